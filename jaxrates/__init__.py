@@ -1,0 +1,68 @@
+"""Interest-rate curves, factors and hedges in JAX.
+
+Importing jaxrates turns on JAX's 64-bit mode unless `JAX_ENABLE_X64` is set. The names below load on first use,
+so that the command can show its help without JAX or pandas.
+"""
+
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if "JAX_ENABLE_X64" not in os.environ:
+    os.environ["JAX_ENABLE_X64"] = "1"
+    if "jax" in sys.modules:
+        sys.modules["jax"].config.update("jax_enable_x64", True)
+
+if TYPE_CHECKING:
+    from jaxrates.curves.curve import Curve as Curve
+    from jaxrates.curves.exposures import Exposures as Exposures
+    from jaxrates.curves.fit import fit_curves as fit_curves
+    from jaxrates.curves.history import Curves as Curves
+    from jaxrates.errors import AmbiguousInputError as AmbiguousInputError
+    from jaxrates.errors import InputError as InputError
+    from jaxrates.errors import JaxratesError as JaxratesError
+    from jaxrates.errors import JaxratesWarning as JaxratesWarning
+    from jaxrates.factors.fit import Factors as Factors
+    from jaxrates.factors.fit import fit_factors as fit_factors
+    from jaxrates.factors.hedge import Hedge as Hedge
+    from jaxrates.factors.hedging import fit_hedge as fit_hedge
+    from jaxrates.io.portfolios import read_portfolio as read_portfolio
+    from jaxrates.io.yields import read_yields as read_yields
+    from jaxrates.market.panel import YieldPanel as YieldPanel
+    from jaxrates.market.portfolio import Portfolio as Portfolio
+    from jaxrates.report.page import Report as Report
+    from jaxrates.report.page import build_report as build_report
+
+_MODULES = {
+    "curves.curve": ["Curve"],
+    "curves.exposures": ["Exposures"],
+    "curves.fit": ["fit_curves"],
+    "curves.history": ["Curves"],
+    "errors": ["AmbiguousInputError", "InputError", "JaxratesError", "JaxratesWarning"],
+    "factors.fit": ["Factors", "fit_factors"],
+    "factors.hedge": ["Hedge"],
+    "factors.hedging": ["fit_hedge"],
+    "io.portfolios": ["read_portfolio"],
+    "io.yields": ["read_yields"],
+    "market.panel": ["YieldPanel"],
+    "market.portfolio": ["Portfolio"],
+    "report.page": ["Report", "build_report"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+_PACKAGES = ("curves", "factors")
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PACKAGES, "__version__"]

@@ -1,0 +1,3 @@
+from jaxrates.cli import main
+
+main()

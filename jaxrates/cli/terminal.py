@@ -1,0 +1,44 @@
+"""Results go to standard output and to `--out`; everything else to standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+_STYLES = {"Error": "bold red", "Warning": "bold yellow", "Read": "dim", "Wrote": "green"}
+
+
+def tell(message: str, label: str) -> None:
+    from jaxrates.display.text import printable
+
+    Console(stderr=True, soft_wrap=True).print(
+        Text.assemble((f"{label}: ", _STYLES.get(label, "")), printable(message))
+    )
+
+
+def finish(summary: str, out: Path | None, files: Callable[[], Mapping[str, Any]]) -> None:
+    """Write first, so that a closed pipe cannot cost the files. They are only built if they are wanted."""
+    from jaxrates.io.output import write_files
+
+    if out is not None:
+        built = {name: content for name, content in files().items() if content is not None}
+        write_files(out, built)
+        tell(str(out / next(iter(built))) if len(built) == 1 else f"{', '.join(built)} in {out}", "Wrote")
+    print(summary)
+
+
+@contextlib.contextmanager
+def progress(task: str) -> Iterator[Callable[[float, float | None], None]]:
+    """A bar while a terminal is watching. Call what it yields with the amount done and the total."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        line = bar.add_task(task, total=None)
+        yield lambda done, total: bar.update(line, completed=done, total=total)

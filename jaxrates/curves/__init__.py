@@ -1,0 +1,35 @@
+"""Quotes to curves. The names here are the pure JAX level; `jaxrates.fit_curves` is the labelled one."""
+
+from jaxrates.curves.bootstrap import flat_forward_curve, smooth_curve
+from jaxrates.curves.instruments import Schedule, quote_schedule, quoted_yields
+from jaxrates.curves.shapes import (
+    FlatForwardCurve,
+    SmoothCurve,
+    SvenssonCurve,
+    discount_factor,
+    forward_rate,
+    zero_rate,
+)
+from jaxrates.curves.svensson import svensson_curve
+from jaxrates.curves.valuation import present_value
+from jaxrates.market.portfolio import CashFlows
+from jaxrates.market.rates import bill_price, bond_equivalent_yield
+
+__all__ = [
+    "CashFlows",
+    "FlatForwardCurve",
+    "Schedule",
+    "SmoothCurve",
+    "SvenssonCurve",
+    "bill_price",
+    "bond_equivalent_yield",
+    "discount_factor",
+    "flat_forward_curve",
+    "forward_rate",
+    "present_value",
+    "quote_schedule",
+    "quoted_yields",
+    "smooth_curve",
+    "svensson_curve",
+    "zero_rate",
+]

@@ -1,0 +1,66 @@
+"""Curves that reprice every quote exactly, differentiable in the quotes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrates.curves.instruments import Schedule, yields_from_integrals
+from jaxrates.curves.shapes import FlatForwardCurve, SmoothCurve, flat_forward_through, smoothest_through
+from jaxrates.market.rates import to_continuous
+from jaxrates.numerics.solvers import newton
+
+Interpolation = Callable[[Array, Array], Any]
+
+
+def bootstrap(
+    quotes: Float[Array, "date quote"], schedule: Schedule, through: Interpolation
+) -> tuple[Any, Float[Array, "date quote"]]:
+    """A curve for each row of quotes, and its yield errors. `through` must be linear in the knot integrals."""
+    maturities = jnp.asarray(schedule.maturities)
+    quoted, targets = schedule.quoted[:, None], quotes.T
+    # Exact for zero yields, and the first guess for par yields.
+    integrals = maturities[:, None] * to_continuous(targets, maturities[:, None], schedule.compounding)
+
+    def with_coupon_times(knots: Array) -> tuple[Any, Array]:
+        curve = through(maturities, knots)
+        return curve, curve.integral(schedule.times)
+
+    # All dates share these matrices from knot values, so a Newton step is a few matrix products.
+    to_curve, weights = jax.jacfwd(with_coupon_times)(maturities)
+
+    def errors(knots: Array) -> Array:
+        return yields_from_integrals(schedule, knots, weights @ knots) - targets
+
+    if schedule.kind == "par":
+        integrals = newton(
+            lambda knots: jnp.where(quoted, errors(knots), knots),
+            jnp.where(quoted, integrals, 0.0),
+            tolerance=1e-13,
+            longest_step=1.0,
+        )
+    curves = jax.tree.map(lambda matrix: (matrix @ integrals).T, to_curve)
+    knots = jnp.broadcast_to(jnp.pad(maturities, (1, 0)), curves.knots.shape)
+    return curves._replace(knots=knots), jnp.where(quoted, errors(integrals), 0.0).T
+
+
+def _one_date(quotes: Array, schedule: Schedule, through: Interpolation) -> Any:
+    curves, errors = bootstrap(quotes[None], schedule, through)
+    return jax.tree.map(lambda leaf: jnp.where(jnp.abs(errors).max() < 1e-10, leaf[0], jnp.nan), curves)
+
+
+@jax.jit
+def smooth_curve(quotes: Float[Array, " quote"], schedule: Schedule) -> SmoothCurve:
+    """The maximum-smoothness curve through one date's quotes in decimals; NaN if none reprices them.
+
+    Par yields of 4% at six months and 5% at a year give a one-year discount factor of 0.951698.
+    """
+    return _one_date(quotes, schedule, smoothest_through)
+
+
+@jax.jit
+def flat_forward_curve(quotes: Float[Array, " quote"], schedule: Schedule) -> FlatForwardCurve:
+    """The curve with a constant forward rate between one date's quotes; NaN if none reprices them."""
+    return _one_date(quotes, schedule, flat_forward_through)

@@ -1,0 +1,132 @@
+"""One date's curve."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.evaluate import forward_table, zero_table
+from jaxrates.curves.exposures import Exposures, QuoteMap, measure_exposures
+from jaxrates.curves.instruments import keep_quotes, schedule_of
+from jaxrates.curves.methods import FEWEST_QUOTES, curve_from_quotes
+from jaxrates.curves.shapes import Shape
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError
+from jaxrates.market.dates import DAYS_PER_YEAR, iso
+from jaxrates.market.panel import YieldPanel, bills_as_par
+from jaxrates.market.portfolio import Portfolio
+from jaxrates.market.tenors import KEY_MATURITIES, Tenors, tenor_label, to_years
+from jaxrates.numerics.batching import take
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Curve:
+    """One date of `Curves`. Rates are decimals, continuously compounded; the forward is flat past the last quote.
+
+    Attributes:
+        panel: That date's quotes.
+        method: How they were fitted.
+        shape: The curve as a pytree, for the functions in `jaxrates.curves`.
+    """
+
+    panel: YieldPanel
+    method: str
+    shape: Any
+
+    @property
+    def date(self) -> pd.Timestamp:
+        return self.panel.dates[0]
+
+    @property
+    def quotes(self) -> pd.Series:
+        """The yields that were fitted, by maturity."""
+        return bills_as_par(self.panel).quotes.iloc[0].dropna()
+
+    def zero(self, maturities: Tenors) -> Any:
+        """Zero yields: a number for one maturity such as `"10Y"`, an array for several."""
+        return _like(maturities, zero_table(take(self.shape, None), to_years(maturities))[0])
+
+    def forward(self, maturities: Tenors) -> Any:
+        """The forward rate for the quarter that ends at each maturity."""
+        return _like(maturities, forward_table(take(self.shape, None), to_years(maturities), 0.25)[0])
+
+    def discount(self, maturities: Tenors) -> Any:
+        years = to_years(maturities)
+        return _like(maturities, np.exp(-self.zero(years) * years))
+
+    def from_quotes(self, quotes: Any) -> Shape:
+        """The curve that other values of `quotes` would give. Pure JAX: differentiate it for risk by quote."""
+        refit = self._quote_map()
+        if refit is None:
+            raise InputError("This curve was not fitted to yield quotes, so it cannot be rebuilt from them.")
+        values = jnp.asarray(quotes, float)
+        if values.shape != refit.quotes.shape:
+            raise InputError(f"This curve has {len(refit.quotes)} quotes; got an array of shape {values.shape}.")
+        return curve_from_quotes(values, refit.schedule, refit.method)
+
+    def exposures(self, portfolio: Portfolio, key_rates: Tenors | None = None) -> Exposures:
+        """Value, DV01, duration and convexity, with DV01 by key rate and by quote."""
+        longest = self.quotes.index[-1]
+        keys = key_maturities(0, longest) if key_rates is None else np.unique(to_years(key_rates))
+        return measure_exposures(portfolio, self.shape, self.date, keys, longest, self.panel.source, self._quote_map())
+
+    def discount_nodes(self, years: float | None = None) -> tuple[list[datetime.date], list[float]]:
+        """Dates and discount factors, from this date at 1.0, as QuantLib's `DiscountCurve` takes them.
+
+        There is a node for every day out to `years` (default: the longest quote), so the other library's
+        interpolation and day count change nothing.
+        """
+        last = np.ceil((self.quotes.index[-1] if years is None else to_years(years)[0]) * DAYS_PER_YEAR)
+        days = np.arange(int(last) + 2)
+        factors = np.exp(-zero_table(take(self.shape, None), days / DAYS_PER_YEAR)[0] * days / DAYS_PER_YEAR)
+        return (np.datetime64(self.date, "D") + days).tolist(), factors.tolist()
+
+    def summary(self) -> str:
+        quotes = self.quotes
+        years = quotes.index.to_numpy() if len(quotes) <= 16 else key_maturities(quotes.index[0], quotes.index[-1])
+        table = pd.DataFrame(
+            {
+                "quote %": 100 * quotes.reindex(years).to_numpy(),
+                "zero %": 100 * self.zero(years),
+                "forward %": 100 * self.forward(years),
+                "discount": self.discount(years),
+            },
+            pd.Index([tenor_label(maturity) for maturity in years], name="tenor"),
+        )
+        return text.table(repr(self), table, {**dict.fromkeys(table, ".3f"), "discount": ".6f"})
+
+    def plot(self) -> figures.Figure:
+        """Quotes, zero yields and forwards against maturity."""
+        quotes = self.quotes
+        years = np.linspace(0, quotes.index[-1], 121)[1:]
+        rates = pd.DataFrame({"Zero yield": self.zero(years), "Quarterly forward": self.forward(years)}, years)
+        [points] = figures.lines((100 * quotes).to_frame("Quote"), mode="markers")
+        return figures.figure(
+            [*figures.lines(100 * rates), {**points, "marker": {"color": "#22292f", "size": 6}}],
+            title=f"The curve on {iso(self.date)}",
+            x="Maturity (years)",
+            y="Rate (% a year)",
+            source=self.panel.source,
+        )
+
+    def __repr__(self) -> str:
+        return f"Curve on {iso(self.date)} from {self.panel.source}"
+
+    def _quote_map(self) -> QuoteMap | None:
+        if self.method not in FEWEST_QUOTES:
+            return None
+        columns = np.flatnonzero(self.panel.quotes.iloc[0].notna())
+        return QuoteMap(self.quotes.to_numpy(), keep_quotes(schedule_of(self.panel), columns), self.method)
+
+
+def key_maturities(shortest: float, longest: float) -> np.ndarray:
+    """The usual key rates within a range; its end, if none falls in it."""
+    inside = KEY_MATURITIES[(shortest - 1e-9 <= KEY_MATURITIES) & (longest + 1e-9 >= KEY_MATURITIES)]
+    return inside if len(inside) else np.array([longest])
+
+
+def _like(maturities: Tenors, values: np.ndarray) -> Any:
+    return float(values[0]) if len(values) == 1 and np.ndim(maturities) == 0 else values  # type: ignore[arg-type]

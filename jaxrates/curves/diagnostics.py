@@ -1,0 +1,48 @@
+"""How smooth a curve is (van Deventer, 2017, section I and Table IV). NaN marks the end of a curve."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.market.dates import span_text
+
+# Forwards that turn this often from one year out to this maturity are showing noise. The Treasury's all but never do.
+_TOO_MANY_TURNS = {10: 6, np.inf: 7}
+_VISIBLE_SWING = 0.001
+_WORRYING_SHARE = 0.02
+
+
+def smoothness(forwards: np.ndarray) -> np.ndarray:
+    """Sum of squared second differences of each row of quarterly forwards, in squared percentage points."""
+    return np.nansum((100 * np.diff(forwards, 2, axis=1)) ** 2, axis=1)
+
+
+def count_humps(rates: np.ndarray, swing: float = 1e-10) -> np.ndarray:
+    """Local maxima plus minima in each row. A turn counts once the curve has come back by more than `swing`."""
+    turns = np.zeros(len(rates), int)
+    direction = np.zeros(len(rates))
+    extreme = rates[:, 0]
+    for column in np.ascontiguousarray(rates.T[1:]):
+        move = column - extreme
+        turned = (np.abs(move) > swing) & (move * direction <= 0)
+        turns += turned & (direction != 0)
+        direction = np.where(turned, np.sign(move), direction)
+        extreme = np.where(move * direction > 0, column, extreme)
+    return turns
+
+
+def wiggle_warnings(forwards: pd.DataFrame) -> list[str]:
+    """Closely spaced quotes from someone else's curve fit force an exact curve to swing between them."""
+    if forwards.columns[-1] <= 1:
+        return []
+    often = [
+        count_humps(forwards.loc[:, 1:end].to_numpy(), _VISIBLE_SWING) >= most for end, most in _TOO_MANY_TURNS.items()
+    ]
+    wiggly = np.any(often, axis=0)
+    if wiggly.mean() < _WORRYING_SHARE:
+        return []
+    return [
+        f"Spurious wiggles: on about {wiggly.mean():.0%} of dates ({span_text(forwards.index[wiggly])}) the forward "
+        f"curve swings by {_VISIBLE_SWING * 1e4:.0f} bp or more at least six times. The tenors are probably closer "
+        "together than the quotes are accurate. Keep the on-the-run ones with --tenors (for Japan, "
+        "1Y,2Y,5Y,9Y,20Y,30Y,40Y), or fit a Svensson curve."
+    ]

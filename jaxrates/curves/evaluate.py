@@ -1,0 +1,42 @@
+"""Evaluate stacked curves on the host, whatever the number of dates and times."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxrates.curves.shapes import zero_rate
+from jaxrates.numerics.batching import map_groups, padded
+
+_TIMES_AT_ONCE = 128
+
+
+@jax.jit
+def _zero_rates(shapes: Any, years: Array) -> Array:
+    return jax.vmap(zero_rate, (0, None))(shapes, years)
+
+
+def zero_table(shapes: Any, years: np.ndarray) -> np.ndarray:
+    """Zero yields [date, time]. Blocks of one size mean that one compilation serves every caller."""
+    rows = np.arange(len(jax.tree.leaves(shapes)[0]))
+    blocks = [
+        map_groups(_zero_rates, shapes, [(rows, (padded(block, _TIMES_AT_ONCE, 1.0),))], chunk=128, threads=True)
+        for block in np.split(years.astype(float), range(_TIMES_AT_ONCE, len(years), _TIMES_AT_ONCE))
+    ]
+    return np.concatenate(blocks, axis=1)[:, : len(years)]
+
+
+def quarterly_grid(longest: float) -> np.ndarray:
+    """0.25, 0.5, ... up to the longest maturity; just that maturity if it is under a quarter."""
+    return np.arange(1, int(longest * 4 + 1e-9) + 1) / 4 if longest >= 0.25 else np.array([longest])
+
+
+def forward_table(shapes: Any, years: np.ndarray, period: float) -> np.ndarray:
+    """Continuously compounded forwards [date, time] for the `period` that ends at each time."""
+    starts = np.maximum(years - period, 0.0)
+    # At time zero there is no period behind, so the first instant stands in for it.
+    ends = np.maximum(years, 1e-9)
+    times, slot = np.unique(np.concatenate([starts, ends]), return_inverse=True)
+    at_start, at_end = np.split((zero_table(shapes, times) * times)[:, slot], 2, axis=1)
+    return (at_end - at_start) / (ends - starts)

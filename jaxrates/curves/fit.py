@@ -1,0 +1,142 @@
+"""From a panel of quotes to a curve and a status for every date."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.diagnostics import wiggle_warnings
+from jaxrates.curves.history import Curves, take_curves
+from jaxrates.curves.instruments import Schedule, schedule_of
+from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, fit_rows
+from jaxrates.curves.shapes import SvenssonCurve
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError, one_of, warn
+from jaxrates.io.yields import read_yields
+from jaxrates.market.dates import iso
+from jaxrates.market.panel import YieldPanel, bills_as_par
+from jaxrates.market.tenors import tenor_label
+
+_EXACT = 1e-10  # a millionth of a basis point
+_SAME_DECAY = 0.02
+_WIGGLE_SAMPLE = 256
+
+
+def fit_curves(yields: Any = None, method: str | None = None) -> Curves:
+    """Fit a curve to every date.
+
+    Args:
+        yields: A `YieldPanel`, or anything that `read_yields` reads without options. None is the bundled history.
+        method: `smooth` (maximum-smoothness forwards), `flat-forward`, `svensson` or `nelson-siegel`. The default
+            is `smooth`, except that published Svensson parameters are taken as they are.
+
+    A date that cannot be fitted gets a status saying why, and the others go on.
+    """
+    panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
+    if panel.parameters is not None and (method or "svensson").lower() == "svensson":
+        return _published(panel, panel.parameters.to_numpy())
+    method = one_of("method", method or "smooth", FEWEST_QUOTES)
+    quotes = bills_as_par(panel).quotes.to_numpy()
+    schedule = schedule_of(panel)
+    fit = _fit_exactly if method in EXACT_METHODS else _fit_parameters
+    shapes, errors, status, models = fit(quotes, schedule, method)
+    curves = _assemble(panel, method, shapes, errors, status, models)
+
+    failed = np.flatnonzero(status != "ok")
+    reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
+    if len(failed) == len(status):
+        raise InputError(f"No date in {panel.source} could be fitted: {reasons}. Check --kind and --units.")
+    messages = [f"No curve on {count(len(failed), 'date')}: {reasons}."] if len(failed) else []
+    if simpler := int(((models != method) & (status == "ok")).sum()):
+        messages.append(
+            f"Nelson-Siegel was fitted instead of Svensson on {count(simpler, 'date')}, which had fewer than six "
+            "quotes or no use for a second hump."
+        )
+    if method in EXACT_METHODS:
+        good = np.flatnonzero(status == "ok")
+        messages += wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
+    return replace(curves, warnings=warn(messages))
+
+
+def _assemble(
+    panel: YieldPanel, method: str, shapes: Any, errors: np.ndarray, status: np.ndarray, models: np.ndarray
+) -> Curves:
+    for leaf in jax.tree.leaves((shapes, errors)):
+        leaf[status != "ok"] = np.nan
+    return Curves(
+        panel=panel,
+        method=method,
+        shapes=shapes,
+        errors=pd.DataFrame(errors, panel.dates, panel.quotes.columns),
+        status=pd.Series(status, panel.dates, object, "status"),
+        models=pd.Series(models, panel.dates, object, "model"),
+    )
+
+
+def _published(panel: YieldPanel, parameters: np.ndarray) -> Curves:
+    betas, decays = np.split(parameters.copy(), [4], axis=1)
+    models = np.where(np.isnan(decays[:, 1]), "nelson-siegel", "svensson")
+    decays[:, 1] = np.where(np.isnan(decays[:, 1]), decays[:, 0], decays[:, 1])
+    shapes = SvenssonCurve(betas, decays, np.full(len(betas), np.inf))  # type: ignore[arg-type]
+    return _assemble(panel, "published", shapes, panel.quotes.to_numpy() * 0, np.full(len(betas), "ok"), models)
+
+
+def _misfit(errors: np.ndarray, quotes: np.ndarray) -> np.ndarray:
+    return (~(np.abs(errors) < _EXACT) & ~np.isnan(quotes)).any(axis=1)
+
+
+def _fit_exactly(quotes: np.ndarray, schedule: Schedule, method: str) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+    shapes, errors = fit_rows(quotes, schedule, method)
+    status = np.full(len(quotes), "ok", object)
+    # The tenor to blame is the first whose arrival leaves no solution.
+    unexplained = np.flatnonzero(_misfit(errors, quotes))
+    for column, maturity in enumerate(schedule.maturities):
+        rows = unexplained[~np.isnan(quotes[unexplained, column])]
+        if len(rows):
+            shorter = np.where(np.arange(quotes.shape[1]) <= column, quotes[rows], np.nan)
+            blamed = rows[_misfit(fit_rows(shorter, schedule, method)[1], shorter)]
+            status[blamed] = (
+                f"no {method} curve with positive discount factors reprices the {tenor_label(maturity)} quote"
+            )
+            unexplained = np.setdiff1d(unexplained, blamed)
+    return shapes, errors, status, np.full(len(quotes), method)
+
+
+def _fit_parameters(
+    quotes: np.ndarray, schedule: Schedule, method: str
+) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+    counts = (~np.isnan(quotes)).sum(axis=1)
+    shapes = SvenssonCurve(*(np.full((len(quotes), *size), np.nan) for size in ((4,), (2,), ())))  # type: ignore[arg-type]
+    errors = np.full_like(quotes, np.nan)
+    models = np.full(len(quotes), method, object)
+
+    def keep(rows: np.ndarray, fitted: Any, fitted_errors: np.ndarray, chosen: np.ndarray) -> None:
+        for whole, part in zip(
+            jax.tree.leaves((shapes, errors)), jax.tree.leaves((fitted, fitted_errors)), strict=True
+        ):
+            whole[rows[chosen]] = part[chosen]
+
+    def rmse(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.nansum(table**2, axis=1) / counts[rows])
+
+    rows = np.flatnonzero(counts >= FEWEST_QUOTES[method])
+    if len(rows):
+        keep(rows, *fit_rows(quotes[rows], schedule, method), np.ones(len(rows), bool))
+    if method == "svensson":
+        fitted = ~np.isnan(shapes.decays[:, 0])
+        one_hump = (np.abs(np.log(shapes.decays[:, 0] / shapes.decays[:, 1])) < _SAME_DECAY) | (
+            np.abs(shapes.betas[:, 2:]).min(axis=1) < 1e-6
+        )
+        rows = np.flatnonzero((counts >= FEWEST_QUOTES["nelson-siegel"]) & (one_hump | ~fitted))
+        if len(rows):
+            simpler, simpler_errors = fit_rows(quotes[rows], schedule, "nelson-siegel")
+            as_good = ~fitted[rows] | (rmse(simpler_errors, rows) <= rmse(errors[rows], rows) + 1e-9)
+            keep(rows, simpler, simpler_errors, as_good)
+            models[rows[as_good]] = "nelson-siegel"
+
+    status = np.full(len(quotes), "ok", object)
+    status[(np.isfinite(errors).sum(axis=1) != counts)] = "the least-squares search found no finite fit"
+    status[counts < FEWEST_QUOTES["nelson-siegel"]] = "fewer than the four quotes that Nelson-Siegel needs"
+    return shapes, errors, status, models

@@ -1,0 +1,192 @@
+"""A fitted curve for every date."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import Curve
+from jaxrates.curves.diagnostics import count_humps, smoothness
+from jaxrates.curves.evaluate import forward_table, quarterly_grid, zero_table
+from jaxrates.curves.shapes import SvenssonCurve
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError
+from jaxrates.market.dates import DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
+from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, take_dates
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.numerics.batching import take
+
+METHOD_NAMES = {
+    "smooth": "maximum-smoothness forwards",
+    "flat-forward": "flat forwards",
+    "svensson": "Svensson",
+    "nelson-siegel": "Nelson-Siegel",
+    "published": "the published Svensson parameters",
+    "fama-bliss": "unsmoothed Fama-Bliss",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Curves:
+    """The result of `fit_curves`. Rates are decimals, continuously compounded; maturities are years.
+
+    Attributes:
+        panel: The quotes.
+        method: How they were fitted.
+        shapes: The curves as one pytree with dates on the leading axis, ready for `jax.vmap`. NaN on failed dates.
+        errors: Fitted less quoted yield.
+        status: `ok`, or why the date has no curve.
+        models: The model used on each date, which for Svensson may be Nelson-Siegel.
+        warnings: What deserves a look.
+    """
+
+    panel: YieldPanel
+    method: str
+    shapes: Any
+    errors: pd.DataFrame
+    status: pd.Series
+    models: pd.Series
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.panel.dates
+
+    @property
+    def last(self) -> Curve:
+        """The latest curve that was fitted."""
+        return self.at(self.dates[good_rows(self)[-1]])
+
+    def at(self, date: DateLike) -> Curve:
+        """The curve on `date`; over a weekend, a holiday or within a monthly file's month, the one before."""
+        day = to_date(date, last_day=True)
+        row = int(self.dates.searchsorted(day, "right")) - 1
+        if row < 0 or (day - self.dates[row]).days > max(7, typical_spacing(self.dates)):
+            raise InputError(
+                f"There is no curve on or just before {iso(day)}: {self.panel.source} covers "
+                f"{span_text(self.dates)}. Choose another --date, or give a yield file that covers it."
+            )
+        if self.status.iloc[row] != "ok":
+            raise InputError(
+                f"There is no curve on {iso(self.dates[row])}: {self.status.iloc[row]}. Choose another --date."
+            )
+        method = self.models.iloc[row] if self.method == "svensson" else self.method
+        return Curve(panel=take_dates(self.panel, np.array([row])), method=method, shape=take(self.shapes, row))
+
+    def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Curves":
+        """The dates from `start` to `end` inclusive."""
+        return take_curves(self, within(self.dates, start, end))
+
+    def monthly(self) -> "Curves":
+        """The last fitted date of each month."""
+        good = good_rows(self)
+        return take_curves(self, good[month_ends(self.dates[good])])
+
+    def zero(self, maturities: Tenors | None = None) -> pd.DataFrame:
+        """Zero yields. By default on the quarterly grid, and NaN beyond each date's longest quote.
+
+        Maturities that you name are always filled, beyond the longest quote by a flat forward.
+        """
+        years = self._grid(maturities)
+        return self._table(zero_table(self.shapes, years), years, trim=maturities is None)
+
+    def forward(self, maturities: Tenors | None = None) -> pd.DataFrame:
+        """The forward rate for the quarter that ends at each maturity. Maturities are as for `zero`."""
+        years = self._grid(maturities)
+        return self._table(forward_table(self.shapes, years, 0.25), years, trim=maturities is None)
+
+    def discount(self, maturities: Tenors | None = None) -> pd.DataFrame:
+        """Discount factors. Maturities are as for `zero`."""
+        zero = self.zero(maturities)
+        return np.exp(-zero * zero.columns.to_numpy())
+
+    @cached_property
+    def fit(self) -> pd.DataFrame:
+        """By date: status, model, yield errors in bp, smoothness, and humps of the zero and forward curves."""
+        errors = self.errors.abs() * 1e4
+        forwards = self.forward().to_numpy()
+        figures = {
+            "max_error_bp": errors.max(axis=1),
+            "rmse_bp": (errors**2).mean(axis=1) ** 0.5,
+            "smoothness": smoothness(forwards),
+            "humps": count_humps(self.zero().to_numpy()),
+            "forward_humps": count_humps(forwards),
+        }
+        table = pd.DataFrame(figures, self.dates).where(self.status == "ok")
+        return pd.concat([self.status, table, self.models], axis=1)
+
+    @property
+    def parameters(self) -> pd.DataFrame | None:
+        """Svensson betas in decimals and decay times in years; None for the other methods."""
+        if not isinstance(self.shapes, SvenssonCurve):
+            return None
+        table = pd.DataFrame(np.hstack([self.shapes.betas, self.shapes.decays]), self.dates, SVENSSON_COLUMNS)
+        return table.assign(tau2=table["tau2"].where(self.models == "svensson"))
+
+    def summary(self) -> str:
+        fit = self.fit
+        quality = {
+            "Dates fitted": f"{len(good_rows(self)):,} of {len(fit):,}",
+            "Yield error": f"largest {fit['max_error_bp'].max():.2g} bp, mean RMSE {fit['rmse_bp'].mean():.2g} bp",
+            "Smoothness": f"median {fit['smoothness'].median():.3g} (squared percentage points; lower is smoother)",
+            "Humps": f"at most one in the zero curve on {(fit['humps'].dropna() <= 1).mean():.0%} of dates",
+        }
+        return text.sections(f"{self!r}\n{text.facts(quality)}", self.last.summary())
+
+    def plot(self, maturities: Tenors | None = None) -> figures.Figure:
+        """Zero yields through time."""
+        longest = self.panel.maturities[-1]
+        usual = [years for years in (0.25, 2, 10, 30) if self.panel.maturities[0] <= years <= longest] or [longest]
+        years = to_years(usual if maturities is None else maturities)
+        zero = self._table(zero_table(self.shapes, years), years, trim=True).rename(columns=tenor_label)
+        return figures.figure(
+            figures.lines(with_breaks(zero * 100), width=1.2),
+            title="Zero yields through time",
+            x="Date",
+            y="Zero yield (% a year)",
+            source=self.panel.source,
+        )
+
+    def __repr__(self) -> str:
+        return f"Curves by {METHOD_NAMES[self.method]} from {self.panel.source}, {span_text(self.dates)}"
+
+    def _grid(self, maturities: Tenors | None) -> np.ndarray:
+        return quarterly_grid(self.panel.maturities[-1]) if maturities is None else to_years(maturities)
+
+    def _table(self, values: np.ndarray, years: np.ndarray, *, trim: bool) -> pd.DataFrame:
+        if trim:
+            values = np.where(years <= quoted_range(self)[1][:, None] + 1e-9, values, np.nan)
+        return pd.DataFrame(values, self.dates, pd.Index(years, name="maturity"))
+
+
+def with_breaks(history: pd.DataFrame) -> pd.DataFrame:
+    """An empty row in each long hole, so that a plotted line does not bridge it."""
+    days = history.index.to_series().diff().dt.days
+    after_hole = history.index[days > 30 + 2 * typical_spacing(history.index)]
+    return history.reindex(history.index.union(after_hole - pd.Timedelta(days=1)))
+
+
+def good_rows(curves: Curves) -> np.ndarray:
+    rows = np.flatnonzero(curves.status.to_numpy() == "ok")
+    if not len(rows):
+        raise InputError(f"No date from {span_text(curves.dates)} has a curve: {curves.status.iloc[0]}.")
+    return rows
+
+
+def quoted_range(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
+    """Each date's shortest and longest quoted maturity."""
+    present, maturities = curves.panel.quotes.notna().to_numpy(), curves.panel.maturities
+    return maturities[present.argmax(axis=1)], maturities[::-1][present[:, ::-1].argmax(axis=1)]
+
+
+def take_curves(curves: Curves, rows: np.ndarray) -> Curves:
+    return replace(
+        curves,
+        panel=take_dates(curves.panel, rows),
+        shapes=take(curves.shapes, rows),
+        errors=curves.errors.iloc[rows],
+        status=curves.status.iloc[rows],
+        models=curves.models.iloc[rows],
+    )

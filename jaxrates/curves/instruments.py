@@ -1,0 +1,84 @@
+"""What each quote is the yield of, and the map from a curve to those yields."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrates.curves.shapes import Shape
+from jaxrates.errors import InputError, one_of
+from jaxrates.market.panel import YieldPanel
+from jaxrates.market.rates import PERIODS_PER_YEAR, Compounding, from_continuous
+from jaxrates.market.tenors import Tenors, payment_times, to_years
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The instruments behind a row of quotes, as fixed-shape arrays. Build one with `quote_schedule`.
+
+    `accrual[quote, time]` is the year fraction of interest that a par instrument pays at each of `times`.
+    """
+
+    maturities: Array | np.ndarray
+    times: Array | np.ndarray
+    accrual: Array | np.ndarray
+    kind: Literal["par", "zero"] = field(metadata={"static": True})
+    compounding: Compounding = field(metadata={"static": True})
+
+    @property
+    def quoted(self) -> Array:
+        """False for padding, which repeats the last maturity."""
+        return jnp.diff(self.maturities, prepend=0.0) > 0
+
+
+def quote_schedule(maturities: Tenors, kind: str = "par", compounding: str | None = None) -> Schedule:
+    """The instruments for par or zero yields at ascending maturities.
+
+    A par instrument within one coupon period is a bill paying simple interest: 4% for three months discounts
+    by 0.990099. Longer ones pay semiannual coupons unless `compounding` says otherwise. Zero yields are
+    continuously compounded unless it does.
+    """
+    years = to_years(maturities)
+    if (np.diff(years, prepend=0) <= 0).any():
+        raise InputError("Maturities must be positive, distinct and in ascending order.")
+    if one_of("kind", kind, ("par", "zero")) == "zero":
+        convention = one_of("compounding", compounding or "continuous", get_args(Compounding))
+        return Schedule(years, np.zeros(0), np.zeros((len(years), 0)), "zero", convention)
+    coupons = one_of("The compounding of par yields", compounding or "semiannual", PERIODS_PER_YEAR)
+    payments = [payment_times(maturity, PERIODS_PER_YEAR[coupons]) for maturity in years]
+    times = np.unique(np.concatenate(payments).round(12))
+    accrual = np.zeros((len(years), len(times)))
+    for row, paid in zip(accrual, payments, strict=True):
+        row[np.searchsorted(times, paid.round(12))] = np.diff(paid, prepend=0)
+    return Schedule(years, times, accrual, "par", coupons)  # type: ignore[arg-type]
+
+
+def schedule_of(panel: YieldPanel) -> Schedule:
+    """Bills on a discount basis are fitted as bond-equivalent yields, and published parameters as zero yields."""
+    if panel.kind == "discount":
+        return quote_schedule(panel.maturities)
+    return quote_schedule(panel.maturities, "par" if panel.kind == "par" else "zero", panel.compounding)
+
+
+def keep_quotes(schedule: Schedule, columns: np.ndarray) -> Schedule:
+    """The schedule of some of the quotes. Repeating the last column keeps the shapes, and so the compilation."""
+    return replace(schedule, maturities=schedule.maturities[columns], accrual=schedule.accrual[columns])
+
+
+def yields_from_integrals(
+    schedule: Schedule, at_maturities: Float[Array, "quote *batch"], at_times: Float[Array, "time *batch"]
+) -> Float[Array, "quote *batch"]:
+    """The quoted yields, given the integrated forward at each maturity and at each coupon time."""
+    if schedule.kind == "par":
+        return -jnp.expm1(-at_maturities) / (schedule.accrual @ jnp.exp(-at_times))
+    years = jnp.expand_dims(schedule.maturities, range(1, at_maturities.ndim))
+    return from_continuous(at_maturities / years, years, schedule.compounding)
+
+
+def quoted_yields(curve: Shape, schedule: Schedule) -> Float[Array, " quote"]:
+    """What the market would quote for each instrument if `curve` were right, in decimals."""
+    return yields_from_integrals(schedule, curve.integral(schedule.maturities), curve.integral(schedule.times))

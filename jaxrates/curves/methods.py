@@ -1,0 +1,57 @@
+"""The ways to turn a row of quotes into a curve, and the loop that applies one to a whole history."""
+
+from functools import partial
+from typing import Any, Literal
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, smooth_curve
+from jaxrates.curves.instruments import Schedule, keep_quotes, quoted_yields
+from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
+from jaxrates.curves.svensson import svensson_curve
+from jaxrates.numerics.batching import equal_rows, map_groups
+
+QuoteMethod = Literal["smooth", "flat-forward", "svensson", "nelson-siegel"]
+FEWEST_QUOTES = {"smooth": 1, "flat-forward": 1, "svensson": 6, "nelson-siegel": 4}
+EXACT_METHODS = {"smooth": smoothest_through, "flat-forward": flat_forward_through}
+
+
+def curve_from_quotes(quotes: Array, schedule: Schedule, method: str) -> Shape:
+    if method in EXACT_METHODS:
+        return (smooth_curve if method == "smooth" else flat_forward_curve)(quotes, schedule)
+    return svensson_curve(quotes, schedule, nelson_siegel=method == "nelson-siegel")
+
+
+@partial(jax.jit, static_argnames="method")
+def _fit_chunk(quotes: Array, schedule: Schedule, method: str) -> tuple[Any, Array]:
+    if method in EXACT_METHODS:
+        return bootstrap(quotes, schedule, EXACT_METHODS[method])
+    curves = jax.vmap(partial(curve_from_quotes, schedule=schedule, method=method))(quotes)
+    return curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes
+
+
+def quoted_first(present: np.ndarray) -> np.ndarray:
+    """The columns that hold a quote, then the last of them again to fill the row."""
+    columns = np.flatnonzero(present)
+    return np.pad(columns, (0, len(present) - len(columns)), "edge")
+
+
+def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str) -> tuple[Any, np.ndarray]:
+    """Stacked curves and their yield errors for a table with NaN for gaps. Every row needs a quote.
+
+    Dates with the same gaps are fitted together. Gaps move to the end of the row, so all share a compilation.
+    """
+    present = ~np.isnan(quotes)
+    patterns = [(rows, quoted_first(present[rows[0]])) for rows in equal_rows(present)]
+    packed = np.empty_like(quotes)
+    for rows, columns in patterns:
+        packed[rows] = quotes[rows][:, columns]
+    groups = [(rows, (keep_quotes(schedule, columns),)) for rows, columns in patterns]
+    chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
+    curves, packed_errors = map_groups(partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=True)
+
+    errors = np.full_like(quotes, np.nan)
+    errors[present] = packed_errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
+    return curves, errors

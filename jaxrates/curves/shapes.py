@@ -1,0 +1,137 @@
+"""Curves as small pytrees. Each gives the integral of its forward rate; every other rate follows from that."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrates.market.rates import svensson_yield
+
+# Value, first and second derivative at both ends of [0, 1], from the coefficients of a quintic; and back.
+_END_VALUES = np.array(
+    [
+        [np.polynomial.Polynomial.basis(power).deriv(order)(end) for power in range(6)]
+        for end in (0, 1)
+        for order in range(3)
+    ]
+)
+_HERMITE = np.linalg.inv(_END_VALUES).round(12)
+_THIRD_DERIVATIVE = np.array([6, 24, 60])[:, None] * _HERMITE[3:]
+# The integral over [0, 1] of the squared third derivative, as a quadratic form in the six end values.
+_ROUGHNESS = _THIRD_DERIVATIVE.T @ (1 / (1 + np.add.outer(range(3), range(3)))) @ _THIRD_DERIVATIVE
+
+
+class SmoothCurve(NamedTuple):
+    """Maximum-smoothness forwards: a quartic between knots, flat after the last.
+
+    Knots start at zero. A curve with fewer quotes than others in its batch repeats its last knot.
+    """
+
+    knots: Array
+    integrals: Array
+    forwards: Array
+    slopes: Array
+
+    def integral(self, years: ArrayLike) -> Array:
+        left, width, fraction, beyond = _locate(self.knots, years)
+        ends = [
+            values[knot] * width**order
+            for knot in (left, left + 1)
+            for order, values in enumerate((self.integrals, self.forwards, self.slopes))
+        ]
+        inside = jnp.zeros_like(fraction)
+        for row in _HERMITE[::-1]:
+            inside = inside * fraction + sum(
+                float(weight) * end for weight, end in zip(row, ends, strict=True) if weight
+            )
+        return inside + self.forwards[left + 1] * beyond
+
+
+class FlatForwardCurve(NamedTuple):
+    """A constant forward rate between knots, the last of which runs on. Knots are as in `SmoothCurve`."""
+
+    knots: Array
+    integrals: Array
+
+    def integral(self, years: ArrayLike) -> Array:
+        left, width, fraction, beyond = _locate(self.knots, years)
+        return self.integrals[left] + (self.integrals[left + 1] - self.integrals[left]) * (fraction + beyond / width)
+
+
+class SvenssonCurve(NamedTuple):
+    """Four betas in decimals and two decay times in years. Nelson-Siegel has a fourth beta of zero.
+
+    The forward rate is held flat after `flat_after` years.
+    """
+
+    betas: Array
+    decays: Array
+    flat_after: Array | float = jnp.inf
+
+    def integral(self, years: ArrayLike) -> Array:
+        years = jnp.asarray(years, float)
+        inside = jnp.where(years > self.flat_after, self.flat_after, years)
+        value, forward = jax.jvp(
+            lambda t: svensson_yield(self.betas, self.decays, t) * t, (inside,), (jnp.ones_like(inside),)
+        )
+        return value + forward * (years - inside)
+
+
+Shape = SmoothCurve | FlatForwardCurve | SvenssonCurve
+
+
+def discount_factor(curve: Shape, years: ArrayLike) -> Array:
+    """Today's value of 1 paid after `years`: 0.7408 for ten years at 3%. Above 1 when rates are negative."""
+    return jnp.exp(-curve.integral(years))
+
+
+def forward_rate(curve: Shape, years: ArrayLike) -> Array:
+    """Instantaneous forward rate, in decimals."""
+    years = jnp.asarray(years, float)
+    return jax.jvp(curve.integral, (years,), (jnp.ones_like(years),))[1]
+
+
+def zero_rate(curve: Shape, years: ArrayLike) -> Array:
+    """Continuously compounded zero yield, in decimals. At zero years it is the short rate."""
+    years = jnp.asarray(years, float)
+    safe = jnp.where(years > 0, years, 1e-12)
+    return curve.integral(safe) / safe
+
+
+def _locate(knots: Array, years: ArrayLike) -> tuple[Array, Array, Array, Array]:
+    """The segment holding each time: its left knot, its width, how far along, and the time past the last knot."""
+    years = jnp.asarray(years, float)
+    inside = jnp.where(years > knots[-1], knots[-1], years)
+    left = jnp.searchsorted(knots[1:], inside, method="compare_all" if len(knots) <= 32 else "scan")
+    width = knots[left + 1] - knots[left]
+    return left, width, (inside - knots[left]) / width, years - inside
+
+
+def flat_forward_through(maturities: Float[Array, " quote"], integrals: Float[Array, " quote"]) -> FlatForwardCurve:
+    return FlatForwardCurve(jnp.pad(maturities, (1, 0)), jnp.pad(integrals, (1, 0)))
+
+
+def smoothest_through(maturities: Float[Array, " quote"], integrals: Float[Array, " quote"]) -> SmoothCurve:
+    """The forward curve with these integrals, and a flat end, that has the least squared second derivative.
+
+    The minimiser's integral is a quintic spline, so only the forward and its slope at each knot are unknown.
+    Roughness is quadratic in them, which leaves one symmetric system. It is linear in `integrals`.
+    """
+    knots, integrals = flat_forward_through(maturities, integrals)
+    size = len(knots)
+    real = jnp.diff(knots) > 0
+    width = jnp.where(real, jnp.diff(knots), 1.0)[:, None]
+    scale = width ** (np.array([[0, 1, 2, 0, 1, 2]]) - 2.5) * real[:, None].astype(float)
+    blocks = scale[:, :, None] * _ROUGHNESS[None] * scale[:, None, :]
+    slots = 3 * np.arange(size - 1)[:, None] + np.arange(6)
+    roughness = jnp.zeros((3 * size, 3 * size)).at[slots[:, :, None], slots[:, None, :]].add(blocks)
+    roughness = roughness.reshape(size, 3, size, 3)[:, 1:]
+
+    knot, last = jnp.arange(size), real.sum()
+    free = jnp.stack([knot <= last, knot < last], axis=1).ravel()
+    system = jnp.where(free[:, None] & free[None, :], roughness[..., 1:].reshape(2 * size, -1), jnp.eye(2 * size))
+    pull = jnp.where(free, roughness[..., 0].reshape(2 * size, -1) @ integrals, 0.0)
+    forwards, slopes = jax.scipy.linalg.cho_solve(jax.scipy.linalg.cho_factor(system), -pull).reshape(size, 2).T
+    return SmoothCurve(knots, integrals, forwards, slopes)

@@ -1,0 +1,117 @@
+"""Least-squares Svensson and Nelson-Siegel fits that search the whole range of decay times.
+
+Given the decays, the best betas are a linear regression, so the search is over one or two numbers. A grid finds
+the valleys, each of the best few is descended, and the lowest wins.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrates.curves.bootstrap import bootstrap
+from jaxrates.curves.instruments import Schedule, quoted_yields, yields_from_integrals
+from jaxrates.curves.shapes import SvenssonCurve, flat_forward_through
+from jaxrates.market.rates import svensson_loadings, to_continuous
+from jaxrates.numerics.linalg import project
+from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
+
+# A beta of 100% weighs like a yield error of 0.01 bp: nothing to an ordinary fit, but it stops two nearly equal
+# humps from cancelling each other at ever greater size.
+RIDGE = 1e-6
+_GRID_POINTS = 32
+_STARTS = 6
+
+# From the log decays to the betas and the residual of the best fit with those decays.
+Regression = Callable[[Array | Sequence[Array]], tuple[Array, Array]]
+
+
+@partial(jax.jit, static_argnames="nelson_siegel")
+def svensson_curve(quotes: Float[Array, " quote"], schedule: Schedule, nelson_siegel: bool = False) -> SvenssonCurve:
+    """The Svensson or Nelson-Siegel curve with the least squared yield errors, for one date's quotes in decimals.
+
+    Par quotes are compared with the curve's par yields. Decay times stay between a third of the shortest
+    maturity and five times the longest. The forward is flat after the longest, where the formula can run wild.
+    """
+    humps = 1 if nelson_siegel else 2
+    lower, upper = jnp.log(schedule.maturities[0] / 3), jnp.log(5 * schedule.maturities[-1])
+    found = _search(jax.lax.stop_gradient(quotes), schedule, humps, lower, upper)
+    pinned = jnp.pad((found[-humps:] <= lower) | (found[-humps:] >= upper), (2 + humps, 0))
+
+    def loss(parameters: Array) -> Array:
+        errors = jnp.where(schedule.quoted, quoted_yields(_as_curve(parameters), schedule) - quotes, 0.0)
+        return jnp.sum(errors**2) + RIDGE**2 * jnp.sum(parameters[:-humps] ** 2)
+
+    best = with_implicit_gradient(lambda p: jnp.where(pinned, p - found, jax.grad(loss)(p)), found)
+    return _as_curve(best)._replace(flat_after=schedule.maturities[-1])
+
+
+def _as_curve(parameters: Array) -> SvenssonCurve:
+    """From betas followed by log decays: four and two, or three and one."""
+    if len(parameters) == 6:
+        return SvenssonCurve(parameters[:4], jnp.exp(parameters[4:]))
+    return SvenssonCurve(jnp.pad(parameters[:3], (0, 1)), jnp.exp(parameters[3:]).repeat(2))
+
+
+def _search(quotes: Array, schedule: Schedule, humps: int, lower: Array, upper: Array) -> Array:
+    def descend(regression: Regression, start: Array, steps: int) -> tuple[Array, Array]:
+        return levenberg_marquardt(lambda decays: regression(decays)[1], start, lower, upper, steps=steps)
+
+    def parameters(regression: Regression, decays: Array) -> Array:
+        return jnp.concatenate([regression(decays)[0], decays])
+
+    def polish(_: Array, best: Array) -> Array:
+        regression = _regression_near(_as_curve(best).integral, quotes, schedule)
+        return parameters(regression, descend(regression, best[-humps:], 12)[0])
+
+    regression = _regression_near(_first_guess(quotes, schedule), quotes, schedule)
+    starts = _valleys(regression, humps, jnp.linspace(lower, upper, _GRID_POINTS))
+    ends, losses = jax.vmap(lambda start: descend(regression, start, 16))(starts)
+    return jax.lax.fori_loop(0, 3, polish, parameters(regression, ends[jnp.argmin(losses)]))
+
+
+def _first_guess(quotes: Array, schedule: Schedule) -> Callable[[Array], Array]:
+    """A curve close to the quotes: the exact one, or where there is none, the quotes taken as zero yields."""
+    exact, errors = bootstrap(quotes[None], schedule, flat_forward_through)
+    rough = schedule.maturities * to_continuous(quotes, schedule.maturities, schedule.compounding)
+    integrals = jnp.where(jnp.abs(errors).max() < 1e-8, exact.integrals[0, 1:], rough)
+    return flat_forward_through(jnp.asarray(schedule.maturities), integrals).integral
+
+
+def _regression_near(integral: Callable[[Array], Array], quotes: Array, schedule: Schedule) -> Regression:
+    """The fit with the quoted yields taken as linear in zero yields around a nearby curve."""
+    years = jnp.concatenate([schedule.maturities, schedule.times])
+    count = len(quotes)
+
+    def yields(zero: Array) -> Array:
+        implied = yields_from_integrals(schedule, (zero * years)[:count], (zero * years)[count:])
+        return jnp.where(schedule.quoted, implied, 0.0)
+
+    anchor = integral(years) / years
+    at_anchor, linear = jax.linearize(yields, anchor)
+    target = jnp.where(schedule.quoted, quotes, 0.0) - at_anchor + linear(anchor)
+
+    def regression(log_decays: Array | Sequence[Array]) -> tuple[Array, Array]:
+        loadings = [svensson_loadings(jnp.exp(decay), years) for decay in log_decays]
+        columns = [jnp.ones_like(years), loadings[0][0], *(hump for _, hump in loadings)]
+        penalty = RIDGE * jnp.eye(len(columns))
+        design = [jnp.concatenate([linear(column), row]) for column, row in zip(columns, penalty, strict=True)]
+        return project(design, jnp.pad(target, (0, len(columns))))
+
+    return regression
+
+
+def _valleys(regression: Regression, humps: int, grid: Array) -> Array:
+    """The lowest local minima on a grid of log decays."""
+
+    def loss(*decays: Array) -> Array:
+        return jnp.sum(regression(decays)[1] ** 2)
+
+    # The second axis is offset, since equal decays make the two humps one.
+    axes = [grid, jnp.maximum(grid - 0.3 * (grid[1] - grid[0]), grid[0])][:humps]
+    losses = jax.vmap(loss)(*axes) if humps == 1 else jax.vmap(jax.vmap(loss, (None, 0)), (0, None))(*axes)
+    nearby = jax.lax.reduce_window(losses, jnp.inf, jax.lax.min, (3,) * humps, (1,) * humps, "SAME")
+    _, best = jax.lax.top_k(-jnp.where(losses <= nearby, losses, losses + 1).ravel().astype(jnp.float32), _STARTS)
+    return jnp.stack([axis[index] for axis, index in zip(axes, jnp.unravel_index(best, losses.shape), strict=True)], 1)

@@ -1,0 +1,1 @@
+"""One look for every result's `summary()` and `plot()`."""

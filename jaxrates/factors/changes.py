@@ -1,0 +1,28 @@
+"""Changes in zero yields, where the history supports them."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import key_maturities
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.market.dates import regular_steps, typical_spacing
+
+_COVERAGE = 2 / 3
+
+
+def covered_maturities(curves: Curves, least: int) -> np.ndarray:
+    """The usual key maturities that lie within the quotes on most dates; the quoted ones, if those are too few."""
+    shortest, longest = quoted_range(curves)
+    low, high = np.quantile(shortest, _COVERAGE, method="higher"), np.quantile(longest, 1 - _COVERAGE, method="lower")
+    keys, quoted = key_maturities(low, high), curves.panel.maturities
+    return keys if len(keys) >= least else quoted[(quoted >= low) & (quoted <= high)]
+
+
+def yield_changes(curves: Curves, maturities: np.ndarray, *, extrapolate: bool) -> pd.DataFrame:
+    """Changes over one period, dated at its end. Unless `extrapolate`, NaN outside the range of the quotes."""
+    curves = take_curves(curves, good_rows(curves))
+    zero = curves.zero(maturities)
+    if not extrapolate:
+        shortest, longest = (ends[:, None] for ends in quoted_range(curves))
+        zero = zero.where((maturities >= shortest - 1e-9) & (maturities <= longest + 1e-9))
+    return zero.diff().iloc[1:][regular_steps(curves.dates, typical_spacing(curves.dates))]

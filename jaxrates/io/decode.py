@@ -1,0 +1,67 @@
+"""Any text encoding to UTF-8."""
+
+import codecs
+import re
+
+from jaxrates.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Two kana or common kanji in a row, or the sign for "year". Western text in cp1252 has neither.
+_JAPANESE = re.compile(rb"(?:[\x81-\x83\x88-\x98][\x40-\xfc]){2}|\d\x94N")
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}")
+
+
+def to_utf8(name: str, content: bytes, asked: str | None) -> tuple[bytes, str]:
+    """The content in UTF-8, and the encoding it was in. `asked` applies only to a file that does not show its own."""
+    encoding = _evident(content) or asked or _code_page(content)
+    if encoding != "utf-8":
+        try:
+            content = content.decode(encoding).encode()
+        except LookupError:
+            raise InputError(f"--encoding {encoding} is not a known encoding. Try cp1252, cp932 or utf-8.") from None
+        except UnicodeError as problem:
+            raise InputError(f"{name} is not {encoding} text ({problem}). Name its encoding with --encoding.") from None
+    elif not _decodes(content, "utf-8"):
+        raise InputError(f"{name} is not UTF-8 text. Name its encoding with --encoding.")
+    content = content.rstrip(b"\x00\x1a")
+    if b"\x00" in content:
+        raise InputError(f"{name} is not a text table, a workbook or a Parquet file.")
+    return content, encoding
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        return content.isascii() or bool(content.decode(encoding))
+    except UnicodeError:
+        return False
+
+
+def _evident(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8" if _decodes(content, "utf-8") else None
+
+
+def _code_page(content: bytes) -> str:
+    if _JAPANESE.search(content) and _decodes(content, "cp932"):
+        return "cp932"
+    if _NOT_WESTERN.search(content):
+        import charset_normalizer
+
+        words = b"\n".join(line for line in content[: 2**20].splitlines() if not line.isascii())
+        guess = charset_normalizer.from_bytes(words).best()
+        if guess is not None and _decodes(content, guess.encoding):
+            return guess.encoding
+    return "cp1252" if _decodes(content, "cp1252") else "latin-1"

@@ -1,0 +1,122 @@
+"""Maturities from the headers of a table that no known publisher claims."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from jaxrates.display.text import some
+from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.io.numbers import is_number
+from jaxrates.io.publishers import Layout
+from jaxrates.io.sheets import NoTableError
+from jaxrates.io.table import Table
+from jaxrates.market.tenors import LONGEST_MATURITY, snap, tenor_in_title, tenor_label
+
+_PER_YEAR = {"years": 1, "months": 12, "days": 365}
+_BARE_NUMBER = re.compile(r"\d+(?:[.,]\d+)?|\.\d+")
+_HUNDREDTHS_OF_A_YEAR = re.compile(r"zc(\d{3,4})yr", re.IGNORECASE)  # the Bank of Canada's ZC025YR
+_ANOTHER_SERIES = re.compile(
+    r"indexed|inflation|\breal\b|linker|break-?even|forward|fwd|spread|premium|flags?\b|change|swap", re.IGNORECASE
+)
+
+
+def layout_from_headers(table: Table) -> Layout:
+    columns = [column for column in range(table.width) if column != table.key]
+    if wanted := table.options.columns:
+        columns = [column for column in columns if wanted.casefold() in table.title(column).casefold()]
+        if not columns:
+            raise NoTableError(f"{table.sheet.name} has no column whose heading holds {wanted!r} (--columns).")
+    candidates = []
+    for number, row in enumerate(table.heading):
+        spelled = {column: years for column in columns if (years := _spelled(row[column]))}
+        bare = {
+            column: float(row[column].replace(",", ".")) for column in columns if _BARE_NUMBER.fullmatch(row[column])
+        }
+        says_years = bool(re.search("year", row[table.key], re.IGNORECASE))
+        # A row of multipliers or counts is also all numbers, but repeats itself.
+        if len(set(bare.values())) < len(bare) or (len(bare) == 1 and number < len(table.heading) - 1):
+            bare = {}
+        candidates.append((len(set(spelled.values())) + len(bare), bool(spelled), says_years, number, spelled, bare))
+    found, _, _, number, maturities, bare = max(
+        candidates, key=lambda row: row[:4], default=(0, False, False, 0, {}, {})
+    )
+    remarks: tuple[str, ...] = ()
+    if bare:
+        as_years, unit = bare_maturities(np.array(list(bare.values())), table, table.heading[number, table.key])
+        maturities, remarks = maturities | dict(zip(bare, as_years, strict=True)), (f"maturities read as {unit}",)
+    elif not found:
+        maturities = _single_series(table, columns)
+    if not maturities:
+        headers = some((table.label(column) for column in columns if table.title(column)), 5) or "none"
+        raise NoTableError(
+            f"{table.sheet.name} has no maturities in its header (found: {headers}). "
+            "Head each column of yields like 3M, 2Y or 0.5."
+        )
+    return Layout(maturities=_one_series_each(table, maturities), remarks=remarks)
+
+
+def _spelled(text: str) -> float | None:
+    if match := _HUNDREDTHS_OF_A_YEAR.fullmatch(text):
+        return int(match[1]) / 100
+    return tenor_in_title(text[:400])
+
+
+def _single_series(table: Table, columns: list[int]) -> dict[int, float]:
+    """One column of values may have its maturity in the title of the file."""
+    numeric = [column for column in columns if any(map(is_number, table.texts(column)[-50:]))]
+    years = tenor_in_title(table.prose[:2000]) if len(numeric) == 1 else None
+    return {numeric[0]: years} if years else {}
+
+
+def _one_series_each(table: Table, maturities: dict[int, float]) -> dict[int, float]:
+    """Nominal yields are kept and their companions left out. Two columns left at one maturity are an error."""
+    plain = {column: years for column, years in maturities.items() if not _ANOTHER_SERIES.search(table.title(column))}
+    maturities = plain or maturities
+    for years, times in Counter(maturities.values()).items():
+        twins = [column for column in maturities if maturities[column] == years]
+        if times > 1 and len({table.title(column) for column in twins}) > 1:
+            raise AmbiguousInputError(
+                f"{table.sheet.name} has several {tenor_label(years)} columns: "
+                f"{some(repr(table.title(column)[:120]) for column in twins)}. "
+                "Add --columns TEXT to keep those whose heading holds TEXT."
+            )
+    return maturities
+
+
+def bare_maturities(numbers: np.ndarray, table: Table, row_name: str) -> tuple[list[float], str]:
+    """Years from maturities that carry no unit, and the unit that they were taken to have."""
+    unit = table.options.tenor_unit or _stated_unit(row_name.lower(), table.prose) or _evident_unit(numbers)
+    if unit is None:
+        raise AmbiguousInputError(
+            f"{table.sheet.name}: the maturities {some((f'{number:g}' for number in numbers), 8)} could be years, "
+            "months or days. Add --tenor-unit years, --tenor-unit months or --tenor-unit days."
+        )
+    years = [snap(number / _PER_YEAR[unit]) for number in numbers]
+    if not 0 < min(years) <= max(years) <= LONGEST_MATURITY:
+        raise InputError(
+            f"{table.sheet.name}: maturities of {numbers.min():g} to {numbers.max():g} {unit} are not within "
+            f"(0, {LONGEST_MATURITY:g}] years. Correct the header, or name the unit with --tenor-unit."
+        )
+    return years, unit
+
+
+def _stated_unit(row_name: str, prose: str) -> str | None:
+    """A row named `years:` states it, but not one named `Month`, which heads the dates."""
+    about_maturity = r"(?:maturit|tenor|term\b)[^\n.]{0,40}?\b(years|months|days)\b|\b(years|months|days) to maturity"
+    said = set(re.findall(r"\b(?:years|months|days)\b", row_name)) or {
+        "".join(groups) for groups in re.findall(about_maturity, prose)
+    }
+    return said.pop() if len(said) == 1 else None
+
+
+def _evident_unit(numbers: np.ndarray) -> str | None:
+    """Years unless the numbers come in dozens, which at over five dozen cannot be years."""
+    longest = numbers.max()
+    if (numbers % 1 != 0).any() and longest <= 100:
+        return "years"
+    if longest > 60 and longest != 100 and (longest % 12 == 0 or longest > 100):
+        in_thirties = (numbers[numbers >= 30] % 30 == 0).all() and not (numbers == 12).any()
+        return "months" if longest <= 1200 and numbers.min() <= 12 and not in_thirties else None
+    in_quarters = (numbers[numbers > 4] % 3 == 0).all()
+    return None if longest <= 4 or longest % 12 == 0 or in_quarters else "years"

@@ -1,0 +1,109 @@
+"""Numbers as files spell them."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import AmbiguousInputError, InputError
+
+_MISSING = {
+    *("", ".", "..", "...", "-", "--", "---", ":", "*", "x", "na", "n/a", "n.a.", "n.a", "nan", "nat", "<na>"),
+    *("nd", "n.d.", "n/d", "nc", "null", "none", "missing", "holiday", "bank holiday", "no value available"),
+    *("#n/a", "#n/a n/a", "#na", "#nv", "#value!", "#num!", "#div/0!", "#ref!", "#null!", "#name?"),
+}
+_PLAIN = r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
+# One separator before exactly three digits may mark decimals or thousands.
+EITHER_WAY = r"[1-9][0-9]{0,2}[.,][0-9]{3}"
+_DRESSED = re.compile(
+    r"(?P<before>[-+($€£¥ ]*)(?P<digits>[\d.,' ]*\d[.,]?)(?P<power>e[-+]?\d+)?(?P<after>[-)%$€£¥* ]*)", re.ASCII
+)
+_GROUPED = {
+    mark: re.compile(rf"(?:\d*|\d{{1,3}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_DASHES = str.maketrans(
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{EM DASH}": "-",
+        "\N{RIGHT SINGLE QUOTATION MARK}": "'",
+        "▲": "-",
+        "△": "-",
+    }
+)
+
+
+class Numbers(NamedTuple):
+    values: np.ndarray
+    percent_sign: np.ndarray
+
+
+def _tidy(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).translate(_DASHES).strip().lower()
+
+
+def is_missing(text: str) -> bool:
+    return _tidy(text) in _MISSING
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value under each decimal mark with which the text is a well-formed number."""
+    match = _DRESSED.fullmatch(_tidy(text)) if len(text) < 64 else None
+    if not match or ("(" in match["before"]) != (")" in match["after"]):
+        return {}
+    minus_signs = (match["before"] + match["after"]).count("-") + ("(" in match["before"])
+    digits = match["digits"]
+    return {
+        mark: (-1) ** minus_signs
+        * float(re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + (match["power"] or ""))
+        for mark, pattern in _GROUPED.items()
+        if minus_signs < 2 and pattern.fullmatch(digits) and not (mark not in digits and re.match(r"0[.,]", digits))
+    }
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def parse_numbers(
+    texts: pd.Series, where: Callable[[int], str], *, asked: str | None, usual: str | None, may_be_large: bool
+) -> Numbers:
+    """Cells as floats, with NaN for the usual marks of a missing value.
+
+    `1,234` is read by the decimal mark that other cells show; failing that, by the one `asked` for. Rates are never
+    in the thousands, so then it is a decimal. For an amount the file type's `usual` mark decides, if it has one.
+    """
+    codes, distinct = pd.factorize(texts)
+    spellings = pd.Series(distinct, dtype="string[pyarrow]")
+    plain = (spellings.str.fullmatch(_PLAIN) & ~spellings.str.fullmatch(f"-?{EITHER_WAY}")).to_numpy(bool)
+    values = np.full(len(spellings), np.nan)
+    values[plain] = spellings[plain].astype("float64[pyarrow]").to_numpy(float)
+
+    def located(slot: int) -> str:
+        return f"{where(int(np.argmax(codes == slot)))}: {spellings[slot]!r}"
+
+    dressed = {slot: _readings(text) for slot, text in spellings[~plain].items() if not is_missing(text)}
+    shown = {next(iter(found)) for found in dressed.values() if len(found) == 1}
+    shown |= {"."} if spellings[plain].str.contains(".", regex=False).any() else set()
+    mark = (
+        shown.pop() if len(shown) == 1 else {"point": ".", "comma": ",", None: usual if may_be_large else None}[asked]
+    )
+    for slot, found in dressed.items():
+        if not found:
+            raise InputError(f"{located(slot)} is not a number. Correct it, or leave the cell empty if it is missing.")
+        if len(set(found.values())) == 1 or (mark is None and not may_be_large):
+            values[slot] = min(found.values(), key=abs)
+        elif mark is not None:
+            values[slot] = found[mark]
+        else:
+            raise AmbiguousInputError(
+                f"{located(slot)} could be {found['.']:g} or {found[',']:g}, and no other number settles it. "
+                "Name the decimal mark with --decimal point or --decimal comma."
+            )
+    if np.isinf(values).any():
+        raise InputError(f"{located(int(np.isinf(values).argmax()))} is too large to be a number.")
+    return Numbers(values[codes], spellings.str.contains("[%\N{FULLWIDTH PERCENT SIGN}]").to_numpy(bool)[codes])

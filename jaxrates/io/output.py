@@ -1,0 +1,71 @@
+"""Write results whole or not at all."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from jaxrates.errors import JaxratesError
+
+Content: TypeAlias = pd.DataFrame | pd.Series | str | bytes
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _as_text(value: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+
+
+def csv_bytes(table: pd.DataFrame | pd.Series) -> bytes:
+    """UTF-8 with ISO dates. A named index becomes the first column."""
+    frame = pd.DataFrame(table)
+    frame = frame.reset_index() if any(frame.index.names) else frame.copy()
+    for name in frame.columns:
+        if frame[name].dtype.kind not in "fiubM":
+            frame[name] = frame[name].map(_as_text)
+    frame.columns = [f"{name:.10g}" if isinstance(name, float) else _as_text(name) for name in frame.columns]
+    return frame.to_csv(index=False, float_format="%.15g", date_format="%Y-%m-%d", lineterminator="\n").encode()
+
+
+@contextlib.contextmanager
+def staged(folder: Path) -> Iterator[Callable[[str], Path]]:
+    """Gives a scratch path for each file name. All are moved into place at the end, or none if anything fails."""
+    scratch: dict[Path, Path] = {}
+
+    def path_for(name: str) -> Path:
+        if (folder / name).is_dir():
+            raise JaxratesError(f"Cannot write {folder / name}: a folder has that name.")
+        return scratch.setdefault(folder / name, folder / f".{name}.{uuid.uuid4().hex[:8]}.part")
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield path_for
+        for part in scratch.values():
+            with part.open("r+b") as stream:
+                os.fsync(stream.fileno())
+        for final, part in scratch.items():
+            part.replace(final)
+    except OSError as problem:
+        cause = "it is a file, not a folder" if isinstance(problem, FileExistsError) else problem.strerror or problem
+        raise JaxratesError(f"Cannot write to {folder}: {cause}. Files already there are unchanged.") from None
+    finally:
+        for part in scratch.values():
+            with contextlib.suppress(OSError):
+                part.unlink()
+
+
+def write_files(folder: Path, files: Mapping[str, Content]) -> None:
+    with staged(folder) as path_for:
+        for name, content in files.items():
+            data = (
+                content.encode()
+                if isinstance(content, str)
+                else content
+                if isinstance(content, bytes)
+                else csv_bytes(content)
+            )
+            path_for(name).write_bytes(data)

@@ -1,0 +1,205 @@
+"""One sheet of yields, wide or long, as blocks of decimals with a stated meaning."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError
+from jaxrates.io import meaning, parameters, publishers
+from jaxrates.io.dates import readings
+from jaxrates.io.headers import bare_maturities, layout_from_headers
+from jaxrates.io.merge import Block
+from jaxrates.io.numbers import is_number
+from jaxrates.io.options import UNIT_SIZES, ReadOptions
+from jaxrates.io.publishers import Layout
+from jaxrates.io.sheets import NoTableError, Sheet
+from jaxrates.io.table import Table, find_dated
+from jaxrates.market.tenors import tenor_in_title
+
+_PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999, 99999)
+_IMPOSSIBLE_YIELDS = (-0.5, 5.0)
+_LARGEST_TRANSPOSED = 5_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    blocks: list[Block]
+    kind: str
+    compounding: str
+    name: str
+    publisher: str | None
+    note: str
+    doubts: list[str]
+
+
+def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
+    """A reading for each kind of yield on the sheet. Dates may run down or across."""
+    try:
+        return _read_table(find_dated(sheet, options))
+    except InputError as problem:
+        if sheet.cells.size > _LARGEST_TRANSPOSED or not _dates_run_across(sheet):
+            raise
+        try:
+            return _read_table(find_dated(sheet.transposed(), options))
+        except NoTableError:
+            raise problem from None
+
+
+def _dates_run_across(sheet: Sheet) -> bool:
+    is_date = np.array([[bool(readings(text)) for text in row[:60]] for row in sheet.head[:60]])
+    tenors_run_down = any(
+        sum(bool(tenor_in_title(text[:200])) or is_number(text) for text in column) > 1
+        for column in sheet.head[:60, :3].T
+    )
+    return is_date.size > 0 and tenors_run_down and is_date.sum(axis=1).max() >= max(is_date.sum(axis=0).max(), 1)
+
+
+def _read_table(table: Table) -> list[Reading]:
+    if columns := parameters.parameter_columns(table):
+        units = table.options.units or "percent"
+        layout = Layout(maturities={}, publisher="Federal Reserve Board" if parameters.is_from_the_fed(table) else None)
+        block = parameters.read_parameters(table, columns, units)
+        if layout.publisher is None and table.options.units is None:
+            units = meaning.stated_units(table, layout) or meaning.units_by_size(
+                table, 100 * block.values[:, :2].sum(axis=1)
+            )
+            block = parameters.read_parameters(table, columns, units)
+        return [_reading(table, layout, [block], "svensson", "continuous", units, [])]
+    tenor_column = table.column("data type fm", "tenor", "maturity", "term", "years", "months", "key", "series")
+    value_column = table.column(
+        "obs value", "yield", "rate", "value", "zero", "zero rate", "spot rate", "par yield", "zero yield"
+    )
+    if tenor_column is not None and value_column is not None and tenor_column != table.key:
+        return [_read_long(table, tenor_column, value_column)]
+    return [_read_wide(table, layout) for layout in publishers.recognise(table) or [layout_from_headers(table)]]
+
+
+def _read_wide(table: Table, layout: Layout) -> Reading:
+    columns = list(layout.maturities)
+    table.refuse_overflow(max(columns))
+    others = [column for column in range(table.width) if column not in (*columns, table.key) and table.title(column)]
+    if others:
+        layout = replace(layout, remarks=(*layout.remarks, f"columns left out: {some(map(table.label, others))}"))
+    maturities = np.array(list(layout.maturities.values()))
+    values, kind, compounding, units, doubts = _decimals(table, layout, maturities[None])
+    block = Block(table.dates(usual=layout.date_order), list(maturities), values, table.place)
+    return _reading(table, layout, [block], kind, compounding, units, doubts)
+
+
+def _read_long(table: Table, tenor_column: int, value_column: int) -> Reading:
+    """A row per date and maturity, as the ECB serves."""
+    labels = table.texts(tenor_column)
+    distinct = list(labels.unique())
+    layout = Layout(maturities={value_column: 0.0})
+    known = {label: years for label in distinct if (years := publishers.ecb_maturity(label))}
+    if known:
+        layout = publishers.ecb_layout(layout.maturities)
+        left_out = [label for label in distinct if label not in known]
+        layout = replace(layout, remarks=(f"series left out: {some(left_out)}",) if left_out else ())
+    elif table.column("data type fm") is not None:
+        raise InputError(
+            f"{table.sheet.name} has none of the ECB's spot rates (SR_...), only {some(distinct)}. Download those."
+        )
+    elif all(map(is_number, distinct)):
+        numbers = np.array([float(label.replace(",", ".")) for label in distinct])
+        years_list, unit = bare_maturities(numbers, table, table.title(tenor_column))
+        known, layout = (
+            dict(zip(distinct, years_list, strict=True)),
+            replace(layout, remarks=(f"maturities read as {unit}",)),
+        )
+    else:
+        known = {label: tenor_in_title(label) or 0.0 for label in distinct}
+        for label in (label for label in distinct if not known[label]):
+            where = table.place(int((labels == label).to_numpy(bool).argmax()), tenor_column)
+            raise InputError(f"{where}: {label!r} is not a maturity. Write it like 3M or 10Y.")
+    maturities = np.array([known.get(label, np.nan) for label in labels])
+    table, maturities = table.only(~np.isnan(maturities)), maturities[~np.isnan(maturities)]
+    values, kind, compounding, units, doubts = _decimals(table, layout, maturities[:, None])
+    dates = table.dates()
+    blocks = [
+        Block(dates[rows], [years], values[rows], table.only(rows).place)
+        for years in np.unique(maturities)
+        for rows in [np.flatnonzero(maturities == years)]
+    ]
+    return _reading(table, layout, blocks, kind, compounding, units, doubts)
+
+
+def _decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple[np.ndarray, str, str, str, list[str]]:
+    """The yields, their kind, compounding and original units, and any doubts."""
+    columns, options = list(layout.maturities), table.options
+    values, percent_sign = table.numbers(columns)
+    placeholders = np.isin(values, _PLACEHOLDERS)
+    values = np.where(placeholders, np.nan, values)
+    doubts = (
+        [f"{table.sheet.name}: {count(int(placeholders.sum()), 'value')} like -999 taken as missing."]
+        if placeholders.any()
+        else []
+    )
+    if np.isnan(values).all():
+        raise NoTableError(f"{table.sheet.name} has dates and maturities but no yields.")
+    if (
+        not layout.publisher
+        and not percent_sign.any()
+        and len(maturities) == 1
+        and meaning.holds_prices(table, values, maturities[0])
+    ):
+        return -np.log(values) / maturities, "zero", "continuous", "prices per unit of face", doubts
+
+    kind = meaning.kind_of(table, layout)
+    said_kind, said_units = meaning.stated_kind(table, layout), meaning.stated_units(table, layout)
+    if percent_sign[~np.isnan(values)].all():
+        units = "percent"
+    else:
+        units = options.units or said_units or meaning.units_by_size(table, values[~percent_sign])
+        doubts += meaning.overruled(table, "--units", options.units, said_units)
+    doubts += meaning.overruled(table, "--kind", options.kind, said_kind)
+    decimals = values / np.where(percent_sign, 100, UNIT_SIZES[units])
+    lowest, highest = _IMPOSSIBLE_YIELDS
+    for row, column in np.argwhere((decimals < lowest) | (decimals > highest))[:1]:
+        raise InputError(
+            f"{table.place(row, columns[column])}: {values[row, column]:g} in {units} is a yield of "
+            f"{100 * decimals[row, column]:g}%. Correct it, or check --units."
+        )
+    if (
+        layout.publisher
+        and units == "percent"
+        and not options.units
+        and np.nanmax(np.abs(values)) <= 0.25
+        and layout.date_order
+    ):
+        meaning.units_by_size(table, values)  # headers alone are no proof against a copy converted to decimals
+
+    compounding = options.compounding or meaning.stated_compounding(table, layout)
+    if kind != "zero" and compounding in ("continuous", "simple"):
+        if options.compounding:
+            raise InputError(
+                f"--compounding {compounding} is for zero yields; par yields pay annual, semiannual or quarterly "
+                "coupons."
+            )
+        compounding = None
+    return decimals, kind, compounding or ("continuous" if kind == "zero" else "semiannual"), units, doubts
+
+
+def _reading(
+    table: Table, layout: Layout, blocks: list[Block], kind: str, compounding: str, units: str, doubts: list[str]
+) -> Reading:
+    sheet = table.sheet
+    empty = sum(int(np.isnan(block.values).all(axis=1).sum()) for block in blocks)
+    details = [
+        layout.publisher or "publisher not recognised",
+        f"{'Svensson parameters' if kind == 'svensson' else f'{kind} yields'} in {units}",
+        *([sheet.dialect] if sheet.dialect else []),
+        f"{count(len(table.rows) - empty, 'row')} read, {empty + table.skipped:,} skipped"
+        + (f" ({empty:,} without a value, {table.skipped:,} of notes)" if empty + table.skipped else ""),
+        *layout.remarks,
+    ]
+    return Reading(
+        blocks=blocks,
+        kind=kind,
+        compounding=compounding,
+        name=sheet.file,
+        publisher=layout.publisher,
+        note=f"{sheet.name}: {'; '.join(details)}",
+        doubts=[*sheet.doubts, *doubts],
+    )

@@ -1,0 +1,1 @@
+"""What the market quotes and what people hold: tenors, dates, yield panels, bonds and cash flows."""

@@ -1,0 +1,94 @@
+"""Dates as arguments, year fractions, and which neighbouring dates make a usable change."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+
+DateLike = str | datetime.date | np.datetime64
+# With this year, the anniversary of a date is a whole number of years away to within a day.
+DAYS_PER_YEAR = 365.25
+
+
+def to_date(value: DateLike, *, last_day: bool = False) -> pd.Timestamp:
+    """A date from `2024-09-24`. `2024-09` and `2024` mean their first day, or their last if `last_day`."""
+    problem = InputError(f"{value!r} is not a date. Write it as YYYY-MM-DD, YYYY-MM or YYYY.")
+    try:
+        if isinstance(value, datetime.date | np.datetime64):
+            day = pd.Timestamp(value).tz_localize(None)
+        elif re.fullmatch(r"\d{4}([-/]\d\d?){0,2}|\d{8}", str(value).strip()):
+            period = pd.Period(str(value).strip())
+            day = period.asfreq("D", how="end" if last_day else "start").to_timestamp()
+        else:
+            raise problem
+        return day.normalize().as_unit("s")
+    except (ValueError, AttributeError):
+        raise problem from None
+
+
+def iso(day: Any) -> str:
+    return f"{pd.Timestamp(day):%Y-%m-%d}"
+
+
+def span_text(dates: pd.DatetimeIndex) -> str:
+    return iso(dates[0]) if len(dates) == 1 else f"{iso(dates[0])} to {iso(dates[-1])}"
+
+
+def within(dates: pd.DatetimeIndex, start: DateLike | None, end: DateLike | None) -> np.ndarray:
+    """Row numbers of the dates from `start` to `end` inclusive; an error if there are none."""
+    first = dates[0] if start is None else to_date(start)
+    last = dates[-1] if end is None else to_date(end, last_day=True)
+    rows = np.flatnonzero((dates >= first) & (dates <= last))
+    if not len(rows):
+        asked = " ".join(f"{word} {day}" for word, day in (("from", start), ("to", end)) if day is not None)
+        raise InputError(f"There are no dates {asked}: the data run {span_text(dates)}. Change --start or --end.")
+    return rows
+
+
+def day_numbers(dates: Any) -> np.ndarray:
+    """Days since 1970."""
+    return np.asarray(dates, "datetime64[D]").astype(np.int64)
+
+
+def month_ends(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Row numbers of the last date in each calendar month."""
+    months = np.asarray(dates, "datetime64[M]")
+    return np.flatnonzero(np.append(months[1:] != months[:-1], True))
+
+
+def typical_spacing(dates: pd.DatetimeIndex) -> float:
+    """Median days between neighbours."""
+    return float(np.median(np.diff(day_numbers(dates)))) if len(dates) > 1 else 1.0
+
+
+def period_name(spacing: float) -> str:
+    return next(
+        name
+        for most, name in ((4, "day"), (10, "week"), (45, "month"), (135, "quarter"), (np.inf, "year"))
+        if spacing <= most
+    )
+
+
+def regular_steps(dates: pd.DatetimeIndex, spacing: float) -> np.ndarray:
+    """Which steps between neighbours are about one period long.
+
+    A change across a hole in the history, or over the first days of an unfinished month, is not a sample of
+    the same thing as the others. Daily data may skip a long holiday.
+    """
+    days = np.diff(day_numbers(dates))
+    return days <= 11 if spacing <= 4 else (days >= spacing / 2) & (days <= spacing * 1.6)
+
+
+def add_months(days: np.ndarray, months: np.ndarray) -> np.ndarray:
+    """Dates moved by whole months. A month's last day stays a last day, as Treasury coupon dates do."""
+    month = days.astype("datetime64[M]")
+    moved = month + months.astype("timedelta64[M]")
+    one_month, one_day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+    last_day = (moved + one_month).astype("datetime64[D]") - one_day
+    same_day = moved.astype("datetime64[D]") + (days - month.astype("datetime64[D]"))
+    at_month_end = (days + one_day).astype("datetime64[M]") != month
+    return np.where(at_month_end, last_day, np.minimum(same_day, last_day))

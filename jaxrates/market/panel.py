@@ -1,0 +1,117 @@
+"""A history of yield quotes, with what is known about their meaning."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.market.dates import DateLike, span_text, within
+from jaxrates.market.quality import find_suspects
+from jaxrates.market.rates import Compounding, bill_price, bond_equivalent_yield
+from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
+
+Kind = Literal["par", "zero", "discount", "svensson"]
+SVENSSON_COLUMNS = ["beta0", "beta1", "beta2", "beta3", "tau1", "tau2"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class YieldPanel:
+    """Quotes by date and maturity, as `read_yields` returns them.
+
+    Attributes:
+        quotes: Decimals, with dates ascending, a column per maturity in years, and NaN where there is no quote.
+        kind: `par`, `zero`, `discount` (bills on a discount basis) or `svensson` (published parameters, whose
+            zero yields fill `quotes`).
+        compounding: Of zero yields; for par yields, how often the bonds pay.
+        source: Where the quotes came from, fit to be shown with any result.
+        parameters: For `svensson`, the published betas in decimals and decay times in years.
+        notes: How each file was read.
+        warnings: What looked wrong.
+    """
+
+    quotes: pd.DataFrame
+    kind: Kind
+    compounding: Compounding
+    source: str
+    parameters: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.quotes.index
+
+    @property
+    def maturities(self) -> np.ndarray:
+        return self.quotes.columns.to_numpy(float)
+
+    @cached_property
+    def suspects(self) -> pd.DataFrame:
+        """Likely bad ticks (one-day spikes and stale runs): `date`, `maturity`, `quote`, `problem`."""
+        return find_suspects(self.quotes if self.parameters is None else self.quotes.iloc[:, :0])
+
+    def select(
+        self, *, start: DateLike | None = None, end: DateLike | None = None, tenors: Tenors | None = None
+    ) -> "YieldPanel":
+        """The quotes from `start` to `end` inclusive at the given tenors. Dates and tenors left empty go."""
+        panel = take_dates(self, within(self.dates, start, end))
+        quotes = panel.quotes
+        if tenors is not None:
+            quotes = quotes.iloc[:, sorted({self._column(years) for years in to_years(tenors)})]
+            if self.kind == "svensson":
+                panel = replace(panel, kind="zero", parameters=None)
+        quoted = quotes.notna().to_numpy()
+        if not quoted.any():
+            raise InputError(f"{self.source} has no quote at those tenors from {span_text(panel.dates)}.")
+        return take_dates(replace(panel, quotes=quotes.loc[:, quoted.any(axis=0)]), np.flatnonzero(quoted.any(axis=1)))
+
+    def summary(self) -> str:
+        return "\n".join([repr(self), *self.notes])
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.source}: {kind_text(self.kind, self.compounding)}, {len(self.dates):,} "
+            f"{'date' if len(self.dates) == 1 else 'dates'} ({span_text(self.dates)}), "
+            f"tenors {tenor_list(self.maturities)}"
+        )
+
+    def _column(self, years: float) -> int:
+        nearest = int(np.abs(self.maturities - years).argmin())
+        if abs(self.maturities[nearest] - years) > 1e-3:
+            raise InputError(
+                f"{self.source} has no {tenor_label(years)} quotes. Choose --tenors from {tenor_list(self.maturities)}."
+            )
+        return nearest
+
+
+def kind_text(kind: str, compounding: str) -> str:
+    return {
+        "par": f"par yields ({compounding} coupons)",
+        "zero": f"zero yields ({compounding} compounding)",
+        "discount": "bill rates on a discount basis",
+        "svensson": "Svensson parameters (continuous compounding)",
+    }[kind]
+
+
+def take_dates(panel: YieldPanel, rows: np.ndarray) -> YieldPanel:
+    parameters = None if panel.parameters is None else panel.parameters.iloc[rows]
+    return replace(panel, quotes=panel.quotes.iloc[rows], parameters=parameters)
+
+
+def bill_yields(rates: np.ndarray, maturities: np.ndarray) -> np.ndarray:
+    """Discount-basis rates [date, maturity] as bond-equivalent yields, for bills of 4, 8, 13, 17, 26 or 52 weeks."""
+    if maturities.max() > 1:
+        raise InputError("Only bills of up to a year are quoted on a discount basis. Check --kind and the maturities.")
+    days = np.broadcast_to(7 * np.maximum(np.floor(maturities * 52 + 0.2), 1), rates.shape)
+    return np.asarray(jax.jit(lambda quoted: bond_equivalent_yield(bill_price(quoted, days), days))(rates))
+
+
+def bills_as_par(panel: YieldPanel) -> YieldPanel:
+    if panel.kind != "discount":
+        return panel
+    quotes = pd.DataFrame(bill_yields(panel.quotes.to_numpy(), panel.maturities), panel.dates, panel.quotes.columns)
+    return replace(panel, quotes=quotes, kind="par", compounding="semiannual")

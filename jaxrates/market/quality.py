@@ -1,0 +1,70 @@
+"""Quotes that look like bad ticks. They are flagged and never changed."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, some
+from jaxrates.market.dates import iso, regular_steps, typical_spacing
+from jaxrates.market.tenors import tenor_label
+
+_SMALLEST_SPIKE = 0.0025
+_SPIKE_IN_TYPICAL_MOVES = 10
+_SHORTEST_STALE_RUN = 10
+# A quote is stale only if its neighbours moved this much meanwhile; near zero, rates really do stand still.
+_MOVE_ELSEWHERE = 0.001
+_NEAR_ZERO = 0.0025
+
+
+def find_suspects(quotes: pd.DataFrame) -> pd.DataFrame:
+    """A row for each one-day spike, and for the start of each stale run: `date`, `maturity`, `quote`, `problem`."""
+    found = []
+    values = quotes.to_numpy()
+    spacing = typical_spacing(quotes.index)
+    for column, maturity in enumerate(quotes.columns):
+        rows = np.flatnonzero(~np.isnan(values[:, column]))
+        beside = [other for other in (column - 1, column + 1) if 0 <= other < values.shape[1]]
+        series, neighbours = values[rows, column], values[:, beside][rows]
+        problems = _spikes(series, neighbours, regular_steps(quotes.index[rows], spacing)) | _stale_runs(
+            series, neighbours
+        )
+        found += [(quotes.index[rows[row]], maturity, series[row], problem) for row, problem in problems.items()]
+    return pd.DataFrame(sorted(found), columns=["date", "maturity", "quote", "problem"])
+
+
+def _spikes(series: np.ndarray, neighbours: np.ndarray, regular: np.ndarray) -> dict[int, str]:
+    """Out and straight back, by far more than is usual at the time, and alone."""
+    if len(series) < 5:
+        return {}
+    moves = np.where(regular, np.diff(series), 0.0)
+    size = np.where(moves[:-1] * moves[1:] < 0, np.minimum(np.abs(moves[:-1]), np.abs(moves[1:])), 0.0)
+    spikes = {}
+    for row in np.flatnonzero(size > _SMALLEST_SPIKE):
+        typical = np.median(np.abs(np.delete(moves, [row, row + 1])[max(row - 15, 0) : row + 15]))
+        alongside = (neighbours[row + 1] - (neighbours[row] + neighbours[row + 2]) / 2) * np.sign(moves[row])
+        shared = np.nan_to_num(alongside) > size[row] / 3
+        # A whole row that jumps by points and comes back is a bad row, not a market move.
+        if size[row] > _SPIKE_IN_TYPICAL_MOVES * typical and (not shared.any() or size[row] > max(0.01, 25 * typical)):
+            spikes[int(row) + 1] = f"a spike of {moves[row] * 1e4:+.0f} bp that reverses at once"
+    return spikes
+
+
+def _stale_runs(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(series) != 0) + 1, [len(series)]])
+    runs = {}
+    for run in np.flatnonzero(np.diff(edges) >= _SHORTEST_STALE_RUN):
+        start, end = edges[run], edges[run + 1]
+        ranges = np.nan_to_num(np.ptp(neighbours[start:end], axis=0))
+        # Neighbours that stand exactly still as well are a frozen feed.
+        if abs(series[start]) > _NEAR_ZERO and (ranges.max(initial=0) > _MOVE_ELSEWHERE or not ranges.any()):
+            runs[int(start)] = f"stale: unchanged for {end - start} dates"
+    return runs
+
+
+def suspect_warnings(suspects: pd.DataFrame) -> list[str]:
+    if suspects.empty:
+        return []
+    latest = (
+        f"{tenor_label(row.maturity)} on {iso(row.date)} at {100 * row.quote:.4g}% ({row.problem})"
+        for row in suspects[::-1].itertuples()
+    )
+    return [f"{count(len(suspects), 'likely bad tick')}, used unchanged: {some(latest)}."]

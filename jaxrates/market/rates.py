@@ -1,0 +1,55 @@
+"""Quoting conventions, as pure JAX functions in decimals and years."""
+
+from typing import Literal
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+Compounding = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
+PERIODS_PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
+
+
+def to_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding) -> Array:
+    """5% semiannual is 4.939% continuous."""
+    if compounding == "continuous":
+        return jnp.asarray(rate)
+    period = years if compounding == "simple" else 1 / PERIODS_PER_YEAR[compounding]
+    return jnp.log1p(jnp.multiply(rate, period)) / period
+
+
+def from_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding) -> Array:
+    if compounding == "continuous":
+        return jnp.asarray(rate)
+    period = years if compounding == "simple" else 1 / PERIODS_PER_YEAR[compounding]
+    return jnp.expm1(jnp.multiply(rate, period)) / period
+
+
+def bill_price(discount_rate: ArrayLike, days: ArrayLike) -> Array:
+    """Price per 100 of a bill quoted on a discount basis: 7.93% with 20 days left is 99.559444."""
+    return 100 * (1 - jnp.multiply(discount_rate, days) / 360)
+
+
+def bond_equivalent_yield(price: ArrayLike, days: ArrayLike) -> Array:
+    """The Treasury's investment rate for a bill priced per 100, on a 365-day year.
+
+    Simple interest up to half a year; beyond it, half a year's interest is reinvested for the rest. A price of
+    92.265 with 364 days left yields 8.237%.
+    """
+    gain, years = 100 / jnp.asarray(price, float) - 1, jnp.asarray(days, float) / 365
+    # The root of (1 + y/2)(1 + y * rest) = 1 + gain, in the form that also holds when rest is zero.
+    rest = jnp.maximum(years - 0.5, 0.0)
+    return 2 * gain / (years + jnp.sqrt(years**2 + 2 * rest * gain))
+
+
+def svensson_loadings(decay: ArrayLike, years: ArrayLike) -> tuple[Array, Array]:
+    """How the zero yield at each maturity answers to the slope and to the hump with this decay time."""
+    scaled = jnp.divide(years, decay)
+    safe = jnp.where(scaled > 0, scaled, 1.0)
+    slope = jnp.where(scaled > 0, -jnp.expm1(-safe) / safe, 1 - scaled / 2)
+    return slope, slope - jnp.exp(-scaled)
+
+
+def svensson_yield(betas: Array, decays: Array, years: ArrayLike) -> Array:
+    """Continuously compounded zero yield. Nelson-Siegel is the case of a fourth beta of zero."""
+    slope, hump = svensson_loadings(decays[0], years)
+    return betas[0] + betas[1] * slope + betas[2] * hump + betas[3] * svensson_loadings(decays[1], years)[1]

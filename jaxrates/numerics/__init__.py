@@ -1,0 +1,1 @@
+"""Solvers, small linear algebra and batching. Nothing here knows about interest rates."""

@@ -1,0 +1,73 @@
+"""Linear algebra for very many very small problems, where one LAPACK call each would be the whole cost."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+
+def eliminate(
+    columns: Float[Array, "n n batch"], targets: Float[Array, "target n batch"]
+) -> Float[Array, "target n batch"]:
+    """Gauss-Jordan solutions of a batch of systems given column by column.
+
+    There is no pivoting: it is for nearly triangular matrices. With the batch innermost, each step is one
+    vector instruction across problems.
+    """
+    size = len(columns)
+    row_numbers = jnp.arange(size)[None, :, None]
+
+    def clear_column(k: Array, table: Array) -> Array:
+        pivot_row = (table[:, k] / table[k, k][None])[:, None]
+        return jnp.where(row_numbers == k, pivot_row, table - table[k][None] * pivot_row)
+
+    return jax.lax.fori_loop(0, size, clear_column, jnp.concatenate([columns, targets]))[size:]
+
+
+def project(
+    columns: Sequence[Float[Array, " row"]], target: Float[Array, " row"]
+) -> tuple[Float[Array, " column"], Float[Array, " row"]]:
+    """Least-squares coefficients and residual by modified Gram-Schmidt, which bears nearly parallel columns.
+
+    The columns come as a list so that, under `vmap`, those that do not vary are orthogonalised once.
+    """
+    left = [*columns, target]
+    size = len(columns)
+    overlap = {}
+    for i in range(size):
+        length = jnp.sum(left[i] ** 2)
+        for j in range(i + 1, size + 1):
+            overlap[i, j] = jnp.sum(left[i] * left[j]) / length
+            left[j] = left[j] - overlap[i, j] * left[i]
+    coefficients: dict[int, Array] = {}
+    for i in reversed(range(size)):
+        coefficients[i] = overlap[i, size] - sum(overlap[i, j] * known for j, known in coefficients.items())
+    return jnp.stack([coefficients[i] for i in range(size)]), left[size]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def leading_eigenpairs(
+    matrix: Float[Array, "n n"], count: int
+) -> tuple[Float[Array, " count"], Float[Array, "n count"]]:
+    """The `count` largest eigenvalues of a symmetric matrix, and their vectors.
+
+    Unlike `eigh`, the gradient stays finite when eigenvalues tie, as the small ones of a yield covariance do.
+    """
+    values, vectors = jnp.linalg.eigh(matrix)
+    return values[::-1][:count], vectors[:, ::-1][:, :count]
+
+
+@leading_eigenpairs.defjvp
+def _leading_eigenpairs_jvp(
+    count: int, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    (matrix,), (change,) = primals, tangents
+    values, vectors = leading_eigenpairs(matrix, len(matrix))
+    coupling = vectors.T @ (change + change.T) @ vectors[:, :count] / 2
+    gap = values[None, :count] - values[:, None]
+    # Tied eigenvectors can turn freely within their space; not turning is as good a choice as any.
+    apart = jnp.abs(gap) > 1e-12 * jnp.abs(values).max()
+    turn = jnp.where(apart, 1 / jnp.where(apart, gap, 1.0), 0.0) * coupling
+    return (values[:count], vectors[:, :count]), (jnp.diagonal(coupling), vectors @ turn)

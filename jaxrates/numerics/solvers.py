@@ -1,0 +1,88 @@
+"""Root finding and least squares. Gradients come from the solution's own conditions, not through the steps."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrates.numerics.linalg import eliminate, project
+
+VectorMap = Callable[[Array], Array]
+
+
+def newton(
+    residual: VectorMap, guess: Float[Array, "n batch"], *, tolerance: float, longest_step: float, max_steps: int = 40
+) -> Float[Array, "n batch"]:
+    """Roots of a batch of independent, nearly triangular systems. The caller checks the residual.
+
+    A system stops moving once it has converged, so its root does not depend on the others in the batch.
+    """
+    size, batch = guess.shape
+    identity = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, batch))
+
+    def unfinished(error: Array) -> Array:
+        return jnp.abs(error).max(axis=0, keepdims=True) > tolerance
+
+    def iterate(function: VectorMap, start: Array) -> Array:
+        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            x, error, steps = state
+            jacobian = jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])(identity)
+            # The step need only point the right way, and float32 halves its cost. The residual stays exact.
+            move = eliminate(jacobian.astype(jnp.float32), error[None].astype(jnp.float32))[0].astype(x.dtype)
+            x = jnp.where(unfinished(error), x - jnp.clip(move, -longest_step, longest_step), x)
+            return x, function(x), steps + 1
+
+        state = (start, function(start), jnp.asarray(0))
+        return jax.lax.while_loop(lambda s: unfinished(s[1]).any() & (s[2] < max_steps), step, state)[0]
+
+    def solve_tangent(linear: VectorMap, target: Array) -> Array:
+        return (eliminate(jax.vmap(linear)(identity), identity) * target[:, None]).sum(axis=0)
+
+    return jax.lax.custom_root(residual, guess, iterate, solve_tangent)
+
+
+def levenberg_marquardt(
+    residual: VectorMap,
+    guess: Float[Array, " n"],
+    lower: Float[Array, ""],
+    upper: Float[Array, ""],
+    *,
+    steps: int,
+) -> tuple[Float[Array, " n"], Float[Array, ""]]:
+    """A local least-squares minimum of a few parameters within bounds, and its sum of squares.
+
+    The number of steps is fixed: under `vmap` the slowest problem would set it anyway.
+    """
+    size = len(guess)
+    rows = jax.eval_shape(residual, guess).shape[0]
+
+    def step(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        trial, x, error, jacobian, loss, damping = state
+        trial_jacobian, trial_error = jax.jacfwd(lambda p: (residual(p),) * 2, has_aux=True)(trial)
+        trial_loss = jnp.sum(trial_error**2)
+        better = trial_loss < loss
+        x, error, jacobian, loss = (
+            jnp.where(better, new, old)
+            for new, old in ((trial, x), (trial_error, error), (trial_jacobian, jacobian), (trial_loss, loss))
+        )
+        damping = damping * jnp.where(better, 0.4, 3.0)
+        downhill = -(jacobian * error[:, None]).sum(axis=0)
+        free = ~(((x <= lower) & (downhill < 0)) | ((x >= upper) & (downhill > 0)))
+        brake = (damping * jnp.sqrt(loss) + 1e-100) * jnp.eye(size)
+        columns = [jnp.concatenate([jnp.where(free[i], jacobian[:, i], 0.0), brake[i]]) for i in range(size)]
+        move, _ = project(columns, jnp.concatenate([-error, jnp.zeros(size)]))
+        return jnp.clip(x + move, lower, upper), x, error, jacobian, loss, damping
+
+    start = (guess, guess, jnp.zeros(rows), jnp.zeros((rows, size)), jnp.asarray(jnp.inf), jnp.asarray(1.0))
+    _, best, _, _, loss, _ = jax.lax.fori_loop(0, steps, step, start)
+    return best, loss
+
+
+def with_implicit_gradient(conditions: VectorMap, solution: Float[Array, " n"]) -> Float[Array, " n"]:
+    """`solution`, made differentiable in whatever `conditions` closes over, given that the conditions are zero."""
+
+    def solve_tangent(linear: VectorMap, target: Array) -> Array:
+        return jnp.linalg.solve(jax.jacfwd(linear)(jnp.zeros_like(solution)), target)
+
+    return jax.lax.custom_root(conditions, jax.lax.stop_gradient(solution), lambda _, found: found, solve_tangent)

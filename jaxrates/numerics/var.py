@@ -1,0 +1,57 @@
+"""Vector autoregression: least squares, impulse responses and their posterior."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+
+class Var(NamedTuple):
+    """x[t] = [1, x[t-1], ..., x[t-lags]] @ coefficients + noise."""
+
+    coefficients: Float[Array, "regressor series"]
+    noise_covariance: Float[Array, "series series"]
+    inverse_gram: Float[Array, "regressor regressor"]
+    degrees_of_freedom: Float[Array, ""]
+
+
+def fit_var(series: Float[Array, "time series"], lags: int, usable: Bool[Array, " time"]) -> Var:
+    """Least squares on the usable periods that follow `lags` usable periods."""
+    length = len(series)
+    series = jnp.where(usable[:, None], series, 0.0)
+    spans = [slice(lags - lag, length - lag) for lag in range(lags + 1)]
+    weight = jnp.stack([usable[span] for span in spans]).all(axis=0).astype(series.dtype)[:, None]
+    design = weight * jnp.concatenate([weight, *(series[span] for span in spans[1:])], axis=1)
+    target = weight * series[spans[0]]
+    inverse_gram = jnp.linalg.inv(design.T @ design)
+    coefficients = inverse_gram @ (design.T @ target)
+    noise = target - design @ coefficients
+    degrees = weight.sum() - design.shape[1]
+    return Var(coefficients, noise.T @ noise / degrees, inverse_gram, degrees)
+
+
+def impulse_responses(var: Var, horizon: int) -> Float[Array, "step series series"]:
+    """Responses [step, response, shock] to one-standard-deviation shocks, orthogonalised in column order."""
+    size = len(var.noise_covariance)
+    slopes = var.coefficients[1:].T
+    impact = jnp.linalg.cholesky(var.noise_covariance)
+
+    def step(recent: Array, _: None) -> tuple[Array, Array]:
+        return jnp.concatenate([slopes @ recent, recent[:-size]]), recent[:size]
+
+    start = jnp.zeros((slopes.shape[1], size)).at[:size].set(impact)
+    return jax.lax.scan(step, start, length=horizon + 1)[1]
+
+
+def draw_var(key: PRNGKeyArray, var: Var) -> Var:
+    """One draw from the normal-inverse-Wishart posterior under a flat prior (Sims and Zha)."""
+    size = len(var.noise_covariance)
+    diagonal_key, lower_key, slope_key = jax.random.split(key, 3)
+    # Bartlett's triangle: triangle @ triangle.T is standard Wishart.
+    diagonal = jnp.sqrt(jax.random.chisquare(diagonal_key, var.degrees_of_freedom - jnp.arange(float(size))))
+    triangle = jnp.diag(diagonal) + jnp.tril(jax.random.normal(lower_key, (size, size)), -1)
+    root = jnp.linalg.cholesky(var.noise_covariance * var.degrees_of_freedom) @ jnp.linalg.inv(triangle).T
+    shocks = jax.random.normal(slope_key, var.coefficients.shape)
+    coefficients = var.coefficients + jnp.linalg.cholesky(var.inverse_gram) @ shocks @ root.T
+    return var._replace(coefficients=coefficients, noise_covariance=root @ root.T)

@@ -1,0 +1,119 @@
+"""The top of the page: what the portfolio is worth, what moves it, the hedge, and what that leaves."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.exposures import Exposures
+from jaxrates.display.text import money
+from jaxrates.factors.hedge import METHOD_NAMES, Hedge
+from jaxrates.market.dates import iso
+from jaxrates.market.tenors import tenor_label
+from jaxrates.report.blocks import Block, Section, Tile, chart, table
+
+_FACTOR_MOVES = {"level": "all yields rise", "slope": "the curve steepens", "curvature": "the middle rises"}
+_POSITIONS_SHOWN = 40
+
+
+def headline(hedge: Hedge) -> str:
+    risk = hedge.exposures
+    key = risk.key_rate_dv01.abs().idxmax()
+    sentences = [
+        f"On {iso(risk.date)} the portfolio is worth {money(risk.value)}.",
+        f"It {'loses' if risk.dv01 >= 0 else 'gains'} {money(abs(risk.dv01))} if rates rise one basis point, and its "
+        f"largest exposure is to the {tenor_label(key)} rate.",
+    ]
+    before, after = hedge.risk["unhedged"], hedge.risk[hedge.method]
+    if np.isfinite(before):
+        sentences.append(
+            f"{hedge!r} takes a typical {hedge.period}'s gain or loss from {money(before)} to {money(after)}."
+        )
+    if hedge.backtest is not None:
+        tested = hedge.backtest.loc[hedge.method]
+        left = tested["rmse_bp"] / tested["unhedged_bp"]
+        sentences.append(f"Walked forward through {tested['months']:.0f} past months, it left {left:.0%} of the risk.")
+    return " ".join(sentences)
+
+
+def answer(hedge: Hedge) -> Section:
+    risk = hedge.exposures
+    duration = risk.macaulay_duration
+    tiles = [
+        Tile("Value", money(risk.value), "with accrued interest"),
+        Tile(
+            "DV01",
+            money(risk.dv01),
+            "loss if rates rise 1 bp" if risk.dv01 >= 0 else "negative: it gains if rates rise",
+        ),
+        Tile("Duration", "none", "long and short all but cancel")
+        if np.isnan(duration)
+        else Tile("Duration", f"{duration:.2f} years", f"Macaulay; convexity {risk.convexity:.0f}"),
+    ]
+    if np.isfinite(hedge.risk["unhedged"]):
+        tiles += [
+            Tile(f"Risk a {hedge.period}", money(hedge.risk["unhedged"]), "one standard deviation"),
+            Tile("After the hedge", money(hedge.risk[hedge.method]), f"trading {hedge.gross:.2f} times its size"),
+        ]
+    trades = hedge.trades[hedge.trades["face"] != 0]
+    orders = pd.DataFrame(
+        {
+            "Trade": np.where(trades["face"] > 0, "buy", "sell"),
+            "Face": trades["face"].abs(),
+            "Value": trades["value"],
+            "DV01": trades["dv01"],
+        }
+    ).rename_axis("Bond")
+    columns = {
+        "gross": "Gross / size",
+        "risk": f"Risk a {hedge.period}",
+        "rmse_bp": "Backtest RMSE (bp)",
+        "worst_bp": "Worst month (bp)",
+    }
+    comparison = (
+        hedge.comparison.dropna(axis=1, how="all").rename(columns=columns, index=METHOD_NAMES).rename_axis("Hedge")
+    )
+    formats = {**dict.fromkeys(comparison, ".1f"), columns["gross"]: ".2f", columns["risk"]: money}
+    backtest = hedge.backtest_note if hedge.backtest is None else f"The backtest covers {hedge.backtest_note}."
+    return Section(
+        "The answer",
+        [
+            Block("lead", headline(hedge)),
+            Block("tiles", tiles),
+            *(Block("warning", message) for message in (*risk.warnings, *hedge.warnings)),
+            table(repr(hedge), orders, money),
+            table("What each hedge leaves", comparison, formats, highlight=METHOD_NAMES[hedge.method]),  # type: ignore[arg-type]
+            Block(
+                "note",
+                f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
+                "receives and what it pays, in present value; bp are of that size. Gross is value bought plus value "
+                f"sold. Risk is based on {hedge.basis}. {backtest} Trading costs, carry and credit risk are left out.",
+            ),
+            chart(hedge.plot(), wide=hedge.errors is None),
+            *([] if hedge.errors is None else [chart(hedge.plot("backtest"))]),
+        ],
+    )
+
+
+def risks(risk: Exposures) -> Section:
+    blocks = []
+    if risk.factor_exposures is not None:
+        factors = pd.DataFrame({"Change in value": risk.factor_exposures, "% of value lost": risk.factor_durations})
+        factors = factors.rename(lambda name: f"{name.capitalize()}: {_FACTOR_MOVES[name]}").rename_axis("Factor")
+        title = "If a factor rises one standard deviation (estimated over the hedge's window)"
+        blocks.append(table(title, factors, {"Change in value": money, "% of value lost": ".2f"}))
+    key_rates = pd.DataFrame({"DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})
+    key_rates = key_rates[key_rates["DV01"] != 0].rename(tenor_label).rename_axis("Key rate")
+    blocks.append(table("Key rates", key_rates, {"DV01": money, "Duration (years)": ".2f"}))
+
+    positions = risk.portfolio.positions
+    shown = positions.loc[positions["face"].abs().nlargest(_POSITIONS_SHOWN).index.sort_values()]
+    listing = pd.DataFrame(
+        {
+            "Maturity": [tenor_label(row.years) if pd.isna(row.date) else iso(row.date) for row in shown.itertuples()],
+            "Coupon (%)": 100 * shown["coupon"].to_numpy(),
+            "Face": shown["face"].to_numpy(),
+        },
+        pd.Index(shown["name"], name="Position"),
+    )
+    title = "Positions" if len(shown) == len(positions) else f"The {len(shown)} largest of {len(positions):,} positions"
+    blocks.append(table(title, listing, {"Coupon (%)": ".3f", "Face": money}, wide=len(blocks) == 2))
+    return Section("The portfolio's risks", blocks)

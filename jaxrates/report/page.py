@@ -1,0 +1,79 @@
+"""Sections gathered into one page that needs no network."""
+
+import os
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from jaxrates import __version__
+from jaxrates.curves.history import Curves
+from jaxrates.display import text
+from jaxrates.display.figures import Figure
+from jaxrates.errors import InputError
+from jaxrates.factors.hedge import Hedge
+from jaxrates.io.output import write_files
+from jaxrates.market.dates import iso
+from jaxrates.report.answer import answer, headline, risks
+from jaxrates.report.blocks import Block, Section
+from jaxrates.report.market import curve_section, factor_section, quality_section
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """A finished page."""
+
+    html: str
+    _summary: str
+
+    def summary(self) -> str:
+        return self._summary
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_files(Path(path).parent, {Path(path).name: self.html})
+
+
+def build_report(curves: Curves, hedge: Hedge) -> Report:
+    """The hedge first, then the curves, factors and data behind it, as far as the hedge's date.
+
+    A section that the data cannot support says why, and the rest goes on.
+    """
+    risk = hedge.exposures
+    known = curves.between(end=risk.date)
+    sections = [
+        answer(hedge),
+        risks(risk),
+        curve_section(known),
+        _if_possible("What moves the curve", lambda: factor_section(known)),
+        quality_section(known),
+    ]
+    sources = {"Portfolio": risk.portfolio.source, "Yields": risk.source}
+    html = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
+    return Report(html, text.sections(repr(risk), textwrap.fill(headline(hedge), 100)))
+
+
+def _if_possible(title: str, build: Callable[[], Section]) -> Section:
+    try:
+        return build()
+    except InputError as problem:
+        return Section(title, [Block("note", f"Left out. {problem}")])
+
+
+def _figure_json(figure: Figure) -> Markup:
+    """With `<` escaped, no text in a figure can close the script that holds it."""
+    return Markup(figure.to_json().replace("<", "\\u003c"))
+
+
+def render(title: str, sources: dict[str, str], sections: Sequence[Section]) -> str:
+    from plotly.offline import get_plotlyjs
+
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters["figure_json"] = _figure_json
+    return templates.get_template("page.html").render(
+        title=title, sources=sources, sections=sections, plotly=Markup(get_plotlyjs()), version=__version__
+    )
