@@ -21,6 +21,7 @@ from jaxrates.market.tenors import tenor_label
 
 _EXACT = 1e-10  # a millionth of a basis point
 _SAME_DECAY = 0.02
+_NO_BETTER = 1e-8
 _WIGGLE_SAMPLE = 256
 
 
@@ -118,7 +119,7 @@ def _fit_parameters(
         ):
             whole[rows[chosen]] = part[chosen]
 
-    def rmse(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def rmse(table: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
         return np.sqrt(np.nansum(table**2, axis=1) / counts[rows])
 
     rows = np.flatnonzero(counts >= FEWEST_QUOTES[method])
@@ -126,13 +127,12 @@ def _fit_parameters(
         keep(rows, *fit_rows(quotes[rows], schedule, method), np.ones(len(rows), bool))
     if method == "svensson":
         fitted = ~np.isnan(shapes.decays[:, 0])
-        one_hump = (np.abs(np.log(shapes.decays[:, 0] / shapes.decays[:, 1])) < _SAME_DECAY) | (
-            np.abs(shapes.betas[:, 2:]).min(axis=1) < 1e-6
-        )
+        same_decay = np.abs(np.log(shapes.decays[:, 0] / shapes.decays[:, 1])) < _SAME_DECAY
+        one_hump = same_decay | (rmse(errors, slice(None)) < _NO_BETTER)
         rows = np.flatnonzero((counts >= FEWEST_QUOTES["nelson-siegel"]) & (one_hump | ~fitted))
         if len(rows):
             simpler, simpler_errors = fit_rows(quotes[rows], schedule, "nelson-siegel")
-            as_good = ~fitted[rows] | (rmse(simpler_errors, rows) <= rmse(errors[rows], rows) + 1e-9)
+            as_good = ~fitted[rows] | (rmse(simpler_errors, rows) <= rmse(errors[rows], rows) + _NO_BETTER)
             keep(rows, simpler, simpler_errors, as_good)
             models[rows[as_good]] = "nelson-siegel"
 

@@ -24,7 +24,7 @@ _UNITS = (
 )
 _UNIT = "|".join(f"({spellings})" for _, spellings in _UNITS)
 _PART = rf"(\d+(?:[.,]\d+)?|\.\d+)[\s_-]*(?:{_UNIT})(?![a-z])"
-_IN_TEXT = re.compile(rf"(?<![\d.]){_PART}|(?<=[a-z]\.){_PART}")
+_IN_TEXT = re.compile(rf"(?<![\d.]){_PART}")
 _WHOLE = re.compile(rf"(?:{_PART}\s*){{1,2}}\.?")
 _NUMBER_WORDS = {"one": 1, "two": 2, "three": 3, "five": 5, "six": 6, "seven": 7, "ten": 10, "twenty": 20, "thirty": 30}
 _NUMBER_WORD = re.compile(rf"(?<![a-z-])({'|'.join(_NUMBER_WORDS)})(?=[\s-](?:year|month))")
@@ -32,13 +32,14 @@ _NUMBER_WORD = re.compile(rf"(?<![a-z-])({'|'.join(_NUMBER_WORDS)})(?=[\s-](?:ye
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).strip().lower()
+    text = re.sub(r"(?<=[a-z])\.(?=\d)", " ", text)  # in CDN.2YR the dot is no decimal point
     return _NUMBER_WORD.sub(lambda word: str(_NUMBER_WORDS[word[1]]), text)
 
 
 def _lengths(text: str) -> list[float]:
     found = []
     for match in _IN_TEXT.finditer(text):
-        number, *units = match.groups()[:5] if match[1] else match.groups()[5:]
+        number, *units = match.groups()
         scale = next(size for (size, _), spelled in zip(_UNITS, units, strict=True) if spelled)
         found.append(float(number.replace(",", ".")) * scale)
     return found

@@ -1,0 +1,1 @@
+"""jaxrates and a peer, timed on the same input in one run."""

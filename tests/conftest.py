@@ -1,0 +1,61 @@
+import os
+import tempfile
+from pathlib import Path
+
+# Before JAX loads: workers and the commands that tests start share one compilation cache, away from the user's.
+os.environ.setdefault("JAXRATES_CACHE", str(Path(tempfile.gettempdir()) / f"jaxrates-tests-{os.getuid()}"))
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(os.environ["JAXRATES_CACHE"]) / "compiled"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+import hypothesis
+import jax
+import jaxtyping
+import pytest
+from typer.testing import CliRunner
+
+import jaxrates as jr
+
+# In the kernels, shape annotations are checked, and a silent broadcast or change of type is an error.
+KERNELS = """numerics.linalg numerics.solvers numerics.var curves.shapes curves.bootstrap curves.svensson
+    curves.valuation factors.model factors.weights"""
+jaxtyping.install_import_hook([f"jaxrates.{name}" for name in KERNELS.split()], "beartype.beartype")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of publishers' files, which may not be redistributed."""
+    if not os.environ.get("JAXRATES_DATA"):
+        pytest.skip("set JAXRATES_DATA to the folder of publishers' files")
+    return Path(os.environ["JAXRATES_DATA"])
+
+
+@pytest.fixture(scope="session")
+def treasury():
+    return jr.fit_curves()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(content, name="input.csv", encoding="utf-8"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return tmp_path / name
+
+    return write_file
+
+
+@pytest.fixture
+def run():
+    """The command, in this process."""
+    from jaxrates.cli import app
+
+    def invoke(*arguments, code=0, stdin=None):
+        result = CliRunner().invoke(app, [str(argument) for argument in arguments], input=stdin, catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return invoke

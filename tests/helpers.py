@@ -1,0 +1,39 @@
+import jax
+import numpy as np
+import pandas as pd
+
+import jaxrates as jr
+
+TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
+PAR = np.array([4.69, 4.36, 3.88, 3.49, 3.44, 3.47, 3.6, 3.74, 4.13, 4.09]) / 100
+
+
+def panel(rows, tenors=TENORS, kind="par", freq="B", **options):
+    """Rows of decimals on consecutive dates."""
+    rows = np.atleast_2d(rows)
+    frame = pd.DataFrame(rows, pd.date_range("2020-01-01", periods=len(rows), freq=freq), list(tenors))
+    return jr.read_yields(frame, kind=kind, units="decimal", tenor_unit="years", **options)
+
+
+def bonds(*positions):
+    """From (maturity, coupon in percent, face)."""
+    return jr.read_portfolio(pd.DataFrame(positions, columns=["maturity", "coupon", "face"]))
+
+
+def central_differences(function, x, step=1e-6):
+    x = np.asarray(x, float)
+    moves = step * np.eye(x.size).reshape(x.size, *x.shape)
+    slopes = [(np.asarray(function(x + move)) - np.asarray(function(x - move))) / (2 * step) for move in moves]
+    return np.moveaxis(np.array(slopes), 0, -1).reshape(*np.shape(slopes[0]), *x.shape)
+
+
+def check_kernel(function, x, *, step=1e-6, rtol=1e-6, atol=1e-8):
+    """Both modes of autodiff agree with finite differences, and `jit` and `vmap` change nothing."""
+    x = jax.numpy.asarray(x)
+    compiled = jax.jit(function)
+    expected = central_differences(compiled, x, step)
+    for mode in (jax.jacfwd, jax.jacrev):
+        np.testing.assert_allclose(jax.jit(mode(function))(x), expected, rtol=rtol, atol=atol)
+    np.testing.assert_allclose(compiled(x), function(x), rtol=1e-9, atol=1e-12)
+    batched = jax.jit(jax.vmap(function))(jax.numpy.stack([x, 1.01 * x]))
+    np.testing.assert_allclose(batched, [compiled(x), compiled(1.01 * x)], rtol=1e-7, atol=1e-10)

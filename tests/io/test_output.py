@@ -1,0 +1,31 @@
+import errno
+from pathlib import Path
+
+import pytest
+
+import jaxrates as jr
+from jaxrates.io.output import write_files
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised"),
+    [(OSError(errno.ENOSPC, "No space left"), jr.JaxratesError), (KeyboardInterrupt(), KeyboardInterrupt)],
+)
+def test_a_failure_part_way_leaves_earlier_outputs_whole(tmp_path, monkeypatch, failure, raised):
+    write_files(tmp_path, {"a.csv": "old a", "b.csv": "old b"})
+    write_bytes = Path.write_bytes
+
+    def fail_on_b(path, content):
+        write_bytes(path, content[:2])
+        if content == b"new b":
+            raise failure
+
+    monkeypatch.setattr(Path, "write_bytes", fail_on_b)
+    with pytest.raises(raised):
+        write_files(tmp_path, {"a.csv": "new a", "b.csv": "new b"})
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "old a", "b.csv": "old b"}
+
+
+def test_a_file_in_the_way_of_the_folder(write):
+    with pytest.raises(jr.JaxratesError, match="a file, not a folder"):
+        write_files(write("x"), {"a.csv": "a"})

@@ -1,0 +1,54 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrates.numerics.linalg import eliminate, leading_eigenpairs, project
+from jaxrates.numerics.solvers import levenberg_marquardt, newton
+from tests.helpers import check_kernel
+
+RANDOM = np.random.default_rng(0)
+
+
+def test_eliminate_matches_lapack():
+    matrices, targets = RANDOM.normal(size=(7, 5, 5)) + 6 * np.eye(5), RANDOM.normal(size=(7, 5, 2))
+    solved = eliminate(jnp.asarray(matrices.T), jnp.asarray(targets.T))
+    np.testing.assert_allclose(solved.T, np.linalg.solve(matrices, targets), rtol=1e-11)
+
+
+def test_project_matches_lstsq_on_nearly_parallel_columns():
+    design, target = np.vander(np.linspace(1, 2, 20), 6), RANDOM.normal(size=20)
+    coefficients, residual = project(list(jnp.asarray(design.T)), jnp.asarray(target))
+    expected = np.linalg.lstsq(design, target)[0]
+    np.testing.assert_allclose(coefficients, expected, rtol=1e-8)
+    np.testing.assert_allclose(residual, target - design @ expected, atol=1e-8)
+
+
+def test_first_eigenvector_has_a_finite_gradient_when_the_others_tie():
+    matrix = jnp.diag(jnp.array([4.0, 1.0, 1.0]))
+    assert np.isnan(jax.jacrev(lambda m: jnp.linalg.eigh(m)[1][:, -1])(matrix)).any()
+
+    def first(m):
+        vector = leading_eigenpairs((m + m.T) / 2, 1)[1][:, 0]
+        return vector * jnp.sign(vector[0])
+
+    check_kernel(first, matrix)
+    np.testing.assert_allclose(jax.jacrev(first)(matrix)[1, 0, 1], 1 / 6)
+
+
+def test_newton_finds_cube_roots_with_implicit_gradients():
+    def cube_root(x):
+        return newton(lambda y: y**3 - x[None], jnp.ones((1, 3)), tolerance=1e-14, longest_step=1.0)[0]
+
+    np.testing.assert_allclose(cube_root(jnp.array([8.0, 27.0, 0.125])), [2, 3, 0.5], rtol=1e-13)
+    check_kernel(cube_root, [8.0, 27.0, 0.125])
+
+
+def test_levenberg_marquardt_descends_rosenbrocks_valley_and_respects_bounds():
+    def residual(p):
+        return jnp.array([10 * (p[1] - p[0] ** 2), 1 - p[0]])
+
+    start = jnp.array([-1.2, 0.4])
+    free, _ = levenberg_marquardt(residual, start, jnp.array(-5.0), jnp.array(5.0), steps=60)
+    bounded, loss = levenberg_marquardt(residual, start, jnp.array(-5.0), jnp.array(0.5), steps=60)
+    np.testing.assert_allclose(free, [1, 1], atol=1e-8)
+    np.testing.assert_allclose([*bounded, loss], [0.5, 0.25, 0.25], atol=1e-6)

@@ -1,0 +1,43 @@
+import re
+
+import pandas as pd
+
+import jaxrates as jr
+from tests.browser import assert_renders
+from tests.helpers import PAR, panel
+
+
+def test_the_default_report_in_a_browser(run, tmp_path, monkeypatch, treasury):
+    monkeypatch.chdir(tmp_path)
+    run("report")
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)</h2>", html)[0] == "The answer"
+    assert "the bundled US Treasury history (ends 2024-09-24)" in html
+    assert f"<b>{treasury.last.exposures(jr.read_portfolio('insurer')).value:,.0f}</b>" in html
+    assert_renders(html, tmp_path, charts=8)
+
+
+def test_names_from_files_stay_text(run, write, tmp_path):
+    markup = "</script><i class=injected>{{ 7*7 }}"
+    book = write(pd.DataFrame({"name": [markup], "maturity": "5Y", "coupon": 4, "face": 100}).to_csv(index=False))
+    quotes = 100 * jr.read_yields(start="2024").quotes
+    curves = write(quotes.to_csv(), "<i class=injected>.csv")
+    run("report", curves, "--kind", "par", "--portfolio", book, "--using", book, "--out", tmp_path)
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "&lt;/script&gt;&lt;i class=injected&gt;{{ 7*7 }}" in html
+    assert_renders(html, tmp_path, charts=7)
+
+
+def test_one_date_still_gets_a_page_that_says_what_is_missing(tmp_path):
+    curves = jr.fit_curves(panel(PAR))
+    jr.build_report(curves, jr.fit_hedge(jr.read_portfolio("ladder"), curves)).save(tmp_path / "page.html")
+    html = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Left out. 3 factors need at least 5 changes" in html
+    assert "A backtest needs" in html
+    assert not re.search(r">\s*nan\b", html.split("<footer>")[0])
+
+
+def test_japan(run, data, tmp_path):
+    result = run("report", data / "japan/jgbcm_all.csv", "--portfolio", "ladder", "--out", tmp_path)
+    assert "Spurious wiggles" in result.stderr
+    assert "Spurious wiggles" in (tmp_path / "report.html").read_text(encoding="utf-8")
