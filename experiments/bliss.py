@@ -49,7 +49,7 @@ def february_1996(factors: jr.Factors, fed: jr.Curves) -> None:
     move = factors.split(before, after)
     show("Chart 4, the move from 15 February to 15 March 1996, in bp", 1e4 * move, ".0f")
     print(f"Scores: {', '.join(f'{name} {score:.2f}' for name, score in move.attrs['scores'].items())}. The paper's")
-    print("0.45, 0.24 and 1.03 regress changes in percent on standardised loadings, so are in other units.\n")
+    print("0.45, 0.24 and 1.03 are not standard deviations: it reads the first as a rise of 0.4%.\n")
 
     durations, returns = {}, {}
     history = factors.curves.between("1982-10")

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jaxrates.curves.fit import fit_curves as fit_curves
     from jaxrates.curves.history import Curves as Curves
     from jaxrates.errors import AmbiguousInputError as AmbiguousInputError
+    from jaxrates.errors import DownloadError as DownloadError
     from jaxrates.errors import InputError as InputError
     from jaxrates.errors import JaxratesError as JaxratesError
     from jaxrates.errors import JaxratesWarning as JaxratesWarning
@@ -29,8 +30,11 @@ if TYPE_CHECKING:
     from jaxrates.factors.fit import fit_factors as fit_factors
     from jaxrates.factors.hedge import Hedge as Hedge
     from jaxrates.factors.hedging import fit_hedge as fit_hedge
+    from jaxrates.io.bond_prices import read_bond_prices as read_bond_prices
+    from jaxrates.io.download import download as download
     from jaxrates.io.portfolios import read_portfolio as read_portfolio
     from jaxrates.io.yields import read_yields as read_yields
+    from jaxrates.market.bonds import BondPrices as BondPrices
     from jaxrates.market.panel import YieldPanel as YieldPanel
     from jaxrates.market.portfolio import Portfolio as Portfolio
     from jaxrates.report.page import Report as Report
@@ -41,12 +45,15 @@ _MODULES = {
     "curves.exposures": ["Exposures"],
     "curves.fit": ["fit_curves"],
     "curves.history": ["Curves"],
-    "errors": ["AmbiguousInputError", "InputError", "JaxratesError", "JaxratesWarning"],
+    "errors": ["AmbiguousInputError", "DownloadError", "InputError", "JaxratesError", "JaxratesWarning"],
     "factors.fit": ["Factors", "fit_factors"],
     "factors.hedge": ["Hedge"],
     "factors.hedging": ["fit_hedge"],
+    "io.bond_prices": ["read_bond_prices"],
+    "io.download": ["download"],
     "io.portfolios": ["read_portfolio"],
     "io.yields": ["read_yields"],
+    "market.bonds": ["BondPrices"],
     "market.panel": ["YieldPanel"],
     "market.portfolio": ["Portfolio"],
     "report.page": ["Report", "build_report"],

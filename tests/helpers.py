@@ -1,5 +1,8 @@
+import io
+
 import jax
 import numpy as np
+import openpyxl
 import pandas as pd
 
 import jaxrates as jr
@@ -37,3 +40,18 @@ def check_kernel(function, x, *, step=1e-6, rtol=1e-6, atol=1e-8):
     np.testing.assert_allclose(compiled(x), function(x), rtol=1e-9, atol=1e-12)
     batched = jax.jit(jax.vmap(function))(jax.numpy.stack([x, 1.01 * x]))
     np.testing.assert_allclose(batched, [compiled(x), compiled(1.01 * x)], rtol=1e-7, atol=1e-10)
+
+
+def workbook(number_format=None, **sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name.replace("_", " "))
+        for row in rows:
+            sheet.append(row)
+        for cell in (
+            cell for row in sheet.iter_rows() for cell in row if number_format and isinstance(cell.value, float)
+        ):
+            cell.number_format = number_format
+    book.save(content)
+    return content.getvalue()

@@ -19,7 +19,9 @@ def curves(
 
 
 def _tables(fitted: "Curves") -> dict[str, Any]:
-    parameters, suspects = fitted.parameters, fitted.panel.suspects
+    parameters, suspects, bonds = fitted.parameters, fitted.panel.suspects, fitted.bonds
+    if bonds is not None:
+        bonds = bonds.assign(**(100 * bonds[["coupon", "yield"]]), error_bp=1e4 * bonds["error"]).drop(columns="error")
     return {
         "quotes.csv": 100 * fitted.panel.quotes,
         "zero.csv": 100 * fitted.zero(),
@@ -27,5 +29,6 @@ def _tables(fitted: "Curves") -> dict[str, Any]:
         "fit.csv": fitted.fit,
         "suspects.csv": suspects.assign(quote=100 * suspects["quote"]),
         "parameters.csv": None if parameters is None else parameters * [100, 100, 100, 100, 1, 1],
+        "bonds.csv": bonds,
         "source.txt": f"{fitted!r}\n{fitted.panel.summary()}\n",
     }

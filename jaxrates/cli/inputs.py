@@ -19,13 +19,21 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 
 
 _QUOTES, _UNSAID = "Which quotes", "For a file that does not say"
-CURVE_METHODS = "smooth (the default), svensson, nelson-siegel or flat-forward."
+CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
 Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None, "--out", "-o")]
 CurveMethod = Annotated[str | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
 Date = Annotated[str | None, flag("Valuation date; by default the last.", "YYYY-MM-DD")]
 Matrix = Annotated[str, flag("What the factors are drawn from: correlation or covariance.", "NAME")]
+BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the publisher.", "URL")]
 Start = Annotated[str | None, flag("First date.", "YYYY-MM-DD", _QUOTES)]
 End = Annotated[str | None, flag("Last date.", "YYYY-MM-DD", _QUOTES)]
+
+
+def described(market: Any) -> Any:
+    """Say what was read."""
+    for line in (*market.notes, repr(market)):
+        tell(line, "Read")
+    return market
 
 
 @dataclass(frozen=True)
@@ -63,14 +71,21 @@ class YieldFiles:
     def read(self, spelling: Spelling) -> "YieldPanel":
         options = asdict(self)
         panel = jr.read_yields(*(options.pop("files") or ()), **options, **asdict(spelling))
-        for line in (*panel.notes, repr(panel)):
-            tell(line, "Read")
-        return panel
+        return described(panel)
 
     def fit(self, spelling: Spelling, method: str | None) -> "Curves":
-        panel = self.read(spelling)
+        if (method or "").lower() != "fama-bliss":
+            quotes = self.read(spelling)
+        elif self.tenors:
+            raise InputError("--tenors chooses among yield quotes, and Fama-Bliss uses bond prices. Leave it out.")
+        else:
+            quotes = described(
+                jr.read_bond_prices(
+                    *self.files or (), sheet=self.sheet, start=self.start, end=self.end, **asdict(spelling)
+                )
+            )
         with progress("Fitting curves"):
-            return jr.fit_curves(panel, method)
+            return jr.fit_curves(quotes, method)
 
 
 @dataclass(frozen=True)

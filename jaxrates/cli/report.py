@@ -1,9 +1,12 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, HedgeChoice, PortfolioFile, Spelling, YieldFiles, flag
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.inputs import BaseUrl, CurveMethod, HedgeChoice, PortfolioFile, Spelling, YieldFiles, described, flag
+from jaxrates.cli.terminal import finish, progress
+from jaxrates.errors import InputError
 
 
 def report(
@@ -12,10 +15,28 @@ def report(
     positions: PortfolioFile,
     choice: HedgeChoice,
     curve: CurveMethod = None,
+    latest: Annotated[
+        bool, typer.Option("--latest", help="Download the Treasury's yields since the bundled history.")
+    ] = False,
+    base_url: BaseUrl = None,
     out: Annotated[Path, flag("Folder for report.html.", "DIR", None, "--out", "-o")] = Path(),
 ) -> None:
     """Write one self-contained HTML page: value, risks, the hedge, and the curves and factors behind them."""
     book = positions.read(spelling)
-    curves = yields.fit(spelling, curve)
+    curves = jr.fit_curves(_latest(yields, base_url), curve) if latest else yields.fit(spelling, curve)
     page = jr.build_report(curves, choice.fit(book, curves, spelling))
     finish(page.summary(), out, lambda: {"report.html": page.html})
+
+
+def _latest(yields: YieldFiles, base_url: str | None) -> "jr.YieldPanel":
+    from jaxrates.io.download import latest_treasury
+
+    if yields.files:
+        raise InputError(
+            "--latest continues the bundled Treasury history, so it takes no yield files. Drop one or the other."
+        )
+    with progress("Downloading the Treasury's yields") as bar:
+        panel = latest_treasury(
+            base_url=base_url, progress=bar, start=yields.start, end=yields.end, tenors=yields.tenors
+        )
+    return described(panel)

@@ -1,6 +1,7 @@
 """Quotes to curves. The names here are the pure JAX level; `jaxrates.fit_curves` is the labelled one."""
 
 from jaxrates.curves.bootstrap import flat_forward_curve, smooth_curve
+from jaxrates.curves.fama_bliss import fama_bliss_curve
 from jaxrates.curves.instruments import Schedule, quote_schedule, quoted_yields
 from jaxrates.curves.shapes import (
     FlatForwardCurve,
@@ -24,6 +25,7 @@ __all__ = [
     "bill_price",
     "bond_equivalent_yield",
     "discount_factor",
+    "fama_bliss_curve",
     "flat_forward_curve",
     "forward_rate",
     "present_value",

@@ -5,16 +5,18 @@ from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
+from jaxrates.curves.bond_fit import fit_bond_prices
 from jaxrates.curves.diagnostics import wiggle_warnings
-from jaxrates.curves.history import Curves, take_curves
+from jaxrates.curves.history import Curves, assemble, take_curves
 from jaxrates.curves.instruments import Schedule, schedule_of
 from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, fit_rows
 from jaxrates.curves.shapes import SvenssonCurve
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, one_of, warn
+from jaxrates.io.bond_prices import read_bond_prices
 from jaxrates.io.yields import read_yields
+from jaxrates.market.bonds import BondPrices
 from jaxrates.market.dates import iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
 from jaxrates.market.tenors import tenor_label
@@ -29,21 +31,28 @@ def fit_curves(yields: Any = None, method: str | None = None) -> Curves:
     """Fit a curve to every date.
 
     Args:
-        yields: A `YieldPanel`, or anything that `read_yields` reads without options. None is the bundled history.
-        method: `smooth` (maximum-smoothness forwards), `flat-forward`, `svensson` or `nelson-siegel`. The default
-            is `smooth`, except that published Svensson parameters are taken as they are.
+        yields: A `YieldPanel` or `BondPrices`, or a file or table that needs no options. None is the bundled history.
+        method: `smooth` (maximum-smoothness forwards), `flat-forward`, `svensson` or `nelson-siegel`; or, for bond
+            prices, `fama-bliss`. The default is `smooth`, but published Svensson parameters are taken as they are.
 
     A date that cannot be fitted gets a status saying why, and the others go on.
     """
+    if isinstance(yields, BondPrices):
+        one_of("For bond prices, method", method or "fama-bliss", ["fama-bliss"])
+        return fit_bond_prices(yields)
+    if (method or "").lower() == "fama-bliss":
+        if isinstance(yields, YieldPanel):
+            raise InputError("The Fama-Bliss method needs bond prices, not yields. Use read_bond_prices.")
+        return fit_bond_prices(read_bond_prices([] if yields is None else yields))
     panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
     if panel.parameters is not None and (method or "svensson").lower() == "svensson":
         return _published(panel, panel.parameters.to_numpy())
-    method = one_of("method", method or "smooth", FEWEST_QUOTES)
+    method = one_of("method", method or "smooth", [*FEWEST_QUOTES, "fama-bliss"])
     quotes = bills_as_par(panel).quotes.to_numpy()
     schedule = schedule_of(panel)
     fit = _fit_exactly if method in EXACT_METHODS else _fit_parameters
     shapes, errors, status, models = fit(quotes, schedule, method)
-    curves = _assemble(panel, method, shapes, errors, status, models)
+    curves = assemble(panel, method, shapes, errors, status, models)
 
     failed = np.flatnonzero(status != "ok")
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
@@ -61,27 +70,12 @@ def fit_curves(yields: Any = None, method: str | None = None) -> Curves:
     return replace(curves, warnings=warn(messages))
 
 
-def _assemble(
-    panel: YieldPanel, method: str, shapes: Any, errors: np.ndarray, status: np.ndarray, models: np.ndarray
-) -> Curves:
-    for leaf in jax.tree.leaves((shapes, errors)):
-        leaf[status != "ok"] = np.nan
-    return Curves(
-        panel=panel,
-        method=method,
-        shapes=shapes,
-        errors=pd.DataFrame(errors, panel.dates, panel.quotes.columns),
-        status=pd.Series(status, panel.dates, object, "status"),
-        models=pd.Series(models, panel.dates, object, "model"),
-    )
-
-
 def _published(panel: YieldPanel, parameters: np.ndarray) -> Curves:
     betas, decays = np.split(parameters.copy(), [4], axis=1)
     models = np.where(np.isnan(decays[:, 1]), "nelson-siegel", "svensson")
     decays[:, 1] = np.where(np.isnan(decays[:, 1]), decays[:, 0], decays[:, 1])
     shapes = SvenssonCurve(betas, decays, np.full(len(betas), np.inf))  # type: ignore[arg-type]
-    return _assemble(panel, "published", shapes, panel.quotes.to_numpy() * 0, np.full(len(betas), "ok"), models)
+    return assemble(panel, "published", shapes, panel.quotes.to_numpy() * 0, np.full(len(betas), "ok"), models)
 
 
 def _misfit(errors: np.ndarray, quotes: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -39,6 +40,8 @@ class Curves:
         errors: Fitted less quoted yield.
         status: `ok`, or why the date has no curve.
         models: The model used on each date, which for Svensson may be Nelson-Siegel.
+        bonds: For Fama-Bliss, every issue with its `status`, `yield` and yield `error`. `panel` then holds the
+            bootstrapped zero yields.
         warnings: What deserves a look.
     """
 
@@ -48,6 +51,7 @@ class Curves:
     errors: pd.DataFrame
     status: pd.Series
     models: pd.Series
+    bonds: pd.DataFrame | None = None
     warnings: tuple[str, ...] = ()
 
     @property
@@ -133,6 +137,8 @@ class Curves:
             "Smoothness": f"median {fit['smoothness'].median():.3g} (squared percentage points; lower is smoother)",
             "Humps": f"at most one in the zero curve on {(fit['humps'].dropna() <= 1).mean():.0%} of dates",
         }
+        if self.bonds is not None:
+            quality["Issues"] = self.panel.notes[-1]
         return text.sections(f"{self!r}\n{text.facts(quality)}", self.last.summary())
 
     def plot(self, maturities: Tenors | None = None) -> figures.Figure:
@@ -159,6 +165,21 @@ class Curves:
         if trim:
             values = np.where(years <= quoted_range(self)[1][:, None] + 1e-9, values, np.nan)
         return pd.DataFrame(values, self.dates, pd.Index(years, name="maturity"))
+
+
+def assemble(
+    panel: YieldPanel, method: str, shapes: Any, errors: np.ndarray, status: np.ndarray, models: np.ndarray
+) -> Curves:
+    for leaf in jax.tree.leaves((shapes, errors)):
+        leaf[status != "ok"] = np.nan
+    return Curves(
+        panel=panel,
+        method=method,
+        shapes=shapes,
+        errors=pd.DataFrame(errors, panel.dates, panel.quotes.columns),
+        status=pd.Series(status, panel.dates, object, "status"),
+        models=pd.Series(models, panel.dates, object, "model"),
+    )
 
 
 def with_breaks(history: pd.DataFrame) -> pd.DataFrame:
@@ -189,4 +210,5 @@ def take_curves(curves: Curves, rows: np.ndarray) -> Curves:
         errors=curves.errors.iloc[rows],
         status=curves.status.iloc[rows],
         models=curves.models.iloc[rows],
+        bonds=None if curves.bonds is None else curves.bonds[curves.bonds["date"].isin(curves.dates[rows])],
     )

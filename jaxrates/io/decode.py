@@ -15,25 +15,26 @@ _MARKS = (
 )
 # Two kana or common kanji in a row, or the sign for "year". Western text in cp1252 has neither.
 _JAPANESE = re.compile(rb"(?:[\x81-\x83\x88-\x98][\x40-\xfc]){2}|\d\x94N")
-_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}")
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
 def to_utf8(name: str, content: bytes, asked: str | None) -> tuple[bytes, str]:
     """The content in UTF-8, and the encoding it was in. `asked` applies only to a file that does not show its own."""
-    encoding = _evident(content) or asked or _code_page(content)
-    if encoding != "utf-8":
-        try:
-            content = content.decode(encoding).encode()
-        except LookupError:
-            raise InputError(f"--encoding {encoding} is not a known encoding. Try cp1252, cp932 or utf-8.") from None
-        except UnicodeError as problem:
-            raise InputError(f"{name} is not {encoding} text ({problem}). Name its encoding with --encoding.") from None
-    elif not _decodes(content, "utf-8"):
-        raise InputError(f"{name} is not UTF-8 text. Name its encoding with --encoding.")
+    known = _evident(content) or asked
+    encoding = known or _code_page(content)
+    try:
+        if encoding != "utf-8" or not _decodes(content, encoding):
+            content = content.decode(encoding, "strict" if known else "replace").encode()
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is not a known encoding. Try cp1252, cp932 or utf-8.") from None
+    except UnicodeError as problem:
+        raise InputError(f"{name} is not {encoding} text ({problem}). Name its encoding with --encoding.") from None
     content = content.rstrip(b"\x00\x1a")
     if b"\x00" in content:
-        raise InputError(f"{name} is not a text table, a workbook or a Parquet file.")
-    return content, encoding
+        line = content.count(b"\n", 0, content.index(b"\x00")) + 1
+        raise InputError(f"{name} is not a text table, a workbook or a Parquet file: line {line} holds a NUL byte.")
+    return content, encoding if known else f"{encoding} (guessed; if names look wrong, add --encoding)"
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
@@ -55,6 +56,9 @@ def _evident(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes) -> str:
+    rest, letters = _UTF8_LETTER.subn(b"", content[: 2**20])
+    if letters > 2 * len(re.findall(rb"[\x80-\xff]", rest)):
+        return "utf-8"  # with a stray byte or two
     if _JAPANESE.search(content) and _decodes(content, "cp932"):
         return "cp932"
     if _NOT_WESTERN.search(content):

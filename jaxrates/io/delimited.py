@@ -73,7 +73,7 @@ def _most_cells(content: bytes, separator: str) -> int:
 
 
 def _is_value(cell: str) -> bool:
-    cell = cell.strip()
+    cell = cell.strip(' \t"')
     return len(cell) < 48 and bool(is_number(cell) or readings(cell) or spelled_tenor(cell))
 
 
@@ -97,7 +97,7 @@ def _separator(content: bytes) -> str:
     scores = {separator: evidence(separator) for separator in SEPARATOR_NAMES}
     best = max("\t;|,", key=scores.__getitem__)
     # Spaces also turn up inside the cells of any other file, so they must win clearly.
-    on_every_line = all(best in line for line in lines if line.strip())
+    on_every_line = scores[best][0] > 0 and all(best in line for line in lines if line.strip())
     return " " if scores[" "][0] > 2 * scores[best][0] and not on_every_line else best
 
 
@@ -124,7 +124,8 @@ def _split_on_space(name: str, lines: list[str]) -> tuple[pd.DataFrame, str, lis
     tokens = [list(_TOKEN.finditer(line)) for line in lines]
     # A header of tenors counts too: it shows the columns that no row fills.
     is_data = [
-        len(row) > 1 and all(_is_value(token[0]) or is_missing(token[0]) for token in row[1:][-2:]) for row in tokens
+        len(row) > 1 and all(_is_value(token[0]) or is_missing(token[0].strip('"')) for token in row[1:][-2:])
+        for row in tokens
     ]
     width = max((len(row) for row, data in zip(tokens, is_data, strict=True) if data), default=1)
     limits.check_shape(name, len(lines), width)
@@ -134,7 +135,7 @@ def _split_on_space(name: str, lines: list[str]) -> tuple[pd.DataFrame, str, lis
     spans = np.array(full or [[(0, 1)]])
     starts, ends = spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)
     lined_up = (starts[1:] > ends[:-1] + 1).all()
-    first_data = next((number for number, row in enumerate(tokens) if row and readings(row[0][0])), 0)
+    first_data = next((number for number, row in enumerate(tokens) if row and readings(row[0][0].strip('"'))), 0)
 
     rows, guessed = [], []
     for number, (line, row) in enumerate(zip(lines, tokens, strict=True)):
@@ -145,7 +146,7 @@ def _split_on_space(name: str, lines: list[str]) -> tuple[pd.DataFrame, str, lis
             cells = [line.strip()]
         elif len(cells) < width and lined_up:
             placed = {
-                int((np.minimum(ends, token.end()) - np.maximum(starts, token.start())).argmax()): token[0]
+                int((np.minimum(ends, token.end()) - np.maximum(starts, token.start())).argmax()): token[0].strip('"')
                 for token in row
             }
             cells = [placed.get(column, "") for column in range(width)] if len(placed) == len(row) else cells

@@ -70,12 +70,13 @@ def is_number(text: str) -> bool:
 
 
 def parse_numbers(
-    texts: pd.Series, where: Callable[[int], str], *, asked: str | None, usual: str | None, may_be_large: bool
+    texts: pd.Series, where: Callable[[int], str], *, asked: str | None, usual: str | None, large: np.ndarray
 ) -> Numbers:
     """Cells as floats, with NaN for the usual marks of a missing value.
 
     `1,234` is read by the decimal mark that other cells show; failing that, by the one `asked` for. Rates are never
-    in the thousands, so then it is a decimal. For an amount the file type's `usual` mark decides, if it has one.
+    in the thousands, so then it is a decimal. Where `large` marks an amount, the file type's `usual` mark decides,
+    if it has one.
     """
     codes, distinct = pd.factorize(texts)
     spellings = pd.Series(distinct, dtype="string[pyarrow]")
@@ -89,13 +90,18 @@ def parse_numbers(
     dressed = {slot: _readings(text) for slot, text in spellings[~plain].items() if not is_missing(text)}
     shown = {next(iter(found)) for found in dressed.values() if len(found) == 1}
     shown |= {"."} if spellings[plain].str.contains(".", regex=False).any() else set()
-    mark = (
-        shown.pop() if len(shown) == 1 else {"point": ".", "comma": ",", None: usual if may_be_large else None}[asked]
-    )
+    is_amount = np.bincount(codes[large], minlength=len(spellings)) > 0
+    if not shown and not asked:
+        shown = {
+            "," if "," in spellings[slot] else "."
+            for slot, found in dressed.items()
+            if len(set(found.values())) > 1 and not is_amount[slot]
+        }
+    mark = shown.pop() if len(shown) == 1 else {"point": ".", "comma": ",", None: usual}[asked]
     for slot, found in dressed.items():
         if not found:
             raise InputError(f"{located(slot)} is not a number. Correct it, or leave the cell empty if it is missing.")
-        if len(set(found.values())) == 1 or (mark is None and not may_be_large):
+        if len(set(found.values())) == 1 or (mark is None and not is_amount[slot]):
             values[slot] = min(found.values(), key=abs)
         elif mark is not None:
             values[slot] = found[mark]

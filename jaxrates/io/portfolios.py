@@ -106,7 +106,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> Portfolio:
     numeric = [amount_column, *([columns["coupon"]] if are_bonds else [])]
     in_years = all(map(is_number, table.texts(table.key)))
     # Read with the other numbers, which may be the only ones to show the decimal mark.
-    face = table.numbers([*numeric, *([table.key] if in_years else [])], may_be_large=True).values[:, 0]
+    face = table.numbers([*numeric, *([table.key] if in_years else [])], amounts=[amount_column]).values[:, 0]
     scale = _scale(table.heading[-1, amount_column])
     face = table.require(face, amount_column) * scale
     coupon = read_coupons(table, columns["coupon"]) if are_bonds else np.zeros(len(face))
@@ -131,6 +131,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> Portfolio:
     details = [
         f"{count(len(face), 'bond' if are_bonds else 'cash flow')} read, {count(table.skipped, 'row')} of notes "
         "skipped",
+        *([sheet.dialect] if sheet.dialect else []),
         *([f"amounts multiplied by {scale:,.0f}"] if scale != 1 else []),
         *([f"columns left out: {some(ignored, 6)}"] if ignored else []),
     ]

@@ -89,15 +89,18 @@ class Table:
             future=future,
         )[codes]
 
-    def numbers(self, columns: Sequence[int], *, may_be_large: bool = False) -> Numbers:
-        """Arrays [row, column]. The columns are read together, since any of them may show the decimal mark."""
+    def numbers(self, columns: Sequence[int], *, amounts: Collection[int] = ()) -> Numbers:
+        """Arrays [row, column]. The columns are read together, since any of them may show the decimal mark.
+
+        `amounts` are those that may run to thousands.
+        """
         count = len(self.rows)
         found = parse_numbers(
             pd.concat([self.texts(column) for column in columns], ignore_index=True),
             lambda cell: self.place(cell % count, columns[cell // count]),
             asked=self.options.decimal,
             usual=self.sheet.decimal_mark,
-            may_be_large=may_be_large,
+            large=np.repeat([column in amounts for column in columns], count),
         )
         return Numbers(*(part.reshape(len(columns), count).T for part in found))
 

@@ -35,24 +35,20 @@ class Reading:
 
 def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
     """A reading for each kind of yield on the sheet. Dates may run down or across."""
-    try:
-        return _read_table(find_dated(sheet, options))
-    except InputError as problem:
-        if sheet.cells.size > _LARGEST_TRANSPOSED or not _dates_run_across(sheet):
-            raise
-        try:
-            return _read_table(find_dated(sheet.transposed(), options))
-        except NoTableError:
-            raise problem from None
+    return _read_table(find_dated(sheet.transposed() if _dates_run_across(sheet) else sheet, options))
 
 
 def _dates_run_across(sheet: Sheet) -> bool:
-    is_date = np.array([[bool(readings(text)) for text in row[:60]] for row in sheet.head[:60]])
-    tenors_run_down = any(
-        sum(bool(tenor_in_title(text[:200])) or is_number(text) for text in column) > 1
-        for column in sheet.head[:60, :3].T
-    )
-    return is_date.size > 0 and tenors_run_down and is_date.sum(axis=1).max() >= max(is_date.sum(axis=0).max(), 1)
+    """One row holds dates, and no column does: a column of maturities stands where they would be."""
+    if not 0 < sheet.cells.size <= _LARGEST_TRANSPOSED:
+        return False
+    corner = sheet.head[:60, :60]
+    is_date = np.array([[bool(readings(text)) for text in row] for row in corner])
+    row = int(is_date.sum(axis=1).argmax())
+    if not is_date.any() or is_date[row + 1 :].sum() >= is_date[row].sum() or is_date[row, 0]:
+        return False
+    labels = [text for text in corner[row + 1 :, is_date[row].argmax() - 1] if text]
+    return 2 * sum(bool(tenor_in_title(text[:200])) or is_number(text) for text in labels) > len(labels)
 
 
 def _read_table(table: Table) -> list[Reading]:
@@ -66,6 +62,11 @@ def _read_table(table: Table) -> list[Reading]:
             )
             block = parameters.read_parameters(table, columns, units)
         return [_reading(table, layout, [block], "svensson", "continuous", units, [])]
+    if table.column("coupon", "tcouprt") is not None and table.column("price", "clean price", "tdnomprc") is not None:
+        raise InputError(
+            f"{table.sheet.name} holds bond prices, not yields. Fit it with the fama-bliss method (--method or "
+            "--curve)."
+        )
     tenor_column = table.column("data type fm", "tenor", "maturity", "term", "years", "months", "key", "series")
     value_column = table.column(
         "obs value", "yield", "rate", "value", "zero", "zero rate", "spot rate", "par yield", "zero yield"

@@ -1,0 +1,43 @@
+"""The unsmoothed Fama-Bliss bootstrap: each longer bond adds one flat forward rate that prices it exactly."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrates.curves.shapes import FlatForwardCurve, flat_forward_through
+from jaxrates.numerics.solvers import newton
+
+
+def flat_rate(
+    years: Float[Array, " flow"], amounts: Float[Array, " flow"], price: Float[Array, ""]
+) -> Float[Array, ""]:
+    """The continuously compounded rate at which the amounts are worth `price`; NaN if there is none."""
+
+    def error(rate: Array) -> Array:
+        return jnp.log(jnp.sum(amounts * jnp.exp(-rate[0, 0] * years)) / price)[None, None]
+
+    rate = newton(error, jnp.zeros((1, 1)), tolerance=1e-14, longest_step=1.0, max_steps=20)
+    return jnp.where(jnp.abs(error(rate)) < 1e-11, rate, jnp.nan)[0, 0]
+
+
+def fama_bliss_curve(
+    times: Float[Array, "bond flow"], amounts: Float[Array, "bond flow"], prices: Float[Array, " bond"]
+) -> FlatForwardCurve:
+    """The curve that prices bonds of ascending maturity exactly. `prices` include accrued interest.
+
+    A bond that matures with the one before it is passed over, so repeating the last is the way to pad.
+    """
+    maturities = times.max(axis=1)
+    start = flat_forward_through(maturities, jnp.zeros_like(maturities))
+
+    def extend(bond: Array, integrals: Array) -> Array:
+        known_to = start.knots[bond]
+        so_far = start._replace(integrals=integrals).integral(jnp.minimum(times[bond], known_to))
+        width = maturities[bond] - known_to
+        beyond = jnp.maximum(times[bond] - known_to, 0.0)
+        worth = amounts[bond] * jnp.exp(-so_far)
+        # Padding solves a harmless equation, so that no NaN reaches a gradient.
+        forward = flat_rate(jnp.where(width > 0, beyond, 1.0), worth, jnp.where(width > 0, prices[bond], worth.sum()))
+        return integrals.at[bond + 1].set(integrals[bond] + forward * width)
+
+    return start._replace(integrals=jax.lax.fori_loop(0, len(prices), extend, start.integrals))
