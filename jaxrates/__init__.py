@@ -32,11 +32,22 @@ if TYPE_CHECKING:
     from jaxrates.factors.hedging import fit_hedge as fit_hedge
     from jaxrates.io.bond_prices import read_bond_prices as read_bond_prices
     from jaxrates.io.download import download as download
+    from jaxrates.io.fixings import read_fixings as read_fixings
+    from jaxrates.io.futures import read_futures as read_futures
+    from jaxrates.io.meetings import fomc_calendar as fomc_calendar
     from jaxrates.io.portfolios import read_portfolio as read_portfolio
     from jaxrates.io.yields import read_yields as read_yields
     from jaxrates.market.bonds import BondPrices as BondPrices
+    from jaxrates.market.futures import Fixings as Fixings
+    from jaxrates.market.futures import Futures as Futures
+    from jaxrates.market.meetings import Meetings as Meetings
     from jaxrates.market.panel import YieldPanel as YieldPanel
     from jaxrates.market.portfolio import Portfolio as Portfolio
+    from jaxrates.policy.fit import fit_policy as fit_policy
+    from jaxrates.policy.path import PolicyPath as PolicyPath
+    from jaxrates.policy.risk import PolicyRisk as PolicyRisk
+    from jaxrates.policy.study import PolicyStudy as PolicyStudy
+    from jaxrates.policy.study import study_policy as study_policy
     from jaxrates.report.page import Report as Report
     from jaxrates.report.page import build_report as build_report
 
@@ -51,15 +62,24 @@ _MODULES = {
     "factors.hedging": ["fit_hedge"],
     "io.bond_prices": ["read_bond_prices"],
     "io.download": ["download"],
+    "io.fixings": ["read_fixings"],
+    "io.futures": ["read_futures"],
+    "io.meetings": ["fomc_calendar"],
     "io.portfolios": ["read_portfolio"],
     "io.yields": ["read_yields"],
     "market.bonds": ["BondPrices"],
+    "market.futures": ["Fixings", "Futures"],
+    "market.meetings": ["Meetings"],
     "market.panel": ["YieldPanel"],
     "market.portfolio": ["Portfolio"],
+    "policy.fit": ["fit_policy"],
+    "policy.path": ["PolicyPath"],
+    "policy.risk": ["PolicyRisk"],
+    "policy.study": ["PolicyStudy", "study_policy"],
     "report.page": ["Report", "build_report"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-_PACKAGES = ("curves", "factors")
+_PACKAGES = ("curves", "factors", "policy")
 __all__ = sorted(_HOMES)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import jaxrates
-from jaxrates.cli import curves, download, factors, hedge, report
+from jaxrates.cli import curves, download, factors, hedge, policy, report
 from jaxrates.cli.command import command
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": str.lower},
 )
-for function in (report.report, curves.curves, factors.factors, hedge.hedge, download.download):
+for function in (report.report, curves.curves, factors.factors, hedge.hedge, policy.policy, download.download):
     app.command()(command(function))
 
 

@@ -5,6 +5,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.inputs import BaseUrl, CurveMethod, HedgeChoice, PortfolioFile, Spelling, YieldFiles, described, flag
+from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError
 
@@ -14,6 +15,7 @@ def report(
     spelling: Spelling,
     positions: PortfolioFile,
     choice: HedgeChoice,
+    futures: FuturesFiles,
     curve: CurveMethod = None,
     latest: Annotated[
         bool, typer.Option("--latest", help="Download the Treasury's yields since the bundled history.")
@@ -24,7 +26,8 @@ def report(
     """Write one self-contained HTML page: value, risks, the hedge, and the curves and factors behind them."""
     book = positions.read(spelling)
     curves = jr.fit_curves(_latest(yields, base_url), curve) if latest else yields.fit(spelling, curve)
-    page = jr.build_report(curves, choice.fit(book, curves, spelling))
+    path = futures.fit(spelling, choice.date) if futures.futures else None
+    page = jr.build_report(curves, choice.fit(book, curves, spelling), policy=path)
     finish(page.summary(), out, lambda: {"report.html": page.html})
 
 

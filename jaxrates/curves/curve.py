@@ -103,9 +103,8 @@ class Curve:
         quotes = self.quotes
         years = np.linspace(0, quotes.index[-1], 121)[1:]
         rates = pd.DataFrame({"Zero yield": self.zero(years), "Quarterly forward": self.forward(years)}, years)
-        [points] = figures.lines((100 * quotes).to_frame("Quote"), mode="markers")
         return figures.figure(
-            [*figures.lines(100 * rates), {**points, "marker": {"color": "#22292f", "size": 6}}],
+            [*figures.lines(100 * rates), figures.points(100 * quotes, "Quote")],
             title=f"The curve on {iso(self.date)}",
             x="Maturity (years)",
             y="Rate (% a year)",

@@ -45,6 +45,10 @@ def lines(frame: pd.DataFrame, mode: str = "lines", **style: Any) -> list[Trace]
     ]
 
 
+def points(series: pd.Series, name: str) -> Trace:
+    return {**lines(series.to_frame(name), mode="markers")[0], "marker": {"color": "#22292f", "size": 6}}
+
+
 def bars(frame: pd.DataFrame) -> list[Trace]:
     """A set of bars per column."""
     return [{**trace, "type": "bar", "marker": {"color": colour}} for trace, colour in _traces(frame)]

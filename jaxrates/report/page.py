@@ -17,9 +17,11 @@ from jaxrates.errors import InputError
 from jaxrates.factors.hedge import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
+from jaxrates.policy.path import PolicyPath
 from jaxrates.report.answer import answer, headline, risks
 from jaxrates.report.blocks import Block, Section
 from jaxrates.report.market import curve_section, factor_section, quality_section
+from jaxrates.report.policy import policy_blocks
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,10 +38,11 @@ class Report:
         write_files(Path(path).parent, {Path(path).name: self.html})
 
 
-def build_report(curves: Curves, hedge: Hedge) -> Report:
+def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = None) -> Report:
     """The hedge first, then the curves, factors and data behind it, as far as the hedge's date.
 
-    A section that the data cannot support says why, and the rest goes on.
+    `policy` adds the path and odds from Fed funds futures. A section that the data cannot support says why, and the
+    rest goes on.
     """
     risk = hedge.exposures
     known = curves.between(end=risk.date)
@@ -48,6 +51,7 @@ def build_report(curves: Curves, hedge: Hedge) -> Report:
         risks(risk),
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_section(known)),
+        *([Section("What the futures expect of the Fed", policy_blocks(policy, known))] if policy else []),
         quality_section(known),
     ]
     sources = {"Portfolio": risk.portfolio.source, "Yields": risk.source}

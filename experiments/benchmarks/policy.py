@@ -1,0 +1,64 @@
+"""Jumps on every date, against per-date loops. The prices are simulated, so no outside data is needed."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+import jaxrates as jr
+from experiments.benchmarks.harness import Row, agree, race
+
+
+def simulated_market(dates: int) -> tuple[jr.Futures, jr.Fixings, jr.Meetings]:
+    """A meeting every 42 days, at which the rate takes a step that the futures foresee, give or take a tick."""
+    random = np.random.default_rng(0)
+    business = pd.bdate_range("2030-01-02", periods=dates, unit="s")
+    days = pd.date_range("2029-11-01", business[-1] + pd.offsets.MonthEnd(14), unit="s")
+    decisions = days[6::42]
+    steps = pd.Series(0.0025 * np.round(2 * np.sin(np.arange(len(decisions)))), decisions)
+    rate = 0.03 + steps.reindex(days, fill_value=0).cumsum().shift(fill_value=0)
+    means = rate.groupby(days.strftime("ZQ %Y-%m")).mean()
+    prices = pd.DataFrame(
+        100 * (1 - means.to_numpy()) + random.normal(0, 0.002, (dates, len(means))), business, means.index
+    )
+    ahead = np.arange(len(means)) - means.index.get_indexer(business.strftime("ZQ %Y-%m"))[:, None]
+    futures = jr.Futures(prices=prices.where((ahead >= 0) & (ahead < 8)), source="simulated futures")
+    fixings = jr.Fixings(table=pd.DataFrame({"rate": rate, "low": np.nan, "high": np.nan}), source="simulated fixings")
+    return futures, fixings, jr.fomc_calendar(decisions)
+
+
+def policy(scale: int) -> Iterator[Row]:
+    futures, fixings, meetings = simulated_market(2900 * scale)
+    sample, rates, decisions = futures.prices.index[:: 10 * scale], fixings.rates, meetings.kinds.index
+
+    def problem(date: pd.Timestamp) -> tuple[np.ndarray, np.ndarray]:
+        months = pd.date_range(date.replace(day=1), periods=9, freq="MS")
+        ahead = decisions[(decisions >= date) & (decisions < months[-1])]
+        lengths = months.days_in_month.to_numpy()[:-1]
+        after = (months.to_numpy()[1:, None] - ahead.to_numpy()) / np.timedelta64(1, "D") - 1
+        base = np.full(8, rates[date])
+        base[0] += (rates[months[0] : date] - rates[date]).sum() / lengths[0]
+        quoted = 1 - futures.prices.loc[date, months[:-1].strftime("ZQ %Y-%m")].to_numpy() / 100
+        return np.clip(after / lengths[:, None], 0, 1), quoted - base
+
+    def with_scipy(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return least_squares(lambda bp: design @ bp - 1e4 * target, np.zeros(design.shape[1])).x / 1e4
+
+    def with_lstsq(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return np.linalg.lstsq(design, target)[0]
+
+    def loop(solve: Callable[..., np.ndarray]) -> Callable[[], list[np.ndarray]]:
+        return lambda: [solve(*problem(date))[:4] for date in sample]
+
+    def ours() -> pd.DataFrame:
+        return jr.fit_policy(futures, fixings, meetings=meetings).jumps
+
+    for name, solve in (
+        ("pandas and scipy.optimize loop", with_scipy),
+        ("pandas and numpy.linalg.lstsq loop", with_lstsq),
+    ):
+        result = race(ours, loop(solve), peer_share=len(sample) / len(futures.prices), rounds=7)
+        mine = result.ours["jump"].groupby(level="date").head(4).loc[sample].to_numpy().reshape(-1, 4)
+        check = agree(1e4 * np.abs(mine - result.theirs).max(), 0.01, "largest gap in a jump, in bp:")
+        yield result.row(f"policy jumps, {len(futures.prices):,} dates", name, check)

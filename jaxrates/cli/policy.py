@@ -1,0 +1,96 @@
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import typer
+
+import jaxrates as jr
+from jaxrates.cli.inputs import Date, End, Out, PortfolioFile, Spelling, Start, described, flag
+from jaxrates.cli.terminal import finish, progress, tell
+from jaxrates.errors import InputError
+
+_PANEL = "Fed funds futures"
+
+
+@dataclass(frozen=True)
+class FuturesFiles:
+    futures: Annotated[list[str] | None, flag("A file or folder of prices. Repeatable.", "PATH", _PANEL)] = None
+    effr: Annotated[
+        list[str] | None, flag("Daily fixings from FRED or the New York Fed. Repeatable.", "FILE", _PANEL)
+    ] = None
+    target: Annotated[str | None, flag("The last date's target range, or a file of ranges.", "3.50-3.75", _PANEL)] = (
+        None
+    )
+    meetings: Annotated[str | None, flag("Decision dates to add to the FOMC calendar.", "FILE", _PANEL)] = None
+    known_through: Annotated[str | None, flag("The day to which that calendar is complete.", "YYYY-MM-DD", _PANEL)] = (
+        None
+    )
+    clean_month_ends: Annotated[
+        bool,
+        typer.Option(
+            "--clean-month-ends/--raw-month-ends", help="Ignore EFFR's month-end spikes.", rich_help_panel=_PANEL
+        ),
+    ] = True
+
+    def fit(self, spelling: Spelling, date: str | None, **span: str | None) -> "jr.PolicyPath":
+        if not self.futures:
+            raise InputError("Give the prices of Fed funds futures with --futures PATH. The README has an example.")
+        with progress("Reading futures"):
+            futures = jr.read_futures(self.futures, date=date, **asdict(spelling))
+        return jr.fit_policy(
+            described(futures),
+            described(jr.read_fixings(self.effr, **asdict(spelling))) if self.effr else None,
+            target=self.target,
+            meetings=jr.fomc_calendar(self.meetings, known_through=self.known_through, date_order=spelling.date_order),
+            clean_month_ends=self.clean_month_ends,
+            **span,
+        )
+
+
+def policy(
+    files: FuturesFiles,
+    spelling: Spelling,
+    positions: PortfolioFile,
+    yields: Annotated[
+        list[str] | None, flag("1, 3 and 6-month Treasury yields; by default the bundled history. Repeatable.", "FILE")
+    ] = None,
+    kind: Annotated[str | None, flag("For yields that do not say: par, zero or discount.", "NAME")] = None,
+    units: Annotated[str | None, flag("For yields that do not say: percent, decimal or bp.", "NAME")] = None,
+    date: Date = None,
+    horizon: Annotated[int, flag("Business days for the risk breakdown.", "N")] = 5,
+    start: Start = None,
+    end: End = None,
+    out: Out = None,
+) -> None:
+    """The policy path and meeting odds from Fed funds futures; with a history, their share of short-rate risk."""
+    path = files.fit(spelling, date, start=start, end=end)
+    book = positions.read(spelling) if positions.portfolio else None
+    panel = described(jr.read_yields(yields, kind=kind, units=units, **asdict(spelling))) if yields else None
+    parts, study, risk, book_risk = [path.summary(date)], None, None, None
+    try:
+        study = jr.study_policy(path, panel)
+        risk = study.risk(date, horizon)
+        book_risk = study.risk(date, horizon, book) if book else None
+    except InputError as problem:
+        if book:
+            raise
+        tell(str(problem), "No risk breakdown")
+    parts += [result.summary() for result in (study, risk, book_risk) if result]
+    finish("\n\n".join(parts), out, lambda: _tables(path, study, risk, book_risk))
+
+
+def _tables(path: "jr.PolicyPath", study: Any, risk: Any, book_risk: Any) -> dict[str, Any]:
+    jumps, odds = path.jumps, path.probabilities
+    rates = 100 * path.fit[["start", "target_low"]]
+    return {
+        "jumps.csv": jumps.assign(jump=1e4 * jumps["jump"], rate=100 * jumps["rate"]).rename(
+            columns={"jump": "jump_bp"}
+        ),
+        "probabilities.csv": odds.assign(**(1e4 * odds[["low", "high"]]).round(6)).rename(
+            columns={"low": "low_bp", "high": "high_bp"}
+        ),
+        "fit.csv": path.fit.assign(**rates),
+        "explained.csv": study and study.explained,
+        "risk.csv": risk and (1e4 * risk.table).add_suffix("_bp").assign(date=risk.date, horizon_days=risk.horizon),
+        "portfolio_risk.csv": book_risk and book_risk.table,
+        "source.txt": "".join(f"{result!r}\n" for result in (path, study) if result),
+    }

@@ -1,0 +1,23 @@
+"""The days on which the overnight rates are published."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+
+@cache
+def _closed(year: int, bond_market: bool) -> list[Any]:
+    import holidays
+
+    federal = holidays.country_holidays("US", years=year, observed=False, categories=("government",))
+    # The Fed moves a Sunday holiday to Monday, and stays open before a Saturday one.
+    days = [np.datetime64(day) + np.timedelta64(int(day.weekday() == 6), "D") for day in federal]
+    # The bond market also closes with the stock exchange: on Good Friday, and before some Saturday holidays.
+    return days + [np.datetime64(day) for day in holidays.financial_holidays("NYSE", years=year) if bond_market]
+
+
+def is_business_day(days: np.ndarray, *, bond_market: bool = False) -> np.ndarray:
+    """Of the Federal Reserve, for EFFR; or of the bond market, for SOFR."""
+    first, last = (1970 + int(day.astype("datetime64[Y]").astype(int)) for day in (days.min(), days.max()))
+    return np.is_busday(days, holidays=[day for year in range(first, last + 1) for day in _closed(year, bond_market)])

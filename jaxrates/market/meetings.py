@@ -1,0 +1,69 @@
+"""The FOMC's calendar, as it stood on any date."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.market.dates import DateLike, iso, to_date
+
+KINDS = ("scheduled", "unscheduled", "cancelled")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Meetings:
+    """Decision dates, as `fomc_calendar` returns them.
+
+    Attributes:
+        kinds: By date: `scheduled`, `unscheduled`, or `cancelled`, which stood until the unscheduled one before it.
+        known_through: No meeting is missing up to this day.
+    """
+
+    kinds: pd.Series
+    known_through: pd.Timestamp
+
+    def as_of(self, date: DateLike) -> pd.DatetimeIndex:
+        """The decisions from `date` on that were on the calendar that day."""
+        day = to_date(date)
+        if not self.covers(np.array([day], "datetime64[D]"))[0]:
+            raise InputError(self.limit_message(day))
+        dates = self.kinds.index
+        return dates[(dates >= day) & self.visible(np.array([day], "datetime64[D]"))[0]]
+
+    def extend(self, dates: Iterable[DateLike] | pd.Series, known_through: DateLike | None = None) -> "Meetings":
+        """With more decisions: dates, or kinds by date. It is then known through the last one's month, by default."""
+        if not isinstance(dates, pd.Series):
+            dates = pd.Series("scheduled", pd.DatetimeIndex([to_date(date) for date in dates]), object)
+        kinds = pd.concat([self.kinds, dates]).groupby(level=0).last()
+        through = max(self.known_through, kinds.index[-1] + pd.offsets.MonthEnd(0))
+        return Meetings(
+            kinds=kinds, known_through=through if known_through is None else to_date(known_through, last_day=True)
+        )
+
+    def visible(self, days: np.ndarray) -> np.ndarray:
+        """[day, meeting]: whether the meeting was on the calendar, or had been held."""
+        dates, kinds = self.kinds.index.to_numpy("datetime64[D]"), self.kinds.to_numpy()
+        surprises = np.concatenate([dates[:1], dates[kinds == "unscheduled"]])
+        replaced = surprises[np.maximum(np.searchsorted(surprises, dates) - 1, 0)]
+        withdrawn = np.where(dates - replaced < np.timedelta64(45, "D"), replaced, dates)
+        return ((kinds != "unscheduled")[None] | (days[:, None] >= dates)) & (
+            (kinds != "cancelled")[None] | (days[:, None] < withdrawn)
+        )
+
+    def held(self) -> np.ndarray:
+        return self.kinds.index[self.kinds != "cancelled"].to_numpy("datetime64[D]")
+
+    def covers(self, days: np.ndarray) -> np.ndarray:
+        first, last = self.kinds.index[[0, -1]].to_numpy("datetime64[D]")
+        return (days >= first.astype("datetime64[Y]")) & (days <= last)
+
+    def limit_message(self, day: pd.Timestamp) -> str:
+        return (
+            f"{iso(day)} is outside the FOMC calendar, which lists meetings from {iso(self.kinds.index[0])} to "
+            f"{iso(self.kinds.index[-1])}. Add the decision dates with --meetings FILE."
+        )
+
+    def __repr__(self) -> str:
+        return f"FOMC calendar of {len(self.kinds)} decisions, known through {iso(self.known_through)}"

@@ -1,0 +1,79 @@
+"""One contract's reference period, resolved against fixings and the calendar."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.market.dates import DateLike, to_date
+from jaxrates.market.futures import Contract, Fixings, parse_contract
+from jaxrates.market.holidays import is_business_day
+from jaxrates.policy.pricing import Accrual, futures_price
+
+_DAY: Any = np.timedelta64(1, "D")
+
+
+def resolve_period(
+    first: DateLike,
+    end: DateLike,
+    fixings: Fixings | None = None,
+    *,
+    date: DateLike | None = None,
+    meetings: Any = (),
+    sofr: bool = False,
+) -> Accrual:
+    """The days from `first` up to but not including `end`, for `futures_price`.
+
+    A weekend or holiday carries the fixing before it. Business days before `date` (all of them, if it is None) must
+    have a fixing; that of `date` itself is used if it is there. `meetings` are the dates of the jumps.
+    """
+    start, stop = (np.datetime64(to_date(day), "D") for day in (first, end))
+    if stop <= start:
+        raise InputError(f"A period must end after it starts; got {start} to {stop}.")
+    days = np.arange(start, stop + 10 * _DAY) - 10 * _DAY
+    known = (
+        (pd.Series(dtype=float) if fixings is None else fixings.rates)
+        .reindex(days.astype("datetime64[s]"))
+        .to_numpy(float)
+    )
+    # A fixing on a weekday shows that it was a business day, whatever the calendar expected.
+    is_open = is_business_day(days, bond_market=sofr) | (
+        np.is_busday(days) & ~np.isnan(known) & (known != np.roll(known, 1))
+    )
+    fixed_on, lengths = np.unique(
+        np.maximum.accumulate(np.where(is_open, np.arange(len(days)), 0))[10:], return_counts=True
+    )
+    today = stop if date is None else np.datetime64(to_date(date), "D")
+    rates = np.where(days[fixed_on] <= today, known[fixed_on], np.nan)
+    missing = days[fixed_on][np.isnan(rates) & (days[fixed_on] < today)]
+    if len(missing):
+        raise InputError(
+            f"The period from {start} needs the {'SOFR' if sofr else 'EFFR'} fixing of {missing[0]}, which is not "
+            "given."
+        )
+    decisions = np.array([to_date(day) for day in meetings], "datetime64[D]")
+    return Accrual(lengths.astype(float), rates, (days[fixed_on][:, None] > decisions).astype(float))
+
+
+def _contract(code: str, near: DateLike) -> Contract:
+    contract = parse_contract(code, np.datetime64(to_date(near), "D"))
+    if contract is None:
+        raise InputError(f"{code!r} is not a contract. Write it like ZQF25, SR1H25 or SR3U2025.")
+    return contract
+
+
+def resolve_contract(code: str, date: DateLike, fixings: Fixings | None = None, meetings: Any = ()) -> Accrual:
+    """`resolve_period` for a ZQ, SR1 or SR3 contract, as it stands on `date`."""
+    contract = _contract(code, date)
+    return resolve_period(*contract.period, fixings, date=date, meetings=meetings, sofr=contract.root != "ZQ")
+
+
+def settlement_price(code: str, fixings: Fixings) -> float:
+    """The exchange's final price: the rate is rounded to a tenth of a basis point (SR3: a hundredth), ties upward."""
+    contract = _contract(code, fixings.table.index[-1] - pd.DateOffset(years=9))
+    accrual = resolve_period(*contract.period, fixings, sofr=contract.root != "ZQ")
+    percent = 100 - float(futures_price(0.0, np.zeros(0), accrual, compounded=contract.root == "SR3"))
+    digits = 4 if contract.root == "SR3" else 3
+    return round(100 - math.floor(percent * 10**digits + 0.5 + 1e-7) / 10**digits, digits)

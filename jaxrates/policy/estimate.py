@@ -1,0 +1,112 @@
+"""The two estimators of the step curve, and meeting odds by CME FedWatch's rule."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from jaxrates.numerics.linalg import eliminate
+from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
+from jaxrates.policy.pricing import average_rate, term_rate
+
+STEP = 0.0025
+# Far too weak to move what the contracts identify; it only settles what they leave open.
+_PULL = 1e-10
+
+
+class Strip(NamedTuple):
+    """One date's contracts. `rates` are 1 - price / 100, NaN if missing; the shares are as for `average_rate`.
+
+    `start` is today's fixing if `start_known`, and otherwise a guess that the contracts overrule.
+    """
+
+    rates: ArrayLike
+    share_after: ArrayLike
+    share_fixed: ArrayLike
+    fixed_mean: ArrayLike
+    start: ArrayLike
+    start_known: ArrayLike
+
+
+class JumpFit(NamedTuple):
+    """`sensitivity` is how far each jump moves per unit of independent error in the contracts' rates."""
+
+    start: Float[Array, ""]
+    jumps: Float[Array, " meeting"]
+    sensitivity: Float[Array, " meeting"]
+    errors: Float[Array, " contract"]
+
+
+def fit_jumps(strip: Strip) -> JumpFit:
+    """The jumps with the least squared price errors. Prices are linear in them, so one Newton step is exact."""
+    present = ~jnp.isnan(strip.rates)
+    size = jnp.shape(strip.share_after)[1] + 1
+
+    def start(moves: Array) -> Array:
+        return jnp.where(strip.start_known, 0.0, moves[0]) + strip.start
+
+    def errors(moves: Array) -> Array:
+        model = average_rate(start(moves), moves[1:], strip.share_after, strip.share_fixed, strip.fixed_mean)
+        return jnp.where(present, model - jnp.where(present, strip.rates, 0.0), 0.0)
+
+    design = jax.jacfwd(errors)(jnp.zeros(size))
+    gram = design.T @ design + jnp.diag(jnp.full(size, _PULL).at[0].mul(10))
+    inverse = eliminate(gram[..., None], jnp.eye(size)[..., None])[..., 0]
+    moves = -inverse @ (errors(jnp.zeros(size)) @ design)
+    return JumpFit(
+        start(moves), moves[1:], jnp.sqrt(jnp.diagonal(inverse))[1:], jnp.where(present, errors(moves), jnp.nan)
+    )
+
+
+def fit_common_jump(
+    yields: Float[ArrayLike, " tenor"], tenors: Float[ArrayLike, " tenor"], meeting_days: Float[ArrayLike, " meeting"]
+) -> Float[Array, " 2"]:
+    """The start rate, and the one jump at every meeting, that best match term rates of `tenors` days."""
+
+    def errors(parameters: Array, quotes: ArrayLike) -> Array:
+        jumps = jnp.full(jnp.shape(meeting_days), parameters[1])
+        return jax.vmap(lambda tenor: term_rate(parameters[0], jumps, meeting_days, tenor))(tenors) - quotes
+
+    fixed = jax.lax.stop_gradient(jnp.asarray(yields))
+    bound = jnp.ones(())
+    found, _ = levenberg_marquardt(lambda p: errors(p, fixed), jnp.array([fixed[0], 0.0]), -bound, bound, steps=6)
+    return with_implicit_gradient(jax.grad(lambda p: jnp.sum(errors(p, yields) ** 2)), found)
+
+
+def fedwatch_moves(
+    rates: Float[ArrayLike, " month"], has_meeting: Bool[ArrayLike, " month"], share_before: Float[ArrayLike, " month"]
+) -> Float[Array, " month"]:
+    """Each month's end rate less its start rate, working back from the months with no meeting.
+
+    `share_before` is d / D for a decision on day d of D. A move that the rates do not reach is NaN.
+    """
+    rates, has_meeting = jnp.asarray(rates), jnp.asarray(has_meeting)
+    quiet_before = jnp.pad(jnp.where(has_meeting, jnp.nan, rates)[:-1], (1, 0), constant_values=jnp.nan)
+
+    def month(end: Array, facts: tuple[Array, ...]) -> tuple[Array, Array]:
+        average, meets, share, previous = facts
+        solved = (average - (1 - share) * end) / jnp.where(meets, share, 1.0)
+        start = jnp.where(meets, jnp.where(jnp.isnan(previous), solved, previous), average)
+        return start, jnp.where(meets, end - start, 0.0)
+
+    months = (rates, has_meeting, jnp.asarray(share_before), quiet_before)
+    return jax.lax.scan(month, jnp.asarray(jnp.nan), months, reverse=True)[1]
+
+
+def move_probabilities(
+    moves: Float[ArrayLike, " meeting"],
+) -> tuple[Float[Array, " meeting"], Float[Array, "meeting outcome"]]:
+    """After each meeting: the fewest 25 bp steps taken so far, and the probability of that and of each step more.
+
+    An expected move of 1.4 steps is one step with probability 0.6 and two with 0.4.
+    """
+    steps = jnp.asarray(moves) / STEP
+    whole = jnp.floor(steps + 1e-9)
+
+    def convolve(so_far: Array, extra: Array) -> tuple[Array, Array]:
+        after = (1 - extra) * so_far + extra * jnp.pad(so_far[:-1], (1, 0))
+        return after, after
+
+    certain = jnp.zeros(len(steps) + 1).at[0].set(1.0)
+    return jnp.cumsum(whole), jax.lax.scan(convolve, certain, jnp.maximum(steps - whole, 0.0))[1]

@@ -1,0 +1,69 @@
+"""Meeting probabilities for every date."""
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.market.dates import day_numbers
+from jaxrates.market.meetings import Meetings
+from jaxrates.numerics.batching import map_rows
+from jaxrates.policy.estimate import STEP, fedwatch_moves, move_probabilities
+from jaxrates.policy.resolve import MONTHS, NEVER, Overnight, contract_rates, meeting_slots, month_edges
+
+_moves = jax.jit(lambda months: jax.vmap(fedwatch_moves)(*months))
+
+
+@jax.jit
+def _probabilities(moves: Array) -> tuple[Array, Array]:
+    return jax.vmap(move_probabilities)(moves)
+
+
+def meeting_odds(
+    prices: pd.DataFrame,
+    overnight: Overnight,
+    meetings: Meetings,
+    meeting_days: np.ndarray,
+    jumps: np.ndarray,
+    low: np.ndarray,
+) -> pd.DataFrame:
+    """A row per date, meeting and target range. `jumps` stand in where a month has two meetings and so no rule.
+
+    `prices` may begin earlier than the other arguments, to give the final price of the month before.
+    """
+    finals = prices.ffill().iloc[-1]
+    prices = prices.iloc[-len(low) :]
+    days = day_numbers(prices.index)
+    edges = month_edges(days, np.arange(-1, MONTHS + 1))
+    decisions = days[:, None] + meeting_slots(meetings, days, edges[:, 0], edges[:, -1], MONTHS + 3)
+    in_month = (decisions[:, None] >= edges[:, :-1, None]) & (decisions[:, None] < edges[:, 1:, None])
+    share_before = (np.where(in_month, decisions[:, None], 0).max(axis=2) - edges[:, :-1] + 1) / np.diff(edges, axis=1)
+
+    # Last month's rate is its contract's final price, or else the mean of its fixings.
+    months = prices.index.to_numpy("datetime64[M]").astype(np.int64)
+    final = 1 - finals.reindex(months - 1).to_numpy() / 100
+    previous = np.where(np.isnan(final), overnight.mean(edges[:, 0], edges[:, 1]), final)
+    rates = np.column_stack([previous, contract_rates(prices, days)])
+    rates = np.where(edges[:, 1:] - 1 <= day_numbers(meetings.known_through), rates, np.nan)
+    by_month = map_rows(_moves, (rates, in_month.any(axis=2), np.maximum(share_before, 0)), chunk=1024)
+
+    month = ((days[:, None] + meeting_days)[:, :, None] >= edges[:, None, 1:-1]).sum(axis=2)
+    crowded = np.take_along_axis(in_month.sum(axis=2), month, 1) > 1
+    moves = np.where(meeting_days < NEVER, np.where(crowded, jumps, np.take_along_axis(by_month, month, 1)), np.nan)
+    fewest, chances = map_rows(_probabilities, moves, chunk=1024)
+
+    row, slot, extra = np.nonzero((chances > 1e-12) & np.isfinite(low)[:, None, None])
+    # The range cannot fall below zero, so any chance of that is a chance of the lowest range.
+    lower_bp = np.maximum(np.round(1e4 * (low[row] + STEP * (fewest[row, slot] + extra)), 6), 0)
+    table = pd.DataFrame(
+        {
+            "date": prices.index[row],
+            "meeting": (days[row] + meeting_days[row, slot].astype(np.int64))
+            .astype("datetime64[D]")
+            .astype("datetime64[s]"),
+            "low": lower_bp / 1e4,
+            "high": (lower_bp + 25) / 1e4,
+            "probability": chances[row, slot, extra],
+        }
+    )
+    return table.groupby(["date", "meeting", "low", "high"], as_index=False).sum()

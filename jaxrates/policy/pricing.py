@@ -1,0 +1,87 @@
+"""The step curve of overnight rates, and everything priced from it (Harju, 2024, equations 1 to 5).
+
+Time is in calendar days from the valuation date. A decision `meeting_days` away moves the rate from the next day.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+
+class Accrual(NamedTuple):
+    """A contract's reference period as runs of days that share one fixing.
+
+    `fixings` is NaN where the rate is not yet known, and `after[run, meeting]` is 1 once that jump is in force.
+    """
+
+    days: ArrayLike
+    fixings: ArrayLike
+    after: ArrayLike
+
+
+def step_rate(
+    start: Float[ArrayLike, ""],
+    jumps: Float[ArrayLike, " meeting"],
+    meeting_days: Float[ArrayLike, " meeting"],
+    day: Float[ArrayLike, " day"],
+) -> Float[Array, " day"]:
+    """The overnight rate on each day, in decimals."""
+    return jnp.asarray(start) + jnp.where(jnp.asarray(day)[:, None] > jnp.asarray(meeting_days)[None], 1.0, 0.0) @ jumps
+
+
+def average_rate(
+    start: Float[ArrayLike, ""],
+    jumps: Float[ArrayLike, " meeting"],
+    share_after: Float[ArrayLike, "contract meeting"],
+    share_fixed: ArrayLike = 0.0,
+    fixed_mean: ArrayLike = 0.0,
+) -> Float[Array, " contract"]:
+    """Mean overnight rate over each contract's month, of which `share_fixed` has already averaged `fixed_mean`.
+
+    A 25 bp rise in force for 12 of 30 days lifts the mean by 10 bp.
+    """
+    return start + jnp.multiply(share_fixed, jnp.subtract(fixed_mean, start)) + jnp.matmul(share_after, jumps)
+
+
+def futures_price(
+    start: Float[ArrayLike, ""], jumps: Float[ArrayLike, " meeting"], accrual: Accrual, compounded: bool = False
+) -> Float[Array, ""]:
+    """100 less the period's rate in percent, unrounded: the mean for ZQ and SR1, or `compounded` for SR3.
+
+    Fixings of 3% and 9% for a day each compound to a price of 93.999625.
+    """
+    days = jnp.asarray(accrual.days)
+    rates = jnp.where(jnp.isnan(accrual.fixings), average_rate(start, jumps, accrual.after), accrual.fixings)
+    interest = rates * days / 360
+    earned = jnp.expm1(jnp.log1p(interest).sum()) if compounded else interest.sum()
+    return 100 * (1 - earned * 360 / days.sum())
+
+
+def term_rate(
+    start: Float[ArrayLike, ""],
+    jumps: Float[ArrayLike, " meeting"],
+    meeting_days: Float[ArrayLike, " meeting"],
+    tenor: Float[ArrayLike, ""],
+    horizon: Float[ArrayLike, ""] = 0.0,
+) -> Float[Array, ""]:
+    """The simple rate for `tenor` days starting `horizon` days from now, by daily compounding on a 360-day year.
+
+    Meetings must be in order. A flat 3.6% for 30 days gives 3.6052%.
+    """
+    end = jnp.add(horizon, tenor)
+    edges = jnp.clip(jnp.pad(jnp.asarray(meeting_days), 1, constant_values=(-jnp.inf, jnp.inf)), horizon, end)
+    levels = start + jnp.pad(jnp.cumsum(jnp.asarray(jumps)), (1, 0))
+    return jnp.expm1(jnp.diff(edges) @ jnp.log1p(levels / 360)) * 360 / tenor
+
+
+def linear_term_rate(
+    start: Float[ArrayLike, ""],
+    jumps: Float[ArrayLike, " meeting"],
+    meeting_days: Float[ArrayLike, " meeting"],
+    tenor: Float[ArrayLike, ""],
+    horizon: Float[ArrayLike, ""] = 0.0,
+) -> Float[Array, ""]:
+    """The paper's equation 5: `term_rate` without compounding, and with each jump in force one day fewer."""
+    in_force = jnp.clip(jnp.add(horizon, tenor) - jnp.add(meeting_days, 1), 0, tenor)
+    return jnp.asarray(start) + in_force @ jumps / tenor

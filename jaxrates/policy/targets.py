@@ -1,0 +1,65 @@
+"""The target range in force on each date."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.io.fixings import read_fixings
+from jaxrates.market.dates import day_numbers
+from jaxrates.market.futures import Fixings
+from jaxrates.policy.estimate import STEP
+
+_RANGE = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*%?\s*(?:-|\N{EN DASH}|to)\s*(\d+(?:[.,]\d+)?)\s*%?\s*")
+
+
+def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The low end in decimals, where the user or a file gives it. A range given outright is the last date's."""
+    regime = np.searchsorted(held, days)
+    low = np.full(len(days), np.nan)
+    typed = _typed_range(target)
+    files = [
+        fixings,
+        target
+        if isinstance(target, Fixings)
+        else None
+        if target is None or typed is not None
+        else read_fixings(target),
+    ]
+    if files[1] is not None and files[1].table[["low", "high"]].isna().all(axis=None):
+        raise InputError(
+            f"{files[1].source} holds no target range. Use FRED's DFEDTARL, or columns date, low and high."
+        )
+    for table in (source.table for source in files if source is not None):
+        known = table["low"].fillna(table["high"] - STEP).dropna()
+        # FRED dates some changes on the decision day itself, when the old range was still in force.
+        known = known[~np.isin(day_numbers(known.index), held)]
+        by_regime = known.groupby(np.searchsorted(held, day_numbers(known.index))).last()
+        found = by_regime.reindex(regime).to_numpy()
+        low = np.where(np.isnan(found), low, found)
+    return low if typed is None else np.where(regime == regime[-1], typed, low)
+
+
+def inferred_targets(start: np.ndarray, days: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The 25 bp range holding the median overnight rate since the last decision, which ignores a day's squeeze."""
+    median = pd.Series(start).groupby(np.searchsorted(held, days)).expanding().median().to_numpy()
+    return np.maximum(np.ceil(median / STEP - 1e-6) - 1, 0) * STEP
+
+
+def _typed_range(target: Any) -> float | None:
+    if isinstance(target, tuple) and len(target) == 2 and all(isinstance(end, int | float) for end in target):
+        low, high = target
+    elif isinstance(target, str) and not os.path.exists(target) and not re.search(r"[A-Za-z]{3}", target):  # noqa: PTH110
+        match = _RANGE.fullmatch(target)
+        if match is None:
+            raise InputError(f"--target must be a range in percent, like 3.50-3.75, or a file; got {target!r}.")
+        low, high = (float(end.replace(",", ".")) / 100 for end in match.groups())
+        low, high = (low / 100, high / 100) if high - low > 0.1 else (low, high)  # FedWatch writes 350-375
+    else:
+        return None
+    if abs(high - low - STEP) > 1e-9:
+        raise InputError(f"A target range is 25 bp wide, like 3.50-3.75; got {100 * low:g}% to {100 * high:g}%.")
+    return low
