@@ -25,9 +25,10 @@ def finish(summary: str, out: Path | None, files: Callable[[], Mapping[str, Any]
     from jaxrates.io.output import write_files
 
     if out is not None:
-        built = {name: content for name, content in files().items() if content is not None}
-        write_files(out, built)
-        tell(str(out / next(iter(built))) if len(built) == 1 else f"{', '.join(built)} in {out}", "Wrote")
+        contents = files()
+        write_files(out, contents)
+        built = [name for name, content in contents.items() if content is not None]
+        tell(str(out / built[0]) if len(built) == 1 else f"{', '.join(built)} in {out}", "Wrote")
     print(summary)
 
 

@@ -1,7 +1,7 @@
 """One date's curve."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -35,6 +35,7 @@ class Curve:
     panel: YieldPanel
     method: str
     shape: Any
+    warnings: tuple[str, ...] = ()
 
     @property
     def date(self) -> pd.Timestamp:
@@ -71,7 +72,8 @@ class Curve:
         """Value, DV01, duration and convexity, with DV01 by key rate and by quote."""
         longest = self.quotes.index[-1]
         keys = key_maturities(0, longest) if key_rates is None else np.unique(to_years(key_rates))
-        return measure_exposures(portfolio, self.shape, self.date, keys, longest, self.panel.source, self._quote_map())
+        found = measure_exposures(portfolio, self.shape, self.date, keys, longest, self.panel.source, self._quote_map())
+        return replace(found, warnings=(*self.warnings, *found.warnings))
 
     def discount_nodes(self, years: float | None = None) -> tuple[list[datetime.date], list[float]]:
         """Dates and discount factors, from this date at 1.0, as QuantLib's `DiscountCurve` takes them.

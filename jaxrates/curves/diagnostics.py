@@ -42,7 +42,8 @@ def wiggle_warnings(forwards: pd.DataFrame) -> list[str]:
         return []
     return [
         f"Spurious wiggles: on about {wiggly.mean():.0%} of dates ({span_text(forwards.index[wiggly])}) the forward "
-        f"curve swings by {_VISIBLE_SWING * 1e4:.0f} bp or more at least six times. The tenors are probably closer "
-        "together than the quotes are accurate. Keep the on-the-run ones with --tenors (for Japan, "
+        f"curve turns six times or more, ranging from {100 * forwards[wiggly].min(axis=None):.1f}% to "
+        f"{100 * forwards[wiggly].max(axis=None):.1f}%, so rates between the quotes are unreliable. The tenors are "
+        "probably closer together than the quotes are accurate. Keep the on-the-run ones with --tenors (for Japan, "
         "1Y,2Y,5Y,9Y,20Y,30Y,40Y), or fit a Svensson curve."
     ]

@@ -25,6 +25,9 @@ from jaxrates.numerics.batching import padded, take
 NEGLIGIBLE_NET = 0.01
 
 
+FACTOR_FORMATS: dict[str, text.Format] = {"change in value": text.money, "in %": ".2f"}
+
+
 class QuoteMap(NamedTuple):
     """What it takes to rebuild a curve from its quotes."""
 
@@ -121,9 +124,9 @@ class Exposures:
         tenors = pd.DataFrame(by_tenor).sort_index().rename(tenor_label).rename_axis("tenor")
         parts = [f"{self!r}\n{text.facts(headline)}", text.table("DV01 by tenor", tenors, text.money)]
         if self.factor_exposures is not None:
-            factors = pd.DataFrame({"value change": self.factor_exposures, "% lost": self.factor_durations})
+            factors = factor_table(self)
             title = "If a factor rises one standard deviation"
-            parts.append(text.table(title, factors, {"value change": text.money, "% lost": ".2f"}))
+            parts.append(text.table(title, factors, FACTOR_FORMATS))
         return text.sections(*parts)
 
     def plot(self) -> figures.Figure:
@@ -136,6 +139,12 @@ class Exposures:
     @property
     def _per_value(self) -> float:
         return 1 / self.value if abs(self.value) > NEGLIGIBLE_NET * self.size else np.nan
+
+
+def factor_table(risk: Exposures) -> pd.DataFrame:
+    """The percentages are of the value's magnitude, so that a gain is positive for a short book too."""
+    change = pd.Series(risk.factor_exposures)
+    return pd.DataFrame({"change in value": change, "in %": 100 * change * abs(risk._per_value)})
 
 
 def key_rate_figure(dv01: pd.DataFrame, source: str) -> figures.Figure:

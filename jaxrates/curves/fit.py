@@ -57,17 +57,18 @@ def fit_curves(yields: Any = None, method: str | None = None) -> Curves:
     failed = np.flatnonzero(status != "ok")
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
     if len(failed) == len(status):
-        raise InputError(f"No date in {panel.source} could be fitted: {reasons}. Check --kind and --units.")
+        raise InputError(f"No date in {panel.source} could be fitted: {reasons}.")
     messages = [f"No curve on {count(len(failed), 'date')}: {reasons}."] if len(failed) else []
     if simpler := int(((models != method) & (status == "ok")).sum()):
         messages.append(
             f"Nelson-Siegel was fitted instead of Svensson on {count(simpler, 'date')}, which had fewer than six "
             "quotes or no use for a second hump."
         )
+    wiggles = []
     if method in EXACT_METHODS:
         good = np.flatnonzero(status == "ok")
-        messages += wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
-    return replace(curves, warnings=warn(messages))
+        wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
+    return replace(curves, wiggly=bool(wiggles), warnings=warn([*messages, *wiggles]))
 
 
 def _published(panel: YieldPanel, parameters: np.ndarray) -> Curves:

@@ -13,7 +13,7 @@ from jaxrates.curves.diagnostics import count_humps, smoothness
 from jaxrates.curves.evaluate import forward_table, quarterly_grid, zero_table
 from jaxrates.curves.shapes import SvenssonCurve
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, warn
 from jaxrates.market.dates import DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, take_dates
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
@@ -42,6 +42,7 @@ class Curves:
         models: The model used on each date, which for Svensson may be Nelson-Siegel.
         bonds: For Fama-Bliss, every issue with its `status`, `yield` and yield `error`. `panel` then holds the
             bootstrapped zero yields.
+        wiggly: Whether the curves swing too much to be trusted between the quoted maturities.
         warnings: What deserves a look.
     """
 
@@ -52,6 +53,7 @@ class Curves:
     status: pd.Series
     models: pd.Series
     bonds: pd.DataFrame | None = None
+    wiggly: bool = False
     warnings: tuple[str, ...] = ()
 
     @property
@@ -77,7 +79,15 @@ class Curves:
                 f"There is no curve on {iso(self.dates[row])}: {self.status.iloc[row]}. Choose another --date."
             )
         method = self.models.iloc[row] if self.method == "svensson" else self.method
-        return Curve(panel=take_dates(self.panel, np.array([row])), method=method, shape=take(self.shapes, row))
+        counts = self.panel.quotes.iloc[max(row - 20, 0) : row + 1].count(axis=1)
+        thin = (
+            f"{iso(self.dates[row])} has only {counts.iloc[-1]} of the usual {counts.median():.0f} quotes, so its "
+            "curve is largely guesswork. Consider an earlier --date."
+        )
+        doubts = warn([thin] if counts.iloc[-1] < 2 / 3 * counts.median() else [])
+        return Curve(
+            panel=take_dates(self.panel, np.array([row])), method=method, shape=take(self.shapes, row), warnings=doubts
+        )
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Curves":
         """The dates from `start` to `end` inclusive."""

@@ -15,14 +15,18 @@ def covered_maturities(curves: Curves, least: int) -> np.ndarray:
     shortest, longest = quoted_range(curves)
     low, high = np.quantile(shortest, _COVERAGE, method="higher"), np.quantile(longest, 1 - _COVERAGE, method="lower")
     keys, quoted = key_maturities(low, high), curves.panel.maturities
+    keys = keys[np.isin(keys, quoted)] if curves.wiggly else keys
     return keys if len(keys) >= least else quoted[(quoted >= low) & (quoted <= high)]
 
 
 def yield_changes(curves: Curves, maturities: np.ndarray, *, extrapolate: bool) -> pd.DataFrame:
-    """Changes over one period, dated at its end. Unless `extrapolate`, NaN outside the range of the quotes."""
+    """Changes over one period, dated at its end. Unless `extrapolate`, NaN outside the range of the quotes,
+    and between them too if the curves wiggle."""
     curves = take_curves(curves, good_rows(curves))
     zero = curves.zero(maturities)
     if not extrapolate:
         shortest, longest = (ends[:, None] for ends in quoted_range(curves))
         zero = zero.where((maturities >= shortest - 1e-9) & (maturities <= longest + 1e-9))
+        if curves.wiggly:
+            zero = zero.where(curves.panel.quotes.reindex(columns=maturities).notna())
     return zero.diff().iloc[1:][regular_steps(curves.dates, typical_spacing(curves.dates))]

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
-from jaxrates.numerics.batching import padded, require_float64
+from jaxrates.numerics.batching import padded, random_key, require_float64
 from jaxrates.numerics.var import draw_var, fit_var, impulse_responses
 
 
@@ -82,7 +82,7 @@ def fit_responses(
         raise InputError("lags and horizon must be at least 1, draws at least 10, and level between 0 and 1.")
     names = list(scores.columns)
     values = padded(np.insert(scores.to_numpy(), breaks, np.nan, axis=0), max(512, 2 * lags), np.nan)
-    found = _responses(jax.random.key(seed), values, ~np.isnan(values).any(axis=1), lags, horizon, draws)
+    found = _responses(random_key(seed), values, ~np.isnan(values).any(axis=1), lags, horizon, draws)
     coefficients, estimate, sampled, degrees = map(np.asarray, found)
     if degrees < len(names) + 2:
         raise InputError(

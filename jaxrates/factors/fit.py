@@ -259,7 +259,7 @@ def _fit(changes: pd.DataFrame, count: int, matrix: str, source: str, curves: Cu
     if len(complete) < count + 2:
         raise InputError(
             f"{count} factors need at least {count + 2} changes, but {source} gives {len(complete)}. "
-            "Use a longer history, or daily changes (--freq daily)."
+            "Use a longer history or, if the file has them, daily changes (--freq daily)."
         )
     if len(still := complete.columns[complete.std() <= 1e-12 * complete.std().max()]):
         raise InputError(f"Factors need series that move, but these never do: {text.some(still)}. Leave them out.")

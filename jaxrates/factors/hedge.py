@@ -55,7 +55,7 @@ class Hedge:
     @property
     def comparison(self) -> pd.DataFrame:
         """No hedge and each method side by side: `gross`, `risk`, and the backtest's `rmse_bp` and `worst_bp`."""
-        gross = self.alternatives["value"].abs().groupby(level="method").sum() / self.exposures.size
+        gross = self.alternatives["value"].abs().groupby(level="method").sum() / (self.exposures.size or 1.0)
         table = pd.DataFrame({"gross": gross.reindex(self.risk.index, fill_value=0.0), "risk": self.risk})
         errors = pd.DataFrame(columns=table.index, dtype=float) if self.errors is None else self.errors
         return table.assign(rmse_bp=(errors**2).mean() ** 0.5, worst_bp=errors.abs().max()).rename_axis("method")

@@ -93,11 +93,12 @@ def fit_hedge(
     tested, outcomes = _solve(curve, flows, bonds, keys, sample, one_of("matrix", matrix, MATRICES))
     today, past = take(outcomes, 0), take(outcomes, slice(1, None))
 
+    size = np.where(past.size > 0, past.size, 1.0)[:, None]
     names = ["unhedged", *METHODS]
     kept = ["unhedged", *methods]
     risk = pd.Series(today.risk if changes >= fewest else np.nan, names, name="risk")[kept]
-    errors = pd.DataFrame(past.error / past.size[:, None] / BASIS_POINT, tested, names)[kept]
-    gross = pd.DataFrame(past.gross / past.size[:, None], tested, names)[methods]
+    errors = pd.DataFrame(past.error / size / BASIS_POINT, tested, names)[kept]
+    gross = pd.DataFrame(past.gross / size, tested, names)[methods]
     if "factor" in methods:
         exposures = replace(
             exposures, factor_exposures=pd.Series(today.factor_exposures, FACTOR_NAMES, name="exposure")

@@ -21,6 +21,7 @@ class Piece(NamedTuple):
     final_after: datetime.date = datetime.date.max
     may_be_empty: bool = False
     may_shrink: bool = False
+    expected_from: datetime.date = datetime.date.max
 
 
 def pieces(source: str, start: datetime.date | None, last_date: Callable[[str], datetime.date | None]) -> list[Piece]:
@@ -39,6 +40,7 @@ def pieces(source: str, start: datetime.date | None, last_date: Callable[[str], 
                 f"{_TREASURY}/{year}/all?type=daily_treasury_yield_curve&field_tdr_date_value={year}&page&_format=csv",
                 final_after=datetime.date(year + 1, 1, 7),
                 may_be_empty=True,
+                expected_from=datetime.date(year, 1, 8),
             )
             for year in range(max(start.year if start else 0, 1990), today.year + 1)
         ]

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
 from jaxrates.io.options import ReadOptions
-from jaxrates.io.portfolios import (
+from jaxrates.io.positions import (
     COUPON_NAMES,
     FREQUENCY_NAMES,
     MATURITY_NAMES,
@@ -16,6 +16,7 @@ from jaxrates.io.portfolios import (
     read_coupons,
     read_frequencies,
     read_maturities,
+    special_features,
 )
 from jaxrates.io.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.source import expand
@@ -33,7 +34,6 @@ _FIELDS = {
     "frequency": (*FREQUENCY_NAMES, "tnippy"),
     "name": (*NAME_NAMES, "tcusip"),
     "crsp type": ("itype",),
-    "type": ("type", "security type"),
 }
 _LAYOUTS = (("date", "maturity", "coupon", "price"), ("date", "maturity", "coupon", "dirty"))
 _CRSP_TYPES = {
@@ -45,11 +45,6 @@ _CRSP_TYPES = {
     6: "callable",
     11: "inflation-indexed",
     12: "inflation-indexed",
-}
-_TYPE_WORDS = {
-    "callable": r"(?<!non)(?<!non.)call",
-    "inflation-indexed": "tips|inflation|index|linke",
-    "floating-rate": "frn|float",
 }
 _CREDIBLE_PRICES = (2, 400)
 
@@ -138,9 +133,4 @@ def _status(table: Table, columns: dict[str, int]) -> np.ndarray:
         return np.array(
             [_CRSP_TYPES.get(code, "special features") for code in table.numbers([columns["crsp type"]]).values[:, 0]]
         )
-    if "type" not in columns:
-        return np.full(len(table.rows), "")
-    words = table.texts(columns["type"]).str.lower().astype(object)
-    return np.select(
-        [words.str.contains(pattern).to_numpy(bool) for pattern in _TYPE_WORDS.values()], list(_TYPE_WORDS), ""
-    )
+    return special_features(table)

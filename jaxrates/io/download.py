@@ -56,8 +56,8 @@ def download(
         retries: Further tries after a time-out, a cut or unreadable reply, a 429 or a 5xx.
         progress: Called with the number of files done, fractions included, and their total.
     """
-    if not timeout > 0 or retries < 0:
-        raise InputError("--timeout must be above zero and --retries zero or more.")
+    if not 0 < timeout <= 86_400 or retries < 0:
+        raise InputError("--timeout must be above zero and at most a day, and --retries zero or more.")
     mirror = _mirror(base_url)
     site = hashlib.sha256(mirror.encode()).hexdigest()[:12] if mirror else "publishers"
     folder = cache_folder("downloads") / site / source.partition(":")[0].lower()
@@ -89,7 +89,7 @@ def download(
     paths = [folder / piece.name for piece in wanted if piece.name in index]
     if not paths:
         raise DownloadError(f"The server sent nothing but empty files for {source}. Try again later, or check --start.")
-    empty = [piece.name for piece in wanted if piece.name not in index and piece.final_after < datetime.date.today()]
+    empty = [piece.name for piece in wanted if piece.name not in index and piece.expected_from <= datetime.date.today()]
     if empty:
         warn([f"{count(len(empty), 'file')} came back empty, so the history has holes: {some(empty)}."])
     if out is None:

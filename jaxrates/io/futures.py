@@ -148,7 +148,11 @@ def _by_row(table: Table, price: int, dates: np.ndarray, layout: str) -> _Readin
             raise InputError(
                 f"{table.place(rows[0], table.key)}: {code!r} is not a contract. Write it like ZQF25 or Jan 25."
             )
-    series = [(contract, rows, values[rows]) for contract, parts in rows_of.items() for rows in [np.concatenate(parts)]]
+    series = [
+        (contract, rows, values[rows])
+        for contract, parts in rows_of.items()
+        for rows in [np.sort(np.concatenate(parts))]
+    ]
     return _gather(table, series, dates, layout)
 
 

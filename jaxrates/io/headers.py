@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 
 from jaxrates.display.text import some
 from jaxrates.errors import AmbiguousInputError, InputError
@@ -15,9 +16,14 @@ from jaxrates.market.tenors import LONGEST_MATURITY, snap, tenor_in_title, tenor
 
 _PER_YEAR = {"years": 1, "months": 12, "days": 365}
 _BARE_NUMBER = re.compile(r"\d+(?:[.,]\d+)?|\.\d+")
-_HUNDREDTHS_OF_A_YEAR = re.compile(r"zc(\d{3,4})yr", re.IGNORECASE)  # the Bank of Canada's ZC025YR
+_HUNDREDTHS_OF_A_YEAR = re.compile(r"zc(\d{3,4})yr", re.IGNORECASE)  # the Bank of Canada's ZC025YR, in decimals
+# Vendors' tickers and researchers' names that give years without saying so: GT10 Govt, US10YT=RR, y10.
+_YEARS_IN_CODE = re.compile(
+    r"(?:gt[a-z]{0,3}|gdbr|gukg|gfrn|gjgb|y)(\d\d?)(?: (?:govt|index))?|[a-z]{2}(\d\d?)yt=rr", re.IGNORECASE
+)
 _ANOTHER_SERIES = re.compile(
-    r"indexed|inflation|\breal\b|linker|break-?even|forward|fwd|spread|premium|flags?\b|change|swap", re.IGNORECASE
+    r"indexed|inflation|\b(?:real|tips|vol|chg|avg)\b|linker|break-?even|forward|fwd|spread|premium|flags?\b|change|swap",
+    re.IGNORECASE,
 )
 
 
@@ -42,6 +48,7 @@ def layout_from_headers(table: Table) -> Layout:
         candidates, key=lambda row: row[:4], default=(0, False, False, 0, {}, {})
     )
     remarks: tuple[str, ...] = ()
+    bare = {column: value for column, value in bare.items() if value > 0}
     if bare:
         as_years, unit = bare_maturities(np.array(list(bare.values())), table, table.heading[number, table.key])
         maturities, remarks = maturities | dict(zip(bare, as_years, strict=True)), (f"maturities read as {unit}",)
@@ -53,12 +60,21 @@ def layout_from_headers(table: Table) -> Layout:
             f"{table.sheet.name} has no maturities in its header (found: {headers}). "
             "Head each column of yields like 3M, 2Y or 0.5."
         )
-    return Layout(maturities=_one_series_each(table, maturities), remarks=remarks)
+    canadian = all(_HUNDREDTHS_OF_A_YEAR.fullmatch(table.heading[number, column]) for column in maturities)
+    kind, units = ("zero", "decimal") if canadian else (None, None)
+    return Layout(
+        maturities=_one_series_each(table, maturities),
+        remarks=remarks,
+        kind=kind,
+        units=units,
+    )
 
 
 def _spelled(text: str) -> float | None:
     if match := _HUNDREDTHS_OF_A_YEAR.fullmatch(text):
         return int(match[1]) / 100
+    if match := _YEARS_IN_CODE.fullmatch(text):
+        return int(match[1] or match[2])
     return tenor_in_title(text[:400])
 
 
@@ -71,7 +87,14 @@ def _single_series(table: Table, columns: list[int]) -> dict[int, float]:
 
 def _one_series_each(table: Table, maturities: dict[int, float]) -> dict[int, float]:
     """Nominal yields are kept and their companions left out. Two columns left at one maturity are an error."""
-    plain = {column: years for column, years in maturities.items() if not _ANOTHER_SERIES.search(table.title(column))}
+    # A row with one cell is the title of the whole table, and says nothing about the column that it is over.
+    rows = [row for row in table.heading if sum(map(bool, row)) > 1]
+    headers = [pd.Series(row).where(row != "").ffill().fillna("").to_numpy() for row in rows]  # a group's name runs on
+    plain = {
+        column: years
+        for column, years in maturities.items()
+        if not any(_ANOTHER_SERIES.search(row[column]) for row in headers)
+    }
     maturities = plain or maturities
     for years, times in Counter(maturities.values()).items():
         twins = [column for column in maturities if maturities[column] == years]
@@ -115,8 +138,9 @@ def _evident_unit(numbers: np.ndarray) -> str | None:
     longest = numbers.max()
     if (numbers % 1 != 0).any() and longest <= 100:
         return "years"
-    if longest > 60 and longest != 100 and (longest % 12 == 0 or longest > 100):
+    if longest > 60 and longest % 12 == 0:
         in_thirties = (numbers[numbers >= 30] % 30 == 0).all() and not (numbers == 12).any()
         return "months" if longest <= 1200 and numbers.min() <= 12 and not in_thirties else None
     in_quarters = (numbers[numbers > 4] % 3 == 0).all()
-    return None if longest <= 4 or longest % 12 == 0 or in_quarters else "years"
+    like_months = in_quarters or longest % 12 == 0 or (12 in numbers and 10 not in numbers)
+    return None if longest <= 4 or longest > 100 or like_months else "years"

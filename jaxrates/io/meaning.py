@@ -25,6 +25,10 @@ _COMPOUNDING_WORDS = {
     "semiannual": r"semi.?annual",
     "annual": r"(?<!semi.)(?<!semi)annual(?:ly)?.(?:compound|coupon)|(?:compound\w*|coupons?)\W+annual",
 }
+_IN_PASSING = re.compile(
+    r"\b(?:at|to|below|above|than|near|of|are|is) (?:zero|par)\b(?!.(?:coupon|yield|rate|curve))"
+    r"|(?:nearest|=\s*[\d.]+|\b\d+) ?(?:basis points?|bps?\b|%)"
+)
 # Decimals this large would be yields of 25%, so anything larger is percent or basis points.
 _LARGEST_DECIMAL = 0.25
 _LARGEST_PERCENT = 35
@@ -32,10 +36,18 @@ _SMALLEST_BP = 150
 
 
 def _said(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
-    """The one meaning named over the columns, or failing that anywhere around the table."""
+    """The one meaning named over the columns, or failing that around the table.
+
+    Other columns' headers do not count, and nor do words in passing, such as "floored at zero".
+    """
     titles = "\n".join(table.title(column) for column in layout.maturities).lower()
-    for text in (titles, table.sheet.tab.lower(), table.prose):
-        named = [meaning for meaning, pattern in words.items() if re.search(pattern, text.replace("_", " "))]
+    around = table.prose
+    for row in (row for row in table.heading if sum(map(bool, row)) > 2):
+        for text in (text for column, text in enumerate(row) if column not in (*layout.maturities, table.key)):
+            around = around.replace(text.lower(), " ", 1) if text else around
+    for text in (titles, table.sheet.tab.lower(), around):
+        plain = _IN_PASSING.sub(" ", text.replace("_", " "))
+        named = [meaning for meaning, pattern in words.items() if re.search(pattern, plain)]
         if len(named) == 1:
             return named[0]
     return None
@@ -60,13 +72,13 @@ def stated_compounding(table: Table, layout: Layout) -> str | None:
 
 
 def holds_forwards(table: Table, layout: Layout) -> bool:
-    words = {"forward": r"forward|\bfwds?\b", "yield": "|".join(_KIND_WORDS.values())}
+    words = {"forward": r"forward|\bfwds?\b|\bif \d+[ym]", "yield": "|".join(_KIND_WORDS.values())}
     return layout.publisher is None and _said(words, table, layout) == "forward"
 
 
 def kind_of(table: Table, layout: Layout) -> str:
-    if holds_forwards(table, layout) and not (table.options.kind and table.options.sheet):
-        raise NoTableError(f"{table.sheet.name} holds forward rates. Give the par or zero yields instead.")
+    if holds_forwards(table, layout):
+        raise NoTableError(f"{table.sheet.name} says that it holds forward rates. Give the par or zero yields instead.")
     kind = table.options.kind or stated_kind(table, layout)
     if kind is None:
         raise AmbiguousInputError(

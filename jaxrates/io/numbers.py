@@ -21,6 +21,8 @@ EITHER_WAY = r"[1-9][0-9]{0,2}[.,][0-9]{3}"
 _DRESSED = re.compile(
     r"(?P<before>[-+($€£¥ ]*)(?P<digits>[\d.,' ]*\d[.,]?)(?P<power>e[-+]?\d+)?(?P<after>[-)%$€£¥* ]*)", re.ASCII
 )
+_FRACTION = re.compile(r"([0-9]{1,3}) ([0-9]{1,2})/(2|4|8|16|32|64)%?")  # a coupon of 4 1/4
+_THIRTY_SECONDS = re.compile(r"([5-9][0-9]|1[0-9]{2})-([0-2][0-9]|3[01])(\+?)")  # a price of 99-16+
 _GROUPED = {
     mark: re.compile(rf"(?:\d*|\d{{1,3}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -47,11 +49,15 @@ def _tidy(text: str) -> str:
 
 
 def is_missing(text: str) -> bool:
-    return _tidy(text) in _MISSING
+    return _tidy(text) in _MISSING or text.startswith("#N/A")
 
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text is a well-formed number."""
+    if fraction := _FRACTION.fullmatch(text):
+        return dict.fromkeys(".,", int(fraction[1]) + int(fraction[2]) / int(fraction[3]))
+    if ticks := _THIRTY_SECONDS.fullmatch(text):
+        return dict.fromkeys(".,", int(ticks[1]) + (int(ticks[2]) + len(ticks[3]) / 2) / 32)
     match = _DRESSED.fullmatch(_tidy(text)) if len(text) < 64 else None
     if not match or ("(" in match["before"]) != (")" in match["after"]):
         return {}

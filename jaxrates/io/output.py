@@ -58,9 +58,10 @@ def staged(folder: Path) -> Iterator[Callable[[str], Path]]:
                 part.unlink()
 
 
-def write_files(folder: Path, files: Mapping[str, Content]) -> None:
+def write_files(folder: Path, files: Mapping[str, Content | None]) -> None:
+    """A name with no content is one that this run did not produce: an earlier run's copy would mislead, and goes."""
     with staged(folder) as path_for:
-        for name, content in files.items():
+        for name, content in ((name, content) for name, content in files.items() if content is not None):
             data = (
                 content.encode()
                 if isinstance(content, str)
@@ -69,3 +70,6 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> None:
                 else csv_bytes(content)
             )
             path_for(name).write_bytes(data)
+    for name in (name for name, content in files.items() if content is None):
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()

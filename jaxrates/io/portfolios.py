@@ -12,54 +12,45 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
 from jaxrates.io import bundled
-from jaxrates.io.dates import readings
 from jaxrates.io.numbers import is_number
 from jaxrates.io.options import ReadOptions
+from jaxrates.io.positions import (
+    COUPON_NAMES,
+    FREQUENCY_NAMES,
+    MATURITY_NAMES,
+    NAME_NAMES,
+    read_coupons,
+    read_frequencies,
+    read_maturities,
+    row_words,
+    special_features,
+)
 from jaxrates.io.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.table import Table, find_named, plain_name
 from jaxrates.market.portfolio import Portfolio
-from jaxrates.market.tenors import LONGEST_MATURITY, spelled_tenor
 
-MATURITY_NAMES = ("maturity", "maturity date", "mat date", "matures", "tenor", "term", "years to maturity")
-COUPON_NAMES = ("coupon", "coupon rate", "coupon pct", "coupon percent", "cpn")
-FREQUENCY_NAMES = ("frequency", "freq", "coupon frequency", "payments per year")
-NAME_NAMES = ("name", "description", "security", "bond", "instrument", "id", "isin", "cusip")
+_FACE_NAMES = (
+    *("face", "face value", "face amount", "notional", "notional amount", "nominal", "nominal value", "nominal amount"),
+    *("nennwert", "par", "par value", "par amount", "principal", "holding", "quantity", "qty", "units"),
+)
 _FIELDS = {
     "maturity": MATURITY_NAMES,
-    "coupon": (*COUPON_NAMES, "rate"),
-    "face": (
-        "face",
-        "face value",
-        "face amount",
-        "notional",
-        "nominal",
-        "par",
-        "par value",
-        "par amount",
-        "principal",
-        "amount",
-    ),
+    "coupon": (*COUPON_NAMES, "interest rate", "rate"),
+    "face": (*_FACE_NAMES, "amount"),
     "when": ("date", "payment date", "pay date", "years", "time", "year", "t", *MATURITY_NAMES),
     "amount": ("amount", "cash flow", "cashflow", "cash flows", "payment", "flow", "cf"),
     "name": NAME_NAMES,
     "frequency": FREQUENCY_NAMES,
-    "side": ("side", "long short", "direction"),
+    "side": ("side", "long short", "direction", "buy sell"),
     "currency": ("currency", "ccy"),
 }
 _LAYOUTS = (("maturity", "coupon", "face"), ("when", "amount"))
-_FREQUENCIES = {
-    1: "1 a y 1y 12m annual annually yearly",
-    2: "2 s sa 6m semi semiannual semiannually halfyearly",
-    3: "3 4m",
-    4: "4 q 3m quarterly",
-    6: "6 2m",
-    12: "12 m 1m monthly",
-}
 _SIDES = {
-    1: ("", "long", "l", "buy", "asset", "assets", "receive"),
-    -1: ("short", "s", "sell", "liability", "liabilities", "pay"),
+    **dict.fromkeys(("", "long", "l", "buy", "b", "asset", "assets", "receive"), 1),
+    **dict.fromkeys(("short", "s", "sell", "liability", "liabilities", "pay"), -1),
 }
-_SCALES = {1e3: r"thousands?|000s?|k", 1e6: r"millions?|mm?|mn|mio", 1e9: r"billions?|bn"}
+_SCALES = {1e3: "thousands?|000s?|k", 1e6: "millions?|mm?|mn|mio", 1e9: "billions?|bn"}
+_CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|sek|nok|dkk"
 
 
 def read_portfolio(
@@ -99,6 +90,9 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> Portfolio:
     table, columns = found
     are_bonds = {"maturity", "coupon", "face"} <= columns.keys()
     amount_column = columns["face" if are_bonds else "amount"]
+    table = _without_totals(table, amount_column)
+    if are_bonds:
+        _refuse_rival_sizes(table, amount_column)
     if "currency" in columns and len(currencies := set(table.texts(columns["currency"]).str.upper()) - {""}) > 1:
         raise InputError(f"{sheet.name} mixes currencies ({some(sorted(currencies))}). Value each on its own curve.")
 
@@ -107,15 +101,15 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> Portfolio:
     in_years = all(map(is_number, table.texts(table.key)))
     # Read with the other numbers, which may be the only ones to show the decimal mark.
     face = table.numbers([*numeric, *([table.key] if in_years else [])], amounts=[amount_column]).values[:, 0]
-    scale = _scale(table.heading[-1, amount_column])
+    scale = _scale(table, amount_column)
     face = table.require(face, amount_column) * scale
     coupon = read_coupons(table, columns["coupon"]) if are_bonds else np.zeros(len(face))
-    if "side" in columns:
-        face = _signed(table, columns["side"], face)
+    side = _side_column(table, columns)
+    face = _signed(table, side, face)
     if not face.any():
         raise InputError(f"Every amount in {sheet.name} is zero, so there is nothing to value.")
     names = table.texts(columns["name"]).tolist() if "name" in columns else [""] * len(face)
-    positions = {
+    positions: dict[str, Any] = {
         "name": [
             name or f"{sheet.row_word} {row + sheet.first_row_number}"
             for name, row in zip(names, table.rows, strict=True)
@@ -126,7 +120,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> Portfolio:
         "frequency": read_frequencies(table, columns.get("frequency"), coupon),
         "face": face,
     }
-    used = {table.key, *numeric, *(columns.get(field) for field in ("name", "frequency", "side", "currency"))}
+    used = {table.key, *numeric, side, *(columns.get(field) for field in ("name", "frequency", "currency"))}
     ignored = [table.label(column) for column in range(table.width) if column not in used and table.heading[-1, column]]
     details = [
         f"{count(len(face), 'bond' if are_bonds else 'cash flow')} read, {count(table.skipped, 'row')} of notes "
@@ -135,66 +129,65 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> Portfolio:
         *([f"amounts multiplied by {scale:,.0f}"] if scale != 1 else []),
         *([f"columns left out: {some(ignored, 6)}"] if ignored else []),
     ]
-    if 0 < np.abs(coupon).max() < 0.001 and not table.texts(columns["coupon"]).str.contains("%").any():
-        warn([f"Every coupon in {sheet.name} is under 0.1%. Coupons are read as percent: write 4.5, not 0.045."])
-    warn(sheet.doubts)
+    if 0 < np.abs(coupon).max() < 0.002 and not table.texts(columns["coupon"]).str.contains("%").any():
+        warn([f"Every coupon in {sheet.name} is under 0.2%. Coupons are read as percent: write 4.5, not 0.045."])
+    features = special_features(table)
+    special = [f"{name} ({feature})" for name, feature in zip(positions["name"], features, strict=True) if feature]
+    warn(
+        [
+            *sheet.doubts,
+            *([f"Valued as plain fixed-rate bonds, which they are not: {some(special)}."] if special else []),
+        ]
+    )
     return Portfolio(
         positions=pd.DataFrame(positions), source=sheet.file, notes=(f"{sheet.name}: {'; '.join(details)}",)
     )
 
 
-def read_maturities(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each row a date or a number of years, with the other missing."""
-    texts = table.texts(column)
-    years = texts.map({text: spelled_tenor(text) for text in texts.unique()}).to_numpy(
-        float, na_value=np.nan, copy=True
-    )
-    bare = texts.map({text: is_number(text) and not readings(text, True) for text in texts.unique()}).to_numpy(bool)
-    if bare.any():
-        per_year = 12 if "month" in table.heading[-1, column].lower() else 1
-        years[bare] = table.only(bare).numbers([column]).values[:, 0] / per_year
-    dates = np.full(len(texts), "NaT", "datetime64[D]")
-    dated = np.isnan(years)
-    for row in np.flatnonzero(dated):
-        if not readings(texts[row], True):
+def _without_totals(table: Table, column: int) -> Table:
+    """A row called a total goes if its amount is the sum of the rows above it. Otherwise it is a bond of that name."""
+    called = row_words(table).str.contains(r"\b(?:sub)?totals?\b").to_numpy(bool)
+    if not called.any():
+        return table
+    amounts = table.numbers([column], amounts=[column]).values[:, 0]
+    running = np.cumsum(np.where(called, 0, amounts))
+    since = np.diff(running[called], prepend=0)
+    sums = np.isclose(amounts[called], since, rtol=1e-3) | np.isclose(amounts[called], running[called], rtol=1e-3)
+    keep = ~np.isin(np.arange(len(called)), np.flatnonzero(called)[sums])
+    return replace(table.only(keep), skipped=table.skipped + int(sums.sum())) if keep.any() else table
+
+
+def _refuse_rival_sizes(table: Table, column: int) -> None:
+    """Beside a quantity or a nominal, a face may be just the denomination."""
+    for other, header in enumerate(table.heading[-1]):
+        if other != column and plain_name(header) in _FACE_NAMES and not table.texts(other).equals(table.texts(column)):
             raise InputError(
-                f"{table.place(row, column)}: {texts[row]!r} is neither a date (2034-05-15) nor a tenor (10Y)."
+                f"{table.sheet.name} has both {table.label(column)} and {table.label(other)}, and either could be the "
+                "size of a position. Keep one column, holding the whole face amount."
             )
-    dates[dated] = table.only(dated).dates(column, future=True)
-    for row in np.flatnonzero((years < 0) | (years > LONGEST_MATURITY))[:1]:
-        raise InputError(
-            f"{table.place(row, column)}: {texts[row]!r} is not between 0 and {LONGEST_MATURITY:g} years. "
-            "Write a date in full, like 2034-05-15."
-        )
-    return dates, years
 
 
-def read_coupons(table: Table, column: int) -> np.ndarray:
-    percent = table.require(table.numbers([column]).values[:, 0], column, "Write 0 for a zero-coupon bond.")
-    for row in np.flatnonzero(np.abs(percent) > 100)[:1]:
-        raise InputError(
-            f"{table.place(row, column)}: a coupon of {percent[row]:g}% is not credible. Write percent a year."
-        )
-    return percent / 100
+def _side_column(table: Table, columns: dict[str, int]) -> int | None:
+    """The column named for it, or any other that holds only words like long and short."""
+    for column in (column for column in range(table.width) if column not in columns.values() and "side" not in columns):
+        words = {plain_name(text) for text in table.texts(column).unique()[:20]}
+        if words <= _SIDES.keys() and any(_SIDES[word] < 0 and len(word) > 1 for word in words):
+            return column
+    return columns.get("side")
 
 
-def read_frequencies(table: Table, column: int | None, coupon: np.ndarray) -> np.ndarray:
-    """Payments a year: two unless the cell says otherwise."""
+def _signed(table: Table, column: int | None, face: np.ndarray) -> np.ndarray:
     if column is None:
-        return np.full(len(coupon), 2)
-    known = {word: times for times, words in _FREQUENCIES.items() for word in words.split()} | {"": 2}
+        between = np.setdiff1d(np.arange(table.heading_rows, table.rows[-1]), table.rows)
+        for row in (row for row in between if not (face < 0).any()):
+            if _SIDES.get(plain_name(heading := " ".join(table.sheet.cells.iloc[row]).strip()), 1) < 0:
+                raise InputError(
+                    f"{table.sheet.place(row)}: the amounts under {heading!r} are positive. Make them negative, or "
+                    "add a side column."
+                )
+        return face
     texts = table.texts(column)
-    words = texts.str.lower().str.replace(r"[\s-]|[.,]0+$", "", regex=True)
-    frequency = np.where(coupon == 0, 2, [known.get(word, 0) for word in words])
-    for row in np.flatnonzero(frequency == 0)[:1]:
-        raise InputError(f"{table.place(row, column)}: {texts[row]!r} is not a frequency. Write 1, 2, 4 or 12 a year.")
-    return frequency
-
-
-def _signed(table: Table, column: int, face: np.ndarray) -> np.ndarray:
-    known = {word: sign for sign, words in _SIDES.items() for word in words}
-    texts = table.texts(column)
-    signs = np.array([known.get(plain_name(text), 0) for text in texts])
+    signs = np.array([_SIDES.get(plain_name(text), 0) for text in texts])
     for row in np.flatnonzero((signs == 0) | ((signs > 0) & (face < 0) & (texts != "").to_numpy(bool)))[:1]:
         raise InputError(
             f"{table.place(row, column)}: {texts[row]!r} must be long or short, and agree with the amount's sign."
@@ -202,7 +195,11 @@ def _signed(table: Table, column: int, face: np.ndarray) -> np.ndarray:
     return np.where(signs < 0, -np.abs(face), face)
 
 
-def _scale(header: str) -> float:
-    """`Face ($m)` is in millions."""
-    unit = " ".join(re.findall(r"[(\[](.*?)[)\]]", header.lower()))
+def _scale(table: Table, column: int) -> float:
+    """`Face ($m)` is in millions, and so is a column under a title or above a units row that says `USD millions`."""
+    bracketed = re.findall(r"[(\[](.*?)[)\]]", table.heading[-1, column].lower())
+    units_row = [table.sheet.cells.iloc[row, column].lower() for row in range(table.heading_rows, table.rows[0])]
+    titles = " ".join(table.heading[:-1].ravel()).lower()
+    spelled = re.findall(rf"(?:\bin|{_CURRENCIES}|[$€£(]) ?((?:thousand|million|billion)s?|mn|bn|'?000s?)\b", titles)
+    unit = re.sub(_CURRENCIES, " ", " ".join([*bracketed, *units_row, *spelled]))
     return next((size for size, words in _SCALES.items() if re.search(rf"(?<![a-z\d])(?:{words})(?![a-z])", unit)), 1.0)

@@ -33,8 +33,12 @@ _SERIES_CODES = (
     ("Federal Reserve Board", "par", r"SVENPY(?P<number>\d+)"),
     ("New York Fed (ACM fitted yields)", "zero", r"ACMY(?P<number>\d+)"),
 )
-_ECB_SPOT = re.compile(r"(?:^|\.)SR_((?:\d+Y)?(?:\d+M)?)\)?$", re.IGNORECASE)
+_ECB_SPOT = re.compile(r"(?:^|\.)(SR|PY)_((?:\d+Y)?(?:\d+M)?)\)?$", re.IGNORECASE)
 _TREASURY_TENOR = re.compile(r"(?:(?:1|1\.5|2|3|4|6) (?:mo|month)|(?:1|2|3|5|7|10|20|30) yr)", re.IGNORECASE)
+_NOT_THE_TREASURYS = re.compile(
+    r"\b(?:zero|spot|forward|real|swaps?|annual coupons?|basis points|bps?|decimals?"
+    r"|uk|gilts?|bunds?|euro?|jgbs?|japan\w*|german\w*|canad\w+)\b"
+)
 _JGB_TENORS = {*range(1, 11), 15, 20, 25, 30, 40}
 
 
@@ -47,12 +51,16 @@ def series_names(table: Table, column: int) -> Sequence[str]:
     return names
 
 
-def ecb_maturity(name: str) -> float | None:
+def ecb_maturity(name: str, table: Table) -> float | None:
+    """Of a spot rate; or of a par yield, if those are asked for."""
     match = _ECB_SPOT.search(name)
-    return spelled_tenor(match[1]) if match else None
+    wanted = "PY" if table.options.kind == "par" else "SR"
+    return spelled_tenor(match[2]) if match and match[1].upper() == wanted else None
 
 
-def ecb_layout(maturities: dict[int, float]) -> Layout:
+def ecb_layout(maturities: dict[int, float], table: Table) -> Layout:
+    if table.options.kind == "par":
+        return Layout(maturities=maturities, publisher="ECB", kind="par", units="percent")
     return Layout(maturities=maturities, publisher="ECB", kind="zero", units="percent", compounding="continuous")
 
 
@@ -79,8 +87,13 @@ def _coded_series(table: Table) -> list[Layout]:
 
 
 def _ecb(table: Table) -> list[Layout]:
-    found = {column: years for row in table.heading for column, name in enumerate(row) if (years := ecb_maturity(name))}
-    return [ecb_layout(found)] if found else []
+    found = {
+        column: years
+        for row in table.heading
+        for column, name in enumerate(row)
+        if (years := ecb_maturity(name, table))
+    }
+    return [ecb_layout(found, table)] if found else []
 
 
 def _header_tenors(table: Table) -> dict[int, str]:
@@ -97,11 +110,10 @@ def _as_years(labels: dict[int, str]) -> dict[int, float]:
 def _treasury(table: Table) -> list[Layout]:
     """The Treasury's file names only its tenors, but in a spelling and a selection all its own."""
     labels = _header_tenors(table)
-    if (
-        len(labels) < 4
-        or not all(map(_TREASURY_TENOR.fullmatch, labels.values()))
-        or re.search("zero|spot|forward", table.prose)
-    ):
+    spelled_so = all(map(_TREASURY_TENOR.fullmatch, labels.values())) and any(
+        "mo" in name.lower() for name in labels.values()
+    )
+    if len(labels) < 4 or not spelled_so or _NOT_THE_TREASURYS.search(table.prose):
         return []
     return [
         Layout(maturities=_as_years(labels), publisher="US Treasury", kind="par", units="percent", date_order="mdy")

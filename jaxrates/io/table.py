@@ -160,7 +160,7 @@ def find_dated(sheet: Sheet, options: ReadOptions) -> Table:
         cells = list(sheet.cells.iloc[row])
         if row >= start and (cells in heading or any(_TOTAL.match(text) for text in cells)):
             continue
-        labelled_footer = row > rows[-1] and re.search(r"[^\W\d]", cells[key]) and not re.search(r"\d", cells[key])
+        labelled_footer = row > rows[-1] and re.fullmatch(r"\D*[^\W\d]\D*|.*[a-z]{4} [a-z]{3}.*", cells[key])
         if has_numbers(row) and not labelled_footer:
             raise InputError(
                 f"{sheet.place(row)} has numbers, but {cells[key]!r} is not a date. Write it as YYYY-MM-DD."
@@ -241,6 +241,13 @@ def _rows_below(sheet: Sheet, options: ReadOptions, header: int, needed: list[in
     is_data = has_digits.any(axis=1) & ((filled > 1) | (has_digits[:, 0] & ~wordy))
     for row in np.flatnonzero(is_data & (~has_digits[:, 0] | wordy)):
         is_data[row] = not any(_TOTAL.match(text) for text in body.iloc[row])
+    names = {text.lower() for text in sheet.head[header] if text}
+    for row in np.flatnonzero(~is_data & (filled > 1)):
+        cells = list(body.iloc[row])
+        if cells != list(sheet.head[header]) and len(names & {text.lower() for text in cells}) > 1:
+            raise InputError(
+                f"{sheet.place(header + 1 + int(row))} starts a second table with other columns. Give it the same ones."
+            )
     if not is_data.any():
         raise InputError(f"{sheet.name} has a header but no rows below it.")
     skipped = int(((filled > 0) & ~is_data).sum())

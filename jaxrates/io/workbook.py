@@ -51,9 +51,14 @@ class Workbook:
 
         try:
             percentages = self._survey(sheet)
-            rows = self.book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            found = self.book.get_sheet_by_name(sheet)
+            rows = found.to_python(skip_empty_area=False)
         except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as problem:
             raise InputError(f"{self.name}: sheet {sheet!r} is damaged ({problem}). Save the workbook again.") from None
+        # A heading merged across a group of columns belongs to each of them.
+        for (row, first), (_, last) in found.merged_cell_ranges or ():
+            if row < len(rows) and 0 < first < len(rows[row]) and isinstance(rows[row][first], str):
+                rows[row][first : last + 1] = [rows[row][first]] * len(rows[row][first : last + 1])
         for row, column in percentages:
             # Excel stores 4.25% as 0.0425, under a header that may well say percent.
             if row < len(rows) and column < len(rows[row]) and isinstance(value := rows[row][column], float):

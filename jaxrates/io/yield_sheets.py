@@ -5,21 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError
+from jaxrates.errors import AmbiguousInputError, InputError
 from jaxrates.io import meaning, parameters, publishers
-from jaxrates.io.dates import readings
 from jaxrates.io.headers import bare_maturities, layout_from_headers
 from jaxrates.io.merge import Block
 from jaxrates.io.numbers import is_number
 from jaxrates.io.options import UNIT_SIZES, ReadOptions
 from jaxrates.io.publishers import Layout
-from jaxrates.io.sheets import NoTableError, Sheet
+from jaxrates.io.reshape import upright_parts, with_legend
+from jaxrates.io.sheets import NoTableError, Sheet, from_each_sheet, outcome
 from jaxrates.io.table import Table, find_dated
 from jaxrates.market.tenors import tenor_in_title
 
 _PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999, 99999)
 _IMPOSSIBLE_YIELDS = (-0.5, 5.0)
-_LARGEST_TRANSPOSED = 5_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,20 +34,8 @@ class Reading:
 
 def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
     """A reading for each kind of yield on the sheet. Dates may run down or across."""
-    return _read_table(find_dated(sheet.transposed() if _dates_run_across(sheet) else sheet, options))
-
-
-def _dates_run_across(sheet: Sheet) -> bool:
-    """One row holds dates, and no column does: a column of maturities stands where they would be."""
-    if not 0 < sheet.cells.size <= _LARGEST_TRANSPOSED:
-        return False
-    corner = sheet.head[:60, :60]
-    is_date = np.array([[bool(readings(text)) for text in row] for row in corner])
-    row = int(is_date.sum(axis=1).argmax())
-    if not is_date.any() or is_date[row + 1 :].sum() >= is_date[row].sum() or is_date[row, 0]:
-        return False
-    labels = [text for text in corner[row + 1 :, is_date[row].argmax() - 1] if text]
-    return 2 * sum(bool(tenor_in_title(text[:200])) or is_number(text) for text in labels) > len(labels)
+    found = from_each_sheet(upright_parts(sheet), lambda part: _read_table(with_legend(find_dated(part, options))))
+    return [reading for _, result in found for reading in outcome(result)]
 
 
 def _read_table(table: Table) -> list[Reading]:
@@ -67,10 +54,24 @@ def _read_table(table: Table) -> list[Reading]:
             f"{table.sheet.name} holds bond prices, not yields. Fit it with the fama-bliss method (--method or "
             "--curve)."
         )
-    tenor_column = table.column("data type fm", "tenor", "maturity", "term", "years", "months", "key", "series")
+    tenor_column = table.column("data type fm", "tenor", "maturity", "term", "years", "months", "days", "key", "series")
     value_column = table.column(
-        "obs value", "yield", "rate", "value", "zero", "zero rate", "spot rate", "par yield", "zero yield"
+        "obs value",
+        "yield",
+        "rate",
+        "value",
+        "zero",
+        "zero rate",
+        "spot rate",
+        "par yield",
+        "zero yield",
+        "wert",
+        "värde",
     )
+    if tenor_column is None and value_column is not None:
+        tenor_column = next(
+            (column for column in range(table.width) if all(map(tenor_in_title, table.texts(column)[:50]))), None
+        )
     if tenor_column is not None and value_column is not None and tenor_column != table.key:
         return [_read_long(table, tenor_column, value_column)]
     return [_read_wide(table, layout) for layout in publishers.recognise(table) or [layout_from_headers(table)]]
@@ -90,17 +91,19 @@ def _read_wide(table: Table, layout: Layout) -> Reading:
 
 def _read_long(table: Table, tenor_column: int, value_column: int) -> Reading:
     """A row per date and maturity, as the ECB serves."""
+    table = _one_curve(table)
     labels = table.texts(tenor_column)
     distinct = list(labels.unique())
     layout = Layout(maturities={value_column: 0.0})
-    known = {label: years for label in distinct if (years := publishers.ecb_maturity(label))}
+    known = {label: years for label in distinct if (years := publishers.ecb_maturity(label, table))}
     if known:
-        layout = publishers.ecb_layout(layout.maturities)
+        layout = publishers.ecb_layout(layout.maturities, table)
         left_out = [label for label in distinct if label not in known]
         layout = replace(layout, remarks=(f"series left out: {some(left_out)}",) if left_out else ())
     elif table.column("data type fm") is not None:
         raise InputError(
-            f"{table.sheet.name} has none of the ECB's spot rates (SR_...), only {some(distinct)}. Download those."
+            f"{table.sheet.name} has none of the ECB's spot rates (SR_...), only {some(distinct)}. Download those, or "
+            "for its par yields (PY_...) add --kind par."
         )
     elif all(map(is_number, distinct)):
         numbers = np.array([float(label.replace(",", ".")) for label in distinct])
@@ -124,6 +127,19 @@ def _read_long(table: Table, tenor_column: int, value_column: int) -> Reading:
         for rows in [np.flatnonzero(maturities == years)]
     ]
     return _reading(table, layout, blocks, kind, compounding, units, doubts)
+
+
+def _one_curve(table: Table) -> Table:
+    column = table.column("currency", "ccy", "country", "curve", "market", "issuer", "instrument fm")
+    if column is None:
+        return table
+    names = table.texts(column)
+    chosen = names.str.lower().str.contains((table.options.columns or "").lower(), regex=False).to_numpy(bool)
+    if names[chosen].nunique() != 1:
+        raise AmbiguousInputError(
+            f"{table.sheet.name} holds several curves: {some(names.unique(), 6)}. Choose one with --columns TEXT."
+        )
+    return table.only(chosen)
 
 
 def _decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple[np.ndarray, str, str, str, list[str]]:

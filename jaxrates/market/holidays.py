@@ -10,9 +10,15 @@ import numpy as np
 def _closed(year: int, bond_market: bool) -> list[Any]:
     import holidays
 
-    federal = holidays.country_holidays("US", years=year, observed=False, categories=("government",))
+    federal = holidays.country_holidays("US", years=year, observed=False, categories=("government",), language="en_US")
+    # Days off that a president grants to federal staff are not bank holidays.
+    public = holidays.country_holidays("US", years=year, observed=False)
     # The Fed moves a Sunday holiday to Monday, and stays open before a Saturday one.
-    days = [np.datetime64(day) + np.timedelta64(int(day.weekday() == 6), "D") for day in federal]
+    days = [
+        np.datetime64(day) + np.timedelta64(int(day.weekday() == 6), "D")
+        for day, name in federal.items()
+        if day in public or "Columbus" in name
+    ]
     # The bond market also closes with the stock exchange: on Good Friday, and before some Saturday holidays.
     return days + [np.datetime64(day) for day in holidays.financial_holidays("NYSE", years=year) if bond_market]
 

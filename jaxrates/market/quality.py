@@ -27,6 +27,7 @@ def find_suspects(quotes: pd.DataFrame) -> pd.DataFrame:
         problems = _spikes(series, neighbours, regular_steps(quotes.index[rows], spacing)) | _stale_runs(
             series, neighbours
         )
+        problems = _breaks(series, neighbours) | problems
         found += [(quotes.index[rows[row]], maturity, series[row], problem) for row, problem in problems.items()]
     return pd.DataFrame(sorted(found), columns=["date", "maturity", "quote", "problem"])
 
@@ -46,6 +47,23 @@ def _spikes(series: np.ndarray, neighbours: np.ndarray, regular: np.ndarray) -> 
         if size[row] > _SPIKE_IN_TYPICAL_MOVES * typical and (not shared.any() or size[row] > max(0.01, 25 * typical)):
             spikes[int(row) + 1] = f"a spike of {moves[row] * 1e4:+.0f} bp that reverses at once"
     return spikes
+
+
+def _breaks(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
+    """Faults that need no reversal to show: a zero for a gap, a change of units, and a leap on the last date."""
+    found = {}
+    zero = (series == 0) & (np.nan_to_num(neighbours) > 4 * _NEAR_ZERO).any(axis=1)
+    for row in np.flatnonzero(zero & ~np.append(False, zero[:-1])):
+        found[int(row)] = "zero, far from its neighbours: perhaps a missing value"
+    sizes = np.sort(np.abs([series[:-1], series[1:]]), axis=0)
+    for row in np.flatnonzero((sizes[1] > 0.015) & (sizes[1] > 30 * sizes[0])):
+        found[int(row) + 1] = "over thirty times larger or smaller than the date before"
+    if len(series) > 10:
+        move, typical = series[-1] - series[-2], np.median(np.abs(np.diff(series[-32:-1])))
+        shared = np.nan_to_num((neighbours[-1] - neighbours[-2]) * np.sign(move)) > abs(move) / 3
+        if abs(move) > max(_SMALLEST_SPIKE, _SPIKE_IN_TYPICAL_MOVES * typical) and not shared.any():
+            found.setdefault(len(series) - 1, f"a lone move of {move * 1e4:+.0f} bp on its last date")
+    return found
 
 
 def _stale_runs(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:

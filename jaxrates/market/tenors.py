@@ -56,13 +56,18 @@ def spelled_tenor(text: str) -> float | None:
     plain = _plain(text)
     if plain in ("o/n", "overnight"):
         return 1 / 365
-    return snap(sum(_lengths(plain))) if _WHOLE.fullmatch(plain) else None
+    lengths = _lengths(plain) if _WHOLE.fullmatch(plain) else []
+    # 1Y6M is one length, but 10Y10Y is a forward rate.
+    return snap(sum(lengths)) if len(lengths) == 1 or (len(lengths) == 2 and lengths[1] < 1 <= lengths[0]) else None
 
 
 def tenor_in_title(text: str) -> float | None:
     """Years, if the text names exactly one maturity: `Government bond, 10-year`."""
-    whole = spelled_tenor(text)
-    lengths = {whole} if whole is not None else set(_lengths(_plain(text)))
+    plain = _plain(text)
+    if _WHOLE.fullmatch(plain) or spelled_tenor(text):
+        return spelled_tenor(text) or None
+    # The D that ends a series code such as FZCY25D says that it is daily.
+    lengths = set(_lengths(re.sub(r"[a-z]\d+[dw]\b", " ", plain)))
     plausible = [years for years in lengths if 0 < years <= LONGEST_MATURITY]
     return snap(plausible[0]) if len(plausible) == 1 else None
 

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrates.errors import JaxratesError
+from jaxrates.errors import InputError, JaxratesError
 
 # Row numbers, and the arguments that those rows share.
 Group = tuple[np.ndarray, tuple[Any, ...]]
@@ -20,6 +20,12 @@ def require_float64() -> None:
             "Fitting needs float64, but JAX is set to float32, which cannot hold a curve to a hundredth "
             "of a basis point. Unset JAX_ENABLE_X64 or set it to 1."
         )
+
+
+def random_key(seed: int) -> jax.Array:
+    if not 0 <= seed < 2**63:
+        raise InputError(f"The seed must be a whole number from 0 to 2**63 - 1; got {seed}.")
+    return jax.random.key(seed)
 
 
 def padded(values: np.ndarray, least: int, fill: float = 0.0, axis: int = 0) -> np.ndarray:

@@ -151,7 +151,7 @@ class PolicyPath:
         start, jumps, meeting_days = (part[row] for part in self.curves)
         last = month_edges(day_numbers([day]), np.array([CONTRACTS]))[0, 0] - day_numbers(day)
         ahead = np.arange(min(last, meeting_days[np.isnan(jumps)].min(initial=last) + 1))
-        rates = np.asarray(jax.jit(step_rate)(start, np.nan_to_num(jumps), meeting_days, ahead))
+        rates = np.asarray(jax.jit(step_rate)(start, np.nan_to_num(jumps), meeting_days, ahead.astype(float)))
         path = pd.DataFrame({"Implied overnight rate": 100 * rates}, pd.date_range(day, periods=len(ahead)))
         strip = 100 - self._prices.loc[day].dropna()
         strip = strip.set_axis(

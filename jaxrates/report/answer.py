@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.exposures import Exposures
+from jaxrates.curves.exposures import FACTOR_FORMATS, Exposures, factor_table
 from jaxrates.display.text import money
 from jaxrates.factors.hedge import METHOD_NAMES, Hedge
 from jaxrates.market.dates import iso
@@ -27,7 +27,7 @@ def headline(hedge: Hedge) -> str:
         sentences.append(
             f"{hedge!r} takes a typical {hedge.period}'s gain or loss from {money(before)} to {money(after)}."
         )
-    if hedge.backtest is not None:
+    if hedge.backtest is not None and hedge.backtest["unhedged_bp"].min() > 1e-6:
         tested = hedge.backtest.loc[hedge.method]
         left = tested["rmse_bp"] / tested["unhedged_bp"]
         sentences.append(f"Walked forward through {tested['months']:.0f} past months, it left {left:.0%} of the risk.")
@@ -96,10 +96,10 @@ def answer(hedge: Hedge) -> Section:
 def risks(risk: Exposures) -> Section:
     blocks = []
     if risk.factor_exposures is not None:
-        factors = pd.DataFrame({"Change in value": risk.factor_exposures, "% of value lost": risk.factor_durations})
+        factors = factor_table(risk)
         factors = factors.rename(lambda name: f"{name.capitalize()}: {_FACTOR_MOVES[name]}").rename_axis("Factor")
         title = "If a factor rises one standard deviation (estimated over the hedge's window)"
-        blocks.append(table(title, factors, {"Change in value": money, "% of value lost": ".2f"}))
+        blocks.append(table(title, factors, FACTOR_FORMATS))
     key_rates = pd.DataFrame({"DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})
     key_rates = key_rates[key_rates["DV01"] != 0].rename(tenor_label).rename_axis("Key rate")
     blocks.append(table("Key rates", key_rates, {"DV01": money, "Duration (years)": ".2f"}))

@@ -74,6 +74,8 @@ def test_hedge(run, write, tmp_path):
     backtest = pd.read_csv(tmp_path / "backtest.csv")
     assert list(backtest)[:2] == ["method", "rmse_bp"]
     assert backtest["method"].tolist() == ["macaulay", "factor", "min-variance"]
+    run("hedge", "--start", "2024", "--portfolio", book, "--out", tmp_path)
+    assert not (tmp_path / "backtest.csv").exists()
 
 
 def test_a_users_names_stay_text_in_a_spreadsheet(run, write, tmp_path):

@@ -23,6 +23,9 @@ def flows(source, **options):
             "utf-16"
         ),
         "side,maturity,coupon,Face ($m),freq\nlong,15 May 2054,4.375,1.5,Semi-annual\nshort,5y,0,0.25,\n",
+        "USD thousands\nType,Maturity,Interest Rate,Amount\nAsset,2054-05-15,4 3/8,1500\nLiability,5Y,0,250\n",
+        "name,maturity,coupon (bp),Nominal (EURm)\nTotal "
+        "SA,2054-05-15,437.5,1.5\nStrip,5Y,,-0.25\nTotal,25.5,400,1.25\n",
         "maturity coupon face\n2054-05-15 4.375 1.5e6\n5Y 0 -250000\n",
         workbook(
             "0.000%",
@@ -73,6 +76,9 @@ def test_coupons_that_look_like_decimals(write):
         ("maturity,coupon,face,ccy\n5Y,4,100,USD\n5Y,4,100,EUR\n", "mixes currencies"),
         ("maturity,coupon,face,side\n5Y,4,-100,long\n", "agree with the amount's sign"),
         ("maturity,coupon,face,face\n5Y,4,100,200\n", "two columns named 'face'"),
+        ("maturity,coupon,face,quantity\n5Y,4,1000,-200\n", "either could be the size"),
+        ("maturity,coupon,face\nAssets\n5Y,4,100\nLiabilities\n9Y,4,100\n", "under 'Liabilities' are positive"),
+        (CLEAN + "maturity,face,coupon\n5Y,50,4\n", "second table"),
         ("years,amount\n1,0\n", "Every amount"),
     ],
 )

@@ -39,6 +39,15 @@ ROWS = [[DAYS[0], 5.25, 4.375, -0.1], [DAYS[1], 5.2, 4.4]]
         "16:00|520|440|-9999\n",
         "Maturity (months)\ndate,6,24,120\n24/01/15,5.25,4.375,-0.1\n24/01/16,5.2,4.4,\n",
         CLEAN + CLEAN,
+        "Title,6 month bill,2 year bond,10 year bond\nSeries ID,FZCY50D,FZCY200D,FZCY1000D\n" + CLEAN.split("\n", 1)[1],
+        "date,6M,2Y,10Y,2s10s (bp),10Y10Y,30Y "
+        "TIPS\n2024-01-15,5.25,4.375,-0.1,40,3,2\n2024-01-16,5.2,4.4,,41,3,2\nRounded to the nearest basis point\n",
+        ",Nominal,,,Inflation-indexed,\ndate,6M,2Y,10Y,5Y,30Y\n2024-01-15,5.25,4.375,-0.1,1,2\n2024-01-16,5.2,4.4,,1,2\n",
+        "USGG6M Index,,,USGG2YR Index,,,,GT10 "
+        "Govt\n2024-01-15,5.25,,2024-01-16,4.4,,2024-01-15,-0.1\n2024-01-16,5.2,,2024-01-15,4.375,,2024-01-16,\n",
+        "SERIES,DESCRIPTION\nA1,6 month yield\nB2,2 year yield\nC3,10 year yield\n\n"
+        + CLEAN.replace("6M,2Y,10Y", "A1,B2,C3"),
+        "Date;D0;Value\n2024-01-15;6M;5.25\n2024-01-15;2J;4.375\n2024-01-15;10J;-0.1\n2024-01-16;6M;5.2\n2024-01-16;2J;4.4\n",
         CLEAN.replace("\n", "\r"),
     ],
 )
@@ -141,6 +150,19 @@ def test_a_month_alone_is_its_last_day(write, month):
             {"tenor_unit": "days"},
             ("2024-01-02", 30 / 365, 4),
         ),
+        (
+            "date,1Y\n2024-01-02,4.5\nNegative yields are floored at zero\n",
+            "--kind par",
+            {"kind": "par"},
+            ("2024-01-02", 1, 4.5),
+        ),
+        ("Par\ndate,1,10,100,150\n2024-01-02,4,4,4,4\n", "--tenor-unit", {"tenor_unit": "years"}, ("2024-01-02", 1, 4)),
+        (
+            "Par\ndate,ccy,tenor,yield\n2024-01-02,USD,1Y,4\n2024-01-02,EUR,2Y,3\n",
+            "--columns",
+            {"columns": "eur"},
+            ("2024-01-02", 2, 3),
+        ),
         ("Par\ndate,UK 1Y,US 1Y\n2024-01-02,4,5\n", "--columns", {"columns": "us"}, ("2024-01-02", 1, 5)),
         (
             "Par\ndate,1Y,2Y,3Y\n2024-01-02,.96,.92,.89\n",
@@ -226,3 +248,18 @@ def test_bad_ticks_are_flagged_and_left_alone():
     assert panel.suspects["date"].dt.strftime("%F").tolist() == ["2022-06-15", "2022-09-01"]
     assert panel.suspects["maturity"].tolist() == [5, 10]
     np.testing.assert_allclose(100 * panel.quotes, table)
+
+
+def test_faults_on_the_valuation_date_are_flagged():
+    table = 100 * jr.read_yields(start="2024").quotes
+    typo, decimals, thin = table.copy(), table.copy(), table.copy()
+    typo.iloc[-1, -3] += 1
+    decimals.iloc[-5:] /= 100
+    thin.iloc[-1, :-1] = np.nan
+    for faulty, message in (
+        (typo, "lone move of"),
+        (decimals, "thirty times"),
+        (thin, "only 1 of the usual 13 quotes"),
+    ):
+        with pytest.warns(jr.JaxratesWarning, match=message):
+            assert jr.fit_curves(jr.read_yields(faulty, kind="par")).last

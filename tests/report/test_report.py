@@ -1,6 +1,7 @@
 import re
 
 import pandas as pd
+import pytest
 
 import jaxrates as jr
 from tests.browser import assert_renders
@@ -41,3 +42,8 @@ def test_japan(run, data, tmp_path):
     result = run("report", data / "japan/jgbcm_all.csv", "--portfolio", "ladder", "--out", tmp_path)
     assert "Spurious wiggles" in result.stderr
     assert "Spurious wiggles" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("book", ["maturity,coupon,face\n10Y,4,100\n10Y,4,-100\n", "years,amount\n0,100\n"])
+def test_a_book_with_no_risk(run, write, tmp_path, book):
+    assert "nan" not in run("report", "--start", "2015", "--portfolio", write(book), "--out", tmp_path).stdout
