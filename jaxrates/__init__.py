@@ -30,6 +30,15 @@ if TYPE_CHECKING:
     from jaxrates.factors.fit import fit_factors as fit_factors
     from jaxrates.factors.hedge import Hedge as Hedge
     from jaxrates.factors.hedging import fit_hedge as fit_hedge
+    from jaxrates.hjm.audit import CurveAudit as CurveAudit
+    from jaxrates.hjm.audit import audit_curves as audit_curves
+    from jaxrates.hjm.fit import HjmFit as HjmFit
+    from jaxrates.hjm.fit import fit_hjm as fit_hjm
+    from jaxrates.hjm.model import HjmModel as HjmModel
+    from jaxrates.hjm.options import OptionPrice as OptionPrice
+    from jaxrates.hjm.options import price_option as price_option
+    from jaxrates.hjm.scenarios import Scenarios as Scenarios
+    from jaxrates.hjm.simulate import simulate_hjm as simulate_hjm
     from jaxrates.io.bond_prices import read_bond_prices as read_bond_prices
     from jaxrates.io.download import download as download
     from jaxrates.io.fixings import read_fixings as read_fixings
@@ -49,6 +58,7 @@ if TYPE_CHECKING:
     from jaxrates.policy.study import PolicyStudy as PolicyStudy
     from jaxrates.policy.study import study_policy as study_policy
     from jaxrates.report.page import Report as Report
+    from jaxrates.report.page import build_page as build_page
     from jaxrates.report.page import build_report as build_report
 
 _MODULES = {
@@ -60,6 +70,12 @@ _MODULES = {
     "factors.fit": ["Factors", "fit_factors"],
     "factors.hedge": ["Hedge"],
     "factors.hedging": ["fit_hedge"],
+    "hjm.audit": ["CurveAudit", "audit_curves"],
+    "hjm.fit": ["HjmFit", "fit_hjm"],
+    "hjm.model": ["HjmModel"],
+    "hjm.options": ["OptionPrice", "price_option"],
+    "hjm.scenarios": ["Scenarios"],
+    "hjm.simulate": ["simulate_hjm"],
     "io.bond_prices": ["read_bond_prices"],
     "io.download": ["download"],
     "io.fixings": ["read_fixings"],
@@ -76,10 +92,10 @@ _MODULES = {
     "policy.path": ["PolicyPath"],
     "policy.risk": ["PolicyRisk"],
     "policy.study": ["PolicyStudy", "study_policy"],
-    "report.page": ["Report", "build_report"],
+    "report.page": ["Report", "build_page", "build_report"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-_PACKAGES = ("curves", "factors", "policy")
+_PACKAGES = ("curves", "factors", "hjm", "policy")
 __all__ = sorted(_HOMES)
 
 

@@ -11,7 +11,14 @@ from pathlib import Path
 from experiments.benchmarks.harness import Row
 
 # Each case is the function of that name in this module of the package.
-CASES = {"smooth": "curves", "svensson": "curves", "policy": "policy", "report": "report"}
+CASES = {
+    "smooth": "curves",
+    "svensson": "curves",
+    "policy": "policy",
+    "simulation": "hjm",
+    "calibration": "hjm",
+    "report": "report",
+}
 
 
 def run_case(name: str, scale: int) -> list[Row]:

@@ -1,11 +1,12 @@
 """The `jaxrates` command: parse, call, print. Heavy imports wait until a command runs."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import jaxrates
-from jaxrates.cli import curves, download, factors, hedge, policy, report
+from jaxrates.cli import curves, download, factors, hedge, hjm, policy, report
 from jaxrates.cli.command import command
 
 app = typer.Typer(
@@ -15,8 +16,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": str.lower},
 )
-for function in (report.report, curves.curves, factors.factors, hedge.hedge, policy.policy, download.download):
-    app.command()(command(function))
+
+
+def _add(group: typer.Typer, *functions: Callable[..., None]) -> typer.Typer:
+    for function in functions:
+        group.command()(command(function))
+    return group
+
+
+def _family(name: str, about: str, *functions: Callable[..., None]) -> None:
+    app.add_typer(_add(typer.Typer(help=about, no_args_is_help=True), *functions), name=name)
+
+
+_add(app, report.report, curves.curves, factors.factors, hedge.hedge, policy.policy, download.download)
+_family("hjm", "Fit, audit and simulate HJM models.", hjm.fit, hjm.simulate, hjm.price)
 
 
 def _show_version(asked: bool) -> None:

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Matrix, Out, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import CurveMethod, Matrix, Out, Seed, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import one_of
 
@@ -22,7 +22,7 @@ def factors(
         str | None, flag("The zero yields to analyse; by default the usual key rates.", "3M,2Y,10Y")
     ] = None,
     responses: Annotated[bool, typer.Option("--responses", help="Add a VAR's impulse responses.")] = False,
-    seed: Annotated[int, flag("For the bands of the responses.", "N")] = 0,
+    seed: Seed = 0,
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:

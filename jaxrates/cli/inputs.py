@@ -24,6 +24,7 @@ Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None
 CurveMethod = Annotated[str | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
 Date = Annotated[str | None, flag("Valuation date; by default the last.", "YYYY-MM-DD")]
 Matrix = Annotated[str, flag("What the factors are drawn from: correlation or covariance.", "NAME")]
+Seed = Annotated[int, flag("For the random numbers.", "N")]
 BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the publisher.", "URL")]
 Start = Annotated[str | None, flag("First date.", "YYYY-MM-DD", _QUOTES)]
 End = Annotated[str | None, flag("Last date.", "YYYY-MM-DD", _QUOTES)]

@@ -20,7 +20,7 @@ from jaxrates.factors.hedge import Hedge, doubts
 from jaxrates.factors.model import FACTOR_NAMES, MATRICES
 from jaxrates.factors.weights import HALF_YEARS, METHODS, HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
 from jaxrates.market.dates import DateLike, iso, period_name, regular_steps, span_text, typical_spacing
-from jaxrates.market.portfolio import CashFlows, Portfolio
+from jaxrates.market.portfolio import CashFlows, Portfolio, on_a_grid
 from jaxrates.market.tenors import Tenors, tenor_label
 from jaxrates.numerics.batching import map_rows, padded, take
 
@@ -145,17 +145,6 @@ def _sample(curves: Curves, date: pd.Timestamp, reach: float, window: int) -> _S
     return _Sample(known, usable(known, spacing), _DAILY_WINDOW if spacing < 25 else window, period_name(spacing))
 
 
-def _on_a_grid(flows: CashFlows) -> CashFlows:
-    """Very many payments shared between the points of a three-day grid, which keeps their sum and mean time."""
-    if len(flows.times) <= _MOST_FLOWS:
-        return flows
-    below, fraction = np.divmod(np.asarray(flows.times) * 128, 1)
-    points, slot = np.unique(np.concatenate([below, below + 1]), return_inverse=True)
-    return CashFlows(
-        points / 128, np.bincount(slot, np.concatenate([1 - fraction, fraction]) * np.tile(flows.amounts, 2))
-    )
-
-
 @partial(jax.jit, static_argnames="matrix")
 def _hedge_dates(dates: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
     return jax.vmap(lambda date: hedge_on_date(date, problem, matrix))(dates)
@@ -165,7 +154,7 @@ def _solve(
     curve: Curve, flows: CashFlows, bonds: HedgeBonds, keys: np.ndarray, sample: _Sample, matrix: str
 ) -> tuple[pd.DatetimeIndex, HedgeOutcome]:
     """The end of each backtested month, and the outcomes: the hedge date's first, then those months'."""
-    flows = _on_a_grid(flows)
+    flows = on_a_grid(flows, 128, _MOST_FLOWS)
     times = padded(np.concatenate([np.arange(1, HALF_YEARS + 1) / 2, flows.times, bonds.times]), 256, 1.0)
     first_bond = HALF_YEARS + len(flows.times)
     portfolio = np.zeros(len(times))

@@ -150,11 +150,12 @@ def _without_totals(table: Table, column: int) -> Table:
     if not called.any():
         return table
     amounts = table.numbers([column], amounts=[column]).values[:, 0]
-    running = np.cumsum(np.where(called, 0, amounts))
-    since = np.diff(running[called], prepend=0)
-    sums = np.isclose(amounts[called], since, rtol=1e-3) | np.isclose(amounts[called], running[called], rtol=1e-3)
-    keep = ~np.isin(np.arange(len(called)), np.flatnonzero(called)[sums])
-    return replace(table.only(keep), skipped=table.skipped + int(sums.sum())) if keep.any() else table
+    keep, start = np.ones(len(called), bool), 0
+    for row in np.flatnonzero(called).tolist():
+        above = amounts[:row] * keep[:row]
+        if row and np.isclose([above.sum(), above[start:].sum()], amounts[row], rtol=1e-3).any():
+            keep[row], start = False, row
+    return replace(table.only(keep), skipped=table.skipped + int((~keep).sum()))
 
 
 def _refuse_rival_sizes(table: Table, column: int) -> None:

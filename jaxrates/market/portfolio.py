@@ -73,3 +73,13 @@ def position_flows(portfolio: Portfolio, date: pd.Timestamp) -> tuple[np.ndarray
     # Zero years is cash in hand, whereas a payment dated today has been made.
     due = (times > 1e-9) | (~dated[row] & (back == 0))
     return row[due], times[due], amounts[due]
+
+
+def on_a_grid(flows: CashFlows, per_year: int, above: int) -> CashFlows:
+    """More than `above` payments are shared between the points of a grid, which keeps their sum and mean time."""
+    if len(flows.times) <= above:
+        return flows
+    below, fraction = np.divmod(np.asarray(flows.times) * per_year, 1)
+    points, slot = np.unique(np.concatenate([below, below + 1]), return_inverse=True)
+    shares = np.concatenate([1 - fraction, fraction])
+    return CashFlows(points / per_year, np.bincount(slot, shares * np.tile(flows.amounts, 2)))

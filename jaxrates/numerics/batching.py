@@ -1,8 +1,9 @@
 """Run a jitted kernel over any number of rows with one compilation."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -73,29 +74,35 @@ def map_groups(
         members, shared = job
         return jax.tree.map(np.asarray, kernel(take(rows, np.resize(members, chunk)), *shared))
 
-    first = run(jobs[0])  # alone, so that only one thread compiles
-    count = len(jax.tree.leaves(rows)[0])
-    gathered = jax.tree.map(lambda leaf: _blank(count, leaf), first)
-
-    def store(job: Group, result: Any) -> None:
+    count, gathered = len(jax.tree.leaves(rows)[0]), None
+    for (members, _), result in zip(jobs, stream(run, jobs, threads=threads), strict=True):
+        gathered = jax.tree.map(lambda leaf: _blank(count, leaf), result) if gathered is None else gathered
         for whole, part in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
-            whole[job[0]] = part[: len(job[0])]
-
-    store(jobs[0], first)
-    # New threads do not inherit a `with jax.enable_x64()` or `with jax.default_device()` of the caller.
-    device = jax.config.values["jax_default_device"]
-
-    def run_and_store(job: Group) -> None:
-        with jax.enable_x64(True), jax.default_device(device):
-            store(job, run(job))
-
-    if threads and len(jobs) > 2:
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            list(pool.map(run_and_store, jobs[1:]))
-    else:
-        for job in jobs[1:]:
-            store(job, run(job))
+            whole[members] = part[: len(members)]
     return gathered
+
+
+def stream(work: Callable[[Any], Any], jobs: Sequence[Any], *, threads: bool) -> Iterator[Any]:
+    """`work(job)` for each job, in order, with only a few results held at a time."""
+    # The first runs alone, so that only one thread compiles.
+    yield from map(work, jobs[:1] if threads else jobs)
+    if not threads or len(jobs) < 2:
+        return
+    # New threads do not inherit a `with jax.enable_x64()` or `with jax.default_device()` of the caller.
+    x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
+
+    def in_thread(job: Any) -> Any:
+        with jax.enable_x64(x64), jax.default_device(device):
+            return work(job)
+
+    workers = min(os.cpu_count() or 1, 8)
+    with ThreadPoolExecutor(workers) as pool:
+        waiting: deque[Future[Any]] = deque()
+        for job in jobs[1:]:
+            waiting.append(pool.submit(in_thread, job))
+            if len(waiting) > 3 * workers:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
 
 
 def _blank(count: int, like: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxrates.numerics.linalg import eliminate, project
 
@@ -77,6 +77,65 @@ def levenberg_marquardt(
     start = (guess, guess, jnp.zeros(rows), jnp.zeros((rows, size)), jnp.asarray(jnp.inf), jnp.asarray(1.0))
     _, best, _, _, loss, _ = jax.lax.fori_loop(0, steps, step, start)
     return best, loss
+
+
+def damped_newton(
+    local_model: Callable[[Array], tuple[Array, Array, Array]],
+    guess: Float[Array, " n"],
+    *,
+    tolerance: float,
+    max_steps: int,
+    feasible: VectorMap = lambda x: x,
+) -> tuple[Float[Array, " n"], Float[Array, ""], Bool[Array, ""]]:
+    """A local minimum, its loss, and whether the steps stopped because they promised less than `tolerance`.
+
+    `local_model` gives the loss, its gradient and a Hessian or a stand-in for one. A step that does not lower the
+    loss is tried again shorter, and `feasible` pulls each one back within any bounds.
+    """
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        trial, x, loss, gradient, hessian, damping, _, steps = state
+        found = local_model(trial)
+        better = (found[0] < loss) & jnp.isfinite(found[2]).all()
+        x, loss, gradient, hessian = (
+            jnp.where(better, new, old) for new, old in zip((trial, *found), (x, loss, gradient, hessian), strict=True)
+        )
+        damping = jnp.maximum(damping * jnp.where(better, 0.2, 8.0), 1e-12)
+        curvature = jnp.abs(jnp.diagonal(hessian))
+        system = hessian + jnp.diag(damping * (curvature + 1e-9 * curvature.max()) + 1e-300)
+        # Where the damped Hessian is not yet positive definite this is NaN, which counts as a failed step.
+        move = -jax.scipy.linalg.cho_solve(jax.scipy.linalg.cho_factor(system), gradient)
+        return feasible(x + move), x, loss, gradient, hessian, damping, -gradient @ move < tolerance, steps + 1
+
+    size = len(guess)
+    start: tuple[Array, ...] = (
+        guess,
+        guess,
+        jnp.asarray(jnp.inf),
+        jnp.ones(size),
+        jnp.eye(size),
+        jnp.asarray(1e-2),
+        jnp.asarray(False),
+        jnp.asarray(0),
+    )
+    _, best, loss, _, _, _, done, _ = jax.lax.while_loop(lambda state: ~state[6] & (state[7] < max_steps), step, start)
+    return best, loss, done & jnp.isfinite(loss)
+
+
+def minimise(
+    loss: VectorMap, guess: Float[Array, " n"], *, tolerance: float = 1e-10, max_steps: int = 100
+) -> tuple[Float[Array, " n"], Float[Array, ""], Bool[Array, ""]]:
+    """`damped_newton` on exact derivatives, for likelihoods of up to a few dozen parameters."""
+
+    def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, slope = jax.value_and_grad(loss)(x)
+        return slope, (value, slope)
+
+    def local_model(x: Array) -> tuple[Array, Array, Array]:
+        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
+        return value, slope, hessian
+
+    return damped_newton(local_model, guess, tolerance=tolerance, max_steps=max_steps)
 
 
 def with_implicit_gradient(conditions: VectorMap, solution: Float[Array, " n"]) -> Float[Array, " n"]:

@@ -35,25 +35,22 @@ def curve_section(curves: Curves) -> Section:
     )
 
 
-def factor_section(curves: Curves) -> Section:
+def factor_blocks(curves: Curves) -> list[Block]:
     factors = fit_factors(_thinned(curves))
     one, two, three = factors.explained
     rolling = len(factors.changes.dropna()) > 2 * _ROLLING_WINDOW
-    return Section(
-        "What moves the curve",
-        [
-            Block(
-                "text",
-                f"One factor explains {one:.1f}% of the {len(factors.changes):,} changes in zero yields since "
-                f"{iso(curves.dates[0])}, two explain {two:.1f}% and three {three:.1f}%. They are rotated into level, "
-                "slope and curvature, following Bliss (1997).",
-            ),
-            chart(factors.plot(), wide=not rolling),
-            *([chart(factors.plot("rolling"))] if rolling else []),
-            chart(factors.plot("scores"), wide=True),
-            *(Block("note", note) for note in factors.notes),
-        ],
-    )
+    return [
+        Block(
+            "text",
+            f"One factor explains {one:.1f}% of the {len(factors.changes):,} changes in zero yields since "
+            f"{iso(curves.dates[0])}, two explain {two:.1f}% and three {three:.1f}%. They are rotated into level, "
+            "slope and curvature, following Bliss (1997).",
+        ),
+        chart(factors.plot(), wide=not rolling),
+        *([chart(factors.plot("rolling"))] if rolling else []),
+        chart(factors.plot("scores"), wide=True),
+        *(Block("note", note) for note in factors.notes),
+    ]
 
 
 def quality_section(curves: Curves) -> Section:

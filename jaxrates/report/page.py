@@ -1,7 +1,9 @@
 """Sections gathered into one page that needs no network."""
 
+import html
 import os
 import textwrap
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +15,15 @@ from jaxrates import __version__
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, JaxratesWarning
 from jaxrates.factors.hedge import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
 from jaxrates.policy.path import PolicyPath
 from jaxrates.report.answer import answer, headline, risks
-from jaxrates.report.blocks import Block, Section
-from jaxrates.report.market import curve_section, factor_section, quality_section
+from jaxrates.report.blocks import Block, Section, chart
+from jaxrates.report.market import curve_section, factor_blocks, quality_section
+from jaxrates.report.outlook import outlook_blocks
 from jaxrates.report.policy import policy_blocks
 
 
@@ -50,18 +53,29 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
         answer(hedge),
         risks(risk),
         curve_section(known),
-        _if_possible("What moves the curve", lambda: factor_section(known)),
+        _if_possible("What moves the curve", lambda: factor_blocks(known)),
+        _if_possible("Where rates may go", lambda: outlook_blocks(known)),
         *([Section("What the futures expect of the Fed", policy_blocks(policy, known))] if policy else []),
         quality_section(known),
     ]
     sources = {"Portfolio": risk.portfolio.source, "Yields": risk.source}
-    html = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
-    return Report(html, text.sections(repr(risk), textwrap.fill(headline(hedge), 100)))
+    page = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
+    return Report(page, text.sections(repr(risk), textwrap.fill(headline(hedge), 100)))
 
 
-def _if_possible(title: str, build: Callable[[], Section]) -> Section:
+def build_page(*figures: Figure, title: str) -> Report:
+    """Any results' plots on one page that needs no network."""
+    sources = dict.fromkeys(html.unescape(figure.layout.title.subtitle.text or "") for figure in figures)
+    blocks = [chart(type(figure)(figure), wide=len(figures) == 1 or bool(figure.layout.height)) for figure in figures]
+    return Report(render(title, {"Data": "; ".join(filter(None, sources))}, [Section("Charts", blocks)]), title)
+
+
+def _if_possible(title: str, build: Callable[[], Sequence[Block]]) -> Section:
     try:
-        return build()
+        # A section's own model choices are the page's, so their warnings are not the user's to act on.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", JaxratesWarning)
+            return Section(title, build())
     except InputError as problem:
         return Section(title, [Block("note", f"Left out. {problem}")])
 

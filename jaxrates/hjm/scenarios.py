@@ -1,0 +1,81 @@
+"""What a simulation leaves: the martingale test, the fan of yields, and a portfolio's values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError
+from jaxrates.hjm.model import HjmModel
+from jaxrates.market.tenors import tenor_label, tenor_list, to_years
+
+QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scenarios:
+    """The result of `simulate_hjm`.
+
+    Attributes:
+        martingale: By maturity, the curve's discount factor beside the mean over paths and its standard error. None
+            under the real-world measure, where they need not agree.
+        quantiles: Of the zero yields in decimals, by `years` ahead and `maturity`, to a fraction of a basis point.
+        values: The portfolio at `horizon` years on each path, with its payments until then rolled at the short rate.
+    """
+
+    model: HjmModel
+    paths: int
+    measure: str
+    martingale: pd.DataFrame | None
+    quantiles: pd.DataFrame
+    values: pd.Series | None
+    horizon: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def largest_miss(self) -> float:
+        """The worst gap in the martingale test, in standard errors; NaN under the real-world measure."""
+        if self.martingale is None:
+            return np.nan
+        gaps = (self.martingale["simulated_discount"] - self.martingale["curve_discount"]).abs()
+        return float((gaps / (self.martingale["std_error"] + 1e-7)).max())
+
+    def summary(self) -> str:
+        last = self.quantiles.index[-1][0]
+        parts = [repr(self)]
+        if self.martingale is not None:
+            parts.append(
+                f"Martingale test: every zero-coupon bond reprices within {self.largest_miss:.1f} standard errors."
+            )
+        parts.append(
+            text.table(f"Zero yields after {last:g} years (%)", 100 * self.quantiles.loc[last].rename(tenor_label))
+        )
+        if self.values is not None:
+            spread = self.values.quantile(list(QUANTILES)).set_axis(self.quantiles.columns)
+            table = pd.DataFrame([{"mean": self.values.mean(), **spread}], ["value"])
+            parts.append(text.table(f"The portfolio after {self.horizon:g} years", table, text.money))
+        return text.sections(*parts)
+
+    def plot(self, maturity: str | float | None = None) -> figures.Figure:
+        """The fan chart of one of the recorded yields; by default the longest."""
+        recorded = self.quantiles.index.unique("maturity")
+        years = recorded[-1] if maturity is None else to_years(maturity)[0]
+        if years not in recorded:
+            raise InputError(f"The simulation recorded {tenor_list(recorded)}. Name others with `maturities`.")
+        fan = 100 * self.quantiles.xs(years, level="maturity")
+        bands = [
+            trace
+            for low, opacity in ((1, 0.12), (5, 0.2), (25, 0.3))
+            for trace in figures.band(fan[f"p{low}"], fan[f"p{100 - low}"], f"{100 - 2 * low}%", opacity)
+        ]
+        return figures.figure(
+            [*bands, *figures.lines(fan["p50"].to_frame("Median"))],
+            title=f"The {tenor_label(years)} zero yield: {self.paths:,} simulated {self.measure} paths",
+            x="Years ahead",
+            y="Zero yield (% a year)",
+            source=self.model.source,
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.paths:,} simulated {self.measure} paths of the {self.model!r}"

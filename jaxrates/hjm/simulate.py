@@ -1,0 +1,232 @@
+"""Monte Carlo in chunks of paths, keeping only running totals, so that memory does not grow with their number."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.curves.valuation import discounted
+from jaxrates.errors import InputError, JaxratesError, one_of, warn
+from jaxrates.hjm.dynamics import Volatility, antithetic_shocks, simulate_paths
+from jaxrates.hjm.model import HjmModel, lengthened, whole_steps
+from jaxrates.hjm.scenarios import QUANTILES, Scenarios
+from jaxrates.io.output import staged
+from jaxrates.market.portfolio import CashFlows, Portfolio, on_a_grid
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.numerics.batching import random_key, require_float64, stream
+
+MEASURES = ("risk-neutral", "real-world")
+_PAIRS = 128
+_MOST_PATHS = 10**9
+_BIN, _LOWEST, _BINS = 1e-4, -1.0, 30_000
+
+
+def value_at_step(flows: CashFlows, accrued: Array, curve: Array, step: Array) -> Array:
+    """By path: what is still due on `curve`, plus what has been paid, rolled at the short rate.
+
+    `accrued` is the integrated short rate up to that step, by time and path.
+    """
+    integrals = jnp.concatenate([jnp.zeros_like(curve[:1]), accrued, accrued[-1:] + curve]) - accrued[-1:]
+    below = jnp.minimum(jnp.floor(flows.times / step).astype(int), len(integrals) - 2)
+    share = (flows.times / step - below.astype(step.dtype))[:, None]
+    to_each = (1 - share) * integrals[below] + share * integrals[below + 1]
+    return jax.vmap(lambda path: discounted(CashFlows(jnp.ones_like(flows.times), flows.amounts), path), 1)(to_each)
+
+
+@partial(jax.jit, static_argnames=("steps", "horizon"))
+def _chunk(
+    pairs: Array,
+    key: Array,
+    volatility: Volatility,
+    forwards: Array,
+    mean: Array,
+    seen: Array,
+    flows: CashFlows | None,
+    steps: int,
+    horizon: int,
+) -> tuple[Array, Array, Array | None]:
+    shocks = antithetic_shocks(key, pairs, steps, len(mean), forwards.dtype) + mean[None, :, None]
+    step, values = jnp.asarray(volatility.step), None
+
+    def observe(integrals: Array) -> Array:
+        return integrals[seen - 1] / (step * seen.astype(step.dtype))[:, None]
+
+    accrued, curve, yields = simulate_paths(volatility, forwards, shocks, observe)
+    if flows is not None:
+        curve = curve if horizon == steps else simulate_paths(volatility, forwards, shocks[:horizon])[1]
+        values = value_at_step(flows, accrued[:horizon], curve, step)
+    return jnp.exp(-accrued), yields, values
+
+
+def path_chunks(paths: int, pairs: int) -> list[range]:
+    """Pair numbers for each chunk. An odd number of paths is rounded up."""
+    if not 4 <= paths <= _MOST_PATHS:
+        raise InputError(f"The number of paths must be 4 to {_MOST_PATHS:,}; got {paths}.")
+    return [range(first, min(first + pairs, -(-paths // 2))) for first in range(0, -(-paths // 2), pairs)]
+
+
+def simulate_hjm(
+    model: HjmModel,
+    paths: int = 10_000,
+    years: float = 10,
+    *,
+    seed: int = 0,
+    measure: str = "risk-neutral",
+    maturities: Tenors = "3M,2Y,10Y",
+    portfolio: Portfolio | None = None,
+    horizon: float | None = None,
+    scenario_file: str | os.PathLike[str] | None = None,
+    float32: bool = False,
+    progress: Callable[[float, float | None], None] | None = None,
+) -> Scenarios:
+    """Simulate the whole curve in antithetic pairs. A seed's first paths are the same however many are asked for.
+
+    Args:
+        model: What to simulate; `model.starting_from(curve)` starts it elsewhere.
+        measure: `risk-neutral`, for pricing, or `real-world`, which adds the prices of risk.
+        maturities: The zero yields to record.
+        portfolio: To value on every path at `horizon` years (by default one, or `years` if that is less).
+        scenario_file: A `.parquet` or `.csv` file for every path: `path`, `years`, `discount`, then yields in percent.
+        float32: Simulate in single precision, which suits GPUs. The draws differ from those in double precision.
+        progress: Called with the number of paths done and their total.
+    """
+    if not float32:
+        require_float64()
+    measure, steps = one_of("measure", measure, MEASURES), whole_steps(model, years, "--years")
+    seen = np.array([whole_steps(model, maturity, "A maturity") for maturity in np.unique(to_years(maturities))])
+    at = whole_steps(model, min(years, max(1, model.step)) if horizon is None else horizon, "--horizon")
+    if at > steps:
+        raise InputError(f"--horizon cannot be beyond the {years:g} years simulated.")
+    messages = []
+    if (needed := max(steps, seen.max())) > len(model.forwards):
+        messages.append(
+            f"The model ends at {len(model.forwards) * model.step:g} years; its last forward and volatility are "
+            "repeated beyond."
+        )
+    model = lengthened(model, needed)
+    flows = None if portfolio is None else on_a_grid(portfolio.cash_flows(model.date), 24, 1024)
+    mean = model.prices_of_risk * (measure == "real-world")
+    shared = jax.tree.map(
+        lambda part: jnp.asarray(
+            part, (np.float32 if float32 else float) if np.asarray(part).dtype.kind == "f" else None
+        ),
+        (model.volatility, model.forwards, mean, seen, flows),
+    )
+    key, chunks = random_key(seed), path_chunks(paths, _PAIRS)
+
+    def run(pairs: Any) -> Any:
+        found = _chunk(pairs[0] + np.arange(_PAIRS), key, *shared, steps=steps, horizon=at)
+        # [..., pair, side], so that a path is numbered beside its mirror image
+        return jax.tree.map(
+            lambda part: np.stack(np.split(np.asarray(part, float), 2, axis=-1), -1)[..., : len(pairs), :], found
+        )
+
+    times, total = model.step * np.arange(1, steps + 1), 2 * (chunks[-1][-1] + 1)
+    today = np.exp(-model.step * np.cumsum(model.forwards))
+    start = -np.log(today[seen - 1]) / (model.step * seen)
+    gaps, squares, values, fan = np.zeros(steps), np.zeros(steps), [], _Histogram((steps, len(seen)))
+    with _scenario_writer(scenario_file, times, model.step * seen, start) as write:
+        for pairs, (discounts, yields, worth) in zip(chunks, stream(run, chunks, threads=True), strict=True):
+            if not (np.isfinite(discounts).all() and np.isfinite(yields).all()):
+                raise JaxratesError(
+                    "Some paths overflowed: the volatility is too large for this horizon. Use fewer --years."
+                )
+            gap = discounts.mean(axis=-1) - today[:steps, None]
+            gaps, squares = gaps + gap.sum(axis=1), squares + (gap**2).sum(axis=1)
+            fan.add(yields.reshape(steps, len(seen), -1))
+            values += [] if worth is None else [worth.ravel()]
+            write(2 * pairs[0], discounts.reshape(steps, -1), yields.reshape(steps, len(seen), -1))
+            if progress:
+                progress(2 * (pairs[-1] + 1), total)
+
+    count = total // 2
+    errors = np.sqrt(np.maximum(squares / count - (gaps / count) ** 2, 0) / (count - 1))
+    martingale = pd.DataFrame(
+        {"curve_discount": today[:steps], "simulated_discount": today[:steps] + gaps / count, "std_error": errors},
+        pd.Index(times, name="maturity"),
+    )
+    levels = np.concatenate(
+        [np.broadcast_to(start[None, :, None], (1, len(seen), len(QUANTILES))), fan.quantiles(QUANTILES)]
+    )
+    index = pd.MultiIndex.from_product([[0.0, *times], model.step * seen], names=["years", "maturity"])
+    result = Scenarios(
+        model=model,
+        paths=total,
+        measure=measure,
+        martingale=martingale if measure == "risk-neutral" else None,
+        quantiles=pd.DataFrame(levels.reshape(-1, len(QUANTILES)), index, [f"p{100 * level:g}" for level in QUANTILES]),
+        values=pd.Series(np.concatenate(values), name="value").rename_axis("path") if values else None,
+        horizon=at * model.step,
+    )
+    if result.largest_miss > 4:
+        messages.append(
+            f"The martingale test misses by {result.largest_miss:.1f} standard errors. Use more paths before trusting "
+            "these."
+        )
+    return replace(result, warnings=warn(messages))
+
+
+class _Histogram:
+    """Counts in bins of a basis point: quantiles of any number of paths in fixed memory."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.counts = np.zeros((*shape, _BINS), np.int32)
+        self.least, self.most = np.full(shape, np.inf), np.full(shape, -np.inf)
+
+    def add(self, values: np.ndarray) -> None:
+        self.least, self.most = np.minimum(self.least, values.min(axis=-1)), np.maximum(self.most, values.max(axis=-1))
+        bins = np.clip((values - _LOWEST) / _BIN, 0, _BINS - 1).astype(np.int64)
+        bins += _BINS * np.arange(self.least.size).reshape(*self.least.shape, 1)
+        np.add.at(self.counts.reshape(-1), bins.ravel(), np.int32(1))
+
+    def quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
+        found = []
+        for counts in self.counts.reshape(-1, _BINS):
+            totals = np.cumsum(counts)
+            ranks = np.array(levels) * totals[-1]
+            bins = np.searchsorted(totals, ranks)
+            found.append(_LOWEST + _BIN * (bins + 1 - (totals[bins] - ranks) / counts[bins]))
+        return np.clip(np.reshape(found, (*self.least.shape, -1)), self.least[..., None], self.most[..., None])
+
+
+@contextlib.contextmanager
+def _scenario_writer(
+    file: str | os.PathLike[str] | None, times: np.ndarray, maturities: np.ndarray, start: np.ndarray
+) -> Iterator[Callable[..., None]]:
+    if file is None:
+        yield lambda *chunk: None
+        return
+    import pyarrow
+    import pyarrow.csv
+    import pyarrow.parquet
+
+    path = Path(file)
+    kind = one_of("The scenario file's ending", path.suffix, (".parquet", ".csv"))
+    names = ["years", "discount", *(f"zero_{tenor_label(years)}" for years in maturities)]
+    schema = pyarrow.schema([("path", pyarrow.int64()), *((name, pyarrow.float64()) for name in names)])
+
+    def write(first: int, discounts: np.ndarray, yields: np.ndarray) -> None:
+        later = np.concatenate(
+            [np.broadcast_to(times[:, None], discounts.shape)[:, None], discounts[:, None], 100 * yields], axis=1
+        )
+        table = (
+            np.insert(later, 0, np.array([0, 1, *100 * start])[:, None], axis=0)
+            .transpose(1, 2, 0)
+            .reshape(len(names), -1)
+        )
+        writer.write_table(
+            pyarrow.table([np.repeat(first + np.arange(discounts.shape[1]), len(times) + 1), *table], schema=schema)
+        )
+
+    opener = pyarrow.parquet.ParquetWriter if kind == ".parquet" else pyarrow.csv.CSVWriter
+    with staged(path.parent) as path_for, opener(str(path_for(path.name)), schema) as writer:
+        yield write

@@ -1,0 +1,51 @@
+"""Least squares, with or without instruments, and standard errors that allow for dependence."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+
+class Regression(NamedTuple):
+    coefficients: Float[Array, "regressor *target"]
+    residuals: Float[Array, "time *target"]
+    inverse_gram: Float[Array, "regressor regressor"]
+
+
+def running_total(values: Float[Array, "time *rest"]) -> Float[Array, "time *rest"]:
+    """`cumsum` down the rows. On a CPU this scan is several times faster."""
+    return jax.lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(values[0]), values)[1]
+
+
+def ols(
+    design: Float[ArrayLike, "time regressor"],
+    target: Float[ArrayLike, "time *target"],
+    weights: Float[ArrayLike, " time"] | None = None,
+) -> Regression:
+    """Rows of weight zero are left out, and have a residual of zero. So is a column of zeros, with a coefficient of 0."""
+    design, target = jnp.asarray(design), jnp.asarray(target)
+    weights = jnp.ones(len(design)) if weights is None else jnp.asarray(weights)
+    design = jnp.where(weights[:, None] > 0, design, 0.0)
+    target = jnp.where(jnp.expand_dims(weights, range(1, target.ndim)) > 0, target, 0.0)
+    weighted = design * weights[:, None]
+    gram = weighted.T @ design
+    scale = jnp.sqrt(jnp.where(jnp.diagonal(gram) > 0, jnp.diagonal(gram), 1.0))
+    unit = jnp.fill_diagonal(gram / jnp.outer(scale, scale), 1.0, inplace=False)
+    inverse = jnp.linalg.inv(unit) / jnp.outer(scale, scale)
+    coefficients = inverse @ (weighted.T @ target)
+    return Regression(coefficients, target - design @ coefficients, inverse)
+
+
+def long_run_covariance(scores: Float[Array, "time n"], lags: int) -> Float[Array, "n n"]:
+    """Newey and West's estimate of the covariance of the scores' sum; with no lags, White's.
+
+    Bartlett's weights are what squaring moving sums gives, so the cost does not grow with the lags.
+    """
+    totals = running_total(jnp.pad(scores, ((lags + 1, lags), (0, 0))))
+    moving = totals[lags + 1 :] - totals[: -lags - 1]
+    return moving.T @ moving / (lags + 1)
+
+
+def sandwich(inverse_gram: Float[Array, "n n"], scores: Float[Array, "time n"], lags: int) -> Float[Array, "n n"]:
+    return inverse_gram @ long_run_covariance(scores, lags) @ inverse_gram

@@ -1,0 +1,33 @@
+"""Where rates may go, and whether a one-factor model would do."""
+
+from jaxrates.curves.history import Curves
+from jaxrates.hjm.audit import audit_curves
+from jaxrates.hjm.fit import fit_hjm
+from jaxrates.hjm.simulate import simulate_hjm
+from jaxrates.report.blocks import Block, chart, table
+
+_PATHS, _YEARS, _FACTORS = 2000, 5, 3
+
+
+def outlook_blocks(curves: Curves) -> list[Block]:
+    audit = audit_curves(curves)
+    fit = fit_hjm(curves, min(_FACTORS, len(curves.panel.maturities)))
+    scenarios = simulate_hjm(fit.model, _PATHS, _YEARS, maturities=min(10, len(fit.model.forwards) * fit.model.step))
+    verdicts = audit.verdicts.assign(holds=audit.verdicts["holds"].map({True: "holds", False: "fails"}))
+    return [
+        Block(
+            "text",
+            f"Simulated scenarios from a {len(fit.model.factor_names)}-factor HJM model whose volatility depends on "
+            "the level of rates, after van Deventer (2017). They are risk-neutral, so they centre on today's "
+            f"forwards and are no forecast. They reprice every zero-coupon bond within {scenarios.largest_miss:.1f} "
+            "standard errors.",
+        ),
+        chart(scenarios.plot()),
+        chart(audit.plot()),
+        table(
+            "Would a one-factor model do?",
+            verdicts.rename(columns={"holds": "Verdict", "evidence": "Evidence"}).rename_axis("It implies"),
+            "",
+            wide=True,
+        ),
+    ]
