@@ -17,6 +17,12 @@ if "JAX_ENABLE_X64" not in os.environ:
         sys.modules["jax"].config.update("jax_enable_x64", True)
 
 if TYPE_CHECKING:
+    from jaxrates.affine.balance_sheet import BalanceSheet as BalanceSheet
+    from jaxrates.affine.balance_sheet import span_balance_sheet as span_balance_sheet
+    from jaxrates.affine.fit import fit_affine as fit_affine
+    from jaxrates.affine.result import AffineFit as AffineFit
+    from jaxrates.affine.span import Spanning as Spanning
+    from jaxrates.affine.span import fit_spanning as fit_spanning
     from jaxrates.curves.curve import Curve as Curve
     from jaxrates.curves.exposures import Exposures as Exposures
     from jaxrates.curves.fit import fit_curves as fit_curves
@@ -45,6 +51,7 @@ if TYPE_CHECKING:
     from jaxrates.io.futures import read_futures as read_futures
     from jaxrates.io.meetings import fomc_calendar as fomc_calendar
     from jaxrates.io.portfolios import read_portfolio as read_portfolio
+    from jaxrates.io.series import read_series as read_series
     from jaxrates.io.yields import read_yields as read_yields
     from jaxrates.market.bonds import BondPrices as BondPrices
     from jaxrates.market.futures import Fixings as Fixings
@@ -62,6 +69,10 @@ if TYPE_CHECKING:
     from jaxrates.report.page import build_report as build_report
 
 _MODULES = {
+    "affine.balance_sheet": ["BalanceSheet", "span_balance_sheet"],
+    "affine.fit": ["fit_affine"],
+    "affine.result": ["AffineFit"],
+    "affine.span": ["Spanning", "fit_spanning"],
     "curves.curve": ["Curve"],
     "curves.exposures": ["Exposures"],
     "curves.fit": ["fit_curves"],
@@ -82,6 +93,7 @@ _MODULES = {
     "io.futures": ["read_futures"],
     "io.meetings": ["fomc_calendar"],
     "io.portfolios": ["read_portfolio"],
+    "io.series": ["read_series"],
     "io.yields": ["read_yields"],
     "market.bonds": ["BondPrices"],
     "market.futures": ["Fixings", "Futures"],
@@ -95,7 +107,7 @@ _MODULES = {
     "report.page": ["Report", "build_page", "build_report"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-_PACKAGES = ("curves", "factors", "hjm", "policy")
+_PACKAGES = ("affine", "curves", "factors", "hjm", "policy")
 __all__ = sorted(_HOMES)
 
 

@@ -17,6 +17,8 @@ CASES = {
     "policy": "policy",
     "simulation": "hjm",
     "calibration": "hjm",
+    "acm": "affine",
+    "kalman": "affine",
     "report": "report",
 }
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import jaxrates
-from jaxrates.cli import curves, download, factors, hedge, hjm, policy, report
+from jaxrates.cli import curves, download, factors, hedge, hjm, policy, premium, report, span
 from jaxrates.cli.command import command
 
 app = typer.Typer(
@@ -28,7 +28,17 @@ def _family(name: str, about: str, *functions: Callable[..., None]) -> None:
     app.add_typer(_add(typer.Typer(help=about, no_args_is_help=True), *functions), name=name)
 
 
-_add(app, report.report, curves.curves, factors.factors, hedge.hedge, policy.policy, download.download)
+_add(
+    app,
+    report.report,
+    curves.curves,
+    factors.factors,
+    hedge.hedge,
+    policy.policy,
+    premium.premium,
+    span.span,
+    download.download,
+)
 _family("hjm", "Fit, audit and simulate HJM models.", hjm.fit, hjm.simulate, hjm.price)
 
 

@@ -48,7 +48,7 @@ def lay_out(data: ForwardChanges, pivots: np.ndarray) -> tuple[Sample, np.ndarra
     def wide(values: np.ndarray, fill: float, axis: int) -> np.ndarray:
         return padded(values, 4, fill, axis)
 
-    spare = ((0, 0), (0, -len(order) % (4 * BLOCK)))
+    spare = ((0, 0), (0, -len(order) % (2 * BLOCK)))
     arrays = (
         np.pad(data.changes[order].T, spare),
         wide(np.pad(levels.T, spare), 0, 0),
@@ -86,9 +86,8 @@ def calibrate(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibrat
         raise InputError("The first factor's forward never moves, so there is no volatility to fit.")
     if len(redundant):
         return calibrate(data, pivots[pivots != redundant[0]], cubic)
-    # The shocks need the drift and the drift needs the loadings, but the drift is small, so this settles at once.
-    for shaped in (False, cubic):
-        shocks = by_regime(fit_segments(sample, shocks, False)[2], shaped)
+    # The shocks need the drift and the drift needs the loadings, but the drift is small, so a linear fit supplies it.
+    shocks = by_regime(fit_segments(sample, shocks, False)[2], cubic)
     coefficients, squares, _ = map(np.asarray, fit_segments(sample, shocks, cubic))
 
     rows, changes, shares = np.asarray(sample.rows), np.asarray(sample.changes), np.asarray(shocks.own_share)[regime]

@@ -40,7 +40,7 @@ def integral_change(
     The square is the drift that makes the discounted price a martingale for standard normal `shocks`.
     """
     exposure = bond_loadings * jnp.power(step, 1.5)
-    return sum(part * (shock + part / 2) for part, shock in zip(exposure, shocks, strict=True))  # type: ignore[return-value]
+    return (exposure * (shocks + exposure / 2)).sum(axis=0)
 
 
 def evolve(

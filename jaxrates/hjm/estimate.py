@@ -17,7 +17,7 @@ BLOCK = 512
 NEARLY_COLLINEAR = 0.01
 COLLINEAR = 1e-7
 _SMALLEST_BASE = 1e-9
-# Where the floor binds on most dates the cubic is not pinned down; this holds it near its starting point.
+# Where the floor binds on most dates the cubic is not pinned down; this holds it near the linear fit.
 _ANCHOR = 1e-6
 
 
@@ -113,12 +113,15 @@ def _blocks(values: Array) -> Array:
 
 
 def _errors(coefficients: Array, caps: Array, block: tuple[Array, ...]) -> tuple[Array, Array]:
-    """The errors on some dates, and their derivatives [parameter, date]."""
+    """The errors on some dates, and their derivatives [parameter, date].
 
-    def error(coefficients: Array, change: Array, levels: Array, before: Array, shocks: Array) -> Array:
-        return forward_change(before, loading(coefficients, caps, levels), shocks) - change
-
-    errors, slopes = jax.vmap(jax.value_and_grad(error), (None, 0, 1, 1, 1), (0, 2))(coefficients, *block)
+    A loading depends only on its own factor's cubic, so four forward passes and one backward give them all.
+    """
+    change, levels, before, shocks = block
+    own, by_coefficient = jax.linearize(lambda cubics: loading(cubics[..., None], caps[:, None], levels), coefficients)
+    errors, by_loading = jax.vjp(lambda sizes: forward_change(before, sizes, shocks) - change, own)
+    powers = jnp.broadcast_to(jnp.eye(4)[..., None], (4, *coefficients.shape))
+    slopes = jax.vmap(by_coefficient)(powers) * by_loading(jnp.ones_like(errors))[0][None]
     return errors, slopes.reshape(coefficients.size, -1)
 
 
@@ -132,10 +135,8 @@ def fit_segments(sample: Sample, by_regime: Shocks, cubic: Array) -> tuple[Array
     count, dates = sample.levels.shape
     position = _blocks(jnp.arange(dates))
 
-    def one_segment(
-        state: tuple[Array, Array], row: tuple[Array, ...]
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        (before, pivot_drift), (number, change, used, rows, caps, regime) = state, row
+    def one_segment(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+        (before, pivot_drift, correction), (number, change, used, rows, caps, regime) = state, row
         shocks = jax.tree.map(lambda part: part[regime], by_regime)
         own_sizes = loading(shocks.start.T[..., None], caps[:, None], sample.levels)
         free_shape = cubic & (shocks.own_share > NEARLY_COLLINEAR)
@@ -147,46 +148,61 @@ def fit_segments(sample: Sample, by_regime: Shocks, cubic: Array) -> tuple[Array
             drift = forward_change(before, slopes[:, None] * own_sizes, 0 * before)
             return regression.coefficients - regression.inverse_gram @ (design @ (drift * inside))
 
-        slopes = jax.lax.fori_loop(0, 3, without_drift, regression.coefficients)
-        coefficients = shocks.start.T * slopes[None]
-        data = tuple(map(_blocks, (change, sample.levels, before, shocks.values)))
-        coefficients = jax.lax.cond(
-            free_shape.any(),
-            lambda: _refine(coefficients, caps, used & free_shape, data, position, rows),
-            lambda: coefficients,
-        )
+        slopes = jax.lax.fori_loop(0, 2, without_drift, regression.coefficients)
+        linear = shocks.start.T * slopes[None]
+
+        def squares(coefficients: Array) -> Array:
+            own = loading(coefficients[..., None], caps[:, None], sample.levels)
+            return inside @ (forward_change(before, own, shocks.values) - change) ** 2
+
+        def refined() -> Array:
+            # Neighbouring segments need much the same correction, so starting with it saves most of the steps.
+            warm = (
+                linear + jnp.where(free_shape & ((linear + correction)[0] * linear[0] > 0), 1.0, 0.0)[None] * correction
+            )
+            start = jnp.where(squares(warm) < squares(linear), warm, linear)
+            data = tuple(map(_blocks, (change, sample.levels, before, shocks.values)))
+            return _refine(start, linear, caps, free_shape, data, position, rows)
+
+        coefficients = jax.lax.cond(free_shape.any(), refined, lambda: linear)
         own = loading(coefficients[..., None], caps[:, None], sample.levels)
-        squares = inside @ (forward_change(before, own, shocks.values) - change) ** 2
         pivot_drift = jnp.where(
             (sample.pivots == number)[:, None], forward_change(before, own, 0 * before)[None], pivot_drift
         )
-        return (before + own, pivot_drift), (coefficients, squares)
+        return (before + own, pivot_drift, coefficients - linear), (coefficients, squares(coefficients))
 
     rows = (1 + jnp.arange(len(sample.rows)), sample.changes, sample.used, sample.rows, sample.caps, sample.regime)
-    (_, drift), (coefficients, squares) = jax.lax.scan(one_segment, (jnp.zeros((count, dates)),) * 2, rows)
+    nothing: tuple[Array, ...] = (jnp.zeros((count, dates)), jnp.zeros((count, dates)), jnp.zeros((4, count)))
+    (_, drift, _), (coefficients, squares) = jax.lax.scan(one_segment, nothing, rows)
     return coefficients, squares, drift
 
 
-def _refine(start: Array, caps: Array, free: Array, data: tuple[Array, ...], position: Array, rows: Array) -> Array:
+def _refine(
+    start: Array, anchor: Array, caps: Array, free: Array, data: tuple[Array, ...], position: Array, rows: Array
+) -> Array:
     """Gauss-Newton steps, summing over blocks of dates that fit the cache and stopping at the end of the sample."""
     shape, sign = start.shape, jnp.where(start[0] < 0, -1.0, 1.0)
     # In these units each parameter is the loading that it adds at the cap, and the loss is near one per date.
-    unit = jnp.sqrt(jnp.sum(jnp.where(position < rows, data[0], 0.0) ** 2) / rows)
+    size = rows.astype(float)
+    unit = jnp.sqrt(jnp.sum(jnp.where(position < rows, data[0], 0.0) ** 2) / size)
     scales = (unit * caps[None] ** -jnp.arange(4.0)[:, None]).ravel()
-    movable, origin = jnp.tile(free, 4), start.ravel() / scales
+    movable, origin = jnp.tile(free, 4), anchor.ravel() / scales
 
     def local_model(x: Array) -> tuple[Array, Array, Array]:
         def add(block: Array, total: Array) -> Array:
             errors, slopes = _errors((x * scales).reshape(shape), caps, tuple(part[block] for part in data))
             table = jnp.where((position[block] < rows)[None], jnp.concatenate([slopes, errors[None]]), 0.0)
-            return total + table @ table.T
+            # The curvature only steers the step, so float32 will do for it, at twice the speed.
+            rough = (table * jnp.append(scales, 1.0)[:, None] / unit).astype(jnp.float32)
+            exact = table @ table[-1] * jnp.append(scales, 1.0) / unit**2
+            return total + (rough @ rough.T).astype(float).at[:, -1].set(exact)
 
-        total = jax.lax.fori_loop(0, -(-rows // BLOCK), add, jnp.zeros((len(x) + 1,) * 2)) / (rows * unit**2)
+        total = jax.lax.fori_loop(0, -(-rows // BLOCK), add, jnp.zeros((len(x) + 1,) * 2)) / size
         # A base that is held at zero by its sign is left out of the step.
         at_bound = jnp.pad(
             (sign * x[: shape[1]] <= _SMALLEST_BASE) & (sign * total[: shape[1], -1] > 0), (0, 3 * shape[1])
         )
-        weights = jnp.where(movable & ~at_bound, scales, 0.0)
+        weights = jnp.where(movable & ~at_bound, 1.0, 0.0)
         away = jnp.where(at_bound, 0.0, x - origin)
         loss = total[-1, -1] + _ANCHOR * jnp.sum((x - origin) ** 2)
         hessian = total[:-1, :-1] * jnp.outer(weights, weights) + _ANCHOR * jnp.eye(len(x))
@@ -200,7 +216,7 @@ def _refine(start: Array, caps: Array, free: Array, data: tuple[Array, ...], pos
         base = x[: shape[1]]
         return x.at[: shape[1]].set(jnp.where(free, sign * jnp.maximum(sign * base, _SMALLEST_BASE), base))
 
-    best = damped_newton(local_model, origin, tolerance=1e-3, max_steps=25, feasible=keep_signs)[0]
+    best = damped_newton(local_model, start.ravel() / scales, tolerance=2e-3, max_steps=6, feasible=keep_signs)[0]
     return (best * scales).reshape(shape)
 
 

@@ -201,11 +201,17 @@ def _filled_rows(sheet: Sheet, rows: np.ndarray) -> list[int]:
 
 
 def find_named(
-    sheet: Sheet, options: ReadOptions, names: Mapping[str, Collection[str]], layouts: Sequence[Sequence[str]]
+    sheet: Sheet,
+    options: ReadOptions,
+    names: Mapping[str, Collection[str]],
+    layouts: Sequence[Sequence[str]],
+    *,
+    wordy: bool = False,
 ) -> tuple[Table, dict[str, int]] | None:
     """The table under the first header that has every field of a layout, and the column of each field found.
 
-    `names` lists the plain headers of each field, best first. A layout's first field is its key.
+    `names` lists the plain headers of each field, best first. A layout's first field is its key. In a `wordy`
+    table the rows need hold no figures.
     """
     for header, cells in enumerate(sheet.head):
         plain = [plain_name(text) if len(text) < 80 else "" for text in cells]
@@ -222,7 +228,7 @@ def find_named(
                     columns[field] = free[0]
             if all(field in columns for field in layout):
                 _refuse_repeats(sheet, header, plain, columns)
-                return _rows_below(sheet, options, header, [columns[field] for field in layout]), columns
+                return _rows_below(sheet, options, header, [columns[field] for field in layout], wordy), columns
     return None
 
 
@@ -232,13 +238,14 @@ def _refuse_repeats(sheet: Sheet, header: int, plain: list[str], columns: dict[s
             raise InputError(f"{sheet.place(header)} has two columns named {plain[column]!r}. Rename or remove one.")
 
 
-def _rows_below(sheet: Sheet, options: ReadOptions, header: int, needed: list[int]) -> Table:
+def _rows_below(sheet: Sheet, options: ReadOptions, header: int, needed: list[int], all_words: bool) -> Table:
     body = sheet.cells.iloc[header + 1 :]
     filled = (body != "").sum(axis=1).to_numpy(int)
     has_digits = np.column_stack([body[column].str.contains(r"\d").to_numpy(bool) for column in needed])
     wordy = body[needed[0]].str.contains(r"[A-Za-z]{3,}[^A-Za-z]+[A-Za-z]{3,}|^[A-Za-z]{3,}:").to_numpy(bool)
     # Notes fill one cell or hold no figures. Any other row is data, and a fault in it is reported when it is read.
     is_data = has_digits.any(axis=1) & ((filled > 1) | (has_digits[:, 0] & ~wordy))
+    is_data = (filled >= len(needed)) if all_words else is_data
     for row in np.flatnonzero(is_data & (~has_digits[:, 0] | wordy)):
         is_data[row] = not any(_TOTAL.match(text) for text in body.iloc[row])
     names = {text.lower() for text in sheet.head[header] if text}

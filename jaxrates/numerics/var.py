@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jaxrates.numerics.regression import ols
+
 
 class Var(NamedTuple):
     """x[t] = [1, x[t-1], ..., x[t-lags]] @ coefficients + noise."""
@@ -16,19 +18,17 @@ class Var(NamedTuple):
     degrees_of_freedom: Float[Array, ""]
 
 
-def fit_var(series: Float[Array, "time series"], lags: int, usable: Bool[Array, " time"]) -> Var:
-    """Least squares on the usable periods that follow `lags` usable periods."""
-    length = len(series)
-    series = jnp.where(usable[:, None], series, 0.0)
+def fit_var(
+    series: Float[Array, "time series"], lags: int, weights: Float[Array, " time"] | Bool[Array, " time"]
+) -> Var:
+    """Weighted least squares. A period of weight zero is left out, and so are those whose lags reach it."""
+    length, weights = len(series), weights.astype(series.dtype)
     spans = [slice(lags - lag, length - lag) for lag in range(lags + 1)]
-    weight = jnp.stack([usable[span] for span in spans]).all(axis=0).astype(series.dtype)[:, None]
-    design = weight * jnp.concatenate([weight, *(series[span] for span in spans[1:])], axis=1)
-    target = weight * series[spans[0]]
-    inverse_gram = jnp.linalg.inv(design.T @ design)
-    coefficients = inverse_gram @ (design.T @ target)
-    noise = target - design @ coefficients
-    degrees = weight.sum() - design.shape[1]
-    return Var(coefficients, noise.T @ noise / degrees, inverse_gram, degrees)
+    weights = jnp.where(jnp.stack([weights[span] > 0 for span in spans]).all(axis=0), weights[spans[0]], 0.0)
+    design = jnp.concatenate([jnp.ones((length - lags, 1)), *(series[span] for span in spans[1:])], axis=1)
+    coefficients, noise, inverse_gram = ols(design, series[spans[0]], weights)
+    degrees = weights.sum() - design.shape[1]
+    return Var(coefficients, (weights[:, None] * noise).T @ noise / degrees, inverse_gram, degrees)
 
 
 def impulse_responses(var: Var, horizon: int) -> Float[Array, "step series series"]:

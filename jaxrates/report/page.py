@@ -25,6 +25,7 @@ from jaxrates.report.blocks import Block, Section, chart
 from jaxrates.report.market import curve_section, factor_blocks, quality_section
 from jaxrates.report.outlook import outlook_blocks
 from jaxrates.report.policy import policy_blocks
+from jaxrates.report.premium import premium_blocks, spanning_blocks
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +55,8 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
         risks(risk),
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_blocks(known)),
+        _if_possible("The term premium", lambda: premium_blocks(known)),
+        _if_possible("The portfolio as three bonds", lambda: spanning_blocks(known, risk.portfolio)),
         _if_possible("Where rates may go", lambda: outlook_blocks(known)),
         *([Section("What the futures expect of the Fed", policy_blocks(policy, known))] if policy else []),
         quality_section(known),

@@ -265,5 +265,5 @@ def test_faults_on_the_valuation_date_are_flagged():
 
 
 def test_a_date_column_per_series(write):
-    text = "USGG6M Index,,,USGG2YR Index,,,,GT10 "
+    text = "USGG6M Index,,,USGG2YR Index,,,,GT10 Govt\n2024-01-15,5.25,,2024-01-16,4.4,,2024-01-15,-0.1\n2024-01-16,5.2,,2024-01-15,4.375,,2024-01-16,\n"
     assert_clean(write(text), units="percent")

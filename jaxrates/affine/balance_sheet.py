@@ -1,0 +1,175 @@
+"""A balance sheet at book value as spanning bonds at market value (Piazzesi and Schneider, 2010, section 4)."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.affine.span import Spanning, curves_on
+from jaxrates.affine.streams import QUARTERS, schedule_streams, vintage_streams
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError
+from jaxrates.io.classes import read_classes
+from jaxrates.market.dates import iso, span_text
+
+_YEARS = np.arange(1, QUARTERS + 1) / 4
+_PHASE_IN_YEARS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BalanceSheet:
+    """The result of `span_balance_sheet`, in the units of the accounts. Liabilities are positive.
+
+    Attributes:
+        positions: By `side`, `class` and `date`: the `book` value, then the market value in each spanning bond.
+        streams: The expected payments, with the same rows and a column per quarter ahead, in years.
+        classes: The contract terms that were assumed.
+    """
+
+    positions: pd.DataFrame
+    streams: pd.DataFrame
+    classes: pd.DataFrame
+    source: str
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """Market value in each bond, by `side` and `date`."""
+        return self.positions.drop(columns="book").groupby(["side", "date"]).sum()
+
+    def summary(self) -> str:
+        last = self.positions.index.get_level_values("date").max()
+        table = self.positions.xs(last, level="date")
+        table = table.assign(market=table.drop(columns="book").sum(axis=1)).set_axis(
+            [f"{side}: {name}" for side, name in table.index]
+        )
+        return text.sections(text.table(f"{self!r}\nOn {iso(last)}", table, text.money))
+
+    def plot(self, side: str = "asset") -> figures.Figure:
+        """The value in each spanning bond through time, of the assets or of the `liability` side."""
+        title = f"{'Assets' if side == 'asset' else 'Liabilities'} as spanning bonds, on assumed contract terms"
+        return figures.figure(
+            figures.lines(self.totals.loc[side]), title=title, x="Date", y="Market value", source=self.source
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Balance sheet on assumed contract terms, valued on {self.source}, "
+            f"{span_text(self.positions.index.unique('date').sort_values())}"
+        )
+
+
+def span_balance_sheet(
+    spanning: Spanning,
+    accounts: pd.DataFrame,
+    classes: Any = None,
+    *,
+    rates: pd.DataFrame | None = None,
+    schedule: tuple[pd.DataFrame, pd.DataFrame] | None = None,
+) -> BalanceSheet:
+    """Turn book values into payment streams by instrument class, and those into spanning bonds.
+
+    Args:
+        spanning: From `fit_spanning`. Quarters that its curves do not cover are left out.
+        accounts: Quarterly book values, as `read_series` gives them.
+        classes: A file or table of contract terms; by default the assumptions that ship for US households in the Z.1.
+        rates: The interest rates that the classes name, in percent.
+        schedule: For classes of kind `schedule`: face amounts, and coupons in percent, by date. Each column's name ends
+            in its number of quarters to maturity.
+    """
+    classes, days = read_classes(classes), spanning.curves.dates
+    accounts = accounts[(accounts.index >= days[0]) & (accounts.index <= days[-1] + pd.Timedelta(days=10))]
+    books = pd.DataFrame({series: _book(accounts, series) for series in classes["series"].unique()}).dropna()
+    if books.empty or (np.diff(books.index.to_numpy("datetime64[M]").astype(int)) != 3).any():
+        raise InputError(
+            f"The accounts must have a value for every quarter in a row, within the curves' {span_text(days)}."
+        )
+    dates, discount = books.index, curves_on(spanning.curves, books.index).discount(_YEARS).to_numpy()
+    elapsed = (dates.year + dates.month / 12).to_numpy()[:, None] - classes["since"].to_numpy()
+    shares = pd.DataFrame(classes["share"].to_numpy() * np.clip(np.nan_to_num(elapsed / _PHASE_IN_YEARS, nan=1), 0, 1))
+
+    streams, positions = {}, {}
+    for row in classes.itertuples():
+        siblings = shares.loc[:, ((classes["series"] == row.series) & (classes["side"] == row.side)).to_numpy()]
+        rest = (1 - siblings.sum(axis=1)) / max(siblings.iloc[0].isna().sum(), 1)
+        if rest.min() < -1e-9:
+            raise InputError(f"The shares of {row.series} add up to more than 100%.")
+        book = books[row.series].to_numpy() * shares[row.Index].fillna(rest).to_numpy()
+        if book.min() < 0:
+            raise InputError(
+                f"{row.series} is negative on {iso(dates[book.argmin()])}. Put it on the other side, or leave it out."
+            )
+        stream = pd.DataFrame(_stream(row, book, dates, discount, rates, schedule), dates, _YEARS)
+        streams[row.Index, row.side, row.name] = stream
+        positions[row.Index, row.side, row.name] = pd.concat(
+            [pd.Series(book, dates, name="book"), spanning.values(stream)], axis=1
+        )
+
+    def by_class(tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(tables, names=["row", "side", "class", "date"]).groupby(["side", "class", "date"]).sum()
+
+    return BalanceSheet(
+        positions=by_class(positions), streams=by_class(streams), classes=classes, source=spanning.fit.source
+    )
+
+
+def _book(accounts: pd.DataFrame, series: str) -> pd.Series:
+    """One column, or several joined by ` + `."""
+    names = re.split(r"\s+\+\s+", series)
+    if missing := [name for name in names if name not in accounts]:
+        raise InputError(
+            f"The accounts have no series {text.some(missing)}. They have {text.some(accounts.columns, 5)}."
+        )
+    return accounts[names].sum(axis=1, skipna=False)
+
+
+def _stream(
+    row: Any, book: np.ndarray, dates: pd.DatetimeIndex, discount: np.ndarray, rates: pd.DataFrame | None, schedule: Any
+) -> np.ndarray:
+    if row.kind == "short":
+        return np.outer(book / discount[:, 0], _YEARS == 0.25)
+    if row.kind == "schedule" and schedule is not None:
+        face, coupon = (_by_quarter(table, dates) for table in schedule)
+        return book[:, None] * schedule_streams(
+            face.to_numpy(), coupon.reindex(columns=face.columns, fill_value=0).to_numpy() / 100
+        )
+    if np.isnan(row.years):
+        raise InputError(f"The class {row.name!r} needs a table of maturities, or a term in years to use without one.")
+    term, reset = round(4 * row.years), None if np.isnan(row.reset) else round(4 * row.reset)
+    if row.kind == "bill":
+        return np.outer(book / term, np.arange(QUARTERS) < term)
+    life = min(reset or term, term)
+    treasury = 4 * (1 - discount[:, life - 1]) / discount[:, :life].sum(axis=1)
+    spread = np.full(len(dates), np.nan_to_num(row.spread))
+    if row.rate:
+        if rates is None or row.rate not in rates:
+            raise InputError(
+                f"The class {row.name!r} needs the interest rate {row.rate!r}. Give its file with --rates."
+            )
+        # Outside the rate's own history, its nearest spread over Treasuries stands in.
+        quoted = rates[row.rate].dropna().reindex(dates, method="ffill", tolerance=pd.Timedelta(days=100))
+        spread = spread + (quoted / 100 - treasury).ffill().bfill().to_numpy()
+        if np.isnan(spread).any():
+            raise InputError(f"The interest rate {row.rate!r} has no value from {span_text(dates)}.")
+    promised = vintage_streams(
+        book,
+        treasury + spread,
+        term,
+        amortising=row.kind == "mortgage",
+        prepayment=np.nan_to_num(row.prepayment),
+        reset=reset,
+    )
+    return promised * np.exp(-np.outer(spread if np.isnan(row.loss) else np.full(len(dates), row.loss), _YEARS))
+
+
+def _by_quarter(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """Columns 1, 2, ... in order of quarters to maturity. Bucket 0 has already been repaid."""
+    numbers = [re.search(r"\d+$", str(name)) for name in table.columns]
+    rows = table.index.get_indexer(dates, "nearest", tolerance=pd.Timedelta(days=10))
+    if None in numbers or (rows < 0).any():
+        raise InputError(
+            f"The table of maturities must cover {span_text(dates)}, with columns that end in a number of quarters."
+        )
+    table = table.iloc[rows].set_axis([int(number[0]) for number in numbers if number], axis=1)
+    return table.reindex(columns=range(1, table.columns.max() + 1)).fillna(0.0)

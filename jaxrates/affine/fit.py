@@ -1,0 +1,244 @@
+"""The three estimators behind one function."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.affine.acm import MONTHS, acm_model, principal_components
+from jaxrates.affine.anchored import Layout, fit_observed, log_likelihood, pack, starting_speeds, state_space, unpack
+from jaxrates.affine.model import AffineModel, term_premia
+from jaxrates.affine.result import AffineFit, flatten
+from jaxrates.affine.samples import Sample, early_short_rate, period_ends, quoted_zero
+from jaxrates.curves.curve import key_maturities
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.errors import InputError, one_of, warn
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.numerics.batching import map_rows, require_float64
+from jaxrates.numerics.kalman import kalman_smoother
+from jaxrates.numerics.regression import long_run_covariance
+from jaxrates.numerics.solvers import minimise
+
+_ANCHOR_YEARS = (0.25, 5, 2, 10, 1)
+_SHORT_SAMPLE_YEARS = 40
+_POOR_FIT_BP = 10
+_ACM_YEARS = np.arange(1, MONTHS + 1) / 12
+
+
+def fit_affine(
+    curves: Curves,
+    method: str = "acm",
+    *,
+    factors: int | None = None,
+    maturities: Tenors | None = None,
+    fed_funds: Any = None,
+) -> AffineFit:
+    """Fit a Gaussian affine model, for term premia and expected short rates.
+
+    Args:
+        curves: The history. Month-ends or quarter-ends are taken from it.
+        method: `acm`, Adrian, Crump and Moench's regressions (five factors by default); `observed`, Piazzesi and
+            Schneider's quarterly model of the short rate and spreads (two); or `kalman`, maximum likelihood with
+            latent factors (three).
+        factors: How many.
+        maturities: For `observed` and `kalman`, the yields to fit; by default the key rates to 10 years.
+        fed_funds: For `acm`, the Fed funds rate (as for `read_fixings`), to stand in for the 1-month yield before 1982.
+    """
+    require_float64()
+    defaults = {"acm": 5, "observed": 2, "kalman": 3}
+    method = one_of("method", method, defaults)
+    count = defaults[method] if factors is None else factors
+    if not 1 <= count <= min(5, len(curves.panel.maturities)):
+        raise InputError(
+            f"The number of factors must be 1 to 5, and at most the {len(curves.panel.maturities)} tenors quoted; got "
+            f"{count}."
+        )
+    if (method == "acm" and maturities is not None) or (method != "acm" and fed_funds is not None):
+        raise InputError("--fed-funds is for the acm method alone, and maturities for the other two.")
+    parts = (
+        _acm(curves, count, fed_funds)
+        if method == "acm"
+        else (_observed if method == "observed" else _kalman)(curves, count, maturities)
+    )
+    dates, messages = parts["yields"].index, parts.pop("messages", [])
+    if (years := (dates[-1] - dates[0]).days / 365.25) < _SHORT_SAMPLE_YEARS:
+        messages.append(
+            "The level of a term premium depends on the sample's average short rate, and this sample is only "
+            f"{years:.0f} years long. Its changes are more reliable than its level. The New York Fed's starts in 1961."
+        )
+    if np.abs(np.linalg.eigvals(parts["model"].phi)).max() >= 1:
+        messages.append(
+            "The fitted factors do not revert to a mean, so expected rates and premia at long maturities are "
+            "unreliable."
+        )
+    fit = AffineFit(method=method, source=curves.panel.source, **parts)
+    if method == "acm" and (worst := fit.fit["rmse_bp"].iloc[11:].max()) > _POOR_FIT_BP:
+        messages.append(
+            f"The model misses some yields by {worst:.0f} bp (RMSE). Its last factors follow the wiggles of an exact "
+            "curve; it was made for Svensson curves (--curve svensson)."
+        )
+    return replace(fit, warnings=warn(messages))
+
+
+@partial(jax.jit, static_argnames="count")
+def fit_acm(yields: Array, weights: Array, count: int) -> tuple[AffineModel, Array, Array]:
+    mean, matrix = principal_components(yields, weights, count)
+    return acm_model((yields - mean[None]) @ matrix, yields, weights), mean, matrix
+
+
+@partial(jax.jit, static_argnames="count")
+def _real_time(last: Array, yields: Array, weights: Array, count: int) -> Array:
+    def one_month(slot: Array) -> Array:
+        model, mean, matrix = fit_acm(yields, jnp.where(jnp.arange(len(weights)) <= slot, weights, 0.0), count)
+        return term_premia(model, (yields[slot] - mean)[None] @ matrix, MONTHS)[0]
+
+    return jax.lax.map(one_month, last)
+
+
+def _influence_covariance(estimate: Any, weights: np.ndarray, lags: int) -> Array:
+    """Each date's pull on the estimates is their derivative in its weight, and those pulls add up to their error."""
+    pulls = jax.jacrev(lambda moved: flatten(estimate(moved)))(weights).T * weights[:, None]
+    return long_run_covariance(pulls, lags)
+
+
+def _acm(curves: Curves, count: int, fed_funds: Any) -> dict[str, Any]:
+    sample = period_ends(curves, 1, 10, 36)
+    raw = sample.curves.zero(_ACM_YEARS)
+    monthly = raw.copy()
+    if fed_funds is not None:
+        monthly.iloc[:, 0] = early_short_rate(raw.iloc[:, 0], fed_funds)
+    yields, weights = sample.spread(monthly.to_numpy(), 0.0), sample.weights
+    model, mean, matrix = jax.tree.map(np.asarray, fit_acm(yields, weights, count))
+    if not np.isfinite(flatten(model)).all() or np.linalg.norm(matrix[:, -1]) > 3e6 * np.linalg.norm(matrix[:, 0]):
+        raise InputError(f"These curves do not move in {count} independent ways. Use fewer --factors.")
+    rows = good_rows(curves)
+    daily = take_curves(curves, rows[quoted_range(curves)[1][rows] >= quoted_range(sample.curves)[1].min()])
+    scores = (daily.zero(_ACM_YEARS) - mean) @ matrix
+
+    def real_time(least_years: float) -> pd.DataFrame:
+        chosen = np.flatnonzero(np.arange(len(sample.slots)) >= max(12 * least_years, 36))
+        if not len(chosen):
+            raise InputError(f"The real-time premium needs over {max(least_years, 3):g} years of history.")
+        shared = jax.device_put((sample.spread(raw.to_numpy(), 0.0), weights))
+        premia = map_rows(partial(_real_time, count=count), sample.slots[chosen], *shared, chunk=16, threads=True)
+        return pd.DataFrame(premia, raw.index[chosen], raw.columns)
+
+    def covariance() -> Array:
+        return jax.jit(lambda y, w: _influence_covariance(partial(acm_model, (y - mean[None]) @ matrix, y), w, 3))(
+            yields, weights
+        )
+
+    names = [f"component_{number}" for number in range(1, count + 1)]
+    return {
+        "model": model,
+        "factors": scores.set_axis(names, axis=1),
+        "yields": monthly,
+        "_covariance": covariance,
+        "_real_time": real_time,
+    }
+
+
+def lay_out(
+    curves: Curves, months: int, count: int, maturities: Tenors | None
+) -> tuple[Layout, Sample, pd.DataFrame, pd.DataFrame]:
+    """The layout, the sample, its anchors as the short rate and spreads, and the yields to fit."""
+    anchors = np.array(_ANCHOR_YEARS[:count])
+    sample = period_ends(curves, months, max(anchors.max(), 1), 60 // months)
+    years = (
+        key_maturities(0.25, min(10, np.median(quoted_range(sample.curves)[1])))
+        if maturities is None
+        else np.unique(to_years(maturities))
+    )
+    steps = years * 12 / months
+    if (np.abs(steps - steps.round()) > 1e-9).any() or steps.min() < 1 or len(years) <= count:
+        raise InputError(
+            f"The maturities must be whole multiples of {months} months, and more than the {count} factors."
+        )
+    layout = Layout(months / 12, tuple(round(12 * anchor / months) for anchor in anchors), tuple(map(round, steps)))
+    names = ["short_rate", *(f"spread_{tenor_label(anchor)}" for anchor in anchors[1:])]
+    factors = (sample.curves.zero(anchors) @ layout.spreads.T).set_axis(names, axis=1)
+    return (
+        layout,
+        sample,
+        factors,
+        pd.DataFrame(quoted_zero(sample.curves, years), factors.index, pd.Index(years, name="maturity")),
+    )
+
+
+observed = jax.jit(fit_observed, static_argnames="layout")
+
+
+def _checked(model: AffineModel) -> AffineModel:
+    if not np.isfinite(flatten(model)).all():
+        raise InputError(f"These curves do not move in {len(model.mu)} independent ways. Use fewer factors.")
+    return jax.tree.map(np.asarray, model)
+
+
+def _observed(curves: Curves, count: int, maturities: Tenors | None) -> dict[str, Any]:
+    layout, sample, factors, yields = lay_out(curves, 3, count, maturities)
+    data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
+    model, pricing = observed(*data, sample.weights, layout, starting_speeds(count))
+
+    def covariance() -> Array:
+        return jax.jit(
+            lambda w: _influence_covariance(lambda moved: fit_observed(*data, moved, layout, pricing[None])[0], w, 8)
+        )(sample.weights)
+
+    return {"model": _checked(model), "factors": factors, "yields": yields, "_covariance": covariance}
+
+
+@partial(jax.jit, static_argnames="layout")
+def _maximise(start: Array, yields: Array, layout: Layout) -> tuple[Array, ...]:
+    return minimise(
+        lambda parameters: -log_likelihood(parameters, yields, layout), start, tolerance=1e-6, max_steps=200
+    )
+
+
+def maximum_likelihood(
+    layout: Layout, sample: Sample, factors: pd.DataFrame, yields: pd.DataFrame
+) -> tuple[np.ndarray, float, bool]:
+    """The best of several starts: its parameters, its log likelihood, and whether it converged."""
+    data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
+    guesses = starting_speeds(len(layout.anchors))
+    model, pricing = observed(*data, sample.weights, layout, guesses)
+    starts = [pack(guess, _checked(model), 0.001) for guess in (pricing, *guesses[1:3])]
+    runs = [jax.tree.map(np.asarray, _maximise(start, data[1], layout)) for start in starts]
+    parameters, loss, converged = min(runs, key=lambda run: round(float(run[1]), 3) - 1e-4 * run[2])
+    return parameters, -float(loss), bool(converged)
+
+
+def _kalman(curves: Curves, count: int, maturities: Tenors | None) -> dict[str, Any]:
+    layout, sample, factors, yields = lay_out(curves, 1, count, maturities)
+    parameters, likelihood, converged = maximum_likelihood(layout, sample, factors, yields)
+    series = sample.spread(yields.to_numpy())
+
+    @jax.jit
+    def smoothed(found: Array) -> tuple[AffineModel, Array]:
+        model, noise = unpack(found, layout)
+        return model, kalman_smoother(state_space(model, noise, layout), series)[0]
+
+    @jax.jit
+    def covariance() -> Array:
+        slopes = jax.jacfwd(lambda found: flatten(unpack(found, layout)[0]))(parameters)
+        return (
+            slopes
+            @ jnp.linalg.pinv(-jax.hessian(log_likelihood)(parameters, series, layout), hermitian=True)
+            @ slopes.T
+        )
+
+    model, states = smoothed(parameters)
+    return {
+        "model": _checked(model),
+        "factors": pd.DataFrame(np.asarray(states)[sample.slots], factors.index, factors.columns),
+        "yields": yields,
+        "log_likelihood": likelihood,
+        "messages": []
+        if converged
+        else ["The likelihood was still rising when the search stopped. Try fewer factors."],
+        "_covariance": covariance,
+    }

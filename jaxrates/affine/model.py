@@ -1,0 +1,103 @@
+"""The Gaussian affine model in discrete time: one recursion for every estimator."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+
+class AffineModel(NamedTuple):
+    """f' = mu + phi f + sigma e, with prices of risk l0 + l1 f and a short rate of delta0 + delta1 . f a year.
+
+    A step is `period` years. `return_variance` is that of any error in one-period log returns, as in ACM.
+    """
+
+    mu: Array
+    phi: Array
+    sigma: Array
+    l0: Array
+    l1: Array
+    delta0: Array
+    delta1: Array
+    period: ArrayLike
+    return_variance: ArrayLike = 0.0
+
+
+def price_coefficients(
+    model: AffineModel, steps: int
+) -> tuple[Float[Array, " maturity"], Float[Array, "maturity factor"]]:
+    """A and B in log P(n) = A[n] + B[n] . f, for n = 0 to `steps`. Both start at zero: a matured bond is worth 1."""
+    drift, transition = model.mu - model.sigma @ model.l0, model.phi - model.sigma @ model.l1
+
+    def step(loading: Array, _: None) -> tuple[Array, Array]:
+        return (loading[:, None] * transition).sum(axis=0) - model.period * model.delta1, loading
+
+    loadings = jax.lax.scan(step, jnp.zeros_like(model.mu), length=steps + 1)[1]
+    earlier = loadings[:-1]
+    error = jnp.where(jnp.arange(steps) > 0, model.return_variance, 0.0)
+    increments = (
+        earlier @ drift + (((earlier @ model.sigma) ** 2).sum(axis=1) + error) / 2 - model.period * model.delta0
+    )
+    return jnp.pad(jnp.cumsum(increments), (1, 0)), loadings
+
+
+def yield_coefficients(
+    model: AffineModel, steps: int
+) -> tuple[Float[Array, " maturity"], Float[Array, "maturity factor"]]:
+    """a and b in y(n) = a[n - 1] + b[n - 1] . f, for n = 1 to `steps`, in decimals a year."""
+    constants, loadings = price_coefficients(model, steps)
+    years = model.period * jnp.arange(1.0, steps + 1)
+    return -constants[1:] / years, -loadings[1:] / years[:, None]
+
+
+def model_yields(
+    model: AffineModel, factors: Float[ArrayLike, "date factor"], steps: int
+) -> Float[Array, "date maturity"]:
+    """Zero yields at 1 to `steps` periods."""
+    constants, loadings = yield_coefficients(model, steps)
+    return constants[None] + factors @ loadings.T
+
+
+def without_risk_prices(model: AffineModel) -> AffineModel:
+    return model._replace(l0=0 * model.l0, l1=0 * model.l1)
+
+
+def term_premia(
+    model: AffineModel, factors: Float[ArrayLike, "date factor"], steps: int
+) -> Float[Array, "date maturity"]:
+    """Yields less what they would be if risk had no price. Convexity is in both, and so is no part of the premium."""
+    return model_yields(model, factors, steps) - model_yields(without_risk_prices(model), factors, steps)
+
+
+def expected_short_rates(
+    model: AffineModel, factors: Float[ArrayLike, "date factor"], steps: int
+) -> Float[Array, "date ahead"]:
+    """The short rate expected 0 to `steps` - 1 periods ahead: the forward rates of a world without risk."""
+    constants, loadings = price_coefficients(model._replace(sigma=0 * model.sigma, return_variance=0.0), steps)
+    return -jnp.diff(constants[None] + factors @ loadings.T, axis=1) / model.period
+
+
+def simulate_factors(
+    model: AffineModel, start: Float[ArrayLike, " factor"], shocks: Float[ArrayLike, "time factor"]
+) -> Float[Array, "time factor"]:
+    """The factors after each standard normal shock, under the real-world measure."""
+    return jax.lax.scan(
+        lambda now, shock: (model.mu + model.phi @ now + model.sigma @ shock,) * 2, jnp.asarray(start), shocks
+    )[1]
+
+
+def with_risk_neutral(model: AffineModel, drift: Array, transition: Array) -> AffineModel:
+    """With the prices of risk that turn its own dynamics into these."""
+    prices = jnp.linalg.solve(model.sigma, jnp.column_stack([model.mu - drift, model.phi - transition]))
+    return model._replace(l0=prices[:, 0], l1=prices[:, 1:])
+
+
+def spanning_weights(model: AffineModel, bonds: ArrayLike, steps: int) -> Float[Array, "maturity bond"]:
+    """Shares of value in the bonds of `bonds` periods that replicate the zero of each of 1 to `steps` periods.
+
+    They match each bond's exposure to every shock, and sum to one. The paper matches the drift instead of the sum,
+    which is the same condition but vanishes when the short rate is zero.
+    """
+    exposures = jnp.pad(price_coefficients(model, steps)[1][:-1] @ model.sigma, ((0, 0), (1, 0)), constant_values=1.0)
+    return jnp.linalg.solve(exposures[jnp.subtract(bonds, 1)].T, exposures.T).T

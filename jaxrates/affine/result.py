@@ -1,0 +1,167 @@
+"""A fitted affine model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.affine.model import AffineModel, expected_short_rates, model_yields, simulate_factors, term_premia
+from jaxrates.curves.history import with_breaks
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError
+from jaxrates.market.dates import iso, span_text
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.numerics.batching import map_rows, random_key
+
+_ESTIMATED = AffineModel._fields[:7]
+_YEARS = tuple(range(1, 11))
+_METHOD_NAMES = {
+    "acm": "Adrian, Crump and Moench's regressions",
+    "observed": "least squares on observed factors",
+    "kalman": "maximum likelihood",
+}
+
+
+def flatten(model: AffineModel) -> Any:
+    parts = [getattr(model, name).ravel() for name in _ESTIMATED]
+    return (np if isinstance(parts[0], np.ndarray) else jnp).concatenate(parts)
+
+
+@partial(jax.jit, static_argnames=("quantity", "steps"))
+def _evaluate(factors: Array, model: AffineModel, quantity: Any, steps: int) -> Array:
+    return quantity(model, factors, steps)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AffineFit:
+    """The result of `fit_affine`. Rates are decimals a year, by date and maturity.
+
+    Attributes:
+        model: The parameters as a pytree, for `jaxrates.affine`.
+        factors: By date. For `acm` they are on every date of the history, from the monthly loadings; for `kalman`
+            they are smoothed, and so use later data.
+        yields: What was fitted.
+        log_likelihood: For `kalman`.
+    """
+
+    method: str
+    model: AffineModel
+    factors: pd.DataFrame
+    yields: pd.DataFrame
+    source: str
+    log_likelihood: float | None = None
+    warnings: tuple[str, ...] = ()
+    _covariance: Callable[[], Any] = field(repr=False)
+    _real_time: Callable[[float], pd.DataFrame] | None = field(default=None, repr=False)
+
+    def fitted(self, maturities: Tenors = _YEARS) -> pd.DataFrame:
+        return self._table(model_yields, maturities)
+
+    def term_premium(self, maturities: Tenors = _YEARS) -> pd.DataFrame:
+        """The fitted yield less the yield if risk had no price."""
+        return self._table(term_premia, maturities)
+
+    def expected_short_rate(self, horizons: Tenors = _YEARS) -> pd.DataFrame:
+        """The one-period rate expected so many years ahead."""
+        return self._table(expected_short_rates, horizons, first=0)
+
+    def real_time(self, maturities: Tenors = _YEARS, least_years: float = 10) -> pd.DataFrame:
+        """For `acm`: each month-end's premium from a fit to the curves known then, without the Fed funds rate."""
+        if self._real_time is None:
+            raise InputError("The real-time premium is for the acm method.")
+        years, steps = self._steps(maturities, 1)
+        if years.max() > 10:
+            raise InputError("The real-time premium goes out to 10 years.")
+        return self._real_time(least_years).iloc[:, steps - 1].set_axis(pd.Index(years, name="maturity"), axis=1)
+
+    def simulate(self, years: float, paths: int = 1000, maturities: Tenors = _YEARS, seed: int = 0) -> pd.DataFrame:
+        """Simulated real-world yields from the last date, by `path` and `years` ahead."""
+        (maturity, steps), ahead = self._steps(maturities, 1), int(self._steps(years, 1)[1][0])
+        shocks = jax.random.normal(random_key(seed), (paths, ahead, self.factors.shape[1]))
+        states = jax.jit(jax.vmap(simulate_factors, (None, None, 0)))(
+            self.model, self.factors.iloc[-1].to_numpy(), shocks
+        )
+        table = self._at(model_yields, np.reshape(states, (paths * ahead, -1)), steps - 1)
+        index = pd.MultiIndex.from_product(
+            [range(paths), self.model.period * np.arange(1, ahead + 1)], names=["path", "years"]
+        )
+        return pd.DataFrame(table, index, pd.Index(maturity, name="maturity"))
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """Each `estimate` with its `std_error`: from the Hessian for `kalman`, and robust to dependence otherwise."""
+        names = [
+            name + (f"[{','.join(str(place + 1) for place in index)}]" if index else "")
+            for name in _ESTIMATED
+            for index in np.ndindex(np.shape(getattr(self.model, name)))
+        ]
+        errors = np.sqrt(np.abs(np.diag(self._covariance())))
+        table = pd.DataFrame({"estimate": flatten(self.model), "std_error": errors}, pd.Index(names, name="parameter"))
+        return table[table["std_error"] > 1e-11]  # the rest are fixed by the model's form
+
+    @cached_property
+    def fit(self) -> pd.DataFrame:
+        """The mean and root mean square of the fitted less the actual yield, by maturity, in basis points."""
+        errors = 1e4 * (self.fitted(self.yields.columns).loc[self.yields.index] - self.yields)
+        return pd.DataFrame({"mean_bp": errors.mean(), "rmse_bp": (errors**2).mean() ** 0.5})
+
+    def summary(self) -> str:
+        years = [
+            maturity for maturity in (1.0, 2.0, 5.0, 10.0) if maturity in self.yields.columns
+        ] or self.yields.columns
+        fitted, premium = (100 * table(years).iloc[-1] for table in (self.fitted, self.term_premium))
+        latest = {
+            "yield %": fitted,
+            "expected %": fitted - premium,
+            "premium %": premium,
+            "fit RMSE bp": self.fit["rmse_bp"][years],
+        }
+        return text.sections(
+            repr(self), text.table(f"On {iso(self.factors.index[-1])}", pd.DataFrame(latest).rename(tenor_label))
+        )
+
+    def plot(self, maturity: str | float = 10) -> figures.Figure:
+        """One yield through time, as expected short rates plus the premium."""
+        fitted, premium = (
+            100 * table(maturity).iloc[:, 0].loc[self.yields.index] for table in (self.fitted, self.term_premium)
+        )
+        parts = pd.DataFrame(
+            {"Fitted yield": fitted, "Expected short rates": fitted - premium, "Term premium": premium}
+        )
+        title = f"The {tenor_label(to_years(maturity)[0])} yield and its term premium"
+        return figures.figure(
+            figures.lines(with_breaks(parts), width=1.3), title=title, x="Date", y="% a year", source=self.source
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.factors.shape[1]}-factor affine model by {_METHOD_NAMES[self.method]}, from {self.source}, "
+            f"{span_text(self.yields.index)}"
+        )
+
+    def _steps(self, maturities: Tenors, least: int) -> tuple[np.ndarray, np.ndarray]:
+        years = to_years(maturities)
+        steps = years / self.model.period
+        if (np.abs(steps - steps.round()) > 1e-6).any() or steps.min() < least - 1e-6:
+            raise InputError(
+                f"This model's maturities are whole multiples of {tenor_label(float(np.asarray(self.model.period)))}."
+            )
+        return years, steps.round().astype(int)
+
+    def _at(self, quantity: Any, factors: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        kernel = partial(_evaluate, quantity=quantity, steps=128 * (int(columns.max()) // 128 + 1))
+        return map_rows(lambda rows: np.asarray(kernel(rows, self.model))[:, columns], factors, chunk=1024)
+
+    def _table(self, quantity: Any, maturities: Tenors, first: int = 1) -> pd.DataFrame:
+        years, steps = self._steps(maturities, first)
+        return pd.DataFrame(
+            self._at(quantity, self.factors.to_numpy(), steps - first),
+            self.factors.index,
+            pd.Index(years, name="maturity"),
+        )

@@ -1,0 +1,57 @@
+"""From a history of book values to the payments that they promise, quarter by quarter."""
+
+import numpy as np
+
+QUARTERS = 160
+
+
+def balances(rates: np.ndarray, term: int, amortising: bool, prepayment: float, repaid_at: int) -> np.ndarray:
+    """[vintage, age]: the share of a loan still owed. At `repaid_at` a floating rate resets, so it is worth par."""
+    age = np.arange(2 * QUARTERS + 1)
+    growth = 1 + np.where(np.abs(rates) < 1e-7, 1e-7, rates)[:, None] / 4
+    scheduled = (
+        (growth**term - growth ** np.minimum(age, term)) / (growth**term - 1)
+        if amortising
+        else np.ones((len(rates), 1))
+    )
+    return scheduled * (1 - prepayment) ** (age / 4) * (age < repaid_at)
+
+
+def vintage_streams(
+    book: np.ndarray,
+    rates: np.ndarray,
+    term: int,
+    *,
+    amortising: bool = False,
+    prepayment: float = 0.0,
+    reset: int | None = None,
+) -> np.ndarray:
+    """[date, quarter ahead]. Each quarter's lending is what the book holds beyond the survivors of earlier ones.
+
+    It carries that quarter's rate. The opening stock was lent evenly over the past at the first rate, and a book that
+    shrinks faster than its loans are repaid sheds them all in proportion.
+    """
+    life = min(reset or term, term)
+    rates = np.concatenate([np.full(life, rates[0]), rates])
+    owed = balances(rates, term, amortising, prepayment, life)
+    paid = owed[:, :-1] * (1 + rates[:, None] / 4) - owed[:, 1:]
+    lent, streams = np.zeros(len(rates)), np.zeros((len(book), QUARTERS))
+    lent[1 : life + 1] = book[0] / owed[0].sum()
+    for date, total in enumerate(book):
+        vintages = np.arange(date + 1, date + life + 1)
+        ages = vintages[-1] - vintages
+        if date:
+            surviving = lent[vintages] @ owed[vintages, ages]
+            lent[vintages] *= min(total / surviving, 1) if surviving > 0 else 1
+            lent[vintages[-1]] = max(total - surviving, 0)
+        streams[date] = lent[vintages] @ paid[vintages[:, None], ages[:, None] + np.arange(QUARTERS)]
+    return streams
+
+
+def schedule_streams(face: np.ndarray, coupon: np.ndarray) -> np.ndarray:
+    """[date, quarter ahead] per unit of face outstanding, from face and coupon rates by quarters to maturity."""
+    extra = ((0, 0), (0, max(QUARTERS - face.shape[1], 0)))
+    face, interest = np.pad(face, extra), np.pad(face * coupon / 4, extra)
+    payments = face + np.cumsum(interest[:, ::-1], axis=1)[:, ::-1]
+    payments[:, QUARTERS - 1] += face[:, QUARTERS:].sum(axis=1)
+    return payments[:, :QUARTERS] / face.sum(axis=1, keepdims=True)

@@ -1,0 +1,60 @@
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import jaxrates as jr
+from jaxrates.cli.inputs import CurveMethod, Out, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.terminal import finish, progress
+from jaxrates.errors import InputError
+
+_PANEL = "A balance sheet"
+
+
+def span(
+    yields: YieldFiles,
+    spelling: Spelling,
+    positions: PortfolioFile,
+    bonds: Annotated[str, flag("The spanning bonds.", "3M,2Y,10Y")] = "3M,2Y,10Y",
+    accounts: Annotated[
+        list[str] | None, flag("Quarterly book values, such as the Fed's Z.1. Repeatable.", "FILE", _PANEL)
+    ] = None,
+    classes: Annotated[
+        str | None, flag("Their contract terms; by default those assumed for US households.", "FILE", _PANEL)
+    ] = None,
+    rates: Annotated[
+        list[str] | None, flag("The interest rates that the classes name. Repeatable.", "FILE", _PANEL)
+    ] = None,
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """Replicate any zero, portfolio or balance sheet with a few spanning bonds."""
+    if (classes or rates) and not accounts:
+        raise InputError("--classes and --rates describe a balance sheet, so they need --accounts FILE.")
+    book = positions.read(spelling) if positions.portfolio else None
+    curves, sheet = yields.fit(spelling, curve), None
+    with progress("Fitting the model"):
+        found = jr.fit_spanning(curves, bonds)
+        if accounts:
+            quoted = jr.read_series(rates, **asdict(spelling)) if rates else None
+            sheet = jr.span_balance_sheet(found, jr.read_series(accounts, **asdict(spelling)), classes, rates=quoted)
+        summary = found.summary(book) + (f"\n\n{sheet.summary()}" if sheet else "")
+    finish(
+        summary,
+        out,
+        lambda: {
+            "weights.csv": found.weights,
+            "tracking.csv": _tracking(found, book),
+            "values.csv": book and found.values(book),
+            "units.csv": book and found.units(book),
+            "balance_sheet.csv": sheet and sheet.positions,
+            "source.txt": f"{found!r}\n",
+        },
+    )
+
+
+def _tracking(found: "jr.Spanning", book: "jr.Portfolio | None") -> Any:
+    import pandas as pd
+
+    try:
+        return pd.concat([found.tracking(), *([found.tracking(book)] if book else [])])
+    except InputError:  # too short a history, as the summary says
+        return None

@@ -1,0 +1,101 @@
+"""The Kalman filter and smoother for a few states seen through many series, any of which may be missing."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+
+class StateSpace(NamedTuple):
+    """state' = drift + transition @ state + shock; series = offset + loadings @ state + independent noise.
+
+    The first state, before anything is seen, has `prior_mean` and `prior_covariance`.
+    """
+
+    drift: Float[Array, " state"]
+    transition: Float[Array, "state state"]
+    shock_covariance: Float[Array, "state state"]
+    offset: Float[Array, " series"]
+    loadings: Float[Array, "series state"]
+    noise_variance: Float[Array, " series"]
+    prior_mean: Float[Array, " state"]
+    prior_covariance: Float[Array, "state state"]
+
+
+class Filtered(NamedTuple):
+    """Each period's log density given the earlier ones, and the state given the periods up to it."""
+
+    log_densities: Float[Array, " time"]
+    means: Float[Array, "time state"]
+    covariances: Float[Array, "time state state"]
+
+
+def _product(left: Array, right: Array) -> Array:
+    """At this size, XLA fuses a sum of outer products but calls a library for a matrix product."""
+    return sum(left[:, k : k + 1] * right[k : k + 1] for k in range(len(right)))  # type: ignore[return-value]
+
+
+def _invert(matrix: Array) -> tuple[Array, Array]:
+    """The inverse and determinant of a small positive definite matrix, by sweeping. It adds no jitter."""
+    index, determinant = jnp.arange(len(matrix)), jnp.ones(())
+    for k in range(len(matrix)):
+        pivot = matrix[k, k]
+        column = jnp.where(index == k, -1.0, matrix[k])
+        kept = jnp.where((index == k)[:, None] | (index == k)[None], 0.0, matrix)
+        matrix, determinant = kept - jnp.outer(column, column) / pivot, determinant * pivot
+    return -matrix, determinant
+
+
+def kalman_filter(system: StateSpace, series: Float[ArrayLike, "time series"]) -> Filtered:
+    """NaN is missing. The work on the series is done for all periods at once, which leaves the loop only the states.
+
+    With a prior variance equal to the noise variance, the mean moves half-way to the observation.
+    """
+    present = ~jnp.isnan(series)
+    precision = jnp.where(present, 1 / system.noise_variance[None], 0.0)
+    gaps = jnp.where(present, series, 0.0) - system.offset[None]
+    loadings = system.loadings
+    information = (precision @ (loadings[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)).reshape(
+        -1, *system.transition.shape
+    )
+
+    def step(state: tuple[Array, Array], seen: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+        (mean, covariance), (pull, added) = state, seen
+        before, spread = _invert(covariance)
+        updated, sharpness = _invert(before + added)
+        surprise = pull - _product(added, mean)
+        move = _product(updated, surprise)
+        ahead = (
+            system.drift[:, None] + _product(system.transition, mean + move),
+            _product(_product(system.transition, updated), system.transition.T) + system.shock_covariance,
+        )
+        return ahead, (mean[:, 0], surprise[:, 0], move[:, 0], updated, spread * sharpness)
+
+    start = (system.prior_mean[:, None], system.prior_covariance)
+    predicted, surprises, moves, covariances, ratios = jax.lax.scan(
+        step, start, (((precision * gaps) @ loadings)[..., None], information)
+    )[1]
+    squares = (precision * (gaps - predicted @ loadings.T) ** 2).sum(axis=1) - (surprises * moves).sum(axis=1)
+    noise = jnp.where(present, jnp.log(2 * jnp.pi * system.noise_variance)[None], 0.0).sum(axis=1)
+    return Filtered(-(noise + jnp.log(ratios) + squares) / 2, predicted + moves, covariances)
+
+
+def kalman_smoother(
+    system: StateSpace, series: Float[ArrayLike, "time series"]
+) -> tuple[Float[Array, "time state"], Float[Array, "time state state"]]:
+    """Each state's mean and covariance given all the periods (Rauch, Tung and Striebel)."""
+    _, means, covariances = kalman_filter(system, series)
+    transition = system.transition
+
+    def step(later: tuple[Array, Array], now: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        ahead = transition @ now[1] @ transition.T + system.shock_covariance
+        gain = now[1] @ transition.T @ _invert(ahead)[0]
+        smoothed = (
+            now[0] + gain @ (later[0] - system.drift - transition @ now[0]),
+            now[1] + gain @ (later[1] - ahead) @ gain.T,
+        )
+        return smoothed, smoothed
+
+    earlier = jax.lax.scan(step, (means[-1], covariances[-1]), (means[:-1], covariances[:-1]), reverse=True)[1]
+    return jnp.concatenate([earlier[0], means[-1:]]), jnp.concatenate([earlier[1], covariances[-1:]])

@@ -1,0 +1,36 @@
+"""The term premium, and the portfolio as three bonds."""
+
+import pandas as pd
+
+from jaxrates.affine.fit import fit_affine
+from jaxrates.affine.span import fit_spanning
+from jaxrates.curves.history import Curves
+from jaxrates.display.text import money
+from jaxrates.market.portfolio import Portfolio
+from jaxrates.report.blocks import Block, chart, table
+
+
+def premium_blocks(curves: Curves) -> list[Block]:
+    fit = fit_affine(curves.monthly())
+    fitted, premium = (100 * part(10).iloc[-1, 0] for part in (fit.fitted, fit.term_premium))
+    lead = (
+        f"Of the 10-year zero yield of {fitted:.2f}%, expected short rates account for {fitted - premium:.2f} points "
+        f"and the term premium for {premium:.2f}, by the method of Adrian, Crump and Moench (2013)."
+    )
+    return [Block("text", lead), chart(fit.plot(), wide=True), *(Block("note", message) for message in fit.warnings)]
+
+
+def spanning_blocks(curves: Curves, portfolio: Portfolio) -> list[Block]:
+    spanning = fit_spanning(curves.monthly())
+    held = pd.DataFrame(
+        {"Market value": spanning.values(portfolio).iloc[-1], "Face": spanning.units(portfolio).iloc[-1]}
+    )
+    lead = (
+        "In a two-factor model, after Piazzesi and Schneider (2010), these three zero-coupon bonds have the "
+        "portfolio's value and answer to every shock as it does."
+    )
+    return [
+        Block("text", lead),
+        table("The same risk in three bonds", held.rename_axis("Zero"), money),
+        chart(spanning.plot()),
+    ]
