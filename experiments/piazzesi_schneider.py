@@ -40,7 +40,8 @@ def main() -> None:
 
     accounts = jr.read_series([folder / f"accounts/{name}.csv" for name in ("l101", "f2", "l210")])
     rates = jr.read_series([folder / f"credit/{name}.csv" for name in ("AAA", "BAA", "MORTGAGE30US")])
-    schedule = (jr.read_series(folder / "accounts/FVALUESq.csv"), jr.read_series(folder / "accounts/COURATEq.csv"))
+    face, coupon = (jr.read_series(folder / f"accounts/{name}.csv") for name in ("FVALUESq", "COURATEq"))
+    schedule = (face.filter(like="noTIPS"), coupon.filter(like="noTIPS"))
     sheet = jr.span_balance_sheet(spanning, accounts, rates=rates, schedule=schedule)
     bonds_only = jr.span_balance_sheet(
         spanning, accounts, rates=rates, schedule=without_bills(*schedule, accounts["FL313161113.Q"])

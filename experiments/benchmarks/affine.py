@@ -25,7 +25,7 @@ def with_pyacm(yields: pd.DataFrame) -> pd.DataFrame:
 
 def acm(scale: int) -> Iterator[Row]:
     """From a table of monthly yields to a table of premia. The larger size repeats the months."""
-    curves = jr.fit_curves(jr.fit_curves().monthly().panel, "svensson")
+    curves = jr.fit_curves().monthly()
     yields = pd.concat([curves.zero(np.arange(1, MONTHS + 1) / 12)] * scale).set_axis(range(1, MONTHS + 1), axis=1)
     yields.index = pd.date_range("1800", periods=len(yields), freq="ME", unit="s")
 

@@ -172,4 +172,9 @@ def _by_quarter(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
             f"The table of maturities must cover {span_text(dates)}, with columns that end in a number of quarters."
         )
     table = table.iloc[rows].set_axis([int(number[0]) for number in numbers if number], axis=1)
+    if table.columns.has_duplicates:
+        raise InputError(
+            "The table of maturities has several columns for one quarter. Choose one set, for example with "
+            "`.filter(like='noTIPS')`."
+        )
     return table.reindex(columns=range(1, table.columns.max() + 1)).fillna(0.0)

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jaxrates.affine.acm import MONTHS, acm_model, principal_components
 from jaxrates.affine.anchored import Layout, fit_observed, log_likelihood, pack, starting_speeds, state_space, unpack
-from jaxrates.affine.model import AffineModel, term_premia
+from jaxrates.affine.model import AffineModel, model_yields, term_premia
 from jaxrates.affine.result import AffineFit, flatten
 from jaxrates.affine.samples import Sample, early_short_rate, period_ends, quoted_zero
 from jaxrates.curves.curve import key_maturities
@@ -26,7 +26,8 @@ from jaxrates.numerics.solvers import minimise
 
 _ANCHOR_YEARS = (0.25, 5, 2, 10, 1)
 _SHORT_SAMPLE_YEARS = 40
-_POOR_FIT_BP = 10
+POOR_FIT_BP = 10
+_USELESS_BP = 100
 _ACM_YEARS = np.arange(1, MONTHS + 1) / 12
 
 
@@ -77,12 +78,20 @@ def fit_affine(
             "unreliable."
         )
     fit = AffineFit(method=method, source=curves.panel.source, **parts)
-    if method == "acm" and (worst := fit.fit["rmse_bp"].iloc[11:].max()) > _POOR_FIT_BP:
-        messages.append(
-            f"The model misses some yields by {worst:.0f} bp (RMSE). Its last factors follow the wiggles of an exact "
-            "curve; it was made for Svensson curves (--curve svensson)."
+    if method == "acm" and not (worst := worst_miss_bp(fit)) <= POOR_FIT_BP:
+        problem = (
+            f"The model misses some yields by {worst:.3g} bp (RMSE): its last factor follows noise in these curves. "
+            f"Try --factors {max(count - 1, 1)}."
         )
+        if not worst <= _USELESS_BP and count > 1:
+            raise InputError(problem)
+        messages.append(problem if count > 1 else f"One factor misses some yields by {worst:.0f} bp (RMSE).")
     return replace(fit, warnings=warn(messages))
+
+
+def worst_miss_bp(fit: AffineFit) -> float:
+    """The largest RMSE from a year out. ACM's regressions price returns, and do not aim at the shortest yields."""
+    return float(fit.fit["rmse_bp"].loc[1.0:].max(skipna=False))
 
 
 @partial(jax.jit, static_argnames="count")
@@ -95,7 +104,10 @@ def fit_acm(yields: Array, weights: Array, count: int) -> tuple[AffineModel, Arr
 def _real_time(last: Array, yields: Array, weights: Array, count: int) -> Array:
     def one_month(slot: Array) -> Array:
         model, mean, matrix = fit_acm(yields, jnp.where(jnp.arange(len(weights)) <= slot, weights, 0.0), count)
-        return term_premia(model, (yields[slot] - mean)[None] @ matrix, MONTHS)[0]
+        factors = (yields[slot] - mean)[None] @ matrix
+        miss = jnp.abs(model_yields(model, factors, MONTHS)[0] - yields[slot])[11:].max()
+        # On a short sample the pricing recursion can explode, and its premium then means nothing.
+        return jnp.where(1e4 * miss <= _USELESS_BP, term_premia(model, factors, MONTHS)[0], jnp.nan)
 
     return jax.lax.map(one_month, last)
 
@@ -126,6 +138,13 @@ def _acm(curves: Curves, count: int, fed_funds: Any) -> dict[str, Any]:
             raise InputError(f"The real-time premium needs over {max(least_years, 3):g} years of history.")
         shared = jax.device_put((sample.spread(raw.to_numpy(), 0.0), weights))
         premia = map_rows(partial(_real_time, count=count), sample.slots[chosen], *shared, chunk=16, threads=True)
+        if failed := int(np.isnan(premia[:, -1]).sum()):
+            warn(
+                [
+                    f"{failed} real-time fits miss a yield by over {_USELESS_BP} bp and are left blank. Try fewer "
+                    "--factors."
+                ]
+            )
         return pd.DataFrame(premia, raw.index[chosen], raw.columns)
 
     def covariance() -> Array:

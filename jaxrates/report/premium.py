@@ -1,21 +1,34 @@
 """The term premium, and the portfolio as three bonds."""
 
+import contextlib
+
 import pandas as pd
 
-from jaxrates.affine.fit import fit_affine
+from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, worst_miss_bp
+from jaxrates.affine.result import AffineFit
 from jaxrates.affine.span import fit_spanning
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
+from jaxrates.errors import InputError
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.report.blocks import Block, chart, table
 
 
+def _richest_good_fit(curves: Curves) -> AffineFit:
+    for count in (5, 4):
+        with contextlib.suppress(InputError):
+            if worst_miss_bp(fit := fit_affine(curves, factors=count)) <= POOR_FIT_BP:
+                return fit
+    return fit_affine(curves, factors=3)
+
+
 def premium_blocks(curves: Curves) -> list[Block]:
-    fit = fit_affine(curves.monthly())
+    fit = _richest_good_fit(curves.monthly())
     fitted, premium = (100 * part(10).iloc[-1, 0] for part in (fit.fitted, fit.term_premium))
     lead = (
         f"Of the 10-year zero yield of {fitted:.2f}%, expected short rates account for {fitted - premium:.2f} points "
-        f"and the term premium for {premium:.2f}, by the method of Adrian, Crump and Moench (2013)."
+        f"and the term premium for {premium:.2f}, by the method of Adrian, Crump and Moench (2013) with "
+        f"{fit.factors.shape[1]} factors."
     )
     return [Block("text", lead), chart(fit.plot(), wide=True), *(Block("note", message) for message in fit.warnings)]
 

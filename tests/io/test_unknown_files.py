@@ -208,11 +208,12 @@ def test_an_option_beats_the_file_with_a_warning(write):
         ("Yields in %\n" + CLEAN.replace("5.25", "5250"), "line 3, column '6M'.*--units"),
         ("Forward rates\n" + CLEAN, "holds forward rates"),
         ("date,maturity,coupon,price\n2024-01-15,2030-01-15,4,99\n", "fama-bliss"),
-        (gzip.compress(CLEAN.encode())[:-12], "incomplete gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "incomplete gzip"),
         (workbook(a=ROWS)[:900], "damaged"),
         (b"PAR1 and no more", "Parquet"),
         (bytes(range(256)), "not a text table"),
     ],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else value[-30:],
 )
 def test_faults_are_named(write, content, message):
     with pytest.raises(jr.InputError, match=message):
