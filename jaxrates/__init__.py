@@ -36,6 +36,16 @@ if TYPE_CHECKING:
     from jaxrates.factors.fit import fit_factors as fit_factors
     from jaxrates.factors.hedge import Hedge as Hedge
     from jaxrates.factors.hedging import fit_hedge as fit_hedge
+    from jaxrates.gamma.dcc import Dcc as Dcc
+    from jaxrates.gamma.dcc import fit_dcc as fit_dcc
+    from jaxrates.gamma.explain import GammaDrivers as GammaDrivers
+    from jaxrates.gamma.explain import explain_gamma as explain_gamma
+    from jaxrates.gamma.fit import fit_gamma as fit_gamma
+    from jaxrates.gamma.garch import Garch as Garch
+    from jaxrates.gamma.garch import fit_garch as fit_garch
+    from jaxrates.gamma.index import price_index as price_index
+    from jaxrates.gamma.result import Gamma as Gamma
+    from jaxrates.gamma.simulate import simulate_prices as simulate_prices
     from jaxrates.hjm.audit import CurveAudit as CurveAudit
     from jaxrates.hjm.audit import audit_curves as audit_curves
     from jaxrates.hjm.fit import HjmFit as HjmFit
@@ -51,6 +61,7 @@ if TYPE_CHECKING:
     from jaxrates.io.futures import read_futures as read_futures
     from jaxrates.io.meetings import fomc_calendar as fomc_calendar
     from jaxrates.io.portfolios import read_portfolio as read_portfolio
+    from jaxrates.io.prices import read_prices as read_prices
     from jaxrates.io.series import read_series as read_series
     from jaxrates.io.yields import read_yields as read_yields
     from jaxrates.market.bonds import BondPrices as BondPrices
@@ -59,6 +70,7 @@ if TYPE_CHECKING:
     from jaxrates.market.meetings import Meetings as Meetings
     from jaxrates.market.panel import YieldPanel as YieldPanel
     from jaxrates.market.portfolio import Portfolio as Portfolio
+    from jaxrates.market.prices import Prices as Prices
     from jaxrates.policy.fit import fit_policy as fit_policy
     from jaxrates.policy.path import PolicyPath as PolicyPath
     from jaxrates.policy.risk import PolicyRisk as PolicyRisk
@@ -81,6 +93,13 @@ _MODULES = {
     "factors.fit": ["Factors", "fit_factors"],
     "factors.hedge": ["Hedge"],
     "factors.hedging": ["fit_hedge"],
+    "gamma.dcc": ["Dcc", "fit_dcc"],
+    "gamma.explain": ["GammaDrivers", "explain_gamma"],
+    "gamma.fit": ["fit_gamma"],
+    "gamma.garch": ["Garch", "fit_garch"],
+    "gamma.index": ["price_index"],
+    "gamma.result": ["Gamma"],
+    "gamma.simulate": ["simulate_prices"],
     "hjm.audit": ["CurveAudit", "audit_curves"],
     "hjm.fit": ["HjmFit", "fit_hjm"],
     "hjm.model": ["HjmModel"],
@@ -93,6 +112,7 @@ _MODULES = {
     "io.futures": ["read_futures"],
     "io.meetings": ["fomc_calendar"],
     "io.portfolios": ["read_portfolio"],
+    "io.prices": ["read_prices"],
     "io.series": ["read_series"],
     "io.yields": ["read_yields"],
     "market.bonds": ["BondPrices"],
@@ -100,6 +120,7 @@ _MODULES = {
     "market.meetings": ["Meetings"],
     "market.panel": ["YieldPanel"],
     "market.portfolio": ["Portfolio"],
+    "market.prices": ["Prices"],
     "policy.fit": ["fit_policy"],
     "policy.path": ["PolicyPath"],
     "policy.risk": ["PolicyRisk"],
@@ -107,7 +128,7 @@ _MODULES = {
     "report.page": ["Report", "build_page", "build_report"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-_PACKAGES = ("affine", "curves", "factors", "hjm", "policy")
+_PACKAGES = ("affine", "curves", "factors", "gamma", "hjm", "policy")
 __all__ = sorted(_HOMES)
 
 

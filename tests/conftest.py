@@ -17,7 +17,8 @@ import jaxrates as jr
 
 # In the kernels, shape annotations are checked, and a silent broadcast or change of type is an error.
 KERNELS = """numerics.linalg numerics.solvers numerics.var curves.shapes curves.bootstrap curves.svensson
-    curves.valuation curves.fama_bliss factors.model factors.weights hjm.dynamics numerics.regression numerics.kalman affine.model affine.acm policy.pricing policy.estimate"""
+    curves.valuation curves.fama_bliss factors.model factors.weights hjm.dynamics numerics.regression numerics.kalman affine.model affine.acm
+    numerics.garch gamma.realized policy.pricing policy.estimate"""
 jaxtyping.install_import_hook([f"jaxrates.{name}" for name in KERNELS.split()], "beartype.beartype")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")

@@ -19,6 +19,10 @@ CASES = {
     "calibration": "hjm",
     "acm": "affine",
     "kalman": "affine",
+    "gamma": "gamma",
+    "firms": "gamma",
+    "garch": "gamma",
+    "dcc": "gamma",
     "report": "report",
 }
 

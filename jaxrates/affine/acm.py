@@ -38,7 +38,7 @@ def acm_model(
     centred = shocks - (pairs @ shocks / pairs.sum())[None]
     covariance = (pairs[:, None] * centred).T @ centred / (pairs.sum() - 1)
 
-    held = RETURN_MONTHS[None]
+    held = RETURN_MONTHS[None].astype(float)
     returns = (
         held * yields[:-1, RETURN_MONTHS - 1] - (held - 1) * yields[1:, RETURN_MONTHS - 2] - yields[:-1, :1]
     ) / 12

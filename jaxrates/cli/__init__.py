@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import jaxrates
-from jaxrates.cli import curves, download, factors, hedge, hjm, policy, premium, report, span
+from jaxrates.cli import curves, download, factors, gamma, hedge, hjm, policy, premium, report, span
 from jaxrates.cli.command import command
 
 app = typer.Typer(
@@ -37,6 +37,7 @@ _add(
     policy.policy,
     premium.premium,
     span.span,
+    gamma.gamma,
     download.download,
 )
 _family("hjm", "Fit, audit and simulate HJM models.", hjm.fit, hjm.simulate, hjm.price)

@@ -70,7 +70,7 @@ def read_sheets(source: Any, options: ReadOptions) -> list[Sheet]:
         tabs = [_chosen_tab(book, options.sheet)] if options.sheet else book.sheet_names
         return [_sheet(name, book.cells(tab), tab=tab, row_word="row") for tab in tabs]
     if content.startswith(b"PAR1"):
-        return [_from_frame(name, _parquet(name, content))]
+        return [_from_frame(name, parquet_frame(name, content))]
     content, encoding = to_utf8(name, content, options.encoding)
     if content[:256].lstrip().startswith((b"{", b"[{", b"[\n", b"[ ")):
         return [_from_frame(name, _json_records(name, content))]
@@ -148,7 +148,7 @@ def _only_member(name: str, content: bytes) -> tuple[str, bytes] | None:
     return members[0].filename.rpartition("/")[2], inner
 
 
-def _parquet(name: str, content: bytes) -> pd.DataFrame:
+def parquet_frame(name: str, content: bytes) -> pd.DataFrame:
     import pyarrow
     import pyarrow.parquet
 

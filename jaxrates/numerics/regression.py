@@ -49,3 +49,16 @@ def long_run_covariance(scores: Float[Array, "time n"], lags: int) -> Float[Arra
 
 def sandwich(inverse_gram: Float[Array, "n n"], scores: Float[Array, "time n"], lags: int) -> Float[Array, "n n"]:
     return inverse_gram @ long_run_covariance(scores, lags) @ inverse_gram
+
+
+def spectral_covariance(scores: Float[Array, "time n"]) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
+    """Andrews' (1991) estimate with the quadratic spectral kernel, and the bandwidth that his AR(1) rule chose."""
+    length = len(scores)
+    rho = jnp.minimum((scores[1:] * scores[:-1]).sum(axis=0) / (scores[:-1] ** 2).sum(axis=0), 0.995)
+    weight = ((1 + rho) / (1 - rho)) ** 2  # of each score, scaled to unit variance
+    bandwidth = 1.3221 * (length * jnp.sum(weight * 4 * rho**2 / (1 - rho) ** 4) / weight.sum()) ** 0.2
+    lags = jnp.abs(jnp.fft.fftfreq(2 * length, 1 / (2 * length)))
+    angle = 1.2 * jnp.pi * jnp.maximum(lags, 0.5) / bandwidth
+    kernel = jnp.where(lags > 0, 3 * (jnp.sin(angle) / angle - jnp.cos(angle)) / angle**2, 1.0)
+    spectrum = jnp.fft.rfft(kernel)[:, None] * jnp.fft.rfft(scores, 2 * length, axis=0)
+    return scores.T @ jnp.fft.irfft(spectrum, axis=0)[:length], bandwidth

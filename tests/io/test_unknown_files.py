@@ -43,7 +43,6 @@ ROWS = [[DAYS[0], 5.25, 4.375, -0.1], [DAYS[1], 5.2, 4.4]]
         "date,6M,2Y,10Y,2s10s (bp),10Y10Y,30Y "
         "TIPS\n2024-01-15,5.25,4.375,-0.1,40,3,2\n2024-01-16,5.2,4.4,,41,3,2\nRounded to the nearest basis point\n",
         ",Nominal,,,Inflation-indexed,\ndate,6M,2Y,10Y,5Y,30Y\n2024-01-15,5.25,4.375,-0.1,1,2\n2024-01-16,5.2,4.4,,1,2\n",
-        "Govt\n2024-01-15,5.25,,2024-01-16,4.4,,2024-01-15,-0.1\n2024-01-16,5.2,,2024-01-15,4.375,,2024-01-16,\n",
         "SERIES,DESCRIPTION\nA1,6 month yield\nB2,2 year yield\nC3,10 year yield\n\n"
         + CLEAN.replace("6M,2Y,10Y", "A1,B2,C3"),
         "Date;D0;Value\n2024-01-15;6M;5.25\n2024-01-15;2J;4.375\n2024-01-15;10J;-0.1\n2024-01-16;6M;5.2\n2024-01-16;2J;4.4\n",

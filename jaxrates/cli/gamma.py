@@ -1,0 +1,111 @@
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import typer
+
+import jaxrates as jr
+from jaxrates.cli.inputs import Out, Seed, Spelling, described, flag
+from jaxrates.cli.terminal import finish, progress, tell
+from jaxrates.errors import InputError
+
+_CLOCKS, _EXPLAIN = "For minute prices", "What explains it"
+
+
+@dataclass(frozen=True)
+class PriceSpelling:
+    timezone: Annotated[str | None, flag("Of times with no offset; by default the exchange's.", "ZONE", _CLOCKS)] = None
+    exchange: Annotated[str, flag("The exchange's time zone; New York by default.", "ZONE", _CLOCKS)] = (
+        "America/New_York"
+    )
+    stamps: Annotated[str | None, flag("Whether bars are stamped at their start or end.", "NAME", _CLOCKS)] = None
+    sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", "For a file that does not say")] = None
+
+
+def gamma(
+    spelling: Spelling,
+    clocks: PriceSpelling,
+    asset: Annotated[list[str] | None, flag("The firm's prices. Repeatable.", "FILE")] = None,
+    market: Annotated[str | None, flag("A market index or fund.", "FILE")] = None,
+    treasury: Annotated[str | None, flag("The price of a Treasury bond, fund or future.", "FILE")] = None,
+    control: Annotated[list[str] | None, flag("Another price to hold fixed. Repeatable.", "FILE")] = None,
+    prices: Annotated[
+        str | None, flag("One table of many series. The flags above then name its series.", "FILE")
+    ] = None,
+    index: Annotated[bool, typer.Option("--index", help="Treat the assets as one equally weighted index.")] = False,
+    market_values: Annotated[str | None, flag("Weight that index by these, a column per asset.", "FILE")] = None,
+    method: Annotated[str | None, flag("realized for minute prices; rolling or dcc for daily.", "NAME")] = None,
+    interval: Annotated[str, flag("calibrated, or the paper's subsampling.", "NAME")] = "calibrated",
+    level: Annotated[float, flag("The interval's coverage, in percent.", "N")] = 90,
+    window: Annotated[int, flag("Days in each rolling regression.", "N")] = 504,
+    ratio: Annotated[bool, typer.Option("--ratio", help="For dcc: the paper's ratio, not net of the market.")] = False,
+    hours: Annotated[str, flag("Trading hours; 09:30-16:00 by default.", "FROM-TO", _CLOCKS)] = "09:30-16:00",
+    regressors: Annotated[list[str] | None, flag("Dated series. Repeatable.", "FILE", _EXPLAIN)] = None,
+    premium: Annotated[
+        str | None, flag("Add the 10-year term premium from these yields, or from `bundled`.", "FILE", _EXPLAIN)
+    ] = None,
+    seed: Seed = 0,
+    out: Out = None,
+) -> None:
+    """Measure a firm's rate exposure from its share price. With no files, run a simulated example."""
+    if not 50 <= level < 100:
+        raise InputError(f"--level is a percent from 50 to under 100, like 90; got {level:g}.")
+
+    def read(files: Any) -> "jr.Prices":
+        return described(jr.read_prices(files, **asdict(clocks), **asdict(spelling)))
+
+    if not (asset or market or treasury or prices):
+        tell("no files, so simulated prices whose true gamma is -0.5", "Read")
+        pick, asset, market, treasury = jr.simulate_prices(600, seed=seed).__getitem__, ["asset"], "market", "treasury"
+    elif not (asset and market and treasury):
+        raise InputError("Gamma needs all three of --asset, --market and --treasury.")
+    else:
+        pick = read(prices).__getitem__ if prices else read
+    assets, others, controls = pick(asset), (pick(market), pick(treasury)), pick(control) if control else None
+    if index or market_values:
+        assets = jr.price_index(assets, jr.read_series(market_values, **asdict(spelling)) if market_values else None)
+    with progress("Estimating gamma") as advance:
+        found = jr.fit_gamma(
+            assets,
+            *others,
+            method,
+            interval=interval,
+            level=level / 100,
+            controls=controls,
+            hours=hours,
+            window=window,
+            net=not ratio,
+            progress=advance,
+        )
+    series = [jr.read_series(regressors, **asdict(spelling))] if regressors else []
+    if premium:
+        yields = described(jr.read_yields(*([] if premium == "bundled" else [premium]), **asdict(spelling)))
+        series.append(
+            100 * jr.fit_affine(jr.fit_curves(yields), factors=4).term_premium(10).set_axis(["premium"], axis=1)
+        )
+    drivers = [jr.explain_gamma(found, series, name, seed=seed) for name in found.gamma] if series else []
+    finish("\n\n".join([found.summary(), *(part.summary() for part in drivers)]), out, lambda: _files(found, drivers))
+
+
+def _files(found: "jr.Gamma", drivers: "list[jr.GammaDrivers]") -> dict[str, Any]:
+    import pandas as pd
+
+    def gathered(name: str) -> Any:
+        tables = {part.asset: getattr(part, name) for part in drivers if getattr(part, name) is not None}
+        return pd.concat(tables, names=["asset"]) if tables else None
+
+    smooth = found.smoothed() if found.statistics is not None and found.gamma.count().max() > 60 else None
+    charts = [part.plot() for part in (smooth, found) if part]
+    return {
+        "gamma.csv": found.table(),
+        "smoothed.csv": smooth and smooth.table(),
+        "status.csv": found.status,
+        "statistics.csv": found.statistics,
+        "votes.csv": found.votes,
+        "parameters.csv": found.parameters,
+        **{f"{name}.csv": gathered(name) for name in ("probability", "two_stage", "paired")},
+        "gamma.html": jr.build_page(
+            *(chart.update_layout(height=chart.layout.height or 420) for chart in charts),
+            title="Rate exposure from share prices",
+        ).html,
+        "source.txt": f"{found!r}\n",
+    }

@@ -1,0 +1,153 @@
+"""Engle's dynamic conditional correlation, and the gamma that it implies (the paper's appendix A)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError, warn
+from jaxrates.gamma.garch import NAMES, fit_garch, inverse, packed, return_table
+from jaxrates.gamma.realized import conditional_gamma
+from jaxrates.market.prices import Prices
+from jaxrates.numerics.garch import (
+    dcc_correlations,
+    dcc_estimate,
+    dcc_log_densities,
+    garch_log_densities,
+    garch_variance,
+)
+
+_MOST_SERIES = 8
+
+
+def _split(joint: Array, size: int) -> tuple[Array, Array, Array]:
+    """Each series' GARCH parameters, then a and b, then the upper triangle of the target."""
+    rows, columns = np.triu_indices(size)
+    upper = jnp.zeros((size, size)).at[rows, columns].set(joint[4 * size + 2 :])
+    return joint[: 4 * size].reshape(size, 4), joint[4 * size : 4 * size + 2], upper + jnp.triu(upper, 1).T
+
+
+def _standardised(garch: Array, returns: Array, weights: Array) -> tuple[Array, Array]:
+    volatility = jnp.sqrt(jax.vmap(garch_variance, (0, 0, None))(garch, returns, weights))
+    return weights[None] * (returns - garch[:, :1]) / volatility, volatility
+
+
+def _products(shocks: Array, weights: Array) -> Array:
+    rows, columns = np.triu_indices(len(shocks))
+    centred = weights[None] * (shocks - shocks.sum(axis=1, keepdims=True) / weights.sum())
+    return centred[rows] * centred[columns] * weights.sum() / (weights.sum() - 1)
+
+
+@jax.jit
+def _second_stage(garch: Array, returns: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
+    shocks = _standardised(garch, returns, weights)[0]
+    joint = jnp.concatenate([garch.ravel(), jnp.zeros(2), _products(shocks, weights).sum(axis=1) / weights.sum()])
+    target = _split(joint, len(garch))[2]
+    dynamics, likelihood, converged = dcc_estimate(shocks, target, weights)
+    correlations = [value for (i, j), value in sorted(dcc_correlations(dynamics, shocks, target).items()) if i < j]
+    return joint.at[garch.size : garch.size + 2].set(dynamics), likelihood, converged, jnp.stack(correlations, axis=1)
+
+
+@jax.jit
+def _conditions(joint: Array, returns: Array, weights: Array) -> tuple[Array, Array]:
+    """The slope and the covariance of both stages' estimating equations, so that errors allow for the first."""
+
+    def by_day(moved: Array) -> Array:
+        garch, dynamics, target = _split(moved, len(returns))
+        own = jax.vmap(jax.jacfwd(garch_log_densities), (0, 0, None), 1)(garch, returns, weights)
+        shocks = _standardised(garch, returns, weights)[0]
+        gaps = _products(shocks, weights).T - jnp.outer(weights, moved[garch.size + 2 :])
+        shared = jax.jacfwd(dcc_log_densities)(dynamics, shocks, target, weights)
+        return jnp.concatenate([own.reshape(len(weights), -1), shared, gaps], axis=1)
+
+    def along(direction: Array) -> Array:
+        return jax.jvp(lambda moved: by_day(moved).sum(axis=0), (joint,), (direction,))[1]
+
+    days = by_day(joint)
+    return jax.lax.map(along, jnp.eye(len(joint))).T, days.T @ days
+
+
+@partial(jax.jit, static_argnames="net")
+def _gamma(joint: Array, covariance: Array, returns: Array, weights: Array, net: bool) -> tuple[Array, Array]:
+    def path(moved: Array) -> Array:
+        garch, dynamics, target = _split(moved, len(returns))
+        shocks, volatility = _standardised(garch, returns, weights)
+        correlations = dcc_correlations(dynamics, shocks, target)
+        return volatility[0] / volatility[1] * (conditional_gamma(correlations) if net else correlations[0, 1])
+
+    slopes = jax.jacfwd(path)(joint)
+    return path(joint), jnp.sqrt(jnp.abs(((slopes @ covariance) * slopes).sum(axis=1)))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Dcc:
+    """The result of `fit_dcc`. `correlations` has a column per pair, and `volatility` one per series."""
+
+    a: float
+    b: float
+    log_likelihood: float
+    correlations: pd.DataFrame
+    volatility: pd.DataFrame
+    warnings: tuple[str, ...] = ()
+    _joint: np.ndarray = field(repr=False)
+    _data: tuple[np.ndarray, np.ndarray] = field(repr=False)
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        slope, outer = map(np.asarray, _conditions(self._joint, *self._data))
+        return inverse(slope) @ outer @ inverse(slope).T
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """Each `estimate`, with a `std_error` that allows for fat tails and for the two stages."""
+        names = [*(f"{series} {name}" for series in self.volatility for name in NAMES), "a", "b"]
+        table = pd.DataFrame({"estimate": self._joint, "std_error": np.sqrt(np.abs(np.diag(self._covariance)))})
+        return table[: len(names)].set_axis(pd.Index(names, name="parameter"))
+
+    def summary(self) -> str:
+        return text.sections(text.table(repr(self), self.parameters, ".4g"))
+
+    def plot(self) -> figures.Figure:
+        return figures.figure(
+            figures.lines(self.correlations, width=1), title="Conditional correlations", x="Date", y="Correlation"
+        )
+
+    def __repr__(self) -> str:
+        return f"DCC of {text.some(self.volatility.columns, 5)}, log likelihood {self.log_likelihood:,.2f}"
+
+
+def dynamic_gamma(fit: Dcc, net: bool) -> np.ndarray:
+    """[2, day]: the first series' gamma to the second, and its error from the parameters."""
+    return np.array(_gamma(fit._joint, fit._covariance, *fit._data, net))[:, : len(fit.volatility)]
+
+
+def fit_dcc(
+    returns: Prices | pd.DataFrame, *, max_persistence: float = 1.0, start: tuple[float, float] | None = None
+) -> Dcc:
+    """GARCH(1,1) for each series, then DCC(1,1), on the dates that all of them have. Options are `fit_garch`'s."""
+    table = return_table(returns).dropna()
+    if not 2 <= table.shape[1] <= _MOST_SERIES:
+        raise InputError(f"DCC takes 2 to {_MOST_SERIES} series; got {table.shape[1]}.")
+    first = fit_garch(table, max_persistence=max_persistence, start=start)
+    if np.linalg.eigvalsh(table.corr())[0] < 1e-8:
+        raise InputError(f"One of {text.some(table.columns, 8)} is a copy or a combination of the others.")
+    rows, weights = packed(table)
+    joint, added, converged, correlations = map(
+        np.asarray, _second_stage(first.estimates[list(NAMES)].to_numpy(), rows, weights[0])
+    )
+    pairs = [f"{one} and {other}" for place, one in enumerate(table) for other in table.columns[place + 1 :]]
+    return Dcc(
+        a=float(joint[4 * len(rows)]),
+        b=float(joint[4 * len(rows) + 1]),
+        log_likelihood=float(first.estimates["log_likelihood"].sum() + added),
+        correlations=pd.DataFrame(correlations[: len(table)], table.index, pairs),
+        volatility=first.volatility,
+        warnings=first.warnings + warn([] if converged else ["The DCC fit did not converge."]),
+        _joint=joint,
+        _data=(rows, weights[0]),
+    )

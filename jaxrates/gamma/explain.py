@@ -1,0 +1,149 @@
+"""When gamma is significant, and whether rate volatility drives it (the paper's Tables 4 and 5)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.display import text
+from jaxrates.errors import InputError
+from jaxrates.gamma.result import SMOOTHING_DAYS, Gamma
+from jaxrates.io.meetings import fomc_calendar
+from jaxrates.io.series import read_series
+from jaxrates.market.meetings import Meetings
+from jaxrates.numerics.batching import random_key
+from jaxrates.numerics.regression import ols, sandwich, spectral_covariance
+
+_PAIRS, _COMBINATIONS, _PAIRED_LEVEL = 15, 10_000, 0.99
+_VOLATILITY = "treasury_volatility_pct"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GammaDrivers:
+    """The result of `explain_gamma`. Regressions give a `coefficient` with `hc`, `hac` and `newey_west` errors.
+
+    Attributes:
+        data: The days used: `significant`, the regressors, and for minute prices the Treasury's volatility and `fomc`.
+        probability: The linear probability model.
+        first_stage, two_stage: The same with the Treasury's volatility, instrumented by scheduled FOMC days.
+        first_stage_f: The instrument's F statistic, robust to heteroskedasticity.
+        paired: FOMC days less 1 and 7 days before: the mean, and its 99% interval.
+
+    The last four are None without minute prices and over 15 meetings.
+    """
+
+    asset: str
+    source: str
+    data: pd.DataFrame
+    probability: pd.DataFrame
+    first_stage: pd.DataFrame | None = None
+    two_stage: pd.DataFrame | None = None
+    first_stage_f: float | None = None
+    paired: pd.DataFrame | None = None
+
+    def summary(self) -> str:
+        parts = [repr(self), text.table("Linear probability model", self.probability, ".3f")]
+        if self.two_stage is not None and self.paired is not None:
+            paired = self.paired.set_axis([f"{name}, less {days} d before" for name, days in self.paired.index])
+            parts += [
+                text.table(f"Two-stage least squares; first-stage F {self.first_stage_f:.1f}", self.two_stage, ".3f"),
+                text.table("FOMC days, with 99% intervals", paired, {**dict.fromkeys(paired, ".3f"), "pairs": "d"}),
+            ]
+        return text.sections(*parts)
+
+    def __repr__(self) -> str:
+        return (
+            f"Gamma of {self.asset} is significant on {self.data['significant'].mean():.0%} of {len(self.data):,} "
+            f"days, from {self.source}"
+        )
+
+
+@partial(jax.jit, static_argnames="lags")
+def _instrumented(design: Array, instruments: Array, target: Array, lags: int) -> Array:
+    """Two-stage least squares, which is ordinary least squares when the design is its own instrument."""
+    fitted = design - ols(instruments, design).residuals
+    coefficients, _, inverse = ols(fitted, target)
+    scores = fitted * (target - design @ coefficients)[:, None]
+    covariances = (
+        sandwich(inverse, scores, 0),
+        inverse @ spectral_covariance(scores)[0] @ inverse,
+        sandwich(inverse, scores, lags),
+    )
+    return jnp.column_stack([coefficients, *(jnp.sqrt(jnp.diagonal(part)) for part in covariances)])
+
+
+def _regress(data: pd.DataFrame, target: str, design: list[str], instruments: list[str], lags: int) -> pd.DataFrame:
+    left, right = (data.assign(constant=1.0)[["constant", *names]].astype(float) for names in (design, instruments))
+    if np.linalg.matrix_rank(right / (right.abs().max() + 1e-300), tol=1e-8) < right.shape[1]:
+        raise InputError(f"One of {text.some(instruments, 8)} is constant, or a combination of the others.")
+    table = _instrumented(left.to_numpy(), right.to_numpy(), data[target].to_numpy(float), lags)
+    return pd.DataFrame(np.asarray(table), left.columns.rename("regressor"), ["coefficient", "hc", "hac", "newey_west"])
+
+
+def _paired(series: pd.Series, meetings: pd.DatetimeIndex, days: int, seed: int) -> dict[str, float]:
+    earlier = series.reindex(meetings - pd.Timedelta(days=days)).to_numpy()
+    gaps = (series.reindex(meetings) - earlier).dropna().to_numpy()
+    if len(gaps) <= _PAIRS:
+        return {"pairs": len(gaps), "mean": np.nan, "low": np.nan, "high": np.nan}
+    draws = np.asarray(jax.random.uniform(random_key(seed), (_COMBINATIONS, len(gaps))))
+    means = gaps[np.argpartition(draws, _PAIRS, axis=1)[:, :_PAIRS]].mean(axis=1)
+    # Without the finite-population factor, the interval would shrink to nothing as the pairs fall toward 15.
+    errors = (means - gaps.mean()) * np.sqrt(_PAIRS / (len(gaps) - _PAIRS))
+    low, high = gaps.mean() - np.quantile(errors, [(1 + _PAIRED_LEVEL) / 2, (1 - _PAIRED_LEVEL) / 2])
+    return {"pairs": len(gaps), "mean": gaps.mean(), "low": low, "high": high}
+
+
+def explain_gamma(
+    gamma: Gamma,
+    regressors: Any,
+    asset: str | None = None,
+    *,
+    smoothing: int = SMOOTHING_DAYS,
+    lags: int = 2 * SMOOTHING_DAYS,
+    meetings: Meetings | None = None,
+    seed: int = 0,
+) -> GammaDrivers:
+    """Regress whether an asset's smoothed gamma is significant on series of your choice, such as a term premium.
+
+    `regressors` are files or tables for `read_series`; each day takes their latest value within 35 days. `lags` is for
+    Newey and West's errors.
+    """
+    asset = gamma.gamma.columns[0] if asset is None and gamma.gamma.shape[1] == 1 else asset
+    if asset not in gamma.gamma or lags < 0:
+        raise InputError(f"Choose an asset among {text.some(gamma.gamma.columns, 12)}, and lags of 0 or more.")
+    smooth, series = gamma.smoothed(smoothing), read_series(regressors)
+    dates, names = smooth.gamma[asset].dropna().index, list(series.columns)
+    if taken := {"constant", "significant", "fomc", _VOLATILITY} & set(names):
+        raise InputError(f"Rename the regressor {text.some(taken)}: that name is in use.")
+    known = {
+        name: series[name].dropna().reindex(dates, method="ffill", tolerance=pd.Timedelta(days=35)) for name in names
+    }
+    data = pd.DataFrame({"significant": smooth.significant[asset][dates], **known}).dropna()
+    if len(data) < 10 * (len(names) + 1):
+        raise InputError(f"The regressors cover only {len(data)} of the days that have a gamma.")
+    if data["significant"].nunique() == 1:
+        raise InputError(
+            f"Gamma is significant on {'every' if data['significant'].all() else 'no'} day, so there is nothing to "
+            "explain."
+        )
+    parts: dict[str, Any] = {"probability": _regress(data, "significant", names, names, lags)}
+    calendar = meetings or fomc_calendar()
+    scheduled = calendar.kinds.index[calendar.kinds == "scheduled"]
+    if gamma.treasury_volatility is not None and data.index.isin(scheduled).sum() > _PAIRS:
+        data = data.assign(**{_VOLATILITY: 100 * gamma.treasury_volatility, "fomc": data.index.isin(scheduled)})
+        covered, instruments = data[calendar.covers(data.index.to_numpy("datetime64[D]"))], [*names, "fomc"]
+        first = _regress(covered, _VOLATILITY, instruments, instruments, lags)
+        tested = {"gamma": gamma.gamma[asset], _VOLATILITY: 100 * gamma.treasury_volatility}
+        paired = {(name, days): _paired(tested[name], scheduled, days, seed) for name in tested for days in (1, 7)}
+        parts |= {
+            "first_stage": first,
+            "first_stage_f": float(first.loc["fomc", "coefficient"] / first.loc["fomc", "hc"]) ** 2,
+            "two_stage": _regress(covered, "significant", [*names, _VOLATILITY], instruments, lags),
+            "paired": pd.DataFrame.from_dict(paired, orient="index").rename_axis(["series", "days_before"]),
+        }
+    return GammaDrivers(asset=str(asset), source=gamma.source, data=data, **parts)

@@ -1,0 +1,140 @@
+"""GARCH(1,1) for many series at once."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError, warn
+from jaxrates.market.prices import Prices
+from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.garch import GARCH_STARTS, garch_estimate, garch_log_densities, garch_variance
+
+NAMES = ("mu", "omega", "alpha", "beta")
+LEAST_RETURNS = 100
+
+
+def return_table(returns: Prices | pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """Prices become daily log returns, each from the series' previous close."""
+    if isinstance(returns, Prices):
+        closes = returns.daily()
+        return np.log(closes / closes.ffill().shift()).iloc[1:]
+    table = pd.DataFrame(returns)
+    if not all(kind.kind in "fiu" for kind in table.dtypes) or np.isinf(table.to_numpy(float)).any() or table.empty:
+        raise InputError("Returns must be a table of finite numbers, with a column per series.")
+    return table
+
+
+def packed(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """[series, time]: each one's returns from the left, and weights of 1 under them."""
+    values = returns.to_numpy(float).T
+    known = ~np.isnan(values)
+    counts = known.sum(axis=1)
+    for name, row, mask in zip(returns, values, known, strict=True):
+        if mask.sum() < LEAST_RETURNS or np.ptp(row[mask]) == 0:
+            raise InputError(f"GARCH needs {LEAST_RETURNS} returns that vary, and {name} has {mask.sum()}.")
+    weights = np.arange(-(-counts.max() // 2048) * 2048) < counts[:, None]
+    rows = np.zeros(weights.shape)
+    rows[weights] = values[known]
+    return rows, weights.astype(float)
+
+
+@jax.jit
+def estimate_each(rows: tuple[Array, Array], max_persistence: Array, starts: Array) -> tuple[Array, ...]:
+    def one(series: tuple[Array, Array]) -> tuple[Array, ...]:
+        parameters, likelihood, converged = garch_estimate(*series, max_persistence, starts)
+        return parameters, likelihood, converged, garch_variance(parameters, *series)
+
+    return jax.lax.map(one, rows)
+
+
+@jax.jit
+@jax.vmap
+def _curvature(rows: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    parameters, *series = rows
+    scores = jax.jacfwd(garch_log_densities)(parameters, *series)
+    return -jax.hessian(lambda moved: jnp.sum(garch_log_densities(moved, *series)))(parameters), scores.T @ scores
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a matrix whose rows and columns differ hugely in scale, as omega's and beta's do."""
+    scale = np.sqrt(np.abs(np.diag(matrix))) + 1e-300
+    return np.linalg.pinv(matrix / np.outer(scale, scale)) / np.outer(scale, scale)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Garch:
+    """The result of `fit_garch`, in the units of the returns.
+
+    Attributes:
+        estimates: By series: `mu`, `omega`, `alpha`, `beta`, `log_likelihood` and `converged`.
+        volatility: Each period's standard deviation, as expected the period before.
+    """
+
+    estimates: pd.DataFrame
+    volatility: pd.DataFrame
+    warnings: tuple[str, ...] = ()
+    _rows: tuple[np.ndarray, np.ndarray] = field(repr=False)
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """Each `estimate`, its `std_error` from the Hessian, and a `robust_error` that allows for fat tails."""
+        values = self.estimates[list(NAMES)]
+        hessians, outers = map_rows(_curvature, (values.to_numpy(), *self._rows), chunk=1, threads=True)
+        plain = np.array([inverse(hessian) for hessian in hessians])
+        errors = [
+            np.sqrt(np.abs(np.diagonal(part, axis1=1, axis2=2))).ravel() for part in (plain, plain @ outers @ plain)
+        ]
+        return pd.DataFrame(
+            {"estimate": values.to_numpy().ravel(), "std_error": errors[0], "robust_error": errors[1]},
+            pd.MultiIndex.from_product([values.index, NAMES], names=["series", "parameter"]),
+        )
+
+    def summary(self) -> str:
+        table = self.parameters.set_axis([f"{series} {name}" for series, name in self.parameters.index])
+        return text.sections(text.table(repr(self), table, ".4g"))
+
+    def plot(self) -> figures.Figure:
+        return figures.figure(
+            figures.lines(self.volatility, width=1), title="GARCH volatility", x="Date", y="Standard deviation"
+        )
+
+    def __repr__(self) -> str:
+        return f"GARCH(1,1) of {text.some(self.estimates.index)}"
+
+
+def fit_garch(
+    returns: Prices | pd.DataFrame | pd.Series,
+    *,
+    max_persistence: float = 1.0,
+    start: tuple[float, float] | None = None,
+) -> Garch:
+    """Gaussian GARCH(1,1) with a constant mean, for each column of returns, or for the daily log returns of prices.
+
+    Missing values are skipped. `max_persistence` caps alpha + beta; R's rugarch uses 0.999. `start` is an
+    alpha and beta to search from, for a likelihood with several peaks.
+    """
+    if not 0.5 <= max_persistence <= 1:
+        raise InputError(f"max_persistence must be from 0.5 to 1; got {max_persistence}.")
+    if start is not None and not (min(start) > 0 and sum(start) < 1):
+        raise InputError(f"start must be a positive alpha and beta whose sum is under 1; got {start}.")
+    table, starts = return_table(returns), GARCH_STARTS if start is None else np.array([start])
+    rows = packed(table)
+    parameters, likelihood, converged, variance = map_rows(
+        estimate_each, rows, max_persistence, starts, chunk=1, threads=True
+    )
+    volatility = np.full(table.shape[::-1], np.nan)
+    volatility[table.notna().to_numpy().T] = np.sqrt(variance[rows[1] > 0])
+    estimates = pd.DataFrame(parameters, pd.Index(table.columns, name="series"), NAMES)
+    stalled = f"The GARCH fit did not converge for {text.some(table.columns[~converged])}."
+    return Garch(
+        estimates=estimates.assign(log_likelihood=likelihood, converged=converged),
+        volatility=pd.DataFrame(volatility.T, table.index, table.columns),
+        warnings=warn([] if converged.all() else [stalled]),
+        _rows=rows,
+    )

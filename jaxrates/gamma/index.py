@@ -1,0 +1,51 @@
+"""One price for a group of firms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.errors import InputError
+from jaxrates.io.series import read_series
+from jaxrates.market.prices import Prices
+
+
+def price_index(members: Prices, market_values: Any = None, name: str = "index") -> Prices:
+    """An index weighted by the previous day's market values, or else equally.
+
+    `market_values` is a file or table with a column per member, by date; each holds until its next row. A member counts
+    on the days when it has a price, a price the day before, and a market value.
+    """
+    closes = members.daily()
+    base = closes.shift()
+    days = members.table.index.normalize()
+    base.iloc[0] = members.table[days == days[0]].bfill().iloc[0]
+    weights = (closes.notna() & base.notna()).astype(float)
+    if market_values is not None:
+        values = read_series(market_values)
+        if missing := [member for member in closes if member not in values]:
+            raise InputError(f"The market values have no column for {some(missing)}.")
+        if (values[closes.columns] < 0).any(axis=None):
+            raise InputError("A market value is negative.")
+        rows = values.index.searchsorted(closes.index) - 1
+        weights *= np.where(rows[:, None] >= 0, values[closes.columns].fillna(0.0).to_numpy()[rows], 0.0)
+    total = weights.sum(axis=1)
+    if not total.any():
+        raise InputError("No member has both a price and an earlier market value on any day.")
+    weights, row = weights.div(total.where(total > 0), axis=0).fillna(0.0), closes.index.get_indexer(days)
+    growth, traded = np.zeros(len(days)), np.zeros(len(days), bool)
+    for member, prices in members.table.items():
+        weight = weights[member].to_numpy()[row]
+        # Before its first trade a member stands at that trade's price, so no overnight move falls inside the day.
+        filled = prices.groupby(row).ffill().groupby(row).bfill().to_numpy()
+        growth += np.where(weight > 0, weight * filled / base[member].to_numpy()[row], 0.0)
+        traded |= (weight > 0) & prices.notna().to_numpy()
+    daily = pd.Series(growth).groupby(row).last().replace(0.0, 1.0)
+    level = 100 * daily.cumprod().shift(fill_value=1.0).to_numpy()[row] * growth
+    weighting = "equally weighted" if market_values is None else "weighted by market value"
+    return Prices(
+        table=pd.DataFrame({name: level}, members.table.index)[traded],
+        intraday=members.intraday,
+        source=f"{members.source} ({weighting})",
+    )

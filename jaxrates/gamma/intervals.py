@@ -1,0 +1,70 @@
+"""Each day's gamma with an interval, from log prices [day, series, minute]."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+from scipy.special import stdtrit
+
+from jaxrates.gamma.realized import MINUTES, block_gammas, filtered_returns, gamma_error, noise_share, realized_gamma
+from jaxrates.numerics.batching import map_rows
+
+TERMS = 8
+BLOCK_PERCENTS = (15, 20, 25, 30, 35, 40, 45)
+_NUDGES = (-1, 0, 1)
+_DAYS = 64
+
+
+@jax.jit
+def _cosine(log_prices: Array) -> tuple[Array, Array, Array]:
+    series = jnp.moveaxis(log_prices, 0, -1)
+    returns = filtered_returns(series)
+    return realized_gamma(returns), gamma_error(returns, TERMS), noise_share(series[1], returns)
+
+
+def calibrated(log_prices: np.ndarray, level: float) -> np.ndarray:
+    """[day, 3]: gamma, low and high. Noise in the Treasury shrinks gamma, so the edge away from zero allows for it."""
+    gamma, error, noise = map_rows(_cosine, log_prices, chunk=_DAYS, threads=True)
+    margin, unshrunk = stdtrit(TERMS, (1 + level) / 2) * error, gamma / (1 - noise)
+    return np.column_stack([gamma, np.minimum(gamma, unshrunk) - margin, np.maximum(gamma, unshrunk) + margin])
+
+
+@jax.jit
+def _subsamples(log_prices: Array, sizes: Array) -> tuple[Array, Array, Array]:
+    returns = filtered_returns(jnp.moveaxis(log_prices, 0, -1))
+    known = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)
+    return realized_gamma(returns), jnp.moveaxis(block_gammas(returns, sizes), -1, 0), known
+
+
+def subsampled(log_prices: np.ndarray, level: float, sizes: Sequence[int]) -> np.ndarray:
+    """[day, size, 3]: gamma, low and high, by Politis, Romano and Wolf's subsampling over all consecutive blocks."""
+    lengths, tails = np.array(sizes), np.array([1 + level, 1 - level]) / 2
+
+    def intervals(chunk: np.ndarray) -> np.ndarray:
+        gamma, blocks, known = map(np.asarray, _subsamples(chunk, lengths))
+        blocks = np.sort(blocks)  # on the host, where it is ten times faster; NaN goes last
+        ranks = np.ceil(np.isfinite(blocks).sum(axis=2, keepdims=True) * tails - 1e-9).astype(int) - 1
+        centre, shrink = gamma[:, None, None], np.sqrt(lengths / np.maximum(known, 1)[:, None])[..., None]
+        edges = centre - shrink * (np.take_along_axis(blocks, ranks, axis=2) - centre)
+        return np.concatenate([np.broadcast_to(centre, shrink.shape), edges], axis=2)
+
+    return map_rows(intervals, log_prices, chunk=_DAYS, threads=True)
+
+
+def block_size(log_prices: np.ndarray, percent: float) -> int:
+    return round(percent / 100 * (log_prices.shape[2] - MINUTES - 1))
+
+
+def by_vote(log_prices: np.ndarray, level: float) -> tuple[np.ndarray, pd.DataFrame]:
+    """The intervals of the block size that is steadiest on most days, and those votes (the paper's Table 3)."""
+    sizes = [block_size(log_prices, percent) + nudge for percent in BLOCK_PERCENTS for nudge in _NUDGES]
+    found = subsampled(log_prices, level, sizes).reshape(len(log_prices), len(BLOCK_PERCENTS), len(_NUDGES), 3)
+    edges = found[np.isfinite(found).all(axis=(1, 2, 3)), ..., 1:]
+    votes = {
+        name: np.bincount(spread(edges, axis=2).sum(axis=2).argmin(axis=1), minlength=len(BLOCK_PERCENTS))
+        for name, spread in (("by_deviation", np.std), ("by_range", np.ptp))
+    }
+    return found[:, votes["by_deviation"].argmax(), 1], pd.DataFrame(votes, pd.Index(BLOCK_PERCENTS, name="block_pct"))

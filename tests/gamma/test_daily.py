@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import arch
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import jaxrates as jr
+from jaxrates.gamma import dcc_log_densities, garch_log_densities, garch_variance
+from tests.helpers import check_kernel
+
+
+@pytest.fixture(scope="module")
+def dow():
+    return pd.read_csv(Path(__file__).parents[1] / "fixtures/dji30ret_5.csv.gz")
+
+
+@pytest.fixture(scope="module")
+def closes():
+    return jr.read_prices(jr.simulate_prices(900, np.repeat([-1.5, 0.5], 450)).daily())
+
+
+def test_kernels():
+    np.testing.assert_allclose(
+        garch_variance(np.array([0, 0.1, 0.2, 0.7]), np.array([1.0, -3]), np.ones(2)), [4.6, 3.52]
+    )
+    shocks = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)))
+    check_kernel(lambda p: garch_log_densities(p, shocks[0].to_numpy(), np.ones(30)), [0.1, 0.1, 0.2, 0.7])
+    z, target = jnp.asarray(shocks.T), jnp.asarray(shocks.cov())
+    check_kernel(lambda p: dcc_log_densities(p, z, target, np.ones(30)), [0.05, 0.9])
+    q, expected = shocks.cov().to_numpy(), []
+    for row in shocks.to_numpy():
+        r = q / np.sqrt(np.outer(np.diag(q), np.diag(q)))
+        expected.append((row @ row - row @ np.linalg.solve(r, row) - np.linalg.slogdet(r)[1]) / 2)
+        q = 0.05 * shocks.cov().to_numpy() + 0.05 * np.outer(row, row) + 0.9 * q
+    np.testing.assert_allclose(dcc_log_densities(np.array([0.05, 0.9]), z, target, np.ones(30)), expected)
+
+
+def test_the_published_benchmark(data):
+    found = jr.fit_garch(pd.read_csv(data / "daily_prices/dem2gbp.csv.gz")).parameters
+    np.testing.assert_allclose(found["estimate"], [-0.00619041, 0.0107613, 0.153134, 0.805974], rtol=5e-5)
+    np.testing.assert_allclose(found["std_error"], [0.00846212, 0.00285271, 0.0265228, 0.0335527], rtol=5e-5)
+
+
+def test_garch_matches_arch_in_any_unit(dow):
+    returns = dow["AXP"]
+    found = jr.fit_garch(pd.DataFrame({"percent": returns, "decimal": returns / 100, "short": returns[300:]}))
+    peer = arch.arch_model(returns).fit(disp="off", backcast=returns.var(ddof=0), tol=1e-12)
+    np.testing.assert_allclose(found.parameters.loc["percent"]["estimate"], peer.params, atol=2e-4)
+    np.testing.assert_allclose(found.parameters.loc["percent"]["robust_error"], peer.std_err, rtol=0.01)
+    percent, decimal = found.estimates.iloc[:2, :5].to_numpy(float)
+    np.testing.assert_allclose(percent, decimal * [100, 1e4, 1, 1, 1] - [0, 0, 0, 0, 1000 * np.log(100)], rtol=1e-6)
+    np.testing.assert_allclose(found.volatility["short"][300:], jr.fit_garch(returns[300:]).volatility["AXP"])
+
+
+def test_dcc_matches_rmgarch_from_its_start_and_beats_it_from_ours(dow):
+    theirs = jr.fit_dcc(dow, max_persistence=0.999, start=(0.02, 0.97))
+    assert (theirs.a, theirs.b) == (pytest.approx(0.01084, abs=5e-5), pytest.approx(0.7869, abs=1e-3))
+    assert theirs.log_likelihood == pytest.approx(-10111.299, abs=0.1)
+    assert jr.fit_dcc(dow, max_persistence=0.999).log_likelihood > theirs.log_likelihood
+
+
+def test_rolling_matches_statsmodels_and_uses_only_the_past(closes):
+    found = jr.fit_gamma(closes["asset"], closes["market"], closes["treasury"], level=0.95)
+    returns = np.log(closes.table).diff()[100:604]
+    peer = sm.OLS(returns["asset"], sm.add_constant(returns[["treasury", "market"]])).fit(cov_type="HC0")
+    np.testing.assert_allclose(
+        found.table().loc[returns.index[-1], ["gamma", "low", "high"]].astype(float),
+        [peer.params["treasury"], *peer.conf_int().loc["treasury"]],
+    )
+
+
+def test_dynamic_gamma_follows_a_change(closes):
+    net, ratio = (
+        jr.fit_gamma(closes["asset"], closes["market"], closes["treasury"], "dcc", net=net) for net in (True, False)
+    )
+    assert net.gamma["asset"][200:450].mean() == pytest.approx(-1.5, abs=0.4)
+    assert net.gamma["asset"][650:].mean() == pytest.approx(0.5, abs=0.4)
+    # The market falls when Treasuries rise, and only the net gamma takes that out.
+    assert (ratio.gamma - net.gamma).mean(axis=None) == pytest.approx(-1.1 * 0.35 * 0.009 / 0.0035, abs=0.3)
+    assert (net.low < net.high)[1:].all(axis=None)
+    assert 0 < net.parameters.loc[("asset", "a"), "std_error"] < 0.05
