@@ -5,6 +5,7 @@ and the intervals' coverage and Tables 3 to 5 on simulated prices.
 """
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,8 +54,9 @@ def simulated_chain() -> figures.Figure:
 
 def daily_prices() -> list[figures.Figure]:
     prices = jr.read_prices(sorted((data_folder() / "daily_prices").glob("*.csv")))
-    prices = jr.read_prices(prices.table.loc["2005":"2022"])
+    prices = replace(prices, table=prices.table.loc["2005":"2022"], source="daily closes")
     indexes = jr.read_prices([jr.price_index(prices[members], name=name).table for name, members in GROUPS.items()])
+    indexes = replace(indexes, source="daily closes")
     fits = [
         jr.fit_gamma(indexes, prices["SPY"], prices["IEF"], method, net=net)
         for method, net in (("rolling", True), ("dcc", False), ("dcc", True))

@@ -96,7 +96,7 @@ def span_balance_sheet(
         if rest.min() < -1e-9:
             raise InputError(f"The shares of {row.series} add up to more than 100%.")
         book = books[row.series].to_numpy() * shares[row.Index].fillna(rest).to_numpy()
-        if book.min() < 0:
+        if book.min() < 0 and row.kind != "short":
             raise InputError(
                 f"{row.series} is negative on {iso(dates[book.argmin()])}. Put it on the other side, or leave it out."
             )

@@ -76,8 +76,9 @@ def test_dynamic_gamma_follows_a_change(closes):
     net, ratio = (
         jr.fit_gamma(closes["asset"], closes["market"], closes["treasury"], "dcc", net=net) for net in (True, False)
     )
-    assert net.gamma["asset"][200:450].mean() == pytest.approx(-1.5, abs=0.4)
-    assert net.gamma["asset"][650:].mean() == pytest.approx(0.5, abs=0.4)
+    # DCC reverts toward the sample's average, -0.5, so it goes most of the way to each true value.
+    assert -1.5 < net.gamma["asset"][200:450].mean() < -1
+    assert 0 < net.gamma["asset"][650:].mean() < 0.6
     # The market falls when Treasuries rise, and only the net gamma takes that out.
     assert (ratio.gamma - net.gamma).mean(axis=None) == pytest.approx(-1.1 * 0.35 * 0.009 / 0.0035, abs=0.3)
     assert (net.low < net.high)[1:].all(axis=None)
