@@ -17,6 +17,7 @@ if "JAX_ENABLE_X64" not in os.environ:
         sys.modules["jax"].config.update("jax_enable_x64", True)
 
 if TYPE_CHECKING:
+    from jaxrates import bayes as bayes
     from jaxrates.affine.balance_sheet import BalanceSheet as BalanceSheet
     from jaxrates.affine.balance_sheet import span_balance_sheet as span_balance_sheet
     from jaxrates.affine.fit import fit_affine as fit_affine
@@ -79,6 +80,9 @@ if TYPE_CHECKING:
     from jaxrates.report.page import Report as Report
     from jaxrates.report.page import build_page as build_page
     from jaxrates.report.page import build_report as build_report
+    from jaxrates.risk.measure import Risk as Risk
+    from jaxrates.risk.measure import measure_risk as measure_risk
+    from jaxrates.risk.positions import position_risk as position_risk
 
 _MODULES = {
     "affine.balance_sheet": ["BalanceSheet", "span_balance_sheet"],
@@ -126,9 +130,11 @@ _MODULES = {
     "policy.risk": ["PolicyRisk"],
     "policy.study": ["PolicyStudy", "study_policy"],
     "report.page": ["Report", "build_page", "build_report"],
+    "risk.measure": ["Risk", "measure_risk"],
+    "risk.positions": ["position_risk"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-_PACKAGES = ("affine", "curves", "factors", "gamma", "hjm", "policy")
+_PACKAGES = ("affine", "bayes", "curves", "factors", "gamma", "hjm", "policy", "risk")
 __all__ = sorted(_HOMES)
 
 

@@ -1,7 +1,8 @@
 """The errors and warnings that jaxrates raises on purpose."""
 
+import contextlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 Choice = TypeVar("Choice", bound=str)
@@ -33,6 +34,14 @@ def warn(messages: Iterable[str]) -> tuple[str, ...]:
     for message in kept:
         warnings.warn(message, JaxratesWarning, stacklevel=3)
     return kept
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For a model that we chose and the user did not, so that its warnings are not theirs to act on."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JaxratesWarning)
+        yield
 
 
 def one_of(name: str, value: str, choices: Iterable[Choice]) -> Choice:

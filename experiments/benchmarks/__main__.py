@@ -23,6 +23,9 @@ CASES = {
     "firms": "gamma",
     "garch": "gamma",
     "dcc": "gamma",
+    "bayes_factors": "bayes",
+    "bayes_affine": "bayes",
+    "bonds": "risk",
     "report": "report",
 }
 

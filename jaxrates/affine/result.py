@@ -156,7 +156,7 @@ class AffineFit:
 
     def _at(self, quantity: Any, factors: np.ndarray, columns: np.ndarray) -> np.ndarray:
         kernel = partial(_evaluate, quantity=quantity, steps=128 * (int(columns.max()) // 128 + 1))
-        return map_rows(lambda rows: np.asarray(kernel(rows, self.model))[:, columns], factors, chunk=1024)
+        return map_rows(kernel, factors, self.model, chunk=1024, finish=lambda table: table[:, columns])
 
     def _table(self, quantity: Any, maturities: Tenors, first: int = 1) -> pd.DataFrame:
         years, steps = self._steps(maturities, first)

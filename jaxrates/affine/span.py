@@ -1,6 +1,5 @@
 """Any stream of payments as a few spanning bonds (Piazzesi and Schneider, 2010, section 3)."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -16,7 +15,7 @@ from jaxrates.affine.result import AffineFit
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, with_breaks
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError, JaxratesWarning, warn
+from jaxrates.errors import InputError, quietly, warn
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import Portfolio, on_a_grid
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
@@ -213,8 +212,7 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
             f"--bonds must be two to six different whole quarters, like 3M,2Y,10Y; got {tenor_list(years)}."
         )
     curves = take_curves(curves, good_rows(curves))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", JaxratesWarning)  # they are about the premium, which the weights do not use
+    with quietly():  # its warnings are about the premium, which the weights do not use
         fit = fit_affine(
             curves,
             "observed",

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import jaxrates
-from jaxrates.cli import curves, download, factors, gamma, hedge, hjm, policy, premium, report, span
+from jaxrates.cli import bayes, curves, download, factors, gamma, hedge, hjm, policy, premium, report, risk, span
 from jaxrates.cli.command import command
 
 app = typer.Typer(
@@ -34,6 +34,7 @@ _add(
     curves.curves,
     factors.factors,
     hedge.hedge,
+    risk.risk,
     policy.policy,
     premium.premium,
     span.span,
@@ -41,6 +42,7 @@ _add(
     download.download,
 )
 _family("hjm", "Fit, audit and simulate HJM models.", hjm.fit, hjm.simulate, hjm.price)
+_family("bayes", "Posteriors of the models.", bayes.factors, bayes.hjm, bayes.affine, bayes.policy, bayes.garch)
 
 
 def _show_version(asked: bool) -> None:

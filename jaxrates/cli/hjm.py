@@ -8,7 +8,7 @@ from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Seed, Spe
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError, one_of
 
-Model = Annotated[Path, typer.Argument(help="A model.json from `hjm fit`, or its folder.", show_default=False)]
+Model = Annotated[Path, typer.Argument(help="What `hjm fit` or `bayes hjm` saved, or its folder.", show_default=False)]
 Paths = Annotated[int, flag("How many paths, in antithetic pairs.", "N")]
 StartFrom = Annotated[
     list[str] | None,
@@ -66,14 +66,25 @@ def _fit_tables(found: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
 
 def _load(
     model: Path, files: list[str] | None, kind: str | None, date: str | None, spelling: Spelling
-) -> "jr.HjmModel":
-    loaded = jr.HjmModel.load(model)
+) -> "list[jr.HjmModel]":
+    """One model, or a posterior's draws."""
+    from jaxrates.io.saved import format_of
+
+    if model.is_dir():
+        model /= (
+            "posterior.json"
+            if (model / "posterior.json").exists() and not (model / "model.json").exists()
+            else "model.json"
+        )
+    is_posterior = format_of(model) == "jaxrates.posterior"
+    loaded = jr.bayes.hjm_models(jr.bayes.Posterior.load(model)) if is_posterior else [jr.HjmModel.load(model)]
     if not files and date is None:
         return loaded
-    if not files and "bundled" not in loaded.source:
+    if not files and "bundled" not in loaded[0].source:
         raise InputError("--date chooses a curve from yield files. Name them with --from.")
     curves = YieldFiles(files=files, kind=kind).fit(spelling, None)
-    return loaded.starting_from(curves.last if date is None else curves.at(date))
+    curve = curves.last if date is None else curves.at(date)
+    return [one.starting_from(curve) for one in loaded]
 
 
 def simulate(
@@ -146,8 +157,10 @@ def price(
         _load(model, start_from, kind, date, spelling),
         strike / (100 if option.lower() in ("cap", "floor") else 1),
     )
+    if len(loaded) > 1:
+        raise InputError("Options are priced with one model, from `hjm fit`, not with a posterior.")
     print(
         jr.price_option(
-            loaded, option, expiry, level, maturity=maturity, coupon=coupon / 100, paths=paths, seed=seed
+            loaded[0], option, expiry, level, maturity=maturity, coupon=coupon / 100, paths=paths, seed=seed
         ).summary()
     )

@@ -43,15 +43,15 @@ def subsampled(log_prices: np.ndarray, level: float, sizes: Sequence[int]) -> np
     """[day, size, 3]: gamma, low and high, by Politis, Romano and Wolf's subsampling over all consecutive blocks."""
     lengths, tails = np.array(sizes), np.array([1 + level, 1 - level]) / 2
 
-    def intervals(chunk: np.ndarray) -> np.ndarray:
-        gamma, blocks, known = map(np.asarray, _subsamples(chunk, lengths))
+    def intervals(found: tuple[np.ndarray, ...]) -> np.ndarray:
+        gamma, blocks, known = found
         blocks = np.sort(blocks)  # on the host, where it is ten times faster; NaN goes last
         ranks = np.ceil(np.isfinite(blocks).sum(axis=2, keepdims=True) * tails - 1e-9).astype(int) - 1
         centre, shrink = gamma[:, None, None], np.sqrt(lengths / np.maximum(known, 1)[:, None])[..., None]
         edges = centre - shrink * (np.take_along_axis(blocks, ranks, axis=2) - centre)
         return np.concatenate([np.broadcast_to(centre, shrink.shape), edges], axis=2)
 
-    return map_rows(intervals, log_prices, chunk=_DAYS, threads=True)
+    return map_rows(_subsamples, log_prices, lengths, chunk=_DAYS, threads=True, finish=intervals)
 
 
 def block_size(log_prices: np.ndarray, percent: float) -> int:

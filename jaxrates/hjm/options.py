@@ -19,7 +19,7 @@ from jaxrates.hjm.model import HjmModel, lengthened, whole_steps
 from jaxrates.hjm.simulate import path_chunks, value_at_step
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.tenors import payment_times, tenor_label
-from jaxrates.numerics.batching import random_key, require_float64, stream
+from jaxrates.numerics.batching import random_key, require_float64, run_chunks
 
 _PAIRS = 128
 _SIGNS = {"cap": 1.0, "floor": -1.0, "call": 1.0, "put": -1.0}
@@ -132,12 +132,11 @@ def price_option(
     )
     shared = jax.device_put((model.volatility, model.forwards, keys, (_SIGNS[kind], float(strike), bond)))
 
-    def run(pairs: range) -> Any:
-        counted = (np.arange(_PAIRS) < len(pairs)).astype(float)
-        return jax.tree.map(np.asarray, _chunk(pairs[0] + np.arange(_PAIRS), counted, key, *shared, steps=steps))
+    def arguments(pairs: range) -> tuple[Any, ...]:
+        return pairs[0] + np.arange(_PAIRS), (np.arange(_PAIRS) < len(pairs)).astype(float), key, *shared
 
     count = chunks[-1][-1] + 1
-    by_chunk = zip(*stream(run, chunks, threads=True), strict=True)
+    by_chunk = zip(*run_chunks(partial(_chunk, steps=steps), arguments, chunks, threads=True), strict=True)
     (mean, square), by_key, by_scale = (np.sum(parts, axis=0) / count for parts in by_chunk)
     return OptionPrice(
         name=f"{name}, by {2 * count:,} simulated paths of the {model!r}",

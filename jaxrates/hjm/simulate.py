@@ -2,11 +2,10 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +21,7 @@ from jaxrates.hjm.scenarios import QUANTILES, Scenarios
 from jaxrates.io.output import staged
 from jaxrates.market.portfolio import CashFlows, Portfolio, on_a_grid
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
-from jaxrates.numerics.batching import random_key, require_float64, stream
+from jaxrates.numerics.batching import random_key, require_float64, run_chunks, take
 
 MEASURES = ("risk-neutral", "real-world")
 _PAIRS = 128
@@ -75,7 +74,7 @@ def path_chunks(paths: int, pairs: int) -> list[range]:
 
 
 def simulate_hjm(
-    model: HjmModel,
+    model: HjmModel | Sequence[HjmModel],
     paths: int = 10_000,
     years: float = 10,
     *,
@@ -91,7 +90,8 @@ def simulate_hjm(
     """Simulate the whole curve in antithetic pairs. A seed's first paths are the same however many are asked for.
 
     Args:
-        model: What to simulate; `model.starting_from(curve)` starts it elsewhere.
+        model: What to simulate; `model.starting_from(curve)` starts it elsewhere. Several models from one curve, such
+            as posterior draws, take turns at 256 paths each.
         measure: `risk-neutral`, for pricing, or `real-world`, which adds the prices of risk.
         maturities: The zero yields to record.
         portfolio: To value on every path at `horizon` years (by default one, or `years` if that is less).
@@ -101,6 +101,10 @@ def simulate_hjm(
     """
     if not float32:
         require_float64()
+    models = [model] if isinstance(model, HjmModel) else list(model)
+    if not models or any(not np.array_equal(one.forwards, models[0].forwards) for one in models):
+        raise InputError("Give one model, or several that start from the same curve.")
+    model = models[0]
     measure, steps = one_of("measure", measure, MEASURES), whole_steps(model, years, "--years")
     seen = np.array([whole_steps(model, maturity, "A maturity") for maturity in np.unique(to_years(maturities))])
     at = whole_steps(model, min(years, max(1, model.step)) if horizon is None else horizon, "--horizon")
@@ -112,30 +116,32 @@ def simulate_hjm(
             f"The model ends at {len(model.forwards) * model.step:g} years; its last forward and volatility are "
             "repeated beyond."
         )
-    model = lengthened(model, needed)
+    models = [lengthened(one, needed) for one in models]
+    model = models[0]
     flows = None if portfolio is None else on_a_grid(portfolio.cash_flows(model.date), 24, 1024)
-    mean = model.prices_of_risk * (measure == "real-world")
     shared = jax.tree.map(
         lambda part: jnp.asarray(
             part, (np.float32 if float32 else float) if np.asarray(part).dtype.kind == "f" else None
         ),
-        (model.volatility, model.forwards, mean, seen, flows),
+        [(one.volatility, one.forwards, one.prices_of_risk * (measure == "real-world"), seen, flows) for one in models],
     )
     key, chunks = random_key(seed), path_chunks(paths, _PAIRS)
-
-    def run(pairs: Any) -> Any:
-        found = _chunk(pairs[0] + np.arange(_PAIRS), key, *shared, steps=steps, horizon=at)
-        # [..., pair, side], so that a path is numbered beside its mirror image
-        return jax.tree.map(
-            lambda part: np.stack(np.split(np.asarray(part, float), 2, axis=-1), -1)[..., : len(pairs), :], found
-        )
+    results = run_chunks(
+        partial(_chunk, steps=steps, horizon=at),
+        lambda pairs: (pairs[0] + np.arange(_PAIRS), key, *shared[pairs[0] // _PAIRS % len(shared)]),
+        chunks,
+        threads=True,
+        # [..., side, pair] to [..., pair, side], so that a path is numbered beside its mirror image
+        finish=partial(jax.tree.map, lambda part: np.stack(np.split(part.astype(float, copy=False), 2, axis=-1), -1)),
+    )
 
     times, total = model.step * np.arange(1, steps + 1), 2 * (chunks[-1][-1] + 1)
     today = np.exp(-model.step * np.cumsum(model.forwards))
     start = -np.log(today[seen - 1]) / (model.step * seen)
     gaps, squares, values, fan = np.zeros(steps), np.zeros(steps), [], _Histogram((steps, len(seen)))
     with _scenario_writer(scenario_file, times, model.step * seen, start) as write:
-        for pairs, (discounts, yields, worth) in zip(chunks, stream(run, chunks, threads=True), strict=True):
+        for pairs, found in zip(chunks, results, strict=True):
+            discounts, yields, worth = take(found, (..., slice(len(pairs)), slice(None)))
             if not (np.isfinite(discounts).all() and np.isfinite(yields).all()):
                 raise JaxratesError(
                     "Some paths overflowed: the volatility is too large for this horizon. Use fewer --years."

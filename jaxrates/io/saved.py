@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,11 @@ def to_json(kind: str, version: int, content: dict[str, Any]) -> str:
         json.dumps({"format": kind, "version": version, **content}, default=lambda array: np.asarray(array).tolist())
         + "\n"
     )
+
+
+def format_of(path: str | os.PathLike[str]) -> str | None:
+    named = re.search(rb'"format":\s*"([\w.]+)"', load(path)[1])
+    return named[1].decode() if named else None
 
 
 def from_json(path: str | os.PathLike[str], kind: str, version: int) -> tuple[str, dict[str, Any]]:

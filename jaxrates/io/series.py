@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError, warn
 from jaxrates.io.merge import Block, merge
-from jaxrates.io.numbers import is_missing, is_number
+from jaxrates.io.numbers import is_missing, is_number, parse_numbers
 from jaxrates.io.options import ReadOptions
 from jaxrates.io.publishers import series_names
 from jaxrates.io.sheets import NoTableError, Sheet, from_one_sheet
@@ -46,3 +47,27 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> Block:
     return Block(
         table.dates(), list(names.values()), table.numbers(list(names), amounts=list(names)).values, table.place
     )
+
+
+def read_column(source: Any, **spelling: Any) -> pd.Series:
+    """The one series in a file, which need have no dates."""
+    options = ReadOptions(**spelling)
+
+    def read(sheet: Sheet) -> pd.Series:
+        if sheet.cells.shape[1] > 1:
+            table = merge([_read_sheet(sheet, options)], str, lambda value: f"{value:.10g}")
+            if table.shape[1] > 1:
+                raise InputError(f"{sheet.name} has {table.shape[1]} columns of numbers. Keep one.")
+            return table.iloc[:, 0]
+        first = int(not is_number(sheet.head[0, 0]))
+        cells = sheet.cells[0].iloc[first:]
+        numbers = parse_numbers(
+            cells,
+            lambda row: sheet.place(row + first),
+            asked=options.decimal,
+            usual=None,
+            large=np.zeros(len(cells), bool),
+        )
+        return pd.Series(numbers.values, name=sheet.head[0, 0] if first else sheet.file)
+
+    return from_one_sheet(source, options, read)

@@ -10,9 +10,11 @@ import jax
 import numpy as np
 
 from jaxrates.errors import InputError, JaxratesError
+from jaxrates.numerics.devices import sharded
 
 # Row numbers, and the arguments that those rows share.
 Group = tuple[np.ndarray, tuple[Any, ...]]
+Finish = Callable[[Any], Any] | None
 
 
 def require_float64() -> None:
@@ -26,7 +28,7 @@ def require_float64() -> None:
 def random_key(seed: int) -> jax.Array:
     if not 0 <= seed < 2**63:
         raise InputError(f"The seed must be a whole number from 0 to 2**63 - 1; got {seed}.")
-    return jax.random.key(seed)
+    return jax.random.PRNGKey(seed)  # plain integers, which can be sent to other hosts like any array
 
 
 def padded(values: np.ndarray, least: int, fill: float = 0.0, axis: int = 0) -> np.ndarray:
@@ -49,20 +51,24 @@ def equal_rows(mask: np.ndarray) -> list[np.ndarray]:
     return np.split(np.argsort(pattern, kind="stable"), np.cumsum(counts)[:-1])
 
 
-def map_rows(kernel: Callable[..., Any], rows: Any, *shared: Any, chunk: int, threads: bool = False) -> Any:
+def map_rows(
+    kernel: Callable[..., Any], rows: Any, *shared: Any, chunk: int, threads: bool = False, finish: Finish = None
+) -> Any:
     """`kernel(rows, *shared)` on chunks of the leading axis, gathered into NumPy arrays."""
     count = len(jax.tree.leaves(rows)[0])
-    return map_groups(kernel, rows, [(np.arange(count), shared)], chunk=chunk, threads=threads)
+    return map_groups(kernel, rows, [(np.arange(count), shared)], chunk=chunk, threads=threads, finish=finish)
 
 
 def map_groups(
-    kernel: Callable[..., Any], rows: Any, groups: Iterable[Group], *, chunk: int, threads: bool = False
+    kernel: Callable[..., Any],
+    rows: Any,
+    groups: Iterable[Group],
+    *,
+    chunk: int,
+    threads: bool = False,
+    finish: Finish = None,
 ) -> Any:
-    """Like `map_rows`, where each group of rows has shared arguments of its own. Rows in no group come out NaN.
-
-    `threads` spreads chunks over the cores, which XLA does not do for a loop of small steps. Leave it off for
-    a kernel that calls LAPACK on a batch: two such calls at once can wait for each other's workers for ever.
-    """
+    """Like `map_rows`, where each group of rows has shared arguments of its own. Rows in no group come out NaN."""
     require_float64()
     jobs = [
         (members[start : start + chunk], shared)
@@ -70,23 +76,43 @@ def map_groups(
         for start in range(0, len(members), chunk)
     ]
 
-    def run(job: Group) -> Any:
-        members, shared = job
-        return jax.tree.map(np.asarray, kernel(take(rows, np.resize(members, chunk)), *shared))
+    def arguments(job: Group) -> tuple[Any, ...]:
+        return take(rows, np.resize(job[0], chunk)), *job[1]
 
     count, gathered = len(jax.tree.leaves(rows)[0]), None
-    for (members, _), result in zip(jobs, stream(run, jobs, threads=threads), strict=True):
+    results = run_chunks(kernel, arguments, jobs, threads=threads, finish=finish)
+    for (members, _), result in zip(jobs, results, strict=True):
         gathered = jax.tree.map(lambda leaf: _blank(count, leaf), result) if gathered is None else gathered
         for whole, part in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
             whole[members] = part[: len(members)]
     return gathered
 
 
-def stream(work: Callable[[Any], Any], jobs: Sequence[Any], *, threads: bool) -> Iterator[Any]:
-    """`work(job)` for each job, in order, with only a few results held at a time."""
-    # The first runs alone, so that only one thread compiles.
-    yield from map(work, jobs[:1] if threads else jobs)
+def run_chunks(
+    kernel: Callable[..., Any],
+    arguments: Callable[[Any], tuple[Any, ...]],
+    jobs: Sequence[Any],
+    *,
+    threads: bool,
+    finish: Finish = None,
+) -> Iterator[Any]:
+    """`kernel(*arguments(job))` as NumPy arrays, in order. With several devices, each takes a job at a time.
+
+    `finish` is work on the host for each result. `threads` spreads jobs over one CPU's cores, which XLA does not do for
+    a loop of small steps. Leave it off for a kernel that calls LAPACK on a batch: two such calls at once in one process
+    can wait for each other's workers for ever.
+    """
+    done = finish or (lambda result: result)
+    shares_cores = jax.default_backend() == "cpu" and jax.local_device_count() > 1
+    if jax.device_count() > 1 and len(jobs) > 1 and (threads or not shares_cores):
+        return map(done, sharded(kernel, map(arguments, jobs)))
+    return _in_threads(lambda job: done(jax.tree.map(np.asarray, kernel(*arguments(job)))), jobs, threads)
+
+
+def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) -> Iterator[Any]:
+    """Only a few results are held at a time."""
     if not threads or len(jobs) < 2:
+        yield from map(work, jobs)
         return
     # New threads do not inherit a `with jax.enable_x64()` or `with jax.default_device()` of the caller.
     x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
@@ -96,9 +122,12 @@ def stream(work: Callable[[Any], Any], jobs: Sequence[Any], *, threads: bool) ->
             return work(job)
 
     workers = min(os.cpu_count() or 1, 8)
+    # Of many jobs the first runs alone, so that only one thread compiles. A few long ones all start at once.
+    alone = int(len(jobs) > 4)
+    yield from map(work, jobs[:alone])
     with ThreadPoolExecutor(workers) as pool:
         waiting: deque[Future[Any]] = deque()
-        for job in jobs[1:]:
+        for job in jobs[alone:]:
             waiting.append(pool.submit(in_thread, job))
             if len(waiting) > 3 * workers:
                 yield waiting.popleft().result()

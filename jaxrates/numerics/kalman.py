@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrates.numerics.linalg import sweep
+
 
 class StateSpace(NamedTuple):
     """state' = drift + transition @ state + shock; series = offset + loadings @ state + independent noise.
@@ -36,17 +38,6 @@ def _product(left: Array, right: Array) -> Array:
     return sum(left[:, k : k + 1] * right[k : k + 1] for k in range(len(right)))  # type: ignore[return-value]
 
 
-def _invert(matrix: Array) -> tuple[Array, Array]:
-    """The inverse and determinant of a small positive definite matrix, by sweeping. It adds no jitter."""
-    index, determinant = jnp.arange(len(matrix)), jnp.ones(())
-    for k in range(len(matrix)):
-        pivot = matrix[k, k]
-        column = jnp.where(index == k, -1.0, matrix[k])
-        kept = jnp.where((index == k)[:, None] | (index == k)[None], 0.0, matrix)
-        matrix, determinant = kept - jnp.outer(column, column) / pivot, determinant * pivot
-    return -matrix, determinant
-
-
 def kalman_filter(system: StateSpace, series: Float[ArrayLike, "time series"]) -> Filtered:
     """NaN is missing. The work on the series is done for all periods at once, which leaves the loop only the states.
 
@@ -62,8 +53,8 @@ def kalman_filter(system: StateSpace, series: Float[ArrayLike, "time series"]) -
 
     def step(state: tuple[Array, Array], seen: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
         (mean, covariance), (pull, added) = state, seen
-        before, spread = _invert(covariance)
-        updated, sharpness = _invert(before + added)
+        before, spread = sweep(covariance)
+        updated, sharpness = sweep(before + added)
         surprise = pull - _product(added, mean)
         move = _product(updated, surprise)
         ahead = (
@@ -90,7 +81,7 @@ def kalman_smoother(
 
     def step(later: tuple[Array, Array], now: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         ahead = transition @ now[1] @ transition.T + system.shock_covariance
-        gain = now[1] @ transition.T @ _invert(ahead)[0]
+        gain = now[1] @ transition.T @ sweep(ahead)[0]
         smoothed = (
             now[0] + gain @ (later[0] - system.drift - transition @ now[0]),
             now[1] + gain @ (later[1] - ahead) @ gain.T,

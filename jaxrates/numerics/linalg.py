@@ -26,6 +26,17 @@ def eliminate(
     return jax.lax.fori_loop(0, size, clear_column, jnp.concatenate([columns, targets]))[size:]
 
 
+def sweep(matrix: Array) -> tuple[Array, Array]:
+    """The inverse and determinant of a small positive definite matrix, by sweeping. It adds no jitter."""
+    index, determinant = jnp.arange(len(matrix)), jnp.ones(())
+    for k in range(len(matrix)):
+        pivot = matrix[k, k]
+        column = jnp.where(index == k, -1.0, matrix[k])
+        kept = jnp.where((index == k)[:, None] | (index == k)[None], 0.0, matrix)
+        matrix, determinant = kept - jnp.outer(column, column) / pivot, determinant * pivot
+    return -matrix, determinant
+
+
 def project(
     columns: Sequence[Float[Array, " row"]], target: Float[Array, " row"]
 ) -> tuple[Float[Array, " column"], Float[Array, " row"]]:

@@ -3,7 +3,6 @@
 import html
 import os
 import textwrap
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ from jaxrates import __version__
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
-from jaxrates.errors import InputError, JaxratesWarning
+from jaxrates.errors import InputError, quietly
 from jaxrates.factors.hedge import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
@@ -26,6 +25,7 @@ from jaxrates.report.market import curve_section, factor_blocks, quality_section
 from jaxrates.report.outlook import outlook_blocks
 from jaxrates.report.policy import policy_blocks
 from jaxrates.report.premium import premium_blocks, spanning_blocks
+from jaxrates.report.risk import loss_blocks
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,6 +53,7 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
     sections = [
         answer(hedge),
         risks(risk),
+        _if_possible("How much could be lost", lambda: loss_blocks(known, risk.portfolio)),
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_blocks(known)),
         _if_possible("The term premium", lambda: premium_blocks(known)),
@@ -75,9 +76,7 @@ def build_page(*figures: Figure, title: str) -> Report:
 
 def _if_possible(title: str, build: Callable[[], Sequence[Block]]) -> Section:
     try:
-        # A section's own model choices are the page's, so their warnings are not the user's to act on.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", JaxratesWarning)
+        with quietly():
             return Section(title, build())
     except InputError as problem:
         return Section(title, [Block("note", f"Left out. {problem}")])

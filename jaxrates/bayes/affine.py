@@ -1,0 +1,150 @@
+"""The latent affine model through its Kalman likelihood, with bands on the premium and on spanning weights."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.affine.anchored import Layout, starting_speeds, state_space, unpack
+from jaxrates.affine.fit import lay_out, observed
+from jaxrates.affine.model import spanning_weights, term_premia
+from jaxrates.bayes.engine import Problem, sample
+from jaxrates.bayes.posterior import Posterior, credible
+from jaxrates.bayes.tails import observe
+from jaxrates.curves.history import Curves
+from jaxrates.errors import InputError
+from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.batching import map_rows, random_key
+from jaxrates.numerics.kalman import kalman_filter, kalman_smoother
+
+_BOND_MONTHS = {1: (3, 120), 2: (3, 24, 120), 3: (3, 24, 60, 120)}
+_SPANNED_YEARS = np.array([1, 3, 7, 15, 20, 30])
+
+
+class AffinePriors(NamedTuple):
+    """For monthly steps. Speeds of mean reversion are a year; each `*_spread` is a standard deviation, of the logarithm
+    where the quantity is positive."""
+
+    slowest_speed: float = 0.03
+    slowest_spread: float = 0.05
+    speed_gap: float = 0.5
+    pricing_drift_pct: float = 1.0
+    drift_bp: float = 20.0
+    persistence: float = 0.96
+    persistence_spread: float = 0.1
+    shock_bp: float = 20.0
+    noise_bp: float = 8.0
+    scale_spread: float = 1.0
+
+
+def affine_parameters(size: int, priors: AffinePriors) -> Array:
+    """As the point fit's one vector. The speeds are in order, since the likelihood cannot tell them apart."""
+    slowest = numpyro.sample("raw_slowest", dist.Normal(priors.slowest_speed, priors.slowest_spread))
+    gaps = jnp.zeros(0)
+    if size > 1:
+        # The data fix the mean of the faster speeds far better than their difference, so those are sampled apart.
+        gaps = numpyro.sample("raw_gap", dist.LogNormal(jnp.log(priors.speed_gap), priors.scale_spread))[None]
+    if size > 2:
+        gaps = gaps * (1 + numpyro.sample("raw_split", dist.Beta(2.0, 2.0)) * np.array([-1.0, 1.0]))
+    speeds = numpyro.deterministic("speeds", slowest + jnp.pad(gaps, (1, 0)))
+    # The chain of hidden states multiplies this drift by about one over the faster speeds; undoing that straightens it.
+    pricing_drift = numpyro.sample("pricing_drift_pct", dist.Normal(0.0, priors.pricing_drift_pct)) * speeds[1:].prod()
+    drift = numpyro.sample("drift_bp", dist.Normal(0.0, priors.drift_bp).expand([size]))
+    phi = numpyro.sample("phi", dist.Normal(priors.persistence * jnp.eye(size), priors.persistence_spread))
+    own = numpyro.sample("shock_bp", dist.LogNormal(jnp.log(priors.shock_bp), priors.scale_spread).expand([size]))
+    cross = numpyro.sample("cross_shock_bp", dist.Normal(0.0, priors.shock_bp).expand([size * (size - 1) // 2]))
+    noise = numpyro.sample("noise_bp", dist.LogNormal(jnp.log(priors.noise_bp), priors.scale_spread))
+    parts = [
+        speeds,
+        pricing_drift[None],
+        drift / 100,
+        phi.ravel(),
+        jnp.log(own / 1e4),
+        cross / 100,
+        jnp.log(noise / 1e4)[None],
+    ]
+    return numpyro.deterministic("raw_parameters", jnp.concatenate(parts))
+
+
+def affine_posterior_model(yields: Array, priors: AffinePriors, layout: Layout) -> None:
+    """`yields` [month, maturity] are in decimals, with NaN where missing."""
+    system = state_space(*unpack(affine_parameters(len(layout.anchors), priors), layout), layout)
+    densities, means, covariances = kalman_filter(system, yields)
+    ahead = system.loadings @ system.transition
+    expected = (system.offset + system.loadings @ system.drift)[None] + means[:-1] @ ahead.T
+    fresh = jnp.diagonal(system.loadings @ system.shock_covariance @ system.loadings.T) + system.noise_variance
+    variance = jnp.einsum("yi,tij,yj->ty", ahead, covariances[:-1], ahead) + fresh[None]
+    observe(densities, (yields[1:] - expected) / jnp.sqrt(variance))
+
+
+def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[Problem, np.ndarray, pd.DatetimeIndex]:
+    """With the rows of its yields that have a date, and those dates."""
+    if factors not in _BOND_MONTHS:
+        raise InputError(f"The Bayesian affine model takes 1 to 3 factors; got {factors}.")
+    layout, months, states, yields = lay_out(curves, 1, factors, None)
+    series, guesses = months.spread(yields.to_numpy()), starting_speeds(factors)
+    model, pricing = jax.tree.map(
+        np.asarray, observed(months.spread(states.to_numpy()), series, months.weights, layout, guesses)
+    )
+    dynamics = {
+        "drift_bp": 1e4 * model.mu,
+        "phi": model.phi,
+        "shock_bp": 1e4 * np.diag(model.sigma),
+        "cross_shock_bp": 1e4 * model.sigma[np.tril_indices(factors, -1)],
+    }
+    starts = [
+        {"raw_slowest": speeds[0], "raw_gap": speeds[-2:].mean() - speeds[0] + 0.01, "raw_split": split, "pricing_drift_pct": 0.0, **dynamics}
+        for speeds, split in ((np.sort(pricing[:-1]), 0.2), (guesses[1, :-1], 0.7))
+    ]
+    names = list(states.columns)
+    problem = Problem(
+        model=affine_posterior_model,
+        data={"yields": series[: months.slots[-1] + 1], "priors": priors},
+        options={"layout": layout},
+        starts=starts,
+        labels={"drift_bp": [names], "shock_bp": [names], "phi": [names, names]},
+        name="affine",
+        source=curves.panel.source,
+    )
+    return problem, months.slots, yields.index
+
+
+@partial(jax.jit, static_argnames="layout")
+def _consequences(rows: tuple[Array, Array], yields: Array, layout: Layout) -> tuple[Array, Array]:
+    def one_draw(row: tuple[Array, Array]) -> tuple[Array, Array]:
+        model, noise = unpack(row[0], layout)
+        means, covariances = kalman_smoother(state_space(model, noise, layout), yields)
+        premium, slope = jax.vmap(jax.value_and_grad(lambda state: term_premia(model, state[None], 120)[0, -1]))(means)
+        spread = jnp.sqrt(jnp.abs(jnp.einsum("ti,tij,tj->t", slope, covariances, slope)))
+        weights = spanning_weights(model, np.array(_BOND_MONTHS[len(model.mu)]), 360)
+        return premium + row[1] * spread, weights[12 * _SPANNED_YEARS - 1]
+
+    return jax.lax.map(one_draw, rows)
+
+
+def sample_affine(
+    curves: Curves, factors: int = 3, *, priors: AffinePriors | None = None, **sampling: Any
+) -> Posterior:
+    """The posterior of `fit_affine(curves, "kalman")`, with the tables `term_premium_10y_pct` and `spanning_weights`."""
+    problem, rows, dates = affine_problem(curves, factors, priors or AffinePriors())
+    found = sample(problem, **sampling)
+    draws = found.thinned(500)["raw_parameters"]
+    # The states are uncertain too, so each draw takes its own error in them.
+    errors = np.asarray(jax.random.normal(random_key(sampling.get("seed", 0)), (len(draws),)))
+    kernel = partial(_consequences, layout=problem.options["layout"])
+    premium, weights = map_rows(kernel, (draws, errors), problem.data["yields"], chunk=50, threads=True)
+    cells = [
+        f"{years}Y zero in {tenor_label(months / 12)}" for years in _SPANNED_YEARS for months in _BOND_MONTHS[factors]
+    ]
+    tables = {
+        "term_premium_10y_pct": credible(100 * premium[:, rows], dates.rename("date")),
+        "spanning_weights": credible(weights, pd.Index(cells, name="weight")),
+    }
+    return replace(found, tables={**tables, **found.tables}, details={"plot": "term_premium_10y_pct"})

@@ -1,0 +1,152 @@
+"""Level, slope and curvature with the scores integrated out, and the hedge that follows."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.bayes.engine import Problem, sample
+from jaxrates.bayes.posterior import Posterior, credible
+from jaxrates.bayes.tails import has_fat_tails, log_density, observe, sample_dof
+from jaxrates.curves.curve import Curve
+from jaxrates.curves.exposures import key_rate_dv01
+from jaxrates.curves.history import Curves
+from jaxrates.errors import InputError
+from jaxrates.factors.bonds import hedge_bonds
+from jaxrates.factors.fit import Factors, fit_factors
+from jaxrates.factors.model import FACTOR_NAMES
+from jaxrates.market.dates import typical_spacing
+from jaxrates.market.portfolio import CashFlows, Portfolio
+from jaxrates.market.tenors import Tenors, tenor_label
+
+
+class FactorPriors(NamedTuple):
+    """In basis points a month, scaled by the square root of time for other data. Each `*_spread` is of a logarithm."""
+
+    loading_bp: float = 10.0
+    loading_spread: float = 1.0
+    noise_bp: float = 3.0
+    noise_spread: float = 0.5
+    drift_bp: float = 5.0
+    dof: float = 20.0
+
+
+def shapes(size: int) -> np.ndarray:
+    """Orthogonal columns of mean square one: flat, a line, a hump, and then the rest."""
+    position = np.linspace(-1, 1, size)
+    basis, triangle = np.linalg.qr(np.column_stack([position**0, position, -(position**2)]), "complete")
+    return np.sqrt(size) * basis * np.append(np.sign(np.diag(triangle)), np.ones(size - 3))
+
+
+def factor_parameters(size: int, priors: FactorPriors) -> tuple[Array, Array, Array]:
+    """Loadings, noise and drift. The loadings are triangular in `shapes`, which leaves them no freedom to turn."""
+    rows, columns = np.tril_indices(size, -1, 3)
+    own = numpyro.sample("raw_own", dist.LogNormal(jnp.log(priors.loading_bp), priors.loading_spread).expand([3]))
+    rest = numpyro.sample("raw_rest", dist.Normal(0.0, priors.loading_bp).expand([len(rows)]))
+    noise = numpyro.sample("noise_bp", dist.LogNormal(jnp.log(priors.noise_bp), priors.noise_spread).expand([size]))
+    drift = numpyro.sample("drift_bp", dist.Normal(0.0, priors.drift_bp).expand([size]))
+    loadings = shapes(size) @ (jnp.eye(size, 3) * own[None]).at[rows, columns].set(rest)
+    return loadings, noise, drift
+
+
+def factor_posterior_model(changes: Array, reference: Array, priors: FactorPriors, fat_tails: bool = False) -> None:
+    """`changes` [period, maturity] are in basis points. With fat tails, loadings and noise are scales of a joint t.
+
+    The likelihood cannot see a rotation of the factors, so `loadings_bp` takes the one nearest to `reference`.
+    """
+    loadings, noise, drift = factor_parameters(changes.shape[1], priors)
+    left, _, right = jnp.linalg.svd(loadings.T @ reference)
+    numpyro.deterministic("loadings_bp", loadings @ left @ right)
+    dof = sample_dof(2.0, priors.dof) if fat_tails else None
+    covariance, gaps = loadings @ loadings.T + jnp.diag(noise**2), changes - drift[None]
+    root = jnp.linalg.cholesky(covariance)
+    distance = ((gaps @ jnp.linalg.inv(root).T) ** 2).sum(axis=1)
+    densities = log_density(distance, 2 * jnp.log(jnp.diagonal(root)).sum(), changes.shape[1], dof)
+    observe(densities, gaps / jnp.sqrt(jnp.diagonal(covariance))[None])
+
+
+def factor_problem(fit: Factors, errors: str, priors: FactorPriors) -> Problem:
+    changes = 1e4 * fit.changes.dropna()
+    size, tenors = changes.shape[1], [tenor_label(years) for years in changes]
+    if size < 6:
+        raise InputError(f"Three factors and their noise need six maturities to tell apart; there are {size}.")
+    months = typical_spacing(fit.changes.index) / 30.5
+    scaled = {name: value * np.sqrt(months) for name, value in priors._asdict().items() if name.endswith("_bp")}
+    mix = shapes(size).T @ (1e4 * fit.loadings.to_numpy()) / size
+    turn, triangle = np.linalg.qr(mix[:3].T)
+    mix = mix @ turn * np.sign(np.diag(triangle))
+    start = {
+        "raw_own": np.diag(mix),
+        "raw_rest": mix[np.tril_indices(size, -1, 3)],
+        "noise_bp": 1e4 * np.sqrt(fit.model.noise_variance) + 0.1,
+        "drift_bp": changes.mean().to_numpy(),
+    }
+    return Problem(
+        model=factor_posterior_model,
+        data={
+            "changes": changes.to_numpy(),
+            "reference": 1e4 * fit.loadings.to_numpy(),
+            "priors": priors._replace(**scaled),
+        },
+        options={"fat_tails": has_fat_tails(errors)},
+        starts=[start],
+        labels={"loadings_bp": [tenors, FACTOR_NAMES], "noise_bp": [tenors], "drift_bp": [tenors]},
+        name="factors",
+        source=fit.source,
+    )
+
+
+def sample_factors(
+    curves: Curves,
+    portfolio: Portfolio | None = None,
+    using: Tenors | Portfolio | None = None,
+    *,
+    errors: str = "gaussian",
+    priors: FactorPriors | None = None,
+    **sampling: Any,
+) -> Posterior:
+    """The posterior of three factors in the changes from each date to the next, `gaussian` or `student-t`.
+
+    A portfolio adds the tables `factor_exposures`, `factor_durations_pct` and `hedge_face`, on the last curve. In the
+    last, `best` minimises the variance over the whole posterior.
+    """
+    fit = fit_factors(curves)
+    problem = factor_problem(fit, errors, priors or FactorPriors())
+    exposed = None if portfolio is None else _exposures(portfolio, using, curves.last, fit.loadings.index.to_numpy())
+    found = sample(problem, **sampling)
+    tables = {} if exposed is None else _hedge_tables(found.thinned(), *exposed)
+    return replace(found, tables={**tables, **found.tables}, details={"plot": "loadings_bp"})
+
+
+def _exposures(
+    portfolio: Portfolio, using: Tenors | Portfolio | None, curve: Curve, keys: np.ndarray
+) -> tuple[np.ndarray, pd.Index, float]:
+    """Gains per basis point at each maturity, of the portfolio and then each bond; the bonds; and percent per unit."""
+    flows, risk = portfolio.cash_flows(curve.date), curve.exposures(portfolio)
+    bonds = hedge_bonds(using, "zero", curve, float(flows.times[-1]))
+    each = [CashFlows(bonds.times[bonds.row == row], bonds.fixed[bonds.row == row]) for row in range(len(bonds.table))]
+    gains = -np.array([key_rate_dv01(curve.shape, part, keys) for part in (flows, *each)])
+    if np.linalg.matrix_rank(gains[1:]) < len(each):
+        raise InputError("Some of the hedge bonds move alike at the maturities modelled. Choose fewer with --using.")
+    return gains, bonds.table.index.rename("bond"), 100 * risk._per_value
+
+
+def _hedge_tables(
+    draws: dict[str, np.ndarray], gains: np.ndarray, bonds: pd.Index, percent: float
+) -> dict[str, pd.DataFrame]:
+    widen = np.sqrt(draws["dof"] / (draws["dof"] - 2))[:, None, None] if "dof" in draws else 1.0
+    by_factor, by_noise = widen * gains @ draws["loadings_bp"], widen * gains * draws["noise_bp"][:, None]
+    covariances = by_factor @ by_factor.mT + by_noise @ by_noise.mT
+    overall = covariances.mean(axis=0) + np.cov(gains @ draws["drift_bp"].T)
+    faces = -np.linalg.solve(covariances[:, 1:, 1:], covariances[:, 1:, :1])
+    names = pd.Index(FACTOR_NAMES, name="factor")
+    return {
+        "factor_exposures": credible(by_factor[:, 0], names),
+        "factor_durations_pct": credible(-percent * by_factor[:, 0], names),
+        "hedge_face": credible(faces, bonds).assign(best=-np.linalg.solve(overall[1:, 1:], overall[1:, 0])),
+    }

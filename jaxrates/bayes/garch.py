@@ -1,0 +1,82 @@
+"""GARCH(1,1) with Gaussian or Student-t errors."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.bayes.engine import Problem, sample
+from jaxrates.bayes.posterior import Posterior, credible
+from jaxrates.bayes.tails import has_fat_tails, log_density, observe, sample_dof
+from jaxrates.errors import InputError
+from jaxrates.gamma.garch import NAMES, fit_garch, return_table
+from jaxrates.market.prices import Prices
+from jaxrates.numerics.garch import garch_variance
+
+
+class GarchPriors(NamedTuple):
+    """For returns in percent. alpha + beta is Beta(`persistence`, 1), and alpha's share of it Beta(1.5, `smoothness`)."""
+
+    mean_pct: float = 0.5
+    omega: float = 0.03
+    omega_spread: float = 2.0
+    persistence: float = 8.0
+    smoothness: float = 6.0
+    dof: float = 20.0
+
+
+def garch_posterior_model(returns: Array, priors: GarchPriors, fat_tails: bool = True) -> None:
+    mu = numpyro.sample("mu", dist.Normal(0.0, priors.mean_pct))
+    omega = numpyro.sample("omega", dist.LogNormal(jnp.log(priors.omega), priors.omega_spread))
+    persistence = numpyro.sample("persistence", dist.Beta(priors.persistence, 1.0))
+    share = numpyro.sample("raw_share", dist.Beta(1.5, priors.smoothness))
+    alpha, beta = (
+        numpyro.deterministic("alpha", persistence * share),
+        numpyro.deterministic("beta", persistence * (1 - share)),
+    )
+    dof = sample_dof(2.0, priors.dof) if fat_tails else None
+    variance = garch_variance(jnp.stack([mu, omega, alpha, beta]), returns, jnp.ones(len(returns)))
+    squared_scale = variance if dof is None else variance * (dof - 2) / dof
+    errors = (returns - mu) / jnp.sqrt(squared_scale)
+    observe(log_density(errors**2, jnp.log(squared_scale), 1, dof), errors)
+
+
+def garch_problem(percent: pd.Series, errors: str, priors: GarchPriors) -> Problem:
+    mu, omega, alpha, beta = fit_garch(percent).estimates.iloc[0][list(NAMES)].astype(float)
+    persistence, share = np.clip([alpha + beta, alpha / (alpha + beta)], 0.005, 0.995)
+    return Problem(
+        model=garch_posterior_model,
+        data={"returns": percent.to_numpy(float), "priors": priors},
+        options={"fat_tails": has_fat_tails(errors)},
+        starts=[{"mu": mu, "omega": max(omega, 1e-4 * percent.var()), "persistence": persistence, "raw_share": share}],
+        name="garch",
+        source=f"percent returns of {percent.name}",
+    )
+
+
+def sample_garch(
+    returns: Prices | pd.Series, *, errors: str = "student-t", priors: GarchPriors | None = None, **sampling: Any
+) -> Posterior:
+    """From one series of prices, or of returns in percent. The table `volatility_pct` has each day's, with its band."""
+    table = return_table(returns) * (100 if isinstance(returns, Prices) else 1)
+    if table.shape[1] != 1:
+        raise InputError(f"This model takes one series; got {table.shape[1]}.")
+    percent = table.iloc[:, 0].dropna()
+    found = sample(garch_problem(percent, errors, priors or GarchPriors()), **sampling)
+    draws = np.column_stack([found.thinned(200)[name] for name in NAMES])
+    variances = jax.jit(jax.vmap(garch_variance, (0, None, None)))(
+        draws, percent.to_numpy(float), np.ones(len(percent))
+    )
+    index = (
+        percent.index.rename("date")
+        if isinstance(percent.index, pd.DatetimeIndex)
+        else pd.RangeIndex(len(percent), name="period")
+    )
+    tables = {"volatility_pct": credible(np.sqrt(variances), index), **found.tables}
+    return replace(found, tables=tables, details={"plot": "volatility_pct"})

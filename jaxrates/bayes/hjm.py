@@ -1,0 +1,223 @@
+"""HJM volatilities that are smooth across maturity, and depend on the level of rates only as far as the data insist."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jaxtyping import Array
+from scipy.interpolate import CubicSpline
+
+from jaxrates.bayes.engine import Problem, sample
+from jaxrates.bayes.posterior import Posterior
+from jaxrates.bayes.tails import log_density, observe
+from jaxrates.curves.curve import key_maturities
+from jaxrates.curves.history import Curves
+from jaxrates.errors import InputError, one_of
+from jaxrates.hjm.changes import STEP, choose_pivots, forward_changes
+from jaxrates.hjm.dynamics import Volatility, loading
+from jaxrates.hjm.estimate import forward_change
+from jaxrates.hjm.fit import VOLATILITIES
+from jaxrates.hjm.model import HjmModel
+from jaxrates.market.dates import day_numbers, iso
+from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.linalg import sweep
+
+_FEWEST_QUARTERS = 20
+_PIVOT_NOISE_BP = 0.5
+_POWERS = ("linear", "square", "cube")
+
+
+class HjmPriors(NamedTuple):
+    """`loading_bp` is a year. Loadings stay alike over `smoothness` in log maturity. `noise_bp` is a quarter."""
+
+    loading_bp: float = 70.0
+    smoothness: float = 1.5
+    rise: float = 1.0
+    price_of_risk: float = 0.25
+    noise_bp: float = 20.0
+    noise_spread: float = 0.7
+
+
+class Knots(NamedTuple):
+    """The segments at which the spline of loadings is pinned, and those of them that define the factors."""
+
+    segments: tuple[int, ...]
+    pivots: tuple[int, ...]
+
+    @property
+    def positions(self) -> np.ndarray:
+        return np.log(STEP * (np.array(self.segments) + 1))
+
+    @property
+    def spline(self) -> np.ndarray:
+        """[segment, knot]: from loadings at the knots to every segment's."""
+        every = np.log(STEP * np.arange(2, self.segments[-1] + 2))
+        return CubicSpline(self.positions, np.eye(len(self.segments)), bc_type="natural")(every)
+
+
+def _multiplier(rise: Any, caps: Any, levels: Any) -> Array:
+    """[date, factor]. At the cap it is one plus the sum of the three rises."""
+    return loading(jnp.pad(rise, ((1, 0), (0, 0)), constant_values=1.0)[:, None], 1.0, levels / caps[None])
+
+
+def _smooth_loadings(knots: Knots, priors: HjmPriors) -> Array:
+    """[knot, factor] from a Matern process. A factor leaves the earlier factors' own forwards alone, as in the point
+    fit.
+    """
+    apart = np.sqrt(3) * np.abs(knots.positions[:, None] - knots.positions) / priors.smoothness
+    kernel, columns = priors.loading_bp**2 * (1 + apart) * jnp.exp(-apart), []
+    for factor in range(len(knots.pivots)):
+        fixed = np.isin(knots.segments, knots.pivots[:factor])
+        order = np.argsort(~fixed, kind="stable")
+        root = jnp.linalg.cholesky(kernel[order][:, order])[factor:, factor:]
+        free = numpyro.sample(
+            f"raw_loadings_{factor + 1}", dist.MultivariateNormal(jnp.zeros(len(root)), scale_tril=root)
+        )
+        columns.append(jnp.zeros(len(fixed)).at[order[factor:]].set(free))
+    return numpyro.deterministic("loadings_bp", jnp.stack(columns, axis=1))
+
+
+def hjm_moments(
+    levels: Array, caps: Array, typical: Array, priors: HjmPriors, knots: Knots, cubic: bool
+) -> tuple[Array, ...]:
+    """A quarter's mean change [date, knot], its loadings on unit shocks [date, knot, factor], and the noise, in bp."""
+    count, rows = len(knots.pivots), np.array(knots.segments) - 1
+    others = np.flatnonzero(~np.isin(knots.segments, knots.pivots))
+    usual = _smooth_loadings(knots, priors)
+    prices = numpyro.sample("price_of_risk", dist.Normal(0.0, priors.price_of_risk).expand([count]))
+    noise = numpyro.sample(
+        "noise_bp", dist.LogNormal(jnp.log(priors.noise_bp), priors.noise_spread).expand([len(others)])
+    )
+    # Its mode is zero, which is constant volatility, and its tail is long enough for the data to overrule that.
+    shrunk = dist.FoldedDistribution(dist.StudentT(4.0, 0.0, priors.rise * jnp.ones((3, count))))
+    rise = numpyro.sample("rise", shrunk) if cubic else jnp.zeros((3, count))
+    scale = _multiplier(rise, caps, levels) / _multiplier(rise, caps, typical[None])
+    earlier = (np.cumsum(knots.spline, axis=0) - knots.spline)[rows]
+    before, own = (scale.T[..., None] * part.T[:, None] / 1e4 for part in (earlier @ usual, usual))
+    mean = forward_change(before, own, prices[:, None, None] + jnp.zeros_like(own))
+    # The factors are the pivots' own moves, as in the point fit. With noise there too, they could trade places.
+    return (
+        1e4 * mean,
+        1e4 * np.sqrt(STEP) * jnp.moveaxis(own, 0, -1),
+        jnp.full(len(rows), _PIVOT_NOISE_BP).at[others].set(noise),
+    )
+
+
+def hjm_posterior_model(
+    changes: Array, levels: Array, caps: Array, typical: Array, priors: HjmPriors, knots: Knots, cubic: bool = True
+) -> None:
+    """`changes` [date, knot] are in bp over quarters that do not overlap.
+
+    NaN is missing, and the shocks are integrated out. `levels` [date, factor] are the pivots' forwards, and
+    `loadings_bp` holds where they are at `typical`.
+    """
+    mean, sizes, noise = hjm_moments(levels, caps, typical, priors, knots, cubic)
+    seen = jnp.where(jnp.isnan(changes), 0.0, 1.0)
+    gaps, scaled = seen * (jnp.nan_to_num(changes) - mean) / noise[None], (seen / noise[None])[..., None] * sizes
+    inverse, determinant = jax.vmap(sweep)(
+        jnp.eye(sizes.shape[2])[None] + (scaled[..., None] * scaled[:, :, None]).sum(axis=1)
+    )
+    pull = (scaled * gaps[..., None]).sum(axis=1)
+    distance = (gaps**2).sum(axis=1) - (pull[..., None] * inverse * pull[:, None]).sum(axis=(1, 2))
+    densities = log_density(distance, jnp.log(determinant) + seen @ jnp.log(noise**2), seen.sum(axis=1), None)
+    observe(densities, (changes - mean) / jnp.sqrt((sizes**2).sum(axis=2) + noise[None] ** 2))
+
+
+def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors) -> tuple[Problem, pd.DatetimeIndex]:
+    """With the day on which each of its quarters starts."""
+    data = forward_changes(curves)
+    segments, days, rows = data.changes.shape[1], day_numbers(data.dates), [0]
+    while (following := int(np.searchsorted(days, days[rows[-1]] + 89))) < len(days):
+        rows.append(following)
+    pivots = choose_pivots(curves, segments, None)[:factors]
+    keys = np.union1d(np.round(key_maturities(0.5, STEP * (segments + 1)) / STEP).astype(int) - 1, [segments])
+    keys = np.union1d(
+        [key for key in keys if np.abs(np.log((key + 1) / (pivots + 1))).min(initial=1) > 0.15 or key == segments],
+        pivots,
+    )
+    if not 1 <= factors <= min(len(keys) // 2, len(pivots)) or len(rows) < _FEWEST_QUARTERS:
+        raise InputError(
+            f"This model needs {_FEWEST_QUARTERS} quarters, and two key maturities for each factor; there are "
+            f"{len(rows)} and {len(keys)}, for {factors} factors."
+        )
+    knots = Knots(tuple(keys.tolist()), tuple(pivots.tolist()))
+    changes, levels = (
+        1e4 * np.where(data.covered, data.changes, np.nan)[rows][:, keys - 1],
+        data.forwards[rows][:, pivots],
+    )
+    left, start = pd.DataFrame(changes).cov().fillna(0.0).to_numpy() / STEP, {}
+    for factor, own in enumerate(np.searchsorted(keys, pivots)):
+        column = left[own] / np.sqrt(max(left[own, own], 1.0))
+        left, start[f"raw_loadings_{factor + 1}"] = (
+            left - np.outer(column, column),
+            column[~np.isin(keys, pivots[:factor])],
+        )
+    caps = np.maximum(levels.max(axis=0), 0.001)
+    tenors, names = ([tenor_label(STEP * (segment + 1)) for segment in part] for part in knots)
+    problem = Problem(
+        model=hjm_posterior_model,
+        data={
+            "changes": changes,
+            "levels": levels,
+            "caps": caps,
+            "typical": np.median(levels, axis=0),
+            "priors": priors,
+        },
+        options={"knots": knots, "cubic": one_of("--volatility", volatility, VOLATILITIES) == "cubic"},
+        starts=[start],
+        labels={
+            "loadings_bp": [tenors, names],
+            "noise_bp": [[tenor for tenor in tenors if tenor not in names]],
+            "price_of_risk": [names],
+            "rise": [_POWERS, names],
+        },
+        name="hjm",
+        source=curves.panel.source,
+    )
+    return problem, data.dates[rows]
+
+
+def sample_hjm(
+    curves: Curves, factors: int = 3, *, volatility: str = "cubic", priors: HjmPriors | None = None, **sampling: Any
+) -> Posterior:
+    """The posterior of an HJM model. `hjm_models` turns its draws into models for `simulate_hjm`."""
+    problem, curve = hjm_problem(curves, factors, volatility, priors or HjmPriors())[0], curves.last
+    knots = problem.options["knots"]
+    details = {
+        "plot": "loadings_bp",
+        "date": iso(curve.date),
+        "forwards": curve.forward(STEP * np.arange(1, knots.segments[-1] + 2)).tolist(),
+        **{name: list(part) for name, part in knots._asdict().items()},
+        **{name: problem.data[name].tolist() for name in ("caps", "typical")},
+    }
+    return replace(sample(problem, **sampling), details=details)
+
+
+def hjm_models(posterior: Posterior, count: int = 200) -> list[HjmModel]:
+    """Draws as models. Given all at once to `simulate_hjm`, they put the parameters' uncertainty into its fans."""
+    if posterior.name != "hjm":
+        raise InputError(f"This is a posterior of the {posterior.name} model, not of the hjm model.")
+    details, draws = posterior.details, posterior.thinned(count)
+    spline = Knots(tuple(details["segments"]), tuple(details["pivots"])).spline
+    caps, typical, pivots, forwards = (np.array(details[name]) for name in ("caps", "typical", "pivots", "forwards"))
+    models = []
+    # A short simulation uses only the first few, which should not all come from one stretch of one chain.
+    for row in np.random.default_rng(0).permutation(len(draws["loadings_bp"])):
+        rise = draws["rise"][row] if "rise" in draws else np.zeros((3, len(caps)))
+        base = spline @ draws["loadings_bp"][row] / 1e4 / np.asarray(_multiplier(rise, caps, typical[None]))
+        cubic = np.vstack([np.ones(len(caps)), rise]) / caps ** np.arange(4)[:, None]
+        models.append(
+            HjmModel(
+                volatility=Volatility(base[:, None] * cubic, np.broadcast_to(caps, base.shape), pivots, STEP),
+                prices_of_risk=draws["price_of_risk"][row],
+                forwards=forwards,
+                date=pd.Timestamp(details["date"]),
+                source=f"posterior draws on {posterior.source}",
+            )
+        )
+    return models

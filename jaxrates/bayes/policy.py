@@ -1,0 +1,163 @@
+"""The question that Harju's section 7 leaves open: fat-tailed target-rate risk that moves with the calendar."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jaxtyping import Array
+from scipy.optimize import brentq
+from scipy.special import ndtr, stdtr
+
+from jaxrates.bayes.engine import Problem, sample
+from jaxrates.bayes.posterior import Posterior
+from jaxrates.bayes.tails import log_density, observe, sample_dof
+from jaxrates.errors import InputError
+from jaxrates.market.dates import day_numbers, iso
+from jaxrates.numerics.batching import take
+from jaxrates.policy.path import TENORS, StepCurves
+from jaxrates.policy.periods import jump_loadings
+from jaxrates.policy.study import PolicyStudy
+
+_MEETINGS, _WEEK = 4, 5
+_FEWEST_WEEKS = 26
+_FACTORS = ["overnight", *(f"meeting_{number + 1}" for number in range(_MEETINGS))]
+_EFFECTS = ["time_to_meeting", "meeting_this_week", "own_expected_move", "all_expected_moves"]
+_PERCENTILES = (0.1, 1, 5, 95, 99, 99.9)
+
+
+class PolicyPriors(NamedTuple):
+    """For a week. Each `*_spread` is of a logarithm; an `effect` is a change in the logarithm of the scale."""
+
+    scale_bp: float = 1.5
+    scale_spread: float = 1.0
+    effect: float = 0.5
+    dof: float = 10.0
+    weeks_between_unscheduled: float = 150.0
+    unscheduled_bp: float = 50.0
+    unscheduled_spread: float = 0.5
+
+
+def features(curves: StepCurves, length: np.ndarray) -> np.ndarray:
+    """[week, factor, effect], all known at its start. The overnight rate has none of its own."""
+    days, moves = curves.meeting_days[:, :_MEETINGS], 1e4 * np.abs(curves.jumps[:, :_MEETINGS])
+    overall = np.log1p(moves.sum(axis=1, keepdims=True) / 10) + 0 * moves
+    each = [np.log((days + 7) / 49), days < length[:, None], np.log1p(moves / 5), overall]
+    return np.pad(np.stack(each, axis=2), ((0, 0), (1, 0), (0, 0)))
+
+
+def policy_posterior_model(surprises: Array, known: Array, unscheduled: Array, priors: PolicyPriors) -> None:
+    """`surprises` [week, factor] are in bp, `known` is from `features`, and `unscheduled` marks such decisions with 1.
+
+    An ordinary week is jointly Student-t. In the others, each meeting's factor is an independent wide normal.
+    """
+    size = surprises.shape[1]
+    base = numpyro.sample("scale_bp", dist.LogNormal(jnp.log(priors.scale_bp), priors.scale_spread).expand([size]))
+    effects = numpyro.sample("effect", dist.Normal(0.0, priors.effect).expand([known.shape[2]]))
+    root = numpyro.sample("raw_correlation", dist.LKJCholesky(size, 2.0))
+    hazard = numpyro.sample("hazard", dist.Beta(1.0, priors.weeks_between_unscheduled - 1))
+    wide = numpyro.sample("unscheduled_bp", dist.LogNormal(jnp.log(priors.unscheduled_bp), priors.unscheduled_spread))
+    dof = sample_dof(1.0, priors.dof)
+    numpyro.deterministic("correlation", jnp.tril(root @ root.T, -1))
+    log_scales = jnp.log(base)[None] + known @ effects
+    errors = surprises * jnp.exp(-log_scales)
+    log_determinant = 2 * (log_scales.sum(axis=1) + jnp.log(jnp.diagonal(root)).sum())
+    ordinary = log_density(((errors @ jnp.linalg.inv(root).T) ** 2).sum(axis=1), log_determinant, size, dof)
+    emergency = log_density(errors[:, 0] ** 2, 2 * log_scales[:, 0], 1, dof)
+    emergency += dist.Normal(0.0, wide).log_prob(surprises[:, 1:]).sum(axis=1)
+    densities = jnp.where(unscheduled > 0, jnp.log(hazard) + emergency, jnp.log1p(-hazard) + ordinary)
+    observe(densities, jnp.where(unscheduled[:, None] > 0, jnp.nan, errors))
+
+
+class Weeks(NamedTuple):
+    """Weeks that do not overlap, counted back from the latest. `loadings` is [week, tenor, factor]."""
+
+    start: np.ndarray
+    end: np.ndarray
+    has_jump: np.ndarray
+    surprises: np.ndarray
+    known: np.ndarray
+    unscheduled: np.ndarray
+    loadings: np.ndarray
+
+
+def _loadings(curves: StepCurves, length: np.ndarray) -> np.ndarray:
+    by_meeting = jump_loadings(curves.meeting_days, length, np.array(TENORS))[..., :_MEETINGS]
+    return np.pad(by_meeting, ((0, 0), (0, 0), (1, 0)), constant_values=1.0)
+
+
+def weeks_of(study: PolicyStudy) -> Weeks:
+    periods = study._periods[_WEEK]
+    apart = (periods.position.max() - periods.position) % _WEEK == 0
+    periods = take(periods, apart & np.isfinite(periods.factors[:, : 1 + _MEETINGS]).all(axis=1))
+    curves, length = take(study.path.curves, study._rows[periods.position]), periods.end - periods.start
+    kinds = study.path.meetings.kinds
+    surprise_days = day_numbers(kinds.index[kinds == "unscheduled"])
+    inside = (surprise_days >= periods.start[:, None]) & (surprise_days < periods.end[:, None])
+    surprises, known = 1e4 * periods.factors[:, : 1 + _MEETINGS], features(curves, length)
+    return Weeks(
+        periods.start,
+        periods.end,
+        periods.has_jump,
+        surprises,
+        known,
+        inside.any(axis=1) * 1.0,
+        _loadings(curves, length),
+    )
+
+
+def policy_problem(weeks: Weeks, priors: PolicyPriors, source: str) -> Problem:
+    if len(weeks.start) < _FEWEST_WEEKS:
+        raise InputError(
+            f"This model needs {_FEWEST_WEEKS} weeks of futures and fixings; there are {len(weeks.start)}."
+        )
+    return Problem(
+        model=policy_posterior_model,
+        data={"surprises": weeks.surprises, "known": weeks.known, "unscheduled": weeks.unscheduled, "priors": priors},
+        starts=[
+            {"scale_bp": np.median(np.abs(weeks.surprises), axis=0) + 0.1, "raw_correlation": np.eye(len(_FACTORS))}
+        ],
+        labels={"scale_bp": [_FACTORS], "effect": [_EFFECTS], "correlation": [_FACTORS, _FACTORS]},
+        name="policy",
+        source=source,
+    )
+
+
+def predictive_scales(
+    draws: dict[str, np.ndarray], known: np.ndarray, loadings: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By draw, for one yield in one week: the t's scale in an ordinary week, and the deviation in an unscheduled one."""
+    sizes = loadings * draws["scale_bp"] * np.exp(draws["effect"] @ known.T)
+    ordinary = np.linalg.norm(np.einsum("df,dfg->dg", sizes, draws["raw_correlation"]), axis=1)
+    return ordinary, np.hypot(sizes[:, 0], draws["unscheduled_bp"] * np.linalg.norm(loadings[1:]))
+
+
+def chance_below(change_bp: float, draws: dict[str, np.ndarray], scales: tuple[np.ndarray, np.ndarray]) -> float:
+    hazard = draws["hazard"]
+    return float(
+        np.mean((1 - hazard) * stdtr(draws["dof"], change_bp / scales[0]) + hazard * ndtr(change_bp / scales[1]))
+    )
+
+
+def _percentile(percent: float, *forecast: Any) -> float:
+    return brentq(lambda change: chance_below(change, *forecast) - percent / 100, -1e7, 1e7)
+
+
+def sample_policy(study: PolicyStudy, *, priors: PolicyPriors | None = None, **sampling: Any) -> Posterior:
+    """The posterior of weekly target-rate surprises, from `study_policy`.
+
+    The table `next_week_bp` has percentiles of their effect on each yield in the week after the study's last date.
+    """
+    found = sample(policy_problem(weeks_of(study), priors or PolicyPriors(), study.path.source), **sampling)
+    today, week, draws = take(study.path.curves, study._rows[-1:]), np.array([7]), found.thinned(1000)
+    known, rows = features(today, week)[0], []
+    if not np.isfinite(known).all():
+        return found
+    for loadings in _loadings(today, week)[0]:
+        scales = predictive_scales(draws, known, loadings)
+        rows.append({f"p{percent:g}": _percentile(percent, draws, scales) for percent in _PERCENTILES})
+    tables = {"next_week_bp": pd.DataFrame(rows, pd.Index(TENORS, name="tenor_days")), **found.tables}
+    return replace(found, tables=tables, details={"plot": "effect", "date": iso(study.yields.index[-1])})

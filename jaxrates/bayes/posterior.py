@@ -1,0 +1,224 @@
+"""The one result of every Bayesian fit."""
+
+import itertools
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+from scipy.special import ndtri
+
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError, JaxratesError
+from jaxrates.io.output import write_files
+from jaxrates.io.saved import from_json, to_json
+
+FORMAT, _VERSION = "jaxrates.posterior", 1
+_MOST_R_HAT, _LEAST_ESS = 1.01, 400
+_SHOWN = 24
+# Sites that only serve the sampler's geometry. They count toward convergence, but are not shown.
+RAW = "raw_"
+
+
+def credible(draws: np.ndarray, index: pd.Index, level: float = 0.9) -> pd.DataFrame:
+    """From draws on the first axis."""
+    low, median, high = np.quantile(draws.reshape(len(draws), -1), [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+    return pd.DataFrame({"median": median, "low": low, "high": high}, index)
+
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    ranks = pd.DataFrame(draws.reshape(-1, draws.shape[2])).rank().to_numpy()
+    return ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(draws.shape)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """Draws, their diagnostics, and what follows from them.
+
+    Attributes:
+        draws: By site: an array [chain, draw, ...].
+        tables: The predictive `checks`, and the model's own results with 90% intervals. Names carry their units.
+        details: Plain values needed to use the draws later.
+    """
+
+    name: str
+    method: str
+    source: str
+    draws: Mapping[str, np.ndarray]
+    diverging: np.ndarray
+    labels: Mapping[str, list[list[str]]] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def divergences(self) -> int:
+        return int(self.diverging.sum())
+
+    @property
+    def converged(self) -> bool:
+        """By NUTS, with every R-hat under 1.01, every bulk effective sample size over 400, and no divergence."""
+        return not doubts(self)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By parameter: `mean`, `sd`, `r_hat`, bulk `ess`, and the 90% interval (Vehtari and others, 2021)."""
+        draws = np.concatenate([value.reshape(*value.shape[:2], -1) for value in self.draws.values()], axis=2)
+        names = pd.Index([name for site in self.draws for name in self._names(site)], name="parameter")
+        varies = np.ptp(draws, axis=(0, 1)) != 0
+        draws, names, half = draws[..., varies], names[varies], draws.shape[1] // 2
+        flat, r_hat, ess = draws.reshape(-1, len(names)), np.nan, np.nan
+        if self.method == "nuts":
+            bulk, tails = _normal_scores(draws), _normal_scores(np.abs(draws - np.median(flat, axis=0)))
+            with np.errstate(all="ignore"):
+                r_hat = np.maximum(split_gelman_rubin(bulk), split_gelman_rubin(tails))
+                ess = np.abs(effective_sample_size(np.concatenate([bulk[:, :half], bulk[:, -half:]])))
+            ess = np.minimum(ess, len(flat) * np.log10(len(flat)))
+        table = pd.DataFrame({"mean": flat.mean(axis=0), "sd": flat.std(axis=0), "r_hat": r_hat, "ess": ess}, names)
+        return table.join(credible(flat, names)[["low", "high"]])
+
+    def interval(self, site: str, level: float = 0.9) -> pd.DataFrame:
+        """The `median`, `low` and `high` of each element of a site."""
+        return credible(self.thinned()[self._known(site)], pd.Index(self._names(site), name="parameter"), level)
+
+    def thinned(self, count: int | None = None) -> dict[str, np.ndarray]:
+        """Up to `count` evenly spaced draws of every site, with the chains joined."""
+        rows = np.unique(np.linspace(0, self.diverging.size - 1, count or self.diverging.size).round().astype(int))
+        return {site: value.reshape(-1, *value.shape[2:])[rows] for site, value in self.draws.items()}
+
+    def summary(self) -> str:
+        table = self.table[~self.table.index.str.startswith(RAW)]
+        health = (
+            f"Converged: largest R-hat {self.table['r_hat'].max():.3f}, least effective sample size "
+            f"{self.table['ess'].min():,.0f}, no divergences."
+        )
+        title = "Parameters" + (f" (the first {_SHOWN} of {len(table)})" if len(table) > _SHOWN else "")
+        parts = [text.table(title, table[:_SHOWN], {**dict.fromkeys(table, ".4g"), "r_hat": ".3f", "ess": ",.0f"})]
+        for name, part in self.tables.items():
+            shown = part if len(part) <= _SHOWN else part[-3:] if part.index.name == "date" else None
+            if shown is not None:
+                shown = shown.set_axis(shown.index.astype(str))
+                parts.append(text.table(name.replace("_", " ").capitalize(), shown, text.money))
+        return text.sections(f"{self!r}\n" + ("\n".join(doubts(self)) or health), *parts)
+
+    def plot(self, what: str | None = None) -> figures.Figure:
+        """One of `tables` or of the sites, with its 90% band; or `trace`, the chains that agree least."""
+        what = what or self.details.get("plot", "trace")
+        if what == "trace":
+            series = {
+                name: value.reshape(*value.shape[:2], -1)[..., place]
+                for site, value in self.draws.items()
+                for place, name in enumerate(self._names(site))
+            }
+            worst = self.table.sort_values("r_hat", ascending=False).index[:4]
+            grid = {name: figures.lines(pd.DataFrame(series[name].T), width=0.6) for name in worst}
+            return figures.panels(
+                grid, columns=2, title="The chains that agree least", x="Draw", y="Value", source=self.source
+            )
+        title = f"{what.replace('_', ' ').capitalize()}: median and 90% interval"
+        if what in self.tables and "median" in self.tables[what]:
+            table = self.tables[what]
+            return figures.figure(
+                _banded(table), title=title, x=str(table.index.name).capitalize(), y=what, source=self.source
+            )
+        table, axes = self.interval(what), self._axes(what)
+        if len(axes) != 2:
+            return figures.figure(_banded(table), title=title, x="", y=what, source=self.source)
+        grid = {name: _banded(table[place :: len(axes[1])].set_axis(axes[0])) for place, name in enumerate(axes[1])}
+        return figures.panels(grid, columns=min(len(grid), 3), title=title, x="", y=what, source=self.source)
+
+    def to_arviz(self) -> Any:
+        """For ArviZ, which is not installed with jaxrates."""
+        try:
+            import arviz
+        except ImportError:
+            raise JaxratesError("This needs ArviZ: pip install arviz") from None
+        groups = {"posterior": dict(self.draws), "sample_stats": {"diverging": self.diverging}}
+        dims = {site: [f"{site}_{axis}" for axis in range(value.ndim - 2)] for site, value in self.draws.items()}
+        coords = {dim: axis for site in dims for dim, axis in zip(dims[site], self._axes(site), strict=True)}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, dims=dims, coords=coords)
+        return arviz.from_dict(groups, dims=dims, coords=coords)
+
+    def to_json(self) -> str:
+        tables = {
+            name: {
+                "index_name": table.index.name,
+                "index": (table.index.astype(str) if table.index.name == "date" else table.index).tolist(),
+                "columns": {column: table[column].tolist() for column in table},
+            }
+            for name, table in self.tables.items()
+        }
+        plain = ("name", "method", "source", "draws", "diverging", "labels", "details", "warnings")
+        return to_json(FORMAT, _VERSION, {key: getattr(self, key) for key in plain} | {"tables": tables})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_files(Path(path).parent, {Path(path).name: self.to_json()})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Posterior":
+        """From a saved file, or the folder that holds a `posterior.json`."""
+        file, content = from_json(Path(path, "posterior.json") if Path(path).is_dir() else path, FORMAT, _VERSION)
+        try:
+            tables = {
+                name: pd.DataFrame(
+                    table["columns"],
+                    (pd.DatetimeIndex if table["index_name"] == "date" else pd.Index)(
+                        table["index"], name=table["index_name"]
+                    ),
+                )
+                for name, table in content["tables"].items()
+            }
+            draws = {site: np.array(value, float) for site, value in content["draws"].items()}
+            diverging = np.array(content["diverging"], bool)
+            if not draws or any(value.shape[:2] != diverging.shape for value in draws.values()):
+                raise ValueError("its draws differ in number")
+            plain = {key: content[key] for key in ("name", "method", "source", "labels", "details")}
+            return cls(draws=draws, diverging=diverging, tables=tables, warnings=tuple(content["warnings"]), **plain)
+        except (KeyError, TypeError, ValueError, AttributeError) as problem:
+            raise InputError(f"{file} is damaged ({problem}). Sample the model again.") from None
+
+    def __repr__(self) -> str:
+        chains, draws = self.diverging.shape
+        return (
+            f"Posterior of the {self.name} model from {self.source}: {chains} x {draws:,} draws by "
+            f"{self.method.upper()}"
+        )
+
+    def _known(self, site: str) -> str:
+        if site not in self.draws:
+            raise InputError(f"There is no {site!r} here. Choose among {text.some(self.draws, 20)}.")
+        return site
+
+    def _axes(self, site: str) -> list[list[str]]:
+        return self.labels.get(site) or [[str(n + 1) for n in range(size)] for size in self.draws[site].shape[2:]]
+
+    def _names(self, site: str) -> list[str]:
+        return [f"{site}[{' '.join(cell)}]" if cell else site for cell in itertools.product(*self._axes(site))]
+
+
+def _banded(table: pd.DataFrame) -> list[figures.Trace]:
+    return [*figures.band(table["low"], table["high"], "90% interval"), *figures.lines(table[["median"]])]
+
+
+def doubts(posterior: Posterior) -> list[str]:
+    if posterior.method == "svi":
+        return [
+            "SVI is an approximation with no test of convergence, and its intervals tend to be narrow. Check it with "
+            "NUTS."
+        ]
+    r_hat, ess = posterior.table["r_hat"].fillna(np.inf), posterior.table["ess"].fillna(0)
+    if r_hat.empty:
+        return ["NOT CONVERGED: the chains never moved. Check the data and the priors."]
+    faults = [
+        f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}" * bool(r_hat.max() >= _MOST_R_HAT),
+        f"the effective sample size is {ess.min():.0f} for {ess.idxmin()}" * bool(ess.min() <= _LEAST_ESS),
+        text.count(posterior.divergences, "divergence") * bool(posterior.divergences),
+    ]
+    remedy = "Raise --target-accept." if posterior.divergences else "Raise --draws."
+    return [f"NOT CONVERGED: {'; '.join(filter(None, faults))}. Do not rely on these figures. {remedy}"] * any(faults)

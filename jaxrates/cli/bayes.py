@@ -1,0 +1,140 @@
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxrates as jr
+from jaxrates.cli.gamma import PriceSpelling
+from jaxrates.cli.inputs import CurveMethod, End, Out, PortfolioFile, Seed, Spelling, Start, YieldFiles, described, flag
+from jaxrates.cli.policy import FuturesFiles
+from jaxrates.cli.terminal import finish, progress
+from jaxrates.errors import InputError, one_of
+
+_PANEL = "Sampling"
+Errors = Annotated[str, flag("gaussian or student-t.", "NAME")]
+Factors = Annotated[int, flag("How many factors.", "N")]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    method: Annotated[str, flag("nuts (the default), or svi for a quick approximation.", "NAME", _PANEL)] = "nuts"
+    draws: Annotated[int, flag("Kept from each chain; 1000 by default.", "N", _PANEL)] = 1000
+    chains: Annotated[int, flag("4 by default.", "N", _PANEL)] = 4
+    warmup: Annotated[int, flag("300 by default.", "N", _PANEL)] = 300
+    target_accept: Annotated[float, flag("0.9 by default; raise it against divergences.", "X", _PANEL)] = 0.9
+    seed: Seed = 0
+    prior: Annotated[list[str] | None, flag("Override a prior. Repeatable.", "NAME=VALUE", _PANEL)] = None
+
+    def run(
+        self, sample: Callable[..., "jr.bayes.Posterior"], priors: Any, out: Path | None, *inputs: Any, **options: Any
+    ) -> None:
+        sampling = asdict(self)
+        for setting in sampling.pop("prior") or ():
+            name, _, value = setting.partition("=")
+            if not value.replace(".", "", 1).isdecimal() or not float(value):
+                raise InputError(f"--prior takes a name and a positive number, like noise_bp=5; got {setting!r}.")
+            priors = priors._replace(**{one_of("A prior's name", name, priors._fields): float(value)})
+        with progress("Sampling") as bar:
+            found = sample(*inputs, priors=priors, progress=bar, **options, **sampling)
+        finish(
+            found.summary(),
+            out,
+            lambda: {
+                "posterior.csv": found.table,
+                "posterior.json": found.to_json(),
+                **{f"{name}.csv": table for name, table in found.tables.items()},
+                "posterior.html": jr.build_page(
+                    *(
+                        chart.update_layout(height=max(chart.layout.height or 0, 400))
+                        for chart in (found.plot(), found.plot("trace"))
+                    ),
+                    title=repr(found) + ("" if found.converged else f". {found.warnings[0]}"),
+                ).html,
+            },
+        )
+
+
+def factors(
+    yields: YieldFiles,
+    spelling: Spelling,
+    positions: PortfolioFile,
+    sampling: Sampling,
+    using: Annotated[str | None, flag("Tenors of the hedge bonds.", "1Y,5Y,10Y,20Y")] = None,
+    freq: Annotated[str, flag("monthly or daily changes.", "NAME")] = "monthly",
+    errors: Errors = "gaussian",
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """Level, slope and curvature, with intervals on a portfolio's exposures and hedge."""
+    book, curves = positions.read(spelling), yields.fit(spelling, curve)
+    curves = curves.monthly() if one_of("--freq", freq, ("monthly", "daily")) == "monthly" else curves
+    sampling.run(jr.bayes.sample_factors, jr.bayes.FactorPriors(), out, curves, book, using, errors=errors)
+
+
+def hjm(
+    yields: YieldFiles,
+    spelling: Spelling,
+    sampling: Sampling,
+    factors: Factors = 3,
+    volatility: Annotated[str, flag("cubic, shrunk toward constant; or constant.", "NAME")] = "cubic",
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """HJM volatilities. `hjm simulate` takes the posterior.json."""
+    sampling.run(
+        jr.bayes.sample_hjm, jr.bayes.HjmPriors(), out, yields.fit(spelling, curve), factors, volatility=volatility
+    )
+
+
+def affine(
+    yields: YieldFiles,
+    spelling: Spelling,
+    sampling: Sampling,
+    factors: Factors = 3,
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """Bands on the term premium and on spanning weights."""
+    sampling.run(jr.bayes.sample_affine, jr.bayes.AffinePriors(), out, yields.fit(spelling, curve), factors)
+
+
+def policy(
+    files: FuturesFiles,
+    spelling: Spelling,
+    sampling: Sampling,
+    yields: Annotated[
+        list[str] | None, flag("1, 3 and 6-month Treasury yields; by default the bundled history. Repeatable.", "FILE")
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    out: Out = None,
+) -> None:
+    """Fat-tailed target-rate risk, with a hazard of an unscheduled decision."""
+    panel = described(jr.read_yields(yields, **asdict(spelling))) if yields else None
+    study = jr.study_policy(files.fit(spelling, None, start=start, end=end), panel)
+    sampling.run(jr.bayes.sample_policy, jr.bayes.PolicyPriors(), out, study)
+
+
+def garch(
+    spelling: Spelling,
+    clocks: PriceSpelling,
+    sampling: Sampling,
+    file: Annotated[str | None, typer.Argument(help="The same as --asset.", show_default=False)] = None,
+    asset: Annotated[str | None, flag("One series of prices.", "FILE")] = None,
+    returns: Annotated[str | None, flag("Or one column of returns in percent, with or without dates.", "FILE")] = None,
+    errors: Errors = "student-t",
+    out: Out = None,
+) -> None:
+    """GARCH(1,1) volatility."""
+    from jaxrates.io.series import read_column
+
+    if sum(map(bool, (file, asset, returns))) != 1:
+        raise InputError("Give one file: prices with --asset FILE, or returns with --returns FILE.")
+    series = (
+        read_column(returns, **asdict(spelling))
+        if returns
+        else described(jr.read_prices(file or asset, **asdict(clocks), **asdict(spelling)))
+    )
+    sampling.run(jr.bayes.sample_garch, jr.bayes.GarchPriors(), out, series, errors=errors)

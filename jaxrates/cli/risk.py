@@ -1,0 +1,75 @@
+from typing import Annotated
+
+import typer
+
+import jaxrates as jr
+from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.terminal import finish, progress
+from jaxrates.errors import InputError
+
+
+def risk(
+    yields: YieldFiles,
+    spelling: Spelling,
+    positions: PortfolioFile,
+    date: Date = None,
+    method: Annotated[str, flag("The VaR to lead with: filtered, historical, gaussian or hjm.", "NAME")] = "filtered",
+    level: Annotated[float, flag("Of the VaR, in percent.", "N")] = 99,
+    window: Annotated[int | None, flag("Steps behind each VaR; by default 500 days or 120 months.", "N")] = None,
+    monthly: Annotated[bool, typer.Option("--monthly", help="A month's VaR, from month-ends.")] = False,
+    backtest: Annotated[bool, typer.Option("--backtest", help="Walk each VaR forward, and test it.")] = False,
+    basel: Annotated[str | None, flag("USD, EUR, GBP or JPY; or sizes in bp like 200,300,225.", "SIZES")] = None,
+    shocks: Annotated[str | None, flag("Your own scenarios: scenario,2Y,10Y,... in bp.", "FILE")] = None,
+    replay: Annotated[str | None, flag("Apply the curve's move between two past dates.", "FROM:TO")] = None,
+    since: Annotated[str | None, flag("Split the gain since this date by its source.", "YYYY-MM-DD")] = None,
+    seed: Seed = 0,
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """One portfolio across the models: exposures, carry, Basel's shocks, value at risk and its backtest."""
+    from jaxrates.display.text import money, table
+
+    if replay is not None and replay.count(":") != 1:
+        raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
+    book, curves = positions.read(spelling), yields.fit(spelling, curve)
+    curves = curves.between(end=curves.at(date).date) if date else curves
+    with progress("Measuring risk"):
+        options = {
+            "method": method,
+            "level": level / 100,
+            "window": window,
+            "basel": basel,
+            "shocks": shocks,
+            "seed": seed,
+        }
+        found = jr.measure_risk(book, curves.monthly() if monthly else curves, **options)  # type: ignore[arg-type]
+        path = found.replay(*replay.split(":")) if replay else None
+        split, tests = found.attribute(since) if since else None, found.backtest if backtest else None
+        parts = [found.summary()]
+    if path is not None:
+        parts.append(f"Replay of {replay}: {money(path.iloc[-1])} at its end, and {money(path.min())} at its worst.")
+    if split is not None:
+        parts.append(table(f"Gain since {since}", split.to_frame(), money))
+    if tests is not None:
+        formats = {"days": ",", "kupiec_p": ".3f", "christoffersen_p": ".3f", "breach_pct": ".2f"}
+        parts.append(table("Backtest", tests.drop(columns="level"), formats))
+    finish(
+        "\n\n".join(parts),
+        out,
+        lambda: {
+            "shocks.csv": found.shocks,
+            "var.csv": found.var,
+            "views.csv": found.views,
+            "carry.csv": found.carry,
+            "positions.csv": found.positions,
+            "replay.csv": path,
+            "attribution.csv": split,
+            "backtest.csv": tests,
+            "backtest_days.csv": found.walk if backtest else None,
+            "risk.html": jr.build_page(
+                *(found.plot(what).update_layout(height=400) for what in ("shocks", "backtest")[: 1 + backtest]),
+                title=repr(found),
+            ).html,
+            "source.txt": f"{found!r}\n",
+        },
+    )

@@ -1,0 +1,33 @@
+"""Shocks and value at risk."""
+
+from jaxrates.curves.history import Curves
+from jaxrates.display.text import money
+from jaxrates.market.portfolio import Portfolio
+from jaxrates.report.blocks import Block, chart, table
+from jaxrates.risk.measure import measure_risk
+
+_METHODS = {
+    "filtered": "Past moves, at today's volatility",
+    "historical": "Past moves as they were",
+    "gaussian": "Normal factors",
+    "hjm": "HJM simulation",
+}
+
+
+def loss_blocks(curves: Curves, portfolio: Portfolio) -> list[Block]:
+    risk = measure_risk(portfolio, curves)
+    worst, losses = risk.shocks.idxmin(), risk.var[["var", "expected_shortfall"]]
+    lead = (
+        f"The worst of Basel's six shocks is {worst.replace('_', ' ')}, which changes the value by "
+        f"{money(risk.shocks[worst])}."
+    )
+    losses = (
+        losses.rename(index=_METHODS).set_axis(["Value at risk", "Expected shortfall"], axis=1).rename_axis("Method")
+    )
+    return [
+        Block("text", lead),
+        chart(risk.plot()),
+        table(f"Loss over one {risk.period}, at 99%", losses, money)
+        if len(losses)
+        else Block("note", "Value at risk needs a longer history."),
+    ]

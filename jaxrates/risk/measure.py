@@ -1,0 +1,265 @@
+"""Everything about one portfolio's risk on one date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.exposures import Exposures
+from jaxrates.curves.history import Curves
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError, one_of, quietly
+from jaxrates.factors.fit import fit_factors
+from jaxrates.hjm.model import HjmModel
+from jaxrates.market.dates import DateLike, iso, period_name, typical_spacing
+from jaxrates.market.portfolio import Portfolio, on_a_grid
+from jaxrates.risk.attribution import carry_and_roll, split_gain
+from jaxrates.risk.backtest import breach_tests, walk_forward
+from jaxrates.risk.positions import by_position, position_risk
+from jaxrates.risk.shocks import choose_sizes, shock_changes
+from jaxrates.risk.var import METHODS, History, from_scenarios, gaussian, hjm_model, hjm_scenarios, lay_out, rescaling
+from jaxrates.risk.views import exposure_views
+
+_FEWEST_STEPS = 30
+_HORIZONS = {"1M": 1 / 12, "3M": 0.25, "1Y": 1.0}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Risk:
+    """The result of `measure_risk`, in the portfolio's currency. Each table is computed when first asked for.
+
+    Attributes:
+        exposures: Value, DV01 and duration.
+        shocks: The change in value in each scenario.
+        basel: Which sizes the Basel shocks have.
+    """
+
+    exposures: Exposures
+    shocks: pd.Series
+    basel: str
+    method: str
+    level: float
+    _curves: Curves = field(repr=False)
+    _window: int = field(repr=False)
+    _seed: int = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.exposures.warnings
+
+    @property
+    def views(self) -> pd.DataFrame:
+        """By `view` and `name`: the `exposure` to key rates, quotes, factors, HJM factors, meetings and spanning bonds."""
+        return self._views[0]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the data could not support, and why."""
+        return [*self._views[1], *self._losses[1]]
+
+    @cached_property
+    def carry(self) -> pd.DataFrame:
+        """`carry` and `roll_down` over a month, a quarter and a year, before any cost of funding."""
+        flows, curve = self.exposures.portfolio.cash_flows(self.exposures.date), self._curves.last
+        return pd.DataFrame(
+            {name: carry_and_roll(flows, curve, years) for name, years in _HORIZONS.items()}
+        ).T.rename_axis("horizon")
+
+    @cached_property
+    def var(self) -> pd.DataFrame:
+        """By method, the chosen one first: the `level`, and the loss over one step as `var` and `expected_shortfall`."""
+        rows = {method: losses @ self._history.flows.amounts for method, losses in self._losses[0].items()}
+        table = pd.DataFrame.from_dict(rows, "index", float, ["var", "expected_shortfall"]).rename_axis("method")
+        return table.assign(level=self.level)[["level", *table]]
+
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """`position_risk`, with each position's part of the chosen `var` and `expected_shortfall`. The parts add up."""
+        book = self.exposures.portfolio
+        table = position_risk(book, self._curves.last)
+        if (losses := self._losses[0].get(self.method)) is not None:
+            grid = np.asarray(self._history.flows.times)
+            parts = by_position(
+                book,
+                self.exposures.date,
+                lambda times: np.column_stack([np.interp(times, grid, row) for row in losses]),
+            )
+            table.insert(2, "var", parts[:, 0])
+            table.insert(3, "expected_shortfall", parts[:, 1])
+        return table
+
+    @cached_property
+    def walk(self) -> pd.DataFrame:
+        """By date: each method's VaR from earlier data alone, and the `gain` that followed, with maturities held fixed."""
+        return walk_forward(self._history, self._window, self.level)
+
+    @cached_property
+    def backtest(self) -> pd.DataFrame:
+        """By method: `breaches` in `days`, `kupiec_p`, `christoffersen_p`, and the `traffic_light`."""
+        walk = self.walk
+        breached = {name: (walk["gain"] < -walk[name])[walk[name].notna()] for name in self._order if name in walk}
+        rows = {name: breach_tests(hits.to_numpy(), self.level) for name, hits in breached.items()}
+        return pd.DataFrame.from_dict(rows, "index").rename_axis("method")
+
+    def replay(self, start: DateLike, end: DateLike) -> pd.Series:
+        """By date, the change in today's value if today's curve moved at once as the curve had since `start`."""
+        times, amounts = on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 48, 1024)
+        zero = self._curves.between(start, end).zero(times).dropna()
+        if len(zero) < 2:
+            raise InputError(f"A replay needs two curves from {start} to {end}.")
+        growth = np.expm1(-(zero - zero.iloc[0]).to_numpy() * times)
+        return pd.Series(growth @ (amounts * self._curves.last.discount(times)), zero.index, name="change")
+
+    def attribute(self, start: DateLike) -> pd.Series:
+        """The gain since `start` as `carry`, `roll_down`, each factor and a `residual`, which sum to its `total`.
+
+        A maturity given as a tenor counts from `start`.
+        """
+        before, after = self._curves.at(start), self._curves.last
+        if before.date >= after.date:
+            raise InputError(f"The period must start before {iso(after.date)}.")
+        try:
+            factors = fit_factors(self._curves.monthly())
+        except InputError:  # too short a history: the curve's move stays in the residual
+            factors = None
+        return split_gain(self.exposures.portfolio, before, after, factors)
+
+    def summary(self) -> str:
+        risk = self.exposures
+        headline = text.facts(
+            {"Value": text.money(risk.value), "DV01": f"{text.money(risk.dv01)} lost if rates rise 1 bp"}
+        )
+        views = [
+            text.table(
+                f"By {view}: {rows['meaning'].iloc[0]}", rows[["exposure"]].droplevel(0).rename_axis(None), text.money
+            )
+            for view, rows in self.views.groupby("view", sort=False)
+            if len(rows) <= 16
+        ]
+        losses = self.var.drop(columns="level")
+        return text.sections(
+            f"{self!r}\n{headline}",
+            text.table(f"Loss over one {self.period} at {100 * self.level:g}%", losses, text.money)
+            if len(losses)
+            else None,
+            text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
+            text.table("If the curve stays as it is", self.carry, text.money),
+            *views,
+            "\n".join(self.notes),
+        )
+
+    def plot(self, what: str = "shocks") -> figures.Figure:
+        """The `shocks`, or the `backtest` of the chosen method."""
+        source = self.exposures.source
+        if one_of("what", what, ("shocks", "backtest")) == "shocks":
+            bars = figures.bars(self.shocks.to_frame("Change in value"))
+            return figures.figure(
+                bars,
+                title=f"Shocks, with Basel sizes for {self.basel}",
+                x="Scenario",
+                y="Change in value",
+                source=source,
+            )
+        gain, limit = self.walk["gain"], -self.walk.reindex(columns=[self.method])[self.method]
+        lines = figures.lines(pd.DataFrame({"Gain": gain, f"VaR ({self.method})": limit}), width=0.7)
+        title = f"Each {self.period}'s gain against its {100 * self.level:g}% VaR"
+        return figures.figure(
+            [*lines, figures.points(gain[gain < limit], "Breach")], title=title, x="Date", y="Gain", source=source
+        )
+
+    @property
+    def period(self) -> str:
+        """The step of the history, which is the VaR's horizon."""
+        return period_name(typical_spacing(self._curves.dates))
+
+    def __repr__(self) -> str:
+        return f"Risk of {self.exposures!r}"
+
+    @property
+    def _order(self) -> list[str]:
+        return list(dict.fromkeys([self.method, *METHODS]))
+
+    @cached_property
+    def _history(self) -> History:
+        return lay_out(self._curves, on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 12, 512))
+
+    @cached_property
+    def _hjm(self) -> HjmModel:
+        with quietly():
+            return hjm_model(self._curves)
+
+    @cached_property
+    def _views(self) -> tuple[pd.DataFrame, list[str]]:
+        return exposure_views(
+            self.exposures, self._curves, lambda: self._hjm, self.basel[:3] not in ("EUR", "GBP", "JPY")
+        )
+
+    @cached_property
+    def _losses(self) -> tuple[dict[str, np.ndarray], list[str]]:
+        """For each method, [VaR or shortfall, payment] per unit paid; and why any is missing."""
+        found, notes = {}, []
+        for method in self._order:
+            try:
+                found[method] = self._loss(method)
+            except InputError as problem:
+                notes.append(f"No {method} VaR: {problem}")
+        return found, notes
+
+    def _loss(self, method: str) -> np.ndarray:
+        history = self._history
+        discount, growth = self._curves.last.discount(history.flows.times), history.growth[-self._window :]
+        values = history.flows.amounts * discount
+        needed = _FEWEST_STEPS if method in ("gaussian", "hjm") else max(_FEWEST_STEPS, round(1 / (1 - self.level)) - 1)
+        if len(growth) < needed:
+            raise InputError(f"It needs {needed} changes of the curve, and has {len(growth)}.")
+        if method == "gaussian":
+            return discount * gaussian(history, values, self._window, self.level)
+        if method == "hjm":
+            growth = hjm_scenarios(self._hjm, history, self._seed)
+        elif method == "filtered":
+            growth = growth * np.asarray(rescaling(growth @ values))[:, None]
+        return discount * from_scenarios(growth, values, self.level)
+
+
+def measure_risk(
+    portfolio: Portfolio,
+    curves: Curves,
+    date: DateLike | None = None,
+    *,
+    method: str = "filtered",
+    level: float = 0.99,
+    window: int | None = None,
+    basel: str | Sequence[float] | None = None,
+    shocks: Any = None,
+    seed: int = 0,
+) -> Risk:
+    """Exposures, shocks and value at risk on one date, by default the last. Nothing after it is used.
+
+    Args:
+        method: The VaR to lead with: `filtered`, `historical`, `gaussian` or `hjm`. Its horizon is one step of the
+            history, so pass `curves.monthly()` for a month's.
+        window: Steps behind each VaR; by default 500, or 120 for monthly curves.
+        basel: `USD`, `EUR`, `GBP` or `JPY`, with `-2016` for the earlier sizes; or parallel, short and long sizes in
+            bp. By default USD, unless the file is the ECB's or Japan's.
+        shocks: Your own scenarios in bp, as a file or like `{"twist": {"2Y": 50, "10Y": -25}}`.
+    """
+    method = one_of("--method", method, METHODS)
+    curve = curves.last if date is None else curves.at(date)
+    curves = curves.between(end=curve.date)
+    window = (120 if typical_spacing(curves.dates) > 25 else 500) if window is None else window
+    if not 0.5 < level < 1 or window < _FEWEST_STEPS:
+        raise InputError(f"The level must be between 50% and 100%, and the window {_FEWEST_STEPS} steps or more.")
+    name, sizes = choose_sizes(basel, curve)
+    return Risk(
+        exposures=curve.exposures(portfolio),
+        shocks=shock_changes(curve, portfolio.cash_flows(curve.date), sizes, shocks),
+        basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp)",
+        method=method,
+        level=level,
+        _curves=curves,
+        _window=window,
+        _seed=seed,
+    )

@@ -1,0 +1,73 @@
+"""Full revaluation under the Basel Committee's six shocks and a user's own."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrates.curves.curve import Curve
+from jaxrates.curves.exposures import padded_flows
+from jaxrates.curves.valuation import present_value
+from jaxrates.errors import InputError, one_of
+from jaxrates.io.shocks import read_shocks
+from jaxrates.market.portfolio import CashFlows
+
+SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
+# Parallel, short and long, in bp. The 2024 sizes are from transcriptions, not the Committee's own table.
+_SIZES = {
+    "usd": (200, 300, 225),
+    "eur": (225, 350, 200),
+    "gbp": (275, 425, 250),
+    "jpy": (100, 100, 100),
+    "usd-2016": (200, 300, 150),
+    "eur-2016": (200, 250, 100),
+    "gbp-2016": (250, 300, 150),
+    "jpy-2016": (100, 100, 100),
+}
+_PUBLISHERS = {"Japan's Ministry of Finance": "jpy", "ECB": "eur"}
+
+
+def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"]) -> Float[Array, "6 time"]:
+    """What each of `SCENARIOS` adds to the zero yields, from the parallel, short and long sizes.
+
+    With all three at 100 bp, at 3.5 years the short shock is 41.7, the steepener 25.4 and the flattener -1.6.
+    """
+    size, decay = jnp.asarray(sizes), jnp.exp(-jnp.asarray(times) / 4)
+    parallel, short, long = size[0] * jnp.ones_like(decay), size[1] * decay, size[2] * (1 - decay)
+    return jnp.stack([parallel, -parallel, short, -short, 0.9 * long - 0.65 * short, 0.8 * short - 0.6 * long])
+
+
+def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str, np.ndarray]:
+    """A name to show, and the sizes in bp."""
+    if basel is None:
+        basel = next((code for name, code in _PUBLISHERS.items() if name in " ".join(curve.panel.notes)), "usd")
+    if isinstance(basel, str) and not basel.strip()[:1].isdigit():
+        return basel.upper(), np.array(_SIZES[one_of("--basel", basel, _SIZES)], float)
+    try:
+        sizes = np.array(basel.replace("/", ",").split(",") if isinstance(basel, str) else basel, float).reshape(3)
+    except ValueError:
+        sizes = np.array([np.nan])
+    if not ((sizes >= 0) & (sizes <= 5000)).all():
+        raise InputError(f"--basel takes a currency, or three sizes in bp like 200,300,225; got {basel!r}.")
+    return "your own", sizes
+
+
+@jax.jit
+def _changes(shape: Any, flows: CashFlows, shifts: Array) -> Array:
+    return jax.vmap(present_value, (None, None, 0))(shape, flows, shifts) - present_value(shape, flows)
+
+
+def shock_changes(curve: Curve, flows: CashFlows, sizes: np.ndarray, own: Any) -> pd.Series:
+    flows = padded_flows(flows)
+    shifts = dict(zip(SCENARIOS, np.asarray(jax.jit(basel_shifts)(sizes, flows.times)), strict=True))
+    given: Mapping[str, pd.Series] = {} if own is None else read_shocks(own)
+    for name, points in given.items():
+        if name in shifts:
+            raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
+        shifts[name] = np.interp(flows.times, points.index, points)
+    changes = _changes(curve.shape, flows, np.array(list(shifts.values())) / 1e4)
+    return pd.Series(np.asarray(changes), pd.Index(shifts, name="scenario"), name="change")

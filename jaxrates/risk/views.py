@@ -1,0 +1,82 @@
+"""A portfolio's exposure in each model's terms. Every one is a derivative of the same valuation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.affine.span import fit_spanning
+from jaxrates.curves.curve import Curve
+from jaxrates.curves.exposures import Exposures, padded_flows
+from jaxrates.curves.history import Curves
+from jaxrates.curves.valuation import present_value
+from jaxrates.errors import InputError, quietly
+from jaxrates.factors.fit import fit_factors
+from jaxrates.hjm.changes import STEP
+from jaxrates.hjm.model import HjmModel
+from jaxrates.io.meetings import fomc_calendar
+from jaxrates.market.dates import DAYS_PER_YEAR, iso
+from jaxrates.market.portfolio import CashFlows
+from jaxrates.market.tenors import tenor_label
+from jaxrates.policy.pricing import linear_term_rate
+from jaxrates.risk.var import segment_shares
+
+_MEETINGS = 4
+
+
+@jax.jit
+def _gradient(shape: Any, flows: CashFlows) -> Array:
+    """Of value, in the zero yield at each payment."""
+    return jax.grad(present_value, 2)(shape, flows, 0 * flows.times)
+
+
+@jax.jit
+def _after_meetings(meeting_days: Array, days: Array) -> Array:
+    return jax.vmap(lambda tenor: jax.grad(linear_term_rate, 1)(0.0, 0 * meeting_days, meeting_days, tenor))(days)
+
+
+def exposure_views(
+    risk: Exposures, curves: Curves, hjm: Callable[[], HjmModel], dollars: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and why any view is missing from it."""
+    curve: Curve = curves.last
+    flows = padded_flows(risk.portfolio.cash_flows(risk.date))
+    gradient, times = np.asarray(_gradient(curve.shape, flows)), np.maximum(flows.times, 1e-6)
+
+    def quotes() -> pd.Series:
+        if risk.quote_dv01 is None:
+            raise InputError("This curve was not fitted to yield quotes.")
+        return -risk.quote_dv01.rename(tenor_label)
+
+    def hjm_factors() -> pd.Series:
+        model = hjm()
+        return gradient / times * STEP**1.5 @ segment_shares(model, times) @ model.loadings
+
+    def meetings() -> pd.Series:
+        if not dollars:
+            raise InputError("The curve is not in dollars.")
+        dates = fomc_calendar().as_of(risk.date)[:_MEETINGS]
+        shares = _after_meetings((dates - risk.date).days.to_numpy(float), times * DAYS_PER_YEAR)
+        return pd.Series(0.0025 * gradient @ np.asarray(shares), [iso(date) for date in dates])
+
+    views: dict[tuple[str, str], Callable[[], Any]] = {
+        ("key rate", "gain if it rises 1 bp"): lambda: -risk.key_rate_dv01.rename(tenor_label),
+        ("quote", "gain if it rises 1 bp"): quotes,
+        ("factor", "gain for a month's standard deviation"): lambda: (
+            fit_factors(curves.monthly()).exposures(risk.portfolio, curve).factor_exposures
+        ),
+        ("HJM factor", "gain for a quarter's standard deviation"): hjm_factors,
+        ("FOMC meeting", "gain for a lasting 25 bp surprise"): meetings,
+        ("spanning bond", "market value held"): lambda: fit_spanning(curves.monthly()).values(risk.portfolio).iloc[-1],
+    }
+    tables, notes = {}, []
+    for (view, meaning), build in views.items():
+        try:
+            with quietly():
+                tables[view] = build().to_frame("exposure").assign(meaning=meaning)
+        except InputError as problem:
+            notes.append(f"No exposure by {view}: {problem}")
+    return pd.concat(tables, names=["view", "name"]), notes

@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrates as jr
+from jaxrates.risk import basel_shifts
+from jaxrates.risk.backtest import breach_tests
+from tests.browser import assert_renders
+from tests.helpers import bonds, check_kernel, panel
+
+
+@pytest.fixture(scope="module")
+def ladder(treasury):
+    return jr.measure_risk(jr.read_portfolio("ladder"), treasury)
+
+
+@pytest.fixture(scope="module")
+def flat():
+    return jr.fit_curves(panel(np.full((2, 10), 0.03), kind="zero", freq="YS"))
+
+
+def test_basel_shifts():
+    np.testing.assert_allclose(
+        basel_shifts(np.full(3, 100.0), np.array([3.5]))[:, 0], [100, -100, 41.7, -41.7, 25.4, -1.6], atol=0.05
+    )
+    check_kernel(lambda sizes: basel_shifts(sizes, np.array([0.5, 7.0])), [2.0, 3.0, 2.25])
+
+
+def test_shocks_revalue_in_full(flat, write):
+    own = write("Scenario;2Y;20Y\n=twist;10,5;100,5\n")
+    found = jr.measure_risk(bonds(("10Y", 0, 100)), flat, shocks=own, basel="100,50,50")
+    assert found.shocks["parallel_up"] == pytest.approx(100 * (np.exp(-0.4) - np.exp(-0.3)))
+    assert found.shocks["=twist"] == pytest.approx(100 * (np.exp(-0.3505) - np.exp(-0.3)))
+    assert "No filtered VaR" in found.summary()
+    with pytest.raises(jr.InputError, match="three sizes"):
+        jr.measure_risk(bonds(("10Y", 0, 100)), flat, basel="100,50")
+
+
+def test_a_flat_still_curve_earns_only_carry(flat):
+    found = jr.measure_risk(bonds(("10Y", 0, 100)), flat)
+    np.testing.assert_allclose(found.carry.loc["1Y"], [100 * (np.exp(-0.27) - np.exp(-0.3)), 0], atol=1e-9)
+    split = found.attribute("2020-01-01")
+    assert split["carry"] == pytest.approx(split["total"])
+
+
+def test_factors_explain_most_of_a_years_gain(ladder):
+    split = ladder.attribute("2021-09-24")
+    assert split.drop("total").sum() == pytest.approx(split["total"])
+    assert abs(split["residual"]) < 0.1 * split[["level", "slope", "curvature"]].abs().sum()
+
+
+def test_every_view_agrees_with_the_valuation(ladder):
+    views, risk = ladder.views["exposure"], ladder.exposures
+    assert not ladder.notes
+    assert views["key rate"].sum() == pytest.approx(-risk.dv01)
+    assert views["spanning bond"].sum() == pytest.approx(risk.value)
+    # A lasting move 45 days from now misses the first 45 days of every payment.
+    assert views["FOMC meeting", "2024-11-07"] == pytest.approx(-25 * risk.dv01 + 0.0025 * risk.value * 45 / 365.25)
+    assert np.linalg.norm(views["HJM factor"]) * 2.326 * np.sqrt(4 / 250) == pytest.approx(
+        ladder.var.loc["hjm", "var"], rel=0.04
+    )
+
+
+@pytest.mark.parametrize("method", ["filtered", "historical", "gaussian", "hjm"])
+def test_positions_add_up(treasury, method):
+    dated = bonds(*[(f"{2025 + n % 29}-{1 + n % 12:02}-{1 + n % 27:02}", n % 7, 100 - n) for n in range(150)])
+    found = jr.measure_risk(dated, treasury, method=method)
+    totals = found.positions.sum()
+    np.testing.assert_allclose(totals[["value", "dv01"]], [found.exposures.value, found.exposures.dv01])
+    np.testing.assert_allclose(totals["dv01_3M":], found.exposures.key_rate_dv01, atol=1e-9)
+    np.testing.assert_allclose(totals[["var", "expected_shortfall"]], found.var.iloc[0, 1:])
+    assert 0 < totals["var"] < totals["expected_shortfall"]
+
+
+def test_historical_var_and_replay_by_hand(treasury):
+    found, yields = jr.measure_risk(bonds(("10Y", 0, 100)), treasury, window=299), treasury.zero(10)[10]
+    gains = found.exposures.value * np.expm1(-10 * yields.diff()[-299:])
+    assert found.var.loc["historical", "var"] == pytest.approx(-np.sort(gains)[2])
+    move = yields["2022-10-24"] - yields["2022-01-03"]
+    assert found.replay("2022-01-03", "2022-10-24").iloc[-1] == pytest.approx(
+        found.exposures.value * np.expm1(-10 * move)
+    )
+
+
+def test_the_default_var_passes_its_backtest(ladder, treasury):
+    for found in (ladder, jr.measure_risk(bonds(("1Y", 8, 100), ("20Y", 8, 100)), treasury)):
+        assert 0.8 <= found.backtest["breach_pct"].iloc[0] <= 1.2
+        assert found.backtest["kupiec_p"].iloc[0] > 0.05
+
+
+def test_the_backtest_repeats_what_was_known_the_day_before(ladder, treasury):
+    then = jr.measure_risk(jr.read_portfolio("ladder"), treasury, "2008-09-12")
+    np.testing.assert_allclose(ladder.walk.loc["2008-09-15"][:3], then.var["var"][:3], rtol=1e-7)
+    pd.testing.assert_frame_equal(then.walk, ladder.walk[:"2008-09-12"], rtol=1e-7)
+
+
+def test_breach_tests():
+    spread, bunched = np.arange(250) % 50 == 7, np.arange(250) < 10
+    assert breach_tests(spread, 0.99)["kupiec_p"] == pytest.approx(0.1619, abs=1e-4)
+    assert [breach_tests(np.arange(250) < n, 0.99)["traffic_light"] for n in (4, 5, 9, 10)] == [
+        "green",
+        "yellow",
+        "yellow",
+        "red",
+    ]
+    assert breach_tests(bunched, 0.99)["christoffersen_p"] < 1e-6 < 0.5 < breach_tests(spread, 0.99)["christoffersen_p"]
+
+
+def test_the_command(run, tmp_path):
+    run("risk", "--portfolio", "ladder", "--backtest", "--since", "2024-01-02", "--out", tmp_path)
+    shocks, tests = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("shocks", "backtest"))
+    assert list(shocks) == ["scenario", "change"]
+    assert list(shocks["scenario"]) == [
+        "parallel_up",
+        "parallel_down",
+        "short_up",
+        "short_down",
+        "steepener",
+        "flattener",
+    ]
+    assert list(tests)[:5] == ["method", "level", "days", "breaches", "kupiec_p"]
+    assert tests["method"][0] == "filtered"
+    assert_renders((tmp_path / "risk.html").read_text(), tmp_path, charts=2)
