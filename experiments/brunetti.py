@@ -49,7 +49,8 @@ def simulated_chain() -> figures.Figure:
     show("Table 2 (simulated)", found.statistics.drop(columns="first_date"))
     show("Table 3 (simulated; the paper's vote chose 25%)", found.votes, "d")
     print(jr.explain_gamma(found, premium).summary(), end="\n\n")
-    return found.smoothed().plot().add_traces(figures.lines(truth.to_frame("true gamma"), color="#000", dash="dot"))
+    chart = found.smoothed().plot().update_layout(title_text="Simulated: smoothed gamma beside the true one")
+    return chart.add_traces(figures.lines(truth.to_frame("true gamma"), color="#000", dash="dot"))
 
 
 def daily_prices() -> list[figures.Figure]:

@@ -20,8 +20,14 @@ KERNELS = """numerics.linalg numerics.solvers numerics.var curves.shapes curves.
     curves.valuation curves.fama_bliss factors.model factors.weights hjm.dynamics numerics.regression numerics.kalman affine.model affine.acm
     numerics.garch gamma.realized policy.pricing policy.estimate"""
 jaxtyping.install_import_hook([f"jaxrates.{name}" for name in KERNELS.split()], "beartype.beartype")
-jax.config.update("jax_numpy_rank_promotion", "raise")
-jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+
+def _be_strict():
+    jax.config.update("jax_numpy_rank_promotion", "raise")
+    jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+
+_be_strict()
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -38,6 +44,15 @@ def data():
 @pytest.fixture(scope="session")
 def treasury():
     return jr.fit_curves()
+
+
+@pytest.fixture
+def standard_promotion():
+    """NumPyro and optax broadcast and mix types freely."""
+    jax.config.update("jax_numpy_rank_promotion", "allow")
+    jax.config.update("jax_numpy_dtype_promotion", "standard")
+    yield
+    _be_strict()
 
 
 @pytest.fixture

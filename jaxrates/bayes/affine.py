@@ -100,7 +100,13 @@ def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[
         "cross_shock_bp": 1e4 * model.sigma[np.tril_indices(factors, -1)],
     }
     starts = [
-        {"raw_slowest": speeds[0], "raw_gap": speeds[-2:].mean() - speeds[0] + 0.01, "raw_split": split, "pricing_drift_pct": 0.0, **dynamics}
+        {
+            "raw_slowest": speeds[0],
+            "raw_gap": speeds[-2:].mean() - speeds[0] + 0.01,
+            "raw_split": split,
+            "pricing_drift_pct": 0.0,
+            **dynamics,
+        }
         for speeds, split in ((np.sort(pricing[:-1]), 0.2), (guesses[1, :-1], 0.7))
     ]
     names = list(states.columns)

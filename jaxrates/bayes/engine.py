@@ -171,7 +171,10 @@ def _svi(key: Array, frame: Any, data: Any, form: _Form) -> tuple[Array, Array]:
         return jnp.tril(free, -1) / np.sqrt(size) + jnp.diag(jnp.exp(jnp.diagonal(free)))
 
     def loss(guide: Any, noise: Array) -> Array:
-        return jax.lax.map(energy, guide[0][None] + noise @ root(guide[1]).T).mean() - jnp.trace(guide[1])
+        draws, fixed = noise @ root(guide[1]).T + guide[0][None], jax.lax.stop_gradient(guide)
+        # With the guide's own density held fixed, the gradient has no noise at the optimum (Roeder and others, 2017).
+        scores = jax.scipy.linalg.solve_triangular(root(fixed[1]), (draws - fixed[0][None]).T, lower=True)
+        return (jax.lax.map(energy, draws) - (scores**2).sum(axis=0) / 2).mean()
 
     def step(state: Any, noise: Array) -> tuple[Any, None]:
         slope = jax.tree.map(jnp.nan_to_num, jax.grad(loss)(state[0], jnp.concatenate([noise, -noise])))

@@ -128,9 +128,10 @@ class Posterior:
             )
         table, axes = self.interval(what), self._axes(what)
         if len(axes) != 2:
-            return figures.figure(_banded(table), title=title, x="", y=what, source=self.source)
+            return figures.figure(_banded(table), title=title, x="Parameter", y=what, source=self.source)
+        across = "Maturity" if what == "loadings_bp" else "Row"
         grid = {name: _banded(table[place :: len(axes[1])].set_axis(axes[0])) for place, name in enumerate(axes[1])}
-        return figures.panels(grid, columns=min(len(grid), 3), title=title, x="", y=what, source=self.source)
+        return figures.panels(grid, columns=min(len(grid), 3), title=title, x=across, y=what, source=self.source)
 
     def to_arviz(self) -> Any:
         """For ArviZ, which is not installed with jaxrates."""

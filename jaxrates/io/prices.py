@@ -1,6 +1,7 @@
 """Vendors' minute bars and daily closes: one series a file, a column per series, or a row per symbol and time."""
 
 import io
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ _CLOSE = ("close", "closing price", "close last", "last", "last price", "px last
 _ADJUSTED = ("adj close", "adjusted close", "adjclose")
 _OPEN = ("open", "o")
 _SYMBOL = ("symbol", "ticker", "ric", "permno", "security", "series", "name")
+_ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|json|xlsx?|ods|parquet|gz|zip))+$", re.IGNORECASE)
 _MINUTE, _QUARTER_HOUR, _DAY = 60_000, 900_000, 86_400_000  # in milliseconds
 
 
@@ -176,7 +178,9 @@ def _series(file: str, columns: _Columns, intraday: bool) -> Iterator[tuple[str,
         raise InputError(f"{file} has several columns named {columns.labels[close]!r}. Name each after its series.")
     values = columns.numbers([close, opening] if intraday and opening is not None else [close])
     groups = (
-        {file.split(".")[0]: rows} if symbol is None else pd.Series(rows).groupby(columns.texts(symbol).array).indices
+        {_ENDINGS.sub("", file): rows}
+        if symbol is None
+        else pd.Series(rows).groupby(columns.texts(symbol).array).indices
     )
     for name, chosen in groups.items():
         yield str(name), chosen, values[chosen, 0], values[chosen, 1] if values.shape[1] > 1 else None

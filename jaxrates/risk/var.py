@@ -18,13 +18,14 @@ from jaxrates.hjm.changes import STEP
 from jaxrates.hjm.dynamics import integral_change, loading
 from jaxrates.hjm.fit import fit_hjm
 from jaxrates.hjm.model import HjmModel
-from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, regular_steps, typical_spacing
+from jaxrates.market.dates import DAYS_PER_YEAR, regular_steps, typical_spacing
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import decaying_sum
 
 METHODS = ("filtered", "historical", "gaussian", "hjm")
 _DECAY, _SEED_STEPS = 0.94, 30
+_TRADING_DAYS = 250
 _PATHS, _HJM_FACTORS = 20_000, 3
 
 
@@ -55,7 +56,8 @@ def lay_out(curves: Curves, flows: CashFlows) -> History:
     if len(curves.dates) < 3:
         raise InputError("Value at risk needs a history of curves.")
     times, quoted = np.asarray(flows.times), curves.panel.quotes.notna().to_numpy()
-    usable = regular_steps(curves.dates, typical_spacing(curves.dates))
+    spacing = typical_spacing(curves.dates)
+    usable = regular_steps(curves.dates, spacing)
     same = (quoted[1:] == quoted[:-1]).all(axis=1)
     steps = np.flatnonzero(usable & same if same.mean() > 0.9 else usable)
     quotes = curves.last.quotes.index
@@ -69,7 +71,7 @@ def lay_out(curves: Curves, flows: CashFlows) -> History:
         growth=np.expm1(-(zero[steps + 1] - zero[steps]) * times),
         key_changes=at_keys[steps + 1] - at_keys[steps],
         hats=hat_weights(times, keys),
-        years_per_step=float(np.diff(day_numbers(curves.dates))[steps].mean() / DAYS_PER_YEAR) if len(steps) else 0.0,
+        years_per_step=1 / _TRADING_DAYS if spacing < 2 else round(spacing) / DAYS_PER_YEAR,
     )
 
 

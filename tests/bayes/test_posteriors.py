@@ -11,6 +11,7 @@ from jaxrates import bayes
 from jaxrates.bayes.tails import log_density
 from tests.browser import assert_renders
 
+pytestmark = pytest.mark.usefixtures("standard_promotion")
 SHORT = ("--chains", 2, "--draws", 100, "--warmup", 100)
 
 

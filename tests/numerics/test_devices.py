@@ -68,7 +68,7 @@ def lower_for_cuda(function, *arguments):
     assert "callback" not in exported.mlir_module()
 
 
-def test_every_batched_kernel_lowers_for_cuda(monkeypatch, treasury):
+def test_every_batched_kernel_lowers_for_cuda(monkeypatch, treasury, standard_promotion):
     """Each kernel is caught on its way to the devices, with the arguments that real calls give it."""
     from jaxrates.hjm import options, simulate
     from jaxrates.numerics import batching

@@ -15,7 +15,7 @@ def test_the_default_report_in_a_browser(run, tmp_path, monkeypatch, treasury):
     assert re.findall("<h2>(.*?)</h2>", html)[0] == "The answer"
     assert "the bundled US Treasury history (ends 2024-09-24)" in html
     assert f"<b>{treasury.last.exposures(jr.read_portfolio('insurer')).value:,.0f}</b>" in html
-    assert_renders(html, tmp_path, charts=12)
+    assert_renders(html, tmp_path, charts=13)
 
 
 def test_names_from_files_stay_text(run, write, tmp_path):
@@ -26,7 +26,7 @@ def test_names_from_files_stay_text(run, write, tmp_path):
     run("report", curves, "--kind", "par", "--portfolio", book, "--using", book, "--out", tmp_path)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "&lt;/script&gt;&lt;i class=injected&gt;{{ 7*7 }}" in html
-    assert_renders(html, tmp_path, charts=7)
+    assert_renders(html, tmp_path, charts=8)
 
 
 def test_one_date_still_gets_a_page_that_says_what_is_missing(tmp_path):
