@@ -28,26 +28,32 @@ def risk(
 ) -> None:
     """One portfolio across the models: exposures, carry, Basel's shocks, value at risk and its backtest."""
     from jaxrates.display.text import money, table
+    from jaxrates.market.dates import span_text
 
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
     book, curves = positions.read(spelling), yields.fit(spelling, curve)
-    curves = curves.between(end=curves.at(date).date) if date else curves
     with progress("Measuring risk"):
-        options = {
-            "method": method,
-            "level": level / 100,
-            "window": window,
-            "basel": basel,
-            "shocks": shocks,
-            "seed": seed,
-        }
-        found = jr.measure_risk(book, curves.monthly() if monthly else curves, **options)  # type: ignore[arg-type]
+        found = jr.measure_risk(
+            book,
+            curves,
+            date,
+            method=method,
+            level=level / 100,
+            monthly=monthly,
+            window=window,
+            basel=basel,
+            shocks=shocks,
+            seed=seed,
+        )
         path = found.replay(*replay.split(":")) if replay else None
         split, tests = found.attribute(since) if since else None, found.backtest if backtest else None
         parts = [found.summary()]
     if path is not None:
-        parts.append(f"Replay of {replay}: {money(path.iloc[-1])} at its end, and {money(path.min())} at its worst.")
+        parts.append(
+            f"Replay of {span_text(path.index)}: {money(path.iloc[-1])} at its end, and {money(path.min())} at its "
+            "worst."
+        )
     if split is not None:
         parts.append(table(f"Gain since {since}", split.to_frame(), money))
     if tests is not None:

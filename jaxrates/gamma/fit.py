@@ -17,16 +17,17 @@ from jaxrates.errors import InputError, one_of, warn
 from jaxrates.gamma import intervals
 from jaxrates.gamma.dcc import dynamic_gamma, fit_dcc
 from jaxrates.gamma.garch import LEAST_RETURNS
-from jaxrates.gamma.grid import apparent_lag, coverage_text, on_grid, trading_minutes
+from jaxrates.gamma.grid import apparent_lag, bar_minutes, coarsened, coverage_text, on_grid, trading_minutes
 from jaxrates.gamma.realized import MINUTES, robust_gamma
 from jaxrates.gamma.result import Gamma
 from jaxrates.io.prices import read_prices
-from jaxrates.market.dates import span_text
+from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.batching import map_rows, padded
 
 _YIELD_NAME = re.compile(r"\b(tnx|tyx|fvx|dgs\d+|yields?|us10y|usgg\d+yr)\b", re.IGNORECASE)
 _LOWEST_BOND_PRICE = 18
+_LARGEST_USUAL_RETURN = 0.6  # in logs; a two-for-one split is 0.69
 
 
 def fit_gamma(
@@ -70,6 +71,8 @@ def fit_gamma(
         raise InputError(f"The level must be from 0.5 to under 1, like 0.9; got {level:g}.")
     if block_pct is not None and not (interval == "paper" and 5 <= block_pct <= 75):
         raise InputError("The block size is for --interval paper, and must be from 5 to 75 percent of the day.")
+    if (interval == "paper" and method != "realized") or (not net and method != "dcc"):
+        raise InputError("--interval paper is for the realized method, and --ratio for dcc.")
     tell = progress or (lambda done, total: None)
     if method != "realized":
         estimates, parts = _from_closes(given, method, level, window, net, tell)
@@ -83,7 +86,9 @@ def fit_gamma(
     status, bond = parts.pop("status"), given[1].table.iloc[:, 0]
     status = status.mask((status == "ok") & np.isnan(estimates).any(axis=2).T, "no separate Treasury move")
     if not (status == "ok").any(axis=None):
-        raise InputError(f"{bond.name} does not move apart from the market. Are they the same series?")
+        raise InputError(
+            f"{bond.name} does not move apart from the market and any controls. Are two of them the same series?"
+        )
     messages = parts.pop("messages", [])
     if bond.median() < _LOWEST_BOND_PRICE or _YIELD_NAME.search(str(bond.name)):
         messages.append(
@@ -106,15 +111,16 @@ def _from_minutes(
     assets, others = given[0].table, [series for part in given[1:] for _, series in part.table.items()]
     days = np.unique(assets.index.to_numpy("datetime64[D]"))
     dates, shared = pd.DatetimeIndex(days, name="date"), [on_grid(series, days, hours) for series in others]
+    shared_bar = max(map(bar_minutes, others))
     usable = np.all([grid.whole for grid in shared], axis=0)
     estimates = np.full((assets.shape[1], len(days), 3), np.nan)
     status, statistics, votes, lags = {}, {}, {}, {}
     for place, (name, prices) in enumerate(assets.items()):
-        grid = on_grid(prices, days, hours)
+        grid, bar = on_grid(prices, days, hours), max(shared_bar, bar_minutes(prices))
         good, absent = usable & grid.whole, np.isnan(grid.log_prices[:, -1])
         status[name] = np.select([good, absent, shared[1].half], ["ok", "no prices", "half day"], "thin")
         if good.any():
-            logs = np.stack([part.log_prices[good] for part in (grid, *shared)], axis=1)
+            logs = coarsened(np.stack([part.log_prices[good] for part in (grid, *shared)], axis=1), bar)
             if interval == "calibrated":
                 estimates[place, good] = intervals.calibrated(logs, level)
             elif block_pct is None:
@@ -133,7 +139,9 @@ def _from_minutes(
         )
     for series, grid in zip(others, shared, strict=True):
         statistics[series.name] = _describe(grid.log_prices[usable], dates[usable])
-        lags[series.name] = apparent_lag(grid.log_prices[usable], shared[1].log_prices[usable])
+        lags[series.name] = apparent_lag(
+            *(coarsened(part.log_prices[usable], shared_bar) for part in (grid, shared[1]))
+        )
     moves = np.diff(shared[0].log_prices[:, ::MINUTES])
     return estimates, {
         "method": f"realized, {'calibrated' if interval == 'calibrated' else 'subsampled'}",
@@ -168,6 +176,21 @@ def _rolling(ends: Array, returns: Array, window: int) -> Array:
     return robust_gamma(returns[:, ends[None] - jnp.arange(window)[:, None]]).T
 
 
+def _suspect_closes(returns: pd.DataFrame) -> list[str]:
+    """The columns are the asset, the Treasury, the market, and any controls."""
+    messages, market = [], returns.iloc[:, 2]
+    for name, series in returns.items():
+        if (jump := series.abs()).max() > max(_LARGEST_USUAL_RETURN, 30 * jump.median()):
+            messages.append(
+                f"{name} moves {np.expm1(series[jump.idxmax()]):+.0%} on {iso(jump.idxmax())}. If that is a split or "
+                "a bad tick, it distorts gamma: use adjusted closes, or correct it."
+            )
+        same, *shifted = (abs(np.sign(series).corr(np.sign(market).shift(days))) for days in (0, 1, -1))
+        if max(shifted) > max(2 * same, 5 / np.sqrt(len(series))):
+            messages.append(f"{name} seems a day out of step with {market.name}. Check each file's dates.")
+    return messages
+
+
 def _from_closes(
     given: Sequence[Prices], method: str, level: float, window: int, net: bool, tell: Any
 ) -> tuple[np.ndarray, dict[str, Any]]:
@@ -176,11 +199,13 @@ def _from_closes(
     assets, others = given[0].daily(), pd.concat([part.daily() for part in given[1:]], axis=1, sort=True).dropna()
     dates, needed = assets.index.intersection(others.index).rename("date"), LEAST_RETURNS if method == "dcc" else window
     estimates, status, parameters = np.full((assets.shape[1], len(dates), 3), np.nan), {}, {}
+    messages = []
     for place, (name, prices) in enumerate(assets.items()):
         # Returns run between the dates that all the series have, so each spans the same time for all.
         returns = np.log(pd.concat([prices, others], axis=1, join="inner").dropna()).diff().iloc[1:]
         status[name] = np.where(prices[dates].isna(), "no prices", "too little history").astype(object)
         if len(returns) >= needed:
+            messages += _suspect_closes(returns)
             if method == "dcc":
                 fit = fit_dcc(returns)
                 (gamma, error), parameters[name], days = dynamic_gamma(fit, net), fit.parameters, returns.index
@@ -195,9 +220,14 @@ def _from_closes(
     if not any((reasons == "ok").any() for reasons in status.values()):
         spans = "; ".join(f"{part.source}: {span_text(part.table.index)}" for part in given)
         raise InputError(f"The {method} method needs {needed + 1} dates that all the series have ({spans}).")
-    named = f"DCC, {'net of the market' if net else 'ratio'}" if method == "dcc" else f"rolling over {window} days"
+    named = (
+        f"DCC, {'net of the market' if net else 'ratio'}"
+        if method == "dcc"
+        else f"rolling over {window} {period_name(typical_spacing(dates))}s"
+    )
     return estimates, {
         "method": named,
+        "messages": list(dict.fromkeys(messages)),
         "status": pd.DataFrame(status, dates),
         "parameters": pd.concat(parameters, names=["asset"]) if parameters else None,
     }

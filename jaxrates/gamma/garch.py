@@ -37,7 +37,8 @@ def packed(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     counts = known.sum(axis=1)
     for name, row, mask in zip(returns, values, known, strict=True):
         if mask.sum() < LEAST_RETURNS or np.ptp(row[mask]) == 0:
-            raise InputError(f"GARCH needs {LEAST_RETURNS} returns that vary, and {name} has {mask.sum()}.")
+            fault = f"has {mask.sum()}" if mask.sum() < LEAST_RETURNS else "never moves"
+            raise InputError(f"GARCH needs {LEAST_RETURNS} returns that vary, and {name} {fault}.")
     weights = np.arange(-(-counts.max() // 2048) * 2048) < counts[:, None]
     rows = np.zeros(weights.shape)
     rows[weights] = values[known]

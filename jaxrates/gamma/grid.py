@@ -34,6 +34,27 @@ def _minutes(times: pd.DatetimeIndex) -> np.ndarray:
     return -(-times.to_numpy("datetime64[ms]").astype(np.int64) // 60_000)
 
 
+def bar_minutes(prices: pd.Series) -> int:
+    """1 or 5. Only those fit five-minute returns."""
+    minutes = np.unique(_minutes(prices.dropna().index[:20_000]))
+    gaps = np.diff(minutes)[np.diff(minutes // _DAY) == 0]
+    bar = next(
+        size
+        for size in (60, 30, 15, 10, 5, 3, 2, 1)
+        if size == 1 or (len(gaps) > 20 and np.mean(gaps % size == 0) > 0.98)
+    )
+    if MINUTES % bar:
+        raise InputError(
+            f"{prices.name} has {bar}-minute bars. Realized gamma needs bars of one or five minutes, or finer."
+        )
+    return bar
+
+
+def coarsened(log_prices: np.ndarray, bar: int) -> np.ndarray:
+    """As if all the series had the coarsest one's bars. Stale prices beside fresh ones would pull gamma to zero."""
+    return log_prices if bar == 1 else log_prices[..., np.arange(log_prices.shape[-1]) // bar * bar]
+
+
 def on_grid(prices: pd.Series, days: np.ndarray, hours: tuple[int, int]) -> Grid:
     """A day is whole if the series trades in half of its five-minute spans, and in its first and last half hour."""
     prices, width = prices.dropna(), hours[1] - hours[0] + 1

@@ -92,7 +92,7 @@ class Gamma:
         for asset in self.gamma.columns[:_MOST_CHARTS]:
             gamma, low, high = (part[asset][self.gamma[asset].notna()] for part in (self.gamma, self.low, self.high))
             charts[asset] = [
-                *figures.band(low, high, f"{self.level:.0%} interval"),
+                *figures.band(low, high, f"{100 * self.level:g}% interval"),
                 *figures.lines(gamma.to_frame(), "lines" if len(gamma) > 60 else "lines+markers", width=1.1),
             ]
         title = f"Gamma ({self.method})"
@@ -102,4 +102,4 @@ class Gamma:
 
     def __repr__(self) -> str:
         dates = span_text(self.gamma.dropna(how="all").index)
-        return f"Gamma ({self.method}) with {self.level:.0%} intervals, from {self.source}, {dates}"
+        return f"Gamma ({self.method}) with {100 * self.level:g}% intervals, from {self.source}, {dates}"

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,16 +16,31 @@ from jaxrates.io.options import ReadOptions
 from jaxrates.io.sheets import NoTableError, Sheet, from_one_sheet, parquet_frame
 from jaxrates.io.source import expand, load
 from jaxrates.io.stamps import Stamps, on_exchange_clock, read_stamps, split_clocks, stamps_of
-from jaxrates.io.table import find_dated, plain_name
+from jaxrates.io.table import DATE_NAMES, find_dated, plain_name
 from jaxrates.market.dates import iso
 from jaxrates.market.prices import Prices
 
-_CLOSE = ("close", "closing price", "close last", "last", "last price", "px last", "price", "prc", "c", "value")
+_CLOSE = (
+    "close",
+    "closing price",
+    "close last",
+    "last",
+    "last price",
+    "px last",
+    "settle",
+    "settlement",
+    "price",
+    "prc",
+    "prccd",
+    "c",
+)
 _ADJUSTED = ("adj close", "adjusted close", "adjclose")
 _OPEN = ("open", "o")
-_SYMBOL = ("symbol", "ticker", "ric", "permno", "security", "series", "name")
+_SYMBOL = ("symbol", "ticker", "tic", "ric", "permno", "security", "series", "name")
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|json|xlsx?|ods|parquet|gz|zip))+$", re.IGNORECASE)
-_MINUTE, _QUARTER_HOUR, _DAY = 60_000, 900_000, 86_400_000  # in milliseconds
+_QUARTER_HOUR, _DAY = 900_000, 86_400_000  # in milliseconds
+_BARS = [1000 * seconds for seconds in (3600, 1800, 900, 600, 300, 180, 120, 60, 30, 15, 10, 5, 1)]
+_NOT_PRICES = re.compile(r"\b(volume|vol|open interest|turnover|trades|gvkey|permco|dividends|splits|shares)\b")
 
 
 class _Columns(NamedTuple):
@@ -35,6 +51,7 @@ class _Columns(NamedTuple):
     numbers: Callable[[list[int]], np.ndarray]
     texts: Callable[[int], pd.Series]
     place: Callable[[Any], str]
+    symbols: list[str] | None = None
 
 
 def read_prices(
@@ -57,6 +74,7 @@ def read_prices(
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     stamps = stamps and one_of("--stamps", stamps, ("start", "end"))
     pieces: dict[str, list[pd.Series]] = {}
+    folders: dict[str, Path | None] = {}
     files, notes, kinds = [], [], set()
     for source in expand(sources):
         file, columns = _open(source, options)
@@ -67,8 +85,15 @@ def read_prices(
         for name, rows, closes, opens in _series(file, columns, intraday):
             for row in np.flatnonzero((closes < 0) | np.isinf(closes))[:1]:
                 raise InputError(
-                    f"{columns.place(rows[row])}: {closes[row]:g} is not a price. Give prices, not returns or yields."
+                    f"{columns.place(rows[row])}: {closes[row]:g} is not a price. Give prices, not returns or yields; "
+                    "drop the minus sign with which CRSP marks a midpoint."
                 )
+            if name in folders and folders[name] != _folder(source):
+                raise InputError(
+                    f"Two folders hold a series named {name!r}. Name each file after its series, or put them in one "
+                    "folder."
+                )
+            folders[name] = _folder(source)
             series, said = _tidy(name, times[rows], closes, opens, intraday, stamps)
             notes += said
             pieces.setdefault(name, []).append(series)
@@ -82,6 +107,10 @@ def read_prices(
     if table.empty:
         raise InputError(f"{some(files)} holds no prices.")
     return Prices(table=table, intraday=intraday, source=some(files), notes=tuple(notes))
+
+
+def _folder(source: Any) -> Path | None:
+    return Path(source).resolve().parent if isinstance(source, str | Path) else None
 
 
 def _open(source: Any, options: ReadOptions) -> tuple[str, _Columns]:
@@ -152,12 +181,25 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> _Columns:
         columns = [others[place] for place in chosen]
         return table.numbers(columns, amounts=columns).values
 
-    return _Columns(read_stamps(table, clocks), labels, numbers, lambda place: table.texts(others[place]), table.place)
+    symbols = next(
+        (
+            list(row[others])
+            for row in table.heading
+            if plain_name(row[0]) in _SYMBOL[:2] and plain_name(row[1]) not in DATE_NAMES and table.key == 0
+        ),
+        None,
+    )
+    return _Columns(
+        read_stamps(table, clocks), labels, numbers, lambda place: table.texts(others[place]), table.place, symbols
+    )
 
 
 def _series(file: str, columns: _Columns, intraday: bool) -> Iterator[tuple[str, np.ndarray, np.ndarray, Any]]:
     """Each series' name, row numbers, closes, and opens or None."""
-    plain, rows = [plain_name(label) for label in columns.labels], np.arange(len(columns.stamps.written))
+    plain, rows = (
+        [re.sub(r"^\d ", "", plain_name(label)) for label in columns.labels],
+        np.arange(len(columns.stamps.written)),
+    )
 
     def first(names: tuple[str, ...]) -> int | None:
         return next((plain.index(name) for name in names if name in plain), None)
@@ -166,13 +208,20 @@ def _series(file: str, columns: _Columns, intraday: bool) -> Iterator[tuple[str,
     # C is also a ticker, and is a close only beside an open, a high and a low.
     if close is not None and plain[close] == "c" and not {"o", "h", "l"} <= set(plain):
         close = None
+    if close is None and "value" in plain and (len(plain) == 1 or symbol is not None):
+        close = plain.index("value")
     if close is None:
-        if not plain or symbol is not None or "open" in plain:
+        if not plain or symbol is not None or "open" in plain or any(map(_NOT_PRICES.search, plain)):
             raise InputError(f"{file} has no column of closing prices. Name it `close`.")
         if len(set(columns.labels)) < len(plain):
             raise InputError(f"{file} has two columns of one name. Rename or remove one.")
         values = columns.numbers(list(range(len(plain))))
         yield from ((label, rows, values[:, place], None) for place, label in enumerate(columns.labels))
+        return
+    if plain.count(plain[close]) > 1 and columns.symbols:
+        closes = [place for place, name in enumerate(plain) if name == plain[close]]
+        values = columns.numbers(closes)
+        yield from ((columns.symbols[place], rows, values[:, slot], None) for slot, place in enumerate(closes))
         return
     if plain.count(plain[close]) > 1:
         raise InputError(f"{file} has several columns named {columns.labels[close]!r}. Name each after its series.")
@@ -200,14 +249,17 @@ def _tidy(
     if not last.all():
         notes.append(f"{name}: {count(int((~last).sum()), 'repeated time')}, of which the last row counts")
     order, clock = order[last], clock[last]
-    bar, first_of_day = int(np.diff(clock).min(initial=_DAY)), np.diff(clock // _DAY, prepend=-1) > 0
-    bar = bar if len(clock) < 200 else _usual(np.diff(clock[:20_000]))
-    bar = bar if bar in (5 * _MINUTE, 15 * _MINUTE) or bar < _MINUTE else _MINUTE
+    first_of_day = np.diff(clock // _DAY, prepend=-1) > 0
+    gaps = np.diff(clock[:20_000])[~first_of_day[1:20_000]]
+    # Skipped bars leave multiples of the bar. A stray stamp or two must not make it look finer.
+    bar = next((size for size in _BARS if len(gaps) and np.mean(gaps % size == 0) > 0.98), 0)
     if stamps is None:
         begins, ends = (_usual(clock[edge] % _QUARTER_HOUR) for edge in (first_of_day, np.roll(first_of_day, -1)))
         at_start = ends == _QUARTER_HOUR - bar or (opens is not None and begins != bar and (begins == 0 or ends != 0))
         stamps = "start" if at_start else "end"
-        notes.append(f"{name}: bars taken as stamped at their {stamps}")
+        notes.append(
+            f"{name}: {bar / 60_000:g}-minute bars, taken as stamped at their {stamps}" if bar else f"{name}: ticks"
+        )
     clock, values = clock + bar * (stamps == "start"), closes[order]
     if opens is not None:
         places = np.flatnonzero(first_of_day & (opens[order] > 0))

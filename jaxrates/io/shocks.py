@@ -28,6 +28,8 @@ def _read_sheet(sheet: Sheet) -> dict[str, pd.Series]:
         raise NoTableError(f"{sheet.name} needs a header like scenario,2Y,10Y, then a row of basis points for each.")
     years, body = to_years(list(sheet.head[header, columns])), sheet.cells.iloc[header + 1 :]
     body = body[(body != "").any(axis=1)]
+    if body.empty or len(set(years)) < len(years):
+        raise InputError(f"{sheet.name} needs a row of shifts under maturities that all differ.")
     cells = pd.Series(body[columns].to_numpy(object).ravel(), dtype="string[pyarrow]")
     numbers = parse_numbers(
         cells,

@@ -12,7 +12,8 @@ from jaxrates.io.sheets import Sheet
 from jaxrates.io.table import Table
 
 _CLOCK = re.compile(
-    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:(z|utc|gmt|e[sd]t|et)|([-+])(\d\d):?(\d\d)?)?", re.IGNORECASE
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:(z|utc|gmt|e[sd]t|et|us/eastern)|([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
 )
 _ENDS_IN_CLOCK = r"(?:^|,? +|T)\d\d?:\d\d.*$"
 _EPOCH = r"[12]\d{9}(?:000){0,3}"

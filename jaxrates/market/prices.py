@@ -25,7 +25,7 @@ class Prices:
     notes: tuple[str, ...] = ()
 
     def __getitem__(self, names: str | Sequence[str]) -> "Prices":
-        chosen = [names] if isinstance(names, str) else list(names)
+        chosen = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         if missing := [name for name in chosen if name not in self.table]:
             raise InputError(f"{self.source} has no series {some(missing)}. It has {some(self.table.columns, 12)}.")
         return replace(self, table=self.table[chosen])

@@ -17,6 +17,7 @@ from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.risk.var import (
     METHODS,
     History,
+    fewest_scenarios,
     hjm_loadings,
     hjm_model,
     key_covariance,
@@ -85,6 +86,7 @@ def walk_forward(history: History, window: int, level: float) -> pd.DataFrame:
     exposures = (values * history.flows.times) @ history.hats
     kernel = partial(_deviations, window=window, count=min(3, exposures.shape[1]))
     normal = map_rows(kernel, (days, exposures), padded(history.key_changes, 1024), chunk=_CHUNK, threads=True)
+    by_rank[:] = by_rank if window >= fewest_scenarios(level) else np.nan
     table = np.column_stack([by_rank, ndtri(level) * normal, ndtri(level) * _hjm_deviations(history, days)])
     found = pd.DataFrame(table, step_dates(history)[days], METHODS).dropna(axis=1, how="all")
     return found.assign(gain=(values * history.growth[days]).sum(axis=1))

@@ -11,16 +11,26 @@ import pandas as pd
 from jaxrates.curves.exposures import Exposures
 from jaxrates.curves.history import Curves
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError, one_of, quietly
+from jaxrates.errors import InputError, one_of, quietly, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.model import HjmModel
-from jaxrates.market.dates import DateLike, iso, period_name, typical_spacing
+from jaxrates.market.dates import DateLike, iso, period_name, span_text, to_date, typical_spacing
 from jaxrates.market.portfolio import Portfolio, on_a_grid
 from jaxrates.risk.attribution import carry_and_roll, split_gain
 from jaxrates.risk.backtest import breach_tests, walk_forward
 from jaxrates.risk.positions import by_position, position_risk
-from jaxrates.risk.shocks import choose_sizes, shock_changes
-from jaxrates.risk.var import METHODS, History, from_scenarios, gaussian, hjm_model, hjm_scenarios, lay_out, rescaling
+from jaxrates.risk.shocks import choose_sizes, currency, shock_changes
+from jaxrates.risk.var import (
+    METHODS,
+    History,
+    fewest_scenarios,
+    from_scenarios,
+    gaussian,
+    hjm_model,
+    hjm_scenarios,
+    lay_out,
+    rescaling,
+)
 from jaxrates.risk.views import exposure_views
 
 _FEWEST_STEPS = 30
@@ -45,6 +55,7 @@ class Risk:
     _curves: Curves = field(repr=False)
     _window: int = field(repr=False)
     _seed: int = field(repr=False)
+    _monthly: bool = field(repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -110,6 +121,9 @@ class Risk:
         zero = self._curves.between(start, end).zero(times).dropna()
         if len(zero) < 2:
             raise InputError(f"A replay needs two curves from {start} to {end}.")
+        asked = pd.DatetimeIndex([to_date(start), to_date(end, last_day=True)])
+        if (abs(zero.index[[0, -1]] - asked).days > 4 + typical_spacing(self._curves.dates)).any():
+            warn([f"The curves cover only {span_text(zero.index)} of the period to replay."])
         growth = np.expm1(-(zero - zero.iloc[0]).to_numpy() * times)
         return pd.Series(growth @ (amounts * self._curves.last.discount(times)), zero.index, name="change")
 
@@ -173,7 +187,7 @@ class Risk:
     @property
     def period(self) -> str:
         """The step of the history, which is the VaR's horizon."""
-        return period_name(typical_spacing(self._curves.dates))
+        return "month" if self._monthly else period_name(typical_spacing(self._curves.dates))
 
     def __repr__(self) -> str:
         return f"Risk of {self.exposures!r}"
@@ -184,7 +198,8 @@ class Risk:
 
     @cached_property
     def _history(self) -> History:
-        return lay_out(self._curves, on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 12, 512))
+        curves = self._curves.monthly() if self._monthly else self._curves
+        return lay_out(curves, on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 12, 512))
 
     @cached_property
     def _hjm(self) -> HjmModel:
@@ -194,7 +209,10 @@ class Risk:
     @cached_property
     def _views(self) -> tuple[pd.DataFrame, list[str]]:
         return exposure_views(
-            self.exposures, self._curves, lambda: self._hjm, self.basel[:3] not in ("EUR", "GBP", "JPY")
+            self.exposures,
+            self._curves,
+            lambda: self._hjm,
+            currency(self._curves.last) == "usd" and self.basel[:3] not in ("EUR", "GBP", "JPY"),
         )
 
     @cached_property
@@ -212,7 +230,7 @@ class Risk:
         history = self._history
         discount, growth = self._curves.last.discount(history.flows.times), history.growth[-self._window :]
         values = history.flows.amounts * discount
-        needed = _FEWEST_STEPS if method in ("gaussian", "hjm") else max(_FEWEST_STEPS, round(1 / (1 - self.level)) - 1)
+        needed = _FEWEST_STEPS if method in ("gaussian", "hjm") else max(_FEWEST_STEPS, fewest_scenarios(self.level))
         if len(growth) < needed:
             raise InputError(f"It needs {needed} changes of the curve, and has {len(growth)}.")
         if method == "gaussian":
@@ -231,6 +249,7 @@ def measure_risk(
     *,
     method: str = "filtered",
     level: float = 0.99,
+    monthly: bool = False,
     window: int | None = None,
     basel: str | Sequence[float] | None = None,
     shocks: Any = None,
@@ -240,7 +259,7 @@ def measure_risk(
 
     Args:
         method: The VaR to lead with: `filtered`, `historical`, `gaussian` or `hjm`. Its horizon is one step of the
-            history, so pass `curves.monthly()` for a month's.
+            history, or with `monthly` a month.
         window: Steps behind each VaR; by default 500, or 120 for monthly curves.
         basel: `USD`, `EUR`, `GBP` or `JPY`, with `-2016` for the earlier sizes; or parallel, short and long sizes in
             bp. By default USD, unless the file is the ECB's or Japan's.
@@ -249,7 +268,7 @@ def measure_risk(
     method = one_of("--method", method, METHODS)
     curve = curves.last if date is None else curves.at(date)
     curves = curves.between(end=curve.date)
-    window = (120 if typical_spacing(curves.dates) > 25 else 500) if window is None else window
+    window = (120 if monthly or typical_spacing(curves.dates) > 25 else 500) if window is None else window
     if not 0.5 < level < 1 or window < _FEWEST_STEPS:
         raise InputError(f"The level must be between 50% and 100%, and the window {_FEWEST_STEPS} steps or more.")
     name, sizes = choose_sizes(basel, curve)
@@ -262,4 +281,5 @@ def measure_risk(
         _curves=curves,
         _window=window,
         _seed=seed,
+        _monthly=monthly,
     )

@@ -41,10 +41,13 @@ def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"])
     return jnp.stack([parallel, -parallel, short, -short, 0.9 * long - 0.65 * short, 0.8 * short - 0.6 * long])
 
 
+def currency(curve: Curve) -> str:
+    return next((code for name, code in _PUBLISHERS.items() if name in " ".join(curve.panel.notes)), "usd")
+
+
 def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str, np.ndarray]:
     """A name to show, and the sizes in bp."""
-    if basel is None:
-        basel = next((code for name, code in _PUBLISHERS.items() if name in " ".join(curve.panel.notes)), "usd")
+    basel = currency(curve) if basel is None else basel
     if isinstance(basel, str) and not basel.strip()[:1].isdigit():
         return basel.upper(), np.array(_SIZES[one_of("--basel", basel, _SIZES)], float)
     try:

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from scipy.special import ndtri
 
 from jaxrates.curves.curve import key_maturities
-from jaxrates.curves.history import Curves, good_rows, take_curves
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError
 from jaxrates.factors.model import factor_model
 from jaxrates.hjm.changes import STEP
@@ -50,6 +50,15 @@ def hat_weights(times: np.ndarray, keys: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(times, keys, corner) for corner in np.eye(len(keys))])
 
 
+def _moves(curves: Curves, steps: np.ndarray, times: np.ndarray, zero: np.ndarray) -> np.ndarray:
+    """Beyond the longest quote a yield moves as that one does. An extrapolated curve swings far more than any market."""
+    moves, longest = zero[steps + 1] - zero[steps], quoted_range(curves)[1]
+    reach = np.minimum(longest[steps], longest[steps + 1])
+    ends, which = np.unique(reach, return_inverse=True)
+    at_ends = curves.zero(ends).to_numpy() if len(ends) else zero
+    return np.where(times > reach[:, None], (at_ends[steps + 1, which] - at_ends[steps, which])[:, None], moves)
+
+
 def lay_out(curves: Curves, flows: CashFlows) -> History:
     """A step is left out if it spans a hole, or if a tenor comes or goes, which moves the curve by itself."""
     curves = take_curves(curves, good_rows(curves))
@@ -68,8 +77,8 @@ def lay_out(curves: Curves, flows: CashFlows) -> History:
         steps=steps,
         flows=flows,
         values=flows.amounts * np.exp(-zero[steps] * times),
-        growth=np.expm1(-(zero[steps + 1] - zero[steps]) * times),
-        key_changes=at_keys[steps + 1] - at_keys[steps],
+        growth=np.expm1(-_moves(curves, steps, times, zero) * times),
+        key_changes=_moves(curves, steps, keys, at_keys),
         hats=hat_weights(times, keys),
         years_per_step=1 / _TRADING_DAYS if spacing < 2 else round(spacing) / DAYS_PER_YEAR,
     )
@@ -83,6 +92,11 @@ def rescaling(gains: Array) -> Array:
     # After a spell with no move at all, the next tick would otherwise count as an enormous one.
     variance = jnp.maximum(variance, 1e-2 * (gains**2).mean(axis=-1, keepdims=True) + 1e-300)
     return jnp.sqrt(variance[..., -1:] / variance[..., :-1])
+
+
+def fewest_scenarios(level: float) -> int:
+    """With fewer, even the worst of them is not that far into the tail."""
+    return round(1 / (1 - level)) - 1
 
 
 def tail_weights(count: int, level: float) -> np.ndarray:
@@ -112,15 +126,17 @@ def gaussian(history: History, values: np.ndarray, window: int, level: float) ->
 
 
 def hjm_model(curves: Curves) -> HjmModel:
+    if len(curves.dates) < 3:
+        raise InputError("An HJM model needs a history of curves.")
     return fit_hjm(curves.monthly(), min(_HJM_FACTORS, len(curves.panel.maturities))).model
 
 
 def segment_shares(model: HjmModel, times: np.ndarray) -> np.ndarray:
-    """[payment, segment]: how many steps of each forward lie before the payment. The end ones stand for those beyond."""
+    """[payment, segment]: how many steps of each forward lie before the payment. A later one moves as the longest
+    yield.
+    """
     count = len(model.forwards) - 1
-    shares = np.clip(times[:, None] / STEP - np.arange(count), 0, None)
-    shares[:, :-1] = np.minimum(shares[:, :-1], 1)
-    return shares
+    return np.clip(times[:, None] / STEP - np.arange(count), 0, 1) * np.maximum(times / STEP / count, 1)[:, None]
 
 
 @jax.jit

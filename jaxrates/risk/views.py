@@ -57,8 +57,9 @@ def exposure_views(
 
     def meetings() -> pd.Series:
         if not dollars:
-            raise InputError("The curve is not in dollars.")
-        dates = fomc_calendar().as_of(risk.date)[:_MEETINGS]
+            raise InputError("It is for dollar curves, with dollar shocks.")
+        dates = fomc_calendar().as_of(risk.date)
+        dates = dates[dates > risk.date][:_MEETINGS]
         shares = _after_meetings((dates - risk.date).days.to_numpy(float), times * DAYS_PER_YEAR)
         return pd.Series(0.0025 * gradient @ np.asarray(shares), [iso(date) for date in dates])
 

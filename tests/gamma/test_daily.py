@@ -83,3 +83,13 @@ def test_dynamic_gamma_follows_a_change(closes):
     assert (ratio.gamma - net.gamma).mean(axis=None) == pytest.approx(-1.1 * 0.35 * 0.009 / 0.0035, abs=0.3)
     assert (net.low < net.high)[1:].all(axis=None)
     assert 0 < net.parameters.loc[("asset", "a"), "std_error"] < 0.05
+
+
+def test_splits_and_shifted_dates_are_flagged(closes):
+    asset = closes.table["asset"]
+    for changed, message in (
+        (asset.where(asset.index < "2009", asset / 4), "-75% on 2009-01-01"),
+        (asset.shift(), "out of step"),
+    ):
+        with pytest.warns(jr.JaxratesWarning, match=message):
+            jr.fit_gamma(changed, closes["market"], closes["treasury"])

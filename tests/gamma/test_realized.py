@@ -137,3 +137,11 @@ def test_the_command_on_real_minutes(run, data, tmp_path):
 def test_the_simulated_example(run, tmp_path):
     assert "simulated" in run("gamma", "--out", tmp_path).stdout
     assert_renders((tmp_path / "gamma.html").read_text(), tmp_path, charts=2)
+
+
+def test_one_coarse_series_coarsens_them_all(prices):
+    fives = prices.table[prices.table.index.minute % 5 == 0]
+    mixed = replace(prices, table=prices.table.assign(treasury=fives["treasury"]))
+    np.testing.assert_allclose(fit(mixed).gamma, fit(replace(prices, table=fives)).gamma)
+    with pytest.raises(jr.InputError, match="2-minute bars"):
+        fit(replace(prices, table=prices.table[prices.table.index.minute % 2 == 0]))

@@ -76,3 +76,15 @@ def test_daily_files_keep_their_dates_and_prefer_adjusted_closes(write):
 def test_faults_are_named(write, text, message):
     with pytest.raises(jr.InputError, match=message):
         jr.read_prices(write(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Settle,Volume\n2024-01-02,5,900\n2024-01-03,6,800\n",
+        "date,1. open,4. close,6. volume\n2024-01-02,4,5,900\n2024-01-03,4,6,800\n",
+        "Price,Close,Close,Volume,Volume\nTicker,X,Y,X,Y\nDate,,,,\n2024-01-02,5,1,9,9\n2024-01-03,6,2,9,9\n",
+    ],
+)
+def test_other_vendors_closes(write, text):
+    assert list(jr.read_prices(write(text, "X.csv")).table["X"]) == [5, 6]

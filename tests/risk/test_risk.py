@@ -121,3 +121,15 @@ def test_the_command(run, tmp_path):
     assert list(tests)[:5] == ["method", "level", "days", "breaches", "kupiec_p"]
     assert tests["method"][0] == "filtered"
     assert_renders((tmp_path / "risk.html").read_text(), tmp_path, charts=2)
+
+
+def test_payments_beyond_the_quotes_move_with_the_last_one():
+    curves = jr.fit_curves(jr.read_yields(start="2022", tenors="1Y,2Y,5Y,7Y,10Y"))
+    far, near = (jr.measure_risk(bonds((tenor, 0, 100)), curves) for tenor in ("30Y", "10Y"))
+    np.testing.assert_allclose(far.var["var"] / far.exposures.dv01, near.var["var"] / near.exposures.dv01, rtol=0.03)
+
+
+def test_a_monthly_horizon_leaves_other_dates_alone(ladder, treasury):
+    monthly = jr.measure_risk(jr.read_portfolio("ladder"), treasury, monthly=True)
+    pd.testing.assert_series_equal(monthly.attribute("2024-05-15"), ladder.attribute("2024-05-15"))
+    assert monthly.var.loc["gaussian", "var"] > 3 * ladder.var.loc["gaussian", "var"]
