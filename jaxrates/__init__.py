@@ -1,4 +1,4 @@
-"""Interest-rate curves, factors and hedges in JAX.
+"""Interest-rate risk in JAX: curves, hedges, policy, HJM and affine models, gamma, and posteriors.
 
 Importing jaxrates turns on JAX's 64-bit mode unless `JAX_ENABLE_X64` is set. The names below load on first use,
 so that the command can show its help without JAX or pandas.
