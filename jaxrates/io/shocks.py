@@ -22,8 +22,14 @@ def read_shocks(source: Any) -> dict[str, pd.Series]:
 
 
 def _read_sheet(sheet: Sheet) -> dict[str, pd.Series]:
-    header = next((row for row, cells in enumerate(sheet.head) if plain_name(cells[0]) in ("scenario", "name")), None)
-    columns = [] if header is None else [column for column, text in enumerate(sheet.head[header]) if column and text]
+    named = (
+        (row, column)
+        for row, cells in enumerate(sheet.head)
+        for column, text in enumerate(cells)
+        if plain_name(text) in ("scenario", "name")
+    )
+    header, key = next(named, (None, 0))
+    columns = [] if header is None else [column for column, text in enumerate(sheet.head[header]) if text[:1].isdigit()]
     if header is None or not columns:
         raise NoTableError(f"{sheet.name} needs a header like scenario,2Y,10Y, then a row of basis points for each.")
     years, body = to_years(list(sheet.head[header, columns])), sheet.cells.iloc[header + 1 :]
@@ -40,8 +46,8 @@ def _read_sheet(sheet: Sheet) -> dict[str, pd.Series]:
     )
     shifts = np.where(numbers.percent_sign, 100 * numbers.values, numbers.values).reshape(len(body), len(columns))
     shocks: dict[str, pd.Series] = {}
-    for (row, name), values in zip(body[0].items(), shifts, strict=True):
-        if not name or name in shocks or np.isnan(values).all() or "".join(body.loc[row, columns[-1] + 1 :]):
+    for (row, name), values in zip(body[key].items(), shifts, strict=True):
+        if not name or name in shocks or np.isnan(values).all() or "".join(body.loc[row, sheet.head[header] == ""]):
             raise InputError(f"{sheet.place(row)} needs a name of its own, and shifts only under the maturities.")
         shocks[name] = pd.Series(values, years).dropna().sort_index()
     return shocks

@@ -151,6 +151,9 @@ def find_dated(sheet: Sheet, options: ReadOptions) -> Table:
         start = _first_of_late_series(sheet, dated, key)
     while start > 0 and dated[start - 1] and is_empty(start - 1):
         start -= 1
+    # Straight under the header, a dated row with no good number is a fault in the data, not more heading.
+    if 2 <= start <= len(sheet.head) and dated[start - 1] and plain_name(sheet.head[start - 2, key]) in DATE_NAMES:
+        start -= 1
     rows = start + np.flatnonzero(dated[start:])
 
     others = _filled_rows(sheet, start + np.flatnonzero(~dated[start:]))

@@ -69,6 +69,7 @@ def test_daily_files_keep_their_dates_and_prefer_adjusted_closes(write):
     [
         ("date,close\n2024-01-02,-0.01\n2024-01-03,0.02\n", "line 2: -0.01 is not a price"),
         ("date,close\n2024-01-02,5\n2024-01-02,6\n", "two prices for 2024-01-02: 5 and 6"),
+        ("date,close\n2024-01-02,about 5\n2024-01-03,6\n", "line 2.*'about 5' is not a number"),
         ("date,open,high\n2024-01-02,5,6\n", "no column of closing prices"),
         ("time,close\n2024-01-02 09:30,5\n2024-01-02 29:30,5\n", "line 3: '29:30' is not a time"),
     ],
