@@ -15,7 +15,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, standard_promotion):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(page, "python"):

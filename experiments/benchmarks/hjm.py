@@ -58,7 +58,7 @@ def simulation(scale: int) -> Iterator[Row]:
 
 
 def calibration(scale: int) -> Iterator[Row]:
-    """scipy gets our shocks, a start from the linear fit and an exact Jacobian. Our time includes finding the shocks."""
+    """scipy gets our shocks, the linear fit as a start and an exact Jacobian. Our time includes finding the shocks."""
     curves = jr.fit_curves(history(scale))
     fit = jr.fit_hjm(curves)._chosen
     sample, coefficients = jax.tree.map(np.asarray, fit.sample), fit.volatility.coefficients

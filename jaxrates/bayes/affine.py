@@ -138,7 +138,7 @@ def _consequences(rows: tuple[Array, Array], yields: Array, layout: Layout) -> t
 def sample_affine(
     curves: Curves, factors: int = 3, *, priors: AffinePriors | None = None, **sampling: Any
 ) -> Posterior:
-    """The posterior of `fit_affine(curves, "kalman")`, with the tables `term_premium_10y_pct` and `spanning_weights`."""
+    """The posterior of `fit_affine(curves, "kalman")`, with tables `term_premium_10y_pct` and `spanning_weights`."""
     problem, rows, dates = affine_problem(curves, factors, priors or AffinePriors())
     found = sample(problem, **sampling)
     draws = found.thinned(500)["raw_parameters"]

@@ -21,7 +21,7 @@ from jaxrates.numerics.garch import garch_variance
 
 
 class GarchPriors(NamedTuple):
-    """For returns in percent. alpha + beta is Beta(`persistence`, 1), and alpha's share of it Beta(1.5, `smoothness`)."""
+    """For returns in percent. alpha + beta is Beta(`persistence`, 1), and alpha's share Beta(1.5, `smoothness`)."""
 
     mean_pct: float = 0.5
     omega: float = 0.03

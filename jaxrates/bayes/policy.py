@@ -129,7 +129,7 @@ def policy_problem(weeks: Weeks, priors: PolicyPriors, source: str) -> Problem:
 def predictive_scales(
     draws: dict[str, np.ndarray], known: np.ndarray, loadings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By draw, for one yield in one week: the t's scale in an ordinary week, and the deviation in an unscheduled one."""
+    """By draw, for one yield and week: the t's scale in an ordinary week, and the deviation in an unscheduled one."""
     sizes = loadings * draws["scale_bp"] * np.exp(draws["effect"] @ known.T)
     ordinary = np.linalg.norm(np.einsum("df,dfg->dg", sizes, draws["raw_correlation"]), axis=1)
     return ordinary, np.hypot(sizes[:, 0], draws["unscheduled_bp"] * np.linalg.norm(loadings[1:]))

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import count, some
+from jaxrates.display.text import some
 from jaxrates.errors import InputError, one_of, warn
+from jaxrates.io.bars import as_known
 from jaxrates.io.numbers import is_number
 from jaxrates.io.options import ReadOptions
 from jaxrates.io.sheets import NoTableError, Sheet, from_one_sheet, parquet_frame
@@ -38,8 +39,6 @@ _ADJUSTED = ("adj close", "adjusted close", "adjclose")
 _OPEN = ("open", "o")
 _SYMBOL = ("symbol", "ticker", "tic", "ric", "permno", "security", "series", "name")
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|json|xlsx?|ods|parquet|gz|zip))+$", re.IGNORECASE)
-_QUARTER_HOUR, _DAY = 900_000, 86_400_000  # in milliseconds
-_BARS = [1000 * seconds for seconds in (3600, 1800, 900, 600, 300, 180, 120, 60, 30, 15, 10, 5, 1)]
 _NOT_PRICES = re.compile(r"\b(volume|vol|open interest|turnover|trades|gvkey|permco|dividends|splits|shares)\b")
 
 
@@ -94,7 +93,7 @@ def read_prices(
                     "folder."
                 )
             folders[name] = _folder(source)
-            series, said = _tidy(name, times[rows], closes, opens, intraday, stamps)
+            series, said = as_known(name, times[rows], closes, opens, intraday, stamps)
             notes += said
             pieces.setdefault(name, []).append(series)
         files.append(file)
@@ -233,43 +232,6 @@ def _series(file: str, columns: _Columns, intraday: bool) -> Iterator[tuple[str,
     )
     for name, chosen in groups.items():
         yield str(name), chosen, values[chosen, 0], values[chosen, 1] if values.shape[1] > 1 else None
-
-
-def _tidy(
-    name: str, times: np.ndarray, closes: np.ndarray, opens: Any, intraday: bool, stamps: str | None
-) -> tuple[pd.Series, list[str]]:
-    """In order of time, each bar's close at its end, and each day's open at its start."""
-    order = np.flatnonzero((closes > 0) & ~np.isnat(times))
-    notes = [f"{name}: {count(zeros, 'price')} of zero left out"] if (zeros := int((closes == 0).sum())) else []
-    order = order[np.argsort(times[order], kind="stable")]
-    clock = times[order].astype(np.int64)
-    if not intraday or len(order) < 2:
-        return pd.Series(closes[order], times[order], copy=False), notes
-    last = np.append(np.diff(clock) > 0, True)
-    if not last.all():
-        notes.append(f"{name}: {count(int((~last).sum()), 'repeated time')}, of which the last row counts")
-    order, clock = order[last], clock[last]
-    first_of_day = np.diff(clock // _DAY, prepend=-1) > 0
-    gaps = np.diff(clock[:20_000])[~first_of_day[1:20_000]]
-    # Skipped bars leave multiples of the bar. A stray stamp or two must not make it look finer.
-    bar = next((size for size in _BARS if len(gaps) and np.mean(gaps % size == 0) > 0.98), 0)
-    if stamps is None:
-        begins, ends = (_usual(clock[edge] % _QUARTER_HOUR) for edge in (first_of_day, np.roll(first_of_day, -1)))
-        at_start = ends == _QUARTER_HOUR - bar or (opens is not None and begins != bar and (begins == 0 or ends != 0))
-        stamps = "start" if at_start else "end"
-        notes.append(
-            f"{name}: {bar / 60_000:g}-minute bars, taken as stamped at their {stamps}" if bar else f"{name}: ticks"
-        )
-    clock, values = clock + bar * (stamps == "start"), closes[order]
-    if opens is not None:
-        places = np.flatnonzero(first_of_day & (opens[order] > 0))
-        clock, values = np.insert(clock, places, clock[places] - bar), np.insert(values, places, opens[order][places])
-    return pd.Series(values, clock.astype("datetime64[ms]"), copy=False), notes
-
-
-def _usual(values: np.ndarray) -> int:
-    distinct, counts = np.unique(values, return_counts=True)
-    return int(distinct[counts.argmax()])
 
 
 def _joined(name: str, parts: list[pd.Series], intraday: bool) -> pd.Series:

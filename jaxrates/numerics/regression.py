@@ -23,7 +23,7 @@ def ols(
     target: Float[ArrayLike, "time *target"],
     weights: Float[ArrayLike, " time"] | None = None,
 ) -> Regression:
-    """Rows of weight zero are left out, and have a residual of zero. So is a column of zeros, with a coefficient of 0."""
+    """Rows of weight zero are left out, with a residual of zero. So is a column of zeros, with a coefficient of 0."""
     design, target = jnp.asarray(design), jnp.asarray(target)
     weights = jnp.ones(len(design)) if weights is None else jnp.asarray(weights)
     design = jnp.where(weights[:, None] > 0, design, 0.0)

@@ -92,7 +92,7 @@ class PolicyPath:
 
     @cached_property
     def probabilities(self) -> pd.DataFrame:
-        """By CME FedWatch's rule, not from the jumps: `date`, `meeting`, the range's `low` and `high`, `probability`."""
+        """By CME FedWatch's rule, not the jumps: `date`, `meeting`, the range's `low` and `high`, `probability`."""
         low = self.fit["target_low"].where(self.fit["status"] == "ok").to_numpy()
         return meeting_odds(
             self._prices, self._overnight, self.meetings, self.curves.meeting_days, self.curves.jumps, low

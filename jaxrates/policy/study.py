@@ -156,7 +156,7 @@ class PolicyStudy:
         return table.stack().unstack(1).reindex(columns=names)
 
     def deviations(self, by: str | None = None) -> pd.DataFrame:
-        """Tables 7 and 8: standard deviations of the parts: overall, by whether the period has a `jump`, or by `year`."""
+        """Tables 7 and 8: standard deviations of the parts: overall, by whether there is a `jump`, or by `year`."""
         table = self.decomposition
         groups = {"jump": table["has_jump"], "year": table.index.get_level_values("date").year.rename("year")}
         return 1e4 * table[_PARTS].groupby([*([groups[one_of("by", by, groups)]] if by else []), *_CELLS]).std()

@@ -63,7 +63,7 @@ class Risk:
 
     @property
     def views(self) -> pd.DataFrame:
-        """By `view` and `name`: the `exposure` to key rates, quotes, factors, HJM factors, meetings and spanning bonds."""
+        """By `view` and `name`: the `exposure` to key rates, quotes, factors, HJM, meetings and spanning bonds."""
         return self._views[0]
 
     @property
@@ -81,7 +81,7 @@ class Risk:
 
     @cached_property
     def var(self) -> pd.DataFrame:
-        """By method, the chosen one first: the `level`, and the loss over one step as `var` and `expected_shortfall`."""
+        """By method, the chosen first: the `level`, and the loss over one step as `var` and `expected_shortfall`."""
         rows = {method: losses @ self._history.flows.amounts for method, losses in self._losses[0].items()}
         table = pd.DataFrame.from_dict(rows, "index", float, ["var", "expected_shortfall"]).rename_axis("method")
         return table.assign(level=self.level)[["level", *table]]
@@ -104,7 +104,7 @@ class Risk:
 
     @cached_property
     def walk(self) -> pd.DataFrame:
-        """By date: each method's VaR from earlier data alone, and the `gain` that followed, with maturities held fixed."""
+        """By date: each method's VaR from earlier data alone, and the `gain` that followed at fixed maturities."""
         return walk_forward(self._history, self._window, self.level)
 
     @cached_property

@@ -51,7 +51,7 @@ def hat_weights(times: np.ndarray, keys: np.ndarray) -> np.ndarray:
 
 
 def _moves(curves: Curves, steps: np.ndarray, times: np.ndarray, zero: np.ndarray) -> np.ndarray:
-    """Beyond the longest quote a yield moves as that one does. An extrapolated curve swings far more than any market."""
+    """Beyond the longest quote a yield moves as that one does. An extrapolated curve swings more than any market."""
     moves, longest = zero[steps + 1] - zero[steps], quoted_range(curves)[1]
     reach = np.minimum(longest[steps], longest[steps + 1])
     ends, which = np.unique(reach, return_inverse=True)
@@ -86,7 +86,7 @@ def lay_out(curves: Curves, flows: CashFlows) -> History:
 
 @jax.jit
 def rescaling(gains: Array) -> Array:
-    """For gains [..., step]: the volatility expected next, over that expected before each step (Hull and White, 1998)."""
+    """For gains [..., step]: the volatility expected next over that before each step (Hull and White, 1998)."""
     seed = (gains[..., :_SEED_STEPS] ** 2).mean(axis=-1, keepdims=True)
     variance = decaying_sum(jnp.concatenate([seed, (1 - _DECAY) * gains**2], axis=-1), _DECAY)
     # After a spell with no move at all, the next tick would otherwise count as an enormous one.

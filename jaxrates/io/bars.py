@@ -1,0 +1,48 @@
+"""From bars, however they are stamped, to the times at which their prices were known."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count
+
+_QUARTER_HOUR, _DAY = 900_000, 86_400_000  # in milliseconds
+_BARS = [1000 * seconds for seconds in (3600, 1800, 900, 600, 300, 180, 120, 60, 30, 15, 10, 5, 1)]
+
+
+def as_known(
+    name: str, times: np.ndarray, closes: np.ndarray, opens: Any, intraday: bool, stamps: str | None
+) -> tuple[pd.Series, list[str]]:
+    """In order of time, each bar's close at its end, and each day's open at its start."""
+    order = np.flatnonzero((closes > 0) & ~np.isnat(times))
+    notes = [f"{name}: {count(zeros, 'price')} of zero left out"] if (zeros := int((closes == 0).sum())) else []
+    order = order[np.argsort(times[order], kind="stable")]
+    clock = times[order].astype(np.int64)
+    if not intraday or len(order) < 2:
+        return pd.Series(closes[order], times[order], copy=False), notes
+    last = np.append(np.diff(clock) > 0, True)
+    if not last.all():
+        notes.append(f"{name}: {count(int((~last).sum()), 'repeated time')}, of which the last row counts")
+    order, clock = order[last], clock[last]
+    first_of_day = np.diff(clock // _DAY, prepend=-1) > 0
+    gaps = np.diff(clock[:20_000])[~first_of_day[1:20_000]]
+    # Skipped bars leave multiples of the bar. A stray stamp or two must not make it look finer.
+    bar = next((size for size in _BARS if len(gaps) and np.mean(gaps % size == 0) > 0.98), 0)
+    if stamps is None:
+        begins, ends = (_usual(clock[edge] % _QUARTER_HOUR) for edge in (first_of_day, np.roll(first_of_day, -1)))
+        at_start = ends == _QUARTER_HOUR - bar or (opens is not None and begins != bar and (begins == 0 or ends != 0))
+        stamps = "start" if at_start else "end"
+        notes.append(
+            f"{name}: {bar / 60_000:g}-minute bars, taken as stamped at their {stamps}" if bar else f"{name}: ticks"
+        )
+    clock, values = clock + bar * (stamps == "start"), closes[order]
+    if opens is not None:
+        places = np.flatnonzero(first_of_day & (opens[order] > 0))
+        clock, values = np.insert(clock, places, clock[places] - bar), np.insert(values, places, opens[order][places])
+    return pd.Series(values, clock.astype("datetime64[ms]"), copy=False), notes
+
+
+def _usual(values: np.ndarray) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
