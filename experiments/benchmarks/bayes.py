@@ -1,6 +1,7 @@
 """Seconds per 100 effective draws of the slowest parameter, against the textbook model that samples its latent states.
 
-Both have the same priors and start, and ten years of the bundled history. Times include warm-up but not compilation.
+Both have the same priors and start. The sizes are ten years of the bundled history and the whole of it. Times include
+warm-up but not compilation.
 """
 
 from collections.abc import Callable, Iterator
@@ -68,20 +69,19 @@ def compare(name: str, problem: bayes.Problem, textbook: Callable, states: np.nd
     return Row(case, peer, 100 * seconds / mine, 100 * peer_seconds / other, first - seconds, peak_mb(), check)
 
 
+def history(scale: int, start: str) -> jr.Curves:
+    return jr.fit_curves().monthly().between(start if scale == 1 else None)
+
+
 def bayes_factors(scale: int) -> Iterator[Row]:
-    if scale == 1:
-        fit = jr.fit_factors(jr.fit_curves().monthly().between("2014-09"))
-        yield compare(
-            "factors",
-            factor_problem(fit, "gaussian", bayes.FactorPriors()),
-            textbook_factors,
-            0 * fit.scores.to_numpy(),
-        )
+    fit = jr.fit_factors(history(scale, "2014-09"))
+    problem = factor_problem(fit, "gaussian", bayes.FactorPriors())
+    months = len(problem.data["changes"])
+    yield compare(f"factors, {months} months", problem, textbook_factors, np.zeros((months, 3)))
 
 
 def bayes_affine(scale: int) -> Iterator[Row]:
-    if scale == 1:
-        curves = jr.fit_curves().monthly().between("2014-10")
-        problem = affine_problem(curves, 3, bayes.AffinePriors())[0]
-        states = 100 * curves.zero([0.25, 5, 2]).to_numpy() @ problem.options["layout"].spreads.T
-        yield compare("affine", problem, textbook_affine, states)
+    curves = history(scale, "2014-10")
+    problem = affine_problem(curves, 3, bayes.AffinePriors())[0]
+    states = 100 * curves.zero([0.25, 5, 2]).to_numpy() @ problem.options["layout"].spreads.T
+    yield compare(f"affine, {len(states)} months", problem, textbook_affine, states)
