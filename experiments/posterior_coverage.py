@@ -15,7 +15,8 @@ from numpyro.infer import Predictive
 from experiments.common import show
 from jaxrates import bayes
 from jaxrates.affine import model_yields, simulate_factors
-from jaxrates.affine.anchored import Layout, unpack
+from jaxrates.affine.anchored import Anchoring
+from jaxrates.affine.estimate import unpack
 from jaxrates.bayes.factors import shapes
 from jaxrates.bayes.hjm import Knots
 from jaxrates.errors import quietly
@@ -100,21 +101,26 @@ def hjm() -> Case:
 
 
 def affine() -> Case:
-    layout = Layout(1 / 12, (3, 24), (3, 6, 12, 24, 36))
+    anchoring = Anchoring(1 / 12, (3, 24), (3, 6, 12, 24, 36))
     priors = bayes.AffinePriors(persistence=0.9, persistence_spread=0.03, scale_spread=0.4, noise_bp=4.0)
 
     @jax.jit
     def true_yields(parameters: np.ndarray, shocks: np.ndarray) -> jax.Array:
-        model = unpack(parameters, layout)[0]
+        model = unpack(parameters, anchoring)[0]
         first = np.array([0.05, 0]) + 0.05 * shocks[0]
         states = jax.numpy.vstack([first, simulate_factors(model, first, shocks[1:])])
-        return model_yields(model, states, layout.steps)[:, np.array(layout.maturities) - 1]
+        return model_yields(model, states, anchoring.steps)[:, np.array(anchoring.maturities) - 1]
 
     def simulate(truth: dict, random: np.random.Generator) -> dict:
         exact = np.asarray(true_yields(truth["raw_parameters"], random.normal(size=(40, 2))))
         return {"yields": exact + truth["noise_bp"] / 1e4 * random.normal(size=exact.shape)}
 
-    return bayes.affine_posterior_model, {"yields": np.zeros((40, 5)), "priors": priors}, {"layout": layout}, simulate
+    return (
+        bayes.affine_posterior_model,
+        {"yields": np.zeros((40, 5)), "priors": priors},
+        {"anchoring": anchoring},
+        simulate,
+    )
 
 
 CASES = {case.__name__: case for case in (factors, garch, policy, hjm, affine)}

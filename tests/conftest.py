@@ -1,4 +1,6 @@
 import os
+import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -15,11 +17,15 @@ from typer.testing import CliRunner
 
 import jaxrates as jr
 
-# In the kernels, shape annotations are checked, and a silent broadcast or change of type is an error.
-KERNELS = """numerics.linalg numerics.solvers numerics.var curves.shapes curves.bootstrap curves.svensson
-    curves.valuation curves.fama_bliss factors.model factors.weights hjm.dynamics numerics.regression numerics.kalman affine.model affine.acm
-    numerics.garch gamma.realized policy.pricing policy.estimate"""
-jaxtyping.install_import_hook([f"jaxrates.{name}" for name in KERNELS.split()], "beartype.beartype")
+# Every module with a shape annotation has it checked, and a silent broadcast or change of type is an error.
+SOURCE = Path(jr.__file__).parent
+KERNELS = [
+    ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts)
+    for path in SOURCE.rglob("*.py")
+    if re.search(r"\b(Float|Int|Bool)\[", path.read_text(encoding="utf-8"))
+]
+assert KERNELS and not set(KERNELS) & set(sys.modules), "a module loaded before the hook would go unchecked"
+jaxtyping.install_import_hook(KERNELS, "beartype.beartype")
 
 
 def _be_strict():

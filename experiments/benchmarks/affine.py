@@ -12,9 +12,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 import jaxrates as jr
 from experiments.benchmarks.harness import Row, agree, race
 from jaxrates.affine import term_premia
-from jaxrates.affine.acm import MONTHS, RETURN_MONTHS
-from jaxrates.affine.anchored import Layout, log_likelihood, pack, starting_speeds
-from jaxrates.affine.fit import fit_acm, lay_out, observed
+from jaxrates.affine.anchored import Anchoring
+from jaxrates.affine.estimate import MONTHS, RETURN_MONTHS, fit_acm, log_likelihood, pack, starting_speeds
+from jaxrates.affine.fit import observed
+from jaxrates.affine.resolve import anchored_sample
 
 
 def with_pyacm(yields: pd.DataFrame) -> pd.DataFrame:
@@ -60,50 +61,50 @@ def acm(scale: int) -> Iterator[Row]:
 class AffineStateSpace(MLEModel):
     """The same model in NumPy, written so that statsmodels can differentiate it by complex steps."""
 
-    def __init__(self, yields: np.ndarray, layout: Layout) -> None:
-        self.layout, size = layout, len(layout.anchors)
+    def __init__(self, yields: np.ndarray, anchoring: Anchoring) -> None:
+        self.anchoring, size = anchoring, len(anchoring.anchors)
         super().__init__(yields, k_states=size, k_posdef=size, tolerance=0)
         self["selection"] = np.eye(size)
         self.initialize_known(0.05 * np.eye(size)[0], 0.05**2 * np.eye(size))
 
     def update(self, params: np.ndarray, **options: object) -> None:
-        params, layout, size = super().update(params, **options), self.layout, self.k_states
+        params, anchoring, size = super().update(params, **options), self.anchoring, self.k_states
         pricing, mu, phi, diagonal, below, noise = np.split(
             params, np.cumsum([size + 1, size, size**2, size, size * (size - 1) // 2])
         )
         sigma = np.diag(np.exp(diagonal))
         sigma[np.tril_indices(size, -1)] = below / 100
-        transition = np.diag(np.exp(-pricing[:-1] * layout.period)) + layout.period * np.eye(size, k=1)
-        loadings = np.zeros((layout.steps + 1, size), params.dtype)
-        for step in range(layout.steps):
-            loadings[step + 1] = loadings[step] @ transition - layout.period * np.eye(size)[0]
+        transition = np.diag(np.exp(-pricing[:-1] * anchoring.period)) + anchoring.period * np.eye(size, k=1)
+        loadings = np.zeros((anchoring.steps + 1, size), params.dtype)
+        for step in range(anchoring.steps):
+            loadings[step + 1] = loadings[step] @ transition - anchoring.period * np.eye(size)[0]
         years, anchors, rows = (
-            layout.period * np.arange(1, layout.steps + 1),
-            np.array(layout.anchors) - 1,
-            np.array(layout.maturities) - 1,
+            anchoring.period * np.arange(1, anchoring.steps + 1),
+            np.array(anchoring.anchors) - 1,
+            np.array(anchoring.maturities) - 1,
         )
         slopes = -loadings[1:] / years[:, None]
-        back = np.linalg.inv(layout.spreads @ slopes[anchors])
+        back = np.linalg.inv(anchoring.spreads @ slopes[anchors])
         increments = (
-            loadings[:-1, -1] * pricing[-1] * layout.period / 100
+            loadings[:-1, -1] * pricing[-1] * anchoring.period / 100
             + ((loadings[:-1] @ back @ sigma) ** 2).sum(axis=1) / 2
         )
         offsets = -np.cumsum(increments) / years
         self["design"] = slopes[rows] @ back
-        self["obs_intercept"] = offsets[rows] - slopes[rows] @ back @ layout.spreads @ offsets[anchors]
+        self["obs_intercept"] = offsets[rows] - slopes[rows] @ back @ anchoring.spreads @ offsets[anchors]
         self["obs_cov"], self["state_cov"] = np.exp(2 * noise[0]) * np.eye(len(rows)), sigma @ sigma.T
         self["transition"], self["state_intercept"] = phi.reshape(size, size), mu / 100
 
 
 def kalman(scale: int) -> Iterator[Row]:
-    layout, sample, factors, yields = lay_out(jr.fit_curves(), 1, 3, None)
+    anchoring, sample, factors, yields = anchored_sample(jr.fit_curves(), 1, 3, None)
     model, pricing = observed(
-        factors.to_numpy(), yields.to_numpy(), np.ones(len(sample.slots)), layout, starting_speeds(3)
+        factors.to_numpy(), yields.to_numpy(), np.ones(len(sample.slots)), anchoring, starting_speeds(3)
     )
     parameters, series = np.asarray(pack(pricing, model, 0.001)), np.tile(yields.to_numpy(), (scale, 1))
-    ours, peer = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2), AffineStateSpace(series, layout)
+    ours, peer = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2), AffineStateSpace(series, anchoring)
     result = race(
-        lambda: jax.block_until_ready(ours(parameters, series, layout)),
+        lambda: jax.block_until_ready(ours(parameters, series, anchoring)),
         lambda: (peer.loglike(parameters), peer.score(parameters)),
         rounds=21,
     )

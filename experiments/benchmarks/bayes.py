@@ -16,7 +16,8 @@ from numpyro.infer import NUTS, init_to_value
 import jaxrates as jr
 from experiments.benchmarks.harness import Row, peak_mb, timed
 from jaxrates import bayes
-from jaxrates.affine.anchored import Layout, state_space, unpack
+from jaxrates.affine.anchored import Anchoring, state_space
+from jaxrates.affine.estimate import unpack
 from jaxrates.bayes.affine import affine_parameters, affine_problem
 from jaxrates.bayes.factors import factor_parameters, factor_problem
 
@@ -29,9 +30,9 @@ def textbook_factors(changes: np.ndarray, reference: np.ndarray, priors: bayes.F
     numpyro.sample("changes", dist.Normal(drift + scores @ loadings.T, noise), obs=changes)
 
 
-def textbook_affine(yields: np.ndarray, priors: bayes.AffinePriors, layout: Layout) -> None:
+def textbook_affine(yields: np.ndarray, priors: bayes.AffinePriors, anchoring: Anchoring) -> None:
     """The states are centred, which suits yields that pin them down closely."""
-    system = state_space(*unpack(affine_parameters(3, priors), layout), layout)
+    system = state_space(*unpack(affine_parameters(3, priors), anchoring), anchoring)
     states = numpyro.sample("states", dist.ImproperUniform(dist.constraints.real, (), (len(yields), 3))) / 100
     first = dist.MultivariateNormal(system.prior_mean, system.prior_covariance).log_prob(states[0])
     shocks = states[1:] - system.drift - states[:-1] @ system.transition.T
@@ -83,5 +84,5 @@ def bayes_factors(scale: int) -> Iterator[Row]:
 def bayes_affine(scale: int) -> Iterator[Row]:
     curves = history(scale, "2014-10")
     problem = affine_problem(curves, 3, bayes.AffinePriors())[0]
-    states = 100 * curves.zero([0.25, 5, 2]).to_numpy() @ problem.options["layout"].spreads.T
+    states = 100 * curves.zero([0.25, 5, 2]).to_numpy() @ problem.options["anchoring"].spreads.T
     yield compare(f"affine, {len(states)} months", problem, textbook_affine, states)

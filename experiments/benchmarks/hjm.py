@@ -10,7 +10,7 @@ import jaxrates as jr
 from experiments.benchmarks.curves import history
 from experiments.benchmarks.harness import Row, agree, race
 from jaxrates.hjm import simulate_paths
-from jaxrates.hjm.model import lengthened
+from jaxrates.hjm.parameters import lengthened
 
 
 def numpy_paths(model: jr.HjmModel, shocks: np.ndarray) -> np.ndarray:

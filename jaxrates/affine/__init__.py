@@ -1,6 +1,6 @@
 """Gaussian affine models (Piazzesi and Schneider, 2010). The names here are the pure JAX level."""
 
-from jaxrates.affine.acm import acm_model, principal_components
+from jaxrates.affine.estimate import acm_model, principal_components
 from jaxrates.affine.model import (
     AffineModel,
     expected_short_rates,

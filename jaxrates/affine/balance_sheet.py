@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrates.affine.span import Spanning, curves_on
+from jaxrates.affine.spanning import Spanning, curves_on
 from jaxrates.affine.streams import QUARTERS, schedule_streams, vintage_streams
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
-from jaxrates.io.classes import read_classes
+from jaxrates.io.readers.classes import read_classes
 from jaxrates.market.dates import iso, span_text
 
 _YEARS = np.arange(1, QUARTERS + 1) / 4

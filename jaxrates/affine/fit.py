@@ -10,21 +10,28 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.affine.acm import MONTHS, acm_model, principal_components
-from jaxrates.affine.anchored import Layout, fit_observed, log_likelihood, pack, starting_speeds, state_space, unpack
+from jaxrates.affine.anchored import Anchoring, state_space
+from jaxrates.affine.estimate import (
+    MONTHS,
+    acm_model,
+    fit_acm,
+    fit_observed,
+    log_likelihood,
+    pack,
+    starting_speeds,
+    unpack,
+)
 from jaxrates.affine.model import AffineModel, model_yields, term_premia
+from jaxrates.affine.resolve import PeriodSample, anchored_sample, early_short_rate, period_ends
 from jaxrates.affine.result import AffineFit, flatten
-from jaxrates.affine.samples import Sample, early_short_rate, period_ends, quoted_zero
-from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError, one_of, warn
-from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.market.tenors import Tenors
 from jaxrates.numerics.batching import map_rows, require_float64
 from jaxrates.numerics.kalman import kalman_smoother
 from jaxrates.numerics.regression import long_run_covariance
 from jaxrates.numerics.solvers import minimise
 
-_ANCHOR_YEARS = (0.25, 5, 2, 10, 1)
 _SHORT_SAMPLE_YEARS = 40
 POOR_FIT_BP = 10
 _USELESS_BP = 100
@@ -95,12 +102,6 @@ def worst_miss_bp(fit: AffineFit) -> float:
 
 
 @partial(jax.jit, static_argnames="count")
-def fit_acm(yields: Array, weights: Array, count: int) -> tuple[AffineModel, Array, Array]:
-    mean, matrix = principal_components(yields, weights, count)
-    return acm_model((yields - mean[None]) @ matrix, yields, weights), mean, matrix
-
-
-@partial(jax.jit, static_argnames="count")
 def _real_time(last: Array, yields: Array, weights: Array, count: int) -> Array:
     def one_month(slot: Array) -> Array:
         model, mean, matrix = fit_acm(yields, jnp.where(jnp.arange(len(weights)) <= slot, weights, 0.0), count)
@@ -162,34 +163,7 @@ def _acm(curves: Curves, count: int, fed_funds: Any) -> dict[str, Any]:
     }
 
 
-def lay_out(
-    curves: Curves, months: int, count: int, maturities: Tenors | None
-) -> tuple[Layout, Sample, pd.DataFrame, pd.DataFrame]:
-    """The layout, the sample, its anchors as the short rate and spreads, and the yields to fit."""
-    anchors = np.array(_ANCHOR_YEARS[:count])
-    sample = period_ends(curves, months, max(anchors.max(), 1), 60 // months)
-    years = (
-        key_maturities(0.25, min(10, np.median(quoted_range(sample.curves)[1])))
-        if maturities is None
-        else np.unique(to_years(maturities))
-    )
-    steps = years * 12 / months
-    if (np.abs(steps - steps.round()) > 1e-9).any() or steps.min() < 1 or len(years) <= count:
-        raise InputError(
-            f"The maturities must be whole multiples of {months} months, and more than the {count} factors."
-        )
-    layout = Layout(months / 12, tuple(round(12 * anchor / months) for anchor in anchors), tuple(map(round, steps)))
-    names = ["short_rate", *(f"spread_{tenor_label(anchor)}" for anchor in anchors[1:])]
-    factors = (sample.curves.zero(anchors) @ layout.spreads.T).set_axis(names, axis=1)
-    return (
-        layout,
-        sample,
-        factors,
-        pd.DataFrame(quoted_zero(sample.curves, years), factors.index, pd.Index(years, name="maturity")),
-    )
-
-
-observed = jax.jit(fit_observed, static_argnames="layout")
+observed = jax.jit(fit_observed, static_argnames="anchoring")
 
 
 def _checked(model: AffineModel) -> AffineModel:
@@ -199,54 +173,54 @@ def _checked(model: AffineModel) -> AffineModel:
 
 
 def _observed(curves: Curves, count: int, maturities: Tenors | None) -> dict[str, Any]:
-    layout, sample, factors, yields = lay_out(curves, 3, count, maturities)
+    anchoring, sample, factors, yields = anchored_sample(curves, 3, count, maturities)
     data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
-    model, pricing = observed(*data, sample.weights, layout, starting_speeds(count))
+    model, pricing = observed(*data, sample.weights, anchoring, starting_speeds(count))
 
     def covariance() -> Array:
         return jax.jit(
-            lambda w: _influence_covariance(lambda moved: fit_observed(*data, moved, layout, pricing[None])[0], w, 8)
+            lambda w: _influence_covariance(lambda moved: fit_observed(*data, moved, anchoring, pricing[None])[0], w, 8)
         )(sample.weights)
 
     return {"model": _checked(model), "factors": factors, "yields": yields, "_covariance": covariance}
 
 
-@partial(jax.jit, static_argnames="layout")
-def _maximise(start: Array, yields: Array, layout: Layout) -> tuple[Array, ...]:
+@partial(jax.jit, static_argnames="anchoring")
+def _maximise(start: Array, yields: Array, anchoring: Anchoring) -> tuple[Array, ...]:
     return minimise(
-        lambda parameters: -log_likelihood(parameters, yields, layout), start, tolerance=1e-6, max_steps=200
+        lambda parameters: -log_likelihood(parameters, yields, anchoring), start, tolerance=1e-6, max_steps=200
     )
 
 
 def maximum_likelihood(
-    layout: Layout, sample: Sample, factors: pd.DataFrame, yields: pd.DataFrame
+    anchoring: Anchoring, sample: PeriodSample, factors: pd.DataFrame, yields: pd.DataFrame
 ) -> tuple[np.ndarray, float, bool]:
     """The best of several starts: its parameters, its log likelihood, and whether it converged."""
     data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
-    guesses = starting_speeds(len(layout.anchors))
-    model, pricing = observed(*data, sample.weights, layout, guesses)
+    guesses = starting_speeds(len(anchoring.anchors))
+    model, pricing = observed(*data, sample.weights, anchoring, guesses)
     starts = [pack(guess, _checked(model), 0.001) for guess in (pricing, *guesses[1:3])]
-    runs = [jax.tree.map(np.asarray, _maximise(start, data[1], layout)) for start in starts]
+    runs = [jax.tree.map(np.asarray, _maximise(start, data[1], anchoring)) for start in starts]
     parameters, loss, converged = min(runs, key=lambda run: round(float(run[1]), 3) - 1e-4 * run[2])
     return parameters, -float(loss), bool(converged)
 
 
 def _kalman(curves: Curves, count: int, maturities: Tenors | None) -> dict[str, Any]:
-    layout, sample, factors, yields = lay_out(curves, 1, count, maturities)
-    parameters, likelihood, converged = maximum_likelihood(layout, sample, factors, yields)
+    anchoring, sample, factors, yields = anchored_sample(curves, 1, count, maturities)
+    parameters, likelihood, converged = maximum_likelihood(anchoring, sample, factors, yields)
     series = sample.spread(yields.to_numpy())
 
     @jax.jit
     def smoothed(found: Array) -> tuple[AffineModel, Array]:
-        model, noise = unpack(found, layout)
-        return model, kalman_smoother(state_space(model, noise, layout), series)[0]
+        model, noise = unpack(found, anchoring)
+        return model, kalman_smoother(state_space(model, noise, anchoring), series)[0]
 
     @jax.jit
     def covariance() -> Array:
-        slopes = jax.jacfwd(lambda found: flatten(unpack(found, layout)[0]))(parameters)
+        slopes = jax.jacfwd(lambda found: flatten(unpack(found, anchoring)[0]))(parameters)
         return (
             slopes
-            @ jnp.linalg.pinv(-jax.hessian(log_likelihood)(parameters, series, layout), hermitian=True)
+            @ jnp.linalg.pinv(-jax.hessian(log_likelihood)(parameters, series, anchoring), hermitian=True)
             @ slopes.T
         )
 

@@ -17,9 +17,10 @@ from jaxrates.curves.curve import Curve
 from jaxrates.curves.exposures import key_rate_dv01
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
-from jaxrates.factors.bonds import hedge_bonds
-from jaxrates.factors.fit import Factors, fit_factors
+from jaxrates.factors.fit import fit_factors
+from jaxrates.factors.hedge.bonds import hedge_bonds
 from jaxrates.factors.model import FACTOR_NAMES
+from jaxrates.factors.result import Factors
 from jaxrates.market.dates import typical_spacing
 from jaxrates.market.portfolio import CashFlows, Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label

@@ -18,11 +18,11 @@ from jaxrates.bayes.tails import log_density, observe
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, one_of
-from jaxrates.hjm.changes import STEP, choose_pivots, forward_changes
-from jaxrates.hjm.dynamics import Volatility, loading
 from jaxrates.hjm.estimate import forward_change
-from jaxrates.hjm.fit import VOLATILITIES
-from jaxrates.hjm.model import HjmModel
+from jaxrates.hjm.model import Volatility, loading
+from jaxrates.hjm.parameters import HjmModel
+from jaxrates.hjm.resolve import STEP, choose_pivots, forward_changes
+from jaxrates.hjm.result import VOLATILITIES
 from jaxrates.market.dates import day_numbers, iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.linalg import sweep

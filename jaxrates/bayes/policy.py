@@ -18,8 +18,8 @@ from jaxrates.bayes.tails import log_density, observe, sample_dof
 from jaxrates.errors import InputError
 from jaxrates.market.dates import day_numbers, iso
 from jaxrates.numerics.batching import take
-from jaxrates.policy.path import TENORS, StepCurves
 from jaxrates.policy.periods import jump_loadings
+from jaxrates.policy.result import TENORS, StepCurves
 from jaxrates.policy.study import PolicyStudy
 
 _MEETINGS, _WEEK = 4, 5

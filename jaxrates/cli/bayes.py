@@ -128,7 +128,7 @@ def garch(
     out: Out = None,
 ) -> None:
     """GARCH(1,1) volatility."""
-    from jaxrates.io.series import read_column
+    from jaxrates.io.readers.series import read_column
 
     if sum(map(bool, (file, asset, returns))) != 1:
         raise InputError("Give one file: prices with --asset FILE, or returns with --returns FILE.")

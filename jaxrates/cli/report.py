@@ -32,7 +32,7 @@ def report(
 
 
 def _latest(yields: YieldFiles, base_url: str | None) -> "jr.YieldPanel":
-    from jaxrates.io.download import latest_treasury
+    from jaxrates.io.download.store import latest_treasury
 
     if yields.files:
         raise InputError(

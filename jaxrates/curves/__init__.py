@@ -1,8 +1,9 @@
 """Quotes to curves. The names here are the pure JAX level; `jaxrates.fit_curves` is the labelled one."""
 
 from jaxrates.curves.bootstrap import flat_forward_curve, smooth_curve
+from jaxrates.curves.discounting import present_value
 from jaxrates.curves.fama_bliss import fama_bliss_curve
-from jaxrates.curves.instruments import Schedule, quote_schedule, quoted_yields
+from jaxrates.curves.quotes import Schedule, quote_schedule, quoted_yields
 from jaxrates.curves.shapes import (
     FlatForwardCurve,
     SmoothCurve,
@@ -12,7 +13,6 @@ from jaxrates.curves.shapes import (
     zero_rate,
 )
 from jaxrates.curves.svensson import svensson_curve
-from jaxrates.curves.valuation import present_value
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.rates import bill_price, bond_equivalent_yield
 

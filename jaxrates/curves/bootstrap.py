@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrates.curves.instruments import Schedule, yields_from_integrals
+from jaxrates.curves.quotes import Schedule, yields_from_integrals
 from jaxrates.curves.shapes import FlatForwardCurve, SmoothCurve, flat_forward_through, smoothest_through
 from jaxrates.market.rates import to_continuous
 from jaxrates.numerics.solvers import newton

@@ -10,8 +10,8 @@ import pandas as pd
 
 from jaxrates.curves.evaluate import forward_table, zero_table
 from jaxrates.curves.exposures import Exposures, QuoteMap, measure_exposures
-from jaxrates.curves.instruments import keep_quotes, schedule_of
 from jaxrates.curves.methods import FEWEST_QUOTES, curve_from_quotes
+from jaxrates.curves.quotes import keep_quotes, schedule_of
 from jaxrates.curves.shapes import Shape
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
+from jaxrates.curves.discounting import BASIS_POINT, present_value, sensitivities
 from jaxrates.curves.evaluate import zero_table
-from jaxrates.curves.instruments import Schedule
 from jaxrates.curves.methods import curve_from_quotes
+from jaxrates.curves.quotes import Schedule
 from jaxrates.curves.shapes import Shape
-from jaxrates.curves.valuation import BASIS_POINT, present_value, sensitivities
 from jaxrates.display import figures, text
 from jaxrates.errors import warn
 from jaxrates.market.dates import iso

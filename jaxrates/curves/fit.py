@@ -9,13 +9,13 @@ import numpy as np
 from jaxrates.curves.bond_fit import fit_bond_prices
 from jaxrates.curves.diagnostics import wiggle_warnings
 from jaxrates.curves.history import Curves, assemble, take_curves
-from jaxrates.curves.instruments import Schedule, schedule_of
 from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, fit_rows
+from jaxrates.curves.quotes import Schedule, schedule_of
 from jaxrates.curves.shapes import SvenssonCurve
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, one_of, warn
-from jaxrates.io.bond_prices import read_bond_prices
-from jaxrates.io.yields import read_yields
+from jaxrates.io.readers.bond_prices import read_bond_prices
+from jaxrates.io.yields.read import read_yields
 from jaxrates.market.bonds import BondPrices
 from jaxrates.market.dates import iso
 from jaxrates.market.panel import YieldPanel, bills_as_par

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, smooth_curve
-from jaxrates.curves.instruments import Schedule, keep_quotes, quoted_yields
+from jaxrates.curves.quotes import Schedule, keep_quotes, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
 from jaxrates.curves.svensson import svensson_curve
 from jaxrates.numerics.batching import equal_rows, map_groups

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrates.curves.bootstrap import bootstrap
-from jaxrates.curves.instruments import Schedule, quoted_yields, yields_from_integrals
+from jaxrates.curves.quotes import Schedule, quoted_yields, yields_from_integrals
 from jaxrates.curves.shapes import SvenssonCurve, flat_forward_through
 from jaxrates.market.rates import svensson_loadings, to_continuous
 from jaxrates.numerics.linalg import project

@@ -1,17 +1,10 @@
-"""Principal-component factor analysis, as in the appendix of Bliss (1997)."""
+"""The factor model of changes in yields, and one period's scores under it."""
 
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrates.errors import one_of
-from jaxrates.numerics.linalg import leading_eigenpairs
-
-MATRICES = ("correlation", "covariance")
 FACTOR_NAMES = ("level", "slope", "curvature")
 
 
@@ -26,75 +19,6 @@ class FactorModel(NamedTuple):
     loadings: Float[Array, "series factor"]
     noise_variance: Float[Array, " series"]
     explained: Float[Array, " factor"]
-
-
-@partial(jax.jit, static_argnames=("count", "matrix", "by_maturity"))
-def factor_model(
-    changes: Float[ArrayLike, "period series"],
-    weights: Float[ArrayLike, " period"] | None = None,
-    *,
-    count: int = 3,
-    matrix: str = "correlation",
-    by_maturity: bool = True,
-) -> FactorModel:
-    """The leading components of the correlation or covariance matrix. A period of weight zero is left out.
-
-    With `by_maturity` the columns run from short to long, and the first three factors are rotated into level,
-    slope and curvature. Otherwise they stay principal components, each with its largest loading positive.
-    """
-    changes = jnp.asarray(changes)
-    weight = (jnp.ones(len(changes)) if weights is None else jnp.asarray(weights))[:, None]
-    changes = jnp.where(weight > 0, changes, 0.0)
-    mean = (weight * changes).sum(axis=0) / weight.sum()
-    centred = changes - mean[None]
-    covariance = (weight * centred).T @ centred / (weight.sum() - 1)
-    deviation = jnp.sqrt(jnp.maximum(jnp.diagonal(covariance), 1e-30))
-    scale = deviation if one_of("matrix", matrix, MATRICES) == "correlation" else jnp.ones_like(deviation)
-    scaled = covariance / jnp.outer(scale, scale)
-
-    values, vectors = leading_eigenpairs(scaled, count)
-    loadings = vectors * jnp.sqrt(jnp.maximum(values, 1e-16 * values[0]))[None]
-    loadings = loadings * jnp.sign(jnp.take_along_axis(loadings, jnp.abs(loadings).argmax(axis=0)[None], 0))
-    if by_maturity:
-        loadings = jnp.concatenate([_rotate(loadings[:, :3]), loadings[:, 3:]], axis=1)
-    loadings = loadings * scale[:, None]
-    # A series that the factors explain fully would otherwise get infinite weight in the scores.
-    noise = jnp.maximum(deviation**2 - (loadings**2).sum(axis=1), 1e-8 * deviation**2)
-    return FactorModel(mean, deviation, loadings, noise, jnp.cumsum(values) / jnp.trace(scaled))
-
-
-def _rotate(loadings: Array) -> Array:
-    """The flattest loading first; then, of what is left, the steepest; then the hump.
-
-    The paper fixes only the first, which leaves the other two free to swap or flip from one sample to the next.
-    """
-    size, count = loadings.shape
-    position = np.linspace(-1, 1, size)
-    ends = np.abs(position) == 1
-    middle = np.abs(position) <= np.abs(position).min() + 1 / 3
-    contrasts = [position, middle / middle.sum() - ends / 2]
-    directions = [_flattest(loadings)]
-    for contrast in contrasts[: count - 1]:
-        direction = contrast @ loadings
-        for earlier in directions:
-            direction = direction - (direction @ earlier) * earlier
-        directions.append(direction / jnp.linalg.norm(direction))
-    rotated = loadings @ jnp.stack(directions, axis=1)
-    long_less_short = jnp.where(rotated[-1] < rotated[0], -1.0, 1.0)
-    return rotated * jnp.where(np.arange(count) == 1, long_less_short, 1.0)[None]
-
-
-def _flattest(loadings: Array) -> Array:
-    """The unit mix of factors whose loadings vary least across maturities, pointing up."""
-    centred = loadings - loadings.mean(axis=0, keepdims=True)
-    least_varying = leading_eigenpairs(-centred.T @ centred, 1)[1][:, 0]
-    least_varying = least_varying * jnp.where((loadings @ least_varying).sum() < 0, -1.0, 1.0)
-    # Least variance can also be had by being small, which is no level. Then take the mix nearest a parallel shift.
-    most_parallel = loadings.sum(axis=0) / (loadings**2).sum(axis=0)
-    most_parallel = most_parallel / jnp.linalg.norm(most_parallel)
-    level = loadings @ least_varying
-    is_level = (level.min() > 0) & (level.sum() > 0.5 * (loadings @ most_parallel).sum())
-    return jnp.where(is_level, least_varying, most_parallel)
 
 
 def factor_scores(model: FactorModel, change: Float[ArrayLike, " series"]) -> Float[Array, " factor"]:

@@ -1,6 +1,7 @@
 """A firm's rate exposure from its share price (Brunetti, Foley-Fisher and Verani, 2023). This is the pure JAX level."""
 
-from jaxrates.gamma.realized import block_gammas, filtered_returns, gamma_error, realized_gamma
+from jaxrates.gamma.estimate import block_gammas, gamma_error, realized_gamma
+from jaxrates.gamma.model import filtered_returns
 from jaxrates.numerics.garch import dcc_log_densities, garch_log_densities, garch_variance
 
 __all__ = [

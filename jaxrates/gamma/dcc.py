@@ -12,7 +12,7 @@ from jaxtyping import Array
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, warn
 from jaxrates.gamma.garch import NAMES, fit_garch, inverse, packed, return_table
-from jaxrates.gamma.realized import conditional_gamma
+from jaxrates.gamma.model import conditional_gamma
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.garch import (
     dcc_correlations,

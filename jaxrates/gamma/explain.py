@@ -13,8 +13,8 @@ from jaxtyping import Array
 from jaxrates.display import text
 from jaxrates.errors import InputError
 from jaxrates.gamma.result import SMOOTHING_DAYS, Gamma
-from jaxrates.io.meetings import fomc_calendar
-from jaxrates.io.series import read_series
+from jaxrates.io.readers.meetings import fomc_calendar
+from jaxrates.io.readers.series import read_series
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.regression import ols, sandwich, spectral_covariance

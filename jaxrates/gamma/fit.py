@@ -16,11 +16,12 @@ from jaxrates.display.text import some
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.gamma import intervals
 from jaxrates.gamma.dcc import dynamic_gamma, fit_dcc
+from jaxrates.gamma.estimate import robust_gamma
 from jaxrates.gamma.garch import LEAST_RETURNS
-from jaxrates.gamma.grid import apparent_lag, bar_minutes, coarsened, coverage_text, on_grid, trading_minutes
-from jaxrates.gamma.realized import MINUTES, robust_gamma
+from jaxrates.gamma.model import MINUTES
+from jaxrates.gamma.resolve import apparent_lag, bar_minutes, coarsened, coverage_text, on_grid, trading_minutes
 from jaxrates.gamma.result import Gamma
-from jaxrates.io.prices import read_prices
+from jaxrates.io.readers.prices import read_prices
 from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.batching import map_rows, padded

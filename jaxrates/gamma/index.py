@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
-from jaxrates.io.series import read_series
+from jaxrates.io.readers.series import read_series
 from jaxrates.market.prices import Prices
 
 

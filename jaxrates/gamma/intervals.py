@@ -9,7 +9,8 @@ import pandas as pd
 from jaxtyping import Array
 from scipy.special import stdtrit
 
-from jaxrates.gamma.realized import MINUTES, block_gammas, filtered_returns, gamma_error, noise_share, realized_gamma
+from jaxrates.gamma.estimate import block_gammas, gamma_error, noise_share, realized_gamma
+from jaxrates.gamma.model import MINUTES, filtered_returns
 from jaxrates.numerics.batching import map_rows
 
 TERMS = 8

@@ -13,7 +13,7 @@ from jaxrates.curves.fit import fit_curves
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.display import figures, text
 from jaxrates.errors import JaxratesWarning
-from jaxrates.hjm.changes import STEP, ForwardChanges, forward_changes
+from jaxrates.hjm.resolve import STEP, ForwardChanges, forward_changes
 from jaxrates.market.dates import regular_steps, span_text, typical_spacing
 from jaxrates.market.tenors import tenor_list
 

@@ -7,30 +7,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxrates.hjm.changes import STEP
-from jaxrates.hjm.dynamics import integral_change, loading
+from jaxrates.hjm.model import integral_change, loading
+from jaxrates.hjm.resolve import BLOCK, STEP, SegmentSample
 from jaxrates.numerics.regression import ols, sandwich
 from jaxrates.numerics.solvers import damped_newton, minimise
 
-BLOCK = 512
 # Below this share of its forward's variance, a factor is all but a mix of the earlier ones.
 NEARLY_COLLINEAR = 0.01
 COLLINEAR = 1e-7
 _SMALLEST_BASE = 1e-9
 # Where the floor binds on most dates the cubic is not pinned down; this holds it near the linear fit.
 _ANCHOR = 1e-6
-
-
-class Sample(NamedTuple):
-    """Dates come longest curve first, so that any segment's sample is the first `rows[segment]` of them."""
-
-    changes: Array  # [segment, date]
-    levels: Array  # [factor, date]
-    pivots: Array
-    used: Array  # [segment, factor]
-    rows: Array
-    caps: Array  # [segment, factor]
-    regime: Array  # of each segment: those whose samples are nearly the same share one
 
 
 class Shocks(NamedTuple):
@@ -65,7 +52,7 @@ def _own_volatility(residual: Array, level: Array, cap: Array, weight: Array) ->
 
 
 @jax.jit
-def extract_shocks(sample: Sample, segment: Array, drift: Array, cubic: Array) -> Shocks:
+def extract_shocks(sample: SegmentSample, segment: Array, drift: Array, cubic: Array) -> Shocks:
     """Each pivot's move, less its `drift` [factor, date] and what earlier factors explain, over its own volatility.
 
     They are uncorrelated and of unit variance on `segment`'s sample. Shocks standardised on a longer and stormier
@@ -126,7 +113,7 @@ def _errors(coefficients: Array, caps: Array, block: tuple[Array, ...]) -> tuple
 
 
 @jax.jit
-def fit_segments(sample: Sample, by_regime: Shocks, cubic: Array) -> tuple[Array, Array, Array]:
+def fit_segments(sample: SegmentSample, by_regime: Shocks, cubic: Array) -> tuple[Array, Array, Array]:
     """Coefficients [segment, 4, factor], sums of squared errors, and the drift [factor, date] at each pivot.
 
     A loading starts as a multiple of its factor's own volatility. If `cubic`, its whole cubic is then
@@ -222,7 +209,7 @@ def _refine(
 
 @partial(jax.jit, static_argnames="lags")
 def segment_covariances(
-    sample: Sample, shocks: Array, coefficients: Array, free: Array, in_time: Array, lags: int
+    sample: SegmentSample, shocks: Array, coefficients: Array, free: Array, in_time: Array, lags: int
 ) -> Array:
     """Newey-West covariances [segment, parameter, parameter]. `in_time` puts the dates back in order."""
     levels, shocks = sample.levels[:, in_time], shocks[..., in_time]

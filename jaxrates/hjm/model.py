@@ -1,157 +1,87 @@
-"""An HJM model with its starting curve: what is simulated and saved."""
+"""Discrete Heath-Jarrow-Morton dynamics, exactly free of arbitrage on any grid.
 
-import os
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+The state is the integrated forward, minus the log price, at maturities of 1, 2, ... steps, with paths on the last
+axis. Segment k is the forward from k to k + 1 steps; segment 0 is already fixed, so volatility starts at segment 1.
+"""
 
-import numpy as np
-import pandas as pd
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from jaxrates.curves.curve import Curve
-from jaxrates.display import figures, text
-from jaxrates.errors import InputError
-from jaxrates.hjm.dynamics import Volatility, loading
-from jaxrates.io.output import write_files
-from jaxrates.io.saved import from_json, to_json
-from jaxrates.market.dates import iso, to_date
-from jaxrates.market.tenors import tenor_label
-
-_FORMAT, _VERSION = "jaxrates.hjm", 1
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HjmModel:
-    """From `fit_hjm(...).model`, `HjmModel.load` or `HjmModel.constant`.
+class Volatility(NamedTuple):
+    """Loadings in decimals per square root of a year, each a cubic in the forward of its factor's `pivots` segment."""
 
-    Attributes:
-        volatility: The loadings as a pytree, for `jaxrates.hjm`.
-        prices_of_risk: The real-world mean of each factor's shock, per step.
-        forwards: The starting curve: a continuously compounded forward for each step.
+    coefficients: Float[ArrayLike, "segment 4 factor"]
+    caps: Float[ArrayLike, "segment factor"]
+    pivots: Int[ArrayLike, " factor"]
+    step: Float[ArrayLike, ""]
+
+
+def loading(coefficients: Any, cap: ArrayLike, level: ArrayLike) -> Array:
+    """b0 + b1 f + b2 f^2 + b3 f^3, with f held within [0, cap], and never smaller in size than b0.
+
+    With b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative forward gives -0.1%.
+    """
+    level = jnp.minimum(jnp.maximum(level, 0), cap)
+    base = coefficients[0]
+    rise = level * (coefficients[1] + level * (coefficients[2] + level * coefficients[3]))
+    return base + jnp.where(base < 0, jnp.minimum(rise, 0), jnp.maximum(rise, 0))
+
+
+def integral_change(
+    bond_loadings: Float[Array, "factor *path"], shocks: Float[Array, "factor *path"], step: ArrayLike
+) -> Float[Array, "*path"]:
+    """One step's change in a bond's integrated forward, given the sum of the loadings of its segments.
+
+    The square is the drift that makes the discounted price a martingale for standard normal `shocks`.
+    """
+    exposure = bond_loadings * jnp.power(step, 1.5)
+    return (exposure * (shocks + exposure / 2)).sum(axis=0)
+
+
+def evolve(
+    volatility: Volatility, integrals: Float[Array, "maturity path"], shocks: Float[Array, "factor path"]
+) -> Float[Array, "maturity path"]:
+    """The curve one step later. The forward that enters at the long end repeats the one before it."""
+    levels = (integrals[volatility.pivots] - integrals[jnp.subtract(volatility.pivots, 1)]) / volatility.step
+
+    def segment(so_far: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
+        coefficients, caps, integral = row
+        so_far = so_far + loading(coefficients[..., None], caps[:, None], levels)
+        return so_far, integral - integrals[0] + integral_change(so_far, shocks, volatility.step)
+
+    _, moved = jax.lax.scan(segment, jnp.zeros_like(shocks), (volatility.coefficients, volatility.caps, integrals[1:]))
+    return jnp.concatenate([moved, (2 * moved[-1] - moved[-2])[None]])
+
+
+def simulate_paths(
+    volatility: Volatility,
+    forwards: Float[ArrayLike, " maturity"],
+    shocks: Float[Array, "time factor path"],
+    observe: Callable[[Array], Any] = lambda integrals: (),
+) -> tuple[Float[Array, "time path"], Float[Array, "maturity path"], Any]:
+    """The integrated short rate after each step, the last curve, and what `observe` takes from each step's curve.
+
+    Standard normal shocks give risk-neutral paths. Add the prices of risk to them for real-world ones.
     """
 
-    volatility: Volatility
-    prices_of_risk: np.ndarray
-    forwards: np.ndarray
-    date: pd.Timestamp
-    source: str
+    @jax.checkpoint
+    def step(state: tuple[Array, Array], shock: Array) -> tuple[tuple[Array, Array], tuple[Array, Any]]:
+        integrals, accrued = evolve(volatility, state[0], shock), state[1] + state[0][0]
+        return (integrals, accrued), (accrued, observe(integrals))
 
-    @property
-    def step(self) -> float:
-        return float(np.asarray(self.volatility.step))
-
-    @property
-    def factor_names(self) -> list[str]:
-        return [tenor_label(self.step * (pivot + 1)) for pivot in np.asarray(self.volatility.pivots)]
-
-    @property
-    def loadings(self) -> pd.DataFrame:
-        """At the starting curve: each factor's volatility a year, by the maturity at which the forward ends."""
-        coefficients, caps, pivots, _ = map(np.asarray, self.volatility)
-        sizes = loading(np.moveaxis(coefficients, 1, 0), caps, self.forwards[pivots][None])
-        return pd.DataFrame(
-            np.asarray(sizes), pd.Index(self.step * (2 + np.arange(len(caps))), name="maturity"), self.factor_names
-        )
-
-    @classmethod
-    def constant(cls, loadings: Any, curve: Curve, step: float = 0.25) -> "HjmModel":
-        """A Gaussian model from assumed volatilities [segment, factor], the first for the forward one step ahead.
-
-        `np.full((119, 1), 0.01)` is Ho and Lee's model to 30 years with a normal volatility of 1%.
-        """
-        sizes = np.asarray(loadings, float).reshape(len(loadings), -1)
-        if len(sizes) < max(2, sizes.shape[1]) or not np.isfinite(sizes).all() or not step > 0:
-            raise InputError(
-                "The loadings must be finite, for at least two segments and one per factor, and the step positive."
-            )
-        volatility = Volatility(
-            np.pad(sizes[:, None], ((0, 0), (0, 3), (0, 0))), np.ones_like(sizes), 1 + np.arange(sizes.shape[1]), step
-        )
-        empty = cls(
-            volatility=volatility,
-            prices_of_risk=np.zeros(sizes.shape[1]),
-            forwards=np.zeros(len(sizes) + 1),
-            date=curve.date,
-            source="assumed volatilities",
-        )
-        return empty.starting_from(curve)
-
-    def starting_from(self, curve: Curve) -> "HjmModel":
-        """The same dynamics from another curve."""
-        years = self.step * np.arange(len(self.forwards) + 1)
-        source = self.source.partition("; curve from ")[0]
-        source += "" if curve.panel.source == source else f"; curve from {curve.panel.source}"
-        return replace(self, forwards=np.diff(curve.zero(years) * years) / self.step, date=curve.date, source=source)
-
-    def to_json(self) -> str:
-        content = {"source": self.source, "date": iso(self.date), **self.volatility._asdict()}
-        return to_json(_FORMAT, _VERSION, content | {"prices_of_risk": self.prices_of_risk, "forwards": self.forwards})
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        write_files(Path(path).parent, {Path(path).name: self.to_json()})
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "HjmModel":
-        """From a saved file, or the folder that holds a `model.json`."""
-        name, content = from_json(Path(path, "model.json") if Path(path).is_dir() else path, _FORMAT, _VERSION)
-        try:
-            arrays = {key: np.array(content[key], float) for key in (*Volatility._fields, "prices_of_risk", "forwards")}
-            segments, count = arrays["caps"].shape
-            shapes = [(segments, 4, count), (segments, count), (count,), (), (count,), (segments + 1,)]
-            for (key, values), shape in zip(arrays.items(), shapes, strict=True):
-                if values.shape != shape or not np.isfinite(values).all():
-                    raise ValueError(f"{key} must be finite, with shape {shape}")
-            pivots = arrays["pivots"].astype(int)
-            if segments < 2 or pivots.min() < 1 or pivots.max() > segments or arrays["step"] <= 0:
-                raise ValueError("a pivot or the step is out of range")
-            volatility = Volatility(arrays["coefficients"], arrays["caps"], pivots, float(arrays["step"]))
-            return cls(
-                volatility=volatility,
-                prices_of_risk=arrays["prices_of_risk"],
-                forwards=arrays["forwards"],
-                date=to_date(content["date"]),
-                source=str(content["source"]),
-            )
-        except (KeyError, TypeError, ValueError) as problem:
-            raise InputError(
-                f"{name} is damaged: {'it lacks ' * isinstance(problem, KeyError)}{problem}. Fit the model again."
-            ) from None
-
-    def summary(self) -> str:
-        sizes = 1e4 * self.loadings
-        shown = sizes.assign(total=np.sqrt((sizes**2).sum(axis=1))).iloc[
-            np.unique(np.geomspace(1, len(sizes), 7).round().astype(int)) - 1
-        ]
-        return text.sections(
-            text.table(f"{self!r}\nVolatility of the forwards, bp a year", shown.rename(tenor_label), ".1f")
-        )
-
-    def plot(self) -> figures.Figure:
-        """The loadings at the starting curve."""
-        title = f"Each factor's volatility on {iso(self.date)}"
-        return figures.figure(
-            figures.lines(1e4 * self.loadings),
-            title=title,
-            x="Maturity of the forward (years)",
-            y="bp a year",
-            source=self.source,
-        )
-
-    def __repr__(self) -> str:
-        return f"HJM model of {text.count(len(self.prices_of_risk), 'factor')} on {iso(self.date)}, from {self.source}"
+    start = jnp.cumsum(jnp.asarray(forwards) * volatility.step)[:, None] + jnp.zeros_like(shocks[0, :1])
+    (last, _), (accrued, observed) = jax.lax.scan(step, (start, jnp.zeros_like(start[0])), shocks)
+    return accrued, last, observed
 
 
-def lengthened(model: HjmModel, maturities: int) -> HjmModel:
-    """With the last forward and the last loadings repeated out to this many steps."""
-    extra = max(maturities - len(model.forwards), 0)
-    coefficients, caps, forwards = (
-        np.pad(part, [(0, extra), *[(0, 0)] * (np.ndim(part) - 1)], "edge")
-        for part in (*model.volatility[:2], model.forwards)
-    )
-    return replace(model, volatility=model.volatility._replace(coefficients=coefficients, caps=caps), forwards=forwards)
-
-
-def whole_steps(model: HjmModel, years: float, name: str) -> int:
-    if not 0 < years <= 100 or abs(years / model.step - round(years / model.step)) > 1e-9:
-        raise InputError(f"{name} must be a multiple of {model.step:g} years, above 0 and at most 100; got {years:g}.")
-    return round(years / model.step)
+def antithetic_shocks(key: Array, pairs: Array, steps: int, factors: int, dtype: Any) -> Array:
+    """[time, factor, path]: a path for each pair number, then their mirror images. A pair's draws are its own."""
+    draws = jax.vmap(
+        lambda pair: jax.random.normal(jax.random.fold_in(key, pair), (steps, factors), dtype), out_axes=2
+    )(pairs)
+    return jnp.concatenate([draws, -draws], axis=2)

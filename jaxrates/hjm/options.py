@@ -11,11 +11,11 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.curves.curve import key_maturities
-from jaxrates.curves.valuation import BASIS_POINT
+from jaxrates.curves.discounting import BASIS_POINT
 from jaxrates.display import text
 from jaxrates.errors import InputError, one_of
-from jaxrates.hjm.dynamics import Volatility, antithetic_shocks, simulate_paths
-from jaxrates.hjm.model import HjmModel, lengthened, whole_steps
+from jaxrates.hjm.model import Volatility, antithetic_shocks, simulate_paths
+from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
 from jaxrates.hjm.simulate import path_chunks, value_at_step
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.tenors import payment_times, tenor_label

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
-from jaxrates.hjm.model import HjmModel
+from jaxrates.hjm.parameters import HjmModel
 from jaxrates.market.tenors import tenor_label, tenor_list, to_years
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.curves.valuation import discounted
+from jaxrates.curves.discounting import discounted
 from jaxrates.errors import InputError, JaxratesError, one_of, warn
-from jaxrates.hjm.dynamics import Volatility, antithetic_shocks, simulate_paths
-from jaxrates.hjm.model import HjmModel, lengthened, whole_steps
+from jaxrates.hjm.model import Volatility, antithetic_shocks, simulate_paths
+from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
 from jaxrates.hjm.scenarios import QUANTILES, Scenarios
 from jaxrates.io.output import staged
 from jaxrates.market.portfolio import CashFlows, Portfolio, on_a_grid

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxrates.errors import InputError
-from jaxrates.io.source import load
+from jaxrates.io.tables.source import load
 
 
 def to_json(kind: str, version: int, content: dict[str, Any]) -> str:

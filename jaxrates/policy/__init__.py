@@ -2,7 +2,7 @@
 
 from jaxrates.policy.contracts import resolve_contract, resolve_period, settlement_price
 from jaxrates.policy.estimate import JumpFit, Strip, fedwatch_moves, fit_common_jump, fit_jumps, move_probabilities
-from jaxrates.policy.pricing import Accrual, average_rate, futures_price, linear_term_rate, step_rate, term_rate
+from jaxrates.policy.model import Accrual, average_rate, futures_price, linear_term_rate, step_rate, term_rate
 
 __all__ = [
     "Accrual",

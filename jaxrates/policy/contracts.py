@@ -10,7 +10,7 @@ from jaxrates.errors import InputError
 from jaxrates.market.dates import DateLike, to_date
 from jaxrates.market.futures import Contract, Fixings, parse_contract
 from jaxrates.market.holidays import is_business_day
-from jaxrates.policy.pricing import Accrual, futures_price
+from jaxrates.policy.model import Accrual, futures_price
 
 _DAY: Any = np.timedelta64(1, "D")
 

@@ -8,9 +8,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrates.numerics.linalg import eliminate
 from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
-from jaxrates.policy.pricing import average_rate, term_rate
+from jaxrates.policy.model import average_rate, term_rate
 
-STEP = 0.0025
+RATE_STEP = 0.0025
 # Far too weak to move what the contracts identify; it only settles what they leave open.
 _PULL = 1e-10
 
@@ -101,7 +101,7 @@ def move_probabilities(
 
     An expected move of 1.4 steps is one step with probability 0.6 and two with 0.4.
     """
-    steps = jnp.asarray(moves) / STEP
+    steps = jnp.asarray(moves) / RATE_STEP
     whole = jnp.floor(steps + 1e-9)
 
     def convolve(so_far: Array, extra: Array) -> tuple[Array, Array]:

@@ -9,16 +9,16 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
-from jaxrates.io.fixings import read_fixings
-from jaxrates.io.futures import read_futures
-from jaxrates.io.meetings import fomc_calendar
+from jaxrates.io.readers.fixings import read_fixings
+from jaxrates.io.readers.futures import read_futures
+from jaxrates.io.readers.meetings import fomc_calendar
 from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, typical_spacing, within
 from jaxrates.market.futures import Fixings, Futures
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
-from jaxrates.policy.estimate import STEP, JumpFit, Strip, fit_jumps
-from jaxrates.policy.path import PolicyPath, StepCurves
+from jaxrates.policy.estimate import RATE_STEP, JumpFit, Strip, fit_jumps
 from jaxrates.policy.resolve import CONTRACTS, NEVER, contract_rates, month_edges, overnight_rates, resolve_strips
+from jaxrates.policy.result import PolicyPath, StepCurves
 from jaxrates.policy.targets import inferred_targets, stated_targets
 
 # Beyond this, half a basis point of error in the prices moves a jump by over 4 bp.
@@ -67,7 +67,9 @@ def fit_policy(
 
     overnight = overnight_rates(rates, days, meetings, clean_month_ends)
     stated = stated_targets(target, fixings, days, held)
-    strips, meeting_days = resolve_strips(contract_rates(prices, days), days, overnight, meetings, stated + STEP / 2)
+    strips, meeting_days = resolve_strips(
+        contract_rates(prices, days), days, overnight, meetings, stated + RATE_STEP / 2
+    )
     fit = map_rows(_fit_strips, strips, chunk=512)
     quoted, start_known = ~np.isnan(np.asarray(strips.rates)), np.asarray(strips.start_known)
     _refuse_mismatch(strips, fit.start, stated)
@@ -134,7 +136,7 @@ def _refuse_mismatch(strips: Strip, start: np.ndarray, stated: np.ndarray) -> No
             "Check that they are EFFR, in percent."
         )
     if (
-        abs(stated[-1] + STEP / 2 - start[-1]) > 2 * _FAR_FROM_FUTURES
+        abs(stated[-1] + RATE_STEP / 2 - start[-1]) > 2 * _FAR_FROM_FUTURES
         and np.isfinite(np.asarray(strips.rates)[-1, :2]).any()
     ):
         raise InputError(
@@ -167,13 +169,13 @@ def _doubts(path: PolicyPath, inferred: np.ndarray, have_fixings: bool) -> list[
         found.append(
             f"The target range is inferred from the overnight rate on {count(int(inferred.sum()), 'date')}"
             + (
-                f"; on the last it is {100 * last['target_low']:.2f}-{100 * (last['target_low'] + STEP):.2f}%"
+                f"; on the last it is {100 * last['target_low']:.2f}-{100 * (last['target_low'] + RATE_STEP):.2f}%"
                 if inferred[fit.index.get_loc(good.index[-1])]
                 else ""
             )
             + ". To be sure, give it with --target."
         )
-    elif abs(last["start"] - last["target_low"] - STEP / 2) > STEP * 0.7:
+    elif abs(last["start"] - last["target_low"] - RATE_STEP / 2) > RATE_STEP * 0.7:
         found.append(f"The overnight rate of {100 * last['start']:.2f}% is outside the target range. Check --target.")
     if len(poor := good.index[good["rmse_bp"] > 1e4 * _POOR_FIT]):
         found.append(

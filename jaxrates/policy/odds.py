@@ -8,7 +8,7 @@ from jaxtyping import Array
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
-from jaxrates.policy.estimate import STEP, fedwatch_moves, move_probabilities
+from jaxrates.policy.estimate import RATE_STEP, fedwatch_moves, move_probabilities
 from jaxrates.policy.resolve import MONTHS, NEVER, Overnight, contract_rates, meeting_slots, month_edges
 
 _moves = jax.jit(lambda months: jax.vmap(fedwatch_moves)(*months))
@@ -54,7 +54,7 @@ def meeting_odds(
 
     row, slot, extra = np.nonzero((chances > 1e-12) & np.isfinite(low)[:, None, None])
     # The range cannot fall below zero, so any chance of that is a chance of the lowest range.
-    lower_bp = np.maximum(np.round(1e4 * (low[row] + STEP * (fewest[row, slot] + extra)), 6), 0)
+    lower_bp = np.maximum(np.round(1e4 * (low[row] + RATE_STEP * (fewest[row, slot] + extra)), 6), 0)
     table = pd.DataFrame(
         {
             "date": prices.index[row],

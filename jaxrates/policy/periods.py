@@ -10,9 +10,9 @@ from jaxtyping import Array
 from jaxrates.market.dates import day_numbers
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.policy.estimate import fit_common_jump
-from jaxrates.policy.path import TENORS, PolicyPath, StepCurves, rate_table
-from jaxrates.policy.pricing import linear_term_rate
+from jaxrates.policy.model import linear_term_rate
 from jaxrates.policy.resolve import NEVER
+from jaxrates.policy.result import TENORS, PolicyPath, StepCurves, rate_table
 
 PREDICTORS = ("line", "spline", "common jump", "futures")
 

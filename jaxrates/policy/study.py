@@ -9,14 +9,14 @@ import pandas as pd
 
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of
-from jaxrates.io.yields import read_yields
+from jaxrates.io.yields.read import read_yields
 from jaxrates.market.dates import DateLike, day_numbers, span_text
 from jaxrates.market.panel import YieldPanel, bills_as_par
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.numerics.batching import take
-from jaxrates.policy.path import TENORS, PolicyPath, row_of
 from jaxrates.policy.periods import PREDICTORS, Periods, as_frame, common_jumps, decompose, predictions
-from jaxrates.policy.risk import PolicyRisk, volatility_breakdown
+from jaxrates.policy.result import TENORS, PolicyPath, row_of
+from jaxrates.policy.volatility import PolicyRisk, volatility_breakdown
 
 HORIZONS = (1, 5, 10)
 _CELLS = ["tenor_days", "horizon_days"]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.io.fixings import read_fixings
+from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.futures import Fixings
-from jaxrates.policy.estimate import STEP
+from jaxrates.policy.estimate import RATE_STEP
 
 _RANGE = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*%?\s*(?:-|\N{EN DASH}|to)\s*(\d+(?:[.,]\d+)?)\s*%?\s*")
 
@@ -34,7 +34,7 @@ def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held:
             f"{files[1].source} holds no target range. Use FRED's DFEDTARL, or columns date, low and high."
         )
     for table in (source.table for source in files if source is not None):
-        known = table["low"].fillna(table["high"] - STEP).dropna()
+        known = table["low"].fillna(table["high"] - RATE_STEP).dropna()
         # FRED dates some changes on the decision day itself, when the old range was still in force.
         known = known[~np.isin(day_numbers(known.index), held)]
         by_regime = known.groupby(np.searchsorted(held, day_numbers(known.index))).last()
@@ -46,7 +46,7 @@ def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held:
 def inferred_targets(start: np.ndarray, days: np.ndarray, held: np.ndarray) -> np.ndarray:
     """The 25 bp range holding the median overnight rate since the last decision, which ignores a day's squeeze."""
     median = pd.Series(start).groupby(np.searchsorted(held, days)).expanding().median().to_numpy()
-    return np.maximum(np.ceil(median / STEP - 1e-6) - 1, 0) * STEP
+    return np.maximum(np.ceil(median / RATE_STEP - 1e-6) - 1, 0) * RATE_STEP
 
 
 def _typed_range(target: Any) -> float | None:
@@ -60,6 +60,6 @@ def _typed_range(target: Any) -> float | None:
         low, high = (low / 100, high / 100) if high - low > 0.1 else (low, high)  # FedWatch writes 350-375
     else:
         return None
-    if abs(high - low - STEP) > 1e-9:
+    if abs(high - low - RATE_STEP) > 1e-9:
         raise InputError(f"A target range is 25 bp wide, like 3.50-3.75; got {100 * low:g}% to {100 * high:g}%.")
     return low

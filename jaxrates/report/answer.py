@@ -5,10 +5,10 @@ import pandas as pd
 
 from jaxrates.curves.exposures import FACTOR_FORMATS, Exposures, factor_table
 from jaxrates.display.text import money
-from jaxrates.factors.hedge import METHOD_NAMES, Hedge
+from jaxrates.factors.hedge.result import METHOD_NAMES, Hedge
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
-from jaxrates.report.blocks import Block, Section, Tile, chart, table
+from jaxrates.report.elements import Element, Section, Tile, chart, table
 
 _FACTOR_MOVES = {"level": "all yields rise", "slope": "the curve steepens", "curvature": "the middle rises"}
 _POSITIONS_SHOWN = 40
@@ -76,12 +76,12 @@ def answer(hedge: Hedge) -> Section:
     return Section(
         "The answer",
         [
-            Block("lead", headline(hedge)),
-            Block("tiles", tiles),
-            *(Block("warning", message) for message in (*risk.warnings, *hedge.warnings)),
+            Element("lead", headline(hedge)),
+            Element("tiles", tiles),
+            *(Element("warning", message) for message in (*risk.warnings, *hedge.warnings)),
             table(repr(hedge), orders, money),
             table("What each hedge leaves", comparison, formats, highlight=METHOD_NAMES[hedge.method]),  # type: ignore[arg-type]
-            Block(
+            Element(
                 "note",
                 f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
                 "receives and what it pays, in present value; bp are of that size. Gross is value bought plus value "
@@ -94,15 +94,15 @@ def answer(hedge: Hedge) -> Section:
 
 
 def risks(risk: Exposures) -> Section:
-    blocks = []
+    elements = []
     if risk.factor_exposures is not None:
         factors = factor_table(risk)
         factors = factors.rename(lambda name: f"{name.capitalize()}: {_FACTOR_MOVES[name]}").rename_axis("Factor")
         title = "If a factor rises one standard deviation (estimated over the hedge's window)"
-        blocks.append(table(title, factors, FACTOR_FORMATS))
+        elements.append(table(title, factors, FACTOR_FORMATS))
     key_rates = pd.DataFrame({"DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})
     key_rates = key_rates[key_rates["DV01"] != 0].rename(tenor_label).rename_axis("Key rate")
-    blocks.append(table("Key rates", key_rates, {"DV01": money, "Duration (years)": ".2f"}))
+    elements.append(table("Key rates", key_rates, {"DV01": money, "Duration (years)": ".2f"}))
 
     positions = risk.portfolio.positions
     shown = positions.loc[positions["face"].abs().nlargest(_POSITIONS_SHOWN).index.sort_values()]
@@ -115,5 +115,5 @@ def risks(risk: Exposures) -> Section:
         pd.Index(shown["name"], name="Position"),
     )
     title = "Positions" if len(shown) == len(positions) else f"The {len(shown)} largest of {len(positions):,} positions"
-    blocks.append(table(title, listing, {"Coupon (%)": ".3f", "Face": money}, wide=len(blocks) == 2))
-    return Section("The portfolio's risks", blocks)
+    elements.append(table(title, listing, {"Coupon (%)": ".3f", "Face": money}, wide=len(elements) == 2))
+    return Section("The portfolio's risks", elements)

@@ -8,7 +8,7 @@ from jaxrates.display.text import count
 from jaxrates.factors.fit import fit_factors
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
-from jaxrates.report.blocks import Block, Section, chart, table
+from jaxrates.report.elements import Element, Section, chart, table
 
 _FEWEST_MONTHS = 25
 _ROLLING_WINDOW = 24
@@ -26,7 +26,7 @@ def curve_section(curves: Curves) -> Section:
     return Section(
         "Curves",
         [
-            Block(
+            Element(
                 "text", f"Fitted by {METHOD_NAMES[curves.method]}. Zero and forward rates are continuously compounded."
             ),
             chart(curves.last.plot(), wide=not several),
@@ -35,12 +35,12 @@ def curve_section(curves: Curves) -> Section:
     )
 
 
-def factor_blocks(curves: Curves) -> list[Block]:
+def factor_elements(curves: Curves) -> list[Element]:
     factors = fit_factors(_thinned(curves))
     one, two, three = factors.explained
     rolling = len(factors.changes.dropna()) > 2 * _ROLLING_WINDOW
     return [
-        Block(
+        Element(
             "text",
             f"One factor explains {one:.1f}% of the {len(factors.changes):,} changes in zero yields since "
             f"{iso(curves.dates[0])}, two explain {two:.1f}% and three {three:.1f}%. They are rotated into level, "
@@ -49,7 +49,7 @@ def factor_blocks(curves: Curves) -> list[Block]:
         chart(factors.plot(), wide=not rolling),
         *([chart(factors.plot("rolling"))] if rolling else []),
         chart(factors.plot("scores"), wide=True),
-        *(Block("note", note) for note in factors.notes),
+        *(Element("note", note) for note in factors.notes),
     ]
 
 
@@ -63,7 +63,10 @@ def quality_section(curves: Curves) -> Section:
         f"curve is {fit['max_error_bp'].max():.2g} bp",
         f"{count(len(panel.suspects), 'likely bad tick')}; none was changed",
     ]
-    blocks = [*(Block("warning", message) for message in (*panel.warnings, *curves.warnings)), Block("list", facts)]
+    elements = [
+        *(Element("warning", message) for message in (*panel.warnings, *curves.warnings)),
+        Element("list", facts),
+    ]
 
     quoted = panel.quotes.notna()
     if quoted.shape[1] <= 20:
@@ -72,7 +75,7 @@ def quality_section(curves: Curves) -> Section:
             "Last": quoted[::-1].idxmax().map(iso),
             "Dates quoted (%)": 100 * quoted.mean(),
         }
-        blocks.append(table("Tenors", pd.DataFrame(coverage).rename(tenor_label).rename_axis("Tenor"), ".1f"))
+        elements.append(table("Tenors", pd.DataFrame(coverage).rename(tenor_label).rename_axis("Tenor"), ".1f"))
     if len(fit) > 1 and quoted_range(curves)[1].max() >= 1:
         rough = fit.loc[_thinned(curves).dates, ["smoothness"]]
         figure = figures.figure(
@@ -83,7 +86,7 @@ def quality_section(curves: Curves) -> Section:
             yaxis_type="log",
             yaxis_dtick=1,
         )
-        blocks.append(chart(figure))
+        elements.append(chart(figure))
     if len(panel.suspects):
         latest = panel.suspects.tail(_ROWS_SHOWN)
         ticks = {
@@ -92,8 +95,8 @@ def quality_section(curves: Curves) -> Section:
             "Why": latest["problem"],
         }
         listing = pd.DataFrame(ticks).set_axis(pd.Index(latest["date"].map(iso), name="Date"))
-        blocks.append(table("Latest likely bad ticks", listing, ".3f", wide=True))
+        elements.append(table("Latest likely bad ticks", listing, ".3f", wide=True))
     if len(failed):
         reasons = failed[["status"]].tail(_ROWS_SHOWN).rename(index=iso, columns={"status": "Why"}).rename_axis("Date")
-        blocks.append(table("Latest dates with no curve", reasons, "", wide=True))
-    return Section("Data quality", blocks)
+        elements.append(table("Latest dates with no curve", reasons, "", wide=True))
+    return Section("Data quality", elements)

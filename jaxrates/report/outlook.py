@@ -4,18 +4,18 @@ from jaxrates.curves.history import Curves
 from jaxrates.hjm.audit import audit_curves
 from jaxrates.hjm.fit import fit_hjm
 from jaxrates.hjm.simulate import simulate_hjm
-from jaxrates.report.blocks import Block, chart, table
+from jaxrates.report.elements import Element, chart, table
 
 _PATHS, _YEARS, _FACTORS = 2000, 5, 3
 
 
-def outlook_blocks(curves: Curves) -> list[Block]:
+def outlook_elements(curves: Curves) -> list[Element]:
     audit = audit_curves(curves)
     fit = fit_hjm(curves, min(_FACTORS, len(curves.panel.maturities)))
     scenarios = simulate_hjm(fit.model, _PATHS, _YEARS, maturities=min(10, len(fit.model.forwards) * fit.model.step))
     verdicts = audit.verdicts.assign(holds=audit.verdicts["holds"].map({True: "holds", False: "fails"}))
     return [
-        Block(
+        Element(
             "text",
             f"Simulated scenarios from a {len(fit.model.factor_names)}-factor HJM model whose volatility depends on "
             "the level of rates, after van Deventer (2017). They are risk-neutral, so they centre on today's "

@@ -15,17 +15,17 @@ from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
 from jaxrates.errors import InputError, quietly
-from jaxrates.factors.hedge import Hedge
+from jaxrates.factors.hedge.result import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
-from jaxrates.policy.path import PolicyPath
+from jaxrates.policy.result import PolicyPath
 from jaxrates.report.answer import answer, headline, risks
-from jaxrates.report.blocks import Block, Section, chart
-from jaxrates.report.market import curve_section, factor_blocks, quality_section
-from jaxrates.report.outlook import outlook_blocks
-from jaxrates.report.policy import policy_blocks
-from jaxrates.report.premium import premium_blocks, spanning_blocks
-from jaxrates.report.risk import loss_blocks
+from jaxrates.report.elements import Element, Section, chart
+from jaxrates.report.market import curve_section, factor_elements, quality_section
+from jaxrates.report.outlook import outlook_elements
+from jaxrates.report.policy import policy_elements
+from jaxrates.report.premium import premium_elements, spanning_elements
+from jaxrates.report.risk import loss_elements
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,13 +53,13 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
     sections = [
         answer(hedge),
         risks(risk),
-        _if_possible("How much could be lost", lambda: loss_blocks(known, risk.portfolio)),
+        _if_possible("How much could be lost", lambda: loss_elements(known, risk.portfolio)),
         curve_section(known),
-        _if_possible("What moves the curve", lambda: factor_blocks(known)),
-        _if_possible("The term premium", lambda: premium_blocks(known)),
-        _if_possible("The portfolio as three bonds", lambda: spanning_blocks(known, risk.portfolio)),
-        _if_possible("Where rates may go", lambda: outlook_blocks(known)),
-        *([Section("What the futures expect of the Fed", policy_blocks(policy, known))] if policy else []),
+        _if_possible("What moves the curve", lambda: factor_elements(known)),
+        _if_possible("The term premium", lambda: premium_elements(known)),
+        _if_possible("The portfolio as three bonds", lambda: spanning_elements(known, risk.portfolio)),
+        _if_possible("Where rates may go", lambda: outlook_elements(known)),
+        *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
         quality_section(known),
     ]
     sources = {"Portfolio": risk.portfolio.source, "Yields": risk.source}
@@ -70,16 +70,16 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
 def build_page(*figures: Figure, title: str) -> Report:
     """Any results' plots on one page that needs no network."""
     sources = dict.fromkeys(html.unescape(figure.layout.title.subtitle.text or "") for figure in figures)
-    blocks = [chart(type(figure)(figure), wide=len(figures) == 1 or bool(figure.layout.height)) for figure in figures]
-    return Report(render(title, {"Data": "; ".join(filter(None, sources))}, [Section("Charts", blocks)]), title)
+    elements = [chart(type(figure)(figure), wide=len(figures) == 1 or bool(figure.layout.height)) for figure in figures]
+    return Report(render(title, {"Data": "; ".join(filter(None, sources))}, [Section("Charts", elements)]), title)
 
 
-def _if_possible(title: str, build: Callable[[], Sequence[Block]]) -> Section:
+def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:
     try:
         with quietly():
             return Section(title, build())
     except InputError as problem:
-        return Section(title, [Block("note", f"Left out. {problem}")])
+        return Section(title, [Element("note", f"Left out. {problem}")])
 
 
 def _figure_json(figure: Figure) -> Markup:

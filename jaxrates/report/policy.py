@@ -3,12 +3,12 @@
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
 from jaxrates.market.dates import iso
-from jaxrates.policy.path import PolicyPath, jump_table, row_of
+from jaxrates.policy.result import PolicyPath, jump_table, row_of
 from jaxrates.policy.study import study_policy
-from jaxrates.report.blocks import Block, chart, table
+from jaxrates.report.elements import Element, chart, table
 
 
-def policy_blocks(path: PolicyPath, curves: Curves) -> list[Block]:
+def policy_elements(path: PolicyPath, curves: Curves) -> list[Element]:
     """As of the curves' last date if the futures cover it, and otherwise of the futures' own last date."""
     try:
         row = row_of(path, curves.dates[-1])
@@ -21,14 +21,14 @@ def policy_blocks(path: PolicyPath, curves: Curves) -> list[Block]:
             f" The likeliest target range after {iso(odds.index[0])} is {odds.iloc[0].idxmax()}%, at "
             f"{odds.iloc[0].max():.0%}."
         )
-    blocks = [
-        Block("text", lead),
-        *(Block("warning", message) for message in path.warnings),
+    elements = [
+        Element("text", lead),
+        *(Element("warning", message) for message in path.warnings),
         chart(path.plot("path", date)),
         *([chart(path.plot("odds", date))] if len(odds) else []),
         table("Expected jumps, by least squares", jump_table(path, row), ".2f"),
     ]
     try:
-        return [*blocks, chart(study_policy(path, curves.panel).risk(date).plot())]
+        return [*elements, chart(study_policy(path, curves.panel).risk(date).plot())]
     except InputError as problem:
-        return [*blocks, Block("note", f"Risk by meeting is left out. {problem}", wide=False)]
+        return [*elements, Element("note", f"Risk by meeting is left out. {problem}", wide=False)]

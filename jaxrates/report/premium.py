@@ -6,12 +6,12 @@ import pandas as pd
 
 from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, worst_miss_bp
 from jaxrates.affine.result import AffineFit
-from jaxrates.affine.span import fit_spanning
+from jaxrates.affine.spanning import fit_spanning
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError
 from jaxrates.market.portfolio import Portfolio
-from jaxrates.report.blocks import Block, chart, table
+from jaxrates.report.elements import Element, chart, table
 
 
 def _richest_good_fit(curves: Curves) -> AffineFit:
@@ -22,7 +22,7 @@ def _richest_good_fit(curves: Curves) -> AffineFit:
     return fit_affine(curves, factors=3)
 
 
-def premium_blocks(curves: Curves) -> list[Block]:
+def premium_elements(curves: Curves) -> list[Element]:
     fit = _richest_good_fit(curves.monthly())
     fitted, premium = (100 * part(10).iloc[-1, 0] for part in (fit.fitted, fit.term_premium))
     lead = (
@@ -30,10 +30,14 @@ def premium_blocks(curves: Curves) -> list[Block]:
         f"and the term premium for {premium:.2f}, by the method of Adrian, Crump and Moench (2013) with "
         f"{fit.factors.shape[1]} factors."
     )
-    return [Block("text", lead), chart(fit.plot(), wide=True), *(Block("note", message) for message in fit.warnings)]
+    return [
+        Element("text", lead),
+        chart(fit.plot(), wide=True),
+        *(Element("note", message) for message in fit.warnings),
+    ]
 
 
-def spanning_blocks(curves: Curves, portfolio: Portfolio) -> list[Block]:
+def spanning_elements(curves: Curves, portfolio: Portfolio) -> list[Element]:
     spanning = fit_spanning(curves.monthly())
     held = pd.DataFrame(
         {"Market value": spanning.values(portfolio).iloc[-1], "Face": spanning.units(portfolio).iloc[-1]}
@@ -43,7 +47,7 @@ def spanning_blocks(curves: Curves, portfolio: Portfolio) -> list[Block]:
         "portfolio's value and answer to every shock as it does."
     )
     return [
-        Block("text", lead),
+        Element("text", lead),
         table("The same risk in three bonds", held.rename_axis("Zero"), money),
         chart(spanning.plot()),
     ]

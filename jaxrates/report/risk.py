@@ -3,7 +3,7 @@
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.market.portfolio import Portfolio
-from jaxrates.report.blocks import Block, chart, table
+from jaxrates.report.elements import Element, chart, table
 from jaxrates.risk.measure import measure_risk
 
 _METHODS = {
@@ -14,7 +14,7 @@ _METHODS = {
 }
 
 
-def loss_blocks(curves: Curves, portfolio: Portfolio) -> list[Block]:
+def loss_elements(curves: Curves, portfolio: Portfolio) -> list[Element]:
     risk = measure_risk(portfolio, curves)
     worst, losses = risk.shocks.idxmin(), risk.var[["var", "expected_shortfall"]]
     lead = (
@@ -25,9 +25,9 @@ def loss_blocks(curves: Curves, portfolio: Portfolio) -> list[Block]:
         losses.rename(index=_METHODS).set_axis(["Value at risk", "Expected shortfall"], axis=1).rename_axis("Method")
     )
     return [
-        Block("text", lead),
+        Element("text", lead),
         chart(risk.plot()),
         table(f"Loss over one {risk.period}, at 99%", losses, money)
         if len(losses)
-        else Block("note", "Value at risk needs a longer history."),
+        else Element("note", "Value at risk needs a longer history."),
     ]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import Curve
-from jaxrates.factors.fit import Factors
+from jaxrates.factors.result import Factors
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.portfolio import CashFlows, Portfolio
 from jaxrates.risk.var import hat_weights

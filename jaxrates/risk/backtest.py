@@ -12,11 +12,11 @@ from scipy.special import bdtr, chdtrc, ndtri, xlogy
 
 from jaxrates.curves.history import take_curves
 from jaxrates.errors import InputError, quietly
-from jaxrates.hjm.changes import STEP
+from jaxrates.hjm.resolve import STEP
 from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.risk.var import (
     METHODS,
-    History,
+    PastMoves,
     fewest_scenarios,
     hjm_loadings,
     hjm_model,
@@ -49,7 +49,7 @@ def _deviations(rows: tuple[Array, Array], changes: Array, window: int, count: i
     return jax.lax.map(one_day, rows)
 
 
-def _hjm_deviations(history: History, days: np.ndarray) -> np.ndarray:
+def _hjm_deviations(history: PastMoves, days: np.ndarray) -> np.ndarray:
     """Refitted every few years on the curves until then. Over one step the model is normal, so no paths are needed."""
     starts, found = history.steps[days], np.full(len(days), np.nan)
     block = (history.curves.dates[starts] - history.curves.dates[0]).days.to_numpy() // (365 * _REFIT_YEARS)
@@ -65,7 +65,7 @@ def _hjm_deviations(history: History, days: np.ndarray) -> np.ndarray:
     return found * np.sqrt(history.years_per_step)
 
 
-def walk_forward(history: History, window: int, level: float) -> pd.DataFrame:
+def walk_forward(history: PastMoves, window: int, level: float) -> pd.DataFrame:
     """By date: the `gain` since the date before, and each method's VaR for it."""
     days = np.arange(window, len(history.steps))
     if len(days) < _FEWEST:

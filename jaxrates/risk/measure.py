@@ -13,7 +13,7 @@ from jaxrates.curves.history import Curves
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of, quietly, warn
 from jaxrates.factors.fit import fit_factors
-from jaxrates.hjm.model import HjmModel
+from jaxrates.hjm.parameters import HjmModel
 from jaxrates.market.dates import DateLike, iso, period_name, span_text, to_date, typical_spacing
 from jaxrates.market.portfolio import Portfolio, on_a_grid
 from jaxrates.risk.attribution import carry_and_roll, split_gain
@@ -22,13 +22,13 @@ from jaxrates.risk.positions import by_position, position_risk
 from jaxrates.risk.shocks import choose_sizes, currency, shock_changes
 from jaxrates.risk.var import (
     METHODS,
-    History,
+    PastMoves,
     fewest_scenarios,
     from_scenarios,
     gaussian,
     hjm_model,
     hjm_scenarios,
-    lay_out,
+    past_moves,
     rescaling,
 )
 from jaxrates.risk.views import exposure_views
@@ -197,9 +197,9 @@ class Risk:
         return list(dict.fromkeys([self.method, *METHODS]))
 
     @cached_property
-    def _history(self) -> History:
+    def _history(self) -> PastMoves:
         curves = self._curves.monthly() if self._monthly else self._curves
-        return lay_out(curves, on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 12, 512))
+        return past_moves(curves, on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 12, 512))
 
     @cached_property
     def _hjm(self) -> HjmModel:

@@ -10,7 +10,7 @@ import scipy.sparse
 from jaxtyping import Array
 
 from jaxrates.curves.curve import Curve, key_maturities
-from jaxrates.curves.valuation import BASIS_POINT, present_value
+from jaxrates.curves.discounting import BASIS_POINT, present_value
 from jaxrates.market.portfolio import CashFlows, Portfolio, payment_schedules
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import map_rows

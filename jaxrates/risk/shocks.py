@@ -10,10 +10,10 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.curve import Curve
+from jaxrates.curves.discounting import present_value
 from jaxrates.curves.exposures import padded_flows
-from jaxrates.curves.valuation import present_value
 from jaxrates.errors import InputError, one_of
-from jaxrates.io.shocks import read_shocks
+from jaxrates.io.readers.shocks import read_shocks
 from jaxrates.market.portfolio import CashFlows
 
 SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")

@@ -13,11 +13,11 @@ from scipy.special import ndtri
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError
-from jaxrates.factors.model import factor_model
-from jaxrates.hjm.changes import STEP
-from jaxrates.hjm.dynamics import integral_change, loading
+from jaxrates.factors.estimate import factor_model
 from jaxrates.hjm.fit import fit_hjm
-from jaxrates.hjm.model import HjmModel
+from jaxrates.hjm.model import integral_change, loading
+from jaxrates.hjm.parameters import HjmModel
+from jaxrates.hjm.resolve import STEP
 from jaxrates.market.dates import DAYS_PER_YEAR, regular_steps, typical_spacing
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.numerics.batching import random_key
@@ -29,7 +29,7 @@ _TRADING_DAYS = 250
 _PATHS, _HJM_FACTORS = 20_000, 3
 
 
-class History(NamedTuple):
+class PastMoves(NamedTuple):
     """The portfolio's payments held at fixed times, over each usable step between two curves.
 
     `values` [step, payment] are at the step's start, `growth` is their relative change over it, and `key_changes` the
@@ -59,7 +59,7 @@ def _moves(curves: Curves, steps: np.ndarray, times: np.ndarray, zero: np.ndarra
     return np.where(times > reach[:, None], (at_ends[steps + 1, which] - at_ends[steps, which])[:, None], moves)
 
 
-def lay_out(curves: Curves, flows: CashFlows) -> History:
+def past_moves(curves: Curves, flows: CashFlows) -> PastMoves:
     """A step is left out if it spans a hole, or if a tenor comes or goes, which moves the curve by itself."""
     curves = take_curves(curves, good_rows(curves))
     if len(curves.dates) < 3:
@@ -72,7 +72,7 @@ def lay_out(curves: Curves, flows: CashFlows) -> History:
     quotes = curves.last.quotes.index
     keys = key_maturities(quotes[0], min(quotes[-1], max(10, 1.5 * times.max())))
     zero, at_keys = np.split(curves.zero(np.concatenate([times, keys])).to_numpy(), [len(times)], axis=1)
-    return History(
+    return PastMoves(
         curves=curves,
         steps=steps,
         flows=flows,
@@ -117,7 +117,7 @@ def key_covariance(changes: Array, count: int) -> Array:
     return model.loadings @ model.loadings.T + jnp.diag(model.noise_variance)
 
 
-def gaussian(history: History, values: np.ndarray, window: int, level: float) -> np.ndarray:
+def gaussian(history: PastMoves, values: np.ndarray, window: int, level: float) -> np.ndarray:
     slopes = np.asarray(history.flows.times)[:, None] * history.hats
     covariance = np.asarray(key_covariance(history.key_changes[-window:], min(3, slopes.shape[1])))
     exposure, z = values @ slopes, ndtri(level)
@@ -154,11 +154,11 @@ def _hjm_growth(key: Array, bond_loadings: Array) -> Array:
     return jnp.expm1(-integral_change(sizes, shocks, STEP))
 
 
-def hjm_scenarios(model: HjmModel, history: History, seed: int) -> np.ndarray:
+def hjm_scenarios(model: HjmModel, history: PastMoves, seed: int) -> np.ndarray:
     """[path, payment]: one step of the model, shortened to the history's own."""
     sizes = segment_shares(model, np.asarray(history.flows.times)) @ model.loadings.to_numpy()
     return np.asarray(_hjm_growth(random_key(seed), sizes.T * np.sqrt(history.years_per_step / STEP)))
 
 
-def step_dates(history: History) -> pd.DatetimeIndex:
+def step_dates(history: PastMoves) -> pd.DatetimeIndex:
     return history.curves.dates[history.steps + 1]

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.affine.span import fit_spanning
+from jaxrates.affine.spanning import fit_spanning
 from jaxrates.curves.curve import Curve
+from jaxrates.curves.discounting import present_value
 from jaxrates.curves.exposures import Exposures, padded_flows
 from jaxrates.curves.history import Curves
-from jaxrates.curves.valuation import present_value
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.fit import fit_factors
-from jaxrates.hjm.changes import STEP
-from jaxrates.hjm.model import HjmModel
-from jaxrates.io.meetings import fomc_calendar
+from jaxrates.hjm.parameters import HjmModel
+from jaxrates.hjm.resolve import STEP
+from jaxrates.io.readers.meetings import fomc_calendar
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.tenors import tenor_label
-from jaxrates.policy.pricing import linear_term_rate
+from jaxrates.policy.model import linear_term_rate
 from jaxrates.risk.var import segment_shares
 
 _MEETINGS = 4

@@ -15,7 +15,8 @@ from jaxrates.affine import (
     simulate_factors,
     term_premia,
 )
-from jaxrates.affine.anchored import Layout, anchored_model, log_likelihood, pack
+from jaxrates.affine.anchored import Anchoring, anchored_model
+from jaxrates.affine.estimate import log_likelihood, pack
 from jaxrates.affine.result import flatten
 from tests.helpers import check_kernel
 
@@ -24,16 +25,16 @@ PHI, SIGMA = jnp.array([[0.96, 0.05], [0.0, 0.92]]), jnp.array([[0.003, 0], [-0.
 
 
 def simulated(months, length, noise):
-    layout = Layout(
+    anchoring = Anchoring(
         months / 12, (3 // months, 60 // months), tuple(n // months for n in (3, 6, 12, 24, 36, 60, 84, 120))
     )
-    truth, random = anchored_model(PRICING, MU, PHI, SIGMA, layout), np.random.default_rng(0)
+    truth, random = anchored_model(PRICING, MU, PHI, SIGMA, anchoring), np.random.default_rng(0)
     factors = simulate_factors(truth, np.array([0.035, 0.005]), random.normal(size=(length, 2)))
-    yields = np.asarray(model_yields(truth, factors, layout.steps))[
-        :, np.array(layout.maturities) - 1
+    yields = np.asarray(model_yields(truth, factors, anchoring.steps))[
+        :, np.array(anchoring.maturities) - 1
     ] + noise * random.normal(size=(length, 8))
     dates = pd.date_range("1900-03-31", periods=length, freq=f"{months}ME")
-    return truth, layout, pd.DataFrame(yields, dates, layout.period * np.array(layout.maturities))
+    return truth, anchoring, pd.DataFrame(yields, dates, anchoring.period * np.array(anchoring.maturities))
 
 
 def curves_of(table):
@@ -96,13 +97,13 @@ def test_observed_factors_are_priced_exactly(treasury, count):
 
 
 def test_the_likelihood_matches_statsmodels():
-    truth, layout, table = simulated(1, 60, 0.0005)
+    truth, anchoring, table = simulated(1, 60, 0.0005)
     yields, parameters = (
         table.mask(np.random.default_rng(0).random(table.shape) < 0.2).to_numpy(),
         pack(PRICING, truth, 0.0005),
     )
-    peer = AffineStateSpace(yields, layout)
-    value, gradient = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2)(parameters, yields, layout)
+    peer = AffineStateSpace(yields, anchoring)
+    value, gradient = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2)(parameters, yields, anchoring)
     assert value == pytest.approx(peer.loglike(np.asarray(parameters)), rel=1e-10)
     np.testing.assert_allclose(gradient, peer.score(np.asarray(parameters)), rtol=1e-6)
 

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import jaxrates as jr
-from jaxrates.io import fetch
+from jaxrates.io.download import fetch
 
 FRED = b"observation_date,DGS10\n2024-01-02,3.95\n2024-01-03,3.91\n"
 THIS_YEAR = datetime.date.today().year

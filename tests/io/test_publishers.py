@@ -35,7 +35,7 @@ def test_the_ministrys_two_files_are_identical(data):
 
 
 def test_treasury_years_and_fred_series_merge_and_agree(data):
-    years = jr.read_yields(sorted((data / "us_par").glob("daily-*.csv"))).quotes
+    years = jr.read_yields([data / f"us_par/daily-treasury-rates_{year}.csv" for year in (2000, 2023, 2025)]).quotes
     fred = jr.read_yields(sorted((data / "us_par/fred").glob("DGS*.csv"))).quotes
     assert years.shape == (251 + 169 + 249, 14)
     assert fred.columns.tolist() == [0.25, 1, 2, 5, 7, 10, 20, 30]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.io import limits
+from jaxrates.io.tables import limits
 from tests.helpers import workbook
 
 CLEAN = "date,6M,2Y,10Y\n2024-01-15,5.25,4.375,-0.1\n2024-01-16,5.2,4.4,\n"

@@ -10,8 +10,8 @@ import numpyro
 import pytest
 
 import jaxrates as jr
-from jaxrates.affine.anchored import Layout, log_likelihood
-from jaxrates.affine.fit import fit_acm
+from jaxrates.affine.anchored import Anchoring
+from jaxrates.affine.estimate import fit_acm, log_likelihood
 from jaxrates.numerics.garch import GARCH_STARTS, dcc_estimate, garch_estimate
 
 
@@ -104,21 +104,20 @@ def test_every_batched_kernel_lowers_for_cuda(monkeypatch, treasury, standard_pr
 
 def test_the_other_kernels_lower_for_cuda(treasury):
     from jaxrates.curves.methods import curve_from_quotes
-    from jaxrates.hjm.calibrate import lay_out
-    from jaxrates.hjm.changes import forward_changes
     from jaxrates.hjm.estimate import extract_shocks, fit_segments
+    from jaxrates.hjm.resolve import forward_changes, segment_sample
 
     quotes, schedule, _ = treasury.last._quote_map()
     for method in ("svensson", "flat-forward"):
         lower_for_cuda(lambda moved, method=method: jax.tree.leaves(curve_from_quotes(moved, schedule, method)), quotes)
-    sample = lay_out(forward_changes(treasury.monthly()), np.array([1, 39]))[0]
+    sample = segment_sample(forward_changes(treasury.monthly()), np.array([1, 39]))[0]
 
     def calibrate(drift):
         shocks = jax.tree.map(lambda part: part[None], extract_shocks(sample, 0, drift, True))
         return fit_segments(sample, shocks, True)
 
     lower_for_cuda(calibrate, np.zeros(sample.levels.shape))
-    ones, layout = np.ones(64), Layout(1 / 12, (3, 24), (3, 12, 24))
+    ones, layout = np.ones(64), Anchoring(1 / 12, (3, 24), (3, 12, 24))
     lower_for_cuda(lambda yields: fit_acm(yields, ones, 3)[1:], np.ones((64, 120)))
     lower_for_cuda(jax.grad(lambda free: log_likelihood(free, np.ones((64, 3)), layout)), np.ones(13))
     lower_for_cuda(lambda returns, starts: garch_estimate(returns, ones, 1.0, starts), ones, GARCH_STARTS)

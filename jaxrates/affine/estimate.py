@@ -1,0 +1,155 @@
+"""Three estimators: Piazzesi and Schneider's, maximum likelihood, and Adrian, Crump and Moench's (2013) regressions.
+
+The first two fit anchored models. The last takes zero yields at 1 to 120 months.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrates.affine.anchored import Anchoring, anchored_model, state_space
+from jaxrates.affine.model import AffineModel, model_yields, with_risk_neutral
+from jaxrates.numerics.autoregression import fit_var
+from jaxrates.numerics.kalman import kalman_filter
+from jaxrates.numerics.linalg import leading_of_many
+from jaxrates.numerics.regression import ols
+from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
+
+MONTHS = 120
+RETURN_MONTHS = np.array([6, *range(12, MONTHS + 1, 12)])
+
+
+def starting_speeds(size: int) -> np.ndarray:
+    """A few well-separated guesses at `pricing`."""
+    return np.array(
+        [
+            [*(slow * np.geomspace(1, ratio, size)), 0.0]
+            for slow, ratio in ((0.01, 50), (0.05, 40), (0.1, 5), (0.003, 400))
+        ]
+    )
+
+
+def fit_observed(
+    factors: Float[ArrayLike, "date factor"],
+    yields: Float[ArrayLike, "date maturity"],
+    weights: Float[ArrayLike, " date"],
+    anchoring: Anchoring,
+    starts: ArrayLike,
+) -> tuple[AffineModel, Array]:
+    """A VAR of the observed factors, then prices of risk by least squares on the other yields; and its `pricing`.
+
+    NaN yields, and dates of weight zero, are left out. The result is differentiable in the weights.
+    """
+    factors, weights = jnp.asarray(factors), jnp.asarray(weights)
+    var = fit_var(factors, 1, weights)
+    dynamics = (var.coefficients[0], var.coefficients[1:].T, jnp.linalg.cholesky(var.noise_covariance))
+    counted = jnp.where(jnp.isnan(yields), 0.0, weights[:, None])
+    factors, yields = jnp.nan_to_num(factors), jnp.nan_to_num(yields)
+
+    def errors(pricing: Array, dynamics: tuple[Array, Array, Array]) -> Array:
+        fitted = model_yields(anchored_model(pricing, *dynamics, anchoring), factors, anchoring.steps)
+        return 100 * (fitted[:, np.array(anchoring.maturities) - 1] - yields)
+
+    fixed, root = jax.lax.stop_gradient((dynamics, jnp.sqrt(counted)))
+
+    def descend(start: Array) -> tuple[Array, Array]:
+        return levenberg_marquardt(
+            lambda p: (root * errors(p, fixed)).ravel(), start, jnp.array(-1.0), jnp.array(20.0), steps=40
+        )
+
+    found, losses = jax.lax.map(descend, jnp.asarray(starts))
+    pricing = with_implicit_gradient(
+        jax.grad(lambda p: jnp.sum(counted * errors(p, dynamics) ** 2)), found[jnp.nanargmin(losses)]
+    )
+    return anchored_model(pricing, *dynamics, anchoring), pricing
+
+
+def pack(pricing: Array, model: AffineModel, noise: ArrayLike) -> Float[Array, " parameter"]:
+    """The latent model's parameters as one vector, in percent where they are rates and in logs where positive."""
+    size = len(model.mu)
+    return jnp.concatenate(
+        [
+            pricing,
+            100 * model.mu,
+            model.phi.ravel(),
+            jnp.log(jnp.diagonal(model.sigma)),
+            100 * model.sigma[np.tril_indices(size, -1)],
+            jnp.log(noise)[None],
+        ]
+    )
+
+
+def unpack(parameters: Float[Array, " parameter"], anchoring: Anchoring) -> tuple[AffineModel, Array]:
+    """The model, and the standard deviation of the noise in each yield."""
+    size = len(anchoring.anchors)
+    pricing, mu, phi, diagonal, below, noise = jnp.split(
+        parameters, np.cumsum([size + 1, size, size**2, size, size * (size - 1) // 2])
+    )
+    sigma = jnp.diag(jnp.exp(diagonal)).at[np.tril_indices(size, -1)].set(below / 100)
+    return anchored_model(pricing, mu / 100, phi.reshape(size, size), sigma, anchoring), jnp.exp(noise[0])
+
+
+def log_likelihood(
+    parameters: Float[Array, " parameter"], yields: Float[ArrayLike, "date maturity"], anchoring: Anchoring
+) -> Float[Array, ""]:
+    return kalman_filter(state_space(*unpack(parameters, anchoring), anchoring), yields).log_densities.sum()
+
+
+def principal_components(
+    yields: Float[ArrayLike, "date month"], weights: Float[ArrayLike, " date"], count: int = 5
+) -> tuple[Float[Array, " month"], Float[Array, "month factor"]]:
+    """The mean and the matrix in factors = (yields - mean) @ matrix: months 3 on, scaled to unit variance."""
+    weights = jnp.asarray(weights)
+    mean = weights @ yields / weights.sum()
+    centred = (yields - mean[None])[:, 2:]
+    values, vectors = leading_of_many((weights[:, None] * centred).T @ centred / (weights.sum() - 1), count)
+    return mean, jnp.pad(vectors * (jnp.sign(vectors.mean(axis=0)) / jnp.sqrt(values))[None], ((2, 0), (0, 0)))
+
+
+def acm_model(
+    factors: Float[Array, "date factor"], yields: Float[ArrayLike, "date month"], weights: Float[ArrayLike, " date"]
+) -> AffineModel:
+    """The factors' VAR with its intercept set to zero; excess returns on factors and shocks; then prices of risk.
+
+    A month of weight zero is left out, along with the returns into and out of it.
+    """
+    yields, weights = jnp.asarray(yields), jnp.asarray(weights)
+    size, pairs = factors.shape[1], jnp.where(weights[:-1] > 0, weights[1:], 0.0)
+    before = jnp.pad(factors, ((0, 0), (1, 0)), constant_values=1.0)
+    phi = ols(before[:-1], factors[1:], pairs).coefficients[1:].T
+    shocks = factors[1:] - factors[:-1] @ phi.T
+    centred = shocks - (pairs @ shocks / pairs.sum())[None]
+    covariance = (pairs[:, None] * centred).T @ centred / (pairs.sum() - 1)
+
+    held = RETURN_MONTHS[None].astype(float)
+    returns = (
+        held * yields[:-1, RETURN_MONTHS - 1] - (held - 1) * yields[1:, RETURN_MONTHS - 2] - yields[:-1, :1]
+    ) / 12
+    fit = ols(jnp.concatenate([before[:-1], shocks], axis=1), returns, pairs)
+    variance = (pairs @ fit.residuals**2).mean() / pairs.sum()
+    betas = fit.coefficients[1 + size :].T
+    expected = fit.coefficients[: 1 + size].T.at[:, 0].add((((betas @ covariance) * betas).sum(axis=1) + variance) / 2)
+    prices = ols(betas, expected).coefficients
+
+    short = ols(before, yields[:, 0], weights).coefficients
+    model = AffineModel(
+        jnp.zeros(size),
+        phi,
+        jnp.linalg.cholesky(covariance),
+        jnp.zeros(size),
+        0 * phi,
+        short[0],
+        short[1:],
+        1 / 12,
+        variance,
+    )
+    return with_risk_neutral(model, -prices[:, 0], phi - prices[:, 1:])
+
+
+@partial(jax.jit, static_argnames="count")
+def fit_acm(yields: Array, weights: Array, count: int) -> tuple[AffineModel, Array, Array]:
+    mean, matrix = principal_components(yields, weights, count)
+    return acm_model((yields - mean[None]) @ matrix, yields, weights), mean, matrix

@@ -1,0 +1,111 @@
+"""Curves as the fixed-shape samples that the estimators take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.affine.anchored import Anchoring
+from jaxrates.curves.curve import key_maturities
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.errors import InputError
+from jaxrates.io.readers.fixings import read_fixings
+from jaxrates.market.dates import span_text
+from jaxrates.market.futures import Fixings
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
+
+_FUNDS_FROM = "1982"
+_ANCHOR_YEARS = (0.25, 5, 2, 10, 1)
+
+
+class PeriodSample(NamedTuple):
+    """The last curve of each period. `slots` place them on an unbroken calendar, so that holes stay holes."""
+
+    curves: Curves
+    slots: np.ndarray
+
+    def spread(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        """A row for every period, and more to make up a standard length."""
+        table = np.full((self.slots[-1] + 1, *values.shape[1:]), fill)
+        table[self.slots] = values
+        return np.pad(table, [(0, -len(table) % 64), *[(0, 0)] * (values.ndim - 1)], constant_values=fill)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.spread(np.ones(len(self.slots)), 0.0)
+
+
+def period_ends(curves: Curves, months: int, reach: float, fewest: int) -> PeriodSample:
+    """Of the curves that come near `reach` years. An unfinished last quarter is left out."""
+    rows = good_rows(curves)
+    rows = rows[quoted_range(curves)[1][rows] >= 0.69 * reach]
+    if not len(rows):
+        raise InputError(
+            f"This model needs yields out to about {tenor_label(reach)}, and {curves.panel.source} stops short of that."
+        )
+    monthly = take_curves(curves, rows).monthly()
+    number = monthly.dates.to_numpy("datetime64[M]").astype(int)
+    # The months in step with the file's own, which for most files are those that end a calendar quarter.
+    phase = months - 1 if (number % months == months - 1).any() else number[-1] % months
+    chosen = np.flatnonzero(number % months == phase)
+    if (steps := int((np.diff(number[chosen]) == months).sum())) < fewest:
+        unit = "months" if months == 1 else "quarters"
+        raise InputError(
+            f"This model needs {fewest} {unit} of curves; {span_text(curves.dates)} gives {steps}. Use a longer "
+            "history."
+        )
+    return PeriodSample(take_curves(monthly, chosen), (number[chosen] - number[chosen[0]]) // months)
+
+
+def quoted_zero(curves: Curves, years: np.ndarray) -> np.ndarray:
+    """Zero yields, NaN beyond each date's longest quote."""
+    return np.where(years <= quoted_range(curves)[1][:, None] + 1e-9, curves.zero(years).to_numpy(), np.nan)
+
+
+def early_short_rate(one_month: pd.Series, fed_funds: Any) -> pd.Series:
+    """Before 1982 fitted curves say little at one month, so the yield there is predicted from the Fed funds rate."""
+    fixings = fed_funds if isinstance(fed_funds, Fixings) else read_fixings(fed_funds)
+    funds = (
+        fixings.rates.groupby(fixings.rates.index.to_period("M"))
+        .mean()
+        .reindex(one_month.index.to_period("M"))
+        .to_numpy()
+    )
+    early = one_month.index < _FUNDS_FROM
+    if not early.any():
+        return one_month
+    later = ~early & ~np.isnan(funds)
+    if later.sum() < 24 or np.isnan(funds[early]).any():
+        raise InputError(
+            f"--fed-funds needs {fixings.source} to cover every month before 1982, and both files two years after it."
+        )
+    return one_month.where(~early, np.polyval(np.polyfit(funds[later], one_month[later], 1), funds))
+
+
+def anchored_sample(
+    curves: Curves, months: int, count: int, maturities: Tenors | None
+) -> tuple[Anchoring, PeriodSample, pd.DataFrame, pd.DataFrame]:
+    """The anchoring, the sample, its anchors as the short rate and spreads, and the yields to fit."""
+    anchors = np.array(_ANCHOR_YEARS[:count])
+    sample = period_ends(curves, months, max(anchors.max(), 1), 60 // months)
+    years = (
+        key_maturities(0.25, min(10, np.median(quoted_range(sample.curves)[1])))
+        if maturities is None
+        else np.unique(to_years(maturities))
+    )
+    steps = years * 12 / months
+    if (np.abs(steps - steps.round()) > 1e-9).any() or steps.min() < 1 or len(years) <= count:
+        raise InputError(
+            f"The maturities must be whole multiples of {months} months, and more than the {count} factors."
+        )
+    anchoring = Anchoring(
+        months / 12, tuple(round(12 * anchor / months) for anchor in anchors), tuple(map(round, steps))
+    )
+    names = ["short_rate", *(f"spread_{tenor_label(anchor)}" for anchor in anchors[1:])]
+    factors = (sample.curves.zero(anchors) @ anchoring.spreads.T).set_axis(names, axis=1)
+    return (
+        anchoring,
+        sample,
+        factors,
+        pd.DataFrame(quoted_zero(sample.curves, years), factors.index, pd.Index(years, name="maturity")),
+    )

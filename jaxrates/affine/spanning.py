@@ -1,0 +1,235 @@
+"""Any stream of payments as a few spanning bonds (Piazzesi and Schneider, 2010, section 3)."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.affine.anchored import Anchoring
+from jaxrates.affine.estimate import fit_observed, starting_speeds
+from jaxrates.affine.fit import fit_affine
+from jaxrates.affine.model import spanning_weights
+from jaxrates.affine.resolve import anchored_sample
+from jaxrates.affine.result import AffineFit
+from jaxrates.curves.curve import key_maturities
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, with_breaks
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError, quietly, warn
+from jaxrates.market.dates import iso
+from jaxrates.market.portfolio import Portfolio, on_a_grid
+from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
+from jaxrates.numerics.batching import map_rows
+
+QUARTERS = 400
+_YEARS = np.arange(1, QUARTERS + 1) / 4
+_SHOWN_YEARS = 30
+_BARELY_SPANS = 12.0
+_TRAINING_QUARTERS = 40
+_weights = jax.jit(partial(spanning_weights, steps=QUARTERS))
+
+
+@partial(jax.jit, static_argnames="anchoring")
+def _past_weights(known: Array, data: tuple[Array, Array], bonds: Array, anchoring: Anchoring) -> Array:
+    return jax.lax.map(
+        lambda weights: _weights(
+            fit_observed(*data, weights, anchoring, starting_speeds(len(bonds) - 1)[:2])[0], bonds
+        ),
+        known,
+    )
+
+
+def _at(table: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Rows by quarter, interpolated to other times."""
+    return np.column_stack([np.interp(times, _YEARS, column) for column in table.T])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Spanning:
+    """The result of `fit_spanning`.
+
+    Attributes:
+        fit: The affine model, with one factor fewer than there are bonds.
+        bonds: Their maturities in years.
+    """
+
+    fit: AffineFit
+    bonds: np.ndarray
+    curves: Curves
+    warnings: tuple[str, ...] = ()
+    _table: np.ndarray = field(repr=False)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Figure 1: the shares of value that replicate the zero of each maturity. They are the same on every date."""
+        table = pd.DataFrame(self._table, pd.Index(_YEARS, name="maturity"), self._names)
+        return table.loc[: max(_SHOWN_YEARS, self.bonds[-1], self.curves.panel.maturities[-1])]
+
+    def values(self, payments: Portfolio | pd.DataFrame) -> pd.DataFrame:
+        """By date, the market value to hold in each bond. They sum to the value of the payments.
+
+        A portfolio keeps the times to payment that it has on the last date. A table has a row of payments for each
+        date, under columns in years.
+        """
+        if isinstance(payments, Portfolio):
+            curves, (times, amounts) = self.curves, on_a_grid(payments.cash_flows(self.curves.dates[-1]), 48, 1024)
+        else:
+            curves, times, amounts = (
+                curves_on(self.curves, payments.index),
+                payments.columns.to_numpy(float),
+                payments.to_numpy(),
+            )
+        held = (amounts * curves.discount(times).to_numpy()) @ _at(self._table, np.asarray(times))
+        return pd.DataFrame(held, curves.dates if isinstance(payments, Portfolio) else payments.index, self._names)
+
+    def units(self, payments: Portfolio | pd.DataFrame) -> pd.DataFrame:
+        """The same as `values`, as face amounts."""
+        values = self.values(payments)
+        return values / curves_on(self.curves, values.index).discount(self.bonds).to_numpy()
+
+    def tracking(self, portfolio: Portfolio | None = None) -> pd.DataFrame:
+        """Out of sample: the RMSE in bp a quarter of the `spanning` bonds, of a `duration` match, and `unhedged`.
+
+        Each quarter's weights come from the quarters before it, after ten years to start with. The duration match holds
+        the two spanning bonds either side. Rows are zeros, or the portfolio, in bp of the larger of its two sides.
+        """
+        start, end, past = self._walk
+        if portfolio is None:
+            longest = np.median(quoted_range(start)[1])
+            times = np.setdiff1d(key_maturities(0.5, longest), self.bonds)
+            amounts, names = np.eye(len(times)), [tenor_label(years) for years in times]
+        else:
+            flows = on_a_grid(portfolio.cash_flows(self.curves.dates[-1]), 48, 1024)
+            times, amounts, names = np.asarray(flows.times), np.asarray(flows.amounts)[None], ["portfolio"]
+
+        def growth(years: np.ndarray) -> np.ndarray:
+            """Of a zero over each quarter. One that matures sooner is rolled at the short rate."""
+            later = np.maximum(years, 0.25)
+            return end.discount(later - 0.25).to_numpy() / start.discount(later).to_numpy()
+
+        held = amounts[None] * start.discount(times).to_numpy()[:, None]
+        size = np.maximum(np.maximum(held, 0).sum(axis=2), np.maximum(-held, 0).sum(axis=2)) + 1e-300
+        gains, tools = (held @ growth(times)[..., None])[..., 0], growth(self.bonds)
+        value, duration = held.sum(axis=2), held @ times
+        upper = np.clip(
+            np.searchsorted(self.bonds, duration / np.where(np.abs(value) > 0.01 * size, value, np.nan)),
+            1,
+            len(self.bonds) - 1,
+        )
+        in_upper = (duration - value * self.bonds[upper - 1]) / (self.bonds[upper] - self.bonds[upper - 1])
+        errors = {
+            "spanning": gains
+            - np.einsum("qrt,qtb,qb->qr", held, np.array([_at(table, times) for table in past]), tools, optimize=True),
+            "duration": gains
+            - in_upper * np.take_along_axis(tools, upper, 1)
+            - (value - in_upper) * np.take_along_axis(tools, upper - 1, 1),
+            "unhedged": gains - value * growth(np.array([0.25])),
+        }
+        table = {f"{name}_bp": 1e4 * np.sqrt(np.mean((error / size) ** 2, axis=0)) for name, error in errors.items()}
+        return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(past))
+
+    def summary(self, portfolio: Portfolio | None = None) -> str:
+        shown = self.weights.loc[key_maturities(0.25, self.weights.index[-1])].rename(tenor_label)
+        parts = [repr(self), text.table("Shares of value that replicate each zero", shown)]
+        if portfolio is not None:
+            held = pd.DataFrame({"value": self.values(portfolio).iloc[-1], "face": self.units(portfolio).iloc[-1]})
+            parts.append(text.table(f"{portfolio.source} on {iso(self.curves.dates[-1])}", held, text.money))
+        try:
+            tracking = pd.concat([self.tracking(), *([] if portfolio is None else [self.tracking(portfolio)])])
+            parts.append(
+                text.table(
+                    "Out-of-sample tracking error, bp a quarter",
+                    tracking,
+                    {**dict.fromkeys(tracking, ".1f"), "quarters": "d"},
+                )
+            )
+        except InputError as problem:
+            parts.append(str(problem))
+        return text.sections(*parts)
+
+    def plot(self, payments: Portfolio | pd.DataFrame | None = None) -> figures.Figure:
+        """The weights by maturity; or, for some payments, the value in each bond through time."""
+        draw = partial(figures.figure, source=self.fit.source)
+        if payments is None:
+            return draw(
+                figures.lines(self.weights),
+                title="Each zero as spanning bonds",
+                x="Maturity (years)",
+                y="Share of value",
+            )
+        return draw(
+            figures.lines(with_breaks(self.values(payments))),
+            title="Value held in each spanning bond",
+            x="Date",
+            y="Market value",
+        )
+
+    def __repr__(self) -> str:
+        return f"Spanning bonds {tenor_list(self.bonds)} under a {self.fit!r}"
+
+    @property
+    def _names(self) -> list[str]:
+        return [tenor_label(years) for years in self.bonds]
+
+    @cached_property
+    def _walk(self) -> tuple[Curves, Curves, np.ndarray]:
+        anchoring, sample, factors, yields = anchored_sample(
+            self.curves, 3, len(self.bonds) - 1, self.fit.yields.columns
+        )
+        tested = np.flatnonzero(np.diff(sample.slots) == 1)[_TRAINING_QUARTERS:]
+        if len(tested) < 8:
+            raise InputError(f"The tracking error needs {_TRAINING_QUARTERS + 8} quarters of history.")
+        known = sample.weights * (np.arange(len(sample.weights)) <= sample.slots[tested, None])
+        data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
+        past = map_rows(
+            partial(_past_weights, anchoring=anchoring),
+            known,
+            data,
+            np.round(4 * self.bonds).astype(int),
+            chunk=8,
+            threads=True,
+        )
+        return take_curves(sample.curves, tested), take_curves(sample.curves, tested + 1), past
+
+
+def curves_on(curves: Curves, dates: pd.DatetimeIndex) -> Curves:
+    """The last curve on or within a month before each date."""
+    rows = curves.dates.get_indexer(dates, "ffill", tolerance=pd.Timedelta(days=31))
+    if (rows < 0).any():
+        raise InputError(f"{curves.panel.source} has no curve near {iso(dates[rows.argmin()])}.")
+    return take_curves(curves, rows)
+
+
+def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Tenors | None = None) -> Spanning:
+    """Fit the paper's quarterly model with one factor fewer than `bonds`, and find what replicates each zero.
+
+    `maturities` are the yields fitted; by default the key rates that most dates reach.
+    """
+    years = np.sort(to_years(bonds))
+    if (
+        not 2 <= len(years) <= 6
+        or (np.diff(years, prepend=0) <= 0).any()
+        or (np.abs(4 * years - (4 * years).round()) > 1e-9).any()
+        or years[-1] > _YEARS[-1]
+    ):
+        raise InputError(
+            f"--bonds must be two to six different whole quarters, like 3M,2Y,10Y; got {tenor_list(years)}."
+        )
+    curves = take_curves(curves, good_rows(curves))
+    with quietly():  # its warnings are about the premium, which the weights do not use
+        fit = fit_affine(
+            curves,
+            "observed",
+            factors=len(years) - 1,
+            maturities=key_maturities(0.25, np.median(quoted_range(curves)[1])) if maturities is None else maturities,
+        )
+    table = np.asarray(_weights(fit.model, np.round(4 * years).astype(int)))
+    found = Spanning(fit=fit, bonds=years, curves=curves, _table=table)
+    gross = found.weights.loc[: max(10, years[-1])].abs().sum(axis=1)
+    barely = (
+        f"The bonds {tenor_list(years)} barely span: replicating the {tenor_label(gross.idxmax())} zero takes "
+        f"{gross.max():.0f} times its value. Choose maturities further apart."
+    )
+    return replace(found, warnings=warn([barely] if not gross.max() < _BARELY_SPANS else []))

@@ -1,0 +1,1 @@
+"""The trades that cancel a portfolio's rate risk, and their backtest."""

@@ -1,0 +1,96 @@
+"""Gamma from one day's returns. Time is the first axis of each series, and any further axes are a batch of days.
+
+The series come in the order asset, Treasury, market, then any other regressors.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxrates.gamma.model import MINUTES, Moments, conditional_gamma, safe_ratio
+from jaxrates.numerics.regression import running_total
+
+
+def _with_constant(returns: ArrayLike) -> list[Array]:
+    """Unknown rows become zeros. The constant is scaled to a basis point, like the returns."""
+    returns = jnp.asarray(returns)
+    known = ~jnp.isnan(returns[0])
+    return [*(jnp.where(known, series, 0.0) for series in returns), jnp.where(known, 1e-4, 0.0)]
+
+
+def _moments(series: list[Array], add: Callable[[Array], Array]) -> Moments:
+    return {(i, j): add(series[i] * series[j]) for j in range(1, len(series)) for i in range(j + 1)}
+
+
+def realized_gamma(returns: Float[ArrayLike, "series step *day"]) -> Float[Array, " *day"]:
+    """The Treasury's coefficient in the regression of the asset on all the others. NaN if the Treasury never moves."""
+    return conditional_gamma(_moments(_with_constant(returns), lambda product: product.sum(axis=0)), 1e-18)
+
+
+def block_gammas(
+    returns: Float[ArrayLike, "series step *day"], sizes: Int[ArrayLike, " size"]
+) -> Float[Array, "size step *day"]:
+    """Gamma in the block of each size that starts at each step. NaN for a block that is not whole."""
+    series = _with_constant(returns)
+    zero = jnp.zeros_like(series[0][:1])
+    totals = _moments(series, lambda product: running_total(jnp.concatenate([zero, product])))
+    steps, constant = len(series[0]), (len(series) - 1,) * 2
+
+    def of_size(size: Array) -> Array:
+        ends = jnp.minimum(jnp.arange(steps) + size, steps)
+        moments = {pair: total[ends] - total[:-1] for pair, total in totals.items()}
+        whole = moments[constant] > 1e-8 * (size.astype(float) - 0.5)
+        return jnp.where(whole, conditional_gamma(moments, 1e-16), jnp.nan)
+
+    return jax.lax.map(of_size, jnp.asarray(sizes))
+
+
+def partial_out(series: list[Array]) -> tuple[Array, Array, Array]:
+    """Gamma, the Treasury's return net of the later series, and the regression's residual."""
+    while len(series) > 2:
+        *series, last = series
+        length = (last**2).sum(axis=0, keepdims=True)
+        series = [
+            other - safe_ratio((other * last).sum(axis=0, keepdims=True), length, 1e-18) * last for other in series
+        ]
+    asset, treasury = series
+    gamma = (asset * treasury).sum(axis=0) / (treasury**2).sum(axis=0)
+    return gamma, treasury, asset - gamma[None] * treasury
+
+
+def gamma_error(returns: Float[ArrayLike, "series step *day"], terms: int) -> Float[Array, " *day"]:
+    """The equal-weighted-cosine standard error, for use with Student's t on `terms` degrees of freedom.
+
+    The cosines run on a clock that advances with the Treasury's squared returns. On the wall clock, a volatile open
+    would leave fewer degrees of freedom than there are terms.
+    """
+    _, treasury, residual = partial_out(_with_constant(returns))
+    length = (treasury**2).sum(axis=0)
+    clock = (running_total(treasury**2) - treasury**2 / 2) / length[None]
+    first = jnp.cos(jnp.pi * clock)
+
+    def next_term(waves: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        earlier, wave = waves
+        return (wave, 2 * first * wave - earlier), (wave * treasury * residual).sum(axis=0)
+
+    projections = jax.lax.scan(next_term, (jnp.ones_like(first), first), length=terms)[1]
+    return jnp.sqrt(2 * (projections**2).mean(axis=0)) / length
+
+
+def noise_share(
+    log_prices: Float[Array, "minute *day"], returns: Float[Array, "series step *day"]
+) -> Float[Array, " *day"]:
+    """How much of the Treasury's variance in the regression is bid-ask bounce, by Roll's (1984) estimate; 0 to 1/2."""
+    changes = jnp.diff(log_prices, axis=0)
+    bounce = -jnp.nansum(changes[1:] * changes[:-1], axis=0)
+    # A filtered return holds four prices, two of them weighted by the autocorrelation that overlap creates.
+    filtered = 2 * (1 + (1 - 1 / MINUTES) ** 2) * bounce
+    return jnp.clip(filtered / (partial_out(_with_constant(returns))[1] ** 2).sum(axis=0), 0.0, 0.5)
+
+
+def robust_gamma(returns: Float[ArrayLike, "series step *window"]) -> Float[Array, "2 *window"]:
+    """Gamma and White's standard error, for returns that do not overlap."""
+    gamma, treasury, residual = partial_out(_with_constant(returns))
+    return jnp.stack([gamma, jnp.sqrt(((treasury * residual) ** 2).sum(axis=0)) / (treasury**2).sum(axis=0)])

@@ -1,0 +1,98 @@
+"""Intraday prices on a grid of trading minutes, and which days can be trusted."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.gamma.model import MINUTES
+
+_DAY = 1440
+_EDGE_MINUTES = 30
+
+
+class Grid(NamedTuple):
+    """Log prices [day, minute] by the previous tick, NaN before a day's first; and which days are whole or half."""
+
+    log_prices: np.ndarray
+    whole: np.ndarray
+    half: np.ndarray
+
+
+def trading_minutes(hours: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", hours)
+    first, last = (60 * int(match[part]) + int(match[part + 1]) for part in (1, 3)) if match else (0, 0)
+    if not first + 120 <= last < _DAY:
+        raise InputError(f"--hours must span two hours or more within a day, like 09:30-16:00; got {hours!r}.")
+    return first, last
+
+
+def _minutes(times: pd.DatetimeIndex) -> np.ndarray:
+    """Since 1970, rounded up: a tick is known at the next whole minute."""
+    return -(-times.to_numpy("datetime64[ms]").astype(np.int64) // 60_000)
+
+
+def bar_minutes(prices: pd.Series) -> int:
+    """1 or 5. Only those fit five-minute returns."""
+    minutes = np.unique(_minutes(prices.dropna().index[:20_000]))
+    gaps = np.diff(minutes)[np.diff(minutes // _DAY) == 0]
+    bar = next(
+        size
+        for size in (60, 30, 15, 10, 5, 3, 2, 1)
+        if size == 1 or (len(gaps) > 20 and np.mean(gaps % size == 0) > 0.98)
+    )
+    if MINUTES % bar:
+        raise InputError(
+            f"{prices.name} has {bar}-minute bars. Realized gamma needs bars of one or five minutes, or finer."
+        )
+    return bar
+
+
+def coarsened(log_prices: np.ndarray, bar: int) -> np.ndarray:
+    """As if all the series had the coarsest one's bars. Stale prices beside fresh ones would pull gamma to zero."""
+    return log_prices if bar == 1 else log_prices[..., np.arange(log_prices.shape[-1]) // bar * bar]
+
+
+def on_grid(prices: pd.Series, days: np.ndarray, hours: tuple[int, int]) -> Grid:
+    """A day is whole if the series trades in half of its five-minute spans, and in its first and last half hour."""
+    prices, width = prices.dropna(), hours[1] - hours[0] + 1
+    day, minute = np.divmod(_minutes(prices.index), _DAY)
+    numbers = days.astype("datetime64[D]").astype(np.int64)
+    row = np.minimum(np.searchsorted(numbers, day), len(days) - 1)
+    inside = (numbers[row] == day) & (minute > hours[0] - MINUTES) & (minute <= hours[1])
+    grid = np.full((len(days), width), np.nan)
+    grid[row[inside], np.maximum(minute[inside] - hours[0], 0)] = np.log(prices.to_numpy()[inside])
+    traded = ~np.isnan(grid)
+    spans = traded[:, 1 : 1 + (width - 1) // MINUTES * MINUTES].reshape(len(days), -1, MINUTES).any(axis=2)
+    opens, closes = traded[:, : _EDGE_MINUTES + 1].any(axis=1), traded[:, -_EDGE_MINUTES:].any(axis=1)
+    morning, afternoon = spans[:, : spans.shape[1] // 2].mean(axis=1), spans[:, -spans.shape[1] // 3 :].mean(axis=1)
+    half = (morning > 0.9) & (afternoon < 0.4)
+    latest = np.maximum.accumulate(np.where(traded, np.arange(width, dtype=np.int16), np.int16(0)), axis=1)
+    return Grid(np.take_along_axis(grid, latest, axis=1), opens & closes & (spans.mean(axis=1) >= 0.5) & ~half, half)
+
+
+def coverage_text(prices: pd.Series) -> str:
+    """When a series trades, for a message about why no day can be used."""
+    minutes = pd.Series(_minutes(prices.dropna().index))
+    if minutes.empty:
+        return f"{prices.name} has no prices"
+    daily = (minutes % _DAY).groupby(minutes // _DAY).agg(["min", "max", "size"])
+    first, last, size = daily.median().astype(int)
+    start, end = daily.index[[0, -1]].to_numpy().astype("datetime64[D]")
+    return (
+        f"{prices.name} runs from {start} to {end}, usually {size} prices a day from {first // 60}:{first % 60:02} to "
+        f"{last // 60}:{last % 60:02}"
+    )
+
+
+def apparent_lag(series: np.ndarray, market: np.ndarray) -> int:
+    """By how many minutes one grid of log prices clearly trails another, or 0."""
+    changes = [np.nan_to_num(np.diff(grid[-250:], axis=1)) for grid in (series, market)]
+    # Signs, so that one jump cannot decide it.
+    first, second = (np.fft.rfft(np.sign(part), 2 * part.shape[1]) for part in changes)
+    strength = np.abs(np.fft.irfft((first * second.conj()).sum(axis=0)))
+    best = int(strength.argmax())
+    clear = strength[best] > max(2 * strength[0], 5 * np.sqrt(np.count_nonzero(changes[0])))
+    return (best if best < len(strength) / 2 else best - len(strength)) if clear else 0

@@ -1,0 +1,155 @@
+"""Overlapping 91-day changes of the same forward, and which factors can be used where."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.errors import InputError
+from jaxrates.market.dates import day_numbers, span_text, typical_spacing
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.numerics.batching import padded
+
+STEP = 0.25
+_DAYS = 91
+_TOLERANCE_DAYS = 6
+_FEWEST_QUARTERS = 6
+_JAPAN = (0.5, 9, 2, 5, 1, 30, 20, 40)
+
+
+class ForwardChanges(NamedTuple):
+    """`forwards[date, k]` is for quarter k at the start; `changes[date, k - 1]` is its move over the 91 days.
+
+    `reach` is how many changes the quotes cover at both ends. Beyond it both are extrapolated.
+    """
+
+    dates: pd.DatetimeIndex
+    forwards: np.ndarray
+    changes: np.ndarray
+    reach: np.ndarray
+    lags: int
+
+    @property
+    def covered(self) -> np.ndarray:
+        return np.arange(self.changes.shape[1]) < self.reach[:, None]
+
+
+def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChanges:
+    """Out to `segments`, or by default as far as the quotes reach for a year and a half."""
+    curves = take_curves(curves, good_rows(curves))
+    days, spacing = day_numbers(curves.dates), typical_spacing(curves.dates)
+    later = curves.dates.get_indexer(curves.dates + pd.Timedelta(days=_DAYS), "nearest")
+    shortest, longest = quoted_range(curves)
+    # Without its usual short quotes, a date's first forwards are guesses.
+    anchored = shortest <= max(1, np.median(shortest))
+    first = np.flatnonzero((np.abs(days[later] - days - _DAYS) <= _TOLERANCE_DAYS) & anchored & anchored[later])
+    first = first[days[first] + _DAYS <= days[-1] + (spacing > 4) * _TOLERANCE_DAYS]
+    reach = (np.minimum(longest[first], longest[later[first]] + STEP) / STEP + 1e-9).astype(int) - 1
+    overlap = max(_DAYS / max(spacing, 7 / 5), 1)
+    fewest = max(int(_FEWEST_QUARTERS * overlap), 16) if segments is None else 1
+    if len(first) < fewest or np.sort(reach)[-fewest] < 3:
+        raise InputError(
+            f"An HJM model needs {fewest} changes over 91 days, of curves that reach a year; {span_text(curves.dates)} "
+            f"gives {int((reach >= 3).sum())}. Use a longer history."
+        )
+    segments = int(np.sort(reach)[-fewest]) if segments is None else segments
+    forwards = curves.forward(STEP * np.arange(1, segments + 2)).to_numpy()
+    changes = forwards[later[first], :-1] - forwards[first, 1:]
+    # The paper takes 91 lags of daily data: half as many again as overlap.
+    return ForwardChanges(
+        curves.dates[first], forwards[first], changes, np.minimum(reach, segments), round(1.4 * overlap)
+    )
+
+
+def choose_pivots(curves: Curves, segments: int, order: Tenors | None) -> np.ndarray:
+    """The segment behind each factor, named by the maturity at which it ends."""
+    quoted, longest = curves.panel.maturities, STEP * (segments + 1)
+    if order is not None:
+        years = to_years(order)
+        pivots = np.round(years / STEP).astype(int) - 1
+        if len(set(pivots)) < len(pivots) or pivots.min() < 1 or pivots.max() > segments:
+            raise InputError(f"The factors' maturities must be different quarters from 6M to {tenor_label(longest)}.")
+        return pivots
+    # Japan's 9-year history is twelve years longer than its 10-year one.
+    counts = curves.panel.quotes.count()
+    usual = _JAPAN if counts.get(9.0, 0) > counts.get(10.0, 0) else (0.5, 10, 2, 5, 1, 30, 20, 40, 7, 3)
+    wanted = [min(years, longest) if rank in (1, 5) else years for rank, years in enumerate(usual)]
+    distinct = dict.fromkeys(round(years / STEP) - 1 for years in wanted if years <= longest)
+    return np.array(list(distinct)[: min(len(quoted) + 1, len(_JAPAN))])
+
+
+def tiers(pivots: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each factor, the reach that a date needs for it, and the last segment on which it is not used.
+
+    A factor that exists only in a later regime is used only beyond the earlier regime's longest factor, so that the
+    shorter segments keep their whole history.
+    """
+    records = np.unique(np.maximum.accumulate(pivots))
+    dates_with = np.array([(reach >= record).sum() for record in records])
+    tier = np.searchsorted(records, pivots)
+    unused_to = [
+        max((records[k] for k in range(own) if dates_with[k] > 1.02 * dates_with[own]), default=0) for own in tier
+    ]
+    # Factors used on the same segments share one sample.
+    needs = [records[tier][np.equal(unused_to, start)].max() for start in unused_to]
+    return np.array(needs), np.array(unused_to)
+
+
+BLOCK = 512
+
+
+class SegmentSample(NamedTuple):
+    """Dates come longest curve first, so that any segment's sample is the first `rows[segment]` of them."""
+
+    changes: Array  # [segment, date]
+    levels: Array  # [factor, date]
+    pivots: Array
+    used: Array  # [segment, factor]
+    rows: Array
+    caps: Array  # [segment, factor]
+    regime: Array  # of each segment: those whose samples are nearly the same share one
+
+
+MOST_REGIMES = 4
+_SMALLEST_CAP = 0.001
+
+
+def segment_sample(data: ForwardChanges, pivots: np.ndarray) -> tuple[SegmentSample, np.ndarray]:
+    """The kernels' sample, and the position in it of each date."""
+    needs, unused_to = tiers(pivots, data.reach)
+    by_regime = np.argsort(needs, kind="stable")
+    pivots, needs, unused_to = pivots[by_regime], needs[by_regime], unused_to[by_regime]
+    segment = 1 + np.arange(data.changes.shape[1])
+    used = segment[:, None] > unused_to
+    order = np.argsort(-data.reach, kind="stable")
+    rows = (data.reach[None] >= np.maximum(segment, (used * needs).max(axis=1))[:, None]).sum(axis=1)
+    levels = data.forwards[order][:, pivots]
+    # A cubic is never used above the highest forward that its own segment's sample saw.
+    caps = np.maximum(np.maximum.accumulate(levels)[rows - 1], _SMALLEST_CAP)
+
+    def wide(values: np.ndarray, fill: float, axis: int) -> np.ndarray:
+        return padded(values, 4, fill, axis)
+
+    spare = ((0, 0), (0, -len(order) % (2 * BLOCK)))
+    arrays = (
+        np.pad(data.changes[order].T, spare),
+        wide(np.pad(levels.T, spare), 0, 0),
+        wide(pivots, 1, 0),
+        wide(used, False, 1),
+        rows,
+        wide(caps, 1, 1),
+        _regimes(rows, used),
+    )
+    return SegmentSample(*jax.device_put(arrays)), np.concatenate(
+        [np.argsort(order), len(order) + np.arange(spare[1][1])]
+    )
+
+
+def _regimes(rows: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """A new regime starts where a factor joins, and where the sample shrinks most; there are at most a few."""
+    shrinkage = np.append(0, np.where((used[1:] != used[:-1]).any(axis=1), np.inf, 1 - rows[1:] / rows[:-1]))
+    largest = np.argsort(-shrinkage, kind="stable")[: max(MOST_REGIMES - 1, int(np.isinf(shrinkage).sum()))]
+    return np.cumsum(np.isin(np.arange(len(rows)), largest) & (shrinkage > 0.1))

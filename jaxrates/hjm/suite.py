@@ -1,0 +1,70 @@
+"""One model of the suite, from the forward changes."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxrates.errors import InputError
+from jaxrates.hjm.estimate import COLLINEAR, NEARLY_COLLINEAR, Shocks, extract_shocks, fit_segments
+from jaxrates.hjm.model import Volatility
+from jaxrates.hjm.resolve import MOST_REGIMES, STEP, ForwardChanges, SegmentSample, segment_sample
+from jaxrates.numerics.batching import padded, require_float64
+
+
+class Calibration(NamedTuple):
+    """Factors are in order of regime. `shocks` [date, factor] are in time order, and NaN where they do not exist.
+
+    `sample`, `padded_shocks` and `in_time` are the kernels' own layout, with the factors padded.
+    """
+
+    volatility: Volatility
+    shocks: np.ndarray
+    own_share: np.ndarray
+    free: np.ndarray
+    rmse: np.ndarray
+    adjusted_r2: np.ndarray
+    sample: SegmentSample
+    padded_shocks: np.ndarray
+    in_time: np.ndarray
+
+
+def calibrate(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibration:
+    """A factor that the earlier ones explain completely is left out."""
+    require_float64()
+    sample, in_time = segment_sample(data, pivots)
+    count, regime = len(pivots), np.asarray(sample.regime)
+    own = np.asarray(sample.pivots)[:count]
+    at_home = (regime[own - 1], np.arange(count))
+
+    def by_regime(drift: Any, shaped: bool) -> Shocks:
+        found = [extract_shocks(sample, first, drift, shaped) for first in np.unique(regime, return_index=True)[1]]
+        return jax.tree.map(lambda *parts: padded(np.stack(parts), MOST_REGIMES), *found)
+
+    shocks = by_regime(np.zeros(sample.levels.shape), False)
+    redundant = own[~(shocks.own_share[at_home] > COLLINEAR)]
+    if len(redundant) and redundant[0] == pivots[0]:
+        raise InputError("The first factor's forward never moves, so there is no volatility to fit.")
+    if len(redundant):
+        return calibrate(data, pivots[pivots != redundant[0]], cubic)
+    # The shocks need the drift and the drift needs the loadings, but the drift is small, so a linear fit supplies it.
+    shocks = by_regime(fit_segments(sample, shocks, False)[2], cubic)
+    coefficients, squares, _ = map(np.asarray, fit_segments(sample, shocks, cubic))
+
+    rows, changes, shares = np.asarray(sample.rows), np.asarray(sample.changes), np.asarray(shocks.own_share)[regime]
+    free = np.stack([shares > COLLINEAR, *[cubic & (shares > NEARLY_COLLINEAR)] * 3], axis=1)
+    variance = np.array([changes[k, :size].var(ddof=1) for k, size in enumerate(rows)])
+    unexplained = squares / np.maximum(rows - free.sum(axis=(1, 2)), 1)
+    dates = in_time[: len(data.dates)]
+    values = np.asarray(shocks.values)[at_home][:, dates].T
+    return Calibration(
+        volatility=Volatility(coefficients[..., :count], np.asarray(sample.caps)[:, :count], own, STEP),
+        shocks=np.where(values != 0, values, np.nan),
+        own_share=np.asarray(shocks.own_share)[at_home],
+        free=free,
+        rmse=np.sqrt(unexplained),
+        adjusted_r2=1 - unexplained / np.where(variance > 0, variance, np.nan),
+        sample=sample,
+        padded_shocks=np.asarray(shocks.values),
+        in_time=in_time,
+    )

@@ -1,0 +1,1 @@
+"""Publishers' files, fetched on request."""

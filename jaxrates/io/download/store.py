@@ -1,0 +1,185 @@
+"""Publishers' files, fetched on request into a cache that only ever gets better."""
+
+import datetime
+import hashlib
+import io
+import json
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+import numpy as np
+
+from jaxrates import __version__
+from jaxrates.display.text import count, some
+from jaxrates.errors import DownloadError, InputError, warn
+from jaxrates.io.cache import cache_folder
+from jaxrates.io.download.addresses import Piece, pieces
+from jaxrates.io.download.fetch import Reply, TryAgainError, fetch
+from jaxrates.io.output import write_files
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import NoTableError, read_sheets
+from jaxrates.io.tables.table import find_dated
+from jaxrates.io.yields.read import read_yields
+from jaxrates.market.dates import DateLike, iso, to_date
+from jaxrates.market.panel import YieldPanel
+
+Progress = Callable[[float, float | None], None]
+_INDEX = ".index.json"
+
+
+def download(
+    source: str,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    start: DateLike | None = None,
+    refresh: bool = False,
+    base_url: str | None = None,
+    timeout: float = 30.0,
+    retries: int = 3,
+    progress: Progress | None = None,
+) -> list[Path]:
+    """Bring the cached copy of a publisher's files up to date, and return their paths for `read_yields`.
+
+    Args:
+        source: `treasury`, `jgb`, `gsw`, `ecb`, `effr` or `fred:ID`.
+        out: A folder to copy the files to, unchanged.
+        start: For the Treasury, which serves a year at a time, the first year wanted.
+        refresh: Fetch everything again, to pick up revisions.
+        base_url: A mirror, in place of the publisher's scheme and host. Each has a cache of its own.
+        timeout: Seconds to wait for the server to answer or to send more.
+        retries: Further tries after a time-out, a cut or unreadable reply, a 429 or a 5xx.
+        progress: Called with the number of files done, fractions included, and their total.
+    """
+    if not 0 < timeout <= 86_400 or retries < 0:
+        raise InputError("--timeout must be above zero and at most a day, and --retries zero or more.")
+    mirror = _mirror(base_url)
+    site = hashlib.sha256(mirror.encode()).hexdigest()[:12] if mirror else "publishers"
+    folder = cache_folder("downloads") / site / source.partition(":")[0].lower()
+    index = _read_index(folder)
+
+    def last_date(name: str) -> datetime.date | None:
+        return datetime.date.fromisoformat(index[name]["last"]) if name in index and not refresh else None
+
+    wanted = pieces(source, None if start is None else to_date(start).date(), last_date)
+    tell = progress or (lambda done, total: None)
+    with httpx.Client(headers={"User-Agent": f"jaxrates/{__version__}"}, follow_redirects=True) as client:
+        for number, piece in enumerate(wanted):
+            cached = index.get(piece.name, {})
+            if cached and not refresh and datetime.date.fromisoformat(cached["fetched"]) > piece.final_after:
+                continue
+            found: dict[str, Any] = {}
+            reply = fetch(
+                client,
+                mirror + urlsplit(piece.url)._replace(scheme="", netloc="").geturl() if mirror else piece.url,
+                {} if refresh else cached.get("validators", {}),
+                timeout=timeout,
+                retries=retries,
+                check=partial(_check, piece, {"rows": 0} if refresh and cached else cached, found),
+                progress=lambda done, total, number=number: tell(number + done / (total or np.inf), len(wanted)),  # type: ignore[misc]
+            )
+            _store(folder, index, piece, reply, found)
+            tell(number + 1, len(wanted))
+
+    paths = [folder / piece.name for piece in wanted if piece.name in index]
+    if not paths:
+        raise DownloadError(f"The server sent nothing but empty files for {source}. Try again later, or check --start.")
+    empty = [piece.name for piece in wanted if piece.name not in index and piece.expected_from <= datetime.date.today()]
+    if empty:
+        warn([f"{count(len(empty), 'file')} came back empty, so the history has holes: {some(empty)}."])
+    if out is None:
+        return paths
+    write_files(Path(out), {path.name: path.read_bytes() for path in paths})
+    return [Path(out) / path.name for path in paths]
+
+
+def latest_treasury(*, base_url: str | None = None, progress: Progress | None = None, **selection: Any) -> YieldPanel:
+    """The bundled history, continued by a download. Where they overlap, the download wins."""
+    bundled = read_yields()
+    recent = read_yields(download("treasury", start=bundled.dates[-1], base_url=base_url, progress=progress))
+    quotes = recent.quotes.combine_first(bundled.quotes).sort_index().sort_index(axis=1)
+    source = f"US Treasury yields (bundled to {iso(bundled.dates[-1])}, downloaded to {iso(recent.dates[-1])})"
+    return replace(recent, quotes=quotes, source=source).select(**selection)
+
+
+def _mirror(base_url: str | None) -> str:
+    if base_url is None:
+        return ""
+    try:
+        address = httpx.URL(base_url)
+        if address.scheme in ("http", "https") and address.host and (address.port or 0) < 2**16:
+            return base_url.rstrip("/")
+    except httpx.InvalidURL:
+        pass
+    raise InputError(f"--base-url must be like https://mirror.example/rates; got {base_url!r}.")
+
+
+def _read_index(folder: Path) -> dict[str, Any]:
+    """What is known about each cached file. A file that is missing or has been changed counts as not cached."""
+    try:
+        index = json.loads((folder / _INDEX).read_bytes())
+        return {
+            name: entry
+            for name, entry in index.items()
+            if (folder / name).is_file() and hashlib.sha256((folder / name).read_bytes()).hexdigest() == entry["sha256"]
+        }
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def _check(piece: Piece, cached: dict[str, Any], found: dict[str, Any], reply: Reply) -> None:
+    """Accept only a whole, dated table, no shorter than the cached one, and note its extent in `found`."""
+    content = reply.content
+    if content is None:
+        return
+    if not reply.ends_marked and content.strip() and not content.rstrip(b" ").endswith((b"\n", b"}")):
+        raise TryAgainError("the reply stops in the middle of a line")
+    if content.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
+        raise TryAgainError("the server sent a web page instead of data")
+    options = ReadOptions(date_order="mdy")
+    try:
+        if not content.strip():
+            raise NoTableError
+        [sheet] = read_sheets(io.BytesIO(content), options)
+        dates = find_dated(sheet, options).dates()
+    except NoTableError:
+        has_header = not content.strip() or b"date" in content[:400].lower()
+        if piece.may_be_empty and has_header and (piece.may_shrink or not cached):
+            return
+        raise TryAgainError(
+            "the reply is empty" if has_header else f"the reply is not a table: {content[:80]!r}"
+        ) from None
+    except (InputError, ValueError) as problem:
+        raise TryAgainError(f"the reply is not a readable table ({problem})") from None
+    if sheet.doubts:
+        raise TryAgainError("the reply stops in the middle of a line")
+    if len(dates) < cached.get("rows", 0) and not piece.may_shrink:
+        raise TryAgainError(
+            f"the reply has {len(dates):,} rows and the cached copy {cached['rows']:,} (--refresh accepts that)"
+        )
+    found.update(rows=len(dates), last=str(dates.max()))
+
+
+def _store(folder: Path, index: dict[str, Any], piece: Piece, reply: Reply, found: dict[str, Any]) -> None:
+    files: dict[str, Any] = {}
+    if reply.content is not None:
+        if not found:
+            return
+        names = {"If-None-Match": "etag", "If-Modified-Since": "last-modified"}
+        validators = {
+            ask: reply.headers[told]
+            for ask, told in names.items()
+            if reply.headers.get(told, "").isascii() and told in reply.headers
+        }
+        index[piece.name] = {**found, "validators": validators, "sha256": hashlib.sha256(reply.content).hexdigest()}
+        files[piece.name] = reply.content
+        # A history fetched afresh covers what its continuation held, perhaps revised.
+        stem, suffix = piece.name.rsplit(".", 1)
+        index.pop(f"{stem}_recent.{suffix}", None)
+    index[piece.name]["fetched"] = str(datetime.date.today())
+    write_files(folder, {**files, _INDEX: json.dumps(index, indent=1)})

@@ -1,0 +1,170 @@
+"""Futures prices: a contract's history, a day's strip, or a long or wide table."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError, warn
+from jaxrates.io.tables.dates import readings
+from jaxrates.io.tables.merge import DatedValues, merge
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
+from jaxrates.io.tables.source import expand
+from jaxrates.io.tables.table import Table, find_dated, find_named
+from jaxrates.market.dates import DateLike, to_date
+from jaxrates.market.futures import Contract, Futures, parse_contract
+
+_PRICE_NAMES = ("price", "settle", "settlement", "px settle", "close", "last", "latest", "px last")
+_FIELDS = {
+    "contract": ("contract", "symbol", "ticker", "code", "month"),
+    "price": _PRICE_NAMES,
+    "date": ("date", "trade date", "date time"),
+    "last trade": ("time",),
+}
+_CREDIBLE_PRICES = (70, 103)
+
+
+class _Reading(NamedTuple):
+    blocks: list[DatedValues]
+    layout: str
+    name: str
+    skipped: int
+    expired: int
+
+
+def read_futures(
+    *sources: Any,
+    date: DateLike | None = None,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Futures:
+    """Read and merge prices of Fed funds (ZQ) and SOFR (SR1, SR3) futures from files, folders or pandas tables.
+
+    A file may be Barchart's history of one contract or its strip for one day, a `date,contract,price` table, or a
+    table with a column per contract. `date` is the day of a strip that does not give one. The other options are as
+    for `read_yields`.
+    """
+    options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+    parts = [
+        from_one_sheet(source, options, lambda found: _read_sheet(found, options, date)) for source in expand(sources)
+    ]
+    blocks = [block for part in parts for block in part.blocks]
+    prices = (
+        merge(blocks, lambda name: f"the price of {name}", lambda price: f"{price:.10g}") if blocks else pd.DataFrame()
+    )
+    if prices.empty:
+        raise InputError(
+            f"No price of a live contract was found in {some(part.name for part in parts) or 'an empty list of files'}."
+        )
+    source = parts[0].name if len(parts) == 1 else f"{len(parts)} futures files"
+    note = (
+        f"{source}: {some(dict.fromkeys(part.layout for part in parts))}; {count(int(prices.count().sum()), 'price')} "
+        f"read, {sum(part.expired for part in parts):,} after expiry and "
+        f"{count(sum(part.skipped for part in parts), 'row')} of notes skipped"
+    )
+    return Futures(prices=prices, source=source, notes=(note,))
+
+
+def _read_sheet(sheet: Sheet, options: ReadOptions, date: DateLike | None) -> _Reading:
+    warn(sheet.doubts)
+    listed = find_named(sheet, options, _FIELDS, [("contract", "price")])
+    if listed is not None:
+        table, columns = listed
+        dates = (
+            table.dates(columns["date"])
+            if "date" in columns
+            else np.full(len(table.rows), _strip_date(table, columns, date))
+        )
+        return _by_row(
+            table, columns["price"], dates, "a table of contracts" if "date" in columns else "one day's strip"
+        )
+    table = find_dated(sheet, options)
+    dates = table.dates(usual="mdy" if "barchart" in table.prose else None)
+    price = table.column(*_PRICE_NAMES)
+    titles = {column: table.title(column) for column in range(table.width) if column != table.key}
+    wide = {column: title for column, title in titles.items() if parse_contract(title, dates.max())}
+    if price is not None and len(wide) < 2:
+        named = parse_contract(table.prose, dates.max()) or parse_contract(sheet.file, dates.max())
+        if named is None:
+            raise InputError(f"{sheet.name} does not name its contract. Put a code such as ZQF25 in the file's name.")
+        return _gather(
+            table, [(named, np.arange(len(dates)), _prices(table, [price])[:, 0])], dates, "contract histories"
+        )
+    if not wide:
+        raise NoTableError(
+            f"{sheet.name} holds no futures prices. It needs the columns date, contract and price, or a column per "
+            "contract headed like ZQF25."
+        )
+    series = []
+    for title, values in zip(wide.values(), _prices(table, list(wide)).T, strict=True):
+        rows = np.flatnonzero(~np.isnan(values))
+        if len(rows) and (contract := parse_contract(title, dates[rows].max())):
+            series.append((contract, rows, values[rows]))
+    return _gather(table, series, dates, "a column per contract")
+
+
+def _strip_date(table: Table, columns: dict[str, int], asked: DateLike | None) -> np.datetime64:
+    """Barchart shows each contract's last trade: a date, or a time of day if it was on the day of the download."""
+    if "last trade" in columns:
+        traded = table.texts(columns["last trade"])
+        today = re.search(r"as of (\d\d)-(\d\d)-(\d{4})", table.prose)
+        if today and traded.str.match(r"\d\d?:\d\d").any():
+            return np.datetime64(f"{today[3]}-{today[1]}-{today[2]}")
+        dated = np.array([bool(readings(text)) for text in traded])
+        if dated.any():
+            return table.only(dated).dates(columns["last trade"], usual="mdy").max()
+    if asked is None:
+        raise InputError(
+            f"{table.sheet.name} does not say which day its prices are from. Add a date column, or --date."
+        )
+    return np.datetime64(to_date(asked), "D")
+
+
+def _prices(table: Table, columns: list[int]) -> np.ndarray:
+    values = table.numbers(columns).values
+    values = np.where(values == 0, np.nan, values)  # a vendor's mark for no trade
+    for row, column in np.argwhere((values < _CREDIBLE_PRICES[0]) | (values > _CREDIBLE_PRICES[1]))[:1]:
+        raise InputError(
+            f"{table.place(row, columns[column])}: {values[row, column]:g} is not a futures price, which is 100 less "
+            "the rate in percent."
+        )
+    return values
+
+
+def _by_row(table: Table, price: int, dates: np.ndarray, layout: str) -> _Reading:
+    values = _prices(table, [price])[:, 0]
+    rows_of: dict[Contract, list[np.ndarray]] = {}
+    labels = pd.DataFrame({"code": table.texts(table.key), "month": dates.astype("datetime64[M]").astype(int)})
+    for (code, _), rows in labels.groupby(["code", "month"]).indices.items():
+        contract = parse_contract(code, dates[rows[0]])
+        if contract is not None:
+            rows_of.setdefault(contract, []).append(rows)
+        elif not re.search(r"Y00|cash", code, re.IGNORECASE):  # Barchart heads a strip with the cash rate
+            raise InputError(
+                f"{table.place(rows[0], table.key)}: {code!r} is not a contract. Write it like ZQF25 or Jan 25."
+            )
+    series = [
+        (contract, rows, values[rows])
+        for contract, parts in rows_of.items()
+        for rows in [np.sort(np.concatenate(parts))]
+    ]
+    return _gather(table, series, dates, layout)
+
+
+def _gather(
+    table: Table, series: list[tuple[Contract, np.ndarray, np.ndarray]], dates: np.ndarray, layout: str
+) -> _Reading:
+    blocks, expired = [], 0
+    for contract, rows, values in series:
+        live = dates[rows] < contract.period[1]
+        expired += int((~live).sum())
+        if live.any():
+            blocks.append(
+                DatedValues(dates[rows[live]], [str(contract)], values[live, None], table.only(rows[live]).place)
+            )
+    return _Reading(blocks, layout, table.sheet.file, table.skipped, expired)

@@ -1,0 +1,73 @@
+"""Any dated table of named series: the Fed's Z.1 release, FRED files, a user's regressors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError, warn
+from jaxrates.io.tables.merge import DatedValues, merge
+from jaxrates.io.tables.numbers import is_missing, is_number, parse_numbers
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
+from jaxrates.io.tables.source import expand
+from jaxrates.io.tables.table import find_dated
+from jaxrates.io.yields.publishers import series_names
+
+
+def read_series(
+    *sources: Any,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Every column of numbers, by date, in the file's own units. A quarter such as `1951:Q4` is its last day.
+
+    A column headed `value` takes the file's name. The options are as for `read_yields`.
+    """
+    options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+    blocks = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
+    if not blocks:
+        raise InputError("Name at least one file of series.")
+    return merge(blocks, str, lambda value: f"{value:.10g}")
+
+
+def _read_sheet(sheet: Sheet, options: ReadOptions) -> DatedValues:
+    table = find_dated(sheet, options)
+    names = {}
+    for column in (column for column in range(table.width) if column != table.key and table.title(column)):
+        filled = [text for text in table.texts(column).unique()[:50] if not is_missing(text)]
+        if any(map(is_number, filled)):
+            names[column] = series_names(table, column)[-1]
+    if not names:
+        raise NoTableError(f"{sheet.name} has no named column of numbers.")
+    table.refuse_overflow(max(column for column in range(table.width) if table.title(column)))
+    warn(sheet.doubts)
+    return DatedValues(
+        table.dates(), list(names.values()), table.numbers(list(names), amounts=list(names)).values, table.place
+    )
+
+
+def read_column(source: Any, **spelling: Any) -> pd.Series:
+    """The one series in a file, which need have no dates."""
+    options = ReadOptions(**spelling)
+
+    def read(sheet: Sheet) -> pd.Series:
+        if sheet.cells.shape[1] > 1:
+            table = merge([_read_sheet(sheet, options)], str, lambda value: f"{value:.10g}")
+            if table.shape[1] > 1:
+                raise InputError(f"{sheet.name} has {table.shape[1]} columns of numbers. Keep one.")
+            return table.iloc[:, 0]
+        first = int(not is_number(sheet.head[0, 0]))
+        cells = sheet.cells[0].iloc[first:]
+        numbers = parse_numbers(
+            cells,
+            lambda row: sheet.place(row + first),
+            asked=options.decimal,
+            usual=None,
+            large=np.zeros(len(cells), bool),
+        )
+        return pd.Series(numbers.values, name=sheet.head[0, 0] if first else sheet.file)
+
+    return from_one_sheet(source, options, read)

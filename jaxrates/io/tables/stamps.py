@@ -1,0 +1,90 @@
+"""Dates with times of day. Millions of stamps hold few distinct days and clocks, so each part is read once."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.io.tables.sheets import Sheet
+from jaxrates.io.tables.table import Table
+
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:(z|utc|gmt|e[sd]t|et|us/eastern)|([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_ENDS_IN_CLOCK = r"(?:^|,? +|T)\d\d?:\d\d.*$"
+_EPOCH = r"[12]\d{9}(?:000){0,3}"
+_NAMED_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240}
+
+
+class Stamps(NamedTuple):
+    """Times as written, and their minutes ahead of UTC, or NaN where the file does not say."""
+
+    written: np.ndarray
+    offsets: np.ndarray
+
+
+def split_clocks(sheet: Sheet) -> tuple[Sheet, pd.Series | None, int | None]:
+    """The sheet with bare dates in place of its stamps; the clock of each row; and the column they came from."""
+    head = sheet.cells.iloc[:200, :8]
+    counts = [head[column].str.contains(f"{_ENDS_IN_CLOCK}|^{_EPOCH}$").sum() for column in head]
+    column = int(np.argmax(counts))
+    if counts[column] < len(head) / 3:
+        return sheet, None, None
+    texts = sheet.cells[column]
+    if not head[column].str.contains(":").any():
+        seconds = texts.str.fullmatch(_EPOCH).to_numpy(bool)
+        if column > 0 and "time" not in "".join(head[column]).lower():  # large volumes, not seconds since 1970
+            return sheet, None, None
+        instants = texts[seconds].str[:10].astype("int64[pyarrow]").to_numpy(np.int64).astype("datetime64[s]")
+        texts = texts.copy()
+        texts[seconds] = np.datetime_as_string(instants, timezone="UTC")
+    cells = sheet.cells.copy()
+    cells[column] = texts.str.replace(_ENDS_IN_CLOCK, "", regex=True)
+    clocks = texts.str.replace(r"^(?:.*?[ T])??(\d\d?:\d\d.*)$|^.*$", r"\1", regex=True)
+    return replace(sheet, cells=cells), clocks, column
+
+
+def read_stamps(table: Table, clocks: pd.Series | None) -> Stamps:
+    days = table.dates().astype("datetime64[ms]")
+    if clocks is None:
+        return Stamps(days, np.full(len(days), np.nan))
+    codes, distinct = pd.factorize(clocks.iloc[table.rows])
+    parts = np.zeros((len(distinct), 2))
+    for slot, text in enumerate(distinct):
+        match = _CLOCK.fullmatch(text or "0:00")
+        if not match or int(match[1]) > 24 or int(match[2]) > 59:
+            raise InputError(f"{table.place(np.argmax(codes == slot))}: {text!r} is not a time. Write it as HH:MM:SS.")
+        hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
+        parts[slot, 0] = 1000 * (3600 * hour + 60 * int(match[2]) + float((match[3] or "0").replace(",", ".")))
+        parts[slot, 1] = (
+            int(f"{match[6]}1") * (60 * int(match[7]) + int(match[8] or 0))
+            if match[6]
+            else _NAMED_OFFSETS.get((match[5] or "").lower(), np.nan)
+        )
+    return Stamps(days + parts[:, 0].round().astype("timedelta64[ms]")[codes], parts[codes, 1])
+
+
+def stamps_of(times: pd.DatetimeIndex) -> Stamps:
+    written = times.tz_localize(None).to_numpy("datetime64[ms]")
+    if times.tz is None:
+        return Stamps(written, np.full(len(times), np.nan))
+    return Stamps(written, (written - times.tz_convert(None).to_numpy("datetime64[ms]")) / np.timedelta64(1, "m"))
+
+
+def on_exchange_clock(stamps: Stamps, timezone: str | None, exchange: str) -> np.ndarray:
+    """A stamp with no offset is in `timezone`, or else already on the exchange's clock. NaT if clocks skipped it."""
+    times, known = stamps.written.copy(), ~np.isnan(stamps.offsets)
+    try:
+        utc = pd.DatetimeIndex(times[known] - stamps.offsets[known].astype("timedelta64[m]"), tz="UTC")
+        times[known] = utc.tz_convert(exchange).tz_localize(None)
+        if timezone is not None:
+            local = pd.DatetimeIndex(times[~known]).tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
+            times[~known] = local.tz_convert(exchange).tz_localize(None)
+    except (KeyError, ValueError, OSError, TypeError):
+        zones = " or ".join(repr(zone) for zone in (timezone, exchange) if zone)
+        raise InputError(f"{zones} is not a time zone. Use a name like UTC or America/New_York.") from None
+    return times

@@ -1,0 +1,100 @@
+"""Excel and OpenDocument workbooks as text cells."""
+
+import datetime
+import io
+import re
+import zipfile
+from typing import Any
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.io.tables import limits
+from jaxrates.io.tables.numbers import EITHER_WAY
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b(?=[^>]*\br="([A-Z]{1,3})(\d+)")(?:(?=[^>]*\bs="(\d+)"))?[^>]*(?<!/)>')
+_EITHER_WAY = re.compile(f"-?{EITHER_WAY}")
+_BUILT_IN_PERCENT = {"9", "10"}
+
+
+def cell_text(value: Any) -> str:
+    """A typed value as text that reads back as exactly that value."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        if value != value:
+            return ""
+        text = str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(float(value))
+        return f"{text}0" if _EITHER_WAY.fullmatch(text) else text
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, pd.Period):
+        value = value.end_time.normalize()
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+class Workbook:
+    def __init__(self, name: str, content: bytes) -> None:
+        from python_calamine import CalamineError, CalamineWorkbook
+
+        self.name = name
+        self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        try:
+            self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        except (CalamineError, OSError) as problem:
+            raise InputError(f"{name} is a damaged or protected workbook ({problem}). Save it again.") from None
+        self.sheet_names: list[str] = self.book.sheet_names
+
+    def cells(self, sheet: str) -> pd.DataFrame:
+        from python_calamine import CalamineError
+
+        try:
+            percentages = self._survey(sheet)
+            found = self.book.get_sheet_by_name(sheet)
+            rows = found.to_python(skip_empty_area=False)
+        except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as problem:
+            raise InputError(f"{self.name}: sheet {sheet!r} is damaged ({problem}). Save the workbook again.") from None
+        # A heading merged across a group of columns belongs to each of them.
+        for (row, first), (_, last) in found.merged_cell_ranges or ():
+            if row < len(rows) and 0 < first < len(rows[row]) and isinstance(rows[row][first], str):
+                rows[row][first : last + 1] = [rows[row][first]] * len(rows[row][first : last + 1])
+        for row, column in percentages:
+            # Excel stores 4.25% as 0.0425, under a header that may well say percent.
+            if row < len(rows) and column < len(rows[row]) and isinstance(value := rows[row][column], float):
+                rows[row][column] = f"{cell_text(round(value * 100, 12))}%"
+        return pd.DataFrame([[cell_text(value) for value in row] for row in rows], dtype="string[pyarrow]")
+
+    def _survey(self, sheet: str) -> list[tuple[int, int]]:
+        """Check an xlsx sheet's extent before it is laid out in memory, and find the cells shown as percentages."""
+        if self.archive is None or "xl/workbook.xml" not in self.archive.namelist():
+            return []
+        targets = {
+            link.get("Id"): link.get("Target", "") for link in self._elements("_rels/workbook.xml.rels", "Relationship")
+        }
+        [entry] = [entry for entry in self._elements("workbook.xml", "sheet") if entry.get("name") == sheet]
+        target = targets[next(value for key, value in entry.items() if key.endswith("}id"))]
+        filled = _FILLED_CELL.findall(self.archive.read(target[1:] if target.startswith("/") else f"xl/{target}"))
+        columns = {letters: _column_number(letters) for letters in {cell[0] for cell in filled}}
+        height = max((int(cell[1]) for cell in filled), default=0)
+        limits.check_shape(self.name, height, max(columns.values(), default=0) + 1, limits.MAX_WORKBOOK_CELLS)
+        styles = self._percent_styles()
+        return [(int(row) - 1, columns[letters]) for letters, row, style in filled if style in styles]
+
+    def _percent_styles(self) -> set[bytes]:
+        formats = _BUILT_IN_PERCENT | {
+            entry.get("numFmtId")
+            for entry in self._elements("styles.xml", "numFmt")
+            if "%" in re.sub(r'"[^"]*"|[\\_].', "", entry.get("formatCode", ""))
+        }
+        styles = [style for group in self._elements("styles.xml", "cellXfs") for style in group]
+        return {b"%d" % number for number, style in enumerate(styles) if style.get("numFmtId") in formats}
+
+    def _elements(self, part: str, tag: str) -> list[ElementTree.Element]:
+        if self.archive is None or f"xl/{part}" not in self.archive.namelist():
+            return []
+        return ElementTree.fromstring(self.archive.read(f"xl/{part}")).findall(f".//{{*}}{tag}")
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))) - 1

@@ -1,0 +1,1 @@
+"""What the columns of a table of yields mean."""

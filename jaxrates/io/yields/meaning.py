@@ -1,0 +1,128 @@
+"""What a table's numbers are: which kind of yield, in which units. An option beats the file, with a warning."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxrates.errors import AmbiguousInputError
+from jaxrates.io.tables.sheets import NoTableError
+from jaxrates.io.tables.table import Table
+from jaxrates.io.yields.publishers import Layout
+
+_KIND_WORDS = {
+    "zero": r"\bzeros?\b|\bspot\b|\bzc\d|nullkupon|zerobond",
+    "par": r"\bpar\b(?! an)|constant.maturit|yields? to maturity|redemption yield",
+    "discount": r"discount basis|bank discount",
+}
+_UNIT_WORDS = {
+    "percent": r"%|per ?cent|\bpct\b|prozent|pourcent",
+    "bp": r"basis.points?|\bbps?\b",
+    "decimal": r"\bin decimals?\b(?! p)|(?:units?\W+|\()decimals?\b|decimal (?:form|fraction)|as (?:a )?decimals?\b",
+}
+_COMPOUNDING_WORDS = {
+    "continuous": r"continuous",
+    "semiannual": r"semi.?annual",
+    "annual": r"(?<!semi.)(?<!semi)annual(?:ly)?.(?:compound|coupon)|(?:compound\w*|coupons?)\W+annual",
+}
+_IN_PASSING = re.compile(
+    r"\b(?:at|to|below|above|than|near|of|are|is) (?:zero|par)\b(?!.(?:coupon|yield|rate|curve))"
+    r"|(?:nearest|=\s*[\d.]+|\b\d+) ?(?:basis points?|bps?\b|%)"
+)
+# Decimals this large would be yields of 25%, so anything larger is percent or basis points.
+_LARGEST_DECIMAL = 0.25
+_LARGEST_PERCENT = 35
+_SMALLEST_BP = 150
+
+
+def _said(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
+    """The one meaning named over the columns, or failing that around the table.
+
+    Other columns' headers do not count, and nor do words in passing, such as "floored at zero".
+    """
+    titles = "\n".join(table.title(column) for column in layout.maturities).lower()
+    around = table.prose
+    for row in (row for row in table.heading if sum(map(bool, row)) > 2):
+        for text in (text for column, text in enumerate(row) if column not in (*layout.maturities, table.key)):
+            around = around.replace(text.lower(), " ", 1) if text else around
+    for text in (titles, table.sheet.tab.lower(), around):
+        plain = _IN_PASSING.sub(" ", text.replace("_", " "))
+        named = [meaning for meaning, pattern in words.items() if re.search(pattern, plain)]
+        if len(named) == 1:
+            return named[0]
+    return None
+
+
+def overruled(table: Table, flag: str, asked: str | None, said: str | None) -> list[str]:
+    if asked and said and asked != said:
+        return [f"{table.sheet.name} looks like {flag} {said}, but is read as {flag} {asked}, as asked."]
+    return []
+
+
+def stated_kind(table: Table, layout: Layout) -> str | None:
+    return layout.kind or _said(_KIND_WORDS, table, layout)
+
+
+def stated_units(table: Table, layout: Layout) -> str | None:
+    return layout.units or _said(_UNIT_WORDS, table, layout)
+
+
+def stated_compounding(table: Table, layout: Layout) -> str | None:
+    return layout.compounding or (None if layout.publisher else _said(_COMPOUNDING_WORDS, table, layout))
+
+
+def holds_forwards(table: Table, layout: Layout) -> bool:
+    words = {"forward": r"forward|\bfwds?\b|\bif \d+[ym]", "yield": "|".join(_KIND_WORDS.values())}
+    return layout.publisher is None and _said(words, table, layout) == "forward"
+
+
+def kind_of(table: Table, layout: Layout) -> str:
+    if holds_forwards(table, layout):
+        raise NoTableError(f"{table.sheet.name} says that it holds forward rates. Give the par or zero yields instead.")
+    kind = table.options.kind or stated_kind(table, layout)
+    if kind is None:
+        raise AmbiguousInputError(
+            f"{table.sheet.name} does not say whether it holds par yields (of coupon bonds, as treasuries publish) "
+            "or zero-coupon (spot) yields. Add --kind par or --kind zero."
+        )
+    return kind
+
+
+def units_by_size(table: Table, values: np.ndarray) -> str:
+    """Percent or basis points where no market has ever made the other readings plausible."""
+    largest = np.nanquantile(np.abs(values), 0.999, method="lower")
+    if _LARGEST_DECIMAL < largest <= _LARGEST_PERCENT:
+        return "percent"
+    if _SMALLEST_BP < largest < 3500:
+        return "bp"
+    other, as_other = ("decimal", largest * 100) if largest <= _LARGEST_DECIMAL else ("bp", largest / 100)
+    raise AmbiguousInputError(
+        f"{table.sheet.name} does not state its units, and its yields reach {largest:g}, which could be {largest:g}% "
+        f"or {as_other:g}%. Add --units percent or --units {other}."
+    )
+
+
+def holds_prices(table: Table, values: np.ndarray, maturities: np.ndarray) -> bool:
+    """Whether the numbers are prices of zero-coupon bonds per unit of face, which must never pass for percentages."""
+    if table.options.units or not 0 < np.nanmin(values) <= np.nanmax(values) <= 1.2:
+        return False
+    rates = -np.log(values) / maturities
+    like_prices = np.nanmax(np.abs(rates)) < 0.25 and (len(maturities) > 1 or np.nanmin(values) > 0.5)
+    if (
+        like_prices
+        and re.search(r"\bprices?\b|discount factor", table.prose)
+        and not re.search(_UNIT_WORDS["percent"], table.prose)
+    ):
+        return True
+    falling = np.diff(values[:, np.argsort(maturities)], axis=1)
+    if (
+        like_prices
+        and len(maturities) > 2
+        and not (falling >= 0).any()
+        and not re.search(_UNIT_WORDS["percent"], table.prose)
+    ):
+        raise AmbiguousInputError(
+            f"{table.sheet.name} could hold discount factors or yields in percent. If they are yields, add --units "
+            "percent; if not, put a title line 'Discount factors' above the header."
+        )
+    return False

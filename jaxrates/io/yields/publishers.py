@@ -1,0 +1,137 @@
+"""What each publisher's headers mean. A file that none of them claims is read from its own words."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from jaxrates.io.tables.table import Table
+from jaxrates.market.tenors import spelled_tenor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """The maturity of each column of yields, and whatever else is known about them."""
+
+    maturities: dict[int, float]
+    publisher: str | None = None
+    kind: str | None = None
+    units: str | None = None
+    compounding: str | None = None
+    date_order: str | None = None
+    remarks: tuple[str, ...] = ()
+
+
+# Publisher, kind, and a series code whose `number` is in years unless the group `months` or `weeks` matched.
+_SERIES_CODES = (
+    ("FRED", "par", r"[DW]?GS(?P<number>\d+)(?:(?P<months>MO?)|YR)?"),
+    ("FRED", "discount", r"[DW]?TB(?P<number>\d+)(?:(?P<weeks>WK)|YR|(?P<months>MS|))"),
+    ("FRED", "zero", r"THREEFY(?P<number>\d+)"),
+    ("Federal Reserve H.15", "par", r"(?:H15/H15/)?RIFLGFC(?:(?P<months>M)|Y)(?P<number>\d+)_N\.\w+"),
+    ("Federal Reserve H.15", "discount", r"(?:H15/H15/)?RIFSGFS(?:(?P<weeks>W)|(?P<months>M)|Y)(?P<number>\d+)_N\.\w+"),
+    ("Federal Reserve Board", "zero", r"SVENY(?P<number>\d+)"),
+    ("Federal Reserve Board", "par", r"SVENPY(?P<number>\d+)"),
+    ("New York Fed (ACM fitted yields)", "zero", r"ACMY(?P<number>\d+)"),
+)
+_ECB_SPOT = re.compile(r"(?:^|\.)(SR|PY)_((?:\d+Y)?(?:\d+M)?)\)?$", re.IGNORECASE)
+_TREASURY_TENOR = re.compile(r"(?:(?:1|1\.5|2|3|4|6) (?:mo|month)|(?:1|2|3|5|7|10|20|30) yr)", re.IGNORECASE)
+_NOT_THE_TREASURYS = re.compile(
+    r"\b(?:zero|spot|forward|real|swaps?|annual coupons?|basis points|bps?|decimals?"
+    r"|uk|gilts?|bunds?|euro?|jgbs?|japan\w*|german\w*|canad\w+)\b"
+)
+_JGB_TENORS = {*range(1, 11), 15, 20, 25, 30, 40}
+
+
+def series_names(table: Table, column: int) -> Sequence[str]:
+    """What a column might be known by. FRED's one-series files may give the code only in a note or the file name."""
+    names = [name for name in table.heading[:, column] if name]
+    if names and names[-1].lower() == "value":
+        noted = re.search(r"series id:\s*(\w+)", table.prose)
+        names.append(noted[1] if noted else re.split(r"[\s.(]", PurePath(table.sheet.file).name)[0])
+    return names
+
+
+def ecb_maturity(name: str, table: Table) -> float | None:
+    """Of a spot rate; or of a par yield, if those are asked for."""
+    match = _ECB_SPOT.search(name)
+    wanted = "PY" if table.options.kind == "par" else "SR"
+    return spelled_tenor(match[2]) if match and match[1].upper() == wanted else None
+
+
+def ecb_layout(maturities: dict[int, float], table: Table) -> Layout:
+    if table.options.kind == "par":
+        return Layout(maturities=maturities, publisher="ECB", kind="par", units="percent")
+    return Layout(maturities=maturities, publisher="ECB", kind="zero", units="percent", compounding="continuous")
+
+
+def _coded_series(table: Table) -> list[Layout]:
+    names = {column: series_names(table, column) for column in range(table.width) if column != table.key}
+    layouts: list[Layout] = []
+    for publisher, kind, code in _SERIES_CODES:
+        pattern = re.compile(code, re.IGNORECASE)
+        taken = {years for layout in layouts for years in layout.maturities.values()}
+        maturities = {}
+        for column, known_as in names.items():
+            for match in filter(None, map(pattern.fullmatch, known_as)):
+                parts = match.groupdict()
+                unit = "w" if parts.get("weeks") else "m" if parts.get("months") is not None else "y"
+                # Where a file has two series at one maturity, the one listed first above is used.
+                if (years := spelled_tenor(parts["number"] + unit)) and years not in taken:
+                    maturities[column] = years
+        if maturities and all({layout.kind, kind} <= {"par", "discount"} for layout in layouts):
+            compounding = "continuous" if kind == "zero" else None
+            layouts.append(
+                Layout(maturities=maturities, publisher=publisher, kind=kind, units="percent", compounding=compounding)
+            )
+    return layouts
+
+
+def _ecb(table: Table) -> list[Layout]:
+    found = {
+        column: years
+        for row in table.heading
+        for column, name in enumerate(row)
+        if (years := ecb_maturity(name, table))
+    }
+    return [ecb_layout(found, table)] if found else []
+
+
+def _header_tenors(table: Table) -> dict[int, str]:
+    for row in table.heading[::-1]:
+        if found := {column: name for column, name in enumerate(row) if column != table.key and spelled_tenor(name)}:
+            return found
+    return {}
+
+
+def _as_years(labels: dict[int, str]) -> dict[int, float]:
+    return {column: spelled_tenor(label) or 0.0 for column, label in labels.items()}
+
+
+def _treasury(table: Table) -> list[Layout]:
+    """The Treasury's file names only its tenors, but in a spelling and a selection all its own."""
+    labels = _header_tenors(table)
+    spelled_so = all(map(_TREASURY_TENOR.fullmatch, labels.values())) and any(
+        "mo" in name.lower() for name in labels.values()
+    )
+    if len(labels) < 4 or not spelled_so or _NOT_THE_TREASURYS.search(table.prose):
+        return []
+    return [
+        Layout(maturities=_as_years(labels), publisher="US Treasury", kind="par", units="percent", date_order="mdy")
+    ]
+
+
+def _japan(table: Table) -> list[Layout]:
+    """Semiannual yields to maturity of bonds priced near par, taken as par yields."""
+    maturities = _as_years(_header_tenors(table))
+    titled = re.search(r"国債金利情報|^interest rate\b.*\(unit : %\)", table.prose, re.MULTILINE)
+    if not (titled and maturities and set(maturities.values()) <= _JGB_TENORS):
+        return []
+    return [Layout(maturities=maturities, publisher="Japan's Ministry of Finance", kind="par", units="percent")]
+
+
+_PUBLISHERS: tuple[Callable[[Table], list[Layout]], ...] = (_coded_series, _ecb, _treasury, _japan)
+
+
+def recognise(table: Table) -> list[Layout]:
+    """A layout for each kind of yield in a known publisher's table; none for any other table."""
+    return next(filter(None, (publisher(table) for publisher in _PUBLISHERS)), [])

@@ -1,0 +1,130 @@
+"""Yield files, any number of them, as one panel."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.errors import InputError, warn
+from jaxrates.io import bundled
+from jaxrates.io.tables.merge import DatedValues, merge
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import from_each_sheet, outcome, read_sheets, several_sheets
+from jaxrates.io.tables.source import expand
+from jaxrates.io.yields.readings import Reading, read_sheet
+from jaxrates.io.yields.svensson import implied_quotes
+from jaxrates.market.dates import DateLike, iso
+from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, bill_yields, kind_text
+from jaxrates.market.quality import suspect_warnings
+from jaxrates.market.tenors import Tenors, tenor_label
+
+
+def read_yields(
+    *sources: Any,
+    kind: str | None = None,
+    units: str | None = None,
+    compounding: str | None = None,
+    sheet: str | None = None,
+    columns: str | None = None,
+    tenor_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    tenors: Tenors | None = None,
+) -> YieldPanel:
+    """Read and merge yield files, folders, open streams or pandas tables. With none, the bundled Treasury history.
+
+    The options are needed only where a file does not say, and the error names the one to add.
+
+    Args:
+        kind: `par`, `zero`, or `discount` for bills on a discount basis.
+        units: `percent`, `decimal` or `bp`.
+        compounding: Of zero yields (default `continuous`), or the coupons of par yields (default `semiannual`).
+        sheet: The sheet of a workbook.
+        columns: Keep only the columns whose heading holds this text.
+        tenor_unit: `years`, `months` or `days`, for maturities written as bare numbers.
+        date_order: `dmy`, `mdy` or `ymd`.
+        decimal: `point` or `comma`.
+        encoding: Of text that is neither UTF-8 nor marked.
+        start: First date to keep.
+        end: Last date to keep.
+        tenors: Which quotes to keep, such as `"1Y,2Y,5Y"`.
+    """
+    options = ReadOptions(
+        kind=kind,
+        units=units,
+        compounding=compounding,
+        sheet=sheet,
+        columns=columns,
+        tenor_unit=tenor_unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    files = expand(sources)
+    if sources and not files:
+        raise InputError("The list of yield files is empty. Name at least one, or pass none for the bundled history.")
+    readings = [reading for file in files or [bundled.TREASURY_HISTORY] for reading in _read_file(file, options)]
+    panel = _combine(readings)
+    if not files:
+        panel = replace(panel, source=f"the bundled US Treasury history (ends {iso(panel.dates[-1])})")
+    panel = panel.select(start=start, end=end, tenors=tenors)
+    doubts = [doubt for reading in readings for doubt in reading.doubts]
+    # The bundled history is the Treasury's own record; its oddities are listed by `suspects`, not raised each run.
+    return replace(panel, warnings=warn([*doubts, *(suspect_warnings(panel.suspects) if files else [])]))
+
+
+def _read_file(source: Any, options: ReadOptions) -> list[Reading]:
+    """A workbook's sheets are merged if they cover different dates, and otherwise one must be chosen."""
+    found = from_each_sheet(read_sheets(source, options), lambda sheet: read_sheet(sheet, options))
+    if len(found) == 1:
+        return outcome(found[0][1])
+    readings = [result for _, result in found if not isinstance(result, InputError)]
+    dates = [np.unique(np.concatenate([block.dates for part in parts for block in part.blocks])) for parts in readings]
+    if len(readings) < len(found) or len(np.unique(np.concatenate(dates))) < sum(map(len, dates)):
+        raise several_sheets([sheet for sheet, _ in found])
+    return [part for parts in readings for part in parts]
+
+
+def _combine(readings: list[Reading]) -> YieldPanel:
+    if {reading.kind for reading in readings} == {"par", "discount"}:
+        readings = [_as_par(reading) if reading.kind == "discount" else reading for reading in readings]
+    first = readings[0]
+    for other in readings:
+        if (other.kind, other.compounding) != (first.kind, first.compounding):
+            raise InputError(
+                f"{first.name} holds {kind_text(first.kind, first.compounding)} but {other.name} holds "
+                f"{kind_text(other.kind, other.compounding)}, so they cannot be merged. Read them separately."
+            )
+    blocks = [block for reading in readings for block in reading.blocks]
+    parameters = None
+    if first.kind == "svensson":
+        parameters = merge(blocks, str, lambda value: f"{value:.10g}").reindex(columns=SVENSSON_COLUMNS)
+        if parameters.empty:
+            raise InputError(f"{first.name} has dates but no parameters.")
+        quotes = implied_quotes(parameters, first.publisher is not None)
+    else:
+        quotes = merge(blocks, lambda years: f"the {tenor_label(years)} yield", lambda value: f"{100 * value:.10g}%")
+    publishers = list(dict.fromkeys(reading.publisher for reading in readings if reading.publisher))
+    source = some(dict.fromkeys(reading.name for reading in readings), 2)
+    return YieldPanel(
+        quotes=quotes.set_axis(pd.Index(quotes.columns, float, name="maturity"), axis=1),
+        kind=first.kind,  # type: ignore[arg-type]
+        compounding=first.compounding,  # type: ignore[arg-type]
+        source=f"{source} ({', '.join(publishers)})" if publishers else source,
+        parameters=parameters,
+        notes=tuple(reading.note for reading in readings),
+    )
+
+
+def _as_par(reading: Reading) -> Reading:
+    def convert(block: DatedValues) -> DatedValues:
+        values = bill_yields(block.values, np.array(block.columns))
+        return block._replace(values=values, place=lambda row: f"{block.place(row)}, as a bond-equivalent yield")
+
+    note = f"{reading.note}; converted to bond-equivalent yields"
+    return replace(reading, blocks=[convert(block) for block in reading.blocks], kind="par", note=note)

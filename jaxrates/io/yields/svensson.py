@@ -1,0 +1,60 @@
+"""Tables of published Svensson parameters."""
+
+import re
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.io.tables.merge import DatedValues
+from jaxrates.io.tables.options import UNIT_SIZES
+from jaxrates.io.tables.table import Table
+from jaxrates.market.panel import SVENSSON_COLUMNS
+from jaxrates.market.rates import svensson_yield
+from jaxrates.numerics.batching import map_rows
+
+_MATURITIES = np.array([0.25, 0.5, *range(1, 31)])
+# Gürkaynak, Sack and Wright (2007) publish yields only as far out as bonds were outstanding at the time.
+_FED_REACH = (("1971-08-16", 7), ("1971-11-15", 10), ("1981-07-02", 15), ("1985-11-25", 20))
+
+
+def parameter_columns(table: Table) -> dict[str, int] | None:
+    """The column of each parameter, if there are enough for Nelson-Siegel."""
+    found = {name: table.column(name, f"{name[:-1]} {name[-1]}") for name in SVENSSON_COLUMNS}
+    columns = {name: column for name, column in found.items() if column is not None}
+    return columns if {"beta0", "beta1", "beta2", "tau1"} <= columns.keys() else None
+
+
+def is_from_the_fed(table: Table) -> bool:
+    return bool(re.search(r"gsw|sveny\d|feds200628", f"{table.prose} {table.sheet.file.lower()}"))
+
+
+def read_parameters(table: Table, columns: dict[str, int], units: str) -> DatedValues:
+    """Betas in decimals and decays in years. The Fed marks Nelson-Siegel dates with a second decay of -999.99."""
+    numbers = pd.DataFrame(table.numbers(list(columns.values())).values, columns=list(columns))
+    values = numbers.reindex(columns=SVENSSON_COLUMNS).to_numpy(copy=True)
+    one_hump = ~(values[:, 5] > 0)
+    values[one_hump, 3], values[one_hump, 5] = np.nan_to_num(values[one_hump, 3]), np.nan
+    empty = np.isnan(values[:, [0, 1, 2, 4]]).all(axis=1)
+    broken = ~empty & (np.isnan(values[:, :5]).any(axis=1) | (values[:, 4] <= 0) | (one_hump & (values[:, 3] != 0)))
+    if broken.any():
+        raise InputError(
+            f"{table.place(int(broken.argmax()))} lacks a parameter, or has a decay time that is not positive."
+        )
+    values[empty] = np.nan
+    values[:, :4] /= UNIT_SIZES[units]
+    return DatedValues(table.dates(), SVENSSON_COLUMNS, values, table.place)
+
+
+@jax.jit
+def _zero_yields(parameters: jax.Array) -> jax.Array:
+    return jax.vmap(lambda row: svensson_yield(row[:4], row[4:], _MATURITIES))(parameters)
+
+
+def implied_quotes(parameters: pd.DataFrame, from_the_fed: bool) -> pd.DataFrame:
+    """Zero yields at 3 and 6 months and each year to 30."""
+    yields = map_rows(_zero_yields, parameters.fillna({"tau2": 1.0}).to_numpy(), chunk=4096)
+    for until, reach in _FED_REACH if from_the_fed else ():
+        yields[np.ix_(parameters.index < until, reach < _MATURITIES)] = np.nan
+    return pd.DataFrame(yields, parameters.index, _MATURITIES).dropna(how="all", axis=1)

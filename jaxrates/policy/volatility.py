@@ -1,0 +1,158 @@
+"""Volatility by source: the overnight rate, each meeting, the level and the rest (Harju, 2024, section 6)."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.display import figures, text
+from jaxrates.errors import InputError
+from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso
+from jaxrates.market.portfolio import Portfolio
+from jaxrates.numerics.batching import take
+from jaxrates.policy.model import linear_term_rate
+from jaxrates.policy.periods import Periods, jump_loadings
+from jaxrates.policy.result import TENORS, PolicyPath
+
+_MEETINGS = 4
+_WINDOW_DAYS = 1096
+_FEWEST_PERIODS = 8
+_LONGEST_BILL_DAYS = 190
+SOURCES = ["overnight", *(f"meeting_{number}" for number in range(1, _MEETINGS + 1)), "level", "residual"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PolicyRisk:
+    """The result of `PolicyStudy.risk`.
+
+    Attributes:
+        table: The change `predicted` by the path; then `overnight`, `meeting_1` to `meeting_4`, `level` and
+            `residual`, which sum to `sigma`; and `target_rate`, the sum of the first five. In decimals by tenor in
+            days, or in money for a portfolio, whose prediction includes its carry.
+        meetings: The dates of the four meetings.
+        periods: How many past periods it was estimated from.
+        has_jump: Whether the horizon holds a meeting, and so whether those periods did.
+    """
+
+    table: pd.DataFrame
+    date: pd.Timestamp
+    horizon: int
+    meetings: pd.DatetimeIndex
+    periods: int
+    has_jump: bool
+    source: str
+    in_money: bool
+
+    def summary(self) -> str:
+        basis = (
+            f"From {self.periods} periods {'with' if self.has_jump else 'without'} a meeting in the last three years."
+        )
+        return text.sections(
+            f"{text.table(repr(self), readable(self).T, text.money if self.in_money else '.2f')}\n{basis}"
+        )
+
+    def plot(self) -> figures.Figure:
+        """Risk by meeting."""
+        return figures.figure(
+            figures.bars(readable(self).T.iloc[1:-1]),
+            title=f"What makes up the {self.horizon}-day volatility on {iso(self.date)}",
+            x="Source",
+            y=f"Contribution to one standard deviation{'' if self.in_money else ' (bp)'}",
+            source=self.source,
+            showlegend=True,
+        )
+
+    def __repr__(self) -> str:
+        unit = "" if self.in_money else ", in bp"
+        return f"Volatility over {text.count(self.horizon, 'business day')} from {iso(self.date)}{unit}"
+
+
+def readable(risk: PolicyRisk) -> pd.DataFrame:
+    names = {f"meeting_{number}": f"{date.day} {date:%b %Y}" for number, date in enumerate(risk.meetings, 1)}
+    table = risk.table.drop(columns="target_rate").rename(columns=names)
+    return table if risk.in_money else 1e4 * table.rename(index="{}-day yield".format)
+
+
+def volatility_breakdown(
+    path: PolicyPath, row: int, periods: Periods, horizon: int, portfolio: Portfolio | None, source: str
+) -> PolicyRisk:
+    date, (start, jumps, meeting_days) = path.dates[row], take(path.curves, row)
+    if np.isnan(jumps[:_MEETINGS]).any():
+        raise InputError(f"The contracts of {iso(date)} do not reach four meetings, which the risk breakdown needs.")
+    today = day_numbers(date)
+    length = day_numbers(np.busday_offset(np.datetime64(date, "D"), horizon, "forward")) - today
+    has_jump = bool(meeting_days[0] < length)
+    known = take(periods, (periods.end <= today) & (periods.start >= today - _WINDOW_DAYS))
+    # Counted back from the latest, so that the periods do not overlap and each meeting is in just one.
+    alike = ((known.position.max(initial=0) - known.position) % horizon == 0) & (known.has_jump == has_jump)
+    sample = take(known, alike & np.isfinite(known.factors[:, : 1 + _MEETINGS]).all(axis=1))
+    if len(sample.start) < _FEWEST_PERIODS:
+        raise InputError(
+            f"The risk on {iso(date)} needs {_FEWEST_PERIODS} earlier periods {'with' if has_jump else 'without'} a "
+            f"meeting, and there are {len(sample.start)}. Start the history earlier."
+        )
+
+    jumps = np.nan_to_num(jumps)
+    if portfolio is None:
+        now, then = jump_loadings(np.tile(meeting_days, (2, 1)), np.array([0, length]), np.array(TENORS))
+        loadings = np.column_stack([np.ones(len(TENORS)), then[:, :_MEETINGS], np.ones(len(TENORS))])
+        own, predicted, index = np.eye(len(TENORS)), (then - now) @ jumps, pd.Index(TENORS, name="tenor_days")
+    else:
+        loadings, own, predicted = _bill_loadings(portfolio, date, length, start, jumps, meeting_days)
+        index = pd.Index([portfolio.source], name="portfolio")
+    factors = np.column_stack([sample.factors[:, : 1 + _MEETINGS], sample.level])
+    variances = np.column_stack(
+        [
+            loadings * (loadings @ np.cov(factors.T, bias=True)),
+            (own * (own @ np.cov(sample.residual.T, bias=True))).sum(axis=1),
+        ]
+    )
+    sigma = np.sqrt(np.maximum(variances.sum(axis=1), 0))
+    parts = pd.DataFrame(variances / np.where(sigma > 0, sigma, 1)[:, None], index, SOURCES) + 0.0
+    parts.insert(0, "predicted", predicted)
+    parts.insert(2 + _MEETINGS, "target_rate", parts[SOURCES[: 1 + _MEETINGS]].sum(axis=1))
+    return PolicyRisk(
+        table=parts.assign(sigma=sigma),
+        date=date,
+        horizon=horizon,
+        meetings=pd.DatetimeIndex(np.datetime64(date, "D") + meeting_days[:_MEETINGS].astype("timedelta64[D]")),
+        periods=len(sample.start),
+        has_jump=has_jump,
+        source=source,
+        in_money=portfolio is not None,
+    )
+
+
+def _bill_loadings(
+    portfolio: Portfolio,
+    date: pd.Timestamp,
+    length: np.ndarray,
+    start: float,
+    jumps: np.ndarray,
+    meeting_days: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """How the value at the horizon answers to the factors and to each tenor's residual, and its expected change."""
+    times, amounts = portfolio.cash_flows(date)
+    days = np.round(np.asarray(times) * DAYS_PER_YEAR)
+    if days.max() > _LONGEST_BILL_DAYS:
+        raise InputError(
+            f"{portfolio.source} has payments up to {days.max():.0f} days away, and this model covers bills of up to "
+            "six months. Leave the longer positions out, and use the hedge command for them."
+        )
+
+    def value(moves: Array, residuals: Array, ahead: Array) -> Array:
+        left = jnp.maximum(days - ahead, 0.0)
+        moved = jumps + jnp.pad(moves[1:-1], (0, len(jumps) - _MEETINGS))
+        rates = jax.vmap(lambda term: linear_term_rate(start + moves[0], moved, meeting_days, term, ahead))(
+            jnp.maximum(left, 1.0)
+        )
+        rates = rates + moves[-1] + jnp.interp(left, np.array(TENORS, float), residuals)
+        return jnp.sum(amounts / (1 + rates * left / 360))
+
+    priced = jax.jit(jax.value_and_grad(value, (0, 1)))
+    at_rest = (np.zeros(2 + _MEETINGS), np.zeros(len(TENORS)))
+    (later, (by_factor, by_residual)), (now, _) = (priced(*at_rest, float(ahead)) for ahead in (length, 0))
+    return np.asarray(by_factor)[None], np.asarray(by_residual)[None], np.asarray(later - now)[None]
