@@ -101,15 +101,15 @@ def hjm() -> Case:
 
 
 def affine() -> Case:
-    anchoring = Anchoring(1 / 12, (3, 24), (3, 6, 12, 24, 36))
+    layout = Anchoring(1 / 12, (3, 24), (3, 6, 12, 24, 36))
     priors = bayes.AffinePriors(persistence=0.9, persistence_spread=0.03, scale_spread=0.4, noise_bp=4.0)
 
     @jax.jit
     def true_yields(parameters: np.ndarray, shocks: np.ndarray) -> jax.Array:
-        model = unpack(parameters, anchoring)[0]
+        model = unpack(parameters, layout)[0]
         first = np.array([0.05, 0]) + 0.05 * shocks[0]
         states = jax.numpy.vstack([first, simulate_factors(model, first, shocks[1:])])
-        return model_yields(model, states, anchoring.steps)[:, np.array(anchoring.maturities) - 1]
+        return model_yields(model, states, layout.steps)[:, np.array(layout.maturities) - 1]
 
     def simulate(truth: dict, random: np.random.Generator) -> dict:
         exact = np.asarray(true_yields(truth["raw_parameters"], random.normal(size=(40, 2))))
@@ -118,7 +118,7 @@ def affine() -> Case:
     return (
         bayes.affine_posterior_model,
         {"yields": np.zeros((40, 5)), "priors": priors},
-        {"anchoring": anchoring},
+        {"layout": layout},
         simulate,
     )
 

@@ -30,9 +30,9 @@ def textbook_factors(changes: np.ndarray, reference: np.ndarray, priors: bayes.F
     numpyro.sample("changes", dist.Normal(drift + scores @ loadings.T, noise), obs=changes)
 
 
-def textbook_affine(yields: np.ndarray, priors: bayes.AffinePriors, anchoring: Anchoring) -> None:
+def textbook_affine(yields: np.ndarray, priors: bayes.AffinePriors, layout: Anchoring) -> None:
     """The states are centred, which suits yields that pin them down closely."""
-    system = state_space(*unpack(affine_parameters(3, priors), anchoring), anchoring)
+    system = state_space(*unpack(affine_parameters(3, priors), layout), layout)
     states = numpyro.sample("states", dist.ImproperUniform(dist.constraints.real, (), (len(yields), 3))) / 100
     first = dist.MultivariateNormal(system.prior_mean, system.prior_covariance).log_prob(states[0])
     shocks = states[1:] - system.drift - states[:-1] @ system.transition.T
@@ -84,5 +84,5 @@ def bayes_factors(scale: int) -> Iterator[Row]:
 def bayes_affine(scale: int) -> Iterator[Row]:
     curves = history(scale, "2014-10")
     problem = affine_problem(curves, 3, bayes.AffinePriors())[0]
-    states = 100 * curves.zero([0.25, 5, 2]).to_numpy() @ problem.options["anchoring"].spreads.T
+    states = 100 * curves.zero([0.25, 5, 2]).to_numpy() @ problem.options["layout"].spreads.T
     yield compare(f"affine, {len(states)} months", problem, textbook_affine, states)

@@ -13,6 +13,7 @@ from jaxrates.display import figures, text
 from jaxrates.errors import InputError
 from jaxrates.io.readers.classes import read_classes
 from jaxrates.market.dates import iso, span_text
+from jaxrates.market.rates import par_coupon
 
 _YEARS = np.arange(1, QUARTERS + 1) / 4
 _PHASE_IN_YEARS = 5
@@ -140,7 +141,7 @@ def _stream(
     if row.kind == "bill":
         return np.outer(book / term, np.arange(QUARTERS) < term)
     life = min(reset or term, term)
-    treasury = 4 * (1 - discount[:, life - 1]) / discount[:, :life].sum(axis=1)
+    treasury = np.asarray(par_coupon(-np.log(discount[:, life - 1]), discount[:, :life].sum(axis=1) / 4))
     spread = np.full(len(dates), np.nan_to_num(row.spread))
     if row.rate:
         if rates is None or row.rate not in rates:

@@ -67,7 +67,7 @@ def fit_observed(
     return anchored_model(pricing, *dynamics, anchoring), pricing
 
 
-def pack(pricing: Array, model: AffineModel, noise: ArrayLike) -> Float[Array, " parameter"]:
+def pack(pricing: ArrayLike, model: AffineModel, noise: ArrayLike) -> Float[Array, " parameter"]:
     """The latent model's parameters as one vector, in percent where they are rates and in logs where positive."""
     size = len(model.mu)
     return jnp.concatenate(

@@ -14,12 +14,14 @@ from jaxrates.affine.fit import fit_affine
 from jaxrates.affine.model import spanning_weights
 from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.result import AffineFit
-from jaxrates.curves.curve import key_maturities
-from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, with_breaks
+from jaxrates.curves.curve import key_maturities, resolve_on
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, valuation_curve, with_breaks
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, quietly, warn
+from jaxrates.instruments.measures import equivalents, per_value, revalue, size_of
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import iso
-from jaxrates.market.portfolio import Portfolio, on_a_grid
+from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
 from jaxrates.numerics.batching import map_rows
 
@@ -28,6 +30,7 @@ _YEARS = np.arange(1, QUARTERS + 1) / 4
 _SHOWN_YEARS = 30
 _BARELY_SPANS = 12.0
 _TRAINING_QUARTERS = 40
+_GRID = (48, 1024)
 _weights = jax.jit(partial(spanning_weights, steps=QUARTERS))
 
 
@@ -70,19 +73,16 @@ class Spanning:
     def values(self, payments: Portfolio | pd.DataFrame) -> pd.DataFrame:
         """By date, the market value to hold in each bond. They sum to the value of the payments.
 
-        A portfolio keeps the times to payment that it has on the last date. A table has a row of payments for each
-        date, under columns in years.
+        A portfolio keeps the times to payment and the spreads that it has on its valuation date. A table has a row of
+        payments for each date, under columns in years.
         """
         if isinstance(payments, Portfolio):
-            curves, (times, amounts) = self.curves, on_a_grid(payments.cash_flows(self.curves.dates[-1]), 48, 1024)
-        else:
-            curves, times, amounts = (
-                curves_on(self.curves, payments.index),
-                payments.columns.to_numpy(float),
-                payments.to_numpy(),
-            )
-        held = (amounts * curves.discount(times).to_numpy()) @ _at(self._table, np.asarray(times))
-        return pd.DataFrame(held, curves.dates if isinstance(payments, Portfolio) else payments.index, self._names)
+            book = self._resolved(payments).netted(_GRID)
+            present = equivalents(book, self.curves.discount(book.times).to_numpy())
+            return pd.DataFrame(present @ _at(self._table, book.times), self.curves.dates, self._names)
+        times = payments.columns.to_numpy(float)
+        present = payments.to_numpy() * curves_on(self.curves, payments.index).discount(times).to_numpy()
+        return pd.DataFrame(present @ _at(self._table, times), payments.index, self._names)
 
     def units(self, payments: Portfolio | pd.DataFrame) -> pd.DataFrame:
         """The same as `values`, as face amounts."""
@@ -96,25 +96,27 @@ class Spanning:
         the two spanning bonds either side. Rows are zeros, or the portfolio, in bp of the larger of its two sides.
         """
         start, end, past = self._walk
-        if portfolio is None:
-            longest = np.median(quoted_range(start)[1])
-            times = np.setdiff1d(key_maturities(0.5, longest), self.bonds)
-            amounts, names = np.eye(len(times)), [tenor_label(years) for years in times]
-        else:
-            flows = on_a_grid(portfolio.cash_flows(self.curves.dates[-1]), 48, 1024)
-            times, amounts, names = np.asarray(flows.times), np.asarray(flows.amounts)[None], ["portfolio"]
 
         def growth(years: np.ndarray) -> np.ndarray:
             """Of a zero over each quarter. One that matures sooner is rolled at the short rate."""
             later = np.maximum(years, 0.25)
             return end.discount(later - 0.25).to_numpy() / start.discount(later).to_numpy()
 
-        held = amounts[None] * start.discount(times).to_numpy()[:, None]
-        size = np.maximum(np.maximum(held, 0).sum(axis=2), np.maximum(-held, 0).sum(axis=2)) + 1e-300
-        gains, tools = (held @ growth(times)[..., None])[..., 0], growth(self.bonds)
-        value, duration = held.sum(axis=2), held @ times
+        cash, tools = growth(np.array([0.25])), growth(self.bonds)
+        if portfolio is None:
+            longest = np.median(quoted_range(start)[1])
+            times = np.setdiff1d(key_maturities(0.5, longest), self.bonds)
+            discount, names = start.discount(times).to_numpy(), [tenor_label(years) for years in times]
+            held, gains = np.eye(len(times)) * discount[:, None], discount * growth(times)
+        else:
+            book = self._resolved(portfolio).netted(_GRID)
+            times, discount, names = book.times, start.discount(book.times).to_numpy(), ["portfolio"]
+            held = equivalents(book, discount)[:, None]
+            # The curve's move beyond what cash earns is taken at once, and the whole then earns what cash does.
+            gains = revalue(book, discount * growth(times) / cash)[:, None] * cash
+        value, duration, size = held.sum(axis=2), held @ times, size_of(held) + 1e-300
         upper = np.clip(
-            np.searchsorted(self.bonds, duration / np.where(np.abs(value) > 0.01 * size, value, np.nan)),
+            np.searchsorted(self.bonds, duration * per_value(value, size)),
             1,
             len(self.bonds) - 1,
         )
@@ -125,7 +127,7 @@ class Spanning:
             "duration": gains
             - in_upper * np.take_along_axis(tools, upper, 1)
             - (value - in_upper) * np.take_along_axis(tools, upper - 1, 1),
-            "unhedged": gains - value * growth(np.array([0.25])),
+            "unhedged": gains - value * cash,
         }
         table = {f"{name}_bp": 1e4 * np.sqrt(np.mean((error / size) ** 2, axis=0)) for name, error in errors.items()}
         return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(past))
@@ -134,8 +136,10 @@ class Spanning:
         shown = self.weights.loc[key_maturities(0.25, self.weights.index[-1])].rename(tenor_label)
         parts = [repr(self), text.table("Shares of value that replicate each zero", shown)]
         if portfolio is not None:
-            held = pd.DataFrame({"value": self.values(portfolio).iloc[-1], "face": self.units(portfolio).iloc[-1]})
-            parts.append(text.table(f"{portfolio.source} on {iso(self.curves.dates[-1])}", held, text.money))
+            resolved = self._resolved(portfolio)
+            title = f"{portfolio.source} on {iso(resolved.market.date)}"
+            parts.insert(1, f"{title}: {resolved.coverage_text}")
+            parts.append(text.table(title, held_as_bonds(self, resolved), text.money))
         try:
             tracking = pd.concat([self.tracking(), *([] if portfolio is None else [self.tracking(portfolio)])])
             parts.append(
@@ -173,6 +177,11 @@ class Spanning:
     def _names(self) -> list[str]:
         return [tenor_label(years) for years in self.bonds]
 
+    def _resolved(self, portfolio: Portfolio) -> ResolvedBook:
+        resolved = resolve_on(valuation_curve(self.curves, portfolio), portfolio)
+        warn(resolved.warnings)
+        return resolved
+
     @cached_property
     def _walk(self) -> tuple[Curves, Curves, np.ndarray]:
         anchoring, sample, factors, yields = anchored_sample(
@@ -192,6 +201,12 @@ class Spanning:
             threads=True,
         )
         return take_curves(sample.curves, tested), take_curves(sample.curves, tested + 1), past
+
+
+def held_as_bonds(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:
+    """By bond, the `value` and `face` that stand for a portfolio on its valuation date."""
+    value = resolved.present_values @ _at(spanning._table, resolved.total.times)
+    return pd.DataFrame({"value": value, "face": value / resolved.market.government(spanning.bonds)}, spanning._names)
 
 
 def curves_on(curves: Curves, dates: pd.DatetimeIndex) -> Curves:

@@ -75,9 +75,9 @@ def affine_parameters(size: int, priors: AffinePriors) -> Array:
     return numpyro.deterministic("raw_parameters", jnp.concatenate(parts))
 
 
-def affine_posterior_model(yields: Array, priors: AffinePriors, anchoring: Anchoring) -> None:
+def affine_posterior_model(yields: Array, priors: AffinePriors, layout: Anchoring) -> None:
     """`yields` [month, maturity] are in decimals, with NaN where missing."""
-    system = state_space(*unpack(affine_parameters(len(anchoring.anchors), priors), anchoring), anchoring)
+    system = state_space(*unpack(affine_parameters(len(layout.anchors), priors), layout), layout)
     densities, means, covariances = kalman_filter(system, yields)
     ahead = system.loadings @ system.transition
     expected = (system.offset + system.loadings @ system.drift)[None] + means[:-1] @ ahead.T
@@ -90,10 +90,10 @@ def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[
     """With the rows of its yields that have a date, and those dates."""
     if factors not in _BOND_MONTHS:
         raise InputError(f"The Bayesian affine model takes 1 to 3 factors; got {factors}.")
-    anchoring, months, states, yields = anchored_sample(curves, 1, factors, None)
+    layout, months, states, yields = anchored_sample(curves, 1, factors, None)
     series, guesses = months.spread(yields.to_numpy()), starting_speeds(factors)
     model, pricing = jax.tree.map(
-        np.asarray, observed(months.spread(states.to_numpy()), series, months.weights, anchoring, guesses)
+        np.asarray, observed(months.spread(states.to_numpy()), series, months.weights, layout, guesses)
     )
     dynamics = {
         "drift_bp": 1e4 * model.mu,
@@ -115,7 +115,7 @@ def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[
     problem = Problem(
         model=affine_posterior_model,
         data={"yields": series[: months.slots[-1] + 1], "priors": priors},
-        options={"anchoring": anchoring},
+        options={"layout": layout},
         starts=starts,
         labels={"drift_bp": [names], "shock_bp": [names], "phi": [names, names]},
         name="affine",
@@ -124,11 +124,11 @@ def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[
     return problem, months.slots, yields.index
 
 
-@partial(jax.jit, static_argnames="anchoring")
-def _consequences(rows: tuple[Array, Array], yields: Array, anchoring: Anchoring) -> tuple[Array, Array]:
+@partial(jax.jit, static_argnames="layout")
+def _consequences(rows: tuple[Array, Array], yields: Array, layout: Anchoring) -> tuple[Array, Array]:
     def one_draw(row: tuple[Array, Array]) -> tuple[Array, Array]:
-        model, noise = unpack(row[0], anchoring)
-        means, covariances = kalman_smoother(state_space(model, noise, anchoring), yields)
+        model, noise = unpack(row[0], layout)
+        means, covariances = kalman_smoother(state_space(model, noise, layout), yields)
         premium, slope = jax.vmap(jax.value_and_grad(lambda state: term_premia(model, state[None], 120)[0, -1]))(means)
         spread = jnp.sqrt(jnp.abs(jnp.einsum("ti,tij,tj->t", slope, covariances, slope)))
         weights = spanning_weights(model, np.array(_BOND_MONTHS[len(model.mu)]), 360)
@@ -146,7 +146,7 @@ def sample_affine(
     draws = found.thinned(500)["raw_parameters"]
     # The states are uncertain too, so each draw takes its own error in them.
     errors = np.asarray(jax.random.normal(random_key(sampling.get("seed", 0)), (len(draws),)))
-    kernel = partial(_consequences, anchoring=problem.options["anchoring"])
+    kernel = partial(_consequences, layout=problem.options["layout"])
     premium, weights = map_rows(kernel, (draws, errors), problem.data["yields"], chunk=50, threads=True)
     cells = [
         f"{years}Y zero in {tenor_label(months / 12)}" for years in _SPANNED_YEARS for months in _BOND_MONTHS[factors]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -14,15 +15,18 @@ from jaxrates.bayes.engine import Problem, sample
 from jaxrates.bayes.posterior import Posterior, credible
 from jaxrates.bayes.tails import has_fat_tails, log_density, observe, sample_dof
 from jaxrates.curves.curve import Curve
-from jaxrates.curves.exposures import key_rate_dv01
-from jaxrates.curves.history import Curves
+from jaxrates.curves.exposures import book_of
+from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.errors import InputError
 from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.hedge.bonds import hedge_bonds
+from jaxrates.factors.hedge.estimate import least_variance
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.factors.result import Factors
+from jaxrates.instruments.measures import key_rate_moves, per_value, position_slopes
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import typical_spacing
-from jaxrates.market.portfolio import CashFlows, Portfolio
+from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label
 
 
@@ -113,28 +117,35 @@ def sample_factors(
 ) -> Posterior:
     """The posterior of three factors in the changes from each date to the next, `gaussian` or `student-t`.
 
-    A portfolio adds the tables `factor_exposures`, `factor_durations_pct` and `hedge_face`, on the last curve. In the
-    last, `best` minimises the variance over the whole posterior.
+    A portfolio adds the tables `factor_exposures`, `factor_durations_pct` and `hedge_face`, on the holdings' date or
+    else the last. In `hedge_face`, `best` minimises the variance over the whole posterior.
     """
     fit = fit_factors(curves)
     problem = factor_problem(fit, errors, priors or FactorPriors())
-    exposed = None if portfolio is None else _exposures(portfolio, using, curves.last, fit.loadings.index.to_numpy())
+    if portfolio is None:
+        return replace(sample(problem, **sampling), details={"plot": "loadings_bp"})
+    curve = valuation_curve(curves, portfolio)
+    risk = curve.exposures(portfolio)
+    gains, bonds = _key_rate_gains(book_of(risk), using, curve, fit.loadings.index.to_numpy())
     found = sample(problem, **sampling)
-    tables = {} if exposed is None else _hedge_tables(found.thinned(), *exposed)
-    return replace(found, tables={**tables, **found.tables}, details={"plot": "loadings_bp"})
+    return replace(
+        found,
+        tables=_hedge_tables(found.thinned(), gains, bonds, 100 * per_value(risk.value, risk.size))
+        | dict(found.tables),
+        details={"plot": "loadings_bp", "portfolio": f"{portfolio.source}: {book_of(risk).coverage_text}"},
+        warnings=(*found.warnings, *risk.warnings),
+    )
 
 
-def _exposures(
-    portfolio: Portfolio, using: Tenors | Portfolio | None, curve: Curve, keys: np.ndarray
-) -> tuple[np.ndarray, pd.Index, float]:
-    """Gains per basis point at each maturity, of the portfolio and then each bond; the bonds; and percent per unit."""
-    flows, risk = portfolio.cash_flows(curve.date), curve.exposures(portfolio)
-    bonds = hedge_bonds(using, "zero", curve, float(flows.times[-1]))
-    each = [CashFlows(bonds.times[bonds.row == row], bonds.fixed[bonds.row == row]) for row in range(len(bonds.table))]
-    gains = -np.array([key_rate_dv01(curve.shape, part, keys) for part in (flows, *each)])
-    if np.linalg.matrix_rank(gains[1:]) < len(each):
+def _key_rate_gains(
+    resolved: ResolvedBook, using: Tenors | Portfolio | None, curve: Curve, keys: np.ndarray
+) -> tuple[np.ndarray, pd.Index]:
+    """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
+    bonds = hedge_bonds(using, "zero", curve, float(resolved.book.times[-1]))
+    each = position_slopes(bonds.tools.book, key_rate_moves(bonds.tools.book, keys))[1]
+    if np.linalg.matrix_rank(each) < len(each):
         raise InputError("Some of the hedge bonds move alike at the maturities modelled. Choose fewer with --using.")
-    return gains, bonds.table.index.rename("bond"), 100 * risk._per_value
+    return -np.vstack([resolved.key_rate_dv01(keys), each]), bonds.table.index.rename("bond")
 
 
 def _hedge_tables(
@@ -144,10 +155,10 @@ def _hedge_tables(
     by_factor, by_noise = widen * gains @ draws["loadings_bp"], widen * gains * draws["noise_bp"][:, None]
     covariances = by_factor @ by_factor.mT + by_noise @ by_noise.mT
     overall = covariances.mean(axis=0) + np.cov(gains @ draws["drift_bp"].T)
-    faces = -np.linalg.solve(covariances[:, 1:, 1:], covariances[:, 1:, :1])
+    faces = np.asarray(jax.jit(jax.vmap(least_variance))(np.concatenate([overall[None], covariances])))
     names = pd.Index(FACTOR_NAMES, name="factor")
     return {
         "factor_exposures": credible(by_factor[:, 0], names),
         "factor_durations_pct": credible(-percent * by_factor[:, 0], names),
-        "hedge_face": credible(faces, bonds).assign(best=-np.linalg.solve(overall[1:, 1:], overall[1:, 0])),
+        "hedge_face": credible(faces[1:], bonds).assign(best=faces[0]),
     }

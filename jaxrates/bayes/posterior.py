@@ -104,7 +104,8 @@ class Posterior:
             if shown is not None:
                 shown = shown.set_axis(shown.index.astype(str))
                 parts.append(text.table(name.replace("_", " ").capitalize(), shown, text.money))
-        return text.sections(f"{self!r}\n" + ("\n".join(doubts(self)) or health), *parts)
+        heading = f"{self!r}\n" + ("\n".join(doubts(self)) or health)
+        return text.sections(heading, self.details.get("portfolio"), *parts)
 
     def plot(self, what: str | None = None) -> figures.Figure:
         """One of `tables` or of the sites, with its 90% band; or `trace`, the chains that agree least."""

@@ -2,22 +2,26 @@
 
 import datetime
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.evaluate import forward_table, zero_table
+from jaxrates.curves.evaluate import discounts_at, forward_table, zero_table
 from jaxrates.curves.exposures import Exposures, QuoteMap, measure_exposures
 from jaxrates.curves.methods import FEWEST_QUOTES, curve_from_quotes
 from jaxrates.curves.quotes import keep_quotes, schedule_of
 from jaxrates.curves.shapes import Shape
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
+from jaxrates.instruments.kind import DiscountCurve, Market
+from jaxrates.instruments.resolve import resolve_book
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
-from jaxrates.market.portfolio import Portfolio
+from jaxrates.market.portfolio import Assumptions, Portfolio
 from jaxrates.market.tenors import KEY_MATURITIES, Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import take
 
@@ -72,7 +76,7 @@ class Curve:
         """Value, DV01, duration and convexity, with DV01 by key rate and by quote."""
         longest = self.quotes.index[-1]
         keys = key_maturities(0, longest) if key_rates is None else np.unique(to_years(key_rates))
-        found = measure_exposures(portfolio, self.shape, self.date, keys, longest, self.panel.source, self._quote_map())
+        found = measure_exposures(resolve_on(self, portfolio), keys, longest, self.panel.source, self._quote_map())
         return replace(found, warnings=(*self.warnings, *found.warnings))
 
     def discount_nodes(self, years: float | None = None) -> tuple[list[datetime.date], list[float]]:
@@ -121,6 +125,29 @@ class Curve:
             return None
         columns = np.flatnonzero(self.panel.quotes.iloc[0].notna())
         return QuoteMap(self.quotes.to_numpy(), keep_quotes(schedule_of(self.panel), columns), self.method)
+
+
+def market_of(curve: Curve, portfolio: Portfolio) -> Market:
+    if curve.panel.real:
+        raise InputError(
+            f"{curve.panel.source} holds real yields, and a portfolio is valued on nominal ones. Give those as the "
+            "curves, and these with --real-yields."
+        )
+    government = partial(discounts_at, curve.shape)
+    return build_market(curve.date, government, portfolio.assumptions, curve.panel.currency)
+
+
+def resolve_on(curve: Curve, portfolio: Portfolio, **options: Any) -> ResolvedBook:
+    """The portfolio on this curve. The options are those of `resolve_book`."""
+    return resolve_book(portfolio, market_of(curve, portfolio), **options)
+
+
+def build_market(
+    date: pd.Timestamp, government: DiscountCurve, assumptions: Assumptions, currency: str | None = None
+) -> Market:
+    history = assumptions.real_yields
+    real = None if history is None else partial(discounts_at, history.at(date).shape)
+    return Market(date, government, assumptions, real, currency)
 
 
 def key_maturities(shortest: float, longest: float) -> np.ndarray:

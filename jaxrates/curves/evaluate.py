@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.curves.shapes import zero_rate
-from jaxrates.numerics.batching import map_groups, padded
+from jaxrates.curves.shapes import discount_factor, zero_rate
+from jaxrates.numerics.batching import map_groups, map_rows, padded
 
 _TIMES_AT_ONCE = 128
 
@@ -25,6 +25,16 @@ def zero_table(shapes: Any, years: np.ndarray) -> np.ndarray:
         for block in np.split(years.astype(float), range(_TIMES_AT_ONCE, len(years), _TIMES_AT_ONCE))
     ]
     return np.concatenate(blocks, axis=1)[:, : len(years)]
+
+
+@jax.jit
+def _discounts(years: Array, shape: Any) -> Array:
+    return discount_factor(shape, years)
+
+
+def discounts_at(shape: Any, years: np.ndarray) -> np.ndarray:
+    """One curve's discount factors, at any number of times."""
+    return map_rows(_discounts, years.astype(float), shape, chunk=4096)
 
 
 def quarterly_grid(longest: float) -> np.ndarray:

@@ -9,21 +9,17 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.curves.discounting import BASIS_POINT, present_value, sensitivities
-from jaxrates.curves.evaluate import zero_table
+from jaxrates.curves.discounting import present_value
 from jaxrates.curves.methods import curve_from_quotes
 from jaxrates.curves.quotes import Schedule
-from jaxrates.curves.shapes import Shape
 from jaxrates.display import figures, text
 from jaxrates.errors import warn
+from jaxrates.instruments.measures import per_value
+from jaxrates.instruments.result import SPREAD_RISK, ResolvedBook
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import CashFlows, Portfolio
+from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
-from jaxrates.numerics.batching import padded, take
-
-# Below this share of the larger side, net value is too small to divide by.
-NEGLIGIBLE_NET = 0.01
-
 
 FACTOR_FORMATS: dict[str, text.Format] = {"change in value": text.money, "in %": ".2f"}
 
@@ -61,13 +57,28 @@ class Exposures:
     key_rate_dv01: pd.Series
     factor_exposures: pd.Series | None = None
     warnings: tuple[str, ...] = ()
-    _flows: CashFlows = field(repr=False)
+    _resolved: ResolvedBook = field(repr=False)
     _quote_map: QuoteMap | None = field(repr=False)
 
     @property
     def macaulay_duration(self) -> float:
         """Years to the cash flows, weighted by their present values on the curve."""
         return self.dv01 / BASIS_POINT * self._per_value
+
+    @property
+    def effective_duration(self) -> float:
+        """Percent of value lost for each point that semiannually compounded yields rise, with spreads held."""
+        return float(self._resolved.measures["effective_dv01"].sum()) / BASIS_POINT * self._per_value
+
+    @property
+    def spread_dv01(self) -> float:
+        """What is lost when the spread of every modelled position rises 1 bp. Proxies have none."""
+        return float(self._resolved.measures["spread_dv01"].sum())
+
+    @property
+    def coverage(self) -> pd.Series:
+        """Percent of gross value that is `modelled`, carried as a `proxy`, and `left_out`."""
+        return self._resolved.coverage
 
     @property
     def convexity(self) -> float:
@@ -90,7 +101,7 @@ class Exposures:
         if self._quote_map is None:
             return None
         quotes, schedule, method = self._quote_map
-        gradient = np.asarray(_quote_gradient(quotes, schedule, self._flows, method))
+        gradient = np.asarray(_quote_gradient(quotes, schedule, self._resolved.flows, method))
         return pd.Series(-BASIS_POINT * gradient, pd.Index(schedule.maturities, name="maturity"), name="dv01")
 
     @property
@@ -98,6 +109,8 @@ class Exposures:
         """Every figure by name."""
         rows = {name: getattr(self, name) for name in ("value", "dv01", "macaulay_duration", "convexity")}
         rows |= {"money_duration": self.dv01 / BASIS_POINT, "money_convexity": self.money_convexity}
+        rows |= {"effective_duration": self.effective_duration, "spread_dv01": self.spread_dv01}
+        rows |= dict(self.coverage.add_suffix("_pct"))
         families = {
             "{}_exposure": self.factor_exposures,
             "{}_duration": self.factor_durations,
@@ -110,14 +123,10 @@ class Exposures:
         return pd.Series(rows, name="value").rename_axis("measure") + 0.0
 
     def summary(self) -> str:
-        headline = {"Value": text.money(self.value), "DV01": f"{text.money(self.dv01)} lost if rates rise 1 bp"}
-        if np.isnan(self._per_value):
-            headline["Duration"] = "none, since long and short all but cancel: read the money figures"
-        else:
-            headline |= {
-                "Macaulay duration": f"{self.macaulay_duration:.2f} years",
-                "Convexity": f"{self.convexity:.1f}",
-            }
+        headline = headline_facts(self._resolved)
+        if np.isfinite(self._per_value):
+            headline["Macaulay duration"] = f"{self.macaulay_duration:.2f} years"
+            headline["Convexity"] = f"{self.convexity:.1f}"
         by_tenor = {"key rate": self.key_rate_dv01}
         if self.quote_dv01 is not None and len(self.quote_dv01) <= 16:
             by_tenor["quote"] = self.quote_dv01
@@ -138,7 +147,27 @@ class Exposures:
 
     @property
     def _per_value(self) -> float:
-        return 1 / self.value if abs(self.value) > NEGLIGIBLE_NET * self.size else np.nan
+        return float(per_value(self.value, self.size))
+
+
+def book_of(risk: Exposures) -> ResolvedBook:
+    """The valuation behind the figures, for the other consumers to share."""
+    return risk._resolved
+
+
+def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
+    """What every summary of a portfolio opens with."""
+    total = resolved.measures.sum()
+    duration = total["effective_dv01"] / BASIS_POINT * per_value(total["value"], resolved.size)
+    facts = {
+        "Coverage": resolved.coverage_text,
+        "Value": text.money(total["value"]),
+        "DV01": f"{text.money(total['dv01'])} lost if rates rise 1 bp",
+    }
+    if resolved.has_spreads:
+        facts["Spread DV01"] = f"{text.money(total['spread_dv01'])}. {SPREAD_RISK}"
+    cancelled = "none, since long and short all but cancel: read the money figures"
+    return facts | {"Effective duration": cancelled if np.isnan(duration) else f"{duration:.2f} years"}
 
 
 def factor_table(risk: Exposures) -> pd.DataFrame:
@@ -162,56 +191,26 @@ def _quote_gradient(quotes: Array, schedule: Schedule, flows: CashFlows, method:
     return jax.grad(lambda moved: present_value(curve_from_quotes(moved, schedule, method), flows))(quotes)
 
 
-def padded_flows(flows: CashFlows) -> CashFlows:
-    return CashFlows(padded(np.asarray(flows.times), 256, 1.0), padded(np.asarray(flows.amounts), 256))
-
-
-def key_rate_dv01(shape: Shape, flows: CashFlows, keys: np.ndarray) -> pd.Series:
-    slopes = np.asarray(sensitivities(shape, padded_flows(flows), _padded_keys(keys)).key_rates)
-    by_key = np.bincount(np.minimum(np.arange(len(slopes)), len(keys) - 1), slopes)
-    return pd.Series(-BASIS_POINT * by_key, pd.Index(keys, name="maturity"), name="dv01")
-
-
-def _padded_keys(keys: np.ndarray) -> np.ndarray:
-    """Extra keys go after the last, and what they pick up is added back to it."""
-    filled = padded(keys, 16, keys[-1])
-    return filled + np.maximum(np.arange(len(filled)) - len(keys) + 1, 0)
-
-
 def measure_exposures(
-    portfolio: Portfolio,
-    shape: Shape,
-    date: pd.Timestamp,
-    keys: np.ndarray,
-    longest_quote: float,
-    source: str,
-    quote_map: QuoteMap | None,
+    resolved: ResolvedBook, keys: np.ndarray, longest_quote: float, source: str, quote_map: QuoteMap | None
 ) -> Exposures:
-    flows = portfolio.cash_flows(date)
-    times = np.asarray(flows.times)
-    values = flows.amounts * np.exp(-zero_table(take(shape, None), times)[0] * times)
-    found = jax.tree.map(np.asarray, sensitivities(shape, padded_flows(flows), _padded_keys(keys)))
-
-    messages = []
-    matured = portfolio.positions["name"][portfolio.positions["date"] <= date]
-    if len(matured):
-        messages.append(f"Left out, having matured by {iso(date)}: {text.some(matured)}.")
-    beyond = times > longest_quote + 0.05
-    if values[beyond].any():
+    total, messages = resolved.measures.sum(), list(resolved.warnings)
+    gross = np.abs(resolved.present_values)
+    if beyond := gross[resolved.flows.times > longest_quote + 0.05].sum():
         messages.append(
-            f"{np.abs(values[beyond]).sum() / np.abs(values).sum():.1%} of the gross value falls due after the longest "
-            f"quote ({tenor_label(longest_quote)}), where the curve is extrapolated."
+            f"{beyond / gross.sum():.1%} of the gross value falls due after the longest quote "
+            f"({tenor_label(longest_quote)}), where the curve is extrapolated."
         )
     return Exposures(
-        date=date,
-        portfolio=portfolio,
+        date=resolved.market.date,
+        portfolio=resolved.portfolio,
         source=source,
-        value=float(found.value),
-        size=float(max(values[values > 0].sum(), -values[values < 0].sum())),
-        dv01=float(-BASIS_POINT * found.slope),
-        money_convexity=float(found.curvature),
-        key_rate_dv01=key_rate_dv01(shape, flows, keys),
+        value=float(total["value"]),
+        size=resolved.size,
+        dv01=float(total["dv01"]),
+        money_convexity=float(total["money_convexity"]),
+        key_rate_dv01=resolved.key_rate_dv01(keys),
         warnings=warn(messages),
-        _flows=padded_flows(flows),
+        _resolved=resolved,
         _quote_map=quote_map,
     )

@@ -16,6 +16,7 @@ from jaxrates.display import figures, text
 from jaxrates.errors import InputError, warn
 from jaxrates.market.dates import DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, take_dates
+from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import take
 
@@ -197,6 +198,28 @@ def with_breaks(history: pd.DataFrame) -> pd.DataFrame:
     days = history.index.to_series().diff().dt.days
     after_hole = history.index[days > 30 + 2 * typical_spacing(history.index)]
     return history.reindex(history.index.union(after_hole - pd.Timedelta(days=1)))
+
+
+def valuation_curve(curves: Curves, portfolio: Portfolio, date: DateLike | Curve | None = None) -> Curve:
+    """On the date asked for; failing that, on the holdings' own; failing that, the last."""
+    date = portfolio.assumptions.date if date is None else date
+    if date is not None:
+        return date if isinstance(date, Curve) else curves.at(date)
+    if portfolio.date is None:
+        return curves.last
+    try:
+        return curves.at(portfolio.date)
+    except InputError:
+        later = (
+            " For US Treasury yields, add --latest, or name `bundled` and a later Treasury file as the curves."
+            if portfolio.date > curves.dates[-1] and curves.panel.currency == "USD"
+            else ""
+        )
+        raise InputError(
+            f"The holdings in {portfolio.source} are of {iso(portfolio.date)}, and there is no curve near that date: "
+            f"{curves.panel.source} covers {span_text(curves.dates)}. Give yields that cover it, or choose another "
+            f"day with --date.{later}"
+        ) from None
 
 
 def good_rows(curves: Curves) -> np.ndarray:

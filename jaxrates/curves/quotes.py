@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxrates.curves.shapes import Shape
 from jaxrates.errors import InputError, one_of
 from jaxrates.market.panel import YieldPanel
-from jaxrates.market.rates import PERIODS_PER_YEAR, Compounding, from_continuous
+from jaxrates.market.rates import PERIODS_PER_YEAR, Compounding, from_continuous, par_coupon
 from jaxrates.market.tenors import Tenors, payment_times, to_years
 
 
@@ -74,7 +74,7 @@ def yields_from_integrals(
 ) -> Float[Array, "quote *batch"]:
     """The quoted yields, given the integrated forward at each maturity and at each coupon time."""
     if schedule.kind == "par":
-        return -jnp.expm1(-at_maturities) / (schedule.accrual @ jnp.exp(-at_times))
+        return par_coupon(at_maturities, schedule.accrual @ jnp.exp(-at_times))
     years = jnp.expand_dims(schedule.maturities, range(1, at_maturities.ndim))
     return from_continuous(at_maturities / years, years, schedule.compounding)
 

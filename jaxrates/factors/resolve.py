@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import key_maturities
-from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
-from jaxrates.market.dates import regular_steps, typical_spacing
+from jaxrates.curves.history import Curves, quoted_range
+from jaxrates.curves.steps import usable_steps
 
 _COVERAGE = 2 / 3
 
@@ -22,11 +22,11 @@ def covered_maturities(curves: Curves, least: int) -> np.ndarray:
 def yield_changes(curves: Curves, maturities: np.ndarray, *, extrapolate: bool) -> pd.DataFrame:
     """Changes over one period, dated at its end. Unless `extrapolate`, NaN outside the range of the quotes,
     and between them too if the curves wiggle."""
-    curves = take_curves(curves, good_rows(curves))
-    zero = curves.zero(maturities)
+    steps = usable_steps(curves)
+    curves, zero = steps.curves, steps.curves.zero(maturities)
     if not extrapolate:
         shortest, longest = (ends[:, None] for ends in quoted_range(curves))
         zero = zero.where((maturities >= shortest - 1e-9) & (maturities <= longest + 1e-9))
         if curves.wiggly:
             zero = zero.where(curves.panel.quotes.reindex(columns=maturities).notna())
-    return zero.diff().iloc[1:][regular_steps(curves.dates, typical_spacing(curves.dates))]
+    return pd.DataFrame(steps.change_in(zero.to_numpy()), steps.dates, zero.columns)

@@ -10,9 +10,8 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.curves.curve import Curve
-from jaxrates.curves.discounting import BASIS_POINT
-from jaxrates.curves.exposures import Exposures, key_rate_dv01
-from jaxrates.curves.history import Curves, with_breaks
+from jaxrates.curves.exposures import Exposures, book_of
+from jaxrates.curves.history import Curves, valuation_curve, with_breaks
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of
 from jaxrates.factors.estimate import factor_model
@@ -22,6 +21,7 @@ from jaxrates.factors.model import FactorModel, factor_scores
 from jaxrates.factors.responses import ImpulseResponses, fit_responses
 from jaxrates.market.dates import DateLike, period_name, regular_steps, span_text, typical_spacing, within
 from jaxrates.market.portfolio import Portfolio
+from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
 from jaxrates.numerics.batching import map_rows
 
@@ -107,13 +107,13 @@ class Factors:
         )
 
     def exposures(self, portfolio: Portfolio, curve: Curve | None = None) -> Exposures:
-        """`curve.exposures`, with the exposure to each of these factors. The curve defaults to the last one."""
-        curve = self._history().last if curve is None else curve
-        by_maturity = key_rate_dv01(curve.shape, portfolio.cash_flows(curve.date), self._maturities())
-        by_factor = -by_maturity.to_numpy() / BASIS_POINT @ self.loadings.to_numpy()
-        return replace(
-            curve.exposures(portfolio), factor_exposures=pd.Series(by_factor, self.loadings.columns, name="exposure")
-        )
+        """`curve.exposures`, with the exposure to each of these factors.
+
+        The curve defaults to that of the holdings' date, or else the last.
+        """
+        risk = valuation_curve(self._history(), portfolio, curve).exposures(portfolio)
+        by_factor = -book_of(risk).key_rate_dv01(self._maturities()).to_numpy() / BASIS_POINT @ self.loadings.to_numpy()
+        return replace(risk, factor_exposures=pd.Series(by_factor, self.loadings.columns, name="exposure"))
 
     def hedge(
         self,

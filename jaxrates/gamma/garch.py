@@ -14,6 +14,7 @@ from jaxrates.errors import InputError, warn
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.garch import GARCH_STARTS, garch_estimate, garch_log_densities, garch_variance
+from jaxrates.numerics.linalg import rescaled_inverse
 
 NAMES = ("mu", "omega", "alpha", "beta")
 LEAST_RETURNS = 100
@@ -63,9 +64,7 @@ def _curvature(rows: tuple[Array, Array, Array]) -> tuple[Array, Array]:
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """Of a matrix whose rows and columns differ hugely in scale, as omega's and beta's do."""
-    scale = np.sqrt(np.abs(np.diag(matrix))) + 1e-300
-    return np.linalg.pinv(matrix / np.outer(scale, scale)) / np.outer(scale, scale)
+    return np.asarray(rescaled_inverse(matrix, 1e-15))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

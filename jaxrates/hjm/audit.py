@@ -11,10 +11,11 @@ from jaxrates.curves.diagnostics import smoothness
 from jaxrates.curves.evaluate import quarterly_grid
 from jaxrates.curves.fit import fit_curves
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.curves.steps import usable_steps
 from jaxrates.display import figures, text
 from jaxrates.errors import JaxratesWarning
 from jaxrates.hjm.resolve import STEP, ForwardChanges, forward_changes
-from jaxrates.market.dates import regular_steps, span_text, typical_spacing
+from jaxrates.market.dates import span_text
 from jaxrates.market.tenors import tenor_list
 
 _ON_THE_RUN = {"japan": (1, 2, 5, 9, 20, 30, 40), "other": (0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30, 40, 50)}
@@ -107,7 +108,7 @@ class CurveAudit:
     @cached_property
     def shifts(self) -> pd.Series:
         """Table III: percent of dates on which the zero yields all rose, all fell, all stood still, or twisted."""
-        moves = self._zero.diff().to_numpy()[1:][regular_steps(self.curves.dates, typical_spacing(self.curves.dates))]
+        moves = usable_steps(self.curves).change_in(self._zero.to_numpy())
         up, down, still = (
             np.all(kind | np.isnan(moves), axis=1) for kind in (moves > 1e-12, moves < -1e-12, np.abs(moves) <= 1e-12)
         )

@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from jaxrates.hjm.model import integral_change, loading
 from jaxrates.hjm.resolve import BLOCK, STEP, SegmentSample
+from jaxrates.numerics.linalg import rescaled_inverse
 from jaxrates.numerics.regression import ols, sandwich
 from jaxrates.numerics.solvers import damped_newton, minimise
 
@@ -218,9 +219,7 @@ def segment_covariances(
         own, change, caps, rows, fitted, regime = row
         errors, slopes = _errors(own, caps, (change[in_time], levels, before, shocks[regime]))
         slopes = jnp.where(fitted.ravel()[:, None] & (in_time < rows)[None], slopes, 0.0).T
-        gram = slopes.T @ slopes
-        scale = jnp.sqrt(jnp.where(jnp.diagonal(gram) > 0, jnp.diagonal(gram), 1.0))
-        inverse = jnp.linalg.pinv(gram / jnp.outer(scale, scale), rtol=1e-12, hermitian=True) / jnp.outer(scale, scale)
+        inverse = rescaled_inverse(slopes.T @ slopes, 1e-12)
         return before + loading(own[..., None], caps[:, None], levels), sandwich(
             inverse, slopes * errors[:, None], lags
         )

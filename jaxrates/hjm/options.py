@@ -11,15 +11,16 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.curves.curve import key_maturities
-from jaxrates.curves.discounting import BASIS_POINT
 from jaxrates.display import text
 from jaxrates.errors import InputError, one_of
 from jaxrates.hjm.model import Volatility, antithetic_shocks, simulate_paths
 from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
-from jaxrates.hjm.simulate import path_chunks, value_at_step
+from jaxrates.hjm.simulate import integral_at, path_chunks
 from jaxrates.market.portfolio import CashFlows
+from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import payment_times, tenor_label
 from jaxrates.numerics.batching import random_key, require_float64, run_chunks
+from jaxrates.numerics.interpolation import triangles
 
 _PAIRS = 128
 _SIGNS = {"cap": 1.0, "floor": -1.0, "call": 1.0, "put": -1.0}
@@ -64,7 +65,7 @@ def _chunk(
     key: Array,
     volatility: Volatility,
     forwards: Array,
-    keys: Array,
+    key_triangles: Array,
     terms: tuple[Any, ...],
     steps: int,
 ) -> tuple[Array, Array, Array]:
@@ -74,20 +75,19 @@ def _chunk(
     years = step * jnp.arange(len(forwards) + 1.0)
 
     def total(shifts: Array, scale: Array) -> tuple[Array, Array]:
-        moved = forwards + jnp.diff(jnp.interp(years, keys, shifts) * years) / step
+        moved = forwards + jnp.diff(key_triangles @ shifts * years) / step
         scaled = volatility._replace(coefficients=volatility.coefficients * scale)
         accrued, curve, short = simulate_paths(scaled, moved, shocks, lambda integrals: integrals[0])
         if bond is None:
             caplets = jnp.maximum(sign * (jnp.expm1(short) - strike * step), 0) * jnp.exp(-accrued - short)
             payoffs = 100 * caplets.sum(axis=0)
         else:
-            payoffs = jnp.maximum(sign * (value_at_step(bond, accrued, curve, step) - strike), 0) * jnp.exp(
-                -accrued[-1]
-            )
+            price = bond.amounts @ jnp.exp(-integral_at(bond.times, curve, step))
+            payoffs = jnp.maximum(sign * (price - strike), 0) * jnp.exp(-accrued[-1])
         by_pair = payoffs.reshape(2, -1).mean(axis=0) * counted
         return by_pair.sum(), by_pair
 
-    (by_key, by_scale), by_pair = jax.grad(total, (0, 1), has_aux=True)(jnp.zeros_like(keys), 1.0)
+    (by_key, by_scale), by_pair = jax.grad(total, (0, 1), has_aux=True)(jnp.zeros_like(key_triangles[0]), 1.0)
     return jnp.stack([by_pair.sum(), (by_pair**2).sum()]), by_key, by_scale
 
 
@@ -118,7 +118,7 @@ def price_option(
             raise InputError(f"A {kind} needs the bond's --maturity, after the expiry and within 100 years.")
         times = payment_times(maturity, 2)
         times = times[times > expiry + 1e-9]
-        bond = CashFlows(times, 100 * (coupon / 2 + (times == maturity)))
+        bond = CashFlows(times - steps * model.step, 100 * (coupon / 2 + (times == maturity)))
         name = f"{expiry:g}-year {kind} at {strike:g} on a {maturity:g}-year {100 * coupon:g}% bond"
     elif steps < 2 or not abs(strike) < 1:
         raise InputError(f"A {kind} needs at least two periods, and a strike between -100% and 100%.")
@@ -130,7 +130,8 @@ def price_option(
         random_key(seed),
         path_chunks(paths, _PAIRS),
     )
-    shared = jax.device_put((model.volatility, model.forwards, keys, (_SIGNS[kind], float(strike), bond)))
+    key_triangles = triangles(model.step * np.arange(len(model.forwards) + 1), keys)
+    shared = jax.device_put((model.volatility, model.forwards, key_triangles, (_SIGNS[kind], float(strike), bond)))
 
     def arguments(pairs: range) -> tuple[Any, ...]:
         return pairs[0] + np.arange(_PAIRS), (np.arange(_PAIRS) < len(pairs)).astype(float), key, *shared

@@ -22,6 +22,7 @@ class Scenarios:
             under the real-world measure, where they need not agree.
         quantiles: Of the zero yields in decimals, by `years` ahead and `maturity`, to a fraction of a basis point.
         values: The portfolio at `horizon` years on each path, with its payments until then rolled at the short rate.
+        coverage: How much of that portfolio is modelled, in words.
     """
 
     model: HjmModel
@@ -32,6 +33,7 @@ class Scenarios:
     values: pd.Series | None
     horizon: float
     warnings: tuple[str, ...] = ()
+    coverage: str | None = None
 
     @property
     def largest_miss(self) -> float:
@@ -43,7 +45,7 @@ class Scenarios:
 
     def summary(self) -> str:
         last = self.quantiles.index[-1][0]
-        parts = [repr(self)]
+        parts = [repr(self), self.coverage and f"The portfolio: {self.coverage}"]
         if self.martingale is not None:
             parts.append(
                 f"Martingale test: every zero-coupon bond reprices within {self.largest_miss:.1f} standard errors."

@@ -13,13 +13,17 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.curves.discounting import discounted
+from jaxrates.curves.curve import build_market
 from jaxrates.errors import InputError, JaxratesError, one_of, warn
 from jaxrates.hjm.model import Volatility, antithetic_shocks, simulate_paths
 from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
 from jaxrates.hjm.scenarios import QUANTILES, Scenarios
+from jaxrates.instruments.book import Book, RatesSeen
+from jaxrates.instruments.resolve import resolve_book
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.io.output import staged
-from jaxrates.market.portfolio import CashFlows, Portfolio, on_a_grid
+from jaxrates.market.dates import iso
+from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import random_key, require_float64, run_chunks, take
 
@@ -29,16 +33,43 @@ _MOST_PATHS = 10**9
 _BIN, _LOWEST, _BINS = 1e-4, -1.0, 30_000
 
 
-def value_at_step(flows: CashFlows, accrued: Array, curve: Array, step: Array) -> Array:
+def integral_at(years: Array, integrals: Array, step: Array) -> Array:
+    """[time, path] from a curve's `integrals` [step, path]: linear between the steps, and beyond the last."""
+    integrals = jnp.concatenate([jnp.zeros_like(integrals[:1]), integrals])
+    below = jnp.minimum(jnp.floor(years / step).astype(int), len(integrals) - 2)
+    share = (years / step - below.astype(step.dtype))[:, None]
+    return (1 - share) * integrals[below] + share * integrals[below + 1]
+
+
+def _horizon_values(book: Book, accrued: Array, curve: Array, step: Array) -> Array:
     """By path: what is still due on `curve`, plus what has been paid, rolled at the short rate.
 
-    `accrued` is the integrated short rate up to that step, by time and path.
+    `accrued` is the integrated short rate up to the horizon, by time and path.
     """
-    integrals = jnp.concatenate([jnp.zeros_like(curve[:1]), accrued, accrued[-1:] + curve]) - accrued[-1:]
-    below = jnp.minimum(jnp.floor(flows.times / step).astype(int), len(integrals) - 2)
-    share = (flows.times / step - below.astype(step.dtype))[:, None]
-    to_each = (1 - share) * integrals[below] + share * integrals[below + 1]
-    return jax.vmap(lambda path: discounted(CashFlows(jnp.ones_like(flows.times), flows.amounts), path), 1)(to_each)
+    times = step * jnp.arange(len(accrued) + 1, dtype=step.dtype)
+    discounts = jnp.exp(-integral_at(jnp.maximum(book.times - times[-1], 0.0), curve, step))
+
+    def on_path(integrals: Array, discount: Array) -> Array:
+        later, cash = book.aged(RatesSeen(times, jnp.pad(integrals, (1, 0)), 1.0))
+        return later.value(discount) + cash
+
+    return jax.vmap(on_path, 1)(accrued, discounts)
+
+
+def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
+    """On the model's own starting curve."""
+    asked = portfolio.assumptions.date
+    if asked is None and portfolio.date is not None and abs((portfolio.date - model.date).days) > 7:
+        raise InputError(
+            f"The holdings in {portfolio.source} are of {iso(portfolio.date)}, and the model starts on "
+            f"{iso(model.date)}. Start it on their date with --from FILE, or choose a day with --date."
+        )
+    integrals, step = model.step * jnp.cumsum(model.forwards)[:, None], jnp.asarray(model.step)
+
+    def discount(years: np.ndarray) -> np.ndarray:
+        return np.exp(-np.asarray(jax.jit(integral_at)(years, integrals, step))[:, 0])
+
+    return resolve_book(portfolio, build_market(model.date, discount, portfolio.assumptions))
 
 
 @partial(jax.jit, static_argnames=("steps", "horizon"))
@@ -49,7 +80,7 @@ def _chunk(
     forwards: Array,
     mean: Array,
     seen: Array,
-    flows: CashFlows | None,
+    book: Book | None,
     steps: int,
     horizon: int,
 ) -> tuple[Array, Array, Array | None]:
@@ -60,9 +91,9 @@ def _chunk(
         return integrals[seen - 1] / (step * seen.astype(step.dtype))[:, None]
 
     accrued, curve, yields = simulate_paths(volatility, forwards, shocks, observe)
-    if flows is not None:
+    if book is not None:
         curve = curve if horizon == steps else simulate_paths(volatility, forwards, shocks[:horizon])[1]
-        values = value_at_step(flows, accrued[:horizon], curve, step)
+        values = _horizon_values(book, accrued[:horizon], curve, step)
     return jnp.exp(-accrued), yields, values
 
 
@@ -118,12 +149,14 @@ def simulate_hjm(
         )
     models = [lengthened(one, needed) for one in models]
     model = models[0]
-    flows = None if portfolio is None else on_a_grid(portfolio.cash_flows(model.date), 24, 1024)
+    resolved = None if portfolio is None else _resolved(portfolio, model)
+    book = None if resolved is None else resolved.netted((24, 1024), years_ahead=at * model.step)
+    messages += [] if resolved is None else resolved.warnings
     shared = jax.tree.map(
         lambda part: jnp.asarray(
             part, (np.float32 if float32 else float) if np.asarray(part).dtype.kind == "f" else None
         ),
-        [(one.volatility, one.forwards, one.prices_of_risk * (measure == "real-world"), seen, flows) for one in models],
+        [(one.volatility, one.forwards, one.prices_of_risk * (measure == "real-world"), seen, book) for one in models],
     )
     key, chunks = random_key(seed), path_chunks(paths, _PAIRS)
     results = run_chunks(
@@ -172,6 +205,7 @@ def simulate_hjm(
         quantiles=pd.DataFrame(levels.reshape(-1, len(QUANTILES)), index, [f"p{100 * level:g}" for level in QUANTILES]),
         values=pd.Series(np.concatenate(values), name="value").rename_axis("path") if values else None,
         horizon=at * model.step,
+        coverage=None if resolved is None else resolved.coverage_text,
     )
     if result.largest_miss > 4:
         messages.append(

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count
-from jaxrates.market.dates import DAYS_PER_YEAR, add_months, span_text
+from jaxrates.market.coupons import coupon_periods
+from jaxrates.market.dates import day_numbers, span_text
+from jaxrates.market.portfolio import complete_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,12 +37,11 @@ def coupon_schedule(issues: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.nd
 
     Interest accrues by actual days in the coupon period, to the quote date.
     """
-    today, maturity = (issues[name].to_numpy("datetime64[D]")[:, None] for name in ("date", "maturity"))
-    frequency = issues["frequency"].to_numpy()[:, None]
-    coupon = 100 * issues["coupon"].to_numpy()[:, None] / frequency
-    back = np.arange(int(((maturity - today).astype(float) / 365 * frequency).max(initial=0)) + 3)[None]
-    days = (add_months(maturity, -back * (12 // frequency)) - today).astype(float)
-    left = np.maximum((days > 0).sum(axis=1, keepdims=True), 1)
-    following, previous = np.take_along_axis(days, left - 1, 1), np.take_along_axis(days, left, 1)
-    amounts = np.where(days > 0, coupon + 100 * (back == 0), 0.0)
-    return np.maximum(days, 0) / DAYS_PER_YEAR, amounts, (coupon * previous / (previous - following))[:, 0]
+    terms = complete_terms(issues[["coupon", "frequency"]].assign(date=issues["maturity"], years=np.nan))
+    periods, coupon = coupon_periods(terms, day_numbers(issues["date"])), 100 * issues["coupon"].to_numpy()
+    counts = np.bincount(periods.bond, minlength=len(issues))
+    back = np.cumsum(counts)[periods.bond] - 1 - np.arange(len(periods.bond))
+    times, amounts = np.zeros((2, len(issues), counts.max(initial=1)))
+    times[periods.bond, back] = periods.paid
+    amounts[periods.bond, back] = coupon[periods.bond] * periods.fraction + 100 * (back == 0)
+    return times, amounts, coupon * np.bincount(periods.bond, periods.elapsed, len(issues))

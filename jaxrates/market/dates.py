@@ -83,12 +83,16 @@ def regular_steps(dates: pd.DatetimeIndex, spacing: float) -> np.ndarray:
     return days <= 11 if spacing <= 4 else (days >= spacing / 2) & (days <= spacing * 1.6)
 
 
-def add_months(days: np.ndarray, months: np.ndarray) -> np.ndarray:
-    """Dates moved by whole months. A month's last day stays a last day, as Treasury coupon dates do."""
+def add_months(days: np.ndarray, months: np.ndarray, which: np.ndarray | None = None) -> np.ndarray:
+    """Dates moved by whole months. A month's last day stays a last day, as Treasury coupon dates do.
+
+    With `which`, the dates moved are `days[which]`. That is much faster than repeating them.
+    """
     month = days.astype("datetime64[M]")
-    moved = month + months.astype("timedelta64[M]")
-    one_month, one_day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
-    last_day = (moved + one_month).astype("datetime64[D]") - one_day
-    same_day = moved.astype("datetime64[D]") + (days - month.astype("datetime64[D]"))
-    at_month_end = (days + one_day).astype("datetime64[M]") != month
-    return np.where(at_month_end, last_day, np.minimum(same_day, last_day))
+    ends_month = (days + np.timedelta64(1, "D")).astype("datetime64[M]") != month
+    chosen = ... if which is None else which
+    day = np.where(ends_month, 31, (days - month).astype(np.int64))[chosen]
+    moved = month.astype(np.int64)[chosen] + months
+    earliest = moved.min(initial=0)
+    firsts = day_numbers(np.arange(earliest, moved.max(initial=0) + 2).astype("datetime64[M]"))
+    return np.minimum(firsts[moved - earliest] + day, firsts[moved - earliest + 1] - 1).astype("datetime64[D]")

@@ -31,6 +31,8 @@ class YieldPanel:
         parameters: For `svensson`, the published betas in decimals and decay times in years.
         notes: How each file was read.
         warnings: What looked wrong.
+        currency: Such as `USD`, if the publisher is known.
+        real: Whether these are known to be real yields.
     """
 
     quotes: pd.DataFrame
@@ -40,6 +42,8 @@ class YieldPanel:
     parameters: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    currency: str | None = None
+    real: bool = False
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -73,8 +77,9 @@ class YieldPanel:
         return "\n".join([repr(self), *self.notes])
 
     def __repr__(self) -> str:
+        kind = f"{'real ' if self.real else ''}{kind_text(self.kind, self.compounding)}"
         return (
-            f"{self.source}: {kind_text(self.kind, self.compounding)}, {len(self.dates):,} "
+            f"{self.source}: {kind}, {len(self.dates):,} "
             f"{'date' if len(self.dates) == 1 else 'dates'} ({span_text(self.dates)}), "
             f"tenors {tenor_list(self.maturities)}"
         )

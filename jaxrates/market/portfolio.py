@@ -1,14 +1,33 @@
-"""Positions, and the cash flows they resolve to on a valuation date."""
+"""Positions as a file lists them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from jaxrates.errors import InputError
-from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, add_months, iso, to_date
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError, warn
+from jaxrates.market.coupons import fixed_payments, years_to_maturity
+from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
+from jaxrates.market.futures import Fixings
+
+# The optional columns of `Portfolio.positions`, and what their absence means.
+DEFAULT_TERMS: dict[str, Any] = {
+    "kind": "bond",
+    "sector": "",
+    "price": np.nan,
+    "market_value": np.nan,
+    "notional": np.nan,
+    "duration": np.nan,
+    "day_count": "actual/actual",
+    "start": np.datetime64("NaT", "s"),
+    "first_coupon": np.datetime64("NaT", "s"),
+    "margin": np.nan,
+    "index": "",
+    "index_ratio": 1.0,
+}
 
 
 class CashFlows(NamedTuple):
@@ -18,35 +37,99 @@ class CashFlows(NamedTuple):
     amounts: Float[Array | np.ndarray, " flow"]
 
 
+class Assumptions(NamedTuple):
+    """What a valuation needs beyond the nominal curve. `Portfolio.assuming` describes the fields."""
+
+    real_yields: Any = None
+    fixings: Fixings | None = None
+    real_beta: float = 1.0
+    breakeven: float = 0.02
+    date: pd.Timestamp | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Portfolio:
-    """Fixed-coupon bonds and single payments, as `read_portfolio` returns them.
+    """Holdings, as `read_portfolio` returns them.
 
     Attributes:
         positions: A row per position: `name`; `date` or `years` to maturity (the other is missing); `coupon` in
             decimals a year; `frequency`; `face`, negative if short. A single payment is a bond with no coupon.
+            Optional columns are `kind`, `sector`, the clean `price` per 100, `market_value`, a derivative's
+            `notional`, the file's own `duration`, `day_count`, `start` and `first_coupon` dates, a floater's `margin`
+            in decimals and its `index`, and a linker's `index_ratio`.
         source: The file or example that it came from.
         notes: How it was read.
+        warnings: What looked wrong. Every result made from the portfolio carries them on.
+        date: The day that the file says its holdings are of. It is the default valuation date.
+        currency: Of the positions, if the file says.
+        assumptions: As set by `assuming`.
     """
 
     positions: pd.DataFrame
     source: str
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    date: pd.Timestamp | None = None
+    currency: str | None = None
+    assumptions: Assumptions = Assumptions()  # noqa: RUF009
+
+    def assuming(
+        self,
+        *,
+        real_yields: Any = None,
+        fixings: Fixings | None = None,
+        real_beta: float | None = None,
+        breakeven: float | None = None,
+        date: DateLike | None = None,
+    ) -> "Portfolio":
+        """The same positions, with market data and assumptions that every later valuation of them will use.
+
+        Args:
+            real_yields: `Curves` fitted to real yields, on which inflation-linked bonds are valued.
+            fixings: Overnight rates from `read_fixings`, for the interest that floaters have accrued.
+            real_beta: How far real yields move when nominal ones move by 1. The default is 1.
+            breakeven: Inflation in decimals a year, for a linker with neither a price nor `real_yields`. The
+                default is 0.02.
+            date: The valuation date, in place of the holdings' own.
+
+        Returns:
+            A new portfolio. What is not named here stays as it was.
+        """
+        if real_yields is not None and not hasattr(real_yields, "shapes"):
+            raise InputError("real_yields takes fitted curves, such as fit_curves(read_yields('real.csv')).")
+        if fixings is not None and not isinstance(fixings, Fixings):
+            raise InputError("fixings takes the result of read_fixings.")
+        if real_beta is not None and not 0 <= real_beta <= 2:
+            raise InputError(f"The real beta must be from 0 to 2; got {real_beta:g}.")
+        if breakeven is not None and not -0.1 <= breakeven <= 0.5:
+            raise InputError(f"Breakeven inflation must be from -10% to 50% a year; got {100 * breakeven:g}%.")
+        day = None if date is None else to_date(date, last_day=True)
+        given = zip(Assumptions._fields, (real_yields, fixings, real_beta, breakeven, day), strict=True)
+        changes: dict[str, Any] = {name: value for name, value in given if value is not None}
+        return replace(self, assumptions=self.assumptions._replace(**changes))
 
     def cash_flows(self, date: DateLike) -> CashFlows:
-        """Everything due after `date`, netted by day. A maturity given as a tenor counts from `date`."""
-        paid, face = payment_schedules(self, to_date(date)), self.positions["face"]
-        interest, principal = (np.bincount(paid.of_position, part) for part in (face * self.positions["coupon"], face))
-        times, amounts = (
-            paid.times,
-            (interest / paid.frequency)[paid.schedule] + principal[paid.schedule] * paid.is_last,
-        )
-        if not len(times):
-            raise InputError(
-                f"Every position in {self.source} has matured by {iso(to_date(date))}. Value it on an earlier --date."
+        """The fixed payments due after `date`, netted by day. A maturity given as a tenor counts from `date`.
+
+        These are what the contracts promise, with linkers at today's index, and take no account of prices. A position
+        whose payments are not fixed is left out with a warning.
+        """
+        terms, today = complete_terms(self.positions), int(day_numbers(to_date(date)))
+        is_cash = terms["kind"] == "cash"
+        is_fixed = terms["kind"].isin(["bond", "linker"]) & terms["face"].notna()
+        if len(others := terms["name"][~(is_cash | is_fixed)]):
+            warn([f"Left out of the cash flows, having no fixed payments: {some(others)}."])
+        bonds, cash = terms[is_fixed & ~has_matured(terms, today)], cash_balances(terms[is_cash])
+        if bonds.empty and not len(cash):
+            raise (
+                nothing_left(self, to_date(date))
+                if others.empty
+                else InputError(f"{self.source} has no fixed payments.")
             )
-        distinct, slot = np.unique(times.round(10), return_inverse=True)
-        return CashFlows(distinct, np.bincount(slot, amounts))
+        paid, face = fixed_payments(bonds, today), bonds["face"] * bonds["index_ratio"]
+        legs = np.column_stack([np.bincount(paid.schedule, size) for size in (face * bonds["coupon"], face)]).ravel()
+        times, slot = np.unique(np.append(paid.times, 0 * cash).round(10), return_inverse=True)
+        return CashFlows(times, np.bincount(slot, np.append(paid.amounts * legs[paid.leg], cash)))
 
     def summary(self) -> str:
         return "\n".join([repr(self), *self.notes])
@@ -54,63 +137,30 @@ class Portfolio:
     def __repr__(self) -> str:
         face = self.positions["face"]
         return (
-            f"{self.source}: {len(face):,} {'position' if len(face) == 1 else 'positions'}, "
+            f"{self.source}: {count(len(face), 'position')}{'' if self.date is None else f' on {iso(self.date)}'}, "
             f"face {face[face > 0].sum():,.0f} long and {abs(face[face < 0].sum()):,.0f} short"
         )
 
 
-class Schedules(NamedTuple):
-    """Positions that pay on the same days share a schedule. The last three have an entry per payment."""
-
-    of_position: np.ndarray
-    frequency: np.ndarray
-    schedule: np.ndarray
-    times: np.ndarray
-    is_last: np.ndarray
-
-
-def payment_schedules(portfolio: Portfolio, date: pd.Timestamp) -> Schedules:
-    table, today = portfolio.positions, np.datetime64(date, "D")
-    dated = table["date"].notna().to_numpy()
-    days = np.where(dated, table["date"].to_numpy("datetime64[D]"), today) - today
-    years = np.where(dated, days.astype(float) / DAYS_PER_YEAR, table["years"].to_numpy(float))
-    frequency, pays = table["frequency"].to_numpy(), table["coupon"].to_numpy() != 0
-    of_position = pd.factorize(64 * pd.factorize(years)[0] + 4 * frequency + 2 * dated + pays)[0]
-    first = np.zeros(of_position.max(initial=-1) + 1, int)
-    first[of_position] = np.arange(len(table))
-    dated, maturity, years, frequency, pays = (part[first] for part in (dated, today + days, years, frequency, pays))
-
-    # One more coupon than can be left; those already paid are dropped below.
-    counts = np.where(pays, np.ceil(np.maximum(years, 0) * frequency) + 1, 1).astype(int)
-    row, back = _numbered(counts)
-    paid_on = add_months(maturity[row], -back * (12 // frequency[row]))
-    times = np.where(dated[row], (paid_on - today).astype(float) / DAYS_PER_YEAR, years[row] - back / frequency[row])
-    # Zero years is cash in hand, whereas a payment dated today has been made.
-    due = (times > 1e-9) | (~dated[row] & (back == 0))
-    return Schedules(of_position, frequency, row[due], times[due], back[due] == 0)
+def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
+    """With every optional column, and rows numbered from zero."""
+    absent = {
+        name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), [value]) if isinstance(value, str) else value
+        for name, value in DEFAULT_TERMS.items()
+        if name not in positions
+    }
+    return positions.reset_index(drop=True).assign(**absent)
 
 
-def _numbered(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For runs of these lengths: each item's run, and its place in it."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+def has_matured(terms: pd.DataFrame, today: int) -> np.ndarray:
+    return terms["date"].notna().to_numpy() & (years_to_maturity(terms, today) <= 0)
 
 
-def position_flows(portfolio: Portfolio, date: pd.Timestamp) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each payment after `date`: the row of its position, its time in years and its amount."""
-    paid = payment_schedules(portfolio, date)
-    counts = np.bincount(paid.schedule, minlength=len(paid.frequency))
-    row, place = _numbered(counts[paid.of_position])
-    payment = (np.cumsum(counts) - counts)[paid.of_position][row] + place
-    frequency, coupon, face = (portfolio.positions[name].to_numpy()[row] for name in ("frequency", "coupon", "face"))
-    return row, paid.times[payment], face * (coupon / frequency + paid.is_last[payment])
+def cash_balances(terms: pd.DataFrame) -> np.ndarray:
+    return terms["market_value"].fillna(terms["face"]).to_numpy(float)
 
 
-def on_a_grid(flows: CashFlows, per_year: int, above: int) -> CashFlows:
-    """More than `above` payments are shared between the points of a grid, which keeps their sum and mean time."""
-    if len(flows.times) <= above:
-        return flows
-    below, fraction = np.divmod(np.asarray(flows.times) * per_year, 1)
-    points, slot = np.unique(np.concatenate([below, below + 1]), return_inverse=True)
-    shares = np.concatenate([1 - fraction, fraction])
-    return CashFlows(points / per_year, np.bincount(slot, shares * np.tile(flows.amounts, 2)))
+def nothing_left(portfolio: Portfolio, date: pd.Timestamp) -> InputError:
+    return InputError(
+        f"Every position in {portfolio.source} has matured by {iso(date)}. Value it on an earlier --date."
+    )

@@ -7,6 +7,7 @@ from jaxtyping import Array, ArrayLike
 
 Compounding = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
 PERIODS_PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
+BASIS_POINT = 1e-4
 
 
 def to_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding) -> Array:
@@ -22,6 +23,11 @@ def from_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding)
         return jnp.asarray(rate)
     period = years if compounding == "simple" else 1 / PERIODS_PER_YEAR[compounding]
     return jnp.expm1(jnp.multiply(rate, period)) / period
+
+
+def par_coupon(integral: ArrayLike, annuity: ArrayLike) -> Array:
+    """The coupon that prices a bond at par, from the integrated forward to maturity and the value of 1 a year."""
+    return -jnp.expm1(jnp.negative(integral)) / annuity
 
 
 def bill_price(discount_rate: ArrayLike, days: ArrayLike) -> Array:

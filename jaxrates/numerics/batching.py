@@ -39,6 +39,12 @@ def padded(values: np.ndarray, least: int, fill: float = 0.0, axis: int = 0) -> 
     return np.pad(values, widths, constant_values=fill)
 
 
+def padded_snugly(values: np.ndarray, least: int, fill: float = 0) -> np.ndarray:
+    """Like `padded` for a long vector, where doubling would cost too much: it adds at most a quarter."""
+    step = max(least, 1 << max(len(values).bit_length() - 3, 0))
+    return np.pad(values, (0, -len(values) % step), constant_values=fill)
+
+
 def take(tree: Any, rows: Any) -> Any:
     """The same rows of every array in a pytree."""
     return jax.tree.map(lambda leaf: leaf[rows], tree)

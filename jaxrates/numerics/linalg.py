@@ -5,7 +5,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 
 def eliminate(
@@ -35,6 +35,18 @@ def sweep(matrix: Array) -> tuple[Array, Array]:
         kept = jnp.where((index == k)[:, None] | (index == k)[None], 0.0, matrix)
         matrix, determinant = kept - jnp.outer(column, column) / pivot, determinant * pivot
     return -matrix, determinant
+
+
+@partial(jax.jit, static_argnames="rtol")
+def rescaled_inverse(matrix: Float[ArrayLike, "n n"], rtol: float | None = None) -> Float[Array, "n n"]:
+    """Of a matrix whose rows and columns differ hugely in scale. A zero on the diagonal is taken as 1.
+
+    With `rtol` it is a pseudo-inverse, for a matrix that may be singular.
+    """
+    diagonal = jnp.diagonal(matrix)
+    scale = jnp.sqrt(jnp.where(diagonal != 0, jnp.abs(diagonal), 1.0))
+    unit = matrix / jnp.outer(scale, scale) + jnp.diag(jnp.where(diagonal != 0, 0.0, 1.0))
+    return (jnp.linalg.inv(unit) if rtol is None else jnp.linalg.pinv(unit, rtol=rtol)) / jnp.outer(scale, scale)
 
 
 def project(

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrates.numerics.linalg import rescaled_inverse
+
 
 class Regression(NamedTuple):
     coefficients: Float[Array, "regressor *target"]
@@ -29,10 +31,7 @@ def ols(
     design = jnp.where(weights[:, None] > 0, design, 0.0)
     target = jnp.where(jnp.expand_dims(weights, range(1, target.ndim)) > 0, target, 0.0)
     weighted = design * weights[:, None]
-    gram = weighted.T @ design
-    scale = jnp.sqrt(jnp.where(jnp.diagonal(gram) > 0, jnp.diagonal(gram), 1.0))
-    unit = jnp.fill_diagonal(gram / jnp.outer(scale, scale), 1.0, inplace=False)
-    inverse = jnp.linalg.inv(unit) / jnp.outer(scale, scale)
+    inverse = rescaled_inverse(weighted.T @ design)
     coefficients = inverse @ (weighted.T @ target)
     return Regression(coefficients, target - design @ coefficients, inverse)
 

@@ -177,7 +177,12 @@ class PolicyStudy:
         return 1e4 * self.decomposition.loc[(tenor_days, 5), _PARTS[:4]].rolling(window).std().dropna()
 
     def risk(self, date: DateLike | None = None, horizon: int = 5, portfolio: Portfolio | None = None) -> PolicyRisk:
-        """Table 11: the volatility over `horizon` business days, of each yield or of a bill portfolio, by source."""
+        """Table 11: the volatility over `horizon` business days, of each yield or of a bill portfolio, by source.
+
+        The date defaults to the portfolio's own, or else the last.
+        """
+        if date is None and portfolio is not None:
+            date = portfolio.assumptions.date or portfolio.date
         if not 1 <= horizon <= 25:
             raise InputError(f"The horizon must be 1 to 25 business days; got {horizon}.")
         row = row_of(self.path, date)

@@ -6,13 +6,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
+from jaxrates.curves.curve import build_market
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, warn
+from jaxrates.instruments.resolve import resolve_book
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.numerics.batching import take
+from jaxrates.numerics.interpolation import triangles
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.policy.periods import Periods, jump_loadings
 from jaxrates.policy.result import TENORS, PolicyPath
@@ -35,6 +39,7 @@ class PolicyRisk:
         meetings: The dates of the four meetings.
         periods: How many past periods it was estimated from.
         has_jump: Whether the horizon holds a meeting, and so whether those periods did.
+        coverage: How much of the portfolio is modelled, in words.
     """
 
     table: pd.DataFrame
@@ -45,13 +50,16 @@ class PolicyRisk:
     has_jump: bool
     source: str
     in_money: bool
+    warnings: tuple[str, ...] = ()
+    coverage: str | None = None
 
     def summary(self) -> str:
         basis = (
             f"From {self.periods} periods {'with' if self.has_jump else 'without'} a meeting in the last three years."
         )
         return text.sections(
-            f"{text.table(repr(self), readable(self).T, text.money if self.in_money else '.2f')}\n{basis}"
+            self.coverage and f"The portfolio: {self.coverage}",
+            f"{text.table(repr(self), readable(self).T, text.money if self.in_money else '.2f')}\n{basis}",
         )
 
     def plot(self) -> figures.Figure:
@@ -96,13 +104,14 @@ def volatility_breakdown(
         )
 
     jumps = np.nan_to_num(jumps)
-    if portfolio is None:
+    resolved = None if portfolio is None else _resolved(portfolio, date, start, jumps, meeting_days)
+    if resolved is None:
         now, then = jump_loadings(np.tile(meeting_days, (2, 1)), np.array([0, length]), np.array(TENORS))
         loadings = np.column_stack([np.ones(len(TENORS)), then[:, :_MEETINGS], np.ones(len(TENORS))])
         own, predicted, index = np.eye(len(TENORS)), (then - now) @ jumps, pd.Index(TENORS, name="tenor_days")
     else:
-        loadings, own, predicted = _bill_loadings(portfolio, date, length, start, jumps, meeting_days)
-        index = pd.Index([portfolio.source], name="portfolio")
+        loadings, own, predicted = _bill_loadings(resolved, length, start, jumps, meeting_days)
+        index = pd.Index([resolved.portfolio.source], name="portfolio")
     factors = np.column_stack([sample.factors[:, : 1 + _MEETINGS], sample.level])
     variances = np.column_stack(
         [
@@ -122,37 +131,56 @@ def volatility_breakdown(
         periods=len(sample.start),
         has_jump=has_jump,
         source=source,
-        in_money=portfolio is not None,
+        in_money=resolved is not None,
+        warnings=() if resolved is None else warn(resolved.warnings),
+        coverage=None if resolved is None else resolved.coverage_text,
     )
 
 
-def _bill_loadings(
-    portfolio: Portfolio,
-    date: pd.Timestamp,
-    length: np.ndarray,
-    start: float,
-    jumps: np.ndarray,
-    meeting_days: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """How the value at the horizon answers to the factors and to each tenor's residual, and its expected change."""
-    times, amounts = portfolio.cash_flows(date)
-    days = np.round(np.asarray(times) * DAYS_PER_YEAR)
-    if days.max() > _LONGEST_BILL_DAYS:
+def _bill_discounts(
+    days: Array, start: ArrayLike, jumps: Array, meeting_days: Array, ahead: ArrayLike, extra: ArrayLike
+) -> Array:
+    """`ahead` days from now, for payments `days` after that, with `extra` added to their simple rates."""
+    terms = jnp.maximum(days, 1.0)
+    rates = jax.vmap(lambda term: linear_term_rate(start, jumps, meeting_days, term, ahead))(terms)
+    return 1 / (1 + (rates + extra) * days / 360)
+
+
+def _resolved(
+    portfolio: Portfolio, date: pd.Timestamp, start: float, jumps: np.ndarray, meeting_days: np.ndarray
+) -> ResolvedBook:
+    """On the curve that the expected policy path gives."""
+
+    def discount(years: np.ndarray) -> np.ndarray:
+        days = np.round(years * DAYS_PER_YEAR)
+        return np.asarray(jax.jit(_bill_discounts)(days, start, jumps, meeting_days, 0.0, 0.0))
+
+    resolved = resolve_book(portfolio, build_market(date, discount, portfolio.assumptions, "USD"))
+    if (longest := round(resolved.book.times[-1] * DAYS_PER_YEAR)) > _LONGEST_BILL_DAYS:
         raise InputError(
-            f"{portfolio.source} has payments up to {days.max():.0f} days away, and this model covers bills of up to "
+            f"{portfolio.source} has payments up to {longest} days away, and this model covers bills of up to "
             "six months. Leave the longer positions out, and use the hedge command for them."
         )
+    return resolved
 
-    def value(moves: Array, residuals: Array, ahead: Array) -> Array:
-        left = jnp.maximum(days - ahead, 0.0)
+
+def _bill_loadings(
+    resolved: ResolvedBook, length: np.ndarray, start: float, jumps: np.ndarray, meeting_days: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """How the value at the horizon answers to the factors and to each tenor's residual, and its expected change."""
+    ahead = float(length)
+    book = resolved.netted(years_ahead=ahead / DAYS_PER_YEAR)
+    left = np.maximum(np.round(book.times * DAYS_PER_YEAR) - ahead, 0.0)
+    by_tenor = triangles(left, np.array(TENORS, float))
+
+    def value(moves: Array, residuals: Array) -> Array:
         moved = jumps + jnp.pad(moves[1:-1], (0, len(jumps) - _MEETINGS))
-        rates = jax.vmap(lambda term: linear_term_rate(start + moves[0], moved, meeting_days, term, ahead))(
-            jnp.maximum(left, 1.0)
+        extra = moves[-1] + by_tenor @ residuals
+        return book.value(
+            _bill_discounts(jnp.asarray(left), start + moves[0], moved, jnp.asarray(meeting_days), ahead, extra)
         )
-        rates = rates + moves[-1] + jnp.interp(left, np.array(TENORS, float), residuals)
-        return jnp.sum(amounts / (1 + rates * left / 360))
 
-    priced = jax.jit(jax.value_and_grad(value, (0, 1)))
     at_rest = (np.zeros(2 + _MEETINGS), np.zeros(len(TENORS)))
-    (later, (by_factor, by_residual)), (now, _) = (priced(*at_rest, float(ahead)) for ahead in (length, 0))
-    return np.asarray(by_factor)[None], np.asarray(by_residual)[None], np.asarray(later - now)[None]
+    later, (by_factor, by_residual) = jax.jit(jax.value_and_grad(value, (0, 1)))(*at_rest)
+    gain = float(later) - resolved.measures["value"].sum()
+    return np.asarray(by_factor)[None], np.asarray(by_residual)[None], np.array([gain])

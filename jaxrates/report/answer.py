@@ -78,7 +78,7 @@ def answer(hedge: Hedge) -> Section:
         [
             Element("lead", headline(hedge)),
             Element("tiles", tiles),
-            *(Element("warning", message) for message in (*risk.warnings, *hedge.warnings)),
+            *(Element("warning", message) for message in hedge.warnings),
             table(repr(hedge), orders, money),
             table("What each hedge leaves", comparison, formats, highlight=METHOD_NAMES[hedge.method]),  # type: ignore[arg-type]
             Element(

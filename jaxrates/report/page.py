@@ -11,6 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from jaxrates import __version__
+from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
@@ -53,11 +54,11 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
     sections = [
         answer(hedge),
         risks(risk),
-        _if_possible("How much could be lost", lambda: loss_elements(known, risk.portfolio)),
+        _if_possible("How much could be lost", lambda: loss_elements(known, risk.portfolio.assuming(date=risk.date))),
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_elements(known)),
         _if_possible("The term premium", lambda: premium_elements(known)),
-        _if_possible("The portfolio as three bonds", lambda: spanning_elements(known, risk.portfolio)),
+        _if_possible("The portfolio as three bonds", lambda: spanning_elements(known, book_of(risk))),
         _if_possible("Where rates may go", lambda: outlook_elements(known)),
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
         quality_section(known),

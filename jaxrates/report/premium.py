@@ -2,15 +2,13 @@
 
 import contextlib
 
-import pandas as pd
-
 from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, worst_miss_bp
 from jaxrates.affine.result import AffineFit
-from jaxrates.affine.spanning import fit_spanning
+from jaxrates.affine.spanning import fit_spanning, held_as_bonds
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError
-from jaxrates.market.portfolio import Portfolio
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.report.elements import Element, chart, table
 
 
@@ -37,11 +35,9 @@ def premium_elements(curves: Curves) -> list[Element]:
     ]
 
 
-def spanning_elements(curves: Curves, portfolio: Portfolio) -> list[Element]:
+def spanning_elements(curves: Curves, resolved: ResolvedBook) -> list[Element]:
     spanning = fit_spanning(curves.monthly())
-    held = pd.DataFrame(
-        {"Market value": spanning.values(portfolio).iloc[-1], "Face": spanning.units(portfolio).iloc[-1]}
-    )
+    held = held_as_bonds(spanning, resolved).set_axis(["Market value", "Face"], axis=1)
     lead = (
         "In a two-factor model, after Piazzesi and Schneider (2010), these three zero-coupon bonds have the "
         "portfolio's value and answer to every shock as it does."

@@ -1,36 +1,58 @@
 """What time alone earns, and where a period's gain came from."""
 
+import jax
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.curve import Curve
+from jaxrates.curves.curve import resolve_on
+from jaxrates.curves.evaluate import discounts_at
+from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.factors.result import Factors
+from jaxrates.instruments.book import GOVERNMENT, Book, RatesSeen
+from jaxrates.instruments.measures import position_values
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import DAYS_PER_YEAR
-from jaxrates.market.portfolio import CashFlows, Portfolio
-from jaxrates.risk.var import hat_weights
+from jaxrates.numerics.batching import padded
+from jaxrates.numerics.interpolation import triangles
+
+_SHORT_YEARS = 1 / 12
+_aged = jax.jit(Book.aged)
 
 
-def _later(flows: CashFlows, years: float) -> tuple[np.ndarray, np.ndarray]:
-    """Times and amounts after `years`. What has been paid by then is held as cash, without interest."""
-    return np.maximum(np.asarray(flows.times) - years, 0.0), np.asarray(flows.amounts)
+def _passage(resolved: ResolvedBook, years: np.ndarray, short_rates: np.ndarray) -> tuple[Book, float]:
+    """The book after these steps in time, and the cash paid, which earns nothing. Each step has its short rate."""
+    times, integrals = (np.append(0.0, np.cumsum(part)) for part in (years, years * short_rates))
+    seen = RatesSeen(padded(times, 2, times[-1]), padded(integrals, 2, integrals[-1]), 0.0)
+    book, cash = _aged(resolved.book, seen)
+    return book, float(cash)
 
 
-def carry_and_roll(flows: CashFlows, curve: Curve, years: float) -> dict[str, float]:
+def _time_value(resolved: ResolvedBook, later: Book, cash: float) -> dict[str, float]:
     """Carry is the gain if each payment keeps its yield; roll-down the rest, if the curve keeps its shape."""
-    times, amounts = _later(flows, years)
-    now, same_yields = amounts @ curve.discount(flows.times), amounts @ np.exp(-curve.zero(flows.times) * times)
-    return {"carry": same_yields - now, "roll_down": amounts @ curve.discount(times) - same_yields}
+    curves = np.array([later.today[GOVERNMENT], resolved.market.government(np.asarray(later.times))])
+    same_yields, same_curve = position_values(later, curves).sum(axis=1)
+    return {"carry": same_yields + cash - resolved.measures["value"].sum(), "roll_down": same_curve - same_yields}
 
 
-def split_gain(portfolio: Portfolio, before: Curve, after: Curve, factors: Factors | None) -> pd.Series:
-    flows, years = portfolio.cash_flows(before.date), (after.date - before.date).days / DAYS_PER_YEAR
-    times, amounts = _later(flows, years)
-    parts = carry_and_roll(flows, before, years)
+def carry_and_roll(resolved: ResolvedBook, years: float) -> dict[str, float]:
+    short_rate = -np.log(resolved.market.government(np.array([_SHORT_YEARS]))) / _SHORT_YEARS
+    return _time_value(resolved, *_passage(resolved, np.array([years]), short_rate))
+
+
+def split_gain(now: ResolvedBook, period: Curves, factors: Factors | None) -> pd.Series:
+    """Over the curves of `period`, for today's positions at today's spreads."""
+    period = take_curves(period, good_rows(period))
+    before, after = period.at(period.dates[0]), period.last
+    then = resolve_on(before, now.portfolio, like=now)
+    steps = np.diff(period.dates).astype("timedelta64[D]").astype(float) / DAYS_PER_YEAR
+    later, cash = _passage(then, steps, period.zero(_SHORT_YEARS).to_numpy()[:-1, 0])
+    parts, times = _time_value(then, later, cash), np.asarray(later.times)
+    unmoved = discounts_at(before.shape, times)
     if factors is not None:
         moves = factors.split(before, after)[factors.loadings.columns]
-        shifts = hat_weights(times, moves.index.to_numpy()) @ moves.to_numpy()
-        parts |= dict(zip(moves, amounts * before.discount(times) @ np.expm1(-shifts * times[:, None]), strict=True))
-    total = amounts @ after.discount(times) - amounts @ before.discount(flows.times)
-    return pd.Series({**parts, "residual": total - sum(parts.values()), "total": total}, name="gain").rename_axis(
-        "source"
-    )
+        shifts = (triangles(times, moves.index.to_numpy()) @ moves.to_numpy()).T
+        base, *moved = position_values(later, np.vstack([unmoved, unmoved * np.exp(-shifts * times)])).sum(axis=1)
+        parts |= {name: value - base for name, value in zip(moves, moved, strict=True)}
+    total = position_values(later, discounts_at(after.shape, times)[None]).sum() + cash - then.measures["value"].sum()
+    gains = {**parts, "residual": total - sum(parts.values()), "total": total}
+    return pd.Series(gains, name="gain").rename_axis("source")

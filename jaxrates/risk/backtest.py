@@ -13,6 +13,8 @@ from scipy.special import bdtr, chdtrc, ndtri, xlogy
 from jaxrates.curves.history import take_curves
 from jaxrates.errors import InputError, quietly
 from jaxrates.hjm.resolve import STEP
+from jaxrates.instruments.book import Book
+from jaxrates.instruments.measures import equivalents, gains_from_each, revalue
 from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.risk.var import (
     METHODS,
@@ -23,7 +25,6 @@ from jaxrates.risk.var import (
     key_covariance,
     rescaling,
     segment_shares,
-    step_dates,
     tail_weights,
 )
 
@@ -32,10 +33,10 @@ _REFIT_YEARS, _LIGHT_DAYS = 5, 250
 
 
 @partial(jax.jit, static_argnames="window")
-def _past_gains(rows: tuple[Array, Array], growth: Array, window: int) -> Array:
+def _past_gains(rows: tuple[Array, Array], book: Book, growth: Array, window: int) -> Array:
     """[day, filtered or not, step]: each day's portfolio under the steps before it. The days are consecutive."""
-    days, values = rows
-    gains = values @ jax.lax.dynamic_slice_in_dim(growth, days[0] - window, window + len(days)).T
+    days, discounts = rows
+    gains = gains_from_each(book, discounts, jax.lax.dynamic_slice_in_dim(growth, days[0] - window, window + len(days)))
     gains = jnp.take_along_axis(gains, (days - days[0])[:, None] + jnp.arange(window)[None], axis=1)
     return jnp.stack([gains * rescaling(gains), gains], axis=1)
 
@@ -49,47 +50,50 @@ def _deviations(rows: tuple[Array, Array], changes: Array, window: int, count: i
     return jax.lax.map(one_day, rows)
 
 
-def _hjm_deviations(history: PastMoves, days: np.ndarray) -> np.ndarray:
+def _hjm_deviations(history: PastMoves, days: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Refitted every few years on the curves until then. Over one step the model is normal, so no paths are needed."""
-    starts, found = history.steps[days], np.full(len(days), np.nan)
-    block = (history.curves.dates[starts] - history.curves.dates[0]).days.to_numpy() // (365 * _REFIT_YEARS)
+    curves, starts, found = history.steps.curves, history.steps.starts[days], np.full(len(days), np.nan)
+    block = (curves.dates[starts] - curves.dates[0]).days.to_numpy() // (365 * _REFIT_YEARS)
     for number in np.unique(block[block > 0]):
         inside = block == number
         with contextlib.suppress(InputError), quietly():
-            model = hjm_model(take_curves(history.curves, np.arange(starts[inside][0] + 1)))
+            model = hjm_model(take_curves(curves, np.arange(starts[inside][0] + 1)))
             coefficients, caps, pivots, _ = map(np.asarray, model.volatility)
-            levels = take_curves(history.curves, starts[inside]).forward(STEP * (pivots + 1)).to_numpy()
+            levels = take_curves(curves, starts[inside]).forward(STEP * (pivots + 1)).to_numpy()
             sizes = map_rows(hjm_loadings, levels, coefficients, caps, chunk=512)
-            exposure = STEP * history.values[days[inside]] @ segment_shares(model, np.asarray(history.flows.times))
+            exposure = STEP * present[inside] @ segment_shares(model, history.book.times)
             found[inside] = np.linalg.norm(np.einsum("ds,dsf->df", exposure, sizes), axis=1)
     return found * np.sqrt(history.years_per_step)
 
 
 def walk_forward(history: PastMoves, window: int, level: float) -> pd.DataFrame:
     """By date: the `gain` since the date before, and each method's VaR for it."""
-    days = np.arange(window, len(history.steps))
+    days = np.arange(window, len(history.steps.starts))
     if len(days) < _FEWEST:
         raise InputError(
-            f"A backtest needs {window + _FEWEST} changes of the curve and there are {len(history.steps)}. Give a "
-            "longer history or a shorter --window."
+            f"A backtest needs {window + _FEWEST} changes of the curve and there are {len(history.steps.starts)}. "
+            "Give a longer history or a shorter --window."
         )
-    values, weights = history.values[days], tail_weights(window, level)[0]
-    growth = padded(np.pad(history.growth, ((0, _CHUNK), (0, 0))), 1024)
+    book, weights = history.book, tail_weights(window, level)[0]
+    discounts, growth = (np.exp(-yields * book.times) for yields in history.at_nodes())
+    discounts = discounts[days]
     by_rank = map_rows(
         partial(_past_gains, window=window),
-        (days, values),
-        jax.device_put(growth),
+        (days, discounts),
+        *jax.device_put((book, padded(np.pad(growth, ((0, _CHUNK), (0, 0)), constant_values=1), 1024, 1))),
         chunk=_CHUNK,
         threads=True,
         finish=lambda gains: -np.sort(gains) @ weights,
     )
-    exposures = (values * history.flows.times) @ history.hats
+    present = equivalents(book, discounts)
+    exposures = (present * book.times) @ history.triangles
     kernel = partial(_deviations, window=window, count=min(3, exposures.shape[1]))
-    normal = map_rows(kernel, (days, exposures), padded(history.key_changes, 1024), chunk=_CHUNK, threads=True)
+    normal = map_rows(kernel, (days, exposures), padded(history.at_keys(), 1024), chunk=_CHUNK, threads=True)
     by_rank[:] = by_rank if window >= fewest_scenarios(level) else np.nan
-    table = np.column_stack([by_rank, ndtri(level) * normal, ndtri(level) * _hjm_deviations(history, days)])
-    found = pd.DataFrame(table, step_dates(history)[days], METHODS).dropna(axis=1, how="all")
-    return found.assign(gain=(values * history.growth[days]).sum(axis=1))
+    deviations = np.column_stack([normal, _hjm_deviations(history, days, present)])
+    found = pd.DataFrame(np.hstack([by_rank, ndtri(level) * deviations]), history.steps.dates[days], METHODS)
+    gain = revalue(book, discounts * growth[days]) - revalue(book, discounts)
+    return found.dropna(axis=1, how="all").assign(gain=gain)
 
 
 def _log_likelihood(hits: float, trials: float, chance: float | None = None) -> float:

@@ -8,20 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.exposures import Exposures
-from jaxrates.curves.history import Curves
+from jaxrates.curves.exposures import Exposures, book_of, headline_facts
+from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of, quietly, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
+from jaxrates.instruments.book import Book
+from jaxrates.instruments.measures import gains_if_yields_move
+from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import DateLike, iso, period_name, span_text, to_date, typical_spacing
-from jaxrates.market.portfolio import Portfolio, on_a_grid
+from jaxrates.market.portfolio import Portfolio
 from jaxrates.risk.attribution import carry_and_roll, split_gain
 from jaxrates.risk.backtest import breach_tests, walk_forward
-from jaxrates.risk.positions import by_position, position_risk
+from jaxrates.risk.positions import key_rate_table
 from jaxrates.risk.shocks import choose_sizes, currency, shock_changes
 from jaxrates.risk.var import (
     METHODS,
+    Loss,
     PastMoves,
     fewest_scenarios,
     from_scenarios,
@@ -29,7 +33,6 @@ from jaxrates.risk.var import (
     hjm_model,
     hjm_scenarios,
     past_moves,
-    rescaling,
 )
 from jaxrates.risk.views import exposure_views
 
@@ -74,32 +77,25 @@ class Risk:
     @cached_property
     def carry(self) -> pd.DataFrame:
         """`carry` and `roll_down` over a month, a quarter and a year, before any cost of funding."""
-        flows, curve = self.exposures.portfolio.cash_flows(self.exposures.date), self._curves.last
         return pd.DataFrame(
-            {name: carry_and_roll(flows, curve, years) for name, years in _HORIZONS.items()}
+            {name: carry_and_roll(self._book, years) for name, years in _HORIZONS.items()}
         ).T.rename_axis("horizon")
 
     @cached_property
     def var(self) -> pd.DataFrame:
         """By method, the chosen first: the `level`, and the loss over one step as `var` and `expected_shortfall`."""
-        rows = {method: losses @ self._history.flows.amounts for method, losses in self._losses[0].items()}
+        rows = {method: self._parts(loss, self._history.book)[:, 0] for method, loss in self._losses[0].items()}
         table = pd.DataFrame.from_dict(rows, "index", float, ["var", "expected_shortfall"]).rename_axis("method")
         return table.assign(level=self.level)[["level", *table]]
 
     @cached_property
     def positions(self) -> pd.DataFrame:
         """`position_risk`, with each position's part of the chosen `var` and `expected_shortfall`. The parts add up."""
-        book = self.exposures.portfolio
-        table = position_risk(book, self._curves.last)
-        if (losses := self._losses[0].get(self.method)) is not None:
-            grid = np.asarray(self._history.flows.times)
-            parts = by_position(
-                book,
-                self.exposures.date,
-                lambda times: np.column_stack([np.interp(times, grid, row) for row in losses]),
-            )
-            table.insert(2, "var", parts[:, 0])
-            table.insert(3, "expected_shortfall", parts[:, 1])
+        table = key_rate_table(self._book, self.exposures.key_rate_dv01.index.to_numpy())
+        if (loss := self._losses[0].get(self.method)) is not None:
+            var, shortfall = self._parts(loss, self._book.book)[:, : len(table)]
+            table.insert(2, "var", var)
+            table.insert(3, "expected_shortfall", shortfall)
         return table
 
     @cached_property
@@ -117,20 +113,19 @@ class Risk:
 
     def replay(self, start: DateLike, end: DateLike) -> pd.Series:
         """By date, the change in today's value if today's curve moved at once as the curve had since `start`."""
-        times, amounts = on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 48, 1024)
-        zero = self._curves.between(start, end).zero(times).dropna()
+        book = self._book.netted((48, 1024))
+        zero = self._curves.between(start, end).zero(book.times).dropna()
         if len(zero) < 2:
             raise InputError(f"A replay needs two curves from {start} to {end}.")
         asked = pd.DatetimeIndex([to_date(start), to_date(end, last_day=True)])
         if (abs(zero.index[[0, -1]] - asked).days > 4 + typical_spacing(self._curves.dates)).any():
             warn([f"The curves cover only {span_text(zero.index)} of the period to replay."])
-        growth = np.expm1(-(zero - zero.iloc[0]).to_numpy() * times)
-        return pd.Series(growth @ (amounts * self._curves.last.discount(times)), zero.index, name="change")
+        return pd.Series(gains_if_yields_move(book, zero.to_numpy() - zero.to_numpy()[0]), zero.index, name="change")
 
     def attribute(self, start: DateLike) -> pd.Series:
         """The gain since `start` as `carry`, `roll_down`, each factor and a `residual`, which sum to its `total`.
 
-        A maturity given as a tenor counts from `start`.
+        A maturity given as a tenor counts from `start`. Spreads are today's, and a proxy starts at today's value.
         """
         before, after = self._curves.at(start), self._curves.last
         if before.date >= after.date:
@@ -139,13 +134,10 @@ class Risk:
             factors = fit_factors(self._curves.monthly())
         except InputError:  # too short a history: the curve's move stays in the residual
             factors = None
-        return split_gain(self.exposures.portfolio, before, after, factors)
+        return split_gain(self._book, self._curves.between(before.date), factors)
 
     def summary(self) -> str:
-        risk = self.exposures
-        headline = text.facts(
-            {"Value": text.money(risk.value), "DV01": f"{text.money(risk.dv01)} lost if rates rise 1 bp"}
-        )
+        headline = text.facts(headline_facts(self._book))
         views = [
             text.table(
                 f"By {view}: {rows['meaning'].iloc[0]}", rows[["exposure"]].droplevel(0).rename_axis(None), text.money
@@ -196,10 +188,17 @@ class Risk:
     def _order(self) -> list[str]:
         return list(dict.fromkeys([self.method, *METHODS]))
 
+    @property
+    def _book(self) -> ResolvedBook:
+        return book_of(self.exposures)
+
+    def _parts(self, loss: Loss, book: Book) -> np.ndarray:
+        return loss.by_position(book, self._history.book.times)
+
     @cached_property
     def _history(self) -> PastMoves:
         curves = self._curves.monthly() if self._monthly else self._curves
-        return past_moves(curves, on_a_grid(self.exposures.portfolio.cash_flows(self.exposures.date), 12, 512))
+        return past_moves(curves, self._book.netted((12, 512)))
 
     @cached_property
     def _hjm(self) -> HjmModel:
@@ -216,8 +215,8 @@ class Risk:
         )
 
     @cached_property
-    def _losses(self) -> tuple[dict[str, np.ndarray], list[str]]:
-        """For each method, [VaR or shortfall, payment] per unit paid; and why any is missing."""
+    def _losses(self) -> tuple[dict[str, Loss], list[str]]:
+        """For each method, its loss; and why any is missing."""
         found, notes = {}, []
         for method in self._order:
             try:
@@ -226,20 +225,15 @@ class Risk:
                 notes.append(f"No {method} VaR: {problem}")
         return found, notes
 
-    def _loss(self, method: str) -> np.ndarray:
-        history = self._history
-        discount, growth = self._curves.last.discount(history.flows.times), history.growth[-self._window :]
-        values = history.flows.amounts * discount
+    def _loss(self, method: str) -> Loss:
+        history = self._history.latest(self._window)
         needed = _FEWEST_STEPS if method in ("gaussian", "hjm") else max(_FEWEST_STEPS, fewest_scenarios(self.level))
-        if len(growth) < needed:
-            raise InputError(f"It needs {needed} changes of the curve, and has {len(growth)}.")
+        if len(history.steps.starts) < needed:
+            raise InputError(f"It needs {needed} changes of the curve, and has {len(history.steps.starts)}.")
         if method == "gaussian":
-            return discount * gaussian(history, values, self._window, self.level)
-        if method == "hjm":
-            growth = hjm_scenarios(self._hjm, history, self._seed)
-        elif method == "filtered":
-            growth = growth * np.asarray(rescaling(growth @ values))[:, None]
-        return discount * from_scenarios(growth, values, self.level)
+            return gaussian(history, self.level)
+        moves = hjm_scenarios(self._hjm, history, self._seed) if method == "hjm" else history.at_nodes()[1]
+        return from_scenarios(history.book, moves, self.level, filtered=method == "filtered")
 
 
 def measure_risk(
@@ -255,9 +249,10 @@ def measure_risk(
     shocks: Any = None,
     seed: int = 0,
 ) -> Risk:
-    """Exposures, shocks and value at risk on one date, by default the last. Nothing after it is used.
+    """Exposures, shocks and value at risk on one date. Nothing after it is used.
 
     Args:
+        date: By default the holdings' own, or else the last.
         method: The VaR to lead with: `filtered`, `historical`, `gaussian` or `hjm`. Its horizon is one step of the
             history, or with `monthly` a month.
         window: Steps behind each VaR; by default 500, or 120 for monthly curves.
@@ -266,15 +261,16 @@ def measure_risk(
         shocks: Your own scenarios in bp, as a file or like `{"twist": {"2Y": 50, "10Y": -25}}`.
     """
     method = one_of("--method", method, METHODS)
-    curve = curves.last if date is None else curves.at(date)
+    curve = valuation_curve(curves, portfolio, date)
     curves = curves.between(end=curve.date)
     window = (120 if monthly or typical_spacing(curves.dates) > 25 else 500) if window is None else window
     if not 0.5 < level < 1 or window < _FEWEST_STEPS:
         raise InputError(f"The level must be between 50% and 100%, and the window {_FEWEST_STEPS} steps or more.")
     name, sizes = choose_sizes(basel, curve)
+    exposures = curve.exposures(portfolio)
     return Risk(
-        exposures=curve.exposures(portfolio),
-        shocks=shock_changes(curve, portfolio.cash_flows(curve.date), sizes, shocks),
+        exposures=exposures,
+        shocks=shock_changes(book_of(exposures).total, sizes, shocks),
         basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp)",
         method=method,
         level=level,

@@ -10,11 +10,11 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.curve import Curve
-from jaxrates.curves.discounting import present_value
-from jaxrates.curves.exposures import padded_flows
 from jaxrates.errors import InputError, one_of
+from jaxrates.instruments.book import Book
+from jaxrates.instruments.measures import gains_if_yields_move
 from jaxrates.io.readers.shocks import read_shocks
-from jaxrates.market.portfolio import CashFlows
+from jaxrates.market.rates import BASIS_POINT
 
 SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
 # Parallel, short and long, in bp. The 2024 sizes are from transcriptions, not the Committee's own table.
@@ -28,7 +28,6 @@ _SIZES = {
     "gbp-2016": (250, 300, 150),
     "jpy-2016": (100, 100, 100),
 }
-_PUBLISHERS = {"Japan's Ministry of Finance": "jpy", "ECB": "eur"}
 
 
 def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"]) -> Float[Array, "6 time"]:
@@ -42,7 +41,7 @@ def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"])
 
 
 def currency(curve: Curve) -> str:
-    return next((code for name, code in _PUBLISHERS.items() if name in " ".join(curve.panel.notes)), "usd")
+    return (curve.panel.currency or "USD").lower()
 
 
 def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str, np.ndarray]:
@@ -59,18 +58,12 @@ def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str
     return "your own", sizes
 
 
-@jax.jit
-def _changes(shape: Any, flows: CashFlows, shifts: Array) -> Array:
-    return jax.vmap(present_value, (None, None, 0))(shape, flows, shifts) - present_value(shape, flows)
-
-
-def shock_changes(curve: Curve, flows: CashFlows, sizes: np.ndarray, own: Any) -> pd.Series:
-    flows = padded_flows(flows)
-    shifts = dict(zip(SCENARIOS, np.asarray(jax.jit(basel_shifts)(sizes, flows.times)), strict=True))
+def shock_changes(book: Book, sizes: np.ndarray, own: Any) -> pd.Series:
+    shifts = dict(zip(SCENARIOS, np.asarray(jax.jit(basel_shifts)(sizes, book.times)), strict=True))
     given: Mapping[str, pd.Series] = {} if own is None else read_shocks(own)
     for name, points in given.items():
         if name in shifts:
             raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
-        shifts[name] = np.interp(flows.times, points.index, points)
-    changes = _changes(curve.shape, flows, np.array(list(shifts.values())) / 1e4)
-    return pd.Series(np.asarray(changes), pd.Index(shifts, name="scenario"), name="change")
+        shifts[name] = np.interp(book.times, points.index, points)
+    changes = gains_if_yields_move(book, BASIS_POINT * np.array(list(shifts.values())))
+    return pd.Series(changes, pd.Index(shifts, name="scenario"), name="change")

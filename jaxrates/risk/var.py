@@ -1,4 +1,4 @@
-"""Value at risk and expected shortfall, each as a sum over payments, so that any grouping of them adds up."""
+"""Value at risk and expected shortfall, each as a weighted sum of scenarios, so that positions' parts add up."""
 
 from functools import partial
 from typing import NamedTuple
@@ -6,22 +6,24 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jaxtyping import Array
 from scipy.special import ndtri
 
 from jaxrates.curves.curve import key_maturities
-from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.curves.history import Curves
+from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import InputError
 from jaxrates.factors.estimate import factor_model
 from jaxrates.hjm.fit import fit_hjm
 from jaxrates.hjm.model import integral_change, loading
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.resolve import STEP
-from jaxrates.market.dates import DAYS_PER_YEAR, regular_steps, typical_spacing
-from jaxrates.market.portfolio import CashFlows
+from jaxrates.instruments.book import GOVERNMENT, Book
+from jaxrates.instruments.measures import equivalents, gains_if_yields_move, position_slopes, position_values
+from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
 from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import decaying_sum
+from jaxrates.numerics.interpolation import triangles
 
 METHODS = ("filtered", "historical", "gaussian", "hjm")
 _DECAY, _SEED_STEPS = 0.94, 30
@@ -30,56 +32,70 @@ _PATHS, _HJM_FACTORS = 20_000, 3
 
 
 class PastMoves(NamedTuple):
-    """The portfolio's payments held at fixed times, over each usable step between two curves.
+    """A netted book held at fixed times, and the steps of the history that it is run through.
 
-    `values` [step, payment] are at the step's start, `growth` is their relative change over it, and `key_changes` the
-    move at the key maturities. `hats` [payment, key] spreads a key's move to the payments.
+    `triangles` [node, key] spreads a move at the `keys` to the book's nodes.
     """
 
-    curves: Curves
-    steps: np.ndarray
-    flows: CashFlows
-    values: np.ndarray
-    growth: np.ndarray
-    key_changes: np.ndarray
-    hats: np.ndarray
+    steps: Steps
+    book: Book
+    keys: np.ndarray
+    triangles: np.ndarray
     years_per_step: float
 
+    def latest(self, count: int) -> "PastMoves":
+        return self._replace(steps=self.steps.only(slice(-count, None)))
 
-def hat_weights(times: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.interp(times, keys, corner) for corner in np.eye(len(keys))])
+    def at_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """[step, node]: the zero yields at the start, and their moves."""
+        return _zero_and_moves(self.steps, self.book.times)
+
+    def at_keys(self) -> np.ndarray:
+        return _zero_and_moves(self.steps, self.keys)[1]
 
 
-def _moves(curves: Curves, steps: np.ndarray, times: np.ndarray, zero: np.ndarray) -> np.ndarray:
+class Loss(NamedTuple):
+    """VaR and expected shortfall, as `weights` [2, move] on the gains from `moves` [move, node] in discount factors.
+
+    The gains are revalued in full, unless `first_order`.
+    """
+
+    weights: np.ndarray
+    moves: np.ndarray
+    first_order: bool = False
+
+    def by_position(self, book: Book, times: np.ndarray) -> np.ndarray:
+        """[2, position] for any book on the same curve. `times` are the nodes of `moves`."""
+        moves = np.array([np.interp(book.times, times, move) for move in self.moves])
+        if self.first_order:
+            return self.weights @ np.asarray(position_slopes(book, moves.T)[1]).T
+        discount = book.today[GOVERNMENT]
+        values = position_values(book, np.vstack([discount, discount + moves]))
+        return self.weights @ (values[1:] - values[0])
+
+
+def _zero_and_moves(steps: Steps, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Beyond the longest quote a yield moves as that one does. An extrapolated curve swings more than any market."""
-    moves, longest = zero[steps + 1] - zero[steps], quoted_range(curves)[1]
-    reach = np.minimum(longest[steps], longest[steps + 1])
-    ends, which = np.unique(reach, return_inverse=True)
-    at_ends = curves.zero(ends).to_numpy() if len(ends) else zero
-    return np.where(times > reach[:, None], (at_ends[steps + 1, which] - at_ends[steps, which])[:, None], moves)
+    ends, which = np.unique(steps.reach, return_inverse=True)
+    zero, moves = steps.zero(np.concatenate([times, ends]))
+    at_reach = moves[np.arange(len(which)), len(times) + which]
+    return zero[:, : len(times)], np.where(times > steps.reach[:, None], at_reach[:, None], moves[:, : len(times)])
 
 
-def past_moves(curves: Curves, flows: CashFlows) -> PastMoves:
+def past_moves(curves: Curves, book: Book) -> PastMoves:
     """A step is left out if it spans a hole, or if a tenor comes or goes, which moves the curve by itself."""
-    curves = take_curves(curves, good_rows(curves))
-    if len(curves.dates) < 3:
+    steps = usable_steps(curves)
+    if len(steps.curves.dates) < 3:
         raise InputError("Value at risk needs a history of curves.")
-    times, quoted = np.asarray(flows.times), curves.panel.quotes.notna().to_numpy()
-    spacing = typical_spacing(curves.dates)
-    usable = regular_steps(curves.dates, spacing)
+    quoted, spacing = steps.curves.panel.quotes.notna().to_numpy(), typical_spacing(steps.curves.dates)
     same = (quoted[1:] == quoted[:-1]).all(axis=1)
-    steps = np.flatnonzero(usable & same if same.mean() > 0.9 else usable)
-    quotes = curves.last.quotes.index
-    keys = key_maturities(quotes[0], min(quotes[-1], max(10, 1.5 * times.max())))
-    zero, at_keys = np.split(curves.zero(np.concatenate([times, keys])).to_numpy(), [len(times)], axis=1)
+    quotes = steps.curves.last.quotes.index
+    keys = key_maturities(quotes[0], min(quotes[-1], max(10, 1.5 * book.times[-1])))
     return PastMoves(
-        curves=curves,
-        steps=steps,
-        flows=flows,
-        values=flows.amounts * np.exp(-zero[steps] * times),
-        growth=np.expm1(-_moves(curves, steps, times, zero) * times),
-        key_changes=_moves(curves, steps, keys, at_keys),
-        hats=hat_weights(times, keys),
+        steps=steps.only(same[steps.starts]) if same.mean() > 0.9 else steps,
+        book=book,
+        keys=keys,
+        triangles=triangles(book.times, keys),
         years_per_step=1 / _TRADING_DAYS if spacing < 2 else round(spacing) / DAYS_PER_YEAR,
     )
 
@@ -106,9 +122,13 @@ def tail_weights(count: int, level: float) -> np.ndarray:
     return np.array([np.maximum(1 - np.abs(ranks - rank), 0), tail / tail.sum()])
 
 
-def from_scenarios(growth: np.ndarray, values: np.ndarray, level: float) -> np.ndarray:
-    """[2, payment]: the loss in VaR and in expected shortfall, per unit of each payment's value."""
-    return -tail_weights(len(growth), level) @ growth[np.argsort(growth @ values)]
+def from_scenarios(book: Book, moves: np.ndarray, level: float, filtered: bool = False) -> Loss:
+    """From `moves` [scenario, node] in the zero yields. If `filtered`, the gains are rescaled."""
+    gains = gains_if_yields_move(book, moves)
+    scale = np.asarray(rescaling(gains)) if filtered else np.ones(len(gains))
+    weights = tail_weights(len(gains), level)
+    tail = np.argsort(gains * scale)[: np.flatnonzero(weights.any(axis=0))[-1] + 1]
+    return Loss(-weights[:, : len(tail)] * scale[tail], book.today[GOVERNMENT] * np.expm1(-moves[tail] * book.times))
 
 
 @partial(jax.jit, static_argnames="count")
@@ -117,12 +137,14 @@ def key_covariance(changes: Array, count: int) -> Array:
     return model.loadings @ model.loadings.T + jnp.diag(model.noise_variance)
 
 
-def gaussian(history: PastMoves, values: np.ndarray, window: int, level: float) -> np.ndarray:
-    slopes = np.asarray(history.flows.times)[:, None] * history.hats
-    covariance = np.asarray(key_covariance(history.key_changes[-window:], min(3, slopes.shape[1])))
-    exposure, z = values @ slopes, ndtri(level)
-    marginal = slopes @ covariance @ exposure / np.sqrt(max(exposure @ covariance @ exposure, 1e-300))
-    return np.outer([z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)], marginal)
+def gaussian(history: PastMoves, level: float) -> Loss:
+    discount, slopes = history.book.today[GOVERNMENT], history.book.times[:, None] * history.triangles
+    covariance = np.asarray(key_covariance(history.at_keys(), min(3, slopes.shape[1])))
+    exposure, z = equivalents(history.book, discount[None])[0] @ slopes, ndtri(level)
+    # The move that costs one standard deviation, and is the likeliest to.
+    worst = slopes @ covariance @ exposure / np.sqrt(max(exposure @ covariance @ exposure, 1e-300))
+    multiples = np.array([[z], [np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)]])
+    return Loss(-multiples, -(discount * worst)[None], first_order=True)
 
 
 def hjm_model(curves: Curves) -> HjmModel:
@@ -148,17 +170,14 @@ def hjm_loadings(levels: Array, coefficients: Array, caps: Array) -> Array:
 
 
 @jax.jit
-def _hjm_growth(key: Array, bond_loadings: Array) -> Array:
+def _hjm_integrals(key: Array, bond_loadings: Array) -> Array:
     half = jax.random.normal(key, (len(bond_loadings), _PATHS // 2, 1))
     sizes, shocks = jnp.broadcast_arrays(bond_loadings[:, None], jnp.concatenate([half, -half], axis=1))
-    return jnp.expm1(-integral_change(sizes, shocks, STEP))
+    return integral_change(sizes, shocks, STEP)
 
 
 def hjm_scenarios(model: HjmModel, history: PastMoves, seed: int) -> np.ndarray:
-    """[path, payment]: one step of the model, shortened to the history's own."""
-    sizes = segment_shares(model, np.asarray(history.flows.times)) @ model.loadings.to_numpy()
-    return np.asarray(_hjm_growth(random_key(seed), sizes.T * np.sqrt(history.years_per_step / STEP)))
-
-
-def step_dates(history: PastMoves) -> pd.DatetimeIndex:
-    return history.curves.dates[history.steps + 1]
+    """[path, node]: the moves in zero yields over one step of the model, shortened to the history's own."""
+    sizes = segment_shares(model, history.book.times) @ model.loadings.to_numpy()
+    integrals = _hjm_integrals(random_key(seed), sizes.T * np.sqrt(history.years_per_step / STEP))
+    return np.asarray(integrals) / np.maximum(history.book.times, 1e-300)

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.affine.spanning import fit_spanning
-from jaxrates.curves.curve import Curve
-from jaxrates.curves.discounting import present_value
-from jaxrates.curves.exposures import Exposures, padded_flows
+from jaxrates.affine.spanning import fit_spanning, held_as_bonds
+from jaxrates.curves.exposures import Exposures, book_of
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.fit import fit_factors
@@ -19,18 +17,12 @@ from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.resolve import STEP
 from jaxrates.io.readers.meetings import fomc_calendar
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
-from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.interpolation import triangles
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.risk.var import segment_shares
 
 _MEETINGS = 4
-
-
-@jax.jit
-def _gradient(shape: Any, flows: CashFlows) -> Array:
-    """Of value, in the zero yield at each payment."""
-    return jax.grad(present_value, 2)(shape, flows, 0 * flows.times)
 
 
 @jax.jit
@@ -42,9 +34,14 @@ def exposure_views(
     risk: Exposures, curves: Curves, hjm: Callable[[], HjmModel], dollars: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, and why any view is missing from it."""
-    curve: Curve = curves.last
-    flows = padded_flows(risk.portfolio.cash_flows(risk.date))
-    gradient, times = np.asarray(_gradient(curve.shape, flows)), np.maximum(flows.times, 1e-6)
+    resolved = book_of(risk)
+    times = np.maximum(resolved.total.times, 1e-6)
+    # Of value, in the zero yield at each node.
+    gradient = -resolved.total.times * resolved.present_values
+
+    def factors() -> pd.Series:
+        loadings = fit_factors(curves.monthly()).loadings
+        return gradient @ triangles(times, loadings.index.to_numpy()) @ loadings
 
     def quotes() -> pd.Series:
         if risk.quote_dv01 is None:
@@ -66,12 +63,12 @@ def exposure_views(
     views: dict[tuple[str, str], Callable[[], Any]] = {
         ("key rate", "gain if it rises 1 bp"): lambda: -risk.key_rate_dv01.rename(tenor_label),
         ("quote", "gain if it rises 1 bp"): quotes,
-        ("factor", "gain for a month's standard deviation"): lambda: (
-            fit_factors(curves.monthly()).exposures(risk.portfolio, curve).factor_exposures
-        ),
+        ("factor", "gain for a month's standard deviation"): factors,
         ("HJM factor", "gain for a quarter's standard deviation"): hjm_factors,
         ("FOMC meeting", "gain for a lasting 25 bp surprise"): meetings,
-        ("spanning bond", "market value held"): lambda: fit_spanning(curves.monthly()).values(risk.portfolio).iloc[-1],
+        ("spanning bond", "market value held"): lambda: held_as_bonds(fit_spanning(curves.monthly()), resolved)[
+            "value"
+        ],
     }
     tables, notes = {}, []
     for (view, meaning), build in views.items():

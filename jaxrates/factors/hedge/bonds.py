@@ -1,39 +1,43 @@
-"""The bonds that a hedge may trade."""
+"""The bonds that a hedge may trade, as a book like any other."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.curve import Curve
+from jaxrates.curves.curve import Curve, resolve_on
 from jaxrates.errors import InputError, one_of
-from jaxrates.market.portfolio import Portfolio, position_flows
-from jaxrates.market.tenors import Tenors, payment_times, tenor_label, to_years
+from jaxrates.factors.hedge.model import Tools
+from jaxrates.instruments.assemble import collapsed_by_position
+from jaxrates.instruments.result import MATURED, MODELLED
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.portfolio import Portfolio, complete_terms
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
 
 _MOST_BONDS = 24
 
 
 class HedgeBonds(NamedTuple):
-    """Per unit of face, bond `row[i]` pays `fixed[i]` at `times[i]`, plus `accrual[i]` times its par coupon."""
+    """`table` has each bond's `maturity` in years and its `coupon`, which is zero if it is still to be set at par."""
 
     table: pd.DataFrame
-    row: np.ndarray
-    times: np.ndarray
-    fixed: np.ndarray
-    accrual: np.ndarray
+    tools: Tools
+    warnings: tuple[str, ...] = ()
 
 
 def hedge_bonds(using: Tenors | Portfolio | None, instrument: str, curve: Curve, last_flow: float) -> HedgeBonds:
-    bonds = (
-        _listed_bonds(using, curve)
-        if isinstance(using, Portfolio)
-        else _new_bonds(
-            _usual_maturities(curve, last_flow) if using is None else np.unique(to_years(using)), instrument
-        )
-    )
-    if len(bonds.table) > _MOST_BONDS:
-        raise InputError(f"A hedge may use at most {_MOST_BONDS} bonds; got {len(bonds.table)}.")
-    return bonds
+    if isinstance(using, Portfolio):
+        _refuse_too_many(len(using.positions))
+        return _listed_bonds(using, curve)
+    maturities = _usual_maturities(curve, last_flow) if using is None else np.unique(to_years(using))
+    _refuse_too_many(len(maturities))
+    return _new_bonds(maturities, instrument, curve)
+
+
+def _refuse_too_many(count: int) -> None:
+    if count > _MOST_BONDS:
+        raise InputError(f"A hedge may use at most {_MOST_BONDS} bonds; got {count}.")
 
 
 def _usual_maturities(curve: Curve, last_flow: float) -> np.ndarray:
@@ -47,29 +51,33 @@ def _usual_maturities(curve: Curve, last_flow: float) -> np.ndarray:
     return np.unique(quoted[np.abs(quoted[:, None] - wanted).argmin(axis=0)])
 
 
-def _new_bonds(maturities: np.ndarray, instrument: str) -> HedgeBonds:
+def _new_bonds(maturities: np.ndarray, instrument: str, curve: Curve) -> HedgeBonds:
     if maturities[0] <= 0:
         raise InputError("A hedge bond's maturity must be above zero.")
     at_par = one_of("instrument", instrument, ("zero", "par")) == "par"
-    payments = [payment_times(years, 2) if at_par else np.array([years]) for years in maturities]
-    row = np.repeat(np.arange(len(maturities)), [len(times) for times in payments])
-    times = np.concatenate(payments)
+    terms = {"name": "", "date": pd.NaT, "years": maturities, "frequency": 2, "face": 1.0, "start": curve.date}
+    positions = pd.concat([pd.DataFrame(terms).assign(coupon=coupon) for coupon in ([0.0, 1.0] if at_par else [0.0])])
+    resolved = resolve_on(curve, Portfolio(positions=positions, source="the hedge bonds"))
     names = [f"{tenor_label(years)} {'par bond' if at_par else 'zero'}" for years in maturities]
     return HedgeBonds(
-        table=pd.DataFrame({"maturity": maturities, "coupon": 0.0}, names),
-        row=row,
-        times=times,
-        fixed=(times == maturities[row]).astype(float),
-        accrual=at_par * np.concatenate([np.diff(paid, prepend=0) for paid in payments]),
+        pd.DataFrame({"maturity": maturities, "coupon": 0.0}, names),
+        Tools(collapsed_by_position(resolved.book, resolved.market, len(positions)), at_par),
     )
 
 
 def _listed_bonds(bonds: Portfolio, curve: Curve) -> HedgeBonds:
-    positions = bonds.positions.assign(face=1.0)
-    row, times, amounts = position_flows(Portfolio(positions=positions, source=bonds.source), curve.date)
-    maturities = np.zeros(len(positions))
-    np.maximum.at(maturities, row, times)
-    if not maturities.all():
-        raise InputError(f"The hedge bond {positions['name'].iloc[maturities.argmin()]!r} has matured. Remove it.")
-    table = pd.DataFrame({"maturity": maturities, "coupon": positions["coupon"].to_numpy()}, positions["name"].tolist())
-    return HedgeBonds(table, row, times, amounts, np.zeros_like(amounts))
+    terms = complete_terms(bonds.positions)
+    per_unit = terms.assign(face=1.0, market_value=terms["market_value"] / terms["face"].where(terms["face"] != 0))
+    resolved = resolve_on(curve, replace(bonds, positions=per_unit), may_be_empty=True)
+    for row in np.flatnonzero((resolved.facts["treatment"] != MODELLED) | (terms["kind"] == "cash"))[:1]:
+        fault = "has matured" if resolved.reasons[row] == MATURED else "is no bond that can be modelled"
+        raise InputError(f"The hedge bond {terms['name'][row]!r} {fault}. Remove it.")
+    table = {
+        "maturity": years_to_maturity(terms, resolved.market.today),
+        "coupon": terms["coupon"].fillna(0).to_numpy(),
+    }
+    return HedgeBonds(
+        pd.DataFrame(table, terms["name"].tolist()),
+        Tools(collapsed_by_position(resolved.book, resolved.market, len(terms)), False),
+        resolved.warnings,
+    )

@@ -16,5 +16,9 @@ def min_variance_weights(
     """Units of each bond that leave the least variance, given everything's gain in each past period."""
     gains = jnp.concatenate([portfolio[:, None], bonds], axis=1)
     centred = gains - (weights @ gains / weights.sum())[None]
-    covariance = (weights[:, None] * centred).T @ centred
+    return least_variance((weights[:, None] * centred).T @ centred)
+
+
+def least_variance(covariance: Float[Array, "asset asset"]) -> Float[Array, " bond"]:
+    """The same from the covariance of the gains, with the portfolio's first."""
     return -jnp.linalg.pinv(covariance[1:, 1:], rtol=1e-12, hermitian=True) @ covariance[1:, 0]

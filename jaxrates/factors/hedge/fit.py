@@ -8,25 +8,30 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import Curve, key_maturities
-from jaxrates.curves.discounting import BASIS_POINT
-from jaxrates.curves.evaluate import zero_table
-from jaxrates.curves.exposures import key_rate_dv01
-from jaxrates.curves.history import Curves, quoted_range
+from jaxrates.curves.exposures import book_of
+from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.display.text import count
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.factors.estimate import MATRICES
 from jaxrates.factors.hedge.bonds import HedgeBonds, hedge_bonds
-from jaxrates.factors.hedge.model import HALF_YEARS, METHODS, HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
-from jaxrates.factors.hedge.resolve import FEWEST_MONTHS, FURTHEST_EXTRAPOLATION, HedgeSample, hedge_sample
+from jaxrates.factors.hedge.model import METHODS, HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
+from jaxrates.factors.hedge.resolve import (
+    FEWEST_BACKTEST_MONTHS,
+    FEWEST_MONTHS,
+    FURTHEST_EXTRAPOLATION,
+    HedgeSample,
+    hedge_sample,
+    resolve_hedges,
+)
 from jaxrates.factors.hedge.result import Hedge, doubts
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.market.dates import DateLike, iso, span_text
-from jaxrates.market.portfolio import CashFlows, Portfolio, on_a_grid
+from jaxrates.market.portfolio import Portfolio
+from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
-from jaxrates.numerics.batching import map_rows, padded, take
+from jaxrates.numerics.batching import map_rows, take
 
-_FEWEST_BACKTEST_MONTHS = 12
-_MOST_FLOWS = 4096
+_GRID = (128, 4096)
 
 
 def fit_hedge(
@@ -45,7 +50,7 @@ def fit_hedge(
     Args:
         portfolio: What to hedge.
         curves: The history.
-        date: When to hedge, or a curve to hedge on. The default is the last date.
+        date: When to hedge, or a curve to hedge on. The default is the holdings' own date, or else the last.
         using: Tenors of the hedge bonds, or a portfolio that lists them. The default is 1, 5, 10 and 20 years, with
             30 for a longer portfolio.
         method: `min-variance`, `factor` or `macaulay`. The default is the first, or the last without a history.
@@ -53,10 +58,12 @@ def fit_hedge(
         instrument: For tenors, `zero` for zero-coupon bonds or `par` for new semiannual coupon bonds.
         matrix: Of the factor analysis: `correlation` or `covariance`.
     """
-    curve = date if isinstance(date, Curve) else curves.last if date is None else curves.at(date)
+    curve = valuation_curve(curves, portfolio, date)
     exposures = curve.exposures(portfolio)
-    flows = portfolio.cash_flows(curve.date)
-    bonds = hedge_bonds(using, instrument, curve, float(flows.times[-1]))
+    book, last_flow = book_of(exposures).netted(_GRID), float(book_of(exposures).book.times[-1])
+    if isinstance(using, Portfolio):
+        using = replace(using, assumptions=portfolio.assumptions)
+    bonds = hedge_bonds(using, instrument, curve, last_flow)
     reach, longest = bonds.table["maturity"].max(), curve.quotes.index[-1]
     fewest = max(10, len(bonds.table) + 3)
     if reach > FURTHEST_EXTRAPOLATION * longest:
@@ -68,8 +75,8 @@ def fit_hedge(
         raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
 
     sample = hedge_sample(curves, curve.date, reach, window)
-    changes = min(int(sample.usable.sum()), sample.window)
-    keys = key_maturities(curve.quotes.index[0], max(reach, min(longest, max(20, float(flows.times[-1])))))
+    changes = min(len(sample.steps.starts), sample.window)
+    keys = key_maturities(curve.quotes.index[0], max(reach, min(longest, max(20, last_flow))))
     methods = [METHODS[0]]
     if changes >= fewest:
         methods += METHODS[1:] if min(len(keys), len(curve.quotes)) >= 3 else METHODS[2:]
@@ -79,7 +86,9 @@ def fit_hedge(
             f"A {chosen} hedge needs {fewest} past changes of the curve{' and three tenors' * (chosen == 'factor')}; "
             f"there are {changes} up to {iso(curve.date)}. Give a longer history, or use --method macaulay."
         )
-    tested, outcomes = _solve(curve, flows, bonds, keys, sample, one_of("matrix", matrix, MATRICES))
+    shown = exposures.key_rate_dv01.index
+    dates, problem, tested = resolve_hedges(curve, book, bonds.tools, keys, shown.to_numpy(), sample)
+    outcomes = map_rows(partial(_hedge_dates, matrix=one_of("matrix", matrix, MATRICES)), dates, problem, chunk=32)
     today, past = take(outcomes, 0), take(outcomes, slice(1, None))
 
     size = np.where(past.size > 0, past.size, 1.0)[:, None]
@@ -92,12 +101,11 @@ def fit_hedge(
         exposures = replace(
             exposures, factor_exposures=pd.Series(today.factor_exposures, FACTOR_NAMES, name="exposure")
         )
-    hedge_flows = _hedge_flows(bonds, today, names.index(chosen))
     hedge = Hedge(
         exposures=exposures,
         method=chosen,
         alternatives=pd.concat({name: _trades(bonds, today, name) for name in methods}, names=["method", "bond"]),
-        key_rate_dv01=key_rate_dv01(curve.shape, hedge_flows, exposures.key_rate_dv01.index.to_numpy()),
+        key_rate_dv01=pd.Series(-BASIS_POINT * today.faces[names.index(chosen)] @ today.key_rates, shown, name="dv01"),
         risk=risk,
         period=sample.period,
         basis=_basis(sample, changes) if changes >= fewest else f"too few past changes ({changes}) to estimate it",
@@ -105,55 +113,19 @@ def fit_hedge(
         backtest=_backtest_table(errors, gross) if len(tested) else None,
         backtest_note=_backtest_note(tested, sample, window),
     )
-    messages = doubts(hedge)
+    messages = [*(doubt for doubt in bonds.warnings if doubt not in exposures.warnings), *doubts(hedge)]
     if reach > longest + 0.05:
         messages.append(
             f"The {tenor_label(reach)} hedge bond is priced beyond the longest quote, {tenor_label(longest)}."
         )
     if chosen == "factor" and today.curvature_unmatched:
         messages.append("Curvature is left unmatched: with these bonds, matching it would more than triple the trades.")
-    return replace(hedge, warnings=warn(messages))
+    return replace(hedge, warnings=(*exposures.warnings, *warn(messages)))
 
 
 @partial(jax.jit, static_argnames="matrix")
 def _hedge_dates(dates: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
     return jax.vmap(lambda date: hedge_on_date(date, problem, matrix))(dates)
-
-
-def _solve(
-    curve: Curve, flows: CashFlows, bonds: HedgeBonds, keys: np.ndarray, sample: HedgeSample, matrix: str
-) -> tuple[pd.DatetimeIndex, HedgeOutcome]:
-    """The end of each backtested month, and the outcomes: the hedge date's first, then those months'."""
-    flows = on_a_grid(flows, 128, _MOST_FLOWS)
-    times = padded(np.concatenate([np.arange(1, HALF_YEARS + 1) / 2, flows.times, bonds.times]), 256, 1.0)
-    first_bond = HALF_YEARS + len(flows.times)
-    portfolio = np.zeros(len(times))
-    portfolio[HALF_YEARS:first_bond] = flows.amounts
-    fixed, accrual = np.zeros((2, len(bonds.table), len(times)))
-    cells = (bonds.row, first_bond + np.arange(len(bonds.row)))
-    fixed[cells], accrual[cells] = bonds.fixed, bonds.accrual
-
-    years = np.concatenate([times, keys])
-    today = zero_table(take(curve.shape, None), times)
-    history = np.zeros((1, len(years))) if sample.curves is None else zero_table(sample.curves.shapes, years)
-    steps = np.flatnonzero(sample.usable)
-    can_test = sample.period == "month" and len(steps) >= sample.window + _FEWEST_BACKTEST_MONTHS
-    steps = steps if can_test else steps[-sample.window :]
-    changes, key_changes = np.split(padded(history[steps + 1] - history[steps], 512), [len(times)], axis=1)
-    # Step number n is hedged knowing only the `window` steps before it; the hedge date knows them all.
-    numbers = np.arange(sample.window, len(steps))
-    known, position = np.append(len(steps), numbers)[:, None], np.arange(len(changes))
-    starts, zero = steps[numbers], history[:, : len(times)]
-    longest = np.zeros(0) if sample.curves is None else quoted_range(sample.curves)[1][starts]
-    dates = HedgeDate(
-        zero=np.vstack([today, zero[starts]]),  # type: ignore[arg-type]
-        next_zero=np.vstack([today, zero[starts + 1]]),  # type: ignore[arg-type]
-        window=((position < known) & (position >= known - sample.window)).astype(float),
-        longest=np.append(curve.quotes.index[-1], longest),  # type: ignore[arg-type]
-    )
-    problem = jax.device_put(HedgeProblem(times, portfolio, fixed, accrual, keys, changes, key_changes))  # type: ignore[arg-type]
-    tested = curve.panel.dates[:0] if sample.curves is None else sample.curves.dates[starts + 1]
-    return tested, map_rows(partial(_hedge_dates, matrix=matrix), dates, problem, chunk=32)
 
 
 def _trades(bonds: HedgeBonds, today: HedgeOutcome, method: str) -> pd.DataFrame:
@@ -166,20 +138,13 @@ def _trades(bonds: HedgeBonds, today: HedgeOutcome, method: str) -> pd.DataFrame
         coupon=table["coupon"] + today.coupons,
         face=face,
         value=face * today.prices,
-        dv01=-BASIS_POINT * face * today.slopes,
+        dv01=-BASIS_POINT * face * today.key_rates.sum(axis=1),
     )
     return table.iloc[:2] if method == "macaulay" else table.iloc[2:]
 
 
-def _hedge_flows(bonds: HedgeBonds, today: HedgeOutcome, row: int) -> CashFlows:
-    faces, coupons = np.asarray(today.faces[row]), np.asarray(today.coupons)
-    amounts = faces[2 + bonds.row] * (bonds.fixed + coupons[2 + bonds.row] * bonds.accrual)
-    return CashFlows(np.concatenate([today.pair, bonds.times]), np.concatenate([faces[:2], amounts]))
-
-
 def _basis(sample: HedgeSample, changes: int) -> str:
-    assert sample.curves is not None
-    ends = sample.curves.dates[np.flatnonzero(sample.usable)[-changes:] + 1]
+    ends = sample.steps.dates[-changes:]
     return f"{changes} one-{sample.period} changes of the curve, {span_text(ends)}"
 
 
@@ -201,8 +166,8 @@ def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, window: int) -
             f"{count(len(tested), 'month')}, {span_text(tested)}, each hedged on the {window} months before it, "
             "with maturities held fixed"
         )
-    have = int(sample.usable.sum()) if sample.period == "month" else f"under {FEWEST_MONTHS}"
+    have = len(sample.steps.starts) if sample.period == "month" else f"under {FEWEST_MONTHS}"
     return (
-        f"A backtest needs {window + _FEWEST_BACKTEST_MONTHS} monthly changes of the curve and there are {have}. "
+        f"A backtest needs {window + FEWEST_BACKTEST_MONTHS} monthly changes of the curve and there are {have}. "
         "Give a longer history or a shorter --window."
     )

@@ -1,55 +1,85 @@
 """Every method's hedge on one date, and what it leaves when the curve then moves."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxrates.curves.discounting import discounted
 from jaxrates.factors.estimate import factor_model
 from jaxrates.factors.hedge.estimate import matching_weights, min_variance_weights
-from jaxrates.market.portfolio import CashFlows
+from jaxrates.instruments.book import Book
+from jaxrates.instruments.measures import equivalent_values, size_of
+from jaxrates.market.rates import par_coupon
 
 METHODS = ("macaulay", "factor", "min-variance")
 HALF_YEARS = 128
 _MOST_FOR_LAST_FACTOR = 3.0  # times the gross position without it
 
 
-class HedgeProblem(NamedTuple):
-    """Everything on one axis of times, which starts with `HALF_YEARS` half-years for the Macaulay pair.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Tools:
+    """The hedge bonds, per unit of face.
 
-    A hedge bond pays `fixed`, plus `accrual` times the coupon that prices it at par.
+    If they are issued `at_par` on each date, the book holds each one with no coupon, and then with a coupon of 100%.
     """
 
-    times: Array
-    portfolio: Array
-    fixed: Array
-    accrual: Array
-    key_maturities: Array
-    changes: Array
-    key_changes: Array
+    book: Book
+    at_par: bool = field(metadata={"static": True})
+
+    def coupons(self, discount: Array) -> Array:
+        """What puts each at par on this curve; zero if they are taken as they are."""
+        principal, annuity = self._legs(discount)
+        return par_coupon(-jnp.log(principal), annuity) if self.at_par else annuity
+
+    def prices(self, discount: Array, coupons: Array) -> Array:
+        principal, annuity = self._legs(discount)
+        return principal + coupons * annuity
+
+    def _legs(self, discount: Array) -> tuple[Array, Array]:
+        values = self.book.values(self.book.linked(discount))
+        if not self.at_par:
+            return values, jnp.zeros_like(values)
+        principal, with_coupons = values.reshape(2, -1)
+        return principal, with_coupons - principal
+
+
+class HedgeProblem(NamedTuple):
+    """Everything on one axis of `times`: `HALF_YEARS` half-years for the Macaulay pair, the book's, then the tools'.
+
+    `triangles` spreads a move at the factors' maturities to those times, and `shown_triangles` one at the key rates.
+    """
+
+    times: Any
+    book: Book
+    tools: Tools
+    triangles: Any
+    shown_triangles: Any
+    changes: Any
+    key_changes: Any
 
 
 class HedgeDate(NamedTuple):
-    """Zero yields on the day and a period later, the weight of each past change, and the longest quote."""
+    """Zero yields on the day and their move over the next period, each past change's weight, and the longest quote."""
 
-    zero: Array
-    next_zero: Array
-    window: Array
-    longest: Array
+    zero: Any
+    move: Any
+    window: Any
+    longest: Any
 
 
 class HedgeOutcome(NamedTuple):
     """Rows of `faces`, `risk`, `error` and `gross` are no hedge, then `METHODS`.
 
-    The bonds are the Macaulay pair, then the chosen ones.
+    The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices.
     """
 
     pair: Array
     coupons: Array
     prices: Array
-    slopes: Array
+    key_rates: Array
     faces: Array
     risk: Array
     error: Array
@@ -61,29 +91,27 @@ class HedgeOutcome(NamedTuple):
 
 def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
     """All three hedges from the changes in the window, and what each leaves when the curve then moves."""
-    times = problem.times
+    times, book, tools = problem.times, problem.book, problem.tools
 
-    def value_and_gradient(amounts: Array) -> tuple[Array, Array]:
-        return jax.value_and_grad(lambda zero: discounted(CashFlows(times, amounts), zero))(date.zero)
+    def discounts(zero: Array) -> list[Array]:
+        return jnp.split(jnp.exp(-zero * times), [HALF_YEARS, HALF_YEARS + len(book.times)])
 
-    def values(rows: Array, zero: Array) -> Array:
-        return jax.vmap(lambda amounts: discounted(CashFlows(times, amounts), zero))(rows)
+    _, at_book, at_tools = discounts(date.zero)
+    present, coupons = equivalent_values(book, at_book), tools.coupons(at_tools)
+    pair = _macaulay_pair(present @ book.times / present.sum(), date.longest)
 
-    annuities = values(problem.accrual, date.zero)
-    coupons = jnp.where(annuities > 0, (1 - values(problem.fixed, date.zero)) / jnp.maximum(annuities, 1e-300), 0.0)
-    value, gradient = value_and_gradient(problem.portfolio)
-    pair = _macaulay_pair(-gradient.sum() / value, date.longest)
-    rows = jnp.concatenate([jax.nn.one_hot(pair, len(times)), problem.fixed + coupons[:, None] * problem.accrual])
-    prices, gradients = jax.vmap(value_and_gradient)(rows)
-    gradients = jnp.concatenate([gradient[None], gradients])
-    everything = jnp.concatenate([value[None], prices])
+    def values(zero: Array) -> Array:
+        """Of the portfolio, the pair and the chosen bonds."""
+        at_half_years, at_book, at_tools = discounts(zero)
+        return jnp.concatenate([book.value(at_book)[None], at_half_years[pair], tools.prices(at_tools, coupons)])
 
-    count = min(3, len(problem.key_maturities))
+    everything, gradients = values(date.zero), jax.jacrev(values)(date.zero)
+    prices, count = everything[1:], min(3, problem.triangles.shape[1])
     model = factor_model(problem.key_changes, date.window, count=count, matrix=matrix)
-    shifts = jax.vmap(lambda loading: jnp.interp(times, problem.key_maturities, loading), 1)(model.loadings)
+    shifts = (problem.triangles @ model.loadings).T
     by_factor = shifts @ gradients.T
     # Four bonds match value and three factors, as in the paper. Fewer match the first factors, and cash the value.
-    bonds = len(problem.fixed)
+    bonds = len(coupons)
     matched = jnp.concatenate([everything[None], by_factor]) if bonds > count else by_factor[:bonds]
     every_factor = matching_weights(matched[:, 0], matched[:, 3:])
     all_but_last = matching_weights(matched[:-1, 0], matched[:-1, 3:]) if bonds > count else every_factor
@@ -103,19 +131,17 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeO
     left = gains[:, :1] + gains[:, 1:] @ faces.T
     periods = date.window.sum()
     risk = jnp.sqrt(date.window @ (left - (date.window @ left / periods)[None]) ** 2 / (periods - 1))
-    moved = values(jnp.concatenate([problem.portfolio[None], rows]), date.next_zero) - everything
-    present = problem.portfolio * jnp.exp(-date.zero * times)
-    size = jnp.maximum(jnp.maximum(present, 0).sum(), jnp.maximum(-present, 0).sum())
+    moved = values(date.zero + date.move) - everything
     return HedgeOutcome(
         pair=times[pair],
         coupons=jnp.pad(coupons, (2, 0)),
         prices=prices,
-        slopes=gradients[1:].sum(axis=1),
+        key_rates=gradients[1:] @ problem.shown_triangles,
         faces=faces,
         risk=risk,
         error=moved[0] + faces @ moved[1:],
         gross=jnp.abs(faces) @ jnp.abs(prices),
-        size=size,
+        size=size_of(present),
         factor_exposures=by_factor[:, 0],
         curvature_unmatched=gave_up,
     )

@@ -19,7 +19,16 @@ class Layout:
     units: str | None = None
     compounding: str | None = None
     date_order: str | None = None
+    real: bool = False
     remarks: tuple[str, ...] = ()
+
+
+CURRENCIES = {
+    **dict.fromkeys(("US Treasury", "FRED", "Federal Reserve H.15", "Federal Reserve Board"), "USD"),
+    "New York Fed (ACM fitted yields)": "USD",
+    "ECB": "EUR",
+    "Japan's Ministry of Finance": "JPY",
+}
 
 
 # Publisher, kind, and a series code whose `number` is in years unless the group `months` or `weeks` matched.
@@ -86,6 +95,16 @@ def _coded_series(table: Table) -> list[Layout]:
     return layouts
 
 
+def _freds_real_yields(table: Table) -> list[Layout]:
+    found = {
+        column: float(match[1])
+        for column in range(table.width)
+        for name in series_names(table, column)
+        if (match := re.fullmatch(r"[DW]?FII(\d+)", name, re.IGNORECASE))
+    }
+    return [Layout(maturities=found, publisher="FRED", kind="par", units="percent", real=True)] if found else []
+
+
 def _ecb(table: Table) -> list[Layout]:
     found = {
         column: years
@@ -129,7 +148,7 @@ def _japan(table: Table) -> list[Layout]:
     return [Layout(maturities=maturities, publisher="Japan's Ministry of Finance", kind="par", units="percent")]
 
 
-_PUBLISHERS: tuple[Callable[[Table], list[Layout]], ...] = (_coded_series, _ecb, _treasury, _japan)
+_PUBLISHERS: tuple[Callable[[Table], list[Layout]], ...] = (_coded_series, _freds_real_yields, _ecb, _treasury, _japan)
 
 
 def recognise(table: Table) -> list[Layout]:

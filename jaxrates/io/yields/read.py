@@ -13,6 +13,7 @@ from jaxrates.io.tables.merge import DatedValues, merge
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import from_each_sheet, outcome, read_sheets, several_sheets
 from jaxrates.io.tables.source import expand
+from jaxrates.io.yields.publishers import CURRENCIES
 from jaxrates.io.yields.readings import Reading, read_sheet
 from jaxrates.io.yields.svensson import implied_quotes
 from jaxrates.market.dates import DateLike, iso
@@ -100,6 +101,8 @@ def _combine(readings: list[Reading]) -> YieldPanel:
                 f"{first.name} holds {kind_text(first.kind, first.compounding)} but {other.name} holds "
                 f"{kind_text(other.kind, other.compounding)}, so they cannot be merged. Read them separately."
             )
+        if other.real != first.real:
+            raise InputError(f"Only one of {first.name} and {other.name} holds real yields. Read them separately.")
     blocks = [block for reading in readings for block in reading.blocks]
     parameters = None
     if first.kind == "svensson":
@@ -110,6 +113,7 @@ def _combine(readings: list[Reading]) -> YieldPanel:
     else:
         quotes = merge(blocks, lambda years: f"the {tenor_label(years)} yield", lambda value: f"{100 * value:.10g}%")
     publishers = list(dict.fromkeys(reading.publisher for reading in readings if reading.publisher))
+    currencies = {CURRENCIES[publisher] for publisher in publishers}
     source = some(dict.fromkeys(reading.name for reading in readings), 2)
     return YieldPanel(
         quotes=quotes.set_axis(pd.Index(quotes.columns, float, name="maturity"), axis=1),
@@ -117,6 +121,8 @@ def _combine(readings: list[Reading]) -> YieldPanel:
         compounding=first.compounding,  # type: ignore[arg-type]
         source=f"{source} ({', '.join(publishers)})" if publishers else source,
         parameters=parameters,
+        currency=currencies.pop() if len(currencies) == 1 else None,
+        real=first.real,
         notes=tuple(reading.note for reading in readings),
     )
 

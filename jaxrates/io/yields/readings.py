@@ -28,6 +28,7 @@ class Reading:
     compounding: str
     name: str
     publisher: str | None
+    real: bool
     note: str
     doubts: list[str]
 
@@ -217,6 +218,7 @@ def _reading(
         compounding=compounding,
         name=sheet.file,
         publisher=layout.publisher,
+        real=layout.real,
         note=f"{sheet.name}: {'; '.join(details)}",
         doubts=[*sheet.doubts, *doubts],
     )

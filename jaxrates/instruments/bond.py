@@ -1,0 +1,56 @@
+"""Fixed-coupon bonds, bills and single payments."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.instruments.book import GOVERNMENT
+from jaxrates.instruments.flows import build_flows, by_position
+from jaxrates.instruments.kind import DiscountCurve, Market, Modelled
+from jaxrates.instruments.spreads import at_file_prices, is_priced, solve_spreads
+from jaxrates.market.coupons import coupon_periods, fixed_payments
+
+
+def resolve_bonds(terms: pd.DataFrame, market: Market) -> Modelled:
+    return fixed_coupon_bonds(terms, market.today, GOVERNMENT, market.government)
+
+
+def fixed_coupon_bonds(
+    terms: pd.DataFrame, today: int, name: str, curve: DiscountCurve, assumed_spread: float = 0.0
+) -> Modelled:
+    """Valued on `curve`, which the book knows by `name`."""
+    paid = fixed_payments(terms, today, alone=is_priced(terms) | terms["spread"].notna().to_numpy())
+    unit = build_flows(
+        paid.times,
+        paid.leg,
+        paid.amounts,
+        schedule=paid.schedule,
+        coupon=terms["coupon"].to_numpy(float),
+        face=np.ones(len(terms)),
+        spread_over=curve,
+        curve=name,
+    )
+    return at_file_prices(unit, terms, paid.accrued, curve, assumed_spread)
+
+
+def yields_to_maturity(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> np.ndarray:
+    """From prices per unit of face. Each is compounded as often as the bond pays, over time by its own day count."""
+    periods, bonds = coupon_periods(terms, today), np.arange(len(terms))
+    table = pd.DataFrame({"bond": periods.bond, "paid": periods.paid, "years": periods.fraction - periods.elapsed})
+    until_issue = np.maximum(pd.Series(periods.start).groupby(periods.bond).transform("first"), 0.0)
+    table["years"] = table.groupby("bond")["years"].cumsum() + until_issue
+    years = table.groupby(["bond", "paid"])["years"].transform("max")
+    # A yield is the spread over a curve of zero.
+    unit = build_flows(
+        np.concatenate([years, years.groupby(periods.bond).max()]),
+        np.concatenate([2 * periods.bond, 2 * bonds + 1]),
+        np.concatenate([periods.fraction, np.ones(len(terms))]),
+        schedule=bonds,
+        coupon=terms["coupon"].to_numpy(float),
+        face=np.ones(len(terms)),
+        spread_over=np.ones_like,
+    )
+    found = solve_spreads(unit, np.ones_like(unit.times), by_position(dirty, np.nan))
+    semiannual, values = (np.asarray(part)[: len(terms)] for part in found)
+    solved = np.isclose(values, dirty, rtol=1e-9) & (years.groupby(periods.bond).max().to_numpy() > 0)
+    frequency = terms["frequency"].to_numpy()
+    return frequency * ((1 + np.where(solved, semiannual, np.nan) / 2) ** (2 / frequency) - 1)

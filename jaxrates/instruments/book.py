@@ -1,0 +1,132 @@
+"""The one valuation: a portfolio as a pure function of the discount factors at its own times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+GOVERNMENT, REAL = "government", "real"
+Discounts = Mapping[str, Any]
+
+
+class RatesSeen(NamedTuple):
+    """The short rate while time passed: its integral at each of `times`, which run from zero to the horizon.
+
+    `reinvested` is 1 if cash received then earns that rate too, and 0 if it earns nothing.
+    """
+
+    times: Any
+    integrals: Any
+    reinvested: Any
+
+    @property
+    def years(self) -> Any:
+        return self.times[-1]
+
+    def growth(self, start: ArrayLike, paid: ArrayLike) -> Array:
+        """What 1 becomes by the horizon, if it earns the short rate from `start` and is `paid` out as cash."""
+        at_start, at_payment = (jnp.interp(time, self.times, self.integrals) for time in (start, paid))
+        return jnp.exp(at_payment - at_start + self.reinvested * (self.integrals[-1] - at_payment))
+
+
+class Block(Protocol):
+    """The positions of one kind, as a pytree. Its value may be any differentiable function of the discount factors."""
+
+    @property
+    def times(self) -> Any:
+        """Years to each node at which it needs a discount factor."""
+
+    @property
+    def curve(self) -> str:
+        """`REAL` if what it pays is indexed to inflation, and otherwise `GOVERNMENT`."""
+
+    def values(self, discounts: Discounts) -> Array:
+        """By position, from each curve's discount factors at `times`."""
+
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
+        """With its spreads higher by `spreads`, and held over semiannual yields that are higher by `yields`."""
+
+    def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
+        """What is left once time has passed, on the same nodes; and by node, the cash paid meanwhile."""
+
+
+class Part(NamedTuple):
+    """A block, with the book's number for each of its nodes and positions."""
+
+    block: Block
+    nodes: Any
+    positions: Any
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A portfolio resolved on a date.
+
+    Attributes:
+        times: Years to each node, ascending from zero. Padding repeats the last.
+        today: Each curve's discount factors at those times, on that date.
+        real_beta: How far real yields move when government yields move by 1.
+        slots: The length of `values`. A slot that no block fills is worth nothing.
+    """
+
+    times: Any
+    parts: tuple[Part, ...]
+    today: dict[str, Any]
+    real_beta: Any
+    slots: int = field(metadata={"static": True})
+
+    def values(self, discounts: Discounts) -> Array:
+        """By position, from each curve's discount factors at `times`."""
+        found = jnp.zeros(self.slots, discounts[GOVERNMENT].dtype)
+        for block, nodes, positions in self.parts:
+            found = found.at[positions].add(block.values(at_nodes(discounts, nodes)))
+        return found
+
+    def linked(self, government: Any) -> Discounts:
+        """Every curve's discount factors, if the government curve moved from today's to these."""
+        moved = jnp.power(government / self.today[GOVERNMENT], self.real_beta)
+        return {GOVERNMENT: government, REAL: self.today[REAL] * moved}
+
+    def value(self, government: Any) -> Array:
+        """The total, on any government curve."""
+        discounts = self.linked(government)
+        return jnp.stack([part.block.values(at_nodes(discounts, part.nodes)).sum() for part in self.parts]).sum()
+
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Book":
+        """With today's semiannually compounded government yields, and every spread, higher by these amounts."""
+        moves = {GOVERNMENT: yields, REAL: self.real_beta * yields}
+        today = {
+            curve: (half_year_growth(discount, self.times) + moves[curve] / 2) ** (-2 * self.times)
+            for curve, discount in self.today.items()
+        }
+        parts = [part._replace(block=part.block.shifted(moves[part.block.curve], spreads)) for part in self.parts]
+        return replace(self, today=today, parts=tuple(parts))
+
+    def aged(self, seen: RatesSeen) -> tuple["Book", Array]:
+        """The book once time has passed, and the cash paid meanwhile.
+
+        Each node keeps its yield in the new `today`. Inflation runs at the rate that today's curves imply.
+        """
+        left = jnp.maximum(self.times - seen.years, 0.0)
+        government = half_year_growth(self.today[GOVERNMENT], self.times) ** (-2 * left)
+        index = {curve: discount / self.today[GOVERNMENT] for curve, discount in self.today.items()}
+        parts, cash = [], []
+        for part in self.parts:
+            block, paid = part.block.aged(seen)
+            parts.append(part._replace(block=block))
+            cash.append(paid @ index[block.curve][part.nodes])
+        today = {curve: government * ratio for curve, ratio in index.items()}
+        return replace(self, times=left, parts=tuple(parts), today=today), jnp.stack(cash).sum()
+
+
+def at_nodes(discounts: Discounts, nodes: Any) -> Discounts:
+    return {curve: jnp.asarray(discount)[..., nodes] for curve, discount in discounts.items()}
+
+
+def half_year_growth(discount: Any, years: Any) -> Any:
+    """1 plus half the semiannually compounded zero yield; 1 at time zero. It takes NumPy or JAX arrays."""
+    return discount ** (-0.5 / (years + (years == 0).astype(years.dtype)))

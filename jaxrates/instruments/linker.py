@@ -1,0 +1,31 @@
+"""Inflation-linked bonds: fixed real payments on a face that has grown with the price index."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from jaxrates.display.text import count
+from jaxrates.instruments.bond import fixed_coupon_bonds
+from jaxrates.instruments.book import REAL
+from jaxrates.instruments.flows import Flows
+from jaxrates.instruments.kind import Market, Modelled
+from jaxrates.instruments.spreads import is_priced
+
+
+def resolve_linkers(terms: pd.DataFrame, market: Market) -> Modelled:
+    """Without real yields they go on the nominal curve, where their spread is minus breakeven inflation."""
+    beta, breakeven = market.assumptions.real_beta, market.assumptions.breakeven
+    link = f"Real yields are assumed to move {beta:g} bp for each bp of nominal yields (--real-beta)."
+    linkers = count(len(terms), "inflation-linked bond")
+    if market.real is not None:
+        block, facts, doubts = fixed_coupon_bonds(terms, market.today, REAL, market.real)
+        return Modelled(block, facts, (f"{linkers} valued on real yields. {link}", *doubts))
+
+    block, facts, doubts = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
+    message = f"{linkers} valued at a spread to nominal yields, for want of --real-yields. {link}"
+    if unpriced := int((~is_priced(terms) & terms["spread"].isna()).sum()):
+        message += (
+            f" For the {unpriced:,} with no price, inflation is assumed to be {100 * breakeven:g}% (--breakeven)."
+        )
+    assert isinstance(block, Flows)
+    return Modelled(replace(block, spread_pace=0.0), facts, (message, *doubts))

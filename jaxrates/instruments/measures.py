@@ -1,0 +1,134 @@
+"""What any book is worth and what moves that. Every sensitivity is a derivative of `Book.values`."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrates.instruments.book import GOVERNMENT, Book, Discounts, at_nodes
+from jaxrates.instruments.flows import NetFlows
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.interpolation import triangles
+
+# Below this share of the larger side, net value is too small to divide by.
+NEGLIGIBLE_NET = 0.01
+
+
+class Measures(NamedTuple):
+    """By position, in money. The DV01s are for a rise in continuous yields, in semiannual ones, and in spreads."""
+
+    value: Any
+    dv01: Any
+    effective_dv01: Any
+    spread_dv01: Any
+    money_convexity: Any
+
+
+@jax.jit
+def position_measures(book: Book) -> Measures:
+    def in_parallel(shift: Array) -> Array:
+        return book.values(book.linked(book.today[GOVERNMENT] * jnp.exp(-shift * book.times)))
+
+    def semiannual(yields: Array, spreads: Array) -> Array:
+        moved = book.shifted(yields, spreads)
+        return moved.values(moved.today)
+
+    zero, one = jnp.zeros(()), jnp.ones(())
+    (value, slope), (_, curvature) = jax.jvp(lambda shift: jax.jvp(in_parallel, (shift,), (one,)), (zero,), (one,))
+    by_yields, by_spreads = jax.jacfwd(semiannual, (0, 1))(zero, zero)
+    return Measures(value, -BASIS_POINT * slope, -BASIS_POINT * by_yields, -BASIS_POINT * by_spreads, curvature)
+
+
+def key_rate_moves(book: Book, keys: np.ndarray) -> np.ndarray:
+    """[node, key]: what each government discount factor loses when a key rate rises 1 bp."""
+    return (BASIS_POINT * book.times * book.today[GOVERNMENT])[:, None] * triangles(book.times, keys)
+
+
+@jax.jit
+def position_slopes(book: Book, moves: Array) -> tuple[Array, Array]:
+    """Values, and their first-order changes [position, move] for moves [node, move] in the government discounts."""
+    values, slope = jax.linearize(lambda discount: book.values(book.linked(discount)), book.today[GOVERNMENT])
+    return values, jax.vmap(slope, 1, 1)(moves)
+
+
+@jax.jit
+def _position_values(discounts: Array, book: Book) -> Array:
+    return jax.vmap(lambda discount: book.values(book.linked(discount)), 1, 1)(discounts.T).T
+
+
+def position_values(book: Book, discounts: np.ndarray) -> np.ndarray:
+    """[scenario, position], revalued in full on each row of government discount factors."""
+    return map_rows(_position_values, discounts, jax.device_put(book), chunk=8)
+
+
+def equivalent_values(book: Book, discount: Array) -> Array:
+    """By node, the present value of the fixed payments that have the book's value and first-order risk.
+
+    They are no guide to a large move. For that, revalue.
+    """
+    value, amounts = jax.value_and_grad(book.value)(discount)
+    present = amounts * discount
+    return present.at[0].add(value - present.sum())
+
+
+@jax.jit
+def _revalued(discounts: Array, book: Book) -> Array:
+    return jax.vmap(book.value)(discounts)
+
+
+@jax.jit
+def _equivalents(discounts: Array, book: Book) -> Array:
+    return jax.vmap(equivalent_values, (None, 0))(book, discounts)
+
+
+def revalue(book: Book, discounts: np.ndarray) -> np.ndarray:
+    """A netted book's value on each row of government discount factors."""
+    return map_rows(_revalued, discounts, jax.device_put(book), chunk=256)
+
+
+def gains_if_yields_move(book: Book, moves: np.ndarray) -> np.ndarray:
+    """A netted book's gain, revalued in full, for each row of moves in the zero yields at its nodes."""
+    discount = book.today[GOVERNMENT]
+    values = revalue(book, np.vstack([discount, discount * np.exp(-moves * book.times)]))
+    return values[1:] - values[0]
+
+
+def equivalents(book: Book, discounts: np.ndarray) -> np.ndarray:
+    """A netted book's `equivalent_values` on each row of government discount factors."""
+    return map_rows(_equivalents, discounts, jax.device_put(book), chunk=64)
+
+
+def size_of(present: Any) -> Any:
+    """The larger of what is received and what is paid, from present values on the last axis."""
+    return (abs(present).sum(axis=-1) + abs(present.sum(axis=-1))) / 2
+
+
+def per_value(value: Any, size: Any) -> Any:
+    """One over the value; NaN where long and short all but cancel."""
+    return 1 / np.where(np.abs(value) > NEGLIGIBLE_NET * size, value, np.nan)
+
+
+def gains_from_each(book: Book, starts: Array, growth: Array) -> Array:
+    """[start, scenario]: a netted book's gain when each row of government discounts is multiplied by each of `growth`.
+
+    Linear blocks take one matrix product. Only the others are revalued pair by pair.
+    """
+    before = jax.vmap(book.linked)(starts)
+    after = jax.vmap(book.linked)(book.today[GOVERNMENT][None] * growth)
+    change = {curve: after[curve] / book.today[curve][None] for curve in after}
+    gains = jnp.zeros((len(starts), len(growth)))
+    for block, nodes, _ in book.parts:
+        own, moves = at_nodes(before, nodes), at_nodes(change, nodes)
+        if isinstance(block, NetFlows):
+            gains += (block.amounts.sum(axis=0)[None] * own[block.curve]) @ (moves[block.curve] - 1).T
+            continue
+
+        def from_start(start: Discounts, block: Any = block, moves: Discounts = moves) -> Array:
+            moved = {curve: start[curve][None] * moves[curve] for curve in start}
+            return jax.vmap(block.values)(moved).sum(axis=1) - block.values(start).sum()
+
+        gains += jax.lax.map(from_start, own)
+    return gains

@@ -1,0 +1,175 @@
+"""A portfolio resolved on a date: its book, and how each row fared."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, some
+from jaxrates.instruments.assemble import netted
+from jaxrates.instruments.book import GOVERNMENT, Book
+from jaxrates.instruments.kind import Market
+from jaxrates.instruments.measures import Measures, equivalents, key_rate_moves, position_measures, size_of
+from jaxrates.instruments.proxy import DERIVATIVES, stated_values
+from jaxrates.instruments.spreads import is_priced
+from jaxrates.market.dates import iso
+from jaxrates.market.portfolio import CashFlows, Portfolio
+from jaxrates.market.rates import BASIS_POINT
+
+MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
+MATURED = "matured"
+SPREAD_RISK = "Spreads are held constant, so spread risk is not in the VaR, the shocks or the hedge."
+# A duration is far from the file's if it differs by both this many years and this share.
+_FAR_YEARS, _FAR_SHARE = 0.5, 0.15
+_LONG_WEEKEND_DAYS = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResolvedBook:
+    """What every consumer of a portfolio starts from.
+
+    Attributes:
+        book: The valuation. Its first slots are the rows of `terms`.
+        facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`.
+        reasons: By row, why it is not modelled.
+        doubts: What the kinds had to assume.
+    """
+
+    book: Book
+    portfolio: Portfolio
+    market: Market
+    terms: pd.DataFrame
+    facts: pd.DataFrame
+    reasons: np.ndarray
+    doubts: tuple[str, ...]
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """`Measures` by row."""
+        if not self.book.parts:
+            return pd.DataFrame(0.0, self.terms.index, Measures._fields)
+        found = position_measures(self.book)._asdict()
+        return pd.DataFrame({name: np.asarray(values)[: len(self.terms)] + 0.0 for name, values in found.items()})
+
+    @cached_property
+    def effective_durations(self) -> pd.Series:
+        """NaN for a row that is worth nothing, and for a derivative, whose value is no measure of its size."""
+        value = self.measures["value"].where(~self.terms["kind"].isin(DERIVATIVES))
+        return self.measures["effective_dv01"] / BASIS_POINT / value.where(value != 0)
+
+    @cached_property
+    def total(self) -> Book:
+        """The book as one position, on its own payment dates."""
+        return self.netted()
+
+    def netted(self, grid: tuple[int, int] | None = None, years_ahead: float = 0.0) -> Book:
+        return netted(self.book, self.market, grid, years_ahead)
+
+    @cached_property
+    def present_values(self) -> np.ndarray:
+        """Of the equivalent cash flows, by node of `total`."""
+        return equivalents(self.total, self.total.today[GOVERNMENT][None])[0]
+
+    @property
+    def flows(self) -> CashFlows:
+        """The equivalent cash flows. They serve first-order risk alone."""
+        return CashFlows(self.total.times, self.present_values / self.total.today[GOVERNMENT])
+
+    @property
+    def size(self) -> float:
+        return float(size_of(self.present_values)) if self.book.parts else 0.0
+
+    def key_rate_dv01(self, keys: np.ndarray) -> pd.Series:
+        by_key = self.flows.amounts @ key_rate_moves(self.total, keys)
+        return pd.Series(by_key, pd.Index(keys, name="maturity"), name="dv01")
+
+    @cached_property
+    def coverage(self) -> pd.Series:
+        """Percent of gross value by treatment. A row left out counts at the file's value, or failing that its face."""
+        treatment = self.facts["treatment"]
+        stated = stated_values(self.terms).fillna(self.terms["face"])
+        gross = self.measures["value"].mask(treatment == LEFT_OUT, stated).abs()
+        shares = (gross if gross.any() else pd.Series(1.0, gross.index)).groupby(treatment, observed=False).sum()
+        return (100 * shares / shares.sum()).set_axis(pd.Index(TREATMENTS, name="treatment")).rename("percent")
+
+    @property
+    def coverage_text(self) -> str:
+        modelled, proxied, left_out = self.coverage
+        return f"{modelled:.1f}% of value modelled, {proxied:.1f}% proxied, {left_out:.1f}% left out"
+
+    @property
+    def has_spreads(self) -> bool:
+        return bool(self.facts["spread"].fillna(0.0).any())
+
+    @cached_property
+    def duration_gaps(self) -> pd.Index:
+        """The rows that are modelled far from the file's own duration, those that matter most first."""
+        stated = self.terms["duration"].where((self.facts["treatment"] == MODELLED) & (self.terms["kind"] != "cash"))
+        if stated.isna().all():
+            return stated.index[:0]
+        gap = (self.effective_durations - stated).abs()
+        far = (gap > _FAR_YEARS) & (gap > _FAR_SHARE * stated.abs())
+        return (gap * self.measures["value"].abs())[far].sort_values(ascending=False, kind="stable").index
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The portfolio's own, then those of valuing it."""
+        return (*self.portfolio.warnings, *self._mismatches(), *self.omissions, *self.doubts, *self._gaps())
+
+    @property
+    def omissions(self) -> list[str]:
+        """What is not modelled, and what to do about it."""
+        treatment, names = self.facts["treatment"], self.terms["name"]
+        found: list[str] = []
+        if (treatment == MODELLED).all():
+            return found
+        matured = self.reasons == MATURED
+        if matured.any():
+            found.append(f"Left out, having matured by {iso(self.market.date)}: {some(names[matured])}.")
+        if (rows := treatment == PROXY).any():
+            found.append(
+                f"Carried as proxies at the file's own duration, with no optionality or spread: "
+                f"{self.coverage[PROXY]:.1f}% of the value, in {self._described(rows)}."
+            )
+        if (rows := (treatment == LEFT_OUT) & ~matured).any():
+            found.append(
+                f"LEFT OUT of every figure: {self.coverage[LEFT_OUT]:.1f}% of the value, in {self._described(rows)}. "
+                "Add a duration column to carry them as proxies, or set their kind to bond to value them as bullets."
+            )
+        return found
+
+    def _described(self, rows: pd.Series) -> str:
+        causes = Counter(
+            kind if reason == "terms not modelled" else f"where {reason}"
+            for kind, reason in zip(self.terms["kind"][rows], self.reasons[rows], strict=True)
+        )
+        by_cause = ", ".join(f"{number:,} {cause}" for cause, number in causes.most_common())
+        return f"{count(rows.sum(), 'position')} ({by_cause}): {some(self.terms['name'][rows].unique())}"
+
+    def _mismatches(self) -> list[str]:
+        portfolio, market, found = self.portfolio, self.market, []
+        if portfolio.currency and market.currency and portfolio.currency != market.currency:
+            found.append(
+                f"The positions are in {portfolio.currency} but the curve is in {market.currency}, so spreads and "
+                f"risks mislead. Give {portfolio.currency} yields."
+            )
+        if portfolio.date is not None and abs((portfolio.date - market.date).days) > _LONG_WEEKEND_DAYS:
+            priced = (
+                " Their prices are kept, so spreads take up the curve's move." if is_priced(self.terms).any() else ""
+            )
+            found.append(f"The holdings are of {iso(portfolio.date)} but are valued on {iso(market.date)}.{priced}")
+        return found
+
+    def _gaps(self) -> list[str]:
+        rows = self.duration_gaps
+        if rows.empty:
+            return []
+        share = self.measures["value"][rows].abs().sum() / self.measures["value"].abs().sum()
+        ours, stated, names = self.effective_durations, self.terms["duration"], self.terms["name"]
+        listed = some(f"{names[row]} ({ours[row]:.1f} against {stated[row]:.1f})" for row in rows)
+        return [
+            f"Modelled far from the file's own duration, as happens when a bond has a call that the file does not "
+            f"show: {share:.1%} of the value, in {count(len(rows), 'position')}: {listed}."
+        ]

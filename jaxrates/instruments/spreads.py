@@ -1,0 +1,117 @@
+"""The spread at which each position is worth what its file says."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.display.text import count, some
+from jaxrates.instruments.flows import Flows, by_position
+from jaxrates.instruments.kind import DiscountCurve, Modelled
+from jaxrates.numerics.solvers import newton
+
+# Per unit of face. Outside this range the face and the value are in different units.
+_CREDIBLE_PRICES = (0.002, 4.0)
+_PRICE_TOLERANCE = 0.02
+_USUAL_SPREADS = (-0.05, 0.25)
+
+
+@jax.jit
+def solve_spreads(flows: Flows, discount: Array, targets: Array) -> tuple[Array, Array]:
+    """By schedule, the spreads that make the positions worth their targets; and by position, the values then.
+
+    A position with a target has a schedule of its own. One whose target is NaN keeps its spread.
+    """
+    given = ~jnp.isnan(targets)
+
+    def spreads(guess: Array) -> Array:
+        # In these terms the log price is nearly a straight line, even for a bond in default.
+        return flows.spread.at[flows.schedule].add(jnp.where(given, 2 * jnp.expm1(guess[0] / 2), 0.0))
+
+    def values(guess: Array) -> Array:
+        return replace(flows, spread=spreads(guess)).values({flows.curve: discount})
+
+    def errors(guess: Array) -> Array:
+        ratio = jnp.where(given, values(guess), 1.0) / jnp.where(given, targets, 1.0)
+        return jnp.where(given, jnp.log(ratio), guess[0])[None]
+
+    found = newton(errors, jnp.zeros((1, len(targets))), tolerance=1e-13, longest_step=2.0)
+    return spreads(found), values(found)
+
+
+def is_priced(terms: pd.DataFrame) -> np.ndarray:
+    return (terms["price"].notna() | terms["market_value"].notna()).to_numpy()
+
+
+def at_file_prices(
+    unit: Flows, terms: pd.DataFrame, accrued: np.ndarray, curve: DiscountCurve, assumed: float = 0.0
+) -> Modelled:
+    """Size a block of unit faces, and give each position the spread that its price implies.
+
+    A position with no price has the `spread` in its terms, if there is one, and otherwise the `assumed` one.
+    """
+    face, targets, resized = _faces_and_prices(terms, accrued)
+    size, solved = len(terms), ~np.isnan(targets)
+    credible = ~solved | ((targets > _CREDIBLE_PRICES[0]) & (targets < _CREDIBLE_PRICES[1]))
+    spread = np.zeros(len(unit.spread))
+    spread[unit.schedule[:size]] = np.where(solved, 0.0, terms["spread"].fillna(assumed))
+    if is_priced(terms).any():
+        wanted = by_position(np.where(credible, targets, np.nan), np.nan)
+        spread, values = map(np.array, solve_spreads(replace(unit, spread=spread), curve(unit.times), wanted))
+        credible &= ~solved | np.isclose(values[:size], targets, rtol=1e-9)
+        spread[unit.schedule[:size][~credible]] = 0.0
+        face = np.where(np.isnan(face), terms["market_value"] / values[:size], face)
+
+    facts = pd.DataFrame({"face": face, "accrued": accrued, "spread": spread[unit.schedule[:size]]}, terms.index)
+    if not credible.all():
+        facts["problem"] = np.where(credible, "", "no spread gives its price")
+    block = replace(unit, spread=spread, face=by_position(np.where(credible, face, 0.0)))
+    return Modelled(block, facts, _doubts(terms, facts, resized) if solved.any() else ())
+
+
+def _faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Faces, dirty prices per unit of face, and which faces were overruled.
+
+    Where a file gives both, price and market value say what the face is. That mends a quantity in lots, a face before
+    its index ratio or pool factor, and one in another currency.
+    """
+    face, value = (terms["face"] * terms["index_ratio"]).to_numpy(float), terms["market_value"].to_numpy(float)
+    clean = terms["price"].to_numpy(float) / 100
+    with np.errstate(divide="ignore", invalid="ignore"):
+        implied = value / face
+        resized = (implied < clean * (1 - _PRICE_TOLERANCE)) | (implied > (clean + accrued) * (1 + _PRICE_TOLERANCE))
+        resized &= (clean > 0) & (value != 0)
+        face = np.where(resized | np.isnan(face), value / (clean + accrued), face)
+        # Accrued interest is no reason to value a bond whose price is zero.
+        dirty = np.where(np.isnan(value / face), np.where(clean <= 0, 0.0, clean + accrued), value / face)
+    return face, dirty, resized
+
+
+def _doubts(terms: pd.DataFrame, facts: pd.DataFrame, resized: np.ndarray) -> tuple[str, ...]:
+    found = []
+    if resized.any():
+        found.append(
+            f"The face of {count(resized.sum(), 'position')} does not fit its price and market value, and is taken "
+            f"from those two: {some(terms['name'][resized])}."
+        )
+    accruing = (facts["accrued"] > 0.002) & terms["price"].notna() & terms["market_value"].notna()
+    gap = (terms["market_value"] / facts["face"] - terms["price"] / 100)[accruing]
+    if len(gap) and (gap.abs() < 1e-4).all():
+        found.append(
+            "The market values are the faces times the clean prices, so they seem to leave out accrued interest. They "
+            "are used as they stand, which overstates spreads. Remove that column to have the interest added."
+        )
+    odd = ~facts["spread"].between(*_USUAL_SPREADS)
+    if odd.any():
+        listed = (
+            f"{name} ({1e4 * spread:,.0f} bp)"
+            for name, spread in zip(terms["name"][odd], facts["spread"][odd], strict=True)
+        )
+        found.append(
+            f"The price of {count(odd.sum(), 'position')} implies an extreme spread: {some(listed)}. Unless in "
+            "distress or about to mature, check the price, the face and the date."
+        )
+    return tuple(found)

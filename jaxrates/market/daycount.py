@@ -1,0 +1,35 @@
+"""How much of a year's interest accrues between two days. Days are counted from 1970."""
+
+import numpy as np
+
+DAY_COUNTS = ("actual/actual", "30/360", "30e/360", "actual/360", "actual/365")
+ACTUAL_ACTUAL, THIRTY_US, THIRTY_EUROPEAN, ACTUAL_360, ACTUAL_365 = range(len(DAY_COUNTS))
+
+
+def year_fraction(day_count: np.ndarray, start: np.ndarray, end: np.ndarray, year_length: np.ndarray) -> np.ndarray:
+    """`day_count` is a place in `DAY_COUNTS`.
+
+    `year_length` is for actual/actual (ICMA): the days in the regular coupon period, times the coupons a year.
+    """
+    fraction = (end - start) / np.select([day_count == ACTUAL_360, day_count == ACTUAL_365], [360, 365], year_length)
+    thirty = (day_count == THIRTY_US) | (day_count == THIRTY_EUROPEAN)
+    fraction[thirty] = _days_360(start[thirty], end[thirty], day_count[thirty] == THIRTY_US) / 360
+    return fraction
+
+
+def _days_360(start: np.ndarray, end: np.ndarray, us_rule: np.ndarray) -> np.ndarray:
+    """The US rule takes February's last day as the 30th, and keeps a closing 31st unless the start is a month-end."""
+    first_month, first_day, starts_february = _month_and_day(start)
+    last_month, last_day, ends_february = _month_and_day(end)
+    first_day = np.where(us_rule & starts_february, 30, np.minimum(first_day, 30))
+    last_day = np.where(us_rule & starts_february & ends_february, 30, last_day)
+    last_day = np.where(us_rule & (first_day < 30), last_day, np.minimum(last_day, 30))
+    return 30 * (last_month - first_month) + last_day - first_day
+
+
+def _month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Months since 1970, the day of the month, and whether it is the last of February."""
+    dates = days.astype(np.int64).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    ends_month = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") != months
+    return months.astype(int), (dates - months).astype(int) + 1, ends_month & (months.astype(int) % 12 == 1)
