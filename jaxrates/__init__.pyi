@@ -48,8 +48,8 @@ from .io.download.store import download as download
 from .io.readers.bond_prices import read_bond_prices as read_bond_prices
 from .io.readers.fixings import read_fixings as read_fixings
 from .io.readers.futures import read_futures as read_futures
+from .io.readers.holdings.read import read_portfolio as read_portfolio
 from .io.readers.meetings import fomc_calendar as fomc_calendar
-from .io.readers.portfolios import read_portfolio as read_portfolio
 from .io.readers.prices import read_prices as read_prices
 from .io.readers.series import read_series as read_series
 from .io.yields.read import read_yields as read_yields
@@ -71,5 +71,7 @@ from .report.page import build_report as build_report
 from .risk.measure import Risk as Risk
 from .risk.measure import measure_risk as measure_risk
 from .risk.positions import position_risk as position_risk
+from .risk.valuation import Valuation as Valuation
+from .risk.valuation import value_portfolio as value_portfolio
 
 __version__: str

@@ -23,7 +23,7 @@ from jaxrates.factors.hedge.bonds import hedge_bonds
 from jaxrates.factors.hedge.estimate import least_variance
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.factors.result import Factors
-from jaxrates.instruments.measures import key_rate_moves, per_value, position_slopes
+from jaxrates.instruments.measures import key_rate_moves, per_value, values_and_slopes
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import typical_spacing
 from jaxrates.market.portfolio import Portfolio
@@ -142,7 +142,7 @@ def _key_rate_gains(
 ) -> tuple[np.ndarray, pd.Index]:
     """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
     bonds = hedge_bonds(using, "zero", curve, float(resolved.book.times[-1]))
-    each = position_slopes(bonds.tools.book, key_rate_moves(bonds.tools.book, keys))[1]
+    each = values_and_slopes(bonds.tools.book, key_rate_moves(bonds.tools.book, keys))[:, 1:]
     if np.linalg.matrix_rank(each) < len(each):
         raise InputError("Some of the hedge bonds move alike at the maturities modelled. Choose fewer with --using.")
     return -np.vstack([resolved.key_rate_dv01(keys), each]), bonds.table.index.rename("bond")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import jaxrates
-from jaxrates.cli import bayes, curves, download, factors, gamma, hedge, hjm, policy, premium, report, risk, span
+from jaxrates.cli import bayes, curves, download, factors, gamma, hedge, hjm, policy, premium, report, risk, span, value
 from jaxrates.cli.command import command
 
 app = typer.Typer(
@@ -31,6 +31,7 @@ def _family(name: str, about: str, *functions: Callable[..., None]) -> None:
 _add(
     app,
     report.report,
+    value.value,
     curves.curves,
     factors.factors,
     hedge.hedge,

@@ -7,7 +7,21 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.gamma import PriceSpelling
-from jaxrates.cli.inputs import CurveMethod, End, Out, PortfolioFile, Seed, Spelling, Start, YieldFiles, described, flag
+from jaxrates.cli.inputs import (
+    BaseUrl,
+    CurveMethod,
+    Date,
+    End,
+    Latest,
+    Out,
+    PortfolioFile,
+    Seed,
+    Spelling,
+    Start,
+    YieldFiles,
+    described,
+    flag,
+)
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError, one_of
@@ -51,6 +65,7 @@ class Sampling:
                         for chart in (found.plot(), found.plot("trace"))
                     ),
                     title=repr(found) + ("" if found.converged else f". {found.warnings[0]}"),
+                    warnings=found.warnings[0 if found.converged else 1 :],
                 ).html,
             },
         )
@@ -64,11 +79,17 @@ def factors(
     using: Annotated[str | None, flag("Tenors of the hedge bonds.", "1Y,5Y,10Y,20Y")] = None,
     freq: Annotated[str, flag("monthly or daily changes.", "NAME")] = "monthly",
     errors: Errors = "gaussian",
+    date: Date = None,
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
     """Level, slope and curvature, with intervals on a portfolio's exposures and hedge."""
-    book, curves = positions.read(spelling), yields.fit(spelling, curve)
+    from jaxrates.curves.history import valuation_curve
+
+    book, curves = positions.read(spelling, date), yields.fit(spelling, curve)
+    # The history ends on the valuation date, so that its last month-end is that day.
+    day = book.assumptions.date or book.date
+    curves = curves if day is None else curves.between(end=valuation_curve(curves, book).date)
     curves = curves.monthly() if one_of("--freq", freq, ("monthly", "daily")) == "monthly" else curves
     sampling.run(jr.bayes.sample_factors, jr.bayes.FactorPriors(), out, curves, book, using, errors=errors)
 
@@ -107,12 +128,14 @@ def policy(
     yields: Annotated[
         list[str] | None, flag("1, 3 and 6-month Treasury yields; by default the bundled history. Repeatable.", "FILE")
     ] = None,
+    latest: Latest = False,
+    base_url: BaseUrl = None,
     start: Start = None,
     end: End = None,
     out: Out = None,
 ) -> None:
     """Fat-tailed target-rate risk, with a hazard of an unscheduled decision."""
-    panel = described(jr.read_yields(yields, **asdict(spelling))) if yields else None
+    panel = YieldFiles(yields, latest=latest, base_url=base_url).read_if_given(spelling)
     study = jr.study_policy(files.fit(spelling, None, start=start, end=end), panel)
     sampling.run(jr.bayes.sample_policy, jr.bayes.PolicyPriors(), out, study)
 

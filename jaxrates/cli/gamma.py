@@ -78,7 +78,7 @@ def gamma(
         )
     series = [jr.read_series(regressors, **asdict(spelling))] if regressors else []
     if premium:
-        yields = described(jr.read_yields(*([] if premium == "bundled" else [premium]), **asdict(spelling)))
+        yields = described(jr.read_yields(premium, **asdict(spelling)))
         series.append(
             100 * jr.fit_affine(jr.fit_curves(yields), factors=4).term_premium(10).set_axis(["premium"], axis=1)
         )

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import BaseUrl, CurveMethod, Date, Latest, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError, one_of
 
@@ -64,9 +64,7 @@ def _fit_tables(found: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
     }
 
 
-def _load(
-    model: Path, files: list[str] | None, kind: str | None, date: str | None, spelling: Spelling
-) -> "list[jr.HjmModel]":
+def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling) -> "list[jr.HjmModel]":
     """One model, or a posterior's draws."""
     from jaxrates.io.saved import format_of
 
@@ -78,11 +76,11 @@ def _load(
         )
     is_posterior = format_of(model) == "jaxrates.posterior"
     loaded = jr.bayes.hjm_models(jr.bayes.Posterior.load(model)) if is_posterior else [jr.HjmModel.load(model)]
-    if not files and date is None:
+    if not (yields.files or yields.latest) and date is None:
         return loaded
-    if not files and "bundled" not in loaded[0].source:
+    if not (yields.files or yields.latest) and "bundled" not in loaded[0].source:
         raise InputError("--date chooses a curve from yield files. Name them with --from.")
-    curves = YieldFiles(files=files, kind=kind).fit(spelling, None)
+    curves = yields.fit(spelling, None)
     curve = curves.last if date is None else curves.at(date)
     return [one.starting_from(curve) for one in loaded]
 
@@ -101,13 +99,15 @@ def simulate(
     float32: Annotated[bool, typer.Option("--float32", help="Single precision, for GPUs.")] = False,
     start_from: StartFrom = None,
     kind: Kind = None,
+    latest: Latest = False,
+    base_url: BaseUrl = None,
     date: Date = None,
     out: Out = None,
 ) -> None:
     """Simulate arbitrage-free scenarios from a fitted model."""
     if scenarios and out is None:
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
-    loaded = _load(model, start_from, kind, date, spelling)
+    loaded = _load(model, YieldFiles(files=start_from, kind=kind, latest=latest, base_url=base_url), date, spelling)
     with progress("Simulating") as bar:
         found = jr.simulate_hjm(
             loaded,
@@ -116,7 +116,7 @@ def simulate(
             seed=seed,
             measure=measure,
             maturities=maturities,
-            portfolio=positions.read(spelling) if positions.portfolio else None,
+            portfolio=positions.read_if_given(spelling, date),
             horizon=horizon,
             scenario_file=out / f"scenarios.{one_of('--scenarios', scenarios, ('parquet', 'csv'))}"
             if out and scenarios
@@ -132,7 +132,7 @@ def simulate(
             "quantiles.csv": 100 * found.quantiles,
             "values.csv": found.values,
             "fans.html": jr.build_page(
-                *map(found.plot, found.quantiles.index.unique("maturity")), title=repr(found)
+                *map(found.plot, found.quantiles.index.unique("maturity")), title=repr(found), warnings=found.warnings
             ).html,
         },
     )
@@ -150,11 +150,13 @@ def price(
     seed: Seed = 0,
     start_from: StartFrom = None,
     kind: Kind = None,
+    latest: Latest = False,
+    base_url: BaseUrl = None,
     date: Date = None,
 ) -> None:
     """Price a cap, floor or bond option, with its standard error and sensitivities."""
     loaded, level = (
-        _load(model, start_from, kind, date, spelling),
+        _load(model, YieldFiles(files=start_from, kind=kind, latest=latest, base_url=base_url), date, spelling),
         strike / (100 if option.lower() in ("cap", "floor") else 1),
     )
     if len(loaded) > 1:

@@ -8,7 +8,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.terminal import progress, tell
-from jaxrates.errors import InputError
+from jaxrates.errors import AmbiguousInputError, InputError, warn
 
 if TYPE_CHECKING:
     from jaxrates import Curves, Portfolio, YieldPanel
@@ -18,14 +18,15 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
     return typer.Option(*names, help=about, metavar=metavar, rich_help_panel=panel, show_default=panel is None)
 
 
-_QUOTES, _UNSAID = "Which quotes", "For a file that does not say"
+_QUOTES, _UNSAID, _HOLDINGS = "Which quotes", "For a file that does not say", "Valuing the portfolio"
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
 Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None, "--out", "-o")]
 CurveMethod = Annotated[str | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
-Date = Annotated[str | None, flag("Valuation date; by default the last.", "YYYY-MM-DD")]
+Date = Annotated[str | None, flag("Valuation date; by default the holdings' own, or else the last.", "YYYY-MM-DD")]
 Matrix = Annotated[str, flag("What the factors are drawn from: correlation or covariance.", "NAME")]
 Seed = Annotated[int, flag("For the random numbers.", "N")]
 BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the publisher.", "URL")]
+Latest = Annotated[bool, typer.Option("--latest", help="Download the Treasury's yields since the bundled history.")]
 Start = Annotated[str | None, flag("First date.", "YYYY-MM-DD", _QUOTES)]
 End = Annotated[str | None, flag("Last date.", "YYYY-MM-DD", _QUOTES)]
 
@@ -52,7 +53,8 @@ class YieldFiles:
         list[str] | None,
         typer.Argument(
             metavar="CURVES",
-            help="Yield files or folders, or - for standard input. None means the bundled Treasury history.",
+            help="Yield files or folders, or - for standard input. None means the bundled Treasury history, and "
+            "`bundled FILE` continues that with a later Treasury file.",
             show_default=False,
         ),
     ] = None
@@ -69,16 +71,35 @@ class YieldFiles:
     tenor_unit: Annotated[str | None, flag("For bare maturities: years, months or days.", "UNIT", _UNSAID)] = None
     columns: Annotated[str | None, flag("Keep the columns whose heading holds this.", "TEXT", _UNSAID)] = None
 
+    latest: Latest = False
+    base_url: BaseUrl = None
+
     def read(self, spelling: Spelling) -> "YieldPanel":
         options = asdict(self)
-        panel = jr.read_yields(*(options.pop("files") or ()), **options, **asdict(spelling))
+        files, latest, base_url = (options.pop(name) for name in ("files", "latest", "base_url"))
+        if not latest:
+            if base_url:
+                raise InputError("--base-url says where --latest downloads from. Add --latest, or leave it out.")
+            return described(jr.read_yields(*files or (), **options, **asdict(spelling)))
+        if files:
+            raise InputError(
+                "--latest continues the bundled Treasury history by a download, so it takes no yield files. To "
+                f"continue it with a file instead, name the curves as: bundled {files[-1]}"
+            )
+        from jaxrates.io.download.store import latest_treasury
+
+        with progress("Downloading the Treasury's yields") as bar:
+            panel = latest_treasury(base_url=base_url, progress=bar, start=self.start, end=self.end, tenors=self.tenors)
         return described(panel)
+
+    def read_if_given(self, spelling: Spelling) -> "YieldPanel | None":
+        return self.read(spelling) if self.files or self.latest or self.base_url else None
 
     def fit(self, spelling: Spelling, method: str | None) -> "Curves":
         if (method or "").lower() != "fama-bliss":
             quotes = self.read(spelling)
-        elif self.tenors:
-            raise InputError("--tenors chooses among yield quotes, and Fama-Bliss uses bond prices. Leave it out.")
+        elif self.tenors or self.latest:
+            raise InputError("--tenors and --latest are for yield quotes, and Fama-Bliss uses bond prices.")
         else:
             quotes = described(
                 jr.read_bond_prices(
@@ -93,16 +114,59 @@ class YieldFiles:
 class PortfolioFile:
     portfolio: Annotated[
         str | None,
-        flag("Bonds or cash flows; or an example: ladder, insurer, barbell.", "FILE", None, "--portfolio", "-p"),
+        flag(
+            "Holdings, bonds or cash flows; or an example: ladder, insurer, barbell.", "FILE", None, "--portfolio", "-p"
+        ),
     ] = None
     portfolio_sheet: Annotated[str | None, flag("The portfolio's sheet.", "NAME", _UNSAID)] = None
+    currency: Annotated[str | None, flag("Keep only the positions in this currency.", "CODE", _HOLDINGS)] = None
+    real_yields: Annotated[
+        list[str] | None, flag("Real yields, for inflation-linked bonds. Repeatable.", "FILE", _HOLDINGS)
+    ] = None
+    real_beta: Annotated[
+        float | None, flag("How far real yields move when nominal ones move by 1; 1 by default.", "X", _HOLDINGS)
+    ] = None
+    breakeven: Annotated[
+        float | None, flag("Inflation for linkers with no price or real yields; 2 by default.", "PCT", _HOLDINGS)
+    ] = None
+    fixings: Annotated[list[str] | None, flag("Overnight rates, for floaters. Repeatable.", "FILE", _HOLDINGS)] = None
 
-    def read(self, spelling: Spelling, example: str = "insurer") -> "Portfolio":
+    def read(self, spelling: Spelling, date: str | None = None) -> "Portfolio":
         if self.portfolio == "":
             raise InputError("--portfolio is empty. Name a file, or leave the flag out to use an example.")
-        book = jr.read_portfolio(self.portfolio or example, sheet=self.portfolio_sheet, **asdict(spelling))
+        book = jr.read_portfolio(
+            self.portfolio or "insurer", sheet=self.portfolio_sheet, currency=self.currency, **asdict(spelling)
+        )
         tell(book.notes[0] if self.portfolio else f"no --portfolio, so {book!r}", "Read")
-        return book
+        return book.assuming(
+            real_yields=self._real_curves(spelling) if self.real_yields else None,
+            fixings=described(jr.read_fixings(self.fixings, **asdict(spelling))) if self.fixings else None,
+            real_beta=self.real_beta,
+            breakeven=None if self.breakeven is None else self.breakeven / 100,
+            date=date,
+        )
+
+    def read_if_given(self, spelling: Spelling, date: str | None = None) -> "Portfolio | None":
+        """For a command that has no use for an example."""
+        if self.portfolio is not None:
+            return self.read(spelling, date)
+        for name in (name for name, value in asdict(self).items() if value is not None):
+            raise InputError(
+                f"--{name.replace('_', '-')} describes a portfolio. Add --portfolio FILE, or leave it out."
+            )
+        return None
+
+    def _real_curves(self, spelling: Spelling) -> "Curves":
+        """With flat forwards, since real quotes start at five years and a spline would swing before that."""
+        try:
+            quotes = jr.read_yields(self.real_yields, **asdict(spelling))
+        except AmbiguousInputError:
+            try:
+                quotes = jr.read_yields(self.real_yields, kind="par", **asdict(spelling))
+            except AmbiguousInputError as problem:
+                raise InputError(f"{problem} For --real-yields, state the units in the file's title.") from None
+            warn([f"{quotes.source} is taken as par yields. If it holds zero yields, say so in its title."])
+        return jr.fit_curves(described(quotes), "flat-forward")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,19 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import Date, End, Out, PortfolioFile, Spelling, Start, described, flag
+from jaxrates.cli.inputs import (
+    BaseUrl,
+    Date,
+    End,
+    Latest,
+    Out,
+    PortfolioFile,
+    Spelling,
+    Start,
+    YieldFiles,
+    described,
+    flag,
+)
 from jaxrates.cli.terminal import finish, progress, tell
 from jaxrates.errors import InputError
 
@@ -55,6 +67,8 @@ def policy(
     ] = None,
     kind: Annotated[str | None, flag("For yields that do not say: par, zero or discount.", "NAME")] = None,
     units: Annotated[str | None, flag("For yields that do not say: percent, decimal or bp.", "NAME")] = None,
+    latest: Latest = False,
+    base_url: BaseUrl = None,
     date: Date = None,
     horizon: Annotated[int, flag("Business days for the risk breakdown.", "N")] = 5,
     start: Start = None,
@@ -63,8 +77,8 @@ def policy(
 ) -> None:
     """The policy path and meeting odds from Fed funds futures; with a history, their share of short-rate risk."""
     path = files.fit(spelling, date, start=start, end=end)
-    book = positions.read(spelling) if positions.portfolio else None
-    panel = described(jr.read_yields(yields, kind=kind, units=units, **asdict(spelling))) if yields else None
+    book = positions.read_if_given(spelling)
+    panel = YieldFiles(yields, kind=kind, units=units, latest=latest, base_url=base_url).read_if_given(spelling)
     parts, study, risk, book_risk = [path.summary(date)], None, None, None
     try:
         study = jr.study_policy(path, panel)

@@ -75,6 +75,7 @@ def risk(
             "risk.html": jr.build_page(
                 *(found.plot(what).update_layout(height=400) for what in ("shocks", "backtest")[: 1 + backtest]),
                 title=repr(found),
+                warnings=found.warnings,
             ).html,
             "source.txt": f"{found!r}\n",
         },

@@ -2,7 +2,7 @@ from dataclasses import asdict
 from typing import Annotated, Any
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Out, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError
 
@@ -23,13 +23,16 @@ def span(
     rates: Annotated[
         list[str] | None, flag("The interest rates that the classes name. Repeatable.", "FILE", _PANEL)
     ] = None,
+    date: Date = None,
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
     """Replicate any zero, portfolio or balance sheet with a few spanning bonds."""
     if (classes or rates) and not accounts:
         raise InputError("--classes and --rates describe a balance sheet, so they need --accounts FILE.")
-    book = positions.read(spelling) if positions.portfolio else None
+    if date and positions.portfolio is None:
+        raise InputError("--date is when the portfolio is valued. Add --portfolio FILE, or end the history with --end.")
+    book = positions.read_if_given(spelling, date)
     curves, sheet = yields.fit(spelling, curve), None
     with progress("Fitting the model"):
         found = jr.fit_spanning(curves, bonds)

@@ -3,10 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from jaxrates.instruments.book import GOVERNMENT, REAL, Block, Book, Part
 from jaxrates.instruments.flows import LEAST_NODES, Flows, NetFlows
@@ -36,16 +33,6 @@ def assemble_book(blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market
     )
 
 
-@jax.jit
-def _in_all(flows: Flows, years_ahead: Array) -> Array:
-    return flows.run_down(years_ahead).by_node()[None]
-
-
-@jax.jit
-def _each(flows: Flows) -> Array:
-    return jax.jacrev(lambda discount: flows.values({flows.curve: discount}))(jnp.ones_like(flows.times))
-
-
 def netted(book: Book, market: Market, grid: tuple[int, int] | None = None, years_ahead: float = 0.0) -> Book:
     """The book as one position, with its linear blocks collapsed to a single one for each curve.
 
@@ -56,7 +43,12 @@ def netted(book: Book, market: Market, grid: tuple[int, int] | None = None, year
     flows, others = defaultdict(list), []
     for block, _, positions in book.parts:
         if isinstance(block, Flows):
-            flows[block.curve].append((block.times, np.asarray(_in_all(block, float(years_ahead)))[0]))
+            flows[block.curve].append(
+                (
+                    block.times,
+                    (block.run_down(years_ahead) if years_ahead else block).matrix(positions, book.slots).by_node(),
+                )
+            )
         else:
             others.append((block, np.zeros_like(positions)))
     payments = {curve: [np.concatenate(part) for part in zip(*found, strict=True)] for curve, found in flows.items()}
@@ -78,7 +70,10 @@ def netted(book: Book, market: Market, grid: tuple[int, int] | None = None, year
 def collapsed_by_position(book: Book, market: Market, count: int) -> Book:
     """A book of a few positions, with each linear block as a matrix."""
     blocks = [
-        (NetFlows(block.times, np.asarray(_each(block))[:count], block.curve), positions[:count])
+        (
+            NetFlows(block.times, block.matrix(positions, count).values(np.eye(len(block.times))), block.curve),
+            np.arange(count),
+        )
         if isinstance(block, Flows)
         else (block, positions)
         for block, _, positions in book.parts

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, ArrayLike
+from scipy.sparse import coo_array
 
 from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen, half_year_growth
 from jaxrates.numerics.batching import padded_snugly
@@ -63,7 +64,8 @@ class Flows:
     def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
         grown = replace(self.run_down(seen.years), amount=self.amount * seen.growth(self.times[self.node], self.paid))
         is_paid = self.paid <= seen.years
-        cash = replace(grown, amount=jnp.where(is_paid, grown.amount, 0.0)).by_node()
+        paid = replace(grown, amount=jnp.where(is_paid, grown.amount, 0.0))
+        cash = jax.grad(lambda discount: paid.values({self.curve: discount}).sum())(jnp.ones_like(self.times))
         left = replace(
             grown,
             times=jnp.maximum(self.times - seen.years, 0.0),
@@ -72,13 +74,37 @@ class Flows:
         )
         return left, cash
 
-    def by_node(self) -> Array:
-        """All positions' payments at each node, after their spreads."""
-        return jax.grad(lambda discount: self.values({self.curve: discount}).sum())(jnp.ones_like(self.times))
+    def matrix(self, positions: np.ndarray, slots: int) -> "SparseFlows":
+        """`values` as a sparse matrix, with each position put in its slot.
+
+        On a CPU its products are ten times faster than XLA's, and need no compiling.
+        """
+        amounts = np.asarray(jax.jit(Flows._after_spread)(self) if np.any(self.spread) else self.amount)
+        held = np.concatenate([self.face * self.coupon, self.face])
+        cells = (np.tile(positions, 2), np.concatenate([2 * self.schedule, 2 * self.schedule + 1]))
+        legs = 2 * len(self.spread)
+        return SparseFlows(
+            coo_array((held, cells), (slots, legs)),
+            coo_array((amounts, (self.leg, self.node)), (legs, len(self.times))),
+        )
 
     def _after_spread(self) -> Array:
         over_yield = jnp.log1p(jnp.asarray(self.spread)[self.leg // 2] / (2 * self.growth))
         return self.amount * jnp.exp(-2 * self.spread_years * over_yield)
+
+
+class SparseFlows(NamedTuple):
+    """What each slot holds of each leg, and what each leg pays at each node."""
+
+    holdings: coo_array
+    payments: coo_array
+
+    def values(self, discounts: np.ndarray) -> np.ndarray:
+        """[slot, scenario] from [node, scenario]."""
+        return (self.holdings @ (self.payments @ discounts)).reshape(self.holdings.shape[0], -1)
+
+    def by_node(self) -> np.ndarray:
+        return np.ones(self.holdings.shape[0]) @ self.holdings @ self.payments
 
 
 @jax.tree_util.register_dataclass
@@ -124,11 +150,12 @@ def build_flows(
     """
     node, nodes = pd.factorize(times.round(10))
 
-    def by_payment(values: np.ndarray, fill: float = 0) -> np.ndarray:
-        return padded_snugly(values, _LEAST_PAYMENTS, fill)
+    def by_payment(values: np.ndarray) -> np.ndarray:
+        return padded_snugly(values, _LEAST_PAYMENTS)
 
     due, due_times = (node, nodes) if paid is None else pd.factorize(paid.round(10))
-    when = by_payment(due_times[due])
+    due = by_payment(due)
+    when = due_times[due]
     growth = np.ones(len(due_times)) if spread_over is None else half_year_growth(spread_over(due_times), due_times)
     return Flows(
         times=padded_snugly(nodes, LEAST_NODES, nodes.max()),
@@ -136,7 +163,7 @@ def build_flows(
         leg=by_payment(leg.astype(np.int32)),
         amount=by_payment(amount),
         paid=when,
-        growth=by_payment(growth[due], 1),
+        growth=growth[due],
         spread_years=np.zeros_like(when) if spread_over is None else when,
         spread=by_position(np.zeros(schedule.max() + 1)),
         schedule=by_position(schedule.astype(np.int32)),

@@ -1,5 +1,8 @@
 """What any book is worth and what moves that. Every sensitivity is a derivative of `Book.values`."""
 
+import functools
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -7,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.instruments.book import GOVERNMENT, Book, Discounts, at_nodes
-from jaxrates.instruments.flows import NetFlows
+from jaxrates.instruments.book import GOVERNMENT, Block, Book, Discounts, Part, at_nodes
+from jaxrates.instruments.flows import Flows, NetFlows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.interpolation import triangles
@@ -48,20 +51,50 @@ def key_rate_moves(book: Book, keys: np.ndarray) -> np.ndarray:
 
 
 @jax.jit
-def position_slopes(book: Book, moves: Array) -> tuple[Array, Array]:
-    """Values, and their first-order changes [position, move] for moves [node, move] in the government discounts."""
-    values, slope = jax.linearize(lambda discount: book.values(book.linked(discount)), book.today[GOVERNMENT])
-    return values, jax.vmap(slope, 1, 1)(moves)
+def _linked(book: Book, discounts: Array) -> Discounts:
+    return jax.vmap(book.linked, 1, 1)(discounts)
 
 
 @jax.jit
-def _position_values(discounts: Array, book: Book) -> Array:
-    return jax.vmap(lambda discount: book.values(book.linked(discount)), 1, 1)(discounts.T).T
+def _with_slopes(book: Book, moves: Array) -> Discounts:
+    """Each curve's discount factors today, and then their first-order moves."""
+    today, slopes = jax.linearize(book.linked, book.today[GOVERNMENT])
+    return jax.tree.map(lambda first, rest: jnp.column_stack([first, rest]), today, jax.vmap(slopes, 1, 1)(moves))
+
+
+@jax.jit
+def _block_values(block: Block, discounts: Discounts) -> Array:
+    return jax.vmap(block.values, 1, 1)(discounts)
+
+
+@jax.jit
+def _block_slopes(block: Block, columns: Discounts) -> Array:
+    values, slopes = jax.linearize(block.values, {curve: table[:, 0] for curve, table in columns.items()})
+    return jnp.column_stack([values, jax.vmap(slopes, 1, 1)({curve: table[:, 1:] for curve, table in columns.items()})])
+
+
+def _by_position(book: Book, columns: Discounts, kernel: Callable[[Block, Discounts], Array]) -> np.ndarray:
+    """[position, column] from each curve's [node, column]. A linear block is its own derivative: a matrix product."""
+
+    def of_part(part: Part) -> np.ndarray:
+        own = {curve: np.asarray(table)[part.nodes] for curve, table in columns.items()}
+        if isinstance(part.block, Flows):
+            return part.block.matrix(part.positions, book.slots).values(own[part.block.curve])
+        found = np.zeros((book.slots, own[GOVERNMENT].shape[1]))
+        np.add.at(found, part.positions, np.asarray(kernel(part.block, own)))
+        return found
+
+    return functools.reduce(np.add, map(of_part, book.parts))
 
 
 def position_values(book: Book, discounts: np.ndarray) -> np.ndarray:
-    """[scenario, position], revalued in full on each row of government discount factors."""
-    return map_rows(_position_values, discounts, jax.device_put(book), chunk=8)
+    """[position, scenario], revalued in full on each column of government discount factors."""
+    return _by_position(book, _linked(replace(book, parts=()), discounts), _block_values)
+
+
+def values_and_slopes(book: Book, moves: np.ndarray) -> np.ndarray:
+    """[position, 1 + move]: the value, then its first-order change for each column of moves in government discounts."""
+    return _by_position(book, _with_slopes(replace(book, parts=()), moves), _block_slopes)
 
 
 def equivalent_values(book: Book, discount: Array) -> Array:

@@ -6,9 +6,7 @@ import pandas as pd
 from jaxrates.instruments.book import half_year_growth
 from jaxrates.instruments.flows import build_flows
 from jaxrates.instruments.kind import Market, Modelled
-
-# Their value says nothing of their size.
-DERIVATIVES = ("swap", "future", "forward", "cap", "floor", "swaption")
+from jaxrates.market.portfolio import DERIVATIVES
 
 
 def stated_values(terms: pd.DataFrame) -> pd.Series:

@@ -14,7 +14,7 @@ from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import Market, Modelled
 from jaxrates.instruments.linker import resolve_linkers
 from jaxrates.instruments.proxy import can_be_proxied, resolve_proxies
-from jaxrates.instruments.result import LEFT_OUT, MATURED, PROXY, TREATMENTS, ResolvedBook
+from jaxrates.instruments.result import LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, ResolvedBook
 from jaxrates.market.portfolio import Portfolio, complete_terms, has_matured, nothing_left
 
 # The kinds that are modelled. Any other is a proxy or is left out.
@@ -37,9 +37,9 @@ def resolve_book(
     size = len(terms)
     facts = {"face": terms["face"].to_numpy(float, copy=True), "accrued": np.full(size, np.nan)}
     facts["spread"] = np.full(size, np.nan)
-    treatment, reason = np.full(size, TREATMENTS.index(LEFT_OUT)), np.full(size, "terms not modelled", object)
+    treatment = np.full(size, TREATMENTS.index(LEFT_OUT), np.int8)
     matured = has_matured(terms, market.today) & terms["kind"].isin(RESOLVERS.keys() - {"cash"}).to_numpy()
-    reason[matured] = MATURED
+    problems = dict.fromkeys(np.flatnonzero(matured), MATURED)
     blocks = []
     messages: list[str] = []
 
@@ -54,13 +54,14 @@ def resolve_book(
         rows = np.flatnonzero((terms["kind"] == kind).to_numpy() & ~matured)
         if len(rows):
             found = add(resolver, rows)
-            reason[rows] = found.get("problem", "")
-            good = (found["problem"] == "").to_numpy() if "problem" in found else slice(None)
-            treatment[rows[good]] = 0
+            if "problem" in found:
+                problems |= found["problem"].dropna().to_dict()
+                found = found[found["problem"].isna()]
+            treatment[found.index] = TREATMENTS.index(MODELLED)
             for name in facts.keys() & set(found):
-                facts[name][rows[good]] = found[name].to_numpy()[good]
+                facts[name][found.index] = found[name]
 
-    rest = np.flatnonzero((treatment != 0) & ~matured)
+    rest = np.flatnonzero((treatment == TREATMENTS.index(LEFT_OUT)) & ~matured)
     if len(rest) and len(rows := rest[can_be_proxied(terms.iloc[rest])]):
         add(resolve_proxies, rows)
         treatment[rows] = TREATMENTS.index(PROXY)
@@ -70,8 +71,8 @@ def resolve_book(
         portfolio=portfolio,
         market=market,
         terms=terms,
-        facts=pd.DataFrame(facts).assign(treatment=pd.Categorical.from_codes(treatment, TREATMENTS)),
-        reasons=reason,
+        facts=pd.DataFrame(facts, copy=False).assign(treatment=pd.Categorical.from_codes(treatment, TREATMENTS)),
+        problems=pd.Series(problems, dtype=object),
         doubts=tuple(dict.fromkeys(messages)),
     )
     if matured.all():

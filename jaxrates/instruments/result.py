@@ -12,10 +12,10 @@ from jaxrates.instruments.assemble import netted
 from jaxrates.instruments.book import GOVERNMENT, Book
 from jaxrates.instruments.kind import Market
 from jaxrates.instruments.measures import Measures, equivalents, key_rate_moves, position_measures, size_of
-from jaxrates.instruments.proxy import DERIVATIVES, stated_values
+from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import is_priced
 from jaxrates.market.dates import iso
-from jaxrates.market.portfolio import CashFlows, Portfolio
+from jaxrates.market.portfolio import DERIVATIVES, CashFlows, Portfolio
 from jaxrates.market.rates import BASIS_POINT
 
 MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
@@ -33,7 +33,7 @@ class ResolvedBook:
     Attributes:
         book: The valuation. Its first slots are the rows of `terms`.
         facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`.
-        reasons: By row, why it is not modelled.
+        problems: For each row that is of a modelled kind and yet is not modelled, why.
         doubts: What the kinds had to assume.
     """
 
@@ -42,7 +42,7 @@ class ResolvedBook:
     market: Market
     terms: pd.DataFrame
     facts: pd.DataFrame
-    reasons: np.ndarray
+    problems: pd.Series
     doubts: tuple[str, ...]
 
     @cached_property
@@ -125,7 +125,7 @@ class ResolvedBook:
         found: list[str] = []
         if (treatment == MODELLED).all():
             return found
-        matured = self.reasons == MATURED
+        matured = self.problems.reindex(names.index) == MATURED
         if matured.any():
             found.append(f"Left out, having matured by {iso(self.market.date)}: {some(names[matured])}.")
         if (rows := treatment == PROXY).any():
@@ -142,8 +142,7 @@ class ResolvedBook:
 
     def _described(self, rows: pd.Series) -> str:
         causes = Counter(
-            kind if reason == "terms not modelled" else f"where {reason}"
-            for kind, reason in zip(self.terms["kind"][rows], self.reasons[rows], strict=True)
+            ("where " + self.problems).reindex(self.terms.index).fillna(self.terms["kind"].astype(str))[rows]
         )
         by_cause = ", ".join(f"{number:,} {cause}" for cause, number in causes.most_common())
         return f"{count(rows.sum(), 'position')} ({by_cause}): {some(self.terms['name'][rows].unique())}"

@@ -67,7 +67,7 @@ def at_file_prices(
 
     facts = pd.DataFrame({"face": face, "accrued": accrued, "spread": spread[unit.schedule[:size]]}, terms.index)
     if not credible.all():
-        facts["problem"] = np.where(credible, "", "no spread gives its price")
+        facts["problem"] = pd.Series("no spread gives its price", terms.index[~credible])
     block = replace(unit, spread=spread, face=by_position(np.where(credible, face, 0.0)))
     return Modelled(block, facts, _doubts(terms, facts, resized) if solved.any() else ())
 

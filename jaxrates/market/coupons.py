@@ -28,8 +28,7 @@ class CouponPeriods(NamedTuple):
 
 def _days(column: pd.Series) -> np.ndarray:
     """Since 1970, and NaN where there is no date."""
-    dates = column.to_numpy("datetime64[D]")
-    return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
+    return np.floor((column.to_numpy("datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
 
 
 def years_to_maturity(terms: pd.DataFrame, today: Any) -> np.ndarray:
@@ -49,37 +48,48 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
     first = np.where(dated, _days(terms["first_coupon"]), np.nan)
     issued, anchor = _issue_and_anchor(_days(terms["start"]), first, maturity, 12 // frequency)
 
-    # One period too many at either end is harmless: it is empty or already paid, and is dropped below.
-    length = DAYS_PER_YEAR / frequency
-    since = np.where(first > today, issued, today)
-    lowest = np.floor((since - anchor) / length).astype(int) - 1
-    highest = np.ceil((maturity - anchor) / length).astype(int) + (anchor != maturity)
-    bond, place = _numbered(np.maximum(highest - lowest + 1, 0))
-    number = lowest[bond] + place
-    on_calendar = _moved(np.where(dated, anchor, today), number * (12 // frequency)[bond], bond)
-    edges = np.where(dated[bond], on_calendar, anchor[bond] + number * length[bond])
+    months, length = 12 // frequency, DAYS_PER_YEAR / frequency
 
-    bond, opens, closes = bond[1:], edges[:-1], edges[1:]
-    start, end = np.fmax(opens, issued[bond]), np.minimum(closes, maturity[bond])
-    paid, now = np.fmax(end, first[bond]), today[bond]
+    def coupon_day(number: np.ndarray, bond: np.ndarray | None = None) -> np.ndarray:
+        """So many periods from the anchor, for each bond or for those named."""
+        which = ... if bond is None else bond
+        on_calendar = _moved(np.where(dated, anchor, today), number * months[which], bond)
+        return (
+            on_calendar if dated.all() else np.where(dated[which], on_calendar, anchor[which] + number * length[which])
+        )
+
+    def first_after(day: np.ndarray) -> np.ndarray:
+        guess = np.floor((day - anchor) / length).astype(int)
+        return guess + (coupon_day(guess) <= day + _INSTANT) + (coupon_day(guess + 1) <= day + _INSTANT)
+
+    highest = first_after(maturity - 1) if (anchor != maturity).any() else np.zeros(len(terms), int)
     # Zero years is cash in hand, whereas a payment dated today has been made.
-    due = (paid > now + _INSTANT) | (~dated[bond] & (end == maturity[bond]))
-    kept = np.flatnonzero((place[1:] > 0) & (start < end) & due)
-    bond, opens, closes, start, end, paid, now = (part[kept] for part in (bond, opens, closes, start, end, paid, now))
+    lowest = np.minimum(first_after(np.where(first > today, issued, np.fmax(issued, today))), highest)
+    counts = np.where(dated & (maturity <= today), 0, highest - lowest + 1)
+    bond, ends = np.repeat(np.arange(len(terms)), counts), np.cumsum(counts)
+    live = np.flatnonzero(counts)
+    opening, closing = (ends - counts)[live], ends[live] - 1
+
+    closes = coupon_day(np.arange(len(bond)) + (highest + 1 - ends)[bond], bond).astype(float)
+    opens = np.roll(closes, 1)
+    opens[opening] = coupon_day(lowest - 1)[live]
+    start, end, now = opens.copy(), closes.copy(), today[bond]
+    start[opening], end[closing] = np.fmax(opens[opening], issued[live]), maturity[live]
 
     day_count = pd.Index(DAY_COUNTS).get_indexer(terms["day_count"])
     # Without dates there are no months to count as thirty days.
-    day_count = np.where(dated | (day_count >= ACTUAL_360), day_count, ACTUAL_ACTUAL)[bond]
+    day_count = np.where(dated | (day_count >= ACTUAL_360), day_count, ACTUAL_ACTUAL)
 
     def accrual(rows: np.ndarray, until: np.ndarray) -> np.ndarray:
         year_length = (closes[rows] - opens[rows]) * frequency[bond[rows]]
-        return year_fraction(day_count[rows], start[rows], until, year_length)
+        return year_fraction(day_count[bond[rows]], start[rows], until, year_length)
 
-    fraction, elapsed = 1 / frequency[bond], np.zeros(len(bond))
-    counted = np.flatnonzero((start != opens) | (end != closes) | (day_count >= ACTUAL_360))
+    fraction, elapsed = (1 / frequency)[bond], np.zeros(len(bond))
+    counted = np.flatnonzero((start != opens) | (end != closes) | (day_count >= ACTUAL_360)[bond])
     fraction[counted] = accrual(counted, end[counted])
-    begun = np.flatnonzero(start < now - _INSTANT)
+    begun = np.flatnonzero(start < now)
     elapsed[begun] = accrual(begun, np.minimum(end[begun], now[begun]))
+    paid = np.fmax(end, first[bond]) if (first > today).any() else end
     start, end, paid = ((day - now) / DAYS_PER_YEAR for day in (start, end, paid))
     return CouponPeriods(bond, start, end, paid, fraction, elapsed)
 
@@ -101,12 +111,6 @@ def _issue_and_anchor(
     return issued, anchor
 
 
-def _numbered(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For runs of these lengths: each item's run, and its place in it."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
-
-
 class FixedPayments(NamedTuple):
     """What fixed-coupon bonds pay. Those with the same dates share a schedule.
 
@@ -124,8 +128,8 @@ class FixedPayments(NamedTuple):
 def fixed_payments(terms: pd.DataFrame, today: int, alone: np.ndarray | bool = False) -> FixedPayments:
     """For bonds that have not matured. `alone` marks those that need a schedule of their own."""
     maturity, coupon = years_to_maturity(terms, today), terms["coupon"].to_numpy()
-    columns = [terms[name] for name in ("frequency", "day_count", "start", "first_coupon")]
-    schedule = _alike(maturity, terms["date"].isna(), coupon == 0, alone * (1 + np.arange(len(terms))), *columns)
+    given = [terms[name] for name in ("frequency", "day_count", "start", "first_coupon") if terms[name].notna().any()]
+    schedule = _alike(maturity, terms["date"].isna(), coupon == 0, np.where(alone, np.arange(len(terms)), -1), *given)
     example = np.zeros(schedule.max(initial=-1) + 1, int)
     example[schedule] = np.arange(len(terms))
     paying = np.flatnonzero(coupon[example] != 0)
@@ -145,6 +149,6 @@ def _alike(*columns: Any) -> np.ndarray:
     group = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         codes, distinct = pd.factorize(column)
-        if len(distinct) and codes.any():
+        if (codes != codes[:1]).any():
             group = pd.factorize(group * (len(distinct) + 1) + codes)[0]
     return group

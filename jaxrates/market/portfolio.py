@@ -29,6 +29,9 @@ DEFAULT_TERMS: dict[str, Any] = {
     "index_ratio": 1.0,
 }
 
+# Kinds whose value says nothing of their size.
+DERIVATIVES = ("swap", "future", "forward", "cap", "floor", "swaption")
+
 
 class CashFlows(NamedTuple):
     """Amounts due at times in years from the valuation date."""
@@ -145,11 +148,14 @@ class Portfolio:
 def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
     """With every optional column, and rows numbered from zero."""
     absent = {
-        name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), [value]) if isinstance(value, str) else value
+        name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), [value])
+        if isinstance(value, str)
+        else np.broadcast_to(value, len(positions))
         for name, value in DEFAULT_TERMS.items()
         if name not in positions
     }
-    return positions.reset_index(drop=True).assign(**absent)
+    given = positions.reset_index(drop=True)
+    return pd.DataFrame(dict(given.items()) | absent, copy=False)
 
 
 def has_matured(terms: pd.DataFrame, today: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The top of the page: what the portfolio is worth, what moves it, the hedge, and what that leaves."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,6 @@ from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, Tile, chart, table
 
 _FACTOR_MOVES = {"level": "all yields rise", "slope": "the curve steepens", "curvature": "the middle rises"}
-_POSITIONS_SHOWN = 40
 
 
 def headline(hedge: Hedge) -> str:
@@ -34,9 +35,10 @@ def headline(hedge: Hedge) -> str:
     return " ".join(sentences)
 
 
-def answer(hedge: Hedge) -> Section:
+def answer(hedge: Hedge, shown_above: Collection[str] = ()) -> Section:
+    """`shown_above` are warnings that the page has already given."""
     risk = hedge.exposures
-    duration = risk.macaulay_duration
+    duration = risk.effective_duration
     tiles = [
         Tile("Value", money(risk.value), "with accrued interest"),
         Tile(
@@ -46,7 +48,11 @@ def answer(hedge: Hedge) -> Section:
         ),
         Tile("Duration", "none", "long and short all but cancel")
         if np.isnan(duration)
-        else Tile("Duration", f"{duration:.2f} years", f"Macaulay; convexity {risk.convexity:.0f}"),
+        else Tile(
+            "Duration",
+            f"{duration:.2f} years",
+            f"effective; Macaulay {risk.macaulay_duration:.2f}, convexity {risk.convexity:.0f}",
+        ),
     ]
     if np.isfinite(hedge.risk["unhedged"]):
         tiles += [
@@ -78,7 +84,7 @@ def answer(hedge: Hedge) -> Section:
         [
             Element("lead", headline(hedge)),
             Element("tiles", tiles),
-            *(Element("warning", message) for message in hedge.warnings),
+            *(Element("warning", message) for message in hedge.warnings if message not in shown_above),
             table(repr(hedge), orders, money),
             table("What each hedge leaves", comparison, formats, highlight=METHOD_NAMES[hedge.method]),  # type: ignore[arg-type]
             Element(
@@ -103,17 +109,4 @@ def risks(risk: Exposures) -> Section:
     key_rates = pd.DataFrame({"DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})
     key_rates = key_rates[key_rates["DV01"] != 0].rename(tenor_label).rename_axis("Key rate")
     elements.append(table("Key rates", key_rates, {"DV01": money, "Duration (years)": ".2f"}))
-
-    positions = risk.portfolio.positions
-    shown = positions.loc[positions["face"].abs().nlargest(_POSITIONS_SHOWN).index.sort_values()]
-    listing = pd.DataFrame(
-        {
-            "Maturity": [tenor_label(row.years) if pd.isna(row.date) else iso(row.date) for row in shown.itertuples()],
-            "Coupon (%)": 100 * shown["coupon"].to_numpy(),
-            "Face": shown["face"].to_numpy(),
-        },
-        pd.Index(shown["name"], name="Position"),
-    )
-    title = "Positions" if len(shown) == len(positions) else f"The {len(shown)} largest of {len(positions):,} positions"
-    elements.append(table(title, listing, {"Coupon (%)": ".3f", "Face": money}, wide=len(elements) == 2))
     return Section("The portfolio's risks", elements)

@@ -1,12 +1,14 @@
 """The few things that a page is made of. The template escapes all their text."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
+
+_LONGEST_PLAIN_TABLE = 60
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,10 @@ class Tile:
 
 @dataclass(frozen=True)
 class Element:
-    """`kind` is `lead`, `text`, `note`, `warning`, `tiles`, `list`, `table` or `chart`. Narrow ones sit two abreast."""
+    """`kind` is `lead`, `text`, `note`, `warning`, `tiles`, `list`, `table`, `listing` or `chart`.
+
+    Narrow ones sit two abreast.
+    """
 
     kind: str
     content: object
@@ -45,6 +50,12 @@ def table(
     return Element(
         "table", [(frame.index.name or "", *cells.columns), *cells.itertuples(name=None)], title, wide, highlight
     )
+
+
+def listing(title: str, frame: pd.DataFrame, formats: Mapping[str, text.Format]) -> Element:
+    """A table of any length. A long one can be searched and sorted, and draws only its first rows."""
+    whole = table(title, frame, formats, wide=True)
+    return whole if len(frame) <= _LONGEST_PLAIN_TABLE else replace(whole, kind="listing")
 
 
 def chart(figure: Figure, *, wide: bool = False) -> Element:

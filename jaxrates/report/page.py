@@ -22,11 +22,13 @@ from jaxrates.market.dates import iso
 from jaxrates.policy.result import PolicyPath
 from jaxrates.report.answer import answer, headline, risks
 from jaxrates.report.elements import Element, Section, chart
+from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
 from jaxrates.report.outlook import outlook_elements
 from jaxrates.report.policy import policy_elements
 from jaxrates.report.premium import premium_elements, spanning_elements
 from jaxrates.report.risk import loss_elements
+from jaxrates.risk.valuation import valuation_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,16 +46,23 @@ class Report:
 
 
 def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = None) -> Report:
-    """The hedge first, then the curves, factors and data behind it, as far as the hedge's date.
+    """The reconciliation to the file and the hedge, then the curves, factors and data behind them, to the hedge's date.
 
     `policy` adds the path and odds from Fed funds futures. A section that the data cannot support says why, and the
     rest goes on.
     """
     risk = hedge.exposures
     known = curves.between(end=risk.date)
+    valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
+    opening = (
+        [reconciliation_section(valuation, risk), answer(hedge, valuation.warnings)]
+        if valuation.has_figures_to_match
+        else [answer(hedge)]
+    )
     sections = [
-        answer(hedge),
+        *opening,
         risks(risk),
+        positions_section(valuation, risk),
         _if_possible("How much could be lost", lambda: loss_elements(known, risk.portfolio.assuming(date=risk.date))),
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_elements(known)),
@@ -63,16 +72,20 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
         quality_section(known),
     ]
-    sources = {"Portfolio": risk.portfolio.source, "Yields": risk.source}
+    coverage = book_of(risk).coverage_text
+    sources = {"Portfolio": f"{risk.portfolio.source}; {coverage}", "Yields": risk.source}
     page = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
-    return Report(page, text.sections(repr(risk), textwrap.fill(headline(hedge), 100)))
+    return Report(page, text.sections(f"{risk!r}\n{coverage}", textwrap.fill(headline(hedge), 100)))
 
 
-def build_page(*figures: Figure, title: str) -> Report:
-    """Any results' plots on one page that needs no network."""
+def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Report:
+    """Any results' plots on one page that needs no network, below the `warnings` that go with them."""
     sources = dict.fromkeys(html.unescape(figure.layout.title.subtitle.text or "") for figure in figures)
     elements = [chart(type(figure)(figure), wide=len(figures) == 1 or bool(figure.layout.height)) for figure in figures]
-    return Report(render(title, {"Data": "; ".join(filter(None, sources))}, [Section("Charts", elements)]), title)
+    cautions = [Element("warning", message) for message in warnings]
+    return Report(
+        render(title, {"Data": "; ".join(filter(None, sources))}, [Section("Charts", [*cautions, *elements])]), title
+    )
 
 
 def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:

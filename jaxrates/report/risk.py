@@ -1,7 +1,9 @@
 """Shocks and value at risk."""
 
+from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
+from jaxrates.instruments.result import SPREAD_RISK
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.report.elements import Element, chart, table
 from jaxrates.risk.measure import measure_risk
@@ -30,4 +32,5 @@ def loss_elements(curves: Curves, portfolio: Portfolio) -> list[Element]:
         table(f"Loss over one {risk.period}, at 99%", losses, money)
         if len(losses)
         else Element("note", "Value at risk needs a longer history."),
+        *([Element("note", SPREAD_RISK)] if book_of(risk.exposures).has_spreads else []),
     ]

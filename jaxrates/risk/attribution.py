@@ -24,13 +24,16 @@ def _passage(resolved: ResolvedBook, years: np.ndarray, short_rates: np.ndarray)
     times, integrals = (np.append(0.0, np.cumsum(part)) for part in (years, years * short_rates))
     seen = RatesSeen(padded(times, 2, times[-1]), padded(integrals, 2, integrals[-1]), 0.0)
     book, cash = _aged(resolved.book, seen)
-    return book, float(cash)
+    return jax.tree.map(np.asarray, book), float(cash)
+
+
+def _worth(book: Book, *discounts: np.ndarray) -> np.ndarray:
+    return position_values(book, np.column_stack(discounts)).sum(axis=0)
 
 
 def _time_value(resolved: ResolvedBook, later: Book, cash: float) -> dict[str, float]:
     """Carry is the gain if each payment keeps its yield; roll-down the rest, if the curve keeps its shape."""
-    curves = np.array([later.today[GOVERNMENT], resolved.market.government(np.asarray(later.times))])
-    same_yields, same_curve = position_values(later, curves).sum(axis=1)
+    same_yields, same_curve = _worth(later, later.today[GOVERNMENT], resolved.market.government(later.times))
     return {"carry": same_yields + cash - resolved.measures["value"].sum(), "roll_down": same_curve - same_yields}
 
 
@@ -46,13 +49,13 @@ def split_gain(now: ResolvedBook, period: Curves, factors: Factors | None) -> pd
     then = resolve_on(before, now.portfolio, like=now)
     steps = np.diff(period.dates).astype("timedelta64[D]").astype(float) / DAYS_PER_YEAR
     later, cash = _passage(then, steps, period.zero(_SHORT_YEARS).to_numpy()[:-1, 0])
-    parts, times = _time_value(then, later, cash), np.asarray(later.times)
+    parts, times = _time_value(then, later, cash), later.times
     unmoved = discounts_at(before.shape, times)
     if factors is not None:
         moves = factors.split(before, after)[factors.loadings.columns]
         shifts = (triangles(times, moves.index.to_numpy()) @ moves.to_numpy()).T
-        base, *moved = position_values(later, np.vstack([unmoved, unmoved * np.exp(-shifts * times)])).sum(axis=1)
+        base, *moved = _worth(later, unmoved, *unmoved * np.exp(-shifts * times))
         parts |= {name: value - base for name, value in zip(moves, moved, strict=True)}
-    total = position_values(later, discounts_at(after.shape, times)[None]).sum() + cash - then.measures["value"].sum()
+    total = _worth(later, discounts_at(after.shape, times))[0] + cash - then.measures["value"].sum()
     gains = {**parts, "residual": total - sum(parts.values()), "total": total}
     return pd.Series(gains, name="gain").rename_axis("source")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxrates.curves.curve import Curve, key_maturities, resolve_on
 from jaxrates.errors import warn
-from jaxrates.instruments.measures import key_rate_moves, position_slopes
+from jaxrates.instruments.measures import key_rate_moves, values_and_slopes
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
@@ -20,8 +20,7 @@ def position_risk(portfolio: Portfolio, curve: Curve, key_rates: Tenors | None =
 
 
 def key_rate_table(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame:
-    found = position_slopes(resolved.book, key_rate_moves(resolved.book, keys))
-    values, by_key = (np.asarray(part)[: len(resolved.terms)] for part in found)
+    moves = key_rate_moves(resolved.book, keys)
+    table = values_and_slopes(resolved.book, np.column_stack([moves.sum(axis=1), moves]))[: len(resolved.terms)]
     names = ["value", "dv01", *(f"dv01_{tenor_label(years)}" for years in keys)]
-    table = np.column_stack([values, by_key.sum(axis=1), by_key])
     return pd.DataFrame(table, pd.Index(resolved.terms["name"]), names, copy=False)

@@ -19,7 +19,7 @@ from jaxrates.hjm.model import integral_change, loading
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.resolve import STEP
 from jaxrates.instruments.book import GOVERNMENT, Book
-from jaxrates.instruments.measures import equivalents, gains_if_yields_move, position_slopes, position_values
+from jaxrates.instruments.measures import equivalents, gains_if_yields_move, position_values, values_and_slopes
 from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
 from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import decaying_sum
@@ -66,12 +66,12 @@ class Loss(NamedTuple):
 
     def by_position(self, book: Book, times: np.ndarray) -> np.ndarray:
         """[2, position] for any book on the same curve. `times` are the nodes of `moves`."""
-        moves = np.array([np.interp(book.times, times, move) for move in self.moves])
+        moves = np.column_stack([np.interp(book.times, times, move) for move in self.moves])
         if self.first_order:
-            return self.weights @ np.asarray(position_slopes(book, moves.T)[1]).T
-        discount = book.today[GOVERNMENT]
-        values = position_values(book, np.vstack([discount, discount + moves]))
-        return self.weights @ (values[1:] - values[0])
+            return self.weights @ values_and_slopes(book, moves)[:, 1:].T
+        discount = book.today[GOVERNMENT][:, None]
+        values = position_values(book, np.hstack([discount, discount + moves]))
+        return self.weights @ (values[:, 1:] - values[:, :1]).T
 
 
 def _zero_and_moves(steps: Steps, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

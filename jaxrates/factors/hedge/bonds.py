@@ -70,7 +70,7 @@ def _listed_bonds(bonds: Portfolio, curve: Curve) -> HedgeBonds:
     per_unit = terms.assign(face=1.0, market_value=terms["market_value"] / terms["face"].where(terms["face"] != 0))
     resolved = resolve_on(curve, replace(bonds, positions=per_unit), may_be_empty=True)
     for row in np.flatnonzero((resolved.facts["treatment"] != MODELLED) | (terms["kind"] == "cash"))[:1]:
-        fault = "has matured" if resolved.reasons[row] == MATURED else "is no bond that can be modelled"
+        fault = "has matured" if resolved.problems.get(row) == MATURED else "is no bond that can be modelled"
         raise InputError(f"The hedge bond {terms['name'][row]!r} {fault}. Remove it.")
     table = {
         "maturity": years_to_maturity(terms, resolved.market.today),

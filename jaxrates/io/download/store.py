@@ -6,7 +6,6 @@ import io
 import json
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,7 @@ from jaxrates.io.output import write_files
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, read_sheets
 from jaxrates.io.tables.table import find_dated
-from jaxrates.io.yields.read import read_yields
+from jaxrates.io.yields.read import continued, read_yields
 from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.market.panel import YieldPanel
 
@@ -100,11 +99,8 @@ def download(
 
 def latest_treasury(*, base_url: str | None = None, progress: Progress | None = None, **selection: Any) -> YieldPanel:
     """The bundled history, continued by a download. Where they overlap, the download wins."""
-    bundled = read_yields()
-    recent = read_yields(download("treasury", start=bundled.dates[-1], base_url=base_url, progress=progress))
-    quotes = recent.quotes.combine_first(bundled.quotes).sort_index().sort_index(axis=1)
-    source = f"US Treasury yields (bundled to {iso(bundled.dates[-1])}, downloaded to {iso(recent.dates[-1])})"
-    return replace(recent, quotes=quotes, source=source).select(**selection)
+    recent = read_yields(download("treasury", start=read_yields().dates[-1], base_url=base_url, progress=progress))
+    return continued(recent, f"downloaded to {iso(recent.dates[-1])}").select(**selection)
 
 
 def _mirror(base_url: str | None) -> str:

@@ -16,6 +16,9 @@ MATURITY_NAMES = (
     "maturity date",
     "mat date",
     "matures",
+    "redemption date",
+    "final maturity",
+    "stated maturity",
     "tenor",
     "term",
     "years to maturity",
@@ -88,6 +91,11 @@ def read_coupons(table: Table, column: int) -> np.ndarray:
         percent = table.require(
             np.where(np.isnan(percent) & pays_none, 0, percent), column, "Write 0 for a zero-coupon bond."
         )
+    return as_coupons(table, column, percent)
+
+
+def as_coupons(table: Table, column: int, percent: np.ndarray) -> np.ndarray:
+    """Decimals from the column's numbers."""
     percent = percent / (100 if re.search(r"\bbps?\b|basis points", table.heading[-1, column].lower()) else 1)
     for row in np.flatnonzero(np.abs(percent) > 100)[:1]:
         raise InputError(

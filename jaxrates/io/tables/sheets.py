@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from jaxrates.io.tables.decode import to_utf8
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.source import load
 from jaxrates.io.tables.workbook import Workbook, cell_text
+from jaxrates.io.tables.xml_workbook import XmlWorkbook, is_xml_workbook
 
 Found = TypeVar("Found")
 HEAD_ROWS = 400
@@ -66,12 +68,13 @@ def read_sheets(source: Any, options: ReadOptions) -> list[Sheet]:
     if content.startswith(b"PK\x03\x04") and (member := _only_member(name, content)):
         name, content = member
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        book = Workbook(name, content)
-        tabs = [_chosen_tab(book, options.sheet)] if options.sheet else book.sheet_names
-        return [_sheet(name, book.cells(tab), tab=tab, row_word="row") for tab in tabs]
+        return _tabs(Workbook(name, content), options)
     if content.startswith(b"PAR1"):
         return [_from_frame(name, parquet_frame(name, content))]
     content, encoding = to_utf8(name, content, options.encoding)
+    content = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", content)  # some downloads have two byte-order marks
+    if is_xml_workbook(content):
+        return _tabs(XmlWorkbook(name, content), options)
     if content[:256].lstrip().startswith((b"{", b"[{", b"[\n", b"[ ")):
         return [_from_frame(name, _json_records(name, content))]
     cells, separator, doubts = delimited.split(name, content)
@@ -119,7 +122,12 @@ def _sheet(name: str, cells: pd.DataFrame, **details: Any) -> Sheet:
     return Sheet(file=name, cells=pd.DataFrame(stripped), **details)
 
 
-def _chosen_tab(book: Workbook, asked: str) -> str:
+def _tabs(book: Workbook | XmlWorkbook, options: ReadOptions) -> list[Sheet]:
+    tabs = [_chosen_tab(book, options.sheet)] if options.sheet else book.sheet_names
+    return [_sheet(book.name, book.cells(tab), tab=tab, row_word="row") for tab in tabs]
+
+
+def _chosen_tab(book: Workbook | XmlWorkbook, asked: str) -> str:
     for tab in book.sheet_names:
         if tab.strip().casefold() == asked.strip().casefold():
             return tab

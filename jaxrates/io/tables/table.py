@@ -16,7 +16,10 @@ from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet
 
 DATE_NAMES = ("date", "dates", "observation date", "time period", "date time", "time", "day", "datum", "基準日")
-_TOTAL = re.compile(r"(grand |sub ?)?totals?\b|sum(me)?\b|average\b|mean\b|net\b|合計", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |sub ?)?totals?\b(?! return)|sum(me)?\b|average\b|mean\b|net\b(?! (other|cash|curr|rec|pay))|合計",
+    re.IGNORECASE,
+)
 _DATE_COLUMNS_TRIED = 48
 
 
@@ -210,33 +213,44 @@ def find_named(
     layouts: Sequence[Sequence[str]],
     *,
     wordy: bool = False,
+    figures: Sequence[str] = (),
+    unique: Collection[str] | None = None,
 ) -> tuple[Table, dict[str, int]] | None:
     """The table under the first header that has every field of a layout, and the column of each field found.
 
     `names` lists the plain headers of each field, best first. A layout's first field is its key. In a `wordy`
-    table the rows need hold no figures.
+    table the rows need hold no figures. Otherwise a row is data if it has one under a field of the layout or of
+    `figures`. Two columns of one name are refused for the `unique` fields, by default all.
     """
     for header, cells in enumerate(sheet.head):
         plain = [plain_name(text) if len(text) < 80 else "" for text in cells]
+        by_name: dict[str, list[int]] = {}
+        # Of two columns with one name, a percentage or a local-currency amount is the lesser.
+        for column in sorted(range(len(cells)), key=lambda column: bool(re.search("(?i)%|local", cells[column]))):
+            by_name.setdefault(plain[column], []).append(column)
         for layout in layouts:
             # The layout's own fields choose first, since `amount` may be a bond's face or a payment.
             columns: dict[str, int] = {}
             for field in [*layout, *names]:
                 free = [
-                    plain.index(name)
+                    column
                     for name in names[field]
-                    if name in plain and plain.index(name) not in columns.values()
+                    for column in by_name.get(name, ())
+                    if column not in columns.values()
                 ]
                 if field not in columns and free:
                     columns[field] = free[0]
             if all(field in columns for field in layout):
-                _refuse_repeats(sheet, header, plain, columns)
-                return _rows_below(sheet, options, header, [columns[field] for field in layout], wordy), columns
+                _refuse_repeats(
+                    sheet, header, plain, [columns[field] for field in columns if unique is None or field in unique]
+                )
+                needed = [columns[field] for field in dict.fromkeys([*layout, *figures]) if field in columns]
+                return _rows_below(sheet, options, header, needed, wordy), columns
     return None
 
 
-def _refuse_repeats(sheet: Sheet, header: int, plain: list[str], columns: dict[str, int]) -> None:
-    for column in columns.values():
+def _refuse_repeats(sheet: Sheet, header: int, plain: list[str], columns: list[int]) -> None:
+    for column in columns:
         if plain.count(plain[column]) > 1:
             raise InputError(f"{sheet.place(header)} has two columns named {plain[column]!r}. Rename or remove one.")
 

@@ -34,6 +34,11 @@ def cell_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
+def percent_text(value: float) -> str:
+    """Excel stores 4.25% as 0.0425, under a header that may well say percent."""
+    return f"{cell_text(round(value * 100, 12))}%"
+
+
 class Workbook:
     def __init__(self, name: str, content: bytes) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
@@ -60,9 +65,8 @@ class Workbook:
             if row < len(rows) and 0 < first < len(rows[row]) and isinstance(rows[row][first], str):
                 rows[row][first : last + 1] = [rows[row][first]] * len(rows[row][first : last + 1])
         for row, column in percentages:
-            # Excel stores 4.25% as 0.0425, under a header that may well say percent.
             if row < len(rows) and column < len(rows[row]) and isinstance(value := rows[row][column], float):
-                rows[row][column] = f"{cell_text(round(value * 100, 12))}%"
+                rows[row][column] = percent_text(value)
         return pd.DataFrame([[cell_text(value) for value in row] for row in rows], dtype="string[pyarrow]")
 
     def _survey(self, sheet: str) -> list[tuple[int, int]]:

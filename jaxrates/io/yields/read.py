@@ -1,6 +1,7 @@
 """Yield files, any number of them, as one panel."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, bill_yields, kin
 from jaxrates.market.quality import suspect_warnings
 from jaxrates.market.tenors import Tenors, tenor_label
 
+BUNDLED = "bundled"
+
 
 def read_yields(
     *sources: Any,
@@ -38,6 +41,9 @@ def read_yields(
     tenors: Tenors | None = None,
 ) -> YieldPanel:
     """Read and merge yield files, folders, open streams or pandas tables. With none, the bundled Treasury history.
+
+    The word `bundled` among the sources stands for that history, continued by the others. Where they overlap, the
+    others win.
 
     The options are needed only where a file does not say, and the error names the one to add.
 
@@ -69,14 +75,39 @@ def read_yields(
     files = expand(sources)
     if sources and not files:
         raise InputError("The list of yield files is empty. Name at least one, or pass none for the bundled history.")
-    readings = [reading for file in files or [bundled.TREASURY_HISTORY] for reading in _read_file(file, options)]
-    panel = _combine(readings)
-    if not files:
+    own = [file for file in files if not (isinstance(file, str) and file == BUNDLED and not Path(file).exists())]
+    readings = [reading for file in own or [bundled.TREASURY_HISTORY] for reading in _read_file(file, options)]
+    panel, doubts = _combine(readings), [doubt for reading in readings for doubt in reading.doubts]
+    if not own:
         panel = replace(panel, source=f"the bundled US Treasury history (ends {iso(panel.dates[-1])})")
+    first_own = panel.dates[0]
+    if own and len(own) < len(files):
+        panel = continued(panel, f"continued by {panel.source}")
+        doubts += panel.warnings
     panel = panel.select(start=start, end=end, tenors=tenors)
-    doubts = [doubt for reading in readings for doubt in reading.doubts]
     # The bundled history is the Treasury's own record; its oddities are listed by `suspects`, not raised each run.
-    return replace(panel, warnings=warn([*doubts, *(suspect_warnings(panel.suspects) if files else [])]))
+    ticks = suspect_warnings(panel.suspects[panel.suspects["date"] >= first_own]) if own else []
+    return replace(panel, warnings=warn([*doubts, *ticks]))
+
+
+def continued(later: YieldPanel, how: str) -> YieldPanel:
+    """The bundled history with these yields laid over it. `how` ends the name of the source."""
+    history = read_yields()
+    if (later.kind, later.compounding, later.real) != ("par", "semiannual", False) or later.currency not in (
+        None,
+        "USD",
+    ):
+        raise InputError(f"Only the US Treasury's nominal par yields can continue the bundled history, not {later!r}.")
+    quotes = later.quotes.combine_first(history.quotes).sort_index().sort_index(axis=1)
+    last, resumes = history.dates[-1], later.dates[later.dates > history.dates[-1]]
+    holes = [
+        f"There are no yields from {iso(last)}, where the bundled history ends, to {iso(day)}. Add a file for those "
+        "dates; risk is measured without them."
+        for day in resumes[:1]
+        if (day - last).days > 11
+    ]
+    source = f"US Treasury yields (bundled to {iso(last)}, {how})"
+    return replace(later, quotes=quotes, source=source, currency="USD", warnings=tuple(holes))
 
 
 def _read_file(source: Any, options: ReadOptions) -> list[Reading]:

@@ -1,0 +1,35 @@
+from typing import Any
+
+import jaxrates as jr
+from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Spelling, YieldFiles
+from jaxrates.cli.terminal import finish
+
+
+def value(
+    yields: YieldFiles,
+    spelling: Spelling,
+    positions: PortfolioFile,
+    date: Date = None,
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """Value every position, solve its spread, and reconcile the whole to the file."""
+    book = positions.read(spelling)
+    found = jr.value_portfolio(book, yields.fit(spelling, curve), date)
+    finish(
+        found.summary(),
+        out,
+        lambda: {
+            "positions.csv": _in_percent(found.positions),
+            "totals.csv": found.totals,
+            "reconciliation.csv": found.reconciliation,
+            "sectors.csv": found.by("sector"),
+            "kinds.csv": found.by("kind"),
+            "duration_gaps.csv": _in_percent(found.duration_gaps) if len(found.duration_gaps) else None,
+            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.warnings)),
+        },
+    )
+
+
+def _in_percent(positions: Any) -> Any:
+    return positions.assign(**(100 * positions[["coupon", "yield"]]))

@@ -1,0 +1,1 @@
+"""Portfolio files, from a list of cash flows to a fund's download."""

@@ -1,0 +1,151 @@
+"""What the headers of a portfolio file mean."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.io.readers.bond_terms import COUPON_NAMES, FREQUENCY_NAMES, MATURITY_NAMES, NAME_NAMES
+from jaxrates.io.tables.numbers import is_missing, is_number
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import NoTableError, Sheet
+from jaxrates.io.tables.table import Table, find_named, plain_name
+
+
+def _names(listed: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in listed.split(","))
+
+
+# A pool's current face comes before its original par.
+CURRENT_FACE_NAMES = _names("current face, current face value, current balance")
+FACE_NAMES = CURRENT_FACE_NAMES + _names(
+    """face, face value, face amount, notional, notional amount, nominal, nominal value, nominal amount, nennwert, par,
+    par value, par amount, principal, principal amount, holding, quantity, qty, units, shares par, shares par value,
+    par shares, quantity held, shares held, shares, amount in issue, total amount in issue, amount outstanding"""
+)
+NAMING_NAMES = (
+    "name",
+    *_names("holding name, security name, issue name, security description, issuer name, holdings"),
+    *NAME_NAMES[1:],
+    *_names("issuer, isin code, identifier, symbol, ticker"),
+)
+CLASS_NAMES = _names(
+    """kind, type, security type, instrument type, asset type, holding type, product type, asset class, asset group,
+    category, sector, sub sector, class, coupon type"""
+)
+_REFUSED_TWICE = {
+    "maturity": MATURITY_NAMES,
+    "coupon": (*COUPON_NAMES, "interest rate", "rate", "coupon yield"),
+    "face": (*FACE_NAMES, "amount"),
+    "when": ("date", "payment date", "pay date", "years", "time", "year", "t", *MATURITY_NAMES),
+    "amount": _names("amount, cash flow, cashflow, cash flows, payment, flow, cf"),
+    "frequency": FREQUENCY_NAMES,
+    "side": _names("side, long short, direction, buy sell"),
+}
+_FIELDS = _REFUSED_TWICE | {
+    "name": NAMING_NAMES,
+    "market value": _names(
+        """market value, base market value, market value base, current value, fair value, mkt value, mkt val, mv,
+        market val, position value, traded market value, marktwert, kurswert, value"""
+    ),
+    "price": _names("price, clean price, last price, market price, current price, mid price, close price, kurs"),
+    "dirty price": _names("dirty price, full price"),
+    "notional": _names("notional value, notional market value, exposure"),
+    "duration": _names(
+        """effective duration, eff duration, eff dur, option adjusted duration, oad, duration, duration to worst,
+        modified duration, mod duration, mod dur"""
+    ),
+    "kind": ("kind",),
+    "sector": _names("sector, industry, category, security type, asset class, asset type, instrument type, type"),
+    "currency": _names("market currency, local currency, issue currency, trade currency, currency, ccy, currency code"),
+    "base currency": _names("base currency, fund currency, reporting currency, currency"),
+    "fx": _names("fx rate, exchange rate, fx"),
+    "as of": _names("as of, as of date, as at, holdings date, position date, valuation date, report date"),
+    "day count": _names("day count, daycount, day count convention, day count basis"),
+    "start": _names("accrual date, dated date, accrual start, interest accrual date, start, start date, issue date"),
+    "first coupon": _names("first coupon, first coupon date"),
+    "call": _names("calls, call schedule, next call date, first call date, call date, callable"),
+    "margin": _names("margin, quoted margin, floater spread, spread"),
+    "index": _names("index, reference rate, reference index"),
+    "index ratio": _names("index ratio, inflation factor, index factor"),
+    "uplift": _names("inflation compensation, inflation uplift, inflation accrual"),
+}
+_WITH_TERMS = (("maturity", "coupon", "face"), ("when", "amount"), ("maturity", "coupon", "market value"))
+# Here the terms must come from the names, or the rows can only be proxies.
+_WITHOUT_TERMS = (("face", "name"), ("market value", "name"), ("face", "maturity"))
+
+
+class Columns(NamedTuple):
+    """A table, and the column of each field that it has."""
+
+    table: Table
+    found: dict[str, int]
+
+    @property
+    def are_cash_flows(self) -> bool:
+        return self.found.get("when") == self.table.key
+
+    def only(self, rows: np.ndarray) -> "Columns":
+        return self._replace(table=self.table.only(rows))
+
+    def header(self, field: str) -> str:
+        return self.table.heading[-1, self.found[field]].lower() if field in self.found else ""
+
+    def texts(self, field: str) -> pd.Series:
+        """Empty where the cell is a mark for a missing value, and throughout if there is no such column."""
+        if field not in self.found:
+            return pd.Series("", range(len(self.table.rows)), object)
+        return filled(self.table.texts(self.found[field]))
+
+    def numbers(self, field: str, *, skip_words: bool = False) -> np.ndarray:
+        """NaN where there is none. With `skip_words`, also where the cell is no number."""
+        values, texts = np.full(len(self.table.rows), np.nan), self.texts(field)
+        wanted = (each(texts, is_number) if skip_words else texts != "").to_numpy(bool)
+        if wanted.any():
+            values[wanted] = self.table.only(wanted).numbers([self.found[field]]).values[:, 0]
+        return values
+
+    def dates(self, field: str, wanted: np.ndarray) -> np.ndarray:
+        days, wanted = np.full(len(wanted), "NaT", "datetime64[s]"), wanted & (self.texts(field) != "").to_numpy(bool)
+        if wanted.any():
+            days[wanted] = self.table.only(wanted).dates(self.found[field], usual=None, future=field != "start")
+        return days
+
+    def headed(self, names: tuple[str, ...]) -> list[int]:
+        """Every column with one of these plain names, best first."""
+        plain = [plain_name(text) for text in self.table.heading[-1]]
+        return [column for name in names for column, own in enumerate(plain) if own == name]
+
+
+def each(texts: pd.Series, function: Any) -> pd.Series:
+    """`texts.map(function)`, called once for each distinct text."""
+    codes, distinct = pd.factorize(texts)
+    return pd.Series([function(text) for text in distinct.tolist()]).take(codes).set_axis(texts.index)
+
+
+def filled(texts: pd.Series) -> pd.Series:
+    return each(texts, lambda text: "" if is_missing(text) else text).astype(object)
+
+
+def find_columns(sheet: Sheet, options: ReadOptions) -> Columns:
+    for layouts in (_WITH_TERMS, _WITHOUT_TERMS):
+        found = find_named(
+            sheet, options, _FIELDS, layouts, figures=("face", "market value"), unique=_REFUSED_TWICE.keys()
+        )
+        if found is not None:
+            table, columns = found
+            if "%" in Columns(table, columns).header("market value"):
+                del columns["market value"]
+            if {"face", "amount", "market value"} & columns.keys():
+                return Columns(table, columns)
+    raise not_a_portfolio(sheet)
+
+
+def not_a_portfolio(sheet: Sheet) -> NoTableError:
+    header: Any = max(sheet.head[:20], key=lambda row: (row != "").sum(), default=[])
+    return NoTableError(
+        f"{sheet.name} is not a portfolio: it needs the columns maturity, coupon and face (or market value), or date "
+        f"(or years) and amount, or descriptions that hold the coupon and maturity. Found: "
+        f"{some((repr(text[:30]) for text in header if text), 8) or 'nothing'}."
+    )

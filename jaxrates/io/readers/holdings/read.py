@@ -1,0 +1,139 @@
+"""From a sheet of holdings or cash flows to a portfolio."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError, warn
+from jaxrates.io import bundled
+from jaxrates.io.readers.bond_terms import (
+    read_maturities,
+)
+from jaxrates.io.readers.holdings.amounts import read_amounts, without_totals
+from jaxrates.io.readers.holdings.as_of import read_as_of
+from jaxrates.io.readers.holdings.columns import CLASS_NAMES, Columns, find_columns, not_a_portfolio
+from jaxrates.io.readers.holdings.currencies import in_one_currency
+from jaxrates.io.readers.holdings.terms import read_names, read_terms
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import Sheet, from_one_sheet
+from jaxrates.market.dates import iso
+from jaxrates.market.portfolio import DEFAULT_TERMS, DERIVATIVES, Portfolio, complete_terms
+
+
+def read_portfolio(
+    source: Any,
+    *,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    currency: str | None = None,
+) -> Portfolio:
+    """Read holdings: a fund's or broker's download, bonds (`maturity,coupon,face`) or cash flows (`date,amount`).
+
+    A maturity is a date or a tenor such as `20Y`. Coupons are percent a year, paid twice a year unless there is
+    a `frequency` column. A short position has a negative face. A `price` is clean per 100, and a `market value`
+    includes accrued interest.
+
+    Args:
+        source: A path, an open file, a pandas table, or the name of an example: `ladder`, `insurer` or `barbell`.
+        sheet: The sheet of a workbook. This and the next three are as for `read_yields`.
+        currency: Keep only the positions in this one, such as `USD`.
+
+    Returns:
+        The positions in the file's order, each with its kind, and the date of the holdings if the file gives one.
+    """
+    options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+    examples = bundled.example_portfolios()
+    if isinstance(source, str) and re.fullmatch(r"\w+", source) and not os.path.isfile(source):  # noqa: PTH113
+        if source not in examples:
+            raise InputError(f"There is no file {Path(source)}, and the example portfolios are {', '.join(examples)}.")
+        return replace(
+            read_portfolio(examples[source], currency=currency),
+            source=f"the example portfolio '{source}' (made-up positions)",
+        )
+    portfolio = from_one_sheet(
+        source, options, lambda found: _read_sheet(found, options, currency), "--portfolio-sheet"
+    )
+    warn(portfolio.warnings)
+    return portfolio
+
+
+def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Portfolio:
+    columns = without_totals(find_columns(sheet, options))
+    table, as_of = columns.table, read_as_of(columns)
+    amounts, used, details = read_amounts(columns)
+    names, descriptions = read_names(columns)
+    if columns.are_cash_flows:
+        dates, years = read_maturities(table, table.key)
+        flows = {"date": dates.astype("datetime64[s]"), "years": years, "coupon": 0.0, "frequency": 2}
+        positions = complete_terms(pd.DataFrame({"name": names, **flows, "face": amounts["face"]}))
+        used |= {column for field, column in columns.found.items() if field in ("when", "name", "currency", "as of")}
+    else:
+        positions = _holdings(columns, amounts, descriptions, as_of).assign(name=names)
+        used |= {*columns.headed(CLASS_NAMES), *(column for field, column in columns.found.items() if field != "when")}
+    doubts = [*sheet.doubts, *_small_coupons(columns, positions)]
+    positions, currency, about_currency = in_one_currency(columns, positions, currency)
+
+    kinds = ", ".join(f"{number:,} {kind}" for kind, number in positions["kind"].value_counts().items())
+    ignored = [table.label(column) for column in range(table.width) if column not in used and table.heading[-1, column]]
+    details = [
+        f"{count(len(positions), 'cash flow')} read"
+        if columns.are_cash_flows
+        else f"{count(len(positions), 'position')} read ({kinds})",
+        f"{count(table.skipped, 'row')} of notes skipped",
+        *([] if as_of is None else [f"as of {iso(as_of)}"]),
+        *([sheet.dialect] if sheet.dialect else []),
+        *details,
+        *([f"columns left out: {some(ignored, 6)}"] if ignored else []),
+    ]
+    return Portfolio(
+        positions=positions[["name", "date", "years", "coupon", "frequency", "face", *DEFAULT_TERMS]],
+        source=sheet.file,
+        notes=(f"{sheet.name}: {'; '.join(details)}",),
+        warnings=(*doubts, *about_currency),
+        date=as_of,
+        currency=currency,
+    )
+
+
+def _holdings(
+    columns: Columns, amounts: pd.DataFrame, descriptions: pd.Series, as_of: pd.Timestamp | None
+) -> pd.DataFrame:
+    price, face, value = columns.numbers("price"), amounts["face"], amounts["market_value"]
+    dirty = columns.numbers("dirty price")
+    terms = read_terms(columns, descriptions, value.notna().to_numpy() | ~np.isnan(price) | ~np.isnan(dirty), as_of)
+    says_nothing = (terms["kind"] == "other").all() and terms["duration"].isna().all()
+    if says_nothing and not {"maturity", "coupon"} <= columns.found.keys():
+        raise not_a_portfolio(columns.table.sheet)
+    ratio = terms["index_ratio"].mask(terms["index_ratio"] == 1, 1 + (amounts["uplift"] / face).fillna(0.0))
+    value = value.fillna(face * ratio * dirty / 100)
+    # A short position may be marked on its face, on its value, or on both. A derivative's two signs are its own.
+    is_short = ((face < 0) | (value < 0)) & ~terms["kind"].isin(DERIVATIVES)
+    return terms.assign(
+        face=face.mask(is_short, -face.abs()),
+        market_value=value.mask(is_short, -value.abs()),
+        price=price,
+        notional=amounts["notional"],
+        index_ratio=ratio,
+        sector=columns.texts("sector"),
+    )
+
+
+def _small_coupons(columns: Columns, positions: pd.DataFrame) -> list[str]:
+    if (
+        "coupon" in columns.found
+        and 0 < positions["coupon"].abs().max() < 0.002
+        and not columns.texts("coupon").str.contains("%").any()
+    ):
+        return [
+            f"Every coupon in {columns.table.sheet.name} is under 0.2%. Coupons are read as percent: "
+            "write 4.5, not 0.045."
+        ]
+    return []

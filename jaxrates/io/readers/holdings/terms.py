@@ -1,0 +1,202 @@
+"""Each row's kind and contract terms, from its cells and failing those from its description."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.io.readers.bond_terms import as_coupons, read_frequencies, read_maturities
+from jaxrates.io.readers.holdings.columns import NAMING_NAMES, Columns, each, filled
+from jaxrates.io.readers.holdings.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
+from jaxrates.io.readers.holdings.kinds import kinds_by_words, stated_kinds
+from jaxrates.io.tables.dates import readings
+from jaxrates.io.tables.numbers import is_number
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.tenors import spelled_tenor
+
+WITH_COUPONS = ("bond", "floater", "linker")
+_NO_MATURITY = re.compile(r"perp|undated|\b[29]999\b", re.IGNORECASE)
+_DAY_COUNTS = {
+    "30e/360": r"30e/360|30/360e|isma30/360|30/360(?:isma|icma)|eurobond(?:basis)?",
+    "30/360": r"30u?/360(?:us|sia|bondbasis)?|bondbasis",
+    "actual/actual": r"a/a(?:icma|isma|bond|isda)?|",
+    "actual/360": r"a/360",
+    "actual/365": r"a/365(?:f|fixed)?",
+}
+_MONEY_MARKET_YEARS = 1.1
+
+
+def read_names(columns: Columns) -> tuple[pd.Series, pd.Series]:
+    """The best name that each row has, and all its names together."""
+    table = columns.table
+    naming = columns.headed(NAMING_NAMES)
+    # A list of issues may head its names with what they are, such as `Conventional Gilts`.
+    if 0 not in {*naming, *columns.found.values()} and table.texts(0).str.contains(r"%.*[A-Za-z]{3}").any():
+        naming.insert(0, 0)
+    texts = [filled(table.texts(column).str.replace(r"^'(.*)'$", r"\1", regex=True)) for column in naming]
+    places = [f"{table.sheet.row_word} {row + table.sheet.first_row_number}" for row in table.rows]
+    names = pd.Series(places, dtype=object)
+    for text in reversed(texts):
+        names = text.where(text != "", names)
+    return names, sum((" " + text for text in texts[1:]), texts[0]) if texts else columns.texts("name")
+
+
+def read_terms(
+    columns: Columns, descriptions: pd.Series, priced: np.ndarray, as_of: pd.Timestamp | None
+) -> pd.DataFrame:
+    """A bond that lacks a term is a fault in the file, unless it is `priced`: then it is of kind `other`."""
+    stated = stated_kinds(columns)
+    is_guess, kind = (
+        stated.isna().to_numpy(),
+        stated.fillna(pd.Series(kinds_by_words(columns))).to_numpy(object, copy=True),
+    )
+    dates, years = _maturities(columns, descriptions, np.isin(kind, WITH_COUPONS), priced)
+    coupon, duration = _coupons(columns, descriptions, kind), columns.numbers("duration", skip_words=True)
+    left = (
+        years
+        if as_of is None
+        else np.fmin(years, (dates - np.datetime64(as_of, "D")) / np.timedelta64(1, "D") / DAYS_PER_YEAR)
+    )
+    undated = np.isnat(dates) & np.isnan(years)
+
+    def rather(new: str, rows: np.ndarray) -> None:
+        kind[rows & is_guess] = new
+
+    # Funds file bills and paper under cash, and give true cash no maturity or a placeholder far away.
+    is_paper = each(
+        descriptions + " " + columns.texts("sector"), lambda text: bool(PAYS_NO_COUPON.search(text))
+    ).to_numpy(bool)
+    rather("bond", (kind == "cash") & ~undated & (is_paper | ((left > 0) & (left < _MONEY_MARKET_YEARS))))
+    rather("cash", (kind == "bond") & undated & descriptions.str.contains(r"(?i)\bcash\b").to_numpy(bool))
+    rather(
+        "linker",
+        (kind == "bond") & ((columns.numbers("uplift") > 0) | (np.abs(columns.numbers("index ratio") - 1) > 0)),
+    )
+    rather("floater", (kind == "bond") & _has_margin(columns))
+    # A fixed-to-floating note is called FRN for years before it floats.
+    rather("bond", (kind == "floater") & (duration > 1) & (coupon > 0))
+    rather("callable", (kind == "bond") & _callable_early(columns, dates))
+    rather("other", (kind == "bond") & (np.abs(duration) < 0.5) & (left > 1.5))
+    rather("cash", np.isin(kind, WITH_COUPONS) & priced & (left == 0) & ~np.isnat(dates))
+    rather("other", np.isin(kind, WITH_COUPONS) & priced & (left < 0))
+
+    coupon[np.isnan(coupon) & (is_paper | (priced & (left < _MONEY_MARKET_YEARS) & (kind == "bond")))] = 0.0
+    lacking = (np.isin(kind, WITH_COUPONS) & undated, np.isin(kind, ("bond", "linker")) & np.isnan(coupon))
+    for field, rows in zip(("maturity", "coupon"), lacking, strict=True):
+        _refuse_lacking(columns, field, rows & ~priced)
+        kind[rows] = "other"
+    is_cash, modelled = kind == "cash", np.isin(kind, WITH_COUPONS)
+    dates[is_cash], years[is_cash], coupon[is_cash] = np.datetime64("NaT"), 0.0, 0.0
+    terms = {
+        "date": dates.astype("datetime64[s]"),
+        "years": years,
+        "coupon": coupon,
+        "kind": kind,
+        "duration": duration,
+    }
+    return pd.DataFrame(
+        terms | _schedules(columns, kind, np.where(modelled, coupon, 0.0), dates) | _indices(columns, kind)
+    )
+
+
+def _maturities(
+    columns: Columns, descriptions: pd.Series, needed: np.ndarray, priced: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    texts = columns.texts("maturity")
+    dates, years = np.full(len(texts), "NaT", "datetime64[D]"), np.full(len(texts), np.nan)
+    readable = each(
+        texts, lambda text: bool(readings(text, True) or spelled_tenor(text) is not None or is_number(text))
+    )
+    has_none = (texts == "") | texts.str.contains(_NO_MATURITY)
+    # Anything else in the cell of a bond is a fault, which reading it reports.
+    if (given := (~has_none & (readable | needed)).to_numpy(bool)).any():
+        dates[given], years[given] = read_maturities(columns.table.only(given), columns.found["maturity"])
+    blank = (texts == "").to_numpy(bool)
+    dates[blank] = maturities_in(columns.table, descriptions[blank])
+    return dates, years
+
+
+def _coupons(columns: Columns, descriptions: pd.Series, kind: np.ndarray) -> np.ndarray:
+    """NaN where neither says. Only a fixed-rate bond's cell must be a number."""
+    coupon = columns.numbers("coupon", skip_words=True)
+    faulty = np.isnan(coupon) & (columns.texts("coupon") != "").to_numpy(bool) & np.isin(kind, ("bond", "linker"))
+    columns.only(faulty).numbers("coupon")
+    if "coupon" in columns.found:
+        coupon = as_coupons(columns.table, columns.found["coupon"], coupon)
+    blank = np.isnan(coupon) & (kind != "floater")
+    coupon[blank] = descriptions[blank].map(coupon_in).to_numpy(float)
+    return coupon
+
+
+def _has_margin(columns: Columns) -> np.ndarray:
+    """A column called spread may be any bond's credit spread, and one called index its benchmark."""
+    return (
+        (columns.texts("margin") != "").to_numpy(bool)
+        & ("margin" in columns.header("margin"))
+        & (columns.numbers("margin", skip_words=True) != 0)
+    )
+
+
+def _callable_early(columns: Columns, maturities: np.ndarray) -> np.ndarray:
+    """A call in a bond's last year changes its risk too little to give up its terms for."""
+
+    def first_call(text: str) -> np.datetime64:
+        if text.lower() in ("y", "yes", "true"):
+            return np.datetime64(0, "D")
+        dates = readings(re.split("[@;]", text)[0].strip(), True).values()
+        return np.datetime64(min(dates), "D") if dates else np.datetime64("NaT", "D")
+
+    calls = each(columns.texts("call"), first_call).to_numpy("datetime64[D]")
+    return ~np.isnat(calls) & ~(maturities - calls <= np.timedelta64(366, "D"))
+
+
+def _refuse_lacking(columns: Columns, field: str, rows: np.ndarray) -> None:
+    remedy = "Write a date (2034-05-15) or a tenor (10Y)." if field == "maturity" else "Write 0 for a zero-coupon bond."
+    for row in np.flatnonzero(rows)[:1]:
+        if field in columns.found:
+            raise InputError(f"{columns.table.place(row, columns.found[field])} has no value. {remedy}")
+        raise InputError(
+            f"{columns.table.place(row)} has no {field}. A portfolio needs the columns maturity, coupon and face, or "
+            "descriptions that hold the coupon and maturity."
+        )
+
+
+def _schedules(columns: Columns, kind: np.ndarray, coupon: np.ndarray, maturity: np.ndarray) -> dict[str, np.ndarray]:
+    table, floats, modelled = columns.table, kind == "floater", np.isin(kind, WITH_COUPONS)
+    frequency = read_frequencies(table, columns.found.get("frequency"), np.where(floats, 1.0, coupon))
+    written = columns.texts("day count").where(modelled, "")
+    day_count = each(written, _day_count)
+    for row in np.flatnonzero(day_count == "")[:1]:
+        raise InputError(
+            f"{table.place(row, columns.found['day count'])}: {written[row]!r} is not a day count. Write one of "
+            f"{', '.join(sorted(_DAY_COUNTS))}."
+        )
+    start, first = (columns.dates(field, modelled) for field in ("start", "first coupon"))
+    for row in np.flatnonzero((start >= maturity) | (first > maturity) | (first <= start))[:1]:
+        raise InputError(f"{table.place(row)}: interest must start before the first coupon, and both by maturity.")
+    return {
+        "frequency": np.where(floats & (columns.texts("frequency") == ""), 4, frequency),
+        "day_count": np.where(floats & (written == ""), "actual/360", day_count),
+        "start": start,
+        "first_coupon": first,
+    }
+
+
+def _day_count(text: str) -> str:
+    plain = re.sub(r"act(?:ual)?", "a", re.sub(r"[\s()_.-]", "", text.lower()))
+    return next((name for name, spelled in _DAY_COUNTS.items() if re.fullmatch(spelled, plain)), "")
+
+
+def _indices(columns: Columns, kind: np.ndarray) -> dict[str, np.ndarray]:
+    floats, linked = kind == "floater", kind == "linker"
+    margin, ratio = np.full(len(kind), np.nan), np.ones(len(kind))
+    in_percent = "%" in columns.header("margin") or columns.texts("margin")[floats].str.contains("%").to_numpy(bool)
+    margin[floats] = columns.only(floats).numbers("margin") / np.where(in_percent, 100, 1e4)
+    ratio[linked] = np.nan_to_num(columns.only(linked).numbers("index ratio"), nan=1.0)
+    for row in np.flatnonzero((ratio < 0.2) | (ratio > 50))[:1]:
+        raise InputError(
+            f"{columns.table.place(row, columns.found['index ratio'])}: {ratio[row]:g} is not an index ratio. Write "
+            "today's price index over the bond's first, like 1.13."
+        )
+    return {"margin": margin, "index": columns.texts("index").where(floats, "").to_numpy(), "index_ratio": ratio}

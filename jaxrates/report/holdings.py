@@ -1,0 +1,81 @@
+"""What is held: the reconciliation to the file, where the risk sits, and every position."""
+
+import pandas as pd
+
+from jaxrates.curves.exposures import Exposures, book_of
+from jaxrates.display import text
+from jaxrates.instruments.result import LEFT_OUT, MODELLED, PROXY, SPREAD_RISK
+from jaxrates.market.tenors import tenor_label
+from jaxrates.report.elements import Element, Section, Tile, listing, table
+from jaxrates.risk.valuation import FORMATS, Valuation, readable_name
+
+_WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}
+_REMARKS = {MODELLED: "from its own terms", PROXY: "at the file's duration", LEFT_OUT: "in no figure on this page"}
+
+
+def _titled(name: str) -> str:
+    words = readable_name(name).replace(" bp", " (bp)").replace(" %", " (%)")
+    return words[0].upper() + words[1:]
+
+
+_FORMATS = {_titled(name): style for name, style in FORMATS.items()} | {"Coupon (%)": ".3f"}
+
+
+def _shown(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.dropna(axis=1, how="all").rename(columns=_titled).rename_axis(frame.index.name.capitalize())
+
+
+def _reconciled(valuation: Valuation) -> str:
+    totals = valuation.totals
+    sentences = [f"The {text.count(int(totals['positions']), 'position')} come to {text.money(totals['value'])}."]
+    if "file_value" in totals:
+        partly = "" if valuation.positions["file_value"].notna().all() else ", for those that it prices,"
+        sentences.append(f"The file{partly} says {text.money(totals['file_value'])}.")
+    if "file_duration" in totals and pd.notna(totals["effective_duration"]):
+        sentences.append(
+            f"Effective duration is {totals['effective_duration']:.2f} years, and the file's own is "
+            f"{totals['file_duration']:.2f}."
+        )
+    return " ".join(sentences)
+
+
+def reconciliation_section(valuation: Valuation, risk: Exposures) -> Section:
+    tiles = [
+        Tile(_WORDS[treatment], f"{share:.1f}%", f"of gross value, {_REMARKS[treatment]}")
+        for treatment, share in risk.coverage.items()
+    ]
+    if book_of(risk).has_spreads:
+        tiles.append(Tile("Spread DV01", text.money(risk.spread_dv01), "loss if modelled spreads rise 1 bp"))
+    elements = [
+        Element("lead", _reconciled(valuation)),
+        Element("tiles", tiles),
+        *(Element("warning", message) for message in valuation.warnings),
+        table(
+            "Against the file", _shown(valuation.reconciliation.rename(_WORDS)), _FORMATS, wide=True, highlight="Total"
+        ),
+    ]
+    for name in ("sector", "kind"):
+        if len(groups := valuation.by(name)) > 1:
+            elements.append(table(f"Risk by {name}", _shown(groups), _FORMATS, wide=True))
+    largest = valuation.largest()[["kind", "maturity", "value", "spread_bp", "dv01", "effective_duration"]]
+    elements.append(table("The largest contributors to DV01", _shown(largest), _FORMATS, wide=True))
+    if book_of(risk).has_spreads:
+        elements.append(Element("note", f"{SPREAD_RISK} Durations are effective, for a shift in semiannual yields."))
+    return Section("Reconciliation to the file", elements)
+
+
+def positions_section(valuation: Valuation, risk: Exposures) -> Section:
+    positions, terms = valuation.positions, book_of(risk).terms
+    tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
+    columns = ["sector", "kind", "treatment", "maturity", "coupon", "face", "value", "spread_bp", "dv01"]
+    rows = positions[[*columns, "effective_duration", "file_duration"]].assign(
+        maturity=terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors).to_numpy(),
+        coupon=100 * positions["coupon"],
+        treatment=positions["treatment"].str.replace("_", " "),
+    )
+    same_throughout = [name for name in ("sector", "kind", "treatment") if rows[name].nunique() == 1]
+    rows = _shown(rows.drop(columns=same_throughout).rename(columns={"coupon": "coupon_pct"}))
+    elements = [listing("Every position", rows, _FORMATS)]
+    if len(gaps := book_of(risk).duration_gaps):
+        elements.append(listing("Modelled far from the file's duration", rows.iloc[gaps], _FORMATS))
+    return Section("Positions", elements)

@@ -1,0 +1,40 @@
+// A long table: only the rows in view become elements. Cells are set as text, never as markup.
+for (const listing of document.querySelectorAll(".listing")) {
+  const rows = JSON.parse(listing.querySelector("script").textContent);
+  const [search, more] = [listing.querySelector("input"), listing.querySelector(".more")];
+  const [body, status] = [listing.querySelector("tbody"), listing.querySelector("output")];
+  const headers = [...listing.querySelectorAll("th")];
+  const PAGE = 200;
+  let shown = PAGE;
+
+  const draw = () => {
+    const words = search.value.toLowerCase().split(/\s+/);
+    const found = rows.filter(row => words.every(word => row.some(cell => cell.toLowerCase().includes(word))));
+    body.replaceChildren();
+    for (const row of found.slice(0, shown)) {
+      const line = body.insertRow();
+      for (const cell of row) line.insertCell().textContent = cell;
+    }
+    const number = count => count.toLocaleString("en-US");
+    status.textContent = `${number(Math.min(shown, found.length))} of ${number(found.length)} shown`;
+    more.hidden = shown >= found.length;
+  };
+
+  const sortBy = column => {
+    const header = headers[column];
+    const sign = header.ariaSort === "descending" ? 1 : -1;
+    const amount = cell => Number(cell.replaceAll(",", ""));
+    const isNumeric = rows.every(row => row[column] === "-" || !Number.isNaN(amount(row[column])));
+    const compare = isNumeric ? (a, b) => amount(a) - amount(b) : new Intl.Collator("en", { numeric: true }).compare;
+    const isEmpty = row => row[column] === "-";
+    rows.sort((a, b) => isEmpty(a) - isEmpty(b) || sign * compare(a[column], b[column]) || 0);
+    for (const other of headers) other.ariaSort = null;
+    header.ariaSort = sign > 0 ? "ascending" : "descending";
+    draw();
+  };
+
+  headers.forEach((header, column) => header.addEventListener("click", () => sortBy(column)));
+  search.addEventListener("input", () => { shown = PAGE; draw(); });
+  more.addEventListener("click", () => { shown += 5 * PAGE; draw(); });
+  draw();
+}
