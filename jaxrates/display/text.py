@@ -19,6 +19,11 @@ def money(amount: float, beside: float = 0.0) -> str:
     return f"{round(amount, decimals) + 0.0:,.{decimals}f}"
 
 
+def short_money(amount: float) -> str:
+    """For a headline, where twelve digits do not fit: `125.09 bn`."""
+    return f"{amount / 1e9:,.2f} bn" if 1e9 <= abs(amount) < math.inf else money(amount)
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

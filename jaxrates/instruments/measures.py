@@ -113,6 +113,12 @@ def _revalued(discounts: Array, book: Book) -> Array:
 
 
 @jax.jit
+def _gains(moves: Array, book: Book) -> Array:
+    discount = book.today[GOVERNMENT]
+    return jax.vmap(lambda move: book.value(discount * jnp.exp(-move * book.times)))(moves) - book.value(discount)
+
+
+@jax.jit
 def _equivalents(discounts: Array, book: Book) -> Array:
     return jax.vmap(equivalent_values, (None, 0))(book, discounts)
 
@@ -124,9 +130,7 @@ def revalue(book: Book, discounts: np.ndarray) -> np.ndarray:
 
 def gains_if_yields_move(book: Book, moves: np.ndarray) -> np.ndarray:
     """A netted book's gain, revalued in full, for each row of moves in the zero yields at its nodes."""
-    discount = book.today[GOVERNMENT]
-    values = revalue(book, np.vstack([discount, discount * np.exp(-moves * book.times)]))
-    return values[1:] - values[0]
+    return map_rows(_gains, moves, jax.device_put(book), chunk=256)
 
 
 def equivalents(book: Book, discounts: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ class ResolvedBook:
     def effective_durations(self) -> pd.Series:
         """NaN for a row that is worth nothing, and for a derivative, whose value is no measure of its size."""
         value = self.measures["value"].where(~self.terms["kind"].isin(DERIVATIVES))
-        return self.measures["effective_dv01"] / BASIS_POINT / value.where(value != 0)
+        return self.measures["effective_dv01"] / BASIS_POINT / value.where(value != 0) + 0.0
 
     @cached_property
     def total(self) -> Book:

@@ -80,9 +80,11 @@ def _faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndar
     """
     face, value = (terms["face"] * terms["index_ratio"]).to_numpy(float), terms["market_value"].to_numpy(float)
     clean = terms["price"].to_numpy(float) / 100
+    # The file may have accrued more than we have, if the coupon dates are not those that the maturity suggests.
+    most = clean + np.fmax(accrued, terms["coupon"].to_numpy(float))
     with np.errstate(divide="ignore", invalid="ignore"):
         implied = value / face
-        resized = (implied < clean * (1 - _PRICE_TOLERANCE)) | (implied > (clean + accrued) * (1 + _PRICE_TOLERANCE))
+        resized = (implied < clean * (1 - _PRICE_TOLERANCE)) | (implied > most * (1 + _PRICE_TOLERANCE))
         resized &= (clean > 0) & (value != 0)
         face = np.where(resized | np.isnan(face), value / (clean + accrued), face)
         # Accrued interest is no reason to value a bond whose price is zero.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.exposures import FACTOR_FORMATS, Exposures, factor_table
-from jaxrates.display.text import money
+from jaxrates.display.text import money, short_money
 from jaxrates.factors.hedge.result import METHOD_NAMES, Hedge
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
@@ -40,10 +40,10 @@ def answer(hedge: Hedge, shown_above: Collection[str] = ()) -> Section:
     risk = hedge.exposures
     duration = risk.effective_duration
     tiles = [
-        Tile("Value", money(risk.value), "with accrued interest"),
+        Tile("Value", short_money(risk.value), "with accrued interest"),
         Tile(
             "DV01",
-            money(risk.dv01),
+            short_money(risk.dv01),
             "loss if rates rise 1 bp" if risk.dv01 >= 0 else "negative: it gains if rates rise",
         ),
         Tile("Duration", "none", "long and short all but cancel")
@@ -56,8 +56,8 @@ def answer(hedge: Hedge, shown_above: Collection[str] = ()) -> Section:
     ]
     if np.isfinite(hedge.risk["unhedged"]):
         tiles += [
-            Tile(f"Risk a {hedge.period}", money(hedge.risk["unhedged"]), "one standard deviation"),
-            Tile("After the hedge", money(hedge.risk[hedge.method]), f"trading {hedge.gross:.2f} times its size"),
+            Tile(f"Risk a {hedge.period}", short_money(hedge.risk["unhedged"]), "one standard deviation"),
+            Tile("After the hedge", short_money(hedge.risk[hedge.method]), f"trading {hedge.gross:.2f} times its size"),
         ]
     trades = hedge.trades[hedge.trades["face"] != 0]
     orders = pd.DataFrame(

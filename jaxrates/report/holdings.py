@@ -45,7 +45,7 @@ def reconciliation_section(valuation: Valuation, risk: Exposures) -> Section:
         for treatment, share in risk.coverage.items()
     ]
     if book_of(risk).has_spreads:
-        tiles.append(Tile("Spread DV01", text.money(risk.spread_dv01), "loss if modelled spreads rise 1 bp"))
+        tiles.append(Tile("Spread DV01", text.short_money(risk.spread_dv01), "loss if modelled spreads rise 1 bp"))
     elements = [
         Element("lead", _reconciled(valuation)),
         Element("tiles", tiles),

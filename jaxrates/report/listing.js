@@ -13,7 +13,7 @@ for (const listing of document.querySelectorAll(".listing")) {
     body.replaceChildren();
     for (const row of found.slice(0, shown)) {
       const line = body.insertRow();
-      for (const cell of row) line.insertCell().textContent = cell;
+      for (const cell of row) Object.assign(line.insertCell(), { textContent: cell, title: cell });
     }
     const number = count => count.toLocaleString("en-US");
     status.textContent = `${number(Math.min(shown, found.length))} of ${number(found.length)} shown`;

@@ -14,7 +14,7 @@ from jaxrates.errors import one_of, warn
 from jaxrates.instruments.bond import yields_to_maturity
 from jaxrates.instruments.measures import per_value
 from jaxrates.instruments.proxy import stated_values
-from jaxrates.instruments.result import LEFT_OUT, MODELLED, ResolvedBook
+from jaxrates.instruments.result import MODELLED, ResolvedBook
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.portfolio import DERIVATIVES, Portfolio
@@ -67,8 +67,8 @@ class Valuation:
             "spread_bp": facts["spread"] / BASIS_POINT,
             "dv01": measures["dv01"],
             "effective_duration": self._resolved.effective_durations,
-            "convexity": measures["money_convexity"] / value.where(self._resolved.effective_durations.notna()),
-            "spread_dv01": measures["spread_dv01"],
+            "convexity": measures["money_convexity"] / value.where(self._resolved.effective_durations.notna()) + 0.0,
+            "spread_dv01": measures["spread_dv01"].where(facts["spread"].notna()),
             "sector": terms["sector"].astype(str),
             "maturity": years_to_maturity(terms, today),
             "coupon": terms["coupon"],
@@ -94,7 +94,7 @@ class Valuation:
             **whole[["value", "dv01"]],
             "effective_duration": total["effective_dv01"] / BASIS_POINT * scale,
             "convexity": total["money_convexity"] * scale,
-            "spread_dv01": whole["spread_dv01"],
+            "spread_dv01": total["spread_dv01"],
             **self._resolved.coverage.add_suffix("_pct"),
             **whole[["positions", "file_value", "file_duration"]].dropna(),
         }
@@ -179,7 +179,7 @@ class Valuation:
             "effective_dv01": measures["effective_dv01"],
             "file_dv01": file_dv01,
             "weighted_spread": rows["spread_bp"] * rows["spread_dv01"].abs(),
-            "spread_weight": rows["spread_dv01"].abs().where(rows["treatment"] != LEFT_OUT),
+            "spread_weight": rows["spread_dv01"].abs(),
         }
         sums = rows[["value", "file_value", "dv01", "spread_dv01"]].assign(**parts).groupby(groups).sum(min_count=1)
         net = rows["dv01"].sum()

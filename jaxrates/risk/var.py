@@ -170,14 +170,14 @@ def hjm_loadings(levels: Array, coefficients: Array, caps: Array) -> Array:
 
 
 @jax.jit
-def _hjm_integrals(key: Array, bond_loadings: Array) -> Array:
+def _hjm_moves(key: Array, bond_loadings: Array, times: Array) -> Array:
     half = jax.random.normal(key, (len(bond_loadings), _PATHS // 2, 1))
     sizes, shocks = jnp.broadcast_arrays(bond_loadings[:, None], jnp.concatenate([half, -half], axis=1))
-    return integral_change(sizes, shocks, STEP)
+    return integral_change(sizes, shocks, STEP) / jnp.maximum(times, 1e-300)[None]
 
 
 def hjm_scenarios(model: HjmModel, history: PastMoves, seed: int) -> np.ndarray:
     """[path, node]: the moves in zero yields over one step of the model, shortened to the history's own."""
     sizes = segment_shares(model, history.book.times) @ model.loadings.to_numpy()
-    integrals = _hjm_integrals(random_key(seed), sizes.T * np.sqrt(history.years_per_step / STEP))
-    return np.asarray(integrals) / np.maximum(history.book.times, 1e-300)
+    shortened = sizes.T * np.sqrt(history.years_per_step / STEP)
+    return np.asarray(_hjm_moves(random_key(seed), shortened, history.book.times))

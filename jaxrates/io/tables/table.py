@@ -222,8 +222,11 @@ def find_named(
     table the rows need hold no figures. Otherwise a row is data if it has one under a field of the layout or of
     `figures`. Two columns of one name are refused for the `unique` fields, by default all.
     """
+    keys = {name for layout in layouts for name in names[layout[0]]}
     for header, cells in enumerate(sheet.head):
         plain = [plain_name(text) if len(text) < 80 else "" for text in cells]
+        if keys.isdisjoint(plain):
+            continue
         by_name: dict[str, list[int]] = {}
         # Of two columns with one name, a percentage or a local-currency amount is the lesser.
         for column in sorted(range(len(cells)), key=lambda column: bool(re.search("(?i)%|local", cells[column]))):

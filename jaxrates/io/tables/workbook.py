@@ -4,6 +4,7 @@ import datetime
 import io
 import re
 import zipfile
+from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -14,6 +15,7 @@ from jaxrates.io.tables import limits
 from jaxrates.io.tables.numbers import EITHER_WAY
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b(?=[^>]*\br="([A-Z]{1,3})(\d+)")(?:(?=[^>]*\bs="(\d+)"))?[^>]*(?<!/)>')
+_ANY_CELL = re.compile(rb'r="([A-Z]{1,3})(\d+)"')
 _EITHER_WAY = re.compile(f"-?{EITHER_WAY}")
 _BUILT_IN_PERCENT = {"9", "10"}
 
@@ -67,7 +69,8 @@ class Workbook:
         for row, column in percentages:
             if row < len(rows) and column < len(rows[row]) and isinstance(value := rows[row][column], float):
                 rows[row][column] = percent_text(value)
-        return pd.DataFrame([[cell_text(value) for value in row] for row in rows], dtype="string[pyarrow]")
+        as_text = lru_cache(None, typed=True)(cell_text)
+        return pd.DataFrame([list(map(as_text, row)) for row in rows], dtype="string[pyarrow]")
 
     def _survey(self, sheet: str) -> list[tuple[int, int]]:
         """Check an xlsx sheet's extent before it is laid out in memory, and find the cells shown as percentages."""
@@ -78,12 +81,17 @@ class Workbook:
         }
         [entry] = [entry for entry in self._elements("workbook.xml", "sheet") if entry.get("name") == sheet]
         target = targets[next(value for key, value in entry.items() if key.endswith("}id"))]
-        filled = _FILLED_CELL.findall(self.archive.read(target[1:] if target.startswith("/") else f"xl/{target}"))
-        columns = {letters: _column_number(letters) for letters in {cell[0] for cell in filled}}
-        height = max((int(cell[1]) for cell in filled), default=0)
-        limits.check_shape(self.name, height, max(columns.values(), default=0) + 1, limits.MAX_WORKBOOK_CELLS)
-        styles = self._percent_styles()
-        return [(int(row) - 1, columns[letters]) for letters, row, style in filled if style in styles]
+        markup, styles = (
+            self.archive.read(target[1:] if target.startswith("/") else f"xl/{target}"),
+            self._percent_styles(),
+        )
+        # Most sheets are plainly small even counting their empty cells, and need no closer look.
+        height, width = _extent(_ANY_CELL.findall(markup))
+        if not styles and 0 < height * width <= limits.MAX_WORKBOOK_CELLS:
+            return []
+        filled = _FILLED_CELL.findall(markup)
+        limits.check_shape(self.name, *_extent(filled), limits.MAX_WORKBOOK_CELLS)
+        return [(int(row) - 1, _column_number(letters)) for letters, row, style in filled if style in styles]
 
     def _percent_styles(self) -> set[bytes]:
         formats = _BUILT_IN_PERCENT | {
@@ -100,5 +108,12 @@ class Workbook:
         return ElementTree.fromstring(self.archive.read(f"xl/{part}")).findall(f".//{{*}}{tag}")
 
 
+def _extent(cells: list[tuple[bytes, ...]]) -> tuple[int, int]:
+    """Rows and columns, from each cell's letters and row number."""
+    rows, columns = {cell[1] for cell in cells}, {cell[0] for cell in cells}
+    return max(map(int, rows), default=0), max(map(_column_number, columns), default=0) + 1
+
+
+@lru_cache(None)
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))) - 1

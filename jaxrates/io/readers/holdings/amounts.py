@@ -109,7 +109,8 @@ def _one_size(columns: Columns, sizes: dict[int, np.ndarray], value: np.ndarray,
 
 def _side_column(table: Table, columns: dict[str, int]) -> int | None:
     """The column named for it, or any other that holds only words like long and short."""
-    for column in (column for column in range(table.width) if column not in columns.values() and "side" not in columns):
+    taken = {column for field, column in columns.items() if field not in ("sector", "kind")}
+    for column in (column for column in range(table.width) if column not in taken and "side" not in columns):
         words = {plain_name(text) for text in table.texts(column).unique()[:20]}
         if words <= _SIDES.keys() and any(_SIDES[word] < 0 and len(word) > 1 for word in words):
             return column

@@ -21,7 +21,7 @@ _WORDS = (
     ("floor", r"^floors?$", r"(?:rate|sofr|libor|euribor) floor"),
     (
         "securitised",
-        r"securiti[sz]\w+(?! - mbs)|structured|commercial mortgage.backed",
+        r"securiti[sz]\w+|structured|commercial mortgage.backed",
         r"abs|cmbs|cmo|clo|cdo|remics?|asset.backed"
         r"|(?:receivables?|owner|mortgage|loan|card|issuance|lease) tr(?:ust)?",
     ),
@@ -83,7 +83,7 @@ def kinds_by_words(columns: Columns) -> np.ndarray:
         texts = table.texts(column)
         if column in classes:
             by_class = np.minimum(by_class, each(texts, lambda text: _first_match(text, _IN_CLASS)))
-        elif column not in codes and texts.str.contains("[A-Za-z]{3}").any():
+        elif column not in codes and texts.str.contains("[A-Za-z]{2}").any():
             by_name = np.minimum(by_name, each(texts, lambda text: _first_match(text, _ANYWHERE)))
     kinds = np.array([*KINDS[1:], "bond"], object)
     found = np.where(by_class < KINDS.index("cash") - 1, by_class, np.minimum(by_class, by_name))
