@@ -17,6 +17,11 @@ def data_folder() -> Path:
     return Path(os.environ["JAXRATES_DATA"])
 
 
+def later_treasury_files() -> list[Path]:
+    """Those that continue the bundled history."""
+    return sorted((data_folder() / "us_par").glob("daily-treasury-rates_202[4-9].csv"))
+
+
 def show(title: str, frame: pd.DataFrame, style: str = ".2f") -> None:
     print(table(title, frame.set_axis([_name(row) for row in frame.index]), style), end="\n\n")
 

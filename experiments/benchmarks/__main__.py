@@ -27,6 +27,7 @@ CASES = {
     "bayes_affine": "bayes",
     "bonds": "risk",
     "report": "report",
+    "fund": "report",
 }
 
 
