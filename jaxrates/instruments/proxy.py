@@ -19,8 +19,9 @@ def proxy_sizes(terms: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Each row's value, and the amount that its duration applies to. With no price it is at par, or at nothing."""
     is_derivative = terms["kind"].isin(DERIVATIVES)
     value = stated_values(terms).fillna(terms["face"].where(~is_derivative, 0.0))
-    # A future's face is a number of contracts.
-    notional = terms["notional"].fillna(terms["face"].where(terms["kind"] != "future"))
+    # Some funds repeat the value as the notional. A future's face is a number of contracts.
+    notional = terms["notional"].where((terms["notional"] != value) | (terms["kind"] == "future"))
+    notional = notional.fillna(terms["face"].where(terms["kind"] != "future"))
     return value, value.where(~is_derivative, notional)
 
 

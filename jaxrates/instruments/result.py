@@ -136,7 +136,7 @@ class ResolvedBook:
         if (rows := (treatment == LEFT_OUT) & ~matured).any():
             found.append(
                 f"LEFT OUT of every figure: {self.coverage[LEFT_OUT]:.1f}% of the value, in {self._described(rows)}. "
-                "Add a duration column to carry them as proxies, or set their kind to bond to value them as bullets."
+                "Add a duration column to carry them as proxies, or name a kind that is modelled in a kind column."
             )
         return found
 

@@ -16,7 +16,7 @@ from jaxrates.numerics.solvers import newton
 # Per unit of face. Outside this range the face and the value are in different units.
 _CREDIBLE_PRICES = (0.002, 4.0)
 _PRICE_TOLERANCE = 0.02
-_USUAL_SPREADS = (-0.05, 0.25)
+_USUAL_SPREADS = (-0.05, 0.1)
 
 
 @jax.jit
@@ -69,7 +69,7 @@ def at_file_prices(
     if not credible.all():
         facts["problem"] = pd.Series("no spread gives its price", terms.index[~credible])
     block = replace(unit, spread=spread, face=by_position(np.where(credible, face, 0.0)))
-    return Modelled(block, facts, _doubts(terms, facts, resized) if solved.any() else ())
+    return Modelled(block, facts, _doubts(terms, facts, resized) if is_priced(terms).any() else ())
 
 
 def _faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -98,6 +98,11 @@ def _doubts(terms: pd.DataFrame, facts: pd.DataFrame, resized: np.ndarray) -> tu
         found.append(
             f"The face of {count(resized.sum(), 'position')} does not fit its price and market value, and is taken "
             f"from those two: {some(terms['name'][resized])}."
+        )
+    if unsized := int((terms["face"].isna() & terms["price"].isna()).sum()):
+        found.append(
+            f"With a market value but no usable face or price, {count(unsized, 'position')} can have no spread. The "
+            "faces are what the curve implies."
         )
     accruing = (facts["accrued"] > 0.002) & terms["price"].notna() & terms["market_value"].notna()
     gap = (terms["market_value"] / facts["face"] - terms["price"] / 100)[accruing]

@@ -112,13 +112,17 @@ def test_a_swap_and_a_pool_are_never_silent_bullets(treasury):
         ("FNMA 30YR UMBS", "", "mortgage"),
         ("FN MA4785", "Securitized", "mortgage"),
         ("Ginnie Mae II Pool", "", "mortgage"),
+        ("FED HM LN PC POOL RQ0094 FR 02/54 FIXED 5", "", "mortgage"),
+        ("BANK 2019 BN19 A3", "", "securitised"),
+        ("Fannie Mae Series 2012-134, Class ZC", "", "securitised"),
+        ("US DOLLAR", "", "cash"),
         ("FNMA MORTPASS", "CMBS", "securitised"),
         ("AIMCO_11-R AR", "Securitized", "securitised"),
         ("Toyota Auto Receivables Trust", "", "securitised"),
         ("ACME CALLABLE", "", "callable"),
         ("USD/EUR", "Forwards", "forward"),
         ("CASH COLLATERAL USD", "", "cash"),
-        ("MKTLIQ", "shortTermReserves", "cash"),
+        ("MARKET LIQUIDITY FUND", "shortTermReserves", "cash"),
     ],
 )
 def test_kinds_from_words(name, sector, kind):
@@ -246,7 +250,7 @@ def test_our_durations_owe_nothing_to_the_files(data, to_2026):
 @pytest.mark.parametrize(
     ("file", "kinds"),
     [
-        ("HYG_2023.xlsx", {"bond": 1190, "cash": 3, "other": 3}),
+        ("HYG_2023.xlsx", {"bond": 1184, "cash": 3, "other": 9}),
         ("VTP_2026-07-07.csv", {"linker": 48, "cash": 2}),
         ("SOMA_2022-02-16.csv", {"securitised": 652, "bond": 368, "linker": 48, "floater": 8}),
     ],
@@ -255,3 +259,54 @@ def test_the_other_real_files(data, to_2026, file, kinds):
     found = jr.value_portfolio(jr.read_portfolio(data / "holdings" / file), to_2026)
     assert found.positions["kind"].value_counts().to_dict() == kinds
     assert not found.reconciliation["difference"].abs().max() > 0.01
+
+
+def kinds_and_values(write, content, **options):
+    positions = jr.read_portfolio(write(content), **options).positions
+    return list(zip(positions["kind"], positions["market_value"], strict=True))
+
+
+def test_a_brokers_account_type_is_no_asset_class(write):
+    content = """Description,Quantity,Current Value,Type
+UNITED STATES TREAS BDS 4.75000% 11/15/2053,1000,$1001.00,Cash
+SOME COMPANY,10,$900.00,Cash
+HELD IN MONEY MARKET,,$50.00,Cash
+
+"Date downloaded 09/20/2024 5:14 PM ET"
+"""
+    assert kinds_and_values(write, content) == [("bond", 1001), ("other", 900), ("cash", 50)]
+    assert jr.read_portfolio(write(content)).date == pd.Timestamp("2024-09-20")
+
+
+HEADER, ROW = "name,maturity,coupon,face,market value\n", "ACME,2030-05-15,4,100,99\n"
+
+
+def test_section_headings_classify(write):
+    content = f"{HEADER}Corporate Bonds\n{ROW}Mortgage-Backed Securities\n{ROW}Inflation-Linked Bonds\n{HEADER}{ROW}"
+    assert kinds_and_values(write, content) == [("bond", 99), ("mortgage", 99), ("linker", 99)]
+
+
+@pytest.mark.parametrize(
+    "later", [f"\nHoldings as of 2024-09-20\n{HEADER}{ROW}", "\nname,trade date,face,fee\nACME,2024-09-02,100,1\n"]
+)
+def test_reading_stops_at_another_table(write, later):
+    with pytest.warns(jr.JaxratesWarning, match="line 5 starts another table"):
+        assert kinds_and_values(write, f"Holdings as of 2024-09-20\n{HEADER}{ROW}{later}") == [("bond", 99)]
+
+
+def test_holdings_may_be_called_total(write):
+    content = f"{HEADER}{ROW}Total Capital SA,2034-05-15,4,100,99\nTotal Bond Market ETF,,,7,500\nTotal,,,,698\n"
+    assert kinds_and_values(write, content) == [("bond", 99), ("bond", 99), ("other", 500)]
+
+
+def test_no_bill_matures_before_the_holdings(write):
+    content = f"As of 07-Jul-2026\n{HEADER}BILL,08/06/2026,0,100,99.7\n"
+    assert jr.read_portfolio(write(content)).positions["date"][0] == pd.Timestamp("2026-08-06")
+
+
+@pytest.mark.parametrize("header", ["market value (USD),ISO", "market value,local currency"])
+def test_a_face_in_another_currency_is_not_set_against_the_value(write, treasury, header):
+    file = write(f"maturity,coupon,face,{header}\n10Y,3.74,100,100,USD\n10Y,3.74,100,135,GBP\n")
+    found = jr.value_portfolio(jr.read_portfolio(file, currency="GBP"), treasury)
+    assert found.positions[["value", "spread_bp", "face"]].iloc[0].tolist() == pytest.approx([135, 0, 135])
+    assert any("no usable face" in message for message in found.warnings)

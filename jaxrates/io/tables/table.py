@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from jaxrates.io.tables.sheets import NoTableError, Sheet
 
 DATE_NAMES = ("date", "dates", "observation date", "time period", "date time", "time", "day", "datum", "基準日")
 _TOTAL = re.compile(
-    r"(grand |sub ?)?totals?\b(?! return)|sum(me)?\b|average\b|mean\b|net\b(?! (other|cash|curr|rec|pay))|合計",
+    r"(grand |sub ?)?totals?\b(?!.*\b(return|etf|bond market)\b)"
+    r"|sum(me)?\b|average\b|mean\b|net\b(?! (other|cash|curr|rec|pay))|合計",
     re.IGNORECASE,
 )
 _DATE_COLUMNS_TRIED = 48
@@ -206,6 +208,14 @@ def _filled_rows(sheet: Sheet, rows: np.ndarray) -> list[int]:
     return rows[(sheet.cells.iloc[rows] != "").any(axis=1).to_numpy(bool)].tolist()
 
 
+class Header(NamedTuple):
+    """Its row, the layout that it has, and the column of each field found."""
+
+    row: int
+    layout: Sequence[str]
+    columns: dict[str, int]
+
+
 def find_named(
     sheet: Sheet,
     options: ReadOptions,
@@ -213,17 +223,24 @@ def find_named(
     layouts: Sequence[Sequence[str]],
     *,
     wordy: bool = False,
-    figures: Sequence[str] = (),
-    unique: Collection[str] | None = None,
 ) -> tuple[Table, dict[str, int]] | None:
-    """The table under the first header that has every field of a layout, and the column of each field found.
+    """The table under `find_header`, and the column of each field. In a `wordy` table the rows need hold no figures."""
+    header = find_header(sheet, names, layouts)
+    if header is None:
+        return None
+    refuse_repeats(sheet, header, names)
+    return rows_below(
+        sheet, options, header.row, [header.columns[field] for field in header.layout], wordy
+    ), header.columns
 
-    `names` lists the plain headers of each field, best first. A layout's first field is its key. In a `wordy`
-    table the rows need hold no figures. Otherwise a row is data if it has one under a field of the layout or of
-    `figures`. Two columns of one name are refused for the `unique` fields, by default all.
+
+def find_header(sheet: Sheet, names: Mapping[str, Collection[str]], layouts: Sequence[Sequence[str]]) -> Header | None:
+    """The first that has every field of a layout.
+
+    `names` lists the plain headers of each field, best first. A layout's first field is its key.
     """
     keys = {name for layout in layouts for name in names[layout[0]]}
-    for header, cells in enumerate(sheet.head):
+    for row, cells in enumerate(sheet.head):
         plain = [plain_name(text) if len(text) < 80 else "" for text in cells]
         if keys.isdisjoint(plain):
             continue
@@ -234,31 +251,24 @@ def find_named(
         for layout in layouts:
             # The layout's own fields choose first, since `amount` may be a bond's face or a payment.
             columns: dict[str, int] = {}
-            for field in [*layout, *names]:
-                free = [
-                    column
-                    for name in names[field]
-                    for column in by_name.get(name, ())
-                    if column not in columns.values()
-                ]
-                if field not in columns and free:
+            for field in dict.fromkeys([*layout, *names]):
+                named = [column for name in names[field] for column in by_name.get(name, ())]
+                if free := [column for column in named if column not in columns.values()]:
                     columns[field] = free[0]
             if all(field in columns for field in layout):
-                _refuse_repeats(
-                    sheet, header, plain, [columns[field] for field in columns if unique is None or field in unique]
-                )
-                needed = [columns[field] for field in dict.fromkeys([*layout, *figures]) if field in columns]
-                return _rows_below(sheet, options, header, needed, wordy), columns
+                return Header(row, layout, columns)
     return None
 
 
-def _refuse_repeats(sheet: Sheet, header: int, plain: list[str], columns: list[int]) -> None:
-    for column in columns:
-        if plain.count(plain[column]) > 1:
-            raise InputError(f"{sheet.place(header)} has two columns named {plain[column]!r}. Rename or remove one.")
+def refuse_repeats(sheet: Sheet, header: Header, fields: Collection[str]) -> None:
+    plain = [plain_name(text) for text in sheet.head[header.row]]
+    for name in (plain[column] for field, column in header.columns.items() if field in fields):
+        if plain.count(name) > 1:
+            raise InputError(f"{sheet.place(header.row)} has two columns named {name!r}. Rename or remove one.")
 
 
-def _rows_below(sheet: Sheet, options: ReadOptions, header: int, needed: list[int], all_words: bool) -> Table:
+def rows_below(sheet: Sheet, options: ReadOptions, header: int, needed: list[int], all_words: bool = False) -> Table:
+    """Those with a figure in one of the `needed` columns, the first of which is the key."""
     body = sheet.cells.iloc[header + 1 :]
     filled = (body != "").sum(axis=1).to_numpy(int)
     has_digits = np.column_stack([body[column].str.contains(r"\d").to_numpy(bool) for column in needed])

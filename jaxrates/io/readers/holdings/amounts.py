@@ -1,7 +1,6 @@
 """The size and value of each position: which column, which sign and which unit."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,35 +20,15 @@ _LARGEST_AMOUNT = 1e20
 _CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|sek|nok|dkk"
 
 
-def without_totals(columns: Columns) -> Columns:
-    """A row called a total, or called nothing, goes if its amount is the sum of the rows above it."""
-    table = columns.table
-    unnamed = (columns.texts("name") == "") & (columns.texts("maturity") == "") & (not columns.are_cash_flows)
-    called = [table.texts(column).str.contains(r"(?i)\b(?:sub)?totals?\b") for column in range(table.width)]
-    suspects = np.flatnonzero(np.any([unnamed.to_numpy(bool), *(part.to_numpy(bool) for part in called)], axis=0))
-    if not len(suspects):
-        return columns
-    sums = [columns.found[field] for field in ("market value", "face", "amount") if field in columns.found]
-    amounts = np.nan_to_num(table.numbers(sums, amounts=sums).values)
-    keep, start = np.ones(len(amounts), bool), 0
-    for row in suspects.tolist():
-        above = amounts[:row] * keep[:row, None]
-        totals = [above.sum(axis=0), above[start:].sum(axis=0)]
-        if (
-            row
-            and (np.isclose(totals, amounts[row], rtol=1e-3) & (amounts[row] != 0))[
-                :, amounts[row].astype(bool).argmax()
-            ].any()
-        ):
-            keep[row], start = False, row
-    return columns._replace(table=replace(table.only(keep), skipped=table.skipped + int((~keep).sum())))
-
-
 def read_amounts(columns: Columns) -> tuple[pd.DataFrame, set[int], list[str]]:
     """`face`, `market_value`, `notional` and `uplift`, with NaN for none; the columns used; and notes."""
     table, found = columns
     named = {} if columns.are_cash_flows else {field: found[field] for field in _BESIDE_FACE if field in found}
-    sizes = [] if columns.are_cash_flows else columns.headed(FACE_NAMES)
+    sizes = (
+        []
+        if columns.are_cash_flows
+        else [column for column in columns.headed(FACE_NAMES) if table.texts(column).str.contains(r"\d").any()]
+    )
     sizes = sizes or [found[field] for field in ("amount", "face") if field in found][:1]
     wanted = [*sizes, *named.values()]
     # Read with the other numbers, which may be the only ones to show the decimal mark.

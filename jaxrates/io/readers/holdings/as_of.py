@@ -1,35 +1,50 @@
 """The day that a file's holdings are of."""
 
-import contextlib
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import some
-from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.errors import InputError
 from jaxrates.io.readers.holdings.columns import Columns, filled
 from jaxrates.io.tables.dates import parse_dates, readings
-from jaxrates.io.tables.numbers import is_number
 
-_LABEL = re.compile(
-    r"\b(?:as (?:of|at)(?: date)?|(?:holdings|positions?|valuation|report|portfolio) date|holdings (?:at|on))\b[\s:,]*",
+DATE_LABEL = re.compile(
+    r"\b(?:as (?:of|at)|(?:holdings|positions?|valuation|report|portfolio|data) date|(?:holdings|in issue) (?:at|on)"
+    r"|date downloaded|\w*position per|stichtag)\b",
     re.IGNORECASE,
 )
 
 
-def read_as_of(columns: Columns) -> pd.Timestamp | None:
-    """From a column of its own, or from a line above or below the table."""
-    texts = [text for text in _column(columns).unique() if text]
-    texts = texts or _labelled(columns)[:1]
+def read_as_of(columns: Columns) -> tuple[Columns, pd.Timestamp | None]:
+    """From a column of its own, or from a line above or below the table.
+
+    The columns come back knowing the order of day and month, if that date and the maturities together settle it.
+    """
+    table = columns.table
+    texts = [text for text in _column(columns).unique() if text] or _labelled(columns)[:1]
     if not texts:
-        return None
-    days = np.unique(_parsed(columns, texts))
+        return columns, None
+    order = table.options.date_order or _only_order(texts[0], columns.texts("maturity").unique().tolist())
+    place = f"{table.sheet.name}, the date of the holdings"
+    days = np.unique(parse_dates(texts, lambda _: place, asked=order))
     if len(days) > 1:
         raise InputError(
-            f"{columns.table.sheet.name} holds positions as of several dates ({some(days)}). Keep the rows of one."
+            f"{table.sheet.name} holds positions as of several dates ({some(days)}). Keep the rows of one."
         )
-    return pd.Timestamp(days[0]).as_unit("s")
+    settled = replace(table, options=replace(table.options, date_order=order))
+    return columns._replace(table=settled), pd.Timestamp(days[0]).as_unit("s")
+
+
+def _only_order(as_of: str, maturities: list[str]) -> str | None:
+    """The one in which every date can be read; or if both can, in which no bond has already matured."""
+    options = [readings(as_of), *filter(None, (readings(text, True) for text in maturities))]
+    columns = {order: [option.get("") or option.get(order) for option in options] for order in ("dmy", "mdy")}
+    readable = {order: days for order, days in columns.items() if None not in days}
+    alive = [order for order, days in readable.items() if sorted(days)[0] == days[0]]  # type: ignore[type-var]
+    return next((orders[0] for orders in (list(readable), alive) if len(orders) == 1), None)
 
 
 def _column(columns: Columns) -> pd.Series:
@@ -43,29 +58,22 @@ def _column(columns: Columns) -> pd.Series:
 
 
 def _labelled(columns: Columns) -> list[str]:
-    """The longest run of words after each label that makes a date. The holdings' own label comes first."""
+    """The first run of words soon after each label that makes a date. The holdings' own label comes first."""
     table, found = columns.table, []
     footer = table.sheet.cells.iloc[table.footer_row :][:20].to_numpy(object)
     for cells in [*table.heading[:-1], *footer]:
         line = " ".join(dict.fromkeys(filter(None, cells)))
-        for label in _LABEL.finditer(line):
+        for label in DATE_LABEL.finditer(line):
             words = line[label.end() :].split()
-            runs = (" ".join(words[:length]).strip(".,;:()") for length in (4, 3, 2, 1))
-            date = next((run for run in runs if readings(run) and (len(run) == 8 or not is_number(run))), None)
+            runs = (
+                " ".join(words[first : first + length]).strip(".,;:()") for first in range(5) for length in (4, 3, 2, 1)
+            )
+            date = next((run for run in runs if _is_a_day(run)), None)
             if date:
                 found.append((not re.search("holding|position|portfolio", line[: label.end()], re.IGNORECASE), date))
     return [date for _, date in sorted(found, key=lambda entry: entry[0])]
 
 
-def _parsed(columns: Columns, texts: list[str]) -> np.ndarray:
-    def parse(dates: list[str]) -> np.ndarray:
-        place = f"{columns.table.sheet.name}, the date of the holdings"
-        return parse_dates(dates, lambda _: place, asked=columns.table.options.date_order, future=True)[: len(texts)]
-
-    try:
-        return parse(texts)
-    except AmbiguousInputError:
-        # The maturities may show which of day and month comes first.
-        with contextlib.suppress(InputError):
-            return parse([*texts, *(text for text in columns.texts("maturity").unique() if readings(text, True))])
-        raise
+def _is_a_day(text: str) -> bool:
+    """Not a month alone, nor a number that could be a spreadsheet's count of days."""
+    return bool(readings(text)) and (len(re.findall(r"\d+|[^\W\d]+", text)) >= 3 or bool(re.fullmatch(r"\d{8}", text)))

@@ -8,9 +8,8 @@ import pandas as pd
 from jaxrates.display.text import some
 from jaxrates.io.readers.bond_terms import COUPON_NAMES, FREQUENCY_NAMES, MATURITY_NAMES, NAME_NAMES
 from jaxrates.io.tables.numbers import is_missing, is_number
-from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet
-from jaxrates.io.tables.table import Table, find_named, plain_name
+from jaxrates.io.tables.table import Header, Table, find_header, plain_name, refuse_repeats
 
 
 def _names(listed: str) -> tuple[str, ...]:
@@ -21,22 +20,23 @@ def _names(listed: str) -> tuple[str, ...]:
 CURRENT_FACE_NAMES = _names("current face, current face value, current balance")
 FACE_NAMES = CURRENT_FACE_NAMES + _names(
     """face, face value, face amount, notional, notional amount, nominal, nominal value, nominal amount, nennwert, par,
-    par value, par amount, principal, principal amount, holding, quantity, qty, units, shares par, shares par value,
+    par value, par amount, principal, principal amount, nominale, holding, quantity, qty, balance, units,
+    shares quantity, par value contracts, current holdings, outstanding amount, shares par, shares par value,
     par shares, quantity held, shares held, shares, amount in issue, total amount in issue, amount outstanding"""
 )
 NAMING_NAMES = (
     "name",
-    *_names("holding name, security name, issue name, security description, issuer name, holdings"),
+    *_names("holding name, security name, issue name, security description, issuer name, investment name, holdings"),
     *NAME_NAMES[1:],
     *_names("issuer, isin code, identifier, symbol, ticker"),
 )
 CLASS_NAMES = _names(
     """kind, type, security type, instrument type, asset type, holding type, product type, asset class, asset group,
-    category, sector, sub sector, class, coupon type"""
+    category, sector, sub sector, class, coupon type, coupon kind, asset category, asset cat, anlageklasse"""
 )
 _REFUSED_TWICE = {
-    "maturity": MATURITY_NAMES,
-    "coupon": (*COUPON_NAMES, "interest rate", "rate", "coupon yield"),
+    "maturity": (*MATURITY_NAMES, "maturity dt"),
+    "coupon": (*COUPON_NAMES, "interest rate", "rate", "coupon yield", "annualized rt"),
     "face": (*FACE_NAMES, "amount"),
     "when": ("date", "payment date", "pay date", "years", "time", "year", "t", *MATURITY_NAMES),
     "amount": _names("amount, cash flow, cashflow, cash flows, payment, flow, cf"),
@@ -47,21 +47,28 @@ _FIELDS = _REFUSED_TWICE | {
     "name": NAMING_NAMES,
     "market value": _names(
         """market value, base market value, market value base, current value, fair value, mkt value, mkt val, mv,
-        market val, position value, traded market value, marktwert, kurswert, value"""
+        market val, position value, total value, ending value, valusd,
+        traded market value, marktwert, kurswert, value"""
     ),
-    "price": _names("price, clean price, last price, market price, current price, mid price, close price, kurs"),
+    "price": _names(
+        """price, clean price, last price, market price, current price, mid price, close price, share price, mark price,
+        kurs"""
+    ),
     "dirty price": _names("dirty price, full price"),
+    "accrued": _names("accrued interest, accrued, accrued income"),
     "notional": _names("notional value, notional market value, exposure"),
     "duration": _names(
         """effective duration, eff duration, eff dur, option adjusted duration, oad, duration, duration to worst,
         modified duration, mod duration, mod dur"""
     ),
     "kind": ("kind",),
-    "sector": _names("sector, industry, category, security type, asset class, asset type, instrument type, type"),
-    "currency": _names("market currency, local currency, issue currency, trade currency, currency, ccy, currency code"),
+    "sector": _names(
+        "sector, sektor, industry, category, security type, asset class, asset type, instrument type, type"
+    ),
+    "currency": _names("market currency, local currency, issue currency, trade currency, currency, ccy, marktwährung"),
     "base currency": _names("base currency, fund currency, reporting currency, currency"),
     "fx": _names("fx rate, exchange rate, fx"),
-    "as of": _names("as of, as of date, as at, holdings date, position date, valuation date, report date"),
+    "as of": _names("as of, as of date, as at, holdings date, position date, valuation date, report date, record date"),
     "day count": _names("day count, daycount, day count convention, day count basis"),
     "start": _names("accrual date, dated date, accrual start, interest accrual date, start, start date, issue date"),
     "first coupon": _names("first coupon, first coupon date"),
@@ -128,18 +135,15 @@ def filled(texts: pd.Series) -> pd.Series:
     return each(texts, lambda text: "" if is_missing(text) else text).astype(object)
 
 
-def find_columns(sheet: Sheet, options: ReadOptions) -> Columns:
-    for layouts in (_WITH_TERMS, _WITHOUT_TERMS):
-        found = find_named(
-            sheet, options, _FIELDS, layouts, figures=("face", "market value"), unique=_REFUSED_TWICE.keys()
-        )
-        if found is not None:
-            table, columns = found
-            if "%" in Columns(table, columns).header("market value"):
-                del columns["market value"]
-            if {"face", "amount", "market value"} & columns.keys():
-                return Columns(table, columns)
-    raise not_a_portfolio(sheet)
+def find_columns(sheet: Sheet) -> Header | None:
+    for header in filter(None, (find_header(sheet, _FIELDS, layouts) for layouts in (_WITH_TERMS, _WITHOUT_TERMS))):
+        refuse_repeats(sheet, header, _REFUSED_TWICE)
+        columns = header.columns
+        if "market value" in columns and "%" in sheet.head[header.row, columns["market value"]]:
+            del columns["market value"]
+        if {"face", "amount", "market value"} & columns.keys():
+            return header
+    return None
 
 
 def not_a_portfolio(sheet: Sheet) -> NoTableError:

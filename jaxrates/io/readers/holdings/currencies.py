@@ -9,6 +9,8 @@ from jaxrates.display.text import count, some
 from jaxrates.errors import InputError
 from jaxrates.io.readers.holdings.columns import Columns
 
+_CODES = """AED ARS AUD BRL CAD CHF CLP CNH CNY COP CZK DKK EUR GBP HKD HUF IDR ILS INR JPY KRW MXN MYR NOK NZD PEN PHP
+    PLN RON RUB SAR SEK SGD THB TRY TWD USD ZAR""".split()  # noqa: SIM905
 _SIGNS = {"£": "GBP", "€": "EUR"}
 
 
@@ -42,7 +44,7 @@ def in_one_currency(
         doubts.append(
             f"Only {currency} is read: {count((~kept).sum(), 'position')} in other currencies{share} dropped."
         )
-    base = columns.texts("base currency").str.upper()
+    base = _base_currencies(columns, own, positions)
     foreign = kept & ((base != "") & (base != own) & (own == currency) & value.notna()).to_numpy(bool)
     if foreign.any():
         positions = positions.assign(face=face.mask(foreign, face * _base_per_unit(columns, positions, foreign)))
@@ -51,22 +53,37 @@ def in_one_currency(
 
 
 def _currencies(columns: Columns) -> pd.Series:
-    """By row. Without a column, a sign in the header of the amounts says it."""
+    """By row: from their column, under whatever header; failing that, from a sign in the header of the amounts."""
+    if "currency" in columns.found:
+        return columns.texts("currency").str.upper()
+    for texts in map(columns.table.texts, range(columns.table.width)):
+        if texts.isin(_CODES).any() and texts.isin([*_CODES, ""]).all():
+            return texts.astype(object)
     sign = re.search("|".join(_SIGNS), columns.header("face"))
-    texts = columns.texts("currency").str.upper()
-    return texts if "currency" in columns.found or not sign else texts + _SIGNS[sign[0]]
+    return columns.texts("currency") + (_SIGNS[sign[0]] if sign else "")
+
+
+def _base_currencies(columns: Columns, own: pd.Series, positions: pd.DataFrame) -> pd.Series:
+    """What the market values are in; empty if nothing says that it differs from the position's own currency."""
+    base = columns.texts("base currency").str.upper()
+    if "base currency" in columns.found:
+        return base
+    if named := set(re.findall("[a-z]+", columns.header("market value"))) & {code.lower() for code in _CODES}:
+        return base + named.pop().upper()
+    misses = (
+        np.log((positions["market_value"] / positions["face"]).where(lambda price: price > 0)).groupby(own).median()
+    )
+    if re.search("local|market|markt", columns.header("currency")) and misses.count() > 1:
+        # A local currency implies a common one. If the fund holds any of that, its prices are the ones near par.
+        return base + (misses.abs().idxmin() if misses.abs().min() < 0.1 else "the fund's currency")
+    return base
 
 
 def _base_per_unit(columns: Columns, positions: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
     """An exchange rate is local per base, unless only the other way round gives believable prices."""
     rate, prices = columns.numbers("fx"), positions["price"]
     if np.isnan(rate[rows]).all():
-        if prices[rows].isna().all():
-            raise InputError(
-                f"{columns.table.sheet.name} has faces and market values in different currencies. Add a column of FX "
-                "rates or of prices."
-            )
-        return np.ones(len(rate))
+        return rate  # so the faces are dropped, and follow from the prices or the curve
     as_it_stands = 100 * positions["market_value"] / positions["face"] / prices.fillna(100.0)
     misses = [np.abs(np.log((as_it_stands * rate**power)[rows].abs())).median() for power in (1, -1)]
     benefit_of_doubt = 0.0 if prices[rows].notna().any() else 0.4

@@ -11,7 +11,7 @@ from jaxrates.io.tables.table import Table
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
     r"(?<![\w/.-])(?:\d{4}-\d\d-\d\d|\d\d?([/.-])\d\d?\1(?:\d{4}|\d\d)"
-    rf"|\d\d?[ -]?{_MONTH}[ -]?(?:\d{{4}}|\d\d)|{_MONTH} ?\d\d?(?:,? |')(?:\d{{4}}|\d\d))(?![\w/])",
+    rf"|\d\d?[ -]?{_MONTH}[ -]?(?:\d{{4}}|\d\d)|{_MONTH} ?\d\d?(?:,? |')(?:\d{{4}}|\d\d))(?![\d/])",
     re.IGNORECASE,
 )
 _MONTH_AND_YEAR = re.compile(r"(?<![\w/.-])(0[1-9]|1[0-2])/((?:19|20|21)?\d\d)(?![\w/%])")

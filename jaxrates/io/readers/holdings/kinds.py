@@ -21,16 +21,17 @@ _WORDS = (
     ("floor", r"^floors?$", r"(?:rate|sofr|libor|euribor) floor"),
     (
         "securitised",
-        r"securiti[sz]\w+|structured|commercial mortgage.backed",
+        r"securiti[sz]\w+|structured|collaterali[sz]ed|commercial mortgage.backed",
         r"abs|cmbs|cmo|clo|cdo|remics?|asset.backed"
-        r"|(?:receivables?|owner|mortgage|loan|card|issuance|lease) tr(?:ust)?",
+        r"|(?:receivables?|owner|mortgage|loan|card|issuance|lease) tr(?:ust)?|multifamily structured|fhms|fremf"
+        r"|series \d{4}-\w+,? class \w+|(?:19|20)\d\d[ -][a-z]{0,4}\d{0,3}[a-z]? [a-d]\d[a-z]{0,2}$",
     ),
     (
         "mortgage",
         r"^(?:agency |residential )?mortgages?$|pass.?thr(?:ough|u)s?|pools?|tba",
         r"[ur]?mbs|tba|mortpass|mortgages|mortgage.(?:backed|pool|loans?|book)|^pool|gnma\w*|ginnie mae"
         r"|(?:fnma|fhlmc|fgold|fannie mae|freddie mac)(?: gold)? (?:pool|\d\d ?y(?:r|ear)?|arm)"
-        r"|^(?:fn|fg|fr|g2) [a-z\d]{2}\d{4}",
+        r"|(?:fn|fg|fr|g2|pool) #?[a-z\d]{2}\d{4}|pc pool",
     ),
     ("equity", r"equit(?:y|ies)|stocks?|etfs?|(?<!market )(?<!cash )funds?$|warrants?|rights?", r"common stock"),
     ("other", r"convertibles?|preferreds?|options?", r"perp(?:etual)?|sinking fund"),
@@ -50,11 +51,13 @@ _WORDS = (
         "cash",
         r"cash|money.market|collateral|margins?|reserves?|currenc(?:y|ies)|repos?|repurchase|mmf|liquidity",
         r"^(?:[a-z]{3} )?cash$|cash (?:collateral|equivalents?|fund|balance|sweep|reserves?|&|and)|money market|mmf"
-        r"|net other assets|repurchase agreement",
+        r"|net other assets|^u\.?s\.? dollars?$|(?:liquidity|government obligations?) fund|repurchase agreement",
     ),
 )
 KINDS = ("bond", *(kind for kind, _, _ in _WORDS))
 _CODE_NAMES = ("ticker", "symbol", "id", "identifier", "cusip", "isin", "sedol", "figi", "exchange")
+_NAMES = np.array([*KINDS[1:], "bond"], object)
+_TRANCHE = r"(?i)\b(?:cmbs|cmo|abs|clo)\b(?!-mbs)|commercial|collaterali"
 # Phrases that hold a kind's word without being of that kind.
 _BESIDE_THE_POINT = re.compile(
     r"cash and/or derivatives|non.?call(?:able)?|not callable|make.whole(?: call(?:able)?)?|call(?:able)?\W+make.whole"
@@ -73,31 +76,31 @@ def _first_match(text: str, patterns: list[re.Pattern[str]]) -> int:
     return next((place for place, pattern in enumerate(patterns) if pattern.search(text)), len(_WORDS))
 
 
-def kinds_by_words(columns: Columns) -> np.ndarray:
-    """`bond` where no word says otherwise. A class column outranks a name, unless all it says is cash."""
-    table, classes = columns.table, columns.headed(CLASS_NAMES)
+def kind_in_names(texts: pd.Series) -> np.ndarray:
+    return _NAMES[each(texts, lambda text: _first_match(text, _ANYWHERE))]
+
+
+def kinds_by_words(columns: Columns, headings: pd.Series) -> np.ndarray:
+    """`bond` where no word says otherwise. A class or a section heading outranks a name, unless all it says is cash."""
+    table, classifying = columns.table, columns.headed(CLASS_NAMES)
+    classes = [headings, *(texts for texts in map(table.texts, classifying) if not _is_account_type(texts))]
+    by_class = np.min([each(texts, lambda text: _first_match(text, _IN_CLASS)) for texts in classes], axis=0)
     # Tickers and identifiers spell all sorts of words by chance.
     codes = {*columns.headed(_CODE_NAMES), columns.found.get("index")} - {columns.found.get("name")}
-    by_class, by_name = np.full((2, len(table.rows)), len(_WORDS))
-    for column in range(table.width):
-        texts = table.texts(column)
-        if column in classes:
-            by_class = np.minimum(by_class, each(texts, lambda text: _first_match(text, _IN_CLASS)))
-        elif column not in codes and texts.str.contains("[A-Za-z]{2}").any():
+    by_name = np.full(len(table.rows), len(_WORDS))
+    for texts in (table.texts(column) for column in range(table.width) if column not in {*codes, *classifying}):
+        if texts.str.contains("[A-Za-z]{2}").any():
             by_name = np.minimum(by_name, each(texts, lambda text: _first_match(text, _ANYWHERE)))
-    kinds = np.array([*KINDS[1:], "bond"], object)
-    found = np.where(by_class < KINDS.index("cash") - 1, by_class, np.minimum(by_class, by_name))
+    is_vague = np.isin(_NAMES[by_class], ["cash", "bond"])
+    kinds = _NAMES[np.where(is_vague, np.minimum(by_class, by_name), by_class)]
     # Securitised is also the family that mortgage pools belong to.
-    return np.where(
-        (kinds[found] == "securitised") & (kinds[by_name] == "mortgage") & ~_names_a_tranche(columns),
-        "mortgage",
-        kinds[found],
-    )
+    is_tranche = np.any([texts.str.contains(_TRANCHE).to_numpy(bool) for texts in classes], axis=0)
+    return np.where((kinds == "securitised") & (_NAMES[by_name] == "mortgage") & ~is_tranche, "mortgage", kinds)
 
 
-def _names_a_tranche(columns: Columns) -> np.ndarray:
-    texts = [columns.table.texts(column).str.lower() for column in columns.headed(CLASS_NAMES)]
-    return np.any([text.str.contains(r"\b(?:cmbs|cmo|abs|clo)\b|commercial").to_numpy(bool) for text in texts], axis=0)
+def _is_account_type(texts: pd.Series) -> bool:
+    """A broker's `Type` says whether the position is held in a cash or a margin account."""
+    return bool(texts.str.lower().isin(["", "cash", "margin", "short", "financing"]).all())
 
 
 def stated_kinds(columns: Columns) -> pd.Series:

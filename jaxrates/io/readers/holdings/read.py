@@ -15,10 +15,11 @@ from jaxrates.io import bundled
 from jaxrates.io.readers.bond_terms import (
     read_maturities,
 )
-from jaxrates.io.readers.holdings.amounts import read_amounts, without_totals
+from jaxrates.io.readers.holdings.amounts import read_amounts
 from jaxrates.io.readers.holdings.as_of import read_as_of
-from jaxrates.io.readers.holdings.columns import CLASS_NAMES, Columns, find_columns, not_a_portfolio
+from jaxrates.io.readers.holdings.columns import CLASS_NAMES, Columns, not_a_portfolio
 from jaxrates.io.readers.holdings.currencies import in_one_currency
+from jaxrates.io.readers.holdings.rows import find_positions, section_headings
 from jaxrates.io.readers.holdings.terms import read_names, read_terms
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import Sheet, from_one_sheet
@@ -66,8 +67,8 @@ def read_portfolio(
 
 
 def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Portfolio:
-    columns = without_totals(find_columns(sheet, options))
-    table, as_of = columns.table, read_as_of(columns)
+    columns, as_of = read_as_of(find_positions(sheet, options))
+    table = columns.table
     amounts, used, details = read_amounts(columns)
     names, descriptions = read_names(columns)
     if columns.are_cash_flows:
@@ -78,9 +79,10 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Por
     else:
         positions = _holdings(columns, amounts, descriptions, as_of).assign(name=names)
         used |= {*columns.headed(CLASS_NAMES), *(column for field, column in columns.found.items() if field != "when")}
-    doubts = [*sheet.doubts, *_small_coupons(columns, positions)]
+    doubts = [*table.sheet.doubts, *_small_coupons(columns, positions), *_accrued_apart(columns)]
     positions, currency, about_currency = in_one_currency(columns, positions, currency)
 
+    is_priced = positions[["price", "market_value"]].notna().any(axis=None)
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in positions["kind"].value_counts().items())
     ignored = [table.label(column) for column in range(table.width) if column not in used and table.heading[-1, column]]
     details = [
@@ -88,7 +90,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Por
         if columns.are_cash_flows
         else f"{count(len(positions), 'position')} read ({kinds})",
         f"{count(table.skipped, 'row')} of notes skipped",
-        *([] if as_of is None else [f"as of {iso(as_of)}"]),
+        *([f"as of {iso(as_of)}"] if as_of else ["no date found for its prices"] if is_priced else []),
         *([sheet.dialect] if sheet.dialect else []),
         *details,
         *([f"columns left out: {some(ignored, 6)}"] if ignored else []),
@@ -107,8 +109,10 @@ def _holdings(
     columns: Columns, amounts: pd.DataFrame, descriptions: pd.Series, as_of: pd.Timestamp | None
 ) -> pd.DataFrame:
     price, face, value = columns.numbers("price"), amounts["face"], amounts["market_value"]
-    dirty = columns.numbers("dirty price")
-    terms = read_terms(columns, descriptions, value.notna().to_numpy() | ~np.isnan(price) | ~np.isnan(dirty), as_of)
+    dirty, headings = columns.numbers("dirty price"), section_headings(columns)
+    terms = read_terms(
+        columns, descriptions, headings, value.notna().to_numpy() | ~np.isnan(price) | ~np.isnan(dirty), as_of
+    )
     says_nothing = (terms["kind"] == "other").all() and terms["duration"].isna().all()
     if says_nothing and not {"maturity", "coupon"} <= columns.found.keys():
         raise not_a_portfolio(columns.table.sheet)
@@ -122,7 +126,7 @@ def _holdings(
         price=price,
         notional=amounts["notional"],
         index_ratio=ratio,
-        sector=columns.texts("sector"),
+        sector=columns.texts("sector") if "sector" in columns.found else headings,
     )
 
 
@@ -135,5 +139,15 @@ def _small_coupons(columns: Columns, positions: pd.DataFrame) -> list[str]:
         return [
             f"Every coupon in {columns.table.sheet.name} is under 0.2%. Coupons are read as percent: "
             "write 4.5, not 0.045."
+        ]
+    return []
+
+
+def _accrued_apart(columns: Columns) -> list[str]:
+    """With prices too, the valuation can tell for itself."""
+    if {"accrued", "market value"} <= columns.found.keys() and "price" not in columns.found:
+        return [
+            f"{columns.table.sheet.name} lists accrued interest apart. Its market values are taken to include it; if "
+            "they do not, add it to them, or the spreads are overstated."
         ]
     return []

@@ -1,6 +1,7 @@
 """Each row's kind and contract terms, from its cells and failing those from its description."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from jaxrates.errors import InputError
 from jaxrates.io.readers.bond_terms import as_coupons, read_frequencies, read_maturities
 from jaxrates.io.readers.holdings.columns import NAMING_NAMES, Columns, each, filled
 from jaxrates.io.readers.holdings.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
-from jaxrates.io.readers.holdings.kinds import kinds_by_words, stated_kinds
+from jaxrates.io.readers.holdings.kinds import kind_in_names, kinds_by_words, stated_kinds
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.numbers import is_number
 from jaxrates.market.dates import DAYS_PER_YEAR
@@ -25,6 +26,19 @@ _DAY_COUNTS = {
     "actual/365": r"a/365(?:f|fixed)?",
 }
 _MONEY_MARKET_YEARS = 1.1
+_RESETS_SOON = 0.5  # a duration, in years
+
+
+class _Clues(NamedTuple):
+    """By row. `years_left` is NaN for a dated row in a file with no date of its own."""
+
+    priced: np.ndarray
+    dates: np.ndarray
+    has_maturity: np.ndarray
+    years_left: np.ndarray
+    coupon: np.ndarray
+    duration: np.ndarray
+    is_paper: np.ndarray
 
 
 def read_names(columns: Columns) -> tuple[pd.Series, pd.Series]:
@@ -43,66 +57,72 @@ def read_names(columns: Columns) -> tuple[pd.Series, pd.Series]:
 
 
 def read_terms(
-    columns: Columns, descriptions: pd.Series, priced: np.ndarray, as_of: pd.Timestamp | None
+    columns: Columns, descriptions: pd.Series, headings: pd.Series, priced: np.ndarray, as_of: pd.Timestamp | None
 ) -> pd.DataFrame:
     """A bond that lacks a term is a fault in the file, unless it is `priced`: then it is of kind `other`."""
     stated = stated_kinds(columns)
-    is_guess, kind = (
-        stated.isna().to_numpy(),
-        stated.fillna(pd.Series(kinds_by_words(columns))).to_numpy(object, copy=True),
+    kind = stated.fillna(pd.Series(kinds_by_words(columns, headings))).to_numpy(object, copy=True)
+    dates, years = _maturities(columns, descriptions, np.isin(kind, WITH_COUPONS))
+    days_left = (dates - np.datetime64(as_of or "NaT", "D")) / np.timedelta64(1, "D")
+    clues = _Clues(
+        priced=priced,
+        dates=dates,
+        has_maturity=~(np.isnat(dates) & np.isnan(years)),
+        years_left=np.fmin(years, days_left / DAYS_PER_YEAR),
+        coupon=_coupons(columns, descriptions, kind),
+        duration=columns.numbers("duration", skip_words=True),
+        is_paper=each(descriptions + " " + columns.texts("sector"), _pays_no_coupon).to_numpy(bool),
     )
-    dates, years = _maturities(columns, descriptions, np.isin(kind, WITH_COUPONS), priced)
-    coupon, duration = _coupons(columns, descriptions, kind), columns.numbers("duration", skip_words=True)
-    left = (
-        years
-        if as_of is None
-        else np.fmin(years, (dates - np.datetime64(as_of, "D")) / np.timedelta64(1, "D") / DAYS_PER_YEAR)
-    )
-    undated = np.isnat(dates) & np.isnan(years)
+    kind = np.where(stated.isna(), _second_thoughts(kind, clues, columns, descriptions), kind)
 
-    def rather(new: str, rows: np.ndarray) -> None:
-        kind[rows & is_guess] = new
-
-    # Funds file bills and paper under cash, and give true cash no maturity or a placeholder far away.
-    is_paper = each(
-        descriptions + " " + columns.texts("sector"), lambda text: bool(PAYS_NO_COUPON.search(text))
-    ).to_numpy(bool)
-    rather("bond", (kind == "cash") & ~undated & (is_paper | ((left > 0) & (left < _MONEY_MARKET_YEARS))))
-    rather("cash", (kind == "bond") & undated & descriptions.str.contains(r"(?i)\bcash\b").to_numpy(bool))
-    rather(
-        "linker",
-        (kind == "bond") & ((columns.numbers("uplift") > 0) | (np.abs(columns.numbers("index ratio") - 1) > 0)),
-    )
-    rather("floater", (kind == "bond") & _has_margin(columns))
-    # A fixed-to-floating note is called FRN for years before it floats.
-    rather("bond", (kind == "floater") & (duration > 1) & (coupon > 0))
-    rather("callable", (kind == "bond") & _callable_early(columns, dates))
-    rather("other", (kind == "bond") & (np.abs(duration) < 0.5) & (left > 1.5))
-    rather("cash", np.isin(kind, WITH_COUPONS) & priced & (left == 0) & ~np.isnat(dates))
-    rather("other", np.isin(kind, WITH_COUPONS) & priced & (left < 0))
-
-    coupon[np.isnan(coupon) & (is_paper | (priced & (left < _MONEY_MARKET_YEARS) & (kind == "bond")))] = 0.0
-    lacking = (np.isin(kind, WITH_COUPONS) & undated, np.isin(kind, ("bond", "linker")) & np.isnan(coupon))
-    for field, rows in zip(("maturity", "coupon"), lacking, strict=True):
+    is_short = priced & (clues.years_left < _MONEY_MARKET_YEARS) & (kind == "bond")
+    coupon = np.where(np.isnan(clues.coupon) & (clues.is_paper | is_short), 0.0, clues.coupon)
+    lacking = {
+        "maturity": np.isin(kind, WITH_COUPONS) & ~clues.has_maturity,
+        "coupon": np.isin(kind, ("bond", "linker")) & np.isnan(coupon),
+    }
+    for field, rows in lacking.items():
         _refuse_lacking(columns, field, rows & ~priced)
         kind[rows] = "other"
-    is_cash, modelled = kind == "cash", np.isin(kind, WITH_COUPONS)
+    is_cash = kind == "cash"
     dates[is_cash], years[is_cash], coupon[is_cash] = np.datetime64("NaT"), 0.0, 0.0
-    terms = {
-        "date": dates.astype("datetime64[s]"),
-        "years": years,
-        "coupon": coupon,
-        "kind": kind,
-        "duration": duration,
-    }
-    return pd.DataFrame(
-        terms | _schedules(columns, kind, np.where(modelled, coupon, 0.0), dates) | _indices(columns, kind)
-    )
+    schedules = _schedules(columns, kind, np.where(np.isin(kind, WITH_COUPONS), coupon, 0.0), dates)
+    terms = {"date": dates.astype("datetime64[s]"), "years": years, "coupon": coupon, "kind": kind}
+    return pd.DataFrame(terms | schedules | _indices(columns, kind)).assign(duration=clues.duration)
 
 
-def _maturities(
-    columns: Columns, descriptions: pd.Series, needed: np.ndarray, priced: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _pays_no_coupon(text: str) -> bool:
+    return bool(PAYS_NO_COUPON.search(text))
+
+
+def _second_thoughts(by_words: np.ndarray, clues: _Clues, columns: Columns, descriptions: pd.Series) -> np.ndarray:
+    """Kinds corrected by the figures in the row."""
+    kind, left, duration = by_words.copy(), clues.years_left, np.abs(clues.duration)
+    named_as_cash = kind_in_names(descriptions.where(kind == "cash", "")) == "cash"
+    says_cash = named_as_cash | descriptions.str.contains(r"(?i)\bcash\b").to_numpy(bool)
+
+    # Funds file bills and short notes under cash, and give true cash no maturity or a placeholder far away.
+    is_note = (clues.coupon > 0) & ~says_cash & ~(duration < _RESETS_SOON)
+    is_soon = (left > 0) & (left < _MONEY_MARKET_YEARS)
+    kind[(kind == "cash") & clues.has_maturity & (clues.is_paper | is_note | is_soon)] = "bond"
+    kind[(kind == "bond") & ~clues.has_maturity & says_cash] = "cash"
+
+    is_indexed = (columns.numbers("uplift") > 0) | (np.abs(columns.numbers("index ratio") - 1) > 0)
+    kind[(kind == "bond") & is_indexed] = "linker"
+    kind[(kind == "bond") & _has_margin(columns)] = "floater"
+    # A fixed-to-floating note is called FRN for years before it floats.
+    kind[(kind == "floater") & (duration > 1) & (clues.coupon > 0)] = "bond"
+    kind[(kind == "bond") & _callable_early(columns, clues.dates)] = "callable"
+    # Floating, about to be called or in default: whichever it is, it is no bullet.
+    kind[(kind == "bond") & (duration < np.minimum(_RESETS_SOON, left / 3)) & (left > 0.25)] = "other"
+
+    is_due = np.isin(kind, WITH_COUPONS) & clues.priced & ~np.isnat(clues.dates)
+    kind[is_due & (left == 0)] = "cash"
+    kind[is_due & (left < 0)] = "other"
+    return kind
+
+
+def _maturities(columns: Columns, descriptions: pd.Series, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     texts = columns.texts("maturity")
     dates, years = np.full(len(texts), "NaT", "datetime64[D]"), np.full(len(texts), np.nan)
     readable = each(
