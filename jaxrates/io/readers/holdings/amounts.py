@@ -1,6 +1,7 @@
 """The size and value of each position: which column, which sign and which unit."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -117,7 +118,7 @@ def _signed(table: Table, column: int | None, face: np.ndarray) -> np.ndarray:
 
 def _scale(table: Table, column: int) -> float:
     """`Face ($m)` is in millions, and so is a column under a title or above a units row that says `USD millions`."""
-    bracketed = re.findall(r"[(\[](.*?)[)\]]", table.heading[-1, column].lower())
+    bracketed = re.findall(r"[(\[](.*?)[)\]]", unicodedata.normalize("NFKC", table.heading[-1, column]).lower())
     units_row = [table.sheet.cells.iloc[row, column].lower() for row in range(table.heading_rows, table.rows[0])]
     # A line such as `Net assets (millions), 812` gives the unit of its own figure.
     titles = " ".join(text for row in table.heading[:-1] if not any(map(is_number, row)) for text in row).lower()

@@ -46,8 +46,8 @@ def read_names(columns: Columns) -> tuple[pd.Series, pd.Series]:
     table = columns.table
     naming = columns.headed(NAMING_NAMES)
     # A list of issues may head its names with what they are, such as `Conventional Gilts`.
-    if 0 not in {*naming, *columns.found.values()} and table.texts(0).str.contains(r"%.*[A-Za-z]{3}").any():
-        naming.insert(0, 0)
+    unclaimed = (column for column in range(table.width) if column not in {*naming, *columns.found.values()})
+    naming[:0] = [column for column in unclaimed if table.texts(column).str.contains(r"%.*[A-Za-z]{3}").all()]
     texts = [filled(table.texts(column).str.replace(r"^'(.*)'$", r"\1", regex=True)) for column in naming]
     places = [f"{table.sheet.row_word} {row + table.sheet.first_row_number}" for row in table.rows]
     names = pd.Series(places, dtype=object)
