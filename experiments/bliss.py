@@ -69,20 +69,9 @@ def february_1996(factors: jr.Factors, fed: jr.Curves) -> None:
     )
     beside(
         "Table B, return and hedging errors in percent",
-        pd.DataFrame(returns, ["return", "Macaulay", "factor", "min-variance"]).T,
-        [[-7.41, 0.29, -0.10, np.nan], [-4.08, 1.03, -0.06, np.nan], [0.27, 1.07, 0.0, np.nan]],
+        pd.DataFrame(returns, ["return", "Macaulay", "factor", "min-variance", "key-rate"]).T.iloc[:, :3],
+        [[-7.41, 0.29, -0.10], [-4.08, 1.03, -0.06], [0.27, 1.07, 0.0]],
     )
-
-
-def walk_forward() -> None:
-    books = {name: bonds(positions) for name, positions in list(PORTFOLIOS.items())[:2]}
-    books |= {"ladder": jr.read_portfolio("ladder"), "one 7-year bond": bonds([("7Y", 5, 100)])}
-    curves = jr.fit_curves()
-    rmse = pd.DataFrame(
-        {name: jr.fit_hedge(book, curves, using=HEDGE_BONDS).backtest["rmse_bp"] for name, book in books.items()}
-    ).T
-    cuts = {f"{method} cut %": 100 * (1 - rmse[method] / rmse["macaulay"]) for method in ("factor", "min-variance")}
-    show(f"Beyond the paper: monthly hedging error in bp on {curves.panel.source}", rmse.assign(**cuts), ".1f")
 
 
 def main() -> None:
@@ -91,7 +80,6 @@ def main() -> None:
     factors = jr.fit_factors(jr.fit_curves(yields))
     explanatory_power(factors)
     february_1996(factors.between("1982-11"), jr.fit_curves(data_folder() / "us_zero/GSW_CurveParam.xls"))
-    walk_forward()
 
 
 if __name__ == "__main__":

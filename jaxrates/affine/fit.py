@@ -21,6 +21,7 @@ from jaxrates.affine.estimate import (
     starting_speeds,
     unpack,
 )
+from jaxrates.affine.long_sample import apply_long_sample
 from jaxrates.affine.model import AffineModel, model_yields, term_premia
 from jaxrates.affine.resolve import PeriodSample, anchored_sample, early_short_rate, period_ends
 from jaxrates.affine.result import AffineFit, flatten
@@ -45,6 +46,7 @@ def fit_affine(
     factors: int | None = None,
     maturities: Tenors | None = None,
     fed_funds: Any = None,
+    long_sample: bool = False,
 ) -> AffineFit:
     """Fit a Gaussian affine model, for term premia and expected short rates.
 
@@ -56,8 +58,14 @@ def fit_affine(
         factors: How many.
         maturities: For `observed` and `kalman`, the yields to fit; by default the key rates to 10 years.
         fed_funds: For `acm`, the Fed funds rate (as for `read_fixings`), to stand in for the 1-month yield before 1982.
+        long_sample: For US Treasury curves, estimate nothing, and apply the ACM dynamics that ship with jaxrates. They
+            come from yields since 1961, which pins down the level of the premium.
     """
     require_float64()
+    if long_sample:
+        if method.lower() != "acm" or any(given is not None for given in (factors, maturities, fed_funds)):
+            raise InputError("--long-sample applies a saved model, so it takes no --method, --factors or --fed-funds.")
+        return apply_long_sample(curves)
     defaults = {"acm": 5, "observed": 2, "kalman": 3}
     method = one_of("method", method, defaults)
     count = defaults[method] if factors is None else factors
@@ -77,7 +85,8 @@ def fit_affine(
     if (years := (dates[-1] - dates[0]).days / 365.25) < _SHORT_SAMPLE_YEARS:
         messages.append(
             "The level of a term premium depends on the sample's average short rate, and this sample is only "
-            f"{years:.0f} years long. Its changes are more reliable than its level. The New York Fed's starts in 1961."
+            f"{years:.0f} years long. Its changes are more reliable than its level. For US Treasuries, use "
+            "--long-sample."
         )
     if np.abs(np.linalg.eigvals(parts["model"].phi)).max() >= 1:
         messages.append(

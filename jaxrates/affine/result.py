@@ -23,6 +23,7 @@ _ESTIMATED = AffineModel._fields[:7]
 _YEARS = tuple(range(1, 11))
 _METHOD_NAMES = {
     "acm": "Adrian, Crump and Moench's regressions",
+    "long-sample": "ACM dynamics estimated on US yields from 1961 to 2025",
     "observed": "least squares on observed factors",
     "kalman": "maximum likelihood",
 }
@@ -74,7 +75,7 @@ class AffineFit:
     def real_time(self, maturities: Tenors = _YEARS, least_years: float = 10) -> pd.DataFrame:
         """For `acm`: each month-end's premium from a fit to the curves known then, without the Fed funds rate."""
         if self._real_time is None:
-            raise InputError("The real-time premium is for the acm method.")
+            raise InputError("The real-time premium is for the acm method, without --long-sample.")
         years, steps = self._steps(maturities, 1)
         if years.max() > 10:
             raise InputError("The real-time premium goes out to 10 years.")

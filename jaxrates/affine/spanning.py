@@ -16,6 +16,7 @@ from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.result import AffineFit
 from jaxrates.curves.curve import key_maturities, resolve_on
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, valuation_curve, with_breaks
+from jaxrates.curves.steps import like_for_like
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, quietly, warn
 from jaxrates.instruments.measures import equivalents, per_value, revalue, size_of
@@ -200,7 +201,8 @@ class Spanning:
             chunk=8,
             threads=True,
         )
-        return take_curves(sample.curves, tested), take_curves(sample.curves, tested + 1), past
+        steps = like_for_like(sample.curves, tested, tested + 1)
+        return *steps, past[sample.curves.dates[tested].isin(steps.before.dates)]
 
 
 def held_as_bonds(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from jaxrates.errors import InputError
 from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.hedge.bonds import hedge_bonds
 from jaxrates.factors.hedge.estimate import least_variance
+from jaxrates.factors.hedge.tenors import suited_tenors
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.factors.result import Factors
 from jaxrates.instruments.measures import key_rate_moves, per_value, values_and_slopes
@@ -141,7 +142,7 @@ def _key_rate_gains(
     resolved: ResolvedBook, using: Tenors | Portfolio | None, curve: Curve, keys: np.ndarray
 ) -> tuple[np.ndarray, pd.Index]:
     """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
-    bonds = hedge_bonds(using, "zero", curve, float(resolved.book.times[-1]))
+    bonds = hedge_bonds(suited_tenors(resolved, keys) if using is None else using, "zero", curve)
     each = values_and_slopes(bonds.tools.book, key_rate_moves(bonds.tools.book, keys))[:, 1:]
     if np.linalg.matrix_rank(each) < len(each):
         raise InputError("Some of the hedge bonds move alike at the maturities modelled. Choose fewer with --using.")

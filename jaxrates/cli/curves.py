@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from jaxrates.cli.inputs import CURVE_METHODS, Out, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish
+from jaxrates.errors import InputError
 
 if TYPE_CHECKING:
     from jaxrates import Curves
@@ -11,24 +12,30 @@ def curves(
     yields: YieldFiles,
     spelling: Spelling,
     method: Annotated[str | None, flag(CURVE_METHODS, "NAME")] = None,
+    to: Annotated[float | None, flag("Extend zero.csv and forward.csv this far; 150 with --ufr.", "YEARS")] = None,
     out: Out = None,
 ) -> None:
     """Fit a zero and forward curve to every date."""
+    if to is not None and not 0.25 <= to <= 200:
+        raise InputError(f"--to must be from 0.25 to 200 years; got {to:g}.")
     fitted = yields.fit(spelling, method)
-    finish(fitted.summary(), out, lambda: _tables(fitted))
+    finish(fitted.summary(), out, lambda: _tables(fitted, to or (150 if fitted.ultimate else None)))
 
 
-def _tables(fitted: "Curves") -> dict[str, Any]:
+def _tables(fitted: "Curves", to: float | None) -> dict[str, Any]:
     parameters, suspects, bonds = fitted.parameters, fitted.panel.suspects, fitted.bonds
+    grid = None if to is None else [quarter / 4 for quarter in range(1, int(4 * to + 1e-9) + 1)]
+    if parameters is not None:
+        parameters = parameters.assign(**100 * parameters.filter(like="beta"))
     if bonds is not None:
         bonds = bonds.assign(**(100 * bonds[["coupon", "yield"]]), error_bp=1e4 * bonds["error"]).drop(columns="error")
     return {
         "quotes.csv": 100 * fitted.panel.quotes,
-        "zero.csv": 100 * fitted.zero(),
-        "forward.csv": 100 * fitted.forward(),
+        "zero.csv": 100 * fitted.zero(grid),
+        "forward.csv": 100 * fitted.forward(grid),
         "fit.csv": fitted.fit,
         "suspects.csv": suspects.assign(quote=100 * suspects["quote"]),
-        "parameters.csv": None if parameters is None else parameters * [100, 100, 100, 100, 1, 1],
+        "parameters.csv": parameters,
         "bonds.csv": bonds,
         "source.txt": f"{fitted!r}\n{fitted.panel.summary()}\n",
     }

@@ -4,7 +4,20 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import BaseUrl, CurveMethod, Date, Latest, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import (
+    BaseUrl,
+    CurveMethod,
+    Date,
+    LastLiquid,
+    Latest,
+    Out,
+    PortfolioFile,
+    Seed,
+    Spelling,
+    Ufr,
+    YieldFiles,
+    flag,
+)
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError, one_of
 
@@ -76,7 +89,7 @@ def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling)
         )
     is_posterior = format_of(model) == "jaxrates.posterior"
     loaded = jr.bayes.hjm_models(jr.bayes.Posterior.load(model)) if is_posterior else [jr.HjmModel.load(model)]
-    if not (yields.files or yields.latest) and date is None:
+    if yields == YieldFiles() and date is None:
         return loaded
     if not (yields.files or yields.latest) and "bundled" not in loaded[0].source:
         raise InputError("--date chooses a curve from yield files. Name them with --from.")
@@ -99,6 +112,8 @@ def simulate(
     float32: Annotated[bool, typer.Option("--float32", help="Single precision, for GPUs.")] = False,
     start_from: StartFrom = None,
     kind: Kind = None,
+    ufr: Ufr = None,
+    last_liquid: LastLiquid = None,
     latest: Latest = False,
     base_url: BaseUrl = None,
     date: Date = None,
@@ -107,7 +122,12 @@ def simulate(
     """Simulate arbitrage-free scenarios from a fitted model."""
     if scenarios and out is None:
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
-    loaded = _load(model, YieldFiles(files=start_from, kind=kind, latest=latest, base_url=base_url), date, spelling)
+    loaded = _load(
+        model,
+        YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
+        date,
+        spelling,
+    )
     with progress("Simulating") as bar:
         found = jr.simulate_hjm(
             loaded,
@@ -150,13 +170,20 @@ def price(
     seed: Seed = 0,
     start_from: StartFrom = None,
     kind: Kind = None,
+    ufr: Ufr = None,
+    last_liquid: LastLiquid = None,
     latest: Latest = False,
     base_url: BaseUrl = None,
     date: Date = None,
 ) -> None:
     """Price a cap, floor or bond option, with its standard error and sensitivities."""
     loaded, level = (
-        _load(model, YieldFiles(files=start_from, kind=kind, latest=latest, base_url=base_url), date, spelling),
+        _load(
+            model,
+            YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
+            date,
+            spelling,
+        ),
         strike / (100 if option.lower() in ("cap", "floor") else 1),
     )
     if len(loaded) > 1:

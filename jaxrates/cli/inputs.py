@@ -27,6 +27,8 @@ Matrix = Annotated[str, flag("What the factors are drawn from: correlation or co
 Seed = Annotated[int, flag("For the random numbers.", "N")]
 BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the publisher.", "URL")]
 Latest = Annotated[bool, typer.Option("--latest", help="Download the Treasury's yields since the bundled history.")]
+Ufr = Annotated[float | None, flag("Fit by Smith-Wilson to this ultimate forward rate.", "PCT", _QUOTES)]
+LastLiquid = Annotated[float | None, flag("With --ufr, the longest quote to use.", "YEARS", _QUOTES)]
 Start = Annotated[str | None, flag("First date.", "YYYY-MM-DD", _QUOTES)]
 End = Annotated[str | None, flag("Last date.", "YYYY-MM-DD", _QUOTES)]
 
@@ -71,11 +73,14 @@ class YieldFiles:
     tenor_unit: Annotated[str | None, flag("For bare maturities: years, months or days.", "UNIT", _UNSAID)] = None
     columns: Annotated[str | None, flag("Keep the columns whose heading holds this.", "TEXT", _UNSAID)] = None
 
+    ufr: Ufr = None
+    last_liquid: LastLiquid = None
     latest: Latest = False
     base_url: BaseUrl = None
 
     def read(self, spelling: Spelling) -> "YieldPanel":
         options = asdict(self)
+        del options["ufr"], options["last_liquid"]
         files, latest, base_url = (options.pop(name) for name in ("files", "latest", "base_url"))
         if not latest:
             if base_url:
@@ -107,7 +112,9 @@ class YieldFiles:
                 )
             )
         with progress("Fitting curves"):
-            return jr.fit_curves(quotes, method)
+            return jr.fit_curves(
+                quotes, method, ufr=None if self.ufr is None else self.ufr / 100, last_liquid=self.last_liquid
+            )
 
 
 @dataclass(frozen=True)
@@ -173,7 +180,7 @@ class PortfolioFile:
 class HedgeChoice:
     date: Date = None
     using: Annotated[str | None, flag("Hedge bonds: tenors, or a file that lists bonds.", "1Y,5Y,10Y,20Y")] = None
-    method: Annotated[str | None, flag("min-variance (the default), factor or macaulay.", "NAME")] = None
+    method: Annotated[str | None, flag("min-variance (the default), factor, key-rate or macaulay.", "NAME")] = None
     instrument: Annotated[str, flag("Whether the tenors are zero-coupon or par bonds: zero or par.", "NAME")] = "zero"
     window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
     matrix: Matrix = "correlation"

@@ -17,6 +17,9 @@ def premium(
     method: Annotated[str, flag("acm, observed or kalman.", "NAME")] = "acm",
     factors: Annotated[int | None, flag("How many; by default 5, 2 and 3 for those methods.", "N")] = None,
     real_time: Annotated[bool, typer.Option("--real-time", help="Add the premium as it was known each month.")] = False,
+    long_sample: Annotated[
+        bool, typer.Option("--long-sample", help="Apply dynamics estimated on US yields since 1961.")
+    ] = False,
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
@@ -24,7 +27,7 @@ def premium(
     curves = yields.fit(spelling, curve)
     funds = described(jr.read_fixings(fed_funds, **asdict(spelling))) if fed_funds else None
     with progress("Fitting the model"):
-        fit = jr.fit_affine(curves, method, factors=factors, fed_funds=funds)
+        fit = jr.fit_affine(curves, method, factors=factors, fed_funds=funds, long_sample=long_sample)
         known_then = 100 * fit.real_time() if real_time else None
     finish(
         fit.summary(),

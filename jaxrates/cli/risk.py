@@ -16,9 +16,13 @@ def risk(
     method: Annotated[str, flag("The VaR to lead with: filtered, historical, gaussian or hjm.", "NAME")] = "filtered",
     level: Annotated[float, flag("Of the VaR, in percent.", "N")] = 99,
     window: Annotated[int | None, flag("Steps behind each VaR; by default 500 days or 120 months.", "N")] = None,
+    horizon: Annotated[int, flag("Steps that the VaR covers, such as 10 days.", "N")] = 1,
     monthly: Annotated[bool, typer.Option("--monthly", help="A month's VaR, from month-ends.")] = False,
     backtest: Annotated[bool, typer.Option("--backtest", help="Walk each VaR forward, and test it.")] = False,
-    basel: Annotated[str | None, flag("USD, EUR, GBP or JPY; or sizes in bp like 200,300,225.", "SIZES")] = None,
+    basel: Annotated[
+        str | None, flag("A currency, like EUR or EUR-2016; or sizes in bp like 200,300,225.", "SIZES")
+    ] = None,
+    eu_floor: Annotated[bool, typer.Option("--eu-floor", help="Floor shocked rates as the EU does.")] = False,
     shocks: Annotated[str | None, flag("Your own scenarios: scenario,2Y,10Y,... in bp.", "FILE")] = None,
     replay: Annotated[str | None, flag("Apply the curve's move between two past dates.", "FROM:TO")] = None,
     since: Annotated[str | None, flag("Split the gain since this date by its source.", "YYYY-MM-DD")] = None,
@@ -45,6 +49,8 @@ def risk(
             basel=basel,
             shocks=shocks,
             seed=seed,
+            horizon=horizon,
+            eu_floor=eu_floor,
         )
         path = found.replay(*replay.split(":")) if replay else None
         split, tests = found.attribute(since) if since else None, found.backtest if backtest else None
@@ -64,7 +70,7 @@ def risk(
         out,
         lambda: {
             "shocks.csv": found.shocks,
-            "var.csv": found.var,
+            "var.csv": found.var.join(found.shortfall_975).assign(horizon=horizon),
             "views.csv": found.views,
             "carry.csv": found.carry,
             "positions.csv": found.positions,

@@ -6,6 +6,7 @@ from jaxrates.curves.fama_bliss import fama_bliss_curve
 from jaxrates.curves.quotes import Schedule, quote_schedule, quoted_yields
 from jaxrates.curves.shapes import (
     FlatForwardCurve,
+    SmithWilsonCurve,
     SmoothCurve,
     SvenssonCurve,
     discount_factor,
@@ -20,6 +21,7 @@ __all__ = [
     "CashFlows",
     "FlatForwardCurve",
     "Schedule",
+    "SmithWilsonCurve",
     "SmoothCurve",
     "SvenssonCurve",
     "bill_price",

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.evaluate import discounts_at, forward_table, zero_table
-from jaxrates.curves.exposures import Exposures, QuoteMap, measure_exposures
+from jaxrates.curves.exposures import Exposures, measure_exposures
 from jaxrates.curves.methods import FEWEST_QUOTES, curve_from_quotes
-from jaxrates.curves.quotes import keep_quotes, schedule_of
+from jaxrates.curves.par_risk import QuoteMap
+from jaxrates.curves.quotes import Schedule, keep_quotes, quote_schedule, schedule_of
 from jaxrates.curves.shapes import Shape
+from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
 from jaxrates.instruments.kind import DiscountCurve, Market
@@ -28,7 +30,7 @@ from jaxrates.numerics.batching import take
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Curve:
-    """One date of `Curves`. Rates are decimals, continuously compounded; the forward is flat past the last quote.
+    """One date of `Curves`. Rates are decimals, continuously compounded.
 
     Attributes:
         panel: That date's quotes.
@@ -40,6 +42,7 @@ class Curve:
     method: str
     shape: Any
     warnings: tuple[str, ...] = ()
+    ultimate: Ultimate | None = None
 
     @property
     def date(self) -> pd.Timestamp:
@@ -70,13 +73,20 @@ class Curve:
         values = jnp.asarray(quotes, float)
         if values.shape != refit.quotes.shape:
             raise InputError(f"This curve has {len(refit.quotes)} quotes; got an array of shape {values.shape}.")
-        return curve_from_quotes(values, refit.schedule, refit.method)
+        return curve_from_quotes(values, refit.schedule, refit.method, refit.ultimate)
 
     def exposures(self, portfolio: Portfolio, key_rates: Tenors | None = None) -> Exposures:
-        """Value, DV01, duration and convexity, with DV01 by key rate and by quote."""
+        """Value, DV01, duration and convexity, with DV01 by key rate, by par yield and by quote."""
         longest = self.quotes.index[-1]
         keys = key_maturities(0, longest) if key_rates is None else np.unique(to_years(key_rates))
-        found = measure_exposures(resolve_on(self, portfolio), keys, longest, self.panel.source, self._quote_map())
+        found = measure_exposures(
+            resolve_on(self, portfolio),
+            keys,
+            longest,
+            self.panel.source,
+            self._quote_map(),
+            (self.shape, self._par_schedule()),
+        )
         return replace(found, warnings=(*self.warnings, *found.warnings))
 
     def discount_nodes(self, years: float | None = None) -> tuple[list[datetime.date], list[float]]:
@@ -120,11 +130,19 @@ class Curve:
     def __repr__(self) -> str:
         return f"Curve on {iso(self.date)} from {self.panel.source}"
 
+    def _par_schedule(self) -> Schedule:
+        """At the quoted tenors, or at the key rates if there are too many of those to read."""
+        quoted = self.quotes.index.to_numpy()
+        tenors = quoted if len(quoted) <= 16 else key_maturities(quoted[0], quoted[-1])
+        return quote_schedule(tenors, "par", self.panel.compounding if self.panel.kind == "par" else None)
+
     def _quote_map(self) -> QuoteMap | None:
         if self.method not in FEWEST_QUOTES:
             return None
         columns = np.flatnonzero(self.panel.quotes.iloc[0].notna())
-        return QuoteMap(self.quotes.to_numpy(), keep_quotes(schedule_of(self.panel), columns), self.method)
+        return QuoteMap(
+            self.quotes.to_numpy(), keep_quotes(schedule_of(self.panel), columns), self.method, self.ultimate
+        )
 
 
 def market_of(curve: Curve, portfolio: Portfolio) -> Market:

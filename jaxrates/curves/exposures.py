@@ -1,35 +1,24 @@
 """What a portfolio is worth on one curve, and what moves that."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
 
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
 
-from jaxrates.curves.discounting import present_value
-from jaxrates.curves.methods import curve_from_quotes
+from jaxrates.curves.par_risk import QuoteMap, is_unstable, par_dv01, quote_dv01
 from jaxrates.curves.quotes import Schedule
+from jaxrates.curves.shapes import Shape
 from jaxrates.display import figures, text
 from jaxrates.errors import warn
 from jaxrates.instruments.measures import per_value
 from jaxrates.instruments.result import SPREAD_RISK, ResolvedBook
 from jaxrates.market.dates import iso
-from jaxrates.market.portfolio import CashFlows, Portfolio
+from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 
 FACTOR_FORMATS: dict[str, text.Format] = {"change in value": text.money, "in %": ".2f"}
-
-
-class QuoteMap(NamedTuple):
-    """What it takes to rebuild a curve from its quotes."""
-
-    quotes: np.ndarray
-    schedule: Schedule
-    method: str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,6 +48,7 @@ class Exposures:
     warnings: tuple[str, ...] = ()
     _resolved: ResolvedBook = field(repr=False)
     _quote_map: QuoteMap | None = field(repr=False)
+    _par_curve: tuple[Shape, Schedule] = field(repr=False)
 
     @property
     def macaulay_duration(self) -> float:
@@ -96,13 +86,28 @@ class Exposures:
         return (-100 * self.factor_exposures * self._per_value).rename("duration")
 
     @cached_property
+    def par_dv01(self) -> pd.Series:
+        """What is lost when one par yield rises 1 bp, with flat forwards between the tenors. It is local."""
+        return par_dv01(*self._par_curve, self._resolved.total.times, self._resolved.present_values)
+
+    @cached_property
     def quote_dv01(self) -> pd.Series | None:
-        """What is lost when one quote rises 1 bp and the curve is refitted; None for a curve not fitted to yields."""
-        if self._quote_map is None:
+        """What is lost when one quote rises 1 bp and the curve is refitted; None for a curve not fitted to yields.
+
+        It is the true derivative of the fit, which spreads a bond's risk over distant quotes. To hedge, use `par_dv01`.
+        """
+        refit, flows = self._quote_map, self._resolved.flows
+        if refit is None:
             return None
-        quotes, schedule, method = self._quote_map
-        gradient = np.asarray(_quote_gradient(quotes, schedule, self._resolved.flows, method))
-        return pd.Series(-BASIS_POINT * gradient, pd.Index(schedule.maturities, name="maturity"), name="dv01")
+        found = quote_dv01(refit, flows)
+        if refit.method in ("svensson", "nelson-siegel") and is_unstable(refit, flows, found):
+            warn(
+                [
+                    f"Risk by quote is unstable on {iso(self.date)}: moving a quote by 1 bp changes the "
+                    f"{refit.method.title()} fit in a way that its derivative does not foresee. Use the par risk."
+                ]
+            )
+        return found
 
     @property
     def measures(self) -> pd.Series:
@@ -116,6 +121,7 @@ class Exposures:
             "{}_duration": self.factor_durations,
             "key_rate_dv01_{}": self.key_rate_dv01.rename(tenor_label),
             "key_rate_duration_{}": self.key_rate_durations.rename(tenor_label),
+            "par_dv01_{}": self.par_dv01.rename(tenor_label),
             "quote_dv01_{}": None if self.quote_dv01 is None else self.quote_dv01.rename(tenor_label),
         }
         for pattern, family in families.items():
@@ -127,9 +133,7 @@ class Exposures:
         if np.isfinite(self._per_value):
             headline["Macaulay duration"] = f"{self.macaulay_duration:.2f} years"
             headline["Convexity"] = f"{self.convexity:.1f}"
-        by_tenor = {"key rate": self.key_rate_dv01}
-        if self.quote_dv01 is not None and len(self.quote_dv01) <= 16:
-            by_tenor["quote"] = self.quote_dv01
+        by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01}
         tenors = pd.DataFrame(by_tenor).sort_index().rename(tenor_label).rename_axis("tenor")
         parts = [f"{self!r}\n{text.facts(headline)}", text.table("DV01 by tenor", tenors, text.money)]
         if self.factor_exposures is not None:
@@ -186,13 +190,13 @@ def key_rate_figure(dv01: pd.DataFrame, source: str) -> figures.Figure:
     )
 
 
-@partial(jax.jit, static_argnames="method")
-def _quote_gradient(quotes: Array, schedule: Schedule, flows: CashFlows, method: str) -> Array:
-    return jax.grad(lambda moved: present_value(curve_from_quotes(moved, schedule, method), flows))(quotes)
-
-
 def measure_exposures(
-    resolved: ResolvedBook, keys: np.ndarray, longest_quote: float, source: str, quote_map: QuoteMap | None
+    resolved: ResolvedBook,
+    keys: np.ndarray,
+    longest_quote: float,
+    source: str,
+    quote_map: QuoteMap | None,
+    par_curve: tuple[Shape, Schedule],
 ) -> Exposures:
     total, messages = resolved.measures.sum(), list(resolved.warnings)
     gross = np.abs(resolved.present_values)
@@ -213,4 +217,5 @@ def measure_exposures(
         warnings=warn(messages),
         _resolved=resolved,
         _quote_map=quote_map,
+        _par_curve=par_curve,
     )

@@ -12,6 +12,7 @@ from jaxrates.curves.history import Curves, assemble, take_curves
 from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, fit_rows
 from jaxrates.curves.quotes import Schedule, schedule_of
 from jaxrates.curves.shapes import SvenssonCurve
+from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.io.readers.bond_prices import read_bond_prices
@@ -19,7 +20,7 @@ from jaxrates.io.yields.read import read_yields
 from jaxrates.market.bonds import BondPrices
 from jaxrates.market.dates import iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
-from jaxrates.market.tenors import tenor_label
+from jaxrates.market.tenors import tenor_label, tenor_list
 
 _EXACT = 1e-10  # a millionth of a basis point
 _SAME_DECAY = 0.02
@@ -27,16 +28,22 @@ _NO_BETTER = 1e-8
 _WIGGLE_SAMPLE = 256
 
 
-def fit_curves(yields: Any = None, method: str | None = None) -> Curves:
+def fit_curves(
+    yields: Any = None, method: str | None = None, *, ufr: float | None = None, last_liquid: float | None = None
+) -> Curves:
     """Fit a curve to every date.
 
     Args:
         yields: A `YieldPanel` or `BondPrices`, or a file or table that needs no options. None is the bundled history.
         method: `smooth` (maximum-smoothness forwards), `flat-forward`, `svensson` or `nelson-siegel`; or, for bond
             prices, `fama-bliss`. The default is `smooth`, but published Svensson parameters are taken as they are.
+        ufr: An ultimate forward rate in decimals, annually compounded. It chooses the `smith-wilson` method.
+        last_liquid: For that method, the longest quote to use, in years. The default is the longest there is.
 
     A date that cannot be fitted gets a status saying why, and the others go on.
     """
+    if ufr is not None or last_liquid is not None or (method or "").lower() == "smith-wilson":
+        method = one_of("With an ultimate forward rate, method", method or "smith-wilson", ["smith-wilson"])
     if isinstance(yields, BondPrices):
         one_of("For bond prices, method", method or "fama-bliss", ["fama-bliss"])
         return fit_bond_prices(yields)
@@ -48,11 +55,9 @@ def fit_curves(yields: Any = None, method: str | None = None) -> Curves:
     if panel.parameters is not None and (method or "svensson").lower() == "svensson":
         return _published(panel, panel.parameters.to_numpy())
     method = one_of("method", method or "smooth", [*FEWEST_QUOTES, "fama-bliss"])
-    quotes = bills_as_par(panel).quotes.to_numpy()
-    schedule = schedule_of(panel)
-    fit = _fit_exactly if method in EXACT_METHODS else _fit_parameters
-    shapes, errors, status, models = fit(quotes, schedule, method)
-    curves = assemble(panel, method, shapes, errors, status, models)
+    panel, ultimate = _liquid_part(panel, ufr, last_liquid) if method == "smith-wilson" else (panel, None)
+    curves = fit_panel(panel, method, ultimate)
+    status, models = curves.status.to_numpy(), curves.models.to_numpy()
 
     failed = np.flatnonzero(status != "ok")
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
@@ -65,10 +70,35 @@ def fit_curves(yields: Any = None, method: str | None = None) -> Curves:
             "quotes or no use for a second hump."
         )
     wiggles = []
-    if method in EXACT_METHODS:
+    if method in EXACT_METHODS or ultimate is not None:
         good = np.flatnonzero(status == "ok")
         wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
     return replace(curves, wiggly=bool(wiggles), warnings=warn([*messages, *wiggles]))
+
+
+def fit_panel(panel: YieldPanel, method: str, ultimate: Ultimate | None) -> Curves:
+    """Every date by one of the methods for quotes, with no warnings or errors about how it went."""
+    quotes, schedule = bills_as_par(panel).quotes.to_numpy(), schedule_of(panel)
+    if method in EXACT_METHODS or ultimate is not None:
+        found = _fit_exactly(quotes, schedule, method, ultimate)
+    else:
+        found = _fit_parameters(quotes, schedule, method)
+    return replace(assemble(panel, method, *found), ultimate=ultimate)
+
+
+def _liquid_part(panel: YieldPanel, ufr: float | None, last_liquid: float | None) -> tuple[YieldPanel, Ultimate]:
+    """EIOPA's rule: converge 40 years after the last liquid point, and no sooner than year 60."""
+    if ufr is None or not -0.02 <= ufr <= 0.2:
+        raise InputError(
+            "Smith-Wilson needs an ultimate forward rate of -2% to 20%, such as --ufr 3.3 (in Python, 0.033)."
+        )
+    last_liquid = panel.maturities[-1] if last_liquid is None else last_liquid
+    if not panel.maturities[0] <= last_liquid <= panel.maturities[-1]:
+        raise InputError(
+            f"--last-liquid must be within the quotes, {tenor_list(panel.maturities)}; got {last_liquid:g}."
+        )
+    liquid = panel.select(tenors=panel.maturities[panel.maturities <= last_liquid + 1e-9])
+    return liquid, Ultimate(float(np.log1p(ufr)), float(max(last_liquid + 40, 60)))
 
 
 def _published(panel: YieldPanel, parameters: np.ndarray) -> Curves:
@@ -83,8 +113,10 @@ def _misfit(errors: np.ndarray, quotes: np.ndarray) -> np.ndarray:
     return (~(np.abs(errors) < _EXACT) & ~np.isnan(quotes)).any(axis=1)
 
 
-def _fit_exactly(quotes: np.ndarray, schedule: Schedule, method: str) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
-    shapes, errors = fit_rows(quotes, schedule, method)
+def _fit_exactly(
+    quotes: np.ndarray, schedule: Schedule, method: str, ultimate: Ultimate | None
+) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+    shapes, errors = fit_rows(quotes, schedule, method, ultimate)
     status = np.full(len(quotes), "ok", object)
     # The tenor to blame is the first whose arrival leaves no solution.
     unexplained = np.flatnonzero(_misfit(errors, quotes))
@@ -92,7 +124,7 @@ def _fit_exactly(quotes: np.ndarray, schedule: Schedule, method: str) -> tuple[A
         rows = unexplained[~np.isnan(quotes[unexplained, column])]
         if len(rows):
             shorter = np.where(np.arange(quotes.shape[1]) <= column, quotes[rows], np.nan)
-            blamed = rows[_misfit(fit_rows(shorter, schedule, method)[1], shorter)]
+            blamed = rows[_misfit(fit_rows(shorter, schedule, method, ultimate)[1], shorter)]
             status[blamed] = (
                 f"no {method} curve with positive discount factors reprices the {tenor_label(maturity)} quote"
             )

@@ -11,7 +11,8 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.diagnostics import count_humps, smoothness
 from jaxrates.curves.evaluate import forward_table, quarterly_grid, zero_table
-from jaxrates.curves.shapes import SvenssonCurve
+from jaxrates.curves.shapes import SmithWilsonCurve, SvenssonCurve
+from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, warn
 from jaxrates.market.dates import DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
@@ -25,6 +26,7 @@ METHOD_NAMES = {
     "flat-forward": "flat forwards",
     "svensson": "Svensson",
     "nelson-siegel": "Nelson-Siegel",
+    "smith-wilson": "Smith-Wilson",
     "published": "the published Svensson parameters",
     "fama-bliss": "unsmoothed Fama-Bliss",
 }
@@ -45,6 +47,7 @@ class Curves:
             bootstrapped zero yields.
         wiggly: Whether the curves swing too much to be trusted between the quoted maturities.
         warnings: What deserves a look.
+        ultimate: For Smith-Wilson, the forward `rate` that the curves come within 1 bp of, and by how many `years`.
     """
 
     panel: YieldPanel
@@ -56,6 +59,7 @@ class Curves:
     bonds: pd.DataFrame | None = None
     wiggly: bool = False
     warnings: tuple[str, ...] = ()
+    ultimate: Ultimate | None = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -87,7 +91,11 @@ class Curves:
         )
         doubts = warn([thin] if counts.iloc[-1] < 2 / 3 * counts.median() else [])
         return Curve(
-            panel=take_dates(self.panel, np.array([row])), method=method, shape=take(self.shapes, row), warnings=doubts
+            panel=take_dates(self.panel, np.array([row])),
+            method=method,
+            shape=take(self.shapes, row),
+            warnings=doubts,
+            ultimate=self.ultimate,
         )
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Curves":
@@ -102,7 +110,7 @@ class Curves:
     def zero(self, maturities: Tenors | None = None) -> pd.DataFrame:
         """Zero yields. By default on the quarterly grid, and NaN beyond each date's longest quote.
 
-        Maturities that you name are always filled, beyond the longest quote by a flat forward.
+        Maturities that you name are always filled, by extrapolation beyond the longest quote.
         """
         years = self._grid(maturities)
         return self._table(zero_table(self.shapes, years), years, trim=maturities is None)
@@ -134,7 +142,9 @@ class Curves:
 
     @property
     def parameters(self) -> pd.DataFrame | None:
-        """Svensson betas in decimals and decay times in years; None for the other methods."""
+        """Svensson's betas in decimals and decay times in years, or Smith-Wilson's `alpha`; otherwise None."""
+        if isinstance(self.shapes, SmithWilsonCurve):
+            return pd.DataFrame({"alpha": self.shapes.speed}, self.dates)
         if not isinstance(self.shapes, SvenssonCurve):
             return None
         table = pd.DataFrame(np.hstack([self.shapes.betas, self.shapes.decays]), self.dates, SVENSSON_COLUMNS)
@@ -148,6 +158,11 @@ class Curves:
             "Smoothness": f"median {fit['smoothness'].median():.3g} (squared percentage points; lower is smoother)",
             "Humps": f"at most one in the zero curve on {(fit['humps'].dropna() <= 1).mean():.0%} of dates",
         }
+        if self.ultimate is not None:
+            quality["Ultimate forward"] = (
+                f"{np.expm1(self.ultimate.rate):.2%}, reached within 1 bp by year {self.ultimate.years:g}; "
+                f"alpha {self.last.shape.speed:.4f} on the last date"
+            )
         if self.bonds is not None:
             quality["Issues"] = self.panel.notes[-1]
         return text.sections(f"{self!r}\n{text.facts(quality)}", self.last.summary())

@@ -1,7 +1,7 @@
 """The ways to turn a row of quotes into a curve, and the loop that applies one to a whole history."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,25 +10,27 @@ from jaxtyping import Array
 from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, smooth_curve
 from jaxrates.curves.quotes import Schedule, keep_quotes, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
+from jaxrates.curves.smith_wilson import Ultimate, smith_wilson_curve
 from jaxrates.curves.svensson import svensson_curve
 from jaxrates.numerics.batching import equal_rows, map_groups
 
-QuoteMethod = Literal["smooth", "flat-forward", "svensson", "nelson-siegel"]
-FEWEST_QUOTES = {"smooth": 1, "flat-forward": 1, "svensson": 6, "nelson-siegel": 4}
+FEWEST_QUOTES = {"smooth": 1, "flat-forward": 1, "svensson": 6, "nelson-siegel": 4, "smith-wilson": 1}
 EXACT_METHODS = {"smooth": smoothest_through, "flat-forward": flat_forward_through}
 
 
-def curve_from_quotes(quotes: Array, schedule: Schedule, method: str) -> Shape:
+def curve_from_quotes(quotes: Array, schedule: Schedule, method: str, ultimate: Ultimate | None = None) -> Shape:
+    if ultimate is not None:
+        return smith_wilson_curve(quotes, schedule, ultimate)
     if method in EXACT_METHODS:
         return (smooth_curve if method == "smooth" else flat_forward_curve)(quotes, schedule)
     return svensson_curve(quotes, schedule, nelson_siegel=method == "nelson-siegel")
 
 
 @partial(jax.jit, static_argnames="method")
-def _fit_chunk(quotes: Array, schedule: Schedule, method: str) -> tuple[Any, Array]:
+def _fit_chunk(quotes: Array, schedule: Schedule, ultimate: Ultimate | None, method: str) -> tuple[Any, Array]:
     if method in EXACT_METHODS:
         return bootstrap(quotes, schedule, EXACT_METHODS[method])
-    curves = jax.vmap(partial(curve_from_quotes, schedule=schedule, method=method))(quotes)
+    curves = jax.vmap(partial(curve_from_quotes, schedule=schedule, method=method, ultimate=ultimate))(quotes)
     return curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes
 
 
@@ -38,7 +40,9 @@ def quoted_first(present: np.ndarray) -> np.ndarray:
     return np.pad(columns, (0, len(present) - len(columns)), "edge")
 
 
-def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str) -> tuple[Any, np.ndarray]:
+def fit_rows(
+    quotes: np.ndarray, schedule: Schedule, method: str, ultimate: Ultimate | None = None
+) -> tuple[Any, np.ndarray]:
     """Stacked curves and their yield errors for a table with NaN for gaps. Every row needs a quote.
 
     Dates with the same gaps are fitted together. Gaps move to the end of the row, so all share a compilation.
@@ -48,9 +52,10 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str) -> tuple[Any, 
     packed = np.empty_like(quotes)
     for rows, columns in patterns:
         packed[rows] = quotes[rows][:, columns]
-    groups = [(rows, (keep_quotes(schedule, columns),)) for rows, columns in patterns]
+    groups = [(rows, (keep_quotes(schedule, columns), ultimate)) for rows, columns in patterns]
     chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
-    curves, packed_errors = map_groups(partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=True)
+    threads = ultimate is None  # Smith-Wilson calls LAPACK on a batch
+    curves, packed_errors = map_groups(partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=threads)
 
     errors = np.full_like(quotes, np.nan)
     errors[present] = packed_errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]

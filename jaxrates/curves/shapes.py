@@ -24,7 +24,7 @@ _ROUGHNESS = _THIRD_DERIVATIVE.T @ (1 / (1 + np.add.outer(range(3), range(3)))) 
 
 
 class SmoothCurve(NamedTuple):
-    """Maximum-smoothness forwards: a quartic between knots, flat after the last.
+    """Maximum-smoothness forwards: a quartic between knots, and after the last, the mean over the last segment.
 
     Knots start at zero. A curve with fewer quotes than others in its batch repeats its last knot.
     """
@@ -37,7 +37,7 @@ class SmoothCurve(NamedTuple):
     def integral(self, years: ArrayLike) -> Array:
         left, width, fraction, beyond = _locate(self.knots, years)
         ends = [
-            values[knot] * width**order
+            jnp.asarray(values)[knot] * width**order
             for knot in (left, left + 1)
             for order, values in enumerate((self.integrals, self.forwards, self.slopes))
         ]
@@ -46,7 +46,8 @@ class SmoothCurve(NamedTuple):
             inside = inside * fraction + sum(
                 float(weight) * end for weight, end in zip(row, ends, strict=True) if weight
             )
-        return inside + self.forwards[left + 1] * beyond
+        # The forward at the last knot swings with every quote. The segment's mean does not.
+        return inside + (ends[3] - ends[0]) / width * beyond
 
 
 class FlatForwardCurve(NamedTuple):
@@ -57,13 +58,14 @@ class FlatForwardCurve(NamedTuple):
 
     def integral(self, years: ArrayLike) -> Array:
         left, width, fraction, beyond = _locate(self.knots, years)
-        return self.integrals[left] + (self.integrals[left + 1] - self.integrals[left]) * (fraction + beyond / width)
+        start, end = (jnp.asarray(self.integrals)[knot] for knot in (left, left + 1))
+        return start + (end - start) * (fraction + beyond / width)
 
 
 class SvenssonCurve(NamedTuple):
     """Four betas in decimals and two decay times in years. Nelson-Siegel has a fourth beta of zero.
 
-    The forward rate is held flat after `flat_after` years.
+    After `flat_after` years the forward rate is flat, at its mean over the last third of them.
     """
 
     betas: Array
@@ -73,13 +75,41 @@ class SvenssonCurve(NamedTuple):
     def integral(self, years: ArrayLike) -> Array:
         years = jnp.asarray(years, float)
         inside = jnp.where(years > self.flat_after, self.flat_after, years)
-        value, forward = jax.jvp(
-            lambda t: svensson_yield(self.betas, self.decays, t) * t, (inside,), (jnp.ones_like(inside),)
-        )
-        return value + forward * (years - inside)
+        end = jnp.where(jnp.isinf(self.flat_after), 1.0, self.flat_after)
+
+        def formula(time: Array) -> Array:
+            return svensson_yield(self.betas, self.decays, time) * time
+
+        return formula(inside) + (formula(end) - formula(end * 2 / 3)) / (end / 3) * (years - inside)
 
 
-Shape = SmoothCurve | FlatForwardCurve | SvenssonCurve
+class SmithWilsonCurve(NamedTuple):
+    """Discount factors at the `ultimate` forward rate, times 1 plus a weighted sum of Wilson functions.
+
+    `speed` is the alpha at which the forward rate approaches the ultimate one beyond the last of the `times`.
+    """
+
+    times: Array
+    weights: Array
+    speed: Array
+    ultimate: ArrayLike
+
+    def integral(self, years: ArrayLike) -> Array:
+        years = jnp.asarray(years, float)
+        kernels = wilson(jnp.asarray(self.speed), years.reshape(-1, 1), jnp.asarray(self.times)[None])
+        return self.ultimate * years - jnp.log1p(kernels @ self.weights).reshape(years.shape)
+
+
+def wilson(speed: Array, years: Array, times: Array) -> Array:
+    """Written with each exponential of one time alone, so that a table of them costs only multiplications."""
+
+    def ordered(early: Array, late: Array) -> Array:
+        return speed * early - jnp.exp(-speed * late) * jnp.sinh(speed * early)
+
+    return jnp.where(years < times, ordered(years, times), ordered(times, years))
+
+
+Shape = SmoothCurve | FlatForwardCurve | SvenssonCurve | SmithWilsonCurve
 
 
 def discount_factor(curve: Shape, years: ArrayLike) -> Array:
@@ -100,9 +130,9 @@ def zero_rate(curve: Shape, years: ArrayLike) -> Array:
     return curve.integral(safe) / safe
 
 
-def _locate(knots: Array, years: ArrayLike) -> tuple[Array, Array, Array, Array]:
+def _locate(knots: ArrayLike, years: ArrayLike) -> tuple[Array, Array, Array, Array]:
     """The segment holding each time: its left knot, its width, how far along, and the time past the last knot."""
-    years = jnp.asarray(years, float)
+    knots, years = jnp.asarray(knots), jnp.asarray(years, float)
     inside = jnp.where(years > knots[-1], knots[-1], years)
     left = jnp.searchsorted(knots[1:], inside, method="compare_all" if len(knots) <= 32 else "scan")
     width = knots[left + 1] - knots[left]

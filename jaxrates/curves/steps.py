@@ -1,50 +1,112 @@
-"""The steps from one curve to the next that are fair samples of a period's change."""
+"""Changes from one curve to another, measured like for like.
 
-from typing import NamedTuple
+When a tenor comes or goes, the fitted curve jumps although the market has not. So a change is always taken between
+curves fitted to the tenors that both dates have.
+"""
 
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
 import numpy as np
 import pandas as pd
 
+from jaxrates.curves.curve import Curve
 from jaxrates.curves.evaluate import zero_table
+from jaxrates.curves.fit import fit_panel
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
-from jaxrates.market.dates import regular_steps, typical_spacing
-from jaxrates.numerics.batching import take
+from jaxrates.errors import InputError
+from jaxrates.market.dates import iso, regular_steps, typical_spacing
 
 
 class Steps(NamedTuple):
-    """Each runs from a row of `curves` in `starts` to the row after it."""
+    """Pairs of curves, row by row."""
 
-    curves: Curves
-    starts: np.ndarray
+    before: Curves
+    after: Curves
 
     @property
     def dates(self) -> pd.DatetimeIndex:
         """When each ends."""
-        return self.curves.dates[self.starts + 1]
+        return self.after.dates
 
     @property
     def reach(self) -> np.ndarray:
         """The longest maturity that both ends quote."""
-        longest = quoted_range(self.curves)[1]
-        return np.minimum(longest[self.starts], longest[self.starts + 1])
+        return np.minimum(quoted_range(self.before)[1], quoted_range(self.after)[1])
 
     def only(self, chosen: np.ndarray | slice) -> "Steps":
-        return self._replace(starts=self.starts[chosen])
-
-    def change_in(self, by_date: np.ndarray) -> np.ndarray:
-        """Of any table with a row for each of the curves."""
-        return by_date[self.starts + 1] - by_date[self.starts]
+        rows = np.arange(len(self.dates))[chosen]
+        return Steps(take_curves(self.before, rows), take_curves(self.after, rows))
 
     def zero(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[step, time]: the zero yields at the start, and their change."""
-        if not len(self.starts):
+        if not len(self.dates):
             return np.zeros((0, len(years))), np.zeros((0, len(years)))
-        rows, place = np.unique([self.starts, self.starts + 1], return_inverse=True)
-        before, after = zero_table(take(self.curves.shapes, rows), years)[place.reshape(2, -1)]
-        return before, after - before
+        before = zero_table(self.before.shapes, years)
+        return before, zero_table(self.after.shapes, years) - before
+
+
+def like_for_like(curves: Curves, starts: np.ndarray, ends: np.ndarray) -> Steps:
+    """Between these fitted rows. A pair is dropped if its shared tenors are too few to fit."""
+    quoted = curves.panel.quotes.notna().to_numpy()
+    shared = quoted[starts] & quoted[ends]
+    comparable = shared.any(axis=1)
+    before, after = (_on_tenors(take_curves(curves, rows[comparable]), shared[comparable]) for rows in (starts, ends))
+    return Steps(before, after).only((before.status.to_numpy() == "ok") & (after.status.to_numpy() == "ok"))
 
 
 def usable_steps(curves: Curves, spacing: float | None = None) -> Steps:
-    """Between fitted curves that are about `spacing` days apart; by default, the usual spacing."""
-    curves = take_curves(curves, good_rows(curves))
-    return Steps(curves, np.flatnonzero(regular_steps(curves.dates, spacing or typical_spacing(curves.dates))))
+    """From each fitted curve to the next, where they are about `spacing` days apart; by default, the usual spacing."""
+    rows = good_rows(curves)
+    regular = regular_steps(curves.dates[rows], spacing or typical_spacing(curves.dates[rows]))
+    return like_for_like(curves, rows[:-1][regular], rows[1:][regular])
+
+
+def comparable(*pair: Curve) -> tuple[Curve, Curve]:
+    """Two single curves, each on the tenors that both have."""
+    shared = pair[0].quotes.index.intersection(pair[1].quotes.index)
+
+    def refitted(curve: Curve) -> Curve:
+        if len(shared) == len(curve.quotes) or curve.method == "published":
+            return curve
+        if shared.empty:
+            raise InputError(f"The curves of {iso(pair[0].date)} and {iso(pair[1].date)} have no tenor in common.")
+        panel = replace(curve.panel, quotes=curve.panel.quotes.where(curve.panel.quotes.columns.isin(shared)[None]))
+        return fit_panel(panel, _refitting_method(curve.method), curve.ultimate).last
+
+    return refitted(pair[0]), refitted(pair[1])
+
+
+def _refitting_method(method: str) -> str:
+    """Fama-Bliss curves come with their zero yields on a grid, through which flat forwards are the nearest thing."""
+    return "flat-forward" if method == "fama-bliss" else method
+
+
+def _on_tenors(curves: Curves, wanted: np.ndarray) -> Curves:
+    """Refitted on the dates that have more quotes than are `wanted`."""
+    rows = np.flatnonzero((curves.panel.quotes.notna().to_numpy() != wanted).any(axis=1))
+    trimmed = replace(curves, panel=replace(curves.panel, quotes=curves.panel.quotes.where(wanted)))
+    if not len(rows) or curves.method == "published":  # a published formula does not depend on our tenors
+        return trimmed
+    method = _refitting_method(curves.method)
+    refitted = fit_panel(take_curves(trimmed, rows).panel, method, curves.ultimate)
+    status, models = curves.status.copy(), curves.models.copy()
+    status.iloc[rows] = refitted.status.to_numpy()
+    if method == curves.method:
+        models.iloc[rows] = refitted.models.to_numpy()
+
+    def merged(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
+        whole, part = _equally_wide(whole, part)
+        whole[rows] = part
+        return whole
+
+    return replace(trimmed, shapes=jax.tree.map(merged, curves.shapes, refitted.shapes), status=status, models=models)
+
+
+def _equally_wide(*tables: np.ndarray) -> list[Any]:
+    """Copies, in which the one with fewer knots repeats its last."""
+    if tables[0].ndim == 1:
+        return [table.copy() for table in tables]
+    width = max(table.shape[1] for table in tables)
+    return [np.pad(table, ((0, 0), (0, width - table.shape[1])), "edge") for table in tables]

@@ -23,10 +23,9 @@ def yield_changes(curves: Curves, maturities: np.ndarray, *, extrapolate: bool) 
     """Changes over one period, dated at its end. Unless `extrapolate`, NaN outside the range of the quotes,
     and between them too if the curves wiggle."""
     steps = usable_steps(curves)
-    curves, zero = steps.curves, steps.curves.zero(maturities)
-    if not extrapolate:
-        shortest, longest = (ends[:, None] for ends in quoted_range(curves))
-        zero = zero.where((maturities >= shortest - 1e-9) & (maturities <= longest + 1e-9))
-        if curves.wiggly:
-            zero = zero.where(curves.panel.quotes.reindex(columns=maturities).notna())
-    return pd.DataFrame(steps.change_in(zero.to_numpy()), steps.dates, zero.columns)
+    changes = pd.DataFrame(steps.zero(maturities)[1], steps.dates, pd.Index(maturities, name="maturity"))
+    if extrapolate:
+        return changes
+    shortest, longest = (ends[:, None] for ends in quoted_range(steps.after))
+    changes = changes.where((maturities >= shortest - 1e-9) & (maturities <= longest + 1e-9))
+    return changes.where(steps.after.panel.quotes.reindex(columns=maturities).notna()) if curves.wiggly else changes

@@ -12,6 +12,7 @@ from jaxtyping import Array
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.exposures import Exposures, book_of
 from jaxrates.curves.history import Curves, valuation_curve, with_breaks
+from jaxrates.curves.steps import comparable
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of
 from jaxrates.factors.estimate import factor_model
@@ -86,6 +87,7 @@ class Factors:
         The parts sum to `change`, in decimals by maturity. The factor scores are in `.attrs["scores"]`.
         """
         maturities = self._maturities()
+        before, after = comparable(before, after)
         change = after.zero(maturities) - before.zero(maturities)
         scores = map_rows(scores_by_row, change[None], self.model, chunk=512)[0]
         parts = (self.loadings * scores).assign(drift=np.asarray(self.model.mean))
@@ -125,7 +127,10 @@ class Factors:
         window: int = 60,
         instrument: str = "zero",
     ) -> Hedge:
-        """`fit_hedge` on the history behind these factors, which it estimates afresh over its window."""
+        """`fit_hedge` on the history behind these factors, which give the factor exposures and the `factor` hedge.
+
+        The other methods use no factors. The backtest may not know later data, so it estimates them month by month.
+        """
         return fit_hedge(
             portfolio,
             self._history(),
@@ -135,6 +140,7 @@ class Factors:
             window=window,
             instrument=instrument,
             matrix=self.matrix,
+            loadings=self.loadings,
         )
 
     def summary(self) -> str:

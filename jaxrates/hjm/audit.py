@@ -108,7 +108,8 @@ class CurveAudit:
     @cached_property
     def shifts(self) -> pd.Series:
         """Table III: percent of dates on which the zero yields all rose, all fell, all stood still, or twisted."""
-        moves = usable_steps(self.curves).change_in(self._zero.to_numpy())
+        steps = usable_steps(self.curves)
+        moves = steps.after.zero().to_numpy() - steps.before.zero().to_numpy()
         up, down, still = (
             np.all(kind | np.isnan(moves), axis=1) for kind in (moves > 1e-12, moves < -1e-12, np.abs(moves) <= 1e-12)
         )

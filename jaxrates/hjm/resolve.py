@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.curves.steps import like_for_like
 from jaxrates.errors import InputError
 from jaxrates.market.dates import day_numbers, span_text, typical_spacing
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
@@ -42,26 +43,25 @@ def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChang
     curves = take_curves(curves, good_rows(curves))
     days, spacing = day_numbers(curves.dates), typical_spacing(curves.dates)
     later = curves.dates.get_indexer(curves.dates + pd.Timedelta(days=_DAYS), "nearest")
-    shortest, longest = quoted_range(curves)
+    shortest = quoted_range(curves)[0]
     # Without its usual short quotes, a date's first forwards are guesses.
     anchored = shortest <= max(1, np.median(shortest))
     first = np.flatnonzero((np.abs(days[later] - days - _DAYS) <= _TOLERANCE_DAYS) & anchored & anchored[later])
     first = first[days[first] + _DAYS <= days[-1] + (spacing > 4) * _TOLERANCE_DAYS]
-    reach = (np.minimum(longest[first], longest[later[first]] + STEP) / STEP + 1e-9).astype(int) - 1
+    steps = like_for_like(curves, first, later[first])
+    reach = (steps.reach / STEP + 1e-9).astype(int) - 1
     overlap = max(_DAYS / max(spacing, 7 / 5), 1)
     fewest = max(int(_FEWEST_QUARTERS * overlap), 16) if segments is None else 1
-    if len(first) < fewest or np.sort(reach)[-fewest] < 3:
+    if len(reach) < fewest or np.sort(reach)[-fewest] < 3:
         raise InputError(
             f"An HJM model needs {fewest} changes over 91 days, of curves that reach a year; {span_text(curves.dates)} "
             f"gives {int((reach >= 3).sum())}. Use a longer history."
         )
     segments = int(np.sort(reach)[-fewest]) if segments is None else segments
-    forwards = curves.forward(STEP * np.arange(1, segments + 2)).to_numpy()
-    changes = forwards[later[first], :-1] - forwards[first, 1:]
+    before, after = (ends.forward(STEP * np.arange(1, segments + 2)).to_numpy() for ends in steps)
+    changes = after[:, :-1] - before[:, 1:]
     # The paper takes 91 lags of daily data: half as many again as overlap.
-    return ForwardChanges(
-        curves.dates[first], forwards[first], changes, np.minimum(reach, segments), round(1.4 * overlap)
-    )
+    return ForwardChanges(steps.before.dates, before, changes, np.minimum(reach, segments), round(1.4 * overlap))
 
 
 def choose_pivots(curves: Curves, segments: int, order: Tenors | None) -> np.ndarray:

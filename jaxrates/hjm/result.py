@@ -89,7 +89,11 @@ class HjmFit:
 
         fit, count = self._chosen, len(self.model.factor_names)
         values = np.pad(fit.volatility.coefficients, ((0, 0), (0, 0), (0, fit.free.shape[2] - count)))
-        found = segment_covariances(fit.sample, fit.padded_shocks, values, fit.free, fit.in_time, self._data.lags)
+        flat, shaped = (
+            segment_covariances(fit.sample, shocks, values, fit.free, fit.in_time, self._data.lags)
+            for shocks in (fit.constant_shocks, fit.padded_shocks)
+        )
+        found = np.where(fit.is_constant[:, None, None], flat, shaped)
         by_factor = np.einsum("safbf->sfab", np.asarray(found).reshape(len(values), *(fit.free.shape[1:] * 2)))[
             :, :count
         ]

@@ -11,11 +11,15 @@ from jaxrates.hjm.model import Volatility
 from jaxrates.hjm.resolve import MOST_REGIMES, STEP, ForwardChanges, SegmentSample, segment_sample
 from jaxrates.numerics.batching import padded, require_float64
 
+# In adjusted R². Closer than this the forms fit alike, and the cubic stays: it forecasts Japan's low rates better.
+_TIE = 1e-3
+
 
 class Calibration(NamedTuple):
     """Factors are in order of regime. `shocks` [date, factor] are in time order, and NaN where they do not exist.
 
-    `sample`, `padded_shocks` and `in_time` are the kernels' own layout, with the factors padded.
+    `sample`, `padded_shocks` and `in_time` are the kernels' own layout, with the factors padded. The segments that
+    `is_constant` marks were fitted to `constant_shocks`.
     """
 
     volatility: Volatility
@@ -27,9 +31,29 @@ class Calibration(NamedTuple):
     sample: SegmentSample
     padded_shocks: np.ndarray
     in_time: np.ndarray
+    constant_shocks: np.ndarray
+    is_constant: np.ndarray
 
 
 def calibrate(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibration:
+    """With `cubic`, each segment keeps whichever of cubic and constant volatility fits it better, as in the paper."""
+    constant = _one_form(data, pivots, False)
+    if not cubic:
+        return constant
+    shaped = _one_form(data, pivots, True)
+    flat = constant.adjusted_r2 > shaped.adjusted_r2 + _TIE
+    coefficients = np.where(flat[:, None, None], constant.volatility.coefficients, shaped.volatility.coefficients)
+    return shaped._replace(
+        volatility=shaped.volatility._replace(coefficients=coefficients),
+        free=np.where(flat[:, None, None], constant.free, shaped.free),
+        rmse=np.where(flat, constant.rmse, shaped.rmse),
+        adjusted_r2=np.where(flat, constant.adjusted_r2, shaped.adjusted_r2),
+        constant_shocks=constant.padded_shocks,
+        is_constant=flat,
+    )
+
+
+def _one_form(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibration:
     """A factor that the earlier ones explain completely is left out."""
     require_float64()
     sample, in_time = segment_sample(data, pivots)
@@ -46,7 +70,7 @@ def calibrate(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibrat
     if len(redundant) and redundant[0] == pivots[0]:
         raise InputError("The first factor's forward never moves, so there is no volatility to fit.")
     if len(redundant):
-        return calibrate(data, pivots[pivots != redundant[0]], cubic)
+        return _one_form(data, pivots[pivots != redundant[0]], cubic)
     # The shocks need the drift and the drift needs the loadings, but the drift is small, so a linear fit supplies it.
     shocks = by_regime(fit_segments(sample, shocks, False)[2], cubic)
     coefficients, squares, _ = map(np.asarray, fit_segments(sample, shocks, cubic))
@@ -67,4 +91,6 @@ def calibrate(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibrat
         sample=sample,
         padded_shocks=np.asarray(shocks.values),
         in_time=in_time,
+        constant_shocks=np.asarray(shocks.values),
+        is_constant=np.full(len(rows), not cubic),
     )

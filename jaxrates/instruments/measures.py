@@ -73,18 +73,33 @@ def _block_slopes(block: Block, columns: Discounts) -> Array:
     return jnp.column_stack([values, jax.vmap(slopes, 1, 1)({curve: table[:, 1:] for curve, table in columns.items()})])
 
 
-def _by_position(book: Book, columns: Discounts, kernel: Callable[[Block, Discounts], Array]) -> np.ndarray:
-    """[position, column] from each curve's [node, column]. A linear block is its own derivative: a matrix product."""
+def _by_position(
+    book: Book, columns: Discounts, kernel: Callable[[Block, Discounts], Array], mix: np.ndarray | None = None
+) -> np.ndarray:
+    """[position, column] from each curve's [node, column], times the matrix `mix` if there is one.
+
+    A linear block is its own derivative, and its columns can be mixed first: it is all one matrix product.
+    """
+
+    def mixed(table: np.ndarray) -> np.ndarray:
+        return table if mix is None else table @ mix
 
     def of_part(part: Part) -> np.ndarray:
         own = {curve: np.asarray(table)[part.nodes] for curve, table in columns.items()}
         if isinstance(part.block, Flows):
-            return part.block.matrix(part.positions, book.slots).values(own[part.block.curve])
-        found = np.zeros((book.slots, own[GOVERNMENT].shape[1]))
-        np.add.at(found, part.positions, np.asarray(kernel(part.block, own)))
+            return part.block.matrix(part.positions, book.slots).values(mixed(own[part.block.curve]))
+        values = mixed(np.asarray(kernel(part.block, own)))
+        found = np.zeros((book.slots, values.shape[1]))
+        np.add.at(found, part.positions, values)
         return found
 
     return functools.reduce(np.add, map(of_part, book.parts))
+
+
+def weighted_gains(book: Book, discounts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """By position: the sum of its gains on each column of government discount factors, times that column's weight."""
+    linked = _linked(replace(book, parts=()), np.column_stack([book.today[GOVERNMENT], discounts]))
+    return _by_position(book, linked, _block_values, np.append(-weights.sum(), weights)[:, None])[:, 0]
 
 
 def position_values(book: Book, discounts: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.numerics.linalg import sweep
@@ -33,7 +34,7 @@ class Filtered(NamedTuple):
     covariances: Float[Array, "time state state"]
 
 
-def _product(left: Array, right: Array) -> Array:
+def _product(left: Array | np.ndarray, right: Array | np.ndarray) -> Array:
     """At this size, XLA fuses a sum of outer products but calls a library for a matrix product."""
     return sum(left[:, k : k + 1] * right[k : k + 1] for k in range(len(right)))  # type: ignore[return-value]
 

@@ -11,7 +11,6 @@ from jaxrates.market.meetings import Meetings
 from jaxrates.policy.estimate import Strip
 
 CONTRACTS = 8
-MONTHS = 13  # looked at: the eight, and those that FedWatch may need to work back from
 SLOTS = 8
 NEVER = 1e6  # days to the meeting in an empty slot
 _LATE_IN_MONTH = 0.25
@@ -72,11 +71,11 @@ def month_edges(days: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     return table[(months - months[0])[:, None] + (offsets - offsets[0])]
 
 
-def contract_rates(prices: pd.DataFrame, days: np.ndarray) -> np.ndarray:
+def contract_rates(prices: pd.DataFrame, days: np.ndarray, count: int = CONTRACTS + 1) -> np.ndarray:
     """[date, month]: rates of this month's contract and those after it. `prices` has a column per month number."""
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    table = prices.reindex(columns=range(months[0], months[-1] + MONTHS)).to_numpy()
-    return 1 - np.take_along_axis(table, (months - months[0])[:, None] + np.arange(MONTHS), 1) / 100
+    table = prices.reindex(columns=range(months[0], months[-1] + count)).to_numpy()
+    return 1 - np.take_along_axis(table, (months - months[0])[:, None] + np.arange(count), 1) / 100
 
 
 def meeting_slots(meetings: Meetings, days: np.ndarray, since: np.ndarray, until: np.ndarray, slots: int) -> np.ndarray:

@@ -94,9 +94,7 @@ class PolicyPath:
     def probabilities(self) -> pd.DataFrame:
         """By CME FedWatch's rule, not the jumps: `date`, `meeting`, the range's `low` and `high`, `probability`."""
         low = self.fit["target_low"].where(self.fit["status"] == "ok").to_numpy()
-        return meeting_odds(
-            self._prices, self._overnight, self.meetings, self.curves.meeting_days, self.curves.jumps, low
-        )
+        return meeting_odds(self._prices, self._overnight, self.meetings, self.curves.jumps, low)
 
     def odds(self, date: DateLike | None = None) -> pd.DataFrame:
         """One date's probabilities, with a row per meeting and a column per target range in percent."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.exposures import FACTOR_FORMATS, Exposures, factor_table
-from jaxrates.display.text import money, short_money
+from jaxrates.display.text import Format, money, short_money
 from jaxrates.factors.hedge.result import METHOD_NAMES, Hedge
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
@@ -104,9 +104,13 @@ def risks(risk: Exposures) -> Section:
     if risk.factor_exposures is not None:
         factors = factor_table(risk)
         factors = factors.rename(lambda name: f"{name.capitalize()}: {_FACTOR_MOVES[name]}").rename_axis("Factor")
-        title = "If a factor rises one standard deviation (estimated over the hedge's window)"
+        title = "If a factor rises one standard deviation"
         elements.append(table(title, factors, FACTOR_FORMATS))
-    key_rates = pd.DataFrame({"DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})
-    key_rates = key_rates[key_rates["DV01"] != 0].rename(tenor_label).rename_axis("Key rate")
-    elements.append(table("Key rates", key_rates, {"DV01": money, "Duration (years)": ".2f"}))
+    key_rates = pd.DataFrame({"Key-rate DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})
+    by_tenor = key_rates.join(risk.par_dv01.rename("Par DV01"), how="outer")
+    by_tenor = (
+        by_tenor[by_tenor.fillna(0.0).abs().max(axis=1) > 1e-9 * risk.size].rename(tenor_label).rename_axis("Tenor")
+    )
+    formats: dict[str, Format] = {"Key-rate DV01": money, "Duration (years)": ".2f", "Par DV01": money}
+    elements.append(table("If one zero yield, or one par yield, rises 1 bp", by_tenor, formats))
     return Section("The portfolio's risks", elements)

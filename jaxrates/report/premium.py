@@ -9,6 +9,7 @@ from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError
 from jaxrates.instruments.result import ResolvedBook
+from jaxrates.market.dates import iso
 from jaxrates.report.elements import Element, chart, table
 
 
@@ -21,12 +22,19 @@ def _richest_good_fit(curves: Curves) -> AffineFit:
 
 
 def premium_elements(curves: Curves) -> list[Element]:
-    fit = _richest_good_fit(curves.monthly())
+    is_treasury = curves.panel.currency == "USD"
+    fit = fit_affine(curves.monthly(), long_sample=True) if is_treasury else _richest_good_fit(curves.monthly())
     fitted, premium = (100 * part(10).iloc[-1, 0] for part in (fit.fitted, fit.term_premium))
+    date = fit.factors.index[-1]
+    actual = 100 * curves.at(date).zero(10)
+    sample = (
+        "dynamics estimated on US yields from 1961 to 2025" if is_treasury else "dynamics estimated on these curves"
+    )
     lead = (
-        f"Of the 10-year zero yield of {fitted:.2f}%, expected short rates account for {fitted - premium:.2f} points "
-        f"and the term premium for {premium:.2f}, by the method of Adrian, Crump and Moench (2013) with "
-        f"{fit.factors.shape[1]} factors."
+        f"On {iso(date)} the curve's 10-year zero yield is {actual:.2f}%. Expected short rates account for "
+        f"{fitted - premium:.2f} points and the term premium for {premium:.2f}, which leaves {actual - fitted:.2f} "
+        f"that the model does not fit. The method is Adrian, Crump and Moench's (2013), with {fit.factors.shape[1]} "
+        f"factors and {sample}."
     )
     return [
         Element("text", lead),
@@ -40,10 +48,20 @@ def spanning_elements(curves: Curves, resolved: ResolvedBook) -> list[Element]:
     held = held_as_bonds(spanning, resolved).set_axis(["Market value", "Face"], axis=1)
     lead = (
         "In a two-factor model, after Piazzesi and Schneider (2010), these three zero-coupon bonds have the "
-        "portfolio's value and answer to every shock as it does."
+        "portfolio's value and its exposure to both factors. The real curve moves in more ways than two."
     )
+    try:
+        tested = spanning.tracking(resolved.portfolio.assuming(date=resolved.market.date)).iloc[0]
+    except InputError:
+        lead += " The history is too short to measure how much risk that leaves."
+    else:
+        if tested["unhedged_bp"] > 1e-6:
+            lead += (
+                f" Walked forward through {tested['quarters']:.0f} quarters, selling them left "
+                f"{tested['spanning_bp'] / tested['unhedged_bp']:.0%} of the portfolio's volatility."
+            )
     return [
         Element("text", lead),
-        table("The same risk in three bonds", held.rename_axis("Zero"), money),
+        table("The portfolio as three bonds", held.rename_axis("Zero"), money),
         chart(spanning.plot()),
     ]

@@ -11,7 +11,7 @@ from jaxrates.risk.measure import measure_risk
 _METHODS = {
     "filtered": "Past moves, at today's volatility",
     "historical": "Past moves as they were",
-    "gaussian": "Normal factors",
+    "gaussian": "Normal, with past covariances",
     "hjm": "HJM simulation",
 }
 

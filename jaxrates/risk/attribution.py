@@ -7,6 +7,7 @@ import pandas as pd
 from jaxrates.curves.curve import resolve_on
 from jaxrates.curves.evaluate import discounts_at
 from jaxrates.curves.history import Curves, good_rows, take_curves
+from jaxrates.curves.steps import comparable
 from jaxrates.factors.result import Factors
 from jaxrates.instruments.book import GOVERNMENT, Book, RatesSeen
 from jaxrates.instruments.measures import position_values
@@ -45,7 +46,7 @@ def carry_and_roll(resolved: ResolvedBook, years: float) -> dict[str, float]:
 def split_gain(now: ResolvedBook, period: Curves, factors: Factors | None) -> pd.Series:
     """Over the curves of `period`, for today's positions at today's spreads."""
     period = take_curves(period, good_rows(period))
-    before, after = period.at(period.dates[0]), period.last
+    before, after = comparable(period.at(period.dates[0]), period.last)
     then = resolve_on(before, now.portfolio, like=now)
     steps = np.diff(period.dates).astype("timedelta64[D]").astype(float) / DAYS_PER_YEAR
     later, cash = _passage(then, steps, period.zero(_SHORT_YEARS).to_numpy()[:-1, 0])

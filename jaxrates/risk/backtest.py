@@ -10,11 +10,10 @@ import pandas as pd
 from jaxtyping import Array
 from scipy.special import bdtr, chdtrc, ndtri, xlogy
 
-from jaxrates.curves.history import take_curves
 from jaxrates.errors import InputError, quietly
 from jaxrates.hjm.resolve import STEP
 from jaxrates.instruments.book import Book
-from jaxrates.instruments.measures import equivalents, gains_from_each, revalue
+from jaxrates.instruments.measures import equivalent_values, equivalents, gains_from_each, revalue
 from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.risk.var import (
     METHODS,
@@ -22,7 +21,6 @@ from jaxrates.risk.var import (
     fewest_scenarios,
     hjm_loadings,
     hjm_model,
-    key_covariance,
     rescaling,
     segment_shares,
     tail_weights,
@@ -33,66 +31,66 @@ _REFIT_YEARS, _LIGHT_DAYS = 5, 250
 
 
 @partial(jax.jit, static_argnames="window")
-def _past_gains(rows: tuple[Array, Array], book: Book, growth: Array, window: int) -> Array:
-    """[day, filtered or not, step]: each day's portfolio under the steps before it. The days are consecutive."""
+def _past_gains(rows: tuple[Array, Array], book: Book, moves: Array, window: int) -> Array:
+    """[day, kind, step]: each day's portfolio under the steps before it. The days are consecutive.
+
+    The kinds are filtered, as they were, and to first order.
+    """
     days, discounts = rows
-    gains = gains_from_each(book, discounts, jax.lax.dynamic_slice_in_dim(growth, days[0] - window, window + len(days)))
-    gains = jnp.take_along_axis(gains, (days - days[0])[:, None] + jnp.arange(window)[None], axis=1)
-    return jnp.stack([gains * rescaling(gains), gains], axis=1)
-
-
-@partial(jax.jit, static_argnames=("window", "count"))
-def _deviations(rows: tuple[Array, Array], changes: Array, window: int, count: int) -> Array:
-    def one_day(row: tuple[Array, Array]) -> Array:
-        covariance = key_covariance(jax.lax.dynamic_slice_in_dim(changes, row[0] - window, window), count)
-        return jnp.sqrt(row[1] @ covariance @ row[1])
-
-    return jax.lax.map(one_day, rows)
+    exponents = -jax.lax.dynamic_slice_in_dim(moves, days[0] - window, window + len(days)) * book.times[None]
+    present = jax.vmap(equivalent_values, (None, 0))(book, discounts)
+    own_window = (days - days[0])[:, None] + jnp.arange(window)[None]
+    full, first_order = (
+        jnp.take_along_axis(gains, own_window, axis=1)
+        for gains in (gains_from_each(book, discounts, jnp.exp(exponents)), present @ exponents.T)
+    )
+    return jnp.stack([full * rescaling(full), full, first_order], axis=1)
 
 
 def _hjm_deviations(history: PastMoves, days: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Refitted every few years on the curves until then. Over one step the model is normal, so no paths are needed."""
-    curves, starts, found = history.steps.curves, history.steps.starts[days], np.full(len(days), np.nan)
-    block = (curves.dates[starts] - curves.dates[0]).days.to_numpy() // (365 * _REFIT_YEARS)
+    steps, found = history.steps, np.full(len(days), np.nan)
+    block = (steps.before.dates[days] - steps.before.dates[0]).days.to_numpy() // (365 * _REFIT_YEARS)
     for number in np.unique(block[block > 0]):
         inside = block == number
         with contextlib.suppress(InputError), quietly():
-            model = hjm_model(take_curves(curves, np.arange(starts[inside][0] + 1)))
+            model = hjm_model(history.curves.between(end=steps.before.dates[days[inside][0]]))
             coefficients, caps, pivots, _ = map(np.asarray, model.volatility)
-            levels = take_curves(curves, starts[inside]).forward(STEP * (pivots + 1)).to_numpy()
+            levels = steps.only(days[inside]).before.forward(STEP * (pivots + 1)).to_numpy()
             sizes = map_rows(hjm_loadings, levels, coefficients, caps, chunk=512)
             exposure = STEP * present[inside] @ segment_shares(model, history.book.times)
             found[inside] = np.linalg.norm(np.einsum("ds,dsf->df", exposure, sizes), axis=1)
-    return found * np.sqrt(history.years_per_step)
+    return found * np.sqrt(history.years_per_step * history.horizon)
 
 
 def walk_forward(history: PastMoves, window: int, level: float) -> pd.DataFrame:
-    """By date: the `gain` since the date before, and each method's VaR for it."""
-    days = np.arange(window, len(history.steps.starts))
-    if len(days) < _FEWEST:
+    """By date: the `gain` over the horizon that ends then, and each method's VaR for it. Horizons do not overlap."""
+    book, horizon, count = history.book, history.horizon, len(history.steps.dates)
+    if count < window + _FEWEST * horizon:
         raise InputError(
-            f"A backtest needs {window + _FEWEST} changes of the curve and there are {len(history.steps.starts)}. "
-            "Give a longer history or a shorter --window."
+            f"A backtest needs {window + _FEWEST * horizon} changes of the curve and there are {count}. Give a longer "
+            "history or a shorter --window."
         )
-    book, weights = history.book, tail_weights(window, level)[0]
-    discounts, growth = (np.exp(-yields * book.times) for yields in history.at_nodes())
-    discounts = discounts[days]
-    by_rank = map_rows(
-        partial(_past_gains, window=window),
-        (days, discounts),
-        *jax.device_put((book, padded(np.pad(growth, ((0, _CHUNK), (0, 0)), constant_values=1), 1024, 1))),
-        chunk=_CHUNK,
-        threads=True,
-        finish=lambda gains: -np.sort(gains) @ weights,
+    zero, moves = history.steps.zero(book.times)
+    discounts, every_day = np.exp(-zero * book.times), np.arange(window, count - horizon + 1)
+    scenarios = padded(np.pad(np.sqrt(horizon) * moves, ((0, _CHUNK), (0, 0))), 1024)
+    kernel = partial(_past_gains, window=window)
+    gains = map_rows(
+        kernel, (every_day, discounts[every_day]), *jax.device_put((book, scenarios)), chunk=_CHUNK, threads=True
     )
-    present = equivalents(book, discounts)
-    exposures = (present * book.times) @ history.triangles
-    kernel = partial(_deviations, window=window, count=min(3, exposures.shape[1]))
-    normal = map_rows(kernel, (days, exposures), padded(history.at_keys(), 1024), chunk=_CHUNK, threads=True)
+    days, gains = every_day[::horizon], gains[::horizon]
+
+    by_rank = -np.sort(gains[:, :2]) @ tail_weights(window, level)[0]
     by_rank[:] = by_rank if window >= fewest_scenarios(level) else np.nan
-    deviations = np.column_stack([normal, _hjm_deviations(history, days, present)])
-    found = pd.DataFrame(np.hstack([by_rank, ndtri(level) * deviations]), history.steps.dates[days], METHODS)
-    gain = revalue(book, discounts * growth[days]) - revalue(book, discounts)
+    seen = gains[:, 2].std(axis=1, ddof=1)
+    deviations = np.column_stack(
+        [seen, np.maximum(_hjm_deviations(history, days, equivalents(book, discounts[days])), seen)]
+    )
+    found = pd.DataFrame(
+        np.hstack([by_rank, ndtri(level) * deviations]), history.steps.dates[days + horizon - 1], METHODS
+    )
+    moved = sum(moves[days + ahead] for ahead in range(horizon))
+    gain = revalue(book, discounts[days] * np.exp(-moved * book.times)) - revalue(book, discounts[days])
     return found.dropna(axis=1, how="all").assign(gain=gain)
 
 

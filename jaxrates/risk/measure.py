@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.exposures import Exposures, book_of, headline_facts
-from jaxrates.curves.history import Curves, valuation_curve
+from jaxrates.curves.history import Curves, good_rows, valuation_curve
+from jaxrates.curves.steps import like_for_like
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of, quietly, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
-from jaxrates.instruments.book import Book
 from jaxrates.instruments.measures import gains_if_yields_move
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import DateLike, iso, period_name, span_text, to_date, typical_spacing
@@ -22,7 +22,7 @@ from jaxrates.market.portfolio import Portfolio
 from jaxrates.risk.attribution import carry_and_roll, split_gain
 from jaxrates.risk.backtest import breach_tests, walk_forward
 from jaxrates.risk.positions import key_rate_table
-from jaxrates.risk.shocks import choose_sizes, currency, shock_changes
+from jaxrates.risk.shocks import OWN_SIZES, choose_sizes, currency, shock_changes
 from jaxrates.risk.var import (
     METHODS,
     Loss,
@@ -48,6 +48,7 @@ class Risk:
         exposures: Value, DV01 and duration.
         shocks: The change in value in each scenario.
         basel: Which sizes the Basel shocks have.
+        horizon: Of the VaR, in steps of the history.
     """
 
     exposures: Exposures
@@ -59,6 +60,8 @@ class Risk:
     _window: int = field(repr=False)
     _seed: int = field(repr=False)
     _monthly: bool = field(repr=False)
+    _in_dollars: bool = field(repr=False)
+    horizon: int = 1
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -66,7 +69,9 @@ class Risk:
 
     @property
     def views(self) -> pd.DataFrame:
-        """By `view` and `name`: the `exposure` to key rates, quotes, factors, HJM, meetings and spanning bonds."""
+        """By `view` and `name`: the `exposure` to key rates, par yields, quotes, factors, HJM, meetings and spanning
+        bonds.
+        """
         return self._views[0]
 
     @property
@@ -83,17 +88,23 @@ class Risk:
 
     @cached_property
     def var(self) -> pd.DataFrame:
-        """By method, the chosen first: the `level`, and the loss over one step as `var` and `expected_shortfall`."""
-        rows = {method: self._parts(loss, self._history.book)[:, 0] for method, loss in self._losses[0].items()}
+        """By method, the chosen first: the `level`, and the loss over the horizon as `var` and `expected_shortfall`."""
+        rows = {method: loss.at(self.level) for method, loss in self._losses[0].items()}
         table = pd.DataFrame.from_dict(rows, "index", float, ["var", "expected_shortfall"]).rename_axis("method")
         return table.assign(level=self.level)[["level", *table]]
+
+    @property
+    def shortfall_975(self) -> pd.Series:
+        """By method: expected shortfall at 97.5%, the level that Basel's market risk rules use, whatever `level` is."""
+        rows = {method: loss.at(0.975)[1] for method, loss in self._losses[0].items()}
+        return pd.Series(rows, dtype=float, name="shortfall_975").rename_axis("method")
 
     @cached_property
     def positions(self) -> pd.DataFrame:
         """`position_risk`, with each position's part of the chosen `var` and `expected_shortfall`. The parts add up."""
         table = key_rate_table(self._book, self.exposures.key_rate_dv01.index.to_numpy())
         if (loss := self._losses[0].get(self.method)) is not None:
-            var, shortfall = self._parts(loss, self._book.book)[:, : len(table)]
+            var, shortfall = np.outer(loss.at(self.level), loss.shares(self._book.book)[: len(table)])
             table.insert(2, "var", var)
             table.insert(3, "expected_shortfall", shortfall)
         return table
@@ -113,14 +124,16 @@ class Risk:
 
     def replay(self, start: DateLike, end: DateLike) -> pd.Series:
         """By date, the change in today's value if today's curve moved at once as the curve had since `start`."""
-        book = self._book.netted((48, 1024))
-        zero = self._curves.between(start, end).zero(book.times).dropna()
-        if len(zero) < 2:
+        period = self._curves.between(start, end)
+        rows = good_rows(period)
+        steps = like_for_like(period, np.full(len(rows), rows[0]), rows)
+        if len(steps.dates) < 2:
             raise InputError(f"A replay needs two curves from {start} to {end}.")
         asked = pd.DatetimeIndex([to_date(start), to_date(end, last_day=True)])
-        if (abs(zero.index[[0, -1]] - asked).days > 4 + typical_spacing(self._curves.dates)).any():
-            warn([f"The curves cover only {span_text(zero.index)} of the period to replay."])
-        return pd.Series(gains_if_yields_move(book, zero.to_numpy() - zero.to_numpy()[0]), zero.index, name="change")
+        if (abs(steps.dates[[0, -1]] - asked).days > 4 + typical_spacing(self._curves.dates)).any():
+            warn([f"The curves cover only {span_text(steps.dates)} of the period to replay."])
+        book = self._book.netted((48, 1024))
+        return pd.Series(gains_if_yields_move(book, steps.zero(book.times)[1]), steps.dates, name="change")
 
     def attribute(self, start: DateLike) -> pd.Series:
         """The gain since `start` as `carry`, `roll_down`, each factor and a `residual`, which sum to its `total`.
@@ -143,14 +156,12 @@ class Risk:
                 f"By {view}: {rows['meaning'].iloc[0]}", rows[["exposure"]].droplevel(0).rename_axis(None), text.money
             )
             for view, rows in self.views.groupby("view", sort=False)
-            if len(rows) <= 16
+            if len(rows) <= 16 and view != "quote"
         ]
-        losses = self.var.drop(columns="level")
+        losses = self.var.drop(columns="level").assign(**{"shortfall at 97.5%": self.shortfall_975})
         return text.sections(
             f"{self!r}\n{headline}",
-            text.table(f"Loss over one {self.period} at {100 * self.level:g}%", losses, text.money)
-            if len(losses)
-            else None,
+            text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
             text.table("If the curve stays as it is", self.carry, text.money),
             *views,
@@ -171,15 +182,20 @@ class Risk:
             )
         gain, limit = self.walk["gain"], -self.walk.reindex(columns=[self.method])[self.method]
         lines = figures.lines(pd.DataFrame({"Gain": gain, f"VaR ({self.method})": limit}), width=0.7)
-        title = f"Each {self.period}'s gain against its {100 * self.level:g}% VaR"
+        title = f"The gain over {self.span} against its {100 * self.level:g}% VaR"
         return figures.figure(
             [*lines, figures.points(gain[gain < limit], "Breach")], title=title, x="Date", y="Gain", source=source
         )
 
     @property
     def period(self) -> str:
-        """The step of the history, which is the VaR's horizon."""
+        """The step of the history."""
         return "month" if self._monthly else period_name(typical_spacing(self._curves.dates))
+
+    @property
+    def span(self) -> str:
+        """The VaR's horizon in words."""
+        return f"one {self.period}" if self.horizon == 1 else f"{self.horizon} {self.period}s"
 
     def __repr__(self) -> str:
         return f"Risk of {self.exposures!r}"
@@ -192,13 +208,10 @@ class Risk:
     def _book(self) -> ResolvedBook:
         return book_of(self.exposures)
 
-    def _parts(self, loss: Loss, book: Book) -> np.ndarray:
-        return loss.by_position(book, self._history.book.times)
-
     @cached_property
     def _history(self) -> PastMoves:
         curves = self._curves.monthly() if self._monthly else self._curves
-        return past_moves(curves, self._book.netted((12, 512)))
+        return past_moves(curves, self._book.netted((12, 512)), self.horizon)
 
     @cached_property
     def _hjm(self) -> HjmModel:
@@ -211,7 +224,7 @@ class Risk:
             self.exposures,
             self._curves,
             lambda: self._hjm,
-            currency(self._curves.last) == "usd" and self.basel[:3] not in ("EUR", "GBP", "JPY"),
+            self._in_dollars,
         )
 
     @cached_property
@@ -228,12 +241,12 @@ class Risk:
     def _loss(self, method: str) -> Loss:
         history = self._history.latest(self._window)
         needed = _FEWEST_STEPS if method in ("gaussian", "hjm") else max(_FEWEST_STEPS, fewest_scenarios(self.level))
-        if len(history.steps.starts) < needed:
-            raise InputError(f"It needs {needed} changes of the curve, and has {len(history.steps.starts)}.")
+        if len(history.steps.dates) < needed:
+            raise InputError(f"It needs {needed} changes of the curve, and has {len(history.steps.dates)}.")
         if method == "gaussian":
-            return gaussian(history, self.level)
-        moves = hjm_scenarios(self._hjm, history, self._seed) if method == "hjm" else history.at_nodes()[1]
-        return from_scenarios(history.book, moves, self.level, filtered=method == "filtered")
+            return gaussian(history.book, history.scenarios())
+        moves = hjm_scenarios(self._hjm, history, self._seed) if method == "hjm" else history.scenarios()
+        return from_scenarios(history.book, moves, filtered=method == "filtered")
 
 
 def measure_risk(
@@ -248,17 +261,21 @@ def measure_risk(
     basel: str | Sequence[float] | None = None,
     shocks: Any = None,
     seed: int = 0,
+    horizon: int = 1,
+    eu_floor: bool = False,
 ) -> Risk:
     """Exposures, shocks and value at risk on one date. Nothing after it is used.
 
     Args:
         date: By default the holdings' own, or else the last.
-        method: The VaR to lead with: `filtered`, `historical`, `gaussian` or `hjm`. Its horizon is one step of the
-            history, or with `monthly` a month.
+        method: The VaR to lead with: `filtered`, `historical`, `gaussian` or `hjm`.
+        monthly: Take the steps between month-ends, and not between all dates.
         window: Steps behind each VaR; by default 500, or 120 for monthly curves.
-        basel: `USD`, `EUR`, `GBP` or `JPY`, with `-2016` for the earlier sizes; or parallel, short and long sizes in
-            bp. By default USD, unless the file is the ECB's or Japan's.
+        basel: One of the Basel Committee's 21 currencies, such as `EUR`, with `-2016` for the earlier sizes; or
+            parallel, short and long sizes in bp. By default the curve's currency if that is known, and otherwise USD.
         shocks: Your own scenarios in bp, as a file or like `{"twist": {"2Y": 50, "10Y": -25}}`.
+        horizon: Steps that the VaR covers, such as 10 days. Each move is scaled by its square root.
+        eu_floor: Floor the rates under Basel's shocks as the EU's outlier test does.
     """
     method = one_of("--method", method, METHODS)
     curve = valuation_curve(curves, portfolio, date)
@@ -266,16 +283,21 @@ def measure_risk(
     window = (120 if monthly or typical_spacing(curves.dates) > 25 else 500) if window is None else window
     if not 0.5 < level < 1 or window < _FEWEST_STEPS:
         raise InputError(f"The level must be between 50% and 100%, and the window {_FEWEST_STEPS} steps or more.")
+    if not 1 <= horizon <= 250:
+        raise InputError(f"The horizon must be 1 to 250 steps; got {horizon}.")
     name, sizes = choose_sizes(basel, curve)
     exposures = curve.exposures(portfolio)
+    floored = ", with the EU's floor" if eu_floor else ""
     return Risk(
         exposures=exposures,
-        shocks=shock_changes(book_of(exposures).total, sizes, shocks),
-        basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp)",
+        shocks=shock_changes(book_of(exposures).total, sizes, shocks, eu_floor),
+        basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp){floored}",
         method=method,
         level=level,
         _curves=curves,
         _window=window,
         _seed=seed,
         _monthly=monthly,
+        _in_dollars=currency(curve) == "usd" and name in ("USD", "USD-2016", OWN_SIZES),
+        horizon=horizon,
     )

@@ -10,24 +10,15 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.curve import Curve
-from jaxrates.errors import InputError, one_of
-from jaxrates.instruments.book import Book
+from jaxrates.errors import InputError
+from jaxrates.instruments.book import GOVERNMENT, Book
 from jaxrates.instruments.measures import gains_if_yields_move
+from jaxrates.io import bundled
 from jaxrates.io.readers.shocks import read_shocks
 from jaxrates.market.rates import BASIS_POINT
 
 SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
-# Parallel, short and long, in bp. The 2024 sizes are from transcriptions, not the Committee's own table.
-_SIZES = {
-    "usd": (200, 300, 225),
-    "eur": (225, 350, 200),
-    "gbp": (275, 425, 250),
-    "jpy": (100, 100, 100),
-    "usd-2016": (200, 300, 150),
-    "eur-2016": (200, 250, 100),
-    "gbp-2016": (250, 300, 150),
-    "jpy-2016": (100, 100, 100),
-}
+OWN_SIZES = "your own"
 
 
 def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"]) -> Float[Array, "6 time"]:
@@ -48,18 +39,32 @@ def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str
     """A name to show, and the sizes in bp."""
     basel = currency(curve) if basel is None else basel
     if isinstance(basel, str) and not basel.strip()[:1].isdigit():
-        return basel.upper(), np.array(_SIZES[one_of("--basel", basel, _SIZES)], float)
+        table, name = pd.read_csv(bundled.DATA / "basel_shocks.csv", index_col="name"), basel.strip().upper()
+        if name not in table.index:
+            currencies = ", ".join(table.index[table.index.str.len() == 3])
+            raise InputError(
+                f"--basel has no sizes for {name}. It takes one of {currencies}; any but IDR with -2016 for the "
+                "earlier sizes; or three sizes in bp like 200,300,225."
+            )
+        return name, table.loc[name].to_numpy(float)
     try:
         sizes = np.array(basel.replace("/", ",").split(",") if isinstance(basel, str) else basel, float).reshape(3)
     except ValueError:
         sizes = np.array([np.nan])
     if not ((sizes >= 0) & (sizes <= 5000)).all():
         raise InputError(f"--basel takes a currency, or three sizes in bp like 200,300,225; got {basel!r}.")
-    return "your own", sizes
+    return OWN_SIZES, sizes
 
 
-def shock_changes(book: Book, sizes: np.ndarray, own: Any) -> pd.Series:
-    shifts = dict(zip(SCENARIOS, np.asarray(jax.jit(basel_shifts)(sizes, book.times)), strict=True))
+def _floored(shifts: np.ndarray, book: Book) -> np.ndarray:
+    """Regulation (EU) 2024/856: -150 bp, rising 3 bp a year to zero at 50 years. A rate already below that stands."""
+    zero = -np.log(book.today[GOVERNMENT]) / np.maximum(book.times, 1e-12) / BASIS_POINT
+    return np.maximum(shifts, np.minimum(np.minimum(-150 + 3 * book.times, 0) - zero, 0))
+
+
+def shock_changes(book: Book, sizes: np.ndarray, own: Any, eu_floor: bool) -> pd.Series:
+    basel = np.asarray(jax.jit(basel_shifts)(sizes, book.times))
+    shifts = dict(zip(SCENARIOS, _floored(basel, book) if eu_floor else basel, strict=True))
     given: Mapping[str, pd.Series] = {} if own is None else read_shocks(own)
     for name, points in given.items():
         if name in shifts:

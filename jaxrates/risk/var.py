@@ -1,6 +1,6 @@
-"""Value at risk and expected shortfall, each as a weighted sum of scenarios, so that positions' parts add up."""
+"""Value at risk and expected shortfall from scenarios of the curve, and each position's share in them."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -9,95 +9,80 @@ import numpy as np
 from jaxtyping import Array
 from scipy.special import ndtri
 
-from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves
 from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import InputError
-from jaxrates.factors.estimate import factor_model
 from jaxrates.hjm.fit import fit_hjm
 from jaxrates.hjm.model import integral_change, loading
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.resolve import STEP
 from jaxrates.instruments.book import GOVERNMENT, Book
-from jaxrates.instruments.measures import equivalents, gains_if_yields_move, position_values, values_and_slopes
+from jaxrates.instruments.measures import (
+    equivalents,
+    gains_if_yields_move,
+    values_and_slopes,
+    weighted_gains,
+)
 from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
 from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import decaying_sum
-from jaxrates.numerics.interpolation import triangles
 
 METHODS = ("filtered", "historical", "gaussian", "hjm")
 _DECAY, _SEED_STEPS = 0.94, 30
 _TRADING_DAYS = 250
-_PATHS, _HJM_FACTORS = 20_000, 3
+_PATHS, _HJM_FACTORS, _RESIDUAL_SHAPES = 20_000, 3, 24
+_SHARED_TAIL, _FEWEST_IN_TAIL = 0.1, 10
 
 
 class PastMoves(NamedTuple):
     """A netted book held at fixed times, and the steps of the history that it is run through.
 
-    `triangles` [node, key] spreads a move at the `keys` to the book's nodes.
+    A `horizon` of several steps scales each move by its square root.
     """
 
+    curves: Curves
     steps: Steps
     book: Book
-    keys: np.ndarray
-    triangles: np.ndarray
     years_per_step: float
+    horizon: int
 
     def latest(self, count: int) -> "PastMoves":
         return self._replace(steps=self.steps.only(slice(-count, None)))
 
-    def at_nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """[step, node]: the zero yields at the start, and their moves."""
-        return _zero_and_moves(self.steps, self.book.times)
-
-    def at_keys(self) -> np.ndarray:
-        return _zero_and_moves(self.steps, self.keys)[1]
+    def scenarios(self) -> np.ndarray:
+        """[step, node]: moves in the zero yields."""
+        return np.sqrt(self.horizon) * self.steps.zero(self.book.times)[1]
 
 
 class Loss(NamedTuple):
-    """VaR and expected shortfall, as `weights` [2, move] on the gains from `moves` [move, node] in discount factors.
+    """VaR and expected shortfall by level, and how to share them among positions.
 
-    The gains are revalued in full, unless `first_order`.
+    A position's share is its part of the sum of `weights` times the gains from `moves` [scenario, node] in the
+    government discount factors at `times`. Those gains are revalued in full, unless `first_order`.
     """
 
+    at: Callable[[float], np.ndarray]
+    times: np.ndarray
     weights: np.ndarray
     moves: np.ndarray
     first_order: bool = False
 
-    def by_position(self, book: Book, times: np.ndarray) -> np.ndarray:
-        """[2, position] for any book on the same curve. `times` are the nodes of `moves`."""
-        moves = np.column_stack([np.interp(book.times, times, move) for move in self.moves])
+    def shares(self, book: Book) -> np.ndarray:
+        """By position, for any book on the same curve. They sum to 1, unless there is no risk."""
+        moves = np.column_stack([np.interp(book.times, self.times, move) for move in self.moves])
         if self.first_order:
-            return self.weights @ values_and_slopes(book, moves)[:, 1:].T
-        discount = book.today[GOVERNMENT][:, None]
-        values = position_values(book, np.hstack([discount, discount + moves]))
-        return self.weights @ (values[:, 1:] - values[:, :1]).T
+            parts = values_and_slopes(book, moves)[:, 1:] @ self.weights
+        else:
+            parts = weighted_gains(book, book.today[GOVERNMENT][:, None] + moves, self.weights)
+        return parts / parts.sum() + 0.0 if parts.sum() else 0 * parts
 
 
-def _zero_and_moves(steps: Steps, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Beyond the longest quote a yield moves as that one does. An extrapolated curve swings more than any market."""
-    ends, which = np.unique(steps.reach, return_inverse=True)
-    zero, moves = steps.zero(np.concatenate([times, ends]))
-    at_reach = moves[np.arange(len(which)), len(times) + which]
-    return zero[:, : len(times)], np.where(times > steps.reach[:, None], at_reach[:, None], moves[:, : len(times)])
-
-
-def past_moves(curves: Curves, book: Book) -> PastMoves:
-    """A step is left out if it spans a hole, or if a tenor comes or goes, which moves the curve by itself."""
+def past_moves(curves: Curves, book: Book, horizon: int) -> PastMoves:
     steps = usable_steps(curves)
-    if len(steps.curves.dates) < 3:
+    if len(steps.dates) < 2:
         raise InputError("Value at risk needs a history of curves.")
-    quoted, spacing = steps.curves.panel.quotes.notna().to_numpy(), typical_spacing(steps.curves.dates)
-    same = (quoted[1:] == quoted[:-1]).all(axis=1)
-    quotes = steps.curves.last.quotes.index
-    keys = key_maturities(quotes[0], min(quotes[-1], max(10, 1.5 * book.times[-1])))
-    return PastMoves(
-        steps=steps.only(same[steps.starts]) if same.mean() > 0.9 else steps,
-        book=book,
-        keys=keys,
-        triangles=triangles(book.times, keys),
-        years_per_step=1 / _TRADING_DAYS if spacing < 2 else round(spacing) / DAYS_PER_YEAR,
-    )
+    spacing = typical_spacing(steps.dates)
+    return PastMoves(curves, steps, book, 1 / _TRADING_DAYS if spacing < 2 else round(spacing) / DAYS_PER_YEAR, horizon)
 
 
 @jax.jit
@@ -122,29 +107,39 @@ def tail_weights(count: int, level: float) -> np.ndarray:
     return np.array([np.maximum(1 - np.abs(ranks - rank), 0), tail / tail.sum()])
 
 
-def from_scenarios(book: Book, moves: np.ndarray, level: float, filtered: bool = False) -> Loss:
-    """From `moves` [scenario, node] in the zero yields. If `filtered`, the gains are rescaled."""
+def from_scenarios(book: Book, moves: np.ndarray, filtered: bool = False) -> Loss:
+    """From `moves` [scenario, node] in the zero yields. If `filtered`, the gains are rescaled.
+
+    The VaR itself is one or two scenarios, which would give shares that leap from day to day. So a position's share is
+    its beta to the whole over the worst tenth of them, with weights that fade out at the edge.
+    """
     gains = gains_if_yields_move(book, moves)
     scale = np.asarray(rescaling(gains)) if filtered else np.ones(len(gains))
-    weights = tail_weights(len(gains), level)
-    tail = np.argsort(gains * scale)[: np.flatnonzero(weights.any(axis=0))[-1] + 1]
-    return Loss(-weights[:, : len(tail)] * scale[tail], book.today[GOVERNMENT] * np.expm1(-moves[tail] * book.times))
+    order = np.argsort(gains * scale)
+    ranked, tail = (gains * scale)[order], order[: max(round(_SHARED_TAIL * len(order)), _FEWEST_IN_TAIL)]
+    fading = np.linspace(1, 0, len(tail), endpoint=False)
+    return Loss(
+        at=lambda level: -tail_weights(len(ranked), level) @ ranked,
+        times=book.times,
+        weights=fading * ranked[: len(tail)] * scale[tail],
+        moves=book.today[GOVERNMENT] * np.expm1(-moves[tail] * book.times),
+    )
 
 
-@partial(jax.jit, static_argnames="count")
-def key_covariance(changes: Array, count: int) -> Array:
-    model = factor_model(changes, count=count, matrix="covariance", by_maturity=False)
-    return model.loadings @ model.loadings.T + jnp.diag(model.noise_variance)
+def normal_multiples(level: float) -> np.ndarray:
+    """Of a standard deviation, for VaR and expected shortfall."""
+    z = ndtri(level)
+    return np.array([z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)])
 
 
-def gaussian(history: PastMoves, level: float) -> Loss:
-    discount, slopes = history.book.today[GOVERNMENT], history.book.times[:, None] * history.triangles
-    covariance = np.asarray(key_covariance(history.at_keys(), min(3, slopes.shape[1])))
-    exposure, z = equivalents(history.book, discount[None])[0] @ slopes, ndtri(level)
-    # The move that costs one standard deviation, and is the likeliest to.
-    worst = slopes @ covariance @ exposure / np.sqrt(max(exposure @ covariance @ exposure, 1e-300))
-    multiples = np.array([[z], [np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)]])
-    return Loss(-multiples, -(discount * worst)[None], first_order=True)
+def gaussian(book: Book, moves: np.ndarray) -> Loss:
+    """Normal first-order gains, with the whole covariance of the moves. A few factors would miss a butterfly's risk."""
+    changes = -book.today[GOVERNMENT] * book.times * (moves - moves.mean(axis=0))
+    gains = changes @ (equivalents(book, book.today[GOVERNMENT][None])[0] / book.today[GOVERNMENT])
+    deviation = gains.std(ddof=1)
+    return Loss(
+        lambda level: deviation * normal_multiples(level), book.times, np.ones(1), (gains @ changes)[None], True
+    )
 
 
 def hjm_model(curves: Curves) -> HjmModel:
@@ -170,14 +165,26 @@ def hjm_loadings(levels: Array, coefficients: Array, caps: Array) -> Array:
 
 
 @jax.jit
-def _hjm_moves(key: Array, bond_loadings: Array, times: Array) -> Array:
-    half = jax.random.normal(key, (len(bond_loadings), _PATHS // 2, 1))
-    sizes, shocks = jnp.broadcast_arrays(bond_loadings[:, None], jnp.concatenate([half, -half], axis=1))
-    return integral_change(sizes, shocks, STEP) / jnp.maximum(times, 1e-300)[None]
+def _hjm_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Array) -> Array:
+    count = len(bond_loadings)
+    half = jax.random.normal(key, (count + len(unexplained), _PATHS // 2, 1))
+    draws = jnp.concatenate([half, -half], axis=1)
+    sizes, shocks = jnp.broadcast_arrays(bond_loadings[:, None], draws[:count])
+    return integral_change(sizes, shocks, STEP) / jnp.maximum(times, 1e-300)[None] + draws[count:, :, 0].T @ unexplained
 
 
 def hjm_scenarios(model: HjmModel, history: PastMoves, seed: int) -> np.ndarray:
-    """[path, node]: the moves in zero yields over one step of the model, shortened to the history's own."""
-    sizes = segment_shares(model, history.book.times) @ model.loadings.to_numpy()
-    shortened = sizes.T * np.sqrt(history.years_per_step / STEP)
-    return np.asarray(_hjm_moves(random_key(seed), shortened, history.book.times))
+    """[path, node]: moves in zero yields over one step of the model, shortened to the horizon.
+
+    A few factors fitted to quarterly moves miss much of a day's variance, and most of a butterfly's. So where the
+    portfolio has varied more than the model allows, the rest is added as normal draws shaped like the past moves.
+    """
+    book, moves = history.book, history.scenarios()
+    sizes = segment_shares(model, book.times) @ model.loadings.to_numpy()
+    shortened = sizes.T * np.sqrt(history.horizon * history.years_per_step / STEP)
+    present = equivalents(book, book.today[GOVERNMENT][None])[0]
+    modelled, seen = STEP**3 * ((shortened @ present) ** 2).sum(), (moves @ (present * book.times)).var(ddof=1)
+    missing = max(1 - modelled / seen, 0.0) if seen > 0 else 0.0
+    _, lengths, shapes = np.linalg.svd(moves - moves.mean(axis=0), full_matrices=False)
+    unexplained = np.sqrt(missing / (len(moves) - 1)) * (lengths[:, None] * shapes)[:_RESIDUAL_SHAPES]
+    return np.asarray(_hjm_moves(random_key(seed), shortened, unexplained, book.times))

@@ -62,6 +62,7 @@ def exposure_views(
 
     views: dict[tuple[str, str], Callable[[], Any]] = {
         ("key rate", "gain if it rises 1 bp"): lambda: -risk.key_rate_dv01.rename(tenor_label),
+        ("par yield", "gain if it rises 1 bp"): lambda: -risk.par_dv01.rename(tenor_label),
         ("quote", "gain if it rises 1 bp"): quotes,
         ("factor", "gain for a month's standard deviation"): factors,
         ("HJM factor", "gain for a quarter's standard deviation"): hjm_factors,

@@ -143,3 +143,15 @@ def test_the_new_york_feds_premium_within_a_basis_point(run, data, tmp_path):
 def test_histories_that_cannot_support_it(run):
     assert "needs 36 months" in run("premium", "--start", "2023", code=2).stderr
     assert "out to about 10Y" in run("premium", "--tenors", "3M,6M,1Y,2Y,5Y", code=2).stderr
+
+
+def test_the_long_sample_premium_is_near_the_new_york_feds(run, data, tmp_path):
+    run("premium", "--long-sample", "--out", tmp_path)
+    ours = pd.read_csv(tmp_path / "term_premium.csv", index_col=0, parse_dates=True)["10"]
+    published = pd.read_csv(data / "us_zero/ACMTermPremium.csv", index_col=0, parse_dates=True)["ACMTP10"]
+    gaps = 100 * (ours.resample("ME").last() - published.resample("ME").last()).dropna()
+    assert len(gaps) > 400
+    assert (gaps**2).mean() ** 0.5 < 35
+    assert (gaps["2015":] ** 2).mean() ** 0.5 < 15
+    japan = run("premium", data / "japan/jgbcme_all.csv", "--start", "2025", "--long-sample", code=2)
+    assert "nominal US Treasury" in japan.output

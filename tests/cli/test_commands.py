@@ -73,7 +73,7 @@ def test_hedge(run, write, tmp_path):
     assert pd.read_csv(tmp_path / "hedge.csv")["maturity"].tolist() == [1, 5, 10, 20]
     backtest = pd.read_csv(tmp_path / "backtest.csv")
     assert list(backtest)[:2] == ["method", "rmse_bp"]
-    assert backtest["method"].tolist() == ["macaulay", "factor", "min-variance"]
+    assert backtest["method"].tolist() == ["macaulay", "factor", "min-variance", "key-rate"]
     run("hedge", "--start", "2024", "--portfolio", book, "--out", tmp_path)
     assert not (tmp_path / "backtest.csv").exists()
 

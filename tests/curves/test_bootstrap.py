@@ -40,7 +40,7 @@ def test_the_smooth_curve_is_scipys_quintic_spline():
     years = np.linspace(0, 30, 301)
     np.testing.assert_allclose(curve.integral(years), spline(years), atol=1e-11)
     np.testing.assert_allclose(forward_rate(curve, years), spline(years, 1), atol=1e-11)
-    np.testing.assert_allclose(forward_rate(curve, np.array([35.0, 80.0])), spline(30, 1), atol=1e-11)
+    np.testing.assert_allclose(forward_rate(curve, np.array([35.0, 80.0])), (spline(30) - spline(20)) / 10, atol=1e-11)
 
 
 def test_no_other_curve_through_the_quotes_is_smoother():

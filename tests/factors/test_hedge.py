@@ -34,16 +34,16 @@ def test_the_default_hedge_cuts_the_macaulay_error_by_85_percent(treasury, posit
 
 
 def test_a_backtested_month_by_plain_numpy(treasury):
-    hedge = jr.fit_hedge(bonds(*BLISS[0]), treasury)
+    hedge = jr.fit_hedge(bonds(*BLISS[0]), treasury, using="1Y,5Y,10Y,20Y")
     times = np.arange(1, 41) / 2
-    zero = treasury.monthly().zero(times).loc[:"2008-11"].to_numpy()
+    zero = treasury.monthly().zero(times).loc[:"2016-11"].to_numpy()
     flows = 4 + 100 * (times == 20)
     tools = np.array([times == years for years in (1, 5, 10, 20)], float)
     prices, changes = np.exp(-zero * times), np.diff(zero[-62:-1], axis=0)
     gains = (changes - changes.mean(axis=0)) * times * prices[-2]
     faces = np.linalg.lstsq(gains @ tools.T, gains @ flows)[0]
     error = (flows - faces @ tools) @ (prices[-1] - prices[-2]) / (flows @ prices[-2])
-    assert hedge.errors.loc["2008-11-28", "min-variance"] == pytest.approx(1e4 * error, rel=1e-8)
+    assert hedge.errors.loc["2016-11-30", "min-variance"] == pytest.approx(1e4 * error, rel=1e-8)
 
 
 def test_later_data_changes_nothing(treasury):
@@ -99,7 +99,28 @@ def test_a_book_worth_nothing_is_hedged(treasury):
 
 def test_a_hedge_that_the_backtest_does_not_favour_says_so(treasury):
     with pytest.warns(jr.JaxratesWarning, match="Macaulay-matched hedge did better"):
-        jr.fit_hedge(bonds(("7Y", 5, 100)), treasury)
+        jr.fit_hedge(bonds(("7Y", 5, 100)), treasury, using="1Y,5Y,10Y,20Y")
+
+
+@pytest.mark.parametrize("years", [2, 3, 7, 15])
+def test_the_default_tenors_beat_a_duration_match_for_a_lone_bond(treasury, years):
+    rmse = jr.fit_hedge(bonds((years, 5, 100)), treasury).backtest["rmse_bp"]
+    assert rmse["min-variance"] < 0.25 * rmse["macaulay"]
+
+
+def test_the_key_rate_hedge_cancels_each_key_rate(treasury):
+    hedge = jr.fit_hedge(bonds(*BLISS[0]), treasury, using="2Y,7Y,20Y", method="key-rate")
+    left = treasury.last.exposures(hedged(BLISS[0], hedge.trades), "2Y,7Y,20Y")
+    np.testing.assert_allclose(left.key_rate_dv01, 0, atol=1e-10)
+
+
+@pytest.mark.parametrize("start", ["1995", "2015"])
+def test_fitted_factors_hedge_themselves(treasury, start):
+    factors = jr.fit_factors(treasury.monthly().between(start))
+    hedge = factors.hedge(bonds(*BLISS[0]), method="factor")
+    np.testing.assert_allclose(hedge.exposures.factor_exposures, factors.exposures(bonds(*BLISS[0])).factor_exposures)
+    left = factors.exposures(hedged(BLISS[0], hedge.trades)).factor_exposures
+    np.testing.assert_allclose(left[["level", "slope"]], 0, atol=1e-7)
 
 
 def test_short_histories(treasury):

@@ -143,3 +143,13 @@ def test_the_commands(run, tmp_path):
     )
     assert "longer history" in run("hjm", "fit", "--start", "2024", code=2).stderr
     assert "multiple of 0.25" in run("hjm", "simulate", tmp_path, "--years", "1.1", code=2).stderr
+
+
+def test_each_segment_keeps_the_better_form_of_volatility(treasury):
+    fit = jr.fit_hjm(treasury.monthly(), factors=6)
+    best, constant = (fit.suite.loc[(6, form), "adj_r2"] for form in ("cubic", "constant"))
+    assert (best >= constant - 1e-3).all()
+    assert (best > constant).any()
+    kept_constant = ~np.asarray(fit.model.volatility.coefficients)[:, 1:].any(axis=(1, 2))
+    assert kept_constant.any()
+    np.testing.assert_array_equal(best[kept_constant], constant[kept_constant])

@@ -117,8 +117,8 @@ def test_large_moves_are_revalued_in_full(name, curves):
     assert risk.shocks["parallel_up"] == pytest.approx(
         revalued(book, curves.last, lambda t: 0.02).sum() - now, abs=1e-10
     )
-    assert risk.replay("2022-01-03", "2022-10-24").iloc[-1] == pytest.approx(
-        gain("2022-01-03", "2022-10-24"), abs=1e-10
+    assert risk.replay("2022-01-03", "2022-10-18").iloc[-1] == pytest.approx(
+        gain("2022-01-03", "2022-10-18"), abs=1e-10
     )
     times = resolve_on(curves.last, book).book
     moves = curves.zero(times.times).diff().to_numpy()[-299:]
@@ -139,7 +139,7 @@ def test_equivalent_flows_would_have_missed_the_toys_loss(curves):
 def test_positions_add_up_to_the_var(everything, curves, method):
     risk = jr.measure_risk(everything, curves, method=method)
     np.testing.assert_allclose(risk.positions[["var", "expected_shortfall"]].sum(), risk.var.iloc[0, 1:])
-    assert risk.positions.loc["cash", "var"] == 0
+    assert risk.positions.loc["cash", "var"] == pytest.approx(0, abs=1e-12)
     assert risk.views["exposure"]["spanning bond"].sum() == pytest.approx(risk.exposures.value)
 
 

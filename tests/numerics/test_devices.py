@@ -107,7 +107,7 @@ def test_the_other_kernels_lower_for_cuda(treasury):
     from jaxrates.hjm.estimate import extract_shocks, fit_segments
     from jaxrates.hjm.resolve import forward_changes, segment_sample
 
-    quotes, schedule, _ = treasury.last._quote_map()
+    quotes, schedule, *_ = treasury.last._quote_map()
     for method in ("svensson", "flat-forward"):
         lower_for_cuda(lambda moved, method=method: jax.tree.leaves(curve_from_quotes(moved, schedule, method)), quotes)
     sample = segment_sample(forward_changes(treasury.monthly()), np.array([1, 39]))[0]

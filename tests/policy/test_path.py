@@ -122,7 +122,7 @@ def test_the_report_gains_the_section(run, write, tmp_path):
     run("report", "--start", "2024", "--futures", write(STRIP), "--target", "3.50-3.75", "--out", tmp_path)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "The likeliest target range after 2026-07-29 is 3.50-3.75%, at 63%" in html
-    assert_renders(html, tmp_path, charts=10)
+    assert_renders(html, tmp_path, charts=11)
 
 
 @pytest.mark.parametrize(
@@ -180,3 +180,11 @@ def test_a_bill_has_the_risk_of_its_yield_at_the_horizon(study):
     np.testing.assert_allclose(money.drop("predicted"), 1e6 * 0.25 * rates.drop("predicted"), rtol=0.005)
     with pytest.raises(jr.InputError, match="bills of up to six months"):
         study.risk(portfolio=jr.read_portfolio("ladder"))
+
+
+def test_odds_reach_as_far_as_the_strip(data):
+    """CME gave odds for the meeting of September 2024 from a year before it."""
+    path = jr.fit_policy(data / "policy/zq", data / "policy/DFF.csv", start="2023-09-19", end="2024-08-16")
+    days, odds = path.fit.index, path.probabilities
+    assert len(days) > 225
+    assert set(days) <= set(odds.loc[odds["meeting"] == "2024-09-18", "date"])

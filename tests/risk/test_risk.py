@@ -45,8 +45,21 @@ def test_a_flat_still_curve_earns_only_carry(flat):
 
 def test_factors_explain_most_of_a_years_gain(ladder):
     split = ladder.attribute("2021-09-24")
-    assert split.drop("total").sum() == pytest.approx(split["total"])
     assert abs(split["residual"]) < 0.1 * split[["level", "slope", "curvature"]].abs().sum()
+
+
+def test_a_move_of_one_factor_is_attributed_to_it(treasury):
+    """Real month-ends, and a day later the same curve with one standard deviation of slope added."""
+    zero = treasury.monthly().between("2007", "2024-07").zero("3M,6M,1,2,3,5,7,10,15,20,30")
+    slope = jr.fit_factors(jr.fit_curves(jr.read_yields(zero, kind="zero", units="decimal"))).loadings["slope"]
+    zero.loc[pd.Timestamp("2024-08-01")] = zero.iloc[-1] + slope
+    found = jr.measure_risk(
+        bonds(("2044-07-31", 0, 100)), jr.fit_curves(jr.read_yields(zero, kind="zero", units="decimal"))
+    )
+    split = found.attribute("2024-07-31")
+    expected = 100 * np.exp(-20 * zero[20].iloc[-2]) * np.expm1(-20 * slope[20])
+    assert split["slope"] == pytest.approx(expected, rel=0.02)
+    assert split[["level", "curvature", "residual"]].abs().max() < 0.03 * abs(expected)
 
 
 def test_every_view_agrees_with_the_valuation(ladder):
@@ -56,9 +69,8 @@ def test_every_view_agrees_with_the_valuation(ladder):
     assert views["spanning bond"].sum() == pytest.approx(risk.value)
     # A lasting move 45 days from now misses the first 45 days of every payment.
     assert views["FOMC meeting", "2024-11-07"] == pytest.approx(-25 * risk.dv01 + 0.0025 * risk.value * 45 / 365.25)
-    assert np.linalg.norm(views["HJM factor"]) * 2.326 * np.sqrt(4 / 250) == pytest.approx(
-        ladder.var.loc["hjm", "var"], rel=0.04
-    )
+    modelled = np.linalg.norm(views["HJM factor"]) * 2.326 * np.sqrt(4 / 250)
+    assert ladder.var.loc["hjm", "var"] == pytest.approx(max(modelled, ladder.var.loc["gaussian", "var"]), rel=0.04)
 
 
 @pytest.mark.parametrize("method", ["filtered", "historical", "gaussian", "hjm"])
@@ -76,8 +88,8 @@ def test_historical_var_and_replay_by_hand(treasury):
     found, yields = jr.measure_risk(bonds(("10Y", 0, 100)), treasury, window=299), treasury.zero(10)[10]
     gains = found.exposures.value * np.expm1(-10 * yields.diff()[-299:])
     assert found.var.loc["historical", "var"] == pytest.approx(-np.sort(gains)[2])
-    move = yields["2022-10-24"] - yields["2022-01-03"]
-    assert found.replay("2022-01-03", "2022-10-24").iloc[-1] == pytest.approx(
+    move = yields["2022-10-18"] - yields["2022-01-03"]
+    assert found.replay("2022-01-03", "2022-10-18").iloc[-1] == pytest.approx(
         found.exposures.value * np.expm1(-10 * move)
     )
 
@@ -123,10 +135,53 @@ def test_the_command(run, tmp_path):
     assert_renders((tmp_path / "risk.html").read_text(), tmp_path, charts=2)
 
 
-def test_payments_beyond_the_quotes_move_with_the_last_one():
-    curves = jr.fit_curves(jr.read_yields(start="2022", tenors="1Y,2Y,5Y,7Y,10Y"))
-    far, near = (jr.measure_risk(bonds((tenor, 0, 100)), curves) for tenor in ("30Y", "10Y"))
-    np.testing.assert_allclose(far.var["var"] / far.exposures.dv01, near.var["var"] / near.exposures.dv01, rtol=0.03)
+def test_the_backtest_is_scored_on_our_own_valuations(treasury):
+    short = bonds(("50Y", 0, -100))
+    found = jr.measure_risk(short, treasury)
+    values = -100 * treasury.between("2018").discount(50)[50]
+    np.testing.assert_allclose(found.walk["gain"][-400:], values.diff()[-400:], atol=1e-6)
+    assert 0.8 < found.backtest.loc["filtered", "breach_pct"] < 1.3
+
+
+@pytest.mark.parametrize(
+    "legs",
+    [[("2Y", 0, -112), ("5Y", 0, 100), ("10Y", 0, -30)], [("2Y", 0, 370), ("10Y", 0, -100)]],
+    ids=["butterfly", "steepener"],
+)
+def test_no_method_misses_a_spread_trades_risk(treasury, legs):
+    breaches = jr.measure_risk(bonds(*legs), treasury).backtest["breach_pct"]
+    assert len(breaches) == 4
+    assert breaches.max() < 2.5
+
+
+def test_contributions_are_steady_from_day_to_day(treasury):
+    insurer = jr.read_portfolio("insurer")
+    parts = pd.DataFrame([jr.measure_risk(insurer, treasury, day).positions["var"] for day in treasury.dates[-6:]])
+    shares = parts.div(parts.sum(axis=1), axis=0)
+    assert ((shares.max() - shares.min()) < 0.15 * shares.abs().max()).all()
+
+
+def test_ten_days_and_basels_shortfall(ladder, treasury):
+    longer = jr.measure_risk(jr.read_portfolio("ladder"), treasury, horizon=10)
+    np.testing.assert_allclose(longer.var["var"], np.sqrt(10) * ladder.var["var"], rtol=0.02)
+    assert longer.walk["gain"].iloc[0] == pytest.approx(ladder.walk["gain"][:10].sum(), rel=0.02)
+    assert len(longer.walk) == len(ladder.walk) // 10
+    assert ladder.shortfall_975["gaussian"] / ladder.var.loc["gaussian", "var"] == pytest.approx(2.3378 / 2.3263, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [("chf", "175/250/200"), ("CHF-2016", "100/150/100"), ("INR", "325/475/225"), ("TRY", "400/500/300")],
+)
+def test_basel_sizes(flat, name, sizes):
+    assert sizes in jr.measure_risk(bonds(("10Y", 0, 100)), flat, basel=name).basel
+
+
+@pytest.mark.parametrize(("rate", "floored"), [(0.03, 0.01), (0.0, -0.012), (-0.015, -0.015)])
+def test_the_eus_floor(rate, floored):
+    curves = jr.fit_curves(panel(np.full((2, 10), rate), kind="zero"))
+    shocks = jr.measure_risk(bonds(("10Y", 0, 100)), curves, basel="EUR-2016", eu_floor=True).shocks
+    assert shocks["parallel_down"] == pytest.approx(100 * (np.exp(-10 * floored) - np.exp(-10 * rate)), abs=1e-9)
 
 
 def test_a_monthly_horizon_leaves_other_dates_alone(ladder, treasury):

@@ -26,11 +26,11 @@ class HedgeBonds(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def hedge_bonds(using: Tenors | Portfolio | None, instrument: str, curve: Curve, last_flow: float) -> HedgeBonds:
+def hedge_bonds(using: Tenors | Portfolio, instrument: str, curve: Curve) -> HedgeBonds:
     if isinstance(using, Portfolio):
         _refuse_too_many(len(using.positions))
         return _listed_bonds(using, curve)
-    maturities = _usual_maturities(curve, last_flow) if using is None else np.unique(to_years(using))
+    maturities = np.unique(to_years(using))
     _refuse_too_many(len(maturities))
     return _new_bonds(maturities, instrument, curve)
 
@@ -38,17 +38,6 @@ def hedge_bonds(using: Tenors | Portfolio | None, instrument: str, curve: Curve,
 def _refuse_too_many(count: int) -> None:
     if count > _MOST_BONDS:
         raise InputError(f"A hedge may use at most {_MOST_BONDS} bonds; got {count}.")
-
-
-def _usual_maturities(curve: Curve, last_flow: float) -> np.ndarray:
-    """Bliss's four, with the 30-year if the portfolio needs it; on a shorter curve, four spread along it."""
-    quoted = curve.quotes.index.to_numpy()
-    if len(quoted) <= 4:
-        return quoted
-    if quoted[-1] >= 20:
-        return np.array([1.0, 5, 10, 20, *([30] if quoted[-1] >= 30 and last_flow > 22 else [])])
-    wanted = quoted[-1] * np.array([0.1, 0.3, 0.55, 1])
-    return np.unique(quoted[np.abs(quoted[:, None] - wanted).argmin(axis=0)])
 
 
 def _new_bonds(maturities: np.ndarray, instrument: str, curve: Curve) -> HedgeBonds:

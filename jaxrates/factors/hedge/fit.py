@@ -24,6 +24,7 @@ from jaxrates.factors.hedge.resolve import (
     resolve_hedges,
 )
 from jaxrates.factors.hedge.result import Hedge, doubts
+from jaxrates.factors.hedge.tenors import bliss_tenors, suited_tenors
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.market.dates import DateLike, iso, span_text
 from jaxrates.market.portfolio import Portfolio
@@ -44,6 +45,7 @@ def fit_hedge(
     window: int = 60,
     instrument: str = "zero",
     matrix: str = "correlation",
+    loadings: pd.DataFrame | None = None,
 ) -> Hedge:
     """The trades that cancel a portfolio's rate risk, with a walk-forward backtest. Nothing after `date` is used.
 
@@ -51,19 +53,25 @@ def fit_hedge(
         portfolio: What to hedge.
         curves: The history.
         date: When to hedge, or a curve to hedge on. The default is the holdings' own date, or else the last.
-        using: Tenors of the hedge bonds, or a portfolio that lists them. The default is 1, 5, 10 and 20 years, with
-            30 for a longer portfolio.
-        method: `min-variance`, `factor` or `macaulay`. The default is the first, or the last without a history.
+        using: Tenors of the hedge bonds, or a portfolio that lists them. The default is the four or five that best
+            suit the portfolio; for the `factor` method, Bliss's 1, 5, 10 and 20 years.
+        method: `min-variance`, `factor`, `key-rate` or `macaulay`. The default is the first, or the last without a
+            history.
         window: Monthly changes to estimate from. With under two years of history, up to 250 daily ones are used.
         instrument: For tenors, `zero` for zero-coupon bonds or `par` for new semiannual coupon bonds.
         matrix: Of the factor analysis: `correlation` or `covariance`.
+        loadings: Factors by maturity in years, as in `Factors.loadings`. The first three give the factor exposures and
+            the factor hedge. By default, and in every month of the backtest, they are estimated over the window.
     """
     curve = valuation_curve(curves, portfolio, date)
     exposures = curve.exposures(portfolio)
     book, last_flow = book_of(exposures).netted(_GRID), float(book_of(exposures).book.times[-1])
     if isinstance(using, Portfolio):
         using = replace(using, assumptions=portfolio.assumptions)
-    bonds = hedge_bonds(using, instrument, curve, last_flow)
+    if using is None:
+        choose = bliss_tenors if (method or "").lower() == "factor" else suited_tenors
+        using = choose(book_of(exposures), curve.quotes.index.to_numpy())
+    bonds = hedge_bonds(using, instrument, curve)
     reach, longest = bonds.table["maturity"].max(), curve.quotes.index[-1]
     fewest = max(10, len(bonds.table) + 3)
     if reach > FURTHEST_EXTRAPOLATION * longest:
@@ -75,31 +83,32 @@ def fit_hedge(
         raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
 
     sample = hedge_sample(curves, curve.date, reach, window)
-    changes = min(len(sample.steps.starts), sample.window)
+    changes = min(len(sample.steps.dates), sample.window)
     keys = key_maturities(curve.quotes.index[0], max(reach, min(longest, max(20, last_flow))))
-    methods = [METHODS[0]]
-    if changes >= fewest:
-        methods += METHODS[1:] if min(len(keys), len(curve.quotes)) >= 3 else METHODS[2:]
-    chosen = one_of("method", method or methods[-1], METHODS)
+    factors = pd.DataFrame(np.nan, keys, FACTOR_NAMES[: len(keys)]) if loadings is None else loadings.iloc[:, :3]
+    has_history = changes >= fewest
+    has_factors = has_history and min(len(factors), len(curve.quotes)) >= (3 if loadings is None else 1)
+    methods = [name for name in METHODS if {"factor": has_factors, "min-variance": has_history}.get(name, True)]
+    chosen = one_of("method", method or ("min-variance" if has_history else "macaulay"), METHODS)
     if chosen not in methods:
         raise InputError(
             f"A {chosen} hedge needs {fewest} past changes of the curve{' and three tenors' * (chosen == 'factor')}; "
             f"there are {changes} up to {iso(curve.date)}. Give a longer history, or use --method macaulay."
         )
     shown = exposures.key_rate_dv01.index
-    dates, problem, tested = resolve_hedges(curve, book, bonds.tools, keys, shown.to_numpy(), sample)
+    dates, problem, tested = resolve_hedges(curve, book, bonds, sample, factors, shown.to_numpy())
     outcomes = map_rows(partial(_hedge_dates, matrix=one_of("matrix", matrix, MATRICES)), dates, problem, chunk=32)
     today, past = take(outcomes, 0), take(outcomes, slice(1, None))
 
     size = np.where(past.size > 0, past.size, 1.0)[:, None]
     names = ["unhedged", *METHODS]
     kept = ["unhedged", *methods]
-    risk = pd.Series(today.risk if changes >= fewest else np.nan, names, name="risk")[kept]
+    risk = pd.Series(today.risk if has_history else np.nan, names, name="risk")[kept]
     errors = pd.DataFrame(past.error / size / BASIS_POINT, tested, names)[kept]
     gross = pd.DataFrame(past.gross / size, tested, names)[methods]
     if "factor" in methods:
         exposures = replace(
-            exposures, factor_exposures=pd.Series(today.factor_exposures, FACTOR_NAMES, name="exposure")
+            exposures, factor_exposures=pd.Series(today.factor_exposures, factors.columns, name="exposure")
         )
     hedge = Hedge(
         exposures=exposures,
@@ -108,7 +117,7 @@ def fit_hedge(
         key_rate_dv01=pd.Series(-BASIS_POINT * today.faces[names.index(chosen)] @ today.key_rates, shown, name="dv01"),
         risk=risk,
         period=sample.period,
-        basis=_basis(sample, changes) if changes >= fewest else f"too few past changes ({changes}) to estimate it",
+        basis=_basis(sample, changes) if has_history else f"too few past changes ({changes}) to estimate it",
         errors=errors if len(tested) else None,
         backtest=_backtest_table(errors, gross) if len(tested) else None,
         backtest_note=_backtest_note(tested, sample, window),
@@ -166,7 +175,7 @@ def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, window: int) -
             f"{count(len(tested), 'month')}, {span_text(tested)}, each hedged on the {window} months before it, "
             "with maturities held fixed"
         )
-    have = len(sample.steps.starts) if sample.period == "month" else f"under {FEWEST_MONTHS}"
+    have = len(sample.steps.dates) if sample.period == "month" else f"under {FEWEST_MONTHS}"
     return (
         f"A backtest needs {window + FEWEST_BACKTEST_MONTHS} monthly changes of the curve and there are {have}. "
         "Give a longer history or a shorter --window."

@@ -13,7 +13,7 @@ from jaxrates.instruments.book import Book
 from jaxrates.instruments.measures import equivalent_values, size_of
 from jaxrates.market.rates import par_coupon
 
-METHODS = ("macaulay", "factor", "min-variance")
+METHODS = ("macaulay", "factor", "min-variance", "key-rate")
 HALF_YEARS = 128
 _MOST_FOR_LAST_FACTOR = 3.0  # times the gross position without it
 
@@ -49,7 +49,8 @@ class Tools:
 class HedgeProblem(NamedTuple):
     """Everything on one axis of `times`: `HALF_YEARS` half-years for the Macaulay pair, the book's, then the tools'.
 
-    `triangles` spreads a move at the factors' maturities to those times, and `shown_triangles` one at the key rates.
+    `triangles` spreads a move at the factors' maturities to those times, `shown_triangles` one at the key rates, and
+    `bond_triangles` one at the hedge bonds' maturities. `given_loadings` [maturity, factor] are a user's own.
     """
 
     times: Any
@@ -57,17 +58,23 @@ class HedgeProblem(NamedTuple):
     tools: Tools
     triangles: Any
     shown_triangles: Any
+    bond_triangles: Any
+    given_loadings: Any
     changes: Any
     key_changes: Any
 
 
 class HedgeDate(NamedTuple):
-    """Zero yields on the day and their move over the next period, each past change's weight, and the longest quote."""
+    """Zero yields on the day and their move over the next period, each past change's weight, and the longest quote.
+
+    With `takes_given` the factors are the problem's own, and not those of the window.
+    """
 
     zero: Any
     move: Any
     window: Any
     longest: Any
+    takes_given: Any
 
 
 class HedgeOutcome(NamedTuple):
@@ -90,7 +97,7 @@ class HedgeOutcome(NamedTuple):
 
 
 def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
-    """All three hedges from the changes in the window, and what each leaves when the curve then moves."""
+    """Every hedge from the changes in the window, and what each leaves when the curve then moves."""
     times, book, tools = problem.times, problem.book, problem.tools
 
     def discounts(zero: Array) -> list[Array]:
@@ -106,9 +113,9 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeO
         return jnp.concatenate([book.value(at_book)[None], at_half_years[pair], tools.prices(at_tools, coupons)])
 
     everything, gradients = values(date.zero), jax.jacrev(values)(date.zero)
-    prices, count = everything[1:], min(3, problem.triangles.shape[1])
+    prices, count = everything[1:], problem.given_loadings.shape[1]
     model = factor_model(problem.key_changes, date.window, count=count, matrix=matrix)
-    shifts = (problem.triangles @ model.loadings).T
+    shifts = (problem.triangles @ jnp.where(date.takes_given, problem.given_loadings, model.loadings)).T
     by_factor = shifts @ gradients.T
     # Four bonds match value and three factors, as in the paper. Fewer match the first factors, and cash the value.
     bonds = len(coupons)
@@ -118,6 +125,7 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeO
     # In some windows the bonds can hardly tell the last factor from the others, and matching it takes huge trades.
     gave_up = jnp.abs(every_factor) @ prices[2:] > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ prices[2:]
     by_duration = jnp.stack([everything, gradients.sum(axis=1)])
+    by_key_rate = problem.bond_triangles.T @ gradients.T
     gains = problem.changes @ gradients.T
     faces = jnp.stack(
         [
@@ -125,6 +133,7 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeO
             jnp.pad(matching_weights(by_duration[:, 0], by_duration[:, 1:3]), (0, bonds)),
             jnp.pad(jnp.where(gave_up, all_but_last, every_factor), (2, 0)),
             jnp.pad(min_variance_weights(gains[:, 0], gains[:, 3:], date.window), (2, 0)),
+            jnp.pad(matching_weights(by_key_rate[:, 0], by_key_rate[:, 3:]), (2, 0)),
         ]
     )
 

@@ -8,7 +8,12 @@ from jaxrates.curves.exposures import Exposures, key_rate_figure
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of
 
-METHOD_NAMES = {"macaulay": "Macaulay-matched", "factor": "factor-matched", "min-variance": "minimum-variance"}
+METHOD_NAMES = {
+    "macaulay": "Macaulay-matched",
+    "factor": "factor-matched",
+    "min-variance": "minimum-variance",
+    "key-rate": "key-rate",
+}
 _HEAVY_GROSS = 3.0
 _CLEARLY_WORSE = 1.1
 

@@ -1,0 +1,70 @@
+"""Risk by market rate: by par yield on a local curve, and by quote on the curve as it was fitted."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.curves.bootstrap import flat_forward_curve
+from jaxrates.curves.discounting import present_value
+from jaxrates.curves.evaluate import zero_table
+from jaxrates.curves.methods import curve_from_quotes, fit_rows
+from jaxrates.curves.quotes import Schedule, quoted_yields
+from jaxrates.curves.shapes import Shape
+from jaxrates.curves.smith_wilson import Ultimate
+from jaxrates.market.portfolio import CashFlows
+from jaxrates.market.rates import BASIS_POINT
+
+# A derivative is unstable if moving each quote by a basis point misses it by this share of the true sensitivity.
+_UNSTABLE = 0.25
+
+
+class QuoteMap(NamedTuple):
+    """What it takes to rebuild a curve from its quotes."""
+
+    quotes: np.ndarray
+    schedule: Schedule
+    method: str
+    ultimate: Ultimate | None = None
+
+
+@jax.jit
+def _par_gradient(shape: Shape, schedule: Schedule, times: Array, present: Array) -> Array:
+    return jax.grad(lambda par: -present @ flat_forward_curve(par, schedule).integral(times))(
+        quoted_yields(shape, schedule)
+    )
+
+
+def par_dv01(shape: Shape, schedule: Schedule, times: np.ndarray, present: np.ndarray) -> pd.Series:
+    """Of payments with these present values, if the curve moved as flat forwards through its own par yields would."""
+    return _by_maturity(-BASIS_POINT * np.asarray(_par_gradient(shape, schedule, times, present)), schedule)
+
+
+@partial(jax.jit, static_argnames="method")
+def _quote_gradient(
+    quotes: Array, schedule: Schedule, ultimate: Ultimate | None, flows: CashFlows, method: str
+) -> Array:
+    return jax.grad(lambda moved: present_value(curve_from_quotes(moved, schedule, method, ultimate), flows))(quotes)
+
+
+def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
+    gradient = _quote_gradient(refit.quotes, refit.schedule, refit.ultimate, flows, refit.method)
+    return _by_maturity(-BASIS_POINT * np.asarray(gradient), refit.schedule)
+
+
+def is_unstable(refit: QuoteMap, flows: CashFlows, dv01: pd.Series) -> bool:
+    """Whether refitting with each quote a basis point higher, or lower, tells another story than the derivative."""
+    bumps = BASIS_POINT * np.eye(len(refit.quotes))
+    shapes = fit_rows(refit.quotes + np.vstack([0 * bumps[:1], bumps, -bumps]), refit.schedule, refit.method)[0]
+    times = np.asarray(flows.times)
+    present = np.exp(-zero_table(shapes, times) * times) * flows.amounts
+    up, down = np.split(present[1:].sum(axis=1) - present[0].sum(), 2)
+    miss = max(np.abs(dv01 + up).sum(skipna=False), np.abs(dv01 - down).sum(skipna=False))
+    return not miss <= _UNSTABLE * BASIS_POINT * np.abs(present[0]) @ times + 1e-12
+
+
+def _by_maturity(dv01: np.ndarray, schedule: Schedule) -> pd.Series:
+    return pd.Series(dv01, pd.Index(schedule.maturities, name="maturity"), name="dv01")
