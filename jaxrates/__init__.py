@@ -16,13 +16,6 @@ if "JAX_ENABLE_X64" not in os.environ:
     if "jax" in sys.modules:
         sys.modules["jax"].config.update("jax_enable_x64", True)
 
-# XLA runs a CPU loop one operation at a time unless its body is under a kilobyte. Compiled whole, the Kalman filter and
-# its gradient are six times faster. There is no way to ask for this loop by loop.
-if "xla_backend_extra_options" not in (_flags := os.environ.get("XLA_FLAGS", "")) and _flags[:1] in ("", "-", " "):
-    os.environ["XLA_FLAGS"] = (
-        f"{_flags} --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=131072".strip()
-    )
-
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 _PACKAGES = {"affine", "bayes", "curves", "factors", "gamma", "hjm", "policy", "risk"}
 __all__ = sorted(set(_names) - _PACKAGES)

@@ -16,6 +16,9 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxrates as jr
+from jaxrates.cli.process import compile_short_loops_whole
+
+compile_short_loops_whole()
 
 # Every module with a shape annotation has it checked, and a silent broadcast or change of type is an error.
 SOURCE = Path(jr.__file__).parent

@@ -20,7 +20,7 @@ from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, one_of
 from jaxrates.hjm.estimate import forward_change
 from jaxrates.hjm.model import Volatility, loading
-from jaxrates.hjm.parameters import HjmModel
+from jaxrates.hjm.parameters import HjmModel, curve_facts, saved_facts
 from jaxrates.hjm.resolve import STEP, choose_pivots, forward_changes
 from jaxrates.hjm.result import VOLATILITIES
 from jaxrates.market.dates import day_numbers, iso
@@ -191,6 +191,7 @@ def sample_hjm(
     details = {
         "plot": "loadings_bp",
         "date": iso(curve.date),
+        **curve_facts(curve),
         "forwards": curve.forward(STEP * np.arange(1, knots.segments[-1] + 2)).tolist(),
         **{name: list(part) for name, part in knots._asdict().items()},
         **{name: problem.data[name].tolist() for name in ("caps", "typical")},
@@ -218,6 +219,7 @@ def hjm_models(posterior: Posterior, count: int = 200) -> list[HjmModel]:
                 forwards=forwards,
                 date=pd.Timestamp(details["date"]),
                 source=f"posterior draws on {posterior.source}",
+                **saved_facts(details, posterior.source),
             )
         )
     return models

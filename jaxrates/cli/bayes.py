@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.gamma import PriceSpelling
 from jaxrates.cli.inputs import (
     BaseUrl,
@@ -19,7 +20,6 @@ from jaxrates.cli.inputs import (
     Spelling,
     Start,
     YieldFiles,
-    described,
     flag,
 )
 from jaxrates.cli.policy import FuturesFiles
@@ -44,6 +44,7 @@ class Sampling:
     def run(
         self, sample: Callable[..., "jr.bayes.Posterior"], priors: Any, out: Path | None, *inputs: Any, **options: Any
     ) -> None:
+        refuse_flags("warmup", "target_accept", unless=self.method.lower() != "svi", because="it is for --method nuts")
         sampling = asdict(self)
         for setting in sampling.pop("prior") or ():
             name, _, value = setting.partition("=")
@@ -155,9 +156,10 @@ def garch(
 
     if sum(map(bool, (file, asset, returns))) != 1:
         raise InputError("Give one file: prices with --asset FILE, or returns with --returns FILE.")
+    refuse_flags("timezone", "exchange", "stamps", unless=not returns, because="it describes a file of prices")
     series = (
-        read_column(returns, **asdict(spelling))
+        read_column(returns, sheet=clocks.sheet, **asdict(spelling))
         if returns
-        else described(jr.read_prices(file or asset, **asdict(clocks), **asdict(spelling)))
+        else clocks.read(spelling, file or asset)[0]
     )
     sampling.run(jr.bayes.sample_garch, jr.bayes.GarchPriors(), out, series, errors=errors)

@@ -1,18 +1,27 @@
-"""What every command shares: groups of flags, the compilation cache, and how problems reach the terminal."""
+"""What every command shares: groups of flags, and how problems reach the terminal."""
 
 import dataclasses
 import functools
 import inspect
-import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import typer
 
+from jaxrates.cli.process import compile_short_loops_whole, drop_unreadable_entry, use_compilation_cache
 from jaxrates.cli.terminal import tell
-from jaxrates.errors import JaxratesError, JaxratesWarning
+from jaxrates.errors import InputError, JaxratesError, JaxratesWarning
+
+_given: ContextVar[set[str]] = ContextVar("given")
+
+
+def refuse_flags(*names: str, unless: object = False, because: str) -> None:
+    """No flag is ignored. `names` are parameters, and one that has its default counts as not given."""
+    for name in (name for name in names if name in _given.get() and not unless):
+        raise InputError(f"--{name.replace('_', '-')} does not apply: {because}. Leave it out.")
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -29,7 +38,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(**values: Any) -> None:
-        _use_compilation_cache()
+        compile_short_loops_whole()
+        use_compilation_cache()
+        _given.set({flag.name for flag in flags if values[flag.name] not in (flag.default, [])})
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")
@@ -50,26 +61,14 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _use_compilation_cache() -> None:
-    """Set before JAX loads, and only where the user has not."""
-    from jaxrates.io.cache import cache_folder
-
-    folder = cache_folder("compiled")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return
-    if os.access(folder, os.W_OK):
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-
-
 def _print_warnings_plainly() -> None:
     usual = warnings.showwarning
     seen = set()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, JaxratesWarning):
+        if "persistent compilation cache" in str(message):  # a fault there costs time, and nothing else
+            drop_unreadable_entry(str(message))
+        elif not issubclass(category, JaxratesWarning):
             usual(message, category, *place, **more)
         elif str(message) not in seen:
             seen.add(str(message))
@@ -77,5 +76,4 @@ def _print_warnings_plainly() -> None:
 
     warnings.showwarning = show
     warnings.simplefilter("always", JaxratesWarning)
-    # A cache that cannot be read or written costs time, and nothing else.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    warnings.filterwarnings("always", "Error (reading|writing) persistent compilation cache")

@@ -12,13 +12,17 @@ def curves(
     yields: YieldFiles,
     spelling: Spelling,
     method: Annotated[str | None, flag(CURVE_METHODS, "NAME")] = None,
+    date: Annotated[str | None, flag("The one date wanted, or the date of a file that has none.", "YYYY-MM-DD")] = None,
     to: Annotated[float | None, flag("Extend zero.csv and forward.csv this far; 150 with --ufr.", "YEARS")] = None,
     out: Out = None,
 ) -> None:
     """Fit a zero and forward curve to every date."""
     if to is not None and not 0.25 <= to <= 200:
         raise InputError(f"--to must be from 0.25 to 200 years; got {to:g}.")
-    fitted = yields.fit(spelling, method)
+    fitted = yields.fit(spelling, method, date)
+    if date is not None:
+        day = fitted.at(date).date if len(fitted.dates) > 1 else date
+        fitted = fitted.between(day, day)
     finish(fitted.summary(), out, lambda: _tables(fitted, to or (150 if fitted.ultimate else None)))
 
 

@@ -14,11 +14,20 @@ def download(
     timeout: Annotated[float, flag("Seconds to wait for the server.", "S")] = 30.0,
     retries: Annotated[int, flag("Further tries after a failure.", "N")] = 3,
     base_url: BaseUrl = None,
+    user_agent: Annotated[str | None, flag("What to call this client, if a server stalls on ours.", "TEXT")] = None,
     out: Out = None,
 ) -> None:
     """Fetch a publisher's files, unchanged, and print their paths. Only what the cache lacks is fetched."""
     with progress(f"Downloading {source}") as bar:
         paths = jr.download(
-            source, out, start=start, refresh=refresh, base_url=base_url, timeout=timeout, retries=retries, progress=bar
+            source,
+            out,
+            start=start,
+            refresh=refresh,
+            base_url=base_url,
+            timeout=timeout,
+            retries=retries,
+            progress=bar,
+            user_agent=user_agent,
         )
     print(*paths, sep="\n")

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import Out, Seed, Spelling, described, flag
 from jaxrates.cli.terminal import finish, progress, tell
 from jaxrates.errors import InputError
@@ -13,12 +14,35 @@ _CLOCKS, _EXPLAIN = "For minute prices", "What explains it"
 
 @dataclass(frozen=True)
 class PriceSpelling:
-    timezone: Annotated[str | None, flag("Of times with no offset; by default the exchange's.", "ZONE", _CLOCKS)] = None
+    timezone: Annotated[
+        list[str] | None,
+        flag("Of times with no offset; by default the exchange's. FILE=ZONE for one file.", "ZONE", _CLOCKS),
+    ] = None
     exchange: Annotated[str, flag("The exchange's time zone; New York by default.", "ZONE", _CLOCKS)] = (
         "America/New_York"
     )
-    stamps: Annotated[str | None, flag("Whether bars are stamped at their start or end.", "NAME", _CLOCKS)] = None
+    stamps: Annotated[
+        list[str] | None,
+        flag("Whether bars are stamped at their start or end. FILE=NAME for one file.", "NAME", _CLOCKS),
+    ] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", "For a file that does not say")] = None
+
+    def read(self, spelling: Spelling, *groups: Any) -> "list[jr.Prices]":
+        """Each group of files as one table."""
+        from jaxrates.io.readers.prices import setting_for
+        from jaxrates.io.tables.source import expand
+
+        options = asdict(self) | asdict(spelling)
+        for name in ("timezone", "stamps"):
+            parts = [setting.rpartition("=") for setting in options[name] or ()]
+            options[name] = {file or None: value for file, _, value in parts}
+            for file in filter(None, options[name]):
+                if not any(setting_for(source, {file: "named"}) for source in expand(groups)):
+                    raise InputError(f"--{name} names {file}, which is not one of the price files.")
+        found = [described(jr.read_prices(files, **options)) for files in groups]
+        intraday = any(prices.intraday for prices in found)
+        refuse_flags("timezone", "exchange", "stamps", unless=intraday, because="these are daily prices")
+        return found
 
 
 def gamma(
@@ -50,17 +74,23 @@ def gamma(
     if not 50 <= level < 100:
         raise InputError(f"--level is a percent from 50 to under 100, like 90; got {level:g}.")
 
-    def read(files: Any) -> "jr.Prices":
-        return described(jr.read_prices(files, **asdict(clocks), **asdict(spelling)))
-
+    names = [asset, market, treasury, *([control] if control else [])]
     if not (asset or market or treasury or prices):
+        refuse_flags("control", *asdict(clocks), because="with no files, the prices are simulated")
         tell("no files, so simulated prices whose true gamma is -0.5", "Read")
-        pick, asset, market, treasury = jr.simulate_prices(600, seed=seed).__getitem__, ["asset"], "market", "treasury"
+        simulated = jr.simulate_prices(600, seed=seed)
+        series = [simulated[name] for name in ("asset", "market", "treasury")]
     elif not (asset and market and treasury):
         raise InputError("Gamma needs all three of --asset, --market and --treasury.")
+    elif prices:
+        [table] = clocks.read(spelling, prices)
+        series = [table[name] for name in names if name]
     else:
-        pick = read(prices).__getitem__ if prices else read
-    assets, others, controls = pick(asset), (pick(market), pick(treasury)), pick(control) if control else None
+        series = clocks.read(spelling, *names)
+    assets, others, controls = series[0], (series[1], series[2]), series[3] if control else None
+    chosen = (method or ("realized" if assets.intraday else "rolling")).lower()
+    for own, flags in {"realized": ("interval", "hours"), "rolling": ("window",), "dcc": ("ratio",)}.items():
+        refuse_flags(*flags, unless=chosen == own, because=f"it is for --method {own}")
     if index or market_values:
         assets = jr.price_index(assets, jr.read_series(market_values, **asdict(spelling)) if market_values else None)
     with progress("Estimating gamma") as advance:
@@ -76,13 +106,13 @@ def gamma(
             net=not ratio,
             progress=advance,
         )
-    series = [jr.read_series(regressors, **asdict(spelling))] if regressors else []
+    explaining = [jr.read_series(regressors, **asdict(spelling))] if regressors else []
     if premium:
         yields = described(jr.read_yields(premium, **asdict(spelling)))
-        series.append(
+        explaining.append(
             100 * jr.fit_affine(jr.fit_curves(yields), factors=4).term_premium(10).set_axis(["premium"], axis=1)
         )
-    drivers = [jr.explain_gamma(found, series, name, seed=seed) for name in found.gamma] if series else []
+    drivers = [jr.explain_gamma(found, explaining, name, seed=seed) for name in found.gamma] if explaining else []
     finish("\n\n".join([found.summary(), *(part.summary() for part in drivers)]), out, lambda: _files(found, drivers))
 
 

@@ -20,7 +20,7 @@ def hedge(
 ) -> None:
     """Measure a portfolio's rate risk and hedge it, with a backtest whenever the history allows one."""
     book = positions.read(spelling)
-    found = choice.fit(book, yields.fit(spelling, curve), spelling)
+    found = choice.fit(book, yields.fit(spelling, curve, choice.date), spelling)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)
     finish(

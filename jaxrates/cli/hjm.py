@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import (
     BaseUrl,
     CurveMethod,
@@ -91,9 +92,9 @@ def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling)
     loaded = jr.bayes.hjm_models(jr.bayes.Posterior.load(model)) if is_posterior else [jr.HjmModel.load(model)]
     if yields == YieldFiles() and date is None:
         return loaded
-    if not (yields.files or yields.latest) and "bundled" not in loaded[0].source:
-        raise InputError("--date chooses a curve from yield files. Name them with --from.")
-    curves = yields.fit(spelling, None)
+    if not (yields.files or yields.latest) and loaded[0].publisher != "US Treasury":
+        raise InputError("The model is not of the Treasury's yields, so name those to start from with --from FILE.")
+    curves = yields.fit(spelling, None, date)
     curve = curves.last if date is None else curves.at(date)
     return [one.starting_from(curve) for one in loaded]
 
@@ -122,6 +123,7 @@ def simulate(
     """Simulate arbitrage-free scenarios from a fitted model."""
     if scenarios and out is None:
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
+    refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
     loaded = _load(
         model,
         YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
@@ -177,6 +179,7 @@ def price(
     date: Date = None,
 ) -> None:
     """Price a cap, floor or bond option, with its standard error and sensitivities."""
+    refuse_flags("maturity", "coupon", unless=option.lower() in ("call", "put"), because="it describes a bond")
     loaded, level = (
         _load(
             model,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.terminal import progress, tell
 from jaxrates.errors import AmbiguousInputError, InputError, warn
 
@@ -19,10 +20,17 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 
 
 _QUOTES, _UNSAID, _HOLDINGS = "Which quotes", "For a file that does not say", "Valuing the portfolio"
+_ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real")
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
 Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None, "--out", "-o")]
 CurveMethod = Annotated[str | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
-Date = Annotated[str | None, flag("Valuation date; by default the holdings' own, or else the last.", "YYYY-MM-DD")]
+Date = Annotated[
+    str | None,
+    flag(
+        "Valuation date; by default the holdings' own, or else the last. It also dates a curve that has none.",
+        "YYYY-MM-DD",
+    ),
+]
 Matrix = Annotated[str, flag("What the factors are drawn from: correlation or covariance.", "NAME")]
 Seed = Annotated[int, flag("For the random numbers.", "N")]
 BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the publisher.", "URL")]
@@ -72,20 +80,27 @@ class YieldFiles:
     ] = None
     tenor_unit: Annotated[str | None, flag("For bare maturities: years, months or days.", "UNIT", _UNSAID)] = None
     columns: Annotated[str | None, flag("Keep the columns whose heading holds this.", "TEXT", _UNSAID)] = None
-
+    real: Annotated[
+        bool | None, typer.Option("--real/--nominal", help="Which these yields are.", rich_help_panel=_UNSAID)
+    ] = None
     ufr: Ufr = None
     last_liquid: LastLiquid = None
     latest: Latest = False
     base_url: BaseUrl = None
 
-    def read(self, spelling: Spelling) -> "YieldPanel":
-        options = asdict(self)
-        del options["ufr"], options["last_liquid"]
-        files, latest, base_url = (options.pop(name) for name in ("files", "latest", "base_url"))
-        if not latest:
-            if base_url:
-                raise InputError("--base-url says where --latest downloads from. Add --latest, or leave it out.")
-            return described(jr.read_yields(*files or (), **options, **asdict(spelling)))
+    def read(self, spelling: Spelling, date: str | None = None) -> "YieldPanel":
+        """`date` is for a file that has none."""
+        from jaxrates.io.tables.options import ReadOptions
+        from jaxrates.io.yields.read import read_panel
+
+        files, selection = self.files, {"start": self.start, "end": self.end, "tenors": self.tenors}
+        refuse_flags("base_url", unless=self.latest, because="it says where --latest downloads from")
+        if not self.latest:
+            options = ReadOptions(
+                **{name: getattr(self, name) for name in _ABOUT_A_FILE}, **asdict(spelling), date=date
+            )
+            return described(read_panel(files or (), options, **selection))
+        refuse_flags(*_ABOUT_A_FILE, because="--latest reads the Treasury's own files")
         if files:
             raise InputError(
                 "--latest continues the bundled Treasury history by a download, so it takes no yield files. To "
@@ -94,23 +109,23 @@ class YieldFiles:
         from jaxrates.io.download.store import latest_treasury
 
         with progress("Downloading the Treasury's yields") as bar:
-            panel = latest_treasury(base_url=base_url, progress=bar, start=self.start, end=self.end, tenors=self.tenors)
+            panel = latest_treasury(base_url=self.base_url, progress=bar, **selection)
         return described(panel)
 
     def read_if_given(self, spelling: Spelling) -> "YieldPanel | None":
-        return self.read(spelling) if self.files or self.latest or self.base_url else None
+        if self.files or self.latest:
+            return self.read(spelling)
+        refuse_flags("base_url", *_ABOUT_A_FILE, because="no yields are read without --yields or --latest")
+        return None
 
-    def fit(self, spelling: Spelling, method: str | None) -> "Curves":
+    def fit(self, spelling: Spelling, method: str | None, date: str | None = None) -> "Curves":
         if (method or "").lower() != "fama-bliss":
-            quotes = self.read(spelling)
-        elif self.tenors or self.latest:
-            raise InputError("--tenors and --latest are for yield quotes, and Fama-Bliss uses bond prices.")
+            quotes = self.read(spelling, date)
         else:
-            quotes = described(
-                jr.read_bond_prices(
-                    *self.files or (), sheet=self.sheet, start=self.start, end=self.end, **asdict(spelling)
-                )
-            )
+            for_yields = ("tenors", "latest", "base_url", "kind", "compounding", "tenor_unit", "columns", "real")
+            refuse_flags(*for_yields, because="it is for yield quotes, and Fama-Bliss uses bond prices")
+            options = {name: getattr(self, name) for name in ("sheet", "start", "end", "units")}
+            quotes = described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(spelling)))
         with progress("Fitting curves"):
             return jr.fit_curves(
                 quotes, method, ufr=None if self.ufr is None else self.ufr / 100, last_liquid=self.last_liquid
@@ -145,6 +160,11 @@ class PortfolioFile:
             self.portfolio or "insurer", sheet=self.portfolio_sheet, currency=self.currency, **asdict(spelling)
         )
         tell(book.notes[0] if self.portfolio else f"no --portfolio, so {book!r}", "Read")
+        for kind, names in {"linker": ("real_yields", "real_beta", "breakeven"), "floater": ("fixings",)}.items():
+            # Only a warning, since one script may run many portfolios against the same market data.
+            if "kind" not in book.positions or kind not in set(book.positions["kind"]):
+                given = (name.replace("_", "-") for name in names if getattr(self, name) is not None)
+                warn(f"--{name} is not used: the portfolio holds no {kind}." for name in given)
         return book.assuming(
             real_yields=self._real_curves(spelling) if self.real_yields else None,
             fixings=described(jr.read_fixings(self.fixings, **asdict(spelling))) if self.fixings else None,
@@ -157,10 +177,7 @@ class PortfolioFile:
         """For a command that has no use for an example."""
         if self.portfolio is not None:
             return self.read(spelling, date)
-        for name in (name for name, value in asdict(self).items() if value is not None):
-            raise InputError(
-                f"--{name.replace('_', '-')} describes a portfolio. Add --portfolio FILE, or leave it out."
-            )
+        refuse_flags(*asdict(self), because="it describes a portfolio, and there is no --portfolio FILE")
         return None
 
     def _real_curves(self, spelling: Spelling) -> "Curves":
@@ -173,6 +190,8 @@ class PortfolioFile:
             except AmbiguousInputError as problem:
                 raise InputError(f"{problem} For --real-yields, state the units in the file's title.") from None
             warn([f"{quotes.source} is taken as par yields. If it holds zero yields, say so in its title."])
+        if quotes.publisher and not quotes.real:
+            raise InputError(f"--real-yields takes real yields, and {quotes.source} holds nominal ones.")
         return jr.fit_curves(described(quotes), "flat-forward")
 
 
@@ -188,5 +207,6 @@ class HedgeChoice:
     def fit(self, book: "Portfolio", curves: "Curves", spelling: Spelling) -> "jr.Hedge":
         options = asdict(self)
         if self.using and (Path(self.using).is_file() or Path(self.using).suffix.lower() in (".csv", ".xlsx")):
+            refuse_flags("instrument", because="--using lists the bonds themselves")
             options["using"] = jr.read_portfolio(self.using, **asdict(spelling))
         return jr.fit_hedge(book, curves, **options)

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import (
     BaseUrl,
     Date,
@@ -87,6 +88,7 @@ def policy(
     except InputError as problem:
         if book:
             raise
+        refuse_flags("yields", "latest", "horizon", because=f"it is for the risk breakdown. {str(problem).rstrip('.')}")
         tell(str(problem), "No risk breakdown")
     parts += [result.summary() for result in (study, risk, book_risk) if result]
     finish("\n\n".join(parts), out, lambda: _tables(path, study, risk, book_risk))

@@ -1,7 +1,9 @@
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import CurveMethod, HedgeChoice, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.terminal import finish
@@ -17,8 +19,9 @@ def report(
     out: Annotated[Path, flag("Folder for report.html.", "DIR", None, "--out", "-o")] = Path(),
 ) -> None:
     """Write one self-contained HTML page: value, risks, the hedge, and the curves and factors behind them."""
+    refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     book = positions.read(spelling)
-    curves = yields.fit(spelling, curve)
+    curves = yields.fit(spelling, curve, choice.date)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     page = jr.build_report(curves, choice.fit(book, curves, spelling), policy=path)
     finish(page.summary(), out, lambda: {"report.html": page.html})

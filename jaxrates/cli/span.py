@@ -2,6 +2,7 @@ from dataclasses import asdict
 from typing import Annotated, Any
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError
@@ -28,8 +29,9 @@ def span(
     out: Out = None,
 ) -> None:
     """Replicate any zero, portfolio or balance sheet with a few spanning bonds."""
-    if (classes or rates) and not accounts:
-        raise InputError("--classes and --rates describe a balance sheet, so they need --accounts FILE.")
+    refuse_flags(
+        "classes", "rates", unless=accounts, because="it describes a balance sheet, which needs --accounts FILE"
+    )
     if date and positions.portfolio is None:
         raise InputError("--date is when the portfolio is valued. Add --portfolio FILE, or end the history with --end.")
     book = positions.read_if_given(spelling, date)

@@ -15,7 +15,7 @@ def value(
 ) -> None:
     """Value every position, solve its spread, and reconcile the whole to the file."""
     book = positions.read(spelling)
-    found = jr.value_portfolio(book, yields.fit(spelling, curve), date)
+    found = jr.value_portfolio(book, yields.fit(spelling, curve, date), date)
     finish(
         found.summary(),
         out,

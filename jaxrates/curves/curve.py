@@ -145,12 +145,16 @@ class Curve:
         )
 
 
-def market_of(curve: Curve, portfolio: Portfolio) -> Market:
-    if curve.panel.real:
+def refuse_real(real: bool, source: str) -> None:
+    if real:
         raise InputError(
-            f"{curve.panel.source} holds real yields, and a portfolio is valued on nominal ones. Give those as the "
-            "curves, and these with --real-yields."
+            f"{source} holds real yields, and a portfolio is valued on nominal ones. Give those as the curves, and "
+            "these with --real-yields. If they are to stand as nominal, add --nominal."
         )
+
+
+def market_of(curve: Curve, portfolio: Portfolio) -> Market:
+    refuse_real(curve.panel.real, curve.panel.source)
     government = partial(discounts_at, curve.shape)
     return build_market(curve.date, government, portfolio.assumptions, curve.panel.currency)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrates.curves.bond_fit import fit_bond_prices
 from jaxrates.curves.diagnostics import wiggle_warnings
-from jaxrates.curves.history import Curves, assemble, take_curves
+from jaxrates.curves.history import POOR_FIT, Curves, assemble, take_curves
 from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, fit_rows
 from jaxrates.curves.quotes import Schedule, schedule_of
 from jaxrates.curves.shapes import SvenssonCurve
@@ -25,6 +25,7 @@ from jaxrates.market.tenors import tenor_label, tenor_list
 _EXACT = 1e-10  # a millionth of a basis point
 _SAME_DECAY = 0.02
 _NO_BETTER = 1e-8
+_POOR_FIT = 0.005
 _WIGGLE_SAMPLE = 256
 
 
@@ -61,9 +62,9 @@ def fit_curves(
 
     failed = np.flatnonzero(status != "ok")
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
-    if len(failed) == len(status):
+    if curves.errors.isna().all(axis=None):
         raise InputError(f"No date in {panel.source} could be fitted: {reasons}.")
-    messages = [f"No curve on {count(len(failed), 'date')}: {reasons}."] if len(failed) else []
+    messages = [f"No usable curve on {count(len(failed), 'date')}: {reasons}."] if len(failed) else []
     if simpler := int(((models != method) & (status == "ok")).sum()):
         messages.append(
             f"Nelson-Siegel was fitted instead of Svensson on {count(simpler, 'date')}, which had fewer than six "
@@ -146,7 +147,7 @@ def _fit_parameters(
         ):
             whole[rows[chosen]] = part[chosen]
 
-    def rmse(table: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+    def rmse(table: np.ndarray, rows: Any) -> np.ndarray:
         return np.sqrt(np.nansum(table**2, axis=1) / counts[rows])
 
     rows = np.flatnonzero(counts >= FEWEST_QUOTES[method])
@@ -155,7 +156,8 @@ def _fit_parameters(
     if method == "svensson":
         fitted = ~np.isnan(shapes.decays[:, 0])
         same_decay = np.abs(np.log(shapes.decays[:, 0] / shapes.decays[:, 1])) < _SAME_DECAY
-        one_hump = same_decay | (rmse(errors, slice(None)) < _NO_BETTER)
+        miss = rmse(errors, slice(None))
+        one_hump = same_decay | (miss < _NO_BETTER) | (miss > _POOR_FIT)
         rows = np.flatnonzero((counts >= FEWEST_QUOTES["nelson-siegel"]) & (one_hump | ~fitted))
         if len(rows):
             simpler, simpler_errors = fit_rows(quotes[rows], schedule, "nelson-siegel")
@@ -164,6 +166,8 @@ def _fit_parameters(
             models[rows[as_good]] = "nelson-siegel"
 
     status = np.full(len(quotes), "ok", object)
+    for row in np.flatnonzero(rmse(errors, slice(None)) > _POOR_FIT):
+        status[row] = f"{POOR_FIT}: it misses the quotes by {1e4 * rmse(errors[[row]], row)[0]:.0f} bp (RMSE)"
     status[(np.isfinite(errors).sum(axis=1) != counts)] = "the least-squares search found no finite fit"
     status[counts < FEWEST_QUOTES["nelson-siegel"]] = "fewer than the four quotes that Nelson-Siegel needs"
     return shapes, errors, status, models

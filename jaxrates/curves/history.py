@@ -21,6 +21,7 @@ from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import take
 
+POOR_FIT = "poor fit"  # such a curve is there to be looked at, and nothing uses it
 METHOD_NAMES = {
     "smooth": "maximum-smoothness forwards",
     "flat-forward": "flat forwards",
@@ -41,7 +42,7 @@ class Curves:
         method: How they were fitted.
         shapes: The curves as one pytree with dates on the leading axis, ready for `jax.vmap`. NaN on failed dates.
         errors: Fitted less quoted yield.
-        status: `ok`, or why the date has no curve.
+        status: `ok`, or why the date has no usable curve.
         models: The model used on each date, which for Svensson may be Nelson-Siegel.
         bonds: For Fama-Bliss, every issue with its `status`, `yield` and yield `error`. `panel` then holds the
             bootstrapped zero yields.
@@ -137,7 +138,7 @@ class Curves:
             "humps": count_humps(self.zero().to_numpy()),
             "forward_humps": count_humps(forwards),
         }
-        table = pd.DataFrame(figures, self.dates).where(self.status == "ok")
+        table = pd.DataFrame(figures, self.dates).where(errors.notna().any(axis=1))
         return pd.concat([self.status, table, self.models], axis=1)
 
     @property
@@ -153,7 +154,7 @@ class Curves:
     def summary(self) -> str:
         fit = self.fit
         quality = {
-            "Dates fitted": f"{len(good_rows(self)):,} of {len(fit):,}",
+            "Dates fitted": f"{(self.status == 'ok').sum():,} of {len(fit):,}",
             "Yield error": f"largest {fit['max_error_bp'].max():.2g} bp, mean RMSE {fit['rmse_bp'].mean():.2g} bp",
             "Smoothness": f"median {fit['smoothness'].median():.3g} (squared percentage points; lower is smoother)",
             "Humps": f"at most one in the zero curve on {(fit['humps'].dropna() <= 1).mean():.0%} of dates",
@@ -165,7 +166,9 @@ class Curves:
             )
         if self.bonds is not None:
             quality["Issues"] = self.panel.notes[-1]
-        return text.sections(f"{self!r}\n{text.facts(quality)}", self.last.summary())
+        return text.sections(
+            f"{self!r}\n{text.facts(quality)}", self.last.summary() if (self.status == "ok").any() else None
+        )
 
     def plot(self, maturities: Tenors | None = None) -> figures.Figure:
         """Zero yields through time."""
@@ -197,7 +200,7 @@ def assemble(
     panel: YieldPanel, method: str, shapes: Any, errors: np.ndarray, status: np.ndarray, models: np.ndarray
 ) -> Curves:
     for leaf in jax.tree.leaves((shapes, errors)):
-        leaf[status != "ok"] = np.nan
+        leaf[[why != "ok" and not why.startswith(POOR_FIT) for why in status]] = np.nan
     return Curves(
         panel=panel,
         method=method,

@@ -39,7 +39,8 @@ def quote_schedule(maturities: Tenors, kind: str = "par", compounding: str | Non
     """The instruments for par or zero yields at ascending maturities.
 
     A par instrument within one coupon period is a bill paying simple interest: 4% for three months discounts
-    by 0.990099. Longer ones pay semiannual coupons unless `compounding` says otherwise. Zero yields are
+    by 0.990099. Longer ones pay semiannual coupons unless `compounding` says otherwise; the ECB's
+    are `continuous`. Zero yields are
     continuously compounded unless it does.
     """
     years = to_years(maturities)
@@ -48,13 +49,27 @@ def quote_schedule(maturities: Tenors, kind: str = "par", compounding: str | Non
     if one_of("kind", kind, ("par", "zero")) == "zero":
         convention = one_of("compounding", compounding or "continuous", get_args(Compounding))
         return Schedule(years, np.zeros(0), np.zeros((len(years), 0)), "zero", convention)
-    coupons = one_of("The compounding of par yields", compounding or "semiannual", PERIODS_PER_YEAR)
+    coupons = one_of("The compounding of par yields", compounding or "semiannual", [*PERIODS_PER_YEAR, "continuous"])
+    if coupons == "continuous":
+        return Schedule(years, *_continuous_coupons(years), "par", "continuous")
     payments = [payment_times(maturity, PERIODS_PER_YEAR[coupons]) for maturity in years]
     times = np.unique(np.concatenate(payments).round(12))
     accrual = np.zeros((len(years), len(times)))
     for row, paid in zip(accrual, payments, strict=True):
         row[np.searchsorted(times, paid.round(12))] = np.diff(paid, prepend=0)
     return Schedule(years, times, accrual, "par", coupons)  # type: ignore[arg-type]
+
+
+def _continuous_coupons(maturities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Times and accruals that integrate the discount factor up to each maturity, by Simpson's rule on half-years."""
+    edges = np.unique(np.append(maturities, np.arange(0, maturities[-1], 0.5)).round(12))
+    widths = np.where(edges[1:] <= maturities[:, None] + 1e-9, np.diff(edges), 0.0)
+    accrual = np.zeros((len(maturities), 2 * len(edges) - 1))
+    accrual[:, :-1:2] += widths / 6
+    accrual[:, 1::2] += widths * 4 / 6
+    accrual[:, 2::2] += widths / 6
+    times = np.sort(np.append(edges, (edges[:-1] + edges[1:]) / 2))
+    return np.maximum(times, 1e-9), accrual
 
 
 def schedule_of(panel: YieldPanel) -> Schedule:

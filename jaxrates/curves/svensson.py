@@ -23,9 +23,10 @@ from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradien
 RIDGE = 1e-6
 _GRID_POINTS = 32
 _STARTS = 6
+_ROUNDING = 1e-8  # a squared basis point
 
 # From the log decays to the betas and the residual of the best fit with those decays.
-Regression = Callable[[Array | Sequence[Array]], tuple[Array, Array]]
+Regression = Callable[..., tuple[Array, Array]]
 
 
 @partial(jax.jit, static_argnames="nelson_siegel")
@@ -62,14 +63,28 @@ def _search(quotes: Array, schedule: Schedule, humps: int, lower: Array, upper: 
     def parameters(regression: Regression, decays: Array) -> Array:
         return jnp.concatenate([regression(decays)[0], decays])
 
+    def true_loss(candidate: Array) -> Array:
+        errors = jnp.where(schedule.quoted, quoted_yields(_as_curve(candidate), schedule) - quotes, 0.0)
+        return jnp.nan_to_num(errors @ errors, nan=jnp.inf)
+
     def polish(_: Array, best: Array) -> Array:
         regression = _regression_near(_as_curve(best).integral, quotes, schedule)
-        return parameters(regression, descend(regression, best[-humps:], 12)[0])
+        moved = parameters(regression, descend(regression, best[-humps:], 12)[0])
+        return jnp.where(true_loss(moved) <= worst_allowed, moved, best)
 
     regression = _regression_near(_first_guess(quotes, schedule), quotes, schedule)
-    starts = _valleys(regression, humps, jnp.linspace(lower, upper, _GRID_POINTS))
-    ends, losses = jax.vmap(lambda start: descend(regression, start, 16))(starts)
-    return jax.lax.fori_loop(0, 3, polish, parameters(regression, ends[jnp.argmin(losses)]))
+    grid = jnp.linspace(lower, upper, _GRID_POINTS)
+    ends, losses = jax.vmap(lambda start: descend(regression, start, 16))(_valleys(regression, humps, grid))
+    # Par yields are linear in the betas only near the quotes, so a wild curve can look good to the regression and be
+    # far off. Nothing is accepted that does worse than a level and a slope.
+    plain = jax.vmap(lambda decay: jnp.pad(regression([decay], 2)[0], (0, humps)))(grid)
+    plain = jnp.concatenate([plain, grid[:, None].repeat(humps, 1)], axis=1)
+    found = jax.vmap(partial(parameters, regression))(ends)
+    plain_losses, found_losses = jnp.split(jax.vmap(true_loss)(jnp.concatenate([plain, found])), [len(plain)])
+    worst_allowed = plain_losses.min() + _ROUNDING
+    best = jnp.argmin(jnp.where(found_losses <= worst_allowed, losses, jnp.inf))
+    start = jnp.where(found_losses[best] <= worst_allowed, found[best], plain[plain_losses.argmin()])
+    return jax.lax.fori_loop(0, 3, polish, start)
 
 
 def _first_guess(quotes: Array, schedule: Schedule) -> Callable[[Array], Array]:
@@ -93,9 +108,9 @@ def _regression_near(integral: Callable[[Array], Array], quotes: Array, schedule
     at_anchor, linear = jax.linearize(yields, anchor)
     target = jnp.where(schedule.quoted, quotes, 0.0) - at_anchor + linear(anchor)
 
-    def regression(log_decays: Array | Sequence[Array]) -> tuple[Array, Array]:
+    def regression(log_decays: Array | Sequence[Array], betas: int | None = None) -> tuple[Array, Array]:
         loadings = [svensson_loadings(jnp.exp(decay), years) for decay in log_decays]
-        columns = [jnp.ones_like(years), loadings[0][0], *(hump for _, hump in loadings)]
+        columns = [jnp.ones_like(years), loadings[0][0], *(hump for _, hump in loadings)][:betas]
         penalty = RIDGE * jnp.eye(len(columns))
         design = [jnp.concatenate([linear(column), row]) for column, row in zip(columns, penalty, strict=True)]
         return project(design, jnp.pad(target, (0, len(columns))))

@@ -71,14 +71,14 @@ class CurveAudit:
         All run over the same maturities: from a year to where this history's shortest curve ends.
         """
         panel = self.curves.panel
-        usual = _ON_THE_RUN["japan" if "Japan" in panel.source else "other"]
+        usual = _ON_THE_RUN["japan" if panel.currency == "JPY" else "other"]
         years = quarterly_grid(max(quoted_range(self.curves)[1].min(), 2))[3:]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", JaxratesWarning)
             histories = {"as fitted": self.curves}
             if 2 <= len(kept := np.intersect1d(usual, panel.maturities)) < len(panel.maturities):
                 histories["on-the-run tenors"] = fit_curves(panel.select(tenors=kept))
-            if "bundled" not in panel.source:
+            if panel.publisher != "US Treasury":
                 histories["bundled US history"] = fit_curves()
         table = {
             name: pd.Series(smoothness(curves.forward(years).to_numpy()), curves.dates)

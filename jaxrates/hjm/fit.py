@@ -5,7 +5,7 @@ import numpy as np
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.hjm.estimate import NEARLY_COLLINEAR
-from jaxrates.hjm.parameters import HjmModel
+from jaxrates.hjm.parameters import HjmModel, curve_facts
 from jaxrates.hjm.resolve import STEP, choose_pivots, forward_changes
 from jaxrates.hjm.result import VOLATILITIES, HjmFit
 from jaxrates.hjm.suite import calibrate
@@ -55,6 +55,7 @@ def fit_hjm(
         forwards=curve.forward(STEP * np.arange(1, len(fit.rmse) + 2)),
         date=curve.date,
         source=curves.panel.source,
+        **curve_facts(curve),
     )
     return HjmFit(
         model=model,

@@ -1,6 +1,7 @@
 """An HJM model with its starting curve: what is simulated and saved."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,8 @@ class HjmModel:
         volatility: The loadings as a pytree, for `jaxrates.hjm`.
         prices_of_risk: The real-world mean of each factor's shock, per step.
         forwards: The starting curve: a continuously compounded forward for each step.
+        publisher: Of the starting curve, if known.
+        real: Whether that curve is of real yields.
     """
 
     volatility: Volatility
@@ -35,6 +38,8 @@ class HjmModel:
     forwards: np.ndarray
     date: pd.Timestamp
     source: str
+    publisher: str | None = None
+    real: bool = False
 
     @property
     def step(self) -> float:
@@ -81,10 +86,17 @@ class HjmModel:
         years = self.step * np.arange(len(self.forwards) + 1)
         source = self.source.partition("; curve from ")[0]
         source += "" if curve.panel.source == source else f"; curve from {curve.panel.source}"
-        return replace(self, forwards=np.diff(curve.zero(years) * years) / self.step, date=curve.date, source=source)
+        forwards = np.diff(curve.zero(years) * years) / self.step
+        return replace(self, forwards=forwards, date=curve.date, source=source, **curve_facts(curve))
 
     def to_json(self) -> str:
-        content = {"source": self.source, "date": iso(self.date), **self.volatility._asdict()}
+        content = {
+            "source": self.source,
+            "date": iso(self.date),
+            "publisher": self.publisher,
+            "real": self.real,
+            **self.volatility._asdict(),
+        }
         return to_json(_FORMAT, _VERSION, content | {"prices_of_risk": self.prices_of_risk, "forwards": self.forwards})
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -111,6 +123,7 @@ class HjmModel:
                 forwards=arrays["forwards"],
                 date=to_date(content["date"]),
                 source=str(content["source"]),
+                **saved_facts(content, str(content["source"])),
             )
         except (KeyError, TypeError, ValueError) as problem:
             raise InputError(
@@ -139,6 +152,16 @@ class HjmModel:
 
     def __repr__(self) -> str:
         return f"HJM model of {text.count(len(self.prices_of_risk), 'factor')} on {iso(self.date)}, from {self.source}"
+
+
+def curve_facts(curve: Curve) -> dict[str, Any]:
+    return {"publisher": curve.panel.publisher, "real": curve.panel.real}
+
+
+def saved_facts(content: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """The first files to be saved have neither fact, and only their source tells of the bundled history."""
+    publisher = content.get("publisher", "US Treasury" if "bundled" in source else None)
+    return {"publisher": publisher, "real": bool(content.get("real"))}
 
 
 def lengthened(model: HjmModel, maturities: int) -> HjmModel:

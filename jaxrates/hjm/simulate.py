@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.curves.curve import build_market
+from jaxrates.curves.curve import build_market, refuse_real
 from jaxrates.errors import InputError, JaxratesError, one_of, warn
 from jaxrates.hjm.model import Volatility, antithetic_shocks, simulate_paths
 from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
@@ -22,6 +22,7 @@ from jaxrates.instruments.book import Book, RatesSeen
 from jaxrates.instruments.resolve import resolve_book
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.io.output import staged
+from jaxrates.io.yields.publishers import CURRENCIES
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
@@ -69,7 +70,10 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
     def discount(years: np.ndarray) -> np.ndarray:
         return np.exp(-np.asarray(jax.jit(integral_at)(years, integrals, step))[:, 0])
 
-    return resolve_book(portfolio, build_market(model.date, discount, portfolio.assumptions))
+    refuse_real(model.real, model.source)
+    return resolve_book(
+        portfolio, build_market(model.date, discount, portfolio.assumptions, CURRENCIES.get(model.publisher or ""))
+    )
 
 
 @partial(jax.jit, static_argnames=("steps", "horizon"))

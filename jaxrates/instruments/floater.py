@@ -10,7 +10,7 @@ from jaxrates.instruments.kind import Market, Modelled
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.market.coupons import coupon_periods
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso, span_text
-from jaxrates.market.futures import Fixings
+from jaxrates.market.futures import Fixings, daily_rates
 
 # The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
 _OVERNIGHT = r"sofr|effr|fed ?funds|sonia|[e€]ste?r|tona|saron|corra|overnight|bill"
@@ -68,7 +68,7 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> Modelled:
 
 def _compounded(fixings: Fixings, start: np.ndarray, end: np.ndarray, market: Market) -> np.ndarray:
     """Interest on 1 between times in the past, compounded at each fixing on actual/360."""
-    rates = fixings.rates[: market.date - pd.Timedelta(days=1)]
+    rates = daily_rates(fixings)[: market.date - pd.Timedelta(days=1)]
     days = day_numbers(rates.index) - market.today
     earliest = round(start.min() * DAYS_PER_YEAR)
     if rates.empty or days[0] > earliest or days[-1] < -_STALEST_FIXING_DAYS:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from jaxrates.errors import JaxratesError
+from jaxrates.errors import JaxratesError, warn
 
 Content: TypeAlias = pd.DataFrame | pd.Series | str | bytes
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -47,8 +48,7 @@ def staged(folder: Path) -> Iterator[Callable[[str], Path]]:
         for part in scratch.values():
             with part.open("r+b") as stream:
                 os.fsync(stream.fileno())
-        for final, part in scratch.items():
-            part.replace(final)
+        _replace_together(scratch)
     except OSError as problem:
         cause = "it is a file, not a folder" if isinstance(problem, FileExistsError) else problem.strerror or problem
         raise JaxratesError(f"Cannot write to {folder}: {cause}. Files already there are unchanged.") from None
@@ -56,6 +56,44 @@ def staged(folder: Path) -> Iterator[Callable[[str], Path]]:
         for part in scratch.values():
             with contextlib.suppress(OSError):
                 part.unlink()
+
+
+def _replace_together(scratch: Mapping[Path, Path]) -> None:
+    """If one cannot be replaced, as when it is open in Excel on Windows, those before it are put back."""
+    backups = {final: part.with_suffix(".old") for final, part in scratch.items() if final.exists()}
+    replaced = []
+    try:
+        for final, backup in backups.items():
+            try:
+                os.link(final, backup)
+            except OSError:  # not every file system has links
+                shutil.copy2(final, backup)
+        for final, part in scratch.items():
+            try:
+                part.replace(final)
+            except PermissionError as problem:
+                raise OSError(problem.errno, f"{final.name} is read-only, or open in another program") from None
+            replaced.append(final)
+    except BaseException:
+        for final in replaced:
+            _put_back(final, backups.pop(final, None))
+        raise
+    finally:
+        for final in backups.keys() - (replaced if len(replaced) < len(scratch) else []):
+            backups[final].unlink(missing_ok=True)
+
+
+def _put_back(final: Path, backup: Path | None) -> None:
+    try:
+        if backup is None:
+            final.unlink()
+        else:
+            backup.replace(final)
+    except OSError as problem:
+        raise JaxratesError(
+            f"Writing to {final.parent} failed part-way, and {final.name} could not be put back ({problem.strerror}). "
+            "The folder holds results of two runs; the earlier ones are in its hidden .old files."
+        ) from None
 
 
 def write_files(folder: Path, files: Mapping[str, Content | None]) -> None:
@@ -71,5 +109,7 @@ def write_files(folder: Path, files: Mapping[str, Content | None]) -> None:
             )
             path_for(name).write_bytes(data)
     for name in (name for name, content in files.items() if content is None):
-        with contextlib.suppress(OSError):
-            (folder / name).unlink()
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError:
+            warn([f"{folder / name} is from an earlier run, and could not be removed."])

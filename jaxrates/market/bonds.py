@@ -35,7 +35,8 @@ class BondPrices:
 def coupon_schedule(issues: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Times and amounts [issue, payment] per 100 of face, latest first and zero-filled; and accrued interest.
 
-    Interest accrues by actual days in the coupon period, to the quote date.
+    Interest accrues by actual days in the coupon period, to the quote date. An issue whose `accrued` interest
+    is negative trades without its next coupon.
     """
     terms = complete_terms(issues[["coupon", "frequency"]].assign(date=issues["maturity"], years=np.nan))
     periods, coupon = coupon_periods(terms, day_numbers(issues["date"])), 100 * issues["coupon"].to_numpy()
@@ -43,5 +44,7 @@ def coupon_schedule(issues: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.nd
     back = np.cumsum(counts)[periods.bond] - 1 - np.arange(len(periods.bond))
     times, amounts = np.zeros((2, len(issues), counts.max(initial=1)))
     times[periods.bond, back] = periods.paid
-    amounts[periods.bond, back] = coupon[periods.bond] * periods.fraction + 100 * (back == 0)
+    ex_dividend = (issues["accrued"] < 0).to_numpy() if "accrued" in issues else np.zeros(len(issues), bool)
+    paid = ~(ex_dividend[periods.bond] & (back == counts[periods.bond] - 1))
+    amounts[periods.bond, back] = coupon[periods.bond] * periods.fraction * paid + 100 * (back == 0)
     return times, amounts, coupon * np.bincount(periods.bond, periods.elapsed, len(issues))

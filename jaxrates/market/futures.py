@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.market.dates import span_text
+from jaxrates.errors import InputError
+from jaxrates.market.dates import day_numbers, span_text
 
 # CME's, Bloomberg's and Barchart's roots.
 _ROOTS = {"ZQ": "ZQ", "FF": "ZQ", "SR1": "SR1", "SER": "SR1", "SL": "SR1", "SR3": "SR3", "SFR": "SR3", "SQ": "SR3"}
@@ -83,11 +84,15 @@ class Futures:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fixings:
-    """Decimals by date, as `read_fixings` returns them: the overnight `rate`, and the target's `low` and `high`."""
+    """Decimals by date, as `read_fixings` returns them: the overnight `rate`, and the target's `low` and `high`.
+
+    Until December 2008 the target was one rate, so the two are equal. Rates that are not `daily` are averages.
+    """
 
     table: pd.DataFrame
     source: str
     notes: tuple[str, ...] = ()
+    daily: bool = True
 
     @property
     def rates(self) -> pd.Series:
@@ -99,10 +104,30 @@ class Fixings:
     def __repr__(self) -> str:
         held = " and ".join(
             what
-            for what, name in (("overnight rates", "rate"), ("target ranges", "low"))
+            for what, name in (
+                ("overnight rates" if self.daily else "average overnight rates", "rate"),
+                ("target ranges", "low"),
+            )
             if self.table[name].notna().any()
         )
         return (
             f"{self.source}: {held or 'upper targets'} on {count(len(self.table), 'date')} "
             f"({span_text(self.table.index)})"
         )
+
+
+def daily_rates(fixings: Fixings) -> pd.Series:
+    if not fixings.daily:
+        raise InputError(f"{fixings.source} is not daily. The fixings must be, such as FRED's DFF or SOFR.")
+    return fixings.rates
+
+
+def target_width(days: np.ndarray) -> np.ndarray:
+    """Of the Fed's target on these day numbers: a single rate until the decision of 2008-12-16, and 25 bp since."""
+    return np.where(days > day_numbers(pd.Timestamp("2008-12-16")), 0.0025, 0.0)
+
+
+def target_text(low: float, date: pd.Timestamp) -> str:
+    """In percent: `5.25` or `5.25-5.50`."""
+    width = target_width(day_numbers(date))
+    return f"{100 * low:.2f}-{100 * (low + width):.2f}" if width else f"{100 * low:.2f}"

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+_BONDS_TRADED = np.datetime64("2025-01-09")  # the day of mourning for President Carter
+
 
 @cache
 def _closed(year: int, bond_market: bool) -> list[Any]:
@@ -20,7 +22,8 @@ def _closed(year: int, bond_market: bool) -> list[Any]:
         if day in public or "Columbus" in name
     ]
     # The bond market also closes with the stock exchange: on Good Friday, and before some Saturday holidays.
-    return days + [np.datetime64(day) for day in holidays.financial_holidays("NYSE", years=year) if bond_market]
+    exchange = [np.datetime64(day) for day in holidays.financial_holidays("NYSE", years=year) if bond_market]
+    return days + [day for day in exchange if day != _BONDS_TRADED]
 
 
 def is_business_day(days: np.ndarray, *, bond_market: bool = False) -> np.ndarray:

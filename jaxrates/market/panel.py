@@ -33,6 +33,7 @@ class YieldPanel:
         warnings: What looked wrong.
         currency: Such as `USD`, if the publisher is known.
         real: Whether these are known to be real yields.
+        publisher: Such as `US Treasury` or `ECB`, if the files' contents show one and the same.
     """
 
     quotes: pd.DataFrame
@@ -44,6 +45,7 @@ class YieldPanel:
     warnings: tuple[str, ...] = ()
     currency: str | None = None
     real: bool = False
+    publisher: str | None = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -77,7 +79,7 @@ class YieldPanel:
         return "\n".join([repr(self), *self.notes])
 
     def __repr__(self) -> str:
-        kind = f"{'real ' if self.real else ''}{kind_text(self.kind, self.compounding)}"
+        kind = kind_text(self.kind, self.compounding)
         return (
             f"{self.source}: {kind}, {len(self.dates):,} "
             f"{'date' if len(self.dates) == 1 else 'dates'} ({span_text(self.dates)}), "

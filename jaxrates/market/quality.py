@@ -1,10 +1,12 @@
-"""Quotes that look like bad ticks. They are flagged and never changed."""
+"""Quotes that look like bad ticks, which are flagged and never changed, and zeros that stand for no quote."""
+
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.market.dates import iso, regular_steps, typical_spacing
+from jaxrates.market.dates import iso, regular_steps, span_text, typical_spacing
 from jaxrates.market.tenors import tenor_label
 
 _SMALLEST_SPIKE = 0.0025
@@ -50,11 +52,8 @@ def _spikes(series: np.ndarray, neighbours: np.ndarray, regular: np.ndarray) -> 
 
 
 def _breaks(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
-    """Faults that need no reversal to show: a zero for a gap, a change of units, and a leap on the last date."""
+    """Faults that need no reversal to show: a change of units, and a leap on the last date."""
     found = {}
-    zero = (series == 0) & (np.nan_to_num(neighbours) > 4 * _NEAR_ZERO).any(axis=1)
-    for row in np.flatnonzero(zero & ~np.append(False, zero[:-1])):
-        found[int(row)] = "zero, far from its neighbours: perhaps a missing value"
     sizes = np.sort(np.abs([series[:-1], series[1:]]), axis=0)
     for row in np.flatnonzero((sizes[1] > 0.015) & (sizes[1] > 30 * sizes[0])):
         found[int(row) + 1] = "over thirty times larger or smaller than the date before"
@@ -86,3 +85,32 @@ def suspect_warnings(suspects: pd.DataFrame) -> list[str]:
         for row in suspects[::-1].itertuples()
     )
     return [f"{count(len(suspects), 'likely bad tick')}, used unchanged: {some(latest)}."]
+
+
+def zeros_for_gaps(quotes: pd.DataFrame) -> pd.DataFrame:
+    """The zeros that the nearest other quotes, by date and by maturity, neither come close to nor cross.
+
+    A run of zeros down a column, or a whole row of them, stands or falls together.
+    """
+    zero = quotes == 0
+    if not zero.any(axis=None):
+        return zero
+    others = quotes.mask(zero)
+    earlier, later, shorter, longer = others.ffill(), others.bfill(), others.ffill(axis=1), others.bfill(axis=1)
+    nearest = reduce(np.fmin, (side.abs() for side in (earlier, later, shorter, longer)))
+    crossed = (earlier * later < 0) | (shorter * longer < 0)
+    # With nothing else to go on, a curve may rise from zero by a point a year.
+    years_on = (0 * others + quotes.columns).bfill(axis=1) - quotes.columns
+    rises = earlier.isna() & later.isna() & shorter.isna() & (longer.abs() <= 0.01 * years_on + 1e-12)
+    gaps = zero & (nearest > _NEAR_ZERO) & ~crossed & ~rises
+    gaps |= zero.mul(gaps.any(axis=1) & others.isna().all(axis=1), axis=0)
+    runs = others.notna().cumsum()
+    return zero & gaps.apply(lambda column: column.groupby(runs[column.name]).transform("any"))
+
+
+def gap_warning(gaps: pd.DataFrame) -> str:
+    spans = (f"{tenor_label(years)}, {span_text(gaps.index[gaps[years]])}" for years in gaps if gaps[years].any())
+    return (
+        f"{count(int(gaps.sum(axis=None)), 'zero')} taken as missing, being far from the quotes around: {some(spans)}. "
+        "For a yield that really is zero there, write 0.0001."
+    )

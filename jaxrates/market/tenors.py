@@ -17,21 +17,33 @@ KEY_MATURITIES = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40])
 LONGEST_MATURITY = 200.0
 
 _UNITS = (
-    (1.0, "y|yr|yrs|year|years|j|jahr|jahre|jahren|an|ans|ano|anos|año|años|anno|anni|jaar|år|年"),
-    (1 / 12, "m|mo|mos|mon|mth|mths|month|months|monat|monate|monaten|mois|mes|meses|mese|mesi|[ヶかカヵ]?月"),
-    (7 / 365, "w|wk|wks|week|weeks"),
-    (1 / 365, "d|day|days"),
+    (
+        1.0,
+        "y|yr|yrs|year|years|j|jahr|jahre|jahren|jährige?|an|ans|ano|anos|año|años|anno|anni|jaar|jaren|år|vuotta|vuosi"
+        "|rok|roky|lat|lata|let|év|yıl|yil|год|года|лет|έτη|έτος|tahun|năm|年|년",  # noqa: RUF001
+    ),
+    (
+        1 / 12,
+        "m|mo|mos|mon|mth|mths|month|months|monat|monate|monaten|mois|mes|meses|mês|mese|mesi|maand|maanden|mnd|mån"
+        "|månad|månader|måned|måneder|kk|mies|miesiące?|miesięcy|ay|мес|месяца?|месяцев|bulan|tháng|[ヶかカヵ个個]?月|개월",
+    ),
+    (7 / 365, "w|wk|wks|week|weeks|wochen?|semaines?|semanas?|settimane|周|週|주"),
+    (1 / 365, "d|day|days|tage?|jours?|d[ií]as?|giorni|дней|天"),
 )
 _UNIT = "|".join(f"({spellings})" for _, spellings in _UNITS)
-_PART = rf"(\d+(?:[.,]\d+)?|\.\d+)[\s_-]*(?:{_UNIT})(?![a-z])"
+_PART = rf"(\d+(?:[.,]\d+)?|\.\d+)[\s_-]*(?:{_UNIT})(?![a-zа-я])"  # noqa: RUF001
 _IN_TEXT = re.compile(rf"(?<![\d.]){_PART}")
 _WHOLE = re.compile(rf"(?:{_PART}\s*){{1,2}}\.?")
+_UNIT_FIRST = re.compile(
+    rf"((?:\D*[\W_])?)({'|'.join(spellings for _, spellings in _UNITS)})[\s_.-]*(\d{{1,3}}(?:[.,]\d+)?)"
+)
 _NUMBER_WORDS = {"one": 1, "two": 2, "three": 3, "five": 5, "six": 6, "seven": 7, "ten": 10, "twenty": 20, "thirty": 30}
 _NUMBER_WORD = re.compile(rf"(?<![a-z-])({'|'.join(_NUMBER_WORDS)})(?=[\s-](?:year|month))")
 
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).strip().lower()
+    text = re.sub(r"(?<=[a-z]_\d)_5(?=month)", ".5", text)  # the Treasury's BC_1_5MONTH
     text = re.sub(r"(?<=[a-z])\.(?=\d)", " ", text)  # in CDN.2YR the dot is no decimal point
     return _NUMBER_WORD.sub(lambda word: str(_NUMBER_WORDS[word[1]]), text)
 
@@ -62,8 +74,10 @@ def spelled_tenor(text: str) -> float | None:
 
 
 def tenor_in_title(text: str) -> float | None:
-    """Years, if the text names exactly one maturity: `Government bond, 10-year`."""
+    """Years, if the text names exactly one maturity: `Government bond, 10-year`, or `Year 10`."""
     plain = _plain(text)
+    if match := _UNIT_FIRST.fullmatch(plain):
+        plain = f"{match[1]} {match[3]}{match[2]}"
     if _WHOLE.fullmatch(plain) or spelled_tenor(text):
         return spelled_tenor(text) or None
     # The D that ends a series code such as FZCY25D says that it is daily.

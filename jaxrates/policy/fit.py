@@ -12,8 +12,8 @@ from jaxrates.errors import InputError, warn
 from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.io.readers.futures import read_futures
 from jaxrates.io.readers.meetings import fomc_calendar
-from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, typical_spacing, within
-from jaxrates.market.futures import Fixings, Futures
+from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, within
+from jaxrates.market.futures import Fixings, Futures, daily_rates, target_text, target_width
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
 from jaxrates.policy.estimate import RATE_STEP, JumpFit, Strip, fit_jumps
@@ -47,8 +47,9 @@ def fit_policy(
     Args:
         futures: `Futures`, or what `read_futures` reads. Fed funds contracts are used, or one-month SOFR without them.
         fixings: `Fixings`, or what `read_fixings` reads. On a date without one, the start rate is estimated too.
-        target: The last date's range, as `"3.50-3.75"` in percent or `(0.035, 0.0375)`; or a file of ranges. By
-            default it comes from the fixings' file, or is inferred from the overnight rate.
+        target: The last date's range, as `"3.50-3.75"` in percent or `(0.035, 0.0375)`; or a file of ranges. Until
+            December 2008 it is one rate, as `"5.25"`. By default it comes from the fixings' file, or is inferred from
+            the overnight rate.
         meetings: The calendar; by default `fomc_calendar()`.
         start: First date to fit.
         end: Last date to fit.
@@ -61,18 +62,15 @@ def fit_policy(
     chosen = within(history.index, start, end)
     prices = history.iloc[chosen]
     dates, days, held = prices.index, day_numbers(prices.index), day_numbers(meetings.held())
-    rates = pd.Series(dtype=float) if fixings is None else fixings.rates
-    if fixings is not None and len(rates) > 2 and typical_spacing(rates.index) > 4:
-        raise InputError(f"{fixings.source} is not daily. The fixings must be, such as FRED's DFF.")
+    rates = pd.Series(dtype=float) if fixings is None else daily_rates(fixings)
 
     overnight = overnight_rates(rates, days, meetings, clean_month_ends)
     stated = stated_targets(target, fixings, days, held)
-    strips, meeting_days = resolve_strips(
-        contract_rates(prices, days), days, overnight, meetings, stated + RATE_STEP / 2
-    )
+    middle = stated + target_width(days) / 2
+    strips, meeting_days = resolve_strips(contract_rates(prices, days), days, overnight, meetings, middle)
     fit = map_rows(_fit_strips, strips, chunk=512)
     quoted, start_known = ~np.isnan(np.asarray(strips.rates)), np.asarray(strips.start_known)
-    _refuse_mismatch(strips, fit.start, stated)
+    _refuse_mismatch(strips, fit.start, middle)
 
     status = np.full(len(days), "ok", object)
     status[quoted[:, :CONTRACTS].sum(axis=1) < 2] = "fewer than two of the nearest eight contracts"
@@ -128,19 +126,16 @@ def _monthly_contracts(futures: Futures) -> pd.DataFrame:
     )
 
 
-def _refuse_mismatch(strips: Strip, start: np.ndarray, stated: np.ndarray) -> None:
+def _refuse_mismatch(strips: Strip, start: np.ndarray, target: np.ndarray) -> None:
     gaps = np.abs(np.asarray(strips.rates)[:, 0] - start)[np.asarray(strips.start_known)]
     if np.isfinite(gaps).any() and np.nanmedian(gaps) > 2 * _FAR_FROM_FUTURES:
         raise InputError(
             f"The fixings are typically {100 * np.nanmedian(gaps):.2f} points from this month's futures rate. "
             "Check that they are EFFR, in percent."
         )
-    if (
-        abs(stated[-1] + RATE_STEP / 2 - start[-1]) > 2 * _FAR_FROM_FUTURES
-        and np.isfinite(np.asarray(strips.rates)[-1, :2]).any()
-    ):
+    if abs(target[-1] - start[-1]) > 2 * _FAR_FROM_FUTURES and np.isfinite(np.asarray(strips.rates)[-1, :2]).any():
         raise InputError(
-            f"The target range from {100 * stated[-1]:g}% is far from the overnight rate of {100 * start[-1]:.2f}%. "
+            f"A target around {100 * target[-1]:g}% is far from the overnight rate of {100 * start[-1]:.2f}%. "
             "Check --target."
         )
 
@@ -169,13 +164,13 @@ def _doubts(path: PolicyPath, inferred: np.ndarray, have_fixings: bool) -> list[
         found.append(
             f"The target range is inferred from the overnight rate on {count(int(inferred.sum()), 'date')}"
             + (
-                f"; on the last it is {100 * last['target_low']:.2f}-{100 * (last['target_low'] + RATE_STEP):.2f}%"
+                f"; on the last it is {target_text(last['target_low'], good.index[-1])}%"
                 if inferred[fit.index.get_loc(good.index[-1])]
                 else ""
             )
             + ". To be sure, give it with --target."
         )
-    elif abs(last["start"] - last["target_low"] - RATE_STEP / 2) > RATE_STEP * 0.7:
+    elif abs(last["start"] - last["target_low"] - target_width(last_day)[0] / 2) > RATE_STEP * 0.7:
         found.append(f"The overnight rate of {100 * last['start']:.2f}% is outside the target range. Check --target.")
     if len(poor := good.index[good["rmse_bp"] > 1e4 * _POOR_FIT]):
         found.append(

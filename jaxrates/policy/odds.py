@@ -6,6 +6,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.market.dates import day_numbers
+from jaxrates.market.futures import target_width
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
 from jaxrates.policy.estimate import RATE_STEP, fedwatch_moves, move_probabilities
@@ -67,7 +68,7 @@ def meeting_odds(
             .astype("datetime64[D]")
             .astype("datetime64[s]"),
             "low": lower_bp / 1e4,
-            "high": (lower_bp + 25) / 1e4,
+            "high": (lower_bp + 1e4 * target_width(days[row])) / 1e4,
             "probability": chances[row, slot, extra],
         }
     )

@@ -12,9 +12,9 @@ from jaxtyping import Array
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of
 from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, to_date
+from jaxrates.market.futures import target_text
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
-from jaxrates.policy.estimate import RATE_STEP
 from jaxrates.policy.model import step_rate, term_rate
 from jaxrates.policy.odds import meeting_odds
 from jaxrates.policy.resolve import CONTRACTS, Overnight, month_edges
@@ -98,9 +98,10 @@ class PolicyPath:
 
     def odds(self, date: DateLike | None = None) -> pd.DataFrame:
         """One date's probabilities, with a row per meeting and a column per target range in percent."""
-        rows = self.probabilities[self.probabilities["date"] == self.dates[row_of(self, date)]]
+        day = self.dates[row_of(self, date)]
+        rows = self.probabilities[self.probabilities["date"] == day]
         table = rows.pivot_table("probability", "meeting", "low", fill_value=0.0).rename_axis(columns=None)
-        return table.rename(columns=lambda low: f"{100 * low:.2f}-{100 * (low + RATE_STEP):.2f}")
+        return table.rename(columns=lambda low: target_text(low, day))
 
     def term_rates(self, days: Any = TENORS, horizon: int = 0) -> pd.DataFrame:
         """Simple rates for terms of `days`, compounded daily along each date's path from `horizon` days ahead."""
@@ -116,7 +117,7 @@ class PolicyPath:
         facts = {
             "Dates fitted": f"{(self.fit['status'] == 'ok').sum():,} of {len(self.fit):,}",
             f"On {iso(day)}": f"overnight rate {100 * fit['start']:.2f}% ({known}), "
-            f"target {100 * fit['target_low']:.2f}-{100 * (fit['target_low'] + RATE_STEP):.2f}%",
+            f"target {target_text(fit['target_low'], day)}%",
             "Fit": f"{fit['contracts']} contracts, RMSE {fit['rmse_bp']:.2f} bp",
         }
         odds = self.odds(day)

@@ -10,17 +10,17 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.market.dates import day_numbers
-from jaxrates.market.futures import Fixings
+from jaxrates.market.futures import Fixings, target_width
 from jaxrates.policy.estimate import RATE_STEP
 
-_RANGE = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*%?\s*(?:-|\N{EN DASH}|to)\s*(\d+(?:[.,]\d+)?)\s*%?\s*")
+_RANGE = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*%?\s*(?:(?:-|\N{EN DASH}|to)\s*(\d+(?:[.,]\d+)?)\s*%?\s*)?")
 
 
 def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held: np.ndarray) -> np.ndarray:
     """The low end in decimals, where the user or a file gives it. A range given outright is the last date's."""
     regime = np.searchsorted(held, days)
     low = np.full(len(days), np.nan)
-    typed = _typed_range(target)
+    typed = _typed_range(target, float(target_width(days[-1])))
     files = [
         fixings,
         target
@@ -34,7 +34,7 @@ def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held:
             f"{files[1].source} holds no target range. Use FRED's DFEDTARL, or columns date, low and high."
         )
     for table in (source.table for source in files if source is not None):
-        known = table["low"].fillna(table["high"] - RATE_STEP).dropna()
+        known = table["low"].fillna(table["high"] - target_width(day_numbers(table.index))).dropna()
         # FRED dates some changes on the decision day itself, when the old range was still in force.
         known = known[~np.isin(day_numbers(known.index), held)]
         by_regime = known.groupby(np.searchsorted(held, day_numbers(known.index))).last()
@@ -44,22 +44,28 @@ def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held:
 
 
 def inferred_targets(start: np.ndarray, days: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """The 25 bp range holding the median overnight rate since the last decision, which ignores a day's squeeze."""
+    """The target around the median overnight rate since the last decision, which ignores a day's squeeze."""
     median = pd.Series(start).groupby(np.searchsorted(held, days)).expanding().median().to_numpy()
-    return np.maximum(np.ceil(median / RATE_STEP - 1e-6) - 1, 0) * RATE_STEP
+    steps = np.where(target_width(days) > 0, np.ceil(median / RATE_STEP - 1e-6) - 1, np.round(median / RATE_STEP))
+    return np.maximum(steps, 0) * RATE_STEP
 
 
-def _typed_range(target: Any) -> float | None:
+def _typed_range(target: Any, width: float) -> float | None:
     if isinstance(target, tuple) and len(target) == 2 and all(isinstance(end, int | float) for end in target):
         low, high = target
     elif isinstance(target, str) and not os.path.exists(target) and not re.search(r"[A-Za-z]{3}", target):  # noqa: PTH110
         match = _RANGE.fullmatch(target)
         if match is None:
             raise InputError(f"--target must be a range in percent, like 3.50-3.75, or a file; got {target!r}.")
-        low, high = (float(end.replace(",", ".")) / 100 for end in match.groups())
+        low, high = (float(end.replace(",", ".")) / 100 for end in match.groups(match[1]))
         low, high = (low / 100, high / 100) if high - low > 0.1 else (low, high)  # FedWatch writes 350-375
     else:
         return None
-    if abs(high - low - RATE_STEP) > 1e-9:
-        raise InputError(f"A target range is 25 bp wide, like 3.50-3.75; got {100 * low:g}% to {100 * high:g}%.")
+    if abs(high - low - width) > 1e-9:
+        rule = (
+            "A target range is 25 bp wide, like 3.50-3.75"
+            if width
+            else "Until December 2008 the target was one rate, like 5.25"
+        )
+        raise InputError(f"{rule}; got {100 * low:g}% to {100 * high:g}%. Correct --target.")
     return low

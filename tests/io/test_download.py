@@ -1,6 +1,8 @@
 """Against a server on the loopback address. The publishers' own are never called."""
 
+import contextlib
 import datetime
+import email.utils
 import json
 import re
 import threading
@@ -171,3 +173,72 @@ def test_unknown_sources_make_no_request(server, source):
     with pytest.raises(jr.InputError, match="is not a source"):
         server.get(source)
     assert not server.asked
+
+
+def fixings(*rates):
+    rows = [{"effectiveDate": f"2024-01-{day:02}", "percentRate": rate} for day, rate in rates]
+    return reply(json.dumps({"refRates": rows}).encode())
+
+
+def test_a_revised_fixing_replaces_the_cached_one(server, tmp_path):
+    server.replies = [
+        fixings((4, 5.33), (5, 5.33)),
+        fixings((5, 5.33)),
+        fixings((5, 5.32)),
+        fixings((4, 5.33), (5, 5.32)),
+    ]
+    for _ in range(3):
+        server.get("effr", out=tmp_path / "out")
+    assert jr.read_fixings(tmp_path / "out").rates.tolist() == pytest.approx([0.0533, 0.0532])
+
+
+def test_a_series_that_becomes_a_rolling_window_loses_no_rows(server):
+    window = b"observation_date,DGS10\n2024-01-03,3.91\n"
+    server.replies = [reply(FRED), reply(window)]
+    server.get("fred:DGS10")
+    with pytest.warns(jr.JaxratesWarning, match="now starts on 2024-01-03.*DGS10_earlier.csv"):
+        [path] = server.get("fred:DGS10")
+    assert path.read_bytes() == window
+    assert len(jr.read_yields(path.parent).dates) == 2
+
+
+def test_a_treasury_file_must_be_of_its_year_and_needs_no_final_newline(server):
+    text = "Date,1 Mo,1 Yr,10 Yr,30 Yr\n01/05/{0},4.30,4.20,4.10,4.40\n01/02/{0},4.30,4.20,4.10,4.45"
+    server.replies = [reply(text.format(2020).encode()), reply(text.format(THIS_YEAR).encode(), length=False)]
+    with pytest.raises(jr.DownloadError, match=f"the year asked for was {THIS_YEAR}"):
+        server.get("treasury", start=str(THIS_YEAR), retries=0)
+    assert server.get("treasury", start=str(THIS_YEAR))[0].read_bytes().endswith(b"4.45")
+
+
+def test_retry_after_may_be_a_date(server, monkeypatch):
+    waits = []
+    monkeypatch.setattr(fetch, "time", type("Clock", (), {"sleep": waits.append, "monotonic": time.monotonic}))
+    server.replies = [reply(status=503, Retry_After=email.utils.formatdate(time.time() + 20, usegmt=True)), reply(FRED)]
+    server.get("fred:DGS10")
+    assert waits == [pytest.approx(15, abs=5)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"NO_PROXY": "[::1],127.0.0.1", "ALL_PROXY": "socks5://127.0.0.1:{port}"}, None),
+        ({"NO_PROXY": "", "HTTP_PROXY": "socks5://127.0.0.1:{port}"}, "Could not download"),
+        ({"NO_PROXY": "", "HTTP_PROXY": "socks4://127.0.0.1:{port}"}, "HTTP_PROXY or ALL_PROXY"),
+        ({"SSL_CERT_FILE": "no-such-file.pem"}, "SSL_CERT_FILE"),
+    ],
+)
+def test_the_environments_network_settings(server, monkeypatch, settings, message):
+    for name, value in settings.items():
+        for spelling in (name, name.lower()):
+            monkeypatch.setenv(spelling, value.format(port=server.server_port))
+    server.replies = [reply(FRED)]
+    with pytest.raises(jr.DownloadError, match=message) if message else contextlib.nullcontext():
+        assert server.get("fred:DGS10", retries=0, timeout=0.3)[0].read_bytes() == FRED
+
+
+def test_the_user_agent_can_be_set(server, run, monkeypatch):
+    server.replies = [reply(FRED)]
+    monkeypatch.setenv("JAXRATES_USER_AGENT", "desk/1")
+    server.get("fred:DGS10")
+    run("download", "fred:DGS10", "--base-url", server.url, "--user-agent", "curl/8")
+    assert [headers["User-Agent"] for _, headers in server.asked] == ["desk/1", "curl/8"]

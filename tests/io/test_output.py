@@ -29,3 +29,18 @@ def test_a_failure_part_way_leaves_earlier_outputs_whole(tmp_path, monkeypatch, 
 def test_a_file_in_the_way_of_the_folder(write):
     with pytest.raises(jr.JaxratesError, match="a file, not a folder"):
         write_files(write("x"), {"a.csv": "a"})
+
+
+def test_a_file_that_is_open_elsewhere_leaves_all_the_others_as_they_were(tmp_path, monkeypatch):
+    write_files(tmp_path, {"a.csv": "old a", "c.csv": "old c"})
+    replace = Path.replace
+
+    def locked(path, target):
+        if target.name == "c.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(jr.JaxratesError, match="c.csv is read-only, or open in another program.*unchanged"):
+        write_files(tmp_path, {"a.csv": "new a", "b.csv": "new b", "c.csv": "new c"})
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "old a", "c.csv": "old c"}

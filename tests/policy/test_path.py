@@ -93,13 +93,13 @@ def test_missing_contracts_are_masked_or_flagged():
 
 
 def test_beyond_the_calendar_there_is_a_message_and_a_way_to_extend_it(run, write):
-    with pytest.raises(jr.InputError, match="outside the FOMC calendar.*2027-12-08.*--meetings"):
-        strip("2028-01-10", [3] * 8)
-    with pytest.warns(jr.JaxratesWarning, match="known only through 2027-12-31"):
-        assert strip("2027-09-01", [3] * 8).fit["contracts"].iloc[0] == 4
-    later = write("contract,price\nJan 28,97\nFeb 28,96.75\nMar 28,96.75\n", "strip.csv")
-    result = run("policy", "--futures", later, "--date", "2028-01-10", "--meetings", write("2028-01-26\n2028-03-15\n"))
-    assert "2028-01-26" in result.stdout
+    with pytest.raises(jr.InputError, match="outside the FOMC calendar.*2028-01-26.*--meetings"):
+        strip("2028-02-10", [3] * 8)
+    with pytest.warns(jr.JaxratesWarning, match="known only through 2028-01-31"):
+        assert strip("2027-09-01", [3] * 8).fit["contracts"].iloc[0] == 5
+    later = write("contract,price\nFeb 28,97\nMar 28,96.9\nApr 28,96.75\n", "strip.csv")
+    result = run("policy", "--futures", later, "--date", "2028-02-10", "--meetings", write("2028-03-15\n2028-05-03\n"))
+    assert "2028-03-15" in result.stdout
 
 
 def test_probabilities_sum_to_one_at_the_zero_bound():
@@ -188,3 +188,12 @@ def test_odds_reach_as_far_as_the_strip(data):
     days, odds = path.fit.index, path.probabilities
     assert len(days) > 225
     assert set(days) <= set(odds.loc[odds["meeting"] == "2024-09-18", "date"])
+
+
+@pytest.mark.parametrize("target", [None, "5.25", pd.DataFrame({"date": ["2007-07-02"], "targetRateFrom": [5.25]})])
+def test_before_december_2008_the_target_is_one_rate(target):
+    path = strip("2007-07-02", [5.25] * 9, target=target)
+    assert path.odds().columns.tolist() == ["5.25"]
+    np.testing.assert_allclose(path.probabilities[["low", "high"]], 0.0525)
+    with pytest.raises(jr.InputError, match="was one rate"):
+        strip("2007-07-02", [5.25] * 9, target="5.25-5.50")

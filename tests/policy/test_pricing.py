@@ -153,3 +153,8 @@ def test_fedwatchs_rule_by_hand():
     assert fewest.tolist() == [1, 0]
     np.testing.assert_allclose(chances, [[0.6, 0.4, 0], [0.24, 0.52, 0.24]])
     check_kernel(lambda moves: move_probabilities(moves)[1], [0.0035, -0.001], step=1e-8, atol=1e-6)
+
+
+def test_sofr_was_published_on_one_day_of_mourning_and_not_on_another():
+    days = np.array(["2018-12-05", "2025-01-09"], "datetime64[D]")
+    assert is_business_day(days, bond_market=True).tolist() == [False, True]

@@ -14,7 +14,10 @@ _TREASURY = "https://home.treasury.gov/resource-center/data-chart-center/interes
 
 
 class Piece(NamedTuple):
-    """One of a source's files. A copy fetched after `final_after` never changes again."""
+    """One of a source's files. A copy fetched after `final_after` never changes again.
+
+    All its dates must be in `year`, if it has one. One that `may_roll` can lose its oldest rows.
+    """
 
     name: str
     url: str
@@ -22,6 +25,8 @@ class Piece(NamedTuple):
     may_be_empty: bool = False
     may_shrink: bool = False
     expected_from: datetime.date = datetime.date.max
+    year: int | None = None
+    may_roll: bool = False
 
 
 def pieces(source: str, start: datetime.date | None, last_date: Callable[[str], datetime.date | None]) -> list[Piece]:
@@ -29,8 +34,16 @@ def pieces(source: str, start: datetime.date | None, last_date: Callable[[str], 
     today = datetime.date.today()
     name, _, series = source.partition(":")
     name = name.lower()
+    if start is not None and name != "treasury":
+        raise InputError("--start does not apply: only the Treasury serves a year at a time. Leave it out.")
     if name == "fred" and re.fullmatch(r"[A-Za-z0-9_]{1,60}", series):
-        return [Piece(f"{series.upper()}.csv", f"https://fred.stlouisfed.org/graph/fredgraph.csv?id={series.upper()}")]
+        return [
+            Piece(
+                f"{series.upper()}.csv",
+                f"https://fred.stlouisfed.org/graph/fredgraph.csv?id={series.upper()}",
+                may_roll=True,
+            )
+        ]
     if series or name not in ("treasury", "jgb", "gsw", "ecb", "effr"):
         raise InputError(f"{source!r} is not a source. Choose {SOURCES}, such as fred:DGS10.")
     if name == "treasury":
@@ -41,6 +54,7 @@ def pieces(source: str, start: datetime.date | None, last_date: Callable[[str], 
                 final_after=datetime.date(year + 1, 1, 7),
                 may_be_empty=True,
                 expected_from=datetime.date(year, 1, 8),
+                year=year,
             )
             for year in range(max(start.year if start else 0, 1990), today.year + 1)
         ]

@@ -2,7 +2,6 @@
 
 import datetime
 import hashlib
-import io
 import json
 import os
 from collections.abc import Callable
@@ -14,22 +13,20 @@ from urllib.parse import urlsplit
 import httpx
 import numpy as np
 
-from jaxrates import __version__
 from jaxrates.display.text import count, some
-from jaxrates.errors import DownloadError, InputError, warn
+from jaxrates.errors import DownloadError, InputError, quietly, warn
 from jaxrates.io.cache import cache_folder
 from jaxrates.io.download.addresses import Piece, pieces
-from jaxrates.io.download.fetch import Reply, TryAgainError, fetch
+from jaxrates.io.download.check import check_reply
+from jaxrates.io.download.fetch import Reply, fetch, open_client
 from jaxrates.io.output import write_files
-from jaxrates.io.tables.options import ReadOptions
-from jaxrates.io.tables.sheets import NoTableError, read_sheets
-from jaxrates.io.tables.table import find_dated
+from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.io.yields.read import continued, read_yields
 from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.market.panel import YieldPanel
 
 Progress = Callable[[float, float | None], None]
-_INDEX = ".index.json"
+_INDEX, _RECENT = ".index.json", "_recent"
 
 
 def download(
@@ -42,6 +39,7 @@ def download(
     timeout: float = 30.0,
     retries: int = 3,
     progress: Progress | None = None,
+    user_agent: str | None = None,
 ) -> list[Path]:
     """Bring the cached copy of a publisher's files up to date, and return their paths for `read_yields`.
 
@@ -54,6 +52,7 @@ def download(
         timeout: Seconds to wait for the server to answer or to send more.
         retries: Further tries after a time-out, a cut or unreadable reply, a 429 or a 5xx.
         progress: Called with the number of files done, fractions included, and their total.
+        user_agent: What to call this client. The default is `JAXRATES_USER_AGENT`, or else our name and version.
     """
     if not 0 < timeout <= 86_400 or retries < 0:
         raise InputError("--timeout must be above zero and at most a day, and --retries zero or more.")
@@ -62,29 +61,36 @@ def download(
     folder = cache_folder("downloads") / site / source.partition(":")[0].lower()
     index = _read_index(folder)
 
-    def last_date(name: str) -> datetime.date | None:
-        return datetime.date.fromisoformat(index[name]["last"]) if name in index and not refresh else None
-
-    wanted = pieces(source, None if start is None else to_date(start).date(), last_date)
     tell = progress or (lambda done, total: None)
-    with httpx.Client(headers={"User-Agent": f"jaxrates/{__version__}"}, follow_redirects=True) as client:
+
+    def bring_up_to_date(refresh: bool) -> list[Piece]:
+        def last_date(name: str) -> datetime.date | None:
+            return datetime.date.fromisoformat(index[name]["last"]) if name in index and not refresh else None
+
+        wanted = pieces(source, None if start is None else to_date(start).date(), last_date)
         for number, piece in enumerate(wanted):
             cached = index.get(piece.name, {})
             if cached and not refresh and datetime.date.fromisoformat(cached["fetched"]) > piece.final_after:
                 continue
             found: dict[str, Any] = {}
-            reply = fetch(
-                client,
-                mirror + urlsplit(piece.url)._replace(scheme="", netloc="").geturl() if mirror else piece.url,
-                {} if refresh else cached.get("validators", {}),
-                timeout=timeout,
-                retries=retries,
-                check=partial(_check, piece, {"rows": 0} if refresh and cached else cached, found),
-                progress=lambda done, total, number=number: tell(number + done / (total or np.inf), len(wanted)),  # type: ignore[misc]
-            )
+            url = mirror + urlsplit(piece.url)._replace(scheme="", netloc="").geturl() if mirror else piece.url
+            with open_client(url, user_agent) as client:
+                reply = fetch(
+                    client,
+                    url,
+                    {} if refresh else cached.get("validators", {}),
+                    timeout=timeout,
+                    retries=retries,
+                    check=partial(check_reply, piece, {"rows": 0} if refresh and cached else cached, found),
+                    progress=lambda done, total, number=number: tell(number + done / (total or np.inf), len(wanted)),  # type: ignore[misc]
+                )
             _store(folder, index, piece, reply, found)
             tell(number + 1, len(wanted))
+        return wanted
 
+    wanted = bring_up_to_date(refresh)
+    if wanted and _RECENT in wanted[-1].name and _disagree([folder / piece.name for piece in wanted]):
+        wanted = bring_up_to_date(refresh=True)
     paths = [folder / piece.name for piece in wanted if piece.name in index]
     if not paths:
         raise DownloadError(f"The server sent nothing but empty files for {source}. Try again later, or check --start.")
@@ -93,7 +99,8 @@ def download(
         warn([f"{count(len(empty), 'file')} came back empty, so the history has holes: {some(empty)}."])
     if out is None:
         return paths
-    write_files(Path(out), {path.name: path.read_bytes() for path in paths})
+    superseded = dict.fromkeys(f"{path.stem}{_RECENT}{path.suffix}" for path in paths)
+    write_files(Path(out), {**superseded, **{path.name: path.read_bytes() for path in paths}})
     return [Path(out) / path.name for path in paths]
 
 
@@ -128,37 +135,26 @@ def _read_index(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _check(piece: Piece, cached: dict[str, Any], found: dict[str, Any], reply: Reply) -> None:
-    """Accept only a whole, dated table, no shorter than the cached one, and note its extent in `found`."""
-    content = reply.content
-    if content is None:
-        return
-    if not reply.ends_marked and content.strip() and not content.rstrip(b" ").endswith((b"\n", b"}")):
-        raise TryAgainError("the reply stops in the middle of a line")
-    if content.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
-        raise TryAgainError("the server sent a web page instead of data")
-    options = ReadOptions(date_order="mdy")
+def _disagree(paths: list[Path]) -> bool:
+    """Whether the continuation revises a figure of the history, as the New York Fed may on the day of publication."""
     try:
-        if not content.strip():
-            raise NoTableError
-        [sheet] = read_sheets(io.BytesIO(content), options)
-        dates = find_dated(sheet, options).dates()
-    except NoTableError:
-        has_header = not content.strip() or b"date" in content[:400].lower()
-        if piece.may_be_empty and has_header and (piece.may_shrink or not cached):
-            return
-        raise TryAgainError(
-            "the reply is empty" if has_header else f"the reply is not a table: {content[:80]!r}"
-        ) from None
-    except (InputError, ValueError) as problem:
-        raise TryAgainError(f"the reply is not a readable table ({problem})") from None
-    if sheet.doubts:
-        raise TryAgainError("the reply stops in the middle of a line")
-    if len(dates) < cached.get("rows", 0) and not piece.may_shrink:
-        raise TryAgainError(
-            f"the reply has {len(dates):,} rows and the cached copy {cached['rows']:,} (--refresh accepts that)"
-        )
-    found.update(rows=len(dates), last=str(dates.max()))
+        with quietly():
+            (read_fixings if paths[0].suffix == ".json" else read_yields)(paths)
+    except InputError:
+        return True
+    return False
+
+
+def _rolled_off(cached: Path, first: str) -> dict[str, bytes]:
+    """The rows before `first`, which the publisher no longer serves, added to a file of their own."""
+    header, *rows = cached.read_bytes().splitlines()
+    earlier = cached.with_stem(f"{cached.stem}_earlier")
+    kept = earlier.read_bytes().splitlines()[1:] if earlier.exists() else []
+    lost = [row for row in rows if row and row[:10] < first.encode()]
+    if not lost:
+        return {}
+    warn([f"The publisher's {cached.name} now starts on {first}. The rows before that are kept in {earlier}."])
+    return {earlier.name: b"\n".join([header, *dict.fromkeys([*kept, *lost]), b""])}
 
 
 def _store(folder: Path, index: dict[str, Any], piece: Piece, reply: Reply, found: dict[str, Any]) -> None:
@@ -166,6 +162,8 @@ def _store(folder: Path, index: dict[str, Any], piece: Piece, reply: Reply, foun
     if reply.content is not None:
         if not found:
             return
+        if piece.may_roll and piece.name in index:
+            files |= _rolled_off(folder / piece.name, found["first"])
         names = {"If-None-Match": "etag", "If-Modified-Since": "last-modified"}
         validators = {
             ask: reply.headers[told]
@@ -176,6 +174,6 @@ def _store(folder: Path, index: dict[str, Any], piece: Piece, reply: Reply, foun
         files[piece.name] = reply.content
         # A history fetched afresh covers what its continuation held, perhaps revised.
         stem, suffix = piece.name.rsplit(".", 1)
-        index.pop(f"{stem}_recent.{suffix}", None)
+        index.pop(f"{stem}{_RECENT}.{suffix}", None)
     index[piece.name]["fetched"] = str(datetime.date.today())
     write_files(folder, {**files, _INDEX: json.dumps(index, indent=1)})

@@ -1,12 +1,14 @@
 """Prices of bills, notes and bonds: CRSP's layout, or `date,maturity,coupon,price`."""
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import AmbiguousInputError, InputError, warn
 from jaxrates.io.readers.bond_terms import (
     COUPON_NAMES,
     FREQUENCY_NAMES,
@@ -17,25 +19,41 @@ from jaxrates.io.readers.bond_terms import (
     read_maturities,
     special_features,
 )
-from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.dates import readings
+from jaxrates.io.tables.options import UNIT_SIZES, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
-from jaxrates.io.tables.table import Table, find_named
+from jaxrates.io.tables.table import Table, find_header, find_named, plain_name
 from jaxrates.market.bonds import BondPrices, coupon_schedule
-from jaxrates.market.dates import DateLike, add_months, iso, within
+from jaxrates.market.dates import DateLike, add_months, iso, to_date, within
 
 _FIELDS = {
-    "date": ("date", "quote date", "price date", "settlement date", "caldt", "mcaldt"),
+    "date": (
+        "date",
+        "quote date",
+        "price date",
+        "close of business date",
+        "trade date",
+        "settlement date",
+        "caldt",
+        "mcaldt",
+    ),
     "maturity": (*MATURITY_NAMES, "tmatdt"),
-    "coupon": (*COUPON_NAMES, "tcouprt"),
-    "price": ("price", "clean price", "mid", "mid price", "tdnomprc", "tmnomprc"),
+    "coupon": (*COUPON_NAMES, "tcouprt", "rate"),
+    "price": ("price", "clean price", "mid", "mid price", "tdnomprc", "tmnomprc", "end of day", "close"),
+    "bid": ("bid", "bid price", "sell"),
+    "ask": ("ask", "asked", "ask price", "offer", "buy"),
+    "call": ("call date",),
     "dirty": ("dirty price", "full price"),
     "accrued": ("accrued", "accrued interest", "tdaccint", "tmaccint"),
     "frequency": (*FREQUENCY_NAMES, "tnippy"),
-    "name": (*NAME_NAMES, "tcusip"),
+    "name": (*NAME_NAMES, "tcusip", "gilt name"),
     "crsp type": ("itype",),
 }
-_LAYOUTS = (("date", "maturity", "coupon", "price"), ("date", "maturity", "coupon", "dirty"))
+_LAYOUTS = [("maturity", "coupon", price) for price in ("price", "dirty", "bid")]
+# The Treasury's FedInvest download has no header, and its coupons are decimals.
+_FEDINVEST = ["cusip", "security type", "coupon (decimal)", "maturity date", "call date", "buy", "sell", "end of day"]
+_SMALL_COUPONS = (0, 0.005, 0.05, 0.1, 0.125, 0.2)  # in percent, as issued while rates were near zero
 _CRSP_TYPES = {
     1: "",
     2: "",
@@ -57,17 +75,23 @@ def read_bond_prices(
     encoding: str | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
+    date: DateLike | None = None,
+    units: str | None = None,
 ) -> BondPrices:
     """Read clean prices per 100 for `fit_curves`. The options are as for `read_yields`.
 
     Accrued interest is computed unless the file gives it. Callable and inflation-indexed issues are marked.
+    `date` is the day of a file that gives none, and `units` are those of the coupons: `percent` or `decimal`.
     """
-    options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+    options = ReadOptions(
+        sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding, date=date, units=units
+    )
     parts = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
     if not parts:
         raise InputError(
             "The Fama-Bliss method needs a file of bond prices, with columns date, maturity, coupon and price."
         )
+    options.refuse_unused()
     issues = (
         pd.concat([part.issues for part in parts]).drop_duplicates().sort_values(["date", "maturity"], kind="stable")
     )
@@ -81,22 +105,67 @@ def read_bond_prices(
     return BondPrices(issues=issues, source=some((part.source for part in parts), 2), notes=notes)
 
 
+def holds_bond_prices(sheet: Sheet) -> bool:
+    header = find_header(_with_header(sheet), _FIELDS, _LAYOUTS)
+    # A list of swap rates may have a maturity, a rate and a mid too.
+    return header is not None and "rate" not in [plain_name(text) for text in _with_header(sheet).head[header.row]]
+
+
+def _with_header(sheet: Sheet) -> Sheet:
+    if sheet.cells.shape[1] < len(_FEDINVEST) or not re.fullmatch("MARKET BASED .*|TIPS", sheet.head[0, 1]):
+        return sheet
+    cells = pd.concat([pd.DataFrame([_FEDINVEST], dtype="string[pyarrow]"), sheet.cells], ignore_index=True)
+    return replace(sheet, cells=cells.fillna(""), first_row_number=sheet.first_row_number - 1)
+
+
+def _quote_dates(table: Table, columns: dict[str, int]) -> np.ndarray:
+    if "date" in columns:
+        return table.dates(columns["date"])
+    if table.options.date is None:
+        raise InputError(f"{table.sheet.name} does not say which day its prices are of. Add --date YYYY-MM-DD.")
+    return np.full(len(table.rows), np.datetime64(to_date(table.options.date), "D"))
+
+
+def _coupons(table: Table, column: int) -> np.ndarray:
+    """Decimals. Read as percent, a coupon of 0.0425 would make a note look like a bill at a tenth of its yield."""
+    coupon, title = read_coupons(table, column), table.title(column).lower()
+    signed = table.numbers([column]).percent_sign[:, 0]
+    units = table.options.units or ("decimal" if "decimal" in title else "percent" if "%" in title else None)
+    bare = 100 * coupon[~signed]
+    if units is None and bare.max(initial=0) <= 0.2 and not np.isin(bare.round(9), _SMALL_COUPONS).all():
+        raise AmbiguousInputError(
+            f"{table.sheet.name} has coupons of at most {bare.max():g}, which could be {bare.max():g}% or "
+            f"{100 * bare.max():g}%. Add --units percent or --units decimal."
+        )
+    return np.where(signed, coupon, coupon * 100 / UNIT_SIZES[units or "percent"])
+
+
+def _prices(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, str]:
+    """And which field they are. Where there is none, the middle of bid and ask stands in for a clean price."""
+    field = next(name for name in ("price", "dirty", "bid") if name in columns)
+    sides = [columns[name] for name in ("bid", "ask") if name in columns and field != "dirty"]
+    quoted = pd.DataFrame(table.numbers([columns[field], *sides]).values).replace(0, np.nan)
+    if "crsp type" in columns:
+        quoted = quoted.abs()  # a minus sign marks a midpoint
+    middle = quoted.iloc[:, 1:].mean(axis=1)
+    return (middle if field == "bid" else quoted[0].fillna(middle)).to_numpy(), field
+
+
 def _read_sheet(sheet: Sheet, options: ReadOptions) -> BondPrices:
-    found = find_named(sheet, options, _FIELDS, _LAYOUTS)
+    found = find_named(_with_header(sheet), options, _FIELDS, _LAYOUTS)
     if found is None:
         raise NoTableError(f"{sheet.name} holds no bond prices: it needs the columns date, maturity, coupon and price.")
     table, columns = found
-    dates, coupon = table.dates(), read_coupons(table, columns["coupon"])
+    if "bid" in columns and table.column("end of day") is not None:
+        table = replace(table, options=replace(options, date_order="mdy"))
+    dates, coupon = _quote_dates(table, columns), _coupons(table, columns["coupon"])
     maturity, years = read_maturities(table, columns["maturity"])
     maturity = np.where(np.isnan(years), maturity, add_months(dates, np.round(12 * np.nan_to_num(years)).astype(int)))
-    column = columns.get("price", columns.get("dirty", 0))
-    price = table.numbers([column]).values[:, 0]
+    price, field = _prices(table, columns)
     status = _status(table, columns)
-    status = np.select(
-        [status != "", maturity <= dates, np.isnan(price) | (price == 0)], [status, "matured", "no price"], ""
-    )
+    status = np.select([status != "", maturity <= dates, np.isnan(price)], [status, "matured", "no price"], "")
     for row in np.flatnonzero((status == "") & ((price < _CREDIBLE_PRICES[0]) | (price > _CREDIBLE_PRICES[1])))[:1]:
-        raise InputError(f"{table.place(row, column)}: {price[row]:g} is not a price per 100 of face.")
+        raise InputError(f"{table.place(row, columns[field])}: {price[row]:g} is not a price per 100 of face.")
 
     described = [f"{100 * rate:g}% {day}" for rate, day in zip(coupon, maturity, strict=True)]
     issues = pd.DataFrame(
@@ -112,15 +181,17 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> BondPrices:
     accrued = np.concatenate([coupon_schedule(issues[row : row + 50_000])[2] for row in range(0, len(issues), 50_000)])
     if "accrued" in columns:
         given = table.numbers([columns["accrued"]]).values[:, 0]
+        # An issue that trades ex-dividend has lost its next coupon, so its accrued interest is negative.
+        accrued = np.where(given < 0, accrued - 100 * coupon / issues["frequency"], accrued)
         # A new issue does not pay the coupon that counting back from its maturity would give it.
         status = np.where(
             (status == "") & (np.abs(given - accrued) > 0.1), "not yet issued, or an odd first coupon", status
         )
         accrued = np.where(np.isnan(given), accrued, given)
-    issues = issues.assign(price=price if "price" in columns else price - accrued, accrued=accrued, status=status)
+    issues = issues.assign(price=price - accrued if field == "dirty" else price, accrued=accrued, status=status)
     details = [
         "CRSP" if "crsp type" in columns else "publisher not recognised",
-        f"{'clean' if 'price' in columns else 'dirty'} prices, accrued interest "
+        f"{'dirty' if field == 'dirty' else 'clean'} prices, accrued interest "
         f"{'given' if 'accrued' in columns else 'computed'}",
         f"{count(len(issues), 'row')} read, {table.skipped:,} skipped",
     ]
@@ -133,4 +204,7 @@ def _status(table: Table, columns: dict[str, int]) -> np.ndarray:
         return np.array(
             [_CRSP_TYPES.get(code, "special features") for code in table.numbers([columns["crsp type"]]).values[:, 0]]
         )
-    return special_features(table)
+    features = special_features(table)
+    if "call" not in columns:
+        return features
+    return np.where([bool(readings(text, True)) for text in table.texts(columns["call"])], "callable", features)

@@ -12,10 +12,11 @@ from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import Table, find_dated, plain_name
 from jaxrates.io.yields.publishers import series_names
-from jaxrates.market.futures import Fixings
+from jaxrates.market.dates import day_numbers
+from jaxrates.market.futures import Fixings, target_width
 
 _NAMES = {
-    "low": ("dfedtarl", "target rate from", "low", "lower", "target low"),
+    "low": ("dfedtarl", "dfedtar", "target rate from", "low", "lower", "target low"),
     "high": ("dfedtaru", "target rate to", "high", "upper", "target high"),
     "rate": (
         "effr",
@@ -48,13 +49,23 @@ def read_fixings(
     parts = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
     if not parts:
         raise InputError("Name at least one file of fixings.")
+    options.refuse_unused()
+    averaged = {_is_averaged(block): name for block, name, _ in parts if "rate" in block.columns}
+    if len(averaged) > 1:
+        raise InputError(f"{averaged[True]} is not daily and {averaged[False]} is, so they do not merge. Give one.")
     table = merge([block for block, _, _ in parts], _WORDS.__getitem__, lambda rate: f"{100 * rate:.10g}%")
     source = some((name for _, name, _ in parts), 2)
     if table.empty:
         raise InputError(f"{source} has dates but no rates.")
-    return Fixings(
-        table=table.reindex(columns=["rate", "low", "high"]), source=source, notes=tuple(note for _, _, note in parts)
-    )
+    table = table.reindex(columns=["rate", "low", "high"])
+    table["high"] = table["high"].fillna(table["low"].where(target_width(day_numbers(table.index)) == 0))
+    return Fixings(table=table, source=source, notes=tuple(note for _, _, note in parts), daily=True not in averaged)
+
+
+def _is_averaged(block: DatedValues) -> bool:
+    """Whether the rates come a week or more apart, as FRED's monthly FEDFUNDS does."""
+    days = np.unique(block.dates[~np.isnan(block.values[:, list(block.columns).index("rate")])])
+    return len(days) > 1 and np.diff(days).min() > np.timedelta64(6, "D")
 
 
 def _read_sheet(sheet: Sheet, options: ReadOptions) -> tuple[DatedValues, str, str]:

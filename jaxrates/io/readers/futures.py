@@ -53,6 +53,7 @@ def read_futures(
     parts = [
         from_one_sheet(source, options, lambda found: _read_sheet(found, options, date)) for source in expand(sources)
     ]
+    options.refuse_unused()
     blocks = [block for part in parts for block in part.blocks]
     prices = (
         merge(blocks, lambda name: f"the price of {name}", lambda price: f"{price:.10g}") if blocks else pd.DataFrame()

@@ -26,7 +26,7 @@ def _bundled() -> pd.Series:
 def fomc_calendar(
     more: Any = None, *, known_through: DateLike | None = None, date_order: str | None = None
 ) -> Meetings:
-    """FOMC decisions from 1994 through 2027.
+    """FOMC decisions from 1994 through January 2028.
 
     Args:
         more: Further decisions: a list of dates, or a file with a `date` column and, optionally, `kind`.

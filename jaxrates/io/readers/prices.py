@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,6 +32,8 @@ _CLOSE = (
     "settlement",
     "price",
     "prc",
+    "dlyprc",
+    "mthprc",
     "prccd",
     "c",
 )
@@ -40,6 +42,9 @@ _OPEN = ("open", "o")
 _SYMBOL = ("symbol", "ticker", "tic", "ric", "permno", "security", "series", "name")
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|json|xlsx?|ods|parquet|gz|zip))+$", re.IGNORECASE)
 _NOT_PRICES = re.compile(r"\b(volume|vol|open interest|turnover|trades|gvkey|permco|dividends|splits|shares)\b")
+_CRSP_PRICES = ("prc", "dlyprc", "mthprc")  # where a minus sign marks the midpoint of bid and ask
+
+PerFile = str | Mapping[str | None, str] | None
 
 
 class _Columns(NamedTuple):
@@ -55,9 +60,9 @@ class _Columns(NamedTuple):
 
 def read_prices(
     *sources: Any,
-    timezone: str | None = None,
+    timezone: PerFile = None,
     exchange: str = "America/New_York",
-    stamps: str | None = None,
+    stamps: PerFile = None,
     sheet: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -69,23 +74,26 @@ def read_prices(
         timezone: Of times that carry no offset; by default the exchange's.
         exchange: The time zone in which trading hours are given.
         stamps: Whether a bar is labelled by its `start` or its `end`; by default the file's hours decide.
+
+    `timezone` and `stamps` may differ by file, as in `{"SPY.csv": "UTC"}`. The key None stands for all the others.
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    stamps = stamps and one_of("--stamps", stamps, ("start", "end"))
     pieces: dict[str, list[pd.Series]] = {}
     folders: dict[str, Path | None] = {}
     files, notes, kinds = [], [], set()
     for source in expand(sources):
         file, columns = _open(source, options)
+        zone, edge = setting_for(source, timezone), setting_for(source, stamps)
+        edge = edge and one_of("--stamps", edge, ("start", "end"))
         days = columns.stamps.written.astype("datetime64[D]")
         distinct = np.unique(columns.stamps.written)
         intraday = len(distinct) > 1.5 * len(np.unique(distinct.astype("datetime64[D]")))
-        times = on_exchange_clock(columns.stamps, timezone, exchange) if intraday else days.astype("datetime64[ms]")
+        times = on_exchange_clock(columns.stamps, zone, exchange) if intraday else days.astype("datetime64[ms]")
         for name, rows, closes, opens in _series(file, columns, intraday):
             for row in np.flatnonzero((closes < 0) | np.isinf(closes))[:1]:
                 raise InputError(
-                    f"{columns.place(rows[row])}: {closes[row]:g} is not a price. Give prices, not returns or yields; "
-                    "drop the minus sign with which CRSP marks a midpoint."
+                    f"{columns.place(rows[row])}: {closes[row]:g} is not a price. Give prices, not returns or yields. "
+                    "If a minus sign marks a midpoint, as CRSP's does, name the column PRC."
                 )
             if name in folders and folders[name] != _folder(source):
                 raise InputError(
@@ -93,7 +101,7 @@ def read_prices(
                     "folder."
                 )
             folders[name] = _folder(source)
-            series, said = as_known(name, times[rows], closes, opens, intraday, stamps)
+            series, said = as_known(name, times[rows], closes, opens, intraday, edge)
             notes += said
             pieces.setdefault(name, []).append(series)
         files.append(file)
@@ -101,11 +109,24 @@ def read_prices(
     if len(kinds) != 1:
         raise InputError("Some of these files are intraday and some daily." if kinds else "Name a file of prices.")
     intraday = kinds.pop()
+    options.refuse_unused()
     whole = {name: _joined(name, parts, intraday) for name, parts in pieces.items()}
     table = pd.DataFrame(whole, copy=False).rename_axis("time" if intraday else "date")
     if table.empty:
         raise InputError(f"{some(files)} holds no prices.")
     return Prices(table=table, intraday=intraday, source=some(files), notes=tuple(notes))
+
+
+def setting_for(source: Any, setting: PerFile) -> str | None:
+    """A file is known by its path, its name with or without the ending, or its folder."""
+    if not isinstance(setting, Mapping):
+        return setting
+    if not isinstance(source, str | Path):
+        return setting.get(None)
+    path = Path(source)
+    known_as = (path, Path(path.name), Path(_ENDINGS.sub("", path.name)), path.parent)
+    by_path = {Path(key): value for key, value in setting.items() if key is not None}
+    return next((by_path[name] for name in known_as if name in by_path), setting.get(None))
 
 
 def _folder(source: Any) -> Path | None:
@@ -225,6 +246,7 @@ def _series(file: str, columns: _Columns, intraday: bool) -> Iterator[tuple[str,
     if plain.count(plain[close]) > 1:
         raise InputError(f"{file} has several columns named {columns.labels[close]!r}. Name each after its series.")
     values = columns.numbers([close, opening] if intraday and opening is not None else [close])
+    values = np.abs(values) if plain[close] in _CRSP_PRICES else values
     groups = (
         {_ENDINGS.sub("", file): rows}
         if symbol is None

@@ -30,6 +30,7 @@ def read_series(
     blocks = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
     if not blocks:
         raise InputError("Name at least one file of series.")
+    options.refuse_unused()
     return merge(blocks, str, lambda value: f"{value:.10g}")
 
 
@@ -70,4 +71,6 @@ def read_column(source: Any, **spelling: Any) -> pd.Series:
         )
         return pd.Series(numbers.values, name=sheet.head[0, 0] if first else sheet.file)
 
-    return from_one_sheet(source, options, read)
+    found = from_one_sheet(source, options, read)
+    options.refuse_unused()
+    return found

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.errors import AmbiguousInputError, InputError, warn
 
 # A cell's possible dates by the order of its fields. One that can be read only one way has the order "".
 Readings = dict[str, datetime.date]
@@ -71,6 +71,11 @@ def _with_month_name(text: str, future: bool) -> datetime.date | None:
         return None
     *day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
     return _date(_year(year, future), _MONTHS[words[0]], int(day[0]) if day else None)
+
+
+def is_serial(text: str) -> bool:
+    """Whether it is a spreadsheet's count of days."""
+    return bool(_SERIAL.fullmatch(text))
 
 
 @lru_cache(maxsize=2**17)
@@ -136,6 +141,8 @@ def parse_dates(
             columns["mdy"] = dotted
     if asked in columns:
         return columns[asked]
+    if asked:
+        warn([f"{where(0)}: these dates cannot be in the order of --date-order {asked}, so it is not used for them."])
     if "ymd" in columns and len(columns) > 1:
         # Mistaking days for years scatters a history over decades.
         spans = {order: np.ptp(days) for order, days in columns.items()}

@@ -3,7 +3,8 @@
 import codecs
 import re
 
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, warn
+from jaxrates.io.tables.code_pages import likeliest_page
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -15,19 +16,19 @@ _MARKS = (
 )
 # Two kana or common kanji in a row, or the sign for "year". Western text in cp1252 has neither.
 _JAPANESE = re.compile(rb"(?:[\x81-\x83\x88-\x98][\x40-\xfc]){2}|\d\x94N")
-_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
 def to_utf8(name: str, content: bytes, asked: str | None) -> tuple[bytes, str]:
     """The content in UTF-8, and the encoding it was in. `asked` applies only to a file that does not show its own."""
+    asked = asked and _codec(asked)
     known = _evident(content) or asked
+    if asked and known and not content.isascii() and asked[:5] != known[:5]:
+        warn([f"{name} is plainly in {known}, so --encoding {asked} is not used for it."])
     encoding = known or _code_page(content)
     try:
         if encoding != "utf-8" or not _decodes(content, encoding):
             content = content.decode(encoding, "strict" if known else "replace").encode()
-    except LookupError:
-        raise InputError(f"--encoding {encoding} is not a known encoding. Try cp1252, cp932 or utf-8.") from None
     except UnicodeError as problem:
         raise InputError(f"{name} is not {encoding} text ({problem}). Name its encoding with --encoding.") from None
     content = content.rstrip(b"\x00\x1a")
@@ -35,6 +36,14 @@ def to_utf8(name: str, content: bytes, asked: str | None) -> tuple[bytes, str]:
         line = content.count(b"\n", 0, content.index(b"\x00")) + 1
         raise InputError(f"{name} is not a text table, a workbook or a Parquet file: line {line} holds a NUL byte.")
     return content, encoding if known else f"{encoding} (guessed; if names look wrong, add --encoding)"
+
+
+def _codec(encoding: str) -> str:
+    try:
+        "".encode(encoding)
+        return codecs.lookup(encoding).name
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is not a known encoding. Try cp1252, cp932 or utf-8.") from None
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
@@ -61,11 +70,5 @@ def _code_page(content: bytes) -> str:
         return "utf-8"  # with a stray byte or two
     if _JAPANESE.search(content) and _decodes(content, "cp932"):
         return "cp932"
-    if _NOT_WESTERN.search(content):
-        import charset_normalizer
-
-        words = b"\n".join(line for line in content[: 2**20].splitlines() if not line.isascii())
-        guess = charset_normalizer.from_bytes(words).best()
-        if guess is not None and _decodes(content, guess.encoding):
-            return guess.encoding
-    return "cp1252" if _decodes(content, "cp1252") else "latin-1"
+    page = likeliest_page(content)
+    return page if _decodes(content, page) else "latin-1"

@@ -27,8 +27,6 @@ _TOKEN = re.compile(
 
 def split(name: str, content: bytes) -> tuple[pd.DataFrame, str, list[str]]:
     """A row of cells for each line of UTF-8 text, the separator, and anything doubtful."""
-    if re.match(rb"\s*<(!doctype|html|\?xml|head|body)", content[:1024], re.IGNORECASE):
-        raise InputError(f"{name} is a web page or XML, not a table. If it is a download, fetch the CSV version.")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     rows = content.count(b"\n") + (not content.endswith(b"\n"))

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.errors import AmbiguousInputError, InputError, warn
 
 _MISSING = {
     *("", ".", "..", "...", "-", "--", "---", ":", "*", "x", "na", "n/a", "n.a.", "n.a", "nan", "nat", "<na>"),
     *("nd", "n.d.", "n/d", "nc", "null", "none", "missing", "holiday", "bank holiday", "no value available"),
     *("#n/a", "#n/a n/a", "#na", "#nv", "#value!", "#num!", "#div/0!", "#ref!", "#null!", "#name?"),
 }
+_MARKS = {"point": ".", "comma": ","}
 _PLAIN = r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
 # One separator before exactly three digits may mark decimals or thousands.
 EITHER_WAY = r"[1-9][0-9]{0,2}[.,][0-9]{3}"
@@ -103,7 +104,10 @@ def parse_numbers(
             for slot, found in dressed.items()
             if len(set(found.values())) > 1 and not is_amount[slot]
         }
-    mark = shown.pop() if len(shown) == 1 else {"point": ".", "comma": ",", None: usual}[asked]
+    mark = shown.pop() if len(shown) == 1 else _MARKS[asked] if asked else usual
+    two_ways = [slot for slot, found in dressed.items() if len(set(found.values())) > 1]
+    if asked and two_ways and mark != _MARKS[asked]:
+        warn([f"{located(two_ways[0])} is read with the decimal mark that other numbers show, not --decimal {asked}."])
     for slot, found in dressed.items():
         if not found:
             raise InputError(f"{located(slot)} is not a number. Correct it, or leave the cell empty if it is missing.")

@@ -1,11 +1,10 @@
 """Any source as grids of text cells, so that one set of rules reads them all."""
 
 import io
-import json
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -18,6 +17,7 @@ from jaxrates.errors import InputError
 from jaxrates.io.tables import delimited, limits
 from jaxrates.io.tables.decode import to_utf8
 from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.records import is_json, is_xml, json_records, xml_records
 from jaxrates.io.tables.source import load
 from jaxrates.io.tables.workbook import Workbook, cell_text
 from jaxrates.io.tables.xml_workbook import XmlWorkbook, is_xml_workbook
@@ -42,6 +42,7 @@ class Sheet:
     doubts: tuple[str, ...] = ()
     row_word: str = "line"
     first_row_number: int = 1
+    from_1904: bool = False
 
     @property
     def name(self) -> str:
@@ -54,6 +55,13 @@ class Sheet:
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.row_word} {row + self.first_row_number}"
+
+    def with_columns(self, columns: Mapping[int, Any]) -> "Sheet":
+        """With these columns' cells replaced."""
+        cells = self.cells.copy()
+        for column, texts in columns.items():
+            cells[column] = pd.Series(texts, cells.index, "string[pyarrow]")
+        return replace(self, cells=cells)
 
     def transposed(self) -> "Sheet":
         cells = pd.DataFrame(self.cells.to_numpy(object).T, dtype="string[pyarrow]")
@@ -75,8 +83,10 @@ def read_sheets(source: Any, options: ReadOptions) -> list[Sheet]:
     content = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", content)  # some downloads have two byte-order marks
     if is_xml_workbook(content):
         return _tabs(XmlWorkbook(name, content), options)
-    if content[:256].lstrip().startswith((b"{", b"[{", b"[\n", b"[ ")):
-        return [_from_frame(name, _json_records(name, content))]
+    if is_json(content):
+        return [_from_frame(name, json_records(name, content))]
+    if is_xml(content):
+        return [_from_frame(name, xml_records(name, content))]
     cells, separator, doubts = delimited.split(name, content)
     dialect = f"{encoding}, {delimited.SEPARATOR_NAMES[separator]}"
     return [_sheet(name, cells, dialect=dialect, decimal_mark="." if separator == "," else None, doubts=tuple(doubts))]
@@ -123,8 +133,9 @@ def _sheet(name: str, cells: pd.DataFrame, **details: Any) -> Sheet:
 
 
 def _tabs(book: Workbook | XmlWorkbook, options: ReadOptions) -> list[Sheet]:
-    tabs = [_chosen_tab(book, options.sheet)] if options.sheet else book.sheet_names
-    return [_sheet(book.name, book.cells(tab), tab=tab, row_word="row") for tab in tabs]
+    tabs = [_chosen_tab(book, asked)] if (asked := options.use("sheet")) else book.sheet_names
+    facts = {"row_word": "row", "from_1904": book.from_1904, "doubts": book.doubts}
+    return [_sheet(book.name, book.cells(tab), tab=tab, **facts) for tab in tabs]
 
 
 def _chosen_tab(book: Workbook | XmlWorkbook, asked: str) -> str:
@@ -168,18 +179,6 @@ def parquet_frame(name: str, content: bytes) -> pd.DataFrame:
         return file.read().to_pandas()
     except (pyarrow.ArrowException, OSError) as problem:
         raise InputError(f"{name} is a damaged or incomplete Parquet file ({problem}).") from None
-
-
-def _json_records(name: str, content: bytes) -> pd.DataFrame:
-    """A list of records, alone or under one key, as the New York Fed serves them."""
-    try:
-        parsed = json.loads(content)
-    except (ValueError, RecursionError) as problem:
-        raise InputError(f"{name} is damaged or incomplete JSON ({problem}).") from None
-    for records in parsed.values() if isinstance(parsed, dict) else [parsed]:
-        if isinstance(records, list) and all(isinstance(record, dict) for record in records):
-            return pd.DataFrame(records)
-    raise NoTableError(f"{name} is JSON, but not a list of records.")
 
 
 def _from_frame(name: str, frame: pd.DataFrame) -> Sheet:

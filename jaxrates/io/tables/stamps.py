@@ -1,7 +1,6 @@
 """Dates with times of day. Millions of stamps hold few distinct days and clocks, so each part is read once."""
 
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +8,16 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.tables.sheets import Sheet
-from jaxrates.io.tables.table import Table
+from jaxrates.io.tables.table import Table, plain_name
 
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:(z|utc|gmt|e[sd]t|et|us/eastern)|([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
 _ENDS_IN_CLOCK = r"(?:^|,? +|T)\d\d?:\d\d.*$"
-_EPOCH = r"[12]\d{9}(?:000){0,3}"
+_EPOCH = r"[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?"
+_DAY_AND_DIGITS = r"^((?:19|20)\d\d-?\d\d-?\d\d)[ T]?([0-2]\d)([0-5]\d)([0-5]\d)?$"
+_TIME_NAMES = re.compile(r"(?:\w+ )?time|hhmm(?:ss)?|zeit|uhrzeit|heure|hora")
 _NAMED_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240}
 
 
@@ -29,23 +30,52 @@ class Stamps(NamedTuple):
 
 def split_clocks(sheet: Sheet) -> tuple[Sheet, pd.Series | None, int | None]:
     """The sheet with bare dates in place of its stamps; the clock of each row; and the column they came from."""
-    head = sheet.cells.iloc[:200, :8]
-    counts = [head[column].str.contains(f"{_ENDS_IN_CLOCK}|^{_EPOCH}$").sum() for column in head]
+    sheet = _with_colons(sheet)
+    head = sheet.cells.iloc[:200, :12]
+    counts = [head[column].str.contains(_ENDS_IN_CLOCK).sum() for column in head]
     column = int(np.argmax(counts))
     if counts[column] < len(head) / 3:
         return sheet, None, None
     texts = sheet.cells[column]
-    if not head[column].str.contains(":").any():
-        seconds = texts.str.fullmatch(_EPOCH).to_numpy(bool)
-        if column > 0 and "time" not in "".join(head[column]).lower():  # large volumes, not seconds since 1970
-            return sheet, None, None
-        instants = texts[seconds].str[:10].astype("int64[pyarrow]").to_numpy(np.int64).astype("datetime64[s]")
-        texts = texts.copy()
-        texts[seconds] = np.datetime_as_string(instants, timezone="UTC")
-    cells = sheet.cells.copy()
-    cells[column] = texts.str.replace(_ENDS_IN_CLOCK, "", regex=True)
     clocks = texts.str.replace(r"^(?:.*?[ T])??(\d\d?:\d\d.*)$|^.*$", r"\1", regex=True)
-    return replace(sheet, cells=cells), clocks, column
+    return sheet.with_columns({column: texts.str.replace(_ENDS_IN_CLOCK, "", regex=True)}), clocks, column
+
+
+def _with_colons(sheet: Sheet) -> Sheet:
+    """Times written in digits alone become ordinary ones: 93000, 20190102 093000, or seconds since 1970."""
+    head = sheet.cells.iloc[:200, :12]
+
+    def mostly(column: int, pattern: str) -> bool:
+        return head[column].str.fullmatch(pattern).sum() >= len(head) / 2
+
+    if any(mostly(column, r".*\d:\d\d.*") for column in head):
+        return sheet
+    dated = [column for column in head if mostly(column, r"\d{8}|\d+[-/.]\w+[-/.]\d+")]
+    for column in head:
+        texts = sheet.cells[column]
+        named = any(_TIME_NAMES.fullmatch(plain_name(text)) for text in head[column][:20])
+        if mostly(column, _DAY_AND_DIGITS):
+            return sheet.with_columns(
+                {column: texts.str.replace(_DAY_AND_DIGITS, r"\1 \2:\3:\4", regex=True).str.rstrip(":")}
+            )
+        # Beside a column of dates, numbers this large are volumes.
+        if mostly(column, _EPOCH) and (column == 0 or named or not dated):
+            return sheet.with_columns({column: _from_epoch(texts)})
+        headless = column - 1 in dated and head.iloc[0, column].isdigit() and head[column - 1].duplicated().any()
+        if mostly(column, r"\d{1,6}") and (named or headless) and set(dated) - {column}:
+            digits = texts.str.fullmatch(r"\d{1,6}")
+            padded = texts.str.zfill(6 if texts[digits].str.len().max() > 4 else 4)
+            clocks = padded.str.replace(r"^(\d\d)(\d\d)(\d\d)?$", r"\1:\2:\3", regex=True).str.rstrip(":")
+            return sheet.with_columns({column: clocks.where(digits, texts)})
+    return sheet
+
+
+def _from_epoch(texts: pd.Series) -> pd.Series:
+    stamped = texts.str.fullmatch(_EPOCH).to_numpy(bool)
+    milliseconds = texts[stamped].str.replace(".", "").str.pad(13, "right", "0").str[:13].astype("int64[pyarrow]")
+    written = texts.copy()
+    written[stamped] = np.datetime_as_string(milliseconds.to_numpy(np.int64).astype("datetime64[ms]"), timezone="UTC")
+    return written
 
 
 def read_stamps(table: Table, clocks: pd.Series | None) -> Stamps:

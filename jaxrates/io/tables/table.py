@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.io.tables.dates import parse_dates, readings
+from jaxrates.io.tables.date_parts import with_whole_dates
+from jaxrates.io.tables.dates import is_serial, parse_dates, readings
 from jaxrates.io.tables.numbers import Numbers, is_missing, is_number, parse_numbers
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet
@@ -23,6 +24,12 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _DATE_COLUMNS_TRIED = 48
+_DAYS_TO_1904 = np.timedelta64(1462, "D")
+END_DATE = re.compile(r"matur|expir|redemption|^end\b|pillar|fällig|échéance", re.IGNORECASE)
+
+
+class UndatedError(NoTableError):
+    """No column says when the numbers were quoted."""
 
 
 def plain_name(text: str) -> str:
@@ -86,13 +93,16 @@ class Table:
         """A column of dates, by default the key. `future` is for maturities, whose two-digit years are ahead."""
         column = self.key if column is None else column
         codes, distinct = pd.factorize(self.texts(column))
-        return parse_dates(
+        days = parse_dates(
             distinct.tolist(),
             lambda slot: self.place(int(np.argmax(codes == slot)), column),
             asked=self.options.date_order,
             usual=usual,
             future=future,
-        )[codes]
+        )
+        if self.sheet.from_1904:
+            days = days + _DAYS_TO_1904 * np.array([is_serial(text) for text in distinct], bool)
+        return days[codes]
 
     def numbers(self, columns: Sequence[int], *, amounts: Collection[int] = ()) -> Numbers:
         """Arrays [row, column]. The columns are read together, since any of them may show the decimal mark.
@@ -135,11 +145,12 @@ class Table:
 
 def find_dated(sheet: Sheet, options: ReadOptions) -> Table:
     """The rows that have a date in the sheet's date column."""
+    sheet = with_whole_dates(sheet)
     width = sheet.cells.shape[1]
     columns = sorted({*range(min(width, _DATE_COLUMNS_TRIED)), *range(max(width - 2, 0), width)})
     scores = [_date_evidence(sheet.head[:, column]) for column in columns]
     if not any(scores):
-        raise NoTableError(f"{sheet.name} has no column of dates, or no rows below its header.")
+        raise UndatedError(f"{sheet.name} has no column of dates, or no rows below its header.")
     key = columns[int(np.argmax(scores))]
     codes, distinct = pd.factorize(sheet.cells[key])
     dated = np.array([bool(readings(text)) for text in distinct])[codes]
@@ -193,15 +204,17 @@ def _first_of_late_series(sheet: Sheet, dated: np.ndarray, key: int) -> int:
     """The first date, in a file whose values begin only far down."""
     rest = sheet.cells.drop(columns=key)[dated]
     if not any(rest[column].str.contains(r"\d").any() for column in rest):
-        raise NoTableError(f"{sheet.name} has dates but no numbers beside them.")
+        raise UndatedError(f"{sheet.name} has dates but no numbers beside them.")
     return int(dated.argmax())
 
 
 def _date_evidence(cells: np.ndarray) -> float:
     """A bare number may only happen to look like a date, so it counts for less unless the header vouches for it."""
     dates = [text for text in cells if text and readings(text)]
-    named = any(plain_name(text) in DATE_NAMES for text in cells[:60] if text and not text[0].isdigit())
-    return (1.5 if named else 1) * sum(0.5 if is_number(text) and not named else 1 for text in dates)
+    names = [text for text in cells[:60] if text and not text[0].isdigit()]
+    named = any(plain_name(text) in DATE_NAMES for text in names)
+    weight = 1.5 if named else 0.9 if any(map(END_DATE.search, names)) else 1
+    return weight * sum(0.5 if is_number(text) and not named else 1 for text in dates)
 
 
 def _filled_rows(sheet: Sheet, rows: np.ndarray) -> list[int]:

@@ -2,9 +2,11 @@
 
 import datetime
 import io
+import itertools
 import re
 import zipfile
-from functools import lru_cache
+import zlib
+from functools import cached_property, lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -18,6 +20,9 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b(?=[^>]*\br="([A-Z]{1,3})(\d+)")(?:(?=
 _ANY_CELL = re.compile(rb'r="([A-Z]{1,3})(\d+)"')
 _EITHER_WAY = re.compile(f"-?{EITHER_WAY}")
 _BUILT_IN_PERCENT = {"9", "10"}
+_ODS_PERCENTAGE = re.compile(rb'<table:table-cell\b[^<>]*office:value-type="percentage"[^<>]*>')
+_ODS_VALUE = re.compile(rb'office:value="([^"]*)"')
+_FROM_1904 = re.compile(rb'date1904="(?:1|true)"|<table:null-date\b[^<>]*"1904-')
 
 
 def cell_text(value: Any) -> str:
@@ -41,17 +46,38 @@ def percent_text(value: float) -> str:
     return f"{cell_text(round(value * 100, 12))}%"
 
 
+def shows_percent(number_format: str) -> bool:
+    """A sign in quotes or after a backslash is only printed, and does not scale the number."""
+    return "%" in re.sub(r'"[^"]*"|[\\_].', "", number_format)
+
+
 class Workbook:
+    """Calamine gives the values. How they are shown, and where the calendar starts, each format says its own way."""
+
     def __init__(self, name: str, content: bytes) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
 
-        self.name = name
+        self.name, self.content = name, content
         self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
         try:
+            if b"opendocument" in self._part("mimetype"):
+                content = self._with_percent_signs()
             self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        except (CalamineError, OSError) as problem:
+        except (CalamineError, OSError, zipfile.BadZipFile, zlib.error, ValueError) as problem:
             raise InputError(f"{name} is a damaged or protected workbook ({problem}). Save it again.") from None
         self.sheet_names: list[str] = self.book.sheet_names
+
+    @cached_property
+    def from_1904(self) -> bool:
+        if self.archive is None:
+            return bool(self._binary and self._binary.datemode)
+        return bool(_FROM_1904.search(self._part("xl/workbook.xml") or self._part("content.xml")))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        if self._part("xl/workbook.bin") or (self.archive is None and self._binary is None):
+            return (f"The number formats of {self.name} cannot be read. If it shows percentages, save it as xlsx.",)
+        return ()
 
     def cells(self, sheet: str) -> pd.DataFrame:
         from python_calamine import CalamineError
@@ -73,8 +99,10 @@ class Workbook:
         return pd.DataFrame([list(map(as_text, row)) for row in rows], dtype="string[pyarrow]")
 
     def _survey(self, sheet: str) -> list[tuple[int, int]]:
-        """Check an xlsx sheet's extent before it is laid out in memory, and find the cells shown as percentages."""
-        if self.archive is None or "xl/workbook.xml" not in self.archive.namelist():
+        """Find the cells shown as percentages, and check an xlsx sheet's extent before it is laid out in memory."""
+        if self.archive is None:
+            return self._binary_percentages(sheet)
+        if not self._part("xl/workbook.xml"):
             return []
         targets = {
             link.get("Id"): link.get("Target", "") for link in self._elements("_rels/workbook.xml.rels", "Relationship")
@@ -97,15 +125,56 @@ class Workbook:
         formats = _BUILT_IN_PERCENT | {
             entry.get("numFmtId")
             for entry in self._elements("styles.xml", "numFmt")
-            if "%" in re.sub(r'"[^"]*"|[\\_].', "", entry.get("formatCode", ""))
+            if shows_percent(entry.get("formatCode", ""))
         }
         styles = [style for group in self._elements("styles.xml", "cellXfs") for style in group]
         return {b"%d" % number for number, style in enumerate(styles) if style.get("numFmtId") in formats}
 
     def _elements(self, part: str, tag: str) -> list[ElementTree.Element]:
-        if self.archive is None or f"xl/{part}" not in self.archive.namelist():
+        markup = self._part(f"xl/{part}")
+        return ElementTree.fromstring(markup).findall(f".//{{*}}{tag}") if markup else []
+
+    def _part(self, name: str) -> bytes:
+        return self.archive.read(name) if self.archive and name in self.archive.namelist() else b""
+
+    @cached_property
+    def _binary(self) -> Any:
+        """The old xls format as xlrd reads it, with its number formats; None if it cannot."""
+        import xlrd
+
+        try:
+            return xlrd.open_workbook(
+                file_contents=self.content, formatting_info=True, on_demand=True, logfile=io.StringIO()
+            )
+        except Exception:  # it has no one error for a file that it does not follow
+            return None
+
+    def _binary_percentages(self, sheet: str) -> list[tuple[int, int]]:
+        book = self._binary
+        if book is None:
             return []
-        return ElementTree.fromstring(self.archive.read(f"xl/{part}")).findall(f".//{{*}}{tag}")
+        formats = {key for key, entry in book.format_map.items() if shows_percent(entry.format_str or "")}
+        styles = {style.xf_index for style in book.xf_list if style.format_key in formats}
+        if not styles:
+            return []
+        tab = book.sheet_by_name(sheet)
+        cells = itertools.product(range(tab.nrows), range(tab.ncols))
+        return [cell for cell in cells if tab.cell_xf_index(*cell) in styles]
+
+    def _with_percent_signs(self) -> bytes:
+        """The OpenDocument file with each percentage turned into the text that it shows."""
+        assert self.archive is not None
+
+        def as_text(cell: re.Match[bytes]) -> bytes:
+            tag = cell[0].replace(b'"percentage"', b'"string"')
+            return _ODS_VALUE.sub(lambda value: f'office:string-value="{percent_text(float(value[1]))}"'.encode(), tag)
+
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as archive:
+            for name in self.archive.namelist():
+                part = self._part(name)
+                archive.writestr(name, _ODS_PERCENTAGE.sub(as_text, part) if name == "content.xml" else part)
+        return copy.getvalue()
 
 
 def _extent(cells: list[tuple[bytes, ...]]) -> tuple[int, int]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.tables import limits
-from jaxrates.io.tables.workbook import cell_text, percent_text
+from jaxrates.io.tables.workbook import cell_text, percent_text, shows_percent
 
 _TAG = re.compile(r"<(/?)(?:\w+:)?(Row|Cell|Data|Comment)\b([^<>]*)>")
 _SHEET = re.compile(r"<(?:\w+:)?Worksheet\b([^<>]*)>")
@@ -27,6 +27,8 @@ def _attribute(attributes: str, name: str) -> str:
 
 
 class XmlWorkbook:
+    doubts = ()
+
     def __init__(self, name: str, content: bytes) -> None:
         text = content.decode()
         if not re.search(r"</(?:\w+:)?Workbook>", text[-4096:]):
@@ -37,11 +39,12 @@ class XmlWorkbook:
         self.sheet_names = list(self.sheets)
         if not self.sheets:
             raise InputError(f"{name} is a workbook with no sheets.")
+        self.from_1904 = "Date1904" in top
         styles = _STYLE.split(top)[1:]
         self.percent_styles = {
             _attribute(tag, "ID")
             for tag, body in zip(styles[::2], styles[1::2], strict=True)
-            if re.search(r"%|^Percent$", re.sub(r'"[^"]*"|[\\_].', "", _attribute(body, "Format")))
+            if shows_percent(_attribute(body, "Format").replace("Percent", "%"))
         }
 
     def cells(self, sheet: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,33 +13,47 @@ from jaxrates.io.tables.numbers import is_number
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields.publishers import Layout
-from jaxrates.market.tenors import LONGEST_MATURITY, snap, tenor_in_title, tenor_label
+from jaxrates.market.tenors import LONGEST_MATURITY, snap, spelled_tenor, tenor_in_title, tenor_label
 
 _PER_YEAR = {"years": 1, "months": 12, "days": 365}
 _BARE_NUMBER = re.compile(r"\d+(?:[.,]\d+)?|\.\d+")
 _HUNDREDTHS_OF_A_YEAR = re.compile(r"zc(\d{3,4})yr", re.IGNORECASE)  # the Bank of Canada's ZC025YR, in decimals
-# Vendors' tickers and researchers' names that give years without saying so: GT10 Govt, US10YT=RR, y10.
+# Tickers that give years without saying so: Bloomberg's GDBR10 Index, Reuters' US10YT=RR, Stooq's 10usy.b and 10yusy.
 _YEARS_IN_CODE = re.compile(
-    r"(?:gt[a-z]{0,3}|gdbr|gukg|gfrn|gjgb|y)(\d\d?)(?: (?:govt|index))?|[a-z]{2}(\d\d?)yt=rr", re.IGNORECASE
+    r"(?!gb\d)[a-z]{2,8}(\d\d?)(?: \w{3,4})? (?:govt|index|curncy)|g(?:t[a-z]{0,3}|dbr|ukg|frn|jgb|acgb|btpgr)(\d\d?)"
+    r"|[a-z]{2}(\d\d?)yt=\w\w|(\d\d?)y?[a-z]{2}y[._]b\w*",
+    re.IGNORECASE,
 )
+_MONTHS_IN_CODE = re.compile(r"gb(\d\d?) govt|[a-z]{2}(\d\d?)mt=\w\w|(\d\d?)m[a-z]{2}y[._]b\w*", re.IGNORECASE)
+_YAHOO_YEARS = {"^FVX": 5, "^TNX": 10, "^TYX": 30}
+_NUMBERED = re.compile(r"(\D+?)(\d+(?:[.,]\d+)?)")
+_CLOSES = ("yield", "close", "price", "last", "last price", "px last", "zuletzt", "dernier", "último", "終値", "收盘")
 _ANOTHER_SERIES = re.compile(
     r"indexed|inflation|\b(?:real|tips|vol|chg|avg)\b|linker|break-?even|forward|fwd|spread|premium|flags?\b|change|swap",
     re.IGNORECASE,
 )
 
 
+def chosen_columns(table: Table, columns: list[int]) -> list[int]:
+    """Those that `--columns` names exactly, or failing that in part; without it, all."""
+    wanted = (table.options.use("columns") or "").casefold()
+    exact = [column for column in columns if wanted and wanted in map(str.casefold, table.heading[:, column])]
+    chosen = exact or [column for column in columns if wanted in table.title(column).casefold()]
+    if wanted and not chosen:
+        raise NoTableError(f"{table.sheet.name} has no column whose heading holds {wanted!r} (--columns).")
+    return chosen
+
+
 def layout_from_headers(table: Table) -> Layout:
-    columns = [column for column in range(table.width) if column != table.key]
-    if wanted := table.options.columns:
-        columns = [column for column in columns if wanted.casefold() in table.title(column).casefold()]
-        if not columns:
-            raise NoTableError(f"{table.sheet.name} has no column whose heading holds {wanted!r} (--columns).")
+    columns = chosen_columns(table, [column for column in range(table.width) if column != table.key])
     candidates = []
     for number, row in enumerate(table.heading):
-        spelled = {column: years for column in columns if (years := _spelled(row[column]))}
+        spelled = {column: years for column in columns if (years := maturity_in(row[column]))}
         bare = {
             column: float(row[column].replace(",", ".")) for column in columns if _BARE_NUMBER.fullmatch(row[column])
         }
+        numbered = _numbered({column: row[column] for column in columns}, spelled, table)
+        spelled, bare = ({}, numbered) if numbered and not bare else (spelled, bare)
         says_years = bool(re.search("year", row[table.key], re.IGNORECASE))
         # A row of multipliers or counts is also all numbers, but repeats itself.
         if len(set(bare.values())) < len(bare) or (len(bare) == 1 and number < len(table.heading) - 1):
@@ -52,37 +67,80 @@ def layout_from_headers(table: Table) -> Layout:
     if bare:
         as_years, unit = bare_maturities(np.array(list(bare.values())), table, table.heading[number, table.key])
         maturities, remarks = maturities | dict(zip(bare, as_years, strict=True)), (f"maturities read as {unit}",)
-    elif not found:
-        maturities = _single_series(table, columns)
+    elif not found and (single := _single_series(table, columns)):
+        return single
     if not maturities:
         headers = some((table.label(column) for column in columns if table.title(column)), 5) or "none"
         raise NoTableError(
             f"{table.sheet.name} has no maturities in its header (found: {headers}). "
-            "Head each column of yields like 3M, 2Y or 0.5."
+            "Head each column of yields like 3M, 2Y or 0.5; or, if the numbers in those names are maturities, add "
+            "--tenor-unit."
         )
-    canadian = all(_HUNDREDTHS_OF_A_YEAR.fullmatch(table.heading[number, column]) for column in maturities)
-    kind, units = ("zero", "decimal") if canadian else (None, None)
+    layout = Layout(maturities=_one_series_each(table, maturities), remarks=remarks)
+    if all(_HUNDREDTHS_OF_A_YEAR.fullmatch(table.heading[number, column]) for column in maturities):
+        return replace(layout, publisher="Bank of Canada", kind="zero", units="decimal")
+    return layout
+
+
+def maturity_in(text: str) -> float | None:
+    """Years, from a header, a label or a ticker."""
+    for pattern, per_year in ((_HUNDREDTHS_OF_A_YEAR, 100), (_YEARS_IN_CODE, 1), (_MONTHS_IN_CODE, 12)):
+        if match := pattern.fullmatch(text):
+            return int(next(filter(None, match.groups()))) / per_year
+    return _YAHOO_YEARS.get(text.upper()) or tenor_in_title(text[:400])
+
+
+def _numbered(names: dict[int, str], spelled: dict[int, float], table: Table) -> dict[int, float]:
+    """The numbers of names like X3, X12 and X120, if they are to be read as bare maturities.
+
+    In y3, y12 and y120 the letter stands for yield, and not for years.
+    """
+    parts = {column: match for column, name in names.items() if (match := _NUMBERED.fullmatch(name))}
+    prefixes = {match[1].lower().strip("_ ") for match in parts.values()}
+    numbers = {column: float(match[2].replace(",", ".")) for column, match in parts.items()}
+    if len(prefixes) != 1 or spelled.keys() - parts.keys():
+        return {}
+    if prefixes == {"y"}:
+        return numbers if table.options.tenor_unit or max(numbers.values()) % 12 == 0 else {}
+    return numbers if table.options.tenor_unit and not spelled else {}
+
+
+def _single_series(table: Table, columns: list[int]) -> Layout | None:
+    """One series may have its maturity in the title or the name of the file. Of a day's bar, the close is taken."""
+    numeric = [column for column in columns if any(map(is_number, table.texts(column)[-50:]))]
+    is_bar = table.column("high", "hoch", "高値", "高", "plus haut", "máximo") is not None
+    column = numeric[0] if len(numeric) == 1 else table.column(*_CLOSES)
+    name = re.sub(r"(\.[a-z]{2,7})+$", "", table.sheet.file, flags=re.IGNORECASE)
+    titled = tenor_in_title(table.prose[:2000])
+    years = titled or maturity_in(name)
+    if column not in numeric or not years:
+        return None
     return Layout(
-        maturities=_one_series_each(table, maturities),
-        remarks=remarks,
-        kind=kind,
-        units=units,
+        maturities={column: years},
+        kind="par" if is_bar else None,  # only a bond that trades has a high and a low
+        remarks=() if titled else (f"{tenor_label(years)}, from the file's name",),
+        title="" if titled else name,
     )
 
 
-def _spelled(text: str) -> float | None:
-    if match := _HUNDREDTHS_OF_A_YEAR.fullmatch(text):
-        return int(match[1]) / 100
-    if match := _YEARS_IN_CODE.fullmatch(text):
-        return int(match[1] or match[2])
-    return tenor_in_title(text[:400])
+def dropped_maturities(table: Table, layout: Layout, others: list[int]) -> list[str]:
+    """A doubt, if columns that were left out look like further maturities of the same curve."""
 
+    def looks_like_one(column: int) -> bool:
+        name = table.label(column).strip("'\"")
+        if layout.publisher:
+            return spelled_tenor(name) not in (None, *layout.maturities.values())
+        return bool(re.search(r"\d", name)) and not _ANOTHER_SERIES.search(table.title(column))
 
-def _single_series(table: Table, columns: list[int]) -> dict[int, float]:
-    """One column of values may have its maturity in the title of the file."""
-    numeric = [column for column in columns if any(map(is_number, table.texts(column)[-50:]))]
-    years = tenor_in_title(table.prose[:2000]) if len(numeric) == 1 else None
-    return {numeric[0]: years} if years else {}
+    suspects = [
+        column for column in others if looks_like_one(column) and any(map(is_number, table.texts(column)[-50:]))
+    ]
+    if not suspects or table.options.columns:
+        return []
+    return [
+        f"{table.sheet.name}: {some(map(table.label, suspects))} left out, since no maturity could be read there. If "
+        "they are yields, head them like 3M or 10Y."
+    ]
 
 
 def _one_series_each(table: Table, maturities: dict[int, float]) -> dict[int, float]:
@@ -109,7 +167,7 @@ def _one_series_each(table: Table, maturities: dict[int, float]) -> dict[int, fl
 
 def bare_maturities(numbers: np.ndarray, table: Table, row_name: str) -> tuple[list[float], str]:
     """Years from maturities that carry no unit, and the unit that they were taken to have."""
-    unit = table.options.tenor_unit or _stated_unit(row_name.lower(), table.prose) or _evident_unit(numbers)
+    unit = table.options.use("tenor_unit") or _stated_unit(row_name.lower(), table.prose) or _evident_unit(numbers)
     if unit is None:
         raise AmbiguousInputError(
             f"{table.sheet.name}: the maturities {some((f'{number:g}' for number in numbers), 8)} could be years, "

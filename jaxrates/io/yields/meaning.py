@@ -4,7 +4,9 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
+from jaxrates.display.text import some
 from jaxrates.errors import AmbiguousInputError
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
@@ -29,14 +31,20 @@ _IN_PASSING = re.compile(
     r"\b(?:at|to|below|above|than|near|of|are|is) (?:zero|par)\b(?!.(?:coupon|yield|rate|curve))"
     r"|(?:nearest|=\s*[\d.]+|\b\d+) ?(?:basis points?|bps?\b|%)"
 )
+_BASIS_WORDS = re.compile(
+    r"(?P<nominal>nominal)"
+    r"|(?P<real>\breal\b(?!.(?:time|estate))|\btips|(?:inflation|index).(?:indexed|linked|protected)|\blinkers?\b|réel)"
+    r"|(?P<inflation>break.?even|bkeven|implied inflation|inflation (?:spot|curve|swap|zero|comp|rate|expect))"
+)
+_DENIED = re.compile(r"\b(?:exclu\w+|without|not|non|other than|see also)\b[^\n.;]*")
 # Decimals this large would be yields of 25%, so anything larger is percent or basis points.
-_LARGEST_DECIMAL = 0.25
+LARGEST_DECIMAL = 0.25
 _LARGEST_PERCENT = 35
 _SMALLEST_BP = 150
 
 
-def _said(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
-    """The one meaning named over the columns, or failing that around the table.
+def _descriptions(table: Table, layout: Layout) -> list[str]:
+    """What is written over the columns, then on the tab, then around the table.
 
     Other columns' headers do not count, and nor do words in passing, such as "floored at zero".
     """
@@ -45,12 +53,32 @@ def _said(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
     for row in (row for row in table.heading if sum(map(bool, row)) > 2):
         for text in (text for column, text in enumerate(row) if column not in (*layout.maturities, table.key)):
             around = around.replace(text.lower(), " ", 1) if text else around
-    for text in (titles, table.sheet.tab.lower(), around):
-        plain = _IN_PASSING.sub(" ", text.replace("_", " "))
-        named = [meaning for meaning, pattern in words.items() if re.search(pattern, plain)]
+    texts = (titles, table.sheet.tab.lower(), around, layout.title.lower())
+    return [_IN_PASSING.sub(" ", text.replace("_", " ")) for text in texts]
+
+
+def _said(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
+    """The meaning in the first description that names just one."""
+    for text in _descriptions(table, layout):
+        named = [meaning for meaning, pattern in words.items() if re.search(pattern, text)]
         if len(named) == 1:
             return named[0]
     return None
+
+
+def is_real(table: Table, layout: Layout) -> bool:
+    """What the user says, or the publisher's codes, or else the first word on the matter."""
+    if table.options.real is not None:
+        return table.options.real
+    if layout.real is not None:
+        return layout.real
+    word = _BASIS_WORDS.search(_DENIED.sub(" ", "\n".join(_descriptions(table, layout))))
+    if word and word.lastgroup == "inflation":
+        raise NoTableError(
+            f"{table.sheet.name} says that it holds inflation rates ({word[0]!r}), not yields. Give the nominal or the "
+            "real curve; or add --nominal to fit these as if they were yields."
+        )
+    return bool(word and word.lastgroup == "real")
 
 
 def overruled(table: Table, flag: str, asked: str | None, said: str | None) -> list[str]:
@@ -89,17 +117,29 @@ def kind_of(table: Table, layout: Layout) -> str:
 
 
 def units_by_size(table: Table, values: np.ndarray) -> str:
-    """Percent or basis points where no market has ever made the other readings plausible."""
-    largest = np.nanquantile(np.abs(values), 0.999, method="lower")
-    if _LARGEST_DECIMAL < largest <= _LARGEST_PERCENT:
+    """Percent or basis points where no market has ever made the other readings plausible. Slips have no say."""
+    slipped = slips(values, LARGEST_DECIMAL)
+    largest = np.nanquantile(np.abs(values[~slipped]), 0.999, method="lower")
+    if LARGEST_DECIMAL < largest <= _LARGEST_PERCENT:
         return "percent"
     if _SMALLEST_BP < largest < 3500:
         return "bp"
-    other, as_other = ("decimal", largest * 100) if largest <= _LARGEST_DECIMAL else ("bp", largest / 100)
+    other, as_other = ("decimal", largest * 100) if largest <= LARGEST_DECIMAL else ("bp", largest / 100)
     raise AmbiguousInputError(
         f"{table.sheet.name} does not state its units, and its yields reach {largest:g}, which could be {largest:g}% "
         f"or {as_other:g}%. Add --units percent or --units {other}."
+        + (f" Check also the far larger {some(f'{value:g}' for value in values[slipped])}." if slipped.any() else "")
     )
+
+
+def slips(values: np.ndarray, above: float) -> np.ndarray:
+    """The few cells over `above` that are dozens of times the rest, as when percent is typed among decimals."""
+    sizes = np.abs(values)
+    ranked = np.sort(sizes[sizes > 0])
+    upper_half = ranked[len(ranked) // 2 :]
+    leaps = upper_half[1:][upper_half[1:] > 20 * upper_half[:-1]]
+    usual = pd.DataFrame(sizes).where(lambda cells: cells > 0).quantile(0.75, interpolation="lower").to_numpy()
+    return (sizes > above) & ((sizes >= leaps.min(initial=np.inf)) | (sizes > 30 * usual))
 
 
 def holds_prices(table: Table, values: np.ndarray, maturities: np.ndarray) -> bool:

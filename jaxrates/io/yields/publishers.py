@@ -1,8 +1,8 @@
 """What each publisher's headers mean. A file that none of them claims is read from its own words."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from jaxrates.io.tables.table import Table
@@ -11,7 +11,10 @@ from jaxrates.market.tenors import spelled_tenor
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """The maturity of each column of yields, and whatever else is known about them."""
+    """The maturity of each column of yields, and whatever else is known about them.
+
+    `title` is the file's name, if that is what describes its one series.
+    """
 
     maturities: dict[int, float]
     publisher: str | None = None
@@ -19,14 +22,17 @@ class Layout:
     units: str | None = None
     compounding: str | None = None
     date_order: str | None = None
-    real: bool = False
+    real: bool | None = None
     remarks: tuple[str, ...] = ()
+    title: str = ""
 
 
 CURRENCIES = {
     **dict.fromkeys(("US Treasury", "FRED", "Federal Reserve H.15", "Federal Reserve Board"), "USD"),
     "New York Fed (ACM fitted yields)": "USD",
     "ECB": "EUR",
+    "Bank of Canada": "CAD",
+    "Bank of England": "GBP",
     "Japan's Ministry of Finance": "JPY",
 }
 
@@ -41,6 +47,16 @@ _SERIES_CODES = (
     ("Federal Reserve Board", "zero", r"SVENY(?P<number>\d+)"),
     ("Federal Reserve Board", "par", r"SVENPY(?P<number>\d+)"),
     ("New York Fed (ACM fitted yields)", "zero", r"ACMY(?P<number>\d+)"),
+    ("US Treasury", "par", r"BC_(?P<number>\d+|1_5)(?:(?P<months>MONTH)|YEAR)"),
+    ("US Treasury", "discount", r"ROUND_B1_CLOSE_(?P<number>\d+)(?P<weeks>WK)_2"),
+)
+# A file that has both is read for its nominal yields.
+_REAL_SERIES_CODES = (
+    ("FRED", "par", r"[DW]?FII(?P<number>\d+)"),
+    ("Federal Reserve H.15", "par", r"(?:H15/H15/)?RIFLGFCY(?P<number>\d+)_XII_N\.\w+"),
+    ("Federal Reserve Board", "zero", r"TIPSY(?P<number>\d+)"),
+    ("Federal Reserve Board", "par", r"TIPSPY(?P<number>\d+)"),
+    ("US Treasury", "par", r"TC_(?P<number>\d+)YEAR"),
 )
 _ECB_SPOT = re.compile(r"(?:^|\.)(SR|PY)_((?:\d+Y)?(?:\d+M)?)\)?$", re.IGNORECASE)
 _TREASURY_TENOR = re.compile(r"(?:(?:1|1\.5|2|3|4|6) (?:mo|month)|(?:1|2|3|5|7|10|20|30) yr)", re.IGNORECASE)
@@ -48,6 +64,7 @@ _NOT_THE_TREASURYS = re.compile(
     r"\b(?:zero|spot|forward|real|swaps?|annual coupons?|basis points|bps?|decimals?"
     r"|uk|gilts?|bunds?|euro?|jgbs?|japan\w*|german\w*|canad\w+)\b"
 )
+_TREASURY_REAL_TENORS = ["5 YR", "7 YR", "10 YR", "20 YR", "30 YR"]
 _JGB_TENORS = {*range(1, 11), 15, 20, 25, 30, 40}
 
 
@@ -68,15 +85,28 @@ def ecb_maturity(name: str, table: Table) -> float | None:
 
 
 def ecb_layout(maturities: dict[int, float], table: Table) -> Layout:
-    if table.options.kind == "par":
-        return Layout(maturities=maturities, publisher="ECB", kind="par", units="percent")
-    return Layout(maturities=maturities, publisher="ECB", kind="zero", units="percent", compounding="continuous")
+    """Its par yields are of bonds that pay their coupons continuously."""
+    kind = "par" if table.options.kind == "par" else "zero"
+    return Layout(maturities=maturities, publisher="ECB", kind=kind, units="percent", compounding="continuous")
 
 
-def _coded_series(table: Table) -> list[Layout]:
+def described_layout(table: Table, layout: Layout) -> Layout:
+    """With what is known of a publisher who names the curve in a title, and heads it with plain maturities."""
+    if re.search(r"^uk (?:implied )?(?:nominal|real|inflation|ois) spot curve", table.prose, re.MULTILINE):
+        return replace(layout, publisher="Bank of England", kind="zero", units="percent", compounding="continuous")
+    if is_eiopas(table):
+        return replace(layout, publisher="EIOPA", kind="zero", units="decimal", compounding="annual")
+    return layout
+
+
+def is_eiopas(table: Table) -> bool:
+    return bool(re.search(r"_llp_\d+_ext_", table.prose))
+
+
+def _coded_series(table: Table, real: bool) -> list[Layout]:
     names = {column: series_names(table, column) for column in range(table.width) if column != table.key}
     layouts: list[Layout] = []
-    for publisher, kind, code in _SERIES_CODES:
+    for publisher, kind, code in _REAL_SERIES_CODES if real else _SERIES_CODES:
         pattern = re.compile(code, re.IGNORECASE)
         taken = {years for layout in layouts for years in layout.maturities.values()}
         maturities = {}
@@ -85,24 +115,22 @@ def _coded_series(table: Table) -> list[Layout]:
                 parts = match.groupdict()
                 unit = "w" if parts.get("weeks") else "m" if parts.get("months") is not None else "y"
                 # Where a file has two series at one maturity, the one listed first above is used.
-                if (years := spelled_tenor(parts["number"] + unit)) and years not in taken:
+                if (years := spelled_tenor(parts["number"].replace("_", ".") + unit)) and years not in taken:
                     maturities[column] = years
         if maturities and all({layout.kind, kind} <= {"par", "discount"} for layout in layouts):
             compounding = "continuous" if kind == "zero" else None
             layouts.append(
-                Layout(maturities=maturities, publisher=publisher, kind=kind, units="percent", compounding=compounding)
+                Layout(
+                    maturities=maturities,
+                    publisher=publisher,
+                    kind=kind,
+                    units="percent",
+                    compounding=compounding,
+                    real=real,
+                    date_order="mdy" if publisher == "US Treasury" else None,
+                )
             )
     return layouts
-
-
-def _freds_real_yields(table: Table) -> list[Layout]:
-    found = {
-        column: float(match[1])
-        for column in range(table.width)
-        for name in series_names(table, column)
-        if (match := re.fullmatch(r"[DW]?FII(\d+)", name, re.IGNORECASE))
-    }
-    return [Layout(maturities=found, publisher="FRED", kind="par", units="percent", real=True)] if found else []
 
 
 def _ecb(table: Table) -> list[Layout]:
@@ -132,10 +160,20 @@ def _treasury(table: Table) -> list[Layout]:
     spelled_so = all(map(_TREASURY_TENOR.fullmatch, labels.values())) and any(
         "mo" in name.lower() for name in labels.values()
     )
-    if len(labels) < 4 or not spelled_so or _NOT_THE_TREASURYS.search(table.prose):
+    real = len(labels) > 2 and list(labels.values()) == _TREASURY_REAL_TENORS[: len(labels)]
+    if not (real or (len(labels) > 3 and spelled_so)) or set(_NOT_THE_TREASURYS.findall(table.prose)) - (
+        {"real"} if real else set()
+    ):
         return []
     return [
-        Layout(maturities=_as_years(labels), publisher="US Treasury", kind="par", units="percent", date_order="mdy")
+        Layout(
+            maturities=_as_years(labels),
+            publisher="US Treasury",
+            kind="par",
+            units="percent",
+            date_order="mdy",
+            real=real,
+        )
     ]
 
 
@@ -148,9 +186,8 @@ def _japan(table: Table) -> list[Layout]:
     return [Layout(maturities=maturities, publisher="Japan's Ministry of Finance", kind="par", units="percent")]
 
 
-_PUBLISHERS: tuple[Callable[[Table], list[Layout]], ...] = (_coded_series, _freds_real_yields, _ecb, _treasury, _japan)
-
-
 def recognise(table: Table) -> list[Layout]:
     """A layout for each kind of yield in a known publisher's table; none for any other table."""
-    return next(filter(None, (publisher(table) for publisher in _PUBLISHERS)), [])
+    prefers_real = bool(table.options.real)
+    coded = _coded_series(table, prefers_real) or _coded_series(table, not prefers_real)
+    return coded or _ecb(table) or _treasury(table) or _japan(table)

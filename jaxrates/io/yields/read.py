@@ -1,5 +1,6 @@
 """Yield files, any number of them, as one panel."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,14 @@ from jaxrates.io.tables.merge import DatedValues, merge
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import from_each_sheet, outcome, read_sheets, several_sheets
 from jaxrates.io.tables.source import expand
+from jaxrates.io.tables.table import UndatedError
+from jaxrates.io.yields.one_curve import NoCurveError
 from jaxrates.io.yields.publishers import CURRENCIES
-from jaxrates.io.yields.readings import Reading, read_sheet
-from jaxrates.io.yields.svensson import implied_quotes
+from jaxrates.io.yields.readings import Reading, read_sheet, read_undated
+from jaxrates.io.yields.svensson import FED, implied_quotes
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, bill_yields, kind_text
-from jaxrates.market.quality import suspect_warnings
+from jaxrates.market.quality import gap_warning, suspect_warnings, zeros_for_gaps
 from jaxrates.market.tenors import Tenors, tenor_label
 
 BUNDLED = "bundled"
@@ -39,6 +42,8 @@ def read_yields(
     start: DateLike | None = None,
     end: DateLike | None = None,
     tenors: Tenors | None = None,
+    date: DateLike | None = None,
+    real: bool | None = None,
 ) -> YieldPanel:
     """Read and merge yield files, folders, open streams or pandas tables. With none, the bundled Treasury history.
 
@@ -60,6 +65,10 @@ def read_yields(
         start: First date to keep.
         end: Last date to keep.
         tenors: Which quotes to keep, such as `"1Y,2Y,5Y"`.
+        date: The day of a file that holds one curve and no date. Of a history, only that day is kept.
+        real: Whether these are real yields or nominal ones, whatever the file says.
+
+    An option that applies to none of the files is an error.
     """
     options = ReadOptions(
         kind=kind,
@@ -71,20 +80,32 @@ def read_yields(
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,
+        date=date,
+        real=real,
     )
+    panel = read_panel(sources, options, start=start, end=end, tenors=tenors)
+    return panel if date is None else panel.select(start=date, end=date)
+
+
+def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -> YieldPanel:
+    """`read_yields`, but for `options.date` doing nothing to a file that has dates."""
     files = expand(sources)
     if sources and not files:
         raise InputError("The list of yield files is empty. Name at least one, or pass none for the bundled history.")
     own = [file for file in files if not (isinstance(file, str) and file == BUNDLED and not Path(file).exists())]
     readings = [reading for file in own or [bundled.TREASURY_HISTORY] for reading in _read_file(file, options)]
+    options.refuse_unused()
     panel, doubts = _combine(readings), [doubt for reading in readings for doubt in reading.doubts]
+    if panel.parameters is None and (gaps := zeros_for_gaps(panel.quotes)).any(axis=None):
+        panel = replace(panel, quotes=panel.quotes.mask(gaps))
+        doubts.append(gap_warning(gaps))
     if not own:
         panel = replace(panel, source=f"the bundled US Treasury history (ends {iso(panel.dates[-1])})")
     first_own = panel.dates[0]
     if own and len(own) < len(files):
         panel = continued(panel, f"continued by {panel.source}")
         doubts += panel.warnings
-    panel = panel.select(start=start, end=end, tenors=tenors)
+    panel = panel.select(**selection)
     # The bundled history is the Treasury's own record; its oddities are listed by `suspects`, not raised each run.
     ticks = suspect_warnings(panel.suspects[panel.suspects["date"] >= first_own]) if own else []
     return replace(panel, warnings=warn([*doubts, *ticks]))
@@ -107,12 +128,19 @@ def continued(later: YieldPanel, how: str) -> YieldPanel:
         if (day - last).days > 11
     ]
     source = f"US Treasury yields (bundled to {iso(last)}, {how})"
-    return replace(later, quotes=quotes, source=source, currency="USD", warnings=tuple(holes))
+    return replace(later, quotes=quotes, source=source, currency="USD", publisher="US Treasury", warnings=tuple(holes))
 
 
 def _read_file(source: Any, options: ReadOptions) -> list[Reading]:
     """A workbook's sheets are merged if they cover different dates, and otherwise one must be chosen."""
-    found = from_each_sheet(read_sheets(source, options), lambda sheet: read_sheet(sheet, options))
+    sheets = read_sheets(source, options)
+    try:
+        found = from_each_sheet(sheets, lambda sheet: read_sheet(sheet, options))
+    except UndatedError as no_history:
+        try:
+            found = from_each_sheet(sheets, lambda sheet: read_undated(sheet, options))
+        except NoCurveError:
+            raise no_history from None
     if len(found) == 1:
         return outcome(found[0][1])
     readings = [result for _, result in found if not isinstance(result, InputError)]
@@ -140,17 +168,21 @@ def _combine(readings: list[Reading]) -> YieldPanel:
         parameters = merge(blocks, str, lambda value: f"{value:.10g}").reindex(columns=SVENSSON_COLUMNS)
         if parameters.empty:
             raise InputError(f"{first.name} has dates but no parameters.")
-        quotes = implied_quotes(parameters, first.publisher is not None)
+        quotes = implied_quotes(parameters, first.publisher == FED)
+        if first.compounding != "continuous":  # then the formula is no curve of ours, but its yields are quotes
+            first, parameters = replace(first, kind="zero"), None
     else:
         quotes = merge(blocks, lambda years: f"the {tenor_label(years)} yield", lambda value: f"{100 * value:.10g}%")
     publishers = list(dict.fromkeys(reading.publisher for reading in readings if reading.publisher))
-    currencies = {CURRENCIES[publisher] for publisher in publishers}
+    currencies = {CURRENCIES.get(publisher) for publisher in publishers}
     source = some(dict.fromkeys(reading.name for reading in readings), 2)
+    labels = [*publishers, "real yields"] if first.real else publishers
     return YieldPanel(
         quotes=quotes.set_axis(pd.Index(quotes.columns, float, name="maturity"), axis=1),
         kind=first.kind,  # type: ignore[arg-type]
         compounding=first.compounding,  # type: ignore[arg-type]
-        source=f"{source} ({', '.join(publishers)})" if publishers else source,
+        source=f"{source} ({', '.join(labels)})" if labels else source,
+        publisher=publishers[0] if len(publishers) == 1 else None,
         parameters=parameters,
         currency=currencies.pop() if len(currencies) == 1 else None,
         real=first.real,

@@ -6,19 +6,28 @@ import numpy as np
 
 from jaxrates.display.text import count, some
 from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.io.readers.bond_prices import holds_bond_prices
+from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.merge import DatedValues
 from jaxrates.io.tables.numbers import is_number
-from jaxrates.io.tables.options import UNIT_SIZES, ReadOptions
-from jaxrates.io.tables.sheets import NoTableError, Sheet, from_each_sheet, outcome
-from jaxrates.io.tables.table import Table, find_dated
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import Sheet, from_each_sheet, outcome
+from jaxrates.io.tables.table import END_DATE, Table, UndatedError, find_dated
 from jaxrates.io.yields import meaning, publishers, svensson
-from jaxrates.io.yields.headers import bare_maturities, layout_from_headers
+from jaxrates.io.yields.decimals import Meaning, read_decimals
+from jaxrates.io.yields.headers import (
+    bare_maturities,
+    chosen_columns,
+    dropped_maturities,
+    layout_from_headers,
+    maturity_in,
+)
+from jaxrates.io.yields.one_curve import YIELD_NAMES, find_one_curve
 from jaxrates.io.yields.publishers import Layout
 from jaxrates.io.yields.reshape import upright_parts, with_legend
-from jaxrates.market.tenors import tenor_in_title
+from jaxrates.market.dates import DAYS_PER_YEAR
 
-_PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999, 99999)
-_IMPOSSIBLE_YIELDS = (-0.5, 5.0)
+_DAYS_ROLLED = 20  # how far settlement lags and holidays can move an end date
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,67 +44,92 @@ class Reading:
 
 def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
     """A reading for each kind of yield on the sheet. Dates may run down or across."""
+    if holds_bond_prices(sheet):
+        raise InputError(
+            f"{sheet.name} holds bond prices, not yields. Fit it with the fama-bliss method (--method or --curve)."
+        )
     found = from_each_sheet(upright_parts(sheet), lambda part: _read_table(with_legend(find_dated(part, options))))
     return [reading for _, result in found for reading in outcome(result)]
 
 
+def read_undated(sheet: Sheet, options: ReadOptions) -> list[Reading]:
+    table, column, dates = find_one_curve(sheet, options)
+    labels = table.texts(table.key)
+    if all(readings(text, True) for text in labels):
+        years = (table.dates(future=True) - dates).astype(float) / DAYS_PER_YEAR
+        for row in np.flatnonzero(years <= 0)[:1]:
+            raise InputError(f"{table.place(row)} ends on or before --date {dates[0]}.")
+        layout = Layout(maturities={column: 0.0}, remarks=("maturities from their end dates",))
+    else:
+        years, layout = _listed_maturities(table, table.key, column)
+    return [_by_row(table, layout, years, dates)]
+
+
 def _read_table(table: Table) -> list[Reading]:
     if columns := svensson.parameter_columns(table):
-        units = table.options.units or "percent"
-        layout = Layout(maturities={}, publisher="Federal Reserve Board" if svensson.is_from_the_fed(table) else None)
-        block = svensson.read_parameters(table, columns, units)
-        if layout.publisher is None and table.options.units is None:
-            units = meaning.stated_units(table, layout) or meaning.units_by_size(
-                table, 100 * block.values[:, :2].sum(axis=1)
-            )
-            block = svensson.read_parameters(table, columns, units)
-        return [_reading(table, layout, [block], "svensson", "continuous", units, [])]
-    if table.column("coupon", "tcouprt") is not None and table.column("price", "clean price", "tdnomprc") is not None:
-        raise InputError(
-            f"{table.sheet.name} holds bond prices, not yields. Fit it with the fama-bliss method (--method or "
-            "--curve)."
-        )
+        return [_read_parameters(table, columns)]
+    if END_DATE.search(table.label(table.key)) and not _by_maturity_across(table):
+        raise UndatedError(f"{table.sheet.name} has no column of dates but {table.label(table.key)}.")
     tenor_column = table.column("data type fm", "tenor", "maturity", "term", "years", "months", "days", "key", "series")
-    value_column = table.column(
-        "obs value",
-        "yield",
-        "rate",
-        "value",
-        "zero",
-        "zero rate",
-        "spot rate",
-        "par yield",
-        "zero yield",
-        "wert",
-        "värde",
-    )
+    value_column = table.column(*YIELD_NAMES)
     if tenor_column is None and value_column is not None:
         tenor_column = next(
-            (column for column in range(table.width) if all(map(tenor_in_title, table.texts(column)[:50]))), None
+            (column for column in range(table.width) if all(map(maturity_in, table.texts(column)[:50]))), None
         )
-    if tenor_column is not None and value_column is not None and tenor_column != table.key:
-        return [_read_long(table, tenor_column, value_column)]
-    return [_read_wide(table, layout) for layout in publishers.recognise(table) or [layout_from_headers(table)]]
+    if tenor_column is None or value_column is None or tenor_column == table.key:
+        layouts = publishers.recognise(table) or [publishers.described_layout(table, layout_from_headers(table))]
+        return [_read_wide(table, layout) for layout in layouts]
+    table = _one_curve(table)
+    years, layout = _listed_maturities(table, tenor_column, value_column)
+    table, years = table.only(~np.isnan(years)), years[~np.isnan(years)]
+    dates = table.dates()
+    starts = dates.astype(float) - years * DAYS_PER_YEAR
+    if np.ptp(years) > 0.2 and np.ptp(starts) < _DAYS_ROLLED and len(np.unique(dates)) == len(dates):
+        raise UndatedError(f"The dates in {table.sheet.name} are when each maturity ends.")
+    return [_by_row(table, layout, years, dates)]
+
+
+def _by_maturity_across(table: Table) -> bool:
+    """Whether a word like "Maturity" over the dates only names the row of maturities beside it."""
+    return any(is_number(text) or maturity_in(text) for row in table.heading[-3:] for text in row if text)
+
+
+def _read_parameters(table: Table, columns: dict[str, int]) -> Reading:
+    options, layout = table.options, svensson.layout_of(table)
+    if options.kind not in (None, "zero"):
+        raise InputError(
+            f"--kind {options.kind} does not apply: the parameters in {table.sheet.name} give zero yields."
+        )
+    units = options.units or meaning.stated_units(table, layout)
+    if units is None:
+        betas = svensson.read_parameters(table, columns, "decimal").values
+        units = meaning.units_by_size(table, betas[:, :2].sum(axis=1, keepdims=True))
+    compounding = options.compounding or meaning.stated_compounding(table, layout) or "continuous"
+    block = svensson.read_parameters(table, columns, units)
+    return _reading(table, layout, [block], Meaning("svensson", compounding, units, []))
 
 
 def _read_wide(table: Table, layout: Layout) -> Reading:
+    if layout.publisher and table.options.columns:
+        kept = chosen_columns(table, list(layout.maturities))
+        layout = replace(layout, maturities={column: layout.maturities[column] for column in kept})
     columns = list(layout.maturities)
     table.refuse_overflow(max(columns))
     others = [column for column in range(table.width) if column not in (*columns, table.key) and table.title(column)]
     if others:
         layout = replace(layout, remarks=(*layout.remarks, f"columns left out: {some(map(table.label, others))}"))
     maturities = np.array(list(layout.maturities.values()))
-    values, kind, compounding, units, doubts = _decimals(table, layout, maturities[None])
+    values, meant = read_decimals(table, layout, maturities[None])
+    meant.doubts.extend(dropped_maturities(table, layout, others))
     block = DatedValues(table.dates(usual=layout.date_order), list(maturities), values, table.place)
-    return _reading(table, layout, [block], kind, compounding, units, doubts)
+    return _reading(table, layout, [block], meant)
 
 
-def _read_long(table: Table, tenor_column: int, value_column: int) -> Reading:
-    """A row per date and maturity, as the ECB serves."""
-    table = _one_curve(table)
+def _listed_maturities(table: Table, tenor_column: int, value_column: int) -> tuple[np.ndarray, Layout]:
+    """Each row's maturity in years, or NaN for another series of the ECB's."""
     labels = table.texts(tenor_column)
     distinct = list(labels.unique())
-    layout = Layout(maturities={value_column: 0.0})
+    layout = publishers.described_layout(table, Layout(maturities={value_column: 0.0}))
     known = {label: years for label in distinct if (years := publishers.ecb_maturity(label, table))}
     if known:
         layout = publishers.ecb_layout(layout.maturities, table)
@@ -108,26 +142,26 @@ def _read_long(table: Table, tenor_column: int, value_column: int) -> Reading:
         )
     elif all(map(is_number, distinct)):
         numbers = np.array([float(label.replace(",", ".")) for label in distinct])
-        years_list, unit = bare_maturities(numbers, table, table.title(tenor_column))
-        known, layout = (
-            dict(zip(distinct, years_list, strict=True)),
-            replace(layout, remarks=(f"maturities read as {unit}",)),
-        )
+        years_list, unit = bare_maturities(numbers, table, "years" if layout.publisher else table.title(tenor_column))
+        known = dict(zip(distinct, years_list, strict=True))
+        layout = replace(layout, remarks=(f"maturities read as {unit}",))
     else:
-        known = {label: tenor_in_title(label) or 0.0 for label in distinct}
+        known = {label: maturity_in(label) or 0.0 for label in distinct}
         for label in (label for label in distinct if not known[label]):
             where = table.place(int((labels == label).to_numpy(bool).argmax()), tenor_column)
             raise InputError(f"{where}: {label!r} is not a maturity. Write it like 3M or 10Y.")
-    maturities = np.array([known.get(label, np.nan) for label in labels])
-    table, maturities = table.only(~np.isnan(maturities)), maturities[~np.isnan(maturities)]
-    values, kind, compounding, units, doubts = _decimals(table, layout, maturities[:, None])
-    dates = table.dates()
+    return np.array([known.get(label, np.nan) for label in labels]), layout
+
+
+def _by_row(table: Table, layout: Layout, maturities: np.ndarray, dates: np.ndarray) -> Reading:
+    """From a row for each date and maturity."""
+    values, meant = read_decimals(table, layout, maturities[:, None])
     blocks = [
         DatedValues(dates[rows], [years], values[rows], table.only(rows).place)
         for years in np.unique(maturities)
         for rows in [np.flatnonzero(maturities == years)]
     ]
-    return _reading(table, layout, blocks, kind, compounding, units, doubts)
+    return _reading(table, layout, blocks, meant)
 
 
 def _one_curve(table: Table) -> Table:
@@ -135,7 +169,7 @@ def _one_curve(table: Table) -> Table:
     if column is None:
         return table
     names = table.texts(column)
-    chosen = names.str.lower().str.contains((table.options.columns or "").lower(), regex=False).to_numpy(bool)
+    chosen = names.str.lower().str.contains((table.options.use("columns") or "").lower(), regex=False).to_numpy(bool)
     if names[chosen].nunique() != 1:
         raise AmbiguousInputError(
             f"{table.sheet.name} holds several curves: {some(names.unique(), 6)}. Choose one with --columns TEXT."
@@ -143,66 +177,8 @@ def _one_curve(table: Table) -> Table:
     return table.only(chosen)
 
 
-def _decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple[np.ndarray, str, str, str, list[str]]:
-    """The yields, their kind, compounding and original units, and any doubts."""
-    columns, options = list(layout.maturities), table.options
-    values, percent_sign = table.numbers(columns)
-    placeholders = np.isin(values, _PLACEHOLDERS)
-    values = np.where(placeholders, np.nan, values)
-    doubts = (
-        [f"{table.sheet.name}: {count(int(placeholders.sum()), 'value')} like -999 taken as missing."]
-        if placeholders.any()
-        else []
-    )
-    if np.isnan(values).all():
-        raise NoTableError(f"{table.sheet.name} has dates and maturities but no yields.")
-    if (
-        not layout.publisher
-        and not percent_sign.any()
-        and len(maturities) == 1
-        and meaning.holds_prices(table, values, maturities[0])
-    ):
-        return -np.log(values) / maturities, "zero", "continuous", "prices per unit of face", doubts
-
-    kind = meaning.kind_of(table, layout)
-    said_kind, said_units = meaning.stated_kind(table, layout), meaning.stated_units(table, layout)
-    if percent_sign[~np.isnan(values)].all():
-        units = "percent"
-    else:
-        units = options.units or said_units or meaning.units_by_size(table, values[~percent_sign])
-        doubts += meaning.overruled(table, "--units", options.units, said_units)
-    doubts += meaning.overruled(table, "--kind", options.kind, said_kind)
-    decimals = values / np.where(percent_sign, 100, UNIT_SIZES[units])
-    lowest, highest = _IMPOSSIBLE_YIELDS
-    for row, column in np.argwhere((decimals < lowest) | (decimals > highest))[:1]:
-        raise InputError(
-            f"{table.place(row, columns[column])}: {values[row, column]:g} in {units} is a yield of "
-            f"{100 * decimals[row, column]:g}%. Correct it, or check --units."
-        )
-    if (
-        layout.publisher
-        and units == "percent"
-        and not options.units
-        and np.nanmax(np.abs(values)) <= 0.25
-        and layout.date_order
-    ):
-        meaning.units_by_size(table, values)  # headers alone are no proof against a copy converted to decimals
-
-    compounding = options.compounding or meaning.stated_compounding(table, layout)
-    if kind != "zero" and compounding in ("continuous", "simple"):
-        if options.compounding:
-            raise InputError(
-                f"--compounding {compounding} is for zero yields; par yields pay annual, semiannual or quarterly "
-                "coupons."
-            )
-        compounding = None
-    return decimals, kind, compounding or ("continuous" if kind == "zero" else "semiannual"), units, doubts
-
-
-def _reading(
-    table: Table, layout: Layout, blocks: list[DatedValues], kind: str, compounding: str, units: str, doubts: list[str]
-) -> Reading:
-    sheet = table.sheet
+def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Meaning) -> Reading:
+    sheet, (kind, compounding, units, doubts) = table.sheet, meant
     empty = sum(int(np.isnan(block.values).all(axis=1).sum()) for block in blocks)
     details = [
         layout.publisher or "publisher not recognised",
@@ -218,7 +194,7 @@ def _reading(
         compounding=compounding,
         name=sheet.file,
         publisher=layout.publisher,
-        real=layout.real,
+        real=meaning.is_real(table, layout),
         note=f"{sheet.name}: {'; '.join(details)}",
         doubts=[*sheet.doubts, *doubts],
     )

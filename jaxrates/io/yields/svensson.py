@@ -10,10 +10,12 @@ from jaxrates.errors import InputError
 from jaxrates.io.tables.merge import DatedValues
 from jaxrates.io.tables.options import UNIT_SIZES
 from jaxrates.io.tables.table import Table
+from jaxrates.io.yields.publishers import Layout
 from jaxrates.market.panel import SVENSSON_COLUMNS
 from jaxrates.market.rates import svensson_yield
 from jaxrates.numerics.batching import map_rows
 
+FED = "Federal Reserve Board"
 _MATURITIES = np.array([0.25, 0.5, *range(1, 31)])
 # Gürkaynak, Sack and Wright (2007) publish yields only as far out as bonds were outstanding at the time.
 _FED_REACH = (("1971-08-16", 7), ("1971-11-15", 10), ("1981-07-02", 15), ("1985-11-25", 20))
@@ -26,8 +28,13 @@ def parameter_columns(table: Table) -> dict[str, int] | None:
     return columns if {"beta0", "beta1", "beta2", "tau1"} <= columns.keys() else None
 
 
-def is_from_the_fed(table: Table) -> bool:
-    return bool(re.search(r"gsw|sveny\d|feds200628", f"{table.prose} {table.sheet.file.lower()}"))
+def layout_of(table: Table) -> Layout:
+    """The Fed's nominal and TIPS files have the same parameters, and differ in the yields beside them."""
+    if re.search(r"\btipsp?y\d|feds200805", table.prose):
+        return Layout(maturities={}, publisher=FED, units="percent", real=True)
+    if re.search(r"gsw|sveny\d|feds200628", f"{table.prose} {table.sheet.file.lower()}"):
+        return Layout(maturities={}, publisher=FED, units="percent", real=False)
+    return Layout(maturities={})
 
 
 def read_parameters(table: Table, columns: dict[str, int], units: str) -> DatedValues:

@@ -62,6 +62,7 @@ def read_portfolio(
     portfolio = from_one_sheet(
         source, options, lambda found: _read_sheet(found, options, currency), "--portfolio-sheet"
     )
+    options.refuse_unused("--portfolio-")
     warn(portfolio.warnings)
     return portfolio
 

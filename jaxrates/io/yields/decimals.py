@@ -1,0 +1,89 @@
+"""A table's yields as decimals, with what they mean and what looks wrong among them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError, warn
+from jaxrates.io.tables.options import UNIT_SIZES
+from jaxrates.io.tables.sheets import NoTableError
+from jaxrates.io.tables.table import Table
+from jaxrates.io.yields import meaning
+from jaxrates.io.yields.publishers import Layout
+
+_PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999, 99999)
+_IMPOSSIBLE_YIELDS = (-0.5, 5.0)
+
+
+class Meaning(NamedTuple):
+    """`units` are those of the file."""
+
+    kind: str
+    compounding: str
+    units: str
+    doubts: list[str]
+
+
+def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple[np.ndarray, Meaning]:
+    """[row, column], for `maturities` that broadcast against that."""
+    columns, name = list(layout.maturities), table.sheet.name
+    values, percent_sign = table.numbers(columns)
+    placeholders = np.isin(values, _PLACEHOLDERS)
+    values = np.where(placeholders, np.nan, values)
+    doubts = (
+        [f"{name}: {count(int(placeholders.sum()), 'value')} like -999 taken as missing."] if placeholders.any() else []
+    )
+    if np.isnan(values).all():
+        raise NoTableError(f"{name} has dates and maturities but no yields.")
+    could_be_prices = not layout.publisher and not percent_sign.any() and len(maturities) == 1
+    if could_be_prices and meaning.holds_prices(table, values, maturities[0]):
+        if table.options.kind not in (None, "zero") or table.options.compounding not in (None, "continuous"):
+            raise InputError(f"--kind and --compounding do not apply: {name} holds prices of zero-coupon bonds.")
+        return -np.log(values) / maturities, Meaning("zero", "continuous", "prices per unit of face", doubts)
+
+    kind, units = meaning.kind_of(table, layout), _units(table, layout, np.where(percent_sign, np.nan, values))
+    doubts += meaning.overruled(table, "--units", table.options.units, meaning.stated_units(table, layout))
+    doubts += meaning.overruled(table, "--kind", table.options.kind, meaning.stated_kind(table, layout))
+    decimals = values / np.where(percent_sign, 100, UNIT_SIZES[units])
+    slipped = meaning.slips(decimals, meaning.LARGEST_DECIMAL) if units == "decimal" else np.zeros(values.shape, bool)
+    if slipped.any():
+        places = (
+            f"{values[row, column]:g} ({table.place(row, columns[column])})" for row, column in np.argwhere(slipped)
+        )
+        doubts.append(
+            f"{count(int(slipped.sum()), 'value')} left out, as likely percent among decimals: {some(places)}."
+        )
+        decimals[slipped] = np.nan
+    lowest, highest = _IMPOSSIBLE_YIELDS
+    for row, column in np.argwhere((decimals < lowest) | (decimals > highest))[:1]:
+        raise InputError(
+            f"{table.place(row, columns[column])}: {values[row, column]:g} in {units} is a yield of "
+            f"{100 * decimals[row, column]:g}%. Correct it, or check --units."
+        )
+    return decimals, Meaning(kind, _compounding(table, layout, kind), units, doubts)
+
+
+def _units(table: Table, layout: Layout, unsigned: np.ndarray) -> str:
+    """Of the `unsigned` numbers, which are those with no percent sign of their own."""
+    asked = table.options.units
+    if np.isnan(unsigned).all():
+        if asked not in (None, "percent"):
+            warn([f"Every yield in {table.sheet.name} is shown with a percent sign, so --units {asked} is not used."])
+        return "percent"
+    # Headers alone are no proof against a copy of the Treasury's file that was converted to decimals.
+    bulk = unsigned[~meaning.slips(unsigned, meaning.LARGEST_DECIMAL)]
+    if not asked and layout.date_order and np.nanmax(np.abs(bulk)) <= meaning.LARGEST_DECIMAL:
+        return meaning.units_by_size(table, unsigned)
+    return asked or meaning.stated_units(table, layout) or meaning.units_by_size(table, unsigned)
+
+
+def _compounding(table: Table, layout: Layout, kind: str) -> str:
+    asked, stated = table.options.compounding, meaning.stated_compounding(table, layout)
+    if kind == "zero":
+        return asked or stated or "continuous"
+    if asked == "simple" or (kind == "discount" and asked not in (None, "semiannual")):
+        raise InputError(f"--compounding {asked} is for zero yields, and {table.sheet.name} holds {kind} yields.")
+    # Beside par yields, the word continuous is usually about something else in the file.
+    said = stated if kind == "par" and (layout.kind == "par" or stated != "continuous") else None
+    return asked or said or "semiannual"

@@ -1,0 +1,85 @@
+"""A flag is used or refused, and the command's settings stay in its own process."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import jaxrates as jr
+from jaxrates.cli import process
+
+FILES = {
+    "treasury.csv": "Date,1 Mo,1 Yr,10 Yr,30 Yr\n03/15/2024,5.5,5.0,4.3,4.4\n",
+    "parameters.csv": "date,beta0,beta1,beta2,tau1\n2024-03-15,5,0,0,1.5\n",
+    "bonds.csv": "maturity,coupon,face\n5Y,4,100\n",
+    "daily.csv": "date,close\n2024-03-14,100\n2024-03-15,101\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"),
+    [
+        ("curves treasury.csv", "--sheet data"),
+        ("curves treasury.csv", "--tenor-unit months"),
+        ("curves treasury.csv", "--columns bund"),
+        ("curves treasury.csv", "--compounding simple"),
+        ("curves treasury.csv", "--base-url http://127.0.0.1:1"),
+        ("curves parameters.csv", "--kind par"),
+        ("curves parameters.csv", "--columns beta"),
+        ("curves --latest --base-url http://127.0.0.1:1", "--units bp"),
+        ("curves bonds.csv --method fama-bliss", "--kind zero"),
+        ("value treasury.csv --portfolio bonds.csv", "--portfolio-sheet data"),
+        ("value treasury.csv --portfolio bonds.csv", "--real-yields treasury.csv"),
+        ("hedge treasury.csv --using bonds.csv", "--instrument par"),
+        ("report", "--target 3.50-3.75"),
+        ("span", "--currency USD"),
+        ("hjm simulate model.json", "--horizon 2"),
+        ("hjm price model.json cap --expiry 1 --strike 4", "--coupon 5"),
+        ("gamma", "--timezone UTC"),
+        ("gamma", "--window 100"),
+        ("gamma --asset daily.csv --market daily.csv --treasury daily.csv", "--stamps end"),
+        ("gamma --asset daily.csv --market daily.csv --treasury daily.csv", "--timezone other.csv=UTC"),
+        ("download jgb --base-url http://127.0.0.1:1", "--start 2020"),
+    ],
+)
+def test_a_flag_that_does_not_apply_is_refused(run, write, tmp_path, monkeypatch, command, flag):
+    for name, text in FILES.items():
+        write(text, name)
+    monkeypatch.chdir(tmp_path)
+    assert flag.split()[0] in run(*command.split(), *flag.split(), code=2).stderr.rpartition("Error")[2]
+
+
+@pytest.mark.parametrize("hint", [{"date_order": "dmy"}, {"decimal": "comma"}, {"encoding": "cp1251"}])
+def test_a_hint_that_the_file_contradicts_draws_a_warning(write, hint):
+    with pytest.warns(jr.JaxratesWarning, match=f"--{next(iter(hint)).replace('_', '-')}"):
+        jr.read_yields(write("Société par yields\ndate,1Y,2Y\n03/15/2024,4.125,4.5\n"), **hint)
+
+
+def test_importing_leaves_xlas_flags_alone():
+    plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    code = "import os, jaxrates.cli, jaxrates.numerics.kalman; assert 'XLA_FLAGS' not in os.environ"
+    subprocess.run([sys.executable, "-c", code], env=plain, check=True)
+
+
+def test_a_truncated_cache_entry_is_repaired(write, tmp_path):
+    settings = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    command = [sys.executable, "-m", "jaxrates", "curves", write(FILES["parameters.csv"])]
+
+    def entries():
+        subprocess.run(command, env=settings | {"JAXRATES_CACHE": str(tmp_path)}, check=True, capture_output=True)
+        return sorted((tmp_path / "compiled").glob("*-cache"))
+
+    first, *_ = entries()
+    first.write_bytes(first.read_bytes()[:20])
+    assert entries()[0].stat().st_size > 200
+
+
+def test_the_cache_keeps_the_latest_entries_that_fit(write, tmp_path, monkeypatch):
+    (tmp_path / "compiled").mkdir()
+    for age in range(4):
+        os.utime(write(b"x" * 100, f"compiled/{age}"), (1e9 - age, 1e9 - age))
+    monkeypatch.setenv("JAXRATES_CACHE", str(tmp_path))
+    monkeypatch.setattr(process, "MOST_COMPILED_BYTES", 250)
+    process.use_compilation_cache()
+    assert sorted(entry.name for entry in (tmp_path / "compiled").iterdir()) == ["0", "1"]
