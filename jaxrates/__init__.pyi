@@ -45,6 +45,7 @@ from .hjm.result import HjmFit as HjmFit
 from .hjm.scenarios import Scenarios as Scenarios
 from .hjm.simulate import simulate_hjm as simulate_hjm
 from .io.download.store import download as download
+from .io.readers.bond_prices import read_basket as read_basket
 from .io.readers.bond_prices import read_bond_prices as read_bond_prices
 from .io.readers.fixings import read_fixings as read_fixings
 from .io.readers.futures import read_futures as read_futures

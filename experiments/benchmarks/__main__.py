@@ -14,6 +14,8 @@ from experiments.benchmarks.harness import Row
 CASES = {
     "smooth": "curves",
     "svensson": "curves",
+    "swap_curves": "swaps",
+    "swap_risk": "swaps",
     "policy": "policy",
     "simulation": "hjm",
     "calibration": "hjm",

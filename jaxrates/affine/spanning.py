@@ -202,7 +202,7 @@ class Spanning:
             threads=True,
         )
         steps = like_for_like(sample.curves, tested, tested + 1)
-        return *steps, past[sample.curves.dates[tested].isin(steps.before.dates)]
+        return steps.before, steps.after, past[sample.curves.dates[tested].isin(steps.before.dates)]
 
 
 def held_as_bonds(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:

@@ -142,10 +142,13 @@ def _key_rate_gains(
     resolved: ResolvedBook, using: Tenors | Portfolio | None, curve: Curve, keys: np.ndarray
 ) -> tuple[np.ndarray, pd.Index]:
     """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
-    bonds = hedge_bonds(suited_tenors(resolved, keys) if using is None else using, "zero", curve)
+    bonds = hedge_bonds(
+        suited_tenors(resolved, keys) if using is None else using, "zero", curve, resolved.market.assumptions
+    )
     each = values_and_slopes(bonds.tools.book, key_rate_moves(bonds.tools.book, keys))[:, 1:]
     if np.linalg.matrix_rank(each) < len(each):
         raise InputError("Some of the hedge bonds move alike at the maturities modelled. Choose fewer with --using.")
+    each = each / bonds.table["lot"].fillna(1.0).to_numpy()[:, None]
     return -np.vstack([resolved.key_rate_dv01(keys), each]), bonds.table.index.rename("bond")
 
 

@@ -41,5 +41,6 @@ def _tables(fitted: "Curves", to: float | None) -> dict[str, Any]:
         "suspects.csv": suspects.assign(quote=100 * suspects["quote"]),
         "parameters.csv": parameters,
         "bonds.csv": bonds,
+        "discount.csv": fitted.swap_discounts,
         "source.txt": f"{fitted!r}\n{fitted.panel.summary()}\n",
     }

@@ -6,6 +6,8 @@ from jaxrates.cli.inputs import CurveMethod, HedgeChoice, Out, PortfolioFile, Sp
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 
+_COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts"]
+
 
 def hedge(
     yields: YieldFiles,
@@ -19,7 +21,7 @@ def hedge(
     out: Out = None,
 ) -> None:
     """Measure a portfolio's rate risk and hedge it, with a backtest whenever the history allows one."""
-    book = positions.read(spelling)
+    book = positions.read(spelling, choice.date)
     found = choice.fit(book, yields.fit(spelling, curve, choice.date), spelling)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)
@@ -28,8 +30,9 @@ def hedge(
         out,
         lambda: {
             "exposures.csv": found.exposures.measures,
-            "hedge.csv": found.trades.assign(coupon=100 * found.trades["coupon"], method=found.method),
+            "hedge.csv": found.trades.assign(coupon=100 * found.trades["coupon"], method=found.method)[_COLUMNS],
             "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
+            "marginal.csv": found.marginal,
             "backtest.csv": found.backtest,
             "backtest_errors_bp.csv": found.errors if backtest else None,
             "source.txt": f"{found.exposures!r}\n",

@@ -20,7 +20,12 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 
 
 _QUOTES, _UNSAID, _HOLDINGS = "Which quotes", "For a file that does not say", "Valuing the portfolio"
-_ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real")
+_ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real", "index")
+_SERVES = {
+    **dict.fromkeys(("real_yields", "real_beta", "breakeven"), ("linker",)),
+    "fixings": ("floater", "swap", "future"),
+}
+_LIMITS = "Costs and limits"
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
 Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None, "--out", "-o")]
 CurveMethod = Annotated[str | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
@@ -71,7 +76,9 @@ class YieldFiles:
     start: Start = None
     end: End = None
     tenors: Annotated[str | None, flag("The quotes to use.", "1Y,2Y,5Y", _QUOTES)] = None
-    kind: Annotated[str | None, flag("par, zero, or discount for bill rates.", "NAME", _UNSAID)] = None
+    kind: Annotated[str | None, flag("par, zero, discount for bill rates, or ois for swap rates.", "NAME", _UNSAID)] = (
+        None
+    )
     units: Annotated[str | None, flag("percent, decimal or bp.", "NAME", _UNSAID)] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", _UNSAID)] = None
     compounding: Annotated[
@@ -80,6 +87,7 @@ class YieldFiles:
     ] = None
     tenor_unit: Annotated[str | None, flag("For bare maturities: years, months or days.", "UNIT", _UNSAID)] = None
     columns: Annotated[str | None, flag("Keep the columns whose heading holds this.", "TEXT", _UNSAID)] = None
+    index: Annotated[str | None, flag("Of swap rates: sofr, estr, sonia or tona.", "NAME", _UNSAID)] = None
     real: Annotated[
         bool | None, typer.Option("--real/--nominal", help="Which these yields are.", rich_help_panel=_UNSAID)
     ] = None
@@ -122,7 +130,17 @@ class YieldFiles:
         if (method or "").lower() != "fama-bliss":
             quotes = self.read(spelling, date)
         else:
-            for_yields = ("tenors", "latest", "base_url", "kind", "compounding", "tenor_unit", "columns", "real")
+            for_yields = (
+                "tenors",
+                "latest",
+                "base_url",
+                "kind",
+                "compounding",
+                "tenor_unit",
+                "columns",
+                "real",
+                "index",
+            )
             refuse_flags(*for_yields, because="it is for yield quotes, and Fama-Bliss uses bond prices")
             options = {name: getattr(self, name) for name in ("sheet", "start", "end", "units")}
             quotes = described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(spelling)))
@@ -151,7 +169,14 @@ class PortfolioFile:
     breakeven: Annotated[
         float | None, flag("Inflation for linkers with no price or real yields; 2 by default.", "PCT", _HOLDINGS)
     ] = None
-    fixings: Annotated[list[str] | None, flag("Overnight rates, for floaters. Repeatable.", "FILE", _HOLDINGS)] = None
+    fixings: Annotated[
+        list[str] | None, flag("Overnight rates, for floaters and swaps. Repeatable.", "FILE", _HOLDINGS)
+    ] = None
+    swap_curve: Annotated[list[str] | None, flag("Swap rates, to value swaps on. Repeatable.", "FILE", _HOLDINGS)] = (
+        None
+    )
+    swap_index: Annotated[str | None, flag("Of those rates: sofr, estr, sonia or tona.", "NAME", _HOLDINGS)] = None
+    basket: Annotated[str | None, flag("Treasuries, for bond futures to deliver.", "FILE", _HOLDINGS)] = None
 
     def read(self, spelling: Spelling, date: str | None = None) -> "Portfolio":
         if self.portfolio == "":
@@ -160,14 +185,18 @@ class PortfolioFile:
             self.portfolio or "insurer", sheet=self.portfolio_sheet, currency=self.currency, **asdict(spelling)
         )
         tell(book.notes[0] if self.portfolio else f"no --portfolio, so {book!r}", "Read")
-        for kind, names in {"linker": ("real_yields", "real_beta", "breakeven"), "floater": ("fixings",)}.items():
+        refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
+        for name, kinds in _SERVES.items():
             # Only a warning, since one script may run many portfolios against the same market data.
-            if "kind" not in book.positions or kind not in set(book.positions["kind"]):
-                given = (name.replace("_", "-") for name in names if getattr(self, name) is not None)
-                warn(f"--{name} is not used: the portfolio holds no {kind}." for name in given)
+            if getattr(self, name) is not None and not book.positions["kind"].isin(kinds).any():
+                warn([f"--{name.replace('_', '-')} is not used: the portfolio holds no {' or '.join(kinds)}."])
+        swaps = self._swap_curves(spelling, date or book.date) if self.swap_curve else None
+        rate = (swaps and swaps.panel.index) or "sofr"
         return book.assuming(
+            swap_curves=swaps,
+            basket=jr.read_basket(self.basket, **asdict(spelling)) if self.basket else None,
             real_yields=self._real_curves(spelling) if self.real_yields else None,
-            fixings=described(jr.read_fixings(self.fixings, **asdict(spelling))) if self.fixings else None,
+            fixings=described(jr.read_fixings(self.fixings, prefer=rate, **asdict(spelling))) if self.fixings else None,
             real_beta=self.real_beta,
             breakeven=None if self.breakeven is None else self.breakeven / 100,
             date=date,
@@ -179,6 +208,13 @@ class PortfolioFile:
             return self.read(spelling, date)
         refuse_flags(*asdict(self), because="it describes a portfolio, and there is no --portfolio FILE")
         return None
+
+    def _swap_curves(self, spelling: Spelling, date: Any) -> "Curves":
+        from jaxrates.io.tables.options import ReadOptions
+        from jaxrates.io.yields.read import read_panel
+
+        options = ReadOptions(kind="ois", index=self.swap_index, date=date, **asdict(spelling))
+        return jr.fit_curves(described(read_panel(self.swap_curve or (), options)))
 
     def _real_curves(self, spelling: Spelling) -> "Curves":
         """With flat forwards, since real quotes start at five years and a spline would swing before that."""
@@ -198,15 +234,41 @@ class PortfolioFile:
 @dataclass(frozen=True)
 class HedgeChoice:
     date: Date = None
-    using: Annotated[str | None, flag("Hedge bonds: tenors, or a file that lists bonds.", "1Y,5Y,10Y,20Y")] = None
+    using: Annotated[
+        str | None, flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file that lists bonds.", "1Y,5Y,10Y,20Y")
+    ] = None
     method: Annotated[str | None, flag("min-variance (the default), factor, key-rate or macaulay.", "NAME")] = None
-    instrument: Annotated[str, flag("Whether the tenors are zero-coupon or par bonds: zero or par.", "NAME")] = "zero"
+    instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
     window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
     matrix: Matrix = "correlation"
+    cost: Annotated[
+        str | None, flag("Of trading, in bp of value or notional; or like ZT=0.2,ZN=0.7.", "BP", _LIMITS)
+    ] = None
+    cap: Annotated[str | None, flag("The most of each, in contracts or face; or like UB=50.", "N", _LIMITS)] = None
+    gross_penalty: Annotated[
+        float | None, flag("A cost that is not paid, to lean toward trading less.", "BP", _LIMITS)
+    ] = None
+    long_only: Annotated[bool, typer.Option("--long-only", help="Sell nothing.", rich_help_panel=_LIMITS)] = False
+    futures_prices: Annotated[
+        list[str] | None, flag("Settlement prices, to backtest a futures hedge on. Repeatable.", "FILE")
+    ] = None
 
     def fit(self, book: "Portfolio", curves: "Curves", spelling: Spelling) -> "jr.Hedge":
         options = asdict(self)
+        options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
+        options["gross_penalty_bp"] = options.pop("gross_penalty")
+        if self.futures_prices:
+            options["futures_prices"] = described(jr.read_futures(self.futures_prices, **asdict(spelling)))
         if self.using and (Path(self.using).is_file() or Path(self.using).suffix.lower() in (".csv", ".xlsx")):
             refuse_flags("instrument", because="--using lists the bonds themselves")
             options["using"] = jr.read_portfolio(self.using, **asdict(spelling))
         return jr.fit_hedge(book, curves, **options)
+
+
+def _by_name(option: str, written: str | None) -> float | dict[str, float] | None:
+    try:
+        if written is None or "=" not in written:
+            return None if written is None else float(written)
+        return {name: float(value) for name, value in (part.split("=") for part in written.split(","))}
+    except ValueError:
+        raise InputError(f"--{option} takes a number, or one by name like ZT=2,ZN=5; got {written!r}.") from None

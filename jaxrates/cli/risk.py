@@ -36,7 +36,7 @@ def risk(
 
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
-    book, curves = positions.read(spelling), yields.fit(spelling, curve, date)
+    book, curves = positions.read(spelling, date), yields.fit(spelling, curve, date)
     with progress("Measuring risk"):
         found = jr.measure_risk(
             book,

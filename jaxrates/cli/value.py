@@ -14,7 +14,7 @@ def value(
     out: Out = None,
 ) -> None:
     """Value every position, solve its spread, and reconcile the whole to the file."""
-    book = positions.read(spelling)
+    book = positions.read(spelling, date)
     found = jr.value_portfolio(book, yields.fit(spelling, curve, date), date)
     finish(
         found.summary(),
@@ -32,4 +32,4 @@ def value(
 
 
 def _in_percent(positions: Any) -> Any:
-    return positions.assign(**(100 * positions[["coupon", "yield"]]))
+    return positions.assign(**(100 * positions[["coupon", "yield", "par_rate"]]))

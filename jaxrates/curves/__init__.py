@@ -3,7 +3,7 @@
 from jaxrates.curves.bootstrap import flat_forward_curve, smooth_curve
 from jaxrates.curves.discounting import present_value
 from jaxrates.curves.fama_bliss import fama_bliss_curve
-from jaxrates.curves.quotes import Schedule, quote_schedule, quoted_yields
+from jaxrates.curves.quotes import Schedule, quote_schedule, quoted_yields, swap_schedule
 from jaxrates.curves.shapes import (
     FlatForwardCurve,
     SmithWilsonCurve,
@@ -35,5 +35,6 @@ __all__ = [
     "quoted_yields",
     "smooth_curve",
     "svensson_curve",
+    "swap_schedule",
     "zero_rate",
 ]

@@ -34,7 +34,7 @@ def bootstrap(
     def errors(knots: Array) -> Array:
         return yields_from_integrals(schedule, knots, weights @ knots) - targets
 
-    if schedule.kind == "par":
+    if schedule.kind != "zero":
         integrals = newton(
             lambda knots: jnp.where(quoted, errors(knots), knots),
             jnp.where(quoted, integrals, 0.0),

@@ -1,7 +1,7 @@
 """One date's curve."""
 
 import datetime
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from jaxrates.curves.evaluate import discounts_at, forward_table, zero_table
 from jaxrates.curves.exposures import Exposures, measure_exposures
 from jaxrates.curves.methods import FEWEST_QUOTES, curve_from_quotes
 from jaxrates.curves.par_risk import QuoteMap
-from jaxrates.curves.quotes import Schedule, keep_quotes, quote_schedule, schedule_of
+from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quote_schedule, schedule_of, swap_schedule
 from jaxrates.curves.shapes import Shape
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display import figures, text
@@ -43,6 +43,7 @@ class Curve:
     shape: Any
     warnings: tuple[str, ...] = ()
     ultimate: Ultimate | None = None
+    _history: YieldPanel | None = field(default=None, repr=False)
 
     @property
     def date(self) -> pd.Timestamp:
@@ -67,7 +68,7 @@ class Curve:
 
     def from_quotes(self, quotes: Any) -> Shape:
         """The curve that other values of `quotes` would give. Pure JAX: differentiate it for risk by quote."""
-        refit = self._quote_map()
+        refit = quote_map(self)
         if refit is None:
             raise InputError("This curve was not fitted to yield quotes, so it cannot be rebuilt from them.")
         values = jnp.asarray(quotes, float)
@@ -84,8 +85,8 @@ class Curve:
             keys,
             longest,
             self.panel.source,
-            self._quote_map(),
-            (self.shape, self._par_schedule()),
+            (quote_map(self), swap_quote_map(portfolio, self.date)),
+            (self.shape, *self._par_schedule()),
         )
         return replace(found, warnings=(*self.warnings, *found.warnings))
 
@@ -130,19 +131,27 @@ class Curve:
     def __repr__(self) -> str:
         return f"Curve on {iso(self.date)} from {self.panel.source}"
 
-    def _par_schedule(self) -> Schedule:
+    def _par_schedule(self) -> tuple[Schedule, np.ndarray]:
         """At the quoted tenors, or at the key rates if there are too many of those to read."""
         quoted = self.quotes.index.to_numpy()
         tenors = quoted if len(quoted) <= 16 else key_maturities(quoted[0], quoted[-1])
-        return quote_schedule(tenors, "par", self.panel.compounding if self.panel.kind == "par" else None)
+        if self.panel.index is not None:
+            return swap_schedule(tenors, self.date, self.panel.index), tenors
+        return quote_schedule(tenors, "par", self.panel.compounding if self.panel.kind == "par" else None), tenors
 
-    def _quote_map(self) -> QuoteMap | None:
-        if self.method not in FEWEST_QUOTES:
-            return None
-        columns = np.flatnonzero(self.panel.quotes.iloc[0].notna())
-        return QuoteMap(
-            self.quotes.to_numpy(), keep_quotes(schedule_of(self.panel), columns), self.method, self.ultimate
-        )
+
+def quote_map(curve: Curve) -> QuoteMap | None:
+    if curve.method not in FEWEST_QUOTES:
+        return None
+    columns = np.flatnonzero(curve.panel.quotes.iloc[0].notna())
+    return QuoteMap(
+        curve.quotes, keep_quotes(on_dates(schedule_of(curve.panel), 0), columns), curve.method, curve.ultimate
+    )
+
+
+def swap_quote_map(portfolio: Portfolio, date: pd.Timestamp) -> QuoteMap | None:
+    curves = portfolio.assumptions.swap_curves
+    return None if curves is None else quote_map(curves.at(date))
 
 
 def refuse_real(real: bool, source: str) -> None:
@@ -153,23 +162,41 @@ def refuse_real(real: bool, source: str) -> None:
         )
 
 
-def market_of(curve: Curve, portfolio: Portfolio) -> Market:
+def market_of(curve: Curve, assumptions: Assumptions) -> Market:
     refuse_real(curve.panel.real, curve.panel.source)
     government = partial(discounts_at, curve.shape)
-    return build_market(curve.date, government, portfolio.assumptions, curve.panel.currency)
+    market = build_market(curve.date, government, assumptions, curve.panel.currency)
+    history = curve._history or curve.panel
+    is_treasury = history.kind == "par" and history.currency in (None, "USD")
+    return market._replace(
+        swap_index=market.swap_index or curve.panel.index, par_yields=history.quotes if is_treasury else None
+    )
 
 
 def resolve_on(curve: Curve, portfolio: Portfolio, **options: Any) -> ResolvedBook:
     """The portfolio on this curve. The options are those of `resolve_book`."""
-    return resolve_book(portfolio, market_of(curve, portfolio), **options)
+    return resolve_book(portfolio, market_of(curve, portfolio.assumptions), **options)
 
 
 def build_market(
     date: pd.Timestamp, government: DiscountCurve, assumptions: Assumptions, currency: str | None = None
 ) -> Market:
-    history = assumptions.real_yields
-    real = None if history is None else partial(discounts_at, history.at(date).shape)
-    return Market(date, government, assumptions, real, currency)
+    real, swap = (
+        None if curves is None else curves.at(date) for curves in (assumptions.real_yields, assumptions.swap_curves)
+    )
+    if swap is not None and currency and swap.panel.currency not in (None, currency):
+        raise InputError(
+            f"The curve is in {currency}, and {swap.panel.source} in {swap.panel.currency}. Check --swap-index."
+        )
+    return Market(
+        date,
+        government,
+        assumptions,
+        real=real and partial(discounts_at, real.shape),
+        currency=currency,
+        swap=swap and partial(discounts_at, swap.shape),
+        swap_index=swap and swap.panel.index,
+    )
 
 
 def key_maturities(shortest: float, longest: float) -> np.ndarray:

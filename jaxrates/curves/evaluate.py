@@ -37,6 +37,14 @@ def discounts_at(shape: Any, years: np.ndarray) -> np.ndarray:
     return map_rows(_discounts, years.astype(float), shape, chunk=4096)
 
 
+_own_discounts = jax.jit(lambda rows: jax.vmap(discount_factor)(*rows))
+
+
+def own_discounts(shapes: Any, years: np.ndarray) -> np.ndarray:
+    """Discount factors [date, time], where each date has times of its own."""
+    return map_rows(_own_discounts, (shapes, years), chunk=128)
+
+
 def quarterly_grid(longest: float) -> np.ndarray:
     """0.25, 0.5, ... up to the longest maturity; just that maturity if it is under a quarter."""
     return np.arange(1, int(longest * 4 + 1e-9) + 1) / 4 if longest >= 0.25 else np.array([longest])

@@ -47,8 +47,8 @@ class Exposures:
     factor_exposures: pd.Series | None = None
     warnings: tuple[str, ...] = ()
     _resolved: ResolvedBook = field(repr=False)
-    _quote_map: QuoteMap | None = field(repr=False)
-    _par_curve: tuple[Shape, Schedule] = field(repr=False)
+    _quote_maps: tuple[QuoteMap | None, QuoteMap | None] = field(repr=False)
+    _par_curve: tuple[Shape, Schedule, np.ndarray] = field(repr=False)
 
     @property
     def macaulay_duration(self) -> float:
@@ -95,8 +95,9 @@ class Exposures:
         """What is lost when one quote rises 1 bp and the curve is refitted; None for a curve not fitted to yields.
 
         It is the true derivative of the fit, which spreads a bond's risk over distant quotes. To hedge, use `par_dv01`.
+        Any swap curve stays where it is.
         """
-        refit, flows = self._quote_map, self._resolved.flows
+        refit, flows = self._quote_maps[0], self._resolved.flows_on(swap_curve=False)
         if refit is None:
             return None
         found = quote_dv01(refit, flows)
@@ -109,6 +110,21 @@ class Exposures:
             )
         return found
 
+    @cached_property
+    def swap_quote_dv01(self) -> pd.Series | None:
+        """What is lost when one quote of the swap curve rises 1 bp; None if nothing is valued on such a curve."""
+        refit = self._quote_maps[1]
+        if refit is None or self.swap_spread_dv01 is None:
+            return None
+        return quote_dv01(refit, self._resolved.flows_on(swap_curve=True))
+
+    @cached_property
+    def swap_spread_dv01(self) -> pd.Series | None:
+        """By key rate, what is lost when the swap curve alone rises 1 bp; None if nothing is valued on one."""
+        if not self._resolved.book.on_swap_curve.any():
+            return None
+        return self._resolved.key_rate_dv01(self.key_rate_dv01.index.to_numpy(), swap_spread=True)
+
     @property
     def measures(self) -> pd.Series:
         """Every figure by name."""
@@ -119,13 +135,16 @@ class Exposures:
         families = {
             "{}_exposure": self.factor_exposures,
             "{}_duration": self.factor_durations,
-            "key_rate_dv01_{}": self.key_rate_dv01.rename(tenor_label),
-            "key_rate_duration_{}": self.key_rate_durations.rename(tenor_label),
-            "par_dv01_{}": self.par_dv01.rename(tenor_label),
-            "quote_dv01_{}": None if self.quote_dv01 is None else self.quote_dv01.rename(tenor_label),
+            "key_rate_dv01_{}": self.key_rate_dv01,
+            "key_rate_duration_{}": self.key_rate_durations,
+            "par_dv01_{}": self.par_dv01,
+            "quote_dv01_{}": self.quote_dv01,
+            "swap_spread_dv01_{}": self.swap_spread_dv01,
+            "swap_quote_dv01_{}": self.swap_quote_dv01,
         }
         for pattern, family in families.items():
-            rows |= {} if family is None else {pattern.format(name): amount for name, amount in family.items()}
+            for name, amount in () if family is None else family.items():
+                rows[pattern.format(name if isinstance(name, str) else tenor_label(name))] = amount
         return pd.Series(rows, name="value").rename_axis("measure") + 0.0
 
     def summary(self) -> str:
@@ -133,8 +152,8 @@ class Exposures:
         if np.isfinite(self._per_value):
             headline["Macaulay duration"] = f"{self.macaulay_duration:.2f} years"
             headline["Convexity"] = f"{self.convexity:.1f}"
-        by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01}
-        tenors = pd.DataFrame(by_tenor).sort_index().rename(tenor_label).rename_axis("tenor")
+        by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01, "swap spread": self.swap_spread_dv01}
+        tenors = pd.concat(by_tenor, axis=1).sort_index().rename(tenor_label).rename_axis("tenor")
         parts = [f"{self!r}\n{text.facts(headline)}", text.table("DV01 by tenor", tenors, text.money)]
         if self.factor_exposures is not None:
             factors = factor_table(self)
@@ -170,6 +189,9 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     }
     if resolved.has_spreads:
         facts["Spread DV01"] = f"{text.money(total['spread_dv01'])}. {SPREAD_RISK}"
+    if resolved.book.on_swap_curve.any():
+        dv01 = resolved.key_rate_dv01(np.ones(1), swap_spread=True).sum()
+        facts["Swap spread DV01"] = f"{text.money(dv01)} lost if swap rates alone rise 1 bp"
     cancelled = "none, since long and short all but cancel: read the money figures"
     return facts | {"Effective duration": cancelled if np.isnan(duration) else f"{duration:.2f} years"}
 
@@ -195,8 +217,8 @@ def measure_exposures(
     keys: np.ndarray,
     longest_quote: float,
     source: str,
-    quote_map: QuoteMap | None,
-    par_curve: tuple[Shape, Schedule],
+    quote_maps: tuple[QuoteMap | None, QuoteMap | None],
+    par_curve: tuple[Shape, Schedule, np.ndarray],
 ) -> Exposures:
     total, messages = resolved.measures.sum(), list(resolved.warnings)
     gross = np.abs(resolved.present_values)
@@ -216,6 +238,6 @@ def measure_exposures(
         key_rate_dv01=resolved.key_rate_dv01(keys),
         warnings=warn(messages),
         _resolved=resolved,
-        _quote_map=quote_map,
+        _quote_maps=quote_maps,
         _par_curve=par_curve,
     )

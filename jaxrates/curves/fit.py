@@ -10,7 +10,7 @@ from jaxrates.curves.bond_fit import fit_bond_prices
 from jaxrates.curves.diagnostics import wiggle_warnings
 from jaxrates.curves.history import POOR_FIT, Curves, assemble, take_curves
 from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, fit_rows
-from jaxrates.curves.quotes import Schedule, schedule_of
+from jaxrates.curves.quotes import Schedule, on_dates, schedule_of
 from jaxrates.curves.shapes import SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display.text import count, some
@@ -37,7 +37,8 @@ def fit_curves(
     Args:
         yields: A `YieldPanel` or `BondPrices`, or a file or table that needs no options. None is the bundled history.
         method: `smooth` (maximum-smoothness forwards), `flat-forward`, `svensson` or `nelson-siegel`; or, for bond
-            prices, `fama-bliss`. The default is `smooth`, but published Svensson parameters are taken as they are.
+            prices, `fama-bliss`. The default is `smooth`, or `flat-forward` for swaps. Published Svensson parameters
+            are taken as they are.
         ufr: An ultimate forward rate in decimals, annually compounded. It chooses the `smith-wilson` method.
         last_liquid: For that method, the longest quote to use, in years. The default is the longest there is.
 
@@ -55,7 +56,9 @@ def fit_curves(
     panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
     if panel.parameters is not None and (method or "svensson").lower() == "svensson":
         return _published(panel, panel.parameters.to_numpy())
-    method = one_of("method", method or "smooth", [*FEWEST_QUOTES, "fama-bliss"])
+    method = one_of(
+        "method", method or ("smooth" if panel.index is None else "flat-forward"), [*FEWEST_QUOTES, "fama-bliss"]
+    )
     panel, ultimate = _liquid_part(panel, ufr, last_liquid) if method == "smith-wilson" else (panel, None)
     curves = fit_panel(panel, method, ultimate)
     status, models = curves.status.to_numpy(), curves.models.to_numpy()
@@ -64,14 +67,14 @@ def fit_curves(
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
     if curves.errors.isna().all(axis=None):
         raise InputError(f"No date in {panel.source} could be fitted: {reasons}.")
-    messages = [f"No usable curve on {count(len(failed), 'date')}: {reasons}."] if len(failed) else []
+    messages = [f"No curve on {count(len(failed), 'date')}: {reasons}."] if len(failed) else []
     if simpler := int(((models != method) & (status == "ok")).sum()):
         messages.append(
             f"Nelson-Siegel was fitted instead of Svensson on {count(simpler, 'date')}, which had fewer than six "
             "quotes or no use for a second hump."
         )
     wiggles = []
-    if method in EXACT_METHODS or ultimate is not None:
+    if (method in EXACT_METHODS or ultimate is not None) and (panel.index is None or method != "flat-forward"):
         good = np.flatnonzero(status == "ok")
         wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
     return replace(curves, wiggly=bool(wiggles), warnings=warn([*messages, *wiggles]))
@@ -81,7 +84,7 @@ def fit_panel(panel: YieldPanel, method: str, ultimate: Ultimate | None) -> Curv
     """Every date by one of the methods for quotes, with no warnings or errors about how it went."""
     quotes, schedule = bills_as_par(panel).quotes.to_numpy(), schedule_of(panel)
     if method in EXACT_METHODS or ultimate is not None:
-        found = _fit_exactly(quotes, schedule, method, ultimate)
+        found = _fit_exactly(quotes, schedule, panel.maturities, method, ultimate)
     else:
         found = _fit_parameters(quotes, schedule, method)
     return replace(assemble(panel, method, *found), ultimate=ultimate)
@@ -99,6 +102,9 @@ def _liquid_part(panel: YieldPanel, ufr: float | None, last_liquid: float | None
             f"--last-liquid must be within the quotes, {tenor_list(panel.maturities)}; got {last_liquid:g}."
         )
     liquid = panel.select(tenors=panel.maturities[panel.maturities <= last_liquid + 1e-9])
+    if liquid.index is not None:  # paid late, a swap is no fixed set of payments, so its zero yields stand in for it
+        zero = fit_panel(liquid, "flat-forward", None).zero(liquid.maturities).where(liquid.quotes.notna())
+        liquid = replace(liquid, quotes=zero, kind="zero", compounding="continuous", index=None).select()
     return liquid, Ultimate(float(np.log1p(ufr)), float(max(last_liquid + 40, 60)))
 
 
@@ -115,17 +121,17 @@ def _misfit(errors: np.ndarray, quotes: np.ndarray) -> np.ndarray:
 
 
 def _fit_exactly(
-    quotes: np.ndarray, schedule: Schedule, method: str, ultimate: Ultimate | None
+    quotes: np.ndarray, schedule: Schedule, tenors: np.ndarray, method: str, ultimate: Ultimate | None
 ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
     shapes, errors = fit_rows(quotes, schedule, method, ultimate)
     status = np.full(len(quotes), "ok", object)
     # The tenor to blame is the first whose arrival leaves no solution.
     unexplained = np.flatnonzero(_misfit(errors, quotes))
-    for column, maturity in enumerate(schedule.maturities):
+    for column, maturity in enumerate(tenors):
         rows = unexplained[~np.isnan(quotes[unexplained, column])]
         if len(rows):
             shorter = np.where(np.arange(quotes.shape[1]) <= column, quotes[rows], np.nan)
-            blamed = rows[_misfit(fit_rows(shorter, schedule, method, ultimate)[1], shorter)]
+            blamed = rows[_misfit(fit_rows(shorter, on_dates(schedule, rows), method, ultimate)[1], shorter)]
             status[blamed] = (
                 f"no {method} curve with positive discount factors reprices the {tenor_label(maturity)} quote"
             )
@@ -152,7 +158,7 @@ def _fit_parameters(
 
     rows = np.flatnonzero(counts >= FEWEST_QUOTES[method])
     if len(rows):
-        keep(rows, *fit_rows(quotes[rows], schedule, method), np.ones(len(rows), bool))
+        keep(rows, *fit_rows(quotes[rows], on_dates(schedule, rows), method), np.ones(len(rows), bool))
     if method == "svensson":
         fitted = ~np.isnan(shapes.decays[:, 0])
         same_decay = np.abs(np.log(shapes.decays[:, 0] / shapes.decays[:, 1])) < _SAME_DECAY
@@ -160,7 +166,7 @@ def _fit_parameters(
         one_hump = same_decay | (miss < _NO_BETTER) | (miss > _POOR_FIT)
         rows = np.flatnonzero((counts >= FEWEST_QUOTES["nelson-siegel"]) & (one_hump | ~fitted))
         if len(rows):
-            simpler, simpler_errors = fit_rows(quotes[rows], schedule, "nelson-siegel")
+            simpler, simpler_errors = fit_rows(quotes[rows], on_dates(schedule, rows), "nelson-siegel")
             as_good = ~fitted[rows] | (rmse(simpler_errors, rows) <= rmse(errors[rows], rows) + _NO_BETTER)
             keep(rows, simpler, simpler_errors, as_good)
             models[rows[as_good]] = "nelson-siegel"

@@ -10,12 +10,13 @@ import pandas as pd
 
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.diagnostics import count_humps, smoothness
-from jaxrates.curves.evaluate import forward_table, quarterly_grid, zero_table
+from jaxrates.curves.evaluate import forward_table, own_discounts, quarterly_grid, zero_table
+from jaxrates.curves.quotes import schedule_of, swap_ends
 from jaxrates.curves.shapes import SmithWilsonCurve, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, warn
-from jaxrates.market.dates import DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
+from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, take_dates
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
@@ -97,6 +98,7 @@ class Curves:
             shape=take(self.shapes, row),
             warnings=doubts,
             ultimate=self.ultimate,
+            _history=self.panel,
         )
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Curves":
@@ -150,6 +152,17 @@ class Curves:
             return None
         table = pd.DataFrame(np.hstack([self.shapes.betas, self.shapes.decays]), self.dates, SVENSSON_COLUMNS)
         return table.assign(tau2=table["tau2"].where(self.models == "svensson"))
+
+    @property
+    def swap_discounts(self) -> pd.DataFrame | None:
+        """For swap quotes, a row for each: its `date`, `tenor` in years, `end` date and the `discount` factor there."""
+        if self.panel.index is None:
+            return None
+        times = swap_ends(schedule_of(self.panel))
+        row, column = np.nonzero(self.errors.notna().to_numpy())
+        days = np.round(times[row, column] * DAYS_PER_YEAR).astype("timedelta64[D]")
+        table = {"date": self.dates[row], "tenor": self.panel.maturities[column], "end": self.dates[row] + days}
+        return pd.DataFrame(table).assign(discount=own_discounts(self.shapes, times)[row, column])
 
     def summary(self) -> str:
         fit = self.fit

@@ -1,7 +1,7 @@
 """Risk by market rate: by par yield on a local curve, and by quote on the curve as it was fitted."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from jaxrates.curves.shapes import Shape
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.numerics.batching import map_rows
 
 # A derivative is unstable if moving each quote by a basis point misses it by this share of the true sensitivity.
 _UNSTABLE = 0.25
@@ -25,7 +26,7 @@ _UNSTABLE = 0.25
 class QuoteMap(NamedTuple):
     """What it takes to rebuild a curve from its quotes."""
 
-    quotes: np.ndarray
+    quotes: pd.Series
     schedule: Schedule
     method: str
     ultimate: Ultimate | None = None
@@ -38,9 +39,9 @@ def _par_gradient(shape: Shape, schedule: Schedule, times: Array, present: Array
     )
 
 
-def par_dv01(shape: Shape, schedule: Schedule, times: np.ndarray, present: np.ndarray) -> pd.Series:
+def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.ndarray, present: np.ndarray) -> pd.Series:
     """Of payments with these present values, if the curve moved as flat forwards through its own par yields would."""
-    return _by_maturity(-BASIS_POINT * np.asarray(_par_gradient(shape, schedule, times, present)), schedule)
+    return _by_maturity(-BASIS_POINT * np.asarray(_par_gradient(shape, schedule, times, present)), tenors)
 
 
 @partial(jax.jit, static_argnames="method")
@@ -51,14 +52,35 @@ def _quote_gradient(
 
 
 def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
-    gradient = _quote_gradient(refit.quotes, refit.schedule, refit.ultimate, flows, refit.method)
-    return _by_maturity(-BASIS_POINT * np.asarray(gradient), refit.schedule)
+    gradient = _quote_gradient(refit.quotes.to_numpy(), refit.schedule, refit.ultimate, flows, refit.method)
+    return _by_maturity(-BASIS_POINT * np.asarray(gradient), refit.quotes.index)
+
+
+@partial(jax.jit, static_argnames="method")
+def _shape_by_quote(quotes: Array, schedule: Schedule, ultimate: Ultimate | None, method: str) -> tuple[Shape, Shape]:
+    slopes, shape = jax.jacfwd(lambda moved: (curve_from_quotes(moved, schedule, method, ultimate),) * 2, has_aux=True)(
+        quotes
+    )
+    return shape, slopes
+
+
+@jax.jit
+def _integrals_by_quote(times: Array, shape: Shape, slopes: Shape) -> Array:
+    return jax.vmap(lambda slope: jax.jvp(lambda curve: curve.integral(times), (shape,), (slope,))[1], -1, 1)(slopes)
+
+
+def quote_losses(refit: QuoteMap, times: np.ndarray) -> np.ndarray:
+    """[time, quote]: the share of its value that a payment loses when a quote rises 1 bp."""
+    found = _shape_by_quote(refit.quotes.to_numpy(), refit.schedule, refit.ultimate, refit.method)
+    return BASIS_POINT * map_rows(_integrals_by_quote, times, *found, chunk=2048)
 
 
 def is_unstable(refit: QuoteMap, flows: CashFlows, dv01: pd.Series) -> bool:
     """Whether refitting with each quote a basis point higher, or lower, tells another story than the derivative."""
     bumps = BASIS_POINT * np.eye(len(refit.quotes))
-    shapes = fit_rows(refit.quotes + np.vstack([0 * bumps[:1], bumps, -bumps]), refit.schedule, refit.method)[0]
+    shapes = fit_rows(
+        refit.quotes.to_numpy() + np.vstack([0 * bumps[:1], bumps, -bumps]), refit.schedule, refit.method
+    )[0]
     times = np.asarray(flows.times)
     present = np.exp(-zero_table(shapes, times) * times) * flows.amounts
     up, down = np.split(present[1:].sum(axis=1) - present[0].sum(), 2)
@@ -66,5 +88,5 @@ def is_unstable(refit: QuoteMap, flows: CashFlows, dv01: pd.Series) -> bool:
     return not miss <= _UNSTABLE * BASIS_POINT * np.abs(present[0]) @ times + 1e-12
 
 
-def _by_maturity(dv01: np.ndarray, schedule: Schedule) -> pd.Series:
-    return pd.Series(dv01, pd.Index(schedule.maturities, name="maturity"), name="dv01")
+def _by_maturity(dv01: np.ndarray, tenors: Any) -> pd.Series:
+    return pd.Series(dv01, pd.Index(tenors, name="maturity"), name="dv01")

@@ -1,17 +1,20 @@
 """What each quote is the yield of, and the map from a curve to those yields."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxrates.curves.shapes import Shape
 from jaxrates.errors import InputError, one_of
+from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, to_date
 from jaxrates.market.panel import YieldPanel
 from jaxrates.market.rates import PERIODS_PER_YEAR, Compounding, from_continuous, par_coupon
+from jaxrates.market.swaps import CONVENTIONS, index_name
 from jaxrates.market.tenors import Tenors, payment_times, to_years
 
 
@@ -21,12 +24,15 @@ class Schedule:
     """The instruments behind a row of quotes, as fixed-shape arrays. Build one with `quote_schedule`.
 
     `accrual[quote, time]` is the year fraction of interest that a par instrument pays at each of `times`.
+
+    For swaps (`ois`), `times` has every period's start, then their ends, then their payments, and `accrual[quote,
+    period]` is the interest for each year of a period's length. Those of a history have a leading axis of dates.
     """
 
     maturities: Array | np.ndarray
     times: Array | np.ndarray
     accrual: Array | np.ndarray
-    kind: Literal["par", "zero"] = field(metadata={"static": True})
+    kind: Literal["par", "zero", "ois"] = field(metadata={"static": True})
     compounding: Compounding = field(metadata={"static": True})
 
     @property
@@ -43,9 +49,7 @@ def quote_schedule(maturities: Tenors, kind: str = "par", compounding: str | Non
     are `continuous`. Zero yields are
     continuously compounded unless it does.
     """
-    years = to_years(maturities)
-    if (np.diff(years, prepend=0) <= 0).any():
-        raise InputError("Maturities must be positive, distinct and in ascending order.")
+    years = _ascending(maturities)
     if one_of("kind", kind, ("par", "zero")) == "zero":
         convention = one_of("compounding", compounding or "continuous", get_args(Compounding))
         return Schedule(years, np.zeros(0), np.zeros((len(years), 0)), "zero", convention)
@@ -72,14 +76,65 @@ def _continuous_coupons(maturities: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return np.maximum(times, 1e-9), accrual
 
 
+def swap_schedule(maturities: Tenors, date: DateLike, index: str = "sofr") -> Schedule:
+    """The overnight index swaps of these tenors that trade on `date`, with their real dates.
+
+    Args:
+        maturities: Ascending tenors, such as `"1W,6M,18M,5Y"`.
+        date: The day of the quotes. Times are in years of 365.25 days from it.
+        index: `sofr`, `estr`, `sonia` or `tona`.
+
+    Returns:
+        A schedule for `flat_forward_curve` and the other fits. Its `maturities`, where a curve has its knots, are
+        the times to the swaps' last payments.
+    """
+    return on_dates(_swap_schedules(_ascending(maturities), pd.DatetimeIndex([to_date(date)]), index_name(index)), 0)
+
+
+def _swap_schedules(years: np.ndarray, dates: pd.DatetimeIndex, index: str) -> Schedule:
+    """Periods run back from maturity a year at a time, so swaps share those that end at the same tenor."""
+    convention, days = CONVENTIONS[index], dates.to_numpy("datetime64[D]")[:, None]
+    own = [payment_times(tenor, 1).round(9) for tenor in years]
+    ends = np.unique(np.concatenate(own))
+    spot = convention.later(days, convention.spot_lag)
+    edges = np.hstack([spot, convention.adjusted(convention.ends(spot, ends))])
+    starts = edges[:, np.searchsorted(np.append(0, ends), np.maximum(ends - 1, 0) - 1e-6)]
+    paid = convention.later(edges[:, 1:], convention.payment_lag)
+    times = (np.hstack([starts, edges[:, 1:], paid]) - days).astype(float) / DAYS_PER_YEAR
+    accrual = np.array([np.isin(ends, periods) for periods in own]) * DAYS_PER_YEAR / convention.basis
+    return Schedule(times[:, 2 * len(ends) + np.searchsorted(ends, years - 1e-6)], times, accrual, "ois", "annual")
+
+
+def swap_ends(schedule: Schedule) -> np.ndarray:
+    """[..., quote]: the time to the end of each swap's last period."""
+    periods = schedule.accrual.shape[1]
+    return np.asarray(schedule.times)[..., 2 * periods - 1 - np.asarray(schedule.accrual)[:, ::-1].argmax(axis=1)]
+
+
+def on_dates(schedule: Schedule, rows: Any) -> Schedule:
+    """For some dates of a history. Only swaps' schedules differ by date."""
+    if schedule.maturities.ndim == 1:
+        return schedule
+    return replace(schedule, maturities=schedule.maturities[rows], times=schedule.times[rows])
+
+
+def _ascending(maturities: Tenors) -> np.ndarray:
+    years = to_years(maturities)
+    if (np.diff(years, prepend=0) <= 0).any():
+        raise InputError("Maturities must be positive, distinct and in ascending order.")
+    return years
+
+
 def schedule_of(panel: YieldPanel) -> Schedule:
     """Bills on a discount basis are fitted as bond-equivalent yields, and published parameters as zero yields."""
+    if panel.index is not None:
+        return _swap_schedules(panel.maturities, panel.dates, panel.index)
     if panel.kind == "discount":
         return quote_schedule(panel.maturities)
     return quote_schedule(panel.maturities, "par" if panel.kind == "par" else "zero", panel.compounding)
 
 
-def keep_quotes(schedule: Schedule, columns: np.ndarray) -> Schedule:
+def keep_quotes(schedule: Schedule, columns: Array | np.ndarray) -> Schedule:
     """The schedule of some of the quotes. Repeating the last column keeps the shapes, and so the compilation."""
     return replace(schedule, maturities=schedule.maturities[columns], accrual=schedule.accrual[columns])
 
@@ -90,6 +145,11 @@ def yields_from_integrals(
     """The quoted yields, given the integrated forward at each maturity and at each coupon time."""
     if schedule.kind == "par":
         return par_coupon(at_maturities, schedule.accrual @ jnp.exp(-at_times))
+    if schedule.kind == "ois":
+        start, end, paid = jnp.split(at_times, 3)
+        discount, lengths = jnp.exp(-paid), jnp.diff(jnp.reshape(schedule.times, (3, -1))[:2], axis=0)
+        floating = jnp.sign(schedule.accrual) @ (jnp.expm1(end - start) * discount)
+        return floating / ((schedule.accrual * lengths) @ discount)
     years = jnp.expand_dims(schedule.maturities, range(1, at_maturities.ndim))
     return from_continuous(at_maturities / years, years, schedule.compounding)
 

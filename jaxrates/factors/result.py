@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -126,6 +127,7 @@ class Factors:
         method: str | None = None,
         window: int = 60,
         instrument: str = "zero",
+        **options: Any,
     ) -> Hedge:
         """`fit_hedge` on the history behind these factors, which give the factor exposures and the `factor` hedge.
 
@@ -141,6 +143,7 @@ class Factors:
             instrument=instrument,
             matrix=self.matrix,
             loadings=self.loadings,
+            **options,
         )
 
     def summary(self) -> str:

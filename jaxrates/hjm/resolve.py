@@ -58,7 +58,7 @@ def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChang
             f"gives {int((reach >= 3).sum())}. Use a longer history."
         )
     segments = int(np.sort(reach)[-fewest]) if segments is None else segments
-    before, after = (ends.forward(STEP * np.arange(1, segments + 2)).to_numpy() for ends in steps)
+    before, after = (ends.forward(STEP * np.arange(1, segments + 2)).to_numpy() for ends in (steps.before, steps.after))
     changes = after[:, :-1] - before[:, 1:]
     # The paper takes 91 lags of daily data: half as many again as overlap.
     return ForwardChanges(steps.before.dates, before, changes, np.minimum(reach, segments), round(1.4 * overlap))

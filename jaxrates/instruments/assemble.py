@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxrates.instruments.book import GOVERNMENT, REAL, Block, Book, Part
+from jaxrates.instruments.book import GOVERNMENT, REAL, SWAP, Block, Book, Part
 from jaxrates.instruments.flows import LEAST_NODES, Flows, NetFlows
 from jaxrates.instruments.kind import Market
 from jaxrates.numerics.batching import padded_snugly
@@ -22,12 +22,24 @@ def _padded(times: np.ndarray) -> np.ndarray:
 
 def assemble_book(blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market: Market) -> Book:
     """From blocks, each with the slot of every one of its positions."""
-    times = _padded(_node_times([block.times for block, _ in blocks]))
+    own = [
+        _node_times([block.times for block, _ in blocks if block.curve != SWAP]),
+        np.unique(np.concatenate([[], *(block.times for block, _ in blocks if block.curve == SWAP)])),
+    ]
+    order = np.argsort(np.concatenate(own), kind="stable")
+    times, places = _padded(np.concatenate(own)[order]), np.split(np.argsort(order), [len(own[0])])
+
+    def nodes(block: Block) -> np.ndarray:
+        return places[block.curve == SWAP][np.searchsorted(own[block.curve == SWAP], block.times)]
+
     government = market.government(times)
+    others = {REAL: market.real, SWAP: market.swap}
     return Book(
         times=times,
-        parts=tuple(Part(block, np.searchsorted(times, block.times), positions) for block, positions in blocks),
-        today={GOVERNMENT: government, REAL: government if market.real is None else market.real(times)},
+        parts=tuple(Part(block, nodes(block), positions) for block, positions in blocks),
+        today={GOVERNMENT: government}
+        | {name: government if curve is None else curve(times) for name, curve in others.items()},
+        on_swap_curve=np.isin(np.arange(len(times)), places[1]),
         real_beta=float(market.assumptions.real_beta),
         slots=slots,
     )
@@ -37,7 +49,7 @@ def netted(book: Book, market: Market, grid: tuple[int, int] | None = None, year
     """The book as one position, with its linear blocks collapsed to a single one for each curve.
 
     Args:
-        grid: Points a year, and the number of government payment dates above which they are shared among the points.
+        grid: Points a year, and how many payment dates a nominal curve may have before they are shared among those.
         years_ahead: Collapse the spreads as they will be then, for a book that is about to be aged that far.
     """
     flows, others = defaultdict(list), []
@@ -52,18 +64,14 @@ def netted(book: Book, market: Market, grid: tuple[int, int] | None = None, year
         else:
             others.append((block, np.zeros_like(positions)))
     payments = {curve: [np.concatenate(part) for part in zip(*found, strict=True)] for curve, found in flows.items()}
-    needed = {curve: np.unique(times) for curve, (times, _) in payments.items()}
-    if grid is not None and len(needed.get(GOVERNMENT, ())) > grid[1]:
-        below = np.floor(needed[GOVERNMENT] * grid[0])
-        needed[GOVERNMENT] = np.concatenate([below, below + 1]) / grid[0]
-    nodes = _node_times([*needed.values(), *(block.times for block, _ in others)])
-    blocks = [
-        (
-            NetFlows(_padded(nodes), padded_snugly(share_out(times, amounts, nodes), LEAST_NODES)[None], curve),
-            np.zeros(1, int),
-        )
-        for curve, (times, amounts) in payments.items()
-    ]
+    blocks = []
+    for curve, (times, amounts) in payments.items():
+        nodes = _node_times([times])
+        if grid is not None and curve != REAL and len(nodes) > grid[1]:
+            below = np.floor(nodes * grid[0])
+            nodes = _node_times([below / grid[0], (below + 1) / grid[0]])
+        shared = padded_snugly(share_out(times, amounts, nodes), LEAST_NODES)[None]
+        blocks.append((NetFlows(_padded(nodes), shared, curve), np.zeros(1, int)))
     return assemble_book([*blocks, *others], 1, market)
 
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-GOVERNMENT, REAL = "government", "real"
+GOVERNMENT, REAL, SWAP = "government", "real", "swap"
 Discounts = Mapping[str, Any]
 
 
@@ -41,7 +41,7 @@ class Block(Protocol):
 
     @property
     def curve(self) -> str:
-        """`REAL` if what it pays is indexed to inflation, and otherwise `GOVERNMENT`."""
+        """`REAL` if what it pays is indexed to inflation, `SWAP` if it is valued on a swap curve, or `GOVERNMENT`."""
 
     def values(self, discounts: Discounts) -> Array:
         """By position, from each curve's discount factors at `times`."""
@@ -69,6 +69,8 @@ class Book:
     Attributes:
         times: Years to each node, ascending from zero. Padding repeats the last.
         today: Each curve's discount factors at those times, on that date.
+        on_swap_curve: Marks the nodes that swap-curve blocks have to themselves. Every curve follows a move in the
+            government discount factors, so moving these nodes apart from the rest moves the swap spread.
         real_beta: How far real yields move when government yields move by 1.
         slots: The length of `values`. A slot that no block fills is worth nothing.
     """
@@ -76,6 +78,7 @@ class Book:
     times: Any
     parts: tuple[Part, ...]
     today: dict[str, Any]
+    on_swap_curve: Any
     real_beta: Any
     slots: int = field(metadata={"static": True})
 
@@ -88,8 +91,9 @@ class Book:
 
     def linked(self, government: Any) -> Discounts:
         """Every curve's discount factors, if the government curve moved from today's to these."""
-        moved = jnp.power(government / self.today[GOVERNMENT], self.real_beta)
-        return {GOVERNMENT: government, REAL: self.today[REAL] * moved}
+        moved = government / self.today[GOVERNMENT]
+        real = self.today[REAL] * jnp.power(moved, self.real_beta)
+        return {GOVERNMENT: government, REAL: real, SWAP: self.today[SWAP] * moved}
 
     def value(self, government: Any) -> Array:
         """The total, on any government curve."""
@@ -98,7 +102,7 @@ class Book:
 
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Book":
         """With today's semiannually compounded government yields, and every spread, higher by these amounts."""
-        moves = {GOVERNMENT: yields, REAL: self.real_beta * yields}
+        moves = {GOVERNMENT: yields, REAL: self.real_beta * yields, SWAP: yields}
         today = {
             curve: (half_year_growth(discount, self.times) + moves[curve] / 2) ** (-2 * self.times)
             for curve, discount in self.today.items()
@@ -112,14 +116,14 @@ class Book:
         Each node keeps its yield in the new `today`. Inflation runs at the rate that today's curves imply.
         """
         left = jnp.maximum(self.times - seen.years, 0.0)
-        government = half_year_growth(self.today[GOVERNMENT], self.times) ** (-2 * left)
-        index = {curve: discount / self.today[GOVERNMENT] for curve, discount in self.today.items()}
+        today = {curve: half_year_growth(self.today[curve], self.times) ** (-2 * left) for curve in (GOVERNMENT, SWAP)}
+        price_index = self.today[REAL] / self.today[GOVERNMENT]
+        today[REAL] = today[GOVERNMENT] * price_index
         parts, cash = [], []
         for part in self.parts:
             block, paid = part.block.aged(seen)
             parts.append(part._replace(block=block))
-            cash.append(paid @ index[block.curve][part.nodes])
-        today = {curve: government * ratio for curve, ratio in index.items()}
+            cash.append(paid @ price_index[part.nodes] if block.curve == REAL else paid.sum())
         return replace(self, times=left, parts=tuple(parts), today=today), jnp.stack(cash).sum()
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.book import Block
+from jaxrates.instruments.book import GOVERNMENT, SWAP, Block
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.portfolio import Assumptions
 
@@ -15,24 +15,38 @@ DiscountCurve = Callable[[np.ndarray], np.ndarray]
 
 
 class Market(NamedTuple):
-    """The valuation date and its curves. `real` is None without real yields, and `currency` if it is not known."""
+    """The valuation date and its curves. `real` and `swap` are None if not given, and `currency` if it is not known.
+
+    `swap_index` is that of the `swap` curve, or of the `government` one if it is itself a swap curve. `par_yields` are
+    the government's, in decimals by date and maturity, if that is what the curve came from.
+    """
 
     date: pd.Timestamp
     government: DiscountCurve
     assumptions: Assumptions
     real: DiscountCurve | None = None
     currency: str | None = None
+    swap: DiscountCurve | None = None
+    swap_index: str | None = None
+    par_yields: pd.DataFrame | None = None
 
     @property
     def today(self) -> int:
         return int(day_numbers(self.date))
 
+    @property
+    def for_swaps(self) -> tuple[str, DiscountCurve]:
+        """The curve that overnight rates are projected from, and the book's name for it."""
+        return (GOVERNMENT, self.government) if self.swap is None else (SWAP, self.swap)
+
 
 class Modelled(NamedTuple):
     """A kind's block, and what was found out on the way.
 
-    `facts` has the rows of the terms, and any of the columns `face`, `accrued` per unit of face, `spread`, and
-    `problem`. A row with a problem is worth nothing in the block, whose positions are padded as `by_position` pads.
+    `facts` has the rows of the terms, and any of the columns `face`, `accrued` per unit of face, `spread`,
+    `par_rate`, and `problem`; and a future's `price`, its `lot` or face per contract, and its `life` in years, to the
+    end of what it delivers. A row with a problem is worth nothing in the block, whose positions
+    are padded as `by_position` pads.
     """
 
     block: Block

@@ -8,21 +8,30 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.instruments.assemble import assemble_book
 from jaxrates.instruments.bond import resolve_bonds
+from jaxrates.instruments.bond_future import resolve_bond_futures
 from jaxrates.instruments.cash import resolve_cash
 from jaxrates.instruments.floater import resolve_floaters
 from jaxrates.instruments.flows import by_position
+from jaxrates.instruments.future import contracts_of
 from jaxrates.instruments.kind import Market, Modelled
 from jaxrates.instruments.linker import resolve_linkers
 from jaxrates.instruments.proxy import can_be_proxied, resolve_proxies
+from jaxrates.instruments.rate_future import resolve_rate_futures
 from jaxrates.instruments.result import LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, ResolvedBook
+from jaxrates.instruments.swap import are_rate_swaps, resolve_swaps
+from jaxrates.market.bond_futures import BOND_FUTURES
+from jaxrates.market.dates import day_numbers
 from jaxrates.market.portfolio import Portfolio, complete_terms, has_matured, nothing_left
 
-# The kinds that are modelled. Any other is a proxy or is left out.
+# The kinds, and the sorts of swap and future, that are modelled. Any other is a proxy or is left out.
 RESOLVERS: dict[str, Callable[[pd.DataFrame, Market], Modelled]] = {
     "bond": resolve_bonds,
     "cash": resolve_cash,
     "floater": resolve_floaters,
     "linker": resolve_linkers,
+    "rate swap": resolve_swaps,
+    "bond future": resolve_bond_futures,
+    "rate future": resolve_rate_futures,
 }
 
 
@@ -35,10 +44,10 @@ def resolve_book(
     """
     terms = complete_terms(portfolio.positions).assign(spread=np.nan) if like is None else _held(like)
     size = len(terms)
-    facts = {"face": terms["face"].to_numpy(float, copy=True), "accrued": np.full(size, np.nan)}
-    facts["spread"] = np.full(size, np.nan)
+    facts = {name: np.full(size, np.nan) for name in ("accrued", "spread", "par_rate", "price", "lot", "life")}
+    facts["face"] = terms["face"].to_numpy(float, copy=True)
     treatment = np.full(size, TREATMENTS.index(LEFT_OUT), np.int8)
-    matured = has_matured(terms, market.today) & terms["kind"].isin(RESOLVERS.keys() - {"cash"}).to_numpy()
+    models, matured = _models(terms, market)
     problems = dict.fromkeys(np.flatnonzero(matured), MATURED)
     blocks = []
     messages: list[str] = []
@@ -51,7 +60,7 @@ def resolve_book(
         return found
 
     for kind, resolver in RESOLVERS.items():
-        rows = np.flatnonzero((terms["kind"] == kind).to_numpy() & ~matured)
+        rows = np.flatnonzero((models == kind).to_numpy() & ~matured)
         if len(rows):
             found = add(resolver, rows)
             if "problem" in found:
@@ -80,6 +89,19 @@ def resolve_book(
     if not may_be_empty and (resolved.facts["treatment"] == LEFT_OUT).all():
         raise InputError(f"Nothing in {portfolio.source} can be valued. {' '.join(resolved.omissions)}")
     return resolved
+
+
+def _models(terms: pd.DataFrame, market: Market) -> tuple[pd.Series, np.ndarray]:
+    """Each row's key in `RESOLVERS`, if it has one; and which of those have matured."""
+    models, matured = terms["kind"], has_matured(terms, market.today)
+    if (is_swap := models == "swap").any():
+        models = models.astype(object).mask(is_swap & are_rate_swaps(terms), "rate swap")
+    if (is_future := models == "future").any():
+        contracts = contracts_of(terms[is_future], market).dropna()
+        sorts = contracts.map(lambda contract: "bond future" if contract.root in BOND_FUTURES else "rate future")
+        models = sorts.reindex(models.index).astype(object).fillna(models.astype(object))
+        matured[contracts.index] = [day_numbers(contract.period[1]) <= market.today for contract in contracts]
+    return models, matured & models.isin(RESOLVERS.keys() - {"cash"}).to_numpy()
 
 
 def _held(known: ResolvedBook) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.instruments.assemble import netted
-from jaxrates.instruments.book import GOVERNMENT, Book
+from jaxrates.instruments.book import GOVERNMENT, SWAP, Book
 from jaxrates.instruments.kind import Market
 from jaxrates.instruments.measures import Measures, equivalents, key_rate_moves, position_measures, size_of
 from jaxrates.instruments.proxy import stated_values
@@ -81,8 +81,16 @@ class ResolvedBook:
     def size(self) -> float:
         return float(size_of(self.present_values)) if self.book.parts else 0.0
 
-    def key_rate_dv01(self, keys: np.ndarray) -> pd.Series:
-        by_key = self.flows.amounts @ key_rate_moves(self.total, keys)
+    def flows_on(self, swap_curve: bool) -> CashFlows:
+        """Those that are valued on the swap curve, or those that are not."""
+        present = self.present_values * (self.total.on_swap_curve == swap_curve)
+        return CashFlows(self.total.times, present / self.total.today[SWAP if swap_curve else GOVERNMENT])
+
+    def key_rate_dv01(self, keys: np.ndarray, swap_spread: bool = False) -> pd.Series:
+        """For a rise in every curve; or in the swap curve alone."""
+        by_key = (
+            self.flows.amounts * (self.total.on_swap_curve if swap_spread else 1) @ key_rate_moves(self.total, keys)
+        )
         return pd.Series(by_key, pd.Index(keys, name="maturity"), name="dv01")
 
     @cached_property

@@ -1,5 +1,6 @@
 """The days on which the overnight rates are published."""
 
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -30,3 +31,18 @@ def is_business_day(days: np.ndarray, *, bond_market: bool = False) -> np.ndarra
     """Of the Federal Reserve, for EFFR; or of the bond market, for SOFR."""
     first, last = (1970 + int(day.astype("datetime64[Y]").astype(int)) for day in (days.min(), days.max()))
     return np.is_busday(days, holidays=[day for year in range(first, last + 1) for day in _closed(year, bond_market)])
+
+
+@cache
+def business_calendar(currency: str) -> np.busdaycalendar:
+    """On which that currency's overnight rate is fixed and its swaps pay."""
+    import holidays
+
+    years = range(1998, 2100)
+    closed: dict[str, Callable[[], Iterable[Any]]] = {
+        "USD": lambda: (day for year in years for day in _closed(year, True)),
+        "EUR": lambda: holidays.financial_holidays("ECB", years=years),
+        "GBP": lambda: holidays.country_holidays("GB", "ENG", years=years),
+        "JPY": lambda: holidays.country_holidays("JP", years=years, categories=("public", "bank")),
+    }
+    return np.busdaycalendar(holidays=np.array(list(closed[currency]()), "datetime64[D]"))

@@ -14,7 +14,7 @@ from jaxrates.market.quality import find_suspects
 from jaxrates.market.rates import Compounding, bill_price, bond_equivalent_yield
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
 
-Kind = Literal["par", "zero", "discount", "svensson"]
+Kind = Literal["par", "zero", "discount", "svensson", "ois"]
 SVENSSON_COLUMNS = ["beta0", "beta1", "beta2", "beta3", "tau1", "tau2"]
 
 
@@ -24,8 +24,8 @@ class YieldPanel:
 
     Attributes:
         quotes: Decimals, with dates ascending, a column per maturity in years, and NaN where there is no quote.
-        kind: `par`, `zero`, `discount` (bills on a discount basis) or `svensson` (published parameters, whose
-            zero yields fill `quotes`).
+        kind: `par`, `zero`, `discount` (bills on a discount basis), `ois` (swap rates) or `svensson` (published
+            parameters, whose zero yields fill `quotes`).
         compounding: Of zero yields; for par yields, how often the bonds pay.
         source: Where the quotes came from, fit to be shown with any result.
         parameters: For `svensson`, the published betas in decimals and decay times in years.
@@ -34,6 +34,7 @@ class YieldPanel:
         currency: Such as `USD`, if the publisher is known.
         real: Whether these are known to be real yields.
         publisher: Such as `US Treasury` or `ECB`, if the files' contents show one and the same.
+        index: For swap rates, the overnight rate that they are against: `sofr`, `estr`, `sonia` or `tona`.
     """
 
     quotes: pd.DataFrame
@@ -46,6 +47,7 @@ class YieldPanel:
     currency: str | None = None
     real: bool = False
     publisher: str | None = None
+    index: str | None = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -100,6 +102,7 @@ def kind_text(kind: str, compounding: str) -> str:
         "par": f"par yields ({compounding} coupons)",
         "zero": f"zero yields ({compounding} compounding)",
         "discount": "bill rates on a discount basis",
+        "ois": "overnight index swap rates",
         "svensson": "Svensson parameters (continuous compounding)",
     }[kind]
 

@@ -27,6 +27,8 @@ DEFAULT_TERMS: dict[str, Any] = {
     "margin": np.nan,
     "index": "",
     "index_ratio": 1.0,
+    "start_years": np.nan,
+    "contract": "",
 }
 
 # Kinds whose value says nothing of their size.
@@ -48,6 +50,8 @@ class Assumptions(NamedTuple):
     real_beta: float = 1.0
     breakeven: float = 0.02
     date: pd.Timestamp | None = None
+    swap_curves: Any = None
+    basket: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,7 +63,8 @@ class Portfolio:
             decimals a year; `frequency`; `face`, negative if short. A single payment is a bond with no coupon.
             Optional columns are `kind`, `sector`, the clean `price` per 100, `market_value`, a derivative's
             `notional`, the file's own `duration`, `day_count`, `start` and `first_coupon` dates, a floater's `margin`
-            in decimals and its `index`, and a linker's `index_ratio`.
+            in decimals and its `index`, a linker's `index_ratio`, a swap's `start_years` if it starts after a tenor,
+            and a future's `contract`. A swap's positive face receives the fixed rate; a future's is in contracts.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.
@@ -84,22 +89,32 @@ class Portfolio:
         real_beta: float | None = None,
         breakeven: float | None = None,
         date: DateLike | None = None,
+        swap_curves: Any = None,
+        basket: pd.DataFrame | None = None,
     ) -> "Portfolio":
         """The same positions, with market data and assumptions that every later valuation of them will use.
 
         Args:
             real_yields: `Curves` fitted to real yields, on which inflation-linked bonds are valued.
-            fixings: Overnight rates from `read_fixings`, for the interest that floaters have accrued.
+            fixings: Overnight rates from `read_fixings`, for the interest that floaters and swaps have accrued.
             real_beta: How far real yields move when nominal ones move by 1. The default is 1.
             breakeven: Inflation in decimals a year, for a linker with neither a price nor `real_yields`. The
                 default is 0.02.
             date: The valuation date, in place of the holdings' own.
+            swap_curves: `Curves` fitted to swap rates, on which swaps and short-rate futures are valued.
+            basket: Treasuries from `read_basket`, among which bond futures find their deliverable issues.
 
         Returns:
             A new portfolio. What is not named here stays as it was.
         """
         if real_yields is not None and not hasattr(real_yields, "shapes"):
             raise InputError("real_yields takes fitted curves, such as fit_curves(read_yields('real.csv')).")
+        if swap_curves is not None and not hasattr(swap_curves, "shapes"):
+            raise InputError(
+                "swap_curves takes fitted curves, such as fit_curves(read_yields('sofr.csv', kind='ois'))."
+            )
+        if basket is not None and not isinstance(basket, pd.DataFrame):
+            raise InputError("basket takes the result of read_basket.")
         if fixings is not None and not isinstance(fixings, Fixings):
             raise InputError("fixings takes the result of read_fixings.")
         if real_beta is not None and not 0 <= real_beta <= 2:
@@ -107,7 +122,9 @@ class Portfolio:
         if breakeven is not None and not -0.1 <= breakeven <= 0.5:
             raise InputError(f"Breakeven inflation must be from -10% to 50% a year; got {100 * breakeven:g}%.")
         day = None if date is None else to_date(date, last_day=True)
-        given = zip(Assumptions._fields, (real_yields, fixings, real_beta, breakeven, day), strict=True)
+        given = zip(
+            Assumptions._fields, (real_yields, fixings, real_beta, breakeven, day, swap_curves, basket), strict=True
+        )
         changes: dict[str, Any] = {name: value for name, value in given if value is not None}
         return replace(self, assumptions=self.assumptions._replace(**changes))
 

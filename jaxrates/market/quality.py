@@ -1,5 +1,6 @@
 """Quotes that look like bad ticks, which are flagged and never changed, and zeros that stand for no quote."""
 
+import itertools
 from functools import reduce
 
 import numpy as np
@@ -108,9 +109,21 @@ def zeros_for_gaps(quotes: pd.DataFrame) -> pd.DataFrame:
     return zero & gaps.apply(lambda column: column.groupby(runs[column.name]).transform("any"))
 
 
+def unit_warnings(quotes: pd.DataFrame) -> list[str]:
+    """For a whole column that is a hundredth of the maturity beside it."""
+    usual, found = quotes.median(), []
+    for one, other in itertools.pairwise(usual.index):
+        low, high = sorted((one, other), key=usual.get)
+        if other <= 5 * one and usual[high] > 0.015 and 0.6 < 100 * usual[low] / usual[high] < 1.6:
+            found.append(
+                f"The {tenor_label(low)} yields are about a hundredth of the {tenor_label(high)}. Check their units."
+            )
+    return found
+
+
 def gap_warning(gaps: pd.DataFrame) -> str:
     spans = (f"{tenor_label(years)}, {span_text(gaps.index[gaps[years]])}" for years in gaps if gaps[years].any())
     return (
-        f"{count(int(gaps.sum(axis=None)), 'zero')} taken as missing, being far from the quotes around: {some(spans)}. "
+        f"{count(gaps.to_numpy().sum(), 'zero')} taken as missing, being far from the quotes around: {some(spans)}. "
         "For a yield that really is zero there, write 0.0001."
     )

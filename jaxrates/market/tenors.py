@@ -35,7 +35,7 @@ _PART = rf"(\d+(?:[.,]\d+)?|\.\d+)[\s_-]*(?:{_UNIT})(?![a-zа-я])"  # noqa: RUF
 _IN_TEXT = re.compile(rf"(?<![\d.]){_PART}")
 _WHOLE = re.compile(rf"(?:{_PART}\s*){{1,2}}\.?")
 _UNIT_FIRST = re.compile(
-    rf"((?:\D*[\W_])?)({'|'.join(spellings for _, spellings in _UNITS)})[\s_.-]*(\d{{1,3}}(?:[.,]\d+)?)"
+    rf"((?:\D*[\W_])?)({'|'.join(spellings for _, spellings in _UNITS)})[\s_.(-]*(\d{{1,3}}(?:[.,]\d+)?)\)?"
 )
 _NUMBER_WORDS = {"one": 1, "two": 2, "three": 3, "five": 5, "six": 6, "seven": 7, "ten": 10, "twenty": 20, "thirty": 30}
 _NUMBER_WORD = re.compile(rf"(?<![a-z-])({'|'.join(_NUMBER_WORDS)})(?=[\s-](?:year|month))")
@@ -43,6 +43,7 @@ _NUMBER_WORD = re.compile(rf"(?<![a-z-])({'|'.join(_NUMBER_WORDS)})(?=[\s-](?:ye
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).strip().lower()
+    text = re.sub(r"(?<=\dj)0$", "", text)  # the Swiss National Bank's 10J0
     text = re.sub(r"(?<=[a-z]_\d)_5(?=month)", ".5", text)  # the Treasury's BC_1_5MONTH
     text = re.sub(r"(?<=[a-z])\.(?=\d)", " ", text)  # in CDN.2YR the dot is no decimal point
     return _NUMBER_WORD.sub(lambda word: str(_NUMBER_WORDS[word[1]]), text)

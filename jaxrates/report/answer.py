@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.exposures import FACTOR_FORMATS, Exposures, factor_table
+from jaxrates.curves.history import Curves
 from jaxrates.display.text import Format, money, short_money
+from jaxrates.errors import InputError, quietly
+from jaxrates.factors.hedge.fit import fit_hedge
 from jaxrates.factors.hedge.result import METHOD_NAMES, Hedge
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, Tile, chart, table
 
+_FUTURES = "ZT,ZF,ZN,ZB,UB"
 _FACTOR_MOVES = {"level": "all yields rise", "slope": "the curve steepens", "curvature": "the middle rises"}
 
 
@@ -35,8 +39,46 @@ def headline(hedge: Hedge) -> str:
     return " ".join(sentences)
 
 
-def answer(hedge: Hedge, shown_above: Collection[str] = ()) -> Section:
-    """`shown_above` are warnings that the page has already given."""
+def _orders(hedge: Hedge) -> pd.DataFrame:
+    trades = hedge.trades[hedge.trades["face"] != 0]
+    sides = ("receive", "pay") if trades["contracts"].isna().all() and not trades["value"].any() else ("buy", "sell")
+    orders = {
+        "Trade": np.where(trades["face"] > 0, *sides),
+        "Contracts": trades["contracts"].abs(),
+        "Face": trades["face"].abs(),
+        "Value": trades["value"] if trades["value"].any() else np.nan,
+        "DV01": trades["dv01"],
+    }
+    return pd.DataFrame(orders).dropna(axis=1, how="all").rename_axis("Instrument")
+
+
+def futures_elements(curves: Curves, hedge: Hedge) -> list[Element]:
+    """The same portfolio hedged with Treasury futures, unless they are what the hedge trades, or would make no sense."""
+    risk = hedge.exposures
+    if curves.panel.currency != "USD" or curves.panel.index or hedge.trades["contracts"].notna().any():
+        return []
+    try:
+        with quietly():
+            found = fit_hedge(risk.portfolio, curves, risk.date, _FUTURES, method="min-variance")
+    except InputError as problem:
+        return [Element("note", f"There is no hedge with futures. {problem}")]
+    if not found.trades["face"].any() or found.marginal is None:
+        return [Element("note", "There is no hedge with futures: the portfolio is smaller than one contract.")]
+    left = found.marginal.set_axis([f"Risk a {found.period}", "% left"], axis=1).rename_axis("Adding")
+    assumed = " The deliverable bonds are assumed." if risk.portfolio.assumptions.basket is None else ""
+    return [
+        table("The same with Treasury futures", _orders(found), money),
+        table("What each further contract buys", left, {left.columns[0]: money, "% left": ".1f"}),
+        Element(
+            "note",
+            f"In whole contracts the futures leave {money(found.risk[found.method])} a {found.period} on the fitted "
+            f"curves. Traded prices leave more: backtest on them with --futures-prices.{assumed}",
+        ),
+    ]
+
+
+def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = ()) -> Section:
+    """`beside` follows the trades. `shown_above` are warnings that the page has already given."""
     risk = hedge.exposures
     duration = risk.effective_duration
     tiles = [
@@ -59,15 +101,6 @@ def answer(hedge: Hedge, shown_above: Collection[str] = ()) -> Section:
             Tile(f"Risk a {hedge.period}", short_money(hedge.risk["unhedged"]), "one standard deviation"),
             Tile("After the hedge", short_money(hedge.risk[hedge.method]), f"trading {hedge.gross:.2f} times its size"),
         ]
-    trades = hedge.trades[hedge.trades["face"] != 0]
-    orders = pd.DataFrame(
-        {
-            "Trade": np.where(trades["face"] > 0, "buy", "sell"),
-            "Face": trades["face"].abs(),
-            "Value": trades["value"],
-            "DV01": trades["dv01"],
-        }
-    ).rename_axis("Bond")
     columns = {
         "gross": "Gross / size",
         "risk": f"Risk a {hedge.period}",
@@ -85,14 +118,16 @@ def answer(hedge: Hedge, shown_above: Collection[str] = ()) -> Section:
             Element("lead", headline(hedge)),
             Element("tiles", tiles),
             *(Element("warning", message) for message in hedge.warnings if message not in shown_above),
-            table(repr(hedge), orders, money),
+            table(repr(hedge), _orders(hedge), money),
             table("What each hedge leaves", comparison, formats, highlight=METHOD_NAMES[hedge.method]),  # type: ignore[arg-type]
             Element(
                 "note",
                 f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
-                "receives and what it pays, in present value; bp are of that size. Gross is value bought plus value "
-                f"sold. Risk is based on {hedge.basis}. {backtest} Trading costs, carry and credit risk are left out.",
+                "receives and what it pays, in present value; bp are of that size. Gross is what is bought plus what is "
+                f"sold. Risk is based on {hedge.basis}. {backtest} Credit risk is left out, and so are costs "
+                "unless --cost gives them.",
             ),
+            *beside,
             chart(hedge.plot(), wide=hedge.errors is None),
             *([] if hedge.errors is None else [chart(hedge.plot("backtest"))]),
         ],
@@ -108,9 +143,11 @@ def risks(risk: Exposures) -> Section:
         elements.append(table(title, factors, FACTOR_FORMATS))
     key_rates = pd.DataFrame({"Key-rate DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})
     by_tenor = key_rates.join(risk.par_dv01.rename("Par DV01"), how="outer")
+    if risk.swap_spread_dv01 is not None:
+        by_tenor["Swap spread DV01"] = risk.swap_spread_dv01
     by_tenor = (
         by_tenor[by_tenor.fillna(0.0).abs().max(axis=1) > 1e-9 * risk.size].rename(tenor_label).rename_axis("Tenor")
     )
-    formats: dict[str, Format] = {"Key-rate DV01": money, "Duration (years)": ".2f", "Par DV01": money}
+    formats: dict[str, Format] = {**dict.fromkeys(by_tenor, money), "Duration (years)": ".2f"}
     elements.append(table("If one zero yield, or one par yield, rises 1 bp", by_tenor, formats))
     return Section("The portfolio's risks", elements)

@@ -20,7 +20,7 @@ from jaxrates.factors.hedge.result import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
 from jaxrates.policy.result import PolicyPath
-from jaxrates.report.answer import answer, headline, risks
+from jaxrates.report.answer import answer, futures_elements, headline, risks
 from jaxrates.report.elements import Element, Section, chart
 from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
@@ -54,10 +54,11 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
     risk = hedge.exposures
     known = curves.between(end=risk.date)
     valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
+    futures = futures_elements(known, hedge)
     opening = (
-        [reconciliation_section(valuation, risk), answer(hedge, valuation.warnings)]
+        [reconciliation_section(valuation, risk), answer(hedge, futures, valuation.warnings)]
         if valuation.has_figures_to_match
-        else [answer(hedge)]
+        else [answer(hedge, futures)]
     )
     sections = [
         *opening,

@@ -4,12 +4,12 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.curve import resolve_on
-from jaxrates.curves.evaluate import discounts_at
+from jaxrates.curves.curve import market_of, resolve_on
 from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.curves.steps import comparable
 from jaxrates.factors.result import Factors
-from jaxrates.instruments.book import GOVERNMENT, Book, RatesSeen
+from jaxrates.instruments.book import GOVERNMENT, SWAP, Book, RatesSeen
+from jaxrates.instruments.kind import Market
 from jaxrates.instruments.measures import position_values
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import DAYS_PER_YEAR
@@ -32,9 +32,18 @@ def _worth(book: Book, *discounts: np.ndarray) -> np.ndarray:
     return position_values(book, np.column_stack(discounts)).sum(axis=0)
 
 
+def _discounts(book: Book, market: Market, spread_of: Market | None = None) -> np.ndarray:
+    """The government discount factors that put the book on this market's curves, or on another's swap spread."""
+    government, other = market.government(book.times), spread_of or market
+    if other.swap is None:
+        return government
+    spread = other.swap(book.times) / other.government(book.times) * book.today[GOVERNMENT] / book.today[SWAP]
+    return government * np.where(book.on_swap_curve, spread, 1.0)
+
+
 def _time_value(resolved: ResolvedBook, later: Book, cash: float) -> dict[str, float]:
     """Carry is the gain if each payment keeps its yield; roll-down the rest, if the curve keeps its shape."""
-    same_yields, same_curve = _worth(later, later.today[GOVERNMENT], resolved.market.government(later.times))
+    same_yields, same_curve = _worth(later, later.today[GOVERNMENT], _discounts(later, resolved.market))
     return {"carry": same_yields + cash - resolved.measures["value"].sum(), "roll_down": same_curve - same_yields}
 
 
@@ -51,12 +60,14 @@ def split_gain(now: ResolvedBook, period: Curves, factors: Factors | None) -> pd
     steps = np.diff(period.dates).astype("timedelta64[D]").astype(float) / DAYS_PER_YEAR
     later, cash = _passage(then, steps, period.zero(_SHORT_YEARS).to_numpy()[:-1, 0])
     parts, times = _time_value(then, later, cash), later.times
-    unmoved = discounts_at(before.shape, times)
+    unmoved, at_end = _discounts(later, then.market), market_of(after, now.portfolio.assumptions)
     if factors is not None:
         moves = factors.split(before, after)[factors.loadings.columns]
         shifts = (triangles(times, moves.index.to_numpy()) @ moves.to_numpy()).T
         base, *moved = _worth(later, unmoved, *unmoved * np.exp(-shifts * times))
         parts |= {name: value - base for name, value in zip(moves, moved, strict=True)}
-    total = _worth(later, discounts_at(after.shape, times))[0] + cash - then.measures["value"].sum()
+    spread_held, final = _worth(later, _discounts(later, at_end, then.market), _discounts(later, at_end))
+    parts |= {"swap_spread": final - spread_held} if later.on_swap_curve.any() else {}
+    total = final + cash - then.measures["value"].sum()
     gains = {**parts, "residual": total - sum(parts.values()), "total": total}
     return pd.Series(gains, name="gain").rename_axis("source")

@@ -71,7 +71,7 @@ def walk_forward(history: PastMoves, window: int, level: float) -> pd.DataFrame:
             f"A backtest needs {window + _FEWEST * horizon} changes of the curve and there are {count}. Give a longer "
             "history or a shorter --window."
         )
-    zero, moves = history.steps.zero(book.times)
+    zero, moves = history.steps.at_nodes(book)
     discounts, every_day = np.exp(-zero * book.times), np.arange(window, count - horizon + 1)
     scenarios = padded(np.pad(np.sqrt(horizon) * moves, ((0, _CHUNK), (0, 0))), 1024)
     kernel = partial(_past_gains, window=window)

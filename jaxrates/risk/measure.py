@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrates.curves.exposures import Exposures, book_of, headline_facts
 from jaxrates.curves.history import Curves, good_rows, valuation_curve
-from jaxrates.curves.steps import like_for_like
+from jaxrates.curves.steps import like_for_like, swap_history
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError, one_of, quietly, warn
 from jaxrates.factors.fit import fit_factors
@@ -133,10 +133,14 @@ class Risk:
         if (abs(steps.dates[[0, -1]] - asked).days > 4 + typical_spacing(self._curves.dates)).any():
             warn([f"The curves cover only {span_text(steps.dates)} of the period to replay."])
         book = self._book.netted((48, 1024))
-        return pd.Series(gains_if_yields_move(book, steps.zero(book.times)[1]), steps.dates, name="change")
+        if len((paired := steps.beside(self._swaps)).dates) > 1:
+            steps = paired
+        elif self._swaps is not None:
+            warn(["The swap rates do not cover the period to replay, so the swap spread is held constant."])
+        return pd.Series(gains_if_yields_move(book, steps.at_nodes(book)[1]), steps.dates, name="change")
 
     def attribute(self, start: DateLike) -> pd.Series:
-        """The gain since `start` as `carry`, `roll_down`, each factor and a `residual`, which sum to its `total`.
+        """The gain since `start` as `carry`, `roll_down`, each factor, any `swap_spread`, and a `residual`.
 
         A maturity given as a tenor counts from `start`. Spreads are today's, and a proxy starts at today's value.
         """
@@ -156,7 +160,7 @@ class Risk:
                 f"By {view}: {rows['meaning'].iloc[0]}", rows[["exposure"]].droplevel(0).rename_axis(None), text.money
             )
             for view, rows in self.views.groupby("view", sort=False)
-            if len(rows) <= 16 and view != "quote"
+            if len(rows) <= 16 and view not in ("quote", "swap quote")
         ]
         losses = self.var.drop(columns="level").assign(**{"shortfall at 97.5%": self.shortfall_975})
         return text.sections(
@@ -208,10 +212,14 @@ class Risk:
     def _book(self) -> ResolvedBook:
         return book_of(self.exposures)
 
+    @property
+    def _swaps(self) -> Curves | None:
+        return swap_history(self.exposures.portfolio.assumptions, self._book.book)
+
     @cached_property
     def _history(self) -> PastMoves:
         curves = self._curves.monthly() if self._monthly else self._curves
-        return past_moves(curves, self._book.netted((12, 512)), self.horizon)
+        return past_moves(curves, self._book.netted((12, 512)), self.horizon, self._swaps)
 
     @cached_property
     def _hjm(self) -> HjmModel:

@@ -3,24 +3,53 @@
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.curve import Curve, key_maturities, resolve_on
-from jaxrates.errors import warn
+from jaxrates.curves.curve import Curve, key_maturities, quote_map, resolve_on, swap_quote_map
+from jaxrates.curves.par_risk import quote_losses
+from jaxrates.errors import InputError, one_of, warn
+from jaxrates.instruments.book import GOVERNMENT
 from jaxrates.instruments.measures import key_rate_moves, values_and_slopes
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 
 
-def position_risk(portfolio: Portfolio, curve: Curve, key_rates: Tenors | None = None) -> pd.DataFrame:
-    """By position: its `value`, its `dv01`, and that DV01 by key rate. A position left out has zeros."""
-    keys = key_maturities(0, curve.quotes.index[-1]) if key_rates is None else np.unique(to_years(key_rates))
+def position_risk(
+    portfolio: Portfolio, curve: Curve, key_rates: Tenors | None = None, *, by: str = "key-rate"
+) -> pd.DataFrame:
+    """Value and risk for every position, however many there are.
+
+    Args:
+        portfolio: From `read_portfolio`.
+        curve: One date's curve.
+        key_rates: The maturities to split the risk by. The default is the usual ones that the curve reaches.
+        by: `key-rate`, or `quote` for the curve's own quotes, and then those of any swap curve.
+
+    Returns:
+        By position, in money: its `value`, its `dv01`, and what it loses when each rate rises 1 bp, as `dv01_2Y` or
+        `swap_dv01_2Y`. A position left out has zeros.
+    """
     resolved = resolve_on(curve, portfolio)
     warn(resolved.warnings)
-    return key_rate_table(resolved, keys)
+    if one_of("by", by, ("key-rate", "quote")) == "key-rate":
+        keys = key_maturities(0, curve.quotes.index[-1]) if key_rates is None else np.unique(to_years(key_rates))
+        return key_rate_table(resolved, keys)
+    own, book = quote_map(curve), resolved.book
+    if own is None or key_rates is not None:
+        raise InputError("Risk by quote takes no key rates, and needs a curve that was fitted to quotes.")
+    moves, names = [], []
+    for prefix, refit, on_swap_curve in (("", own, False), ("swap_", swap_quote_map(portfolio, curve.date), True)):
+        if refit is not None:
+            discount = book.today[GOVERNMENT] * (book.on_swap_curve == on_swap_curve)
+            moves.append(discount[:, None] * quote_losses(refit, book.times))
+            names += [f"{prefix}dv01_{tenor_label(years)}" for years in refit.quotes.index]
+    return _table(resolved, np.hstack(moves), names)
 
 
 def key_rate_table(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame:
-    moves = key_rate_moves(resolved.book, keys)
-    table = values_and_slopes(resolved.book, np.column_stack([moves.sum(axis=1), moves]))[: len(resolved.terms)]
-    names = ["value", "dv01", *(f"dv01_{tenor_label(years)}" for years in keys)]
-    return pd.DataFrame(table, pd.Index(resolved.terms["name"]), names, copy=False)
+    return _table(resolved, key_rate_moves(resolved.book, keys), [f"dv01_{tenor_label(years)}" for years in keys])
+
+
+def _table(resolved: ResolvedBook, moves: np.ndarray, names: list[str]) -> pd.DataFrame:
+    parallel = key_rate_moves(resolved.book, np.ones(1))
+    table = values_and_slopes(resolved.book, np.hstack([parallel, moves]))[: len(resolved.terms)]
+    return pd.DataFrame(table, pd.Index(resolved.terms["name"]), ["value", "dv01", *names], copy=False)

@@ -51,7 +51,8 @@ class Valuation:
 
         The columns are `kind`, `treatment` (`modelled`, `proxy` or `left_out`), `value`, `spread_bp`, `dv01`,
         `effective_duration`, `convexity`, `spread_dv01`, `sector`, `maturity` in years, `coupon`, `face`;
-        `clean_price`, `accrued` and `dirty_price` per 100; `yield`; and the `file_value` and `file_duration`.
+        `clean_price`, `accrued` and `dirty_price` per 100; `yield`; a swap's `par_rate`; and the
+        `file_value` and `file_duration`.
         """
         terms, facts, measures = self._resolved.terms, self._resolved.facts, self._resolved.measures
         value, today = measures["value"], self._resolved.market.today
@@ -73,10 +74,11 @@ class Valuation:
             "maturity": years_to_maturity(terms, today),
             "coupon": terms["coupon"],
             "face": facts["face"],
-            "clean_price": 100 * (dirty - facts["accrued"]),
+            "clean_price": (100 * (dirty - facts["accrued"])).fillna(facts["price"]),
             "accrued": 100 * facts["accrued"],
             "dirty_price": 100 * dirty,
             "yield": yields,
+            "par_rate": facts["par_rate"],
             "file_value": stated_values(terms) + self._accrued_not_in_file(),
             "file_duration": terms["duration"],
         }

@@ -51,25 +51,30 @@ class PastMoves(NamedTuple):
 
     def scenarios(self) -> np.ndarray:
         """[step, node]: moves in the zero yields."""
-        return np.sqrt(self.horizon) * self.steps.zero(self.book.times)[1]
+        return np.sqrt(self.horizon) * self.steps.at_nodes(self.book)[1]
 
 
 class Loss(NamedTuple):
     """VaR and expected shortfall by level, and how to share them among positions.
 
     A position's share is its part of the sum of `weights` times the gains from `moves` [scenario, node] in the
-    government discount factors at `times`. Those gains are revalued in full, unless `first_order`.
+    discount factors at the nodes of the `netted` book. Those gains are revalued in full, unless `first_order`.
     """
 
     at: Callable[[float], np.ndarray]
-    times: np.ndarray
+    netted: Book
     weights: np.ndarray
     moves: np.ndarray
     first_order: bool = False
 
     def shares(self, book: Book) -> np.ndarray:
         """By position, for any book on the same curve. They sum to 1, unless there is no risk."""
-        moves = np.column_stack([np.interp(book.times, self.times, move) for move in self.moves])
+        moves = np.zeros((len(book.times), len(self.moves)))
+        for side in np.unique(book.on_swap_curve):
+            own, known = book.on_swap_curve == side, self.netted.on_swap_curve == side
+            moves[own] = np.column_stack(
+                [np.interp(book.times[own], self.netted.times[known], move[known]) for move in self.moves]
+            )
         if self.first_order:
             parts = values_and_slopes(book, moves)[:, 1:] @ self.weights
         else:
@@ -77,8 +82,8 @@ class Loss(NamedTuple):
         return parts / parts.sum() + 0.0 if parts.sum() else 0 * parts
 
 
-def past_moves(curves: Curves, book: Book, horizon: int) -> PastMoves:
-    steps = usable_steps(curves)
+def past_moves(curves: Curves, book: Book, horizon: int, swaps: Curves | None) -> PastMoves:
+    steps = usable_steps(curves).beside(swaps)
     if len(steps.dates) < 2:
         raise InputError("Value at risk needs a history of curves.")
     spacing = typical_spacing(steps.dates)
@@ -120,7 +125,7 @@ def from_scenarios(book: Book, moves: np.ndarray, filtered: bool = False) -> Los
     fading = np.linspace(1, 0, len(tail), endpoint=False)
     return Loss(
         at=lambda level: -tail_weights(len(ranked), level) @ ranked,
-        times=book.times,
+        netted=book,
         weights=fading * ranked[: len(tail)] * scale[tail],
         moves=book.today[GOVERNMENT] * np.expm1(-moves[tail] * book.times),
     )
@@ -137,9 +142,7 @@ def gaussian(book: Book, moves: np.ndarray) -> Loss:
     changes = -book.today[GOVERNMENT] * book.times * (moves - moves.mean(axis=0))
     gains = changes @ (equivalents(book, book.today[GOVERNMENT][None])[0] / book.today[GOVERNMENT])
     deviation = gains.std(ddof=1)
-    return Loss(
-        lambda level: deviation * normal_multiples(level), book.times, np.ones(1), (gains @ changes)[None], True
-    )
+    return Loss(lambda level: deviation * normal_multiples(level), book, np.ones(1), (gains @ changes)[None], True)
 
 
 def hjm_model(curves: Curves) -> HjmModel:

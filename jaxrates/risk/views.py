@@ -71,6 +71,9 @@ def exposure_views(
             "value"
         ],
     }
+    for view, dv01 in {"swap spread": risk.swap_spread_dv01, "swap quote": risk.swap_quote_dv01}.items():
+        if dv01 is not None:
+            views[view, "gain if it rises 1 bp"] = (-dv01.rename(tenor_label)).copy
     tables, notes = {}, []
     for (view, meaning), build in views.items():
         try:

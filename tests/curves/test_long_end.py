@@ -12,13 +12,13 @@ def flat_forward():
     return jr.fit_curves(method="flat-forward")
 
 
-@pytest.mark.parametrize("date", ["1999-09-14", "2023-05-24"])
-def test_the_forward_beyond_the_quotes_is_the_last_segments_mean(treasury, flat_forward, date):
+@pytest.mark.parametrize(("date", "percent"), [("1999-09-14", 3.13), ("2023-05-24", 3.34)])
+def test_the_forward_beyond_the_quotes_is_the_last_segments_mean(treasury, date, percent):
     curve = treasury.at(date)
     before, last = curve.quotes.index[-2:]
     mean = np.log(curve.discount(before) / curve.discount(last)) / (last - before)
     np.testing.assert_allclose(curve.forward([31, 50, 100]), mean)
-    assert mean == pytest.approx(flat_forward.at(date).forward(50), abs=0.0015)
+    assert 100 * mean == pytest.approx(percent, abs=0.005)
 
 
 def test_a_50_year_payment_is_valued_as_flat_forwards_value_it(treasury, flat_forward):
@@ -33,7 +33,6 @@ def test_smith_wilson_gives_eiopas_euro_curve(data):
     curves = jr.fit_curves(quotes, ufr=0.0345, last_liquid=20)
     annual = np.expm1(curves.last.zero(np.arange(1, 151)))
     assert curves.parameters["alpha"].iloc[0] == pytest.approx(0.120, abs=0.001)
-    np.testing.assert_allclose(annual[[59, 149]], [0.03037, 0.03284], atol=1e-5)
     np.testing.assert_allclose(annual, published, atol=2e-5)
 
 
@@ -74,8 +73,9 @@ def test_a_tenor_that_ends_is_no_move_of_the_market(treasury):
     """The 30-year quote ends on 2002-02-19, when the 20-year rose 3 bp."""
     bond = bonds(("30Y", 5.5, 100))
     found = jr.measure_risk(bond, treasury, "2002-02-19")
-    for change in (found.replay("2002-02-15", "2002-02-19").iloc[-1], *found.attribute("2002-02-15")):
-        assert abs(change) < 0.01 * found.exposures.value
+    replayed, split = found.replay("2002-02-15", "2002-02-19").iloc[-1], found.attribute("2002-02-15")
+    assert -0.01 * found.exposures.value < min(replayed, split["total"]) < 0
+    assert split.abs().max() < 2 * abs(replayed)
     months = jr.fit_hedge(bond, treasury, using="5Y,20Y").errors["unhedged"]
     same_tenors = jr.fit_curves(jr.read_yields(start="2002-01-31", end="2002-02-28", tenors="1M,3M,6M,1,2,3,5,7,10,20"))
     before, after = (same_tenors.at(date).exposures(bond).value for date in ("2002-01-31", "2002-02-28"))

@@ -94,7 +94,7 @@ def test_the_feds_published_yields(data):
 
 def test_a_fit_is_no_worse_than_a_level_and_a_slope_and_a_poor_one_is_not_ok():
     zigzag = np.array([[5.5, 7.5, 8.5, 7.5, 11.0, 7.0, 11.5], [5.6, 7.4, 8.4, 7.9, 10.8, 7.1, 11.7]]) / 100
-    with pytest.warns(jr.JaxratesWarning, match="No usable curve on 2 dates"):
+    with pytest.warns(jr.JaxratesWarning, match="No curve on 2 dates"):
         curves = jr.fit_curves(panel(zigzag, [1, 3, 5, 10, 15, 20, 25]), "svensson")
     assert (curves.fit["rmse_bp"] <= [148, 141]).all()
     assert curves.status.str.startswith("poor fit").all()

@@ -25,6 +25,9 @@ ROWS = {
     "overnight floater": {"kind": "floater", "maturity": "2026-07-31", "margin": 18, "index": "SOFR"},
     "linker": {"kind": "linker", "maturity": "2033-01-15", "coupon": 1.125, "index ratio": 1.06, "price": 96},
     "proxy": {"kind": "securitised", "market value": 95, "duration": 4.2},
+    "swap": {"kind": "swap", "start": "2024-03-20", "maturity": "2031-03-20", "coupon": 4.5},
+    "bond future": {"kind": "future", "contract": "ZBZ24", "face": 0.001, "market value": 1},
+    "rate future": {"kind": "future", "contract": "SR3M25", "face": 0.001, "market value": 1},
     "not linear": {"kind": "deposit", "maturity": "10Y", "coupon": 5},
 }
 
@@ -98,7 +101,8 @@ def test_exposures_are_derivatives_of_the_valuation(everything, curves):
     table, risk = jr.value_portfolio(everything, curves).positions, curves.last.exposures(everything)
     np.testing.assert_allclose(table["value"], now)
     np.testing.assert_allclose(table["dv01"], 5 * (down - up), rtol=1e-6, atol=1e-10)
-    np.testing.assert_allclose(table["convexity"], (down + up - 2 * now) / 1e-10 / now, rtol=1e-4, atol=1e-4)
+    convexity = pd.Series((down + up - 2 * now) / 1e-10 / now).mask(table["kind"].isin(["swap", "future"]).to_numpy())
+    np.testing.assert_allclose(table["convexity"], convexity, rtol=1e-4, atol=1e-4)
     by_position = jr.position_risk(everything, curves.last)
     np.testing.assert_allclose(by_position[["value", "dv01"]], table[["value", "dv01"]], atol=1e-12)
     np.testing.assert_allclose(by_position.sum()[2:], risk.key_rate_dv01, atol=1e-12)

@@ -81,7 +81,7 @@ def test_an_overnight_floater_has_accrued_its_fixings(treasury):
     lengths = np.diff(days[days >= "2024-07-31"]).astype("timedelta64[D]").astype(float)
     assert row["value"] == pytest.approx(100 * np.prod(1 + 0.05 * lengths / 360))
     assert [row["clean_price"], row["dv01"]] == pytest.approx([100, 0], abs=1e-9)
-    with pytest.raises(jr.InputError, match="need fixings from 2024-07-31"):
+    with pytest.raises(jr.InputError, match="needs fixings from 2024-07-31"):
         jr.value_portfolio(
             book.assuming(fixings=jr.read_fixings(pd.DataFrame({"date": days[-9:], "SOFR": 5.0}))), treasury
         )
@@ -95,13 +95,13 @@ def test_a_proxy_has_the_files_value_and_duration(treasury):
 
 @pytest.mark.parametrize(("notional", "duration"), [(-5e6, 6), (5e6, -6), (-5e6, -6)])
 def test_a_derivatives_duration_is_of_its_notional(flat, notional, duration):
-    row = {"name": "US 10YR NOTE", "type": "Futures", "face": 45, "market value": 0, "notional value": notional}
+    row = {"name": "EURO-BUND", "type": "Futures", "face": 45, "market value": 0, "notional value": notional}
     found = jr.value_portfolio(holdings({**row, "duration": duration}, {"price": 70}), flat).positions.iloc[0]
     assert [found["value"], found["dv01"]] == pytest.approx([0, -3000 * np.exp(0.02)], abs=1e-6)
 
 
 def test_a_book_of_which_nothing_can_be_valued(flat):
-    book = holdings({"kind": "swap"})
+    book = holdings({"kind": "swap", "name": "CDX"})
     assert jr.value_portfolio(book, flat).totals["left_out_pct"] == 100
     with pytest.raises(jr.InputError, match="Nothing in .* can be valued.*1 swap"):
         jr.fit_hedge(book, flat)

@@ -70,9 +70,11 @@ def test_eiopas_workbook(data):
     ],
 )
 def test_dates_in_parts(write, text):
-    assert jr.read_yields(write(text), kind="par").dates.equals(
-        pd.DatetimeIndex(["1998-09-30", "1998-10-31", "1999-01-31"])
-    )
+    assert jr.read_yields(write(text), kind="par").dates.astype(str).tolist() == [
+        "1998-09-30",
+        "1998-10-31",
+        "1999-01-31",
+    ]
 
 
 def test_decimal_years_are_not_taken_for_months(write):
@@ -85,14 +87,14 @@ def test_decimal_years_are_not_taken_for_months(write):
     [
         (
             10,
-            "Y10|Year 10|yield_y10|10 Jahre|10 ans|10 лет|10 lat|10년|10年|10 yıl|10 vuotta|USGG10YR Index|GDBR10 Index",
+            "Y10|y(10)|Year 10|yield_y10|10 Jahre|10 ans|10 лет|10 lat|10년|10年|10 yıl|10 vuotta|USGG10YR Index|GDBR10 Index",
         ),
         (
             10,
             "GTDEM10Y Govt|GT10 Govt|USOSFR10 BGN Curncy|US10YT=RR|DE10Y-DE|TMUBMUSD10Y|^TNX|10yusy_b_d|BD.CDN.10YR.DQ.YLD",
         ),
         (0.25, "M3|m_3|Month 3|3 Monate|3 мес.|3개월|3个月|3 maanden|GB3 Govt|US3MT=RR|3_month"),
-        (None, "PC1|V10|Change %|10Y10Y|2024"),
+        (None, "1 to 3 year|over 10 years|PC1|V10|Change %|10Y10Y|2024"),
     ],
 )
 def test_maturities_as_people_and_vendors_write_them(years, spellings):

@@ -76,7 +76,7 @@ def test_units_follow_the_bulk_and_slips_are_named(write):
 def test_japans_small_yields_are_still_percent_and_its_zeros_stay(data):
     quotes = jr.read_yields(data / "japan/jgbcme_all.csv", start="2015", end="2022").quotes
     again = jr.read_yields(100 * quotes["2016":"2021"], kind="par")
-    assert (quotes == 0).sum(axis=None) > 20
+    assert np.sum(quotes.to_numpy() == 0) > 20
     pd.testing.assert_frame_equal(again.quotes, quotes["2016":"2021"])
 
 
@@ -94,7 +94,7 @@ def test_japans_small_yields_are_still_percent_and_its_zeros_stay(data):
 def test_zeros_that_mean_missing(rows, missing):
     table = pd.DataFrame(rows, pd.bdate_range("2020-01-06", periods=len(rows)), ["3M", "10Y", "30Y"])
     found = jr.read_yields(table, kind="par", units="percent")
-    assert (found.quotes == 0).sum(axis=None) == (table == 0).sum(axis=None) - missing
+    assert np.sum(found.quotes.to_numpy() == 0) == np.sum(table.to_numpy() == 0) - missing
     assert any("taken as missing" in message for message in found.warnings) == bool(missing)
 
 
@@ -203,3 +203,46 @@ def test_monthly_averages_are_no_fixings(write):
 def test_a_face_that_would_overflow_is_refused(write):
     with pytest.raises(jr.InputError, match="line 2"):
         jr.read_portfolio(write("maturity,coupon,face\n10Y,4,1e308\n"))
+
+
+def test_tickers_of_other_series_stay_out_of_a_nominal_curve(write):
+    def read(*tickers):
+        return jr.read_yields(write(f"Dates,{','.join(tickers)}\n2024-01-08{',2.5' * len(tickers)}\n"), kind="par")
+
+    assert read("USGG3M Index", "USGGT05Y Index", "USGGBE07 Index", "USYC2Y10 Index").maturities.tolist() == [0.25]
+    assert read("GTII5 Govt", "GTII10 Govt").real
+    with pytest.raises(jr.InputError, match="inflation rates"):
+        read("USGGBE05 Index", "USGGBE10 Index")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,type,maturity,yield\n2024-01-08,nominal,2Y,4.3\n2024-01-08,real,5Y,1.7\n",
+        "which,date,5Y\nnominal,2024-01-08,4.3\nreal,2024-01-08,1.7\n",
+    ],
+)
+def test_rows_of_several_curves_do_not_merge(write, text):
+    with pytest.raises(jr.AmbiguousInputError, match="nominal, real.*--columns"):
+        jr.read_yields(write(text), kind="par")
+    found = jr.read_yields(write(text), kind="par", columns="real")
+    assert (found.real, found.quotes.to_numpy().tolist()) == (True, [[0.017]])
+
+
+def test_a_column_in_other_units_draws_a_warning(write):
+    with pytest.warns(jr.JaxratesWarning, match="3M yields are about a hundredth of the 1Y"):
+        jr.read_yields(write("date,3M,1Y,5Y\n2024-01-08,0.053,4.8,4.0\n"), kind="par")
+
+
+def test_a_header_that_says_utc_is_believed(write):
+    bars = "Gmt time,Close\n" + "".join(f"2024-01-08 14:3{minute}:00,470\n" for minute in range(4))
+    assert jr.read_prices(write(bars), stamps="end").table.index[0] == pd.Timestamp("2024-01-08 09:30")
+
+
+def test_prices_that_are_no_decimal_prices(write):
+    rows = "".join(f"{2025 + n}-02-15,4,99.{3 * n:02}4\n" for n in range(10))
+    with pytest.warns(jr.JaxratesWarning, match="read as 32nds"):
+        prices = jr.read_bond_prices(write(f"maturity,coupon,price\n{rows}"), date="2024-01-08").issues["price"]
+    np.testing.assert_allclose(prices, 99 + (3 * np.arange(10) + 0.5) / 32)
+    with pytest.raises(jr.InputError, match="5.285 is not a price"):
+        jr.read_bond_prices(write("maturity,coupon,bid,asked\n2024-02-15,0,5.29,5.28\n"), date="2024-01-08")

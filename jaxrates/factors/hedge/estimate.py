@@ -1,7 +1,20 @@
 """How much of each bond cancels a portfolio's risk."""
 
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+
+from jaxrates.numerics.bounded import bounded_least_squares
+
+
+class Limits(NamedTuple):
+    """By instrument: the most units, and a `cost` and a `penalty` as shares of its value or notional."""
+
+    most_bought: Any
+    most_sold: Any
+    cost: Any
+    penalty: Any
 
 
 def matching_weights(portfolio: Float[Array, " measure"], bonds: Float[Array, "measure bond"]) -> Float[Array, " bond"]:
@@ -14,11 +27,30 @@ def min_variance_weights(
     portfolio: Float[Array, " period"], bonds: Float[Array, "period bond"], weights: Float[Array, " period"]
 ) -> Float[Array, " bond"]:
     """Units of each bond that leave the least variance, given everything's gain in each past period."""
-    gains = jnp.concatenate([portfolio[:, None], bonds], axis=1)
-    centred = gains - (weights @ gains / weights.sum())[None]
-    return least_variance((weights[:, None] * centred).T @ centred)
+    return least_variance(weighted_covariance(jnp.concatenate([portfolio[:, None], bonds], axis=1), weights))
+
+
+def weighted_covariance(
+    gains: Float[Array, "period asset"], weights: Float[Array, " period"]
+) -> Float[Array, "asset asset"]:
+    centred = gains - (weights @ gains / jnp.maximum(weights.sum(), 1e-300))[None]
+    return (weights[:, None] * centred).T @ centred / jnp.maximum(weights.sum() - 1, 1)
 
 
 def least_variance(covariance: Float[Array, "asset asset"]) -> Float[Array, " bond"]:
     """The same from the covariance of the gains, with the portfolio's first."""
     return -jnp.linalg.pinv(covariance[1:, 1:], rtol=1e-12, hermitian=True) @ covariance[1:, 0]
+
+
+def best_weights(covariance: Array, sizes: Array, limits: Limits | None) -> Array:
+    """The least squared loss within the limits: the variance, plus the square of what the trades cost.
+
+    With purchases and sales as unknowns of their own, that is least squares within bounds.
+    """
+    if limits is None:
+        return least_variance(covariance)
+    sides = jnp.concatenate([jnp.eye(len(sizes)), -jnp.eye(len(sizes))])
+    friction = jnp.tile(sizes * (limits.cost + limits.penalty), 2)
+    gram = sides @ covariance[1:, 1:] @ sides.T + jnp.outer(friction, friction)
+    most = jnp.concatenate([limits.most_bought, limits.most_sold])
+    return bounded_least_squares(gram, -sides @ covariance[1:, 0], most) @ sides

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,23 +11,36 @@ import pandas as pd
 from jaxrates.curves.curve import Curve, key_maturities
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves, valuation_curve
+from jaxrates.curves.steps import swap_history
 from jaxrates.display.text import count
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.factors.estimate import MATRICES
-from jaxrates.factors.hedge.bonds import HedgeBonds, hedge_bonds
+from jaxrates.factors.hedge.bonds import hedge_bonds
 from jaxrates.factors.hedge.model import METHODS, HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
 from jaxrates.factors.hedge.resolve import (
     FEWEST_BACKTEST_MONTHS,
     FEWEST_MONTHS,
     FURTHEST_EXTRAPOLATION,
+    Backtest,
     HedgeSample,
     hedge_sample,
+    plan_backtest,
     resolve_hedges,
 )
 from jaxrates.factors.hedge.result import Hedge, doubts
 from jaxrates.factors.hedge.tenors import bliss_tenors, suited_tenors
+from jaxrates.factors.hedge.trades import (
+    ByInstrument,
+    in_whole_lots,
+    marginal_risk,
+    risk_left,
+    trade_table,
+    trading_limits,
+)
 from jaxrates.factors.model import FACTOR_NAMES
+from jaxrates.io.readers.futures import read_futures
 from jaxrates.market.dates import DateLike, iso, span_text
+from jaxrates.market.futures import Futures
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
@@ -46,6 +60,11 @@ def fit_hedge(
     instrument: str = "zero",
     matrix: str = "correlation",
     loadings: pd.DataFrame | None = None,
+    cost_bp: ByInstrument = None,
+    cap: ByInstrument = None,
+    gross_penalty_bp: float | None = None,
+    long_only: bool = False,
+    futures_prices: Any = None,
 ) -> Hedge:
     """The trades that cancel a portfolio's rate risk, with a walk-forward backtest. Nothing after `date` is used.
 
@@ -53,25 +72,34 @@ def fit_hedge(
         portfolio: What to hedge.
         curves: The history.
         date: When to hedge, or a curve to hedge on. The default is the holdings' own date, or else the last.
-        using: Tenors of the hedge bonds, or a portfolio that lists them. The default is the four or five that best
-            suit the portfolio; for the `factor` method, Bliss's 1, 5, 10 and 20 years.
+        using: Tenors, futures such as `"ZT,ZF,ZN,ZB,UB"`, or a portfolio that lists what may be traded. The default is
+            the four or five tenors that best suit the portfolio; for the `factor` method, Bliss's.
         method: `min-variance`, `factor`, `key-rate` or `macaulay`. The default is the first, or the last without a
             history.
         window: Monthly changes to estimate from. With under two years of history, up to 250 daily ones are used.
-        instrument: For tenors, `zero` for zero-coupon bonds or `par` for new semiannual coupon bonds.
+        instrument: For tenors, `zero` for zero-coupon bonds, `par` for new coupon bonds, or `swap` for swaps at par.
         matrix: Of the factor analysis: `correlation` or `covariance`.
         loadings: Factors by maturity in years, as in `Factors.loadings`. The first three give the factor exposures and
             the factor hedge. By default, and in every month of the backtest, they are estimated over the window.
+        cost_bp: Of a trade, in bp of its value or notional: one number, or one by instrument as in `{"ZN": 0.7}`.
+        cap: The most to buy or sell of each, in contracts or face; or by instrument.
+        gross_penalty_bp: Like a cost, but never paid: it only leans toward trading less.
+        long_only: Sell nothing. This and the three before it steer the `min-variance` hedge.
+        futures_prices: What `read_futures` reads or returns. The backtest then takes the futures' gains from these.
+
+    Returns:
+        The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
     """
     curve = valuation_curve(curves, portfolio, date)
     exposures = curve.exposures(portfolio)
     book, last_flow = book_of(exposures).netted(_GRID), float(book_of(exposures).book.times[-1])
-    if isinstance(using, Portfolio):
-        using = replace(using, assumptions=portfolio.assumptions)
     if using is None:
         choose = bliss_tenors if (method or "").lower() == "factor" else suited_tenors
         using = choose(book_of(exposures), curve.quotes.index.to_numpy())
-    bonds = hedge_bonds(using, instrument, curve)
+    bonds = hedge_bonds(using, instrument, curve, portfolio.assumptions)
+    if bonds.contracts and instrument.lower() != "zero":
+        raise InputError("--instrument does not apply: it is for tenors, and --using names futures. Leave it out.")
+    limits = trading_limits(bonds.table, cost_bp, cap, gross_penalty_bp, long_only)
     reach, longest = bonds.table["maturity"].max(), curve.quotes.index[-1]
     fewest = max(10, len(bonds.table) + 3)
     if reach > FURTHEST_EXTRAPOLATION * longest:
@@ -82,7 +110,9 @@ def fit_hedge(
     if window < fewest:
         raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
 
-    sample = hedge_sample(curves, curve.date, reach, window)
+    sample = hedge_sample(
+        curves, curve.date, reach, window, swap_history(portfolio.assumptions, book, bonds.tools.book)
+    )
     changes = min(len(sample.steps.dates), sample.window)
     keys = key_maturities(curve.quotes.index[0], max(reach, min(longest, max(20, last_flow))))
     factors = pd.DataFrame(np.nan, keys, FACTOR_NAMES[: len(keys)]) if loadings is None else loadings.iloc[:, :3]
@@ -95,34 +125,51 @@ def fit_hedge(
             f"A {chosen} hedge needs {fewest} past changes of the curve{' and three tenors' * (chosen == 'factor')}; "
             f"there are {changes} up to {iso(curve.date)}. Give a longer history, or use --method macaulay."
         )
-    shown = exposures.key_rate_dv01.index
-    dates, problem, tested = resolve_hedges(curve, book, bonds, sample, factors, shown.to_numpy())
+    if limits is not None and chosen != "min-variance":
+        raise InputError(
+            "--cost, --cap, --gross-penalty and --long-only are for the min-variance hedge, which needs a history."
+        )
+    prices = (
+        futures_prices
+        if futures_prices is None or isinstance(futures_prices, Futures)
+        else read_futures(futures_prices)
+    )
+    shown, plan = exposures.key_rate_dv01.index, plan_backtest(sample, bonds, curves, prices)
+    dates, problem = resolve_hedges(curve, book, bonds, sample, plan, factors, shown.to_numpy(), limits)
     outcomes = map_rows(partial(_hedge_dates, matrix=one_of("matrix", matrix, MATRICES)), dates, problem, chunk=32)
-    today, past = take(outcomes, 0), take(outcomes, slice(1, None))
+    today, past = in_whole_lots(take(outcomes, 0), bonds, limits), take(outcomes, slice(1, None))
+    tested = sample.steps.dates[plan.tested]
 
     size = np.where(past.size > 0, past.size, 1.0)[:, None]
     names = ["unhedged", *METHODS]
     kept = ["unhedged", *methods]
-    risk = pd.Series(today.risk if has_history else np.nan, names, name="risk")[kept]
+    risk = pd.Series(risk_left(today) if has_history else np.nan, names, name="risk")[kept]
     errors = pd.DataFrame(past.error / size / BASIS_POINT, tested, names)[kept]
     gross = pd.DataFrame(past.gross / size, tested, names)[methods]
     if "factor" in methods:
         exposures = replace(
             exposures, factor_exposures=pd.Series(today.factor_exposures, factors.columns, name="exposure")
         )
+    units = today.faces[names.index(chosen)]
     hedge = Hedge(
         exposures=exposures,
         method=chosen,
-        alternatives=pd.concat({name: _trades(bonds, today, name) for name in methods}, names=["method", "bond"]),
-        key_rate_dv01=pd.Series(-BASIS_POINT * today.faces[names.index(chosen)] @ today.key_rates, shown, name="dv01"),
+        alternatives=pd.concat({name: trade_table(bonds, today, name) for name in methods}, names=["method", "bond"]),
+        key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates, shown, name="dv01"),
         risk=risk,
         period=sample.period,
         basis=_basis(sample, changes) if has_history else f"too few past changes ({changes}) to estimate it",
         errors=errors if len(tested) else None,
         backtest=_backtest_table(errors, gross) if len(tested) else None,
-        backtest_note=_backtest_note(tested, sample, window),
+        backtest_note=_backtest_note(tested, sample, plan, prices),
+        cost=0.0 if limits is None else float(np.abs(units * today.sizes)[2:] @ limits.cost),
+        _gross=pd.Series(np.abs(today.faces) @ today.sizes, names)[kept],
+        _marginal=partial(marginal_risk, today, bonds.table.index, limits) if has_history else None,
     )
     messages = [*(doubt for doubt in bonds.warnings if doubt not in exposures.warnings), *doubts(hedge)]
+    if not hedge.trades["face"].any() and exposures.dv01:
+        why = "the limits allow none that helps" if limits is not None else "the portfolio is smaller than one lot"
+        messages.append(f"There is nothing to trade: {why}.")
     if reach > longest + 0.05:
         messages.append(
             f"The {tenor_label(reach)} hedge bond is priced beyond the longest quote, {tenor_label(longest)}."
@@ -135,21 +182,6 @@ def fit_hedge(
 @partial(jax.jit, static_argnames="matrix")
 def _hedge_dates(dates: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
     return jax.vmap(lambda date: hedge_on_date(date, problem, matrix))(dates)
-
-
-def _trades(bonds: HedgeBonds, today: HedgeOutcome, method: str) -> pd.DataFrame:
-    pair = pd.DataFrame({"maturity": today.pair, "coupon": 0.0}, [f"{tenor_label(years)} zero" for years in today.pair])
-    table = pd.concat([pair, bonds.table])
-    face = np.asarray(today.faces[1 + METHODS.index(method)])
-    # What is left of an exact zero by rounding is not a trade.
-    face = np.where(np.abs(face) < 1e-9 * np.abs(face).max(), 0.0, face)
-    table = table.assign(
-        coupon=table["coupon"] + today.coupons,
-        face=face,
-        value=face * today.prices,
-        dv01=-BASIS_POINT * face * today.key_rates.sum(axis=1),
-    )
-    return table.iloc[:2] if method == "macaulay" else table.iloc[2:]
 
 
 def _basis(sample: HedgeSample, changes: int) -> str:
@@ -169,11 +201,18 @@ def _backtest_table(errors: pd.DataFrame, gross: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table).loc[gross.columns].rename_axis("method")
 
 
-def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, window: int) -> str:
+def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, plan: Backtest, prices: Futures | None) -> str:
+    window = sample.window
     if len(tested):
+        source = "the quoted swap rates" if prices is None else f"the settlement prices in {prices.source}"
+        scored = (
+            f"scored on {source}, with the portfolio's carry and funding"
+            if plan.carry
+            else "scored on the fitted curves"
+        )
         return (
             f"{count(len(tested), 'month')}, {span_text(tested)}, each hedged on the {window} months before it, "
-            "with maturities held fixed"
+            f"with maturities held fixed, and {scored}"
         )
     have = len(sample.steps.dates) if sample.period == "month" else f"under {FEWEST_MONTHS}"
     return (

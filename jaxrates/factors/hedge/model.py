@@ -5,13 +5,18 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxrates.factors.estimate import factor_model
-from jaxrates.factors.hedge.estimate import matching_weights, min_variance_weights
+from jaxrates.factors.hedge.estimate import (
+    Limits,
+    best_weights,
+    matching_weights,
+    weighted_covariance,
+)
 from jaxrates.instruments.book import Book
 from jaxrates.instruments.measures import equivalent_values, size_of
-from jaxrates.market.rates import par_coupon
 
 METHODS = ("macaulay", "factor", "min-variance", "key-rate")
 HALF_YEARS = 128
@@ -21,18 +26,21 @@ _MOST_FOR_LAST_FACTOR = 3.0  # times the gross position without it
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Tools:
-    """The hedge bonds, per unit of face.
+    """What is traded, per unit of face or per contract. `notional` is that of a swap or a future, and zero for a bond.
 
     If they are issued `at_par` on each date, the book holds each one with no coupon, and then with a coupon of 100%.
+    They are `funded` if all are bonds, so that a hedge can match the portfolio's value too.
     """
 
     book: Book
+    notional: Any
     at_par: bool = field(metadata={"static": True})
+    funded: bool = field(metadata={"static": True})
 
     def coupons(self, discount: Array) -> Array:
         """What puts each at par on this curve; zero if they are taken as they are."""
         principal, annuity = self._legs(discount)
-        return par_coupon(-jnp.log(principal), annuity) if self.at_par else annuity
+        return (float(self.funded) - principal) / annuity if self.at_par else annuity
 
     def prices(self, discount: Array, coupons: Array) -> Array:
         principal, annuity = self._legs(discount)
@@ -62,12 +70,15 @@ class HedgeProblem(NamedTuple):
     given_loadings: Any
     changes: Any
     key_changes: Any
+    limits: Limits | None
 
 
 class HedgeDate(NamedTuple):
     """Zero yields on the day and their move over the next period, each past change's weight, and the longest quote.
 
-    With `takes_given` the factors are the problem's own, and not those of the window.
+    With `takes_given` the factors are the problem's own, and not those of the window. If `is_traded`, the tools are
+    that day's own futures: `traded_risk` [tool, half-year] is the derivative of their prices in the zero yields, and
+    `traded_gains` are what they really made.
     """
 
     zero: Any
@@ -75,25 +86,30 @@ class HedgeDate(NamedTuple):
     window: Any
     longest: Any
     takes_given: Any
+    is_traded: Any
+    traded_risk: Any
+    traded_gains: Any
 
 
 class HedgeOutcome(NamedTuple):
-    """Rows of `faces`, `risk`, `error` and `gross` are no hedge, then `METHODS`.
+    """Rows of `faces`, `error` and `gross` are no hedge, then `METHODS`.
 
-    The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices.
+    The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices, and
+    `covariance` is of the gains of the portfolio and then of each. `sizes` are their values or notionals.
     """
 
-    pair: Array
-    coupons: Array
-    prices: Array
-    key_rates: Array
-    faces: Array
-    risk: Array
-    error: Array
-    gross: Array
-    size: Array
-    factor_exposures: Array
-    curvature_unmatched: Array
+    pair: Any
+    coupons: Any
+    prices: Any
+    key_rates: Any
+    faces: Any
+    sizes: Any
+    covariance: Any
+    error: Any
+    gross: Any
+    size: Any
+    factor_exposures: Any
+    curvature_unmatched: Any
 
 
 def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
@@ -113,47 +129,55 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeO
         return jnp.concatenate([book.value(at_book)[None], at_half_years[pair], tools.prices(at_tools, coupons)])
 
     everything, gradients = values(date.zero), jax.jacrev(values)(date.zero)
+    traded_risk = jnp.pad(date.traded_risk, ((0, 0), (0, len(times) - HALF_YEARS)))
+    gradients = gradients.at[3:].set(jnp.where(date.is_traded, traded_risk, gradients[3:]))
     prices, count = everything[1:], problem.given_loadings.shape[1]
     model = factor_model(problem.key_changes, date.window, count=count, matrix=matrix)
     shifts = (problem.triangles @ jnp.where(date.takes_given, problem.given_loadings, model.loadings)).T
     by_factor = shifts @ gradients.T
     # Four bonds match value and three factors, as in the paper. Fewer match the first factors, and cash the value.
-    bonds = len(coupons)
-    matched = jnp.concatenate([everything[None], by_factor]) if bonds > count else by_factor[:bonds]
+    bonds, notional = len(coupons), jnp.pad(tools.notional, (2, 0))
+    sizes = jnp.where(notional > 0, notional, jnp.abs(prices))
+    matched = jnp.concatenate([everything[None], by_factor]) if bonds > count and tools.funded else by_factor[:bonds]
     every_factor = matching_weights(matched[:, 0], matched[:, 3:])
     all_but_last = matching_weights(matched[:-1, 0], matched[:-1, 3:]) if bonds > count else every_factor
     # In some windows the bonds can hardly tell the last factor from the others, and matching it takes huge trades.
-    gave_up = jnp.abs(every_factor) @ prices[2:] > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ prices[2:]
+    gave_up = jnp.abs(every_factor) @ sizes[2:] > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ sizes[2:]
     by_duration = jnp.stack([everything, gradients.sum(axis=1)])
     by_key_rate = problem.bond_triangles.T @ gradients.T
-    gains = problem.changes @ gradients.T
+    covariance = weighted_covariance(problem.changes @ gradients.T, date.window)
     faces = jnp.stack(
         [
             jnp.zeros(2 + bonds),
             jnp.pad(matching_weights(by_duration[:, 0], by_duration[:, 1:3]), (0, bonds)),
             jnp.pad(jnp.where(gave_up, all_but_last, every_factor), (2, 0)),
-            jnp.pad(min_variance_weights(gains[:, 0], gains[:, 3:], date.window), (2, 0)),
+            jnp.pad(best_weights(without_pair(covariance), sizes[2:], problem.limits), (2, 0)),
             jnp.pad(matching_weights(by_key_rate[:, 0], by_key_rate[:, 3:]), (2, 0)),
         ]
     )
 
-    left = gains[:, :1] + gains[:, 1:] @ faces.T
-    periods = date.window.sum()
-    risk = jnp.sqrt(date.window @ (left - (date.window @ left / periods)[None]) ** 2 / (periods - 1))
     moved = values(date.zero + date.move) - everything
+    moved = moved.at[3:].set(jnp.where(date.is_traded, date.traded_gains, moved[3:]))
+    costs = jnp.zeros_like(sizes) if problem.limits is None else sizes * jnp.pad(problem.limits.cost, (2, 0))
     return HedgeOutcome(
         pair=times[pair],
         coupons=jnp.pad(coupons, (2, 0)),
         prices=prices,
         key_rates=gradients[1:] @ problem.shown_triangles,
         faces=faces,
-        risk=risk,
-        error=moved[0] + faces @ moved[1:],
-        gross=jnp.abs(faces) @ jnp.abs(prices),
+        sizes=sizes,
+        covariance=covariance,
+        error=moved[0] + faces @ moved[1:] - jnp.abs(faces) @ costs,
+        gross=jnp.abs(faces) @ sizes,
         size=size_of(present),
         factor_exposures=by_factor[:, 0],
         curvature_unmatched=gave_up,
     )
+
+
+def without_pair(covariance: Any) -> Any:
+    kept = np.delete(np.arange(len(covariance)), [1, 2])
+    return covariance[kept][:, kept]
 
 
 def _macaulay_pair(duration: Array, longest: Array) -> Array:

@@ -10,10 +10,15 @@ from jaxrates.curves.curve import Curve
 from jaxrates.curves.evaluate import zero_table
 from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.curves.steps import Steps, usable_steps
+from jaxrates.errors import InputError
 from jaxrates.factors.hedge.bonds import HedgeBonds
+from jaxrates.factors.hedge.estimate import Limits
 from jaxrates.factors.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem
+from jaxrates.factors.hedge.traded import front_risk, settled_gains
 from jaxrates.instruments.book import Book
+from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.dates import period_name, typical_spacing
+from jaxrates.market.futures import Futures
 from jaxrates.numerics.batching import padded, take
 from jaxrates.numerics.interpolation import triangles
 
@@ -31,14 +36,14 @@ class HedgeSample(NamedTuple):
     period: str
 
 
-def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int) -> HedgeSample:
+def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, swaps: Curves | None) -> HedgeSample:
     good = good_rows(curves)
     good = good[curves.dates[good] <= date]
     if len(good) < 2:
         return HedgeSample(Steps(curves, curves).only(slice(0)), window, "month")
 
     def usable(history: Curves, spacing: float) -> Steps:
-        steps = usable_steps(history, spacing)
+        steps = usable_steps(history, spacing).beside(swaps)
         return steps.only(FURTHEST_EXTRAPOLATION * steps.reach >= reach)
 
     known = take_curves(curves, good)
@@ -49,32 +54,91 @@ def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int) 
     return HedgeSample(usable(known, spacing), _DAILY_WINDOW if spacing < 25 else window, period_name(spacing))
 
 
+class Backtest(NamedTuple):
+    """The steps that are tested, by number, and whether their gains include carry and funding.
+
+    With real futures prices, `gains` [step, tool] and `risk` [step, tool, half-year] are those of each month's own.
+    """
+
+    tested: np.ndarray
+    carry: bool
+    gains: np.ndarray | None = None
+    risk: np.ndarray | None = None
+
+
+def plan_backtest(sample: HedgeSample, bonds: HedgeBonds, curves: Curves, prices: Futures | None) -> Backtest:
+    steps = sample.steps
+    can_test = sample.period == "month" and len(steps.dates) >= sample.window + FEWEST_BACKTEST_MONTHS
+    tested = np.arange(sample.window, len(steps.dates) if can_test else 0)
+    if prices is None:
+        real_swaps = steps.swaps is not None or curves.panel.index is not None
+        return Backtest(tested, real_swaps and bool((bonds.table["kind"] == "swap").all()))
+    roots = [contract.root for contract in bonds.contracts]
+    if not roots or not set(roots) <= BOND_FUTURES.keys() or len(set(roots)) < len(roots):
+        raise InputError(
+            "--futures-prices scores a hedge with Treasury futures. Name each once, as in --using ZT,ZN,UB."
+        )
+    gains = settled_gains(prices, roots, steps.before.dates[tested], steps.dates[tested])
+    priced = ~np.isnan(gains).any(axis=1)
+    if priced.sum() < FEWEST_BACKTEST_MONTHS:
+        counts = ", ".join(
+            f"{root} {number}" for root, number in zip(roots, (~np.isnan(gains)).sum(axis=0), strict=True)
+        )
+        raise InputError(
+            f"A backtest on {prices.source} needs {FEWEST_BACKTEST_MONTHS} months with every contract's price, after "
+            f"the first {sample.window} of the curves. The months with prices are: {counts}."
+        )
+    return Backtest(tested[priced], True, gains[priced], front_risk(curves, roots, steps.before.dates[tested[priced]]))
+
+
 def resolve_hedges(
-    curve: Curve, book: Book, bonds: HedgeBonds, sample: HedgeSample, factors: pd.DataFrame, shown: np.ndarray
-) -> tuple[HedgeDate, HedgeProblem, pd.DatetimeIndex]:
-    """The hedge date and then each backtested month's start; what they share; and the ends of those months.
+    curve: Curve,
+    book: Book,
+    bonds: HedgeBonds,
+    sample: HedgeSample,
+    backtest: Backtest,
+    factors: pd.DataFrame,
+    shown: np.ndarray,
+    limits: Limits | None,
+) -> tuple[HedgeDate, HedgeProblem]:
+    """The hedge date and then each backtested month's start, and what they share.
 
     `factors` has the loadings by maturity for the hedge date, or NaN if they are to be estimated like the others.
     """
-    keys, tools = factors.index.to_numpy(float), bonds.tools
-    can_test = sample.period == "month" and len(sample.steps.dates) >= sample.window + FEWEST_BACKTEST_MONTHS
-    steps = sample.steps if can_test else sample.steps.only(slice(-sample.window, None))
-    times = np.concatenate([np.arange(1, HALF_YEARS + 1) / 2, book.times, tools.book.times])
-    zero, moves = steps.zero(np.concatenate([times, keys]))
-    changes, key_changes = np.split(padded(moves, 512), [len(times)], axis=1)
+    keys, tools, tested = factors.index.to_numpy(float), bonds.tools, backtest.tested
+    steps = sample.steps if len(tested) else sample.steps.only(slice(-sample.window, None))
+    half_years = np.arange(1, HALF_YEARS + 1) / 2
+    times = np.concatenate([half_years, book.times, tools.book.times])
+
+    def on_every_node(steps: Steps, carry: bool) -> list[np.ndarray]:
+        parts = [
+            (steps.with_carry if carry else steps.zero)(half_years),
+            *(steps.at_nodes(one, carry) for one in (book, tools.book)),
+        ]
+        return [np.hstack(tables) for tables in zip(*parts, strict=True)]
+
+    zero, changes = on_every_node(steps, False)
+    moves = on_every_node(steps.only(tested), True)[1] if backtest.carry else changes[tested]
+    changes, key_changes = padded(changes, 512), padded(steps.zero(keys)[1], 512)
 
     # Step number n is hedged knowing only the `window` steps before it; the hedge date knows them all.
-    tested = np.arange(sample.window, len(steps.dates))
     known, position = np.append(len(steps.dates), tested)[:, None], np.arange(len(changes))
-    today = zero_table(take(curve.shape, None), times)
+    today, is_past = zero_table(take(curve.shape, None), times), np.arange(len(known)) > 0
+    gains, risk = np.zeros((len(known), len(bonds.table))), np.zeros((len(known), len(bonds.table), HALF_YEARS))
+    if backtest.gains is not None:
+        gains[1:], risk[1:] = backtest.gains, backtest.risk
     dates = HedgeDate(
-        zero=np.vstack([today, zero[tested, : len(times)]]),
-        move=np.vstack([0 * today, changes[tested]]),
+        zero=np.vstack([today, zero[tested]]),
+        move=np.vstack([0 * today, moves]),
         window=((position < known) & (position >= known - sample.window)).astype(float),
         longest=np.append(curve.quotes.index[-1], steps.reach[tested]),
-        takes_given=np.append(factors.notna().all(axis=None), np.zeros(len(tested), bool)),
+        takes_given=~is_past & bool(factors.notna().all(axis=None)),
+        is_traded=is_past & (backtest.gains is not None),
+        traded_risk=risk,
+        traded_gains=gains,
     )
     by_key, by_shown, by_bond = (triangles(times, knots) for knots in (keys, shown, np.unique(bonds.table["maturity"])))
     given = factors.fillna(0.0).to_numpy(float)
-    problem = HedgeProblem(times, book, tools, by_key, by_shown, by_bond, given, changes, key_changes)
-    return dates, jax.device_put(problem), steps.dates[tested]
+    return dates, jax.device_put(
+        HedgeProblem(times, book, tools, by_key, by_shown, by_bond, given, changes, key_changes, limits)
+    )

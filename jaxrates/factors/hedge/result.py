@@ -1,6 +1,8 @@
 """A hedge, with the evidence for it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
@@ -33,6 +35,7 @@ class Hedge:
         backtest: By method: `rmse_bp`, `worst_bp`, `unhedged_bp`, `mean_gross`, `months`. None if history is short.
         errors: The backtest's gain in each month, in bp.
         backtest_note: What was backtested, or why nothing was.
+        cost: Of the chosen trades, at the costs given.
     """
 
     exposures: Exposures
@@ -46,35 +49,50 @@ class Hedge:
     errors: pd.DataFrame | None
     backtest_note: str
     warnings: tuple[str, ...] = ()
+    cost: float = 0.0
+    _gross: pd.Series = field(repr=False)
+    _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
 
     @property
     def trades(self) -> pd.DataFrame:
-        """What to add to the portfolio: `maturity`, `coupon`, `face` (negative to sell), `value` and `dv01`."""
+        """What to add: `maturity`, `coupon`, `face` (negative: sell, or pay fixed), `value`, `dv01`, `contracts`."""
         return self.alternatives.loc[self.method]
+
+    @cached_property
+    def marginal(self) -> pd.DataFrame | None:
+        """What each further instrument buys: the minimum-variance `risk` once it is `added`, and that as `left_pct`."""
+        return None if self._marginal is None else self._marginal()
 
     @property
     def gross(self) -> float:
-        """The value bought plus the value sold, as a multiple of the portfolio's size."""
+        """The value or notional bought plus that sold, as a multiple of the portfolio's size."""
         return float(self.comparison.loc[self.method, "gross"])
 
     @property
     def comparison(self) -> pd.DataFrame:
         """No hedge and each method side by side: `gross`, `risk`, and the backtest's `rmse_bp` and `worst_bp`."""
-        gross = self.alternatives["value"].abs().groupby(level="method").sum() / (self.exposures.size or 1.0)
-        table = pd.DataFrame({"gross": gross.reindex(self.risk.index, fill_value=0.0), "risk": self.risk})
+        table = pd.DataFrame({"gross": self._gross / (self.exposures.size or 1.0), "risk": self.risk})
         errors = pd.DataFrame(columns=table.index, dtype=float) if self.errors is None else self.errors
         return table.assign(rmse_bp=(errors**2).mean() ** 0.5, worst_bp=errors.abs().max()).rename_axis("method")
 
     def summary(self) -> str:
-        trades = self.trades.assign(coupon=100 * self.trades["coupon"])
+        trades = self.trades.assign(coupon=100 * self.trades["coupon"]).dropna(axis=1, how="all")
         formats: dict[str, text.Format] = {"maturity": ".2f", "coupon": ".3f"}
-        formats |= dict.fromkeys(("face", "value", "dv01"), text.money)
+        formats |= dict.fromkeys(("face", "value", "dv01"), text.money) | {"contracts": ",.0f"}
         risk = f"risk a {self.period}"
         names = {"gross": "gross / size", "risk": risk, "rmse_bp": "backtest RMSE bp", "worst_bp": "worst month bp"}
         comparison = self.comparison.rename(columns=names).dropna(axis=1, how="all")
         return text.sections(
             self.exposures.summary(),
-            text.table(f"{self!r} (negative face: sell)", trades, formats),
+            text.table(f"{self!r} (negative face: sell, or pay fixed)", trades, formats),
+            f"Trading costs {text.money(self.cost)}." if self.cost else None,
+            None
+            if self.marginal is None
+            else text.table(
+                "What each further instrument buys",
+                self.marginal.set_axis([risk, "% left"], axis=1),
+                {risk: text.money, "% left": ".1f"},
+            ),
             text.table("What each hedge leaves", comparison, {**dict.fromkeys(comparison, ".2f"), risk: text.money}),
             f"Risk is one standard deviation. Based on {self.basis}.\n"
             + (self.backtest_note if self.backtest is None else f"Backtest: {self.backtest_note}."),
@@ -104,13 +122,14 @@ class Hedge:
 def doubts(hedge: Hedge) -> list[str]:
     """Reasons not to take the chosen hedge as it stands."""
     found = []
-    if hedge.gross > _HEAVY_GROSS:
+    if hedge.gross > _HEAVY_GROSS and hedge.trades["value"].any():
         found.append(
             f"{hedge!r} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
         )
     if hedge.backtest is not None:
         rmse = hedge.backtest["rmse_bp"]
-        best = rmse.idxmin()
+        # Zeros on our own curve are no rival to swaps or futures.
+        best = (rmse if hedge.trades["value"].any() else rmse.drop("macaulay")).idxmin()
         if rmse[hedge.method] > _CLEARLY_WORSE * rmse[best] + 0.05:
             found.append(
                 f"In the backtest the {METHOD_NAMES[best]} hedge did better for this portfolio: {rmse[best]:.1f} bp a "

@@ -17,8 +17,10 @@ from jaxrates.io.readers.bond_terms import (
     read_coupons,
     read_frequencies,
     read_maturities,
+    row_words,
     special_features,
 )
+from jaxrates.io.readers.holdings.descriptions import coupon_in
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.options import UNIT_SIZES, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
@@ -64,7 +66,8 @@ _CRSP_TYPES = {
     11: "inflation-indexed",
     12: "inflation-indexed",
 }
-_CREDIBLE_PRICES = (2, 400)
+_CREDIBLE_PRICES, _LEAST_BILL_PRICE = (2, 400), 40
+_TICKS_TO_TELL = 10
 
 
 def read_bond_prices(
@@ -103,6 +106,49 @@ def read_bond_prices(
     issues = issues.iloc[within(pd.DatetimeIndex(issues["date"]), start, end)].reset_index(drop=True)
     notes = tuple(note for part in parts for note in part.notes)
     return BondPrices(issues=issues, source=some((part.source for part in parts), 2), notes=notes)
+
+
+def read_basket(
+    source: Any,
+    *,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a list of Treasuries, among which futures find the bonds that they can deliver.
+
+    Args:
+        source: A file or table with each bond's maturity, coupon and issue date, such as CRSP's quotes or the CME's
+            table of conversion factors. Clean prices are optional. The other options are as for `read_yields`.
+
+    Returns:
+        A row for each fixed-coupon bond: `issue`, `maturity`, `coupon` in decimals, and its `price` per 100 with the
+        `date` of that, or NaN and NaT. Pass it to `Portfolio.assuming`.
+    """
+    options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+
+    def read(found: Sheet) -> pd.DataFrame:
+        fields = _FIELDS | {"issue": ("issue", "issue date", "dated date", "tdatdt")}
+        named = find_named(_with_header(found), options, fields, [("maturity", "coupon")])
+        if named is None:
+            raise NoTableError(f"{found.name} is no list of bonds: it needs the columns maturity, coupon and issue.")
+        table, columns = named
+        if "issue" not in columns:
+            warn([f"{found.name} has no issue dates, so old long bonds may be delivered into the note futures."])
+        bonds = {
+            name: table.dates(columns[name]) if name in columns else np.datetime64("NaT", "s")
+            for name in ("issue", "date")
+        }
+        bonds |= {"maturity": table.dates(future=True), "coupon": _coupons(table, columns["coupon"])}
+        listed = pd.DataFrame(bonds).assign(
+            price=_prices(table, columns)[0] if {"price", "bid"} & columns.keys() else np.nan
+        )
+        return listed[(_status(table, columns) == "") & (listed["coupon"] > 0)]
+
+    bonds = from_one_sheet(source, options, read)
+    options.refuse_unused()
+    return bonds.sort_values("date").drop_duplicates(["maturity", "coupon"], keep="last").reset_index(drop=True)
 
 
 def holds_bond_prices(sheet: Sheet) -> bool:
@@ -147,24 +193,42 @@ def _prices(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, str]:
     quoted = pd.DataFrame(table.numbers([columns[field], *sides]).values).replace(0, np.nan)
     if "crsp type" in columns:
         quoted = quoted.abs()  # a minus sign marks a midpoint
+    ticks = (1000 * (quoted % 1)).round(6).stack().dropna()
+    if ticks.nunique() >= _TICKS_TO_TELL and ((ticks < 320) & ticks.mod(10).isin(range(8))).all():
+        warn(
+            [f"No price in {table.sheet.name} has a fraction over .31, so they are read as 32nds and eighths of those."]
+        )
+        digits = (1000 * (quoted % 1)).round()
+        quoted = quoted // 1 + (digits // 10 + digits % 10 / 8) / 32
     middle = quoted.iloc[:, 1:].mean(axis=1)
     return (middle if field == "bid" else quoted[0].fillna(middle)).to_numpy(), field
 
 
+def _coupons_in_names(table: Table, column: int) -> np.ndarray:
+    found = table.texts(column).map(coupon_in).to_numpy(float)
+    return table.require(
+        np.where(np.isnan(found) & row_words(table).str.contains("bill|strip"), 0.0, found),
+        column,
+        "Its name holds no coupon, so add a coupon column.",
+    )
+
+
 def _read_sheet(sheet: Sheet, options: ReadOptions) -> BondPrices:
-    found = find_named(_with_header(sheet), options, _FIELDS, _LAYOUTS)
+    found = find_named(_with_header(sheet), options, _FIELDS, [*_LAYOUTS, ("maturity", "name", "price")])
     if found is None:
         raise NoTableError(f"{sheet.name} holds no bond prices: it needs the columns date, maturity, coupon and price.")
     table, columns = found
     if "bid" in columns and table.column("end of day") is not None:
         table = replace(table, options=replace(options, date_order="mdy"))
-    dates, coupon = _quote_dates(table, columns), _coupons(table, columns["coupon"])
+    dates = _quote_dates(table, columns)
+    coupon = _coupons(table, columns["coupon"]) if "coupon" in columns else _coupons_in_names(table, columns["name"])
     maturity, years = read_maturities(table, columns["maturity"])
     maturity = np.where(np.isnan(years), maturity, add_months(dates, np.round(12 * np.nan_to_num(years)).astype(int)))
     price, field = _prices(table, columns)
     status = _status(table, columns)
     status = np.select([status != "", maturity <= dates, np.isnan(price)], [status, "matured", "no price"], "")
-    for row in np.flatnonzero((status == "") & ((price < _CREDIBLE_PRICES[0]) | (price > _CREDIBLE_PRICES[1])))[:1]:
+    least = np.where(maturity - dates <= np.timedelta64(366, "D"), _LEAST_BILL_PRICE, _CREDIBLE_PRICES[0])
+    for row in np.flatnonzero((status == "") & ((price < least) | (price > _CREDIBLE_PRICES[1])))[:1]:
         raise InputError(f"{table.place(row, columns[field])}: {price[row]:g} is not a price per 100 of face.")
 
     described = [f"{100 * rate:g}% {day}" for rate, day in zip(coupon, maturity, strict=True)]

@@ -25,6 +25,10 @@ _NAMES = {
         "fedl01 index",
         "sofr",
         "sofrrate index",
+        "estr",
+        "sonia",
+        "iudsoia",
+        "tona",
         "rate",
         "percent rate",
         "fixing",
@@ -41,12 +45,18 @@ def read_fixings(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    prefer: str = "effr",
 ) -> Fixings:
     """Read and merge EFFR or SOFR fixings and the target range: FRED's `DFF`, `SOFR`, `DFEDTARL` and `DFEDTARU`,
     the New York Fed's workbook or JSON, or `date,rate` with optional `low,high`. Options are as for `read_yields`.
+
+    Of several overnight rates in one file, it takes the one to `prefer`: `effr`, `sofr`, `estr`, `sonia` or `tona`.
     """
     options = ReadOptions(units=units, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    parts = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
+    parts = [
+        from_one_sheet(source, options, lambda found: _read_sheet(found, options, prefer.lower()))
+        for source in expand(sources)
+    ]
     if not parts:
         raise InputError("Name at least one file of fixings.")
     options.refuse_unused()
@@ -68,8 +78,8 @@ def _is_averaged(block: DatedValues) -> bool:
     return len(days) > 1 and np.diff(days).min() > np.timedelta64(6, "D")
 
 
-def _read_sheet(sheet: Sheet, options: ReadOptions) -> tuple[DatedValues, str, str]:
-    table = _one_rate_type(find_dated(sheet, options))
+def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> tuple[DatedValues, str, str]:
+    table = _one_rate_type(find_dated(sheet, options), prefer)
     known_as = {
         column: [plain_name(name) for name in series_names(table, column)]
         for column in range(table.width)
@@ -79,7 +89,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> tuple[DatedValues, str, s
     for field, names in _NAMES.items():
         matches = [
             column
-            for name in names
+            for name in sorted(names, key=lambda name: prefer not in name)
             for column, own in known_as.items()
             if name in own and column not in columns.values()
         ]
@@ -100,13 +110,13 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> tuple[DatedValues, str, s
     return DatedValues(dates, list(columns), rates, table.place), sheet.file, note
 
 
-def _one_rate_type(table: Table) -> Table:
-    """The New York Fed's export may list several rates; EFFR is the one wanted, or else SOFR."""
+def _one_rate_type(table: Table, prefer: str) -> Table:
+    """The New York Fed's export may list several rates."""
     column = table.column("rate type", "type")
     if column is None:
         return table
     kinds = table.texts(column).str.upper()
-    for wanted in ("EFFR", "SOFR"):
+    for wanted in (prefer.upper(), "EFFR", "SOFR"):
         if (kinds == wanted).any():
             return table.only((kinds == wanted).to_numpy(bool))
     raise InputError(f"{table.sheet.name} holds neither EFFR nor SOFR, only {some(kinds.unique())}.")

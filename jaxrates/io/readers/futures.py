@@ -13,9 +13,10 @@ from jaxrates.io.tables.merge import DatedValues, merge
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
-from jaxrates.io.tables.table import Table, find_dated, find_named
+from jaxrates.io.tables.table import Table, find_dated, find_named, plain_name
+from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.dates import DateLike, to_date
-from jaxrates.market.futures import Contract, Futures, parse_contract
+from jaxrates.market.futures import Contract, Futures, parse_contract, root_of
 
 _PRICE_NAMES = ("price", "settle", "settlement", "px settle", "close", "last", "latest", "px last")
 _FIELDS = {
@@ -24,7 +25,8 @@ _FIELDS = {
     "date": ("date", "trade date", "date time"),
     "last trade": ("time",),
 }
-_CREDIBLE_PRICES = (70, 103)
+_CREDIBLE_PRICES, _CREDIBLE_BOND_PRICES = (70, 103), (40, 300)
+_GENERIC = re.compile(r"(\w+?) ?\d\d? comdty", re.IGNORECASE)
 
 
 class _Reading(NamedTuple):
@@ -43,11 +45,11 @@ def read_futures(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Futures:
-    """Read and merge prices of Fed funds (ZQ) and SOFR (SR1, SR3) futures from files, folders or pandas tables.
+    """Read and merge prices of Fed funds (ZQ), SOFR (SR1, SR3) and Treasury futures from files, folders or tables.
 
-    A file may be Barchart's history of one contract or its strip for one day, a `date,contract,price` table, or a
-    table with a column per contract. `date` is the day of a strip that does not give one. The other options are as
-    for `read_yields`.
+    A file may be Barchart's history of one contract or its strip for one day, a `date,contract,price` table, a
+    table with a column per contract, or Bloomberg's nearby contracts, each with its month beside it. `date` is the
+    day of a strip that does not give one. The other options are as for `read_yields`.
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     parts = [
@@ -86,6 +88,8 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, date: DateLike | None) -> _R
         )
     table = find_dated(sheet, options)
     dates = table.dates(usual="mdy" if "barchart" in table.prose else None)
+    if nearby := _nearby_contracts(table, dates):
+        return _gather(table, nearby, dates, "nearby contracts")
     price = table.column(*_PRICE_NAMES)
     titles = {column: table.title(column) for column in range(table.width) if column != table.key}
     wide = {column: title for column, title in titles.items() if parse_contract(title, dates.max())}
@@ -109,6 +113,28 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, date: DateLike | None) -> _R
     return _gather(table, series, dates, "a column per contract")
 
 
+def _nearby_contracts(table: Table, dates: np.ndarray) -> list[tuple[Contract, np.ndarray, np.ndarray]]:
+    """Each ticker such as TY1 heads a group of columns, of which one says which contract it was on each day."""
+    tickers = {
+        column: match[1]
+        for row in table.heading
+        for column, text in enumerate(row)
+        if (match := _GENERIC.fullmatch(text))
+    }
+    starts, series = sorted(tickers), []
+    for first, stop in zip(starts, [*starts[1:], table.width], strict=False):
+        names = {plain_name(table.heading[-1, column]): column for column in range(first, stop)}
+        month = next((column for name, column in names.items() if "month" in name), None)
+        price = next((names[name] for name in _PRICE_NAMES if name in names), None)
+        if month is None or price is None or not root_of(tickers[first]):
+            continue
+        values = _prices(table, [price])[:, 0]
+        for text, rows in pd.Series(dates).groupby(table.texts(month).array).indices.items():
+            if contract := parse_contract(f"{tickers[first]} {text}", dates[rows[0]]):
+                series.append((contract, rows, values[rows]))
+    return series
+
+
 def _strip_date(table: Table, columns: dict[str, int], asked: DateLike | None) -> np.datetime64:
     """Barchart shows each contract's last trade: a date, or a time of day if it was on the day of the download."""
     if "last trade" in columns:
@@ -128,13 +154,7 @@ def _strip_date(table: Table, columns: dict[str, int], asked: DateLike | None) -
 
 def _prices(table: Table, columns: list[int]) -> np.ndarray:
     values = table.numbers(columns).values
-    values = np.where(values == 0, np.nan, values)  # a vendor's mark for no trade
-    for row, column in np.argwhere((values < _CREDIBLE_PRICES[0]) | (values > _CREDIBLE_PRICES[1]))[:1]:
-        raise InputError(
-            f"{table.place(row, columns[column])}: {values[row, column]:g} is not a futures price, which is 100 less "
-            "the rate in percent."
-        )
-    return values
+    return np.where(values == 0, np.nan, values)  # a vendor's mark for no trade
 
 
 def _by_row(table: Table, price: int, dates: np.ndarray, layout: str) -> _Reading:
@@ -162,6 +182,12 @@ def _gather(
 ) -> _Reading:
     blocks, expired = [], 0
     for contract, rows, values in series:
+        lowest, highest = _CREDIBLE_BOND_PRICES if contract.root in BOND_FUTURES else _CREDIBLE_PRICES
+        for row in np.flatnonzero((values < lowest) | (values > highest))[:1]:
+            raise InputError(
+                f"{table.place(rows[row])}: {values[row]:g} is not a futures price of {contract}, which is from "
+                f"{lowest} to {highest}."
+            )
         live = dates[rows] < contract.period[1]
         expired += int((~live).sum())
         if live.any():

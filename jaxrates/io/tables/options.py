@@ -9,7 +9,7 @@ from jaxrates.market.rates import Compounding
 
 UNIT_SIZES = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
 _CHOICES = {
-    "kind": ("par", "zero", "discount"),
+    "kind": ("par", "zero", "discount", "ois"),
     "units": tuple(UNIT_SIZES),
     "compounding": get_args(Compounding),
     "date_order": ("dmy", "mdy", "ymd"),
@@ -20,6 +20,7 @@ _CHOICES = {
 _NEEDS = {
     "sheet": "none of the files is a workbook",
     "columns": "there are no columns or curves to choose from",
+    "index": "these are not swap rates (--kind ois)",
     "tenor_unit": "every maturity already has its unit",
 }
 
@@ -37,6 +38,7 @@ class ReadOptions:
     encoding: str | None = None
     date: DateLike | None = None
     real: bool | None = None
+    index: str | None = None
     _used: set[str] = field(default_factory=set, repr=False, compare=False)
 
     def __post_init__(self) -> None:

@@ -30,7 +30,7 @@ def json_records(name: str, content: bytes) -> pd.DataFrame:
         raise InputError(f"{name} is damaged or incomplete JSON ({problem}).") from None
     for records in parsed.values() if isinstance(parsed, dict) else [parsed]:
         if isinstance(records, list) and all(isinstance(record, dict) for record in records):
-            return pd.DataFrame(records)
+            return pd.json_normalize(records)
     raise InputError(f"{name} is JSON, but not a list of records.")
 
 

@@ -38,6 +38,8 @@ def split_clocks(sheet: Sheet) -> tuple[Sheet, pd.Series | None, int | None]:
         return sheet, None, None
     texts = sheet.cells[column]
     clocks = texts.str.replace(r"^(?:.*?[ T])??(\d\d?:\d\d.*)$|^.*$", r"\1", regex=True)
+    if any(re.search(r"(?i)\b(?:utc|gmt)\b(?! ?[-+])", text) for text in head[column][:20] if not text[:1].isdigit()):
+        clocks = clocks.str.replace(r"^([\d:.]+)$", r"\1Z", regex=True)
     return sheet.with_columns({column: texts.str.replace(_ENDS_IN_CLOCK, "", regex=True)}), clocks, column
 
 

@@ -82,6 +82,10 @@ def _compounding(table: Table, layout: Layout, kind: str) -> str:
     asked, stated = table.options.compounding, meaning.stated_compounding(table, layout)
     if kind == "zero":
         return asked or stated or "continuous"
+    if kind == "ois":
+        if asked not in (None, "annual"):
+            raise InputError(f"--compounding {asked} does not apply: overnight index swaps pay once a year.")
+        return "annual"
     if asked == "simple" or (kind == "discount" and asked not in (None, "semiannual")):
         raise InputError(f"--compounding {asked} is for zero yields, and {table.sheet.name} holds {kind} yields.")
     # Beside par yields, the word continuous is usually about something else in the file.

@@ -25,11 +25,16 @@ _YEARS_IN_CODE = re.compile(
     re.IGNORECASE,
 )
 _MONTHS_IN_CODE = re.compile(r"gb(\d\d?) govt|[a-z]{2}(\d\d?)mt=\w\w|(\d\d?)m[a-z]{2}y[._]b\w*", re.IGNORECASE)
+# A spread between two maturities, or a band of them.
+_NO_ONE_MATURITY = re.compile(
+    r"\d[yj][1-9]\d*\b|(?<![\d.-])\b\d\d?(?: to |-)\d\d? ?y|\b(?:over|under) \d", re.IGNORECASE
+)
 _YAHOO_YEARS = {"^FVX": 5, "^TNX": 10, "^TYX": 30}
-_NUMBERED = re.compile(r"(\D+?)(\d+(?:[.,]\d+)?)")
+_NUMBERED = re.compile(r"(\D+?)\(?(\d+(?:[.,]\d+)?)\)?")
 _CLOSES = ("yield", "close", "price", "last", "last price", "px last", "zuletzt", "dernier", "último", "終値", "收盘")
 _ANOTHER_SERIES = re.compile(
-    r"indexed|inflation|\b(?:real|tips|vol|chg|avg)\b|linker|break-?even|forward|fwd|spread|premium|flags?\b|change|swap",
+    r"indexed|inflation|\b(?:real|tips|vol|chg|avg)\b|linker|break-?even|forward|fwd|spread|premium|flags?\b|change|swap"
+    r"|\busggt\d|\bgt[a-z]{0,3}ii\d|ggbe\d|\bcds\b",
     re.IGNORECASE,
 )
 
@@ -84,6 +89,8 @@ def layout_from_headers(table: Table) -> Layout:
 
 def maturity_in(text: str) -> float | None:
     """Years, from a header, a label or a ticker."""
+    if _NO_ONE_MATURITY.search(text):
+        return None
     for pattern, per_year in ((_HUNDREDTHS_OF_A_YEAR, 100), (_YEARS_IN_CODE, 1), (_MONTHS_IN_CODE, 12)):
         if match := pattern.fullmatch(text):
             return int(next(filter(None, match.groups()))) / per_year
@@ -113,7 +120,7 @@ def _single_series(table: Table, columns: list[int]) -> Layout | None:
     name = re.sub(r"(\.[a-z]{2,7})+$", "", table.sheet.file, flags=re.IGNORECASE)
     titled = tenor_in_title(table.prose[:2000])
     years = titled or maturity_in(name)
-    if column not in numeric or not years:
+    if column not in numeric or not years or re.search(r"(?i)\b(?:cds|spread|futures?|etf)\b", name):
         return None
     return Layout(
         maturities={column: years},
@@ -130,7 +137,7 @@ def dropped_maturities(table: Table, layout: Layout, others: list[int]) -> list[
         name = table.label(column).strip("'\"")
         if layout.publisher:
             return spelled_tenor(name) not in (None, *layout.maturities.values())
-        return bool(re.search(r"\d", name)) and not _ANOTHER_SERIES.search(table.title(column))
+        return bool(re.search(r"(?i)\d|\blong\b", name)) and not _ANOTHER_SERIES.search(table.title(column))
 
     suspects = [
         column for column in others if looks_like_one(column) and any(map(is_number, table.texts(column)[-50:]))

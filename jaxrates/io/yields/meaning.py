@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from jaxrates.errors import AmbiguousInputError
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields.publishers import Layout
+from jaxrates.market.swaps import index_name
 
 _KIND_WORDS = {
     "zero": r"\bzeros?\b|\bspot\b|\bzc\d|nullkupon|zerobond",
@@ -27,14 +29,21 @@ _COMPOUNDING_WORDS = {
     "semiannual": r"semi.?annual",
     "annual": r"(?<!semi.)(?<!semi)annual(?:ly)?.(?:compound|coupon)|(?:compound\w*|coupons?)\W+annual",
 }
+_INDEX_WORDS = {
+    "sofr": "sofr",
+    "estr": r"\b(?:ester|estr)\b|€str|eeswe",
+    "sonia": "sonia|bpsws",
+    "tona": r"\btonar?\b|jyso",
+}
 _IN_PASSING = re.compile(
     r"\b(?:at|to|below|above|than|near|of|are|is) (?:zero|par)\b(?!.(?:coupon|yield|rate|curve))"
     r"|(?:nearest|=\s*[\d.]+|\b\d+) ?(?:basis points?|bps?\b|%)"
 )
-_BASIS_WORDS = re.compile(
+BASIS_WORDS = re.compile(
     r"(?P<nominal>nominal)"
-    r"|(?P<real>\breal\b(?!.(?:time|estate))|\btips|(?:inflation|index).(?:indexed|linked|protected)|\blinkers?\b|réel)"
-    r"|(?P<inflation>break.?even|bkeven|implied inflation|inflation (?:spot|curve|swap|zero|comp|rate|expect))"
+    r"|(?P<real>\busggt\d|\bgt[a-z]{0,3}ii\d|(?<!brazilian )\breal\b(?!.(?:time|estate))"
+    r"|\btips|(?:inflation|index).(?:indexed|linked|protected)|\blinkers?\b|réel)"
+    r"|(?P<inflation>break.?even|bkeven|ggbe\d|implied inflation|inflation (?:spot|curve|swap|zero|comp|rate|expect))"
 )
 _DENIED = re.compile(r"\b(?:exclu\w+|without|not|non|other than|see also)\b[^\n.;]*")
 # Decimals this large would be yields of 25%, so anything larger is percent or basis points.
@@ -72,7 +81,7 @@ def is_real(table: Table, layout: Layout) -> bool:
         return table.options.real
     if layout.real is not None:
         return layout.real
-    word = _BASIS_WORDS.search(_DENIED.sub(" ", "\n".join(_descriptions(table, layout))))
+    word = BASIS_WORDS.search(_DENIED.sub(" ", "\n".join(_descriptions(table, layout))))
     if word and word.lastgroup == "inflation":
         raise NoTableError(
             f"{table.sheet.name} says that it holds inflation rates ({word[0]!r}), not yields. Give the nominal or the "
@@ -81,8 +90,14 @@ def is_real(table: Table, layout: Layout) -> bool:
     return bool(word and word.lastgroup == "real")
 
 
+def swap_index(table: Table, layout: Layout) -> str:
+    if asked := table.options.use("index"):
+        return index_name(asked)
+    return _said(_INDEX_WORDS, table, replace(layout, title=table.sheet.file)) or "sofr"
+
+
 def overruled(table: Table, flag: str, asked: str | None, said: str | None) -> list[str]:
-    if asked and said and asked != said:
+    if asked and said and asked != said and (asked, said) != ("ois", "par"):
         return [f"{table.sheet.name} looks like {flag} {said}, but is read as {flag} {asked}, as asked."]
     return []
 
@@ -111,7 +126,7 @@ def kind_of(table: Table, layout: Layout) -> str:
     if kind is None:
         raise AmbiguousInputError(
             f"{table.sheet.name} does not say whether it holds par yields (of coupon bonds, as treasuries publish) "
-            "or zero-coupon (spot) yields. Add --kind par or --kind zero."
+            "or zero-coupon (spot) yields. Add --kind par or --kind zero; or for swap rates, --kind ois."
         )
     return kind
 

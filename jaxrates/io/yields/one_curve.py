@@ -1,5 +1,6 @@
 """A sheet that holds one curve and no date of its own."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ YIELD_NAMES = (
     "wert",
     "värde",
     "mid",
+    "收益率",
 )
 _COLUMNS_TRIED = 6
 
@@ -50,7 +52,9 @@ def find_one_curve(sheet: Sheet, options: ReadOptions) -> OneCurve:
     if not tables:
         raise NoCurveError
     table = max(tables, key=lambda found: (_is_spelled(found), len(found.rows)))
-    if options.date is None:
+    in_name = re.search(r"\d{4}-\d\d-\d\d", sheet.file)
+    date = options.date or (in_name and in_name[0])
+    if date is None:
         raise NoTableError(f"{sheet.name} holds one curve, and not the day that it is of. Add --date YYYY-MM-DD.")
     columns = chosen_columns(table, _numeric_columns(table))
     named = [column for name in YIELD_NAMES for column in columns if plain_name(table.label(column)) == name]
@@ -59,7 +63,7 @@ def find_one_curve(sheet: Sheet, options: ReadOptions) -> OneCurve:
             f"{sheet.name} holds several curves: {some((table.title(column).split(' | ')[0] for column in columns), 6)}"
             ". Choose one with --columns TEXT."
         )
-    day = np.datetime64(to_date(options.date, last_day=True), "D")
+    day = np.datetime64(to_date(date, last_day=True), "D")
     return OneCurve(table, (named or columns)[0], np.full(len(table.rows), day))
 
 

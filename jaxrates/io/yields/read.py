@@ -22,7 +22,8 @@ from jaxrates.io.yields.readings import Reading, read_sheet, read_undated
 from jaxrates.io.yields.svensson import FED, implied_quotes
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, bill_yields, kind_text
-from jaxrates.market.quality import gap_warning, suspect_warnings, zeros_for_gaps
+from jaxrates.market.quality import gap_warning, suspect_warnings, unit_warnings, zeros_for_gaps
+from jaxrates.market.swaps import CONVENTIONS
 from jaxrates.market.tenors import Tenors, tenor_label
 
 BUNDLED = "bundled"
@@ -44,6 +45,7 @@ def read_yields(
     tenors: Tenors | None = None,
     date: DateLike | None = None,
     real: bool | None = None,
+    index: str | None = None,
 ) -> YieldPanel:
     """Read and merge yield files, folders, open streams or pandas tables. With none, the bundled Treasury history.
 
@@ -53,7 +55,7 @@ def read_yields(
     The options are needed only where a file does not say, and the error names the one to add.
 
     Args:
-        kind: `par`, `zero`, or `discount` for bills on a discount basis.
+        kind: `par`, `zero`, `discount` for bills on a discount basis, or `ois` for overnight index swaps.
         units: `percent`, `decimal` or `bp`.
         compounding: Of zero yields (default `continuous`), or the coupons of par yields (default `semiannual`).
         sheet: The sheet of a workbook.
@@ -67,6 +69,7 @@ def read_yields(
         tenors: Which quotes to keep, such as `"1Y,2Y,5Y"`.
         date: The day of a file that holds one curve and no date. Of a history, only that day is kept.
         real: Whether these are real yields or nominal ones, whatever the file says.
+        index: For swap rates: `sofr`, `estr`, `sonia` or `tona`. The default is the one that the file names, or SOFR.
 
     An option that applies to none of the files is an error.
     """
@@ -82,6 +85,7 @@ def read_yields(
         encoding=encoding,
         date=date,
         real=real,
+        index=index,
     )
     panel = read_panel(sources, options, start=start, end=end, tenors=tenors)
     return panel if date is None else panel.select(start=date, end=date)
@@ -99,6 +103,7 @@ def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -
     if panel.parameters is None and (gaps := zeros_for_gaps(panel.quotes)).any(axis=None):
         panel = replace(panel, quotes=panel.quotes.mask(gaps))
         doubts.append(gap_warning(gaps))
+    doubts += unit_warnings(panel.quotes) if own else []
     if not own:
         panel = replace(panel, source=f"the bundled US Treasury history (ends {iso(panel.dates[-1])})")
     first_own = panel.dates[0]
@@ -160,6 +165,8 @@ def _combine(readings: list[Reading]) -> YieldPanel:
                 f"{first.name} holds {kind_text(first.kind, first.compounding)} but {other.name} holds "
                 f"{kind_text(other.kind, other.compounding)}, so they cannot be merged. Read them separately."
             )
+        if other.index != first.index:
+            raise InputError(f"{first.name} and {other.name} hold swaps on different indices. Read them separately.")
         if other.real != first.real:
             raise InputError(f"Only one of {first.name} and {other.name} holds real yields. Read them separately.")
     blocks = [block for reading in readings for block in reading.blocks]
@@ -168,7 +175,7 @@ def _combine(readings: list[Reading]) -> YieldPanel:
         parameters = merge(blocks, str, lambda value: f"{value:.10g}").reindex(columns=SVENSSON_COLUMNS)
         if parameters.empty:
             raise InputError(f"{first.name} has dates but no parameters.")
-        quotes = implied_quotes(parameters, first.publisher == FED)
+        quotes = implied_quotes(parameters, first.publisher == FED, first.real)
         if first.compounding != "continuous":  # then the formula is no curve of ours, but its yields are quotes
             first, parameters = replace(first, kind="zero"), None
     else:
@@ -177,6 +184,8 @@ def _combine(readings: list[Reading]) -> YieldPanel:
     currencies = {CURRENCIES.get(publisher) for publisher in publishers}
     source = some(dict.fromkeys(reading.name for reading in readings), 2)
     labels = [*publishers, "real yields"] if first.real else publishers
+    if first.index is not None:
+        labels, currencies = [f"{first.index.upper()} swaps"], {CONVENTIONS[first.index].currency}
     return YieldPanel(
         quotes=quotes.set_axis(pd.Index(quotes.columns, float, name="maturity"), axis=1),
         kind=first.kind,  # type: ignore[arg-type]
@@ -186,6 +195,7 @@ def _combine(readings: list[Reading]) -> YieldPanel:
         parameters=parameters,
         currency=currencies.pop() if len(currencies) == 1 else None,
         real=first.real,
+        index=first.index,
         notes=tuple(reading.note for reading in readings),
     )
 

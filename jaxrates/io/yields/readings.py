@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.errors import AmbiguousInputError, InputError, warn
 from jaxrates.io.readers.bond_prices import holds_bond_prices
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.merge import DatedValues
-from jaxrates.io.tables.numbers import is_number
+from jaxrates.io.tables.numbers import is_missing, is_number
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import Sheet, from_each_sheet, outcome
 from jaxrates.io.tables.table import END_DATE, Table, UndatedError, find_dated
@@ -38,6 +39,7 @@ class Reading:
     name: str
     publisher: str | None
     real: bool
+    index: str | None
     note: str
     doubts: list[str]
 
@@ -74,12 +76,13 @@ def _read_table(table: Table) -> list[Reading]:
     value_column = table.column(*YIELD_NAMES)
     if tenor_column is None and value_column is not None:
         tenor_column = next(
-            (column for column in range(table.width) if all(map(maturity_in, table.texts(column)[:50]))), None
+            (column for column in range(table.width) if _mostly_maturities(table.texts(column)[:50])), None
         )
     if tenor_column is None or value_column is None or tenor_column == table.key:
+        table = _one_curve(table) if table.texts(table.key).duplicated().any() else table
         layouts = publishers.recognise(table) or [publishers.described_layout(table, layout_from_headers(table))]
         return [_read_wide(table, layout) for layout in layouts]
-    table = _one_curve(table)
+    table = _one_curve(table, tenor_column, value_column)
     years, layout = _listed_maturities(table, tenor_column, value_column)
     table, years = table.only(~np.isnan(years)), years[~np.isnan(years)]
     dates = table.dates()
@@ -87,6 +90,10 @@ def _read_table(table: Table) -> list[Reading]:
     if np.ptp(years) > 0.2 and np.ptp(starts) < _DAYS_ROLLED and len(np.unique(dates)) == len(dates):
         raise UndatedError(f"The dates in {table.sheet.name} are when each maturity ends.")
     return [_by_row(table, layout, years, dates)]
+
+
+def _mostly_maturities(texts: pd.Series) -> bool:
+    return sum(bool(maturity_in(text)) for text in texts) >= len(texts) / 2
 
 
 def _by_maturity_across(table: Table) -> bool:
@@ -146,10 +153,15 @@ def _listed_maturities(table: Table, tenor_column: int, value_column: int) -> tu
         known = dict(zip(distinct, years_list, strict=True))
         layout = replace(layout, remarks=(f"maturities read as {unit}",))
     else:
-        known = {label: maturity_in(label) or 0.0 for label in distinct}
-        for label in (label for label in distinct if not known[label]):
-            where = table.place(int((labels == label).to_numpy(bool).argmax()), tenor_column)
-            raise InputError(f"{where}: {label!r} is not a maturity. Write it like 3M or 10Y.")
+        known = {label: years for label in distinct if (years := maturity_in(label))}
+        unknown = labels[~labels.isin(list(known))]
+        # A label that keeps coming back is another series. One that does not is a slip.
+        for row, label in unknown[~unknown.duplicated(keep=False) | (not known)][:1].items():
+            raise InputError(f"{table.place(row, tenor_column)}: {label!r} is not a maturity. Write it like 3M or 10Y.")
+        if len(unknown):
+            warn(
+                [f"{table.sheet.name}: the rows of {some(map(repr, unknown.unique()))} are left out, as no maturities."]
+            )
     return np.array([known.get(label, np.nan) for label in labels]), layout
 
 
@@ -164,8 +176,27 @@ def _by_row(table: Table, layout: Layout, maturities: np.ndarray, dates: np.ndar
     return _reading(table, layout, blocks, meant)
 
 
-def _one_curve(table: Table) -> Table:
-    column = table.column("currency", "ccy", "country", "curve", "market", "issuer", "instrument fm")
+def _curve_column(table: Table, others: list[int]) -> int | None:
+    """The column that says which curve a row is of, if there is one. In a wide table it tells repeated dates apart."""
+    if (named := table.column("currency", "ccy", "country", "curve", "market", "issuer", "instrument fm")) is not None:
+        return named
+    dates = table.texts(table.key)
+    for column in range(min(table.width, 12)):
+        names = table.texts(column).unique()[:12]
+        if (
+            column in (*others, table.key)
+            or not 1 < len(names) < 12
+            or any(is_number(name) or is_missing(name) for name in names)
+        ):
+            continue
+        parts_dates = not others and dates.duplicated().any() and not (dates + table.texts(column)).duplicated().any()
+        if parts_dates or any(meaning.BASIS_WORDS.search(name.lower()) for name in names):
+            return column
+    return None
+
+
+def _one_curve(table: Table, *others: int) -> Table:
+    column = _curve_column(table, list(others))
     if column is None:
         return table
     names = table.texts(column)
@@ -174,7 +205,9 @@ def _one_curve(table: Table) -> Table:
         raise AmbiguousInputError(
             f"{table.sheet.name} holds several curves: {some(names.unique(), 6)}. Choose one with --columns TEXT."
         )
-    return table.only(chosen)
+    # The curve's name now describes the whole table, and --columns has done its work.
+    sheet = replace(table.sheet, tab=table.sheet.tab or names[chosen].iloc[0]) if names.nunique() > 1 else table.sheet
+    return replace(table.only(chosen), sheet=sheet, options=replace(table.options, columns=None))
 
 
 def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Meaning) -> Reading:
@@ -194,6 +227,7 @@ def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Mea
         compounding=compounding,
         name=sheet.file,
         publisher=layout.publisher,
+        index=meaning.swap_index(table, layout) if kind == "ois" else None,
         real=meaning.is_real(table, layout),
         note=f"{sheet.name}: {'; '.join(details)}",
         doubts=[*sheet.doubts, *doubts],

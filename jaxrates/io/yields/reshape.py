@@ -35,8 +35,11 @@ def _dates_run_across(corner: np.ndarray) -> bool:
     row = int(is_date.sum(axis=1).argmax())
     if not is_date.any() or is_date[row + 1 :].sum() >= is_date[row].sum() or is_date[row, 0]:
         return False
-    labels = [text for text in corner[row + 1 :, is_date[row].argmax() - 1] if text]
-    return 2 * sum(bool(tenor_in_title(text[:200])) or is_number(text) for text in labels) > len(labels)
+    columns = ([text for text in labels if text] for labels in corner[row + 1 :, : is_date[row].argmax()].T)
+    return any(
+        2 * sum(bool(tenor_in_title(text[:200])) or is_number(text) for text in labels) > len(labels)
+        for labels in columns
+    )
 
 
 def with_legend(table: Table) -> Table:

@@ -59,9 +59,11 @@ def _zero_yields(parameters: jax.Array) -> jax.Array:
     return jax.vmap(lambda row: svensson_yield(row[:4], row[4:], _MATURITIES))(parameters)
 
 
-def implied_quotes(parameters: pd.DataFrame, from_the_fed: bool) -> pd.DataFrame:
+def implied_quotes(parameters: pd.DataFrame, from_the_fed: bool, real: bool) -> pd.DataFrame:
     """Zero yields at 3 and 6 months and each year to 30."""
     yields = map_rows(_zero_yields, parameters.fillna({"tau2": 1.0}).to_numpy(), chunk=4096)
     for until, reach in _FED_REACH if from_the_fed else ():
         yields[np.ix_(parameters.index < until, reach < _MATURITIES)] = np.nan
+    if from_the_fed and real:  # its TIPS yields are published from 2 to 20 years
+        yields[:, (_MATURITIES < 2) | (_MATURITIES > 20)] = np.nan
     return pd.DataFrame(yields, parameters.index, _MATURITIES).dropna(how="all", axis=1)

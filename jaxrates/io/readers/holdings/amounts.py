@@ -12,8 +12,8 @@ from jaxrates.io.tables.numbers import is_missing, is_number
 from jaxrates.io.tables.table import Table, plain_name
 
 _SIDES = {
-    **dict.fromkeys(("", "long", "l", "buy", "b", "asset", "assets", "receive"), 1),
-    **dict.fromkeys(("short", "s", "sell", "liability", "liabilities", "pay"), -1),
+    **dict.fromkeys(("", "long", "l", "buy", "b", "asset", "assets", "receive", "rec", "receiver", "receive fixed"), 1),
+    **dict.fromkeys(("short", "s", "sell", "liability", "liabilities", "pay", "payer", "pay fixed"), -1),
 }
 _SCALES = {1e3: "thousands?|000s?|k", 1e6: "millions?|mm?|mn|mio", 1e9: "billions?|bn"}
 _BESIDE_FACE = ("market value", "notional", "uplift")

@@ -22,26 +22,27 @@ FACE_NAMES = CURRENT_FACE_NAMES + _names(
     """face, face value, face amount, notional, notional amount, nominal, nominal value, nominal amount, nennwert, par,
     par value, par amount, principal, principal amount, nominale, holding, quantity, qty, balance, units,
     shares quantity, par value contracts, current holdings, outstanding amount, shares par, shares par value,
-    par shares, quantity held, shares held, shares, amount in issue, total amount in issue, amount outstanding"""
+    par shares, quantity held, shares held, shares, amount in issue, total amount in issue, amount outstanding,
+    contracts, number of contracts, lots"""
 )
 NAMING_NAMES = (
     "name",
     *_names("holding name, security name, issue name, security description, issuer name, investment name, holdings"),
     *NAME_NAMES[1:],
-    *_names("issuer, isin code, identifier, symbol, ticker"),
+    *_names("issuer, isin code, identifier, symbol, ticker, contract"),
 )
 CLASS_NAMES = _names(
     """kind, type, security type, instrument type, asset type, holding type, product type, asset class, asset group,
     category, sector, sub sector, class, coupon type, coupon kind, asset category, asset cat, anlageklasse"""
 )
 _REFUSED_TWICE = {
-    "maturity": (*MATURITY_NAMES, "maturity dt"),
-    "coupon": (*COUPON_NAMES, "interest rate", "rate", "coupon yield", "annualized rt"),
+    "maturity": (*MATURITY_NAMES, "maturity dt", "end date", "termination date"),
+    "coupon": (*COUPON_NAMES, "interest rate", "rate", "coupon yield", "annualized rt", "fixed rate"),
     "face": (*FACE_NAMES, "amount"),
     "when": ("date", "payment date", "pay date", "years", "time", "year", "t", *MATURITY_NAMES),
     "amount": _names("amount, cash flow, cashflow, cash flows, payment, flow, cf"),
     "frequency": FREQUENCY_NAMES,
-    "side": _names("side, long short, direction, buy sell"),
+    "side": _names("side, long short, direction, buy sell, pay receive"),
 }
 _FIELDS = _REFUSED_TWICE | {
     "name": NAMING_NAMES,
@@ -70,7 +71,9 @@ _FIELDS = _REFUSED_TWICE | {
     "fx": _names("fx rate, exchange rate, fx"),
     "as of": _names("as of, as of date, as at, holdings date, position date, valuation date, report date, record date"),
     "day count": _names("day count, daycount, day count convention, day count basis"),
-    "start": _names("accrual date, dated date, accrual start, interest accrual date, start, start date, issue date"),
+    "start": _names(
+        "accrual date, dated date, accrual start, interest accrual date, start, start date, effective date, issue date"
+    ),
     "first coupon": _names("first coupon, first coupon date"),
     "call": _names("calls, call schedule, next call date, first call date, call date, callable"),
     "margin": _names("margin, quoted margin, floater spread, spread"),

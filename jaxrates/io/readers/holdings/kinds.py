@@ -94,7 +94,7 @@ def kinds_by_words(columns: Columns, headings: pd.Series) -> np.ndarray:
     is_vague = np.isin(_NAMES[by_class], ["cash", "bond"])
     kinds = _NAMES[np.where(is_vague, np.minimum(by_class, by_name), by_class)]
     # Securitised is also the family that mortgage pools belong to.
-    is_tranche = np.any([texts.str.contains(_TRANCHE).to_numpy(bool) for texts in classes], axis=0)
+    is_tranche = np.any([texts.astype(object).str.contains(_TRANCHE).to_numpy(bool) for texts in classes], axis=0)
     return np.where((kinds == "securitised") & (_NAMES[by_name] == "mortgage") & ~is_tranche, "mortgage", kinds)
 
 

@@ -121,6 +121,8 @@ def _holdings(
     value = value.fillna(face * ratio * dirty / 100)
     # A short position may be marked on its face, on its value, or on both. A derivative's two signs are its own.
     is_short = ((face < 0) | (value < 0)) & ~terms["kind"].isin(DERIVATIVES)
+    # A fund may show that it pays fixed, or has sold futures, by a negative duration alone.
+    face = face.mask(terms["kind"].isin(["swap", "future"]) & (terms["duration"] < 0), -face.abs())
     return terms.assign(
         face=face.mask(is_short, -face.abs()),
         market_value=value.mask(is_short, -value.abs()),

@@ -14,6 +14,7 @@ from jaxrates.io.readers.holdings.kinds import kind_in_names, kinds_by_words, st
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.numbers import is_number
 from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.futures import contract_in
 from jaxrates.market.tenors import spelled_tenor
 
 WITH_COUPONS = ("bond", "floater", "linker")
@@ -62,6 +63,7 @@ def read_terms(
     """A bond that lacks a term is a fault in the file, unless it is `priced`: then it is of kind `other`."""
     stated = stated_kinds(columns)
     kind = stated.fillna(pd.Series(kinds_by_words(columns, headings))).to_numpy(object, copy=True)
+    kind[(kind == "bond") & stated.isna() & _names_a_contract(columns)] = "future"
     dates, years = _maturities(columns, descriptions, np.isin(kind, WITH_COUPONS))
     days_left = (dates - np.datetime64(as_of or "NaT", "D")) / np.timedelta64(1, "D")
     clues = _Clues(
@@ -87,8 +89,22 @@ def read_terms(
     is_cash = kind == "cash"
     dates[is_cash], years[is_cash], coupon[is_cash] = np.datetime64("NaT"), 0.0, 0.0
     schedules = _schedules(columns, kind, np.where(np.isin(kind, WITH_COUPONS), coupon, 0.0), dates)
+    schedules["contract"] = _contracts(columns, descriptions).where(kind == "future", "").to_numpy(object)
     terms = {"date": dates.astype("datetime64[s]"), "years": years, "coupon": coupon, "kind": kind}
     return pd.DataFrame(terms | schedules | _indices(columns, kind)).assign(duration=clues.duration)
+
+
+def _contracts(columns: Columns, otherwise: pd.Series) -> pd.Series:
+    for column in columns.headed(("contract",)):
+        own = filled(columns.table.texts(column))
+        return own.where(own != "", otherwise)
+    return otherwise
+
+
+def _names_a_contract(columns: Columns) -> np.ndarray:
+    codes = _contracts(columns, pd.Series("", range(len(columns.table.rows)), object))
+    day, no_expiry = np.datetime64("2000-01-01"), np.datetime64("NaT", "D")
+    return each(codes, lambda text: contract_in(text, day, no_expiry) is not None).to_numpy(bool)
 
 
 def _pays_no_coupon(text: str) -> bool:
@@ -183,8 +199,9 @@ def _refuse_lacking(columns: Columns, field: str, rows: np.ndarray) -> None:
 
 
 def _schedules(columns: Columns, kind: np.ndarray, coupon: np.ndarray, maturity: np.ndarray) -> dict[str, np.ndarray]:
-    table, floats, modelled = columns.table, kind == "floater", np.isin(kind, WITH_COUPONS)
-    frequency = read_frequencies(table, columns.found.get("frequency"), np.where(floats, 1.0, coupon))
+    table, floats, swaps = columns.table, kind == "floater", kind == "swap"
+    modelled, unstated = np.isin(kind, WITH_COUPONS) | swaps, (columns.texts("frequency") == "").to_numpy(bool)
+    frequency = read_frequencies(table, columns.found.get("frequency"), np.where(floats | swaps, 1.0, coupon))
     written = columns.texts("day count").where(modelled, "")
     day_count = each(written, _day_count)
     for row in np.flatnonzero(day_count == "")[:1]:
@@ -192,13 +209,18 @@ def _schedules(columns: Columns, kind: np.ndarray, coupon: np.ndarray, maturity:
             f"{table.place(row, columns.found['day count'])}: {written[row]!r} is not a day count. Write one of "
             f"{', '.join(sorted(_DAY_COUNTS))}."
         )
-    start, first = (columns.dates(field, modelled) for field in ("start", "first coupon"))
+    forward = each(
+        columns.texts("start").where(swaps, ""), lambda text: 0.0 if text.lower() == "spot" else spelled_tenor(text)
+    )
+    start_years = forward.to_numpy(float, na_value=np.nan)
+    start, first = columns.dates("start", modelled & np.isnan(start_years)), columns.dates("first coupon", modelled)
     for row in np.flatnonzero((start >= maturity) | (first > maturity) | (first <= start))[:1]:
         raise InputError(f"{table.place(row)}: interest must start before the first coupon, and both by maturity.")
     return {
-        "frequency": np.where(floats & (columns.texts("frequency") == ""), 4, frequency),
+        "frequency": np.select([floats & unstated, swaps & unstated], [4, 1], frequency),
         "day_count": np.where(floats & (written == ""), "actual/360", day_count),
         "start": start,
+        "start_years": start_years,
         "first_coupon": first,
     }
 

@@ -1,0 +1,195 @@
+"""Treasury futures: the least forward price, over its conversion factor, of any bond that can be delivered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, ArrayLike
+
+from jaxrates.display.text import some
+from jaxrates.errors import InputError
+from jaxrates.instruments.basket import assumed_issues
+from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen
+from jaxrates.instruments.flows import LEAST_NODES, by_position
+from jaxrates.instruments.future import contracts_held, contracts_of
+from jaxrates.instruments.kind import Market, Modelled
+from jaxrates.market.bond_futures import BOND_FUTURES, conversion_factors, is_deliverable
+from jaxrates.market.dates import DAYS_PER_YEAR, add_months, day_numbers
+from jaxrates.market.futures import Contract, contract_code
+from jaxrates.numerics.batching import padded_snugly
+
+_CANDIDATES = 8
+# Moves of the curve, nearest first, under which a bond must be the cheapest to be kept: in level, and in slope a year.
+_LEVELS, _SLOPES = (
+    np.array([0, *np.outer([25, 50, 100, 150, 200, 300, 400, 600], [1, -1]).ravel()]) / 1e4,
+    (0, 2e-4, -2e-4),
+)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class BondFutures:
+    """Each contract has candidates: a bond and the day on which it is delivered. Prices are per 1 of face.
+
+    Attributes:
+        amounts: [contract, candidate, node]: what the bond pays after delivery, over its factor.
+        delivery, accrued: [contract, candidate]: its node, and the interest accrued by then, over the factor.
+        financing: The same shape: what 1 borrowed at delivery has grown to, once time has passed it. So a contract that
+            expires goes on as its bond, bought with borrowed money.
+        contract, face, offset: By position. Its value is `face` times the price, plus `offset`.
+    """
+
+    times: Any
+    amounts: Any
+    delivery: Any
+    accrued: Any
+    financing: Any
+    contract: Any
+    face: Any
+    offset: Any
+    curve: str = field(default=GOVERNMENT, metadata={"static": True})
+
+    def values(self, discounts: Discounts) -> Array:
+        discount = discounts[self.curve]
+        forward = self.amounts @ discount / (discount[self.delivery] * self.financing) - self.accrued
+        return self.face * forward.min(axis=1)[self.contract] + self.offset
+
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
+        return self
+
+    def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
+        growth = jnp.where(self.times < seen.years, seen.growth(self.times, self.times), 1.0)
+        left = jnp.maximum(self.times - seen.years, 0.0)
+        later = replace(
+            self,
+            times=left,
+            amounts=self.amounts * growth[None, None],
+            financing=self.financing * growth[self.delivery],
+        )
+        return later, jnp.zeros_like(left)
+
+
+class Delivery(NamedTuple):
+    """One contract's likeliest candidates, the cheapest first. `amounts` [candidate, time] are over the factor."""
+
+    times: np.ndarray
+    amounts: np.ndarray
+    delivery: np.ndarray
+    accrued: np.ndarray
+    maturity: np.ndarray
+    coupon: np.ndarray
+
+    def prices(self, discount: np.ndarray) -> np.ndarray:
+        """[..., candidate], from discount factors [..., time]."""
+        return discount @ self.amounts.T / discount[..., self.delivery] - self.accrued
+
+
+def deliveries(contracts: Sequence[Contract], market: Market) -> list[Delivery]:
+    """From the user's list of bonds, or else the assumed one."""
+    bonds = market.assumptions.basket
+    if bonds is None:
+        bonds = assumed_issues(max(contract.period[0] for contract in contracts), market)
+    return [_delivery(contract, bonds, market) for contract in contracts]
+
+
+def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delivery:
+    today, (first, after_last) = np.datetime64(market.today, "D"), contract.period
+    issue, maturity = (bonds[name].to_numpy("datetime64[D]") for name in ("issue", "maturity"))
+    listed = np.flatnonzero(is_deliverable(*contract, issue, maturity) & ~(issue > first))
+    if not len(listed):
+        raise InputError(f"No bond in the basket can be delivered into {contract_code(contract)}. Check --basket.")
+    coupon, maturity = bonds["coupon"].to_numpy()[listed], maturity[listed]
+    factor = conversion_factors(*contract, coupon, maturity)
+
+    # [bond, payment], from the last back to one before today.
+    back = np.arange(2 * (maturity.max() - today).astype(int) // 365 + 3)
+    days = (add_months(maturity[:, None], -6 * back[None]) - today).astype(int)
+    payments = coupon[:, None] / 2 + (back == 0)
+    delivered = np.maximum(np.array([first, after_last - np.timedelta64(1, "D")]) - today, 0).astype(int)
+    nodes = np.unique(np.append(np.maximum(days, 0), delivered))
+    discount, node = market.government(nodes / DAYS_PER_YEAR), np.searchsorted(nodes, days)
+
+    def accrued_on(day: int) -> np.ndarray:
+        last, rows = (days <= day).argmax(axis=1), np.arange(len(days))
+        return coupon / 2 * (day - days[rows, last]) / (days[rows, last - 1] - days[rows, last])
+
+    # A bond that has a price today is worth that, and its payments after delivery take up the difference.
+    gap = np.zeros(len(listed))
+    if "price" in bonds:
+        fresh = (bonds["date"].isna() | (bonds["date"] == market.date)).to_numpy()[listed]
+        dirty = np.where(fresh, bonds["price"].to_numpy()[listed] / 100 + accrued_on(0), np.nan)
+        gap = np.nan_to_num(dirty - (payments * discount[node] * (days > 0)).sum(axis=1))
+    amounts = np.zeros((2, len(listed), len(nodes)))
+    for table, day in zip(amounts, delivered, strict=True):
+        np.add.at(table, (np.arange(len(listed))[:, None], node), payments * (days > day))
+        table *= ((1 + gap / (table @ discount)) / factor)[:, None]
+    every = Delivery(
+        nodes / DAYS_PER_YEAR,
+        amounts.reshape(-1, len(nodes)),
+        np.searchsorted(nodes, delivered).repeat(len(listed)),
+        np.concatenate([accrued_on(day) / factor for day in delivered]),
+        np.tile(maturity, 2),
+        np.tile(coupon, 2),
+    )
+    return _likeliest(every, discount)
+
+
+def _likeliest(every: Delivery, discount: np.ndarray) -> Delivery:
+    """Of up to 120 candidates, few are ever the cheapest, and scenarios run much faster without the rest."""
+    moves = np.array([level + slope * every.times for level in _LEVELS for slope in _SLOPES])
+    kept = pd.unique(every.prices(discount * np.exp(-moves * every.times)).argmin(axis=1))[:_CANDIDATES]
+    kept = np.pad(kept, (0, _CANDIDATES - len(kept)), "edge")
+    used = np.union1d(np.flatnonzero(every.amounts[kept].any(axis=0)), every.delivery[kept])
+    return Delivery(
+        every.times[used],
+        every.amounts[np.ix_(kept, used)],
+        np.searchsorted(used, every.delivery[kept]),
+        *(part[kept] for part in (every.accrued, every.maturity, every.coupon)),
+    )
+
+
+def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
+    number, contracts = pd.factorize(contracts_of(terms, market))
+    found = deliveries(list(contracts), market)
+    times = np.unique(np.concatenate([delivery.times for delivery in found]))
+    times = padded_snugly(times, LEAST_NODES, times[-1])
+    amounts, nodes = (
+        np.zeros((len(found), _CANDIDATES, len(times))),
+        [np.searchsorted(times, one.times) for one in found],
+    )
+    for table, delivery, own in zip(amounts, found, nodes, strict=True):
+        table[:, own] = delivery.amounts
+    price = np.array([one.prices(market.government(one.times)).min() for one in found])[number]
+    each = np.array([BOND_FUTURES[contract.root].face for contract in contracts])[number]
+    life = (day_numbers([one.maturity[0] for one in found])[number] - market.today) / DAYS_PER_YEAR
+    quantity = contracts_held(terms, each, price)
+    block = BondFutures(
+        times=times,
+        amounts=amounts,
+        delivery=np.array([own[delivery.delivery] for delivery, own in zip(found, nodes, strict=True)]),
+        accrued=np.array([delivery.accrued for delivery in found]),
+        financing=np.ones((len(found), _CANDIDATES)),
+        contract=by_position(number),
+        face=by_position(quantity * each),
+        offset=by_position(terms["market_value"].fillna(0.0).to_numpy() - quantity * each * price),
+    )
+    facts = pd.DataFrame({"face": quantity, "price": 100 * price, "lot": each, "life": life}, terms.index)
+    return Modelled(block, facts, _doubts(terms, 100 * price, market))
+
+
+def _doubts(terms: pd.DataFrame, price: np.ndarray, market: Market) -> tuple[str, ...]:
+    found = []
+    if market.assumptions.basket is None:
+        found.append(
+            "The futures' deliverable bonds are assumed, from the Treasury's issuing pattern and past yields. Give the "
+            "real ones with --basket."
+        )
+    if market.currency not in (None, "USD") or (market.swap is None and market.swap_index is not None):
+        found.append("Treasury futures are priced on the first curve, which is not one of US Treasuries.")
+    if (far := (terms["price"] - price).abs() > 3).any():
+        found.append(f"The file's price is over 3 points from ours for {some(terms['name'][far])}. Check the contract.")
+    return tuple(found)

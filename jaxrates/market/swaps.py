@@ -1,0 +1,59 @@
+"""The conventions of overnight index swaps, and their dates. Both legs pay once a year, with any short period first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrates.errors import one_of
+from jaxrates.market.dates import add_months
+from jaxrates.market.holidays import business_calendar
+
+
+class Convention(NamedTuple):
+    """Lags are in business days, and interest accrues by actual days over `basis`."""
+
+    currency: str
+    spot_lag: int
+    payment_lag: int
+    basis: int
+
+    def later(self, days: np.ndarray, business_days: int) -> np.ndarray:
+        roll = "backward" if business_days else "forward"
+        return np.busday_offset(days, business_days, roll, busdaycal=business_calendar(self.currency))  # type: ignore[call-overload]
+
+    def adjusted(self, days: np.ndarray) -> np.ndarray:
+        return np.busday_offset(days, 0, "modifiedfollowing", busdaycal=business_calendar(self.currency))
+
+    def months_on(self, days: np.ndarray, months: np.ndarray, which: np.ndarray | None = None) -> np.ndarray:
+        """Not yet adjusted. From a month's last business day, it is to a month's last day. See `add_months`."""
+        month = days.astype("datetime64[M]")
+        is_last = self.later(days, 1).astype("datetime64[M]") != month
+        last_day = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+        return add_months(np.where(is_last, last_day, days), months, which)
+
+    def ends(self, starts: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """Not yet adjusted, for tenors of whole months or else of days. The two broadcast."""
+        by_days = starts + np.round(365 * years).astype("timedelta64[D]")
+        return np.where(in_months(years), self.months_on(starts, np.round(12 * years).astype(int)), by_days)
+
+
+CONVENTIONS = {
+    "sofr": Convention("USD", 2, 2, 360),
+    "estr": Convention("EUR", 2, 1, 360),
+    "sonia": Convention("GBP", 0, 0, 365),
+    "tona": Convention("JPY", 2, 2, 365),
+}
+
+
+def index_name(name: str) -> str:
+    """The key in `CONVENTIONS`."""
+    return one_of("--index", name.replace("€", "e"), CONVENTIONS)
+
+
+def index_of(currency: str | None) -> str:
+    """SOFR, unless the currency is another's."""
+    return next((name for name, convention in CONVENTIONS.items() if convention.currency == currency), "sofr")
+
+
+def in_months(years: np.ndarray) -> np.ndarray:
+    return (np.abs(12 * years - np.round(12 * years)) < 1e-6) & (years > 0)

@@ -1,0 +1,154 @@
+import numpy as np
+import pandas as pd
+import pytest
+import QuantLib as ql
+
+import jaxrates as jr
+from jaxrates.curves import discount_factor, flat_forward_curve, swap_schedule
+from tests.helpers import check_kernel
+
+TENORS = ["1W", "3M", "1Y", "18M", "2Y", "5Y", "10Y", "30Y"]
+RATES = np.array([5.3, 5.25, 4.9, 4.6, 4.4, 4.1, 4.05, 3.8]) / 100
+MARKETS = {
+    "sofr": (ql.Sofr, 2, 2),
+    "estr": (ql.Estr, 2, 1),
+    "sonia": (ql.Sonia, 0, 0),
+    "tona": (ql.Tonar, 2, 2),
+}
+
+
+def swap_curves(date, index="sofr", rates=RATES):
+    table = pd.DataFrame([rates], [pd.Timestamp(date)], TENORS)
+    return jr.fit_curves(jr.read_yields(table, kind="ois", units="decimal", index=index))
+
+
+def swaps(*rows):
+    return jr.read_portfolio(pd.DataFrame(rows, columns=["start", "maturity", "coupon", "face"]).assign(kind="swap"))
+
+
+def quantlibs_curve(date, index):
+    today = ql.Settings.instance().evaluationDate = ql.Date.from_date(pd.Timestamp(date))
+    overnight, spot_lag, payment_lag = MARKETS[index]
+    helpers = [
+        ql.OISRateHelper(spot_lag, ql.Period(tenor), rate, overnight(), paymentLag=payment_lag)
+        for tenor, rate in zip(TENORS, RATES, strict=True)
+    ]
+    curve = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed())
+    curve.enableExtrapolation()
+    return curve, helpers
+
+
+@pytest.fixture(scope="module")
+def history(data):
+    return jr.fit_curves(jr.read_yields(data / "swaps/sofr_swaps.xlsx", kind="ois"))
+
+
+def test_bloombergs_discount_factors(run, data, tmp_path):
+    file = data / "swaps/sofr_2023-08-17.csv"
+    run("curves", file, "--kind", "ois", "--date", "2023-08-17", "--out", tmp_path)
+    ours, theirs = pd.read_csv(tmp_path / "discount.csv"), pd.read_csv(file)
+    assert list(ours) == ["date", "tenor", "end", "discount"]
+    assert ours["end"].tolist() == theirs["end"].tolist()
+    np.testing.assert_allclose(ours["discount"], theirs["discount"], rtol=0, atol=1e-6)
+
+
+def test_bloombergs_swaps(data):
+    curves = jr.fit_curves(jr.read_yields(data / "swaps/sofr_2023-08-17.csv", kind="ois"))
+    book = swaps(("2023-11-21", "2025-02-21", 5.4, 1e8))
+    found = jr.value_portfolio(book, curves)
+    assert not found.warnings
+    assert found.totals["value"] == pytest.approx(456_604.90, abs=10)
+    assert 100 * found.positions["par_rate"].iloc[0] == pytest.approx(5.016153, abs=1e-5)
+    assert curves.last.exposures(book).quote_dv01.sum() == pytest.approx(11_879.44, abs=5)
+    later = jr.fit_curves(jr.read_yields(data / "swaps/sofr_2026-05-02.csv", kind="ois"))
+    forward = jr.value_portfolio(swaps(("1Y", "5Y", 3.77, 1e7)), later).positions
+    assert 100 * forward["par_rate"].iloc[0] == pytest.approx(3.766225, abs=0.002)
+
+
+@pytest.mark.parametrize("date", ["2024-03-15", "2023-12-21", "2024-04-26", "2025-02-26"])
+@pytest.mark.parametrize("index", MARKETS)
+def test_every_convention_matches_quantlib(index, date):
+    curve, helpers = quantlibs_curve(date, index)
+    ours = swap_curves(date, index).swap_discounts
+    assert ours["end"].dt.date.tolist() == [helper.maturityDate().to_date() for helper in helpers]
+    np.testing.assert_allclose(
+        ours["discount"], [curve.discount(helper.maturityDate()) for helper in helpers], atol=1e-10
+    )
+
+
+def test_a_swap_curve_is_differentiable_in_its_quotes():
+    schedule = swap_schedule(TENORS, "2024-03-15")
+    check_kernel(lambda rates: discount_factor(flat_forward_curve(rates, schedule), np.array([0.7, 12.0])), RATES)
+
+
+@pytest.mark.parametrize("date", ["2024-03-15", "2025-02-26"])
+def test_a_quoted_swap_is_at_par_and_has_risk_to_its_own_quote_alone(date):
+    book = swaps(*(("", tenor, 100 * rate, 1e8) for tenor, rate in zip(TENORS, RATES, strict=True)))
+    table = jr.position_risk(book, swap_curves(date).last, by="quote")
+    by_quote = table.iloc[:, 2:].to_numpy()
+    np.testing.assert_allclose(table["value"], 0, atol=1e-3)
+    np.testing.assert_allclose(by_quote, np.diag(np.diag(by_quote)), atol=1e-4)
+    bumped = jr.value_portfolio(book, swap_curves(date, rates=RATES + 1e-7)).positions["value"]
+    np.testing.assert_allclose(np.diag(by_quote), 1000 * (table["value"].to_numpy() - bumped), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("start", "end"), [("2022-11-15", "2029-11-15"), ("2023-03-14", "2026-03-14"), ("2025-06-18", "2032-09-18")]
+)
+def test_seasoned_and_forward_swaps_match_quantlib(start, end):
+    index = ql.Sofr(handle := ql.YieldTermStructureHandle(quantlibs_curve("2024-03-15", "sofr")[0]))
+    calendar = index.fixingCalendar()
+    days = [day for day in pd.bdate_range("2022-11-01", "2024-03-14") if calendar.isBusinessDay(ql.Date.from_date(day))]
+    rates = np.linspace(3.8, 5.3, len(days))
+    index.addFixings([ql.Date.from_date(day) for day in days], list(rates / 100), True)
+    dates = (ql.DateParser.parseISO(day) for day in (start, end))
+    schedule = ql.MakeSchedule(
+        *dates, ql.Period("1Y"), calendar=calendar, convention=ql.ModifiedFollowing, backwards=True
+    )
+    theirs = ql.OvernightIndexedSwap(
+        ql.Swap.Payer, 1e8, schedule, 0.04, ql.Actual360(), index, 0.0, 2, ql.Following, calendar
+    )
+    theirs.setPricingEngine(ql.DiscountingSwapEngine(handle))
+    expected = [theirs.NPV(), theirs.fairRate()]
+    index.clearFixings()
+    book = swaps((start, end, 4, -1e8)).assuming(fixings=jr.read_fixings(pd.DataFrame({"date": days, "SOFR": rates})))
+    ours = jr.value_portfolio(book, swap_curves("2024-03-15")).positions
+    np.testing.assert_allclose(ours[["value", "par_rate"]].iloc[0], expected, rtol=1e-7)
+
+
+def test_what_a_swap_has_to_assume_is_said(treasury):
+    found = jr.value_portfolio(swaps(("2024-01-16", "2029-01-16", 4, 1e8)), treasury)
+    assert ["--swap-curve" in found.warnings[0], "--fixings" in found.warnings[1]] == [True, True]
+    others = pd.DataFrame({"name": ["CDX IG swap", "US CPI swap", "IRS"], "maturity": "5Y", "coupon": 1, "face": 1e6})
+    assert jr.value_portfolio(jr.read_portfolio(others), treasury).positions["treatment"].tolist() == [
+        "left_out",
+        "left_out",
+        "modelled",
+    ]
+
+
+def test_a_history_is_its_days_and_serves_the_models(history):
+    day = jr.fit_curves(history.panel.select(start="2020-03-16", end="2020-03-16"))
+    np.testing.assert_allclose(history.at("2020-03-16").zero([0.3, 7, 45]), day.last.zero([0.3, 7, 45]), atol=1e-12)
+    assert history.fit["max_error_bp"].max() < 1e-6
+    assert jr.fit_factors(history.monthly()).explained.iloc[2] > 95
+    assert jr.measure_risk(swaps(("", "10Y", 4, 1e8)), history).var["var"].between(7e5, 1.8e6).tolist() == [True] * 4
+
+
+def test_the_swap_spread_is_shown_and_is_in_the_var(history, treasury):
+    """A bond and a paid swap of the same DV01 have no other risk."""
+    rows = pd.DataFrame({"kind": ["bond", "swap"], "maturity": "10Y", "coupon": [3.74, 3.3], "face": [1e8, -0.975e8]})
+    one_curve, two = (
+        jr.measure_risk(jr.read_portfolio(rows).assuming(swap_curves=swaps), treasury) for swaps in (None, history)
+    )
+    spread_dv01 = two.exposures.swap_spread_dv01.sum()
+    assert spread_dv01 == pytest.approx(two.positions["dv01"].iloc[1])
+    assert two.exposures.swap_quote_dv01.idxmin() == 10
+    assert "Swap spread DV01" in two.summary()
+    spread = (history.panel.quotes[10.0] - treasury.panel.quotes[10.0]).dropna().diff()[-500:]
+    assert two.var.loc["gaussian", "var"] == pytest.approx(2.326e4 * spread.std() * -spread_dv01, rel=0.1)
+    assert (two.var["var"] > 10 * one_curve.var["var"]).all()
+    np.testing.assert_allclose(two.positions["var"].sum(), two.var["var"].iloc[0])
+    assert 0.5 < two.backtest.loc["filtered", "breach_pct"] < 2
+    split = two.attribute("2024-03-15")
+    assert split["swap_spread"] == pytest.approx(-1e4 * spread["2024-03-16":].sum() * spread_dv01, rel=0.15)
