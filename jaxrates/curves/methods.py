@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, smooth_curve
+from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, quote_by_quote, smooth_curve
 from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
 from jaxrates.curves.smith_wilson import Ultimate, smith_wilson_curve
@@ -39,6 +39,8 @@ def _fit_chunk(quotes: Array, schedule: Schedule, ultimate: Ultimate | None, met
 def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, method: str) -> tuple[Any, Array]:
     def one_date(quotes: Array, columns: Array, maturities: Array, times: Array) -> tuple[Any, Array]:
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
+        if method == "flat-forward":
+            return quote_by_quote(quotes, schedule)
         return take(_fit_chunk(quotes[None], schedule, None, method), 0)
 
     return jax.vmap(one_date)(*dates)
@@ -66,7 +68,7 @@ def fit_rows(
     if schedule.maturities.ndim == 2:
         dates = (packed, order, schedule.maturities, schedule.times)
         kernel, exact = partial(_fit_swaps, method=method), method == "flat-forward"
-        curves, packed_errors = map_rows(kernel, dates, on_dates(schedule, 0), chunk=32 if exact else 8, threads=exact)
+        curves, packed_errors = map_rows(kernel, dates, on_dates(schedule, 0), chunk=64 if exact else 8, threads=exact)
     else:
         groups = [(rows, (keep_quotes(schedule, columns), ultimate)) for rows, columns in patterns]
         chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16

@@ -122,7 +122,7 @@ def _monthly_contracts(futures: Futures) -> pd.DataFrame:
             months = np.array([name.removeprefix(root) for name in names], "datetime64[M]").astype(np.int64)
             return futures.prices[names].set_axis(months, axis=1).dropna(how="all")
     raise InputError(
-        f"{futures.source} has only three-month or Treasury contracts, which cannot tell meetings apart. "
+        f"{futures.source} has only three-month contracts or Treasury ones, which cannot tell meetings apart. "
         "Give ZQ or SR1 prices."
     )
 

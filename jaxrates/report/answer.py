@@ -53,7 +53,7 @@ def _orders(hedge: Hedge) -> pd.DataFrame:
 
 
 def futures_elements(curves: Curves, hedge: Hedge) -> list[Element]:
-    """The same portfolio hedged with Treasury futures, unless they are what the hedge trades, or would make no sense."""
+    """The same portfolio hedged with Treasury futures, if the curves are Treasuries and `hedge` has none."""
     risk = hedge.exposures
     if curves.panel.currency != "USD" or curves.panel.index or hedge.trades["contracts"].notna().any():
         return []
@@ -123,9 +123,9 @@ def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = (
             Element(
                 "note",
                 f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
-                "receives and what it pays, in present value; bp are of that size. Gross is what is bought plus what is "
-                f"sold. Risk is based on {hedge.basis}. {backtest} Credit risk is left out, and so are costs "
-                "unless --cost gives them.",
+                "receives and what it pays, in present value; bp are of that size. Gross is all that is bought and "
+                f"sold. Risk is based on {hedge.basis}. {backtest} Credit risk is left out, and so are "
+                "costs unless --cost gives them.",
             ),
             *beside,
             chart(hedge.plot(), wide=hedge.errors is None),

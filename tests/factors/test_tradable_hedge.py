@@ -81,7 +81,9 @@ def test_bounded_weights_match_scipy(seed, standard_promotion):
         np.array([np.inf, 0.3, 0.3, np.inf, 0]), np.array([0.2, np.inf, 0, 0.5, 1]), np.full(5, 0.01), np.full(5, 0.3)
     )
     design = np.vstack([np.hstack([gains[:, 1:], -gains[:, 1:]]), np.full(10, 0.31)])
-    theirs = lsq_linear(design, np.append(-gains[:, 0], 0), (0, np.concatenate(limits[:2]) + 1e-12), "bvls").x
+    theirs = lsq_linear(
+        design, np.append(-gains[:, 0], 0), (0, np.concatenate(limits[:2]) + 1e-12), "bvls", tol=1e-15
+    ).x
     ours = jax.jit(best_weights)(gains.T @ gains, np.ones(5), limits)
     np.testing.assert_allclose(ours, theirs[:5] - theirs[5:], atol=1e-6)
 

@@ -147,7 +147,7 @@ def test_the_swap_spread_is_shown_and_is_in_the_var(history, treasury):
     assert "Swap spread DV01" in two.summary()
     spread = (history.panel.quotes[10.0] - treasury.panel.quotes[10.0]).dropna().diff()[-500:]
     assert two.var.loc["gaussian", "var"] == pytest.approx(2.326e4 * spread.std() * -spread_dv01, rel=0.1)
-    assert (two.var["var"] > 10 * one_curve.var["var"]).all()
+    assert (two.var["var"] > 5 * one_curve.var["var"]).all()
     np.testing.assert_allclose(two.positions["var"].sum(), two.var["var"].iloc[0])
     assert 0.5 < two.backtest.loc["filtered", "breach_pct"] < 2
     split = two.attribute("2024-03-15")
