@@ -44,8 +44,8 @@ class Modelled(NamedTuple):
     """A kind's block, and what was found out on the way.
 
     `facts` has the rows of the terms, and any of the columns `face`, `accrued` per unit of face, `spread`,
-    `par_rate`, and `problem`; and a future's `price`, its `lot` or face per contract, and its `life` in years, to the
-    end of what it delivers. A row with a problem is worth nothing in the block, whose positions
+    `par_rate`, and `problem`; and a future's `price` and its `lot` or face per contract; and the `life` in years of a
+    swap or of what a future delivers. A row with a problem is worth nothing in the block, whose positions
     are padded as `by_position` pads.
     """
 

@@ -67,6 +67,7 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> Modelled:
         curve=name,
     )
     facts = pd.DataFrame({"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan)}, terms.index)
+    facts["life"] = pd.Series(periods.end).groupby(periods.swap).max().reindex(rows).to_numpy()
     return Modelled(block, facts, _doubts(terms, market, len(np.unique(periods.swap[periods.start < 0]))))
 
 

@@ -35,11 +35,12 @@ def headline(hedge: Hedge) -> str:
     if hedge.backtest is not None and hedge.backtest["unhedged_bp"].min() > 1e-6:
         tested = hedge.backtest.loc[hedge.method]
         left = tested["rmse_bp"] / tested["unhedged_bp"]
-        sentences.append(f"Walked forward through {tested['months']:.0f} past months, it left {left:.0%} of the risk.")
+        months = f"{tested['months']:.0f} past months"
+        sentences.append(f"Walked forward through {months} on {hedge.scored_on}, it left {left:.0%} of the risk.")
     return " ".join(sentences)
 
 
-def _orders(hedge: Hedge) -> pd.DataFrame:
+def _orders(title: str, hedge: Hedge) -> Element:
     trades = hedge.trades[hedge.trades["face"] != 0]
     sides = ("receive", "pay") if trades["contracts"].isna().all() and not trades["value"].any() else ("buy", "sell")
     orders = {
@@ -49,7 +50,8 @@ def _orders(hedge: Hedge) -> pd.DataFrame:
         "Value": trades["value"] if trades["value"].any() else np.nan,
         "DV01": trades["dv01"],
     }
-    return pd.DataFrame(orders).dropna(axis=1, how="all").rename_axis("Instrument")
+    shown = pd.DataFrame(orders).dropna(axis=1, how="all").rename_axis("Instrument")
+    return table(title, shown, {**dict.fromkeys(("Face", "Value", "DV01"), money), "Contracts": ",.0f"})
 
 
 def futures_elements(curves: Curves, hedge: Hedge) -> list[Element]:
@@ -67,7 +69,7 @@ def futures_elements(curves: Curves, hedge: Hedge) -> list[Element]:
     left = found.marginal.set_axis([f"Risk a {found.period}", "% left"], axis=1).rename_axis("Adding")
     assumed = " The deliverable bonds are assumed." if risk.portfolio.assumptions.basket is None else ""
     return [
-        table("The same with Treasury futures", _orders(found), money),
+        _orders("The same with Treasury futures", found),
         table("What each further contract buys", left, {left.columns[0]: money, "% left": ".1f"}),
         Element(
             "note",
@@ -118,7 +120,7 @@ def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = (
             Element("lead", headline(hedge)),
             Element("tiles", tiles),
             *(Element("warning", message) for message in hedge.warnings if message not in shown_above),
-            table(repr(hedge), _orders(hedge), money),
+            _orders(repr(hedge), hedge),
             table("What each hedge leaves", comparison, formats, highlight=METHOD_NAMES[hedge.method]),  # type: ignore[arg-type]
             Element(
                 "note",

@@ -71,7 +71,7 @@ class Valuation:
             "convexity": measures["money_convexity"] / value.where(self._resolved.effective_durations.notna()) + 0.0,
             "spread_dv01": measures["spread_dv01"].where(facts["spread"].notna()),
             "sector": terms["sector"].astype(str),
-            "maturity": years_to_maturity(terms, today),
+            "maturity": facts["life"].fillna(pd.Series(years_to_maturity(terms, today))),
             "coupon": terms["coupon"],
             "face": facts["face"],
             "clean_price": (100 * (dirty - facts["accrued"])).fillna(facts["price"]),
@@ -177,6 +177,7 @@ class Valuation:
         parts = {
             "positions": 1.0,
             "gross": rows["value"].abs(),
+            "assets": ~rows["kind"].isin(DERIVATIVES),
             "difference": (rows["value"] - rows["file_value"]).round(2),
             "effective_dv01": measures["effective_dv01"],
             "file_dv01": file_dv01,
@@ -187,7 +188,9 @@ class Valuation:
         net = rows["dv01"].sum()
         return sums.assign(
             dv01_pct=100 * sums["dv01"] * per_value(net, rows["dv01"].abs().sum()),
-            effective_duration=sums["effective_dv01"] / BASIS_POINT * per_value(sums["value"], sums["gross"] / 2),
+            effective_duration=sums["effective_dv01"].where(sums["assets"] > 0)
+            / BASIS_POINT
+            * per_value(sums["value"], sums["gross"] / 2),
             file_duration=sums["file_dv01"] / BASIS_POINT * per_value(sums["file_value"], sums["gross"] / 2),
             spread_bp=sums["weighted_spread"] / sums["spread_weight"].where(sums["spread_weight"] > 0),
         )

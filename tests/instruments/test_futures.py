@@ -116,3 +116,10 @@ def test_a_funds_futures_rows(treasury, write):
     assert found["treatment"].tolist() == ["modelled", "modelled", "left_out", "left_out"]
     assert found["face"].tolist()[:2] == [-45, 20]
     assert found["dv01"].iloc[0] == pytest.approx(-45 * 68, rel=0.1)
+
+
+def test_futures_beside_bonds_fill_columns_of_their_own(write):
+    book = jr.read_portfolio(
+        write("name,maturity,coupon,face,contract,quantity\nnote,10Y,4,1000,,\nshort,,,,ZNZ24,-3\n")
+    )
+    assert book.positions[["kind", "face"]].to_numpy().tolist() == [["bond", 1000], ["future", -3]]

@@ -161,7 +161,8 @@ def fit_hedge(
         basis=_basis(sample, changes) if has_history else f"too few past changes ({changes}) to estimate it",
         errors=errors if len(tested) else None,
         backtest=_backtest_table(errors, gross) if len(tested) else None,
-        backtest_note=_backtest_note(tested, sample, plan, prices),
+        backtest_note=_backtest_note(tested, sample, plan),
+        scored_on=plan.scored_on,
         cost=0.0 if limits is None else float(np.abs(units * today.sizes)[2:] @ limits.cost),
         _gross=pd.Series(np.abs(today.faces) @ today.sizes, names)[kept],
         _marginal=partial(marginal_risk, today, bonds.table.index, limits) if has_history else None,
@@ -201,18 +202,13 @@ def _backtest_table(errors: pd.DataFrame, gross: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table).loc[gross.columns].rename_axis("method")
 
 
-def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, plan: Backtest, prices: Futures | None) -> str:
+def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, plan: Backtest) -> str:
     window = sample.window
     if len(tested):
-        source = "the quoted swap rates" if prices is None else f"the settlement prices in {prices.source}"
-        scored = (
-            f"scored on {source}, with the portfolio's carry and funding"
-            if plan.carry
-            else "scored on the fitted curves"
-        )
+        carry = ", with the portfolio's carry and funding" if plan.carry else ""
         return (
             f"{count(len(tested), 'month')}, {span_text(tested)}, each hedged on the {window} months before it, "
-            f"with maturities held fixed, and {scored}"
+            f"with maturities held fixed, and scored on {plan.scored_on}{carry}"
         )
     have = len(sample.steps.dates) if sample.period == "month" else f"under {FEWEST_MONTHS}"
     return (

@@ -55,12 +55,13 @@ def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, 
 
 
 class Backtest(NamedTuple):
-    """The steps that are tested, by number, and whether their gains include carry and funding.
+    """The steps that are tested, by number; what they are scored on; and whether that includes carry and funding.
 
     With real futures prices, `gains` [step, tool] and `risk` [step, tool, half-year] are those of each month's own.
     """
 
     tested: np.ndarray
+    scored_on: str
     carry: bool
     gains: np.ndarray | None = None
     risk: np.ndarray | None = None
@@ -72,7 +73,8 @@ def plan_backtest(sample: HedgeSample, bonds: HedgeBonds, curves: Curves, prices
     tested = np.arange(sample.window, len(steps.dates) if can_test else 0)
     if prices is None:
         real_swaps = steps.swaps is not None or curves.panel.index is not None
-        return Backtest(tested, real_swaps and bool((bonds.table["kind"] == "swap").all()))
+        real_swaps &= bool((bonds.table["kind"] == "swap").all())
+        return Backtest(tested, "the quoted swap rates" if real_swaps else "the fitted curves", real_swaps)
     roots = [contract.root for contract in bonds.contracts]
     if not roots or not set(roots) <= BOND_FUTURES.keys() or len(set(roots)) < len(roots):
         raise InputError(
@@ -88,7 +90,13 @@ def plan_backtest(sample: HedgeSample, bonds: HedgeBonds, curves: Curves, prices
             f"A backtest on {prices.source} needs {FEWEST_BACKTEST_MONTHS} months with every contract's price, after "
             f"the first {sample.window} of the curves. The months with prices are: {counts}."
         )
-    return Backtest(tested[priced], True, gains[priced], front_risk(curves, roots, steps.before.dates[tested[priced]]))
+    return Backtest(
+        tested[priced],
+        f"the settlement prices in {prices.source}",
+        True,
+        gains[priced],
+        front_risk(curves, roots, steps.before.dates[tested[priced]]),
+    )
 
 
 def resolve_hedges(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from jaxrates.curves.exposures import Exposures, key_rate_figure
@@ -36,6 +37,7 @@ class Hedge:
         errors: The backtest's gain in each month, in bp.
         backtest_note: What was backtested, or why nothing was.
         cost: Of the chosen trades, at the costs given.
+        scored_on: Where the backtest takes the hedge's gains from.
     """
 
     exposures: Exposures
@@ -50,6 +52,7 @@ class Hedge:
     backtest_note: str
     warnings: tuple[str, ...] = ()
     cost: float = 0.0
+    scored_on: str = "the fitted curves"
     _gross: pd.Series = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
 
@@ -125,6 +128,12 @@ def doubts(hedge: Hedge) -> list[str]:
     if hedge.gross > _HEAVY_GROSS and hedge.trades["value"].any():
         found.append(
             f"{hedge!r} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
+        )
+    offsetting = hedge.trades["dv01"].abs().sum() / (hedge.exposures.key_rate_dv01.abs().sum() or np.inf)
+    if offsetting > _HEAVY_GROSS and not hedge.trades["value"].any():
+        found.append(
+            f"{hedge!r} trades {offsetting:.1f} times the portfolio's DV01, in legs that offset each other. Use fewer, "
+            "or add --gross-penalty 5."
         )
     if hedge.backtest is not None:
         rmse = hedge.backtest["rmse_bp"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.io.readers.holdings.as_of import DATE_LABEL
-from jaxrates.io.readers.holdings.columns import Columns, each, find_columns, not_a_portfolio
+from jaxrates.io.readers.holdings.columns import FACE_NAMES, Columns, each, find_columns, not_a_portfolio
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import Sheet
@@ -23,7 +23,8 @@ def find_positions(sheet: Sheet, options: ReadOptions) -> Columns:
         for field in dict.fromkeys([*header.layout, "face", "market value"])
         if field in header.columns
     ]
-    table = rows_below(_first_table(sheet, header, figures), options, header.row, figures)
+    sizes = [column for column, text in enumerate(sheet.head[header.row]) if plain_name(text) in FACE_NAMES]
+    table = rows_below(_first_table(sheet, header, figures), options, header.row, [*figures, *sizes])
     return _without_totals(Columns(table, header.columns))
 
 
