@@ -61,6 +61,8 @@ from .market.meetings import Meetings as Meetings
 from .market.panel import YieldPanel as YieldPanel
 from .market.portfolio import Portfolio as Portfolio
 from .market.prices import Prices as Prices
+from .numerics.calibration import Calibration as Calibration
+from .numerics.calibration import calibrate as calibrate
 from .policy.fit import fit_policy as fit_policy
 from .policy.result import PolicyPath as PolicyPath
 from .policy.study import PolicyStudy as PolicyStudy
@@ -76,3 +78,8 @@ from .risk.valuation import Valuation as Valuation
 from .risk.valuation import value_portfolio as value_portfolio
 
 __version__: str
+
+from .hjm.swaptions.fit import calibrate_hjm as calibrate_hjm
+from .hjm.swaptions.result import HjmCalibration as HjmCalibration
+from .io.readers.swaption_vols import read_swaption_vols as read_swaption_vols
+from .market.swaption_vols import SwaptionVols as SwaptionVols

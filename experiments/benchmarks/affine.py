@@ -98,7 +98,7 @@ class AffineStateSpace(MLEModel):
 
 def kalman(scale: int) -> Iterator[Row]:
     anchoring, sample, factors, yields = anchored_sample(jr.fit_curves(), 1, 3, None)
-    model, pricing = observed(
+    model, (pricing, *_) = observed(
         factors.to_numpy(), yields.to_numpy(), np.ones(len(sample.slots)), anchoring, starting_speeds(3)
     )
     parameters, series = np.asarray(pack(pricing, model, 0.001)), np.tile(yields.to_numpy(), (scale, 1))

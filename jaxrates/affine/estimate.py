@@ -13,10 +13,11 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrates.affine.anchored import Anchoring, anchored_model, state_space
 from jaxrates.affine.model import AffineModel, model_yields, with_risk_neutral
 from jaxrates.numerics.autoregression import fit_var
+from jaxrates.numerics.batching import take
 from jaxrates.numerics.kalman import kalman_filter
 from jaxrates.numerics.linalg import leading_of_many
 from jaxrates.numerics.regression import ols
-from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
+from jaxrates.numerics.solvers import Solution, levenberg_marquardt, with_implicit_gradient
 
 MONTHS = 120
 RETURN_MONTHS = np.array([6, *range(12, MONTHS + 1, 12)])
@@ -38,8 +39,8 @@ def fit_observed(
     weights: Float[ArrayLike, " date"],
     anchoring: Anchoring,
     starts: ArrayLike,
-) -> tuple[AffineModel, Array]:
-    """A VAR of the observed factors, then prices of risk by least squares on the other yields; and its `pricing`.
+) -> tuple[AffineModel, Solution]:
+    """A VAR of the observed factors, then prices of risk by least squares on the other yields; and that search.
 
     NaN yields, and dates of weight zero, are left out. The result is differentiable in the weights.
     """
@@ -55,16 +56,20 @@ def fit_observed(
 
     fixed, root = jax.lax.stop_gradient((dynamics, jnp.sqrt(counted)))
 
-    def descend(start: Array) -> tuple[Array, Array]:
+    def descend(start: Array) -> Solution:
         return levenberg_marquardt(
-            lambda p: (root * errors(p, fixed)).ravel(), start, jnp.array(-1.0), jnp.array(20.0), steps=40
+            lambda p: (root * errors(p, fixed)).ravel(),
+            start,
+            jnp.array(-1.0),
+            jnp.array(20.0),
+            steps=40,
+            tolerance=1e-3,
         )
 
-    found, losses = jax.lax.map(descend, jnp.asarray(starts))
-    pricing = with_implicit_gradient(
-        jax.grad(lambda p: jnp.sum(counted * errors(p, dynamics) ** 2)), found[jnp.nanargmin(losses)]
-    )
-    return anchored_model(pricing, *dynamics, anchoring), pricing
+    runs = jax.lax.map(descend, jnp.asarray(starts))
+    best = take(runs, jnp.nanargmin(runs.loss))
+    pricing = with_implicit_gradient(jax.grad(lambda p: jnp.sum(counted * errors(p, dynamics) ** 2)), best.point)
+    return anchored_model(pricing, *dynamics, anchoring), best._replace(point=pricing)
 
 
 def pack(pricing: ArrayLike, model: AffineModel, noise: ArrayLike) -> Float[Array, " parameter"]:

@@ -29,13 +29,14 @@ from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.market.tenors import Tenors
 from jaxrates.numerics.batching import map_rows, require_float64
+from jaxrates.numerics.calibration import calibrate
 from jaxrates.numerics.kalman import kalman_smoother
 from jaxrates.numerics.regression import long_run_covariance
-from jaxrates.numerics.solvers import minimise
 
 _SHORT_SAMPLE_YEARS = 40
 POOR_FIT_BP = 10
 _USELESS_BP = 100
+_UNFINISHED = "The fit was still improving when the search stopped. Try fewer factors."
 _ACM_YEARS = np.arange(1, MONTHS + 1) / 12
 
 
@@ -184,21 +185,29 @@ def _checked(model: AffineModel) -> AffineModel:
 def _observed(curves: Curves, count: int, maturities: Tenors | None) -> dict[str, Any]:
     anchoring, sample, factors, yields = anchored_sample(curves, 3, count, maturities)
     data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
-    model, pricing = observed(*data, sample.weights, anchoring, starting_speeds(count))
+    model, search = observed(*data, sample.weights, anchoring, starting_speeds(count))
 
     def covariance() -> Array:
         return jax.jit(
-            lambda w: _influence_covariance(lambda moved: fit_observed(*data, moved, anchoring, pricing[None])[0], w, 8)
+            lambda w: _influence_covariance(
+                lambda moved: fit_observed(*data, moved, anchoring, search.point[None])[0], w, 8
+            )
         )(sample.weights)
 
-    return {"model": _checked(model), "factors": factors, "yields": yields, "_covariance": covariance}
+    messages = [] if search.converged else [_UNFINISHED]
+    return {
+        "model": _checked(model),
+        "factors": factors,
+        "yields": yields,
+        "messages": messages,
+        "_covariance": covariance,
+    }
 
 
 @partial(jax.jit, static_argnames="anchoring")
 def _maximise(start: Array, yields: Array, anchoring: Anchoring) -> tuple[Array, ...]:
-    return minimise(
-        lambda parameters: -log_likelihood(parameters, yields, anchoring), start, tolerance=1e-6, max_steps=200
-    )
+    fit = calibrate(lambda trial: -log_likelihood(trial, yields, anchoring), start, max_steps=1000, tolerance=1e-10)
+    return fit.parameters, fit.loss, fit.converged
 
 
 def maximum_likelihood(
@@ -207,8 +216,8 @@ def maximum_likelihood(
     """The best of several starts: its parameters, its log likelihood, and whether it converged."""
     data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
     guesses = starting_speeds(len(anchoring.anchors))
-    model, pricing = observed(*data, sample.weights, anchoring, guesses)
-    starts = [pack(guess, _checked(model), 0.001) for guess in (pricing, *guesses[1:3])]
+    model, search = observed(*data, sample.weights, anchoring, guesses)
+    starts = [pack(guess, _checked(model), 0.001) for guess in (search.point, *guesses[1:3])]
     runs = [jax.tree.map(np.asarray, _maximise(start, data[1], anchoring)) for start in starts]
     parameters, loss, converged = min(runs, key=lambda run: round(float(run[1]), 3) - 1e-4 * run[2])
     return parameters, -float(loss), bool(converged)
@@ -239,8 +248,6 @@ def _kalman(curves: Curves, count: int, maturities: Tenors | None) -> dict[str, 
         "factors": pd.DataFrame(np.asarray(states)[sample.slots], factors.index, factors.columns),
         "yields": yields,
         "log_likelihood": likelihood,
-        "messages": []
-        if converged
-        else ["The likelihood was still rising when the search stopped. Try fewer factors."],
+        "messages": [] if converged else [_UNFINISHED],
         "_covariance": covariance,
     }

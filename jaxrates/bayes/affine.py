@@ -92,7 +92,7 @@ def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[
         raise InputError(f"The Bayesian affine model takes 1 to 3 factors; got {factors}.")
     layout, months, states, yields = anchored_sample(curves, 1, factors, None)
     series, guesses = months.spread(yields.to_numpy()), starting_speeds(factors)
-    model, pricing = jax.tree.map(
+    model, (pricing, *_) = jax.tree.map(
         np.asarray, observed(months.spread(states.to_numpy()), series, months.weights, layout, guesses)
     )
     dynamics = {

@@ -18,11 +18,12 @@ from jaxrates.bayes.tails import log_density, observe
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, one_of
-from jaxrates.hjm.estimate import forward_change
-from jaxrates.hjm.model import Volatility, loading
-from jaxrates.hjm.parameters import HjmModel, curve_facts, saved_facts
-from jaxrates.hjm.resolve import STEP, choose_pivots, forward_changes
-from jaxrates.hjm.result import VOLATILITIES
+from jaxrates.hjm.model import forward_change
+from jaxrates.hjm.parameters import HjmModel, curve_facts
+from jaxrates.hjm.resolve import choose_pivots, forward_changes
+from jaxrates.hjm.stored import saved_facts
+from jaxrates.hjm.suite import PAPER_FORMS
+from jaxrates.hjm.volatility import STEP, Volatility, loading
 from jaxrates.market.dates import day_numbers, iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.linalg import sweep
@@ -168,7 +169,7 @@ def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors
             "typical": np.median(levels, axis=0),
             "priors": priors,
         },
-        options={"knots": knots, "cubic": one_of("--volatility", volatility, VOLATILITIES) == "cubic"},
+        options={"knots": knots, "cubic": one_of("--volatility", volatility, PAPER_FORMS) == "cubic"},
         starts=[start],
         labels={
             "loadings_bp": [tenors, names],

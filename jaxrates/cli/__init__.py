@@ -42,7 +42,7 @@ _add(
     gamma.gamma,
     download.download,
 )
-_family("hjm", "Fit, audit and simulate HJM models.", hjm.fit, hjm.simulate, hjm.price)
+_family("hjm", "Fit, calibrate and simulate HJM models.", hjm.fit, hjm.calibrate, hjm.simulate, hjm.price)
 _family("bayes", "Posteriors of the models.", bayes.factors, bayes.hjm, bayes.affine, bayes.policy, bayes.garch)
 
 

@@ -23,7 +23,7 @@ def curves(
     if date is not None:
         day = fitted.at(date).date if len(fitted.dates) > 1 else date
         fitted = fitted.between(day, day)
-    finish(fitted.summary(), out, lambda: _tables(fitted, to or (150 if fitted.ultimate else None)))
+    finish(fitted.summary(), out, lambda: _tables(fitted, to or (150 if fitted.method == "smith-wilson" else None)))
 
 
 def _tables(fitted: "Curves", to: float | None) -> dict[str, Any]:

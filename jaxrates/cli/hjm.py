@@ -1,3 +1,5 @@
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,18 +19,22 @@ from jaxrates.cli.inputs import (
     Spelling,
     Ufr,
     YieldFiles,
+    described,
     flag,
 )
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError, one_of
 
-Model = Annotated[Path, typer.Argument(help="What `hjm fit` or `bayes hjm` saved, or its folder.", show_default=False)]
+Model = Annotated[
+    Path,
+    typer.Argument(help="What `hjm fit`, `hjm calibrate` or `bayes hjm` saved, or its folder.", show_default=False),
+]
 Paths = Annotated[int, flag("How many paths, in antithetic pairs.", "N")]
 StartFrom = Annotated[
     list[str] | None,
     flag("Yield files to take the starting curve from, instead of the fit's last.", "FILE", None, "--from"),
 ]
-Kind = Annotated[str | None, flag("For --from files that do not say: par or zero.", "NAME")]
+Kind = Annotated[str | None, flag("For --from files that do not say: par, zero or ois.", "NAME")]
 
 
 def fit(
@@ -37,10 +43,13 @@ def fit(
     factors: Annotated[
         int | None, flag("How many factors; by default all that the curves support, up to eight.", "N")
     ] = None,
-    volatility: Annotated[str, flag("cubic in the level of rates, or constant.", "NAME")] = "cubic",
+    volatility: Annotated[str, flag("smooth; or the paper's cubic or constant.", "NAME")] = "smooth",
+    long_run_rate: Annotated[
+        float | None, flag("The 10-year yield that real-world paths revert to; by default the sample's mean.", "PCT")
+    ] = None,
     order: Annotated[str | None, flag("The maturities of the factors' forwards, in order.", "6M,9Y,2Y")] = None,
     holdout: Annotated[
-        str | None, flag("Also fit up to this date, and test both volatilities after it.", "YYYY-MM-DD")
+        str | None, flag("Also fit up to this date, and test each volatility after it.", "YYYY-MM-DD")
     ] = None,
     curve: CurveMethod = None,
     out: Out = None,
@@ -50,8 +59,10 @@ def fit(
 
     curves = yields.fit(spelling, curve)
     with progress("Fitting the models"):
-        found, audit = jr.fit_hjm(curves, factors, volatility=volatility, order=order), jr.audit_curves(curves)
-        test = jr.fit_hjm(curves.between(end=holdout), factors, order=order).validate(curves) if holdout else None
+        long_run = None if long_run_rate is None else long_run_rate / 100
+        model = partial(jr.fit_hjm, factors=factors, volatility=volatility, order=order, long_run_rate=long_run)
+        found, audit = model(curves), jr.audit_curves(curves)
+        test = model(curves.between(end=holdout)).validate(curves) if holdout else None
         parts = [audit.summary(), found.summary(), *([] if test is None else [table(f"After {holdout}", test, ".3f")])]
         finish("\n\n".join(parts), out, lambda: {**_fit_tables(found, audit), "holdout.csv": test})
 
@@ -76,6 +87,37 @@ def _fit_tables(found: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
             found.plot(), found.plot("rmse"), found.plot("forms"), found.model.plot(), audit.plot(), title=repr(found)
         ).html,
     }
+
+
+def calibrate(
+    yields: YieldFiles,
+    spelling: Spelling,
+    vols: Annotated[str, flag("At-the-money normal volatilities: a matrix, or a table over dates.", "FILE")],
+    date: Annotated[str | None, flag("The only date to fit. It also dates a file that has none.", "YYYY-MM-DD")] = None,
+    factors: Annotated[int, flag("How many factors, 1 to 5.", "N")] = 3,
+    vols_units: Annotated[str | None, flag("bp, percent or decimal, if their size leaves it open.", "NAME")] = None,
+    vols_sheet: Annotated[str | None, flag("Their sheet, in a workbook.", "NAME")] = None,
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """Calibrate an HJM model to swaptions, on one date or on all."""
+    quotes = described(jr.read_swaption_vols(vols, units=vols_units, sheet=vols_sheet, **asdict(spelling)))
+    only_date = quotes.table.index[0] if len(quotes.table) == 1 and not quotes.table.index.hasnans else None
+    curves = yields.fit(spelling, curve, date or only_date)
+    with progress("Calibrating"):
+        found = jr.calibrate_hjm(curves, quotes, factors, date=date)
+        finish(
+            found.summary(),
+            out,
+            lambda: {
+                "model.json": found.model.to_json(),
+                "vols.csv": found.vols,
+                "fit.csv": found.fit,
+                "calibration.html": jr.build_page(
+                    found.plot(), found.model.plot(), title=repr(found), warnings=found.warnings
+                ).html,
+            },
+        )
 
 
 def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling) -> "list[jr.HjmModel]":
@@ -162,10 +204,15 @@ def simulate(
 
 def price(
     model: Model,
-    option: Annotated[str, typer.Argument(help="cap, floor, or a call or put on a bond.", show_default=False)],
+    option: Annotated[
+        str, typer.Argument(help="cap, floor, call or put (on a bond), payer or receiver.", show_default=False)
+    ],
     spelling: Spelling,
-    expiry: Annotated[float, flag("Years to a cap's end, or to a bond option's date.", "N")],
-    strike: Annotated[float, flag("A rate in percent, or a price per 100.", "X")],
+    expiry: Annotated[float, flag("Years to a cap's end, or to the option's date.", "N")],
+    strike: Annotated[
+        float | None, flag("A rate in percent, or a price per 100. A swaption with none is at the money.", "X")
+    ] = None,
+    tenor: Annotated[float | None, flag("The swap's length in years.", "N")] = None,
     maturity: Annotated[float | None, flag("The bond's, in years from today.", "N")] = None,
     coupon: Annotated[float, flag("The bond's, in percent.", "X")] = 0.0,
     paths: Paths = 20_000,
@@ -177,22 +224,22 @@ def price(
     latest: Latest = False,
     base_url: BaseUrl = None,
     date: Date = None,
+    out: Out = None,
 ) -> None:
-    """Price a cap, floor or bond option, with its standard error and sensitivities."""
-    refuse_flags("maturity", "coupon", unless=option.lower() in ("call", "put"), because="it describes a bond")
-    loaded, level = (
-        _load(
-            model,
-            YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
-            date,
-            spelling,
-        ),
-        strike / (100 if option.lower() in ("cap", "floor") else 1),
-    )
+    """Price a cap, floor, bond option or swaption, with its standard error and sensitivities."""
+    on_bond = option.lower() in ("call", "put")
+    refuse_flags("maturity", "coupon", unless=on_bond, because="it describes a bond")
+    refuse_flags("tenor", unless=option.lower() in ("payer", "receiver"), because="it describes a swap")
+    start = YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url)
+    loaded = _load(model, start, date, spelling)
     if len(loaded) > 1:
         raise InputError("Options are priced with one model, from `hjm fit`, not with a posterior.")
-    print(
-        jr.price_option(
-            loaded[0], option, expiry, level, maturity=maturity, coupon=coupon / 100, paths=paths, seed=seed
-        ).summary()
+    level = strike if strike is None or on_bond else strike / 100
+    found = jr.price_option(
+        loaded[0], option, expiry, level, maturity=maturity, coupon=coupon / 100, tenor=tenor, paths=paths, seed=seed
+    )
+    finish(
+        found.summary(),
+        out,
+        lambda: {"price.csv": found.measures, "key_rates.csv": found.key_rate_dv01, "vega.csv": found.quote_vega},
     )

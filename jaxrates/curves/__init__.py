@@ -3,9 +3,10 @@
 from jaxrates.curves.bootstrap import flat_forward_curve, smooth_curve
 from jaxrates.curves.discounting import present_value
 from jaxrates.curves.fama_bliss import fama_bliss_curve
-from jaxrates.curves.quotes import Schedule, quote_schedule, quoted_yields, swap_schedule
+from jaxrates.curves.quotes import Schedule, quote_errors, quote_schedule, quoted_yields, swap_schedule
 from jaxrates.curves.shapes import (
     FlatForwardCurve,
+    Shape,
     SmithWilsonCurve,
     SmoothCurve,
     SvenssonCurve,
@@ -21,6 +22,7 @@ __all__ = [
     "CashFlows",
     "FlatForwardCurve",
     "Schedule",
+    "Shape",
     "SmithWilsonCurve",
     "SmoothCurve",
     "SvenssonCurve",
@@ -31,6 +33,7 @@ __all__ = [
     "flat_forward_curve",
     "forward_rate",
     "present_value",
+    "quote_errors",
     "quote_schedule",
     "quoted_yields",
     "smooth_curve",

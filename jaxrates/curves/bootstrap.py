@@ -55,7 +55,7 @@ def quote_by_quote(
     """
     knots = jnp.pad(schedule.maturities, (1, 0))
 
-    def extend(known: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+    def extend(known: Any, row: Any) -> tuple[Any, tuple[Array, Array]]:
         (previous, integral, at_times), (quote, accrual, start, end) = known, row
         alone, in_segment = replace(schedule, accrual=accrual[None]), jnp.clip(schedule.times, start, end) - start
 
@@ -70,9 +70,9 @@ def quote_by_quote(
             return state[0] - jnp.clip(miss / jnp.where(end > start, slope, 1.0), -1, 1), miss, state[2] + 1
 
         # A miss this small is squared by the step that follows it.
-        forward = jax.lax.while_loop(lambda s: (jnp.abs(s[1]) > 1e-9) & (s[2] < 40), step, (previous, jnp.ones(()), 0))[
-            0
-        ]
+        forward = jax.lax.while_loop(
+            lambda s: (jnp.abs(s[1]) > 1e-9) & (s[2] < 40), step, (previous, jnp.ones(()), jnp.zeros((), int))
+        )[0]
         integral_after = integral + forward * (end - start)
         return (forward, integral_after, at_times + forward * in_segment), (integral_after, error(forward))
 

@@ -11,11 +11,10 @@ import pandas as pd
 
 from jaxrates.curves.evaluate import discounts_at, forward_table, zero_table
 from jaxrates.curves.exposures import Exposures, measure_exposures
-from jaxrates.curves.methods import FEWEST_QUOTES, curve_from_quotes
+from jaxrates.curves.methods import FEWEST_QUOTES, OWN, Setting, curve_from_quotes
 from jaxrates.curves.par_risk import QuoteMap
 from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quote_schedule, schedule_of, swap_schedule
 from jaxrates.curves.shapes import Shape
-from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
 from jaxrates.instruments.kind import DiscountCurve, Market
@@ -42,7 +41,7 @@ class Curve:
     method: str
     shape: Any
     warnings: tuple[str, ...] = ()
-    ultimate: Ultimate | None = None
+    setting: Setting = None
     _history: YieldPanel | None = field(default=None, repr=False)
 
     @property
@@ -74,7 +73,7 @@ class Curve:
         values = jnp.asarray(quotes, float)
         if values.shape != refit.quotes.shape:
             raise InputError(f"This curve has {len(refit.quotes)} quotes; got an array of shape {values.shape}.")
-        return curve_from_quotes(values, refit.schedule, refit.method, refit.ultimate)
+        return curve_from_quotes(values, refit.schedule, refit.method, refit.setting)
 
     def exposures(self, portfolio: Portfolio, key_rates: Tenors | None = None) -> Exposures:
         """Value, DV01, duration and convexity, with DV01 by key rate, by par yield and by quote."""
@@ -141,11 +140,11 @@ class Curve:
 
 
 def quote_map(curve: Curve) -> QuoteMap | None:
-    if curve.method not in FEWEST_QUOTES:
+    if curve.method not in (*FEWEST_QUOTES, OWN):
         return None
     columns = np.flatnonzero(curve.panel.quotes.iloc[0].notna())
     return QuoteMap(
-        curve.quotes, keep_quotes(on_dates(schedule_of(curve.panel), 0), columns), curve.method, curve.ultimate
+        curve.quotes, keep_quotes(on_dates(schedule_of(curve.panel), 0), columns), curve.method, curve.setting
     )
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from jaxrates.curves.bond_fit import fit_bond_prices
 from jaxrates.curves.diagnostics import wiggle_warnings
 from jaxrates.curves.history import POOR_FIT, Curves, assemble, take_curves
-from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, fit_rows
+from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, OWN, Fitted, Setting, fit_rows
+from jaxrates.curves.own_shape import checked_shape, parameter_count
 from jaxrates.curves.quotes import Schedule, on_dates, schedule_of
-from jaxrates.curves.shapes import SvenssonCurve
+from jaxrates.curves.shapes import Shape, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, one_of, warn
@@ -27,10 +28,11 @@ _SAME_DECAY = 0.02
 _NO_BETTER = 1e-8
 _POOR_FIT = 0.005
 _WIGGLE_SAMPLE = 256
+_THROUGH_QUOTES = (*EXACT_METHODS, "smith-wilson")
 
 
 def fit_curves(
-    yields: Any = None, method: str | None = None, *, ufr: float | None = None, last_liquid: float | None = None
+    yields: Any = None, method: str | Shape | None = None, *, ufr: float | None = None, last_liquid: float | None = None
 ) -> Curves:
     """Fit a curve to every date.
 
@@ -38,12 +40,16 @@ def fit_curves(
         yields: A `YieldPanel` or `BondPrices`, or a file or table that needs no options. None is the bundled history.
         method: `smooth` (maximum-smoothness forwards), `flat-forward`, `svensson` or `nelson-siegel`; or, for bond
             prices, `fama-bliss`. The default is `smooth`, or `flat-forward` for swaps. Published Svensson parameters
-            are taken as they are.
+            are taken as they are. Or a `jaxrates.curves.Shape` of your own at its starting values, every number of
+            which is then fitted by least squares.
         ufr: An ultimate forward rate in decimals, annually compounded. It chooses the `smith-wilson` method.
         last_liquid: For that method, the longest quote to use, in years. The default is the longest there is.
 
     A date that cannot be fitted gets a status saying why, and the others go on.
     """
+    setting: Setting = None
+    if method is not None and not isinstance(method, str):
+        method, setting = OWN, checked_shape(method)
     if ufr is not None or last_liquid is not None or (method or "").lower() == "smith-wilson":
         method = one_of("With an ultimate forward rate, method", method or "smith-wilson", ["smith-wilson"])
     if isinstance(yields, BondPrices):
@@ -56,11 +62,11 @@ def fit_curves(
     panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
     if panel.parameters is not None and (method or "svensson").lower() == "svensson":
         return _published(panel, panel.parameters.to_numpy())
-    method = one_of(
-        "method", method or ("smooth" if panel.index is None else "flat-forward"), [*FEWEST_QUOTES, "fama-bliss"]
-    )
-    panel, ultimate = _liquid_part(panel, ufr, last_liquid) if method == "smith-wilson" else (panel, None)
-    curves = fit_panel(panel, method, ultimate)
+    usual = "smooth" if panel.index is None else "flat-forward"
+    method = one_of("method", method or usual, [*FEWEST_QUOTES, "fama-bliss"]) if setting is None else OWN
+    if method == "smith-wilson":
+        panel, setting = _liquid_part(panel, ufr, last_liquid)
+    curves = fit_panel(panel, method, setting)
     status, models = curves.status.to_numpy(), curves.models.to_numpy()
 
     failed = np.flatnonzero(status != "ok")
@@ -74,20 +80,22 @@ def fit_curves(
             "quotes or no use for a second hump."
         )
     wiggles = []
-    if (method in EXACT_METHODS or ultimate is not None) and (panel.index is None or method != "flat-forward"):
+    if method in _THROUGH_QUOTES and (panel.index is None or method != "flat-forward"):
         good = np.flatnonzero(status == "ok")
         wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
     return replace(curves, wiggly=bool(wiggles), warnings=warn([*messages, *wiggles]))
 
 
-def fit_panel(panel: YieldPanel, method: str, ultimate: Ultimate | None) -> Curves:
+def fit_panel(panel: YieldPanel, method: str, setting: Setting) -> Curves:
     """Every date by one of the methods for quotes, with no warnings or errors about how it went."""
     quotes, schedule = bills_as_par(panel).quotes.to_numpy(), schedule_of(panel)
-    if method in EXACT_METHODS or ultimate is not None:
-        found = _fit_exactly(quotes, schedule, panel.maturities, method, ultimate)
+    if method in _THROUGH_QUOTES:
+        found = _fit_exactly(quotes, schedule, panel.maturities, method, setting)
+    elif method == OWN:
+        found = _fit_own(quotes, schedule, setting)
     else:
         found = _fit_parameters(quotes, schedule, method)
-    return replace(assemble(panel, method, *found), ultimate=ultimate)
+    return replace(assemble(panel, method, *found), setting=setting)
 
 
 def _liquid_part(panel: YieldPanel, ufr: float | None, last_liquid: float | None) -> tuple[YieldPanel, Ultimate]:
@@ -121,9 +129,9 @@ def _misfit(errors: np.ndarray, quotes: np.ndarray) -> np.ndarray:
 
 
 def _fit_exactly(
-    quotes: np.ndarray, schedule: Schedule, tenors: np.ndarray, method: str, ultimate: Ultimate | None
+    quotes: np.ndarray, schedule: Schedule, tenors: np.ndarray, method: str, setting: Setting
 ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
-    shapes, errors = fit_rows(quotes, schedule, method, ultimate)
+    shapes, errors, _ = fit_rows(quotes, schedule, method, setting)
     status = np.full(len(quotes), "ok", object)
     # The tenor to blame is the first whose arrival leaves no solution.
     unexplained = np.flatnonzero(_misfit(errors, quotes))
@@ -131,7 +139,7 @@ def _fit_exactly(
         rows = unexplained[~np.isnan(quotes[unexplained, column])]
         if len(rows):
             shorter = np.where(np.arange(quotes.shape[1]) <= column, quotes[rows], np.nan)
-            blamed = rows[_misfit(fit_rows(shorter, on_dates(schedule, rows), method, ultimate)[1], shorter)]
+            blamed = rows[_misfit(fit_rows(shorter, on_dates(schedule, rows), method, setting).errors, shorter)]
             status[blamed] = (
                 f"no {method} curve with positive discount factors reprices the {tenor_label(maturity)} quote"
             )
@@ -144,13 +152,11 @@ def _fit_parameters(
 ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
     counts = (~np.isnan(quotes)).sum(axis=1)
     shapes = SvenssonCurve(*(np.full((len(quotes), *size), np.nan) for size in ((4,), (2,), ())))  # type: ignore[arg-type]
-    errors = np.full_like(quotes, np.nan)
+    errors, converged = np.full_like(quotes, np.nan), np.zeros(len(quotes), bool)
     models = np.full(len(quotes), method, object)
 
-    def keep(rows: np.ndarray, fitted: Any, fitted_errors: np.ndarray, chosen: np.ndarray) -> None:
-        for whole, part in zip(
-            jax.tree.leaves((shapes, errors)), jax.tree.leaves((fitted, fitted_errors)), strict=True
-        ):
+    def keep(rows: np.ndarray, fitted: Fitted, chosen: np.ndarray) -> None:
+        for whole, part in zip(jax.tree.leaves((shapes, errors, converged)), jax.tree.leaves(fitted), strict=True):
             whole[rows[chosen]] = part[chosen]
 
     def rmse(table: np.ndarray, rows: Any) -> np.ndarray:
@@ -158,7 +164,7 @@ def _fit_parameters(
 
     rows = np.flatnonzero(counts >= FEWEST_QUOTES[method])
     if len(rows):
-        keep(rows, *fit_rows(quotes[rows], on_dates(schedule, rows), method), np.ones(len(rows), bool))
+        keep(rows, fit_rows(quotes[rows], on_dates(schedule, rows), method), np.ones(len(rows), bool))
     if method == "svensson":
         fitted = ~np.isnan(shapes.decays[:, 0])
         same_decay = np.abs(np.log(shapes.decays[:, 0] / shapes.decays[:, 1])) < _SAME_DECAY
@@ -166,14 +172,28 @@ def _fit_parameters(
         one_hump = same_decay | (miss < _NO_BETTER) | (miss > _POOR_FIT)
         rows = np.flatnonzero((counts >= FEWEST_QUOTES["nelson-siegel"]) & (one_hump | ~fitted))
         if len(rows):
-            simpler, simpler_errors = fit_rows(quotes[rows], on_dates(schedule, rows), "nelson-siegel")
-            as_good = ~fitted[rows] | (rmse(simpler_errors, rows) <= rmse(errors[rows], rows) + _NO_BETTER)
-            keep(rows, simpler, simpler_errors, as_good)
+            simpler = fit_rows(quotes[rows], on_dates(schedule, rows), "nelson-siegel")
+            as_good = ~fitted[rows] | (rmse(simpler.errors, rows) <= rmse(errors[rows], rows) + _NO_BETTER)
+            keep(rows, simpler, as_good)
             models[rows[as_good]] = "nelson-siegel"
 
-    status = np.full(len(quotes), "ok", object)
-    for row in np.flatnonzero(rmse(errors, slice(None)) > _POOR_FIT):
-        status[row] = f"{POOR_FIT}: it misses the quotes by {1e4 * rmse(errors[[row]], row)[0]:.0f} bp (RMSE)"
-    status[(np.isfinite(errors).sum(axis=1) != counts)] = "the least-squares search found no finite fit"
+    status = _least_squares_status(Fitted(shapes, errors, converged), counts)
     status[counts < FEWEST_QUOTES["nelson-siegel"]] = "fewer than the four quotes that Nelson-Siegel needs"
     return shapes, errors, status, models
+
+
+def _fit_own(quotes: np.ndarray, schedule: Schedule, start: Shape) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+    found, counts = fit_rows(quotes, schedule, OWN, start), (~np.isnan(quotes)).sum(axis=1)
+    status = _least_squares_status(found, counts)
+    status[counts < parameter_count(start)] = f"fewer quotes than the shape's {parameter_count(start)} parameters"
+    return found.shapes, found.errors, status, np.full(len(quotes), OWN)
+
+
+def _least_squares_status(found: Fitted, counts: np.ndarray) -> np.ndarray:
+    status = np.full(len(counts), "ok", object)
+    status[~found.converged] = f"{POOR_FIT}: the search did not converge"
+    miss = np.sqrt(np.nansum(found.errors**2, axis=1) / counts)
+    for row in np.flatnonzero(miss > _POOR_FIT):
+        status[row] = f"{POOR_FIT}: it misses the quotes by {1e4 * miss[row]:.0f} bp (RMSE)"
+    status[np.isfinite(found.errors).sum(axis=1) != counts] = "the least-squares search found no finite fit"
+    return status

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.diagnostics import count_humps, smoothness
 from jaxrates.curves.evaluate import forward_table, own_discounts, quarterly_grid, zero_table
+from jaxrates.curves.methods import OWN, Setting
 from jaxrates.curves.quotes import schedule_of, swap_ends
 from jaxrates.curves.shapes import SmithWilsonCurve, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
@@ -21,6 +22,7 @@ from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, take_dates
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import take
+from jaxrates.numerics.calibration import parameter_table
 
 POOR_FIT = "poor fit"  # such a curve is there to be looked at, and nothing uses it
 METHOD_NAMES = {
@@ -29,6 +31,7 @@ METHOD_NAMES = {
     "svensson": "Svensson",
     "nelson-siegel": "Nelson-Siegel",
     "smith-wilson": "Smith-Wilson",
+    OWN: "a shape of your own",
     "published": "the published Svensson parameters",
     "fama-bliss": "unsmoothed Fama-Bliss",
 }
@@ -49,7 +52,8 @@ class Curves:
             bootstrapped zero yields.
         wiggly: Whether the curves swing too much to be trusted between the quoted maturities.
         warnings: What deserves a look.
-        ultimate: For Smith-Wilson, the forward `rate` that the curves come within 1 bp of, and by how many `years`.
+        setting: For Smith-Wilson, the forward `rate` that the curves come within 1 bp of, and by how many `years`.
+            For a shape of your own, its starting values.
     """
 
     panel: YieldPanel
@@ -61,7 +65,7 @@ class Curves:
     bonds: pd.DataFrame | None = None
     wiggly: bool = False
     warnings: tuple[str, ...] = ()
-    ultimate: Ultimate | None = None
+    setting: Setting = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -97,7 +101,7 @@ class Curves:
             method=method,
             shape=take(self.shapes, row),
             warnings=doubts,
-            ultimate=self.ultimate,
+            setting=self.setting,
             _history=self.panel,
         )
 
@@ -145,7 +149,9 @@ class Curves:
 
     @property
     def parameters(self) -> pd.DataFrame | None:
-        """Svensson's betas in decimals and decay times in years, or Smith-Wilson's `alpha`; otherwise None."""
+        """Svensson's betas in decimals and decay times in years, Smith-Wilson's `alpha`, or your own; else None."""
+        if self.method == OWN:
+            return parameter_table(self.shapes, len(self.dates)).set_axis(self.dates)
         if isinstance(self.shapes, SmithWilsonCurve):
             return pd.DataFrame({"alpha": self.shapes.speed}, self.dates)
         if not isinstance(self.shapes, SvenssonCurve):
@@ -172,9 +178,9 @@ class Curves:
             "Smoothness": f"median {fit['smoothness'].median():.3g} (squared percentage points; lower is smoother)",
             "Humps": f"at most one in the zero curve on {(fit['humps'].dropna() <= 1).mean():.0%} of dates",
         }
-        if self.ultimate is not None:
+        if isinstance(self.setting, Ultimate):
             quality["Ultimate forward"] = (
-                f"{np.expm1(self.ultimate.rate):.2%}, reached within 1 bp by year {self.ultimate.years:g}; "
+                f"{np.expm1(self.setting.rate):.2%}, reached within 1 bp by year {self.setting.years:g}; "
                 f"alpha {self.last.shape.speed:.4f} on the last date"
             )
         if self.bonds is not None:

@@ -2,46 +2,64 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array
 
 from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, quote_by_quote, smooth_curve
+from jaxrates.curves.own_shape import own_fit
 from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
-from jaxrates.curves.smith_wilson import Ultimate, smith_wilson_curve
-from jaxrates.curves.svensson import svensson_curve
+from jaxrates.curves.smith_wilson import smith_wilson_curve
+from jaxrates.curves.svensson import svensson_fit
 from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, take
 
+OWN = "own"
 FEWEST_QUOTES = {"smooth": 1, "flat-forward": 1, "svensson": 6, "nelson-siegel": 4, "smith-wilson": 1}
 EXACT_METHODS = {"smooth": smoothest_through, "flat-forward": flat_forward_through}
+# What a method needs beside its name: Smith-Wilson its ultimate rate, and the user's own shape its starting values.
+Setting = Any
 
 
-def curve_from_quotes(quotes: Array, schedule: Schedule, method: str, ultimate: Ultimate | None = None) -> Shape:
-    if ultimate is not None:
-        return smith_wilson_curve(quotes, schedule, ultimate)
+class Fitted(NamedTuple):
+    """By date. `errors` are fitted less quoted yields. `converged` is None for exact methods, where they show it."""
+
+    shapes: Any
+    errors: Any
+    converged: Any
+
+
+def curve_from_quotes(quotes: Array, schedule: Schedule, method: str, setting: Setting = None) -> Shape:
     if method in EXACT_METHODS:
         return (smooth_curve if method == "smooth" else flat_forward_curve)(quotes, schedule)
-    return svensson_curve(quotes, schedule, nelson_siegel=method == "nelson-siegel")
+    return _search(quotes, schedule, method, setting)[0]
+
+
+def _search(quotes: Array, schedule: Schedule, method: str, setting: Setting) -> tuple[Shape, Any]:
+    if method == "smith-wilson":
+        return smith_wilson_curve(quotes, schedule, setting), None
+    if method == OWN:
+        return own_fit(quotes, schedule, setting)
+    return svensson_fit(quotes, schedule, nelson_siegel=method == "nelson-siegel")
 
 
 @partial(jax.jit, static_argnames="method")
-def _fit_chunk(quotes: Array, schedule: Schedule, ultimate: Ultimate | None, method: str) -> tuple[Any, Array]:
+def _fit_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
     if method in EXACT_METHODS:
-        return bootstrap(quotes, schedule, EXACT_METHODS[method])
-    curves = jax.vmap(partial(curve_from_quotes, schedule=schedule, method=method, ultimate=ultimate))(quotes)
-    return curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes
+        return Fitted(*bootstrap(quotes, schedule, EXACT_METHODS[method]), None)
+    curves, converged = jax.vmap(partial(_search, schedule=schedule, method=method, setting=setting))(quotes)
+    return Fitted(curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes, converged)
 
 
 @partial(jax.jit, static_argnames="method")
-def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, method: str) -> tuple[Any, Array]:
-    def one_date(quotes: Array, columns: Array, maturities: Array, times: Array) -> tuple[Any, Array]:
+def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setting: Setting, method: str) -> Fitted:
+    def one_date(quotes: Array, columns: Array, maturities: Array, times: Array) -> Fitted:
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
         if method == "flat-forward":
-            return quote_by_quote(quotes, schedule)
-        return take(_fit_chunk(quotes[None], schedule, None, method), 0)
+            return Fitted(*quote_by_quote(quotes, schedule), None)
+        return take(_fit_chunk(quotes[None], schedule, setting, method), 0)
 
     return jax.vmap(one_date)(*dates)
 
@@ -52,10 +70,8 @@ def quoted_first(present: np.ndarray) -> np.ndarray:
     return np.pad(columns, (0, len(present) - len(columns)), "edge")
 
 
-def fit_rows(
-    quotes: np.ndarray, schedule: Schedule, method: str, ultimate: Ultimate | None = None
-) -> tuple[Any, np.ndarray]:
-    """Stacked curves and their yield errors for a table with NaN for gaps. Every row needs a quote.
+def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setting = None) -> Fitted:
+    """Stacked curves for a table with NaN for gaps. Every row needs a quote.
 
     Dates with the same gaps are fitted together. Gaps move to the end of the row, so all share a compilation.
     """
@@ -68,15 +84,13 @@ def fit_rows(
     if schedule.maturities.ndim == 2:
         dates = (packed, order, schedule.maturities, schedule.times)
         kernel, exact = partial(_fit_swaps, method=method), method == "flat-forward"
-        curves, packed_errors = map_rows(kernel, dates, on_dates(schedule, 0), chunk=64 if exact else 8, threads=exact)
+        found = map_rows(kernel, dates, on_dates(schedule, 0), setting, chunk=64 if exact else 8, threads=exact)
     else:
-        groups = [(rows, (keep_quotes(schedule, columns), ultimate)) for rows, columns in patterns]
+        groups = [(rows, (keep_quotes(schedule, columns), setting)) for rows, columns in patterns]
         chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
-        threads = ultimate is None  # Smith-Wilson calls LAPACK on a batch
-        curves, packed_errors = map_groups(
-            partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=threads
-        )
+        threads = setting is None  # the others call LAPACK on a batch
+        found = map_groups(partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=threads)
 
     errors = np.full_like(quotes, np.nan)
-    errors[present] = packed_errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
-    return curves, errors
+    errors[present] = found.errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
+    return found._replace(errors=errors)

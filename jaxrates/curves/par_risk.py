@@ -11,10 +11,9 @@ from jaxtyping import Array
 from jaxrates.curves.bootstrap import flat_forward_curve
 from jaxrates.curves.discounting import present_value
 from jaxrates.curves.evaluate import zero_table
-from jaxrates.curves.methods import curve_from_quotes, fit_rows
+from jaxrates.curves.methods import Setting, curve_from_quotes, fit_rows
 from jaxrates.curves.quotes import Schedule, quoted_yields
 from jaxrates.curves.shapes import Shape
-from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
@@ -29,7 +28,7 @@ class QuoteMap(NamedTuple):
     quotes: pd.Series
     schedule: Schedule
     method: str
-    ultimate: Ultimate | None = None
+    setting: Setting = None
 
 
 @jax.jit
@@ -45,20 +44,18 @@ def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.nda
 
 
 @partial(jax.jit, static_argnames="method")
-def _quote_gradient(
-    quotes: Array, schedule: Schedule, ultimate: Ultimate | None, flows: CashFlows, method: str
-) -> Array:
-    return jax.grad(lambda moved: present_value(curve_from_quotes(moved, schedule, method, ultimate), flows))(quotes)
+def _quote_gradient(quotes: Array, schedule: Schedule, setting: Setting, flows: CashFlows, method: str) -> Array:
+    return jax.grad(lambda moved: present_value(curve_from_quotes(moved, schedule, method, setting), flows))(quotes)
 
 
 def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
-    gradient = _quote_gradient(refit.quotes.to_numpy(), refit.schedule, refit.ultimate, flows, refit.method)
+    gradient = _quote_gradient(refit.quotes.to_numpy(), refit.schedule, refit.setting, flows, refit.method)
     return _by_maturity(-BASIS_POINT * np.asarray(gradient), refit.quotes.index)
 
 
 @partial(jax.jit, static_argnames="method")
-def _shape_by_quote(quotes: Array, schedule: Schedule, ultimate: Ultimate | None, method: str) -> tuple[Shape, Shape]:
-    slopes, shape = jax.jacfwd(lambda moved: (curve_from_quotes(moved, schedule, method, ultimate),) * 2, has_aux=True)(
+def _shape_by_quote(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> tuple[Shape, Shape]:
+    slopes, shape = jax.jacfwd(lambda moved: (curve_from_quotes(moved, schedule, method, setting),) * 2, has_aux=True)(
         quotes
     )
     return shape, slopes
@@ -71,7 +68,7 @@ def _integrals_by_quote(times: Array, shape: Shape, slopes: Shape) -> Array:
 
 def quote_losses(refit: QuoteMap, times: np.ndarray) -> np.ndarray:
     """[time, quote]: the share of its value that a payment loses when a quote rises 1 bp."""
-    found = _shape_by_quote(refit.quotes.to_numpy(), refit.schedule, refit.ultimate, refit.method)
+    found = _shape_by_quote(refit.quotes.to_numpy(), refit.schedule, refit.setting, refit.method)
     return BASIS_POINT * map_rows(_integrals_by_quote, times, *found, chunk=2048)
 
 
@@ -79,8 +76,8 @@ def is_unstable(refit: QuoteMap, flows: CashFlows, dv01: pd.Series) -> bool:
     """Whether refitting with each quote a basis point higher, or lower, tells another story than the derivative."""
     bumps = BASIS_POINT * np.eye(len(refit.quotes))
     shapes = fit_rows(
-        refit.quotes.to_numpy() + np.vstack([0 * bumps[:1], bumps, -bumps]), refit.schedule, refit.method
-    )[0]
+        refit.quotes.to_numpy() + np.vstack([0 * bumps[:1], bumps, -bumps]), refit.schedule, refit.method, refit.setting
+    ).shapes
     times = np.asarray(flows.times)
     present = np.exp(-zero_table(shapes, times) * times) * flows.amounts
     up, down = np.split(present[1:].sum(axis=1) - present[0].sum(), 2)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.shapes import Shape
 from jaxrates.errors import InputError, one_of
@@ -157,3 +157,17 @@ def yields_from_integrals(
 def quoted_yields(curve: Shape, schedule: Schedule) -> Float[Array, " quote"]:
     """What the market would quote for each instrument if `curve` were right, in decimals."""
     return yields_from_integrals(schedule, curve.integral(schedule.maturities), curve.integral(schedule.times))
+
+
+def quote_errors(curve: Shape, quotes: Float[ArrayLike, " quote"], schedule: Schedule) -> Float[Array, " quote"]:
+    """The residuals that a curve is fitted by, for `calibrate`.
+
+    Args:
+        curve: A trial curve.
+        quotes: One date's yields in decimals, with NaN for any that is missing.
+        schedule: The instruments that they are the yields of.
+
+    Returns:
+        The curve's yield less each quote, in decimals.
+    """
+    return jnp.where(schedule.quoted, quoted_yields(curve, schedule) - quotes, 0.0)

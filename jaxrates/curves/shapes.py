@@ -1,6 +1,6 @@
 """Curves as small pytrees. Each gives the integral of its forward rate; every other rate follows from that."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -109,7 +109,12 @@ def wilson(speed: Array, years: Array, times: Array) -> Array:
     return jnp.where(years < times, ordered(years, times), ordered(times, years))
 
 
-Shape = SmoothCurve | FlatForwardCurve | SvenssonCurve | SmithWilsonCurve
+@runtime_checkable
+class Shape(Protocol):
+    """What a curve must be: a pytree of numbers, such as a `NamedTuple`, with this one method."""
+
+    def integral(self, years: Any) -> Any:
+        """Minus the log discount factor at each of an array of times, which is the zero yield times the years."""
 
 
 def discount_factor(curve: Shape, years: ArrayLike) -> Array:

@@ -123,7 +123,7 @@ def comparable(*pair: Curve) -> tuple[Curve, Curve]:
         if shared.empty:
             raise InputError(f"The curves of {iso(pair[0].date)} and {iso(pair[1].date)} have no tenor in common.")
         panel = replace(curve.panel, quotes=curve.panel.quotes.where(curve.panel.quotes.columns.isin(shared)[None]))
-        return fit_panel(panel, _refitting_method(curve.method), curve.ultimate).last
+        return fit_panel(panel, _refitting_method(curve.method), curve.setting).last
 
     return refitted(pair[0]), refitted(pair[1])
 
@@ -140,7 +140,7 @@ def _on_tenors(curves: Curves, wanted: np.ndarray) -> Curves:
     if not len(rows) or curves.method == "published":  # a published formula does not depend on our tenors
         return trimmed
     method = _refitting_method(curves.method)
-    refitted = fit_panel(take_curves(trimmed, rows).panel, method, curves.ultimate)
+    refitted = fit_panel(take_curves(trimmed, rows).panel, method, curves.setting)
     status, models = curves.status.copy(), curves.models.copy()
     status.iloc[rows] = refitted.status.to_numpy()
     if method == curves.method:
@@ -156,7 +156,7 @@ def _on_tenors(curves: Curves, wanted: np.ndarray) -> Curves:
 
 def _equally_wide(*tables: np.ndarray) -> list[Any]:
     """Copies, in which the one with fewer knots repeats its last."""
-    if tables[0].ndim == 1:
+    if tables[0].shape[1:] == tables[1].shape[1:]:
         return [table.copy() for table in tables]
     width = max(table.shape[1] for table in tables)
     return [np.pad(table, ((0, 0), (0, width - table.shape[1])), "edge") for table in tables]

@@ -12,17 +12,18 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrates.curves.bootstrap import bootstrap
-from jaxrates.curves.quotes import Schedule, quoted_yields, yields_from_integrals
+from jaxrates.curves.quotes import Schedule, quote_errors, yields_from_integrals
 from jaxrates.curves.shapes import SvenssonCurve, flat_forward_through
 from jaxrates.market.rates import svensson_loadings, to_continuous
 from jaxrates.numerics.linalg import project
-from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
+from jaxrates.numerics.solvers import Solution, levenberg_marquardt, with_implicit_gradient
 
 # A beta of 100% weighs like a yield error of 0.01 bp: nothing to an ordinary fit, but it stops two nearly equal
 # humps from cancelling each other at ever greater size.
 RIDGE = 1e-6
 _GRID_POINTS = 32
 _STARTS = 6
+_SETTLED = 1e-5  # a tenth of a basis point
 _ROUNDING = 1e-8  # a squared basis point
 
 # From the log decays to the betas and the residual of the best fit with those decays.
@@ -36,17 +37,22 @@ def svensson_curve(quotes: Float[Array, " quote"], schedule: Schedule, nelson_si
     Par quotes are compared with the curve's par yields. Decay times stay between a third of the shortest
     maturity and five times the longest. The forward is flat after the longest, where the formula can run wild.
     """
+    return svensson_fit(quotes, schedule, nelson_siegel)[0]
+
+
+def svensson_fit(quotes: Array, schedule: Schedule, nelson_siegel: bool) -> tuple[SvenssonCurve, Array]:
+    """With whether the search converged."""
     humps = 1 if nelson_siegel else 2
     lower, upper = jnp.log(schedule.maturities[0] / 3), jnp.log(5 * schedule.maturities[-1])
-    found = _search(jax.lax.stop_gradient(quotes), schedule, humps, lower, upper)
+    found, converged = _search(jax.lax.stop_gradient(quotes), schedule, humps, lower, upper)
     pinned = jnp.pad((found[-humps:] <= lower) | (found[-humps:] >= upper), (2 + humps, 0))
 
     def loss(parameters: Array) -> Array:
-        errors = jnp.where(schedule.quoted, quoted_yields(_as_curve(parameters), schedule) - quotes, 0.0)
+        errors = quote_errors(_as_curve(parameters), quotes, schedule)
         return jnp.sum(errors**2) + RIDGE**2 * jnp.sum(parameters[:-humps] ** 2)
 
     best = with_implicit_gradient(lambda p: jnp.where(pinned, p - found, jax.grad(loss)(p)), found)
-    return _as_curve(best)._replace(flat_after=schedule.maturities[-1])
+    return _as_curve(best)._replace(flat_after=schedule.maturities[-1]), converged
 
 
 def _as_curve(parameters: Array) -> SvenssonCurve:
@@ -56,25 +62,29 @@ def _as_curve(parameters: Array) -> SvenssonCurve:
     return SvenssonCurve(jnp.pad(parameters[:3], (0, 1)), jnp.exp(parameters[3:]).repeat(2))
 
 
-def _search(quotes: Array, schedule: Schedule, humps: int, lower: Array, upper: Array) -> Array:
-    def descend(regression: Regression, start: Array, steps: int) -> tuple[Array, Array]:
-        return levenberg_marquardt(lambda decays: regression(decays)[1], start, lower, upper, steps=steps)
+def _search(quotes: Array, schedule: Schedule, humps: int, lower: Array, upper: Array) -> tuple[Array, Array]:
+    def descend(regression: Regression, start: Array, steps: int) -> Solution:
+        return levenberg_marquardt(
+            lambda decays: regression(decays)[1], start, lower, upper, steps=steps, tolerance=_SETTLED
+        )
 
     def parameters(regression: Regression, decays: Array) -> Array:
         return jnp.concatenate([regression(decays)[0], decays])
 
     def true_loss(candidate: Array) -> Array:
-        errors = jnp.where(schedule.quoted, quoted_yields(_as_curve(candidate), schedule) - quotes, 0.0)
+        errors = quote_errors(_as_curve(candidate), quotes, schedule)
         return jnp.nan_to_num(errors @ errors, nan=jnp.inf)
 
-    def polish(_: Array, best: Array) -> Array:
+    def polish(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        best = state[0]
         regression = _regression_near(_as_curve(best).integral, quotes, schedule)
-        moved = parameters(regression, descend(regression, best[-humps:], 12)[0])
-        return jnp.where(true_loss(moved) <= worst_allowed, moved, best)
+        found = descend(regression, best[-humps:], 12)
+        moved = parameters(regression, found.point)
+        return jnp.where(true_loss(moved) <= worst_allowed, moved, best), found.converged
 
     regression = _regression_near(_first_guess(quotes, schedule), quotes, schedule)
     grid = jnp.linspace(lower, upper, _GRID_POINTS)
-    ends, losses = jax.vmap(lambda start: descend(regression, start, 16))(_valleys(regression, humps, grid))
+    ends, losses, _ = jax.vmap(lambda start: descend(regression, start, 16))(_valleys(regression, humps, grid))
     # Par yields are linear in the betas only near the quotes, so a wild curve can look good to the regression and be
     # far off. Nothing is accepted that does worse than a level and a slope.
     plain = jax.vmap(lambda decay: jnp.pad(regression([decay], 2)[0], (0, humps)))(grid)
@@ -84,7 +94,7 @@ def _search(quotes: Array, schedule: Schedule, humps: int, lower: Array, upper: 
     worst_allowed = plain_losses.min() + _ROUNDING
     best = jnp.argmin(jnp.where(found_losses <= worst_allowed, losses, jnp.inf))
     start = jnp.where(found_losses[best] <= worst_allowed, found[best], plain[plain_losses.argmin()])
-    return jax.lax.fori_loop(0, 3, polish, start)
+    return jax.lax.fori_loop(0, 3, polish, (start, jnp.asarray(False)))
 
 
 def _first_guess(quotes: Array, schedule: Schedule) -> Callable[[Array], Array]:

@@ -14,7 +14,8 @@ from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.curves.steps import usable_steps
 from jaxrates.display import figures, text
 from jaxrates.errors import JaxratesWarning
-from jaxrates.hjm.resolve import STEP, ForwardChanges, forward_changes
+from jaxrates.hjm.resolve import ForwardChanges, forward_changes
+from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import span_text
 from jaxrates.market.tenors import tenor_list
 

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxrates.hjm.model import integral_change, loading
-from jaxrates.hjm.resolve import BLOCK, STEP, SegmentSample
+from jaxrates.hjm.model import forward_change
+from jaxrates.hjm.resolve import BLOCK, SegmentSample
+from jaxrates.hjm.volatility import STEP, loading
 from jaxrates.numerics.linalg import rescaled_inverse
 from jaxrates.numerics.regression import ols, sandwich
 from jaxrates.numerics.solvers import damped_newton, minimise
@@ -30,11 +31,6 @@ class Shocks(NamedTuple):
     values: Array
     own_share: Array
     start: Array
-
-
-def forward_change(before: Array, own: Array, shocks: Array) -> Array:
-    """A segment's move: the difference between the bonds that end either side of it. Factors are on the first axis."""
-    return (integral_change(before + own, shocks, STEP) - integral_change(before, shocks, STEP)) / STEP
 
 
 def _own_volatility(residual: Array, level: Array, cap: Array, weight: Array) -> Array:

@@ -5,31 +5,14 @@ axis. Segment k is the forward from k to k + 1 steps; segment 0 is already fixed
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float
 
-
-class Volatility(NamedTuple):
-    """Loadings in decimals per square root of a year, each a cubic in the forward of its factor's `pivots` segment."""
-
-    coefficients: Float[ArrayLike, "segment 4 factor"]
-    caps: Float[ArrayLike, "segment factor"]
-    pivots: Int[ArrayLike, " factor"]
-    step: Float[ArrayLike, ""]
-
-
-def loading(coefficients: Any, cap: ArrayLike, level: ArrayLike) -> Array:
-    """b0 + b1 f + b2 f^2 + b3 f^3, with f held within [0, cap], and never smaller in size than b0.
-
-    With b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative forward gives -0.1%.
-    """
-    level = jnp.minimum(jnp.maximum(level, 0), cap)
-    base = coefficients[0]
-    rise = level * (coefficients[1] + level * (coefficients[2] + level * coefficients[3]))
-    return base + jnp.where(base < 0, jnp.minimum(rise, 0), jnp.maximum(rise, 0))
+from jaxrates.hjm.reversion import Reversion, extra_prices
+from jaxrates.hjm.volatility import STEP, VolatilityFunction, loading_on, step_of
 
 
 def integral_change(
@@ -43,39 +26,74 @@ def integral_change(
     return (exposure * (shocks + exposure / 2)).sum(axis=0)
 
 
+def forward_change(before: Array, own: Array, shocks: Array) -> Array:
+    """A quarter's move: the difference between the bonds that end either side of it. Factors are on the first axis."""
+    return (integral_change(before + own, shocks, STEP) - integral_change(before, shocks, STEP)) / STEP
+
+
+def curve_change(loadings: Float[Array, "segment factor"], shocks: Float[Array, " factor"]) -> Float[Array, " segment"]:
+    """`forward_change` for every segment of one curve."""
+    own = loadings.T
+    return forward_change(jnp.cumsum(own, axis=1) - own, own, jnp.broadcast_to(shocks[:, None], own.shape))
+
+
+def integral_at(years: Array, integrals: Array, step: Array) -> Array:
+    """[time, path] from a curve's `integrals` [step, path]: linear between the steps, and beyond the last."""
+    integrals = jnp.concatenate([jnp.zeros_like(integrals[:1]), integrals])
+    below = jnp.minimum(jnp.floor(years / step).astype(int), len(integrals) - 2)
+    share = (years / step - below.astype(step.dtype))[:, None]
+    return (1 - share) * integrals[below] + share * integrals[below + 1]
+
+
+def _forwards(integrals: Array, step: ArrayLike) -> Array:
+    return jnp.diff(integrals, axis=0, prepend=0.0) / step
+
+
 def evolve(
-    volatility: Volatility, integrals: Float[Array, "maturity path"], shocks: Float[Array, "factor path"]
+    volatility: VolatilityFunction,
+    integrals: Float[Array, "maturity path"],
+    shocks: Float[Array, "factor path"],
+    time: ArrayLike = 0.0,
 ) -> Float[Array, "maturity path"]:
-    """The curve one step later. The forward that enters at the long end repeats the one before it."""
-    levels = (integrals[volatility.pivots] - integrals[jnp.subtract(volatility.pivots, 1)]) / volatility.step
+    """The curve one step after `time`. The forward that enters at the long end repeats the one before it."""
+    step = step_of(volatility)
+    forwards = _forwards(integrals, step)
 
-    def segment(so_far: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
-        coefficients, caps, integral = row
-        so_far = so_far + loading(coefficients[..., None], caps[:, None], levels)
-        return so_far, integral - integrals[0] + integral_change(so_far, shocks, volatility.step)
+    def segment(so_far: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        maturity, integral = row
+        so_far = so_far + jax.vmap(lambda curve: loading_on(volatility, curve, maturity, time), 1, 1)(forwards)
+        return so_far, integral - integrals[0] + integral_change(so_far, shocks, step)
 
-    _, moved = jax.lax.scan(segment, jnp.zeros_like(shocks), (volatility.coefficients, volatility.caps, integrals[1:]))
+    maturities = step * jnp.arange(1, len(integrals), dtype=integrals.dtype)
+    _, moved = jax.lax.scan(segment, jnp.zeros_like(shocks), (maturities, integrals[1:]))
     return jnp.concatenate([moved, (2 * moved[-1] - moved[-2])[None]])
 
 
 def simulate_paths(
-    volatility: Volatility,
+    volatility: VolatilityFunction,
     forwards: Float[ArrayLike, " maturity"],
     shocks: Float[Array, "time factor path"],
     observe: Callable[[Array], Any] = lambda integrals: (),
+    reversion: Reversion | None = None,
 ) -> tuple[Float[Array, "time path"], Float[Array, "maturity path"], Any]:
     """The integrated short rate after each step, the last curve, and what `observe` takes from each step's curve.
 
-    Standard normal shocks give risk-neutral paths. Add the prices of risk to them for real-world ones.
+    Standard normal shocks give risk-neutral paths. For real-world ones, add a model's `prices_of_risk` to them, and
+    give its `reversion`.
     """
+    length = step_of(volatility)
 
     @jax.checkpoint
-    def step(state: tuple[Array, Array], shock: Array) -> tuple[tuple[Array, Array], tuple[Array, Any]]:
-        integrals, accrued = evolve(volatility, state[0], shock), state[1] + state[0][0]
+    def step(state: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, Any]]:
+        (integrals, accrued), (time, shock) = state, row
+        if reversion is not None:
+            shock = shock + extra_prices(volatility, reversion, _forwards(integrals, length), time)
+        integrals, accrued = evolve(volatility, integrals, shock, time), accrued + integrals[0]
         return (integrals, accrued), (accrued, observe(integrals))
 
-    start = jnp.cumsum(jnp.asarray(forwards) * volatility.step)[:, None] + jnp.zeros_like(shocks[0, :1])
-    (last, _), (accrued, observed) = jax.lax.scan(step, (start, jnp.zeros_like(start[0])), shocks)
+    start = jnp.cumsum(jnp.asarray(forwards) * length)[:, None] + jnp.zeros_like(shocks[0, :1])
+    times = length * jnp.arange(len(shocks), dtype=start.dtype)
+    (last, _), (accrued, observed) = jax.lax.scan(step, (start, jnp.zeros_like(start[0])), (times, shocks))
     return accrued, last, observed
 
 

@@ -1,8 +1,8 @@
-"""Caps, floors and bond options by simulation, with pathwise sensitivities."""
+"""Caps, floors, bond options and swaptions by simulation, with pathwise sensitivities."""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +13,19 @@ from jaxtyping import Array
 from jaxrates.curves.curve import key_maturities
 from jaxrates.display import text
 from jaxrates.errors import InputError, one_of
-from jaxrates.hjm.model import Volatility, antithetic_shocks, simulate_paths
+from jaxrates.hjm.model import antithetic_shocks
 from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
-from jaxrates.hjm.simulate import integral_at, path_chunks
-from jaxrates.market.portfolio import CashFlows
+from jaxrates.hjm.payoffs import BondOption, Cap, discounted_payoffs, fixed_leg, swaption
+from jaxrates.hjm.simulate import path_chunks
+from jaxrates.hjm.swaptions.model import normal_vol
+from jaxrates.hjm.volatility import Forward, VolatilityFunction, step_of
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import payment_times, tenor_label
 from jaxrates.numerics.batching import random_key, require_float64, run_chunks
 from jaxrates.numerics.interpolation import triangles
 
 _PAIRS = 128
-_SIGNS = {"cap": 1.0, "floor": -1.0, "call": 1.0, "put": -1.0}
+KINDS = ("cap", "floor", "call", "put", "payer", "receiver")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,6 +35,10 @@ class OptionPrice:
     Attributes:
         key_rate_dv01: What is lost when each key zero rate rises 1 bp. Level-dependent volatility moves with it.
         vega: What is gained when every volatility rises by a hundredth of itself.
+        quote_vega: For a calibrated model, what is gained when each quote rises 1 bp and the model is calibrated
+            again, by `expiry` and `tenor`.
+        forward_rate: For a swaption, the swap's par rate, in decimals.
+        normal_vol: For a swaption, the normal volatility that gives this price, in decimals a year.
     """
 
     name: str
@@ -40,10 +46,23 @@ class OptionPrice:
     std_error: float
     key_rate_dv01: pd.Series
     vega: float
+    quote_vega: pd.Series | None = None
+    forward_rate: float | None = None
+    normal_vol: float | None = None
 
     @property
     def dv01(self) -> float:
         return float(self.key_rate_dv01.sum())
+
+    @property
+    def measures(self) -> pd.Series:
+        """The single figures, by name."""
+        figures = {"price": self.price, "std_error": self.std_error, "dv01": self.dv01, "vega": self.vega}
+        if self.forward_rate is not None and self.normal_vol is not None:
+            figures |= {"forward_rate_pct": 100 * self.forward_rate, "normal_vol_bp": self.normal_vol / BASIS_POINT}
+        if self.quote_vega is not None:
+            figures["vega_per_bp"] = self.quote_vega.sum()
+        return pd.Series(figures, name="value").rename_axis("measure")
 
     def summary(self) -> str:
         facts = {
@@ -51,98 +70,160 @@ class OptionPrice:
             "DV01": f"{self.dv01:.5f}",
             "Vega": f"{self.vega:.5f}",
         }
+        if self.normal_vol is not None:
+            facts |= {
+                "Forward rate": f"{self.forward_rate:.4%}",
+                "Normal volatility": f"{1e4 * self.normal_vol:.2f} bp",
+            }
         by_key = self.key_rate_dv01[self.key_rate_dv01 != 0].rename(tenor_label).to_frame()
-        return text.sections(f"{self!r}\n{text.facts(facts)}", text.table("DV01 by key rate", by_key, ".5f"))
+        parts = [f"{self!r}\n{text.facts(facts)}", text.table("DV01 by key rate", by_key, ".5f")]
+        if self.quote_vega is not None:
+            by_expiry = self.quote_vega.groupby("expiry").sum().rename(tenor_label).to_frame()
+            parts.append(text.table("Vega for 1 bp on the quotes of each expiry", by_expiry, ".5f"))
+        return text.sections(*parts)
 
     def __repr__(self) -> str:
         return self.name
 
 
-@partial(jax.jit, static_argnames="steps")
+class _Scaled(NamedTuple):
+    volatility: VolatilityFunction
+    scale: Array
+
+    @property
+    def step(self) -> Any:
+        return step_of(self.volatility)
+
+    def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
+        return self.scale * jnp.asarray(self.volatility.loading(maturity, time, forward))
+
+
+@partial(jax.jit, static_argnames=("draws", "calibrated"))
 def _chunk(
     pairs: Array,
     counted: Array,
     key: Array,
-    volatility: Volatility,
+    volatility: Any,
     forwards: Array,
     key_triangles: Array,
-    terms: tuple[Any, ...],
-    steps: int,
-) -> tuple[Array, Array, Array]:
-    sign, strike, bond = terms
-    step = jnp.asarray(volatility.step)
-    shocks = antithetic_shocks(key, pairs, steps, len(jnp.asarray(volatility.pivots)), forwards.dtype)
+    option: Cap | BondOption,
+    draws: tuple[int, int],
+    calibrated: tuple[str, ...],
+) -> tuple[Array, tuple[Array, Array, dict[str, Array]]]:
+    """The sums of the payoffs and their squares; and the first's slopes in key rates, scale and `calibrated` fields."""
+    step, shocks = step_of(volatility), antithetic_shocks(key, pairs, *draws, forwards.dtype)
     years = step * jnp.arange(len(forwards) + 1.0)
 
-    def total(shifts: Array, scale: Array) -> tuple[Array, Array]:
+    def total(shifts: Array, scale: Array, fields: dict[str, Array]) -> tuple[Array, Array]:
         moved = forwards + jnp.diff(key_triangles @ shifts * years) / step
-        scaled = volatility._replace(coefficients=volatility.coefficients * scale)
-        accrued, curve, short = simulate_paths(scaled, moved, shocks, lambda integrals: integrals[0])
-        if bond is None:
-            caplets = jnp.maximum(sign * (jnp.expm1(short) - strike * step), 0) * jnp.exp(-accrued - short)
-            payoffs = 100 * caplets.sum(axis=0)
-        else:
-            price = bond.amounts @ jnp.exp(-integral_at(bond.times, curve, step))
-            payoffs = jnp.maximum(sign * (price - strike), 0) * jnp.exp(-accrued[-1])
-        by_pair = payoffs.reshape(2, -1).mean(axis=0) * counted
+        scaled = _Scaled(volatility._replace(**fields) if fields else volatility, scale)
+        by_pair = discounted_payoffs(scaled, moved, option, shocks).reshape(2, -1).mean(axis=0) * counted
         return by_pair.sum(), by_pair
 
-    (by_key, by_scale), by_pair = jax.grad(total, (0, 1), has_aux=True)(jnp.zeros_like(key_triangles[0]), 1.0)
-    return jnp.stack([by_pair.sum(), (by_pair**2).sum()]), by_key, by_scale
+    at = (jnp.zeros_like(key_triangles[0]), 1.0, {name: getattr(volatility, name) for name in calibrated})
+    slopes, by_pair = jax.grad(total, (0, 1, 2), has_aux=True)(*at)
+    return jnp.stack([by_pair.sum(), (by_pair**2).sum()]), slopes
 
 
 def price_option(
     model: HjmModel,
     kind: str,
     expiry: float,
-    strike: float,
+    strike: float | None = None,
     *,
     maturity: float | None = None,
     coupon: float = 0.0,
+    tenor: float | None = None,
     paths: int = 20_000,
     seed: int = 0,
 ) -> OptionPrice:
-    """A `cap` or `floor` on the simple rate for one step, or a European `call` or `put` on a bond.
+    """Price a European option by simulation.
 
     Args:
-        expiry: Years to a cap's last payment (the first period, already fixed, is left out), or to a bond option's
-            date.
-        strike: A rate in decimals; or a price per 100, accrued interest included.
+        model: Fitted, calibrated or assumed.
+        kind: A `cap` or `floor` on the simple rate for one step, a `call` or `put` on a bond, or a `payer` or
+            `receiver` swaption.
+        expiry: Years to a cap's last payment (the first period, already fixed, is left out), or to the option's date.
+        strike: A rate in decimals; or a bond's price per 100, accrued interest included. A swaption with none is at
+            the money.
         maturity: The bond's, in years from today.
         coupon: The bond's, in decimals a year, paid twice a year.
+        tenor: The swap's length in years.
+        paths: In antithetic pairs.
+        seed: For the random numbers.
+
+    Returns:
+        The price per 100, with its standard error and sensitivities.
     """
     require_float64()
-    kind, steps, bond = one_of("kind", kind, _SIGNS), whole_steps(model, expiry, "The expiry"), None
-    if kind in ("call", "put"):
+    kind, steps = one_of("kind", kind, KINDS), whole_steps(model, expiry, "The expiry")
+    sign, forward, annuity = -1.0 if kind in ("floor", "put", "receiver") else 1.0, None, np.nan
+    if kind in ("payer", "receiver"):
+        if tenor is None or not 0 < tenor <= 100 - expiry:
+            raise InputError(f"A {kind} swaption needs the swap's --tenor, ending within 100 years.")
+        maturity = expiry + tenor
+        forward, annuity = _forward_swap(model, expiry, tenor)
+        strike = forward if strike is None else strike
+    if strike is None or not abs(strike) < (np.inf if kind in ("call", "put") else 1):
+        raise InputError(f"A {kind} needs a --strike. A rate must be between -100% and 100%.")
+    option: Cap | BondOption
+    if forward is not None and tenor is not None:
+        option = swaption(tenor, strike, kind == "payer", model.index)
+        name = f"{expiry:g}-year into {tenor:g}-year {kind} at {100 * strike:g}%"
+    elif kind in ("call", "put"):
         if maturity is None or not expiry < maturity <= 100:
             raise InputError(f"A {kind} needs the bond's --maturity, after the expiry and within 100 years.")
         times = payment_times(maturity, 2)
         times = times[times > expiry + 1e-9]
-        bond = CashFlows(times - steps * model.step, 100 * (coupon / 2 + (times == maturity)))
+        option = BondOption(times - steps * model.step, 100 * (coupon / 2 + (times == maturity)), float(strike), sign)
         name = f"{expiry:g}-year {kind} at {strike:g} on a {maturity:g}-year {100 * coupon:g}% bond"
-    elif steps < 2 or not abs(strike) < 1:
-        raise InputError(f"A {kind} needs at least two periods, and a strike between -100% and 100%.")
+    elif steps < 2:
+        raise InputError(f"A {kind} needs at least two periods.")
     else:
-        steps, name = steps - 1, f"{expiry:g}-year {kind} at {100 * strike:g}%"
-    model = lengthened(model, int(np.ceil((maturity or expiry) / model.step)))
-    keys, key, chunks = (
-        key_maturities(0, len(model.forwards) * model.step),
-        random_key(seed),
-        path_chunks(paths, _PAIRS),
-    )
+        option, steps, name = Cap(float(strike), sign), steps - 1, f"{expiry:g}-year {kind} at {100 * strike:g}%"
+
+    found = _simulated(lengthened(model, int(np.ceil((maturity or expiry) / model.step))), option, steps, paths, seed)
+    if forward is not None:
+        found |= {
+            "forward_rate": forward,
+            "normal_vol": normal_vol(found["price"] / 100 / annuity, sign * (forward - strike), expiry),
+        }
+    return OptionPrice(name=f"{name}, by {paths + paths % 2:,} simulated paths of the {model!r}", **found)
+
+
+def _forward_swap(model: HjmModel, expiry: float, tenor: float) -> tuple[float, float]:
+    """Its par rate and its annuity."""
+    times, accruals = fixed_leg(tenor, model.index)
+    integrals = np.cumsum([0.0, *lengthened(model, int(np.ceil((expiry + tenor) / model.step))).forwards]) * model.step
+    discounts = np.exp(-np.interp(expiry + np.append(0, times), model.step * np.arange(len(integrals)), integrals))
+    annuity = float(accruals @ discounts[1:])
+    return float(discounts[0] - discounts[-1]) / annuity, annuity
+
+
+def _simulated(model: HjmModel, option: Cap | BondOption, steps: int, paths: int, seed: int) -> dict[str, Any]:
+    keys, chunks = key_maturities(0, len(model.forwards) * model.step), path_chunks(paths, _PAIRS)
     key_triangles = triangles(model.step * np.arange(len(model.forwards) + 1), keys)
-    shared = jax.device_put((model.volatility, model.forwards, key_triangles, (_SIGNS[kind], float(strike), bond)))
+    shared = jax.device_put((random_key(seed), model.volatility, model.forwards, key_triangles, option))
 
     def arguments(pairs: range) -> tuple[Any, ...]:
-        return pairs[0] + np.arange(_PAIRS), (np.arange(_PAIRS) < len(pairs)).astype(float), key, *shared
+        return pairs[0] + np.arange(_PAIRS), (np.arange(_PAIRS) < len(pairs)).astype(float), *shared
 
-    count = chunks[-1][-1] + 1
-    by_chunk = zip(*run_chunks(partial(_chunk, steps=steps), arguments, chunks, threads=True), strict=True)
-    (mean, square), by_key, by_scale = (np.sum(parts, axis=0) / count for parts in by_chunk)
-    return OptionPrice(
-        name=f"{name}, by {2 * count:,} simulated paths of the {model!r}",
-        price=float(mean),
-        std_error=float(np.sqrt(max(square - mean**2, 0) / (count - 1))),
-        key_rate_dv01=pd.Series(-BASIS_POINT * by_key, pd.Index(keys, name="maturity"), name="dv01"),
-        vega=float(by_scale) / 100,
+    count, quotes = chunks[-1][-1] + 1, model.by_quote
+    kernel = partial(
+        _chunk, draws=(steps, len(model.prices_of_risk)), calibrated=("weights", "scales") if quotes else ()
     )
+    sums = run_chunks(kernel, arguments, chunks, threads=True)
+    (mean, square), (by_key, by_scale, by_field) = jax.tree.map(lambda *parts: np.sum(parts, axis=0) / count, *sums)
+    found = {
+        "price": float(mean),
+        "std_error": float(np.sqrt(max(square - mean**2, 0) / (count - 1))),
+        "key_rate_dv01": pd.Series(-BASIS_POINT * by_key, pd.Index(keys, name="maturity"), name="dv01"),
+        "vega": float(by_scale) / 100,
+    }
+    if quotes:
+        slopes = (
+            np.tensordot(by_field["weights"], quotes.weights_by_quote) + by_field["scales"] @ quotes.scales_by_quote
+        )
+        index = pd.MultiIndex.from_arrays([quotes.expiries, quotes.tenors], names=["expiry", "tenor"])
+        found["quote_vega"] = pd.Series(BASIS_POINT * slopes, index, name="vega")
+    return found

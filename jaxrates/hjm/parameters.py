@@ -1,7 +1,6 @@
 """An HJM model with its starting curve: what is simulated and saved."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,50 +11,57 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
-from jaxrates.hjm.model import Volatility, loading
+from jaxrates.hjm.reversion import Reversion
+from jaxrates.hjm.stored import QuoteSensitivity, read_model, write_model
+from jaxrates.hjm.volatility import Volatility, VolatilityFunction, checked_volatility, loadings_on, step_of
 from jaxrates.io.output import write_files
-from jaxrates.io.saved import from_json, to_json
-from jaxrates.market.dates import iso, to_date
+from jaxrates.market.dates import iso
+from jaxrates.market.swaps import index_of
 from jaxrates.market.tenors import tenor_label
-
-_FORMAT, _VERSION = "jaxrates.hjm", 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HjmModel:
-    """From `fit_hjm(...).model`, `HjmModel.load` or `HjmModel.constant`.
+    """From `fit_hjm`, `calibrate_hjm`, `HjmModel.load`, `HjmModel.constant` or `HjmModel.assuming`.
 
     Attributes:
         volatility: The loadings as a pytree, for `jaxrates.hjm`.
         prices_of_risk: The real-world mean of each factor's shock, per step.
+        reversion: How those means move with the curve, if they do.
         forwards: The starting curve: a continuously compounded forward for each step.
         publisher: Of the starting curve, if known.
         real: Whether that curve is of real yields.
+        index: The overnight rate whose conventions swaptions follow.
+        by_quote: For a model calibrated to swaptions, how its volatility moves with each quote.
     """
 
-    volatility: Volatility
+    volatility: Any
     prices_of_risk: np.ndarray
     forwards: np.ndarray
     date: pd.Timestamp
     source: str
     publisher: str | None = None
     real: bool = False
+    index: str = "sofr"
+    reversion: Reversion | None = None
+    by_quote: QuoteSensitivity | None = None
 
     @property
     def step(self) -> float:
-        return float(np.asarray(self.volatility.step))
+        return float(np.asarray(step_of(self.volatility)))
 
     @property
     def factor_names(self) -> list[str]:
-        return [tenor_label(self.step * (pivot + 1)) for pivot in np.asarray(self.volatility.pivots)]
+        if isinstance(self.volatility, Volatility):
+            return pivot_names(self.volatility)
+        return [f"factor {number + 1}" for number in range(len(self.prices_of_risk))]
 
     @property
     def loadings(self) -> pd.DataFrame:
         """At the starting curve: each factor's volatility a year, by the maturity at which the forward ends."""
-        coefficients, caps, pivots, _ = map(np.asarray, self.volatility)
-        sizes = loading(np.moveaxis(coefficients, 1, 0), caps, self.forwards[pivots][None])
+        sizes = np.asarray(loadings_on(self.volatility, self.forwards))
         return pd.DataFrame(
-            np.asarray(sizes), pd.Index(self.step * (2 + np.arange(len(caps))), name="maturity"), self.factor_names
+            sizes, pd.Index(self.step * (2 + np.arange(len(sizes))), name="maturity"), self.factor_names
         )
 
     @classmethod
@@ -72,10 +78,26 @@ class HjmModel:
         volatility = Volatility(
             np.pad(sizes[:, None], ((0, 0), (0, 3), (0, 0))), np.ones_like(sizes), 1 + np.arange(sizes.shape[1]), step
         )
+        return cls.assuming(volatility, curve, step * (len(sizes) + 1))
+
+    @classmethod
+    def assuming(cls, volatility: VolatilityFunction, curve: Curve, years: float = 30) -> "HjmModel":
+        """A model with a volatility as it stands, and no prices of risk.
+
+        Args:
+            volatility: A `jaxrates.hjm.VolatilityFunction`.
+            curve: To start from.
+            years: The longest maturity to follow.
+        """
+        count = round(years / float(step_of(volatility)))
+        if count < 3:
+            raise InputError(f"A model needs maturities of at least three steps; got {years:g} years.")
+        forwards = np.full(count, 0.03)
+        volatility = checked_volatility(volatility, forwards)
         empty = cls(
             volatility=volatility,
-            prices_of_risk=np.zeros(sizes.shape[1]),
-            forwards=np.zeros(len(sizes) + 1),
+            prices_of_risk=np.zeros(loadings_on(volatility, forwards).shape[1]),
+            forwards=forwards,
             date=curve.date,
             source="assumed volatilities",
         )
@@ -90,14 +112,7 @@ class HjmModel:
         return replace(self, forwards=forwards, date=curve.date, source=source, **curve_facts(curve))
 
     def to_json(self) -> str:
-        content = {
-            "source": self.source,
-            "date": iso(self.date),
-            "publisher": self.publisher,
-            "real": self.real,
-            **self.volatility._asdict(),
-        }
-        return to_json(_FORMAT, _VERSION, content | {"prices_of_risk": self.prices_of_risk, "forwards": self.forwards})
+        return write_model(vars(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_files(Path(path).parent, {Path(path).name: self.to_json()})
@@ -105,30 +120,7 @@ class HjmModel:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "HjmModel":
         """From a saved file, or the folder that holds a `model.json`."""
-        name, content = from_json(Path(path, "model.json") if Path(path).is_dir() else path, _FORMAT, _VERSION)
-        try:
-            arrays = {key: np.array(content[key], float) for key in (*Volatility._fields, "prices_of_risk", "forwards")}
-            segments, count = arrays["caps"].shape
-            shapes = [(segments, 4, count), (segments, count), (count,), (), (count,), (segments + 1,)]
-            for (key, values), shape in zip(arrays.items(), shapes, strict=True):
-                if values.shape != shape or not np.isfinite(values).all():
-                    raise ValueError(f"{key} must be finite, with shape {shape}")
-            pivots = arrays["pivots"].astype(int)
-            if segments < 2 or pivots.min() < 1 or pivots.max() > segments or arrays["step"] <= 0:
-                raise ValueError("a pivot or the step is out of range")
-            volatility = Volatility(arrays["coefficients"], arrays["caps"], pivots, float(arrays["step"]))
-            return cls(
-                volatility=volatility,
-                prices_of_risk=arrays["prices_of_risk"],
-                forwards=arrays["forwards"],
-                date=to_date(content["date"]),
-                source=str(content["source"]),
-                **saved_facts(content, str(content["source"])),
-            )
-        except (KeyError, TypeError, ValueError) as problem:
-            raise InputError(
-                f"{name} is damaged: {'it lacks ' * isinstance(problem, KeyError)}{problem}. Fit the model again."
-            ) from None
+        return cls(**read_model(Path(path, "model.json") if Path(path).is_dir() else path))
 
     def summary(self) -> str:
         sizes = 1e4 * self.loadings
@@ -154,24 +146,27 @@ class HjmModel:
         return f"HJM model of {text.count(len(self.prices_of_risk), 'factor')} on {iso(self.date)}, from {self.source}"
 
 
+def pivot_names(volatility: Volatility) -> list[str]:
+    return [tenor_label(float(np.asarray(volatility.step)) * (pivot + 1)) for pivot in np.asarray(volatility.pivots)]
+
+
 def curve_facts(curve: Curve) -> dict[str, Any]:
-    return {"publisher": curve.panel.publisher, "real": curve.panel.real}
-
-
-def saved_facts(content: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """The first files to be saved have neither fact, and only their source tells of the bundled history."""
-    publisher = content.get("publisher", "US Treasury" if "bundled" in source else None)
-    return {"publisher": publisher, "real": bool(content.get("real"))}
+    panel = curve.panel
+    return {"publisher": panel.publisher, "real": panel.real, "index": panel.index or index_of(panel.currency)}
 
 
 def lengthened(model: HjmModel, maturities: int) -> HjmModel:
-    """With the last forward and the last loadings repeated out to this many steps."""
-    extra = max(maturities - len(model.forwards), 0)
-    coefficients, caps, forwards = (
-        np.pad(part, [(0, extra), *[(0, 0)] * (np.ndim(part) - 1)], "edge")
-        for part in (*model.volatility[:2], model.forwards)
-    )
-    return replace(model, volatility=model.volatility._replace(coefficients=coefficients, caps=caps), forwards=forwards)
+    """With the last forward, and the last row of a table of loadings, repeated out to this many steps."""
+    extra, volatility, reversion = max(maturities - len(model.forwards), 0), model.volatility, model.reversion
+
+    def longer(table: Any) -> np.ndarray:
+        return np.pad(table, [(0, extra), *[(0, 0)] * (np.ndim(table) - 1)], "edge")
+
+    if isinstance(volatility, Volatility):
+        volatility = volatility._replace(coefficients=longer(volatility.coefficients), caps=longer(volatility.caps))
+    if reversion is not None:
+        reversion = reversion._replace(anchor=longer(reversion.anchor))
+    return replace(model, volatility=volatility, forwards=longer(model.forwards), reversion=reversion)
 
 
 def whole_steps(model: HjmModel, years: float, name: str) -> int:

@@ -10,11 +10,11 @@ from jaxtyping import Array
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.curves.steps import like_for_like
 from jaxrates.errors import InputError
+from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import day_numbers, span_text, typical_spacing
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import padded
 
-STEP = 0.25
 _DAYS = 91
 _TOLERANCE_DAYS = 6
 _FEWEST_QUARTERS = 6
@@ -39,7 +39,15 @@ class ForwardChanges(NamedTuple):
 
 
 def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChanges:
-    """Out to `segments`, or by default as far as the quotes reach for a year and a half."""
+    """The history that HJM models are fitted to.
+
+    Args:
+        curves: Daily, weekly or monthly.
+        segments: How many quarterly forwards. By default, as many as the quotes reach for a year and a half.
+
+    Returns:
+        For each date that has a curve 91 days later, its forwards and their changes, in decimals.
+    """
     curves = take_curves(curves, good_rows(curves))
     days, spacing = day_numbers(curves.dates), typical_spacing(curves.dates)
     later = curves.dates.get_indexer(curves.dates + pd.Timedelta(days=_DAYS), "nearest")

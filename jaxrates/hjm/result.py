@@ -5,27 +5,26 @@ from functools import cached_property
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
 
 from jaxrates.curves.history import Curves
 from jaxrates.display import figures, text
 from jaxrates.errors import one_of
-from jaxrates.hjm.estimate import forward_change, segment_covariances
-from jaxrates.hjm.model import Volatility, loading
-from jaxrates.hjm.parameters import HjmModel
-from jaxrates.hjm.resolve import STEP, ForwardChanges, forward_changes
-from jaxrates.hjm.suite import Calibration, calibrate
+from jaxrates.hjm.estimate import segment_covariances
+from jaxrates.hjm.likelihood import bucket_sample, explain
+from jaxrates.hjm.parameters import HjmModel, pivot_names
+from jaxrates.hjm.real_world import level_of
+from jaxrates.hjm.resolve import ForwardChanges, forward_changes
+from jaxrates.hjm.scores import forecast_scores, unexplained
+from jaxrates.hjm.suite import PAPER_FORMS, PaperFit, fit_paper
+from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import iso, span_text
-from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.calibration import Calibration
 from jaxrates.numerics.regression import long_run_covariance
 
-VOLATILITIES = ("constant", "cubic")
 FORMS = ("not significant", "constant", "cubic, zero at zero", "cubic")
 _SUITE = (1, 2, 3, 6)
-_Z_90 = 1.6448536269514722
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,20 +33,32 @@ class HjmFit:
 
     Attributes:
         model: The model asked for, to simulate or save.
-        volatility: Its form.
+        volatility: Its form: `smooth`, `cubic`, `constant` or `own`.
+        calibration: For a volatility of your own, the search, with its standard errors.
+
+    `suite`, `coefficients` and `plot` are of the paper's forms, whichever model was asked for.
     """
 
     model: HjmModel
     volatility: str
+    calibration: Calibration | None = None
     warnings: tuple[str, ...] = ()
     _data: ForwardChanges = field(repr=False)
-    _order: np.ndarray = field(repr=False)
-    _chosen: Calibration = field(repr=False)
+    _pivots: np.ndarray = field(repr=False)
+    _paper: PaperFit | None = field(default=None, repr=False)
+    _noise: np.ndarray | None = field(default=None, repr=False)
 
-    @property
+    @cached_property
     def shocks(self) -> pd.DataFrame:
         """Each factor's risk-neutral shock over the 91 days from each date; NaN outside its regime."""
-        return pd.DataFrame(self._chosen.shocks, self._data.dates, self.model.factor_names)
+        if self._paper is not None:
+            values = self._paper.shocks
+        else:
+            no_price = np.zeros(len(self.model.factor_names))
+            values = np.asarray(
+                explain(self.model.volatility, bucket_sample(self._data, 1), self._noise, no_price).shocks
+            )
+        return pd.DataFrame(values, self._data.dates, self.model.factor_names)
 
     @cached_property
     def factors(self) -> pd.DataFrame:
@@ -61,7 +72,7 @@ class HjmFit:
         columns = {
             "since": shocks.notna().idxmax(),
             "dates": shocks.count(),
-            "own_share": self._chosen.own_share,
+            "own_share": self._own_share(),
             "price_of_risk": shocks.mean(),
             "std_error": np.sqrt(spread) / shocks.count(),
         }
@@ -75,7 +86,7 @@ class HjmFit:
         """
         tables = {}
         for size in [*(size for size in _SUITE if size < len(self._order)), len(self._order)]:
-            for form in VOLATILITIES[: 1 + VOLATILITIES.index(self.volatility)]:
+            for form in PAPER_FORMS[: 1 + PAPER_FORMS.index(self._paper_form)]:
                 fit = self._calibration(size, form)
                 quarters = pd.RangeIndex(1, len(fit.rmse) + 1, name="quarter")
                 tables[size, form] = pd.DataFrame({"adj_r2": fit.adjusted_r2, "rmse": fit.rmse * STEP}, quarters)
@@ -87,7 +98,7 @@ class HjmFit:
         (Exhibit IX). The errors take the shocks as given."""
         from scipy.stats import chi2
 
-        fit, count = self._chosen, len(self.model.factor_names)
+        fit, count = self._chosen, len(self._order)
         values = np.pad(fit.volatility.coefficients, ((0, 0), (0, 0), (0, fit.free.shape[2] - count)))
         flat, shaped = (
             segment_covariances(fit.sample, shocks, values, fit.free, fit.in_time, self._data.lags)
@@ -105,46 +116,51 @@ class HjmFit:
         )
         form = np.array(FORMS)[(np.abs(scores[..., 0]) > 1.96) + 2 * (chi2.sf(wald, 3) < 0.05)]
         index = pd.MultiIndex.from_product(
-            [range(1, len(values) + 1), self.model.factor_names], names=["quarter", "factor"]
+            [range(1, len(values) + 1), pivot_names(fit.volatility)], names=["quarter", "factor"]
         )
         names = [f"b{power}{kind}" for kind in ("", "_std_error") for power in range(4)]
         table = pd.DataFrame(np.concatenate([estimates, errors], axis=2).reshape(-1, 8), index, names)
         return table.assign(cap=np.ravel(fit.volatility.caps), form=form.ravel())[fit.free[:, 0, :count].ravel()]
 
     def validate(self, curves: Curves) -> pd.DataFrame:
-        """Constant against cubic volatility on the 91-day changes that start after this fit's last date.
+        """The paper's two forms, and the model itself, on the 91-day changes that start after this fit's last date.
 
         `log_score` is the mean log density of a forward's change, and `joint_log_score` that of the factors' own
         forwards together; higher is better. `coverage` is the share within the 90% interval.
         """
         later = forward_changes(curves.between(self.model.date + pd.Timedelta(days=1)), len(self._chosen.rmse))
-        rows = {}
-        for form in VOLATILITIES:
+        rows, own = {}, np.asarray(self._chosen.volatility.pivots) - 1
+        for form in PAPER_FORMS:
             fit = self._calibration(len(self._order), form)
-            shared = (fit.volatility, np.nanmean(fit.shocks, axis=0), fit.rmse)
-            errors, deviations, joint = map_rows(_forecast_errors, (later.forwards, later.changes), *shared, chunk=256)
-            scores = (errors / deviations)[later.covered]
-            rows[form] = {
-                "log_score": np.mean(-(scores**2) / 2 - np.log(np.sqrt(2 * np.pi) * deviations[later.covered])),
-                "joint_log_score": pd.Series(joint[later.reach >= np.max(fit.volatility.pivots)]).mean(),
-                "coverage": np.mean(np.abs(scores) < _Z_90),
-                "dates": len(later.dates),
-            }
+            rows[form] = forecast_scores(later, fit.volatility, np.nanmean(fit.shocks, axis=0), None, fit.rmse, own)
+        if self._paper is None:
+            model = self.model
+            rmse = unexplained(self._data, model.volatility, self.shocks.to_numpy())
+            rows[self.volatility] = forecast_scores(
+                later, model.volatility, model.prices_of_risk, model.reversion, rmse, own
+            )
         return pd.DataFrame(rows).T.rename_axis("volatility")
 
     def summary(self) -> str:
         factors = self.factors.assign(since=self.factors["since"].map(iso), own_share=100 * self.factors["own_share"])
+        reversion = self.model.reversion
         fits = self.suite.groupby(["factors", "volatility"]).agg({"adj_r2": ["min", "mean"], "rmse": "max"})
         fits = (fits * [1, 1, 100]).set_axis(["least adj. R2", "mean adj. R2", "largest RMSE %"], axis=1)
         return text.sections(
             repr(self),
+            reversion
+            and (
+                f"On real-world paths the 10-year yield reverts to {level_of(reversion.anchor):.2%}, closing half the "
+                f"gap in {reversion.level_half_life:.1f} years."
+            ),
+            self.calibration and self.calibration.summary(),
             text.table(
                 "Factors",
                 factors.rename(columns={"own_share": "own share %"}),
                 {"dates": ",", **dict.fromkeys(["own share %", "price_of_risk", "std_error"], ".2f")},
             ),
             text.table(
-                "In-sample fit over the quarterly forwards (RMSE per quarter)",
+                "The paper's forms: in-sample fit over the quarterly forwards (RMSE per quarter)",
                 fits.set_axis([f"{n} {form}" for n, form in fits.index]),
                 ".4f",
             ),
@@ -163,11 +179,11 @@ class HjmFit:
             ]
             order: dict[str, Any] = {
                 "yaxis_categoryorder": "array",
-                "yaxis_categoryarray": self.model.factor_names,
+                "yaxis_categoryarray": pivot_names(self._chosen.volatility),
                 "hovermode": "closest",
             }
             return figures.figure(dots, title="Which volatility is significant where", y="Factor", **layout, **order)
-        table = self.suite[what].xs(self.volatility, level="volatility").unstack("factors") * (
+        table = self.suite[what].xs(self._paper_form, level="volatility").unstack("factors") * (
             100 if what == "rmse" else 1
         )
         table = table.rename(
@@ -175,32 +191,32 @@ class HjmFit:
         )
         name = "RMSE (% per quarter)" if what == "rmse" else "Adjusted R squared"
         return figures.figure(
-            figures.lines(table), title=f"Fit of 91-day changes, {self.volatility} volatility", y=name, **layout
+            figures.lines(table), title=f"Fit of 91-day changes, {self._paper_form} volatility", y=name, **layout
         )
 
     def __repr__(self) -> str:
         changes = f"{len(self._data.dates):,} overlapping 91-day changes starting {span_text(self._data.dates)}"
-        return (
-            f"HJM fit to {self.model.source}: {text.count(len(self._order), 'factor')}, {self.volatility} volatility, "
-            f"{changes}"
-        )
+        factors = text.count(len(self.model.factor_names), "factor")
+        return f"HJM fit to {self.model.source}: {factors}, {self.volatility} volatility, {changes}"
 
-    def _calibration(self, size: int, form: str) -> Calibration:
-        is_chosen = (size, form) == (len(self._order), self.volatility)
-        return self._chosen if is_chosen else calibrate(self._data, self._order[:size], form == "cubic")
+    @property
+    def _paper_form(self) -> str:
+        return self.volatility if self.volatility in PAPER_FORMS else "cubic"
 
+    @cached_property
+    def _chosen(self) -> PaperFit:
+        return self._paper or fit_paper(self._data, self._pivots, True)
 
-@jax.jit
-def _forecast_errors(
-    rows: tuple[Array, Array], volatility: Volatility, prices: Array, rmse: Array
-) -> tuple[Array, ...]:
-    coefficients, own = jnp.moveaxis(volatility.coefficients, 1, 0), jnp.subtract(volatility.pivots, 1)
+    @property
+    def _order(self) -> np.ndarray:
+        return self._pivots[np.isin(self._pivots, self._chosen.volatility.pivots)]
 
-    def one_date(forwards: Array, changes: Array) -> Any:
-        sizes = loading(coefficients, volatility.caps, forwards[volatility.pivots][None]).T
-        errors = changes - forward_change(jnp.cumsum(sizes, axis=1) - sizes, sizes, prices[:, None] + 0 * sizes)
-        covariance = STEP * sizes[:, own].T @ sizes[:, own] + jnp.diag(rmse[own] ** 2)
-        joint = jax.scipy.stats.multivariate_normal.logpdf(errors[own], 0 * prices, covariance)
-        return errors, jnp.sqrt(STEP * (sizes**2).sum(axis=0) + rmse**2), joint
+    def _calibration(self, size: int, form: str) -> PaperFit:
+        is_chosen = (size, form) == (len(self._order), self._paper_form)
+        return self._chosen if is_chosen else fit_paper(self._data, self._order[:size], form == "cubic")
 
-    return jax.vmap(one_date)(*rows)
+    def _own_share(self) -> Any:
+        if self._paper is not None or self.volatility == "own":
+            return self._paper.own_share if self._paper else np.nan
+        squares = self.model.loadings.to_numpy()[self.model.volatility.pivots - 1] ** 2
+        return np.diagonal(squares) / squares.sum(axis=1)

@@ -1,6 +1,6 @@
 """What a simulation leaves: the martingale test, the fan of yields, and a portfolio's values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from jaxrates.hjm.parameters import HjmModel
 from jaxrates.market.tenors import tenor_label, tenor_list, to_years
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+# Judgement: no large market has had yields under -1.2%, and US yields rose 13 points in the 30 years to 1981.
+_DEEPEST, _LARGEST_RISE, _MOSTLY_NEGATIVE = -0.03, 0.17, 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,6 +23,7 @@ class Scenarios:
         martingale: By maturity, the curve's discount factor beside the mean over paths and its standard error. None
             under the real-world measure, where they need not agree.
         quantiles: Of the zero yields in decimals, by `years` ahead and `maturity`, to a fraction of a basis point.
+        negative: The share of paths on which each of those yields is below zero.
         values: The portfolio at `horizon` years on each path, with its payments until then rolled at the short rate.
         coverage: How much of that portfolio is modelled, in words.
     """
@@ -32,6 +35,7 @@ class Scenarios:
     quantiles: pd.DataFrame
     values: pd.Series | None
     horizon: float
+    negative: pd.DataFrame = field(default_factory=pd.DataFrame)
     warnings: tuple[str, ...] = ()
     coverage: str | None = None
 
@@ -50,9 +54,8 @@ class Scenarios:
             parts.append(
                 f"Martingale test: every zero-coupon bond reprices within {self.largest_miss:.1f} standard errors."
             )
-        parts.append(
-            text.table(f"Zero yields after {last:g} years (%)", 100 * self.quantiles.loc[last].rename(tenor_label))
-        )
+        fan = self.quantiles.loc[last].assign(**{"paths below 0": self.negative.loc[last]})
+        parts.append(text.table(f"Zero yields after {last:g} years (%)", 100 * fan.rename(tenor_label)))
         if self.values is not None:
             spread = self.values.quantile(list(QUANTILES)).set_axis(self.quantiles.columns)
             table = pd.DataFrame([{"mean": self.values.mean(), **spread}], ["value"])
@@ -81,3 +84,31 @@ class Scenarios:
 
     def __repr__(self) -> str:
         return f"{self.paths:,} simulated {self.measure} paths of the {self.model!r}"
+
+
+def implausible(scenarios: Scenarios) -> list[str]:
+    """A warning if the fans go where rates have never been, or below zero as a matter of course."""
+    fans, faults = scenarios.quantiles, []
+    start = fans.loc[0.0, "p50"]
+    for column, side, beyond in (
+        ("p1", "below", _DEEPEST + min(start.min(), 0) - fans["p1"]),
+        ("p99", "above", fans["p99"] - start.max() - _LARGEST_RISE),
+    ):
+        if beyond.max() > 0:
+            years, maturity = place = beyond.idxmax()
+            faults.append(
+                f"in year {years:g} the {tenor_label(maturity)} yield is {side} {fans.loc[place, column]:.1%} on one "
+                "path in a hundred"
+            )
+    shares = scenarios.negative.loc[:, start > 0.01].stack()
+    if len(shares) and shares.max() > _MOSTLY_NEGATIVE:
+        years, maturity = shares.idxmax()
+        faults.append(f"in year {years:g} the {tenor_label(maturity)} yield is negative on {shares.max():.0%} of paths")
+    if not faults:
+        return []
+    remedy = "Use a shorter horizon"
+    if scenarios.model.reversion is None:
+        remedy += ", or the smooth volatility of `hjm fit`"
+    elif scenarios.measure == "risk-neutral":
+        remedy += ", or the real-world measure"
+    return [f"These fans are implausible as a view of future rates: {'; '.join(faults)}. {remedy}."]

@@ -15,9 +15,11 @@ from jaxtyping import Array
 
 from jaxrates.curves.curve import build_market, refuse_real
 from jaxrates.errors import InputError, JaxratesError, one_of, warn
-from jaxrates.hjm.model import Volatility, antithetic_shocks, simulate_paths
+from jaxrates.hjm.model import antithetic_shocks, integral_at, simulate_paths
 from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
-from jaxrates.hjm.scenarios import QUANTILES, Scenarios
+from jaxrates.hjm.reversion import Reversion
+from jaxrates.hjm.scenarios import QUANTILES, Scenarios, implausible
+from jaxrates.hjm.volatility import VolatilityFunction, step_of
 from jaxrates.instruments.book import Book, RatesSeen
 from jaxrates.instruments.resolve import resolve_book
 from jaxrates.instruments.result import ResolvedBook
@@ -32,14 +34,6 @@ MEASURES = ("risk-neutral", "real-world")
 _PAIRS = 128
 _MOST_PATHS = 10**9
 _BIN, _LOWEST, _BINS = 1e-4, -1.0, 30_000
-
-
-def integral_at(years: Array, integrals: Array, step: Array) -> Array:
-    """[time, path] from a curve's `integrals` [step, path]: linear between the steps, and beyond the last."""
-    integrals = jnp.concatenate([jnp.zeros_like(integrals[:1]), integrals])
-    below = jnp.minimum(jnp.floor(years / step).astype(int), len(integrals) - 2)
-    share = (years / step - below.astype(step.dtype))[:, None]
-    return (1 - share) * integrals[below] + share * integrals[below + 1]
 
 
 def _horizon_values(book: Book, accrued: Array, curve: Array, step: Array) -> Array:
@@ -80,25 +74,35 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
 def _chunk(
     pairs: Array,
     key: Array,
-    volatility: Volatility,
+    volatility: VolatilityFunction,
     forwards: Array,
     mean: Array,
+    reversion: Reversion | None,
     seen: Array,
     book: Book | None,
     steps: int,
     horizon: int,
 ) -> tuple[Array, Array, Array | None]:
     shocks = antithetic_shocks(key, pairs, steps, len(mean), forwards.dtype) + mean[None, :, None]
-    step, values = jnp.asarray(volatility.step), None
+    step, values = jnp.asarray(step_of(volatility), forwards.dtype), None
 
     def observe(integrals: Array) -> Array:
         return integrals[seen - 1] / (step * seen.astype(step.dtype))[:, None]
 
-    accrued, curve, yields = simulate_paths(volatility, forwards, shocks, observe)
+    accrued, curve, yields = simulate_paths(volatility, forwards, shocks, observe, reversion)
     if book is not None:
-        curve = curve if horizon == steps else simulate_paths(volatility, forwards, shocks[:horizon])[1]
+        curve = (
+            curve
+            if horizon == steps
+            else simulate_paths(volatility, forwards, shocks[:horizon], reversion=reversion)[1]
+        )
         values = _horizon_values(book, accrued[:horizon], curve, step)
     return jnp.exp(-accrued), yields, values
+
+
+def _prices_of_risk(model: HjmModel, measure: str) -> tuple[np.ndarray, Reversion | None]:
+    prices = np.asarray(model.prices_of_risk, float)
+    return (prices, model.reversion) if measure == "real-world" else (0 * prices, None)
 
 
 def path_chunks(paths: int, pairs: int) -> list[range]:
@@ -151,6 +155,8 @@ def simulate_hjm(
             f"The model ends at {len(model.forwards) * model.step:g} years; its last forward and volatility are "
             "repeated beyond."
         )
+    if measure == "real-world" and model.reversion is None and not np.any(model.prices_of_risk):
+        messages.append("This model has no prices of risk, so its real-world paths are its risk-neutral ones.")
     models = [lengthened(one, needed) for one in models]
     model = models[0]
     resolved = None if portfolio is None else _resolved(portfolio, model)
@@ -160,7 +166,7 @@ def simulate_hjm(
         lambda part: jnp.asarray(
             part, (np.float32 if float32 else float) if np.asarray(part).dtype.kind == "f" else None
         ),
-        [(one.volatility, one.forwards, one.prices_of_risk * (measure == "real-world"), seen, book) for one in models],
+        [(one.volatility, one.forwards, *_prices_of_risk(one, measure), seen, book) for one in models],
     )
     key, chunks = random_key(seed), path_chunks(paths, _PAIRS)
     results = run_chunks(
@@ -208,6 +214,9 @@ def simulate_hjm(
         martingale=martingale if measure == "risk-neutral" else None,
         quantiles=pd.DataFrame(levels.reshape(-1, len(QUANTILES)), index, [f"p{100 * level:g}" for level in QUANTILES]),
         values=pd.Series(np.concatenate(values), name="value").rename_axis("path") if values else None,
+        negative=pd.DataFrame(
+            fan.share_below(0.0), pd.Index(times, name="years"), pd.Index(model.step * seen, name="maturity")
+        ),
         horizon=at * model.step,
         coverage=None if resolved is None else resolved.coverage_text,
     )
@@ -216,7 +225,7 @@ def simulate_hjm(
             f"The martingale test misses by {result.largest_miss:.1f} standard errors. Use more paths before trusting "
             "these."
         )
-    return replace(result, warnings=warn(messages))
+    return replace(result, warnings=warn([*messages, *implausible(result)]))
 
 
 class _Histogram:
@@ -231,6 +240,9 @@ class _Histogram:
         bins = np.clip((values - _LOWEST) / _BIN, 0, _BINS - 1).astype(np.int64)
         bins += _BINS * np.arange(self.least.size).reshape(*self.least.shape, 1)
         np.add.at(self.counts.reshape(-1), bins.ravel(), np.int32(1))
+
+    def share_below(self, level: float) -> np.ndarray:
+        return self.counts[..., : round((level - _LOWEST) / _BIN)].sum(axis=-1) / self.counts.sum(axis=-1)
 
     def quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
         found = []

@@ -7,15 +7,16 @@ import numpy as np
 
 from jaxrates.errors import InputError
 from jaxrates.hjm.estimate import COLLINEAR, NEARLY_COLLINEAR, Shocks, extract_shocks, fit_segments
-from jaxrates.hjm.model import Volatility
-from jaxrates.hjm.resolve import MOST_REGIMES, STEP, ForwardChanges, SegmentSample, segment_sample
+from jaxrates.hjm.resolve import MOST_REGIMES, ForwardChanges, SegmentSample, segment_sample
+from jaxrates.hjm.volatility import STEP, Volatility
 from jaxrates.numerics.batching import padded, require_float64
 
+PAPER_FORMS = ("constant", "cubic")
 # In adjusted R². Closer than this the forms fit alike, and the cubic stays: it forecasts Japan's low rates better.
 _TIE = 1e-3
 
 
-class Calibration(NamedTuple):
+class PaperFit(NamedTuple):
     """Factors are in order of regime. `shocks` [date, factor] are in time order, and NaN where they do not exist.
 
     `sample`, `padded_shocks` and `in_time` are the kernels' own layout, with the factors padded. The segments that
@@ -35,7 +36,7 @@ class Calibration(NamedTuple):
     is_constant: np.ndarray
 
 
-def calibrate(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibration:
+def fit_paper(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> PaperFit:
     """With `cubic`, each segment keeps whichever of cubic and constant volatility fits it better, as in the paper."""
     constant = _one_form(data, pivots, False)
     if not cubic:
@@ -53,7 +54,7 @@ def calibrate(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibrat
     )
 
 
-def _one_form(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibration:
+def _one_form(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> PaperFit:
     """A factor that the earlier ones explain completely is left out."""
     require_float64()
     sample, in_time = segment_sample(data, pivots)
@@ -81,7 +82,7 @@ def _one_form(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> Calibrat
     unexplained = squares / np.maximum(rows - free.sum(axis=(1, 2)), 1)
     dates = in_time[: len(data.dates)]
     values = np.asarray(shocks.values)[at_home][:, dates].T
-    return Calibration(
+    return PaperFit(
         volatility=Volatility(coefficients[..., :count], np.asarray(sample.caps)[:, :count], own, STEP),
         shocks=np.where(values != 0, values, np.nan),
         own_share=np.asarray(shocks.own_share)[at_home],

@@ -5,9 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jaxrates.numerics.solvers import minimise
+from jaxrates.numerics.calibration import calibrate
 
 GARCH_STARTS = np.array([[0.08, 0.905], [0.11, 0.84], [0.17, 0.45]])
+_TOLERANCE = 1e-10
 _LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
@@ -66,8 +67,8 @@ def garch_estimate(
 
     total, logit = starts.sum(axis=1), jax.scipy.special.logit
     free = jnp.column_stack([0 * total, jnp.log(1 - total), logit(total), logit(starts[:, 0] / total)])
-    best, value, converged = minimise(loss, free[jnp.argmin(jax.lax.map(loss, free))], tolerance=1e-8)
-    return natural(best), -value, converged
+    fit = calibrate(loss, free[jnp.argmin(jax.lax.map(loss, free))], tolerance=_TOLERANCE)
+    return natural(fit.parameters), -fit.loss, fit.converged
 
 
 def dcc_correlations(
@@ -107,5 +108,5 @@ def dcc_estimate(
         return -dcc_log_densities(_stationary(free), shocks, target, weights).sum()
 
     starts = jnp.array([[4.6, -3.9], [3.0, -3.5], [1.4, -4.0], [1.4, -2.0]])
-    best, value, converged = minimise(loss, starts[jnp.argmin(jax.lax.map(loss, starts))], tolerance=1e-8)
-    return _stationary(best), -value, converged
+    fit = calibrate(loss, starts[jnp.argmin(jax.lax.map(loss, starts))], tolerance=_TOLERANCE)
+    return _stationary(fit.parameters), -fit.loss, fit.converged

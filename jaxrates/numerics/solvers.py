@@ -1,14 +1,24 @@
-"""Root finding and least squares. Gradients come from the solution's own conditions, not through the steps."""
+"""Solvers for batches of many small systems, where they beat the libraries; the benchmarks say by how much.
+
+Any other fit goes through `calibrate`. Gradients come from a solution's own conditions, not through the steps.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from jaxrates.numerics.linalg import eliminate, project
 
 VectorMap = Callable[[Array], Array]
+
+
+class Solution(NamedTuple):
+    point: Array
+    loss: Array
+    converged: Array
 
 
 def newton(
@@ -49,9 +59,11 @@ def levenberg_marquardt(
     upper: Float[Array, ""],
     *,
     steps: int,
-) -> tuple[Float[Array, " n"], Float[Array, ""]]:
-    """A local least-squares minimum of a few parameters within bounds, and its sum of squares.
+    tolerance: float,
+) -> Solution:
+    """A local least-squares minimum of a few parameters within bounds.
 
+    It has converged if its next step promises to take less than `tolerance` off the length of the residual.
     The number of steps is fixed: under `vmap` the slowest problem would set it anyway.
     """
     size = len(guess)
@@ -75,8 +87,8 @@ def levenberg_marquardt(
         return jnp.clip(x + move, lower, upper), x, error, jacobian, loss, damping
 
     start = (guess, guess, jnp.zeros(rows), jnp.zeros((rows, size)), jnp.asarray(jnp.inf), jnp.asarray(1.0))
-    _, best, _, _, loss, _ = jax.lax.fori_loop(0, steps, step, start)
-    return best, loss
+    trial, best, error, jacobian, loss, _ = jax.lax.fori_loop(0, steps, step, start)
+    return Solution(best, loss, jnp.sqrt(loss) - jnp.linalg.norm(error + jacobian @ (trial - best)) < tolerance)
 
 
 def damped_newton(
@@ -86,8 +98,8 @@ def damped_newton(
     tolerance: float,
     max_steps: int,
     feasible: VectorMap = lambda x: x,
-) -> tuple[Float[Array, " n"], Float[Array, ""], Bool[Array, ""]]:
-    """A local minimum, its loss, and whether the steps stopped because they promised less than `tolerance`.
+) -> Solution:
+    """A local minimum. It has converged if the steps stopped because they promised less than `tolerance`.
 
     `local_model` gives the loss, its gradient and a Hessian or a stand-in for one. A step that does not lower the
     loss is tried again shorter, and `feasible` pulls each one back within any bounds.
@@ -119,13 +131,11 @@ def damped_newton(
         jnp.asarray(0),
     )
     _, best, loss, _, _, _, done, _ = jax.lax.while_loop(lambda state: ~state[6] & (state[7] < max_steps), step, start)
-    return best, loss, done & jnp.isfinite(loss)
+    return Solution(best, loss, done & jnp.isfinite(loss))
 
 
-def minimise(
-    loss: VectorMap, guess: Float[Array, " n"], *, tolerance: float = 1e-10, max_steps: int = 100
-) -> tuple[Float[Array, " n"], Float[Array, ""], Bool[Array, ""]]:
-    """`damped_newton` on exact derivatives, for likelihoods of up to a few dozen parameters."""
+def minimise(loss: VectorMap, guess: Float[Array, " n"], *, tolerance: float = 1e-10, max_steps: int = 100) -> Solution:
+    """`damped_newton` on exact derivatives, for a likelihood of a few parameters."""
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
         value, slope = jax.value_and_grad(loss)(x)
@@ -138,10 +148,12 @@ def minimise(
     return damped_newton(local_model, guess, tolerance=tolerance, max_steps=max_steps)
 
 
+def tangent_solution(linear: VectorMap, target: Array) -> Array:
+    """For `custom_root`. A parameter that nothing depends on stays where it is."""
+    matrix = jax.jacfwd(linear)(jnp.zeros(target.shape, target.dtype))
+    return jnp.linalg.solve(matrix + jnp.diag(jnp.where((matrix == 0).all(axis=0), 1.0, 0.0)), target)
+
+
 def with_implicit_gradient(conditions: VectorMap, solution: Float[Array, " n"]) -> Float[Array, " n"]:
     """`solution`, made differentiable in whatever `conditions` closes over, given that the conditions are zero."""
-
-    def solve_tangent(linear: VectorMap, target: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(jnp.zeros_like(solution)), target)
-
-    return jax.lax.custom_root(conditions, jax.lax.stop_gradient(solution), lambda _, found: found, solve_tangent)
+    return jax.lax.custom_root(conditions, jax.lax.stop_gradient(solution), lambda _, found: found, tangent_solution)

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxrates.numerics.calibration import calibrate
 from jaxrates.numerics.linalg import eliminate
-from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
 from jaxrates.policy.model import average_rate, term_rate
 
 RATE_STEP = 0.0025
@@ -62,16 +62,17 @@ def fit_jumps(strip: Strip) -> JumpFit:
 def fit_common_jump(
     yields: Float[ArrayLike, " tenor"], tenors: Float[ArrayLike, " tenor"], meeting_days: Float[ArrayLike, " meeting"]
 ) -> Float[Array, " 2"]:
-    """The start rate, and the one jump at every meeting, that best match term rates of `tenors` days."""
+    """The start rate, and the one jump at every meeting, that best match term rates of `tenors` days.
 
-    def errors(parameters: Array, quotes: ArrayLike) -> Array:
+    They are NaN if a rate is missing or the search does not converge.
+    """
+
+    def errors(parameters: Array) -> Array:
         jumps = jnp.full(jnp.shape(meeting_days), parameters[1])
-        return jax.vmap(lambda tenor: term_rate(parameters[0], jumps, meeting_days, tenor))(tenors) - quotes
+        return jax.vmap(lambda tenor: term_rate(parameters[0], jumps, meeting_days, tenor))(tenors) - yields
 
-    fixed = jax.lax.stop_gradient(jnp.asarray(yields))
-    bound = jnp.ones(())
-    found, _ = levenberg_marquardt(lambda p: errors(p, fixed), jnp.array([fixed[0], 0.0]), -bound, bound, steps=6)
-    return with_implicit_gradient(jax.grad(lambda p: jnp.sum(errors(p, yields) ** 2)), found)
+    fit = calibrate(errors, jnp.array([jnp.asarray(yields)[0], 0.0]))
+    return jnp.where(fit.converged & ~jnp.isnan(yields).any(), fit.parameters, jnp.nan)
 
 
 def fedwatch_moves(

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from scipy.special import bdtr, chdtrc, ndtri, xlogy
 
 from jaxrates.errors import InputError, quietly
-from jaxrates.hjm.resolve import STEP
+from jaxrates.hjm.volatility import STEP
 from jaxrates.instruments.book import Book
 from jaxrates.instruments.measures import equivalent_values, equivalents, gains_from_each, revalue
 from jaxrates.numerics.batching import map_rows, padded

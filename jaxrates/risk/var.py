@@ -13,9 +13,9 @@ from jaxrates.curves.history import Curves
 from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import InputError
 from jaxrates.hjm.fit import fit_hjm
-from jaxrates.hjm.model import integral_change, loading
+from jaxrates.hjm.model import integral_change
 from jaxrates.hjm.parameters import HjmModel
-from jaxrates.hjm.resolve import STEP
+from jaxrates.hjm.volatility import STEP, loading
 from jaxrates.instruments.book import GOVERNMENT, Book
 from jaxrates.instruments.measures import (
     equivalents,
@@ -148,7 +148,7 @@ def gaussian(book: Book, moves: np.ndarray) -> Loss:
 def hjm_model(curves: Curves) -> HjmModel:
     if len(curves.dates) < 3:
         raise InputError("An HJM model needs a history of curves.")
-    return fit_hjm(curves.monthly(), min(_HJM_FACTORS, len(curves.panel.maturities))).model
+    return fit_hjm(curves.monthly(), min(_HJM_FACTORS, len(curves.panel.maturities)), volatility="cubic").model
 
 
 def segment_shares(model: HjmModel, times: np.ndarray) -> np.ndarray:

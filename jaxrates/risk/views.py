@@ -14,7 +14,7 @@ from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
-from jaxrates.hjm.resolve import STEP
+from jaxrates.hjm.volatility import STEP
 from jaxrates.io.readers.meetings import fomc_calendar
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.tenors import tenor_label

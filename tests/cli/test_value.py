@@ -44,11 +44,11 @@ def test_real_yields_are_for_linkers_alone(run, write, tmp_path):
     assert positions["spread_bp"].abs().max() < 30
     assert positions["effective_duration"][0] == pytest.approx(4.38 / 2, abs=0.01)
     assert "holds real yields" in run("value", real, "--portfolio", book, code=2).stderr
-    assert "Add --portfolio" in run("span", "--real-yields", real, code=2).stderr
+    assert "no --portfolio" in run("span", "--real-yields", real, code=2).stderr
 
 
 def test_a_portfolios_warnings_reach_every_result_and_page(run, write, tmp_path, treasury):
-    file = write("Holdings as of 2024-06-28\nname,maturity,coupon,face\nA,5Y,0.045,100\nPay fixed swap,5Y,0.04,-50\n")
+    file = write("Holdings as of 2024-06-28\nname,maturity,coupon,face\nA,5Y,0.045,100\nPayer swaption,5Y,0.04,-50\n")
     book, curves = jr.read_portfolio(file), treasury.between("2021")
     model = jr.HjmModel.constant([[0.01]] * 39, curves.at("2024-06-28"))
     results = [

@@ -103,11 +103,12 @@ def test_every_batched_kernel_lowers_for_cuda(monkeypatch, treasury, standard_pr
 
 
 def test_the_other_kernels_lower_for_cuda(treasury):
+    from jaxrates.curves.curve import quote_map
     from jaxrates.curves.methods import curve_from_quotes
     from jaxrates.hjm.estimate import extract_shocks, fit_segments
     from jaxrates.hjm.resolve import forward_changes, segment_sample
 
-    quotes, schedule, *_ = treasury.last._quote_map()
+    quotes, schedule, *_ = quote_map(treasury.last)
     for method in ("svensson", "flat-forward"):
         lower_for_cuda(lambda moved, method=method: jax.tree.leaves(curve_from_quotes(moved, schedule, method)), quotes)
     sample = segment_sample(forward_changes(treasury.monthly()), np.array([1, 39]))[0]

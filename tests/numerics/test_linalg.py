@@ -48,7 +48,10 @@ def test_levenberg_marquardt_descends_rosenbrocks_valley_and_respects_bounds():
         return jnp.array([10 * (p[1] - p[0] ** 2), 1 - p[0]])
 
     start = jnp.array([-1.2, 0.4])
-    free, _ = levenberg_marquardt(residual, start, jnp.array(-5.0), jnp.array(5.0), steps=60)
-    bounded, loss = levenberg_marquardt(residual, start, jnp.array(-5.0), jnp.array(0.5), steps=60)
-    np.testing.assert_allclose(free, [1, 1], atol=1e-8)
-    np.testing.assert_allclose([*bounded, loss], [0.5, 0.25, 0.25], atol=1e-6)
+    free, bounded, cut_short = (
+        levenberg_marquardt(residual, start, jnp.array(-5.0), jnp.array(most), steps=steps, tolerance=1e-6)
+        for most, steps in ((5.0, 60), (0.5, 60), (5.0, 3))
+    )
+    np.testing.assert_allclose(free.point, [1, 1], atol=1e-8)
+    np.testing.assert_allclose([*bounded.point, bounded.loss], [0.5, 0.25, 0.25], atol=1e-6)
+    assert [free.converged, bounded.converged, cut_short.converged] == [True, True, False]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrates.numerics.bounded import bounded_least_squares
+from jaxrates.numerics.optimisers import bounded_least_squares
 
 
 class Limits(NamedTuple):

@@ -161,7 +161,7 @@ def fit_hedge(
         basis=_basis(sample, changes) if has_history else f"too few past changes ({changes}) to estimate it",
         errors=errors if len(tested) else None,
         backtest=_backtest_table(errors, gross) if len(tested) else None,
-        backtest_note=_backtest_note(tested, sample, plan),
+        backtest_note=_backtest_note(tested, sample, window, plan),
         scored_on=plan.scored_on,
         cost=0.0 if limits is None else float(np.abs(units * today.sizes)[2:] @ limits.cost),
         _gross=pd.Series(np.abs(today.faces) @ today.sizes, names)[kept],
@@ -202,8 +202,7 @@ def _backtest_table(errors: pd.DataFrame, gross: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table).loc[gross.columns].rename_axis("method")
 
 
-def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, plan: Backtest) -> str:
-    window = sample.window
+def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, window: int, plan: Backtest) -> str:
     if len(tested):
         carry = ", with the portfolio's carry and funding" if plan.carry else ""
         return (

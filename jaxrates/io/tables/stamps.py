@@ -48,7 +48,7 @@ def _with_colons(sheet: Sheet) -> Sheet:
     head = sheet.cells.iloc[:200, :12]
 
     def mostly(column: int, pattern: str) -> bool:
-        return head[column].str.fullmatch(pattern).sum() >= len(head) / 2
+        return head[column].str.fullmatch(f"(?:{pattern})").sum() >= len(head) / 2
 
     if any(mostly(column, r".*\d:\d\d.*") for column in head):
         return sheet

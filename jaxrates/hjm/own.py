@@ -1,0 +1,34 @@
+"""Maximum likelihood for a volatility that the user wrote."""
+
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrates.errors import InputError
+from jaxrates.hjm.likelihood import LEAST_NOISE, BucketSample, hjm_loss
+from jaxrates.hjm.volatility import STEP, VolatilityFunction, checked_volatility, loadings_on, step_of
+from jaxrates.numerics.calibration import Calibration, calibrate
+
+
+def own_start(given: Any, sample: BucketSample) -> tuple[VolatilityFunction, int]:
+    """With its number of factors."""
+    start = checked_volatility(given, sample.forwards[-1])
+    if step_of(start) != STEP:
+        raise InputError(f"A history is fitted in quarters, so the volatility's step must be {STEP}.")
+    return start, loadings_on(start, sample.forwards[-1]).shape[1]
+
+
+def fit_own(given: Any, sample: BucketSample, overlap: float) -> tuple[Calibration, np.ndarray]:
+    """With the deviation that the factors leave in each bucket. Overlapping dates count as one in the errors."""
+    start, factors = own_start(given, sample)
+    spread = np.sqrt(np.mean(np.nan_to_num(sample.changes) ** 2, axis=0))
+    first = {"volatility": start, "prices_of_risk": np.zeros(factors), "log_noise": np.log(spread / 3 + LEAST_NOISE)}
+    fit = calibrate(partial(_loss, sample=sample, overlap=overlap), first, tolerance=1e-10)
+    return fit, LEAST_NOISE + np.exp(fit.parameters["log_noise"])
+
+
+def _loss(trial: dict[str, Any], sample: BucketSample, overlap: float) -> Any:
+    noise = LEAST_NOISE + jnp.exp(trial["log_noise"])
+    return hjm_loss(trial["volatility"], sample, noise, trial["prices_of_risk"]) / overlap

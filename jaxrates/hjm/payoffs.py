@@ -1,0 +1,83 @@
+"""Option prices as pure functions of the volatility, the curve and the terms."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrates.hjm.model import integral_at, simulate_paths
+from jaxrates.hjm.volatility import VolatilityFunction, step_of
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.swaps import CONVENTIONS, index_name
+from jaxrates.market.tenors import payment_times
+
+
+class Cap(NamedTuple):
+    """On the simple rate for one step, fixed after each step simulated and paid a step later. `sign` -1 is a floor."""
+
+    strike: ArrayLike
+    sign: ArrayLike = 1.0
+
+
+class BondOption(NamedTuple):
+    """To buy, or with `sign` -1 to sell, for `strike` at the last step, the `amounts` due `times` years after it."""
+
+    times: ArrayLike
+    amounts: ArrayLike
+    strike: ArrayLike
+    sign: ArrayLike = 1.0
+
+
+def fixed_leg(tenor: float, index: str) -> tuple[np.ndarray, np.ndarray]:
+    """Years from the start to each annual payment, and its accrual. Lags of a day or two are left out."""
+    times = payment_times(tenor, 1)
+    return times, np.diff(times, prepend=0.0) * DAYS_PER_YEAR / CONVENTIONS[index_name(index)].basis
+
+
+def swaption(tenor: float, strike: ArrayLike, payer: bool = True, index: str = "sofr") -> BondOption:
+    """A European swaption on 100 of notional, for `option_price`.
+
+    Args:
+        tenor: The swap's length in years.
+        strike: Its fixed rate, in decimals.
+        payer: Whether the holder may pay that rate, or receive it.
+        index: `sofr`, `estr`, `sonia` or `tona`, for the day count.
+
+    Returns:
+        The same right, as an option on a bond with that coupon.
+    """
+    times, accruals = fixed_leg(tenor, index)
+    return BondOption(times, 100 * (strike * accruals + (times == tenor).astype(float)), 100.0, -1.0 if payer else 1.0)
+
+
+def discounted_payoffs(
+    volatility: VolatilityFunction, forwards: ArrayLike, option: Cap | BondOption, shocks: Array
+) -> Float[Array, " path"]:
+    accrued, curve, short = simulate_paths(volatility, forwards, shocks, lambda integrals: integrals[0])
+    step = jnp.asarray(step_of(volatility), curve.dtype)
+    if isinstance(option, Cap):
+        caplets = jnp.maximum(option.sign * (jnp.expm1(short) - option.strike * step), 0)
+        return 100 * (caplets * jnp.exp(-accrued - short)).sum(axis=0)
+    price = option.amounts @ jnp.exp(-integral_at(jnp.asarray(option.times), curve, step))
+    return jnp.maximum(option.sign * (price - option.strike), 0) * jnp.exp(-accrued[-1])
+
+
+def option_price(
+    volatility: VolatilityFunction,
+    forwards: Float[ArrayLike, " maturity"],
+    option: Cap | BondOption,
+    shocks: Float[ArrayLike, "time factor path"],
+) -> Float[Array, ""]:
+    """A price by simulation, differentiable in the volatility, the curve and the terms.
+
+    Args:
+        volatility: A model's, or your own.
+        forwards: Today's continuously compounded forward for each step, out to the last payment.
+        option: A `Cap`, a `BondOption` or a `swaption(...)`.
+        shocks: Standard normal draws, one row for each step to the expiry. Keep them fixed while calibrating.
+
+    Returns:
+        The mean discounted payoff. A cap's is per 100 of notional.
+    """
+    return discounted_payoffs(volatility, forwards, option, jnp.asarray(shocks)).mean()

@@ -1,0 +1,69 @@
+"""Prices of risk that pull the curve toward a long-run one. Any prices of risk leave a model free of arbitrage."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrates.hjm.volatility import VolatilityFunction, loading_on, step_of
+from jaxrates.numerics.linalg import eliminate
+
+LEVEL_YEARS = 10
+_STRETCHES = 14
+# The 10-year yield counts for this many stretches of the curve, so that its own pull is met almost exactly.
+_LEVEL_WEIGHT = 100.0
+# A price of risk of 1 counts like missing a stretch's pull by this much, in decimals per square root of a year.
+_RELUCTANCE = 0.001
+
+
+class Reversion(NamedTuple):
+    """The long-run forward for each step, and the years in which half of a gap from it is expected to close.
+
+    The level is the 10-year yield, and the shape is each forward's spread over that.
+    """
+
+    anchor: Float[ArrayLike, " maturity"]
+    level_half_life: Float[ArrayLike, ""]
+    shape_half_life: Float[ArrayLike, ""]
+
+
+def pulling_prices(
+    volatility: VolatilityFunction, reversion: Reversion, forwards: Float[Array, "maturity path"], time: ArrayLike
+) -> Float[Array, "factor path"]:
+    """The mean shocks that bring the next step's expected curve closest to a steady pull toward the anchor.
+
+    The curve is matched by least squares over stretches that widen with maturity.
+    """
+    dtype, count = forwards.dtype, len(forwards)
+    step, edges = jnp.asarray(step_of(volatility), dtype), np.unique(np.geomspace(1, count, _STRETCHES + 1).round())
+    widths, segment = np.diff(edges).astype(dtype), np.arange(1, count)
+    means = (((edges[:-1, None] <= segment) & (segment < edges[1:, None])) / widths[:, None]).astype(dtype)
+    within = jnp.where(step * (segment - 0.5).astype(dtype) < LEVEL_YEARS, 1.0, 0.0).astype(dtype)
+    level = within / within.sum()
+
+    # After a step, segment k is the forward that k - 1 is now.
+    gaps = (forwards - jnp.asarray(reversion.anchor)[:, None])[:-1]
+    slow, fast = (1 - 0.5 ** (step / life) for life in (reversion.level_half_life, reversion.shape_half_life))
+    wanted = forwards[:-1] - forwards[1:] - fast * gaps + (fast - slow) * (level @ gaps)[None]
+
+    def at(maturity: Array) -> Array:
+        return jax.vmap(lambda curve: loading_on(volatility, curve, maturity, time), 1, 1)(forwards)
+
+    sizes = jax.vmap(at)(step * (means @ segment).round().astype(dtype))  # [stretch, factor, path]
+    spans = widths[:, None, None] * sizes
+    convexity = step**2 * (sizes * (jnp.cumsum(spans, axis=0) - spans / 2)).sum(axis=1)
+    targets = (means @ wanted - convexity) / jnp.sqrt(step)
+    in_level = float(np.sqrt(_LEVEL_WEIGHT)) * (means @ level) * widths
+    sizes, targets = (jnp.concatenate([part, jnp.tensordot(in_level, part, 1)[None]]) for part in (sizes, targets))
+    reluctance = _RELUCTANCE**2 * jnp.eye(sizes.shape[1], dtype=dtype)[..., None]
+    gram = (sizes[:, :, None] * sizes[:, None]).sum(axis=0) + reluctance
+    return eliminate(gram, (sizes * targets[:, None]).sum(axis=0)[None])[0]
+
+
+def extra_prices(volatility: VolatilityFunction, reversion: Reversion, forwards: Array, time: ArrayLike) -> Array:
+    """[factor, path]: what these curves add to a model's `prices_of_risk`, which are those at the anchor."""
+    anchor = jnp.asarray(reversion.anchor, forwards.dtype)[:, None]
+    prices = pulling_prices(volatility, reversion, jnp.concatenate([forwards, anchor], axis=1), time)
+    return prices[:, :-1] - prices[:, -1:]

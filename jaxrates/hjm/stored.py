@@ -1,0 +1,109 @@
+"""The `jaxrates.hjm` format. A model that version 1 can hold is still written as version 1."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrates.errors import InputError
+from jaxrates.hjm.reversion import Reversion
+from jaxrates.hjm.volatility import ExponentialVolatility, OwnLevelVolatility, Volatility
+from jaxrates.io.saved import from_json, to_json
+from jaxrates.io.yields.publishers import CURRENCIES
+from jaxrates.market.dates import iso, to_date
+from jaxrates.market.swaps import index_name, index_of
+
+_FORMAT, _VERSION = "jaxrates.hjm", 2
+_FORMS: dict[str, Any] = {"cubic": Volatility, "smooth": OwnLevelVolatility, "exponential": ExponentialVolatility}
+_AXES = {
+    "caps": "segment factor",
+    "coefficients": "segment power factor",
+    "pivots": "factor",
+    "weights": "factor decay",
+    "decays": "decay",
+    "scales": "knot",
+    "times": "knot",
+    "step": "",
+    "prices_of_risk": "factor",
+    "forwards": "maturity",
+    "anchor": "maturity",
+    "level_half_life": "",
+    "shape_half_life": "",
+    "expiries": "quote",
+    "tenors": "quote",
+    "weights_by_quote": "factor decay quote",
+    "scales_by_quote": "knot quote",
+}
+
+
+class QuoteSensitivity(NamedTuple):
+    """The derivatives of an `ExponentialVolatility` in the quotes that it was calibrated to, on the last axis."""
+
+    expiries: np.ndarray
+    tenors: np.ndarray
+    weights_by_quote: np.ndarray
+    scales_by_quote: np.ndarray
+
+
+_OPTIONAL: dict[str, Any] = {"reversion": Reversion, "by_quote": QuoteSensitivity}
+
+
+def write_model(model: Mapping[str, Any]) -> str:
+    """From the fields of an `HjmModel`."""
+    form = next((name for name, kind in _FORMS.items() if type(model["volatility"]) is kind), None)
+    if form is None:
+        raise InputError(
+            "A volatility of your own is code, which a model file cannot hold. Keep its numbers, and rebuild the model "
+            "with HjmModel.assuming."
+        )
+    content = {name: model[name] for name in ("source", "publisher", "real", "index", "prices_of_risk", "forwards")}
+    parts = [model[name] for name in _OPTIONAL if model[name] is not None]
+    for part in (model["volatility"], *parts):
+        content |= part._asdict()
+    version = 1 if form == "cubic" and not parts else _VERSION
+    return to_json(_FORMAT, version, {"form": form, "date": iso(model["date"]), **content})
+
+
+def read_model(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of an `HjmModel`."""
+    name, content = from_json(path, _FORMAT, _VERSION)
+    try:
+        form = _FORMS[content["form"] if content["version"] > 1 else "cubic"]
+        parts = {field: kind for field, kind in _OPTIONAL.items() if not content.keys().isdisjoint(kind._fields)}
+        wanted = {"prices_of_risk", "forwards"}.union(*(kind._fields for kind in (form, *parts.values())))
+        arrays = _checked({key: np.array(content[key], float) for key in _AXES if key in wanted})
+        return {
+            **{field: kind(*map(arrays.get, kind._fields)) for field, kind in {"volatility": form, **parts}.items()},
+            "prices_of_risk": arrays["prices_of_risk"],
+            "forwards": arrays["forwards"],
+            "date": to_date(content["date"]),
+            "source": str(content["source"]),
+            **saved_facts(content, str(content["source"])),
+        }
+    except KeyError as missing:
+        raise InputError(f"{name} is damaged: it lacks {missing}. Fit the model again.") from None
+    except (TypeError, ValueError) as problem:
+        raise InputError(f"{name} is damaged: {problem}. Fit the model again.") from None
+
+
+def _checked(arrays: dict[str, Any]) -> dict[str, Any]:
+    lengths = {"power": 4}
+    if "caps" in arrays:
+        lengths["maturity"] = len(arrays["caps"]) + 1
+    for key, values in arrays.items():
+        axes = _AXES[key].split()
+        lengths = dict(zip(axes, values.shape, strict=False)) | lengths
+        if values.shape != (shape := tuple(map(lengths.get, axes))) or not np.isfinite(values).all():
+            raise ValueError(f"{key} must be finite, with shape {shape}")
+    pivots = arrays.get("pivots", np.ones(1)).astype(int)
+    if lengths["maturity"] < 3 or not 1 <= pivots.min() <= pivots.max() < lengths["maturity"] or arrays["step"] <= 0:
+        raise ValueError("a pivot or the step is out of range")
+    return arrays | {"pivots": pivots, "step": float(arrays["step"])}
+
+
+def saved_facts(content: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """The first files to be saved have none of these, and only their source tells of the bundled history."""
+    publisher = content.get("publisher", "US Treasury" if "bundled" in source else None)
+    index = index_name(str(content.get("index") or index_of(CURRENCIES.get(publisher or ""))))
+    return {"publisher": publisher, "real": bool(content.get("real")), "index": index}

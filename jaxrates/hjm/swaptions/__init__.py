@@ -1,0 +1,1 @@
+"""An HJM model calibrated to at-the-money swaption volatilities."""

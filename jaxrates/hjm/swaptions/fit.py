@@ -1,0 +1,170 @@
+"""From swaption quotes and curves to a model for each date."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.curves.curve import refuse_real
+from jaxrates.curves.history import Curves, good_rows, take_curves
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError, warn
+from jaxrates.hjm.swaptions.estimate import (
+    DECAYS,
+    KNOTS,
+    Day,
+    Grid,
+    correlation_errors,
+    model_vols,
+    residuals,
+    starting_parameters,
+    volatility_of,
+)
+from jaxrates.hjm.swaptions.model import Swaptions, knot_covariances, par_bonds
+from jaxrates.hjm.swaptions.resolve import curve_rows, past_correlations, resolve_swaptions
+from jaxrates.hjm.swaptions.result import HjmCalibration
+from jaxrates.io.readers.swaption_vols import read_swaption_vols
+from jaxrates.market.dates import DateLike, iso, span_text, to_date
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.swaps import index_of
+from jaxrates.market.swaption_vols import SwaptionVols
+from jaxrates.numerics.batching import map_rows, take
+from jaxrates.numerics.calibration import calibrate
+
+_POOR_FIT_BP = 5
+
+
+def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike | None = None) -> HjmCalibration:
+    """Fit a Gaussian HJM model to at-the-money swaptions, on every date that has quotes.
+
+    Args:
+        curves: Swap curves, for the forward rates and annuities. Their past gives the correlations that the model
+            keeps where the quotes do not speak.
+        vols: `SwaptionVols`, or a file or table that needs no options.
+        factors: 1 to 5.
+        date: The only date to fit, or the date of quotes that have none. By default those are of the last curve.
+
+    Returns:
+        Each date's fit and status, and the `model` of the last.
+    """
+    if not 1 <= factors <= len(DECAYS):
+        raise InputError(f"The number of factors must be 1 to {len(DECAYS)}; got {factors}.")
+    refuse_real(curves.panel.real, curves.panel.source)
+    vols = vols if isinstance(vols, SwaptionVols) else read_swaption_vols(vols)
+    quoted = _on_dates(vols, curves, date)
+    rows = curve_rows(curves, quoted.index)
+    if (rows < 0).all():
+        raise InputError(
+            f"{vols.source} is of {span_text(quoted.index)}, and {curves.panel.source} has no curve then: it covers "
+            f"{span_text(curves.dates)}. Give curves of those dates."
+        )
+    quotes, used = quoted[rows >= 0].dropna(axis=1, how="all"), take_curves(curves, rows[rows >= 0])
+    index = curves.panel.index or index_of(curves.panel.currency)
+    swaptions = resolve_swaptions(*(quotes.columns.get_level_values(name) for name in ("expiry", "tenor")), index)
+    correlations, assumed = past_correlations(curves, quotes.index)
+    days, chunk = (quotes.to_numpy(), used.shapes, correlations), 1 if len(quotes) < 32 else 2
+    shared = jax.device_put((swaptions, *np.unique(swaptions.expiries, return_inverse=True)))
+    # Each solve is one small system, too small for LAPACK to share out, so threads are safe.
+    found = map_rows(partial(_fit_dates, factors=factors), days, *shared, chunk=chunk, threads=True)
+
+    model_table = pd.DataFrame(found["vols"], quotes.index, quotes.columns).where(quotes.notna())
+    errors = (model_table - quotes) / BASIS_POINT
+    fit = pd.DataFrame(
+        {
+            "status": found["search"].status,
+            "rmse_bp": (errors**2).mean(axis=1) ** 0.5,
+            "max_error_bp": errors.abs().max(axis=1),
+            "correlation_rmse": (pd.DataFrame(found["correlations"], quotes.index) ** 2).mean(axis=1) ** 0.5,
+            "quotes": quotes.count(axis=1),
+            "steps": found["search"].steps,
+        }
+    )
+    fit = fit.reindex(quoted.index).fillna({"status": "no curve on this date"})
+    if (fit["status"] != "ok").all():
+        raise InputError(f"No date in {vols.source} could be fitted: {fit['status'].iloc[-1]}. Try fewer factors.")
+    return HjmCalibration(
+        fit=fit,
+        market=quotes,
+        fitted=model_table,
+        source=vols.source,
+        warnings=(*vols.warnings, *warn(_doubts(fit, curves, assumed))),
+        _curves=used,
+        _volatilities=found["volatility"],
+        _slopes=partial(_slopes_on, days, shared, factors),
+    )
+
+
+def _on_dates(vols: SwaptionVols, curves: Curves, date: DateLike | None) -> pd.DataFrame:
+    table = vols.table
+    if table.index.hasnans:
+        return table.set_axis(
+            pd.DatetimeIndex([curves.dates[good_rows(curves)[-1]] if date is None else to_date(date)], name="date")
+        )
+    if date is None:
+        return table
+    day = to_date(date, last_day=True)
+    recent = table.loc[day - pd.Timedelta(days=7) : day]
+    if recent.empty:
+        raise InputError(
+            f"{vols.source} has no quotes on or just before {iso(day)}: it covers {span_text(table.index)}."
+        )
+    return recent.iloc[-1:]
+
+
+def _doubts(fit: pd.DataFrame, curves: Curves, assumed: int) -> list[str]:
+    messages, failed = [], fit["status"][fit["status"] != "ok"]
+    if len(failed):
+        reasons = some((f"{iso(day)} ({why})" for day, why in failed.items()), 2)
+        messages.append(f"No model on {count(len(failed), 'date')}: {reasons}.")
+    if (poor := (fit["rmse_bp"] > _POOR_FIT_BP).sum()) > 0:
+        messages.append(
+            f"The model misses the quotes by over {_POOR_FIT_BP} bp (RMSE) on {count(poor, 'date')}, and most on "
+            f"{iso(fit['rmse_bp'].idxmax())}. Check that they are normal volatilities, with expiries down the side."
+        )
+    if assumed:
+        messages.append(
+            f"{curves.panel.source} has too little history for correlations on {count(assumed, 'date')}, so those of "
+            "the bundled US Treasury yields are assumed."
+        )
+    if curves.panel.index is None:
+        messages.append(f"{curves.panel.source} stands in for the swap curve. For swap rates, use --kind ois.")
+    return messages
+
+
+def _fit_day(
+    row: tuple[Any, ...], swaptions: Swaptions, expiries: Array, places: Array, factors: int
+) -> dict[str, Any]:
+    vols, shape, correlations = row
+    day = Day(vols, par_bonds(shape, swaptions, DECAYS), correlations)
+    grid = Grid(swaptions.expiries, places, knot_covariances(DECAYS, KNOTS, expiries))
+    search = calibrate(
+        lambda trial: residuals(trial, day, grid, factors), starting_parameters(factors), tolerance=1e-10
+    )
+    return {
+        "search": search,
+        "volatility": volatility_of(search.parameters, factors),
+        "vols": model_vols(search.parameters, day, grid, factors),
+        "correlations": correlation_errors(search.parameters, day, factors),
+    }
+
+
+@partial(jax.jit, static_argnames="factors")
+def _fit_dates(rows: tuple[Any, ...], *shared: Any, factors: int) -> dict[str, Any]:
+    """One date after another: under `vmap`, each would wait for the slowest."""
+    return jax.lax.map(lambda row: _fit_day(row, *shared, factors), rows)
+
+
+@partial(jax.jit, static_argnames="factors")
+def _slopes(row: tuple[Any, ...], *shared: Any, factors: int) -> tuple[Array, Array]:
+    def fields(vols: Array) -> tuple[Array, Array]:
+        volatility = _fit_day((vols, *row[1:]), *shared, factors)["volatility"]
+        return volatility.weights, volatility.scales
+
+    return jax.jacrev(fields)(row[0])
+
+
+def _slopes_on(days: Any, shared: Any, factors: int, row: int) -> tuple[Array, Array]:
+    return _slopes(take(days, row), *shared, factors=factors)

@@ -1,0 +1,123 @@
+"""What an HJM volatility must be, and the three that ship."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxrates.errors import InputError
+from jaxrates.numerics.calibration import as_parameters
+
+STEP = 0.25
+Forward = Callable[[ArrayLike], Array]
+
+
+@runtime_checkable
+class VolatilityFunction(Protocol):
+    """A pytree of numbers, such as a `NamedTuple`, with this one method. Steps are quarters, unless it has a `step`."""
+
+    def loading(self, maturity: Any, time: Any, forward: Any) -> Any:
+        """One forward's volatility on each factor, on one path: a vector, in decimals per square root of a year.
+
+        Args:
+            maturity: Years until that forward starts.
+            time: Years since the simulation began. It is zero in a fit to history.
+            forward: The path's curve as a function: `forward(maturity)` is this forward's own level.
+        """
+
+
+def loading(coefficients: Any, cap: ArrayLike, level: ArrayLike) -> Array:
+    """b0 + b1 f + b2 f^2 + b3 f^3, with f held within [0, cap], and never smaller in size than b0.
+
+    With b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative forward gives -0.1%.
+    """
+    level = jnp.minimum(jnp.maximum(level, 0), cap)
+    base = coefficients[0]
+    rise = level * (coefficients[1] + level * (coefficients[2] + level * coefficients[3]))
+    return base + jnp.where(base < 0, jnp.minimum(rise, 0), jnp.maximum(rise, 0))
+
+
+class Volatility(NamedTuple):
+    """Loadings in decimals per square root of a year, each a cubic in the forward of its factor's `pivots` segment."""
+
+    coefficients: Float[ArrayLike, "segment 4 factor"]
+    caps: Float[ArrayLike, "segment factor"]
+    pivots: Int[ArrayLike, " factor"]
+    step: Float[ArrayLike, ""]
+
+    def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
+        row = _segment(maturity, self.step) - 1
+        return loading(jnp.asarray(self.coefficients)[row], jnp.asarray(self.caps)[row], self._level(maturity, forward))
+
+    def _level(self, maturity: Array, forward: Forward) -> Array:
+        return forward(jnp.asarray(self.pivots, maturity.dtype) * self.step)
+
+
+class OwnLevelVolatility(Volatility):
+    """The same table, where every loading follows the level of the forward that it moves. `pivots` name the factors."""
+
+    __slots__ = ()
+
+    def _level(self, maturity: Array, forward: Forward) -> Array:
+        return forward(maturity)
+
+
+class ExponentialVolatility(NamedTuple):
+    """Each factor is a sum of exponentials in maturity, whatever the level of rates, times a scale in calendar time.
+
+    `decays` are a year. The square of the scale is linear between the `times`, and flat after the last.
+    """
+
+    weights: Float[ArrayLike, "factor decay"]
+    scales: Float[ArrayLike, " knot"]
+    decays: Float[ArrayLike, " decay"]
+    times: Float[ArrayLike, " knot"]
+    step: Float[ArrayLike, ""]
+
+    def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
+        half = jnp.asarray(self.decays) * self.step / 2
+        # The mean over the forward's own period, and again over the step during which that draws nearer.
+        averaged = jnp.exp(-self.decays * maturity) * (jnp.sinh(half) / half) ** 2
+        return self.weights @ averaged * jnp.sqrt(jnp.interp(time + self.step / 2, self.times, jnp.square(self.scales)))
+
+
+def step_of(volatility: VolatilityFunction) -> Any:
+    return getattr(volatility, "step", STEP)
+
+
+def _segment(maturity: ArrayLike, step: ArrayLike) -> Array:
+    return jnp.floor(jnp.asarray(maturity) / step + 1e-3).astype(int)
+
+
+def loading_on(volatility: VolatilityFunction, forwards: Array, maturity: Array, time: ArrayLike) -> Array:
+    """[factor], on a curve that has a forward for each step."""
+
+    def forward(years: ArrayLike) -> Array:
+        return forwards[jnp.minimum(_segment(years, step_of(volatility)), len(forwards) - 1)]
+
+    return jnp.atleast_1d(jnp.asarray(volatility.loading(maturity, time, forward), forwards.dtype))
+
+
+@jax.jit
+def loadings_on(volatility: VolatilityFunction, forwards: Array) -> Array:
+    """[segment, factor] at time zero. The first forward is already fixed, so they start with the second."""
+    maturities = step_of(volatility) * jnp.arange(1, len(forwards), dtype=forwards.dtype)
+    return jax.vmap(lambda maturity: loading_on(volatility, forwards, maturity, jnp.zeros((), forwards.dtype)))(
+        maturities
+    )
+
+
+def checked_volatility(given: Any, forwards: Array) -> VolatilityFunction:
+    """With a user's leaves as arrays."""
+    if isinstance(given, type) or not isinstance(given, VolatilityFunction):
+        raise InputError(
+            "A volatility of your own must be a pytree of its values, with a method loading(maturity, time, forward); "
+            f"got {given!r}."
+        )
+    volatility = given if isinstance(given, Volatility) else as_parameters(given, "A volatility of your own")
+    sizes = loadings_on(volatility, forwards)
+    if sizes.ndim != 2 or not jnp.isfinite(sizes).all():
+        raise InputError(f"{type(given).__name__}.loading must give one finite number for each factor.")
+    return volatility
