@@ -67,7 +67,7 @@ def main() -> None:
     yields = jr.read_yields(data_folder() / "japan/jgbcme_all.csv")
     curves = jr.fit_curves(yields.select(tenors=ON_THE_RUN))
     audit(jr.fit_curves(yields.select(end="2016")), curves.between(end="2016"))
-    fit = jr.fit_hjm(curves.between(end="2016"))
+    fit = jr.fit_hjm(curves.between(end="2016"), volatility="cubic")
     print("Exhibits VII and VIII (paper: with 8 factors, R2 near 1 and RMSE under 0.015)", fit.summary(), "", sep="\n")
     show(
         "Exhibit IX, quarters by significant form (paper: mostly cubic with a constant)",

@@ -19,6 +19,8 @@ CASES = {
     "policy": "policy",
     "simulation": "hjm",
     "calibration": "hjm",
+    "swaptions": "swaptions",
+    "solvers": "solvers",
     "acm": "affine",
     "kalman": "affine",
     "gamma": "gamma",

@@ -32,7 +32,7 @@ def textbook_factors(changes: np.ndarray, reference: np.ndarray, priors: bayes.F
 
 def textbook_affine(yields: np.ndarray, priors: bayes.AffinePriors, layout: Anchoring) -> None:
     """The states are centred, which suits yields that pin them down closely."""
-    system = state_space(*unpack(affine_parameters(3, priors), layout), layout)
+    system = state_space(*unpack(affine_parameters(3, priors), layout), layout.maturities)
     states = numpyro.sample("states", dist.ImproperUniform(dist.constraints.real, (), (len(yields), 3))) / 100
     first = dist.MultivariateNormal(system.prior_mean, system.prior_covariance).log_prob(states[0])
     shocks = states[1:] - system.drift - states[:-1] @ system.transition.T

@@ -37,7 +37,11 @@ def numpy_paths(model: jr.HjmModel, shocks: np.ndarray) -> np.ndarray:
 
 def simulation(scale: int) -> Iterator[Row]:
     """Ours also draws the fan and runs the martingale test. NumPy works 64 paths at a time, which fit its cache."""
-    model, paths, random = lengthened(jr.fit_hjm(jr.fit_curves()).model, 160), 100_000 * scale, np.random.default_rng(0)
+    model, paths, random = (
+        lengthened(jr.fit_hjm(jr.fit_curves(), volatility="cubic").model, 160),
+        100_000 * scale,
+        np.random.default_rng(0),
+    )
 
     def peer() -> list[np.ndarray]:
         draws = (random.normal(size=(120, 8, 32)) for _ in range(32))
@@ -60,7 +64,7 @@ def simulation(scale: int) -> Iterator[Row]:
 def calibration(scale: int) -> Iterator[Row]:
     """scipy gets our shocks, the linear fit as a start and an exact Jacobian. Our time includes finding the shocks."""
     curves = jr.fit_curves(history(scale))
-    fit = jr.fit_hjm(curves)._chosen
+    fit = jr.fit_hjm(curves, volatility="cubic")._chosen
     sample, coefficients = jax.tree.map(np.asarray, fit.sample), fit.volatility.coefficients
     segments = np.arange(3, len(coefficients), 8 * scale)
 
@@ -96,7 +100,7 @@ def calibration(scale: int) -> Iterator[Row]:
 
     share = sample.rows[segments].sum() / sample.rows.sum()
     result = race(
-        lambda: jr.fit_hjm(curves),
+        lambda: jr.fit_hjm(curves, volatility="cubic"),
         lambda: [one_segment(k) for k in segments],
         peer_share=share,
         rounds=3 if scale == 1 else 1,

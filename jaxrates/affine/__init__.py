@@ -1,6 +1,6 @@
 """Gaussian affine models (Piazzesi and Schneider, 2010). The names here are the pure JAX level."""
 
-from jaxrates.affine.estimate import acm_model, principal_components
+from jaxrates.affine.estimate import acm_model, affine_loss, principal_components
 from jaxrates.affine.model import (
     AffineModel,
     expected_short_rates,
@@ -16,6 +16,7 @@ __all__ = [
     "AffineModel",
     "StateSpace",
     "acm_model",
+    "affine_loss",
     "expected_short_rates",
     "kalman_filter",
     "kalman_smoother",

@@ -4,6 +4,7 @@ Pricing those factors exactly leaves N + 1 free numbers in the risk-neutral dyna
 2011): N speeds of mean reversion and one drift. Searching over just these makes the model identified.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -56,10 +57,10 @@ def anchored_model(
     return with_risk_neutral(model, rotation @ drift + shift - risk_neutral @ shift, risk_neutral)
 
 
-def state_space(model: AffineModel, noise: ArrayLike, anchoring: Anchoring) -> StateSpace:
+def state_space(model: AffineModel, noise: ArrayLike, periods: Sequence[int]) -> StateSpace:
     """Every yield is seen with noise. The first state's prior is vague: a short rate of 5% and flat, give or take 5."""
-    rows, size = np.array(anchoring.maturities) - 1, len(model.mu)
-    offset, loadings = (part[rows] for part in yield_coefficients(model, anchoring.steps))
+    rows, size = np.array(periods) - 1, len(model.mu)
+    offset, loadings = (part[rows] for part in yield_coefficients(model, max(periods)))
     prior = (0.05 * jnp.eye(size)[0], _PRIOR_DEVIATION**2 * jnp.eye(size))
     return StateSpace(
         model.mu, model.phi, model.sigma @ model.sigma.T, offset, loadings, jnp.full(len(rows), noise) ** 2, *prior

@@ -3,6 +3,7 @@
 The first two fit anchored models. The last takes zero yields at 1 to 120 months.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import jax
@@ -100,7 +101,24 @@ def unpack(parameters: Float[Array, " parameter"], anchoring: Anchoring) -> tupl
 def log_likelihood(
     parameters: Float[Array, " parameter"], yields: Float[ArrayLike, "date maturity"], anchoring: Anchoring
 ) -> Float[Array, ""]:
-    return kalman_filter(state_space(*unpack(parameters, anchoring), anchoring), yields).log_densities.sum()
+    return -affine_loss(*unpack(parameters, anchoring), yields, anchoring.maturities)
+
+
+def affine_loss(
+    model: AffineModel, noise: ArrayLike, yields: Float[ArrayLike, "date maturity"], periods: Sequence[int]
+) -> Float[Array, ""]:
+    """Minus the Kalman filter's log likelihood under any affine model, for `calibrate`.
+
+    Args:
+        model: A trial model. Its first factor is taken to start near 5%, and the others near zero.
+        noise: The deviation of the error in each yield, in decimals.
+        yields: Zero yields in decimals, a row for every period and NaN for gaps, such as `AffineFit.yields`.
+        periods: Each column's maturity, in periods.
+
+    Returns:
+        The sum over dates.
+    """
+    return -kalman_filter(state_space(model, noise, periods), yields).log_densities.sum()
 
 
 def principal_components(

@@ -231,7 +231,7 @@ def _kalman(curves: Curves, count: int, maturities: Tenors | None) -> dict[str, 
     @jax.jit
     def smoothed(found: Array) -> tuple[AffineModel, Array]:
         model, noise = unpack(found, anchoring)
-        return model, kalman_smoother(state_space(model, noise, anchoring), series)[0]
+        return model, kalman_smoother(state_space(model, noise, anchoring.maturities), series)[0]
 
     @jax.jit
     def covariance() -> Array:

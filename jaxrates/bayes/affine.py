@@ -77,7 +77,7 @@ def affine_parameters(size: int, priors: AffinePriors) -> Array:
 
 def affine_posterior_model(yields: Array, priors: AffinePriors, layout: Anchoring) -> None:
     """`yields` [month, maturity] are in decimals, with NaN where missing."""
-    system = state_space(*unpack(affine_parameters(len(layout.anchors), priors), layout), layout)
+    system = state_space(*unpack(affine_parameters(len(layout.anchors), priors), layout), layout.maturities)
     densities, means, covariances = kalman_filter(system, yields)
     ahead = system.loadings @ system.transition
     expected = (system.offset + system.loadings @ system.drift)[None] + means[:-1] @ ahead.T
@@ -128,7 +128,7 @@ def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[
 def _consequences(rows: tuple[Array, Array], yields: Array, layout: Anchoring) -> tuple[Array, Array]:
     def one_draw(row: tuple[Array, Array]) -> tuple[Array, Array]:
         model, noise = unpack(row[0], layout)
-        means, covariances = kalman_smoother(state_space(model, noise, layout), yields)
+        means, covariances = kalman_smoother(state_space(model, noise, layout.maturities), yields)
         premium, slope = jax.vmap(jax.value_and_grad(lambda state: term_premia(model, state[None], 120)[0, -1]))(means)
         spread = jnp.sqrt(jnp.abs(jnp.einsum("ti,tij,tj->t", slope, covariances, slope)))
         weights = spanning_weights(model, np.array(_BOND_MONTHS[len(model.mu)]), 360)

@@ -1,5 +1,6 @@
 """HJM volatilities that are smooth across maturity, and depend on the level of rates only as far as the data insist."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,18 +14,20 @@ from jaxtyping import Array
 from scipy.interpolate import CubicSpline
 
 from jaxrates.bayes.engine import Problem, sample
+from jaxrates.bayes.own_hjm import own_draw, own_problem
 from jaxrates.bayes.posterior import Posterior
 from jaxrates.bayes.tails import log_density, observe
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, one_of
+from jaxrates.hjm.likelihood import spaced_rows
 from jaxrates.hjm.model import forward_change
 from jaxrates.hjm.parameters import HjmModel, curve_facts
 from jaxrates.hjm.resolve import choose_pivots, forward_changes
 from jaxrates.hjm.stored import saved_facts
 from jaxrates.hjm.suite import PAPER_FORMS
-from jaxrates.hjm.volatility import STEP, Volatility, loading
-from jaxrates.market.dates import day_numbers, iso
+from jaxrates.hjm.volatility import STEP, Volatility, VolatilityFunction, loading
+from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.linalg import sweep
 
@@ -34,7 +37,10 @@ _POWERS = ("linear", "square", "cube")
 
 
 class HjmPriors(NamedTuple):
-    """`loading_bp` is a year. Loadings stay alike over `smoothness` in log maturity. `noise_bp` is a quarter."""
+    """`loading_bp` is a year. Loadings stay alike over `smoothness` in log maturity. `noise_bp` is a quarter.
+
+    A number in a volatility of your own is normal around its starting value, give or take `own_spread` times that.
+    """
 
     loading_bp: float = 70.0
     smoothness: float = 1.5
@@ -42,6 +48,7 @@ class HjmPriors(NamedTuple):
     price_of_risk: float = 0.25
     noise_bp: float = 20.0
     noise_spread: float = 0.7
+    own_spread: float = 1.0
 
 
 class Knots(NamedTuple):
@@ -132,9 +139,7 @@ def hjm_posterior_model(
 def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors) -> tuple[Problem, pd.DatetimeIndex]:
     """With the day on which each of its quarters starts."""
     data = forward_changes(curves)
-    segments, days, rows = data.changes.shape[1], day_numbers(data.dates), [0]
-    while (following := int(np.searchsorted(days, days[rows[-1]] + 89))) < len(days):
-        rows.append(following)
+    segments, rows = data.changes.shape[1], spaced_rows(data, 91)
     pivots = choose_pivots(curves, segments, None)[:factors]
     keys = np.union1d(np.round(key_maturities(0.5, STEP * (segments + 1)) / STEP).astype(int) - 1, [segments])
     keys = np.union1d(
@@ -184,43 +189,60 @@ def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors
 
 
 def sample_hjm(
-    curves: Curves, factors: int = 3, *, volatility: str = "cubic", priors: HjmPriors | None = None, **sampling: Any
+    curves: Curves,
+    factors: int = 3,
+    *,
+    volatility: str | VolatilityFunction = "cubic",
+    priors: HjmPriors | None = None,
+    **sampling: Any,
 ) -> Posterior:
-    """The posterior of an HJM model. `hjm_models` turns its draws into models for `simulate_hjm`."""
-    problem, curve = hjm_problem(curves, factors, volatility, priors or HjmPriors())[0], curves.last
-    knots = problem.options["knots"]
-    details = {
-        "plot": "loadings_bp",
-        "date": iso(curve.date),
-        **curve_facts(curve),
-        "forwards": curve.forward(STEP * np.arange(1, knots.segments[-1] + 2)).tolist(),
-        **{name: list(part) for name, part in knots._asdict().items()},
-        **{name: problem.data[name].tolist() for name in ("caps", "typical")},
-    }
+    """The posterior of an HJM model. `hjm_models` turns its draws into models for `simulate_hjm`.
+
+    `volatility` is `cubic`, `constant`, or a `jaxrates.hjm.VolatilityFunction` of your own, which has its own factors.
+    """
+    curve, priors = curves.last, priors or HjmPriors()
+    details = {"date": iso(curve.date), **curve_facts(curve)}
+    if isinstance(volatility, str):
+        problem = hjm_problem(curves, factors, volatility, priors)[0]
+        knots = problem.options["knots"]
+        count = knots.segments[-1] + 1
+        details |= {"plot": "loadings_bp", **{name: list(part) for name, part in knots._asdict().items()}}
+        details |= {name: problem.data[name].tolist() for name in ("caps", "typical")}
+    else:
+        problem = own_problem(curves, volatility, priors)
+        count = problem.data["sample"].forwards.shape[1]
+    details["forwards"] = curve.forward(STEP * np.arange(1, count + 1)).tolist()
     return replace(sample(problem, **sampling), details=details)
 
 
-def hjm_models(posterior: Posterior, count: int = 200) -> list[HjmModel]:
-    """Draws as models. Given all at once to `simulate_hjm`, they put the parameters' uncertainty into its fans."""
+def hjm_models(
+    posterior: Posterior, count: int = 200, *, volatility: VolatilityFunction | None = None
+) -> list[HjmModel]:
+    """Draws as models. Given all at once to `simulate_hjm`, they put the parameters' uncertainty into its fans.
+
+    A posterior holds numbers and no code, so one of your own `volatility` needs that again, at any values.
+    """
     if posterior.name != "hjm":
         raise InputError(f"This is a posterior of the {posterior.name} model, not of the hjm model.")
     details, draws = posterior.details, posterior.thinned(count)
-    spline = Knots(tuple(details["segments"]), tuple(details["pivots"])).spline
-    caps, typical, pivots, forwards = (np.array(details[name]) for name in ("caps", "typical", "pivots", "forwards"))
-    models = []
-    # A short simulation uses only the first few, which should not all come from one stretch of one chain.
-    for row in np.random.default_rng(0).permutation(len(draws["loadings_bp"])):
-        rise = draws["rise"][row] if "rise" in draws else np.zeros((3, len(caps)))
-        base = spline @ draws["loadings_bp"][row] / 1e4 / np.asarray(_multiplier(rise, caps, typical[None]))
-        cubic = np.vstack([np.ones(len(caps)), rise]) / caps ** np.arange(4)[:, None]
-        models.append(
-            HjmModel(
-                volatility=Volatility(base[:, None] * cubic, np.broadcast_to(caps, base.shape), pivots, STEP),
-                prices_of_risk=draws["price_of_risk"][row],
-                forwards=forwards,
-                date=pd.Timestamp(details["date"]),
-                source=f"posterior draws on {posterior.source}",
-                **saved_facts(details, posterior.source),
-            )
+    return [
+        HjmModel(
+            volatility=_table(draws, row, details) if "pivots" in details else own_draw(draws, row, volatility),
+            prices_of_risk=draws["price_of_risk"][row],
+            forwards=np.array(details["forwards"]),
+            date=pd.Timestamp(details["date"]),
+            source=f"posterior draws on {posterior.source}",
+            **saved_facts(details, posterior.source),
         )
-    return models
+        # A short simulation uses only the first few, which should not all come from one stretch of one chain.
+        for row in np.random.default_rng(0).permutation(len(draws["price_of_risk"]))
+    ]
+
+
+def _table(draws: dict[str, np.ndarray], row: int, details: Mapping[str, Any]) -> Volatility:
+    spline = Knots(tuple(details["segments"]), tuple(details["pivots"])).spline
+    caps, typical, pivots = (np.array(details[name]) for name in ("caps", "typical", "pivots"))
+    rise = draws["rise"][row] if "rise" in draws else np.zeros((3, len(caps)))
+    base = spline @ draws["loadings_bp"][row] / 1e4 / np.asarray(_multiplier(rise, caps, typical[None]))
+    cubic = np.vstack([np.ones(len(caps)), rise]) / caps ** np.arange(4)[:, None]
+    return Volatility(base[:, None] * cubic, np.broadcast_to(caps, base.shape), pivots, STEP)

@@ -10,9 +10,10 @@ from jaxtyping import Array
 from jaxrates.hjm.model import forward_change
 from jaxrates.hjm.resolve import BLOCK, SegmentSample
 from jaxrates.hjm.volatility import STEP, loading
+from jaxrates.numerics.calibration import calibrate
 from jaxrates.numerics.linalg import rescaled_inverse
 from jaxrates.numerics.regression import ols, sandwich
-from jaxrates.numerics.solvers import damped_newton, minimise
+from jaxrates.numerics.solvers import damped_newton
 
 # Below this share of its forward's variance, a factor is all but a mix of the earlier ones.
 NEARLY_COLLINEAR = 0.01
@@ -45,7 +46,7 @@ def _own_volatility(residual: Array, level: Array, cap: Array, weight: Array) ->
         shock = residual / size
         return weight @ (jnp.log(size) + (shock - weight @ shock) ** 2 / 2) + 1e-5 * jnp.sum(free[1:] ** 2)
 
-    return coefficients(minimise(loss, jnp.array([-1.0, 1.0, 0.0, 0.0]), tolerance=1e-9, max_steps=60)[0])
+    return coefficients(calibrate(loss, jnp.array([-1.0, 1.0, 0.0, 0.0]), max_steps=60, tolerance=1e-8).parameters)
 
 
 @jax.jit

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.hjm.reversion import Reversion, extra_prices
-from jaxrates.hjm.volatility import STEP, VolatilityFunction, loading_on, step_of
+from jaxrates.hjm.volatility import STEP, VolatilityFunction, by_segment, step_of
 
 
 def integral_change(
@@ -57,15 +57,14 @@ def evolve(
 ) -> Float[Array, "maturity path"]:
     """The curve one step after `time`. The forward that enters at the long end repeats the one before it."""
     step = step_of(volatility)
-    forwards = _forwards(integrals, step)
+    rows, loadings = by_segment(volatility, _forwards(integrals, step), time)
 
-    def segment(so_far: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        maturity, integral = row
-        so_far = so_far + jax.vmap(lambda curve: loading_on(volatility, curve, maturity, time), 1, 1)(forwards)
+    def segment(so_far: Array, both: tuple[Any, Array]) -> tuple[Array, Array]:
+        row, integral = both
+        so_far = so_far + loadings(row)
         return so_far, integral - integrals[0] + integral_change(so_far, shocks, step)
 
-    maturities = step * jnp.arange(1, len(integrals), dtype=integrals.dtype)
-    _, moved = jax.lax.scan(segment, jnp.zeros_like(shocks), (maturities, integrals[1:]))
+    _, moved = jax.lax.scan(segment, jnp.zeros_like(shocks), (rows, integrals[1:]))
     return jnp.concatenate([moved, (2 * moved[-1] - moved[-2])[None]])
 
 

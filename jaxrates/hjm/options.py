@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,16 +15,17 @@ from jaxrates.display import text
 from jaxrates.errors import InputError, one_of
 from jaxrates.hjm.model import antithetic_shocks
 from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
-from jaxrates.hjm.payoffs import BondOption, Cap, discounted_payoffs, fixed_leg, swaption
+from jaxrates.hjm.payoffs import BondOption, Cap, discounted_payoffs, fixed_leg, forward_value, swaption
 from jaxrates.hjm.simulate import path_chunks
 from jaxrates.hjm.swaptions.model import normal_vol
-from jaxrates.hjm.volatility import Forward, VolatilityFunction, step_of
+from jaxrates.hjm.volatility import scaled, step_of
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import payment_times, tenor_label
 from jaxrates.numerics.batching import random_key, require_float64, run_chunks
 from jaxrates.numerics.interpolation import triangles
 
 _PAIRS = 128
+_NEAR_THE_MONEY = 0.001  # for each year to the expiry
 KINDS = ("cap", "floor", "call", "put", "payer", "receiver")
 
 
@@ -86,18 +87,6 @@ class OptionPrice:
         return self.name
 
 
-class _Scaled(NamedTuple):
-    volatility: VolatilityFunction
-    scale: Array
-
-    @property
-    def step(self) -> Any:
-        return step_of(self.volatility)
-
-    def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
-        return self.scale * jnp.asarray(self.volatility.loading(maturity, time, forward))
-
-
 @partial(jax.jit, static_argnames=("draws", "calibrated"))
 def _chunk(
     pairs: Array,
@@ -107,6 +96,7 @@ def _chunk(
     forwards: Array,
     key_triangles: Array,
     option: Cap | BondOption,
+    by_parity: Array,
     draws: tuple[int, int],
     calibrated: tuple[str, ...],
 ) -> tuple[Array, tuple[Array, Array, dict[str, Array]]]:
@@ -116,8 +106,11 @@ def _chunk(
 
     def total(shifts: Array, scale: Array, fields: dict[str, Array]) -> tuple[Array, Array]:
         moved = forwards + jnp.diff(key_triangles @ shifts * years) / step
-        scaled = _Scaled(volatility._replace(**fields) if fields else volatility, scale)
-        by_pair = discounted_payoffs(scaled, moved, option, shocks).reshape(2, -1).mean(axis=0) * counted
+        trial = scaled(volatility._replace(**fields) if fields else volatility, scale)
+        payoffs = discounted_payoffs(trial, moved, option, shocks)
+        if isinstance(option, BondOption):
+            payoffs += by_parity * forward_value(moved, step, draws[0], option)
+        by_pair = payoffs.reshape(2, -1).mean(axis=0) * counted
         return by_pair.sum(), by_pair
 
     at = (jnp.zeros_like(key_triangles[0]), 1.0, {name: getattr(volatility, name) for name in calibrated})
@@ -167,8 +160,12 @@ def price_option(
     if strike is None or not abs(strike) < (np.inf if kind in ("call", "put") else 1):
         raise InputError(f"A {kind} needs a --strike. A rate must be between -100% and 100%.")
     option: Cap | BondOption
+    by_parity = False
     if forward is not None and tenor is not None:
-        option = swaption(tenor, strike, kind == "payer", model.index)
+        # Falling rates raise both a receiver's payoff and its discount factor, which makes its mean noisy. Unless it
+        # is well out of the money, a payer plus the swap gives the same price with a fraction of the error.
+        by_parity = kind == "receiver" and strike >= forward - _NEAR_THE_MONEY * expiry
+        option = swaption(tenor, strike, kind == "payer" or by_parity, model.index)
         name = f"{expiry:g}-year into {tenor:g}-year {kind} at {100 * strike:g}%"
     elif kind in ("call", "put"):
         if maturity is None or not expiry < maturity <= 100:
@@ -182,7 +179,8 @@ def price_option(
     else:
         option, steps, name = Cap(float(strike), sign), steps - 1, f"{expiry:g}-year {kind} at {100 * strike:g}%"
 
-    found = _simulated(lengthened(model, int(np.ceil((maturity or expiry) / model.step))), option, steps, paths, seed)
+    long_enough = lengthened(model, int(np.ceil((maturity or expiry) / model.step)))
+    found = _simulated(long_enough, option, by_parity, steps, paths, seed)
     if forward is not None:
         found |= {
             "forward_rate": forward,
@@ -200,10 +198,14 @@ def _forward_swap(model: HjmModel, expiry: float, tenor: float) -> tuple[float, 
     return float(discounts[0] - discounts[-1]) / annuity, annuity
 
 
-def _simulated(model: HjmModel, option: Cap | BondOption, steps: int, paths: int, seed: int) -> dict[str, Any]:
+def _simulated(
+    model: HjmModel, option: Cap | BondOption, by_parity: bool, steps: int, paths: int, seed: int
+) -> dict[str, Any]:
     keys, chunks = key_maturities(0, len(model.forwards) * model.step), path_chunks(paths, _PAIRS)
     key_triangles = triangles(model.step * np.arange(len(model.forwards) + 1), keys)
-    shared = jax.device_put((random_key(seed), model.volatility, model.forwards, key_triangles, option))
+    shared = jax.device_put(
+        (random_key(seed), model.volatility, model.forwards, key_triangles, option, float(by_parity))
+    )
 
     def arguments(pairs: range) -> tuple[Any, ...]:
         return pairs[0] + np.arange(_PAIRS), (np.arange(_PAIRS) < len(pairs)).astype(float), *shared

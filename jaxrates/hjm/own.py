@@ -8,13 +8,15 @@ import numpy as np
 
 from jaxrates.errors import InputError
 from jaxrates.hjm.likelihood import LEAST_NOISE, BucketSample, hjm_loss
-from jaxrates.hjm.volatility import STEP, VolatilityFunction, checked_volatility, loadings_on, step_of
+from jaxrates.hjm.volatility import STEP, Volatility, VolatilityFunction, checked_volatility, loadings_on, step_of
 from jaxrates.numerics.calibration import Calibration, calibrate
 
 
 def own_start(given: Any, sample: BucketSample) -> tuple[VolatilityFunction, int]:
     """With its number of factors."""
     start = checked_volatility(given, sample.forwards[-1])
+    if isinstance(start, Volatility):
+        raise InputError("A table of cubics is fitted by name: use volatility='cubic'.")
     if step_of(start) != STEP:
         raise InputError(f"A history is fitted in quarters, so the volatility's step must be {STEP}.")
     return start, loadings_on(start, sample.forwards[-1]).shape[1]

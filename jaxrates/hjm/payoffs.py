@@ -63,6 +63,13 @@ def discounted_payoffs(
     return jnp.maximum(option.sign * (price - option.strike), 0) * jnp.exp(-accrued[-1])
 
 
+def forward_value(forwards: Array, step: ArrayLike, steps: int, option: BondOption) -> Array:
+    """Today's value of having to buy the bond at the strike after this many steps: a call less a put."""
+    years = steps * step + jnp.pad(jnp.asarray(option.times), (1, 0))
+    discounts = jnp.exp(-integral_at(years, jnp.cumsum(forwards * step)[:, None], jnp.asarray(step))[:, 0])
+    return option.amounts @ discounts[1:] - option.strike * discounts[0]
+
+
 def option_price(
     volatility: VolatilityFunction,
     forwards: Float[ArrayLike, " maturity"],

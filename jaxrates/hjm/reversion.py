@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrates.hjm.volatility import VolatilityFunction, loading_on, step_of
+from jaxrates.hjm.volatility import VolatilityFunction, by_segment, step_of
+from jaxrates.numerics.batching import take
 from jaxrates.numerics.linalg import eliminate
 
 LEVEL_YEARS = 10
@@ -48,18 +49,17 @@ def pulling_prices(
     slow, fast = (1 - 0.5 ** (step / life) for life in (reversion.level_half_life, reversion.shape_half_life))
     wanted = forwards[:-1] - forwards[1:] - fast * gaps + (fast - slow) * (level @ gaps)[None]
 
-    def at(maturity: Array) -> Array:
-        return jax.vmap(lambda curve: loading_on(volatility, curve, maturity, time), 1, 1)(forwards)
-
-    sizes = jax.vmap(at)(step * (means @ segment).round().astype(dtype))  # [stretch, factor, path]
-    spans = widths[:, None, None] * sizes
-    convexity = step**2 * (sizes * (jnp.cumsum(spans, axis=0) - spans / 2)).sum(axis=1)
+    rows, loadings = by_segment(volatility, forwards, time)
+    sizes = jax.vmap(loadings)(take(rows, (means @ segment).round().astype(int) - 1))  # [stretch, factor, path]
+    before = (np.tri(len(widths), dtype=dtype) - np.eye(len(widths), dtype=dtype) / 2) * widths
+    convexity = step**2 * (sizes * jnp.tensordot(before, sizes, 1)).sum(axis=1)
     targets = (means @ wanted - convexity) / jnp.sqrt(step)
     in_level = float(np.sqrt(_LEVEL_WEIGHT)) * (means @ level) * widths
     sizes, targets = (jnp.concatenate([part, jnp.tensordot(in_level, part, 1)[None]]) for part in (sizes, targets))
     reluctance = _RELUCTANCE**2 * jnp.eye(sizes.shape[1], dtype=dtype)[..., None]
-    gram = (sizes[:, :, None] * sizes[:, None]).sum(axis=0) + reluctance
-    return eliminate(gram, (sizes * targets[:, None]).sum(axis=0)[None])[0]
+    # Written out, these sums are one pass over the paths.
+    gram = reluctance + sum(row[:, None] * row[None] for row in sizes)
+    return eliminate(gram, sum(row * target[None] for row, target in zip(sizes, targets, strict=True))[None])[0]
 
 
 def extra_prices(volatility: VolatilityFunction, reversion: Reversion, forwards: Array, time: ArrayLike) -> Array:

@@ -1,7 +1,7 @@
 """What an HJM volatility must be, and the three that ship."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -91,22 +91,54 @@ def _segment(maturity: ArrayLike, step: ArrayLike) -> Array:
     return jnp.floor(jnp.asarray(maturity) / step + 1e-3).astype(int)
 
 
-def loading_on(volatility: VolatilityFunction, forwards: Array, maturity: Array, time: ArrayLike) -> Array:
-    """[factor], on a curve that has a forward for each step."""
+def by_segment(volatility: VolatilityFunction, forwards: Array, time: ArrayLike) -> tuple[Any, Callable[[Any], Array]]:
+    """A row for each segment of `forwards` [step, path], and the map from a row to its loadings [factor, path].
 
-    def forward(years: ArrayLike) -> Array:
-        return forwards[jnp.minimum(_segment(years, step_of(volatility)), len(forwards) - 1)]
+    The first forward is already fixed, so the rows start with the second.
+    """
+    step = step_of(volatility)
+    if type(volatility) in (Volatility, OwnLevelVolatility):
+        # Reading a table row by row, and the curve once, halves the time of a simulation.
+        coefficients, caps, pivots, _ = cast(Volatility, volatility)
+        shared = forwards[pivots] if type(volatility) is Volatility else None
+        return (coefficients, caps, forwards[1:]), lambda row: loading(
+            row[0][..., None], row[1][:, None], row[2][None] if shared is None else shared
+        )
 
-    return jnp.atleast_1d(jnp.asarray(volatility.loading(maturity, time, forward), forwards.dtype))
+    def on_path(maturity: Array, level: Array, curve: Array) -> Array:
+        def forward(years: ArrayLike) -> Array:
+            return level if years is maturity else curve[jnp.minimum(_segment(years, step), len(curve) - 1)]
+
+        return jnp.atleast_1d(jnp.asarray(volatility.loading(maturity, time, forward), curve.dtype))
+
+    maturities = step * jnp.arange(1, len(forwards), dtype=forwards.dtype)
+    return (maturities, forwards[1:]), lambda row: jax.vmap(on_path, (None, 0, 1), 1)(*row, forwards)
 
 
 @jax.jit
 def loadings_on(volatility: VolatilityFunction, forwards: Array) -> Array:
-    """[segment, factor] at time zero. The first forward is already fixed, so they start with the second."""
-    maturities = step_of(volatility) * jnp.arange(1, len(forwards), dtype=forwards.dtype)
-    return jax.vmap(lambda maturity: loading_on(volatility, forwards, maturity, jnp.zeros((), forwards.dtype)))(
-        maturities
-    )
+    """[segment, factor] on one curve, at time zero."""
+    rows, loadings = by_segment(volatility, forwards[:, None], jnp.zeros((), forwards.dtype))
+    return jax.vmap(loadings)(rows)[..., 0]
+
+
+def scaled(volatility: VolatilityFunction, scale: Array) -> VolatilityFunction:
+    """With every loading multiplied by `scale`."""
+    if isinstance(volatility, Volatility):
+        return volatility._replace(coefficients=volatility.coefficients * scale)
+    return _Scaled(volatility, scale)
+
+
+class _Scaled(NamedTuple):
+    volatility: VolatilityFunction
+    scale: Array
+
+    @property
+    def step(self) -> Any:
+        return step_of(self.volatility)
+
+    def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
+        return self.scale * jnp.asarray(self.volatility.loading(maturity, time, forward))
 
 
 def checked_volatility(given: Any, forwards: Array) -> VolatilityFunction:
@@ -117,6 +149,8 @@ def checked_volatility(given: Any, forwards: Array) -> VolatilityFunction:
             f"got {given!r}."
         )
     volatility = given if isinstance(given, Volatility) else as_parameters(given, "A volatility of your own")
+    if isinstance(volatility, Volatility) and len(jnp.asarray(volatility.caps)) != len(forwards) - 1:
+        raise InputError(f"This table of loadings needs a row for each of {len(forwards) - 1} segments.")
     sizes = loadings_on(volatility, forwards)
     if sizes.ndim != 2 or not jnp.isfinite(sizes).all():
         raise InputError(f"{type(given).__name__}.loading must give one finite number for each factor.")

@@ -134,20 +134,6 @@ def damped_newton(
     return Solution(best, loss, done & jnp.isfinite(loss))
 
 
-def minimise(loss: VectorMap, guess: Float[Array, " n"], *, tolerance: float = 1e-10, max_steps: int = 100) -> Solution:
-    """`damped_newton` on exact derivatives, for a likelihood of a few parameters."""
-
-    def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, slope = jax.value_and_grad(loss)(x)
-        return slope, (value, slope)
-
-    def local_model(x: Array) -> tuple[Array, Array, Array]:
-        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
-        return value, slope, hessian
-
-    return damped_newton(local_model, guess, tolerance=tolerance, max_steps=max_steps)
-
-
 def tangent_solution(linear: VectorMap, target: Array) -> Array:
     """For `custom_root`. A parameter that nothing depends on stays where it is."""
     matrix = jax.jacfwd(linear)(jnp.zeros(target.shape, target.dtype))

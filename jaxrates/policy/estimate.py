@@ -38,6 +38,22 @@ class JumpFit(NamedTuple):
     errors: Float[Array, " contract"]
 
 
+def strip_errors(start: ArrayLike, jumps: Float[ArrayLike, " meeting"], strip: Strip) -> Float[Array, " contract"]:
+    """The residuals that a policy path is fitted by, for `calibrate`.
+
+    Args:
+        start: Today's overnight rate, in decimals.
+        jumps: Its move at each meeting.
+        strip: One date of `PolicyPath.strips`.
+
+    Returns:
+        The path's rate for each contract less the market's, in decimals; 0 where there is no price.
+    """
+    present = ~jnp.isnan(strip.rates)
+    model = average_rate(start, jumps, strip.share_after, strip.share_fixed, strip.fixed_mean)
+    return jnp.where(present, model - jnp.where(present, strip.rates, 0.0), 0.0)
+
+
 def fit_jumps(strip: Strip) -> JumpFit:
     """The jumps with the least squared price errors. Prices are linear in them, so one Newton step is exact."""
     present = ~jnp.isnan(strip.rates)
@@ -47,8 +63,7 @@ def fit_jumps(strip: Strip) -> JumpFit:
         return jnp.where(strip.start_known, 0.0, moves[0]) + strip.start
 
     def errors(moves: Array) -> Array:
-        model = average_rate(start(moves), moves[1:], strip.share_after, strip.share_fixed, strip.fixed_mean)
-        return jnp.where(present, model - jnp.where(present, strip.rates, 0.0), 0.0)
+        return strip_errors(start(moves), moves[1:], strip)
 
     design = jax.jacfwd(errors)(jnp.zeros(size))
     gram = design.T @ design + jnp.diag(jnp.full(size, _PULL).at[0].mul(10))

@@ -104,6 +104,7 @@ def fit_policy(
             dates,
         ),
         curves=StepCurves(start_rate, np.where(reached, fit.jumps, np.nan), meeting_days),
+        strips=strips,
         meetings=meetings,
         source=futures.source + ("" if fixings is None else f" and {fixings.source}"),
         _identified=(fit.sensitivity < _BARELY_IDENTIFIED) & ~shares_a_month,

@@ -15,6 +15,7 @@ from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, to_date
 from jaxrates.market.futures import target_text
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
+from jaxrates.policy.estimate import Strip
 from jaxrates.policy.model import step_rate, term_rate
 from jaxrates.policy.odds import meeting_odds
 from jaxrates.policy.resolve import CONTRACTS, Overnight, month_edges
@@ -56,6 +57,7 @@ class PolicyPath:
             were used, and their `rmse_bp`.
         curves: The step curves as arrays, ready for `jax.vmap`.
         meetings: The calendar used.
+        strips: What was fitted, as arrays with a leading axis of dates, for `jaxrates.policy.strip_errors`.
     """
 
     fit: pd.DataFrame
@@ -63,6 +65,7 @@ class PolicyPath:
     meetings: Meetings
     source: str
     warnings: tuple[str, ...] = ()
+    strips: Strip | None = None
     _identified: np.ndarray = field(repr=False)
     _sensitivity: np.ndarray = field(repr=False)
     _prices: pd.DataFrame = field(repr=False)

@@ -17,8 +17,8 @@ def outlook_elements(curves: Curves) -> list[Element]:
     return [
         Element(
             "text",
-            f"Simulated scenarios from a {len(fit.model.factor_names)}-factor HJM model whose volatility depends on "
-            "the level of rates, after van Deventer (2017). They are risk-neutral, so they centre on today's "
+            f"Simulated scenarios from a {len(fit.model.factor_names)}-factor HJM model whose volatility fades as "
+            "rates near zero, adapted from van Deventer (2017). They are risk-neutral, so they centre on today's "
             f"forwards and are no forecast. They reprice every zero-coupon bond within {scenarios.largest_miss:.1f} "
             "standard errors.",
         ),
