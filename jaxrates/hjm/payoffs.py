@@ -29,13 +29,13 @@ class BondOption(NamedTuple):
     sign: ArrayLike = 1.0
 
 
-def fixed_leg(tenor: float, index: str) -> tuple[np.ndarray, np.ndarray]:
+def fixed_leg(tenor: float | int, index: str) -> tuple[np.ndarray, np.ndarray]:
     """Years from the start to each annual payment, and its accrual. Lags of a day or two are left out."""
     times = payment_times(tenor, 1)
     return times, np.diff(times, prepend=0.0) * DAYS_PER_YEAR / CONVENTIONS[index_name(index)].basis
 
 
-def swaption(tenor: float, strike: ArrayLike, payer: bool = True, index: str = "sofr") -> BondOption:
+def swaption(tenor: float | int, strike: ArrayLike, payer: bool = True, index: str = "sofr") -> BondOption:
     """A European swaption on 100 of notional, for `option_price`.
 
     Args:

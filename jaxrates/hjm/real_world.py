@@ -9,8 +9,8 @@ from jaxrates.hjm.reversion import LEVEL_YEARS, Reversion, pulling_prices
 from jaxrates.hjm.smooth import through_buckets
 from jaxrates.hjm.volatility import STEP, VolatilityFunction
 
-# In years. A few decades say little about slow reversion, so the estimates are kept within these.
-_LEVEL_HALF_LIVES, _SHAPE_HALF_LIVES = (2.0, 10.0), (1.0, 5.0)
+# In years. A few decades say little about slow reversion, so the estimate is kept within these.
+_HALF_LIVES = (2.0, 10.0)
 
 
 def level_of(forwards: np.ndarray) -> np.ndarray:
@@ -25,8 +25,7 @@ def reverting(
     levels, shape = pd.Series(level_of(sample.forwards), dates), _usual_shape(sample)
     reversion = Reversion(
         shape - level_of(shape) + (levels.mean() if rate is None else rate),
-        float(np.clip(_half_life(levels), *_LEVEL_HALF_LIVES)),
-        float(np.clip(_half_life(levels - sample.forwards[:, 1]), *_SHAPE_HALF_LIVES)),
+        float(np.clip(_half_life(levels), *_HALF_LIVES)),
     )
     prices = jax.jit(pulling_prices)(volatility, reversion, np.asarray(reversion.anchor)[:, None], 0.0)
     return np.asarray(prices)[:, 0], reversion

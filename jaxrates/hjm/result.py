@@ -151,7 +151,7 @@ class HjmFit:
             reversion
             and (
                 f"On real-world paths the 10-year yield reverts to {level_of(reversion.anchor):.2%}, closing half the "
-                f"gap in {reversion.level_half_life:.1f} years."
+                f"gap in {reversion.half_life:.1f} years."
             ),
             self.calibration and self.calibration.summary(),
             text.table(

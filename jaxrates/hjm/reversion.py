@@ -13,6 +13,7 @@ from jaxrates.numerics.linalg import eliminate
 
 LEVEL_YEARS = 10
 _STRETCHES = 14
+_LOW_RATE = 0.01
 # The 10-year yield counts for this many stretches of the curve, so that its own pull is met almost exactly.
 _LEVEL_WEIGHT = 100.0
 # A price of risk of 1 counts like missing a stretch's pull by this much, in decimals per square root of a year.
@@ -22,12 +23,11 @@ _RELUCTANCE = 0.001
 class Reversion(NamedTuple):
     """The long-run forward for each step, and the years in which half of a gap from it is expected to close.
 
-    The level is the 10-year yield, and the shape is each forward's spread over that.
+    A gap also rolls down the curve, so a rise that the forwards price for next year is mostly expected to come.
     """
 
     anchor: Float[ArrayLike, " maturity"]
-    level_half_life: Float[ArrayLike, ""]
-    shape_half_life: Float[ArrayLike, ""]
+    half_life: Float[ArrayLike, ""]
 
 
 def pulling_prices(
@@ -45,9 +45,10 @@ def pulling_prices(
     level = within / within.sum()
 
     # After a step, segment k is the forward that k - 1 is now.
-    gaps = (forwards - jnp.asarray(reversion.anchor)[:, None])[:-1]
-    slow, fast = (1 - 0.5 ** (step / life) for life in (reversion.level_half_life, reversion.shape_half_life))
-    wanted = forwards[:-1] - forwards[1:] - fast * gaps + (fast - slow) * (level @ gaps)[None]
+    anchor = jnp.asarray(reversion.anchor)[:, None]
+    # The anchor's slope is a term premium. A forward near zero has little of it to give up.
+    premium = jnp.diff(anchor, axis=0) * jnp.clip(forwards / _LOW_RATE, 0, 1)[1:]
+    wanted = (1 - 0.5 ** (step / reversion.half_life)) * (anchor - forwards)[1:] - premium
 
     rows, loadings = by_segment(volatility, forwards, time)
     sizes = jax.vmap(loadings)(take(rows, (means @ segment).round().astype(int) - 1))  # [stretch, factor, path]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrates.errors import InputError
@@ -141,7 +142,7 @@ class _Scaled(NamedTuple):
         return self.scale * jnp.asarray(self.volatility.loading(maturity, time, forward))
 
 
-def checked_volatility(given: Any, forwards: Array) -> VolatilityFunction:
+def checked_volatility(given: Any, forwards: np.ndarray) -> VolatilityFunction:
     """With a user's leaves as arrays."""
     if isinstance(given, type) or not isinstance(given, VolatilityFunction):
         raise InputError(

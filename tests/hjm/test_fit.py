@@ -47,7 +47,7 @@ def japan(data):
 
 
 def test_recovers_a_simulated_model(simulated):
-    fit = jr.fit_hjm(simulated, order="6M,3Y")
+    fit = jr.fit_hjm(simulated, order="6M,3Y", volatility="cubic")
     for level in (0.01, 0.04, 0.07):
         found, true = (
             loading(np.moveaxis(part.coefficients, 1, 0), part.caps, level) for part in (fit.model.volatility, TRUTH)
@@ -62,10 +62,10 @@ def test_recovers_a_simulated_model(simulated):
 def test_a_factor_that_adds_nothing_is_left_out():
     shifts = 0.03 + np.cumsum(np.random.default_rng(1).normal(0, 0.001, 60))
     frame = pd.DataFrame(np.outer(shifts, [1, 1, 1]), pd.date_range("2010", periods=60, freq="ME"), [1.0, 2, 5])
-    with pytest.warns(jr.JaxratesWarning, match="exact mixes"):
-        assert jr.fit_hjm(jr.fit_curves(jr.read_yields(frame, kind="zero", units="decimal"))).model.factor_names == [
-            "6M"
-        ]
+    curves = jr.fit_curves(jr.read_yields(frame, kind="zero", units="decimal"))
+    for volatility in ("smooth", "cubic"):
+        with pytest.warns(jr.JaxratesWarning, match="exact mixes"):
+            assert jr.fit_hjm(curves, volatility=volatility).model.factor_names == ["6M"]
 
 
 def test_regression_and_newey_west_match_statsmodels():
@@ -146,7 +146,7 @@ def test_the_commands(run, tmp_path):
 
 
 def test_each_segment_keeps_the_better_form_of_volatility(treasury):
-    fit = jr.fit_hjm(treasury.monthly(), factors=6)
+    fit = jr.fit_hjm(treasury.monthly(), factors=6, volatility="cubic")
     best, constant = (fit.suite.loc[(6, form), "adj_r2"] for form in ("cubic", "constant"))
     assert (best >= constant - 1e-3).all()
     assert (best > constant).any()

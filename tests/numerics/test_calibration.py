@@ -90,3 +90,19 @@ def test_what_cannot_be_fitted_is_refused(yields):
     ]:
         with pytest.raises(jr.InputError, match=message):
             jr.calibrate(residuals, START, **{"data": yields} | options)
+
+
+def test_a_search_steps_back_from_where_the_objective_is_undefined():
+    fit = jr.calibrate(lambda x, target: jnp.log(x) - target, 100.0, np.log([[0.001], [0.1], [5.0], [1e4]]))
+    np.testing.assert_allclose(fit.parameters, [0.001, 0.1, 5, 1e4])
+    assert fit.converged.all()
+
+
+def test_the_policy_residuals_give_the_policy_path():
+    prices = pd.DataFrame(
+        {"date": "2026-07-14", "contract": ["ZQN26", "ZQQ26", "ZQU26"], "price": [96.3688, 96.2825, 96.2175]}
+    )
+    path = jr.fit_policy(jr.read_futures(prices), target="3.50-3.75")
+    start = {"start": 0.036, "jumps": np.zeros(8)}
+    fit = jr.calibrate(lambda trial, strip: jr.policy.strip_errors(**trial, strip=strip), start, path.strips)
+    np.testing.assert_allclose(fit.parameters["jumps"][0, :2], path.curves.jumps[0, :2], atol=1e-6)

@@ -13,6 +13,7 @@ from tests.helpers import PAR, TENORS, panel
 
 FAMILIES = ("curves", "factors", "policy", "hjm", "affine", "gamma")
 EYE, ONES = np.eye(2), np.ones(2)
+EXPONENTIAL = hjm.ExponentialVolatility(0.01 * EYE, ONES, np.array([0.1, 1]), np.arange(2.0), 0.25)
 
 
 def fitted(method, **options):
@@ -21,6 +22,10 @@ def fitted(method, **options):
 
 def every_rate(shape, years):
     return sum(rate(shape, years) for rate in (curves.discount_factor, curves.zero_rate, curves.forward_rate))
+
+
+def option_price(option, x):
+    return hjm.option_price(EXPONENTIAL, x * np.full(8, 0.02), option, np.ones((2, 2, 2)))
 
 
 CASES = {
@@ -56,6 +61,30 @@ CASES = {
         lambda: hjm.Volatility(np.full((3, 4, 1), 0.01), np.ones((3, 1)), np.array([1]), 0.25),
         lambda volatility, x: hjm.simulate_paths(volatility, np.full(4, 0.03), x * jax.numpy.ones((2, 1, 2)))[0],
     ),
+    "ExponentialVolatility": (
+        lambda: EXPONENTIAL,
+        lambda volatility, x: hjm.simulate_paths(volatility, np.full(4, 0.03), x * jax.numpy.ones((2, 2, 2)))[0],
+    ),
+    "Reversion": (
+        lambda: hjm.Reversion(np.full(8, 0.04), 5.0),
+        lambda pull, x: hjm.simulate_paths(
+            EXPONENTIAL, x * np.full(8, 0.02), jax.numpy.ones((2, 2, 2)), reversion=pull
+        )[0],
+    ),
+    "Cap": (lambda: hjm.Cap(0.01), option_price),
+    "BondOption": (lambda: hjm.swaption(1, 0.01), option_price),
+    "Swaptions": (
+        lambda: hjm.resolve_swaptions("1Y", "5Y"),
+        lambda swaptions, x: hjm.swaption_vols(
+            EXPONENTIAL._replace(scales=x * ONES),
+            curves.FlatForwardCurve(np.arange(2.0), np.array([0, 0.03])),
+            swaptions,
+        ),
+    ),
+    "BucketSample": (
+        lambda: hjm.BucketSample(np.full((2, 3), 0.03), 0.001 * EYE, EYE),
+        lambda sample, x: hjm.hjm_loss(EXPONENTIAL, sample, 0.001 * x),
+    ),
     "AffineModel": (
         lambda: affine.AffineModel(0 * ONES, 0.9 * EYE, 0.01 * EYE, ONES, EYE, np.array(0.02), ONES, 0.25),
         lambda model, x: affine.term_premia(model, x * EYE, 4).sum() + affine.simulate_factors(model, x * ONES, EYE),
@@ -71,7 +100,7 @@ def test_every_public_pytree_has_a_case():
     modules = [importlib.import_module(f"jaxrates.{family}") for family in FAMILIES]
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
     trees = {name for name, kind in public.items() if hasattr(kind, "_fields") or dataclasses.is_dataclass(kind)}
-    assert trees == set(CASES)
+    assert trees == {*CASES, "ForwardChanges"}  # which holds dates, and stays on the host
 
 
 @pytest.mark.parametrize("name", CASES)

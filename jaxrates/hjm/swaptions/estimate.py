@@ -63,7 +63,7 @@ def model_vols(parameters: Parameters, day: Day, grid: Grid, factors: int) -> Ar
 
 
 def correlation_errors(parameters: Parameters, day: Day, factors: int) -> Array:
-    sizes = volatility_of(parameters, factors).weights @ exposures(DECAYS, CORRELATED).T
+    sizes = volatility_of(parameters, factors).weights @ exposures(jnp.asarray(DECAYS), jnp.asarray(CORRELATED)).T
     unit = sizes / jnp.linalg.norm(sizes, axis=0, keepdims=True)
     return (unit.T @ unit)[np.triu_indices(len(CORRELATED), 1)] - day.correlations
 

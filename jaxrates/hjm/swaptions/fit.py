@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array
@@ -138,8 +139,8 @@ def _fit_day(
     row: tuple[Any, ...], swaptions: Swaptions, expiries: Array, places: Array, factors: int
 ) -> dict[str, Any]:
     vols, shape, correlations = row
-    day = Day(vols, par_bonds(shape, swaptions, DECAYS), correlations)
-    grid = Grid(swaptions.expiries, places, knot_covariances(DECAYS, KNOTS, expiries))
+    day = Day(vols, par_bonds(shape, swaptions, jnp.asarray(DECAYS)), correlations)
+    grid = Grid(swaptions.expiries, places, knot_covariances(jnp.asarray(DECAYS), jnp.asarray(KNOTS), expiries))
     search = calibrate(
         lambda trial: residuals(trial, day, grid, factors), starting_parameters(factors), tolerance=1e-10
     )

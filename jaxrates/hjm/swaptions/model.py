@@ -93,7 +93,7 @@ def swaption_vols(volatility: ExponentialVolatility, curve: Shape, swaptions: Sw
     return formula_vols(covariance, par_bonds(curve, swaptions, decays), expiries)
 
 
-def normal_vol(price: float, moneyness: float, expiry: float) -> float:
+def normal_vol(price: float, moneyness: float, expiry: float | int) -> float:
     """Bachelier's, from a price and what exercise today would pay, both per unit of annuity. NaN if none gives it."""
     from scipy.optimize import brentq
     from scipy.special import ndtr
