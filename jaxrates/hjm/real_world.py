@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import ArrayLike
 
 from jaxrates.hjm.likelihood import BucketSample
 from jaxrates.hjm.reversion import LEVEL_YEARS, Reversion, pulling_prices
@@ -13,7 +14,7 @@ from jaxrates.hjm.volatility import STEP, VolatilityFunction
 _HALF_LIVES = (2.0, 10.0)
 
 
-def level_of(forwards: np.ndarray) -> np.ndarray:
+def level_of(forwards: ArrayLike) -> np.ndarray:
     """The 10-year zero yield of quarterly forwards on the last axis, or the longest yield of a shorter curve."""
     return np.asarray(forwards)[..., : round(LEVEL_YEARS / STEP)].mean(axis=-1)
 

@@ -60,7 +60,8 @@ def pulling_prices(
     reluctance = _RELUCTANCE**2 * jnp.eye(sizes.shape[1], dtype=dtype)[..., None]
     # Written out, these sums are one pass over the paths.
     gram = reluctance + sum(row[:, None] * row[None] for row in sizes)
-    return eliminate(gram, sum(row * target[None] for row, target in zip(sizes, targets, strict=True))[None])[0]
+    pull = sum(row * target[None] for row, target in zip(sizes, targets, strict=True))
+    return eliminate(gram, jnp.asarray(pull)[None])[0]
 
 
 def extra_prices(volatility: VolatilityFunction, reversion: Reversion, forwards: Array, time: ArrayLike) -> Array:

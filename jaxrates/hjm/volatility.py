@@ -80,7 +80,7 @@ class ExponentialVolatility(NamedTuple):
     def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
         half = jnp.asarray(self.decays) * self.step / 2
         # The mean over the forward's own period, and again over the step during which that draws nearer.
-        averaged = jnp.exp(-self.decays * maturity) * (jnp.sinh(half) / half) ** 2
+        averaged = jnp.exp(-maturity * self.decays) * (jnp.sinh(half) / half) ** 2
         return self.weights @ averaged * jnp.sqrt(jnp.interp(time + self.step / 2, self.times, jnp.square(self.scales)))
 
 
@@ -113,7 +113,7 @@ def by_segment(volatility: VolatilityFunction, forwards: Array, time: ArrayLike)
         return jnp.atleast_1d(jnp.asarray(volatility.loading(maturity, time, forward), curve.dtype))
 
     maturities = step * jnp.arange(1, len(forwards), dtype=forwards.dtype)
-    return (maturities, forwards[1:]), lambda row: jax.vmap(on_path, (None, 0, 1), 1)(*row, forwards)
+    return (maturities, forwards[1:]), lambda row: jax.vmap(on_path, (None, 0, 1), 1)(row[0], row[1], forwards)
 
 
 @jax.jit

@@ -64,12 +64,14 @@ def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike
         )
     quotes, used = quoted[rows >= 0].dropna(axis=1, how="all"), take_curves(curves, rows[rows >= 0])
     index = curves.panel.index or index_of(curves.panel.currency)
-    swaptions = resolve_swaptions(*(quotes.columns.get_level_values(name) for name in ("expiry", "tenor")), index)
+    swaptions = resolve_swaptions(
+        quotes.columns.get_level_values("expiry"), quotes.columns.get_level_values("tenor"), index
+    )
     correlations, assumed = past_correlations(curves, quotes.index)
     days, chunk = (quotes.to_numpy(), used.shapes, correlations), 1 if len(quotes) < 32 else 2
     shared = jax.device_put((swaptions, *np.unique(swaptions.expiries, return_inverse=True)))
     # Each solve is one small system, too small for LAPACK to share out, so threads are safe.
-    found = map_rows(partial(_fit_dates, factors=factors), days, *shared, chunk=chunk, threads=True)
+    found = map_rows(partial(_fit_dates, factors=factors), days, shared, chunk=chunk, threads=True)
 
     model_table = pd.DataFrame(found["vols"], quotes.index, quotes.columns).where(quotes.notna())
     errors = (model_table - quotes) / BASIS_POINT
@@ -135,10 +137,8 @@ def _doubts(fit: pd.DataFrame, curves: Curves, assumed: int) -> list[str]:
     return messages
 
 
-def _fit_day(
-    row: tuple[Any, ...], swaptions: Swaptions, expiries: Array, places: Array, factors: int
-) -> dict[str, Any]:
-    vols, shape, correlations = row
+def _fit_day(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array], factors: int) -> dict[str, Any]:
+    (vols, shape, correlations), (swaptions, expiries, places) = row, shared
     day = Day(vols, par_bonds(shape, swaptions, jnp.asarray(DECAYS)), correlations)
     grid = Grid(swaptions.expiries, places, knot_covariances(jnp.asarray(DECAYS), jnp.asarray(KNOTS), expiries))
     search = calibrate(
@@ -153,19 +153,19 @@ def _fit_day(
 
 
 @partial(jax.jit, static_argnames="factors")
-def _fit_dates(rows: tuple[Any, ...], *shared: Any, factors: int) -> dict[str, Any]:
+def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> dict[str, Any]:
     """One date after another: under `vmap`, each would wait for the slowest."""
-    return jax.lax.map(lambda row: _fit_day(row, *shared, factors), rows)
+    return jax.lax.map(lambda row: _fit_day(row, shared, factors), rows)
 
 
 @partial(jax.jit, static_argnames="factors")
-def _slopes(row: tuple[Any, ...], *shared: Any, factors: int) -> tuple[Array, Array]:
+def _slopes(row: tuple[Any, ...], shared: Any, factors: int) -> tuple[Array, Array]:
     def fields(vols: Array) -> tuple[Array, Array]:
-        volatility = _fit_day((vols, *row[1:]), *shared, factors)["volatility"]
+        volatility = _fit_day((vols, *row[1:]), shared, factors)["volatility"]
         return volatility.weights, volatility.scales
 
     return jax.jacrev(fields)(row[0])
 
 
 def _slopes_on(days: Any, shared: Any, factors: int, row: int) -> tuple[Array, Array]:
-    return _slopes(take(days, row), *shared, factors=factors)
+    return _slopes(take(days, row), shared, factors=factors)
