@@ -129,7 +129,7 @@ def test_the_commands(run, files, tmp_path):
     assert list(vols) == ["date", "expiry", "tenor", "market_bp", "model_bp"]
     assert vols.iloc[0, :4].tolist() == ["2026-05-02", pytest.approx(1 / 12), 1, 69.5]
     assert_renders((tmp_path / "calibration.html").read_text(encoding="utf-8"), tmp_path, charts=2)
-    run("hjm", "price", tmp_path, "payer", "--expiry", 1, "--tenor", 5, "--out", tmp_path)
+    run("hjm", "price", tmp_path, "payer", "--expiry", "12M", "--tenor", 5, "--out", tmp_path)
     price = pd.read_csv(tmp_path / "price.csv", index_col="measure")["value"]
     assert price["normal_vol_bp"] == pytest.approx(vols.query("expiry == 1 and tenor == 5")["model_bp"].item(), abs=2)
     assert pd.read_csv(tmp_path / "vega.csv")["vega"].sum() == pytest.approx(

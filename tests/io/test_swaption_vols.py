@@ -12,6 +12,7 @@ LONG = "2024-01-02,3M,1Y,81.1\n2024-01-02,3M,10Y,74\n2024-01-02,2Y,1Y,98\n2024-0
     "content",
     [
         MATRIX,
+        "10Y,1Y,expiry\n74,81.1,3M\n82.5,98,2Y\n",
         "USD SOFR ATM normal vols\n\n;1Yr;10Yr\n3Mo;81,1;74\n2Yr;98;82,5\nSource: a broker\n",
         "tenor,3M,2Y\n1Y,81.1,98\n10Y,74,82.5\n",
         "expiry,1,10\n0.25,0.00811,0.0074\n2,0.0098,0.00825\n",
@@ -22,7 +23,7 @@ LONG = "2024-01-02,3M,1Y,81.1\n2024-01-02,3M,10Y,74\n2024-01-02,2Y,1Y,98\n2024-0
         "Date,3Mx1Y,3M10Y,2Y into 1Y,2y x 10y\n2024-01-02,81.1,74,98,82.5\n",
         workbook(notes=[["ATM"]], vols=[["", "1Y", "10Y"], ["3M", 81.1, 74], ["2Y", 98, 82.5]]),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_every_layout_reads_alike(write, content):
     table = jr.read_swaption_vols(write(content)).table

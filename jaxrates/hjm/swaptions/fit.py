@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
 from jaxrates.curves.curve import refuse_real
@@ -18,6 +19,7 @@ from jaxrates.hjm.swaptions.estimate import (
     KNOTS,
     Day,
     Grid,
+    Parameters,
     correlation_errors,
     model_vols,
     residuals,
@@ -32,8 +34,10 @@ from jaxrates.market.dates import DateLike, iso, span_text, to_date
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.swaps import index_of
 from jaxrates.market.swaption_vols import SwaptionVols
+from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.calibration import calibrate
+from jaxrates.numerics.solvers import with_implicit_gradient
 
 _POOR_FIT_BP = 5
 
@@ -93,10 +97,13 @@ def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike
         market=quotes,
         fitted=model_table,
         source=vols.source,
-        warnings=(*vols.warnings, *warn(_doubts(fit, curves, assumed))),
+        warnings=(
+            *vols.warnings,
+            *warn(_doubts(fit, curves, assumed, (swaptions.expiries + swaptions.times[:, -1]).max())),
+        ),
         _curves=used,
         _volatilities=found["volatility"],
-        _slopes=partial(_slopes_on, days, shared, factors),
+        _slopes=partial(_slopes_on, days, found["search"].parameters, shared, factors),
     )
 
 
@@ -117,7 +124,7 @@ def _on_dates(vols: SwaptionVols, curves: Curves, date: DateLike | None) -> pd.D
     return recent.iloc[-1:]
 
 
-def _doubts(fit: pd.DataFrame, curves: Curves, assumed: int) -> list[str]:
+def _doubts(fit: pd.DataFrame, curves: Curves, assumed: int, reach: float) -> list[str]:
     messages, failed = [], fit["status"][fit["status"] != "ok"]
     if len(failed):
         reasons = some((f"{iso(day)} ({why})" for day, why in failed.items()), 2)
@@ -132,15 +139,25 @@ def _doubts(fit: pd.DataFrame, curves: Curves, assumed: int) -> list[str]:
             f"{curves.panel.source} has too little history for correlations on {count(assumed, 'date')}, so those of "
             "the bundled US Treasury yields are assumed."
         )
+    if reach > 1.5 * (longest := curves.panel.maturities[-1]):
+        messages.append(
+            f"{curves.panel.source} ends at {tenor_label(longest)}, and the swaps run to {tenor_label(reach)}. Their "
+            "strikes and prices rest on an extrapolated curve."
+        )
     if curves.panel.index is None:
         messages.append(f"{curves.panel.source} stands in for the swap curve. For swap rates, use --kind ois.")
     return messages
 
 
-def _fit_day(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array], factors: int) -> dict[str, Any]:
+def _resolved(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -> tuple[Day, Grid]:
     (vols, shape, correlations), (swaptions, expiries, places) = row, shared
-    day = Day(vols, par_bonds(shape, swaptions, jnp.asarray(DECAYS)), correlations)
-    grid = Grid(swaptions.expiries, places, knot_covariances(jnp.asarray(DECAYS), jnp.asarray(KNOTS), expiries))
+    decays = jnp.asarray(DECAYS)
+    grid = Grid(swaptions.expiries, places, knot_covariances(decays, jnp.asarray(KNOTS), expiries))
+    return Day(vols, par_bonds(shape, swaptions, decays), correlations), grid
+
+
+def _fit_day(row: tuple[Any, ...], shared: Any, factors: int) -> dict[str, Any]:
+    day, grid = _resolved(row, shared)
     search = calibrate(
         lambda trial: residuals(trial, day, grid, factors), starting_parameters(factors), tolerance=1e-10
     )
@@ -159,13 +176,19 @@ def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> dict[str, An
 
 
 @partial(jax.jit, static_argnames="factors")
-def _slopes(row: tuple[Any, ...], shared: Any, factors: int) -> tuple[Array, Array]:
-    def fields(vols: Array) -> tuple[Array, Array]:
-        volatility = _fit_day((vols, *row[1:]), shared, factors)["volatility"]
+def _slopes(row: tuple[Any, ...], found: Parameters, shared: Any, factors: int) -> tuple[Any, Any]:
+    """From the minimum already found, so that the search is not compiled a second time."""
+    (day, grid), (best, unflatten) = _resolved(row, shared), ravel_pytree(found)
+
+    def fields(vols: Array) -> tuple[Any, Any]:
+        def loss(trial: Array) -> Array:
+            return jnp.sum(jnp.nan_to_num(residuals(unflatten(trial), day._replace(vols=vols), grid, factors)) ** 2)
+
+        volatility = volatility_of(unflatten(with_implicit_gradient(jax.grad(loss), best)), factors)
         return volatility.weights, volatility.scales
 
-    return jax.jacrev(fields)(row[0])
+    return jax.jacrev(fields)(day.vols)
 
 
-def _slopes_on(days: Any, shared: Any, factors: int, row: int) -> tuple[Array, Array]:
-    return _slopes(take(days, row), shared, factors=factors)
+def _slopes_on(days: Any, found: Parameters, shared: Any, factors: int, row: int) -> tuple[Any, Any]:
+    return _slopes(take(days, row), take(found, row), shared, factors=factors)

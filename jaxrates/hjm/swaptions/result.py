@@ -53,7 +53,7 @@ class HjmCalibration:
         expiries, tenors = self.market.columns[quoted].to_frame().to_numpy().T
         model = HjmModel.assuming(take(self._volatilities, row), curve, np.ceil(max(*(expiries + tenors), 30)))
         by_quote = QuoteSensitivity(expiries, tenors, *(np.asarray(part)[..., quoted] for part in self._slopes(row)))
-        return replace(model, source=f"{self.source}; curve from {curve.panel.source}", by_quote=by_quote)
+        return replace(model, source=self._sources, by_quote=by_quote)
 
     @property
     def vols(self) -> pd.DataFrame:
@@ -64,9 +64,8 @@ class HjmCalibration:
 
     def summary(self) -> str:
         good = self.fit[self.fit["status"] == "ok"]
-        facts = {
-            "RMSE": f"{good['rmse_bp'].iloc[-1]:.2f} bp over {good['quotes'].iloc[-1]:.0f} quotes on {iso(self._last)}"
-        }
+        quotes = text.count(int(good["quotes"].iloc[-1]), "quote")
+        facts = {"RMSE": f"{good['rmse_bp'].iloc[-1]:.2f} bp over {quotes} on {iso(self._last)}"}
         if len(self.fit) > 1:
             facts["All dates"] = (
                 f"{len(good):,} of {len(self.fit):,} fitted, with a median RMSE of {good['rmse_bp'].median():.2f} bp "
@@ -94,12 +93,16 @@ class HjmCalibration:
             title=f"Quotes (dots) and the model (lines) on {iso(self._last)}",
             x="Expiry (years)",
             y="Normal volatility (bp a year)",
-            source=self.source,
+            source=self._sources,
         )
 
     def __repr__(self) -> str:
         factors = text.count(self._volatilities.weights.shape[1], "factor")
         return f"HJM model of {factors} calibrated to {self.source}, {span_text(self.fit.index)}"
+
+    @property
+    def _sources(self) -> str:
+        return f"{self.source}; curve from {self._curves.panel.source}"
 
     @property
     def _last(self) -> pd.Timestamp:

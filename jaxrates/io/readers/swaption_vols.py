@@ -112,11 +112,12 @@ def _find(sheet: Sheet, options: ReadOptions) -> _Quotes:
 
 def _matrix(sheet: Sheet, options: ReadOptions, header: int) -> _Quotes | None:
     cells, below = sheet.head[header], sheet.head[header + 1 : header + 4]
-    across = {column: years for column, text in enumerate(cells) if column and (years := _years(text))}
+    across = {column: years for column, text in enumerate(cells) if (years := _years(text))}
     labelled = [column for column in range(min(across, default=0)) if any(map(_years, below[:, column]))]
     strike = next((column for column, text in enumerate(cells) if plain_name(text) in _NAMES["strike"]), None)
-    labelled = [column for column in labelled if column != strike]
-    if not labelled or not any(map(is_number, below[:, list(across)].ravel())):
+    named = [column for column, text in enumerate(cells) if plain_name(text) in _NAMES["expiry"]]
+    labelled = named or [column for column in labelled if column != strike]
+    if not (labelled and across) or not any(map(is_number, below[:, list(across)].ravel())):
         return None
     side = labelled[-1]
     table = _at_the_money(rows_below(sheet, options, header, [side, *across]), strike)
