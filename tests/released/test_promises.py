@@ -4,7 +4,10 @@ import itertools
 import json
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxrates as jr
@@ -12,6 +15,8 @@ from tests.released.surface import command_flags, python_names
 
 HERE = Path(__file__).parent
 RELEASES = ["189f9b1"]
+# Defaults that gave a wrong result, each with a test below that a program which relied on it still runs.
+CORRECTED = {("jaxrates.fit_hjm", "volatility='cubic'"): "volatility='smooth'"}
 
 
 def by_position(arguments):
@@ -28,9 +33,32 @@ def test_released_calls_and_flags_still_work(release):
         now = names[name]
         assert (then is None) == (now is None), name
         if then is not None:
+            then = [CORRECTED.get((name, argument), argument) for argument in then]
+            # A caller always gave an argument that was required, so it may gain a default.
+            required = {argument.partition("=")[0]: argument for argument in then if argument.endswith("=<function>")}
+            now = [required.get(argument.partition("=")[0], argument) for argument in now]
             assert set(then) <= set(now), name
             assert by_position(now)[: len(by_position(then))] == by_position(then), name
             assert all("=" in added or added.startswith("*") for added in set(now) - set(then)), name
+
+
+def test_a_program_written_for_the_cubic_default_still_runs(treasury, tmp_path):
+    curves = treasury.monthly()
+    fit, cubic = (jr.fit_hjm(curves.between(end="2016"), 3, **form) for form in ({}, {"volatility": "cubic"}))
+    pd.testing.assert_frame_equal(fit.coefficients, cubic.coefficients)
+    pd.testing.assert_frame_equal(fit.suite, cubic.suite)
+    pd.testing.assert_frame_equal(fit.validate(curves).loc[["constant", "cubic"]], cubic.validate(curves))
+    for table in ("shocks", "factors"):
+        assert list(getattr(fit, table).columns) == list(getattr(cubic, table).columns)
+
+    fit.model.save(tmp_path / "model.json")
+    model = jr.HjmModel.load(tmp_path / "model.json")
+    assert isinstance(model.volatility, jr.hjm.Volatility)
+    assert jax.tree.leaves(jax.tree.map(np.shape, model.volatility)) == jax.tree.leaves(
+        jax.tree.map(np.shape, cubic.model.volatility)
+    )
+    discounting, _, _ = jr.hjm.simulate_paths(model.volatility, model.forwards, jnp.zeros((4, 3, 1)))
+    assert discounting[-1, 0] == pytest.approx(model.forwards[:4].mean(), abs=1e-4)
 
 
 def discounts(model):
