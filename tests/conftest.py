@@ -42,6 +42,14 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _room_to_compile():
+    """Each compiled kernel takes memory maps. Linux gives a process 65,530, and XLA aborts when they run out."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of publishers' files, which may not be redistributed."""

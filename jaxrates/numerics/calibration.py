@@ -1,7 +1,7 @@
 """Fit any pure function's parameters, once or on every date."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -101,12 +101,12 @@ def calibrate(
     solver = one_of("solver", solver, SOLVERS) if isinstance(solver, str) else solver
     shared = (start, bounds, max_steps, tolerance)
     if data is None:
-        return _fit_once(*shared, objective=objective, solver=solver)
+        return _compiled(_fit_once, objective, solver)(*shared)
     data = jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else np.asarray(leaf), data)
     lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(data)}
     if len(lengths) != 1 or lengths & {(), (0,)}:
         raise InputError(f"Every array in data needs the same leading axis of dates; got lengths {sorted(lengths)}.")
-    kernel = partial(_fit_dates, objective=objective, solver=solver)
+    kernel = _compiled(_fit_dates, objective, solver)
     # Chunks are gathered on the host, which is out of reach while the caller is being traced.
     closed_over = jax.make_jaxpr(objective)(start, take(data, 0)).consts
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((data, shared, closed_over))):
@@ -147,16 +147,18 @@ def _flat_bounds(bounds: Any, start: Any, unbounded: float) -> Array:
         raise InputError(f"Bounds must be one number, or have the structure and shapes of start: {problem}") from None
 
 
-@partial(jax.jit, static_argnames=("objective", "solver"))
-def _fit_dates(data: Any, *shared: Any, objective: Any, solver: Any) -> Calibration:
-    return jax.vmap(lambda date: _fit_once(*shared, objective=lambda trial: objective(trial, date), solver=solver))(
-        data
-    )
+# A loop may pass a new function each time. Kept for ever, a few hundred of them use up a process's memory maps.
+@lru_cache(maxsize=16)
+def _compiled(fit: Callable[..., Calibration], objective: Any, solver: Any) -> Callable[..., Calibration]:
+    return jax.jit(lambda *arguments: fit(objective, solver, *arguments))
 
 
-@partial(jax.jit, static_argnames=("objective", "solver"))
+def _fit_dates(objective: Any, solver: Any, data: Any, *shared: Any) -> Calibration:
+    return jax.vmap(lambda date: _fit_once(lambda trial: objective(trial, date), solver, *shared))(data)
+
+
 def _fit_once(
-    start: Any, bounds: Bounds | None, max_steps: Any, tolerance: Any, objective: Any, solver: Any
+    objective: Any, solver: Any, start: Any, bounds: Bounds | None, max_steps: Any, tolerance: Any
 ) -> Calibration:
     first, unflatten = ravel_pytree(start)
     found = find_minimum(lambda point: objective(unflatten(point)), first, bounds, solver, max_steps, tolerance)

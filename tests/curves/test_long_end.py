@@ -27,7 +27,7 @@ def test_a_50_year_payment_is_valued_as_flat_forwards_value_it(treasury, flat_fo
 
 
 def test_smith_wilson_gives_eiopas_euro_curve(data):
-    sheet = pd.read_excel(next((data / "insurers").glob("*.xlsx")), "RFR_spot_no_VA", header=None)
+    sheet = pd.read_excel(next((data / "insurers").glob("*.xlsx")), "RFR_spot_no_VA", header=None, engine="calamine")
     published = sheet.iloc[10:160, sheet.iloc[1].tolist().index("Euro")].to_numpy(float)
     quotes = panel(published[:30], np.arange(1, 31), "zero", compounding="annual")
     curves = jr.fit_curves(quotes, ufr=0.0345, last_liquid=20)

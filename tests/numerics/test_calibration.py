@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -106,3 +109,16 @@ def test_the_policy_residuals_give_the_policy_path():
     start = {"start": 0.036, "jumps": np.zeros(8)}
     fit = jr.calibrate(lambda trial, strip: jr.policy.strip_errors(**trial, strip=strip), start, path.strips)
     np.testing.assert_allclose(fit.parameters["jumps"][0, :2], path.curves.jumps[0, :2], atol=1e-6)
+
+
+def test_a_loop_over_new_functions_does_not_keep_them_all():
+    def traced(target):
+        def objective(level):
+            return jnp.stack([level - target])
+
+        jax.eval_shape(lambda: jr.calibrate(objective, 0.0))
+        return weakref.ref(objective)
+
+    first, *_ = [traced(target) for target in range(18)]
+    gc.collect()
+    assert first() is None

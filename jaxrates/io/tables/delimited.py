@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -157,4 +158,5 @@ def _split_on_space(name: str, lines: list[str]) -> tuple[pd.DataFrame, str, lis
         f"{name} has {len(guessed):,} short rows (first: line {n}). Their last columns are taken as the missing ones."
         for n in guessed[:1]
     ]
-    return pd.DataFrame(rows).fillna("").astype("string[pyarrow]"), " ", doubts
+    columns = dict(enumerate(zip_longest(*rows, fillvalue="")))
+    return pd.DataFrame(columns, dtype="string[pyarrow]"), " ", doubts
