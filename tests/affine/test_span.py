@@ -49,6 +49,7 @@ def test_units_and_values_of_a_portfolio(spanning, treasury):
     assert spanning.values(book).iloc[-1].sum() == pytest.approx(treasury.last.exposures(book).value)
 
 
+@pytest.mark.slow
 def test_tracking_beats_a_duration_match_between_the_bonds_and_ignores_later_data(spanning, treasury):
     tracking = spanning.tracking().loc[["3Y", "5Y", "7Y"]]
     assert (tracking["spanning_bp"] < tracking["duration_bp"]).all()

@@ -62,6 +62,7 @@ def test_importing_leaves_xlas_flags_alone():
     subprocess.run([sys.executable, "-c", code], env=plain, check=True)
 
 
+@pytest.mark.slow
 def test_a_truncated_cache_entry_is_repaired(write, tmp_path):
     settings = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     command = [sys.executable, "-m", "jaxrates", "curves", write(FILES["parameters.csv"])]

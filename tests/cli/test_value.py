@@ -73,6 +73,7 @@ def test_a_portfolios_warnings_reach_every_result_and_page(run, write, tmp_path,
         assert "LEFT OUT" in (tmp_path / page).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_large_funds_report(run, write, tmp_path):
     rows = [
         (

@@ -27,6 +27,7 @@ def test_gradients_in_the_quotes(build):
     check_kernel(lambda quotes: zero_rate(build(quotes, schedule), np.array([0.1, 1.5, 15, 30, 40])), PAR, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_second_derivatives_in_the_quotes():
     schedule = quote_schedule("1Y,5Y,10Y")
     gradient = jax.grad(lambda quotes: discount_factor(smooth_curve(quotes, schedule), 8.0))

@@ -78,6 +78,7 @@ def test_faults_are_named():
         jr.fit_curves(method="fama-bliss")
 
 
+@pytest.mark.slow
 def test_within_10_bp_of_crsps_own_fama_bliss_yields(run, data, tmp_path):
     run("curves", data / "bonds/treasury_quotes_2006-12-29.xlsx", "--method", "fama-bliss", "--out", tmp_path)
     theirs = 100 * jr.read_yields(data / "bonds/famabliss_strips_2024-12-31.xlsx").quotes.loc["2006-12-29"]

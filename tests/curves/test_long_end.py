@@ -49,6 +49,7 @@ def test_smith_wilson_by_plain_numpy():
     assert abs(forward_rate(curve.shape, 70.0) - rate) == pytest.approx(1e-4, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_smith_wilson_reprices_par_quotes_and_is_differentiable_in_them():
     curves = jr.fit_curves(panel(PAR), ufr=0.033, last_liquid=20)
     assert curves.fit["max_error_bp"].max() < 1e-6
@@ -99,6 +100,7 @@ def test_par_risk_is_a_refit_of_flat_forwards():
     np.testing.assert_allclose(value(PAR).par_dv01[[5.0, 10.0, 20.0]], expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_svenssons_risk_by_quote_says_when_it_is_unstable(recwarn):
     curves = jr.fit_curves(jr.read_yields(start="2023", end="2023"), "svensson").monthly()
     warned = []

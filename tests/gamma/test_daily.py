@@ -55,6 +55,7 @@ def test_garch_matches_arch_in_any_unit(dow):
     np.testing.assert_allclose(found.volatility["short"][300:], jr.fit_garch(returns[300:]).volatility["AXP"])
 
 
+@pytest.mark.slow
 def test_dcc_matches_rmgarch_from_its_start_and_beats_it_from_ours(dow):
     theirs = jr.fit_dcc(dow, max_persistence=0.999, start=(0.02, 0.97))
     assert (theirs.a, theirs.b) == (pytest.approx(0.01084, abs=5e-5), pytest.approx(0.7869, abs=1e-3))
@@ -72,6 +73,7 @@ def test_rolling_matches_statsmodels_and_uses_only_the_past(closes):
     )
 
 
+@pytest.mark.slow
 def test_dynamic_gamma_follows_a_change(closes):
     net, ratio = (
         jr.fit_gamma(closes["asset"], closes["market"], closes["treasury"], "dcc", net=net) for net in (True, False)

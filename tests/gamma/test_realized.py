@@ -37,6 +37,7 @@ def test_a_day_matches_statsmodels(prices):
     np.testing.assert_allclose(found[["gamma", "low", "high"]].astype(float), [gamma, *edges], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_kernels():
     returns = np.random.default_rng(0).normal(size=(4, 24))
     exact = np.vstack([-0.7 * returns[1] + 2 * returns[2] - returns[3], returns[1:]])

@@ -59,6 +59,7 @@ def test_recovers_a_simulated_model(simulated):
     assert (fit.coefficients.xs("6M", level="factor")["form"] == "cubic").all()
 
 
+@pytest.mark.slow
 def test_a_factor_that_adds_nothing_is_left_out():
     shifts = 0.03 + np.cumsum(np.random.default_rng(1).normal(0, 0.001, 60))
     frame = pd.DataFrame(np.outer(shifts, [1, 1, 1]), pd.date_range("2010", periods=60, freq="ME"), [1.0, 2, 5])
@@ -102,6 +103,7 @@ def test_japans_audit(japan):
     assert not audit.verdicts["holds"].any()
 
 
+@pytest.mark.slow
 def test_japans_fit(japan):
     fit = jr.fit_hjm(japan.between(end="2016"), volatility="constant")
     assert fit.model.factor_names == ["6M", "9Y", "2Y", "5Y", "1Y", "30Y", "20Y", "40Y"]
@@ -120,6 +122,7 @@ def test_later_data_cannot_change_a_fit_or_its_test(treasury):
     pd.testing.assert_frame_equal(*tests, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_commands(run, tmp_path):
     run("hjm", "fit", "--start", "2019", "--factors", "2", "--holdout", "2022-12-31", "--out", tmp_path)
     assert list(pd.read_csv(tmp_path / "fit.csv")) == ["factors", "volatility", "quarter", "adj_r2", "rmse_pct"]
@@ -145,6 +148,7 @@ def test_the_commands(run, tmp_path):
     assert "multiple of 0.25" in run("hjm", "simulate", tmp_path, "--years", "1.1", code=2).stderr
 
 
+@pytest.mark.slow
 def test_each_segment_keeps_the_better_form_of_volatility(treasury):
     fit = jr.fit_hjm(treasury.monthly(), factors=6, volatility="cubic")
     best, constant = (fit.suite.loc[(6, form), "adj_r2"] for form in ("cubic", "constant"))

@@ -110,6 +110,7 @@ def test_the_loss_is_a_multivariate_normal(simulated):
     check_kernel(lambda values: hjm_loss(Fading(*values), sample, 0.001), [0.01, 0.1], step=1e-7, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_volatility_of_ones_own_is_recovered_and_used(simulated):
     fit = jr.fit_hjm(simulated, volatility=START)
     assert fit.calibration.converged

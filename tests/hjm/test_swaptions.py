@@ -106,6 +106,7 @@ def test_vega_by_quote_is_what_calibrating_again_gives(curves, bloomberg):
     assert before.quote_vega @ bump == pytest.approx(after.price - before.price, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_past_holds_the_correlations_where_the_quotes_do_not_speak(curves, bloomberg):
     few = jr.calibrate_hjm(curves, bloomberg.vols.query("tenor == 10"))
     assert few.fit["correlation_rmse"].item() < 0.03 < bloomberg.fit["correlation_rmse"].item()
@@ -123,6 +124,7 @@ def test_a_year_in_one_call_and_no_look_ahead(data):
     np.testing.assert_allclose(early["rmse_bp"][:"2024-03-01"], fit["rmse_bp"][:"2024-03-01"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_commands(run, files, tmp_path):
     run("hjm", "calibrate", files[0], "--kind", "ois", "--vols", files[1], "--out", tmp_path)
     vols = pd.read_csv(tmp_path / "vols.csv")

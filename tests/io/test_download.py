@@ -159,6 +159,7 @@ def test_japans_history_and_this_month(server):
     assert len(jr.read_yields(server.get("jgb")).dates) == 2
 
 
+@pytest.mark.slow
 def test_report_latest(server, run, tmp_path):
     server.replies = [treasury_year]
     run("report", "--latest", "--base-url", server.url, "--start", "2023", "--out", tmp_path)

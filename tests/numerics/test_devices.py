@@ -47,11 +47,13 @@ def assert_same(tmp_path_factory):
     return check
 
 
+@pytest.mark.slow
 def test_three_devices_agree_with_one(assert_same, tmp_path):
     finish(start(tmp_path / "three.npz", devices=3))
     assert_same(tmp_path / "three.npz", 3)
 
 
+@pytest.mark.slow
 def test_two_processes_agree_with_one(assert_same, tmp_path):
     hosts = Path("/etc/hosts").read_text().splitlines()
     if not any(line.startswith("127.") and socket.gethostname() in line.split() for line in hosts):
@@ -68,6 +70,7 @@ def lower_for_cuda(function, *arguments):
     assert "callback" not in exported.mlir_module()
 
 
+@pytest.mark.slow
 def test_every_batched_kernel_lowers_for_cuda(monkeypatch, treasury, standard_promotion):
     """Each kernel is caught on its way to the devices, with the arguments that real calls give it."""
     from jaxrates.hjm import options, simulate
@@ -102,6 +105,7 @@ def test_every_batched_kernel_lowers_for_cuda(monkeypatch, treasury, standard_pr
     assert len(seen) >= 14
 
 
+@pytest.mark.slow
 def test_the_other_kernels_lower_for_cuda(treasury):
     from jaxrates.curves.curve import quote_map
     from jaxrates.curves.methods import curve_from_quotes

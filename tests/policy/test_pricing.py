@@ -130,6 +130,7 @@ def test_jumps_are_least_squares_and_differentiable_in_the_prices():
     check_kernel(jumps, rates)
 
 
+@pytest.mark.slow
 def test_the_common_jump_matches_scipy_and_is_differentiable():
     tenors, yields = np.array([30.0, 90, 180]), np.array([0.020, 0.0235, 0.026])
 

@@ -38,6 +38,7 @@ def test_one_date_still_gets_a_page_that_says_what_is_missing(tmp_path):
     assert not re.search(r">\s*nan\b", html.split("<footer>")[0])
 
 
+@pytest.mark.slow
 def test_japan(run, data, tmp_path):
     result = run("report", data / "japan/jgbcm_all.csv", "--portfolio", "ladder", "--out", tmp_path)
     assert "Spurious wiggles" in result.stderr
@@ -45,5 +46,6 @@ def test_japan(run, data, tmp_path):
 
 
 @pytest.mark.parametrize("book", ["maturity,coupon,face\n10Y,4,100\n10Y,4,-100\n", "years,amount\n0,100\n"])
+@pytest.mark.slow
 def test_a_book_with_no_risk(run, write, tmp_path, book):
     assert "nan" not in run("report", "--start", "2015", "--portfolio", write(book), "--out", tmp_path).stdout
