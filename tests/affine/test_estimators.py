@@ -20,6 +20,8 @@ from jaxrates.affine.estimate import log_likelihood, pack
 from jaxrates.affine.result import flatten
 from tests.helpers import check_kernel
 
+pytestmark = pytest.mark.slow
+
 PRICING, MU = jnp.array([0.03, 0.7, 0.15]), jnp.array([0.0012, 0.0004])
 PHI, SIGMA = jnp.array([[0.96, 0.05], [0.0, 0.92]]), jnp.array([[0.003, 0], [-0.001, 0.002]])
 
@@ -51,7 +53,6 @@ def test_a_random_walk_by_hand():
     np.testing.assert_allclose(expected_short_rates(model, 0.03 * one, 3), 0.03)
 
 
-@pytest.mark.slow
 def test_prices_are_the_mean_of_the_pricing_kernel():
     model, start = simulated(3, 5, 0)[0], np.array([0.05, 0.01])
     shocks = np.random.default_rng(1).normal(size=(100_000, 8, 2))
@@ -66,7 +67,6 @@ def test_prices_are_the_mean_of_the_pricing_kernel():
 
 
 @pytest.mark.parametrize(("method", "months", "noise"), [("observed", 3, 0.0), ("kalman", 1, 0.0005)])
-@pytest.mark.slow
 def test_recovers_a_simulated_model(method, months, noise):
     truth, _, table = simulated(months, 500, noise)
     if method == "kalman":
@@ -81,7 +81,6 @@ def test_recovers_a_simulated_model(method, months, noise):
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
-@pytest.mark.slow
 def test_observed_factors_are_priced_exactly(treasury, count):
     fit = jr.fit_affine(treasury, "observed", factors=count)
     assert fit.fit["rmse_bp"][[0.25, 5.0, 2.0][:count]].max() < 1e-7

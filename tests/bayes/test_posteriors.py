@@ -11,7 +11,7 @@ from jaxrates import bayes
 from jaxrates.bayes.tails import log_density
 from tests.browser import assert_renders
 
-pytestmark = pytest.mark.usefixtures("standard_promotion")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("standard_promotion")]
 SHORT = ("--chains", 2, "--draws", 100, "--warmup", 100)
 
 
@@ -48,7 +48,6 @@ def test_the_densities_match_scipy():
 
 
 @pytest.mark.parametrize("name", ["garch", "policy"])
-@pytest.mark.slow
 def test_intervals_cover_simulated_truths(name):
     assert 75 <= coverage(name, 8) <= 99
 
@@ -64,7 +63,6 @@ def test_factors_agree_with_the_point_fit_and_survive_saving(run, treasury, tmp_
     assert_renders((tmp_path / "posterior.html").read_text(), tmp_path, charts=2)
 
 
-@pytest.mark.slow
 def test_hjm_draws_feed_the_simulator(run, tmp_path):
     run("bayes", "hjm", "--factors", 2, *SHORT, "--out", tmp_path)
     models = bayes.hjm_models(bayes.Posterior.load(tmp_path))
@@ -73,7 +71,6 @@ def test_hjm_draws_feed_the_simulator(run, tmp_path):
     assert "posterior draws" in run("hjm", "simulate", tmp_path, "--paths", 4000, "--years", 2).stdout
 
 
-@pytest.mark.slow
 def test_the_affine_band_holds_the_point_fit(treasury):
     curves = treasury.monthly().between("2015")
     band = bayes.sample_affine(curves, 1, chains=1, draws=200, warmup=100).tables["term_premium_10y_pct"]

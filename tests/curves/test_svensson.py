@@ -9,6 +9,8 @@ import jaxrates as jr
 from jaxrates.curves import SvenssonCurve, forward_rate, quote_schedule, quoted_yields, svensson_curve, zero_rate
 from tests.helpers import PAR, TENORS, central_differences, check_kernel, panel
 
+pytestmark = pytest.mark.slow
+
 TRUTH = np.array([0.045, -0.02, -0.03, 0.025, 1.2, 8.0])
 
 
@@ -32,7 +34,6 @@ def test_evaluation_matches_the_peer():
 
 
 @pytest.mark.parametrize("kind", ["zero", "par"])
-@pytest.mark.slow
 def test_recovers_simulated_curves_wherever_their_decays_are(kind):
     random = np.random.default_rng(5)
     truths = np.column_stack([TRUTH[:4] + random.normal(0, 0.004, (30, 4)), np.exp(random.uniform(-1, 3, (30, 2)))])
@@ -77,7 +78,6 @@ def test_equal_decays_are_reported_as_nelson_siegel():
     np.testing.assert_allclose(curves.parameters.iloc[0], [0.045, -0.02, -0.02, 0, 2, np.nan], atol=1e-6)
 
 
-@pytest.mark.slow
 def test_the_fit_is_differentiable_in_its_quotes():
     schedule = quote_schedule(TENORS)
     quotes = np.asarray(quoted_yields(curve_of(TRUTH), schedule)) + 1e-4 * np.cos(np.arange(10) * 2.0)
@@ -94,7 +94,6 @@ def test_the_feds_published_yields(data):
     np.testing.assert_allclose(100 * jr.fit_curves(file).zero([1, 4, 7]), published, atol=6e-5)
 
 
-@pytest.mark.slow
 def test_a_fit_is_no_worse_than_a_level_and_a_slope_and_a_poor_one_is_not_ok():
     zigzag = np.array([[5.5, 7.5, 8.5, 7.5, 11.0, 7.0, 11.5], [5.6, 7.4, 8.4, 7.9, 10.8, 7.1, 11.7]]) / 100
     with pytest.warns(jr.JaxratesWarning, match="No curve on 2 dates"):

@@ -13,6 +13,8 @@ from jaxrates.hjm.swaptions.model import normal_vol
 from tests.browser import assert_renders
 from tests.helpers import check_kernel
 
+pytestmark = pytest.mark.slow
+
 FLAT = FlatForwardCurve(np.arange(2.0), np.array([0, 0.04]))
 
 
@@ -73,7 +75,6 @@ def test_bloombergs_matrix(bloomberg):
     assert 1e5 * receiver.price * 0.00888 / receiver.normal_vol == pytest.approx(155_364, rel=2e-3)
 
 
-@pytest.mark.slow
 def test_simulating_the_saved_model_reprices_every_swaption_of_a_year_or_more(bloomberg, tmp_path):
     bloomberg.model.save(tmp_path / "model.json")
     model, formula = jr.HjmModel.load(tmp_path), bloomberg.fitted.iloc[0].loc[1.0:]
@@ -106,13 +107,11 @@ def test_vega_by_quote_is_what_calibrating_again_gives(curves, bloomberg):
     assert before.quote_vega @ bump == pytest.approx(after.price - before.price, rel=0.01)
 
 
-@pytest.mark.slow
 def test_the_past_holds_the_correlations_where_the_quotes_do_not_speak(curves, bloomberg):
     few = jr.calibrate_hjm(curves, bloomberg.vols.query("tenor == 10"))
     assert few.fit["correlation_rmse"].item() < 0.03 < bloomberg.fit["correlation_rmse"].item()
 
 
-@pytest.mark.slow
 def test_a_year_in_one_call_and_no_look_ahead(data):
     swaps = jr.fit_curves(jr.read_yields(data / "swaps/sofr_swaps.xlsx", kind="ois"))
     vols = jr.read_swaption_vols(data / "swaps/swaption_vols_2024.csv.gz")
@@ -124,7 +123,6 @@ def test_a_year_in_one_call_and_no_look_ahead(data):
     np.testing.assert_allclose(early["rmse_bp"][:"2024-03-01"], fit["rmse_bp"][:"2024-03-01"], rtol=1e-4)
 
 
-@pytest.mark.slow
 def test_the_commands(run, files, tmp_path):
     run("hjm", "calibrate", files[0], "--kind", "ois", "--vols", files[1], "--out", tmp_path)
     vols = pd.read_csv(tmp_path / "vols.csv")

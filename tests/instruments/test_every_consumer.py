@@ -17,6 +17,8 @@ from jaxrates.instruments.kind import Modelled
 from jaxrates.instruments.measures import position_values
 from tests.helpers import check_kernel
 
+pytestmark = pytest.mark.slow
+
 ROWS = {
     "bond": {"kind": "bond", "maturity": "2034-08-15", "coupon": 3.875},
     "priced bond": {"kind": "bond", "maturity": "2031-02-01", "coupon": 5, "price": 91.5, "day count": "30/360"},
