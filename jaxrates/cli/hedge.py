@@ -21,7 +21,7 @@ def hedge(
     out: Out = None,
 ) -> None:
     """Measure a portfolio's rate risk and hedge it, with a backtest whenever the history allows one."""
-    book = positions.read(spelling, choice.date)
+    book = positions.read(spelling, choice.date, choice.kinds)
     found = choice.fit(book, yields.fit(spelling, curve, choice.date), spelling)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)

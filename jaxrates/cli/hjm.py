@@ -213,7 +213,7 @@ def price(
         float | None, flag("A rate in percent, or a price per 100. A swaption with none is at the money.", "X")
     ] = None,
     tenor: Annotated[str | None, flag("The swap's length in years, or like 18M.", "N")] = None,
-    maturity: Annotated[float | None, flag("The bond's, in years from today.", "N")] = None,
+    maturity: Annotated[str | None, flag("The bond's, in years from today.", "N")] = None,
     coupon: Annotated[float, flag("The bond's, in percent.", "X")] = 0.0,
     paths: Paths = 20_000,
     seed: Seed = 0,
@@ -227,9 +227,6 @@ def price(
     out: Out = None,
 ) -> None:
     """Price a cap, floor, bond option or swaption, with its standard error and sensitivities."""
-    from jaxrates.market.tenors import to_years
-
-    years, length = float(to_years([expiry])[0]), None if tenor is None else float(to_years([tenor])[0])
     on_bond = option.lower() in ("call", "put")
     refuse_flags("maturity", "coupon", unless=on_bond, because="it describes a bond")
     refuse_flags("tenor", unless=option.lower() in ("payer", "receiver"), because="it describes a swap")
@@ -239,7 +236,7 @@ def price(
         raise InputError("Options are priced with one model, from `hjm fit`, not with a posterior.")
     level = strike if strike is None or on_bond else strike / 100
     found = jr.price_option(
-        loaded[0], option, years, level, maturity=maturity, coupon=coupon / 100, tenor=length, paths=paths, seed=seed
+        loaded[0], option, expiry, level, maturity=maturity, coupon=coupon / 100, tenor=tenor, paths=paths, seed=seed
     )
     finish(
         found.summary(),

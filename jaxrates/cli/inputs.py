@@ -1,5 +1,7 @@
 """The flags that name yield files and portfolios, and what they load."""
 
+import re
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -24,6 +26,8 @@ _ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns
 _SERVES = {
     **dict.fromkeys(("real_yields", "real_beta", "breakeven"), ("linker",)),
     "fixings": ("floater", "swap", "future"),
+    "swap_curve": ("swap", "future"),
+    "basket": ("future",),
 }
 _LIMITS = "Costs and limits"
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
@@ -178,7 +182,8 @@ class PortfolioFile:
     swap_index: Annotated[str | None, flag("Of those rates: sofr, estr, sonia or tona.", "NAME", _HOLDINGS)] = None
     basket: Annotated[str | None, flag("Treasuries, for bond futures to deliver.", "FILE", _HOLDINGS)] = None
 
-    def read(self, spelling: Spelling, date: str | None = None) -> "Portfolio":
+    def read(self, spelling: Spelling, date: str | None = None, traded: Collection[str] = ()) -> "Portfolio":
+        """`traded` are the kinds that a hedge may add."""
         if self.portfolio == "":
             raise InputError("--portfolio is empty. Name a file, or leave the flag out to use an example.")
         book = jr.read_portfolio(
@@ -186,10 +191,9 @@ class PortfolioFile:
         )
         tell(book.notes[0] if self.portfolio else f"no --portfolio, so {book!r}", "Read")
         refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
+        held = {*book.positions["kind"].unique(), *traded}
         for name, kinds in _SERVES.items():
-            # Only a warning, since one script may run many portfolios against the same market data.
-            if getattr(self, name) is not None and not book.positions["kind"].isin(kinds).any():
-                warn([f"--{name.replace('_', '-')} is not used: the portfolio holds no {' or '.join(kinds)}."])
+            refuse_flags(name, unless=held & {*kinds}, because=f"the portfolio holds no {' or '.join(kinds)}")
         swaps = self._swap_curves(spelling, date or book.date) if self.swap_curve else None
         rate = (swaps and swaps.panel.index) or "sofr"
         return book.assuming(
@@ -252,6 +256,13 @@ class HedgeChoice:
     futures_prices: Annotated[
         list[str] | None, flag("Settlement prices, to backtest a futures hedge on. Repeatable.", "FILE")
     ] = None
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Those beside plain bonds that it may trade."""
+        if self.instrument.lower() == "swap":
+            return ("swap",)
+        return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
 
     def fit(self, book: "Portfolio", curves: "Curves", spelling: Spelling) -> "jr.Hedge":
         options = asdict(self)

@@ -20,7 +20,7 @@ def report(
 ) -> None:
     """Write one self-contained HTML page: value, risks, the hedge, and the curves and factors behind them."""
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    book = positions.read(spelling, choice.date)
+    book = positions.read(spelling, choice.date, choice.kinds)
     curves = yields.fit(spelling, curve, choice.date)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     page = jr.build_report(curves, choice.fit(book, curves, spelling), policy=path)

@@ -9,6 +9,8 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
+from jaxrates.io.tables.hints import refuse_contradicted_hints
+
 _STYLES = {"Error": "bold red", "Warning": "bold yellow", "Read": "dim", "Wrote": "green"}
 
 
@@ -24,6 +26,7 @@ def finish(summary: str, out: Path | None, files: Callable[[], Mapping[str, Any]
     """Write first, so that a closed pipe cannot cost the files. They are only built if they are wanted."""
     from jaxrates.io.output import write_files
 
+    refuse_contradicted_hints()
     if out is not None:
         contents = files()
         write_files(out, contents)

@@ -2,6 +2,7 @@
 
 from jaxrates.gamma.estimate import block_gammas, gamma_error, realized_gamma
 from jaxrates.gamma.model import filtered_returns
+from jaxrates.gamma.resolve import minute_grid
 from jaxrates.numerics.garch import dcc_log_densities, garch_log_densities, garch_variance
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "gamma_error",
     "garch_log_densities",
     "garch_variance",
+    "minute_grid",
     "realized_gamma",
 ]

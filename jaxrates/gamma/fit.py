@@ -19,7 +19,15 @@ from jaxrates.gamma.dcc import dynamic_gamma, fit_dcc
 from jaxrates.gamma.estimate import robust_gamma
 from jaxrates.gamma.garch import LEAST_RETURNS
 from jaxrates.gamma.model import MINUTES
-from jaxrates.gamma.resolve import apparent_lag, bar_minutes, coarsened, coverage_text, on_grid, trading_minutes
+from jaxrates.gamma.resolve import (
+    apparent_lag,
+    bar_minutes,
+    coarsened,
+    coverage_text,
+    in_step,
+    on_grid,
+    trading_minutes,
+)
 from jaxrates.gamma.result import Gamma
 from jaxrates.io.readers.prices import read_prices
 from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
@@ -118,10 +126,9 @@ def _from_minutes(
     status, statistics, votes, lags = {}, {}, {}, {}
     for place, (name, prices) in enumerate(assets.items()):
         grid, bar = on_grid(prices, days, hours), max(shared_bar, bar_minutes(prices))
-        good, absent = usable & grid.whole, np.isnan(grid.log_prices[:, -1])
+        (good, logs), absent = in_step([grid, *shared], bar), np.isnan(grid.log_prices[:, -1])
         status[name] = np.select([good, absent, shared[1].half], ["ok", "no prices", "half day"], "thin")
         if good.any():
-            logs = coarsened(np.stack([part.log_prices[good] for part in (grid, *shared)], axis=1), bar)
             if interval == "calibrated":
                 estimates[place, good] = intervals.calibrated(logs, level)
             elif block_pct is None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.gamma.model import MINUTES
+from jaxrates.market.prices import Prices
 
 _DAY = 1440
 _EDGE_MINUTES = 30
@@ -71,6 +72,31 @@ def on_grid(prices: pd.Series, days: np.ndarray, hours: tuple[int, int]) -> Grid
     half = (morning > 0.9) & (afternoon < 0.4)
     latest = np.maximum.accumulate(np.where(traded, np.arange(width, dtype=np.int16), np.int16(0)), axis=1)
     return Grid(np.take_along_axis(grid, latest, axis=1), opens & closes & (spans.mean(axis=1) >= 0.5) & ~half, half)
+
+
+def in_step(grids: list[Grid], bar: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which days are whole for every series, and the log prices [day, series, minute] on those."""
+    good = np.all([grid.whole for grid in grids], axis=0)
+    return good, coarsened(np.stack([grid.log_prices[good] for grid in grids], axis=1), bar)
+
+
+def minute_grid(*prices: Prices, hours: str = "09:30-16:00") -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """Intraday prices as the array that `fit_gamma` works from, for `filtered_returns`.
+
+    Args:
+        prices: From `read_prices`: the asset, the Treasury, the market, and then any controls.
+        hours: Trading hours on the exchange's clock.
+
+    Returns:
+        The days on which every series trades throughout; and log prices [series, minute, day] by the previous tick,
+        which are NaN before a day's first.
+    """
+    if not prices or not all(part.intraday for part in prices):
+        raise InputError("A minute grid needs intraday prices for every series.")
+    series = [column for part in prices for _, column in part.table.items()]
+    days = np.unique(series[0].index.to_numpy("datetime64[D]"))
+    good, logs = in_step([on_grid(one, days, trading_minutes(hours)) for one in series], max(map(bar_minutes, series)))
+    return pd.DatetimeIndex(days[good], name="date"), logs.transpose(1, 2, 0)
 
 
 def coverage_text(prices: pd.Series) -> str:

@@ -20,7 +20,7 @@ from jaxrates.hjm.simulate import path_chunks
 from jaxrates.hjm.swaptions.model import normal_vol
 from jaxrates.hjm.volatility import scaled, step_of
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.market.tenors import payment_times, tenor_label
+from jaxrates.market.tenors import payment_times, tenor_label, to_years
 from jaxrates.numerics.batching import random_key, require_float64, run_chunks
 from jaxrates.numerics.interpolation import triangles
 
@@ -121,12 +121,12 @@ def _chunk(
 def price_option(
     model: HjmModel,
     kind: str,
-    expiry: float,
+    expiry: float | str,
     strike: float | None = None,
     *,
-    maturity: float | None = None,
+    maturity: float | str | None = None,
     coupon: float = 0.0,
-    tenor: float | None = None,
+    tenor: float | str | None = None,
     paths: int = 20_000,
     seed: int = 0,
 ) -> OptionPrice:
@@ -137,6 +137,7 @@ def price_option(
         kind: A `cap` or `floor` on the simple rate for one step, a `call` or `put` on a bond, or a `payer` or
             `receiver` swaption.
         expiry: Years to a cap's last payment (the first period, already fixed, is left out), or to the option's date.
+            This, `maturity` and `tenor` may also be written like `6M`.
         strike: A rate in decimals; or a bond's price per 100, accrued interest included. A swaption with none is at
             the money.
         maturity: The bond's, in years from today.
@@ -149,6 +150,8 @@ def price_option(
         The price per 100, with its standard error and sensitivities.
     """
     require_float64()
+    expiry = _in_years(expiry)
+    maturity, tenor = (None if years is None else _in_years(years) for years in (maturity, tenor))
     kind, steps = one_of("kind", kind, KINDS), whole_steps(model, expiry, "The expiry")
     sign, forward, annuity = -1.0 if kind in ("floor", "put", "receiver") else 1.0, None, np.nan
     if kind in ("payer", "receiver"):
@@ -187,6 +190,10 @@ def price_option(
             "normal_vol": normal_vol(found["price"] / 100 / annuity, sign * (forward - strike), expiry),
         }
     return OptionPrice(name=f"{name}, by {paths + paths % 2:,} simulated paths of the {model!r}", **found)
+
+
+def _in_years(length: float | str) -> float:
+    return float(to_years([length])[0]) if isinstance(length, str) else length
 
 
 def _forward_swap(model: HjmModel, expiry: float, tenor: float) -> tuple[float, float]:

@@ -106,8 +106,7 @@ class HjmModel:
     def starting_from(self, curve: Curve) -> "HjmModel":
         """The same dynamics from another curve."""
         years = self.step * np.arange(len(self.forwards) + 1)
-        source = self.source.partition("; curve from ")[0]
-        source += "" if curve.panel.source == source else f"; curve from {curve.panel.source}"
+        source = with_curve_source(self.source, curve.panel.source)
         forwards = np.diff(curve.zero(years) * years) / self.step
         return replace(self, forwards=forwards, date=curve.date, source=source, **curve_facts(curve))
 
@@ -144,6 +143,11 @@ class HjmModel:
 
     def __repr__(self) -> str:
         return f"HJM model of {text.count(len(self.prices_of_risk), 'factor')} on {iso(self.date)}, from {self.source}"
+
+
+def with_curve_source(source: str, of_curve: str) -> str:
+    own = source.partition("; curve from ")[0]
+    return own if own == of_curve else f"{own}; curve from {of_curve}"
 
 
 def pivot_names(volatility: Volatility) -> list[str]:

@@ -10,6 +10,7 @@ from jaxrates.market.futures import Fixings, daily_rates
 
 _SHORT_YEARS = 1 / 12
 _STALEST_FIXING_DAYS = 5
+_USUAL_GAP = 0.002
 
 
 def short_rate(curve: DiscountCurve, basis: int = 360) -> float:
@@ -26,6 +27,12 @@ def compounded(fixings: Fixings, start: np.ndarray, end: np.ndarray, market: Mar
         raise InputError(
             f"The portfolio needs fixings from {iso(market.date + pd.Timedelta(days=earliest))} to {iso(market.date)}, "
             f"and {fixings.source} runs {span_text(fixings.table.index)}. Give a file that covers them."
+        )
+    latest, short = rates.iloc[-1], short_rate(market.for_swaps[1], basis)
+    if abs(latest - short) > max(_USUAL_GAP, 2 * abs(100 * latest - short)):
+        raise InputError(
+            f"{fixings.source} ends at {100 * latest:g}%, and the curve starts at {100 * short:.2f}%. Its rates seem "
+            "to be in decimals: write them in percent, or head their column 'rate (decimal)'."
         )
     days = np.append(days, 0)
     log_index = np.append(0.0, np.cumsum(np.log1p(rates.to_numpy() * np.diff(days) / basis)))

@@ -12,6 +12,7 @@ from jaxrates.cli import process
 FILES = {
     "treasury.csv": "Date,1 Mo,1 Yr,10 Yr,30 Yr\n03/15/2024,5.5,5.0,4.3,4.4\n",
     "parameters.csv": "date,beta0,beta1,beta2,tau1\n2024-03-15,5,0,0,1.5\n",
+    "accents.csv": "Société par yields\ndate,1Y,2Y\n03/15/2024,4.125,4.5\n",
     "bonds.csv": "maturity,coupon,face\n5Y,4,100\n",
     "daily.csv": "date,close\n2024-03-14,100\n2024-03-15,101\n",
 }
@@ -31,6 +32,12 @@ FILES = {
         ("curves bonds.csv --method fama-bliss", "--kind zero"),
         ("value treasury.csv --portfolio bonds.csv", "--portfolio-sheet data"),
         ("value treasury.csv --portfolio bonds.csv", "--real-yields treasury.csv"),
+        ("value treasury.csv --portfolio bonds.csv", "--fixings daily.csv"),
+        ("value treasury.csv --portfolio bonds.csv", "--swap-curve treasury.csv"),
+        ("value treasury.csv --portfolio bonds.csv", "--breakeven 3"),
+        ("curves treasury.csv", "--date-order dmy"),
+        ("curves accents.csv", "--decimal comma"),
+        ("curves accents.csv", "--encoding cp1251"),
         ("hedge treasury.csv --using bonds.csv", "--instrument par"),
         ("report", "--target 3.50-3.75"),
         ("span", "--currency USD"),
@@ -54,6 +61,11 @@ def test_a_flag_that_does_not_apply_is_refused(run, write, tmp_path, monkeypatch
 def test_a_hint_that_the_file_contradicts_draws_a_warning(write, hint):
     with pytest.warns(jr.JaxratesWarning, match=f"--{next(iter(hint)).replace('_', '-')}"):
         jr.read_yields(write("Société par yields\ndate,1Y,2Y\n03/15/2024,4.125,4.5\n"), **hint)
+
+
+def test_a_hint_stands_if_any_file_needs_it(run, write):
+    bonds = write("maturity,coupon,face\n01/02/2030,4,100\n", "bonds.csv")
+    assert "Warning" in run("value", write(FILES["treasury.csv"]), "--portfolio", bonds, "--date-order", "dmy").stderr
 
 
 def test_importing_leaves_xlas_flags_alone():

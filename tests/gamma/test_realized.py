@@ -146,3 +146,10 @@ def test_one_coarse_series_coarsens_them_all(prices):
     np.testing.assert_allclose(fit(mixed).gamma, fit(replace(prices, table=fives)).gamma)
     with pytest.raises(jr.InputError, match="2-minute bars"):
         fit(replace(prices, table=prices.table[prices.table.index.minute % 2 == 0]))
+
+
+def test_the_public_grid_gives_the_fitted_gammas(prices):
+    dates, log_prices = jr.gamma.minute_grid(prices["asset"], prices["treasury"], prices["market"])
+    fitted = fit(prices).gamma.iloc[:, 0]
+    assert dates.equals(fitted.index)
+    np.testing.assert_allclose(realized_gamma(filtered_returns(log_prices)), fitted, rtol=1e-9)

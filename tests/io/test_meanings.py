@@ -246,3 +246,22 @@ def test_prices_that_are_no_decimal_prices(write):
     np.testing.assert_allclose(prices, 99 + (3 * np.arange(10) + 0.5) / 32)
     with pytest.raises(jr.InputError, match="5.285 is not a price"):
         jr.read_bond_prices(write("maturity,coupon,bid,asked\n2024-02-15,0,5.29,5.28\n"), date="2024-01-08")
+
+
+def test_a_column_of_amounts_shows_its_own_thousands_mark(write):
+    text = "maturity;coupon;face\n5Y;4.125;10.000\n7Y;4.5;{}\n"
+    positions = jr.read_portfolio(write(text.format("1.250.000"))).positions
+    assert positions["face"].tolist() == [10_000, 1_250_000] and positions["coupon"].tolist() == [0.04125, 0.045]
+    with pytest.warns(jr.JaxratesWarning, match="read as 10. If it is 10000"):
+        jr.read_portfolio(write(text.format("500")))
+    assert jr.read_portfolio(write(text.format("500")), decimal="point").positions["face"].tolist() == [10, 500]
+
+
+def test_fixings_in_decimals_are_not_taken_for_percent(write, treasury):
+    rows = "".join(f"{day:%Y-%m-%d},0.0531\n" for day in pd.bdate_range("2023-12-01", "2024-03-15"))
+    assert jr.read_fixings(write("date,rate (decimal)\n" + rows)).rates.iloc[0] == 0.0531
+    with pytest.warns(jr.JaxratesWarning, match="If they are decimals"):
+        fixings = jr.read_fixings(write("date,rate\n" + rows))
+    swap = jr.read_portfolio(write("kind,start,maturity,coupon,face\nswap,2024-01-10,2029-01-10,4,100\n"))
+    with pytest.raises(jr.InputError, match="seem to be in decimals"):
+        jr.value_portfolio(swap.assuming(fixings=fixings), treasury, "2024-03-15")

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxrates.curves.history import Curves, take_curves
 from jaxrates.display import figures, text
 from jaxrates.errors import InputError
-from jaxrates.hjm.parameters import HjmModel
+from jaxrates.hjm.parameters import HjmModel, with_curve_source
 from jaxrates.hjm.stored import QuoteSensitivity
 from jaxrates.market.dates import DateLike, iso, span_text, to_date
 from jaxrates.market.rates import BASIS_POINT
@@ -102,7 +102,7 @@ class HjmCalibration:
 
     @property
     def _sources(self) -> str:
-        return f"{self.source}; curve from {self._curves.panel.source}"
+        return with_curve_source(self.source, self._curves.panel.source)
 
     @property
     def _last(self) -> pd.Timestamp:

@@ -11,6 +11,7 @@ from jaxrates.io.tables.options import UNIT_SIZES, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import Table, find_dated, plain_name
+from jaxrates.io.yields.meaning import LARGEST_DECIMAL, stated_in
 from jaxrates.io.yields.publishers import series_names
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.futures import Fixings, target_width
@@ -50,6 +51,7 @@ def read_fixings(
     """Read and merge EFFR or SOFR fixings and the target range: FRED's `DFF`, `SOFR`, `DFEDTARL` and `DFEDTARU`,
     the New York Fed's workbook or JSON, or `date,rate` with optional `low,high`. Options are as for `read_yields`.
 
+    Rates are in percent, unless `units` or their header says `decimal` or `bp`.
     Of several overnight rates in one file, it takes the one to `prefer`: `effr`, `sofr`, `estr`, `sonia` or `tona`.
     """
     options = ReadOptions(units=units, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
@@ -97,15 +99,20 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> tuple[DatedV
     if not columns:
         raise NoTableError(f"{sheet.name} holds no overnight rate. Head its column EFFR, DFF, SOFR or rate.")
     values, percent_sign = table.numbers(list(columns.values()))
-    rates = values / np.where(percent_sign, 100, UNIT_SIZES[options.units or "percent"])
+    stated = stated_in(" ".join(map(table.title, columns.values()))) if options.units == "percent" else options.units
+    units = stated or "percent"
+    rates = values / np.where(percent_sign, 100, UNIT_SIZES[units])
     for row, column in np.argwhere(np.abs(rates) > 0.5)[:1]:
         raise InputError(
-            f"{table.place(row, list(columns.values())[column])}: {values[row, column]:g} is not a rate in "
-            f"{options.units}."
+            f"{table.place(row, list(columns.values())[column])}: {values[row, column]:g} is not a rate in {units}."
         )
+    # A fixing in percent has two or three decimals, and one in decimals has four.
+    too_fine = (np.abs(values - values.round(3)) > 1e-9).any() and np.nanmax(np.abs(values)) < LARGEST_DECIMAL
+    if too_fine and not (stated or percent_sign.any()):
+        warn([f"The rates in {sheet.name} are read as percent. If they are decimals, head them 'rate (decimal)'."])
     warn(sheet.doubts)
     read = some(f"{_WORDS[field]} from {table.label(column)}" for field, column in columns.items())
-    note = f"{sheet.name}: {read}, in {options.units}; {count(len(rates), 'row')} read, {table.skipped:,} skipped"
+    note = f"{sheet.name}: {read}, in {units}; {count(len(rates), 'row')} read, {table.skipped:,} skipped"
     dates = table.dates(usual="mdy" if table.column("effective date") is not None else None)
     return DatedValues(dates, list(columns), rates, table.place), sheet.file, note
 

@@ -67,7 +67,7 @@ def read_column(source: Any, **spelling: Any) -> pd.Series:
             lambda row: sheet.place(row + first),
             asked=options.decimal,
             usual=None,
-            large=np.zeros(len(cells), bool),
+            large=np.zeros(len(cells), int),
         )
         return pd.Series(numbers.values, name=sheet.head[0, 0] if first else sheet.file)
 

@@ -42,7 +42,7 @@ def _read_sheet(sheet: Sheet) -> dict[str, pd.Series]:
         lambda cell: sheet.place(body.index[cell // len(columns)]),
         asked=None,
         usual=sheet.decimal_mark,
-        large=np.ones(len(cells), bool),
+        large=np.ones(len(cells), int),
     )
     shifts = np.where(numbers.percent_sign, 100 * numbers.values, numbers.values).reshape(len(body), len(columns))
     shocks: dict[str, pd.Series] = {}

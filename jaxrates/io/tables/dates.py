@@ -9,7 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxrates.errors import AmbiguousInputError, InputError, warn
+from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.io.tables.hints import hint_contradicted, hint_followed
 
 # A cell's possible dates by the order of its fields. One that can be read only one way has the order "".
 Readings = dict[str, datetime.date]
@@ -140,9 +141,10 @@ def parse_dates(
         if asked == "mdy" or "dmy" not in columns:
             columns["mdy"] = dotted
     if asked in columns:
+        hint_followed("--date-order")
         return columns[asked]
     if asked:
-        warn([f"{where(0)}: these dates cannot be in the order of --date-order {asked}, so it is not used for them."])
+        hint_contradicted("--date-order", f"{where(0)}: these dates cannot be in the order {asked}")
     if "ymd" in columns and len(columns) > 1:
         # Mistaking days for years scatters a history over decades.
         spans = {order: np.ptp(days) for order, days in columns.items()}

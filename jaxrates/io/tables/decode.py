@@ -3,8 +3,9 @@
 import codecs
 import re
 
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import InputError
 from jaxrates.io.tables.code_pages import likeliest_page
+from jaxrates.io.tables.hints import hint_contradicted, hint_followed
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -23,8 +24,11 @@ def to_utf8(name: str, content: bytes, asked: str | None) -> tuple[bytes, str]:
     """The content in UTF-8, and the encoding it was in. `asked` applies only to a file that does not show its own."""
     asked = asked and _codec(asked)
     known = _evident(content) or asked
-    if asked and known and not content.isascii() and asked[:5] != known[:5]:
-        warn([f"{name} is plainly in {known}, so --encoding {asked} is not used for it."])
+    if asked and known and not content.isascii():
+        if asked[:5] == known[:5]:
+            hint_followed("--encoding")
+        else:
+            hint_contradicted("--encoding", f"{name} is plainly in {known}")
     encoding = known or _code_page(content)
     try:
         if encoding != "utf-8" or not _decodes(content, encoding):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import AmbiguousInputError, InputError, warn
+from jaxrates.io.tables.hints import hint_contradicted, hint_followed
 
 _MISSING = {
     *("", ".", "..", "...", "-", "--", "---", ":", "*", "x", "na", "n/a", "n.a.", "n.a", "nan", "nat", "<na>"),
@@ -81,45 +82,59 @@ def parse_numbers(
 ) -> Numbers:
     """Cells as floats, with NaN for the usual marks of a missing value.
 
-    `1,234` is read by the decimal mark that other cells show; failing that, by the one `asked` for. Rates are never
-    in the thousands, so then it is a decimal. Where `large` marks an amount, the file type's `usual` mark decides,
-    if it has one.
+    `large` numbers each column of amounts from 1, and is 0 for rates. `1,234` is read by the decimal mark that its own
+    column shows, or else the other cells; failing that, by the one `asked` for. Rates are never in the thousands, so
+    then it is a decimal. For an amount the file type's `usual` mark decides, if it has one.
     """
     codes, distinct = pd.factorize(texts)
     spellings = pd.Series(distinct, dtype="string[pyarrow]")
     plain = (spellings.str.fullmatch(_PLAIN) & ~spellings.str.fullmatch(f"-?{EITHER_WAY}")).to_numpy(bool)
-    values = np.full(len(spellings), np.nan)
-    values[plain] = spellings[plain].astype("float64[pyarrow]").to_numpy(float)
+    values = np.full((len(spellings), len(_MARKS)), np.nan)  # by a point, and by a comma
+    values[plain] = spellings[plain].astype("float64[pyarrow]").to_numpy(float)[:, None]
+    shows = np.where(plain & spellings.str.contains(".", regex=False).to_numpy(bool), ".", "")
 
-    def located(slot: int) -> str:
-        return f"{where(int(np.argmax(codes == slot)))}: {spellings[slot]!r}"
+    def located(cell: int | np.integer) -> str:
+        return f"{where(int(cell))}: {spellings[codes[cell]]!r}"
 
-    dressed = {slot: _readings(text) for slot, text in spellings[~plain].items() if not is_missing(text)}
-    shown = {next(iter(found)) for found in dressed.values() if len(found) == 1}
-    shown |= {"."} if spellings[plain].str.contains(".", regex=False).any() else set()
-    is_amount = np.bincount(codes[large], minlength=len(spellings)) > 0
-    if not shown and not asked:
-        shown = {
-            "," if "," in spellings[slot] else "."
-            for slot, found in dressed.items()
-            if len(set(found.values())) > 1 and not is_amount[slot]
-        }
-    mark = shown.pop() if len(shown) == 1 else _MARKS[asked] if asked else usual
-    two_ways = [slot for slot, found in dressed.items() if len(set(found.values())) > 1]
-    if asked and two_ways and mark != _MARKS[asked]:
-        warn([f"{located(two_ways[0])} is read with the decimal mark that other numbers show, not --decimal {asked}."])
-    for slot, found in dressed.items():
-        if not found:
-            raise InputError(f"{located(slot)} is not a number. Correct it, or leave the cell empty if it is missing.")
-        if len(set(found.values())) == 1 or (mark is None and not is_amount[slot]):
-            values[slot] = min(found.values(), key=abs)
-        elif mark is not None:
-            values[slot] = found[mark]
-        else:
-            raise AmbiguousInputError(
-                f"{located(slot)} could be {found['.']:g} or {found[',']:g}, and no other number settles it. "
-                "Name the decimal mark with --decimal point or --decimal comma."
+    for slot, text in spellings[~plain].items():
+        if is_missing(text):
+            continue
+        if not (found := _readings(text)):
+            raise InputError(
+                f"{located(np.argmax(codes == slot))} is not a number. Correct it, or leave the cell empty if it is "
+                "missing."
             )
-    if np.isinf(values).any():
-        raise InputError(f"{located(int(np.isinf(values).argmax()))} is too large to be a number.")
-    return Numbers(values[codes], spellings.str.contains("[%\N{FULLWIDTH PERCENT SIGN}]").to_numpy(bool)[codes])
+        values[slot] = [found.get(mark, next(iter(found.values()))) for mark in ".,"]
+        shows[slot] = next(iter(found)) if len(found) == 1 else ""
+    for slot in np.flatnonzero(np.isinf(values).any(axis=1))[:1]:
+        raise InputError(f"{located(np.argmax(codes == slot))} is too large to be a number.")
+
+    numbers, two_ways = values[codes, 0], (np.abs(values[:, 0] - values[:, 1]) > 0)[codes]
+    shown = set(shows[shows != ""])
+    if not shown and not asked:
+        shown = {"," if "," in spellings[slot] else "." for slot in np.unique(codes[two_ways & (large == 0)])}
+    for group in np.unique(large[two_ways]):
+        cells = np.flatnonzero(two_ways & (large == group))
+        own = set(np.unique(shows[codes[large == group]])) - {""}
+        mark = next((min(marks) for marks in (own, shown) if len(marks) == 1), _MARKS[asked] if asked else usual)
+        if asked and mark == _MARKS[asked]:
+            hint_followed("--decimal")
+        elif asked:
+            hint_contradicted("--decimal", f"{located(cells[0])} stands among numbers with the other decimal mark")
+        numbers[cells] = _by_mark(values[codes[cells]], mark, group > 0, bool(own or asked), located(cells[0]))
+    return Numbers(numbers, spellings.str.contains("[%\N{FULLWIDTH PERCENT SIGN}]").to_numpy(bool)[codes])
+
+
+def _by_mark(readings: np.ndarray, mark: str | None, are_amounts: bool, is_sure: bool, first: str) -> np.ndarray:
+    """One of each row's two readings."""
+    smaller = readings[np.arange(len(readings)), np.abs(readings).argmin(axis=1)]
+    if mark is None and are_amounts:
+        raise AmbiguousInputError(
+            f"{first} could be {readings[0, 0]:g} or {readings[0, 1]:g}, and no other number settles it. "
+            "Name the decimal mark with --decimal point or --decimal comma."
+        )
+    chosen = smaller if mark is None else readings[:, ".,".index(mark)]
+    # Some files use one mark both for the decimals of a coupon and for the thousands of a face.
+    if are_amounts and not is_sure and (chosen == smaller).all() and (smaller % 1 == 0).all():
+        warn([f"{first} is read as {smaller[0]:g}. If it is {1000 * smaller[0]:g}, write it without a thousands mark."])
+    return chosen

@@ -115,7 +115,7 @@ class Table:
             lambda cell: self.place(cell % count, columns[cell // count]),
             asked=self.options.decimal,
             usual=self.sheet.decimal_mark,
-            large=np.repeat([column in amounts for column in columns], count),
+            large=np.repeat([1 + column if column in amounts else 0 for column in columns], count),
         )
         return Numbers(*(part.reshape(len(columns), count).T for part in found))
 

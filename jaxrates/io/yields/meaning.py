@@ -69,10 +69,19 @@ def _descriptions(table: Table, layout: Layout) -> list[str]:
 def _said(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
     """The meaning in the first description that names just one."""
     for text in _descriptions(table, layout):
-        named = [meaning for meaning, pattern in words.items() if re.search(pattern, text)]
-        if len(named) == 1:
-            return named[0]
+        if named := _named(words, text):
+            return named
     return None
+
+
+def _named(words: Mapping[str, str], text: str) -> str | None:
+    named = [meaning for meaning, pattern in words.items() if re.search(pattern, text)]
+    return named[0] if len(named) == 1 else None
+
+
+def stated_in(header: str) -> str | None:
+    """The unit that a header names."""
+    return _named(_UNIT_WORDS, header.lower())
 
 
 def is_real(table: Table, layout: Layout) -> bool:
