@@ -44,6 +44,10 @@ from .hjm.parameters import HjmModel as HjmModel
 from .hjm.result import HjmFit as HjmFit
 from .hjm.scenarios import Scenarios as Scenarios
 from .hjm.simulate import simulate_hjm as simulate_hjm
+from .instruments.mortgage.amortisation import PoolFlows as PoolFlows
+from .instruments.mortgage.amortisation import pool_flows as pool_flows
+from .instruments.mortgage.prepayment import Prepayment as Prepayment
+from .instruments.mortgage.prepayment import Psa as Psa
 from .io.download.store import download as download
 from .io.readers.bond_prices import read_basket as read_basket
 from .io.readers.bond_prices import read_bond_prices as read_bond_prices

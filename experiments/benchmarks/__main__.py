@@ -30,6 +30,7 @@ CASES = {
     "bayes_factors": "bayes",
     "bayes_affine": "bayes",
     "bonds": "risk",
+    "callables": "callables",
     "report": "report",
     "fund": "report",
 }

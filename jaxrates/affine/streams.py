@@ -2,18 +2,15 @@
 
 import numpy as np
 
+from jaxrates.instruments.mortgage.amortisation import scheduled_balance
+
 QUARTERS = 160
 
 
 def balances(rates: np.ndarray, term: int, amortising: bool, prepayment: float, repaid_at: int) -> np.ndarray:
     """[vintage, age]: the share of a loan still owed. At `repaid_at` a floating rate resets, so it is worth par."""
     age = np.arange(2 * QUARTERS + 1)
-    growth = 1 + np.where(np.abs(rates) < 1e-7, 1e-7, rates)[:, None] / 4
-    scheduled = (
-        (growth**term - growth ** np.minimum(age, term)) / (growth**term - 1)
-        if amortising
-        else np.ones((len(rates), 1))
-    )
+    scheduled = scheduled_balance(rates[:, None] / 4, term, age) if amortising else np.ones((len(rates), 1))
     return scheduled * (1 - prepayment) ** (age / 4) * (age < repaid_at)
 
 

@@ -27,7 +27,9 @@ from jaxrates.errors import InputError, one_of
 
 Model = Annotated[
     Path,
-    typer.Argument(help="What `hjm fit`, `hjm calibrate` or `bayes hjm` saved, or its folder.", show_default=False),
+    typer.Argument(
+        metavar="MODEL", help="What `hjm fit`, `hjm calibrate` or `bayes hjm` saved, or its folder.", show_default=False
+    ),
 ]
 Paths = Annotated[int, flag("How many paths, in antithetic pairs.", "N")]
 StartFrom = Annotated[
@@ -142,7 +144,7 @@ def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling)
 
 
 def simulate(
-    model: Model,
+    saved: Model,
     spelling: Spelling,
     positions: PortfolioFile,
     paths: Paths = 10_000,
@@ -167,7 +169,7 @@ def simulate(
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
     refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
     loaded = _load(
-        model,
+        saved,
         YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
         date,
         spelling,

@@ -23,10 +23,13 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 
 _QUOTES, _UNSAID, _HOLDINGS = "Which quotes", "For a file that does not say", "Valuing the portfolio"
 _ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real", "index")
+_VOLATILITIES = ("vols", "model", "normal_vol")
 _SERVES = {
     **dict.fromkeys(("real_yields", "real_beta", "breakeven"), ("linker",)),
-    "fixings": ("floater", "swap", "future"),
-    "swap_curve": ("swap", "future"),
+    "fixings": ("floater", "swap", "future", "cap", "floor"),
+    "swap_curve": ("swap", "future", "cap", "floor", "swaption"),
+    **dict.fromkeys(_VOLATILITIES, ("callable", "mortgage", "cap", "floor", "swaption")),
+    **dict.fromkeys(("mortgage_rate", "psa"), ("mortgage",)),
     "basket": ("future",),
 }
 _LIMITS = "Costs and limits"
@@ -159,7 +162,11 @@ class PortfolioFile:
     portfolio: Annotated[
         str | None,
         flag(
-            "Holdings, bonds or cash flows; or an example: ladder, insurer, barbell.", "FILE", None, "--portfolio", "-p"
+            "Holdings, bonds or cash flows; or an example: ladder, insurer, barbell, bank.",
+            "FILE",
+            None,
+            "--portfolio",
+            "-p",
         ),
     ] = None
     portfolio_sheet: Annotated[str | None, flag("The portfolio's sheet.", "NAME", _UNSAID)] = None
@@ -181,6 +188,13 @@ class PortfolioFile:
     )
     swap_index: Annotated[str | None, flag("Of those rates: sofr, estr, sonia or tona.", "NAME", _HOLDINGS)] = None
     basket: Annotated[str | None, flag("Treasuries, for bond futures to deliver.", "FILE", _HOLDINGS)] = None
+    vols: Annotated[str | None, flag("Swaptions' normal volatilities, for options.", "FILE", _HOLDINGS)] = None
+    model: Annotated[str | None, flag("A saved HJM model, for options' volatility.", "FILE", _HOLDINGS)] = None
+    normal_vol: Annotated[
+        float | None, flag("One volatility for all rates; by default the history's.", "BP", _HOLDINGS)
+    ] = None
+    mortgage_rate: Annotated[float | None, flag("Of a new 30-year loan.", "PCT", _HOLDINGS)] = None
+    psa: Annotated[float | None, flag("Prepay mortgages at this fixed speed, like 150.", "N", _HOLDINGS)] = None
 
     def read(self, spelling: Spelling, date: str | None = None, traded: Collection[str] = ()) -> "Portfolio":
         """`traded` are the kinds that a hedge may add."""
@@ -191,6 +205,8 @@ class PortfolioFile:
         )
         tell(book.notes[0] if self.portfolio else f"no --portfolio, so {book!r}", "Read")
         refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
+        if self.psa is not None and not 0 <= self.psa < 1666:
+            raise InputError(f"--psa must be from 0 to under 1666, at which all is repaid at once; got {self.psa:g}.")
         held = {*book.positions["kind"].unique(), *traded}
         for name, kinds in _SERVES.items():
             refuse_flags(name, unless=held & {*kinds}, because=f"the portfolio holds no {' or '.join(kinds)}")
@@ -204,6 +220,9 @@ class PortfolioFile:
             real_beta=self.real_beta,
             breakeven=None if self.breakeven is None else self.breakeven / 100,
             date=date,
+            volatility=self._volatility(spelling),
+            prepayment=None if self.psa is None else jr.Psa(self.psa),
+            mortgage_rate=None if self.mortgage_rate is None else self.mortgage_rate / 100,
         )
 
     def read_if_given(self, spelling: Spelling, date: str | None = None) -> "Portfolio | None":
@@ -212,6 +231,15 @@ class PortfolioFile:
             return self.read(spelling, date)
         refuse_flags(*asdict(self), because="it describes a portfolio, and there is no --portfolio FILE")
         return None
+
+    def _volatility(self, spelling: Spelling) -> Any:
+        given = [name for name in _VOLATILITIES if getattr(self, name) is not None]
+        refuse_flags(*given[1:], because="the volatility comes from just one of --vols, --model and --normal-vol")
+        if self.vols is not None:
+            return described(jr.read_swaption_vols(self.vols, **asdict(spelling)))
+        if self.model is not None:
+            return jr.HjmModel.load(self.model)
+        return None if self.normal_vol is None else self.normal_vol / 1e4
 
     def _swap_curves(self, spelling: Spelling, date: Any) -> "Curves":
         from jaxrates.io.tables.options import ReadOptions

@@ -26,6 +26,8 @@ def risk(
     shocks: Annotated[str | None, flag("Your own scenarios: scenario,2Y,10Y,... in bp.", "FILE")] = None,
     replay: Annotated[str | None, flag("Apply the curve's move between two past dates.", "FROM:TO")] = None,
     since: Annotated[str | None, flag("Split the gain since this date by its source.", "YYYY-MM-DD")] = None,
+    income: Annotated[bool, typer.Option("--income", help="Twelve months' net interest income by shock.")] = False,
+    tier1: Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")] = None,
     seed: Seed = 0,
     curve: CurveMethod = None,
     out: Out = None,
@@ -51,10 +53,13 @@ def risk(
             seed=seed,
             horizon=horizon,
             eu_floor=eu_floor,
+            tier1=tier1,
         )
         path = found.replay(*replay.split(":")) if replay else None
         split, tests = found.attribute(since) if since else None, found.backtest if backtest else None
         parts = [found.summary()]
+    if income:
+        parts.append(table("Net interest income over twelve months, on a constant balance sheet", found.income, money))
     if path is not None:
         parts.append(
             f"Replay of {span_text(path.index)}: {money(path.iloc[-1])} at its end, and {money(path.min())} at its "
@@ -70,6 +75,8 @@ def risk(
         out,
         lambda: {
             "shocks.csv": found.shocks,
+            "income.csv": found.income if income else None,
+            "outliers.csv": found.outliers,
             "var.csv": found.var.join(found.shortfall_975).assign(horizon=horizon),
             "views.csv": found.views,
             "carry.csv": found.carry,

@@ -32,4 +32,4 @@ def value(
 
 
 def _in_percent(positions: Any) -> Any:
-    return positions.assign(**(100 * positions[["coupon", "yield", "par_rate"]]))
+    return positions.assign(**(100 * positions[["coupon", "yield", "yield_to_worst", "par_rate"]]))

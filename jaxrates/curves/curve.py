@@ -168,7 +168,9 @@ def market_of(curve: Curve, assumptions: Assumptions) -> Market:
     history = curve._history or curve.panel
     is_treasury = history.kind == "par" and history.currency in (None, "USD")
     return market._replace(
-        swap_index=market.swap_index or curve.panel.index, par_yields=history.quotes if is_treasury else None
+        swap_index=market.swap_index or curve.panel.index,
+        par_yields=history.quotes if is_treasury else None,
+        past_yields=history.quotes,
     )
 
 

@@ -192,6 +192,9 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     if resolved.book.on_swap_curve.any():
         dv01 = resolved.key_rate_dv01(np.ones(1), swap_spread=True).sum()
         facts["Swap spread DV01"] = f"{text.money(dv01)} lost if swap rates alone rise 1 bp"
+    if resolved.market.volatility is not None:
+        facts["Volatility"] = str(resolved.market.volatility)
+        facts["Vega"] = f"{text.money(resolved.vegas.sum())} gained if it rises 1 bp"
     cancelled = "none, since long and short all but cancel: read the money figures"
     return facts | {"Effective duration": cancelled if np.isnan(duration) else f"{duration:.2f} years"}
 
@@ -222,7 +225,7 @@ def measure_exposures(
 ) -> Exposures:
     total, messages = resolved.measures.sum(), list(resolved.warnings)
     gross = np.abs(resolved.present_values)
-    if beyond := gross[resolved.flows.times > longest_quote + 0.05].sum():
+    if (beyond := gross[resolved.flows.times > longest_quote + 0.05].sum()) > 5e-4 * gross.sum():
         messages.append(
             f"{beyond / gross.sum():.1%} of the gross value falls due after the longest quote "
             f"({tenor_label(longest_quote)}), where the curve is extrapolated."

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -109,6 +110,21 @@ class HjmModel:
         source = with_curve_source(self.source, curve.panel.source)
         forwards = np.diff(curve.zero(years) * years) / self.step
         return replace(self, forwards=forwards, date=curve.date, source=source, **curve_facts(curve))
+
+    def frozen_loadings(self, step: float, steps: int, segments: int) -> np.ndarray:
+        """The Gaussian model that options in a portfolio are valued with: the loadings, held at the starting curve.
+
+        Args:
+            step: In years, which need not be the model's own.
+            steps: Of calendar time.
+            segments: Of maturity, from the forward that starts one step ahead.
+
+        Returns:
+            [time, segment, factor], in decimals per square root of a year.
+        """
+        over_time = jax.vmap(loadings_on, (None, None, 0))(self.volatility, self.forwards, step * np.arange(steps))
+        rows = np.round(step * np.arange(1, segments + 1) / self.step).astype(int) - 1
+        return np.asarray(over_time)[:, np.clip(rows, 0, len(self.forwards) - 2)]
 
     def to_json(self) -> str:
         return write_model(vars(self))

@@ -23,6 +23,7 @@ from jaxrates.hjm.volatility import VolatilityFunction, step_of
 from jaxrates.instruments.book import Book, RatesSeen
 from jaxrates.instruments.resolve import resolve_book
 from jaxrates.instruments.result import ResolvedBook
+from jaxrates.instruments.volatility import LONG_RATE_YEARS
 from jaxrates.io.output import staged
 from jaxrates.io.yields.publishers import CURRENCIES
 from jaxrates.market.dates import iso
@@ -36,19 +37,19 @@ _MOST_PATHS = 10**9
 _BIN, _LOWEST, _BINS = 1e-4, -1.0, 30_000
 
 
-def _horizon_values(book: Book, accrued: Array, curve: Array, step: Array) -> Array:
+def _horizon_values(book: Book, accrued: Array, surprises: Array, curve: Array, step: Array) -> Array:
     """By path: what is still due on `curve`, plus what has been paid, rolled at the short rate.
 
-    `accrued` is the integrated short rate up to the horizon, by time and path.
+    `accrued` is the integrated short rate up to the horizon, by time and path; `surprises` are those of `RatesSeen`.
     """
     times = step * jnp.arange(len(accrued) + 1, dtype=step.dtype)
     discounts = jnp.exp(-integral_at(jnp.maximum(book.times - times[-1], 0.0), curve, step))
 
-    def on_path(integrals: Array, discount: Array) -> Array:
-        later, cash = book.aged(RatesSeen(times, jnp.pad(integrals, (1, 0)), 1.0))
+    def on_path(integrals: Array, surprise: Array, discount: Array) -> Array:
+        later, cash = book.aged(RatesSeen(times, jnp.pad(integrals, (1, 0)), 1.0, jnp.pad(surprise, (1, 0))))
         return later.value(discount) + cash
 
-    return jax.vmap(on_path, 1)(accrued, discounts)
+    return jax.vmap(on_path, 1)(accrued, surprises, discounts)
 
 
 def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
@@ -65,6 +66,7 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
         return np.exp(-np.asarray(jax.jit(integral_at)(years, integrals, step))[:, 0])
 
     refuse_real(model.real, model.source)
+    portfolio = portfolio.assuming(volatility=model) if portfolio.assumptions.volatility is None else portfolio
     return resolve_book(
         portfolio, build_market(model.date, discount, portfolio.assumptions, CURRENCIES.get(model.publisher or ""))
     )
@@ -89,14 +91,15 @@ def _chunk(
     def observe(integrals: Array) -> Array:
         return integrals[seen - 1] / (step * seen.astype(step.dtype))[:, None]
 
-    accrued, curve, yields = simulate_paths(volatility, forwards, shocks, observe, reversion)
+    accrued, _, yields = simulate_paths(volatility, forwards, shocks, observe, reversion)
     if book is not None:
-        curve = (
-            curve
-            if horizon == steps
-            else simulate_paths(volatility, forwards, shocks[:horizon], reversion=reversion)[1]
+        reach = jnp.full(1, LONG_RATE_YEARS, step.dtype)
+        _, curve, long_rates = simulate_paths(
+            volatility, forwards, shocks[:horizon], lambda integrals: integral_at(reach, integrals, step)[0], reversion
         )
-        values = _horizon_values(book, accrued[:horizon], curve, step)
+        times, today = step * jnp.arange(1, horizon + 1, dtype=step.dtype), step * jnp.cumsum(forwards)[:, None]
+        expected = integral_at(times + LONG_RATE_YEARS, today, step) - integral_at(times, today, step)
+        values = _horizon_values(book, accrued[:horizon], (long_rates - expected) / LONG_RATE_YEARS, curve, step)
     return jnp.exp(-accrued), yields, values
 
 

@@ -117,9 +117,9 @@ def by_segment(volatility: VolatilityFunction, forwards: Array, time: ArrayLike)
 
 
 @jax.jit
-def loadings_on(volatility: VolatilityFunction, forwards: Array) -> Array:
-    """[segment, factor] on one curve, at time zero."""
-    rows, loadings = by_segment(volatility, forwards[:, None], jnp.zeros((), forwards.dtype))
+def loadings_on(volatility: VolatilityFunction, forwards: Array, time: ArrayLike = 0.0) -> Array:
+    """[segment, factor] on one curve."""
+    rows, loadings = by_segment(volatility, forwards[:, None], jnp.asarray(time, forwards.dtype))
     return jax.vmap(loadings)(rows)[..., 0]
 
 

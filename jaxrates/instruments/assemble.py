@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jaxrates.instruments.book import GOVERNMENT, REAL, SWAP, Block, Book, Part
 from jaxrates.instruments.flows import LEAST_NODES, Flows, NetFlows
 from jaxrates.instruments.kind import Market
+from jaxrates.instruments.tabulated import tabulated
 from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.interpolation import share_out
 
@@ -43,6 +45,17 @@ def assemble_book(blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market
         real_beta=float(market.assumptions.real_beta),
         slots=slots,
     )
+
+
+def with_tables(book: Book, market: Market, years_ahead: float = 0.0) -> Book:
+    """With each costly block tabulated. It is for `netted`, which finds the tables their nodes."""
+    parts = [
+        Part(tabulated(part.block, market.government, years_ahead), None, np.zeros(1, int))
+        if part.block.is_costly
+        else part
+        for part in book.parts
+    ]
+    return replace(book, parts=tuple(parts))
 
 
 def netted(book: Book, market: Market, grid: tuple[int, int] | None = None, years_ahead: float = 0.0) -> Book:

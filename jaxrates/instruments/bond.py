@@ -32,9 +32,21 @@ def fixed_coupon_bonds(
     return at_file_prices(unit, terms, paid.accrued, curve, assumed_spread)
 
 
-def yields_to_maturity(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> np.ndarray:
-    """From prices per unit of face. Each is compounded as often as the bond pays, over time by its own day count."""
+def yields_to_maturity(
+    terms: pd.DataFrame,
+    today: int,
+    dirty: np.ndarray,
+    until: np.ndarray | None = None,
+    repaid: np.ndarray | None = None,
+) -> np.ndarray:
+    """From prices per unit of face. Each is compounded as often as the bond pays, over time by its own day count.
+
+    For a yield to call, give the years `until` it, and the price `repaid` then.
+    """
     periods, bonds = coupon_periods(terms, today), np.arange(len(terms))
+    if until is not None:
+        earned = np.clip((until[periods.bond] - periods.start) / (periods.end - periods.start), 0, 1)
+        periods = periods._replace(fraction=earned * periods.fraction)
     table = pd.DataFrame({"bond": periods.bond, "paid": periods.paid, "years": periods.fraction - periods.elapsed})
     until_issue = np.maximum(pd.Series(periods.start).groupby(periods.bond).transform("first"), 0.0)
     table["years"] = table.groupby("bond")["years"].cumsum() + until_issue
@@ -43,7 +55,7 @@ def yields_to_maturity(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> np
     unit = build_flows(
         np.concatenate([years, years.groupby(periods.bond).max()]),
         np.concatenate([2 * periods.bond, 2 * bonds + 1]),
-        np.concatenate([periods.fraction, np.ones(len(terms))]),
+        np.concatenate([periods.fraction, np.ones(len(terms)) if repaid is None else repaid]),
         schedule=bonds,
         coupon=terms["coupon"].to_numpy(float),
         face=np.ones(len(terms)),

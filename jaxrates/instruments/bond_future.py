@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -52,6 +52,7 @@ class BondFutures:
     face: Any
     offset: Any
     curve: str = field(default=GOVERNMENT, metadata={"static": True})
+    is_costly: ClassVar[bool] = False
 
     def values(self, discounts: Discounts) -> Array:
         discount = discounts[self.curve]
@@ -61,7 +62,7 @@ class BondFutures:
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
         return self
 
-    def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
+    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
         growth = jnp.where(self.times < seen.years, seen.growth(self.times, self.times), 1.0)
         left = jnp.maximum(self.times - seen.years, 0.0)
         later = replace(

@@ -15,12 +15,17 @@ Discounts = Mapping[str, Any]
 class RatesSeen(NamedTuple):
     """The short rate while time passed: its integral at each of `times`, which run from zero to the horizon.
 
-    `reinvested` is 1 if cash received then earns that rate too, and 0 if it earns nothing.
+    `reinvested` is 1 if cash received then earns that rate too, and 0 if it earns nothing. `surprises` are how far the
+    10-year zero yield stood above the first day's forward for it, which is what options are exercised on.
     """
 
     times: Any
     integrals: Any
     reinvested: Any
+    surprises: Any
+
+    def surprise(self, years: ArrayLike) -> Array:
+        return jnp.interp(years, self.times, self.surprises)
 
     @property
     def years(self) -> Any:
@@ -43,14 +48,18 @@ class Block(Protocol):
     def curve(self) -> str:
         """`REAL` if what it pays is indexed to inflation, `SWAP` if it is valued on a swap curve, or `GOVERNMENT`."""
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether it takes a lattice or a simulation to value, so that many scenarios call for a table."""
+
     def values(self, discounts: Discounts) -> Array:
         """By position, from each curve's discount factors at `times`."""
 
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
         """With its spreads higher by `spreads`, and held over semiannual yields that are higher by `yields`."""
 
-    def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
-        """What is left once time has passed, on the same nodes; and by node, the cash paid meanwhile."""
+    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
+        """What is left once time has passed, on the same nodes; and the cash paid, by node if it is `REAL`."""
 
 
 class Part(NamedTuple):
@@ -121,7 +130,7 @@ class Book:
         today[REAL] = today[GOVERNMENT] * price_index
         parts, cash = [], []
         for part in self.parts:
-            block, paid = part.block.aged(seen)
+            block, paid = part.block.aged(seen, at_nodes(self.today, part.nodes))
             parts.append(part._replace(block=block))
             cash.append(paid @ price_index[part.nodes] if block.curve == REAL else paid.sum())
         return replace(self, times=left, parts=tuple(parts), today=today), jnp.stack(cash).sum()
@@ -134,3 +143,8 @@ def at_nodes(discounts: Discounts, nodes: Any) -> Discounts:
 def half_year_growth(discount: Any, years: Any) -> Any:
     """1 plus half the semiannually compounded zero yield; 1 at time zero. It takes NumPy or JAX arrays."""
     return discount ** (-0.5 / (years + (years == 0).astype(years.dtype)))
+
+
+def spread_discount(spread: Any, growth: Any, years: Any) -> Array:
+    """What a semiannual spread, over a yield with this half-year growth, multiplies a discount factor by."""
+    return jnp.exp(-2 * years * jnp.log1p(spread / (2 * growth)))

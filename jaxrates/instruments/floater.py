@@ -14,15 +14,20 @@ from jaxrates.market.coupons import coupon_periods
 _OVERNIGHT = r"sofr|effr|fed ?funds|sonia|[e€]ste?r|tona|saron|corra|overnight|bill"
 
 
+def resets_daily(terms: pd.DataFrame) -> pd.Series:
+    """On an overnight index; or with no current coupon, which a term rate would have."""
+    index = terms["index"].astype(str).str.lower()
+    return (terms["coupon"].fillna(0.0) == 0) | (index.str.contains(_OVERNIGHT) & ~index.str.contains("term"))
+
+
 def resolve_floaters(terms: pd.DataFrame, market: Market) -> Modelled:
     """A term rate's current coupon is known. An overnight rate's has accrued so far, and floats from today."""
     periods, rows = coupon_periods(terms, market.today), np.arange(len(terms))
     todays_rate = short_rate(market.government)
-    coupon, index = terms["coupon"].where(terms["coupon"] != 0), terms["index"].astype(str).str.lower()
+    coupon = terms["coupon"].where(terms["coupon"] != 0)
     margin = terms["margin"].fillna(coupon - todays_rate).fillna(0.0)
-    resets_daily = coupon.isna() | (index.str.contains(_OVERNIGHT) & ~index.str.contains("term"))
 
-    coupons, margins, daily = (column.to_numpy()[periods.bond] for column in (coupon, margin, resets_daily))
+    coupons, margins, daily = (column.to_numpy()[periods.bond] for column in (coupon, margin, resets_daily(terms)))
     is_fixed = (periods.start < 1e-9) & ~daily
     under_way = daily & (periods.elapsed > 0)
     index_accrued = np.where(np.isnan(coupons), todays_rate, coupons - margins) * periods.elapsed

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike
 from scipy.sparse import coo_array
 
-from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen, half_year_growth
+from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen, half_year_growth, spread_discount
 from jaxrates.numerics.batching import padded_snugly
 
 LEAST_NODES, LEAST_POSITIONS, _LEAST_PAYMENTS = 128, 64, 1024
@@ -48,6 +48,7 @@ class Flows:
     face: Any
     spread_pace: Any
     curve: str = field(metadata={"static": True})
+    is_costly: ClassVar[bool] = False
 
     def values(self, discounts: Discounts) -> Array:
         present = self._after_spread() * discounts[self.curve][self.node]
@@ -61,7 +62,7 @@ class Flows:
         """With each spread applying for that much less time."""
         return replace(self, spread_years=jnp.maximum(self.spread_years - self.spread_pace * years, 0.0))
 
-    def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
+    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
         grown = replace(self.run_down(seen.years), amount=self.amount * seen.growth(self.times[self.node], self.paid))
         is_paid = self.paid <= seen.years
         paid = replace(grown, amount=jnp.where(is_paid, grown.amount, 0.0))
@@ -89,8 +90,7 @@ class Flows:
         )
 
     def _after_spread(self) -> Array:
-        over_yield = jnp.log1p(jnp.asarray(self.spread)[self.leg // 2] / (2 * self.growth))
-        return self.amount * jnp.exp(-2 * self.spread_years * over_yield)
+        return self.amount * spread_discount(jnp.asarray(self.spread)[self.leg // 2], self.growth, self.spread_years)
 
 
 class SparseFlows(NamedTuple):
@@ -118,6 +118,7 @@ class NetFlows:
     times: Any
     amounts: Any
     curve: str = field(metadata={"static": True})
+    is_costly: ClassVar[bool] = False
 
     def values(self, discounts: Discounts) -> Array:
         return self.amounts @ discounts[self.curve]
@@ -125,7 +126,7 @@ class NetFlows:
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
         return self
 
-    def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
+    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
         is_paid = self.times <= seen.years
         cash = jnp.where(is_paid, self.amounts.sum(axis=0) * seen.growth(self.times, self.times), 0.0)
         left = jnp.where(is_paid[None], 0.0, self.amounts)

@@ -18,10 +18,10 @@ def resolve_linkers(terms: pd.DataFrame, market: Market) -> Modelled:
     link = f"Real yields are assumed to move {beta:g} bp for each bp of nominal yields (--real-beta)."
     linkers = count(len(terms), "inflation-linked bond")
     if market.real is not None:
-        block, facts, doubts = fixed_coupon_bonds(terms, market.today, REAL, market.real)
+        block, facts, doubts, _ = fixed_coupon_bonds(terms, market.today, REAL, market.real)
         return Modelled(block, facts, (f"{linkers} valued on real yields. {link}", *doubts))
 
-    block, facts, doubts = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
+    block, facts, doubts, _ = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
     message = f"{linkers} valued at a spread to nominal yields, for want of --real-yields. {link}"
     if unpriced := int((~is_priced(terms) & terms["spread"].isna()).sum()):
         message += (

@@ -45,6 +45,25 @@ def position_measures(book: Book) -> Measures:
     return Measures(value, -BASIS_POINT * slope, -BASIS_POINT * by_yields, -BASIS_POINT * by_spreads, curvature)
 
 
+@jax.jit
+def block_values(block: Block, discounts: Discounts) -> Array:
+    return block.values(discounts)
+
+
+@jax.jit
+def _vegas(block: Any, discounts: Discounts) -> Array:
+    return jax.jacfwd(lambda level: replace(block, volatility=level).values(discounts))(block.volatility)
+
+
+def position_vegas(book: Book) -> np.ndarray:
+    """For 1 bp on the `volatility` of each block that has one."""
+    found = np.zeros(book.slots)
+    for block, nodes, positions in book.parts:
+        if hasattr(block, "volatility"):
+            np.add.at(found, positions, BASIS_POINT * np.asarray(_vegas(block, at_nodes(book.today, nodes))))
+    return found
+
+
 def key_rate_moves(book: Book, keys: np.ndarray) -> np.ndarray:
     """[node, key]: what each government discount factor loses when a key rate rises 1 bp."""
     return (BASIS_POINT * book.times * book.today[GOVERNMENT])[:, None] * triangles(book.times, keys)
@@ -63,7 +82,7 @@ def _with_slopes(book: Book, moves: Array) -> Discounts:
 
 
 @jax.jit
-def _block_values(block: Block, discounts: Discounts) -> Array:
+def _block_scenarios(block: Block, discounts: Discounts) -> Array:
     return jax.vmap(block.values, 1, 1)(discounts)
 
 
@@ -99,12 +118,12 @@ def _by_position(
 def weighted_gains(book: Book, discounts: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """By position: the sum of its gains on each column of government discount factors, times that column's weight."""
     linked = _linked(replace(book, parts=()), np.column_stack([book.today[GOVERNMENT], discounts]))
-    return _by_position(book, linked, _block_values, np.append(-weights.sum(), weights)[:, None])[:, 0]
+    return _by_position(book, linked, _block_scenarios, np.append(-weights.sum(), weights)[:, None])[:, 0]
 
 
 def position_values(book: Book, discounts: np.ndarray) -> np.ndarray:
     """[position, scenario], revalued in full on each column of government discount factors."""
-    return _by_position(book, _linked(replace(book, parts=()), discounts), _block_values)
+    return _by_position(book, _linked(replace(book, parts=()), discounts), _block_scenarios)
 
 
 def values_and_slopes(book: Book, moves: np.ndarray) -> np.ndarray:
@@ -138,19 +157,24 @@ def _equivalents(discounts: Array, book: Book) -> Array:
     return jax.vmap(equivalent_values, (None, 0))(book, discounts)
 
 
+def _batches(book: Book, chunk: int) -> dict[str, Any]:
+    """A costly block is not worth padding for."""
+    return {"chunk": 1, "threads": True} if any(part.block.is_costly for part in book.parts) else {"chunk": chunk}
+
+
 def revalue(book: Book, discounts: np.ndarray) -> np.ndarray:
     """A netted book's value on each row of government discount factors."""
-    return map_rows(_revalued, discounts, jax.device_put(book), chunk=256)
+    return map_rows(_revalued, discounts, jax.device_put(book), **_batches(book, 256))
 
 
 def gains_if_yields_move(book: Book, moves: np.ndarray) -> np.ndarray:
     """A netted book's gain, revalued in full, for each row of moves in the zero yields at its nodes."""
-    return map_rows(_gains, moves, jax.device_put(book), chunk=256)
+    return map_rows(_gains, moves, jax.device_put(book), **_batches(book, 256))
 
 
 def equivalents(book: Book, discounts: np.ndarray) -> np.ndarray:
     """A netted book's `equivalent_values` on each row of government discount factors."""
-    return map_rows(_equivalents, discounts, jax.device_put(book), chunk=64)
+    return map_rows(_equivalents, discounts, jax.device_put(book), **_batches(book, 64))
 
 
 def size_of(present: Any) -> Any:

@@ -1,7 +1,7 @@
 """Fed funds and SOFR futures: 100 less the overnight rate over a period. There is no convexity adjustment."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -34,6 +34,7 @@ class RateFutures:
     size: Any
     offset: Any
     curve: str = field(metadata={"static": True})
+    is_costly: ClassVar[bool] = False
 
     def values(self, discounts: Discounts) -> Array:
         at_start, at_end = discounts[self.curve].reshape(2, -1)
@@ -43,7 +44,7 @@ class RateFutures:
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
         return self
 
-    def aged(self, seen: RatesSeen) -> tuple[Self, Array]:
+    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
         at_start, at_end = jnp.interp(self.times, seen.times, seen.integrals).reshape(2, -1)
         left = jnp.maximum(self.times - seen.years, 0.0)
         return replace(self, times=left, so_far=self.so_far + at_end - at_start), jnp.zeros_like(left)

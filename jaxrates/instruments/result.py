@@ -1,6 +1,7 @@
 """A portfolio resolved on a date: its book, and how each row fared."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,14 +9,22 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.instruments.assemble import netted
-from jaxrates.instruments.book import GOVERNMENT, SWAP, Book
+from jaxrates.instruments.assemble import netted, with_tables
+from jaxrates.instruments.book import GOVERNMENT, SWAP, Block, Book, at_nodes
 from jaxrates.instruments.kind import Market
-from jaxrates.instruments.measures import Measures, equivalents, key_rate_moves, position_measures, size_of
+from jaxrates.instruments.measures import (
+    Measures,
+    block_values,
+    equivalents,
+    key_rate_moves,
+    position_measures,
+    position_vegas,
+    size_of,
+)
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import is_priced
 from jaxrates.market.dates import iso
-from jaxrates.market.portfolio import DERIVATIVES, CashFlows, Portfolio
+from jaxrates.market.portfolio import DERIVATIVES, OPTION_KINDS, CashFlows, Portfolio
 from jaxrates.market.rates import BASIS_POINT
 
 MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
@@ -24,6 +33,7 @@ SPREAD_RISK = "Spreads are held constant, so spread risk is not in the VaR, the 
 # A duration is far from the file's if it differs by both this many years and this share.
 _FAR_YEARS, _FAR_SHARE = 0.5, 0.15
 _LONG_WEEKEND_DAYS = 4
+_REDRAWS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,6 +45,7 @@ class ResolvedBook:
         facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`.
         problems: For each row that is of a modelled kind and yet is not modelled, why.
         doubts: What the kinds had to assume.
+        redrawn: For each simulated part of the book, by number: its block on other random numbers.
     """
 
     book: Book
@@ -44,6 +55,7 @@ class ResolvedBook:
     facts: pd.DataFrame
     problems: pd.Series
     doubts: tuple[str, ...]
+    redrawn: dict[int, Callable[[int], Block]]
 
     @cached_property
     def measures(self) -> pd.DataFrame:
@@ -65,7 +77,32 @@ class ResolvedBook:
         return self.netted()
 
     def netted(self, grid: tuple[int, int] | None = None, years_ahead: float = 0.0) -> Book:
-        return netted(self.book, self.market, grid, years_ahead)
+        """A `grid` is for many scenarios, so with one, costly blocks are tabulated too."""
+        book = self.book
+        if grid is not None:
+            book = with_tables(book, self.market, years_ahead) if years_ahead else self._with_tables
+        return netted(book, self.market, grid, years_ahead)
+
+    @cached_property
+    def _with_tables(self) -> Book:
+        return with_tables(self.book, self.market)
+
+    @cached_property
+    def vegas(self) -> pd.Series:
+        """By row: the gain if all volatilities rise in step, the 10-year rate's by 1 bp. NaN if it has no options."""
+        found = pd.Series(position_vegas(self.book)[: len(self.terms)])
+        return found.where(self.terms["kind"].isin(OPTION_KINDS) & (self.facts["treatment"] == MODELLED))
+
+    @cached_property
+    def simulation_errors(self) -> tuple[pd.Series, float]:
+        """The standard error of each row's value at its spread, and of the total, over other draws of the paths."""
+        values = np.zeros((_REDRAWS, self.book.slots))
+        for number, redrawn in self.redrawn.items():
+            _, nodes, positions = self.book.parts[number]
+            for seed in range(_REDRAWS):
+                np.add.at(values[seed], positions, block_values(redrawn(seed), at_nodes(self.book.today, nodes)))
+        errors = pd.Series(values.std(axis=0, ddof=1)[: len(self.terms)])
+        return errors.where(errors > 0), float(values.sum(axis=1).std(ddof=1))
 
     @cached_property
     def present_values(self) -> np.ndarray:

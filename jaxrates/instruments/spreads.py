@@ -1,6 +1,7 @@
 """The spread at which each position is worth what its file says."""
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display.text import count, some
-from jaxrates.instruments.flows import Flows, by_position
+from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import DiscountCurve, Modelled
 from jaxrates.numerics.solvers import newton
 
@@ -20,9 +21,10 @@ _USUAL_SPREADS = (-0.05, 0.1)
 
 
 @jax.jit
-def solve_spreads(flows: Flows, discount: Array, targets: Array) -> tuple[Array, Array]:
+def solve_spreads(flows: Any, discount: Array, targets: Array) -> tuple[Array, Array]:
     """By schedule, the spreads that make the positions worth their targets; and by position, the values then.
 
+    `flows` is a block with a `spread`, from which the search starts, and a `schedule`.
     A position with a target has a schedule of its own. One whose target is NaN keeps its spread.
     """
     given = ~jnp.isnan(targets)
@@ -38,7 +40,7 @@ def solve_spreads(flows: Flows, discount: Array, targets: Array) -> tuple[Array,
         ratio = jnp.where(given, values(guess), 1.0) / jnp.where(given, targets, 1.0)
         return jnp.where(given, jnp.log(ratio), guess[0])[None]
 
-    found = newton(errors, jnp.zeros((1, len(targets))), tolerance=1e-13, longest_step=2.0)
+    found = newton(errors, jnp.zeros((1, len(targets))), tolerance=1e-11, longest_step=2.0)
     return spreads(found), values(found)
 
 
@@ -47,7 +49,7 @@ def is_priced(terms: pd.DataFrame) -> np.ndarray:
 
 
 def at_file_prices(
-    unit: Flows, terms: pd.DataFrame, accrued: np.ndarray, curve: DiscountCurve, assumed: float = 0.0
+    unit: Any, terms: pd.DataFrame, accrued: np.ndarray, curve: DiscountCurve, assumed: float = 0.0
 ) -> Modelled:
     """Size a block of unit faces, and give each position the spread that its price implies.
 
@@ -56,8 +58,8 @@ def at_file_prices(
     face, targets, resized = _faces_and_prices(terms, accrued)
     size, solved = len(terms), ~np.isnan(targets)
     credible = ~solved | ((targets > _CREDIBLE_PRICES[0]) & (targets < _CREDIBLE_PRICES[1]))
-    spread = np.zeros(len(unit.spread))
-    spread[unit.schedule[:size]] = np.where(solved, 0.0, terms["spread"].fillna(assumed))
+    spread = np.array(unit.spread)
+    spread[unit.schedule[:size]] = np.where(solved, spread[unit.schedule[:size]], terms["spread"].fillna(assumed))
     if is_priced(terms).any():
         wanted = by_position(np.where(credible, targets, np.nan), np.nan)
         spread, values = map(np.array, solve_spreads(replace(unit, spread=spread), curve(unit.times), wanted))

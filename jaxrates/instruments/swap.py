@@ -68,7 +68,9 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> Modelled:
     )
     facts = pd.DataFrame({"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan)}, terms.index)
     facts["life"] = pd.Series(periods.end).groupby(periods.swap).max().reindex(rows).to_numpy()
-    return Modelled(block, facts, _doubts(terms, market, len(np.unique(periods.swap[periods.start < 0]))))
+    return Modelled(
+        block, facts, (*swap_doubts(market, len(np.unique(periods.swap[periods.start < 0]))), *_doubts(terms))
+    )
 
 
 def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> SwapPeriods:
@@ -104,7 +106,8 @@ def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> Swa
     return SwapPeriods(swap, start, end, paid, fraction)
 
 
-def _doubts(terms: pd.DataFrame, market: Market, seasoned: int) -> tuple[str, ...]:
+def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
+    """What the market data leaves to be assumed, for swaps and options on them."""
     found = []
     if market.swap is None and market.swap_index is None:
         found.append(
@@ -115,9 +118,14 @@ def _doubts(terms: pd.DataFrame, market: Market, seasoned: int) -> tuple[str, ..
         found.append("The swap spread is held constant: its risk is not in the VaR without a history of swap rates.")
     if seasoned and market.assumptions.fixings is None:
         found.append(
-            f"For {count(seasoned, 'swap')} already running, interest is assumed to have accrued at today's short "
+            f"For {count(seasoned, 'contract')} already running, interest is assumed to have accrued at today's short "
             "rate. Give the overnight rates with --fixings."
         )
+    return tuple(found)
+
+
+def _doubts(terms: pd.DataFrame) -> tuple[str, ...]:
+    found = []
     if (undated := terms["date"].notna() & terms["start"].isna() & terms["start_years"].isna()).any():
         found.append(
             f"With no start date, these swaps are taken to start spot, with no accrual: {some(terms['name'][undated])}."

@@ -152,3 +152,8 @@ def _alike(*columns: Any) -> np.ndarray:
         if (codes != codes[:1]).any():
             group = pd.factorize(group * (len(distinct) + 1) + codes)[0]
     return group
+
+
+def years_to_start(terms: pd.DataFrame, today: int) -> np.ndarray:
+    """NaN where there is no start."""
+    return years_to_maturity(pd.DataFrame({"date": terms["start"], "years": terms["start_years"]}), today)

@@ -1,6 +1,7 @@
 """Positions as a file lists them."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,14 @@ from jaxrates.errors import InputError, warn
 from jaxrates.market.coupons import fixed_payments, years_to_maturity
 from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
 from jaxrates.market.futures import Fixings
+from jaxrates.market.swaption_vols import SwaptionVols
 
 # The optional columns of `Portfolio.positions`, and what their absence means.
+OPTION_TERMS: dict[str, Any] = {
+    **dict.fromkeys(("calls", "puts", "option"), ""),
+    "only_on_call_dates": False,
+    **dict.fromkeys(("wac", "age", "term", "beta", "runoff"), np.nan),
+}
 DEFAULT_TERMS: dict[str, Any] = {
     "kind": "bond",
     "sector": "",
@@ -29,10 +36,12 @@ DEFAULT_TERMS: dict[str, Any] = {
     "index_ratio": 1.0,
     "start_years": np.nan,
     "contract": "",
+    **OPTION_TERMS,
 }
 
 # Kinds whose value says nothing of their size.
 DERIVATIVES = ("swap", "future", "forward", "cap", "floor", "swaption")
+OPTION_KINDS = ("callable", "mortgage", "cap", "floor", "swaption")
 
 
 class CashFlows(NamedTuple):
@@ -52,6 +61,9 @@ class Assumptions(NamedTuple):
     date: pd.Timestamp | None = None
     swap_curves: Any = None
     basket: Any = None
+    volatility: Any = None
+    prepayment: Any = None
+    mortgage_rate: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +77,9 @@ class Portfolio:
             `notional`, the file's own `duration`, `day_count`, `start` and `first_coupon` dates, a floater's `margin`
             in decimals and its `index`, a linker's `index_ratio`, a swap's `start_years` if it starts after a tenor,
             and a future's `contract`. A swap's positive face receives the fixed rate; a future's is in contracts.
+            Options add `calls` and `puts` like `2028-04-15@105;2029-04-15@100`, `only_on_call_dates`, and a
+            swaption's `option`; pools a `wac` in decimals, `age` in months and `term` in years; and deposits a `beta`
+            and a `runoff` in decimals a year.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.
@@ -91,6 +106,9 @@ class Portfolio:
         date: DateLike | None = None,
         swap_curves: Any = None,
         basket: pd.DataFrame | None = None,
+        volatility: Any = None,
+        prepayment: Any = None,
+        mortgage_rate: float | None = None,
     ) -> "Portfolio":
         """The same positions, with market data and assumptions that every later valuation of them will use.
 
@@ -103,6 +121,10 @@ class Portfolio:
             date: The valuation date, in place of the holdings' own.
             swap_curves: `Curves` fitted to swap rates, on which swaps and short-rate futures are valued.
             basket: Treasuries from `read_basket`, among which bond futures find their deliverable issues.
+            volatility: For options: one normal volatility in decimals a year, `SwaptionVols`, or an `HjmModel`. By
+                default it is estimated from the last five years of yields.
+            prepayment: For mortgages: `Prepayment(...)`, `Psa(150)`, or a pytree of your own with their `speed`.
+            mortgage_rate: Of a new 30-year loan, in decimals. By default it is inferred from a fund's prices.
 
         Returns:
             A new portfolio. What is not named here stays as it was.
@@ -121,10 +143,26 @@ class Portfolio:
             raise InputError(f"The real beta must be from 0 to 2; got {real_beta:g}.")
         if breakeven is not None and not -0.1 <= breakeven <= 0.5:
             raise InputError(f"Breakeven inflation must be from -10% to 50% a year; got {100 * breakeven:g}%.")
+        if not (volatility is None or isinstance(volatility, SwaptionVols) or hasattr(volatility, "frozen_loadings")):
+            _require_normal_vol(volatility)
+        if prepayment is not None and (isinstance(prepayment, type) or not hasattr(prepayment, "speed")):
+            raise InputError("prepayment takes a pytree with a method speed(incentive, age, survived), like Psa(150).")
+        if mortgage_rate is not None and not -0.05 <= mortgage_rate <= 0.5:
+            raise InputError(f"The mortgage rate must be from -5% to 50%; got {100 * mortgage_rate:g}%.")
         day = None if date is None else to_date(date, last_day=True)
-        given = zip(
-            Assumptions._fields, (real_yields, fixings, real_beta, breakeven, day, swap_curves, basket), strict=True
+        values = (
+            real_yields,
+            fixings,
+            real_beta,
+            breakeven,
+            day,
+            swap_curves,
+            basket,
+            volatility,
+            prepayment,
+            mortgage_rate,
         )
+        given = zip(Assumptions._fields, values, strict=True)
         changes: dict[str, Any] = {name: value for name, value in given if value is not None}
         return replace(self, assumptions=self.assumptions._replace(**changes))
 
@@ -160,6 +198,13 @@ class Portfolio:
             f"{self.source}: {count(len(face), 'position')}{'' if self.date is None else f' on {iso(self.date)}'}, "
             f"face {face[face > 0].sum():,.0f} long and {abs(face[face < 0].sum()):,.0f} short"
         )
+
+
+def _require_normal_vol(volatility: Any) -> None:
+    if not isinstance(volatility, Real):
+        raise InputError("volatility takes a number, the result of read_swaption_vols, or an HjmModel.")
+    if not 0 <= float(volatility) <= 0.05:
+        raise InputError(f"A normal volatility must be from 0 to 500 bp a year; got {1e4 * float(volatility):g} bp.")
 
 
 def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:

@@ -9,9 +9,10 @@ from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.curves.steps import comparable
 from jaxrates.factors.result import Factors
 from jaxrates.instruments.book import GOVERNMENT, SWAP, Book, RatesSeen
-from jaxrates.instruments.kind import Market
+from jaxrates.instruments.kind import Market, long_forwards
 from jaxrates.instruments.measures import position_values
 from jaxrates.instruments.result import ResolvedBook
+from jaxrates.instruments.volatility import LONG_RATE_YEARS
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.numerics.batching import padded
 from jaxrates.numerics.interpolation import triangles
@@ -20,10 +21,17 @@ _SHORT_YEARS = 1 / 12
 _aged = jax.jit(Book.aged)
 
 
-def _passage(resolved: ResolvedBook, years: np.ndarray, short_rates: np.ndarray) -> tuple[Book, float]:
-    """The book after these steps in time, and the cash paid, which earns nothing. Each step has its short rate."""
+def _passage(
+    resolved: ResolvedBook, years: np.ndarray, short_rates: np.ndarray, long_rates: np.ndarray
+) -> tuple[Book, float]:
+    """The book after these steps in time, and the cash paid, which earns nothing.
+
+    Each step has its short rate, and the 10-year yield at its end.
+    """
     times, integrals = (np.append(0.0, np.cumsum(part)) for part in (years, years * short_rates))
-    seen = RatesSeen(padded(times, 2, times[-1]), padded(integrals, 2, integrals[-1]), 0.0)
+    surprises = np.append(0.0, long_rates - long_forwards(resolved.market.government, times[1:]))
+    times, integrals, surprises = (padded(part, 2, part[-1]) for part in (times, integrals, surprises))
+    seen = RatesSeen(times, integrals, 0.0, surprises)
     book, cash = _aged(resolved.book, seen)
     return jax.tree.map(np.asarray, book), float(cash)
 
@@ -49,7 +57,10 @@ def _time_value(resolved: ResolvedBook, later: Book, cash: float) -> dict[str, f
 
 def carry_and_roll(resolved: ResolvedBook, years: float) -> dict[str, float]:
     short_rate = -np.log(resolved.market.government(np.array([_SHORT_YEARS]))) / _SHORT_YEARS
-    return _time_value(resolved, *_passage(resolved, np.array([years]), short_rate))
+    return _time_value(
+        resolved,
+        *_passage(resolved, np.array([years]), short_rate, long_forwards(resolved.market.government, np.zeros(1))),
+    )
 
 
 def split_gain(now: ResolvedBook, period: Curves, factors: Factors | None) -> pd.Series:
@@ -58,7 +69,8 @@ def split_gain(now: ResolvedBook, period: Curves, factors: Factors | None) -> pd
     before, after = comparable(period.at(period.dates[0]), period.last)
     then = resolve_on(before, now.portfolio, like=now)
     steps = np.diff(period.dates).astype("timedelta64[D]").astype(float) / DAYS_PER_YEAR
-    later, cash = _passage(then, steps, period.zero(_SHORT_YEARS).to_numpy()[:-1, 0])
+    rates = period.zero([_SHORT_YEARS, LONG_RATE_YEARS]).to_numpy()
+    later, cash = _passage(then, steps, rates[:-1, 0], rates[1:, 1])
     parts, times = _time_value(then, later, cash), later.times
     unmoved, at_end = _discounts(later, then.market), market_of(after, now.portfolio.assumptions)
     if factors is not None:

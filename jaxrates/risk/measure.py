@@ -21,8 +21,9 @@ from jaxrates.market.dates import DateLike, iso, period_name, span_text, to_date
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.risk.attribution import carry_and_roll, split_gain
 from jaxrates.risk.backtest import breach_tests, walk_forward
+from jaxrates.risk.income import income_table, outlier_tests
 from jaxrates.risk.positions import key_rate_table
-from jaxrates.risk.shocks import OWN_SIZES, choose_sizes, currency, shock_changes
+from jaxrates.risk.shocks import OWN_SIZES, Shifts, choose_sizes, currency, own_shocks, shock_changes
 from jaxrates.risk.var import (
     METHODS,
     Loss,
@@ -37,6 +38,7 @@ from jaxrates.risk.var import (
 from jaxrates.risk.views import exposure_views
 
 _FEWEST_STEPS = 30
+_OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
 _HORIZONS = {"1M": 1 / 12, "3M": 0.25, "1Y": 1.0}
 
 
@@ -49,6 +51,7 @@ class Risk:
         shocks: The change in value in each scenario.
         basel: Which sizes the Basel shocks have.
         horizon: Of the VaR, in steps of the history.
+        tier1: The capital that `outliers` tests against.
     """
 
     exposures: Exposures
@@ -61,7 +64,9 @@ class Risk:
     _seed: int = field(repr=False)
     _monthly: bool = field(repr=False)
     _in_dollars: bool = field(repr=False)
+    _shifts: Shifts = field(repr=False)
     horizon: int = 1
+    tier1: float | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -85,6 +90,21 @@ class Risk:
         return pd.DataFrame(
             {name: carry_and_roll(self._book, years) for name, years in _HORIZONS.items()}
         ).T.rename_axis("horizon")
+
+    @cached_property
+    def income(self) -> pd.DataFrame:
+        """By scenario, `base` first: net interest `income` over twelve months on a constant balance sheet, and its
+        `change` from the base.
+        """
+        return income_table(self._book, self._shifts)
+
+    @property
+    def outliers(self) -> pd.DataFrame | None:
+        """The supervisors' tests of economic value and of income; None without `tier1`.
+
+        By test: the worst `scenario`, its `loss`, that as `tier1_pct`, the `limit_pct`, and whether it is an `outlier`.
+        """
+        return None if self.tier1 is None else outlier_tests(self.shocks, self.income, self.tier1)
 
     @cached_property
     def var(self) -> pd.DataFrame:
@@ -163,10 +183,12 @@ class Risk:
             if len(rows) <= 16 and view not in ("quote", "swap quote")
         ]
         losses = self.var.drop(columns="level").assign(**{"shortfall at 97.5%": self.shortfall_975})
+        tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}"
         return text.sections(
             f"{self!r}\n{headline}",
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
+            None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
             text.table("If the curve stays as it is", self.carry, text.money),
             *views,
             "\n".join(self.notes),
@@ -271,6 +293,7 @@ def measure_risk(
     seed: int = 0,
     horizon: int = 1,
     eu_floor: bool = False,
+    tier1: float | None = None,
 ) -> Risk:
     """Exposures, shocks and value at risk on one date. Nothing after it is used.
 
@@ -284,6 +307,7 @@ def measure_risk(
         shocks: Your own scenarios in bp, as a file or like `{"twist": {"2Y": 50, "10Y": -25}}`.
         horizon: Steps that the VaR covers, such as 10 days. Each move is scaled by its square root.
         eu_floor: Floor the rates under Basel's shocks as the EU's outlier test does.
+        tier1: A bank's Tier 1 capital, in the portfolio's currency, for the outlier tests.
     """
     method = one_of("--method", method, METHODS)
     curve = valuation_curve(curves, portfolio, date)
@@ -293,12 +317,15 @@ def measure_risk(
         raise InputError(f"The level must be between 50% and 100%, and the window {_FEWEST_STEPS} steps or more.")
     if not 1 <= horizon <= 250:
         raise InputError(f"The horizon must be 1 to 250 steps; got {horizon}.")
+    if tier1 is not None and not 0 < tier1 < np.inf:
+        raise InputError(f"Tier 1 capital must be a positive amount; got {tier1:g}.")
     name, sizes = choose_sizes(basel, curve)
     exposures = curve.exposures(portfolio)
+    shifts = Shifts(sizes, own_shocks(shocks), book_of(exposures).market.government if eu_floor else None)
     floored = ", with the EU's floor" if eu_floor else ""
     return Risk(
         exposures=exposures,
-        shocks=shock_changes(book_of(exposures).total, sizes, shocks, eu_floor),
+        shocks=shock_changes(book_of(exposures).total, shifts),
         basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp){floored}",
         method=method,
         level=level,
@@ -307,5 +334,7 @@ def measure_risk(
         _seed=seed,
         _monthly=monthly,
         _in_dollars=currency(curve) == "usd" and name in ("USD", "USD-2016", OWN_SIZES),
+        _shifts=shifts,
         horizon=horizon,
+        tier1=tier1,
     )

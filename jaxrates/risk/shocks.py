@@ -1,7 +1,7 @@
 """Full revaluation under the Basel Committee's six shocks and a user's own."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.curve import Curve
 from jaxrates.errors import InputError
-from jaxrates.instruments.book import GOVERNMENT, Book
+from jaxrates.instruments.book import Book
+from jaxrates.instruments.kind import DiscountCurve
 from jaxrates.instruments.measures import gains_if_yields_move
 from jaxrates.io import bundled
 from jaxrates.io.readers.shocks import read_shocks
@@ -56,19 +57,35 @@ def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str
     return OWN_SIZES, sizes
 
 
-def _floored(shifts: np.ndarray, book: Book) -> np.ndarray:
+def _floored(shifts: np.ndarray, curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
     """Regulation (EU) 2024/856: -150 bp, rising 3 bp a year to zero at 50 years. A rate already below that stands."""
-    zero = -np.log(book.today[GOVERNMENT]) / np.maximum(book.times, 1e-12) / BASIS_POINT
-    return np.maximum(shifts, np.minimum(np.minimum(-150 + 3 * book.times, 0) - zero, 0))
+    zero = -np.log(curve(times)) / np.maximum(times, 1e-12) / BASIS_POINT
+    return np.maximum(shifts, np.minimum(np.minimum(-150 + 3 * times, 0) - zero, 0))
 
 
-def shock_changes(book: Book, sizes: np.ndarray, own: Any, eu_floor: bool) -> pd.Series:
-    basel = np.asarray(jax.jit(basel_shifts)(sizes, book.times))
-    shifts = dict(zip(SCENARIOS, _floored(basel, book) if eu_floor else basel, strict=True))
-    given: Mapping[str, pd.Series] = {} if own is None else read_shocks(own)
-    for name, points in given.items():
-        if name in shifts:
-            raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
-        shifts[name] = np.interp(book.times, points.index, points)
-    changes = gains_if_yields_move(book, BASIS_POINT * np.array(list(shifts.values())))
-    return pd.Series(changes, pd.Index(shifts, name="scenario"), name="change")
+class Shifts(NamedTuple):
+    """Basel's six scenarios and the user's `own`. With `floor_on` a curve, the EU's floor applies to the six."""
+
+    sizes: np.ndarray
+    own: Mapping[str, pd.Series]
+    floor_on: DiscountCurve | None
+
+    def __call__(self, times: np.ndarray) -> dict[str, np.ndarray]:
+        """What each adds to the zero yields, in bp."""
+        basel = np.asarray(jax.jit(basel_shifts)(self.sizes, times))
+        basel = basel if self.floor_on is None else _floored(basel, self.floor_on, times)
+        own = {name: np.interp(times, points.index, points) for name, points in self.own.items()}
+        return dict(zip(SCENARIOS, basel, strict=True)) | own
+
+
+def own_shocks(given: Any) -> Mapping[str, pd.Series]:
+    shocks: Mapping[str, pd.Series] = {} if given is None else read_shocks(given)
+    for name in shocks.keys() & set(SCENARIOS):
+        raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
+    return shocks
+
+
+def shock_changes(book: Book, shifts: Shifts) -> pd.Series:
+    moves = shifts(book.times)
+    changes = gains_if_yields_move(book, BASIS_POINT * np.array(list(moves.values())))
+    return pd.Series(changes, pd.Index(moves, name="scenario"), name="change")

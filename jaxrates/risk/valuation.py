@@ -12,6 +12,8 @@ from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.display import figures, text
 from jaxrates.errors import one_of, warn
 from jaxrates.instruments.bond import yields_to_maturity
+from jaxrates.instruments.callable.resolve import yields_to_worst
+from jaxrates.instruments.kind import long_forwards
 from jaxrates.instruments.measures import per_value
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.result import MODELLED, ResolvedBook
@@ -52,15 +54,19 @@ class Valuation:
         The columns are `kind`, `treatment` (`modelled`, `proxy` or `left_out`), `value`, `spread_bp`, `dv01`,
         `effective_duration`, `convexity`, `spread_dv01`, `sector`, `maturity` in years, `coupon`, `face`;
         `clean_price`, `accrued` and `dirty_price` per 100; `yield`; a swap's `par_rate`; and the
-        `file_value` and `file_duration`.
+        `file_value` and `file_duration`. Options add the `yield_to_worst`, a pool's or deposit's `average_life`, the
+        `vega` for 1 bp, and the `std_error` of a simulated value. Their `spread_bp` is option-adjusted (OAS).
         """
         terms, facts, measures = self._resolved.terms, self._resolved.facts, self._resolved.measures
         value, today = measures["value"], self._resolved.market.today
         dirty = (value / facts["face"]).where(facts["accrued"].notna())
-        fixed = (dirty > 0) & terms["kind"].isin(["bond", "linker"])
+        fixed = (dirty > 0) & terms["kind"].isin(["bond", "linker", "callable"])
         yields = pd.Series(np.nan, terms.index)
         if fixed.any():
             yields[fixed] = yields_to_maturity(terms[fixed], today, dirty[fixed].to_numpy())
+        to_worst = yields.copy()
+        if (calls := fixed & (terms["kind"] == "callable")).any():
+            to_worst[calls] = yields_to_worst(terms[calls], today, dirty[calls].to_numpy())
         table = {
             "kind": terms["kind"].astype(str),
             "treatment": facts["treatment"].astype(str),
@@ -81,13 +87,19 @@ class Valuation:
             "par_rate": facts["par_rate"],
             "file_value": stated_values(terms) + self._accrued_not_in_file(),
             "file_duration": terms["duration"],
+            "yield_to_worst": to_worst,
+            "average_life": facts["average_life"],
+            "vega": self._resolved.vegas,
+            "std_error": self._resolved.simulation_errors[0],
         }
         return pd.DataFrame(table).set_axis(pd.Index(terms["name"], name="name"))
 
     @cached_property
     def totals(self) -> pd.Series:
         """`value`, `dv01`, `effective_duration`, `convexity`, `spread_dv01`, the percent of gross value in each
-        treatment, the number of `positions`, and the `file_value` and `file_duration` where the file gives them.
+        treatment, the number of `positions`, and the `file_value` and `file_duration` where the file gives them. With
+        options, also `vega`, the `std_error` of the simulation, the 10-year rate's `normal_vol_bp`, and the
+        `mortgage_rate_pct`.
         """
         whole = self._grouped(np.zeros(len(self.positions))).iloc[0]
         scale = per_value(whole["value"], self._resolved.size)
@@ -97,6 +109,7 @@ class Valuation:
             "effective_duration": total["effective_dv01"] / BASIS_POINT * scale,
             "convexity": total["money_convexity"] * scale,
             "spread_dv01": total["spread_dv01"],
+            **self._option_totals(),
             **self._resolved.coverage.add_suffix("_pct"),
             **whole[["positions", "file_value", "file_duration"]].dropna(),
         }
@@ -133,7 +146,12 @@ class Valuation:
         def shown(title: str, table: pd.DataFrame) -> str:
             return text.table(title, readable(table), {readable_name(name): FORMATS[name] for name in FORMATS})
 
-        parts = [f"{self!r}\n{text.facts(headline_facts(self._resolved))}"]
+        facts = headline_facts(self._resolved)
+        if self._resolved.redrawn:
+            facts["Simulation error"] = (
+                f"{text.money(self._resolved.simulation_errors[1])} in the value at given spreads"
+            )
+        parts = [f"{self!r}\n{text.facts(facts)}"]
         if self.has_figures_to_match:
             parts.append(shown("Against the file", self.reconciliation))
         parts += [shown(f"By {name}", table) for name in ("sector", "kind") if len(table := self.by(name)) > 1]
@@ -163,6 +181,18 @@ class Valuation:
 
     def __repr__(self) -> str:
         return f"{self.portfolio.source} on {iso(self.date)}, valued on {self.source}"
+
+    def _option_totals(self) -> dict[str, float]:
+        if (volatility := self._resolved.market.volatility) is None:
+            return {}
+        long_rate = long_forwards(self._resolved.market.government, np.zeros(1))[0]
+        rows = {
+            "vega": self._resolved.vegas.sum(),
+            "std_error": self._resolved.simulation_errors[1],
+            "normal_vol_bp": volatility.level / BASIS_POINT,
+            "mortgage_rate_pct": 100 * (long_rate + self._resolved.facts["mortgage_spread"].max()),
+        }
+        return pd.Series(rows).dropna().to_dict()
 
     def _accrued_not_in_file(self) -> pd.Series:
         terms, facts = self._resolved.terms, self._resolved.facts

@@ -23,6 +23,7 @@ from jaxrates.instruments.measures import (
     values_and_slopes,
     weighted_gains,
 )
+from jaxrates.instruments.tabulated import Tabulated
 from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
 from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import decaying_sum
@@ -31,7 +32,7 @@ METHODS = ("filtered", "historical", "gaussian", "hjm")
 _DECAY, _SEED_STEPS = 0.94, 30
 _TRADING_DAYS = 250
 _PATHS, _HJM_FACTORS, _RESIDUAL_SHAPES = 20_000, 3, 24
-_SHARED_TAIL, _FEWEST_IN_TAIL = 0.1, 10
+_SHARED_TAIL, _FEWEST_IN_TAIL, _MERGED_SCENARIOS = 0.1, 10, 6
 
 
 class PastMoves(NamedTuple):
@@ -123,12 +124,21 @@ def from_scenarios(book: Book, moves: np.ndarray, filtered: bool = False) -> Los
     order = np.argsort(gains * scale)
     ranked, tail = (gains * scale)[order], order[: max(round(_SHARED_TAIL * len(order)), _FEWEST_IN_TAIL)]
     fading = np.linspace(1, 0, len(tail), endpoint=False)
+    weights, changes = fading * ranked[: len(tail)] * scale[tail], np.expm1(-moves[tail] * book.times)
+    if any(isinstance(part.block, Tabulated) for part in book.parts):
+        weights, changes = _merged(weights, changes)
     return Loss(
-        at=lambda level: -tail_weights(len(ranked), level) @ ranked,
-        netted=book,
-        weights=fading * ranked[: len(tail)] * scale[tail],
-        moves=book.today[GOVERNMENT] * np.expm1(-moves[tail] * book.times),
+        lambda level: -tail_weights(len(ranked), level) @ ranked, book, weights, book.today[GOVERNMENT] * changes
     )
+
+
+def _merged(weights: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A few means of like scenarios, for positions that are costly to revalue. Linear ones get the same shares."""
+    order = np.argsort(changes.mean(axis=1))
+    sides = (order[np.sign(weights[order]) == sign] for sign in (-1, 1))
+    groups = [group for side in sides for group in np.array_split(side, _MERGED_SCENARIOS) if len(group)] or [order]
+    sums = np.array([weights[group].sum() for group in groups])
+    return sums, np.array([weights[group] @ changes[group] for group in groups]) / np.where(sums == 0, 1, sums)[:, None]
 
 
 def normal_multiples(level: float) -> np.ndarray:

@@ -1,7 +1,5 @@
 """One table of instruments through every consumer of the book. A new kind is a row here."""
 
-from dataclasses import dataclass, field, replace
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,10 +8,7 @@ import pytest
 
 import jaxrates as jr
 from jaxrates.curves.curve import resolve_on
-from jaxrates.instruments import resolve
 from jaxrates.instruments.book import GOVERNMENT
-from jaxrates.instruments.flows import by_position
-from jaxrates.instruments.kind import Modelled
 from jaxrates.instruments.measures import position_values
 from tests.helpers import check_kernel
 
@@ -30,37 +25,18 @@ ROWS = {
     "swap": {"kind": "swap", "start": "2024-03-20", "maturity": "2031-03-20", "coupon": 4.5},
     "bond future": {"kind": "future", "contract": "ZBZ24", "face": 0.001, "market value": 1},
     "rate future": {"kind": "future", "contract": "SR3M25", "face": 0.001, "market value": 1},
-    "not linear": {"kind": "deposit", "maturity": "10Y", "coupon": 5},
+    "callable": {"kind": "callable", "maturity": "2034-06-15", "coupon": 5.5, "calls": "2025-06-15@100", "price": 99},
+    "pool": {"kind": "mortgage", "maturity": "2053-03-01", "coupon": 5, "price": 100},
+    "deposit": {"kind": "deposit", "coupon": 1, "beta": 0.4, "runoff": 20},
+    "cap": {"kind": "cap", "maturity": "4Y", "coupon": 4},
+    "swaption": {"kind": "swaption", "start": "9M", "maturity": "5Y", "coupon": 3.5, "option": "receiver"},
 }
+# Their scenarios come from a table.
+TABULATED = ("callable", "pool")
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class PrepayingZero:
-    """A toy: due in ten years, but the more of it in two the lower the forward rate between them."""
-
-    times: np.ndarray
-    face: np.ndarray
-    curve: str = field(default=GOVERNMENT, metadata={"static": True})
-
-    def values(self, discounts):
-        early, late = discounts[GOVERNMENT]
-        prepaid = jax.nn.sigmoid(100 * (0.035 - jnp.log(early / late) / 8))
-        return self.face * (prepaid * early + (1 - prepaid) * 1.32 * late)
-
-    def shifted(self, yields, spreads):
-        return self
-
-    def aged(self, seen):
-        return replace(self, times=self.times - seen.years), jnp.zeros(2)
-
-
-@pytest.fixture(autouse=True)
-def toy_kind(monkeypatch):
-    def resolve_toys(terms, market):
-        return Modelled(PrepayingZero(np.array([2.0, 10.0]), by_position(terms["face"].to_numpy())), terms[["face"]])
-
-    monkeypatch.setitem(resolve.RESOLVERS, "deposit", resolve_toys)
+def closeness(name):
+    return {"rel": 0.01} if name in TABULATED else {"abs": 1e-10}
 
 
 def portfolio(*names):
@@ -123,20 +99,16 @@ def test_large_moves_are_revalued_in_full(name, curves):
     assert risk.shocks["parallel_up"] == pytest.approx(
         revalued(book, curves.last, lambda t: 0.02).sum() - now, abs=1e-10
     )
-    assert risk.replay("2022-01-03", "2022-10-18").iloc[-1] == pytest.approx(
-        gain("2022-01-03", "2022-10-18"), abs=1e-10
-    )
+    replayed = risk.replay("2022-01-03", "2022-10-18").iloc[-1]
+    assert replayed == pytest.approx(gain("2022-01-03", "2022-10-18"), **closeness(name))
     times = resolve_on(curves.last, book).book
     moves = curves.zero(times.times).diff().to_numpy()[-299:]
     gains = position_values(times, (times.today[GOVERNMENT] * np.exp(-moves * times.times)).T)[0] - now
-    assert risk.var.loc["historical", "var"] == pytest.approx(-np.sort(gains)[2], abs=1e-10)
+    assert risk.var.loc["historical", "var"] == pytest.approx(-np.sort(gains)[2], **closeness(name))
 
 
-def test_equivalent_flows_would_have_missed_the_toys_loss(curves):
-    risk, flows = (
-        jr.measure_risk(portfolio("not linear"), curves),
-        resolve_on(curves.last, portfolio("not linear")).flows,
-    )
+def test_equivalent_flows_would_have_missed_the_pools_negative_convexity(curves):
+    risk, flows = jr.measure_risk(portfolio("pool"), curves), resolve_on(curves.last, portfolio("pool")).flows
     as_flows = flows.amounts * curves.last.discount(flows.times) @ np.expm1(0.02 * flows.times)
     assert as_flows > 1.5 * risk.shocks["parallel_down"] > 0
 
@@ -149,18 +121,30 @@ def test_positions_add_up_to_the_var(everything, curves, method):
     assert risk.views["exposure"]["spanning bond"].sum() == pytest.approx(risk.exposures.value)
 
 
-def test_the_backtests_revalue_the_book(everything, curves):
+@pytest.mark.parametrize("name", ["callable", "pool", "deposit", "cap", "swaption"])
+def test_a_simulated_year_is_a_fair_bet(name, curves):
+    model = jr.HjmModel.constant(np.full((159, 1), 0.01), curves.last)
+    book = jr.read_portfolio(pd.DataFrame([{"face": 100, "maturity": "", **ROWS[name], "price": ""}]))
+    today = jr.value_portfolio(book.assuming(volatility=model), curves).totals["value"]
+    for float32 in (False, True):
+        later = jr.simulate_hjm(model, 10_000, 1, portfolio=book, float32=float32).values
+        assert later.mean() * curves.last.discount(1) == pytest.approx(today, abs=0.1)
+
+
+@pytest.mark.parametrize(("left_out", "error"), [(TABULATED, 1e-6), ((), 0.02)])
+def test_the_backtests_revalue_the_book(curves, left_out, error):
+    everything = portfolio(*(name for name in ROWS if name not in left_out))
     book = resolve_on(curves.last, everything).book
 
     def value(date):
         return position_values(book, curves.at(date).discount(book.times)[:, None]).sum()
 
     walk = jr.measure_risk(everything, curves, window=100).walk
-    assert walk.loc["2020-03-17", "gain"] == pytest.approx(value("2020-03-17") - value("2020-03-16"))
+    assert walk.loc["2020-03-17", "gain"] == pytest.approx(value("2020-03-17") - value("2020-03-16"), rel=error)
     start, earlier = curves.at("2020-03-16").discount(book.times), curves.between(end="2020-03-16").zero(book.times)
     gains = position_values(book, (start * np.exp(-earlier.diff().to_numpy()[-100:] * book.times)).T).sum(axis=0)
     assert walk.loc["2020-03-17", "historical"] == pytest.approx(
-        value("2020-03-16") - np.sort(gains)[:2] @ [0.99, 0.01]
+        value("2020-03-16") - np.sort(gains)[:2] @ [0.99, 0.01], rel=error
     )
 
     hedge = jr.fit_hedge(everything, curves, window=24)

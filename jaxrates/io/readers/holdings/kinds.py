@@ -46,7 +46,7 @@ _WORDS = (
         r"variable|(?:bank|term|leveraged) loans?",
         r"frns?|flt|float(?:ing|ers?)?|term loan",
     ),
-    ("callable", "", r"callable|call(?= ?(?:@|\d|$))"),
+    ("callable", "", r"callable|putt?able|call(?= ?(?:@|\d|$))"),
     (
         "cash",
         r"cash|money.market|collateral|margins?|reserves?|currenc(?:y|ies)|repos?|repurchase|mmf|liquidity",
@@ -105,5 +105,5 @@ def _is_account_type(texts: pd.Series) -> bool:
 
 def stated_kinds(columns: Columns) -> pd.Series:
     """The `kind` column, where it holds one of our own words; NaN elsewhere."""
-    stated = filled(columns.texts("kind")).str.lower()
+    stated = filled(columns.texts("kind")).str.lower().replace(["putable", "puttable"], "callable")
     return stated.where(stated.isin(KINDS))

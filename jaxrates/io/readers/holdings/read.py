@@ -43,7 +43,7 @@ def read_portfolio(
     includes accrued interest.
 
     Args:
-        source: A path, an open file, a pandas table, or the name of an example: `ladder`, `insurer` or `barbell`.
+        source: A path, an open file, a pandas table, or an example: `ladder`, `insurer`, `barbell` or `bank`.
         sheet: The sheet of a workbook. This and the next three are as for `read_yields`.
         currency: Keep only the positions in this one, such as `USD`.
 

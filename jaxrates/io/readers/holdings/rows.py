@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxrates.io.readers.holdings.as_of import DATE_LABEL
 from jaxrates.io.readers.holdings.columns import FACE_NAMES, Columns, each, find_columns, not_a_portfolio
+from jaxrates.io.readers.holdings.kinds import stated_kinds
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import Sheet
@@ -57,7 +58,7 @@ def _without_totals(columns: Columns) -> Columns:
     called = np.any([table.texts(column).str.contains(r"(?i)\b(?:sub)?totals?\b") for column in range(table.width)], 0)
     if not columns.are_cash_flows:
         maturities = columns.texts("maturity")
-        unnamed = (columns.texts("name") == "") & (maturities == "")
+        unnamed = (columns.texts("name") == "") & (maturities == "") & stated_kinds(columns).isna()
         called = (called | unnamed) & ~each(maturities, lambda text: bool(readings(text, True)))
     if not called.any():
         return columns

@@ -11,13 +11,14 @@ from jaxrates.io.readers.bond_terms import as_coupons, read_frequencies, read_ma
 from jaxrates.io.readers.holdings.columns import NAMING_NAMES, Columns, each, filled
 from jaxrates.io.readers.holdings.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
 from jaxrates.io.readers.holdings.kinds import kind_in_names, kinds_by_words, stated_kinds
+from jaxrates.io.readers.holdings.option_terms import read_option_terms
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.numbers import is_number
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.futures import contract_in
 from jaxrates.market.tenors import spelled_tenor
 
-WITH_COUPONS = ("bond", "floater", "linker")
+WITH_COUPONS = ("bond", "floater", "linker", "callable")
 _NO_MATURITY = re.compile(r"perp|undated|\b[29]999\b", re.IGNORECASE)
 _DAY_COUNTS = {
     "30e/360": r"30e/360|30/360e|isma30/360|30/360(?:isma|icma)|eurobond(?:basis)?",
@@ -84,6 +85,7 @@ def read_terms(
         "coupon": np.isin(kind, ("bond", "linker")) & np.isnan(coupon),
     }
     for field, rows in lacking.items():
+        rows &= kind != "callable"  # perpetuals often are, and the valuation says what it lacks
         _refuse_lacking(columns, field, rows & ~priced)
         kind[rows] = "other"
     is_cash = kind == "cash"
@@ -91,7 +93,9 @@ def read_terms(
     schedules = _schedules(columns, kind, np.where(np.isin(kind, WITH_COUPONS), coupon, 0.0), dates)
     schedules["contract"] = _contracts(columns, descriptions).where(kind == "future", "").to_numpy(object)
     terms = {"date": dates.astype("datetime64[s]"), "years": years, "coupon": coupon, "kind": kind}
-    return pd.DataFrame(terms | schedules | _indices(columns, kind)).assign(duration=clues.duration)
+    return pd.DataFrame(
+        terms | schedules | _indices(columns, kind) | read_option_terms(columns, descriptions, kind)
+    ).assign(duration=clues.duration)
 
 
 def _contracts(columns: Columns, otherwise: pd.Series) -> pd.Series:
@@ -128,7 +132,9 @@ def _second_thoughts(by_words: np.ndarray, clues: _Clues, columns: Columns, desc
     kind[(kind == "bond") & _has_margin(columns)] = "floater"
     # A fixed-to-floating note is called FRN for years before it floats.
     kind[(kind == "floater") & (duration > 1) & (clues.coupon > 0)] = "bond"
-    kind[(kind == "bond") & _callable_early(columns, clues.dates)] = "callable"
+    kind[(kind == "bond") & (_callable_early(columns, clues.dates) | (columns.texts("put") != ""))] = "callable"
+    kind[np.isin(kind, ("bond", "cash")) & (columns.texts("runoff") != "")] = "deposit"
+    kind[(kind == "bond") & (columns.texts("wac") != "")] = "mortgage"
     # Floating, about to be called or in default: whichever it is, it is no bullet.
     kind[(kind == "bond") & (duration < np.minimum(_RESETS_SOON, left / 3)) & (left > 0.25)] = "other"
 
@@ -175,12 +181,12 @@ def _has_margin(columns: Columns) -> np.ndarray:
 
 
 def _callable_early(columns: Columns, maturities: np.ndarray) -> np.ndarray:
-    """A call in a bond's last year changes its risk too little to give up its terms for."""
+    """A bare call date in a bond's last year changes its risk too little to need a lattice."""
 
     def first_call(text: str) -> np.datetime64:
-        if text.lower() in ("y", "yes", "true"):
+        if text.lower() in ("y", "yes", "true") or "@" in text:
             return np.datetime64(0, "D")
-        dates = readings(re.split("[@;]", text)[0].strip(), True).values()
+        dates = readings(text.partition(";")[0].strip(), True).values()
         return np.datetime64(min(dates), "D") if dates else np.datetime64("NaT", "D")
 
     calls = each(columns.texts("call"), first_call).to_numpy("datetime64[D]")
@@ -199,7 +205,8 @@ def _refuse_lacking(columns: Columns, field: str, rows: np.ndarray) -> None:
 
 
 def _schedules(columns: Columns, kind: np.ndarray, coupon: np.ndarray, maturity: np.ndarray) -> dict[str, np.ndarray]:
-    table, floats, swaps = columns.table, kind == "floater", kind == "swap"
+    table, floats, caps = columns.table, kind == "floater", np.isin(kind, ("cap", "floor"))
+    swaps = caps | np.isin(kind, ("swap", "swaption"))
     modelled, unstated = np.isin(kind, WITH_COUPONS) | swaps, (columns.texts("frequency") == "").to_numpy(bool)
     frequency = read_frequencies(table, columns.found.get("frequency"), np.where(floats | swaps, 1.0, coupon))
     written = columns.texts("day count").where(modelled, "")
@@ -209,15 +216,16 @@ def _schedules(columns: Columns, kind: np.ndarray, coupon: np.ndarray, maturity:
             f"{table.place(row, columns.found['day count'])}: {written[row]!r} is not a day count. Write one of "
             f"{', '.join(sorted(_DAY_COUNTS))}."
         )
-    forward = each(
-        columns.texts("start").where(swaps, ""), lambda text: 0.0 if text.lower() == "spot" else spelled_tenor(text)
-    )
+    expires = (kind == "swaption") & (columns.texts("expiry") != "").to_numpy(bool)
+    begins = columns.texts("start").mask(expires, columns.texts("expiry")).where(swaps, "")
+    forward = each(begins, lambda text: 0.0 if text.lower() == "spot" else spelled_tenor(text))
     start_years = forward.to_numpy(float, na_value=np.nan)
-    start, first = columns.dates("start", modelled & np.isnan(start_years)), columns.dates("first coupon", modelled)
+    dated, first = modelled & np.isnan(start_years), columns.dates("first coupon", modelled)
+    start = np.where(expires, columns.dates("expiry", dated & expires), columns.dates("start", dated & ~expires))
     for row in np.flatnonzero((start >= maturity) | (first > maturity) | (first <= start))[:1]:
         raise InputError(f"{table.place(row)}: interest must start before the first coupon, and both by maturity.")
     return {
-        "frequency": np.select([floats & unstated, swaps & unstated], [4, 1], frequency),
+        "frequency": np.select([(floats | caps) & unstated, swaps & unstated], [4, 1], frequency),
         "day_count": np.where(floats & (written == ""), "actual/360", day_count),
         "start": start,
         "start_years": start_years,

@@ -1,0 +1,63 @@
+"""How far the table that stands in for callables and pools is from revaluing them in full, in bp of value."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import jaxrates as jr
+from experiments.common import show
+from jaxrates.curves.curve import resolve_on
+from jaxrates.errors import quietly
+from jaxrates.instruments.book import GOVERNMENT, Book
+from jaxrates.instruments.measures import revalue
+
+BOOKS = {
+    "10-year callable at par": [{"maturity": "10Y", "coupon": 4.75, "calls": "1Y@100", "price": 100}],
+    "five callables": [
+        {"maturity": f"{years}Y", "coupon": 5, "calls": f"{first}Y@100", "price": 99.5}
+        for years, first in ((3, 0.5), (5, 1), (10, 2), (20, 5), (30, 10))
+    ],
+    "pool at par": [{"kind": "mortgage", "maturity": "29Y", "coupon": 5, "price": 100}],
+    "five pools": [{"kind": "mortgage", "maturity": "27Y", "coupon": coupon} for coupon in (2, 3, 4, 5, 6)],
+}
+
+
+def errors(portfolio: jr.Portfolio, curves: jr.Curves) -> dict[str, float]:
+    resolved = resolve_on(curves.last, portfolio)
+
+    def values(book: Book) -> dict[str, np.ndarray]:
+        today, days, months = book.today[GOVERNMENT], curves.between("2022-09"), curves.monthly()
+        daily, monthly = days.zero(book.times).diff()[1:], months.zero(book.times)
+        past = np.exp(-monthly.to_numpy() * book.times)
+        moves = {"day": daily, "month": monthly.diff()[1:], "year": monthly.diff(12)[12:]}
+        found = {name: revalue(book, today * np.exp(-move.to_numpy() * book.times)) for name, move in moves.items()}
+        return found | {"month, on its own curve": np.diff(revalue(book, past))}
+
+    exact, table, value = values(resolved.total), values(resolved.netted((12, 512))), resolved.measures["value"].sum()
+    found = {}
+    for name, full in exact.items():
+        found[name] = 1e4 * (table[name] - full).std() / value
+        found[f"{name}: the move"] = 1e4 * full.std() / value
+    return found
+
+
+def simulated_gap(portfolio: jr.Portfolio, curves: jr.Curves) -> float:
+    """The mean discounted value a year on, on risk-neutral paths, less today's."""
+    model = jr.HjmModel.constant(np.full((159, 1), 0.01), curves.last)
+    unpriced = replace(portfolio, positions=portfolio.positions.assign(price=np.nan)).assuming(volatility=model)
+    values = jr.simulate_hjm(model, 20_000, 1, portfolio=unpriced).values
+    return 1e4 * (values.mean() * curves.last.discount(1) / jr.value_portfolio(unpriced, curves).totals["value"] - 1)
+
+
+def main() -> None:
+    curves, rows = jr.fit_curves(), {}
+    for name, terms in BOOKS.items():
+        portfolio = jr.read_portfolio(pd.DataFrame(terms).assign(face=100))
+        rows[name] = errors(portfolio, curves) | {"mean after a simulated year": simulated_gap(portfolio, curves)}
+    show("Standard deviation of the table's error, and of the move itself", pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    with quietly():
+        main()

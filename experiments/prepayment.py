@@ -1,0 +1,59 @@
+"""Where the default prepayment parameters come from: BlackRock's durations for AGG's pools on 2025-03-13.
+
+The fit is to Fannie Mae's and Freddie Mac's 30-year pools, by coupon. Ginnie Mae's and the 15-year pools are not in it.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+import jaxrates as jr
+from experiments.common import data_folder, later_treasury_files
+from jaxrates.errors import quietly
+
+UNTUNED = jr.Prepayment(turnover=0.055, refinancing=0.6, threshold=0.007, width=0.007, burnout=0.6)
+PULL = 0.3  # years of duration that doubling a parameter counts for
+
+
+def by_coupon(valuation: jr.Valuation) -> pd.DataFrame:
+    pools = valuation.positions.query("kind == 'mortgage' and treatment == 'modelled'").reset_index()
+    named = [pools["name"].str.contains(words) for words in ("15YR", "GNMA.*30YR", "30YR")]
+    pools["group"] = np.select(named, ["15-year", "Ginnie Mae", "30-year"], "other")
+    figures = pools[["effective_duration", "file_duration", "spread_bp", "clean_price", "maturity"]]
+    sums = (
+        figures.mul(pools["value"], axis=0)
+        .assign(value=pools["value"])
+        .groupby([pools["group"], pools["coupon"]])
+        .sum()
+    )
+    return sums.div(sums["value"], axis=0).assign(value=sums["value"]).query("value > 1e8")
+
+
+def main() -> None:
+    curves = jr.fit_curves(jr.read_yields("bundled", *later_treasury_files()))
+    fund = jr.read_portfolio(data_folder() / "holdings/AGG_2025.xlsx")
+    untuned = jr.value_portfolio(fund.assuming(prepayment=UNTUNED), curves)
+    target = by_coupon(untuned).loc["30-year"]
+    terms = {"kind": "mortgage", "coupon": 100 * target.index, "face": 100, "price": target["clean_price"]}
+    typical = jr.read_portfolio(pd.DataFrame(terms).assign(maturity=target["maturity"]).reset_index(drop=True))
+    typical = typical.assuming(mortgage_rate=untuned.totals["mortgage_rate_pct"] / 100, date=fund.date)
+
+    def errors(logs: np.ndarray) -> np.ndarray:
+        found = jr.value_portfolio(typical.assuming(prepayment=jr.Prepayment(*UNTUNED * np.exp(logs))), curves)
+        durations = found.positions["effective_duration"].to_numpy()
+        return np.concatenate([durations - target["file_duration"], PULL * logs / np.log(2)])
+
+    print(
+        "Fitted:", jr.Prepayment(*(UNTUNED * np.exp(least_squares(errors, np.zeros(5), xtol=1e-4).x)).round(4).tolist())
+    )
+    for name, found in {"Untuned": untuned, "Default": jr.value_portfolio(fund, curves)}.items():
+        table = by_coupon(found)
+        misses = ((table["effective_duration"] - table["file_duration"]) ** 2).groupby("group").mean() ** 0.5
+        print(f"\n{name}: the fund's duration is {found.totals['effective_duration']:.3f}. RMSE by coupon:")
+        print(misses.round(2).to_string())
+    print(table.round(2).to_string())
+
+
+if __name__ == "__main__":
+    with quietly():
+        main()

@@ -1,0 +1,1 @@
+"""Bonds with calls or puts."""

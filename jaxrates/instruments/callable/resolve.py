@@ -1,0 +1,150 @@
+"""Call and put schedules as steps of a lattice, and each bond's option-adjusted spread."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.instruments.bond import resolve_bonds, yields_to_maturity
+from jaxrates.instruments.book import half_year_growth
+from jaxrates.instruments.callable.model import Callables
+from jaxrates.instruments.flows import LEAST_NODES, by_position
+from jaxrates.instruments.kind import Market, Modelled, first_problems
+from jaxrates.instruments.spreads import at_file_prices
+from jaxrates.instruments.volatility import RateVolatility
+from jaxrates.market.coupons import coupon_periods, years_to_maturity
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.exercises import exercises_in
+from jaxrates.numerics.batching import padded_snugly
+
+_NOTICE = round(30 / DAYS_PER_YEAR, 9)
+_CALL, _PUT = -1.0, 1.0
+_LEAST_STEPS = 16
+_REVERSIONS = np.linspace(0, 0.3, 601) + 1e-7
+
+
+def callable_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    lacks_terms = terms["coupon"].isna() | np.isnan(years_to_maturity(terms, market.today))
+    lacks_dates = (terms["calls"] == "") & (terms["puts"] == "")
+    return first_problems(
+        {"a callable has no call dates": lacks_dates, "a callable has no coupon or maturity": lacks_terms}
+    )
+
+
+def resolve_callables(terms: pd.DataFrame, market: Market) -> Modelled:
+    straight, volatility = resolve_bonds(terms, market).facts, market.needed_volatility
+    steps, maturity = _steps(terms, market.today), years_to_maturity(terms, market.today)
+    node, nodes = pd.factorize(steps["years"])
+    times, place = padded_snugly(nodes.to_numpy(), LEAST_NODES, nodes.max()), steps.groupby("bond").cumcount()
+    shape = (len(padded_snugly(np.zeros(place.max() + 1), _LEAST_STEPS)), len(by_position(maturity)))
+
+    def by_step(values: np.ndarray) -> np.ndarray:
+        table = np.zeros(shape, values.dtype)
+        table[place, steps["bond"]] = values
+        return table
+
+    last = by_position(place.groupby(steps["bond"]).max().to_numpy())
+    reversion = _reversion(volatility)
+    unit = Callables(
+        times=times,
+        growth=half_year_growth(market.government(times), times),
+        node=np.take_along_axis(by_step(node), np.minimum(np.arange(shape[0])[:, None], last), 0),
+        **{name: by_step(steps[name].to_numpy(float)) for name in ("payment", "right", "strike")},
+        # The search starts at the spread without the options, from where Newton's steps do not overshoot.
+        spread=by_position(straight["spread"].to_numpy()),
+        face=by_position(np.ones(len(terms))),
+        relative=by_position(_relative_volatilities(steps, maturity, volatility, reversion)),
+        volatility=volatility.level,
+        reversion=reversion,
+    )
+    return at_file_prices(unit, terms, straight["accrued"].to_numpy(), market.government)
+
+
+def yields_to_worst(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> np.ndarray:
+    """The least of the yields to maturity and to each price's first call. Puts are the holder's, and do not count."""
+    calls = _calls(terms, today).drop_duplicates(["bond", "price"])
+    bond = np.concatenate([np.arange(len(terms)), calls["bond"]])
+    until = np.concatenate([years_to_maturity(terms, today), calls["years"]])
+    prices = np.concatenate([np.ones(len(terms)), calls["price"]])
+    return (
+        pd.Series(yields_to_maturity(terms.iloc[bond], today, dirty[bond], until, prices))
+        .groupby(bond)
+        .min()
+        .to_numpy()
+    )
+
+
+def _calls(terms: pd.DataFrame, today: int) -> pd.DataFrame:
+    """A price holds from its date, on every coupon date; and once that has passed, at thirty days' notice."""
+    listed, periods = exercises_in(terms["calls"], today), coupon_periods(terms, today)
+    opened = listed["years"].groupby(listed["bond"]).min().reindex(range(len(terms))).to_numpy() <= 0
+    paid = periods.paid.round(9)
+    too_soon = opened[periods.bond] & (paid <= _NOTICE)
+    dates = pd.concat(
+        [
+            pd.DataFrame({"bond": periods.bond, "years": paid})[~too_soon],
+            pd.DataFrame({"bond": np.flatnonzero(opened), "years": _NOTICE}),
+        ]
+    )
+    dates = dates[~terms["only_on_call_dates"].to_numpy(bool)[dates["bond"]]]
+    in_force = pd.merge_asof(dates.sort_values("years"), listed.sort_values("years"), on="years", by="bond").dropna()
+    return _to_come(pd.concat([listed, in_force]).drop_duplicates(["bond", "years"]), terms, today)
+
+
+def _to_come(exercises: pd.DataFrame, terms: pd.DataFrame, today: int) -> pd.DataFrame:
+    maturity = years_to_maturity(terms, today).round(9)[exercises["bond"]]
+    return exercises[(exercises["years"] > 0) & (exercises["years"] < maturity)].sort_values("years")
+
+
+def _steps(terms: pd.DataFrame, today: int) -> pd.DataFrame:
+    """By `bond` and `years`: the `payment`, and any `right` with its `strike`, accrued interest included."""
+    periods, coupon = coupon_periods(terms, today), terms["coupon"].to_numpy(float)
+    interest = coupon[periods.bond] * periods.fraction
+    accruals = pd.DataFrame(
+        {"bond": periods.bond, "start": periods.start.round(9), "end": periods.end, "interest": interest}
+    ).sort_values("start")
+
+    def rights(exercises: pd.DataFrame, right: float) -> pd.DataFrame:
+        found = pd.merge_asof(exercises, accruals, left_on="years", right_on="start", by="bond")
+        accrued = found["interest"] * (found["years"] - found["start"]) / (found["end"] - found["start"])
+        return found[["bond", "years"]].assign(right=right, strike=found["price"] + accrued.fillna(0.0))
+
+    payments = pd.DataFrame(
+        {
+            "bond": np.concatenate([periods.bond, np.arange(len(terms))]),
+            "years": np.concatenate([periods.paid, years_to_maturity(terms, today)]).round(9),
+            "payment": np.concatenate([interest, np.ones(len(terms))]),
+        }
+    )
+    # A call shares its coupon's step. A put has a step of its own, in case both fall on one day.
+    with_calls = (
+        pd.concat([payments, rights(_calls(terms, today), _CALL)]).groupby(["bond", "years"], as_index=False).sum()
+    )
+    puts = rights(_to_come(exercises_in(terms["puts"], today), terms, today), _PUT)
+    steps = pd.concat([with_calls, puts]).fillna(0.0).sort_values(["bond", "years"], kind="stable")
+    return steps.reset_index(drop=True)
+
+
+def _hull_white(reversion: np.ndarray | float, expiries: np.ndarray, tenors: np.ndarray) -> np.ndarray:
+    """A zero yield's normal volatility, as a multiple of the short rate's."""
+    by_tenor, by_expiry = (-np.expm1(-span) / span for span in (reversion * tenors, 2 * reversion * expiries))
+    return by_tenor * np.sqrt(by_expiry)
+
+
+def _reversion(volatility: RateVolatility) -> float:
+    """The one that best gives the shape of the volatilities, from 2 to 20 years in both expiry and tenor."""
+    expiries, tenors = (grid.ravel() for grid in np.meshgrid(*[np.array([2.0, 5, 10, 20])] * 2))
+    wanted = np.maximum(volatility.relative(expiries, tenors), 1e-9)
+    return float(_REVERSIONS[np.log(_hull_white(_REVERSIONS[:, None], expiries, tenors) / wanted).var(axis=1).argmin()])
+
+
+def _relative_volatilities(
+    steps: pd.DataFrame, maturity: np.ndarray, volatility: RateVolatility, reversion: float
+) -> np.ndarray:
+    """Each bond's matches the rates from its exercise dates to its maturity, weighted by how much each can move it."""
+    rights = steps[steps["right"] != 0]
+    bond, expiries = rights["bond"].to_numpy(), rights["years"].to_numpy()
+    tenors = maturity[bond] - expiries
+    wanted, unit = (
+        np.bincount(bond, tenors**2 * vols, len(maturity))
+        for vols in (volatility.relative(expiries, tenors), _hull_white(reversion, expiries, tenors))
+    )
+    return np.divide(wanted, unit, out=np.ones(len(maturity)), where=unit > 0)

@@ -1,0 +1,1 @@
+"""Pools of fixed-rate mortgages."""

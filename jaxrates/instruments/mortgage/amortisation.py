@@ -1,0 +1,88 @@
+"""The arithmetic of level-payment loans, after the Bond Market Association's standard formulas."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from jaxrates.errors import InputError
+
+
+def scheduled_balance(rate: Any, payments: Any, made: Any) -> Any:
+    """The share of a loan still owed once `made` of its `payments` are, at `rate` a period. They broadcast."""
+    growth = 1 + np.where(np.abs(rate) < 1e-7, 1e-7, rate)
+    return (growth**payments - growth ** np.minimum(made, payments)) / (growth**payments - 1)
+
+
+def monthly_share(cpr: Any) -> Any:
+    """The single monthly mortality (SMM) of a conditional prepayment rate (CPR)."""
+    return 1 - (1 - cpr) ** (1 / 12)
+
+
+def psa_rate(speed: Any, age: Any) -> Any:
+    """The CPR in the month that takes a loan to `age` months. At a `speed` of 100 it climbs 0.2% a month, to 6%."""
+    return speed / 100 * 0.002 * age.clip(0, 30)
+
+
+def pass_through(opening: Any, closing: Any, coupon: Any) -> Any:
+    """A month's payment to the investor, from the balances either side of it."""
+    return opening * (1 + coupon / 12) - closing
+
+
+class PoolFlows(NamedTuple):
+    """The result of `pool_flows`.
+
+    Attributes:
+        table: By `month`: `years` until it is paid, `cpr`, `smm`, and per 100 of today's balance the `interest`,
+            `principal`, whole `flow` and closing `balance`.
+        bond_equivalent_yield: Compounded twice a year, in decimals.
+        average_life: Of the principal, in years.
+        macaulay_duration: In years.
+    """
+
+    table: pd.DataFrame
+    bond_equivalent_yield: float
+    average_life: float
+    macaulay_duration: float
+
+
+def pool_flows(
+    coupon: float, wac: float, months: int = 360, *, psa: float = 100, age: int = 0, delay: int = 24, price: float = 100
+) -> PoolFlows:
+    """A pass-through's payments at a constant PSA speed, bought on the first of a month.
+
+    Args:
+        coupon: What the investor is paid, in decimals a year.
+        wac: What the borrowers pay.
+        months: Of payments left.
+        psa: The speed, where 100 is the benchmark.
+        age: Of the loans, in months.
+        delay: Days from the end of each 30-day month to its payment.
+        price: Per 100.
+
+    Returns:
+        The monthly flows, with their yield, average life and duration.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> round(jr.pool_flows(0.09, 0.095, psa=150, delay=14).average_life, 5)
+        9.77844
+    """
+    if not (0 <= coupon <= wac < 1 and months >= 1 and 0 <= psa < 1666 and min(age, delay) >= 0 and price > 0):
+        raise InputError(
+            "A pool needs rates in decimals with the wac at or above the coupon, a month or more to run, a speed under "
+            "1666 PSA, and a positive price."
+        )
+    month = np.arange(1, months + 1)
+    cpr, years = psa_rate(psa, age + month), (30 * month + delay) / 360
+    closing = 100 * scheduled_balance(wac / 12, months, month) * np.cumprod(1 - monthly_share(cpr))
+    opening = np.append(100, closing[:-1])
+    flows, principal = pass_through(opening, closing, coupon), opening - closing
+    found = brentq(lambda rate: flows @ (1 + rate / 2) ** (-2 * years) - price, -0.99, 1e3, xtol=1e-14)
+    columns = {"years": years, "cpr": cpr, "smm": monthly_share(cpr), "interest": flows - principal}
+    table = pd.DataFrame(
+        columns | {"principal": principal, "flow": flows, "balance": closing}, pd.Index(month, name="month")
+    )
+    duration = years * flows @ (1 + found / 2) ** (-2 * years) / price
+    return PoolFlows(table, found, float(years @ principal / 100), float(duration))

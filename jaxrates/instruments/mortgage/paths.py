@@ -1,0 +1,44 @@
+"""Fixed paths of a Gaussian HJM model, as departures from today's forwards. They serve for any curve."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from jaxrates.instruments.volatility import LONG_RATE_YEARS, QUARTER, QUARTERS, RateVolatility, shock_exposures
+from jaxrates.numerics.interpolation import triangles
+
+PATHS = 64
+
+
+def path_drawer(volatility: RateVolatility, months: int) -> Callable[[int], np.ndarray]:
+    """From a seed to [2, month, path]: the 10-year yield and the integrated short rate, per unit of volatility.
+
+    Draws are Sobol points and their mirror images. The evenest coordinates go to the principal components that matter
+    most, and each date's variance is matched, so a few dozen paths do the work of thousands.
+    """
+    from scipy.stats import qmc
+
+    quarters = min(-(-months // 3), QUARTERS)
+    exposures: np.ndarray = np.zeros((2, quarters + 1, quarters, volatility.loadings.shape[2]))
+    for date in range(1, quarters + 1):
+        tenors = np.array([round(LONG_RATE_YEARS / QUARTER), 1])
+        exposures[:, date, :date] = shock_exposures(volatility.loadings, date, tenors)
+    exposures[1] = QUARTER * (np.cumsum(exposures[1], axis=0) - exposures[1] / 2)
+    exposures = exposures.reshape(2, quarters + 1, -1)
+    # What is left of a pool fades over about ten years.
+    weighted = exposures[0] * np.exp(-QUARTER * np.arange(quarters + 1) / 10)[:, None]
+    axes = np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1]
+    axes = axes * np.where(weighted.sum(axis=0) @ axes < 0, -1, 1)
+    monthly = triangles(np.arange(months) / 3, np.arange(quarters + 1.0))
+
+    def draw(seed: int) -> np.ndarray:
+        points = qmc.Sobol(len(axes), seed=seed).random(PATHS // 2)
+        # The middle of each stratum, in the upper half for the first coordinate: its mirror image fills the lower.
+        points = (np.floor(points * len(points)) + 0.5) / len(points)
+        points[:, 0] = (1 + points[:, 0]) / 2
+        half = exposures @ axes @ ndtri(points).T
+        half *= np.sqrt((exposures**2).sum(axis=2) / np.maximum((half**2).mean(axis=2), 1e-300))[..., None]
+        return monthly @ np.concatenate([half, -half], axis=2)
+
+    return draw

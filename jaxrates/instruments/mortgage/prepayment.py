@@ -1,0 +1,55 @@
+"""How fast borrowers repay early. A model is any pytree of numbers with a `speed` method like these."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxrates.instruments.mortgage.amortisation import monthly_share, psa_rate
+
+_MONTHS_TO_MOVE, _MONTHS_TO_REFINANCE = 30, 6
+
+
+class Prepayment(NamedTuple):
+    """The default: people move house, and they refinance along an S-curve.
+
+    The parameters are assumptions. They were set on BlackRock's durations of 2025-03-13, and not on actual prepayments.
+
+    Attributes:
+        turnover: The share a year that repays whatever rates do, once the loans are 30 months old.
+        refinancing: The most that refinances in a year, as twelve times a month's share.
+        threshold: The incentive at which half of that does, in decimals.
+        width: A further incentive of this much takes it to 85%.
+        burnout: Refinancing slows by this share of the part of the pool that has already gone.
+    """
+
+    turnover: Any = 0.044
+    refinancing: Any = 0.71
+    threshold: Any = 0.0053
+    width: Any = 0.014
+    burnout: Any = 0.63
+
+    def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
+        """The share of the balance that is prepaid in one month (SMM). The arguments broadcast.
+
+        Args:
+            incentive: The borrowers' rate less that of a new mortgage, in decimals.
+            age: Of the loans at the month's end, in months.
+            survived: The share of today's loans that has not yet prepaid.
+        """
+        distance = (incentive - self.threshold) / self.width
+        tempted = (1 + distance / jnp.sqrt(1 + distance**2)) / 2
+        refinance = self.refinancing * jnp.minimum(age / _MONTHS_TO_REFINANCE, 1) * tempted
+        return (
+            self.turnover * jnp.minimum(age / _MONTHS_TO_MOVE, 1) + refinance * (1 - self.burnout * (1 - survived))
+        ) / 12
+
+
+class Psa(NamedTuple):
+    """Prepayment at a fixed `percent` of the PSA benchmark, whatever rates do."""
+
+    percent: Any = 100.0
+
+    def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
+        """As for `Prepayment.speed`."""
+        return monthly_share(psa_rate(self.percent, jnp.asarray(age)))

@@ -1,0 +1,136 @@
+"""A pool's terms, with what its file leaves out assumed; and its option-adjusted spread."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrates.instruments.book import half_year_growth
+from jaxrates.instruments.flows import build_flows, by_position
+from jaxrates.instruments.kind import Market, Modelled, first_problems, long_forwards
+from jaxrates.instruments.mortgage.amortisation import scheduled_balance
+from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools
+from jaxrates.instruments.mortgage.paths import path_drawer
+from jaxrates.instruments.mortgage.prepayment import Prepayment
+from jaxrates.instruments.proxy import stated_values
+from jaxrates.instruments.spreads import at_file_prices
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.numerics.batching import padded, padded_snugly
+
+_NOT_PLAIN = r"(?i)\b(?:arms?|hybrid|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"
+_GINNIE = r"(?i)\b(?:gnma|ginnie|g2|gn\b|government national)"
+_DELAY_DAYS, _TBA_AGE = 24, 12
+# Assumed, in decimals. Over the coupon: the borrowers' rate; and at par, the rate of a new 30-year loan.
+_SERVICING, _NEW_LOAN_OVER_COUPON = 0.008, 0.011
+_USUAL_OVER_TREASURY = 0.02
+# How much cheaper a new loan is for these borrowers.
+_FIFTEEN_YEAR_SAVING, _GINNIE_SAVING = 0.006, 0.003
+_FEWEST_POOLS, _NEAR_PAR = 20, 0.025
+
+
+def pool_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    lacking = terms["coupon"].isna() | ~(_ages(terms, market)[1] > 0)
+    is_other = terms["name"].astype(str).str.contains(_NOT_PLAIN)
+    return first_problems(
+        {"a pool is not a fixed-rate pass-through": is_other, "a pool has no coupon or maturity": lacking}
+    )
+
+
+def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
+    (age, left), coupon = _ages(terms, market), terms["coupon"].to_numpy(float)
+    wac, accrued = terms["wac"].fillna(terms["coupon"] + _SERVICING).to_numpy(), coupon * (market.date.day - 1) / 360
+    over_treasury, basis = _mortgage_spread(terms, age + left, accrued, market)
+    saving = _FIFTEEN_YEAR_SAVING * (age + left <= 180) + _GINNIE_SAVING * terms["name"].astype(str).str.contains(
+        _GINNIE
+    )
+    alike = np.column_stack([wac - over_treasury + saving, age, wac, left]).round(8)
+    cohorts, cohort = np.unique(alike, axis=0, return_inverse=True)
+    count = len(padded(cohorts, 8) if len(cohorts) < COHORTS_AT_ONCE else padded_snugly(cohorts[:, 0], COHORTS_AT_ONCE))
+    margin, cohort_age, cohort_wac, cohort_left = np.resize(cohorts, (count, 4)).T
+
+    months = len(padded_snugly(np.zeros(int(max(left.max(), 360))), 120))
+    firsts = market.date.to_datetime64().astype("datetime64[M]") + np.arange(1, months + MONTHS_BEYOND + 1)
+    times = (firsts.astype("datetime64[D]").astype(int) + _DELAY_DAYS - market.today) / DAYS_PER_YEAR
+    discount, volatility = market.government(times), market.needed_volatility
+    draw, prepayment = path_drawer(volatility, months), market.assumptions.prepayment or Prepayment()
+    block = Pools(
+        times=times,
+        growth=half_year_growth(discount, times)[:months],
+        paths=draw(0),
+        volatility=volatility.level,
+        prepayment=jax.tree.map(lambda leaf: np.asarray(leaf, float), prepayment),
+        months_past=np.zeros((), int),
+        past_rates=np.zeros(months),
+        margin=margin,
+        age=cohort_age,
+        scheduled=scheduled_balance(cohort_wac / 12, cohort_left, np.arange(months + 1)[:, None]),
+        cohort=by_position(cohort),
+        coupon=by_position(coupon),
+        spread=None,
+        face=None,
+    )
+    # Borrowers do not see the investor's spread, so it is solved on the expected payments, without simulating again.
+    payments, balances = (np.asarray(part)[:, : len(terms)].T for part in jax.jit(Pools.expected)(block, discount))
+    rows = np.arange(len(terms))
+    unit = build_flows(
+        np.tile(times[:months], len(terms)),
+        np.repeat(2 * rows + 1, months),
+        payments.ravel(),
+        schedule=rows,
+        face=np.ones(len(terms)),
+        spread_over=market.government,
+    )
+    priced = at_file_prices(unit, terms, accrued, market.government)
+    block = replace(block, spread=priced.block.spread, face=priced.block.face)  # type: ignore[attr-defined]
+    facts = priced.facts.assign(
+        life=left / 12, average_life=balances @ np.diff(times[:months], prepend=0.0), mortgage_spread=over_treasury
+    )
+    assumed = _assumed(terms, market, over_treasury + _long_rate(market), basis)
+    return Modelled(block, facts, (assumed, *priced.warnings), lambda seed: replace(block, paths=draw(seed)))
+
+
+def _ages(terms: pd.DataFrame, market: Market) -> tuple[np.ndarray, np.ndarray]:
+    """Months since the loans were made, and months to go.
+
+    A term that is not given or named is the shortest of 15, 20, 30 and 40 years that fits. A TBA's maturity may be its
+    settlement date.
+    """
+    names, left = terms["name"].astype(str), np.round(12 * years_to_maturity(terms, market.today))
+    named = 12 * terms["term"].fillna(names.str.extract(r"(?i)\b([1-4][05]) ?-?y(?:rs?|ears?)?\b")[0].astype(float))
+    fitting = np.select([left <= limit + 1 for limit in (180, 240, 360)], [180, 240, 360], 480)
+    is_forward = names.str.contains(r"(?i)\btba\b").to_numpy() & ~(left > 6)
+    is_undated = is_forward | (np.isnan(left) & named.notna() & terms["age"].notna())
+    term = np.where(is_undated, named.fillna(360), np.where(named + 2 >= left, named, fitting))
+    age = np.where(terms["age"].notna(), terms["age"], np.where(is_forward, _TBA_AGE, np.maximum(term - left, 0)))
+    return age, np.where(is_undated, term - age, np.where(left == 0, 1, np.minimum(left, 480)))
+
+
+def _long_rate(market: Market) -> float:
+    return float(long_forwards(market.government, np.zeros(1))[0])
+
+
+def _mortgage_spread(terms: pd.DataFrame, term: np.ndarray, accrued: np.ndarray, market: Market) -> tuple[float, str]:
+    """A new 30-year loan's rate over the 10-year yield, and where that came from."""
+    if terms["mortgage_spread"].notna().any():
+        return float(terms["mortgage_spread"].max()), "as on the valuation date"
+    if market.assumptions.mortgage_rate is not None:
+        return market.assumptions.mortgage_rate - _long_rate(market), "as given"
+    price = (terms["price"] / 100).fillna(stated_values(terms) / terms["face"] - accrued)
+    size = terms["face"].abs()
+    pools = pd.DataFrame({"coupon": terms["coupon"], "worth": size * price, "size": size})[term > 300].dropna()
+    sums = pools.groupby("coupon").sum()
+    stack = (sums["worth"] / sums["size"])[sums["size"] > 0.002 * sums["size"].sum()]
+    # High coupons can fall back toward par, so it is the first that reach it.
+    prices = stack.cummax().to_numpy()
+    if len(pools) >= _FEWEST_POOLS and len(stack) > 2 and prices[0] - _NEAR_PAR < 1 < prices[-1] + _NEAR_PAR:
+        at_par = np.interp(1.0, prices, stack.index)
+        return at_par + _NEW_LOAN_OVER_COUPON - _long_rate(market), f"from the file's {at_par:.2%} coupon at par"
+    return _USUAL_OVER_TREASURY, f"assumed to be {_USUAL_OVER_TREASURY:.0%} over the 10-year yield; see --mortgage-rate"
+
+
+def _assumed(terms: pd.DataFrame, market: Market, rate: float, basis: str) -> str:
+    model = "a model with assumed parameters" if market.assumptions.prepayment is None else "the model given"
+    servicing = f" Where no wac is given, it is the coupon plus {_SERVICING:.1%}." if terms["wac"].isna().any() else ""
+    return f"Mortgages prepay by {model}. A new 30-year loan costs {rate:.2%} ({basis}).{servicing}"

@@ -1,0 +1,99 @@
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrates as jr
+from jaxrates.market.dates import DAYS_PER_YEAR
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxrates.JaxratesWarning")
+POOL = {"kind": "mortgage", "maturity": "28Y", "coupon": 5, "wac": 5.75, "age": 24, "face": 100}
+
+
+def valued(rows, curves, **assumed):
+    return jr.value_portfolio(jr.read_portfolio(pd.DataFrame(rows)).assuming(**{"volatility": 0.01} | assumed), curves)
+
+
+def test_the_bond_market_associations_example():
+    found = jr.pool_flows(0.09, 0.095, 360, psa=150, delay=14)
+    np.testing.assert_allclose(found.table["flow"][:3], [0.8242, 0.8491, 0.8738], atol=5e-5)
+    assert found[1:] == pytest.approx((0.0910675, 9.77844, 5.73147), rel=1e-6)
+    assert found.table.loc[17, ["cpr", "smm"]].tolist() == pytest.approx([0.051, 0.0043527], abs=1e-8)
+
+
+def test_at_a_fixed_speed_a_pool_is_its_standard_flows(treasury):
+    flows = jr.pool_flows(0.05, 0.0575, 336, psa=150, age=24).table["flow"]
+    paid = pd.date_range(treasury.last.date, periods=336, freq="MS") + pd.Timedelta(days=24)
+    expected = flows @ treasury.last.discount((paid - treasury.last.date).days.to_numpy() / DAYS_PER_YEAR)
+    found = valued([POOL], treasury, prepayment=jr.Psa(150))
+    assert found.totals["value"] == pytest.approx(expected, rel=1e-12) and found.totals["vega"] == pytest.approx(
+        0, abs=1e-12
+    )
+
+
+def test_refinancing_shortens_a_pool_and_caps_its_price(treasury):
+    found = valued([POOL | {"coupon": coupon, "wac": coupon + 0.75} for coupon in (2, 4, 5, 7)], treasury).positions
+    assert (np.diff(found["effective_duration"]) < 0).all() and (np.diff(found["average_life"]) < 0).all()
+    assert found["convexity"].iloc[2] < 0 and (found["vega"] < 0).iloc[1:3].all() and found["std_error"].max() < 0.1
+
+
+def test_the_spread_reprices_and_vega_is_the_derivative(treasury):
+    priced = valued([POOL | {"price": 99}], treasury).positions.iloc[0]
+    assert priced["clean_price"] == pytest.approx(99) and priced["spread_bp"] > 0
+    low, now, high = (valued([POOL], treasury, volatility=level).totals for level in (0.00999, 0.01, 0.01001))
+    assert now["vega"] == pytest.approx(5 * (high["value"] - low["value"]), rel=1e-5)
+
+
+def test_the_reported_error_covers_a_long_plain_simulation(treasury):
+    """Ho and Lee's model in closed form, month by month, with pseudo-random numbers."""
+    found, curve, sigma = valued([POOL], treasury, mortgage_rate=0.06).totals, treasury.last, 0.01
+    paid = pd.date_range(curve.date, periods=336, freq="MS") + pd.Timedelta(days=24)
+    times, years = (paid - curve.date).days.to_numpy() / DAYS_PER_YEAR, np.arange(336)[:, None] / 12
+    shocks = np.random.default_rng(0).normal(size=(335, 10_000))
+    state = sigma * np.vstack([np.zeros(20_000), np.cumsum(np.hstack([shocks, -shocks]), axis=0)]) / np.sqrt(12)
+    deflators = np.exp(-(np.cumsum(state, axis=0) - state / 2) / 12 - sigma**2 * years**3 / 6)
+    forwards = np.log(curve.discount(times) / curve.discount(times + 10))[:, None] / 10
+    incentive = 0.0575 - 0.06 - (forwards - curve.zero(10) + state + sigma**2 * years * (years + 10) / 2)
+    scheduled, survived, value = jr.pool_flows(0.05, 0.0575, 336, psa=0).table["balance"].to_numpy(), 1.0, 0.0
+    for month, opening in enumerate([100, *scheduled[:-1]]):
+        left = survived * (1 - np.asarray(jr.Prepayment().speed(incentive[month], 25.0 + month, survived)))
+        payment = opening * survived * (1 + 0.05 / 12) - scheduled[month] * left
+        value, survived = value + (payment * deflators[month]).mean() * curve.discount(times[month]), left
+    assert abs(found["value"] - value) < 3 * found["std_error"] + 0.03
+
+
+def test_a_model_of_your_own_is_used_and_can_be_calibrated(treasury):
+    class Steady(NamedTuple):
+        smm: float
+
+        def speed(self, incentive, age, survived):
+            return self.smm
+
+    old = POOL | {"age": 36, "maturity": "27Y"}
+    own, standard = (valued([old], treasury, prepayment=model) for model in (Steady(1 - 0.94 ** (1 / 12)), jr.Psa(100)))
+    assert own.totals["value"] == pytest.approx(standard.totals["value"])
+    states = np.linspace(-0.02, 0.03, 40), np.arange(40.0), np.resize([1.0, 0.7, 0.4], 40)
+    truth = jr.Prepayment(0.07, 0.5, 0.01, 0.005, 0.4)
+    fit = jr.calibrate(lambda trial: trial.speed(*states) - truth.speed(*states), jr.Prepayment())
+    np.testing.assert_allclose(fit.parameters, truth, rtol=1e-6)
+
+
+def test_pools_are_known_by_their_names(treasury):
+    names = ["FNMA 30YR UMBS", "UMBS 15YR TBA(REG B)", "GNMA2 30YR TBA", "FN 5/1 CONS 12M SOFR NF ARM", "FNMA 30YR"]
+    dates = ["2052-03-01", "2024-10-16", "2024-10-21", "2041-08-01", ""]
+    table = {"name": names, "sector": "MBS Pass-Through", "maturity": dates, "coupon": 4, "face": 100}
+    found = valued(table | {"market value": 97, "duration": 1.0}, treasury).positions
+    assert found["treatment"].tolist() == ["modelled"] * 3 + ["proxy"] * 2
+    assert found["maturity"][:3].tolist() == pytest.approx([27.4, 14, 29], abs=0.05)
+
+
+@pytest.mark.slow
+def test_the_aggregate_funds_durations(data):
+    curves = jr.fit_curves(jr.read_yields("bundled", *sorted(data.glob("us_par/*_202[45].csv"))))
+    found = jr.value_portfolio(jr.read_portfolio(data / "holdings/AGG_2025.xlsx"), curves)
+    assert found.totals["effective_duration"] == pytest.approx(5.859, abs=0.15)
+    pools = found.positions.query("kind == 'mortgage' and treatment == 'modelled'").filter(like="30YR", axis=0)
+    gaps = (pools["effective_duration"] - pools["file_duration"]) * pools["value"]
+    by_coupon = gaps.groupby(pools["coupon"]).sum() / pools.groupby("coupon")["value"].sum()
+    assert len(pools) > 2000 and np.sqrt((by_coupon**2).mean()) < 0.4
