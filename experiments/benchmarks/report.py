@@ -33,6 +33,8 @@ def fund(scale: int) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as scratch:
             arguments = ["value", "bundled", *map(str, later_treasury_files()), "--portfolio", str(holdings)]
             yield from _first_and_second(arguments, "12,408 holdings", scratch)
+        with tempfile.TemporaryDirectory() as scratch:
+            yield from _first_and_second(["risk", *arguments[1:]], "12,408 holdings", scratch)
 
 
 def _first_and_second(arguments: list[str], size: str, scratch: str) -> Iterator[Row]:

@@ -26,7 +26,7 @@ def value(
             "sectors.csv": found.by("sector"),
             "kinds.csv": found.by("kind"),
             "duration_gaps.csv": _in_percent(found.duration_gaps) if len(found.duration_gaps) else None,
-            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.warnings)),
+            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.assumed, *found.warnings)),
         },
     )
 

@@ -194,7 +194,7 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
         facts["Swap spread DV01"] = f"{text.money(dv01)} lost if swap rates alone rise 1 bp"
     if resolved.market.volatility is not None:
         facts["Volatility"] = str(resolved.market.volatility)
-        facts["Vega"] = f"{text.money(resolved.vegas.sum())} gained if it rises 1 bp"
+        facts["Vega"] = f"{text.money(resolved.vegas.sum())} if it rises 1 bp"
     cancelled = "none, since long and short all but cancel: read the money figures"
     return facts | {"Effective duration": cancelled if np.isnan(duration) else f"{duration:.2f} years"}
 

@@ -67,9 +67,16 @@ class RateOptions:
         deviation = self.volatility * self.relative * jnp.sqrt(self.expiry)
         return self._by_position(annuity * bachelier(self.sign * (rate - self.strike), deviation)) + self.unexplained
 
-    def forwards(self, discount: Array) -> tuple[Array, Array]:
-        """Each option's annuity and forward rate."""
-        at_start, at_end, at_payment = (jnp.asarray(discount)[node] for node in (self.start, self.end, self.paid))
+    def forwards(self, discount: Array, surprises: Array | None = None) -> tuple[Array, Array]:
+        """Each option's annuity and forward rate; with `surprises`, if rates from its expiry on are that much higher."""
+
+        def at(node: Any) -> Array:
+            if surprises is None:
+                return jnp.asarray(discount)[node]
+            beyond = jnp.asarray(self.times)[node] - jnp.asarray(self.expiry)[self.option]
+            return jnp.asarray(discount)[node] * jnp.exp(-surprises[self.option] * beyond)
+
+        at_start, at_end, at_payment = at(self.start), at(self.end), at(self.paid)
         annuity, floating = (
             jax.ops.segment_sum(part * at_payment, self.option, len(self.expiry))
             for part in (self.fraction, self.grown * at_start / at_end - 1)
@@ -107,8 +114,8 @@ class RateOptions:
         surprise = jnp.where(
             self.is_caplet, short - jnp.log(discount[start] / discount[end]) / spans, seen.surprise(self.expiry)
         )
-        annuity, rate = self.forwards(discount)
-        gain = self.sign * (rate + jnp.where(self.expiry > 0, surprise, 0.0) - self.strike)
+        annuity, rate = self.forwards(discount, jnp.where(self.expiry > 0, surprise, 0.0))
+        gain = self.sign * (rate - self.strike)
         return jnp.where(self.expiry < seen.years, annuity / discount[start] * jnp.maximum(gain, 0.0), 0.0)
 
     def _by_position(self, by_option: Array) -> Array:

@@ -3,7 +3,7 @@
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
-from jaxrates.instruments.result import SPREAD_RISK
+from jaxrates.instruments.result import SPREAD_RISK, ResolvedBook
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.report.elements import Element, chart, table
 from jaxrates.risk.measure import measure_risk
@@ -18,6 +18,7 @@ _METHODS = {
 
 def loss_elements(curves: Curves, portfolio: Portfolio) -> list[Element]:
     risk = measure_risk(portfolio, curves)
+    book = book_of(risk.exposures)
     worst, losses = risk.shocks.idxmin(), risk.var[["var", "expected_shortfall"]]
     lead = (
         f"The worst of Basel's six shocks is {worst.replace('_', ' ')}, which changes the value by "
@@ -32,5 +33,13 @@ def loss_elements(curves: Curves, portfolio: Portfolio) -> list[Element]:
         table(f"Loss over one {risk.period}, at 99%", losses, money)
         if len(losses)
         else Element("note", "Value at risk needs a longer history."),
-        *([Element("note", SPREAD_RISK)] if book_of(risk.exposures).has_spreads else []),
+        *([Element("note", SPREAD_RISK)] if book.has_spreads else []),
+        *([Element("note", _about_options(book))] if book.market.volatility is not None else []),
     ]
+
+
+def _about_options(book: ResolvedBook) -> str:
+    return (
+        f"Options are valued at a volatility of {book.market.volatility}. It is held fixed here; if it rose 1 bp, the "
+        f"value would change by {money(book.vegas.sum())}."
+    )

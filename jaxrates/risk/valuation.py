@@ -174,6 +174,12 @@ class Valuation:
         )
 
     @property
+    def assumed(self) -> tuple[str, ...]:
+        """Which volatility any options were valued with."""
+        volatility = self._resolved.market.volatility
+        return () if volatility is None else (f"Volatility: {volatility}",)
+
+    @property
     def has_figures_to_match(self) -> bool:
         """Whether the file gives values or durations, or some of it is not modelled."""
         own = self.positions[["file_value", "file_duration"]].notna().any(axis=None)

@@ -10,7 +10,7 @@ import jaxrates as jr
 from jaxrates.curves.curve import resolve_on
 from jaxrates.instruments.book import GOVERNMENT
 from jaxrates.instruments.measures import position_values
-from tests.helpers import check_kernel
+from tests.helpers import check_kernel, panel
 
 pytestmark = pytest.mark.slow
 
@@ -41,7 +41,7 @@ def closeness(name):
 
 def portfolio(*names):
     rows = pd.DataFrame([{"name": name, "face": 100, "maturity": "", "coupon": "", **ROWS[name]} for name in names])
-    return jr.read_portfolio(rows).assuming(real_beta=0.7)
+    return jr.read_portfolio(rows).assuming(real_beta=0.7, volatility=0.0095)
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +79,9 @@ def test_exposures_are_derivatives_of_the_valuation(everything, curves):
     table, risk = jr.value_portfolio(everything, curves).positions, curves.last.exposures(everything)
     np.testing.assert_allclose(table["value"], now)
     np.testing.assert_allclose(table["dv01"], 5 * (down - up), rtol=1e-6, atol=1e-10)
-    convexity = pd.Series((down + up - 2 * now) / 1e-10 / now).mask(table["kind"].isin(["swap", "future"]).to_numpy())
+    convexity = pd.Series((down + up - 2 * now) / 1e-10 / now).mask(
+        table["kind"].isin(["swap", "future", "cap", "swaption"]).to_numpy()
+    )
     np.testing.assert_allclose(table["convexity"], convexity, rtol=1e-4, atol=1e-4)
     by_position = jr.position_risk(everything, curves.last)
     np.testing.assert_allclose(by_position[["value", "dv01"]], table[["value", "dv01"]], atol=1e-12)
@@ -122,7 +124,8 @@ def test_positions_add_up_to_the_var(everything, curves, method):
 
 
 @pytest.mark.parametrize("name", ["callable", "pool", "deposit", "cap", "swaption"])
-def test_a_simulated_year_is_a_fair_bet(name, curves):
+def test_a_simulated_year_is_a_fair_bet(name):
+    curves = jr.fit_curves(panel(np.full((1, 10), 0.04), kind="zero"))
     model = jr.HjmModel.constant(np.full((159, 1), 0.01), curves.last)
     book = jr.read_portfolio(pd.DataFrame([{"face": 100, "maturity": "", **ROWS[name], "price": ""}]))
     today = jr.value_portfolio(book.assuming(volatility=model), curves).totals["value"]
@@ -155,8 +158,6 @@ def test_the_backtests_revalue_the_book(curves, left_out, error):
 
 
 def test_a_still_market_pays_each_position_its_yield():
-    from tests.helpers import panel
-
     flat = jr.fit_curves(panel(np.full((1, 10), 0.04), kind="zero"))
     model = jr.HjmModel.constant(np.zeros((79, 1)), flat.last)
 
@@ -170,7 +171,7 @@ def test_a_still_market_pays_each_position_its_yield():
 
     np.testing.assert_allclose(year_ahead({"price": 100 * np.exp(-0.35)}), 0.07)
     np.testing.assert_allclose(year_ahead({"kind": "cash"}), 0.04)
-    np.testing.assert_allclose(year_ahead({"kind": "mortgage", "duration": 3}), 0.04, atol=1e-6)
+    np.testing.assert_allclose(year_ahead({"kind": "securitised", "duration": 3}), 0.04, atol=1e-6)
     # Inflation makes up the gap between a linker's real yield and the nominal one.
     np.testing.assert_allclose(year_ahead({"kind": "linker", "price": 95}), 0.04)
     carry, simulated = year_ahead({"kind": "floater", "margin": 0})

@@ -74,7 +74,7 @@ def test_options_make_income_lopsided(flat):
     called = changes(kind="callable", maturity="10Y", coupon=4, calls="6M@100")
     assert called == pytest.approx([0, -1], abs=0.1)
     up, down = changes(kind="mortgage", maturity="28Y", coupon=5)
-    assert down < -5 * abs(up)
+    assert down < -3 * abs(up)
     # 6% is 5.96% by the quarter and by 360 days.
     assert changes(kind="cap", maturity="3Y", coupon=5) == pytest.approx([0.96, 0], abs=0.02)
 

@@ -102,7 +102,9 @@ class Callables:
         steps = _Steps(present, exposure, correlation, self.payment, self.right, self.strike)
         # Bonds of like length go together, so that a batch can skip its padding.
         order = jnp.argsort(years[-1])
-        batches = jax.tree.map(lambda table: table[:, order].reshape(len(years), -1, _BATCH).swapaxes(0, 1), steps)
+        batches = jax.tree.map(
+            lambda table: jnp.asarray(table)[:, order].reshape(len(years), -1, _BATCH).swapaxes(0, 1), steps
+        )
         prices, gains = jax.lax.map(_roll_back, batches)
         places = jnp.argsort(order)
         return prices.ravel()[places], gains.swapaxes(0, 1).reshape(*years.shape, -1)[:, places]
