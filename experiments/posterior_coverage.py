@@ -1,11 +1,13 @@
 """How often 90% posterior intervals cover the truth, on small simulated data sets whose truth is drawn from the prior.
 
-`python -m experiments.posterior_coverage [MODEL ...]`. The data come from simulators apart from the likelihoods.
+`python -m experiments.posterior_coverage [MODEL ...]`. The data come from simulators apart from the likelihoods, and
+each search starts where a user's would. If all is well, the truth's rank among the draws is uniform.
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -17,13 +19,26 @@ from jaxrates import bayes
 from jaxrates.affine import model_yields, simulate_factors
 from jaxrates.affine.anchored import Anchoring
 from jaxrates.affine.estimate import unpack
-from jaxrates.bayes.factors import shapes
-from jaxrates.bayes.hjm import Knots
+from jaxrates.bayes.affine import affine_starts
+from jaxrates.bayes.factors import factor_start, shapes
+from jaxrates.bayes.garch import garch_problem
+from jaxrates.bayes.hjm import Knots, hjm_start
+from jaxrates.bayes.policy import policy_start
 from jaxrates.errors import quietly
+from jaxrates.factors import factor_model
 from jaxrates.hjm import evolve
 
 SETS = 100
-Case = tuple[Callable, dict, dict, Callable]
+
+
+class Case(NamedTuple):
+    """`simulate` makes data from a truth, and `starts` makes starting values from the data alone."""
+
+    model: Callable
+    data: dict
+    options: dict
+    simulate: Callable
+    starts: Callable
 
 
 def factors() -> Case:
@@ -34,7 +49,12 @@ def factors() -> Case:
         return {"changes": truth["drift_bp"] + moves / np.sqrt(random.chisquare(truth["dof"], (80, 1)) / truth["dof"])}
 
     data = {"changes": np.zeros((80, 7)), "reference": reference, "priors": priors}
-    return bayes.factor_posterior_model, data, {"fat_tails": True}, simulate
+    return Case(bayes.factor_posterior_model, data, {"fat_tails": True}, simulate, _factor_starts)
+
+
+def _factor_starts(data: dict) -> list[dict]:
+    start = factor_start(data["changes"], factor_model(data["changes"] / 1e4))
+    return [start | {"persistence": 0.9, "raw_share": 0.15}]
 
 
 def garch() -> Case:
@@ -46,7 +66,12 @@ def garch() -> Case:
             variance = truth["omega"] + truth["alpha"] * returns[day] ** 2 + truth["beta"] * variance
         return {"returns": truth["mu"] + returns}
 
-    return bayes.garch_posterior_model, {"returns": np.ones(600), "priors": bayes.GarchPriors()}, {}, simulate
+    def starts(data: dict) -> Sequence:
+        return garch_problem(pd.Series(data["returns"], name="simulated"), "student-t", data["priors"]).starts
+
+    return Case(
+        bayes.garch_posterior_model, {"returns": np.ones(600), "priors": bayes.GarchPriors()}, {}, simulate, starts
+    )
 
 
 def policy() -> Case:
@@ -56,7 +81,7 @@ def policy() -> Case:
         shocks = random.normal(size=(100, 5)) @ truth["raw_correlation"].T
         shocks /= np.sqrt(random.chisquare(truth["dof"], (100, 1)) / truth["dof"])
         surprises, sudden = (
-            shocks * truth["scale_bp"] * np.exp(known @ truth["effect"]),
+            shocks * np.hypot(truth["scale_bp"] * np.exp(known @ truth["effect"]), bayes.PolicyPriors().rounding_bp),
             random.random(100) < truth["hazard"],
         )
         surprises[sudden, 1:] = random.normal(0, truth["unscheduled_bp"], (sudden.sum(), 4))
@@ -68,7 +93,7 @@ def policy() -> Case:
         "unscheduled": np.zeros(100),
         "priors": bayes.PolicyPriors(),
     }
-    return bayes.policy_posterior_model, data, {}, simulate
+    return Case(bayes.policy_posterior_model, data, {}, simulate, lambda seen: [policy_start(seen["surprises"])])
 
 
 def hjm() -> Case:
@@ -78,6 +103,9 @@ def hjm() -> Case:
     details = {**knots._asdict(), "caps": caps, "typical": typical, "forwards": forwards[:, 0], "date": "2020-01-01"}
 
     def simulate(truth: dict, random: np.random.Generator) -> dict:
+        # A factor's sign cannot be seen. The start makes each raise its own forward, and so must the truth.
+        signs = np.sign(np.diagonal(truth["loadings_bp"][np.searchsorted(knots.segments, knots.pivots)]))
+        truth |= {name: truth[name] * signs for name in ("loadings_bp", "price_of_risk")}
         draws = {name: value[None, None] for name, value in truth.items()}
         one = bayes.Posterior(
             name="hjm", method="nuts", source="", draws=draws, diverging=np.zeros((1, 1)), details=details
@@ -97,7 +125,9 @@ def hjm() -> Case:
         "typical": typical,
         "priors": bayes.HjmPriors(),
     }
-    return bayes.hjm_posterior_model, data, {"knots": knots}, simulate
+    return Case(
+        bayes.hjm_posterior_model, data, {"knots": knots}, simulate, lambda seen: [hjm_start(seen["changes"], knots)]
+    )
 
 
 def affine() -> Case:
@@ -115,35 +145,44 @@ def affine() -> Case:
         exact = np.asarray(true_yields(truth["raw_parameters"], random.normal(size=(40, 2))))
         return {"yields": exact + truth["noise_bp"] / 1e4 * random.normal(size=exact.shape)}
 
-    return (
-        bayes.affine_posterior_model,
-        {"yields": np.zeros((40, 5)), "priors": priors},
-        {"layout": layout},
-        simulate,
-    )
+    def starts(data: dict) -> list[dict]:
+        states = data["yields"][:, np.searchsorted(layout.maturities, layout.anchors)] @ layout.spreads.T
+        return affine_starts(states, data["yields"], np.ones(len(states)), layout)[0]
+
+    data = {"yields": np.zeros((40, 5)), "priors": priors}
+    return Case(bayes.affine_posterior_model, data, {"layout": layout, "settled": 24}, simulate, starts)
 
 
 CASES = {case.__name__: case for case in (factors, garch, policy, hjm, affine)}
 
 
-def coverage(name: str, sets: int = SETS) -> float:
-    """The percent of all intervals that cover. The search for the mode starts at the truth, which also fixes signs."""
-    model, data, options, simulate = CASES[name]()
+def ranks(name: str, sets: int = SETS) -> np.ndarray:
+    """From 0 to 1: where each true parameter falls among its draws, over all the data sets."""
+    model, data, options, simulate, starts = CASES[name]()
     truths = jax.jit(partial(Predictive(model, num_samples=sets), **options))(jax.random.key(0), **data)
     truths = {site: np.asarray(value) for site, value in truths.items() if site[0] != "_" and value.size}
-    covered = []
+    found = []
     for number in range(sets):
-        truth = {site: value[number] for site, value in truths.items()}
-        simulated = data | simulate(truth, np.random.default_rng(number))
-        problem = bayes.Problem(model=model, data=simulated, options=options, starts=[truth])
+        truth, random = {site: value[number] for site, value in truths.items()}, np.random.default_rng(number)
+        simulated = data | simulate(truth, random)
         with quietly():
-            found = bayes.sample(problem, chains=1, warmup=100, draws=200, target_accept=0.8, seed=number)
-        for site, draws in found.thinned().items():
-            low, high = np.quantile(draws, [0.05, 0.95], axis=0, method="weibull")
-            covered += [] if site.startswith("raw_") else list(((low < truth[site]) & (truth[site] < high))[low < high])
-    return 100 * np.mean(covered)
+            problem = bayes.Problem(model=model, data=simulated, options=options, starts=starts(simulated))
+            posterior = bayes.sample(problem, chains=1, warmup=100, draws=200, target_accept=0.8, seed=number)
+        for site, draws in posterior.thinned().items():
+            place = ((draws < truth[site]).sum(axis=0) + random.random(draws.shape[1:])) / (len(draws) + 1)
+            found += (
+                [] if site.startswith("raw_") else list(np.atleast_1d(place)[np.atleast_1d(np.ptp(draws, axis=0) > 0)])
+            )
+    return np.array(found)
+
+
+def coverage(places: np.ndarray) -> float:
+    """The percent of 90% intervals that cover."""
+    return 100 * np.mean(np.abs(places - 0.5) < 0.45)
 
 
 if __name__ == "__main__":
-    table = pd.Series({name: coverage(name) for name in sys.argv[1:] or CASES}).to_frame("covered %")
-    show(f"90% intervals over {SETS} simulated data sets", table, ".1f")
+    found = {name: ranks(name) for name in sys.argv[1:] or CASES}
+    tenths = {name: 100 * np.histogram(places, 10, (0, 1))[0] / len(places) for name, places in found.items()}
+    table = pd.DataFrame(tenths, range(1, 11)).T.assign(covered=[coverage(places) for places in found.values()])
+    show(f"Percent of ranks in each tenth, and inside the 90% interval, over {SETS} simulated data sets", table, ".1f")

@@ -13,8 +13,8 @@ from scipy import stats
 
 import jaxrates as jr
 from experiments.common import data_folder, show
+from experiments.scoring import pointwise
 from jaxrates import bayes
-from jaxrates.bayes.engine import pointwise
 from jaxrates.bayes.factors import factor_problem
 from jaxrates.bayes.garch import garch_problem
 from jaxrates.bayes.hjm import hjm_problem
@@ -24,6 +24,7 @@ from jaxrates.market.dates import day_numbers
 from jaxrates.numerics.batching import take
 
 QUICK = {"chains": 2, "draws": 300, "warmup": 200}
+ROUNDING = bayes.PolicyPriors().rounding_bp
 
 
 def study(end: str = "2023-03-31") -> jr.PolicyStudy:
@@ -90,7 +91,7 @@ def policy() -> None:
         for week in (take(weeks, row) for row in np.flatnonzero(years == year)):
             alike = (weeks.end <= week.start) & (weeks.start >= week.start - 1096) & (week.has_jump == weeks.has_jump)
             sigma, change = np.std(weeks.surprises[alike] @ week.loadings[1]), week.surprises @ week.loadings[1]
-            scales = predictive_scales(draws, week.known, week.loadings[1])
+            scales = predictive_scales(draws, week.known, week.loadings[1], ROUNDING)
             below, above = (chance_below(change + step, draws, scales) for step in (-1e-3, 1e-3))
             rows.append(
                 [
@@ -112,7 +113,7 @@ def policy() -> None:
     assert after.start[-1] == day_numbers(np.datetime64("2020-02-26"))
     week, found = take(after, -1), bayes.sample_policy(before)
     change, draws = week.surprises @ week.loadings[1], found.thinned()
-    chance = chance_below(change, draws, predictive_scales(draws, week.known, week.loadings[1]))
+    chance = chance_below(change, draws, predictive_scales(draws, week.known, week.loadings[1], ROUNDING))
     show("On 2020-02-26, percentiles of the next week in bp", found.tables["next_week_bp"], ".1f")
     sigma = 1e4 * before.risk().table.loc[90, "sigma"]
     print(

@@ -1,6 +1,7 @@
 """Where the default prepayment parameters come from: BlackRock's durations for AGG's pools on 2025-03-13.
 
-The fit is to Fannie Mae's and Freddie Mac's 30-year pools, by coupon. Ginnie Mae's and the 15-year pools are not in it.
+The fit is to Fannie Mae's and Freddie Mac's 30-year pools, by coupon, with those over ten years old apart.
+Ginnie Mae's and the 15-year pools are not in it.
 """
 
 import numpy as np
@@ -11,14 +12,18 @@ import jaxrates as jr
 from experiments.common import data_folder, later_treasury_files
 from jaxrates.errors import quietly
 
-UNTUNED = jr.Prepayment(turnover=0.055, refinancing=0.6, threshold=0.007, width=0.007, burnout=0.6)
+UNTUNED = jr.Prepayment(turnover=0.055, refinancing=0.6, threshold=0.007, width=0.007, burnout=0.6, fading=12)
 PULL = 0.3  # years of duration that doubling a parameter counts for
 
 
 def by_coupon(valuation: jr.Valuation) -> pd.DataFrame:
-    pools = valuation.positions.query("kind == 'mortgage' and treatment == 'modelled'").reset_index()
-    named = [pools["name"].str.contains(words) for words in ("15YR", "GNMA.*30YR", "30YR")]
-    pools["group"] = np.select(named, ["15-year", "Ginnie Mae", "30-year"], "other")
+    pools = valuation.positions.query(
+        "kind == 'mortgage' and treatment == 'modelled' and file_duration > 0"
+    ).reset_index()
+    is_30, is_old = pools["name"].str.contains("30YR"), pools["maturity"] < 20
+    groups = {"15-year": pools["name"].str.contains("15YR"), "Ginnie Mae": is_30 & pools["name"].str.contains("GNMA")}
+    groups |= {"old 30-year": is_30 & is_old, "30-year": is_30}
+    pools["group"] = np.select(list(groups.values()), list(groups), "other")
     figures = pools[["effective_duration", "file_duration", "spread_bp", "clean_price", "maturity"]]
     sums = (
         figures.mul(pools["value"], axis=0)
@@ -26,16 +31,16 @@ def by_coupon(valuation: jr.Valuation) -> pd.DataFrame:
         .groupby([pools["group"], pools["coupon"]])
         .sum()
     )
-    return sums.div(sums["value"], axis=0).assign(value=sums["value"]).query("value > 1e8")
+    return sums.div(sums["value"], axis=0).assign(value=sums["value"]).query("value > 3e6")
 
 
 def main() -> None:
     curves = jr.fit_curves(jr.read_yields("bundled", *later_treasury_files()))
     fund = jr.read_portfolio(data_folder() / "holdings/AGG_2025.xlsx")
     untuned = jr.value_portfolio(fund.assuming(prepayment=UNTUNED), curves)
-    target = by_coupon(untuned).loc["30-year"]
-    terms = {"kind": "mortgage", "coupon": 100 * target.index, "face": 100, "price": target["clean_price"]}
-    typical = jr.read_portfolio(pd.DataFrame(terms).assign(maturity=target["maturity"]).reset_index(drop=True))
+    target = by_coupon(untuned).loc[["30-year", "old 30-year"]].droplevel("group")
+    terms = {"kind": "mortgage", "coupon": 100 * target.index, "face": 100, "price": target["clean_price"].to_numpy()}
+    typical = jr.read_portfolio(pd.DataFrame(terms).assign(maturity=target["maturity"].to_numpy(), term="30Y"))
     typical = typical.assuming(mortgage_rate=untuned.totals["mortgage_rate_pct"] / 100, date=fund.date)
 
     def errors(logs: np.ndarray) -> np.ndarray:
@@ -44,7 +49,10 @@ def main() -> None:
         return np.concatenate([durations - target["file_duration"], PULL * logs / np.log(2)])
 
     print(
-        "Fitted:", jr.Prepayment(*(UNTUNED * np.exp(least_squares(errors, np.zeros(5), xtol=1e-4).x)).round(4).tolist())
+        "Fitted:",
+        jr.Prepayment(
+            *(UNTUNED * np.exp(least_squares(errors, np.zeros(len(UNTUNED)), xtol=1e-4).x)).round(4).tolist()
+        ),
     )
     for name, found in {"Untuned": untuned, "Default": jr.value_portfolio(fund, curves)}.items():
         table = by_coupon(found)

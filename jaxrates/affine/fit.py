@@ -82,18 +82,7 @@ def fit_affine(
         if method == "acm"
         else (_observed if method == "observed" else _kalman)(curves, count, maturities)
     )
-    dates, messages = parts["yields"].index, parts.pop("messages", [])
-    if (years := (dates[-1] - dates[0]).days / 365.25) < _SHORT_SAMPLE_YEARS:
-        messages.append(
-            "The level of a term premium depends on the sample's average short rate, and this sample is only "
-            f"{years:.0f} years long. Its changes are more reliable than its level. For US Treasuries, use "
-            "--long-sample."
-        )
-    if np.abs(np.linalg.eigvals(parts["model"].phi)).max() >= 1:
-        messages.append(
-            "The fitted factors do not revert to a mean, so expected rates and premia at long maturities are "
-            "unreliable."
-        )
+    messages = [*parts.pop("messages", []), *sample_doubts(parts["yields"].index, parts["model"])]
     fit = AffineFit(method=method, source=curves.panel.source, **parts)
     if method == "acm" and not (worst := worst_miss_bp(fit)) <= POOR_FIT_BP:
         problem = (
@@ -104,6 +93,22 @@ def fit_affine(
             raise InputError(problem)
         messages.append(problem if count > 1 else f"One factor misses some yields by {worst:.0f} bp (RMSE).")
     return replace(fit, warnings=warn(messages))
+
+
+def sample_doubts(dates: pd.DatetimeIndex, model: AffineModel) -> list[str]:
+    messages = []
+    if (years := (dates[-1] - dates[0]).days / 365.25) < _SHORT_SAMPLE_YEARS:
+        messages.append(
+            "The level of a term premium depends on the sample's average short rate, and this sample is only "
+            f"{years:.0f} years long. Its changes are more reliable than its level. For US Treasuries, use "
+            "`premium --long-sample`."
+        )
+    if np.abs(np.linalg.eigvals(model.phi)).max() >= 1:
+        messages.append(
+            "The fitted factors do not revert to a mean, so expected rates and premia at long maturities are "
+            "unreliable."
+        )
+    return messages
 
 
 def worst_miss_bp(fit: AffineFit) -> float:

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrates.numerics.linalg import linear_recursion
+
 
 class AffineModel(NamedTuple):
     """f' = mu + phi f + sigma e, with prices of risk l0 + l1 f and a short rate of delta0 + delta1 . f a year.
@@ -29,11 +31,8 @@ def price_coefficients(
 ) -> tuple[Float[Array, " maturity"], Float[Array, "maturity factor"]]:
     """A and B in log P(n) = A[n] + B[n] . f, for n = 0 to `steps`. Both start at zero: a matured bond is worth 1."""
     drift, transition = model.mu - model.sigma @ model.l0, model.phi - model.sigma @ model.l1
-
-    def step(loading: Array, _: None) -> tuple[Array, Array]:
-        return (loading[:, None] * transition).sum(axis=0) - model.period * model.delta1, loading
-
-    loadings = jax.lax.scan(step, jnp.zeros_like(model.mu), length=steps + 1)[1]
+    each_step = jnp.tile(-jnp.asarray(model.delta1) * model.period, (steps, 1))
+    loadings = jnp.pad(linear_recursion(jnp.asarray(transition), each_step), ((1, 0), (0, 0)))
     earlier = loadings[:-1]
     error = jnp.where(jnp.arange(steps) > 0, model.return_variance, 0.0)
     increments = (

@@ -1,6 +1,6 @@
 """The latent affine model through its Kalman likelihood, with bands on the premium and on spanning weights."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,19 +14,21 @@ from jaxtyping import Array
 
 from jaxrates.affine.anchored import Anchoring, state_space
 from jaxrates.affine.estimate import starting_speeds, unpack
-from jaxrates.affine.fit import observed
-from jaxrates.affine.model import spanning_weights, term_premia
+from jaxrates.affine.fit import observed, sample_doubts
+from jaxrates.affine.model import AffineModel, spanning_weights, term_premia
 from jaxrates.affine.resolve import anchored_sample
-from jaxrates.bayes.engine import Problem, sample
-from jaxrates.bayes.posterior import Posterior, credible
+from jaxrates.bayes.engine import Problem, chosen_priors, sample
+from jaxrates.bayes.posterior import Posterior, credible, with_answers
 from jaxrates.bayes.tails import observe
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
+from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, random_key
 from jaxrates.numerics.kalman import kalman_filter, kalman_smoother
 
 _BOND_MONTHS = {1: (3, 120), 2: (3, 24, 120), 3: (3, 24, 60, 120)}
+_MONTHS_TO_SETTLE = 24
 _SPANNED_YEARS = np.array([1, 3, 7, 15, 20, 30])
 
 
@@ -75,10 +77,10 @@ def affine_parameters(size: int, priors: AffinePriors) -> Array:
     return numpyro.deterministic("raw_parameters", jnp.concatenate(parts))
 
 
-def affine_posterior_model(yields: Array, priors: AffinePriors, layout: Anchoring) -> None:
-    """`yields` [month, maturity] are in decimals, with NaN where missing."""
+def affine_posterior_model(yields: Array, priors: AffinePriors, layout: Anchoring, settled: int | None = None) -> None:
+    """`yields` [month, maturity] are in decimals, with NaN where missing. `settled` is as for `kalman_filter`."""
     system = state_space(*unpack(affine_parameters(len(layout.anchors), priors), layout), layout.maturities)
-    densities, means, covariances = kalman_filter(system, yields)
+    densities, means, covariances = kalman_filter(system, yields, settled=settled)
     ahead = system.loadings @ system.transition
     expected = (system.offset + system.loadings @ system.drift)[None] + means[:-1] @ ahead.T
     fresh = jnp.diagonal(system.loadings @ system.shock_covariance @ system.loadings.T) + system.noise_variance
@@ -86,15 +88,12 @@ def affine_posterior_model(yields: Array, priors: AffinePriors, layout: Anchorin
     observe(densities, (yields[1:] - expected) / jnp.sqrt(variance))
 
 
-def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[Problem, np.ndarray, pd.DatetimeIndex]:
-    """With the rows of its yields that have a date, and those dates."""
-    if factors not in _BOND_MONTHS:
-        raise InputError(f"The Bayesian affine model takes 1 to 3 factors; got {factors}.")
-    layout, months, states, yields = anchored_sample(curves, 1, factors, None)
-    series, guesses = months.spread(yields.to_numpy()), starting_speeds(factors)
-    model, (pricing, *_) = jax.tree.map(
-        np.asarray, observed(months.spread(states.to_numpy()), series, months.weights, layout, guesses)
-    )
+def affine_starts(
+    states: np.ndarray, yields: np.ndarray, weights: np.ndarray, layout: Anchoring
+) -> tuple[list[dict[str, Any]], AffineModel]:
+    """From the point fit that takes the factors as observed, which is also returned."""
+    factors, guesses = len(layout.anchors), starting_speeds(len(layout.anchors))
+    model, (pricing, *_) = jax.tree.map(np.asarray, observed(states, yields, weights, layout, guesses))
     dynamics = {
         "drift_bp": 1e4 * model.mu,
         "phi": model.phi,
@@ -111,17 +110,39 @@ def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[
         }
         for speeds, split in ((np.sort(pricing[:-1]), 0.2), (guesses[1, :-1], 0.7))
     ]
-    names = list(states.columns)
+    return starts, model
+
+
+def affine_problem(curves: Curves, factors: int, priors: AffinePriors) -> tuple[Problem, np.ndarray, pd.DatetimeIndex]:
+    """With the rows of its yields that have a date, and those dates."""
+    if factors not in _BOND_MONTHS:
+        raise InputError(f"The Bayesian affine model takes 1 to 3 factors; got {factors}.")
+    layout, months, states, yields = anchored_sample(curves, 1, factors, None)
+    series, names = months.spread(yields.to_numpy()), list(states.columns)
+    starts, point = affine_starts(months.spread(states.to_numpy()), series, months.weights, layout)
+    series = series[: months.slots[-1] + 1]
+    last_change = np.flatnonzero(np.append(True, np.diff(np.isnan(series), axis=0).any(axis=1)))[-1]
     problem = Problem(
         model=affine_posterior_model,
-        data={"yields": series[: months.slots[-1] + 1], "priors": priors},
-        options={"layout": layout},
+        data={"yields": series, "priors": priors},
+        options={"layout": layout, "settled": int(last_change) + _MONTHS_TO_SETTLE},
         starts=starts,
         labels={"drift_bp": [names], "shock_bp": [names], "phi": [names, names]},
         name="affine",
         source=curves.panel.source,
+        warnings=tuple(sample_doubts(yields.index, point)),
+        check=_explosive_draws,
     )
     return problem, months.slots, yields.index
+
+
+def _explosive_draws(found: Posterior) -> list[str]:
+    share = np.mean(np.abs(np.linalg.eigvals(found.thinned()["phi"])).max(axis=1) >= 1)
+    doubt = (
+        f"In {share:.0%} of the draws the factors do not revert to a mean, so these data cannot place the term "
+        "premium. Give a longer history."
+    )
+    return [doubt] if share > 0.25 else []
 
 
 @partial(jax.jit, static_argnames="layout")
@@ -138,10 +159,10 @@ def _consequences(rows: tuple[Array, Array], yields: Array, layout: Anchoring) -
 
 
 def sample_affine(
-    curves: Curves, factors: int = 3, *, priors: AffinePriors | None = None, **sampling: Any
+    curves: Curves, factors: int = 3, *, priors: AffinePriors | Mapping[str, float] | None = None, **sampling: Any
 ) -> Posterior:
     """The posterior of `fit_affine(curves, "kalman")`, with tables `term_premium_10y_pct` and `spanning_weights`."""
-    problem, rows, dates = affine_problem(curves, factors, priors or AffinePriors())
+    problem, rows, dates = affine_problem(curves, factors, chosen_priors(priors, AffinePriors()))
     found = sample(problem, **sampling)
     draws = found.thinned(500)["raw_parameters"]
     # The states are uncertain too, so each draw takes its own error in them.
@@ -155,4 +176,6 @@ def sample_affine(
         "term_premium_10y_pct": credible(100 * premium[:, rows], dates.rename("date")),
         "spanning_weights": credible(weights, pd.Index(cells, name="weight")),
     }
-    return replace(found, tables={**tables, **found.tables}, details={"plot": "term_premium_10y_pct"})
+    median, low, high = tables["term_premium_10y_pct"].iloc[-1]
+    lead = f"On {iso(dates[-1])} the 10-year term premium is {median:.2f}% (90% interval: {low:.2f} to {high:.2f})."
+    return with_answers(found, tables, plot="term_premium_10y_pct", lead=lead)

@@ -1,5 +1,6 @@
 """A NumPyro model as a density on one flat vector, and the coordinates that make it near a standard normal."""
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import scipy.special
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 from numpyro import handlers
-from numpyro.distributions import biject_to
+from numpyro.distributions import ExpandedDistribution, biject_to
 from numpyro.infer import init_to_median
 from numpyro.infer.util import constrain_fn, potential_energy
 
@@ -55,6 +56,21 @@ def site_values(rows: Array, data: Any, form: Form, names: tuple[str, ...] | Non
         return {name: value for name, value in sites.items() if (name in names if names else name[0] != "_")}
 
     return jax.lax.map(one_draw, rows)
+
+
+@partial(jax.jit, static_argnames="form")
+def prior_ranks(flat: Array, data: Any, form: Form) -> dict[str, Array]:
+    """For each bounded site whose prior has a CDF: the prior's chance of being nearer than this to a bound."""
+    model, _, inputs, free = form.arguments(flat, data)
+    values = constrain_fn(model, (), inputs, free)
+    ranks = {}
+    for name, site in handlers.trace(handlers.substitute(model, values)).get_trace(**inputs).items():
+        if name in free and hasattr(site["fn"].support, "lower_bound"):
+            prior = site["fn"].base_dist if isinstance(site["fn"], ExpandedDistribution) else site["fn"]
+            with contextlib.suppress(NotImplementedError):
+                below = prior.cdf(site["value"])
+                ranks[name] = jnp.minimum(below, 1 - below) if hasattr(prior.support, "upper_bound") else below
+    return ranks
 
 
 def laplace(starts: list[np.ndarray], data: Any, form: Form) -> tuple[np.ndarray, np.ndarray]:

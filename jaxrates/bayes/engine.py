@@ -3,23 +3,24 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 import pandas as pd
 import scipy.optimize
 import scipy.special
-from jaxtyping import Array
-from numpyro import handlers
 
-from jaxrates.bayes.density import Form, laplace, site_values, unconstrained
-from jaxrates.bayes.posterior import Posterior, doubts
+from jaxrates.bayes.density import Form, laplace, prior_ranks, site_values, unconstrained
+from jaxrates.bayes.posterior import RAW, Posterior, doubts
 from jaxrates.bayes.samplers import run_nuts, run_svi
+from jaxrates.display.text import some
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.numerics.batching import map_rows, random_key, require_float64
 
 _CHECKED = (0.5, 0.9, 0.99)
+_AT_BOUND = 1e-3
+Priors = TypeVar("Priors")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,8 @@ class Problem:
         options: Hashable arguments that decide the model's form.
         starts: Values of its sites to search for the mode from. Sites left out start at their prior's median.
         labels: For a site, the names along each of its axes.
+        warnings: About the data or the point fit.
+        check: From the posterior to any signs that the model does not suit the data.
     """
 
     model: Callable[..., None]
@@ -39,6 +42,8 @@ class Problem:
     labels: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
     name: str = "custom"
     source: str = "the data"
+    warnings: tuple[str, ...] = ()
+    check: Callable[[Posterior], Sequence[str]] | None = None
 
 
 def _checks(sites: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -104,20 +109,47 @@ def sample(
         labels={name: [list(axis) for axis in axes] for name, axes in problem.labels.items()},
         tables={"checks": _checks(hidden)} if "_errors" in hidden else {},
     )
-    return replace(found, warnings=warn(doubts(found)))
+    signs = [
+        *(problem.check(found) if problem.check else ()),
+        *_at_bounds(prior_ranks(np.median(flat, axis=0), data, form), found),
+    ]
+    found = replace(
+        found, details=_record(problem, method, seed, warmup, target_accept) | {"suspect_data": bool(signs)}
+    )
+    return replace(found, warnings=warn([*doubts(found), *signs, *problem.warnings]))
 
 
-def pointwise(problem: Problem, posterior: Posterior, count: int = 200) -> np.ndarray:
-    """The log predictive density of each observation in `problem`, which may hold data that `posterior` never saw."""
-    form = Form(problem.model, tuple(problem.options.items()))
-    densities = np.asarray(_log_densities(posterior.thinned(count), dict(problem.data), form))
-    return scipy.special.logsumexp(densities, axis=0) - np.log(len(densities))
+def chosen_priors(given: Any, default: Priors) -> Priors:
+    """From None, a named tuple like `default`, or a mapping that overrides some of its fields."""
+    if given is None or isinstance(given, type(default)):
+        return given or default
+    if not isinstance(given, Mapping):
+        raise InputError(f"priors takes {type(default).__name__}(...) or a dict; got {given!r}.")
+    fields = default._fields  # type: ignore[attr-defined]
+    changes = {one_of("A prior's name", name, fields): float(value) for name, value in given.items()}
+    return default._replace(**changes)  # type: ignore[attr-defined]
 
 
-@partial(jax.jit, static_argnames="form")
-def _log_densities(draws: Any, data: Any, form: Form) -> Array:
-    def one_draw(values: Any) -> Array:
-        model = handlers.substitute(form.model, values)
-        return handlers.trace(model).get_trace(**data, **dict(form.options))["_log_densities"]["value"]
+def _record(problem: Problem, method: str, seed: int, warmup: int, target_accept: float) -> dict[str, Any]:
+    """What it takes to repeat the run."""
+    settings = {"seed": seed} | ({"warmup": warmup, "target_accept": target_accept} if method == "nuts" else {})
+    priors: Any = getattr(problem.data.get("priors"), "_asdict", dict)()
+    return {"sampling": settings, "priors": jax.tree.map(lambda value: np.asarray(value).tolist(), priors)}
 
-    return jax.lax.map(one_draw, draws)
+
+def _at_bounds(ranks: dict[str, Any], found: Posterior) -> list[str]:
+    """A scale that has gone to zero, or a persistence to one, converges well and is still wrong."""
+    names = [
+        name.removeprefix(RAW)
+        for site, rank in ranks.items()
+        for name, share in zip(found.element_names(site), np.ravel(rank), strict=True)
+        if share < _AT_BOUND
+    ]
+    return (
+        [
+            f"Pressed against the bound of its range, where the prior gives under 1 chance in {1 / _AT_BOUND:,.0f}: "
+            f"{some(names)}. The model may not suit these data; try a longer sample."
+        ]
+        if names
+        else []
+    )

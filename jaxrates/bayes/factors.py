@@ -1,5 +1,6 @@
 """Level, slope and curvature with the scores integrated out, and the hedge that follows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,28 +12,32 @@ import numpyro.distributions as dist
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.bayes.engine import Problem, sample
-from jaxrates.bayes.posterior import Posterior, credible
+from jaxrates.bayes.engine import Problem, chosen_priors, sample
+from jaxrates.bayes.moving import observe_moving
+from jaxrates.bayes.posterior import Posterior, credible, with_answers
 from jaxrates.bayes.tails import has_fat_tails, log_density, observe, sample_dof
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves, valuation_curve
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, one_of
 from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.hedge.bonds import hedge_bonds
 from jaxrates.factors.hedge.estimate import least_variance
 from jaxrates.factors.hedge.tenors import suited_tenors
-from jaxrates.factors.model import FACTOR_NAMES
+from jaxrates.factors.model import FACTOR_NAMES, FactorModel
 from jaxrates.factors.result import Factors
 from jaxrates.instruments.measures import key_rate_moves, per_value, values_and_slopes
 from jaxrates.instruments.result import ResolvedBook
-from jaxrates.market.dates import typical_spacing
+from jaxrates.market.dates import span_text, typical_spacing
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label
 
 
 class FactorPriors(NamedTuple):
-    """In basis points a month, scaled by the square root of time for other data. Each `*_spread` is of a logarithm."""
+    """In basis points a month, scaled by the square root of time for other data. Each `*_spread` is of a logarithm.
+
+    For moving volatility, `persistence` and `smoothness` are as in `GarchPriors`.
+    """
 
     loading_bp: float = 10.0
     loading_spread: float = 1.0
@@ -40,6 +45,8 @@ class FactorPriors(NamedTuple):
     noise_spread: float = 0.5
     drift_bp: float = 5.0
     dof: float = 20.0
+    persistence: float = 8.0
+    smoothness: float = 6.0
 
 
 def shapes(size: int) -> np.ndarray:
@@ -60,38 +67,50 @@ def factor_parameters(size: int, priors: FactorPriors) -> tuple[Array, Array, Ar
     return loadings, noise, drift
 
 
-def factor_posterior_model(changes: Array, reference: Array, priors: FactorPriors, fat_tails: bool = False) -> None:
+def factor_posterior_model(
+    changes: Array, reference: Array, priors: FactorPriors, fat_tails: bool = False, moving: bool = False
+) -> None:
     """`changes` [period, maturity] are in basis points. With fat tails, loadings and noise are scales of a joint t.
 
     The likelihood cannot see a rotation of the factors, so `loadings_bp` takes the one nearest to `reference`.
+    With `moving` volatility they are long-run sizes, and `next_covariance` gives those of the period ahead.
     """
     loadings, noise, drift = factor_parameters(changes.shape[1], priors)
     left, _, right = jnp.linalg.svd(loadings.T @ reference)
     numpyro.deterministic("loadings_bp", loadings @ left @ right)
     dof = sample_dof(2.0, priors.dof) if fat_tails else None
     covariance, gaps = loadings @ loadings.T + jnp.diag(noise**2), changes - drift[None]
+    if moving:
+        observe_moving(gaps, loadings, noise, dof, priors)
+        return
     root = jnp.linalg.cholesky(covariance)
     distance = ((gaps @ jnp.linalg.inv(root).T) ** 2).sum(axis=1)
     densities = log_density(distance, 2 * jnp.log(jnp.diagonal(root)).sum(), changes.shape[1], dof)
     observe(densities, gaps / jnp.sqrt(jnp.diagonal(covariance))[None])
 
 
-def factor_problem(fit: Factors, errors: str, priors: FactorPriors) -> Problem:
+def factor_start(changes: np.ndarray, point: FactorModel) -> dict[str, np.ndarray]:
+    """From `changes` in basis points, and their principal components in decimals."""
+    size = changes.shape[1]
+    mix = shapes(size).T @ (1e4 * np.asarray(point.loadings)) / size
+    turn, triangle = np.linalg.qr(mix[:3].T)
+    mix = mix @ turn * np.sign(np.diag(triangle))
+    return {
+        "raw_own": np.diag(mix),
+        "raw_rest": mix[np.tril_indices(size, -1, 3)],
+        "noise_bp": 1e4 * np.sqrt(point.noise_variance) + 0.1,
+        "drift_bp": changes.mean(axis=0),
+    }
+
+
+def factor_problem(fit: Factors, errors: str, priors: FactorPriors, volatility: str = "constant") -> Problem:
     changes = 1e4 * fit.changes.dropna()
     size, tenors = changes.shape[1], [tenor_label(years) for years in changes]
     if size < 6:
         raise InputError(f"Three factors and their noise need six maturities to tell apart; there are {size}.")
     months = typical_spacing(fit.changes.index) / 30.5
     scaled = {name: value * np.sqrt(months) for name, value in priors._asdict().items() if name.endswith("_bp")}
-    mix = shapes(size).T @ (1e4 * fit.loadings.to_numpy()) / size
-    turn, triangle = np.linalg.qr(mix[:3].T)
-    mix = mix @ turn * np.sign(np.diag(triangle))
-    start = {
-        "raw_own": np.diag(mix),
-        "raw_rest": mix[np.tril_indices(size, -1, 3)],
-        "noise_bp": 1e4 * np.sqrt(fit.model.noise_variance) + 0.1,
-        "drift_bp": changes.mean().to_numpy(),
-    }
+    moving = one_of("--volatility", volatility, ("constant", "moving")) == "moving"
     return Problem(
         model=factor_posterior_model,
         data={
@@ -99,8 +118,8 @@ def factor_problem(fit: Factors, errors: str, priors: FactorPriors) -> Problem:
             "reference": 1e4 * fit.loadings.to_numpy(),
             "priors": priors._replace(**scaled),
         },
-        options={"fat_tails": has_fat_tails(errors)},
-        starts=[start],
+        options={"fat_tails": has_fat_tails(errors)} | ({"moving": True} if moving else {}),
+        starts=[factor_start(changes.to_numpy(), fit.model) | {"persistence": 0.9, "raw_share": 0.15}],
         labels={"loadings_bp": [tenors, FACTOR_NAMES], "noise_bp": [tenors], "drift_bp": [tenors]},
         name="factors",
         source=fit.source,
@@ -113,29 +132,43 @@ def sample_factors(
     using: Tenors | Portfolio | None = None,
     *,
     errors: str = "gaussian",
-    priors: FactorPriors | None = None,
+    volatility: str = "constant",
+    priors: FactorPriors | Mapping[str, float] | None = None,
     **sampling: Any,
 ) -> Posterior:
     """The posterior of three factors in the changes from each date to the next, `gaussian` or `student-t`.
 
     A portfolio adds the tables `factor_exposures`, `factor_durations_pct` and `hedge_face`, on the holdings' date or
-    else the last. In `hedge_face`, `best` minimises the variance over the whole posterior.
+    else the last. In `hedge_face`, `best` minimises the variance over the whole posterior. With `moving`
+    volatility, which follows the recent changes, the hedge is for the period ahead.
     """
     fit = fit_factors(curves)
-    problem = factor_problem(fit, errors, priors or FactorPriors())
+    priors = chosen_priors(priors, FactorPriors())
+    problem = factor_problem(fit, errors, priors, volatility)
+    # As given, and not as scaled to the spacing of the data.
+    details = {"plot": "loadings_bp", "priors": priors._asdict()}
     if portfolio is None:
-        return replace(sample(problem, **sampling), details={"plot": "loadings_bp"})
+        return with_answers(sample(problem, **sampling), {}, **details)
     curve = valuation_curve(curves, portfolio)
     risk = curve.exposures(portfolio)
     gains, bonds = _key_rate_gains(book_of(risk), using, curve, fit.loadings.index.to_numpy())
     found = sample(problem, **sampling)
-    return replace(
-        found,
-        tables=_hedge_tables(found.thinned(), gains, bonds, 100 * per_value(risk.value, risk.size))
-        | dict(found.tables),
-        details={"plot": "loadings_bp", "portfolio": f"{portfolio.source}: {book_of(risk).coverage_text}"},
-        warnings=(*found.warnings, *risk.warnings),
+    lead = (
+        f"This hedge rests on all {len(problem.data['changes']):,} changes, {span_text(fit.changes.dropna().index)}. "
+        "`jaxrates hedge` uses the last 60 months and so differs; add --posterior there for its own intervals."
     )
+    details |= {"lead": lead, "plot": "hedge_face", "portfolio": f"{portfolio.source}: {book_of(risk).coverage_text}"}
+    tables = _hedge_tables(found.thinned(), gains, bonds, 100 * per_value(risk.value, risk.size))
+    return replace(with_answers(found, tables, **details), warnings=(*found.warnings, *risk.warnings))
+
+
+def next_covariance(draws: dict[str, np.ndarray]) -> np.ndarray:
+    """[draw, maturity, maturity], in bp squared, of the next change. With fat tails it is the t's scale matrix."""
+    loadings, noise = (
+        draws.get("raw_next_loadings", draws["loadings_bp"]),
+        draws.get("raw_next_noise", draws["noise_bp"]),
+    )
+    return loadings @ loadings.mT + noise[:, None] ** 2 * np.eye(noise.shape[1])
 
 
 def _key_rate_gains(
@@ -156,13 +189,12 @@ def _hedge_tables(
     draws: dict[str, np.ndarray], gains: np.ndarray, bonds: pd.Index, percent: float
 ) -> dict[str, pd.DataFrame]:
     widen = np.sqrt(draws["dof"] / (draws["dof"] - 2))[:, None, None] if "dof" in draws else 1.0
-    by_factor, by_noise = widen * gains @ draws["loadings_bp"], widen * gains * draws["noise_bp"][:, None]
-    covariances = by_factor @ by_factor.mT + by_noise @ by_noise.mT
+    by_factor, covariances = widen * gains @ draws["loadings_bp"], widen**2 * gains @ next_covariance(draws) @ gains.T
     overall = covariances.mean(axis=0) + np.cov(gains @ draws["drift_bp"].T)
     faces = np.asarray(jax.jit(jax.vmap(least_variance))(np.concatenate([overall[None], covariances])))
     names = pd.Index(FACTOR_NAMES, name="factor")
     return {
+        "hedge_face": credible(faces[1:], bonds).assign(best=faces[0]),
         "factor_exposures": credible(by_factor[:, 0], names),
         "factor_durations_pct": credible(-percent * by_factor[:, 0], names),
-        "hedge_face": credible(faces[1:], bonds).assign(best=faces[0]),
     }

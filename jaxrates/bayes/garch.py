@@ -1,6 +1,6 @@
 """GARCH(1,1) with Gaussian or Student-t errors."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -11,8 +11,8 @@ import numpyro.distributions as dist
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.bayes.engine import Problem, sample
-from jaxrates.bayes.posterior import Posterior, credible
+from jaxrates.bayes.engine import Problem, chosen_priors, sample
+from jaxrates.bayes.posterior import Posterior, credible, with_answers
 from jaxrates.bayes.tails import has_fat_tails, log_density, observe, sample_dof
 from jaxrates.errors import InputError
 from jaxrates.gamma.garch import NAMES, fit_garch, return_table
@@ -61,14 +61,18 @@ def garch_problem(percent: pd.Series, errors: str, priors: GarchPriors) -> Probl
 
 
 def sample_garch(
-    returns: Prices | pd.Series, *, errors: str = "student-t", priors: GarchPriors | None = None, **sampling: Any
+    returns: Prices | pd.Series,
+    *,
+    errors: str = "student-t",
+    priors: GarchPriors | Mapping[str, float] | None = None,
+    **sampling: Any,
 ) -> Posterior:
     """From one series of prices, or of returns in percent. The table `volatility_pct` has each day's, with its band."""
     table = return_table(returns) * (100 if isinstance(returns, Prices) else 1)
     if table.shape[1] != 1:
         raise InputError(f"This model takes one series; got {table.shape[1]}.")
     percent = table.iloc[:, 0].dropna()
-    found = sample(garch_problem(percent, errors, priors or GarchPriors()), **sampling)
+    found = sample(garch_problem(percent, errors, chosen_priors(priors, GarchPriors())), **sampling)
     draws = np.column_stack([found.thinned(200)[name] for name in NAMES])
     variances = jax.jit(jax.vmap(garch_variance, (0, None, None)))(
         draws, percent.to_numpy(float), np.ones(len(percent))
@@ -78,5 +82,4 @@ def sample_garch(
         if isinstance(percent.index, pd.DatetimeIndex)
         else pd.RangeIndex(len(percent), name="period")
     )
-    tables = {"volatility_pct": credible(np.sqrt(variances), index), **found.tables}
-    return replace(found, tables=tables, details={"plot": "volatility_pct"})
+    return with_answers(found, {"volatility_pct": credible(np.sqrt(variances), index)}, plot="volatility_pct")

@@ -1,7 +1,6 @@
 """HJM volatilities that are smooth across maturity, and depend on the level of rates only as far as the data insist."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -13,9 +12,9 @@ import pandas as pd
 from jaxtyping import Array
 from scipy.interpolate import CubicSpline
 
-from jaxrates.bayes.engine import Problem, sample
+from jaxrates.bayes.engine import Problem, chosen_priors, sample
 from jaxrates.bayes.own_hjm import own_draw, own_problem
-from jaxrates.bayes.posterior import Posterior
+from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.tails import log_density, observe
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves
@@ -136,6 +135,16 @@ def hjm_posterior_model(
     observe(densities, (changes - mean) / jnp.sqrt((sizes**2).sum(axis=2) + noise[None] ** 2))
 
 
+def hjm_start(changes: np.ndarray, knots: Knots) -> dict[str, np.ndarray]:
+    """Each factor takes what its own forward explains of the covariance that the earlier ones leave."""
+    left, start = pd.DataFrame(changes).cov().fillna(0.0).to_numpy() / STEP, {}
+    for factor, own in enumerate(np.searchsorted(knots.segments, knots.pivots)):
+        column = left[own] / np.sqrt(max(left[own, own], 1.0))
+        left = left - np.outer(column, column)
+        start[f"raw_loadings_{factor + 1}"] = column[~np.isin(knots.segments, knots.pivots[:factor])]
+    return start
+
+
 def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors) -> tuple[Problem, pd.DatetimeIndex]:
     """With the day on which each of its quarters starts."""
     data = forward_changes(curves)
@@ -156,13 +165,6 @@ def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors
         1e4 * np.where(data.covered, data.changes, np.nan)[rows][:, keys - 1],
         data.forwards[rows][:, pivots],
     )
-    left, start = pd.DataFrame(changes).cov().fillna(0.0).to_numpy() / STEP, {}
-    for factor, own in enumerate(np.searchsorted(keys, pivots)):
-        column = left[own] / np.sqrt(max(left[own, own], 1.0))
-        left, start[f"raw_loadings_{factor + 1}"] = (
-            left - np.outer(column, column),
-            column[~np.isin(keys, pivots[:factor])],
-        )
     caps = np.maximum(levels.max(axis=0), 0.001)
     tenors, names = ([tenor_label(STEP * (segment + 1)) for segment in part] for part in knots)
     problem = Problem(
@@ -175,7 +177,7 @@ def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors
             "priors": priors,
         },
         options={"knots": knots, "cubic": one_of("--volatility", volatility, PAPER_FORMS) == "cubic"},
-        starts=[start],
+        starts=[hjm_start(changes, knots)],
         labels={
             "loadings_bp": [tenors, names],
             "noise_bp": [[tenor for tenor in tenors if tenor not in names]],
@@ -193,14 +195,14 @@ def sample_hjm(
     factors: int = 3,
     *,
     volatility: str | VolatilityFunction = "cubic",
-    priors: HjmPriors | None = None,
+    priors: HjmPriors | Mapping[str, float] | None = None,
     **sampling: Any,
 ) -> Posterior:
     """The posterior of an HJM model. `hjm_models` turns its draws into models for `simulate_hjm`.
 
     `volatility` is `cubic`, `constant`, or a `jaxrates.hjm.VolatilityFunction` of your own, which has its own factors.
     """
-    curve, priors = curves.last, priors or HjmPriors()
+    curve, priors = curves.last, chosen_priors(priors, HjmPriors())
     details = {"date": iso(curve.date), **curve_facts(curve)}
     if isinstance(volatility, str):
         problem = hjm_problem(curves, factors, volatility, priors)[0]
@@ -212,7 +214,7 @@ def sample_hjm(
         problem = own_problem(curves, volatility, priors)
         count = problem.data["sample"].forwards.shape[1]
     details["forwards"] = curve.forward(STEP * np.arange(1, count + 1)).tolist()
-    return replace(sample(problem, **sampling), details=details)
+    return with_answers(sample(problem, **sampling), {}, **details)
 
 
 def hjm_models(
@@ -232,6 +234,7 @@ def hjm_models(
             forwards=np.array(details["forwards"]),
             date=pd.Timestamp(details["date"]),
             source=f"posterior draws on {posterior.source}",
+            warnings=tuple(f"From the posterior: {message}" for message in posterior.warnings),
             **saved_facts(details, posterior.source),
         )
         # A short simulation uses only the first few, which should not all come from one stretch of one chain.

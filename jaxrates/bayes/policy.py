@@ -1,6 +1,6 @@
 """The question that Harju's section 7 leaves open: fat-tailed target-rate risk that moves with the calendar."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,8 +12,8 @@ from jaxtyping import Array
 from scipy.optimize import brentq
 from scipy.special import ndtr, stdtr
 
-from jaxrates.bayes.engine import Problem, sample
-from jaxrates.bayes.posterior import Posterior
+from jaxrates.bayes.engine import Problem, chosen_priors, sample
+from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.tails import log_density, observe, sample_dof
 from jaxrates.errors import InputError
 from jaxrates.market.dates import day_numbers, iso
@@ -30,7 +30,10 @@ _PERCENTILES = (0.1, 1, 5, 95, 99, 99.9)
 
 
 class PolicyPriors(NamedTuple):
-    """For a week. Each `*_spread` is of a logarithm; an `effect` is a change in the logarithm of the scale."""
+    """For a week. Each `*_spread` is of a logarithm; an `effect` is a change in the logarithm of the scale.
+
+    `rounding_bp` is the noise in a change between two quotes that are rounded to 1 bp. It is fixed, not estimated.
+    """
 
     scale_bp: float = 1.5
     scale_spread: float = 1.0
@@ -39,6 +42,7 @@ class PolicyPriors(NamedTuple):
     weeks_between_unscheduled: float = 150.0
     unscheduled_bp: float = 50.0
     unscheduled_spread: float = 0.5
+    rounding_bp: float = 0.4
 
 
 def features(curves: StepCurves, length: np.ndarray) -> np.ndarray:
@@ -62,7 +66,8 @@ def policy_posterior_model(surprises: Array, known: Array, unscheduled: Array, p
     wide = numpyro.sample("unscheduled_bp", dist.LogNormal(jnp.log(priors.unscheduled_bp), priors.unscheduled_spread))
     dof = sample_dof(1.0, priors.dof)
     numpyro.deterministic("correlation", jnp.tril(root @ root.T, -1))
-    log_scales = jnp.log(base)[None] + known @ effects
+    # Without the rounding, a run of weeks with no change at all would drive a scale to zero.
+    log_scales = jnp.logaddexp(2 * (jnp.log(base)[None] + known @ effects), 2 * jnp.log(priors.rounding_bp)) / 2
     errors = surprises * jnp.exp(-log_scales)
     log_determinant = 2 * (log_scales.sum(axis=1) + jnp.log(jnp.diagonal(root)).sum())
     ordinary = log_density(((errors @ jnp.linalg.inv(root).T) ** 2).sum(axis=1), log_determinant, size, dof)
@@ -109,6 +114,10 @@ def weeks_of(study: PolicyStudy) -> Weeks:
     )
 
 
+def policy_start(surprises: np.ndarray) -> dict[str, np.ndarray]:
+    return {"scale_bp": np.median(np.abs(surprises), axis=0) + 0.1, "raw_correlation": np.eye(len(_FACTORS))}
+
+
 def policy_problem(weeks: Weeks, priors: PolicyPriors, source: str) -> Problem:
     if len(weeks.start) < _FEWEST_WEEKS:
         raise InputError(
@@ -117,9 +126,7 @@ def policy_problem(weeks: Weeks, priors: PolicyPriors, source: str) -> Problem:
     return Problem(
         model=policy_posterior_model,
         data={"surprises": weeks.surprises, "known": weeks.known, "unscheduled": weeks.unscheduled, "priors": priors},
-        starts=[
-            {"scale_bp": np.median(np.abs(weeks.surprises), axis=0) + 0.1, "raw_correlation": np.eye(len(_FACTORS))}
-        ],
+        starts=[policy_start(weeks.surprises)],
         labels={"scale_bp": [_FACTORS], "effect": [_EFFECTS], "correlation": [_FACTORS, _FACTORS]},
         name="policy",
         source=source,
@@ -127,10 +134,10 @@ def policy_problem(weeks: Weeks, priors: PolicyPriors, source: str) -> Problem:
 
 
 def predictive_scales(
-    draws: dict[str, np.ndarray], known: np.ndarray, loadings: np.ndarray
+    draws: dict[str, np.ndarray], known: np.ndarray, loadings: np.ndarray, rounding_bp: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """By draw, for one yield and week: the t's scale in an ordinary week, and the deviation in an unscheduled one."""
-    sizes = loadings * draws["scale_bp"] * np.exp(draws["effect"] @ known.T)
+    sizes = loadings * np.hypot(draws["scale_bp"] * np.exp(draws["effect"] @ known.T), rounding_bp)
     ordinary = np.linalg.norm(np.einsum("df,dfg->dg", sizes, draws["raw_correlation"]), axis=1)
     return ordinary, np.hypot(sizes[:, 0], draws["unscheduled_bp"] * np.linalg.norm(loadings[1:]))
 
@@ -146,18 +153,23 @@ def _percentile(percent: float, *forecast: Any) -> float:
     return brentq(lambda change: chance_below(change, *forecast) - percent / 100, -1e7, 1e7)
 
 
-def sample_policy(study: PolicyStudy, *, priors: PolicyPriors | None = None, **sampling: Any) -> Posterior:
+def sample_policy(
+    study: PolicyStudy, *, priors: PolicyPriors | Mapping[str, float] | None = None, **sampling: Any
+) -> Posterior:
     """The posterior of weekly target-rate surprises, from `study_policy`.
 
     The table `next_week_bp` has percentiles of their effect on each yield in the week after the study's last date.
     """
-    found = sample(policy_problem(weeks_of(study), priors or PolicyPriors(), study.path.source), **sampling)
+    priors = chosen_priors(priors, PolicyPriors())
+    found = sample(policy_problem(weeks_of(study), priors, study.path.source), **sampling)
     today, week, draws = take(study.path.curves, study._rows[-1:]), np.array([7]), found.thinned(1000)
     known, rows = features(today, week)[0], []
     if not np.isfinite(known).all():
         return found
     for loadings in _loadings(today, week)[0]:
-        scales = predictive_scales(draws, known, loadings)
+        scales = predictive_scales(draws, known, loadings, priors.rounding_bp)
         rows.append({f"p{percent:g}": _percentile(percent, draws, scales) for percent in _PERCENTILES})
-    tables = {"next_week_bp": pd.DataFrame(rows, pd.Index(TENORS, name="tenor_days")), **found.tables}
-    return replace(found, tables=tables, details={"plot": "effect", "date": iso(study.yields.index[-1])})
+    date = iso(study.yields.index[-1])
+    lead = f"Percentiles of how far policy news moves each bill yield in the week after {date}."
+    table = pd.DataFrame(rows, pd.Index(TENORS, name="tenor_days"))
+    return with_answers(found, {"next_week_bp": table}, plot="effect", date=date, lead=lead)

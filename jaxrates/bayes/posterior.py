@@ -2,8 +2,9 @@
 
 import itertools
 import os
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,13 @@ _MOST_R_HAT, _LEAST_ESS = 1.01, 400
 _SHOWN = 24
 # Sites that only serve the sampler's geometry. They count toward convergence, but are not shown.
 RAW = "raw_"
+_TIME = ("date", "period")
+CHECKS_TITLE = "Percent of the data inside the model's own predictive intervals"
+PARAMETER_FORMATS: dict[str, text.Format] = {
+    **dict.fromkeys(("mean", "sd", "low", "high"), ".4g"),
+    "r_hat": ".3f",
+    "ess": ",.0f",
+}
 
 
 def credible(draws: np.ndarray, index: pd.Index, level: float = 0.9) -> pd.DataFrame:
@@ -43,7 +51,7 @@ class Posterior:
     Attributes:
         draws: By site: an array [chain, draw, ...].
         tables: The predictive `checks`, and the model's own results with 90% intervals. Names carry their units.
-        details: Plain values needed to use the draws later.
+        details: Plain values: the `priors` and `sampling` settings of the run, and what it takes to use the draws.
     """
 
     name: str
@@ -69,7 +77,7 @@ class Posterior:
     def table(self) -> pd.DataFrame:
         """By parameter: `mean`, `sd`, `r_hat`, bulk `ess`, and the 90% interval (Vehtari and others, 2021)."""
         draws = np.concatenate([value.reshape(*value.shape[:2], -1) for value in self.draws.values()], axis=2)
-        names = pd.Index([name for site in self.draws for name in self._names(site)], name="parameter")
+        names = pd.Index([name for site in self.draws for name in self.element_names(site)], name="parameter")
         varies = np.ptp(draws, axis=(0, 1)) != 0
         draws, names, half = draws[..., varies], names[varies], draws.shape[1] // 2
         flat, r_hat, ess = draws.reshape(-1, len(names)), np.nan, np.nan
@@ -82,9 +90,33 @@ class Posterior:
         table = pd.DataFrame({"mean": flat.mean(axis=0), "sd": flat.std(axis=0), "r_hat": r_hat, "ess": ess}, names)
         return table.join(credible(flat, names)[["low", "high"]])
 
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """`table` without the `raw_` sites, which only restate the others for the sampler."""
+        return self.table[~self.table.index.str.startswith(RAW)]
+
+    @property
+    def answers(self) -> dict[str, pd.DataFrame]:
+        """The `tables` that say what was asked, under their titles. Of a series by date, only the last rows."""
+        return {
+            _title(name) + (", with 90% intervals" if "low" in part else ""): part[-3:]
+            if part.index.name in _TIME
+            else part
+            for name, part in self.tables.items()
+            if name != "checks"
+        }
+
+    @property
+    def verdict(self) -> str:
+        """Whether the sampler converged, in a sentence."""
+        return "\n".join(doubts(self)) or (
+            f"Converged: largest R-hat {self.table['r_hat'].max():.3f}, least effective sample size "
+            f"{self.table['ess'].min():,.0f}, no divergences."
+        )
+
     def interval(self, site: str, level: float = 0.9) -> pd.DataFrame:
         """The `median`, `low` and `high` of each element of a site."""
-        return credible(self.thinned()[self._known(site)], pd.Index(self._names(site), name="parameter"), level)
+        return credible(self.thinned()[self._known(site)], pd.Index(self.element_names(site), name="parameter"), level)
 
     def thinned(self, count: int | None = None) -> dict[str, np.ndarray]:
         """Up to `count` evenly spaced draws of every site, with the chains joined."""
@@ -92,20 +124,23 @@ class Posterior:
         return {site: value.reshape(-1, *value.shape[2:])[rows] for site, value in self.draws.items()}
 
     def summary(self) -> str:
-        table = self.table[~self.table.index.str.startswith(RAW)]
-        health = (
-            f"Converged: largest R-hat {self.table['r_hat'].max():.3f}, least effective sample size "
-            f"{self.table['ess'].min():,.0f}, no divergences."
+        """What was asked, then the checks, then the parameters. A failure to converge comes before them all."""
+        table, failed = self.parameters, doubts(self)
+        title = "Parameters, with 90% intervals" + (
+            f" (the first {_SHOWN} of {len(table)})" if len(table) > _SHOWN else ""
         )
-        title = "Parameters" + (f" (the first {_SHOWN} of {len(table)})" if len(table) > _SHOWN else "")
-        parts = [text.table(title, table[:_SHOWN], {**dict.fromkeys(table, ".4g"), "r_hat": ".3f", "ess": ",.0f"})]
-        for name, part in self.tables.items():
-            shown = part if len(part) <= _SHOWN else part[-3:] if part.index.name == "date" else None
-            if shown is not None:
-                shown = shown.set_axis(shown.index.astype(str))
-                parts.append(text.table(name.replace("_", " ").capitalize(), shown, text.money))
-        heading = f"{self!r}\n" + ("\n".join(doubts(self)) or health)
-        return text.sections(heading, self.details.get("portfolio"), *parts)
+        answers = [
+            text.table(name, part.set_axis(part.index.astype(str)), text.money) for name, part in self.answers.items()
+        ]
+        return text.sections(
+            "\n".join([repr(self), *failed]),
+            self.details.get("portfolio"),
+            self.details.get("lead"),
+            *answers,
+            None if failed else self.verdict,
+            text.table(CHECKS_TITLE, self.tables["checks"], ".1f") if "checks" in self.tables else None,
+            text.table(title, table[:_SHOWN], PARAMETER_FORMATS),
+        )
 
     def plot(self, what: str | None = None) -> figures.Figure:
         """One of `tables` or of the sites, with its 90% band; or `trace`, the chains that agree least."""
@@ -114,22 +149,24 @@ class Posterior:
             series = {
                 name: value.reshape(*value.shape[:2], -1)[..., place]
                 for site, value in self.draws.items()
-                for place, name in enumerate(self._names(site))
+                for place, name in enumerate(self.element_names(site))
             }
-            worst = self.table.sort_values("r_hat", ascending=False).index[:4]
+            worst = self.parameters.sort_values("r_hat", ascending=False).index[:4]
             grid = {name: figures.lines(pd.DataFrame(series[name].T), width=0.6) for name in worst}
             return figures.panels(
                 grid, columns=2, title="The chains that agree least", x="Draw", y="Value", source=self.source
             )
-        title = f"{what.replace('_', ' ').capitalize()}: median and 90% interval"
+        title = f"{_title(what)}: median and 90% interval"
         if what in self.tables and "median" in self.tables[what]:
             table = self.tables[what]
+            traces = _banded(table) if table.index.name in _TIME else [figures.error_bars(table)]
             return figures.figure(
-                _banded(table), title=title, x=str(table.index.name).capitalize(), y=what, source=self.source
+                traces, title=title, x=str(table.index.name).capitalize(), y=_title(what), source=self.source
             )
         table, axes = self.interval(what), self._axes(what)
         if len(axes) != 2:
-            return figures.figure(_banded(table), title=title, x="Parameter", y=what, source=self.source)
+            bars = figures.error_bars(table.set_axis(axes[0]) if len(axes) == 1 else table)
+            return figures.figure([bars], title=title, x="Parameter", y=_title(what), source=self.source)
         across = "Maturity" if what == "loadings_bp" else "Row"
         grid = {name: _banded(table[place :: len(axes[1])].set_axis(axes[0])) for place, name in enumerate(axes[1])}
         return figures.panels(grid, columns=min(len(grid), 3), title=title, x=across, y=what, source=self.source)
@@ -140,7 +177,7 @@ class Posterior:
             import arviz
         except ImportError:
             raise JaxratesError("This needs ArviZ: pip install arviz") from None
-        groups = {"posterior": dict(self.draws), "sample_stats": {"diverging": self.diverging}}
+        groups: Any = {"posterior": dict(self.draws), "sample_stats": {"diverging": self.diverging}}
         dims = {site: [f"{site}_{axis}" for axis in range(value.ndim - 2)] for site, value in self.draws.items()}
         coords = {dim: axis for site in dims for dim, axis in zip(dims[site], self._axes(site), strict=True)}
         if arviz.__version__.startswith("0."):
@@ -200,8 +237,13 @@ class Posterior:
     def _axes(self, site: str) -> list[list[str]]:
         return self.labels.get(site) or [[str(n + 1) for n in range(size)] for size in self.draws[site].shape[2:]]
 
-    def _names(self, site: str) -> list[str]:
+    def element_names(self, site: str) -> list[str]:
+        """The rows that a site has in `table`, like `noise_bp[2Y]`."""
         return [f"{site}[{' '.join(cell)}]" if cell else site for cell in itertools.product(*self._axes(site))]
+
+
+def _title(name: str) -> str:
+    return re.sub(r" (bp|pct)$", r" (\1)", name.replace("_", " ")).replace("pct", "%").capitalize()
 
 
 def _banded(table: pd.DataFrame) -> list[figures.Trace]:
@@ -217,10 +259,18 @@ def doubts(posterior: Posterior) -> list[str]:
     r_hat, ess = posterior.table["r_hat"].fillna(np.inf), posterior.table["ess"].fillna(0)
     if r_hat.empty:
         return ["NOT CONVERGED: the chains never moved. Check the data and the priors."]
-    faults = [
-        f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}" * bool(r_hat.max() >= _MOST_R_HAT),
-        f"the effective sample size is {ess.min():.0f} for {ess.idxmin()}" * bool(ess.min() <= _LEAST_ESS),
-        text.count(posterior.divergences, "divergence") * bool(posterior.divergences),
-    ]
+    faults = []
+    if r_hat.max() >= _MOST_R_HAT:
+        faults.append(f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax().removeprefix(RAW)}")
+    if ess.min() <= _LEAST_ESS:
+        faults.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin().removeprefix(RAW)}")
+    if posterior.divergences:
+        faults.append(text.count(posterior.divergences, "divergence"))
     remedy = "Raise --target-accept." if posterior.divergences else "Raise --draws."
-    return [f"NOT CONVERGED: {'; '.join(filter(None, faults))}. Do not rely on these figures. {remedy}"] * any(faults)
+    if posterior.details.get("suspect_data"):
+        remedy = "The likely cause is in the other warnings, which more sampling will not mend."
+    return [f"NOT CONVERGED: {'; '.join(faults)}. Do not rely on these figures. {remedy}"] if faults else []
+
+
+def with_answers(found: Posterior, tables: Mapping[str, pd.DataFrame], **details: Any) -> Posterior:
+    return replace(found, tables={**tables, **found.tables}, details={**found.details, **details})

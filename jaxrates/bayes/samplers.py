@@ -6,15 +6,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 import optax
 from jaxtyping import Array
+from numpyro.infer import SVI, Trace_ELBO, init_to_feasible
+from numpyro.infer.autoguide import AutoMultivariateNormal
 from numpyro.infer.hmc import hmc
 
 from jaxrates.bayes.density import Form, whitened_energy
 from jaxrates.numerics.batching import map_rows, take
 
 _BLOCK = 50
-_SVI_STEPS, _SVI_PARTICLES = 400, 4
+_SVI_STEPS, _SVI_PARTICLES = 1000, 4
 
 
 @partial(jax.jit, static_argnames=("form", "warmup"))
@@ -59,25 +63,14 @@ def run_nuts(
 def run_svi(key: Array, frame: Any, data: Any, form: Form) -> tuple[Array, Array]:
     """The mean and Cholesky factor of the full-rank Gaussian that maximises the evidence lower bound."""
     energy, size = whitened_energy(frame, data, form), len(frame[0])
-    optimiser = optax.chain(optax.clip(30.0), optax.adam(optax.cosine_decay_schedule(0.03, _SVI_STEPS)))
 
-    def root(free: Array) -> Array:
-        return jnp.tril(free, -1) / np.sqrt(size) + jnp.diag(jnp.exp(jnp.diagonal(free)))
+    def model() -> None:
+        position = numpyro.sample("position", dist.Normal().expand([size]).to_event().mask(False))
+        numpyro.factor("density", -energy(position))
 
-    def loss(guide: Any, noise: Array) -> Array:
-        draws, fixed = noise @ root(guide[1]).T + guide[0][None], jax.lax.stop_gradient(guide)
-        # With the guide's own density held fixed, the gradient has no noise at the optimum (Roeder and others, 2017).
-        scores = jax.scipy.linalg.solve_triangular(root(fixed[1]), (draws - fixed[0][None]).T, lower=True)
-        return (jax.lax.map(energy, draws) - (scores**2).sum(axis=0) / 2).mean()
-
-    def step(state: Any, noise: Array) -> tuple[Any, None]:
-        slope = jax.tree.map(jnp.nan_to_num, jax.grad(loss)(state[0], jnp.concatenate([noise, -noise])))
-        updates, moments = optimiser.update(slope, state[1])
-        return (optax.apply_updates(state[0], updates), moments), None
-
-    guide, noise = (
-        (jnp.zeros(size), jnp.zeros((size, size))),
-        jax.random.normal(key, (_SVI_STEPS, _SVI_PARTICLES // 2, size)),
-    )
-    mean, free = jax.lax.scan(step, (guide, optimiser.init(guide)), noise)[0][0]
-    return mean, root(free)
+    guide = AutoMultivariateNormal(model, init_loc_fn=init_to_feasible, init_scale=1.0)
+    optimiser = optax.chain(optax.clip(30.0), optax.adam(optax.cosine_decay_schedule(0.1 / np.sqrt(size), _SVI_STEPS)))
+    svi = SVI(model, guide, optimiser, Trace_ELBO(_SVI_PARTICLES, vectorize_particles=False))
+    state = jax.lax.scan(lambda state, _: svi.stable_update(state), svi.init(key), length=_SVI_STEPS)[0]
+    fitted = guide.get_posterior(svi.get_params(state))
+    return fitted.loc, fitted.scale_tril

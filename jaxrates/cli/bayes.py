@@ -44,6 +44,8 @@ class Sampling:
     def run(
         self, sample: Callable[..., "jr.bayes.Posterior"], priors: Any, out: Path | None, *inputs: Any, **options: Any
     ) -> None:
+        from jaxrates.report.page import posterior_page
+
         refuse_flags("warmup", "target_accept", unless=self.method.lower() != "svi", because="it is for --method nuts")
         sampling = asdict(self)
         for setting in sampling.pop("prior") or ():
@@ -57,17 +59,10 @@ class Sampling:
             found.summary(),
             out,
             lambda: {
-                "posterior.csv": found.table,
+                "posterior.csv": found.parameters,
                 "posterior.json": found.to_json(),
                 **{f"{name}.csv": table for name, table in found.tables.items()},
-                "posterior.html": jr.build_page(
-                    *(
-                        chart.update_layout(height=max(chart.layout.height or 0, 400))
-                        for chart in (found.plot(), found.plot("trace"))
-                    ),
-                    title=repr(found) + ("" if found.converged else f". {found.warnings[0]}"),
-                    warnings=found.warnings[0 if found.converged else 1 :],
-                ).html,
+                "posterior.html": posterior_page(found).html,
             },
         )
 
@@ -80,6 +75,7 @@ def factors(
     using: Annotated[str | None, flag("Tenors of the hedge bonds.", "1Y,5Y,10Y,20Y")] = None,
     freq: Annotated[str, flag("monthly or daily changes.", "NAME")] = "monthly",
     errors: Errors = "gaussian",
+    volatility: Annotated[str, flag("constant, or moving with the recent changes.", "NAME")] = "constant",
     date: Date = None,
     curve: CurveMethod = None,
     out: Out = None,
@@ -92,7 +88,9 @@ def factors(
     day = book.assumptions.date or book.date
     curves = curves if day is None else curves.between(end=valuation_curve(curves, book).date)
     curves = curves.monthly() if one_of("--freq", freq, ("monthly", "daily")) == "monthly" else curves
-    sampling.run(jr.bayes.sample_factors, jr.bayes.FactorPriors(), out, curves, book, using, errors=errors)
+    sampling.run(
+        jr.bayes.sample_factors, jr.bayes.FactorPriors(), out, curves, book, using, errors=errors, volatility=volatility
+    )
 
 
 def hjm(

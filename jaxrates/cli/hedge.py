@@ -6,7 +6,7 @@ from jaxrates.cli.inputs import CurveMethod, HedgeChoice, Out, PortfolioFile, Sp
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 
-_COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts"]
+_COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts", "face_low", "face_high"]
 
 
 def hedge(
@@ -30,8 +30,9 @@ def hedge(
         out,
         lambda: {
             "exposures.csv": found.exposures.measures,
-            "hedge.csv": found.trades.assign(coupon=100 * found.trades["coupon"], method=found.method)[_COLUMNS],
+            "hedge.csv": found.trades.assign(coupon=100 * found.trades["coupon"], method=found.method).filter(_COLUMNS),
             "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
+            "risk_left.csv": None if found.risk_interval is None else found.comparison.filter(like="risk"),
             "marginal.csv": found.marginal,
             "backtest.csv": found.backtest,
             "backtest_errors_bp.csv": found.errors if backtest else None,

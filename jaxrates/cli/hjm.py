@@ -25,6 +25,7 @@ from jaxrates.cli.inputs import (
 from jaxrates.cli.terminal import finish, progress
 from jaxrates.errors import InputError, one_of
 
+_PRICED_DRAWS = 100
 Model = Annotated[
     Path,
     typer.Argument(
@@ -234,11 +235,17 @@ def price(
     refuse_flags("tenor", unless=option.lower() in ("payer", "receiver"), because="it describes a swap")
     start = YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url)
     loaded = _load(model, start, date, spelling)
-    if len(loaded) > 1:
-        raise InputError("Options are priced with one model, from `hjm fit`, not with a posterior.")
     level = strike if strike is None or on_bond else strike / 100
     found = jr.price_option(
-        loaded[0], option, expiry, level, maturity=maturity, coupon=coupon / 100, tenor=tenor, paths=paths, seed=seed
+        loaded[:_PRICED_DRAWS],
+        option,
+        expiry,
+        level,
+        maturity=maturity,
+        coupon=coupon / 100,
+        tenor=tenor,
+        paths=paths,
+        seed=seed,
     )
     finish(
         found.summary(),

@@ -284,6 +284,10 @@ class HedgeChoice:
     futures_prices: Annotated[
         list[str] | None, flag("Settlement prices, to backtest a futures hedge on. Repeatable.", "FILE")
     ] = None
+    posterior: Annotated[bool, typer.Option("--posterior", help="Say how sure the answers are, by 90% intervals.")] = (
+        False
+    )
+    seed: Seed = 0
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -293,6 +297,7 @@ class HedgeChoice:
         return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
 
     def fit(self, book: "Portfolio", curves: "Curves", spelling: Spelling) -> "jr.Hedge":
+        refuse_flags("seed", unless=self.posterior, because="nothing is drawn without --posterior")
         options = asdict(self)
         options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
         options["gross_penalty_bp"] = options.pop("gross_penalty")

@@ -28,6 +28,7 @@ def risk(
     since: Annotated[str | None, flag("Split the gain since this date by its source.", "YYYY-MM-DD")] = None,
     income: Annotated[bool, typer.Option("--income", help="Twelve months' net interest income by shock.")] = False,
     tier1: Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")] = None,
+    posterior: Annotated[bool, typer.Option("--posterior", help="Add a Bayesian VaR, with its interval.")] = False,
     seed: Seed = 0,
     curve: CurveMethod = None,
     out: Out = None,
@@ -54,6 +55,7 @@ def risk(
             horizon=horizon,
             eu_floor=eu_floor,
             tier1=tier1,
+            posterior=posterior,
         )
         path = found.replay(*replay.split(":")) if replay else None
         split, tests = found.attribute(since) if since else None, found.backtest if backtest else None

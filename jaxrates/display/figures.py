@@ -54,6 +54,12 @@ def bars(frame: pd.DataFrame) -> list[Trace]:
     return [{**trace, "type": "bar", "marker": {"color": colour}} for trace, colour in _traces(frame)]
 
 
+def error_bars(table: pd.DataFrame) -> Trace:
+    """A dot at each row's `median`, with a bar from its `low` to its `high`."""
+    above, below = (table["high"] - table["median"]).to_numpy(), (table["median"] - table["low"]).to_numpy()
+    return points(table["median"], "Median") | {"error_y": {"array": above, "arrayminus": below, "color": COLOURS[0]}}
+
+
 def band(low: pd.Series, high: pd.Series, name: str, opacity: float = 0.18) -> list[Trace]:
     """The shaded area between two series."""
     edge = {"type": "scatter", "mode": "lines", "x": _positions(low.index), "line": {"width": 0}, "name": label(name)}

@@ -1,5 +1,6 @@
 """Caps, floors, bond options and swaptions by simulation, with pathwise sensitivities."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,9 +13,9 @@ from jaxtyping import Array
 
 from jaxrates.curves.curve import key_maturities
 from jaxrates.display import text
-from jaxrates.errors import InputError, one_of
+from jaxrates.errors import InputError, one_of, warn
 from jaxrates.hjm.model import antithetic_shocks
-from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
+from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
 from jaxrates.hjm.payoffs import BondOption, Cap, discounted_payoffs, fixed_leg, forward_value, swaption
 from jaxrates.hjm.simulate import path_chunks
 from jaxrates.hjm.swaptions.model import normal_vol
@@ -40,6 +41,7 @@ class OptionPrice:
             again, by `expiry` and `tenor`.
         forward_rate: For a swaption, the swap's par rate, in decimals.
         normal_vol: For a swaption, the normal volatility that gives this price, in decimals a year.
+        interval: For posterior draws, the 90% interval of the price. The other figures are then means over the draws.
     """
 
     name: str
@@ -50,6 +52,8 @@ class OptionPrice:
     quote_vega: pd.Series | None = None
     forward_rate: float | None = None
     normal_vol: float | None = None
+    interval: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def dv01(self) -> float:
@@ -61,6 +65,8 @@ class OptionPrice:
         figures = {"price": self.price, "std_error": self.std_error, "dv01": self.dv01, "vega": self.vega}
         if self.forward_rate is not None and self.normal_vol is not None:
             figures |= {"forward_rate_pct": 100 * self.forward_rate, "normal_vol_bp": self.normal_vol / BASIS_POINT}
+        if self.interval is not None:
+            figures |= dict(zip(("price_low", "price_high"), self.interval, strict=True))
         if self.quote_vega is not None:
             figures["vega_per_bp"] = self.quote_vega.sum()
         return pd.Series(figures, name="value").rename_axis("measure")
@@ -68,6 +74,7 @@ class OptionPrice:
     def summary(self) -> str:
         facts = {
             "Price": f"{self.price:.4f} (standard error {self.std_error:.4f})",
+            **({} if self.interval is None else {"90% interval": "{:.4f} to {:.4f}".format(*self.interval)}),
             "DV01": f"{self.dv01:.5f}",
             "Vega": f"{self.vega:.5f}",
         }
@@ -119,7 +126,7 @@ def _chunk(
 
 
 def price_option(
-    model: HjmModel,
+    model: HjmModel | Sequence[HjmModel],
     kind: str,
     expiry: float | str,
     strike: float | None = None,
@@ -133,7 +140,7 @@ def price_option(
     """Price a European option by simulation.
 
     Args:
-        model: Fitted, calibrated or assumed.
+        model: Fitted, calibrated or assumed; or posterior draws from `hjm_models`, which all take the same shocks.
         kind: A `cap` or `floor` on the simple rate for one step, a `call` or `put` on a bond, or a `payer` or
             `receiver` swaption.
         expiry: Years to a cap's last payment (the first period, already fixed, is left out), or to the option's date.
@@ -150,7 +157,8 @@ def price_option(
         The price per 100, with its standard error and sensitivities.
     """
     require_float64()
-    expiry = _in_years(expiry)
+    models, expiry = as_models(model), _in_years(expiry)
+    model = models[0]
     maturity, tenor = (None if years is None else _in_years(years) for years in (maturity, tenor))
     kind, steps = one_of("kind", kind, KINDS), whole_steps(model, expiry, "The expiry")
     sign, forward, annuity = -1.0 if kind in ("floor", "put", "receiver") else 1.0, None, np.nan
@@ -182,14 +190,25 @@ def price_option(
     else:
         option, steps, name = Cap(float(strike), sign), steps - 1, f"{expiry:g}-year {kind} at {100 * strike:g}%"
 
-    long_enough = lengthened(model, int(np.ceil((maturity or expiry) / model.step)))
-    found = _simulated(long_enough, option, by_parity, steps, paths, seed)
+    count = int(np.ceil((maturity or expiry) / model.step))
+    found = _averaged([_simulated(lengthened(one, count), option, by_parity, steps, paths, seed) for one in models])
     if forward is not None:
         found |= {
             "forward_rate": forward,
             "normal_vol": normal_vol(found["price"] / 100 / annuity, sign * (forward - strike), expiry),
         }
-    return OptionPrice(name=f"{name}, by {paths + paths % 2:,} simulated paths of the {model!r}", **found)
+    return OptionPrice(
+        name=f"{name}, by {paths + paths % 2:,} simulated paths of the {model!r}",
+        warnings=warn(model.warnings),
+        **found,
+    )
+
+
+def _averaged(draws: list[dict[str, Any]]) -> dict[str, Any]:
+    if len(draws) == 1:
+        return draws[0]
+    means = {name: sum(draw[name] for draw in draws) / len(draws) for name in draws[0]}
+    return means | {"interval": tuple(np.quantile([draw["price"] for draw in draws], [0.05, 0.95]).tolist())}
 
 
 def _in_years(length: float | str) -> float:

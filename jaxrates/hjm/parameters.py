@@ -1,6 +1,7 @@
 """An HJM model with its starting curve: what is simulated and saved."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,7 @@ class HjmModel:
         real: Whether that curve is of real yields.
         index: The overnight rate whose conventions swaptions follow.
         by_quote: For a model calibrated to swaptions, how its volatility moves with each quote.
+        warnings: Those of the posterior that it was drawn from. What is made from the model carries them on.
     """
 
     volatility: Any
@@ -46,6 +48,7 @@ class HjmModel:
     index: str = "sofr"
     reversion: Reversion | None = None
     by_quote: QuoteSensitivity | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def step(self) -> float:
@@ -193,3 +196,10 @@ def whole_steps(model: HjmModel, years: float, name: str) -> int:
     if not 0 < years <= 100 or abs(years / model.step - round(years / model.step)) > 1e-9:
         raise InputError(f"{name} must be a multiple of {model.step:g} years, above 0 and at most 100; got {years:g}.")
     return round(years / model.step)
+
+
+def as_models(given: HjmModel | Sequence[HjmModel]) -> list[HjmModel]:
+    models = [given] if isinstance(given, HjmModel) else list(given)
+    if not models or any(not np.array_equal(one.forwards, models[0].forwards) for one in models):
+        raise InputError("Give one model, or several that start from the same curve.")
+    return models

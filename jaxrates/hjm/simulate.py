@@ -16,7 +16,7 @@ from jaxtyping import Array
 from jaxrates.curves.curve import build_market, refuse_real
 from jaxrates.errors import InputError, JaxratesError, one_of, warn
 from jaxrates.hjm.model import antithetic_shocks, integral_at, simulate_paths
-from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
+from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
 from jaxrates.hjm.reversion import Reversion
 from jaxrates.hjm.scenarios import QUANTILES, Scenarios, implausible
 from jaxrates.hjm.volatility import VolatilityFunction, step_of
@@ -143,16 +143,14 @@ def simulate_hjm(
     """
     if not float32:
         require_float64()
-    models = [model] if isinstance(model, HjmModel) else list(model)
-    if not models or any(not np.array_equal(one.forwards, models[0].forwards) for one in models):
-        raise InputError("Give one model, or several that start from the same curve.")
+    models = as_models(model)
     model = models[0]
     measure, steps = one_of("measure", measure, MEASURES), whole_steps(model, years, "--years")
     seen = np.array([whole_steps(model, maturity, "A maturity") for maturity in np.unique(to_years(maturities))])
     at = whole_steps(model, min(years, max(1, model.step)) if horizon is None else horizon, "--horizon")
     if at > steps:
         raise InputError(f"--horizon cannot be beyond the {years:g} years simulated.")
-    messages = []
+    messages = list(model.warnings)
     if (needed := max(steps, seen.max())) > len(model.forwards):
         messages.append(
             f"The model ends at {len(model.forwards) * model.step:g} years; its last forward and volatility are "

@@ -68,7 +68,7 @@ class RateOptions:
         return self._by_position(annuity * bachelier(self.sign * (rate - self.strike), deviation)) + self.unexplained
 
     def forwards(self, discount: Array, surprises: Array | None = None) -> tuple[Array, Array]:
-        """Each option's annuity and forward rate; with `surprises`, if rates from its expiry on are that much higher."""
+        """Each option's annuity and forward rate; with `surprises`, on a curve that much higher after its expiry."""
 
         def at(node: Any) -> Array:
             if surprises is None:

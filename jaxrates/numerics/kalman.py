@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrates.numerics.linalg import sweep
+from jaxrates.numerics.linalg import linear_recursion, sweep
 
 
 class StateSpace(NamedTuple):
@@ -39,10 +39,15 @@ def _product(left: Array | np.ndarray, right: Array | np.ndarray) -> Array:
     return sum(left[:, k : k + 1] * right[k : k + 1] for k in range(len(right)))  # type: ignore[return-value]
 
 
-def kalman_filter(system: StateSpace, series: Float[ArrayLike, "time series"]) -> Filtered:
+def kalman_filter(
+    system: StateSpace, series: Float[ArrayLike, "time series"], *, settled: int | None = None
+) -> Filtered:
     """NaN is missing. The work on the series is done for all periods at once, which leaves the loop only the states.
 
     With a prior variance equal to the noise variance, the mean moves half-way to the observation.
+
+    From period `settled` on, the gain is held and there is no loop at all. That is right if the same series are present
+    from then on, and have been for long enough that the gain has stopped changing.
     """
     present = ~jnp.isnan(series)
     precision = jnp.where(present, 1 / system.noise_variance[None], 0.0)
@@ -65,12 +70,28 @@ def kalman_filter(system: StateSpace, series: Float[ArrayLike, "time series"]) -
         return ahead, (mean[:, 0], surprise[:, 0], move[:, 0], updated, spread * sharpness)
 
     start = (system.prior_mean[:, None], system.prior_covariance)
-    predicted, surprises, moves, covariances, ratios = jax.lax.scan(
-        step, start, (((precision * gaps) @ loadings)[..., None], information)
-    )[1]
+    pulls = (precision * gaps) @ loadings
+    last, found = jax.lax.scan(step, start, (pulls[:settled, :, None], information[:settled]))
+    if settled is not None and settled < len(pulls):
+        later = _at_a_held_gain(system, *last, pulls[settled:], information[settled])
+        found = tuple(map(jnp.concatenate, zip(found, later, strict=True)))
+    predicted, surprises, moves, covariances, ratios = found
     squares = (precision * (gaps - predicted @ loadings.T) ** 2).sum(axis=1) - (surprises * moves).sum(axis=1)
     noise = jnp.where(present, jnp.log(2 * jnp.pi * system.noise_variance)[None], 0.0).sum(axis=1)
     return Filtered(-(noise + jnp.log(ratios) + squares) / 2, predicted + moves, covariances)
+
+
+def _at_a_held_gain(
+    system: StateSpace, mean: Array, covariance: Array, pulls: Array, added: Array
+) -> tuple[Array, ...]:
+    """What the filter's steps give, from this prediction on."""
+    before, spread = sweep(covariance)
+    updated, sharpness = sweep(before + added)
+    fresh = system.drift[None] + pulls[:-1] @ (system.transition @ updated).T
+    predicted = linear_recursion((system.transition @ updated @ before).T, jnp.concatenate([mean.T, fresh]))
+    surprises = pulls - predicted @ added
+    held = (jnp.broadcast_to(part, (len(pulls), *part.shape)) for part in (updated, spread * sharpness))
+    return predicted, surprises, surprises @ updated, *held
 
 
 def kalman_smoother(

@@ -106,3 +106,11 @@ def leading_of_many(matrix: Float[Array, "n n"], count: int) -> tuple[Float[Arra
     basis = jax.lax.fori_loop(0, 10, lambda _, basis: jnp.linalg.qr(matrix @ basis)[0], waves)
     values, vectors = leading_eigenpairs(basis.T @ matrix @ basis, count)
     return values, basis @ vectors
+
+
+def linear_recursion(matrix: Array, inputs: Array) -> Array:
+    """y[t] = inputs[t] + y[t - 1] @ matrix, by doubling: a few products of the whole array in place of a long loop."""
+    lag = 1
+    while lag < len(inputs):
+        inputs, matrix, lag = inputs + jnp.pad(inputs[:-lag] @ matrix, ((lag, 0), (0, 0))), matrix @ matrix, 2 * lag
+    return inputs

@@ -50,18 +50,31 @@ def _orders(title: str, hedge: Hedge) -> Element:
         "Value": trades["value"] if trades["value"].any() else np.nan,
         "DV01": trades["dv01"],
     }
+    if hedge.risk_interval is not None:
+        ends = np.sort(trades[["face_low", "face_high"]].mul(np.sign(trades["face"]), axis=0))
+        orders |= {"Face, 90% from": ends[:, 0], "to": ends[:, 1]}
     shown = pd.DataFrame(orders).dropna(axis=1, how="all").rename_axis("Instrument")
-    return table(title, shown, {**dict.fromkeys(("Face", "Value", "DV01"), money), "Contracts": ",.0f"})
+    return table(
+        title, shown, {**dict.fromkeys(orders, money), "Contracts": ",.0f"}, wide=hedge.risk_interval is not None
+    )
 
 
-def futures_elements(curves: Curves, hedge: Hedge) -> list[Element]:
+def futures_elements(curves: Curves, hedge: Hedge, seed: int) -> list[Element]:
     """The same portfolio hedged with Treasury futures, if the curves are Treasuries and `hedge` has none."""
     risk = hedge.exposures
     if curves.panel.currency != "USD" or curves.panel.index or hedge.trades["contracts"].notna().any():
         return []
     try:
         with quietly():
-            found = fit_hedge(risk.portfolio, curves, risk.date, _FUTURES, method="min-variance")
+            found = fit_hedge(
+                risk.portfolio,
+                curves,
+                risk.date,
+                _FUTURES,
+                method="min-variance",
+                posterior=hedge.risk_interval is not None,
+                seed=seed,
+            )
     except InputError as problem:
         return [Element("note", f"There is no hedge with futures. {problem}")]
     if not found.trades["face"].any() or found.marginal is None:
@@ -106,13 +119,17 @@ def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = (
     columns = {
         "gross": "Gross / size",
         "risk": f"Risk a {hedge.period}",
+        "risk_low": "90% from",
+        "risk_high": "to",
         "rmse_bp": "Backtest RMSE (bp)",
         "worst_bp": "Worst month (bp)",
     }
     comparison = (
         hedge.comparison.dropna(axis=1, how="all").rename(columns=columns, index=METHOD_NAMES).rename_axis("Hedge")
     )
-    formats = {**dict.fromkeys(comparison, ".1f"), columns["gross"]: ".2f", columns["risk"]: money}
+    formats = {**dict.fromkeys(comparison, ".1f"), columns["gross"]: ".2f"} | dict.fromkeys(
+        (columns["risk"], "90% from", "to"), money
+    )
     backtest = hedge.backtest_note if hedge.backtest is None else f"The backtest covers {hedge.backtest_note}."
     return Section(
         "The answer",
@@ -121,7 +138,13 @@ def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = (
             Element("tiles", tiles),
             *(Element("warning", message) for message in hedge.warnings if message not in shown_above),
             _orders(repr(hedge), hedge),
-            table("What each hedge leaves", comparison, formats, highlight=METHOD_NAMES[hedge.method]),  # type: ignore[arg-type]
+            table(
+                "What each hedge leaves",
+                comparison,
+                formats,
+                wide=hedge.risk_interval is not None,
+                highlight=METHOD_NAMES[hedge.method],
+            ),
             Element(
                 "note",
                 f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "

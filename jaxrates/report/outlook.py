@@ -6,13 +6,13 @@ from jaxrates.hjm.fit import fit_hjm
 from jaxrates.hjm.simulate import simulate_hjm
 from jaxrates.report.elements import Element, chart, table
 
-_PATHS, _YEARS, _FACTORS = 2000, 5, 3
+_PATHS, YEARS, FACTORS = 2000, 5, 3
 
 
 def outlook_elements(curves: Curves) -> list[Element]:
     audit = audit_curves(curves)
-    fit = fit_hjm(curves, min(_FACTORS, len(curves.panel.maturities)))
-    scenarios = simulate_hjm(fit.model, _PATHS, _YEARS, maturities=min(10, len(fit.model.forwards) * fit.model.step))
+    fit = fit_hjm(curves, min(FACTORS, len(curves.panel.maturities)))
+    scenarios = simulate_hjm(fit.model, _PATHS, YEARS, maturities=min(10, len(fit.model.forwards) * fit.model.step))
     verdicts = audit.verdicts.assign(holds=audit.verdicts["holds"].map({True: "holds", False: "fails"}))
     return [
         Element(

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import jinja2
 from markupsafe import Markup
@@ -26,9 +27,13 @@ from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
 from jaxrates.report.outlook import outlook_elements
 from jaxrates.report.policy import policy_elements
+from jaxrates.report.posterior import fan_band, posterior_sections, premium_band
 from jaxrates.report.premium import premium_elements, spanning_elements
 from jaxrates.report.risk import loss_elements
 from jaxrates.risk.valuation import valuation_of
+
+if TYPE_CHECKING:
+    from jaxrates.bayes import Posterior
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,16 +50,18 @@ class Report:
         write_files(Path(path).parent, {Path(path).name: self.html})
 
 
-def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = None) -> Report:
+def build_report(
+    curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = None, posterior: bool = False, seed: int = 0
+) -> Report:
     """The reconciliation to the file and the hedge, then the curves, factors and data behind them, to the hedge's date.
 
     `policy` adds the path and odds from Fed funds futures. A section that the data cannot support says why, and the
-    rest goes on.
+    rest goes on. `posterior` adds a predictive VaR and bands on the term premium and the fan, drawn from `seed`.
     """
     risk = hedge.exposures
     known = curves.between(end=risk.date)
     valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
-    futures = futures_elements(known, hedge)
+    futures = futures_elements(known, hedge, seed)
     opening = (
         [reconciliation_section(valuation, risk), answer(hedge, futures, valuation.warnings)]
         if valuation.has_figures_to_match
@@ -64,12 +71,17 @@ def build_report(curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = No
         *opening,
         risks(risk),
         positions_section(valuation, risk),
-        _if_possible("How much could be lost", lambda: loss_elements(known, risk.portfolio.assuming(date=risk.date))),
+        _if_possible(
+            "How much could be lost",
+            lambda: loss_elements(known, risk.portfolio.assuming(date=risk.date), posterior, seed),
+        ),
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_elements(known)),
         _if_possible("The term premium", lambda: premium_elements(known)),
+        *([_if_possible("How sure the term premium is", lambda: premium_band(known, seed))] if posterior else []),
         _if_possible("The portfolio as three bonds", lambda: spanning_elements(known, book_of(risk))),
         _if_possible("Where rates may go", lambda: outlook_elements(known)),
+        *([_if_possible("How sure the fan is", lambda: fan_band(known, seed))] if posterior else []),
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
         quality_section(known),
     ]
@@ -86,6 +98,12 @@ def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Re
     cautions = [Element("warning", message) for message in warnings]
     return Report(
         render(title, {"Data": "; ".join(filter(None, sources))}, [Section("Charts", [*cautions, *elements])]), title
+    )
+
+
+def posterior_page(found: "Posterior") -> Report:
+    return Report(
+        render(f"Posterior of the {found.name} model", {"Data": found.source}, posterior_sections(found)), repr(found)
     )
 
 

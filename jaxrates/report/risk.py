@@ -13,26 +13,32 @@ _METHODS = {
     "historical": "Past moves as they were",
     "gaussian": "Normal, with past covariances",
     "hjm": "HJM simulation",
+    "posterior": "Posterior, with moving volatility",
+}
+_COLUMNS = {
+    "var": "Value at risk",
+    "expected_shortfall": "Expected shortfall",
+    "var_low": "VaR, 90% from",
+    "var_high": "to",
 }
 
 
-def loss_elements(curves: Curves, portfolio: Portfolio) -> list[Element]:
-    risk = measure_risk(portfolio, curves)
+def loss_elements(curves: Curves, portfolio: Portfolio, posterior: bool, seed: int) -> list[Element]:
+    risk = measure_risk(portfolio, curves, posterior=posterior, seed=seed)
     book = book_of(risk.exposures)
-    worst, losses = risk.shocks.idxmin(), risk.var[["var", "expected_shortfall"]]
+    worst, losses = risk.shocks.idxmin(), risk.var.drop(columns="level")
     lead = (
         f"The worst of Basel's six shocks is {worst.replace('_', ' ')}, which changes the value by "
         f"{money(risk.shocks[worst])}."
     )
-    losses = (
-        losses.rename(index=_METHODS).set_axis(["Value at risk", "Expected shortfall"], axis=1).rename_axis("Method")
-    )
+    losses = losses.rename(index=_METHODS).rename(columns=_COLUMNS).rename_axis("Method")
     return [
         Element("text", lead),
         chart(risk.plot()),
         table(f"Loss over one {risk.period}, at 99%", losses, money)
         if len(losses)
         else Element("note", "Value at risk needs a longer history."),
+        *(Element("warning", message) for message in risk.warnings if message not in risk.exposures.warnings),
         *([Element("note", SPREAD_RISK)] if book.has_spreads else []),
         *([Element("note", _about_options(book))] if book.market.volatility is not None else []),
     ]

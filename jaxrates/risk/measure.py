@@ -1,7 +1,7 @@
 """Everything about one portfolio's risk on one date."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ from jaxrates.risk.attribution import carry_and_roll, split_gain
 from jaxrates.risk.backtest import breach_tests, walk_forward
 from jaxrates.risk.income import income_table, outlier_tests
 from jaxrates.risk.positions import key_rate_table
+from jaxrates.risk.posterior import PosteriorLoss, posterior_loss
 from jaxrates.risk.shocks import OWN_SIZES, Shifts, choose_sizes, currency, own_shocks, shock_changes
 from jaxrates.risk.var import (
     METHODS,
@@ -67,10 +68,11 @@ class Risk:
     _shifts: Shifts = field(repr=False)
     horizon: int = 1
     tier1: float | None = None
+    _posterior: PosteriorLoss | None = field(default=None, repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.exposures.warnings
+        return (*self.exposures.warnings, *(self._posterior.warnings if self._posterior else ()))
 
     @property
     def views(self) -> pd.DataFrame:
@@ -108,9 +110,14 @@ class Risk:
 
     @cached_property
     def var(self) -> pd.DataFrame:
-        """By method, the chosen first: the `level`, and the loss over the horizon as `var` and `expected_shortfall`."""
+        """By method, the chosen first: the `level`, and the loss over the horizon as `var` and `expected_shortfall`.
+
+        If it was asked for, the last is `posterior`, with the 90% interval of its VaR as `var_low` and `var_high`.
+        """
         rows = {method: loss.at(self.level) for method, loss in self._losses[0].items()}
         table = pd.DataFrame.from_dict(rows, "index", float, ["var", "expected_shortfall"]).rename_axis("method")
+        if self._posterior is not None:
+            table.loc["posterior", ["var_low", "var_high"]] = self._posterior.interval
         return table.assign(level=self.level)[["level", *table]]
 
     @property
@@ -187,6 +194,7 @@ class Risk:
         return text.sections(
             f"{self!r}\n{headline}",
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
+            "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
             text.table("If the curve stays as it is", self.carry, text.money),
@@ -266,7 +274,7 @@ class Risk:
                 found[method] = self._loss(method)
             except InputError as problem:
                 notes.append(f"No {method} VaR: {problem}")
-        return found, notes
+        return found | ({"posterior": self._posterior.loss} if self._posterior else {}), notes
 
     def _loss(self, method: str) -> Loss:
         history = self._history.latest(self._window)
@@ -294,6 +302,7 @@ def measure_risk(
     horizon: int = 1,
     eu_floor: bool = False,
     tier1: float | None = None,
+    posterior: bool = False,
 ) -> Risk:
     """Exposures, shocks and value at risk on one date. Nothing after it is used.
 
@@ -308,6 +317,7 @@ def measure_risk(
         horizon: Steps that the VaR covers, such as 10 days. Each move is scaled by its square root.
         eu_floor: Floor the rates under Basel's shocks as the EU's outlier test does.
         tier1: A bank's Tier 1 capital, in the portfolio's currency, for the outlier tests.
+        posterior: Add the predictive VaR of a Bayesian factor model with moving volatility, on the same window.
     """
     method = one_of("--method", method, METHODS)
     curve = valuation_curve(curves, portfolio, date)
@@ -323,7 +333,7 @@ def measure_risk(
     exposures = curve.exposures(portfolio)
     shifts = Shifts(sizes, own_shocks(shocks), book_of(exposures).market.government if eu_floor else None)
     floored = ", with the EU's floor" if eu_floor else ""
-    return Risk(
+    risk = Risk(
         exposures=exposures,
         shocks=shock_changes(book_of(exposures).total, shifts),
         basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp){floored}",
@@ -338,3 +348,4 @@ def measure_risk(
         horizon=horizon,
         tier1=tier1,
     )
+    return replace(risk, _posterior=posterior_loss(risk._history.latest(window), level, seed)) if posterior else risk

@@ -3,11 +3,12 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import jaxrates as jr
-from experiments.posterior_coverage import coverage
+from experiments.posterior_coverage import coverage, ranks
 from jaxrates import bayes
+from jaxrates.bayes.factors import next_covariance
 from jaxrates.bayes.tails import log_density
 from tests.browser import assert_renders
 
@@ -49,7 +50,7 @@ def test_the_densities_match_scipy():
 
 @pytest.mark.parametrize("name", ["garch", "policy"])
 def test_intervals_cover_simulated_truths(name):
-    assert 75 <= coverage(name, 8) <= 99
+    assert 75 <= coverage(ranks(name, 8)) <= 99
 
 
 def test_factors_agree_with_the_point_fit_and_survive_saving(run, treasury, tmp_path):
@@ -60,6 +61,10 @@ def test_factors_agree_with_the_point_fit_and_survive_saving(run, treasury, tmp_
     assert found.to_json() == (tmp_path / "posterior.json").read_text()
     np.testing.assert_allclose(found.interval("loadings_bp")["median"], 1e4 * point.loadings.stack(), atol=4)
     assert found.tables["hedge_face"].eval("low < best < high").all()
+    assert found.details["sampling"]["seed"] == 0 and found.details["priors"] == bayes.FactorPriors()._asdict()
+    shown = found.summary()
+    assert shown.index("60 months") < shown.index("Hedge face") < shown.index("Converged") < shown.index("Parameters")
+    assert "raw_" not in shown + (tmp_path / "posterior.csv").read_text()
     assert_renders((tmp_path / "posterior.html").read_text(), tmp_path, charts=2)
 
 
@@ -68,14 +73,21 @@ def test_hjm_draws_feed_the_simulator(run, tmp_path):
     models = bayes.hjm_models(bayes.Posterior.load(tmp_path))
     assert 50 < 1e4 * np.median([model.loadings.iloc[0, 0] for model in models[:20]]) < 150
     assert jr.simulate_hjm(models, 4000, 2).largest_miss < 4
-    assert "posterior draws" in run("hjm", "simulate", tmp_path, "--paths", 4000, "--years", 2).stdout
+    simulated = run("hjm", "simulate", tmp_path, "--paths", 4000, "--years", 2, "--out", tmp_path / "fans")
+    assert "posterior draws" in simulated.stdout and "NOT CONVERGED" in simulated.stderr
+    assert "NOT CONVERGED" in (tmp_path / "fans/fans.html").read_text()
+    run("hjm", "price", tmp_path, "cap", "--expiry", 2, "--strike", 4, "--paths", 500, "--out", tmp_path / "cap")
+    price = pd.read_csv(tmp_path / "cap/price.csv", index_col=0)["value"]
+    assert price["price_low"] < price["price"] < price["price_high"]
 
 
 def test_the_affine_band_holds_the_point_fit(treasury):
     curves = treasury.monthly().between("2015")
-    band = bayes.sample_affine(curves, 1, chains=1, draws=200, warmup=100).tables["term_premium_10y_pct"]
+    found = bayes.sample_affine(curves, 1, chains=1, draws=200, warmup=100)
+    band = found.tables["term_premium_10y_pct"]
     point = 100 * jr.fit_affine(curves, "kalman", factors=1).term_premium(10)[10]
     assert point.between(band["low"], band["high"]).all()
+    assert any("only 10 years" in message for message in found.warnings)
 
 
 def test_bad_input(run, write):
@@ -83,3 +95,75 @@ def test_bad_input(run, write):
     assert "100 returns" in run("bayes", "garch", "--returns", write("r\n0.1\n-0.2\n"), code=2).output
     with pytest.raises(jr.InputError, match="damaged"):
         bayes.Posterior.load(write('{"format": "jaxrates.posterior", "version": 1}'))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_the_diagnostics_are_arvizs():
+    import arviz
+
+    random = np.random.default_rng(0)
+    chains = signal.lfilter([1], [1, -0.7], random.standard_t(4, (4, 800, 3)), axis=1)
+    chains[0, :, 1] += 1
+    chains[1, :, 2] *= 2
+    found = bayes.Posterior(name="", method="nuts", source="", draws={"x": chains}, diverging=np.zeros((4, 800), bool))
+    np.testing.assert_allclose(found.table["r_hat"], arviz.rhat(found.to_arviz())["x"], rtol=1e-3)
+    np.testing.assert_allclose(found.table["ess"], arviz.ess(found.to_arviz())["x"], rtol=0.03)
+
+
+def test_a_parameter_at_its_bound_is_reported():
+    def still(seen):
+        numpyro.sample("seen", dist.Normal(0.0, numpyro.sample("scale", dist.LogNormal(0.0, 1.0))), obs=seen)
+
+    with pytest.warns(jr.JaxratesWarning, match="bound of its range.*scale"):
+        bayes.sample(bayes.Problem(model=still, data={"seen": np.zeros(20)}))
+
+
+def test_quiet_weeks_do_not_collapse_the_policy_model(data):
+    path = jr.fit_policy(
+        jr.read_futures(data / "policy/zq"), jr.read_fixings(data / "policy/DFF.csv"), start="2021-01-01"
+    )
+    found = bayes.sample_policy(jr.study_policy(path), priors={"dof": 8}, chains=2)
+    assert found.table.loc["scale_bp[overnight]", "low"] > 0.005 and found.details["priors"]["dof"] == 8
+    assert found.tables["next_week_bp"].loc[90, "p99"] < 50
+
+
+def test_moving_volatility_has_the_density_of_its_covariances():
+    random, priors = np.random.default_rng(0), bayes.FactorPriors()
+    changes = 10 * random.normal(size=(30, 6))
+
+    def traced(seen):
+        model = numpyro.handlers.trace(numpyro.handlers.seed(bayes.factor_posterior_model, 1))
+        sites = model.get_trace(seen, np.eye(6, 3), priors, fat_tails=True, moving=True)
+        return {name: np.asarray(site["value"]) for name, site in sites.items()}
+
+    found, earlier = traced(changes), traced(changes[:-1])
+    expected = [
+        stats.multivariate_t(found["drift_bp"], scale, found["dof"]).logpdf(row)
+        for scale, row in zip(found["_covariances"], changes, strict=True)
+    ]
+    np.testing.assert_allclose(found["_log_densities"], expected)
+    # Each covariance is the forecast that the earlier changes alone give.
+    np.testing.assert_allclose(
+        next_covariance({name: value[None] for name, value in earlier.items()})[0], found["_covariances"][-1]
+    )
+
+
+def test_the_hedges_intervals_are_around_its_own_trades(run, tmp_path):
+    run("hedge", "--portfolio", "ladder", "--using", "ZT,ZF,ZN,ZB,UB", "--posterior", "--out", tmp_path)
+    trades, left = (pd.read_csv(tmp_path / name, index_col=0) for name in ("hedge.csv", "risk_left.csv"))
+    assert trades.eval("face_low < face < face_high").all() and left.eval("risk_low < risk < risk_high").all()
+
+
+def test_a_longer_window_is_surer_and_a_rule_without_estimates_is_certain(treasury):
+    short, long = (
+        jr.fit_hedge(jr.read_portfolio("ladder"), treasury, window=months, posterior=True) for months in (24, 240)
+    )
+    widths = [hedge.alternatives.eval("face_high - face_low").groupby("method").sum() for hedge in (short, long)]
+    assert widths[0]["min-variance"] > widths[1]["min-variance"] and widths[0]["key-rate"] < 1e-3
+
+
+def test_the_predictive_var_is_near_the_filtered_one(treasury):
+    losses = jr.measure_risk(jr.read_portfolio("ladder"), treasury, posterior=True).var
+    posterior = losses.loc["posterior"]
+    assert posterior["var_low"] < posterior["var"] < posterior["var_high"] < posterior["expected_shortfall"]
+    assert posterior["var"] == pytest.approx(losses.loc["filtered", "var"], rel=0.35)

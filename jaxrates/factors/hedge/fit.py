@@ -37,6 +37,7 @@ from jaxrates.factors.hedge.trades import (
     trade_table,
     trading_limits,
 )
+from jaxrates.factors.hedge.uncertainty import hedge_intervals
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.io.readers.futures import read_futures
 from jaxrates.market.dates import DateLike, iso, span_text
@@ -65,6 +66,8 @@ def fit_hedge(
     gross_penalty_bp: float | None = None,
     long_only: bool = False,
     futures_prices: Any = None,
+    posterior: bool = False,
+    seed: int = 0,
 ) -> Hedge:
     """The trades that cancel a portfolio's rate risk, with a walk-forward backtest. Nothing after `date` is used.
 
@@ -86,6 +89,8 @@ def fit_hedge(
         gross_penalty_bp: Like a cost, but never paid: it only leans toward trading less.
         long_only: Sell nothing. This and the three before it steer the `min-variance` hedge.
         futures_prices: What `read_futures` reads or returns. The backtest then takes the futures' gains from these.
+        posterior: Add 90% intervals for each trade and for the risk that remains, on the same window.
+        seed: For the posterior's draws.
 
     Returns:
         The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
@@ -125,6 +130,8 @@ def fit_hedge(
             f"A {chosen} hedge needs {fewest} past changes of the curve{' and three tenors' * (chosen == 'factor')}; "
             f"there are {changes} up to {iso(curve.date)}. Give a longer history, or use --method macaulay."
         )
+    if posterior and not has_history:
+        raise InputError(f"--posterior needs {fewest} past changes of the curve; there are {changes}.")
     if limits is not None and chosen != "min-variance":
         raise InputError(
             "--cost, --cap, --gross-penalty and --long-only are for the min-variance hedge, which needs a history."
@@ -136,9 +143,15 @@ def fit_hedge(
     )
     shown, plan = exposures.key_rate_dv01.index, plan_backtest(sample, bonds, curves, prices)
     dates, problem = resolve_hedges(curve, book, bonds, sample, plan, factors, shown.to_numpy(), limits)
-    outcomes = map_rows(partial(_hedge_dates, matrix=one_of("matrix", matrix, MATRICES)), dates, problem, chunk=32)
+    kernel = partial(_hedge_dates, matrix=one_of("matrix", matrix, MATRICES))
+
+    def hedges_on(rows: HedgeDate) -> HedgeOutcome:
+        return map_rows(kernel, rows, problem, chunk=32)
+
+    outcomes = hedges_on(dates)
     today, past = in_whole_lots(take(outcomes, 0), bonds, limits), take(outcomes, slice(1, None))
     tested = sample.steps.dates[plan.tested]
+    ends = hedge_intervals(hedges_on, take(dates, 0), today, seed) if posterior else None
 
     size = np.where(past.size > 0, past.size, 1.0)[:, None]
     names = ["unhedged", *METHODS]
@@ -154,9 +167,13 @@ def fit_hedge(
     hedge = Hedge(
         exposures=exposures,
         method=chosen,
-        alternatives=pd.concat({name: trade_table(bonds, today, name) for name in methods}, names=["method", "bond"]),
+        alternatives=pd.concat(
+            {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods},
+            names=["method", "bond"],
+        ),
         key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates, shown, name="dv01"),
         risk=risk,
+        risk_interval=None if ends is None else pd.DataFrame(ends.risk.T, names, ["low", "high"]).loc[kept],
         period=sample.period,
         basis=_basis(sample, changes) if has_history else f"too few past changes ({changes}) to estimate it",
         errors=errors if len(tested) else None,

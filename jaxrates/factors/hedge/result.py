@@ -32,6 +32,8 @@ class Hedge:
         key_rate_dv01: Of the chosen trades.
         risk: Standard deviation of the change in value over one `period`, in the estimation window: `unhedged`,
             then after each method. It is in-sample; the backtest is the fair test.
+        risk_interval: With `posterior`: its 90% interval as `low` and `high`, allowing for the fit's flattery. The
+            trades then have a `face_low` and a `face_high`.
         basis: The changes that the hedge was estimated from.
         backtest: By method: `rmse_bp`, `worst_bp`, `unhedged_bp`, `mean_gross`, `months`. None if history is short.
         errors: The backtest's gain in each month, in bp.
@@ -52,6 +54,7 @@ class Hedge:
     backtest_note: str
     warnings: tuple[str, ...] = ()
     cost: float = 0.0
+    risk_interval: pd.DataFrame | None = None
     scored_on: str = "the fitted curves"
     _gross: pd.Series = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
@@ -75,13 +78,15 @@ class Hedge:
     def comparison(self) -> pd.DataFrame:
         """No hedge and each method side by side: `gross`, `risk`, and the backtest's `rmse_bp` and `worst_bp`."""
         table = pd.DataFrame({"gross": self._gross / (self.exposures.size or 1.0), "risk": self.risk})
+        if self.risk_interval is not None:
+            table = table.join(self.risk_interval.add_prefix("risk_"))
         errors = pd.DataFrame(columns=table.index, dtype=float) if self.errors is None else self.errors
         return table.assign(rmse_bp=(errors**2).mean() ** 0.5, worst_bp=errors.abs().max()).rename_axis("method")
 
     def summary(self) -> str:
         trades = self.trades.assign(coupon=100 * self.trades["coupon"]).dropna(axis=1, how="all")
         formats: dict[str, text.Format] = {"maturity": ".2f", "coupon": ".3f"}
-        formats |= dict.fromkeys(("face", "value", "dv01"), text.money) | {"contracts": ",.0f"}
+        formats |= dict.fromkeys(("face", "value", "dv01", "face_low", "face_high"), text.money) | {"contracts": ",.0f"}
         risk = f"risk a {self.period}"
         names = {"gross": "gross / size", "risk": risk, "rmse_bp": "backtest RMSE bp", "worst_bp": "worst month bp"}
         comparison = self.comparison.rename(columns=names).dropna(axis=1, how="all")
@@ -96,7 +101,12 @@ class Hedge:
                 self.marginal.set_axis([risk, "% left"], axis=1),
                 {risk: text.money, "% left": ".1f"},
             ),
-            text.table("What each hedge leaves", comparison, {**dict.fromkeys(comparison, ".2f"), risk: text.money}),
+            text.table(
+                "What each hedge leaves",
+                comparison,
+                dict.fromkeys(comparison, ".2f") | dict.fromkeys((risk, "risk_low", "risk_high"), text.money),
+            ),
+            None if self.risk_interval is None else "Low and high are the ends of 90% posterior intervals.",
             f"Risk is one standard deviation. Based on {self.basis}.\n"
             + (self.backtest_note if self.backtest is None else f"Backtest: {self.backtest_note}."),
         )

@@ -48,7 +48,7 @@ def _by_instrument(flag: str, given: ByInstrument, table: pd.DataFrame, otherwis
     return found
 
 
-def _variances(covariance: np.ndarray, units: np.ndarray) -> np.ndarray:
+def variances(covariance: np.ndarray, units: np.ndarray) -> np.ndarray:
     """For each row of `units`, held with the portfolio."""
     held = np.column_stack([np.ones(len(units)), units])
     return np.maximum(((held @ covariance) * held).sum(axis=1), 0.0)
@@ -56,7 +56,7 @@ def _variances(covariance: np.ndarray, units: np.ndarray) -> np.ndarray:
 
 def risk_left(today: HedgeOutcome) -> np.ndarray:
     """One standard deviation, with no hedge and then after each method's."""
-    return np.sqrt(_variances(today.covariance, today.faces))
+    return np.sqrt(variances(today.covariance, today.faces))
 
 
 def in_whole_lots(today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None) -> HedgeOutcome:
@@ -80,14 +80,15 @@ def in_whole_lots(today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None)
     choice = np.clip(faces[best], down, up)
     while True:
         trials = np.vstack([choice, np.where(np.eye(len(choice), dtype=bool), down + up - choice, choice)])
-        if not (better := int(_variances(today.covariance, trials).argmin())):
+        if not (better := int(variances(today.covariance, trials).argmin())):
             break
         choice = trials[better]
     faces[best] = choice
     return today._replace(faces=faces)
 
 
-def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str) -> pd.DataFrame:
+def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.ndarray | None = None) -> pd.DataFrame:
+    """`ends` are the low and high ends of intervals around `today.faces`."""
     pair = pd.DataFrame({"maturity": today.pair, "coupon": 0.0}, [f"{tenor_label(years)} zero" for years in today.pair])
     table = pd.concat([pair, bonds.table])
     units = np.asarray(today.faces[1 + METHODS.index(method)])
@@ -100,6 +101,9 @@ def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str) -> pd.DataF
         dv01=-BASIS_POINT * units * today.key_rates.sum(axis=1) + 0.0,
         contracts=np.where(table["lot"].notna(), units, np.nan),
     )
+    if ends is not None:
+        lots = np.append([1.0, 1.0], bonds.table["lot"].fillna(1.0))
+        table["face_low"], table["face_high"] = ends[:, 1 + METHODS.index(method)] * lots
     return table.iloc[:2] if method == "macaulay" else table.iloc[2:]
 
 
@@ -113,7 +117,7 @@ def marginal_risk(today: HedgeOutcome, names: pd.Index, limits: Limits | None) -
     for _ in names:
         allowed = np.column_stack([np.ones(len(names)), taken | np.eye(len(names), dtype=bool)])
         units = _each_choice(covariance * allowed[:, :, None] * allowed[:, None], today.sizes[2:], limits)
-        left = np.where(taken, np.inf, _variances(covariance, np.asarray(units) * allowed[:, 1:]))
+        left = np.where(taken, np.inf, variances(covariance, np.asarray(units) * allowed[:, 1:]))
         taken[left.argmin()], risks[int(left.argmin())] = True, np.sqrt(left.min())
     table = pd.DataFrame({"risk": list(risks.values())}, names[list(risks)].rename("added"))
     return table.assign(left_pct=100 * table["risk"] / (np.sqrt(covariance[0, 0]) or np.nan))

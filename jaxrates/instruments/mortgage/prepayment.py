@@ -21,13 +21,15 @@ class Prepayment(NamedTuple):
         threshold: The incentive at which half of that does, in decimals.
         width: A further incentive of this much takes it to 85%.
         burnout: Refinancing slows by this share of the part of the pool that has already gone.
+        fading: The age in years at which it has halved, since old loans are small and have let chances pass.
     """
 
-    turnover: Any = 0.044
-    refinancing: Any = 0.71
-    threshold: Any = 0.0053
-    width: Any = 0.014
-    burnout: Any = 0.63
+    turnover: Any = 0.045
+    refinancing: Any = 0.51
+    threshold: Any = 0.0047
+    width: Any = 0.019
+    burnout: Any = 0.4
+    fading: Any = 18.0
 
     def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
         """The share of the balance that is prepaid in one month (SMM). The arguments broadcast.
@@ -39,10 +41,9 @@ class Prepayment(NamedTuple):
         """
         distance = (incentive - self.threshold) / self.width
         tempted = (1 + distance / jnp.sqrt(1 + distance**2)) / 2
-        refinance = self.refinancing * jnp.minimum(age / _MONTHS_TO_REFINANCE, 1) * tempted
-        return (
-            self.turnover * jnp.minimum(age / _MONTHS_TO_MOVE, 1) + refinance * (1 - self.burnout * (1 - survived))
-        ) / 12
+        able = jnp.minimum(age / _MONTHS_TO_REFINANCE, 1) / (1 + (age / (12 * self.fading)) ** 2)
+        refinance = self.refinancing * able * tempted * (1 - self.burnout * (1 - survived))
+        return (self.turnover * jnp.minimum(age / _MONTHS_TO_MOVE, 1) + refinance) / 12
 
 
 class Psa(NamedTuple):

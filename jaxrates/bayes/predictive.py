@@ -1,0 +1,41 @@
+"""The next change in the curve, drawn over the whole posterior of the factor model with moving volatility."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from jaxrates.bayes.engine import sample
+from jaxrates.bayes.factors import FactorPriors, factor_problem, next_covariance
+from jaxrates.bayes.posterior import Posterior
+from jaxrates.factors.fit import fit_changes
+from jaxrates.market.rates import BASIS_POINT
+
+_DRAWS, _PAIRS_A_DRAW = 2000, 5
+
+
+class Predictive(NamedTuple):
+    """`moves` [scenario, maturity] are in decimals, and have no drift."""
+
+    posterior: Posterior
+    moves: np.ndarray
+
+    def loss_ratios(self, exposures: np.ndarray, level: float) -> np.ndarray:
+        """The 5th and 95th percentiles over the posterior of a linear portfolio's VaR, as multiples of the median."""
+        draws = self.posterior.thinned(_DRAWS)
+        losses = np.sqrt(next_covariance(draws) @ exposures @ exposures) * stdtrit(draws["dof"], level)
+        return np.quantile(losses, [0.05, 0.95]) / (np.median(losses) or 1.0)
+
+
+def predict_changes(changes: pd.DataFrame, source: str, seed: int) -> Predictive:
+    """From past changes in zero yields, by date and maturity."""
+    fit = fit_changes(changes, 3, "correlation", source, None)
+    found = sample(factor_problem(fit, "student-t", FactorPriors(), "moving"), chains=2, draws=1000, seed=seed)
+    draws, random = found.thinned(_DRAWS), np.random.default_rng(seed)
+    dof = draws["dof"][:, None, None]
+    shocks = (
+        random.normal(size=(len(dof), _PAIRS_A_DRAW, changes.shape[1])) @ np.linalg.cholesky(next_covariance(draws)).mT
+    )
+    half = (shocks / np.sqrt(random.chisquare(dof, (len(dof), _PAIRS_A_DRAW, 1)) / dof)).reshape(-1, changes.shape[1])
+    return Predictive(found, BASIS_POINT * np.vstack([half, -half]))
