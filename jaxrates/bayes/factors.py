@@ -60,7 +60,8 @@ def factor_parameters(size: int, priors: FactorPriors) -> tuple[Array, Array, Ar
     """Loadings, noise and drift. The loadings are triangular in `shapes`, which leaves them no freedom to turn."""
     rows, columns = np.tril_indices(size, -1, 3)
     own = numpyro.sample("raw_own", dist.LogNormal(jnp.log(priors.loading_bp), priors.loading_spread).expand([3]))
-    rest = numpyro.sample("raw_rest", dist.Normal(0.0, priors.loading_bp).expand([len(rows)]))
+    # As multiples of their factor's size, so that the sampler can move that size alone. The prior is the same.
+    rest = own[columns] * numpyro.sample("raw_rest", dist.Normal(0.0, priors.loading_bp / own[columns]))
     noise = numpyro.sample("noise_bp", dist.LogNormal(jnp.log(priors.noise_bp), priors.noise_spread).expand([size]))
     drift = numpyro.sample("drift_bp", dist.Normal(0.0, priors.drift_bp).expand([size]))
     loadings = shapes(size) @ (jnp.eye(size, 3) * own[None]).at[rows, columns].set(rest)
@@ -97,7 +98,7 @@ def factor_start(changes: np.ndarray, point: FactorModel) -> dict[str, np.ndarra
     mix = mix @ turn * np.sign(np.diag(triangle))
     return {
         "raw_own": np.diag(mix),
-        "raw_rest": mix[np.tril_indices(size, -1, 3)],
+        "raw_rest": (mix / np.diag(mix))[np.tril_indices(size, -1, 3)],
         "noise_bp": 1e4 * np.sqrt(point.noise_variance) + 0.1,
         "drift_bp": changes.mean(axis=0),
     }

@@ -34,8 +34,8 @@ def loss_elements(curves: Curves, portfolio: Portfolio, posterior: bool, seed: i
     losses = losses.rename(index=_METHODS).rename(columns=_COLUMNS).rename_axis("Method")
     return [
         Element("text", lead),
-        chart(risk.plot()),
-        table(f"Loss over one {risk.period}, at 99%", losses, money)
+        chart(risk.plot(), wide=posterior),
+        table(f"Loss over one {risk.period}, at 99%", losses, money, wide=posterior)
         if len(losses)
         else Element("note", "Value at risk needs a longer history."),
         *(Element("warning", message) for message in risk.warnings if message not in risk.exposures.warnings),

@@ -58,3 +58,9 @@ def test_gradients():
     check_kernel(
         lambda matrix: kalman_filter(SYSTEM._replace(transition=matrix), SERIES).log_densities, SYSTEM.transition
     )
+
+
+def test_a_held_gain_changes_nothing_once_it_has_settled():
+    series = np.vstack([SERIES, np.where([True, False, True], RANDOM.normal(size=(90, 3)), np.nan)])
+    for held, exact in zip(kalman_filter(SYSTEM, series, settled=50), kalman_filter(SYSTEM, series), strict=True):
+        np.testing.assert_allclose(held, exact, atol=1e-10)

@@ -151,7 +151,7 @@ def fit_hedge(
     outcomes = hedges_on(dates)
     today, past = in_whole_lots(take(outcomes, 0), bonds, limits), take(outcomes, slice(1, None))
     tested = sample.steps.dates[plan.tested]
-    ends = hedge_intervals(hedges_on, take(dates, 0), today, seed) if posterior else None
+    ends = hedge_intervals(hedges_on, take(dates, 0), today, limits, seed) if posterior else None
 
     size = np.where(past.size > 0, past.size, 1.0)[:, None]
     names = ["unhedged", *METHODS]

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxrates.factors.hedge.model import HedgeDate, HedgeOutcome
+from jaxrates.factors.hedge.estimate import Limits
+from jaxrates.factors.hedge.model import METHODS, HedgeDate, HedgeOutcome
 from jaxrates.factors.hedge.trades import variances
 
 _DRAWS, _ENDS = 1024, (0.05, 0.95)
@@ -24,12 +25,23 @@ class HedgeIntervals(NamedTuple):
 
 
 def hedge_intervals(
-    hedges_on: Callable[[HedgeDate], HedgeOutcome], date: HedgeDate, today: HedgeOutcome, seed: int
+    hedges_on: Callable[[HedgeDate], HedgeOutcome],
+    date: HedgeDate,
+    today: HedgeOutcome,
+    limits: Limits | None,
+    seed: int,
 ) -> HedgeIntervals:
-    inside, dates = date.window > 0, jax.tree.map(lambda leaf: np.broadcast_to(leaf, (_DRAWS, *np.shape(leaf))), date)
-    weights = np.zeros(dates.window.shape)
-    weights[:, inside] = inside.sum() * np.random.default_rng(seed).dirichlet(np.ones(inside.sum()), _DRAWS)
-    drawn = hedges_on(dates._replace(window=weights))
+    """`today` is the hedge as traded, in whole lots."""
+    inside = date.window > 0
+
+    def weighted(weights: np.ndarray) -> HedgeOutcome:
+        dates = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (len(weights), *np.shape(leaf))), date)
+        windows = np.zeros(dates.window.shape)
+        windows[:, inside] = weights
+        return hedges_on(dates._replace(window=windows))
+
+    count = inside.sum()
+    drawn = weighted(count * np.random.default_rng(seed).dirichlet(np.ones(count), _DRAWS))
     left = np.array([variances(covariance, today.faces) for covariance in drawn.covariance])
     # A hedge looks better on the changes that it was fitted to. The draws' own hedges show by how much (Efron, 1983).
     optimism = np.mean(
@@ -40,8 +52,15 @@ def hedge_intervals(
         axis=0,
     )
     risk = np.sqrt(left * (1 + np.maximum(optimism, 0) / np.maximum(left.mean(axis=0), 1e-300)))
-    # A future is traded whole, so its interval holds the rounded trade.
-    low, high = np.quantile(drawn.faces, _ENDS, axis=0)
-    return HedgeIntervals(
-        np.array([np.minimum(low, today.faces), np.maximum(high, today.faces)]), np.quantile(risk, _ENDS, axis=0)
-    )
+
+    # In a short window a few wild months make the draws too narrow, so they are widened to the jackknife's spread.
+    jackknife = np.sqrt(count - 1) * weighted(1 - np.eye(count)).faces.std(axis=0)
+    low, median, high = np.quantile(drawn.faces, [_ENDS[0], 0.5, _ENDS[1]], axis=0)
+    stretch = np.maximum(jackknife / np.maximum(drawn.faces.std(axis=0), 1e-300), 1.0)
+    ends = median + stretch * (np.array([low, high]) - median)
+    if limits is not None:
+        best = 1 + METHODS.index("min-variance")
+        ends[:, best, 2:] = np.clip(ends[:, best, 2:], -limits.most_sold, limits.most_bought)
+    # Rounding to whole lots may have taken a trade just outside.
+    faces = np.array([np.minimum(ends[0], today.faces), np.maximum(ends[1], today.faces)])
+    return HedgeIntervals(faces, np.quantile(risk, _ENDS, axis=0))
