@@ -101,7 +101,7 @@ def _ages(terms: pd.DataFrame, market: Market) -> tuple[np.ndarray, np.ndarray]:
     named = 12 * terms["term"].fillna(names.str.extract(r"(?i)\b([1-4][05]) ?-?y(?:rs?|ears?)?\b")[0].astype(float))
     fitting = np.select([left <= limit + 1 for limit in (180, 240, 360)], [180, 240, 360], 480)
     is_forward = names.str.contains(r"(?i)\btba\b").to_numpy() & ~(left > 6)
-    is_undated = is_forward | (np.isnan(left) & named.notna() & terms["age"].notna())
+    is_undated = is_forward | (np.isnan(left) & terms["age"].notna())
     term = np.where(is_undated, named.fillna(360), np.where(named + 2 >= left, named, fitting))
     age = np.where(terms["age"].notna(), terms["age"], np.where(is_forward, _TBA_AGE, np.maximum(term - left, 0)))
     return age, np.where(is_undated, term - age, np.where(left == 0, 1, np.minimum(left, 480)))

@@ -23,7 +23,10 @@ def read_option_terms(columns: Columns, descriptions: pd.Series, kind: np.ndarra
         found |= {f"{right}s": _schedules(columns, right, rows) for right in ("call", "put")}
         found["only_on_call_dates"] = columns.texts("call type").str.contains(_ON_DATES_ONLY).to_numpy(bool)
     if (rows := kind == "swaption").any():
-        stated, named = (texts.str.extract(r"(?i)\b(pay|rec)")[0] for texts in (columns.texts("option"), descriptions))
+        stated, named = (
+            texts.str.normalize("NFKC").str.extract(r"(?i)\b(pay|rec)")[0]
+            for texts in (columns.texts("option"), descriptions)
+        )
         found["option"] = (
             stated.fillna(named).str.lower().map({"pay": "payer", "rec": "receiver"}).fillna("").to_numpy()
         )
