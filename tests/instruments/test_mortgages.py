@@ -74,7 +74,7 @@ def test_a_model_of_your_own_is_used_and_can_be_calibrated(treasury):
     own, standard = (valued([old], treasury, prepayment=model) for model in (Steady(1 - 0.94 ** (1 / 12)), jr.Psa(100)))
     assert own.totals["value"] == pytest.approx(standard.totals["value"])
     states = np.linspace(-0.02, 0.03, 40), np.arange(40.0) * 77 % 200, np.resize([1.0, 0.7, 0.4], 40)
-    truth = jr.Prepayment(0.07, 0.5, 0.01, 0.005, 0.4, 8.0)
+    truth = jr.Prepayment(0.07, 0.5, 0.01, 0.012, 0.4, 8.0)
     fit = jr.calibrate(lambda trial: trial.speed(*states) - truth.speed(*states), jr.Prepayment())
     np.testing.assert_allclose(fit.parameters, truth, rtol=1e-6)
 

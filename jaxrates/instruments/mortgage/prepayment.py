@@ -24,12 +24,12 @@ class Prepayment(NamedTuple):
         fading: The age in years at which it has halved, since old loans are small and have let chances pass.
     """
 
-    turnover: Any = 0.045
-    refinancing: Any = 0.51
-    threshold: Any = 0.0047
-    width: Any = 0.019
-    burnout: Any = 0.4
-    fading: Any = 18.0
+    turnover: Any = 0.042
+    refinancing: Any = 1.3
+    threshold: Any = 0.014
+    width: Any = 0.016
+    burnout: Any = 0.7
+    fading: Any = 16.0
 
     def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
         """The share of the balance that is prepaid in one month (SMM). The arguments broadcast.
