@@ -12,7 +12,8 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from jaxrates.bayes.tails import log_density, observe
-from jaxrates.numerics.linalg import linear_recursion, sweep
+from jaxrates.numerics.garch import decaying_sum
+from jaxrates.numerics.linalg import sweep
 
 
 def observe_moving(gaps: Array, loadings: Array, noise: Array, dof: Array | None, priors: Any) -> None:
@@ -30,7 +31,7 @@ def observe_moving(gaps: Array, loadings: Array, noise: Array, dof: Array | None
     squares = jnp.column_stack([scores**2 / (1 + jnp.diagonal(error))[None], left / (size - count)])
     squares = squares if dof is None else squares * (dof - 2) / dof
     news = jnp.concatenate([jnp.ones((1, count + 1)), 1 - persistence + response * squares])
-    multiples = linear_recursion((persistence - response) * jnp.eye(count + 1), news)
+    multiples = decaying_sum(news.T, persistence - response).T
     numpyro.deterministic("raw_next_loadings", loadings * jnp.sqrt(multiples[-1:, :count]))
     numpyro.deterministic("raw_next_noise", noise * jnp.sqrt(multiples[-1, count]))
 

@@ -46,8 +46,8 @@ def kalman_filter(
 
     With a prior variance equal to the noise variance, the mean moves half-way to the observation.
 
-    From period `settled` on, the gain is held and there is no loop at all. That is right if the same series are present
-    from then on, and have been for long enough that the gain has stopped changing.
+    From period `settled` on the gain is held, which makes a step much cheaper. That is right if the same series are
+    present from then on, and have been for long enough that the gain has stopped changing.
     """
     present = ~jnp.isnan(series)
     precision = jnp.where(present, 1 / system.noise_variance[None], 0.0)

@@ -109,8 +109,10 @@ def leading_of_many(matrix: Float[Array, "n n"], count: int) -> tuple[Float[Arra
 
 
 def linear_recursion(matrix: Array, inputs: Array) -> Array:
-    """y[t] = inputs[t] + y[t - 1] @ matrix, by doubling: a few products of the whole array in place of a long loop."""
-    lag = 1
-    while lag < len(inputs):
-        inputs, matrix, lag = inputs + jnp.pad(inputs[:-lag] @ matrix, ((lag, 0), (0, 0))), matrix @ matrix, 2 * lag
-    return inputs
+    """y[t] = inputs[t] + y[t - 1] @ matrix, for a small matrix. XLA fuses this sum, but not a matrix product."""
+
+    def step(before: Array, row: Array) -> tuple[Array, Array]:
+        now = row + (before[:, None] * matrix).sum(axis=0)
+        return now, now
+
+    return jax.lax.scan(step, jnp.zeros_like(inputs[0]), inputs)[1]
