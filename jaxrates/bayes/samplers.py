@@ -66,7 +66,7 @@ def run_svi(key: Array, frame: Any, data: Any, form: Form) -> tuple[Array, Array
 
     def model() -> None:
         position = numpyro.sample("position", dist.Normal().expand([size]).to_event().mask(False))
-        numpyro.factor("density", -energy(position))
+        numpyro.factor("density", -numpyro.handlers.block(energy)(position))
 
     guide = AutoMultivariateNormal(model, init_loc_fn=init_to_feasible, init_scale=1.0)
     optimiser = optax.chain(optax.clip(30.0), optax.adam(optax.cosine_decay_schedule(0.1 / np.sqrt(size), _SVI_STEPS)))

@@ -22,7 +22,7 @@ _given: ContextVar[set[str]] = ContextVar("given")
 def refuse_flags(*names: str, unless: object = False, because: str) -> None:
     """No flag is ignored. `names` are parameters, and one that has its default counts as not given."""
     for name in (name for name in names if name in _given.get() and not unless):
-        raise InputError(f"--{name.replace('_', '-')} does not apply: {because}. Leave it out.")
+        raise InputError(f"--{name.rstrip('_').replace('_', '-')} does not apply: {because}. Leave it out.")
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

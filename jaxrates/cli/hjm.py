@@ -28,9 +28,7 @@ from jaxrates.errors import InputError, one_of
 _PRICED_DRAWS = 100
 Model = Annotated[
     Path,
-    typer.Argument(
-        metavar="MODEL", help="What `hjm fit`, `hjm calibrate` or `bayes hjm` saved, or its folder.", show_default=False
-    ),
+    typer.Argument(help="What `hjm fit`, `hjm calibrate` or `bayes hjm` saved, or its folder.", show_default=False),
 ]
 Paths = Annotated[int, flag("How many paths, in antithetic pairs.", "N")]
 StartFrom = Annotated[
@@ -145,7 +143,7 @@ def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling)
 
 
 def simulate(
-    saved: Model,
+    model: Model,
     spelling: Spelling,
     positions: PortfolioFile,
     paths: Paths = 10_000,
@@ -170,7 +168,7 @@ def simulate(
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
     refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
     loaded = _load(
-        saved,
+        model,
         YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
         date,
         spelling,

@@ -23,7 +23,7 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 
 _QUOTES, _UNSAID, _HOLDINGS = "Which quotes", "For a file that does not say", "Valuing the portfolio"
 _ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real", "index")
-_VOLATILITIES = ("vols", "model", "normal_vol")
+_VOLATILITIES = ("vols", "model_", "normal_vol")
 _SERVES = {
     **dict.fromkeys(("real_yields", "real_beta", "breakeven"), ("linker",)),
     "fixings": ("floater", "swap", "future", "cap", "floor"),
@@ -189,7 +189,8 @@ class PortfolioFile:
     swap_index: Annotated[str | None, flag("Of those rates: sofr, estr, sonia or tona.", "NAME", _HOLDINGS)] = None
     basket: Annotated[str | None, flag("Treasuries, for bond futures to deliver.", "FILE", _HOLDINGS)] = None
     vols: Annotated[str | None, flag("Swaptions' normal volatilities, for options.", "FILE", _HOLDINGS)] = None
-    model: Annotated[str | None, flag("A saved HJM model, for options' volatility.", "FILE", _HOLDINGS)] = None
+    # `hjm simulate` has an argument called model.
+    model_: Annotated[str | None, flag("A saved HJM model, for options.", "FILE", _HOLDINGS, "--model")] = None
     normal_vol: Annotated[
         float | None, flag("One volatility for all rates; by default the history's.", "BP", _HOLDINGS)
     ] = None
@@ -237,8 +238,8 @@ class PortfolioFile:
         refuse_flags(*given[1:], because="the volatility comes from just one of --vols, --model and --normal-vol")
         if self.vols is not None:
             return described(jr.read_swaption_vols(self.vols, **asdict(spelling)))
-        if self.model is not None:
-            return jr.HjmModel.load(self.model)
+        if self.model_ is not None:
+            return jr.HjmModel.load(self.model_)
         return None if self.normal_vol is None else self.normal_vol / 1e4
 
     def _swap_curves(self, spelling: Spelling, date: Any) -> "Curves":

@@ -93,7 +93,7 @@ def test_a_users_names_stay_text_in_a_spreadsheet(run, write, tmp_path):
         (["curves", "--tenors", "4Y"], "no 4Y quotes"),
         (["factors", "--freq", "hourly"], "--freq must be one of"),
         (["hedge", "--date", "yesterday"], "YYYY-MM-DD"),
-        (["hedge", "--portfolio", "pension"], "example portfolios are barbell"),
+        (["hedge", "--portfolio", "pension"], "example portfolios are bank, barbell"),
         (["hedge", "--start", "2023", "--backtest"], "A backtest needs"),
     ],
 )

@@ -35,6 +35,7 @@ FILES = {
         ("value treasury.csv --portfolio bonds.csv", "--fixings daily.csv"),
         ("value treasury.csv --portfolio bonds.csv", "--swap-curve treasury.csv"),
         ("value treasury.csv --portfolio bonds.csv", "--breakeven 3"),
+        ("value treasury.csv --portfolio bonds.csv", "--model model.json"),
         ("curves treasury.csv", "--date-order dmy"),
         ("curves accents.csv", "--decimal comma"),
         ("curves accents.csv", "--encoding cp1251"),

@@ -128,10 +128,12 @@ def test_a_simulated_year_is_a_fair_bet(name):
     curves = jr.fit_curves(panel(np.full((1, 10), 0.04), kind="zero"))
     model = jr.HjmModel.constant(np.full((159, 1), 0.01), curves.last)
     book = jr.read_portfolio(pd.DataFrame([{"face": 100, "maturity": "", **ROWS[name], "price": ""}]))
-    today = jr.value_portfolio(book.assuming(volatility=model), curves).totals["value"]
+    today = jr.value_portfolio(book.assuming(volatility=model), curves).totals
     for float32 in (False, True):
         later = jr.simulate_hjm(model, 10_000, 1, portfolio=book, float32=float32).values
-        assert later.mean() * curves.last.discount(1) == pytest.approx(today, abs=0.1)
+        assert later.mean() * curves.last.discount(1) == pytest.approx(
+            today["value"], abs=0.1 + today.get("std_error", 0)
+        )
 
 
 @pytest.mark.parametrize(("left_out", "error"), [(TABULATED, 1e-6), ((), 0.02)])

@@ -92,10 +92,10 @@ def test_gilts_are_in_millions_of_pounds(treasury):
 
 def test_a_swap_and_a_pool_are_never_silent_bullets(treasury):
     found = valued("swap_and_pool", treasury)
-    assert found.positions["treatment"].tolist() == ["modelled", "left_out", "modelled"]
+    assert found.positions["treatment"].tolist() == ["modelled", "modelled", "modelled"]
     assert abs(found.positions["value"].iloc[0]) < 3e6
     assert found.positions["dv01"].iloc[0] == pytest.approx(-85_000, rel=0.02)
-    assert any("LEFT OUT" in message and "FNMA" in message for message in found.warnings)
+    assert found.positions["convexity"].iloc[1] < 0 and any("Mortgages prepay" in text for text in found.warnings)
 
 
 @pytest.mark.parametrize(
