@@ -53,8 +53,7 @@ def factors() -> Case:
 
 
 def _factor_starts(data: dict) -> list[dict]:
-    start = factor_start(data["changes"], factor_model(data["changes"] / 1e4))
-    return [start | {"persistence": 0.9, "raw_share": 0.15}]
+    return [factor_start(data["changes"], factor_model(data["changes"] / 1e4))]
 
 
 def garch() -> Case:

@@ -119,7 +119,7 @@ def factor_problem(fit: Factors, errors: str, priors: FactorPriors, volatility: 
             "reference": 1e4 * fit.loadings.to_numpy(),
             "priors": priors._replace(**scaled),
         },
-        options={"fat_tails": has_fat_tails(errors)} | ({"moving": True} if moving else {}),
+        options={"fat_tails": has_fat_tails(errors), "moving": moving},
         starts=[factor_start(changes.to_numpy(), fit.model) | {"persistence": 0.9, "raw_share": 0.15}],
         labels={"loadings_bp": [tenors, FACTOR_NAMES], "noise_bp": [tenors], "drift_bp": [tenors]},
         name="factors",

@@ -39,6 +39,11 @@ class Market(NamedTuple):
         return self.volatility or rate_volatility(self.assumptions.volatility, self.date, self.past_yields)
 
     @property
+    def long_rate(self) -> float:
+        """Today's 10-year zero yield."""
+        return float(long_forwards(self.government, np.zeros(1))[0])
+
+    @property
     def today(self) -> int:
         return int(day_numbers(self.date))
 

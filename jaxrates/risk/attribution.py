@@ -57,10 +57,8 @@ def _time_value(resolved: ResolvedBook, later: Book, cash: float) -> dict[str, f
 
 def carry_and_roll(resolved: ResolvedBook, years: float) -> dict[str, float]:
     short_rate = -np.log(resolved.market.government(np.array([_SHORT_YEARS]))) / _SHORT_YEARS
-    return _time_value(
-        resolved,
-        *_passage(resolved, np.array([years]), short_rate, long_forwards(resolved.market.government, np.zeros(1))),
-    )
+    later, cash = _passage(resolved, np.array([years]), short_rate, np.array([resolved.market.long_rate]))
+    return _time_value(resolved, later, cash)
 
 
 def split_gain(now: ResolvedBook, period: Curves, factors: Factors | None) -> pd.Series:

@@ -13,7 +13,6 @@ from jaxrates.display import figures, text
 from jaxrates.errors import one_of, warn
 from jaxrates.instruments.bond import yields_to_maturity
 from jaxrates.instruments.callable.resolve import yields_to_worst
-from jaxrates.instruments.kind import long_forwards
 from jaxrates.instruments.measures import per_value
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.result import MODELLED, ResolvedBook
@@ -191,12 +190,12 @@ class Valuation:
     def _option_totals(self) -> dict[str, float]:
         if (volatility := self._resolved.market.volatility) is None:
             return {}
-        long_rate = long_forwards(self._resolved.market.government, np.zeros(1))[0]
         rows = {
             "vega": self._resolved.vegas.sum(),
             "std_error": self._resolved.simulation_errors[1],
             "normal_vol_bp": volatility.level / BASIS_POINT,
-            "mortgage_rate_pct": 100 * (long_rate + self._resolved.facts["mortgage_spread"].max()),
+            "mortgage_rate_pct": 100
+            * (self._resolved.market.long_rate + self._resolved.facts["mortgage_spread"].max()),
         }
         return pd.Series(rows).dropna().to_dict()
 

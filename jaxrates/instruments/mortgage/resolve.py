@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrates.instruments.book import half_year_growth
 from jaxrates.instruments.flows import build_flows, by_position
-from jaxrates.instruments.kind import Market, Modelled, first_problems, long_forwards
+from jaxrates.instruments.kind import Market, Modelled, first_problems
 from jaxrates.instruments.mortgage.amortisation import scheduled_balance
 from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools
 from jaxrates.instruments.mortgage.paths import path_drawer
@@ -87,7 +87,7 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
     facts = priced.facts.assign(
         life=left / 12, average_life=balances @ np.diff(times[:months], prepend=0.0), mortgage_spread=over_treasury
     )
-    assumed = _assumed(terms, market, over_treasury + _long_rate(market), basis)
+    assumed = _assumed(terms, market, over_treasury + market.long_rate, basis)
     return Modelled(block, facts, (assumed, *priced.warnings), lambda seed: replace(block, paths=draw(seed)))
 
 
@@ -107,16 +107,12 @@ def _ages(terms: pd.DataFrame, market: Market) -> tuple[np.ndarray, np.ndarray]:
     return age, np.where(is_undated, term - age, np.where(left == 0, 1, np.minimum(left, 480)))
 
 
-def _long_rate(market: Market) -> float:
-    return float(long_forwards(market.government, np.zeros(1))[0])
-
-
 def _mortgage_spread(terms: pd.DataFrame, term: np.ndarray, accrued: np.ndarray, market: Market) -> tuple[float, str]:
     """A new 30-year loan's rate over the 10-year yield, and where that came from."""
     if terms["mortgage_spread"].notna().any():
         return float(terms["mortgage_spread"].max()), "as on the valuation date"
     if market.assumptions.mortgage_rate is not None:
-        return market.assumptions.mortgage_rate - _long_rate(market), "as given"
+        return market.assumptions.mortgage_rate - market.long_rate, "as given"
     price = (terms["price"] / 100).fillna(stated_values(terms) / terms["face"] - accrued)
     size = terms["face"].abs()
     pools = pd.DataFrame({"coupon": terms["coupon"], "worth": size * price, "size": size})[term > 300].dropna()
@@ -126,7 +122,7 @@ def _mortgage_spread(terms: pd.DataFrame, term: np.ndarray, accrued: np.ndarray,
     prices = stack.cummax().to_numpy()
     if len(pools) >= _FEWEST_POOLS and len(stack) > 2 and prices[0] - _NEAR_PAR < 1 < prices[-1] + _NEAR_PAR:
         at_par = np.interp(1.0, prices, stack.index)
-        return at_par + _NEW_LOAN_OVER_COUPON - _long_rate(market), f"from the file's {at_par:.2%} coupon at par"
+        return at_par + _NEW_LOAN_OVER_COUPON - market.long_rate, f"from the file's {at_par:.2%} coupon at par"
     return _USUAL_OVER_TREASURY, f"assumed to be {_USUAL_OVER_TREASURY:.0%} over the 10-year yield; see --mortgage-rate"
 
 
