@@ -31,7 +31,7 @@ class Predictive(NamedTuple):
 def predict_changes(changes: pd.DataFrame, source: str, seed: int) -> Predictive:
     """From past changes in zero yields, by date and maturity."""
     fit = fit_changes(changes, 3, "correlation", source, None)
-    found = sample(factor_problem(fit, "student-t", FactorPriors(), "moving"), chains=2, draws=1000, seed=seed)
+    found = sample(factor_problem(fit, "student-t", FactorPriors(), "moving"), seed=seed)
     draws, random = found.thinned(_DRAWS), np.random.default_rng(seed)
     dof = draws["dof"][:, None, None]
     shocks = (
