@@ -12,6 +12,7 @@ from .affine.fit import fit_affine as fit_affine
 from .affine.result import AffineFit as AffineFit
 from .affine.spanning import Spanning as Spanning
 from .affine.spanning import fit_spanning as fit_spanning
+from .cache.folders import use_cache as use_cache
 from .curves.curve import Curve as Curve
 from .curves.exposures import Exposures as Exposures
 from .curves.fit import fit_curves as fit_curves

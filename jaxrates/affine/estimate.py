@@ -3,8 +3,7 @@
 The first two fit anchored models. The last takes zero yields at 1 to 120 months.
 """
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +11,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.affine.anchored import Anchoring, anchored_model, state_space
-from jaxrates.affine.model import AffineModel, model_yields, with_risk_neutral
+from jaxrates.affine.model import AffineModel, with_risk_neutral, yield_coefficients
 from jaxrates.numerics.autoregression import fit_var
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.kalman import kalman_filter
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import leading_of_many
 from jaxrates.numerics.regression import ols
 from jaxrates.numerics.solvers import Solution, levenberg_marquardt, with_implicit_gradient
@@ -34,43 +34,55 @@ def starting_speeds(size: int) -> np.ndarray:
     )
 
 
-def fit_observed(
+def _observed_problem(
+    factors: ArrayLike, yields: ArrayLike, weights: ArrayLike, anchoring: Anchoring
+) -> tuple[Callable[[Array], AffineModel], Callable[[Array], Array], Array]:
+    """From `pricing` to the model and to its errors in percent [date, maturity]; and the weight of each error."""
+    factors, weights = jnp.asarray(factors), jnp.asarray(weights)
+    var = fit_var(factors, 1, weights)
+    dynamics = (var.coefficients[0], var.coefficients[1:].T, jnp.linalg.cholesky(var.noise_covariance))
+
+    def model(pricing: Array) -> AffineModel:
+        return anchored_model(pricing, *dynamics, anchoring)
+
+    def errors(pricing: Array) -> Array:
+        constants, loadings = take(
+            yield_coefficients(model(pricing), anchoring.steps), np.array(anchoring.maturities) - 1
+        )
+        return 100 * (constants[None] + jnp.nan_to_num(factors) @ loadings.T - jnp.nan_to_num(yields))
+
+    return model, errors, jnp.where(jnp.isnan(yields), 0.0, weights[:, None])
+
+
+def search_observed(
     factors: Float[ArrayLike, "date factor"],
     yields: Float[ArrayLike, "date maturity"],
     weights: Float[ArrayLike, " date"],
     anchoring: Anchoring,
-    starts: ArrayLike,
+    start: Array,
 ) -> tuple[AffineModel, Solution]:
     """A VAR of the observed factors, then prices of risk by least squares on the other yields; and that search.
 
-    NaN yields, and dates of weight zero, are left out. The result is differentiable in the weights.
+    NaN yields, and dates of weight zero, are left out.
     """
-    factors, weights = jnp.asarray(factors), jnp.asarray(weights)
-    var = fit_var(factors, 1, weights)
-    dynamics = (var.coefficients[0], var.coefficients[1:].T, jnp.linalg.cholesky(var.noise_covariance))
-    counted = jnp.where(jnp.isnan(yields), 0.0, weights[:, None])
-    factors, yields = jnp.nan_to_num(factors), jnp.nan_to_num(yields)
+    model, errors, counted = _observed_problem(factors, yields, weights, anchoring)
+    search = levenberg_marquardt(
+        lambda pricing: (jnp.sqrt(counted) * errors(pricing)).ravel(),
+        start,
+        jnp.array(-1.0),
+        jnp.array(20.0),
+        steps=40,
+        tolerance=1e-3,
+    )
+    return model(search.point), search
 
-    def errors(pricing: Array, dynamics: tuple[Array, Array, Array]) -> Array:
-        fitted = model_yields(anchored_model(pricing, *dynamics, anchoring), factors, anchoring.steps)
-        return 100 * (fitted[:, np.array(anchoring.maturities) - 1] - yields)
 
-    fixed, root = jax.lax.stop_gradient((dynamics, jnp.sqrt(counted)))
-
-    def descend(start: Array) -> Solution:
-        return levenberg_marquardt(
-            lambda p: (root * errors(p, fixed)).ravel(),
-            start,
-            jnp.array(-1.0),
-            jnp.array(20.0),
-            steps=40,
-            tolerance=1e-3,
-        )
-
-    runs = jax.lax.map(descend, jnp.asarray(starts))
-    best = take(runs, jnp.nanargmin(runs.loss))
-    pricing = with_implicit_gradient(jax.grad(lambda p: jnp.sum(counted * errors(p, dynamics) ** 2)), best.point)
-    return anchored_model(pricing, *dynamics, anchoring), best._replace(point=pricing)
+def observed_model(
+    factors: ArrayLike, yields: ArrayLike, weights: ArrayLike, anchoring: Anchoring, found: Array
+) -> AffineModel:
+    """The model at the point that `search_observed` has `found`, made differentiable in the weights."""
+    model, errors, counted = _observed_problem(factors, yields, weights, anchoring)
+    return model(with_implicit_gradient(jax.grad(lambda pricing: jnp.sum(counted * errors(pricing) ** 2)), found))
 
 
 def pack(pricing: ArrayLike, model: AffineModel, noise: ArrayLike) -> Float[Array, " parameter"]:
@@ -172,7 +184,7 @@ def acm_model(
     return with_risk_neutral(model, -prices[:, 0], phi - prices[:, 1:])
 
 
-@partial(jax.jit, static_argnames="count")
+@kernel(static="count")
 def fit_acm(yields: Array, weights: Array, count: int) -> tuple[AffineModel, Array, Array]:
     mean, matrix = principal_components(yields, weights, count)
     return acm_model((yields - mean[None]) @ matrix, yields, weights), mean, matrix

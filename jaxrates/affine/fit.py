@@ -15,9 +15,10 @@ from jaxrates.affine.estimate import (
     MONTHS,
     acm_model,
     fit_acm,
-    fit_observed,
     log_likelihood,
+    observed_model,
     pack,
+    search_observed,
     starting_speeds,
     unpack,
 )
@@ -25,13 +26,16 @@ from jaxrates.affine.long_sample import apply_long_sample
 from jaxrates.affine.model import AffineModel, model_yields, term_premia
 from jaxrates.affine.resolve import PeriodSample, anchored_sample, early_short_rate, period_ends
 from jaxrates.affine.result import AffineFit, flatten
+from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.market.tenors import Tenors
-from jaxrates.numerics.batching import map_rows, require_float64
+from jaxrates.numerics.batching import map_rows, require_float64, take
 from jaxrates.numerics.calibration import calibrate
 from jaxrates.numerics.kalman import kalman_smoother
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.regression import long_run_covariance
+from jaxrates.numerics.solvers import Solution
 
 _SHORT_SAMPLE_YEARS = 40
 POOR_FIT_BP = 10
@@ -116,7 +120,7 @@ def worst_miss_bp(fit: AffineFit) -> float:
     return float(fit.fit["rmse_bp"].loc[1.0:].max(skipna=False))
 
 
-@partial(jax.jit, static_argnames="count")
+@kernel(static="count")
 def _real_time(last: Array, yields: Array, weights: Array, count: int) -> Array:
     def one_month(slot: Array) -> Array:
         model, mean, matrix = fit_acm(yields, jnp.where(jnp.arange(len(weights)) <= slot, weights, 0.0), count)
@@ -178,7 +182,26 @@ def _acm(curves: Curves, count: int, fed_funds: Any) -> dict[str, Any]:
     }
 
 
-observed = jax.jit(fit_observed, static_argnames="anchoring")
+@kernel(static="anchoring")
+def _search(rows: tuple[Array, Array], factors: Array, yields: Array, anchoring: Anchoring) -> tuple[Any, Any]:
+    return jax.lax.map(lambda row: search_observed(factors, yields, row[0], anchoring, row[1]), rows)
+
+
+@remembered
+def observed_on_each(
+    factors: np.ndarray, yields: np.ndarray, weights: np.ndarray, anchoring: Anchoring, starts: np.ndarray
+) -> tuple[AffineModel, Solution]:
+    """For each row of `weights`, the model and the search from the best of the `starts`."""
+    rows = (np.repeat(weights, len(starts), axis=0), np.tile(starts, (len(weights), 1)))
+    models, searches = map_rows(partial(_search, anchoring=anchoring), rows, factors, yields, chunk=2, threads=True)
+    losses = np.nan_to_num(searches.loss, nan=np.inf).reshape(len(weights), -1)
+    return take((models, searches), len(starts) * np.arange(len(weights)) + losses.argmin(axis=1))
+
+
+def observed(
+    factors: np.ndarray, yields: np.ndarray, weights: np.ndarray, anchoring: Anchoring, starts: np.ndarray
+) -> tuple[AffineModel, Solution]:
+    return take(observed_on_each(factors, yields, weights[None], anchoring, starts), 0)
 
 
 def _checked(model: AffineModel) -> AffineModel:
@@ -195,7 +218,7 @@ def _observed(curves: Curves, count: int, maturities: Tenors | None) -> dict[str
     def covariance() -> Array:
         return jax.jit(
             lambda w: _influence_covariance(
-                lambda moved: fit_observed(*data, moved, anchoring, search.point[None])[0], w, 8
+                lambda moved: observed_model(*data, moved, anchoring, jnp.asarray(search.point)), w, 8
             )
         )(sample.weights)
 
@@ -209,7 +232,7 @@ def _observed(curves: Curves, count: int, maturities: Tenors | None) -> dict[str
     }
 
 
-@partial(jax.jit, static_argnames="anchoring")
+@kernel(static="anchoring")
 def _maximise(start: Array, yields: Array, anchoring: Anchoring) -> tuple[Array, ...]:
     fit = calibrate(lambda trial: -log_likelihood(trial, yields, anchoring), start, max_steps=1000, tolerance=1e-10)
     return fit.parameters, fit.loss, fit.converged

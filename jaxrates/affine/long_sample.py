@@ -6,17 +6,17 @@ The level of a term premium rests on where the short rate is expected to settle,
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
+from jaxrates import bundled
 from jaxrates.affine.estimate import MONTHS
 from jaxrates.affine.model import AffineModel, yield_coefficients
 from jaxrates.affine.result import AffineFit
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError, warn
-from jaxrates.io import bundled
 from jaxrates.io.saved import from_json, to_json
+from jaxrates.numerics.kernels import kernel
 
 FILE = bundled.DATA / "long_sample_acm.json"
 _FORMAT, _VERSION = "jaxrates.long_sample", 1
@@ -42,7 +42,7 @@ def apply_long_sample(curves: Curves) -> AffineFit:
     saved = from_json(FILE, _FORMAT, _VERSION)[1]
     parts: dict[str, Any] = {name: np.array(value) for name, value in saved["model"].items()}
     model, daily = AffineModel(**parts), take_curves(curves, rows)
-    constants, loadings = map(np.asarray, jax.jit(yield_coefficients, static_argnums=1)(model, MONTHS))
+    constants, loadings = map(np.asarray, kernel(yield_coefficients, effort="low", static="steps")(model, MONTHS))
     zero, factors = daily.zero(_YEARS), np.zeros((len(rows), len(model.mu)))
     for start in np.unique(shortest[rows]):
         dates, months = shortest[rows] == start, max(start, 0.25) - 1e-9 <= _YEARS

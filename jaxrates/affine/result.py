@@ -18,6 +18,7 @@ from jaxrates.errors import InputError
 from jaxrates.market.dates import iso, span_text
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import map_rows, random_key
+from jaxrates.numerics.kernels import kernel
 
 _ESTIMATED = AffineModel._fields[:7]
 _YEARS = tuple(range(1, 11))
@@ -34,7 +35,7 @@ def flatten(model: AffineModel) -> Any:
     return (np if isinstance(parts[0], np.ndarray) else jnp).concatenate(parts)
 
 
-@partial(jax.jit, static_argnames=("quantity", "steps"))
+@kernel(static=("quantity", "steps"), effort="low")
 def _evaluate(factors: Array, model: AffineModel, quantity: Any, steps: int) -> Array:
     return quantity(model, factors, steps)
 
@@ -156,8 +157,8 @@ class AffineFit:
         return years, steps.round().astype(int)
 
     def _at(self, quantity: Any, factors: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        kernel = partial(_evaluate, quantity=quantity, steps=128 * (int(columns.max()) // 128 + 1))
-        return map_rows(kernel, factors, self.model, chunk=1024, finish=lambda table: table[:, columns])
+        compute = partial(_evaluate, quantity=quantity, steps=128 * (int(columns.max()) // 128 + 1))
+        return map_rows(compute, factors, self.model, chunk=1024, finish=lambda table: table[:, columns])
 
     def _table(self, quantity: Any, maturities: Tenors, first: int = 1) -> pd.DataFrame:
         years, steps = self._steps(maturities, first)

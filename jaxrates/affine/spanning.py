@@ -3,15 +3,12 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
 
-from jaxrates.affine.anchored import Anchoring
-from jaxrates.affine.estimate import fit_observed, starting_speeds
-from jaxrates.affine.fit import fit_affine
-from jaxrates.affine.model import spanning_weights
+from jaxrates.affine.estimate import starting_speeds
+from jaxrates.affine.fit import fit_affine, observed_on_each
+from jaxrates.affine.model import AffineModel, spanning_weights
 from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.result import AffineFit
 from jaxrates.curves.curve import key_maturities, resolve_on
@@ -24,7 +21,8 @@ from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
-from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.batching import take
+from jaxrates.numerics.kernels import kernel
 
 QUARTERS = 400
 _YEARS = np.arange(1, QUARTERS + 1) / 4
@@ -32,17 +30,11 @@ _SHOWN_YEARS = 30
 _BARELY_SPANS = 12.0
 _TRAINING_QUARTERS = 40
 _GRID = (48, 1024)
-_weights = jax.jit(partial(spanning_weights, steps=QUARTERS))
 
 
-@partial(jax.jit, static_argnames="anchoring")
-def _past_weights(known: Array, data: tuple[Array, Array], bonds: Array, anchoring: Anchoring) -> Array:
-    return jax.lax.map(
-        lambda weights: _weights(
-            fit_observed(*data, weights, anchoring, starting_speeds(len(bonds) - 1)[:2])[0], bonds
-        ),
-        known,
-    )
+def _weights(model: AffineModel, bonds: np.ndarray) -> np.ndarray:
+    compute = kernel(spanning_weights, static="steps", effort="low")
+    return np.asarray(compute(model, np.round(4 * bonds).astype(int), QUARTERS))
 
 
 def _at(table: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -193,14 +185,8 @@ class Spanning:
             raise InputError(f"The tracking error needs {_TRAINING_QUARTERS + 8} quarters of history.")
         known = sample.weights * (np.arange(len(sample.weights)) <= sample.slots[tested, None])
         data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
-        past = map_rows(
-            partial(_past_weights, anchoring=anchoring),
-            known,
-            data,
-            np.round(4 * self.bonds).astype(int),
-            chunk=8,
-            threads=True,
-        )
+        models, _ = observed_on_each(*data, known, anchoring, starting_speeds(len(self.bonds) - 1)[:2])
+        past = np.array([_weights(take(models, row), self.bonds) for row in range(len(known))])
         steps = like_for_like(sample.curves, tested, tested + 1)
         return steps.before, steps.after, past[sample.curves.dates[tested].isin(steps.before.dates)]
 
@@ -242,7 +228,7 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
             factors=len(years) - 1,
             maturities=key_maturities(0.25, np.median(quoted_range(curves)[1])) if maturities is None else maturities,
         )
-    table = np.asarray(_weights(fit.model, np.round(4 * years).astype(int)))
+    table = _weights(fit.model, years)
     found = Spanning(fit=fit, bonds=years, curves=curves, _table=table)
     gross = found.weights.loc[: max(10, years[-1])].abs().sum(axis=1)
     barely = (

@@ -23,7 +23,8 @@ from jaxrates.cli.inputs import (
     flag,
 )
 from jaxrates.cli.policy import FuturesFiles
-from jaxrates.cli.terminal import finish, progress
+from jaxrates.cli.terminal import finish
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of
 
 _PANEL = "Sampling"

@@ -11,7 +11,8 @@ from typing import Any
 
 import typer
 
-from jaxrates.cli.process import compile_short_loops_whole, drop_unreadable_entry, use_compilation_cache
+from jaxrates.cache.folders import use_cache
+from jaxrates.cli.process import compile_short_loops_whole, drop_unreadable_entry
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import InputError, JaxratesError, JaxratesWarning
 from jaxrates.io.tables.hints import track_hints
@@ -40,7 +41,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def run(**values: Any) -> None:
         compile_short_loops_whole()
-        use_compilation_cache()
+        use_cache()
         track_hints()
         _given.set({flag.name for flag in flags if values[flag.name] not in (flag.default, [])})
         for stream in (sys.stdout, sys.stderr):

@@ -4,7 +4,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.inputs import BaseUrl, Out, flag
-from jaxrates.cli.terminal import progress
+from jaxrates.display.progress import progress
 
 
 def download(

@@ -6,7 +6,8 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import Out, Seed, Spelling, described, flag
-from jaxrates.cli.terminal import finish, progress, tell
+from jaxrates.cli.terminal import finish, tell
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
 _CLOCKS, _EXPLAIN = "For minute prices", "What explains it"

@@ -22,7 +22,8 @@ from jaxrates.cli.inputs import (
     described,
     flag,
 )
-from jaxrates.cli.terminal import finish, progress
+from jaxrates.cli.terminal import finish
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of
 
 _PRICED_DRAWS = 100

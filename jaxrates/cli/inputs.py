@@ -10,7 +10,8 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.terminal import progress, tell
+from jaxrates.cli.terminal import tell
+from jaxrates.display.progress import progress
 from jaxrates.errors import AmbiguousInputError, InputError, warn
 
 if TYPE_CHECKING:

@@ -18,7 +18,8 @@ from jaxrates.cli.inputs import (
     described,
     flag,
 )
-from jaxrates.cli.terminal import finish, progress, tell
+from jaxrates.cli.terminal import finish, tell
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
 _PANEL = "Fed funds futures"

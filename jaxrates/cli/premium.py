@@ -5,7 +5,8 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.inputs import CurveMethod, Out, Spelling, YieldFiles, described, flag
-from jaxrates.cli.terminal import finish, progress
+from jaxrates.cli.terminal import finish
+from jaxrates.display.progress import progress
 
 
 def premium(

@@ -6,7 +6,8 @@ import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import CurveMethod, HedgeChoice, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
-from jaxrates.cli.terminal import finish, progress
+from jaxrates.cli.terminal import finish
+from jaxrates.display.progress import progress
 
 
 def report(

@@ -4,7 +4,8 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
-from jaxrates.cli.terminal import finish, progress
+from jaxrates.cli.terminal import finish
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
 

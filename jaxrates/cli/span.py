@@ -4,7 +4,8 @@ from typing import Annotated, Any
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Spelling, YieldFiles, flag
-from jaxrates.cli.terminal import finish, progress
+from jaxrates.cli.terminal import finish
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
 _PANEL = "A balance sheet"

@@ -1,8 +1,6 @@
 """Results go to standard output and to `--out`; everything else to standard error."""
 
-import contextlib
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,16 +31,3 @@ def finish(summary: str, out: Path | None, files: Callable[[], Mapping[str, Any]
         built = [name for name, content in contents.items() if content is not None]
         tell(str(out / built[0]) if len(built) == 1 else f"{', '.join(built)} in {out}", "Wrote")
     print(summary)
-
-
-@contextlib.contextmanager
-def progress(task: str) -> Iterator[Callable[[float, float | None], None]]:
-    """A bar while a terminal is watching. Call what it yields with the amount done and the total."""
-    if not sys.stderr.isatty():
-        yield lambda done, total: None
-        return
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        line = bar.add_task(task, total=None)
-        yield lambda done, total: bar.update(line, completed=done, total=total)

@@ -18,6 +18,7 @@ from jaxrates.market.bonds import BondPrices, coupon_schedule
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.panel import YieldPanel
 from jaxrates.numerics.batching import map_rows, padded
+from jaxrates.numerics.kernels import kernel
 
 _OUT_OF_LINE = 0.002
 _NEIGHBOURS = 3
@@ -25,17 +26,17 @@ _SHORTEST_DAYS = 7  # over fewer, the last digit of a price moves the yield by m
 _DATES_AT_ONCE = 256
 
 
-@jax.jit
+@kernel
 def _yields(bonds: tuple[Array, Array, Array]) -> Array:
     return jax.vmap(flat_rate)(*bonds)
 
 
-@jax.jit
+@kernel
 def _bootstraps(dates: tuple[Array, Array, Array]) -> FlatForwardCurve:
     return jax.vmap(fama_bliss_curve)(*dates)
 
 
-@jax.jit
+@kernel
 def _model_yields(bonds: tuple[FlatForwardCurve, Array, Array]) -> Array:
     return jax.vmap(lambda curve, times, amounts: flat_rate(times, amounts, amounts @ discount_factor(curve, times)))(
         *bonds

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from jaxrates.curves.quotes import Schedule, yields_from_integrals
 from jaxrates.curves.shapes import FlatForwardCurve, SmoothCurve, flat_forward_through, smoothest_through
 from jaxrates.market.rates import to_continuous
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.solvers import newton
 
 Interpolation = Callable[[Array, Array], Any]
@@ -86,7 +87,7 @@ def _one_date(quotes: Array, schedule: Schedule, through: Interpolation) -> Any:
     return jax.tree.map(lambda leaf: jnp.where(jnp.abs(errors).max() < 1e-10, leaf[0], jnp.nan), curves)
 
 
-@jax.jit
+@kernel
 def smooth_curve(quotes: Float[Array, " quote"], schedule: Schedule) -> SmoothCurve:
     """The maximum-smoothness curve through one date's quotes in decimals; NaN if none reprices them.
 
@@ -95,7 +96,7 @@ def smooth_curve(quotes: Float[Array, " quote"], schedule: Schedule) -> SmoothCu
     return _one_date(quotes, schedule, smoothest_through)
 
 
-@jax.jit
+@kernel
 def flat_forward_curve(quotes: Float[Array, " quote"], schedule: Schedule) -> FlatForwardCurve:
     """The curve with a constant forward rate between one date's quotes; NaN if none reprices them."""
     return _one_date(quotes, schedule, flat_forward_through)

@@ -7,27 +7,27 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrates.curves.shapes import discount_factor, zero_rate
-from jaxrates.numerics.batching import map_groups, map_rows, padded
+from jaxrates.numerics.batching import map_rows, padded
+from jaxrates.numerics.kernels import kernel
 
 _TIMES_AT_ONCE = 128
 
 
-@jax.jit
+@kernel(effort="high")
 def _zero_rates(shapes: Any, years: Array) -> Array:
     return jax.vmap(zero_rate, (0, None))(shapes, years)
 
 
 def zero_table(shapes: Any, years: np.ndarray) -> np.ndarray:
     """Zero yields [date, time]. Blocks of one size mean that one compilation serves every caller."""
-    rows = np.arange(len(jax.tree.leaves(shapes)[0]))
     blocks = [
-        map_groups(_zero_rates, shapes, [(rows, (padded(block, _TIMES_AT_ONCE, 1.0),))], chunk=128, threads=True)
+        map_rows(_zero_rates, shapes, padded(block, _TIMES_AT_ONCE, 1.0), chunk=512, threads=True)
         for block in np.split(years.astype(float), range(_TIMES_AT_ONCE, len(years), _TIMES_AT_ONCE))
     ]
-    return np.concatenate(blocks, axis=1)[:, : len(years)]
+    return (blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1))[:, : len(years)]
 
 
-@jax.jit
+@kernel
 def _discounts(years: Array, shape: Any) -> Array:
     return discount_factor(shape, years)
 
@@ -37,7 +37,9 @@ def discounts_at(shape: Any, years: np.ndarray) -> np.ndarray:
     return map_rows(_discounts, years.astype(float), shape, chunk=4096)
 
 
-_own_discounts = jax.jit(lambda rows: jax.vmap(discount_factor)(*rows))
+@kernel
+def _own_discounts(rows: tuple[Any, Array]) -> Array:
+    return jax.vmap(discount_factor)(*rows)
 
 
 def own_discounts(shapes: Any, years: np.ndarray) -> np.ndarray:

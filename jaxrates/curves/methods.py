@@ -15,6 +15,7 @@ from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_throug
 from jaxrates.curves.smith_wilson import smith_wilson_curve
 from jaxrates.curves.svensson import svensson_fit
 from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, take
+from jaxrates.numerics.kernels import kernel
 
 OWN = "own"
 FEWEST_QUOTES = {"smooth": 1, "flat-forward": 1, "svensson": 6, "nelson-siegel": 4, "smith-wilson": 1}
@@ -45,7 +46,7 @@ def _search(quotes: Array, schedule: Schedule, method: str, setting: Setting) ->
     return svensson_fit(quotes, schedule, nelson_siegel=method == "nelson-siegel")
 
 
-@partial(jax.jit, static_argnames="method")
+@kernel(static="method")
 def _fit_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
     if method in EXACT_METHODS:
         return Fitted(*bootstrap(quotes, schedule, EXACT_METHODS[method]), None)
@@ -53,7 +54,7 @@ def _fit_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str)
     return Fitted(curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes, converged)
 
 
-@partial(jax.jit, static_argnames="method")
+@kernel(static="method")
 def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setting: Setting, method: str) -> Fitted:
     def one_date(quotes: Array, columns: Array, maturities: Array, times: Array) -> Fitted:
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
@@ -83,8 +84,8 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
     packed = np.take_along_axis(quotes, order, axis=1)
     if schedule.maturities.ndim == 2:
         dates = (packed, order, schedule.maturities, schedule.times)
-        kernel, exact = partial(_fit_swaps, method=method), method == "flat-forward"
-        found = map_rows(kernel, dates, on_dates(schedule, 0), setting, chunk=64 if exact else 8, threads=exact)
+        compute, exact = partial(_fit_swaps, method=method), method == "flat-forward"
+        found = map_rows(compute, dates, on_dates(schedule, 0), setting, chunk=64 if exact else 8, threads=exact)
     else:
         groups = [(rows, (keep_quotes(schedule, columns), setting)) for rows, columns in patterns]
         chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16

@@ -1,6 +1,5 @@
 """Risk by market rate: by par yield on a local curve, and by quote on the curve as it was fitted."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,15 +7,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.curves.bootstrap import flat_forward_curve
-from jaxrates.curves.discounting import present_value
-from jaxrates.curves.evaluate import zero_table
+from jaxrates.curves.evaluate import discounts_at, zero_table
 from jaxrates.curves.methods import Setting, curve_from_quotes, fit_rows
 from jaxrates.curves.quotes import Schedule, quoted_yields
 from jaxrates.curves.shapes import Shape
 from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 
 # A derivative is unstable if moving each quote by a basis point misses it by this share of the true sensitivity.
 _UNSTABLE = 0.25
@@ -31,29 +29,22 @@ class QuoteMap(NamedTuple):
     setting: Setting = None
 
 
-@jax.jit
-def _par_gradient(shape: Shape, schedule: Schedule, times: Array, present: Array) -> Array:
-    return jax.grad(lambda par: -present @ flat_forward_curve(par, schedule).integral(times))(
-        quoted_yields(shape, schedule)
-    )
-
-
 def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.ndarray, present: np.ndarray) -> pd.Series:
     """Of payments with these present values, if the curve moved as flat forwards through its own par yields would."""
-    return _by_maturity(-BASIS_POINT * np.asarray(_par_gradient(shape, schedule, times, present)), tenors)
-
-
-@partial(jax.jit, static_argnames="method")
-def _quote_gradient(quotes: Array, schedule: Schedule, setting: Setting, flows: CashFlows, method: str) -> Array:
-    return jax.grad(lambda moved: present_value(curve_from_quotes(moved, schedule, method, setting), flows))(quotes)
+    par = pd.Series(np.asarray(kernel(quoted_yields, effort="low")(shape, schedule)), tenors)
+    return _by_maturity(present @ quote_losses(QuoteMap(par, schedule, "flat-forward"), times), tenors)
 
 
 def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
-    gradient = _quote_gradient(refit.quotes.to_numpy(), refit.schedule, refit.setting, flows, refit.method)
-    return _by_maturity(-BASIS_POINT * np.asarray(gradient), refit.quotes.index)
+    times, (shape, _) = np.asarray(flows.times), _refitted(refit)
+    return _by_maturity((flows.amounts * discounts_at(shape, times)) @ quote_losses(refit, times), refit.quotes.index)
 
 
-@partial(jax.jit, static_argnames="method")
+def _refitted(refit: QuoteMap) -> tuple[Shape, Shape]:
+    return _shape_by_quote(refit.quotes.to_numpy(), refit.schedule, refit.setting, refit.method)
+
+
+@kernel(static="method", effort="low")
 def _shape_by_quote(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> tuple[Shape, Shape]:
     slopes, shape = jax.jacfwd(lambda moved: (curve_from_quotes(moved, schedule, method, setting),) * 2, has_aux=True)(
         quotes
@@ -61,15 +52,14 @@ def _shape_by_quote(quotes: Array, schedule: Schedule, setting: Setting, method:
     return shape, slopes
 
 
-@jax.jit
+@kernel(effort="low")
 def _integrals_by_quote(times: Array, shape: Shape, slopes: Shape) -> Array:
     return jax.vmap(lambda slope: jax.jvp(lambda curve: curve.integral(times), (shape,), (slope,))[1], -1, 1)(slopes)
 
 
 def quote_losses(refit: QuoteMap, times: np.ndarray) -> np.ndarray:
     """[time, quote]: the share of its value that a payment loses when a quote rises 1 bp."""
-    found = _shape_by_quote(refit.quotes.to_numpy(), refit.schedule, refit.setting, refit.method)
-    return BASIS_POINT * map_rows(_integrals_by_quote, times, *found, chunk=2048)
+    return BASIS_POINT * map_rows(_integrals_by_quote, times, *_refitted(refit), chunk=2048)
 
 
 def is_unstable(refit: QuoteMap, flows: CashFlows, dv01: pd.Series) -> bool:

@@ -15,6 +15,7 @@ from jaxrates.curves.bootstrap import bootstrap
 from jaxrates.curves.quotes import Schedule, quote_errors, yields_from_integrals
 from jaxrates.curves.shapes import SvenssonCurve, flat_forward_through
 from jaxrates.market.rates import svensson_loadings, to_continuous
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import project
 from jaxrates.numerics.solvers import Solution, levenberg_marquardt, with_implicit_gradient
 
@@ -30,7 +31,7 @@ _ROUNDING = 1e-8  # a squared basis point
 Regression = Callable[..., tuple[Array, Array]]
 
 
-@partial(jax.jit, static_argnames="nelson_siegel")
+@kernel(static="nelson_siegel")
 def svensson_curve(quotes: Float[Array, " quote"], schedule: Schedule, nelson_siegel: bool = False) -> SvenssonCurve:
     """The Svensson or Nelson-Siegel curve with the least squared yield errors, for one date's quotes in decimals.
 

@@ -1,20 +1,18 @@
 """Principal-component factor analysis, as in the appendix of Bliss (1997)."""
 
-from functools import partial
-
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.errors import one_of
 from jaxrates.factors.model import FactorModel
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import leading_eigenpairs
 
 MATRICES = ("correlation", "covariance")
 
 
-@partial(jax.jit, static_argnames=("count", "matrix", "by_maturity"))
+@kernel(static=("count", "matrix", "by_maturity"), effort="low")
 def factor_model(
     changes: Float[ArrayLike, "period series"],
     weights: Float[ArrayLike, " period"] | None = None,

@@ -1,7 +1,6 @@
 """How the factors follow one another through time (Bliss, Chart 5)."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import jax
 import numpy as np
@@ -12,6 +11,7 @@ from jaxrates.display import figures, text
 from jaxrates.errors import InputError
 from jaxrates.numerics.autoregression import draw_var, fit_var, impulse_responses
 from jaxrates.numerics.batching import padded, random_key, require_float64
+from jaxrates.numerics.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,7 +58,7 @@ class ImpulseResponses:
         return f"Impulse responses of the factors of {self.source}"
 
 
-@partial(jax.jit, static_argnames=("lags", "horizon", "draws"))
+@kernel(static=("lags", "horizon", "draws"))
 def _responses(key: Array, scores: Array, usable: Array, lags: int, horizon: int, draws: int) -> tuple[Array, ...]:
     var = fit_var(scores, lags, usable)
     sampled = jax.vmap(lambda draw: impulse_responses(draw_var(draw, var), horizon))(jax.random.split(key, draws))

@@ -26,6 +26,7 @@ from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -207,12 +208,12 @@ def _plottable(history: pd.DataFrame) -> pd.DataFrame:
     return with_breaks(history) if isinstance(history.index, pd.DatetimeIndex) else history
 
 
-@jax.jit
+@kernel(effort="low")
 def scores_by_row(changes: Array, model: FactorModel) -> Array:
     return jax.vmap(factor_scores, (None, 0))(model, changes)
 
 
-@partial(jax.jit, static_argnames=("count", "matrix"))
+@kernel(static=("count", "matrix"), effort="low")
 def _explained(windows: Array, count: int, matrix: str) -> Array:
     return jax.vmap(lambda window: factor_model(window.T, count=count, matrix=matrix, by_maturity=False).explained)(
         windows

@@ -1,7 +1,7 @@
 """Engle's dynamic conditional correlation, and the gamma that it implies (the paper's appendix A)."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from jaxrates.numerics.garch import (
     garch_log_densities,
     garch_variance,
 )
+from jaxrates.numerics.kernels import kernel
 
 _MOST_SERIES = 8
 
@@ -43,7 +44,7 @@ def _products(shocks: Array, weights: Array) -> Array:
     return centred[rows] * centred[columns] * weights.sum() / (weights.sum() - 1)
 
 
-@jax.jit
+@kernel
 def _second_stage(garch: Array, returns: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
     shocks = _standardised(garch, returns, weights)[0]
     joint = jnp.concatenate([garch.ravel(), jnp.zeros(2), _products(shocks, weights).sum(axis=1) / weights.sum()])
@@ -53,7 +54,7 @@ def _second_stage(garch: Array, returns: Array, weights: Array) -> tuple[Array, 
     return joint.at[garch.size : garch.size + 2].set(dynamics), likelihood, converged, jnp.stack(correlations, axis=1)
 
 
-@jax.jit
+@kernel
 def _conditions(joint: Array, returns: Array, weights: Array) -> tuple[Array, Array]:
     """The slope and the covariance of both stages' estimating equations, so that errors allow for the first."""
 
@@ -72,7 +73,7 @@ def _conditions(joint: Array, returns: Array, weights: Array) -> tuple[Array, Ar
     return jax.lax.map(along, jnp.eye(len(joint))).T, days.T @ days
 
 
-@partial(jax.jit, static_argnames="net")
+@kernel(static="net")
 def _gamma(joint: Array, covariance: Array, returns: Array, weights: Array, net: bool) -> tuple[Array, Array]:
     def path(moved: Array) -> Array:
         garch, dynamics, target = _split(moved, len(returns))

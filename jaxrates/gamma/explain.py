@@ -1,7 +1,6 @@
 """When gamma is significant, and whether rate volatility drives it (the paper's Tables 4 and 5)."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -17,6 +16,7 @@ from jaxrates.io.readers.meetings import fomc_calendar
 from jaxrates.io.readers.series import read_series
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import random_key
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.regression import ols, sandwich, spectral_covariance
 
 _PAIRS, _COMBINATIONS, _PAIRED_LEVEL = 15, 10_000, 0.99
@@ -63,7 +63,7 @@ class GammaDrivers:
         )
 
 
-@partial(jax.jit, static_argnames="lags")
+@kernel(static="lags")
 def _instrumented(design: Array, instruments: Array, target: Array, lags: int) -> Array:
     """Two-stage least squares, which is ordinary least squares when the design is its own instrument."""
     fitted = design - ols(instruments, design).residuals

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -33,6 +32,7 @@ from jaxrates.io.readers.prices import read_prices
 from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.batching import map_rows, padded
+from jaxrates.numerics.kernels import kernel
 
 _YIELD_NAME = re.compile(r"\b(tnx|tyx|fvx|dgs\d+|yields?|us10y|usgg\d+yr)\b", re.IGNORECASE)
 _LOWEST_BOND_PRICE = 18
@@ -179,7 +179,7 @@ def _describe(log_prices: np.ndarray, dates: pd.DatetimeIndex) -> dict[str, Any]
     }
 
 
-@partial(jax.jit, static_argnames="window")
+@kernel(static="window")
 def _rolling(ends: Array, returns: Array, window: int) -> Array:
     return robust_gamma(returns[:, ends[None] - jnp.arange(window)[:, None]]).T
 

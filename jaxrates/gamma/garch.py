@@ -14,6 +14,7 @@ from jaxrates.errors import InputError, warn
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.garch import GARCH_STARTS, garch_estimate, garch_log_densities, garch_variance
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import rescaled_inverse
 
 NAMES = ("mu", "omega", "alpha", "beta")
@@ -46,7 +47,7 @@ def packed(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return rows, weights.astype(float)
 
 
-@jax.jit
+@kernel
 def estimate_each(rows: tuple[Array, Array], max_persistence: Array, starts: Array) -> tuple[Array, ...]:
     def one(series: tuple[Array, Array]) -> tuple[Array, ...]:
         parameters, likelihood, converged = garch_estimate(*series, max_persistence, starts)
@@ -55,7 +56,7 @@ def estimate_each(rows: tuple[Array, Array], max_persistence: Array, starts: Arr
     return jax.lax.map(one, rows)
 
 
-@jax.jit
+@kernel
 @jax.vmap
 def _curvature(rows: tuple[Array, Array, Array]) -> tuple[Array, Array]:
     parameters, *series = rows

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from scipy.special import stdtrit
 from jaxrates.gamma.estimate import block_gammas, gamma_error, noise_share, realized_gamma
 from jaxrates.gamma.model import MINUTES, filtered_returns
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 
 TERMS = 8
 BLOCK_PERCENTS = (15, 20, 25, 30, 35, 40, 45)
@@ -19,7 +19,7 @@ _NUDGES = (-1, 0, 1)
 _DAYS = 64
 
 
-@jax.jit
+@kernel
 def _cosine(log_prices: Array) -> tuple[Array, Array, Array]:
     series = jnp.moveaxis(log_prices, 0, -1)
     returns = filtered_returns(series)
@@ -33,7 +33,7 @@ def calibrated(log_prices: np.ndarray, level: float) -> np.ndarray:
     return np.column_stack([gamma, np.minimum(gamma, unshrunk) - margin, np.maximum(gamma, unshrunk) + margin])
 
 
-@jax.jit
+@kernel
 def _subsamples(log_prices: Array, sizes: Array) -> tuple[Array, Array, Array]:
     returns = filtered_returns(jnp.moveaxis(log_prices, 0, -1))
     known = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)

@@ -13,7 +13,7 @@ from jaxrates.curves.fit import fit_curves
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.curves.steps import usable_steps
 from jaxrates.display import figures, text
-from jaxrates.errors import JaxratesWarning
+from jaxrates.errors import quietly
 from jaxrates.hjm.resolve import ForwardChanges, forward_changes
 from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import span_text
@@ -74,8 +74,7 @@ class CurveAudit:
         panel = self.curves.panel
         usual = _ON_THE_RUN["japan" if panel.currency == "JPY" else "other"]
         years = quarterly_grid(max(quoted_range(self.curves)[1].min(), 2))[3:]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", JaxratesWarning)
+        with quietly():
             histories = {"as fitted": self.curves}
             if 2 <= len(kept := np.intersect1d(usual, panel.maturities)) < len(panel.maturities):
                 histories["on-the-run tenors"] = fit_curves(panel.select(tenors=kept))

@@ -1,6 +1,5 @@
 """Factors by Gram-Schmidt, then every segment's loadings by non-linear least squares with the drift inside."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -11,6 +10,7 @@ from jaxrates.hjm.model import forward_change
 from jaxrates.hjm.resolve import BLOCK, SegmentSample
 from jaxrates.hjm.volatility import STEP, loading
 from jaxrates.numerics.calibration import calibrate
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import rescaled_inverse
 from jaxrates.numerics.regression import ols, sandwich
 from jaxrates.numerics.solvers import damped_newton
@@ -49,7 +49,7 @@ def _own_volatility(residual: Array, level: Array, cap: Array, weight: Array) ->
     return coefficients(calibrate(loss, jnp.array([-1.0, 1.0, 0.0, 0.0]), max_steps=60, tolerance=1e-8).parameters)
 
 
-@jax.jit
+@kernel
 def extract_shocks(sample: SegmentSample, segment: Array, drift: Array, cubic: Array) -> Shocks:
     """Each pivot's move, less its `drift` [factor, date] and what earlier factors explain, over its own volatility.
 
@@ -110,7 +110,7 @@ def _errors(coefficients: Array, caps: Array, block: tuple[Array, ...]) -> tuple
     return errors, slopes.reshape(coefficients.size, -1)
 
 
-@jax.jit
+@kernel
 def fit_segments(sample: SegmentSample, by_regime: Shocks, cubic: Array) -> tuple[Array, Array, Array]:
     """Coefficients [segment, 4, factor], sums of squared errors, and the drift [factor, date] at each pivot.
 
@@ -205,7 +205,7 @@ def _refine(
     return (best * scales).reshape(shape)
 
 
-@partial(jax.jit, static_argnames="lags")
+@kernel(static="lags")
 def segment_covariances(
     sample: SegmentSample, shocks: Array, coefficients: Array, free: Array, in_time: Array, lags: int
 ) -> Array:

@@ -15,6 +15,7 @@ from jaxrates.hjm.model import curve_change
 from jaxrates.hjm.resolve import ForwardChanges
 from jaxrates.hjm.volatility import STEP, VolatilityFunction, loadings_on
 from jaxrates.market.dates import day_numbers
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import sweep
 
 _EDGES = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30, 40])
@@ -66,7 +67,7 @@ class Explained(NamedTuple):
     errors: Array
 
 
-@jax.jit
+@kernel
 def explain(volatility: VolatilityFunction, sample: BucketSample, noise: Array, prices_of_risk: Array) -> Explained:
     def one_date(forwards: Array, changes: Array) -> Explained:
         loadings, seen = loadings_on(volatility, forwards), jnp.where(jnp.isnan(changes), 0.0, 1.0)

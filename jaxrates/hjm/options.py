@@ -24,6 +24,7 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import payment_times, tenor_label, to_years
 from jaxrates.numerics.batching import random_key, require_float64, run_chunks
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.numerics.kernels import kernel
 
 _PAIRS = 128
 _NEAR_THE_MONEY = 0.001  # for each year to the expiry
@@ -94,7 +95,7 @@ class OptionPrice:
         return self.name
 
 
-@partial(jax.jit, static_argnames=("draws", "calibrated"))
+@kernel(static=("draws", "calibrated"))
 def _chunk(
     pairs: Array,
     counted: Array,
@@ -237,10 +238,10 @@ def _simulated(
         return pairs[0] + np.arange(_PAIRS), (np.arange(_PAIRS) < len(pairs)).astype(float), *shared
 
     count, quotes = chunks[-1][-1] + 1, model.by_quote
-    kernel = partial(
+    compute = partial(
         _chunk, draws=(steps, len(model.prices_of_risk)), calibrated=("weights", "scales") if quotes else ()
     )
-    sums = run_chunks(kernel, arguments, chunks, threads=True)
+    sums = run_chunks(compute, arguments, chunks, threads=True)
     (mean, square), (by_key, by_scale, by_field) = jax.tree.map(lambda *parts: np.sum(parts, axis=0) / count, *sums)
     found = {
         "price": float(mean),

@@ -1,6 +1,5 @@
 """The long-run curve, and how fast a history has reverted to it."""
 
-import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import ArrayLike
@@ -9,6 +8,7 @@ from jaxrates.hjm.likelihood import BucketSample
 from jaxrates.hjm.reversion import LEVEL_YEARS, Reversion, pulling_prices
 from jaxrates.hjm.smooth import through_buckets
 from jaxrates.hjm.volatility import STEP, VolatilityFunction
+from jaxrates.numerics.kernels import kernel
 
 # In years. A few decades say little about slow reversion, so the estimate is kept within these.
 _HALF_LIVES = (2.0, 10.0)
@@ -28,7 +28,7 @@ def reverting(
         shape - level_of(shape) + (levels.mean() if rate is None else rate),
         float(np.clip(_half_life(levels), *_HALF_LIVES)),
     )
-    prices = jax.jit(pulling_prices)(volatility, reversion, np.asarray(reversion.anchor)[:, None], 0.0)
+    prices = kernel(pulling_prices, effort="low")(volatility, reversion, np.asarray(reversion.anchor)[:, None], 0.0)
     return np.asarray(prices)[:, 0], reversion
 
 

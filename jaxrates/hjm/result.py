@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -21,6 +20,7 @@ from jaxrates.hjm.suite import PAPER_FORMS, PaperFit, fit_paper
 from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import iso, span_text
 from jaxrates.numerics.calibration import Calibration
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.regression import long_run_covariance
 
 FORMS = ("not significant", "constant", "cubic, zero at zero", "cubic")
@@ -68,7 +68,7 @@ class HjmFit:
         """
         shocks = self.shocks
         centred = (shocks - shocks.mean()).fillna(0.0).to_numpy()
-        spread = np.diag(jax.jit(long_run_covariance, static_argnums=1)(centred, self._data.lags))
+        spread = np.diag(kernel(long_run_covariance, static="lags")(centred, self._data.lags))
         columns = {
             "since": shocks.notna().idxmax(),
             "dates": shocks.count(),

@@ -13,6 +13,7 @@ from jaxrates.hjm.resolve import ForwardChanges
 from jaxrates.hjm.reversion import Reversion, extra_prices
 from jaxrates.hjm.volatility import STEP, VolatilityFunction, loadings_on
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 
 _Z_90 = 1.6448536269514722
 
@@ -43,12 +44,12 @@ def unexplained(history: ForwardChanges, volatility: VolatilityFunction, shocks:
     return np.sqrt(np.mean((history.changes - fitted) ** 2, axis=0, where=history.covered))
 
 
-@jax.jit
+@kernel
 def _fitted_changes(rows: tuple[Array, Array], volatility: VolatilityFunction) -> Array:
     return jax.vmap(lambda forwards, shocks: curve_change(loadings_on(volatility, forwards), shocks))(*rows)
 
 
-@jax.jit
+@kernel
 def _forecast_errors(
     rows: tuple[Array, Array],
     volatility: VolatilityFunction,

@@ -30,6 +30,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import random_key, require_float64, run_chunks, take
+from jaxrates.numerics.kernels import kernel
 
 MEASURES = ("risk-neutral", "real-world")
 _PAIRS = 128
@@ -63,7 +64,7 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
     integrals, step = model.step * jnp.cumsum(model.forwards)[:, None], jnp.asarray(model.step)
 
     def discount(years: np.ndarray) -> np.ndarray:
-        return np.exp(-np.asarray(jax.jit(integral_at)(years, integrals, step))[:, 0])
+        return np.exp(-np.asarray(kernel(integral_at)(years, integrals, step))[:, 0])
 
     refuse_real(model.real, model.source)
     portfolio = portfolio.assuming(volatility=model) if portfolio.assumptions.volatility is None else portfolio
@@ -72,7 +73,7 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
     )
 
 
-@partial(jax.jit, static_argnames=("steps", "horizon"))
+@kernel(static=("steps", "horizon"))
 def _chunk(
     pairs: Array,
     key: Array,

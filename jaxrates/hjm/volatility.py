@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrates.errors import InputError
 from jaxrates.numerics.calibration import as_parameters
+from jaxrates.numerics.kernels import kernel
 
 STEP = 0.25
 Forward = Callable[[ArrayLike], Array]
@@ -116,7 +117,7 @@ def by_segment(volatility: VolatilityFunction, forwards: Array, time: ArrayLike)
     return (maturities, forwards[1:]), lambda row: jax.vmap(on_path, (None, 0, 1), 1)(row[0], row[1], forwards)
 
 
-@jax.jit
+@kernel(effort="low")
 def loadings_on(volatility: VolatilityFunction, forwards: Array, time: ArrayLike = 0.0) -> Array:
     """[segment, factor] on one curve."""
     rows, loadings = by_segment(volatility, forwards[:, None], jnp.asarray(time, forwards.dtype))

@@ -13,6 +13,7 @@ from scipy.sparse import coo_array
 
 from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen, half_year_growth, spread_discount
 from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.kernels import kernel
 
 LEAST_NODES, LEAST_POSITIONS, _LEAST_PAYMENTS = 128, 64, 1024
 
@@ -80,7 +81,7 @@ class Flows:
 
         On a CPU its products are ten times faster than XLA's, and need no compiling.
         """
-        amounts = np.asarray(jax.jit(Flows._after_spread)(self) if np.any(self.spread) else self.amount)
+        amounts = np.asarray(kernel(Flows._after_spread)(self) if np.any(self.spread) else self.amount)
         held = np.concatenate([self.face * self.coupon, self.face])
         cells = (np.tile(positions, 2), np.concatenate([2 * self.schedule, 2 * self.schedule + 1]))
         legs = 2 * len(self.spread)

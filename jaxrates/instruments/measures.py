@@ -15,6 +15,7 @@ from jaxrates.instruments.flows import Flows, NetFlows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.numerics.kernels import kernel
 
 # Below this share of the larger side, net value is too small to divide by.
 NEGLIGIBLE_NET = 0.01
@@ -30,7 +31,7 @@ class Measures(NamedTuple):
     money_convexity: Any
 
 
-@jax.jit
+@kernel
 def position_measures(book: Book) -> Measures:
     def in_parallel(shift: Array) -> Array:
         return book.values(book.linked(book.today[GOVERNMENT] * jnp.exp(-shift * book.times)))
@@ -45,12 +46,12 @@ def position_measures(book: Book) -> Measures:
     return Measures(value, -BASIS_POINT * slope, -BASIS_POINT * by_yields, -BASIS_POINT * by_spreads, curvature)
 
 
-@jax.jit
+@kernel
 def block_values(block: Block, discounts: Discounts) -> Array:
     return block.values(discounts)
 
 
-@jax.jit
+@kernel
 def _vegas(block: Any, discounts: Discounts) -> Array:
     return jax.jacfwd(lambda level: replace(block, volatility=level).values(discounts))(block.volatility)
 
@@ -69,31 +70,31 @@ def key_rate_moves(book: Book, keys: np.ndarray) -> np.ndarray:
     return (BASIS_POINT * book.times * book.today[GOVERNMENT])[:, None] * triangles(book.times, keys)
 
 
-@jax.jit
+@kernel(effort="low")
 def _linked(book: Book, discounts: Array) -> Discounts:
     return jax.vmap(book.linked, 1, 1)(discounts)
 
 
-@jax.jit
+@kernel(effort="low")
 def _with_slopes(book: Book, moves: Array) -> Discounts:
     """Each curve's discount factors today, and then their first-order moves."""
     today, slopes = jax.linearize(book.linked, book.today[GOVERNMENT])
     return jax.tree.map(lambda first, rest: jnp.column_stack([first, rest]), today, jax.vmap(slopes, 1, 1)(moves))
 
 
-@jax.jit
+@kernel
 def _block_scenarios(block: Block, discounts: Discounts) -> Array:
     return jax.vmap(block.values, 1, 1)(discounts)
 
 
-@jax.jit
+@kernel
 def _block_slopes(block: Block, columns: Discounts) -> Array:
     values, slopes = jax.linearize(block.values, {curve: table[:, 0] for curve, table in columns.items()})
     return jnp.column_stack([values, jax.vmap(slopes, 1, 1)({curve: table[:, 1:] for curve, table in columns.items()})])
 
 
 def _by_position(
-    book: Book, columns: Discounts, kernel: Callable[[Block, Discounts], Array], mix: np.ndarray | None = None
+    book: Book, columns: Discounts, compute: Callable[[Block, Discounts], Array], mix: np.ndarray | None = None
 ) -> np.ndarray:
     """[position, column] from each curve's [node, column], times the matrix `mix` if there is one.
 
@@ -107,7 +108,7 @@ def _by_position(
         own = {curve: np.asarray(table)[part.nodes] for curve, table in columns.items()}
         if isinstance(part.block, Flows):
             return part.block.matrix(part.positions, book.slots).values(mixed(own[part.block.curve]))
-        values = mixed(np.asarray(kernel(part.block, own)))
+        values = mixed(np.asarray(compute(part.block, own)))
         found = np.zeros((book.slots, values.shape[1]))
         np.add.at(found, part.positions, values)
         return found
@@ -141,18 +142,18 @@ def equivalent_values(book: Book, discount: Array) -> Array:
     return present.at[0].add(value - present.sum())
 
 
-@jax.jit
+@kernel
 def _revalued(discounts: Array, book: Book) -> Array:
     return jax.vmap(book.value)(discounts)
 
 
-@jax.jit
+@kernel
 def _gains(moves: Array, book: Book) -> Array:
     discount = book.today[GOVERNMENT]
     return jax.vmap(lambda move: book.value(discount * jnp.exp(-move * book.times)))(moves) - book.value(discount)
 
 
-@jax.jit
+@kernel
 def _equivalents(discounts: Array, book: Book) -> Array:
     return jax.vmap(equivalent_values, (None, 0))(book, discounts)
 

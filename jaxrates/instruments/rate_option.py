@@ -18,6 +18,7 @@ from jaxrates.instruments.swap import SwapPeriods, swap_doubts, swap_periods
 from jaxrates.market.coupons import years_to_maturity, years_to_start
 from jaxrates.market.swaps import CONVENTIONS, Convention, index_of
 from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.kernels import kernel
 
 _LEAST_PERIODS = 32
 
@@ -171,7 +172,7 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> Modelled:
         curve=name,
     )
     discount = curve(block.times)
-    annuity, rate = (np.asarray(part)[: len(first)] for part in jax.jit(RateOptions.forwards)(block, discount))
+    annuity, rate = (np.asarray(part)[: len(first)] for part in kernel(RateOptions.forwards)(block, discount))
     tenors = np.maximum(periods.end, 0.0) - begins[option]
     if volatility.is_quoted:
         relative = volatility.relative(expiry, tenors[np.append(first[1:], len(option)) - 1])
@@ -184,7 +185,7 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> Modelled:
         block, relative=filled(relative), strike=np.where(np.isnan(block.strike), filled(rate), block.strike)
     )
     if terms["market_value"].notna().any():
-        worth = np.asarray(jax.jit(RateOptions.values)(block, {name: discount}))[: len(terms)]
+        worth = np.asarray(kernel(RateOptions.values)(block, {name: discount}))[: len(terms)]
         stated = np.sign(terms["face"]) * terms["market_value"].abs()
         block = replace(block, unexplained=by_position((stated - worth).fillna(0.0).to_numpy()))
     facts = {

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from jaxtyping import Array
 from jaxrates.display.text import count, some
 from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import DiscountCurve, Modelled
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.solvers import newton
 
 # Per unit of face. Outside this range the face and the value are in different units.
@@ -20,7 +20,7 @@ _PRICE_TOLERANCE = 0.02
 _USUAL_SPREADS = (-0.05, 0.1)
 
 
-@jax.jit
+@kernel
 def solve_spreads(flows: Any, discount: Array, targets: Array) -> tuple[Array, Array]:
     """By schedule, the spreads that make the positions worth their targets; and by position, the values then.
 

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike
 from jaxrates.instruments.book import GOVERNMENT, Block, Discounts, RatesSeen
 from jaxrates.instruments.kind import DiscountCurve
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 
 _SHIFTS = np.array([-6, -4, -3, -2, -1.5, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 1.5, 2, 3, 4.5, 7]) / 100
 _KNOTS = np.concatenate(
@@ -94,7 +95,7 @@ def tabulated(block: Block, curve: DiscountCurve, horizon: float = 0.0) -> Tabul
     return Tabulated(horizon + _KNOTS, _SHIFTS, base, direction, worth, slope, cash, earned, present, 0.0)
 
 
-@jax.jit
+@kernel
 def _revalued(shifts: Array, block: Block, today: Array, forwards: RatesSeen | None) -> tuple[Array, ...]:
     def worth(shift: Array, falls: Array) -> tuple[Array, tuple[Array, Array]]:
         later, discount, cash, earned = block, today, jnp.zeros(()), jnp.zeros(())

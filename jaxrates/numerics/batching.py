@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, JaxratesError
 from jaxrates.numerics.devices import sharded
 
@@ -83,14 +84,16 @@ def map_groups(
     ]
 
     def arguments(job: Group) -> tuple[Any, ...]:
-        return take(rows, np.resize(job[0], chunk)), *job[1]
+        return take(rows, _as_slice(job[0]) if len(job[0]) == chunk else np.resize(job[0], chunk)), *job[1]
 
     count, gathered = len(jax.tree.leaves(rows)[0]), None
     results = run_chunks(kernel, arguments, jobs, threads=threads, finish=finish)
-    for (members, _), result in zip(jobs, results, strict=True):
-        gathered = jax.tree.map(lambda leaf: _blank(count, leaf), result) if gathered is None else gathered
-        for whole, part in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
-            whole[members] = part[: len(members)]
+    with progress("Computing") as advance:
+        for done, ((members, _), result) in enumerate(zip(jobs, results, strict=True), 1):
+            gathered = jax.tree.map(lambda leaf: _blank(count, leaf), result) if gathered is None else gathered
+            for whole, part in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
+                whole[_as_slice(members)] = part[: len(members)]
+            advance(done, len(jobs))
     return gathered
 
 
@@ -120,13 +123,7 @@ def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) 
     if not threads or len(jobs) < 2:
         yield from map(work, jobs)
         return
-    # New threads do not inherit a `with jax.enable_x64()` or `with jax.default_device()` of the caller.
-    x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
-
-    def in_thread(job: Any) -> Any:
-        with jax.enable_x64(x64), jax.default_device(device):
-            return work(job)
-
+    in_thread = _as_here(work)
     workers = min(os.cpu_count() or 1, 8)
     # Of many jobs the first runs alone, so that only one thread compiles. A few long ones all start at once.
     alone = int(len(jobs) > 4)
@@ -138,6 +135,35 @@ def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) 
             if len(waiting) > 3 * workers:
                 yield waiting.popleft().result()
         yield from (future.result() for future in waiting)
+
+
+def meanwhile(work: Callable[[], Any]) -> Callable[[], Any]:
+    """Start `work` on another thread, so that its compiling overlaps the caller's. Call the result to wait for it.
+
+    It must not call LAPACK on a batch. Several devices must get their work in a fixed order, so there it starts late.
+    """
+    if jax.device_count() > 1:
+        return work
+    pool = ThreadPoolExecutor(1)
+    pending = pool.submit(_as_here(work))
+    pool.shutdown(wait=False)
+    return pending.result
+
+
+def _as_here(work: Callable[..., Any]) -> Callable[..., Any]:
+    """New threads do not inherit a `with jax.enable_x64()` or `with jax.default_device()` of the caller."""
+    x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
+
+    def in_thread(*arguments: Any) -> Any:
+        with jax.enable_x64(x64), jax.default_device(device):
+            return work(*arguments)
+
+    return in_thread
+
+
+def _as_slice(rows: np.ndarray) -> slice | np.ndarray:
+    """Of ascending rows, if they have no gap. That spares a copy."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
 
 
 def _blank(count: int, like: np.ndarray) -> np.ndarray:

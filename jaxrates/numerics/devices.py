@@ -20,7 +20,8 @@ def _on_every_device(kernel: Callable[..., Any], static: tuple[tuple[str, Any], 
 
     spread = jax.shard_map(one_job, mesh=mesh, in_specs=_BY_JOB, out_specs=_BY_JOB, check_vma=False)
     # Every host gets every result, so that all of them go on to make the same calls.
-    return jax.jit(spread, out_shardings=NamedSharding(mesh, PartitionSpec() if mesh.is_multi_process else _BY_JOB))
+    gathered = NamedSharding(mesh, PartitionSpec() if mesh.is_multi_process else _BY_JOB)
+    return jax.jit(spread, out_shardings=gathered, compiler_options=getattr(kernel, "options", None))
 
 
 def _signature(arguments: Any) -> Any:

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrates.numerics.kernels import kernel
+
 
 def eliminate(
     columns: Float[Array, "n n batch"], targets: Float[Array, "target n batch"]
@@ -37,7 +39,7 @@ def sweep(matrix: Array) -> tuple[Array, Array]:
     return -matrix, determinant
 
 
-@partial(jax.jit, static_argnames="rtol")
+@kernel(static="rtol")
 def rescaled_inverse(matrix: Float[ArrayLike, "n n"], rtol: float | None = None) -> Float[Array, "n n"]:
     """Of a matrix whose rows and columns differ hugely in scale. A zero on the diagonal is taken as 1.
 

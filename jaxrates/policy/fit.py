@@ -16,6 +16,7 @@ from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, within
 from jaxrates.market.futures import Fixings, Futures, daily_rates, target_text, target_width
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.estimate import RATE_STEP, JumpFit, Strip, fit_jumps
 from jaxrates.policy.resolve import CONTRACTS, NEVER, contract_rates, month_edges, overnight_rates, resolve_strips
 from jaxrates.policy.result import PolicyPath, StepCurves
@@ -27,7 +28,7 @@ _FAR_FROM_FUTURES = 0.005
 _POOR_FIT = 0.001
 
 
-@jax.jit
+@kernel
 def _fit_strips(strips: Strip) -> JumpFit:
     return jax.vmap(fit_jumps)(strips)
 

@@ -1,5 +1,7 @@
 """Meeting probabilities for every date."""
 
+from typing import Any
+
 import jax
 import numpy as np
 import pandas as pd
@@ -9,13 +11,17 @@ from jaxrates.market.dates import day_numbers
 from jaxrates.market.futures import target_width
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.estimate import RATE_STEP, fedwatch_moves, move_probabilities
 from jaxrates.policy.resolve import NEVER, Overnight, contract_rates, meeting_slots, month_edges
 
-_moves = jax.jit(lambda months: jax.vmap(fedwatch_moves)(*months))
+
+@kernel
+def _moves(months: tuple[Array, ...]) -> Any:
+    return jax.vmap(fedwatch_moves)(*months)
 
 
-@jax.jit
+@kernel
 def _probabilities(moves: Array) -> tuple[Array, Array]:
     return jax.vmap(move_probabilities)(moves)
 

@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from jaxrates.market.dates import day_numbers
 from jaxrates.numerics.batching import map_rows, take
+from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.estimate import fit_common_jump
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.policy.resolve import NEVER
@@ -37,7 +38,7 @@ class Periods(NamedTuple):
     residual: np.ndarray
 
 
-@jax.jit
+@kernel
 def _loadings(rows: tuple[Array, Array], tenors: Array) -> Array:
     def one(meeting_days: Array, horizon: Array, tenor: Array) -> Array:
         return jax.grad(linear_term_rate, 1)(0.0, 0 * meeting_days, meeting_days, tenor, horizon)
@@ -106,7 +107,7 @@ def _realised_jumps(path: PolicyPath, decisions: np.ndarray) -> np.ndarray:
     return np.nan_to_num(overnight.on(overnight.fixed_on[following]) - overnight.on(decisions))
 
 
-@jax.jit
+@kernel
 def _common_jumps(rows: tuple[Array, Array]) -> Array:
     return jax.vmap(fit_common_jump, (0, None, 0))(rows[0], np.array(TENORS, float), rows[1])
 

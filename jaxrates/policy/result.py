@@ -15,6 +15,7 @@ from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, to_date
 from jaxrates.market.futures import target_text
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.estimate import Strip
 from jaxrates.policy.model import step_rate, term_rate
 from jaxrates.policy.odds import meeting_odds
@@ -31,7 +32,7 @@ class StepCurves(NamedTuple):
     meeting_days: np.ndarray
 
 
-@partial(jax.jit, static_argnames="rate")
+@kernel(static="rate")
 def _by_tenor(rows: tuple[Any, ...], tenors: Array, rate: Any) -> Array:
     def one_date(start: Array, jumps: Array, meeting_days: Array, horizon: Array) -> Array:
         return jax.vmap(lambda tenor: rate(start, jumps, meeting_days, tenor, horizon))(tenors)
@@ -153,7 +154,7 @@ class PolicyPath:
         start, jumps, meeting_days = (part[row] for part in self.curves)
         last = month_edges(day_numbers([day]), np.array([CONTRACTS]))[0, 0] - day_numbers(day)
         ahead = np.arange(min(last, meeting_days[np.isnan(jumps)].min(initial=last) + 1))
-        rates = np.asarray(jax.jit(step_rate)(start, np.nan_to_num(jumps), meeting_days, ahead.astype(float)))
+        rates = np.asarray(kernel(step_rate)(start, np.nan_to_num(jumps), meeting_days, ahead.astype(float)))
         path = pd.DataFrame({"Implied overnight rate": 100 * rates}, pd.date_range(day, periods=len(ahead)))
         strip = 100 - self._prices.loc[day].dropna()
         strip = strip.set_axis(

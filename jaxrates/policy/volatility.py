@@ -17,6 +17,7 @@ from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.policy.periods import Periods, jump_loadings
 from jaxrates.policy.result import TENORS, PolicyPath
@@ -153,7 +154,7 @@ def _resolved(
 
     def discount(years: np.ndarray) -> np.ndarray:
         days = np.round(years * DAYS_PER_YEAR)
-        return np.asarray(jax.jit(_bill_discounts)(days, start, jumps, meeting_days, 0.0, 0.0))
+        return np.asarray(kernel(_bill_discounts)(days, start, jumps, meeting_days, 0.0, 0.0))
 
     resolved = resolve_book(portfolio, build_market(date, discount, portfolio.assumptions, "USD"))
     if (longest := round(resolved.book.times[-1] * DAYS_PER_YEAR)) > _LONGEST_BILL_DAYS:

@@ -61,4 +61,5 @@ def listing(title: str, frame: pd.DataFrame, formats: Mapping[str, text.Format])
 def chart(figure: Figure, *, wide: bool = False) -> Element:
     """The page names its source once, so the charts need not."""
     figure.update_layout(title_subtitle_text="", height=figure.layout.height or 380)
-    return Element("chart", figure, figure.layout.title.text, wide)
+    # With `<` escaped, no text in a figure can close the script that holds it.
+    return Element("chart", figure.to_json().replace("<", "\\u003c"), figure.layout.title.text, wide)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import METHOD_NAMES, Curves, quoted_range, with_breaks
 from jaxrates.display import figures
 from jaxrates.display.text import count
@@ -21,6 +22,7 @@ def _thinned(curves: Curves) -> Curves:
     return monthly if len(monthly.dates) >= _FEWEST_MONTHS else curves
 
 
+@remembered
 def curve_section(curves: Curves) -> Section:
     several = len(curves.dates) > 1
     return Section(
@@ -35,6 +37,7 @@ def curve_section(curves: Curves) -> Section:
     )
 
 
+@remembered
 def factor_elements(curves: Curves) -> list[Element]:
     factors = fit_factors(_thinned(curves))
     one, two, three = factors.explained
@@ -53,6 +56,7 @@ def factor_elements(curves: Curves) -> list[Element]:
     ]
 
 
+@remembered
 def quality_section(curves: Curves) -> Section:
     panel, fit = curves.panel, curves.fit
     failed = fit[fit["status"] != "ok"]

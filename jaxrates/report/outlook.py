@@ -1,5 +1,6 @@
 """Where rates may go, and whether a one-factor model would do."""
 
+from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
 from jaxrates.hjm.audit import audit_curves
 from jaxrates.hjm.fit import fit_hjm
@@ -9,6 +10,7 @@ from jaxrates.report.elements import Element, chart, table
 _PATHS, YEARS, FACTORS = 2000, 5, 3
 
 
+@remembered
 def outlook_elements(curves: Curves) -> list[Element]:
     audit = audit_curves(curves)
     fit = fit_hjm(curves, min(FACTORS, len(curves.panel.maturities)))

@@ -5,6 +5,7 @@ import os
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,10 +17,12 @@ from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.hedge.result import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
+from jaxrates.numerics.batching import meanwhile
 from jaxrates.policy.result import PolicyPath
 from jaxrates.report.answer import answer, futures_elements, headline, risks
 from jaxrates.report.elements import Element, Section, chart
@@ -29,7 +32,7 @@ from jaxrates.report.outlook import outlook_elements
 from jaxrates.report.policy import policy_elements
 from jaxrates.report.posterior import fan_band, posterior_sections, premium_band
 from jaxrates.report.premium import premium_elements, spanning_elements
-from jaxrates.report.risk import loss_elements
+from jaxrates.report.risk import loss_elements, measured
 from jaxrates.risk.valuation import valuation_of
 
 if TYPE_CHECKING:
@@ -50,6 +53,7 @@ class Report:
         write_files(Path(path).parent, {Path(path).name: self.html})
 
 
+@progress("Building the report")
 def build_report(
     curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = None, posterior: bool = False, seed: int = 0
 ) -> Report:
@@ -60,6 +64,9 @@ def build_report(
     """
     risk = hedge.exposures
     known = curves.between(end=risk.date)
+    losses = partial(measured, known, risk.portfolio.assuming(date=risk.date), posterior, seed)
+    # NumPyro keeps one stack of handlers for all threads.
+    pending_losses = losses if posterior else meanwhile(losses)
     valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
     futures = futures_elements(known, hedge, seed)
     opening = (
@@ -67,14 +74,8 @@ def build_report(
         if valuation.has_figures_to_match
         else [answer(hedge, futures)]
     )
-    sections = [
-        *opening,
-        risks(risk),
-        positions_section(valuation, risk),
-        _if_possible(
-            "How much could be lost",
-            lambda: loss_elements(known, risk.portfolio.assuming(date=risk.date), posterior, seed),
-        ),
+    portfolio = [*opening, risks(risk), positions_section(valuation, risk)]
+    market = [
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_elements(known)),
         _if_possible("The term premium", lambda: premium_elements(known)),
@@ -85,6 +86,7 @@ def build_report(
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
         quality_section(known),
     ]
+    sections = [*portfolio, _if_possible("How much could be lost", lambda: loss_elements(*pending_losses())), *market]
     coverage = book_of(risk).coverage_text
     sources = {"Portfolio": f"{risk.portfolio.source}; {coverage}", "Yields": risk.source}
     page = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
@@ -115,18 +117,12 @@ def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:
         return Section(title, [Element("note", f"Left out. {problem}")])
 
 
-def _figure_json(figure: Figure) -> Markup:
-    """With `<` escaped, no text in a figure can close the script that holds it."""
-    return Markup(figure.to_json().replace("<", "\\u003c"))
-
-
 def render(title: str, sources: dict[str, str], sections: Sequence[Section]) -> str:
     from plotly.offline import get_plotlyjs
 
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters["figure_json"] = _figure_json
     return templates.get_template("page.html").render(
         title=title, sources=sources, sections=sections, plotly=Markup(get_plotlyjs()), version=__version__
     )

@@ -5,6 +5,7 @@ import contextlib
 from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, worst_miss_bp
 from jaxrates.affine.result import AffineFit
 from jaxrates.affine.spanning import fit_spanning, held_as_bonds
+from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError
@@ -21,6 +22,7 @@ def _richest_good_fit(curves: Curves) -> AffineFit:
     return fit_affine(curves, factors=3)
 
 
+@remembered
 def premium_elements(curves: Curves) -> list[Element]:
     is_treasury = curves.panel.currency == "USD"
     fit = fit_affine(curves.monthly(), long_sample=True) if is_treasury else _richest_good_fit(curves.monthly())

@@ -1,12 +1,15 @@
 """Shocks and value at risk."""
 
+import pandas as pd
+
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
+from jaxrates.errors import quietly
 from jaxrates.instruments.result import SPREAD_RISK, ResolvedBook
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.report.elements import Element, chart, table
-from jaxrates.risk.measure import measure_risk
+from jaxrates.risk.measure import Risk, measure_risk
 
 _METHODS = {
     "filtered": "Past moves, at today's volatility",
@@ -23,10 +26,17 @@ _COLUMNS = {
 }
 
 
-def loss_elements(curves: Curves, portfolio: Portfolio, posterior: bool, seed: int) -> list[Element]:
-    risk = measure_risk(portfolio, curves, posterior=posterior, seed=seed)
+def measured(curves: Curves, portfolio: Portfolio, posterior: bool, seed: int) -> tuple[Risk, pd.DataFrame]:
+    """With its VaR table, which takes the time."""
+    with quietly():
+        risk = measure_risk(portfolio, curves, posterior=posterior, seed=seed)
+        return risk, risk.var
+
+
+def loss_elements(risk: Risk, var: pd.DataFrame) -> list[Element]:
+    posterior = "posterior" in var.index
     book = book_of(risk.exposures)
-    worst, losses = risk.shocks.idxmin(), risk.var.drop(columns="level")
+    worst, losses = risk.shocks.idxmin(), var.drop(columns="level")
     lead = (
         f"The worst of Basel's six shocks is {worst.replace('_', ' ')}, which changes the value by "
         f"{money(risk.shocks[worst])}."

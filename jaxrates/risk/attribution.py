@@ -16,9 +16,10 @@ from jaxrates.instruments.volatility import LONG_RATE_YEARS
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.numerics.batching import padded
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.numerics.kernels import kernel
 
 _SHORT_YEARS = 1 / 12
-_aged = jax.jit(Book.aged)
+_aged = kernel(Book.aged)
 
 
 def _passage(

@@ -15,6 +15,7 @@ from jaxrates.hjm.volatility import STEP
 from jaxrates.instruments.book import Book
 from jaxrates.instruments.measures import equivalent_values, equivalents, gains_from_each, revalue
 from jaxrates.numerics.batching import map_rows, padded
+from jaxrates.numerics.kernels import kernel
 from jaxrates.risk.var import (
     METHODS,
     PastMoves,
@@ -30,7 +31,7 @@ _CHUNK, _FEWEST = 128, 20
 _REFIT_YEARS, _LIGHT_DAYS = 5, 250
 
 
-@partial(jax.jit, static_argnames="window")
+@kernel(static="window")
 def _past_gains(rows: tuple[Array, Array], book: Book, moves: Array, window: int) -> Array:
     """[day, kind, step]: each day's portfolio under the steps before it. The days are consecutive.
 
@@ -74,9 +75,9 @@ def walk_forward(history: PastMoves, window: int, level: float) -> pd.DataFrame:
     zero, moves = history.steps.at_nodes(book)
     discounts, every_day = np.exp(-zero * book.times), np.arange(window, count - horizon + 1)
     scenarios = padded(np.pad(np.sqrt(horizon) * moves, ((0, _CHUNK), (0, 0))), 1024)
-    kernel = partial(_past_gains, window=window)
+    compute = partial(_past_gains, window=window)
     gains = map_rows(
-        kernel, (every_day, discounts[every_day]), *jax.device_put((book, scenarios)), chunk=_CHUNK, threads=True
+        compute, (every_day, discounts[every_day]), *jax.device_put((book, scenarios)), chunk=_CHUNK, threads=True
     )
     days, gains = every_day[::horizon], gains[::horizon]
 

@@ -20,6 +20,7 @@ from jaxrates.market.coupons import coupon_periods, years_to_maturity, years_to_
 from jaxrates.market.daycount import ACTUAL_360, DAY_COUNTS
 from jaxrates.market.portfolio import DERIVATIVES
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.numerics.kernels import kernel
 from jaxrates.risk.shocks import SCENARIOS, Shifts
 
 _MONTHS = np.arange(13) / 12
@@ -122,12 +123,12 @@ def _options(resolved: ResolvedBook, seen: RatesSeen) -> tuple[np.ndarray, float
     return (left[:, :-1] + left[:, 1:]) / 2, paid
 
 
-@jax.jit
+@kernel
 def _outstanding(block: Any, seen: RatesSeen, today: Discounts) -> Array:
     return block.outstanding(seen, today)
 
 
-@jax.jit
+@kernel
 def _caplet_payments(block: RateOptions, seen: RatesSeen, today: Discounts) -> Array:
     """For the part of each period that falls within the year."""
     start, end = block.times[block.start], block.times[block.end]

@@ -12,7 +12,7 @@ from jaxrates.curves.exposures import Exposures, book_of, headline_facts
 from jaxrates.curves.history import Curves, good_rows, valuation_curve
 from jaxrates.curves.steps import like_for_like, swap_history
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError, one_of, quietly, warn
+from jaxrates.errors import InputError, one_of, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.instruments.measures import gains_if_yields_move
@@ -253,8 +253,7 @@ class Risk:
 
     @cached_property
     def _hjm(self) -> HjmModel:
-        with quietly():
-            return hjm_model(self._curves)
+        return hjm_model(self._curves)
 
     @cached_property
     def _views(self) -> tuple[pd.DataFrame, list[str]]:

@@ -3,20 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrates import bundled
 from jaxrates.curves.curve import Curve
 from jaxrates.errors import InputError
 from jaxrates.instruments.book import Book
 from jaxrates.instruments.kind import DiscountCurve
 from jaxrates.instruments.measures import gains_if_yields_move
-from jaxrates.io import bundled
 from jaxrates.io.readers.shocks import read_shocks
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.numerics.kernels import kernel
 
 SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
 OWN_SIZES = "your own"
@@ -72,7 +72,7 @@ class Shifts(NamedTuple):
 
     def __call__(self, times: np.ndarray) -> dict[str, np.ndarray]:
         """What each adds to the zero yields, in bp."""
-        basel = np.asarray(jax.jit(basel_shifts)(self.sizes, times))
+        basel = np.asarray(kernel(basel_shifts, effort="low")(self.sizes, times))
         basel = basel if self.floor_on is None else _floored(basel, self.floor_on, times)
         own = {name: np.interp(times, points.index, points) for name, points in self.own.items()}
         return dict(zip(SCENARIOS, basel, strict=True)) | own

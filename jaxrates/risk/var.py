@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 from scipy.special import ndtri
 
+from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
 from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import InputError
@@ -27,6 +28,7 @@ from jaxrates.instruments.tabulated import Tabulated
 from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
 from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import decaying_sum
+from jaxrates.numerics.kernels import kernel
 
 METHODS = ("filtered", "historical", "gaussian", "hjm")
 _DECAY, _SEED_STEPS = 0.94, 30
@@ -91,7 +93,7 @@ def past_moves(curves: Curves, book: Book, horizon: int, swaps: Curves | None) -
     return PastMoves(curves, steps, book, 1 / _TRADING_DAYS if spacing < 2 else round(spacing) / DAYS_PER_YEAR, horizon)
 
 
-@jax.jit
+@kernel(effort="low")
 def rescaling(gains: Array) -> Array:
     """For gains [..., step]: the volatility expected next over that before each step (Hull and White, 1998)."""
     seed = (gains[..., :_SEED_STEPS] ** 2).mean(axis=-1, keepdims=True)
@@ -155,6 +157,7 @@ def gaussian(book: Book, moves: np.ndarray) -> Loss:
     return Loss(lambda level: deviation * normal_multiples(level), book, np.ones(1), (gains @ changes)[None], True)
 
 
+@remembered
 def hjm_model(curves: Curves) -> HjmModel:
     if len(curves.dates) < 3:
         raise InputError("An HJM model needs a history of curves.")
@@ -169,7 +172,7 @@ def segment_shares(model: HjmModel, times: np.ndarray) -> np.ndarray:
     return np.clip(times[:, None] / STEP - np.arange(count), 0, 1) * np.maximum(times / STEP / count, 1)[:, None]
 
 
-@jax.jit
+@kernel
 def hjm_loadings(levels: Array, coefficients: Array, caps: Array) -> Array:
     """[..., segment, factor] from the pivots' forwards [..., factor]."""
     return jnp.vectorize(
@@ -177,7 +180,7 @@ def hjm_loadings(levels: Array, coefficients: Array, caps: Array) -> Array:
     )(levels)
 
 
-@jax.jit
+@kernel(effort="low")
 def _hjm_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Array) -> Array:
     count = len(bond_loadings)
     half = jax.random.normal(key, (count + len(unexplained), _PATHS // 2, 1))

@@ -19,13 +19,14 @@ from jaxrates.io.readers.meetings import fomc_calendar
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.risk.var import segment_shares
 
 _MEETINGS = 4
 
 
-@jax.jit
+@kernel(effort="low")
 def _after_meetings(meeting_days: Array, days: Array) -> Array:
     return jax.vmap(lambda tenor: jax.grad(linear_term_rate, 1)(0.0, 0 * meeting_days, meeting_days, tenor))(days)
 

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from jaxrates.curves.curve import Curve, key_maturities
 from jaxrates.curves.exposures import book_of
@@ -14,13 +15,14 @@ from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.curves.steps import swap_history
 from jaxrates.display.text import count
 from jaxrates.errors import InputError, one_of, warn
-from jaxrates.factors.estimate import MATRICES
+from jaxrates.factors.estimate import MATRICES, factor_model
 from jaxrates.factors.hedge.bonds import hedge_bonds
 from jaxrates.factors.hedge.model import METHODS, HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
 from jaxrates.factors.hedge.resolve import (
     FEWEST_BACKTEST_MONTHS,
     FEWEST_MONTHS,
     FURTHEST_EXTRAPOLATION,
+    MOST_KEYS,
     Backtest,
     HedgeSample,
     hedge_sample,
@@ -45,7 +47,8 @@ from jaxrates.market.futures import Futures
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
-from jaxrates.numerics.batching import map_rows, take
+from jaxrates.numerics.batching import map_rows, padded, take
+from jaxrates.numerics.kernels import kernel
 
 _GRID = (128, 4096)
 
@@ -142,13 +145,19 @@ def fit_hedge(
         else read_futures(futures_prices)
     )
     shown, plan = exposures.key_rate_dv01.index, plan_backtest(sample, bonds, curves, prices)
-    dates, problem = resolve_hedges(curve, book, bonds, sample, plan, factors, shown.to_numpy(), limits)
-    kernel = partial(_hedge_dates, matrix=one_of("matrix", matrix, MATRICES))
+    dates, problem, key_changes = resolve_hedges(
+        curve, book, bonds, sample, plan, factors.index.to_numpy(float), shown.to_numpy(), limits
+    )
+    estimate = partial(_loadings, count=factors.shape[1], matrix=one_of("matrix", matrix, MATRICES))
 
-    def hedges_on(rows: HedgeDate) -> HedgeOutcome:
-        return map_rows(kernel, rows, problem, chunk=32)
+    def hedges_on(rows: HedgeDate, present: slice = slice(None)) -> HedgeOutcome:
+        """The `present` rows are of the hedge date, on which the user's own loadings apply."""
+        found = map_rows(estimate, rows.window, key_changes, chunk=32)
+        if factors.notna().all(axis=None):
+            found[present] = factors.to_numpy(float)
+        return map_rows(_hedge_dates, rows._replace(loadings=padded(found, MOST_KEYS, axis=1)), problem, chunk=32)
 
-    outcomes = hedges_on(dates)
+    outcomes = hedges_on(dates, slice(1))
     today, past = in_whole_lots(take(outcomes, 0), bonds, limits), take(outcomes, slice(1, None))
     tested = sample.steps.dates[plan.tested]
     ends = hedge_intervals(hedges_on, take(dates, 0), today, limits, seed) if posterior else None
@@ -171,7 +180,7 @@ def fit_hedge(
             {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods},
             names=["method", "bond"],
         ),
-        key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates, shown, name="dv01"),
+        key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates[:, : len(shown)], shown, name="dv01"),
         risk=risk,
         risk_interval=None if ends is None else pd.DataFrame(ends.risk.T, names, ["low", "high"]).loc[kept],
         period=sample.period,
@@ -197,9 +206,14 @@ def fit_hedge(
     return replace(hedge, warnings=(*exposures.warnings, *warn(messages)))
 
 
-@partial(jax.jit, static_argnames="matrix")
-def _hedge_dates(dates: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
-    return jax.vmap(lambda date: hedge_on_date(date, problem, matrix))(dates)
+@kernel(static=("count", "matrix"), effort="low")
+def _loadings(windows: Array, changes: Array, count: int, matrix: str) -> Array:
+    return jax.vmap(lambda window: factor_model(changes, window, count=count, matrix=matrix).loadings)(windows)
+
+
+@kernel(effort="low")
+def _hedge_dates(dates: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
+    return jax.vmap(hedge_on_date, (0, None))(dates, problem)
 
 
 def _basis(sample: HedgeSample, changes: int) -> str:

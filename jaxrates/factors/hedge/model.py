@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.factors.estimate import factor_model
 from jaxrates.factors.hedge.estimate import (
     Limits,
     best_weights,
@@ -16,7 +15,6 @@ from jaxrates.factors.hedge.estimate import (
     weighted_covariance,
 )
 from jaxrates.instruments.book import Book
-from jaxrates.instruments.measures import equivalent_values, size_of
 
 METHODS = ("macaulay", "factor", "min-variance", "key-rate")
 HALF_YEARS = 128
@@ -55,37 +53,51 @@ class Tools:
 
 
 class HedgeProblem(NamedTuple):
-    """Everything on one axis of `times`: `HALF_YEARS` half-years for the Macaulay pair, the book's, then the tools'.
+    """Everything on one axis of `times`: `HALF_YEARS` half-years for the Macaulay pair, then the tools'.
 
     `triangles` spreads a move at the factors' maturities to those times, `shown_triangles` one at the key rates, and
-    `bond_triangles` one at the hedge bonds' maturities. `given_loadings` [maturity, factor] are a user's own.
+    `bond_triangles` one at the hedge bonds' maturities. `changes` are the past moves in the zero yields.
     """
 
     times: Any
-    book: Book
     tools: Tools
     triangles: Any
     shown_triangles: Any
     bond_triangles: Any
-    given_loadings: Any
     changes: Any
-    key_changes: Any
     limits: Limits | None
+
+
+class Risks(NamedTuple):
+    """All that a hedge needs to know of an asset on one date. So one compilation serves every portfolio.
+
+    `gain` is revalued over the next period. The rest are first-order gains: in a parallel rise of 1, in a rise at each
+    of the factors' maturities and each of the hedge bonds', and in each past change.
+    """
+
+    value: Any
+    gain: Any
+    parallel: Any
+    by_key: Any
+    by_bond: Any
+    past: Any
 
 
 class HedgeDate(NamedTuple):
     """Zero yields on the day and their move over the next period, each past change's weight, and the longest quote.
 
-    With `takes_given` the factors are the problem's own, and not those of the window. If `is_traded`, the tools are
-    that day's own futures: `traded_risk` [tool, half-year] is the derivative of their prices in the zero yields, and
-    `traded_gains` are what they really made.
+    `size` is the portfolio's, and `loadings` [maturity, factor] are those of the window or the user's own. If
+    `is_traded`, the tools are that day's own futures: `traded_risk` [tool, half-year] is the derivative of their prices
+    in the zero yields, and `traded_gains` are what they really made.
     """
 
     zero: Any
     move: Any
     window: Any
     longest: Any
-    takes_given: Any
+    portfolio: Risks
+    size: Any
+    loadings: Any
     is_traded: Any
     traded_risk: Any
     traded_gains: Any
@@ -112,67 +124,75 @@ class HedgeOutcome(NamedTuple):
     curvature_unmatched: Any
 
 
-def hedge_on_date(date: HedgeDate, problem: HedgeProblem, matrix: str) -> HedgeOutcome:
+def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
     """Every hedge from the changes in the window, and what each leaves when the curve then moves."""
-    times, book, tools = problem.times, problem.book, problem.tools
-
-    def discounts(zero: Array) -> list[Array]:
-        return jnp.split(jnp.exp(-zero * times), [HALF_YEARS, HALF_YEARS + len(book.times)])
-
-    _, at_book, at_tools = discounts(date.zero)
-    present, coupons = equivalent_values(book, at_book), tools.coupons(at_tools)
-    pair = _macaulay_pair(present @ book.times / present.sum(), date.longest)
+    times, tools = problem.times, problem.tools
+    coupons = tools.coupons(jnp.exp(-date.zero * times)[HALF_YEARS:])
+    pair = _macaulay_pair(-date.portfolio.parallel / date.portfolio.value, date.longest)
 
     def values(zero: Array) -> Array:
-        """Of the portfolio, the pair and the chosen bonds."""
-        at_half_years, at_book, at_tools = discounts(zero)
-        return jnp.concatenate([book.value(at_book)[None], at_half_years[pair], tools.prices(at_tools, coupons)])
+        """Of the pair and the chosen bonds."""
+        at_half_years, at_tools = jnp.split(jnp.exp(-zero * times), [HALF_YEARS])
+        return jnp.concatenate([at_half_years[pair], tools.prices(at_tools, coupons)])
 
-    everything, gradients = values(date.zero), jax.jacrev(values)(date.zero)
+    prices, gradients = values(date.zero), jax.jacrev(values)(date.zero)
+    gains = values(date.zero + date.move) - prices
     traded_risk = jnp.pad(date.traded_risk, ((0, 0), (0, len(times) - HALF_YEARS)))
-    gradients = gradients.at[3:].set(jnp.where(date.is_traded, traded_risk, gradients[3:]))
-    prices, count = everything[1:], problem.given_loadings.shape[1]
-    model = factor_model(problem.key_changes, date.window, count=count, matrix=matrix)
-    shifts = (problem.triangles @ jnp.where(date.takes_given, problem.given_loadings, model.loadings)).T
-    by_factor = shifts @ gradients.T
-    # Four bonds match value and three factors, as in the paper. Fewer match the first factors, and cash the value.
-    bonds, notional = len(coupons), jnp.pad(tools.notional, (2, 0))
+    gradients = gradients.at[2:].set(jnp.where(date.is_traded, traded_risk, gradients[2:]))
+    gains = gains.at[2:].set(jnp.where(date.is_traded, date.traded_gains, gains[2:]))
+    bonds = risks_of(prices, gains, gradients, problem.triangles, problem.bond_triangles, problem.changes)
+    assets = jax.tree.map(lambda first, rest: jnp.concatenate([first[None], rest]), date.portfolio, bonds)
+
+    notional = jnp.pad(tools.notional, (2, 0))
     sizes = jnp.where(notional > 0, notional, jnp.abs(prices))
-    matched = jnp.concatenate([everything[None], by_factor]) if bonds > count and tools.funded else by_factor[:bonds]
-    every_factor = matching_weights(matched[:, 0], matched[:, 3:])
-    all_but_last = matching_weights(matched[:-1, 0], matched[:-1, 3:]) if bonds > count else every_factor
-    # In some windows the bonds can hardly tell the last factor from the others, and matching it takes huge trades.
-    gave_up = jnp.abs(every_factor) @ sizes[2:] > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ sizes[2:]
-    by_duration = jnp.stack([everything, gradients.sum(axis=1)])
-    by_key_rate = problem.bond_triangles.T @ gradients.T
-    covariance = weighted_covariance(problem.changes @ gradients.T, date.window)
+    by_factor, by_duration = (assets.by_key @ date.loadings).T, jnp.stack([assets.value, assets.parallel])
+    factor_hedge, gave_up = _factor_hedge(assets.value, by_factor, sizes[2:], tools.funded)
+    covariance = weighted_covariance(assets.past.T, date.window)
     faces = jnp.stack(
         [
-            jnp.zeros(2 + bonds),
-            jnp.pad(matching_weights(by_duration[:, 0], by_duration[:, 1:3]), (0, bonds)),
-            jnp.pad(jnp.where(gave_up, all_but_last, every_factor), (2, 0)),
+            jnp.zeros_like(prices),
+            jnp.pad(matching_weights(by_duration[:, 0], by_duration[:, 1:3]), (0, len(coupons))),
+            jnp.pad(factor_hedge, (2, 0)),
             jnp.pad(best_weights(without_pair(covariance), sizes[2:], problem.limits), (2, 0)),
-            jnp.pad(matching_weights(by_key_rate[:, 0], by_key_rate[:, 3:]), (2, 0)),
+            jnp.pad(matching_weights(assets.by_bond[0], assets.by_bond[3:].T), (2, 0)),
         ]
     )
-
-    moved = values(date.zero + date.move) - everything
-    moved = moved.at[3:].set(jnp.where(date.is_traded, date.traded_gains, moved[3:]))
     costs = jnp.zeros_like(sizes) if problem.limits is None else sizes * jnp.pad(problem.limits.cost, (2, 0))
     return HedgeOutcome(
         pair=times[pair],
         coupons=jnp.pad(coupons, (2, 0)),
         prices=prices,
-        key_rates=gradients[1:] @ problem.shown_triangles,
+        key_rates=gradients @ problem.shown_triangles,
         faces=faces,
         sizes=sizes,
         covariance=covariance,
-        error=moved[0] + faces @ moved[1:] - jnp.abs(faces) @ costs,
+        error=date.portfolio.gain + faces @ gains - jnp.abs(faces) @ costs,
         gross=jnp.abs(faces) @ sizes,
-        size=size_of(present),
+        size=date.size,
         factor_exposures=by_factor[:, 0],
         curvature_unmatched=gave_up,
     )
+
+
+def risks_of(values: Any, gains: Any, gradients: Any, triangles: Any, bond_triangles: Any, changes: Any) -> Risks:
+    """From `gradients` [row, time] in the zero yields, as NumPy or JAX arrays. The rest are as in `HedgeProblem`."""
+    return Risks(
+        values, gains, gradients.sum(axis=1), gradients @ triangles, gradients @ bond_triangles, gradients @ changes.T
+    )
+
+
+def _factor_hedge(values: Array, by_factor: Array, sizes: Array, funded: bool) -> tuple[Array, Array]:
+    """The trades, and whether they leave the last factor unmatched.
+
+    Four bonds match value and three factors, as in the paper. Fewer match the first factors, and cash the value.
+    """
+    bonds, factors = len(sizes), len(by_factor)
+    matched = jnp.concatenate([values[None], by_factor]) if bonds > factors and funded else by_factor[:bonds]
+    every_factor = matching_weights(matched[:, 0], matched[:, 3:])
+    all_but_last = matching_weights(matched[:-1, 0], matched[:-1, 3:]) if bonds > factors else every_factor
+    # In some windows the bonds can hardly tell the last factor from the others, and matching it takes huge trades.
+    gave_up = jnp.abs(every_factor) @ sizes > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ sizes
+    return jnp.where(gave_up, all_but_last, every_factor), gave_up
 
 
 def without_pair(covariance: Any) -> Any:

@@ -1,5 +1,6 @@
 """The past curves behind a hedge, as the arrays that its kernel takes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -13,9 +14,10 @@ from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import InputError
 from jaxrates.factors.hedge.bonds import HedgeBonds
 from jaxrates.factors.hedge.estimate import Limits
-from jaxrates.factors.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem
+from jaxrates.factors.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem, risks_of
 from jaxrates.factors.hedge.traded import front_risk, settled_gains
 from jaxrates.instruments.book import Book
+from jaxrates.instruments.measures import equivalents, revalue, size_of
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.dates import period_name, typical_spacing
 from jaxrates.market.futures import Futures
@@ -25,6 +27,7 @@ from jaxrates.numerics.interpolation import triangles
 FURTHEST_EXTRAPOLATION = 1.5  # times the longest quote
 FEWEST_MONTHS = 24
 FEWEST_BACKTEST_MONTHS = 12
+MOST_KEYS = 16  # fewer are padded to this, so that they share a compilation
 _DAILY_WINDOW = 250
 
 
@@ -105,48 +108,55 @@ def resolve_hedges(
     bonds: HedgeBonds,
     sample: HedgeSample,
     backtest: Backtest,
-    factors: pd.DataFrame,
+    keys: np.ndarray,
     shown: np.ndarray,
     limits: Limits | None,
-) -> tuple[HedgeDate, HedgeProblem]:
-    """The hedge date and then each backtested month's start, and what they share.
-
-    `factors` has the loadings by maturity for the hedge date, or NaN if they are to be estimated like the others.
+) -> tuple[HedgeDate, HedgeProblem, np.ndarray]:
+    """The hedge date and then each backtested month's start, as yet without loadings; what they share; and the past
+    changes at the `keys`, from which loadings are estimated.
     """
-    keys, tools, tested = factors.index.to_numpy(float), bonds.tools, backtest.tested
+    tested, maturities = backtest.tested, np.unique(bonds.table["maturity"])
     steps = sample.steps if len(tested) else sample.steps.only(slice(-sample.window, None))
-    half_years = np.arange(1, HALF_YEARS + 1) / 2
-    times = np.concatenate([half_years, book.times, tools.book.times])
 
-    def on_every_node(steps: Steps, carry: bool) -> list[np.ndarray]:
-        parts = [
-            (steps.with_carry if carry else steps.zero)(half_years),
-            *(steps.at_nodes(one, carry) for one in (book, tools.book)),
-        ]
-        return [np.hstack(tables) for tables in zip(*parts, strict=True)]
+    def history(times: np.ndarray, read: Callable[[Steps, bool], tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+        """By date, the zero yields and their next move; and every past change."""
+        zero, changes = read(steps, False)
+        moves = read(steps.only(tested), True)[1] if backtest.carry else changes[tested]
+        today = zero_table(take(curve.shape, None), times)
+        return [np.vstack([today, zero[tested]]), np.vstack([0 * today, moves]), padded(changes, 512)]
 
-    zero, changes = on_every_node(steps, False)
-    moves = on_every_node(steps.only(tested), True)[1] if backtest.carry else changes[tested]
-    changes, key_changes = padded(changes, 512), padded(steps.zero(keys)[1], 512)
+    def spread_to(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return padded(triangles(times, keys), MOST_KEYS, axis=1), triangles(times, maturities)
+
+    zero, move, changes = history(book.times, lambda steps, carry: steps.at_nodes(book, carry))
+    present = equivalents(book, np.exp(-zero * book.times))
+    values, later = present.sum(axis=1), revalue(book, np.exp(-(zero + move) * book.times))
+    portfolio = risks_of(values, later - values, -present * book.times, *spread_to(book.times), changes)
+
+    half_years, tools = np.arange(1, HALF_YEARS + 1) / 2, bonds.tools
+    of_pair = history(half_years, lambda steps, carry: (steps.with_carry if carry else steps.zero)(half_years))
+    of_tools = history(tools.book.times, lambda steps, carry: steps.at_nodes(tools.book, carry))
+    zero, move, changes = map(np.hstack, zip(of_pair, of_tools, strict=True))
+    times = np.concatenate([half_years, tools.book.times])
 
     # Step number n is hedged knowing only the `window` steps before it; the hedge date knows them all.
     known, position = np.append(len(steps.dates), tested)[:, None], np.arange(len(changes))
-    today, is_past = zero_table(take(curve.shape, None), times), np.arange(len(known)) > 0
     gains, risk = np.zeros((len(known), len(bonds.table))), np.zeros((len(known), len(bonds.table), HALF_YEARS))
     if backtest.gains is not None:
         gains[1:], risk[1:] = backtest.gains, backtest.risk
     dates = HedgeDate(
-        zero=np.vstack([today, zero[tested]]),
-        move=np.vstack([0 * today, moves]),
+        zero=zero,
+        move=move,
         window=((position < known) & (position >= known - sample.window)).astype(float),
         longest=np.append(curve.quotes.index[-1], steps.reach[tested]),
-        takes_given=~is_past & bool(factors.notna().all(axis=None)),
-        is_traded=is_past & (backtest.gains is not None),
+        portfolio=portfolio,
+        size=size_of(present),
+        loadings=None,
+        is_traded=(np.arange(len(known)) > 0) & (backtest.gains is not None),
         traded_risk=risk,
         traded_gains=gains,
     )
-    by_key, by_shown, by_bond = (triangles(times, knots) for knots in (keys, shown, np.unique(bonds.table["maturity"])))
-    given = factors.fillna(0.0).to_numpy(float)
-    return dates, jax.device_put(
-        HedgeProblem(times, book, tools, by_key, by_shown, by_bond, given, changes, key_changes, limits)
-    )
+    by_key, by_bond = spread_to(times)
+    by_shown = padded(triangles(times, shown), MOST_KEYS, axis=1)
+    problem = HedgeProblem(times, tools, by_key, by_shown, by_bond, changes, limits)
+    return dates, jax.device_put(problem), padded(steps.zero(keys)[1], 512)

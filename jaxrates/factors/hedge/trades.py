@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
@@ -15,6 +16,7 @@ from jaxrates.factors.hedge.model import METHODS, HedgeOutcome, without_pair
 from jaxrates.market.futures import root_of
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.kernels import kernel
 
 ByInstrument = float | Mapping[str, float] | None
 _LARGEST_STEP = 1e6
@@ -107,7 +109,9 @@ def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.nd
     return table.iloc[:2] if method == "macaulay" else table.iloc[2:]
 
 
-_each_choice = jax.jit(jax.vmap(best_weights, (0, None, None)))
+@kernel(effort="low")
+def _each_choice(covariances: Array, sizes: Array, limits: Limits | None) -> Array:
+    return jax.vmap(best_weights, (0, None, None))(covariances, sizes, limits)
 
 
 def marginal_risk(today: HedgeOutcome, names: pd.Index, limits: Limits | None) -> pd.DataFrame:

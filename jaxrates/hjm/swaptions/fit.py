@@ -37,6 +37,7 @@ from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.calibration import calibrate
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.solvers import with_implicit_gradient
 
 _POOR_FIT_BP = 5
@@ -169,13 +170,13 @@ def _fit_day(row: tuple[Any, ...], shared: Any, factors: int) -> dict[str, Any]:
     }
 
 
-@partial(jax.jit, static_argnames="factors")
+@kernel(static="factors")
 def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> dict[str, Any]:
     """One date after another: under `vmap`, each would wait for the slowest."""
     return jax.lax.map(lambda row: _fit_day(row, shared, factors), rows)
 
 
-@partial(jax.jit, static_argnames="factors")
+@kernel(static="factors")
 def _slopes(row: tuple[Any, ...], found: Parameters, shared: Any, factors: int) -> tuple[Any, Any]:
     """From the minimum already found, so that the search is not compiled a second time."""
     (day, grid), (best, unflatten) = _resolved(row, shared), ravel_pytree(found)

@@ -18,6 +18,7 @@ from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.numerics.batching import padded, padded_snugly
+from jaxrates.numerics.kernels import kernel
 
 _NOT_PLAIN = r"(?i)\b(?:arms?|hybrid|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"
 _GINNIE = r"(?i)\b(?:gnma|ginnie|g2|gn\b|government national)"
@@ -72,7 +73,7 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
         face=None,
     )
     # Borrowers do not see the investor's spread, so it is solved on the expected payments, without simulating again.
-    payments, balances = (np.asarray(part)[:, : len(terms)].T for part in jax.jit(Pools.expected)(block, discount))
+    payments, balances = (np.asarray(part)[:, : len(terms)].T for part in kernel(Pools.expected)(block, discount))
     rows = np.arange(len(terms))
     unit = build_flows(
         np.tile(times[:months], len(terms)),

@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 import httpx
 import numpy as np
 
+from jaxrates.cache.folders import cache_folder
 from jaxrates.display.text import count, some
 from jaxrates.errors import DownloadError, InputError, quietly, warn
-from jaxrates.io.cache import cache_folder
 from jaxrates.io.download.addresses import Piece, pieces
 from jaxrates.io.download.check import check_reply
 from jaxrates.io.download.fetch import Reply, fetch, open_client
@@ -58,7 +58,7 @@ def download(
         raise InputError("--timeout must be above zero and at most a day, and --retries zero or more.")
     mirror = _mirror(base_url)
     site = hashlib.sha256(mirror.encode()).hexdigest()[:12] if mirror else "publishers"
-    folder = cache_folder("downloads") / site / source.partition(":")[0].lower()
+    folder = cache_folder() / "downloads" / site / source.partition(":")[0].lower()
     index = _read_index(folder)
 
     tell = progress or (lambda done, total: None)

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from jaxrates import bundled
 from jaxrates.errors import InputError
-from jaxrates.io import bundled
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrates import bundled
 from jaxrates.display.text import some
 from jaxrates.errors import InputError, warn
-from jaxrates.io import bundled
 from jaxrates.io.tables.merge import DatedValues, merge
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import from_each_sheet, outcome, read_sheets, several_sheets

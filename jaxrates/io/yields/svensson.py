@@ -14,6 +14,7 @@ from jaxrates.io.yields.publishers import Layout
 from jaxrates.market.panel import SVENSSON_COLUMNS
 from jaxrates.market.rates import svensson_yield
 from jaxrates.numerics.batching import map_rows
+from jaxrates.numerics.kernels import kernel
 
 FED = "Federal Reserve Board"
 _MATURITIES = np.array([0.25, 0.5, *range(1, 31)])
@@ -54,7 +55,7 @@ def read_parameters(table: Table, columns: dict[str, int], units: str) -> DatedV
     return DatedValues(table.dates(), SVENSSON_COLUMNS, values, table.place)
 
 
-@jax.jit
+@kernel
 def _zero_yields(parameters: jax.Array) -> jax.Array:
     return jax.vmap(lambda row: svensson_yield(row[:4], row[4:], _MATURITIES))(parameters)
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrates import bundled
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
-from jaxrates.io import bundled
 from jaxrates.io.readers.bond_terms import (
     read_maturities,
 )

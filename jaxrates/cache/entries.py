@@ -1,0 +1,95 @@
+"""Entries named by all that they depend on. A damaged one is never read, and is written again."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import os
+import platform
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+
+from jaxrates.bundled import DATA
+from jaxrates.cache.encoding import UnstorableError, decode, encode, fingerprint, is_ours
+from jaxrates.cache.folders import folder_in_use, trim
+from jaxrates.errors import quietly
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = ("jax", "jaxlib", "jaxopt", "numpy", "optax", "pandas", "plotly", "scipy")
+_JAX_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_matmul_precision",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+    "jax_numpy_dtype_promotion",
+    "jax_numpy_rank_promotion",
+)
+_DIGEST_BYTES = 32
+
+
+def jax_settings() -> tuple[Any, ...]:
+    """Those that change what a function traces to."""
+    return tuple([str(getattr(jax.config, name)) for name in _JAX_SETTINGS])
+
+
+@functools.cache
+def _installation() -> str:
+    """Our source and saved models by their content, since a version number misses an edited checkout."""
+    digest = hashlib.sha256()
+    for file in sorted({*_PACKAGE.rglob("*.py"), *DATA.glob("*.*")}):
+        digest.update(file.read_bytes())
+    machine = (platform.machine(), os.cpu_count(), jax.devices()[0].device_kind, os.environ.get("XLA_FLAGS"))
+    return fingerprint((digest.hexdigest(), [importlib.metadata.version(name) for name in _LIBRARIES], machine))
+
+
+def entry_for(part: str, function: Callable[..., Any], inputs: Any) -> Path | None:
+    """Where `function`'s work on `inputs` is kept. None if there is no cache, or they cannot be told from others."""
+    root = folder_in_use()
+    # Processes that work together must all make the same calls.
+    if root is None or not is_ours(function) or jax.process_count() > 1:
+        return None
+    try:
+        key = fingerprint((_installation(), jax_settings(), function.__module__, function.__qualname__, inputs))
+    except UnstorableError:
+        return None
+    return root / part / f"{function.__name__}-{key}"
+
+
+def kept(entry: Path | None, work: Callable[[], Value]) -> Value:
+    """The entry's value; failing that, what `work` gives, which is then stored."""
+    if entry is None:
+        return work()
+    with contextlib.suppress(OSError):
+        stored = entry.read_bytes()
+        if stored[:_DIGEST_BYTES] == _digest(entry, stored[_DIGEST_BYTES:]):
+            os.utime(entry)
+            return decode(stored[_DIGEST_BYTES:])
+    value, scratch = work(), entry.with_name(f"{uuid.uuid4().hex}.part")
+    with contextlib.suppress(OSError, UnstorableError):
+        content = encode(value)
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        scratch.write_bytes(_digest(entry, content) + content)
+        scratch.replace(entry)
+        trim(entry.parent)
+    return value
+
+
+def _digest(entry: Path, content: bytes) -> bytes:
+    return hashlib.sha256(entry.name.encode() + content).digest()
+
+
+def remembered(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """For a pure function of the market. It never warns, since a stored result could not."""
+
+    @functools.wraps(function)
+    def lookup(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+        with quietly():
+            return kept(entry_for("fitted", function, (arguments, keywords)), lambda: function(*arguments, **keywords))
+
+    return lookup

@@ -1,0 +1,146 @@
+"""`jax.jit` for our own kernels, with a shorter wait: a choice of how hard to compile, and traces kept on disk."""
+
+import contextlib
+import functools
+import inspect
+import threading
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, overload
+
+import jax
+import jaxlib.version
+import numpy as np
+from jax.tree_util import PyTreeDef
+
+from jaxrates.cache.entries import entry_for, jax_settings, kept
+from jaxrates.display.progress import progress
+
+Effort = Literal["low", "usual", "high"]
+_JAXLIB = tuple(map(int, jaxlib.version.__version__.split(".")[:2]))
+# Code split among threads compiles no sooner on a few cores, and each piece takes up memory maps.
+_IN_ONE_PIECE = {"xla_cpu_parallel_codegen_split_count": 1}
+_USUAL = _IN_ONE_PIECE | ({"xla_cpu_use_fusion_emitters": False} if _JAXLIB < (0, 11) else {})
+_CPU_OPTIONS = {"low": _USUAL | {"xla_backend_optimization_level": 0}, "usual": _USUAL, "high": _IN_ONE_PIECE}
+
+
+class _Call(NamedTuple):
+    """All that decides which code a call runs."""
+
+    function: Callable[..., Any]
+    effort: Effort
+    static: tuple[tuple[str, Any], ...]
+    structure: PyTreeDef
+    types: tuple[Any, ...]
+    settings: tuple[Any, ...]
+
+
+class Kernel:
+    """A pure function, compiled. Under `jit`, `grad` or `vmap` it is just `jax.jit` of it."""
+
+    def __init__(self, function: Callable[..., Any], static: tuple[str, ...], effort: Effort) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._static, self._effort = function, static, effort
+        self._names = tuple(inspect.signature(function).parameters)
+        self._jitted = jax.jit(function, static_argnames=static)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        given = dict(zip(self._names, arguments, strict=False), **keywords)
+        is_well_formed = len(given) == len(arguments) + len(keywords)
+        static = tuple([(name, given.pop(name)) for name in self._static if name in given])
+        leaves, structure = jax.tree.flatten(given)
+        if not is_well_formed or _needs_jit(leaves):
+            return self._jitted(*arguments, **keywords)
+        call = _Call(self._function, self._effort, static, structure, tuple(map(jax.typeof, leaves)), jax_settings())
+        with _lock_of(self._function):
+            compiled, result = _compiled(call)
+        return result.unflatten(compiled(*leaves))
+
+    def __getattr__(self, name: str) -> Any:
+        """`lower`, `trace` and the other methods of a jitted function."""
+        return getattr(object.__getattribute__(self, "_jitted"), name)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return _options(self._effort)
+
+
+@overload
+def kernel(function: Callable[..., Any], *, static: str | tuple[str, ...] = (), effort: Effort = "usual") -> Kernel: ...
+@overload
+def kernel(
+    *, static: str | tuple[str, ...] = (), effort: Effort = "usual"
+) -> Callable[[Callable[..., Any]], Kernel]: ...
+def kernel(function: Any = None, *, static: str | tuple[str, ...] = (), effort: Effort = "usual") -> Any:
+    """Compile a function of its arguments alone.
+
+    Args:
+        function: It may be left out, for a decorator with options.
+        static: The arguments that are not arrays.
+        effort: On a CPU, `low` compiles in a third of the time and runs up to ten times slower, which suits small
+            data. `high` takes half as long again to compile, for the kernels that a benchmark shows it helps.
+    """
+    if function is None:
+        return functools.partial(kernel, static=static, effort=effort)
+    return Kernel(function, (static,) if isinstance(static, str) else static, effort)
+
+
+def forget_compiled() -> None:
+    _compiled.cache_clear()
+    jax.clear_caches()
+
+
+@functools.cache
+def _lock_of(function: Callable[..., Any]) -> threading.Lock:
+    """So that of several threads with the same call, only one compiles."""
+    return threading.Lock()
+
+
+def _options(effort: Effort) -> dict[str, Any]:
+    return _CPU_OPTIONS[effort] if jax.default_backend() == "cpu" else {}
+
+
+def _needs_jit(leaves: list[Any]) -> bool:
+    """While the caller traces or debugs, or has chosen a device."""
+    config: Any = jax.config
+    if config.jax_disable_jit or config.jax_debug_nans or config.jax_default_device is not None:
+        return True
+    return any(isinstance(leaf, jax.core.Tracer) or getattr(leaf, "committed", False) for leaf in leaves)
+
+
+@functools.lru_cache(maxsize=512)
+def _compiled(call: _Call) -> tuple[Callable[..., Any], PyTreeDef]:
+    results: list[PyTreeDef] = []
+    inputs = [jax.ShapeDtypeStruct(one.shape, one.dtype, weak_type=one.weak_type) for one in call.types]
+
+    def flat(*leaves: jax.Array) -> list[jax.Array]:
+        found, structure = jax.tree.flatten(call.function(**call.structure.unflatten(leaves), **dict(call.static)))
+        results.append(structure)
+        # A stored trace forgets which results were Python numbers, so a fresh one must too.
+        return [jax.numpy.asarray(leaf, jax.typeof(leaf).dtype) for leaf in found]
+
+    def exported() -> tuple[Any, Any]:
+        content = jax.export.export(jax.jit(flat))(*inputs).serialize()
+        return np.frombuffer(content, np.uint8), _nodes(results[0])
+
+    with progress("Compiling"):
+        run = flat
+        entry = entry_for("traced", call.function, (call.static, _nodes(call.structure), list(map(repr, call.types))))
+        if entry is not None:
+            # What JAX cannot export is compiled as it is, and a fault of the function's own then shows itself again.
+            with contextlib.suppress(ValueError, NotImplementedError):
+                content, nodes = kept(entry, exported)
+                run = jax.export.deserialize(bytearray(content)).call
+                results.append(_structure(nodes))
+        return jax.jit(run).lower(*inputs).compile(_options(call.effort)), results[-1]
+
+
+def _nodes(structure: PyTreeDef) -> tuple[Any, list[Any]]:
+    return structure.node_data(), [_nodes(child) for child in structure.children()]
+
+
+def _structure(nodes: tuple[Any, list[Any]]) -> PyTreeDef:
+    node, children = nodes
+    return PyTreeDef.from_node_data_and_children(jax.tree_util.default_registry, node, map(_structure, children))
