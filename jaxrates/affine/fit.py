@@ -28,6 +28,7 @@ from jaxrates.affine.resolve import PeriodSample, anchored_sample, early_short_r
 from jaxrates.affine.result import AffineFit, flatten
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.market.tenors import Tenors
 from jaxrates.numerics.batching import map_rows, require_float64, take
@@ -44,6 +45,7 @@ _UNFINISHED = "The fit was still improving when the search stopped. Try fewer fa
 _ACM_YEARS = np.arange(1, MONTHS + 1) / 12
 
 
+@progress("Fitting the affine model")
 def fit_affine(
     curves: Curves,
     method: str = "acm",

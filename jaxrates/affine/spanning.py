@@ -3,25 +3,29 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
+import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from jaxrates.affine.estimate import starting_speeds
 from jaxrates.affine.fit import fit_affine, observed_on_each
 from jaxrates.affine.model import AffineModel, spanning_weights
 from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.result import AffineFit
+from jaxrates.cache.entries import remembered
 from jaxrates.curves.curve import key_maturities, resolve_on
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, valuation_curve, with_breaks
 from jaxrates.curves.steps import like_for_like
 from jaxrates.display import figures, text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, quietly, warn
 from jaxrates.instruments.measures import equivalents, per_value, revalue, size_of
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
-from jaxrates.numerics.batching import take
+from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
 
 QUARTERS = 400
@@ -32,9 +36,15 @@ _TRAINING_QUARTERS = 40
 _GRID = (48, 1024)
 
 
-def _weights(model: AffineModel, bonds: np.ndarray) -> np.ndarray:
-    compute = kernel(spanning_weights, static="steps", effort="low")
-    return np.asarray(compute(model, np.round(4 * bonds).astype(int), QUARTERS))
+@kernel(effort="low")
+def _weights_of_each(models: AffineModel, bonds: Array) -> Array:
+    return jax.lax.map(lambda model: spanning_weights(model, bonds, QUARTERS), models)
+
+
+@remembered
+def _weights(models: AffineModel, bonds: np.ndarray) -> np.ndarray:
+    """[model, quarter, bond]"""
+    return map_rows(_weights_of_each, models, np.round(4 * bonds).astype(int), chunk=8)
 
 
 def _at(table: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -186,7 +196,7 @@ class Spanning:
         known = sample.weights * (np.arange(len(sample.weights)) <= sample.slots[tested, None])
         data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
         models, _ = observed_on_each(*data, known, anchoring, starting_speeds(len(self.bonds) - 1)[:2])
-        past = np.array([_weights(take(models, row), self.bonds) for row in range(len(known))])
+        past = _weights(models, self.bonds)
         steps = like_for_like(sample.curves, tested, tested + 1)
         return steps.before, steps.after, past[sample.curves.dates[tested].isin(steps.before.dates)]
 
@@ -205,6 +215,7 @@ def curves_on(curves: Curves, dates: pd.DatetimeIndex) -> Curves:
     return take_curves(curves, rows)
 
 
+@progress("Fitting the spanning model")
 def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Tenors | None = None) -> Spanning:
     """Fit the paper's quarterly model with one factor fewer than `bonds`, and find what replicates each zero.
 
@@ -228,7 +239,7 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
             factors=len(years) - 1,
             maturities=key_maturities(0.25, np.median(quoted_range(curves)[1])) if maturities is None else maturities,
         )
-    table = _weights(fit.model, years)
+    table = _weights(take(fit.model, None), years)[0]
     found = Spanning(fit=fit, bonds=years, curves=curves, _table=table)
     gross = found.weights.loc[: max(10, years[-1])].abs().sum(axis=1)
     barely = (

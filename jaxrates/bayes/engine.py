@@ -14,6 +14,7 @@ import scipy.special
 from jaxrates.bayes.density import Form, laplace, prior_ranks, site_values, unconstrained
 from jaxrates.bayes.posterior import RAW, Posterior, doubts
 from jaxrates.bayes.samplers import run_nuts, run_svi
+from jaxrates.display.progress import advance, progress
 from jaxrates.display.text import some
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.numerics.batching import map_rows, random_key, require_float64
@@ -59,6 +60,7 @@ def _checks(sites: dict[str, np.ndarray]) -> pd.DataFrame:
     )
 
 
+@progress("Sampling")
 def sample(
     problem: Problem,
     *,
@@ -89,7 +91,7 @@ def sample(
     form = form._replace(sites=tuple((name, value.shape) for name, value in starts[0].items()))
     frame = laplace([np.concatenate([value.ravel() for value in start.values()]) for start in starts], data, form)
     if method == "nuts":
-        tell = progress or (lambda done, total: None)
+        tell = progress or advance
         whitened, diverging = run_nuts(frame, data, form, key, (chains, warmup, draws), target_accept, tell)
     else:
         mean, root = map(np.asarray, run_svi(key, frame, data, form))

@@ -21,7 +21,7 @@ from jaxrates.errors import quietly
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 _PACKAGE = Path(__file__).parents[1]
-_LIBRARIES = ("jax", "jaxlib", "jaxopt", "numpy", "optax", "pandas", "plotly", "scipy")
+_LIBRARIES = ("holidays", "jax", "jaxlib", "jaxopt", "numpy", "optax", "pandas", "plotly", "scipy")
 _JAX_SETTINGS = (
     "jax_enable_x64",
     "jax_default_matmul_precision",

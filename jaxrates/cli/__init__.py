@@ -8,6 +8,7 @@ import typer
 import jaxrates
 from jaxrates.cli import bayes, curves, download, factors, gamma, hedge, hjm, policy, premium, report, risk, span, value
 from jaxrates.cli.command import command
+from jaxrates.cli.process import collect_garbage_rarely
 
 app = typer.Typer(
     help="What moves my curve, what does that do to my positions, and how sure can I be?",
@@ -62,4 +63,5 @@ def _root(
 
 
 def main() -> None:
+    collect_garbage_rarely()
     app(prog_name="jaxrates")

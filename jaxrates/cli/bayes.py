@@ -24,7 +24,6 @@ from jaxrates.cli.inputs import (
 )
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.terminal import finish
-from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of
 
 _PANEL = "Sampling"
@@ -54,8 +53,7 @@ class Sampling:
             if not value.replace(".", "", 1).isdecimal() or not float(value):
                 raise InputError(f"--prior takes a name and a positive number, like noise_bp=5; got {setting!r}.")
             priors = priors._replace(**{one_of("A prior's name", name, priors._fields): float(value)})
-        with progress("Sampling") as bar:
-            found = sample(*inputs, priors=priors, progress=bar, **options, **sampling)
+        found = sample(*inputs, priors=priors, **options, **sampling)
         finish(
             found.summary(),
             out,

@@ -4,7 +4,6 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.inputs import BaseUrl, Out, flag
-from jaxrates.display.progress import progress
 
 
 def download(
@@ -18,16 +17,14 @@ def download(
     out: Out = None,
 ) -> None:
     """Fetch a publisher's files, unchanged, and print their paths. Only what the cache lacks is fetched."""
-    with progress(f"Downloading {source}") as bar:
-        paths = jr.download(
-            source,
-            out,
-            start=start,
-            refresh=refresh,
-            base_url=base_url,
-            timeout=timeout,
-            retries=retries,
-            progress=bar,
-            user_agent=user_agent,
-        )
+    paths = jr.download(
+        source,
+        out,
+        start=start,
+        refresh=refresh,
+        base_url=base_url,
+        timeout=timeout,
+        retries=retries,
+        user_agent=user_agent,
+    )
     print(*paths, sep="\n")

@@ -7,7 +7,6 @@ import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import Out, Seed, Spelling, described, flag
 from jaxrates.cli.terminal import finish, tell
-from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
 _CLOCKS, _EXPLAIN = "For minute prices", "What explains it"
@@ -94,19 +93,17 @@ def gamma(
         refuse_flags(*flags, unless=chosen == own, because=f"it is for --method {own}")
     if index or market_values:
         assets = jr.price_index(assets, jr.read_series(market_values, **asdict(spelling)) if market_values else None)
-    with progress("Estimating gamma") as advance:
-        found = jr.fit_gamma(
-            assets,
-            *others,
-            method,
-            interval=interval,
-            level=level / 100,
-            controls=controls,
-            hours=hours,
-            window=window,
-            net=not ratio,
-            progress=advance,
-        )
+    found = jr.fit_gamma(
+        assets,
+        *others,
+        method,
+        interval=interval,
+        level=level / 100,
+        controls=controls,
+        hours=hours,
+        window=window,
+        net=not ratio,
+    )
     explaining = [jr.read_series(regressors, **asdict(spelling))] if regressors else []
     if premium:
         yields = described(jr.read_yields(premium, **asdict(spelling)))

@@ -174,22 +174,20 @@ def simulate(
         date,
         spelling,
     )
-    with progress("Simulating") as bar:
-        found = jr.simulate_hjm(
-            loaded,
-            paths,
-            years,
-            seed=seed,
-            measure=measure,
-            maturities=maturities,
-            portfolio=positions.read_if_given(spelling, date),
-            horizon=horizon,
-            scenario_file=out / f"scenarios.{one_of('--scenarios', scenarios, ('parquet', 'csv'))}"
-            if out and scenarios
-            else None,
-            float32=float32,
-            progress=bar,
-        )
+    found = jr.simulate_hjm(
+        loaded,
+        paths,
+        years,
+        seed=seed,
+        measure=measure,
+        maturities=maturities,
+        portfolio=positions.read_if_given(spelling, date),
+        horizon=horizon,
+        scenario_file=out / f"scenarios.{one_of('--scenarios', scenarios, ('parquet', 'csv'))}"
+        if out and scenarios
+        else None,
+        float32=float32,
+    )
     finish(
         found.summary(),
         out,

@@ -11,7 +11,6 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.terminal import tell
-from jaxrates.display.progress import progress
 from jaxrates.errors import AmbiguousInputError, InputError, warn
 
 if TYPE_CHECKING:
@@ -124,8 +123,7 @@ class YieldFiles:
             )
         from jaxrates.io.download.store import latest_treasury
 
-        with progress("Downloading the Treasury's yields") as bar:
-            panel = latest_treasury(base_url=self.base_url, progress=bar, **selection)
+        panel = latest_treasury(base_url=self.base_url, **selection)
         return described(panel)
 
     def read_if_given(self, spelling: Spelling) -> "YieldPanel | None":
@@ -152,10 +150,9 @@ class YieldFiles:
             refuse_flags(*for_yields, because="it is for yield quotes, and Fama-Bliss uses bond prices")
             options = {name: getattr(self, name) for name in ("sheet", "start", "end", "units")}
             quotes = described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(spelling)))
-        with progress("Fitting curves"):
-            return jr.fit_curves(
-                quotes, method, ufr=None if self.ufr is None else self.ufr / 100, last_liquid=self.last_liquid
-            )
+        return jr.fit_curves(
+            quotes, method, ufr=None if self.ufr is None else self.ufr / 100, last_liquid=self.last_liquid
+        )
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,6 @@ from jaxrates.cli.inputs import (
     flag,
 )
 from jaxrates.cli.terminal import finish, tell
-from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
 _PANEL = "Fed funds futures"
@@ -48,8 +47,7 @@ class FuturesFiles:
     def fit(self, spelling: Spelling, date: str | None, **span: str | None) -> "jr.PolicyPath":
         if not self.futures:
             raise InputError("Give the prices of Fed funds futures with --futures PATH. The README has an example.")
-        with progress("Reading futures"):
-            futures = jr.read_futures(self.futures, date=date, **asdict(spelling))
+        futures = jr.read_futures(self.futures, date=date, **asdict(spelling))
         return jr.fit_policy(
             described(futures),
             described(jr.read_fixings(self.effr, **asdict(spelling))) if self.effr else None,

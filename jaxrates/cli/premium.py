@@ -6,7 +6,6 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.inputs import CurveMethod, Out, Spelling, YieldFiles, described, flag
 from jaxrates.cli.terminal import finish
-from jaxrates.display.progress import progress
 
 
 def premium(
@@ -27,9 +26,8 @@ def premium(
     """Split yields into expected short rates and a term premium."""
     curves = yields.fit(spelling, curve)
     funds = described(jr.read_fixings(fed_funds, **asdict(spelling))) if fed_funds else None
-    with progress("Fitting the model"):
-        fit = jr.fit_affine(curves, method, factors=factors, fed_funds=funds, long_sample=long_sample)
-        known_then = 100 * fit.real_time() if real_time else None
+    fit = jr.fit_affine(curves, method, factors=factors, fed_funds=funds, long_sample=long_sample)
+    known_then = 100 * fit.real_time() if real_time else None
     finish(
         fit.summary(),
         out,

@@ -1,6 +1,8 @@
 """Settings for the command's own process, which importing the library must not impose on anyone else's."""
 
+import atexit
 import contextlib
+import gc
 import importlib.metadata
 import os
 import re
@@ -28,3 +30,9 @@ def drop_unreadable_entry(warning: str) -> None:
         for entry in cache_folder().glob(f"compiled/{match[1]}-*"):
             with contextlib.suppress(OSError):
                 entry.unlink()
+
+
+def collect_garbage_rarely() -> None:
+    """Importing and tracing make millions of objects and little garbage, and none need be collected at exit."""
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)

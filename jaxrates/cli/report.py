@@ -7,7 +7,6 @@ from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import CurveMethod, HedgeChoice, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.terminal import finish
-from jaxrates.display.progress import progress
 
 
 def report(
@@ -24,8 +23,7 @@ def report(
     book = positions.read(spelling, choice.date, choice.kinds)
     curves = yields.fit(spelling, curve, choice.date)
     path = futures.fit(spelling, choice.date) if futures.futures else None
-    with progress("Building the report"):
-        page = jr.build_report(
-            curves, choice.fit(book, curves, spelling), policy=path, posterior=choice.posterior, seed=choice.seed
-        )
+    page = jr.build_report(
+        curves, choice.fit(book, curves, spelling), policy=path, posterior=choice.posterior, seed=choice.seed
+    )
     finish(page.summary(), out, lambda: {"report.html": page.html})

@@ -5,7 +5,6 @@ import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish
-from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
 _PANEL = "A balance sheet"
@@ -37,12 +36,11 @@ def span(
         raise InputError("--date is when the portfolio is valued. Add --portfolio FILE, or end the history with --end.")
     book = positions.read_if_given(spelling, date)
     curves, sheet = yields.fit(spelling, curve), None
-    with progress("Fitting the model"):
-        found = jr.fit_spanning(curves, bonds)
-        if accounts:
-            quoted = jr.read_series(rates, **asdict(spelling)) if rates else None
-            sheet = jr.span_balance_sheet(found, jr.read_series(accounts, **asdict(spelling)), classes, rates=quoted)
-        summary = found.summary(book) + (f"\n\n{sheet.summary()}" if sheet else "")
+    found = jr.fit_spanning(curves, bonds)
+    if accounts:
+        quoted = jr.read_series(rates, **asdict(spelling)) if rates else None
+        sheet = jr.span_balance_sheet(found, jr.read_series(accounts, **asdict(spelling)), classes, rates=quoted)
+    summary = found.summary(book) + (f"\n\n{sheet.summary()}" if sheet else "")
     finish(
         summary,
         out,

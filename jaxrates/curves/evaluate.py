@@ -20,11 +20,12 @@ def _zero_rates(shapes: Any, years: Array) -> Array:
 
 def zero_table(shapes: Any, years: np.ndarray) -> np.ndarray:
     """Zero yields [date, time]. Blocks of one size mean that one compilation serves every caller."""
-    blocks = [
-        map_rows(_zero_rates, shapes, padded(block, _TIMES_AT_ONCE, 1.0), chunk=512, threads=True)
-        for block in np.split(years.astype(float), range(_TIMES_AT_ONCE, len(years), _TIMES_AT_ONCE))
-    ]
-    return (blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1))[:, : len(years)]
+    table = np.empty((len(jax.tree.leaves(shapes)[0]), len(years)))
+    for first in range(0, len(years), _TIMES_AT_ONCE):
+        block = years[first : first + _TIMES_AT_ONCE].astype(float)
+        found = map_rows(_zero_rates, shapes, padded(block, _TIMES_AT_ONCE, 1.0), chunk=512, threads=True)
+        table[:, first : first + len(block)] = found[:, : len(block)]
+    return table
 
 
 @kernel

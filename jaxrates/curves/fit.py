@@ -14,6 +14,7 @@ from jaxrates.curves.own_shape import checked_shape, parameter_count
 from jaxrates.curves.quotes import Schedule, on_dates, schedule_of
 from jaxrates.curves.shapes import Shape, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.io.readers.bond_prices import read_bond_prices
@@ -31,6 +32,7 @@ _WIGGLE_SAMPLE = 256
 _THROUGH_QUOTES = (*EXACT_METHODS, "smith-wilson")
 
 
+@progress("Fitting curves")
 def fit_curves(
     yields: Any = None, method: str | Shape | None = None, *, ufr: float | None = None, last_liquid: float | None = None
 ) -> Curves:

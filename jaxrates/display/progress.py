@@ -11,11 +11,18 @@ Advance = Callable[[float, float | None], None]
 QUIET_SECONDS = 2.0
 _REFRESH_SECONDS = 0.25
 _line = threading.Lock()
+_share_done = ""
 
 
 def _is_watched() -> bool:
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     return os.environ.get("JAXRATES_PROGRESS") != "0" and (in_notebook or bool(sys.stderr and sys.stderr.isatty()))
+
+
+def advance(done: float, total: float | None) -> None:
+    """Put the share done on the line of whichever task is showing."""
+    global _share_done
+    _share_done = f" {done / total:.0%}," if total else ""
 
 
 @contextlib.contextmanager
@@ -27,16 +34,13 @@ def progress(task: str) -> Iterator[Advance]:
     if not _is_watched() or not _line.acquire(blocking=False):
         yield lambda done, total: None
         return
-    began, finished, share = time.monotonic(), threading.Event(), ""
-
-    def advance(done: float, total: float | None) -> None:
-        nonlocal share
-        share = f" {done / total:.0%}," if total else ""
+    began, finished = time.monotonic(), threading.Event()
+    advance(0, None)
 
     def draw() -> None:
         width, wait = 0, QUIET_SECONDS
         while not finished.wait(wait):
-            line = f"{task}:{share} {time.monotonic() - began:.0f} s"
+            line = f"{task}:{_share_done} {time.monotonic() - began:.0f} s"
             width, wait = max(width, len(line)), _REFRESH_SECONDS
             # The cursor goes back to the margin, so that a warning takes the line's place.
             print(line.ljust(width), end="\r", file=sys.stderr, flush=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.factors.estimate import MATRICES, factor_model
 from jaxrates.factors.model import FACTOR_NAMES
@@ -16,6 +17,7 @@ from jaxrates.market.tenors import Tenors, spelled_tenor, tenor_list, to_years
 from jaxrates.numerics.batching import map_rows, padded, require_float64
 
 
+@progress("Fitting factors")
 def fit_factors(data: Any, *, count: int = 3, matrix: str = "correlation", maturities: Tenors | None = None) -> Factors:
     """Principal-component factors of changes in zero yields, rotated into level, slope and curvature.
 

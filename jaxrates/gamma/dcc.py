@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display import figures, text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, warn
 from jaxrates.gamma.garch import NAMES, fit_garch, inverse, packed, return_table
 from jaxrates.gamma.model import conditional_gamma
@@ -127,6 +128,7 @@ def dynamic_gamma(fit: Dcc, net: bool) -> np.ndarray:
     return np.array(_gamma(fit._joint, fit._covariance, *fit._data, net))[:, : len(fit.volatility)]
 
 
+@progress("Fitting DCC")
 def fit_dcc(
     returns: Prices | pd.DataFrame, *, max_persistence: float = 1.0, start: tuple[float, float] | None = None
 ) -> Dcc:

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxtyping import Array
 from scipy.special import ndtri
 
+from jaxrates.display.progress import advance, progress
 from jaxrates.display.text import some
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.gamma import intervals
@@ -39,6 +40,7 @@ _LOWEST_BOND_PRICE = 18
 _LARGEST_USUAL_RETURN = 0.6  # in logs; a two-for-one split is 0.69
 
 
+@progress("Estimating gamma")
 def fit_gamma(
     assets: Any,
     market: Any,
@@ -82,7 +84,7 @@ def fit_gamma(
         raise InputError("The block size is for --interval paper, and must be from 5 to 75 percent of the day.")
     if (interval == "paper" and method != "realized") or (not net and method != "dcc"):
         raise InputError("--interval paper is for the realized method, and --ratio for dcc.")
-    tell = progress or (lambda done, total: None)
+    tell = progress or advance
     if method != "realized":
         estimates, parts = _from_closes(given, method, level, window, net, tell)
     elif intraday:

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display import figures, text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, warn
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.batching import map_rows
@@ -109,6 +110,7 @@ class Garch:
         return f"GARCH(1,1) of {text.some(self.estimates.index)}"
 
 
+@progress("Fitting GARCH")
 def fit_garch(
     returns: Prices | pd.DataFrame | pd.Series,
     *,

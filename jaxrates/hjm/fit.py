@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxrates.curves.history import Curves
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.hjm.estimate import NEARLY_COLLINEAR
 from jaxrates.hjm.likelihood import bucket_sample, spaced_rows
@@ -25,6 +26,7 @@ from jaxrates.numerics.batching import require_float64
 _DAYS_APART = 28
 
 
+@progress("Fitting the HJM model")
 def fit_hjm(
     curves: Curves,
     factors: int | None = None,

@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 from jaxrates.curves.curve import key_maturities
 from jaxrates.display import text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.hjm.model import antithetic_shocks
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
@@ -126,6 +127,7 @@ def _chunk(
     return jnp.stack([by_pair.sum(), (by_pair**2).sum()]), slopes
 
 
+@progress("Pricing")
 def price_option(
     model: HjmModel | Sequence[HjmModel],
     kind: str,

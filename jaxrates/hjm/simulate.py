@@ -14,6 +14,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.curves.curve import build_market, refuse_real
+from jaxrates.display.progress import advance, progress
 from jaxrates.errors import InputError, JaxratesError, one_of, warn
 from jaxrates.hjm.model import antithetic_shocks, integral_at, simulate_paths
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
@@ -116,6 +117,7 @@ def path_chunks(paths: int, pairs: int) -> list[range]:
     return [range(first, min(first + pairs, -(-paths // 2))) for first in range(0, -(-paths // 2), pairs)]
 
 
+@progress("Simulating")
 def simulate_hjm(
     model: HjmModel | Sequence[HjmModel],
     paths: int = 10_000,
@@ -196,8 +198,7 @@ def simulate_hjm(
             fan.add(yields.reshape(steps, len(seen), -1))
             values += [] if worth is None else [worth.ravel()]
             write(2 * pairs[0], discounts.reshape(steps, -1), yields.reshape(steps, len(seen), -1))
-            if progress:
-                progress(2 * (pairs[-1] + 1), total)
+            (progress or advance)(2 * (pairs[-1] + 1), total)
 
     count = total // 2
     errors = np.sqrt(np.maximum(squares / count - (gaps / count) ** 2, 0) / (count - 1))

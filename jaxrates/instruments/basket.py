@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from jaxrates.cache.entries import remembered
 from jaxrates.instruments.kind import Market
 from jaxrates.io.yields.read import read_yields
 from jaxrates.market.dates import day_numbers
@@ -23,10 +24,18 @@ _ISSUING_PATTERN = (
     (30, "2009-02", None, 3, False),
 )
 
+# By tenor, the days and the par yields on them.
+History = dict[float, tuple[np.ndarray, np.ndarray]]
+
 
 @cache
-def _bundled() -> pd.DataFrame:
-    return read_yields().quotes
+@remembered
+def _bundled() -> History:
+    return _by_tenor(read_yields().quotes)
+
+
+def _by_tenor(quotes: pd.DataFrame) -> History:
+    return {float(years): (day_numbers(quotes.index), column.to_numpy()) for years, column in quotes.items()}
 
 
 def assumed_issues(until: np.datetime64, market: Market) -> pd.DataFrame:
@@ -34,7 +43,7 @@ def assumed_issues(until: np.datetime64, market: Market) -> pd.DataFrame:
 
     Days that neither the user's history nor the bundled one covers are interpolated, up to today's curve.
     """
-    parts = []
+    parts, histories = [], [{} if market.par_yields is None else _by_tenor(market.par_yields), _bundled()]
     for years, first, last, every, at_end in _ISSUING_PATTERN:
         stop = min(np.datetime64(last or "9999-01"), until.astype("datetime64[M]")) + np.timedelta64(1, "M")
         months = np.arange(np.datetime64(first), stop, np.timedelta64(every, "M"))
@@ -43,19 +52,19 @@ def assumed_issues(until: np.datetime64, market: Market) -> pd.DataFrame:
             + np.timedelta64(-1 if at_end else 14, "D")
             for ahead in (0, 12 * years)
         )
-        coupon = np.maximum(np.floor(800 * _par_yields(years, day_numbers(issue), market) + 1e-9), 1) / 800
+        coupon = np.maximum(np.floor(800 * _par_yields(years, day_numbers(issue), market, histories) + 1e-9), 1) / 800
         parts.append([part[issue <= until] for part in (issue, maturity, coupon)])
     return pd.DataFrame(
         dict(zip(("issue", "maturity", "coupon"), map(np.concatenate, zip(*parts, strict=True)), strict=True))
     )
 
 
-def _par_yields(years: int, days: np.ndarray, market: Market) -> np.ndarray:
+def _par_yields(years: int, days: np.ndarray, market: Market, histories: list[History]) -> np.ndarray:
     discount = market.government(np.arange(1, 2 * years + 1) / 2)
     known, rates = np.array([market.today]), np.array([2 * (1 - discount[-1]) / discount.sum()])
-    for history in (market.par_yields, _bundled()):
-        if history is not None and years in history:
-            dates, quotes = day_numbers(history.index), history[years].to_numpy()
+    for history in histories:
+        if years in history:
+            dates, quotes = history[years]
             earlier = (dates < known[0]) & ~np.isnan(quotes)
             known, rates = np.append(dates[earlier], known), np.append(quotes[earlier], rates)
     return np.interp(days, known, rates)

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike
+
+from jaxrates.numerics.kernels import Effort
 
 GOVERNMENT, REAL, SWAP = "government", "real", "swap"
 Discounts = Mapping[str, Any]
@@ -148,3 +151,9 @@ def half_year_growth(discount: Any, years: Any) -> Any:
 def spread_discount(spread: Any, growth: Any, years: Any) -> Array:
     """What a semiannual spread, over a yield with this half-year growth, multiplies a discount factor by."""
     return jnp.exp(-2 * years * jnp.log1p(spread / (2 * growth)))
+
+
+def effort_for(*blocks: Block) -> Effort:
+    """For a kernel that values these once. An ordinary portfolio takes far longer to compile than to value."""
+    is_small = sum(np.size(leaf) for leaf in jax.tree.leaves(blocks)) < 2e6
+    return "low" if is_small and not any(block.is_costly for block in blocks) else "usual"

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.instruments.book import GOVERNMENT, Block, Book, Discounts, Part, at_nodes
+from jaxrates.instruments.book import GOVERNMENT, Block, Book, Discounts, Part, at_nodes, effort_for
 from jaxrates.instruments.flows import Flows, NetFlows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
@@ -31,8 +31,11 @@ class Measures(NamedTuple):
     money_convexity: Any
 
 
-@kernel
 def position_measures(book: Book) -> Measures:
+    return kernel(_measures, effort=effort_for(*(part.block for part in book.parts)))(book)
+
+
+def _measures(book: Book) -> Measures:
     def in_parallel(shift: Array) -> Array:
         return book.values(book.linked(book.today[GOVERNMENT] * jnp.exp(-shift * book.times)))
 

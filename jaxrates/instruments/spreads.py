@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display.text import count, some
+from jaxrates.instruments.book import effort_for
 from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import DiscountCurve, Modelled
 from jaxrates.numerics.kernels import kernel
@@ -20,13 +21,16 @@ _PRICE_TOLERANCE = 0.02
 _USUAL_SPREADS = (-0.05, 0.1)
 
 
-@kernel
-def solve_spreads(flows: Any, discount: Array, targets: Array) -> tuple[Array, Array]:
+def solve_spreads(flows: Any, discount: np.ndarray, targets: np.ndarray) -> tuple[Array, Array]:
     """By schedule, the spreads that make the positions worth their targets; and by position, the values then.
 
     `flows` is a block with a `spread`, from which the search starts, and a `schedule`.
     A position with a target has a schedule of its own. One whose target is NaN keeps its spread.
     """
+    return kernel(_solve_spreads, effort=effort_for(flows))(flows, discount, targets)
+
+
+def _solve_spreads(flows: Any, discount: Array, targets: Array) -> tuple[Array, Array]:
     given = ~jnp.isnan(targets)
 
     def spreads(guess: Array) -> Array:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxrates.cache.entries import remembered
+
 _BONDS_TRADED = np.datetime64("2025-01-09")  # the day of mourning for President Carter
 
 
@@ -36,6 +38,11 @@ def is_business_day(days: np.ndarray, *, bond_market: bool = False) -> np.ndarra
 @cache
 def business_calendar(currency: str) -> np.busdaycalendar:
     """On which that currency's overnight rate is fixed and its swaps pay."""
+    return np.busdaycalendar(holidays=_holidays(currency))
+
+
+@remembered
+def _holidays(currency: str) -> np.ndarray:
     import holidays
 
     years = range(1998, 2100)
@@ -45,4 +52,4 @@ def business_calendar(currency: str) -> np.busdaycalendar:
         "GBP": lambda: holidays.country_holidays("GB", "ENG", years=years),
         "JPY": lambda: holidays.country_holidays("JP", years=years, categories=("public", "bank")),
     }
-    return np.busdaycalendar(holidays=np.array(list(closed[currency]()), "datetime64[D]"))
+    return np.array(list(closed[currency]()), "datetime64[D]")

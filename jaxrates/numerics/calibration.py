@@ -12,6 +12,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
 from jaxrates.display import text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of
 from jaxrates.numerics.batching import map_rows, require_float64, take
 from jaxrates.numerics.minimum import find_minimum
@@ -53,6 +54,7 @@ class Calibration(NamedTuple):
         return text.table(title + (". Medians" if dates > 1 else ""), table, ".5g")
 
 
+@progress("Calibrating")
 def calibrate(
     objective: Callable[..., Any],
     start: Any,

@@ -107,7 +107,10 @@ def _needs_jit(leaves: list[Any]) -> bool:
     config: Any = jax.config
     if config.jax_disable_jit or config.jax_debug_nans or config.jax_default_device is not None:
         return True
-    return any(isinstance(leaf, jax.core.Tracer) or getattr(leaf, "committed", False) for leaf in leaves)
+    arrays = [leaf for leaf in leaves if isinstance(leaf, jax.Array)]
+    if any(isinstance(array, jax.core.Tracer) for array in arrays):
+        return True
+    return any(array.committed and array.devices() != {jax.local_devices()[0]} for array in arrays)
 
 
 @functools.lru_cache(maxsize=512)
@@ -128,7 +131,8 @@ def _compiled(call: _Call) -> tuple[Callable[..., Any], PyTreeDef]:
     with progress("Compiling"):
         run = flat
         entry = entry_for("traced", call.function, (call.static, _nodes(call.structure), list(map(repr, call.types))))
-        if entry is not None:
+        # A stored trace pins its results to one device.
+        if entry is not None and jax.device_count() == 1:
             # What JAX cannot export is compiled as it is, and a fault of the function's own then shows itself again.
             with contextlib.suppress(ValueError, NotImplementedError):
                 content, nodes = kept(entry, exported)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
 from jaxrates.io.readers.fixings import read_fixings
@@ -33,6 +34,7 @@ def _fit_strips(strips: Strip) -> JumpFit:
     return jax.vmap(fit_jumps)(strips)
 
 
+@progress("Fitting policy paths")
 def fit_policy(
     futures: Any,
     fixings: Any = None,

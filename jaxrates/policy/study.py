@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display import figures, text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of
 from jaxrates.io.yields.read import read_yields
 from jaxrates.market.dates import DateLike, day_numbers, span_text
@@ -228,6 +229,7 @@ def _errors(table: pd.DataFrame) -> pd.DataFrame:
     return table[list(PREDICTORS)].sub(table["change"], axis=0).abs()
 
 
+@progress("Studying the meetings")
 def study_policy(path: PolicyPath, yields: Any = None, *, offset: int = 0) -> PolicyStudy:
     """Set the changes in 1, 3 and 6-month Treasury yields against the changes in the policy path.
 

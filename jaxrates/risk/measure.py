@@ -12,6 +12,7 @@ from jaxrates.curves.exposures import Exposures, book_of, headline_facts
 from jaxrates.curves.history import Curves, good_rows, valuation_curve
 from jaxrates.curves.steps import like_for_like, swap_history
 from jaxrates.display import figures, text
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
@@ -286,6 +287,7 @@ class Risk:
         return from_scenarios(history.book, moves, filtered=method == "filtered")
 
 
+@progress("Measuring risk")
 def measure_risk(
     portfolio: Portfolio,
     curves: Curves,

@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxrates.curves.curve import Curve, key_maturities, quote_map, resolve_on, swap_quote_map
 from jaxrates.curves.par_risk import quote_losses
+from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.instruments.book import GOVERNMENT
 from jaxrates.instruments.measures import key_rate_moves, values_and_slopes
@@ -13,6 +14,7 @@ from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 
 
+@progress("Valuing the positions")
 def position_risk(
     portfolio: Portfolio, curve: Curve, key_rates: Tenors | None = None, *, by: str = "key-rate"
 ) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from jaxrates.curves.curve import Curve, resolve_on
 from jaxrates.curves.exposures import headline_facts
 from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.display import figures, text
+from jaxrates.display.progress import progress
 from jaxrates.errors import one_of, warn
 from jaxrates.instruments.bond import yields_to_maturity
 from jaxrates.instruments.callable.resolve import yields_to_worst
@@ -246,6 +247,7 @@ def valuation_of(resolved: ResolvedBook, source: str, warnings: tuple[str, ...])
     return Valuation(date=date, portfolio=portfolio, source=source, warnings=warnings, _resolved=resolved)
 
 
+@progress("Valuing the portfolio")
 def value_portfolio(portfolio: Portfolio, curves: Curves, date: DateLike | Curve | None = None) -> Valuation:
     """Value every position, at the spread that its price or market value implies, or else on the curve.
 

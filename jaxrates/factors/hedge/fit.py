@@ -13,6 +13,7 @@ from jaxrates.curves.curve import Curve, key_maturities
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.curves.steps import swap_history
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.factors.estimate import MATRICES, factor_model
@@ -53,6 +54,7 @@ from jaxrates.numerics.kernels import kernel
 _GRID = (128, 4096)
 
 
+@progress("Hedging")
 def fit_hedge(
     portfolio: Portfolio,
     curves: Curves,

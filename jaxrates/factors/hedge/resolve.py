@@ -123,7 +123,7 @@ def resolve_hedges(
         zero, changes = read(steps, False)
         moves = read(steps.only(tested), True)[1] if backtest.carry else changes[tested]
         today = zero_table(take(curve.shape, None), times)
-        return [np.vstack([today, zero[tested]]), np.vstack([0 * today, moves]), padded(changes, 512)]
+        return [np.vstack([today, zero[tested]]), np.vstack([0 * today, moves]), changes]
 
     def spread_to(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return padded(triangles(times, keys), MOST_KEYS, axis=1), triangles(times, maturities)
@@ -137,7 +137,7 @@ def resolve_hedges(
     of_pair = history(half_years, lambda steps, carry: (steps.with_carry if carry else steps.zero)(half_years))
     of_tools = history(tools.book.times, lambda steps, carry: steps.at_nodes(tools.book, carry))
     zero, move, changes = map(np.hstack, zip(of_pair, of_tools, strict=True))
-    times = np.concatenate([half_years, tools.book.times])
+    times, changes = np.concatenate([half_years, tools.book.times]), padded(changes, 512)
 
     # Step number n is hedged knowing only the `window` steps before it; the hedge date knows them all.
     known, position = np.append(len(steps.dates), tested)[:, None], np.arange(len(changes))
@@ -149,7 +149,7 @@ def resolve_hedges(
         move=move,
         window=((position < known) & (position >= known - sample.window)).astype(float),
         longest=np.append(curve.quotes.index[-1], steps.reach[tested]),
-        portfolio=portfolio,
+        portfolio=portfolio._replace(past=padded(portfolio.past, 512, axis=1)),
         size=size_of(present),
         loadings=None,
         is_traded=(np.arange(len(known)) > 0) & (backtest.gains is not None),

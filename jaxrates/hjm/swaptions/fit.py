@@ -12,6 +12,7 @@ from jaxtyping import Array
 
 from jaxrates.curves.curve import refuse_real
 from jaxrates.curves.history import Curves, good_rows, take_curves
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
 from jaxrates.hjm.swaptions.estimate import (
@@ -43,6 +44,7 @@ from jaxrates.numerics.solvers import with_implicit_gradient
 _POOR_FIT_BP = 5
 
 
+@progress("Calibrating")
 def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike | None = None) -> HjmCalibration:
     """Fit a Gaussian HJM model to at-the-money swaptions, on every date that has quotes.
 

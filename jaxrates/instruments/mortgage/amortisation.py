@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from jaxrates.errors import InputError
 
@@ -79,6 +78,8 @@ def pool_flows(
     closing = 100 * scheduled_balance(wac / 12, months, month) * np.cumprod(1 - monthly_share(cpr))
     opening = np.append(100, closing[:-1])
     flows, principal = pass_through(opening, closing, coupon), opening - closing
+    from scipy.optimize import brentq
+
     found = brentq(lambda rate: flows @ (1 + rate / 2) ** (-2 * years) - price, -0.99, 1e3, xtol=1e-14)
     columns = {"years": years, "cpr": cpr, "smm": monthly_share(cpr), "interest": flows - principal}
     table = pd.DataFrame(

@@ -14,6 +14,7 @@ import httpx
 import numpy as np
 
 from jaxrates.cache.folders import cache_folder
+from jaxrates.display.progress import advance, progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import DownloadError, InputError, quietly, warn
 from jaxrates.io.download.addresses import Piece, pieces
@@ -29,6 +30,7 @@ Progress = Callable[[float, float | None], None]
 _INDEX, _RECENT = ".index.json", "_recent"
 
 
+@progress("Downloading")
 def download(
     source: str,
     out: str | os.PathLike[str] | None = None,
@@ -61,7 +63,7 @@ def download(
     folder = cache_folder() / "downloads" / site / source.partition(":")[0].lower()
     index = _read_index(folder)
 
-    tell = progress or (lambda done, total: None)
+    tell = progress or advance
 
     def bring_up_to_date(refresh: bool) -> list[Piece]:
         def last_date(name: str) -> datetime.date | None:
@@ -104,9 +106,9 @@ def download(
     return [Path(out) / path.name for path in paths]
 
 
-def latest_treasury(*, base_url: str | None = None, progress: Progress | None = None, **selection: Any) -> YieldPanel:
+def latest_treasury(*, base_url: str | None = None, **selection: Any) -> YieldPanel:
     """The bundled history, continued by a download. Where they overlap, the download wins."""
-    recent = read_yields(download("treasury", start=read_yields().dates[-1], base_url=base_url, progress=progress))
+    recent = read_yields(download("treasury", start=read_yields().dates[-1], base_url=base_url))
     return continued(recent, f"downloaded to {iso(recent.dates[-1])}").select(**selection)
 
 

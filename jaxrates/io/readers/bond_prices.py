@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import AmbiguousInputError, InputError, warn
 from jaxrates.io.readers.bond_terms import (
@@ -70,6 +71,7 @@ _CREDIBLE_PRICES, _LEAST_BILL_PRICE = (2, 400), 40
 _TICKS_TO_TELL = 10
 
 
+@progress("Reading bond prices")
 def read_bond_prices(
     *sources: Any,
     sheet: str | None = None,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
 from jaxrates.io.tables.dates import readings
@@ -37,6 +38,7 @@ class _Reading(NamedTuple):
     expired: int
 
 
+@progress("Reading futures")
 def read_futures(
     *sources: Any,
     date: DateLike | None = None,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.progress import progress
 from jaxrates.display.text import some
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.io.readers.bars import as_known
@@ -58,6 +59,7 @@ class _Columns(NamedTuple):
     symbols: list[str] | None = None
 
 
+@progress("Reading prices")
 def read_prices(
     *sources: Any,
     timezone: PerFile = None,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count
 from jaxrates.errors import AmbiguousInputError, InputError, warn
 from jaxrates.io.tables.dates import readings
@@ -43,6 +44,7 @@ class _Quotes(NamedTuple):
     date_column: int | None
 
 
+@progress("Reading volatilities")
 def read_swaption_vols(
     source: Any,
     *,

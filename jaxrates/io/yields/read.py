@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates import bundled
+from jaxrates.display.progress import progress
 from jaxrates.display.text import some
 from jaxrates.errors import InputError, warn
 from jaxrates.io.tables.merge import DatedValues, merge
@@ -91,6 +92,7 @@ def read_yields(
     return panel if date is None else panel.select(start=date, end=date)
 
 
+@progress("Reading yields")
 def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -> YieldPanel:
     """`read_yields`, but for `options.date` doing nothing to a file that has dates."""
     files = expand(sources)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates import bundled
+from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError, warn
 from jaxrates.io.readers.bond_terms import (
@@ -27,6 +28,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import DEFAULT_TERMS, DERIVATIVES, Portfolio, complete_terms
 
 
+@progress("Reading the portfolio")
 def read_portfolio(
     source: Any,
     *,
