@@ -3,11 +3,10 @@ import re
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
-# Before JAX loads: workers and the commands that tests start share one compilation cache, away from the user's.
-os.environ.setdefault("JAXRATES_CACHE", str(Path(tempfile.gettempdir()) / f"jaxrates-tests-{os.getuid()}"))
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(os.environ["JAXRATES_CACHE"]) / "compiled"))
-os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+# Before JAX loads. Workers, and the commands that tests start, share one cache away from the user's.
+CACHE = os.environ.setdefault("JAXRATES_CACHE", str(Path(tempfile.gettempdir()) / f"jaxrates-tests-{os.getuid()}"))
 
 import hypothesis
 import jax
@@ -16,9 +15,10 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxrates as jr
-from jaxrates.cli.process import compile_short_loops_whole
+from jaxrates.cli.process import collect_garbage_rarely, compile_short_loops_whole
 
 compile_short_loops_whole()
+collect_garbage_rarely()
 
 # Every module with a shape annotation has it checked, and a silent broadcast or change of type is an error.
 SOURCE = Path(jr.__file__).parent
@@ -29,6 +29,32 @@ KERNELS = [
 ]
 assert KERNELS and not set(KERNELS) & set(sys.modules), "a module loaded before the hook would go unchecked"
 jaxtyping.install_import_hook(KERNELS, "beartype.beartype")
+
+from jaxrates.numerics import kernels  # noqa: E402
+
+# What the tests compile for themselves is compiled as our own kernels are, which halves the time.
+_FLAGS = " ".join(f"--{name}={str(value).lower()}" for name, value in kernels.CPU_OPTIONS["usual"].items())
+if _FLAGS not in os.environ.get("XLA_FLAGS", ""):
+    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_FLAGS}".strip()
+jr.use_cache(CACHE)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _every_kernel_lowers_for_cuda():
+    """Each is lowered the first time that a test calls it, with that call's arguments."""
+    call, seen = kernels.Kernel.__call__, set()
+
+    def lowered_first(self, *arguments, **keywords):
+        result = call(self, *arguments, **keywords)
+        if self.__wrapped__ not in seen and not any(
+            isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(result)
+        ):
+            seen.add(self.__wrapped__)
+            assert "callback" not in self.trace(*arguments, **keywords).lower(lowering_platforms=("cuda",)).as_text()
+        return result
+
+    with mock.patch.object(kernels.Kernel, "__call__", lowered_first):
+        yield
 
 
 def _be_strict():
@@ -47,7 +73,7 @@ def _room_to_compile():
     """Each compiled kernel takes memory maps. Linux gives a process 65,530, and XLA aborts when they run out."""
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
-        jax.clear_caches()
+        kernels.forget_compiled()
 
 
 @pytest.fixture(scope="session")
@@ -91,4 +117,5 @@ def run():
         assert result.exit_code == code, result.output
         return result
 
-    return invoke
+    yield invoke
+    jr.use_cache(CACHE)  # a test may have pointed the command elsewhere

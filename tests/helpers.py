@@ -30,10 +30,15 @@ def central_differences(function, x, step=1e-6):
     return np.moveaxis(np.array(slopes), 0, -1).reshape(*np.shape(slopes[0]), *x.shape)
 
 
+def lower_for_cuda(function, *arguments):
+    assert "callback" not in jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+
+
 def check_kernel(function, x, *, step=1e-6, rtol=1e-6, atol=1e-8):
-    """Both modes of autodiff agree with finite differences, and `jit` and `vmap` change nothing."""
+    """Both modes of autodiff agree with finite differences, `jit` and `vmap` change nothing, and it lowers for CUDA."""
     x = jax.numpy.asarray(x)
     compiled = jax.jit(function)
+    lower_for_cuda(compiled, x)
     expected = central_differences(compiled, x, step)
     for mode in (jax.jacfwd, jax.jacrev):
         np.testing.assert_allclose(jax.jit(mode(function))(x), expected, rtol=rtol, atol=atol)

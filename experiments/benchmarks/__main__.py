@@ -1,4 +1,4 @@
-"""Run each case at the usual size and ten times it, each in a fresh process. Name cases to run only those."""
+"""Run each case in a fresh process. Name cases to run only those; `--scales 1 10` adds ten times the size."""
 
 import argparse
 import csv
@@ -22,11 +22,12 @@ CASES = {
     "swaptions": "swaptions",
     "solvers": "solvers",
     "acm": "affine",
-    "kalman": "affine",
+    "real_time": "affine",
+    "kalman": "kalman",
     "gamma": "gamma",
     "firms": "gamma",
-    "garch": "gamma",
-    "dcc": "gamma",
+    "garch": "garch",
+    "dcc": "garch",
     "bayes_factors": "bayes",
     "bayes_affine": "bayes",
     "bonds": "risk",
@@ -46,7 +47,7 @@ def run_case(name: str, scale: int) -> list[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--scales", type=int, nargs="+", default=[1, 10])
+    parser.add_argument("--scales", type=int, nargs="+", default=[1])
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(unknown)}")

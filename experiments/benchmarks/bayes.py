@@ -11,6 +11,7 @@ import numpy as np
 from numpyro.infer import NUTS, init_to_value
 
 import jaxrates as jr
+from experiments.benchmarks.affine import monthly_curves
 from experiments.benchmarks.harness import Row, agree, peak_mb, timed
 from jaxrates import bayes
 from jaxrates.bayes.affine import affine_problem
@@ -52,7 +53,6 @@ def bayes_factors(scale: int) -> Iterator[Row]:
 
 
 def bayes_affine(scale: int) -> Iterator[Row]:
-    """There is no history ten times as long."""
-    if scale == 1:
-        problem = affine_problem(jr.fit_curves(), 3, bayes.AffinePriors())[0]
-        yield compare(f"affine, {len(problem.data['yields'])} months", problem)
+    """The larger size repeats the months."""
+    problem = affine_problem(monthly_curves(scale), 3, bayes.AffinePriors())[0]
+    yield compare(f"affine, {len(problem.data['yields']):,} months", problem)

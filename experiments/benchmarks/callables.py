@@ -1,13 +1,14 @@
-"""Callable bonds' spreads and key rates, against QuantLib's Hull-White tree with bumps."""
+"""Callable bonds' spreads and key rates, against trees with bumps in QuantLib and in numba."""
 
 from collections.abc import Iterator
 
+import numba
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 
 import jaxrates as jr
-from experiments.benchmarks.harness import Row, agree, race
+from experiments.benchmarks.harness import Peer, Row, agree, race
 from jaxrates.curves.curve import key_maturities
 
 _PEER_BONDS, _TREE_STEPS, _VOLATILITY = 10, 200, 0.009
@@ -63,21 +64,74 @@ def _quantlib(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarr
     return np.array(found)
 
 
+@numba.njit(fastmath=True)
+def _tree_price(present: np.ndarray, coupon: float, first_call: int, times: np.ndarray, per_coupon: int) -> float:
+    """Ho and Lee's binomial tree with the same number of steps in each period. `present` discounts each coupon."""
+    steps = per_coupon * len(present)
+    values = np.zeros(steps + 1)
+    for period in range(len(present) - 1, -1, -1):
+        # Values are deflated by the last zero, in whose measure each earlier zero is an exponential martingale.
+        level = per_coupon * (period + 1)
+        jump = _VOLATILITY * np.sqrt(times[period] / level) * (times[-1] - times[period])
+        zero, growth = present[period] * (np.exp(-jump) / np.cosh(jump)) ** level, np.exp(2 * jump)
+        for node in range(level + 1):
+            held = zero if level == steps else min(values[node], zero) if period >= first_call else values[node]
+            values[node], zero = held + coupon * zero, zero * growth
+        for width in range(level, level - per_coupon, -1):
+            for node in range(width):
+                values[node] = (values[node] + values[node + 1]) / 2
+    return values[0]
+
+
+@numba.njit(parallel=True)
+def _trees(terms: np.ndarray, years: np.ndarray, discounts: np.ndarray) -> np.ndarray:
+    found = np.empty((len(terms), 2))
+    for bond in numba.prange(len(terms)):
+        coupon, dirty, periods, first_call = terms[bond]
+        times, curves = years[bond, -int(periods) :], discounts[:, bond, -int(periods) :]
+        growth = curves[0] ** (-0.5 / times)
+        tree = (coupon / 2, int(first_call), times, max(_TREE_STEPS // len(times), 1))
+        before, spread, miss = 0.0, 0.005, _tree_price(curves[0], *tree) - dirty
+        while abs(spread - before) > 1e-7:
+            now = _tree_price((growth + spread / 2) ** (-2 * times), *tree) - dirty
+            before, spread, miss = spread, spread - now * (spread - before) / (now - miss), now
+        ratio, dv01 = (growth + spread / 2) ** (-2 * times) / curves[0], 0.0
+        for bumped in curves[1:]:
+            dv01 += 100 * (dirty - _tree_price(bumped * ratio, *tree))
+        found[bond] = 1e4 * spread, dv01
+    return found
+
+
+def _numba(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarray:
+    """The same, for bonds that pay on the 15th."""
+    today = np.datetime64(curve.date, "D")
+    paid = (rows["maturity"].to_numpy("datetime64[M]")[:, None] - 6 * np.arange(60)[::-1]).astype("datetime64[D]") + 14
+    years, periods = np.maximum((paid - today).astype(float), 1) / 365.25, (paid > today).sum(axis=1)
+    calls = (paid >= rows["calls"].str[:10].to_numpy("datetime64[D]")[:, None]).sum(axis=1)
+    coming = pd.DatetimeIndex(paid[np.arange(len(rows)), -periods])
+    left = (360 * (coming.year - curve.date.year) + 30 * (coming.month - curve.date.month) + 15 - curve.date.day) / 360
+    dirty = (rows["price"] + rows["coupon"] * (0.5 - left.to_numpy())) / 100
+    times, which = np.unique(years, return_inverse=True)
+    shifts = np.array([0 * times, *(1e-4 * np.interp(times, keys, unit) for unit in np.eye(len(keys)))])
+    terms = np.column_stack([rows["coupon"] / 100, dirty, periods, periods - calls])
+    return _trees(terms, years, (curve.discount(times) * np.exp(-shifts * times))[:, which.reshape(years.shape)])
+
+
 def callables(scale: int) -> Iterator[Row]:
     curves = jr.fit_curves(jr.read_yields(start="2024-09"))
     rows, keys = _book(1000 * scale, curves.last.date), key_maturities(0, 30)
     book = jr.read_portfolio(rows).assuming(volatility=_VOLATILITY)
-    result = race(
-        lambda: jr.position_risk(book, curves.last),
-        lambda: _quantlib(rows[:_PEER_BONDS], curves.last, keys),
-        peer_share=_PEER_BONDS / len(rows),
-        rounds=3,
-    )
     few = jr.read_portfolio(rows[:_PEER_BONDS]).assuming(volatility=_VOLATILITY)
-    spreads = jr.value_portfolio(few, curves).positions["spread_bp"].to_numpy()
-    checks = (
-        agree(np.abs(spreads - result.theirs[:, 0]).max(), 2, "largest OAS gap in bp"),
-        # The tree's own bumped DV01 moves by up to 5% between 200 and 800 steps.
-        agree(np.abs(result.ours["dv01"][:_PEER_BONDS] / result.theirs[:, 1] - 1).mean(), 0.05, "mean DV01 gap"),
+
+    def check(ours: pd.DataFrame, theirs: np.ndarray) -> str:
+        spreads, dv01s = theirs[:_PEER_BONDS].T
+        oas = agree(jr.value_portfolio(few, curves).positions["spread_bp"] - spreads, 2, "largest OAS gap in bp")
+        # A tree's own bumped DV01 moves by up to 5% between 200 and 800 steps.
+        return f"{oas}; {agree(np.abs(ours['dv01'][:_PEER_BONDS] / dv01s - 1).mean(), 0.05, 'mean DV01 gap')}"
+
+    yield from race(
+        f"OAS and {len(keys)} key rates of {len(rows):,} callables",
+        lambda: jr.position_risk(book, curves.last),
+        Peer("QuantLib tree", lambda: _quantlib(rows[:_PEER_BONDS], curves.last, keys), check, _PEER_BONDS / len(rows)),
+        Peer("numba tree", lambda: _numba(rows, curves.last, keys), check, warm_up=True),
     )
-    yield result.row(f"OAS and {len(keys)} key rates of {len(rows):,} callables", "QuantLib tree", "; ".join(checks))

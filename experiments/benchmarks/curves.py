@@ -6,13 +6,20 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
+import jax
+import jax.numpy as jnp
+import numba
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 from nelson_siegel_svensson.calibrate import calibrate_nss_ols
 
 import jaxrates as jr
-from experiments.benchmarks.harness import Row, agree, race
+from experiments.benchmarks.harness import Peer, Row, agree, race
+from jaxrates.curves.quotes import quote_schedule
+from jaxrates.curves.shapes import smoothest_through
+from jaxrates.curves.svensson import RIDGE
+from jaxrates.numerics.batching import equal_rows
 
 
 def history(scale: int) -> jr.YieldPanel:
@@ -45,10 +52,55 @@ def smooth(scale: int) -> Iterator[Row]:
             factors.append(ql.PiecewiseLogCubicDiscount(today, helpers, basis).discount(10.0))
         return factors
 
-    result = race(lambda: jr.fit_curves(panel), quantlib, peer_share=len(sample) / len(panel.dates), rounds=9)
-    gap = np.abs(result.ours.zero(10).to_numpy()[sample, 0] + np.log(result.theirs) / 10).max() * 1e4
-    check = agree(gap, 2, "largest gap in the 10-year zero, which they interpolate differently, in bp:")
-    yield result.row(f"smooth curves, {len(panel.dates):,} dates", "QuantLib PiecewiseLogCubicDiscount", check)
+    def near_quantlib(ours: jr.Curves, theirs: list[float]) -> str:
+        gaps = 1e4 * (ours.zero(10).to_numpy()[sample, 0] + np.log(theirs) / 10)
+        return agree(gaps, 2, "largest gap in the 10-year zero, which they interpolate differently, in bp:")
+
+    quotes, splines = panel.quotes.to_numpy(), list(_splines(panel))
+
+    def same_knots(ours: jr.Curves, theirs: list[np.ndarray]) -> str:
+        gaps = (
+            ours.shapes.integrals[rows, 1 : len(found.T) + 1] - found
+            for (rows, *_), found in zip(splines, theirs, strict=True)
+        )
+        return agree([np.abs(gap).max() for gap in gaps], 1e-11)
+
+    yield from race(
+        f"Smooth curves, {len(panel.dates):,} dates",
+        lambda: jr.fit_curves(panel),
+        Peer("QuantLib PiecewiseLogCubicDiscount", quantlib, near_quantlib, len(sample) / len(panel.dates)),
+        Peer(
+            "batched NumPy", lambda: [newton(quotes[rows][:, own], *rest) for rows, own, *rest in splines], same_knots
+        ),
+        rounds=9,
+    )
+
+
+def _splines(panel: jr.YieldPanel) -> Iterator[tuple[np.ndarray, ...]]:
+    """For each pattern of gaps: its rows and columns, and the matrices of our own spline. The peer gets them free."""
+    present = panel.quotes.notna().to_numpy()
+    for rows in equal_rows(present):
+        schedule = quote_schedule(panel.maturities[present[rows[0]]])
+        knots = jnp.asarray(schedule.maturities)
+        weights = jax.jit(jax.jacfwd(lambda at, s: smoothest_through(s.maturities, at).integral(s.times)))(
+            knots, schedule
+        )
+        yield rows, present[rows[0]], schedule.maturities, schedule.accrual, np.asarray(weights)
+
+
+def newton(par: np.ndarray, years: np.ndarray, accrual: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Minus the log discount at each knot, on every date at once."""
+    size, found = len(years), 2 * np.log1p(par / 2) * years
+    through_coupons = (accrual.T[:, :, None] * weights[:, None]).reshape(-1, size**2)
+    while True:
+        at_coupons, at_ends = np.exp(-found @ weights.T), np.exp(-found)
+        errors = par * (at_coupons @ accrual.T) + at_ends - 1
+        if np.abs(errors).max() < 1e-13:
+            return found
+        slopes = (at_coupons @ through_coupons).reshape(-1, size, size)
+        slopes *= par[:, :, None]
+        slopes[:, range(size), range(size)] += at_ends
+        found += np.linalg.solve(slopes, errors[..., None])[..., 0]
 
 
 @contextlib.contextmanager
@@ -81,11 +133,70 @@ def svensson(scale: int) -> Iterator[Row]:
         with _quiet():
             return np.array([rmse_bp(row) for row in 100 * panel.quotes.to_numpy()[sample]])
 
-    result = race(lambda: jr.fit_curves(panel, "svensson"), peer, peer_share=len(sample) / len(panel.dates), rounds=3)
-    ours = ((result.ours.errors * 1e4) ** 2).mean(axis=1).to_numpy()[sample] ** 0.5
-    worse = agree(100 * np.mean(ours > result.theirs + 0.001), 1, "percent of dates with RMSE over 0.001 bp worse:")
-    failed = f"failed dates {(result.ours.status != 'ok').sum()} (peer {np.isnan(result.theirs).mean():.1%})"
-    means = f"mean RMSE {ours[~np.isnan(result.theirs)].mean():.2f} bp (peer {np.nanmean(result.theirs):.2f})"
-    yield result.row(
-        f"Svensson fits, {len(panel.dates):,} dates", "nelson_siegel_svensson", f"{worse}; {failed}; {means}"
+    def no_worse(ours: jr.Curves, theirs: np.ndarray) -> str:
+        mine = ((ours.errors * 1e4) ** 2).mean(axis=1).to_numpy()[sample] ** 0.5
+        worse = agree(100 * np.mean(mine > theirs + 0.001), 1, "percent of dates with RMSE over 0.001 bp worse:")
+        failed = f"failed dates {(ours.status != 'ok').sum()} (peer {np.isnan(theirs).mean():.1%})"
+        return f"{worse}; {failed}; mean RMSE {mine[~np.isnan(theirs)].mean():.2f} bp (peer {np.nanmean(theirs):.2f})"
+
+    share, percent = len(sample) / len(panel.dates), 100 * panel.quotes.to_numpy()[sample]
+    yield from race(
+        f"Svensson fits, {len(panel.dates):,} dates",
+        lambda: jr.fit_curves(panel, "svensson"),
+        Peer("nelson_siegel_svensson", peer, no_worse, share),
+        Peer("numba", lambda: 100 * svensson_rmse(percent, panel.maturities), no_worse, share, warm_up=True),
     )
+
+
+@numba.njit(fastmath=True)
+def _squares(years: np.ndarray, rates: np.ndarray, first: float, second: float, table: np.ndarray) -> float:
+    """What the best betas leave at these log decays, by Gram-Schmidt in `table`. The ridge is ours."""
+    size = len(years)
+    table[:] = 0.0
+    for k in range(size):
+        one, two = years[k] * np.exp(-first), years[k] * np.exp(-second)
+        near, far = np.exp(-one), np.exp(-two)
+        table[0, k], table[1, k], table[4, k] = 1.0, (1 - near) / one, rates[k]
+        table[2, k], table[3, k] = table[1, k] - near, (1 - far) / two - far
+    for i in range(4):
+        table[i, size + i] = RIDGE
+    for i in range(4):
+        length = _dot(table[i], table[i])
+        for j in range(i + 1, 5):
+            overlap = _dot(table[i], table[j]) / length
+            for k in range(size + 4):
+                table[j, k] -= overlap * table[i, k]
+    return _dot(table[4], table[4])
+
+
+@numba.njit(fastmath=True)
+def _dot(one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(one)):
+        total += one[k] * other[k]
+    return total
+
+
+@numba.njit(parallel=True)
+def svensson_rmse(quotes: np.ndarray, maturities: np.ndarray) -> np.ndarray:
+    """A grid of decays within our bounds, then a pattern search from the best of them."""
+    found = np.empty(len(quotes))
+    for date in numba.prange(len(quotes)):
+        known = ~np.isnan(quotes[date])
+        years, rates, table = maturities[known], quotes[date][known], np.empty((5, known.sum() + 4))
+        low, high = np.log(years[0] / 3), np.log(5 * years[-1])
+        best, x, y, step, reach = np.inf, (low + high) / 2, (low + high) / 2, (high - low) / 24, 12
+        for _ in range(100):
+            before, x0, y0 = best, x, y
+            for i in range(-reach, reach + 1):
+                for j in range(-reach, reach + 1):
+                    one, two = min(max(x0 + i * step, low), high), min(max(y0 + j * step, low), high)
+                    if (trial := _squares(years, rates, one, two, table)) < best:
+                        best, x, y = trial, one, two
+            reach = 1
+            if best == before:
+                step /= 2
+            if step < 1e-3:
+                break
+        found[date] = np.sqrt(best / len(years))
+    return found

@@ -1,14 +1,16 @@
-"""HJM simulation against NumPy, and the fit against scipy."""
+"""HJM simulation against NumPy and numba, and the fit against scipy and NumPy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
+import numba
 import numpy as np
 from scipy.optimize import least_squares
 
 import jaxrates as jr
 from experiments.benchmarks.curves import history
-from experiments.benchmarks.harness import Row, agree, race
+from experiments.benchmarks.harness import Peer, Row, agree, race
 from jaxrates.hjm import simulate_paths
 from jaxrates.hjm.parameters import lengthened
 
@@ -35,34 +37,109 @@ def numpy_paths(model: jr.HjmModel, shocks: np.ndarray) -> np.ndarray:
     return np.exp(-step * np.cumsum(short, axis=0))
 
 
-def simulation(scale: int) -> Iterator[Row]:
-    """Ours also draws the fan and runs the martingale test. NumPy works 64 paths at a time, which fit its cache."""
-    model, paths, random = (
-        lengthened(jr.fit_hjm(jr.fit_curves(), volatility="cubic").model, 160),
-        100_000 * scale,
-        np.random.default_rng(0),
-    )
+@numba.njit(fastmath=True)
+def numba_paths(
+    table: tuple, forwards: np.ndarray, shocks: np.ndarray, discounts: np.ndarray, yields: np.ndarray
+) -> None:
+    """The same, with the paths innermost so that they vectorise. It also fills yields [time, maturity, path]."""
+    coefficients, caps, pivots, step = table
+    factors, paths = shocks.shape[1:]
+    curve = np.outer(np.cumsum(forwards) * step, np.ones(paths))
+    accrued, levels, so_far = np.zeros(paths), np.empty((factors, paths)), np.empty((factors, paths))
+    for time in range(len(shocks)):
+        short, so_far[:] = curve[0].copy(), 0.0
+        for f in range(factors):
+            levels[f] = np.maximum((curve[pivots[f]] - curve[pivots[f] - 1]) / step, 0.0)
+        for k in range(len(caps)):
+            row, later = curve[k], curve[k + 1]
+            for p in range(paths):
+                row[p] = later[p] - short[p]
+            for f in range(factors):
+                b0, b1, b2, b3 = coefficients[k, :, f] * step**1.5
+                cap, level, total, shock = caps[k, f], levels[f], so_far[f], shocks[time, f]
+                low, high = (-1e300, 0.0) if b0 < 0 else (0.0, 1e300)
+                for p in range(paths):
+                    x = min(level[p], cap)
+                    total[p] += b0 + min(max(x * (b1 + x * (b2 + x * b3)), low), high)
+                    row[p] += total[p] * (shock[p] + total[p] / 2)
+        curve[-1], accrued = 2 * curve[-2] - curve[-3], accrued + short
+        discounts[time] = np.exp(-accrued)
+        for place, quarters in enumerate((1, 8, 40)):
+            yields[time, place] = curve[quarters - 1] / (quarters * step)
 
-    def peer() -> list[np.ndarray]:
-        draws = (random.normal(size=(120, 8, 32)) for _ in range(32))
+
+@numba.njit(parallel=True)
+def numba_totals(table: tuple, forwards: np.ndarray, paths: int, cores: int) -> tuple[np.ndarray, np.ndarray]:
+    """What we keep: the sums and squares of the pairs' discounts, and counts of three yields by basis point."""
+    sums, counts = np.zeros((cores, 2, 120)), np.zeros((cores, 120, 3, 30_000), np.int32)
+    for core in numba.prange(cores):
+        discounts, yields = np.empty((120, 128)), np.empty((120, 3, 128))
+        for _ in range(paths // 128 // cores):
+            half = np.random.standard_normal((120, 8, 64))
+            numba_paths(table, forwards, np.concatenate((half, -half), axis=2), discounts, yields)
+            pairs = (discounts[:, :64] + discounts[:, 64:]) / 2
+            sums[core, 0] += pairs.sum(axis=1)
+            sums[core, 1] += (pairs**2).sum(axis=1)
+            for time, place, path in np.ndindex(yields.shape):
+                counts[core, time, place, min(max(int(1e4 * (yields[time, place, path] + 1)), 0), 29_999)] += 1
+    return sums, counts
+
+
+def cubic_model() -> jr.HjmModel:
+    return lengthened(jr.fit_hjm(jr.fit_curves(), volatility="cubic").model, 160)
+
+
+def simulation(scale: int) -> Iterator[Row]:
+    """NumPy keeps no totals, and works 64 paths at a time, which fit its cache. numba does all that we do."""
+    model, paths, random = cubic_model(), 100_000 * scale, np.random.default_rng(0)
+    table = (*map(np.ascontiguousarray, model.volatility[:3]), model.step)
+    shocks, by_numba = random.normal(size=(120, 8, 16)), np.empty((120, 16))
+    numba_paths(table, model.forwards, shocks, by_numba, np.empty((120, 3, 16)))
+    ours = np.exp(-jax.jit(simulate_paths)(model.volatility, model.forwards, shocks)[0])
+
+    def with_numpy() -> list[np.ndarray]:
+        draws = (random.normal(size=(120, 8, 32)) for _ in range(16))
         return [numpy_paths(model, np.concatenate([half, -half], axis=2)) for half in draws]
 
-    result = race(
-        lambda: jr.simulate_hjm(model, paths, 30), peer, peer_share=2048 / paths, rounds=3 if scale == 1 else 1
+    def matches(discounts: np.ndarray) -> Callable[[jr.Scenarios, Any], str]:
+        check = agree(ours / discounts - 1, 1e-8, "relative gap on the same shocks:")
+        return lambda found, _: f"{check}; martingale within {found.largest_miss:.1f} errors"
+
+    yield from race(
+        f"HJM simulation, {paths:,} paths, 8 cubic factors, 160 forwards, 120 steps",
+        lambda: jr.simulate_hjm(model, paths, 30),
+        Peer("NumPy", with_numpy, matches(numpy_paths(model, shocks)), 1024 / paths),
+        Peer(
+            "numba",
+            lambda: numba_totals(table, model.forwards, 100_000, numba.get_num_threads()),
+            matches(by_numba),
+            1 / scale,
+            warm_up=True,
+        ),
+        seconds=12,
     )
-    shocks = random.normal(size=(120, 8, 16))
-    gap = np.abs(
-        np.exp(-jax.jit(simulate_paths)(model.volatility, model.forwards, shocks)[0]) / numpy_paths(model, shocks) - 1
-    ).max()
-    check = (
-        f"{agree(gap, 1e-8, 'relative gap on the same shocks:')}; martingale within {result.ours.largest_miss:.1f} "
-        "errors"
-    )
-    yield result.row(f"HJM simulation, {paths:,} paths, 8 cubic factors, 160 forwards, 120 steps", "NumPy", check)
+
+
+def _gauss_newton(errors: Callable[..., np.ndarray], x: np.ndarray, jacobian: Callable[..., np.ndarray]) -> float:
+    """Half the least sum of squares, by damped steps on the normal equations."""
+    miss, damping = errors(x), 1e-4
+    for _ in range(12):
+        slopes = jacobian(x)
+        gram = slopes.T @ slopes
+        move = np.linalg.solve(gram + np.diag(damping * np.diag(gram) + 1e-30), -miss @ slopes)
+        gain = 1 - ((trial := errors(x + move)) @ trial) / (miss @ miss)
+        x, miss, damping = (x + move, trial, damping / 5) if gain > 0 else (x, miss, damping * 30)
+        if 0 < gain < 2e-3:
+            break
+    return miss @ miss / 2
+
+
+def _scipy(errors: Callable[..., np.ndarray], x: np.ndarray, jacobian: Callable[..., np.ndarray]) -> float:
+    return least_squares(errors, x, jacobian, x_scale="jac", ftol=1e-4, gtol=None).cost
 
 
 def calibration(scale: int) -> Iterator[Row]:
-    """scipy gets our shocks, the linear fit as a start and an exact Jacobian. Our time includes finding the shocks."""
+    """The peers get our shocks, the linear fit as a start and an exact Jacobian. Our time includes the shocks."""
     curves = jr.fit_curves(history(scale))
     fit = jr.fit_hjm(curves, volatility="cubic")._chosen
     sample, coefficients = jax.tree.map(np.asarray, fit.sample), fit.volatility.coefficients
@@ -77,7 +154,7 @@ def calibration(scale: int) -> Iterator[Row]:
 
     befores = {k: sum(sizes(coefficients[i], levels_of(i)) for i in range(k)) for k in segments}
 
-    def one_segment(k: int) -> float:
+    def one_segment(k: int, solve: Callable[..., float]) -> float:
         rows, used = sample.rows[k], fit.free[k, 0]
         shaped = fit.free[k, 1][used]
         level, before = levels_of(k)[:rows, used], befores[k][:rows, used]
@@ -95,18 +172,16 @@ def calibration(scale: int) -> Iterator[Row]:
 
         base = np.linalg.lstsq(shocks / 2, change)[0]
         start = np.concatenate([0.8 * base, 5 * base * shaped, 0 * base, 0 * base])
-        found = least_squares(errors, start, jacobian, x_scale="jac", ftol=1e-4, gtol=None)
-        return np.sqrt(2 * found.cost / (rows - fit.free[k].sum()))
+        return np.sqrt(2 * solve(errors, start, jacobian) / (rows - fit.free[k].sum()))
+
+    def check(_: jr.HjmFit, found: list[float]) -> str:
+        ours, theirs = (np.mean(rmse) * 1e4 for rmse in (fit.rmse[segments], found))
+        return f"{agree(ours / theirs, 1.02, 'mean RMSE over the peer:')} ({ours:.2f} and {theirs:.2f} bp)"
 
     share = sample.rows[segments].sum() / sample.rows.sum()
-    result = race(
+    yield from race(
+        f"HJM fit, 8 cubic factors, {len(curves.dates):,} dates",
         lambda: jr.fit_hjm(curves, volatility="cubic"),
-        lambda: [one_segment(k) for k in segments],
-        peer_share=share,
-        rounds=3 if scale == 1 else 1,
-    )
-    ours, theirs = (np.mean(rmse) * 1e4 for rmse in (fit.rmse[segments], result.theirs))
-    check = f"{agree(ours / theirs, 1.02, 'mean RMSE over the peer:')} ({ours:.2f} and {theirs:.2f} bp)"
-    yield result.row(
-        f"HJM fit, 8 cubic factors, {len(curves.dates):,} dates", "scipy.optimize.least_squares per segment", check
+        Peer("scipy least_squares by segment", lambda: [one_segment(k, _scipy) for k in segments], check, share),
+        Peer("NumPy Gauss-Newton", lambda: [one_segment(k, _gauss_newton) for k in segments], check, share),
     )

@@ -1,13 +1,14 @@
 """Jumps on every date, against per-date loops. The prices are simulated, so no outside data is needed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
 import jaxrates as jr
-from experiments.benchmarks.harness import Row, agree, race
+from experiments.benchmarks.harness import Peer, Row, agree, race
+from jaxrates.policy.fit import solve_strips
 
 
 def simulated_market(dates: int) -> tuple[jr.Futures, jr.Fixings, jr.Meetings]:
@@ -42,23 +43,29 @@ def policy(scale: int) -> Iterator[Row]:
         quoted = 1 - futures.prices.loc[date, months[:-1].strftime("ZQ %Y-%m")].to_numpy() / 100
         return np.clip(after / lengths[:, None], 0, 1), quoted - base
 
-    def with_scipy(design: np.ndarray, target: np.ndarray) -> np.ndarray:
-        return least_squares(lambda bp: design @ bp - 1e4 * target, np.zeros(design.shape[1])).x / 1e4
+    def with_scipy() -> list[np.ndarray]:
+        def solve(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+            return least_squares(lambda bp: design @ bp - 1e4 * target, np.zeros(design.shape[1])).x / 1e4
 
-    def with_lstsq(design: np.ndarray, target: np.ndarray) -> np.ndarray:
-        return np.linalg.lstsq(design, target)[0]
+        return [solve(*problem(date))[:4] for date in sample]
 
-    def loop(solve: Callable[..., np.ndarray]) -> Callable[[], list[np.ndarray]]:
-        return lambda: [solve(*problem(date))[:4] for date in sample]
+    def check(ours: pd.DataFrame, theirs: list[np.ndarray]) -> str:
+        mine = ours["jump"].groupby(level="date").head(4).loc[sample].to_numpy().reshape(-1, 4)
+        return agree(1e4 * (mine - theirs[: len(sample)]), 0.01, "largest gap in a jump, in bp:")
 
-    def ours() -> pd.DataFrame:
-        return jr.fit_policy(futures, fixings, meetings=meetings).jumps
-
-    for name, solve in (
-        ("pandas and scipy.optimize loop", with_scipy),
-        ("pandas and numpy.linalg.lstsq loop", with_lstsq),
-    ):
-        result = race(ours, loop(solve), peer_share=len(sample) / len(futures.prices), rounds=7)
-        mine = result.ours["jump"].groupby(level="date").head(4).loc[sample].to_numpy().reshape(-1, 4)
-        check = agree(1e4 * np.abs(mine - result.theirs).max(), 0.01, "largest gap in a jump, in bp:")
-        yield result.row(f"policy jumps, {len(futures.prices):,} dates", name, check)
+    ready = [problem(date) for date in sample] * 10 * scale
+    bare = Peer("lstsq on ready-made matrices", lambda: [np.linalg.lstsq(*one)[0][:4] for one in ready], check)
+    yield from race(
+        f"Policy jumps, {len(futures.prices):,} dates",
+        lambda: jr.fit_policy(futures, fixings, meetings=meetings).jumps,
+        Peer("pandas and scipy.optimize by date", with_scipy, check, len(sample) / len(futures.prices)),
+        bare,
+        rounds=9,
+    )
+    strips = jr.fit_policy(futures, fixings, meetings=meetings).strips
+    yield from race(
+        f"Policy jumps, the solve alone, {len(futures.prices):,} dates",
+        lambda: solve_strips(strips).jumps[:: 10 * scale, :4],
+        bare._replace(check=lambda ours, theirs: agree(1e4 * (ours - theirs[: len(ours)]), 0.01, "largest gap in bp:")),
+        rounds=9,
+    )

@@ -1,5 +1,6 @@
 """Whole commands, against a process that only imports JAX and pandas."""
 
+import compileall
 import os
 import resource
 import statistics
@@ -9,49 +10,64 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+import jaxrates as jr
 from experiments.benchmarks.curves import history
 from experiments.benchmarks.harness import Row, peak_mb, timed
 from experiments.common import data_folder, later_treasury_files
 
-_ROUNDS = 3
+_IMPORT = "import jax, pandas"
+
+
+def _made_up_bonds(count: int, folder: Path) -> str:
+    random, file = np.random.default_rng(count), folder / f"{count}.csv"
+    terms = {"maturity": random.integers(100, 10_900, count) / 365.25, "coupon": random.integers(8, 48, count) / 8}
+    pd.DataFrame(terms).assign(face=1e6).round(4).to_csv(file, index=False)
+    return str(file)
 
 
 def report(scale: int) -> Iterator[Row]:
+    """The first report starts from an empty cache. Each portfolio after it is one that the cache has not seen."""
     with tempfile.TemporaryDirectory() as scratch:
-        arguments = ["report"]
+        folder, market = Path(scratch), []
         if scale > 1:
-            file = Path(scratch, "long.csv")
-            (100 * history(scale).quotes).round(2).to_csv(file)
-            arguments += [str(file), "--kind", "par"]
-        yield from _first_and_second(arguments, f"{8690 * scale:,} dates", scratch)
+            (100 * history(scale).quotes).round(2).to_csv(folder / "long.csv")
+            market = [str(folder / "long.csv"), "--kind", "par"]
+        books = {"the ladder": "ladder"} | {f"{size} bonds": _made_up_bonds(size, folder) for size in (50, 500)}
+        runs = {"report, first run": [["report", *market]]}
+        runs |= {f"report, next on {name}": [["report", *market, "-p", book]] for name, book in books.items()}
+        for command in ("curves", "hedge", "risk"):
+            runs[f"{command}, after a report"] = [[command, *market]]
+            runs[f"{command}, later runs"] = [[command, *market]] * 3
+        yield from _in_turn(runs, f"{8690 * scale:,} dates", folder)
 
 
 def fund(scale: int) -> Iterator[Row]:
     """A real file has one size, and needs the outside data."""
     if scale == 1 and os.environ.get("JAXRATES_DATA"):
-        holdings = data_folder() / "holdings/AGG_2025.xlsx"
+        files = ["bundled", *map(str, later_treasury_files()), "-p", str(data_folder() / "holdings/AGG_2025.xlsx")]
+        runs = {f"{name}, {run} run": [[name, *files]] for name in ("value", "risk") for run in ("first", "second")}
         with tempfile.TemporaryDirectory() as scratch:
-            arguments = ["value", "bundled", *map(str, later_treasury_files()), "--portfolio", str(holdings)]
-            yield from _first_and_second(arguments, "12,408 holdings", scratch)
-        with tempfile.TemporaryDirectory() as scratch:
-            yield from _first_and_second(["risk", *arguments[1:]], "12,408 holdings", scratch)
+            yield from _in_turn(runs, "12,408 holdings", Path(scratch))
 
 
-def _first_and_second(arguments: list[str], size: str, scratch: str) -> Iterator[Row]:
-    times: dict[str, list[float]] = {"import": [], "first": [], "second": []}
-    command = ["-m", "jaxrates", *arguments, "--out", scratch]
-    for attempt in range(_ROUNDS):
-        settings = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-        settings["JAXRATES_CACHE"] = f"{scratch}/cache-{attempt}"
-        for name, run in (("import", ["-c", "import jax, pandas"]), ("first", command), ("second", command)):
-            times[name].append(_seconds(run, settings))
-    imports, first, second = map(statistics.median, times.values())
-    for name, seconds in (("first", first), ("second", second)):
-        case, check = f"{arguments[0]}, {name} run, {size}", f"{seconds / imports:.1f} times the import"
-        yield Row(
-            case, "import jax, pandas", seconds, imports, seconds - second, peak_mb(resource.RUSAGE_CHILDREN), check
-        )
+def _in_turn(runs: dict[str, list[list[str]]], size: str, folder: Path) -> Iterator[Row]:
+    """With one cache for all. Each command is timed between two imports, and a row is the median of its commands."""
+    compileall.compile_dir(Path(jr.__file__).parent, quiet=2)  # as pip does on installing
+    settings = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    settings["JAXRATES_CACHE"] = str(folder / "cache")
 
+    def seconds(*arguments: str) -> float:
+        command = [sys.executable, *arguments]
+        return timed(lambda: subprocess.run(command, env=settings, check=True, capture_output=True))[1]
 
-def _seconds(arguments: list[str], settings: dict[str, str]) -> float:
-    return timed(lambda: subprocess.run([sys.executable, *arguments], env=settings, check=True, capture_output=True))[1]
+    imports = [seconds("-c", _IMPORT)]
+    for name, commands in runs.items():
+        times, imports = [], imports[-1:]
+        for arguments in commands:
+            times.append(seconds("-m", "jaxrates", *arguments, "--out", str(folder / "out")))
+            imports.append(seconds("-c", _IMPORT))
+        ours, theirs, memory = statistics.median(times), statistics.median(imports), peak_mb(resource.RUSAGE_CHILDREN)
+        yield Row(f"{name}, {size}", _IMPORT, ours, theirs, 0.0, memory, f"{ours / theirs:.1f} times the import")

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxrates as jr
-from experiments.benchmarks.harness import Race, Row, agree, race
+from experiments.benchmarks.harness import Peer, Row, agree, race
 from jaxrates.curves import bootstrap, quote_errors, svensson
 from jaxrates.curves.quotes import schedule_of
 from jaxrates.curves.shapes import smoothest_through
@@ -19,13 +19,19 @@ from jaxrates.hjm.resolve import choose_pivots, forward_changes, segment_sample
 from jaxrates.numerics.solvers import Solution
 
 
-def _swapped(kernel: Callable[..., Any], arguments: tuple[Any, ...], module: ModuleType, name: str, peer: Any) -> Race:
-    ours = jax.jit(lambda *given: kernel(*given))
-    with patch.object(module, name, peer):
-        theirs = jax.jit(lambda *given: kernel(*given)).lower(*arguments).compile()
-    return race(
-        lambda: jax.block_until_ready(ours(*arguments)), lambda: jax.block_until_ready(theirs(*arguments)), rounds=3
+def _swapped(
+    case: str, work: Callable[..., Any], arguments: tuple, swap: tuple[ModuleType, str, Any], rmse: Callable[..., float]
+) -> Iterator[Row]:
+    """`swap` is what to patch for the peer, and `rmse` scores an answer."""
+    ours = jax.jit(lambda *given: work(*given))
+    with patch.object(*swap):
+        theirs = jax.jit(lambda *given: work(*given)).lower(*arguments).compile()
+    peer = Peer(
+        "jaxopt",
+        lambda: jax.block_until_ready(theirs(*arguments)),
+        lambda mine, other: agree(rmse(mine) / rmse(other), 1.02, "RMSE over the peer:"),
     )
+    return race(case, lambda: jax.block_until_ready(ours(*arguments)), peer, rounds=3)
 
 
 def _least_squares(residual: Any, guess: Any, lower: Any, upper: Any, *, steps: int, tolerance: float) -> Solution:
@@ -42,10 +48,8 @@ def _segment(start: Any, anchor: Any, caps: Any, free: Any, data: Any, position:
 
 
 def solvers(scale: int) -> Iterator[Row]:
-    if scale > 1:
-        return
     panel = jr.read_yields(start="2023")
-    quotes, schedule = panel.quotes.dropna().to_numpy()[:128], schedule_of(panel)
+    quotes, schedule = np.tile(panel.quotes.dropna().to_numpy()[:128], (scale, 1)), schedule_of(panel)
 
     def by_library(row: Any) -> Any:
         def errors(integrals: Any) -> Any:
@@ -53,30 +57,30 @@ def solvers(scale: int) -> Iterator[Row]:
 
         return jr.calibrate(errors, row * schedule.maturities).parameters
 
-    ours = jax.jit(lambda rows: bootstrap.bootstrap(rows, schedule, smoothest_through)[0].integrals[:, 1:])
-    theirs = jax.jit(jax.vmap(by_library)).lower(quotes).compile()
-    result = race(lambda: np.asarray(ours(quotes)), lambda: np.asarray(theirs(quotes)))
-    yield result.row(
-        "Newton, 128 smooth curves", "jaxopt", agree(np.abs(result.ours - result.theirs).max(), 1e-9, "gap:")
+    ours = jax.jit(
+        lambda rows: bootstrap.bootstrap(rows, schedule, bootstrap.knot_maps(schedule, smoothest_through))[0].integrals[
+            :, 1:
+        ]
     )
+    theirs = jax.jit(jax.vmap(by_library)).lower(quotes).compile()
+    peer = Peer("jaxopt", lambda: np.asarray(theirs(quotes)), lambda mine, other: agree(mine - other, 1e-9))
+    yield from race(f"Newton, {len(quotes):,} smooth curves", lambda: np.asarray(ours(quotes)), peer)
 
     def miss(row: Any) -> Any:
         return jnp.linalg.norm(quote_errors(svensson.svensson_fit(row, schedule, False)[0], row, schedule))
 
-    result = _swapped(jax.vmap(miss), (quotes[:16],), svensson, "levenberg_marquardt", _least_squares)
-    yield result.row(
-        "Levenberg-Marquardt, 16 Svensson fits", "jaxopt", _no_worse(result.ours.mean(), result.theirs.mean())
-    )
+    swap, few = (svensson, "levenberg_marquardt", _least_squares), quotes[: 16 * scale]
+    yield from _swapped(f"Levenberg-Marquardt, {len(few)} Svensson fits", jax.vmap(miss), (few,), swap, np.mean)
 
-    curves = jr.fit_curves()
+    curves = jr.fit_curves(jr.read_yields(start="2021" if scale == 1 else None))
     changes = forward_changes(curves)
     sample = segment_sample(changes, choose_pivots(curves, changes.changes.shape[1], None))[0]
     shocks = estimate.extract_shocks(sample, 0, np.zeros(sample.levels.shape), True)
     arguments = (sample, jax.tree.map(lambda part: part[None], shocks), True)
-    result = _swapped(estimate.fit_segments.__wrapped__, arguments, estimate, "_refine", _segment)
-    check = _no_worse(*(np.sqrt(found[1]).mean() for found in (result.ours, result.theirs)))
-    yield result.row("Damped Newton, 119 HJM segments", "jaxopt", check)
-
-
-def _no_worse(ours: float, theirs: float) -> str:
-    return agree(ours / theirs, 1.02, "RMSE over the peer:")
+    yield from _swapped(
+        f"Damped Newton, 119 HJM segments of {len(changes.dates):,} dates",
+        estimate.fit_segments.__wrapped__,
+        arguments,
+        (estimate, "_refine", _segment),
+        lambda found: np.sqrt(found[1]).mean(),
+    )

@@ -3,26 +3,29 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 
 import jaxrates as jr
-from experiments.benchmarks.harness import Row, agree, race, timed
+from experiments.benchmarks.harness import Peer, Row, WithSetUp, agree, race, repeated, timed
 from experiments.common import data_folder
-from jaxrates.curves.quotes import schedule_of
+from jaxrates.curves.quotes import Schedule, schedule_of, swap_schedule
 from jaxrates.market.holidays import is_business_day
+from jaxrates.market.swaps import CONVENTIONS
 
 DATES_SAMPLED, SWAPS_SAMPLED = 40, 100
 
 
-def quotes() -> jr.YieldPanel:
+def quotes(scale: int = 1) -> jr.YieldPanel:
     """Bloomberg's history on the days that have every quote, or without it the Treasury's yields as if they were."""
-    if not os.environ.get("JAXRATES_DATA"):
-        return jr.read_yields(jr.read_yields(start="2018").quotes.dropna(), kind="ois", units="decimal")
-    table = jr.read_yields(data_folder() / "swaps/sofr_swaps.xlsx", kind="ois").quotes.dropna()
-    return jr.read_yields(table[table.index.isin(jr.read_yields().dates)], kind="ois", units="decimal")
+    table = jr.read_yields(start="2018").quotes.dropna()
+    if os.environ.get("JAXRATES_DATA"):
+        table = jr.read_yields(data_folder() / "swaps/sofr_swaps.xlsx", kind="ois").quotes.dropna()
+        table = table[table.index.isin(jr.read_yields().dates)]
+    return replace(jr.read_yields(table, kind="ois", units="decimal"), quotes=repeated(table, scale))
 
 
 def bootstrapped(day: pd.Series) -> tuple[ql.YieldTermStructure, list[ql.SimpleQuote]]:
@@ -43,9 +46,8 @@ def bootstrapped(day: pd.Series) -> tuple[ql.YieldTermStructure, list[ql.SimpleQ
     return ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed()), rates
 
 
-def with_numpy(panel: jr.YieldPanel) -> np.ndarray:
+def with_numpy(schedule: Schedule, rates: np.ndarray) -> np.ndarray:
     """Log discounts at the knots: one quote at a time by Newton's method, on every date at once, with our dates."""
-    schedule, rates = schedule_of(panel), panel.quotes.to_numpy()
     knots, times = np.pad(schedule.maturities, ((0, 0), (1, 0))), schedule.times.reshape(len(rates), 3, -1)
     integrals, at_times = np.zeros_like(knots), np.zeros_like(times)
     for quote, accrual in enumerate(schedule.accrual):
@@ -67,26 +69,62 @@ def with_numpy(panel: jr.YieldPanel) -> np.ndarray:
 
 
 def swap_curves(scale: int) -> Iterator[Row]:
-    if scale > 1:
-        return
-    panel = quotes()
+    panel = quotes(scale)
     sample = panel.quotes.iloc[:: len(panel.dates) // DATES_SAMPLED]
     case = f"SOFR curves, {len(panel.dates):,} dates of {len(panel.maturities)} quotes"
 
     def with_quantlib() -> list[float]:
         return [bootstrapped(day)[0].discount(ql.Date.from_date(day.name) + 3653) for _, day in sample.iterrows()]
 
-    result = race(lambda: jr.fit_curves(panel), with_quantlib, peer_share=len(sample) / len(panel.dates))
-    gap = np.abs(result.ours.discount(3653 / 365.25).loc[sample.index].iloc[:, 0] - result.theirs).max()
-    yield result.row(case, "QuantLib OISRateHelper", agree(gap, 1e-6, "largest gap in discount factor:"))
-    result = race(lambda: jr.fit_curves(panel), lambda: with_numpy(panel))
-    yield result.row(
-        case, "batched NumPy", agree(np.abs(result.ours.shapes.integrals - result.theirs).max(), 1e-9, "largest gap:")
+    yield from race(
+        case,
+        lambda: jr.fit_curves(panel),
+        Peer(
+            "QuantLib OISRateHelper",
+            with_quantlib,
+            lambda ours, theirs: agree(ours.discount(3653 / 365.25).loc[sample.index].iloc[:, 0] - theirs, 1e-6),
+            len(sample) / len(panel.dates),
+        ),
+        Peer(
+            "batched NumPy",
+            lambda: with_numpy(schedule_of(panel), panel.quotes.to_numpy()),
+            lambda ours, theirs: agree(ours.shapes.integrals - theirs, 1e-9),
+        ),
     )
 
 
-def bump_and_reprice(positions: pd.DataFrame, day: pd.Series) -> tuple[np.ndarray, float]:
-    """Each swap's value and its loss by quote; and the seconds spent on curves, which do not grow with the swaps."""
+def _value_and_losses(values: np.ndarray) -> np.ndarray:
+    """From values [swap, curve], on today's curve and then with each quote 0.001 bp higher."""
+    return np.column_stack([values[:, 0], 1000 * (values[:, :1] - values[:, 1:])])
+
+
+def swaps_with_numpy(positions: pd.DataFrame, day: pd.Series) -> np.ndarray:
+    """Every bumped curve at once, and running sums that swaps with the same start share. The calendar is ours."""
+    sofr, today, size = CONVENTIONS["sofr"], np.datetime64(day.name, "D"), len(day) + 1
+    one = swap_schedule(day.index, day.name)
+    schedule = replace(one, maturities=np.tile(one.maturities, (size, 1)), times=np.tile(one.times, (size, 1)))
+    integrals = with_numpy(schedule, day.to_numpy() + 1e-7 * np.eye(size)[:, 1:])
+    starts, lives = (
+        positions["start"].to_numpy("datetime64[D]"),
+        (positions["date"].dt.year - positions["start"].dt.year),
+    )
+    first, which = np.unique(starts, return_inverse=True)
+    edges = sofr.adjusted(sofr.months_on(first[:, None], 12 * np.arange(lives.max() + 1)))
+    at_edges, at_payments = (
+        np.stack(
+            [np.interp((days - today).astype(float) / 365.25, np.append(0, one.maturities), row) for row in integrals],
+            -1,
+        )
+        for days in (edges, sofr.later(edges[:, 1:], 2))
+    )
+    discount = np.exp(-at_payments)
+    annuity = np.cumsum(np.diff(edges).astype(float)[..., None] / 360 * discount, axis=1)[which, lives - 1]
+    floating = np.cumsum(np.expm1(np.diff(at_edges, axis=1)) * discount, axis=1)[which, lives - 1]
+    return _value_and_losses(100 * (positions["coupon"].to_numpy()[:, None] * annuity - floating))
+
+
+def bump_and_reprice(positions: pd.DataFrame, day: pd.Series) -> WithSetUp:
+    """Each swap's value and its loss by quote."""
     curve, rates = bootstrapped(day)
     handle, index = ql.YieldTermStructureHandle(curve), ql.Sofr(ql.YieldTermStructureHandle(curve))
     engine, calendar, swaps, on_curves = ql.DiscountingSwapEngine(handle), index.fixingCalendar(), [], 0.0
@@ -117,8 +155,7 @@ def bump_and_reprice(positions: pd.DataFrame, day: pd.Series) -> tuple[np.ndarra
             rate.setValue(level)
         on_curves += timed(curve.nodes)[1]
         values.append([swap.NPV() for swap in swaps])
-    table = np.array(values).T
-    return np.column_stack([table[:, 0], 1000 * (table[:, :1] - table[:, 1:])]), on_curves
+    return WithSetUp(_value_and_losses(np.array(values).T), on_curves)
 
 
 def swap_risk(scale: int) -> Iterator[Row]:
@@ -138,17 +175,14 @@ def swap_risk(scale: int) -> Iterator[Row]:
         positions=positions.assign(name="swap", kind="swap", years=np.nan, frequency=1, face=100.0),
         source="made-up swaps",
     )
-    share = SWAPS_SAMPLED / count
-    result = race(
-        lambda: jr.position_risk(book, curve, by="quote"),
-        lambda: bump_and_reprice(book.positions[:SWAPS_SAMPLED], curve.quotes),
-        peer_share=share,
-        rounds=3,
-    )
-    theirs, on_curves = result.theirs
-    gap = np.abs(result.ours.drop(columns="dv01")[:SWAPS_SAMPLED].to_numpy() - theirs).max()
-    yield replace(result, peer_s=result.peer_s - on_curves * (1 / share - 1)).row(
+
+    def check(ours: pd.DataFrame, theirs: np.ndarray) -> str:
+        return agree(ours.drop(columns="dv01")[: len(theirs)] - theirs, 1e-5, "largest gap per 100:")
+
+    sampled = partial(bump_and_reprice, book.positions[:SWAPS_SAMPLED], curve.quotes)
+    yield from race(
         f"Value and risk by {len(curve.quotes)} quotes, {count:,} swaps",
-        "QuantLib bump and reprice",
-        agree(gap, 1e-5, "largest gap per 100:"),
+        lambda: jr.position_risk(book, curve, by="quote"),
+        Peer("QuantLib bump and reprice", sampled, check, SWAPS_SAMPLED / count),
+        Peer("batched NumPy", lambda: swaps_with_numpy(book.positions, curve.quotes.rename(curve.date)), check),
     )

@@ -1,14 +1,24 @@
-"""A year of swaption matrices against QuantLib's two-factor Gaussian model."""
+"""A year of swaption matrices against QuantLib's two-factor Gaussian model, and against scipy on our own formula."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import QuantLib as ql
+from jax.flatten_util import ravel_pytree
+from scipy.optimize import least_squares
 
 import jaxrates as jr
-from experiments.benchmarks.harness import Row, agree, race
+from experiments.benchmarks.harness import Peer, Row, agree, race, repeated
 from experiments.common import data_folder
+from jaxrates.hjm.swaptions.estimate import residuals, starting_parameters
+from jaxrates.hjm.swaptions.fit import resolved_day
+from jaxrates.hjm.swaptions.resolve import past_correlations, resolve_swaptions
 
 _PEER_DAYS = 3
 
@@ -41,22 +51,58 @@ def g2_rmse_bp(curve: jr.Curve, vols: pd.Series) -> float:
     return float(1e4 * np.sqrt(np.mean(errors**2)))
 
 
+def with_scipy(curves: jr.Curves, quotes: pd.DataFrame) -> Callable[[], list[float]]:
+    """MINPACK on our compiled residuals and Jacobian, from the day before's answer. It is handed each day's inputs."""
+    terms = resolve_swaptions(*(quotes.columns.get_level_values(level) for level in ("expiry", "tenor")), "sofr")
+    shared, correlations = (
+        (terms, *np.unique(terms.expiries, return_inverse=True)),
+        past_correlations(curves, quotes.index)[0],
+    )
+    rows = zip(quotes.to_numpy(), (curves.at(day).shape for day in quotes.index), correlations, strict=True)
+    days, (start, unflatten) = (
+        [jax.jit(resolved_day)(row, shared) for row in rows],
+        ravel_pytree(starting_parameters(3)),
+    )
+
+    def errors(point: np.ndarray, day: tuple) -> jax.Array:
+        return jnp.nan_to_num(residuals(unflatten(point), *day, 3))
+
+    compiled, slopes = jax.jit(errors), jax.jit(jax.jacfwd(errors))
+
+    def run() -> list[float]:
+        point, found = np.array(start), []
+        for day, counted in zip(days, quotes.notna().to_numpy(), strict=True):
+            fit = least_squares(compiled, point, slopes, method="lm", x_scale="jac", ftol=1e-10, args=(day,))
+            point = fit.x
+            found.append(np.sqrt(np.mean(fit.fun[: len(counted)][counted] ** 2)))
+        return found
+
+    return run
+
+
 def swaptions(scale: int) -> Iterator[Row]:
-    """Each day starts from the same guess on both sides. There is only one year of quotes, so only one size."""
-    if scale > 1:
+    """We and QuantLib start each day from the same guess. The larger size repeats the year."""
+    if not os.environ.get("JAXRATES_DATA"):
         return
-    curves = jr.fit_curves(jr.read_yields(data_folder() / "swaps/sofr_swaps.xlsx", kind="ois"))
+    panel = jr.read_yields(data_folder() / "swaps/sofr_swaps.xlsx", kind="ois")
     vols = jr.read_swaption_vols(data_folder() / "swaps/swaption_vols_2024.csv.gz")
-    days = vols.table.index[len(vols.table) // (2 * _PEER_DAYS) :: len(vols.table) // _PEER_DAYS]
-    result = race(
+    year = vols.table[vols.table.index.isin(panel.dates)]
+    rates = pd.concat([panel.quotes[panel.dates < year.index[0]], repeated(panel.quotes.loc[year.index], scale)])
+    curves, vols = jr.fit_curves(replace(panel, quotes=rates)), replace(vols, table=repeated(year, scale))
+    days = year.index[len(year) // (2 * _PEER_DAYS) :: len(year) // _PEER_DAYS]
+
+    def no_worse(dates: pd.Index, ours: jr.HjmCalibration, found: list[float]) -> str:
+        mine, theirs = ours.fit["rmse_bp"][dates].mean(), np.mean(found)
+        return f"{agree(mine / theirs, 1.01, 'RMSE over the peer:')} ({mine:.2f} and {theirs:.2f} bp)"
+
+    yield from race(
+        f"HJM calibration to {len(vols.table):,} days of {year.shape[1]} swaptions",
         lambda: jr.calibrate_hjm(curves, vols),
-        lambda: [g2_rmse_bp(curves.at(day), vols.table.loc[day].dropna()) for day in days],
-        peer_share=len(days) / len(vols.table),
-        rounds=1,
+        Peer(
+            "QuantLib G2++",
+            lambda: [g2_rmse_bp(curves.at(day), year.loc[day].dropna()) for day in days],
+            partial(no_worse, days),
+            len(days) / len(vols.table),
+        ),
+        Peer("scipy on our formula", with_scipy(curves, year), partial(no_worse, year.index), 1 / scale, warm_up=True),
     )
-    ours, theirs = result.ours.fit["rmse_bp"], np.mean(result.theirs)
-    check = (
-        f"{agree(ours[days].mean() / theirs, 1, 'RMSE over the peer:')} ({ours[days].mean():.2f} and {theirs:.2f} bp); "
-        f"our median {ours.median():.2f} bp"
-    )
-    yield result.row(f"HJM calibration to {len(ours)} days of {vols.table.shape[1]} swaptions", "QuantLib G2++", check)

@@ -17,24 +17,35 @@ from jaxrates.numerics.solvers import newton
 Interpolation = Callable[[Array, Array], Any]
 
 
-def bootstrap(
-    quotes: Float[Array, "date quote"], schedule: Schedule, through: Interpolation
-) -> tuple[Any, Float[Array, "date quote"]]:
-    """A curve for each row of quotes, and its yield errors. `through` must be linear in the knot integrals."""
+def knot_maps(schedule: Schedule, through: Interpolation) -> tuple[Any, Float[Array, "time quote"]]:
+    """Matrices from the integrals at the knots to the curve, and to its integrals at the coupon times.
+
+    `through` must be linear in those integrals. Dates share the matrices, so a Newton step is a few matrix products.
+    """
     maturities = jnp.asarray(schedule.maturities)
-    quoted, targets = schedule.quoted[:, None], quotes.T
-    # Exact for zero yields, and the first guess for par yields.
-    integrals = maturities[:, None] * to_continuous(targets, maturities[:, None], schedule.compounding)
 
     def with_coupon_times(knots: Array) -> tuple[Any, Array]:
         curve = through(maturities, knots)
         return curve, curve.integral(schedule.times)
 
-    # All dates share these matrices from knot values, so a Newton step is a few matrix products.
-    to_curve, weights = jax.jacfwd(with_coupon_times)(maturities)
+    return jax.jacfwd(with_coupon_times)(maturities)
+
+
+def bootstrap(
+    quotes: Float[Array, "date quote"], schedule: Schedule, maps: tuple[Any, Array]
+) -> tuple[Any, Float[Array, "date quote"]]:
+    """A curve for each row of quotes, and its yield errors. `maps` are from `knot_maps`."""
+    maturities, (to_curve, weights) = jnp.asarray(schedule.maturities), maps
+    quoted, targets = schedule.quoted[:, None], quotes.T
+    # Exact for zero yields, and the first guess for par yields.
+    integrals = maturities[:, None] * to_continuous(targets, maturities[:, None], schedule.compounding)
 
     def errors(knots: Array) -> Array:
         return yields_from_integrals(schedule, knots, weights @ knots) - targets
+
+    def rough(knots: Array) -> Array:
+        terms, to_times = jax.tree.map(lambda part: part.astype(knots.dtype), (schedule, weights))
+        return jnp.where(quoted[:, 0], yields_from_integrals(terms, knots, to_times @ knots), knots)
 
     if schedule.kind != "zero":
         integrals = newton(
@@ -42,6 +53,7 @@ def bootstrap(
             jnp.where(quoted, integrals, 0.0),
             tolerance=1e-13,
             longest_step=1.0,
+            rough=rough if schedule.kind == "par" else None,
         )
     curves = jax.tree.map(lambda matrix: (matrix @ integrals).T, to_curve)
     knots = jnp.broadcast_to(jnp.pad(maturities, (1, 0)), curves.knots.shape)
@@ -83,7 +95,7 @@ def quote_by_quote(
 
 
 def _one_date(quotes: Array, schedule: Schedule, through: Interpolation) -> Any:
-    curves, errors = bootstrap(quotes[None], schedule, through)
+    curves, errors = bootstrap(quotes[None], schedule, knot_maps(schedule, through))
     return jax.tree.map(lambda leaf: jnp.where(jnp.abs(errors).max() < 1e-10, leaf[0], jnp.nan), curves)
 
 

@@ -146,7 +146,7 @@ def _fit_exactly(
                 f"no {method} curve with positive discount factors reprices the {tenor_label(maturity)} quote"
             )
             unexplained = np.setdiff1d(unexplained, blamed)
-    return shapes, errors, status, np.full(len(quotes), method)
+    return shapes, errors, status, np.full(len(quotes), method, object)
 
 
 def _fit_parameters(

@@ -218,8 +218,9 @@ class Curves:
 def assemble(
     panel: YieldPanel, method: str, shapes: Any, errors: np.ndarray, status: np.ndarray, models: np.ndarray
 ) -> Curves:
+    failed = [row for row in np.flatnonzero(status != "ok") if not status[row].startswith(POOR_FIT)]
     for leaf in jax.tree.leaves((shapes, errors)):
-        leaf[[why != "ok" and not why.startswith(POOR_FIT) for why in status]] = np.nan
+        leaf[failed] = np.nan
     return Curves(
         panel=panel,
         method=method,

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, quote_by_quote, smooth_curve
+from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, knot_maps, quote_by_quote, smooth_curve
 from jaxrates.curves.own_shape import own_fit
 from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
@@ -47,9 +47,15 @@ def _search(quotes: Array, schedule: Schedule, method: str, setting: Setting) ->
 
 
 @kernel(static="method")
+def _prepared(schedule: Schedule, setting: Setting, method: str) -> Setting:
+    """What all the dates with these quotes share: for an exact method, its matrices."""
+    return knot_maps(schedule, EXACT_METHODS[method]) if method in EXACT_METHODS else setting
+
+
+@kernel(static="method", effort="high")
 def _fit_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
     if method in EXACT_METHODS:
-        return Fitted(*bootstrap(quotes, schedule, EXACT_METHODS[method]), None)
+        return Fitted(*bootstrap(quotes, schedule, setting), None)
     curves, converged = jax.vmap(partial(_search, schedule=schedule, method=method, setting=setting))(quotes)
     return Fitted(curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes, converged)
 
@@ -60,7 +66,7 @@ def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setti
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
         if method == "flat-forward":
             return Fitted(*quote_by_quote(quotes, schedule), None)
-        return take(_fit_chunk(quotes[None], schedule, setting, method), 0)
+        return take(_fit_chunk(quotes[None], schedule, _prepared(schedule, setting, method), method), 0)
 
     return jax.vmap(one_date)(*dates)
 
@@ -87,8 +93,9 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
         compute, exact = partial(_fit_swaps, method=method), method == "flat-forward"
         found = map_rows(compute, dates, on_dates(schedule, 0), setting, chunk=64 if exact else 8, threads=exact)
     else:
-        groups = [(rows, (keep_quotes(schedule, columns), setting)) for rows, columns in patterns]
-        chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
+        schedules = [(rows, jax.device_put(keep_quotes(schedule, columns))) for rows, columns in patterns]
+        groups = [(rows, (own, _prepared(own, setting, method))) for rows, own in schedules]
+        chunk = 256 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
         threads = setting is None  # the others call LAPACK on a batch
         found = map_groups(partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=threads)
 

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrates.curves.bootstrap import bootstrap
+from jaxrates.curves.bootstrap import bootstrap, knot_maps
 from jaxrates.curves.quotes import Schedule, quote_errors, yields_from_integrals
 from jaxrates.curves.shapes import SvenssonCurve, flat_forward_through
 from jaxrates.market.rates import svensson_loadings, to_continuous
@@ -100,7 +100,7 @@ def _search(quotes: Array, schedule: Schedule, humps: int, lower: Array, upper: 
 
 def _first_guess(quotes: Array, schedule: Schedule) -> Callable[[Array], Array]:
     """A curve close to the quotes: the exact one, or where there is none, the quotes taken as zero yields."""
-    exact, errors = bootstrap(quotes[None], schedule, flat_forward_through)
+    exact, errors = bootstrap(quotes[None], schedule, knot_maps(schedule, flat_forward_through))
     rough = schedule.maturities * to_continuous(quotes, schedule.maturities, schedule.compounding)
     integrals = jnp.where(jnp.abs(errors).max() < 1e-8, exact.integrals[0, 1:], rough)
     return flat_forward_through(jnp.asarray(schedule.maturities), integrals).integral

@@ -33,18 +33,23 @@ def block_gammas(
     returns: Float[ArrayLike, "series step *day"], sizes: Int[ArrayLike, " size"]
 ) -> Float[Array, "size step *day"]:
     """Gamma in the block of each size that starts at each step. NaN for a block that is not whole."""
-    series = _with_constant(returns)
-    zero = jnp.zeros_like(series[0][:1])
-    totals = _moments(series, lambda product: running_total(jnp.concatenate([zero, product])))
-    steps, constant = len(series[0]), (len(series) - 1,) * 2
+    rows = jnp.stack(_with_constant(returns), axis=1)
+    steps, constant = len(rows), (rows.shape[1] - 1,) * 2
+
+    def products(row: Array) -> Moments:
+        return _moments(list(row), lambda product: product)
 
     def of_size(size: Array) -> Array:
-        ends = jnp.minimum(jnp.arange(steps) + size, steps)
-        moments = {pair: total[ends] - total[:-1] for pair, total in totals.items()}
-        whole = moments[constant] > 1e-8 * (size.astype(float) - 0.5)
-        return jnp.where(whole, conditional_gamma(moments, 1e-16), jnp.nan)
+        def slide(moments: Moments, last: Array) -> tuple[Moments, Array]:
+            entering, leaving = products(rows[last]), products(jnp.where(last >= size, rows[last - size], 0.0))
+            moments = {pair: total + entering[pair] - leaving[pair] for pair, total in moments.items()}
+            whole = moments[constant] > 1e-8 * (size.astype(float) - 0.5)
+            return moments, jnp.where(whole, conditional_gamma(moments, 1e-16), jnp.nan)
 
-    return jax.lax.map(of_size, jnp.asarray(sizes))
+        by_last = jax.lax.scan(slide, products(jnp.zeros_like(rows[0])), jnp.arange(steps))[1]
+        return jnp.roll(by_last, 1 - size, axis=0)
+
+    return jax.vmap(of_size)(jnp.asarray(sizes))
 
 
 def partial_out(series: list[Array]) -> tuple[Array, Array, Array]:

@@ -1,7 +1,9 @@
 """Each day's gamma with an interval, from log prices [day, series, minute]."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -16,14 +18,22 @@ from jaxrates.numerics.kernels import kernel
 TERMS = 8
 BLOCK_PERCENTS = (15, 20, 25, 30, 35, 40, 45)
 _NUDGES = (-1, 0, 1)
-_DAYS = 64
+_DAYS = 128
+
+
+def _few_days_at_a_time(work: Callable[[Array], Any], log_prices: Array) -> Any:
+    """`work` takes [series, minute, day], and puts days first. So few days stay in the cache."""
+    groups = jnp.moveaxis(log_prices.reshape(-1, 64, *log_prices.shape[1:]), 1, -1)
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), jax.lax.map(work, groups))
 
 
 @kernel
 def _cosine(log_prices: Array) -> tuple[Array, Array, Array]:
-    series = jnp.moveaxis(log_prices, 0, -1)
-    returns = filtered_returns(series)
-    return realized_gamma(returns), gamma_error(returns, TERMS), noise_share(series[1], returns)
+    def estimates(series: Array) -> tuple[Array, Array, Array]:
+        returns = filtered_returns(series)
+        return realized_gamma(returns), gamma_error(returns, TERMS), noise_share(series[1], returns)
+
+    return _few_days_at_a_time(estimates, log_prices)
 
 
 def calibrated(log_prices: np.ndarray, level: float) -> np.ndarray:
@@ -35,9 +45,12 @@ def calibrated(log_prices: np.ndarray, level: float) -> np.ndarray:
 
 @kernel
 def _subsamples(log_prices: Array, sizes: Array) -> tuple[Array, Array, Array]:
-    returns = filtered_returns(jnp.moveaxis(log_prices, 0, -1))
-    known = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)
-    return realized_gamma(returns), jnp.moveaxis(block_gammas(returns, sizes), -1, 0), known
+    def estimates(series: Array) -> tuple[Array, Array, Array]:
+        returns = filtered_returns(series)
+        known = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)
+        return realized_gamma(returns), jnp.moveaxis(block_gammas(returns, sizes), -1, 0), known
+
+    return _few_days_at_a_time(estimates, log_prices)
 
 
 def subsampled(log_prices: np.ndarray, level: float, sizes: Sequence[int]) -> np.ndarray:

@@ -17,12 +17,14 @@ def filtered_returns(log_prices: Float[ArrayLike, "series minute *day"]) -> Floa
     known = ~jnp.isnan(sum(returns[:, 1:] + returns[:, :-1]))[None]
     size = jnp.maximum(jnp.where(known, 1.0, 0.0).sum(axis=1, keepdims=True), 1.0)
 
-    def centred(values: Array) -> Array:
-        return jnp.where(known, values - jnp.where(known, values, 0.0).sum(axis=1, keepdims=True) / size, 0.0)
+    def mean(values: Array) -> Array:
+        return values.sum(axis=1, keepdims=True) / size
 
-    now, before = centred(returns[:, 1:]), centred(returns[:, :-1])
-    slope = safe_ratio((now * before).sum(axis=1, keepdims=True), (before**2).sum(axis=1, keepdims=True))
-    return jnp.where(known, now - slope * before, jnp.nan)
+    now, before = (jnp.where(known, part, 0.0) for part in (returns[:, 1:], returns[:, :-1]))
+    # A steady drift leaves only rounding as variance, which counts as none.
+    variance = mean(before**2) - mean(before) ** 2
+    slope = safe_ratio(mean(now * before) - mean(now) * mean(before), variance, 1e-12 * mean(before**2))
+    return jnp.where(known, now - mean(now) - slope * (before - mean(before)), jnp.nan)
 
 
 def safe_ratio(top: Array, bottom: Array, least: ArrayLike = 0.0) -> Array:

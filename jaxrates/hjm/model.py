@@ -4,6 +4,7 @@ The state is the integrated forward, minus the log price, at maturities of 1, 2,
 axis. Segment k is the forward from k to k + 1 steps; segment 0 is already fixed, so volatility starts at segment 1.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,7 @@ def integral_change(
     The square is the drift that makes the discounted price a martingale for standard normal `shocks`.
     """
     exposure = bond_loadings * jnp.power(step, 1.5)
-    return (exposure * (shocks + exposure / 2)).sum(axis=0)
+    return functools.reduce(jnp.add, exposure * (shocks + exposure / 2))  # XLA fuses this, and not a `sum`
 
 
 def forward_change(before: Array, own: Array, shocks: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.market.dates import DateLike, iso, to_date
+from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
 
 KINDS = ("scheduled", "unscheduled", "cancelled")
 
@@ -42,18 +42,19 @@ class Meetings:
             kinds=kinds, known_through=through if known_through is None else to_date(known_through, last_day=True)
         )
 
-    def visible(self, days: np.ndarray) -> np.ndarray:
-        """[day, meeting]: whether the meeting was on the calendar, or had been held."""
+    def visible(self, days: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """[day, meeting]: whether the meeting was on the calendar, or had been held. `rows` picks them by day."""
         dates, kinds = self.kinds.index.to_numpy("datetime64[D]"), self.kinds.to_numpy()
         surprises = np.concatenate([dates[:1], dates[kinds == "unscheduled"]])
         replaced = surprises[np.maximum(np.searchsorted(surprises, dates) - 1, 0)]
         withdrawn = np.where(dates - replaced < np.timedelta64(45, "D"), replaced, dates)
-        return ((kinds != "unscheduled")[None] | (days[:, None] >= dates)) & (
-            (kinds != "cancelled")[None] | (days[:, None] < withdrawn)
-        )
+        since = np.where(kinds == "unscheduled", day_numbers(dates), -np.inf)
+        until = np.where(kinds == "cancelled", day_numbers(withdrawn), np.inf)
+        today = day_numbers(days)[:, None]
+        return (today >= since[rows]) & (today < until[rows])
 
     def held(self) -> np.ndarray:
-        return self.kinds.index[self.kinds != "cancelled"].to_numpy("datetime64[D]")
+        return self.kinds.index.to_numpy("datetime64[D]")[self.kinds.to_numpy() != "cancelled"]
 
     def covers(self, days: np.ndarray) -> np.ndarray:
         first, last = self.kinds.index[[0, -1]].to_numpy("datetime64[D]")

@@ -18,9 +18,9 @@ from jaxrates.display.progress import progress
 Effort = Literal["low", "usual", "high"]
 _JAXLIB = tuple(map(int, jaxlib.version.__version__.split(".")[:2]))
 # Code split among threads compiles no sooner on a few cores, and each piece takes up memory maps.
-_IN_ONE_PIECE = {"xla_cpu_parallel_codegen_split_count": 1}
-_USUAL = _IN_ONE_PIECE | ({"xla_cpu_use_fusion_emitters": False} if _JAXLIB < (0, 11) else {})
-_CPU_OPTIONS = {"low": _USUAL | {"xla_backend_optimization_level": 0}, "usual": _USUAL, "high": _IN_ONE_PIECE}
+_HIGH = {"xla_cpu_parallel_codegen_split_count": 1, "xla_cpu_prefer_vector_width": 512}
+_USUAL = _HIGH | ({"xla_cpu_use_fusion_emitters": False} if _JAXLIB < (0, 11) else {})
+CPU_OPTIONS = {"low": _USUAL | {"xla_backend_optimization_level": 0}, "usual": _USUAL, "high": _HIGH}
 
 
 class _Call(NamedTuple):
@@ -99,7 +99,7 @@ def _lock_of(function: Callable[..., Any]) -> threading.Lock:
 
 
 def _options(effort: Effort) -> dict[str, Any]:
-    return _CPU_OPTIONS[effort] if jax.default_backend() == "cpu" else {}
+    return CPU_OPTIONS[effort] if jax.default_backend() == "cpu" else {}
 
 
 def _needs_jit(leaves: list[Any]) -> bool:

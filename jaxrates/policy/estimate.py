@@ -66,7 +66,7 @@ def fit_jumps(strip: Strip) -> JumpFit:
         return strip_errors(start(moves), moves[1:], strip)
 
     design = jax.jacfwd(errors)(jnp.zeros(size))
-    gram = design.T @ design + jnp.diag(jnp.full(size, _PULL).at[0].mul(10))
+    gram = (design[:, :, None] * design[:, None]).sum(axis=0) + jnp.diag(jnp.full(size, _PULL).at[0].mul(10))
     inverse = eliminate(gram[..., None], jnp.eye(size)[..., None])[..., 0]
     moves = -inverse @ (errors(jnp.zeros(size)) @ design)
     return JumpFit(

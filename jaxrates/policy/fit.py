@@ -34,6 +34,10 @@ def _fit_strips(strips: Strip) -> JumpFit:
     return jax.vmap(fit_jumps)(strips)
 
 
+def solve_strips(strips: Strip) -> JumpFit:
+    return map_rows(_fit_strips, strips, chunk=512, threads=True)
+
+
 @progress("Fitting policy paths")
 def fit_policy(
     futures: Any,
@@ -71,7 +75,7 @@ def fit_policy(
     stated = stated_targets(target, fixings, days, held)
     middle = stated + target_width(days) / 2
     strips, meeting_days = resolve_strips(contract_rates(prices, days), days, overnight, meetings, middle)
-    fit = map_rows(_fit_strips, strips, chunk=512)
+    fit = solve_strips(strips)
     quoted, start_known = ~np.isnan(np.asarray(strips.rates)), np.asarray(strips.start_known)
     _refuse_mismatch(strips, fit.start, middle)
 
@@ -89,7 +93,8 @@ def fit_policy(
 
     reached = ((np.asarray(strips.share_after) > 0) & quoted[:, :, None]).any(axis=1) & ok[:, None]
     month = (days[:, None] + meeting_days).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]")
-    shares_a_month = ((month[:, :, None] == month[:, None, :]).sum(axis=2) > 1) & (meeting_days < NEVER)
+    same_as_next = np.pad(month[:, 1:] == month[:, :-1], ((0, 0), (1, 1)))
+    shares_a_month = (same_as_next[:, 1:] | same_as_next[:, :-1]) & (meeting_days < NEVER)
     start_rate = np.where(ok, fit.start, np.nan)
     inferred = np.isnan(stated) & ok
     path = PolicyPath(
@@ -147,12 +152,12 @@ def _refuse_mismatch(strips: Strip, start: np.ndarray, target: np.ndarray) -> No
 
 def _doubts(path: PolicyPath, inferred: np.ndarray, have_fixings: bool) -> list[str]:
     fit = path.fit
-    good = fit[fit["status"] == "ok"]
+    ok = (fit["status"] == "ok").to_numpy()
+    good = fit if ok.all() else fit[ok]
     found = [
-        f"No path on {count(len(dates), 'date')} ({span_text(dates.index)}): {why}."
+        f"No path on {count(len(dates), 'date')} ({span_text(dates)}): {why}."
         + (" Extend it with --meetings FILE." if "calendar" in why else "")
-        for why, dates in fit.groupby("status")
-        if why != "ok"
+        for why, dates in fit.index[~ok].groupby(fit["status"][~ok]).items()
     ]
     last, last_day = good.iloc[-1], day_numbers(good.index[-1:])
     if month_edges(last_day, np.array([CONTRACTS]))[0, 0] - 1 > day_numbers(path.meetings.known_through):

@@ -83,7 +83,7 @@ def meeting_slots(meetings: Meetings, days: np.ndarray, since: np.ndarray, until
     dates = day_numbers(meetings.kinds.index)
     nearby = np.searchsorted(dates, since)[:, None] + np.arange(slots + 6)
     rows = np.minimum(nearby, len(dates) - 1)
-    seen = np.take_along_axis(meetings.visible(days.astype("datetime64[D]")), rows, 1)
+    seen = meetings.visible(days.astype("datetime64[D]"), rows)
     wanted = seen & (nearby < len(dates)) & (dates[rows] < until[:, None])
     return np.sort(np.where(wanted, dates[rows] - days[:, None], NEVER), axis=1)[:, :slots]
 

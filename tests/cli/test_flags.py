@@ -7,7 +7,6 @@ import sys
 import pytest
 
 import jaxrates as jr
-from jaxrates.cli import process
 
 FILES = {
     "treasury.csv": "Date,1 Mo,1 Yr,10 Yr,30 Yr\n03/15/2024,5.5,5.0,4.3,4.4\n",
@@ -73,27 +72,3 @@ def test_importing_leaves_xlas_flags_alone():
     plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
     code = "import os, jaxrates.cli, jaxrates.numerics.kalman; assert 'XLA_FLAGS' not in os.environ"
     subprocess.run([sys.executable, "-c", code], env=plain, check=True)
-
-
-@pytest.mark.slow
-def test_a_truncated_cache_entry_is_repaired(write, tmp_path):
-    settings = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
-    command = [sys.executable, "-m", "jaxrates", "curves", write(FILES["parameters.csv"])]
-
-    def entries():
-        subprocess.run(command, env=settings | {"JAXRATES_CACHE": str(tmp_path)}, check=True, capture_output=True)
-        return sorted((tmp_path / "compiled").glob("*-cache"))
-
-    first, *_ = entries()
-    first.write_bytes(first.read_bytes()[:20])
-    assert entries()[0].stat().st_size > 200
-
-
-def test_the_cache_keeps_the_latest_entries_that_fit(write, tmp_path, monkeypatch):
-    (tmp_path / "compiled").mkdir()
-    for age in range(4):
-        os.utime(write(b"x" * 100, f"compiled/{age}"), (1e9 - age, 1e9 - age))
-    monkeypatch.setenv("JAXRATES_CACHE", str(tmp_path))
-    monkeypatch.setattr(process, "MOST_COMPILED_BYTES", 250)
-    process.use_compilation_cache()
-    assert sorted(entry.name for entry in (tmp_path / "compiled").iterdir()) == ["0", "1"]

@@ -1,10 +1,12 @@
 import errno
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.io.output import write_files
+from jaxrates.io.output import csv_bytes, write_files
 
 
 @pytest.mark.parametrize(
@@ -44,3 +46,12 @@ def test_a_file_that_is_open_elsewhere_leaves_all_the_others_as_they_were(tmp_pa
     with pytest.raises(jr.JaxratesError, match="c.csv is read-only, or open in another program.*unchanged"):
         write_files(tmp_path, {"a.csv": "new a", "b.csv": "new b", "c.csv": "new c"})
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "old a", "c.csv": "old c"}
+
+
+def test_a_long_table_of_numbers_is_written_to_fifteen_digits():
+    values = [100 * 0.0469, -1 / 3, 0.0, np.nan, 1e-30, 123456789012345678.0, 2.5e-7, np.inf]
+    table = pd.DataFrame([values], pd.DatetimeIndex(["2024-02-29"], name="date")).rename(columns=lambda k: k / 4)
+    heading, row = csv_bytes(table).decode().splitlines()
+    assert heading.startswith("date,0,0.25,")
+    assert row.startswith("2024-02-29,4.69,-0.333333333333333,0,,")
+    assert list(map(float, row.split(",")[5:])) == values[4:]

@@ -4,15 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import numpy as np
 import numpyro
 import pytest
 
 import jaxrates as jr
-from jaxrates.affine.anchored import Anchoring
-from jaxrates.affine.estimate import fit_acm, log_likelihood
-from jaxrates.numerics.garch import GARCH_STARTS, dcc_estimate, garch_estimate
+from jaxrates.numerics import batching
+from tests.helpers import lower_for_cuda
 
 
 def start(*arguments, devices=1):
@@ -65,66 +63,16 @@ def test_two_processes_agree_with_one(assert_same, tmp_path):
         assert_same(tmp_path / f"{number}.npz", 2)
 
 
-def lower_for_cuda(function, *arguments):
-    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
-    assert "callback" not in exported.mlir_module()
-
-
-@pytest.mark.slow
-def test_every_batched_kernel_lowers_for_cuda(monkeypatch, treasury, standard_promotion):
-    """Each kernel is caught on its way to the devices, with the arguments that real calls give it."""
-    from jaxrates.hjm import options, simulate
-    from jaxrates.numerics import batching
-
+def test_a_sampler_lowers_for_cuda(monkeypatch, standard_promotion):
+    """Our other kernels are lowered whenever a test first calls them; see conftest.py."""
     run, seen = batching.run_chunks, set()
 
     def lowered_first(kernel, arguments, jobs, **more):
-        if (name := getattr(kernel, "func", kernel).__wrapped__) not in seen:
-            seen.add(name)
-            leaves, structure = jax.tree.flatten(arguments(jobs[0]))
-            lower_for_cuda(lambda *flat: jax.tree.leaves(kernel(*jax.tree.unflatten(structure, flat))), *leaves)
+        seen.add(kernel.func)
+        lower_for_cuda(kernel, *arguments(jobs[0]))
         return run(kernel, arguments, jobs, **more)
 
-    for module in (batching, options, simulate):
-        monkeypatch.setattr(module, "run_chunks", lowered_first)
-    book, prices = jr.read_portfolio("ladder"), jr.simulate_prices(120)
-    jr.fit_factors(jr.fit_curves(treasury.monthly().panel).monthly()).hedge(book)
-    risk = jr.measure_risk(book, treasury)
-    assert len(risk.positions) == 10
-    assert len(risk.backtest) == 4
-    model = jr.HjmModel.constant(np.full((39, 1), 0.01), treasury.last)
-    jr.simulate_hjm(model, 256, 1)
-    jr.price_option(model, "cap", 1, 0.04, paths=256)
-    for choice in ({}, {"interval": "paper"}, {"method": "rolling", "window": 60}):
-        jr.fit_gamma(prices["asset"], prices["market"], prices["treasury"], **choice)
-    jr.bayes.sample(
-        jr.bayes.Problem(model=lambda: numpyro.sample("x", numpyro.distributions.Normal()), data={}),
-        draws=50,
-        warmup=50,
-    )
-    assert len(seen) >= 14
-
-
-@pytest.mark.slow
-def test_the_other_kernels_lower_for_cuda(treasury):
-    from jaxrates.curves.curve import quote_map
-    from jaxrates.curves.methods import curve_from_quotes
-    from jaxrates.hjm.estimate import extract_shocks, fit_segments
-    from jaxrates.hjm.resolve import forward_changes, segment_sample
-
-    quotes, schedule, *_ = quote_map(treasury.last)
-    for method in ("svensson", "flat-forward"):
-        lower_for_cuda(lambda moved, method=method: jax.tree.leaves(curve_from_quotes(moved, schedule, method)), quotes)
-    sample = segment_sample(forward_changes(treasury.monthly()), np.array([1, 39]))[0]
-
-    def calibrate(drift):
-        shocks = jax.tree.map(lambda part: part[None], extract_shocks(sample, 0, drift, True))
-        return fit_segments(sample, shocks, True)
-
-    lower_for_cuda(calibrate, np.zeros(sample.levels.shape))
-    ones, layout = np.ones(64), Anchoring(1 / 12, (3, 24), (3, 12, 24))
-    lower_for_cuda(lambda yields: fit_acm(yields, ones, 3)[1:], np.ones((64, 120)))
-    lower_for_cuda(jax.grad(lambda free: log_likelihood(free, np.ones((64, 3)), layout)), np.ones(13))
-    lower_for_cuda(lambda returns, starts: garch_estimate(returns, ones, 1.0, starts), ones, GARCH_STARTS)
-    lower_for_cuda(dcc_estimate, np.ones((3, 64)), np.eye(3), ones)
-    lower_for_cuda(lambda jumps: jr.policy.term_rate(0.04, jumps, np.arange(8.0), 90.0), np.ones(8))
+    monkeypatch.setattr(batching, "run_chunks", lowered_first)
+    problem = jr.bayes.Problem(model=lambda: numpyro.sample("x", numpyro.distributions.Normal()), data={})
+    jr.bayes.sample(problem, draws=20, warmup=20, chains=1)
+    assert len(seen) >= 2

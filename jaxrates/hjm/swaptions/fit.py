@@ -152,7 +152,7 @@ def _doubts(fit: pd.DataFrame, curves: Curves, assumed: int, reach: float) -> li
     return messages
 
 
-def _resolved(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -> tuple[Day, Grid]:
+def resolved_day(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -> tuple[Day, Grid]:
     (vols, shape, correlations), (swaptions, expiries, places) = row, shared
     decays = jnp.asarray(DECAYS)
     grid = Grid(swaptions.expiries, places, knot_covariances(decays, jnp.asarray(KNOTS), expiries))
@@ -160,7 +160,7 @@ def _resolved(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -> t
 
 
 def _fit_day(row: tuple[Any, ...], shared: Any, factors: int) -> dict[str, Any]:
-    day, grid = _resolved(row, shared)
+    day, grid = resolved_day(row, shared)
     search = calibrate(
         lambda trial: residuals(trial, day, grid, factors), starting_parameters(factors), tolerance=1e-10
     )
@@ -181,7 +181,7 @@ def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> dict[str, An
 @kernel(static="factors")
 def _slopes(row: tuple[Any, ...], found: Parameters, shared: Any, factors: int) -> tuple[Any, Any]:
     """From the minimum already found, so that the search is not compiled a second time."""
-    (day, grid), (best, unflatten) = _resolved(row, shared), ravel_pytree(found)
+    (day, grid), (best, unflatten) = resolved_day(row, shared), ravel_pytree(found)
 
     def fields(vols: Array) -> tuple[Any, Any]:
         def loss(trial: Array) -> Array:

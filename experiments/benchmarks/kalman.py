@@ -1,0 +1,114 @@
+"""The affine model's Kalman likelihood and its gradient, against statsmodels and numba."""
+
+from collections.abc import Iterator
+
+import jax
+import numba
+import numpy as np
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+import jaxrates as jr
+from experiments.benchmarks.harness import Peer, Row, agree, race
+from jaxrates.affine.estimate import log_likelihood, pack, starting_speeds
+from jaxrates.affine.fit import observed
+from jaxrates.affine.resolve import anchored_sample
+
+SIZE, MONTH = 3, 1 / 12
+
+
+@numba.njit
+def system(point: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Our model's matrices, for complex parameters, so that both peers can differentiate by complex steps."""
+    unit = np.eye(SIZE, dtype=point.dtype)
+    sigma, spreads = np.diag(np.exp(point[16:19])), unit.copy()
+    sigma[1, 0], sigma[2, 0], sigma[2, 1] = point[19:22] / 100
+    spreads[1:, 0] = -1
+    decay, loadings = np.exp(-point[:SIZE] * MONTH), np.zeros((rows.max() + 2, SIZE), point.dtype)
+    for step in range(len(loadings) - 1):
+        for k in range(SIZE):
+            loadings[step + 1, k] = loadings[step, k] * decay[k] + MONTH * (loadings[step, k - 1] if k else -1)
+    years = MONTH * np.arange(1, len(loadings))
+    slopes = -loadings[1:] / years.reshape(-1, 1)
+    back = np.linalg.inv(spreads @ slopes[anchors])
+    exposures = loadings[:-1] @ (back @ sigma)
+    offsets = (
+        -np.cumsum(loadings[:-1, -1] * point[SIZE] * MONTH / 100 + (exposures * exposures).sum(axis=1) / 2) / years
+    )
+    design = slopes[rows] @ back
+    intercept = offsets[rows] - design @ (spreads @ offsets[anchors])
+    return design, intercept, point[7:16].copy().reshape(SIZE, SIZE), point[4:7] / 100, sigma @ sigma.T
+
+
+class AffineStateSpace(MLEModel):
+    def __init__(self, yields: np.ndarray, layout: tuple[np.ndarray, np.ndarray]) -> None:
+        super().__init__(yields, k_states=SIZE, k_posdef=SIZE, tolerance=0)
+        self.layout, self["selection"] = layout, np.eye(SIZE)
+        self.initialize_known(0.05 * np.eye(SIZE)[0], 0.05**2 * np.eye(SIZE))
+
+    def update(self, params: np.ndarray, **options: object) -> None:
+        params = super().update(params, **options)
+        names = ("design", "obs_intercept", "transition", "state_intercept", "state_cov")
+        for name, matrix in zip(names, system(params + 0j, *self.layout), strict=True):
+            self[name] = matrix if np.iscomplexobj(params) else matrix.real
+        self["obs_cov"] = np.exp(2 * params[-1]) * np.eye(self.k_endog)
+
+
+@numba.njit(fastmath=True)
+def _filtered(point: np.ndarray, yields: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> complex:
+    """One yield at a time, which needs no inverse (Koopman and Durbin, 2000)."""
+    design, intercept, phi, mu, shocks = system(point, anchors, rows)
+    mean, covariance = np.array([0.05 + 0j, 0, 0]), 0.05**2 * np.eye(SIZE, dtype=point.dtype)
+    noise, total, gain, half = np.exp(2 * point[-1]), 0j, np.empty_like(mean), np.empty_like(covariance)
+    for seen in yields:
+        determinant = 1 + 0j
+        for k in range(len(seen)):
+            error, variance, gain[:] = seen[k] - intercept[k], noise, 0
+            for i in range(SIZE):
+                for j in range(SIZE):
+                    gain[i] += covariance[i, j] * design[k, j]
+                error, variance = error - design[k, i] * mean[i], variance + design[k, i] * gain[i]
+            precision = 1 / variance
+            total, determinant = total + error * error * precision, determinant * 2 * np.pi * variance
+            for i in range(SIZE):
+                mean[i] += gain[i] * precision * error
+                for j in range(SIZE):
+                    covariance[i, j] -= gain[i] * precision * gain[j]
+        total += np.log(determinant)
+        gain[:], half[:] = mean, 0
+        for i, j, k in np.ndindex(SIZE, SIZE, SIZE):
+            half[i, j] += phi[i, k] * covariance[k, j]
+        mean[:], covariance[:] = mu, shocks
+        for i, j in np.ndindex(SIZE, SIZE):
+            mean[i] += phi[i, j] * gain[j]
+            for k in range(SIZE):
+                covariance[i, j] += half[i, k] * phi[j, k]
+    return -total / 2
+
+
+@numba.njit(parallel=True)
+def with_numba(point: np.ndarray, yields: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> tuple:
+    found, steps = np.empty(len(point), np.complex128), 1e-30j * np.eye(len(point))
+    for k in numba.prange(len(point)):
+        found[k] = _filtered(point + steps[k], yields, anchors, rows)
+    return found[0].real, 1e30 * found.imag
+
+
+def kalman(scale: int) -> Iterator[Row]:
+    anchoring, sample, factors, yields = anchored_sample(jr.fit_curves(), 1, SIZE, None)
+    weights = np.ones(len(sample.slots))
+    model, search = observed(factors.to_numpy(), yields.to_numpy(), weights, anchoring, starting_speeds(SIZE))
+    point, series = np.array(pack(search.point, model, 0.001)), np.tile(yields.to_numpy(), (scale, 1)).copy()
+    layout = (np.array(anchoring.anchors) - 1, np.array(anchoring.maturities) - 1)
+    ours, peer = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2), AffineStateSpace(series, layout)
+
+    def check(*answers: tuple[float, np.ndarray]) -> str:
+        gaps = [np.abs(mine - theirs).max() / np.abs(theirs).max() for mine, theirs in zip(*answers, strict=True)]
+        return agree(gaps, 1e-6, "largest relative gap:")
+
+    yield from race(
+        f"Kalman likelihood and gradient, {len(series):,} months",
+        lambda: jax.block_until_ready(ours(point, series, anchoring)),
+        Peer("statsmodels loglike and score", lambda: (peer.loglike(point), peer.score(point)), check, warm_up=True),
+        Peer("numba", lambda: with_numba(point, series, *layout), check, warm_up=True),
+        rounds=11,
+    )
