@@ -5,9 +5,6 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-# Before JAX loads. Workers, and the commands that tests start, share one cache away from the user's.
-CACHE = os.environ.setdefault("JAXRATES_CACHE", str(Path(tempfile.gettempdir()) / f"jaxrates-tests-{os.getuid()}"))
-
 import hypothesis
 import jax
 import jaxtyping
@@ -19,6 +16,8 @@ from jaxrates.cli.process import collect_garbage_rarely, compile_short_loops_who
 
 compile_short_loops_whole()
 collect_garbage_rarely()
+# Workers, and the commands that tests start, share one cache away from the user's.
+CACHE = os.environ.setdefault("JAXRATES_CACHE", str(Path(tempfile.gettempdir()) / f"jaxrates-tests-{os.getuid()}"))
 
 # Every module with a shape annotation has it checked, and a silent broadcast or change of type is an error.
 SOURCE = Path(jr.__file__).parent
@@ -32,10 +31,12 @@ jaxtyping.install_import_hook(KERNELS, "beartype.beartype")
 
 from jaxrates.numerics import kernels  # noqa: E402
 
-# What the tests compile for themselves is compiled as our own kernels are, which halves the time.
-_FLAGS = " ".join(f"--{name}={str(value).lower()}" for name, value in kernels.CPU_OPTIONS["usual"].items())
-if _FLAGS not in os.environ.get("XLA_FLAGS", ""):
-    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_FLAGS}".strip()
+# What the tests compile for themselves runs once, on small data. Our kernels, and other processes, compile as usual.
+_LIGHTLY = " ".join(f"--{name}={str(value).lower()}" for name, value in kernels.CPU_OPTIONS["low"].items())
+with mock.patch.dict(os.environ, XLA_FLAGS=f"{os.environ.get('XLA_FLAGS', '')} {_LIGHTLY}".strip()):
+    jax.devices()
+for _effort in ("usual", "high"):
+    kernels.CPU_OPTIONS[_effort]["xla_backend_optimization_level"] = 3
 jr.use_cache(CACHE)
 
 

@@ -9,6 +9,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import jaxrates as jr
 from experiments.benchmarks.harness import Peer, Row, agree, race
+from jaxrates.affine.anchored import Anchoring
 from jaxrates.affine.estimate import log_likelihood, pack, starting_speeds
 from jaxrates.affine.fit import observed
 from jaxrates.affine.resolve import anchored_sample
@@ -19,36 +20,42 @@ SIZE, MONTH = 3, 1 / 12
 @numba.njit
 def system(point: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
     """Our model's matrices, for complex parameters, so that both peers can differentiate by complex steps."""
-    unit = np.eye(SIZE, dtype=point.dtype)
-    sigma, spreads = np.diag(np.exp(point[16:19])), unit.copy()
-    sigma[1, 0], sigma[2, 0], sigma[2, 1] = point[19:22] / 100
+    size = len(anchors)
+    dynamics = point[size + 1 :]
+    mu, phi, shocks = dynamics[:size] / 100, dynamics[size : size + size**2].copy(), dynamics[size + size**2 : -1]
+    sigma, spreads = np.diag(np.exp(shocks[:size])), np.eye(size, dtype=point.dtype)
+    for place, (row, column) in enumerate(zip(*np.tril_indices(size, -1))):  # noqa: B905
+        sigma[row, column] = shocks[size + place] / 100
     spreads[1:, 0] = -1
-    decay, loadings = np.exp(-point[:SIZE] * MONTH), np.zeros((rows.max() + 2, SIZE), point.dtype)
+    decay, loadings = np.exp(-point[:size] * MONTH), np.zeros((max(rows.max(), anchors.max()) + 2, size), point.dtype)
     for step in range(len(loadings) - 1):
-        for k in range(SIZE):
+        for k in range(size):
             loadings[step + 1, k] = loadings[step, k] * decay[k] + MONTH * (loadings[step, k - 1] if k else -1)
     years = MONTH * np.arange(1, len(loadings))
     slopes = -loadings[1:] / years.reshape(-1, 1)
     back = np.linalg.inv(spreads @ slopes[anchors])
     exposures = loadings[:-1] @ (back @ sigma)
-    offsets = (
-        -np.cumsum(loadings[:-1, -1] * point[SIZE] * MONTH / 100 + (exposures * exposures).sum(axis=1) / 2) / years
-    )
-    design = slopes[rows] @ back
-    intercept = offsets[rows] - design @ (spreads @ offsets[anchors])
-    return design, intercept, point[7:16].copy().reshape(SIZE, SIZE), point[4:7] / 100, sigma @ sigma.T
+    increments = loadings[:-1, -1] * point[size] * MONTH / 100 + (exposures * exposures).sum(axis=1) / 2
+    design, offsets = slopes[rows] @ back, -np.cumsum(increments) / years
+    return design, offsets[rows] - design @ (spreads @ offsets[anchors]), phi.reshape(size, size), mu, sigma @ sigma.T
+
+
+def layout_of(anchoring: Anchoring) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(anchoring.anchors) - 1, np.array(anchoring.maturities) - 1
 
 
 class AffineStateSpace(MLEModel):
-    def __init__(self, yields: np.ndarray, layout: tuple[np.ndarray, np.ndarray]) -> None:
-        super().__init__(yields, k_states=SIZE, k_posdef=SIZE, tolerance=0)
-        self.layout, self["selection"] = layout, np.eye(SIZE)
-        self.initialize_known(0.05 * np.eye(SIZE)[0], 0.05**2 * np.eye(SIZE))
+    def __init__(self, yields: np.ndarray, anchoring: Anchoring, *, compiled: bool) -> None:
+        size = len(anchoring.anchors)
+        super().__init__(yields, k_states=size, k_posdef=size, tolerance=0)
+        self.system, self.layout = system if compiled else system.py_func, layout_of(anchoring)
+        self["selection"] = np.eye(size)
+        self.initialize_known(0.05 * np.eye(size)[0], 0.05**2 * np.eye(size))
 
     def update(self, params: np.ndarray, **options: object) -> None:
         params = super().update(params, **options)
         names = ("design", "obs_intercept", "transition", "state_intercept", "state_cov")
-        for name, matrix in zip(names, system(params + 0j, *self.layout), strict=True):
+        for name, matrix in zip(names, self.system(params + 0j, *self.layout), strict=True):
             self[name] = matrix if np.iscomplexobj(params) else matrix.real
         self["obs_cov"] = np.exp(2 * params[-1]) * np.eye(self.k_endog)
 
@@ -98,8 +105,10 @@ def kalman(scale: int) -> Iterator[Row]:
     weights = np.ones(len(sample.slots))
     model, search = observed(factors.to_numpy(), yields.to_numpy(), weights, anchoring, starting_speeds(SIZE))
     point, series = np.array(pack(search.point, model, 0.001)), np.tile(yields.to_numpy(), (scale, 1)).copy()
-    layout = (np.array(anchoring.anchors) - 1, np.array(anchoring.maturities) - 1)
-    ours, peer = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2), AffineStateSpace(series, layout)
+    ours, peer = (
+        jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2),
+        AffineStateSpace(series, anchoring, compiled=True),
+    )
 
     def check(*answers: tuple[float, np.ndarray]) -> str:
         gaps = [np.abs(mine - theirs).max() / np.abs(theirs).max() for mine, theirs in zip(*answers, strict=True)]
@@ -109,6 +118,6 @@ def kalman(scale: int) -> Iterator[Row]:
         f"Kalman likelihood and gradient, {len(series):,} months",
         lambda: jax.block_until_ready(ours(point, series, anchoring)),
         Peer("statsmodels loglike and score", lambda: (peer.loglike(point), peer.score(point)), check, warm_up=True),
-        Peer("numba", lambda: with_numba(point, series, *layout), check, warm_up=True),
+        Peer("numba", lambda: with_numba(point, series, *layout_of(anchoring)), check, warm_up=True),
         rounds=11,
     )

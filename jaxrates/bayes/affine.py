@@ -26,6 +26,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, random_key
 from jaxrates.numerics.kalman import kalman_filter, kalman_smoother
+from jaxrates.numerics.kernels import kernel
 
 _BOND_MONTHS = {1: (3, 120), 2: (3, 24, 120), 3: (3, 24, 60, 120)}
 _MONTHS_TO_SETTLE = 24
@@ -145,7 +146,7 @@ def _explosive_draws(found: Posterior) -> list[str]:
     return [doubt] if share > 0.25 else []
 
 
-@partial(jax.jit, static_argnames="layout")
+@kernel(static="layout", effort="high")
 def _consequences(rows: tuple[Array, Array], yields: Array, layout: Anchoring) -> tuple[Array, Array]:
     def one_draw(row: tuple[Array, Array]) -> tuple[Array, Array]:
         model, noise = unpack(row[0], layout)
@@ -167,8 +168,8 @@ def sample_affine(
     draws = found.thinned(500)["raw_parameters"]
     # The states are uncertain too, so each draw takes its own error in them.
     errors = np.asarray(jax.random.normal(random_key(sampling.get("seed", 0)), (len(draws),)))
-    kernel = partial(_consequences, layout=problem.options["layout"])
-    premium, weights = map_rows(kernel, (draws, errors), problem.data["yields"], chunk=50, threads=True)
+    compute = partial(_consequences, layout=problem.options["layout"])
+    premium, weights = map_rows(compute, (draws, errors), problem.data["yields"], chunk=50, threads=True)
     cells = [
         f"{years}Y zero in {tenor_label(months / 12)}" for years in _SPANNED_YEARS for months in _BOND_MONTHS[factors]
     ]

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +17,7 @@ from numpyro.infer import init_to_median
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from jaxrates.errors import JaxratesError
+from jaxrates.numerics.kernels import kernel
 
 
 class Form(NamedTuple):
@@ -32,7 +32,7 @@ class Form(NamedTuple):
         return self.model, (), {**data, **dict(self.options)}, unravel(flat)
 
 
-@partial(jax.jit, static_argnames="form")
+@kernel(static="form", effort="high")
 def unconstrained(start: Any, data: Any, form: Form) -> dict[str, Array]:
     filled = handlers.substitute(handlers.seed(form.model, 0), substitute_fn=init_to_median)
     trace = handlers.trace(handlers.substitute(filled, start)).get_trace(**data, **dict(form.options))
@@ -43,13 +43,13 @@ def unconstrained(start: Any, data: Any, form: Form) -> dict[str, Array]:
     }
 
 
-@partial(jax.jit, static_argnames="form")
+@kernel(static="form", effort="high")
 @jax.value_and_grad
 def _energy(flat: Array, data: Any, form: Form) -> Array:
     return potential_energy(*form.arguments(flat, data))
 
 
-@partial(jax.jit, static_argnames=("form", "names"))
+@kernel(static=("form", "names"), effort="high")
 def site_values(rows: Array, data: Any, form: Form, names: tuple[str, ...] | None) -> dict[str, Array]:
     def one_draw(flat: Array) -> dict[str, Array]:
         sites = constrain_fn(*form.arguments(flat, data), return_deterministic=True)
@@ -58,7 +58,7 @@ def site_values(rows: Array, data: Any, form: Form, names: tuple[str, ...] | Non
     return jax.lax.map(one_draw, rows)
 
 
-@partial(jax.jit, static_argnames="form")
+@kernel(static="form", effort="high")
 def prior_ranks(flat: Array, data: Any, form: Form) -> dict[str, Array]:
     """For each bounded site whose prior has a CDF: the prior's chance of being nearer than this to a bound."""
     model, _, inputs, free = form.arguments(flat, data)

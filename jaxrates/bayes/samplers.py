@@ -16,12 +16,13 @@ from numpyro.infer.hmc import hmc
 
 from jaxrates.bayes.density import Form, whitened_energy
 from jaxrates.numerics.batching import map_rows, take
+from jaxrates.numerics.kernels import kernel
 
 _BLOCK = 50
 _SVI_STEPS, _SVI_PARTICLES = 1000, 4
 
 
-@partial(jax.jit, static_argnames=("form", "warmup"))
+@kernel(static=("form", "warmup"), effort="high")
 def _advance(rows: Any, frame: Any, data: Any, target: Array, form: Form, warmup: int) -> Any:
     """One chain's next block of draws. A chain is a key and a position at first, and its sampler's state after that."""
     initial, step = hmc(whitened_energy(frame, data, form), algo="NUTS")
@@ -44,13 +45,13 @@ def run_nuts(
     frame: Any, data: Any, form: Form, key: Array, sizes: tuple[int, int, int], target: float, tell: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     chains, warmup, draws = sizes
-    keys, kernel = np.asarray(jax.random.split(key, chains)), partial(_advance, form=form, warmup=warmup)
+    keys, compute = np.asarray(jax.random.split(key, chains)), partial(_advance, form=form, warmup=warmup)
     positions = np.asarray(jax.random.normal(key, (chains, len(frame[0])))) / 2
-    shapes = jax.eval_shape(kernel, (keys, positions, None), frame, data, target)[0]
+    shapes = jax.eval_shape(compute, (keys, positions, None), frame, data, target)[0]
     state, blocks = jax.tree.map(lambda leaf: np.zeros((chains, *leaf.shape[1:]), leaf.dtype), shapes), []
     for done in range(0, warmup + draws, _BLOCK):
         # The first block compiles, which one thread should do alone.
-        state, block = map_rows(kernel, (keys, positions, state), frame, data, target, chunk=1, threads=done > 0)
+        state, block = map_rows(compute, (keys, positions, state), frame, data, target, chunk=1, threads=done > 0)
         blocks.append(block)
         tell(min(done + _BLOCK, warmup + draws), warmup + draws)
     whitened, diverging = (
@@ -59,7 +60,7 @@ def run_nuts(
     return whitened, diverging
 
 
-@partial(jax.jit, static_argnames="form")
+@kernel(static="form", effort="high")
 def run_svi(key: Array, frame: Any, data: Any, form: Form) -> tuple[Array, Array]:
     """The mean and Cholesky factor of the full-rank Gaussian that maximises the evidence lower bound."""
     energy, size = whitened_energy(frame, data, form), len(frame[0])

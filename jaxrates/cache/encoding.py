@@ -13,7 +13,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-_BUILT_IN = {kind.__name__: kind for kind in (tuple, list, dict, type(None))}
+_BUILT_IN: dict[str, Any] = {kind.__name__: kind for kind in (tuple, list, dict, type(None))}
 
 
 class UnstorableError(Exception):

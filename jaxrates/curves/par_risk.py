@@ -37,7 +37,9 @@ def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.nda
 
 def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
     times, (shape, _) = np.asarray(flows.times), _refitted(refit)
-    return _by_maturity((flows.amounts * discounts_at(shape, times)) @ quote_losses(refit, times), refit.quotes.index)
+    return _by_maturity(
+        (np.asarray(flows.amounts) * discounts_at(shape, times)) @ quote_losses(refit, times), refit.quotes.index
+    )
 
 
 def _refitted(refit: QuoteMap) -> tuple[Shape, Shape]:

@@ -29,9 +29,9 @@ class Schedule:
     period]` is the interest for each year of a period's length. Those of a history have a leading axis of dates.
     """
 
-    maturities: Array | np.ndarray
-    times: Array | np.ndarray
-    accrual: Array | np.ndarray
+    maturities: Any
+    times: Any
+    accrual: Any
     kind: Literal["par", "zero", "ois"] = field(metadata={"static": True})
     compounding: Compounding = field(metadata={"static": True})
 

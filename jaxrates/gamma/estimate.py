@@ -49,7 +49,7 @@ def block_gammas(
         by_last = jax.lax.scan(slide, products(jnp.zeros_like(rows[0])), jnp.arange(steps))[1]
         return jnp.roll(by_last, 1 - size, axis=0)
 
-    return jax.vmap(of_size)(jnp.asarray(sizes))
+    return jax.lax.map(of_size, jnp.asarray(sizes))
 
 
 def partial_out(series: list[Array]) -> tuple[Array, Array, Array]:

@@ -34,7 +34,8 @@ def _fit_strips(strips: Strip) -> JumpFit:
     return jax.vmap(fit_jumps)(strips)
 
 
-def solve_strips(strips: Strip) -> JumpFit:
+def solve_strips(strips: Strip) -> Any:
+    """A `JumpFit` of NumPy arrays, by date."""
     return map_rows(_fit_strips, strips, chunk=512, threads=True)
 
 

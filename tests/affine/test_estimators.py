@@ -6,7 +6,8 @@ import pytest
 import statsmodels.api as sm
 
 import jaxrates as jr
-from experiments.benchmarks.affine import AffineStateSpace, with_pyacm
+from experiments.benchmarks.affine import with_pyacm
+from experiments.benchmarks.kalman import AffineStateSpace
 from jaxrates.affine import (
     AffineModel,
     expected_short_rates,
@@ -104,7 +105,7 @@ def test_the_likelihood_matches_statsmodels():
         table.mask(np.random.default_rng(0).random(table.shape) < 0.2).to_numpy(),
         pack(PRICING, truth, 0.0005),
     )
-    peer = AffineStateSpace(yields, anchoring)
+    peer = AffineStateSpace(yields, anchoring, compiled=False)
     value, gradient = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2)(parameters, yields, anchoring)
     assert value == pytest.approx(peer.loglike(np.asarray(parameters)), rel=1e-10)
     np.testing.assert_allclose(gradient, peer.score(np.asarray(parameters)), rtol=1e-6)
