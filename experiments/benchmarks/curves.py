@@ -177,26 +177,28 @@ def _dot(one: np.ndarray, other: np.ndarray) -> float:
     return total
 
 
+@numba.njit
+def _least_squares(years: np.ndarray, rates: np.ndarray) -> float:
+    """A grid of decays within our bounds, then a pattern search from the best of them."""
+    low, high, table = np.log(years[0] / 3), np.log(5 * years[-1]), np.empty((5, len(years) + 4))
+    best, x, y, step, reach = np.inf, (low + high) / 2, (low + high) / 2, (high - low) / 24, 12
+    for _ in range(100):
+        before, x0, y0 = best, x, y
+        for i in range(-reach, reach + 1):
+            for j in range(-reach, reach + 1):
+                one, two = min(max(x0 + i * step, low), high), min(max(y0 + j * step, low), high)
+                if (trial := _squares(years, rates, one, two, table)) < best:
+                    best, x, y = trial, one, two
+        step, reach = step / 2 if best == before else step, 1
+        if step < 1e-3:
+            break
+    return best
+
+
 @numba.njit(parallel=True)
 def svensson_rmse(quotes: np.ndarray, maturities: np.ndarray) -> np.ndarray:
-    """A grid of decays within our bounds, then a pattern search from the best of them."""
     found = np.empty(len(quotes))
     for date in numba.prange(len(quotes)):
         known = ~np.isnan(quotes[date])
-        years, rates, table = maturities[known], quotes[date][known], np.empty((5, known.sum() + 4))
-        low, high = np.log(years[0] / 3), np.log(5 * years[-1])
-        best, x, y, step, reach = np.inf, (low + high) / 2, (low + high) / 2, (high - low) / 24, 12
-        for _ in range(100):
-            before, x0, y0 = best, x, y
-            for i in range(-reach, reach + 1):
-                for j in range(-reach, reach + 1):
-                    one, two = min(max(x0 + i * step, low), high), min(max(y0 + j * step, low), high)
-                    if (trial := _squares(years, rates, one, two, table)) < best:
-                        best, x, y = trial, one, two
-            reach = 1
-            if best == before:
-                step /= 2
-            if step < 1e-3:
-                break
-        found[date] = np.sqrt(best / len(years))
+        found[date] = np.sqrt(_least_squares(maturities[known], quotes[date][known]) / known.sum())
     return found

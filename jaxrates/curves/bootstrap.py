@@ -43,17 +43,12 @@ def bootstrap(
     def errors(knots: Array) -> Array:
         return yields_from_integrals(schedule, knots, weights @ knots) - targets
 
-    def rough(knots: Array) -> Array:
-        terms, to_times = jax.tree.map(lambda part: part.astype(knots.dtype), (schedule, weights))
-        return jnp.where(quoted[:, 0], yields_from_integrals(terms, knots, to_times @ knots), knots)
-
     if schedule.kind != "zero":
         integrals = newton(
             lambda knots: jnp.where(quoted, errors(knots), knots),
             jnp.where(quoted, integrals, 0.0),
             tolerance=1e-13,
             longest_step=1.0,
-            rough=rough if schedule.kind == "par" else None,
         )
     curves = jax.tree.map(lambda matrix: (matrix @ integrals).T, to_curve)
     knots = jnp.broadcast_to(jnp.pad(maturities, (1, 0)), curves.knots.shape)

@@ -95,7 +95,7 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
     else:
         schedules = [(rows, jax.device_put(keep_quotes(schedule, columns))) for rows, columns in patterns]
         groups = [(rows, (own, _prepared(own, setting, method))) for rows, own in schedules]
-        chunk = 256 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
+        chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
         threads = setting is None  # the others call LAPACK on a batch
         found = map_groups(partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=threads)
 

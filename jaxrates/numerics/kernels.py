@@ -4,7 +4,7 @@ import contextlib
 import functools
 import inspect
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, overload
 
 import jax
@@ -28,7 +28,7 @@ class _Call(NamedTuple):
 
     function: Callable[..., Any]
     effort: Effort
-    static: tuple[tuple[str, Any], ...]
+    static: tuple[tuple[Any, Any], ...]
     structure: PyTreeDef
     types: tuple[Any, ...]
     settings: tuple[Any, ...]
@@ -40,15 +40,17 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], static: tuple[str, ...], effort: Effort) -> None:
         functools.update_wrapper(self, function)
         self._function, self._static, self._effort = function, static, effort
-        self._names = tuple(inspect.signature(function).parameters)
+        self._static_places = [list(inspect.signature(function).parameters).index(name) for name in static]
         self._jitted = jax.jit(function, static_argnames=static)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        given = dict(zip(self._names, arguments, strict=False), **keywords)
-        is_well_formed = len(given) == len(arguments) + len(keywords)
-        static = tuple([(name, given.pop(name)) for name in self._static if name in given])
-        leaves, structure = jax.tree.flatten(given)
-        if not is_well_formed or _needs_jit(leaves):
+        # Each static argument leaves None in its place.
+        static: tuple[Any, ...] = tuple(
+            [(place, arguments[place]) for place in self._static_places if place < len(arguments)]
+        )
+        static += tuple([(name, keywords[name]) for name in self._static if name in keywords])
+        leaves, structure = jax.tree.flatten(_with(dict.fromkeys(dict(static)), arguments, keywords))
+        if _needs_jit(leaves):
             return self._jitted(*arguments, **keywords)
         call = _Call(self._function, self._effort, static, structure, tuple(map(jax.typeof, leaves)), jax_settings())
         with _lock_of(self._function):
@@ -102,6 +104,16 @@ def _options(effort: Effort) -> dict[str, Any]:
     return CPU_OPTIONS[effort] if jax.default_backend() == "cpu" else {}
 
 
+def _with(
+    changes: dict[Any, Any], arguments: Sequence[Any], keywords: dict[str, Any]
+) -> tuple[list[Any], dict[str, Any]]:
+    """A call's arguments, some of them replaced by position or by name."""
+    return (
+        [changes.get(place, value) for place, value in enumerate(arguments)],
+        {name: changes.get(name, value) for name, value in keywords.items()},
+    )
+
+
 def _needs_jit(leaves: list[Any]) -> bool:
     """While the caller traces or debugs, or has chosen a device."""
     config: Any = jax.config
@@ -119,7 +131,8 @@ def _compiled(call: _Call) -> tuple[Callable[..., Any], PyTreeDef]:
     inputs = [jax.ShapeDtypeStruct(one.shape, one.dtype, weak_type=one.weak_type) for one in call.types]
 
     def flat(*leaves: jax.Array) -> list[jax.Array]:
-        found, structure = jax.tree.flatten(call.function(**call.structure.unflatten(leaves), **dict(call.static)))
+        arguments, keywords = _with(dict(call.static), *call.structure.unflatten(leaves))
+        found, structure = jax.tree.flatten(call.function(*arguments, **keywords))
         results.append(structure)
         # A stored trace forgets which results were Python numbers, so a fresh one must too.
         return [jax.numpy.asarray(leaf, jax.typeof(leaf).dtype) for leaf in found]

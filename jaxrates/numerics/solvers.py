@@ -28,12 +28,10 @@ def newton(
     tolerance: float,
     longest_step: float,
     max_steps: int = 40,
-    rough: VectorMap | None = None,
 ) -> Float[Array, "n batch"]:
     """Roots of a batch of independent, nearly triangular systems. The caller checks the residual.
 
     A system stops moving once it has converged, so its root does not depend on the others in the batch.
-    `rough` is one system's residual in float32, up to a constant. If given, its Jacobian steers the steps.
     """
     size, batch = guess.shape
     identity = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, batch))
@@ -44,10 +42,7 @@ def newton(
     def iterate(function: VectorMap, start: Array) -> Array:
         def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             x, error, steps = state
-            if rough is None:
-                jacobian = jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])(identity)
-            else:
-                jacobian = jax.vmap(lambda one: jax.jacfwd(rough)(one).T, 1, 2)(x.astype(jnp.float32))
+            jacobian = jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])(identity)
             # The step need only point the right way, and float32 halves its cost. The residual stays exact.
             move = eliminate(jacobian.astype(jnp.float32), error[None].astype(jnp.float32))[0].astype(x.dtype)
             x = jnp.where(unfinished(error), x - jnp.clip(move, -longest_step, longest_step), x)

@@ -39,6 +39,7 @@ def test_futures_come_in_whole_contracts_that_do_what_is_said(run, write, recent
 
 
 @pytest.mark.parametrize(("book", "unhedged", "limit"), [("ladder", 111, 12), (("20Y", 4, 1e7), 329, 42)])
+@pytest.mark.slow
 def test_the_hedge_holds_on_settlement_prices(treasury, prices, book, unhedged, limit):
     book = jr.read_portfolio(book) if isinstance(book, str) else bonds(book)
     hedge = jr.fit_hedge(book, treasury.between("2005-12"), using=FIVE, futures_prices=prices)

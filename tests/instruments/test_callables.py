@@ -70,6 +70,7 @@ def test_bloombergs_case(curves):
 
 
 @pytest.mark.parametrize("reversion", [1e-6, 0.05])
+@pytest.mark.slow
 def test_prices_match_quantlibs_tree(curves, reversion):
     rows = [
         KNOWN,

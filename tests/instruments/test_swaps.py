@@ -127,6 +127,7 @@ def test_what_a_swap_has_to_assume_is_said(treasury):
     ]
 
 
+@pytest.mark.slow
 def test_a_history_is_its_days_and_serves_the_models(history):
     day = jr.fit_curves(history.panel.select(start="2020-03-16", end="2020-03-16"))
     np.testing.assert_allclose(history.at("2020-03-16").zero([0.3, 7, 45]), day.last.zero([0.3, 7, 45]), atol=1e-12)
@@ -135,6 +136,7 @@ def test_a_history_is_its_days_and_serves_the_models(history):
     assert jr.measure_risk(swaps(("", "10Y", 4, 1e8)), history).var["var"].between(7e5, 1.8e6).tolist() == [True] * 4
 
 
+@pytest.mark.slow
 def test_the_swap_spread_is_shown_and_is_in_the_var(history, treasury):
     """A bond and a paid swap of the same DV01 have no other risk."""
     rows = pd.DataFrame({"kind": ["bond", "swap"], "maturity": "10Y", "coupon": [3.74, 3.3], "face": [1e8, -0.975e8]})

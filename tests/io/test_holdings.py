@@ -235,12 +235,14 @@ def to_2026(data):
         ("CLOA_2023.xlsx", 61_370_580, 0.0, 0.3),
     ],
 )
+@pytest.mark.slow
 def test_funds_agree_with_their_publisher(data, to_2026, file, value, duration, within):
     totals = jr.value_portfolio(jr.read_portfolio(data / "holdings" / file), to_2026).totals
     assert totals["value"] == pytest.approx(value, abs=1)
     assert totals["effective_duration"] == pytest.approx(duration, abs=within)
 
 
+@pytest.mark.slow
 def test_our_durations_owe_nothing_to_the_files(data, to_2026):
     rows = pd.read_excel(data / "holdings/AGG_2025.xlsx", "Holdings", header=7, engine="calamine")
     book = jr.read_portfolio(rows.drop(columns=rows.filter(like="Duration").columns))

@@ -104,6 +104,7 @@ def test_every_public_pytree_has_a_case():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_a_closed_over_pytree_works_under_jit_vmap_and_grad(name):
     build, use = CASES[name]
     tree = jax.tree.map(np.asarray, build())

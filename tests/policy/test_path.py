@@ -118,6 +118,7 @@ def test_month_end_spikes_are_cleaned_unless_they_follow_a_decision():
         )
 
 
+@pytest.mark.slow
 def test_the_report_gains_the_section(run, write, tmp_path):
     run("report", "--start", "2024", "--futures", write(STRIP), "--target", "3.50-3.75", "--out", tmp_path)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -133,6 +134,7 @@ def test_the_papers_jumps(history, date, paper):
     assert (1e4 * history.jumps.loc[date, "jump"][:4]).round().tolist() == paper
 
 
+@pytest.mark.slow
 def test_every_dates_probabilities_sum_to_one_from_the_right_range(history, data):
     sums = history.probabilities.groupby(["date", "meeting"])["probability"].sum()
     np.testing.assert_allclose(sums, 1)

@@ -62,6 +62,7 @@ def test_a_move_of_one_factor_is_attributed_to_it(treasury):
     assert split[["level", "curvature", "residual"]].abs().max() < 0.03 * abs(expected)
 
 
+@pytest.mark.slow
 def test_every_view_agrees_with_the_valuation(ladder):
     views, risk = ladder.views["exposure"], ladder.exposures
     assert not ladder.notes
