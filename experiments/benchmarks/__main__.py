@@ -32,6 +32,7 @@ CASES = {
     "bayes_affine": "bayes",
     "bonds": "risk",
     "callables": "callables",
+    "peak": "peak",
     "report": "report",
     "fund": "report",
 }

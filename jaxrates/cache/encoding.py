@@ -100,7 +100,7 @@ def _laid_out(value: Any, arrays: list[np.ndarray], one_way: bool) -> Any:
 
 def is_ours(function: Callable[..., Any]) -> bool:
     """Whether our own source says all that it does. A closure may hold anything."""
-    return function.__module__.startswith("jaxrates.") and "<" not in function.__qualname__
+    return str(function.__module__).startswith("jaxrates.") and "<" not in function.__qualname__
 
 
 def _is_record(kind: Any) -> bool:

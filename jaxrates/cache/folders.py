@@ -40,7 +40,7 @@ def use_cache(folder: str | os.PathLike[str] | bool = True) -> Path | None:
     """
     global _in_use
     _in_use = None
-    if folder is not False:
+    if folder:
         with contextlib.suppress(OSError):
             _in_use = _prepared(cache_folder() if folder is True else Path(folder).expanduser().absolute())
     _point_jax_at(None if _in_use is None else _in_use / "compiled")

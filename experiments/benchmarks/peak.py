@@ -1,0 +1,74 @@
+"""The heaviest jobs' arithmetic, as a share of this machine's measured peak.
+
+Operations are counted from each kernel's trace: one for an element of any arithmetic, be it a sum or an exponential,
+and two for each term of a matrix product. A loop of unknown length counts once, so each share is a floor.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+import jax
+import numpy as np
+from jax.extend.core import jaxprs_in_params
+
+import jaxrates as jr
+from experiments.benchmarks.harness import Row, peak_mb, timed
+from experiments.benchmarks.hjm import cubic_model
+from jaxrates.numerics.kernels import Kernel
+
+_BY_ELEMENT = {"add", "add_any", "sub", "mul", "div", "min", "max", "exp", "expm1", "log", "log1p", "sqrt", "erf"}
+_BY_ELEMENT |= {"integer_pow", "pow", "square", "erf_inv"}
+
+
+def operations(jaxpr: Any) -> float:
+    total = 0.0
+    for step in jaxpr.eqns:
+        name, inner = step.primitive.name, [operations(part) for part in jaxprs_in_params(step.params)]
+        if name == "dot_general":
+            contracted = (step.invars[0].aval.shape[axis] for axis in step.params["dimension_numbers"][0][0])
+            total += 2 * step.outvars[0].aval.size * math.prod(contracted)
+        elif name in _BY_ELEMENT or name == "reduce_sum":
+            counted = step.invars[0] if name == "reduce_sum" else step.outvars[0]
+            total += counted.aval.size * (counted.aval.dtype.kind == "f")
+        elif inner:
+            total += min(inner) if name == "cond" else max(inner) * (step.params["length"] if name == "scan" else 1)
+    return total
+
+
+def operations_of(job: Callable[[], Any]) -> float:
+    call, counts = Kernel.__call__, []
+    count = functools.cache(operations)
+
+    def counted(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
+        result = call(kernel, *arguments, **keywords)
+        if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(result)):
+            counts.append(count(kernel.trace(*arguments, **keywords).jaxpr.jaxpr))
+        return result
+
+    with mock.patch.object(Kernel, "__call__", counted):
+        job()
+    return sum(counts)
+
+
+def peak_rate() -> float:
+    """Operations a second in float64, on every core: the best of some large matrix products."""
+    matrix = np.random.default_rng(0).random((2000, 2000))
+    return 2 * len(matrix) ** 3 / min(timed(lambda: matrix @ matrix)[1] for _ in range(5))
+
+
+def peak(scale: int) -> Iterator[Row]:
+    """The peer's time is what the same operations would take at the peak rate. The share does not depend on size."""
+    if scale > 1:
+        return
+    model, panel = cubic_model(), jr.read_yields(start="2016")
+    jobs = {
+        "HJM paths": lambda: jr.simulate_hjm(model, 30_000, 30),
+        "Svensson fits": lambda: jr.fit_curves(panel, "svensson"),
+    }
+    for name, job in jobs.items():
+        count, seconds, rate = operations_of(job), timed(job)[1], peak_rate()
+        check = f"{count / seconds / 1e9:.1f} of {rate / 1e9:.0f} GFLOP/s"
+        yield Row(f"Share of peak, {name}", "matrix product", seconds, count / rate, 0.0, peak_mb(), check)
