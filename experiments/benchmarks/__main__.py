@@ -20,7 +20,6 @@ CASES = {
     "simulation": "hjm",
     "calibration": "hjm",
     "swaptions": "swaptions",
-    "solvers": "solvers",
     "acm": "affine",
     "real_time": "affine",
     "kalman": "kalman",
@@ -32,25 +31,25 @@ CASES = {
     "bayes_affine": "bayes",
     "bonds": "risk",
     "callables": "callables",
-    "peak": "peak",
     "report": "report",
-    "fund": "report",
 }
+# These run only when they are named.
+STUDIES = {"solvers": "solvers", "peak": "peak", "fund": "report"}
 
 
 def run_case(name: str, scale: int) -> list[Row]:
     import jaxrates
 
     warnings.simplefilter("ignore", jaxrates.JaxratesWarning)
-    return list(getattr(importlib.import_module(f"experiments.benchmarks.{CASES[name]}"), name)(scale))
+    return list(getattr(importlib.import_module(f"experiments.benchmarks.{(CASES | STUDIES)[name]}"), name)(scale))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES | STUDIES))
     parser.add_argument("--scales", type=int, nargs="+", default=[1])
     arguments = parser.parse_args()
-    if unknown := set(arguments.cases) - set(CASES):
+    if unknown := set(arguments.cases) - set(CASES | STUDIES):
         parser.error(f"no such case: {', '.join(unknown)}")
     worker = importlib.import_module("experiments.benchmarks.__main__").run_case
     with Path("benchmarks.csv").open("w", newline="") as file:

@@ -66,18 +66,19 @@ def _quantlib(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarr
 
 @numba.njit(fastmath=True)
 def _tree_price(present: np.ndarray, coupon: float, first_call: int, times: np.ndarray, per_coupon: int) -> float:
-    """Ho and Lee's binomial tree with the same number of steps in each period. `present` discounts each coupon."""
-    steps = per_coupon * len(present)
+    """Ho and Lee's binomial tree with the same number of steps in each whole period."""
+    stub = max(round(2 * times[0] * per_coupon), 1)
+    steps = stub + per_coupon * (len(present) - 1)
     values = np.zeros(steps + 1)
     for period in range(len(present) - 1, -1, -1):
         # Values are deflated by the last zero, in whose measure each earlier zero is an exponential martingale.
-        level = per_coupon * (period + 1)
+        level = stub + per_coupon * period
         jump = _VOLATILITY * np.sqrt(times[period] / level) * (times[-1] - times[period])
         zero, growth = present[period] * (np.exp(-jump) / np.cosh(jump)) ** level, np.exp(2 * jump)
         for node in range(level + 1):
             held = zero if level == steps else min(values[node], zero) if period >= first_call else values[node]
             values[node], zero = held + coupon * zero, zero * growth
-        for width in range(level, level - per_coupon, -1):
+        for width in range(level, level - per_coupon if period else 0, -1):
             for node in range(width):
                 values[node] = (values[node] + values[node + 1]) / 2
     return values[0]

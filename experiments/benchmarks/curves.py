@@ -187,7 +187,8 @@ def _least_squares(years: np.ndarray, rates: np.ndarray) -> float:
         for i in range(-reach, reach + 1):
             for j in range(-reach, reach + 1):
                 one, two = min(max(x0 + i * step, low), high), min(max(y0 + j * step, low), high)
-                if (trial := _squares(years, rates, one, two, table)) < best:
+                trial = _squares(years, rates, one, two, table)
+                if trial < best:
                     best, x, y = trial, one, two
         step, reach = step / 2 if best == before else step, 1
         if step < 1e-3:

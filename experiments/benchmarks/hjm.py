@@ -98,7 +98,7 @@ def simulation(scale: int) -> Iterator[Row]:
     ours = np.exp(-jax.jit(simulate_paths)(model.volatility, model.forwards, shocks)[0])
 
     def with_numpy() -> list[np.ndarray]:
-        draws = (random.normal(size=(120, 8, 32)) for _ in range(16))
+        draws = (random.normal(size=(120, 8, 32)) for _ in range(8))
         return [numpy_paths(model, np.concatenate([half, -half], axis=2)) for half in draws]
 
     def matches(discounts: np.ndarray) -> Callable[[jr.Scenarios, Any], str]:
@@ -108,7 +108,7 @@ def simulation(scale: int) -> Iterator[Row]:
     yield from race(
         f"HJM simulation, {paths:,} paths, 8 cubic factors, 160 forwards, 120 steps",
         lambda: jr.simulate_hjm(model, paths, 30),
-        Peer("NumPy", with_numpy, matches(numpy_paths(model, shocks)), 1024 / paths),
+        Peer("NumPy", with_numpy, matches(numpy_paths(model, shocks)), 512 / paths),
         Peer(
             "numba",
             lambda: numba_totals(table, model.forwards, 100_000, numba.get_num_threads()),
@@ -116,7 +116,6 @@ def simulation(scale: int) -> Iterator[Row]:
             1 / scale,
             warm_up=True,
         ),
-        seconds=12,
     )
 
 

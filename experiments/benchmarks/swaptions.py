@@ -80,15 +80,21 @@ def with_scipy(curves: jr.Curves, quotes: pd.DataFrame) -> Callable[[], list[flo
     return run
 
 
-def swaptions(scale: int) -> Iterator[Row]:
-    """We and QuantLib start each day from the same guess. The larger size repeats the year."""
-    if not os.environ.get("JAXRATES_DATA"):
-        return
+def market(scale: int) -> tuple[jr.Curves, jr.SwaptionVols]:
+    """The larger size repeats the year."""
     panel = jr.read_yields(data_folder() / "swaps/sofr_swaps.xlsx", kind="ois")
     vols = jr.read_swaption_vols(data_folder() / "swaps/swaption_vols_2024.csv.gz")
     year = vols.table[vols.table.index.isin(panel.dates)]
     rates = pd.concat([panel.quotes[panel.dates < year.index[0]], repeated(panel.quotes.loc[year.index], scale)])
-    curves, vols = jr.fit_curves(replace(panel, quotes=rates)), replace(vols, table=repeated(year, scale))
+    return jr.fit_curves(replace(panel, quotes=rates)), replace(vols, table=repeated(year, scale))
+
+
+def swaptions(scale: int) -> Iterator[Row]:
+    """We and QuantLib start each day from the same guess."""
+    if not os.environ.get("JAXRATES_DATA"):
+        return
+    curves, vols = market(scale)
+    year = vols.table[: len(vols.table) // scale]
     days = year.index[len(year) // (2 * _PEER_DAYS) :: len(year) // _PEER_DAYS]
 
     def no_worse(dates: pd.Index, ours: jr.HjmCalibration, found: list[float]) -> str:

@@ -58,7 +58,7 @@ def evolve(
 ) -> Float[Array, "maturity path"]:
     """The curve one step after `time`. The forward that enters at the long end repeats the one before it."""
     step = step_of(volatility)
-    rows, loadings = by_segment(volatility, _forwards(integrals, step), time)
+    rows, loadings = by_segment(volatility, _forwards(integrals, step), jnp.asarray(time, integrals.dtype))
 
     def segment(so_far: Array, both: tuple[Any, Array]) -> tuple[Array, Array]:
         row, integral = both

@@ -13,6 +13,7 @@ import jinja2
 from markupsafe import Markup
 
 from jaxrates import __version__
+from jaxrates.affine.spanning import fit_spanning
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
@@ -67,6 +68,7 @@ def build_report(
     losses = partial(measured, known, risk.portfolio.assuming(date=risk.date), posterior, seed)
     # NumPyro keeps one stack of handlers for all threads.
     pending_losses = losses if posterior else meanwhile(losses)
+    pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
     valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
     futures = futures_elements(known, hedge, seed)
     opening = (
@@ -80,7 +82,7 @@ def build_report(
         _if_possible("What moves the curve", lambda: factor_elements(known)),
         _if_possible("The term premium", lambda: premium_elements(known)),
         *([_if_possible("How sure the term premium is", lambda: premium_band(known, seed))] if posterior else []),
-        _if_possible("The portfolio as three bonds", lambda: spanning_elements(known, book_of(risk))),
+        _if_possible("The portfolio as three bonds", lambda: spanning_elements(pending_spanning(), book_of(risk))),
         _if_possible("Where rates may go", lambda: outlook_elements(known)),
         *([_if_possible("How sure the fan is", lambda: fan_band(known, seed))] if posterior else []),
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),

@@ -4,7 +4,7 @@ import contextlib
 
 from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, worst_miss_bp
 from jaxrates.affine.result import AffineFit
-from jaxrates.affine.spanning import fit_spanning, held_as_bonds
+from jaxrates.affine.spanning import Spanning, held_as_bonds
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
@@ -45,8 +45,7 @@ def premium_elements(curves: Curves) -> list[Element]:
     ]
 
 
-def spanning_elements(curves: Curves, resolved: ResolvedBook) -> list[Element]:
-    spanning = fit_spanning(curves.monthly())
+def spanning_elements(spanning: Spanning, resolved: ResolvedBook) -> list[Element]:
     held = held_as_bonds(spanning, resolved).set_axis(["Market value", "Face"], axis=1)
     lead = (
         "In a two-factor model, after Piazzesi and Schneider (2010), these three zero-coupon bonds have the "

@@ -56,7 +56,8 @@ KERNELS = {
     "futures_price": (ONE, PAIR, policy.Accrual(PAIR, PAIR, EYE)),
     "move_probabilities": (PAIR,),
     "strip_errors": (ONE, PAIR, STRIP),
-    **dict.fromkeys(("linear_term_rate", "step_rate", "term_rate"), (ONE, PAIR, PAIR, ONE)),
+    **dict.fromkeys(("linear_term_rate", "term_rate"), (ONE, PAIR, PAIR, ONE)),
+    "step_rate": (ONE, PAIR, PAIR, PAIR),
     "basel_shifts": (np.ones(3), PAIR),
 }
 # These turn dates and tables into arrays.
