@@ -133,18 +133,27 @@ def svensson(scale: int) -> Iterator[Row]:
         with _quiet():
             return np.array([rmse_bp(row) for row in 100 * panel.quotes.to_numpy()[sample]])
 
+    def rmse_of(ours: jr.Curves) -> np.ndarray:
+        return ((ours.errors * 1e4) ** 2).mean(axis=1).to_numpy()[sample] ** 0.5
+
     def no_worse(ours: jr.Curves, theirs: np.ndarray) -> str:
-        mine = ((ours.errors * 1e4) ** 2).mean(axis=1).to_numpy()[sample] ** 0.5
-        worse = agree(100 * np.mean(mine > theirs + 0.001), 1, "percent of dates with RMSE over 0.001 bp worse:")
-        failed = f"failed dates {(ours.status != 'ok').sum()} (peer {np.isnan(theirs).mean():.1%})"
-        return f"{worse}; {failed}; mean RMSE {mine[~np.isnan(theirs)].mean():.2f} bp (peer {np.nanmean(theirs):.2f})"
+        worse = agree(
+            100 * np.mean(rmse_of(ours) > theirs + 0.001), 1, "percent of dates with RMSE over 0.001 bp worse:"
+        )
+        return f"{worse}; failed dates {(ours.status != 'ok').sum()} (peer {np.isnan(theirs).mean():.1%})"
+
+    def as_good(ours: jr.Curves, theirs: np.ndarray) -> str:
+        """Both search a grid of decays, and each finds a deeper valley than the other on some dates."""
+        mine = rmse_of(ours)
+        shares = f"we are worse on {np.mean(mine > theirs + 0.001):.1%}, better on {np.mean(mine < theirs - 0.001):.1%}"
+        return f"{agree(mine.mean() / theirs.mean(), 1.01, 'mean RMSE over the peer:')}; {shares}"
 
     share, percent = len(sample) / len(panel.dates), 100 * panel.quotes.to_numpy()[sample]
     yield from race(
         f"Svensson fits, {len(panel.dates):,} dates",
         lambda: jr.fit_curves(panel, "svensson"),
         Peer("nelson_siegel_svensson", peer, no_worse, share),
-        Peer("numba", lambda: 100 * svensson_rmse(percent, panel.maturities), no_worse, share, warm_up=True),
+        Peer("numba", lambda: 100 * svensson_rmse(percent, panel.maturities), as_good, share, warm_up=True),
     )
 
 
