@@ -52,12 +52,16 @@ def _prepared(schedule: Schedule, setting: Setting, method: str) -> Setting:
     return knot_maps(schedule, EXACT_METHODS[method]) if method in EXACT_METHODS else setting
 
 
-@kernel(static="method", effort="high")
 def _fit_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
     if method in EXACT_METHODS:
         return Fitted(*bootstrap(quotes, schedule, setting), None)
     curves, converged = jax.vmap(partial(_search, schedule=schedule, method=method, setting=setting))(quotes)
     return Fitted(curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes, converged)
+
+
+# The exact methods repay a harder compilation. The searches already take long to compile.
+_exact_chunk = kernel(_fit_chunk, static="method", effort="high")
+_searched_chunk = kernel(_fit_chunk, static="method")
 
 
 @kernel(static="method")
@@ -97,7 +101,8 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
         groups = [(rows, (own, _prepared(own, setting, method))) for rows, own in schedules]
         chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
         threads = setting is None  # the others call LAPACK on a batch
-        found = map_groups(partial(_fit_chunk, method=method), packed, groups, chunk=chunk, threads=threads)
+        compute = partial(_exact_chunk if method in EXACT_METHODS else _searched_chunk, method=method)
+        found = map_groups(compute, packed, groups, chunk=chunk, threads=threads)
 
     errors = np.full_like(quotes, np.nan)
     errors[present] = found.errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
