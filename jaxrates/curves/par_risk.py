@@ -36,10 +36,9 @@ def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.nda
 
 
 def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
-    times, (shape, _) = np.asarray(flows.times), _refitted(refit)
-    return _by_maturity(
-        (np.asarray(flows.amounts) * discounts_at(shape, times)) @ quote_losses(refit, times), refit.quotes.index
-    )
+    times, (shape, slopes) = np.asarray(flows.times), _refitted(refit)
+    present = np.asarray(flows.amounts) * discounts_at(shape, times)
+    return _by_maturity(present @ _losses(times, shape, slopes), refit.quotes.index)
 
 
 def _refitted(refit: QuoteMap) -> tuple[Shape, Shape]:
@@ -61,7 +60,11 @@ def _integrals_by_quote(times: Array, shape: Shape, slopes: Shape) -> Array:
 
 def quote_losses(refit: QuoteMap, times: np.ndarray) -> np.ndarray:
     """[time, quote]: the share of its value that a payment loses when a quote rises 1 bp."""
-    return BASIS_POINT * map_rows(_integrals_by_quote, times, *_refitted(refit), chunk=2048)
+    return _losses(times, *_refitted(refit))
+
+
+def _losses(times: np.ndarray, shape: Shape, slopes: Shape) -> np.ndarray:
+    return BASIS_POINT * map_rows(_integrals_by_quote, times, shape, slopes, chunk=2048)
 
 
 def is_unstable(refit: QuoteMap, flows: CashFlows, dv01: pd.Series) -> bool:

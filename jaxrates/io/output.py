@@ -38,7 +38,7 @@ def csv_bytes(table: pd.DataFrame | pd.Series) -> bytes:
 
 
 def _dated_numbers(frame: pd.DataFrame) -> bytes:
-    """The rows of a long history. Arrow writes them ten times faster, once they are rounded to 15 digits."""
+    """The rows of a long history. Arrow writes them faster than pandas, once they are rounded to 15 digits."""
     import pyarrow.csv
 
     numbers = frame.iloc[:, 1:].to_numpy().T

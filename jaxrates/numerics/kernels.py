@@ -17,7 +17,7 @@ from jaxrates.display.progress import progress
 
 Effort = Literal["low", "usual", "high"]
 _JAXLIB = tuple(map(int, jaxlib.version.__version__.split(".")[:2]))
-# Code split among threads compiles no sooner on a few cores, and each piece takes up memory maps.
+# Code compiled in one piece takes less processor time in all, though one large kernel may take longer.
 _HIGH = {"xla_cpu_parallel_codegen_split_count": 1, "xla_cpu_prefer_vector_width": 512}
 _USUAL = _HIGH | ({"xla_cpu_use_fusion_emitters": False} if _JAXLIB < (0, 11) else {})
 CPU_OPTIONS = {"low": _USUAL | {"xla_backend_optimization_level": 0}, "usual": _USUAL, "high": _HIGH}
@@ -60,9 +60,6 @@ class Kernel:
     def __getattr__(self, name: str) -> Any:
         """`lower`, `trace` and the other methods of a jitted function."""
         return getattr(object.__getattribute__(self, "_jitted"), name)
-
-    def __reduce__(self) -> str:
-        return self._function.__qualname__
 
     @property
     def options(self) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held:
 
 
 class _SinceDecision(pd.api.indexers.BaseIndexer):
-    """Windows from the rows in `firsts`. Grouping by decision would take ten times as long."""
+    """Windows from the rows in `firsts`. Grouping by decision is slower."""
 
     def get_window_bounds(
         self, num_values: int, min_periods: int, center: bool, closed: str, step: int
