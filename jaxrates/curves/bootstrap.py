@@ -2,25 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from jaxrates.curves.quotes import Schedule, yields_from_integrals
+from jaxrates.curves.quotes import Schedule, is_bill, keep_quotes, yields_from_integrals
 from jaxrates.curves.shapes import FlatForwardCurve, SmoothCurve, flat_forward_through, smoothest_through
 from jaxrates.market.rates import to_continuous
 from jaxrates.numerics.kernels import kernel
-from jaxrates.numerics.solvers import newton
+from jaxrates.numerics.solvers import direction, newton
 
 Interpolation = Callable[[Array, Array], Any]
 
 
-def knot_maps(schedule: Schedule, through: Interpolation) -> tuple[Any, Float[Array, "time quote"]]:
+class KnotMaps(NamedTuple):
     """Matrices from the integrals at the knots to the curve, and to its integrals at the coupon times.
 
-    `through` must be linear in those integrals. Dates share the matrices, so a Newton step is a few matrix products.
+    `unknown` are the knots to solve for. Those of bills, which follow from their own quotes, may be left out.
+    """
+
+    to_curve: Any
+    to_times: Float[Array, "time quote"]
+    unknown: Int[Array, " unknown"]
+
+
+def knot_maps(schedule: Schedule, through: Interpolation, most_bonds: int | None = None) -> KnotMaps:
+    """`through` must be linear in the integrals. Dates share the maps, so a Newton step is a few matrix products.
+
+    If the caller knows that at most `most_bonds` quotes are not bills, each step solves a system of only that size.
     """
     maturities = jnp.asarray(schedule.maturities)
 
@@ -28,31 +39,47 @@ def knot_maps(schedule: Schedule, through: Interpolation) -> tuple[Any, Float[Ar
         curve = through(maturities, knots)
         return curve, curve.integral(schedule.times)
 
-    return jax.jacfwd(with_coupon_times)(maturities)
+    size = most_bonds or len(maturities)
+    first = jnp.minimum(is_bill(schedule).sum(), len(maturities) - size)
+    return KnotMaps(*jax.jacfwd(with_coupon_times)(maturities), first + jnp.arange(size))
 
 
 def bootstrap(
-    quotes: Float[Array, "date quote"], schedule: Schedule, maps: tuple[Any, Array]
+    quotes: Float[Array, "date quote"], schedule: Schedule, maps: KnotMaps
 ) -> tuple[Any, Float[Array, "date quote"]]:
-    """A curve for each row of quotes, and its yield errors. `maps` are from `knot_maps`."""
-    maturities, (to_curve, weights) = jnp.asarray(schedule.maturities), maps
-    quoted, targets = schedule.quoted[:, None], quotes.T
-    # Exact for zero yields, and the first guess for par yields.
-    integrals = maturities[:, None] * to_continuous(targets, maturities[:, None], schedule.compounding)
+    """A curve for each row of quotes, and its yield errors."""
+    years, quoted = jnp.asarray(schedule.maturities)[:, None], schedule.quoted[:, None]
+    targets = jnp.where(quoted, quotes.T, 0.0)
+    # Exact for zero yields and bills, and the first guess for the rest.
+    integrals = years * to_continuous(targets, years, schedule.compounding)
+    if schedule.kind != "zero":
+        integrals = jnp.where(is_bill(schedule)[:, None], jnp.log1p(targets * years), integrals)
+        integrals = integrals.at[maps.unknown].set(_solved(integrals, targets, schedule, maps))
+    errors = yields_from_integrals(schedule, integrals, maps.to_times @ integrals) - targets
+    curves = jax.tree.map(lambda matrix: (matrix @ integrals).T, maps.to_curve)
+    knots = jnp.broadcast_to(jnp.pad(years[:, 0], (1, 0)), curves.knots.shape)
+    return curves._replace(knots=knots), jnp.where(quoted, errors, 0.0).T
+
+
+def _solved(guess: Array, targets: Array, schedule: Schedule, maps: KnotMaps) -> Float[Array, "unknown date"]:
+    unknown, weights = maps.unknown, maps.to_times[:, maps.unknown]
+    from_bills = maps.to_times.at[:, unknown].set(0.0) @ guess
+    quoted, coupons = schedule.quoted[unknown, None], targets[unknown]
+    bonds = keep_quotes(jax.tree.map(jnp.asarray, schedule), unknown)
 
     def errors(knots: Array) -> Array:
-        return yields_from_integrals(schedule, knots, weights @ knots) - targets
+        return jnp.where(quoted, yields_from_integrals(bonds, knots, from_bills + weights @ knots) - coupons, knots)
 
-    if schedule.kind != "zero":
-        integrals = newton(
-            lambda knots: jnp.where(quoted, errors(knots), knots),
-            jnp.where(quoted, integrals, 0.0),
-            tolerance=1e-13,
-            longest_step=1.0,
-        )
-    curves = jax.tree.map(lambda matrix: (matrix @ integrals).T, to_curve)
-    knots = jnp.broadcast_to(jnp.pad(maturities, (1, 0)), curves.knots.shape)
-    return curves._replace(knots=knots), jnp.where(quoted, errors(integrals), 0.0).T
+    def par_step(knots: Array, error: Array) -> Array:
+        """A price is nearly linear in the discount factors at the knots, so the step is taken in those."""
+        discounts = jnp.exp(-from_bills - weights @ knots)
+        through_coupons = (weights.T[:, None] * bonds.accrual[None]) @ discounts
+        slopes = coupons[None] * through_coupons + jnp.eye(len(knots))[..., None] * jnp.exp(-knots)[None]
+        growth = direction(slopes, error * (bonds.accrual @ discounts))
+        return jnp.log1p(jnp.maximum(growth, -0.9))
+
+    step = par_step if schedule.kind == "par" else None
+    return newton(errors, guess[unknown], tolerance=1e-13, longest_step=1.0, step=step)
 
 
 def quote_by_quote(

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, knot_maps, quote_by_quote, smooth_curve
 from jaxrates.curves.own_shape import own_fit
-from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quoted_yields
+from jaxrates.curves.quotes import Schedule, is_bill, keep_quotes, on_dates, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
 from jaxrates.curves.smith_wilson import smith_wilson_curve
 from jaxrates.curves.svensson import svensson_fit
@@ -46,10 +46,7 @@ def _search(quotes: Array, schedule: Schedule, method: str, setting: Setting) ->
     return svensson_fit(quotes, schedule, nelson_siegel=method == "nelson-siegel")
 
 
-@kernel(static="method")
-def _prepared(schedule: Schedule, setting: Setting, method: str) -> Setting:
-    """What all the dates with these quotes share: for an exact method, its matrices."""
-    return knot_maps(schedule, EXACT_METHODS[method]) if method in EXACT_METHODS else setting
+_knot_maps = kernel(knot_maps, static=("through", "most_bonds"))
 
 
 def _fit_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
@@ -70,7 +67,8 @@ def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setti
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
         if method == "flat-forward":
             return Fitted(*quote_by_quote(quotes, schedule), None)
-        return take(_fit_chunk(quotes[None], schedule, _prepared(schedule, setting, method), method), 0)
+        shared_by_dates = knot_maps(schedule, EXACT_METHODS[method]) if method in EXACT_METHODS else setting
+        return take(_fit_chunk(quotes[None], schedule, shared_by_dates, method), 0)
 
     return jax.vmap(one_date)(*dates)
 
@@ -97,12 +95,16 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
         compute, exact = partial(_fit_swaps, method=method), method == "flat-forward"
         found = map_rows(compute, dates, on_dates(schedule, 0), setting, chunk=64 if exact else 8, threads=exact)
     else:
-        schedules = [(rows, jax.device_put(keep_quotes(schedule, columns))) for rows, columns in patterns]
-        groups = [(rows, (own, _prepared(own, setting, method))) for rows, own in schedules]
-        chunk = 128 if method in EXACT_METHODS and (quotes.shape[1] <= 40 or schedule.kind == "zero") else 16
-        threads = setting is None  # the others call LAPACK on a batch
-        compute = partial(_exact_chunk if method in EXACT_METHODS else _searched_chunk, method=method)
-        found = map_groups(compute, packed, groups, chunk=chunk, threads=threads)
+        schedules = [(rows, keep_quotes(schedule, columns)) for rows, columns in patterns]
+        if method in EXACT_METHODS:
+            bonds = int(np.count_nonzero(~is_bill(schedule)))
+            groups = [(rows, (own, _knot_maps(own, EXACT_METHODS[method], bonds))) for rows, own in schedules]
+            chunk = 512 if bonds <= 16 or schedule.kind == "zero" else 128 if bonds <= 40 else 16
+            found = map_groups(partial(_exact_chunk, method=method), packed, groups, chunk=chunk, threads=True)
+        else:
+            groups = [(rows, (own, setting)) for rows, own in schedules]
+            threads = setting is None  # the others call LAPACK on a batch
+            found = map_groups(partial(_searched_chunk, method=method), packed, groups, chunk=16, threads=threads)
 
     errors = np.full_like(quotes, np.nan)
     errors[present] = found.errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]

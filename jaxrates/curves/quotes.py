@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrates.curves.shapes import Shape
 from jaxrates.errors import InputError, one_of
@@ -137,6 +137,11 @@ def schedule_of(panel: YieldPanel) -> Schedule:
 def keep_quotes(schedule: Schedule, columns: Array | np.ndarray) -> Schedule:
     """The schedule of some of the quotes. Repeating the last column keeps the shapes, and so the compilation."""
     return replace(schedule, maturities=schedule.maturities[columns], accrual=schedule.accrual[columns])
+
+
+def is_bill(schedule: Schedule) -> Bool[ArrayLike, " quote"]:
+    """Whether each quote is of a par instrument with one payment."""
+    return ((schedule.accrual != 0).sum(axis=1) == 1) & (schedule.kind == "par")
 
 
 def yields_from_integrals(

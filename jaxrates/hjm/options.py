@@ -17,8 +17,8 @@ from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of, warn
 from jaxrates.hjm.model import antithetic_shocks
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
+from jaxrates.hjm.paths import path_chunks
 from jaxrates.hjm.payoffs import BondOption, Cap, discounted_payoffs, fixed_leg, forward_value, swaption
-from jaxrates.hjm.simulate import path_chunks
 from jaxrates.hjm.swaptions.model import normal_vol
 from jaxrates.hjm.volatility import scaled, step_of
 from jaxrates.market.rates import BASIS_POINT

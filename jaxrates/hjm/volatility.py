@@ -30,15 +30,16 @@ class VolatilityFunction(Protocol):
         """
 
 
-def loading(coefficients: Any, cap: ArrayLike, level: ArrayLike) -> Array:
+def loading(coefficients: Any, cap: ArrayLike, level: Array) -> Array:
     """b0 + b1 f + b2 f^2 + b3 f^3, with f held within [0, cap], and never smaller in size than b0.
 
     With b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative forward gives -0.1%.
     """
-    level = jnp.minimum(jnp.maximum(level, 0), cap)
+    # On a CPU, `where` is faster than `minimum` and `maximum`.
+    level = jnp.where(level < 0, 0, jnp.where(level > cap, cap, level))
     base = coefficients[0]
     rise = level * (coefficients[1] + level * (coefficients[2] + level * coefficients[3]))
-    return base + jnp.where(base < 0, jnp.minimum(rise, 0), jnp.maximum(rise, 0))
+    return jnp.where(jnp.where(base < 0, -1, 1) * rise < 0, base, base + rise)
 
 
 class Volatility(NamedTuple):

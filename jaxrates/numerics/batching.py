@@ -108,8 +108,8 @@ def run_chunks(
     """`kernel(*arguments(job))` as NumPy arrays, in order. With several devices, each takes a job at a time.
 
     `finish` is work on the host for each result. `threads` spreads jobs over one CPU's cores, which XLA does not do for
-    a loop of small steps. Leave it off for a kernel that calls LAPACK on a batch: two such calls at once in one process
-    can wait for each other's workers for ever.
+    a loop of small steps. Leave it off for a kernel that calls LAPACK on a batch, which then stays on one of the CPU's
+    devices: see `Kernel`.
     """
     done = finish or (lambda result: result)
     shares_cores = jax.default_backend() == "cpu" and jax.local_device_count() > 1
@@ -125,12 +125,9 @@ def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) 
         return
     in_thread = _as_here(work)
     workers = min(os.cpu_count() or 1, 8)
-    # Of many jobs the first runs alone, so that only one thread compiles. A few long ones all start at once.
-    alone = int(len(jobs) > 4)
-    yield from map(work, jobs[:alone])
     with ThreadPoolExecutor(workers) as pool:
         waiting: deque[Future[Any]] = deque()
-        for job in jobs[alone:]:
+        for job in jobs:
             waiting.append(pool.submit(in_thread, job))
             if len(waiting) > 3 * workers:
                 yield waiting.popleft().result()
@@ -140,7 +137,7 @@ def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) 
 def meanwhile(work: Callable[[], Any]) -> Callable[[], Any]:
     """Start `work` on another thread, so that its compiling overlaps the caller's. Call the result to wait for it.
 
-    It must not call LAPACK on a batch. Several devices must get their work in a fixed order, so there it starts late.
+    Several devices must get their work in a fixed order, so there it starts late.
     """
     if jax.device_count() > 1:
         return work

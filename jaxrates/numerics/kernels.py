@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import re
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, overload
@@ -21,6 +22,8 @@ _JAXLIB = tuple(map(int, jaxlib.version.__version__.split(".")[:2]))
 _HIGH = {"xla_cpu_parallel_codegen_split_count": 1, "xla_cpu_prefer_vector_width": 512}
 _USUAL = _HIGH | ({"xla_cpu_use_fusion_emitters": False} if _JAXLIB < (0, 11) else {})
 CPU_OPTIONS = {"low": _USUAL | {"xla_backend_optimization_level": 0}, "usual": _USUAL, "high": _HIGH}
+_BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
+_LAPACK = threading.Lock()
 
 
 class _Call(NamedTuple):
@@ -34,8 +37,17 @@ class _Call(NamedTuple):
     settings: tuple[Any, ...]
 
 
+class _Code(NamedTuple):
+    run: Callable[..., Any]
+    result: PyTreeDef
+    takes_turns: bool
+
+
 class Kernel:
-    """A pure function, compiled. Under `jit`, `grad` or `vmap` it is just `jax.jit` of it."""
+    """A pure function, compiled. Under `jit`, `grad` or `vmap` it is just `jax.jit` of it.
+
+    Kernels that call LAPACK on a batch take turns: two at once can wait for each other's workers for ever.
+    """
 
     def __init__(self, function: Callable[..., Any], static: tuple[str, ...], effort: Effort) -> None:
         functools.update_wrapper(self, function)
@@ -54,8 +66,11 @@ class Kernel:
             return self._jitted(*arguments, **keywords)
         call = _Call(self._function, self._effort, static, structure, tuple(map(jax.typeof, leaves)), jax_settings())
         with _lock_of(self._function):
-            compiled, result = _compiled(call)
-        return result.unflatten(compiled(*leaves))
+            code = _compiled(call)
+        if not code.takes_turns:
+            return code.result.unflatten(code.run(*leaves))
+        with _LAPACK:
+            return code.result.unflatten(jax.block_until_ready(code.run(*leaves)))
 
     def __getattr__(self, name: str) -> Any:
         """`lower`, `trace` and the other methods of a jitted function."""
@@ -123,7 +138,7 @@ def _needs_jit(leaves: list[Any]) -> bool:
 
 
 @functools.lru_cache(maxsize=512)
-def _compiled(call: _Call) -> tuple[Callable[..., Any], PyTreeDef]:
+def _compiled(call: _Call) -> _Code:
     results: list[PyTreeDef] = []
     inputs = [jax.ShapeDtypeStruct(one.shape, one.dtype, weak_type=one.weak_type) for one in call.types]
 
@@ -148,7 +163,9 @@ def _compiled(call: _Call) -> tuple[Callable[..., Any], PyTreeDef]:
                 content, nodes = kept(entry, exported)
                 run = jax.export.deserialize(bytearray(content)).call
                 results.append(_structure(nodes))
-        return jax.jit(run).lower(*inputs).compile(_options(call.effort)), results[-1]
+        lowered = jax.jit(run).lower(*inputs)
+        takes_turns = bool(_BATCHED_LAPACK.search(lowered.as_text()))
+        return _Code(lowered.compile(_options(call.effort)), results[-1], takes_turns)
 
 
 def _nodes(structure: PyTreeDef) -> tuple[Any, list[Any]]:

@@ -21,6 +21,11 @@ class Solution(NamedTuple):
     converged: Array
 
 
+def direction(jacobian: Float[Array, "n n batch"], error: Float[Array, "n batch"]) -> Float[Array, "n batch"]:
+    """A Newton step, from a Jacobian given column by column. It need only point the right way, so it is in float32."""
+    return eliminate(jacobian.astype(jnp.float32), error[None].astype(jnp.float32))[0].astype(error.dtype)
+
+
 def newton(
     residual: VectorMap,
     guess: Float[Array, "n batch"],
@@ -28,10 +33,12 @@ def newton(
     tolerance: float,
     longest_step: float,
     max_steps: int = 40,
+    step: Callable[[Array, Array], Array] | None = None,
 ) -> Float[Array, "n batch"]:
     """Roots of a batch of independent, nearly triangular systems. The caller checks the residual.
 
-    A system stops moving once it has converged, so its root does not depend on the others in the batch.
+    A system stops moving once it has converged, so its root does not depend on the others in the batch. `step` may give
+    a better move than Newton's, from a point and its residual. It affects neither the root nor its gradient.
     """
     size, batch = guess.shape
     identity = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, batch))
@@ -40,16 +47,17 @@ def newton(
         return jnp.abs(error).max(axis=0, keepdims=True) > tolerance
 
     def iterate(function: VectorMap, start: Array) -> Array:
-        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        def by_autodiff(x: Array, error: Array) -> Array:
+            return direction(jax.vmap(lambda tangent: jax.jvp(function, (x,), (tangent,))[1])(identity), error)
+
+        def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             x, error, steps = state
-            jacobian = jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])(identity)
-            # The step need only point the right way, and float32 halves its cost. The residual stays exact.
-            move = eliminate(jacobian.astype(jnp.float32), error[None].astype(jnp.float32))[0].astype(x.dtype)
-            x = jnp.where(unfinished(error), x - jnp.clip(move, -longest_step, longest_step), x)
+            move = jnp.clip((step or by_autodiff)(x, error), -longest_step, longest_step)
+            x = jnp.where(unfinished(error), x - move, x)
             return x, function(x), steps + 1
 
         state = (start, function(start), jnp.asarray(0))
-        return jax.lax.while_loop(lambda s: unfinished(s[1]).any() & (s[2] < max_steps), step, state)[0]
+        return jax.lax.while_loop(lambda s: unfinished(s[1]).any() & (s[2] < max_steps), advance, state)[0]
 
     def solve_tangent(linear: VectorMap, target: Array) -> Array:
         return (eliminate(jax.vmap(linear)(identity), identity) * target[:, None]).sum(axis=0)

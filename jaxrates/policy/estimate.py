@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxrates.numerics.batching import take
 from jaxrates.numerics.calibration import calibrate
+from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import eliminate
 from jaxrates.policy.model import average_rate, term_rate
 
@@ -56,22 +58,27 @@ def strip_errors(start: ArrayLike, jumps: Float[ArrayLike, " meeting"], strip: S
 
 def fit_jumps(strip: Strip) -> JumpFit:
     """The jumps with the least squared price errors. Prices are linear in them, so one Newton step is exact."""
-    present = ~jnp.isnan(strip.rates)
-    size = jnp.shape(strip.share_after)[1] + 1
+    return take(fit_strips(jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], strip)), 0)
 
-    def start(moves: Array) -> Array:
+
+@kernel
+def fit_strips(strips: Strip) -> JumpFit:
+    """`fit_jumps` by date. With the dates innermost, each step of the algebra is one vector instruction."""
+    size = jnp.shape(strips.share_after)[2] + 1
+
+    def start(moves: Array, strip: Strip) -> Array:
         return jnp.where(strip.start_known, 0.0, moves[0]) + strip.start
 
-    def errors(moves: Array) -> Array:
-        return strip_errors(start(moves), moves[1:], strip)
+    def errors(moves: Array, strip: Strip) -> Array:
+        return strip_errors(start(moves, strip), moves[1:], strip)
 
-    design = jax.jacfwd(errors)(jnp.zeros(size))
-    gram = (design[:, :, None] * design[:, None]).sum(axis=0) + jnp.diag(jnp.full(size, _PULL).at[0].mul(10))
-    inverse = eliminate(gram[..., None], jnp.eye(size)[..., None])[..., 0]
-    moves = -inverse @ (errors(jnp.zeros(size)) @ design)
-    return JumpFit(
-        start(moves), moves[1:], jnp.sqrt(jnp.diagonal(inverse))[1:], jnp.where(present, errors(moves), jnp.nan)
-    )
+    design, misses = (jax.vmap(part, (None, 0), -1)(jnp.zeros(size), strips) for part in (jax.jacfwd(errors), errors))
+    pull = jnp.diag(jnp.full(size, _PULL).at[0].mul(10))[..., None]
+    gram = sum((row[:, None] * row[None] for row in design), pull)
+    inverse = eliminate(gram, jnp.broadcast_to(jnp.eye(size)[..., None], gram.shape))
+    moves = -(inverse * (design * misses[:, None]).sum(axis=0)[:, None]).sum(axis=0).T
+    left = jnp.where(jnp.isnan(strips.rates), jnp.nan, jax.vmap(errors)(moves, strips))
+    return JumpFit(jax.vmap(start)(moves, strips), moves[:, 1:], jnp.sqrt(jnp.diagonal(inverse))[:, 1:], left)
 
 
 def fit_common_jump(

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -17,8 +16,7 @@ from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, within
 from jaxrates.market.futures import Fixings, Futures, daily_rates, target_text, target_width
 from jaxrates.market.meetings import Meetings
 from jaxrates.numerics.batching import map_rows
-from jaxrates.numerics.kernels import kernel
-from jaxrates.policy.estimate import RATE_STEP, JumpFit, Strip, fit_jumps
+from jaxrates.policy.estimate import RATE_STEP, Strip, fit_strips
 from jaxrates.policy.resolve import CONTRACTS, NEVER, contract_rates, month_edges, overnight_rates, resolve_strips
 from jaxrates.policy.result import PolicyPath, StepCurves
 from jaxrates.policy.targets import inferred_targets, stated_targets
@@ -29,14 +27,9 @@ _FAR_FROM_FUTURES = 0.005
 _POOR_FIT = 0.001
 
 
-@kernel
-def _fit_strips(strips: Strip) -> JumpFit:
-    return jax.vmap(fit_jumps)(strips)
-
-
 def solve_strips(strips: Strip) -> Any:
     """A `JumpFit` of NumPy arrays, by date."""
-    return map_rows(_fit_strips, strips, chunk=512, threads=True)
+    return map_rows(fit_strips, strips, chunk=512, threads=True)
 
 
 @progress("Fitting policy paths")

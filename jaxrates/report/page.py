@@ -66,13 +66,8 @@ def build_report(
     risk = hedge.exposures
     known = curves.between(end=risk.date)
     losses = partial(measured, known, risk.portfolio.assuming(date=risk.date), posterior, seed)
-    spanning = quietly()(lambda: fit_spanning(known.monthly()))
-    # Refitting a Smith-Wilson curve, or a user's own shape, calls LAPACK on a batch.
-    histories = filter(None, (known, risk.portfolio.assumptions.swap_curves))
-    can_overlap = all(history.setting is None for history in histories)
-    # NumPyro keeps one stack of handlers for all threads.
-    pending_losses = meanwhile(losses) if can_overlap and not posterior else losses
-    pending_spanning = meanwhile(spanning) if can_overlap else spanning
+    pending_losses = losses if posterior else meanwhile(losses)  # NumPyro keeps one stack of handlers for all threads
+    pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
     valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
     futures = futures_elements(known, hedge, seed)
     opening = (
