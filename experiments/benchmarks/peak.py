@@ -14,6 +14,7 @@ from unittest import mock
 
 import jax
 import numpy as np
+import pandas as pd
 from jax.extend.core import jaxprs_in_params
 
 import jaxrates as jr
@@ -70,7 +71,12 @@ def peak(scale: int) -> Iterator[Row]:
     if scale > 1:
         return
     model, panel = cubic_model(), jr.read_yields(start="2016")
+    # With no prices there is no search, and with 48 coupons each no step of the lattice is skipped.
+    curve = jr.fit_curves(panel).last
+    terms = {"maturity": f"{curve.date.year + 24}-10-15", "coupon": np.linspace(3, 7, 512), "face": 100}
+    callables = jr.read_portfolio(pd.DataFrame(terms).assign(calls=f"{curve.date.year + 2}-10-15@100"))
     jobs = {
+        "callables' key rates": (lambda: jr.position_risk(callables.assuming(volatility=0.009), curve), 1.0),
         "HJM paths": (lambda: jr.simulate_hjm(model, 30_000, 30), 1.0),
         "Svensson fits": (lambda: jr.fit_curves(panel, "svensson"), 1.0),
     }

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+import numpy as np
+from jaxtyping import Array, Float
 
 from jaxrates.curves.quotes import Schedule, is_bill, keep_quotes, yields_from_integrals
 from jaxrates.curves.shapes import FlatForwardCurve, SmoothCurve, flat_forward_through, smoothest_through
@@ -18,54 +19,64 @@ Interpolation = Callable[[Array, Array], Any]
 
 
 class KnotMaps(NamedTuple):
-    """Matrices from the integrals at the knots to the curve, and to its integrals at the coupon times.
-
-    `unknown` are the knots to solve for. Those of bills, which follow from their own quotes, may be left out.
-    """
+    """Matrices from the integrals at the knots to the curve, and to its integrals at the coupon times."""
 
     to_curve: Any
     to_times: Float[Array, "time quote"]
-    unknown: Int[Array, " unknown"]
 
 
-def knot_maps(schedule: Schedule, through: Interpolation, most_bonds: int | None = None) -> KnotMaps:
-    """`through` must be linear in the integrals. Dates share the maps, so a Newton step is a few matrix products.
+class Unknowns(NamedTuple):
+    """The knots to solve for, and the times at which their instruments pay."""
 
-    If the caller knows that at most `most_bonds` quotes are not bills, each step solves a system of only that size.
-    """
+    knots: Any
+    times: Any
+
+
+def knot_maps(schedule: Schedule, through: Interpolation) -> KnotMaps:
+    """`through` must be linear in the integrals. Dates share the maps, so a Newton step is a few matrix products."""
     maturities = jnp.asarray(schedule.maturities)
 
-    def with_coupon_times(knots: Array) -> tuple[Any, Array]:
+    def with_coupon_times(knots: Array) -> KnotMaps:
         curve = through(maturities, knots)
-        return curve, curve.integral(schedule.times)
+        return KnotMaps(curve, curve.integral(schedule.times))
 
-    size = most_bonds or len(maturities)
-    first = jnp.minimum(is_bill(schedule).sum(), len(maturities) - size)
-    return KnotMaps(*jax.jacfwd(with_coupon_times)(maturities), first + jnp.arange(size))
+    return jax.jacfwd(with_coupon_times)(maturities)
+
+
+def without_bills(whole: Schedule, kept: Schedule) -> Unknowns:
+    """A bill's knot follows from its own quote. The shapes are the same whichever of the `whole` are `kept`."""
+    is_bond = ~np.asarray(is_bill(whole))
+    first = min(np.count_nonzero(is_bill(kept)), np.count_nonzero(~is_bond))
+    return Unknowns(first + np.arange(is_bond.sum()), np.flatnonzero(whole.accrual[is_bond].any(axis=0)))
 
 
 def bootstrap(
-    quotes: Float[Array, "date quote"], schedule: Schedule, maps: KnotMaps
+    quotes: Float[Array, "date quote"], schedule: Schedule, maps: KnotMaps, unknowns: Unknowns | None = None
 ) -> tuple[Any, Float[Array, "date quote"]]:
     """A curve for each row of quotes, and its yield errors."""
     years, quoted = jnp.asarray(schedule.maturities)[:, None], schedule.quoted[:, None]
     targets = jnp.where(quoted, quotes.T, 0.0)
     # Exact for zero yields and bills, and the first guess for the rest.
     integrals = years * to_continuous(targets, years, schedule.compounding)
-    if schedule.kind != "zero":
-        integrals = jnp.where(is_bill(schedule)[:, None], jnp.log1p(targets * years), integrals)
-        integrals = integrals.at[maps.unknown].set(_solved(integrals, targets, schedule, maps))
+    integrals = jnp.where(is_bill(schedule)[:, None], jnp.log1p(targets * years), integrals)
+    unknowns = unknowns or Unknowns(np.arange(len(years)), np.arange(len(schedule.times)))
+    if schedule.kind != "zero" and len(unknowns.knots):
+        integrals = integrals.at[unknowns.knots].set(_solved(integrals, targets, schedule, maps, unknowns))
     errors = yields_from_integrals(schedule, integrals, maps.to_times @ integrals) - targets
     curves = jax.tree.map(lambda matrix: (matrix @ integrals).T, maps.to_curve)
     knots = jnp.broadcast_to(jnp.pad(years[:, 0], (1, 0)), curves.knots.shape)
     return curves._replace(knots=knots), jnp.where(quoted, errors, 0.0).T
 
 
-def _solved(guess: Array, targets: Array, schedule: Schedule, maps: KnotMaps) -> Float[Array, "unknown date"]:
-    unknown, weights = maps.unknown, maps.to_times[:, maps.unknown]
-    from_bills = maps.to_times.at[:, unknown].set(0.0) @ guess
-    quoted, coupons = schedule.quoted[unknown, None], targets[unknown]
-    bonds = keep_quotes(jax.tree.map(jnp.asarray, schedule), unknown)
+def _solved(
+    guess: Array, targets: Array, schedule: Schedule, maps: KnotMaps, unknowns: Unknowns
+) -> Float[Array, "unknown date"]:
+    own, to_times = unknowns.knots, maps.to_times[unknowns.times]
+    weights, from_bills = to_times[:, own], to_times.at[:, own].set(0.0) @ guess
+    quoted, coupons = schedule.quoted[own, None], targets[own]
+    bonds = keep_quotes(jax.tree.map(jnp.asarray, schedule), own)
+    if schedule.kind == "par":
+        bonds = replace(bonds, times=bonds.times[unknowns.times], accrual=bonds.accrual[:, unknowns.times])
 
     def errors(knots: Array) -> Array:
         return jnp.where(quoted, yields_from_integrals(bonds, knots, from_bills + weights @ knots) - coupons, knots)
@@ -79,7 +90,7 @@ def _solved(guess: Array, targets: Array, schedule: Schedule, maps: KnotMaps) ->
         return jnp.log1p(jnp.maximum(growth, -0.9))
 
     step = par_step if schedule.kind == "par" else None
-    return newton(errors, guess[unknown], tolerance=1e-13, longest_step=1.0, step=step)
+    return newton(errors, guess[own], tolerance=1e-13, longest_step=1.0, step=step)
 
 
 def quote_by_quote(

@@ -8,7 +8,17 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.curves.bootstrap import bootstrap, flat_forward_curve, knot_maps, quote_by_quote, smooth_curve
+from jaxrates.cache.entries import remembered
+from jaxrates.curves.bootstrap import (
+    KnotMaps,
+    Unknowns,
+    bootstrap,
+    flat_forward_curve,
+    knot_maps,
+    quote_by_quote,
+    smooth_curve,
+    without_bills,
+)
 from jaxrates.curves.own_shape import own_fit
 from jaxrates.curves.quotes import Schedule, is_bill, keep_quotes, on_dates, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
@@ -46,19 +56,18 @@ def _search(quotes: Array, schedule: Schedule, method: str, setting: Setting) ->
     return svensson_fit(quotes, schedule, nelson_siegel=method == "nelson-siegel")
 
 
-_knot_maps = kernel(knot_maps, static=("through", "most_bonds"))
+_knot_maps = kernel(knot_maps, static="through")
 
 
-def _fit_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
-    if method in EXACT_METHODS:
-        return Fitted(*bootstrap(quotes, schedule, setting), None)
+@kernel(effort="high")
+def _exact_chunk(quotes: Array, schedule: Schedule, maps: KnotMaps, unknowns: Unknowns | None = None) -> Fitted:
+    return Fitted(*bootstrap(quotes, schedule, maps, unknowns), None)
+
+
+@kernel(static="method")
+def _searched_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
     curves, converged = jax.vmap(partial(_search, schedule=schedule, method=method, setting=setting))(quotes)
     return Fitted(curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes, converged)
-
-
-# The exact methods repay a harder compilation. The searches already take long to compile.
-_exact_chunk = kernel(_fit_chunk, static="method", effort="high")
-_searched_chunk = kernel(_fit_chunk, static="method")
 
 
 @kernel(static="method")
@@ -67,8 +76,9 @@ def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setti
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
         if method == "flat-forward":
             return Fitted(*quote_by_quote(quotes, schedule), None)
-        shared_by_dates = knot_maps(schedule, EXACT_METHODS[method]) if method in EXACT_METHODS else setting
-        return take(_fit_chunk(quotes[None], schedule, shared_by_dates, method), 0)
+        if method in EXACT_METHODS:
+            return take(_exact_chunk(quotes[None], schedule, knot_maps(schedule, EXACT_METHODS[method])), 0)
+        return take(_searched_chunk(quotes[None], schedule, setting, method), 0)
 
     return jax.vmap(one_date)(*dates)
 
@@ -79,6 +89,7 @@ def quoted_first(present: np.ndarray) -> np.ndarray:
     return np.pad(columns, (0, len(present) - len(columns)), "edge")
 
 
+@remembered
 def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setting = None) -> Fitted:
     """Stacked curves for a table with NaN for gaps. Every row needs a quote.
 
@@ -95,17 +106,24 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
         compute, exact = partial(_fit_swaps, method=method), method == "flat-forward"
         found = map_rows(compute, dates, on_dates(schedule, 0), setting, chunk=64 if exact else 8, threads=exact)
     else:
-        schedules = [(rows, keep_quotes(schedule, columns)) for rows, columns in patterns]
-        if method in EXACT_METHODS:
-            bonds = int(np.count_nonzero(~is_bill(schedule)))
-            groups = [(rows, (own, _knot_maps(own, EXACT_METHODS[method], bonds))) for rows, own in schedules]
-            chunk = 512 if bonds <= 16 or schedule.kind == "zero" else 128 if bonds <= 40 else 16
-            found = map_groups(partial(_exact_chunk, method=method), packed, groups, chunk=chunk, threads=True)
-        else:
-            groups = [(rows, (own, setting)) for rows, own in schedules]
-            threads = setting is None  # the others call LAPACK on a batch
-            found = map_groups(partial(_searched_chunk, method=method), packed, groups, chunk=16, threads=threads)
+        kept = [(rows, keep_quotes(schedule, columns)) for rows, columns in patterns]
+        found = _fit_patterns(packed, kept, schedule, method, setting)
 
     errors = np.full_like(quotes, np.nan)
     errors[present] = found.errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
     return found._replace(errors=errors)
+
+
+def _fit_patterns(
+    packed: np.ndarray, patterns: list[tuple[np.ndarray, Schedule]], whole: Schedule, method: str, setting: Setting
+) -> Fitted:
+    """Each pattern is its rows, and the schedule of the quotes that they have."""
+    if method not in EXACT_METHODS:
+        compute, threads = partial(_searched_chunk, method=method), setting is None  # the others call LAPACK on a batch
+        return map_groups(
+            compute, packed, [(rows, (own, setting)) for rows, own in patterns], chunk=16, threads=threads
+        )
+    through, bonds = EXACT_METHODS[method], np.count_nonzero(~is_bill(whole))
+    groups = [(rows, (own, _knot_maps(own, through), without_bills(whole, own))) for rows, own in patterns]
+    chunk = 512 if bonds <= 16 or whole.kind == "zero" else 128 if bonds <= 40 else 16
+    return map_groups(_exact_chunk, packed, groups, chunk=chunk, threads=True)

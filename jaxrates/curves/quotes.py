@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.shapes import Shape
 from jaxrates.errors import InputError, one_of
@@ -139,8 +139,8 @@ def keep_quotes(schedule: Schedule, columns: Array | np.ndarray) -> Schedule:
     return replace(schedule, maturities=schedule.maturities[columns], accrual=schedule.accrual[columns])
 
 
-def is_bill(schedule: Schedule) -> Bool[ArrayLike, " quote"]:
-    """Whether each quote is of a par instrument with one payment."""
+def is_bill(schedule: Schedule) -> Any:
+    """Whether each quote is of a par instrument with one payment, as a NumPy or JAX array like the schedule."""
     return ((schedule.accrual != 0).sum(axis=1) == 1) & (schedule.kind == "par")
 
 

@@ -30,7 +30,7 @@ class VolatilityFunction(Protocol):
         """
 
 
-def loading(coefficients: Any, cap: ArrayLike, level: Array) -> Array:
+def loading(coefficients: Any, cap: ArrayLike, level: Any) -> Array:
     """b0 + b1 f + b2 f^2 + b3 f^3, with f held within [0, cap], and never smaller in size than b0.
 
     With b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative forward gives -0.1%.

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.instruments.book import GOVERNMENT, Block, Book, Discounts, Part, at_nodes, effort_for
+from jaxrates.instruments.book import GOVERNMENT, REAL, Block, Book, Discounts, Part, at_nodes, effort_for
 from jaxrates.instruments.flows import Flows, NetFlows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
@@ -166,18 +166,34 @@ def _batches(book: Book, chunk: int) -> dict[str, Any]:
     return {"chunk": 1, "threads": True} if any(part.block.is_costly for part in book.parts) else {"chunk": chunk}
 
 
+def _fixed_amounts(book: Book) -> np.ndarray | None:
+    """By node, what a netted book pays, if it is linear in the government curve. Its figures then need no compiling."""
+    amounts = np.zeros(len(book.times))
+    for block, nodes, _ in book.parts:
+        if not isinstance(block, NetFlows) or block.curve == REAL:
+            return None
+        np.add.at(amounts, nodes, block.amounts.sum(axis=0) * (book.today[block.curve] / book.today[GOVERNMENT])[nodes])
+    return amounts
+
+
 def revalue(book: Book, discounts: np.ndarray) -> np.ndarray:
     """A netted book's value on each row of government discount factors."""
+    if (amounts := _fixed_amounts(book)) is not None:
+        return discounts @ amounts
     return map_rows(_revalued, discounts, jax.device_put(book), **_batches(book, 256))
 
 
 def gains_if_yields_move(book: Book, moves: np.ndarray) -> np.ndarray:
     """A netted book's gain, revalued in full, for each row of moves in the zero yields at its nodes."""
+    if (amounts := _fixed_amounts(book)) is not None:
+        return np.expm1(-moves * book.times) @ (amounts * book.today[GOVERNMENT])
     return map_rows(_gains, moves, jax.device_put(book), **_batches(book, 256))
 
 
 def equivalents(book: Book, discounts: np.ndarray) -> np.ndarray:
     """A netted book's `equivalent_values` on each row of government discount factors."""
+    if (amounts := _fixed_amounts(book)) is not None:
+        return discounts * amounts
     return map_rows(_equivalents, discounts, jax.device_put(book), **_batches(book, 64))
 
 

@@ -18,10 +18,11 @@ from jaxrates.display.progress import progress
 
 Effort = Literal["low", "usual", "high"]
 _JAXLIB = tuple(map(int, jaxlib.version.__version__.split(".")[:2]))
-# Code compiled in one piece takes less processor time in all, though one large kernel may take longer.
-_HIGH = {"xla_cpu_parallel_codegen_split_count": 1, "xla_cpu_prefer_vector_width": 512}
+_HIGH = {"xla_cpu_prefer_vector_width": 512}
 _USUAL = _HIGH | ({"xla_cpu_use_fusion_emitters": False} if _JAXLIB < (0, 11) else {})
 CPU_OPTIONS = {"low": _USUAL | {"xla_backend_optimization_level": 0}, "usual": _USUAL, "high": _HIGH}
+# Code compiled in one piece takes less processor time in all, but a long program is sooner done in several.
+_CHARACTERS_A_PIECE = 150_000
 _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 _LAPACK = threading.Lock()
 
@@ -112,8 +113,10 @@ def _lock_of(function: Callable[..., Any]) -> threading.Lock:
     return threading.Lock()
 
 
-def _options(effort: Effort) -> dict[str, Any]:
-    return CPU_OPTIONS[effort] if jax.default_backend() == "cpu" else {}
+def _options(effort: Effort, pieces: int = 1) -> dict[str, Any]:
+    if jax.default_backend() != "cpu":
+        return {}
+    return CPU_OPTIONS[effort] | {"xla_cpu_parallel_codegen_split_count": pieces}
 
 
 def _with(
@@ -164,8 +167,9 @@ def _compiled(call: _Call) -> _Code:
                 run = jax.export.deserialize(bytearray(content)).call
                 results.append(_structure(nodes))
         lowered = jax.jit(run).lower(*inputs)
-        takes_turns = bool(_BATCHED_LAPACK.search(lowered.as_text()))
-        return _Code(lowered.compile(_options(call.effort)), results[-1], takes_turns)
+        program = lowered.as_text()
+        options = _options(call.effort, pieces=1 + len(program) // _CHARACTERS_A_PIECE)
+        return _Code(lowered.compile(options), results[-1], takes_turns=bool(_BATCHED_LAPACK.search(program)))
 
 
 def _nodes(structure: PyTreeDef) -> tuple[Any, list[Any]]:

@@ -43,19 +43,10 @@ def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held:
     return low if typed is None else np.where(regime == regime[-1], typed, low)
 
 
-class _SinceDecision(pd.api.indexers.BaseIndexer):
-    """Windows from the rows in `firsts`. Grouping by decision is slower."""
-
-    def get_window_bounds(
-        self, num_values: int, min_periods: int, center: bool, closed: str, step: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return self.firsts, np.arange(1, len(self.firsts) + 1)
-
-
 def inferred_targets(start: np.ndarray, days: np.ndarray, held: np.ndarray) -> np.ndarray:
     """The target around the median overnight rate since the last decision, which ignores a day's squeeze."""
     regime = np.searchsorted(held, days)
-    median = pd.Series(start).rolling(_SinceDecision(firsts=np.searchsorted(regime, regime)), 1).median().to_numpy()
+    median = pd.Series(start).groupby(regime).expanding().median().to_numpy()
     steps = np.where(target_width(days) > 0, np.ceil(median / RATE_STEP - 1e-6) - 1, np.round(median / RATE_STEP))
     return np.maximum(steps, 0) * RATE_STEP
 

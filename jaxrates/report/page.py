@@ -87,7 +87,7 @@ def build_report(
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
         quality_section(known),
     ]
-    sections = [*portfolio, _if_possible("How much could be lost", lambda: loss_elements(*pending_losses())), *market]
+    sections = [*portfolio, _if_possible("How much could be lost", lambda: loss_elements(pending_losses())), *market]
     coverage = book_of(risk).coverage_text
     sources = {"Portfolio": f"{risk.portfolio.source}; {coverage}", "Yields": risk.source}
     page = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)

@@ -1,7 +1,5 @@
 """Shocks and value at risk."""
 
-import pandas as pd
-
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
@@ -26,17 +24,18 @@ _COLUMNS = {
 }
 
 
-def measured(curves: Curves, portfolio: Portfolio, posterior: bool, seed: int) -> tuple[Risk, pd.DataFrame]:
-    """With its VaR table, which takes the time."""
+def measured(curves: Curves, portfolio: Portfolio, posterior: bool, seed: int) -> Risk:
+    """With its VaR, which takes the time, already worked out."""
     with quietly():
         risk = measure_risk(portfolio, curves, posterior=posterior, seed=seed)
-        return risk, risk.var
+        _ = risk.var
+    return risk
 
 
-def loss_elements(risk: Risk, var: pd.DataFrame) -> list[Element]:
-    posterior = "posterior" in var.index
+def loss_elements(risk: Risk) -> list[Element]:
+    posterior = "posterior" in risk.var.index
     book = book_of(risk.exposures)
-    worst, losses = risk.shocks.idxmin(), var.drop(columns="level")
+    worst, losses = risk.shocks.idxmin(), risk.var.drop(columns="level")
     lead = (
         f"The worst of Basel's six shocks is {worst.replace('_', ' ')}, which changes the value by "
         f"{money(risk.shocks[worst])}."

@@ -2,6 +2,7 @@ import warnings
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 import QuantLib as ql
 
@@ -116,3 +117,16 @@ def test_matured_positions_are_named(treasury):
         treasury.last.exposures(bonds(("2020-01-15", 2, 100), ("5Y", 2, 100)))
     with pytest.raises(jr.InputError, match="Every position"):
         treasury.last.exposures(bonds(("2020-01-15", 2, 100)))
+
+
+def test_a_tenor_that_arrives_later_changes_no_digit_of_an_earlier_curve(treasury):
+    earlier = jr.fit_curves(jr.read_yields(end="2015"))
+    assert len(earlier.panel.maturities) < len(treasury.panel.maturities)
+    pd.testing.assert_frame_equal(earlier.zero(), treasury.between(end="2015").zero(), check_exact=True)
+
+
+def test_bills_alone_on_some_dates_or_on_all():
+    quotes = pd.DataFrame({"1M": 5.0, "3M": 4.0, "2Y": [4.5, np.nan]}, pd.to_datetime(["2024-01-02", "2024-01-03"]))
+    for table in (quotes, quotes[["1M", "3M"]]):
+        curves = jr.fit_curves(jr.read_yields(table, kind="par"))
+        np.testing.assert_allclose(curves.discount(0.25), 1 / 1.01, rtol=1e-14)

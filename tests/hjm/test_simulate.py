@@ -9,7 +9,7 @@ import QuantLib as ql
 
 import jaxrates as jr
 from experiments.benchmarks.hjm import numpy_paths
-from jaxrates.hjm import Volatility, loading, simulate, simulate_paths
+from jaxrates.hjm import Volatility, loading, simulate_paths
 from tests.helpers import PAR, bonds, check_kernel, panel
 
 
@@ -111,7 +111,7 @@ def test_paths_depend_on_the_seed_alone(cubic, tmp_path, monkeypatch):
     cubic.save(tmp_path / "model.json")
     found, many = paths(cubic, "many.parquet", 3000)
     pd.testing.assert_frame_equal(paths(jr.HjmModel.load(tmp_path), "again.parquet", 3000)[1], many, check_exact=True)
-    monkeypatch.setattr(simulate, "_PAIRS", 16)
+    monkeypatch.setattr("jaxrates.hjm.paths._PAIRS", 16)
     pd.testing.assert_frame_equal(paths(cubic, "few.csv", 100)[1], many[:900], rtol=1e-12)
     assert not paths(cubic, "other.csv", 100, seed=8)[1].equals(many[:900])
     assert list(many) == ["path", "years", "discount", "zero_3M", "zero_2Y", "zero_10Y"]

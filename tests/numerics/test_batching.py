@@ -1,8 +1,12 @@
+from unittest import mock
+
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxrates as jr
+from jaxrates.numerics import kernels
 from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, padded
 
 
@@ -37,3 +41,13 @@ def test_equal_rows_and_padding():
 def test_float32_is_refused():
     with jax.enable_x64(False), pytest.raises(jr.JaxratesError, match="JAX_ENABLE_X64"):
         jr.fit_curves()
+
+
+def test_only_kernels_that_call_lapack_on_a_batch_take_turns(monkeypatch):
+    turns = mock.MagicMock()
+    monkeypatch.setattr(kernels, "_LAPACK", turns)
+    root = kernels.kernel(lambda matrix: jnp.linalg.cholesky(matrix))
+    root(np.eye(2))
+    assert not turns.__enter__.called
+    np.testing.assert_allclose(root(4 * np.ones((3, 1, 1))), 2)
+    assert turns.__enter__.called
