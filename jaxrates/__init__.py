@@ -12,9 +12,12 @@ import lazy_loader
 __version__ = "0.1.0"
 
 if "JAX_ENABLE_X64" not in os.environ:
-    os.environ["JAX_ENABLE_X64"] = "1"
     if "jax" in sys.modules:
         sys.modules["jax"].config.update("jax_enable_x64", True)
+    else:
+        # JAX will read `os.environ`. Child processes get the real environment, which stays as it was.
+        os.environ["JAX_ENABLE_X64"] = "1"
+        os.unsetenv("JAX_ENABLE_X64")
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 _PACKAGES = {"affine", "bayes", "curves", "factors", "gamma", "hjm", "policy", "risk"}

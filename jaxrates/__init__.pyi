@@ -18,10 +18,15 @@ from .curves.exposures import Exposures as Exposures
 from .curves.fit import fit_curves as fit_curves
 from .curves.history import Curves as Curves
 from .errors import AmbiguousInputError as AmbiguousInputError
+from .errors import AssumptionWarning as AssumptionWarning
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import CoverageWarning as CoverageWarning
+from .errors import DataWarning as DataWarning
 from .errors import DownloadError as DownloadError
 from .errors import InputError as InputError
 from .errors import JaxratesError as JaxratesError
 from .errors import JaxratesWarning as JaxratesWarning
+from .errors import ModelWarning as ModelWarning
 from .factors.fit import fit_factors as fit_factors
 from .factors.hedge.fit import fit_hedge as fit_hedge
 from .factors.hedge.result import Hedge as Hedge
@@ -76,9 +81,9 @@ from .policy.volatility import PolicyRisk as PolicyRisk
 from .report.page import Report as Report
 from .report.page import build_page as build_page
 from .report.page import build_report as build_report
-from .risk.measure import Risk as Risk
 from .risk.measure import measure_risk as measure_risk
 from .risk.positions import position_risk as position_risk
+from .risk.result import Risk as Risk
 from .risk.valuation import Valuation as Valuation
 from .risk.valuation import value_portfolio as value_portfolio
 

@@ -1,13 +1,19 @@
 """The errors and warnings that jaxrates raises on purpose."""
 
 import contextlib
+import functools
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
-from typing import TypeVar
+from dataclasses import is_dataclass, replace
+from typing import Any, ParamSpec, TypeVar
+
+from jaxrates.keywords import keyword
 
 Choice = TypeVar("Choice", bound=str)
+Arguments = ParamSpec("Arguments")
+Made = TypeVar("Made")
 
 
 class JaxratesError(Exception):
@@ -27,18 +33,71 @@ class DownloadError(JaxratesError):
 
 
 class JaxratesWarning(UserWarning):
-    """The result stands, but something about it deserves a look."""
+    """The result stands, but something about it deserves a look. Every warning is of one of the kinds below."""
+
+
+class DataWarning(JaxratesWarning):
+    """An input looks wrong, or could be read in another way: a bad tick, an odd price, a stale date."""
+
+
+class AssumptionWarning(JaxratesWarning):
+    """An input was missing and has been assumed: a volatility, a delivery basket, a target range."""
+
+
+class CoverageWarning(JaxratesWarning):
+    """Something is not in the figures: a position is proxied or left out, or a date could not be fitted."""
+
+
+class ConvergenceWarning(JaxratesWarning):
+    """A search or a sampler did not settle."""
+
+
+class ModelWarning(JaxratesWarning):
+    """The model fits poorly, rests on too short a sample, or gives an answer that should not be taken as it stands."""
 
 
 _is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
+# The warnings so far of the result that is being made.
+_gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
-def warn(messages: Iterable[str]) -> tuple[str, ...]:
-    """Issue each message as a warning at the user's own line, and hand them back to be kept with the result."""
-    kept = tuple(messages)
-    for message in () if _is_quiet.get() else kept:
-        warnings.warn(message, JaxratesWarning, stacklevel=_depth_of_caller())
-    return kept
+def warn(kind: type[JaxratesWarning], *messages: str) -> None:
+    """Issue each message at the user's own line, and keep it for the result that is being made."""
+    _keep(messages)
+    for message in () if _is_quiet.get() else messages:
+        warnings.warn(message, kind, stacklevel=_depth_of_caller())
+
+
+def _keep(messages: Iterable[str]) -> None:
+    if (gathered := _gathered.get()) is not None:
+        gathered.extend(messages)
+
+
+def carries_warnings(make: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
+    """The dataclass that `make` returns gets the `warnings` of its arguments, and then those issued on the way."""
+
+    @functools.wraps(make)
+    def with_warnings(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:
+        issued: list[str] = []
+        before = _gathered.set(issued)
+        try:
+            result: Any = make(*arguments, **keywords)
+        finally:
+            _gathered.reset(before)
+        _keep(issued)
+        inherited = _warnings_of([*arguments, *keywords.values()])
+        messages = tuple(dict.fromkeys([*inherited, *result.warnings, *issued]))
+        return result if messages == result.warnings else replace(result, warnings=messages)
+
+    return with_warnings
+
+
+def _warnings_of(given: Any) -> Iterator[str]:
+    if isinstance(given, list | tuple):
+        for part in given:
+            yield from _warnings_of(part)
+    elif is_dataclass(given):
+        yield from getattr(given, "warnings", ())
 
 
 def _depth_of_caller() -> int:
@@ -51,17 +110,19 @@ def _depth_of_caller() -> int:
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """For a model that we chose and the user did not, so that its warnings are not theirs to act on."""
-    before = _is_quiet.set(True)
+    was_quiet, gathered = _is_quiet.set(True), _gathered.set(None)
     try:
         yield
     finally:
-        _is_quiet.reset(before)
+        _is_quiet.reset(was_quiet)
+        _gathered.reset(gathered)
 
 
-def one_of(name: str, value: str, choices: Iterable[Choice]) -> Choice:
-    """The choice that `value` spells, in any letter case."""
+def one_of(name: str, value: str, choices: Iterable[Choice], when: str = "") -> Choice:
+    """The choice that `value` spells, in any letter case. `name` is its keyword, or words for it."""
     allowed = list(choices)
     for choice in allowed:
         if str(value).lower() == choice:
             return choice
-    raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}.")
+    subject = keyword(name) if name.isidentifier() else name
+    raise InputError(f"{when}{', ' if when else ''}{subject} must be one of {', '.join(allowed)}; got {value!r}.")

@@ -142,7 +142,7 @@ def calibration(scale: int) -> Iterator[Row]:
     curves = jr.fit_curves(history(scale))
     fit = jr.fit_hjm(curves, volatility="cubic")._chosen
     sample, coefficients = jax.tree.map(np.asarray, fit.sample), fit.volatility.coefficients
-    segments = np.arange(3, len(coefficients), 8 * scale)
+    segments = np.arange(3, len(coefficients), 8)
 
     def sizes(b: np.ndarray, level: np.ndarray) -> np.ndarray:
         rise = level * (b[1] + level * (b[2] + level * b[3]))

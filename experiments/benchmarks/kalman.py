@@ -11,8 +11,8 @@ import jaxrates as jr
 from experiments.benchmarks.harness import Peer, Row, agree, race
 from jaxrates.affine.anchored import Anchoring
 from jaxrates.affine.estimate import log_likelihood, pack, starting_speeds
-from jaxrates.affine.fit import observed
 from jaxrates.affine.resolve import anchored_sample
+from jaxrates.affine.searches import observed
 
 SIZE, MONTH = 3, 1 / 12
 

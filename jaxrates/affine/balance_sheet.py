@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,10 @@ import pandas as pd
 from jaxrates.affine.spanning import Spanning, curves_on
 from jaxrates.affine.streams import QUARTERS, schedule_streams, vintage_streams
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings, one_of
 from jaxrates.io.readers.classes import read_classes
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso, span_text
 from jaxrates.market.rates import par_coupon
 
@@ -20,19 +22,22 @@ _PHASE_IN_YEARS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BalanceSheet:
+class BalanceSheet(Result):
     """The result of `span_balance_sheet`, in the units of the accounts. Liabilities are positive.
 
     Attributes:
         positions: By `side`, `class` and `date`: the `book` value, then the market value in each spanning bond.
         streams: The expected payments, with the same rows and a column per quarter ahead, in years.
         classes: The contract terms that were assumed.
+        source: Where the curves came from.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     positions: pd.DataFrame
     streams: pd.DataFrame
     classes: pd.DataFrame
     source: str
+    warnings: tuple[str, ...] = ()
 
     @property
     def totals(self) -> pd.DataFrame:
@@ -40,6 +45,7 @@ class BalanceSheet:
         return self.positions.drop(columns="book").groupby(["side", "date"]).sum()
 
     def summary(self) -> str:
+        """Each class on the last date, as text."""
         last = self.positions.index.get_level_values("date").max()
         table = self.positions.xs(last, level="date")
         table = table.assign(market=table.drop(columns="book").sum(axis=1)).set_axis(
@@ -47,8 +53,16 @@ class BalanceSheet:
         )
         return text.sections(text.table(f"{self!r}\nOn {iso(last)}", table, text.money))
 
-    def plot(self, side: str = "asset") -> figures.Figure:
-        """The value in each spanning bond through time, of the assets or of the `liability` side."""
+    def plot(self, side: Literal["asset", "liability"] = "asset") -> figures.Figure:
+        """The value in each spanning bond through time.
+
+        Args:
+            side: Of the balance sheet.
+
+        Returns:
+            A Plotly figure.
+        """
+        side = one_of("side", side, ("asset", "liability"))
         title = f"{'Assets' if side == 'asset' else 'Liabilities'} as spanning bonds, on assumed contract terms"
         return figures.figure(
             figures.lines(self.totals.loc[side]), title=title, x="Date", y="Market value", source=self.source
@@ -61,6 +75,7 @@ class BalanceSheet:
         )
 
 
+@carries_warnings
 def span_balance_sheet(
     spanning: Spanning,
     accounts: pd.DataFrame,
@@ -78,6 +93,18 @@ def span_balance_sheet(
         rates: The interest rates that the classes name, in percent.
         schedule: For classes of kind `schedule`: face amounts, and coupons in percent, by date. Each column's name ends
             in its number of quarters to maturity.
+
+    Returns:
+        Each class's book value, payments and holdings of the spanning bonds, by quarter, in the units of the accounts.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jaxrates as jr
+        >>> spanning = jr.fit_spanning(jr.fit_curves().monthly())
+        >>> accounts = pd.DataFrame({"cash": 100.0}, pd.date_range("2020", "2024", freq="QE"))
+        >>> classes = pd.DataFrame({"name": ["deposits"], "side": "asset", "series": "cash", "kind": "short"})
+        >>> jr.span_balance_sheet(spanning, accounts, classes).totals["3M"].iloc[-1].round().item()
+        100.0
     """
     classes, days = read_classes(classes), spanning.curves.dates
     accounts = accounts[(accounts.index >= days[0]) & (accounts.index <= days[-1] + pd.Timedelta(days=10))]
@@ -146,7 +173,7 @@ def _stream(
     if row.rate:
         if rates is None or row.rate not in rates:
             raise InputError(
-                f"The class {row.name!r} needs the interest rate {row.rate!r}. Give its file with --rates."
+                f"The class {row.name!r} needs the interest rate {row.rate!r}. Give its file with {keyword('rates')}."
             )
         # Outside the rate's own history, its nearest spread over Treasuries stands in.
         quoted = rates[row.rate].dropna().reindex(dates, method="ffill", tolerance=pd.Timedelta(days=100))

@@ -4,6 +4,7 @@ The first two fit anchored models. The last takes zero yields at 1 to 120 months
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +12,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.affine.anchored import Anchoring, anchored_model, state_space
-from jaxrates.affine.model import AffineModel, with_risk_neutral, yield_coefficients
+from jaxrates.affine.model import AffineModel, flatten, with_risk_neutral, yield_coefficients
 from jaxrates.numerics.autoregression import fit_var
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.kalman import kalman_filter
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import leading_of_many
-from jaxrates.numerics.regression import ols
+from jaxrates.numerics.regression import long_run_covariance, ols
 from jaxrates.numerics.solvers import Solution, levenberg_marquardt, with_implicit_gradient
 
 MONTHS = 120
@@ -136,7 +137,16 @@ def affine_loss(
 def principal_components(
     yields: Float[ArrayLike, "date month"], weights: Float[ArrayLike, " date"], count: int = 5
 ) -> tuple[Float[Array, " month"], Float[Array, "month factor"]]:
-    """The mean and the matrix in factors = (yields - mean) @ matrix: months 3 on, scaled to unit variance."""
+    """ACM's factors: the components of the yields from month 3 on, scaled to unit variance.
+
+    Args:
+        yields: [date, month]: zero yields at 1 to 120 months, in decimals.
+        weights: Of the dates. One of weight zero is left out.
+        count: How many factors.
+
+    Returns:
+        The mean and the matrix in factors = (yields - mean) @ matrix.
+    """
     weights = jnp.asarray(weights)
     mean = weights @ yields / weights.sum()
     centred = (yields - mean[None])[:, 2:]
@@ -147,9 +157,18 @@ def principal_components(
 def acm_model(
     factors: Float[Array, "date factor"], yields: Float[ArrayLike, "date month"], weights: Float[ArrayLike, " date"]
 ) -> AffineModel:
-    """The factors' VAR with its intercept set to zero; excess returns on factors and shocks; then prices of risk.
+    """Adrian, Crump and Moench's three regressions.
 
-    A month of weight zero is left out, along with the returns into and out of it.
+    They are the factors' VAR with its intercept set to zero; excess returns on factors and shocks; then the prices of
+    risk.
+
+    Args:
+        factors: [date, factor], monthly.
+        yields: [date, month]: zero yields at 1 to 120 months, in decimals.
+        weights: Of the months. One of weight zero is left out, along with the returns into and out of it.
+
+    Returns:
+        The model, with monthly steps.
     """
     yields, weights = jnp.asarray(yields), jnp.asarray(weights)
     size, pairs = factors.shape[1], jnp.where(weights[:-1] > 0, weights[1:], 0.0)
@@ -188,3 +207,9 @@ def acm_model(
 def fit_acm(yields: Array, weights: Array, count: int) -> tuple[AffineModel, Array, Array]:
     mean, matrix = principal_components(yields, weights, count)
     return acm_model((yields - mean[None]) @ matrix, yields, weights), mean, matrix
+
+
+def influence_covariance(estimate: Any, weights: Any, lags: int) -> Array:
+    """Each date's pull on the estimates is their derivative in its weight, and those pulls add up to their error."""
+    pulls = jax.jacrev(lambda moved: flatten(estimate(moved)))(weights).T * weights[:, None]
+    return long_run_covariance(pulls, lags)

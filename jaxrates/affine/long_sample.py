@@ -3,7 +3,7 @@
 The level of a term premium rests on where the short rate is expected to settle, and a few decades cannot tell that.
 """
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ import pandas as pd
 from jaxrates import bundled
 from jaxrates.affine.estimate import MONTHS
 from jaxrates.affine.model import AffineModel, yield_coefficients
-from jaxrates.affine.result import AffineFit
+from jaxrates.affine.result import AffineFit, parameter_variances
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import AssumptionWarning, InputError, ModelWarning, warn
 from jaxrates.io.saved import from_json, to_json
+from jaxrates.keywords import keyword
 from jaxrates.numerics.kernels import kernel
 
 FILE = bundled.DATA / "long_sample_acm.json"
@@ -27,18 +28,22 @@ _POOR_FIT_BP = 25
 def as_json(fit: AffineFit, sample: str) -> str:
     """What `FILE` holds. `sample` says what it was estimated on."""
     return to_json(
-        _FORMAT, _VERSION, {"sample": sample, "model": fit.model._asdict(), "variances": np.diag(fit._covariance())}
+        _FORMAT, _VERSION, {"sample": sample, "model": fit.model._asdict(), "variances": parameter_variances(fit)}
     )
 
 
 def apply_long_sample(curves: Curves) -> AffineFit:
     """Each date's factors are fitted to its zero yields, from 3 months (or its first quote) to 10 years."""
     if curves.panel.real or curves.panel.currency not in (None, "USD"):
-        raise InputError(f"--long-sample has the dynamics of nominal US Treasury yields, not of {curves.panel.source}.")
+        raise InputError(
+            f"{keyword('long_sample')} has the dynamics of nominal US Treasury yields, not of {curves.panel.source}."
+        )
     rows, (shortest, longest) = good_rows(curves), quoted_range(curves)
     rows = rows[(shortest[rows] <= 1) & (longest[rows] >= 7)]
     if not len(rows):
-        raise InputError(f"--long-sample needs yields from 1 year to 7 or more, which {curves.panel.source} lacks.")
+        raise InputError(
+            f"{keyword('long_sample')} needs yields from 1 year to 7 or more, which {curves.panel.source} lacks."
+        )
     saved = from_json(FILE, _FORMAT, _VERSION)[1]
     parts: dict[str, Any] = {name: np.array(value) for name, value in saved["model"].items()}
     model, daily = AffineModel(**parts), take_curves(curves, rows)
@@ -53,11 +58,13 @@ def apply_long_sample(curves: Curves) -> AffineFit:
         factors=pd.DataFrame(factors, daily.dates).rename(columns=lambda number: f"component_{number + 1}"),
         yields=zero.loc[daily.monthly().dates],
         source=curves.panel.source,
-        _covariance=lambda: np.diag(saved["variances"]),
+        _covariance=partial(np.diag, saved["variances"]),
     )
-    doubts = []
     if curves.panel.currency is None:
-        doubts.append(f"The dynamics are those of US Treasury yields, which {curves.panel.source} is taken to hold.")
+        warn(
+            AssumptionWarning,
+            f"The dynamics are those of US Treasury yields, which {curves.panel.source} is taken to hold.",
+        )
     if (miss := fit.fit["rmse_bp"].loc[1.0:].max()) > _POOR_FIT_BP:
-        doubts.append(f"The long-sample model misses some of these yields by {miss:.0f} bp (RMSE).")
-    return replace(fit, warnings=warn(doubts))
+        warn(ModelWarning, f"The long-sample model misses some of these yields by {miss:.0f} bp (RMSE).")
+    return fit

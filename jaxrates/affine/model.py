@@ -1,18 +1,28 @@
 """The Gaussian affine model in discrete time: one recursion for every estimator."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.numerics.linalg import linear_recursion
 
 
 class AffineModel(NamedTuple):
-    """f' = mu + phi f + sigma e, with prices of risk l0 + l1 f and a short rate of delta0 + delta1 . f a year.
+    """The factors move as f' = mu + phi f + sigma e, where e is standard normal.
 
-    A step is `period` years. `return_variance` is that of any error in one-period log returns, as in ACM.
+    Attributes:
+        mu: The drift in a step.
+        phi: [factor, factor]: how much of them persists.
+        sigma: [factor, shock].
+        l0: The prices of risk are l0 + l1 f.
+        l1: [shock, factor].
+        delta0: The short rate is delta0 + delta1 . f, in decimals a year.
+        delta1: By factor.
+        period: A step, in years.
+        return_variance: Of any error in one-period log returns, as in ACM.
     """
 
     mu: Array
@@ -26,10 +36,21 @@ class AffineModel(NamedTuple):
     return_variance: ArrayLike = 0.0
 
 
+ESTIMATED = ("mu", "phi", "sigma", "l0", "l1", "delta0", "delta1")
+
+
 def price_coefficients(
     model: AffineModel, steps: int
 ) -> tuple[Float[Array, " maturity"], Float[Array, "maturity factor"]]:
-    """A and B in log P(n) = A[n] + B[n] . f, for n = 0 to `steps`. Both start at zero: a matured bond is worth 1."""
+    """A and B in log P(n) = A[n] + B[n] . f.
+
+    Args:
+        model: Such as `AffineFit.model`.
+        steps: The longest maturity, in the model's periods.
+
+    Returns:
+        A [maturity] and B [maturity, factor], for n = 0 to `steps`. Both start at zero: a matured bond is worth 1.
+    """
     drift, transition = model.mu - model.sigma @ model.l0, model.phi - model.sigma @ model.l1
     each_step = jnp.tile(-jnp.asarray(model.delta1) * model.period, (steps, 1))
     loadings = jnp.pad(linear_recursion(jnp.asarray(transition), each_step), ((1, 0), (0, 0)))
@@ -53,7 +74,16 @@ def yield_coefficients(
 def model_yields(
     model: AffineModel, factors: Float[ArrayLike, "date factor"], steps: int
 ) -> Float[Array, "date maturity"]:
-    """Zero yields at 1 to `steps` periods."""
+    """Zero yields.
+
+    Args:
+        model: Such as `AffineFit.model`.
+        factors: [date, factor].
+        steps: The longest maturity, in the model's periods.
+
+    Returns:
+        [date, maturity] at 1 to `steps` periods, in continuously compounded decimals.
+    """
     constants, loadings = yield_coefficients(model, steps)
     return constants[None] + factors @ loadings.T
 
@@ -65,14 +95,32 @@ def without_risk_prices(model: AffineModel) -> AffineModel:
 def term_premia(
     model: AffineModel, factors: Float[ArrayLike, "date factor"], steps: int
 ) -> Float[Array, "date maturity"]:
-    """Yields less what they would be if risk had no price. Convexity is in both, and so is no part of the premium."""
+    """Yields less what they would be if risk had no price. Convexity is in both, and so is no part of the premium.
+
+    Args:
+        model: Such as `AffineFit.model`.
+        factors: [date, factor].
+        steps: The longest maturity, in the model's periods.
+
+    Returns:
+        [date, maturity] at 1 to `steps` periods, in decimals a year.
+    """
     return model_yields(model, factors, steps) - model_yields(without_risk_prices(model), factors, steps)
 
 
 def expected_short_rates(
     model: AffineModel, factors: Float[ArrayLike, "date factor"], steps: int
 ) -> Float[Array, "date ahead"]:
-    """The short rate expected 0 to `steps` - 1 periods ahead: the forward rates of a world without risk."""
+    """The real-world expectation of the short rate: the forward rates of a world without risk.
+
+    Args:
+        model: Such as `AffineFit.model`.
+        factors: [date, factor].
+        steps: How many periods.
+
+    Returns:
+        [date, ahead] for 0 to `steps` - 1 periods ahead, in decimals a year.
+    """
     constants, loadings = price_coefficients(model._replace(sigma=0 * model.sigma, return_variance=0.0), steps)
     return -jnp.diff(constants[None] + factors @ loadings.T, axis=1) / model.period
 
@@ -80,7 +128,16 @@ def expected_short_rates(
 def simulate_factors(
     model: AffineModel, start: Float[ArrayLike, " factor"], shocks: Float[ArrayLike, "time factor"]
 ) -> Float[Array, "time factor"]:
-    """The factors after each standard normal shock, under the real-world measure."""
+    """One real-world path of the factors.
+
+    Args:
+        model: Such as `AffineFit.model`.
+        start: Today's factors.
+        shocks: [time, factor], standard normal.
+
+    Returns:
+        [time, factor]: the factors after each shock.
+    """
     return jax.lax.scan(
         lambda now, shock: (model.mu + model.phi @ now + model.sigma @ shock,) * 2, jnp.asarray(start), shocks
     )[1]
@@ -93,10 +150,23 @@ def with_risk_neutral(model: AffineModel, drift: Array, transition: Array) -> Af
 
 
 def spanning_weights(model: AffineModel, bonds: ArrayLike, steps: int) -> Float[Array, "maturity bond"]:
-    """Shares of value in the bonds of `bonds` periods that replicate the zero of each of 1 to `steps` periods.
+    """Replicate every zero with a few bonds.
 
-    They match each bond's exposure to every shock, and sum to one. The paper matches the drift instead of the sum,
-    which is the same condition but vanishes when the short rate is zero.
+    The weights match each zero's exposure to every shock, and sum to one. The paper matches the drift instead of the
+    sum, which is the same condition but vanishes when the short rate is zero.
+
+    Args:
+        model: Such as `AffineFit.model`.
+        bonds: Their maturities in periods; one more than there are factors.
+        steps: The longest maturity, in the model's periods.
+
+    Returns:
+        [maturity, bond]: shares of value, for the zeros of 1 to `steps` periods.
     """
     exposures = jnp.pad(price_coefficients(model, steps)[1][:-1] @ model.sigma, ((0, 0), (1, 0)), constant_values=1.0)
     return jnp.linalg.solve(exposures[jnp.subtract(bonds, 1)].T, exposures.T).T
+
+
+def flatten(model: AffineModel) -> Any:
+    parts = [getattr(model, name).ravel() for name in ESTIMATED]
+    return (np if isinstance(parts[0], np.ndarray) else jnp).concatenate(parts)

@@ -10,6 +10,7 @@ from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError
 from jaxrates.io.readers.fixings import read_fixings
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import span_text
 from jaxrates.market.futures import Fixings
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
@@ -77,7 +78,8 @@ def early_short_rate(one_month: pd.Series, fed_funds: Any) -> pd.Series:
     later = ~early & ~np.isnan(funds)
     if later.sum() < 24 or np.isnan(funds[early]).any():
         raise InputError(
-            f"--fed-funds needs {fixings.source} to cover every month before 1982, and both files two years after it."
+            f"{keyword('fed_funds')} needs {fixings.source} to cover every month before 1982, and both files two "
+            "years after it."
         )
     return one_month.where(~early, np.polyval(np.polyfit(funds[later], one_month[later], 1), funds))
 

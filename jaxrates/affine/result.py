@@ -6,21 +6,29 @@ from functools import cached_property, partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.affine.model import AffineModel, expected_short_rates, model_yields, simulate_factors, term_premia
+from jaxrates.affine.model import (
+    ESTIMATED,
+    AffineModel,
+    expected_short_rates,
+    flatten,
+    model_yields,
+    simulate_factors,
+    term_premia,
+)
 from jaxrates.curves.history import with_breaks
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso, span_text
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import map_rows, random_key
 from jaxrates.numerics.kernels import kernel
 
-_ESTIMATED = AffineModel._fields[:7]
 _YEARS = tuple(range(1, 11))
 _METHOD_NAMES = {
     "acm": "Adrian, Crump and Moench's regressions",
@@ -30,26 +38,24 @@ _METHOD_NAMES = {
 }
 
 
-def flatten(model: AffineModel) -> Any:
-    parts = [getattr(model, name).ravel() for name in _ESTIMATED]
-    return (np if isinstance(parts[0], np.ndarray) else jnp).concatenate(parts)
-
-
 @kernel(static=("quantity", "steps"), effort="low")
 def _evaluate(factors: Array, model: AffineModel, quantity: Any, steps: int) -> Array:
     return quantity(model, factors, steps)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AffineFit:
+class AffineFit(Result):
     """The result of `fit_affine`. Rates are decimals a year, by date and maturity.
 
     Attributes:
+        method: `acm`, `long-sample`, `observed` or `kalman`.
         model: The parameters as a pytree, for `jaxrates.affine`.
-        factors: By date. For `acm` they are on every date of the history, from the monthly loadings; for `kalman`
-            they are smoothed, and so use later data.
+        factors: By date. For `acm` they are on every date of the history, from the monthly loadings; for `kalman` they
+            are smoothed, and so use later data.
         yields: What was fitted.
+        source: Where the curves came from.
         log_likelihood: For `kalman`.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     method: str
@@ -63,27 +69,68 @@ class AffineFit:
     _real_time: Callable[[float], pd.DataFrame] | None = field(default=None, repr=False)
 
     def fitted(self, maturities: Tenors = _YEARS) -> pd.DataFrame:
+        """The model's zero yields.
+
+        Args:
+            maturities: Whole periods of the model. Such as `"2Y,10Y"`, or numbers of years.
+
+        Returns:
+            Decimals a year, by date and maturity.
+        """
         return self._table(model_yields, maturities)
 
     def term_premium(self, maturities: Tenors = _YEARS) -> pd.DataFrame:
-        """The fitted yield less the yield if risk had no price."""
+        """The fitted yield less the yield if risk had no price.
+
+        Args:
+            maturities: Whole periods of the model. Such as `"2Y,10Y"`, or numbers of years.
+
+        Returns:
+            Decimals a year, by date and maturity.
+        """
         return self._table(term_premia, maturities)
 
     def expected_short_rate(self, horizons: Tenors = _YEARS) -> pd.DataFrame:
-        """The one-period rate expected so many years ahead."""
+        """The one-period rate that is expected later.
+
+        Args:
+            horizons: How far ahead, in whole periods of the model. Such as `"2Y,10Y"`, or numbers of years.
+
+        Returns:
+            Decimals a year, by date and horizon.
+        """
         return self._table(expected_short_rates, horizons, first=0)
 
     def real_time(self, maturities: Tenors = _YEARS, least_years: float = 10) -> pd.DataFrame:
-        """For `acm`: each month-end's premium from a fit to the curves known then, without the Fed funds rate."""
+        """For `acm`: each month-end's premium as it was known then, from a fit to the curves so far, without the Fed
+        funds rate.
+
+        Args:
+            maturities: Whole months up to 10 years. Such as `"2Y,10Y"`, or numbers of years.
+            least_years: Of history before the first estimate.
+
+        Returns:
+            Decimals a year, by date and maturity.
+        """
         if self._real_time is None:
-            raise InputError("The real-time premium is for the acm method, without --long-sample.")
+            raise InputError(f"The real-time premium is for the acm method, without {keyword('long_sample')}.")
         years, steps = self._steps(maturities, 1)
         if years.max() > 10:
             raise InputError("The real-time premium goes out to 10 years.")
         return self._real_time(least_years).iloc[:, steps - 1].set_axis(pd.Index(years, name="maturity"), axis=1)
 
     def simulate(self, years: float, paths: int = 1000, maturities: Tenors = _YEARS, seed: int = 0) -> pd.DataFrame:
-        """Simulated real-world yields from the last date, by `path` and `years` ahead."""
+        """Simulate real-world yields from the last date.
+
+        Args:
+            years: How far ahead.
+            paths: How many.
+            maturities: Whole periods of the model. Such as `"2Y,10Y"`, or numbers of years.
+            seed: For the random numbers. The same seed gives the same result.
+
+        Returns:
+            Zero yields in decimals, by `path` and `years` ahead, with a column for each maturity.
+        """
         (maturity, steps), ahead = self._steps(maturities, 1), int(self._steps(years, 1)[1][0])
         shocks = jax.random.normal(random_key(seed), (paths, ahead, self.factors.shape[1]))
         states = jax.jit(jax.vmap(simulate_factors, (None, None, 0)))(
@@ -100,10 +147,10 @@ class AffineFit:
         """Each `estimate` with its `std_error`: from the Hessian for `kalman`, and robust to dependence otherwise."""
         names = [
             name + (f"[{','.join(str(place + 1) for place in index)}]" if index else "")
-            for name in _ESTIMATED
+            for name in ESTIMATED
             for index in np.ndindex(np.shape(getattr(self.model, name)))
         ]
-        errors = np.sqrt(np.abs(np.diag(self._covariance())))
+        errors = np.sqrt(np.abs(parameter_variances(self)))
         table = pd.DataFrame({"estimate": flatten(self.model), "std_error": errors}, pd.Index(names, name="parameter"))
         return table[table["std_error"] > 1e-11]  # the rest are fixed by the model's form
 
@@ -114,6 +161,7 @@ class AffineFit:
         return pd.DataFrame({"mean_bp": errors.mean(), "rmse_bp": (errors**2).mean() ** 0.5})
 
     def summary(self) -> str:
+        """The last date's yields, split into expectations and premia, as text."""
         years = [
             maturity for maturity in (1.0, 2.0, 5.0, 10.0) if maturity in self.yields.columns
         ] or self.yields.columns
@@ -129,7 +177,14 @@ class AffineFit:
         )
 
     def plot(self, maturity: str | float = 10) -> figures.Figure:
-        """One yield through time, as expected short rates plus the premium."""
+        """One yield through time, as expected short rates plus the premium.
+
+        Args:
+            maturity: In years, or like `"5Y"`.
+
+        Returns:
+            A Plotly figure.
+        """
         fitted, premium = (
             100 * table(maturity).iloc[:, 0].loc[self.yields.index] for table in (self.fitted, self.term_premium)
         )
@@ -167,3 +222,8 @@ class AffineFit:
             self.factors.index,
             pd.Index(years, name="maturity"),
         )
+
+
+def parameter_variances(fit: AffineFit) -> np.ndarray:
+    """In the order of `flatten`."""
+    return np.diag(fit._covariance())

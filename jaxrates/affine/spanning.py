@@ -1,6 +1,6 @@
 """Any stream of payments as a few spanning bonds (Piazzesi and Schneider, 2010, section 3)."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import jax
@@ -9,19 +9,22 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.affine.estimate import starting_speeds
-from jaxrates.affine.fit import fit_affine, observed_on_each
+from jaxrates.affine.fit import fit_affine
 from jaxrates.affine.model import AffineModel, spanning_weights
 from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.result import AffineFit
+from jaxrates.affine.searches import observed_on_each
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.curve import key_maturities, resolve_on
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, valuation_curve, with_breaks
 from jaxrates.curves.steps import like_for_like
 from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, quietly, warn
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, ModelWarning, carries_warnings, quietly, warn
 from jaxrates.instruments.measures import equivalents, per_value, revalue, size_of
 from jaxrates.instruments.result import ResolvedBook
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
@@ -53,12 +56,14 @@ def _at(table: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Spanning:
+class Spanning(Result):
     """The result of `fit_spanning`.
 
     Attributes:
         fit: The affine model, with one factor fewer than there are bonds.
         bonds: Their maturities in years.
+        curves: The history that it was fitted to.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     fit: AffineFit
@@ -68,16 +73,25 @@ class Spanning:
     _table: np.ndarray = field(repr=False)
 
     @property
+    def source(self) -> str:
+        """Where the curves came from."""
+        return self.fit.source
+
+    @property
     def weights(self) -> pd.DataFrame:
         """Figure 1: the shares of value that replicate the zero of each maturity. They are the same on every date."""
         table = pd.DataFrame(self._table, pd.Index(_YEARS, name="maturity"), self._names)
         return table.loc[: max(_SHOWN_YEARS, self.bonds[-1], self.curves.panel.maturities[-1])]
 
     def values(self, payments: Portfolio | pd.DataFrame) -> pd.DataFrame:
-        """By date, the market value to hold in each bond. They sum to the value of the payments.
+        """Some payments as holdings of the spanning bonds.
 
-        A portfolio keeps the times to payment and the spreads that it has on its valuation date. A table has a row of
-        payments for each date, under columns in years.
+        Args:
+            payments: A portfolio, which keeps the times to payment and the spreads of its valuation date; or a table
+                with a row of payments for each date, under columns in years.
+
+        Returns:
+            By date, the market value to hold in each bond. They sum to the value of the payments.
         """
         if isinstance(payments, Portfolio):
             book = self._resolved(payments).netted(_GRID)
@@ -88,15 +102,30 @@ class Spanning:
         return pd.DataFrame(present @ _at(self._table, times), payments.index, self._names)
 
     def units(self, payments: Portfolio | pd.DataFrame) -> pd.DataFrame:
-        """The same as `values`, as face amounts."""
+        """The same as `values`, in face amounts.
+
+        Args:
+            payments: A portfolio, which keeps the times to payment and the spreads of its valuation date; or a table
+                with a row of payments for each date, under columns in years.
+
+        Returns:
+            By date, the face to hold of each bond.
+        """
         values = self.values(payments)
         return values / curves_on(self.curves, values.index).discount(self.bonds).to_numpy()
 
     def tracking(self, portfolio: Portfolio | None = None) -> pd.DataFrame:
-        """Out of sample: the RMSE in bp a quarter of the `spanning` bonds, of a `duration` match, and `unhedged`.
+        """How well the bonds replicate out of sample, beside a duration match.
 
         Each quarter's weights come from the quarters before it, after ten years to start with. The duration match holds
-        the two spanning bonds either side. Rows are zeros, or the portfolio, in bp of the larger of its two sides.
+        the two spanning bonds either side.
+
+        Args:
+            portfolio: What to replicate. The default is the zero of each key maturity.
+
+        Returns:
+            The RMSE a quarter, in bp of the larger of the target's two sides: `spanning_bp`, `duration_bp` and
+            `unhedged_bp`.
         """
         start, end, past = self._walk
 
@@ -136,6 +165,14 @@ class Spanning:
         return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(past))
 
     def summary(self, portfolio: Portfolio | None = None) -> str:
+        """The weights and the tracking errors.
+
+        Args:
+            portfolio: To add its own holdings and errors.
+
+        Returns:
+            The tables, as text.
+        """
         shown = self.weights.loc[key_maturities(0.25, self.weights.index[-1])].rename(tenor_label)
         parts = [repr(self), text.table("Shares of value that replicate each zero", shown)]
         if portfolio is not None:
@@ -157,7 +194,14 @@ class Spanning:
         return text.sections(*parts)
 
     def plot(self, payments: Portfolio | pd.DataFrame | None = None) -> figures.Figure:
-        """The weights by maturity; or, for some payments, the value in each bond through time."""
+        """The weights by maturity, or the holdings that replicate some payments through time.
+
+        Args:
+            payments: As for `values`.
+
+        Returns:
+            A Plotly figure.
+        """
         draw = partial(figures.figure, source=self.fit.source)
         if payments is None:
             return draw(
@@ -182,7 +226,7 @@ class Spanning:
 
     def _resolved(self, portfolio: Portfolio) -> ResolvedBook:
         resolved = resolve_on(valuation_curve(self.curves, portfolio), portfolio)
-        warn(resolved.warnings)
+        resolved.issue_warnings()
         return resolved
 
     @cached_property
@@ -216,10 +260,23 @@ def curves_on(curves: Curves, dates: pd.DatetimeIndex) -> Curves:
 
 
 @progress("Fitting the spanning model")
+@carries_warnings
 def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Tenors | None = None) -> Spanning:
-    """Fit the paper's quarterly model with one factor fewer than `bonds`, and find what replicates each zero.
+    """Find what mix of a few bonds replicates every zero, under Piazzesi and Schneider's quarterly model.
 
-    `maturities` are the yields fitted; by default the key rates that most dates reach.
+    Args:
+        curves: The history. Quarter-ends are taken from it.
+        bonds: Two to six maturities, in whole quarters. The model has one factor fewer.
+        maturities: The yields to fit. The default is the key rates that most dates reach.
+
+    Returns:
+        The weights, which turn any payments into holdings of those bonds.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves().monthly()
+        >>> jr.fit_spanning(curves).weights.loc[5.0].round(2).to_dict()
+        {'3M': -0.37, '2Y': 1.06, '10Y': 0.31}
     """
     years = np.sort(to_years(bonds))
     if (
@@ -229,7 +286,7 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
         or years[-1] > _YEARS[-1]
     ):
         raise InputError(
-            f"--bonds must be two to six different whole quarters, like 3M,2Y,10Y; got {tenor_list(years)}."
+            f"{keyword('bonds')} must be two to six different whole quarters, like 3M,2Y,10Y; got {tenor_list(years)}."
         )
     curves = take_curves(curves, good_rows(curves))
     with quietly():  # its warnings are about the premium, which the weights do not use
@@ -242,8 +299,10 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
     table = _weights(take(fit.model, None), years)[0]
     found = Spanning(fit=fit, bonds=years, curves=curves, _table=table)
     gross = found.weights.loc[: max(10, years[-1])].abs().sum(axis=1)
-    barely = (
-        f"The bonds {tenor_list(years)} barely span: replicating the {tenor_label(gross.idxmax())} zero takes "
-        f"{gross.max():.0f} times its value. Choose maturities further apart."
-    )
-    return replace(found, warnings=warn([barely] if not gross.max() < _BARELY_SPANS else []))
+    if not gross.max() < _BARELY_SPANS:
+        warn(
+            ModelWarning,
+            f"The bonds {tenor_list(years)} barely span: replicating the {tenor_label(gross.idxmax())} zero takes "
+            f"{gross.max():.0f} times its value. Choose maturities further apart.",
+        )
+    return found

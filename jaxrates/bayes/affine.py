@@ -14,14 +14,15 @@ from jaxtyping import Array
 
 from jaxrates.affine.anchored import Anchoring, state_space
 from jaxrates.affine.estimate import starting_speeds, unpack
-from jaxrates.affine.fit import observed, sample_doubts
+from jaxrates.affine.fit import sample_doubts
 from jaxrates.affine.model import AffineModel, spanning_weights, term_premia
 from jaxrates.affine.resolve import anchored_sample
+from jaxrates.affine.searches import observed
 from jaxrates.bayes.engine import Problem, chosen_priors, sample
 from jaxrates.bayes.posterior import Posterior, credible, with_answers
 from jaxrates.bayes.tails import observe
 from jaxrates.curves.history import Curves
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, random_key
@@ -34,8 +35,20 @@ _SPANNED_YEARS = np.array([1, 3, 7, 15, 20, 30])
 
 
 class AffinePriors(NamedTuple):
-    """For monthly steps. Speeds of mean reversion are a year; each `*_spread` is a standard deviation, of the logarithm
-    where the quantity is positive."""
+    """For monthly steps.
+
+    Attributes:
+        slowest_speed: The mean of the slowest risk-neutral speed of reversion, a year.
+        slowest_spread: Its standard deviation.
+        speed_gap: The typical gap from that to the faster speeds, a year.
+        pricing_drift_pct: The standard deviation of the risk-neutral drift, in percent.
+        drift_bp: The standard deviation of each factor's real-world drift.
+        persistence: The mean of the share of each factor that lasts a month.
+        persistence_spread: The standard deviation of every entry of that matrix.
+        shock_bp: The typical monthly shock.
+        noise_bp: The typical error in a yield.
+        scale_spread: The standard deviation of the logarithms of the gap, the shocks and the noise.
+    """
 
     slowest_speed: float = 0.03
     slowest_spread: float = 0.05
@@ -79,7 +92,15 @@ def affine_parameters(size: int, priors: AffinePriors) -> Array:
 
 
 def affine_posterior_model(yields: Array, priors: AffinePriors, layout: Anchoring, settled: int | None = None) -> None:
-    """`yields` [month, maturity] are in decimals, with NaN where missing. `settled` is as for `kalman_filter`."""
+    """The NumPyro model behind `sample_affine`. The factors are integrated out by the Kalman filter.
+
+    Args:
+        yields: [month, maturity]: zero yields in decimals, with NaN where missing.
+        priors: `AffinePriors`.
+        layout: The `period` in years; and in periods, the `anchors` that define the factors and the `maturities` of the
+            yields.
+        settled: As for `jaxrates.affine.kalman_filter`.
+    """
     system = state_space(*unpack(affine_parameters(len(layout.anchors), priors), layout), layout.maturities)
     densities, means, covariances = kalman_filter(system, yields, settled=settled)
     ahead = system.loadings @ system.transition
@@ -159,10 +180,27 @@ def _consequences(rows: tuple[Array, Array], yields: Array, layout: Anchoring) -
     return jax.lax.map(one_draw, rows)
 
 
+@carries_warnings
 def sample_affine(
     curves: Curves, factors: int = 3, *, priors: AffinePriors | Mapping[str, float] | None = None, **sampling: Any
 ) -> Posterior:
-    """The posterior of `fit_affine(curves, "kalman")`, with tables `term_premium_10y_pct` and `spanning_weights`."""
+    """The posterior of the latent-factor model that `fit_affine(curves, "kalman")` fits.
+
+    Args:
+        curves: The history. Month-ends are taken from it.
+        factors: 1 to 3.
+        priors: `AffinePriors`, or a dict that overrides some of them.
+        **sampling: Any keyword of `sample`, such as `draws`, `chains`, `method` or `seed`.
+
+    Returns:
+        The posterior, with 90% intervals in the tables `term_premium_10y_pct` and `spanning_weights`.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves().monthly()
+        >>> list(jr.bayes.sample_affine(curves, 1, method="svi").tables)
+        ['term_premium_10y_pct', 'spanning_weights', 'checks']
+    """
     problem, rows, dates = affine_problem(curves, factors, chosen_priors(priors, AffinePriors()))
     found = sample(problem, **sampling)
     draws = found.thinned(500)["raw_parameters"]

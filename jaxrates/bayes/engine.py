@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import jax
 import numpy as np
@@ -16,7 +16,7 @@ from jaxrates.bayes.posterior import RAW, Posterior, doubts
 from jaxrates.bayes.samplers import run_nuts, run_svi
 from jaxrates.display.progress import advance, progress
 from jaxrates.display.text import some
-from jaxrates.errors import InputError, one_of, warn
+from jaxrates.errors import ConvergenceWarning, InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.numerics.batching import map_rows, random_key, require_float64
 
 _CHECKED = (0.5, 0.9, 0.99)
@@ -29,9 +29,13 @@ class Problem:
     """A model and its inputs. It is called as `model(**data, **options)`; other data of that shape compile nothing.
 
     Attributes:
+        model: A NumPyro model.
+        data: Its arguments that are arrays or pytrees, by name.
         options: Hashable arguments that decide the model's form.
         starts: Values of its sites to search for the mode from. Sites left out start at their prior's median.
         labels: For a site, the names along each of its axes.
+        name: Of the model, for titles.
+        source: Where the data came from.
         warnings: About the data or the point fit.
         check: From the posterior to any signs that the model does not suit the data.
     """
@@ -61,10 +65,11 @@ def _checks(sites: dict[str, np.ndarray]) -> pd.DataFrame:
 
 
 @progress("Sampling")
+@carries_warnings
 def sample(
     problem: Problem,
     *,
-    method: str = "nuts",
+    method: Literal["nuts", "svi"] = "nuts",
     draws: int = 1000,
     chains: int = 4,
     warmup: int = 300,
@@ -75,13 +80,30 @@ def sample(
     """Sample a model. Every `sample_*` function takes these options too.
 
     Args:
+        problem: The model and its inputs.
         method: `nuts`, or `svi` for a quick Gaussian approximation.
-        draws: Kept from each chain, after `warmup`.
+        draws: Kept from each chain.
+        chains: How many.
+        warmup: Steps of each chain that tune the sampler and are dropped.
         target_accept: Raise it toward 1 if there are divergences.
+        seed: For the random numbers. The same seed gives the same result.
         progress: Called with the steps done in each chain, and their total.
+
+    Returns:
+        The draws, with their diagnostics.
+
+    Example:
+        >>> import numpy as np, numpyro, numpyro.distributions as dist
+        >>> import jaxrates as jr
+        >>> def model(seen):
+        ...     mean = numpyro.sample("mean", dist.Normal(0.0, 10.0))
+        ...     numpyro.sample("seen", dist.Normal(mean, 0.1), obs=seen)
+        >>> posterior = jr.bayes.sample(jr.bayes.Problem(model=model, data={"seen": np.array([1.9, 2.1])}))
+        >>> posterior.parameters.loc["mean", "mean"].round(1).item()
+        2.0
     """
     require_float64()
-    method, key = one_of("--method", method, ("nuts", "svi")), random_key(seed)
+    method, key = one_of("method", method, ("nuts", "svi")), random_key(seed)
     if draws < 10 or not 1 <= chains <= 256 or warmup < 20 or not 0.5 <= target_accept < 1:
         raise InputError(
             "Sampling needs 10 draws, 20 warm-up steps, 1 to 256 chains, and an acceptance from 0.5 to under 1."
@@ -118,7 +140,9 @@ def sample(
     found = replace(
         found, details=_record(problem, method, seed, warmup, target_accept) | {"suspect_data": bool(signs)}
     )
-    return replace(found, warnings=warn([*doubts(found), *signs, *problem.warnings]))
+    warn(ConvergenceWarning, *doubts(found))
+    warn(ModelWarning, *signs, *problem.warnings)
+    return found
 
 
 def chosen_priors(given: Any, default: Priors) -> Priors:

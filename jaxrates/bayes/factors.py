@@ -1,8 +1,7 @@
 """Level, slope and curvature with the scores integrated out, and the hedge that follows."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +14,11 @@ from jaxtyping import Array
 from jaxrates.bayes.engine import Problem, chosen_priors, sample
 from jaxrates.bayes.moving import observe_moving
 from jaxrates.bayes.posterior import Posterior, credible, with_answers
-from jaxrates.bayes.tails import has_fat_tails, log_density, observe, sample_dof
+from jaxrates.bayes.tails import Errors, has_fat_tails, log_density, observe, sample_dof
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves, valuation_curve
-from jaxrates.errors import InputError, one_of
+from jaxrates.errors import InputError, carries_warnings, one_of
 from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.hedge.bonds import hedge_bonds
 from jaxrates.factors.hedge.estimate import least_variance
@@ -28,15 +27,24 @@ from jaxrates.factors.model import FACTOR_NAMES, FactorModel
 from jaxrates.factors.result import Factors
 from jaxrates.instruments.measures import key_rate_moves, per_value, values_and_slopes
 from jaxrates.instruments.result import ResolvedBook
+from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import span_text, typical_spacing
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label
 
 
 class FactorPriors(NamedTuple):
-    """In basis points a month, scaled by the square root of time for other data. Each `*_spread` is of a logarithm.
+    """Sizes are in basis points a month, and are scaled by the square root of time for other data.
 
-    For moving volatility, `persistence` and `smoothness` are as in `GarchPriors`.
+    Attributes:
+        loading_bp: The typical loading.
+        loading_spread: The standard deviation of its logarithm.
+        noise_bp: The typical size of what the factors leave.
+        noise_spread: The standard deviation of its logarithm.
+        drift_bp: The standard deviation of the mean change.
+        dof: The mean of the t's degrees of freedom.
+        persistence: For moving volatility, as in `GarchPriors`.
+        smoothness: For moving volatility, as in `GarchPriors`.
     """
 
     loading_bp: float = 10.0
@@ -71,10 +79,15 @@ def factor_parameters(size: int, priors: FactorPriors) -> tuple[Array, Array, Ar
 def factor_posterior_model(
     changes: Array, reference: Array, priors: FactorPriors, fat_tails: bool = False, moving: bool = False
 ) -> None:
-    """`changes` [period, maturity] are in basis points. With fat tails, loadings and noise are scales of a joint t.
+    """The NumPyro model behind `sample_factors`.
 
-    The likelihood cannot see a rotation of the factors, so `loadings_bp` takes the one nearest to `reference`.
-    With `moving` volatility they are long-run sizes, and `next_covariance` gives those of the period ahead.
+    Args:
+        changes: [period, maturity], in basis points.
+        reference: [maturity, 3], in basis points. The likelihood cannot see a rotation of the factors, so `loadings_bp`
+            takes the one nearest to these.
+        priors: `FactorPriors`.
+        fat_tails: Make the changes jointly Student-t, with the loadings and noise as its scales.
+        moving: Let volatility follow the recent changes. The loadings are then long-run sizes.
     """
     loadings, noise, drift = factor_parameters(changes.shape[1], priors)
     left, _, right = jnp.linalg.svd(loadings.T @ reference)
@@ -111,7 +124,7 @@ def factor_problem(fit: Factors, errors: str, priors: FactorPriors, volatility: 
         raise InputError(f"Three factors and their noise need six maturities to tell apart; there are {size}.")
     months = typical_spacing(fit.changes.index) / 30.5
     scaled = {name: value * np.sqrt(months) for name, value in priors._asdict().items() if name.endswith("_bp")}
-    moving = one_of("--volatility", volatility, ("constant", "moving")) == "moving"
+    moving = one_of("volatility", volatility, ("constant", "moving")) == "moving"
     return Problem(
         model=factor_posterior_model,
         data={
@@ -127,21 +140,38 @@ def factor_problem(fit: Factors, errors: str, priors: FactorPriors, volatility: 
     )
 
 
+@carries_warnings
 def sample_factors(
     curves: Curves,
     portfolio: Portfolio | None = None,
     using: Tenors | Portfolio | None = None,
     *,
-    errors: str = "gaussian",
-    volatility: str = "constant",
+    errors: Errors = "gaussian",
+    volatility: Literal["constant", "moving"] = "constant",
     priors: FactorPriors | Mapping[str, float] | None = None,
     **sampling: Any,
 ) -> Posterior:
-    """The posterior of three factors in the changes from each date to the next, `gaussian` or `student-t`.
+    """The posterior of level, slope and curvature, and of a portfolio's exposures and hedge.
 
-    A portfolio adds the tables `factor_exposures`, `factor_durations_pct` and `hedge_face`, on the holdings' date or
-    else the last. In `hedge_face`, `best` minimises the variance over the whole posterior. With `moving`
-    volatility, which follows the recent changes, the hedge is for the period ahead.
+    Args:
+        curves: Their changes from each date to the next are used, so pass `curves.monthly()` for monthly ones.
+        portfolio: To hedge, on the holdings' date or else the last.
+        using: Tenors, futures or a portfolio to hedge with. The default is the tenors that best suit the portfolio.
+        errors: The distribution of the changes.
+        volatility: With `moving` it follows the recent changes, and the hedge is for the period ahead.
+        priors: `FactorPriors`, or a dict that overrides some of them.
+        **sampling: Any keyword of `sample`, such as `draws`, `chains`, `method` or `seed`.
+
+    Returns:
+        The posterior. A portfolio adds the tables `factor_exposures`, `factor_durations_pct` and `hedge_face`, in which
+        `best` minimises the variance over the whole posterior.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves().monthly()
+        >>> posterior = jr.bayes.sample_factors(curves, method="svi")
+        >>> posterior.interval("loadings_bp").loc["loadings_bp[10Y level]", "median"].round(-1).item()
+        20.0
     """
     fit = fit_factors(curves)
     priors = chosen_priors(priors, FactorPriors())
@@ -156,11 +186,12 @@ def sample_factors(
     found = sample(problem, **sampling)
     lead = (
         f"This hedge rests on all {len(problem.data['changes']):,} changes, {span_text(fit.changes.dropna().index)}. "
-        "`jaxrates hedge` uses the last 60 months and so differs; add --posterior there for its own intervals."
+        f"{either('`fit_hedge`', '`jaxrates hedge`')} uses the last 60 months and so differs; add "
+        f"{keyword('posterior', True)} there for its own intervals."
     )
     details |= {"lead": lead, "plot": "hedge_face", "portfolio": f"{portfolio.source}: {book_of(risk).coverage_text}"}
     tables = _hedge_tables(found.thinned(), gains, bonds, 100 * per_value(risk.value, risk.size))
-    return replace(with_answers(found, tables, **details), warnings=(*found.warnings, *risk.warnings))
+    return with_answers(found, tables, **details)
 
 
 def next_covariance(draws: dict[str, np.ndarray]) -> np.ndarray:
@@ -181,7 +212,9 @@ def _key_rate_gains(
     )
     each = values_and_slopes(bonds.tools.book, key_rate_moves(bonds.tools.book, keys))[:, 1:]
     if np.linalg.matrix_rank(each) < len(each):
-        raise InputError("Some of the hedge bonds move alike at the maturities modelled. Choose fewer with --using.")
+        raise InputError(
+            f"Some of the hedge bonds move alike at the maturities modelled. Choose fewer with {keyword('using')}."
+        )
     each = each / bonds.table["lot"].fillna(1.0).to_numpy()[:, None]
     return -np.vstack([resolved.key_rate_dv01(keys), each]), bonds.table.index.rename("bond")
 

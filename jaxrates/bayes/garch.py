@@ -13,15 +13,24 @@ from jaxtyping import Array
 
 from jaxrates.bayes.engine import Problem, chosen_priors, sample
 from jaxrates.bayes.posterior import Posterior, credible, with_answers
-from jaxrates.bayes.tails import has_fat_tails, log_density, observe, sample_dof
-from jaxrates.errors import InputError
+from jaxrates.bayes.tails import Errors, has_fat_tails, log_density, observe, sample_dof, sample_persistence
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.gamma.garch import NAMES, fit_garch, return_table
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.garch import garch_variance
 
 
 class GarchPriors(NamedTuple):
-    """For returns in percent. alpha + beta is Beta(`persistence`, 1), and alpha's share Beta(1.5, `smoothness`)."""
+    """For returns in percent.
+
+    Attributes:
+        mean_pct: The standard deviation of the mean return.
+        omega: Its typical value, in percent squared.
+        omega_spread: The standard deviation of its logarithm.
+        persistence: alpha + beta is Beta(`persistence`, 1), so more leans toward 1.
+        smoothness: alpha's share of that sum is Beta(1.5, `smoothness`), so more leans toward 0.
+        dof: The mean of the t's degrees of freedom.
+    """
 
     mean_pct: float = 0.5
     omega: float = 0.03
@@ -32,10 +41,16 @@ class GarchPriors(NamedTuple):
 
 
 def garch_posterior_model(returns: Array, priors: GarchPriors, fat_tails: bool = True) -> None:
+    """The NumPyro model behind `sample_garch`.
+
+    Args:
+        returns: One series, in percent.
+        priors: `GarchPriors`.
+        fat_tails: Student-t errors, and not Gaussian ones.
+    """
     mu = numpyro.sample("mu", dist.Normal(0.0, priors.mean_pct))
     omega = numpyro.sample("omega", dist.LogNormal(jnp.log(priors.omega), priors.omega_spread))
-    persistence = numpyro.sample("persistence", dist.Beta(priors.persistence, 1.0))
-    share = numpyro.sample("raw_share", dist.Beta(1.5, priors.smoothness))
+    persistence, share = sample_persistence(priors)
     alpha, beta = (
         numpyro.deterministic("alpha", persistence * share),
         numpyro.deterministic("beta", persistence * (1 - share)),
@@ -60,14 +75,31 @@ def garch_problem(percent: pd.Series, errors: str, priors: GarchPriors) -> Probl
     )
 
 
+@carries_warnings
 def sample_garch(
     returns: Prices | pd.Series,
     *,
-    errors: str = "student-t",
+    errors: Errors = "student-t",
     priors: GarchPriors | Mapping[str, float] | None = None,
     **sampling: Any,
 ) -> Posterior:
-    """From one series of prices, or of returns in percent. The table `volatility_pct` has each day's, with its band."""
+    """The posterior of a GARCH(1,1).
+
+    Args:
+        returns: One series of prices, or of returns in percent.
+        errors: Their distribution.
+        priors: `GarchPriors`, or a dict that overrides some of them.
+        **sampling: Any keyword of `sample`, such as `draws`, `chains`, `method` or `seed`.
+
+    Returns:
+        The posterior. Its table `volatility_pct` has each day's volatility, with a 90% band.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> returns = 100 * jr.fit_curves(jr.read_yields(start="2020")).discount("10Y")[10.0].pct_change()
+        >>> list(jr.bayes.sample_garch(returns, method="svi").tables)
+        ['volatility_pct', 'checks']
+    """
     table = return_table(returns) * (100 if isinstance(returns, Prices) else 1)
     if table.shape[1] != 1:
         raise InputError(f"This model takes one series; got {table.shape[1]}.")

@@ -1,7 +1,7 @@
 """HJM volatilities that are smooth across maturity, and depend on the level of rates only as far as the data insist."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.tails import log_density, observe
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import Curves
-from jaxrates.errors import InputError, one_of
+from jaxrates.errors import InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.hjm.likelihood import spaced_rows
 from jaxrates.hjm.model import forward_change
 from jaxrates.hjm.parameters import HjmModel, curve_facts
@@ -36,9 +36,17 @@ _POWERS = ("linear", "square", "cube")
 
 
 class HjmPriors(NamedTuple):
-    """`loading_bp` is a year. Loadings stay alike over `smoothness` in log maturity. `noise_bp` is a quarter.
+    """For quarterly changes in the forwards.
 
-    A number in a volatility of your own is normal around its starting value, give or take `own_spread` times that.
+    Attributes:
+        loading_bp: The standard deviation of a loading, in bp a year.
+        smoothness: The distance in log maturity over which loadings stay alike.
+        rise: The scale of how far volatility rises with the level of rates. Less leans toward a constant one.
+        price_of_risk: The standard deviation of each factor's mean shock in a quarter.
+        noise_bp: The typical size of what the factors leave in a quarter.
+        noise_spread: The standard deviation of its logarithm.
+        own_spread: A number in a volatility of your own is normal around its starting value, give or take this multiple
+            of that value.
     """
 
     loading_bp: float = 70.0
@@ -118,10 +126,17 @@ def hjm_moments(
 def hjm_posterior_model(
     changes: Array, levels: Array, caps: Array, typical: Array, priors: HjmPriors, knots: Knots, cubic: bool = True
 ) -> None:
-    """`changes` [date, knot] are in bp over quarters that do not overlap.
+    """The NumPyro model behind `sample_hjm`. The shocks are integrated out.
 
-    NaN is missing, and the shocks are integrated out. `levels` [date, factor] are the pivots' forwards, and
-    `loadings_bp` holds where they are at `typical`.
+    Args:
+        changes: [date, knot]: of the forwards, in bp over quarters that do not overlap; NaN if missing.
+        levels: [date, factor]: the forward behind each factor, in decimals.
+        caps: By factor, the level beyond which volatility stops rising.
+        typical: By factor, the level at which `loadings_bp` holds.
+        priors: `HjmPriors`.
+        knots: The `segments` at which the spline of loadings is pinned, and the `pivots` among them that define the
+            factors.
+        cubic: Let volatility depend on the level of rates.
     """
     mean, sizes, noise = hjm_moments(levels, caps, typical, priors, knots, cubic)
     seen = jnp.where(jnp.isnan(changes), 0.0, 1.0)
@@ -176,7 +191,7 @@ def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors
             "typical": np.median(levels, axis=0),
             "priors": priors,
         },
-        options={"knots": knots, "cubic": one_of("--volatility", volatility, PAPER_FORMS) == "cubic"},
+        options={"knots": knots, "cubic": one_of("volatility", volatility, PAPER_FORMS) == "cubic"},
         starts=[hjm_start(changes, knots)],
         labels={
             "loadings_bp": [tenors, names],
@@ -190,17 +205,34 @@ def hjm_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors
     return problem, data.dates[rows]
 
 
+@carries_warnings
 def sample_hjm(
     curves: Curves,
     factors: int = 3,
     *,
-    volatility: str | VolatilityFunction = "cubic",
+    volatility: Literal["cubic", "constant"] | VolatilityFunction = "cubic",
     priors: HjmPriors | Mapping[str, float] | None = None,
     **sampling: Any,
 ) -> Posterior:
-    """The posterior of an HJM model. `hjm_models` turns its draws into models for `simulate_hjm`.
+    """The posterior of an HJM model.
 
-    `volatility` is `cubic`, `constant`, or a `jaxrates.hjm.VolatilityFunction` of your own, which has its own factors.
+    Args:
+        curves: The history, daily, weekly or monthly.
+        factors: How many.
+        volatility: One of the paper's forms; or a `jaxrates.hjm.VolatilityFunction` of your own, which has its own
+            factors.
+        priors: `HjmPriors`, or a dict that overrides some of them.
+        **sampling: Any keyword of `sample`, such as `draws`, `chains`, `method` or `seed`.
+
+    Returns:
+        The posterior, whose draws `hjm_models` turns into models.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves().monthly()
+        >>> posterior = jr.bayes.sample_hjm(curves, 2, method="svi")
+        >>> jr.bayes.hjm_models(posterior, 10)[0].factor_names
+        ['6M', '10Y']
     """
     curve, priors = curves.last, chosen_priors(priors, HjmPriors())
     details = {"date": iso(curve.date), **curve_facts(curve)}
@@ -220,13 +252,23 @@ def sample_hjm(
 def hjm_models(
     posterior: Posterior, count: int = 200, *, volatility: VolatilityFunction | None = None
 ) -> list[HjmModel]:
-    """Draws as models. Given all at once to `simulate_hjm`, they put the parameters' uncertainty into its fans.
+    """Posterior draws as models. Given all at once to `simulate_hjm`, they put the parameters' uncertainty into its
+    fans.
 
-    A posterior holds numbers and no code, so one of your own `volatility` needs that again, at any values.
+    Args:
+        posterior: From `sample_hjm`.
+        count: At most this many draws.
+        volatility: For a posterior of your own volatility, that volatility again, at any values. A posterior holds
+            numbers and no code.
+
+    Returns:
+        The models, in random order.
     """
     if posterior.name != "hjm":
         raise InputError(f"This is a posterior of the {posterior.name} model, not of the hjm model.")
     details, draws = posterior.details, posterior.thinned(count)
+    inherited = tuple(f"From the posterior: {message}" for message in posterior.warnings)
+    warn(ModelWarning, *inherited)
     return [
         HjmModel(
             volatility=_table(draws, row, details) if "pivots" in details else own_draw(draws, row, volatility),
@@ -234,7 +276,7 @@ def hjm_models(
             forwards=np.array(details["forwards"]),
             date=pd.Timestamp(details["date"]),
             source=f"posterior draws on {posterior.source}",
-            warnings=tuple(f"From the posterior: {message}" for message in posterior.warnings),
+            warnings=inherited,
             **saved_facts(details, posterior.source),
         )
         # A short simulation uses only the first few, which should not all come from one stretch of one chain.

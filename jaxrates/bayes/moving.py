@@ -8,20 +8,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpyro
-import numpyro.distributions as dist
 from jaxtyping import Array
 
-from jaxrates.bayes.tails import log_density, observe
+from jaxrates.bayes.tails import log_density, observe, sample_persistence
 from jaxrates.numerics.garch import decaying_sum
 from jaxrates.numerics.linalg import sweep
 
 
 def observe_moving(gaps: Array, loadings: Array, noise: Array, dof: Array | None, priors: Any) -> None:
     """`gaps` [period, maturity] are the changes less their mean."""
-    persistence = numpyro.sample("persistence", dist.Beta(priors.persistence, 1.0))
-    response = numpyro.deterministic(
-        "response", persistence * numpyro.sample("raw_share", dist.Beta(1.5, priors.smoothness))
-    )
+    persistence, share = sample_persistence(priors)
+    response = numpyro.deterministic("response", persistence * share)
+
     (size, count), scaled, weighted = loadings.shape, gaps / noise[None], loadings / noise[:, None]
     error, sharpness = sweep(weighted.T @ weighted)
     scores = scaled @ weighted @ error

@@ -15,12 +15,12 @@ from scipy.special import ndtr, stdtr
 from jaxrates.bayes.engine import Problem, chosen_priors, sample
 from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.tails import log_density, observe, sample_dof
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.market.dates import day_numbers, iso
 from jaxrates.numerics.batching import take
 from jaxrates.policy.periods import jump_loadings
 from jaxrates.policy.result import TENORS, StepCurves
-from jaxrates.policy.study import PolicyStudy
+from jaxrates.policy.study import PolicyStudy, periods_of, studied_curves
 
 _MEETINGS, _WEEK = 4, 5
 _FEWEST_WEEKS = 26
@@ -30,9 +30,17 @@ _PERCENTILES = (0.1, 1, 5, 95, 99, 99.9)
 
 
 class PolicyPriors(NamedTuple):
-    """For a week. Each `*_spread` is of a logarithm; an `effect` is a change in the logarithm of the scale.
+    """For one week.
 
-    `rounding_bp` is the noise in a change between two quotes that are rounded to 1 bp. It is fixed, not estimated.
+    Attributes:
+        scale_bp: The typical surprise in the overnight rate and in each meeting's jump.
+        scale_spread: The standard deviation of its logarithm.
+        effect: The standard deviation of each effect on the logarithm of a scale.
+        dof: The mean of the t's degrees of freedom.
+        weeks_between_unscheduled: The mean wait for an unscheduled decision.
+        unscheduled_bp: The typical surprise when one comes.
+        unscheduled_spread: The standard deviation of its logarithm.
+        rounding_bp: The noise in a change between two quotes that are rounded to 1 bp. It is fixed, not estimated.
     """
 
     scale_bp: float = 1.5
@@ -54,9 +62,16 @@ def features(curves: StepCurves, length: np.ndarray) -> np.ndarray:
 
 
 def policy_posterior_model(surprises: Array, known: Array, unscheduled: Array, priors: PolicyPriors) -> None:
-    """`surprises` [week, factor] are in bp, `known` is from `features`, and `unscheduled` marks such decisions with 1.
+    """The NumPyro model behind `sample_policy`.
 
-    An ordinary week is jointly Student-t. In the others, each meeting's factor is an independent wide normal.
+    An ordinary week is jointly Student-t. In one with an unscheduled decision, each meeting's factor is an independent
+    wide normal.
+
+    Args:
+        surprises: [week, factor] in bp: the overnight rate's, then those in the jumps of four meetings.
+        known: [week, factor, effect]: what was known as the week began, such as the time to each meeting.
+        unscheduled: 1 for a week with such a decision, and otherwise 0.
+        priors: `PolicyPriors`.
     """
     size = surprises.shape[1]
     base = numpyro.sample("scale_bp", dist.LogNormal(jnp.log(priors.scale_bp), priors.scale_spread).expand([size]))
@@ -95,10 +110,10 @@ def _loadings(curves: StepCurves, length: np.ndarray) -> np.ndarray:
 
 
 def weeks_of(study: PolicyStudy) -> Weeks:
-    periods = study._periods[_WEEK]
+    periods = periods_of(study, _WEEK)
     apart = (periods.position.max() - periods.position) % _WEEK == 0
     periods = take(periods, apart & np.isfinite(periods.factors[:, : 1 + _MEETINGS]).all(axis=1))
-    curves, length = take(study.path.curves, study._rows[periods.position]), periods.end - periods.start
+    curves, length = take(studied_curves(study), periods.position), periods.end - periods.start
     kinds = study.path.meetings.kinds
     surprise_days = day_numbers(kinds.index[kinds == "unscheduled"])
     inside = (surprise_days >= periods.start[:, None]) & (surprise_days < periods.end[:, None])
@@ -153,16 +168,35 @@ def _percentile(percent: float, *forecast: Any) -> float:
     return brentq(lambda change: chance_below(change, *forecast) - percent / 100, -1e7, 1e7)
 
 
+@carries_warnings
 def sample_policy(
     study: PolicyStudy, *, priors: PolicyPriors | Mapping[str, float] | None = None, **sampling: Any
 ) -> Posterior:
-    """The posterior of weekly target-rate surprises, from `study_policy`.
+    """The posterior of weekly surprises in the target rate.
 
-    The table `next_week_bp` has percentiles of their effect on each yield in the week after the study's last date.
+    Args:
+        study: From `study_policy`.
+        priors: `PolicyPriors`, or a dict that overrides some of them.
+        **sampling: Any keyword of `sample`, such as `draws`, `chains`, `method` or `seed`.
+
+    Returns:
+        The posterior. Its table `next_week_bp` has percentiles of the surprises' effect on each yield in the week after
+        the study's last date.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jaxrates as jr
+        >>> bills = jr.read_yields(start="2017", end="2019", tenors="1M,6M").quotes
+        >>> months = pd.period_range("2017-01", "2020-12", freq="M").astype(str)
+        >>> made_up = pd.DataFrame({month: 100 * (1 - bills[0.5]) for month in months})
+        >>> fixings = pd.DataFrame({"rate": 100 * bills[1 / 12]})
+        >>> study = jr.study_policy(jr.fit_policy(made_up, fixings))
+        >>> jr.bayes.sample_policy(study, method="svi").name
+        'policy'
     """
     priors = chosen_priors(priors, PolicyPriors())
     found = sample(policy_problem(weeks_of(study), priors, study.path.source), **sampling)
-    today, week, draws = take(study.path.curves, study._rows[-1:]), np.array([7]), found.thinned(1000)
+    today, week, draws = take(studied_curves(study), slice(-1, None)), np.array([7]), found.thinned(1000)
     known, rows = features(today, week)[0], []
     if not np.isfinite(known).all():
         return found

@@ -15,9 +15,11 @@ from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.special import ndtri
 
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError, JaxratesError
 from jaxrates.io.output import write_files
 from jaxrates.io.saved import from_json, to_json
+from jaxrates.keywords import keyword
 
 FORMAT, _VERSION = "jaxrates.posterior", 1
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
@@ -45,13 +47,19 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Posterior:
+class Posterior(Result):
     """Draws, their diagnostics, and what follows from them.
 
     Attributes:
+        name: Of the model.
+        method: `nuts` or `svi`.
+        source: Where the data came from.
         draws: By site: an array [chain, draw, ...].
+        diverging: [chain, draw]: whether the sampler's step diverged.
+        labels: For a site, the names along each of its axes.
         tables: The predictive `checks`, and the model's own results with 90% intervals. Names carry their units.
         details: Plain values: the `priors` and `sampling` settings of the run, and what it takes to use the draws.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     name: str
@@ -66,6 +74,7 @@ class Posterior:
 
     @property
     def divergences(self) -> int:
+        """How many of the sampler's steps diverged. Any at all may bias the draws."""
         return int(self.diverging.sum())
 
     @property
@@ -115,11 +124,26 @@ class Posterior:
         )
 
     def interval(self, site: str, level: float = 0.9) -> pd.DataFrame:
-        """The `median`, `low` and `high` of each element of a site."""
+        """A credible interval for each element of a site.
+
+        Args:
+            site: One of `draws`.
+            level: The probability within the interval.
+
+        Returns:
+            The `median`, `low` and `high`, in the site's own units.
+        """
         return credible(self.thinned()[self._known(site)], pd.Index(self.element_names(site), name="parameter"), level)
 
     def thinned(self, count: int | None = None) -> dict[str, np.ndarray]:
-        """Up to `count` evenly spaced draws of every site, with the chains joined."""
+        """Evenly spaced draws, with the chains joined.
+
+        Args:
+            count: At most this many. The default is all.
+
+        Returns:
+            By site, an array [draw, ...].
+        """
         rows = np.unique(np.linspace(0, self.diverging.size - 1, count or self.diverging.size).round().astype(int))
         return {site: value.reshape(-1, *value.shape[2:])[rows] for site, value in self.draws.items()}
 
@@ -143,7 +167,15 @@ class Posterior:
         )
 
     def plot(self, what: str | None = None) -> figures.Figure:
-        """One of `tables` or of the sites, with its 90% band; or `trace`, the chains that agree least."""
+        """A chart with 90% bands.
+
+        Args:
+            what: One of `tables` or of the sites; or `trace`, for the chains that agree least. The default is the
+                model's main answer.
+
+        Returns:
+            A Plotly figure.
+        """
         what = what or self.details.get("plot", "trace")
         if what == "trace":
             series = {
@@ -172,7 +204,7 @@ class Posterior:
         return figures.panels(grid, columns=min(len(grid), 3), title=title, x=across, y=what, source=self.source)
 
     def to_arviz(self) -> Any:
-        """For ArviZ, which is not installed with jaxrates."""
+        """The draws as ArviZ's own container. ArviZ is not installed with jaxrates."""
         try:
             import arviz
         except ImportError:
@@ -185,6 +217,7 @@ class Posterior:
         return arviz.from_dict(groups, dims=dims, coords=coords)
 
     def to_json(self) -> str:
+        """What `save` writes, in the `jaxrates.posterior` format."""
         tables = {
             name: {
                 "index_name": table.index.name,
@@ -197,11 +230,23 @@ class Posterior:
         return to_json(FORMAT, _VERSION, {key: getattr(self, key) for key in plain} | {"tables": tables})
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the posterior as JSON, which every later release can load.
+
+        Args:
+            path: The file to write. It is replaced whole, or not at all.
+        """
         write_files(Path(path).parent, {Path(path).name: self.to_json()})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Posterior":
-        """From a saved file, or the folder that holds a `posterior.json`."""
+        """Read a saved posterior.
+
+        Args:
+            path: The file, or the folder that holds a `posterior.json`.
+
+        Returns:
+            The posterior.
+        """
         file, content = from_json(Path(path, "posterior.json") if Path(path).is_dir() else path, FORMAT, _VERSION)
         try:
             tables = {
@@ -238,7 +283,14 @@ class Posterior:
         return self.labels.get(site) or [[str(n + 1) for n in range(size)] for size in self.draws[site].shape[2:]]
 
     def element_names(self, site: str) -> list[str]:
-        """The rows that a site has in `table`, like `noise_bp[2Y]`."""
+        """The rows that a site has in `table`.
+
+        Args:
+            site: One of `draws`.
+
+        Returns:
+            Names like `noise_bp[2Y]`.
+        """
         return [f"{site}[{' '.join(cell)}]" if cell else site for cell in itertools.product(*self._axes(site))]
 
 
@@ -250,7 +302,7 @@ def _banded(table: pd.DataFrame) -> list[figures.Trace]:
     return [*figures.band(table["low"], table["high"], "90% interval"), *figures.lines(table[["median"]])]
 
 
-def doubts(posterior: Posterior) -> list[str]:
+def doubts(posterior: Posterior, advise: bool = True) -> list[str]:
     if posterior.method == "svi":
         return [
             "SVI is an approximation with no test of convergence, and its intervals tend to be narrow. Check it with "
@@ -266,10 +318,11 @@ def doubts(posterior: Posterior) -> list[str]:
         faults.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin().removeprefix(RAW)}")
     if posterior.divergences:
         faults.append(text.count(posterior.divergences, "divergence"))
-    remedy = "Raise --target-accept." if posterior.divergences else "Raise --draws."
+    remedy = f"Raise {keyword('target_accept')}." if posterior.divergences else f"Raise {keyword('draws')}."
     if posterior.details.get("suspect_data"):
         remedy = "The likely cause is in the other warnings, which more sampling will not mend."
-    return [f"NOT CONVERGED: {'; '.join(faults)}. Do not rely on these figures. {remedy}"] if faults else []
+    verdict = f"NOT CONVERGED: {'; '.join(faults)}. Do not rely on these figures."
+    return [f"{verdict} {remedy}" if advise else verdict] if faults else []
 
 
 def with_answers(found: Posterior, tables: Mapping[str, pd.DataFrame], **details: Any) -> Posterior:

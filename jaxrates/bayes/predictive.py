@@ -8,7 +8,8 @@ from scipy.special import stdtrit
 
 from jaxrates.bayes.engine import sample
 from jaxrates.bayes.factors import FactorPriors, factor_problem, next_covariance
-from jaxrates.bayes.posterior import Posterior
+from jaxrates.bayes.posterior import Posterior, doubts
+from jaxrates.errors import ConvergenceWarning, ModelWarning, quietly, warn
 from jaxrates.factors.fit import fit_changes
 from jaxrates.market.rates import BASIS_POINT
 
@@ -31,7 +32,11 @@ class Predictive(NamedTuple):
 def predict_changes(changes: pd.DataFrame, source: str, seed: int) -> Predictive:
     """From past changes in zero yields, by date and maturity."""
     fit = fit_changes(changes, 3, "correlation", source, None)
-    found = sample(factor_problem(fit, "student-t", FactorPriors(), "moving"), seed=seed)
+    with quietly():  # its advice names settings that the caller cannot change
+        found = sample(factor_problem(fit, "student-t", FactorPriors(), "moving"), seed=seed)
+    signs = [message for message in found.warnings if message not in doubts(found)]
+    warn(ConvergenceWarning, *(f"Of the posterior VaR: {message}" for message in doubts(found, advise=False)))
+    warn(ModelWarning, *(f"Of the posterior VaR: {message}" for message in signs))
     draws, random = found.thinned(_DRAWS), np.random.default_rng(seed)
     dof = draws["dof"][:, None, None]
     shocks = (

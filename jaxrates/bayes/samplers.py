@@ -50,8 +50,7 @@ def run_nuts(
     shapes = jax.eval_shape(compute, (keys, positions, None), frame, data, target)[0]
     state, blocks = jax.tree.map(lambda leaf: np.zeros((chains, *leaf.shape[1:]), leaf.dtype), shapes), []
     for done in range(0, warmup + draws, _BLOCK):
-        # The first block compiles, which one thread should do alone.
-        state, block = map_rows(compute, (keys, positions, state), frame, data, target, chunk=1, threads=done > 0)
+        state, block = map_rows(compute, (keys, positions, state), frame, data, target, chunk=1, threads=True)
         blocks.append(block)
         tell(min(done + _BLOCK, warmup + draws), warmup + draws)
     whitened, diverging = (

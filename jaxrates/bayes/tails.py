@@ -1,6 +1,6 @@
-"""Gaussian or Student-t errors, for every model that offers the choice."""
+"""What the models share: Gaussian or Student-t errors, and the prior on how long volatility persists."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import jax.numpy as jnp
 import numpyro
@@ -10,9 +10,11 @@ from jaxtyping import Array, ArrayLike
 
 from jaxrates.errors import one_of
 
+Errors = Literal["gaussian", "student-t"]
+
 
 def has_fat_tails(errors: str) -> bool:
-    return one_of("--errors", errors, ("gaussian", "student-t")) == "student-t"
+    return one_of("errors", errors, get_args(Errors)) == "student-t"
 
 
 def sample_dof(least: float, mean: ArrayLike) -> Array:
@@ -32,3 +34,9 @@ def observe(log_densities: Array, errors: Array) -> None:
     """Add the likelihood. `errors` are the observations over their predicted scale, or NaN, for the checks."""
     numpyro.deterministic("_errors", errors)
     numpyro.factor("likelihood", numpyro.deterministic("_log_densities", log_densities).sum())
+
+
+def sample_persistence(priors: Any) -> tuple[Array, Array]:
+    """A GARCH process's alpha + beta, and alpha's share of that."""
+    persistence = numpyro.sample("persistence", dist.Beta(priors.persistence, 1.0))
+    return persistence, numpyro.sample("raw_share", dist.Beta(1.5, priors.smoothness))

@@ -17,6 +17,7 @@ from jaxrates.bundled import DATA
 from jaxrates.cache.encoding import UnstorableError, decode, encode, fingerprint, is_ours
 from jaxrates.cache.folders import folder_in_use, trim
 from jaxrates.errors import quietly
+from jaxrates.keywords import in_command
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -90,6 +91,7 @@ def remembered(function: Callable[Arguments, Value]) -> Callable[Arguments, Valu
     @functools.wraps(function)
     def lookup(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
         with quietly():
-            return kept(entry_for("fitted", function, (arguments, keywords)), lambda: function(*arguments, **keywords))
+            entry = entry_for("fitted", function, (arguments, keywords, in_command()))
+            return kept(entry, lambda: function(*arguments, **keywords))
 
     return lookup

@@ -10,6 +10,7 @@ from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.gamma import PriceSpelling
 from jaxrates.cli.inputs import (
     BaseUrl,
+    Choice,
     CurveMethod,
     Date,
     End,
@@ -27,13 +28,13 @@ from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError, one_of
 
 _PANEL = "Sampling"
-Errors = Annotated[str, flag("gaussian or student-t.", "NAME")]
+Errors = Annotated[Choice, flag("gaussian or student-t.", "NAME")]
 Factors = Annotated[int, flag("How many factors.", "N")]
 
 
 @dataclass(frozen=True)
 class Sampling:
-    method: Annotated[str, flag("nuts (the default), or svi for a quick approximation.", "NAME", _PANEL)] = "nuts"
+    method: Annotated[Choice, flag("nuts (the default), or svi for a quick approximation.", "NAME", _PANEL)] = "nuts"
     draws: Annotated[int, flag("Kept from each chain; 1000 by default.", "N", _PANEL)] = 1000
     chains: Annotated[int, flag("4 by default.", "N", _PANEL)] = 4
     warmup: Annotated[int, flag("300 by default.", "N", _PANEL)] = 300
@@ -41,18 +42,17 @@ class Sampling:
     seed: Seed = 0
     prior: Annotated[list[str] | None, flag("Override a prior. Repeatable.", "NAME=VALUE", _PANEL)] = None
 
-    def run(
-        self, sample: Callable[..., "jr.bayes.Posterior"], priors: Any, out: Path | None, *inputs: Any, **options: Any
-    ) -> None:
+    def run(self, sample: Callable[..., "jr.bayes.Posterior"], out: Path | None, *inputs: Any, **options: Any) -> None:
         from jaxrates.report.page import posterior_page
 
         refuse_flags("warmup", "target_accept", unless=self.method.lower() != "svi", because="it is for --method nuts")
-        sampling = asdict(self)
-        for setting in sampling.pop("prior") or ():
+        sampling = {name: value for name, value in asdict(self).items() if name != "prior"}
+        priors = {}
+        for setting in self.prior or ():
             name, _, value = setting.partition("=")
             if not value.replace(".", "", 1).isdecimal() or not float(value):
                 raise InputError(f"--prior takes a name and a positive number, like noise_bp=5; got {setting!r}.")
-            priors = priors._replace(**{one_of("A prior's name", name, priors._fields): float(value)})
+            priors[name] = float(value)
         found = sample(*inputs, priors=priors, **options, **sampling)
         finish(
             found.summary(),
@@ -74,7 +74,7 @@ def factors(
     using: Annotated[str | None, flag("Tenors of the hedge bonds.", "1Y,5Y,10Y,20Y")] = None,
     freq: Annotated[str, flag("monthly or daily changes.", "NAME")] = "monthly",
     errors: Errors = "gaussian",
-    volatility: Annotated[str, flag("constant, or moving with the recent changes.", "NAME")] = "constant",
+    volatility: Annotated[Choice, flag("constant, or moving with the recent changes.", "NAME")] = "constant",
     date: Date = None,
     curve: CurveMethod = None,
     out: Out = None,
@@ -86,10 +86,8 @@ def factors(
     # The history ends on the valuation date, so that its last month-end is that day.
     day = book.assumptions.date or book.date
     curves = curves if day is None else curves.between(end=valuation_curve(curves, book).date)
-    curves = curves.monthly() if one_of("--freq", freq, ("monthly", "daily")) == "monthly" else curves
-    sampling.run(
-        jr.bayes.sample_factors, jr.bayes.FactorPriors(), out, curves, book, using, errors=errors, volatility=volatility
-    )
+    curves = curves.monthly() if one_of("freq", freq, ("monthly", "daily")) == "monthly" else curves
+    sampling.run(jr.bayes.sample_factors, out, curves, book, using, errors=errors, volatility=volatility)
 
 
 def hjm(
@@ -97,14 +95,12 @@ def hjm(
     spelling: Spelling,
     sampling: Sampling,
     factors: Factors = 3,
-    volatility: Annotated[str, flag("cubic, shrunk toward constant; or constant.", "NAME")] = "cubic",
+    volatility: Annotated[Choice, flag("cubic, shrunk toward constant; or constant.", "NAME")] = "cubic",
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
     """HJM volatilities. `hjm simulate` takes the posterior.json."""
-    sampling.run(
-        jr.bayes.sample_hjm, jr.bayes.HjmPriors(), out, yields.fit(spelling, curve), factors, volatility=volatility
-    )
+    sampling.run(jr.bayes.sample_hjm, out, yields.fit(spelling, curve), factors, volatility=volatility)
 
 
 def affine(
@@ -116,7 +112,7 @@ def affine(
     out: Out = None,
 ) -> None:
     """Bands on the term premium and on spanning weights."""
-    sampling.run(jr.bayes.sample_affine, jr.bayes.AffinePriors(), out, yields.fit(spelling, curve), factors)
+    sampling.run(jr.bayes.sample_affine, out, yields.fit(spelling, curve), factors)
 
 
 def policy(
@@ -135,7 +131,7 @@ def policy(
     """Fat-tailed target-rate risk, with a hazard of an unscheduled decision."""
     panel = YieldFiles(yields, latest=latest, base_url=base_url).read_if_given(spelling)
     study = jr.study_policy(files.fit(spelling, None, start=start, end=end), panel)
-    sampling.run(jr.bayes.sample_policy, jr.bayes.PolicyPriors(), out, study)
+    sampling.run(jr.bayes.sample_policy, out, study)
 
 
 def garch(
@@ -159,4 +155,4 @@ def garch(
         if returns
         else clocks.read(spelling, file or asset)[0]
     )
-    sampling.run(jr.bayes.sample_garch, jr.bayes.GarchPriors(), out, series, errors=errors)
+    sampling.run(jr.bayes.sample_garch, out, series, errors=errors)

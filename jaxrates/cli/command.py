@@ -16,8 +16,16 @@ from jaxrates.cli.process import compile_short_loops_whole, drop_unreadable_entr
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import InputError, JaxratesError, JaxratesWarning
 from jaxrates.io.tables.hints import track_hints
+from jaxrates.keywords import as_flags
 
 _given: ContextVar[set[str]] = ContextVar("given")
+RENAMED = {
+    "cost_bp": "--cost",
+    "gross_penalty_bp": "--gross-penalty",
+    "swap_curves": "--swap-curve",
+    "real=False": "--nominal",
+    "net=False": "--ratio",
+}
 
 
 def refuse_flags(*names: str, unless: object = False, because: str) -> None:
@@ -51,7 +59,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
             for name, group in groups.items()
         }
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), as_flags(RENAMED):
             _print_warnings_plainly()
             try:
                 function(**grouped, **values)

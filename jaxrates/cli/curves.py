@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
-from jaxrates.cli.inputs import CURVE_METHODS, Out, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import CURVE_METHODS, Choice, Out, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 def curves(
     yields: YieldFiles,
     spelling: Spelling,
-    method: Annotated[str | None, flag(CURVE_METHODS, "NAME")] = None,
+    method: Annotated[Choice | None, flag(CURVE_METHODS, "NAME")] = None,
     date: Annotated[str | None, flag("The one date wanted, or the date of a file that has none.", "YYYY-MM-DD")] = None,
     to: Annotated[float | None, flag("Extend zero.csv and forward.csv this far; 150 with --ufr.", "YEARS")] = None,
     out: Out = None,
@@ -19,7 +19,7 @@ def curves(
     """Fit a zero and forward curve to every date."""
     if to is not None and not 0.25 <= to <= 200:
         raise InputError(f"--to must be from 0.25 to 200 years; got {to:g}.")
-    fitted = yields.fit(spelling, method, date)
+    fitted = yields.fit(spelling, method, date, named="--method")
     if date is not None:
         day = fitted.at(date).date if len(fitted.dates) > 1 else date
         fitted = fitted.between(day, day)

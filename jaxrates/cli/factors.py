@@ -27,7 +27,7 @@ def factors(
     out: Out = None,
 ) -> None:
     """Find the level, slope and curvature in a history of curves."""
-    monthly = one_of("--freq", freq, ("daily", "monthly")) == "monthly"
+    monthly = one_of("freq", freq, ("daily", "monthly")) == "monthly"
     curves = yields.fit(spelling, curve)
     found = jr.fit_factors(curves.monthly() if monthly else curves, count=count, matrix=matrix, maturities=maturities)
     dynamics = found.responses(seed=seed) if responses else None

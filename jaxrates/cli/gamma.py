@@ -5,7 +5,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import Out, Seed, Spelling, described, flag
+from jaxrates.cli.inputs import Choice, Out, Seed, Spelling, described, flag
 from jaxrates.cli.terminal import finish, tell
 from jaxrates.errors import InputError
 
@@ -57,8 +57,8 @@ def gamma(
     ] = None,
     index: Annotated[bool, typer.Option("--index", help="Treat the assets as one equally weighted index.")] = False,
     market_values: Annotated[str | None, flag("Weight that index by these, a column per asset.", "FILE")] = None,
-    method: Annotated[str | None, flag("realized for minute prices; rolling or dcc for daily.", "NAME")] = None,
-    interval: Annotated[str, flag("calibrated, or the paper's subsampling.", "NAME")] = "calibrated",
+    method: Annotated[Choice | None, flag("realized for minute prices; rolling or dcc for daily.", "NAME")] = None,
+    interval: Annotated[Choice, flag("calibrated, or the paper's subsampling.", "NAME")] = "calibrated",
     level: Annotated[float, flag("The interval's coverage, in percent.", "N")] = 90,
     window: Annotated[int, flag("Days in each rolling regression.", "N")] = 504,
     ratio: Annotated[bool, typer.Option("--ratio", help="For dcc: the paper's ratio, not net of the market.")] = False,

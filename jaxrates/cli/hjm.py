@@ -1,4 +1,3 @@
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import (
     BaseUrl,
+    Choice,
     CurveMethod,
     Date,
     LastLiquid,
@@ -19,8 +19,8 @@ from jaxrates.cli.inputs import (
     Spelling,
     Ufr,
     YieldFiles,
-    described,
     flag,
+    read_vols,
 )
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
@@ -36,7 +36,7 @@ StartFrom = Annotated[
     list[str] | None,
     flag("Yield files to take the starting curve from, instead of the fit's last.", "FILE", None, "--from"),
 ]
-Kind = Annotated[str | None, flag("For --from files that do not say: par, zero or ois.", "NAME")]
+Kind = Annotated[Choice | None, flag("For --from files that do not say: par, zero or ois.", "NAME")]
 
 
 def fit(
@@ -45,7 +45,7 @@ def fit(
     factors: Annotated[
         int | None, flag("How many factors; by default all that the curves support, up to eight.", "N")
     ] = None,
-    volatility: Annotated[str, flag("smooth; or the paper's cubic or constant.", "NAME")] = "smooth",
+    volatility: Annotated[Choice, flag("smooth; or the paper's cubic or constant.", "NAME")] = "smooth",
     long_run_rate: Annotated[
         float | None, flag("The 10-year yield that real-world paths revert to; by default the sample's mean.", "PCT")
     ] = None,
@@ -97,13 +97,13 @@ def calibrate(
     vols: Annotated[str, flag("At-the-money normal volatilities: a matrix, or a table over dates.", "FILE")],
     date: Annotated[str | None, flag("The only date to fit. It also dates a file that has none.", "YYYY-MM-DD")] = None,
     factors: Annotated[int, flag("How many factors, 1 to 5.", "N")] = 3,
-    vols_units: Annotated[str | None, flag("bp, percent or decimal, if their size leaves it open.", "NAME")] = None,
+    vols_units: Annotated[Choice | None, flag("bp, percent or decimal, if their size leaves it open.", "NAME")] = None,
     vols_sheet: Annotated[str | None, flag("Their sheet, in a workbook.", "NAME")] = None,
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
     """Calibrate an HJM model to swaptions, on one date or on all."""
-    quotes = described(jr.read_swaption_vols(vols, units=vols_units, sheet=vols_sheet, **asdict(spelling)))
+    quotes = read_vols(vols, spelling, vols_units, vols_sheet)
     only_date = quotes.table.index[0] if len(quotes.table) == 1 and not quotes.table.index.hasnans else None
     curves = yields.fit(spelling, curve, date or only_date)
     with progress("Calibrating"):
@@ -150,7 +150,7 @@ def simulate(
     paths: Paths = 10_000,
     years: Annotated[float, flag("How far ahead.", "N")] = 10,
     seed: Seed = 0,
-    measure: Annotated[str, flag("risk-neutral or real-world.", "NAME")] = "risk-neutral",
+    measure: Annotated[Choice, flag("risk-neutral or real-world.", "NAME")] = "risk-neutral",
     maturities: Annotated[str, flag("The zero yields to record.", "3M,2Y,10Y")] = "3M,2Y,10Y",
     horizon: Annotated[float | None, flag("Years to the portfolio's valuation; by default one.", "N")] = None,
     scenarios: Annotated[str | None, flag("Also write every path, as parquet or csv.", "FORMAT")] = None,
@@ -183,7 +183,7 @@ def simulate(
         maturities=maturities,
         portfolio=positions.read_if_given(spelling, date),
         horizon=horizon,
-        scenario_file=out / f"scenarios.{one_of('--scenarios', scenarios, ('parquet', 'csv'))}"
+        scenario_file=out / f"scenarios.{one_of('scenarios', scenarios, ('parquet', 'csv'))}"
         if out and scenarios
         else None,
         float32=float32,
@@ -205,7 +205,7 @@ def simulate(
 def price(
     model: Model,
     option: Annotated[
-        str, typer.Argument(help="cap, floor, call or put (on a bond), payer or receiver.", show_default=False)
+        Choice, typer.Argument(help="cap, floor, call or put (on a bond), payer or receiver.", show_default=False)
     ],
     spelling: Spelling,
     expiry: Annotated[str, flag("Years to a cap's end, or to the option's date; or like 6M.", "N")],

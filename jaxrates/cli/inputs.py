@@ -11,10 +11,16 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.terminal import tell
-from jaxrates.errors import AmbiguousInputError, InputError, warn
+from jaxrates.errors import AmbiguousInputError, AssumptionWarning, InputError, warn
+from jaxrates.keywords import as_flags
 
 if TYPE_CHECKING:
     from jaxrates import Curves, Portfolio, YieldPanel
+
+    # A name as it was typed. The library checks it against its own choices, in any letter case.
+    Choice = Any
+else:
+    Choice = str
 
 
 def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any:
@@ -35,7 +41,7 @@ _SERVES = {
 _LIMITS = "Costs and limits"
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
 Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None, "--out", "-o")]
-CurveMethod = Annotated[str | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
+CurveMethod = Annotated[Choice | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
 Date = Annotated[
     str | None,
     flag(
@@ -43,7 +49,7 @@ Date = Annotated[
         "YYYY-MM-DD",
     ),
 ]
-Matrix = Annotated[str, flag("What the factors are drawn from: correlation or covariance.", "NAME")]
+Matrix = Annotated[Choice, flag("What the factors are drawn from: correlation or covariance.", "NAME")]
 Seed = Annotated[int, flag("For the random numbers.", "N")]
 BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the publisher.", "URL")]
 Latest = Annotated[bool, typer.Option("--latest", help="Download the Treasury's yields since the bundled history.")]
@@ -64,9 +70,16 @@ def described(market: Any) -> Any:
 class Spelling:
     """Settles what any of the command's files leaves open."""
 
-    date_order: Annotated[str | None, flag("For dates like 01/02/2024: dmy, mdy or ymd.", "ORDER", _UNSAID)] = None
-    decimal: Annotated[str | None, flag("For numbers like 1,234: point or comma.", "MARK", _UNSAID)] = None
+    date_order: Annotated[Choice | None, flag("For dates like 01/02/2024: dmy, mdy or ymd.", "ORDER", _UNSAID)] = None
+    decimal: Annotated[Choice | None, flag("For numbers like 1,234: point or comma.", "MARK", _UNSAID)] = None
     encoding: Annotated[str | None, flag("Such as cp1251, if the guess is wrong.", "NAME", _UNSAID)] = None
+
+
+def read_vols(
+    file: str, spelling: Spelling, units: Choice | None = None, sheet: str | None = None
+) -> "jr.SwaptionVols":
+    with as_flags({"units": "--vols-units", "sheet": "--vols-sheet"}):
+        return described(jr.read_swaption_vols(file, units=units, sheet=sheet, **asdict(spelling)))
 
 
 @dataclass(frozen=True)
@@ -83,10 +96,10 @@ class YieldFiles:
     start: Start = None
     end: End = None
     tenors: Annotated[str | None, flag("The quotes to use.", "1Y,2Y,5Y", _QUOTES)] = None
-    kind: Annotated[str | None, flag("par, zero, discount for bill rates, or ois for swap rates.", "NAME", _UNSAID)] = (
-        None
-    )
-    units: Annotated[str | None, flag("percent, decimal or bp.", "NAME", _UNSAID)] = None
+    kind: Annotated[
+        Choice | None, flag("par, zero, discount for bill rates, or ois for swap rates.", "NAME", _UNSAID)
+    ] = None
+    units: Annotated[Choice | None, flag("percent, decimal or bp.", "NAME", _UNSAID)] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", _UNSAID)] = None
     compounding: Annotated[
         str | None,
@@ -132,27 +145,21 @@ class YieldFiles:
         refuse_flags("base_url", *_ABOUT_A_FILE, because="no yields are read without --yields or --latest")
         return None
 
-    def fit(self, spelling: Spelling, method: str | None, date: str | None = None) -> "Curves":
+    def fit(
+        self, spelling: Spelling, method: Choice | None, date: str | None = None, named: str = "--curve"
+    ) -> "Curves":
+        """`named` is the flag that gave the `method`."""
+        with as_flags({"method": named}):
+            ufr = None if self.ufr is None else self.ufr / 100
+            return jr.fit_curves(self._quotes(spelling, method, date), method, ufr=ufr, last_liquid=self.last_liquid)
+
+    def _quotes(self, spelling: Spelling, method: str | None, date: str | None) -> Any:
         if (method or "").lower() != "fama-bliss":
-            quotes = self.read(spelling, date)
-        else:
-            for_yields = (
-                "tenors",
-                "latest",
-                "base_url",
-                "kind",
-                "compounding",
-                "tenor_unit",
-                "columns",
-                "real",
-                "index",
-            )
-            refuse_flags(*for_yields, because="it is for yield quotes, and Fama-Bliss uses bond prices")
-            options = {name: getattr(self, name) for name in ("sheet", "start", "end", "units")}
-            quotes = described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(spelling)))
-        return jr.fit_curves(
-            quotes, method, ufr=None if self.ufr is None else self.ufr / 100, last_liquid=self.last_liquid
-        )
+            return self.read(spelling, date)
+        for_yields = {"tenors", "latest", "base_url", *_ABOUT_A_FILE} - {"sheet", "units"}
+        refuse_flags(*sorted(for_yields), because="it is for yield quotes, and Fama-Bliss uses bond prices")
+        options = {name: getattr(self, name) for name in ("sheet", "start", "end", "units")}
+        return described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(spelling)))
 
 
 @dataclass(frozen=True)
@@ -199,9 +206,10 @@ class PortfolioFile:
         """`traded` are the kinds that a hedge may add."""
         if self.portfolio == "":
             raise InputError("--portfolio is empty. Name a file, or leave the flag out to use an example.")
-        book = jr.read_portfolio(
-            self.portfolio or "insurer", sheet=self.portfolio_sheet, currency=self.currency, **asdict(spelling)
-        )
+        with as_flags({"sheet": "--portfolio-sheet"}):
+            book = jr.read_portfolio(
+                self.portfolio or "insurer", sheet=self.portfolio_sheet, currency=self.currency, **asdict(spelling)
+            )
         tell(book.notes[0] if self.portfolio else f"no --portfolio, so {book!r}", "Read")
         refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
         if self.psa is not None and not 0 <= self.psa < 1666:
@@ -235,7 +243,7 @@ class PortfolioFile:
         given = [name for name in _VOLATILITIES if getattr(self, name) is not None]
         refuse_flags(*given[1:], because="the volatility comes from just one of --vols, --model and --normal-vol")
         if self.vols is not None:
-            return described(jr.read_swaption_vols(self.vols, **asdict(spelling)))
+            return read_vols(self.vols, spelling)
         if self.model_ is not None:
             return jr.HjmModel.load(self.model_)
         return None if self.normal_vol is None else self.normal_vol / 1e4
@@ -245,7 +253,8 @@ class PortfolioFile:
         from jaxrates.io.yields.read import read_panel
 
         options = ReadOptions(kind="ois", index=self.swap_index, date=date, **asdict(spelling))
-        return jr.fit_curves(described(read_panel(self.swap_curve or (), options)))
+        with as_flags({"index": "--swap-index"}):
+            return jr.fit_curves(described(read_panel(self.swap_curve or (), options)))
 
     def _real_curves(self, spelling: Spelling) -> "Curves":
         """With flat forwards, since real quotes start at five years and a spline would swing before that."""
@@ -256,7 +265,10 @@ class PortfolioFile:
                 quotes = jr.read_yields(self.real_yields, kind="par", **asdict(spelling))
             except AmbiguousInputError as problem:
                 raise InputError(f"{problem} For --real-yields, state the units in the file's title.") from None
-            warn([f"{quotes.source} is taken as par yields. If it holds zero yields, say so in its title."])
+            warn(
+                AssumptionWarning,
+                f"{quotes.source} is taken as par yields. If it holds zero yields, say so in its title.",
+            )
         if quotes.publisher and not quotes.real:
             raise InputError(f"--real-yields takes real yields, and {quotes.source} holds nominal ones.")
         return jr.fit_curves(described(quotes), "flat-forward")
@@ -268,7 +280,7 @@ class HedgeChoice:
     using: Annotated[
         str | None, flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file that lists bonds.", "1Y,5Y,10Y,20Y")
     ] = None
-    method: Annotated[str | None, flag("min-variance (the default), factor, key-rate or macaulay.", "NAME")] = None
+    method: Annotated[Choice | None, flag("min-variance (the default), factor, key-rate or macaulay.", "NAME")] = None
     instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
     window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
     matrix: Matrix = "correlation"

@@ -7,6 +7,7 @@ import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import (
     BaseUrl,
+    Choice,
     Date,
     End,
     Latest,
@@ -46,7 +47,7 @@ class FuturesFiles:
 
     def fit(self, spelling: Spelling, date: str | None, **span: str | None) -> "jr.PolicyPath":
         if not self.futures:
-            raise InputError("Give the prices of Fed funds futures with --futures PATH. The README has an example.")
+            raise InputError("Give the prices of Fed funds futures with --futures PATH. docs/policy.md has an example.")
         futures = jr.read_futures(self.futures, date=date, **asdict(spelling))
         return jr.fit_policy(
             described(futures),
@@ -65,8 +66,8 @@ def policy(
     yields: Annotated[
         list[str] | None, flag("1, 3 and 6-month Treasury yields; by default the bundled history. Repeatable.", "FILE")
     ] = None,
-    kind: Annotated[str | None, flag("For yields that do not say: par, zero or discount.", "NAME")] = None,
-    units: Annotated[str | None, flag("For yields that do not say: percent, decimal or bp.", "NAME")] = None,
+    kind: Annotated[Choice | None, flag("For yields that do not say: par, zero or discount.", "NAME")] = None,
+    units: Annotated[Choice | None, flag("For yields that do not say: percent, decimal or bp.", "NAME")] = None,
     latest: Latest = False,
     base_url: BaseUrl = None,
     date: Date = None,

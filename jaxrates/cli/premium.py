@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Out, Spelling, YieldFiles, described, flag
+from jaxrates.cli.inputs import Choice, CurveMethod, Out, Spelling, YieldFiles, described, flag
 from jaxrates.cli.terminal import finish
 
 
@@ -14,7 +14,7 @@ def premium(
     fed_funds: Annotated[
         str | None, flag("The Fed funds rate, to stand in for the 1-month yield before 1982.", "FILE")
     ] = None,
-    method: Annotated[str, flag("acm, observed or kalman.", "NAME")] = "acm",
+    method: Annotated[Choice, flag("acm, observed or kalman.", "NAME")] = "acm",
     factors: Annotated[int | None, flag("How many; by default 5, 2 and 3 for those methods.", "N")] = None,
     real_time: Annotated[bool, typer.Option("--real-time", help="Add the premium as it was known each month.")] = False,
     long_sample: Annotated[

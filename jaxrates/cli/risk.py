@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
@@ -14,7 +14,9 @@ def risk(
     spelling: Spelling,
     positions: PortfolioFile,
     date: Date = None,
-    method: Annotated[str, flag("The VaR to lead with: filtered, historical, gaussian or hjm.", "NAME")] = "filtered",
+    method: Annotated[
+        Choice, flag("The VaR to lead with: filtered, historical, gaussian or hjm.", "NAME")
+    ] = "filtered",
     level: Annotated[float, flag("Of the VaR, in percent.", "N")] = 99,
     window: Annotated[int | None, flag("Steps behind each VaR; by default 500 days or 120 months.", "N")] = None,
     horizon: Annotated[int, flag("Steps that the VaR covers, such as 10 days.", "N")] = 1,
@@ -73,6 +75,7 @@ def risk(
     if tests is not None:
         formats = {"days": ",", "kupiec_p": ".3f", "christoffersen_p": ".3f", "breach_pct": ".2f"}
         parts.append(table("Backtest", tests.drop(columns="level"), formats))
+    charts: list[Choice] = ["shocks", "backtest"] if backtest else ["shocks"]
     finish(
         "\n\n".join(parts),
         out,
@@ -89,7 +92,7 @@ def risk(
             "backtest.csv": tests,
             "backtest_days.csv": found.walk if backtest else None,
             "risk.html": jr.build_page(
-                *(found.plot(what).update_layout(height=400) for what in ("shocks", "backtest")[: 1 + backtest]),
+                *(found.plot(chart).update_layout(height=400) for chart in charts),
                 title=repr(found),
                 warnings=found.warnings,
             ).html,

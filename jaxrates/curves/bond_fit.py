@@ -13,7 +13,7 @@ from jaxrates.curves.fama_bliss import fama_bliss_curve, flat_rate
 from jaxrates.curves.history import Curves, assemble
 from jaxrates.curves.shapes import FlatForwardCurve, discount_factor
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import CoverageWarning, InputError, warn
 from jaxrates.market.bonds import BondPrices, coupon_schedule
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.panel import YieldPanel
@@ -71,10 +71,9 @@ def fit_bond_prices(prices: BondPrices) -> Curves:
     np.fmax.at(errors, (day[used], np.maximum(nearest, 0)), bonds["error"].abs().to_numpy()[used])
     status = np.where(ok, "ok", "no usable bond").astype(object)
     curves = assemble(panel, "fama-bliss", shapes, errors, status, np.full(len(dates), "fama-bliss"))
-    failed = (
-        [f"No usable bond on {count(int((~ok).sum()), 'date')}: {some(map(iso, dates[~ok]))}."] if not ok.all() else []
-    )
-    return replace(curves, bonds=bonds, warnings=warn(failed))
+    if not ok.all():
+        warn(CoverageWarning, f"No usable bond on {count(int((~ok).sum()), 'date')}: {some(map(iso, dates[~ok]))}.")
+    return replace(curves, bonds=bonds)
 
 
 def _fit_dates(issues: pd.DataFrame, width: int) -> tuple[Any, pd.DataFrame]:

@@ -134,14 +134,29 @@ def _one_date(quotes: Array, schedule: Schedule, through: Interpolation) -> Any:
 
 @kernel
 def smooth_curve(quotes: Float[Array, " quote"], schedule: Schedule) -> SmoothCurve:
-    """The maximum-smoothness curve through one date's quotes in decimals; NaN if none reprices them.
+    """The maximum-smoothness curve through one date's quotes.
 
     Par yields of 4% at six months and 5% at a year give a one-year discount factor of 0.951698.
+
+    Args:
+        quotes: One date's yields in decimals, by ascending maturity.
+        schedule: The instruments that they are the yields of, from `quote_schedule` or `swap_schedule`.
+
+    Returns:
+        The curve, which is NaN if none reprices the quotes.
     """
     return _one_date(quotes, schedule, smoothest_through)
 
 
 @kernel
 def flat_forward_curve(quotes: Float[Array, " quote"], schedule: Schedule) -> FlatForwardCurve:
-    """The curve with a constant forward rate between one date's quotes; NaN if none reprices them."""
+    """The curve with a constant forward rate between one date's quotes.
+
+    Args:
+        quotes: One date's yields in decimals, by ascending maturity.
+        schedule: The instruments that they are the yields of, from `quote_schedule` or `swap_schedule`.
+
+    Returns:
+        The curve, which is NaN if none reprices the quotes.
+    """
     return _one_date(quotes, schedule, flat_forward_through)

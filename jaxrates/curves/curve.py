@@ -1,7 +1,7 @@
 """One date's curve."""
 
 import datetime
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,12 @@ from jaxrates.curves.par_risk import QuoteMap
 from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quote_schedule, schedule_of, swap_schedule
 from jaxrates.curves.shapes import Shape
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.instruments.kind import DiscountCurve, Market
 from jaxrates.instruments.resolve import resolve_book
 from jaxrates.instruments.result import ResolvedBook
+from jaxrates.keywords import assumption, either, keyword
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
 from jaxrates.market.portfolio import Assumptions, Portfolio
@@ -28,13 +30,15 @@ from jaxrates.numerics.batching import take
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Curve:
+class Curve(Result):
     """One date of `Curves`. Rates are decimals, continuously compounded.
 
     Attributes:
         panel: That date's quotes.
         method: How they were fitted.
         shape: The curve as a pytree, for the functions in `jaxrates.curves`.
+        warnings: What deserves a look, here or in anything that this was made from.
+        setting: As in `Curves`.
     """
 
     panel: YieldPanel
@@ -45,7 +49,13 @@ class Curve:
     _history: YieldPanel | None = field(default=None, repr=False)
 
     @property
+    def source(self) -> str:
+        """Where the quotes came from."""
+        return self.panel.source
+
+    @property
     def date(self) -> pd.Timestamp:
+        """The day of the quotes."""
         return self.panel.dates[0]
 
     @property
@@ -54,19 +64,48 @@ class Curve:
         return bills_as_par(self.panel).quotes.iloc[0].dropna()
 
     def zero(self, maturities: Tenors) -> Any:
-        """Zero yields: a number for one maturity such as `"10Y"`, an array for several."""
+        """Zero yields.
+
+        Args:
+            maturities: Such as `"2Y,10Y"`, or numbers of years.
+
+        Returns:
+            Continuously compounded decimals: a number for one maturity, an array for several.
+        """
         return _like(maturities, zero_table(take(self.shape, None), to_years(maturities))[0])
 
     def forward(self, maturities: Tenors) -> Any:
-        """The forward rate for the quarter that ends at each maturity."""
+        """The forward rate for the quarter that ends at each maturity.
+
+        Args:
+            maturities: Such as `"2Y,10Y"`, or numbers of years.
+
+        Returns:
+            Continuously compounded decimals: a number for one maturity, an array for several.
+        """
         return _like(maturities, forward_table(take(self.shape, None), to_years(maturities), 0.25)[0])
 
     def discount(self, maturities: Tenors) -> Any:
+        """Discount factors.
+
+        Args:
+            maturities: Such as `"2Y,10Y"`, or numbers of years.
+
+        Returns:
+            The value of 1: a number for one maturity, an array for several.
+        """
         years = to_years(maturities)
         return _like(maturities, np.exp(-self.zero(years) * years))
 
     def from_quotes(self, quotes: Any) -> Shape:
-        """The curve that other values of `quotes` would give. Pure JAX: differentiate it for risk by quote."""
+        """Fit the curve again to other quotes. It is pure JAX: differentiate it for risk by quote.
+
+        Args:
+            quotes: In decimals, one for each of this curve's `quotes`.
+
+        Returns:
+            The curve as a pytree, like `shape`.
+        """
         refit = quote_map(self)
         if refit is None:
             raise InputError("This curve was not fitted to yield quotes, so it cannot be rebuilt from them.")
@@ -75,11 +114,20 @@ class Curve:
             raise InputError(f"This curve has {len(refit.quotes)} quotes; got an array of shape {values.shape}.")
         return curve_from_quotes(values, refit.schedule, refit.method, refit.setting)
 
+    @carries_warnings
     def exposures(self, portfolio: Portfolio, key_rates: Tenors | None = None) -> Exposures:
-        """Value, DV01, duration and convexity, with DV01 by key rate, by par yield and by quote."""
+        """A portfolio's first-order risk on this curve.
+
+        Args:
+            portfolio: From `read_portfolio`.
+            key_rates: The maturities to split the DV01 by. The default is the usual ones that the curve reaches.
+
+        Returns:
+            Value, DV01, duration and convexity, with DV01 by key rate, by par yield and by quote.
+        """
         longest = self.quotes.index[-1]
         keys = key_maturities(0, longest) if key_rates is None else np.unique(to_years(key_rates))
-        found = measure_exposures(
+        return measure_exposures(
             resolve_on(self, portfolio),
             keys,
             longest,
@@ -87,13 +135,17 @@ class Curve:
             (quote_map(self), swap_quote_map(portfolio, self.date)),
             (self.shape, *self._par_schedule()),
         )
-        return replace(found, warnings=(*self.warnings, *found.warnings))
 
     def discount_nodes(self, years: float | None = None) -> tuple[list[datetime.date], list[float]]:
-        """Dates and discount factors, from this date at 1.0, as QuantLib's `DiscountCurve` takes them.
+        """The curve as QuantLib's `DiscountCurve` takes it.
 
-        There is a node for every day out to `years` (default: the longest quote), so the other library's
-        interpolation and day count change nothing.
+        There is a node for every day, so the other library's interpolation and day count change nothing.
+
+        Args:
+            years: How far to go. The default is the longest quote.
+
+        Returns:
+            The dates and their discount factors, from this date at 1.0.
         """
         last = np.ceil((self.quotes.index[-1] if years is None else to_years(years)[0]) * DAYS_PER_YEAR)
         days = np.arange(int(last) + 2)
@@ -101,6 +153,7 @@ class Curve:
         return (np.datetime64(self.date, "D") + days).tolist(), factors.tolist()
 
     def summary(self) -> str:
+        """Quotes, zero yields, forwards and discount factors by tenor, as text."""
         quotes = self.quotes
         years = quotes.index.to_numpy() if len(quotes) <= 16 else key_maturities(quotes.index[0], quotes.index[-1])
         table = pd.DataFrame(
@@ -157,7 +210,8 @@ def refuse_real(real: bool, source: str) -> None:
     if real:
         raise InputError(
             f"{source} holds real yields, and a portfolio is valued on nominal ones. Give those as the curves, and "
-            "these with --real-yields. If they are to stand as nominal, add --nominal."
+            f"these with {assumption('real_yields')}. If they are to stand as nominal, read them with "
+            f"{keyword('real', False)}."
         )
 
 
@@ -187,7 +241,8 @@ def build_market(
     )
     if swap is not None and currency and swap.panel.currency not in (None, currency):
         raise InputError(
-            f"The curve is in {currency}, and {swap.panel.source} in {swap.panel.currency}. Check --swap-index."
+            f"The curve is in {currency}, and {swap.panel.source} in {swap.panel.currency}. Check "
+            f"{either('their `index`', '--swap-index')}."
         )
     return Market(
         date,

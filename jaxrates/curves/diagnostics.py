@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import span_text
 
 # Forwards that turn this often from one year out to this maturity are showing noise. The Treasury's all but never do.
@@ -44,6 +45,6 @@ def wiggle_warnings(forwards: pd.DataFrame) -> list[str]:
         f"Spurious wiggles: on about {wiggly.mean():.0%} of dates ({span_text(forwards.index[wiggly])}) the forward "
         f"curve turns six times or more, ranging from {100 * forwards[wiggly].min(axis=None):.1f}% to "
         f"{100 * forwards[wiggly].max(axis=None):.1f}%, so rates between the quotes are unreliable. The tenors are "
-        "probably closer together than the quotes are accurate. Keep the on-the-run ones with --tenors (for Japan, "
-        "1Y,2Y,5Y,9Y,20Y,30Y,40Y), or fit a Svensson curve."
+        f"probably closer together than the quotes are accurate. Keep the on-the-run ones with {keyword('tenors')} "
+        "(for Japan, 1Y,2Y,5Y,9Y,20Y,30Y,40Y), or fit a Svensson curve."
     ]

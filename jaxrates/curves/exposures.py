@@ -10,7 +10,8 @@ from jaxrates.curves.par_risk import QuoteMap, is_unstable, par_dv01, quote_dv01
 from jaxrates.curves.quotes import Schedule
 from jaxrates.curves.shapes import Shape
 from jaxrates.display import figures, text
-from jaxrates.errors import warn
+from jaxrates.display.result import Result
+from jaxrates.errors import CoverageWarning, ModelWarning, warn
 from jaxrates.instruments.measures import per_value
 from jaxrates.instruments.result import SPREAD_RISK, ResolvedBook
 from jaxrates.market.dates import iso
@@ -22,18 +23,22 @@ FACTOR_FORMATS: dict[str, text.Format] = {"change in value": text.money, "in %":
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Exposures:
+class Exposures(Result):
     """A portfolio's risk on one date, in its own currency. A DV01 is what is lost when rates rise 1 bp.
 
     Durations and convexity are shares of `value`, and NaN when long and short all but cancel.
 
     Attributes:
+        date: Of the valuation.
+        portfolio: What was valued.
+        source: Where the curve came from.
         value: Present value, accrued interest included.
         size: The larger of the present values of what is received and what is paid.
         dv01: For a parallel rise in zero yields.
         money_convexity: Second derivative of value in that rise, in decimals.
         key_rate_dv01: By zero-yield maturity. They sum to `dv01`.
         factor_exposures: Change in value when a factor rises one standard deviation; None without factors.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     date: pd.Timestamp
@@ -72,10 +77,12 @@ class Exposures:
 
     @property
     def convexity(self) -> float:
+        """`money_convexity` per unit of value, in years squared."""
         return self.money_convexity * self._per_value
 
     @property
     def key_rate_durations(self) -> pd.Series:
+        """`key_rate_dv01` as durations, in years."""
         return (self.key_rate_dv01 / BASIS_POINT * self._per_value).rename("duration")
 
     @property
@@ -103,10 +110,9 @@ class Exposures:
         found = quote_dv01(refit, flows)
         if refit.method in ("svensson", "nelson-siegel") and is_unstable(refit, flows, found):
             warn(
-                [
-                    f"Risk by quote is unstable on {iso(self.date)}: moving a quote by 1 bp changes the "
-                    f"{refit.method.title()} fit in a way that its derivative does not foresee. Use the par risk."
-                ]
+                ModelWarning,
+                f"Risk by quote is unstable on {iso(self.date)}: moving a quote by 1 bp changes the "
+                f"{refit.method.title()} fit in a way that its derivative does not foresee. Use the par risk.",
             )
         return found
 
@@ -148,13 +154,14 @@ class Exposures:
         return pd.Series(rows, name="value").rename_axis("measure") + 0.0
 
     def summary(self) -> str:
+        """Value, duration, and DV01 by tenor, as text."""
         headline = headline_facts(self._resolved)
         if np.isfinite(self._per_value):
             headline["Macaulay duration"] = f"{self.macaulay_duration:.2f} years"
             headline["Convexity"] = f"{self.convexity:.1f}"
         by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01, "swap spread": self.swap_spread_dv01}
         tenors = pd.concat(by_tenor, axis=1).sort_index().rename(tenor_label).rename_axis("tenor")
-        parts = [f"{self!r}\n{text.facts(headline)}", text.table("DV01 by tenor", tenors, text.money)]
+        parts = [text.facts(repr(self), headline), text.table("DV01 by tenor", tenors, text.money)]
         if self.factor_exposures is not None:
             factors = factor_table(self)
             title = "If a factor rises one standard deviation"
@@ -223,12 +230,13 @@ def measure_exposures(
     quote_maps: tuple[QuoteMap | None, QuoteMap | None],
     par_curve: tuple[Shape, Schedule, np.ndarray],
 ) -> Exposures:
-    total, messages = resolved.measures.sum(), list(resolved.warnings)
-    gross = np.abs(resolved.present_values)
+    resolved.issue_warnings()
+    total, gross = resolved.measures.sum(), np.abs(resolved.present_values)
     if (beyond := gross[resolved.flows.times > longest_quote + 0.05].sum()) > 5e-4 * gross.sum():
-        messages.append(
+        warn(
+            CoverageWarning,
             f"{beyond / gross.sum():.1%} of the gross value falls due after the longest quote "
-            f"({tenor_label(longest_quote)}), where the curve is extrapolated."
+            f"({tenor_label(longest_quote)}), where the curve is extrapolated.",
         )
     return Exposures(
         date=resolved.market.date,
@@ -239,7 +247,6 @@ def measure_exposures(
         dv01=float(total["dv01"]),
         money_convexity=float(total["money_convexity"]),
         key_rate_dv01=resolved.key_rate_dv01(keys),
-        warnings=warn(messages),
         _resolved=resolved,
         _quote_maps=quote_maps,
         _par_curve=par_curve,

@@ -23,9 +23,17 @@ def flat_rate(
 def fama_bliss_curve(
     times: Float[Array, "bond flow"], amounts: Float[Array, "bond flow"], prices: Float[Array, " bond"]
 ) -> FlatForwardCurve:
-    """The curve that prices bonds of ascending maturity exactly. `prices` include accrued interest.
+    """The curve that prices bonds of ascending maturity exactly.
 
     A bond that matures with the one before it is passed over, so repeating the last is the way to pad.
+
+    Args:
+        times: [bond, payment], in years.
+        amounts: [bond, payment], with zeros for padding.
+        prices: In the units of the amounts, accrued interest included.
+
+    Returns:
+        Flat forwards, with a knot at each maturity.
     """
     maturities = times.max(axis=1)
     start = flat_forward_through(maturities, jnp.zeros_like(maturities))

@@ -1,7 +1,7 @@
 """From a panel of quotes to a curve and a status for every date."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -16,14 +16,16 @@ from jaxrates.curves.shapes import Shape, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, one_of, warn
+from jaxrates.errors import CoverageWarning, InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.io.readers.bond_prices import read_bond_prices
 from jaxrates.io.yields.read import read_yields
+from jaxrates.keywords import either, keyword
 from jaxrates.market.bonds import BondPrices
 from jaxrates.market.dates import iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
 from jaxrates.market.tenors import tenor_label, tenor_list
 
+CurveMethod = Literal["smooth", "flat-forward", "svensson", "nelson-siegel", "smith-wilson", "fama-bliss"]
 _EXACT = 1e-10  # a millionth of a basis point
 _SAME_DECAY = 0.02
 _NO_BETTER = 1e-8
@@ -33,10 +35,17 @@ _THROUGH_QUOTES = (*EXACT_METHODS, "smith-wilson")
 
 
 @progress("Fitting curves")
+@carries_warnings
 def fit_curves(
-    yields: Any = None, method: str | Shape | None = None, *, ufr: float | None = None, last_liquid: float | None = None
+    yields: Any = None,
+    method: CurveMethod | Shape | None = None,
+    *,
+    ufr: float | None = None,
+    last_liquid: float | None = None,
 ) -> Curves:
-    """Fit a curve to every date.
+    """Fit a zero and forward curve to every date.
+
+    A date that cannot be fitted gets a status saying why, and the others go on.
 
     Args:
         yields: A `YieldPanel` or `BondPrices`, or a file or table that needs no options. None is the bundled history.
@@ -47,45 +56,59 @@ def fit_curves(
         ufr: An ultimate forward rate in decimals, annually compounded. It chooses the `smith-wilson` method.
         last_liquid: For that method, the longest quote to use, in years. The default is the longest there is.
 
-    A date that cannot be fitted gets a status saying why, and the others go on.
+    Returns:
+        The curves, with each date's status and yield errors.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves(jr.read_yields(start="2024"))
+        >>> round(curves.at("2024-06-28").zero("10Y"), 4)
+        0.0431
     """
-    setting: Setting = None
-    if method is not None and not isinstance(method, str):
-        method, setting = OWN, checked_shape(method)
-    if ufr is not None or last_liquid is not None or (method or "").lower() == "smith-wilson":
-        method = one_of("With an ultimate forward rate, method", method or "smith-wilson", ["smith-wilson"])
+    shape = None if method is None or isinstance(method, str) else checked_shape(method)
+    name = (method if isinstance(method, str) else "" if shape is None else OWN).lower()
+    if ufr is not None or last_liquid is not None or name == "smith-wilson":
+        name = one_of("method", name or "smith-wilson", ["smith-wilson"], "With an ultimate forward rate")
     if isinstance(yields, BondPrices):
-        one_of("For bond prices, method", method or "fama-bliss", ["fama-bliss"])
+        one_of("method", name or "fama-bliss", ["fama-bliss"], "For bond prices")
         return fit_bond_prices(yields)
-    if (method or "").lower() == "fama-bliss":
+    if name == "fama-bliss":
         if isinstance(yields, YieldPanel):
             raise InputError("The Fama-Bliss method needs bond prices, not yields. Use read_bond_prices.")
         return fit_bond_prices(read_bond_prices([] if yields is None else yields))
     panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
-    if panel.parameters is not None and (method or "svensson").lower() == "svensson":
+    if panel.parameters is not None and name in ("", "svensson"):
         return _published(panel, panel.parameters.to_numpy())
-    usual = "smooth" if panel.index is None else "flat-forward"
-    method = one_of("method", method or usual, [*FEWEST_QUOTES, "fama-bliss"]) if setting is None else OWN
-    if method == "smith-wilson":
+    if shape is None:
+        usual = "smooth" if panel.index is None else "flat-forward"
+        name = one_of("method", name or usual, [*FEWEST_QUOTES, "fama-bliss"])
+    setting: Setting = shape
+    if name == "smith-wilson":
         panel, setting = _liquid_part(panel, ufr, last_liquid)
-    curves = fit_panel(panel, method, setting)
-    status, models = curves.status.to_numpy(), curves.models.to_numpy()
+    return _checked(fit_panel(panel, name, setting))
 
-    failed = np.flatnonzero(status != "ok")
+
+def _checked(curves: Curves) -> Curves:
+    """With a warning for dates that failed or took a simpler model, and for forwards that swing between the quotes."""
+    panel, method, status = curves.panel, curves.method, curves.status.to_numpy()
+    is_ok = status == "ok"
+    failed, good = np.flatnonzero(~is_ok), np.flatnonzero(is_ok)
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
     if curves.errors.isna().all(axis=None):
         raise InputError(f"No date in {panel.source} could be fitted: {reasons}.")
-    messages = [f"No curve on {count(len(failed), 'date')}: {reasons}."] if len(failed) else []
-    if simpler := int(((models != method) & (status == "ok")).sum()):
-        messages.append(
+    if len(failed):
+        warn(CoverageWarning, f"No curve on {count(len(failed), 'date')}: {reasons}.")
+    if simpler := int((curves.models.to_numpy()[good] != method).sum()):
+        warn(
+            ModelWarning,
             f"Nelson-Siegel was fitted instead of Svensson on {count(simpler, 'date')}, which had fewer than six "
-            "quotes or no use for a second hump."
+            "quotes or no use for a second hump.",
         )
-    wiggles = []
-    if method in _THROUGH_QUOTES and (panel.index is None or method != "flat-forward"):
-        good = np.flatnonzero(status == "ok")
-        wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
-    return replace(curves, wiggly=bool(wiggles), warnings=warn([*messages, *wiggles]))
+    if method not in _THROUGH_QUOTES or (panel.index is not None and method == "flat-forward"):
+        return curves
+    wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
+    warn(ModelWarning, *wiggles)
+    return replace(curves, wiggly=bool(wiggles))
 
 
 def fit_panel(panel: YieldPanel, method: str, setting: Setting) -> Curves:
@@ -104,12 +127,12 @@ def _liquid_part(panel: YieldPanel, ufr: float | None, last_liquid: float | None
     """EIOPA's rule: converge 40 years after the last liquid point, and no sooner than year 60."""
     if ufr is None or not -0.02 <= ufr <= 0.2:
         raise InputError(
-            "Smith-Wilson needs an ultimate forward rate of -2% to 20%, such as --ufr 3.3 (in Python, 0.033)."
+            f"Smith-Wilson needs an ultimate forward rate of -2% to 20%, such as {either('`ufr=0.033`', '--ufr 3.3')}."
         )
     last_liquid = panel.maturities[-1] if last_liquid is None else last_liquid
     if not panel.maturities[0] <= last_liquid <= panel.maturities[-1]:
         raise InputError(
-            f"--last-liquid must be within the quotes, {tenor_list(panel.maturities)}; got {last_liquid:g}."
+            f"{keyword('last_liquid')} must be within the quotes, {tenor_list(panel.maturities)}; got {last_liquid:g}."
         )
     liquid = panel.select(tenors=panel.maturities[panel.maturities <= last_liquid + 1e-9])
     if liquid.index is not None:  # paid late, a swap is no fixed set of payments, so its zero yields stand in for it

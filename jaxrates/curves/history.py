@@ -16,7 +16,9 @@ from jaxrates.curves.quotes import schedule_of, swap_ends
 from jaxrates.curves.shapes import SmithWilsonCurve, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError, warn
+from jaxrates.display.result import Result
+from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
+from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, take_dates
 from jaxrates.market.portfolio import Portfolio
@@ -38,22 +40,22 @@ METHOD_NAMES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Curves:
+class Curves(Result):
     """The result of `fit_curves`. Rates are decimals, continuously compounded; maturities are years.
 
     Attributes:
         panel: The quotes.
         method: How they were fitted.
         shapes: The curves as one pytree with dates on the leading axis, ready for `jax.vmap`. NaN on failed dates.
-        errors: Fitted less quoted yield.
+        errors: Fitted less quoted yield, in decimals.
         status: `ok`, or why the date has no usable curve.
         models: The model used on each date, which for Svensson may be Nelson-Siegel.
         bonds: For Fama-Bliss, every issue with its `status`, `yield` and yield `error`. `panel` then holds the
             bootstrapped zero yields.
         wiggly: Whether the curves swing too much to be trusted between the quoted maturities.
-        warnings: What deserves a look.
-        setting: For Smith-Wilson, the forward `rate` that the curves come within 1 bp of, and by how many `years`.
-            For a shape of your own, its starting values.
+        warnings: What deserves a look, here or in anything that this was made from.
+        setting: For Smith-Wilson, the forward `rate` that the curves come within 1 bp of, and by how many `years`. For
+            a shape of your own, its starting values.
     """
 
     panel: YieldPanel
@@ -68,7 +70,13 @@ class Curves:
     setting: Setting = None
 
     @property
+    def source(self) -> str:
+        """Where the quotes came from."""
+        return self.panel.source
+
+    @property
     def dates(self) -> pd.DatetimeIndex:
+        """Every date, whether or not it could be fitted."""
         return self.panel.dates
 
     @property
@@ -76,37 +84,54 @@ class Curves:
         """The latest curve that was fitted."""
         return self.at(self.dates[good_rows(self)[-1]])
 
+    @carries_warnings
     def at(self, date: DateLike) -> Curve:
-        """The curve on `date`; over a weekend, a holiday or within a monthly file's month, the one before."""
+        """One date's curve.
+
+        Args:
+            date: Over a weekend or a holiday, or within a monthly file's month, the curve before it is taken.
+
+        Returns:
+            That curve.
+        """
         day = to_date(date, last_day=True)
         row = int(self.dates.searchsorted(day, "right")) - 1
         if row < 0 or (day - self.dates[row]).days > max(7, typical_spacing(self.dates)):
             raise InputError(
                 f"There is no curve on or just before {iso(day)}: {self.panel.source} covers "
-                f"{span_text(self.dates)}. Choose another --date, or give a yield file that covers it."
+                f"{span_text(self.dates)}. Choose another {keyword('date')}, or give a yield file that covers it."
             )
         if self.status.iloc[row] != "ok":
             raise InputError(
-                f"There is no curve on {iso(self.dates[row])}: {self.status.iloc[row]}. Choose another --date."
+                f"There is no curve on {iso(self.dates[row])}: {self.status.iloc[row]}. Choose another "
+                f"{keyword('date')}."
             )
         method = self.models.iloc[row] if self.method == "svensson" else self.method
         counts = self.panel.quotes.iloc[max(row - 20, 0) : row + 1].count(axis=1)
-        thin = (
-            f"{iso(self.dates[row])} has only {counts.iloc[-1]} of the usual {counts.median():.0f} quotes, so its "
-            "curve is largely guesswork. Consider an earlier --date."
-        )
-        doubts = warn([thin] if counts.iloc[-1] < 2 / 3 * counts.median() else [])
+        if counts.iloc[-1] < 2 / 3 * counts.median():
+            warn(
+                DataWarning,
+                f"{iso(self.dates[row])} has only {counts.iloc[-1]} of the usual {counts.median():.0f} quotes, so its "
+                f"curve is largely guesswork. Consider an earlier {keyword('date')}.",
+            )
         return Curve(
             panel=take_dates(self.panel, np.array([row])),
             method=method,
             shape=take(self.shapes, row),
-            warnings=doubts,
             setting=self.setting,
             _history=self.panel,
         )
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Curves":
-        """The dates from `start` to `end` inclusive."""
+        """A part of the history.
+
+        Args:
+            start: The first date to keep. `2020` or `2020-03` means its first day.
+            end: The last date to keep. `2020` or `2020-03` means its last day.
+
+        Returns:
+            The curves of those dates.
+        """
         return take_curves(self, within(self.dates, start, end))
 
     def monthly(self) -> "Curves":
@@ -115,20 +140,41 @@ class Curves:
         return take_curves(self, good[month_ends(self.dates[good])])
 
     def zero(self, maturities: Tenors | None = None) -> pd.DataFrame:
-        """Zero yields. By default on the quarterly grid, and NaN beyond each date's longest quote.
+        """Zero yields.
 
-        Maturities that you name are always filled, by extrapolation beyond the longest quote.
+        Args:
+            maturities: Such as `"2Y,10Y"`, or numbers of years. These are extrapolated beyond the longest quote. The
+                default is every quarter, with NaN beyond each date's longest quote.
+
+        Returns:
+            Continuously compounded decimals, by date and maturity.
         """
         years = self._grid(maturities)
         return self._table(zero_table(self.shapes, years), years, trim=maturities is None)
 
     def forward(self, maturities: Tenors | None = None) -> pd.DataFrame:
-        """The forward rate for the quarter that ends at each maturity. Maturities are as for `zero`."""
+        """The forward rate for the quarter that ends at each maturity.
+
+        Args:
+            maturities: Such as `"2Y,10Y"`, or numbers of years. These are extrapolated beyond the longest quote. The
+                default is every quarter, with NaN beyond each date's longest quote.
+
+        Returns:
+            Continuously compounded decimals, by date and maturity.
+        """
         years = self._grid(maturities)
         return self._table(forward_table(self.shapes, years, 0.25), years, trim=maturities is None)
 
     def discount(self, maturities: Tenors | None = None) -> pd.DataFrame:
-        """Discount factors. Maturities are as for `zero`."""
+        """Discount factors.
+
+        Args:
+            maturities: Such as `"2Y,10Y"`, or numbers of years. These are extrapolated beyond the longest quote. The
+                default is every quarter, with NaN beyond each date's longest quote.
+
+        Returns:
+            The value of 1, by date and maturity.
+        """
         zero = self.zero(maturities)
         return np.exp(-zero * zero.columns.to_numpy())
 
@@ -171,6 +217,7 @@ class Curves:
         return pd.DataFrame(table).assign(discount=own_discounts(self.shapes, times)[row, column])
 
     def summary(self) -> str:
+        """How well the dates were fitted, and the last curve, as text."""
         fit = self.fit
         quality = {
             "Dates fitted": f"{(self.status == 'ok').sum():,} of {len(fit):,}",
@@ -186,11 +233,18 @@ class Curves:
         if self.bonds is not None:
             quality["Issues"] = self.panel.notes[-1]
         return text.sections(
-            f"{self!r}\n{text.facts(quality)}", self.last.summary() if (self.status == "ok").any() else None
+            text.facts(repr(self), quality), self.last.summary() if (self.status == "ok").any() else None
         )
 
     def plot(self, maturities: Tenors | None = None) -> figures.Figure:
-        """Zero yields through time."""
+        """Zero yields through time.
+
+        Args:
+            maturities: Such as `"2Y,10Y"`, or numbers of years. The default is 3 months and 2, 10 and 30 years.
+
+        Returns:
+            A Plotly figure.
+        """
         longest = self.panel.maturities[-1]
         usual = [years for years in (0.25, 2, 10, 30) if self.panel.maturities[0] <= years <= longest] or [longest]
         years = to_years(usual if maturities is None else maturities)
@@ -249,14 +303,17 @@ def valuation_curve(curves: Curves, portfolio: Portfolio, date: DateLike | Curve
         return curves.at(portfolio.date)
     except InputError:
         later = (
-            " For US Treasury yields, add --latest, or name `bundled` and a later Treasury file as the curves."
+            either(
+                " For US Treasury yields, fit `read_yields('bundled', download('treasury'))`.",
+                " For US Treasury yields, add --latest, or name `bundled` and a later Treasury file as the curves.",
+            )
             if portfolio.date > curves.dates[-1] and curves.panel.currency == "USD"
             else ""
         )
         raise InputError(
             f"The holdings in {portfolio.source} are of {iso(portfolio.date)}, and there is no curve near that date: "
             f"{curves.panel.source} covers {span_text(curves.dates)}. Give yields that cover it, or choose another "
-            f"day with --date.{later}"
+            f"day with {keyword('date')}.{later}"
         ) from None
 
 

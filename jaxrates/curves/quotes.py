@@ -14,19 +14,24 @@ from jaxrates.errors import InputError, one_of
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, to_date
 from jaxrates.market.panel import YieldPanel
 from jaxrates.market.rates import PERIODS_PER_YEAR, Compounding, from_continuous, par_coupon
-from jaxrates.market.swaps import CONVENTIONS, index_name
+from jaxrates.market.swaps import CONVENTIONS, OvernightIndex, index_name
 from jaxrates.market.tenors import Tenors, payment_times, to_years
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The instruments behind a row of quotes, as fixed-shape arrays. Build one with `quote_schedule`.
+    """The instruments behind a row of quotes, as fixed-shape arrays. Build one with `quote_schedule` or
+    `swap_schedule`.
 
-    `accrual[quote, time]` is the year fraction of interest that a par instrument pays at each of `times`.
-
-    For swaps (`ois`), `times` has every period's start, then their ends, then their payments, and `accrual[quote,
-    period]` is the interest for each year of a period's length. Those of a history have a leading axis of dates.
+    Attributes:
+        maturities: Of the instruments, in years. Those of a history of swaps have a leading axis of dates, as do its
+            `times`.
+        times: Years to each coupon. For swaps: every period's start, then their ends, then their payments.
+        accrual: [quote, time]: the year fraction of interest that a par instrument pays then. For swaps it is [quote,
+            period]: the interest for each year of a period's length.
+        kind: What the quotes are.
+        compounding: Of zero yields; for par yields, how often the bonds pay.
     """
 
     maturities: Any
@@ -41,19 +46,28 @@ class Schedule:
         return jnp.diff(self.maturities, prepend=0.0) > 0
 
 
-def quote_schedule(maturities: Tenors, kind: str = "par", compounding: str | None = None) -> Schedule:
-    """The instruments for par or zero yields at ascending maturities.
+def quote_schedule(
+    maturities: Tenors, kind: Literal["par", "zero"] = "par", compounding: Compounding | None = None
+) -> Schedule:
+    """The instruments for par or zero yields.
 
-    A par instrument within one coupon period is a bill paying simple interest: 4% for three months discounts
-    by 0.990099. Longer ones pay semiannual coupons unless `compounding` says otherwise; the ECB's
-    are `continuous`. Zero yields are
-    continuously compounded unless it does.
+    A par instrument within one coupon period is a bill paying simple interest: 4% for three months discounts by
+    0.990099.
+
+    Args:
+        maturities: Ascending. Such as `"2Y,10Y"`, or numbers of years.
+        kind: What the yields are.
+        compounding: Of zero yields, by default `continuous`. For par yields it is how often the bonds pay, by default
+            `semiannual`; the ECB's are `continuous`.
+
+    Returns:
+        A schedule for `smooth_curve` and the other fits.
     """
     years = _ascending(maturities)
     if one_of("kind", kind, ("par", "zero")) == "zero":
         convention = one_of("compounding", compounding or "continuous", get_args(Compounding))
         return Schedule(years, np.zeros(0), np.zeros((len(years), 0)), "zero", convention)
-    coupons = one_of("The compounding of par yields", compounding or "semiannual", [*PERIODS_PER_YEAR, "continuous"])
+    coupons = one_of("compounding", compounding or "semiannual", [*PERIODS_PER_YEAR, "continuous"], "For par yields")
     if coupons == "continuous":
         return Schedule(years, *_continuous_coupons(years), "par", "continuous")
     payments = [payment_times(maturity, PERIODS_PER_YEAR[coupons]) for maturity in years]
@@ -76,7 +90,7 @@ def _continuous_coupons(maturities: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return np.maximum(times, 1e-9), accrual
 
 
-def swap_schedule(maturities: Tenors, date: DateLike, index: str = "sofr") -> Schedule:
+def swap_schedule(maturities: Tenors, date: DateLike, index: OvernightIndex = "sofr") -> Schedule:
     """The overnight index swaps of these tenors that trade on `date`, with their real dates.
 
     Args:
@@ -160,7 +174,15 @@ def yields_from_integrals(
 
 
 def quoted_yields(curve: Shape, schedule: Schedule) -> Float[Array, " quote"]:
-    """What the market would quote for each instrument if `curve` were right, in decimals."""
+    """What the market would quote if a curve were right.
+
+    Args:
+        curve: Any curve as a pytree, such as `Curve.shape`.
+        schedule: The instruments to quote.
+
+    Returns:
+        Each one's yield, in decimals.
+    """
     return yields_from_integrals(schedule, curve.integral(schedule.maturities), curve.integral(schedule.times))
 
 

@@ -26,7 +26,11 @@ _ROUGHNESS = _THIRD_DERIVATIVE.T @ (1 / (1 + np.add.outer(range(3), range(3)))) 
 class SmoothCurve(NamedTuple):
     """Maximum-smoothness forwards: a quartic between knots, and after the last, the mean over the last segment.
 
-    Knots start at zero. A curve with fewer quotes than others in its batch repeats its last knot.
+    Attributes:
+        knots: In years, from zero. A curve with fewer quotes than others in its batch repeats its last.
+        integrals: Minus the log discount factor at each knot.
+        forwards: The instantaneous forward rate at each knot, in decimals.
+        slopes: Of that rate at each knot, in decimals a year.
     """
 
     knots: Array
@@ -35,6 +39,14 @@ class SmoothCurve(NamedTuple):
     slopes: Array
 
     def integral(self, years: ArrayLike) -> Array:
+        """Minus the log discount factor, which is the zero yield times the years.
+
+        Args:
+            years: Times from today, of any shape.
+
+        Returns:
+            An array of the same shape.
+        """
         left, width, fraction, beyond = _locate(self.knots, years)
         ends = [
             jnp.asarray(values)[knot] * width**order
@@ -51,21 +63,37 @@ class SmoothCurve(NamedTuple):
 
 
 class FlatForwardCurve(NamedTuple):
-    """A constant forward rate between knots, the last of which runs on. Knots are as in `SmoothCurve`."""
+    """A constant forward rate between knots, the last of which runs on.
+
+    Attributes:
+        knots: In years, from zero. A curve with fewer quotes than others in its batch repeats its last.
+        integrals: Minus the log discount factor at each knot.
+    """
 
     knots: Array
     integrals: Array
 
     def integral(self, years: ArrayLike) -> Array:
+        """Minus the log discount factor, which is the zero yield times the years.
+
+        Args:
+            years: Times from today, of any shape.
+
+        Returns:
+            An array of the same shape.
+        """
         left, width, fraction, beyond = _locate(self.knots, years)
         start, end = (jnp.asarray(self.integrals)[knot] for knot in (left, left + 1))
         return start + (end - start) * (fraction + beyond / width)
 
 
 class SvenssonCurve(NamedTuple):
-    """Four betas in decimals and two decay times in years. Nelson-Siegel has a fourth beta of zero.
+    """Svensson's formula. Nelson-Siegel has a fourth beta of zero.
 
-    After `flat_after` years the forward rate is flat, at its mean over the last third of them.
+    Attributes:
+        betas: The level, the slope and the two humps, in decimals.
+        decays: The two decay times, in years.
+        flat_after: After so many years the forward rate is flat, at its mean over the last third of them.
     """
 
     betas: Array
@@ -73,6 +101,14 @@ class SvenssonCurve(NamedTuple):
     flat_after: Array | float = jnp.inf
 
     def integral(self, years: ArrayLike) -> Array:
+        """Minus the log discount factor, which is the zero yield times the years.
+
+        Args:
+            years: Times from today, of any shape.
+
+        Returns:
+            An array of the same shape.
+        """
         years = jnp.asarray(years, float)
         inside = jnp.where(years > self.flat_after, self.flat_after, years)
         end = jnp.where(jnp.isinf(self.flat_after), 1.0, self.flat_after)
@@ -84,9 +120,13 @@ class SvenssonCurve(NamedTuple):
 
 
 class SmithWilsonCurve(NamedTuple):
-    """Discount factors at the `ultimate` forward rate, times 1 plus a weighted sum of Wilson functions.
+    """Discount factors at the ultimate forward rate, times 1 plus a weighted sum of Wilson functions.
 
-    `speed` is the alpha at which the forward rate approaches the ultimate one beyond the last of the `times`.
+    Attributes:
+        times: Of the liquid instruments' payments, in years.
+        weights: Of the Wilson function at each.
+        speed: The alpha, a year, at which the forward rate approaches the ultimate one beyond the last time.
+        ultimate: That rate, in continuously compounded decimals.
     """
 
     times: Array
@@ -95,6 +135,14 @@ class SmithWilsonCurve(NamedTuple):
     ultimate: ArrayLike
 
     def integral(self, years: ArrayLike) -> Array:
+        """Minus the log discount factor, which is the zero yield times the years.
+
+        Args:
+            years: Times from today, of any shape.
+
+        Returns:
+            An array of the same shape.
+        """
         years = jnp.asarray(years, float)
         kernels = wilson(jnp.asarray(self.speed), years.reshape(-1, 1), jnp.asarray(self.times)[None])
         return self.ultimate * years - jnp.log1p(kernels @ self.weights).reshape(years.shape)
@@ -114,22 +162,53 @@ class Shape(Protocol):
     """What a curve must be: a pytree of numbers, such as a `NamedTuple`, with this one method."""
 
     def integral(self, years: Any) -> Any:
-        """Minus the log discount factor at each of an array of times, which is the zero yield times the years."""
+        """Minus the log discount factor, which is the zero yield times the years.
+
+        Args:
+            years: Times from today, of any shape.
+
+        Returns:
+            An array of the same shape.
+        """
 
 
 def discount_factor(curve: Shape, years: ArrayLike) -> Array:
-    """Today's value of 1 paid after `years`: 0.7408 for ten years at 3%. Above 1 when rates are negative."""
+    """Today's value of 1 paid later: 0.7408 for ten years at 3%.
+
+    Args:
+        curve: Any curve as a pytree, such as `Curve.shape`.
+        years: Times from today, of any shape.
+
+    Returns:
+        A factor for each time. It is above 1 when rates are negative.
+    """
     return jnp.exp(-curve.integral(years))
 
 
 def forward_rate(curve: Shape, years: ArrayLike) -> Array:
-    """Instantaneous forward rate, in decimals."""
+    """The instantaneous forward rate.
+
+    Args:
+        curve: Any curve as a pytree, such as `Curve.shape`.
+        years: Times from today, of any shape.
+
+    Returns:
+        Continuously compounded decimals, for each time.
+    """
     years = jnp.asarray(years, float)
     return jax.jvp(curve.integral, (years,), (jnp.ones_like(years),))[1]
 
 
 def zero_rate(curve: Shape, years: ArrayLike) -> Array:
-    """Continuously compounded zero yield, in decimals. At zero years it is the short rate."""
+    """The zero yield. At zero years it is the short rate.
+
+    Args:
+        curve: Any curve as a pytree, such as `Curve.shape`.
+        years: Times from today, of any shape.
+
+    Returns:
+        Continuously compounded decimals, for each time.
+    """
     years = jnp.asarray(years, float)
     safe = jnp.where(years > 0, years, 1e-12)
     return curve.integral(safe) / safe

@@ -33,10 +33,18 @@ Regression = Callable[..., tuple[Array, Array]]
 
 @kernel(static="nelson_siegel")
 def svensson_curve(quotes: Float[Array, " quote"], schedule: Schedule, nelson_siegel: bool = False) -> SvenssonCurve:
-    """The Svensson or Nelson-Siegel curve with the least squared yield errors, for one date's quotes in decimals.
+    """The Svensson or Nelson-Siegel curve with the least squared yield errors.
 
-    Par quotes are compared with the curve's par yields. Decay times stay between a third of the shortest
-    maturity and five times the longest. The forward is flat after the longest, where the formula can run wild.
+    Par quotes are compared with the curve's par yields. Decay times stay between a third of the shortest maturity and
+    five times the longest. The forward is flat after the longest, where the formula can run wild.
+
+    Args:
+        quotes: One date's yields in decimals, by ascending maturity.
+        schedule: The instruments that they are the yields of, from `quote_schedule` or `swap_schedule`.
+        nelson_siegel: Fit one hump, and not two.
+
+    Returns:
+        The curve.
     """
     return svensson_fit(quotes, schedule, nelson_siegel)[0]
 

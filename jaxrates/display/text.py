@@ -1,13 +1,15 @@
-"""Numbers and tables as plain text."""
+"""Numbers and tables as plain text, with an HTML form for notebooks."""
 
 import math
-import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from html import escape
 
 import pandas as pd
 
 Format = str | Callable[[float], str]
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def money(amount: float, beside: float = 0.0) -> str:
@@ -24,8 +26,8 @@ def short_money(amount: float) -> str:
     return f"{amount / 1e9:,.2f} bn" if 1e9 <= abs(amount) < math.inf else money(amount)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def count(number: float, noun: str) -> str:
+    return f"{number:,.12g} {noun}{'' if number == 1 else 's'}"
 
 
 def some(items: Iterable[object], most: int = 3) -> str:
@@ -36,7 +38,7 @@ def some(items: Iterable[object], most: int = 3) -> str:
 
 def printable(text: str) -> str:
     """Text from a user's file, without the control characters that a terminal would obey."""
-    return "".join(" " if char != "\n" and unicodedata.category(char) == "Cc" else char for char in text)
+    return _CONTROL.sub(" ", text)
 
 
 def formatted(frame: pd.DataFrame, formats: Format | Mapping[str, Format]) -> pd.DataFrame:
@@ -59,21 +61,53 @@ def formatted(frame: pd.DataFrame, formats: Format | Mapping[str, Format]) -> pd
     return pd.DataFrame({name: column(name) for name in frame.columns}, frame.index)
 
 
-def table(title: str, frame: pd.DataFrame, formats: Format | Mapping[str, Format] = ".2f") -> str:
+class Text(str):
+    """Plain text that a notebook shows as HTML."""
+
+    html = ""
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+def _with_html(plain: str, markup: str) -> Text:
+    both = Text(printable(plain))
+    both.html = printable(markup)
+    return both
+
+
+def paragraph(words: str) -> str:
+    return f'<p style="white-space: pre-line">{escape(words)}</p>'
+
+
+def _html_table(title: str, heading: Sequence[object], rows: Iterable[Sequence[object]], align: str) -> str:
+    def line(cells: Sequence[object], tag: str) -> str:
+        first, *rest = (escape(str(cell)) for cell in cells)
+        others = "".join(f'<{tag} style="text-align: {align}">{cell}</{tag}>' for cell in rest)
+        return f'<tr><th style="text-align: left">{first}</th>{others}</tr>'
+
+    head = f"<thead>{line(heading, 'th')}</thead>" if heading else ""
+    return f"{paragraph(title)}<table>{head}<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
+
+
+def table(title: str, frame: pd.DataFrame, formats: Format | Mapping[str, Format] = ".2f") -> Text:
     cells = formatted(frame, formats)
-    rows = [[frame.index.name or "", *cells.columns], *cells.itertuples(name=None)]
-    widths = [max(len(str(row[column])) for row in rows) for column in range(len(rows[0]))]
+    heading, body = [frame.index.name or "", *cells.columns], list(cells.itertuples(name=None))
+    widths = [max(len(str(row[column])) for row in (heading, *body)) for column in range(len(heading))]
     lines = [
         "  ".join(f"{text!s:{'>' if column else '<'}{widths[column]}}" for column, text in enumerate(row))
-        for row in rows
+        for row in (heading, *body)
     ]
-    return "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
+    plain = "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
+    return _with_html(plain, _html_table(title, heading, body, "right"))
 
 
-def facts(rows: Mapping[str, str]) -> str:
+def facts(title: str, rows: Mapping[str, str]) -> Text:
     width = max(map(len, rows))
-    return "\n".join(f"  {name:<{width}}  {value}" for name, value in rows.items())
+    plain = "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
+    return _with_html(plain, _html_table(title, (), rows.items(), "left"))
 
 
-def sections(*parts: str | None) -> str:
-    return printable("\n\n".join(part for part in parts if part))
+def sections(*parts: str | None) -> Text:
+    shown = [part for part in parts if part]
+    return _with_html("\n\n".join(shown), "".join(p.html if isinstance(p, Text) else paragraph(p) for p in shown))

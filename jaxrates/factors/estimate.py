@@ -1,5 +1,7 @@
 """Principal-component factor analysis, as in the appendix of Bliss (1997)."""
 
+from typing import Literal, get_args
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -9,7 +11,8 @@ from jaxrates.factors.model import FactorModel
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import leading_eigenpairs
 
-MATRICES = ("correlation", "covariance")
+Matrix = Literal["correlation", "covariance"]
+MATRICES: tuple[Matrix, ...] = get_args(Matrix)
 
 
 @kernel(static=("count", "matrix", "by_maturity"), effort="low")
@@ -18,13 +21,21 @@ def factor_model(
     weights: Float[ArrayLike, " period"] | None = None,
     *,
     count: int = 3,
-    matrix: str = "correlation",
+    matrix: Matrix = "correlation",
     by_maturity: bool = True,
 ) -> FactorModel:
-    """The leading components of the correlation or covariance matrix. A period of weight zero is left out.
+    """The leading principal components of some changes.
 
-    With `by_maturity` the columns run from short to long, and the first three factors are rotated into level,
-    slope and curvature. Otherwise they stay principal components, each with its largest loading positive.
+    Args:
+        changes: [period, series], in any units.
+        weights: Of the periods; by default equal. One of weight zero is left out.
+        count: How many factors.
+        matrix: Which matrix to take the components of.
+        by_maturity: The columns run from short to long, so rotate the first three factors into level, slope and
+            curvature. Otherwise they stay principal components, each with its largest loading positive.
+
+    Returns:
+        The model, in the units of the changes.
     """
     changes = jnp.asarray(changes)
     weight = (jnp.ones(len(changes)) if weights is None else jnp.asarray(weights))[:, None]

@@ -8,26 +8,39 @@ import pandas as pd
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, one_of, warn
-from jaxrates.factors.estimate import MATRICES, factor_model
+from jaxrates.errors import DataWarning, InputError, carries_warnings, one_of, warn
+from jaxrates.factors.estimate import MATRICES, Matrix, factor_model
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.factors.resolve import covered_maturities, yield_changes
 from jaxrates.factors.result import Factors, scores_by_row
+from jaxrates.keywords import either
 from jaxrates.market.tenors import Tenors, spelled_tenor, tenor_list, to_years
 from jaxrates.numerics.batching import map_rows, padded, require_float64
 
 
 @progress("Fitting factors")
-def fit_factors(data: Any, *, count: int = 3, matrix: str = "correlation", maturities: Tenors | None = None) -> Factors:
+@carries_warnings
+def fit_factors(
+    data: Any, *, count: int = 3, matrix: Matrix = "correlation", maturities: Tenors | None = None
+) -> Factors:
     """Principal-component factors of changes in zero yields, rotated into level, slope and curvature.
 
     Args:
-        data: `Curves`, whose changes from each date to the next are used (so pass `curves.monthly()` for monthly
-            ones); or a pandas table that already holds changes or returns, such as those of stocks.
+        data: `Curves`, whose changes from each date to the next are used (so pass `curves.monthly()` for monthly ones);
+            or a pandas table that already holds changes or returns, such as those of stocks.
         count: How many factors.
         matrix: `correlation`, as in Bliss, or `covariance`. Loadings are in the units of the data either way.
-        maturities: Of the zero yields. By default, those of 3M, 6M, 1, 2, 3, 5, 7, 10, 15, 20, 30 and 40 years
-            that the quotes reach on two-thirds of dates.
+        maturities: Of the zero yields. By default, those of 3M, 6M, 1, 2, 3, 5, 7, 10, 15, 20, 30 and 40 years that the
+            quotes reach on two-thirds of dates.
+
+    Returns:
+        The loadings, each period's scores, and the variance explained.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> factors = jr.fit_factors(jr.fit_curves().monthly())
+        >>> factors.explained.round(1).tolist()
+        [72.0, 90.8, 95.6]
     """
     matrix = one_of("matrix", matrix, MATRICES)
     if isinstance(data, pd.DataFrame):
@@ -57,12 +70,12 @@ def _panel_of_changes(table: pd.DataFrame) -> pd.DataFrame:
     if isinstance(table.index, pd.DatetimeIndex):
         table = table.sort_index()
     if len(table) > 20 and (table.std() > 0).all() and table.corrwith(table.shift()).median() > 0.9:
-        warn(["The panel looks like levels, not changes. Pass its .diff() or .pct_change()."])
+        warn(DataWarning, "The panel looks like levels, not changes. Pass its .diff() or .pct_change().")
     years = [_maturity_of(label) for label in table.columns]
     return table if None in years else table.iloc[:, np.argsort(np.array(years, float))]
 
 
-def fit_changes(changes: pd.DataFrame, count: int, matrix: str, source: str, curves: Curves | None) -> Factors:
+def fit_changes(changes: pd.DataFrame, count: int, matrix: Matrix, source: str, curves: Curves | None) -> Factors:
     require_float64()
     complete = changes.dropna()
     if not 1 <= count <= changes.shape[1]:
@@ -70,7 +83,7 @@ def fit_changes(changes: pd.DataFrame, count: int, matrix: str, source: str, cur
     if len(complete) < count + 2:
         raise InputError(
             f"{count} factors need at least {count + 2} changes, but {source} gives {len(complete)}. "
-            "Use a longer history or, if the file has them, daily changes (--freq daily)."
+            f"Use a longer history or, if the file has them, daily changes{either('', ' (--freq daily)')}."
         )
     if len(still := complete.columns[complete.std() <= 1e-12 * complete.std().max()]):
         raise InputError(f"Factors need series that move, but these never do: {text.some(still)}. Leave them out.")

@@ -11,7 +11,12 @@ FACTOR_NAMES = ("level", "slope", "curvature")
 class FactorModel(NamedTuple):
     """change = mean + loadings @ factors + noise, with uncorrelated factors of unit variance.
 
-    Everything is in the units of the data. `explained` is the cumulative share of variance, before rotation.
+    Attributes:
+        mean: Of each series' change. This and the next three are in the units of the data.
+        deviation: The standard deviation of each.
+        loadings: [series, factor]: the move when a factor rises one standard deviation.
+        noise_variance: What the factors leave of each.
+        explained: The cumulative share of variance, from 0 to 1, before rotation.
     """
 
     mean: Float[Array, " series"]
@@ -22,9 +27,14 @@ class FactorModel(NamedTuple):
 
 
 def factor_scores(model: FactorModel, change: Float[ArrayLike, " series"]) -> Float[Array, " factor"]:
-    """One period's factors, by regressing it on the loadings with weights of one over the noise variances.
+    """One period's factors, by regressing its changes on the loadings with weights of one over the noise variances.
 
-    Series that are NaN are left out; with fewer left than factors, the scores are NaN.
+    Args:
+        model: From `factor_model`.
+        change: Of each series, in the model's units. Those that are NaN are left out.
+
+    Returns:
+        Each factor in standard deviations; NaN if fewer series are left than factors.
     """
     present = ~jnp.isnan(change)
     weighted = jnp.where(present[:, None], model.loadings / model.noise_variance[:, None], 0.0)

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError
 from jaxrates.numerics.autoregression import draw_var, fit_var, impulse_responses
 from jaxrates.numerics.batching import padded, random_key, require_float64
@@ -15,21 +16,25 @@ from jaxrates.numerics.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ImpulseResponses:
+class ImpulseResponses(Result):
     """A VAR of the factors, and each factor's response to a shock of one standard deviation in each.
 
     Attributes:
         coefficients: A column per equation; rows are the intercept, then each factor at each lag.
         table: By `shock`, `response` and `step`: the `estimate`, and the `low` and `high` ends of its band.
         level: The posterior probability within the band.
+        source: Where the data came from.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     coefficients: pd.DataFrame
     table: pd.DataFrame
     level: float
     source: str
+    warnings: tuple[str, ...] = ()
 
     def summary(self) -> str:
+        """The later responses whose bands exclude zero, as text."""
         later = self.table[self.table.index.get_level_values("step") > 0]
         clear = later[(later["low"] > 0) | (later["high"] < 0)]
         names = [f"{shock} on {response}, step {step}" for shock, response, step in clear.index]
@@ -37,6 +42,7 @@ class ImpulseResponses:
         return text.sections(repr(self), text.table(title, clear.set_axis(names)))
 
     def plot(self) -> figures.Figure:
+        """Each response, with its band."""
         grid = {
             f"{shock} shock, {response} response": [
                 *figures.band(part["low"], part["high"], f"{self.level:.0%} band"),

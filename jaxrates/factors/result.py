@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -15,9 +15,12 @@ from jaxrates.curves.exposures import Exposures, book_of
 from jaxrates.curves.history import Curves, valuation_curve, with_breaks
 from jaxrates.curves.steps import comparable
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError, one_of
-from jaxrates.factors.estimate import factor_model
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings, one_of
+from jaxrates.factors.estimate import Matrix, factor_model
+from jaxrates.factors.hedge.bonds import Instrument
 from jaxrates.factors.hedge.fit import fit_hedge
+from jaxrates.factors.hedge.model import HedgeMethod
 from jaxrates.factors.hedge.result import Hedge
 from jaxrates.factors.model import FactorModel, factor_scores
 from jaxrates.factors.responses import ImpulseResponses, fit_responses
@@ -30,7 +33,7 @@ from jaxrates.numerics.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Factors:
+class Factors(Result):
     """The result of `fit_factors`.
 
     Attributes:
@@ -39,7 +42,11 @@ class Factors:
         scores: Each period's factors, in standard deviations.
         explained: Cumulative percent of variance explained by the first 1, 2, ... components, before rotation.
         model: The same as a pytree, for `jaxrates.factors`.
+        matrix: Which matrix the components are of.
+        source: Where the data came from.
         curves: The history behind the changes; None for a plain panel.
+        notes: How gaps were handled.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     changes: pd.DataFrame
@@ -47,18 +54,28 @@ class Factors:
     scores: pd.DataFrame
     explained: pd.Series
     model: FactorModel
-    matrix: str
+    matrix: Matrix
     source: str
     curves: Curves | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def standardised_loadings(self) -> pd.DataFrame:
         """Loadings on changes scaled to unit variance, which are the ones that Bliss plots."""
         return self.loadings.div(np.asarray(self.model.deviation), axis=0)
 
+    @carries_warnings
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Factors":
-        """The same analysis of the changes that end from `start` to `end` inclusive."""
+        """The same analysis of a part of the sample.
+
+        Args:
+            start: The first date on which a change may end.
+            end: The last.
+
+        Returns:
+            The factors of those changes.
+        """
         from jaxrates.factors.fit import fit_changes  # which builds this class
 
         changes = self.changes.iloc[within(self._dates(), start, end)]
@@ -66,14 +83,27 @@ class Factors:
         return fit_changes(changes, len(self.explained), self.matrix, self.source, curves)
 
     def periods(self, spans: Iterable[tuple[DateLike | None, DateLike | None]]) -> pd.DataFrame:
-        """`explained` for each (start, end), as in Bliss's Table 1."""
+        """The variance explained in sub-periods, as in Bliss's Table 1.
+
+        Args:
+            spans: Pairs of start and end dates.
+
+        Returns:
+            Cumulative percent, by period and number of factors.
+        """
         fits = [self.between(start, end) for start, end in spans]
         return pd.DataFrame({span_text(fit.changes.index): fit.explained for fit in fits}).T.rename_axis("period")
 
     def rolling(self, window: int = 24) -> pd.DataFrame:
-        """`explained` over each run of `window` periods, dated at its end (Bliss, Chart 1).
+        """The variance explained through time (Bliss, Chart 1).
 
         Series with gaps are left out if enough remain; otherwise the periods with gaps are.
+
+        Args:
+            window: Periods in each run.
+
+        Returns:
+            Cumulative percent, by the date that ends each run and by number of factors.
         """
         count, unbroken = len(self.explained), self.changes.dropna(axis=1)
         complete = unbroken if unbroken.shape[1] > 2 * count else self.changes.dropna()
@@ -84,9 +114,15 @@ class Factors:
         return pd.DataFrame(100 * shares, complete.index[window - 1 :], self.explained.index)
 
     def split(self, before: Curve, after: Curve) -> pd.DataFrame:
-        """One move of the curve as the sample's `drift`, a part for each factor, and a `residual` (Chart 4).
+        """One move of the curve, split among the factors (Bliss, Chart 4).
 
-        The parts sum to `change`, in decimals by maturity. The factor scores are in `.attrs["scores"]`.
+        Args:
+            before: The earlier curve.
+            after: The later one.
+
+        Returns:
+            Decimals by maturity: a column for each factor, the sample's `drift` and a `residual`, which sum to
+            `change`. The factor scores are in `.attrs["scores"]`.
         """
         maturities = self._maturities()
         before, after = comparable(before, after)
@@ -97,10 +133,22 @@ class Factors:
         parts.attrs["scores"] = dict(zip(self.loadings.columns, scores.tolist(), strict=True))
         return parts
 
+    @carries_warnings
     def responses(
         self, lags: int = 6, horizon: int = 12, *, draws: int = 2000, level: float = 0.95, seed: int = 0
     ) -> ImpulseResponses:
-        """A VAR of the scores, with impulse responses and Sims-Zha bands from `draws` posterior draws."""
+        """Fit a VAR to the scores, and trace how a shock to each factor moves the others.
+
+        Args:
+            lags: Of the VAR, in periods.
+            horizon: Periods to follow each shock for.
+            draws: From the posterior, for the Sims-Zha bands.
+            level: The probability within a band.
+            seed: For the random numbers. The same seed gives the same result.
+
+        Returns:
+            The coefficients, and the responses with their bands, in standard deviations.
+        """
         index = self.scores.index
         regular = (
             regular_steps(index, typical_spacing(index)) if isinstance(index, pd.DatetimeIndex) else np.ones(0, bool)
@@ -110,29 +158,48 @@ class Factors:
             self.scores, breaks, self.source, lags=lags, horizon=horizon, draws=draws, level=level, seed=seed
         )
 
+    @carries_warnings
     def exposures(self, portfolio: Portfolio, curve: Curve | None = None) -> Exposures:
-        """`curve.exposures`, with the exposure to each of these factors.
+        """A portfolio's risk, with its exposure to each of these factors.
 
-        The curve defaults to that of the holdings' date, or else the last.
+        Args:
+            portfolio: From `read_portfolio`.
+            curve: To value it on. The default is that of the holdings' date, or else the last.
+
+        Returns:
+            As from `Curve.exposures`, with `factor_exposures` filled in.
         """
         risk = valuation_curve(self._history(), portfolio, curve).exposures(portfolio)
         by_factor = -book_of(risk).key_rate_dv01(self._maturities()).to_numpy() / BASIS_POINT @ self.loadings.to_numpy()
         return replace(risk, factor_exposures=pd.Series(by_factor, self.loadings.columns, name="exposure"))
 
+    @carries_warnings
     def hedge(
         self,
         portfolio: Portfolio,
         curve: Curve | None = None,
         using: Tenors | Portfolio | None = None,
         *,
-        method: str | None = None,
+        method: HedgeMethod | None = None,
         window: int = 60,
-        instrument: str = "zero",
+        instrument: Instrument = "zero",
         **options: Any,
     ) -> Hedge:
         """`fit_hedge` on the history behind these factors, which give the factor exposures and the `factor` hedge.
 
         The other methods use no factors. The backtest may not know later data, so it estimates them month by month.
+
+        Args:
+            portfolio: From `read_portfolio`.
+            curve: To hedge on. The default is that of the holdings' date, or else the last.
+            using: Tenors, futures or a portfolio to trade. This and the rest are as for `fit_hedge`.
+            method: Which hedge to choose.
+            window: Monthly changes to estimate from.
+            instrument: What the tenors are.
+            **options: Any other keyword of `fit_hedge`.
+
+        Returns:
+            The trades, with the risk that they leave.
         """
         return fit_hedge(
             portfolio,
@@ -148,6 +215,7 @@ class Factors:
         )
 
     def summary(self) -> str:
+        """The variance explained and the loadings, as text."""
         explained = self.explained.to_frame("cumulative %").rename_axis("components")
         if self.curves is None:
             loadings = text.table("Loadings", self.loadings, ".4g")
@@ -156,8 +224,15 @@ class Factors:
             loadings = text.table(title, (self.loadings / BASIS_POINT).rename(tenor_label).rename_axis("tenor"), ".1f")
         return text.sections(repr(self), text.table("Variance explained", explained, ".1f"), loadings, *self.notes)
 
-    def plot(self, what: str = "loadings") -> figures.Figure:
-        """`loadings`, `scores`, or the `rolling` explanatory power."""
+    def plot(self, what: Literal["loadings", "scores", "rolling"] = "loadings") -> figures.Figure:
+        """A chart of the factors.
+
+        Args:
+            what: Their loadings, their scores through time, or the variance that they explain over rolling windows.
+
+        Returns:
+            A Plotly figure.
+        """
         draw = partial(figures.figure, source=self.source)
         what = one_of("what", what, ("loadings", "scores", "rolling"))
         if what == "rolling":
@@ -214,7 +289,7 @@ def scores_by_row(changes: Array, model: FactorModel) -> Array:
 
 
 @kernel(static=("count", "matrix"), effort="low")
-def _explained(windows: Array, count: int, matrix: str) -> Array:
+def _explained(windows: Array, count: int, matrix: Matrix) -> Array:
     return jax.vmap(lambda window: factor_model(window.T, count=count, matrix=matrix, by_maturity=False).explained)(
         windows
     )

@@ -11,8 +11,9 @@ from jaxtyping import Array
 
 from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, warn
-from jaxrates.gamma.garch import NAMES, fit_garch, inverse, packed, return_table
+from jaxrates.display.result import Result
+from jaxrates.errors import ConvergenceWarning, InputError, carries_warnings, warn
+from jaxrates.gamma.garch import NAMES, fit_garch, inverse, packed, return_table, source_of
 from jaxrates.gamma.model import conditional_gamma
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.garch import (
@@ -87,14 +88,25 @@ def _gamma(joint: Array, covariance: Array, returns: Array, weights: Array, net:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Dcc:
-    """The result of `fit_dcc`. `correlations` has a column per pair, and `volatility` one per series."""
+class Dcc(Result):
+    """The result of `fit_dcc`.
+
+    Attributes:
+        a: How far a day's surprise moves the correlations.
+        b: How much of their last move persists.
+        log_likelihood: Of both stages.
+        correlations: By date, with a column per pair.
+        volatility: By date, with a column per series, in the units of the returns.
+        source: Where the data came from.
+        warnings: What deserves a look, here or in anything that this was made from.
+    """
 
     a: float
     b: float
     log_likelihood: float
     correlations: pd.DataFrame
     volatility: pd.DataFrame
+    source: str = "the returns given"
     warnings: tuple[str, ...] = ()
     _joint: np.ndarray = field(repr=False)
     _data: tuple[np.ndarray, np.ndarray] = field(repr=False)
@@ -112,9 +124,11 @@ class Dcc:
         return table[: len(names)].set_axis(pd.Index(names, name="parameter"))
 
     def summary(self) -> str:
+        """The parameters and their errors, as text."""
         return text.sections(text.table(repr(self), self.parameters, ".4g"))
 
     def plot(self) -> figures.Figure:
+        """Each pair's correlation through time."""
         return figures.figure(
             figures.lines(self.correlations, width=1), title="Conditional correlations", x="Date", y="Correlation"
         )
@@ -129,10 +143,26 @@ def dynamic_gamma(fit: Dcc, net: bool) -> np.ndarray:
 
 
 @progress("Fitting DCC")
+@carries_warnings
 def fit_dcc(
     returns: Prices | pd.DataFrame, *, max_persistence: float = 1.0, start: tuple[float, float] | None = None
 ) -> Dcc:
-    """GARCH(1,1) for each series, then DCC(1,1), on the dates that all of them have. Options are `fit_garch`'s."""
+    """Fit GARCH(1,1) to each series, and then DCC(1,1) to their correlations.
+
+    Args:
+        returns: Two to eight columns, in any units; or `Prices`. Only the dates that all of them have are used.
+        max_persistence: A cap on alpha + beta. R's rugarch uses 0.999.
+        start: An alpha and a beta to search from, for a likelihood with several peaks.
+
+    Returns:
+        The parameters, and each period's correlations and volatilities.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> changes = 1e4 * jr.read_yields(start="2015", tenors="2Y,10Y").quotes.diff()
+        >>> round(jr.fit_dcc(changes).correlations.mean().item(), 1)
+        0.7
+    """
     table = return_table(returns).dropna()
     if not 2 <= table.shape[1] <= _MOST_SERIES:
         raise InputError(f"DCC takes 2 to {_MOST_SERIES} series; got {table.shape[1]}.")
@@ -143,14 +173,17 @@ def fit_dcc(
     joint, added, converged, correlations = map(
         np.asarray, _second_stage(first.estimates[list(NAMES)].to_numpy(), rows, weights[0])
     )
+    if not converged:
+        warn(ConvergenceWarning, "The DCC fit did not converge.")
+    a, b = joint[len(NAMES) * len(rows) :][:2].tolist()
     pairs = [f"{one} and {other}" for place, one in enumerate(table) for other in table.columns[place + 1 :]]
     return Dcc(
-        a=float(joint[4 * len(rows)]),
-        b=float(joint[4 * len(rows) + 1]),
+        a=a,
+        b=b,
         log_likelihood=float(first.estimates["log_likelihood"].sum() + added),
         correlations=pd.DataFrame(correlations[: len(table)], table.index, pairs),
         volatility=first.volatility,
-        warnings=first.warnings + warn([] if converged else ["The DCC fit did not converge."]),
+        source=source_of(returns),
         _joint=joint,
         _data=(rows, weights[0]),
     )

@@ -25,14 +25,29 @@ def _moments(series: list[Array], add: Callable[[Array], Array]) -> Moments:
 
 
 def realized_gamma(returns: Float[ArrayLike, "series step *day"]) -> Float[Array, " *day"]:
-    """The Treasury's coefficient in the regression of the asset on all the others. NaN if the Treasury never moves."""
+    """The Treasury's coefficient in the regression of the asset's returns on all the others.
+
+    Args:
+        returns: [series, step, day], from `filtered_returns`. The day axis may be left out.
+
+    Returns:
+        Each day's gamma; NaN if the Treasury never moves.
+    """
     return conditional_gamma(_moments(_with_constant(returns), lambda product: product.sum(axis=0)), 1e-18)
 
 
 def block_gammas(
     returns: Float[ArrayLike, "series step *day"], sizes: Int[ArrayLike, " size"]
 ) -> Float[Array, "size step *day"]:
-    """Gamma in the block of each size that starts at each step. NaN for a block that is not whole."""
+    """Gamma in every block of consecutive returns, for subsampling.
+
+    Args:
+        returns: [series, step, day], from `filtered_returns`. The day axis may be left out.
+        sizes: Of the blocks, in steps.
+
+    Returns:
+        [size, step, day], by the step at which a block starts; NaN for one that is not whole.
+    """
     rows = jnp.stack(_with_constant(returns), axis=1)
     steps, constant = len(rows), (rows.shape[1] - 1,) * 2
 
@@ -66,10 +81,17 @@ def partial_out(series: list[Array]) -> tuple[Array, Array, Array]:
 
 
 def gamma_error(returns: Float[ArrayLike, "series step *day"], terms: int) -> Float[Array, " *day"]:
-    """The equal-weighted-cosine standard error, for use with Student's t on `terms` degrees of freedom.
+    """The equal-weighted-cosine standard error of `realized_gamma`.
 
     The cosines run on a clock that advances with the Treasury's squared returns. On the wall clock, a volatile open
     would leave fewer degrees of freedom than there are terms.
+
+    Args:
+        returns: [series, step, day], from `filtered_returns`. The day axis may be left out.
+        terms: How many cosines.
+
+    Returns:
+        Each day's error, for use with Student's t on `terms` degrees of freedom.
     """
     _, treasury, residual = partial_out(_with_constant(returns))
     length = (treasury**2).sum(axis=0)

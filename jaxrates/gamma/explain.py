@@ -10,7 +10,8 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display import text
-from jaxrates.errors import InputError
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.gamma.result import SMOOTHING_DAYS, Gamma
 from jaxrates.io.readers.meetings import fomc_calendar
 from jaxrates.io.readers.series import read_series
@@ -24,17 +25,21 @@ _VOLATILITY = "treasury_volatility_pct"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GammaDrivers:
+class GammaDrivers(Result):
     """The result of `explain_gamma`. Regressions give a `coefficient` with `hc`, `hac` and `newey_west` errors.
 
+    The first stage and what follows it are None without minute prices and over 15 meetings.
+
     Attributes:
+        asset: Whose gamma is explained.
+        source: Where the data came from.
         data: The days used: `significant`, the regressors, and for minute prices the Treasury's volatility and `fomc`.
         probability: The linear probability model.
-        first_stage, two_stage: The same with the Treasury's volatility, instrumented by scheduled FOMC days.
+        first_stage: The Treasury's volatility on the regressors and on scheduled FOMC days.
+        two_stage: The probability model with that volatility, instrumented by those days.
         first_stage_f: The instrument's F statistic, robust to heteroskedasticity.
         paired: FOMC days less 1 and 7 days before: the mean, and its 99% interval.
-
-    The last four are None without minute prices and over 15 meetings.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     asset: str
@@ -45,8 +50,10 @@ class GammaDrivers:
     two_stage: pd.DataFrame | None = None
     first_stage_f: float | None = None
     paired: pd.DataFrame | None = None
+    warnings: tuple[str, ...] = ()
 
     def summary(self) -> str:
+        """The regressions and the paired tests, as text."""
         parts = [repr(self), text.table("Linear probability model", self.probability, ".3f")]
         if self.two_stage is not None and self.paired is not None:
             paired = self.paired.set_axis([f"{name}, less {days} d before" for name, days in self.paired.index])
@@ -98,6 +105,7 @@ def _paired(series: pd.Series, meetings: pd.DatetimeIndex, days: int, seed: int)
     return {"pairs": len(gaps), "mean": gaps.mean(), "low": low, "high": high}
 
 
+@carries_warnings
 def explain_gamma(
     gamma: Gamma,
     regressors: Any,
@@ -110,8 +118,26 @@ def explain_gamma(
 ) -> GammaDrivers:
     """Regress whether an asset's smoothed gamma is significant on series of your choice, such as a term premium.
 
-    `regressors` are files or tables for `read_series`; each day takes their latest value within 35 days. `lags` is for
-    Newey and West's errors.
+    Args:
+        gamma: From `fit_gamma`.
+        regressors: Files or tables for `read_series`. Each day takes their latest value within 35 days.
+        asset: Which one, if there are several.
+        smoothing: Days in the trailing mean of gamma.
+        lags: For Newey and West's errors, in days.
+        meetings: The FOMC calendar; by default `fomc_calendar()`.
+        seed: For the random numbers. The same seed gives the same result.
+
+    Returns:
+        The regression; and for minute prices, the paper's tests of whether rate volatility is the cause.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxrates as jr
+        >>> prices = jr.simulate_prices(300, gamma=np.linspace(0, -1, 300))
+        >>> gamma = jr.fit_gamma(prices["asset"], prices["market"], prices["treasury"])
+        >>> yields = 100 * jr.read_yields(tenors="10Y").quotes.set_axis(["ten_year"], axis=1)
+        >>> jr.explain_gamma(gamma, yields).probability.index.tolist()
+        ['constant', 'ten_year']
     """
     asset = gamma.gamma.columns[0] if asset is None and gamma.gamma.shape[1] == 1 else asset
     if asset not in gamma.gamma or lags < 0:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,8 @@ from jaxtyping import Array
 
 from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, warn
+from jaxrates.display.result import Result
+from jaxrates.errors import ConvergenceWarning, InputError, carries_warnings, warn
 from jaxrates.market.prices import Prices
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.garch import GARCH_STARTS, garch_estimate, garch_log_densities, garch_variance
@@ -31,6 +33,10 @@ def return_table(returns: Prices | pd.DataFrame | pd.Series) -> pd.DataFrame:
     if not all(kind.kind in "fiu" for kind in table.dtypes) or np.isinf(table.to_numpy(float)).any() or table.empty:
         raise InputError("Returns must be a table of finite numbers, with a column per series.")
     return table
+
+
+def source_of(returns: Any) -> str:
+    return returns.source if isinstance(returns, Prices) else "the returns given"
 
 
 def packed(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -70,16 +76,19 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Garch:
+class Garch(Result):
     """The result of `fit_garch`, in the units of the returns.
 
     Attributes:
         estimates: By series: `mu`, `omega`, `alpha`, `beta`, `log_likelihood` and `converged`.
         volatility: Each period's standard deviation, as expected the period before.
+        source: Where the data came from.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     estimates: pd.DataFrame
     volatility: pd.DataFrame
+    source: str = "the returns given"
     warnings: tuple[str, ...] = ()
     _rows: tuple[np.ndarray, np.ndarray] = field(repr=False)
 
@@ -98,10 +107,12 @@ class Garch:
         )
 
     def summary(self) -> str:
+        """The parameters and their errors, as text."""
         table = self.parameters.set_axis([f"{series} {name}" for series, name in self.parameters.index])
         return text.sections(text.table(repr(self), table, ".4g"))
 
     def plot(self) -> figures.Figure:
+        """Each series' volatility through time."""
         return figures.figure(
             figures.lines(self.volatility, width=1), title="GARCH volatility", x="Date", y="Standard deviation"
         )
@@ -111,16 +122,29 @@ class Garch:
 
 
 @progress("Fitting GARCH")
+@carries_warnings
 def fit_garch(
     returns: Prices | pd.DataFrame | pd.Series,
     *,
     max_persistence: float = 1.0,
     start: tuple[float, float] | None = None,
 ) -> Garch:
-    """Gaussian GARCH(1,1) with a constant mean, for each column of returns, or for the daily log returns of prices.
+    """Fit a Gaussian GARCH(1,1) with a constant mean to each series.
 
-    Missing values are skipped. `max_persistence` caps alpha + beta; R's rugarch uses 0.999. `start` is an
-    alpha and beta to search from, for a likelihood with several peaks.
+    Args:
+        returns: A column for each series, in any units; or `Prices`, whose daily log returns are taken. Missing values
+            are skipped.
+        max_persistence: A cap on alpha + beta. R's rugarch uses 0.999.
+        start: An alpha and a beta to search from, for a likelihood with several peaks.
+
+    Returns:
+        The parameters and each period's volatility, in the units of the returns.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> changes = 1e4 * jr.read_yields(start="2015", tenors="2Y,10Y").quotes.diff()
+        >>> jr.fit_garch(changes).estimates["alpha"].round(2).tolist()
+        [0.1, 0.06]
     """
     if not 0.5 <= max_persistence <= 1:
         raise InputError(f"max_persistence must be from 0.5 to 1; got {max_persistence}.")
@@ -134,10 +158,11 @@ def fit_garch(
     volatility = np.full(table.shape[::-1], np.nan)
     volatility[table.notna().to_numpy().T] = np.sqrt(variance[rows[1] > 0])
     estimates = pd.DataFrame(parameters, pd.Index(table.columns, name="series"), NAMES)
-    stalled = f"The GARCH fit did not converge for {text.some(table.columns[~converged])}."
+    if not converged.all():
+        warn(ConvergenceWarning, f"The GARCH fit did not converge for {text.some(table.columns[~converged])}.")
     return Garch(
         estimates=estimates.assign(log_likelihood=likelihood, converged=converged),
         volatility=pd.DataFrame(volatility.T, table.index, table.columns),
-        warnings=warn([] if converged.all() else [stalled]),
+        source=source_of(returns),
         _rows=rows,
     )

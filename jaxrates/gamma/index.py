@@ -6,16 +6,31 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import some
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.io.readers.series import read_series
 from jaxrates.market.prices import Prices
 
 
+@carries_warnings
 def price_index(members: Prices, market_values: Any = None, name: str = "index") -> Prices:
-    """An index weighted by the previous day's market values, or else equally.
+    """One price for a group of firms.
 
-    `market_values` is a file or table with a column per member, by date; each holds until its next row. A member counts
-    on the days when it has a price, a price the day before, and a market value.
+    A member counts on the days when it has a price, a price the day before, and a market value.
+
+    Args:
+        members: Their prices.
+        market_values: A file or table with a column per member, by date; each row holds until the next. The previous
+            day's values are the weights. Without them, the weights are equal.
+        name: Of the index.
+
+    Returns:
+        One series that starts near 100.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> index = jr.price_index(jr.simulate_prices(2)[["asset", "market"]])
+        >>> index.table["index"].iloc[0].round().item()
+        100.0
     """
     closes = members.daily()
     base = closes.shift()

@@ -11,7 +11,14 @@ Moments = dict[tuple[int, int], Array]
 
 
 def filtered_returns(log_prices: Float[ArrayLike, "series minute *day"]) -> Float[Array, "series step *day"]:
-    """Five-minute returns at every minute, less each series' own AR(1) fit. NaN until all have a price."""
+    """Five-minute returns at every minute, less each series' own AR(1) fit.
+
+    Args:
+        log_prices: [series, minute, day], from `minute_grid`: the asset, the Treasury, the market, then any controls.
+
+    Returns:
+        [series, step, day] in decimals; NaN until all the series have a price.
+    """
     log_prices = jnp.asarray(log_prices)
     returns = log_prices[:, MINUTES:] - log_prices[:, :-MINUTES]
     known = ~jnp.isnan(sum(returns[:, 1:] + returns[:, :-1]))[None]

@@ -8,10 +8,33 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.gamma.model import MINUTES
+from jaxrates.keywords import keyword
 from jaxrates.market.prices import Prices
 
 _DAY = 1440
 _EDGE_MINUTES = 30
+
+
+class Roles(NamedTuple):
+    """The prices that gamma is estimated from."""
+
+    assets: Prices
+    treasury: Prices
+    market: Prices
+    controls: Prices | None
+
+    @property
+    def given(self) -> list[Prices]:
+        return [part for part in self if part is not None]
+
+    @property
+    def regressors(self) -> list[Prices]:
+        """The Treasury, the market, and any controls."""
+        return self.given[1:]
+
+    @property
+    def source(self) -> str:
+        return ", ".join(dict.fromkeys(part.source for part in self.given))
 
 
 class Grid(NamedTuple):
@@ -26,7 +49,9 @@ def trading_minutes(hours: str) -> tuple[int, int]:
     match = re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", hours)
     first, last = (60 * int(match[part]) + int(match[part + 1]) for part in (1, 3)) if match else (0, 0)
     if not first + 120 <= last < _DAY:
-        raise InputError(f"--hours must span two hours or more within a day, like 09:30-16:00; got {hours!r}.")
+        raise InputError(
+            f"{keyword('hours')} must span two hours or more within a day, like 09:30-16:00; got {hours!r}."
+        )
     return first, last
 
 

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError
 from jaxrates.market.dates import span_text
 
@@ -13,18 +15,24 @@ _MOST_CHARTS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Gamma:
+class Gamma(Result):
     """The result of `fit_gamma`: an asset's return per unit of the Treasury's, given the market's.
 
     A negative gamma means that the asset gains when rates rise. Tables have a row per date and a column per asset.
 
     Attributes:
-        low, high: The interval.
+        gamma: The estimate.
+        low: The lower end of its interval.
+        high: The upper end.
         status: `ok`, or why the day was left out.
+        method: How it was estimated, in words.
+        level: The coverage of the intervals, in decimals.
+        source: Where the data came from.
         treasury_volatility: For minute prices, the Treasury's realized volatility each day.
         statistics: For minute prices, the paper's Table 2: five-minute returns, in basis points.
         votes: For the paper's interval, its Table 3: the days on which each block size was steadiest.
         parameters: For DCC, by asset.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     gamma: pd.DataFrame
@@ -46,7 +54,14 @@ class Gamma:
         return (self.low > 0) | (self.high < 0)
 
     def smoothed(self, days: int = SMOOTHING_DAYS) -> "Gamma":
-        """Trailing means of gamma and of each edge, as in the paper's Figure 3: the band is still a single day's."""
+        """Trailing means of gamma and of each edge, as in the paper's Figure 3. The band is still a single day's.
+
+        Args:
+            days: In each mean.
+
+        Returns:
+            The smoothed result.
+        """
         if not 1 <= days <= self.gamma.count().max():
             raise InputError(f"Smoothing over {days} days needs that many, and there are {self.gamma.count().max()}.")
 
@@ -68,6 +83,7 @@ class Gamma:
         return rows.dropna(subset="gamma").rename_axis(["date", "asset"]).reset_index("asset")[[*parts, "asset"]]
 
     def summary(self) -> str:
+        """Each asset's mean and latest gamma, as text."""
         days = self.gamma.count()
         overview = pd.DataFrame(
             {
@@ -103,3 +119,10 @@ class Gamma:
     def __repr__(self) -> str:
         dates = span_text(self.gamma.dropna(how="all").index)
         return f"Gamma ({self.method}) with {100 * self.level:g}% intervals, from {self.source}, {dates}"
+
+
+def by_day(estimates: np.ndarray, status: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The four tables of a `Gamma`, from [asset, day, 3]: gamma and the ends of its interval."""
+    status = status.mask((status == "ok") & np.isnan(estimates).any(axis=2).T, "no separate Treasury move")
+    gamma, low, high = (pd.DataFrame(part, status.index, status.columns).where(status == "ok") for part in estimates.T)
+    return {"gamma": gamma, "low": low, "high": high, "status": status}

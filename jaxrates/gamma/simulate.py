@@ -25,10 +25,25 @@ def simulate_prices(
     start: str = "2007-05-01",
     seed: int = 0,
 ) -> Prices:
-    """Minute prices of an `asset`, a `treasury` fund and a `market` fund on consecutive weekdays.
+    """Simulated minute prices with a known gamma, on consecutive weekdays.
 
-    `gamma` and `treasury_scale`, which multiplies the Treasury's volatility, may differ by day. `spread` is the gap
-    between bid and ask, in dollars.
+    Args:
+        days: How many.
+        gamma: The true value: one number, or one for each day.
+        stochastic_volatility: Let volatility wander, within days and between them.
+        u_shape: Make the open and the close more volatile than midday.
+        spread: Between bid and ask, in dollars.
+        treasury_scale: Multiplies the Treasury's volatility: one number, or one for each day.
+        start: The first day.
+        seed: For the random numbers. The same seed gives the same result.
+
+    Returns:
+        Prices of an `asset`, a `treasury` fund and a `market` fund.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> jr.simulate_prices(2).table.shape
+        (782, 3)
     """
     if days < 1 or seed < 0:
         raise InputError("days must be positive, and the seed not negative.")

@@ -13,7 +13,8 @@ from jaxrates.curves.fit import fit_curves
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.curves.steps import usable_steps
 from jaxrates.display import figures, text
-from jaxrates.errors import quietly
+from jaxrates.display.result import Result
+from jaxrates.errors import carries_warnings, quietly
 from jaxrates.hjm.resolve import ForwardChanges, forward_changes
 from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import span_text
@@ -41,11 +42,22 @@ def normality_p_values(values: np.ndarray) -> tuple[float, float, float]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CurveAudit:
-    """The result of `audit_curves`. As in the paper, a volatility is of the rate per quarter, over 91 days."""
+class CurveAudit(Result):
+    """The result of `audit_curves`. As in the paper, a volatility is of the rate per quarter, over 91 days.
+
+    Attributes:
+        curves: The dates that could be fitted.
+        warnings: What deserves a look, here or in anything that this was made from.
+    """
 
     curves: Curves
+    warnings: tuple[str, ...] = ()
     _data: ForwardChanges = field(repr=False)
+
+    @property
+    def source(self) -> str:
+        """Where the curves came from."""
+        return self.curves.source
 
     @cached_property
     def regimes(self) -> pd.DataFrame:
@@ -213,12 +225,13 @@ class CurveAudit:
         return pd.DataFrame(rows, ["holds", "evidence"]).T.astype({"holds": bool}).rename_axis("one-factor claim")
 
     def summary(self) -> str:
-        lines = [
-            f"  {'holds' if row.holds else 'FAILS'}  {row.Index}: {row.evidence}" for row in self.verdicts.itertuples()
-        ]
+        """The verdicts and the principal components, as text."""
+        verdicts = {
+            f"{'holds' if row.holds else 'FAILS'}: {row.Index}": row.evidence for row in self.verdicts.itertuples()
+        }
         components = self.components.iloc[:8].to_frame("cumulative %").T.rename_axis("components")
         return text.sections(
-            "\n".join([repr(self), *lines]), text.table("Principal components of the changes", components, ".1f")
+            text.facts(repr(self), verdicts), text.table("Principal components of the changes", components, ".1f")
         )
 
     def plot(self) -> figures.Figure:
@@ -264,6 +277,20 @@ def _explained_by_regime(data: ForwardChanges) -> float:
     )
 
 
+@carries_warnings
 def audit_curves(curves: Curves) -> CurveAudit:
-    """Check a history before modelling it. Each table is computed when it is first asked for."""
+    """Check a history before modelling it: would one factor do, and are the changes normal?
+
+    Args:
+        curves: Daily, weekly or monthly.
+
+    Returns:
+        Van Deventer's tables, each computed when it is first asked for.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves().monthly()
+        >>> jr.audit_curves(curves).shifts.round().to_dict()
+        {'all up': 17.0, 'all down': 17.0, 'unchanged': 0.0, 'twist': 67.0}
+    """
     return CurveAudit(curves=take_curves(curves, good_rows(curves)), _data=forward_changes(curves))

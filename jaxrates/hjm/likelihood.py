@@ -23,9 +23,12 @@ LEAST_NOISE = 1e-4
 
 
 class BucketSample(NamedTuple):
-    """`changes[date, bucket]` are over 91 days, and NaN beyond the quotes. `forwards[date, k]` are at their start.
+    """A history as `hjm_loss` takes it, from `bucket_sample`.
 
-    `shares[segment, bucket]` averages the segments' forwards into the buckets'.
+    Attributes:
+        forwards: [date, quarter]: the curve at the start of each change, in decimals.
+        changes: [date, bucket]: over 91 days, in decimals; NaN beyond the quotes.
+        shares: [segment, bucket]: what averages the segments' forwards into the buckets'.
     """
 
     forwards: Any

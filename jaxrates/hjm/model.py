@@ -56,7 +56,17 @@ def evolve(
     shocks: Float[Array, "factor path"],
     time: ArrayLike = 0.0,
 ) -> Float[Array, "maturity path"]:
-    """The curve one step after `time`. The forward that enters at the long end repeats the one before it."""
+    """Move the curve one step. The forward that enters at the long end repeats the one before it.
+
+    Args:
+        volatility: A model's `volatility`, or your own.
+        integrals: [maturity, path]: minus the log price of the zeros of 1, 2, ... steps.
+        shocks: [factor, path], standard normal for a risk-neutral step.
+        time: Years since the simulation began.
+
+    Returns:
+        The same `integrals` a step later.
+    """
     step = step_of(volatility)
     rows, loadings = by_segment(volatility, _forwards(integrals, step), jnp.asarray(time, integrals.dtype))
 
@@ -76,10 +86,18 @@ def simulate_paths(
     observe: Callable[[Array], Any] = lambda integrals: (),
     reversion: Reversion | None = None,
 ) -> tuple[Float[Array, "time path"], Float[Array, "maturity path"], Any]:
-    """The integrated short rate after each step, the last curve, and what `observe` takes from each step's curve.
+    """Move the curve through many steps.
 
-    Standard normal shocks give risk-neutral paths. For real-world ones, add a model's `prices_of_risk` to them, and
-    give its `reversion`.
+    Args:
+        volatility: A model's `volatility`, or your own.
+        forwards: Today's continuously compounded forward for each step, in decimals.
+        shocks: [time, factor, path]. Standard normal ones give risk-neutral paths. For real-world ones, add a model's
+            `prices_of_risk`.
+        observe: What to keep of each step's curve, which it gets as the `integrals` of `evolve`.
+        reversion: For real-world paths, the model's own.
+
+    Returns:
+        The integrated short rate [time, path], the last curve's `integrals`, and what `observe` kept, by time.
     """
     length = step_of(volatility)
 

@@ -12,30 +12,33 @@ import pandas as pd
 
 from jaxrates.curves.curve import Curve
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.hjm.reversion import Reversion
 from jaxrates.hjm.stored import QuoteSensitivity, read_model, write_model
 from jaxrates.hjm.volatility import Volatility, VolatilityFunction, checked_volatility, loadings_on, step_of
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
-from jaxrates.market.swaps import index_of
+from jaxrates.market.swaps import OvernightIndex, index_of
 from jaxrates.market.tenors import tenor_label
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HjmModel:
+class HjmModel(Result):
     """From `fit_hjm`, `calibrate_hjm`, `HjmModel.load`, `HjmModel.constant` or `HjmModel.assuming`.
 
     Attributes:
         volatility: The loadings as a pytree, for `jaxrates.hjm`.
         prices_of_risk: The real-world mean of each factor's shock, per step.
-        reversion: How those means move with the curve, if they do.
         forwards: The starting curve: a continuously compounded forward for each step.
+        date: Of the starting curve.
+        source: Where the data came from.
         publisher: Of the starting curve, if known.
         real: Whether that curve is of real yields.
         index: The overnight rate whose conventions swaptions follow.
+        reversion: How those means move with the curve, if they do.
         by_quote: For a model calibrated to swaptions, how its volatility moves with each quote.
-        warnings: Those of the posterior that it was drawn from. What is made from the model carries them on.
+        warnings: Those of the curves or the posterior that it came from.
     """
 
     volatility: Any
@@ -45,17 +48,19 @@ class HjmModel:
     source: str
     publisher: str | None = None
     real: bool = False
-    index: str = "sofr"
+    index: OvernightIndex = "sofr"
     reversion: Reversion | None = None
     by_quote: QuoteSensitivity | None = None
     warnings: tuple[str, ...] = ()
 
     @property
     def step(self) -> float:
+        """Of time and of maturity, in years."""
         return float(np.asarray(step_of(self.volatility)))
 
     @property
     def factor_names(self) -> list[str]:
+        """The maturity of the forward behind each factor, or else its number."""
         if isinstance(self.volatility, Volatility):
             return pivot_names(self.volatility)
         return [f"factor {number + 1}" for number in range(len(self.prices_of_risk))]
@@ -70,9 +75,18 @@ class HjmModel:
 
     @classmethod
     def constant(cls, loadings: Any, curve: Curve, step: float = 0.25) -> "HjmModel":
-        """A Gaussian model from assumed volatilities [segment, factor], the first for the forward one step ahead.
+        """A Gaussian model from assumed volatilities.
 
-        `np.full((119, 1), 0.01)` is Ho and Lee's model to 30 years with a normal volatility of 1%.
+        `np.full((119, 1), 0.01)` is Ho and Lee's model to 30 years, with a normal volatility of 1%.
+
+        Args:
+            loadings: [segment, factor], in decimals per square root of a year. The first row is for the forward one
+                step ahead.
+            curve: To start from.
+            step: In years.
+
+        Returns:
+            The model, with no prices of risk.
         """
         sizes = np.asarray(loadings, float).reshape(len(loadings), -1)
         if len(sizes) < max(2, sizes.shape[1]) or not np.isfinite(sizes).all() or not step > 0:
@@ -86,12 +100,15 @@ class HjmModel:
 
     @classmethod
     def assuming(cls, volatility: VolatilityFunction, curve: Curve, years: float = 30) -> "HjmModel":
-        """A model with a volatility as it stands, and no prices of risk.
+        """A model with a volatility as it stands.
 
         Args:
             volatility: A `jaxrates.hjm.VolatilityFunction`.
             curve: To start from.
             years: The longest maturity to follow.
+
+        Returns:
+            The model, with no prices of risk.
         """
         count = round(years / float(step_of(volatility)))
         if count < 3:
@@ -107,8 +124,16 @@ class HjmModel:
         )
         return empty.starting_from(curve)
 
+    @carries_warnings
     def starting_from(self, curve: Curve) -> "HjmModel":
-        """The same dynamics from another curve."""
+        """The same dynamics from another curve.
+
+        Args:
+            curve: To start from.
+
+        Returns:
+            A new model.
+        """
         years = self.step * np.arange(len(self.forwards) + 1)
         source = with_curve_source(self.source, curve.panel.source)
         forwards = np.diff(curve.zero(years) * years) / self.step
@@ -130,17 +155,31 @@ class HjmModel:
         return np.asarray(over_time)[:, np.clip(rows, 0, len(self.forwards) - 2)]
 
     def to_json(self) -> str:
+        """What `save` writes, in the `jaxrates.hjm` format."""
         return write_model(vars(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, which every later release can load.
+
+        Args:
+            path: The file to write. It is replaced whole, or not at all.
+        """
         write_files(Path(path).parent, {Path(path).name: self.to_json()})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "HjmModel":
-        """From a saved file, or the folder that holds a `model.json`."""
+        """Read a saved model.
+
+        Args:
+            path: The file, or the folder that holds a `model.json`.
+
+        Returns:
+            The model.
+        """
         return cls(**read_model(Path(path, "model.json") if Path(path).is_dir() else path))
 
     def summary(self) -> str:
+        """Each factor's volatility at a few maturities, as text."""
         sizes = 1e4 * self.loadings
         shown = sizes.assign(total=np.sqrt((sizes**2).sum(axis=1))).iloc[
             np.unique(np.geomspace(1, len(sizes), 7).round().astype(int)) - 1

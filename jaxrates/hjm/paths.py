@@ -16,6 +16,7 @@ from jaxrates.hjm.reversion import Reversion
 from jaxrates.hjm.volatility import VolatilityFunction, step_of
 from jaxrates.instruments.book import Book, RatesSeen
 from jaxrates.instruments.volatility import LONG_RATE_YEARS
+from jaxrates.keywords import keyword
 from jaxrates.numerics.batching import random_key, run_chunks, take
 from jaxrates.numerics.kernels import kernel
 
@@ -86,7 +87,7 @@ def simulated(
         found = take(padded, (..., slice(2 * len(pairs))))
         if not (np.isfinite(found.discounts).all() and np.isfinite(found.yields).all()):
             raise JaxratesError(
-                "Some paths overflowed: the volatility is too large for this horizon. Use fewer --years."
+                f"Some paths overflowed: the volatility is too large for this horizon. Use fewer {keyword('years')}."
             )
         yield found
 

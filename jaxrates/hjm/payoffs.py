@@ -9,19 +9,31 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrates.hjm.model import integral_at, simulate_paths
 from jaxrates.hjm.volatility import VolatilityFunction, step_of
 from jaxrates.market.dates import DAYS_PER_YEAR
-from jaxrates.market.swaps import CONVENTIONS, index_name
+from jaxrates.market.swaps import CONVENTIONS, OvernightIndex, index_name
 from jaxrates.market.tenors import payment_times
 
 
 class Cap(NamedTuple):
-    """On the simple rate for one step, fixed after each step simulated and paid a step later. `sign` -1 is a floor."""
+    """A cap on the simple rate for one step, which is fixed after each step simulated and paid a step later.
+
+    Attributes:
+        strike: In decimals.
+        sign: 1, or -1 for a floor.
+    """
 
     strike: ArrayLike
     sign: ArrayLike = 1.0
 
 
 class BondOption(NamedTuple):
-    """To buy, or with `sign` -1 to sell, for `strike` at the last step, the `amounts` due `times` years after it."""
+    """An option on a bond, which expires at the last step simulated.
+
+    Attributes:
+        times: Of the bond's payments, in years after the expiry.
+        amounts: Of those payments.
+        strike: In the same units.
+        sign: 1 to buy, or -1 to sell.
+    """
 
     times: ArrayLike
     amounts: ArrayLike
@@ -35,7 +47,7 @@ def fixed_leg(tenor: float | int, index: str) -> tuple[np.ndarray, np.ndarray]:
     return times, np.diff(times, prepend=0.0) * DAYS_PER_YEAR / CONVENTIONS[index_name(index)].basis
 
 
-def swaption(tenor: float | int, strike: ArrayLike, payer: bool = True, index: str = "sofr") -> BondOption:
+def swaption(tenor: float | int, strike: ArrayLike, payer: bool = True, index: OvernightIndex = "sofr") -> BondOption:
     """A European swaption on 100 of notional, for `option_price`.
 
     Args:

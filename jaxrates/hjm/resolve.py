@@ -22,9 +22,14 @@ _JAPAN = (0.5, 9, 2, 5, 1, 30, 20, 40)
 
 
 class ForwardChanges(NamedTuple):
-    """`forwards[date, k]` is for quarter k at the start; `changes[date, k - 1]` is its move over the 91 days.
+    """The result of `forward_changes`.
 
-    `reach` is how many changes the quotes cover at both ends. Beyond it both are extrapolated.
+    Attributes:
+        dates: On which each change starts.
+        forwards: [date, k]: the forward for quarter k then, in decimals.
+        changes: [date, k - 1]: its move over the 91 days.
+        reach: By date, how many changes the quotes cover at both ends. Beyond that, both tables are extrapolated.
+        lags: For Newey-West errors, given how far the changes overlap.
     """
 
     dates: pd.DatetimeIndex
@@ -35,6 +40,7 @@ class ForwardChanges(NamedTuple):
 
     @property
     def covered(self) -> np.ndarray:
+        """Whether each of `changes` is within the quotes."""
         return np.arange(self.changes.shape[1]) < self.reach[:, None]
 
 

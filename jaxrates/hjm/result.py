@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.curves.history import Curves
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import one_of
 from jaxrates.hjm.estimate import segment_covariances
 from jaxrates.hjm.likelihood import bucket_sample, explain
@@ -28,15 +29,15 @@ _SUITE = (1, 2, 3, 6)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HjmFit:
-    """The result of `fit_hjm`.
+class HjmFit(Result):
+    """The result of `fit_hjm`. `suite`, `coefficients` and `plot` are of the paper's forms, whichever model was asked
+    for.
 
     Attributes:
         model: The model asked for, to simulate or save.
         volatility: Its form: `smooth`, `cubic`, `constant` or `own`.
         calibration: For a volatility of your own, the search, with its standard errors.
-
-    `suite`, `coefficients` and `plot` are of the paper's forms, whichever model was asked for.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     model: HjmModel
@@ -47,6 +48,11 @@ class HjmFit:
     _pivots: np.ndarray = field(repr=False)
     _paper: PaperFit | None = field(default=None, repr=False)
     _noise: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def source(self) -> str:
+        """Where the curves came from."""
+        return self.model.source
 
     @cached_property
     def shocks(self) -> pd.DataFrame:
@@ -123,10 +129,14 @@ class HjmFit:
         return table.assign(cap=np.ravel(fit.volatility.caps), form=form.ravel())[fit.free[:, 0, :count].ravel()]
 
     def validate(self, curves: Curves) -> pd.DataFrame:
-        """The paper's two forms, and the model itself, on the 91-day changes that start after this fit's last date.
+        """Test the paper's two forms, and the model itself, on later data.
 
-        `log_score` is the mean log density of a forward's change, and `joint_log_score` that of the factors' own
-        forwards together; higher is better. `coverage` is the share within the 90% interval.
+        Args:
+            curves: A history that goes on after this fit's last date. The 91-day changes that start after it are used.
+
+        Returns:
+            A row for each form. `log_score` is the mean log density of a forward's change, and `joint_log_score` that
+            of the factors' own forwards together; higher is better. `coverage` is the share within the 90% interval.
         """
         later = forward_changes(curves.between(self.model.date + pd.Timedelta(days=1)), len(self._chosen.rmse))
         rows, own = {}, np.asarray(self._chosen.volatility.pivots) - 1
@@ -142,6 +152,7 @@ class HjmFit:
         return pd.DataFrame(rows).T.rename_axis("volatility")
 
     def summary(self) -> str:
+        """The factors, and how well each of the paper's forms fits, as text."""
         factors = self.factors.assign(since=self.factors["since"].map(iso), own_share=100 * self.factors["own_share"])
         reversion = self.model.reversion
         fits = self.suite.groupby(["factors", "volatility"]).agg({"adj_r2": ["min", "mean"], "rmse": "max"})
@@ -166,8 +177,15 @@ class HjmFit:
             ),
         )
 
-    def plot(self, what: str = "adj_r2") -> figures.Figure:
-        """The suite's `adj_r2` or `rmse` by maturity, or the `forms` of volatility that are significant."""
+    def plot(self, what: Literal["adj_r2", "rmse", "forms"] = "adj_r2") -> figures.Figure:
+        """A chart of the paper's suite of models.
+
+        Args:
+            what: Adjusted R squared or RMSE by maturity, or which forms of volatility are significant where.
+
+        Returns:
+            A Plotly figure.
+        """
         layout: dict[str, Any] = {"x": "Maturity of the forward (years)", "source": self.model.source}
         if (what := one_of("what", what, ("adj_r2", "rmse", "forms"))) == "forms":
             cells = self.coefficients.reset_index()

@@ -21,9 +21,13 @@ _RELUCTANCE = 0.001
 
 
 class Reversion(NamedTuple):
-    """The long-run forward for each step, and the years in which half of a gap from it is expected to close.
+    """The pull of real-world paths toward a long-run curve.
 
     A gap also rolls down the curve, so a rise that the forwards price for next year is mostly expected to come.
+
+    Attributes:
+        anchor: The long-run forward for each step, in decimals.
+        half_life: The years in which half of a gap from it is expected to close.
     """
 
     anchor: Float[ArrayLike, " maturity"]

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError
 from jaxrates.hjm.parameters import HjmModel
+from jaxrates.keywords import either
 from jaxrates.market.tenors import tenor_label, tenor_list, to_years
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -16,15 +18,20 @@ _DEEPEST, _LARGEST_RISE, _MOSTLY_NEGATIVE = -0.03, 0.17, 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Scenarios:
+class Scenarios(Result):
     """The result of `simulate_hjm`.
 
     Attributes:
+        model: What was simulated.
+        paths: How many.
+        measure: `risk-neutral` or `real-world`.
         martingale: By maturity, the curve's discount factor beside the mean over paths and its standard error. None
             under the real-world measure, where they need not agree.
         quantiles: Of the zero yields in decimals, by `years` ahead and `maturity`, to a fraction of a basis point.
-        negative: The share of paths on which each of those yields is below zero.
         values: The portfolio at `horizon` years on each path, with its payments until then rolled at the short rate.
+        horizon: In years.
+        negative: The share of paths on which each of those yields is below zero.
+        warnings: What deserves a look, here or in anything that this was made from.
         coverage: How much of that portfolio is modelled, in words.
     """
 
@@ -40,6 +47,11 @@ class Scenarios:
     coverage: str | None = None
 
     @property
+    def source(self) -> str:
+        """Where the model came from."""
+        return self.model.source
+
+    @property
     def largest_miss(self) -> float:
         """The worst gap in the martingale test, in standard errors; NaN under the real-world measure."""
         if self.martingale is None:
@@ -48,6 +60,7 @@ class Scenarios:
         return float((gaps / (self.martingale["std_error"] + 1e-7)).max())
 
     def summary(self) -> str:
+        """The martingale test, the last fan, and any portfolio's values, as text."""
         last = self.quantiles.index[-1][0]
         parts = [repr(self), self.coverage and f"The portfolio: {self.coverage}"]
         if self.martingale is not None:
@@ -55,15 +68,22 @@ class Scenarios:
                 f"Martingale test: every zero-coupon bond reprices within {self.largest_miss:.1f} standard errors."
             )
         fan = self.quantiles.loc[last].assign(**{"paths below 0": self.negative.loc[last]})
-        parts.append(text.table(f"Zero yields after {last:g} years (%)", 100 * fan.rename(tenor_label)))
+        parts.append(text.table(f"Zero yields after {text.count(last, 'year')} (%)", 100 * fan.rename(tenor_label)))
         if self.values is not None:
             spread = self.values.quantile(list(QUANTILES)).set_axis(self.quantiles.columns)
             table = pd.DataFrame([{"mean": self.values.mean(), **spread}], ["value"])
-            parts.append(text.table(f"The portfolio after {self.horizon:g} years", table, text.money))
+            parts.append(text.table(f"The portfolio after {text.count(self.horizon, 'year')}", table, text.money))
         return text.sections(*parts)
 
     def plot(self, maturity: str | float | None = None) -> figures.Figure:
-        """The fan chart of one of the recorded yields; by default the longest."""
+        """The fan chart of a zero yield.
+
+        Args:
+            maturity: One of those recorded, in years or like `"2Y"`. The default is the longest.
+
+        Returns:
+            A Plotly figure.
+        """
         recorded = self.quantiles.index.unique("maturity")
         years = recorded[-1] if maturity is None else to_years(maturity)[0]
         if years not in recorded:
@@ -108,7 +128,7 @@ def implausible(scenarios: Scenarios) -> list[str]:
         return []
     remedy = "Use a shorter horizon"
     if scenarios.model.reversion is None:
-        remedy += ", or the smooth volatility of `hjm fit`"
+        remedy += f", or the smooth volatility of {either('`fit_hjm`', '`hjm fit`')}"
     elif scenarios.measure == "risk-neutral":
         remedy += ", or the real-world measure"
     return [f"These fans are implausible as a view of future rates: {'; '.join(faults)}. {remedy}."]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from typing import Literal, get_args
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrates.curves.curve import build_market, refuse_real
 from jaxrates.display.progress import advance, progress
-from jaxrates.errors import InputError, one_of, warn
+from jaxrates.errors import InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.hjm.model import integral_at
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
 from jaxrates.hjm.paths import Plan, dynamics_of, simulated
@@ -20,24 +20,26 @@ from jaxrates.hjm.tally import FanTally, Grid, MartingaleTally
 from jaxrates.instruments.resolve import resolve_book
 from jaxrates.instruments.result import ResolvedBook
 from jaxrates.io.yields.publishers import CURRENCIES
+from jaxrates.keywords import assumption, either, keyword
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, to_years
 from jaxrates.numerics.batching import require_float64
 from jaxrates.numerics.kernels import kernel
 
-MEASURES = ("risk-neutral", "real-world")
+Measure = Literal["risk-neutral", "real-world"]
 _BOOK_NODES = (24, 1024)
 
 
 @progress("Simulating")
+@carries_warnings
 def simulate_hjm(
     model: HjmModel | Sequence[HjmModel],
     paths: int = 10_000,
     years: float = 10,
     *,
     seed: int = 0,
-    measure: str = "risk-neutral",
+    measure: Measure = "risk-neutral",
     maturities: Tenors = "3M,2Y,10Y",
     portfolio: Portfolio | None = None,
     horizon: float | None = None,
@@ -50,16 +52,32 @@ def simulate_hjm(
     Args:
         model: What to simulate; `model.starting_from(curve)` starts it elsewhere. Several models from one curve, such
             as posterior draws, take turns at 256 paths each.
+        paths: How many. An odd number is rounded up.
+        years: How far ahead, in whole steps of the model.
+        seed: For the random numbers. The same seed gives the same result.
         measure: `risk-neutral`, for pricing, or `real-world`, which adds the prices of risk.
         maturities: The zero yields to record.
-        portfolio: To value on every path at `horizon` years (by default one, or `years` if that is less).
+        portfolio: To value on every path at the horizon.
+        horizon: In years; by default one, or `years` if that is less.
         scenario_file: A `.parquet` or `.csv` file for every path: `path`, `years`, `discount`, then yields in percent.
         float32: Simulate in single precision, which suits GPUs. The draws differ from those in double precision.
         progress: Called with the number of paths done and their total.
+
+    Returns:
+        Quantiles of the yields, the martingale test, and any portfolio's value on each path.
+
+    Example:
+        >>> import numpy as np
+        >>> import jaxrates as jr
+        >>> curve = jr.fit_curves(jr.read_yields(start="2024")).last
+        >>> model = jr.HjmModel.constant(np.full((119, 1), 0.01), curve)
+        >>> scenarios = jr.simulate_hjm(model, 2000, 5, maturities="10Y")
+        >>> scenarios.quantiles.loc[(5.0, 10.0), ["p5", "p95"]].round(2).tolist()
+        [0.01, 0.08]
     """
     if not float32:
         require_float64()
-    measure, given = one_of("measure", measure, MEASURES), as_models(model)
+    measure, given = one_of("measure", measure, get_args(Measure)), as_models(model)
     plan = _plan(given[0], years, maturities, horizon)
     models = [lengthened(one, max(plan.steps, plan.recorded.max())) for one in given]
     model, grid = models[0], _grid(models[0], plan)
@@ -88,18 +106,18 @@ def simulate_hjm(
         horizon=plan.horizon * model.step,
         coverage=None if resolved is None else resolved.coverage_text,
     )
-    inherited = [*model.warnings, *([] if resolved is None else resolved.warnings)]
-    return replace(result, warnings=warn([*inherited, *_doubts(result, given[0]), *implausible(result)]))
+    warn(ModelWarning, *_doubts(result, given[0]), *implausible(result))
+    return result
 
 
 def _plan(model: HjmModel, years: float, maturities: Tenors, horizon: float | None) -> Plan:
     plan = Plan(
-        steps=whole_steps(model, years, "--years"),
+        steps=whole_steps(model, years, keyword("years")),
         recorded=np.array([whole_steps(model, maturity, "A maturity") for maturity in np.unique(to_years(maturities))]),
-        horizon=whole_steps(model, min(years, max(1, model.step)) if horizon is None else horizon, "--horizon"),
+        horizon=whole_steps(model, min(years, max(1, model.step)) if horizon is None else horizon, keyword("horizon")),
     )
     if plan.horizon > plan.steps:
-        raise InputError(f"--horizon cannot be beyond the {years:g} years simulated.")
+        raise InputError(f"{keyword('horizon')} cannot be beyond the {years:g} years simulated.")
     return plan
 
 
@@ -115,7 +133,8 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
     if asked is None and portfolio.date is not None and abs((portfolio.date - model.date).days) > 7:
         raise InputError(
             f"The holdings in {portfolio.source} are of {iso(portfolio.date)}, and the model starts on "
-            f"{iso(model.date)}. Start it on their date with --from FILE, or choose a day with --date."
+            f"{iso(model.date)}. Start it on their date with {either('`starting_from`', '--from FILE')}, or choose a "
+            f"day with {assumption('date')}."
         )
     integrals, step = model.step * jnp.cumsum(model.forwards)[:, None], jnp.asarray(model.step)
 
@@ -124,9 +143,10 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
 
     refuse_real(model.real, model.source)
     portfolio = portfolio.assuming(volatility=model) if portfolio.assumptions.volatility is None else portfolio
-    return resolve_book(
-        portfolio, build_market(model.date, discount, portfolio.assumptions, CURRENCIES.get(model.publisher or ""))
-    )
+    market = build_market(model.date, discount, portfolio.assumptions, CURRENCIES.get(model.publisher or ""))
+    resolved = resolve_book(portfolio, market)
+    resolved.issue_warnings()
+    return resolved
 
 
 def _doubts(result: Scenarios, given: HjmModel) -> Iterator[str]:

@@ -21,19 +21,30 @@ class VolatilityFunction(Protocol):
     """A pytree of numbers, such as a `NamedTuple`, with this one method. Steps are quarters, unless it has a `step`."""
 
     def loading(self, maturity: Any, time: Any, forward: Any) -> Any:
-        """One forward's volatility on each factor, on one path: a vector, in decimals per square root of a year.
+        """One forward's volatility on each factor, on one path.
 
         Args:
             maturity: Years until that forward starts.
             time: Years since the simulation began. It is zero in a fit to history.
-            forward: The path's curve as a function: `forward(maturity)` is this forward's own level.
+            forward: The path's curve as a function: `forward(maturity)` is this forward's own level, in decimals.
+
+        Returns:
+            A vector by factor, in decimals per square root of a year.
         """
 
 
 def loading(coefficients: Any, cap: ArrayLike, level: Any) -> Array:
-    """b0 + b1 f + b2 f^2 + b3 f^3, with f held within [0, cap], and never smaller in size than b0.
+    """Van Deventer's volatility: b0 + b1 f + b2 f^2 + b3 f^3, and never smaller in size than b0.
 
     With b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative forward gives -0.1%.
+
+    Args:
+        coefficients: b0 to b3 on the first axis.
+        cap: The forward f is held between zero and this, in decimals.
+        level: That forward, in decimals.
+
+    Returns:
+        The loading, in decimals per square root of a year.
     """
     # On a CPU, `where` is faster than `minimum` and `maximum`.
     level = jnp.where(level < 0, 0, jnp.where(level > cap, cap, level))
@@ -43,7 +54,14 @@ def loading(coefficients: Any, cap: ArrayLike, level: Any) -> Array:
 
 
 class Volatility(NamedTuple):
-    """Loadings in decimals per square root of a year, each a cubic in the forward of its factor's `pivots` segment."""
+    """A table of loadings, each a cubic in the forward behind its factor. See `loading`.
+
+    Attributes:
+        coefficients: [segment, 4, factor], in decimals per square root of a year.
+        caps: [segment, factor]: the forward beyond which a loading stops changing, in decimals.
+        pivots: The segment of each factor's forward.
+        step: In years.
+    """
 
     coefficients: Float[ArrayLike, "segment 4 factor"]
     caps: Float[ArrayLike, "segment factor"]
@@ -51,6 +69,16 @@ class Volatility(NamedTuple):
     step: Float[ArrayLike, ""]
 
     def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
+        """One forward's volatility on each factor, on one path.
+
+        Args:
+            maturity: Years until that forward starts.
+            time: Years since the simulation began. It is zero in a fit to history.
+            forward: The path's curve as a function: `forward(maturity)` is this forward's own level, in decimals.
+
+        Returns:
+            A vector by factor, in decimals per square root of a year.
+        """
         row = _segment(maturity, self.step) - 1
         return loading(jnp.asarray(self.coefficients)[row], jnp.asarray(self.caps)[row], self._level(maturity, forward))
 
@@ -70,7 +98,12 @@ class OwnLevelVolatility(Volatility):
 class ExponentialVolatility(NamedTuple):
     """Each factor is a sum of exponentials in maturity, whatever the level of rates, times a scale in calendar time.
 
-    `decays` are a year. The square of the scale is linear between the `times`, and flat after the last.
+    Attributes:
+        weights: [factor, decay], in decimals per square root of a year.
+        scales: At each of the `times`. The square of the scale is linear between them, and flat after the last.
+        decays: Of the exponentials, a year.
+        times: In years.
+        step: In years.
     """
 
     weights: Float[ArrayLike, "factor decay"]
@@ -80,6 +113,16 @@ class ExponentialVolatility(NamedTuple):
     step: Float[ArrayLike, ""]
 
     def loading(self, maturity: Array, time: Array, forward: Forward) -> Array:
+        """One forward's volatility on each factor, on one path.
+
+        Args:
+            maturity: Years until that forward starts.
+            time: Years since the simulation began. It is zero in a fit to history.
+            forward: The path's curve as a function: `forward(maturity)` is this forward's own level, in decimals.
+
+        Returns:
+            A vector by factor, in decimals per square root of a year.
+        """
         half = jnp.asarray(self.decays) * self.step / 2
         # The mean over the forward's own period, and again over the step during which that draws nearer.
         averaged = jnp.exp(-maturity * self.decays) * (jnp.sinh(half) / half) ** 2

@@ -17,6 +17,7 @@ from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen
 from jaxrates.instruments.flows import LEAST_NODES, by_position
 from jaxrates.instruments.future import contracts_held, contracts_of
 from jaxrates.instruments.kind import Market, Modelled
+from jaxrates.keywords import assumption
 from jaxrates.market.bond_futures import BOND_FUTURES, conversion_factors, is_deliverable
 from jaxrates.market.dates import DAYS_PER_YEAR, add_months, day_numbers
 from jaxrates.market.futures import Contract, contract_code
@@ -102,7 +103,9 @@ def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delive
     issue, maturity = (bonds[name].to_numpy("datetime64[D]") for name in ("issue", "maturity"))
     listed = np.flatnonzero(is_deliverable(*contract, issue, maturity) & ~(issue > first))
     if not len(listed):
-        raise InputError(f"No bond in the basket can be delivered into {contract_code(contract)}. Check --basket.")
+        raise InputError(
+            f"No bond in the basket can be delivered into {contract_code(contract)}. Check {assumption('basket')}."
+        )
     coupon, maturity = bonds["coupon"].to_numpy()[listed], maturity[listed]
     factor = conversion_factors(*contract, coupon, maturity)
 
@@ -187,7 +190,7 @@ def _doubts(terms: pd.DataFrame, price: np.ndarray, market: Market) -> tuple[str
     if market.assumptions.basket is None:
         found.append(
             "The futures' deliverable bonds are assumed, from the Treasury's issuing pattern and past yields. Give the "
-            "real ones with --basket."
+            f"real ones with {assumption('basket')}."
         )
     if market.currency not in (None, "USD") or (market.swap is None and market.swap_index is not None):
         found.append("Treasury futures are priced on the first curve, which is not one of US Treasuries.")

@@ -42,4 +42,4 @@ def resolve_deposits(terms: pd.DataFrame, market: Market) -> Modelled:
     facts = pd.DataFrame({"face": balances, "average_life": opening.sum(axis=1) / 12}, terms.index)
     held = terms["name"][balances > 0]
     doubt = f"These deposits are valued as assets: {some(held)}. If they are owed to customers, make them negative."
-    return Modelled(block, facts, (doubt,) if len(held) else ())
+    return Modelled(block, facts, suspicions=(doubt,) if len(held) else ())

@@ -8,6 +8,7 @@ from jaxrates.instruments.flows import build_flows
 from jaxrates.instruments.kind import Market, Modelled
 from jaxrates.instruments.overnight import compounded, short_rate
 from jaxrates.instruments.spreads import at_file_prices
+from jaxrates.keywords import assumption
 from jaxrates.market.coupons import coupon_periods
 
 # The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
@@ -57,11 +58,11 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> Modelled:
     if fixings is None and (guessed := len(np.unique(periods.bond[under_way & np.isnan(coupons)]))):
         assumed.append(
             f"For {count(guessed, 'floater')} with no current coupon, interest is assumed to have accrued at today's "
-            "short rate. Give the overnight rates with --fixings."
+            f"short rate. Give the overnight rates with {assumption('fixings')}."
         )
     if guessed := int(terms["margin"].isna().sum()):
         assumed.append(
             f"For {count(guessed, 'floater')} with no margin, it is assumed to be the coupon less today's short rate, "
             "or zero without a coupon."
         )
-    return found._replace(warnings=(*assumed, *found.warnings))
+    return found._replace(assumed=tuple(assumed))

@@ -10,6 +10,7 @@ from jaxrates.instruments.book import GOVERNMENT, SWAP, Block
 from jaxrates.instruments.volatility import LONG_RATE_YEARS, RateVolatility, rate_volatility
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.portfolio import Assumptions
+from jaxrates.market.swaps import CONVENTIONS, Convention, index_of
 
 # From years to discount factors.
 DiscountCurve = Callable[[np.ndarray], np.ndarray]
@@ -48,6 +49,10 @@ class Market(NamedTuple):
         return int(day_numbers(self.date))
 
     @property
+    def swap_convention(self) -> Convention:
+        return CONVENTIONS[self.swap_index or index_of(self.currency)]
+
+    @property
     def for_swaps(self) -> tuple[str, DiscountCurve]:
         """The curve that overnight rates are projected from, and the book's name for it."""
         return (GOVERNMENT, self.government) if self.swap is None else (SWAP, self.swap)
@@ -59,12 +64,14 @@ class Modelled(NamedTuple):
     `facts` has the rows of the terms, and any of the columns `face`, `accrued` per unit of face, `spread`,
     `par_rate`, and `problem`; and a future's `price` and its `lot` or face per contract; and the `life` in years of a
     swap or of what a future delivers. A row with a problem is worth nothing in the block, whose positions
-    are padded as `by_position` pads. `redrawn` gives a simulated block on other random numbers, from a seed.
+    are padded as `by_position` pads. `assumed` and `suspicions` become warnings, of missing and of doubtful input.
+    `redrawn` gives a simulated block on other random numbers, from a seed.
     """
 
     block: Block
     facts: pd.DataFrame
-    warnings: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
+    suspicions: tuple[str, ...] = ()
     redrawn: Callable[[int], Block] | None = None
 
 

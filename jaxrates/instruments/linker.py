@@ -10,22 +10,22 @@ from jaxrates.instruments.book import REAL
 from jaxrates.instruments.flows import Flows
 from jaxrates.instruments.kind import Market, Modelled
 from jaxrates.instruments.spreads import is_priced
+from jaxrates.keywords import assumption
 
 
 def resolve_linkers(terms: pd.DataFrame, market: Market) -> Modelled:
     """Without real yields they go on the nominal curve, where their spread is minus breakeven inflation."""
     beta, breakeven = market.assumptions.real_beta, market.assumptions.breakeven
-    link = f"Real yields are assumed to move {beta:g} bp for each bp of nominal yields (--real-beta)."
+    link = f"Real yields are assumed to move {beta:g} bp for each bp of nominal yields ({assumption('real_beta')})."
     linkers = count(len(terms), "inflation-linked bond")
     if market.real is not None:
-        block, facts, doubts, _ = fixed_coupon_bonds(terms, market.today, REAL, market.real)
-        return Modelled(block, facts, (f"{linkers} valued on real yields. {link}", *doubts))
+        found = fixed_coupon_bonds(terms, market.today, REAL, market.real)
+        return found._replace(assumed=(f"{linkers} valued on real yields. {link}",))
 
-    block, facts, doubts, _ = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
-    message = f"{linkers} valued at a spread to nominal yields, for want of --real-yields. {link}"
+    found = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
+    message = f"{linkers} valued at a spread to nominal yields, for want of {assumption('real_yields')}. {link}"
     if unpriced := int((~is_priced(terms) & terms["spread"].isna()).sum()):
-        message += (
-            f" For the {unpriced:,} with no price, inflation is assumed to be {100 * breakeven:g}% (--breakeven)."
-        )
-    assert isinstance(block, Flows)
-    return Modelled(replace(block, spread_pace=0.0), facts, (message, *doubts))
+        inflation = f"{100 * breakeven:g}% ({assumption('breakeven')})"
+        message += f" For the {unpriced:,} with no price, inflation is assumed to be {inflation}."
+    assert isinstance(found.block, Flows)
+    return found._replace(block=replace(found.block, spread_pace=0.0), assumed=(message,))

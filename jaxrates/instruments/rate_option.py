@@ -16,7 +16,7 @@ from jaxrates.instruments.kind import Market, Modelled, first_problems
 from jaxrates.instruments.overnight import growth_so_far
 from jaxrates.instruments.swap import SwapPeriods, swap_doubts, swap_periods
 from jaxrates.market.coupons import years_to_maturity, years_to_start
-from jaxrates.market.swaps import CONVENTIONS, Convention, index_of
+from jaxrates.market.swaps import Convention
 from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.kernels import kernel
 
@@ -137,7 +137,7 @@ def rate_option_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 
 def resolve_rate_options(terms: pd.DataFrame, market: Market) -> Modelled:
     """A swaption with no strike is at the money. Each caplet is set when its period starts."""
-    convention, (name, curve) = CONVENTIONS[market.swap_index or index_of(market.currency)], market.for_swaps
+    convention, (name, curve) = market.swap_convention, market.for_swaps
     is_swaption, volatility = (terms["kind"] == "swaption").to_numpy(), market.needed_volatility
     periods = _periods(terms, is_swaption, market.today, convention)
     option = np.cumsum(~is_swaption[periods.swap] | (np.diff(periods.swap, prepend=-1) > 0)) - 1

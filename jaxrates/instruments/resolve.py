@@ -77,10 +77,11 @@ def resolve_book(
     is_sound = ~terms.index.isin(list(problems))
     blocks: list[tuple[Block, np.ndarray]] = []
     redrawn = {}
-    messages: list[str] = []
+    assumed: list[str] = []
+    suspicions: list[str] = []
     if (terms["kind"].isin(OPTION_KINDS) & is_sound).any():
         market = market._replace(volatility=market.needed_volatility)
-        messages.extend(market.needed_volatility.warnings)
+        assumed.extend(market.needed_volatility.warnings)
 
     def add(resolver: Callable[[pd.DataFrame, Market], Modelled], rows: np.ndarray) -> pd.DataFrame:
         found = resolver(terms if len(rows) == size else terms.iloc[rows], market)
@@ -88,7 +89,8 @@ def resolve_book(
             redrawn[len(blocks)] = found.redrawn
         # Padding is worth nothing, so it may go to any slot.
         blocks.append((found.block, by_position(rows)))
-        messages.extend(found.warnings)
+        assumed.extend(found.assumed)
+        suspicions.extend(found.suspicions)
         return found.facts
 
     for kind, resolver in RESOLVERS.items():
@@ -114,7 +116,8 @@ def resolve_book(
         terms=terms,
         facts=pd.DataFrame(facts, copy=False).assign(treatment=pd.Categorical.from_codes(treatment, TREATMENTS)),
         problems=pd.Series(problems, dtype=object),
-        doubts=tuple(dict.fromkeys(messages)),
+        assumed=tuple(dict.fromkeys(assumed)),
+        suspicions=tuple(dict.fromkeys(suspicions)),
         redrawn=redrawn,
     )
     if matured.all():

@@ -1,7 +1,8 @@
 """A portfolio resolved on a date: its book, and how each row fared."""
 
+import itertools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
+from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, JaxratesWarning, warn
 from jaxrates.instruments.assemble import netted, with_tables
 from jaxrates.instruments.book import GOVERNMENT, SWAP, Block, Book, at_nodes
 from jaxrates.instruments.kind import Market
@@ -44,7 +46,8 @@ class ResolvedBook:
         book: The valuation. Its first slots are the rows of `terms`.
         facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`.
         problems: For each row that is of a modelled kind and yet is not modelled, why.
-        doubts: What the kinds had to assume.
+        assumed: What the kinds had to assume.
+        suspicions: What looked wrong to them in the file.
         redrawn: For each simulated part of the book, by number: its block on other random numbers.
     """
 
@@ -54,7 +57,8 @@ class ResolvedBook:
     terms: pd.DataFrame
     facts: pd.DataFrame
     problems: pd.Series
-    doubts: tuple[str, ...]
+    assumed: tuple[str, ...]
+    suspicions: tuple[str, ...]
     redrawn: dict[int, Callable[[int], Block]]
 
     @cached_property
@@ -158,10 +162,20 @@ class ResolvedBook:
         far = (gap > _FAR_YEARS) & (gap > _FAR_SHARE * stated.abs())
         return (gap * self.measures["value"].abs())[far].sort_values(ascending=False, kind="stable").index
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The portfolio's own, then those of valuing it."""
-        return (*self.portfolio.warnings, *self._mismatches(), *self.omissions, *self.doubts, *self._gaps())
+        return (*self.portfolio.warnings, *itertools.chain(*self._warnings_by_kind.values()))
+
+    def issue_warnings(self) -> None:
+        """Those of valuing it. The portfolio's own were issued when it was read."""
+        for kind, messages in self._warnings_by_kind.items():
+            warn(kind, *messages)
+
+    @cached_property
+    def _warnings_by_kind(self) -> dict[type[JaxratesWarning], Sequence[str]]:
+        suspect = [*self._mismatches(), *self.suspicions, *self._gaps()]
+        return {CoverageWarning: self.omissions, DataWarning: suspect, AssumptionWarning: self.assumed}
 
     @property
     def omissions(self) -> list[str]:

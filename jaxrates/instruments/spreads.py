@@ -75,7 +75,7 @@ def at_file_prices(
     if not credible.all():
         facts["problem"] = pd.Series("no spread gives its price", terms.index[~credible])
     block = replace(unit, spread=spread, face=by_position(np.where(credible, face, 0.0)))
-    return Modelled(block, facts, _doubts(terms, facts, resized) if is_priced(terms).any() else ())
+    return Modelled(block, facts, suspicions=_doubts(terms, facts, resized) if is_priced(terms).any() else ())
 
 
 def _faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,9 +9,10 @@ from jaxrates.display.text import count, some
 from jaxrates.instruments.flows import build_flows
 from jaxrates.instruments.kind import Market, Modelled
 from jaxrates.instruments.overnight import growth_so_far
+from jaxrates.keywords import assumption
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.daycount import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, DAY_COUNTS, year_fraction
-from jaxrates.market.swaps import CONVENTIONS, Convention, in_months, index_of
+from jaxrates.market.swaps import Convention, in_months
 
 _NOT_RATE_SWAPS = (
     r"(?i)\b(?:cds|cdx|itraxx|credit|inflation|cpi|zcis|trs|total return|basis|currency|xccy|fx|equity|variance)\b"
@@ -36,12 +37,8 @@ def are_rate_swaps(terms: pd.DataFrame) -> pd.Series:
 
 
 def resolve_swaps(terms: pd.DataFrame, market: Market) -> Modelled:
-    convention = CONVENTIONS[market.swap_index or index_of(market.currency)]
-    periods, (name, curve), rows = (
-        swap_periods(terms, market.today, convention),
-        market.for_swaps,
-        np.arange(len(terms)),
-    )
+    convention, (name, curve) = market.swap_convention, market.for_swaps
+    periods, rows = swap_periods(terms, market.today, convention), np.arange(len(terms))
     times = np.maximum([periods.start, periods.end, periods.paid], 0.0)
     distinct, place = pd.factorize(times.ravel())[::-1]
     at_start, at_end, at_payment = curve(distinct)[place].reshape(3, -1)
@@ -98,12 +95,17 @@ def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> Swa
     opens = np.where(back == counts[swap] - 1, np.minimum(start[swap], closes), np.roll(closes, 1))
     paid = convention.later(closes, convention.payment_lag)
 
-    day_count = pd.Index(DAY_COUNTS).get_indexer(terms["day_count"])
-    day_count = np.where(day_count == ACTUAL_ACTUAL, ACTUAL_360 if convention.basis == 360 else ACTUAL_365, day_count)
+    day_count = fixed_leg_day_counts(terms, convention)
     opens, closes, paid, swap = (part[paid > day].astype(np.int64) for part in (opens, closes, paid, swap))
     fraction = year_fraction(day_count[swap], opens, closes, np.ones(len(swap)))
     start, end, paid = ((part - today) / DAYS_PER_YEAR for part in (opens, closes, paid))
     return SwapPeriods(swap, start, end, paid, fraction)
+
+
+def fixed_leg_day_counts(terms: pd.DataFrame, convention: Convention) -> np.ndarray:
+    """As places in `DAY_COUNTS`. Actual/actual is the bonds' default, so on a swap it stands for the market's own."""
+    stated = pd.Index(DAY_COUNTS).get_indexer(terms["day_count"])
+    return np.where(stated == ACTUAL_ACTUAL, ACTUAL_360 if convention.basis == 360 else ACTUAL_365, stated)
 
 
 def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
@@ -112,14 +114,14 @@ def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
     if market.swap is None and market.swap_index is None:
         found.append(
             "Swaps are valued on the government curve, which leaves out the swap spread and its "
-            "risk. Give swap rates with --swap-curve."
+            f"risk. Give swap rates with {assumption('swap_curves')}."
         )
     if market.swap is not None and len(market.assumptions.swap_curves.dates) < FEWEST_SWAP_DATES:
         found.append("The swap spread is held constant: its risk is not in the VaR without a history of swap rates.")
     if seasoned and market.assumptions.fixings is None:
         found.append(
             f"For {count(seasoned, 'contract')} already running, interest is assumed to have accrued at today's short "
-            "rate. Give the overnight rates with --fixings."
+            f"rate. Give the overnight rates with {assumption('fixings')}."
         )
     return tuple(found)
 

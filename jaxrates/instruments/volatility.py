@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
+from jaxrates.keywords import assumption, either
 from jaxrates.market.dates import DAYS_PER_YEAR, iso, span_text
 from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.numerics.interpolation import triangles
@@ -103,7 +104,7 @@ def _from_history(past_yields: pd.DataFrame | None, date: pd.Timestamp) -> RateV
             return _from_loadings(loadings, f"from the history of yields, {span_text(weekly.index)}")
     doubt = (
         f"There is too little history for a volatility, so options are valued at an assumed {1e4 * _WITHOUT_HISTORY:g} "
-        "bp a year. Give --vols, --model or --normal-vol."
+        f"bp a year. Give {either(assumption('volatility'), '--vols, --model or --normal-vol')}."
     )
     return _flat(_WITHOUT_HISTORY, "assumed")._replace(warnings=(doubt,))
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.progress import progress
-from jaxrates.errors import JaxratesError, warn
+from jaxrates.errors import DataWarning, JaxratesError, warn
 
 Content: TypeAlias = pd.DataFrame | pd.Series | str | bytes
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -116,21 +116,20 @@ def _put_back(final: Path, backup: Path | None) -> None:
         ) from None
 
 
+def _as_bytes(content: Content) -> bytes:
+    if isinstance(content, str):
+        return content.encode()
+    return content if isinstance(content, bytes) else csv_bytes(content)
+
+
 @progress("Writing")
 def write_files(folder: Path, files: Mapping[str, Content | None]) -> None:
     """A name with no content is one that this run did not produce: an earlier run's copy would mislead, and goes."""
     with staged(folder) as path_for:
         for name, content in ((name, content) for name, content in files.items() if content is not None):
-            data = (
-                content.encode()
-                if isinstance(content, str)
-                else content
-                if isinstance(content, bytes)
-                else csv_bytes(content)
-            )
-            path_for(name).write_bytes(data)
+            path_for(name).write_bytes(_as_bytes(content))
     for name in (name for name, content in files.items() if content is None):
         try:
             (folder / name).unlink(missing_ok=True)
         except OSError:
-            warn([f"{folder / name} is from an earlier run, and could not be removed."])
+            warn(DataWarning, f"{folder / name} is from an earlier run, and could not be removed.")

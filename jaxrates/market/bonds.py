@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.result import Result
 from jaxrates.display.text import count
 from jaxrates.market.coupons import coupon_periods
 from jaxrates.market.dates import day_numbers, span_text
@@ -12,20 +13,21 @@ from jaxrates.market.portfolio import complete_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BondPrices:
+class BondPrices(Result):
     """Prices per 100 of face, as `read_bond_prices` returns them.
 
     Attributes:
         issues: A row per date and issue: `date`, `name`, `maturity`, `coupon` in decimals, `frequency`, the clean
             `price`, `accrued` interest, and a `status` that is empty unless the issue cannot be used.
+        source: Where the data came from.
+        notes: How each file was read.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     issues: pd.DataFrame
     source: str
     notes: tuple[str, ...] = ()
-
-    def summary(self) -> str:
-        return "\n".join([repr(self), *self.notes])
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         dates = pd.DatetimeIndex(self.issues["date"].unique())

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
+from jaxrates.keywords import keyword
 
 DateLike = str | datetime.date | np.datetime64
 # With this year, the anniversary of a date is a whole number of years away to within a day.
@@ -45,7 +46,10 @@ def within(dates: pd.DatetimeIndex, start: DateLike | None, end: DateLike | None
     rows = np.flatnonzero((dates >= first) & (dates <= last))
     if not len(rows):
         asked = " ".join(f"{word} {day}" for word, day in (("from", start), ("to", end)) if day is not None)
-        raise InputError(f"There are no dates {asked}: the data run {span_text(dates)}. Change --start or --end.")
+        raise InputError(
+            f"There are no dates {asked}: the data run {span_text(dates)}. Change {keyword('start')} or "
+            f"{keyword('end')}."
+        )
     return rows
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.result import Result
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError
 from jaxrates.market.bond_futures import BOND_FUTURES, delivery_days
@@ -132,15 +133,20 @@ def contract_in(text: str, today: np.datetime64, expiry: np.datetime64) -> Contr
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Futures:
-    """Prices by date, with a column per contract named like `ZQ 2025-01`, as `read_futures` returns them."""
+class Futures(Result):
+    """Futures prices, as `read_futures` returns them.
+
+    Attributes:
+        prices: Per 100, by date, with a column per contract named like `ZQ 2025-01`.
+        source: Where the data came from.
+        notes: How each file was read.
+        warnings: What deserves a look, here or in anything that this was made from.
+    """
 
     prices: pd.DataFrame
     source: str
     notes: tuple[str, ...] = ()
-
-    def summary(self) -> str:
-        return "\n".join([repr(self), *self.notes])
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         roots = some(dict.fromkeys(name.split()[0] for name in self.prices))
@@ -149,23 +155,28 @@ class Futures:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fixings:
-    """Decimals by date, as `read_fixings` returns them: the overnight `rate`, and the target's `low` and `high`.
+class Fixings(Result):
+    """Overnight rates, as `read_fixings` returns them.
 
-    Until December 2008 the target was one rate, so the two are equal. Rates that are not `daily` are averages.
+    Attributes:
+        table: Decimals by date: the overnight `rate`, and the target's `low` and `high`. Until December 2008 the target
+            was one rate, so those two are equal.
+        source: Where the data came from.
+        notes: How each file was read.
+        warnings: What deserves a look, here or in anything that this was made from.
+        daily: False if the rates are weekly or monthly averages.
     """
 
     table: pd.DataFrame
     source: str
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     daily: bool = True
 
     @property
     def rates(self) -> pd.Series:
+        """The overnight rate in decimals, on the dates that have one."""
         return self.table["rate"].dropna()
-
-    def summary(self) -> str:
-        return "\n".join([repr(self), *self.notes])
 
     def __repr__(self) -> str:
         held = " and ".join(

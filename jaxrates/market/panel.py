@@ -8,10 +8,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, span_text, within
 from jaxrates.market.quality import find_suspects
 from jaxrates.market.rates import Compounding, bill_price, bond_equivalent_yield
+from jaxrates.market.swaps import OvernightIndex
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
 
 Kind = Literal["par", "zero", "discount", "svensson", "ois"]
@@ -19,7 +22,7 @@ SVENSSON_COLUMNS = ["beta0", "beta1", "beta2", "beta3", "tau1", "tau2"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class YieldPanel:
+class YieldPanel(Result):
     """Quotes by date and maturity, as `read_yields` returns them.
 
     Attributes:
@@ -47,14 +50,16 @@ class YieldPanel:
     currency: str | None = None
     real: bool = False
     publisher: str | None = None
-    index: str | None = None
+    index: OvernightIndex | None = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
+        """Of the quotes, ascending."""
         return self.quotes.index
 
     @property
     def maturities(self) -> np.ndarray:
+        """Of the quotes, in years, ascending."""
         return self.quotes.columns.to_numpy(float)
 
     @cached_property
@@ -65,7 +70,16 @@ class YieldPanel:
     def select(
         self, *, start: DateLike | None = None, end: DateLike | None = None, tenors: Tenors | None = None
     ) -> "YieldPanel":
-        """The quotes from `start` to `end` inclusive at the given tenors. Dates and tenors left empty go."""
+        """Some of the quotes. Dates and tenors that are left empty are dropped.
+
+        Args:
+            start: The first date to keep. `2020` or `2020-03` means its first day.
+            end: The last date to keep. `2020` or `2020-03` means its last day.
+            tenors: The maturities to keep. Such as `"2Y,10Y"`, or numbers of years.
+
+        Returns:
+            The smaller panel.
+        """
         panel = take_dates(self, within(self.dates, start, end))
         quotes = panel.quotes
         if tenors is not None:
@@ -76,9 +90,6 @@ class YieldPanel:
         if not quoted.any():
             raise InputError(f"{self.source} has no quote at those tenors from {span_text(panel.dates)}.")
         return take_dates(replace(panel, quotes=quotes.loc[:, quoted.any(axis=0)]), np.flatnonzero(quoted.any(axis=1)))
-
-    def summary(self) -> str:
-        return "\n".join([repr(self), *self.notes])
 
     def __repr__(self) -> str:
         kind = kind_text(self.kind, self.compounding)
@@ -92,7 +103,8 @@ class YieldPanel:
         nearest = int(np.abs(self.maturities - years).argmin())
         if abs(self.maturities[nearest] - years) > 1e-3:
             raise InputError(
-                f"{self.source} has no {tenor_label(years)} quotes. Choose --tenors from {tenor_list(self.maturities)}."
+                f"{self.source} has no {tenor_label(years)} quotes. Choose {keyword('tenors')} from "
+                f"{tenor_list(self.maturities)}."
             )
         return nearest
 
@@ -115,7 +127,9 @@ def take_dates(panel: YieldPanel, rows: np.ndarray) -> YieldPanel:
 def bill_yields(rates: np.ndarray, maturities: np.ndarray) -> np.ndarray:
     """Discount-basis rates [date, maturity] as bond-equivalent yields, for bills of 4, 8, 13, 17, 26 or 52 weeks."""
     if maturities.max() > 1:
-        raise InputError("Only bills of up to a year are quoted on a discount basis. Check --kind and the maturities.")
+        raise InputError(
+            f"Only bills of up to a year are quoted on a discount basis. Check {keyword('kind')} and the maturities."
+        )
     days = np.broadcast_to(7 * np.maximum(np.floor(maturities * 52 + 0.2), 1), rates.shape)
     return np.asarray(jax.jit(lambda quoted: bond_equivalent_yield(bill_price(quoted, days), days))(rates))
 

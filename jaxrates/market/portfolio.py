@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
+from jaxrates.display.result import Result
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import CoverageWarning, InputError, carries_warnings, warn
+from jaxrates.keywords import keyword
 from jaxrates.market.coupons import fixed_payments, years_to_maturity
 from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
 from jaxrates.market.futures import Fixings
@@ -45,7 +47,12 @@ OPTION_KINDS = ("callable", "mortgage", "cap", "floor", "swaption")
 
 
 class CashFlows(NamedTuple):
-    """Amounts due at times in years from the valuation date."""
+    """Payments of fixed amounts.
+
+    Attributes:
+        times: Years from the valuation date.
+        amounts: In money; negative if they are paid out.
+    """
 
     times: Float[Array | np.ndarray, " flow"]
     amounts: Float[Array | np.ndarray, " flow"]
@@ -67,7 +74,7 @@ class Assumptions(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Portfolio:
+class Portfolio(Result):
     """Holdings, as `read_portfolio` returns them.
 
     Attributes:
@@ -96,6 +103,7 @@ class Portfolio:
     currency: str | None = None
     assumptions: Assumptions = Assumptions()  # noqa: RUF009
 
+    @carries_warnings
     def assuming(
         self,
         *,
@@ -167,16 +175,22 @@ class Portfolio:
         return replace(self, assumptions=self.assumptions._replace(**changes))
 
     def cash_flows(self, date: DateLike) -> CashFlows:
-        """The fixed payments due after `date`, netted by day. A maturity given as a tenor counts from `date`.
+        """The fixed payments that the contracts promise, netted by day.
 
-        These are what the contracts promise, with linkers at today's index, and take no account of prices. A position
-        whose payments are not fixed is left out with a warning.
+        Linkers are at today's index, and prices play no part. A position whose payments are not fixed is left out with
+        a warning.
+
+        Args:
+            date: The valuation date. A maturity given as a tenor counts from it.
+
+        Returns:
+            The amounts due after that date, and the years until each.
         """
         terms, today = complete_terms(self.positions), int(day_numbers(to_date(date)))
         is_cash = terms["kind"] == "cash"
         is_fixed = terms["kind"].isin(["bond", "linker"]) & terms["face"].notna()
         if len(others := terms["name"][~(is_cash | is_fixed)]):
-            warn([f"Left out of the cash flows, having no fixed payments: {some(others)}."])
+            warn(CoverageWarning, f"Left out of the cash flows, having no fixed payments: {some(others)}.")
         bonds, cash = terms[is_fixed & ~has_matured(terms, today)], cash_balances(terms[is_cash])
         if bonds.empty and not len(cash):
             raise (
@@ -188,9 +202,6 @@ class Portfolio:
         legs = np.column_stack([np.bincount(paid.schedule, size) for size in (face * bonds["coupon"], face)]).ravel()
         times, slot = np.unique(np.append(paid.times, 0 * cash).round(10), return_inverse=True)
         return CashFlows(times, np.bincount(slot, np.append(paid.amounts * legs[paid.leg], cash)))
-
-    def summary(self) -> str:
-        return "\n".join([repr(self), *self.notes])
 
     def __repr__(self) -> str:
         face = self.positions["face"]
@@ -230,5 +241,5 @@ def cash_balances(terms: pd.DataFrame) -> np.ndarray:
 
 def nothing_left(portfolio: Portfolio, date: pd.Timestamp) -> InputError:
     return InputError(
-        f"Every position in {portfolio.source} has matured by {iso(date)}. Value it on an earlier --date."
+        f"Every position in {portfolio.source} has matured by {iso(date)}. Value it on an earlier {keyword('date')}."
     )

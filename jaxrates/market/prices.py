@@ -5,24 +5,29 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from jaxrates.display.result import Result
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.market.dates import span_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Prices:
+class Prices(Result):
     """What `read_prices` returns. `prices["MET"]` picks one series, and a list several.
 
     Attributes:
         table: A column per series. Intraday rows are labelled by when the price was known, on the exchange's clock.
+        intraday: Whether there are several prices a day.
+        source: Where the data came from.
         notes: What was assumed or dropped in reading.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     table: pd.DataFrame
     intraday: bool
     source: str
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __getitem__(self, names: str | Sequence[str]) -> "Prices":
         chosen = [names] if isinstance(names, str) else list(dict.fromkeys(names))

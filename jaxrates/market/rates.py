@@ -31,15 +31,30 @@ def par_coupon(integral: ArrayLike, annuity: ArrayLike) -> Array:
 
 
 def bill_price(discount_rate: ArrayLike, days: ArrayLike) -> Array:
-    """Price per 100 of a bill quoted on a discount basis: 7.93% with 20 days left is 99.559444."""
+    """The price of a bill that is quoted on a discount basis: 7.93% with 20 days left is 99.559444.
+
+    Args:
+        discount_rate: In decimals, on a 360-day year.
+        days: To maturity.
+
+    Returns:
+        The price per 100.
+    """
     return 100 * (1 - jnp.multiply(discount_rate, days) / 360)
 
 
 def bond_equivalent_yield(price: ArrayLike, days: ArrayLike) -> Array:
-    """The Treasury's investment rate for a bill priced per 100, on a 365-day year.
+    """The Treasury's investment rate for a bill.
 
-    Simple interest up to half a year; beyond it, half a year's interest is reinvested for the rest. A price of
+    Interest is simple up to half a year. Beyond it, half a year's interest is reinvested for the rest. A price of
     92.265 with 364 days left yields 8.237%.
+
+    Args:
+        price: Per 100.
+        days: To maturity.
+
+    Returns:
+        The yield in decimals, on a 365-day year.
     """
     gain, years = 100 / jnp.asarray(price, float) - 1, jnp.asarray(days, float) / 365
     # The root of (1 + y/2)(1 + y * rest) = 1 + gain, in the form that also holds when rest is zero.

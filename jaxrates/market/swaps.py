@@ -1,12 +1,14 @@
 """The conventions of overnight index swaps, and their dates. Both legs pay once a year, with any short period first."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from jaxrates.errors import one_of
 from jaxrates.market.dates import add_months
 from jaxrates.market.holidays import business_calendar
+
+OvernightIndex = Literal["sofr", "estr", "sonia", "tona"]
 
 
 class Convention(NamedTuple):
@@ -37,7 +39,7 @@ class Convention(NamedTuple):
         return np.where(in_months(years), self.months_on(starts, np.round(12 * years).astype(int)), by_days)
 
 
-CONVENTIONS = {
+CONVENTIONS: dict[str, Convention] = {
     "sofr": Convention("USD", 2, 2, 360),
     "estr": Convention("EUR", 2, 1, 360),
     "sonia": Convention("GBP", 0, 0, 365),
@@ -45,14 +47,14 @@ CONVENTIONS = {
 }
 
 
-def index_name(name: str) -> str:
+def index_name(name: str) -> OvernightIndex:
     """The key in `CONVENTIONS`."""
-    return one_of("--index", name.replace("€", "e"), CONVENTIONS)
+    return one_of("index", name.replace("€", "e"), get_args(OvernightIndex))
 
 
-def index_of(currency: str | None) -> str:
+def index_of(currency: str | None) -> OvernightIndex:
     """SOFR, unless the currency is another's."""
-    return next((name for name, convention in CONVENTIONS.items() if convention.currency == currency), "sofr")
+    return next((name for name in get_args(OvernightIndex) if CONVENTIONS[name].currency == currency), "sofr")
 
 
 def in_months(years: np.ndarray) -> np.ndarray:

@@ -4,18 +4,22 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from jaxrates.display.result import Result
 from jaxrates.display.text import count
 from jaxrates.market.dates import span_text
 from jaxrates.market.tenors import tenor_label
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SwaptionVols:
+class SwaptionVols(Result):
     """The result of `read_swaption_vols`.
 
     Attributes:
         table: Normal volatilities in decimals a year, by date, with a column for each `expiry` and `tenor` in years.
             The date of a matrix that has none is NaT.
+        source: Where the data came from.
+        notes: How each file was read.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     table: pd.DataFrame

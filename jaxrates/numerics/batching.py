@@ -1,5 +1,6 @@
 """Run a jitted kernel over any number of rows with one compilation."""
 
+import contextvars
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -148,12 +149,13 @@ def meanwhile(work: Callable[[], Any]) -> Callable[[], Any]:
 
 
 def _as_here(work: Callable[..., Any]) -> Callable[..., Any]:
-    """New threads do not inherit a `with jax.enable_x64()` or `with jax.default_device()` of the caller."""
+    """New threads inherit neither the caller's context nor its `with jax.enable_x64()` or `jax.default_device()`."""
     x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
+    context = contextvars.copy_context()
 
     def in_thread(*arguments: Any) -> Any:
         with jax.enable_x64(x64), jax.default_device(device):
-            return work(*arguments)
+            return context.copy().run(work, *arguments)
 
     return in_thread
 

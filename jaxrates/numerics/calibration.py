@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 from jaxrates.display import text
 from jaxrates.display.progress import progress
+from jaxrates.display.result import as_html
 from jaxrates.errors import InputError, one_of
 from jaxrates.numerics.batching import map_rows, require_float64, take
 from jaxrates.numerics.minimum import find_minimum
@@ -43,8 +44,19 @@ class Calibration(NamedTuple):
         """`ok`, or what went wrong."""
         return np.select([self.converged, np.isfinite(self.loss)], ["ok", "not converged"], "no finite loss")
 
+    @property
+    def source(self) -> str:
+        """What was fitted, in words."""
+        return "an objective of your own"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """How many fits failed, if any did. They are never issued, since `calibrate` may run inside `jit`."""
+        failed = np.size(self.converged) - np.sum(self.converged)
+        return (f"{text.count(int(failed), 'fit')} did not converge; see `status`.",) if failed else ()
+
     def summary(self) -> str:
-        """Each parameter and its error; over dates, their medians."""
+        """Each parameter and its error, or over dates their medians, as text."""
         dates = np.size(self.loss)
         parts = {"estimate": self.parameters, "std_error": self.std_errors}
         table = pd.DataFrame({name: parameter_table(part, dates).median() for name, part in parts.items()})
@@ -52,6 +64,12 @@ class Calibration(NamedTuple):
             f"{np.sum(self.converged):,} of {text.count(dates, 'fit')} converged, in up to {np.max(self.steps)} steps"
         )
         return text.table(title + (". Medians" if dates > 1 else ""), table, ".5g")
+
+    def __str__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
 
 @progress("Calibrating")

@@ -25,7 +25,16 @@ def _lagged(values: Array) -> Array:
 def garch_variance(
     parameters: Float[ArrayLike, "4"], returns: Float[ArrayLike, " time"], weights: Float[ArrayLike, " time"]
 ) -> Float[Array, " time"]:
-    """From mu, omega, alpha and beta. Before the sample, the variance is the mean squared residual."""
+    """The GARCH(1,1) recursion. Before the sample, the variance is the mean squared residual.
+
+    Args:
+        parameters: mu, omega, alpha and beta.
+        returns: One series, in any units.
+        weights: 1 for each period, and 0 for padding at the end.
+
+    Returns:
+        Each period's variance as expected the period before, in the returns' units squared.
+    """
     mu, omega, alpha, beta = jnp.asarray(parameters)
     squares = weights * (returns - mu) ** 2
     opening = jnp.where(jnp.arange(len(squares)) == 0, (alpha + beta) * squares.sum() / jnp.sum(weights), 0.0)
@@ -35,6 +44,16 @@ def garch_variance(
 def garch_log_densities(
     parameters: Float[ArrayLike, "4"], returns: Float[ArrayLike, " time"], weights: Float[ArrayLike, " time"]
 ) -> Float[Array, " time"]:
+    """The Gaussian likelihood of a GARCH(1,1).
+
+    Args:
+        parameters: mu, omega, alpha and beta.
+        returns: One series, in any units.
+        weights: 1 for each period, and 0 for padding at the end.
+
+    Returns:
+        Each period's log density, times its weight.
+    """
     variance = garch_variance(parameters, returns, weights)
     residuals = returns - jnp.asarray(parameters)[0]
     return weights * (_LOG_TWO_PI + jnp.log(variance) + residuals**2 / variance) / -2
@@ -89,7 +108,17 @@ def dcc_log_densities(
     target: Float[Array, "series series"],
     weights: Float[ArrayLike, " time"],
 ) -> Float[Array, " time"]:
-    """What correlation adds to the series' own log densities, by conditioning on one series after another."""
+    """What correlation adds to the series' own log densities under DCC(1,1).
+
+    Args:
+        dynamics: a and b.
+        shocks: [series, time]: the returns, standardised by their GARCH fits.
+        target: Their long-run covariance.
+        weights: 1 for each period, and 0 for padding at the end.
+
+    Returns:
+        That term for each period, times its weight.
+    """
     moments, left = dcc_correlations(dynamics, shocks, target), list(shocks)
     total, determinant = (shocks**2).sum(axis=0), jnp.ones(shocks.shape[1])
     for last in reversed(range(len(shocks))):

@@ -11,9 +11,17 @@ from jaxrates.numerics.linalg import linear_recursion, sweep
 
 
 class StateSpace(NamedTuple):
-    """state' = drift + transition @ state + shock; series = offset + loadings @ state + independent noise.
+    """state' = drift + transition @ state + shock, and series = offset + loadings @ state + independent noise.
 
-    The first state, before anything is seen, has `prior_mean` and `prior_covariance`.
+    Attributes:
+        drift: By state.
+        transition: [state, state].
+        shock_covariance: [state, state].
+        offset: By series.
+        loadings: [series, state].
+        noise_variance: By series.
+        prior_mean: Of the first state, before anything is seen.
+        prior_covariance: Of the same.
     """
 
     drift: Float[Array, " state"]
@@ -42,12 +50,18 @@ def _product(left: Array | np.ndarray, right: Array | np.ndarray) -> Array:
 def kalman_filter(
     system: StateSpace, series: Float[ArrayLike, "time series"], *, settled: int | None = None
 ) -> Filtered:
-    """NaN is missing. The work on the series is done for all periods at once, which leaves the loop only the states.
+    """Each state given the periods up to it, and the likelihood.
 
     With a prior variance equal to the noise variance, the mean moves half-way to the observation.
 
-    From period `settled` on the gain is held, which makes a step much cheaper. That is right if the same series are
-    present from then on, and have been for long enough that the gain has stopped changing.
+    Args:
+        system: The model.
+        series: [time, series], with NaN for gaps.
+        settled: The period from which the gain is held, which makes a step much cheaper. That is right if the same
+            series are present from then on, and have been for long enough that the gain has stopped changing.
+
+    Returns:
+        Each period's `log_densities` given the earlier ones, and the state's `means` and `covariances`.
     """
     present = ~jnp.isnan(series)
     precision = jnp.where(present, 1 / system.noise_variance[None], 0.0)
@@ -97,7 +111,15 @@ def _at_a_held_gain(
 def kalman_smoother(
     system: StateSpace, series: Float[ArrayLike, "time series"]
 ) -> tuple[Float[Array, "time state"], Float[Array, "time state state"]]:
-    """Each state's mean and covariance given all the periods (Rauch, Tung and Striebel)."""
+    """Each state given all the periods (Rauch, Tung and Striebel).
+
+    Args:
+        system: The model.
+        series: [time, series], with NaN for gaps.
+
+    Returns:
+        The means [time, state] and the covariances [time, state, state].
+    """
     _, means, covariances = kalman_filter(system, series)
     transition = system.transition
 

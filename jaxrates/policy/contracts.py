@@ -24,10 +24,21 @@ def resolve_period(
     meetings: Any = (),
     sofr: bool = False,
 ) -> Accrual:
-    """The days from `first` up to but not including `end`, for `futures_price`.
+    """Any reference period, as the arrays for `futures_price`.
 
-    A weekend or holiday carries the fixing before it. Business days before `date` (all of them, if it is None) must
-    have a fixing; that of `date` itself is used if it is there. `meetings` are the dates of the jumps.
+    A weekend or holiday carries the fixing before it.
+
+    Args:
+        first: Its first day.
+        end: The day after its last.
+        fixings: From `read_fixings`, for the days that have passed.
+        date: Today. Business days before it must have a fixing, and its own is used if it is there. With None, every
+            day must have one.
+        meetings: The dates of the jumps.
+        sofr: Follow the bond market's holidays, and not the Federal Reserve's.
+
+    Returns:
+        The period's runs of days.
     """
     start, stop = (np.datetime64(to_date(day), "D") for day in (first, end))
     if stop <= start:
@@ -65,13 +76,31 @@ def _contract(code: str, near: DateLike) -> Contract:
 
 
 def resolve_contract(code: str, date: DateLike, fixings: Fixings | None = None, meetings: Any = ()) -> Accrual:
-    """`resolve_period` for a ZQ, SR1 or SR3 contract, as it stands on `date`."""
+    """A contract's reference period, as the arrays for `futures_price`.
+
+    Args:
+        code: Of a ZQ, SR1 or SR3 contract, such as `ZQF25`.
+        date: Today.
+        fixings: From `read_fixings`, for the days that have passed.
+        meetings: The dates of the jumps.
+
+    Returns:
+        The period's runs of days.
+    """
     contract = _contract(code, date)
     return resolve_period(*contract.period, fixings, date=date, meetings=meetings, sofr=contract.root != "ZQ")
 
 
 def settlement_price(code: str, fixings: Fixings) -> float:
-    """The exchange's final price: the rate is rounded to a tenth of a basis point (SR3: a hundredth), ties upward."""
+    """The exchange's final price of an expired contract.
+
+    Args:
+        code: Of a ZQ, SR1 or SR3 contract, such as `ZQF25`.
+        fixings: For its whole period.
+
+    Returns:
+        100 less the rate in percent, rounded to a tenth of a basis point (for SR3, a hundredth), with ties upward.
+    """
     contract = _contract(code, fixings.table.index[-1] - pd.DateOffset(years=9))
     accrual = resolve_period(*contract.period, fixings, sofr=contract.root != "ZQ")
     percent = 100 - float(futures_price(0.0, np.zeros(0), accrual, compounded=contract.root == "SR3"))

@@ -18,9 +18,15 @@ _PULL = 1e-10
 
 
 class Strip(NamedTuple):
-    """One date's contracts. `rates` are 1 - price / 100, NaN if missing; the shares are as for `average_rate`.
+    """One date's contracts.
 
-    `start` is today's fixing if `start_known`, and otherwise a guess that the contracts overrule.
+    Attributes:
+        rates: 1 - price / 100 for each; NaN if it is missing.
+        share_after: [contract, meeting], as for `average_rate`.
+        share_fixed: By contract, as for `average_rate`.
+        fixed_mean: By contract, in decimals.
+        start: Today's fixing, in decimals; or a guess that the contracts overrule.
+        start_known: Whether it is a fixing.
     """
 
     rates: ArrayLike
@@ -32,7 +38,14 @@ class Strip(NamedTuple):
 
 
 class JumpFit(NamedTuple):
-    """`sensitivity` is how far each jump moves per unit of independent error in the contracts' rates."""
+    """The result of `fit_jumps`, in decimals.
+
+    Attributes:
+        start: Today's overnight rate.
+        jumps: Its expected move at each meeting.
+        sensitivity: How far each jump moves per unit of independent error in the contracts' rates.
+        errors: The path's rate for each contract less the market's.
+    """
 
     start: Float[Array, ""]
     jumps: Float[Array, " meeting"]
@@ -57,7 +70,14 @@ def strip_errors(start: ArrayLike, jumps: Float[ArrayLike, " meeting"], strip: S
 
 
 def fit_jumps(strip: Strip) -> JumpFit:
-    """The jumps with the least squared price errors. Prices are linear in them, so one Newton step is exact."""
+    """The jumps with the least squared price errors. Prices are linear in them, so one Newton step is exact.
+
+    Args:
+        strip: One date of `PolicyPath.strips`.
+
+    Returns:
+        The path, with how well the contracts pin down each jump.
+    """
     return take(fit_strips(jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], strip)), 0)
 
 
@@ -84,9 +104,15 @@ def fit_strips(strips: Strip) -> JumpFit:
 def fit_common_jump(
     yields: Float[ArrayLike, " tenor"], tenors: Float[ArrayLike, " tenor"], meeting_days: Float[ArrayLike, " meeting"]
 ) -> Float[Array, " 2"]:
-    """The start rate, and the one jump at every meeting, that best match term rates of `tenors` days.
+    """The paper's second estimator: one jump at every meeting, from term rates alone.
 
-    They are NaN if a rate is missing or the search does not converge.
+    Args:
+        yields: Simple rates, in decimals.
+        tenors: Their terms, in days.
+        meeting_days: Calendar days to each decision, in order. The rate moves on the day after.
+
+    Returns:
+        The start rate and the jump, in decimals. They are NaN if a rate is missing or the search does not converge.
     """
 
     def errors(parameters: Array) -> Array:
@@ -100,9 +126,15 @@ def fit_common_jump(
 def fedwatch_moves(
     rates: Float[ArrayLike, " month"], has_meeting: Bool[ArrayLike, " month"], share_before: Float[ArrayLike, " month"]
 ) -> Float[Array, " month"]:
-    """Each month's end rate less its start rate, working back from the months with no meeting.
+    """The expected move in each month by CME FedWatch's rule, which works back from the months with no meeting.
 
-    `share_before` is d / D for a decision on day d of D. A move that the rates do not reach is NaN.
+    Args:
+        rates: Each month's futures rate, in decimals.
+        has_meeting: Whether each month holds a decision.
+        share_before: d / D, for a decision on day d of a month of D days.
+
+    Returns:
+        Each month's end rate less its start rate, in decimals; NaN for a move that the rates do not reach.
     """
     rates, has_meeting = jnp.asarray(rates), jnp.asarray(has_meeting)
     quiet_before = jnp.pad(jnp.where(has_meeting, jnp.nan, rates)[:-1], (1, 0), constant_values=jnp.nan)
@@ -120,9 +152,16 @@ def fedwatch_moves(
 def move_probabilities(
     moves: Float[ArrayLike, " meeting"],
 ) -> tuple[Float[Array, " meeting"], Float[Array, "meeting outcome"]]:
-    """After each meeting: the fewest 25 bp steps taken so far, and the probability of that and of each step more.
+    """Turn expected moves into odds on 25 bp steps.
 
     An expected move of 1.4 steps is one step with probability 0.6 and two with 0.4.
+
+    Args:
+        moves: At each meeting, in decimals.
+
+    Returns:
+        After each meeting, the fewest steps taken so far; and [meeting, outcome], the probability of that many and of
+        each step more.
     """
     steps = jnp.asarray(moves) / RATE_STEP
     whole = jnp.floor(steps + 1e-9)

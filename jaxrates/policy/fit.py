@@ -1,6 +1,5 @@
 """From futures prices to the expected policy path, on every date at once."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,19 @@ import pandas as pd
 
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import (
+    AssumptionWarning,
+    CoverageWarning,
+    DataWarning,
+    InputError,
+    ModelWarning,
+    carries_warnings,
+    warn,
+)
 from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.io.readers.futures import read_futures
 from jaxrates.io.readers.meetings import fomc_calendar
+from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, within
 from jaxrates.market.futures import Fixings, Futures, daily_rates, target_text, target_width
 from jaxrates.market.meetings import Meetings
@@ -25,6 +33,7 @@ from jaxrates.policy.targets import inferred_targets, stated_targets
 _BARELY_IDENTIFIED = 8.0
 _FAR_FROM_FUTURES = 0.005
 _POOR_FIT = 0.001
+_OUTSIDE = "outside the FOMC calendar"
 
 
 def solve_strips(strips: Strip) -> Any:
@@ -33,6 +42,7 @@ def solve_strips(strips: Strip) -> Any:
 
 
 @progress("Fitting policy paths")
+@carries_warnings
 def fit_policy(
     futures: Any,
     fixings: Any = None,
@@ -55,6 +65,18 @@ def fit_policy(
         start: First date to fit.
         end: Last date to fit.
         clean_month_ends: Replace each month's last fixing, which used to spike, with the one before.
+
+    Returns:
+        The path on every date, with the odds of each target range.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jaxrates as jr
+        >>> made_up = pd.DataFrame({"contract": ["ZQV24", "ZQX24", "ZQZ24", "ZQF25", "ZQG25"]})
+        >>> made_up["price"] = [95.17, 95.40, 95.60, 95.85, 96.05]
+        >>> path = jr.fit_policy(jr.read_futures(made_up, date="2024-10-01"), target="4.75-5.00")
+        >>> path.odds().loc["2024-11-07", ["4.25-4.50", "4.50-4.75"]].round(2).tolist()
+        [0.04, 0.96]
     """
     futures = futures if isinstance(futures, Futures) else read_futures(futures)
     fixings = fixings if fixings is None or isinstance(fixings, Fixings) else read_fixings(fixings)
@@ -75,10 +97,10 @@ def fit_policy(
 
     status = np.full(len(days), "ok", object)
     status[quoted[:, :CONTRACTS].sum(axis=1) < 2] = "fewer than two of the nearest eight contracts"
-    status[~meetings.covers(days.astype("datetime64[D]"))] = "outside the FOMC calendar"
+    status[~meetings.covers(days.astype("datetime64[D]"))] = _OUTSIDE
     ok = status == "ok"
     if not ok.any():
-        outside = status[-1] == "outside the FOMC calendar"
+        outside = status[-1] == _OUTSIDE
         raise InputError(
             meetings.limit_message(dates[-1])
             if outside
@@ -114,7 +136,8 @@ def fit_policy(
         _prices=history.iloc[: chosen[-1] + 1],
         _overnight=overnight,
     )
-    return replace(path, warnings=warn(_doubts(path, inferred, fixings is not None)))
+    _warn_about(path, inferred, fixings is not None)
+    return path
 
 
 def _monthly_contracts(futures: Futures) -> pd.DataFrame:
@@ -140,45 +163,50 @@ def _refuse_mismatch(strips: Strip, start: np.ndarray, target: np.ndarray) -> No
     if abs(target[-1] - start[-1]) > 2 * _FAR_FROM_FUTURES and np.isfinite(np.asarray(strips.rates)[-1, :2]).any():
         raise InputError(
             f"A target around {100 * target[-1]:g}% is far from the overnight rate of {100 * start[-1]:.2f}%. "
-            "Check --target."
+            f"Check {keyword('target')}."
         )
 
 
-def _doubts(path: PolicyPath, inferred: np.ndarray, have_fixings: bool) -> list[str]:
+def _warn_about(path: PolicyPath, inferred: np.ndarray, have_fixings: bool) -> None:
     fit = path.fit
     ok = (fit["status"] == "ok").to_numpy()
     good = fit if ok.all() else fit[ok]
-    found = [
-        f"No path on {count(len(dates), 'date')} ({span_text(dates)}): {why}."
-        + (" Extend it with --meetings FILE." if "calendar" in why else "")
-        for why, dates in fit.index[~ok].groupby(fit["status"][~ok]).items()
-    ]
+    extend = f" Extend it with {either('`fomc_calendar(more)`', '--meetings FILE')}."
+    for why, dates in fit.index[~ok].groupby(fit["status"][~ok]).items():
+        remedy = extend if why == _OUTSIDE else ""
+        warn(CoverageWarning, f"No path on {count(len(dates), 'date')} ({span_text(dates)}): {why}.{remedy}")
     last, last_day = good.iloc[-1], day_numbers(good.index[-1:])
     if month_edges(last_day, np.array([CONTRACTS]))[0, 0] - 1 > day_numbers(path.meetings.known_through):
-        found.append(
+        warn(
+            CoverageWarning,
             f"The FOMC calendar is known only through {iso(path.meetings.known_through)}, so later contracts are left "
-            "out. Extend it with --meetings FILE."
+            f"out.{extend}",
         )
     if have_fixings and not good["start_is_fixing"].all():
         lacking = good.index[~good["start_is_fixing"]]
-        found.append(
-            f"No fixing on {count(len(lacking), 'date')} ({span_text(lacking)}); the start rate is estimated there."
+        warn(
+            AssumptionWarning,
+            f"No fixing on {count(len(lacking), 'date')} ({span_text(lacking)}); the start rate is estimated there.",
         )
     if inferred.any():
-        found.append(
+        warn(
+            AssumptionWarning,
             f"The target range is inferred from the overnight rate on {count(int(inferred.sum()), 'date')}"
             + (
                 f"; on the last it is {target_text(last['target_low'], good.index[-1])}%"
                 if inferred[fit.index.get_loc(good.index[-1])]
                 else ""
             )
-            + ". To be sure, give it with --target."
+            + f". To be sure, give it with {keyword('target')}.",
         )
     elif abs(last["start"] - last["target_low"] - target_width(last_day)[0] / 2) > RATE_STEP * 0.7:
-        found.append(f"The overnight rate of {100 * last['start']:.2f}% is outside the target range. Check --target.")
-    if len(poor := good.index[good["rmse_bp"] > 1e4 * _POOR_FIT]):
-        found.append(
-            f"The path misses the contracts by over 10 bp on {count(len(poor), 'date')} ({some(map(iso, poor))}): a "
-            "bad price, or a move expected between meetings."
+        warn(
+            DataWarning,
+            f"The overnight rate of {100 * last['start']:.2f}% is outside the target range. Check {keyword('target')}.",
         )
-    return found
+    if len(poor := good.index[good["rmse_bp"] > 1e4 * _POOR_FIT]):
+        warn(
+            ModelWarning,
+            f"The path misses the contracts by over 10 bp on {count(len(poor), 'date')} ({some(map(iso, poor))}): a "
+            "bad price, or a move expected between meetings.",
+        )

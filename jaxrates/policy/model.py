@@ -10,9 +10,12 @@ from jaxtyping import Array, ArrayLike, Float
 
 
 class Accrual(NamedTuple):
-    """A contract's reference period as runs of days that share one fixing.
+    """A contract's reference period, as runs of days that share one fixing.
 
-    `fixings` is NaN where the rate is not yet known, and `after[run, meeting]` is 1 once that jump is in force.
+    Attributes:
+        days: In each run.
+        fixings: Of each run, in decimals; NaN where the rate is not yet known.
+        after: [run, meeting]: 1 once that meeting's jump is in force.
     """
 
     days: ArrayLike
@@ -26,7 +29,17 @@ def step_rate(
     meeting_days: Float[ArrayLike, " meeting"],
     day: Float[ArrayLike, " day"],
 ) -> Float[Array, " day"]:
-    """The overnight rate on each day, in decimals."""
+    """The overnight rate along a policy path.
+
+    Args:
+        start: Today's overnight rate, in decimals.
+        jumps: Its move at each meeting, in decimals.
+        meeting_days: Calendar days to each decision, in order. The rate moves on the day after.
+        day: Calendar days from today.
+
+    Returns:
+        The rate on each, in decimals.
+    """
     return jnp.asarray(start) + jnp.where(jnp.asarray(day)[:, None] > jnp.asarray(meeting_days)[None], 1.0, 0.0) @ jumps
 
 
@@ -37,9 +50,19 @@ def average_rate(
     share_fixed: ArrayLike = 0.0,
     fixed_mean: ArrayLike = 0.0,
 ) -> Float[Array, " contract"]:
-    """Mean overnight rate over each contract's month, of which `share_fixed` has already averaged `fixed_mean`.
+    """The mean overnight rate over each contract's month.
 
     A 25 bp rise in force for 12 of 30 days lifts the mean by 10 bp.
+
+    Args:
+        start: Today's overnight rate, in decimals.
+        jumps: Its move at each meeting, in decimals.
+        share_after: [contract, meeting]: the share of the month in which that jump is in force.
+        share_fixed: The share of each month that has already been fixed.
+        fixed_mean: The mean of those fixings, in decimals.
+
+    Returns:
+        The mean for each contract, in decimals.
     """
     return start + jnp.multiply(share_fixed, jnp.subtract(fixed_mean, start)) + jnp.matmul(share_after, jumps)
 
@@ -47,9 +70,18 @@ def average_rate(
 def futures_price(
     start: Float[ArrayLike, ""], jumps: Float[ArrayLike, " meeting"], accrual: Accrual, compounded: bool = False
 ) -> Float[Array, ""]:
-    """100 less the period's rate in percent, unrounded: the mean for ZQ and SR1, or `compounded` for SR3.
+    """The price of a future on an overnight rate.
 
     Fixings of 3% and 9% for a day each compound to a price of 93.999625.
+
+    Args:
+        start: Today's overnight rate, in decimals.
+        jumps: Its move at each meeting, in decimals.
+        accrual: From `resolve_contract` or `resolve_period`.
+        compounded: True for SR3. ZQ and SR1 take the mean.
+
+    Returns:
+        100 less the period's rate in percent, unrounded.
     """
     days = jnp.asarray(accrual.days)
     rates = jnp.where(jnp.isnan(accrual.fixings), average_rate(start, jumps, accrual.after), accrual.fixings)
@@ -65,9 +97,17 @@ def term_rate(
     tenor: Float[ArrayLike, ""],
     horizon: Float[ArrayLike, ""] = 0.0,
 ) -> Float[Array, ""]:
-    """The simple rate for `tenor` days starting `horizon` days from now, by daily compounding on a 360-day year.
+    """A term rate, by daily compounding along a policy path. A flat 3.6% for 30 days gives 3.6052%.
 
-    Meetings must be in order. A flat 3.6% for 30 days gives 3.6052%.
+    Args:
+        start: Today's overnight rate, in decimals.
+        jumps: Its move at each meeting, in decimals.
+        meeting_days: Calendar days to each decision, in order. The rate moves on the day after.
+        tenor: The term, in days.
+        horizon: Days until it starts.
+
+    Returns:
+        The simple rate, in decimals on a 360-day year.
     """
     end = jnp.add(horizon, tenor)
     edges = jnp.clip(jnp.pad(jnp.asarray(meeting_days), 1, constant_values=(-jnp.inf, jnp.inf)), horizon, end)
@@ -82,6 +122,17 @@ def linear_term_rate(
     tenor: Float[ArrayLike, ""],
     horizon: Float[ArrayLike, ""] = 0.0,
 ) -> Float[Array, ""]:
-    """The paper's equation 5: `term_rate` without compounding, and with each jump in force one day fewer."""
+    """The paper's equation 5: `term_rate` without compounding, and with each jump in force one day fewer.
+
+    Args:
+        start: Today's overnight rate, in decimals.
+        jumps: Its move at each meeting, in decimals.
+        meeting_days: Calendar days to each decision, in order. The rate moves on the day after.
+        tenor: The term, in days.
+        horizon: Days until it starts.
+
+    Returns:
+        The simple rate, in decimals on a 360-day year.
+    """
     in_force = jnp.clip(jnp.add(horizon, tenor) - jnp.add(meeting_days, 1), 0, tenor)
     return jnp.asarray(start) + in_force @ jumps / tenor

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError, one_of
 from jaxrates.market.dates import DateLike, day_numbers, iso, span_text, to_date
 from jaxrates.market.futures import target_text
@@ -50,7 +51,7 @@ def rate_table(curves: StepCurves, tenors: Any, horizon: Any, rate: Any = term_r
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PolicyPath:
+class PolicyPath(Result):
     """The result of `fit_policy`. Rates are decimals.
 
     Attributes:
@@ -58,6 +59,8 @@ class PolicyPath:
             were used, and their `rmse_bp`.
         curves: The step curves as arrays, ready for `jax.vmap`.
         meetings: The calendar used.
+        source: Where the data came from.
+        warnings: What deserves a look, here or in anything that this was made from.
         strips: What was fitted, as arrays with a leading axis of dates, for `jaxrates.policy.strip_errors`.
     """
 
@@ -74,6 +77,7 @@ class PolicyPath:
 
     @property
     def dates(self) -> pd.DatetimeIndex:
+        """Every date that has prices, whether or not it could be fitted."""
         return self.fit.index
 
     @cached_property
@@ -101,20 +105,45 @@ class PolicyPath:
         return meeting_odds(self._prices, self._overnight, self.meetings, self.curves.jumps, low)
 
     def odds(self, date: DateLike | None = None) -> pd.DataFrame:
-        """One date's probabilities, with a row per meeting and a column per target range in percent."""
+        """One date's odds, by CME FedWatch's rule.
+
+        Args:
+            date: The default is the last that was fitted.
+
+        Returns:
+            Probabilities from 0 to 1, with a row per meeting and a column per target range in percent. A meeting
+            is listed only if every contract is quoted up to a later month with no meeting.
+        """
         day = self.dates[row_of(self, date)]
         rows = self.probabilities[self.probabilities["date"] == day]
         table = rows.pivot_table("probability", "meeting", "low", fill_value=0.0).rename_axis(columns=None)
         return table.rename(columns=lambda low: target_text(low, day))
 
     def term_rates(self, days: Any = TENORS, horizon: int = 0) -> pd.DataFrame:
-        """Simple rates for terms of `days`, compounded daily along each date's path from `horizon` days ahead."""
+        """Term rates, compounded daily along each date's path.
+
+        Args:
+            days: The terms, in calendar days.
+            horizon: Days until they start.
+
+        Returns:
+            Simple rates in decimals, by date and term; NaN where a term runs past the last meeting that the contracts
+            reach.
+        """
         tenors = np.atleast_1d(days)
         if tenors.min() < 1 or horizon < 0:
             raise InputError("Terms must be at least a day long, and the horizon zero or more.")
         return pd.DataFrame(rate_table(self.curves, tenors, horizon), self.dates, pd.Index(tenors, name="days"))
 
     def summary(self, date: DateLike | None = None) -> str:
+        """One date's expected jumps and odds.
+
+        Args:
+            date: The default is the last that was fitted.
+
+        Returns:
+            The tables, as text.
+        """
         row = row_of(self, date)
         day, fit = self.dates[row], self.fit.iloc[row]
         known = "fixed" if fit["start_is_fixing"] else "estimated"
@@ -127,15 +156,23 @@ class PolicyPath:
         odds = self.odds(day)
         odds = 100 * odds.loc[:, odds.max() >= 0.0005].rename(iso)
         return text.sections(
-            f"{self!r}\n{text.facts(facts)}",
+            text.facts(repr(self), facts),
             text.table("Expected jumps, by least squares", jump_table(self, row)),
             text.table("Probability of each target range (%), by FedWatch's rule", odds, ".1f")
             if len(odds)
             else "No probabilities: FedWatch's rule needs every contract up to a month with no meeting.",
         )
 
-    def plot(self, what: str = "path", date: DateLike | None = None) -> figures.Figure:
-        """One date's implied `path`, or its `odds` by meeting. The date defaults to the last."""
+    def plot(self, what: Literal["path", "odds"] = "path", date: DateLike | None = None) -> figures.Figure:
+        """A chart of one date.
+
+        Args:
+            what: The implied path, or the odds by meeting.
+            date: The default is the last that was fitted.
+
+        Returns:
+            A Plotly figure.
+        """
         row = row_of(self, date)
         day = self.dates[row]
         if one_of("what", what, ("path", "odds")) == "odds":

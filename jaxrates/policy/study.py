@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, one_of
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings, one_of
 from jaxrates.io.yields.read import read_yields
+from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import DateLike, day_numbers, span_text
 from jaxrates.market.panel import YieldPanel, bills_as_par
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.numerics.batching import take
 from jaxrates.policy.periods import PREDICTORS, Periods, as_frame, common_jumps, decompose, predictions
-from jaxrates.policy.result import TENORS, PolicyPath, row_of
+from jaxrates.policy.result import TENORS, PolicyPath, StepCurves, row_of
 from jaxrates.policy.volatility import PolicyRisk, volatility_breakdown
 
 HORIZONS = (1, 5, 10)
@@ -27,19 +29,24 @@ _NEAR_DAYS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PolicyStudy:
+class PolicyStudy(Result):
     """The result of `study_policy`. Its tables are in basis points, by tenor in days and horizon in business days.
 
     They use periods that do not overlap, from the date numbered `offset`.
 
     Attributes:
+        path: The policy path that was studied.
         yields: The 1, 3 and 6-month yields on the dates studied, in decimals.
+        offset: Which date the first period starts on.
+        source: Where the yields came from.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     path: PolicyPath
     yields: pd.DataFrame
     offset: int
     source: str
+    warnings: tuple[str, ...] = ()
     _rows: np.ndarray = field(repr=False)
     _periods: dict[int, Periods] = field(repr=False)
 
@@ -86,7 +93,7 @@ class PolicyStudy:
         for horizon in HORIZONS:
             sample = self._sample(horizon)
             curves, yields = (
-                take(self.path.curves, self._rows[sample.position]),
+                take(studied_curves(self), sample.position),
                 self.yields.to_numpy()[sample.position],
             )
             found = predictions(curves, yields, sample.end - sample.start)
@@ -106,8 +113,16 @@ class PolicyStudy:
         """Table 1: standard deviations of the changes and of each prediction."""
         return 1e4 * self.predictions[["change", *PREDICTORS]].groupby(_CELLS).std()
 
-    def scores(self, periods: str = "all") -> pd.DataFrame:
-        """Tables 2 to 4: absolute error over absolute change, in `all` periods or those `near` a meeting or `far`."""
+    def scores(self, periods: Literal["all", "near", "far"] = "all") -> pd.DataFrame:
+        """Tables 2 to 4: how well each method predicts the change in yields.
+
+        Args:
+            periods: All of them, those that start within ten days of a meeting, or the others.
+
+        Returns:
+            Total absolute error over total absolute change, by tenor in days and horizon in business days. Under 1
+            beats a forecast of no change.
+        """
         near = self.predictions["first_meeting"] <= _NEAR_DAYS
         table = self.predictions[
             {"all": near | ~near, "near": near, "far": ~near}[one_of("periods", periods, ("all", "near", "far"))]
@@ -134,7 +149,7 @@ class PolicyStudy:
 
     def errors_by_time_to_meeting(self) -> pd.DataFrame:
         """Image 3: standard deviations of the overnight rate's change through a meeting, and of the path's error."""
-        start, jumps, meeting_days = take(self.path.curves, self._rows)
+        start, jumps, meeting_days = studied_curves(self)
         decisions = day_numbers(self.yields.index)[:, None] + meeting_days
         change = self.path._overnight.on(decisions + 1) - start[:, None]
         table = pd.DataFrame({"change": change.ravel(), "error": (change - np.cumsum(jumps, axis=1)).ravel()})
@@ -142,7 +157,15 @@ class PolicyStudy:
         return 1e4 * table[table["days"] < 200].dropna().groupby("days").std()
 
     def deviations_by_time_to_meeting(self, split_year: int = 2020) -> pd.DataFrame:
-        """Table 6: of weekly changes, by how long before the next decision (scheduled or not) the week began."""
+        """Table 6: the volatility of weekly changes, by how long before the next decision (scheduled or not) the week
+        began.
+
+        Args:
+            split_year: The first year of the later era.
+
+        Returns:
+            Standard deviations in bp, by era and tenor.
+        """
         sample, held = self._sample(5), np.append(day_numbers(self.path.meetings.held()), 10**6)
         ahead = held[np.searchsorted(held, sample.start)] - sample.start
         names = np.array(["holds a meeting", "within 2 weeks", "2 to 4 weeks", "over 4 weeks"])
@@ -156,14 +179,21 @@ class PolicyStudy:
         )
         return table.stack().unstack(1).reindex(columns=names)
 
-    def deviations(self, by: str | None = None) -> pd.DataFrame:
-        """Tables 7 and 8: standard deviations of the parts: overall, by whether there is a `jump`, or by `year`."""
+    def deviations(self, by: Literal["jump", "year"] | None = None) -> pd.DataFrame:
+        """Tables 7 and 8: the volatility of each part of the changes.
+
+        Args:
+            by: Also split them by whether the period holds a meeting, or by year.
+
+        Returns:
+            Standard deviations in bp, by tenor in days and horizon in business days.
+        """
         table = self.decomposition
         groups = {"jump": table["has_jump"], "year": table.index.get_level_values("date").year.rename("year")}
         return 1e4 * table[_PARTS].groupby([*([groups[one_of("by", by, groups)]] if by else []), *_CELLS]).std()
 
     def correlations(self) -> pd.DataFrame:
-        """Table 9."""
+        """Table 9: correlations between the target-rate, level and residual parts."""
         pairs = [("target_rate", "level"), ("target_rate", "residual"), ("level", "residual")]
         return self.decomposition.groupby(_CELLS).apply(
             lambda cell: pd.Series({f"{a}, {b}": cell[a].corr(cell[b]) for a, b in pairs})
@@ -174,23 +204,38 @@ class PolicyStudy:
         return self.decomposition[_PARTS].groupby(_CELLS).agg(pd.Series.kurt)
 
     def rolling_deviations(self, tenor_days: int = 90, window: int = 100) -> pd.DataFrame:
-        """Image 4: over each run of `window` weeks."""
+        """Image 4: the volatility of each part through time.
+
+        Args:
+            tenor_days: 30, 90 or 180.
+            window: Weeks in each run.
+
+        Returns:
+            Standard deviations of weekly changes in bp, by date.
+        """
         return 1e4 * self.decomposition.loc[(tenor_days, 5), _PARTS[:4]].rolling(window).std().dropna()
 
+    @carries_warnings
     def risk(self, date: DateLike | None = None, horizon: int = 5, portfolio: Portfolio | None = None) -> PolicyRisk:
-        """Table 11: the volatility over `horizon` business days, of each yield or of a bill portfolio, by source.
+        """Table 11: the volatility of the days ahead, split by source.
 
-        The date defaults to the portfolio's own, or else the last.
+        Args:
+            date: The default is the portfolio's own, or else the last.
+            horizon: In business days, 1 to 25.
+            portfolio: Of bills up to six months. Without one, it is the volatility of each yield.
+
+        Returns:
+            What the overnight rate, each of four meetings, the level and the rest contribute.
         """
         if date is None and portfolio is not None:
             date = portfolio.assumptions.date or portfolio.date
         if not 1 <= horizon <= 25:
             raise InputError(f"The horizon must be 1 to 25 business days; got {horizon}.")
         row = row_of(self.path, date)
-        periods = self._periods.get(horizon) or decompose(self.path, self._rows, self.yields.to_numpy(), horizon)
-        return volatility_breakdown(self.path, row, periods, horizon, portfolio, self.source)
+        return volatility_breakdown(self.path, row, periods_of(self, horizon), horizon, portfolio, self.source)
 
     def summary(self) -> str:
+        """The share of variance that the futures explain, as text."""
         cells = self.explained.apply(lambda row: "{:.0f} ({:.0f} to {:.0f})".format(*row), axis=1).unstack()
         cells[1] = self.explained["explained_pct"].xs(1, level=1).map("{:.0f}".format)
         cells = cells.rename(
@@ -225,11 +270,22 @@ class PolicyStudy:
         return take(periods, (periods.position - (self.offset if offset is None else offset)) % horizon == 0)
 
 
+def studied_curves(study: PolicyStudy) -> StepCurves:
+    """The policy path on each date of `study.yields`."""
+    return take(study.path.curves, study._rows)
+
+
+def periods_of(study: PolicyStudy, horizon: int) -> Periods:
+    """Every period of so many business days, overlapping."""
+    return study._periods.get(horizon) or decompose(study.path, study._rows, study.yields.to_numpy(), horizon)
+
+
 def _errors(table: pd.DataFrame) -> pd.DataFrame:
     return table[list(PREDICTORS)].sub(table["change"], axis=0).abs()
 
 
 @progress("Studying the meetings")
+@carries_warnings
 def study_policy(path: PolicyPath, yields: Any = None, *, offset: int = 0) -> PolicyStudy:
     """Set the changes in 1, 3 and 6-month Treasury yields against the changes in the policy path.
 
@@ -237,18 +293,34 @@ def study_policy(path: PolicyPath, yields: Any = None, *, offset: int = 0) -> Po
         path: From `fit_policy`, with fixings.
         yields: A `YieldPanel`, or what `read_yields` reads. The default is the bundled Treasury history.
         offset: Which date the first period starts on. The tables move with it, as `explained` shows.
+
+    Returns:
+        Harju's tables, and the breakdown of risk by meeting.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jaxrates as jr
+        >>> bills = jr.read_yields(start="2017", end="2019", tenors="1M,6M").quotes
+        >>> months = pd.period_range("2017-01", "2020-12", freq="M").astype(str)
+        >>> made_up = pd.DataFrame({month: 100 * (1 - bills[0.5]) for month in months})
+        >>> fixings = pd.DataFrame({"rate": 100 * bills[1 / 12]})
+        >>> study = jr.study_policy(jr.fit_policy(made_up, fixings))
+        >>> study.explained.shape
+        (9, 4)
     """
     panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
     short = bills_as_par(panel).quotes.reindex(columns=[1 / 12, 0.25, 0.5])
     if short.isna().all().any():
         raise InputError(
-            f"The study needs 1, 3 and 6-month yields, and {panel.source} lacks some. Add them with --yields."
+            f"The study needs 1, 3 and 6-month yields, and {panel.source} lacks some. Add them with "
+            f"{keyword('yields')}."
         )
     short = short.reindex(path.dates).set_axis(pd.Index(TENORS, name="tenor_days"), axis=1)
     rows = np.flatnonzero(short.notna().all(axis=1) & path.fit["start_is_fixing"] & (path.fit["status"] == "ok"))
     shortage = InputError(
-        f"The study needs a history: {_FEWEST_DATES} days with eight contracts, a fixing (--effr) and short yields "
-        f"(--yields). Days with a path, a fixing and yields: {len(rows)}."
+        f"The study needs a history: {_FEWEST_DATES} days with eight contracts, a fixing "
+        f"({either('`fixings`', '--effr')}) and short yields ({keyword('yields')}). Days with a path, a fixing and "
+        f"yields: {len(rows)}."
     )
     if len(rows) < _FEWEST_DATES or np.median(np.diff(day_numbers(path.dates[rows]))) > 2:
         raise shortage

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.readers.fixings import read_fixings
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.futures import Fixings, target_width
 from jaxrates.policy.estimate import RATE_STEP
@@ -57,7 +58,9 @@ def _typed_range(target: Any, width: float) -> float | None:
     elif isinstance(target, str) and not os.path.exists(target) and not re.search(r"[A-Za-z]{3}", target):  # noqa: PTH110
         match = _RANGE.fullmatch(target)
         if match is None:
-            raise InputError(f"--target must be a range in percent, like 3.50-3.75, or a file; got {target!r}.")
+            raise InputError(
+                f"{keyword('target')} must be a range in percent, like 3.50-3.75, or a file; got {target!r}."
+            )
         low, high = (float(end.replace(",", ".")) / 100 for end in match.groups(match[1]))
         low, high = (low / 100, high / 100) if high - low > 0.1 else (low, high)  # FedWatch writes 350-375
     else:
@@ -68,5 +71,5 @@ def _typed_range(target: Any, width: float) -> float | None:
             if width
             else "Until December 2008 the target was one rate, like 5.25"
         )
-        raise InputError(f"{rule}; got {100 * low:g}% to {100 * high:g}%. Correct --target.")
+        raise InputError(f"{rule}; got {100 * low:g}% to {100 * high:g}%. Correct {keyword('target')}.")
     return low

@@ -10,9 +10,11 @@ from jaxtyping import Array, ArrayLike
 
 from jaxrates.curves.curve import build_market
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError, warn
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError
 from jaxrates.instruments.resolve import resolve_book
 from jaxrates.instruments.result import ResolvedBook
+from jaxrates.keywords import either
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.numerics.batching import take
@@ -30,16 +32,21 @@ SOURCES = ["overnight", *(f"meeting_{number}" for number in range(1, _MEETINGS +
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PolicyRisk:
+class PolicyRisk(Result):
     """The result of `PolicyStudy.risk`.
 
     Attributes:
-        table: The change `predicted` by the path; then `overnight`, `meeting_1` to `meeting_4`, `level` and
-            `residual`, which sum to `sigma`; and `target_rate`, the sum of the first five. In decimals by tenor in
-            days, or in money for a portfolio, whose prediction includes its carry.
+        table: The change `predicted` by the path; then `overnight`, `meeting_1` to `meeting_4`, `level` and `residual`,
+            which sum to `sigma`; and `target_rate`, the sum of the first five. In decimals by tenor in days, or in
+            money for a portfolio, whose prediction includes its carry.
+        date: From which the horizon runs.
+        horizon: In business days.
         meetings: The dates of the four meetings.
         periods: How many past periods it was estimated from.
         has_jump: Whether the horizon holds a meeting, and so whether those periods did.
+        source: Where the yields came from.
+        in_money: Whether it is of a portfolio.
+        warnings: What deserves a look, here or in anything that this was made from.
         coverage: How much of the portfolio is modelled, in words.
     """
 
@@ -55,12 +62,14 @@ class PolicyRisk:
     coverage: str | None = None
 
     def summary(self) -> str:
+        """The volatility by source, as text."""
         basis = (
             f"From {self.periods} periods {'with' if self.has_jump else 'without'} a meeting in the last three years."
         )
         return text.sections(
             self.coverage and f"The portfolio: {self.coverage}",
-            f"{text.table(repr(self), readable(self).T, text.money if self.in_money else '.2f')}\n{basis}",
+            text.table(repr(self), readable(self).T, text.money if self.in_money else ".2f"),
+            basis,
         )
 
     def plot(self) -> figures.Figure:
@@ -133,7 +142,6 @@ def volatility_breakdown(
         has_jump=has_jump,
         source=source,
         in_money=resolved is not None,
-        warnings=() if resolved is None else warn(resolved.warnings),
         coverage=None if resolved is None else resolved.coverage_text,
     )
 
@@ -159,9 +167,10 @@ def _resolved(
     resolved = resolve_book(portfolio, build_market(date, discount, portfolio.assumptions, "USD"))
     if (longest := round(resolved.book.times[-1] * DAYS_PER_YEAR)) > _LONGEST_BILL_DAYS:
         raise InputError(
-            f"{portfolio.source} has payments up to {longest} days away, and this model covers bills of up to "
-            "six months. Leave the longer positions out, and use the hedge command for them."
+            f"{portfolio.source} has payments up to {longest} days away, and this model covers bills of up to six "
+            f"months. Leave the longer positions out, and use {either('`fit_hedge`', 'the hedge command')} for them."
         )
+    resolved.issue_warnings()
     return resolved
 
 

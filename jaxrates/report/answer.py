@@ -1,7 +1,5 @@
 """The top of the page: what the portfolio is worth, what moves it, the hedge, and what that leaves."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +8,8 @@ from jaxrates.curves.history import Curves
 from jaxrates.display.text import Format, money, short_money
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.hedge.fit import fit_hedge
-from jaxrates.factors.hedge.result import METHOD_NAMES, Hedge
+from jaxrates.factors.hedge.result import METHOD_NAMES, Hedge, hedge_name
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, Tile, chart, table
@@ -30,7 +29,7 @@ def headline(hedge: Hedge) -> str:
     before, after = hedge.risk["unhedged"], hedge.risk[hedge.method]
     if np.isfinite(before):
         sentences.append(
-            f"{hedge!r} takes a typical {hedge.period}'s gain or loss from {money(before)} to {money(after)}."
+            f"{hedge_name(hedge)} takes a typical {hedge.period}'s gain or loss from {money(before)} to {money(after)}."
         )
     if hedge.backtest is not None and hedge.backtest["unhedged_bp"].min() > 1e-6:
         tested = hedge.backtest.loc[hedge.method]
@@ -87,13 +86,13 @@ def futures_elements(curves: Curves, hedge: Hedge, seed: int) -> list[Element]:
         Element(
             "note",
             f"In whole contracts the futures leave {money(found.risk[found.method])} a {found.period} on the fitted "
-            f"curves. Traded prices leave more: backtest on them with --futures-prices.{assumed}",
+            f"curves. Traded prices leave more: backtest on them with {keyword('futures_prices')}.{assumed}",
         ),
     ]
 
 
-def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = ()) -> Section:
-    """`beside` follows the trades. `shown_above` are warnings that the page has already given."""
+def answer(hedge: Hedge, beside: list[Element]) -> Section:
+    """`beside` follows the trades."""
     risk = hedge.exposures
     duration = risk.effective_duration
     tiles = [
@@ -136,8 +135,8 @@ def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = (
         [
             Element("lead", headline(hedge)),
             Element("tiles", tiles),
-            *(Element("warning", message) for message in hedge.warnings if message not in shown_above),
-            _orders(repr(hedge), hedge),
+            *(Element("warning", message) for message in hedge.warnings),
+            _orders(hedge_name(hedge), hedge),
             table(
                 "What each hedge leaves",
                 comparison,
@@ -150,7 +149,7 @@ def answer(hedge: Hedge, beside: list[Element], shown_above: Collection[str] = (
                 f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
                 "receives and what it pays, in present value; bp are of that size. Gross is all that is bought and "
                 f"sold. Risk is based on {hedge.basis}. {backtest} Credit risk is left out, and so are "
-                "costs unless --cost gives them.",
+                f"costs unless {keyword('cost_bp')} gives them.",
             ),
             *beside,
             chart(hedge.plot(), wide=hedge.errors is None),

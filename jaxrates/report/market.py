@@ -68,7 +68,7 @@ def quality_section(curves: Curves) -> Section:
         f"{count(len(panel.suspects), 'likely bad tick')}; none was changed",
     ]
     elements = [
-        *(Element("warning", message) for message in (*panel.warnings, *curves.warnings)),
+        *(Element("warning", message) for message in curves.warnings),
         Element("list", facts),
     ]
 

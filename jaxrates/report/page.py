@@ -3,7 +3,7 @@
 import html
 import os
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,8 @@ from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, quietly
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings, quietly
 from jaxrates.factors.hedge.result import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
@@ -41,27 +42,63 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
-    """A finished page."""
+class Report(Result):
+    """A finished page. A notebook shows it in a frame.
+
+    Attributes:
+        html: The whole of it, with its scripts, so that it needs no network.
+        source: Where its data came from.
+        warnings: Those of the results on it.
+    """
 
     html: str
     _summary: str
+    source: str = ""
+    warnings: tuple[str, ...] = ()
 
     def summary(self) -> str:
+        """The page's opening lines, as text."""
         return self._summary
 
+    def __repr__(self) -> str:
+        return f"Page of {self._summary.splitlines()[0]}"
+
+    def _repr_html_(self) -> str:
+        return f'<iframe srcdoc="{html.escape(self.html)}" style="width: 100%; height: 50em; border: 0"></iframe>'
+
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page.
+
+        Args:
+            path: The file to write. It is replaced whole, or not at all.
+        """
         write_files(Path(path).parent, {Path(path).name: self.html})
 
 
 @progress("Building the report")
+@carries_warnings
 def build_report(
     curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = None, posterior: bool = False, seed: int = 0
 ) -> Report:
-    """The reconciliation to the file and the hedge, then the curves, factors and data behind them, to the hedge's date.
+    """One page on a portfolio: its value, its hedge and its risk, then the market behind them.
 
-    `policy` adds the path and odds from Fed funds futures. A section that the data cannot support says why, and the
-    rest goes on. `posterior` adds a predictive VaR and bands on the term premium and the fan, drawn from `seed`.
+    A section that the data cannot support says why, and the rest goes on.
+
+    Args:
+        curves: The history. Nothing after the hedge's date is used.
+        hedge: From `fit_hedge`.
+        policy: From `fit_policy`, to add the Fed's expected path and the meeting odds.
+        posterior: Add a predictive VaR, and bands on the term premium and the fan.
+        seed: For the random numbers. The same seed gives the same result.
+
+    Returns:
+        The page, to `save` or to show in a notebook.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves()
+        >>> report = jr.build_report(curves, jr.fit_hedge(jr.read_portfolio("ladder"), curves))
+        >>> report.save("report.html")
     """
     risk = hedge.exposures
     known = curves.between(end=risk.date)
@@ -71,7 +108,7 @@ def build_report(
     valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
     futures = futures_elements(known, hedge, seed)
     opening = (
-        [reconciliation_section(valuation, risk), answer(hedge, futures, valuation.warnings)]
+        [reconciliation_section(valuation, risk), answer(hedge, futures)]
         if valuation.has_figures_to_match
         else [answer(hedge, futures)]
     )
@@ -85,29 +122,51 @@ def build_report(
         _if_possible("Where rates may go", lambda: outlook_elements(known)),
         *([_if_possible("How sure the fan is", lambda: fan_band(known, seed))] if posterior else []),
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
-        quality_section(known),
     ]
     sections = [*portfolio, _if_possible("How much could be lost", lambda: loss_elements(pending_losses())), *market]
+    sections = [*_each_warning_once(sections, said_later=known.warnings), quality_section(known)]
     coverage = book_of(risk).coverage_text
     sources = {"Portfolio": f"{risk.portfolio.source}; {coverage}", "Yields": risk.source}
     page = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
-    return Report(page, text.sections(f"{risk!r}\n{coverage}", textwrap.fill(headline(hedge), 100)))
+    return Report(page, text.sections(f"{risk!r}\n{coverage}", textwrap.fill(headline(hedge), 100)), risk.source)
 
 
 def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Report:
-    """Any results' plots on one page that needs no network, below the `warnings` that go with them."""
+    """Any results' plots on one page that needs no network.
+
+    Args:
+        *figures: From `plot()`.
+        title: Of the page.
+        warnings: To show above the plots.
+
+    Returns:
+        The page, to `save` or to show in a notebook.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
+        >>> jr.build_page(curves.plot(), curves.last.plot(), title="US curves").save("curves.html")
+    """
     sources = dict.fromkeys(html.unescape(figure.layout.title.subtitle.text or "") for figure in figures)
     elements = [chart(type(figure)(figure), wide=len(figures) == 1 or bool(figure.layout.height)) for figure in figures]
     cautions = [Element("warning", message) for message in warnings]
-    return Report(
-        render(title, {"Data": "; ".join(filter(None, sources))}, [Section("Charts", [*cautions, *elements])]), title
-    )
+    source = "; ".join(filter(None, sources))
+    page = render(title, {"Data": source}, [Section("Charts", [*cautions, *elements])])
+    return Report(page, title, source, tuple(warnings))
 
 
 def posterior_page(found: "Posterior") -> Report:
-    return Report(
-        render(f"Posterior of the {found.name} model", {"Data": found.source}, posterior_sections(found)), repr(found)
-    )
+    page = render(f"Posterior of the {found.name} model", {"Data": found.source}, posterior_sections(found))
+    return Report(page, repr(found), found.source, found.warnings)
+
+
+def _each_warning_once(sections: Sequence[Section], said_later: Sequence[str]) -> Iterator[Section]:
+    """Results carry their inputs' warnings, so several sections may have the same one."""
+    said: set[object] = set(said_later)
+    for section in sections:
+        kept = [part for part in section.elements if part.kind != "warning" or part.content not in said]
+        said.update(part.content for part in kept if part.kind == "warning")
+        yield Section(section.title, kept)
 
 
 def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:

@@ -41,7 +41,7 @@ def premium_elements(curves: Curves) -> list[Element]:
     return [
         Element("text", lead),
         chart(fit.plot(), wide=True),
-        *(Element("note", message) for message in fit.warnings),
+        *(Element("note", message) for message in fit.warnings if message not in curves.warnings),
     ]
 
 

@@ -7,7 +7,8 @@ from jaxrates.errors import quietly
 from jaxrates.instruments.result import SPREAD_RISK, ResolvedBook
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.report.elements import Element, chart, table
-from jaxrates.risk.measure import Risk, measure_risk
+from jaxrates.risk.measure import measure_risk
+from jaxrates.risk.result import Risk
 
 _METHODS = {
     "filtered": "Past moves, at today's volatility",
@@ -47,7 +48,7 @@ def loss_elements(risk: Risk) -> list[Element]:
         table(f"Loss over one {risk.period}, at 99%", losses, money, wide=posterior)
         if len(losses)
         else Element("note", "Value at risk needs a longer history."),
-        *(Element("warning", message) for message in risk.warnings if message not in risk.exposures.warnings),
+        *(Element("warning", message) for message in risk.warnings),
         *([Element("note", SPREAD_RISK)] if book.has_spreads else []),
         *([Element("note", _about_options(book))] if book.market.volatility is not None else []),
     ]

@@ -14,6 +14,7 @@ from jaxrates.errors import InputError, quietly
 from jaxrates.hjm.volatility import STEP
 from jaxrates.instruments.book import Book
 from jaxrates.instruments.measures import equivalent_values, equivalents, gains_from_each, revalue
+from jaxrates.keywords import keyword
 from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.numerics.kernels import kernel
 from jaxrates.risk.var import (
@@ -70,7 +71,7 @@ def walk_forward(history: PastMoves, window: int, level: float) -> pd.DataFrame:
     if count < window + _FEWEST * horizon:
         raise InputError(
             f"A backtest needs {window + _FEWEST * horizon} changes of the curve and there are {count}. Give a longer "
-            "history or a shorter --window."
+            f"history or a shorter {keyword('window')}."
         )
     zero, moves = history.steps.at_nodes(book)
     discounts, every_day = np.exp(-zero * book.times), np.arange(window, count - horizon + 1)

@@ -16,6 +16,7 @@ from jaxrates.instruments.floater import resets_daily
 from jaxrates.instruments.kind import DiscountCurve, long_forwards
 from jaxrates.instruments.rate_option import RateOptions
 from jaxrates.instruments.result import LEFT_OUT, PROXY, ResolvedBook
+from jaxrates.instruments.swap import fixed_leg_day_counts
 from jaxrates.market.coupons import coupon_periods, years_to_maturity, years_to_start
 from jaxrates.market.daycount import ACTUAL_360, DAY_COUNTS
 from jaxrates.market.portfolio import DERIVATIVES
@@ -32,12 +33,12 @@ def income_table(resolved: ResolvedBook, shifts: Shifts) -> pd.DataFrame:
     """By scenario, with `base` first: the `income`, and its `change` from the base."""
     terms = _repricing(resolved)
     incomes = {"base": _income(resolved, terms, resolved.market.government)}
-    for name in (name for name in shifts(_MONTHS) if name != "base"):
+    for name in shifts(_MONTHS):
 
         def shocked(years: np.ndarray, name: str = name) -> np.ndarray:
             return resolved.market.government(years) * np.exp(-BASIS_POINT * shifts(years)[name] * years)
 
-        incomes[name] = _income(resolved, terms, shocked)
+        incomes["base (your shock)" if name == "base" else name] = _income(resolved, terms, shocked)
     table = pd.Series(incomes, name="income").rename_axis("scenario").to_frame()
     return table.assign(change=table["income"] - incomes["base"])
 
@@ -66,8 +67,9 @@ def _repricing(resolved: ResolvedBook) -> pd.DataFrame:
     terms, facts, market = resolved.terms, resolved.facts, resolved.market
     kind, value, maturity = terms["kind"], resolved.measures["value"], years_to_maturity(terms, market.today)
     is_swap, is_proxy = kind == "swap", facts["treatment"] == PROXY
-    by_360 = (terms["day_count"] == DAY_COUNTS[ACTUAL_360]) | (is_swap & (terms["day_count"] == "actual/actual"))
-    days = np.where(by_360 & (~is_swap | (market.currency not in ("GBP", "JPY"))), 365 / 360, 1.0)
+    day_count = pd.Index(DAY_COUNTS).get_indexer(terms["day_count"])
+    day_count = np.where(is_swap, fixed_leg_day_counts(terms, market.swap_convention), day_count)
+    days = np.where(day_count == ACTUAL_360, 365 / 360, 1.0)
     table = pd.DataFrame(
         {"balance": facts["face"], "rate": days * terms["coupon"], "reprices": maturity, "margin": facts["spread"]}
     ).assign(beta=1.0, starts=0.0)

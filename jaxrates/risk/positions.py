@@ -1,12 +1,14 @@
 """Value and key-rate risk of every position, for books of any size."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import Curve, key_maturities, quote_map, resolve_on, swap_quote_map
 from jaxrates.curves.par_risk import quote_losses
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, one_of, warn
+from jaxrates.errors import InputError, one_of
 from jaxrates.instruments.book import GOVERNMENT
 from jaxrates.instruments.measures import key_rate_moves, values_and_slopes
 from jaxrates.instruments.result import ResolvedBook
@@ -16,7 +18,11 @@ from jaxrates.market.tenors import Tenors, tenor_label, to_years
 
 @progress("Valuing the positions")
 def position_risk(
-    portfolio: Portfolio, curve: Curve, key_rates: Tenors | None = None, *, by: str = "key-rate"
+    portfolio: Portfolio,
+    curve: Curve,
+    key_rates: Tenors | None = None,
+    *,
+    by: Literal["key-rate", "quote"] = "key-rate",
 ) -> pd.DataFrame:
     """Value and risk for every position, however many there are.
 
@@ -29,9 +35,16 @@ def position_risk(
     Returns:
         By position, in money: its `value`, its `dv01`, and what it loses when each rate rises 1 bp, as `dv01_2Y` or
         `swap_dv01_2Y`. A position left out has zeros.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
+        >>> table = jr.position_risk(jr.read_portfolio("barbell"), curves.last, "2Y,10Y,30Y")
+        >>> table["dv01"].round().tolist()
+        [102.0, 1840.0]
     """
     resolved = resolve_on(curve, portfolio)
-    warn(resolved.warnings)
+    resolved.issue_warnings()
     if one_of("by", by, ("key-rate", "quote")) == "key-rate":
         keys = key_maturities(0, curve.quotes.index[-1]) if key_rates is None else np.unique(to_years(key_rates))
         return key_rate_table(resolved, keys)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import quoted_range
+from jaxrates.errors import AssumptionWarning, warn
 from jaxrates.instruments.book import GOVERNMENT
 from jaxrates.instruments.measures import equivalents
 from jaxrates.numerics.interpolation import triangles
@@ -18,7 +19,6 @@ class PosteriorLoss(NamedTuple):
 
     loss: Loss
     interval: np.ndarray
-    warnings: tuple[str, ...]
 
 
 def posterior_loss(history: PastMoves, level: float, seed: int) -> PosteriorLoss:
@@ -30,6 +30,6 @@ def posterior_loss(history: PastMoves, level: float, seed: int) -> PosteriorLoss
     by_key = triangles(book.times, keys)
     loss = from_scenarios(book, np.sqrt(history.horizon) * found.moves @ by_key.T)
     exposures = (book.times * equivalents(book, book.today[GOVERNMENT][None])[0]) @ by_key
-    warnings = [f"Of the posterior VaR: {message.partition(' Raise --')[0]}" for message in found.posterior.warnings]
-    warnings += ["The posterior VaR holds the swap spread constant."] if steps.swaps is not None else []
-    return PosteriorLoss(loss, loss.at(level)[0] * found.loss_ratios(exposures, level), tuple(warnings))
+    if steps.swaps is not None:
+        warn(AssumptionWarning, "The posterior VaR holds the swap spread constant.")
+    return PosteriorLoss(loss, loss.at(level)[0] * found.loss_ratios(exposures, level))

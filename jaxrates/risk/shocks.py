@@ -15,6 +15,7 @@ from jaxrates.instruments.book import Book
 from jaxrates.instruments.kind import DiscountCurve
 from jaxrates.instruments.measures import gains_if_yields_move
 from jaxrates.io.readers.shocks import read_shocks
+from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.kernels import kernel
 
@@ -23,9 +24,16 @@ OWN_SIZES = "your own"
 
 
 def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"]) -> Float[Array, "6 time"]:
-    """What each of `SCENARIOS` adds to the zero yields, from the parallel, short and long sizes.
+    """What each of Basel's six shocks adds to the zero yields.
 
-    With all three at 100 bp, at 3.5 years the short shock is 41.7, the steepener 25.4 and the flattener -1.6.
+    With all three sizes at 100 bp, at 3.5 years the short shock is 41.7, the steepener 25.4 and the flattener -1.6.
+
+    Args:
+        sizes: Parallel, short and long, in any one unit.
+        times: In years.
+
+    Returns:
+        [shock, time] in that unit: parallel up and down, short up and down, the steepener and the flattener.
     """
     size, decay = jnp.asarray(sizes), jnp.exp(-jnp.asarray(times) / 4)
     parallel, short, long = size[0] * jnp.ones_like(decay), size[1] * decay, size[2] * (1 - decay)
@@ -44,8 +52,8 @@ def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str
         if name not in table.index:
             currencies = ", ".join(table.index[table.index.str.len() == 3])
             raise InputError(
-                f"--basel has no sizes for {name}. It takes one of {currencies}; any but IDR with -2016 for the "
-                "earlier sizes; or three sizes in bp like 200,300,225."
+                f"{keyword('basel')} has no sizes for {name}. It takes one of {currencies}; any but IDR with -2016 "
+                "for the earlier sizes; or three sizes in bp like 200,300,225."
             )
         return name, table.loc[name].to_numpy(float)
     try:
@@ -53,7 +61,7 @@ def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str
     except ValueError:
         sizes = np.array([np.nan])
     if not ((sizes >= 0) & (sizes <= 5000)).all():
-        raise InputError(f"--basel takes a currency, or three sizes in bp like 200,300,225; got {basel!r}.")
+        raise InputError(f"{keyword('basel')} takes a currency, or three sizes in bp like 200,300,225; got {basel!r}.")
     return OWN_SIZES, sizes
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from jaxrates.curves.exposures import headline_facts
 from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
-from jaxrates.errors import one_of, warn
+from jaxrates.display.result import Result
+from jaxrates.errors import carries_warnings, one_of
 from jaxrates.instruments.bond import yields_to_maturity
 from jaxrates.instruments.callable.resolve import yields_to_worst
 from jaxrates.instruments.measures import per_value
@@ -22,6 +24,7 @@ from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.portfolio import DERIVATIVES, Portfolio
 from jaxrates.market.rates import BASIS_POINT
 
+Grouping = Literal["sector", "kind", "treatment"]
 _LISTED = 10
 FORMATS: dict[str, text.Format] = {
     **dict.fromkeys(("value", "file_value", "difference", "dv01", "spread_dv01", "face"), text.money),
@@ -33,10 +36,12 @@ FORMATS: dict[str, text.Format] = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Valuation:
+class Valuation(Result):
     """The result of `value_portfolio`, in the portfolio's currency. A DV01 is what is lost when rates rise 1 bp.
 
     Attributes:
+        date: Of the valuation.
+        portfolio: What was valued.
         source: Where the curve came from.
         warnings: Those of the curve, the portfolio and its valuation.
     """
@@ -123,18 +128,30 @@ class Valuation:
         table = pd.concat([parts, self._grouped(np.full(len(treatment), "total"))]).rename_axis("treatment")
         return table[["positions", "value", "file_value", "difference", "effective_duration", "file_duration"]]
 
-    def by(self, column: str = "sector") -> pd.DataFrame:
-        """Value and risk by `sector`, `kind` or `treatment`, with the largest DV01 first.
+    def by(self, column: Grouping = "sector") -> pd.DataFrame:
+        """Value and risk by group, with the largest DV01 first.
 
-        `spread_bp` is weighted by spread DV01, and `dv01_pct` is the share of the whole portfolio's DV01.
+        Args:
+            column: What to group by.
+
+        Returns:
+            A row for each group. `spread_bp` is weighted by spread DV01, and `dv01_pct` is the share of the whole
+            portfolio's DV01.
         """
-        column = one_of("column", column, ("sector", "kind", "treatment"))
+        column = one_of("column", column, get_args(Grouping))
         table = self._grouped(self.positions[column].replace("", "none given").to_numpy()).rename_axis(column)
         shown = ["positions", "value", "dv01", "dv01_pct", "effective_duration", "file_duration", "spread_bp"]
         return table.sort_values("dv01", key=abs, ascending=False, kind="stable")[[*shown, "spread_dv01"]]
 
     def largest(self, count: int = _LISTED) -> pd.DataFrame:
-        """The `positions` with the most DV01, long or short."""
+        """The positions with the most DV01, long or short.
+
+        Args:
+            count: How many.
+
+        Returns:
+            Those rows of `positions`.
+        """
         return self.positions.sort_values("dv01", key=abs, ascending=False, kind="stable")[:count]
 
     @property
@@ -143,6 +160,8 @@ class Valuation:
         return self.positions.iloc[self._resolved.duration_gaps]
 
     def summary(self) -> str:
+        """The totals, the reconciliation to the file, and the largest positions, as text."""
+
         def shown(title: str, table: pd.DataFrame) -> str:
             return text.table(title, readable(table), {readable_name(name): FORMATS[name] for name in FORMATS})
 
@@ -151,7 +170,7 @@ class Valuation:
             facts["Simulation error"] = (
                 f"{text.money(self._resolved.simulation_errors[1])} in the value at given spreads"
             )
-        parts = [f"{self!r}\n{text.facts(facts)}"]
+        parts: list[str] = [text.facts(repr(self), facts)]
         if self.has_figures_to_match:
             parts.append(shown("Against the file", self.reconciliation))
         parts += [shown(f"By {name}", table) for name in ("sector", "kind") if len(table := self.by(name)) > 1]
@@ -162,8 +181,15 @@ class Valuation:
             parts.append(shown(title, gaps[["maturity", "value", "effective_duration", "file_duration"]][:_LISTED]))
         return text.sections(*parts)
 
-    def plot(self, column: str | None = None) -> figures.Figure:
-        """DV01 by `sector`, `kind` or `treatment`; by default sector, if the file has more than one."""
+    def plot(self, column: Grouping | None = None) -> figures.Figure:
+        """DV01 by group.
+
+        Args:
+            column: What to group by. The default is the sector if the file has several, and otherwise the kind.
+
+        Returns:
+            A Plotly figure.
+        """
         column = column or ("sector" if self.positions["sector"].nunique() > 1 else "kind")
         return figures.figure(
             figures.bars(self.by(column)["dv01"][:15].to_frame("DV01")),
@@ -248,6 +274,7 @@ def valuation_of(resolved: ResolvedBook, source: str, warnings: tuple[str, ...])
 
 
 @progress("Valuing the portfolio")
+@carries_warnings
 def value_portfolio(portfolio: Portfolio, curves: Curves, date: DateLike | Curve | None = None) -> Valuation:
     """Value every position, at the spread that its price or market value implies, or else on the curve.
 
@@ -259,7 +286,15 @@ def value_portfolio(portfolio: Portfolio, curves: Curves, date: DateLike | Curve
     Returns:
         Tables by position, sector and kind, and the reconciliation to the file. Money is in the portfolio's currency,
         coupons and yields are decimals, and durations are years.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
+        >>> valuation = jr.value_portfolio(jr.read_portfolio("ladder"), curves)
+        >>> valuation.totals[["value", "dv01"]].round().to_dict()
+        {'value': 10028910.0, 'dv01': 4920.0}
     """
     curve = valuation_curve(curves, portfolio, date)
     resolved = resolve_on(curve, portfolio, may_be_empty=True)
-    return valuation_of(resolved, curve.panel.source, (*curve.warnings, *warn(resolved.warnings)))
+    resolved.issue_warnings()
+    return valuation_of(resolved, curve.source, ())

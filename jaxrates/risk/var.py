@@ -1,7 +1,8 @@
 """Value at risk and expected shortfall from scenarios of the curve, and each position's share in them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +31,8 @@ from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import decaying_sum
 from jaxrates.numerics.kernels import kernel
 
-METHODS = ("filtered", "historical", "gaussian", "hjm")
+VarMethod = Literal["filtered", "historical", "gaussian", "hjm"]
+METHODS: tuple[VarMethod, ...] = get_args(VarMethod)
 _DECAY, _SEED_STEPS = 0.94, 30
 _TRADING_DAYS = 250
 _PATHS, _HJM_FACTORS, _RESIDUAL_SHAPES = 20_000, 3, 24
@@ -129,9 +131,11 @@ def from_scenarios(book: Book, moves: np.ndarray, filtered: bool = False) -> Los
     weights, changes = fading * ranked[: len(tail)] * scale[tail], np.expm1(-moves[tail] * book.times)
     if any(isinstance(part.block, Tabulated) for part in book.parts):
         weights, changes = _merged(weights, changes)
-    return Loss(
-        lambda level: -tail_weights(len(ranked), level) @ ranked, book, weights, book.today[GOVERNMENT] * changes
-    )
+    return Loss(partial(_tail_losses, ranked), book, weights, book.today[GOVERNMENT] * changes)
+
+
+def _tail_losses(ranked: np.ndarray, level: float) -> np.ndarray:
+    return -tail_weights(len(ranked), level) @ ranked
 
 
 def _merged(weights: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -143,18 +147,17 @@ def _merged(weights: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.nd
     return sums, np.array([weights[group] @ changes[group] for group in groups]) / np.where(sums == 0, 1, sums)[:, None]
 
 
-def normal_multiples(level: float) -> np.ndarray:
-    """Of a standard deviation, for VaR and expected shortfall."""
+def _normal_losses(deviation: float, level: float) -> np.ndarray:
     z = ndtri(level)
-    return np.array([z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)])
+    return deviation * np.array([z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)])
 
 
 def gaussian(book: Book, moves: np.ndarray) -> Loss:
     """Normal first-order gains, with the whole covariance of the moves. A few factors would miss a butterfly's risk."""
     changes = -book.today[GOVERNMENT] * book.times * (moves - moves.mean(axis=0))
     gains = changes @ (equivalents(book, book.today[GOVERNMENT][None])[0] / book.today[GOVERNMENT])
-    deviation = gains.std(ddof=1)
-    return Loss(lambda level: deviation * normal_multiples(level), book, np.ones(1), (gains @ changes)[None], True)
+    losses = partial(_normal_losses, gains.std(ddof=1))
+    return Loss(losses, book, np.ones(1), (gains @ changes)[None], first_order=True)
 
 
 @remembered

@@ -23,12 +23,17 @@ def test_help_loads_neither_jax_nor_pandas():
     assert "--portfolio" in result.stdout
 
 
-@pytest.mark.parametrize(("setting", "dtype"), [(None, "float64"), ("0", "float32")])
-def test_x64_is_on_unless_the_user_chose(monkeypatch, setting, dtype):
-    monkeypatch.delenv("JAX_ENABLE_X64")
+@pytest.mark.parametrize(
+    ("imports", "setting", "dtype"),
+    [("jax, jaxrates", None, "float64"), ("jaxrates, jax", None, "float64"), ("jax, jaxrates", "0", "float32")],
+)
+def test_x64_is_on_unless_the_user_chose_and_child_processes_are_left_alone(monkeypatch, imports, setting, dtype):
+    monkeypatch.delenv("JAX_ENABLE_X64", raising=False)
     if setting:
         monkeypatch.setenv("JAX_ENABLE_X64", setting)
-    assert python("import jax, jaxrates; print(jax.numpy.ones(1).dtype)").stdout.strip() == dtype
+    child = "subprocess.getoutput('echo ${JAX_ENABLE_X64:-None}')"
+    printed = python(f"import subprocess, {imports}; print(jax.numpy.ones(1).dtype, {child})").stdout
+    assert printed.split() == [dtype, str(setting)]
 
 
 def test_curves(run, write, tmp_path):

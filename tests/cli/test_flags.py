@@ -59,7 +59,7 @@ def test_a_flag_that_does_not_apply_is_refused(run, write, tmp_path, monkeypatch
 
 @pytest.mark.parametrize("hint", [{"date_order": "dmy"}, {"decimal": "comma"}, {"encoding": "cp1251"}])
 def test_a_hint_that_the_file_contradicts_draws_a_warning(write, hint):
-    with pytest.warns(jr.JaxratesWarning, match=f"--{next(iter(hint)).replace('_', '-')}"):
+    with pytest.warns(jr.JaxratesWarning, match=f"`{next(iter(hint))}`"):
         jr.read_yields(write("Société par yields\ndate,1Y,2Y\n03/15/2024,4.125,4.5\n"), **hint)
 
 

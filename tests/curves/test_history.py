@@ -21,7 +21,7 @@ def test_smoothness_and_humps_by_hand():
 
 def test_wiggles_are_flagged_for_all_of_japans_tenors_only(data):
     file = data / "japan/jgbcme_all.csv"
-    with pytest.warns(jr.JaxratesWarning, match="wiggles.*--tenors"):
+    with pytest.warns(jr.JaxratesWarning, match="wiggles.*`tenors`"):
         every = jr.fit_curves(jr.read_yields(file, end="2016"))
     on_the_run = jr.fit_curves(jr.read_yields(file, end="2016", tenors="1,2,5,9,20,30,40"))
     assert not on_the_run.warnings

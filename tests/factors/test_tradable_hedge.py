@@ -105,7 +105,7 @@ def test_limits_and_costs(recent, standard_promotion):
     assert paid == pytest.approx(2 * free.backtest.loc["key-rate", "mean_gross"])
     with pytest.raises(jr.InputError, match="for the min-variance hedge"):
         hedge(long_only=True, method="key-rate")
-    with pytest.raises(jr.InputError, match="--cap names TN"):
+    with pytest.raises(jr.InputError, match="`cap` names TN"):
         hedge(cap={"TN": 5})
 
 

@@ -79,7 +79,7 @@ def test_warnings_and_refusals(prices):
         fit(replace(prices, table=table.assign(asset=table["asset"].shift())))
     with pytest.warns(jr.JaxratesWarning, match="looks like a yield"):
         fit(replace(prices, table=table.assign(treasury=400 / table["treasury"])))
-    with pytest.raises(jr.InputError, match=r"14:30 to 21:00.*--timezone"):
+    with pytest.raises(jr.InputError, match=r"14:30 to 21:00.*`timezone`"):
         fit(replace(prices, table=table.shift(5, "h")))
     with pytest.raises(jr.InputError, match="same series"):
         jr.fit_gamma(prices["asset"], prices["market"], prices["market"])

@@ -68,7 +68,8 @@ def test_japans_loadings_are_smooth_even_from_wiggly_curves(data):
     sizes = np.asarray(loadings_on(model.volatility, np.full(160, 0.05)))
     assert np.abs(np.diff(np.linalg.norm(sizes, axis=1))[3:]).max() < 0.001
     assert np.linalg.norm(sizes, axis=1).max() < 0.02
-    assert not jr.simulate_hjm(model, 1000, 30, measure="real-world").warnings
+    [only] = jr.simulate_hjm(model, 1000, 30, measure="real-world").warnings
+    assert only.startswith("Spurious wiggles")
 
 
 def test_implausible_fans_say_so(treasury):

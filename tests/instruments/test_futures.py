@@ -40,7 +40,8 @@ def test_march_2025_futures_from_the_days_bond_prices(data):
     np.testing.assert_allclose(listed.positions["clean_price"], traded, atol=0.085)  # ZB's is 0.081; the others 0.03
     np.testing.assert_allclose(assumed.positions["clean_price"], traded, rtol=0.01)
     np.testing.assert_allclose(assumed.positions["dv01"], listed.positions["dv01"], rtol=0.05)
-    assert (listed.warnings, "are assumed" in assumed.warnings[0]) == ((), True)
+    assert listed.warnings == curves.warnings
+    assert "are assumed" in assumed.warnings[-1]
     assert listed.totals["value"] == pytest.approx(0, abs=1e-6)
 
 

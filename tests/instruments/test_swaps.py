@@ -118,7 +118,7 @@ def test_seasoned_and_forward_swaps_match_quantlib(start, end):
 
 def test_what_a_swap_has_to_assume_is_said(treasury):
     found = jr.value_portfolio(swaps(("2024-01-16", "2029-01-16", 4, 1e8)), treasury)
-    assert ["--swap-curve" in found.warnings[0], "--fixings" in found.warnings[1]] == [True, True]
+    assert ["swap_curves=" in found.warnings[0], "fixings=" in found.warnings[1]] == [True, True]
     others = pd.DataFrame({"name": ["CDX IG swap", "US CPI swap", "IRS"], "maturity": "5Y", "coupon": 1, "face": 1e6})
     assert jr.value_portfolio(jr.read_portfolio(others), treasury).positions["treatment"].tolist() == [
         "left_out",

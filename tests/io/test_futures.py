@@ -52,7 +52,7 @@ def test_layouts(write, name, text):
     ("text", "message"),
     [
         ("Time,Last\n05/13/2024,94.67\n", "does not name its contract"),
-        ("contract,price\nZQK24,94.67\n", "--date"),
+        ("contract,price\nZQK24,94.67\n", "`date`"),
         ("date,contract,price\n2024-05-13,ESM24,94\n", "'ESM24' is not a contract"),
         ("date,contract,price\n2024-05-13,ZQK24,5.33\n", "from 70 to 103"),
         ("date,contract,price\n2024-05-13,ZQK24,94.67\n2024-05-13,FFK4,94.68\n", "94.67 .* and 94.68"),

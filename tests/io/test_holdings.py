@@ -134,7 +134,7 @@ def test_kinds_from_words(name, sector, kind):
 
 
 def test_several_currencies(treasury):
-    with pytest.raises(jr.InputError, match="mixes currencies.*KRW.*--currency"):
+    with pytest.raises(jr.InputError, match="mixes currencies.*KRW.*`currency="):
         valued("fund_foreign_par", treasury)
     parts = [valued("fund_foreign_par", treasury, currency=code) for code in ("eur", "KRW", "JPY", "GBP")]
     assert sum(part.totals["value"] for part in parts) == pytest.approx(4_400_000)
@@ -147,7 +147,7 @@ def test_several_currencies(treasury):
 def test_holdings_later_than_the_curves(treasury):
     book = jr.read_portfolio(FILES / "holdings_after_curve.csv")
     for consumer in (jr.value_portfolio, jr.fit_hedge, jr.measure_risk):
-        with pytest.raises(jr.InputError, match="are of 2026-07-07.*--date.*--latest"):
+        with pytest.raises(jr.InputError, match="are of 2026-07-07.*`date`.*download"):
             consumer(book, treasury)
     assert (
         "are of 2026-07-07 but are valued on 2024-09-24" in jr.value_portfolio(book, treasury, "2024-09-24").warnings[0]

@@ -20,7 +20,7 @@ ONE_CURVE = {
 
 @pytest.mark.parametrize("name", ONE_CURVE)
 def test_one_curve_takes_its_date_from_the_user(write, name):
-    with pytest.raises(jr.InputError, match="one curve.*--date"):
+    with pytest.raises(jr.InputError, match="one curve.*`date`"):
         jr.read_yields(write(ONE_CURVE[name]), kind="par")
     quotes = jr.read_yields(write(ONE_CURVE[name]), kind="par", date="2024-03-15").quotes
     assert quotes.index.tolist() == [pd.Timestamp("2024-03-15")]
@@ -107,7 +107,7 @@ def test_numbered_columns(write):
 
     assert maturities("y1,y5,y10") == [1, 5, 10]
     assert maturities("y3,y12,y120") == maturities("X3,X12,X120", tenor_unit="months") == [0.25, 1, 10]
-    with pytest.raises(jr.InputError, match="--tenor-unit"):
+    with pytest.raises(jr.InputError, match="`tenor_unit"):
         maturities("X3,X12,X120")
     with pytest.warns(jr.JaxratesWarning, match="'10 yeers' left out"):
         assert maturities("1Y,5Y,10 yeers") == [1, 5]
@@ -183,7 +183,7 @@ def test_decimal_coupons_in_a_price_file(write):
     file = write(
         "date,maturity,coupon,price\n" + "".join(f"2024-03-15,{end},{rate},{price}\n" for end, rate, price in NOTES)
     )
-    with pytest.raises(jr.AmbiguousInputError, match="--units decimal"):
+    with pytest.raises(jr.AmbiguousInputError, match="units='decimal'"):
         jr.read_bond_prices(file)
     found = jr.fit_curves(jr.read_bond_prices(file, units="decimal")).last.zero([1, 5])
     np.testing.assert_allclose(found, [0.0471, 0.0426], atol=1e-4)

@@ -33,7 +33,7 @@ def test_real_yields_are_marked_and_never_discount_a_portfolio_unasked(write, na
     curves = jr.fit_curves(file)
     assert curves.panel.real
     assert "real yields" in curves.summary()
-    with pytest.raises(jr.InputError, match="holds real yields.*--nominal"):
+    with pytest.raises(jr.InputError, match="holds real yields.*real=False"):
         jr.value_portfolio(bonds(("5Y", 2, 100)), curves)
     assert not jr.read_yields(file, real=False).real
 
@@ -66,7 +66,7 @@ def test_units_follow_the_bulk_and_slips_are_named(write):
     file = write(
         "date,3M,1Y,10Y\n2023-10-31,0.0555,0.0542,0.0485\n2023-11-30,5.45,0.0515,0.0435\n2023-12-29,4.40,0.048,0.039\n"
     )
-    with pytest.raises(jr.AmbiguousInputError, match="--units decimal.*5.45, 4.4"):
+    with pytest.raises(jr.AmbiguousInputError, match="units='decimal'.*5.45, 4.4"):
         jr.read_yields(file, kind="par")
     found = jr.read_yields(file, kind="par", units="decimal")
     assert "5.45 (input.csv, line 3, column '3M')" in found.warnings[0]
@@ -223,7 +223,7 @@ def test_tickers_of_other_series_stay_out_of_a_nominal_curve(write):
     ],
 )
 def test_rows_of_several_curves_do_not_merge(write, text):
-    with pytest.raises(jr.AmbiguousInputError, match="nominal, real.*--columns"):
+    with pytest.raises(jr.AmbiguousInputError, match="nominal, real.*`columns`"):
         jr.read_yields(write(text), kind="par")
     found = jr.read_yields(write(text), kind="par", columns="real")
     assert (found.real, found.quotes.to_numpy().tolist()) == (True, [[0.017]])

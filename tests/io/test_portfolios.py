@@ -51,7 +51,7 @@ def test_frequency(write):
 
 def test_a_lone_separator_before_three_digits(write):
     file = write("maturity;coupon;face\n5Y;0;100.000\n")
-    with pytest.raises(jr.AmbiguousInputError, match="could be 100 or 100000.*--decimal"):
+    with pytest.raises(jr.AmbiguousInputError, match="could be 100 or 100000.*`decimal="):
         jr.read_portfolio(file)
     assert flows(file, decimal="comma")[1] == [100_000]
 

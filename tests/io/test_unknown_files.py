@@ -10,6 +10,7 @@ import pytest
 
 import jaxrates as jr
 from jaxrates.io.tables import limits
+from jaxrates.keywords import as_flags
 from tests.helpers import workbook
 
 CLEAN = "date,6M,2Y,10Y\n2024-01-15,5.25,4.375,-0.1\n2024-01-16,5.2,4.4,\n"
@@ -111,7 +112,7 @@ def test_sheets_merge_if_their_dates_differ_and_otherwise_one_is_chosen(write):
     header = ["Date", "6M", "2Y", "10Y"]
     assert_clean(write(workbook(first=[header, ROWS[0]], second=[header, ROWS[1]]), "a.xlsx"))
     twins = write(workbook(Nominal=[header, *ROWS], Real=[header, [DAYS[0], 1.0, 1.1, 1.2]]), "b.xlsx")
-    with pytest.raises(jr.InputError, match=r"'Nominal', 'Real'.*--sheet"):
+    with pytest.raises(jr.InputError, match=r"'Nominal', 'Real'.*`sheet`"):
         jr.read_yields(twins, kind="zero")
     with pytest.raises(jr.InputError, match="no sheet 'Spot'"):
         jr.read_yields(twins, sheet="Spot")
@@ -171,7 +172,7 @@ def test_a_month_alone_is_its_last_day(write, month):
     ],
 )
 def test_ambiguity_names_the_flag_that_settles_it(write, text, flag, settled, expected):
-    with pytest.raises(jr.AmbiguousInputError, match=flag):
+    with as_flags({}), pytest.raises(jr.AmbiguousInputError, match=flag):
         jr.read_yields(write(text))
     quotes = jr.read_yields(write(text), **settled).quotes
     assert str(quotes.index[0].date()) == expected[0]
@@ -184,7 +185,7 @@ def test_1981_is_not_basis_points_and_two_digit_years_are_past(write):
 
 
 def test_an_option_beats_the_file_with_a_warning(write):
-    with pytest.warns(jr.JaxratesWarning, match="looks like --kind par"):
+    with pytest.warns(jr.JaxratesWarning, match="looks like `kind='par'`"):
         assert jr.read_yields(write("DATE,DGS10\n2024-01-02,3.95\n"), kind="zero").kind == "zero"
 
 
@@ -204,7 +205,7 @@ def test_an_option_beats_the_file_with_a_warning(write):
         (CLEAN.replace("5.2,", '"5.2,'), "quotation mark"),
         (CLEAN + "date,1Y,3Y,5Y\n2024-01-17,1,2,3\n", "second table"),
         ("date,1Y\n13/01/2024,4\n01/14/2024,4\n", "line 3.*different order"),
-        ("Yields in %\n" + CLEAN.replace("5.25", "5250"), "line 3, column '6M'.*--units"),
+        ("Yields in %\n" + CLEAN.replace("5.25", "5250"), "line 3, column '6M'.*`units`"),
         ("Forward rates\n" + CLEAN, "holds forward rates"),
         ("date,maturity,coupon,price\n2024-01-15,2030-01-15,4,99\n", "fama-bliss"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "incomplete gzip"),

@@ -89,7 +89,7 @@ def test_what_cannot_be_fitted_is_refused(yields):
     for options, message in [
         ({"data": (yields, yields[:2])}, "same leading axis"),
         ({"lower": {"decay": 0}}, "structure and shapes of start"),
-        ({"solver": "newton"}, "solver must be one of"),
+        ({"solver": "newton"}, "`solver` must be one of"),
     ]:
         with pytest.raises(jr.InputError, match=message):
             jr.calibrate(residuals, START, **{"data": yields} | options)

@@ -38,7 +38,7 @@ def python_names():
                 fields = (
                     [field.name for field in dataclasses.fields(public)] if dataclasses.is_dataclass(public) else []
                 )
-                for member in (member for member in [*fields, *vars(public)] if not member.startswith("_")):
+                for member in (member for member in [*fields, *dir(public)] if not member.startswith("_")):
                     value = getattr(public, member, None)
                     is_method = inspect.isfunction(value) or inspect.ismethod(value)
                     found[f"{path}.{member}"] = arguments(value) if is_method else None

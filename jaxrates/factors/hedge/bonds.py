@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,14 @@ from jaxrates.errors import InputError, one_of
 from jaxrates.factors.hedge.model import Tools
 from jaxrates.instruments.assemble import collapsed_by_position
 from jaxrates.instruments.result import MATURED, MODELLED
+from jaxrates.keywords import keyword
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.futures import Contract, contract_code, contract_in
 from jaxrates.market.portfolio import Assumptions, Portfolio, complete_terms
 from jaxrates.market.tenors import Tenors, spelled_tenor, tenor_label, to_years
 
+Instrument = Literal["zero", "par", "swap"]
 _MOST_BONDS = 24
 _NAMES = {"zero": "zero", "par": "par bond", "swap": "swap"}
 
@@ -31,7 +33,8 @@ class HedgeBonds(NamedTuple):
 
     table: pd.DataFrame
     tools: Tools
-    warnings: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
+    suspicions: tuple[str, ...] = ()
     contracts: tuple[Contract, ...] = ()
 
 
@@ -65,7 +68,8 @@ def futures_in(using: object, date: pd.Timestamp) -> tuple[Contract, ...]:
     ]
     for word in (word for word, contract in zip(words, found, strict=True) if contract is None and any(found)):
         raise InputError(
-            f"--using names futures, and {word!r} is not one. They are {', '.join(BOND_FUTURES)}, or codes like SR3H25."
+            f"{keyword('using')} names futures, and {word!r} is not one. They are {', '.join(BOND_FUTURES)}, or codes "
+            "like SR3H25."
         )
     return tuple(dict.fromkeys(filter(None, found)))
 
@@ -89,7 +93,7 @@ def _new(maturities: np.ndarray, instrument: str, curve: Curve, assumptions: Ass
     return HedgeBonds(
         pd.DataFrame(table, [f"{tenor_label(years)} {_NAMES[instrument]}" for years in maturities]),
         Tools(book, np.full(len(maturities), float(is_swap)), at_par, not is_swap),
-        resolved.doubts,
+        resolved.assumed,
     )
 
 
@@ -113,5 +117,6 @@ def _listed(bonds: Portfolio, curve: Curve) -> HedgeBonds:
     return HedgeBonds(
         pd.DataFrame(table).set_axis(terms["name"].tolist()),
         Tools(collapsed_by_position(resolved.book, resolved.market, len(terms)), notional, False, not notional.any()),
-        resolved.warnings,
+        resolved.assumed,
+        resolved.suspicions,
     )

@@ -18,7 +18,15 @@ class Limits(NamedTuple):
 
 
 def matching_weights(portfolio: Float[Array, " measure"], bonds: Float[Array, "measure bond"]) -> Float[Array, " bond"]:
-    """Units of each bond that cancel every measure of the portfolio; of several solutions, the smallest."""
+    """The hedge that cancels every measure of a portfolio, such as its value and its factor exposures.
+
+    Args:
+        portfolio: Its measures.
+        bonds: [measure, bond]: the same for one unit of each bond.
+
+    Returns:
+        Units of each bond to add; of several solutions, the smallest.
+    """
     scale = jnp.maximum(jnp.abs(bonds).max(axis=1), 1e-300)
     return -jnp.linalg.pinv(bonds / scale[:, None], rtol=1e-10) @ (portfolio / scale)
 
@@ -26,7 +34,16 @@ def matching_weights(portfolio: Float[Array, " measure"], bonds: Float[Array, "m
 def min_variance_weights(
     portfolio: Float[Array, " period"], bonds: Float[Array, "period bond"], weights: Float[Array, " period"]
 ) -> Float[Array, " bond"]:
-    """Units of each bond that leave the least variance, given everything's gain in each past period."""
+    """The hedge that would have made past P&L least volatile.
+
+    Args:
+        portfolio: Its gain in each past period, in money.
+        bonds: [period, bond]: the gain on one unit of each.
+        weights: Of the periods. One of weight zero is left out.
+
+    Returns:
+        Units of each bond to add.
+    """
     return least_variance(weighted_covariance(jnp.concatenate([portfolio[:, None], bonds], axis=1), weights))
 
 

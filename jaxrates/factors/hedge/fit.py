@@ -14,39 +14,27 @@ from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.curves.steps import swap_history
 from jaxrates.display.progress import progress
-from jaxrates.display.text import count
-from jaxrates.errors import InputError, one_of, warn
-from jaxrates.factors.estimate import MATRICES, factor_model
-from jaxrates.factors.hedge.bonds import hedge_bonds
-from jaxrates.factors.hedge.model import METHODS, HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
-from jaxrates.factors.hedge.resolve import (
-    FEWEST_BACKTEST_MONTHS,
-    FEWEST_MONTHS,
-    FURTHEST_EXTRAPOLATION,
-    MOST_KEYS,
-    Backtest,
-    HedgeSample,
-    hedge_sample,
-    plan_backtest,
-    resolve_hedges,
-)
-from jaxrates.factors.hedge.result import Hedge, doubts
+from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, InputError, carries_warnings, one_of, warn
+from jaxrates.factors.estimate import MATRICES, Matrix, factor_model
+from jaxrates.factors.hedge.assemble import assemble_hedge, warn_about
+from jaxrates.factors.hedge.backtest import backtest_record, plan_backtest
+from jaxrates.factors.hedge.bonds import HedgeBonds, Instrument, hedge_bonds
+from jaxrates.factors.hedge.model import HedgeDate, HedgeMethod, HedgeOutcome, HedgeProblem, hedge_on_date
+from jaxrates.factors.hedge.resolve import MOST_KEYS, resolve_hedges
+from jaxrates.factors.hedge.result import Hedge
+from jaxrates.factors.hedge.sample import FURTHEST_EXTRAPOLATION, choose_methods, fewest_changes, hedge_sample
 from jaxrates.factors.hedge.tenors import bliss_tenors, suited_tenors
 from jaxrates.factors.hedge.trades import (
     ByInstrument,
     in_whole_lots,
-    marginal_risk,
-    risk_left,
-    trade_table,
     trading_limits,
 )
 from jaxrates.factors.hedge.uncertainty import hedge_intervals
 from jaxrates.factors.model import FACTOR_NAMES
-from jaxrates.io.readers.futures import read_futures
-from jaxrates.market.dates import DateLike, iso, span_text
-from jaxrates.market.futures import Futures
+from jaxrates.instruments.result import ResolvedBook
+from jaxrates.keywords import keyword
+from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.portfolio import Portfolio
-from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
 from jaxrates.numerics.batching import map_rows, padded, take
 from jaxrates.numerics.kernels import kernel
@@ -55,16 +43,17 @@ _GRID = (128, 4096)
 
 
 @progress("Hedging")
+@carries_warnings
 def fit_hedge(
     portfolio: Portfolio,
     curves: Curves,
     date: DateLike | Curve | None = None,
     using: Tenors | Portfolio | None = None,
     *,
-    method: str | None = None,
+    method: HedgeMethod | None = None,
     window: int = 60,
-    instrument: str = "zero",
-    matrix: str = "correlation",
+    instrument: Instrument = "zero",
+    matrix: Matrix = "correlation",
     loadings: pd.DataFrame | None = None,
     cost_bp: ByInstrument = None,
     cap: ByInstrument = None,
@@ -99,151 +88,107 @@ def fit_hedge(
 
     Returns:
         The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> hedge = jr.fit_hedge(jr.read_portfolio("ladder"), jr.fit_curves(), using="ZT,ZF,ZN,ZB,UB")
+        >>> hedge.trades["contracts"].to_dict()
+        {'ZTZ24': -14.0, 'ZFZ24': -16.0, 'ZNZ24': -43.0, 'ZBZ24': 1.0, 'UBZ24': -4.0}
     """
     curve = valuation_curve(curves, portfolio, date)
     exposures = curve.exposures(portfolio)
-    book, last_flow = book_of(exposures).netted(_GRID), float(book_of(exposures).book.times[-1])
+    bonds = _instruments(using, method, instrument, curve, book_of(exposures))
+    limits = trading_limits(bonds.table, cost_bp, cap, gross_penalty_bp, long_only)
+    reach, fewest, book = bonds.table["maturity"].max(), fewest_changes(bonds), book_of(exposures).netted(_GRID)
+    if window < fewest:
+        raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
+    swaps = swap_history(portfolio.assumptions, book, bonds.tools.book)
+    sample = hedge_sample(curves, curve.date, reach, window, swaps)
+
+    factors = _blank_loadings(curve, reach, book_of(exposures)) if loadings is None else loadings.iloc[:, :3]
+    has_factors = min(len(factors), len(curve.quotes)) >= (3 if loadings is None else 1)
+    methods = choose_methods(method, sample, fewest, has_factors, curve.date)
+    if posterior and not methods.has_history:
+        raise InputError(
+            f"{keyword('posterior')} needs {fewest} past changes of the curve; there are {sample.changes}."
+        )
+    if limits is not None and methods.chosen != "min-variance":
+        raise InputError(
+            f"{keyword('cost_bp')}, {keyword('cap')}, {keyword('gross_penalty_bp')} and {keyword('long_only')} are "
+            "for the min-variance hedge, which needs a history."
+        )
+
+    plan, shown = plan_backtest(sample, bonds, curves, futures_prices), exposures.key_rate_dv01.index.to_numpy()
+    dates, problem, key_changes = resolve_hedges(
+        curve, book, bonds, sample, plan, factors.index.to_numpy(float), shown, limits
+    )
+    hedges_on = partial(_hedges_on, problem, key_changes, factors, one_of("matrix", matrix, MATRICES))
+    outcomes = hedges_on(dates, present=slice(1))
+    today = in_whole_lots(take(outcomes, 0), bonds, limits)
+    ends = hedge_intervals(hedges_on, take(dates, 0), today, limits, seed) if posterior else None
+    if "factor" in methods.usable:
+        by_factor = pd.Series(today.factor_exposures, factors.columns, name="exposure")
+        exposures = replace(exposures, factor_exposures=by_factor)
+
+    record = backtest_record(plan, sample, window, take(outcomes, slice(1, None)), methods.usable)
+    hedge = assemble_hedge(exposures, bonds, limits, methods, today, ends, record)
+    warn_about(hedge, today, is_limited=limits is not None)
+    return hedge
+
+
+def _instruments(
+    using: Tenors | Portfolio | None, method: str | None, instrument: str, curve: Curve, held: ResolvedBook
+) -> HedgeBonds:
     if using is None:
         choose = bliss_tenors if (method or "").lower() == "factor" else suited_tenors
-        using = choose(book_of(exposures), curve.quotes.index.to_numpy())
-    bonds = hedge_bonds(using, instrument, curve, portfolio.assumptions)
+        using = choose(held, curve.quotes.index.to_numpy())
+    bonds = hedge_bonds(using, instrument, curve, held.portfolio.assumptions)
     if bonds.contracts and instrument.lower() != "zero":
-        raise InputError("--instrument does not apply: it is for tenors, and --using names futures. Leave it out.")
-    limits = trading_limits(bonds.table, cost_bp, cap, gross_penalty_bp, long_only)
+        raise InputError(
+            f"{keyword('instrument')} does not apply: it is for tenors, and {keyword('using')} names futures. Leave "
+            "it out."
+        )
     reach, longest = bonds.table["maturity"].max(), curve.quotes.index[-1]
-    fewest = max(10, len(bonds.table) + 3)
     if reach > FURTHEST_EXTRAPOLATION * longest:
         raise InputError(
             f"A {tenor_label(reach)} hedge bond is far beyond the longest quote on {iso(curve.date)}, "
-            f"{tenor_label(longest)}. Choose shorter ones with --using."
+            f"{tenor_label(longest)}. Choose shorter ones with {keyword('using')}."
         )
-    if window < fewest:
-        raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
-
-    sample = hedge_sample(
-        curves, curve.date, reach, window, swap_history(portfolio.assumptions, book, bonds.tools.book)
-    )
-    changes = min(len(sample.steps.dates), sample.window)
-    keys = key_maturities(curve.quotes.index[0], max(reach, min(longest, max(20, last_flow))))
-    factors = pd.DataFrame(np.nan, keys, FACTOR_NAMES[: len(keys)]) if loadings is None else loadings.iloc[:, :3]
-    has_history = changes >= fewest
-    has_factors = has_history and min(len(factors), len(curve.quotes)) >= (3 if loadings is None else 1)
-    methods = [name for name in METHODS if {"factor": has_factors, "min-variance": has_history}.get(name, True)]
-    chosen = one_of("method", method or ("min-variance" if has_history else "macaulay"), METHODS)
-    if chosen not in methods:
-        raise InputError(
-            f"A {chosen} hedge needs {fewest} past changes of the curve{' and three tenors' * (chosen == 'factor')}; "
-            f"there are {changes} up to {iso(curve.date)}. Give a longer history, or use --method macaulay."
-        )
-    if posterior and not has_history:
-        raise InputError(f"--posterior needs {fewest} past changes of the curve; there are {changes}.")
-    if limits is not None and chosen != "min-variance":
-        raise InputError(
-            "--cost, --cap, --gross-penalty and --long-only are for the min-variance hedge, which needs a history."
-        )
-    prices = (
-        futures_prices
-        if futures_prices is None or isinstance(futures_prices, Futures)
-        else read_futures(futures_prices)
-    )
-    shown, plan = exposures.key_rate_dv01.index, plan_backtest(sample, bonds, curves, prices)
-    dates, problem, key_changes = resolve_hedges(
-        curve, book, bonds, sample, plan, factors.index.to_numpy(float), shown.to_numpy(), limits
-    )
-    estimate = partial(_loadings, count=factors.shape[1], matrix=one_of("matrix", matrix, MATRICES))
-
-    def hedges_on(rows: HedgeDate, present: slice = slice(None)) -> HedgeOutcome:
-        """The `present` rows are of the hedge date, on which the user's own loadings apply."""
-        found = map_rows(estimate, rows.window, key_changes, chunk=32)
-        if factors.notna().all(axis=None):
-            found[present] = factors.to_numpy(float)
-        return map_rows(_hedge_dates, rows._replace(loadings=padded(found, MOST_KEYS, axis=1)), problem, chunk=32)
-
-    outcomes = hedges_on(dates, slice(1))
-    today, past = in_whole_lots(take(outcomes, 0), bonds, limits), take(outcomes, slice(1, None))
-    tested = sample.steps.dates[plan.tested]
-    ends = hedge_intervals(hedges_on, take(dates, 0), today, limits, seed) if posterior else None
-
-    size = np.where(past.size > 0, past.size, 1.0)[:, None]
-    names = ["unhedged", *METHODS]
-    kept = ["unhedged", *methods]
-    risk = pd.Series(risk_left(today) if has_history else np.nan, names, name="risk")[kept]
-    errors = pd.DataFrame(past.error / size / BASIS_POINT, tested, names)[kept]
-    gross = pd.DataFrame(past.gross / size, tested, names)[methods]
-    if "factor" in methods:
-        exposures = replace(
-            exposures, factor_exposures=pd.Series(today.factor_exposures, factors.columns, name="exposure")
-        )
-    units = today.faces[names.index(chosen)]
-    hedge = Hedge(
-        exposures=exposures,
-        method=chosen,
-        alternatives=pd.concat(
-            {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods},
-            names=["method", "bond"],
-        ),
-        key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates[:, : len(shown)], shown, name="dv01"),
-        risk=risk,
-        risk_interval=None if ends is None else pd.DataFrame(ends.risk.T, names, ["low", "high"]).loc[kept],
-        period=sample.period,
-        basis=_basis(sample, changes) if has_history else f"too few past changes ({changes}) to estimate it",
-        errors=errors if len(tested) else None,
-        backtest=_backtest_table(errors, gross) if len(tested) else None,
-        backtest_note=_backtest_note(tested, sample, window, plan),
-        scored_on=plan.scored_on,
-        cost=0.0 if limits is None else float(np.abs(units * today.sizes)[2:] @ limits.cost),
-        _gross=pd.Series(np.abs(today.faces) @ today.sizes, names)[kept],
-        _marginal=partial(marginal_risk, today, bonds.table.index, limits) if has_history else None,
-    )
-    messages = [*(doubt for doubt in bonds.warnings if doubt not in exposures.warnings), *doubts(hedge)]
-    if not hedge.trades["face"].any() and exposures.dv01:
-        why = "the limits allow none that helps" if limits is not None else "the portfolio is smaller than one lot"
-        messages.append(f"There is nothing to trade: {why}.")
     if reach > longest + 0.05:
-        messages.append(
-            f"The {tenor_label(reach)} hedge bond is priced beyond the longest quote, {tenor_label(longest)}."
-        )
-    if chosen == "factor" and today.curvature_unmatched:
-        messages.append("Curvature is left unmatched: with these bonds, matching it would more than triple the trades.")
-    return replace(hedge, warnings=(*exposures.warnings, *warn(messages)))
+        beyond = f"The {tenor_label(reach)} hedge bond is priced beyond the longest quote, {tenor_label(longest)}."
+        warn(CoverageWarning, beyond)
+    warn(AssumptionWarning, *(doubt for doubt in bonds.assumed if doubt not in held.assumed))
+    warn(DataWarning, *bonds.suspicions)
+    return bonds
+
+
+def _blank_loadings(curve: Curve, reach: float, held: ResolvedBook) -> pd.DataFrame:
+    """The key maturities and the factors to estimate, for a portfolio and for hedge bonds of this reach."""
+    shortest, longest = curve.quotes.index[[0, -1]]
+    keys = key_maturities(shortest, max(reach, min(longest, max(20, held.book.times[-1]))))
+    return pd.DataFrame(np.nan, keys, FACTOR_NAMES[: len(keys)])
+
+
+def _hedges_on(
+    problem: HedgeProblem,
+    key_changes: np.ndarray,
+    factors: pd.DataFrame,
+    matrix: Matrix,
+    dates: HedgeDate,
+    present: slice = slice(None),
+) -> HedgeOutcome:
+    """The `present` rows are of the hedge date, on which the user's own loadings apply."""
+    found = map_rows(partial(_loadings, count=factors.shape[1], matrix=matrix), dates.window, key_changes, chunk=32)
+    if factors.notna().all(axis=None):
+        found[present] = factors.to_numpy(float)
+    return map_rows(_hedge_dates, dates._replace(loadings=padded(found, MOST_KEYS, axis=1)), problem, chunk=32)
 
 
 @kernel(static=("count", "matrix"), effort="low")
-def _loadings(windows: Array, changes: Array, count: int, matrix: str) -> Array:
+def _loadings(windows: Array, changes: Array, count: int, matrix: Matrix) -> Array:
     return jax.vmap(lambda window: factor_model(changes, window, count=count, matrix=matrix).loadings)(windows)
 
 
 @kernel(effort="low")
 def _hedge_dates(dates: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
     return jax.vmap(hedge_on_date, (0, None))(dates, problem)
-
-
-def _basis(sample: HedgeSample, changes: int) -> str:
-    ends = sample.steps.dates[-changes:]
-    return f"{changes} one-{sample.period} changes of the curve, {span_text(ends)}"
-
-
-def _backtest_table(errors: pd.DataFrame, gross: pd.DataFrame) -> pd.DataFrame:
-    rmse = (errors**2).mean() ** 0.5
-    table = {
-        "rmse_bp": rmse,
-        "worst_bp": errors.abs().max(),
-        "unhedged_bp": rmse["unhedged"],
-        "mean_gross": gross.mean(),
-        "months": len(errors),
-    }
-    return pd.DataFrame(table).loc[gross.columns].rename_axis("method")
-
-
-def _backtest_note(tested: pd.DatetimeIndex, sample: HedgeSample, window: int, plan: Backtest) -> str:
-    if len(tested):
-        carry = ", with the portfolio's carry and funding" if plan.carry else ""
-        return (
-            f"{count(len(tested), 'month')}, {span_text(tested)}, each hedged on the {window} months before it, "
-            f"with maturities held fixed, and scored on {plan.scored_on}{carry}"
-        )
-    have = len(sample.steps.dates) if sample.period == "month" else f"under {FEWEST_MONTHS}"
-    return (
-        f"A backtest needs {window + FEWEST_BACKTEST_MONTHS} monthly changes of the curve and there are {have}. "
-        "Give a longer history or a shorter --window."
-    )

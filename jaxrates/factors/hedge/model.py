@@ -1,7 +1,7 @@
 """Every method's hedge on one date, and what it leaves when the curve then moves."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,13 @@ from jaxrates.factors.hedge.estimate import (
     weighted_covariance,
 )
 from jaxrates.instruments.book import Book
+from jaxrates.numerics.batching import take
 
-METHODS = ("macaulay", "factor", "min-variance", "key-rate")
+HedgeMethod = Literal["macaulay", "factor", "min-variance", "key-rate"]
+METHODS: tuple[HedgeMethod, ...] = get_args(HedgeMethod)
+ROWS = ("unhedged", *METHODS)
+# Along the bonds' axis come the two zeros of the Macaulay hedge, and then the instruments that were chosen.
+PAIR, CHOSEN = slice(None, 2), slice(2, None)
 HALF_YEARS = 128
 _MOST_FOR_LAST_FACTOR = 3.0  # times the gross position without it
 
@@ -104,7 +109,7 @@ class HedgeDate(NamedTuple):
 
 
 class HedgeOutcome(NamedTuple):
-    """Rows of `faces`, `error` and `gross` are no hedge, then `METHODS`.
+    """Rows of `faces`, `error` and `gross` are `ROWS`.
 
     The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices, and
     `covariance` is of the gains of the portfolio and then of each. `sizes` are their values or notionals.
@@ -138,29 +143,27 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
     prices, gradients = values(date.zero), jax.jacrev(values)(date.zero)
     gains = values(date.zero + date.move) - prices
     traded_risk = jnp.pad(date.traded_risk, ((0, 0), (0, len(times) - HALF_YEARS)))
-    gradients = gradients.at[2:].set(jnp.where(date.is_traded, traded_risk, gradients[2:]))
-    gains = gains.at[2:].set(jnp.where(date.is_traded, date.traded_gains, gains[2:]))
+    gradients = gradients.at[CHOSEN].set(jnp.where(date.is_traded, traded_risk, gradients[CHOSEN]))
+    gains = gains.at[CHOSEN].set(jnp.where(date.is_traded, date.traded_gains, gains[CHOSEN]))
     bonds = risks_of(prices, gains, gradients, problem.triangles, problem.bond_triangles, problem.changes)
-    assets = jax.tree.map(lambda first, rest: jnp.concatenate([first[None], rest]), date.portfolio, bonds)
-
-    notional = jnp.pad(tools.notional, (2, 0))
+    held, chosen, notional = date.portfolio, take(bonds, CHOSEN), after_pair(tools.notional)
     sizes = jnp.where(notional > 0, notional, jnp.abs(prices))
-    by_factor, by_duration = (assets.by_key @ date.loadings).T, jnp.stack([assets.value, assets.parallel])
-    factor_hedge, gave_up = _factor_hedge(assets.value, by_factor, sizes[2:], tools.funded)
-    covariance = weighted_covariance(assets.past.T, date.window)
-    faces = jnp.stack(
-        [
-            jnp.zeros_like(prices),
-            jnp.pad(matching_weights(by_duration[:, 0], by_duration[:, 1:3]), (0, len(coupons))),
-            jnp.pad(factor_hedge, (2, 0)),
-            jnp.pad(best_weights(without_pair(covariance), sizes[2:], problem.limits), (2, 0)),
-            jnp.pad(matching_weights(assets.by_bond[0], assets.by_bond[3:].T), (2, 0)),
-        ]
-    )
-    costs = jnp.zeros_like(sizes) if problem.limits is None else sizes * jnp.pad(problem.limits.cost, (2, 0))
+    covariance = weighted_covariance(jnp.vstack([held.past, bonds.past]).T, date.window)
+
+    factor_hedge, gave_up = _factor_hedge(held, chosen, date.loadings, sizes[CHOSEN], tools.funded)
+    by_duration = matching_weights(*(jnp.stack([part.value, part.parallel]) for part in (held, take(bonds, PAIR))))
+    by_row = {
+        "unhedged": jnp.zeros_like(prices),
+        "macaulay": jnp.pad(by_duration, (0, len(coupons))),
+        "factor": after_pair(factor_hedge),
+        "min-variance": after_pair(best_weights(without_pair(covariance), sizes[CHOSEN], problem.limits)),
+        "key-rate": after_pair(matching_weights(held.by_bond, chosen.by_bond.T)),
+    }
+    faces = jnp.stack([by_row[row] for row in ROWS])
+    costs = jnp.zeros_like(sizes) if problem.limits is None else sizes * after_pair(problem.limits.cost)
     return HedgeOutcome(
         pair=times[pair],
-        coupons=jnp.pad(coupons, (2, 0)),
+        coupons=after_pair(coupons),
         prices=prices,
         key_rates=gradients @ problem.shown_triangles,
         faces=faces,
@@ -169,7 +172,7 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
         error=date.portfolio.gain + faces @ gains - jnp.abs(faces) @ costs,
         gross=jnp.abs(faces) @ sizes,
         size=date.size,
-        factor_exposures=by_factor[:, 0],
+        factor_exposures=held.by_key @ date.loadings,
         curvature_unmatched=gave_up,
     )
 
@@ -181,21 +184,32 @@ def risks_of(values: Any, gains: Any, gradients: Any, triangles: Any, bond_trian
     )
 
 
-def _factor_hedge(values: Array, by_factor: Array, sizes: Array, funded: bool) -> tuple[Array, Array]:
+def _factor_hedge(held: Risks, chosen: Risks, loadings: Array, sizes: Array, funded: bool) -> tuple[Array, Array]:
     """The trades, and whether they leave the last factor unmatched.
 
     Four bonds match value and three factors, as in the paper. Fewer match the first factors, and cash the value.
     """
-    bonds, factors = len(sizes), len(by_factor)
-    matched = jnp.concatenate([values[None], by_factor]) if bonds > factors and funded else by_factor[:bonds]
-    every_factor = matching_weights(matched[:, 0], matched[:, 3:])
-    all_but_last = matching_weights(matched[:-1, 0], matched[:-1, 3:]) if bonds > factors else every_factor
+    has_spare = len(sizes) > loadings.shape[1]
+
+    def measures(risks: Risks) -> Array:
+        by_factor = (risks.by_key @ loadings).T
+        return jnp.concatenate([risks.value[None], by_factor]) if has_spare and funded else by_factor[: len(sizes)]
+
+    wanted, offered = measures(held), measures(chosen)
+    every_factor = matching_weights(wanted, offered)
+    all_but_last = matching_weights(wanted[:-1], offered[:-1]) if has_spare else every_factor
     # In some windows the bonds can hardly tell the last factor from the others, and matching it takes huge trades.
     gave_up = jnp.abs(every_factor) @ sizes > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ sizes
     return jnp.where(gave_up, all_but_last, every_factor), gave_up
 
 
+def after_pair(values: Any, fill: float = 0.0) -> Any:
+    """A NumPy or JAX array by chosen instrument, as one by bond."""
+    return (jnp if isinstance(values, jax.Array) else np).pad(values, (2, 0), constant_values=fill)
+
+
 def without_pair(covariance: Any) -> Any:
+    """Of the portfolio and the chosen instruments."""
     kept = np.delete(np.arange(len(covariance)), [1, 2])
     return covariance[kept][:, kept]
 

@@ -1,105 +1,24 @@
 """The past curves behind a hedge, as the arrays that its kernel takes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import numpy as np
-import pandas as pd
 
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.evaluate import zero_table
-from jaxrates.curves.history import Curves, good_rows, take_curves
-from jaxrates.curves.steps import Steps, usable_steps
-from jaxrates.errors import InputError
+from jaxrates.curves.steps import Steps
+from jaxrates.factors.hedge.backtest import Backtest
 from jaxrates.factors.hedge.bonds import HedgeBonds
 from jaxrates.factors.hedge.estimate import Limits
 from jaxrates.factors.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem, risks_of
-from jaxrates.factors.hedge.traded import front_risk, settled_gains
+from jaxrates.factors.hedge.sample import HedgeSample
 from jaxrates.instruments.book import Book
 from jaxrates.instruments.measures import equivalents, revalue, size_of
-from jaxrates.market.bond_futures import BOND_FUTURES
-from jaxrates.market.dates import period_name, typical_spacing
-from jaxrates.market.futures import Futures
 from jaxrates.numerics.batching import padded, take
 from jaxrates.numerics.interpolation import triangles
 
-FURTHEST_EXTRAPOLATION = 1.5  # times the longest quote
-FEWEST_MONTHS = 24
-FEWEST_BACKTEST_MONTHS = 12
 MOST_KEYS = 16  # fewer are padded to this, so that they share a compilation
-_DAILY_WINDOW = 250
-
-
-class HedgeSample(NamedTuple):
-    """The steps that may be used, and how many of the latest make the window."""
-
-    steps: Steps
-    window: int
-    period: str
-
-
-def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, swaps: Curves | None) -> HedgeSample:
-    good = good_rows(curves)
-    good = good[curves.dates[good] <= date]
-    if len(good) < 2:
-        return HedgeSample(Steps(curves, curves).only(slice(0)), window, "month")
-
-    def usable(history: Curves, spacing: float) -> Steps:
-        steps = usable_steps(history, spacing).beside(swaps)
-        return steps.only(FURTHEST_EXTRAPOLATION * steps.reach >= reach)
-
-    known = take_curves(curves, good)
-    spacing = typical_spacing(known.dates)
-    months = usable(known.monthly(), 30.5)
-    if len(months.dates) >= min(window, FEWEST_MONTHS) or period_name(spacing) == "month":
-        return HedgeSample(months, window, "month")
-    return HedgeSample(usable(known, spacing), _DAILY_WINDOW if spacing < 25 else window, period_name(spacing))
-
-
-class Backtest(NamedTuple):
-    """The steps that are tested, by number; what they are scored on; and whether that includes carry and funding.
-
-    With real futures prices, `gains` [step, tool] and `risk` [step, tool, half-year] are those of each month's own.
-    """
-
-    tested: np.ndarray
-    scored_on: str
-    carry: bool
-    gains: np.ndarray | None = None
-    risk: np.ndarray | None = None
-
-
-def plan_backtest(sample: HedgeSample, bonds: HedgeBonds, curves: Curves, prices: Futures | None) -> Backtest:
-    steps = sample.steps
-    can_test = sample.period == "month" and len(steps.dates) >= sample.window + FEWEST_BACKTEST_MONTHS
-    tested = np.arange(sample.window, len(steps.dates) if can_test else 0)
-    if prices is None:
-        real_swaps = steps.swaps is not None or curves.panel.index is not None
-        real_swaps &= bool((bonds.table["kind"] == "swap").all())
-        return Backtest(tested, "the quoted swap rates" if real_swaps else "the fitted curves", real_swaps)
-    roots = [contract.root for contract in bonds.contracts]
-    if not roots or not set(roots) <= BOND_FUTURES.keys() or len(set(roots)) < len(roots):
-        raise InputError(
-            "--futures-prices scores a hedge with Treasury futures. Name each once, as in --using ZT,ZN,UB."
-        )
-    gains = settled_gains(prices, roots, steps.before.dates[tested], steps.dates[tested])
-    priced = ~np.isnan(gains).any(axis=1)
-    if priced.sum() < FEWEST_BACKTEST_MONTHS:
-        counts = ", ".join(
-            f"{root} {number}" for root, number in zip(roots, (~np.isnan(gains)).sum(axis=0), strict=True)
-        )
-        raise InputError(
-            f"A backtest on {prices.source} needs {FEWEST_BACKTEST_MONTHS} months with every contract's price, after "
-            f"the first {sample.window} of the curves. The months with prices are: {counts}."
-        )
-    return Backtest(
-        tested[priced],
-        f"the settlement prices in {prices.source}",
-        True,
-        gains[priced],
-        front_risk(curves, roots, steps.before.dates[tested[priced]]),
-    )
 
 
 def resolve_hedges(

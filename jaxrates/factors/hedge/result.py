@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from jaxrates.curves.exposures import Exposures, key_rate_figure
 from jaxrates.display import figures, text
+from jaxrates.display.result import Result
 from jaxrates.errors import InputError, one_of
+from jaxrates.market.dates import iso
 
 METHOD_NAMES = {
     "macaulay": "Macaulay-matched",
@@ -17,12 +19,10 @@ METHOD_NAMES = {
     "min-variance": "minimum-variance",
     "key-rate": "key-rate",
 }
-_HEAVY_GROSS = 3.0
-_CLEARLY_WORSE = 1.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Hedge:
+class Hedge(Result):
     """The result of `fit_hedge`. Money is in the portfolio's currency, and `bp` are of `exposures.size`.
 
     Attributes:
@@ -30,15 +30,17 @@ class Hedge:
         method: The hedge chosen.
         alternatives: The trades of every method that the history allows, by `method` and `bond`.
         key_rate_dv01: Of the chosen trades.
-        risk: Standard deviation of the change in value over one `period`, in the estimation window: `unhedged`,
-            then after each method. It is in-sample; the backtest is the fair test.
-        risk_interval: With `posterior`: its 90% interval as `low` and `high`, allowing for the fit's flattery. The
-            trades then have a `face_low` and a `face_high`.
+        risk: Standard deviation of the change in value over one `period`, in the estimation window: `unhedged`, then
+            after each method. It is in-sample; the backtest is the fair test.
+        period: The step of the changes that it was estimated on, such as `month`.
         basis: The changes that the hedge was estimated from.
         backtest: By method: `rmse_bp`, `worst_bp`, `unhedged_bp`, `mean_gross`, `months`. None if history is short.
         errors: The backtest's gain in each month, in bp.
         backtest_note: What was backtested, or why nothing was.
+        warnings: What deserves a look, here or in anything that this was made from.
         cost: Of the chosen trades, at the costs given.
+        risk_interval: With `posterior`: its 90% interval as `low` and `high`, allowing for the fit's flattery. The
+            trades then have a `face_low` and a `face_high`.
         scored_on: Where the backtest takes the hedge's gains from.
     """
 
@@ -58,6 +60,11 @@ class Hedge:
     scored_on: str = "the fitted curves"
     _gross: pd.Series = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
+
+    @property
+    def source(self) -> str:
+        """Where the curves came from."""
+        return self.exposures.source
 
     @property
     def trades(self) -> pd.DataFrame:
@@ -84,6 +91,7 @@ class Hedge:
         return table.assign(rmse_bp=(errors**2).mean() ** 0.5, worst_bp=errors.abs().max()).rename_axis("method")
 
     def summary(self) -> str:
+        """The exposures, the trades, and what each method leaves, as text."""
         trades = self.trades.assign(coupon=100 * self.trades["coupon"]).dropna(axis=1, how="all")
         formats: dict[str, text.Format] = {"maturity": ".2f", "coupon": ".3f"}
         formats |= dict.fromkeys(("face", "value", "dv01", "face_low", "face_high"), text.money) | {"contracts": ",.0f"}
@@ -92,7 +100,7 @@ class Hedge:
         comparison = self.comparison.rename(columns=names).dropna(axis=1, how="all")
         return text.sections(
             self.exposures.summary(),
-            text.table(f"{self!r} (negative face: sell, or pay fixed)", trades, formats),
+            text.table(f"{hedge_name(self)} (negative face: sell, or pay fixed)", trades, formats),
             f"Trading costs {text.money(self.cost)}." if self.cost else None,
             None
             if self.marginal is None
@@ -111,8 +119,15 @@ class Hedge:
             + (self.backtest_note if self.backtest is None else f"Backtest: {self.backtest_note}."),
         )
 
-    def plot(self, what: str = "key-rates") -> figures.Figure:
-        """`key-rates` before and after the hedge, or the `backtest` month by month."""
+    def plot(self, what: Literal["key-rates", "backtest"] = "key-rates") -> figures.Figure:
+        """A chart of the hedge.
+
+        Args:
+            what: DV01 by key rate before and after it, or the backtest month by month.
+
+        Returns:
+            A Plotly figure.
+        """
         before, source = self.exposures.key_rate_dv01, self.exposures.source
         if one_of("what", what, ("key-rates", "backtest")) == "key-rates":
             return key_rate_figure(
@@ -129,30 +144,14 @@ class Hedge:
         )
 
     def __repr__(self) -> str:
-        return f"The {METHOD_NAMES[self.method]} hedge"
+        risk = self.exposures
+        title = f"{hedge_name(self)} of {risk.portfolio.source} on {iso(risk.date)}"
+        trades = text.count(int((self.trades["face"] != 0).sum()), "trade")
+        before, after = (text.money(self.risk[row]) for row in ("unhedged", self.method))
+        if self.risk.isna().any():
+            return f"{title}: {trades}"
+        return f"{title}: with {trades}, a {self.period}'s risk goes from {before} to {after}"
 
 
-def doubts(hedge: Hedge) -> list[str]:
-    """Reasons not to take the chosen hedge as it stands."""
-    found = []
-    if hedge.gross > _HEAVY_GROSS and hedge.trades["value"].any():
-        found.append(
-            f"{hedge!r} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
-        )
-    offsetting = hedge.trades["dv01"].abs().sum() / (hedge.exposures.key_rate_dv01.abs().sum() or np.inf)
-    if offsetting > _HEAVY_GROSS and not hedge.trades["value"].any():
-        found.append(
-            f"{hedge!r} trades {offsetting:.1f} times the portfolio's DV01, in legs that offset each other. Use fewer, "
-            "or add --gross-penalty 5."
-        )
-    if hedge.backtest is not None:
-        rmse = hedge.backtest["rmse_bp"]
-        # Zeros on our own curve are no rival to swaps or futures.
-        best = (rmse if hedge.trades["value"].any() else rmse.drop("macaulay")).idxmin()
-        if rmse[hedge.method] > _CLEARLY_WORSE * rmse[best] + 0.05:
-            found.append(
-                f"In the backtest the {METHOD_NAMES[best]} hedge did better for this portfolio: {rmse[best]:.1f} bp a "
-                f"month against {rmse[hedge.method]:.1f}. Consider --method {best}, or bonds nearer its maturities "
-                "with --using."
-            )
-    return found
+def hedge_name(hedge: Hedge) -> str:
+    return f"The {METHOD_NAMES[hedge.method]} hedge"

@@ -12,7 +12,8 @@ from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.factors.hedge.bonds import HedgeBonds
 from jaxrates.factors.hedge.estimate import Limits, best_weights
-from jaxrates.factors.hedge.model import METHODS, HedgeOutcome, without_pair
+from jaxrates.factors.hedge.model import CHOSEN, PAIR, ROWS, HedgeOutcome, after_pair, without_pair
+from jaxrates.keywords import keyword
 from jaxrates.market.futures import root_of
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
@@ -28,25 +29,25 @@ def trading_limits(
     """None if there are none. `cost` and `penalty` are in bp, and `cap` in contracts or face."""
     if cost is None and cap is None and penalty is None and not long_only:
         return None
-    most = _by_instrument("--cap", cap, table, np.inf)
+    most = _by_instrument("cap", cap, table, np.inf)
     costs, penalties = (
-        BASIS_POINT * _by_instrument(flag, given, table, 0.0)
-        for flag, given in (("--cost", cost), ("--gross-penalty", penalty))
+        BASIS_POINT * _by_instrument(option, given, table, 0.0)
+        for option, given in (("cost_bp", cost), ("gross_penalty_bp", penalty))
     )
     return Limits(most, np.zeros(len(table)) if long_only else most, costs, penalties)
 
 
-def _by_instrument(flag: str, given: ByInstrument, table: pd.DataFrame, otherwise: float) -> np.ndarray:
+def _by_instrument(option: str, given: ByInstrument, table: pd.DataFrame, otherwise: float) -> np.ndarray:
     """An instrument is known by its name, its tenor or its root."""
     found = np.full(len(table), otherwise if given is None or isinstance(given, Mapping) else given, float)
     for key, value in given.items() if isinstance(given, Mapping) else ():
         known_as = {key.strip().upper(), root_of(key)}
         named = np.array([bool(known_as & {name.upper(), name.split()[0].upper(), name[:-3]}) for name in table.index])
         if not named.any():
-            raise InputError(f"{flag} names {key}, and the hedge trades {some(table.index, 8)}.")
+            raise InputError(f"{keyword(option)} names {key}, and the hedge trades {some(table.index, 8)}.")
         found[named] = value
     if not (found >= 0).all():
-        raise InputError(f"{flag} must be zero or more.")
+        raise InputError(f"{keyword(option)} must be zero or more.")
     return found
 
 
@@ -67,17 +68,17 @@ def in_whole_lots(today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None)
     The minimum-variance hedge rounds each one up or down, whichever leaves less risk beside the others.
     """
     round_notional = min(10 ** np.floor(np.log10(max(today.size, 1e-9) / 100)), _LARGEST_STEP)
-    steps = np.append([0, 0], bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
+    steps = after_pair(bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
     if not steps.any():
         return today
-    safe, best = np.where(steps > 0, steps, 1.0), 1 + METHODS.index("min-variance")
+    safe, best = np.where(steps > 0, steps, 1.0), ROWS.index("min-variance")
     faces, down, up = (
         np.where(steps > 0, safe * rule(np.round(today.faces / safe, 6)), today.faces) + 0.0
         for rule in (np.round, np.floor, np.ceil)
     )
     down, up = down[best], up[best]
     if limits is not None:
-        lowest, highest = np.append([0, 0], -limits.most_sold), np.append([0, 0], limits.most_bought)
+        lowest, highest = after_pair(-limits.most_sold), after_pair(limits.most_bought)
         down, up = np.where(down < lowest, up, down), np.where(up > highest, down, up)
     choice = np.clip(faces[best], down, up)
     while True:
@@ -93,7 +94,7 @@ def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.nd
     """`ends` are the low and high ends of intervals around `today.faces`."""
     pair = pd.DataFrame({"maturity": today.pair, "coupon": 0.0}, [f"{tenor_label(years)} zero" for years in today.pair])
     table = pd.concat([pair, bonds.table])
-    units = np.asarray(today.faces[1 + METHODS.index(method)])
+    units = np.asarray(today.faces[ROWS.index(method)])
     # What is left of an exact zero by rounding is not a trade.
     units = np.where(np.abs(units * today.sizes) < 1e-9 * np.abs(units * today.sizes).max(), 0.0, units)
     table = table[["maturity"]].assign(
@@ -104,9 +105,9 @@ def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.nd
         contracts=np.where(table["lot"].notna(), units, np.nan),
     )
     if ends is not None:
-        lots = np.append([1.0, 1.0], bonds.table["lot"].fillna(1.0))
-        table["face_low"], table["face_high"] = ends[:, 1 + METHODS.index(method)] * lots
-    return table.iloc[:2] if method == "macaulay" else table.iloc[2:]
+        lots = after_pair(bonds.table["lot"].fillna(1.0), 1.0)
+        table["face_low"], table["face_high"] = ends[:, ROWS.index(method)] * lots
+    return table.iloc[PAIR if method == "macaulay" else CHOSEN]
 
 
 @kernel(effort="low")
@@ -120,7 +121,7 @@ def marginal_risk(today: HedgeOutcome, names: pd.Index, limits: Limits | None) -
     risks: dict[Any, float] = {}
     for _ in names:
         allowed = np.column_stack([np.ones(len(names)), taken | np.eye(len(names), dtype=bool)])
-        units = _each_choice(covariance * allowed[:, :, None] * allowed[:, None], today.sizes[2:], limits)
+        units = _each_choice(covariance * allowed[:, :, None] * allowed[:, None], today.sizes[CHOSEN], limits)
         left = np.where(taken, np.inf, variances(covariance, np.asarray(units) * allowed[:, 1:]))
         taken[left.argmin()], risks[int(left.argmin())] = True, np.sqrt(left.min())
     table = pd.DataFrame({"risk": list(risks.values())}, names[list(risks)].rename("added"))

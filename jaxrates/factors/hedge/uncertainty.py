@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxrates.factors.hedge.estimate import Limits
-from jaxrates.factors.hedge.model import METHODS, HedgeDate, HedgeOutcome
+from jaxrates.factors.hedge.model import CHOSEN, ROWS, HedgeDate, HedgeOutcome
 from jaxrates.factors.hedge.trades import variances
 
 _DRAWS, _ENDS = 1024, (0.05, 0.95)
@@ -59,8 +59,8 @@ def hedge_intervals(
     stretch = np.maximum(jackknife / np.maximum(drawn.faces.std(axis=0), 1e-300), 1.0)
     ends = median + stretch * (np.array([low, high]) - median)
     if limits is not None:
-        best = 1 + METHODS.index("min-variance")
-        ends[:, best, 2:] = np.clip(ends[:, best, 2:], -limits.most_sold, limits.most_bought)
+        best = ROWS.index("min-variance")
+        ends[:, best, CHOSEN] = np.clip(ends[:, best, CHOSEN], -limits.most_sold, limits.most_bought)
     # Rounding to whole lots may have taken a trade just outside.
     faces = np.array([np.minimum(ends[0], today.faces), np.maximum(ends[1], today.faces)])
     return HedgeIntervals(faces, np.quantile(risk, _ENDS, axis=0))

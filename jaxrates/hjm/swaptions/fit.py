@@ -1,7 +1,7 @@
 """From swaption quotes and curves to a model for each date."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxrates.curves.curve import refuse_real
 from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, ModelWarning, carries_warnings, warn
 from jaxrates.hjm.swaptions.estimate import (
     DECAYS,
     KNOTS,
@@ -30,14 +30,16 @@ from jaxrates.hjm.swaptions.estimate import (
 from jaxrates.hjm.swaptions.model import Swaptions, knot_covariances, par_bonds
 from jaxrates.hjm.swaptions.resolve import curve_rows, past_correlations, resolve_swaptions
 from jaxrates.hjm.swaptions.result import HjmCalibration
+from jaxrates.hjm.volatility import ExponentialVolatility
 from jaxrates.io.readers.swaption_vols import read_swaption_vols
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, iso, span_text, to_date
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.swaps import index_of
 from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, take
-from jaxrates.numerics.calibration import calibrate
+from jaxrates.numerics.calibration import Calibration, calibrate
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.solvers import with_implicit_gradient
 
@@ -45,18 +47,28 @@ _POOR_FIT_BP = 5
 
 
 @progress("Calibrating")
+@carries_warnings
 def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike | None = None) -> HjmCalibration:
     """Fit a Gaussian HJM model to at-the-money swaptions, on every date that has quotes.
 
     Args:
-        curves: Swap curves, for the forward rates and annuities. Their past gives the correlations that the model
-            keeps where the quotes do not speak.
+        curves: Swap curves, for the forward rates and annuities. Their past gives the correlations that the model keeps
+            where the quotes do not speak.
         vols: `SwaptionVols`, or a file or table that needs no options.
         factors: 1 to 5.
         date: The only date to fit, or the date of quotes that have none. By default those are of the last curve.
 
     Returns:
         Each date's fit and status, and the `model` of the last.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
+        >>> made_up = io.StringIO("expiry,2Y,5Y,10Y\\n1Y,115,106,98\\n5Y,100,95,90\\n10Y,88,84,80")
+        >>> fit = jr.calibrate_hjm(curves, made_up)
+        >>> fit.fit["status"].tolist()
+        ['ok']
     """
     if not 1 <= factors <= len(DECAYS):
         raise InputError(f"The number of factors must be 1 to {len(DECAYS)}; got {factors}.")
@@ -80,33 +92,30 @@ def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike
     # Each solve is one small system, too small for LAPACK to share out, so threads are safe.
     found = map_rows(partial(_fit_dates, factors=factors), days, shared, chunk=chunk, threads=True)
 
-    model_table = pd.DataFrame(found["vols"], quotes.index, quotes.columns).where(quotes.notna())
+    model_table = pd.DataFrame(found.vols, quotes.index, quotes.columns).where(quotes.notna())
     errors = (model_table - quotes) / BASIS_POINT
     fit = pd.DataFrame(
         {
-            "status": found["search"].status,
+            "status": found.search.status,
             "rmse_bp": (errors**2).mean(axis=1) ** 0.5,
             "max_error_bp": errors.abs().max(axis=1),
-            "correlation_rmse": (pd.DataFrame(found["correlations"], quotes.index) ** 2).mean(axis=1) ** 0.5,
+            "correlation_rmse": (pd.DataFrame(found.correlations, quotes.index) ** 2).mean(axis=1) ** 0.5,
             "quotes": quotes.count(axis=1),
-            "steps": found["search"].steps,
+            "steps": found.search.steps,
         }
     )
     fit = fit.reindex(quoted.index).fillna({"status": "no curve on this date"})
     if (fit["status"] != "ok").all():
         raise InputError(f"No date in {vols.source} could be fitted: {fit['status'].iloc[-1]}. Try fewer factors.")
+    _warn_about(fit, curves, assumed, (swaptions.expiries + swaptions.times[:, -1]).max())
     return HjmCalibration(
         fit=fit,
         market=quotes,
         fitted=model_table,
         source=vols.source,
-        warnings=(
-            *vols.warnings,
-            *warn(_doubts(fit, curves, assumed, (swaptions.expiries + swaptions.times[:, -1]).max())),
-        ),
         _curves=used,
-        _volatilities=found["volatility"],
-        _slopes=partial(_slopes_on, days, found["search"].parameters, shared, factors),
+        _volatilities=found.volatility,
+        _slopes=partial(_slopes_on, days, found.search.parameters, shared, factors),
     )
 
 
@@ -127,29 +136,43 @@ def _on_dates(vols: SwaptionVols, curves: Curves, date: DateLike | None) -> pd.D
     return recent.iloc[-1:]
 
 
-def _doubts(fit: pd.DataFrame, curves: Curves, assumed: int, reach: float) -> list[str]:
-    messages, failed = [], fit["status"][fit["status"] != "ok"]
+def _warn_about(fit: pd.DataFrame, curves: Curves, assumed: int, reach: float) -> None:
+    failed = fit["status"][fit["status"] != "ok"]
     if len(failed):
         reasons = some((f"{iso(day)} ({why})" for day, why in failed.items()), 2)
-        messages.append(f"No model on {count(len(failed), 'date')}: {reasons}.")
+        warn(CoverageWarning, f"No model on {count(len(failed), 'date')}: {reasons}.")
     if (poor := (fit["rmse_bp"] > _POOR_FIT_BP).sum()) > 0:
-        messages.append(
+        warn(
+            ModelWarning,
             f"The model misses the quotes by over {_POOR_FIT_BP} bp (RMSE) on {count(poor, 'date')}, and most on "
-            f"{iso(fit['rmse_bp'].idxmax())}. Check that they are normal volatilities, with expiries down the side."
+            f"{iso(fit['rmse_bp'].idxmax())}. Check that they are normal volatilities, with expiries down the side.",
         )
     if assumed:
-        messages.append(
+        warn(
+            AssumptionWarning,
             f"{curves.panel.source} has too little history for correlations on {count(assumed, 'date')}, so those of "
-            "the bundled US Treasury yields are assumed."
+            "the bundled US Treasury yields are assumed.",
         )
     if reach > 1.5 * (longest := curves.panel.maturities[-1]):
-        messages.append(
+        warn(
+            CoverageWarning,
             f"{curves.panel.source} ends at {tenor_label(longest)}, and the swaps run to {tenor_label(reach)}. Their "
-            "strikes and prices rest on an extrapolated curve."
+            "strikes and prices rest on an extrapolated curve.",
         )
     if curves.panel.index is None:
-        messages.append(f"{curves.panel.source} stands in for the swap curve. For swap rates, use --kind ois.")
-    return messages
+        warn(
+            AssumptionWarning,
+            f"{curves.panel.source} stands in for the swap curve. For swap rates, use {keyword('kind', 'ois')}.",
+        )
+
+
+class _DayFit(NamedTuple):
+    """`correlations` are the model's less those of the past."""
+
+    search: Calibration
+    volatility: ExponentialVolatility
+    vols: Array
+    correlations: Array
 
 
 def resolved_day(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -> tuple[Day, Grid]:
@@ -159,21 +182,21 @@ def resolved_day(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -
     return Day(vols, par_bonds(shape, swaptions, decays), correlations), grid
 
 
-def _fit_day(row: tuple[Any, ...], shared: Any, factors: int) -> dict[str, Any]:
+def _fit_day(row: tuple[Any, ...], shared: Any, factors: int) -> _DayFit:
     day, grid = resolved_day(row, shared)
     search = calibrate(
         lambda trial: residuals(trial, day, grid, factors), starting_parameters(factors), tolerance=1e-10
     )
-    return {
-        "search": search,
-        "volatility": volatility_of(search.parameters, factors),
-        "vols": model_vols(search.parameters, day, grid, factors),
-        "correlations": correlation_errors(search.parameters, day, factors),
-    }
+    return _DayFit(
+        search=search,
+        volatility=volatility_of(search.parameters, factors),
+        vols=model_vols(search.parameters, day, grid, factors),
+        correlations=correlation_errors(search.parameters, day, factors),
+    )
 
 
 @kernel(static="factors")
-def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> dict[str, Any]:
+def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> _DayFit:
     """One date after another: under `vmap`, each would wait for the slowest."""
     return jax.lax.map(lambda row: _fit_day(row, shared, factors), rows)
 

@@ -13,10 +13,18 @@ from jaxtyping import Array, Float
 
 from jaxrates.curves.shapes import Shape, discount_factor
 from jaxrates.hjm.volatility import ExponentialVolatility
+from jaxrates.instruments.rate_option import bachelier
+from jaxrates.numerics.kernels import kernel
 
 
 class Swaptions(NamedTuple):
-    """By quote: years to the expiry; and by payment, its years after that and its accrual, which is 0 for padding."""
+    """Swaptions as arrays, from `resolve_swaptions`.
+
+    Attributes:
+        expiries: In years.
+        times: [quote, payment]: years from the expiry to each fixed payment.
+        accruals: Of those payments, in years; 0 for padding.
+    """
 
     expiries: Any
     times: Any
@@ -96,10 +104,8 @@ def swaption_vols(volatility: ExponentialVolatility, curve: Shape, swaptions: Sw
 def normal_vol(price: float, moneyness: float, expiry: float | int) -> float:
     """Bachelier's, from a price and what exercise today would pay, both per unit of annuity. NaN if none gives it."""
     from scipy.optimize import brentq
-    from scipy.special import ndtr
 
     def excess(deviation: float) -> float:
-        distance = moneyness / deviation
-        return float(moneyness * ndtr(distance) + deviation * np.exp(-(distance**2) / 2) / np.sqrt(2 * np.pi) - price)
+        return float(kernel(bachelier)(np.float64(moneyness), np.float64(deviation))) - price
 
     return float(brentq(excess, 1e-12, 100, xtol=1e-14) / np.sqrt(expiry)) if excess(1e-12) < 0 else np.nan

@@ -10,6 +10,7 @@ from jaxrates.errors import InputError
 from jaxrates.hjm.payoffs import fixed_leg
 from jaxrates.hjm.swaptions.model import Swaptions
 from jaxrates.market.dates import typical_spacing
+from jaxrates.market.swaps import OvernightIndex
 from jaxrates.market.tenors import Tenors, to_years
 
 CORRELATED = np.array([1.0, 2, 5, 10, 20, 30])
@@ -17,7 +18,7 @@ _WINDOW = pd.Timedelta(days=5 * 365)
 _FEWEST_CHANGES = 36
 
 
-def resolve_swaptions(expiries: Tenors, tenors: Tenors, index: str = "sofr") -> Swaptions:
+def resolve_swaptions(expiries: Tenors, tenors: Tenors, index: OvernightIndex = "sofr") -> Swaptions:
     """Swaptions as arrays, for `swaption_vols`.
 
     Args:

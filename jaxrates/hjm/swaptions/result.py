@@ -10,7 +10,8 @@ import pandas as pd
 
 from jaxrates.curves.history import Curves, take_curves
 from jaxrates.display import figures, text
-from jaxrates.errors import InputError
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.hjm.parameters import HjmModel, with_curve_source
 from jaxrates.hjm.stored import QuoteSensitivity
 from jaxrates.market.dates import DateLike, iso, span_text, to_date
@@ -20,13 +21,15 @@ from jaxrates.numerics.batching import take
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HjmCalibration:
+class HjmCalibration(Result):
     """The result of `calibrate_hjm`.
 
     Attributes:
         fit: By date: `status`, the errors in bp, the RMSE against the past's correlations, `quotes` and `steps`.
         market: Normal volatilities in decimals, by date, with a column for each `expiry` and `tenor` in years.
         fitted: The model's.
+        source: Where the quotes came from.
+        warnings: What deserves a look, here or in anything that this was made from.
     """
 
     fit: pd.DataFrame
@@ -43,8 +46,16 @@ class HjmCalibration:
         """That of the last date that was fitted."""
         return self.model_on(self._last)
 
+    @carries_warnings
     def model_on(self, date: DateLike) -> HjmModel:
-        """One date's model, to price with, simulate or save. It knows how it moves with each quote."""
+        """One date's model, to price with, simulate or save.
+
+        Args:
+            date: One that has quotes.
+
+        Returns:
+            The model, which knows how it moves with each quote.
+        """
         day = to_date(date)
         if (status := self.fit["status"].get(day, "there are no quotes")) != "ok":
             raise InputError(f"There is no model on {iso(day)}: {status}.")
@@ -63,6 +74,7 @@ class HjmCalibration:
         return long.dropna(subset="market_bp").reorder_levels(["date", "expiry", "tenor"]).sort_index().reset_index()
 
     def summary(self) -> str:
+        """The fit over all dates, and each quote's error on the last, as text."""
         good = self.fit[self.fit["status"] == "ok"]
         quotes = text.count(int(good["quotes"].iloc[-1]), "quote")
         facts = {"RMSE": f"{good['rmse_bp'].iloc[-1]:.2f} bp over {quotes} on {iso(self._last)}"}
@@ -74,7 +86,7 @@ class HjmCalibration:
         facts["Correlations"] = f"{good['correlation_rmse'].iloc[-1]:.2f} from those of the past (RMSE)"
         errors = ((self.fitted - self.market).loc[self._last] / BASIS_POINT).dropna().unstack("tenor")
         return text.sections(
-            f"{self!r}\n{text.facts(facts)}",
+            text.facts(repr(self), facts),
             text.table("Model less market, bp, by tenor", errors.rename(index=tenor_label, columns=tenor_label), ".1f"),
         )
 

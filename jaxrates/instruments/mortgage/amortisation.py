@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrates.display import text
+from jaxrates.display.result import as_html
 from jaxrates.errors import InputError
 
 
@@ -44,6 +46,31 @@ class PoolFlows(NamedTuple):
     bond_equivalent_yield: float
     average_life: float
     macaulay_duration: float
+
+    @property
+    def source(self) -> str:
+        """What the flows rest on, in words."""
+        return "the terms and the constant speed given"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """There are none: the flows follow from the terms alone."""
+        return ()
+
+    def summary(self) -> str:
+        """The yield, average life and duration, as text."""
+        figures = {
+            "Yield": f"{self.bond_equivalent_yield:.3%}",
+            "Average life": f"{self.average_life:.2f} years",
+            "Macaulay duration": f"{self.macaulay_duration:.2f} years",
+        }
+        return text.facts(f"A pass-through with {text.count(len(self.table), 'payment')} left", figures)
+
+    def __str__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
 
 def pool_flows(

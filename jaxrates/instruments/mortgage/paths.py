@@ -1,6 +1,7 @@
 """Fixed paths of a Gaussian HJM model, as departures from today's forwards. They serve for any curve."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,8 +18,6 @@ def path_drawer(volatility: RateVolatility, months: int) -> Callable[[int], np.n
     Draws are Sobol points and their mirror images. The evenest coordinates go to the principal components that matter
     most, and each date's variance is matched, so a few dozen paths do the work of thousands.
     """
-    from scipy.stats import qmc
-
     quarters = min(-(-months // 3), QUARTERS)
     exposures: np.ndarray = np.zeros((2, quarters + 1, quarters, volatility.loadings.shape[2]))
     for date in range(1, quarters + 1):
@@ -32,13 +31,16 @@ def path_drawer(volatility: RateVolatility, months: int) -> Callable[[int], np.n
     axes = axes * np.where(weighted.sum(axis=0) @ axes < 0, -1, 1)
     monthly = triangles(np.arange(months) / 3, np.arange(quarters + 1.0))
 
-    def draw(seed: int) -> np.ndarray:
-        points = qmc.Sobol(len(axes), seed=seed).random(PATHS // 2)
-        # The middle of each stratum, in the upper half for the first coordinate: its mirror image fills the lower.
-        points = (np.floor(points * len(points)) + 0.5) / len(points)
-        points[:, 0] = (1 + points[:, 0]) / 2
-        half = exposures @ axes @ ndtri(points).T
-        half *= np.sqrt((exposures**2).sum(axis=2) / np.maximum((half**2).mean(axis=2), 1e-300))[..., None]
-        return monthly @ np.concatenate([half, -half], axis=2)
+    return partial(_draw, exposures, axes, monthly)
 
-    return draw
+
+def _draw(exposures: np.ndarray, axes: np.ndarray, monthly: np.ndarray, seed: int) -> np.ndarray:
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(len(axes), seed=seed).random(PATHS // 2)
+    # The middle of each stratum, in the upper half for the first coordinate: its mirror image fills the lower.
+    points = (np.floor(points * len(points)) + 0.5) / len(points)
+    points[:, 0] = (1 + points[:, 0]) / 2
+    half = exposures @ axes @ ndtri(points).T
+    half *= np.sqrt((exposures**2).sum(axis=2) / np.maximum((half**2).mean(axis=2), 1e-300))[..., None]
+    return monthly @ np.concatenate([half, -half], axis=2)

@@ -32,12 +32,15 @@ class Prepayment(NamedTuple):
     fading: Any = 16.0
 
     def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
-        """The share of the balance that is prepaid in one month (SMM). The arguments broadcast.
+        """How fast the pool prepays. The arguments broadcast.
 
         Args:
             incentive: The borrowers' rate less that of a new mortgage, in decimals.
             age: Of the loans at the month's end, in months.
             survived: The share of today's loans that has not yet prepaid.
+
+        Returns:
+            The share of the balance that is prepaid in one month (SMM).
         """
         distance = (incentive - self.threshold) / self.width
         tempted = (1 + distance / jnp.sqrt(1 + distance**2)) / 2
@@ -47,10 +50,23 @@ class Prepayment(NamedTuple):
 
 
 class Psa(NamedTuple):
-    """Prepayment at a fixed `percent` of the PSA benchmark, whatever rates do."""
+    """Prepayment at a fixed speed, whatever rates do.
+
+    Attributes:
+        percent: Of the PSA benchmark.
+    """
 
     percent: Any = 100.0
 
     def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
-        """As for `Prepayment.speed`."""
+        """How fast the pool prepays.
+
+        Args:
+            incentive: Not used.
+            age: Of the loans at the month's end, in months.
+            survived: Not used.
+
+        Returns:
+            The share of the balance that is prepaid in one month (SMM).
+        """
         return monthly_share(psa_rate(self.percent, jnp.asarray(age)))

@@ -1,6 +1,8 @@
 """A pool's terms, with what its file leaves out assumed; and its option-adjusted spread."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -15,6 +17,7 @@ from jaxrates.instruments.mortgage.paths import path_drawer
 from jaxrates.instruments.mortgage.prepayment import Prepayment
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import at_file_prices
+from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.numerics.batching import padded, padded_snugly
@@ -89,7 +92,11 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
         life=left / 12, average_life=balances @ np.diff(times[:months], prepend=0.0), mortgage_spread=over_treasury
     )
     assumed = _assumed(terms, market, over_treasury + market.long_rate, basis)
-    return Modelled(block, facts, (assumed, *priced.warnings), lambda seed: replace(block, paths=draw(seed)))
+    return Modelled(block, facts, (assumed,), priced.suspicions, partial(_redrawn, block, draw))
+
+
+def _redrawn(block: Pools, draw: Callable[[int], np.ndarray], seed: int) -> Pools:
+    return replace(block, paths=draw(seed))
 
 
 def _ages(terms: pd.DataFrame, market: Market) -> tuple[np.ndarray, np.ndarray]:
@@ -124,7 +131,10 @@ def _mortgage_spread(terms: pd.DataFrame, term: np.ndarray, accrued: np.ndarray,
     if len(pools) >= _FEWEST_POOLS and len(stack) > 2 and prices[0] - _NEAR_PAR < 1 < prices[-1] + _NEAR_PAR:
         at_par = np.interp(1.0, prices, stack.index)
         return at_par + _NEW_LOAN_OVER_COUPON - market.long_rate, f"from the file's {at_par:.2%} coupon at par"
-    return _USUAL_OVER_TREASURY, f"assumed to be {_USUAL_OVER_TREASURY:.0%} over the 10-year yield; see --mortgage-rate"
+    return (
+        _USUAL_OVER_TREASURY,
+        f"assumed to be {_USUAL_OVER_TREASURY:.0%} over the 10-year yield; see {assumption('mortgage_rate')}",
+    )
 
 
 def _assumed(terms: pd.DataFrame, market: Market, rate: float, basis: str) -> str:

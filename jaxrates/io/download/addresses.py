@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxrates.errors import InputError
+from jaxrates.keywords import keyword
 
 SOURCES = "treasury, jgb, gsw, ecb, effr or fred:ID"
 _ECB_TENORS = ("3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
@@ -35,7 +36,7 @@ def pieces(source: str, start: datetime.date | None, last_date: Callable[[str], 
     name, _, series = source.partition(":")
     name = name.lower()
     if start is not None and name != "treasury":
-        raise InputError("--start does not apply: only the Treasury serves a year at a time. Leave it out.")
+        raise InputError(f"{keyword('start')} does not apply: only the Treasury serves a year at a time. Leave it out.")
     if name == "fred" and re.fullmatch(r"[A-Za-z0-9_]{1,60}", series):
         return [
             Piece(

@@ -9,6 +9,7 @@ from jaxrates.io.download.fetch import Reply, TryAgainError
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, read_sheets
 from jaxrates.io.tables.table import find_dated
+from jaxrates.keywords import keyword
 
 
 def check_reply(piece: Piece, cached: dict[str, Any], found: dict[str, Any], reply: Reply) -> None:
@@ -41,7 +42,8 @@ def check_reply(piece: Piece, cached: dict[str, Any], found: dict[str, Any], rep
     rolled = piece.may_roll and last >= cached.get("last", last) and first > cached.get("first", "")
     if len(dates) < cached.get("rows", 0) and not (piece.may_shrink or rolled):
         raise TryAgainError(
-            f"the reply has {len(dates):,} rows and the cached copy {cached['rows']:,} (--refresh accepts that)"
+            f"the reply has {len(dates):,} rows and the cached copy {cached['rows']:,} ({keyword('refresh')} accepts "
+            "that)"
         )
     found.update(rows=len(dates), first=first, last=last)
 

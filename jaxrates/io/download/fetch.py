@@ -15,6 +15,7 @@ import socksio
 
 from jaxrates import __version__
 from jaxrates.errors import DownloadError, InputError
+from jaxrates.keywords import keyword
 
 MAX_BYTES = 2**30
 _FIRST_WAIT = 0.5
@@ -41,7 +42,7 @@ def open_client(url: str, user_agent: str | None) -> httpx.Client:
     """With the environment's proxy and certificates for this address. Settings for other addresses are not read."""
     agent = user_agent or os.environ.get("JAXRATES_USER_AGENT") or f"jaxrates/{__version__}"
     if not (agent.isascii() and agent.isprintable()):
-        raise InputError(f"--user-agent must be plain ASCII text; got {agent!r}.")
+        raise InputError(f"{keyword('user_agent')} must be plain ASCII text; got {agent!r}.")
     address, proxies = urlsplit(url), urllib.request.getproxies()
     proxy = None if urllib.request.proxy_bypass(address.netloc) else proxies.get(address.scheme) or proxies.get("all")
     try:
@@ -111,7 +112,9 @@ def _get(
                 wait = _seconds(response.headers.get("retry-after", ""))
                 raise TryAgainError(f"{answer} and asked for {wait:.0f} s" if wait else answer, wait)
             if response.status_code not in (200, 204):
-                raise DownloadError(f"Could not download {url}: {answer}. Check the name of the source and --base-url.")
+                raise DownloadError(
+                    f"Could not download {url}: {answer}. Check the name of the source and {keyword('base_url')}."
+                )
             length = response.headers.get("content-length", "")
             total = int(length) if length.isdecimal() else None
             content = bytearray()
@@ -122,12 +125,14 @@ def _get(
                     raise DownloadError(f"{url} is larger than {MAX_BYTES:,} bytes, which no publisher's file is.")
                 if time.monotonic() > deadline:
                     raise TryAgainError(
-                        f"it was still arriving after {_DEADLINE_IN_TIMEOUTS * timeout:g} s (see --timeout)"
+                        f"it was still arriving after {_DEADLINE_IN_TIMEOUTS * timeout:g} s (see {keyword('timeout')})"
                     )
             marked = total is not None or "chunked" in response.headers.get("transfer-encoding", "")
             return Reply(bytes(content), response.headers, marked)
     except httpx.TimeoutException:
-        raise TryAgainError(f"it timed out after {timeout:g} s (see --timeout, and try another --user-agent)") from None
+        raise TryAgainError(
+            f"it timed out after {timeout:g} s (see {keyword('timeout')}, and try another {keyword('user_agent')})"
+        ) from None
     except (httpx.RequestError, socksio.SOCKSError) as problem:
         raise TryAgainError(f"the connection failed or was cut ({problem or type(problem).__name__})") from None
 

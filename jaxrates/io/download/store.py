@@ -16,13 +16,14 @@ import numpy as np
 from jaxrates.cache.folders import cache_folder
 from jaxrates.display.progress import advance, progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import DownloadError, InputError, quietly, warn
+from jaxrates.errors import DataWarning, DownloadError, InputError, quietly, warn
 from jaxrates.io.download.addresses import Piece, pieces
 from jaxrates.io.download.check import check_reply
 from jaxrates.io.download.fetch import Reply, fetch, open_client
 from jaxrates.io.output import write_files
 from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.io.yields.read import continued, read_yields
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.market.panel import YieldPanel
 
@@ -43,7 +44,7 @@ def download(
     progress: Progress | None = None,
     user_agent: str | None = None,
 ) -> list[Path]:
-    """Bring the cached copy of a publisher's files up to date, and return their paths for `read_yields`.
+    """Bring the cached copy of a publisher's files up to date. Only what the cache lacks is fetched.
 
     Args:
         source: `treasury`, `jgb`, `gsw`, `ecb`, `effr` or `fred:ID`.
@@ -55,9 +56,19 @@ def download(
         retries: Further tries after a time-out, a cut or unreadable reply, a 429 or a 5xx.
         progress: Called with the number of files done, fractions included, and their total.
         user_agent: What to call this client. The default is `JAXRATES_USER_AGENT`, or else our name and version.
+
+    Returns:
+        The files' paths, for `read_yields` or `read_fixings`.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> files = jr.download("treasury", start="2024")  # doctest: +SKIP
+        >>> panel = jr.read_yields("bundled", files)  # doctest: +SKIP
     """
     if not 0 < timeout <= 86_400 or retries < 0:
-        raise InputError("--timeout must be above zero and at most a day, and --retries zero or more.")
+        raise InputError(
+            f"{keyword('timeout')} must be above zero and at most a day, and {keyword('retries')} zero or more."
+        )
     mirror = _mirror(base_url)
     site = hashlib.sha256(mirror.encode()).hexdigest()[:12] if mirror else "publishers"
     folder = cache_folder() / "downloads" / site / source.partition(":")[0].lower()
@@ -95,10 +106,12 @@ def download(
         wanted = bring_up_to_date(refresh=True)
     paths = [folder / piece.name for piece in wanted if piece.name in index]
     if not paths:
-        raise DownloadError(f"The server sent nothing but empty files for {source}. Try again later, or check --start.")
+        raise DownloadError(
+            f"The server sent nothing but empty files for {source}. Try again later, or check {keyword('start')}."
+        )
     empty = [piece.name for piece in wanted if piece.name not in index and piece.expected_from <= datetime.date.today()]
     if empty:
-        warn([f"{count(len(empty), 'file')} came back empty, so the history has holes: {some(empty)}."])
+        warn(DataWarning, f"{count(len(empty), 'file')} came back empty, so the history has holes: {some(empty)}.")
     if out is None:
         return paths
     superseded = dict.fromkeys(f"{path.stem}{_RECENT}{path.suffix}" for path in paths)
@@ -121,7 +134,7 @@ def _mirror(base_url: str | None) -> str:
             return base_url.rstrip("/")
     except httpx.InvalidURL:
         pass
-    raise InputError(f"--base-url must be like https://mirror.example/rates; got {base_url!r}.")
+    raise InputError(f"{keyword('base_url')} must be like https://mirror.example/rates; got {base_url!r}.")
 
 
 def _read_index(folder: Path) -> dict[str, Any]:
@@ -155,7 +168,9 @@ def _rolled_off(cached: Path, first: str) -> dict[str, bytes]:
     lost = [row for row in rows if row and row[:10] < first.encode()]
     if not lost:
         return {}
-    warn([f"The publisher's {cached.name} now starts on {first}. The rows before that are kept in {earlier}."])
+    warn(
+        DataWarning, f"The publisher's {cached.name} now starts on {first}. The rows before that are kept in {earlier}."
+    )
     return {earlier.name: b"\n".join([header, *dict.fromkeys([*kept, *lost]), b""])}
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import AmbiguousInputError, InputError, warn
+from jaxrates.errors import AmbiguousInputError, DataWarning, InputError, carries_warnings, warn
 from jaxrates.io.readers.bond_terms import (
     COUPON_NAMES,
     FREQUENCY_NAMES,
@@ -23,10 +23,11 @@ from jaxrates.io.readers.bond_terms import (
 )
 from jaxrates.io.readers.holdings.descriptions import coupon_in
 from jaxrates.io.tables.dates import readings
-from jaxrates.io.tables.options import UNIT_SIZES, ReadOptions
+from jaxrates.io.tables.options import UNIT_SIZES, DateOrder, DecimalMark, ReadOptions, Units
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import Table, find_header, find_named, plain_name
+from jaxrates.keywords import keyword
 from jaxrates.market.bonds import BondPrices, coupon_schedule
 from jaxrates.market.dates import DateLike, add_months, iso, to_date, within
 
@@ -72,21 +73,43 @@ _TICKS_TO_TELL = 10
 
 
 @progress("Reading bond prices")
+@carries_warnings
 def read_bond_prices(
     *sources: Any,
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
     date: DateLike | None = None,
-    units: str | None = None,
+    units: Units | None = None,
 ) -> BondPrices:
-    """Read clean prices per 100 for `fit_curves`. The options are as for `read_yields`.
+    """Read clean prices of bills, notes and bonds, for `fit_curves`.
 
-    Accrued interest is computed unless the file gives it. Callable and inflation-indexed issues are marked.
-    `date` is the day of a file that gives none, and `units` are those of the coupons: `percent` or `decimal`.
+    Accrued interest is computed unless the file gives it. Callable and inflation-indexed issues are marked, and not
+    used.
+
+    Args:
+        *sources: Files, folders, open streams or pandas tables.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
+        start: The first date to keep. `2020` or `2020-03` means its first day.
+        end: The last date to keep. `2020` or `2020-03` means its last day.
+        date: The day of prices that have none.
+        units: Of the coupons, if their size leaves it open.
+
+    Returns:
+        Prices per 100 and coupons in decimals, by date and issue.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> quotes = io.StringIO("maturity,coupon,price\\n2026-08-31,3.75,100.4\\n2029-08-31,3.625,100.7")
+        >>> jr.read_bond_prices(quotes, date="2024-09-24").issues["accrued"].round(3).tolist()
+        [0.249, 0.24]
     """
     options = ReadOptions(
         sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding, date=date, units=units
@@ -114,19 +137,30 @@ def read_basket(
     source: Any,
     *,
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a list of Treasuries, among which futures find the bonds that they can deliver.
 
     Args:
         source: A file or table with each bond's maturity, coupon and issue date, such as CRSP's quotes or the CME's
-            table of conversion factors. Clean prices are optional. The other options are as for `read_yields`.
+            table of conversion factors. Clean prices are optional.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
 
     Returns:
         A row for each fixed-coupon bond: `issue`, `maturity`, `coupon` in decimals, and its `price` per 100 with the
         `date` of that, or NaN and NaT. Pass it to `Portfolio.assuming`.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> bonds = io.StringIO("issue date,maturity,coupon\\n2024-08-31,2031-08-31,3.75")
+        >>> jr.read_basket(bonds)["coupon"].tolist()
+        [0.0375]
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
 
@@ -137,7 +171,10 @@ def read_basket(
             raise NoTableError(f"{found.name} is no list of bonds: it needs the columns maturity, coupon and issue.")
         table, columns = named
         if "issue" not in columns:
-            warn([f"{found.name} has no issue dates, so old long bonds may be delivered into the note futures."])
+            warn(
+                DataWarning,
+                f"{found.name} has no issue dates, so old long bonds may be delivered into the note futures.",
+            )
         bonds = {
             name: table.dates(columns[name]) if name in columns else np.datetime64("NaT", "s")
             for name in ("issue", "date")
@@ -170,7 +207,7 @@ def _quote_dates(table: Table, columns: dict[str, int]) -> np.ndarray:
     if "date" in columns:
         return table.dates(columns["date"])
     if table.options.date is None:
-        raise InputError(f"{table.sheet.name} does not say which day its prices are of. Add --date YYYY-MM-DD.")
+        raise InputError(f"{table.sheet.name} does not say which day its prices are of. Add {keyword('date')}.")
     return np.full(len(table.rows), np.datetime64(to_date(table.options.date), "D"))
 
 
@@ -183,7 +220,7 @@ def _coupons(table: Table, column: int) -> np.ndarray:
     if units is None and bare.max(initial=0) <= 0.2 and not np.isin(bare.round(9), _SMALL_COUPONS).all():
         raise AmbiguousInputError(
             f"{table.sheet.name} has coupons of at most {bare.max():g}, which could be {bare.max():g}% or "
-            f"{100 * bare.max():g}%. Add --units percent or --units decimal."
+            f"{100 * bare.max():g}%. Add {keyword('units', 'percent')} or {keyword('units', 'decimal')}."
         )
     return np.where(signed, coupon, coupon * 100 / UNIT_SIZES[units or "percent"])
 
@@ -198,7 +235,8 @@ def _prices(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, str]:
     ticks = (1000 * (quoted % 1)).round(6).stack().dropna()
     if ticks.nunique() >= _TICKS_TO_TELL and ((ticks < 320) & ticks.mod(10).isin(range(8))).all():
         warn(
-            [f"No price in {table.sheet.name} has a fraction over .31, so they are read as 32nds and eighths of those."]
+            DataWarning,
+            f"No price in {table.sheet.name} has a fraction over .31, so they are read as 32nds and eighths of those.",
         )
         digits = (1000 * (quoted % 1)).round()
         quoted = quoted // 1 + (digits // 10 + digits % 10 / 8) / 32
@@ -261,7 +299,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> BondPrices:
         f"{'given' if 'accrued' in columns else 'computed'}",
         f"{count(len(issues), 'row')} read, {table.skipped:,} skipped",
     ]
-    warn(sheet.doubts)
+    warn(DataWarning, *sheet.doubts)
     return BondPrices(issues=issues, source=sheet.file, notes=(f"{sheet.name}: {'; '.join(details)}",))
 
 

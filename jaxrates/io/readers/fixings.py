@@ -1,13 +1,13 @@
 """Overnight rates and target ranges, from FRED, the New York Fed or a plain table."""
 
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
 from jaxrates.io.tables.merge import DatedValues, merge
-from jaxrates.io.tables.options import UNIT_SIZES, ReadOptions
+from jaxrates.io.tables.options import UNIT_SIZES, DateOrder, DecimalMark, ReadOptions, Units
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import Table, find_dated, plain_name
@@ -15,6 +15,7 @@ from jaxrates.io.yields.meaning import LARGEST_DECIMAL, stated_in
 from jaxrates.io.yields.publishers import series_names
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.futures import Fixings, target_width
+from jaxrates.market.swaps import OvernightIndex
 
 _NAMES = {
     "low": ("dfedtarl", "dfedtar", "target rate from", "low", "lower", "target low"),
@@ -39,20 +40,45 @@ _NAMES = {
 _WORDS = {"low": "the lower target", "high": "the upper target", "rate": "the overnight rate"}
 
 
+class _Reading(NamedTuple):
+    block: DatedValues
+    file: str
+    note: str
+
+
+@carries_warnings
 def read_fixings(
     *sources: Any,
-    units: str = "percent",
+    units: Units = "percent",
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
-    prefer: str = "effr",
+    prefer: Literal["effr"] | OvernightIndex = "effr",
 ) -> Fixings:
-    """Read and merge EFFR or SOFR fixings and the target range: FRED's `DFF`, `SOFR`, `DFEDTARL` and `DFEDTARU`,
-    the New York Fed's workbook or JSON, or `date,rate` with optional `low,high`. Options are as for `read_yields`.
+    """Read and merge overnight rates and the Fed's target range.
 
-    Rates are in percent, unless `units` or their header says `decimal` or `bp`.
-    Of several overnight rates in one file, it takes the one to `prefer`: `effr`, `sofr`, `estr`, `sonia` or `tona`.
+    It takes FRED's `DFF`, `SOFR`, `DFEDTARL` and `DFEDTARU`, the New York Fed's workbook or JSON, or `date,rate` with
+    optional `low,high`.
+
+    Args:
+        *sources: Files, folders, open streams or pandas tables.
+        units: Of the rates, unless their header says otherwise.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
+        prefer: Which to take, of several overnight rates in one file.
+
+    Returns:
+        The rates and targets in decimals, by date.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> fixings = jr.read_fixings(io.StringIO("date,rate\\n2024-09-18,5.33\\n2024-09-19,4.83"))
+        >>> fixings.rates.round(4).tolist()
+        [0.0533, 0.0483]
     """
     options = ReadOptions(units=units, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     parts = [
@@ -62,16 +88,16 @@ def read_fixings(
     if not parts:
         raise InputError("Name at least one file of fixings.")
     options.refuse_unused()
-    averaged = {_is_averaged(block): name for block, name, _ in parts if "rate" in block.columns}
+    averaged = {_is_averaged(part.block): part.file for part in parts if "rate" in part.block.columns}
     if len(averaged) > 1:
         raise InputError(f"{averaged[True]} is not daily and {averaged[False]} is, so they do not merge. Give one.")
-    table = merge([block for block, _, _ in parts], _WORDS.__getitem__, lambda rate: f"{100 * rate:.10g}%")
-    source = some((name for _, name, _ in parts), 2)
+    table = merge([part.block for part in parts], _WORDS.__getitem__, lambda rate: f"{100 * rate:.10g}%")
+    source = some((part.file for part in parts), 2)
     if table.empty:
         raise InputError(f"{source} has dates but no rates.")
     table = table.reindex(columns=["rate", "low", "high"])
     table["high"] = table["high"].fillna(table["low"].where(target_width(day_numbers(table.index)) == 0))
-    return Fixings(table=table, source=source, notes=tuple(note for _, _, note in parts), daily=True not in averaged)
+    return Fixings(table=table, source=source, notes=tuple(part.note for part in parts), daily=True not in averaged)
 
 
 def _is_averaged(block: DatedValues) -> bool:
@@ -80,7 +106,7 @@ def _is_averaged(block: DatedValues) -> bool:
     return len(days) > 1 and np.diff(days).min() > np.timedelta64(6, "D")
 
 
-def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> tuple[DatedValues, str, str]:
+def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> _Reading:
     table = _one_rate_type(find_dated(sheet, options), prefer)
     known_as = {
         column: [plain_name(name) for name in series_names(table, column)]
@@ -109,12 +135,15 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> tuple[DatedV
     # A fixing in percent has two or three decimals, and one in decimals has four.
     too_fine = (np.abs(values - values.round(3)) > 1e-9).any() and np.nanmax(np.abs(values)) < LARGEST_DECIMAL
     if too_fine and not (stated or percent_sign.any()):
-        warn([f"The rates in {sheet.name} are read as percent. If they are decimals, head them 'rate (decimal)'."])
-    warn(sheet.doubts)
+        warn(
+            DataWarning,
+            f"The rates in {sheet.name} are read as percent. If they are decimals, head them 'rate (decimal)'.",
+        )
+    warn(DataWarning, *sheet.doubts)
     read = some(f"{_WORDS[field]} from {table.label(column)}" for field, column in columns.items())
     note = f"{sheet.name}: {read}, in {units}; {count(len(rates), 'row')} read, {table.skipped:,} skipped"
     dates = table.dates(usual="mdy" if table.column("effective date") is not None else None)
-    return DatedValues(dates, list(columns), rates, table.place), sheet.file, note
+    return _Reading(DatedValues(dates, list(columns), rates, table.place), sheet.file, note)
 
 
 def _one_rate_type(table: Table, prefer: str) -> Table:

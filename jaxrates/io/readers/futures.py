@@ -8,13 +8,14 @@ import pandas as pd
 
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.merge import DatedValues, merge
-from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import Table, find_dated, find_named, plain_name
+from jaxrates.keywords import keyword
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.dates import DateLike, to_date
 from jaxrates.market.futures import Contract, Futures, parse_contract, root_of
@@ -39,19 +40,37 @@ class _Reading(NamedTuple):
 
 
 @progress("Reading futures")
+@carries_warnings
 def read_futures(
     *sources: Any,
     date: DateLike | None = None,
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Futures:
-    """Read and merge prices of Fed funds (ZQ), SOFR (SR1, SR3) and Treasury futures from files, folders or tables.
+    """Read and merge prices of Fed funds (ZQ), SOFR (SR1, SR3) and Treasury futures.
 
-    A file may be Barchart's history of one contract or its strip for one day, a `date,contract,price` table, a
-    table with a column per contract, or Bloomberg's nearby contracts, each with its month beside it. `date` is the
-    day of a strip that does not give one. The other options are as for `read_yields`.
+    A file may be Barchart's history of one contract or its strip for one day, a `date,contract,price` table, a table
+    with a column per contract, or Bloomberg's nearby contracts, each with its month beside it.
+
+    Args:
+        *sources: Files, folders, open streams or pandas tables.
+        date: The day of a strip that does not give one.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
+
+    Returns:
+        Prices per 100, by date and contract.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> strip = io.StringIO("contract,price\\nZQV24,95.17\\nZQX24,95.47")
+        >>> jr.read_futures(strip, date="2024-09-24").prices.iloc[0].to_dict()
+        {'ZQ 2024-10': 95.17, 'ZQ 2024-11': 95.47}
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     parts = [
@@ -76,7 +95,7 @@ def read_futures(
 
 
 def _read_sheet(sheet: Sheet, options: ReadOptions, date: DateLike | None) -> _Reading:
-    warn(sheet.doubts)
+    warn(DataWarning, *sheet.doubts)
     listed = find_named(sheet, options, _FIELDS, [("contract", "price")])
     if listed is not None:
         table, columns = listed
@@ -149,7 +168,7 @@ def _strip_date(table: Table, columns: dict[str, int], asked: DateLike | None) -
             return table.only(dated).dates(columns["last trade"], usual="mdy").max()
     if asked is None:
         raise InputError(
-            f"{table.sheet.name} does not say which day its prices are from. Add a date column, or --date."
+            f"{table.sheet.name} does not say which day its prices are from. Add a date column, or {keyword('date')}."
         )
     return np.datetime64(to_date(asked), "D")
 

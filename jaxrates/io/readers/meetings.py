@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from jaxrates import bundled
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, carries_warnings
 from jaxrates.io.tables.dates import readings
-from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.options import DateOrder, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.table import find_named
 from jaxrates.market.dates import DateLike
@@ -23,15 +23,24 @@ def _bundled() -> pd.Series:
     return kinds.set_axis(kinds.index.as_unit("s")).astype(object)
 
 
+@carries_warnings
 def fomc_calendar(
-    more: Any = None, *, known_through: DateLike | None = None, date_order: str | None = None
+    more: Any = None, *, known_through: DateLike | None = None, date_order: DateOrder | None = None
 ) -> Meetings:
     """FOMC decisions from 1994 through January 2028.
 
     Args:
         more: Further decisions: a list of dates, or a file with a `date` column and, optionally, `kind`.
         known_through: The day up to which no meeting is missing; by default the end of the last meeting's month.
-        date_order: As for `read_yields`.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+
+    Returns:
+        The calendar, which also knows what stood on it on any past date.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> jr.fomc_calendar().as_of("2024-09-24")[:2].strftime("%Y-%m-%d").tolist()
+        ['2024-11-07', '2024-12-18']
     """
     kinds = _bundled().copy()
     calendar = Meetings(kinds=kinds, known_through=kinds.index[-1] + pd.offsets.MonthEnd(0))

@@ -4,17 +4,17 @@ import io
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.progress import progress
 from jaxrates.display.text import some
-from jaxrates.errors import InputError, one_of, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, one_of, warn
 from jaxrates.io.readers.bars import as_known
 from jaxrates.io.tables.numbers import is_number
-from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet, parquet_frame
 from jaxrates.io.tables.source import expand, load
 from jaxrates.io.tables.stamps import Stamps, on_exchange_clock, read_stamps, split_clocks, stamps_of
@@ -45,6 +45,7 @@ _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|json|xlsx?|ods|parquet|gz|zip))+$", 
 _NOT_PRICES = re.compile(r"\b(volume|vol|open interest|turnover|trades|gvkey|permco|dividends|splits|shares)\b")
 _CRSP_PRICES = ("prc", "dlyprc", "mthprc")  # where a minus sign marks the midpoint of bid and ask
 
+Stamp = Literal["start", "end"]
 PerFile = str | Mapping[str | None, str] | None
 
 
@@ -60,24 +61,40 @@ class _Columns(NamedTuple):
 
 
 @progress("Reading prices")
+@carries_warnings
 def read_prices(
     *sources: Any,
     timezone: PerFile = None,
     exchange: str = "America/New_York",
-    stamps: PerFile = None,
+    stamps: Stamp | Mapping[str | None, Stamp] | None = None,
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Prices:
-    """Read intraday or daily prices from files, folders or pandas tables. A file of one series is named after it.
+    """Read intraday or daily prices of shares and funds. A file of one series is named after it.
 
     Args:
-        timezone: Of times that carry no offset; by default the exchange's.
+        *sources: Files, folders, open streams or pandas tables.
+        timezone: Of times that carry no offset; by default the exchange's. It may differ by file, as in `{"SPY.csv":
+            "UTC"}`, where the key None stands for all the others.
         exchange: The time zone in which trading hours are given.
-        stamps: Whether a bar is labelled by its `start` or its `end`; by default the file's hours decide.
+        stamps: Whether a bar is labelled by its start or its end; by default the file's hours decide. It too may differ
+            by file.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
 
-    `timezone` and `stamps` may differ by file, as in `{"SPY.csv": "UTC"}`. The key None stands for all the others.
+    Returns:
+        A column of prices for each series, on the exchange's clock.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> closes = io.StringIO("date,MET,SPY\\n2024-09-23,81.6,569.7\\n2024-09-24,81.2,571.3")
+        >>> jr.read_prices(closes)["MET"].table["MET"].tolist()
+        [81.6, 81.2]
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     pieces: dict[str, list[pd.Series]] = {}
@@ -86,7 +103,7 @@ def read_prices(
     for source in expand(sources):
         file, columns = _open(source, options)
         zone, edge = setting_for(source, timezone), setting_for(source, stamps)
-        edge = edge and one_of("--stamps", edge, ("start", "end"))
+        edge = edge and one_of("stamps", edge, get_args(Stamp))
         days = columns.stamps.written.astype("datetime64[D]")
         distinct = np.unique(columns.stamps.written)
         intraday = len(distinct) > 1.5 * len(np.unique(distinct.astype("datetime64[D]")))
@@ -197,7 +214,7 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> _Columns:
         if plain_name(label) in _SYMBOL or any(map(is_number, table.texts(column).unique()[:50]))
     ]
     others, labels = [column for column, _ in named], [label for _, label in named]
-    warn(sheet.doubts)
+    warn(DataWarning, *sheet.doubts)
 
     def numbers(chosen: list[int]) -> np.ndarray:
         columns = [others[place] for place in chosen]

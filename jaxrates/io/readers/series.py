@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.io.tables.merge import DatedValues, merge
 from jaxrates.io.tables.numbers import is_missing, is_number, parse_numbers
-from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import find_dated
@@ -18,13 +18,30 @@ from jaxrates.io.yields.publishers import series_names
 def read_series(
     *sources: Any,
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Every column of numbers, by date, in the file's own units. A quarter such as `1951:Q4` is its last day.
+    """Read any dated columns of numbers, such as book values or regressors.
 
-    A column headed `value` takes the file's name. The options are as for `read_yields`.
+    A quarter such as `1951:Q4` is its last day. A column headed `value` takes the file's name.
+
+    Args:
+        *sources: Files, folders, open streams or pandas tables.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
+
+    Returns:
+        Every column of numbers, by date, in the file's own units.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> series = jr.read_series(io.StringIO("date,loans\\n2023:Q4,120\\n2024:Q1,125"))
+        >>> series.loc["2024-03-31", "loans"].item()
+        125.0
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     blocks = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
@@ -44,7 +61,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> DatedValues:
     if not names:
         raise NoTableError(f"{sheet.name} has no named column of numbers.")
     table.refuse_overflow(max(column for column in range(table.width) if table.title(column)))
-    warn(sheet.doubts)
+    warn(DataWarning, *sheet.doubts)
     return DatedValues(
         table.dates(), list(names.values()), table.numbers(list(names), amounts=list(names)).values, table.place
     )

@@ -9,12 +9,13 @@ import pandas as pd
 
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count
-from jaxrates.errors import AmbiguousInputError, InputError, warn
+from jaxrates.errors import AmbiguousInputError, DataWarning, InputError, carries_warnings, warn
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.numbers import is_number
-from jaxrates.io.tables.options import UNIT_SIZES, ReadOptions
+from jaxrates.io.tables.options import UNIT_SIZES, DateOrder, DecimalMark, ReadOptions, Units
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.table import DATE_NAMES, Table, find_dated, find_named, plain_name, rows_below
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import to_date
 from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.market.tenors import snap, spelled_tenor, tenor_label
@@ -45,13 +46,14 @@ class _Quotes(NamedTuple):
 
 
 @progress("Reading volatilities")
+@carries_warnings
 def read_swaption_vols(
     source: Any,
     *,
-    units: str | None = None,
+    units: Units | None = None,
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> SwaptionVols:
     """Read at-the-money normal volatilities of swaptions.
@@ -60,18 +62,25 @@ def read_swaption_vols(
         source: A file or pandas table. It may be a matrix of expiries by tenors, with or without a date column; rows of
             `date`, `expiry`, `tenor` and `vol`; or dated rows under headers such as `1Yx5Y`.
         units: `bp`, `percent` or `decimal`, a year, if their size leaves it open.
-        sheet: Of a workbook.
-        date_order: `dmy`, `mdy` or `ymd`, for dates that could be either.
-        decimal: `point` or `comma`, for numbers that could be either.
-        encoding: If the guess is wrong.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
 
     Returns:
         The quotes in decimals. Blanks and zeros are missing.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> matrix = io.StringIO("expiry,2Y,10Y\\n1Y,115,98\\n5Y,100,90")
+        >>> jr.read_swaption_vols(matrix).table.iloc[0].round(4).tolist()
+        [0.0115, 0.0098, 0.01, 0.009]
     """
     options = ReadOptions(units=units, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    found = from_one_sheet(source, options, lambda tab: _assembled(_find(tab, options)), "--vols-sheet")
+    found = from_one_sheet(source, options, lambda tab: _assembled(_find(tab, options)))
     options.refuse_unused()
-    warn(found.warnings)
+    warn(DataWarning, *found.warnings)
     return found
 
 
@@ -196,7 +205,7 @@ def _units(table: Table, median: float, percent_signs: bool) -> tuple[str, list[
     if units is None and ((_LOGNORMAL.search(words) and not says_normal) or (percent_signs and median > 5)):
         raise InputError(
             f"{name} seems to hold lognormal (Black) volatilities, and normal ones are needed. If they are normal, "
-            "give --vols-units."
+            f"give {keyword('units')}."
         )
     if units is None and (median < 0.05 or median >= 12):
         units = "decimal" if median < 0.05 else "bp"
@@ -209,7 +218,8 @@ def _units(table: Table, median: float, percent_signs: bool) -> tuple[str, list[
     if units is None:
         raise AmbiguousInputError(
             f"The volatilities in {name} are near {median:g}, which could be normal ones in percent, in bp a day, or "
-            "Black's. They must be normal and annual; then give --vols-units percent or bp."
+            f"Black's. They must be normal and annual; then give {keyword('units', 'percent')} or "
+            f"{keyword('units', 'bp')}."
         )
     if not 1e-4 <= median / UNIT_SIZES[units] <= 0.1:
         raise InputError(

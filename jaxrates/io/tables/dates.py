@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxrates.errors import AmbiguousInputError, InputError
 from jaxrates.io.tables.hints import hint_contradicted, hint_followed
+from jaxrates.keywords import keyword
 
 # A cell's possible dates by the order of its fields. One that can be read only one way has the order "".
 Readings = dict[str, datetime.date]
@@ -141,10 +142,10 @@ def parse_dates(
         if asked == "mdy" or "dmy" not in columns:
             columns["mdy"] = dotted
     if asked in columns:
-        hint_followed("--date-order")
+        hint_followed("date_order")
         return columns[asked]
     if asked:
-        hint_contradicted("--date-order", f"{where(0)}: these dates cannot be in the order {asked}")
+        hint_contradicted("date_order", f"{where(0)}: these dates cannot be in the order {asked}")
     if "ymd" in columns and len(columns) > 1:
         # Mistaking days for years scatters a history over decades.
         spans = {order: np.ptp(days) for order, days in columns.items()}
@@ -159,8 +160,8 @@ def parse_dates(
             row = int(differ.argmax())
             raise AmbiguousInputError(
                 f"{where(row)}: {texts[row]!r} could be {these[row]} ({_ORDER_NAMES[one]}) or {those[row]} "
-                f"({_ORDER_NAMES[other]}), and no other date settles it. Add --date-order {one} or --date-order "
-                f"{other}."
+                f"({_ORDER_NAMES[other]}), and no other date settles it. Add {keyword('date_order', one)} or "
+                f"{keyword('date_order', other)}."
             )
     return these
 

@@ -6,6 +6,7 @@ import re
 from jaxrates.errors import InputError
 from jaxrates.io.tables.code_pages import likeliest_page
 from jaxrates.io.tables.hints import hint_contradicted, hint_followed
+from jaxrates.keywords import keyword
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -26,20 +27,22 @@ def to_utf8(name: str, content: bytes, asked: str | None) -> tuple[bytes, str]:
     known = _evident(content) or asked
     if asked and known and not content.isascii():
         if asked[:5] == known[:5]:
-            hint_followed("--encoding")
+            hint_followed("encoding")
         else:
-            hint_contradicted("--encoding", f"{name} is plainly in {known}")
+            hint_contradicted("encoding", f"{name} is plainly in {known}")
     encoding = known or _code_page(content)
     try:
         if encoding != "utf-8" or not _decodes(content, encoding):
             content = content.decode(encoding, "strict" if known else "replace").encode()
     except UnicodeError as problem:
-        raise InputError(f"{name} is not {encoding} text ({problem}). Name its encoding with --encoding.") from None
+        raise InputError(
+            f"{name} is not {encoding} text ({problem}). Name its encoding with {keyword('encoding')}."
+        ) from None
     content = content.rstrip(b"\x00\x1a")
     if b"\x00" in content:
         line = content.count(b"\n", 0, content.index(b"\x00")) + 1
         raise InputError(f"{name} is not a text table, a workbook or a Parquet file: line {line} holds a NUL byte.")
-    return content, encoding if known else f"{encoding} (guessed; if names look wrong, add --encoding)"
+    return content, encoding if known else f"{encoding} (guessed; if names look wrong, add {keyword('encoding')})"
 
 
 def _codec(encoding: str) -> str:
@@ -47,7 +50,9 @@ def _codec(encoding: str) -> str:
         "".encode(encoding)
         return codecs.lookup(encoding).name
     except LookupError:
-        raise InputError(f"--encoding {encoding} is not a known encoding. Try cp1252, cp932 or utf-8.") from None
+        raise InputError(
+            f"{keyword('encoding', encoding)} is not a known encoding. Try cp1252, cp932 or utf-8."
+        ) from None
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

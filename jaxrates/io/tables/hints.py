@@ -1,10 +1,11 @@
-"""`--date-order`, `--decimal` and `--encoding` are shared by a command's files, and any one of those may need them."""
+"""`date_order`, `decimal` and `encoding` are shared by a command's files, and any one of those may need them."""
 
 from contextvars import ContextVar
 
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.keywords import keyword
 
-# By flag: how a file contradicted it, or None once some file has followed it.
+# By option: how a file contradicted it, or None once some file has followed it.
 _outcomes: ContextVar[dict[str, str | None]] = ContextVar("outcomes")
 
 
@@ -13,17 +14,17 @@ def track_hints() -> None:
     _outcomes.set({})
 
 
-def hint_followed(flag: str) -> None:
-    _outcomes.get({})[flag] = None
+def hint_followed(option: str) -> None:
+    _outcomes.get({})[option] = None
 
 
-def hint_contradicted(flag: str, how: str) -> None:
-    _outcomes.get({}).setdefault(flag, how)
-    warn([f"{how}, so {flag} is not used there."])
+def hint_contradicted(option: str, how: str) -> None:
+    _outcomes.get({}).setdefault(option, how)
+    warn(DataWarning, f"{how}, so {keyword(option)} is not used there.")
 
 
 def refuse_contradicted_hints() -> None:
     """For when every file has been read."""
-    for flag, how in _outcomes.get({}).items():
+    for option, how in _outcomes.get({}).items():
         if how is not None:
-            raise InputError(f"{flag} does not apply: {how}, and no other file needs it. Leave it out.")
+            raise InputError(f"{keyword(option)} does not apply: {how}, and no other file needs it. Leave it out.")

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import AmbiguousInputError, InputError, warn
+from jaxrates.errors import AmbiguousInputError, DataWarning, InputError, warn
 from jaxrates.io.tables.hints import hint_contradicted, hint_followed
+from jaxrates.keywords import keyword
 
 _MISSING = {
     *("", ".", "..", "...", "-", "--", "---", ":", "*", "x", "na", "n/a", "n.a.", "n.a", "nan", "nat", "<na>"),
@@ -118,9 +119,9 @@ def parse_numbers(
         own = set(np.unique(shows[codes[large == group]])) - {""}
         mark = next((min(marks) for marks in (own, shown) if len(marks) == 1), _MARKS[asked] if asked else usual)
         if asked and mark == _MARKS[asked]:
-            hint_followed("--decimal")
+            hint_followed("decimal")
         elif asked:
-            hint_contradicted("--decimal", f"{located(cells[0])} stands among numbers with the other decimal mark")
+            hint_contradicted("decimal", f"{located(cells[0])} stands among numbers with the other decimal mark")
         numbers[cells] = _by_mark(values[codes[cells]], mark, group > 0, bool(own or asked), located(cells[0]))
     return Numbers(numbers, spellings.str.contains("[%\N{FULLWIDTH PERCENT SIGN}]").to_numpy(bool)[codes])
 
@@ -131,10 +132,13 @@ def _by_mark(readings: np.ndarray, mark: str | None, are_amounts: bool, is_sure:
     if mark is None and are_amounts:
         raise AmbiguousInputError(
             f"{first} could be {readings[0, 0]:g} or {readings[0, 1]:g}, and no other number settles it. "
-            "Name the decimal mark with --decimal point or --decimal comma."
+            f"Name the decimal mark with {keyword('decimal', 'point')} or {keyword('decimal', 'comma')}."
         )
     chosen = smaller if mark is None else readings[:, ".,".index(mark)]
     # Some files use one mark both for the decimals of a coupon and for the thousands of a face.
     if are_amounts and not is_sure and (chosen == smaller).all() and (smaller % 1 == 0).all():
-        warn([f"{first} is read as {smaller[0]:g}. If it is {1000 * smaller[0]:g}, write it without a thousands mark."])
+        warn(
+            DataWarning,
+            f"{first} is read as {smaller[0]:g}. If it is {1000 * smaller[0]:g}, write it without a thousands mark.",
+        )
     return chosen

@@ -1,26 +1,32 @@
 """What a user can say about a file that does not say it itself."""
 
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 from jaxrates.errors import InputError, one_of
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike
 from jaxrates.market.rates import Compounding
 
+QuoteKind = Literal["par", "zero", "discount", "ois"]
+Units = Literal["percent", "decimal", "bp"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TenorUnit = Literal["years", "months", "days"]
+DecimalMark = Literal["point", "comma"]
 UNIT_SIZES = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
 _CHOICES = {
-    "kind": ("par", "zero", "discount", "ois"),
-    "units": tuple(UNIT_SIZES),
-    "compounding": get_args(Compounding),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "tenor_unit": ("years", "months", "days"),
-    "decimal": ("point", "comma"),
+    "kind": QuoteKind,
+    "units": Units,
+    "compounding": Compounding,
+    "date_order": DateOrder,
+    "tenor_unit": TenorUnit,
+    "decimal": DecimalMark,
 }
 # Why each would go unused. The others only break ties, in whichever of a command's files has one.
 _NEEDS = {
     "sheet": "none of the files is a workbook",
     "columns": "there are no columns or curves to choose from",
-    "index": "these are not swap rates (--kind ois)",
+    "index": "these are not swap rates",
     "tenor_unit": "every maturity already has its unit",
 }
 
@@ -44,15 +50,15 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, one_of(f"--{name.replace('_', '-')}", value, choices))
+                object.__setattr__(self, name, one_of(name, value, get_args(choices)))
 
     def use(self, name: str) -> Any:
         """The option's value, which from now on counts as used."""
         self._used.add(name)
         return getattr(self, name)
 
-    def refuse_unused(self, prefix: str = "--") -> None:
+    def refuse_unused(self) -> None:
         """For when every file has been read."""
         for name, reason in _NEEDS.items():
             if getattr(self, name) is not None and name not in self._used:
-                raise InputError(f"{prefix}{name.replace('_', '-')} does not apply: {reason}. Leave it out.")
+                raise InputError(f"{keyword(name)} does not apply: {reason}. Leave it out.")

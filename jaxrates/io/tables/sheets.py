@@ -21,6 +21,7 @@ from jaxrates.io.tables.records import is_json, is_xml, json_records, xml_record
 from jaxrates.io.tables.source import load
 from jaxrates.io.tables.workbook import Workbook, cell_text
 from jaxrates.io.tables.xml_workbook import XmlWorkbook, is_xml_workbook
+from jaxrates.keywords import keyword
 
 Found = TypeVar("Found")
 HEAD_ROWS = 400
@@ -92,11 +93,11 @@ def read_sheets(source: Any, options: ReadOptions) -> list[Sheet]:
     return [_sheet(name, cells, dialect=dialect, decimal_mark="." if separator == "," else None, doubts=tuple(doubts))]
 
 
-def from_one_sheet(source: Any, options: ReadOptions, read: Callable[[Sheet], Found], flag: str = "--sheet") -> Found:
+def from_one_sheet(source: Any, options: ReadOptions, read: Callable[[Sheet], Found]) -> Found:
     """`read` applied to the only sheet that holds its kind of table."""
     found = from_each_sheet(read_sheets(source, options), read)
     if len(found) > 1:
-        raise several_sheets([sheet for sheet, _ in found], flag)
+        raise several_sheets([sheet for sheet, _ in found])
     return outcome(found[0][1])
 
 
@@ -122,9 +123,11 @@ def outcome(result: Found | InputError) -> Found:
     return result
 
 
-def several_sheets(sheets: list[Sheet], flag: str = "--sheet") -> InputError:
+def several_sheets(sheets: list[Sheet]) -> InputError:
     tabs = some((repr(sheet.tab) for sheet in sheets), 12)
-    return InputError(f"{sheets[0].file} has such a table on several sheets: {tabs}. Choose one with {flag} NAME.")
+    return InputError(
+        f"{sheets[0].file} has such a table on several sheets: {tabs}. Choose one with {keyword('sheet')}."
+    )
 
 
 def _sheet(name: str, cells: pd.DataFrame, **details: Any) -> Sheet:

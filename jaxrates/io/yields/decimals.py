@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.io.tables.options import UNIT_SIZES
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields import meaning
 from jaxrates.io.yields.publishers import Layout
+from jaxrates.keywords import keyword
 
 _PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999, 99999)
 _IMPOSSIBLE_YIELDS = (-0.5, 5.0)
@@ -39,12 +40,15 @@ def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple
     could_be_prices = not layout.publisher and not percent_sign.any() and len(maturities) == 1
     if could_be_prices and meaning.holds_prices(table, values, maturities[0]):
         if table.options.kind not in (None, "zero") or table.options.compounding not in (None, "continuous"):
-            raise InputError(f"--kind and --compounding do not apply: {name} holds prices of zero-coupon bonds.")
+            raise InputError(
+                f"{keyword('kind')} and {keyword('compounding')} do not apply: {name} holds prices of zero-coupon "
+                "bonds."
+            )
         return -np.log(values) / maturities, Meaning("zero", "continuous", "prices per unit of face", doubts)
 
     kind, units = meaning.kind_of(table, layout), _units(table, layout, np.where(percent_sign, np.nan, values))
-    doubts += meaning.overruled(table, "--units", table.options.units, meaning.stated_units(table, layout))
-    doubts += meaning.overruled(table, "--kind", table.options.kind, meaning.stated_kind(table, layout))
+    doubts += meaning.overruled(table, "units", table.options.units, meaning.stated_units(table, layout))
+    doubts += meaning.overruled(table, "kind", table.options.kind, meaning.stated_kind(table, layout))
     decimals = values / np.where(percent_sign, 100, UNIT_SIZES[units])
     slipped = meaning.slips(decimals, meaning.LARGEST_DECIMAL) if units == "decimal" else np.zeros(values.shape, bool)
     if slipped.any():
@@ -59,7 +63,7 @@ def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple
     for row, column in np.argwhere((decimals < lowest) | (decimals > highest))[:1]:
         raise InputError(
             f"{table.place(row, columns[column])}: {values[row, column]:g} in {units} is a yield of "
-            f"{100 * decimals[row, column]:g}%. Correct it, or check --units."
+            f"{100 * decimals[row, column]:g}%. Correct it, or check {keyword('units')}."
         )
     return decimals, Meaning(kind, _compounding(table, layout, kind), units, doubts)
 
@@ -69,7 +73,11 @@ def _units(table: Table, layout: Layout, unsigned: np.ndarray) -> str:
     asked = table.options.units
     if np.isnan(unsigned).all():
         if asked not in (None, "percent"):
-            warn([f"Every yield in {table.sheet.name} is shown with a percent sign, so --units {asked} is not used."])
+            warn(
+                DataWarning,
+                f"Every yield in {table.sheet.name} is shown with a percent sign, so {keyword('units', asked)} is "
+                "not used.",
+            )
         return "percent"
     # Headers alone are no proof against a copy of the Treasury's file that was converted to decimals.
     bulk = unsigned[~meaning.slips(unsigned, meaning.LARGEST_DECIMAL)]
@@ -84,10 +92,12 @@ def _compounding(table: Table, layout: Layout, kind: str) -> str:
         return asked or stated or "continuous"
     if kind == "ois":
         if asked not in (None, "annual"):
-            raise InputError(f"--compounding {asked} does not apply: overnight index swaps pay once a year.")
+            raise InputError(f"{keyword('compounding', asked)} does not apply: overnight index swaps pay once a year.")
         return "annual"
     if asked == "simple" or (kind == "discount" and asked not in (None, "semiannual")):
-        raise InputError(f"--compounding {asked} is for zero yields, and {table.sheet.name} holds {kind} yields.")
+        raise InputError(
+            f"{keyword('compounding', asked)} is for zero yields, and {table.sheet.name} holds {kind} yields."
+        )
     # Beside par yields, the word continuous is usually about something else in the file.
     said = stated if kind == "par" and (layout.kind == "par" or stated != "continuous") else None
     return asked or said or "semiannual"

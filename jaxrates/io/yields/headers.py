@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from jaxrates.io.tables.numbers import is_number
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields.publishers import Layout
+from jaxrates.keywords import keyword
 from jaxrates.market.tenors import LONGEST_MATURITY, snap, spelled_tenor, tenor_in_title, tenor_label
 
 _PER_YEAR = {"years": 1, "months": 12, "days": 365}
@@ -40,33 +42,51 @@ _ANOTHER_SERIES = re.compile(
 
 
 def chosen_columns(table: Table, columns: list[int]) -> list[int]:
-    """Those that `--columns` names exactly, or failing that in part; without it, all."""
+    """Those that `columns` names exactly, or failing that in part; without it, all."""
     wanted = (table.options.use("columns") or "").casefold()
     exact = [column for column in columns if wanted and wanted in map(str.casefold, table.heading[:, column])]
     chosen = exact or [column for column in columns if wanted in table.title(column).casefold()]
     if wanted and not chosen:
-        raise NoTableError(f"{table.sheet.name} has no column whose heading holds {wanted!r} (--columns).")
+        raise NoTableError(f"{table.sheet.name} has no column whose heading holds {wanted!r} ({keyword('columns')}).")
     return chosen
 
 
-def layout_from_headers(table: Table) -> Layout:
-    columns = chosen_columns(table, [column for column in range(table.width) if column != table.key])
-    candidates = []
-    for number, row in enumerate(table.heading):
+class _HeaderRow(NamedTuple):
+    """Its maturities by column: those `spelled` with a unit, in years, and those that are `bare` numbers."""
+
+    number: int
+    spelled: dict[int, float]
+    bare: dict[int, float]
+
+
+def _maturity_row(table: Table, columns: list[int]) -> _HeaderRow:
+    """The row of the heading that gives the most maturities."""
+
+    def read(number: int, row: np.ndarray) -> _HeaderRow:
         spelled = {column: years for column in columns if (years := maturity_in(row[column]))}
         bare = {
             column: float(row[column].replace(",", ".")) for column in columns if _BARE_NUMBER.fullmatch(row[column])
         }
         numbered = _numbered({column: row[column] for column in columns}, spelled, table)
-        spelled, bare = ({}, numbered) if numbered and not bare else (spelled, bare)
-        says_years = bool(re.search("year", row[table.key], re.IGNORECASE))
+        if numbered and not bare:
+            spelled, bare = {}, numbered
         # A row of multipliers or counts is also all numbers, but repeats itself.
         if len(set(bare.values())) < len(bare) or (len(bare) == 1 and number < len(table.heading) - 1):
             bare = {}
-        candidates.append((len(set(spelled.values())) + len(bare), bool(spelled), says_years, number, spelled, bare))
-    found, _, _, number, maturities, bare = max(
-        candidates, key=lambda row: row[:4], default=(0, False, False, 0, {}, {})
-    )
+        return _HeaderRow(number, spelled, bare)
+
+    def merit(row: _HeaderRow) -> tuple[int, bool, bool, int]:
+        says_years = "year" in table.heading[row.number, table.key].lower()
+        return len(set(row.spelled.values())) + len(row.bare), bool(row.spelled), says_years, row.number
+
+    rows = (read(number, row) for number, row in enumerate(table.heading))
+    return max(rows, key=merit, default=_HeaderRow(0, {}, {}))
+
+
+def layout_from_headers(table: Table) -> Layout:
+    columns = chosen_columns(table, [column for column in range(table.width) if column != table.key])
+    number, maturities, bare = _maturity_row(table, columns)
+    found = bool(maturities or bare)
     remarks: tuple[str, ...] = ()
     bare = {column: value for column, value in bare.items() if value > 0}
     if bare:
@@ -79,7 +99,7 @@ def layout_from_headers(table: Table) -> Layout:
         raise NoTableError(
             f"{table.sheet.name} has no maturities in its header (found: {headers}). "
             "Head each column of yields like 3M, 2Y or 0.5; or, if the numbers in those names are maturities, add "
-            "--tenor-unit."
+            f"{keyword('tenor_unit')}."
         )
     layout = Layout(maturities=_one_series_each(table, maturities), remarks=remarks)
     if all(_HUNDREDTHS_OF_A_YEAR.fullmatch(table.heading[number, column]) for column in maturities):
@@ -167,7 +187,7 @@ def _one_series_each(table: Table, maturities: dict[int, float]) -> dict[int, fl
             raise AmbiguousInputError(
                 f"{table.sheet.name} has several {tenor_label(years)} columns: "
                 f"{some(repr(table.title(column)[:120]) for column in twins)}. "
-                "Add --columns TEXT to keep those whose heading holds TEXT."
+                f"Add {keyword('columns')} to keep only those whose heading holds some text."
             )
     return maturities
 
@@ -178,13 +198,14 @@ def bare_maturities(numbers: np.ndarray, table: Table, row_name: str) -> tuple[l
     if unit is None:
         raise AmbiguousInputError(
             f"{table.sheet.name}: the maturities {some((f'{number:g}' for number in numbers), 8)} could be years, "
-            "months or days. Add --tenor-unit years, --tenor-unit months or --tenor-unit days."
+            f"months or days. Add {keyword('tenor_unit', 'years')}, {keyword('tenor_unit', 'months')} or "
+            f"{keyword('tenor_unit', 'days')}."
         )
     years = [snap(number / _PER_YEAR[unit]) for number in numbers]
     if not 0 < min(years) <= max(years) <= LONGEST_MATURITY:
         raise InputError(
             f"{table.sheet.name}: maturities of {numbers.min():g} to {numbers.max():g} {unit} are not within "
-            f"(0, {LONGEST_MATURITY:g}] years. Correct the header, or name the unit with --tenor-unit."
+            f"(0, {LONGEST_MATURITY:g}] years. Correct the header, or name the unit with {keyword('tenor_unit')}."
         )
     return years, unit
 

@@ -12,7 +12,8 @@ from jaxrates.errors import AmbiguousInputError
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields.publishers import Layout
-from jaxrates.market.swaps import index_name
+from jaxrates.keywords import keyword
+from jaxrates.market.swaps import OvernightIndex, index_name
 
 _KIND_WORDS = {
     "zero": r"\bzeros?\b|\bspot\b|\bzc\d|nullkupon|zerobond",
@@ -94,20 +95,21 @@ def is_real(table: Table, layout: Layout) -> bool:
     if word and word.lastgroup == "inflation":
         raise NoTableError(
             f"{table.sheet.name} says that it holds inflation rates ({word[0]!r}), not yields. Give the nominal or the "
-            "real curve; or add --nominal to fit these as if they were yields."
+            f"real curve; or add {keyword('real', False)} to fit these as if they were yields."
         )
     return bool(word and word.lastgroup == "real")
 
 
-def swap_index(table: Table, layout: Layout) -> str:
-    if asked := table.options.use("index"):
-        return index_name(asked)
-    return _said(_INDEX_WORDS, table, replace(layout, title=table.sheet.file)) or "sofr"
+def swap_index(table: Table, layout: Layout) -> OvernightIndex:
+    named = table.options.use("index") or _said(_INDEX_WORDS, table, replace(layout, title=table.sheet.file))
+    return index_name(named or "sofr")
 
 
-def overruled(table: Table, flag: str, asked: str | None, said: str | None) -> list[str]:
+def overruled(table: Table, option: str, asked: str | None, said: str | None) -> list[str]:
     if asked and said and asked != said and (asked, said) != ("ois", "par"):
-        return [f"{table.sheet.name} looks like {flag} {said}, but is read as {flag} {asked}, as asked."]
+        return [
+            f"{table.sheet.name} looks like {keyword(option, said)}, but is read as {keyword(option, asked)}, as asked."
+        ]
     return []
 
 
@@ -134,8 +136,9 @@ def kind_of(table: Table, layout: Layout) -> str:
     kind = table.options.kind or stated_kind(table, layout)
     if kind is None:
         raise AmbiguousInputError(
-            f"{table.sheet.name} does not say whether it holds par yields (of coupon bonds, as treasuries publish) "
-            "or zero-coupon (spot) yields. Add --kind par or --kind zero; or for swap rates, --kind ois."
+            f"{table.sheet.name} does not say whether it holds par yields (of coupon bonds, as treasuries publish) or "
+            f"zero-coupon (spot) yields. Add {keyword('kind', 'par')} or {keyword('kind', 'zero')}; or for swap "
+            f"rates, {keyword('kind', 'ois')}."
         )
     return kind
 
@@ -151,7 +154,7 @@ def units_by_size(table: Table, values: np.ndarray) -> str:
     other, as_other = ("decimal", largest * 100) if largest <= LARGEST_DECIMAL else ("bp", largest / 100)
     raise AmbiguousInputError(
         f"{table.sheet.name} does not state its units, and its yields reach {largest:g}, which could be {largest:g}% "
-        f"or {as_other:g}%. Add --units percent or --units {other}."
+        f"or {as_other:g}%. Add {keyword('units', 'percent')} or {keyword('units', other)}."
         + (f" Check also the far larger {some(f'{value:g}' for value in values[slipped])}." if slipped.any() else "")
     )
 
@@ -186,7 +189,7 @@ def holds_prices(table: Table, values: np.ndarray, maturities: np.ndarray) -> bo
         and not re.search(_UNIT_WORDS["percent"], table.prose)
     ):
         raise AmbiguousInputError(
-            f"{table.sheet.name} could hold discount factors or yields in percent. If they are yields, add --units "
-            "percent; if not, put a title line 'Discount factors' above the header."
+            f"{table.sheet.name} could hold discount factors or yields in percent. If they are yields, add "
+            f"{keyword('units', 'percent')}; if not, put a title line 'Discount factors' above the header."
         )
     return False

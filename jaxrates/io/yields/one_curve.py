@@ -13,6 +13,7 @@ from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet
 from jaxrates.io.tables.table import END_DATE, Table, plain_name
 from jaxrates.io.yields.headers import chosen_columns, maturity_in
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import to_date
 
 YIELD_NAMES = (
@@ -46,7 +47,7 @@ class OneCurve(NamedTuple):
 
 
 def find_one_curve(sheet: Sheet, options: ReadOptions) -> OneCurve:
-    """Maturities may run down or across. Of several curves side by side, `--columns` picks one."""
+    """Maturities may run down or across. Of several curves side by side, `columns` picks one."""
     across = [sheet.transposed()] if len(sheet.cells) <= len(sheet.head) else []
     tables = [table for upright in (sheet, *across) for table in _maturity_lists(upright, options)]
     if not tables:
@@ -55,13 +56,13 @@ def find_one_curve(sheet: Sheet, options: ReadOptions) -> OneCurve:
     in_name = re.search(r"\d{4}-\d\d-\d\d", sheet.file)
     date = options.date or (in_name and in_name[0])
     if date is None:
-        raise NoTableError(f"{sheet.name} holds one curve, and not the day that it is of. Add --date YYYY-MM-DD.")
+        raise NoTableError(f"{sheet.name} holds one curve, and not the day that it is of. Add {keyword('date')}.")
     columns = chosen_columns(table, _numeric_columns(table))
     named = [column for name in YIELD_NAMES for column in columns if plain_name(table.label(column)) == name]
     if len(columns) > 1 and (not named or len({table.label(column) for column in named}) < len(named)):
         raise AmbiguousInputError(
             f"{sheet.name} holds several curves: {some((table.title(column).split(' | ')[0] for column in columns), 6)}"
-            ". Choose one with --columns TEXT."
+            f". Choose one with {keyword('columns')}."
         )
     day = np.datetime64(to_date(date, last_day=True), "D")
     return OneCurve(table, (named or columns)[0], np.full(len(table.rows), day))

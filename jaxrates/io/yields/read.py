@@ -11,9 +11,9 @@ import pandas as pd
 from jaxrates import bundled
 from jaxrates.display.progress import progress
 from jaxrates.display.text import some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
 from jaxrates.io.tables.merge import DatedValues, merge
-from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.options import DateOrder, DecimalMark, QuoteKind, ReadOptions, TenorUnit, Units
 from jaxrates.io.tables.sheets import from_each_sheet, outcome, read_sheets, several_sheets
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import UndatedError
@@ -24,7 +24,8 @@ from jaxrates.io.yields.svensson import FED, implied_quotes
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, bill_yields, kind_text
 from jaxrates.market.quality import gap_warning, suspect_warnings, unit_warnings, zeros_for_gaps
-from jaxrates.market.swaps import CONVENTIONS
+from jaxrates.market.rates import Compounding
+from jaxrates.market.swaps import CONVENTIONS, OvernightIndex
 from jaxrates.market.tenors import Tenors, tenor_label
 
 BUNDLED = "bundled"
@@ -32,47 +33,54 @@ BUNDLED = "bundled"
 
 def read_yields(
     *sources: Any,
-    kind: str | None = None,
-    units: str | None = None,
-    compounding: str | None = None,
+    kind: QuoteKind | None = None,
+    units: Units | None = None,
+    compounding: Compounding | None = None,
     sheet: str | None = None,
     columns: str | None = None,
-    tenor_unit: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    tenor_unit: TenorUnit | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
     tenors: Tenors | None = None,
     date: DateLike | None = None,
     real: bool | None = None,
-    index: str | None = None,
+    index: OvernightIndex | None = None,
 ) -> YieldPanel:
-    """Read and merge yield files, folders, open streams or pandas tables. With none, the bundled Treasury history.
+    """Read and merge yield files. With none, it reads the bundled Treasury history.
 
-    The word `bundled` among the sources stands for that history, continued by the others. Where they overlap, the
-    others win.
-
-    The options are needed only where a file does not say, and the error names the one to add.
+    The options are needed only where a file does not say, and the error then names the one to add. An option that
+    applies to none of the files is an error.
 
     Args:
+        *sources: Files, folders, open streams or pandas tables. The word `bundled` stands for the bundled history,
+            continued by the others; where they overlap, the others win.
         kind: `par`, `zero`, `discount` for bills on a discount basis, or `ois` for overnight index swaps.
-        units: `percent`, `decimal` or `bp`.
+        units: Of the numbers in the file.
         compounding: Of zero yields (default `continuous`), or the coupons of par yields (default `semiannual`).
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, if several hold such a table.
         columns: Keep only the columns whose heading holds this text.
-        tenor_unit: `years`, `months` or `days`, for maturities written as bare numbers.
-        date_order: `dmy`, `mdy` or `ymd`.
-        decimal: `point` or `comma`.
-        encoding: Of text that is neither UTF-8 nor marked.
-        start: First date to keep.
-        end: Last date to keep.
+        tenor_unit: For maturities written as bare numbers.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
+        start: The first date to keep. `2020` or `2020-03` means its first day.
+        end: The last date to keep. `2020` or `2020-03` means its last day.
         tenors: Which quotes to keep, such as `"1Y,2Y,5Y"`.
         date: The day of a file that holds one curve and no date. Of a history, only that day is kept.
         real: Whether these are real yields or nominal ones, whatever the file says.
-        index: For swap rates: `sofr`, `estr`, `sonia` or `tona`. The default is the one that the file names, or SOFR.
+        index: For swap rates, their overnight rate. The default is the one that the file names, or SOFR.
 
-    An option that applies to none of the files is an error.
+    Returns:
+        The quotes in decimals, by date and by maturity in years.
+
+    Example:
+        >>> import jaxrates as jr
+        >>> panel = jr.read_yields(start="2024-09-24", tenors="2Y,10Y")
+        >>> panel.quotes.iloc[-1].round(4).to_dict()
+        {2.0: 0.0349, 10.0: 0.0374}
     """
     options = ReadOptions(
         kind=kind,
@@ -93,6 +101,7 @@ def read_yields(
 
 
 @progress("Reading yields")
+@carries_warnings
 def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -> YieldPanel:
     """`read_yields`, but for `options.date` doing nothing to a file that has dates."""
     files = expand(sources)
@@ -115,7 +124,8 @@ def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -
     panel = panel.select(**selection)
     # The bundled history is the Treasury's own record; its oddities are listed by `suspects`, not raised each run.
     ticks = suspect_warnings(panel.suspects[panel.suspects["date"] >= first_own]) if own else []
-    return replace(panel, warnings=warn([*doubts, *ticks]))
+    warn(DataWarning, *doubts, *ticks)
+    return panel
 
 
 def continued(later: YieldPanel, how: str) -> YieldPanel:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.errors import AmbiguousInputError, InputError, warn
+from jaxrates.errors import AmbiguousInputError, DataWarning, InputError, warn
 from jaxrates.io.readers.bond_prices import holds_bond_prices
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.merge import DatedValues
@@ -26,7 +26,9 @@ from jaxrates.io.yields.headers import (
 from jaxrates.io.yields.one_curve import YIELD_NAMES, find_one_curve
 from jaxrates.io.yields.publishers import Layout
 from jaxrates.io.yields.reshape import upright_parts, with_legend
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.swaps import OvernightIndex
 
 _DAYS_ROLLED = 20  # how far settlement lags and holidays can move an end date
 
@@ -39,7 +41,7 @@ class Reading:
     name: str
     publisher: str | None
     real: bool
-    index: str | None
+    index: OvernightIndex | None
     note: str
     doubts: list[str]
 
@@ -47,9 +49,7 @@ class Reading:
 def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
     """A reading for each kind of yield on the sheet. Dates may run down or across."""
     if holds_bond_prices(sheet):
-        raise InputError(
-            f"{sheet.name} holds bond prices, not yields. Fit it with the fama-bliss method (--method or --curve)."
-        )
+        raise InputError(f"{sheet.name} holds bond prices, not yields. Fit it with {keyword('method', 'fama-bliss')}.")
     found = from_each_sheet(upright_parts(sheet), lambda part: _read_table(with_legend(find_dated(part, options))))
     return [reading for _, result in found for reading in outcome(result)]
 
@@ -60,7 +60,7 @@ def read_undated(sheet: Sheet, options: ReadOptions) -> list[Reading]:
     if all(readings(text, True) for text in labels):
         years = (table.dates(future=True) - dates).astype(float) / DAYS_PER_YEAR
         for row in np.flatnonzero(years <= 0)[:1]:
-            raise InputError(f"{table.place(row)} ends on or before --date {dates[0]}.")
+            raise InputError(f"{table.place(row)} ends on or before the {keyword('date')} given, {dates[0]}.")
         layout = Layout(maturities={column: 0.0}, remarks=("maturities from their end dates",))
     else:
         years, layout = _listed_maturities(table, table.key, column)
@@ -105,7 +105,7 @@ def _read_parameters(table: Table, columns: dict[str, int]) -> Reading:
     options, layout = table.options, svensson.layout_of(table)
     if options.kind not in (None, "zero"):
         raise InputError(
-            f"--kind {options.kind} does not apply: the parameters in {table.sheet.name} give zero yields."
+            f"{keyword('kind', options.kind)} does not apply: the parameters in {table.sheet.name} give zero yields."
         )
     units = options.units or meaning.stated_units(table, layout)
     if units is None:
@@ -145,7 +145,7 @@ def _listed_maturities(table: Table, tenor_column: int, value_column: int) -> tu
     elif table.column("data type fm") is not None:
         raise InputError(
             f"{table.sheet.name} has none of the ECB's spot rates (SR_...), only {some(distinct)}. Download those, or "
-            "for its par yields (PY_...) add --kind par."
+            f"for its par yields (PY_...) add {keyword('kind', 'par')}."
         )
     elif all(map(is_number, distinct)):
         numbers = np.array([float(label.replace(",", ".")) for label in distinct])
@@ -160,7 +160,8 @@ def _listed_maturities(table: Table, tenor_column: int, value_column: int) -> tu
             raise InputError(f"{table.place(row, tenor_column)}: {label!r} is not a maturity. Write it like 3M or 10Y.")
         if len(unknown):
             warn(
-                [f"{table.sheet.name}: the rows of {some(map(repr, unknown.unique()))} are left out, as no maturities."]
+                DataWarning,
+                f"{table.sheet.name}: the rows of {some(map(repr, unknown.unique()))} are left out, as no maturities.",
             )
     return np.array([known.get(label, np.nan) for label in labels]), layout
 
@@ -203,9 +204,9 @@ def _one_curve(table: Table, *others: int) -> Table:
     chosen = names.str.lower().str.contains((table.options.use("columns") or "").lower(), regex=False).to_numpy(bool)
     if names[chosen].nunique() != 1:
         raise AmbiguousInputError(
-            f"{table.sheet.name} holds several curves: {some(names.unique(), 6)}. Choose one with --columns TEXT."
+            f"{table.sheet.name} holds several curves: {some(names.unique(), 6)}. Choose one with {keyword('columns')}."
         )
-    # The curve's name now describes the whole table, and --columns has done its work.
+    # The curve's name now describes the whole table, and `columns` has done its work.
     sheet = replace(table.sheet, tab=table.sheet.tab or names[chosen].iloc[0]) if names.nunique() > 1 else table.sheet
     return replace(table.only(chosen), sheet=sheet, options=replace(table.options, columns=None))
 

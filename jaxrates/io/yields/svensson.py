@@ -41,18 +41,17 @@ def layout_of(table: Table) -> Layout:
 def read_parameters(table: Table, columns: dict[str, int], units: str) -> DatedValues:
     """Betas in decimals and decays in years. The Fed marks Nelson-Siegel dates with a second decay of -999.99."""
     numbers = pd.DataFrame(table.numbers(list(columns.values())).values, columns=list(columns))
-    values = numbers.reindex(columns=SVENSSON_COLUMNS).to_numpy(copy=True)
-    one_hump = ~(values[:, 5] > 0)
-    values[one_hump, 3], values[one_hump, 5] = np.nan_to_num(values[one_hump, 3]), np.nan
-    empty = np.isnan(values[:, [0, 1, 2, 4]]).all(axis=1)
-    broken = ~empty & (np.isnan(values[:, :5]).any(axis=1) | (values[:, 4] <= 0) | (one_hump & (values[:, 3] != 0)))
-    if broken.any():
-        raise InputError(
-            f"{table.place(int(broken.argmax()))} lacks a parameter, or has a decay time that is not positive."
-        )
-    values[empty] = np.nan
-    values[:, :4] /= UNIT_SIZES[units]
-    return DatedValues(table.dates(), SVENSSON_COLUMNS, values, table.place)
+    values, betas = numbers.reindex(columns=SVENSSON_COLUMNS), ["beta0", "beta1", "beta2", "beta3"]
+    one_hump = ~(values["tau2"] > 0)
+    values.loc[one_hump, "beta3"] = values["beta3"].fillna(0.0)
+    values.loc[one_hump, "tau2"] = np.nan
+    empty = values[["beta0", "beta1", "beta2", "tau1"]].isna().all(axis=1)
+    lacking = values[betas].isna().any(axis=1) | ~(values["tau1"] > 0) | (one_hump & (values["beta3"] != 0))
+    for row in np.flatnonzero(lacking & ~empty)[:1]:
+        raise InputError(f"{table.place(row)} lacks a parameter, or has a decay time that is not positive.")
+    values.loc[empty] = np.nan
+    values[betas] /= UNIT_SIZES[units]
+    return DatedValues(table.dates(), SVENSSON_COLUMNS, values.to_numpy(), table.place)
 
 
 @kernel

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError
 from jaxrates.io.readers.holdings.columns import Columns
+from jaxrates.keywords import keyword
 
 _CODES = """AED ARS AUD BRL CAD CHF CLP CNH CNY COP CZK DKK EUR GBP HKD HUF IDR ILS INR JPY KRW MXN MYR NOK NZD PEN PHP
     PLN RON RUB SAR SEK SGD THB TRY TWD USD ZAR""".split()  # noqa: SIM905
@@ -28,8 +29,8 @@ def in_one_currency(
     listing = some(listed if value.notna().any() else held.index, 12)
     if asked is None and len(held) > 1:
         raise InputError(
-            f"{name} mixes currencies ({listing}), and one curve values one currency. Choose one with --currency "
-            f"{held.index[0]}, and give its yields."
+            f"{name} mixes currencies ({listing}), and one curve values one currency. Choose one with "
+            f"{keyword('currency', held.index[0])}, and give its yields."
         )
     currency = asked.strip().upper() if asked is not None else next(iter(held.index), None)
     if asked is not None and currency not in set(own):

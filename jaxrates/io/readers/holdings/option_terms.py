@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.io.readers.holdings.columns import Columns, each
 from jaxrates.io.tables.dates import parse_dates, readings
 from jaxrates.io.tables.numbers import is_number, parse_numbers
@@ -39,7 +39,7 @@ def read_option_terms(columns: Columns, descriptions: pd.Series, kind: np.ndarra
         found["beta"] = beta / np.where(_in_percent(columns, "beta") | (np.nanmax(beta, initial=0) > 1.5), 100, 1)
         as_shares = 0 < np.nanmax(runoff, initial=0) < 1 and not _in_percent(columns, "runoff").any()
         if as_shares:
-            warn([f"Every runoff in {columns.table.sheet.name} is under 1, so 0.2 is read as 20% a year."])
+            warn(DataWarning, f"Every runoff in {columns.table.sheet.name} is under 1, so 0.2 is read as 20% a year.")
         found["runoff"] = runoff / (1 if as_shares else 100)
     return found
 

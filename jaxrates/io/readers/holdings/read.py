@@ -12,7 +12,7 @@ import pandas as pd
 from jaxrates import bundled
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
 from jaxrates.io.readers.bond_terms import (
     read_maturities,
 )
@@ -22,19 +22,20 @@ from jaxrates.io.readers.holdings.columns import CLASS_NAMES, Columns, not_a_por
 from jaxrates.io.readers.holdings.currencies import in_one_currency
 from jaxrates.io.readers.holdings.rows import find_positions, section_headings
 from jaxrates.io.readers.holdings.terms import read_names, read_terms
-from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
 from jaxrates.io.tables.sheets import Sheet, from_one_sheet
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import DEFAULT_TERMS, DERIVATIVES, Portfolio, complete_terms
 
 
 @progress("Reading the portfolio")
+@carries_warnings
 def read_portfolio(
     source: Any,
     *,
     sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     currency: str | None = None,
 ) -> Portfolio:
@@ -46,11 +47,21 @@ def read_portfolio(
 
     Args:
         source: A path, an open file, a pandas table, or an example: `ladder`, `insurer`, `barbell` or `bank`.
-        sheet: The sheet of a workbook. This and the next three are as for `read_yields`.
+        sheet: The sheet of a workbook, if several hold such a table.
+        date_order: For dates such as 01/02/2024 that could be read either way.
+        decimal: The decimal mark, for numbers such as 1,234 that could be read either way.
+        encoding: Such as `cp1251`, if the guess is wrong.
         currency: Keep only the positions in this one, such as `USD`.
 
     Returns:
         The positions in the file's order, each with its kind, and the date of the holdings if the file gives one.
+
+    Example:
+        >>> import io
+        >>> import jaxrates as jr
+        >>> book = jr.read_portfolio(io.StringIO("name,maturity,coupon,face\\nUST,2034-08-15,3.875,1000000"))
+        >>> book.positions.loc[0, ["coupon", "face"]].tolist()
+        [0.03875, 1000000.0]
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     examples = bundled.example_portfolios()
@@ -61,11 +72,9 @@ def read_portfolio(
             read_portfolio(examples[source], currency=currency),
             source=f"the example portfolio '{source}' (made-up positions)",
         )
-    portfolio = from_one_sheet(
-        source, options, lambda found: _read_sheet(found, options, currency), "--portfolio-sheet"
-    )
-    options.refuse_unused("--portfolio-")
-    warn(portfolio.warnings)
+    portfolio = from_one_sheet(source, options, lambda found: _read_sheet(found, options, currency))
+    options.refuse_unused()
+    warn(DataWarning, *portfolio.warnings)
     return portfolio
 
 

@@ -1,0 +1,100 @@
+"""Realized gamma: each day's, from its own minute prices."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.gamma import intervals
+from jaxrates.gamma.model import MINUTES
+from jaxrates.gamma.resolve import (
+    Roles,
+    apparent_lag,
+    bar_minutes,
+    coarsened,
+    coverage_text,
+    in_step,
+    on_grid,
+)
+from jaxrates.gamma.result import Gamma, by_day
+from jaxrates.keywords import keyword
+from jaxrates.market.prices import Prices
+
+
+def from_minutes(
+    roles: Roles, interval: str, level: float, hours: tuple[int, int], block_pct: float | None, tell: Any
+) -> Gamma:
+    """One asset at a time, so that memory does not grow with their number."""
+    assets, others = roles.assets.table, [series for part in roles.regressors for _, series in part.table.items()]
+    days = np.unique(assets.index.to_numpy("datetime64[D]"))
+    dates, shared = pd.DatetimeIndex(days, name="date"), [on_grid(series, days, hours) for series in others]
+    (treasury, market, *_), shared_bar = shared, max(map(bar_minutes, others))
+    estimates = np.full((assets.shape[1], len(days), 3), np.nan)
+    status, statistics, votes = {}, {}, {}
+    for place, (name, prices) in enumerate(assets.items()):
+        grid, bar = on_grid(prices, days, hours), max(shared_bar, bar_minutes(prices))
+        good, logs = in_step([grid, *shared], bar)
+        absent = np.isnan(grid.log_prices[:, -1])
+        status[name] = np.select([good, absent, market.half], ["ok", "no prices", "half day"], "thin")
+        if good.any():
+            own, _, of_market, *_ = logs.swapaxes(0, 1)
+            estimates[place, good], votes[name] = _estimates(logs, interval, level, block_pct)
+            statistics[name] = _describe(own, dates[good])
+            _warn_of_lag(name, apparent_lag(own, of_market), roles.market)
+        tell(place + 1, assets.shape[1])
+    if not statistics:
+        coverage = "; ".join(coverage_text(series) for series in (assets.iloc[:, 0], *others))
+        raise InputError(
+            f"No day has enough prices of all the series within trading hours: {coverage}. If the clocks are wrong, "
+            f"set {keyword('timezone')} or {keyword('hours')}."
+        )
+    usable = np.all([grid.whole for grid in shared], axis=0)
+    for series, grid in zip(others, shared, strict=True):
+        statistics[series.name] = _describe(grid.log_prices[usable], dates[usable])
+        lag = apparent_lag(*(coarsened(part.log_prices[usable], shared_bar) for part in (grid, market)))
+        _warn_of_lag(series.name, lag, roles.market)
+    moves = np.diff(treasury.log_prices[:, ::MINUTES])
+    return Gamma(
+        **by_day(estimates, pd.DataFrame(status, dates)),
+        method=f"realized, {'calibrated' if interval == 'calibrated' else 'subsampled'}",
+        level=level,
+        source=roles.source,
+        treasury_volatility=pd.Series(np.sqrt(np.nansum(moves**2, axis=1)), dates).where(usable),
+        statistics=pd.DataFrame.from_dict(statistics, orient="index").rename_axis("series"),
+        votes=pd.concat(votes, names=["asset"]) if interval == "paper" and block_pct is None else None,
+    )
+
+
+def _estimates(
+    log_prices: np.ndarray, interval: str, level: float, block_pct: float | None
+) -> tuple[np.ndarray, pd.DataFrame | None]:
+    """[day, 3], and any vote on the block size."""
+    if interval == "calibrated":
+        return intervals.calibrated(log_prices, level), None
+    if block_pct is None:
+        return intervals.by_vote(log_prices, level)
+    return intervals.subsampled(log_prices, level, [intervals.block_size(log_prices, block_pct)])[:, 0], None
+
+
+def _warn_of_lag(name: object, minutes: int, market: Prices) -> None:
+    if minutes:
+        side = "behind" if minutes > 0 else "ahead of"
+        warn(
+            DataWarning,
+            f"{name} seems to run {abs(minutes)} min {side} {market.table.columns[0]}, which pulls gamma toward zero. "
+            "Check each file's time zone, and whether its bars are stamped at the start or the end.",
+        )
+
+
+def _describe(log_prices: np.ndarray, dates: pd.DatetimeIndex) -> dict[str, Any]:
+    returns = pd.Series(1e4 * (log_prices[:, MINUTES:] - log_prices[:, :-MINUTES]).ravel()).dropna()
+    lower, median, upper = np.percentile(returns, [25, 50, 75])
+    return {
+        "first_date": dates[0],
+        "days": len(dates),
+        "returns": len(returns),
+        "zeros": int((returns == 0).sum()),
+        **{"mean_bp": returns.mean(), "median_bp": median, "sd_bp": returns.std(), "p25_bp": lower, "p75_bp": upper},
+        **{"skewness": returns.skew(), "kurtosis": returns.kurt() + 3},
+    }
