@@ -1,27 +1,70 @@
 import importlib
 import re
+import warnings
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import jaxrates as jr
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def examples(page):
+    """Each block of Python, with the output that is shown below it, if any is."""
+    pattern = r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def words_and_numbers(output):
+    number = r"-?\d[\d,]*(?:\.\d*)?(?:e[-+]\d+)?"
+    return re.sub(number, " ", output).split(), [float(one.replace(",", "")) for one in re.findall(number, output)]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 @pytest.mark.slow
-def test_examples_run(page, tmp_path, monkeypatch, standard_promotion):
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, standard_promotion):
+    """Figures may move in their last digits from one machine to another, and those that are sampled by more."""
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    assert names["jr"] is jr
+    for code, shown in examples(page):
+        with warnings.catch_warnings():
+            exec(compile(code, page.name, "exec"), names)
+        (words, numbers), expected = words_and_numbers(capsys.readouterr().out), words_and_numbers(shown)
+        if shown:
+            assert words == expected[0]
+            assert numbers == pytest.approx(expected[1], rel=0.03, abs=0.31 if page.name == "bayes.md" else 0.11)
+    assert examples(page)[0][1], "a page shows the output of its first example"
+
+
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_a_page_opens_with_its_question(page):
+    assert "?" in page.read_text(encoding="utf-8").split("\n\n")[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_stored_without_outputs_and_runs(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in code)
+    nbclient.execute(notebook, cwd=tmp_path)
+    assert all(cell.outputs for cell in code[2:])
+
+
+@pytest.mark.slow
+def test_the_readme_opens_with_what_the_command_prints(run, write):
+    [book], [console] = (blocks(ROOT / "README.md", language) for language in ("csv", "console"))
+    command, *parts = console.split("...\n")
+    printed = run(*(write(book, word) if word == "book.csv" else word for word in command.split()[2:])).stdout
+    assert all(part in printed for part in parts)
 
 
 def test_the_example_portfolio_reads(write):
@@ -33,7 +76,7 @@ def test_the_api_page_lists_exactly_the_public_names():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for name, section in re.findall(r"^#+ `([\w.]+)`\n(.*?)(?=^#|\Z)", text, re.DOTALL | re.MULTILINE):
         module = importlib.import_module(name)
-        assert set(re.findall(r"`(\w+)`", section)) - {"warnings"} == set(module.__all__)
+        assert set(re.findall(r"`(\w+)`", section)) == set(module.__all__)
         assert all(getattr(module, public) for public in module.__all__)
 
 

@@ -9,7 +9,7 @@ from experiments.benchmarks.policy import simulated_market
 from tests.browser import assert_renders
 from tests.test_docs import ROOT, blocks
 
-[STRIP] = blocks(ROOT / "README.md", "csv")
+[STRIP] = blocks(ROOT / "docs/policy.md", "csv")
 
 
 def strip(date, rates, **options):
@@ -30,9 +30,9 @@ def study(data, history):
     return jr.study_policy(history, sorted((data / "policy").glob("DGS?MO.csv")))
 
 
-def test_the_readmes_strip_gives_fedwatchs_probabilities(run, write, tmp_path):
+def test_the_manuals_strip_gives_fedwatchs_probabilities(run, write, tmp_path):
     result = run("policy", "--futures", write(STRIP), "--target", "3.50-3.75", "--out", tmp_path)
-    assert blocks(ROOT / "README.md", "console")[0].split("\n", 1)[1] in result.stdout
+    assert blocks(ROOT / "docs/policy.md", "console")[0].split("\n", 1)[1] in result.stdout
     odds = pd.read_csv(tmp_path / "probabilities.csv")
     assert list(odds) == ["date", "meeting", "low_bp", "high_bp", "probability"]
     assert odds["low_bp"][:9].tolist() == [350, 375, 350, 375, 400, 350, 375, 400, 425]
@@ -93,7 +93,7 @@ def test_missing_contracts_are_masked_or_flagged():
 
 
 def test_beyond_the_calendar_there_is_a_message_and_a_way_to_extend_it(run, write):
-    with pytest.raises(jr.InputError, match="outside the FOMC calendar.*2028-01-26.*--meetings"):
+    with pytest.raises(jr.InputError, match="outside the FOMC calendar.*2028-01-26.*fomc_calendar"):
         strip("2028-02-10", [3] * 8)
     with pytest.warns(jr.JaxratesWarning, match="known only through 2028-01-31"):
         assert strip("2027-09-01", [3] * 8).fit["contracts"].iloc[0] == 5
