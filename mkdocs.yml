@@ -15,6 +15,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections]
+extra_css: [site.css]
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true, smart_dollar: true}
   - pymdownx.highlight
@@ -29,6 +30,7 @@ plugins:
             docstring_options: {returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list
             filters: ["!^_"]
+            inherited_members: [summary]
             members_order: source
             separate_signature: true
             show_bases: false
@@ -36,7 +38,7 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
+  - Overview: index.md
   - Start:
       - choosing.md
       - commands.md

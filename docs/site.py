@@ -34,7 +34,7 @@ def _reference(name: str) -> str:
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
     """In the site, `docs` and the files outside it share one folder."""
-    return re.sub(r"\]\((?:docs/|\.\./(?=data/|notebooks/|CHANGELOG))", "](", markdown)
+    return re.sub(r"(?<=\]\()(?:(\.\./)?docs/|\.\./(?=data/|notebooks/|CHANGELOG))", r"\1", markdown)
 
 
 def on_page_content(page_html: str, **_: Any) -> str:

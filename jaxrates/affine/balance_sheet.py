@@ -97,7 +97,7 @@ def span_balance_sheet(
     Returns:
         Each class's book value, payments and holdings of the spanning bonds, by quarter, in the units of the accounts.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> import jaxrates as jr
         >>> spanning = jr.fit_spanning(jr.fit_curves().monthly())

@@ -48,7 +48,7 @@ def fit_affine(
     Returns:
         The model, which splits each yield into expected short rates and a term premium.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves().monthly()
         >>> fit = jr.fit_affine(curves, long_sample=True)

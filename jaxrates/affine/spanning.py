@@ -272,7 +272,7 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
     Returns:
         The weights, which turn any payments into holdings of those bonds.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves().monthly()
         >>> jr.fit_spanning(curves).weights.loc[5.0].round(2).to_dict()

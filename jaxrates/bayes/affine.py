@@ -195,7 +195,7 @@ def sample_affine(
     Returns:
         The posterior, with 90% intervals in the tables `term_premium_10y_pct` and `spanning_weights`.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves().monthly()
         >>> list(jr.bayes.sample_affine(curves, 1, method="svi").tables)

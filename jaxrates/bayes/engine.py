@@ -92,7 +92,7 @@ def sample(
     Returns:
         The draws, with their diagnostics.
 
-    Example:
+    Examples:
         >>> import numpy as np, numpyro, numpyro.distributions as dist
         >>> import jaxrates as jr
         >>> def model(seen):

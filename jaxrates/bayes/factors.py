@@ -166,7 +166,7 @@ def sample_factors(
         The posterior. A portfolio adds the tables `factor_exposures`, `factor_durations_pct` and `hedge_face`, in which
         `best` minimises the variance over the whole posterior.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves().monthly()
         >>> posterior = jr.bayes.sample_factors(curves, method="svi")

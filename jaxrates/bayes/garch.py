@@ -94,7 +94,7 @@ def sample_garch(
     Returns:
         The posterior. Its table `volatility_pct` has each day's volatility, with a 90% band.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> returns = 100 * jr.fit_curves(jr.read_yields(start="2020")).discount("10Y")[10.0].pct_change()
         >>> list(jr.bayes.sample_garch(returns, method="svi").tables)

@@ -227,7 +227,7 @@ def sample_hjm(
     Returns:
         The posterior, whose draws `hjm_models` turns into models.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves().monthly()
         >>> posterior = jr.bayes.sample_hjm(curves, 2, method="svi")

@@ -183,7 +183,7 @@ def sample_policy(
         The posterior. Its table `next_week_bp` has percentiles of the surprises' effect on each yield in the week after
         the study's last date.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> import jaxrates as jr
         >>> bills = jr.read_yields(start="2017", end="2019", tenors="1M,6M").quotes

@@ -34,7 +34,7 @@ def use_cache(folder: str | os.PathLike[str] | bool = True) -> Path | None:
     Returns:
         The folder, which is safe to delete at any time; or None if there is none, or it cannot be written to.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> folder = jr.use_cache()
     """

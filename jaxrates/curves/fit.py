@@ -59,7 +59,7 @@ def fit_curves(
     Returns:
         The curves, with each date's status and yield errors.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves(jr.read_yields(start="2024"))
         >>> round(curves.at("2024-06-28").zero("10Y"), 4)

@@ -36,7 +36,7 @@ def fit_factors(
     Returns:
         The loadings, each period's scores, and the variance explained.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> factors = jr.fit_factors(jr.fit_curves().monthly())
         >>> factors.explained.round(1).tolist()

@@ -157,7 +157,7 @@ def fit_dcc(
     Returns:
         The parameters, and each period's correlations and volatilities.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> changes = 1e4 * jr.read_yields(start="2015", tenors="2Y,10Y").quotes.diff()
         >>> round(jr.fit_dcc(changes).correlations.mean().item(), 1)

@@ -130,7 +130,7 @@ def explain_gamma(
     Returns:
         The regression; and for minute prices, the paper's tests of whether rate volatility is the cause.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import jaxrates as jr
         >>> prices = jr.simulate_prices(300, gamma=np.linspace(0, -1, 300))

@@ -63,7 +63,7 @@ def fit_gamma(
     Returns:
         Gamma and its interval, by date and asset. It is the asset's return per unit of the Treasury's.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> prices = jr.simulate_prices(300)
         >>> gamma = jr.fit_gamma(prices["asset"], prices["market"], prices["treasury"])

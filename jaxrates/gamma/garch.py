@@ -140,7 +140,7 @@ def fit_garch(
     Returns:
         The parameters and each period's volatility, in the units of the returns.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> changes = 1e4 * jr.read_yields(start="2015", tenors="2Y,10Y").quotes.diff()
         >>> jr.fit_garch(changes).estimates["alpha"].round(2).tolist()

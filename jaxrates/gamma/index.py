@@ -26,7 +26,7 @@ def price_index(members: Prices, market_values: Any = None, name: str = "index")
     Returns:
         One series that starts near 100.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> index = jr.price_index(jr.simulate_prices(2)[["asset", "market"]])
         >>> index.table["index"].iloc[0].round().item()

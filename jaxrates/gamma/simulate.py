@@ -40,7 +40,7 @@ def simulate_prices(
     Returns:
         Prices of an `asset`, a `treasury` fund and a `market` fund.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> jr.simulate_prices(2).table.shape
         (782, 3)

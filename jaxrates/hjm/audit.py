@@ -287,7 +287,7 @@ def audit_curves(curves: Curves) -> CurveAudit:
     Returns:
         Van Deventer's tables, each computed when it is first asked for.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves().monthly()
         >>> jr.audit_curves(curves).shifts.round().to_dict()

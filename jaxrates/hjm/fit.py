@@ -54,7 +54,7 @@ def fit_hjm(
     Returns:
         The `model`, with the evidence on it and on the paper's forms.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves().monthly()
         >>> fit = jr.fit_hjm(curves, 3)

@@ -168,7 +168,7 @@ def price_option(
     Returns:
         The price per 100, with its standard error and sensitivities.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import jaxrates as jr
         >>> curve = jr.fit_curves(jr.read_yields(start="2024")).last

@@ -66,7 +66,7 @@ def simulate_hjm(
     Returns:
         Quantiles of the yields, the martingale test, and any portfolio's value on each path.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import jaxrates as jr
         >>> curve = jr.fit_curves(jr.read_yields(start="2024")).last

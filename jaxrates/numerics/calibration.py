@@ -107,7 +107,7 @@ def calibrate(
     Returns:
         The parameters with their standard errors, and the steps and status of each fit.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxrates as jr
         >>> fit = jr.calibrate(lambda p, y: p["level"] - y, {"level": 0.0}, np.array([[1.0, 3.0], [4.0, 6.0]]))
         >>> fit.parameters["level"].round(6).tolist(), fit.status.tolist()

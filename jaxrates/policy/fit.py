@@ -69,7 +69,7 @@ def fit_policy(
     Returns:
         The path on every date, with the odds of each target range.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> import jaxrates as jr
         >>> made_up = pd.DataFrame({"contract": ["ZQV24", "ZQX24", "ZQZ24", "ZQF25", "ZQG25"]})

@@ -297,7 +297,7 @@ def study_policy(path: PolicyPath, yields: Any = None, *, offset: int = 0) -> Po
     Returns:
         Harju's tables, and the breakdown of risk by meeting.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> import jaxrates as jr
         >>> bills = jr.read_yields(start="2017", end="2019", tenors="1M,6M").quotes

@@ -94,7 +94,7 @@ def build_report(
     Returns:
         The page, to `save` or to show in a notebook.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves()
         >>> report = jr.build_report(curves, jr.fit_hedge(jr.read_portfolio("ladder"), curves))
@@ -142,7 +142,7 @@ def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Re
     Returns:
         The page, to `save` or to show in a notebook.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
         >>> jr.build_page(curves.plot(), curves.last.plot(), title="US curves").save("curves.html")

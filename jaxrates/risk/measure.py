@@ -60,7 +60,7 @@ def measure_risk(
     Returns:
         The shocks at once; VaR, carry, income and the backtest when they are first asked for. All are in money.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
         >>> risk = jr.measure_risk(jr.read_portfolio("ladder"), curves)

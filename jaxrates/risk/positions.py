@@ -36,7 +36,7 @@ def position_risk(
         By position, in money: its `value`, its `dv01`, and what it loses when each rate rises 1 bp, as `dv01_2Y` or
         `swap_dv01_2Y`. A position left out has zeros.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
         >>> table = jr.position_risk(jr.read_portfolio("barbell"), curves.last, "2Y,10Y,30Y")

@@ -287,7 +287,7 @@ def value_portfolio(portfolio: Portfolio, curves: Curves, date: DateLike | Curve
         Tables by position, sector and kind, and the reconciliation to the file. Money is in the portfolio's currency,
         coupons and yields are decimals, and durations are years.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
         >>> valuation = jr.value_portfolio(jr.read_portfolio("ladder"), curves)

@@ -89,7 +89,7 @@ def fit_hedge(
     Returns:
         The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> hedge = jr.fit_hedge(jr.read_portfolio("ladder"), jr.fit_curves(), using="ZT,ZF,ZN,ZB,UB")
         >>> hedge.trades["contracts"].to_dict()

@@ -61,7 +61,7 @@ def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike
     Returns:
         Each date's fit and status, and the `model` of the last.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> curves = jr.fit_curves(jr.read_yields(start="2015"))

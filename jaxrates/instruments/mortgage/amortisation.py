@@ -90,7 +90,7 @@ def pool_flows(
     Returns:
         The monthly flows, with their yield, average life and duration.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> round(jr.pool_flows(0.09, 0.095, psa=150, delay=14).average_life, 5)
         9.77844

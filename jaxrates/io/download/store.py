@@ -60,7 +60,7 @@ def download(
     Returns:
         The files' paths, for `read_yields` or `read_fixings`.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> files = jr.download("treasury", start="2024")  # doctest: +SKIP
         >>> panel = jr.read_yields("bundled", files)  # doctest: +SKIP

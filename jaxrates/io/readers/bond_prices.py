@@ -104,7 +104,7 @@ def read_bond_prices(
     Returns:
         Prices per 100 and coupons in decimals, by date and issue.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> quotes = io.StringIO("maturity,coupon,price\\n2026-08-31,3.75,100.4\\n2029-08-31,3.625,100.7")
@@ -155,7 +155,7 @@ def read_basket(
         A row for each fixed-coupon bond: `issue`, `maturity`, `coupon` in decimals, and its `price` per 100 with the
         `date` of that, or NaN and NaT. Pass it to `Portfolio.assuming`.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> bonds = io.StringIO("issue date,maturity,coupon\\n2024-08-31,2031-08-31,3.75")

@@ -73,7 +73,7 @@ def read_fixings(
     Returns:
         The rates and targets in decimals, by date.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> fixings = jr.read_fixings(io.StringIO("date,rate\\n2024-09-18,5.33\\n2024-09-19,4.83"))

@@ -65,7 +65,7 @@ def read_futures(
     Returns:
         Prices per 100, by date and contract.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> strip = io.StringIO("contract,price\\nZQV24,95.17\\nZQX24,95.47")

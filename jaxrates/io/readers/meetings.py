@@ -37,7 +37,7 @@ def fomc_calendar(
     Returns:
         The calendar, which also knows what stood on it on any past date.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> jr.fomc_calendar().as_of("2024-09-24")[:2].strftime("%Y-%m-%d").tolist()
         ['2024-11-07', '2024-12-18']

@@ -89,7 +89,7 @@ def read_prices(
     Returns:
         A column of prices for each series, on the exchange's clock.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> closes = io.StringIO("date,MET,SPY\\n2024-09-23,81.6,569.7\\n2024-09-24,81.2,571.3")

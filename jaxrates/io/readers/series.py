@@ -36,7 +36,7 @@ def read_series(
     Returns:
         Every column of numbers, by date, in the file's own units.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> series = jr.read_series(io.StringIO("date,loans\\n2023:Q4,120\\n2024:Q1,125"))

@@ -70,7 +70,7 @@ def read_swaption_vols(
     Returns:
         The quotes in decimals. Blanks and zeros are missing.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> matrix = io.StringIO("expiry,2Y,10Y\\n1Y,115,98\\n5Y,100,90")

@@ -76,7 +76,7 @@ def read_yields(
     Returns:
         The quotes in decimals, by date and by maturity in years.
 
-    Example:
+    Examples:
         >>> import jaxrates as jr
         >>> panel = jr.read_yields(start="2024-09-24", tenors="2Y,10Y")
         >>> panel.quotes.iloc[-1].round(4).to_dict()

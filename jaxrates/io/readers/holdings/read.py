@@ -56,7 +56,7 @@ def read_portfolio(
     Returns:
         The positions in the file's order, each with its kind, and the date of the holdings if the file gives one.
 
-    Example:
+    Examples:
         >>> import io
         >>> import jaxrates as jr
         >>> book = jr.read_portfolio(io.StringIO("name,maturity,coupon,face\\nUST,2034-08-15,3.875,1000000"))
