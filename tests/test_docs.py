@@ -67,6 +67,22 @@ def test_the_readme_opens_with_what_the_command_prints(run, write):
     assert all(part in printed for part in parts)
 
 
+@pytest.mark.slow
+def test_progress_shows_in_a_notebook_and_leaves_nothing(monkeypatch):
+    monkeypatch.delenv("JAXRATES_PROGRESS", raising=False)
+    wait = "import time\nfrom jaxrates.display.progress import progress\nwith progress('Waiting'): time.sleep(3)"
+    notebook, shown = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(wait)]), []
+
+    class Watched(nbclient.NotebookClient):
+        def process_message(self, message, *place):
+            shown.append(message["content"].get("data", {}).get("text/plain"))
+            return super().process_message(message, *place)
+
+    Watched(notebook).execute()
+    assert "Waiting: 2 s" in shown
+    assert [output.data for output in notebook.cells[0].outputs] == [{"text/plain": ""}]
+
+
 def test_the_example_portfolio_reads(write):
     [text] = blocks(ROOT / "docs/files.md", "csv")
     assert jr.read_portfolio(write(text)).positions["face"].tolist() == [1_500_000, -400_000]

@@ -1,5 +1,12 @@
 """Posteriors with NumPyro. Each `sample_*` resolves its inputs and samples the plain NumPyro model beside it."""
 
+import warnings
+
+# NumPyro imports tqdm, which asks a notebook for widgets that we never use.
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "IProgress not found")
+    import numpyro  # noqa: F401
+
 from jaxrates.bayes.affine import AffinePriors, affine_posterior_model, sample_affine
 from jaxrates.bayes.engine import Problem, sample
 from jaxrates.bayes.factors import FactorPriors, factor_posterior_model, sample_factors

@@ -1,6 +1,7 @@
 """One line that says what a long wait is for, in a terminal or a notebook. Logs and pipes never see it."""
 
 import contextlib
+import importlib
 import os
 import sys
 import threading
@@ -14,9 +15,30 @@ _line = threading.Lock()
 _share_done = ""
 
 
+def _in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 def _is_watched() -> bool:
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return os.environ.get("JAXRATES_PROGRESS") != "0" and (in_notebook or bool(sys.stderr and sys.stderr.isatty()))
+    return os.environ.get("JAXRATES_PROGRESS") != "0" and (_in_notebook() or bool(sys.stderr and sys.stderr.isatty()))
+
+
+def _terminal_line() -> Callable[[str], None]:
+    width = 0
+
+    def show(line: str) -> None:
+        nonlocal width
+        width = max(width, len(line))
+        # The cursor goes back to the margin, so that a warning takes the line's place.
+        print(line.ljust(width), end="\r", file=sys.stderr, flush=True)
+
+    return show
+
+
+def _notebook_line() -> Callable[[str], None]:
+    """One output that is replaced in place, so that nothing of it is saved with the notebook."""
+    handle = importlib.import_module("IPython.display").display({"text/plain": ""}, raw=True, display_id=True)
+    return lambda line: handle.update({"text/plain": line}, raw=True)
 
 
 def advance(done: float, total: float | None) -> None:
@@ -38,14 +60,13 @@ def progress(task: str) -> Iterator[Advance]:
     advance(0, None)
 
     def draw() -> None:
-        width, wait = 0, QUIET_SECONDS
-        while not finished.wait(wait):
-            line = f"{task}:{_share_done} {time.monotonic() - began:.0f} s"
-            width, wait = max(width, len(line)), _REFRESH_SECONDS
-            # The cursor goes back to the margin, so that a warning takes the line's place.
-            print(line.ljust(width), end="\r", file=sys.stderr, flush=True)
-        if width:
-            print(" " * width, end="\r", file=sys.stderr, flush=True)
+        if finished.wait(QUIET_SECONDS):
+            return
+        show = _notebook_line() if _in_notebook() else _terminal_line()
+        while not finished.is_set():
+            show(f"{task}:{_share_done} {time.monotonic() - began:.0f} s")
+            finished.wait(_REFRESH_SECONDS)
+        show("")
 
     drawer = threading.Thread(target=draw, daemon=True)
     try:
