@@ -154,7 +154,8 @@ class Posterior(Result):
             f" (the first {_SHOWN} of {len(table)})" if len(table) > _SHOWN else ""
         )
         answers = [
-            text.table(name, part.set_axis(part.index.astype(str)), text.money) for name, part in self.answers.items()
+            text.table(name, part.set_axis(part.index.astype(str)), text.money_in(part))
+            for name, part in self.answers.items()
         ]
         return text.sections(
             "\n".join([repr(self), *failed]),

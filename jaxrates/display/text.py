@@ -21,6 +21,11 @@ def money(amount: float, beside: float = 0.0) -> str:
     return f"{round(amount, decimals) + 0.0:,.{decimals}f}"
 
 
+def money_in(frame: pd.DataFrame) -> Callable[[float], str]:
+    """For a table whose columns are all in one unit, and so take the same decimals."""
+    return partial(money, beside=frame.select_dtypes("number").abs().max(axis=None))
+
+
 def short_money(amount: float) -> str:
     """For a headline, where twelve digits do not fit: `125.09 bn`."""
     return f"{amount / 1e9:,.2f} bn" if 1e9 <= abs(amount) < math.inf else money(amount)

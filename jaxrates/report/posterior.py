@@ -7,7 +7,7 @@ import pandas as pd
 
 import jaxrates as jr
 from jaxrates.curves.history import Curves
-from jaxrates.display.text import money
+from jaxrates.display.text import money_in
 from jaxrates.hjm.simulate import simulate_hjm
 from jaxrates.report.elements import Element, Section, chart, listing, table
 from jaxrates.report.outlook import FACTORS, YEARS
@@ -29,7 +29,7 @@ def posterior_sections(found: "Posterior") -> list[Section]:
             for kind, key in (("lead", "lead"), ("note", "portfolio"))
             if key in found.details
         ),
-        *(table(title, part.set_axis(part.index.astype(str)), money) for title, part in found.answers.items()),
+        *(table(title, part.set_axis(part.index.astype(str)), money_in(part)) for title, part in found.answers.items()),
         chart(found.plot(), wide=True),
     ]
     checks = [
