@@ -14,7 +14,7 @@ validation:
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]
 extra_css: [site.css]
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true, smart_dollar: true}
@@ -27,7 +27,7 @@ plugins:
       handlers:
         python:
           options:
-            docstring_options: {returns_multiple_items: false, returns_named_value: false}
+            docstring_options: {returns_multiple_items: false}
             docstring_section_style: list
             filters: ["!^_"]
             inherited_members: [summary]

@@ -186,7 +186,7 @@ def sample_factors(
     found = sample(problem, **sampling)
     lead = (
         f"This hedge rests on all {len(problem.data['changes']):,} changes, {span_text(fit.changes.dropna().index)}. "
-        f"{either('`fit_hedge`', '`jaxrates hedge`')} uses the last 60 months and so differs; add "
+        f"{either('fit_hedge', 'The hedge command')} uses the last 60 months and so differs; add "
         f"{keyword('posterior', True)} there for its own intervals."
     )
     details |= {"lead": lead, "plot": "hedge_face", "portfolio": f"{portfolio.source}: {book_of(risk).coverage_text}"}

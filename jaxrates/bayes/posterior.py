@@ -187,7 +187,7 @@ class Posterior(Result):
             worst = self.parameters.sort_values("r_hat", ascending=False).index[:4]
             grid = {name: figures.lines(pd.DataFrame(series[name].T), width=0.6) for name in worst}
             return figures.panels(
-                grid, columns=2, title="The chains that agree least", x="Draw", y="Value", source=self.source
+                grid, columns=1, title="The chains that agree least", x="Draw", y="Value", source=self.source
             )
         title = f"{_title(what)}: median and 90% interval"
         if what in self.tables and "median" in self.tables[what]:

@@ -86,7 +86,12 @@ def _fit_tables(found: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
         "volatility_by_sign.csv": audit.volatility_by_sign * [1, 1, 100, 100],
         "volatility_by_level.csv": 100 * audit.volatility_by_level,
         "hjm.html": jr.build_page(
-            found.plot(), found.plot("rmse"), found.plot("forms"), found.model.plot(), audit.plot(), title=repr(found)
+            found.plot(),
+            found.plot("rmse"),
+            found.plot("forms"),
+            found.model.plot(),
+            audit.plot(),
+            title="The fitted HJM model",
         ).html,
     }
 
@@ -116,7 +121,7 @@ def calibrate(
                 "vols.csv": found.vols,
                 "fit.csv": found.fit,
                 "calibration.html": jr.build_page(
-                    found.plot(), found.model.plot(), title=repr(found), warnings=found.warnings
+                    found.plot(), found.model.plot(), title="HJM calibrated to swaptions", warnings=found.warnings
                 ).html,
             },
         )
@@ -196,7 +201,9 @@ def simulate(
             "quantiles.csv": 100 * found.quantiles,
             "values.csv": found.values,
             "fans.html": jr.build_page(
-                *map(found.plot, found.quantiles.index.unique("maturity")), title=repr(found), warnings=found.warnings
+                *map(found.plot, found.quantiles.index.unique("maturity")),
+                title="Where rates may go",
+                warnings=found.warnings,
             ).html,
         },
     )

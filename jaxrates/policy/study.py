@@ -236,8 +236,8 @@ class PolicyStudy(Result):
 
     def summary(self) -> str:
         """The share of variance that the futures explain, as text."""
-        cells = self.explained.apply(lambda row: "{:.0f} ({:.0f} to {:.0f})".format(*row), axis=1).unstack()
-        cells[1] = self.explained["explained_pct"].xs(1, level=1).map("{:.0f}".format)
+        cells = self.explained.apply(lambda row: "{:z.0f} ({:z.0f} to {:z.0f})".format(*row), axis=1).unstack()
+        cells[1] = self.explained["explained_pct"].xs(1, level=1).map("{:z.0f}".format)
         cells = cells.rename(
             index="{} days".format, columns=lambda days: f"over {text.count(days, 'day')}"
         ).rename_axis("tenor")

@@ -107,7 +107,7 @@ def answer(hedge: Hedge, beside: list[Element]) -> Section:
         else Tile(
             "Duration",
             f"{duration:.2f} years",
-            f"effective; Macaulay {risk.macaulay_duration:.2f}, convexity {risk.convexity:.0f}",
+            f"effective; Macaulay {risk.macaulay_duration:.2f}, convexity {risk.convexity:z.0f}",
         ),
     ]
     if np.isfinite(hedge.risk["unhedged"]):

@@ -1,5 +1,6 @@
 """The few things that a page is made of. The template escapes all their text."""
 
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +10,8 @@ from jaxrates.display import text
 from jaxrates.display.figures import Figure
 
 _LONGEST_PLAIN_TABLE = 60
+_LONGEST_UNWRAPPED_CELL = 24
+_TITLE_PIXELS = 45
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Element:
     title: str = ""
     wide: bool = True
     highlight: str = ""
+    prose_columns: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,13 @@ def table(
     highlight: str = "",
 ) -> Element:
     cells = text.formatted(frame, formats)
-    return Element(
-        "table", [(frame.index.name or "", *cells.columns), *cells.itertuples(name=None)], title, wide, highlight
-    )
+    prose = [
+        place
+        for place, column in enumerate(cells.to_numpy().T, start=1)
+        if any(len(str(cell)) > _LONGEST_UNWRAPPED_CELL for cell in column)
+    ]
+    rows = [(frame.index.name or "", *cells.columns), *cells.itertuples(name=None)]
+    return Element("table", rows, title, wide, highlight, prose)
 
 
 def listing(title: str, frame: pd.DataFrame, formats: Mapping[str, text.Format]) -> Element:
@@ -59,7 +67,14 @@ def listing(title: str, frame: pd.DataFrame, formats: Mapping[str, text.Format])
 
 
 def chart(figure: Figure, *, wide: bool = False) -> Element:
-    """The page names its source once, so the charts need not."""
-    figure.update_layout(title_subtitle_text="", height=figure.layout.height or 380)
+    """The page names its source once, and sets the title itself, since Plotly's cannot wrap on a narrow screen."""
+    layout = figure.layout
+    title = html.unescape(layout.title.text or "")
+    figure.update_layout(
+        title_text="",
+        title_subtitle_text="",
+        height=(layout.height or 380) - _TITLE_PIXELS,
+        margin_t=max((layout.margin.t or 0) - _TITLE_PIXELS, 15),
+    )
     # With `<` escaped, no text in a figure can close the script that holds it.
-    return Element("chart", figure.to_json().replace("<", "\\u003c"), figure.layout.title.text, wide)
+    return Element("chart", figure.to_json().replace("<", "\\u003c"), title, wide)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
+from jaxrates.display import figures
 from tests.browser import assert_renders
 from tests.helpers import PAR, panel
 
@@ -49,3 +50,10 @@ def test_japan(run, data, tmp_path):
 @pytest.mark.slow
 def test_a_book_with_no_risk(run, write, tmp_path, book):
     assert "nan" not in run("report", "--start", "2015", "--portfolio", write(book), "--out", tmp_path).stdout
+
+
+def test_a_charts_title_is_text_of_the_page_so_that_it_wraps():
+    figure = figures.figure(figures.lines(pd.DataFrame({"a": [1, 2]})), title="R&D <b>book</b>", x="x", y="y")
+    html = jr.build_page(figure, title="Page").html
+    assert "<p>R&amp;D &lt;b&gt;book&lt;/b&gt;</p>" in html
+    assert figure.layout.title.text == "R&amp;D &lt;b&gt;book&lt;/b&gt;"

@@ -150,19 +150,19 @@ def _warn_about(fit: pd.DataFrame, curves: Curves, assumed: int, reach: float) -
     if assumed:
         warn(
             AssumptionWarning,
-            f"{curves.panel.source} has too little history for correlations on {count(assumed, 'date')}, so those of "
+            f"On {count(assumed, 'date')}, {curves.panel.source} has too little history for correlations, so those of "
             "the bundled US Treasury yields are assumed.",
         )
     if reach > 1.5 * (longest := curves.panel.maturities[-1]):
         warn(
             CoverageWarning,
-            f"{curves.panel.source} ends at {tenor_label(longest)}, and the swaps run to {tenor_label(reach)}. Their "
+            f"The swaps run to {tenor_label(reach)}, and {curves.panel.source} stops at {tenor_label(longest)}. Their "
             "strikes and prices rest on an extrapolated curve.",
         )
     if curves.panel.index is None:
         warn(
             AssumptionWarning,
-            f"{curves.panel.source} stands in for the swap curve. For swap rates, use {keyword('kind', 'ois')}.",
+            f"The swap curve is taken from {curves.panel.source}. For swap rates, use {keyword('kind', 'ois')}.",
         )
 
 
