@@ -58,7 +58,7 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 def race(case: str, ours: Callable[[], Any], *peers: Peer, rounds: int = 5, seconds: float = 3.0) -> Iterator[Row]:
     """Medians of alternating rounds, so that a busy spell slows both. No round starts after so many `seconds`.
 
-    A job of over half a minute runs only once, so our time then includes compiling.
+    A job of over a minute runs only once, so our time then includes compiling.
     """
     result, first = timed(ours)
     memory = peak_mb()
@@ -67,7 +67,7 @@ def race(case: str, ours: Callable[[], Any], *peers: Peer, rounds: int = 5, seco
             peer.run()
         times = []
         while len(times) < rounds and sum(spent for _, _, spent in times) < seconds:
-            mine, (answer, theirs) = first if first > 30 else _settled(ours)[1], _settled(peer.run)
+            mine, (answer, theirs) = first if first > 60 else _settled(ours)[1], _settled(peer.run)
             answer, once = answer if isinstance(answer, WithSetUp) else (answer, 0.0)
             times.append((mine, once + (theirs - once) / peer.share, mine + theirs))
         warm, theirs, _ = map(statistics.median, zip(*times, strict=True))
