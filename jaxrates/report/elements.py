@@ -73,7 +73,7 @@ def chart(figure: Figure, *, wide: bool = False) -> Element:
     figure.update_layout(
         title_text="",
         title_subtitle_text="",
-        height=(layout.height or 380) - _TITLE_PIXELS,
+        height=layout.height or 380,
         margin_t=max((layout.margin.t or 0) - _TITLE_PIXELS, 15),
     )
     # With `<` escaped, no text in a figure can close the script that holds it.
