@@ -47,6 +47,7 @@ def test_real_yields_are_for_linkers_alone(run, write, tmp_path):
     assert "no --portfolio" in run("span", "--real-yields", real, code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_portfolios_warnings_reach_every_result_and_page(run, write, tmp_path, treasury):
     file = write("Holdings as of 2024-06-28\nname,maturity,coupon,face\nA,5Y,0.045,100\nPayer swaption,5Y,0.04,-50\n")
     book, curves = jr.read_portfolio(file), treasury.between("2021")

@@ -83,6 +83,7 @@ def test_every_bundled_quote_reprices_by_plain_arithmetic(treasury):
         assert ((1 - last) / annuity - quotes).abs().max() < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["smooth", "flat-forward"])
 def test_gaps_give_the_curve_of_the_quotes_that_are_there(method):
     random = np.random.default_rng(3)

@@ -19,6 +19,7 @@ def test_smoothness_and_humps_by_hand():
     assert count_humps(np.array([[0, 5, 4.5, 8, 2.0]]), swing=1).tolist() == [1]
 
 
+@pytest.mark.slow
 def test_wiggles_are_flagged_for_all_of_japans_tenors_only(data):
     file = data / "japan/jgbcme_all.csv"
     with pytest.warns(jr.JaxratesWarning, match="wiggles.*`tenors`"):

@@ -58,6 +58,7 @@ def test_smith_wilson_reprices_par_quotes_and_is_differentiable_in_them():
     assert curve.exposures(bonds(("50Y", 0, 1))).value == pytest.approx(float(discount_factor(curve.shape, 50.0)))
 
 
+@pytest.mark.slow
 def test_the_ultimate_rate_reaches_every_command_that_fits_curves(run, tmp_path):
     quotes = ("--start", "2024-09", "--ufr", 3.3, "--last-liquid", 20)
     run("curves", *quotes, "--out", tmp_path)

@@ -121,6 +121,7 @@ def test_factor_exposure_is_the_gain_when_the_curve_moves_by_the_loading(factors
         assert factors.exposures(book).factor_exposures[name] == pytest.approx((up - down) / 2e-4, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_responses_are_seeded_and_their_bands_hold_the_estimate(factors):
     first, again, other = (factors.responses(2, 4, draws=400, seed=seed) for seed in (1, 1, 2))
     pd.testing.assert_frame_equal(first.table, again.table)

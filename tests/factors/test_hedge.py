@@ -22,6 +22,7 @@ def test_tables_a_and_b(data):
         assert 100 * (after.value / before.value - 1) == pytest.approx(percent, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("positions", BLISS[:2])
 def test_the_default_hedge_cuts_the_macaulay_error_by_85_percent(treasury, positions):
     hedge = jr.fit_factors(treasury.monthly()).hedge(bonds(*positions), treasury.last, using=["1Y", "5Y", "10Y", "20Y"])

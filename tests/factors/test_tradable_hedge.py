@@ -62,6 +62,7 @@ def test_a_month_across_a_roll_by_hand(recent, prices):
     )
 
 
+@pytest.mark.slow
 def test_swaps_are_round_at_par_and_scored_on_the_swap_history(data, recent, ladder):
     book = ladder.assuming(swap_curves=jr.fit_curves(jr.read_yields(data / "swaps/sofr_swaps.xlsx", kind="ois")))
     hedge = jr.fit_hedge(book, recent, using="2Y,5Y,10Y", instrument="swap", window=24)
@@ -89,6 +90,7 @@ def test_bounded_weights_match_scipy(seed, standard_promotion):
     np.testing.assert_allclose(ours, theirs[:5] - theirs[5:], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_limits_and_costs(recent, standard_promotion):
     def hedge(**options):
         return jr.fit_hedge(jr.read_portfolio("insurer"), recent, using=FIVE, **options)

@@ -46,6 +46,7 @@ def japan(data):
     return jr.fit_curves(jr.read_yields(data / "japan/jgbcme_all.csv", tenors="1,2,5,9,20,30,40"))
 
 
+@pytest.mark.slow
 def test_recovers_a_simulated_model(simulated):
     fit = jr.fit_hjm(simulated, order="6M,3Y", volatility="cubic")
     for level in (0.01, 0.04, 0.07):
@@ -116,6 +117,7 @@ def test_japans_fit(japan):
     assert later.loc["cubic", "log_score"] > later.loc["constant", "log_score"]
 
 
+@pytest.mark.slow
 def test_later_data_cannot_change_a_fit_or_its_test(treasury):
     whole, cut = treasury.monthly(), jr.fit_curves(jr.read_yields(end="2015")).monthly()
     tests = [jr.fit_hjm(curves.between(end="2009"), 2).validate(curves.between(end="2015")) for curves in (whole, cut)]

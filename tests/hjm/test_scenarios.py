@@ -46,6 +46,7 @@ def simulated():
     return jr.fit_curves(jr.read_yields(pd.concat(frames), kind="zero", units="decimal"), "flat-forward")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["real-world", "risk-neutral"])
 def test_the_default_fans_are_plausible_after_thirty_years(default, measure):
     found = jr.simulate_hjm(default, 6000, 30, measure=measure)
@@ -63,6 +64,7 @@ def test_real_world_paths_revert_to_the_long_run_rate(treasury, rate):
     assert found.quantiles.loc[(30.0, 10.0), "p50"] == pytest.approx(rate, abs=0.005)
 
 
+@pytest.mark.slow
 def test_japans_loadings_are_smooth_even_from_wiggly_curves(data):
     model = jr.fit_hjm(jr.fit_curves(jr.read_yields(data / "japan/jgbcme_all.csv")).monthly()).model
     sizes = np.asarray(loadings_on(model.volatility, np.full(160, 0.05)))

@@ -63,6 +63,7 @@ def test_the_reported_error_covers_a_long_plain_simulation(treasury):
     assert abs(found["value"] - value) < 3 * found["std_error"] + 0.03
 
 
+@pytest.mark.slow
 def test_a_model_of_your_own_is_used_and_can_be_calibrated(treasury):
     class Steady(NamedTuple):
         smm: float

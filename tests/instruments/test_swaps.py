@@ -76,6 +76,7 @@ def test_every_convention_matches_quantlib(index, date):
     )
 
 
+@pytest.mark.slow
 def test_a_swap_curve_is_differentiable_in_its_quotes():
     schedule = swap_schedule(TENORS, "2024-03-15")
     check_kernel(lambda rates: discount_factor(flat_forward_curve(rates, schedule), np.array([0.7, 12.0])), RATES)

@@ -59,6 +59,7 @@ def panels(draw):
     return pd.DataFrame(percent, dates, months)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(panels(), st.data())
 def test_any_dialect_reads_back(table, data):
@@ -129,6 +130,7 @@ NAMES = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.integers(0, 1000), st.integers(1, 8), st.data())
 def test_holdings_read_back_in_any_dialect(seed, count, data):

@@ -251,6 +251,7 @@ def test_our_durations_owe_nothing_to_the_files(data, to_2026):
     assert durations["Industrial"] == pytest.approx(7.231, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "kinds"),
     [

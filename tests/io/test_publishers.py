@@ -4,6 +4,7 @@ import pytest
 import jaxrates as jr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "options", "kind", "shape", "date", "maturity", "percent"),
     [

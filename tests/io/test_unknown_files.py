@@ -220,6 +220,7 @@ def test_faults_are_named(write, content, message):
         jr.read_yields(write(content), kind="zero")
 
 
+@pytest.mark.slow
 def test_limits(write, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as sparse:
         sparse.truncate(limits.MAX_BYTES + 1)

@@ -165,6 +165,7 @@ def test_the_parts_sum_to_the_change_and_the_tables_are_near_the_papers(study):
     assert len(study.plot().data) == 4
 
 
+@pytest.mark.slow
 def test_the_risk_sums_to_sigma_and_ignores_later_data(data, study):
     risk = study.risk("2022-03-16")
     np.testing.assert_allclose(1e4 * risk.table["predicted"], [0.87, 5.35, 4.08], atol=0.005)
@@ -184,6 +185,7 @@ def test_a_bill_has_the_risk_of_its_yield_at_the_horizon(study):
         study.risk(portfolio=jr.read_portfolio("ladder"))
 
 
+@pytest.mark.slow
 def test_odds_reach_as_far_as_the_strip(data):
     """CME gave odds for the meeting of September 2024 from a year before it."""
     path = jr.fit_policy(data / "policy/zq", data / "policy/DFF.csv", start="2023-09-19", end="2024-08-16")

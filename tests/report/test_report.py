@@ -9,6 +9,7 @@ from tests.browser import assert_renders
 from tests.helpers import PAR, panel
 
 
+@pytest.mark.slow
 def test_the_default_report_in_a_browser(run, tmp_path, monkeypatch, treasury):
     monkeypatch.chdir(tmp_path)
     run("report")

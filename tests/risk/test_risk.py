@@ -95,6 +95,7 @@ def test_historical_var_and_replay_by_hand(treasury):
     )
 
 
+@pytest.mark.slow
 def test_the_default_var_passes_its_backtest(ladder, treasury):
     for found in (ladder, jr.measure_risk(bonds(("1Y", 8, 100), ("20Y", 8, 100)), treasury)):
         assert 0.8 <= found.backtest["breach_pct"].iloc[0] <= 1.2
@@ -119,6 +120,7 @@ def test_breach_tests():
     assert breach_tests(bunched, 0.99)["christoffersen_p"] < 1e-6 < 0.5 < breach_tests(spread, 0.99)["christoffersen_p"]
 
 
+@pytest.mark.slow
 def test_the_command(run, tmp_path):
     run("risk", "--portfolio", "ladder", "--backtest", "--since", "2024-01-02", "--out", tmp_path)
     shocks, tests = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("shocks", "backtest"))
@@ -155,6 +157,7 @@ def test_no_method_misses_a_spread_trades_risk(treasury, legs):
     assert breaches.max() < 2.5
 
 
+@pytest.mark.slow
 def test_contributions_are_steady_from_day_to_day(treasury):
     insurer = jr.read_portfolio("insurer")
     parts = pd.DataFrame([jr.measure_risk(insurer, treasury, day).positions["var"] for day in treasury.dates[-6:]])
