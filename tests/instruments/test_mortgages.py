@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
+from jaxrates.instruments.mortgage.paths import path_drawer
+from jaxrates.instruments.volatility import rate_volatility
 from jaxrates.market.dates import DAYS_PER_YEAR
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrates.JaxratesWarning")
@@ -98,3 +100,10 @@ def test_the_aggregate_funds_durations(data):
     gaps = (pools["effective_duration"] - pools["file_duration"]) * pools["value"]
     by_coupon = gaps.groupby(pools["coupon"]).sum() / pools.groupby("coupon")["value"].sum()
     assert len(pools) > 2000 and np.sqrt((by_coupon**2).mean()) < 0.4
+
+
+def test_the_paths_do_not_depend_on_rounding_or_on_a_factors_sign(treasury):
+    """Both differ between machines."""
+    volatility = rate_volatility(None, treasury.dates[-1], treasury.panel.quotes)
+    nudged = volatility._replace(loadings=volatility.loadings * np.array([1 + 1e-14, -1, 1]))
+    np.testing.assert_allclose(path_drawer(nudged, 360)(0), path_drawer(volatility, 360)(0), atol=1e-6)

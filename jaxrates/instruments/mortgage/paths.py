@@ -10,6 +10,7 @@ from jaxrates.instruments.volatility import LONG_RATE_YEARS, QUARTER, QUARTERS, 
 from jaxrates.numerics.interpolation import triangles
 
 PATHS = 64
+_NO_VARIANCE = 1e-7  # per unit of volatility
 
 
 def path_drawer(volatility: RateVolatility, months: int) -> Callable[[int], np.ndarray]:
@@ -26,18 +27,27 @@ def path_drawer(volatility: RateVolatility, months: int) -> Callable[[int], np.n
     exposures[1] = QUARTER * (np.cumsum(exposures[1], axis=0) - exposures[1] / 2)
     exposures = exposures.reshape(2, quarters + 1, -1)
     # What is left of a pool fades over about ten years.
-    weighted = exposures[0] * np.exp(-QUARTER * np.arange(quarters + 1) / 10)[:, None]
-    axes = np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1]
-    axes = axes * np.where(weighted.sum(axis=0) @ axes < 0, -1, 1)
+    fading = np.exp(-QUARTER * np.arange(quarters + 1) / 10)[:, None]
+    of_long_rate = _principal_axes(fading * exposures[0])
+    # Shocks that leave the 10-year yield alone still move the short rate.
+    others = exposures[1] - exposures[1] @ of_long_rate @ of_long_rate.T
+    axes = np.hstack([of_long_rate, _principal_axes(fading * others)])
     monthly = triangles(np.arange(months) / 3, np.arange(quarters + 1.0))
 
     return partial(_draw, exposures, axes, monthly)
 
 
+def _principal_axes(exposures: np.ndarray) -> np.ndarray:
+    """[shock, axis], largest first. Axes with no variance are dropped, since rounding alone would choose them."""
+    _, sizes, rows = np.linalg.svd(exposures, full_matrices=False)
+    axes = rows[sizes > _NO_VARIANCE].T
+    return axes * np.where(exposures.sum(axis=0) @ axes < 0, -1, 1)
+
+
 def _draw(exposures: np.ndarray, axes: np.ndarray, monthly: np.ndarray, seed: int) -> np.ndarray:
     from scipy.stats import qmc
 
-    points = qmc.Sobol(len(axes), seed=seed).random(PATHS // 2)
+    points = qmc.Sobol(len(axes), seed=seed).random(PATHS // 2)[:, : axes.shape[1]]
     # The middle of each stratum, in the upper half for the first coordinate: its mirror image fills the lower.
     points = (np.floor(points * len(points)) + 0.5) / len(points)
     points[:, 0] = (1 + points[:, 0]) / 2
