@@ -32,8 +32,11 @@ class Predictive(NamedTuple):
 def predict_changes(changes: pd.DataFrame, source: str, seed: int) -> Predictive:
     """From past changes in zero yields, by date and maturity."""
     fit = fit_changes(changes, 3, "correlation", source, None)
-    with quietly():  # its advice names settings that the caller cannot change
-        found = sample(factor_problem(fit, "student-t", FactorPriors(), "moving"), seed=seed)
+    problem = factor_problem(fit, "student-t", FactorPriors(), "moving")
+    with quietly():  # its advice names settings that the caller cannot change, so we follow it ourselves
+        found = sample(problem, seed=seed)
+        if found.divergences:
+            found = sample(problem, target_accept=0.98, seed=seed)
     signs = [message for message in found.warnings if message not in doubts(found)]
     warn(ConvergenceWarning, *(f"Of the posterior VaR: {message}" for message in doubts(found, advise=False)))
     warn(ModelWarning, *(f"Of the posterior VaR: {message}" for message in signs))

@@ -164,7 +164,7 @@ def test_a_longer_window_is_surer_and_a_rule_without_estimates_is_certain(treasu
 
 def test_the_predictive_var_lies_among_the_others(treasury):
     risk = jr.measure_risk(jr.read_portfolio("ladder"), treasury, posterior=True)
-    assert not any("NOT CONVERGED" in message for message in risk.warnings)
+    assert [message for message in risk.warnings if "NOT CONVERGED" in message] == []
     losses = risk.var
     posterior = losses.loc["posterior"]
     assert posterior["var_low"] < posterior["var"] < posterior["var_high"] < posterior["expected_shortfall"]
