@@ -1,4 +1,4 @@
-"""The size and value of each position: which column, which sign and which unit."""
+"""The size and value of each position: which column and which unit."""
 
 import re
 import unicodedata
@@ -6,15 +6,18 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import InputError
-from jaxrates.io.readers.holdings.columns import CURRENT_FACE_NAMES, FACE_NAMES, Columns
+from jaxrates.display.text import count
+from jaxrates.errors import AssumptionWarning, InputError, warn
+from jaxrates.io.readers.holdings.columns import (
+    CONTRACTS_NAMES,
+    CURRENT_FACE_NAMES,
+    FACE_NAMES,
+    ORIGINAL_FACE_NAMES,
+    Columns,
+)
 from jaxrates.io.tables.numbers import is_missing, is_number
 from jaxrates.io.tables.table import Table, plain_name
 
-_SIDES = {
-    **dict.fromkeys(("", "long", "l", "buy", "b", "asset", "assets", "receive", "rec", "receiver", "receive fixed"), 1),
-    **dict.fromkeys(("short", "s", "sell", "liability", "liabilities", "pay", "payer", "pay fixed"), -1),
-}
 _SCALES = {1e3: "thousands?|000s?|k", 1e6: "millions?|mm?|mn|mio", 1e9: "billions?|bn"}
 _BESIDE_FACE = ("market value", "notional", "uplift")
 _LARGEST_AMOUNT = 1e20
@@ -31,6 +34,10 @@ def read_amounts(columns: Columns) -> tuple[pd.DataFrame, set[int], list[str]]:
         else [column for column in columns.headed(FACE_NAMES) if table.texts(column).str.contains(r"\d").any()]
     )
     sizes = sizes or [found[field] for field in ("amount", "face") if field in found][:1]
+    if sizes and sizes[0] in columns.headed(ORIGINAL_FACE_NAMES) and "factor" not in found:
+        if "market value" not in found:
+            raise InputError(f"{table.sheet.name} gives the original face. Add a factor or a current face column.")
+        sizes = []
     wanted = [*sizes, *named.values()]
     # Read with the other numbers, which may be the only ones to show the decimal mark.
     beside = [
@@ -51,13 +58,9 @@ def read_amounts(columns: Columns) -> tuple[pd.DataFrame, set[int], list[str]]:
         raise InputError(f"{table.place(row)}: an amount above {_LARGEST_AMOUNT:g} is not credible. Correct it.")
     if not (np.nan_to_num(face).any() or np.nan_to_num(value).any()):
         raise InputError(f"Every amount in {table.sheet.name} is zero, so there is nothing to value.")
-    side = _side_column(table, found)
-    # In a list of issues, short and long are bands of maturity.
-    if not re.search("in issue|outstanding", columns.header("face")):
-        face, value = (_signed(table, side, face), value) if sizes else (face, _signed(table, side, value))
     amounts = pd.DataFrame({"face": face, "market_value": value, "notional": notional, "uplift": uplift})
     notes = [f"amounts multiplied by {scale:,.0f}" for scale in set(scales.values()) - {1.0}]
-    return amounts, {*wanted, *([] if side is None else [side])}, notes
+    return amounts, set(wanted), notes
 
 
 def _all_numbers(columns: Columns, field: str) -> bool:
@@ -65,11 +68,11 @@ def _all_numbers(columns: Columns, field: str) -> bool:
 
 
 def _one_size(columns: Columns, sizes: dict[int, np.ndarray], value: np.ndarray, nothing: np.ndarray) -> np.ndarray:
-    """Of several columns that could be the size, each row takes the best that it fills.
+    """Of several columns that could be the size, each row takes the best that it fills: a current face or contracts.
 
     Beside a quantity, a face may be just the denomination. If the two differ, only market values can settle it.
     """
-    table, current = columns.table, columns.headed(CURRENT_FACE_NAMES)
+    table, current = columns.table, columns.headed((*CURRENT_FACE_NAMES, *CONTRACTS_NAMES))
     rivals = [column for column in sizes if column not in current]
     if len(rivals) > 1 and not np.isnan(value).all():
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -87,33 +90,20 @@ def _one_size(columns: Columns, sizes: dict[int, np.ndarray], value: np.ndarray,
     return face
 
 
-def _side_column(table: Table, columns: dict[str, int]) -> int | None:
-    """The column named for it, or any other that holds only words like long and short."""
-    taken = {column for field, column in columns.items() if field not in ("sector", "kind")}
-    for column in (column for column in range(table.width) if column not in taken and "side" not in columns):
-        words = {plain_name(text) for text in table.texts(column).unique()[:20]}
-        if words <= _SIDES.keys() and any(_SIDES[word] < 0 and len(word) > 1 for word in words):
-            return column
-    return columns.get("side")
-
-
-def _signed(table: Table, column: int | None, face: np.ndarray) -> np.ndarray:
-    if column is None:
-        between = np.setdiff1d(np.arange(table.heading_rows, table.rows[-1]), table.rows)
-        for row in (row for row in between if not (face < 0).any()):
-            if _SIDES.get(plain_name(heading := " ".join(table.sheet.cells.iloc[row]).strip()), 1) < 0:
-                raise InputError(
-                    f"{table.sheet.place(row)}: the amounts under {heading!r} are positive. Make them negative, or "
-                    "add a side column."
-                )
-        return face
-    texts = table.texts(column)
-    signs = np.array([_SIDES.get(plain_name(text), 0) for text in texts])
-    for row in np.flatnonzero((signs == 0) | ((signs > 0) & (face < 0) & (texts != "").to_numpy(bool)))[:1]:
-        raise InputError(
-            f"{table.place(row, column)}: {texts[row]!r} must be long or short, and agree with the amount's sign."
+def current_faces(columns: Columns, amounts: pd.DataFrame, can_repay: pd.Series) -> pd.Series:
+    """A factor is the share of the original face that is still owed. A market value shows if it is applied already."""
+    face, value, factor = amounts["face"], amounts["market_value"], columns.numbers("factor", skip_words=True)
+    is_current = np.any([columns.table.texts(one) != "" for one in columns.headed(CURRENT_FACE_NAMES)], axis=0)
+    applies = can_repay & (factor >= 0) & (factor < 1) & ~is_current
+    implied = (value / face / np.nan_to_num(columns.numbers("price") / 100, nan=1.0)).abs()
+    applies &= ~(np.abs(implied - 1) < np.abs(implied - factor))
+    if (assumed := applies & np.isnan(value)).any() and plain_name(columns.header("face")) not in ORIGINAL_FACE_NAMES:
+        warn(
+            AssumptionWarning,
+            f"In {columns.table.sheet.name}, the face of {count(assumed.sum(), 'position')} is taken to be the "
+            "original, and is multiplied by the factor. If it is what is still owed, head the column 'current face'.",
         )
-    return np.where(signs < 0, -np.abs(face), face)
+    return face.mask(applies, face * factor)
 
 
 def _scale(table: Table, column: int) -> float:

@@ -25,6 +25,9 @@ FACE_NAMES = CURRENT_FACE_NAMES + _names(
     par shares, quantity held, shares held, shares, amount in issue, total amount in issue, amount outstanding,
     contracts, number of contracts, lots"""
 )
+ORIGINAL_FACE_NAMES = _names("original face, original face value, orig face, original par, original balance")
+CONTRACTS_NAMES = _names("contracts, number of contracts")
+SIDE_NAMES = _names("side, long short, direction, buy sell, pay receive, receive pay, pay rec, rec pay")
 NAMING_NAMES = (
     "name",
     *_names("holding name, security name, issue name, security description, issuer name, investment name, holdings"),
@@ -38,11 +41,11 @@ CLASS_NAMES = _names(
 _REFUSED_TWICE = {
     "maturity": (*MATURITY_NAMES, "maturity dt", "end date", "termination date"),
     "coupon": (*COUPON_NAMES, "interest rate", "rate", "coupon yield", "annualized rt", "fixed rate", "strike"),
-    "face": (*FACE_NAMES, "amount"),
+    "face": (*FACE_NAMES, "amount", *ORIGINAL_FACE_NAMES),
     "when": ("date", "payment date", "pay date", "years", "time", "year", "t", *MATURITY_NAMES),
     "amount": _names("amount, cash flow, cashflow, cash flows, payment, flow, cf"),
     "frequency": FREQUENCY_NAMES,
-    "side": _names("side, long short, direction, buy sell, pay receive"),
+    "side": SIDE_NAMES,
 }
 _FIELDS = _REFUSED_TWICE | {
     "name": NAMING_NAMES,
@@ -85,6 +88,7 @@ _FIELDS = _REFUSED_TWICE | {
     "wac": _names("wac, gross wac, gwac, weighted average coupon, gross coupon"),
     "age": _names("age, wala, loan age, seasoning"),
     "term": _names("term, original term"),
+    "factor": _names("factor, pool factor, current factor, paydown factor"),
     "beta": _names("beta, deposit beta, pass through"),
     "runoff": _names("runoff, run off, runoff rate, decay, decay rate"),
     "margin": _names("margin, quoted margin, floater spread, spread"),

@@ -22,7 +22,9 @@ _RATE = (
 )
 # With a percent sign anywhere; without one, only straight before the date, as in `T 4 1/4 08/15/44`.
 _WITH_SIGN, _BEFORE_DATE = re.compile(rf"{_RATE}(?<=\d) ?%"), re.compile(rf"{_RATE}(?<=\d) +(?:due +)?$", re.IGNORECASE)
-PAYS_NO_COUPON = re.compile(r"\b(?:t?.?bills?|zero|strips?|discount notes?|commercial paper)\b", re.IGNORECASE)
+PAYS_NO_COUPON = re.compile(
+    r"\b(?:t?.?bills?|zero|strips?|discount notes?|commercial paper)\b|^B \d\d?/", re.IGNORECASE
+)
 
 
 def coupon_in(text: str) -> float:

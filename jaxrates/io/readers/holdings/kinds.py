@@ -29,7 +29,7 @@ _WORDS = (
     (
         "mortgage",
         r"^(?:agency |residential )?mortgages?$|pass.?thr(?:ough|u)s?|pools?|tba",
-        r"[ur]?mbs|tba|mortpass|mortgages|mortgage.(?:backed|pool|loans?|book)|^pool|gnma\w*|ginnie mae"
+        r"[ur]?mbs|tba|mortpass|mortgages|mortgage.(?:backed|pool|loans?|book)|^pool(?! corp)|gnma\w*|ginnie mae"
         r"|(?:fnma|fhlmc|fgold|fannie mae|freddie mac)(?: gold)? (?:pool|\d\d ?y(?:r|ear)?|arm)"
         r"|(?:fn|fg|fr|g2|pool) #?[a-z\d]{2}\d{4}|pc pool",
     ),

@@ -36,11 +36,15 @@ def read_option_terms(columns: Columns, descriptions: pd.Series, kind: np.ndarra
         found["wac"] = _within(columns, "wac", rows, 30, "in percent", least=0.25) / 100
     if (rows := kind == "deposit").any():
         beta, runoff = (_within(columns, field, rows, 100, "as a percentage") for field in ("beta", "runoff"))
-        found["beta"] = beta / np.where(_in_percent(columns, "beta") | (np.nanmax(beta, initial=0) > 1.5), 100, 1)
-        as_shares = 0 < np.nanmax(runoff, initial=0) < 1 and not _in_percent(columns, "runoff").any()
+        bare_beta, bare_runoff = (~_in_percent(columns, field) for field in ("beta", "runoff"))
+        found["beta"] = beta / np.where(bare_beta & (np.nanmax(beta[bare_beta], initial=0) <= 1.5), 1, 100)
+        as_shares = 0 < np.nanmax(runoff[bare_runoff], initial=0) < 1
         if as_shares:
-            warn(DataWarning, f"Every runoff in {columns.table.sheet.name} is under 1, so 0.2 is read as 20% a year.")
-        found["runoff"] = runoff / (1 if as_shares else 100)
+            warn(
+                DataWarning,
+                f"Every runoff without a % in {columns.table.sheet.name} is under 1, so 0.2 is read as 20% a year.",
+            )
+        found["runoff"] = runoff / np.where(bare_runoff & as_shares, 1, 100)
     return found
 
 

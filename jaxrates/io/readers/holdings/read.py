@@ -13,19 +13,20 @@ from jaxrates import bundled
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
-from jaxrates.io.readers.bond_terms import (
-    read_maturities,
-)
-from jaxrates.io.readers.holdings.amounts import read_amounts
+from jaxrates.io.readers.bond_terms import read_maturities
+from jaxrates.io.readers.holdings.amounts import current_faces, read_amounts
 from jaxrates.io.readers.holdings.as_of import read_as_of
 from jaxrates.io.readers.holdings.columns import CLASS_NAMES, Columns, not_a_portfolio
 from jaxrates.io.readers.holdings.currencies import in_one_currency
 from jaxrates.io.readers.holdings.rows import find_positions, section_headings
+from jaxrates.io.readers.holdings.sides import Sides, read_sides, with_signs
 from jaxrates.io.readers.holdings.terms import read_names, read_terms
 from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
 from jaxrates.io.tables.sheets import Sheet, from_one_sheet
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import DEFAULT_TERMS, DERIVATIVES, Portfolio, complete_terms
+
+_IN_PLACE_OF_PRICES = ("yield", "ytm", "yield to maturity", "yield to worst", "spread", "spread bp", "z spread", "oas")
 
 
 @progress("Reading the portfolio")
@@ -83,18 +84,22 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Por
     table = columns.table
     amounts, used, details = read_amounts(columns)
     names, descriptions = read_names(columns)
+    sides = read_sides(columns)
+    used |= set(sides.columns)
     if columns.are_cash_flows:
+        amounts = with_signs(columns, amounts, sides, np.full(len(amounts), "bond"))
         dates, years = read_maturities(table, table.key)
         flows = {"date": dates.astype("datetime64[s]"), "years": years, "coupon": 0.0, "frequency": 2}
         positions = complete_terms(pd.DataFrame({"name": names, **flows, "face": amounts["face"]}))
         used |= {column for field, column in columns.found.items() if field in ("when", "name", "currency", "as of")}
     else:
-        positions = _holdings(columns, amounts, descriptions, as_of).assign(name=names)
+        positions = _holdings(columns, amounts, sides, descriptions, as_of).assign(name=names)
         used |= {*columns.headed(CLASS_NAMES), *(column for field, column in columns.found.items() if field != "when")}
     doubts = [*table.sheet.doubts, *_small_coupons(columns, positions), *_accrued_apart(columns)]
     positions, currency, about_currency = in_one_currency(columns, positions, currency)
 
     is_priced = positions[["price", "market_value"]].notna().any(axis=None)
+    doubts += [] if is_priced else _yields_unused(columns, positions)
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in positions["kind"].value_counts().items())
     ignored = [table.label(column) for column in range(table.width) if column not in used and table.heading[-1, column]]
     details = [
@@ -118,16 +123,18 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Por
 
 
 def _holdings(
-    columns: Columns, amounts: pd.DataFrame, descriptions: pd.Series, as_of: pd.Timestamp | None
+    columns: Columns, amounts: pd.DataFrame, sides: Sides, descriptions: pd.Series, as_of: pd.Timestamp | None
 ) -> pd.DataFrame:
-    price, face, value = columns.numbers("price"), amounts["face"], amounts["market_value"]
-    dirty, headings = columns.numbers("dirty price"), section_headings(columns)
-    terms = read_terms(
-        columns, descriptions, headings, value.notna().to_numpy() | ~np.isnan(price) | ~np.isnan(dirty), as_of
-    )
+    price, dirty, headings = columns.numbers("price"), columns.numbers("dirty price"), section_headings(columns)
+    priced = amounts["market_value"].notna().to_numpy() | ~np.isnan(price) | ~np.isnan(dirty)
+    terms = read_terms(columns, descriptions, headings, priced, as_of)
     says_nothing = (terms["kind"] == "other").all() and terms["duration"].isna().all()
     if says_nothing and not {"maturity", "coupon"} <= columns.found.keys():
         raise not_a_portfolio(columns.table.sheet)
+    by_side = (terms["kind"] == "swaption") & (terms["option"] == "") & (sides.fixed != 0)
+    terms["option"] = terms["option"].mask(by_side, np.where(sides.fixed < 0, "payer", "receiver"))
+    amounts = with_signs(columns, amounts, sides, terms["kind"].to_numpy())
+    face, value = current_faces(columns, amounts, ~terms["kind"].isin(DERIVATIVES)), amounts["market_value"]
     ratio = terms["index_ratio"].mask(terms["index_ratio"] == 1, 1 + (amounts["uplift"] / face).fillna(0.0))
     value = value.fillna(face * ratio * dirty / 100)
     # A short position may be marked on its face, on its value, or on both. A derivative's two signs are its own.
@@ -145,16 +152,30 @@ def _holdings(
 
 
 def _small_coupons(columns: Columns, positions: pd.DataFrame) -> list[str]:
-    if (
-        "coupon" in columns.found
-        and 0 < positions["coupon"].abs().max() < 0.002
-        and not columns.texts("coupon").str.contains("%").any()
-    ):
-        return [
-            f"Every coupon in {columns.table.sheet.name} is under 0.2%. Coupons are read as percent: "
-            "write 4.5, not 0.045."
-        ]
-    return []
+    """Derivatives often come from another system than the bonds, with other units."""
+    if "coupon" not in columns.found:
+        return []
+    is_bare = (columns.texts("coupon") != "") & ~columns.texts("coupon").str.contains("%")
+    groups = {
+        "coupon": ~positions["kind"].isin(DERIVATIVES),
+        "derivative's fixed rate": positions["kind"].isin(DERIVATIVES),
+    }
+    return [
+        f"Every {what} in {columns.table.sheet.name} is under 0.2%. Coupons are read as percent: write 4.5, not 0.045."
+        for what, rows in groups.items()
+        if 0 < positions["coupon"][rows].abs().max() < 0.002 and is_bare[rows].any()
+    ]
+
+
+def _yields_unused(columns: Columns, positions: pd.DataFrame) -> list[str]:
+    if not (positions["kind"] == "bond").any() or columns.are_cash_flows:
+        return []
+    return [
+        f"{columns.table.sheet.name} has no prices, and its {columns.table.label(column)} does not stand in for them. "
+        "Its bonds are valued on the curve with no spread, unless you add a price or a market value."
+        for column in columns.headed(_IN_PLACE_OF_PRICES)
+        if (columns.table.texts(column)[positions["kind"] == "bond"] != "").any()
+    ][:1]
 
 
 def _accrued_apart(columns: Columns) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.readers.bond_terms import as_coupons, read_frequencies, read_maturities
-from jaxrates.io.readers.holdings.columns import NAMING_NAMES, Columns, each, filled
+from jaxrates.io.readers.holdings.columns import CONTRACTS_NAMES, NAMING_NAMES, Columns, each, filled
 from jaxrates.io.readers.holdings.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
 from jaxrates.io.readers.holdings.kinds import kind_in_names, kinds_by_words, stated_kinds
 from jaxrates.io.readers.holdings.option_terms import read_option_terms
@@ -106,7 +106,9 @@ def _contracts(columns: Columns, otherwise: pd.Series) -> pd.Series:
 
 
 def _names_a_contract(columns: Columns) -> np.ndarray:
-    codes = _contracts(columns, pd.Series("", range(len(columns.table.rows)), object))
+    """A code in the name could be anything's ticker, so it counts only beside a number of contracts."""
+    is_counted = np.any([columns.table.texts(column) != "" for column in columns.headed(CONTRACTS_NAMES)], axis=0)
+    codes = _contracts(columns, columns.texts("name").where(np.broadcast_to(is_counted, len(columns.table.rows)), ""))
     day, no_expiry = np.datetime64("2000-01-01"), np.datetime64("NaT", "D")
     return each(codes, lambda text: contract_in(text, day, no_expiry) is not None).to_numpy(bool)
 
