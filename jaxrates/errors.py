@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from dataclasses import is_dataclass, replace
 from typing import Any, ParamSpec, TypeVar
 
+from jaxrates.arguments import wrong_argument
 from jaxrates.keywords import keyword
 
 Choice = TypeVar("Choice", bound=str)
@@ -73,8 +74,27 @@ def _keep(messages: Iterable[str]) -> None:
         gathered.extend(messages)
 
 
+def names_wrong_types(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
+    """If `function` fails on an argument of the wrong type, the error says which, and what it takes."""
+
+    @functools.wraps(function)
+    def explained(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:
+        try:
+            return function(*arguments, **keywords)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            if isinstance(error, JaxratesError) or not (message := wrong_argument(function, arguments, keywords)):
+                raise
+            raise InputError(message) from error
+
+    return explained
+
+
 def carries_warnings(make: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
-    """The dataclass that `make` returns gets the `warnings` of its arguments, and then those issued on the way."""
+    """The dataclass that `make` returns gets the `warnings` of its arguments, and then those issued on the way.
+
+    Every entry point makes its result this way, so wrong types are named here too.
+    """
+    make = names_wrong_types(make)
 
     @functools.wraps(make)
     def with_warnings(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:

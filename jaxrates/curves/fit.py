@@ -16,7 +16,7 @@ from jaxrates.curves.shapes import Shape, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import CoverageWarning, InputError, ModelWarning, carries_warnings, one_of, warn
+from jaxrates.errors import CoverageWarning, DataWarning, InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.io.readers.bond_prices import read_bond_prices
 from jaxrates.io.yields.read import read_yields
 from jaxrates.keywords import either, keyword
@@ -125,10 +125,11 @@ def fit_panel(panel: YieldPanel, method: str, setting: Setting) -> Curves:
 
 def _liquid_part(panel: YieldPanel, ufr: float | None, last_liquid: float | None) -> tuple[YieldPanel, Ultimate]:
     """EIOPA's rule: converge 40 years after the last liquid point, and no sooner than year 60."""
+    example = either("`ufr=0.033`", "--ufr 3.3")
     if ufr is None or not -0.02 <= ufr <= 0.2:
-        raise InputError(
-            f"Smith-Wilson needs an ultimate forward rate of -2% to 20%, such as {either('`ufr=0.033`', '--ufr 3.3')}."
-        )
+        raise InputError(f"Smith-Wilson needs an ultimate forward rate of -2% to 20%, such as {example}.")
+    if 0 < ufr < 0.001:
+        warn(DataWarning, f"The ultimate forward rate is only {100 * ufr:g}%. For 3.3%, write {example}.")
     last_liquid = panel.maturities[-1] if last_liquid is None else last_liquid
     if not panel.maturities[0] <= last_liquid <= panel.maturities[-1]:
         raise InputError(

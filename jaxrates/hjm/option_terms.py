@@ -74,6 +74,8 @@ def _checked(kind: str, strike: float | None, limit: float) -> float:
 def _bond_option(kind: str, expiry: float, steps: int, strike: float, maturity: float | None, coupon: float) -> Terms:
     if maturity is None or not expiry < maturity <= 100:
         raise InputError(f"A {kind} needs the bond's {keyword('maturity')}, after the expiry and within 100 years.")
+    if not abs(coupon) < 1:
+        raise InputError(f"A {keyword('coupon')} of {100 * coupon:g}% is not credible. Check its units.")
     times = payment_times(maturity, 2)
     times = times[times > expiry + 1e-9]
     amounts = 100 * (coupon / 2 + (times == maturity))

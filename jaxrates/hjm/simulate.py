@@ -50,7 +50,7 @@ def simulate_hjm(
     """Simulate the whole curve in antithetic pairs. A seed's first paths are the same however many are asked for.
 
     Args:
-        model: What to simulate; `model.starting_from(curve)` starts it elsewhere. Several models from one curve, such
+        model: Such as `fit_hjm(...).model`; `starting_from(curve)` moves it. Several models from one curve, such
             as posterior draws, take turns at 256 paths each.
         paths: How many. An odd number is rounded up.
         years: How far ahead, in whole steps of the model.

@@ -24,7 +24,7 @@ from jaxrates.instruments.measures import (
     size_of,
 )
 from jaxrates.instruments.proxy import stated_values
-from jaxrates.instruments.spreads import is_priced
+from jaxrates.instruments.spreads import NO_SPREAD, is_priced
 from jaxrates.market.dates import iso
 from jaxrates.market.portfolio import DERIVATIVES, OPTION_KINDS, CashFlows, Portfolio
 from jaxrates.market.rates import BASIS_POINT
@@ -193,9 +193,11 @@ class ResolvedBook:
                 f"{self.coverage[PROXY]:.1f}% of the value, in {self._described(rows)}."
             )
         if (rows := (treatment == LEFT_OUT) & ~matured).any():
+            check = "Check that prices are per 100. " if (self.problems == NO_SPREAD).any() else ""
             found.append(
                 f"LEFT OUT of every figure: {self.coverage[LEFT_OUT]:.1f}% of the value, in {self._described(rows)}. "
-                "Add a duration column to carry them as proxies, or name a kind that is modelled in a kind column."
+                f"{check}Add a duration column to carry them as proxies, or name a kind that is modelled in a kind "
+                "column."
             )
         return found
 

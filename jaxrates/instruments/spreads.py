@@ -15,6 +15,7 @@ from jaxrates.instruments.kind import DiscountCurve, Modelled
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.solvers import newton
 
+NO_SPREAD = "no spread gives its price"
 # Per unit of face. Outside this range the face and the value are in different units.
 _CREDIBLE_PRICES = (0.002, 4.0)
 _PRICE_TOLERANCE = 0.02
@@ -73,7 +74,7 @@ def at_file_prices(
 
     facts = pd.DataFrame({"face": face, "accrued": accrued, "spread": spread[unit.schedule[:size]]}, terms.index)
     if not credible.all():
-        facts["problem"] = pd.Series("no spread gives its price", terms.index[~credible])
+        facts["problem"] = pd.Series(NO_SPREAD, terms.index[~credible])
     block = replace(unit, spread=spread, face=by_position(np.where(credible, face, 0.0)))
     return Modelled(block, facts, suspicions=_doubts(terms, facts, resized) if is_priced(terms).any() else ())
 

@@ -64,7 +64,7 @@ class YieldPanel(Result):
 
     @cached_property
     def suspects(self) -> pd.DataFrame:
-        """Likely bad ticks (one-day spikes and stale runs): `date`, `maturity`, `quote`, `problem`."""
+        """Likely bad ticks (spikes, breaks, stale runs and kinks): `date`, `maturity`, `quote`, `problem`."""
         return find_suspects(self.quotes if self.parameters is None else self.quotes.iloc[:, :0])
 
     def select(

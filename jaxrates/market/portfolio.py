@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxrates.display.result import Result
 from jaxrates.display.text import count, some
 from jaxrates.errors import CoverageWarning, InputError, carries_warnings, warn
-from jaxrates.keywords import keyword
+from jaxrates.keywords import either, keyword
 from jaxrates.market.coupons import fixed_payments, years_to_maturity
 from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
 from jaxrates.market.futures import Fixings
@@ -215,7 +215,10 @@ def _require_normal_vol(volatility: Any) -> None:
     if not isinstance(volatility, Real):
         raise InputError("volatility takes a number, the result of read_swaption_vols, or an HjmModel.")
     if not 0 <= float(volatility) <= 0.05:
-        raise InputError(f"A normal volatility must be from 0 to 500 bp a year; got {1e4 * float(volatility):g} bp.")
+        raise InputError(
+            f"A normal volatility must be from 0 to 500 bp a year; got {1e4 * float(volatility):g} bp. For 90 bp, "
+            f"write {either('`volatility=0.009`', '--normal-vol 90')}."
+        )
 
 
 def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:

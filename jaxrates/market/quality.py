@@ -16,6 +16,8 @@ _SHORTEST_STALE_RUN = 10
 # A quote is stale only if its neighbours moved this much meanwhile; near zero, rates really do stand still.
 _MOVE_ELSEWHERE = 0.001
 _NEAR_ZERO = 0.0025
+_SHORT_HISTORY = 10
+_KINK = 0.015
 
 
 def find_suspects(quotes: pd.DataFrame) -> pd.DataFrame:
@@ -31,6 +33,8 @@ def find_suspects(quotes: pd.DataFrame) -> pd.DataFrame:
             series, neighbours
         )
         problems = _breaks(series, neighbours) | problems
+        if len(series) <= _SHORT_HISTORY:
+            problems = _kinks(values[rows], quotes.columns.to_numpy(float), column) | problems
         found += [(quotes.index[rows[row]], maturity, series[row], problem) for row, problem in problems.items()]
     return pd.DataFrame(sorted(found), columns=["date", "maturity", "quote", "problem"])
 
@@ -58,11 +62,27 @@ def _breaks(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
     sizes = np.sort(np.abs([series[:-1], series[1:]]), axis=0)
     for row in np.flatnonzero((sizes[1] > 0.015) & (sizes[1] > 30 * sizes[0])):
         found[int(row) + 1] = "over thirty times larger or smaller than the date before"
-    if len(series) > 10:
+    if len(series) > _SHORT_HISTORY:
         move, typical = series[-1] - series[-2], np.median(np.abs(np.diff(series[-32:-1])))
         shared = np.nan_to_num((neighbours[-1] - neighbours[-2]) * np.sign(move)) > abs(move) / 3
         if abs(move) > max(_SMALLEST_SPIKE, _SPIKE_IN_TYPICAL_MOVES * typical) and not shared.any():
             found.setdefault(len(series) - 1, f"a lone move of {move * 1e4:+.0f} bp on its last date")
+    return found
+
+
+def _kinks(curves: np.ndarray, maturities: np.ndarray, column: int) -> dict[int, str]:
+    """With too little history to judge by: far above or below the two nearest quotes of the same date.
+
+    Bills can really do that, and the longest quote is compared only with others at the flat end of the curve.
+    """
+    found = {}
+    for row, curve in enumerate(curves if maturities[column] >= 1 else ()):
+        quoted = np.flatnonzero(~np.isnan(curve))
+        shorter, longer = quoted[quoted < column], quoted[quoted > column]
+        beside = np.append(shorter[-1:], longer[:1]) if len(longer) else shorter[maturities[shorter] >= 5][-2:]
+        gaps = curve[column] - curve[beside]
+        if len(gaps) == 2 and ((gaps > _KINK).all() or (gaps < -_KINK).all()):
+            found[row] = f"{1e4 * np.abs(gaps).min():.0f} bp or more from the tenors beside it"
     return found
 
 

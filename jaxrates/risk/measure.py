@@ -9,6 +9,7 @@ from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves, valuation_curve
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, carries_warnings, one_of
+from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import DateLike, typical_spacing
 from jaxrates.market.portfolio import Portfolio
 from jaxrates.risk.result import FEWEST_STEPS, Risk, with_posterior
@@ -71,10 +72,14 @@ def measure_risk(
     curve = valuation_curve(curves, portfolio, date)
     curves = curves.between(end=curve.date)
     window = (120 if monthly or typical_spacing(curves.dates) > 25 else 500) if window is None else window
-    if not 0.5 < level < 1 or window < FEWEST_STEPS:
-        raise InputError(f"The level must be between 50% and 100%, and the window {FEWEST_STEPS} steps or more.")
+    if not 0.5 < level < 1:
+        raise InputError(
+            f"{keyword('level')} must be between 50% and 100%, written like {either('`level=0.99`', '--level 99')}."
+        )
+    if window < FEWEST_STEPS:
+        raise InputError(f"{keyword('window')} must be {FEWEST_STEPS} steps or more; got {window}.")
     if not 1 <= horizon <= 250:
-        raise InputError(f"The horizon must be 1 to 250 steps; got {horizon}.")
+        raise InputError(f"{keyword('horizon')} must be 1 to 250 steps; got {horizon}.")
     if tier1 is not None and not 0 < tier1 < np.inf:
         raise InputError(f"Tier 1 capital must be a positive amount; got {tier1:g}.")
     name, sizes = choose_sizes(basel, curve)

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxrates.curves.curve import Curve, key_maturities, quote_map, resolve_on, swap_quote_map
 from jaxrates.curves.par_risk import quote_losses
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, one_of
+from jaxrates.errors import InputError, names_wrong_types, one_of
 from jaxrates.instruments.book import GOVERNMENT
 from jaxrates.instruments.measures import key_rate_moves, values_and_slopes
 from jaxrates.instruments.result import ResolvedBook
@@ -17,6 +17,7 @@ from jaxrates.market.tenors import Tenors, tenor_label, to_years
 
 
 @progress("Valuing the positions")
+@names_wrong_types
 def position_risk(
     portfolio: Portfolio,
     curve: Curve,
@@ -28,7 +29,7 @@ def position_risk(
 
     Args:
         portfolio: From `read_portfolio`.
-        curve: One date's curve.
+        curve: One date's curve, such as `curves.last` or `curves.at(date)`.
         key_rates: The maturities to split the risk by. The default is the usual ones that the curve reaches.
         by: `key-rate`, or `quote` for the curve's own quotes, and then those of any swap curve.
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates import bundled
 from jaxrates.curves.curve import Curve
-from jaxrates.errors import InputError
+from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.instruments.book import Book
 from jaxrates.instruments.kind import DiscountCurve
 from jaxrates.instruments.measures import gains_if_yields_move
@@ -62,6 +62,7 @@ def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str
         sizes = np.array([np.nan])
     if not ((sizes >= 0) & (sizes <= 5000)).all():
         raise InputError(f"{keyword('basel')} takes a currency, or three sizes in bp like 200,300,225; got {basel!r}.")
+    _doubt_units("basel", sizes)
     return OWN_SIZES, sizes
 
 
@@ -90,7 +91,13 @@ def own_shocks(given: Any) -> Mapping[str, pd.Series]:
     shocks: Mapping[str, pd.Series] = {} if given is None else read_shocks(given)
     for name in shocks.keys() & set(SCENARIOS):
         raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
+    _doubt_units("shocks", np.concatenate([[], *shocks.values()]))
     return shocks
+
+
+def _doubt_units(option: str, sizes: np.ndarray) -> None:
+    if 0 < np.abs(sizes).max(initial=0) < 1:
+        warn(DataWarning, f"Every size in {keyword(option)} is under 1 bp. They are read as bp: write 100 for 1%.")
 
 
 def shock_changes(book: Book, shifts: Shifts) -> pd.Series:

@@ -212,7 +212,7 @@ class Valuation(Result):
         return bool(own or (self.positions["treatment"] != MODELLED).any())
 
     def __repr__(self) -> str:
-        return f"{self.portfolio.source} on {iso(self.date)}, valued on {self.source}"
+        return f"Positions in {self.portfolio.source} on {iso(self.date)}, valued on {self.source}"
 
     def _option_totals(self) -> dict[str, float]:
         if (volatility := self._resolved.market.volatility) is None:
@@ -280,7 +280,7 @@ def value_portfolio(portfolio: Portfolio, curves: Curves, date: DateLike | Curve
 
     Args:
         portfolio: From `read_portfolio`. `portfolio.assuming(...)` adds real yields and fixings.
-        curves: Nominal government curves that cover the date.
+        curves: Nominal government curves from `fit_curves`, which cover the date.
         date: When to value it, or a curve to value it on. The default is the holdings' own date, or else the last.
 
     Returns:

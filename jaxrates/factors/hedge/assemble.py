@@ -71,9 +71,10 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
         # Zeros on our own curve are no rival to swaps or futures.
         best = (rmse if is_funded else rmse.drop("macaulay")).idxmin()
         if rmse[hedge.method] > _CLEARLY_WORSE * rmse[best] + 0.05:
+            advice = f"Consider {keyword('method', best)}, or" if not is_limited else "It ignores your limits. Consider"
             found.append(
                 f"In the backtest the {METHOD_NAMES[best]} hedge did better for this portfolio: {rmse[best]:.1f} bp a "
-                f"month against {rmse[hedge.method]:.1f}. Consider {keyword('method', best)}, or bonds nearer its "
+                f"month against {rmse[hedge.method]:.1f}. {advice} bonds nearer its "
                 f"maturities with {keyword('using')}."
             )
     if not trades["face"].any() and hedge.exposures.dv01:

@@ -113,9 +113,10 @@ def fit_hedge(
             f"{keyword('posterior')} needs {fewest} past changes of the curve; there are {sample.changes}."
         )
     if limits is not None and methods.chosen != "min-variance":
+        cause = f"not for {keyword('method', methods.chosen)}" if method else "which needs a history"
         raise InputError(
             f"{keyword('cost_bp')}, {keyword('cap')}, {keyword('gross_penalty_bp')} and {keyword('long_only')} are "
-            "for the min-variance hedge, which needs a history."
+            f"for the min-variance hedge, {cause}."
         )
 
     plan, shown = plan_backtest(sample, bonds, curves, futures_prices), exposures.key_rate_dv01.index.to_numpy()

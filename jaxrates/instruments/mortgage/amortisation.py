@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.display import text
 from jaxrates.display.result import as_html
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, names_wrong_types
 
 
 def scheduled_balance(rate: Any, payments: Any, made: Any) -> Any:
@@ -64,7 +64,10 @@ class PoolFlows(NamedTuple):
             "Average life": f"{self.average_life:.2f} years",
             "Macaulay duration": f"{self.macaulay_duration:.2f} years",
         }
-        return text.facts(f"A pass-through with {text.count(len(self.table), 'payment')} left", figures)
+        return text.facts(repr(self), figures)
+
+    def __repr__(self) -> str:
+        return f"A pass-through with {text.count(len(self.table), 'payment')} left"
 
     def __str__(self) -> str:
         return str(self.summary())
@@ -73,6 +76,7 @@ class PoolFlows(NamedTuple):
         return as_html(self)
 
 
+@names_wrong_types
 def pool_flows(
     coupon: float, wac: float, months: int = 360, *, psa: float = 100, age: int = 0, delay: int = 24, price: float = 100
 ) -> PoolFlows:
@@ -95,11 +99,16 @@ def pool_flows(
         >>> round(jr.pool_flows(0.09, 0.095, psa=150, delay=14).average_life, 5)
         9.77844
     """
-    if not (0 <= coupon <= wac < 1 and months >= 1 and 0 <= psa < 1666 and min(age, delay) >= 0 and price > 0):
-        raise InputError(
-            "A pool needs rates in decimals with the wac at or above the coupon, a month or more to run, a speed under "
-            "1666 PSA, and a positive price."
-        )
+    rules = {
+        "`coupon` and `wac` are in decimals, like 0.05": 0 <= coupon < 1 and wac < 1,
+        "`wac` must be at or above `coupon`": wac >= coupon,
+        "`months` must be 1 or more": months >= 1,
+        "`psa` must be from 0 to 1666": 0 <= psa < 1666,
+        "`age` and `delay` must be zero or more": min(age, delay) >= 0,
+        "`price` must be positive": price > 0,
+    }
+    for rule in (rule for rule, holds in rules.items() if not holds):
+        raise InputError(f"For a pool, {rule}.")
     month = np.arange(1, months + 1)
     cpr, years = psa_rate(psa, age + month), (30 * month + delay) / 360
     closing = 100 * scheduled_balance(wac / 12, months, month) * np.cumprod(1 - monthly_share(cpr))

@@ -48,7 +48,7 @@ class Reading:
 
 def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
     """A reading for each kind of yield on the sheet. Dates may run down or across."""
-    if holds_bond_prices(sheet):
+    if not options.columns and holds_bond_prices(sheet):
         raise InputError(f"{sheet.name} holds bond prices, not yields. Fit it with {keyword('method', 'fama-bliss')}.")
     found = from_each_sheet(upright_parts(sheet), lambda part: _read_table(with_legend(find_dated(part, options))))
     return [reading for _, result in found for reading in outcome(result)]
