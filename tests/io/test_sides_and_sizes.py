@@ -97,6 +97,14 @@ def test_an_issuer_called_pool_and_a_bill_in_bloombergs_spelling():
     assert (found["kind"].tolist(), found["coupon"].tolist()) == (["bond", "bond"], [0.04, 0])
 
 
+@pytest.mark.parametrize("space", ["\u00a0", "   "])
+def test_any_space_parts_the_words_of_a_name(space):
+    names = [name.replace(" ", space) for name in ("FNMA POOL MA4600 3.5% 05/25/2052", "T 4 1/4 08/15/44")]
+    found = read("Description,Par,Price", *(f"{name},100,98" for name in names)).positions
+    assert found[["kind", "coupon"]].to_numpy().tolist() == [["mortgage", 0.035], ["bond", 0.0425]]
+    assert found["name"].tolist() == names
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [("--using", "ZT,ZN,UB"), ("--using", "2Y,10Y", "--instrument", "swap"), ()])
 def test_a_hedge_reads_back_as_a_portfolio(options, run, tmp_path, treasury):

@@ -27,6 +27,11 @@ PAYS_NO_COUPON = re.compile(
 )
 
 
+def single_spaced(text: str) -> str:
+    """Web pages part words by non-breaking spaces, and fixed-width reports by several."""
+    return " ".join(text.split())
+
+
 def coupon_in(text: str) -> float:
     """In decimals; NaN if the text has none."""
     text = text.translate(str.maketrans(_FRACTIONS))

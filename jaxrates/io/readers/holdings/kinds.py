@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.io.readers.holdings.columns import CLASS_NAMES, Columns, each, filled
+from jaxrates.io.readers.holdings.descriptions import single_spaced
 
 # Kind, its words in a class column, and its words anywhere. The first kind that matches wins.
 _WORDS = (
@@ -70,7 +71,7 @@ _ANY_KIND = re.compile("|".join(pattern.pattern for pattern in _ANYWHERE))
 
 def _first_match(text: str, patterns: list[re.Pattern[str]]) -> int:
     """A place in `_WORDS`, or one past its end."""
-    text = _BESIDE_THE_POINT.sub(" ", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", text).lower()).strip()
+    text = _BESIDE_THE_POINT.sub(" ", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", single_spaced(text)).lower()).strip()
     if patterns is _ANYWHERE and not _ANY_KIND.search(text):
         return len(_WORDS)
     return next((place for place, pattern in enumerate(patterns) if pattern.search(text)), len(_WORDS))

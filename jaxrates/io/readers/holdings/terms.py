@@ -9,7 +9,7 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.io.readers.bond_terms import as_coupons, read_frequencies, read_maturities
 from jaxrates.io.readers.holdings.columns import CONTRACTS_NAMES, NAMING_NAMES, Columns, each, filled
-from jaxrates.io.readers.holdings.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
+from jaxrates.io.readers.holdings.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in, single_spaced
 from jaxrates.io.readers.holdings.kinds import kind_in_names, kinds_by_words, stated_kinds
 from jaxrates.io.readers.holdings.option_terms import read_option_terms
 from jaxrates.io.tables.dates import readings
@@ -55,7 +55,8 @@ def read_names(columns: Columns) -> tuple[pd.Series, pd.Series]:
     names = pd.Series(places, dtype=object)
     for text in reversed(texts):
         names = text.where(text != "", names)
-    return names, sum((" " + text for text in texts[1:]), texts[0]) if texts else columns.texts("name")
+    together = sum((" " + text for text in texts[1:]), texts[0]) if texts else columns.texts("name")
+    return names, each(together, single_spaced).astype(object)
 
 
 def read_terms(
