@@ -164,7 +164,7 @@ def _small_coupons(columns: Columns, positions: pd.DataFrame) -> list[str]:
         f"Every {what} in {columns.table.sheet.name} is under 0.2%. Coupons are read as percent: write 4.5, not 0.045."
         for what, rows in groups.items()
         if 0 < positions["coupon"][rows].abs().max() < 0.002 and is_bare[rows].any()
-    ]
+    ][:1]
 
 
 def _yields_unused(columns: Columns, positions: pd.DataFrame) -> list[str]:
