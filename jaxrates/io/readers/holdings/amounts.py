@@ -90,12 +90,11 @@ def _one_size(columns: Columns, sizes: dict[int, np.ndarray], value: np.ndarray,
     return face
 
 
-def current_faces(columns: Columns, amounts: pd.DataFrame, can_repay: pd.Series) -> pd.Series:
+def current_faces(columns: Columns, amounts: pd.DataFrame, price: np.ndarray, can_repay: pd.Series) -> pd.Series:
     """A factor is the share of the original face that is still owed. A market value shows if it is applied already."""
     face, value, factor = amounts["face"], amounts["market_value"], columns.numbers("factor", skip_words=True)
-    is_current = np.any([columns.table.texts(one) != "" for one in columns.headed(CURRENT_FACE_NAMES)], axis=0)
-    applies = can_repay & (factor >= 0) & (factor < 1) & ~is_current
-    implied = (value / face / np.nan_to_num(columns.numbers("price") / 100, nan=1.0)).abs()
+    applies = can_repay & (factor >= 0) & (factor < 1) & ~columns.fills_any(CURRENT_FACE_NAMES)
+    implied = (value / face / np.nan_to_num(price / 100, nan=1.0)).abs()
     applies &= ~(np.abs(implied - 1) < np.abs(implied - factor))
     if (assumed := applies & np.isnan(value)).any() and plain_name(columns.header("face")) not in ORIGINAL_FACE_NAMES:
         warn(

@@ -142,6 +142,10 @@ class Columns(NamedTuple):
         plain = [plain_name(text) for text in self.table.heading[-1]]
         return [column for name in names for column, own in enumerate(plain) if own == name]
 
+    def fills_any(self, names: tuple[str, ...]) -> np.ndarray:
+        """By row, whether a column with one of these plain names has anything in it."""
+        return (self.table.sheet.cells.iloc[self.table.rows, self.headed(names)] != "").any(axis=1).to_numpy(bool)
+
 
 def each(texts: pd.Series, function: Any) -> pd.Series:
     """`texts.map(function)`, called once for each distinct text."""

@@ -134,7 +134,7 @@ def _holdings(
     by_side = (terms["kind"] == "swaption") & (terms["option"] == "") & (sides.fixed != 0)
     terms["option"] = terms["option"].mask(by_side, np.where(sides.fixed < 0, "payer", "receiver"))
     amounts = with_signs(columns, amounts, sides, terms["kind"].to_numpy())
-    face, value = current_faces(columns, amounts, ~terms["kind"].isin(DERIVATIVES)), amounts["market_value"]
+    face, value = current_faces(columns, amounts, price, ~terms["kind"].isin(DERIVATIVES)), amounts["market_value"]
     ratio = terms["index_ratio"].mask(terms["index_ratio"] == 1, 1 + (amounts["uplift"] / face).fillna(0.0))
     value = value.fillna(face * ratio * dirty / 100)
     # A short position may be marked on its face, on its value, or on both. A derivative's two signs are its own.
@@ -168,7 +168,7 @@ def _small_coupons(columns: Columns, positions: pd.DataFrame) -> list[str]:
 
 
 def _yields_unused(columns: Columns, positions: pd.DataFrame) -> list[str]:
-    if not (positions["kind"] == "bond").any() or columns.are_cash_flows:
+    if columns.are_cash_flows:
         return []
     return [
         f"{columns.table.sheet.name} has no prices, and its {columns.table.label(column)} does not stand in for them. "

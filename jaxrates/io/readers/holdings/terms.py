@@ -108,8 +108,7 @@ def _contracts(columns: Columns, otherwise: pd.Series) -> pd.Series:
 
 def _names_a_contract(columns: Columns) -> np.ndarray:
     """A code in the name could be anything's ticker, so it counts only beside a number of contracts."""
-    is_counted = np.any([columns.table.texts(column) != "" for column in columns.headed(CONTRACTS_NAMES)], axis=0)
-    codes = _contracts(columns, columns.texts("name").where(np.broadcast_to(is_counted, len(columns.table.rows)), ""))
+    codes = _contracts(columns, columns.texts("name").where(columns.fills_any(CONTRACTS_NAMES), ""))
     day, no_expiry = np.datetime64("2000-01-01"), np.datetime64("NaT", "D")
     return each(codes, lambda text: contract_in(text, day, no_expiry) is not None).to_numpy(bool)
 
