@@ -56,6 +56,18 @@ def test_positive_amounts_under_a_short_heading_are_refused(heading):
     assert faces(*top, "C,5Y,4,-100") == [100, -50, -100]
 
 
+def test_one_negative_value_does_not_sign_a_section():
+    top = ("name,maturity,coupon,face,market value", "A,5Y,4,100,101", "Liabilities,,,,")
+    with pytest.raises(jr.InputError, match="under 'Liabilities' are positive"):
+        read(*top, "B,5Y,4,100,101", "Swap,5Y,4,100,-2")
+    assert faces(*top, "B,5Y,4,100,-101") == [100, -100]
+
+
+def test_a_yield_without_a_price_is_warned_of_when_one_currency_is_picked():
+    rows = io.StringIO("maturity,coupon,face,yield,currency\n5Y,3,100,3.5,EUR\n10Y,5,100,7.5,USD")
+    assert "does not stand in" in jr.read_portfolio(rows, currency="USD").warnings[0]
+
+
 def test_short_term_is_no_side():
     assert faces("name,maturity,coupon,face", "Short-term investments,,,", "A,6M,4,100") == [100]
 

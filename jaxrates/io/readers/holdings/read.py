@@ -96,10 +96,11 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Por
         positions = _holdings(columns, amounts, sides, descriptions, as_of).assign(name=names)
         used |= {*columns.headed(CLASS_NAMES), *(column for field, column in columns.found.items() if field != "when")}
     doubts = [*table.sheet.doubts, *_small_coupons(columns, positions), *_accrued_apart(columns)]
+    unused_yields = _yields_unused(columns, positions)  # while there is still a position for each row
     positions, currency, about_currency = in_one_currency(columns, positions, currency)
 
     is_priced = positions[["price", "market_value"]].notna().any(axis=None)
-    doubts += [] if is_priced else _yields_unused(columns, positions)
+    doubts += [] if is_priced else unused_yields
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in positions["kind"].value_counts().items())
     ignored = [table.label(column) for column in range(table.width) if column not in used and table.heading[-1, column]]
     details = [

@@ -75,15 +75,14 @@ def _lists_issues(columns: Columns) -> bool:
 
 def with_signs(columns: Columns, amounts: pd.DataFrame, sides: Sides, kind: np.ndarray) -> pd.DataFrame:
     """The face takes the sign, or the market value if the file has no faces."""
-    table = columns.table
+    table, name = columns.table, "face" if amounts["face"].notna().any() else "market_value"
     if not sides.columns and not _lists_issues(columns):
-        _refuse_unsigned_shorts(table, (amounts[["face", "market_value"]] < 0).any(axis=1).to_numpy())
+        _refuse_unsigned_shorts(table, amounts[name].to_numpy(), amounts["market_value"].to_numpy())
     for row in np.flatnonzero(np.isin(kind, ("cap", "floor")) & (sides.fixed != 0) & (sides.held == 0))[:1]:
         raise InputError(f"{table.place(row)}: a {kind[row]} is bought or sold. Write long or short as its side.")
     # Paying fixed makes a swap short. On a swaption it only says which option it is.
     by_leg = (sides.fixed != 0) & ~np.isin(kind, ("swaption", "cap", "floor"))
     signs = np.where(by_leg, sides.fixed, sides.held)
-    name = "face" if amounts["face"].notna().any() else "market_value"
     for row in np.flatnonzero((signs > 0) & (amounts[name] < 0))[:1]:
         column = next(column for column in sides.columns if table.texts(column)[row])
         raise InputError(
@@ -93,12 +92,14 @@ def with_signs(columns: Columns, amounts: pd.DataFrame, sides: Sides, kind: np.n
     return amounts.assign(**{name: amounts[name].mask(signs < 0, -amounts[name].abs())})
 
 
-def _refuse_unsigned_shorts(table: Table, is_negative: np.ndarray) -> None:
+def _refuse_unsigned_shorts(table: Table, sizes: np.ndarray, values: np.ndarray) -> None:
     """A heading does not say where its section ends, so it cannot stand in for the signs."""
     for row in np.setdiff1d(np.arange(table.heading_rows, table.rows[-1]), table.rows):
         heading = " ".join(table.sheet.cells.iloc[row]).strip()
         says_short = _SIGNS.get(plain_name(heading), 0) < 0 or _SHORT_HEADING.search(plain_name(heading))
-        if says_short and not is_negative[table.rows > row].any():
+        below = table.rows > row
+        # A fund's report may sign a short's value and not its face.
+        if says_short and not ((sizes[below] < 0).any() or values[below][0] < 0):
             raise InputError(
                 f"{table.sheet.place(row)}: the amounts under {heading!r} are positive. Make them negative, or add a "
                 "side column."
