@@ -13,44 +13,54 @@ from scipy.special import stdtrit
 from jaxrates.gamma.estimate import block_gammas, gamma_error, noise_share, realized_gamma
 from jaxrates.gamma.model import MINUTES, filtered_returns
 from jaxrates.numerics.batching import map_rows
-from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.kernels import Kernel, kernel
 
 TERMS = 8
 BLOCK_PERCENTS = (15, 20, 25, 30, 35, 40, 45)
 _NUDGES = (-1, 0, 1)
-_DAYS = 128
+_DAYS_IN_CACHE = 32
 
 
-def _few_days_at_a_time(work: Callable[[Array], Any], log_prices: Array) -> Any:
-    """`work` takes [series, minute, day], and puts days first. So few days stay in the cache."""
-    groups = jnp.moveaxis(log_prices.reshape(-1, 64, *log_prices.shape[1:]), 1, -1)
+def _map_days(work: Kernel, log_prices: np.ndarray, *shared: Any, **options: Any) -> Any:
+    """`work` takes [group, series, minute, day]. A long history goes in long chunks, since each call has a cost."""
+
+    def grouped(days: np.ndarray) -> np.ndarray:
+        # Only a view: the copy to the device transposes it on the way, where a kernel would copy it twice more.
+        return days.reshape(-1, _DAYS_IN_CACHE, *days.shape[1:]).transpose(0, 2, 3, 1)
+
+    chunk = 512 if len(log_prices) > 512 else 128
+    return map_rows(work, log_prices, *shared, chunk=chunk, threads=True, prepare=grouped, **options)
+
+
+def _group_by_group(work: Callable[[Array], Any], groups: Array) -> Any:
+    """`work` takes [series, minute, day], and puts days first."""
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), jax.lax.map(work, groups))
 
 
 @kernel
-def _cosine(log_prices: Array) -> tuple[Array, Array, Array]:
+def _cosine(groups: Array) -> tuple[Array, Array, Array]:
     def estimates(series: Array) -> tuple[Array, Array, Array]:
         returns = filtered_returns(series)
         return realized_gamma(returns), gamma_error(returns, TERMS), noise_share(series[1], returns)
 
-    return _few_days_at_a_time(estimates, log_prices)
+    return _group_by_group(estimates, groups)
 
 
 def calibrated(log_prices: np.ndarray, level: float) -> np.ndarray:
     """[day, 3]: gamma, low and high. Noise in the Treasury shrinks gamma, so the edge away from zero allows for it."""
-    gamma, error, noise = map_rows(_cosine, log_prices, chunk=_DAYS, threads=True)
+    gamma, error, noise = _map_days(_cosine, log_prices)
     margin, unshrunk = stdtrit(TERMS, (1 + level) / 2) * error, gamma / (1 - noise)
     return np.column_stack([gamma, np.minimum(gamma, unshrunk) - margin, np.maximum(gamma, unshrunk) + margin])
 
 
 @kernel
-def _subsamples(log_prices: Array, sizes: Array) -> tuple[Array, Array, Array]:
+def _subsamples(groups: Array, sizes: Array) -> tuple[Array, Array, Array]:
     def estimates(series: Array) -> tuple[Array, Array, Array]:
         returns = filtered_returns(series)
         known = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)
         return realized_gamma(returns), jnp.moveaxis(block_gammas(returns, sizes), -1, 0), known
 
-    return _few_days_at_a_time(estimates, log_prices)
+    return _group_by_group(estimates, groups)
 
 
 def subsampled(log_prices: np.ndarray, level: float, sizes: Sequence[int]) -> np.ndarray:
@@ -65,7 +75,7 @@ def subsampled(log_prices: np.ndarray, level: float, sizes: Sequence[int]) -> np
         edges = centre - shrink * (np.take_along_axis(blocks, ranks, axis=2) - centre)
         return np.concatenate([np.broadcast_to(centre, shrink.shape), edges], axis=2)
 
-    return map_rows(_subsamples, log_prices, lengths, chunk=_DAYS, threads=True, finish=intervals)
+    return _map_days(_subsamples, log_prices, lengths, finish=intervals)
 
 
 def block_size(log_prices: np.ndarray, percent: float) -> int:

@@ -16,7 +16,11 @@ from jaxrates.numerics.devices import sharded
 
 # Row numbers, and the arguments that those rows share.
 Group = tuple[np.ndarray, tuple[Any, ...]]
-Finish = Callable[[Any], Any] | None
+HostStep = Callable[[Any], Any]
+
+
+def _unchanged(values: Any) -> Any:
+    return values
 
 
 def require_float64() -> None:
@@ -60,11 +64,17 @@ def equal_rows(mask: np.ndarray) -> list[np.ndarray]:
 
 
 def map_rows(
-    kernel: Callable[..., Any], rows: Any, *shared: Any, chunk: int, threads: bool = False, finish: Finish = None
+    kernel: Callable[..., Any],
+    rows: Any,
+    *shared: Any,
+    chunk: int,
+    threads: bool = False,
+    prepare: HostStep = _unchanged,
+    finish: HostStep = _unchanged,
 ) -> Any:
-    """`kernel(rows, *shared)` on chunks of the leading axis, gathered into NumPy arrays."""
-    count = len(jax.tree.leaves(rows)[0])
-    return map_groups(kernel, rows, [(np.arange(count), shared)], chunk=chunk, threads=threads, finish=finish)
+    """`finish(kernel(prepare(rows), *shared))` on chunks of the leading axis, gathered into NumPy arrays."""
+    groups = [(np.arange(len(jax.tree.leaves(rows)[0])), shared)]
+    return map_groups(kernel, rows, groups, chunk=chunk, threads=threads, prepare=prepare, finish=finish)
 
 
 def map_groups(
@@ -74,7 +84,8 @@ def map_groups(
     *,
     chunk: int,
     threads: bool = False,
-    finish: Finish = None,
+    prepare: HostStep = _unchanged,
+    finish: HostStep = _unchanged,
 ) -> Any:
     """Like `map_rows`, where each group of rows has shared arguments of its own. Rows in no group come out NaN."""
     require_float64()
@@ -85,7 +96,7 @@ def map_groups(
     ]
 
     def arguments(job: Group) -> tuple[Any, ...]:
-        return take(rows, _as_slice(job[0]) if len(job[0]) == chunk else np.resize(job[0], chunk)), *job[1]
+        return prepare(take(rows, _as_slice(job[0]) if len(job[0]) == chunk else np.resize(job[0], chunk))), *job[1]
 
     count, gathered = len(jax.tree.leaves(rows)[0]), None
     results = run_chunks(kernel, arguments, jobs, threads=threads, finish=finish)
@@ -104,7 +115,7 @@ def run_chunks(
     jobs: Sequence[Any],
     *,
     threads: bool,
-    finish: Finish = None,
+    finish: HostStep = _unchanged,
 ) -> Iterator[Any]:
     """`kernel(*arguments(job))` as NumPy arrays, in order. With several devices, each takes a job at a time.
 
@@ -112,11 +123,10 @@ def run_chunks(
     a loop of small steps. Leave it off for a kernel that calls LAPACK on a batch, which then stays on one of the CPU's
     devices: see `Kernel`.
     """
-    done = finish or (lambda result: result)
     shares_cores = jax.default_backend() == "cpu" and jax.local_device_count() > 1
     if jax.device_count() > 1 and len(jobs) > 1 and (threads or not shares_cores):
-        return map(done, sharded(kernel, map(arguments, jobs)))
-    return _in_threads(lambda job: done(jax.tree.map(np.asarray, kernel(*arguments(job)))), jobs, threads)
+        return map(finish, sharded(kernel, map(arguments, jobs)))
+    return _in_threads(lambda job: finish(jax.tree.map(np.asarray, kernel(*arguments(job)))), jobs, threads)
 
 
 def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) -> Iterator[Any]:
