@@ -48,20 +48,20 @@ def block_gammas(
     Returns:
         [size, step, day], by the step at which a block starts; NaN for one that is not whole.
     """
-    rows = jnp.stack(_with_constant(returns), axis=1)
-    steps, constant = len(rows), (rows.shape[1] - 1,) * 2
+    series = _with_constant(returns)
+    steps, constant = len(series[0]), (len(series) - 1,) * 2
 
-    def products(row: Array) -> Moments:
-        return _moments(list(row), lambda product: product)
+    def products(step: Array | int) -> Moments:
+        return _moments([jnp.where(step >= 0, one[step], 0.0) for one in series], lambda product: product)
 
     def of_size(size: Array) -> Array:
         def slide(moments: Moments, last: Array) -> tuple[Moments, Array]:
-            entering, leaving = products(rows[last]), products(jnp.where(last >= size, rows[last - size], 0.0))
+            entering, leaving = products(last), products(last - size)
             moments = {pair: total + entering[pair] - leaving[pair] for pair, total in moments.items()}
             whole = moments[constant] > 1e-8 * (size.astype(float) - 0.5)
             return moments, jnp.where(whole, conditional_gamma(moments, 1e-16), jnp.nan)
 
-        by_last = jax.lax.scan(slide, products(jnp.zeros_like(rows[0])), jnp.arange(steps))[1]
+        by_last = jax.lax.scan(slide, products(-1), jnp.arange(steps))[1]
         return jnp.roll(by_last, 1 - size, axis=0)
 
     return jax.lax.map(of_size, jnp.asarray(sizes))

@@ -15,7 +15,7 @@ from jaxrates.gamma.resolve import (
     coarsened,
     coverage_text,
     in_step,
-    on_grid,
+    on_grids,
 )
 from jaxrates.gamma.result import Gamma, by_day
 from jaxrates.keywords import keyword
@@ -28,13 +28,13 @@ def from_minutes(
     """One asset at a time, so that memory does not grow with their number."""
     assets, others = roles.assets.table, [series for part in roles.regressors for _, series in part.table.items()]
     days = np.unique(assets.index.to_numpy("datetime64[D]"))
-    dates, shared = pd.DatetimeIndex(days, name="date"), [on_grid(series, days, hours) for series in others]
+    dates = pd.DatetimeIndex(days, name="date")
+    shared = [grid for part in roles.regressors for grid in on_grids(part.table, days, hours)]
     (treasury, market, *_), shared_bar = shared, max(map(bar_minutes, others))
     estimates = np.full((assets.shape[1], len(days), 3), np.nan)
     status, statistics, votes = {}, {}, {}
-    for place, (name, prices) in enumerate(assets.items()):
-        grid, bar = on_grid(prices, days, hours), max(shared_bar, bar_minutes(prices))
-        good, logs = in_step([grid, *shared], bar)
+    for place, ((name, prices), grid) in enumerate(zip(assets.items(), on_grids(assets, days, hours), strict=True)):
+        good, logs = in_step([grid, *shared], max(shared_bar, bar_minutes(prices)))
         absent = np.isnan(grid.log_prices[:, -1])
         status[name] = np.select([good, absent, market.half], ["ok", "no prices", "half day"], "thin")
         if good.any():

@@ -3,6 +3,7 @@
 The series come in the order asset, Treasury, market, then any other regressors.
 """
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
@@ -21,17 +22,21 @@ def filtered_returns(log_prices: Float[ArrayLike, "series minute *day"]) -> Floa
     """
     log_prices = jnp.asarray(log_prices)
     returns = log_prices[:, MINUTES:] - log_prices[:, :-MINUTES]
-    known = ~jnp.isnan(sum(returns[:, 1:] + returns[:, :-1]))[None]
-    size = jnp.maximum(jnp.where(known, 1.0, 0.0).sum(axis=1, keepdims=True), 1.0)
+    known = ~jnp.isnan(sum(returns[:, 1:] + returns[:, :-1]))
+    size = jnp.maximum(jnp.where(known, 1.0, 0.0).sum(axis=0), 1.0)
 
     def mean(values: Array) -> Array:
-        return values.sum(axis=1, keepdims=True) / size
+        return (values.sum(axis=0) / size)[None]
 
-    now, before = (jnp.where(known, part, 0.0) for part in (returns[:, 1:], returns[:, :-1]))
-    # A steady drift leaves only rounding as variance, which counts as none.
-    variance = mean(before**2) - mean(before) ** 2
-    slope = safe_ratio(mean(now * before) - mean(now) * mean(before), variance, 1e-12 * mean(before**2))
-    return jnp.where(known, now - mean(now) - slope * (before - mean(before)), jnp.nan)
+    def filtered(series: Array) -> Array:
+        now, before = (jnp.where(known, part, 0.0) for part in (series[1:], series[:-1]))
+        # A steady drift leaves only rounding as variance, which counts as none.
+        variance = mean(before**2) - mean(before) ** 2
+        slope = safe_ratio(mean(now * before) - mean(now) * mean(before), variance, 1e-12 * mean(before**2))
+        return jnp.where(known, now - mean(now) - slope * (before - mean(before)), jnp.nan)
+
+    # Under `vmap`, XLA would work out `known` and the filter afresh for every sum that uses them.
+    return jax.lax.map(filtered, returns)
 
 
 def safe_ratio(top: Array, bottom: Array, least: ArrayLike = 0.0) -> Array:

@@ -1,6 +1,7 @@
 """Intraday prices on a grid of trading minutes, and which days can be trusted."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -81,17 +82,25 @@ def coarsened(log_prices: np.ndarray, bar: int) -> np.ndarray:
     return log_prices if bar == 1 else log_prices[..., np.arange(log_prices.shape[-1]) // bar * bar]
 
 
-def on_grid(prices: pd.Series, days: np.ndarray, hours: tuple[int, int]) -> Grid:
-    """A day is whole if the series trades in half of its five-minute spans, and in its first and last half hour."""
-    prices, width = prices.dropna(), hours[1] - hours[0] + 1
+def on_grids(prices: pd.DataFrame, days: np.ndarray, hours: tuple[int, int]) -> Iterator[Grid]:
+    """Each column in turn. They share their times, which are placed on the grid only once."""
+    width, numbers = hours[1] - hours[0] + 1, days.astype("datetime64[D]").astype(np.int64)
     day, minute = np.divmod(_minutes(prices.index), _DAY)
-    numbers = days.astype("datetime64[D]").astype(np.int64)
     row = np.minimum(np.searchsorted(numbers, day), len(days) - 1)
     inside = (numbers[row] == day) & (minute > hours[0] - MINUTES) & (minute <= hours[1])
-    grid = np.full((len(days), width), np.nan)
-    grid[row[inside], np.maximum(minute[inside] - hours[0], 0)] = np.log(prices.to_numpy()[inside])
+    cells = row * width + np.maximum(minute - hours[0], 0)
+    for _, series in prices.items():
+        values, grid = series.to_numpy(), np.full(len(days) * width, np.nan)
+        used = inside & ~np.isnan(values)
+        grid[cells[used]] = np.log(values[used])
+        yield _filled(grid.reshape(-1, width))
+
+
+def _filled(grid: np.ndarray) -> Grid:
+    """A day is whole if the series trades in half of its five-minute spans, and in its first and last half hour."""
+    days, width = grid.shape
     traded = ~np.isnan(grid)
-    spans = traded[:, 1 : 1 + (width - 1) // MINUTES * MINUTES].reshape(len(days), -1, MINUTES).any(axis=2)
+    spans = traded[:, 1 : 1 + (width - 1) // MINUTES * MINUTES].reshape(days, -1, MINUTES).any(axis=2)
     opens, closes = traded[:, : _EDGE_MINUTES + 1].any(axis=1), traded[:, -_EDGE_MINUTES:].any(axis=1)
     morning, afternoon = spans[:, : spans.shape[1] // 2].mean(axis=1), spans[:, -spans.shape[1] // 3 :].mean(axis=1)
     half = (morning > 0.9) & (afternoon < 0.4)
@@ -120,7 +129,8 @@ def minute_grid(*prices: Prices, hours: str = "09:30-16:00") -> tuple[pd.Datetim
         raise InputError("A minute grid needs intraday prices for every series.")
     series = [column for part in prices for _, column in part.table.items()]
     days = np.unique(series[0].index.to_numpy("datetime64[D]"))
-    good, logs = in_step([on_grid(one, days, trading_minutes(hours)) for one in series], max(map(bar_minutes, series)))
+    grids = [grid for part in prices for grid in on_grids(part.table, days, trading_minutes(hours))]
+    good, logs = in_step(grids, max(map(bar_minutes, series)))
     return pd.DatetimeIndex(days[good], name="date"), logs.transpose(1, 2, 0)
 
 
