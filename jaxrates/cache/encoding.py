@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 _BUILT_IN: dict[str, Any] = {kind.__name__: kind for kind in (tuple, list, dict, type(None))}
+_PLAIN = {type(None), bool, int, float, str}
 
 
 class UnstorableError(Exception):
@@ -70,8 +71,10 @@ def _laid_out(value: Any, arrays: list[np.ndarray], one_way: bool) -> Any:
         return _laid_out(part, arrays, one_way)
 
     kind = type(value)
-    if value is None or kind in (bool, int, float, str):
+    if kind in _PLAIN:
         return value
+    if kind is list and _PLAIN.issuperset(map(type, value)):  # such as a long column of text
+        return ["list", value]
     if kind in (tuple, list, dict):
         return [kind.__name__, [inner(part) for part in (value.items() if kind is dict else value)]]
     if isinstance(value, np.generic):

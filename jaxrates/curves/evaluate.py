@@ -7,25 +7,31 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrates.curves.shapes import discount_factor, zero_rate
-from jaxrates.numerics.batching import map_rows, padded
+from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
 
 _TIMES_AT_ONCE = 128
 
 
 @kernel(effort="high")
-def _zero_rates(shapes: Any, years: Array) -> Array:
-    return jax.vmap(zero_rate, (0, None))(shapes, years)
+def _zero_rates(rows: tuple[Any, Array]) -> Array:
+    return jax.vmap(zero_rate)(*rows)
 
 
 def zero_table(shapes: Any, years: np.ndarray) -> np.ndarray:
-    """Zero yields [date, time]. Blocks of one size mean that one compilation serves every caller."""
-    table = np.empty((len(jax.tree.leaves(shapes)[0]), len(years)))
-    for first in range(0, len(years), _TIMES_AT_ONCE):
-        block = years[first : first + _TIMES_AT_ONCE].astype(float)
-        found = map_rows(_zero_rates, shapes, padded(block, _TIMES_AT_ONCE, 1.0), chunk=512, threads=True)
-        table[:, first : first + len(block)] = found[:, : len(block)]
-    return table
+    """Zero yields [date, time]. A row of work is one date and a block of times, so one compilation serves any table."""
+    dates = len(jax.tree.leaves(shapes)[0])
+    if not dates * len(years):
+        return np.empty((dates, len(years)))
+    blocks = np.pad(years.astype(float), (0, -len(years) % _TIMES_AT_ONCE), constant_values=1.0)
+    blocks = blocks.reshape(-1, _TIMES_AT_ONCE)
+
+    def curves_and_times(rows: np.ndarray) -> tuple[Any, np.ndarray]:
+        date, block = np.divmod(rows, len(blocks))
+        return take(shapes, date), blocks[block]
+
+    found = map_rows(_zero_rates, np.arange(dates * len(blocks)), chunk=512, threads=True, prepare=curves_and_times)
+    return np.ascontiguousarray(found.reshape(dates, -1)[:, : len(years)])
 
 
 @kernel

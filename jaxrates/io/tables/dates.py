@@ -80,9 +80,13 @@ def is_serial(text: str) -> bool:
     return bool(_SERIAL.fullmatch(text))
 
 
-@lru_cache(maxsize=2**17)
 def readings(text: str, future: bool = False) -> Readings:
     """Every date that the text could be; none if it is not a date."""
+    return _readings(text, future)  # the cache would tell a default from the same value spelt out
+
+
+@lru_cache(maxsize=2**17)
+def _readings(text: str, future: bool) -> Readings:
     if len(text) > 48:
         return {}
     if not _ISO.fullmatch(text):
