@@ -115,9 +115,14 @@ def simulate_paths(
     return accrued, last, observed
 
 
+def pair_draws(key: Array, pairs: Array, steps: int, factors: int, dtype: Any) -> Array:
+    """[time, factor, pair]: standard normal draws, which depend only on the key and the pair's number."""
+    return jax.vmap(lambda pair: jax.random.normal(jax.random.fold_in(key, pair), (steps, factors), dtype), out_axes=2)(
+        pairs
+    )
+
+
 def antithetic_shocks(key: Array, pairs: Array, steps: int, factors: int, dtype: Any) -> Array:
-    """[time, factor, path]: a path for each pair number, then their mirror images. A pair's draws are its own."""
-    draws = jax.vmap(
-        lambda pair: jax.random.normal(jax.random.fold_in(key, pair), (steps, factors), dtype), out_axes=2
-    )(pairs)
+    """[time, factor, path]: a path for each pair number, then their mirror images."""
+    draws = pair_draws(key, pairs, steps, factors, dtype)
     return jnp.concatenate([draws, -draws], axis=2)

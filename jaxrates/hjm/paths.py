@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrates.errors import InputError, JaxratesError
-from jaxrates.hjm.model import antithetic_shocks, integral_at, simulate_paths
+from jaxrates.hjm.model import integral_at, pair_draws, simulate_paths
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.reversion import Reversion
 from jaxrates.hjm.volatility import VolatilityFunction, step_of
@@ -98,18 +98,18 @@ def _chunk(
 ) -> Paths:
     """By side of the mirror. One side at a time fits a CPU's fastest cache."""
     step = jnp.asarray(step_of(model.volatility), model.forwards.dtype)
+    draws = pair_draws(key, pairs, steps, len(model.drift), step.dtype)
 
     def observe(integrals: Array) -> Array:
         return integrals[recorded - 1] / (step * recorded.astype(step.dtype))[:, None]
 
-    def one_side(draws: Array) -> Paths:
-        shocks = draws + model.drift[None, :, None]
+    def one_side(sign: Array) -> Paths:
+        shocks = sign * draws + model.drift[None, :, None]
         accrued, _, yields = simulate_paths(model.volatility, model.forwards, shocks, observe, model.reversion)
         values = None if book is None else _horizon_values(book, model, shocks[:horizon], step)
         return Paths(jnp.exp(-accrued), yields, values)
 
-    both_sides = antithetic_shocks(key, pairs, steps, len(model.drift), step.dtype)
-    return jax.lax.map(one_side, jnp.stack(jnp.split(both_sides, 2, axis=-1)))
+    return jax.lax.map(one_side, jnp.array([1, -1], step.dtype))
 
 
 def _horizon_values(book: Book, model: Dynamics, shocks: Array, step: Array) -> Array:
