@@ -35,7 +35,7 @@ def report(scale: int) -> Iterator[Row]:
         if scale > 1:
             (100 * history(scale).quotes).round(2).to_csv(folder / "long.csv")
             market = [str(folder / "long.csv"), "--kind", "par"]
-        books = {"the ladder": "ladder"} | {f"{size} bonds": _made_up_bonds(size, folder) for size in (50, 500)}
+        books = {"the ladder": "ladder"} | {f"{size} bonds": _made_up_bonds(size, folder) for size in (50, 500, 510)}
         runs = {"report, first run": [["report", *market]]}
         runs |= {f"report, next on {name}": [["report", *market, "-p", book]] for name, book in books.items()}
         for command in ("curves", "hedge", "risk"):

@@ -22,6 +22,7 @@ def test_a_bill_is_simple_interest_and_a_bond_pays_coupons(build):
 
 
 @BUILDERS
+@pytest.mark.slow
 def test_gradients_in_the_quotes(build):
     schedule = quote_schedule(TENORS)
     check_kernel(lambda quotes: zero_rate(build(quotes, schedule), np.array([0.1, 1.5, 15, 30, 40])), PAR, atol=1e-6)

@@ -9,6 +9,7 @@ import QuantLib as ql
 import jaxrates as jr
 from jaxrates.curves import present_value, zero_rate
 from jaxrates.curves.diagnostics import count_humps, smoothness
+from jaxrates.curves.evaluate import zero_table
 from tests.helpers import PAR, TENORS, bonds, panel
 
 
@@ -60,6 +61,13 @@ def test_stacked_shapes_go_through_vmap(treasury):
     np.testing.assert_allclose(
         jax.vmap(lambda shape: zero_rate(shape, 7.0))(curves.shapes), curves.zero(7)[7.0], rtol=1e-13
     )
+
+
+@pytest.mark.parametrize(("dates", "times"), [(1, 1000), (200, 300), (600, 1), (3, 0)])
+def test_a_table_of_any_shape_holds_each_curves_own_yields(treasury, dates, times):
+    shapes, years = jax.tree.map(lambda leaf: leaf[-dates:], treasury.shapes), np.linspace(0.1, 35, times)
+    expected = jax.jit(jax.vmap(zero_rate, (0, None)))(shapes, years)
+    np.testing.assert_allclose(zero_table(shapes, years), expected, rtol=1e-12, strict=True)
 
 
 def test_quantlib_takes_the_exported_nodes(treasury):

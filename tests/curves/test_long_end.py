@@ -71,6 +71,11 @@ def test_the_ultimate_rate_reaches_every_command_that_fits_curves(run, tmp_path)
     assert "smith-wilson" in run("curves", "--ufr", 3.3, "--method", "svensson", code=2).output
 
 
+def test_an_ultimate_rate_divided_by_100_twice_is_warned_of():
+    with pytest.warns(jr.DataWarning, match=r"only 0.033%. For 3.3%, write `ufr=0.033`"):
+        jr.fit_curves(panel([PAR]), ufr=0.00033)
+
+
 def test_a_tenor_that_ends_is_no_move_of_the_market(treasury):
     """The 30-year quote ends on 2002-02-19, when the 20-year rose 3 bp."""
     bond = bonds(("30Y", 5.5, 100))

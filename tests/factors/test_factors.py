@@ -92,6 +92,7 @@ def test_scores_are_the_appendixs_weighted_regression(factors):
     assert factors.scores.notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_gradients():
     def outputs(changes):
         model = factor_model(changes)

@@ -147,6 +147,7 @@ def test_thousands_of_payments_hedge_like_their_sum(treasury):
     np.testing.assert_allclose(whole, sum(halves), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_weight_kernels():
     np.testing.assert_allclose(
         matching_weights(jnp.array([1.0, 6.0]), jnp.array([[1.0, 1.0], [2.0, 10.0]])), [-0.5, -0.5]

@@ -22,6 +22,7 @@ def closes():
     return jr.read_prices(jr.simulate_prices(900, np.repeat([-1.5, 0.5], 450)).daily())
 
 
+@pytest.mark.slow
 def test_kernels():
     np.testing.assert_allclose(
         garch_variance(np.array([0, 0.1, 0.2, 0.7]), np.array([1.0, -3]), np.ones(2)), [4.6, 3.52]

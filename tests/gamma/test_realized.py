@@ -73,6 +73,27 @@ def test_days_stand_alone_and_bad_ones_are_counted(prices):
     assert "half day 1" in found.summary()
 
 
+def test_a_late_start_leaves_out_only_the_blocks_that_it_touches(prices):
+    logs = np.log(prices.table[:391]).to_numpy().T.copy()
+    late = block_gammas(filtered_returns(logs[:, 20:]), np.array([96]))[0]
+    logs[1, :20] = np.nan
+    found = block_gammas(filtered_returns(logs), np.array([96]))[0]
+    assert np.isnan(found[:20]).all()
+    assert np.isfinite(found).sum() == 365 - 95
+    np.testing.assert_allclose(found[20:], late, rtol=1e-9)
+
+
+def test_a_days_interval_is_the_same_in_a_long_history_and_beside_other_firms():
+    prices, options = jr.simulate_prices(600), {"interval": "paper", "block_pct": 25}
+    own = prices.table["asset"]
+    firms = replace(prices, table=pd.DataFrame({"sparse": own.iloc[::5], "asset": own.iloc[-40 * 391 :], "all": own}))
+    together = jr.fit_gamma(firms, prices["market"], prices["treasury"], **options)
+    alone = fit(replace(prices, table=prices.table[-40 * 391 :]), **options)
+    assert together.low["asset"].count() == 40
+    for name in ("asset", "all"):
+        np.testing.assert_array_equal(together.low[name][-40:], alone.low["asset"])
+
+
 def test_warnings_and_refusals(prices):
     table = prices.table
     with pytest.warns(jr.JaxratesWarning, match="asset seems to run 1 min behind market"):

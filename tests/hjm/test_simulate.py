@@ -79,6 +79,7 @@ def test_caps_and_floors_on_volatility_keep_the_martingale_and_leave_rates_free(
 
 
 @pytest.mark.parametrize("reversion", [1e-9, 0.1], ids=["Ho-Lee", "Hull-White"])
+@pytest.mark.slow
 def test_options_match_the_closed_forms(flat, reversion):
     edges, damping = np.arange(41) / 4, np.sqrt(-np.expm1(-reversion / 2) / (reversion / 2))
     model = jr.HjmModel.constant(0.01 * damping * 4 * np.diff(-np.expm1(-reversion * edges) / reversion), flat)

@@ -36,6 +36,7 @@ def yields():
 
 
 @pytest.mark.parametrize("solver", [None, "l-bfgs-b", optax.lbfgs()], ids=["marquardt", "l-bfgs-b", "optax"])
+@pytest.mark.slow
 def test_every_solver_matches_scipy_on_every_date(yields, solver):
     gappy = pd.DataFrame(yields).mask(np.eye(3, 9, dtype=bool))
     fit = jr.calibrate(residuals, START, gappy, lower={"level": None, "gap": None, "decay": 0.1}, solver=solver)
@@ -58,6 +59,7 @@ def test_a_likelihood_has_the_errors_of_its_hessian():
 
 
 @pytest.mark.parametrize("most", [None, 2.5], ids=["inside", "on a bound"])
+@pytest.mark.slow
 def test_gradients_in_the_data_in_both_modes(yields, most):
     def level(quotes):
         return jr.calibrate(residuals, START, quotes, upper={"level": None, "gap": None, "decay": most}).parameters[

@@ -78,6 +78,7 @@ PUBLIC = {name: getattr(family, name) for family in FAMILIES for name in family.
 
 
 @pytest.mark.parametrize("name", sorted(PUBLIC.keys() - ON_THE_HOST))
+@pytest.mark.slow
 def test_a_public_kernel_lowers(name):
     *arrays, static = KERNELS[name] if isinstance(KERNELS[name][-1], dict) else (*KERNELS[name], {})
     lower_for_cuda(lambda *given: jax.tree.leaves(PUBLIC[name](*given, **static)), *arrays)

@@ -63,6 +63,7 @@ def test_two_processes_agree_with_one(assert_same, tmp_path):
         assert_same(tmp_path / f"{number}.npz", 2)
 
 
+@pytest.mark.slow
 def test_a_sampler_lowers_for_cuda(monkeypatch, standard_promotion):
     """Our other kernels are lowered whenever a test first calls them; see conftest.py."""
     run, seen = batching.run_chunks, set()
