@@ -18,7 +18,7 @@ from jaxrates.numerics.kernels import Kernel, kernel
 TERMS = 8
 BLOCK_PERCENTS = (15, 20, 25, 30, 35, 40, 45)
 _NUDGES = (-1, 0, 1)
-_DAYS_IN_CACHE = 32
+_DAYS_IN_CACHE = 64  # 32 is a tenth faster where short loops compile whole, and a quarter slower elsewhere
 
 
 def _map_days(work: Kernel, log_prices: np.ndarray, *shared: Any, **options: Any) -> Any:
