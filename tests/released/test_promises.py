@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
+from tests.released import figures
 from tests.released.surface import command_flags, python_names
 
 HERE = Path(__file__).parent
-RELEASES = ["189f9b1"]
+RELEASES = ["189f9b1", "ad4fc8c"]
 # Defaults that gave a wrong result, each with a test below that a program which relied on it still runs.
 CORRECTED = {("jaxrates.fit_hjm", "volatility='cubic'"): "volatility='smooth'"}
 
@@ -80,6 +81,21 @@ def test_hjm_version_1_gives_the_paths_that_it_gave():
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "risk_neutral", "real_world_median"),
+    [
+        ("hjm_2", [0.9884108824038152, 0.9786650919881916, 0.9701469412946429, 0.962344619305259], 0.0274),
+        ("hjm_2_calibrated", [0.9884108824038152, 0.9786650947590365, 0.9707947650862863, 0.9623408434704985], 0.0296),
+    ],
+)
+def test_hjm_version_2_gives_the_paths_that_it_gave(name, risk_neutral, real_world_median):
+    model = jr.HjmModel.load(HERE / f"{name}.json")
+    assert_whole(model, HERE / f"{name}.json")
+    np.testing.assert_allclose(discounts(model), risk_neutral, rtol=1e-12)
+    fan = jr.simulate_hjm(model, 64, 1, maturities="1Y", measure="real-world").quantiles
+    assert fan.loc[(1.0, 1.0), "p50"] == pytest.approx(real_world_median)
+
+
 def test_posterior_version_1_gives_the_paths_that_it_gave():
     posterior = jr.bayes.Posterior.load(HERE / "posterior_1.json")
     assert_whole(posterior, HERE / "posterior_1.json")
@@ -88,3 +104,27 @@ def test_posterior_version_1_gives_the_paths_that_it_gave():
         [0.9884108824038152, 0.978665089076727, 0.9701738637161905, 0.9624330344801567],
         rtol=1e-12,
     )
+
+
+def assert_as_released(name, now):
+    then = json.loads((HERE / "ad4fc8c_figures.json").read_text())[name]
+    # The HJM model comes of a search, and the VaR of its draws, which end a little apart on another processor.
+    assert now.pop("var_hjm", 0) == pytest.approx(then.pop("var_hjm", 0), rel=0.02)
+    assert now == pytest.approx(then, rel=1e-6, abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", figures.EXAMPLES)
+def test_an_example_has_the_figures_that_it_had(name, treasury):
+    assert_as_released(name, figures.example_figures(jr.read_portfolio(name), treasury))
+
+
+@pytest.fixture(scope="module")
+def later_curves(data):
+    return figures.later_curves(data)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", figures.FUNDS)
+def test_a_fund_has_the_figures_that_it_had(name, data, later_curves):
+    assert_as_released(name, figures.fund_figures(figures.read_fund(data, name), later_curves))
