@@ -19,7 +19,6 @@ from experiments.common import show
 from experiments.hedges import books
 from jaxrates import bayes
 from jaxrates.bayes.factors import factor_problem
-from jaxrates.curves.exposures import book_of
 from jaxrates.curves.steps import usable_steps
 from jaxrates.errors import quietly
 from jaxrates.factors.fit import fit_changes
@@ -84,7 +83,7 @@ def hedges() -> None:
             markets[id(curves)] = changes, np.concatenate(found)
         changes, covariances = markets[id(curves)]
         hedge, steps = jr.fit_hedge(portfolio, curves), usable_steps(curves.monthly())
-        flows, steps = book_of(hedge.exposures).flows, steps.only(steps.dates.isin(changes.index))
+        flows, steps = portfolio.cash_flows(hedge.exposures.date), steps.only(steps.dates.isin(changes.index))
         times = np.concatenate([flows.times, hedge.trades["maturity"]])
         held = np.zeros((1 + len(hedge.trades), len(times)))
         held[0, : len(flows.times)], held[1:, len(flows.times) :] = flows.amounts, np.eye(len(hedge.trades))

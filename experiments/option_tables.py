@@ -7,10 +7,10 @@ import pandas as pd
 
 import jaxrates as jr
 from experiments.common import show
-from jaxrates.curves.curve import resolve_on
 from jaxrates.errors import quietly
-from jaxrates.instruments.book import GOVERNMENT, Book
-from jaxrates.instruments.measures import revalue
+from jaxrates.valuation.netted import NettedBook
+from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.scenarios import after_moves, on_discounts
 
 BOOKS = {
     "10-year callable at par": [{"maturity": "10Y", "coupon": 4.75, "calls": "1Y@100", "price": 100}],
@@ -24,15 +24,15 @@ BOOKS = {
 
 
 def errors(portfolio: jr.Portfolio, curves: jr.Curves) -> dict[str, float]:
-    resolved = resolve_on(curves.last, portfolio)
+    resolved = resolve_portfolio(portfolio, curves)
 
-    def values(book: Book) -> dict[str, np.ndarray]:
-        today, days, months = book.today[GOVERNMENT], curves.between("2022-09"), curves.monthly()
+    def values(netted: NettedBook) -> dict[str, np.ndarray]:
+        book, days, months = netted.book, curves.between("2022-09"), curves.monthly()
         daily, monthly = days.zero(book.times).diff()[1:], months.zero(book.times)
         past = np.exp(-monthly.to_numpy() * book.times)
         moves = {"day": daily, "month": monthly.diff()[1:], "year": monthly.diff(12)[12:]}
-        found = {name: revalue(book, today * np.exp(-move.to_numpy() * book.times)) for name, move in moves.items()}
-        return found | {"month, on its own curve": np.diff(revalue(book, past))}
+        found = {name: netted.gains(after_moves(book, move.to_numpy()[:, None])) for name, move in moves.items()}
+        return found | {"month, on its own curve": np.diff(netted.gains(on_discounts(book, past[:, None])))}
 
     exact, table, value = values(resolved.total), values(resolved.netted((12, 512))), resolved.measures["value"].sum()
     found = {}

@@ -9,8 +9,8 @@ import pandas as pd
 
 import jaxrates as jr
 from experiments.common import data_folder, show
-from jaxrates.curves.curve import resolve_on
 from jaxrates.errors import quietly
+from jaxrates.valuation.resolve import resolve_portfolio
 
 BEFORE, AFTER = "2021-12-31", "2022-12-31"
 YEARS = {"le_1y": 0.5, "1_5y": 3, "5_10y": 7.5, "gt_10y": 12}
@@ -79,9 +79,9 @@ def main() -> None:
 
     weights = valued.positions["spread_dv01"]
     spreads = (valued.positions["spread_bp"] * weights).groupby("name").sum() / weights.groupby("name").sum() / 1e4
-    filed = resolve_on(curves.at(AFTER), later)
+    filed = resolve_portfolio(later, curves, AFTER)
     held = replace(filed, facts=filed.facts.assign(spread=filed.terms["name"].map(spreads)))
-    ours = resolve_on(curves.at(AFTER), later, like=held).measures["value"]
+    ours = resolve_portfolio(later, curves, AFTER, like=held).measures["value"]
     table = pd.DataFrame({"ours": ours, "filed": filed.measures["value"]}).groupby(filed.terms["name"]).sum()
     table.loc["Total"] = table.sum()
     show("The 2022 book at 2021's spreads", table.assign(gap=table["ours"] - table["filed"]), ",.0f")

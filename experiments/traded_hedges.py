@@ -8,13 +8,13 @@ import pandas as pd
 import jaxrates as jr
 from experiments.bliss import bonds
 from experiments.common import data_folder, show
-from jaxrates.curves.curve import market_of
 from jaxrates.errors import quietly
-from jaxrates.factors.hedge.traded import settled_gains
+from jaxrates.hedge.traded import settled_gains
 from jaxrates.instruments.bond_future import deliveries
+from jaxrates.instruments.market import ModelChoices
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.futures import front_contract
-from jaxrates.market.portfolio import Assumptions
+from jaxrates.valuation.market_data import market_on
 
 ROOTS = ["ZT", "ZF", "ZN", "ZB", "UB"]
 SINCE = "2011-01"
@@ -43,7 +43,7 @@ def model_against_market(curves: jr.Curves, prices: jr.Futures) -> pd.DataFrame:
     real = settled_gains(prices, ROOTS, dates[:-1], dates[1:]) / [BOND_FUTURES[root].face / 100 for root in ROOTS]
 
     def price(day: pd.Timestamp, start: pd.Timestamp) -> np.ndarray:
-        market = market_of(curves.at(day), Assumptions())
+        market = market_on(jr.MarketData(curves), curves.at(day), ModelChoices())
         found = deliveries([front_contract(root, np.datetime64(start, "D")) for root in ROOTS], market)
         return np.array([100 * one.prices(market.government(one.times)).min() for one in found])
 

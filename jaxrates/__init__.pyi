@@ -14,7 +14,6 @@ from .affine.spanning import Spanning as Spanning
 from .affine.spanning import fit_spanning as fit_spanning
 from .cache.folders import use_cache as use_cache
 from .curves.curve import Curve as Curve
-from .curves.exposures import Exposures as Exposures
 from .curves.fit import fit_curves as fit_curves
 from .curves.history import Curves as Curves
 from .errors import AmbiguousInputError as AmbiguousInputError
@@ -28,8 +27,6 @@ from .errors import JaxratesError as JaxratesError
 from .errors import JaxratesWarning as JaxratesWarning
 from .errors import ModelWarning as ModelWarning
 from .factors.fit import fit_factors as fit_factors
-from .factors.hedge.fit import fit_hedge as fit_hedge
-from .factors.hedge.result import Hedge as Hedge
 from .factors.result import Factors as Factors
 from .gamma.dcc import Dcc as Dcc
 from .gamma.dcc import fit_dcc as fit_dcc
@@ -41,6 +38,8 @@ from .gamma.garch import fit_garch as fit_garch
 from .gamma.index import price_index as price_index
 from .gamma.result import Gamma as Gamma
 from .gamma.simulate import simulate_prices as simulate_prices
+from .hedge.fit import fit_hedge as fit_hedge
+from .hedge.result import Hedge as Hedge
 from .hjm.audit import CurveAudit as CurveAudit
 from .hjm.audit import audit_curves as audit_curves
 from .hjm.fit import fit_hjm as fit_hjm
@@ -50,6 +49,10 @@ from .hjm.parameters import HjmModel as HjmModel
 from .hjm.result import HjmFit as HjmFit
 from .hjm.scenarios import Scenarios as Scenarios
 from .hjm.simulate import simulate_hjm as simulate_hjm
+from .hjm.swaptions.fit import calibrate_hjm as calibrate_hjm
+from .hjm.swaptions.result import HjmCalibration as HjmCalibration
+from .holdings.portfolio import Portfolio as Portfolio
+from .holdings.read import read_portfolio as read_portfolio
 from .instruments.mortgage.amortisation import PoolFlows as PoolFlows
 from .instruments.mortgage.amortisation import pool_flows as pool_flows
 from .instruments.mortgage.prepayment import Prepayment as Prepayment
@@ -59,18 +62,18 @@ from .io.readers.bond_prices import read_basket as read_basket
 from .io.readers.bond_prices import read_bond_prices as read_bond_prices
 from .io.readers.fixings import read_fixings as read_fixings
 from .io.readers.futures import read_futures as read_futures
-from .io.readers.holdings.read import read_portfolio as read_portfolio
 from .io.readers.meetings import fomc_calendar as fomc_calendar
 from .io.readers.prices import read_prices as read_prices
 from .io.readers.series import read_series as read_series
+from .io.readers.swaption_vols import read_swaption_vols as read_swaption_vols
 from .io.yields.read import read_yields as read_yields
 from .market.bonds import BondPrices as BondPrices
 from .market.futures import Fixings as Fixings
 from .market.futures import Futures as Futures
 from .market.meetings import Meetings as Meetings
 from .market.panel import YieldPanel as YieldPanel
-from .market.portfolio import Portfolio as Portfolio
 from .market.prices import Prices as Prices
+from .market.swaption_vols import SwaptionVols as SwaptionVols
 from .numerics.calibration import Calibration as Calibration
 from .numerics.calibration import calibrate as calibrate
 from .policy.fit import fit_policy as fit_policy
@@ -82,14 +85,14 @@ from .report.page import Report as Report
 from .report.page import build_page as build_page
 from .report.page import build_report as build_report
 from .risk.measure import measure_risk as measure_risk
-from .risk.positions import position_risk as position_risk
 from .risk.result import Risk as Risk
-from .risk.valuation import Valuation as Valuation
-from .risk.valuation import value_portfolio as value_portfolio
+from .valuation.book import Book as Book
+from .valuation.exposures import Exposures as Exposures
+from .valuation.market_data import MarketData as MarketData
+from .valuation.positions import position_risk as position_risk
+from .valuation.resolve import resolve_book as resolve_book
+from .valuation.state import MarketState as MarketState
+from .valuation.value import Valuation as Valuation
+from .valuation.value import value_portfolio as value_portfolio
 
 __version__: str
-
-from .hjm.swaptions.fit import calibrate_hjm as calibrate_hjm
-from .hjm.swaptions.result import HjmCalibration as HjmCalibration
-from .io.readers.swaption_vols import read_swaption_vols as read_swaption_vols
-from .market.swaption_vols import SwaptionVols as SwaptionVols

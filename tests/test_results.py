@@ -94,6 +94,8 @@ FROM_MARKED = {
     "Factors": lambda given: jr.fit_factors(given.curves).between("2000"),
     "ImpulseResponses": lambda given: jr.fit_factors(given.curves).responses(),
     "Hedge": lambda given: given.hedge,
+    "MarketData": lambda given: jr.MarketData(given.curves, volatility=0.009).until("2020"),
+    "Book": lambda given: jr.resolve_book(given.book, jr.MarketData(given.curves)),
     "Valuation": pools,
     "Risk": lambda given: jr.measure_risk(given.book, given.curves),
     "Report": lambda given: jr.build_report(given.curves, given.hedge),
@@ -129,7 +131,7 @@ def given():
 
 def test_every_public_result_is_listed():
     """The other classes are errors, or what the user hands in."""
-    handed_in = {"Prepayment", "Psa", "Problem"}
+    handed_in = {"Prepayment", "Psa", "Problem", "MarketState"}
     names = {
         kind.__name__
         for name, kind in CLASSES.items()

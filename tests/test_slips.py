@@ -23,7 +23,9 @@ REFUSED = {
     "`portfolio` takes `Portfolio`; got 'ladder'": lambda _, curves: jr.value_portfolio("ladder", curves),
     "`portfolio` takes `Portfolio`; got `Curves`": lambda book, curves: jr.fit_hedge(curves, book),
     "`curves` takes `Curves`; got `Curve`.*fit_curves": lambda book, curves: jr.value_portfolio(book, curves.last),
-    "`curve` takes `Curve`; got `Curves`.*curves.last": lambda book, curves: jr.position_risk(book, curves),
+    "`curve` takes `Curve` or `MarketData`; got `Curves`.*curves.last": lambda book, curves: jr.position_risk(
+        book, curves
+    ),
     "`model` takes `HjmModel`.*got `Curves`": lambda _, curves: jr.simulate_hjm(curves),
     "`years` takes a number; got '5Y'": lambda _, curves: jr.simulate_hjm(model_on(curves), 100, "5Y"),
     "`window` takes a whole number": lambda book, curves: jr.fit_hedge(book, curves, window="5Y"),

@@ -1,6 +1,6 @@
 """Any stream of payments as a few spanning bonds (Piazzesi and Schneider, 2010, section 3)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import jax
@@ -15,21 +15,24 @@ from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.result import AffineFit
 from jaxrates.affine.searches import observed_on_each
 from jaxrates.cache.entries import remembered
-from jaxrates.curves.curve import key_maturities, resolve_on
-from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, valuation_curve, with_breaks
+from jaxrates.curves.curve import key_maturities
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves, with_breaks
 from jaxrates.curves.steps import like_for_like
 from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, ModelWarning, carries_warnings, quietly, warn
-from jaxrates.instruments.measures import equivalents, per_value, revalue, size_of
-from jaxrates.instruments.result import ResolvedBook
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso
-from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
+from jaxrates.valuation.market_data import MarketData, as_market_data
+from jaxrates.valuation.netted import per_value, size_of
+from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.scenarios import on_discounts
 
 QUARTERS = 400
 _YEARS = np.arange(1, QUARTERS + 1) / 4
@@ -71,6 +74,7 @@ class Spanning(Result):
     curves: Curves
     warnings: tuple[str, ...] = ()
     _table: np.ndarray = field(repr=False)
+    _market: MarketData = field(repr=False)
 
     @property
     def source(self) -> str:
@@ -94,9 +98,10 @@ class Spanning(Result):
             By date, the market value to hold in each bond. They sum to the value of the payments.
         """
         if isinstance(payments, Portfolio):
-            book = self._resolved(payments).netted(_GRID)
-            present = equivalents(book, self.curves.discount(book.times).to_numpy())
-            return pd.DataFrame(present @ _at(self._table, book.times), self.curves.dates, self._names)
+            netted = self._resolved(payments).netted(_GRID)
+            states = on_discounts(netted.book, self.curves.discount(netted.times).to_numpy()[:, None])
+            present = netted.equivalent_flows(states).present
+            return pd.DataFrame(present @ _at(self._table, netted.times), self.curves.dates, self._names)
         times = payments.columns.to_numpy(float)
         present = payments.to_numpy() * curves_on(self.curves, payments.index).discount(times).to_numpy()
         return pd.DataFrame(present @ _at(self._table, times), payments.index, self._names)
@@ -127,42 +132,7 @@ class Spanning(Result):
             The RMSE a quarter, in bp of the larger of the target's two sides: `spanning_bp`, `duration_bp` and
             `unhedged_bp`.
         """
-        start, end, past = self._walk
-
-        def growth(years: np.ndarray) -> np.ndarray:
-            """Of a zero over each quarter. One that matures sooner is rolled at the short rate."""
-            later = np.maximum(years, 0.25)
-            return end.discount(later - 0.25).to_numpy() / start.discount(later).to_numpy()
-
-        cash, tools = growth(np.array([0.25])), growth(self.bonds)
-        if portfolio is None:
-            longest = np.median(quoted_range(start)[1])
-            times = np.setdiff1d(key_maturities(0.5, longest), self.bonds)
-            discount, names = start.discount(times).to_numpy(), [tenor_label(years) for years in times]
-            held, gains = np.eye(len(times)) * discount[:, None], discount * growth(times)
-        else:
-            book = self._resolved(portfolio).netted(_GRID)
-            times, discount, names = book.times, start.discount(book.times).to_numpy(), ["portfolio"]
-            held = equivalents(book, discount)[:, None]
-            # The curve's move beyond what cash earns is taken at once, and the whole then earns what cash does.
-            gains = revalue(book, discount * growth(times) / cash)[:, None] * cash
-        value, duration, size = held.sum(axis=2), held @ times, size_of(held) + 1e-300
-        upper = np.clip(
-            np.searchsorted(self.bonds, duration * per_value(value, size)),
-            1,
-            len(self.bonds) - 1,
-        )
-        in_upper = (duration - value * self.bonds[upper - 1]) / (self.bonds[upper] - self.bonds[upper - 1])
-        errors = {
-            "spanning": gains
-            - np.einsum("qrt,qtb,qb->qr", held, np.array([_at(table, times) for table in past]), tools, optimize=True),
-            "duration": gains
-            - in_upper * np.take_along_axis(tools, upper, 1)
-            - (value - in_upper) * np.take_along_axis(tools, upper - 1, 1),
-            "unhedged": gains - value * cash,
-        }
-        table = {f"{name}_bp": 1e4 * np.sqrt(np.mean((error / size) ** 2, axis=0)) for name, error in errors.items()}
-        return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(past))
+        return tracking_errors(self, None if portfolio is None else self._resolved(portfolio))
 
     def summary(self, portfolio: Portfolio | None = None) -> str:
         """The weights and the tracking errors.
@@ -225,7 +195,7 @@ class Spanning(Result):
         return [tenor_label(years) for years in self.bonds]
 
     def _resolved(self, portfolio: Portfolio) -> ResolvedBook:
-        resolved = resolve_on(valuation_curve(self.curves, portfolio), portfolio)
+        resolved = resolve_portfolio(portfolio, self._market)
         resolved.issue_warnings()
         return resolved
 
@@ -245,9 +215,52 @@ class Spanning(Result):
         return steps.before, steps.after, past[sample.curves.dates[tested].isin(steps.before.dates)]
 
 
+def tracking_errors(spanning: Spanning, resolved: ResolvedBook | None) -> pd.DataFrame:
+    """See `Spanning.tracking`."""
+    start, end, past = spanning._walk
+
+    def growth(years: np.ndarray) -> np.ndarray:
+        """Of a zero over each quarter. One that matures sooner is rolled at the short rate."""
+        later = np.maximum(years, 0.25)
+        return end.discount(later - 0.25).to_numpy() / start.discount(later).to_numpy()
+
+    cash, tools = growth(np.array([0.25])), growth(spanning.bonds)
+    if resolved is None:
+        longest = np.median(quoted_range(start)[1])
+        times = np.setdiff1d(key_maturities(0.5, longest), spanning.bonds)
+        discount, names = start.discount(times).to_numpy(), [tenor_label(years) for years in times]
+        held, gains = np.eye(len(times)) * discount[:, None], discount * growth(times)
+        size = size_of(held)
+    else:
+        netted = resolved.netted(_GRID)
+        times, discount, names = netted.times, start.discount(netted.times).to_numpy(), ["portfolio"]
+        flows = netted.equivalent_flows(on_discounts(netted.book, discount[:, None]))
+        held, size = flows.present[:, None], flows.size[:, None]
+        # The curve's move beyond what cash earns is taken at once, and the whole then earns what cash does.
+        later = on_discounts(netted.book, (discount * growth(times) / cash)[:, None])
+        gains = (netted.todays_flows.present.sum() + netted.gains(later))[:, None] * cash
+    value, duration, size = held.sum(axis=2), held @ times, size + 1e-300
+    upper = np.clip(
+        np.searchsorted(spanning.bonds, duration * per_value(value, size)),
+        1,
+        len(spanning.bonds) - 1,
+    )
+    in_upper = (duration - value * spanning.bonds[upper - 1]) / (spanning.bonds[upper] - spanning.bonds[upper - 1])
+    errors = {
+        "spanning": gains
+        - np.einsum("qrt,qtb,qb->qr", held, np.array([_at(table, times) for table in past]), tools, optimize=True),
+        "duration": gains
+        - in_upper * np.take_along_axis(tools, upper, 1)
+        - (value - in_upper) * np.take_along_axis(tools, upper - 1, 1),
+        "unhedged": gains - value * cash,
+    }
+    table = {f"{name}_bp": 1e4 * np.sqrt(np.mean((error / size) ** 2, axis=0)) for name, error in errors.items()}
+    return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(past))
+
+
 def held_as_bonds(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:
     """By bond, the `value` and `face` that stand for a portfolio on its valuation date."""
-    value = resolved.present_values @ _at(spanning._table, resolved.total.times)
+    value = resolved.flows.present @ _at(spanning._table, resolved.total.times)
     return pd.DataFrame({"value": value, "face": value / resolved.market.government(spanning.bonds)}, spanning._names)
 
 
@@ -261,11 +274,13 @@ def curves_on(curves: Curves, dates: pd.DatetimeIndex) -> Curves:
 
 @progress("Fitting the spanning model")
 @carries_warnings
-def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Tenors | None = None) -> Spanning:
+def fit_spanning(
+    curves: Curves | MarketData, bonds: Tenors = "3M,2Y,10Y", *, maturities: Tenors | None = None
+) -> Spanning:
     """Find what mix of a few bonds replicates every zero, under Piazzesi and Schneider's quarterly model.
 
     Args:
-        curves: The history. Quarter-ends are taken from it.
+        curves: The history. Quarter-ends are taken from it. With `MarketData`, portfolios are valued on that.
         bonds: Two to six maturities, in whole quarters. The model has one factor fewer.
         maturities: The yields to fit. The default is the key rates that most dates reach.
 
@@ -288,7 +303,8 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
         raise InputError(
             f"{keyword('bonds')} must be two to six different whole quarters, like 3M,2Y,10Y; got {tenor_list(years)}."
         )
-    curves = take_curves(curves, good_rows(curves))
+    market = as_market_data(curves)
+    curves = take_curves(market.curves, good_rows(market.curves))
     with quietly():  # its warnings are about the premium, which the weights do not use
         fit = fit_affine(
             curves,
@@ -297,7 +313,7 @@ def fit_spanning(curves: Curves, bonds: Tenors = "3M,2Y,10Y", *, maturities: Ten
             maturities=key_maturities(0.25, np.median(quoted_range(curves)[1])) if maturities is None else maturities,
         )
     table = _weights(take(fit.model, None), years)[0]
-    found = Spanning(fit=fit, bonds=years, curves=curves, _table=table)
+    found = Spanning(fit=fit, bonds=years, curves=curves, _table=table, _market=replace(market, curves=curves))
     gross = found.weights.loc[: max(10, years[-1])].abs().sum(axis=1)
     if not gross.max() < _BARELY_SPANS:
         warn(

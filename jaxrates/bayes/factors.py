@@ -15,22 +15,26 @@ from jaxrates.bayes.engine import Problem, chosen_priors, sample
 from jaxrates.bayes.moving import observe_moving
 from jaxrates.bayes.posterior import Posterior, credible, with_answers
 from jaxrates.bayes.tails import Errors, has_fat_tails, log_density, observe, sample_dof
-from jaxrates.curves.curve import Curve
-from jaxrates.curves.exposures import book_of
-from jaxrates.curves.history import Curves, valuation_curve
+from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, carries_warnings, one_of
 from jaxrates.factors.fit import fit_factors
-from jaxrates.factors.hedge.bonds import hedge_bonds
-from jaxrates.factors.hedge.estimate import least_variance
-from jaxrates.factors.hedge.tenors import suited_tenors
 from jaxrates.factors.model import FACTOR_NAMES, FactorModel
 from jaxrates.factors.result import Factors
-from jaxrates.instruments.measures import key_rate_moves, per_value, values_and_slopes
-from jaxrates.instruments.result import ResolvedBook
+from jaxrates.factors.weights import least_variance
+from jaxrates.hedge.bonds import hedge_bonds
+from jaxrates.hedge.tenors import suited_tenors
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import span_text, typical_spacing
-from jaxrates.market.portfolio import Portfolio
+from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
+from jaxrates.valuation.exposures import measure_exposures
+from jaxrates.valuation.market_data import MarketData, as_market_data
+from jaxrates.valuation.measures import differentiate
+from jaxrates.valuation.netted import per_value
+from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.scenarios import first_order, key_rate_moves
 
 
 class FactorPriors(NamedTuple):
@@ -142,7 +146,7 @@ def factor_problem(fit: Factors, errors: str, priors: FactorPriors, volatility: 
 
 @carries_warnings
 def sample_factors(
-    curves: Curves,
+    curves: Curves | MarketData,
     portfolio: Portfolio | None = None,
     using: Tenors | Portfolio | None = None,
     *,
@@ -155,6 +159,7 @@ def sample_factors(
 
     Args:
         curves: Their changes from each date to the next are used, so pass `curves.monthly()` for monthly ones.
+            Or `MarketData` that holds them.
         portfolio: To hedge, on the holdings' date or else the last.
         using: Tenors, futures or a portfolio to hedge with. The default is the tenors that best suit the portfolio.
         errors: The distribution of the changes.
@@ -173,23 +178,23 @@ def sample_factors(
         >>> posterior.interval("loadings_bp").loc["loadings_bp[10Y level]", "median"].round(-1).item()
         20.0
     """
-    fit = fit_factors(curves)
+    fit = fit_factors(as_market_data(curves).curves)
     priors = chosen_priors(priors, FactorPriors())
     problem = factor_problem(fit, errors, priors, volatility)
     # As given, and not as scaled to the spacing of the data.
     details = {"plot": "loadings_bp", "priors": priors._asdict()}
     if portfolio is None:
         return with_answers(sample(problem, **sampling), {}, **details)
-    curve = valuation_curve(curves, portfolio)
-    risk = curve.exposures(portfolio)
-    gains, bonds = _key_rate_gains(book_of(risk), using, curve, fit.loadings.index.to_numpy())
+    resolved = resolve_portfolio(portfolio, curves)
+    risk = measure_exposures(resolved)
+    gains, bonds = _key_rate_gains(resolved, using, fit.loadings.index.to_numpy())
     found = sample(problem, **sampling)
     lead = (
         f"This hedge rests on all {len(problem.data['changes']):,} changes, {span_text(fit.changes.dropna().index)}. "
         f"{either('fit_hedge', 'The hedge command')} uses the last 60 months and so differs; add "
         f"{keyword('posterior', True)} there for its own intervals."
     )
-    details |= {"lead": lead, "plot": "hedge_face", "portfolio": f"{portfolio.source}: {book_of(risk).coverage_text}"}
+    details |= {"lead": lead, "plot": "hedge_face", "portfolio": f"{portfolio.source}: {resolved.coverage_text}"}
     tables = _hedge_tables(found.thinned(), gains, bonds, 100 * per_value(risk.value, risk.size))
     return with_answers(found, tables, **details)
 
@@ -204,13 +209,12 @@ def next_covariance(draws: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def _key_rate_gains(
-    resolved: ResolvedBook, using: Tenors | Portfolio | None, curve: Curve, keys: np.ndarray
+    resolved: ResolvedBook, using: Tenors | Portfolio | None, keys: np.ndarray
 ) -> tuple[np.ndarray, pd.Index]:
     """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
-    bonds = hedge_bonds(
-        suited_tenors(resolved, keys) if using is None else using, "zero", curve, resolved.market.assumptions
-    )
-    each = values_and_slopes(bonds.tools.book, key_rate_moves(bonds.tools.book, keys))[:, 1:]
+    bonds = hedge_bonds(suited_tenors(resolved, keys) if using is None else using, "zero", resolved)
+    tools = bonds.tools.book
+    each = differentiate(tools, first_order(tools, -BASIS_POINT * key_rate_moves(tools, keys)))[1:].T
     if np.linalg.matrix_rank(each) < len(each):
         raise InputError(
             f"Some of the hedge bonds move alike at the maturities modelled. Choose fewer with {keyword('using')}."

@@ -80,7 +80,7 @@ def factors(
     out: Out = None,
 ) -> None:
     """Level, slope and curvature, with intervals on a portfolio's exposures and hedge."""
-    from jaxrates.curves.history import valuation_curve
+    from jaxrates.valuation.market_data import valuation_curve
 
     book, curves = positions.read(spelling, date), yields.fit(spelling, curve)
     # The history ends on the valuation date, so that its last month-end is that day.

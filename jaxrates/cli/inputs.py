@@ -30,13 +30,14 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 _QUOTES, _UNSAID, _HOLDINGS = "Which quotes", "For a file that does not say", "Valuing the portfolio"
 _ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real", "index")
 _VOLATILITIES = ("vols", "model_", "normal_vol")
-_SERVES = {
-    **dict.fromkeys(("real_yields", "real_beta", "breakeven"), ("linker",)),
-    "fixings": ("floater", "swap", "future", "cap", "floor"),
-    "swap_curve": ("swap", "future", "cap", "floor", "swaption"),
-    **dict.fromkeys(_VOLATILITIES, ("callable", "mortgage", "cap", "floor", "swaption")),
-    **dict.fromkeys(("mortgage_rate", "psa"), ("mortgage",)),
-    "basket": ("future",),
+# By flag, the market data or model that it gives, as a `Kind` names it.
+_GIVES = {
+    **{name: name for name in ("real_yields", "real_beta", "breakeven", "fixings")},
+    "swap_curve": "swap_curves",
+    **dict.fromkeys(_VOLATILITIES, "volatility"),
+    "mortgage_rate": "mortgage_rate",
+    "psa": "prepayment",
+    "basket": "basket",
 }
 _LIMITS = "Costs and limits"
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
@@ -188,9 +189,9 @@ class PortfolioFile:
     fixings: Annotated[
         list[str] | None, flag("Overnight rates, for floaters and swaps. Repeatable.", "FILE", _HOLDINGS)
     ] = None
-    swap_curve: Annotated[list[str] | None, flag("Swap rates, to value swaps on. Repeatable.", "FILE", _HOLDINGS)] = (
-        None
-    )
+    swap_curve: Annotated[
+        list[str] | None, flag("Swap rates, for swaps and floaters. Repeatable.", "FILE", _HOLDINGS)
+    ] = None
     swap_index: Annotated[str | None, flag("Of those rates: sofr, estr, sonia or tona.", "NAME", _HOLDINGS)] = None
     basket: Annotated[str | None, flag("Treasuries, for bond futures to deliver.", "FILE", _HOLDINGS)] = None
     vols: Annotated[str | None, flag("Swaptions' normal volatilities, for options.", "FILE", _HOLDINGS)] = None
@@ -204,6 +205,8 @@ class PortfolioFile:
 
     def read(self, spelling: Spelling, date: str | None = None, traded: Collection[str] = ()) -> "Portfolio":
         """`traded` are the kinds that a hedge may add."""
+        from jaxrates.instruments.kind import kinds_using
+
         if self.portfolio == "":
             raise InputError("--portfolio is empty. Name a file, or leave the flag out to use an example.")
         with as_flags({"sheet": "--portfolio-sheet"}):
@@ -215,7 +218,8 @@ class PortfolioFile:
         if self.psa is not None and not 0 <= self.psa < 1666:
             raise InputError(f"--psa must be from 0 to under 1666, at which all is repaid at once; got {self.psa:g}.")
         held = {*book.positions["kind"].unique(), *traded}
-        for name, kinds in _SERVES.items():
+        for name, given in _GIVES.items():
+            kinds = kinds_using(given)
             refuse_flags(name, unless=held & {*kinds}, because=f"the portfolio holds no {' or '.join(kinds)}")
         swaps = self._swap_curves(spelling, date or book.date) if self.swap_curve else None
         rate = (swaps and swaps.panel.index) or "sofr"

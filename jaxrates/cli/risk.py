@@ -62,7 +62,7 @@ def risk(
         )
         path = found.replay(*replay.split(":")) if replay else None
         split, tests = found.attribute(since) if since else None, found.backtest if backtest else None
-        parts = [found.summary()]
+        parts = [found.summary(models=True)]
     if income:
         parts.append(table("Net interest income over twelve months, on a constant balance sheet", found.income, money))
     if path is not None:

@@ -1,7 +1,7 @@
 """Quotes to curves. The names here are the pure JAX level; `jaxrates.fit_curves` is the labelled one."""
 
 from jaxrates.curves.bootstrap import flat_forward_curve, smooth_curve
-from jaxrates.curves.discounting import present_value
+from jaxrates.curves.discounting import CashFlows, present_value
 from jaxrates.curves.fama_bliss import fama_bliss_curve
 from jaxrates.curves.quotes import Schedule, quote_errors, quote_schedule, quoted_yields, swap_schedule
 from jaxrates.curves.shapes import (
@@ -15,7 +15,6 @@ from jaxrates.curves.shapes import (
     zero_rate,
 )
 from jaxrates.curves.svensson import svensson_curve
-from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.rates import bill_price, bond_equivalent_yield
 
 __all__ = [

@@ -1,16 +1,14 @@
 """One date's curve."""
 
 import datetime
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.evaluate import discounts_at, forward_table, zero_table
-from jaxrates.curves.exposures import Exposures, measure_exposures
+from jaxrates.curves.evaluate import forward_table, zero_table
 from jaxrates.curves.methods import FEWEST_QUOTES, OWN, Setting, curve_from_quotes
 from jaxrates.curves.par_risk import QuoteMap
 from jaxrates.curves.quotes import Schedule, keep_quotes, on_dates, quote_schedule, schedule_of, swap_schedule
@@ -18,15 +16,16 @@ from jaxrates.curves.shapes import Shape
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, carries_warnings
-from jaxrates.instruments.kind import DiscountCurve, Market
-from jaxrates.instruments.resolve import resolve_book
-from jaxrates.instruments.result import ResolvedBook
-from jaxrates.keywords import assumption, either, keyword
+from jaxrates.keywords import assumption, keyword
 from jaxrates.market.dates import DAYS_PER_YEAR, iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
-from jaxrates.market.portfolio import Assumptions, Portfolio
 from jaxrates.market.tenors import KEY_MATURITIES, Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import take
+
+if TYPE_CHECKING:
+    from jaxrates.curves.history import Curves
+    from jaxrates.holdings.portfolio import Portfolio
+    from jaxrates.valuation.exposures import Exposures
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,6 +38,8 @@ class Curve(Result):
         shape: The curve as a pytree, for the functions in `jaxrates.curves`.
         warnings: What deserves a look, here or in anything that this was made from.
         setting: As in `Curves`.
+        history: The curves that it was taken from. Given this curve alone, a valuation takes those up to its date as
+            the market, and estimates the default volatility from them.
     """
 
     panel: YieldPanel
@@ -46,7 +47,7 @@ class Curve(Result):
     shape: Any
     warnings: tuple[str, ...] = ()
     setting: Setting = None
-    _history: YieldPanel | None = field(default=None, repr=False)
+    history: "Curves | None" = None
 
     @property
     def source(self) -> str:
@@ -115,7 +116,7 @@ class Curve(Result):
         return curve_from_quotes(values, refit.schedule, refit.method, refit.setting)
 
     @carries_warnings
-    def exposures(self, portfolio: Portfolio, key_rates: Tenors | None = None) -> Exposures:
+    def exposures(self, portfolio: "Portfolio", key_rates: Tenors | None = None) -> "Exposures":
         """A portfolio's first-order risk on this curve.
 
         Args:
@@ -125,16 +126,9 @@ class Curve(Result):
         Returns:
             Value, DV01, duration and convexity, with DV01 by key rate, by par yield and by quote.
         """
-        longest = self.quotes.index[-1]
-        keys = key_maturities(0, longest) if key_rates is None else np.unique(to_years(key_rates))
-        return measure_exposures(
-            resolve_on(self, portfolio),
-            keys,
-            longest,
-            self.panel.source,
-            (quote_map(self), swap_quote_map(portfolio, self.date)),
-            (self.shape, *self._par_schedule()),
-        )
+        from jaxrates.valuation.exposures import exposures_on  # a floor above
+
+        return exposures_on(self, portfolio, key_rates)
 
     def discount_nodes(self, years: float | None = None) -> tuple[list[datetime.date], list[float]]:
         """The curve as QuantLib's `DiscountCurve` takes it.
@@ -183,13 +177,14 @@ class Curve(Result):
     def __repr__(self) -> str:
         return f"Curve on {iso(self.date)} from {self.panel.source}"
 
-    def _par_schedule(self) -> tuple[Schedule, np.ndarray]:
-        """At the quoted tenors, or at the key rates if there are too many of those to read."""
-        quoted = self.quotes.index.to_numpy()
-        tenors = quoted if len(quoted) <= 16 else key_maturities(quoted[0], quoted[-1])
-        if self.panel.index is not None:
-            return swap_schedule(tenors, self.date, self.panel.index), tenors
-        return quote_schedule(tenors, "par", self.panel.compounding if self.panel.kind == "par" else None), tenors
+
+def par_schedule(curve: Curve) -> tuple[Schedule, np.ndarray]:
+    """At the quoted tenors, or at the key rates if there are too many of those to read."""
+    quoted = curve.quotes.index.to_numpy()
+    tenors = quoted if len(quoted) <= 16 else key_maturities(quoted[0], quoted[-1])
+    if curve.panel.index is not None:
+        return swap_schedule(tenors, curve.date, curve.panel.index), tenors
+    return quote_schedule(tenors, "par", curve.panel.compounding if curve.panel.kind == "par" else None), tenors
 
 
 def quote_map(curve: Curve) -> QuoteMap | None:
@@ -201,11 +196,6 @@ def quote_map(curve: Curve) -> QuoteMap | None:
     )
 
 
-def swap_quote_map(portfolio: Portfolio, date: pd.Timestamp) -> QuoteMap | None:
-    curves = portfolio.assumptions.swap_curves
-    return None if curves is None else quote_map(curves.at(date))
-
-
 def refuse_real(real: bool, source: str) -> None:
     if real:
         raise InputError(
@@ -213,46 +203,6 @@ def refuse_real(real: bool, source: str) -> None:
             f"these with {assumption('real_yields')}. If they are to stand as nominal, read them with "
             f"{keyword('real', False)}."
         )
-
-
-def market_of(curve: Curve, assumptions: Assumptions) -> Market:
-    refuse_real(curve.panel.real, curve.panel.source)
-    government = partial(discounts_at, curve.shape)
-    market = build_market(curve.date, government, assumptions, curve.panel.currency)
-    history = curve._history or curve.panel
-    is_treasury = history.kind == "par" and history.currency in (None, "USD")
-    return market._replace(
-        swap_index=market.swap_index or curve.panel.index,
-        par_yields=history.quotes if is_treasury else None,
-        past_yields=history.quotes,
-    )
-
-
-def resolve_on(curve: Curve, portfolio: Portfolio, **options: Any) -> ResolvedBook:
-    """The portfolio on this curve. The options are those of `resolve_book`."""
-    return resolve_book(portfolio, market_of(curve, portfolio.assumptions), **options)
-
-
-def build_market(
-    date: pd.Timestamp, government: DiscountCurve, assumptions: Assumptions, currency: str | None = None
-) -> Market:
-    real, swap = (
-        None if curves is None else curves.at(date) for curves in (assumptions.real_yields, assumptions.swap_curves)
-    )
-    if swap is not None and currency and swap.panel.currency not in (None, currency):
-        raise InputError(
-            f"The curve is in {currency}, and {swap.panel.source} in {swap.panel.currency}. Check "
-            f"{either('their `index`', '--swap-index')}."
-        )
-    return Market(
-        date,
-        government,
-        assumptions,
-        real=real and partial(discounts_at, real.shape),
-        currency=currency,
-        swap=swap and partial(discounts_at, swap.shape),
-        swap_index=swap and swap.panel.index,
-    )
 
 
 def key_maturities(shortest: float, longest: float) -> np.ndarray:

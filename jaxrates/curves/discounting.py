@@ -1,10 +1,24 @@
 """The value of fixed payments on a curve."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.shapes import Shape, zero_rate
-from jaxrates.market.portfolio import CashFlows
+
+
+class CashFlows(NamedTuple):
+    """Payments of fixed amounts.
+
+    Attributes:
+        times: Years from the valuation date.
+        amounts: In money; negative if they are paid out.
+    """
+
+    times: Float[Array | np.ndarray, " flow"]
+    amounts: Float[Array | np.ndarray, " flow"]
 
 
 def present_value(curve: Shape, flows: CashFlows, shift: ArrayLike = 0.0) -> Float[Array, ""]:

@@ -13,15 +13,14 @@ from jaxrates.curves.diagnostics import count_humps, smoothness
 from jaxrates.curves.evaluate import forward_table, own_discounts, quarterly_grid, zero_table
 from jaxrates.curves.methods import OWN, Setting
 from jaxrates.curves.quotes import schedule_of, swap_ends
-from jaxrates.curves.shapes import SmithWilsonCurve, SvenssonCurve
+from jaxrates.curves.shapes import Shape, SmithWilsonCurve, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
-from jaxrates.keywords import either, keyword
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso, month_ends, span_text, to_date, typical_spacing, within
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, take_dates
-from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.calibration import parameter_table
@@ -119,7 +118,7 @@ class Curves(Result):
             method=method,
             shape=take(self.shapes, row),
             setting=self.setting,
-            _history=self.panel,
+            history=self,
         )
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Curves":
@@ -292,29 +291,26 @@ def with_breaks(history: pd.DataFrame) -> pd.DataFrame:
     return history.reindex(history.index.union(after_hole - pd.Timedelta(days=1)))
 
 
-def valuation_curve(curves: Curves, portfolio: Portfolio, date: DateLike | Curve | None = None) -> Curve:
-    """On the date asked for; failing that, on the holdings' own; failing that, the last."""
-    date = portfolio.assumptions.date if date is None else date
-    if date is not None:
-        return date if isinstance(date, Curve) else curves.at(date)
-    if portfolio.date is None:
-        return curves.last
-    try:
-        return curves.at(portfolio.date)
-    except InputError:
-        later = (
-            either(
-                " For US Treasury yields, fit `read_yields('bundled', download('treasury'))`.",
-                " For US Treasury yields, add --latest, or name `bundled` and a later Treasury file as the curves.",
-            )
-            if portfolio.date > curves.dates[-1] and curves.panel.currency == "USD"
-            else ""
-        )
-        raise InputError(
-            f"The holdings in {portfolio.source} are of {iso(portfolio.date)}, and there is no curve near that date: "
-            f"{curves.panel.source} covers {span_text(curves.dates)}. Give yields that cover it, or choose another "
-            f"day with {keyword('date')}.{later}"
-        ) from None
+def history_of(curve: Curve) -> Curves:
+    """That which it was taken from; failing that, its own date alone."""
+    if curve.history is not None:
+        return curve.history
+    shapes = jax.tree.map(lambda leaf: np.array(leaf)[None], curve.shape)
+    errors = np.full(curve.panel.quotes.shape, np.nan)
+    alone = assemble(curve.panel, curve.method, shapes, errors, np.array(["ok"]), np.array([curve.method]))
+    return replace(alone, setting=curve.setting)
+
+
+def implied_curve(
+    shape: Shape, date: pd.Timestamp, years: np.ndarray, source: str, currency: str | None, real: bool = False
+) -> Curve:
+    """A model's own curve, with its zero yields at these maturities standing in for quotes."""
+    zero = zero_table(jax.tree.map(lambda leaf: np.asarray(leaf)[None], shape), years)
+    quotes = pd.DataFrame(zero, pd.DatetimeIndex([date]), years)
+    panel = YieldPanel(
+        quotes=quotes, kind="zero", compounding="continuous", source=source, currency=currency, real=real
+    )
+    return Curve(panel=panel, method="published", shape=shape)
 
 
 def good_rows(curves: Curves) -> np.ndarray:

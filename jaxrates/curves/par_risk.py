@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
+from jaxrates.curves.discounting import CashFlows
 from jaxrates.curves.evaluate import discounts_at, zero_table
 from jaxrates.curves.methods import Setting, curve_from_quotes, fit_rows
 from jaxrates.curves.quotes import Schedule, quoted_yields
 from jaxrates.curves.shapes import Shape
-from jaxrates.market.portfolio import CashFlows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel

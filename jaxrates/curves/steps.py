@@ -16,18 +16,14 @@ from jaxrates.curves.evaluate import own_discounts, zero_table
 from jaxrates.curves.fit import fit_panel
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError
-from jaxrates.instruments.book import GOVERNMENT, SWAP, Book
-from jaxrates.instruments.swap import FEWEST_SWAP_DATES
 from jaxrates.market.dates import DAYS_PER_YEAR, iso, regular_steps, typical_spacing
-from jaxrates.market.portfolio import Assumptions
 
 
 class Steps(NamedTuple):
-    """Pairs of curves, row by row. `swaps` are the swap curves of the same dates."""
+    """Pairs of curves, row by row."""
 
     before: Curves
     after: Curves
-    swaps: Any = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -41,11 +37,7 @@ class Steps(NamedTuple):
 
     def only(self, chosen: np.ndarray | slice) -> "Steps":
         rows = np.arange(len(self.dates))[chosen]
-        return Steps(
-            take_curves(self.before, rows),
-            take_curves(self.after, rows),
-            None if self.swaps is None else self.swaps.only(rows),
-        )
+        return Steps(take_curves(self.before, rows), take_curves(self.after, rows))
 
     def zero(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[step, time]: the zero yields at the start, and their change."""
@@ -53,27 +45,6 @@ class Steps(NamedTuple):
             return np.zeros((0, len(years))), np.zeros((0, len(years)))
         before = zero_table(self.before.shapes, years)
         return before, zero_table(self.after.shapes, years) - before
-
-    def beside(self, swaps: Curves | None) -> "Steps":
-        """Only the steps that these swap curves have too."""
-        if swaps is None:
-            return self
-        good = good_rows(swaps)
-        starts, ends = (swaps.dates[good].get_indexer(curves.dates) for curves in (self.before, self.after))
-        known = (starts >= 0) & (ends >= 0)
-        theirs = like_for_like(swaps, good[starts[known]], good[ends[known]])
-        return self.only(self.dates.isin(theirs.dates))._replace(swaps=theirs)
-
-    def at_nodes(self, book: Book, carry: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """`zero` or `with_carry` for a book, whose swap nodes then follow the swap curves."""
-        read = Steps.with_carry if carry else Steps.zero
-        before, change = read(self, book.times)
-        if self.swaps is not None and (nodes := book.on_swap_curve).any():
-            times = book.times[nodes]
-            todays_spread = np.log(book.today[GOVERNMENT] / book.today[SWAP])[nodes] / np.maximum(times, 1e-12)
-            swap_zero, change[:, nodes] = read(self.swaps, times)
-            before[:, nodes] = swap_zero - todays_spread
-        return before, change
 
     def with_carry(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Like `zero`, with the change that gives each payment's whole gain over the step: it also draws nearer, and
@@ -87,14 +58,6 @@ class Steps(NamedTuple):
             self.before.shapes, passed
         )
         return before, np.where(years > passed, -np.log(later) / np.maximum(years, passed) - before, 0.0)
-
-
-def swap_history(assumptions: Assumptions, *books: Book) -> Curves | None:
-    """The swap curves, if these books are valued on them and there are enough to measure risk by."""
-    curves = assumptions.swap_curves
-    return (
-        curves if any(book.on_swap_curve.any() for book in books) and len(curves.dates) >= FEWEST_SWAP_DATES else None
-    )
 
 
 def like_for_like(curves: Curves, starts: np.ndarray, ends: np.ndarray) -> Steps:

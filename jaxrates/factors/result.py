@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import jax
 import numpy as np
@@ -11,25 +11,28 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.curves.curve import Curve
-from jaxrates.curves.exposures import Exposures, book_of
-from jaxrates.curves.history import Curves, valuation_curve, with_breaks
+from jaxrates.curves.history import Curves, with_breaks
 from jaxrates.curves.steps import comparable
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, carries_warnings, one_of
 from jaxrates.factors.estimate import Matrix, factor_model
-from jaxrates.factors.hedge.bonds import Instrument
-from jaxrates.factors.hedge.fit import fit_hedge
-from jaxrates.factors.hedge.model import HedgeMethod
-from jaxrates.factors.hedge.result import Hedge
 from jaxrates.factors.model import FactorModel, factor_scores
 from jaxrates.factors.responses import ImpulseResponses, fit_responses
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.dates import DateLike, period_name, regular_steps, span_text, typical_spacing, within
-from jaxrates.market.portfolio import Portfolio
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
+from jaxrates.valuation.exposures import Exposures, measure_exposures
+from jaxrates.valuation.market_data import valuation_curve
+from jaxrates.valuation.resolve import resolve_on_curve
+
+if TYPE_CHECKING:
+    from jaxrates.hedge.bonds import Instrument
+    from jaxrates.hedge.model import HedgeMethod
+    from jaxrates.hedge.result import Hedge
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -169,8 +172,9 @@ class Factors(Result):
         Returns:
             As from `Curve.exposures`, with `factor_exposures` filled in.
         """
-        risk = valuation_curve(self._history(), portfolio, curve).exposures(portfolio)
-        by_factor = -book_of(risk).key_rate_dv01(self._maturities()).to_numpy() / BASIS_POINT @ self.loadings.to_numpy()
+        resolved = resolve_on_curve(portfolio, valuation_curve(self._history(), portfolio, curve))
+        risk = measure_exposures(resolved)
+        by_factor = -resolved.key_rate_dv01(self._maturities()).to_numpy() / BASIS_POINT @ self.loadings.to_numpy()
         return replace(risk, factor_exposures=pd.Series(by_factor, self.loadings.columns, name="exposure"))
 
     @carries_warnings
@@ -180,11 +184,11 @@ class Factors(Result):
         curve: Curve | None = None,
         using: Tenors | Portfolio | None = None,
         *,
-        method: HedgeMethod | None = None,
+        method: "HedgeMethod | None" = None,
         window: int = 60,
-        instrument: Instrument = "zero",
+        instrument: "Instrument" = "zero",
         **options: Any,
-    ) -> Hedge:
+    ) -> "Hedge":
         """`fit_hedge` on the history behind these factors, which give the factor exposures and the `factor` hedge.
 
         The other methods use no factors. The backtest may not know later data, so it estimates them month by month.
@@ -201,6 +205,8 @@ class Factors(Result):
         Returns:
             The trades, with the risk that they leave.
         """
+        from jaxrates.hedge.fit import fit_hedge  # a floor above
+
         return fit_hedge(
             portfolio,
             self._history(),

@@ -1,5 +1,6 @@
 """Multi-factor Heath-Jarrow-Morton models (van Deventer, 2017). The names here are the pure JAX level."""
 
+from jaxrates.hjm.horizon import horizon_values
 from jaxrates.hjm.likelihood import BucketSample, bucket_sample, hjm_loss
 from jaxrates.hjm.model import evolve, simulate_paths
 from jaxrates.hjm.payoffs import BondOption, Cap, option_price, swaption
@@ -23,6 +24,7 @@ __all__ = [
     "evolve",
     "forward_changes",
     "hjm_loss",
+    "horizon_values",
     "loading",
     "option_price",
     "resolve_swaptions",

@@ -10,15 +10,15 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrates.errors import InputError, JaxratesError
-from jaxrates.hjm.model import integral_at, pair_draws, simulate_paths
+from jaxrates.hjm.horizon import horizon_values
+from jaxrates.hjm.model import pair_draws, simulate_paths
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.reversion import Reversion
 from jaxrates.hjm.volatility import VolatilityFunction, step_of
-from jaxrates.instruments.book import Book, RatesSeen
-from jaxrates.instruments.volatility import LONG_RATE_YEARS
 from jaxrates.keywords import keyword
 from jaxrates.numerics.batching import random_key, run_chunks, take
 from jaxrates.numerics.kernels import kernel
+from jaxrates.valuation.book import Book
 
 _PAIRS = 128
 _MOST_PATHS = 10**9
@@ -106,25 +106,9 @@ def _chunk(
     def one_side(sign: Array) -> Paths:
         shocks = sign * draws + model.drift[None, :, None]
         accrued, _, yields = simulate_paths(model.volatility, model.forwards, shocks, observe, model.reversion)
-        values = None if book is None else _horizon_values(book, model, shocks[:horizon], step)
+        values = None
+        if book is not None:
+            values = horizon_values(book, model.volatility, model.forwards, shocks[:horizon], model.reversion)[:, 0]
         return Paths(jnp.exp(-accrued), yields, values)
 
     return jax.lax.map(one_side, jnp.array([1, -1], step.dtype))
-
-
-def _horizon_values(book: Book, model: Dynamics, shocks: Array, step: Array) -> Array:
-    """By path, after the last shock: what is still due, plus what has been paid, rolled at the short rate."""
-
-    def long_rate(integrals: Array) -> Array:
-        return integral_at(jnp.full(1, LONG_RATE_YEARS, step.dtype), integrals, step)[0] / LONG_RATE_YEARS
-
-    accrued, curve, long_rates = simulate_paths(model.volatility, model.forwards, shocks, long_rate, model.reversion)
-    times, today = step * jnp.arange(len(shocks) + 1, dtype=step.dtype), step * jnp.cumsum(model.forwards)[:, None]
-    forward = integral_at(times[1:] + LONG_RATE_YEARS, today, step) - integral_at(times[1:], today, step)
-    discounts = jnp.exp(-integral_at(jnp.maximum(book.times - times[-1], 0.0), curve, step))
-
-    def on_path(integrals: Array, surprise: Array, discount: Array) -> Array:
-        later, cash = book.aged(RatesSeen(times, jnp.pad(integrals, (1, 0)), 1.0, jnp.pad(surprise, (1, 0))))
-        return later.value(discount) + cash
-
-    return jax.vmap(on_path, 1)(accrued, long_rates - forward / LONG_RATE_YEARS, discounts)

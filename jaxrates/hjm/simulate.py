@@ -2,30 +2,30 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Literal, get_args
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.curve import build_market, refuse_real
+from jaxrates.curves.history import history_of, implied_curve
+from jaxrates.curves.shapes import FlatForwardCurve
 from jaxrates.display.progress import advance, progress
-from jaxrates.errors import InputError, ModelWarning, carries_warnings, one_of, warn
-from jaxrates.hjm.model import integral_at
+from jaxrates.errors import DataWarning, InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
 from jaxrates.hjm.paths import Plan, dynamics_of, simulated
 from jaxrates.hjm.scenario_file import scenario_writer
 from jaxrates.hjm.scenarios import Scenarios, implausible
 from jaxrates.hjm.tally import FanTally, Grid, MartingaleTally
-from jaxrates.instruments.resolve import resolve_book
-from jaxrates.instruments.result import ResolvedBook
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.io.yields.publishers import CURRENCIES
 from jaxrates.keywords import assumption, either, keyword
-from jaxrates.market.dates import iso
-from jaxrates.market.portfolio import Portfolio
+from jaxrates.market.dates import is_curve_for, iso
 from jaxrates.market.tenors import Tenors, to_years
 from jaxrates.numerics.batching import require_float64
-from jaxrates.numerics.kernels import kernel
+from jaxrates.valuation.market_data import MarketData, market_data_for
+from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.resolved import ResolvedBook
 
 Measure = Literal["risk-neutral", "real-world"]
 _BOOK_NODES = (24, 1024)
@@ -46,6 +46,7 @@ def simulate_hjm(
     scenario_file: str | os.PathLike[str] | None = None,
     float32: bool = False,
     progress: Callable[[float, float | None], None] | None = None,
+    market: MarketData | None = None,
 ) -> Scenarios:
     """Simulate the whole curve in antithetic pairs. A seed's first paths are the same however many are asked for.
 
@@ -57,11 +58,13 @@ def simulate_hjm(
         seed: For the random numbers. The same seed gives the same result.
         measure: `risk-neutral`, for pricing, or `real-world`, which adds the prices of risk.
         maturities: The zero yields to record.
-        portfolio: To value on every path at the horizon.
+        portfolio: To value on every path at the horizon. It starts on the model's date, or on that of its `assuming`.
         horizon: In years; by default one, or `years` if that is less.
         scenario_file: A `.parquet` or `.csv` file for every path: `path`, `years`, `discount`, then yields in percent.
         float32: Simulate in single precision, which suits GPUs. The draws differ from those in double precision.
         progress: Called with the number of paths done and their total.
+        market: For the portfolio: its swap and real curves, fixings, basket and volatility. The government curve is
+            always the model's.
 
     Returns:
         Quantiles of the yields, the martingale test, and any portfolio's value on each path.
@@ -78,11 +81,13 @@ def simulate_hjm(
     if not float32:
         require_float64()
     measure, given = one_of("measure", measure, get_args(Measure)), as_models(model)
+    if market is not None and (portfolio is None or not isinstance(market, MarketData)):
+        raise InputError("`market` takes the `MarketData` that a `portfolio` is valued on, and needs that portfolio.")
     plan = _plan(given[0], years, maturities, horizon)
     models = [lengthened(one, max(plan.steps, plan.recorded.max())) for one in given]
     model, grid = models[0], _grid(models[0], plan)
-    resolved = None if portfolio is None else _resolved(portfolio, model)
-    book = None if resolved is None else resolved.netted(_BOOK_NODES, years_ahead=plan.horizon * model.step)
+    resolved = None if portfolio is None else _resolved(portfolio, model, market)
+    book = None if resolved is None else resolved.netted(_BOOK_NODES, years_ahead=plan.horizon * model.step).book
 
     dynamics, dtype = [dynamics_of(one, measure) for one in models], np.float32 if float32 else float
     martingale, fan, values, done = MartingaleTally(grid), FanTally(grid), [], 0
@@ -127,8 +132,8 @@ def _grid(model: HjmModel, plan: Plan) -> Grid:
     return Grid(times, np.exp(-integrals[: plan.steps]), maturities, integrals[plan.recorded - 1] / maturities)
 
 
-def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
-    """On the model's own starting curve."""
+def _resolved(portfolio: Portfolio, model: HjmModel, market: MarketData | None) -> ResolvedBook:
+    """On the model's own starting curve. Unless they are given a volatility, options take the model's."""
     asked = portfolio.assumptions.date
     if asked is None and portfolio.date is not None and abs((portfolio.date - model.date).days) > 7:
         raise InputError(
@@ -136,15 +141,19 @@ def _resolved(portfolio: Portfolio, model: HjmModel) -> ResolvedBook:
             f"{iso(model.date)}. Start it on their date with {either('`starting_from`', '--from FILE')}, or choose a "
             f"day with {assumption('date')}."
         )
-    integrals, step = model.step * jnp.cumsum(model.forwards)[:, None], jnp.asarray(model.step)
-
-    def discount(years: np.ndarray) -> np.ndarray:
-        return np.exp(-np.asarray(kernel(integral_at)(years, integrals, step))[:, 0])
-
-    refuse_real(model.real, model.source)
-    portfolio = portfolio.assuming(volatility=model) if portfolio.assumptions.volatility is None else portfolio
-    market = build_market(model.date, discount, portfolio.assumptions, CURRENCIES.get(model.publisher or ""))
-    resolved = resolve_book(portfolio, market)
+    date = model.date
+    if asked is not None and not is_curve_for(model.date, asked):
+        date = asked
+        warn(
+            DataWarning,
+            f"The portfolio is valued on {iso(asked)}, but on the model's curve of {iso(model.date)}. For that day's "
+            f"own curve, start the model with {either('`starting_from`', '--from FILE')}.",
+        )
+    knots = model.step * np.arange(len(model.forwards) + 1)
+    shape = FlatForwardCurve(knots, np.append(0.0, model.step * np.cumsum(model.forwards)))  # type: ignore[arg-type]
+    curve = implied_curve(shape, date, knots[1:], model.source, CURRENCIES.get(model.publisher or ""), model.real)
+    data = market_data_for(portfolio, market or history_of(curve))
+    resolved = resolve_portfolio(portfolio, replace(data, volatility=model) if data.volatility is None else data, curve)
     resolved.issue_warnings()
     return resolved
 

@@ -1,1 +1,1 @@
-"""A file for each kind of position, and the book that values them together."""
+"""A file for each kind of position: its `Kind`, and its value as a pure function."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.cache.entries import remembered
-from jaxrates.instruments.kind import Market
+from jaxrates.instruments.market import Market
 from jaxrates.io.yields.read import read_yields
 from jaxrates.market.dates import day_numbers
 
@@ -43,7 +43,10 @@ def assumed_issues(until: np.datetime64, market: Market) -> pd.DataFrame:
 
     Days that neither the user's history nor the bundled one covers are interpolated, up to today's curve.
     """
-    parts, histories = [], [{} if market.par_yields is None else _by_tenor(market.par_yields), _bundled()]
+    past = market.past_yields
+    is_treasury = past.kind == "par" and past.currency in (None, "USD")
+    histories = [_by_tenor(past.quotes) if is_treasury else {}, _bundled()]
+    parts = []
     for years, first, last, every, at_end in _ISSUING_PATTERN:
         stop = min(np.datetime64(last or "9999-01"), until.astype("datetime64[M]")) + np.timedelta64(1, "M")
         months = np.arange(np.datetime64(first), stop, np.timedelta64(every, "M"))

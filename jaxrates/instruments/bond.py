@@ -1,17 +1,22 @@
 """Fixed-coupon bonds, bills and single payments."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.book import GOVERNMENT
+from jaxrates.instruments.block import GOVERNMENT, BlockState
 from jaxrates.instruments.flows import build_flows, by_position
-from jaxrates.instruments.kind import DiscountCurve, Market, Modelled
-from jaxrates.instruments.spreads import at_file_prices, is_priced, solve_spreads
-from jaxrates.market.coupons import coupon_periods, fixed_payments
+from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, months_before
+from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
+from jaxrates.instruments.market import DiscountCurve, Market
+from jaxrates.instruments.spreads import at_file_prices, solve_spreads
+from jaxrates.market.coupons import coupon_periods, fixed_payments, years_to_maturity
+from jaxrates.market.terms import is_priced
 
 
-def resolve_bonds(terms: pd.DataFrame, market: Market) -> Modelled:
-    return fixed_coupon_bonds(terms, market.today, GOVERNMENT, market.government)
+def resolve_bonds(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+    return [fixed_coupon_bonds(terms, market.today, GOVERNMENT, market.government)]
 
 
 def fixed_coupon_bonds(
@@ -61,8 +66,42 @@ def yields_to_maturity(
         face=np.ones(len(terms)),
         spread_over=np.ones_like,
     )
-    found = solve_spreads(unit, np.ones_like(unit.times), by_position(dirty, np.nan))
+    found = solve_spreads(unit, BlockState(np.ones_like(unit.times)), by_position(dirty, np.nan))
     semiannual, values = (np.asarray(part)[: len(terms)] for part in found)
     solved = np.isclose(values, dirty, rtol=1e-9) & (years.groupby(periods.bond).max().to_numpy() > 0)
     frequency = terms["frequency"].to_numpy()
     return frequency * ((1 + np.where(solved, semiannual, np.nan) / 2) ** (2 / frequency) - 1)
+
+
+def bullet_yields(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With no call, the yield to worst is that to maturity."""
+    to_maturity = yields_to_maturity(terms, today, dirty)
+    return to_maturity, to_maturity
+
+
+def coupon_income(held: Held, outlook: RateOutlook, zero_yields: Any = None, left: Any = 1.0) -> np.ndarray:
+    """The coupon on the face until maturity, on the share that is `left`; then the market's rate plus the spread.
+
+    A zero-coupon bond earns its yield on its value. By default that is the yield at which its value grows to its face.
+    """
+    terms, facts = held.terms, held.facts
+    years = np.maximum(years_to_maturity(terms, outlook.market.today), 1e-6)
+    if zero_yields is None:
+        price = facts["value"] / facts["face"]
+        zero_yields = -np.log(price.where(price > 0)) / years
+    is_zero = terms["coupon"] == 0
+    return interest(
+        balance=facts["value"].where(is_zero, facts["face"]),
+        fixed_rate=np.where(is_zero, zero_yields, accrual_in_a_year(terms["day_count"]) * terms["coupon"]),
+        fixed_share=months_before(years) * left,
+        market_rates=outlook.monthly_rates(GOVERNMENT),
+        margin=facts["spread"],
+    )
+
+
+def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    years = np.maximum(years_to_maturity(held.terms, outlook.market.today), 1e-6)
+    return coupon_income(held, outlook, -np.log(outlook.market.government(years)) / years + held.facts["spread"])
+
+
+BOND = Kind("bond", resolve_bonds, BOND_TERMS, income=_income, yields=bullet_yields)

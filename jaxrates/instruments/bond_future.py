@@ -1,27 +1,28 @@
 """Treasury futures: the least forward price, over its conversion factor, of any bond that can be delivered."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.instruments.basket import assumed_issues
-from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen
+from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath
+from jaxrates.instruments.contracts import contracts_held, contracts_of
 from jaxrates.instruments.flows import LEAST_NODES, by_position
-from jaxrates.instruments.future import contracts_held, contracts_of
-from jaxrates.instruments.kind import Market, Modelled
+from jaxrates.instruments.kind import Modelled
+from jaxrates.instruments.market import Market
 from jaxrates.keywords import assumption
 from jaxrates.market.bond_futures import BOND_FUTURES, conversion_factors, is_deliverable
 from jaxrates.market.dates import DAYS_PER_YEAR, add_months, day_numbers
 from jaxrates.market.futures import Contract, contract_code
 from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.pytrees import AnyArray, pytree
 
 _CANDIDATES = 8
 # Moves of the curve, nearest first, under which a bond must be the cheapest to be kept: in level, and in slope a year.
@@ -31,48 +32,48 @@ _LEVELS, _SLOPES = (
 )
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True, eq=False)
 class BondFutures:
     """Each contract has candidates: a bond and the day on which it is delivered. Prices are per 1 of face.
 
     Attributes:
-        amounts: [contract, candidate, node]: what the bond pays after delivery, over its factor.
-        delivery, accrued: [contract, candidate]: its node, and the interest accrued by then, over the factor.
-        financing: The same shape: what 1 borrowed at delivery has grown to, once time has passed it. So a contract that
+        amounts: What the bond pays after delivery, over its factor.
+        delivery, accrued: Its node, and the interest accrued by then, over the factor.
+        financing: What 1 borrowed at delivery has grown to, once time has passed it. So a contract that
             expires goes on as its bond, bought with borrowed money.
-        contract, face, offset: By position. Its value is `face` times the price, plus `offset`.
+        face, offset: A position's value is `face` times the price, plus `offset`.
     """
 
-    times: Any
-    amounts: Any
-    delivery: Any
-    accrued: Any
-    financing: Any
-    contract: Any
-    face: Any
-    offset: Any
-    curve: str = field(default=GOVERNMENT, metadata={"static": True})
+    times: Float[AnyArray, " node"]
+    amounts: Float[AnyArray, "contract candidate node"]
+    delivery: Int[AnyArray, "contract candidate"]
+    accrued: Float[AnyArray, "contract candidate"]
+    financing: Float[AnyArray, "contract candidate"]
+    contract: Int[AnyArray, " position"]
+    face: Float[AnyArray, " position"]
+    offset: Float[AnyArray, " position"]
+    curve: ClassVar[str] = GOVERNMENT
     is_costly: ClassVar[bool] = False
 
-    def values(self, discounts: Discounts) -> Array:
-        discount = discounts[self.curve]
+    def values(self, state: BlockState) -> Array:
+        discount = jnp.asarray(state.discount)
         forward = self.amounts @ discount / (discount[self.delivery] * self.financing) - self.accrued
         return self.face * forward.min(axis=1)[self.contract] + self.offset
 
-    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "BondFutures":
         return self
 
-    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
-        growth = jnp.where(self.times < seen.years, seen.growth(self.times, self.times), 1.0)
-        left = jnp.maximum(self.times - seen.years, 0.0)
+    def aged(self, path: RatePath, today: BlockState) -> tuple["BondFutures", Array]:
+        growth = jnp.where(self.times < path.horizon, path.growth(self.times, self.times), 1.0)
+        left = path.years_left(self.times)
         later = replace(
             self,
             times=left,
             amounts=self.amounts * growth[None, None],
             financing=self.financing * growth[self.delivery],
         )
-        return later, jnp.zeros_like(left)
+        return later, jnp.zeros_like(self.face)
 
 
 class Delivery(NamedTuple):
@@ -92,7 +93,7 @@ class Delivery(NamedTuple):
 
 def deliveries(contracts: Sequence[Contract], market: Market) -> list[Delivery]:
     """From the user's list of bonds, or else the assumed one."""
-    bonds = market.assumptions.basket
+    bonds = market.basket
     if bonds is None:
         bonds = assumed_issues(max(contract.period[0] for contract in contracts), market)
     return [_delivery(contract, bonds, market) for contract in contracts]
@@ -117,7 +118,7 @@ def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delive
     nodes = np.unique(np.append(np.maximum(days, 0), delivered))
     discount, node = market.government(nodes / DAYS_PER_YEAR), np.searchsorted(nodes, days)
 
-    def accrued_on(day: int) -> np.ndarray:
+    def accrued_on(day: int | np.integer) -> np.ndarray:
         last, rows = (days <= day).argmax(axis=1), np.arange(len(days))
         return coupon / 2 * (day - days[rows, last]) / (days[rows, last - 1] - days[rows, last])
 
@@ -187,12 +188,12 @@ def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
 
 def _doubts(terms: pd.DataFrame, price: np.ndarray, market: Market) -> tuple[str, ...]:
     found = []
-    if market.assumptions.basket is None:
+    if market.basket is None:
         found.append(
             "The futures' deliverable bonds are assumed, from the Treasury's issuing pattern and past yields. Give the "
             f"real ones with {assumption('basket')}."
         )
-    if market.currency not in (None, "USD") or (market.swap is None and market.swap_index is not None):
+    if market.currency not in (None, "USD") or market.curves[GOVERNMENT].panel.index is not None:
         found.append("Treasury futures are priced on the first curve, which is not one of US Treasuries.")
     if (far := (terms["price"] - price).abs() > 3).any():
         found.append(f"The file's price is over 3 points from ours for {some(terms['name'][far])}. Check the contract.")

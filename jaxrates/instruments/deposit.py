@@ -4,24 +4,25 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import some
+from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.kind import Market, Modelled, first_problems
+from jaxrates.instruments.income import Held, RateOutlook
+from jaxrates.instruments.kind import Kind, Modelled, first_problems
+from jaxrates.instruments.market import Market
 from jaxrates.market.coupons import years_to_maturity
-from jaxrates.market.portfolio import cash_balances
+from jaxrates.market.terms import cash_balances
 
 _LONGEST_YEARS = 30
 
 
-def deposit_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
-    return first_problems({"a deposit has no beta or runoff": terms["beta"].isna() | terms["runoff"].isna()})
+def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    return first_problems({"where a deposit has no beta or runoff": terms["beta"].isna() | terms["runoff"].isna()})
 
 
-def resolve_deposits(terms: pd.DataFrame, market: Market) -> Modelled:
+def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     """Interest is paid monthly, at the coupon plus beta times the one-month rate's rise from today's."""
-    balances, rows = (
-        terms["face"].fillna(pd.Series(cash_balances(terms), terms.index)).to_numpy(),
-        np.arange(len(terms)),
-    )
+    balances = terms["face"].fillna(pd.Series(cash_balances(terms), terms.index)).to_numpy()
+    rows = np.arange(len(terms))
     beta, runoff, coupon = (terms[name].fillna(0.0).to_numpy(float)[:, None] for name in ("beta", "runoff", "coupon"))
     life = np.fmin(years_to_maturity(terms, market.today), _LONGEST_YEARS)
     years = np.arange(12 * _LONGEST_YEARS + 1) / 12
@@ -42,4 +43,13 @@ def resolve_deposits(terms: pd.DataFrame, market: Market) -> Modelled:
     facts = pd.DataFrame({"face": balances, "average_life": opening.sum(axis=1) / 12}, terms.index)
     held = terms["name"][balances > 0]
     doubt = f"These deposits are valued as assets: {some(held)}. If they are owed to customers, make them negative."
-    return Modelled(block, facts, suspicions=(doubt,) if len(held) else ())
+    return [Modelled(block, facts, suspicions=(doubt,) if len(held) else ())]
+
+
+def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    """What runs off is replaced, so the balance stays."""
+    rise = outlook.monthly_rates(GOVERNMENT).mean() - outlook.todays_rate(GOVERNMENT)
+    return (held.facts["face"] * (held.terms["coupon"].fillna(0.0) + held.terms["beta"] * rise)).to_numpy()
+
+
+DEPOSIT = Kind("deposit", resolve_deposits, ("coupon", "beta", "runoff"), problems=_problems, income=_income)

@@ -1,68 +1,137 @@
-"""Floating-rate notes. The index is projected from the government curve, and the margin is added to it."""
+"""Floating-rate notes. The index is projected from its own swap curve if there is one, or else from the government's.
+
+Like any bond, a note is discounted on the government curve plus its spread.
+"""
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count
-from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.kind import Market, Modelled
+from jaxrates.instruments.block import GOVERNMENT, SWAP
+from jaxrates.instruments.flows import Flows, build_flows
+from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, months_before
+from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
+from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import compounded, short_rate
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import coupon_periods
-
-# The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
-_OVERNIGHT = r"sofr|effr|fed ?funds|sonia|[e€]ste?r|tona|saron|corra|overnight|bill"
+from jaxrates.market.indices import follows, is_overnight
 
 
-def resets_daily(terms: pd.DataFrame) -> pd.Series:
-    """On an overnight index; or with no current coupon, which a term rate would have."""
-    index = terms["index"].astype(str).str.lower()
-    return (terms["coupon"].fillna(0.0) == 0) | (index.str.contains(_OVERNIGHT) & ~index.str.contains("term"))
+def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+    """A term rate's current coupon is known. An overnight rate's has accrued so far, and floats from today.
 
-
-def resolve_floaters(terms: pd.DataFrame, market: Market) -> Modelled:
-    """A term rate's current coupon is known. An overnight rate's has accrued so far, and floats from today."""
+    A note on the swap curve is a bond that pays today's projected coupons, and a strip of forward rate agreements that
+    pay what the index turns out to exceed those by. Both are linear. Their sum is exact while the curves move together
+    or the swap curve stands still; otherwise it misses the product of the moves in the swap rate and the swap spread.
+    """
     periods, rows = coupon_periods(terms, market.today), np.arange(len(terms))
-    todays_rate = short_rate(market.government)
+    on_swap_curve = _on_swap_curve(terms, market)
+    todays_rate = np.where(on_swap_curve, short_rate(market.swap), short_rate(market.government))
     coupon = terms["coupon"].where(terms["coupon"] != 0)
     margin = terms["margin"].fillna(coupon - todays_rate).fillna(0.0)
 
-    coupons, margins, daily = (column.to_numpy()[periods.bond] for column in (coupon, margin, resets_daily(terms)))
+    coupons, margins, daily = (np.asarray(column)[periods.bond] for column in (coupon, margin, _resets_daily(terms)))
     is_fixed = (periods.start < 1e-9) & ~daily
     under_way = daily & (periods.elapsed > 0)
-    index_accrued = np.where(np.isnan(coupons), todays_rate, coupons - margins) * periods.elapsed
-    fixings = market.assumptions.fixings
-    if fixings is not None and under_way.any():
-        start, end = periods.start[under_way], np.minimum(periods.end[under_way], 0.0)
-        index_accrued[under_way] = compounded(fixings, start, end, market)
+    index_accrued = np.where(np.isnan(coupons), todays_rate[periods.bond], coupons - margins) * periods.elapsed
+    if market.fixings is not None and under_way.any():
+        since, until = periods.start[under_way], np.minimum(periods.end[under_way], 0.0)
+        index_accrued[under_way] = compounded(market.fixings, since, until, market)
 
     # Floating interest is 1 invested at the period's start, less 1 at its end.
-    floats = ~is_fixed
-    times = [np.maximum(periods.start, 0.0), np.maximum(periods.end, 0.0), periods.paid]
-    amounts = [floats * (1 + index_accrued), -1.0 * floats, np.where(is_fixed, coupons, margins) * periods.fraction]
+    start, end = np.maximum([periods.start, periods.end], 0.0)
+    at_start = np.where(is_fixed, 0.0, 1 + index_accrued)
+    at_end = np.where(is_fixed, 0.0, -1.0)
+    projected = on_swap_curve[periods.bond] & ~is_fixed
+    flows = partial(build_flows, schedule=rows, face=np.ones(len(terms)), spread_over=market.government)
+    agreements = None
+    if projected.any():
+        opens, closes = start[projected], end[projected]
+        growth = at_start[projected] * market.swap(opens) / market.swap(closes)
+        size = market.government(closes) / market.swap(closes)
+        agreements = flows(
+            np.concatenate([opens, closes]),
+            np.tile(2 * periods.bond[projected] + 1, 2),
+            np.concatenate([size * at_start[projected], -size * growth]),
+            paid=np.tile(periods.paid[projected], 2),
+            curve=SWAP,
+        )
+        at_start[projected] = 0.0
+        at_end[projected] = growth - 1
+
+    known_interest = np.where(is_fixed, coupons, margins) * periods.fraction
     maturity = pd.Series(periods.paid).groupby(periods.bond).max().to_numpy()
-    unit = build_flows(
-        np.concatenate([*times, maturity]),
+    unit = flows(
+        np.concatenate([start, end, periods.paid, maturity]),
         2 * np.concatenate([np.tile(periods.bond, 3), rows]) + 1,
-        np.concatenate([*amounts, np.ones(len(terms))]),
+        np.concatenate([at_start, at_end, known_interest, np.ones(len(terms))]),
         paid=np.concatenate([np.tile(periods.paid, 3), maturity]),
-        schedule=rows,
-        face=np.ones(len(terms)),
-        spread_over=market.government,
     )
     accrued = np.where(is_fixed, coupons * periods.elapsed, index_accrued + margins * periods.elapsed)
-    found = at_file_prices(unit, terms, np.bincount(periods.bond, accrued, len(terms)), market.government)
+    notes = at_file_prices(unit, terms, np.bincount(periods.bond, accrued, len(terms)), market.government)
+    without_coupon = len(np.unique(periods.bond[under_way & np.isnan(coupons)]))
+    notes = notes._replace(assumed=_assumed(terms, market, without_coupon))
+    if agreements is None:
+        return [notes]
+    assert isinstance(notes.block, Flows)
+    return [notes, Modelled(replace(agreements, spread=notes.block.spread, face=notes.block.face), notes.facts)]
 
-    assumed = []
-    if fixings is None and (guessed := len(np.unique(periods.bond[under_way & np.isnan(coupons)]))):
-        assumed.append(
-            f"For {count(guessed, 'floater')} with no current coupon, interest is assumed to have accrued at today's "
-            f"short rate. Give the overnight rates with {assumption('fixings')}."
+
+def _resets_daily(terms: pd.DataFrame) -> np.ndarray:
+    """On an overnight index; or with no current coupon, which a term rate would have."""
+    return (terms["coupon"].fillna(0.0) == 0).to_numpy() | is_overnight(terms["index"])
+
+
+def _on_swap_curve(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    return follows(terms["index"], market.swap_index) & (SWAP in market.curves)
+
+
+def _assumed(terms: pd.DataFrame, market: Market, without_coupon: int) -> tuple[str, ...]:
+    found = []
+    if market.fixings is None and without_coupon:
+        found.append(
+            f"For {count(without_coupon, 'floater')} with no current coupon, interest is assumed to have accrued at "
+            f"today's short rate. Give the overnight rates with {assumption('fixings')}."
         )
-    if guessed := int(terms["margin"].isna().sum()):
-        assumed.append(
-            f"For {count(guessed, 'floater')} with no margin, it is assumed to be the coupon less today's short rate, "
-            "or zero without a coupon."
+    if without_margin := int(terms["margin"].isna().sum()):
+        found.append(
+            f"For {count(without_margin, 'floater')} with no margin, it is assumed to be the coupon less today's short "
+            "rate, or zero without a coupon."
         )
-    return found._replace(assumed=tuple(assumed))
+    if SWAP in market.curves and (others := int((~_on_swap_curve(terms, market)).sum())):
+        found.append(
+            f"For {count(others, 'floater')} whose index column does not say {market.swap_index.upper()}, coupons are "
+            "projected from the government curve and not from the swap curve."
+        )
+    return tuple(found)
+
+
+def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    terms, market = held.terms, outlook.market
+    on_swap_curve = _on_swap_curve(terms, market)
+    periods = coupon_periods(terms, market.today)
+    next_reset = pd.Series(periods.end).groupby(periods.bond).min().to_numpy()
+    todays_rate = np.where(on_swap_curve, outlook.todays_rate(SWAP), outlook.todays_rate(GOVERNMENT))
+    accrual = accrual_in_a_year(terms["day_count"])
+    return interest(
+        balance=held.facts["face"],
+        fixed_rate=accrual * terms["coupon"],
+        fixed_share=months_before(np.where(_resets_daily(terms), 0.0, next_reset)),
+        market_rates=np.where(on_swap_curve[:, None], outlook.monthly_rates(SWAP), outlook.monthly_rates(GOVERNMENT)),
+        margin=accrual * terms["margin"].fillna(terms["coupon"].where(terms["coupon"] != 0) - todays_rate),
+    )
+
+
+FLOATER = Kind(
+    "floater",
+    resolve_floaters,
+    terms=(*BOND_TERMS, "margin", "index"),
+    market_data=("swap_curves", "fixings"),
+    usual_frequency=4,
+    income=_income,
+)

@@ -1,24 +1,38 @@
-"""Which contract a row of futures is, and how many."""
+"""Futures, on Treasuries or on an overnight rate."""
 
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.kind import Market
-from jaxrates.market.futures import contract_in
+from jaxrates.instruments.bond_future import resolve_bond_futures
+from jaxrates.instruments.contracts import contracts_of
+from jaxrates.instruments.kind import Kind, Modelled, first_problems
+from jaxrates.instruments.market import Market
+from jaxrates.instruments.rate_future import resolve_rate_futures
+from jaxrates.market.bond_futures import BOND_FUTURES
+from jaxrates.market.dates import day_numbers
 
 
-def contracts_of(terms: pd.DataFrame, market: Market) -> pd.Series:
-    """By row, its `Contract`; None for one that is not modelled."""
-    texts = terms["contract"].astype(object).where(terms["contract"] != "", terms["name"])
-    today, expiries = np.datetime64(market.today, "D"), terms["date"].to_numpy("datetime64[D]")
-    found = [contract_in(str(text), today, expiry) for text, expiry in zip(texts, expiries, strict=True)]
-    return pd.Series(found, terms.index, object)
+def resolve_futures(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+    on_bonds = np.array([contract.root in BOND_FUTURES for contract in contracts_of(terms, market)])
+    sorts = ((resolve_bond_futures, on_bonds), (resolve_rate_futures, ~on_bonds))
+    return [resolve(terms[rows], market) for resolve, rows in sorts if rows.any()]
 
 
-def contracts_held(terms: pd.DataFrame, face: np.ndarray, price: np.ndarray) -> np.ndarray:
-    """Files give contracts, or their face; a notional value settles which. `price` is per 1 of each one's `face`."""
-    given, notional = terms["face"].to_numpy(float), terms["notional"].to_numpy(float)
-    implied = notional / (face * price)
-    is_face = np.where(np.abs(implied) > 0.5, np.abs(given) > 1000 * np.abs(implied), np.abs(given) >= face)
-    held = np.where(np.isnan(given), np.round(implied), np.where(is_face, given / face, given))
-    return np.nan_to_num(np.where(notional < 0, -np.abs(held), held))
+def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    return first_problems({"future not on Treasuries, Fed funds or SOFR": contracts_of(terms, market).isna()})
+
+
+def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    contracts = contracts_of(terms, market)
+    return np.array([one is not None and day_numbers(one.period[1]) <= market.today for one in contracts], bool)
+
+
+FUTURE = Kind(
+    "future",
+    resolve_futures,
+    terms=("contract",),
+    market_data=("swap_curves", "fixings", "basket"),
+    is_derivative=True,
+    problems=_problems,
+    matured=_matured,
+)

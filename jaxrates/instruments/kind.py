@@ -1,71 +1,37 @@
-"""What each kind of position is given, and what it gives back."""
+"""All that the rest of the library knows of a kind of position. Each file of this package defines its own."""
 
-from collections.abc import Callable
+import importlib
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.book import GOVERNMENT, SWAP, Block
-from jaxrates.instruments.volatility import LONG_RATE_YEARS, RateVolatility, rate_volatility
-from jaxrates.market.dates import day_numbers
-from jaxrates.market.portfolio import Assumptions
-from jaxrates.market.swaps import CONVENTIONS, Convention, index_of
+from jaxrates import instruments
+from jaxrates.instruments.block import Block
+from jaxrates.instruments.income import Held, RateOutlook
+from jaxrates.instruments.market import Market
+from jaxrates.market.terms import has_matured
 
-# From years to discount factors.
-DiscountCurve = Callable[[np.ndarray], np.ndarray]
-
-
-class Market(NamedTuple):
-    """The valuation date and its curves. `real` and `swap` are None if not given, and `currency` if it is not known.
-
-    `swap_index` is that of the `swap` curve, or of the `government` one if it is itself a swap curve. `par_yields` are
-    the government's, in decimals by date and maturity, if that is what the curve came from; `past_yields`
-    are its quotes of whatever kind. `volatility` is set only for a portfolio that holds options.
-    """
-
-    date: pd.Timestamp
-    government: DiscountCurve
-    assumptions: Assumptions
-    real: DiscountCurve | None = None
-    currency: str | None = None
-    swap: DiscountCurve | None = None
-    swap_index: str | None = None
-    par_yields: pd.DataFrame | None = None
-    past_yields: pd.DataFrame | None = None
-    volatility: RateVolatility | None = None
-
-    @property
-    def needed_volatility(self) -> RateVolatility:
-        return self.volatility or rate_volatility(self.assumptions.volatility, self.date, self.past_yields)
-
-    @property
-    def long_rate(self) -> float:
-        """Today's 10-year zero yield."""
-        return float(long_forwards(self.government, np.zeros(1))[0])
-
-    @property
-    def today(self) -> int:
-        return int(day_numbers(self.date))
-
-    @property
-    def swap_convention(self) -> Convention:
-        return CONVENTIONS[self.swap_index or index_of(self.currency)]
-
-    @property
-    def for_swaps(self) -> tuple[str, DiscountCurve]:
-        """The curve that overnight rates are projected from, and the book's name for it."""
-        return (GOVERNMENT, self.government) if self.swap is None else (SWAP, self.swap)
+# The terms of any bond that pays coupons, and those of a swap's fixed leg.
+BOND_TERMS = ("coupon", "frequency", "day_count", "start", "first_coupon")
+SWAP_TERMS = ("coupon", "frequency", "day_count", "start", "start_years")
 
 
 class Modelled(NamedTuple):
-    """A kind's block, and what was found out on the way.
+    """A block, and what was found out on the way to it.
 
-    `facts` has the rows of the terms, and any of the columns `face`, `accrued` per unit of face, `spread`,
-    `par_rate`, and `problem`; and a future's `price` and its `lot` or face per contract; and the `life` in years of a
-    swap or of what a future delivers. A row with a problem is worth nothing in the block, whose positions
-    are padded as `by_position` pads. `assumed` and `suspicions` become warnings, of missing and of doubtful input.
-    `redrawn` gives a simulated block on other random numbers, from a seed.
+    Attributes:
+        block: Its positions are the rows of `facts`, padded as `by_position` pads.
+        facts: Indexed as the terms were. Its columns are any of `face`, `accrued` per unit of face, `spread`,
+            `par_rate`, `average_life`, `mortgage_spread` and `problem`; a future's `price` and its `lot` or face per
+            contract; and the `life` in years of a swap or of what a future delivers. A row with a problem is worth
+            nothing in the block.
+        assumed: Warnings of missing input.
+        suspicions: Warnings of doubtful input.
+        redrawn: Gives a simulated block on other random numbers, from a seed.
     """
 
     block: Block
@@ -75,9 +41,62 @@ class Modelled(NamedTuple):
     redrawn: Callable[[int], Block] | None = None
 
 
-def long_forwards(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
-    """The 10-year zero yield that the curve implies for each of these times."""
-    return np.log(curve(times) / curve(times + LONG_RATE_YEARS)) / LONG_RATE_YEARS
+def no_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    return pd.Series(dtype=object)
+
+
+def past_maturity(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    return has_matured(terms, market.today)
+
+
+def no_income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    return np.zeros(len(held.terms))
+
+
+class Kind(NamedTuple):
+    """Kinds that share a `resolve` are modelled together, so they share the other functions too.
+
+    Attributes:
+        name: As in the `kind` column.
+        resolve: From its rows to its blocks, whose values add up. None if it has no model: it is then a proxy, or is
+            left out.
+        terms: Those that the reader should look for, beyond a maturity, a size and a price.
+        market_data: The arguments of `Portfolio.assuming` that it uses.
+        is_derivative: Whether its value says nothing of its size.
+        usual_frequency: Payments a year where a file gives none, if not a bond's.
+        problems: For the rows that cannot be modelled, why, in words that follow their count.
+        matured: Which rows have nothing left to pay.
+        income: By row, over the next twelve months on a constant balance sheet.
+        yields: To maturity and to worst, from the terms, today's day number and the dirty prices.
+    """
+
+    name: str
+    resolve: Callable[[pd.DataFrame, Market], Sequence[Modelled]] | None = None
+    terms: tuple[str, ...] = ()
+    market_data: tuple[str, ...] = ()
+    is_derivative: bool = False
+    usual_frequency: int | None = None
+    problems: Callable[[pd.DataFrame, Market], pd.Series] = no_problems
+    matured: Callable[[pd.DataFrame, Market], np.ndarray] = past_maturity
+    income: Callable[[Held, RateOutlook], np.ndarray] = no_income
+    yields: Callable[[pd.DataFrame, int, np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
+
+
+@cache
+def kinds() -> Mapping[str, Kind]:
+    """By name: every `Kind` at the top level of a module in this package."""
+    found = pkgutil.walk_packages(instruments.__path__, f"{instruments.__name__}.")
+    members = (member for module in found for member in vars(importlib.import_module(module.name)).values())
+    return {member.name: member for member in members if isinstance(member, Kind)}
+
+
+def kinds_using(need: str) -> list[str]:
+    """The names of those that use this term or this market data."""
+    return [name for name, kind in kinds().items() if need in kind.terms + kind.market_data]
+
+
+def derivatives() -> list[str]:
+    return [name for name, kind in kinds().items() if kind.is_derivative]
 
 
 def first_problems(rows_with: dict[str, pd.Series]) -> pd.Series:

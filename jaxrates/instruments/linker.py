@@ -5,22 +5,23 @@ from dataclasses import replace
 import pandas as pd
 
 from jaxrates.display.text import count
-from jaxrates.instruments.bond import fixed_coupon_bonds
-from jaxrates.instruments.book import REAL
+from jaxrates.instruments.block import REAL
+from jaxrates.instruments.bond import bullet_yields, coupon_income, fixed_coupon_bonds
 from jaxrates.instruments.flows import Flows
-from jaxrates.instruments.kind import Market, Modelled
-from jaxrates.instruments.spreads import is_priced
+from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
+from jaxrates.instruments.market import Market
 from jaxrates.keywords import assumption
+from jaxrates.market.terms import is_priced
 
 
-def resolve_linkers(terms: pd.DataFrame, market: Market) -> Modelled:
+def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     """Without real yields they go on the nominal curve, where their spread is minus breakeven inflation."""
-    beta, breakeven = market.assumptions.real_beta, market.assumptions.breakeven
+    beta, breakeven = market.choices.real_beta, market.choices.breakeven
     link = f"Real yields are assumed to move {beta:g} bp for each bp of nominal yields ({assumption('real_beta')})."
     linkers = count(len(terms), "inflation-linked bond")
-    if market.real is not None:
+    if REAL in market.curves:
         found = fixed_coupon_bonds(terms, market.today, REAL, market.real)
-        return found._replace(assumed=(f"{linkers} valued on real yields. {link}",))
+        return [found._replace(assumed=(f"{linkers} valued on real yields. {link}",))]
 
     found = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
     message = f"{linkers} valued at a spread to nominal yields, for want of {assumption('real_yields')}. {link}"
@@ -28,4 +29,14 @@ def resolve_linkers(terms: pd.DataFrame, market: Market) -> Modelled:
         inflation = f"{100 * breakeven:g}% ({assumption('breakeven')})"
         message += f" For the {unpriced:,} with no price, inflation is assumed to be {inflation}."
     assert isinstance(found.block, Flows)
-    return found._replace(block=replace(found.block, spread_pace=0.0), assumed=(message,))
+    return [found._replace(block=replace(found.block, is_credit=0.0), assumed=(message,))]
+
+
+LINKER = Kind(
+    "linker",
+    resolve_linkers,
+    terms=(*BOND_TERMS, "index_ratio"),
+    market_data=("real_yields", "real_beta", "breakeven"),
+    income=coupon_income,
+    yields=bullet_yields,
+)

@@ -4,18 +4,17 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.instruments.kind import DiscountCurve, Market
+from jaxrates.instruments.market import SHORT_YEARS, DiscountCurve, Market
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso, span_text
 from jaxrates.market.futures import Fixings, daily_rates
 
-_SHORT_YEARS = 1 / 12
 _STALEST_FIXING_DAYS = 5
 _USUAL_GAP = 0.002
 
 
 def short_rate(curve: DiscountCurve, basis: int = 360) -> float:
     """Over the next month, as simple interest."""
-    return (1 / curve(np.array([_SHORT_YEARS]))[0] - 1) / _SHORT_YEARS * basis / DAYS_PER_YEAR
+    return (1 / curve(np.array([SHORT_YEARS]))[0] - 1) / SHORT_YEARS * basis / DAYS_PER_YEAR
 
 
 def compounded(fixings: Fixings, start: np.ndarray, end: np.ndarray, market: Market, basis: int = 360) -> np.ndarray:
@@ -28,7 +27,7 @@ def compounded(fixings: Fixings, start: np.ndarray, end: np.ndarray, market: Mar
             f"The portfolio needs fixings from {iso(market.date + pd.Timedelta(days=earliest))} to {iso(market.date)}, "
             f"and {fixings.source} runs {span_text(fixings.table.index)}. Give a file that covers them."
         )
-    latest, short = rates.iloc[-1], short_rate(market.for_swaps[1], basis)
+    latest, short = rates.iloc[-1], short_rate(market.swap, basis)
     if abs(latest - short) > max(_USUAL_GAP, 2 * abs(100 * latest - short)):
         raise InputError(
             f"{fixings.source} ends at {100 * latest:g}%, and the curve starts at {100 * short:.2f}%. Its rates seem "
@@ -43,6 +42,6 @@ def compounded(fixings: Fixings, start: np.ndarray, end: np.ndarray, market: Mar
 def growth_so_far(start: np.ndarray, end: np.ndarray, market: Market, basis: int = 360) -> np.ndarray:
     """What 1 has become by today in periods between these times: by the fixings, or else at today's short rate."""
     start, end = np.minimum(start, 0.0), np.minimum(end, 0.0)
-    if market.assumptions.fixings is not None and start.min(initial=0) < 0:
-        return 1 + compounded(market.assumptions.fixings, start, end, market, basis)
-    return np.exp(short_rate(market.for_swaps[1], basis) * (end - start) * DAYS_PER_YEAR / basis)
+    if market.fixings is not None and start.min(initial=0) < 0:
+        return 1 + compounded(market.fixings, start, end, market, basis)
+    return np.exp(short_rate(market.swap, basis) * (end - start) * DAYS_PER_YEAR / basis)

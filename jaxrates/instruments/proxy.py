@@ -3,21 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.book import half_year_growth
+from jaxrates.instruments.block import GOVERNMENT, half_year_growth
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.kind import Market, Modelled
-from jaxrates.market.portfolio import DERIVATIVES
+from jaxrates.instruments.income import Held, RateOutlook, interest, months_before
+from jaxrates.instruments.kind import Modelled, derivatives
+from jaxrates.instruments.market import Market
+from jaxrates.instruments.unmodelled import EQUITY
 
 
 def stated_values(terms: pd.DataFrame) -> pd.Series:
     """What the file says each row is worth; NaN if it does not say."""
-    from_price = (terms["face"] * terms["price"] / 100).where(~terms["kind"].isin([*DERIVATIVES, "equity"]))
+    from_price = (terms["face"] * terms["price"] / 100).where(~terms["kind"].isin([*derivatives(), EQUITY.name]))
     return terms["market_value"].fillna(from_price)
 
 
 def proxy_sizes(terms: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Each row's value, and the amount that its duration applies to. With no price it is at par, or at nothing."""
-    is_derivative = terms["kind"].isin(DERIVATIVES)
+    is_derivative = terms["kind"].isin(derivatives())
     value = stated_values(terms).fillna(terms["face"].where(~is_derivative, 0.0))
     # Some funds repeat the value as the notional. A future's face is a number of contracts.
     notional = terms["notional"].where((terms["notional"] != value) | (terms["kind"] == "future"))
@@ -29,11 +31,11 @@ def can_be_proxied(terms: pd.DataFrame) -> pd.Series:
     return terms["duration"].notna() & (proxy_sizes(terms)[1].notna() | (terms["duration"] == 0))
 
 
-def resolve_proxies(terms: pd.DataFrame, market: Market) -> Modelled:
+def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     value, size = (column.fillna(0.0).to_numpy(float) for column in proxy_sizes(terms))
     duration, rows = terms["duration"].to_numpy(float), np.arange(len(terms))
     # Files mark a paid swap or a sold future on its size, on its duration, or on both.
-    marked_twice = terms["kind"].isin(DERIVATIVES).to_numpy() & (size < 0) & (duration < 0)
+    marked_twice = terms["kind"].isin(derivatives()).to_numpy() & (size < 0) & (duration < 0)
     money_duration = np.where(marked_twice, -1, 1) * size * duration
 
     years = np.abs(duration)
@@ -48,4 +50,15 @@ def resolve_proxies(terms: pd.DataFrame, market: Market) -> Modelled:
         schedule=rows,
         face=np.ones(len(terms)),
     )
-    return Modelled(block, pd.DataFrame({"face": terms["face"]}))
+    return [Modelled(block, pd.DataFrame(index=terms.index))]
+
+
+def proxy_income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    """The yield of the zero of its duration, on its value. A derivative earns nothing."""
+    years = np.maximum(held.terms["duration"].abs().to_numpy(float), 1e-6)
+    return interest(
+        balance=held.facts["value"].mask(held.terms["kind"].isin(derivatives()), 0.0),
+        fixed_rate=-np.log(outlook.market.government(years)) / years,
+        fixed_share=months_before(years),
+        market_rates=outlook.monthly_rates(GOVERNMENT),
+    )

@@ -9,29 +9,31 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.display.text import count, some
-from jaxrates.instruments.book import effort_for
+from jaxrates.instruments.block import BlockState, effort_for
 from jaxrates.instruments.flows import by_position
-from jaxrates.instruments.kind import DiscountCurve, Modelled
+from jaxrates.instruments.kind import Modelled
+from jaxrates.instruments.market import DiscountCurve
+from jaxrates.market.terms import is_priced
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.solvers import newton
 
-NO_SPREAD = "no spread gives its price"
+NO_SPREAD = "where no spread gives its price"
 # Per unit of face. Outside this range the face and the value are in different units.
 _CREDIBLE_PRICES = (0.002, 4.0)
 _PRICE_TOLERANCE = 0.02
 _USUAL_SPREADS = (-0.05, 0.1)
 
 
-def solve_spreads(flows: Any, discount: np.ndarray, targets: np.ndarray) -> tuple[Array, Array]:
+def solve_spreads(flows: Any, state: BlockState, targets: np.ndarray) -> tuple[Array, Array]:
     """By schedule, the spreads that make the positions worth their targets; and by position, the values then.
 
     `flows` is a block with a `spread`, from which the search starts, and a `schedule`.
     A position with a target has a schedule of its own. One whose target is NaN keeps its spread.
     """
-    return kernel(_solve_spreads, effort=effort_for(flows))(flows, discount, targets)
+    return kernel(_solve_spreads, effort=effort_for(flows))(flows, state, targets)
 
 
-def _solve_spreads(flows: Any, discount: Array, targets: Array) -> tuple[Array, Array]:
+def _solve_spreads(flows: Any, state: BlockState, targets: Array) -> tuple[Array, Array]:
     given = ~jnp.isnan(targets)
 
     def spreads(guess: Array) -> Array:
@@ -39,7 +41,7 @@ def _solve_spreads(flows: Any, discount: Array, targets: Array) -> tuple[Array, 
         return flows.spread.at[flows.schedule].add(jnp.where(given, 2 * jnp.expm1(guess[0] / 2), 0.0))
 
     def values(guess: Array) -> Array:
-        return replace(flows, spread=spreads(guess)).values({flows.curve: discount})
+        return replace(flows, spread=spreads(guess)).values(state)
 
     def errors(guess: Array) -> Array:
         ratio = jnp.where(given, values(guess), 1.0) / jnp.where(given, targets, 1.0)
@@ -49,12 +51,13 @@ def _solve_spreads(flows: Any, discount: Array, targets: Array) -> tuple[Array, 
     return spreads(found), values(found)
 
 
-def is_priced(terms: pd.DataFrame) -> np.ndarray:
-    return (terms["price"].notna() | terms["market_value"].notna()).to_numpy()
-
-
 def at_file_prices(
-    unit: Any, terms: pd.DataFrame, accrued: np.ndarray, curve: DiscountCurve, assumed: float = 0.0
+    unit: Any,
+    terms: pd.DataFrame,
+    accrued: np.ndarray,
+    curve: DiscountCurve,
+    assumed: float = 0.0,
+    volatility: float = 0.0,
 ) -> Modelled:
     """Size a block of unit faces, and give each position the spread that its price implies.
 
@@ -67,7 +70,8 @@ def at_file_prices(
     spread[unit.schedule[:size]] = np.where(solved, spread[unit.schedule[:size]], terms["spread"].fillna(assumed))
     if is_priced(terms).any():
         wanted = by_position(np.where(credible, targets, np.nan), np.nan)
-        spread, values = map(np.array, solve_spreads(replace(unit, spread=spread), curve(unit.times), wanted))
+        today = BlockState(curve(unit.times), volatility=volatility)
+        spread, values = map(np.array, solve_spreads(replace(unit, spread=spread), today, wanted))
         credible &= ~solved | np.isclose(values[:size], targets, rtol=1e-9)
         spread[unit.schedule[:size][~credible]] = 0.0
         face = np.where(np.isnan(face), terms["market_value"] / values[:size], face)

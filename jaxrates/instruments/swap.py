@@ -7,17 +7,16 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.kind import Market, Modelled
+from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, months_before
+from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems, past_maturity
+from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
 from jaxrates.keywords import assumption
+from jaxrates.market.coupons import years_to_start
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.daycount import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, DAY_COUNTS, year_fraction
 from jaxrates.market.swaps import Convention, in_months
-
-_NOT_RATE_SWAPS = (
-    r"(?i)\b(?:cds|cdx|itraxx|credit|inflation|cpi|zcis|trs|total return|basis|currency|xccy|fx|equity|variance)\b"
-)
-FEWEST_SWAP_DATES = 100
+from jaxrates.market.terms import PLAIN
 
 
 class SwapPeriods(NamedTuple):
@@ -30,18 +29,36 @@ class SwapPeriods(NamedTuple):
     fraction: np.ndarray
 
 
-def are_rate_swaps(terms: pd.DataFrame) -> pd.Series:
-    """Which swaps say enough to be modelled, and are not of another sort."""
+class _Payments(NamedTuple):
+    """As `build_flows` takes them."""
+
+    times: np.ndarray
+    leg: np.ndarray
+    amount: np.ndarray
+    paid: np.ndarray
+
+
+def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     has_terms = terms[["coupon", "face"]].notna().all(axis=1) & (terms["date"].notna() | (terms["years"] > 0))
-    return has_terms & ~(terms["name"].astype(str) + " " + terms["sector"].astype(str)).str.contains(_NOT_RATE_SWAPS)
+    return first_problems(
+        {
+            "swap not of a fixed against a floating rate": terms["structure"] != PLAIN,
+            "swap with no fixed rate, notional or maturity": ~has_terms,
+        }
+    )
 
 
-def resolve_swaps(terms: pd.DataFrame, market: Market) -> Modelled:
-    convention, (name, curve) = market.swap_convention, market.for_swaps
+def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    """The date of a swap that is not modelled may be anything."""
+    return past_maturity(terms, market) & ~terms.index.isin(_problems(terms, market).index)
+
+
+def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+    convention = market.swap_convention
     periods, rows = swap_periods(terms, market.today, convention), np.arange(len(terms))
     times = np.maximum([periods.start, periods.end, periods.paid], 0.0)
     distinct, place = pd.factorize(times.ravel())[::-1]
-    at_start, at_end, at_payment = curve(distinct)[place].reshape(3, -1)
+    at_start, at_end, at_payment = market.swap(distinct)[place].reshape(3, -1)
     # 1 and its interest are worth P(start) P(paid) / P(end). These three payments have that value and its derivatives.
     grown = growth_so_far(periods.start, periods.end, market, convention.basis) * at_start / at_end
     worth = grown * at_payment
@@ -53,21 +70,22 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> Modelled:
     unexplained = np.nan_to_num(
         terms["market_value"].to_numpy(float) / np.where(face == 0, np.nan, face) - (coupon * annuity - floating)
     )
+    floating_leg = 2 * periods.swap + 1
+    payments = [
+        _Payments(times[0], floating_leg, -worth / at_start, times[2]),
+        _Payments(times[1], floating_leg, worth / at_end, times[2]),
+        _Payments(times[2], floating_leg, 1 - grown, times[2]),
+        _Payments(times[2], 2 * periods.swap, periods.fraction, times[2]),
+        _Payments(0.0 * rows, 2 * rows + 1, unexplained, 0.0 * rows),
+    ]
+    due, leg, amount, paid = map(np.concatenate, zip(*payments, strict=True))
     block = build_flows(
-        np.concatenate([*times, times[2], 0.0 * rows]),
-        np.concatenate([*[2 * periods.swap + 1] * 3, 2 * periods.swap, 2 * rows + 1]),
-        np.concatenate([-worth / at_start, worth / at_end, 1 - grown, periods.fraction, unexplained]),
-        paid=np.concatenate([*[times[2]] * 4, 0.0 * rows]),
-        schedule=rows,
-        coupon=coupon,
-        face=face,
-        curve=name,
+        due, leg, amount, paid=paid, schedule=rows, coupon=coupon, face=face, curve=market.curve_for_swaps
     )
     facts = pd.DataFrame({"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan)}, terms.index)
     facts["life"] = pd.Series(periods.end).groupby(periods.swap).max().reindex(rows).to_numpy()
-    return Modelled(
-        block, facts, (*swap_doubts(market, len(np.unique(periods.swap[periods.start < 0]))), *_doubts(terms))
-    )
+    running = len(np.unique(periods.swap[periods.start < 0]))
+    return [Modelled(block, facts, (*swap_doubts(market, running), *_doubts(terms)))]
 
 
 def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> SwapPeriods:
@@ -111,14 +129,12 @@ def fixed_leg_day_counts(terms: pd.DataFrame, convention: Convention) -> np.ndar
 def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
     """What the market data leaves to be assumed, for swaps and options on them."""
     found = []
-    if market.swap is None and market.swap_index is None:
+    if not market.has_swap_rates:
         found.append(
             "Swaps are valued on the government curve, which leaves out the swap spread and its "
             f"risk. Give swap rates with {assumption('swap_curves')}."
         )
-    if market.swap is not None and len(market.assumptions.swap_curves.dates) < FEWEST_SWAP_DATES:
-        found.append("The swap spread is held constant: its risk is not in the VaR without a history of swap rates.")
-    if seasoned and market.assumptions.fixings is None:
+    if seasoned and market.fixings is None:
         found.append(
             f"For {count(seasoned, 'contract')} already running, interest is assumed to have accrued at today's short "
             f"rate. Give the overnight rates with {assumption('fixings')}."
@@ -127,12 +143,29 @@ def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
 
 
 def _doubts(terms: pd.DataFrame) -> tuple[str, ...]:
-    found = []
-    if (undated := terms["date"].notna() & terms["start"].isna() & terms["start_years"].isna()).any():
-        found.append(
-            f"With no start date, these swaps are taken to start spot, with no accrual: {some(terms['name'][undated])}."
-        )
-    pays = terms["name"].astype(str).str.contains(r"(?i)\bpay(?:er|s?\W+fix)") & (terms["face"] > 0)
-    if pays.any():
-        found.append(f"A positive face receives the fixed rate, whatever the name says: {some(terms['name'][pays])}.")
-    return tuple(found)
+    undated = terms["name"][terms["date"].notna() & terms["start"].isna() & terms["start_years"].isna()]
+    doubt = f"With no start date, these swaps are taken to start spot, with no accrual: {some(undated)}."
+    return (doubt,) if len(undated) else ()
+
+
+def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    """Its net payments while it runs. One that ends is replaced at market rates, which earns nothing."""
+    terms, market = held.terms, outlook.market
+    day_counts = np.array(DAY_COUNTS)[fixed_leg_day_counts(terms, market.swap_convention)]
+    fixed_rate = accrual_in_a_year(day_counts) * terms["coupon"].to_numpy(float)
+    running = months_before(held.facts["life"]) - months_before(years_to_start(terms, market.today))
+    net_rates = running * (fixed_rate[:, None] - outlook.monthly_rates(held.block.curve))
+    return held.facts["face"].to_numpy() * net_rates.mean(axis=1)
+
+
+RATE_SWAP = Kind(
+    "swap",
+    resolve_swaps,
+    terms=(*SWAP_TERMS, "structure"),
+    market_data=("swap_curves", "fixings"),
+    is_derivative=True,
+    usual_frequency=1,
+    problems=_problems,
+    matured=_matured,
+    income=_income,
+)

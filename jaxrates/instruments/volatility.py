@@ -1,6 +1,6 @@
 """The volatility that options are valued with: Gaussian HJM loadings, and the normal volatility of each rate."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,11 @@ from jaxrates.errors import InputError
 from jaxrates.keywords import assumption, either
 from jaxrates.market.dates import DAYS_PER_YEAR, iso, span_text
 from jaxrates.market.swaption_vols import SwaptionVols
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS, QUARTER, GaussianModel, shock_exposures
 from jaxrates.numerics.interpolation import triangles
 
-QUARTER, QUARTERS, SEGMENTS = 0.25, 160, 320
-LONG_RATE_YEARS = 10
+GivenVolatility = float | SwaptionVols | GaussianModel
+QUARTERS, SEGMENTS = 160, 320
 _EXPIRIES = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40])
 _TENORS = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40])
 _HISTORY, _FEWEST_CHANGES, _FACTORS = pd.Timedelta(days=5 * 365), 24, 3
@@ -42,28 +43,16 @@ class RateVolatility(NamedTuple):
         return f"{1e4 * self.level:.0f} bp a year for the 10-year rate, {self.source}"
 
 
-def rate_volatility(given: Any, date: pd.Timestamp, past_yields: pd.DataFrame | None) -> RateVolatility:
-    """From what `Portfolio.assuming` was given, or else from the yields up to the date."""
+def rate_volatility(given: GivenVolatility | None, date: pd.Timestamp, past_yields: pd.DataFrame) -> RateVolatility:
+    """From what was given, or else from the yields up to the date."""
     if given is None:
         return _from_history(past_yields, date)
     if isinstance(given, SwaptionVols):
         return _from_quotes(given, date, _from_history(past_yields, date))
-    if hasattr(given, "frozen_loadings"):
+    if isinstance(given, GaussianModel):
         return _from_loadings(given.frozen_loadings(QUARTER, QUARTERS, SEGMENTS), f"from the {given!r}")
     doubt = f"A normal volatility of {1e4 * given:g} bp a year is next to none. Markets quote about 50 to 150."
     return _flat(float(given), "as given for every rate")._replace(warnings=(doubt,) if 0 < given < 5e-4 else ())
-
-
-def shock_exposures(loadings: np.ndarray, expiry: int, tenors: np.ndarray) -> np.ndarray:
-    """[tenor, quarter, factor]: how far each earlier shock has moved a zero yield by the expiry, all in quarters."""
-    quarters = np.arange(expiry)
-    rows = loadings[:expiry]
-    return np.array(
-        [
-            np.take_along_axis(rows, ((expiry - 1 - quarters)[:, None] + np.arange(tenor))[..., None], 1).mean(axis=1)
-            for tenor in tenors
-        ]
-    ) * np.sqrt(QUARTER)
 
 
 def _flat(level: float, source: str) -> RateVolatility:
@@ -85,12 +74,10 @@ def _level(table: np.ndarray) -> float:
     return float(table[_EXPIRIES == 1, _TENORS == LONG_RATE_YEARS][0])
 
 
-def _from_history(past_yields: pd.DataFrame | None, date: pd.Timestamp) -> RateVolatility:
+def _from_history(past_yields: pd.DataFrame, date: pd.Timestamp) -> RateVolatility:
     """The leading principal components of changes a week or more apart."""
-    weekly = pd.DataFrame()
-    if past_yields is not None:
-        recent = past_yields.loc[date - _HISTORY : date, past_yields.columns >= QUARTER]
-        weekly = recent.groupby(recent.index.to_period("W")).tail(1)
+    recent = past_yields.loc[date - _HISTORY : date, past_yields.columns >= QUARTER]
+    weekly = recent.groupby(recent.index.to_period("W")).tail(1)
     if len(weekly) > _FEWEST_CHANGES:
         years = weekly.index.to_series().diff().dt.days / DAYS_PER_YEAR
         changes = weekly.diff().div(np.sqrt(years), axis=0)

@@ -9,7 +9,7 @@ from jaxrates.display.result import Result
 from jaxrates.display.text import count
 from jaxrates.market.coupons import coupon_periods
 from jaxrates.market.dates import day_numbers, span_text
-from jaxrates.market.portfolio import complete_terms
+from jaxrates.market.terms import complete_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -53,6 +53,11 @@ def within(dates: pd.DatetimeIndex, start: DateLike | None, end: DateLike | None
     return rows
 
 
+def is_curve_for(curve_date: pd.Timestamp, day: pd.Timestamp) -> bool:
+    """Whether a curve of that date would be taken for this day, as over a weekend or a holiday."""
+    return 0 <= (day - curve_date).days <= 7
+
+
 def day_numbers(dates: Any) -> np.ndarray:
     """Days since 1970."""
     return np.asarray(dates, "datetime64[D]").astype(np.int64)

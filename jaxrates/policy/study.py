@@ -11,11 +11,11 @@ from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, carries_warnings, one_of
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.io.yields.read import read_yields
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import DateLike, day_numbers, span_text
 from jaxrates.market.panel import YieldPanel, bills_as_par
-from jaxrates.market.portfolio import Portfolio
 from jaxrates.numerics.batching import take
 from jaxrates.policy.periods import PREDICTORS, Periods, as_frame, common_jumps, decompose, predictions
 from jaxrates.policy.result import TENORS, PolicyPath, StepCurves, row_of

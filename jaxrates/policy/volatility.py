@@ -1,6 +1,7 @@
 """Volatility by source: the overnight rate, each meeting, the level and the rest (Harju, 2024, section 6)."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,21 +9,21 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, ArrayLike
 
-from jaxrates.curves.curve import build_market
+from jaxrates.curves.history import implied_curve
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError
-from jaxrates.instruments.resolve import resolve_book
-from jaxrates.instruments.result import ResolvedBook
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import either
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso
-from jaxrates.market.portfolio import Portfolio
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.interpolation import triangles
-from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.policy.periods import Periods, jump_loadings
 from jaxrates.policy.result import TENORS, PolicyPath
+from jaxrates.valuation.resolve import resolve_on_curve
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.scenarios import on_discounts
 
 _MEETINGS = 4
 _WINDOW_DAYS = 1096
@@ -155,16 +156,22 @@ def _bill_discounts(
     return 1 / (1 + (rates + extra) * days / 360)
 
 
+class _PolicyCurve(NamedTuple):
+    """The curve that the expected policy path gives."""
+
+    start: Any
+    jumps: Any
+    meeting_days: Any
+
+    def integral(self, years: Array) -> Array:
+        return -jnp.log(_bill_discounts(jnp.round(years * DAYS_PER_YEAR), *self, 0.0, 0.0))
+
+
 def _resolved(
     portfolio: Portfolio, date: pd.Timestamp, start: float, jumps: np.ndarray, meeting_days: np.ndarray
 ) -> ResolvedBook:
-    """On the curve that the expected policy path gives."""
-
-    def discount(years: np.ndarray) -> np.ndarray:
-        days = np.round(years * DAYS_PER_YEAR)
-        return np.asarray(kernel(_bill_discounts)(days, start, jumps, meeting_days, 0.0, 0.0))
-
-    resolved = resolve_book(portfolio, build_market(date, discount, portfolio.assumptions, "USD"))
+    shape, years = _PolicyCurve(start, jumps, meeting_days), np.array(TENORS) / DAYS_PER_YEAR
+    resolved = resolve_on_curve(portfolio, implied_curve(shape, date, years, "the expected policy path", "USD"))
     if (longest := round(resolved.book.times[-1] * DAYS_PER_YEAR)) > _LONGEST_BILL_DAYS:
         raise InputError(
             f"{portfolio.source} has payments up to {longest} days away, and this model covers bills of up to six "
@@ -179,16 +186,15 @@ def _bill_loadings(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """How the value at the horizon answers to the factors and to each tenor's residual, and its expected change."""
     ahead = float(length)
-    book = resolved.netted(years_ahead=ahead / DAYS_PER_YEAR)
+    book = resolved.netted(years_ahead=ahead / DAYS_PER_YEAR).book
     left = np.maximum(np.round(book.times * DAYS_PER_YEAR) - ahead, 0.0)
     by_tenor = triangles(left, np.array(TENORS, float))
 
     def value(moves: Array, residuals: Array) -> Array:
         moved = jumps + jnp.pad(moves[1:-1], (0, len(jumps) - _MEETINGS))
         extra = moves[-1] + by_tenor @ residuals
-        return book.value(
-            _bill_discounts(jnp.asarray(left), start + moves[0], moved, jnp.asarray(meeting_days), ahead, extra)
-        )
+        discounts = _bill_discounts(jnp.asarray(left), start + moves[0], moved, jnp.asarray(meeting_days), ahead, extra)
+        return book.layout.values(on_discounts(book, discounts[None]))[0]
 
     at_rest = (np.zeros(2 + _MEETINGS), np.zeros(len(TENORS)))
     later, (by_factor, by_residual) = jax.jit(jax.value_and_grad(value, (0, 1)))(*at_rest)

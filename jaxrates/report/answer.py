@@ -3,19 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.exposures import FACTOR_FORMATS, Exposures, factor_table
-from jaxrates.curves.history import Curves
 from jaxrates.display.text import Format, money, short_money
 from jaxrates.errors import InputError, quietly
-from jaxrates.factors.hedge.fit import fit_hedge
-from jaxrates.factors.hedge.result import METHOD_NAMES, Hedge, hedge_name
+from jaxrates.hedge.fit import fit_hedge
+from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, Tile, chart, table
+from jaxrates.valuation.exposures import FACTOR_FORMATS, Exposures, factor_table
+from jaxrates.valuation.market_data import MarketData
 
 _FUTURES = "ZT,ZF,ZN,ZB,UB"
-_FACTOR_MOVES = {"level": "all yields rise", "slope": "the curve steepens", "curvature": "the middle rises"}
+_FACTOR_TITLES = {
+    "level": "Level: all yields rise",
+    "slope": "Slope: the curve steepens",
+    "curvature": "Curvature: the middle rises",
+}
 
 
 def headline(hedge: Hedge) -> str:
@@ -58,16 +62,16 @@ def _orders(title: str, hedge: Hedge) -> Element:
     )
 
 
-def futures_elements(curves: Curves, hedge: Hedge, seed: int) -> list[Element]:
+def futures_elements(market: MarketData, hedge: Hedge, seed: int) -> list[Element]:
     """The same portfolio hedged with Treasury futures, if the curves are Treasuries and `hedge` has none."""
-    risk = hedge.exposures
-    if curves.panel.currency != "USD" or curves.panel.index or hedge.trades["contracts"].notna().any():
+    risk, panel = hedge.exposures, market.curves.panel
+    if panel.currency != "USD" or panel.index or hedge.trades["contracts"].notna().any():
         return []
     try:
         with quietly():
             found = fit_hedge(
                 risk.portfolio,
-                curves,
+                market,
                 risk.date,
                 _FUTURES,
                 method="min-variance",
@@ -79,7 +83,7 @@ def futures_elements(curves: Curves, hedge: Hedge, seed: int) -> list[Element]:
     if not found.trades["face"].any() or found.marginal is None:
         return [Element("note", "There is no hedge with futures: the portfolio is smaller than one contract.")]
     left = found.marginal.set_axis([f"Risk a {found.period}", "% left"], axis=1).rename_axis("Adding")
-    assumed = " The deliverable bonds are assumed." if risk.portfolio.assumptions.basket is None else ""
+    assumed = " The deliverable bonds are assumed." if market.basket is None else ""
     return [
         _orders("The same with Treasury futures", found),
         table("What each further contract buys", left, {left.columns[0]: money, "% left": ".1f"}),
@@ -162,7 +166,7 @@ def risks(risk: Exposures) -> Section:
     elements = []
     if risk.factor_exposures is not None:
         factors = factor_table(risk)
-        factors = factors.rename(lambda name: f"{name.capitalize()}: {_FACTOR_MOVES[name]}").rename_axis("Factor")
+        factors = factors.rename(lambda name: _FACTOR_TITLES.get(name, str(name))).rename_axis("Factor")
         title = "If a factor rises one standard deviation"
         elements.append(table(title, factors, FACTOR_FORMATS))
     key_rates = pd.DataFrame({"Key-rate DV01": risk.key_rate_dv01, "Duration (years)": risk.key_rate_durations})

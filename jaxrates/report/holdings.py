@@ -2,12 +2,11 @@
 
 import pandas as pd
 
-from jaxrates.curves.exposures import Exposures, book_of
 from jaxrates.display import text
-from jaxrates.instruments.result import LEFT_OUT, MODELLED, PROXY, SPREAD_RISK
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, Tile, listing, table
-from jaxrates.risk.valuation import FORMATS, Valuation, readable_name
+from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY, SPREAD_RISK, ResolvedBook
+from jaxrates.valuation.value import FORMATS, Valuation, readable_name
 
 _WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}
 _REMARKS = {MODELLED: "from its own terms", PROXY: "at the file's duration", LEFT_OUT: "in no figure on this page"}
@@ -39,13 +38,14 @@ def _reconciled(valuation: Valuation) -> str:
     return " ".join(sentences)
 
 
-def reconciliation_section(valuation: Valuation, risk: Exposures) -> Section:
+def reconciliation_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
     tiles = [
         Tile(_WORDS[treatment], f"{share:.1f}%", f"of gross value, {_REMARKS[treatment]}")
-        for treatment, share in risk.coverage.items()
+        for treatment, share in resolved.coverage.items()
     ]
-    if book_of(risk).has_spreads:
-        tiles.append(Tile("Spread DV01", text.short_money(risk.spread_dv01), "loss if modelled spreads rise 1 bp"))
+    if resolved.has_spreads:
+        spread_dv01 = text.short_money(valuation.totals["spread_dv01"])
+        tiles.append(Tile("Spread DV01", spread_dv01, "loss if modelled spreads rise 1 bp"))
     elements = [
         Element("lead", _reconciled(valuation)),
         Element("tiles", tiles),
@@ -59,13 +59,13 @@ def reconciliation_section(valuation: Valuation, risk: Exposures) -> Section:
             elements.append(table(f"Risk by {name}", _shown(groups), _FORMATS, wide=True))
     largest = valuation.largest()[["kind", "maturity", "value", "spread_bp", "dv01", "effective_duration"]]
     elements.append(table("The largest contributors to DV01", _shown(largest), _FORMATS, wide=True))
-    if book_of(risk).has_spreads:
+    if resolved.has_spreads:
         elements.append(Element("note", f"{SPREAD_RISK} Durations are effective, for a shift in semiannual yields."))
     return Section("Reconciliation to the file", elements)
 
 
-def positions_section(valuation: Valuation, risk: Exposures) -> Section:
-    positions, terms = valuation.positions, book_of(risk).terms
+def positions_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
+    positions, terms = valuation.positions, resolved.terms
     tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
     columns = ["sector", "kind", "treatment", "maturity", "coupon", "face", "value", "spread_bp", "dv01"]
     rows = positions[[*columns, "effective_duration", "file_duration"]].assign(
@@ -76,6 +76,6 @@ def positions_section(valuation: Valuation, risk: Exposures) -> Section:
     same_throughout = [name for name in ("sector", "kind", "treatment") if rows[name].nunique() == 1]
     rows = _shown(rows.drop(columns=same_throughout).rename(columns={"coupon": "coupon_pct"}))
     elements = [listing("Every position", rows, _FORMATS)]
-    if len(gaps := book_of(risk).duration_gaps):
+    if len(gaps := resolved.duration_gaps):
         elements.append(listing("Modelled far from the file's duration", rows.iloc[gaps], _FORMATS))
     return Section("Positions", elements)

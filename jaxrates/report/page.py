@@ -4,7 +4,7 @@ import html
 import os
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,14 +14,13 @@ from markupsafe import Markup
 
 from jaxrates import __version__
 from jaxrates.affine.spanning import fit_spanning
-from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display import text
 from jaxrates.display.figures import Figure
 from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, carries_warnings, quietly
-from jaxrates.factors.hedge.result import Hedge
+from jaxrates.hedge.result import Hedge
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
 from jaxrates.numerics.batching import meanwhile
@@ -35,7 +34,9 @@ from jaxrates.report.policy import policy_elements
 from jaxrates.report.posterior import fan_band, posterior_sections, premium_band
 from jaxrates.report.premium import premium_elements, spanning_elements
 from jaxrates.report.risk import loss_elements, measured
-from jaxrates.risk.valuation import valuation_of
+from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.market_data import MarketData, as_market_data
+from jaxrates.valuation.value import valuation_of
 
 if TYPE_CHECKING:
     from jaxrates.bayes import Posterior
@@ -78,14 +79,20 @@ class Report(Result):
 @progress("Building the report")
 @carries_warnings
 def build_report(
-    curves: Curves, hedge: Hedge, *, policy: PolicyPath | None = None, posterior: bool = False, seed: int = 0
+    curves: Curves | MarketData,
+    hedge: Hedge,
+    *,
+    policy: PolicyPath | None = None,
+    posterior: bool = False,
+    seed: int = 0,
 ) -> Report:
     """One page on a portfolio: its value, its hedge and its risk, then the market behind them.
 
     A section that the data cannot support says why, and the rest goes on.
 
     Args:
-        curves: The history. Nothing after the hedge's date is used.
+        curves: The history, or the `MarketData` that holds it. Nothing after the hedge's date is used. The portfolio
+            is valued as it was for the hedge.
         hedge: From `fit_hedge`.
         policy: From `fit_policy`, to add the Fed's expected path and the meeting odds.
         posterior: Add a predictive VaR, and bands on the term premium and the fan.
@@ -101,31 +108,36 @@ def build_report(
         >>> report.save("report.html")
     """
     risk = hedge.exposures
-    known = curves.between(end=risk.date)
-    losses = partial(measured, known, risk.portfolio.assuming(date=risk.date), posterior, seed)
+    resolved = behind(risk)
+    known = as_market_data(curves).curves.between(end=risk.date)
+    losses = partial(measured, resolved, known, posterior, seed)
     pending_losses = losses if posterior else meanwhile(losses)  # NumPyro keeps one stack of handlers for all threads
     pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
-    valuation = valuation_of(book_of(risk), risk.source, risk.warnings)
-    futures = futures_elements(known, hedge, seed)
+    valuation = valuation_of(resolved, risk.warnings)
+    futures = futures_elements(replace(resolved.data, curves=known), hedge, seed)
     opening = (
-        [reconciliation_section(valuation, risk), answer(hedge, futures)]
+        [reconciliation_section(valuation, resolved), answer(hedge, futures)]
         if valuation.has_figures_to_match
         else [answer(hedge, futures)]
     )
-    portfolio = [*opening, risks(risk), positions_section(valuation, risk)]
+    portfolio = [*opening, risks(risk), positions_section(valuation, resolved)]
     market = [
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_elements(known)),
         _if_possible("The term premium", lambda: premium_elements(known)),
         *([_if_possible("How sure the term premium is", lambda: premium_band(known, seed))] if posterior else []),
-        _if_possible("The portfolio as three bonds", lambda: spanning_elements(pending_spanning(), book_of(risk))),
+        _if_possible("The portfolio as three bonds", lambda: spanning_elements(pending_spanning(), resolved)),
         _if_possible("Where rates may go", lambda: outlook_elements(known)),
         *([_if_possible("How sure the fan is", lambda: fan_band(known, seed))] if posterior else []),
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
     ]
-    sections = [*portfolio, _if_possible("How much could be lost", lambda: loss_elements(pending_losses())), *market]
+    sections = [
+        *portfolio,
+        _if_possible("How much could be lost", lambda: loss_elements(pending_losses(), resolved)),
+        *market,
+    ]
     sections = [*_each_warning_once(sections, said_later=known.warnings), quality_section(known)]
-    coverage = book_of(risk).coverage_text
+    coverage = resolved.coverage_text
     sources = {"Portfolio": f"{risk.portfolio.source}; {coverage}", "Yields": risk.source}
     page = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
     return Report(page, text.sections(f"{risk!r}\n{coverage}", textwrap.fill(headline(hedge), 100)), risk.source)

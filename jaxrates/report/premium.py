@@ -4,14 +4,14 @@ import contextlib
 
 from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, worst_miss_bp
 from jaxrates.affine.result import AffineFit
-from jaxrates.affine.spanning import Spanning, held_as_bonds
+from jaxrates.affine.spanning import Spanning, held_as_bonds, tracking_errors
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError
-from jaxrates.instruments.result import ResolvedBook
 from jaxrates.market.dates import iso
 from jaxrates.report.elements import Element, chart, table
+from jaxrates.valuation.resolved import ResolvedBook
 
 
 def _richest_good_fit(curves: Curves) -> AffineFit:
@@ -52,7 +52,7 @@ def spanning_elements(spanning: Spanning, resolved: ResolvedBook) -> list[Elemen
         "portfolio's value and its exposure to both factors. The real curve moves in more ways than two."
     )
     try:
-        tested = spanning.tracking(resolved.portfolio.assuming(date=resolved.market.date)).iloc[0]
+        tested = tracking_errors(spanning, resolved).iloc[0]
     except InputError:
         lead += " The history is too short to measure how much risk that leaves."
     else:

@@ -1,14 +1,13 @@
 """Shocks and value at risk."""
 
-from jaxrates.curves.exposures import book_of
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import quietly
-from jaxrates.instruments.result import SPREAD_RISK, ResolvedBook
-from jaxrates.market.portfolio import Portfolio
 from jaxrates.report.elements import Element, chart, table
-from jaxrates.risk.measure import measure_risk
+from jaxrates.risk.losses import Losses
+from jaxrates.risk.measure import risk_of
 from jaxrates.risk.result import Risk
+from jaxrates.valuation.resolved import SPREAD_RISK, ResolvedBook
 
 _METHODS = {
     "filtered": "Past moves, at today's volatility",
@@ -25,17 +24,16 @@ _COLUMNS = {
 }
 
 
-def measured(curves: Curves, portfolio: Portfolio, posterior: bool, seed: int) -> Risk:
+def measured(resolved: ResolvedBook, curves: Curves, posterior: bool, seed: int) -> Risk:
     """With its VaR, which takes the time, already worked out."""
     with quietly():
-        risk = measure_risk(portfolio, curves, posterior=posterior, seed=seed)
+        risk = risk_of(Losses(resolved, curves, seed=seed), posterior=posterior)
         _ = risk.var
     return risk
 
 
-def loss_elements(risk: Risk) -> list[Element]:
+def loss_elements(risk: Risk, book: ResolvedBook) -> list[Element]:
     posterior = "posterior" in risk.var.index
-    book = book_of(risk.exposures)
     worst, losses = risk.shocks.idxmin(), risk.var.drop(columns="level")
     lead = (
         f"The worst of Basel's six shocks is {worst.replace('_', ' ')}, which changes the value by "
@@ -50,12 +48,12 @@ def loss_elements(risk: Risk) -> list[Element]:
         else Element("note", "Value at risk needs a longer history."),
         *(Element("warning", message) for message in risk.warnings),
         *([Element("note", SPREAD_RISK)] if book.has_spreads else []),
-        *([Element("note", _about_options(book))] if book.market.volatility is not None else []),
+        *([Element("note", _about_options(book))] if book.volatility is not None else []),
     ]
 
 
 def _about_options(book: ResolvedBook) -> str:
     return (
-        f"Options are valued at a volatility of {book.market.volatility}. It is held fixed here; if it rose 1 bp, the "
+        f"Options are valued at a volatility of {book.volatility}. It is held fixed here; if it rose 1 bp, the "
         f"value would change by {money(book.vegas.sum())}."
     )

@@ -12,14 +12,12 @@ from scipy.special import bdtr, chdtrc, ndtri, xlogy
 
 from jaxrates.errors import InputError, quietly
 from jaxrates.hjm.volatility import STEP
-from jaxrates.instruments.book import Book
-from jaxrates.instruments.measures import equivalent_values, equivalents, gains_from_each, revalue
 from jaxrates.keywords import keyword
 from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.numerics.kernels import kernel
+from jaxrates.risk.past import PastMoves
 from jaxrates.risk.var import (
     METHODS,
-    PastMoves,
     fewest_scenarios,
     hjm_loadings,
     hjm_model,
@@ -27,72 +25,74 @@ from jaxrates.risk.var import (
     segment_shares,
     tail_weights,
 )
+from jaxrates.valuation.netted import NettedBook
+from jaxrates.valuation.scenarios import after_moves
+from jaxrates.valuation.state import MarketState
 
 _CHUNK, _FEWEST = 128, 20
 _REFIT_YEARS, _LIGHT_DAYS = 5, 250
 
 
 @kernel(static="window")
-def _past_gains(rows: tuple[Array, Array], book: Book, moves: Array, window: int) -> Array:
-    """[day, kind, step]: each day's portfolio under the steps before it. The days are consecutive.
+def _past_gains(rows: tuple[Array, MarketState, Array], netted: NettedBook, moves: Array, window: int) -> Array:
+    """[day, kind, step]: each day's portfolio under the steps before it, from its state and its equivalent flows.
 
-    The kinds are filtered, as they were, and to first order.
+    The days are consecutive. The kinds are filtered, as they were, and to first order.
     """
-    days, discounts = rows
-    exponents = -jax.lax.dynamic_slice_in_dim(moves, days[0] - window, window + len(days)) * book.times[None]
-    present = jax.vmap(equivalent_values, (None, 0))(book, discounts)
+    days, starts, present = rows
+    recent = jax.lax.dynamic_slice_in_dim(moves, days[0] - window, window + len(days))
+    scenarios = jax.vmap(after_moves, (None, 0))(netted.book, recent)
+    linear = -jnp.einsum("dcn,scn->ds", present * netted.times[None, None], recent)
     own_window = (days - days[0])[:, None] + jnp.arange(window)[None]
     full, first_order = (
-        jnp.take_along_axis(gains, own_window, axis=1)
-        for gains in (gains_from_each(book, discounts, jnp.exp(exponents)), present @ exponents.T)
+        jnp.take_along_axis(gains, own_window, axis=1) for gains in (netted.gains_from_each(starts, scenarios), linear)
     )
     return jnp.stack([full * rescaling(full), full, first_order], axis=1)
 
 
-def _hjm_deviations(history: PastMoves, days: np.ndarray, present: np.ndarray) -> np.ndarray:
+def _hjm_deviations(past: PastMoves, days: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Refitted every few years on the curves until then. Over one step the model is normal, so no paths are needed."""
-    steps, found = history.steps, np.full(len(days), np.nan)
+    steps, found = past.history.government, np.full(len(days), np.nan)
     block = (steps.before.dates[days] - steps.before.dates[0]).days.to_numpy() // (365 * _REFIT_YEARS)
     for number in np.unique(block[block > 0]):
         inside = block == number
         with contextlib.suppress(InputError), quietly():
-            model = hjm_model(history.curves.between(end=steps.before.dates[days[inside][0]]))
+            model = hjm_model(past.curves.between(end=steps.before.dates[days[inside][0]]))
             coefficients, caps, pivots, _ = map(np.asarray, model.volatility)
             levels = steps.only(days[inside]).before.forward(STEP * (pivots + 1)).to_numpy()
             sizes = map_rows(hjm_loadings, levels, coefficients, caps, chunk=512)
-            exposure = STEP * present[inside] @ segment_shares(model, history.book.times)
+            exposure = STEP * present[inside] @ segment_shares(model, past.netted.times)
             found[inside] = np.linalg.norm(np.einsum("ds,dsf->df", exposure, sizes), axis=1)
-    return found * np.sqrt(history.years_per_step * history.horizon)
+    return found * np.sqrt(past.years_per_step * past.horizon)
 
 
-def walk_forward(history: PastMoves, window: int, level: float) -> pd.DataFrame:
+def walk_forward(past: PastMoves, window: int, level: float) -> pd.DataFrame:
     """By date: the `gain` over the horizon that ends then, and each method's VaR for it. Horizons do not overlap."""
-    book, horizon, count = history.book, history.horizon, len(history.steps.dates)
+    netted, horizon, count = past.netted, past.horizon, len(past.history.dates)
     if count < window + _FEWEST * horizon:
         raise InputError(
             f"A backtest needs {window + _FEWEST * horizon} changes of the curve and there are {count}. Give a longer "
             f"history or a shorter {keyword('window')}."
         )
-    zero, moves = history.steps.at_nodes(book)
-    discounts, every_day = np.exp(-zero * book.times), np.arange(window, count - horizon + 1)
-    scenarios = padded(np.pad(np.sqrt(horizon) * moves, ((0, _CHUNK), (0, 0))), 1024)
-    compute = partial(_past_gains, window=window)
-    gains = map_rows(
-        compute, (every_day, discounts[every_day]), *jax.device_put((book, scenarios)), chunk=_CHUNK, threads=True
-    )
+    to_start, moves = past.history.moves(netted.book)
+    every_day = np.arange(window, count - horizon + 1)
+    starts = after_moves(netted.book, to_start[every_day])
+    flows = netted.equivalent_flows(starts)
+    scaled = padded(np.pad(np.sqrt(horizon) * moves, ((0, _CHUNK), (0, 0), (0, 0))), 1024)
+    compute, rows = partial(_past_gains, window=window), (every_day, starts, flows.by_curve)
+    gains = map_rows(compute, rows, *jax.device_put((netted, scaled)), chunk=_CHUNK, threads=True)
     days, gains = every_day[::horizon], gains[::horizon]
 
     by_rank = -np.sort(gains[:, :2]) @ tail_weights(window, level)[0]
     by_rank[:] = by_rank if window >= fewest_scenarios(level) else np.nan
     seen = gains[:, 2].std(axis=1, ddof=1)
-    deviations = np.column_stack(
-        [seen, np.maximum(_hjm_deviations(history, days, equivalents(book, discounts[days])), seen)]
-    )
+    deviations = np.column_stack([seen, np.maximum(_hjm_deviations(past, days, flows.present[::horizon]), seen)])
     found = pd.DataFrame(
-        np.hstack([by_rank, ndtri(level) * deviations]), history.steps.dates[days + horizon - 1], METHODS
+        np.hstack([by_rank, ndtri(level) * deviations]), past.history.dates[days + horizon - 1], METHODS
     )
     moved = sum(moves[days + ahead] for ahead in range(horizon))
-    gain = revalue(book, discounts[days] * np.exp(-moved * book.times)) - revalue(book, discounts[days])
+    before, after = (netted.gains(after_moves(netted.book, to)) for to in (to_start[days], to_start[days] + moved))
+    gain = after - before
     return found.dropna(axis=1, how="all").assign(gain=gain)
 
 

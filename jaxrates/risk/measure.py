@@ -5,26 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from jaxrates.curves.exposures import book_of
-from jaxrates.curves.history import Curves, valuation_curve
+from jaxrates.curves.history import Curves
 from jaxrates.display.progress import progress
-from jaxrates.errors import InputError, carries_warnings, one_of
+from jaxrates.errors import CoverageWarning, InputError, carries_warnings, one_of, warn
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import either, keyword
-from jaxrates.market.dates import DateLike, typical_spacing
-from jaxrates.market.portfolio import Portfolio
-from jaxrates.risk.result import FEWEST_STEPS, Risk, with_posterior
+from jaxrates.market.dates import DateLike
+from jaxrates.risk.losses import FEWEST_STEPS, Losses
+from jaxrates.risk.posterior import posterior_loss
+from jaxrates.risk.result import Risk
 from jaxrates.risk.shocks import OWN_SIZES, Shifts, choose_sizes, currency, own_shocks, shock_changes
-from jaxrates.risk.var import (
-    METHODS,
-    VarMethod,
-)
+from jaxrates.risk.var import METHODS, VarMethod
+from jaxrates.valuation.exposures import measure_exposures
+from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.resolve import resolve_portfolio
 
 
 @progress("Measuring risk")
 @carries_warnings
 def measure_risk(
     portfolio: Portfolio,
-    curves: Curves,
+    curves: Curves | MarketData,
     date: DateLike | None = None,
     *,
     method: VarMethod = "filtered",
@@ -43,7 +44,7 @@ def measure_risk(
 
     Args:
         portfolio: From `read_portfolio`.
-        curves: The history of government curves.
+        curves: The history of government curves, or `MarketData`.
         date: When to measure it. The default is the holdings' own date, or else the last.
         method: The VaR to lead with: `filtered`, `historical`, `gaussian` or `hjm`.
         level: Of the VaR, in decimals.
@@ -69,36 +70,51 @@ def measure_risk(
         -923000.0
     """
     method = one_of("method", method, METHODS)
-    curve = valuation_curve(curves, portfolio, date)
-    curves = curves.between(end=curve.date)
-    window = (120 if monthly or typical_spacing(curves.dates) > 25 else 500) if window is None else window
     if not 0.5 < level < 1:
         raise InputError(
             f"{keyword('level')} must be between 50% and 100%, written like {either('`level=0.99`', '--level 99')}."
         )
-    if window < FEWEST_STEPS:
+    if window is not None and window < FEWEST_STEPS:
         raise InputError(f"{keyword('window')} must be {FEWEST_STEPS} steps or more; got {window}.")
     if not 1 <= horizon <= 250:
         raise InputError(f"{keyword('horizon')} must be 1 to 250 steps; got {horizon}.")
     if tier1 is not None and not 0 < tier1 < np.inf:
         raise InputError(f"Tier 1 capital must be a positive amount; got {tier1:g}.")
-    name, sizes = choose_sizes(basel, curve)
-    exposures = curve.exposures(portfolio)
-    shifts = Shifts(sizes, own_shocks(shocks), book_of(exposures).market.government if eu_floor else None)
+    resolved = resolve_portfolio(portfolio, curves, date)
+    losses = Losses(resolved, resolved.data.curves, monthly, window, horizon, level, seed)
+    return risk_of(losses, method, basel, shocks, eu_floor, tier1, posterior)
+
+
+@carries_warnings
+def risk_of(
+    losses: Losses,
+    method: str = "filtered",
+    basel: str | Sequence[float] | None = None,
+    shocks: Any = None,
+    eu_floor: bool = False,
+    tier1: float | None = None,
+    posterior: bool = False,
+) -> Risk:
+    """For a book that is already resolved. The other arguments are those of `measure_risk`."""
+    resolved = losses.resolved
+    name, sizes = choose_sizes(basel, resolved.curve)
+    exposures = measure_exposures(resolved)
+    warn(CoverageWarning, *losses.swap_coverage.warnings)
+    if method == "hjm":
+        losses.by_method([method])  # it leads, and printing fits nothing
+    shifts = Shifts(sizes, own_shocks(shocks), resolved.market.government if eu_floor else None)
     floored = ", with the EU's floor" if eu_floor else ""
-    risk = Risk(
+    return Risk(
         exposures=exposures,
-        shocks=shock_changes(book_of(exposures).total, shifts),
+        shocks=shock_changes(resolved.total, shifts),
         basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp){floored}",
         method=method,
-        level=level,
-        _curves=curves,
-        _window=window,
-        _seed=seed,
-        _monthly=monthly,
-        _in_dollars=currency(curve) == "usd" and name in ("USD", "USD-2016", OWN_SIZES),
-        _shifts=shifts,
-        horizon=horizon,
+        level=losses.level,
+        horizon=losses.horizon,
         tier1=tier1,
+        _resolved=resolved,
+        _losses=losses,
+        _in_dollars=currency(resolved.curve) == "usd" and name in ("USD", "USD-2016", OWN_SIZES),
+        _shifts=shifts,
+        _posterior=posterior_loss(losses.past.latest(losses.window), losses.level, losses.seed) if posterior else None,
     )
-    return with_posterior(risk) if posterior else risk

@@ -8,10 +8,10 @@ import pandas as pd
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import quoted_range
 from jaxrates.errors import AssumptionWarning, warn
-from jaxrates.instruments.book import GOVERNMENT
-from jaxrates.instruments.measures import equivalents
 from jaxrates.numerics.interpolation import triangles
-from jaxrates.risk.var import Loss, PastMoves, from_scenarios
+from jaxrates.risk.past import PastMoves
+from jaxrates.risk.var import Loss, from_scenarios
+from jaxrates.valuation.scenarios import after_moves
 
 
 class PosteriorLoss(NamedTuple):
@@ -21,15 +21,16 @@ class PosteriorLoss(NamedTuple):
     interval: np.ndarray
 
 
-def posterior_loss(history: PastMoves, level: float, seed: int) -> PosteriorLoss:
+def posterior_loss(past: PastMoves, level: float, seed: int) -> PosteriorLoss:
     from jaxrates.bayes.predictive import predict_changes  # NumPyro is slow to import
 
-    book, steps = history.book, history.steps
+    netted, steps = past.netted, past.history.government
     keys = key_maturities(np.median(quoted_range(steps.after)[0]), np.median(steps.reach))
-    found = predict_changes(pd.DataFrame(steps.zero(keys)[1], steps.dates, keys), history.curves.panel.source, seed)
-    by_key = triangles(book.times, keys)
-    loss = from_scenarios(book, np.sqrt(history.horizon) * found.moves @ by_key.T)
-    exposures = (book.times * equivalents(book, book.today[GOVERNMENT][None])[0]) @ by_key
-    if steps.swaps is not None:
+    found = predict_changes(pd.DataFrame(steps.zero(keys)[1], steps.dates, keys), past.curves.panel.source, seed)
+    by_key = triangles(netted.times, keys)
+    moves = np.sqrt(past.horizon) * found.moves @ by_key.T
+    loss = from_scenarios(netted, after_moves(netted.book, moves[:, None]))
+    exposures = (netted.times * netted.todays_flows.present) @ by_key
+    if past.history.swaps is not None or past.sparse_swaps is not None:
         warn(AssumptionWarning, "The posterior VaR holds the swap spread constant.")
     return PosteriorLoss(loss, loss.at(level)[0] * found.loss_ratios(exposures, level))

@@ -11,13 +11,13 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrates import bundled
 from jaxrates.curves.curve import Curve
 from jaxrates.errors import DataWarning, InputError, warn
-from jaxrates.instruments.book import Book
-from jaxrates.instruments.kind import DiscountCurve
-from jaxrates.instruments.measures import gains_if_yields_move
+from jaxrates.instruments.market import DiscountCurve
 from jaxrates.io.readers.shocks import read_shocks
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.kernels import kernel
+from jaxrates.valuation.netted import NettedBook
+from jaxrates.valuation.scenarios import after_moves
 
 SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
 OWN_SIZES = "your own"
@@ -100,7 +100,7 @@ def _doubt_units(option: str, sizes: np.ndarray) -> None:
         warn(DataWarning, f"Every size in {keyword(option)} is under 1 bp. They are read as bp: write 100 for 1%.")
 
 
-def shock_changes(book: Book, shifts: Shifts) -> pd.Series:
-    moves = shifts(book.times)
-    changes = gains_if_yields_move(book, BASIS_POINT * np.array(list(moves.values())))
+def shock_changes(netted: NettedBook, shifts: Shifts) -> pd.Series:
+    moves = shifts(netted.times)
+    changes = netted.gains(after_moves(netted.book, BASIS_POINT * np.array(list(moves.values()))[:, None]))
     return pd.Series(changes, pd.Index(moves, name="scenario"), name="change")

@@ -12,92 +12,63 @@ from scipy.special import ndtri
 
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
-from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import InputError
 from jaxrates.hjm.fit import fit_hjm
 from jaxrates.hjm.model import integral_change
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.volatility import STEP, loading
-from jaxrates.instruments.book import GOVERNMENT, Book
-from jaxrates.instruments.measures import (
-    equivalents,
-    gains_if_yields_move,
-    values_and_slopes,
-    weighted_gains,
-)
-from jaxrates.instruments.tabulated import Tabulated
-from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
-from jaxrates.numerics.batching import random_key
+from jaxrates.instruments.block import GOVERNMENT
+from jaxrates.numerics.batching import random_key, take
 from jaxrates.numerics.garch import decaying_sum
 from jaxrates.numerics.kernels import kernel
+from jaxrates.risk.past import PastMoves
+from jaxrates.valuation.book import Book
+from jaxrates.valuation.measures import differentiate, revalue
+from jaxrates.valuation.netted import NettedBook
+from jaxrates.valuation.scenarios import first_order, only_discounts
+from jaxrates.valuation.state import CurveKey, MarketState
+from jaxrates.valuation.tabulated import Tabulated
 
 VarMethod = Literal["filtered", "historical", "gaussian", "hjm"]
 METHODS: tuple[VarMethod, ...] = get_args(VarMethod)
 _DECAY, _SEED_STEPS = 0.94, 30
-_TRADING_DAYS = 250
 _PATHS, _HJM_FACTORS, _RESIDUAL_SHAPES = 20_000, 3, 24
 _SHARED_TAIL, _FEWEST_IN_TAIL, _MERGED_SCENARIOS = 0.1, 10, 6
-
-
-class PastMoves(NamedTuple):
-    """A netted book held at fixed times, and the steps of the history that it is run through.
-
-    A `horizon` of several steps scales each move by its square root.
-    """
-
-    curves: Curves
-    steps: Steps
-    book: Book
-    years_per_step: float
-    horizon: int
-
-    def latest(self, count: int) -> "PastMoves":
-        return self._replace(steps=self.steps.only(slice(-count, None)))
-
-    def scenarios(self) -> np.ndarray:
-        """[step, node]: moves in the zero yields."""
-        return np.sqrt(self.horizon) * self.steps.at_nodes(self.book)[1]
 
 
 class Loss(NamedTuple):
     """VaR and expected shortfall by level, and how to share them among positions.
 
-    A position's share is its part of the sum of `weights` times the gains from `moves` [scenario, node] in the
-    discount factors at the nodes of the `netted` book. Those gains are revalued in full, unless `first_order`.
+    A position's share is its part of the sum of `weights` times the gains from `changes` [scenario, node] in each
+    curve's discount factors at these `times`. Those gains are revalued in full, unless `is_first_order`.
     """
 
     at: Callable[[float], np.ndarray]
-    netted: Book
+    times: np.ndarray
     weights: np.ndarray
-    moves: np.ndarray
-    first_order: bool = False
+    changes: dict[CurveKey, np.ndarray]
+    is_first_order: bool = False
 
     def shares(self, book: Book) -> np.ndarray:
-        """By position, for any book on the same curve. They sum to 1, unless there is no risk."""
-        moves = np.zeros((len(book.times), len(self.moves)))
-        for side in np.unique(book.on_swap_curve):
-            own, known = book.on_swap_curve == side, self.netted.on_swap_curve == side
-            moves[own] = np.column_stack(
-                [np.interp(book.times[own], self.netted.times[known], move[known]) for move in self.moves]
-            )
-        if self.first_order:
-            parts = values_and_slopes(book, moves)[:, 1:] @ self.weights
+        """By position, for the book before it was netted. They sum to 1, unless there is no risk."""
+        at_nodes = {
+            key: np.array([np.interp(book.times, self.times, change) for change in table])
+            for key, table in self.changes.items()
+        }
+        changes = only_discounts(book, at_nodes)
+        if self.is_first_order:
+            parts = self.weights @ differentiate(book, changes)[1:]
         else:
-            parts = weighted_gains(book, book.today[GOVERNMENT][:, None] + moves, self.weights)
+            states = jax.tree.map(lambda today, change: np.concatenate([[today], today + change]), book.state, changes)
+            parts = revalue(book, states, np.append(-self.weights.sum(), self.weights)[None])[0]
         return parts / parts.sum() + 0.0 if parts.sum() else 0 * parts
-
-
-def past_moves(curves: Curves, book: Book, horizon: int, swaps: Curves | None) -> PastMoves:
-    steps = usable_steps(curves).beside(swaps)
-    if len(steps.dates) < 2:
-        raise InputError("Value at risk needs a history of curves.")
-    spacing = typical_spacing(steps.dates)
-    return PastMoves(curves, steps, book, 1 / _TRADING_DAYS if spacing < 2 else round(spacing) / DAYS_PER_YEAR, horizon)
 
 
 @kernel(effort="low")
 def rescaling(gains: Array) -> Array:
-    """For gains [..., step]: the volatility expected next over that before each step (Hull and White, 1998)."""
+    """Filtered historical simulation (Hull and White, 1998): for gains [..., step], today's EWMA volatility over each
+    step's.
+    """
     seed = (gains[..., :_SEED_STEPS] ** 2).mean(axis=-1, keepdims=True)
     variance = decaying_sum(jnp.concatenate([seed, (1 - _DECAY) * gains**2], axis=-1), _DECAY)
     # After a spell with no move at all, the next tick would otherwise count as an enormous one.
@@ -117,34 +88,42 @@ def tail_weights(count: int, level: float) -> np.ndarray:
     return np.array([np.maximum(1 - np.abs(ranks - rank), 0), tail / tail.sum()])
 
 
-def from_scenarios(book: Book, moves: np.ndarray, filtered: bool = False) -> Loss:
-    """From `moves` [scenario, node] in the zero yields. If `filtered`, the gains are rescaled.
+def from_scenarios(netted: NettedBook, scenarios: MarketState, filtered: bool = False) -> Loss:
+    """Each scenario is revalued in full. If `filtered`, the gains are rescaled.
 
     The VaR itself is one or two scenarios, which would give shares that leap from day to day. So a position's share is
     its beta to the whole over the worst tenth of them, with weights that fade out at the edge.
     """
-    gains = gains_if_yields_move(book, moves)
+    gains = netted.gains(scenarios)
     scale = np.asarray(rescaling(gains)) if filtered else np.ones(len(gains))
     order = np.argsort(gains * scale)
     ranked, tail = (gains * scale)[order], order[: max(round(_SHARED_TAIL * len(order)), _FEWEST_IN_TAIL)]
     fading = np.linspace(1, 0, len(tail), endpoint=False)
-    weights, changes = fading * ranked[: len(tail)] * scale[tail], np.expm1(-moves[tail] * book.times)
-    if any(isinstance(part.block, Tabulated) for part in book.parts):
-        weights, changes = _merged(weights, changes)
-    return Loss(partial(_tail_losses, ranked), book, weights, book.today[GOVERNMENT] * changes)
+    weights = fading * ranked[: len(tail)] * scale[tail]
+    today = netted.book.state.discounts
+    changes = {key: table - today[key] for key, table in take(scenarios.discounts, tail).items()}
+    if any(isinstance(part.block, Tabulated) for part in netted.book.layout.parts):
+        government = netted.book.layout.key(GOVERNMENT)
+        weights, means = _merged(weights, (changes[government] / today[government]).mean(axis=1))
+        changes = {key: means @ table for key, table in changes.items()}
+    return Loss(partial(_tail_losses, ranked), netted.times, weights, changes)
 
 
 def _tail_losses(ranked: np.ndarray, level: float) -> np.ndarray:
     return -tail_weights(len(ranked), level) @ ranked
 
 
-def _merged(weights: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A few means of like scenarios, for positions that are costly to revalue. Linear ones get the same shares."""
-    order = np.argsort(changes.mean(axis=1))
+def _merged(weights: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A few means of scenarios of like level, for positions that are costly to revalue. Linear ones keep their shares.
+
+    Returns each mean's weight, and the [mean, scenario] matrix that takes them.
+    """
+    order = np.argsort(levels)
     sides = (order[np.sign(weights[order]) == sign] for sign in (-1, 1))
     groups = [group for side in sides for group in np.array_split(side, _MERGED_SCENARIOS) if len(group)] or [order]
-    sums = np.array([weights[group].sum() for group in groups])
-    return sums, np.array([weights[group] @ changes[group] for group in groups]) / np.where(sums == 0, 1, sums)[:, None]
+    members = np.array([weights * np.isin(np.arange(len(weights)), group) for group in groups])
+    sums = members.sum(axis=1)
+    return sums, members / np.where(sums == 0, 1, sums)[:, None]
 
 
 def _normal_losses(deviation: float, level: float) -> np.ndarray:
@@ -152,12 +131,12 @@ def _normal_losses(deviation: float, level: float) -> np.ndarray:
     return deviation * np.array([z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)])
 
 
-def gaussian(book: Book, moves: np.ndarray) -> Loss:
+def gaussian(netted: NettedBook, moves: np.ndarray) -> Loss:
     """Normal first-order gains, with the whole covariance of the moves. A few factors would miss a butterfly's risk."""
-    changes = -book.today[GOVERNMENT] * book.times * (moves - moves.mean(axis=0))
-    gains = changes @ (equivalents(book, book.today[GOVERNMENT][None])[0] / book.today[GOVERNMENT])
-    losses = partial(_normal_losses, gains.std(ddof=1))
-    return Loss(losses, book, np.ones(1), (gains @ changes)[None], first_order=True)
+    centred = moves - moves.mean(axis=0)
+    gains = -np.tensordot(centred, netted.todays_flows.by_curve * netted.times, 2)
+    direction = first_order(netted.book, np.tensordot(gains, centred, 1)[None]).discounts
+    return Loss(partial(_normal_losses, gains.std(ddof=1)), netted.times, np.ones(1), direction, is_first_order=True)
 
 
 @remembered
@@ -184,7 +163,7 @@ def hjm_loadings(levels: Array, coefficients: Array, caps: Array) -> Array:
 
 
 @kernel(effort="low")
-def _hjm_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Array) -> Array:
+def _drawn_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Array) -> Array:
     count = len(bond_loadings)
     half = jax.random.normal(key, (count + len(unexplained), _PATHS // 2, 1))
     draws = jnp.concatenate([half, -half], axis=1)
@@ -192,18 +171,19 @@ def _hjm_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Arra
     return integral_change(sizes, shocks, STEP) / jnp.maximum(times, 1e-300)[None] + draws[count:, :, 0].T @ unexplained
 
 
-def hjm_scenarios(model: HjmModel, history: PastMoves, seed: int) -> np.ndarray:
-    """[path, node]: moves in zero yields over one step of the model, shortened to the horizon.
+def hjm_moves(model: HjmModel, past: PastMoves, seed: int) -> np.ndarray:
+    """Moves in zero yields over one step of the model, shortened to the horizon.
 
     A few factors fitted to quarterly moves miss much of a day's variance, and most of a butterfly's. So where the
     portfolio has varied more than the model allows, the rest is added as normal draws shaped like the past moves.
     """
-    book, moves = history.book, history.scenarios()
-    sizes = segment_shares(model, book.times) @ model.loadings.to_numpy()
-    shortened = sizes.T * np.sqrt(history.horizon * history.years_per_step / STEP)
-    present = equivalents(book, book.today[GOVERNMENT][None])[0]
-    modelled, seen = STEP**3 * ((shortened @ present) ** 2).sum(), (moves @ (present * book.times)).var(ddof=1)
+    by_curve = past.moves()
+    moves, times = by_curve.reshape(len(by_curve), -1), np.tile(past.netted.times, by_curve.shape[1])
+    sizes = segment_shares(model, times) @ model.loadings.to_numpy()
+    shortened = sizes.T * np.sqrt(past.horizon * past.years_per_step / STEP)
+    present = past.netted.todays_flows.by_curve.ravel()
+    modelled, seen = STEP**3 * ((shortened @ present) ** 2).sum(), (moves @ (present * times)).var(ddof=1)
     missing = max(1 - modelled / seen, 0.0) if seen > 0 else 0.0
     _, lengths, shapes = np.linalg.svd(moves - moves.mean(axis=0), full_matrices=False)
     unexplained = np.sqrt(missing / (len(moves) - 1)) * (lengths[:, None] * shapes)[:_RESIDUAL_SHAPES]
-    return np.asarray(_hjm_moves(random_key(seed), shortened, unexplained, book.times))
+    return np.asarray(_drawn_moves(random_key(seed), shortened, unexplained, times)).reshape(-1, *by_curve.shape[1:])

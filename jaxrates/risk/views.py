@@ -9,8 +9,6 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.affine.spanning import fit_spanning, held_as_bonds
-from jaxrates.curves.exposures import Exposures, book_of
-from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
@@ -22,8 +20,11 @@ from jaxrates.numerics.interpolation import triangles
 from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.risk.var import segment_shares
+from jaxrates.valuation.exposures import Exposures
+from jaxrates.valuation.resolved import ResolvedBook
 
 _MEETINGS = 4
+_FITTED = ("quote", "factor", "HJM factor", "spanning bond")
 
 
 @kernel(effort="low")
@@ -32,13 +33,13 @@ def _after_meetings(meeting_days: Array, days: Array) -> Array:
 
 
 def exposure_views(
-    risk: Exposures, curves: Curves, hjm: Callable[[], HjmModel], dollars: bool
+    risk: Exposures, resolved: ResolvedBook, hjm: Callable[[], HjmModel], dollars: bool, fitted: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and why any view is missing from it."""
-    resolved = book_of(risk)
+    """The table, and why any view is missing from it. Unless `fitted`, it leaves out those that take a fit."""
+    curves = resolved.data.curves
     times = np.maximum(resolved.total.times, 1e-6)
     # Of value, in the zero yield at each node.
-    gradient = -resolved.total.times * resolved.present_values
+    gradient = -resolved.total.times * resolved.flows.present
 
     def factors() -> pd.Series:
         loadings = fit_factors(curves.monthly()).loadings
@@ -72,11 +73,14 @@ def exposure_views(
             "value"
         ],
     }
-    for view, dv01 in {"swap spread": risk.swap_spread_dv01, "swap quote": risk.swap_quote_dv01}.items():
+    on_swap_curve = {"swap spread": risk.swap_spread_dv01, "swap quote": risk.swap_quote_dv01 if fitted else None}
+    for view, dv01 in on_swap_curve.items():
         if dv01 is not None:
             views[view, "gain if it rises 1 bp"] = (-dv01.rename(tenor_label)).copy
     tables, notes = {}, []
     for (view, meaning), build in views.items():
+        if view in _FITTED and not fitted:
+            continue
         try:
             with quietly():
                 tables[view] = build().to_frame("exposure").assign(meaning=meaning)

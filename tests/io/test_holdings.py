@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.io.readers.holdings.descriptions import coupon_in
+from jaxrates.io.readers.descriptions import coupon_in
 from tests.helpers import workbook
 
 FILES = Path(__file__).parents[1] / "fixtures/holdings"

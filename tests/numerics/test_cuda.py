@@ -8,7 +8,7 @@ import pytest
 
 import jaxrates as jr
 from jaxrates import affine, curves, factors, hjm, policy
-from tests.helpers import lower_for_cuda
+from tests.helpers import PAR, bonds, lower_for_cuda, panel
 
 ONE, PAIR, EYE, MONTHLY, DAY = np.ones(()), np.ones(2), np.eye(2), np.ones((40, 120)), np.ones((3, 30))
 MODEL = affine.AffineModel(PAIR, EYE, EYE, PAIR, EYE, ONE, PAIR, 0.25)
@@ -17,7 +17,7 @@ CURVE, SCHEDULE = curves.FlatForwardCurve(PAIR, PAIR), curves.quote_schedule("1Y
 VOLATILITY, SHOCKS = hjm.ExponentialVolatility(EYE, PAIR, PAIR, PAIR, 0.25), np.ones((2, 2, 2))
 STRIP = policy.Strip(PAIR, EYE, PAIR, PAIR, ONE, True)
 
-# By name, the arguments. Those in a dict are static.
+# By name, the arguments. Those in a dict are static, and a function makes its argument.
 KERNELS = {
     "acm_model": (MONTHLY[:, :2], MONTHLY, MONTHLY[:, 0]),
     "affine_loss": (MODEL, ONE, EYE, {"periods": (1, 4)}),
@@ -45,6 +45,12 @@ KERNELS = {
     **dict.fromkeys(("garch_log_densities", "garch_variance"), (np.ones(4), PAIR, PAIR)),
     "evolve": (VOLATILITY, np.ones((8, 2)), EYE),
     "hjm_loss": (VOLATILITY, hjm.BucketSample(np.ones((2, 3)), EYE, EYE), ONE),
+    "horizon_values": (
+        lambda: jr.resolve_book(bonds(("1Y", 4, 1)), jr.fit_curves(panel(PAR))),
+        VOLATILITY,
+        np.ones(8),
+        SHOCKS,
+    ),
     "loading": (np.ones(4), ONE, ONE),
     "option_price": (VOLATILITY, np.ones(8), hjm.swaption(1, 0.01), SHOCKS),
     "simulate_paths": (VOLATILITY, np.ones(8), SHOCKS),
@@ -81,6 +87,7 @@ PUBLIC = {name: getattr(family, name) for family in FAMILIES for name in family.
 @pytest.mark.slow
 def test_a_public_kernel_lowers(name):
     *arrays, static = KERNELS[name] if isinstance(KERNELS[name][-1], dict) else (*KERNELS[name], {})
+    arrays = [one() if callable(one) else one for one in arrays]
     lower_for_cuda(lambda *given: jax.tree.leaves(PUBLIC[name](*given, **static)), *arrays)
 
 

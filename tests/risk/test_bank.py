@@ -90,3 +90,16 @@ def test_the_bank_example_meets_the_outlier_tests(run, tmp_path):
         [-shocks["change"].min() / 1e6, -income["change"][1:3].min() / 1e6]
     )
     assert tests["limit_pct"].tolist() == [15, 5] and "from the history of yields" in shown
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        pytest.param({"kind": "callable", "calls": "5Y@100"}, marks=pytest.mark.slow),
+        {"kind": "linker"},
+        {"kind": "bond"},
+    ],
+)
+def test_any_zero_earns_its_yield_on_its_value(flat, row):
+    income = jr.measure_risk(book(row | {"maturity": "10Y", "coupon": 0, "price": 100 * np.exp(-0.4)}), flat).income
+    assert income.loc["base", "income"] == pytest.approx(0.04 * 100 * np.exp(-0.4))

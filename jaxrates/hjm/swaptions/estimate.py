@@ -10,12 +10,13 @@ from jaxrates.hjm.swaptions.model import Bonds, expiry_covariances, exposures, f
 from jaxrates.hjm.swaptions.resolve import CORRELATED
 from jaxrates.hjm.volatility import STEP, ExponentialVolatility
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.numerics.gaussian import bond_loading
 
 DECAYS = np.array([0.01, 0.06, 0.2, 0.6, 2.0])
 KNOTS = np.array([0, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
 # A factor is described by its loadings on these zero yields, and has none on those of the factors before it.
 _NODES = np.array([7, 1.5, 25, 0.25, 4])
-_FROM_NODES = np.linalg.inv(-np.expm1(-np.outer(_NODES, DECAYS)) / np.outer(_NODES, DECAYS)).T
+_FROM_NODES = np.linalg.inv(bond_loading(DECAYS, _NODES[:, None]) / _NODES[:, None]).T
 _UNIT_SCALE = int(np.searchsorted(KNOTS, 2))
 # What each counts for beside an error of 1 bp in one quote.
 _CORRELATION_MISS, _SCALE_BEND, _SCALE_SLOPE, _LOADING_MOVE = 0.075, 0.1, 1.0, 0.005

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxrates.curves.shapes import Shape, discount_factor
 from jaxrates.hjm.volatility import ExponentialVolatility
-from jaxrates.instruments.rate_option import bachelier
+from jaxrates.numerics.gaussian import bachelier, bond_loading
 from jaxrates.numerics.kernels import kernel
 
 
@@ -45,8 +45,7 @@ class Bonds(NamedTuple):
 
 def exposures(decays: Array, years: Array) -> Array:
     """[..., decay]: how far the log price of a payment falls when the forwards rise by one exponential."""
-    rates = jnp.reshape(decays, (1,) * years.ndim + (-1,))
-    return -jnp.expm1(-rates * years[..., None]) / rates
+    return bond_loading(jnp.reshape(decays, (1,) * years.ndim + (-1,)), years[..., None])
 
 
 def par_bonds(curve: Shape, swaptions: Swaptions, decays: Array) -> Bonds:
@@ -65,7 +64,7 @@ def knot_covariances(decays: Array, knots: Array, expiries: Array) -> Float[Arra
     starts = jnp.minimum(knots[None], expiries[:, None])[..., None, None]
     left = expiries[:, None, None, None] - starts
     # The integrals, from each knot to the expiry, of a step up at that knot and of a ramp from it.
-    steps = -jnp.expm1(-speed * left) / speed
+    steps = bond_loading(speed, left)
     ramps = (left - steps) / speed
     rises = -jnp.diff(ramps, axis=1) / jnp.diff(knots)[None, :, None, None]
     return -jnp.diff(jnp.concatenate([steps[:, :1], rises, 0 * steps[:, :1]], axis=1), axis=1)

@@ -1,48 +1,43 @@
 """Callable and putable bonds under Hull and White's model, which is one-factor HJM with exponential loadings."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen, spread_discount
+from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, spread_discount
 from jaxrates.instruments.callable.lattice import NODES, WEIGHTS, positive_part, step_back
-from jaxrates.instruments.volatility import LONG_RATE_YEARS
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS, bond_loading
+from jaxrates.numerics.pytrees import AnyArray, pytree
 
 _BATCH = 16
 
 
-def decayed(reversion: Any, years: Any) -> Array:
-    """The integral of exp(-reversion t) over these years."""
-    return -jnp.expm1(-reversion * years) / reversion
-
-
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True, eq=False)
 class Callables:
     """Each bond is a column of steps in order of time. Padding repeats its last date, and pays nothing.
 
     Attributes:
-        node, payment: By step and bond: its date, and what is paid then whatever is decided, per unit of face.
+        node, payment: A step's date, and what is paid then whatever is decided, per unit of face.
         right, strike: 1 if the holder may put the bond then, -1 if the issuer may call it; and at what dirty price.
-        growth: By node: the half-year growth that spreads are added to.
-        spread, face, relative: By bond. The last is its short rate's volatility as a multiple of `volatility`.
+        growth: The half-year growth that spreads are added to.
+        relative: The volatility of a bond's short rate, as a multiple of the state's.
     """
 
-    times: Any
-    growth: Any
-    node: Any
-    payment: Any
-    right: Any
-    strike: Any
-    spread: Any
-    face: Any
-    relative: Any
-    volatility: Any
-    reversion: Any
+    times: Float[AnyArray, " node"]
+    growth: Float[AnyArray, " node"]
+    node: Int[AnyArray, "step bond"]
+    payment: Float[AnyArray, "step bond"]
+    right: Float[AnyArray, "step bond"]
+    strike: Float[AnyArray, "step bond"]
+    spread: Float[AnyArray, " bond"]
+    face: Float[AnyArray, " bond"]
+    relative: Float[AnyArray, " bond"]
+    reversion: Float[AnyArray | float, ""]
     curve: ClassVar[str] = GOVERNMENT
     is_costly: ClassVar[bool] = True
 
@@ -51,51 +46,51 @@ class Callables:
         """Each bond has a spread of its own."""
         return np.arange(len(self.spread))
 
-    def values(self, discounts: Discounts) -> Array:
-        return self.face * self._rolled_back(discounts[GOVERNMENT])[0]
+    def values(self, state: BlockState) -> Array:
+        return self.face * self._rolled_back(state)[0]
 
-    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Callables":
         return replace(self, growth=self.growth + yields / 2, spread=self.spread + spreads)
 
-    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
+    def aged(self, path: RatePath, today: BlockState) -> tuple["Callables", Array]:
         years = jnp.asarray(self.times)[self.node]
-        is_past, (before, after) = years <= seen.years, self._alive(seen, today)
-        paid = (before * self.payment + (before - after) * self.strike) * seen.growth(years, years)
+        is_past, (before, after) = years <= path.horizon, self._alive(path, today)
+        paid = (before * self.payment + (before - after) * self.strike) * path.growth(years, years)
         later = replace(
             self,
-            times=jnp.maximum(self.times - seen.years, 0.0),
+            times=path.years_left(self.times),
             payment=jnp.where(is_past, 0.0, self.payment),
             right=jnp.where(is_past, 0.0, self.right),
             face=self.face * after[-1],
         )
-        return later, jnp.where(is_past, paid, 0.0) @ self.face
+        return later, jnp.where(is_past, paid, 0.0).sum(axis=0) * self.face
 
-    def outstanding(self, seen: RatesSeen, today: Discounts) -> Array:
-        """[time, bond]: 1 at each of the times seen if it has not been called or put, and otherwise 0."""
-        years, after = jnp.asarray(self.times)[self.node], self._alive(seen, today)[1]
-        return jax.vmap(lambda time: jnp.where(years <= time, after, 1.0).min(axis=0))(seen.times)
+    def outstanding(self, path: RatePath, today: BlockState) -> Array:
+        """[time, bond]: 1 at each of the path's times if it has not been called or put, and otherwise 0."""
+        years, after = jnp.asarray(self.times)[self.node], self._alive(path, today)[1]
+        return jax.vmap(lambda time: jnp.where(years <= time, after, 1.0).min(axis=0))(path.times)
 
-    def _alive(self, seen: RatesSeen, today: Discounts) -> tuple[Array, Array]:
-        """Before and after each step, with each right used as the lattice advises at the rates seen."""
-        years, gains = jnp.asarray(self.times)[self.node], self._rolled_back(today[GOVERNMENT])[1]
-        on_long_rate = jnp.exp(-self.reversion * years) * decayed(self.reversion, LONG_RATE_YEARS) / LONG_RATE_YEARS
-        state = seen.surprise(years) / jnp.maximum(self._deviation(years) * on_long_rate, 1e-300)
-        gain = jnp.vectorize(lambda at, row: jnp.interp(at, NODES, row), signature="(),(n)->()")(state, gains)
-        after = jnp.cumprod(jnp.where((self.right != 0) & (gain > 0) & (years <= seen.years), 0.0, 1.0), axis=0)
+    def _alive(self, path: RatePath, today: BlockState) -> tuple[Array, Array]:
+        """Before and after each step, with each right used as the lattice advises on this path."""
+        years, gains = jnp.asarray(self.times)[self.node], self._rolled_back(today)[1]
+        on_long_rate = (
+            jnp.exp(-self.reversion * years) * bond_loading(self.reversion, LONG_RATE_YEARS) / LONG_RATE_YEARS
+        )
+        factor = path.shock_at(years) / jnp.maximum(self._deviation(years, today) * on_long_rate, 1e-300)
+        gain = jnp.vectorize(lambda at, row: jnp.interp(at, NODES, row), signature="(),(n)->()")(factor, gains)
+        after = jnp.cumprod(jnp.where((self.right != 0) & (gain > 0) & (years <= path.horizon), 0.0, 1.0), axis=0)
         return jnp.concatenate([jnp.ones_like(after[:1]), after[:-1]]), after
 
-    def _deviation(self, years: Array) -> Array:
+    def _deviation(self, years: Array, state: BlockState) -> Array:
         """Of the factor in Hagan's linear Gaussian form, in which it has no drift."""
-        return (self.volatility * self.relative)[None] * jnp.sqrt(decayed(-2 * self.reversion, years))
+        return (state.volatility * self.relative)[None] * jnp.sqrt(bond_loading(-2 * self.reversion, years))
 
-    def _rolled_back(self, discount: Array) -> tuple[Array, Array]:
+    def _rolled_back(self, state: BlockState) -> tuple[Array, Array]:
         """Dirty prices; and by step, bond and node, what using the right gains its owner."""
-        years, growth, discount = (jnp.asarray(part)[self.node] for part in (self.times, self.growth, discount))
-        present = discount * spread_discount(self.spread[None], growth, years)
-        exposure, variance = (
-            decayed(self.reversion, years) * self._deviation(years),
-            decayed(-2 * self.reversion, years),
-        )
+        years, growth, discount = (jnp.asarray(part)[self.node] for part in (self.times, self.growth, state.discount))
+        present = discount * spread_discount(state.spread_multiple * self.spread[None], growth, years)
+        exposure = bond_loading(self.reversion, years) * self._deviation(years, state)
+        variance = bond_loading(-2 * self.reversion, years)
         following = jnp.concatenate([variance[1:], variance[-1:]])
         correlation = jnp.sqrt(variance / jnp.maximum(following, 1e-300))
 
@@ -111,14 +106,14 @@ class Callables:
 
 
 class _Steps(NamedTuple):
-    """By step and bond. `exposure` is that of the step's zero-coupon bond, and `correlation` is with the next step."""
+    """`exposure` is that of the step's zero-coupon bond, and `correlation` is with the next step."""
 
-    present: Array
-    exposure: Array
-    correlation: Array
-    payment: Array
-    right: Array
-    strike: Array
+    present: Float[AnyArray, "step bond"]
+    exposure: Float[AnyArray, "step bond"]
+    correlation: Float[AnyArray, "step bond"]
+    payment: Float[AnyArray, "step bond"]
+    right: Float[AnyArray, "step bond"]
+    strike: Float[AnyArray, "step bond"]
 
 
 def _roll_back(steps: _Steps) -> tuple[Array, Array]:

@@ -3,17 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.bond import resolve_bonds, yields_to_maturity
-from jaxrates.instruments.book import half_year_growth
+from jaxrates.instruments.block import half_year_growth
+from jaxrates.instruments.bond import coupon_income, resolve_bonds, yields_to_maturity
 from jaxrates.instruments.callable.model import Callables
 from jaxrates.instruments.flows import LEAST_NODES, by_position
-from jaxrates.instruments.kind import Market, Modelled, first_problems
+from jaxrates.instruments.income import Held, RateOutlook, outstanding
+from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
+from jaxrates.instruments.market import Market
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.instruments.volatility import RateVolatility
 from jaxrates.market.coupons import coupon_periods, years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.exercises import exercises_in
 from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.gaussian import zero_yield_volatility
 
 _NOTICE = round(30 / DAYS_PER_YEAR, 9)
 _CALL, _PUT = -1.0, 1.0
@@ -21,16 +24,16 @@ _LEAST_STEPS = 16
 _REVERSIONS = np.linspace(0, 0.3, 601) + 1e-7
 
 
-def callable_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     lacks_terms = terms["coupon"].isna() | np.isnan(years_to_maturity(terms, market.today))
     lacks_dates = (terms["calls"] == "") & (terms["puts"] == "")
     return first_problems(
-        {"a callable has no call dates": lacks_dates, "a callable has no coupon or maturity": lacks_terms}
+        {"where a callable has no call dates": lacks_dates, "where a callable has no coupon or maturity": lacks_terms}
     )
 
 
-def resolve_callables(terms: pd.DataFrame, market: Market) -> Modelled:
-    straight, volatility = resolve_bonds(terms, market).facts, market.needed_volatility
+def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+    straight, volatility = resolve_bonds(terms, market)[0].facts, market.volatility
     steps, maturity = _steps(terms, market.today), years_to_maturity(terms, market.today)
     node, nodes = pd.factorize(steps["years"])
     times, place = padded_snugly(nodes.to_numpy(), LEAST_NODES, nodes.max()), steps.groupby("bond").cumcount()
@@ -52,24 +55,19 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> Modelled:
         spread=by_position(straight["spread"].to_numpy()),
         face=by_position(np.ones(len(terms))),
         relative=by_position(_relative_volatilities(steps, maturity, volatility, reversion)),
-        volatility=volatility.level,
         reversion=reversion,
     )
-    return at_file_prices(unit, terms, straight["accrued"].to_numpy(), market.government)
+    return [at_file_prices(unit, terms, straight["accrued"].to_numpy(), market.government, volatility=volatility.level)]
 
 
-def yields_to_worst(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> np.ndarray:
-    """The least of the yields to maturity and to each price's first call. Puts are the holder's, and do not count."""
+def _yields(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The worst is to maturity or to a price's first call. Puts are the holder's, and do not count."""
     calls = _calls(terms, today).drop_duplicates(["bond", "price"])
     bond = np.concatenate([np.arange(len(terms)), calls["bond"]])
     until = np.concatenate([years_to_maturity(terms, today), calls["years"]])
     prices = np.concatenate([np.ones(len(terms)), calls["price"]])
-    return (
-        pd.Series(yields_to_maturity(terms.iloc[bond], today, dirty[bond], until, prices))
-        .groupby(bond)
-        .min()
-        .to_numpy()
-    )
+    to_each = yields_to_maturity(terms.iloc[bond], today, dirty[bond], until, prices)
+    return yields_to_maturity(terms, today, dirty), pd.Series(to_each).groupby(bond).min().to_numpy()
 
 
 def _calls(terms: pd.DataFrame, today: int) -> pd.DataFrame:
@@ -123,17 +121,12 @@ def _steps(terms: pd.DataFrame, today: int) -> pd.DataFrame:
     return steps.reset_index(drop=True)
 
 
-def _hull_white(reversion: np.ndarray | float, expiries: np.ndarray, tenors: np.ndarray) -> np.ndarray:
-    """A zero yield's normal volatility, as a multiple of the short rate's."""
-    by_tenor, by_expiry = (-np.expm1(-span) / span for span in (reversion * tenors, 2 * reversion * expiries))
-    return by_tenor * np.sqrt(by_expiry)
-
-
 def _reversion(volatility: RateVolatility) -> float:
     """The one that best gives the shape of the volatilities, from 2 to 20 years in both expiry and tenor."""
     expiries, tenors = (grid.ravel() for grid in np.meshgrid(*[np.array([2.0, 5, 10, 20])] * 2))
     wanted = np.maximum(volatility.relative(expiries, tenors), 1e-9)
-    return float(_REVERSIONS[np.log(_hull_white(_REVERSIONS[:, None], expiries, tenors) / wanted).var(axis=1).argmin()])
+    misses = np.log(zero_yield_volatility(_REVERSIONS[:, None], expiries, tenors) / wanted)
+    return float(_REVERSIONS[misses.var(axis=1).argmin()])
 
 
 def _relative_volatilities(
@@ -145,6 +138,21 @@ def _relative_volatilities(
     tenors = maturity[bond] - expiries
     wanted, unit = (
         np.bincount(bond, tenors**2 * vols, len(maturity))
-        for vols in (volatility.relative(expiries, tenors), _hull_white(reversion, expiries, tenors))
+        for vols in (volatility.relative(expiries, tenors), zero_yield_volatility(reversion, expiries, tenors))
     )
     return np.divide(wanted, unit, out=np.ones(len(maturity)), where=unit > 0)
+
+
+def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    return coupon_income(held, outlook, left=outstanding(held, outlook))
+
+
+CALLABLE = Kind(
+    "callable",
+    resolve_callables,
+    terms=(*BOND_TERMS, "calls", "puts", "only_on_call_dates"),
+    market_data=("volatility",),
+    problems=_problems,
+    income=_income,
+    yields=_yields,
+)

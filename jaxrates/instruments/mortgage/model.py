@@ -1,89 +1,89 @@
 """Pools valued along fixed paths around the curve."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxrates.instruments.book import GOVERNMENT, Discounts, RatesSeen, spread_discount
+from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, spread_discount
+from jaxrates.instruments.market import PrepaymentModel
 from jaxrates.instruments.mortgage.amortisation import pass_through
-from jaxrates.instruments.volatility import LONG_RATE_YEARS
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS, ten_year_forward
+from jaxrates.numerics.pytrees import AnyArray, pytree
 
 MONTHS_BEYOND = 12 * LONG_RATE_YEARS
 COHORTS_AT_ONCE = 64
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclass(frozen=True, eq=False)
 class Pools:
     """Pools that prepay alike share a cohort, which is simulated once.
 
     Attributes:
         times: Of each monthly payment, and then of ten more years, for the long rate.
-        growth: By month: the half-year growth that spreads are added to.
+        growth: The half-year growth that spreads are added to.
         paths: From `path_drawer`.
         months_past, past_rates: Once time has passed: how many payments were made, and the 10-year yield behind each.
-        margin, age: By cohort: the incentive to refinance if the 10-year yield were zero, and months since lending.
-        scheduled: [month + 1, cohort]: the share that would be owed if nobody prepaid.
-        cohort, coupon, spread, face: By position.
+        margin, age: The incentive to refinance if the 10-year yield were zero, and months since lending.
+        scheduled: The share that would be owed if nobody prepaid, today and after each month.
     """
 
-    times: Any
-    growth: Any
-    paths: Any
-    volatility: Any
-    prepayment: Any
-    months_past: Any
-    past_rates: Any
-    margin: Any
-    age: Any
-    scheduled: Any
-    cohort: Any
-    coupon: Any
-    spread: Any
-    face: Any
+    times: Float[AnyArray, " node"]
+    growth: Float[AnyArray, " month"]
+    paths: Float[AnyArray, "2 month path"]
+    prepayment: PrepaymentModel
+    months_past: Int[ArrayLike, ""]
+    past_rates: Float[AnyArray, " month"]
+    margin: Float[AnyArray, " cohort"]
+    age: Float[AnyArray, " cohort"]
+    scheduled: Float[AnyArray, "month+1 cohort"]
+    cohort: Int[AnyArray, " position"]
+    coupon: Float[AnyArray, " position"]
+    spread: Float[AnyArray, " position"]
+    face: Float[AnyArray, " position"]
     curve: ClassVar[str] = GOVERNMENT
     is_costly: ClassVar[bool] = True
 
-    def values(self, discounts: Discounts) -> Array:
-        discount, years = jnp.asarray(discounts[GOVERNMENT]), self.times[:-MONTHS_BEYOND, None]
+    def values(self, state: BlockState) -> Array:
+        discount, years = jnp.asarray(state.discount), self.times[:-MONTHS_BEYOND, None]
         unpaid = jnp.where(years > 0, discount[:-MONTHS_BEYOND, None], 0.0)
-        present = unpaid * spread_discount(self.spread[None], self.growth[:, None], years)
-        return self.face * (self.expected(discount)[0] * present).sum(axis=0)
+        present = unpaid * spread_discount(state.spread_multiple * self.spread[None], self.growth[:, None], years)
+        return self.face * (self.expected(state)[0] * present).sum(axis=0)
 
-    def expected(self, discount: Array) -> tuple[Array, Array]:
+    def expected(self, state: BlockState) -> tuple[Array, Array]:
         """[month, position], per unit of face: the payment and the opening balance, averaged as in a price."""
         month = jnp.arange(len(self.growth))
         long_rates, short_integrals = (
-            self.volatility * jnp.asarray(self.paths)[:, jnp.maximum(month - self.months_past, 0)]
+            state.volatility * jnp.asarray(self.paths)[:, jnp.maximum(month - self.months_past, 0)]
         )
         weights = jax.nn.softmax(-short_integrals, axis=1)
         # The drift of HJM, which is what reprices each month's 10-year zero.
         drift = jnp.log((weights * jnp.exp(-LONG_RATE_YEARS * long_rates)).sum(axis=1)) / LONG_RATE_YEARS
-        ahead = (_long_forwards(discount) + drift)[:, None] + long_rates
+        ahead = (_ten_year_forwards(state) + drift)[:, None] + long_rates
         opening, closing = self._balances(
             jnp.where((month < self.months_past)[:, None], self.past_rates[:, None], ahead), weights
         )
         return pass_through(opening, closing, self.coupon[None]), opening
 
-    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> Self:
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Pools":
         return replace(self, growth=self.growth + yields / 2, spread=self.spread + spreads)
 
-    def aged(self, seen: RatesSeen, today: Discounts) -> tuple[Self, Array]:
-        years, (rates, opening, closing) = self.times[:-MONTHS_BEYOND], self._along(seen, today)
-        is_paid = years <= seen.years
-        paid = jnp.where(is_paid, seen.growth(years, years), 0.0) @ pass_through(opening, closing, self.coupon[None])
-        left = jnp.maximum(self.times - seen.years, 0.0)
+    def aged(self, path: RatePath, today: BlockState) -> tuple["Pools", Array]:
+        years, (rates, opening, closing) = self.times[:-MONTHS_BEYOND], self._along(path, today)
+        is_paid = years <= path.horizon
+        paid = jnp.where(is_paid, path.growth(years, years), 0.0) @ pass_through(opening, closing, self.coupon[None])
+        left = path.years_left(self.times)
         return replace(self, times=left, months_past=is_paid.sum(), past_rates=rates), self.face * paid
 
-    def outstanding(self, seen: RatesSeen, today: Discounts) -> Array:
-        """[time, position]: the share of today's balance that is left at each of the times seen."""
-        return self._along(seen, today)[1][jnp.searchsorted(self.times, seen.times)]
+    def outstanding(self, path: RatePath, today: BlockState) -> Array:
+        """[time, position]: the share of today's balance that is left at each of the path's times."""
+        return self._along(path, today)[1][jnp.searchsorted(self.times, path.times)]
 
-    def _along(self, seen: RatesSeen, today: Discounts) -> tuple[Array, Array, Array]:
-        rates = _long_forwards(jnp.asarray(today[GOVERNMENT])) + seen.surprise(self.times[:-MONTHS_BEYOND])
+    def _along(self, path: RatePath, today: BlockState) -> tuple[Array, Array, Array]:
+        rates = _ten_year_forwards(today) + path.shock_at(self.times[:-MONTHS_BEYOND])
         return rates, *self._balances(rates[:, None], jnp.ones((len(rates), 1)))
 
     def _balances(self, rates: Array, weights: Array) -> tuple[Array, Array]:
@@ -109,5 +109,6 @@ class Pools:
         return (before * self.scheduled[:-1])[:, self.cohort], (after * self.scheduled[1:])[:, self.cohort]
 
 
-def _long_forwards(discount: Array) -> Array:
-    return jnp.log(discount[:-MONTHS_BEYOND] / discount[MONTHS_BEYOND:]) / LONG_RATE_YEARS
+def _ten_year_forwards(state: BlockState) -> Array:
+    discount = jnp.asarray(state.discount)
+    return ten_year_forward(discount[:-MONTHS_BEYOND], discount[MONTHS_BEYOND:])

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from jaxrates.instruments.volatility import LONG_RATE_YEARS, QUARTER, QUARTERS, RateVolatility, shock_exposures
+from jaxrates.instruments.volatility import QUARTERS, RateVolatility
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS, QUARTER, shock_exposures
 from jaxrates.numerics.interpolation import triangles
 
 PATHS = 64

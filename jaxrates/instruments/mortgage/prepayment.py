@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.instruments.mortgage.amortisation import monthly_share, psa_rate
 
@@ -24,14 +24,14 @@ class Prepayment(NamedTuple):
         fading: The age in years at which it has halved, since old loans are small and have let chances pass.
     """
 
-    turnover: Any = 0.042
-    refinancing: Any = 1.3
-    threshold: Any = 0.014
-    width: Any = 0.016
-    burnout: Any = 0.7
-    fading: Any = 16.0
+    turnover: Float[ArrayLike, ""] = 0.042
+    refinancing: Float[ArrayLike, ""] = 1.3
+    threshold: Float[ArrayLike, ""] = 0.014
+    width: Float[ArrayLike, ""] = 0.016
+    burnout: Float[ArrayLike, ""] = 0.7
+    fading: Float[ArrayLike, ""] = 16.0
 
-    def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
+    def speed(self, incentive: Any, age: Any, survived: Any) -> Array:
         """How fast the pool prepays. The arguments broadcast.
 
         Args:
@@ -56,9 +56,9 @@ class Psa(NamedTuple):
         percent: Of the PSA benchmark.
     """
 
-    percent: Any = 100.0
+    percent: Float[ArrayLike, ""] = 100.0
 
-    def speed(self, incentive: Array, age: Array, survived: Array) -> Array:
+    def speed(self, incentive: Any, age: Any, survived: Any) -> Array:
         """How fast the pool prepays.
 
         Args:

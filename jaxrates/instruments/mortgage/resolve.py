@@ -8,9 +8,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.book import half_year_growth
+from jaxrates.instruments.block import GOVERNMENT, BlockState, half_year_growth
 from jaxrates.instruments.flows import build_flows, by_position
-from jaxrates.instruments.kind import Market, Modelled, first_problems
+from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, outstanding
+from jaxrates.instruments.kind import Kind, Modelled, first_problems, past_maturity
+from jaxrates.instruments.market import Market
 from jaxrates.instruments.mortgage.amortisation import scheduled_balance
 from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools
 from jaxrates.instruments.mortgage.paths import path_drawer
@@ -20,11 +22,10 @@ from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.terms import GINNIE_MAE, NOT_PLAIN, TBA, is_priced
 from jaxrates.numerics.batching import padded, padded_snugly
 from jaxrates.numerics.kernels import kernel
 
-_NOT_PLAIN = r"(?i)\b(?:arms?|hybrid|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"
-_GINNIE = r"(?i)\b(?:gnma|ginnie|g2|gn\b|government national)"
 _DELAY_DAYS, _TBA_AGE = 24, 12
 # Assumed, in decimals. Over the coupon: the borrowers' rate; and at par, the rate of a new 30-year loan.
 _SERVICING, _NEW_LOAN_OVER_COUPON = 0.008, 0.011
@@ -34,21 +35,19 @@ _FIFTEEN_YEAR_SAVING, _GINNIE_SAVING = 0.006, 0.007
 _FEWEST_POOLS, _NEAR_PAR = 20, 0.025
 
 
-def pool_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     lacking = terms["coupon"].isna() | ~(_ages(terms, market)[1] > 0)
-    is_other = terms["name"].astype(str).str.contains(_NOT_PLAIN)
+    is_other = terms["structure"] == NOT_PLAIN
     return first_problems(
-        {"a pool is not a fixed-rate pass-through": is_other, "a pool has no coupon or maturity": lacking}
+        {"where a pool is not a fixed-rate pass-through": is_other, "where a pool has no coupon or maturity": lacking}
     )
 
 
-def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
+def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     (age, left), coupon = _ages(terms, market), terms["coupon"].to_numpy(float)
     wac, accrued = terms["wac"].fillna(terms["coupon"] + _SERVICING).to_numpy(), coupon * (market.date.day - 1) / 360
     over_treasury, basis = _mortgage_spread(terms, age + left, accrued, market)
-    saving = _FIFTEEN_YEAR_SAVING * (age + left <= 180) + _GINNIE_SAVING * terms["name"].astype(str).str.contains(
-        _GINNIE
-    )
+    saving = _FIFTEEN_YEAR_SAVING * (age + left <= 180) + _GINNIE_SAVING * (terms["agency"] == GINNIE_MAE)
     alike = np.column_stack([wac - over_treasury + saving, age, wac, left]).round(8)
     cohorts, cohort = np.unique(alike, axis=0, return_inverse=True)
     count = len(padded(cohorts, 8) if len(cohorts) < COHORTS_AT_ONCE else padded_snugly(cohorts[:, 0], COHORTS_AT_ONCE))
@@ -57,13 +56,12 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
     months = len(padded_snugly(np.zeros(int(max(left.max(), 360))), 120))
     firsts = market.date.to_datetime64().astype("datetime64[M]") + np.arange(1, months + MONTHS_BEYOND + 1)
     times = (firsts.astype("datetime64[D]").astype(int) + _DELAY_DAYS - market.today) / DAYS_PER_YEAR
-    discount, volatility = market.government(times), market.needed_volatility
-    draw, prepayment = path_drawer(volatility, months), market.assumptions.prepayment or Prepayment()
+    discount, volatility = market.government(times), market.volatility
+    draw, prepayment = path_drawer(volatility, months), market.choices.prepayment or Prepayment()
     block = Pools(
         times=times,
         growth=half_year_growth(discount, times)[:months],
         paths=draw(0),
-        volatility=volatility.level,
         prepayment=jax.tree.map(lambda leaf: np.asarray(leaf, float), prepayment),
         months_past=np.zeros((), int),
         past_rates=np.zeros(months),
@@ -72,11 +70,12 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
         scheduled=scheduled_balance(cohort_wac / 12, cohort_left, np.arange(months + 1)[:, None]),
         cohort=by_position(cohort),
         coupon=by_position(coupon),
-        spread=None,
-        face=None,
+        spread=by_position(np.zeros(len(terms))),
+        face=by_position(np.ones(len(terms))),
     )
     # Borrowers do not see the investor's spread, so it is solved on the expected payments, without simulating again.
-    payments, balances = (np.asarray(part)[:, : len(terms)].T for part in kernel(Pools.expected)(block, discount))
+    expected = kernel(Pools.expected)(block, BlockState(discount, volatility=volatility.level))
+    payments, balances = (np.asarray(part)[:, : len(terms)].T for part in expected)
     rows = np.arange(len(terms))
     unit = build_flows(
         np.tile(times[:months], len(terms)),
@@ -91,8 +90,8 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> Modelled:
     facts = priced.facts.assign(
         life=left / 12, average_life=balances @ np.diff(times[:months], prepend=0.0), mortgage_spread=over_treasury
     )
-    assumed = _assumed(terms, market, over_treasury + market.long_rate, basis)
-    return Modelled(block, facts, (assumed,), priced.suspicions, partial(_redrawn, block, draw))
+    assumed = _assumed(terms, market, over_treasury + market.ten_year_yield, basis)
+    return [Modelled(block, facts, (assumed,), priced.suspicions, partial(_redrawn, block, draw))]
 
 
 def _redrawn(block: Pools, draw: Callable[[int], np.ndarray], seed: int) -> Pools:
@@ -102,15 +101,15 @@ def _redrawn(block: Pools, draw: Callable[[int], np.ndarray], seed: int) -> Pool
 def _ages(terms: pd.DataFrame, market: Market) -> tuple[np.ndarray, np.ndarray]:
     """Months since the loans were made, and months to go.
 
-    A term that is not given or named is the shortest of 15, 20, 30 and 40 years that fits. A TBA's maturity may be its
+    A term that is not given is the shortest of 15, 20, 30 and 40 years that fits. A TBA's maturity may be its
     settlement date.
     """
-    names, left = terms["name"].astype(str), np.round(12 * years_to_maturity(terms, market.today))
-    named = 12 * terms["term"].fillna(names.str.extract(r"(?i)\b([1-4][05]) ?-?y(?:rs?|ears?)?\b")[0].astype(float))
+    left = np.round(12 * years_to_maturity(terms, market.today))
+    given = 12 * terms["term"]
     fitting = np.select([left <= limit + 1 for limit in (180, 240, 360)], [180, 240, 360], 480)
-    is_forward = names.str.contains(r"(?i)\btba\b").to_numpy() & ~(left > 6)
+    is_forward = (terms["structure"] == TBA).to_numpy() & ~(left > 6)
     is_undated = is_forward | (np.isnan(left) & terms["age"].notna())
-    term = np.where(is_undated, named.fillna(360), np.where(named + 2 >= left, named, fitting))
+    term = np.where(is_undated, given.fillna(360), np.where(given + 2 >= left, given, fitting))
     age = np.where(terms["age"].notna(), terms["age"], np.where(is_forward, _TBA_AGE, np.maximum(term - left, 0)))
     return age, np.where(is_undated, term - age, np.where(left == 0, 1, np.minimum(left, 480)))
 
@@ -119,8 +118,8 @@ def _mortgage_spread(terms: pd.DataFrame, term: np.ndarray, accrued: np.ndarray,
     """A new 30-year loan's rate over the 10-year yield, and where that came from."""
     if terms["mortgage_spread"].notna().any():
         return float(terms["mortgage_spread"].max()), "as on the valuation date"
-    if market.assumptions.mortgage_rate is not None:
-        return market.assumptions.mortgage_rate - market.long_rate, "as given"
+    if market.choices.mortgage_rate is not None:
+        return market.choices.mortgage_rate - market.ten_year_yield, "as given"
     price = (terms["price"] / 100).fillna(stated_values(terms) / terms["face"] - accrued)
     size = terms["face"].abs()
     pools = pd.DataFrame({"coupon": terms["coupon"], "worth": size * price, "size": size})[term > 300].dropna()
@@ -130,7 +129,7 @@ def _mortgage_spread(terms: pd.DataFrame, term: np.ndarray, accrued: np.ndarray,
     prices = stack.cummax().to_numpy()
     if len(pools) >= _FEWEST_POOLS and len(stack) > 2 and prices[0] - _NEAR_PAR < 1 < prices[-1] + _NEAR_PAR:
         at_par = np.interp(1.0, prices, stack.index)
-        return at_par + _NEW_LOAN_OVER_COUPON - market.long_rate, f"from the file's {at_par:.2%} coupon at par"
+        return at_par + _NEW_LOAN_OVER_COUPON - market.ten_year_yield, f"from the file's {at_par:.2%} coupon at par"
     return (
         _USUAL_OVER_TREASURY,
         f"assumed to be {_USUAL_OVER_TREASURY:.0%} over the 10-year yield; see {assumption('mortgage_rate')}",
@@ -138,6 +137,32 @@ def _mortgage_spread(terms: pd.DataFrame, term: np.ndarray, accrued: np.ndarray,
 
 
 def _assumed(terms: pd.DataFrame, market: Market, rate: float, basis: str) -> str:
-    model = "a model with assumed parameters" if market.assumptions.prepayment is None else "the model given"
+    model = "a model with assumed parameters" if market.choices.prepayment is None else "the model given"
     servicing = f" Where no wac is given, it is the coupon plus {_SERVICING:.1%}." if terms["wac"].isna().any() else ""
     return f"Mortgages prepay by {model}. A new 30-year loan costs {rate:.2%} ({basis}).{servicing}"
+
+
+def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    """A TBA's date is its settlement, and a fund may hold a pool for a last payment."""
+    return past_maturity(terms, market) & ~is_priced(terms)
+
+
+def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    return interest(
+        balance=held.facts["face"],
+        fixed_rate=accrual_in_a_year(held.terms["day_count"]) * held.terms["coupon"],
+        fixed_share=outstanding(held, outlook),
+        market_rates=outlook.monthly_rates(GOVERNMENT),
+        margin=held.facts["spread"],
+    )
+
+
+MORTGAGE = Kind(
+    "mortgage",
+    resolve_pools,
+    terms=("coupon", "wac", "age", "term", "structure", "agency"),
+    market_data=("volatility", "prepayment", "mortgage_rate"),
+    problems=_problems,
+    matured=_matured,
+    income=_income,
+)

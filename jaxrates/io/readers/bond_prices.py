@@ -21,7 +21,7 @@ from jaxrates.io.readers.bond_terms import (
     row_words,
     special_features,
 )
-from jaxrates.io.readers.holdings.descriptions import coupon_in
+from jaxrates.io.readers.descriptions import coupon_in
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.options import UNIT_SIZES, DateOrder, DecimalMark, ReadOptions, Units
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet

@@ -1,0 +1,85 @@
+"""From the kernel's arrays to a `Hedge`, and the reasons not to take it as it stands."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import ModelWarning, warn
+from jaxrates.hedge.backtest import Record
+from jaxrates.hedge.bonds import HedgeBonds
+from jaxrates.hedge.estimate import Limits
+from jaxrates.hedge.model import CHOSEN, ROWS, HedgeOutcome
+from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name
+from jaxrates.hedge.sample import Methods
+from jaxrates.hedge.trades import marginal_risk, risk_left, trade_table
+from jaxrates.hedge.uncertainty import HedgeIntervals
+from jaxrates.keywords import keyword
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.valuation.exposures import Exposures
+
+_HEAVY_GROSS = 3.0
+_CLEARLY_WORSE = 1.1
+
+
+def assemble_hedge(
+    exposures: Exposures,
+    bonds: HedgeBonds,
+    limits: Limits | None,
+    methods: Methods,
+    today: HedgeOutcome,
+    ends: HedgeIntervals | None,
+    record: Record,
+) -> Hedge:
+    rows, keys = ["unhedged", *methods.usable], exposures.key_rate_dv01.index
+    units = today.faces[ROWS.index(methods.chosen)]
+    trades = {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods.usable}
+    return Hedge(
+        exposures=exposures,
+        method=methods.chosen,
+        alternatives=pd.concat(trades, names=["method", "bond"]),
+        key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates[:, : len(keys)], keys, name="dv01"),
+        risk=pd.Series(risk_left(today) if methods.has_history else np.nan, ROWS, name="risk")[rows],
+        risk_interval=None if ends is None else pd.DataFrame(ends.risk.T, ROWS, ["low", "high"]).loc[rows],
+        period=record.period,
+        basis=methods.basis,
+        errors=record.errors,
+        backtest=record.table,
+        backtest_note=record.note,
+        scored_on=record.scored_on,
+        cost=0.0 if limits is None else float(np.abs(units * today.sizes)[CHOSEN] @ limits.cost),
+        _gross=pd.Series(np.abs(today.faces) @ today.sizes, ROWS)[rows],
+        _marginal=partial(marginal_risk, today, bonds.table.index, limits) if methods.has_history else None,
+    )
+
+
+def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
+    name, trades, found = hedge_name(hedge), hedge.trades, []
+    is_funded = trades["value"].any()
+    if is_funded and hedge.gross > _HEAVY_GROSS:
+        found.append(
+            f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
+        )
+    offsetting = trades["dv01"].abs().sum() / (hedge.exposures.key_rate_dv01.abs().sum() or np.inf)
+    if not is_funded and offsetting > _HEAVY_GROSS:
+        found.append(
+            f"{name} trades {offsetting:.1f} times the portfolio's DV01, in legs that offset each other. Use fewer, "
+            f"or add {keyword('gross_penalty_bp', 5)}."
+        )
+    if hedge.backtest is not None:
+        rmse = hedge.backtest["rmse_bp"]
+        # Zeros on our own curve are no rival to swaps or futures.
+        best = (rmse if is_funded else rmse.drop("macaulay")).idxmin()
+        if rmse[hedge.method] > _CLEARLY_WORSE * rmse[best] + 0.05:
+            advice = f"Consider {keyword('method', best)}, or" if not is_limited else "It ignores your limits. Consider"
+            found.append(
+                f"In the backtest the {METHOD_NAMES[best]} hedge did better for this portfolio: {rmse[best]:.1f} bp a "
+                f"month against {rmse[hedge.method]:.1f}. {advice} bonds nearer its "
+                f"maturities with {keyword('using')}."
+            )
+    if not trades["face"].any() and hedge.exposures.dv01:
+        why = "the limits allow none that helps" if is_limited else "the portfolio is smaller than one lot"
+        found.append(f"There is nothing to trade: {why}.")
+    if hedge.method == "factor" and today.curvature_unmatched:
+        found.append("Curvature is left unmatched: with these bonds, matching it would more than triple the trades.")
+    warn(ModelWarning, *found)

@@ -1,0 +1,136 @@
+"""What a hedge may trade, as a book like any other."""
+
+import re
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.history import Curves
+from jaxrates.errors import InputError, one_of
+from jaxrates.hedge.model import Tools
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.keywords import keyword
+from jaxrates.market.bond_futures import BOND_FUTURES
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.futures import Contract, contract_code, contract_in
+from jaxrates.market.tenors import Tenors, spelled_tenor, tenor_label, to_years
+from jaxrates.market.terms import complete_terms
+from jaxrates.valuation.history import swap_history
+from jaxrates.valuation.netted import collapsed_by_position
+from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.resolved import MATURED, MODELLED, ResolvedBook
+
+Instrument = Literal["zero", "par", "swap"]
+_MOST_BONDS = 24
+_NAMES = {"zero": "zero", "par": "par bond", "swap": "swap"}
+
+
+class HedgeBonds(NamedTuple):
+    """`table` has each one's `kind`, its `maturity` in years, and its `coupon`, which is zero if it is still to be set
+    at par. A future's maturity is that of its cheapest bond, and it has a `lot`: the face of one contract.
+
+    `contracts` are the futures, if nothing else is traded. `swaps` is the history of any swap curve that they are on.
+    """
+
+    table: pd.DataFrame
+    tools: Tools
+    swaps: Curves | None
+    assumed: tuple[str, ...] = ()
+    suspicions: tuple[str, ...] = ()
+    contracts: tuple[Contract, ...] = ()
+
+
+def hedge_bonds(using: Tenors | Portfolio, instrument: str, held: ResolvedBook) -> HedgeBonds:
+    """In the market of what is `held`. A portfolio's own assumptions come before that one's."""
+    if isinstance(using, Portfolio):
+        return _listed(using, held)
+    if contracts := futures_in(using, held.market.date):
+        codes = [contract_code(contract) for contract in contracts]
+        terms = {
+            "name": codes,
+            "kind": "future",
+            "date": pd.NaT,
+            "years": np.nan,
+            "coupon": np.nan,
+            "frequency": 2,
+            "face": 1.0,
+        }
+        futures = Portfolio(positions=pd.DataFrame(terms), source="the hedge futures")
+        return _listed(futures, held)._replace(contracts=contracts)
+    return _new(np.unique(to_years(using)), one_of("instrument", instrument, _NAMES), held)
+
+
+def futures_in(using: object, date: pd.Timestamp) -> tuple[Contract, ...]:
+    """The contracts named like `ZT,ZN` or `TYH5`; none if these are tenors. A root alone is its front contract."""
+    items = re.split("[,;]", using) if isinstance(using, str) else list(using) if np.iterable(using) else []
+    words = [str(item).strip() for item in items if str(item).strip()]
+    # 3Y is a tenor here, although Bloomberg has a contract of that name.
+    found = [
+        None if spelled_tenor(word) else contract_in(word, np.datetime64(date, "D"), np.datetime64("NaT", "D"))
+        for word in words
+    ]
+    for word in (word for word, contract in zip(words, found, strict=True) if contract is None and any(found)):
+        raise InputError(
+            f"{keyword('using')} names futures, and {word!r} is not one. They are {', '.join(BOND_FUTURES)}, or codes "
+            "like SR3H25."
+        )
+    return tuple(dict.fromkeys(filter(None, found)))
+
+
+def _resolved(tools: Portfolio, held: ResolvedBook) -> ResolvedBook:
+    assumptions = tools.assumptions.over(held.portfolio.assumptions)
+    return resolve_portfolio(replace(tools, assumptions=assumptions), held.data, held.curve, may_be_empty=True)
+
+
+def _refuse_too_many(count: int) -> None:
+    if count > _MOST_BONDS:
+        raise InputError(f"A hedge may use at most {_MOST_BONDS} bonds; got {count}.")
+
+
+def _new(maturities: np.ndarray, instrument: str, held: ResolvedBook) -> HedgeBonds:
+    _refuse_too_many(len(maturities))
+    if maturities[0] <= 0:
+        raise InputError("A hedge bond's maturity must be above zero.")
+    at_par, is_swap = instrument != "zero", instrument == "swap"
+    terms = {"name": "", "date": pd.NaT, "years": maturities, "face": 1.0}
+    terms |= (
+        {"kind": "swap", "frequency": 1} if is_swap else {"kind": "bond", "frequency": 2, "start": held.market.date}
+    )
+    positions = pd.concat([pd.DataFrame(terms).assign(coupon=coupon) for coupon in ([0.0, 1.0] if at_par else [0.0])])
+    resolved = _resolved(Portfolio(positions=positions, source="the hedge"), held)
+    table = {"kind": terms["kind"], "maturity": maturities, "coupon": 0.0, "lot": np.nan}
+    book = collapsed_by_position(resolved.book, resolved.market, len(positions))
+    return HedgeBonds(
+        pd.DataFrame(table, [f"{tenor_label(years)} {_NAMES[instrument]}" for years in maturities]),
+        Tools(book, np.full(len(maturities), float(is_swap)), at_par, not is_swap),
+        swap_history(resolved.data, book),
+        resolved.assumed,
+    )
+
+
+def _listed(bonds: Portfolio, held: ResolvedBook) -> HedgeBonds:
+    terms = complete_terms(bonds.positions)
+    _refuse_too_many(len(terms))
+    value = terms["market_value"] / terms["face"].where(terms["face"] != 0)
+    per_unit = terms.assign(face=1.0, market_value=value, notional=np.nan)
+    resolved = _resolved(replace(bonds, positions=per_unit), held)
+    facts = resolved.facts
+    for row in np.flatnonzero((facts["treatment"] != MODELLED) | (terms["kind"] == "cash"))[:1]:
+        fault = "has matured" if resolved.problems.get(row) == MATURED else "is no bond that can be modelled"
+        raise InputError(f"The hedge bond {terms['name'][row]!r} {fault}. Remove it.")
+    table = {
+        "kind": terms["kind"].astype(str),
+        "maturity": facts["life"].fillna(pd.Series(years_to_maturity(terms, resolved.market.today))),
+        "coupon": terms["coupon"].fillna(0).where(terms["kind"] != "future"),
+        "lot": facts["lot"],
+    }
+    notional = facts["lot"].fillna((terms["kind"] == "swap").astype(float)).to_numpy()
+    return HedgeBonds(
+        pd.DataFrame(table).set_axis(terms["name"].tolist()),
+        Tools(collapsed_by_position(resolved.book, resolved.market, len(terms)), notional, False, not notional.any()),
+        swap_history(resolved.data, resolved.book),
+        resolved.assumed,
+        resolved.suspicions,
+    )

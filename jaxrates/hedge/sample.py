@@ -1,0 +1,95 @@
+"""The past changes of the curve that a hedge is estimated on, and the methods that they allow."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from jaxrates.curves.history import Curves, good_rows, take_curves
+from jaxrates.curves.steps import Steps, usable_steps
+from jaxrates.errors import CoverageWarning, InputError, one_of, warn
+from jaxrates.hedge.bonds import HedgeBonds
+from jaxrates.hedge.model import METHODS
+from jaxrates.keywords import keyword
+from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
+from jaxrates.valuation.history import beside, on_shared_dates
+
+FURTHEST_EXTRAPOLATION = 1.5  # times the longest quote
+FEWEST_MONTHS = 24
+_DAILY_WINDOW = 250
+
+
+class HedgeSample(NamedTuple):
+    """The steps that may be used, and how many of the latest make the window."""
+
+    steps: Steps
+    window: int
+    period: str
+
+    @property
+    def changes(self) -> int:
+        """How many there are in the window."""
+        return min(len(self.steps.dates), self.window)
+
+
+def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, swaps: list[Curves]) -> HedgeSample:
+    """It has only the steps that each history of `swaps` has too."""
+    good = good_rows(curves)
+    good = good[curves.dates[good] <= date]
+    if len(good) < 2:
+        return HedgeSample(Steps(curves, curves).only(slice(0)), window, "month")
+
+    def usable(history: Curves, spacing: float) -> Steps:
+        steps = usable_steps(history, spacing)
+        for one in swaps:
+            steps = beside(steps, one).government
+        return steps.only(FURTHEST_EXTRAPOLATION * steps.reach >= reach)
+
+    known = on_shared_dates(take_curves(curves, good), *swaps)
+    spacing = typical_spacing(known.dates)
+    sample = HedgeSample(usable(known.monthly(), 30.5), window, "month")
+    if sample.changes < min(window, FEWEST_MONTHS) and period_name(spacing) != "month":
+        sample = HedgeSample(usable(known, spacing), _DAILY_WINDOW if spacing < 25 else window, period_name(spacing))
+    is_cut_short = swaps and (known.dates[0] > curves.dates[good[0]] or not sample.changes)
+    if is_cut_short and (sample.period != "month" or sample.changes < window):
+        warn(
+            CoverageWarning,
+            f"The swap rates share only part of the curves' history, so the hedge rests on {sample.changes} "
+            f"one-{sample.period} changes and not on {window} months.",
+        )
+    return sample
+
+
+class Methods(NamedTuple):
+    """The one `chosen`, all that are `usable`, and in words the `basis` of the estimates."""
+
+    chosen: str
+    usable: list[str]
+    basis: str
+
+    @property
+    def has_history(self) -> bool:
+        return "min-variance" in self.usable
+
+
+def fewest_changes(bonds: HedgeBonds) -> int:
+    return max(10, len(bonds.table) + 3)
+
+
+def choose_methods(
+    asked: str | None, sample: HedgeSample, fewest: int, has_factors: bool, date: pd.Timestamp
+) -> Methods:
+    """`has_factors` is whether the curve has tenors enough for them."""
+    changes, has_history = sample.changes, sample.changes >= fewest
+    needs = {"factor": has_history and has_factors, "min-variance": has_history}
+    usable: list[str] = [name for name in METHODS if needs.get(name, True)]
+    chosen = one_of("method", asked or ("min-variance" if has_history else "macaulay"), METHODS)
+    if chosen not in usable:
+        tenors = " and three tenors" if chosen == "factor" else ""
+        raise InputError(
+            f"A {chosen} hedge needs {fewest} past changes of the curve{tenors}; there are {changes} up to "
+            f"{iso(date)}. Give a longer history, or use {keyword('method', 'macaulay')}."
+        )
+    if not has_history:
+        return Methods(chosen, usable, f"too few past changes ({changes}) to estimate it")
+    span = span_text(sample.steps.dates[-changes:])
+    return Methods(chosen, usable, f"{changes} one-{sample.period} changes of the curve, {span}")

@@ -1,0 +1,66 @@
+"""Which tenors suit a book, when the user names none."""
+
+import itertools
+
+import numpy as np
+
+from jaxrates.market.tenors import KEY_MATURITIES
+from jaxrates.numerics.interpolation import share_out
+from jaxrates.valuation.resolved import ResolvedBook
+
+# Two yields are assumed to correlate by this for each doubling between their maturities, counted from a year early.
+_CORRELATION = 0.9
+_WORTH_A_FIFTH = 0.8  # what it must cut the remaining risk to
+_NEGLIGIBLE = 1e-4  # of the unhedged variance
+
+
+def suited_tenors(resolved: ResolvedBook, quoted: np.ndarray) -> np.ndarray:
+    """The four tenors whose zeros would leave the least risk, or five if that leaves clearly less.
+
+    The covariance is assumed and not estimated, so the choice knows nothing of the history that it is backtested on.
+    """
+    keys = KEY_MATURITIES[(quoted[0] - 1e-9 <= KEY_MATURITIES) & (quoted[-1] + 1e-9 >= KEY_MATURITIES)]
+    candidates = quoted if len(quoted) <= 4 or len(keys) < 4 else keys
+    if len(candidates) <= 4:
+        return candidates
+    times, dv01 = resolved.total.times, resolved.total.times * resolved.flows.present
+    candidates = candidates[np.unique(np.linspace(0, len(candidates) - 1, 12).round().astype(int))]
+    candidates = np.union1d(candidates, _own_maturity(times, dv01, quoted))
+    grid = np.union1d(np.geomspace(0.02, 200, 120), candidates)
+    dv01 = share_out(times, dv01, grid)
+    doublings = np.log2(1 + grid)
+    covariance = _CORRELATION ** np.abs(doublings[:, None] - doublings)
+    rows, whole = np.searchsorted(grid, candidates), dv01 @ covariance @ dv01
+
+    def best(count: int) -> tuple[float, np.ndarray]:
+        sets = rows[np.array(list(itertools.combinations(range(len(rows)), count)))]
+        shared = (covariance @ dv01)[sets]
+        within = covariance[sets[:, :, None], sets[:, None]]
+        left = whole - (shared * np.linalg.solve(within, shared[..., None])[..., 0]).sum(axis=1)
+        # Among sets that are as good, the most spread out can best tell the factors apart.
+        ties = np.flatnonzero(left <= left.min() + 1e-9 * whole)
+        chosen = ties[np.linalg.det(within[ties]).argmax()]
+        return left[chosen], grid[sets[chosen]]
+
+    (left_by_four, four), (left_by_five, five) = best(4), best(5)
+    return five if left_by_four > _NEGLIGIBLE * whole and left_by_five < _WORTH_A_FIFTH**2 * left_by_four else four
+
+
+def _own_maturity(times: np.ndarray, dv01: np.ndarray, quoted: np.ndarray) -> np.ndarray:
+    """The half-year that holds most of the risk, if one does, as for a single bond. It need not be a key tenor."""
+    gross = np.bincount(np.round(2 * times).astype(int), np.abs(dv01))
+    years = np.flatnonzero(gross > gross.sum() / 2) / 2
+    return years[(years >= quoted[0]) & (years <= quoted[-1])]
+
+
+def bliss_tenors(resolved: ResolvedBook, quoted: np.ndarray) -> np.ndarray:
+    """For matching value and three factors, which takes bonds all along the curve whatever the book holds.
+
+    These are his four, with the 30-year if the portfolio needs it; on a shorter curve, four spread along it.
+    """
+    if len(quoted) <= 4:
+        return quoted
+    if quoted[-1] >= 20:
+        return np.array([1.0, 5, 10, 20, *([30] if quoted[-1] >= 30 and resolved.book.times[-1] > 22 else [])])
+    wanted = quoted[-1] * np.array([0.1, 0.3, 0.55, 1])
+    return np.unique(quoted[np.abs(quoted[:, None] - wanted).argmin(axis=0)])

@@ -1,0 +1,128 @@
+"""From the weights of a hedge to orders: within limits, in whole lots, and with what each instrument buys."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrates.display.text import some
+from jaxrates.errors import InputError
+from jaxrates.hedge.bonds import HedgeBonds
+from jaxrates.hedge.estimate import Limits, best_weights
+from jaxrates.hedge.model import CHOSEN, PAIR, ROWS, HedgeOutcome, after_pair, without_pair
+from jaxrates.keywords import keyword
+from jaxrates.market.futures import root_of
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.kernels import kernel
+
+ByInstrument = float | Mapping[str, float] | None
+_LARGEST_STEP = 1e6
+
+
+def trading_limits(
+    table: pd.DataFrame, cost: ByInstrument, cap: ByInstrument, penalty: float | None, long_only: bool
+) -> Limits | None:
+    """None if there are none. `cost` and `penalty` are in bp, and `cap` in contracts or face."""
+    if cost is None and cap is None and penalty is None and not long_only:
+        return None
+    most = _by_instrument("cap", cap, table, np.inf)
+    costs, penalties = (
+        BASIS_POINT * _by_instrument(option, given, table, 0.0)
+        for option, given in (("cost_bp", cost), ("gross_penalty_bp", penalty))
+    )
+    return Limits(most, np.zeros(len(table)) if long_only else most, costs, penalties)
+
+
+def _by_instrument(option: str, given: ByInstrument, table: pd.DataFrame, otherwise: float) -> np.ndarray:
+    """An instrument is known by its name, its tenor or its root."""
+    found = np.full(len(table), otherwise if given is None or isinstance(given, Mapping) else given, float)
+    for key, value in given.items() if isinstance(given, Mapping) else ():
+        known_as = {key.strip().upper(), root_of(key)}
+        named = np.array([bool(known_as & {name.upper(), name.split()[0].upper(), name[:-3]}) for name in table.index])
+        if not named.any():
+            raise InputError(f"{keyword(option)} names {key}, and the hedge trades {some(table.index, 8)}.")
+        found[named] = value
+    if not (found >= 0).all():
+        raise InputError(f"{keyword(option)} must be zero or more.")
+    return found
+
+
+def variances(covariance: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """For each row of `units`, held with the portfolio."""
+    held = np.column_stack([np.ones(len(units)), units])
+    return np.maximum(((held @ covariance) * held).sum(axis=1), 0.0)
+
+
+def risk_left(today: HedgeOutcome) -> np.ndarray:
+    """One standard deviation, with no hedge and then after each method's."""
+    return np.sqrt(variances(today.covariance, today.faces))
+
+
+def in_whole_lots(today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None) -> HedgeOutcome:
+    """Futures in contracts, and swaps in a round notional of about a hundredth of the portfolio.
+
+    The minimum-variance hedge rounds each one up or down, whichever leaves less risk beside the others.
+    """
+    round_notional = min(10 ** np.floor(np.log10(max(today.size, 1e-9) / 100)), _LARGEST_STEP)
+    steps = after_pair(bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
+    if not steps.any():
+        return today
+    safe, best = np.where(steps > 0, steps, 1.0), ROWS.index("min-variance")
+    faces, down, up = (
+        np.where(steps > 0, safe * rule(np.round(today.faces / safe, 6)), today.faces) + 0.0
+        for rule in (np.round, np.floor, np.ceil)
+    )
+    down, up = down[best], up[best]
+    if limits is not None:
+        lowest, highest = after_pair(-limits.most_sold), after_pair(limits.most_bought)
+        down, up = np.where(down < lowest, up, down), np.where(up > highest, down, up)
+    choice = np.clip(faces[best], down, up)
+    while True:
+        trials = np.vstack([choice, np.where(np.eye(len(choice), dtype=bool), down + up - choice, choice)])
+        if not (better := int(variances(today.covariance, trials).argmin())):
+            break
+        choice = trials[better]
+    faces[best] = choice
+    return today._replace(faces=faces)
+
+
+def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.ndarray | None = None) -> pd.DataFrame:
+    """`ends` are the low and high ends of intervals around `today.faces`."""
+    pair = pd.DataFrame({"maturity": today.pair, "coupon": 0.0}, [f"{tenor_label(years)} zero" for years in today.pair])
+    table = pd.concat([pair, bonds.table])
+    units = np.asarray(today.faces[ROWS.index(method)])
+    # What is left of an exact zero by rounding is not a trade.
+    units = np.where(np.abs(units * today.sizes) < 1e-9 * np.abs(units * today.sizes).max(), 0.0, units)
+    table = table[["maturity"]].assign(
+        coupon=table["coupon"] + today.coupons,
+        face=units * table["lot"].fillna(1.0),
+        value=units * np.where(np.abs(today.prices) > 1e-9 * today.sizes, today.prices, 0.0) + 0.0,
+        dv01=-BASIS_POINT * units * today.key_rates.sum(axis=1) + 0.0,
+        contracts=np.where(table["lot"].notna(), units, np.nan),
+    )
+    if ends is not None:
+        lots = after_pair(bonds.table["lot"].fillna(1.0), 1.0)
+        table["face_low"], table["face_high"] = ends[:, ROWS.index(method)] * lots
+    return table.iloc[PAIR if method == "macaulay" else CHOSEN]
+
+
+@kernel(effort="low")
+def _each_choice(covariances: Array, sizes: Array, limits: Limits | None) -> Array:
+    return jax.vmap(best_weights, (0, None, None))(covariances, sizes, limits)
+
+
+def marginal_risk(today: HedgeOutcome, names: pd.Index, limits: Limits | None) -> pd.DataFrame:
+    """The instruments, most useful first, with the `risk` that a minimum-variance hedge leaves as each is added."""
+    covariance, taken = without_pair(today.covariance), np.zeros(len(names), bool)
+    risks: dict[Any, float] = {}
+    for _ in names:
+        allowed = np.column_stack([np.ones(len(names)), taken | np.eye(len(names), dtype=bool)])
+        units = _each_choice(covariance * allowed[:, :, None] * allowed[:, None], today.sizes[CHOSEN], limits)
+        left = np.where(taken, np.inf, variances(covariance, np.asarray(units) * allowed[:, 1:]))
+        taken[left.argmin()], risks[int(left.argmin())] = True, np.sqrt(left.min())
+    table = pd.DataFrame({"risk": list(risks.values())}, names[list(risks)].rename("added"))
+    return table.assign(left_pct=100 * table["risk"] / (np.sqrt(covariance[0, 0]) or np.nan))

@@ -1,0 +1,75 @@
+"""What `Portfolio.assuming` passes on, and the checks that it shares with `MarketData`."""
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jaxrates.curves.history import Curves
+from jaxrates.errors import InputError
+from jaxrates.instruments.market import ModelChoices, PrepaymentModel
+from jaxrates.instruments.volatility import GivenVolatility
+from jaxrates.keywords import either
+from jaxrates.market.futures import Fixings
+from jaxrates.market.swaption_vols import SwaptionVols
+from jaxrates.numerics.gaussian import GaussianModel
+
+_DEFAULT = ModelChoices()
+_REAL_CURVES = (Curves, "fitted curves, such as fit_curves(read_yields('real.csv'))")
+_SWAP_CURVES = (Curves, "fitted curves, such as fit_curves(read_yields('sofr.csv', kind='ois'))")
+# By argument, its type and that in words.
+_TAKES: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("real", "real_yields"), _REAL_CURVES),
+    **dict.fromkeys(("swaps", "swap_curves"), _SWAP_CURVES),
+    "basket": (pd.DataFrame, "the result of read_basket"),
+    "fixings": (Fixings, "the result of read_fixings"),
+    "volatility": ((Real, SwaptionVols, GaussianModel), "a number, the result of read_swaption_vols, or an HjmModel"),
+    "prepayment": (PrepaymentModel, "a pytree with a method speed(incentive, age, survived), like Psa(150)"),
+}
+
+
+class Assumptions(NamedTuple):
+    """The arguments of `Portfolio.assuming`. A valuation turns them into its `MarketData` and its `ModelChoices`."""
+
+    real_yields: Curves | None = None
+    fixings: Fixings | None = None
+    real_beta: float = _DEFAULT.real_beta
+    breakeven: float = _DEFAULT.breakeven
+    date: pd.Timestamp | None = None
+    swap_curves: Curves | None = None
+    basket: pd.DataFrame | None = None
+    volatility: GivenVolatility | None = None
+    prepayment: PrepaymentModel | None = None
+    mortgage_rate: float | None = None
+
+    @property
+    def choices(self) -> ModelChoices:
+        return ModelChoices(self.real_beta, self.breakeven, self.prepayment, self.mortgage_rate)
+
+    def over(self, others: "Assumptions") -> "Assumptions":
+        """With the others' wherever these are at their defaults."""
+
+        def is_default(value: Any, default: Any) -> bool:
+            return value is None if default is None else value == default
+
+        choices = zip(self, others, Assumptions(), strict=True)
+        return Assumptions._make(other if is_default(own, default) else own for own, other, default in choices)
+
+
+def check_arguments(**given: Any) -> None:
+    """Of `assuming` or of `MarketData`, by name. None stands for one that was left out."""
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, (kind, in_words) in _TAKES.items():
+        if name in given and (isinstance(given[name], type) or not isinstance(given[name], kind)):
+            raise InputError(f"{name} takes {in_words}.")
+    if not 0 <= (beta := given.get("real_beta", 0)) <= 2:
+        raise InputError(f"The real beta must be from 0 to 2; got {beta:g}.")
+    if not -0.1 <= (breakeven := given.get("breakeven", 0)) <= 0.5:
+        raise InputError(f"Breakeven inflation must be from -10% to 50% a year; got {100 * breakeven:g}%.")
+    if not -0.05 <= (rate := given.get("mortgage_rate", 0)) <= 0.5:
+        raise InputError(f"The mortgage rate must be from -5% to 50%; got {100 * rate:g}%.")
+    if isinstance(volatility := given.get("volatility"), Real) and not 0 <= float(volatility) <= 0.05:
+        raise InputError(
+            f"A normal volatility must be from 0 to 500 bp a year; got {1e4 * float(volatility):g} bp. For 90 bp, "
+            f"write {either('`volatility=0.009`', '--normal-vol 90')}."
+        )

@@ -1,0 +1,147 @@
+"""Positions as a file lists them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.discounting import CashFlows
+from jaxrates.curves.history import Curves
+from jaxrates.display.result import Result
+from jaxrates.display.text import count, some
+from jaxrates.errors import CoverageWarning, InputError, carries_warnings, warn
+from jaxrates.holdings.assumptions import Assumptions, check_arguments
+from jaxrates.instruments.market import PrepaymentModel
+from jaxrates.instruments.volatility import GivenVolatility
+from jaxrates.keywords import keyword
+from jaxrates.market.coupons import fixed_payments
+from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
+from jaxrates.market.futures import Fixings
+from jaxrates.market.terms import cash_balances, complete_terms, has_matured
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Portfolio(Result):
+    """Holdings, as `read_portfolio` returns them.
+
+    Attributes:
+        positions: A row per position: `name`; `date` or `years` to maturity (the other is missing); `coupon` in
+            decimals a year; `frequency`; `face`, negative if short. A single payment is a bond with no coupon.
+            Optional columns are `kind`, `sector`, the clean `price` per 100, `market_value`, a derivative's
+            `notional`, the file's own `duration`, `day_count`, `start` and `first_coupon` dates, a floater's `margin`
+            in decimals and its `index`, a linker's `index_ratio`, a swap's `start_years` if it starts after a tenor,
+            and a future's `contract`. A swap's positive face receives the fixed rate; a future's is in contracts.
+            Options add `calls` and `puts` like `2028-04-15@105;2029-04-15@100`, `only_on_call_dates`, and a
+            swaption's `option`; pools a `wac` in decimals, `age` in months and `term` in years; and deposits a `beta`
+            and a `runoff` in decimals a year. A swap's or a pool's `structure` is `plain`, `tba` or `other`, and a
+            pool's `agency` may be `ginnie mae`. Where the `structure` is empty, both are read from the name.
+        source: The file or example that it came from.
+        notes: How it was read.
+        warnings: What looked wrong. Every result made from the portfolio carries them on.
+        date: The day that the file says its holdings are of. It is the default valuation date.
+        currency: Of the positions, if the file says.
+        assumptions: As set by `assuming`.
+    """
+
+    positions: pd.DataFrame
+    source: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    date: pd.Timestamp | None = None
+    currency: str | None = None
+    assumptions: Assumptions = Assumptions()  # noqa: RUF009
+
+    @carries_warnings
+    def assuming(
+        self,
+        *,
+        real_yields: Curves | None = None,
+        fixings: Fixings | None = None,
+        real_beta: float | None = None,
+        breakeven: float | None = None,
+        date: DateLike | None = None,
+        swap_curves: Curves | None = None,
+        basket: pd.DataFrame | None = None,
+        volatility: GivenVolatility | None = None,
+        prepayment: PrepaymentModel | None = None,
+        mortgage_rate: float | None = None,
+    ) -> "Portfolio":
+        """The same positions, with market data and assumptions that every later valuation of them will use.
+
+        Market data given here takes the place of the same in a `MarketData`.
+
+        Args:
+            real_yields: `Curves` fitted to real yields, on which inflation-linked bonds are valued.
+            fixings: Overnight rates from `read_fixings`, for the interest that floaters and swaps have accrued.
+            real_beta: How far real yields move when nominal ones move by 1. The default is 1.
+            breakeven: Inflation in decimals a year, for a linker with neither a price nor `real_yields`. The
+                default is 0.02.
+            date: The valuation date, in place of the holdings' own.
+            swap_curves: `Curves` fitted to swap rates, for swaps, options on them, short-rate futures and floaters.
+            basket: Treasuries from `read_basket`, among which bond futures find their deliverable issues.
+            volatility: For options: one normal volatility in decimals a year, `SwaptionVols`, or an `HjmModel`. By
+                default it is estimated from the last five years of yields.
+            prepayment: For mortgages: `Prepayment(...)`, `Psa(150)`, or a pytree of your own with their `speed`.
+            mortgage_rate: Of a new 30-year loan, in decimals. By default it is inferred from a fund's prices.
+
+        Returns:
+            A new portfolio. What is not named here stays as it was.
+        """
+        given: dict[str, Any] = {
+            "real_yields": real_yields,
+            "fixings": fixings,
+            "real_beta": real_beta,
+            "breakeven": breakeven,
+            "date": None if date is None else to_date(date, last_day=True),
+            "swap_curves": swap_curves,
+            "basket": basket,
+            "volatility": volatility,
+            "prepayment": prepayment,
+            "mortgage_rate": mortgage_rate,
+        }
+        check_arguments(**given)
+        changes = {name: value for name, value in given.items() if value is not None}
+        return replace(self, assumptions=self.assumptions._replace(**changes))
+
+    def cash_flows(self, date: DateLike) -> CashFlows:
+        """The fixed payments that the contracts promise, netted by day.
+
+        Linkers are at today's index, and prices play no part. A position whose payments are not fixed is left out with
+        a warning.
+
+        Args:
+            date: The valuation date. A maturity given as a tenor counts from it.
+
+        Returns:
+            The amounts due after that date, and the years until each.
+        """
+        terms, today = complete_terms(self.positions), int(day_numbers(to_date(date)))
+        is_cash = terms["kind"] == "cash"
+        is_fixed = terms["kind"].isin(["bond", "linker"]) & terms["face"].notna()
+        if len(others := terms["name"][~(is_cash | is_fixed)]):
+            warn(CoverageWarning, f"Left out of the cash flows, having no fixed payments: {some(others)}.")
+        bonds, cash = terms[is_fixed & ~has_matured(terms, today)], cash_balances(terms[is_cash])
+        if bonds.empty and not len(cash):
+            raise (
+                nothing_left(self, to_date(date))
+                if others.empty
+                else InputError(f"{self.source} has no fixed payments.")
+            )
+        paid, face = fixed_payments(bonds, today), bonds["face"] * bonds["index_ratio"]
+        legs = np.column_stack([np.bincount(paid.schedule, size) for size in (face * bonds["coupon"], face)]).ravel()
+        times, slot = np.unique(np.append(paid.times, 0 * cash).round(10), return_inverse=True)
+        return CashFlows(times, np.bincount(slot, np.append(paid.amounts * legs[paid.leg], cash)))
+
+    def __repr__(self) -> str:
+        face = self.positions["face"]
+        return (
+            f"{self.source}: {count(len(face), 'position')}{'' if self.date is None else f' on {iso(self.date)}'}, "
+            f"face {face[face > 0].sum():,.0f} long and {abs(face[face < 0].sum()):,.0f} short"
+        )
+
+
+def nothing_left(portfolio: Portfolio, date: pd.Timestamp) -> InputError:
+    return InputError(
+        f"Every position in {portfolio.source} has matured by {iso(date)}. Value it on an earlier {keyword('date')}."
+    )

@@ -1,0 +1,106 @@
+"""A block is some positions of one kind as a pytree: a pure function of one curve, spreads and volatility."""
+
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrates.numerics.kernels import Effort
+from jaxrates.numerics.pytrees import AnyArray
+
+GOVERNMENT, REAL, SWAP = "government", "real", "swap"
+
+
+class BlockState(NamedTuple):
+    """The market as one block sees it.
+
+    Attributes:
+        discount: On its own curve, at its own `times`.
+        spread_multiple: Of its credit spreads.
+        volatility: The 10-year rate's normal volatility, in decimals a year.
+    """
+
+    discount: Float[AnyArray, " node"]
+    spread_multiple: Float[ArrayLike, ""] = 1.0
+    volatility: Float[ArrayLike, ""] = 0.0
+
+
+class RatePath(NamedTuple):
+    """What rates did while time passed.
+
+    Attributes:
+        times: From zero to the horizon.
+        integrals: Of the short rate, up to each.
+        ten_year_shock: How far the 10-year zero yield stood above the first day's forward for it. Options are
+            exercised on this.
+        reinvested: 1 if cash received earns the short rate too, and 0 if it earns nothing.
+        price_index: What is paid for each 1 that falls due at a block's nodes. It is 1 but on the real curve.
+    """
+
+    times: Float[AnyArray, " time"]
+    integrals: Float[AnyArray, " time"]
+    ten_year_shock: Float[AnyArray, " time"]
+    reinvested: Float[ArrayLike, ""]
+    price_index: Float[ArrayLike, "*node"] = 1.0
+
+    @property
+    def horizon(self) -> Any:
+        return self.times[-1]
+
+    def shock_at(self, years: ArrayLike) -> Array:
+        return jnp.interp(years, self.times, self.ten_year_shock)
+
+    def integral_at(self, years: ArrayLike) -> Array:
+        return jnp.interp(years, self.times, self.integrals)
+
+    def growth(self, start: ArrayLike, paid: ArrayLike) -> Array:
+        """What 1 becomes by the horizon, if it earns the short rate from `start` and is `paid` out as cash."""
+        at_payment = self.integral_at(paid)
+        return jnp.exp(at_payment - self.integral_at(start) + self.reinvested * (self.integrals[-1] - at_payment))
+
+    def years_left(self, years: ArrayLike) -> Array:
+        return jnp.maximum(years - self.horizon, 0.0)
+
+
+@runtime_checkable
+class Block(Protocol):
+    """Its value may be any differentiable function of its state."""
+
+    @property
+    def times(self) -> Any:
+        """Years to each node at which it needs a discount factor."""
+
+    @property
+    def curve(self) -> str:
+        """`REAL` if what it pays is indexed to inflation, `SWAP` if it is valued on a swap curve, or `GOVERNMENT`."""
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether it takes a lattice or a simulation to value, so that many scenarios call for a table."""
+
+    def values(self, state: BlockState) -> Array:
+        """By position."""
+
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Block":
+        """With its spreads higher by `spreads`, and held over semiannual yields that are higher by `yields`."""
+
+    def aged(self, path: RatePath, today: BlockState) -> tuple["Block", Array]:
+        """What is left at the path's end, on the same nodes; and the cash that each position has paid."""
+
+
+def half_year_growth(discount: Any, years: Any) -> Any:
+    """1 plus half the semiannually compounded zero yield; 1 at time zero. It takes NumPy or JAX arrays."""
+    return discount ** (-0.5 / (years + (years == 0).astype(years.dtype)))
+
+
+def spread_discount(spread: Any, growth: Any, years: Any) -> Array:
+    """What a semiannual spread, over a yield with this half-year growth, multiplies a discount factor by."""
+    return jnp.exp(-2 * years * jnp.log1p(spread / (2 * growth)))
+
+
+def effort_for(*blocks: Block) -> Effort:
+    """For a kernel that values these once. An ordinary portfolio takes far longer to compile than to value."""
+    is_small = sum(np.size(leaf) for leaf in jax.tree.leaves(blocks)) < 2e6
+    return "low" if is_small and not any(block.is_costly for block in blocks) else "usual"

@@ -1,0 +1,114 @@
+"""What positions are resolved against: one date's market, and the user's choice of models."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import Curve
+from jaxrates.curves.evaluate import discounts_at
+from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP
+from jaxrates.instruments.volatility import GivenVolatility, RateVolatility, rate_volatility
+from jaxrates.market.dates import day_numbers
+from jaxrates.market.futures import Fixings
+from jaxrates.market.panel import YieldPanel
+from jaxrates.market.swaps import CONVENTIONS, Convention, OvernightIndex, index_of
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS, ten_year_forward
+
+# From years to discount factors.
+DiscountCurve = Callable[[np.ndarray], np.ndarray]
+# A curve's short rate is its yield over this long.
+SHORT_YEARS = 1 / 12
+
+
+@runtime_checkable
+class PrepaymentModel(Protocol):
+    """A pytree of numbers, such as `Prepayment`."""
+
+    def speed(self, incentive: Any, age: Any, survived: Any) -> Any:
+        """The share of the balance that is prepaid in one month."""
+
+
+class ModelChoices(NamedTuple):
+    """`Portfolio.assuming` describes them."""
+
+    real_beta: float = 1.0
+    breakeven: float = 0.02
+    prepayment: PrepaymentModel | None = None
+    mortgage_rate: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Market:
+    """Only `valuation.market_data.market_on` makes one.
+
+    Attributes:
+        curves: By name: the government's, and the swap and real ones if they were given.
+        past_yields: The government's quotes, up to the date.
+    """
+
+    curves: dict[str, Curve]
+    past_yields: YieldPanel
+    given_volatility: GivenVolatility | None
+    fixings: Fixings | None
+    basket: pd.DataFrame | None
+    choices: ModelChoices
+
+    @property
+    def date(self) -> pd.Timestamp:
+        return self.curves[GOVERNMENT].date
+
+    @property
+    def today(self) -> int:
+        return int(day_numbers(self.date))
+
+    @property
+    def currency(self) -> str | None:
+        return self.curves[GOVERNMENT].panel.currency
+
+    def discount(self, curve: str, years: np.ndarray) -> np.ndarray:
+        """On the government curve, if that one was not given."""
+        return discounts_at(self.curves.get(curve, self.curves[GOVERNMENT]).shape, years)
+
+    def government(self, years: np.ndarray) -> np.ndarray:
+        return self.discount(GOVERNMENT, years)
+
+    def swap(self, years: np.ndarray) -> np.ndarray:
+        return self.discount(SWAP, years)
+
+    def real(self, years: np.ndarray) -> np.ndarray:
+        return self.discount(REAL, years)
+
+    @property
+    def curve_for_swaps(self) -> str:
+        """The one that overnight rates are projected from."""
+        return SWAP if SWAP in self.curves else GOVERNMENT
+
+    @property
+    def has_swap_rates(self) -> bool:
+        """Whether there is a swap curve, or the first curve is itself one."""
+        return SWAP in self.curves or self.curves[GOVERNMENT].panel.index is not None
+
+    @property
+    def swap_index(self) -> OvernightIndex:
+        stated = (self.curves[name].panel.index for name in (self.curve_for_swaps, GOVERNMENT))
+        return next(filter(None, stated), index_of(self.currency))
+
+    @property
+    def swap_convention(self) -> Convention:
+        return CONVENTIONS[self.swap_index]
+
+    @cached_property
+    def volatility(self) -> RateVolatility:
+        return rate_volatility(self.given_volatility, self.date, self.past_yields.quotes)
+
+    @property
+    def ten_year_yield(self) -> float:
+        return float(ten_year_forwards(self.government, np.zeros(1))[0])
+
+
+def ten_year_forwards(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
+    return ten_year_forward(curve(times), curve(times + LONG_RATE_YEARS))

@@ -1,0 +1,8 @@
+"""Kinds that a file may hold and that have no model. Each is a proxy if the file gives its duration."""
+
+from jaxrates.instruments.kind import Kind
+
+FORWARD = Kind("forward", is_derivative=True)
+SECURITISED = Kind("securitised")
+EQUITY = Kind("equity")
+OTHER = Kind("other")

@@ -1,1 +1,0 @@
-"""Portfolio files, from a list of cash flows to a fund's download."""

@@ -1,0 +1,25 @@
+"""The rates that floaters follow, from the text of their `index`."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.market.swaps import OvernightIndex
+
+_SWAP_INDICES: dict[OvernightIndex, str] = {"sofr": "sofr", "estr": "[e€]ste?r", "sonia": "sonia", "tona": "tona"}
+# The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
+_OVERNIGHT = "|".join([*_SWAP_INDICES.values(), "effr", "fed ?funds", "saron", "corra", "overnight", "bill"])
+
+
+def is_overnight(index: pd.Series) -> np.ndarray:
+    return _mentions(index, _OVERNIGHT) & ~_mentions(index, "term")
+
+
+def follows(index: pd.Series, swap_index: OvernightIndex) -> np.ndarray:
+    """Whether it is that overnight rate, or a term rate set from its swaps."""
+    return _mentions(index, _SWAP_INDICES[swap_index])
+
+
+def _mentions(index: pd.Series, pattern: str) -> np.ndarray:
+    return index.astype(str).str.contains(pattern, flags=re.IGNORECASE).to_numpy(bool)

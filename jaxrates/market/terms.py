@@ -1,0 +1,62 @@
+"""The table of contract terms that positions are valued from."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.market.coupons import years_to_maturity
+
+# The optional columns of `Portfolio.positions`, and what their absence means.
+OPTION_TERMS: dict[str, Any] = {
+    **dict.fromkeys(("calls", "puts", "option"), ""),
+    "only_on_call_dates": False,
+    **dict.fromkeys(("wac", "age", "term", "beta", "runoff"), np.nan),
+}
+DEFAULT_TERMS: dict[str, Any] = {
+    "kind": "bond",
+    "sector": "",
+    "price": np.nan,
+    "market_value": np.nan,
+    "notional": np.nan,
+    "duration": np.nan,
+    "day_count": "actual/actual",
+    "start": np.datetime64("NaT", "s"),
+    "first_coupon": np.datetime64("NaT", "s"),
+    "margin": np.nan,
+    "index": "",
+    "index_ratio": 1.0,
+    "start_years": np.nan,
+    "contract": "",
+    **OPTION_TERMS,
+    "structure": "",
+    "agency": "",
+}
+# A swap's or a pool's `structure`, and the one `agency` whose borrowers are told apart.
+PLAIN, TBA, NOT_PLAIN = "plain", "tba", "other"
+GINNIE_MAE = "ginnie mae"
+
+
+def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
+    """With every optional column, and rows numbered from zero."""
+    absent = {
+        name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), [value])
+        if isinstance(value, str)
+        else np.broadcast_to(value, len(positions))
+        for name, value in DEFAULT_TERMS.items()
+        if name not in positions
+    }
+    given = positions.reset_index(drop=True)
+    return pd.DataFrame(dict(given.items()) | absent, copy=False)
+
+
+def has_matured(terms: pd.DataFrame, today: int) -> np.ndarray:
+    return terms["date"].notna().to_numpy() & (years_to_maturity(terms, today) <= 0)
+
+
+def is_priced(terms: pd.DataFrame) -> np.ndarray:
+    return (terms["price"].notna() | terms["market_value"].notna()).to_numpy()
+
+
+def cash_balances(terms: pd.DataFrame) -> np.ndarray:
+    return terms["market_value"].fillna(terms["face"]).to_numpy(float)

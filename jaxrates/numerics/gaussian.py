@@ -1,0 +1,56 @@
+"""Gaussian term structures, as the options in a book and the HJM models both use them.
+
+The formulas are those of Brigo and Mercurio, Interest Rate Models (2006), section 3.3.
+"""
+
+from typing import Any, Protocol, runtime_checkable
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import erf
+from jaxtyping import Array
+
+from jaxrates.numerics.pytrees import namespace
+
+QUARTER = 0.25
+LONG_RATE_YEARS = 10
+
+
+@runtime_checkable
+class GaussianModel(Protocol):
+    """What options can take their volatility from, such as an `HjmModel`."""
+
+    def frozen_loadings(self, step: float, steps: int, segments: int) -> np.ndarray:
+        """[time, segment, factor], in decimals per square root of a year."""
+
+
+def bond_loading(reversion: Any, years: Any) -> Any:
+    """Hull and White's B(t) = (1 - exp(-a t)) / a: how far a zero's log price falls when the short rate rises by 1.
+
+    At twice the reversion, it is the short rate's variance after t years, per unit of its variance a year.
+    """
+    return -namespace(reversion, years).expm1(-reversion * years) / reversion
+
+
+def zero_yield_volatility(reversion: Any, expiries: np.ndarray, tenors: np.ndarray) -> np.ndarray:
+    """A zero yield's normal volatility until the expiry, as a multiple of the short rate's."""
+    return bond_loading(reversion, tenors) / tenors * np.sqrt(bond_loading(2 * reversion, expiries) / expiries)
+
+
+def ten_year_forward(discount: Any, ten_years_later: Any) -> Any:
+    """The 10-year zero yield that two discount factors imply for the earlier one's date."""
+    return namespace(discount, ten_years_later).log(discount / ten_years_later) / LONG_RATE_YEARS
+
+
+def shock_exposures(loadings: np.ndarray, expiry: int, tenors: np.ndarray) -> np.ndarray:
+    """[tenor, quarter, factor]: how far each earlier shock has moved a zero yield by the expiry, all in quarters."""
+    first_segment = expiry - 1 - np.arange(expiry)
+    spans = ((first_segment[:, None] + np.arange(tenor))[..., None] for tenor in tenors)
+    return np.sqrt(QUARTER) * np.array([np.take_along_axis(loadings[:expiry], span, 1).mean(axis=1) for span in spans])
+
+
+def bachelier(gain: Array, deviation: Array) -> Array:
+    """The mean of a normal variable's positive part: m N(m / s) + s n(m / s)."""
+    deviation = jnp.maximum(deviation, 1e-12)
+    distance = gain / deviation * 0.5**0.5
+    return gain * (1 + erf(distance)) / 2 + deviation * jnp.exp(-(distance**2)) * (2 * np.pi) ** -0.5

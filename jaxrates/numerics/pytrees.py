@@ -1,0 +1,46 @@
+"""Records of arrays that both NumPy on the host and JAX in a kernel work on."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# mypy cannot follow arithmetic on the union. The tests check it, and each shape, as the code runs.
+if TYPE_CHECKING:
+    AnyArray: TypeAlias = Any
+else:
+    AnyArray = jax.Array | np.ndarray
+Record = TypeVar("Record")
+
+
+def namespace(*values: Any) -> Any:
+    """`jax.numpy` if any of them is JAX's. Otherwise NumPy, which has nothing to compile."""
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
+def static(default: Any = dataclasses.MISSING) -> Any:
+    """A field of a `pytree` that is no array."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+def pytree(record: type[Record]) -> type[Record]:
+    """Register a dataclass with JAX.
+
+    JAX rebuilds it without `__init__`, where the tests check shapes, since it puts batches and markers in the leaves.
+    """
+    fields = dataclasses.fields(record)  # type: ignore[arg-type]
+    fixed = [field.name for field in fields if field.metadata.get("static")]
+    arrays = [field.name for field in fields if field.name not in fixed]
+
+    def flatten(instance: Record) -> tuple[list[Any], tuple[Any, ...]]:
+        return [getattr(instance, name) for name in arrays], tuple(getattr(instance, name) for name in fixed)
+
+    def unflatten(constants: tuple[Any, ...], children: Any) -> Record:
+        instance = object.__new__(record)
+        vars(instance).update(zip([*fixed, *arrays], [*constants, *children], strict=True))
+        return instance
+
+    jax.tree_util.register_pytree_node(record, flatten, unflatten)
+    return record

@@ -1,0 +1,83 @@
+"""Each method's loss for one book, worked out when it is first asked for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from jaxrates.curves.history import Curves
+from jaxrates.errors import InputError
+from jaxrates.hjm.parameters import HjmModel
+from jaxrates.market.dates import typical_spacing
+from jaxrates.risk.past import PastMoves, SwapCoverage, past_moves, swap_coverage
+from jaxrates.risk.var import Loss, fewest_scenarios, from_scenarios, gaussian, hjm_model, hjm_moves
+from jaxrates.valuation.history import swap_history
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.scenarios import after_moves
+
+FEWEST_STEPS = 30
+_GRID = (12, 512)
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """`curves` are the whole history up to the book's date. The rest are as for `measure_risk`."""
+
+    resolved: ResolvedBook
+    curves: Curves
+    monthly: bool = False
+    asked_window: int | None = None
+    horizon: int = 1
+    level: float = 0.99
+    seed: int = 0
+    _known: dict[str, Loss | str] = field(default_factory=dict)
+
+    @cached_property
+    def window(self) -> int:
+        return self.asked_window or (120 if self.monthly or typical_spacing(self.curves.dates) > 25 else 500)
+
+    @cached_property
+    def past(self) -> PastMoves:
+        return past_moves(self._stepped, self.resolved.netted(_GRID), self._swaps, self.window, self.horizon)
+
+    @cached_property
+    def hjm(self) -> HjmModel:
+        return hjm_model(self.curves)
+
+    @cached_property
+    def swap_coverage(self) -> SwapCoverage:
+        if self._swaps is None:
+            return SwapCoverage(0, 0, 0, 0)
+        return swap_coverage(self._stepped, self._swaps, self.window)
+
+    def by_method(self, methods: Iterable[str]) -> tuple[dict[str, Loss], list[str]]:
+        """The losses that the data allow, and notes on what they do not."""
+        losses, notes = {}, self.swap_coverage.notes
+        for method in methods:
+            if method not in self._known:
+                try:
+                    self._known[method] = self._loss(method)
+                except InputError as problem:
+                    self._known[method] = f"No {method} VaR: {problem}"
+            if isinstance(outcome := self._known[method], str):
+                notes.append(outcome)
+            else:
+                losses[method] = outcome
+        return losses, notes
+
+    @property
+    def _stepped(self) -> Curves:
+        return self.curves.monthly() if self.monthly else self.curves
+
+    @property
+    def _swaps(self) -> Curves | None:
+        return swap_history(self.resolved.data, self.resolved.book)
+
+    def _loss(self, method: str) -> Loss:
+        past = self.past.latest(self.window)
+        needed = FEWEST_STEPS if method in ("gaussian", "hjm") else max(FEWEST_STEPS, fewest_scenarios(self.level))
+        if len(past.history.dates) < needed:
+            raise InputError(f"It needs {needed} changes of the curve, and has {len(past.history.dates)}.")
+        if method == "gaussian":
+            return gaussian(past.netted, past.moves())
+        moves = hjm_moves(self.hjm, past, self.seed) if method == "hjm" else past.moves()
+        return from_scenarios(past.netted, after_moves(past.netted.book, moves), filtered=method == "filtered")

@@ -1,0 +1,50 @@
+"""Blocks joined into a book."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxrates.instruments.block import GOVERNMENT, Block
+from jaxrates.instruments.flows import LEAST_NODES
+from jaxrates.instruments.market import SHORT_YEARS, Market
+from jaxrates.numerics.batching import padded_snugly
+from jaxrates.valuation.book import Book
+from jaxrates.valuation.layout import Layout, Part
+from jaxrates.valuation.state import CurveKey, MarketState
+
+
+def node_times(times: Sequence[np.ndarray]) -> np.ndarray:
+    return np.unique(np.concatenate([[0.0], *times]))
+
+
+def padded_nodes(times: np.ndarray) -> np.ndarray:
+    return padded_snugly(times, LEAST_NODES, times[-1])
+
+
+def assemble_book(
+    blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market: Market, volatility: float, currency: str
+) -> Book:
+    """From blocks, each with the slot of every one of its positions."""
+    nodes = node_times([block.times for block, _ in blocks])
+    times = padded_nodes(nodes)
+    curves = sorted({GOVERNMENT, *(block.curve for block, _ in blocks)})
+    state = MarketState(
+        discounts={CurveKey(currency, curve): market.discount(curve, times) for curve in curves},
+        spreads=np.ones(1),
+        volatility=np.asarray(volatility, float),
+        fx=np.ones(1),
+    )
+    short = np.array([SHORT_YEARS])
+    layout = Layout(
+        parts=tuple(Part(block, np.searchsorted(nodes, block.times), positions) for block, positions in blocks),
+        real_beta=float(market.choices.real_beta),
+        short_swap_spread=float(np.log(market.government(short) / market.swap(short))[0] / SHORT_YEARS),
+        currency=currency,
+        slots=slots,
+    )
+    return Book(times, state, layout)
+
+
+def reassembled(book: Book, blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market: Market) -> Book:
+    """Other blocks in the same market."""
+    return assemble_book(blocks, slots, market, float(np.asarray(book.state.volatility)), book.layout.currency)

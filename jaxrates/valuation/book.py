@@ -1,0 +1,168 @@
+"""The one valuation: a portfolio as a pure function of the market's state."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrates.curves.shapes import Shape
+from jaxrates.display import text
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError
+from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP
+from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray, namespace, pytree, static
+from jaxrates.valuation.layout import Layout
+from jaxrates.valuation.state import MarketState
+
+_values = kernel(Layout.values)
+
+
+@pytree
+@dataclass(frozen=True, eq=False, repr=False)
+class Book(Result):
+    """The result of `resolve_book`: a pytree whose methods work under `jit`, `grad`, `hessian` and `vmap`.
+
+    Attributes:
+        times: Years to each date on which it needs a discount factor, ascending from zero. The last is repeated, so
+            that books of like size share a compilation.
+        state: The market on its date.
+        layout: Its positions as arrays. What is inside may change between releases.
+        source: The portfolio, the date and the curves.
+        warnings: What deserves a look, here or in anything that this was made from.
+    """
+
+    times: Float[AnyArray, " node"]
+    state: MarketState
+    layout: Layout
+    source: str = static("")
+    warnings: tuple[str, ...] = static(())
+
+    def values(self, state: MarketState) -> Float[Array, "*scenario position"]:
+        """What each position is worth if the market moves at once to this state.
+
+        Args:
+            state: Like the book's own. For many scenarios, give any of its arrays a leading axis.
+
+        Returns:
+            Money with accrued interest, in the portfolio's order, after any axis of scenarios. A position that is left
+            out is worth zero.
+        """
+        state, axes = _checked(state, self.state)
+        if jax.tree.leaves(axes):
+            return jax.vmap(_values, (None, axes))(self.layout, state)
+        return _values(self.layout, state)
+
+    def value(self, state: MarketState) -> Float[Array, "*scenario"]:
+        """The sum of `values`. Its gradient holds the equivalent cash flows by curve, and the other exposures.
+
+        Args:
+            state: As for `values`.
+
+        Returns:
+            Money: one number, or one for each scenario.
+        """
+        return self.values(state).sum(axis=-1)
+
+    def state_on(
+        self, shape: Any, *, swaps: Any = None, real: Any = None, hold_swap_spread: bool = False
+    ) -> MarketState:
+        """The state if the government curve were this one. Spreads and volatility are today's.
+
+        As in `Exposures.quote_dv01`, real yields follow by the real beta, and the swap curve stays where it is.
+
+        Args:
+            shape: One curve as a pytree, such as `Curve.shape` or the result of `Curve.from_quotes`.
+            swaps: The swap curve, in the same form.
+            real: The real curve, in the same form.
+            hold_swap_spread: Move the swap curve with the government's, as DV01 and the shocks do.
+
+        Returns:
+            A state for `values`.
+        """
+        if swaps is not None and hold_swap_spread:
+            raise InputError("Give either `swaps` or `hold_swap_spread`, since each says where the swap curve goes.")
+        falls = _fall_to(self, "shape", GOVERNMENT, shape)
+        by_curve = {SWAP: falls if hold_swap_spread else 0 * falls}
+        for argument, curve, own in (("swaps", SWAP, swaps), ("real", REAL, real)):
+            if own is not None:
+                by_curve[curve] = _fall_to(self, argument, curve, own)
+        return after_falls(self, {GOVERNMENT: falls} | by_curve)
+
+    def summary(self) -> str:
+        """Its size, its value and its curves, as text."""
+        facts = {
+            "Positions": f"{self.layout.slots:,}",
+            "Value": text.money(float(self.value(self.state))),
+            "Curves": ", ".join(" ".join(key).strip() for key in self.state.discounts),
+        }
+        return text.facts(repr(self), facts)
+
+    def __repr__(self) -> str:
+        return f"Book of {self.source}"
+
+
+def discounts_on(book: Book, curve: str) -> Any:
+    """Today's, at its nodes."""
+    return book.state.discounts[book.layout.key(curve)]
+
+
+def uses_curve(book: Book, curve: str) -> bool:
+    return book.layout.key(curve) in book.state.discounts
+
+
+def following(book: Book, changes: dict[str, Any]) -> dict[Any, Any]:
+    """Changes in log discount factors for each curve of the state, from those of some curves by name.
+
+    Any other curve follows the government's: the swap curve one for one, and the real curve by the real beta.
+    """
+
+    def change(curve: str) -> Any:
+        if curve in changes:
+            return changes[curve]
+        return book.layout.real_beta * changes[GOVERNMENT] if curve == REAL else changes[GOVERNMENT]
+
+    return {key: change(key.curve) for key in book.state.discounts}
+
+
+def after_falls(book: Book, falls: dict[str, Any]) -> MarketState:
+    """The state once log discount factors have fallen this far; see `following`. NumPy's may have leading axes."""
+    arrays = namespace(falls[GOVERNMENT])
+    scenarios = falls[GOVERNMENT].shape[:-1]
+    discounts = {key: arrays.exp(-fall) * book.state.discounts[key] for key, fall in following(book, falls).items()}
+    others = (arrays.broadcast_to(part, scenarios + arrays.shape(part)) for part in book.state[1:])
+    return MarketState(discounts, *others)
+
+
+def _fall_to(book: Book, argument: str, curve: str, shape: Any) -> Array:
+    if not uses_curve(book, curve):
+        raise InputError(f"`{argument}` does not apply: no position in this book is valued on a {curve} curve.")
+    if not isinstance(shape, Shape):
+        raise InputError(
+            f"`{argument}` takes a curve as a pytree, such as `curve.shape`; got `{type(shape).__name__}`."
+        )
+    return shape.integral(jnp.asarray(book.times)) + jnp.log(discounts_on(book, curve))
+
+
+def _checked(state: MarketState, today: MarketState) -> tuple[MarketState, MarketState]:
+    """The state as arrays, and its axes for `vmap`. Unchecked, JAX would index a wrong shape in silence."""
+    if not isinstance(state, MarketState):
+        raise InputError(f"A book takes a `MarketState`, such as its own `state`; got `{type(state).__name__}`.")
+    if state.discounts.keys() != today.discounts.keys():
+        raise InputError(f"This book needs the curves {list(map(tuple, today.discounts))}; start from its own `state`.")
+
+    def like_today(own: Any, given: Any) -> Array:
+        array = jnp.asarray(given, jnp.result_type(own))
+        if jnp.shape(own) not in (array.shape, array.shape[1:]):
+            raise InputError(
+                f"This book's state has an array of shape {jnp.shape(own)} where this one has {array.shape}. Start "
+                "from its own `state`, and add at most one leading axis."
+            )
+        return array
+
+    state = jax.tree.map(
+        like_today, today, state._replace(discounts={key: state.discounts[key] for key in today.discounts})
+    )
+    return state, jax.tree.map(lambda own, given: 0 if given.ndim > jnp.ndim(own) else None, today, state)

@@ -1,0 +1,262 @@
+"""What a portfolio is worth on one curve, and what moves that."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import Curve, key_maturities, par_schedule, quote_map
+from jaxrates.curves.discounting import CashFlows
+from jaxrates.curves.par_risk import is_unstable, par_dv01, quote_dv01
+from jaxrates.display import figures, text
+from jaxrates.display.result import Result
+from jaxrates.errors import CoverageWarning, ModelWarning, carries_warnings, warn
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.block import GOVERNMENT, SWAP
+from jaxrates.market.dates import iso
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.valuation.netted import per_value
+from jaxrates.valuation.resolve import resolve_on_curve
+from jaxrates.valuation.resolved import SPREAD_RISK, ResolvedBook
+
+FACTOR_FORMATS: dict[str, text.Format] = {"change in value": text.money, "in %": ".2f"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Exposures(Result):
+    """A portfolio's risk on one date, in its own currency. A DV01 is what is lost when rates rise 1 bp.
+
+    Durations and convexity are shares of `value`, and NaN when long and short all but cancel.
+
+    Attributes:
+        date: Of the valuation.
+        portfolio: What was valued.
+        source: Where the curve came from.
+        value: Present value, accrued interest included.
+        size: The larger of the present values of what is received and what is paid.
+        dv01: For a parallel rise in zero yields.
+        money_convexity: Second derivative of value in that rise, in decimals.
+        key_rate_dv01: By zero-yield maturity. They sum to `dv01`.
+        factor_exposures: Change in value when a factor rises one standard deviation; None without factors.
+        warnings: What deserves a look, here or in anything that this was made from.
+    """
+
+    date: pd.Timestamp
+    portfolio: Portfolio
+    source: str
+    value: float
+    size: float
+    dv01: float
+    money_convexity: float
+    key_rate_dv01: pd.Series
+    factor_exposures: pd.Series | None = None
+    warnings: tuple[str, ...] = ()
+    _resolved: ResolvedBook = field(repr=False)
+
+    @property
+    def macaulay_duration(self) -> float:
+        """Years to the cash flows, weighted by their present values on the curve."""
+        return self.dv01 / BASIS_POINT * self._per_value
+
+    @property
+    def effective_duration(self) -> float:
+        """Percent of value lost for each point that semiannually compounded yields rise, with spreads held."""
+        return float(self._resolved.measures["effective_dv01"].sum()) / BASIS_POINT * self._per_value
+
+    @property
+    def spread_dv01(self) -> float:
+        """What is lost when the spread of every modelled position rises 1 bp. Proxies have none."""
+        return float(self._resolved.measures["spread_dv01"].sum())
+
+    @property
+    def coverage(self) -> pd.Series:
+        """Percent of gross value that is `modelled`, carried as a `proxy`, and `left_out`."""
+        return self._resolved.coverage
+
+    @property
+    def convexity(self) -> float:
+        """`money_convexity` per unit of value, in years squared."""
+        return self.money_convexity * self._per_value
+
+    @property
+    def key_rate_durations(self) -> pd.Series:
+        """`key_rate_dv01` as durations, in years."""
+        return (self.key_rate_dv01 / BASIS_POINT * self._per_value).rename("duration")
+
+    @property
+    def factor_durations(self) -> pd.Series | None:
+        """Percent of value lost when a factor rises one standard deviation."""
+        if self.factor_exposures is None:
+            return None
+        return (-100 * self.factor_exposures * self._per_value).rename("duration")
+
+    @cached_property
+    def par_dv01(self) -> pd.Series:
+        """What is lost when one par yield rises 1 bp, with flat forwards between the tenors. It is local."""
+        resolved = self._resolved
+        return par_dv01(
+            resolved.curve.shape, *par_schedule(resolved.curve), resolved.total.times, resolved.flows.present
+        )
+
+    @cached_property
+    def quote_dv01(self) -> pd.Series | None:
+        """What is lost when one quote rises 1 bp and the curve is refitted; None for a curve not fitted to yields.
+
+        It is the true derivative of the fit, which spreads a bond's risk over distant quotes. To hedge, use `par_dv01`.
+        Any swap curve stays where it is.
+        """
+        refit, flows = quote_map(self._resolved.curve), _payments_on(self._resolved, GOVERNMENT)
+        if refit is None:
+            return None
+        found = quote_dv01(refit, flows)
+        if refit.method in ("svensson", "nelson-siegel") and is_unstable(refit, flows, found):
+            warn(
+                ModelWarning,
+                f"Risk by quote is unstable on {iso(self.date)}: moving a quote by 1 bp changes the "
+                f"{refit.method.title()} fit in a way that its derivative does not foresee. Use the par risk.",
+            )
+        return found
+
+    @cached_property
+    def swap_quote_dv01(self) -> pd.Series | None:
+        """What is lost when one quote of the swap curve rises 1 bp; None if nothing is valued on such a curve."""
+        refit = quote_map(self._resolved.market.curves[SWAP]) if self._resolved.has_swap_curve else None
+        return None if refit is None else quote_dv01(refit, _payments_on(self._resolved, SWAP))
+
+    @cached_property
+    def swap_spread_dv01(self) -> pd.Series | None:
+        """By key rate, what is lost when the swap curve alone rises 1 bp; None if nothing is valued on one."""
+        if not self._resolved.has_swap_curve:
+            return None
+        return self._resolved.key_rate_dv01(self.key_rate_dv01.index.to_numpy(), swap_spread=True)
+
+    @property
+    def measures(self) -> pd.Series:
+        """Every figure by name."""
+        rows = {name: getattr(self, name) for name in ("value", "dv01", "macaulay_duration", "convexity")}
+        rows |= {"money_duration": self.dv01 / BASIS_POINT, "money_convexity": self.money_convexity}
+        rows |= {"effective_duration": self.effective_duration, "spread_dv01": self.spread_dv01}
+        rows |= dict(self.coverage.add_suffix("_pct"))
+        for measure, by_factor in (("exposure", self.factor_exposures), ("duration", self.factor_durations)):
+            rows |= {} if by_factor is None else dict(by_factor.add_suffix(f"_{measure}"))
+        families = {
+            "key_rate_dv01_{}": self.key_rate_dv01,
+            "key_rate_duration_{}": self.key_rate_durations,
+            "par_dv01_{}": self.par_dv01,
+            "quote_dv01_{}": self.quote_dv01,
+            "swap_spread_dv01_{}": self.swap_spread_dv01,
+            "swap_quote_dv01_{}": self.swap_quote_dv01,
+        }
+        for pattern, family in families.items():
+            for years, amount in () if family is None else family.items():
+                rows[pattern.format(tenor_label(years))] = amount
+        return pd.Series(rows, name="value").rename_axis("measure") + 0.0
+
+    def summary(self) -> str:
+        """Value, duration, and DV01 by tenor, as text."""
+        headline = headline_facts(self._resolved)
+        if np.isfinite(self._per_value):
+            headline["Macaulay duration"] = f"{self.macaulay_duration:.2f} years"
+            headline["Convexity"] = f"{self.convexity:.1f}"
+        by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01, "swap spread": self.swap_spread_dv01}
+        tenors = pd.concat(by_tenor, axis=1).sort_index().rename(tenor_label).rename_axis("tenor")
+        parts = [text.facts(repr(self), headline), text.table("DV01 by tenor", tenors, text.money)]
+        if self.factor_exposures is not None:
+            factors = factor_table(self)
+            title = "If a factor rises one standard deviation"
+            parts.append(text.table(title, factors, FACTOR_FORMATS))
+        return text.sections(*parts)
+
+    def plot(self) -> figures.Figure:
+        """DV01 by key rate."""
+        return key_rate_figure(self.key_rate_dv01.to_frame("Portfolio"), self.source)
+
+    def __repr__(self) -> str:
+        return f"{self.portfolio.source} on {iso(self.date)}, valued on {self.source}"
+
+    @property
+    def _per_value(self) -> float:
+        return float(per_value(self.value, self.size))
+
+
+def behind(risk: Exposures) -> ResolvedBook:
+    """For the report, which is handed a finished hedge and shows the same valuation."""
+    return risk._resolved
+
+
+def _payments_on(resolved: ResolvedBook, curve: str) -> CashFlows:
+    times = resolved.total.times
+    return CashFlows(times, resolved.flows.by_curve[int(curve == SWAP)] / resolved.market.discount(curve, times))
+
+
+def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
+    """What every summary of a portfolio opens with."""
+    total = resolved.measures.sum()
+    duration = total["effective_dv01"] / BASIS_POINT * per_value(total["value"], resolved.size)
+    facts = {
+        "Coverage": resolved.coverage_text,
+        "Value": text.money(total["value"]),
+        "DV01": f"{text.money(total['dv01'])} lost if rates rise 1 bp",
+    }
+    if resolved.has_spreads:
+        facts["Spread DV01"] = f"{text.money(total['spread_dv01'])}. {SPREAD_RISK}"
+    if resolved.has_swap_curve:
+        dv01 = resolved.key_rate_dv01(np.ones(1), swap_spread=True).sum()
+        facts["Swap spread DV01"] = f"{text.money(dv01)} lost if swap rates alone rise 1 bp"
+    if resolved.volatility is not None:
+        facts["Volatility"] = str(resolved.volatility)
+        facts["Vega"] = f"{text.money(resolved.vegas.sum())} if it rises 1 bp"
+    cancelled = "none, since long and short all but cancel: read the money figures"
+    return facts | {"Effective duration": cancelled if np.isnan(duration) else f"{duration:.2f} years"}
+
+
+def factor_table(risk: Exposures) -> pd.DataFrame:
+    """The percentages are of the value's magnitude, so that a gain is positive for a short book too."""
+    change = pd.Series(risk.factor_exposures)
+    return pd.DataFrame({"change in value": change, "in %": 100 * change * abs(risk._per_value)})
+
+
+def key_rate_figure(dv01: pd.DataFrame, source: str) -> figures.Figure:
+    return figures.figure(
+        figures.bars(dv01.rename(tenor_label)),
+        title="Where on the curve the risk sits",
+        x="Key rate",
+        y="DV01 (loss if the rate rises 1 bp)",
+        source=source,
+    )
+
+
+def exposures_on(curve: Curve, portfolio: Portfolio, key_rates: Tenors | None) -> Exposures:
+    return measure_exposures(resolve_on_curve(portfolio, curve), key_rates)
+
+
+def chosen_key_rates(curve: Curve, key_rates: Tenors | None) -> np.ndarray:
+    """By default, the usual ones that the curve reaches."""
+    return key_maturities(0, curve.quotes.index[-1]) if key_rates is None else np.unique(to_years(key_rates))
+
+
+@carries_warnings
+def measure_exposures(resolved: ResolvedBook, key_rates: Tenors | None = None) -> Exposures:
+    """It also issues the valuation's warnings."""
+    resolved.issue_warnings()
+    total, gross = resolved.measures.sum(), np.abs(resolved.flows.by_curve).sum(axis=0)
+    longest_quote = resolved.curve.quotes.index[-1]
+    if (beyond := gross[resolved.total.times > longest_quote + 0.05].sum()) > 5e-4 * gross.sum():
+        warn(
+            CoverageWarning,
+            f"{beyond / gross.sum():.1%} of the gross value falls due after the longest quote "
+            f"({tenor_label(longest_quote)}), where the curve is extrapolated.",
+        )
+    return Exposures(
+        date=resolved.market.date,
+        portfolio=resolved.portfolio,
+        source=resolved.curve.source,
+        value=float(total["value"]),
+        size=resolved.size,
+        dv01=float(total["dv01"]),
+        money_convexity=float(total["money_convexity"]),
+        key_rate_dv01=resolved.key_rate_dv01(chosen_key_rates(resolved.curve, key_rates)),
+        _resolved=resolved,
+    )

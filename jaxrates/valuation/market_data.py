@@ -1,0 +1,189 @@
+"""The histories that a portfolio is valued on, and one date's market from them."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import Curve, refuse_real
+from jaxrates.curves.history import Curves, take_curves
+from jaxrates.display import text
+from jaxrates.display.result import Result
+from jaxrates.errors import InputError
+from jaxrates.holdings.assumptions import check_arguments
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP
+from jaxrates.instruments.market import Market, ModelChoices
+from jaxrates.instruments.volatility import GivenVolatility
+from jaxrates.keywords import either, keyword
+from jaxrates.market.dates import DateLike, iso, span_text, to_date
+from jaxrates.market.futures import Fixings
+from jaxrates.market.swaption_vols import SwaptionVols
+
+History = TypeVar("History")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MarketData(Result):
+    """The government curves and any other market data. It is taken wherever a portfolio is given `curves`.
+
+    A valuation uses nothing that is dated after its own date.
+
+    Attributes:
+        curves: Nominal government curves, from `fit_curves`.
+        swaps: Curves fitted to swap rates, for swaps, options on them, short-rate futures, and floaters on their index.
+        real: Curves fitted to real yields, for inflation-linked bonds.
+        volatility: For options: one normal volatility in decimals a year, `SwaptionVols`, or an `HjmModel`. By default
+            it is estimated from the last five years of `curves`.
+        fixings: Overnight rates from `read_fixings`, for the interest that floaters and swaps have accrued.
+        basket: Treasuries from `read_basket`, among which bond futures find their deliverable issues.
+
+    Examples:
+        >>> import jaxrates as jr
+        >>> market = jr.MarketData(jr.fit_curves(jr.read_yields(start="2024")), volatility=0.009)
+        >>> str(market.until("2024-06").curves.last.date.date())
+        '2024-06-28'
+    """
+
+    curves: Curves
+    _: KW_ONLY
+    swaps: Curves | None = None
+    real: Curves | None = None
+    volatility: GivenVolatility | None = None
+    fixings: Fixings | None = None
+    basket: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.curves, Curves):
+            raise InputError(
+                f"`curves` takes `Curves`; got `{type(self.curves).__name__}`. They are what `fit_curves` returns."
+            )
+        check_arguments(**vars(self))
+
+    @property
+    def source(self) -> str:
+        """Where the government curves came from."""
+        return self.curves.source
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of everything in it."""
+        return tuple(dict.fromkeys(one for part in vars(self).values() for one in getattr(part, "warnings", ())))
+
+    def until(self, date: DateLike) -> "MarketData":
+        """What was known on a date.
+
+        Args:
+            date: The last to keep. `2020` or `2020-03` means its last day.
+
+        Returns:
+            The same, with every history cut there. One that only starts later is an error.
+        """
+        day = to_date(date, last_day=True)
+        known = known_on(self, day)
+        for history in vars(known).values():
+            dates = _dates_of(history)
+            if (dates > day).any():
+                raise InputError(f"{history.source} has nothing by {iso(day)}: it covers {span_text(dates)}.")
+        return known
+
+    def summary(self) -> str:
+        """What it holds, as text."""
+        given = {name.capitalize(): repr(part) for name, part in vars(self).items() if part is not None}
+        if self.basket is not None:
+            given["Basket"] = text.count(len(self.basket), "bond")
+        if isinstance(self.volatility, Real):
+            given["Volatility"] = f"{1e4 * float(self.volatility):g} bp a year"
+        return text.facts(repr(self), given)
+
+    def __repr__(self) -> str:
+        return f"Market data on {self.source}, {span_text(self.curves.dates)}"
+
+
+def known_on(data: MarketData, day: pd.Timestamp) -> MarketData:
+    """Like `until`, but a history that only starts later is left whole. Whatever needs it then says what it covers."""
+    return replace(data, **{name: _cut(history, day) for name, history in vars(data).items()})
+
+
+def _dates_of(history: object) -> pd.DatetimeIndex:
+    """There are none for what is no history."""
+    if isinstance(history, Curves):
+        return history.dates
+    return history.table.index.dropna() if isinstance(history, Fixings | SwaptionVols) else pd.DatetimeIndex([])
+
+
+def _cut(history: History, day: pd.Timestamp) -> History:
+    is_known = _dates_of(history) <= day
+    if is_known.all() or not is_known.any():
+        return history
+    if isinstance(history, Curves):
+        return take_curves(history, np.flatnonzero(is_known))  # type: ignore[return-value]
+    return replace(history, table=history.table[is_known])  # type: ignore[type-var, attr-defined]
+
+
+def as_market_data(given: MarketData | Curves) -> MarketData:
+    return given if isinstance(given, MarketData) else MarketData(given)
+
+
+def market_data_for(portfolio: Portfolio, given: MarketData | Curves) -> MarketData:
+    """With whatever the portfolio was told to assume."""
+    assumed = portfolio.assumptions
+    passed = {
+        "swaps": assumed.swap_curves,
+        "real": assumed.real_yields,
+        "volatility": assumed.volatility,
+        "fixings": assumed.fixings,
+        "basket": assumed.basket,
+    }
+    data = as_market_data(given)
+    return replace(data, **{name: part for name, part in passed.items() if part is not None})  # type: ignore[arg-type]
+
+
+def valuation_curve(curves: Curves, portfolio: Portfolio, date: DateLike | Curve | None = None) -> Curve:
+    """On the date asked for; failing that, on the holdings' own; failing that, the last."""
+    date = portfolio.assumptions.date if date is None else date
+    if date is not None:
+        return date if isinstance(date, Curve) else curves.at(date)
+    if portfolio.date is None:
+        return curves.last
+    try:
+        return curves.at(portfolio.date)
+    except InputError:
+        later = (
+            either(
+                " For US Treasury yields, fit `read_yields('bundled', download('treasury'))`.",
+                " For US Treasury yields, add --latest, or name `bundled` and a later Treasury file as the curves.",
+            )
+            if portfolio.date > curves.dates[-1] and curves.panel.currency == "USD"
+            else ""
+        )
+        raise InputError(
+            f"The holdings in {portfolio.source} are of {iso(portfolio.date)}, and there is no curve near that date: "
+            f"{curves.panel.source} covers {span_text(curves.dates)}. Give yields that cover it, or choose another "
+            f"day with {keyword('date')}.{later}"
+        ) from None
+
+
+def market_on(data: MarketData, curve: Curve, choices: ModelChoices) -> Market:
+    """The market of that government curve's date."""
+    refuse_real(curve.panel.real, curve.source)
+    known = known_on(data, curve.date)
+    curves = {GOVERNMENT: curve}
+    # From the whole histories, so that a date that they lack is refused with all that they cover.
+    curves |= {name: one.at(curve.date) for name, one in ((SWAP, data.swaps), (REAL, data.real)) if one is not None}
+    currency = curve.panel.currency
+    if SWAP in curves and currency and curves[SWAP].panel.currency not in (None, currency):
+        raise InputError(
+            f"The curve is in {currency}, and {curves[SWAP].source} in {curves[SWAP].panel.currency}. Check "
+            f"{either('their `index`', '--swap-index')}."
+        )
+    return Market(
+        curves=curves,
+        past_yields=known.curves.panel,
+        given_volatility=known.volatility,
+        fixings=known.fixings,
+        basket=known.basket,
+        choices=choices,
+    )

@@ -1,0 +1,211 @@
+"""A book as one position, for the consumers that run it through many scenarios. Its linear part is a matrix product."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrates.instruments.block import GOVERNMENT, REAL, Block, BlockState, RatePath
+from jaxrates.instruments.flows import LEAST_NODES, Flows
+from jaxrates.instruments.market import Market
+from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.interpolation import share_out
+from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray, pytree, static
+from jaxrates.valuation.assemble import node_times, padded_nodes, reassembled
+from jaxrates.valuation.book import Book, uses_curve
+from jaxrates.valuation.measures import over_scenarios, revalue
+from jaxrates.valuation.scenarios import quoted_curves, today
+from jaxrates.valuation.state import CurveKey, MarketState
+
+# Below this share of the larger side, net value is too small to divide by.
+NEGLIGIBLE_NET = 0.01
+
+
+@pytree
+@dataclass(frozen=True, eq=False)
+class NetFlows:
+    """`Flows` collapsed to an amount at each node.
+
+    Spreads are part of the amounts, and floating interest is only right as time passes if cash is reinvested.
+    """
+
+    times: Float[AnyArray, " node"]
+    amounts: Float[AnyArray, "position node"]
+    curve: str = static()
+    is_costly: ClassVar[bool] = False
+
+    def values(self, state: BlockState) -> Array:
+        return jnp.asarray(self.amounts) @ state.discount
+
+    def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "NetFlows":
+        return self
+
+    def aged(self, path: RatePath, today: BlockState) -> tuple["NetFlows", Array]:
+        is_paid = self.times <= path.horizon
+        cash = self.amounts @ jnp.where(is_paid, path.growth(self.times, self.times) * path.price_index, 0.0)
+        left = jnp.where(is_paid[None], 0.0, self.amounts)
+        return replace(self, times=path.years_left(self.times), amounts=left), cash
+
+
+class EquivalentFlows(NamedTuple):
+    """The present values of the fixed payments that have a book's value and first-order risk.
+
+    They are no guide to a large move. For that, revalue.
+
+    Attributes:
+        by_curve: On the curves of `valuation.scenarios`. Real payments count on the government's, times the real beta.
+    """
+
+    by_curve: Float[np.ndarray, "*scenario curve node"]
+
+    @property
+    def present(self) -> np.ndarray:
+        """[..., node], for moves of all curves together."""
+        return self.by_curve.sum(axis=-2)
+
+    @property
+    def size(self) -> Any:
+        return size_of(self.by_curve.reshape(*self.by_curve.shape[:-2], -1))
+
+
+class NettedBook(NamedTuple):
+    """Spreads and volatility are folded in at today's levels, so a scenario may move only the curves.
+
+    Attributes:
+        book: The whole, as a pure function with one position.
+        amounts: What its linear blocks pay, by curve and node.
+    """
+
+    book: Book
+    amounts: dict[CurveKey, Float[AnyArray, " node"]]
+
+    @property
+    def times(self) -> Any:
+        return self.book.times
+
+    @property
+    def nonlinear(self) -> Book:
+        parts = tuple(part for part in self.book.layout.parts if not isinstance(part.block, NetFlows))
+        return replace(self.book, layout=replace(self.book.layout, parts=parts))
+
+    def gains(self, scenarios: MarketState) -> np.ndarray:
+        """By scenario, over today's value. Each is revalued in full."""
+        self._require_only_curves(scenarios)
+        now = self.book.state.discounts
+        linear = sum((scenarios.discounts[key] - now[key]) @ amounts for key, amounts in self.amounts.items())
+        return linear + (revalue(self.nonlinear, scenarios) - revalue(self.nonlinear, today(self.book)))[:, 0]
+
+    def equivalent_flows(self, scenarios: MarketState) -> EquivalentFlows:
+        """From the gradient in the discount factors."""
+        self._require_only_curves(scenarios)
+        layout = self.book.layout
+        present = {key.curve: table * self.amounts.get(key, 0.0) for key, table in scenarios.discounts.items()}
+        value = sum(table.sum(axis=1) for table in present.values())
+        for part in self.nonlinear.layout.parts:
+            states = layout.seen_by(part, scenarios)
+            own_value, gradient = over_scenarios(_value_and_gradient, part.block, states, chunk=64)
+            np.add.at(present[part.block.curve].T, part.nodes, (gradient * states.discount).T)
+            value = value + own_value
+        if uses_curve(self.book, REAL):
+            present[GOVERNMENT] += layout.real_beta * present[REAL]
+        by_curve = np.stack([present[curve] for curve in quoted_curves(self.book)], axis=1)
+        by_curve[:, 0, 0] += value - by_curve.sum(axis=(1, 2))  # cash makes up the value
+        return EquivalentFlows(by_curve)
+
+    @property
+    def todays_flows(self) -> EquivalentFlows:
+        return EquivalentFlows(self.equivalent_flows(today(self.book)).by_curve[0])
+
+    def gains_from_each(self, starts: MarketState, scenarios: MarketState) -> Array:
+        """[start, scenario], for a kernel: the gain if the curves move from each start as they do from today's."""
+        layout = self.book.layout
+        growth = {key: table / self.book.state.discounts[key][None] for key, table in scenarios.discounts.items()}
+        gains = jnp.zeros((len(starts.fx), len(scenarios.fx)))
+        for key, amounts in self.amounts.items():
+            gains += (amounts[None] * starts.discounts[key]) @ (growth[key] - 1).T
+        for part in self.nonlinear.layout.parts:
+            own_growth = growth[layout.key(part.block.curve)][:, part.nodes]
+            gains += _pair_by_pair(part.block, layout.seen_by(part, starts), own_growth)
+        return gains
+
+    def _require_only_curves(self, scenarios: MarketState) -> None:
+        if any((np.asarray(moved) != own).any() for moved, own in zip(scenarios[1:], self.book.state[1:], strict=True)):
+            raise ValueError("A netted book holds spreads, volatility and exchange rates at today's.")
+
+
+@kernel
+def _value_and_gradient(states: BlockState, block: Block) -> tuple[Array, Array]:
+    def value(discount: Array, state: BlockState) -> Array:
+        return block.values(state._replace(discount=discount)).sum()
+
+    return jax.vmap(jax.value_and_grad(value))(states.discount, states)
+
+
+def _pair_by_pair(block: Block, starts: BlockState, growth: Array) -> Array:
+    def from_start(start: BlockState) -> Array:
+        moved = jax.vmap(lambda factors: block.values(start._replace(discount=start.discount * factors)))(growth)
+        return moved.sum(axis=1) - block.values(start).sum()
+
+    return jax.lax.map(from_start, starts)
+
+
+def net(
+    book: Book, blocks: list[tuple[Block, np.ndarray]], market: Market, grid: tuple[int, int] | None, years_ahead: float
+) -> NettedBook:
+    """The book's `blocks`, or stand-ins for them, with the linear ones collapsed to one for each curve.
+
+    Args:
+        grid: Points a year, and how many payment dates a nominal curve may have before they are shared among those.
+        years_ahead: Collapse the spreads as they will be then, for a book that is about to be aged that far.
+    """
+    payments, others = defaultdict(list), []
+    for block, positions in blocks:
+        if isinstance(block, Flows):
+            then = block.run_down(years_ahead) if years_ahead else block
+            payments[block.curve].append((block.times, then.matrix(positions, book.layout.slots).by_node()))
+        else:
+            others.append((block, np.zeros_like(positions)))
+    linear = []
+    for curve, by_block in payments.items():
+        times, amounts = map(np.concatenate, zip(*by_block, strict=True))
+        nodes = node_times([times])
+        if grid is not None and curve != REAL and len(nodes) > grid[1]:
+            below = np.floor(nodes * grid[0])
+            nodes = node_times([below / grid[0], (below + 1) / grid[0]])
+        shared = padded_snugly(share_out(times, amounts, nodes), LEAST_NODES)[None]
+        linear.append((NetFlows(padded_nodes(nodes), shared, curve), np.zeros(1, int)))
+    whole = reassembled(book, [*linear, *others], 1, market)
+    by_curve = {
+        whole.layout.key(part.block.curve): np.bincount(part.nodes, part.block.amounts[0], len(whole.times))
+        for part in whole.layout.parts
+        if isinstance(part.block, NetFlows)
+    }
+    return NettedBook(whole, by_curve)
+
+
+def collapsed_by_position(book: Book, market: Market, count: int) -> Book:
+    """A book of a few positions, with each linear block as a matrix."""
+
+    def collapsed(block: Block, positions: np.ndarray) -> tuple[Block, np.ndarray]:
+        if not isinstance(block, Flows):
+            return block, positions
+        amounts = block.matrix(positions, count).values(np.eye(len(block.times))).T
+        return NetFlows(block.times, amounts, block.curve), np.arange(count)
+
+    blocks = [collapsed(part.block, np.asarray(part.positions)) for part in book.layout.parts]
+    return reassembled(book, blocks, count, market)
+
+
+def size_of(present: Any) -> Any:
+    """The larger of what is received and what is paid, from present values on the last axis."""
+    return (abs(present).sum(axis=-1) + abs(present.sum(axis=-1))) / 2
+
+
+def per_value(value: Any, size: Any) -> Any:
+    """One over the value; NaN where long and short all but cancel."""
+    return 1 / np.where(np.abs(value) > NEGLIGIBLE_NET * size, value, np.nan)

@@ -1,0 +1,217 @@
+"""From a portfolio's rows to a book: which are modelled, which are proxies, and which are left out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import Curve
+from jaxrates.curves.history import Curves, history_of
+from jaxrates.display.progress import progress
+from jaxrates.errors import InputError, carries_warnings
+from jaxrates.holdings.named_terms import with_named_terms
+from jaxrates.holdings.portfolio import Portfolio, nothing_left
+from jaxrates.instruments.block import SWAP
+from jaxrates.instruments.flows import by_position
+from jaxrates.instruments.kind import Kind, Modelled, kinds, kinds_using
+from jaxrates.instruments.market import Market, PrepaymentModel
+from jaxrates.instruments.proxy import can_be_proxied, proxy_income, resolve_proxies
+from jaxrates.market.dates import DateLike, iso
+from jaxrates.market.terms import complete_terms
+from jaxrates.valuation.assemble import assemble_book
+from jaxrates.valuation.book import Book, uses_curve
+from jaxrates.valuation.history import swap_history
+from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, market_on, valuation_curve
+from jaxrates.valuation.resolved import LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, Earner, ResolvedBook
+
+_FACTS = ("accrued", "spread", "par_rate", "price", "lot", "life", "average_life", "mortgage_spread")
+_HELD_SPREAD = "The swap spread is held constant: its risk is not in the VaR without a history of swap rates."
+
+
+@progress("Resolving the book")
+@carries_warnings
+def resolve_book(
+    portfolio: Portfolio,
+    market: MarketData | Curves,
+    date: DateLike | Curve | None = None,
+    *,
+    real_beta: float | None = None,
+    breakeven: float | None = None,
+    prepayment: PrepaymentModel | None = None,
+    mortgage_rate: float | None = None,
+) -> Book:
+    """A portfolio as a pure JAX function of the market. Dates, schedules and spreads are worked out once, here.
+
+    Args:
+        portfolio: From `read_portfolio`.
+        market: `MarketData`, or the government curves alone.
+        date: When to value it, or a curve to value it on. The default is the holdings' own date, or else the last.
+        real_beta: How far real yields move when nominal ones move by 1. The default is 1.
+        breakeven: Inflation in decimals a year, for a linker with neither a price nor real yields. The default is 0.02.
+        prepayment: For mortgages: `Prepayment(...)`, `Psa(150)`, or a pytree of your own with their `speed`.
+        mortgage_rate: Of a new 30-year loan, in decimals. By default it is inferred from a fund's prices.
+
+    Returns:
+        The book, whose `value(state)` is in the portfolio's currency.
+
+    Examples:
+        >>> import jax
+        >>> import jaxrates as jr
+        >>> curves = jr.fit_curves(jr.read_yields(start="2024"))
+        >>> book, curve = jr.resolve_book(jr.read_portfolio("ladder"), curves), curves.last
+        >>> by_quote = jax.grad(lambda quotes: book.value(book.state_on(curve.from_quotes(quotes))))
+        >>> round(float(book.value(book.state))), round(float(-1e-4 * by_quote(curve.quotes.to_numpy()).sum()))
+        (10028910, 4820)
+    """
+    chosen = portfolio.assuming(
+        real_beta=real_beta, breakeven=breakeven, prepayment=prepayment, mortgage_rate=mortgage_rate
+    )
+    resolved = resolve_portfolio(chosen, market, date)
+    resolved.issue_warnings()
+    book = replace(
+        resolved.book,
+        layout=replace(resolved.book.layout, slots=len(resolved.terms)),
+        source=f"{portfolio.source} on {iso(resolved.market.date)}, valued on {resolved.curve.source}",
+    )
+    return jax.device_put(book)
+
+
+def resolve_portfolio(
+    portfolio: Portfolio,
+    given: MarketData | Curves,
+    date: DateLike | Curve | None = None,
+    *,
+    like: ResolvedBook | None = None,
+    may_be_empty: bool = False,
+) -> ResolvedBook:
+    """What every consumer starts from.
+
+    `like` is the same portfolio on another date, whose faces and spreads are held in place of the file's prices.
+    """
+    data = market_data_for(portfolio, given)
+    curve = valuation_curve(data.curves, portfolio, date)
+    market = market_on(data, curve, portfolio.assumptions.choices)
+    terms = _terms(portfolio) if like is None else _held(like)
+    rows = _Rows(terms, market)
+    for kind, numbers in _groups(terms):
+        rows.model(kind, numbers)
+    if len(rows.matured) == len(terms):
+        raise nothing_left(portfolio, market.date)
+    rows.proxy_the_rest()
+
+    volatility = market.volatility if rows.has_options else None
+    book = assemble_book(
+        # Padding is worth nothing, so it may go to any slot.
+        blocks=[(one.block, by_position(one.facts.index.to_numpy())) for one in rows.modelled],
+        slots=len(by_position(rows.treatment)),
+        market=market,
+        volatility=0.0 if volatility is None else volatility.level,
+        currency=market.currency or portfolio.currency or "",
+    )
+    known = known_on(data, market.date)
+    assumed = [*(volatility.warnings if volatility else ()), *(doubt for one in rows.modelled for doubt in one.assumed)]
+    if uses_curve(book, SWAP) and swap_history(known, book) is None:
+        assumed.append(_HELD_SPREAD)
+    treatment = pd.Categorical.from_codes(rows.treatment, TREATMENTS)
+    resolved = ResolvedBook(
+        book=book,
+        portfolio=portfolio,
+        data=known,
+        market=market,
+        volatility=volatility,
+        terms=terms,
+        facts=pd.DataFrame(rows.facts, copy=False).assign(treatment=treatment),
+        problems=pd.Series(dict.fromkeys(rows.matured, MATURED) | rows.problems, dtype=object),
+        assumed=tuple(dict.fromkeys(assumed)),
+        suspicions=tuple(dict.fromkeys(doubt for one in rows.modelled for doubt in one.suspicions)),
+        redrawn={number: one.redrawn for number, one in enumerate(rows.modelled) if one.redrawn is not None},
+        earners=tuple(rows.earners),
+    )
+    if not may_be_empty and (treatment == LEFT_OUT).all():
+        raise InputError(f"Nothing in {portfolio.source} can be valued. {' '.join(resolved.omissions)}")
+    return resolved
+
+
+def resolve_on_curve(portfolio: Portfolio, curve: Curve) -> ResolvedBook:
+    """For a caller that was given one curve and no other market data."""
+    return resolve_portfolio(portfolio, history_of(curve), curve)
+
+
+def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
+    """Each model that some rows call for, as the first kind that has it; and those rows."""
+    codes, held = pd.factorize(terms["kind"])
+    models: dict[Callable[..., Sequence[Modelled]], list[Kind]] = {}
+    for kind in kinds().values():
+        if kind.resolve is not None and kind.name in held:
+            models.setdefault(kind.resolve, []).append(kind)
+    for sharing in models.values():
+        yield sharing[0], np.flatnonzero(np.isin(codes, [list(held).index(kind.name) for kind in sharing]))
+
+
+class _Rows:
+    """What has become of each row so far."""
+
+    def __init__(self, terms: pd.DataFrame, market: Market) -> None:
+        self._terms = terms
+        self._market = market
+        self.facts = {name: np.full(len(terms), np.nan) for name in _FACTS}
+        self.facts["face"] = terms["face"].to_numpy(float, copy=True)
+        self.treatment = np.full(len(terms), TREATMENTS.index(LEFT_OUT), np.int8)
+        self.matured: list[int] = []
+        self.problems: dict[int, str] = {}
+        self.modelled: list[Modelled] = []
+        self.earners: list[Earner] = []
+        self.has_options = False
+
+    def model(self, kind: Kind, rows: np.ndarray) -> None:
+        is_over = kind.matured(self._only(rows), self._market)
+        self.matured.extend(rows[is_over])
+        rows = rows[~is_over]
+        if len(rows):
+            problems = kind.problems(self._only(rows), self._market)
+            self.problems |= problems.to_dict()
+            rows = rows[~np.isin(rows, problems.index)]
+        if len(rows):
+            self.has_options |= kind.name in kinds_using("volatility")
+            self._add(kind, rows, MODELLED)
+
+    def proxy_the_rest(self) -> None:
+        rest = np.setdiff1d(np.flatnonzero(self.treatment == TREATMENTS.index(LEFT_OUT)), self.matured)
+        if len(rest) and len(rows := rest[can_be_proxied(self._only(rest))]):
+            self._add(Kind(PROXY, resolve_proxies, income=proxy_income), rows, PROXY)
+
+    def _add(self, kind: Kind, rows: np.ndarray, treatment: str) -> None:
+        assert kind.resolve is not None
+        self.earners.append(Earner(rows, len(self.modelled), kind.income, treatment))
+        for modelled in kind.resolve(self._only(rows), self._market):
+            self.modelled.append(modelled)
+            facts = modelled.facts
+            if "problem" in facts:
+                self.problems |= facts["problem"].dropna().to_dict()
+                facts = facts[facts["problem"].isna()]
+            self.treatment[facts.index] = TREATMENTS.index(treatment)
+            for name in self.facts.keys() & set(facts):
+                self.facts[name][facts.index] = facts[name]
+
+    def _only(self, rows: np.ndarray) -> pd.DataFrame:
+        return self._terms if len(rows) == len(self._terms) else self._terms.iloc[rows]
+
+
+def _terms(portfolio: Portfolio) -> pd.DataFrame:
+    """A portfolio that was not read from a file may still have terms in its names."""
+    return with_named_terms(complete_terms(portfolio.positions)).assign(spread=np.nan, mortgage_spread=np.nan)
+
+
+def _held(known: ResolvedBook) -> pd.DataFrame:
+    """A position that had a problem keeps its price, and so has it again."""
+    has_spread = known.facts["spread"].notna()
+    return known.terms.assign(
+        spread=known.facts["spread"],
+        mortgage_spread=known.facts["mortgage_spread"],
+        face=known.terms["face"].mask(has_spread, known.facts["face"]),
+        index_ratio=known.terms["index_ratio"].mask(has_spread, 1.0),
+        price=known.terms["price"].mask(has_spread),
+        market_value=known.terms["market_value"].mask(has_spread),
+    )

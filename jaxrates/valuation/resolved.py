@@ -1,0 +1,272 @@
+"""A portfolio resolved on a date: its book, and how each row fared."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import Curve
+from jaxrates.display.text import count, some
+from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, JaxratesWarning, warn
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.block import GOVERNMENT, SWAP, Block
+from jaxrates.instruments.income import Held, RateOutlook
+from jaxrates.instruments.kind import derivatives, kinds_using
+from jaxrates.instruments.market import Market
+from jaxrates.instruments.proxy import stated_values
+from jaxrates.instruments.spreads import NO_SPREAD
+from jaxrates.instruments.volatility import RateVolatility
+from jaxrates.market.dates import iso
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.terms import is_priced
+from jaxrates.numerics.interpolation import share_out
+from jaxrates.valuation.book import Book, uses_curve
+from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.measures import Sensitivities, revalue, sensitivities
+from jaxrates.valuation.netted import EquivalentFlows, NettedBook, net
+from jaxrates.valuation.scenarios import today
+from jaxrates.valuation.tabulated import tabulated
+
+MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
+MATURED = "matured"
+SPREAD_RISK = "Spreads are held constant, so spread risk is not in the VaR, the shocks or the hedge."
+# A duration is far from the file's if it differs by both this many years and this share.
+_FAR_YEARS, _FAR_SHARE = 0.5, 0.15
+_LONG_WEEKEND_DAYS = 4
+_REDRAWS = 8
+
+
+class Earner(NamedTuple):
+    """Rows that were resolved together, with the number of their first part in the book and how they earn income.
+
+    A row counts here only if it ended with this `treatment`.
+    """
+
+    rows: np.ndarray
+    part: int
+    income: Callable[[Held, RateOutlook], np.ndarray]
+    treatment: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResolvedBook:
+    """What every consumer of a portfolio starts from.
+
+    Attributes:
+        book: The valuation. Its first slots are the rows of `terms`.
+        data: The histories, up to the market's date.
+        volatility: That of its options; None if it has none.
+        facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`.
+        problems: For each row that is of a modelled kind and yet is not modelled, why.
+        assumed: What the kinds had to assume.
+        suspicions: What looked wrong to them in the file.
+        redrawn: For each simulated part of the book, by number: its block on other random numbers.
+    """
+
+    book: Book
+    portfolio: Portfolio
+    data: MarketData
+    market: Market
+    volatility: RateVolatility | None
+    terms: pd.DataFrame
+    facts: pd.DataFrame
+    problems: pd.Series
+    assumed: tuple[str, ...]
+    suspicions: tuple[str, ...]
+    redrawn: dict[int, Callable[[int], Block]]
+    earners: tuple[Earner, ...]
+
+    @property
+    def curve(self) -> Curve:
+        """The government's."""
+        return self.market.curves[GOVERNMENT]
+
+    @property
+    def has_swap_curve(self) -> bool:
+        """Whether anything is valued on one."""
+        return uses_curve(self.book, SWAP)
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """`Sensitivities` by row."""
+        if not self.book.layout.parts:
+            return pd.DataFrame(0.0, self.terms.index, Sensitivities._fields)
+        found = sensitivities(self.book)._asdict()
+        return pd.DataFrame({name: np.asarray(values)[: len(self.terms)] + 0.0 for name, values in found.items()})
+
+    @cached_property
+    def effective_durations(self) -> pd.Series:
+        """NaN for a row that is worth nothing, and for a derivative, whose value is no measure of its size."""
+        value = self.measures["value"].where(~self.terms["kind"].isin(derivatives()))
+        return self.measures["effective_dv01"] / BASIS_POINT / value.where(value != 0) + 0.0
+
+    @cached_property
+    def total(self) -> NettedBook:
+        """On its own payment dates, with nothing tabulated."""
+        return self.netted()
+
+    def netted(self, grid: tuple[int, int] | None = None, years_ahead: float = 0.0) -> NettedBook:
+        """A `grid` is for many scenarios, so with one, costly blocks are tabulated too. See `net`."""
+        if grid is None:
+            blocks = [(part.block, np.asarray(part.positions)) for part in self.book.layout.parts]
+        else:
+            blocks = self._with_tables(years_ahead) if years_ahead else self._with_todays_tables
+        return net(self.book, blocks, self.market, grid, years_ahead)
+
+    def _with_tables(self, years_ahead: float) -> list[tuple[Block, np.ndarray]]:
+        layout, state = self.book.layout, self.book.state
+        return [
+            (tabulated(part.block, layout.seen_by(part, state), self.market.government, years_ahead), np.zeros(1, int))
+            if part.block.is_costly
+            else (part.block, np.asarray(part.positions))
+            for part in layout.parts
+        ]
+
+    @cached_property
+    def _with_todays_tables(self) -> list[tuple[Block, np.ndarray]]:
+        return self._with_tables(0.0)
+
+    @property
+    def vegas(self) -> pd.Series:
+        """By row: the gain if all volatilities rise in step, the 10-year rate's by 1 bp. NaN if it has no options."""
+        has_options = self.terms["kind"].isin(kinds_using("volatility"))
+        return self.measures["vega"].where(has_options & (self.facts["treatment"] == MODELLED))
+
+    @cached_property
+    def simulation_errors(self) -> tuple[pd.Series, float]:
+        """The standard error of each row's value at its spread, and of the total, over other draws of the paths."""
+        layout = self.book.layout
+
+        def values(seed: int) -> np.ndarray:
+            parts = tuple(layout.parts[number]._replace(block=draw(seed)) for number, draw in self.redrawn.items())
+            return revalue(replace(self.book, layout=replace(layout, parts=parts)), today(self.book))[0]
+
+        drawn = np.array([values(seed) for seed in range(_REDRAWS)])
+        errors = pd.Series(drawn.std(axis=0, ddof=1)[: len(self.terms)])
+        return errors.where(errors > 0), float(drawn.sum(axis=1).std(ddof=1))
+
+    @cached_property
+    def flows(self) -> EquivalentFlows:
+        """By node of `total`."""
+        return self.total.todays_flows
+
+    @property
+    def size(self) -> float:
+        return float(self.flows.size)
+
+    def key_rate_dv01(self, keys: np.ndarray, swap_spread: bool = False) -> pd.Series:
+        """For a rise in every curve; or in the swap curve alone."""
+        times, present = self.total.times, self.flows.by_curve[1] if swap_spread else self.flows.present
+        return pd.Series(
+            BASIS_POINT * share_out(times, times * present, keys), pd.Index(keys, name="maturity"), name="dv01"
+        )
+
+    @cached_property
+    def coverage(self) -> pd.Series:
+        """Percent of gross value by treatment. A row left out counts at the file's value, or failing that its face."""
+        treatment = self.facts["treatment"]
+        stated = stated_values(self.terms).fillna(self.terms["face"])
+        gross = self.measures["value"].mask(treatment == LEFT_OUT, stated).abs()
+        shares = (gross if gross.any() else pd.Series(1.0, gross.index)).groupby(treatment, observed=False).sum()
+        return (100 * shares / shares.sum()).set_axis(pd.Index(TREATMENTS, name="treatment")).rename("percent")
+
+    @property
+    def coverage_text(self) -> str:
+        modelled, proxied, left_out = self.coverage
+        return f"{modelled:.1f}% of value modelled, {proxied:.1f}% proxied, {left_out:.1f}% left out"
+
+    @property
+    def has_spreads(self) -> bool:
+        return bool(self.facts["spread"].fillna(0.0).any())
+
+    @cached_property
+    def duration_gaps(self) -> pd.Index:
+        """The rows that are modelled far from the file's own duration, those that matter most first."""
+        stated = self.terms["duration"].where((self.facts["treatment"] == MODELLED) & (self.terms["kind"] != "cash"))
+        if stated.isna().all():
+            return stated.index[:0]
+        gap = (self.effective_durations - stated).abs()
+        far = (gap > _FAR_YEARS) & (gap > _FAR_SHARE * stated.abs())
+        return (gap * self.measures["value"].abs())[far].sort_values(ascending=False, kind="stable").index
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the market and the portfolio, then those of valuing it."""
+        inherited = (*self.curve.warnings, *self.data.warnings, *self.portfolio.warnings)
+        return tuple(dict.fromkeys([*inherited, *itertools.chain(*self._warnings_by_kind.values())]))
+
+    def issue_warnings(self) -> None:
+        """Those of valuing it. The portfolio's own were issued when it was read."""
+        for kind, messages in self._warnings_by_kind.items():
+            warn(kind, *messages)
+
+    @cached_property
+    def _warnings_by_kind(self) -> dict[type[JaxratesWarning], Sequence[str]]:
+        suspect = [*self._mismatches(), *self.suspicions, *self._gaps()]
+        return {CoverageWarning: self.omissions, DataWarning: suspect, AssumptionWarning: self.assumed}
+
+    @property
+    def omissions(self) -> list[str]:
+        """What is not modelled, and what to do about it."""
+        treatment, names = self.facts["treatment"], self.terms["name"]
+        found: list[str] = []
+        if (treatment == MODELLED).all():
+            return found
+        matured = self.problems.reindex(names.index) == MATURED
+        if matured.any():
+            found.append(f"Left out, having matured by {iso(self.market.date)}: {some(names[matured])}.")
+        if (rows := treatment == PROXY).any():
+            found.append(
+                f"Carried as proxies at the file's own duration, with no optionality or spread: "
+                f"{self.coverage[PROXY]:.1f}% of the value, in {self._described(rows)}."
+            )
+        if (rows := (treatment == LEFT_OUT) & ~matured).any():
+            check = "Check that prices are per 100. " if (self.problems == NO_SPREAD).any() else ""
+            found.append(
+                f"LEFT OUT of every figure: {self.coverage[LEFT_OUT]:.1f}% of the value, in {self._described(rows)}. "
+                f"{check}Add a duration column to carry them as proxies, or name a kind that is modelled in a kind "
+                "column."
+            )
+        return found
+
+    def _described(self, rows: pd.Series) -> str:
+        causes = Counter(self.problems.reindex(self.terms.index).fillna(self.terms["kind"].astype(str))[rows])
+        by_cause = ", ".join(f"{number:,} {cause}" for cause, number in causes.most_common())
+        return f"{count(rows.sum(), 'position')} ({by_cause}): {some(self.terms['name'][rows].unique())}"
+
+    def _mismatches(self) -> list[str]:
+        portfolio, market, found = self.portfolio, self.market, []
+        if portfolio.currency and market.currency and portfolio.currency != market.currency:
+            found.append(
+                f"The positions are in {portfolio.currency} but the curve is in {market.currency}, so spreads and "
+                f"risks mislead. Give {portfolio.currency} yields."
+            )
+        if portfolio.date is not None and abs((portfolio.date - market.date).days) > _LONG_WEEKEND_DAYS:
+            priced = (
+                " Their prices are kept, so spreads take up the curve's move." if is_priced(self.terms).any() else ""
+            )
+            found.append(f"The holdings are of {iso(portfolio.date)} but are valued on {iso(market.date)}.{priced}")
+        found += [
+            f"The {name} curve is of {iso(curve.date)}, the last that {curve.source} has by {iso(market.date)}. Its "
+            "spread to the government curve takes up any move since."
+            for name, curve in market.curves.items()
+            if curve.date != market.date and uses_curve(self.book, name)
+        ]
+        return found
+
+    def _gaps(self) -> list[str]:
+        rows = self.duration_gaps
+        if rows.empty:
+            return []
+        share = self.measures["value"][rows].abs().sum() / self.measures["value"].abs().sum()
+        ours, stated, names = self.effective_durations, self.terms["duration"], self.terms["name"]
+        listed = some(f"{names[row]} ({ours[row]:.1f} against {stated[row]:.1f})" for row in rows)
+        return [
+            f"Modelled far from the file's own duration, as happens when a bond has a call that the file does not "
+            f"show: {share:.1%} of the value, in {count(len(rows), 'position')}: {listed}."
+        ]

@@ -1,0 +1,63 @@
+"""Scenarios from moves in zero yields.
+
+Moves are [scenario, curve, node], in decimals. The curves are those with quotes of their own: the government's, and
+then the swap curve if the book has one. Moves for the first alone hold the swap spread. Real yields follow by beta.
+"""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrates.instruments.block import GOVERNMENT, SWAP
+from jaxrates.numerics.interpolation import triangles
+from jaxrates.valuation.book import Book, after_falls, discounts_on, following, uses_curve
+from jaxrates.valuation.state import MarketState
+
+
+def quoted_curves(book: Book) -> tuple[str, ...]:
+    return (GOVERNMENT, SWAP) if uses_curve(book, SWAP) else (GOVERNMENT,)
+
+
+def _by_name(table: Any) -> dict[str, Any]:
+    return {curve: table[..., place, :] for place, curve in enumerate((GOVERNMENT, SWAP)[: table.shape[-2]])}
+
+
+def after_moves(book: Book, moves: Any) -> MarketState:
+    """Within a kernel, `moves` are one scenario's."""
+    return after_falls(book, _by_name(moves * book.times[None]))
+
+
+def on_discounts(book: Book, discounts: Any) -> MarketState:
+    """The same from [..., curve, node] discount factors."""
+    arrays = discounts.__array_namespace__()
+    falls = {curve: arrays.log(discounts_on(book, curve) / table) for curve, table in _by_name(discounts).items()}
+    return after_falls(book, falls)
+
+
+def first_order(book: Book, moves: np.ndarray) -> MarketState:
+    """The changes in the state, to first order in the moves."""
+    falls = following(book, _by_name(moves * book.times))
+    changes = {key: -fall * book.state.discounts[key] for key, fall in falls.items()}
+    return only_discounts(book, changes)
+
+
+def only_discounts(book: Book, changes: dict[Any, np.ndarray]) -> MarketState:
+    """Changes in the state, of which these are in the discount factors and the rest are zero."""
+    count = len(changes[book.layout.key(GOVERNMENT)])
+    return MarketState(changes, *(np.zeros((count, *np.shape(part))) for part in book.state[1:]))
+
+
+def today(book: Book) -> MarketState:
+    """The one scenario in which nothing moves."""
+    return jax.tree.map(lambda part: np.asarray(part)[None], book.state)
+
+
+def todays_yields(book: Book) -> np.ndarray:
+    """[curve, node]: the zero yields."""
+    return -np.log([discounts_on(book, curve) for curve in quoted_curves(book)]) / np.maximum(book.times, 1e-12)
+
+
+def key_rate_moves(book: Book, keys: np.ndarray) -> np.ndarray:
+    """Each key rate rises by 1, on every curve."""
+    return triangles(book.times, keys).T[:, None]

@@ -1,0 +1,33 @@
+"""All that a scenario can move."""
+
+from typing import NamedTuple
+
+from jaxtyping import ArrayLike, Float
+
+from jaxrates.numerics.pytrees import AnyArray
+
+
+class CurveKey(NamedTuple):
+    """`currency` is empty if no file says it. `curve` is `government`, `swap` or `real`."""
+
+    currency: str
+    curve: str
+
+
+class MarketState(NamedTuple):
+    """The market as a `Book` sees it. Scenarios are one of these with a leading axis.
+
+    Attributes:
+        discounts: At the book's `times`, by currency and curve, such as `("USD", "government")`. `swap` and `real` are
+            there if some position is valued on them. With no real yields, `real` is today's nominal curve.
+        spreads: Multiples of today's spreads. There is one factor, which every position's spread follows, but for the
+            inflation in a linker's.
+        volatility: The 10-year rate's normal volatility, in decimals a year; all others move in proportion. It is zero
+            for a book with no options.
+        fx: What one unit of each currency counts for in the result. A book has one currency, at 1.
+    """
+
+    discounts: dict[CurveKey, Float[AnyArray, "*scenario node"]]
+    spreads: Float[AnyArray, "*scenario factor"]
+    volatility: Float[ArrayLike, "*scenario"]
+    fx: Float[AnyArray, "*scenario currency"]

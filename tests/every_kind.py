@@ -1,0 +1,49 @@
+"""A row of every kind of position, and a market with every kind of data. A new kind is a row here."""
+
+import numpy as np
+import pandas as pd
+
+import jaxrates as jr
+
+ROWS = {
+    "bond": {"kind": "bond", "maturity": "2034-08-15", "coupon": 3.875},
+    "priced bond": {"kind": "bond", "maturity": "2031-02-01", "coupon": 5, "price": 91.5, "day count": "30/360"},
+    "cash": {"kind": "cash", "market value": 101},
+    "floater": {"kind": "floater", "maturity": "2028-02-15", "coupon": 6, "margin": 90, "price": 98},
+    "overnight floater": {"kind": "floater", "maturity": "2026-07-31", "margin": 18, "index": "SOFR"},
+    "linker": {"kind": "linker", "maturity": "2033-01-15", "coupon": 1.125, "index ratio": 1.06, "price": 96},
+    "proxy": {"kind": "securitised", "market value": 95, "duration": 4.2},
+    "swap": {"kind": "swap", "start": "2024-03-20", "maturity": "2031-03-20", "coupon": 4.5},
+    "bond future": {"kind": "future", "contract": "ZBZ24", "face": 0.001, "market value": 1},
+    "rate future": {"kind": "future", "contract": "SR3M25", "face": 0.001, "market value": 1},
+    "callable": {"kind": "callable", "maturity": "2034-06-15", "coupon": 5.5, "calls": "2025-06-15@100", "price": 99},
+    "pool": {"kind": "mortgage", "maturity": "2053-03-01", "coupon": 5, "price": 100},
+    "deposit": {"kind": "deposit", "coupon": 1, "beta": 0.4, "runoff": 20},
+    "cap": {"kind": "cap", "maturity": "4Y", "coupon": 4},
+    "floor": {"kind": "floor", "maturity": "3Y", "coupon": 3, "face": 50},
+    "swaption": {"kind": "swaption", "start": "9M", "maturity": "5Y", "coupon": 3.5, "option": "receiver"},
+}
+# Their scenarios come from a table.
+TABULATED = ("callable", "pool")
+REAL_BETA = 0.7
+
+
+def portfolio(*names):
+    rows = pd.DataFrame([{"name": name, "face": 100, "maturity": "", "coupon": "", **ROWS[name]} for name in names])
+    return jr.read_portfolio(rows).assuming(real_beta=REAL_BETA)
+
+
+def swap_curves(curves, every=1):
+    """Simulated: the government's quotes, less a spread that wanders by a basis point a day."""
+    quotes = curves.panel.quotes[[0.25, 1.0, 2.0, 5.0, 10.0, 30.0]]
+    spread = 1e-4 * np.random.default_rng(0).normal(size=len(quotes))[::-1].cumsum()[::-1] - 0.002
+    rates = quotes.add(spread, axis=0).iloc[::-every].sort_index()
+    return jr.fit_curves(jr.read_yields(rates, kind="ois", units="decimal", tenor_unit="years"))
+
+
+def whole_market(curves):
+    """Simulated but for the government's curves. The volatility is left to its default."""
+    quotes = curves.panel.quotes
+    real = jr.read_yields(0.8 * quotes[[5.0, 10.0, 30.0]] - 0.013, kind="par", units="decimal", tenor_unit="years")
+    fixings = jr.read_fixings(pd.DataFrame({"date": curves.dates, "SOFR": 100 * quotes[0.25].to_numpy()}))
+    return jr.MarketData(curves, swaps=swap_curves(curves), real=jr.fit_curves(real, "flat-forward"), fixings=fixings)

@@ -1,0 +1,61 @@
+"""A book along simulated paths, as a pure function."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrates as jr
+from tests.every_kind import ROWS, portfolio, whole_market
+from tests.helpers import bonds, panel
+
+
+def ho_lee(curve, volatility=0.01):
+    return jr.HjmModel.constant(np.full((159, 1), volatility), curve)
+
+
+def mirrored(pairs, steps=4):
+    draws = np.random.default_rng(0).normal(size=(steps, 1, pairs))
+    return np.concatenate([draws, -draws], axis=2)
+
+
+def test_a_zero_is_worth_its_price_on_the_path_or_its_face_rolled():
+    flat = jr.fit_curves(panel(np.full((1, 10), 0.04), kind="zero"))
+    book, model, shocks = jr.resolve_book(bonds(("6M", 0, 100), ("10Y", 0, 50)), flat), ho_lee(flat.last), mirrored(2)
+    accrued, last, _ = jr.hjm.simulate_paths(model.volatility, model.forwards, jnp.asarray(shocks))
+    expected = np.column_stack([100 * np.exp(accrued[3] - accrued[1]), 50 * np.exp(-last[35])])
+    np.testing.assert_allclose(jax.jit(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks), expected)
+
+
+@pytest.mark.slow
+def test_every_position_is_a_fair_bet(treasury):
+    """Discounted along its own path, each comes to today's value. With no prices there are no spreads to earn."""
+    names = [name for name in ROWS if name != "proxy"]
+    rows = pd.DataFrame([{"name": name, "face": 100, "maturity": "", **ROWS[name], "price": ""} for name in names])
+    curves = jr.fit_curves(
+        jr.read_yields(pd.DataFrame(0.04, treasury.dates[-1:], [1.0, 30.0]), kind="zero", units="decimal")
+    )
+    model, shocks = ho_lee(curves.last), mirrored(1000)
+    book = jr.resolve_book(jr.read_portfolio(rows), jr.MarketData(curves, volatility=model), breakeven=0)
+    later = np.asarray(jax.jit(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks))
+    discounts = np.exp(-jr.hjm.simulate_paths(model.volatility, model.forwards, jnp.asarray(shocks))[0][-1])
+    pairs = (discounts[:, None] * later).reshape(2, 1000, -1).mean(axis=0)
+    gaps = pd.Series(np.abs(pairs.mean(axis=0) - book.values(book.state)) - 3 * pairs.std(axis=0) / 1000**0.5, names)
+    assert gaps.drop("pool").max() < 0.02 and gaps["pool"] < 0.15, gaps
+
+
+@pytest.mark.slow
+def test_it_is_differentiable_in_the_sizes_and_the_model(treasury):
+    market = whole_market(treasury.between("2024"))
+    book, model = jr.resolve_book(portfolio(*ROWS), market), ho_lee(market.curves.last)
+
+    def mean_square(moves):
+        scale, level, size = moves
+        volatility = model.volatility._replace(coefficients=scale * model.volatility.coefficients)
+        values = jr.hjm.horizon_values(book, volatility, model.forwards + level, mirrored(9))
+        return ((values @ jnp.ones(len(ROWS)).at[list(ROWS).index("callable")].set(size) / 1000) ** 2).mean()
+
+    moves, compiled = np.array([1.1, 0.001, 2.0]), jax.jit(jax.value_and_grad(mean_square))
+    differences = [(compiled(moves + step)[0] - compiled(moves - step)[0]) / 2e-7 for step in 1e-7 * np.eye(3)]
+    np.testing.assert_allclose(compiled(moves)[1], differences, rtol=1e-4)
