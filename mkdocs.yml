@@ -50,6 +50,7 @@ nav:
       - risk.md
       - options.md
       - bank.md
+      - book.md
   - Models:
       - curves.md
       - policy.md

@@ -19,7 +19,7 @@ ROWS = {
     "callable": {"kind": "callable", "maturity": "2034-06-15", "coupon": 5.5, "calls": "2025-06-15@100", "price": 99},
     "pool": {"kind": "mortgage", "maturity": "2053-03-01", "coupon": 5, "price": 100},
     "deposit": {"kind": "deposit", "coupon": 1, "beta": 0.4, "runoff": 20},
-    "cap": {"kind": "cap", "maturity": "4Y", "coupon": 4},
+    "cap": {"kind": "cap", "start": "2024-12-16", "maturity": "2028-12-16", "coupon": 4},
     "floor": {"kind": "floor", "maturity": "3Y", "coupon": 3, "face": 50},
     "swaption": {"kind": "swaption", "start": "9M", "maturity": "5Y", "coupon": 3.5, "option": "receiver"},
 }

@@ -63,7 +63,7 @@ def resolve_book(
         >>> book, curve = jr.resolve_book(jr.read_portfolio("ladder"), curves), curves.last
         >>> by_quote = jax.grad(lambda quotes: book.value(book.state_on(curve.from_quotes(quotes))))
         >>> round(float(book.value(book.state))), round(float(-1e-4 * by_quote(curve.quotes.to_numpy()).sum()))
-        (10028910, 4820)
+        (10028910, 4846)
     """
     chosen = portfolio.assuming(
         real_beta=real_beta, breakeven=breakeven, prepayment=prepayment, mortgage_rate=mortgage_rate

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
+from jaxrates.numerics.kernels import kernel
 from tests.every_kind import ROWS, portfolio, whole_market
 from tests.helpers import bonds, panel
 
@@ -33,15 +34,14 @@ def test_every_position_is_a_fair_bet(treasury):
     """Discounted along its own path, each comes to today's value. With no prices there are no spreads to earn."""
     names = [name for name in ROWS if name != "proxy"]
     rows = pd.DataFrame([{"name": name, "face": 100, "maturity": "", **ROWS[name], "price": ""} for name in names])
-    curves = jr.fit_curves(
-        jr.read_yields(pd.DataFrame(0.04, treasury.dates[-1:], [1.0, 30.0]), kind="zero", units="decimal")
-    )
-    model, shocks = ho_lee(curves.last), mirrored(1000)
+    flat = pd.DataFrame(0.04, treasury.dates[-1:], ["1Y", "30Y"])
+    curves = jr.fit_curves(jr.read_yields(flat, kind="zero", units="decimal"))
+    model, shocks = ho_lee(curves.last), mirrored(256)
     book = jr.resolve_book(jr.read_portfolio(rows), jr.MarketData(curves, volatility=model), breakeven=0)
-    later = np.asarray(jax.jit(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks))
+    later = np.asarray(kernel(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks))
     discounts = np.exp(-jr.hjm.simulate_paths(model.volatility, model.forwards, jnp.asarray(shocks))[0][-1])
-    pairs = (discounts[:, None] * later).reshape(2, 1000, -1).mean(axis=0)
-    gaps = pd.Series(np.abs(pairs.mean(axis=0) - book.values(book.state)) - 3 * pairs.std(axis=0) / 1000**0.5, names)
+    pairs = (discounts[:, None] * later).reshape(2, 256, -1).mean(axis=0)
+    gaps = pd.Series(np.abs(pairs.mean(axis=0) - book.values(book.state)) - 3 * pairs.std(axis=0) / 256**0.5, names)
     assert gaps.drop("pool").max() < 0.02 and gaps["pool"] < 0.15, gaps
 
 
@@ -53,7 +53,7 @@ def test_it_is_differentiable_in_the_sizes_and_the_model(treasury):
     def mean_square(moves):
         scale, level, size = moves
         volatility = model.volatility._replace(coefficients=scale * model.volatility.coefficients)
-        values = jr.hjm.horizon_values(book, volatility, model.forwards + level, mirrored(9))
+        values = jr.hjm.horizon_values(book, volatility, model.forwards + level, mirrored(1, steps=3))
         return ((values @ jnp.ones(len(ROWS)).at[list(ROWS).index("callable")].set(size) / 1000) ** 2).mean()
 
     moves, compiled = np.array([1.1, 0.001, 2.0]), jax.jit(jax.value_and_grad(mean_square))

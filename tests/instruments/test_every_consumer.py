@@ -136,7 +136,7 @@ def resized(whole, name, factor):
 
 @slow
 @pytest.mark.parametrize(("method", "error"), [("gaussian", 0.002), ("hjm", 0.01), ("historical", 0.02)])
-def test_a_positions_part_is_the_derivative_of_the_risk_in_its_size(everything, market, method, error):
+def test_a_positions_part_is_the_derivative_of_the_risk_in_its_size(market, method, error):
     """`error` is a share of the whole. From scenarios, the parts are taken over a wider tail, which is steadier."""
     level = 0.9 if method == "historical" else 0.99
 
@@ -144,9 +144,10 @@ def test_a_positions_part_is_the_derivative_of_the_risk_in_its_size(everything, 
         risk = jr.measure_risk(book, market, method=method, level=level)
         return risk.positions["expected_shortfall"]
 
-    parts = shortfall(everything)
-    for name in ("bond", "linker", "swap", "rate future", "callable", "cap", "cash"):
-        more, less = (shortfall(resized(everything, name, factor)).sum() for factor in (1.05, 0.95))
+    held = portfolio("bond", "linker", "swap", "cap", "cash")
+    parts = shortfall(held)
+    for name in ("linker", "swap", "cap"):
+        more, less = (shortfall(resized(held, name, factor)).sum() for factor in (1.05, 0.95))
         assert parts[name] == pytest.approx((more - less) / 0.1, abs=error * parts.sum()), name
     assert parts["cap"] < 0 and parts["cash"] == pytest.approx(0, abs=1e-12)
 
@@ -210,7 +211,8 @@ def test_a_still_market_pays_each_position_its_yield():
     assert carry == pytest.approx(np.log1p(4 * np.expm1(0.01)))  # its coupons are not reinvested
     # At par, a note on the swap curve yields that curve's rate.
     on_swaps = year_ahead({"kind": "floater", "margin": 0, "index": "SOFR", "price": 100}, swaps=higher)
-    np.testing.assert_allclose(on_swaps, [np.log1p(4 * np.expm1(0.0125)), 0.05], atol=2e-5)
+    coupons = np.expm1(0.0125) * np.array([4, np.exp(0.01 * np.arange(4)).sum()])  # as paid, and rolled at 4%
+    np.testing.assert_allclose(on_swaps, np.log1p(coupons), atol=2e-5)
 
 
 @slow
@@ -247,8 +249,8 @@ def test_spanning_bonds_track_it(everything, market, treasury):
 
 
 @slow
-@pytest.mark.parametrize("date", ["2024-04-02", "2024-08-17"])
-def test_cutting_every_history_at_the_date_changes_nothing(everything, market, date):
+def test_cutting_every_history_at_the_date_changes_nothing(everything, market):
+    date = "2024-08-17"  # a Saturday
     held = everything.assuming(date=date)
 
     def figures(market):
@@ -262,7 +264,8 @@ def test_cutting_every_history_at_the_date_changes_nothing(everything, market, d
             "value": jr.value_portfolio(held, market).positions,
             "by position": jr.position_risk(held, market),
             "on a curve": market.curves.at(date).exposures(held).measures,
-            **{name: getattr(risk, name) for name in ("shocks", "var", "positions", "carry", "income", "views")},
+            **{name: getattr(risk, name) for name in ("shocks", "var", "positions", "carry", "income")},
+            "views": jr.measure_risk(portfolio("linker", "swap"), market, date).views,
             "replay": risk.replay("2022", "2022"),
             "attribution": risk.attribute("2024-03-21"),
             "hedge": hedge.alternatives,

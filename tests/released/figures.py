@@ -41,11 +41,10 @@ def read_fund(data, name):
 
 
 def fund_figures(portfolio, curves):
-    """Those that need no model to be fitted."""
+    """Those that need no scenarios from the past."""
     risk = jr.measure_risk(portfolio, curves)
     totals = risk.exposures.measures[["value", "dv01", "effective_duration", "spread_dv01", "money_convexity"]]
-    replay = pd.Series({"replay": risk.replay("2020-02-20", "2020-03-23").iloc[-1]})
-    return pd.concat([totals, risk.exposures.key_rate_dv01.add_prefix("key_rate_"), risk.shocks, replay]).to_dict()
+    return pd.concat([totals, risk.exposures.key_rate_dv01.add_prefix("key_rate_"), risk.shocks]).to_dict()
 
 
 def example_figures(portfolio, curves):
@@ -53,6 +52,7 @@ def example_figures(portfolio, curves):
     tables = {
         "var": risk.var["var"],
         "largest_share": risk.positions["var"].nlargest(1),
+        "replay": risk.replay("2020-02-20", "2020-03-23").nlargest(1).reset_index(drop=True),
         "carry": risk.carry.loc["1Y"],
         "income": risk.income["income"],
         "hedge": hedge.trades["face"],
