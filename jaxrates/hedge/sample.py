@@ -30,6 +30,11 @@ class HedgeSample(NamedTuple):
         """How many there are in the window."""
         return min(len(self.steps.dates), self.window)
 
+    @property
+    def basis(self) -> str:
+        span = f", {span_text(self.steps.dates[-self.changes :])}" if self.changes else ""
+        return f"{self.changes} one-{self.period} changes of the curve{span}"
+
 
 def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, swaps: list[Curves]) -> HedgeSample:
     """It has only the steps that each history of `swaps` has too."""
@@ -49,14 +54,16 @@ def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, 
     sample = HedgeSample(usable(known.monthly(), 30.5), window, "month")
     if sample.changes < min(window, FEWEST_MONTHS) and period_name(spacing) != "month":
         sample = HedgeSample(usable(known, spacing), _DAILY_WINDOW if spacing < 25 else window, period_name(spacing))
-    is_cut_short = swaps and (known.dates[0] > curves.dates[good[0]] or not sample.changes)
-    if is_cut_short and (sample.period != "month" or sample.changes < window):
-        warn(
-            CoverageWarning,
-            f"The swap rates share only part of the curves' history, so the hedge rests on {sample.changes} "
-            f"one-{sample.period} changes and not on {window} months.",
-        )
+    if swaps and _is_poorer(sample, hedge_sample(curves, date, reach, window, [])):
+        warn(CoverageWarning, f"The swap rates lack some of the curves' dates, so the hedge rests on {sample.basis}.")
     return sample
+
+
+def _is_poorer(sample: HedgeSample, whole: HedgeSample) -> bool:
+    """By more than the odd holiday."""
+    if sample.period != whole.period or sample.changes < whole.changes:
+        return True
+    return bool(sample.changes) and (whole.steps.dates[-1] - sample.steps.dates[-1]).days > 45
 
 
 class Methods(NamedTuple):
@@ -89,7 +96,4 @@ def choose_methods(
             f"A {chosen} hedge needs {fewest} past changes of the curve{tenors}; there are {changes} up to "
             f"{iso(date)}. Give a longer history, or use {keyword('method', 'macaulay')}."
         )
-    if not has_history:
-        return Methods(chosen, usable, f"too few past changes ({changes}) to estimate it")
-    span = span_text(sample.steps.dates[-changes:])
-    return Methods(chosen, usable, f"{changes} one-{sample.period} changes of the curve, {span}")
+    return Methods(chosen, usable, sample.basis if has_history else f"too few past changes ({changes}) to estimate it")

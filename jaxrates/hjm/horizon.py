@@ -5,15 +5,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike
 
+from jaxrates.display.text import count
+from jaxrates.errors import InputError
 from jaxrates.hjm.model import integral_at, simulate_paths
 from jaxrates.hjm.reversion import Reversion
-from jaxrates.hjm.volatility import VolatilityFunction, step_of
-from jaxrates.instruments.block import RatePath, effort_for
-from jaxrates.numerics.gaussian import LONG_RATE_YEARS, ten_year_forward
+from jaxrates.hjm.volatility import Volatility, VolatilityFunction, loadings_on, step_of
+from jaxrates.instruments.block import GOVERNMENT, PATH_TENORS, RatePath, effort_for
+from jaxrates.numerics.gaussian import forward_yield
 from jaxrates.valuation.ageing import aged
-from jaxrates.valuation.book import Book
+from jaxrates.valuation.book import Book, discounts_on
 from jaxrates.valuation.scenarios import on_discounts
 
 # Paths at a time. A gradient holds the workings of only one batch.
@@ -23,49 +25,85 @@ _MANY, _FEW = 128, 16
 def horizon_values(
     book: Book,
     volatility: VolatilityFunction,
-    forwards: Float[ArrayLike, " maturity"],
-    shocks: Float[ArrayLike, "time factor path"],
+    forwards: ArrayLike,
+    shocks: ArrayLike,
     reversion: Reversion | None = None,
-) -> Float[Array, "path position"]:
+) -> Array:
     """Each position after the last shock: what is still due, plus what it has paid, rolled at the short rate.
 
-    Calls and prepayments follow each path, and what is left is revalued in full. Spreads, the swap spread and the
-    options' volatility stay as in the book's state. Multiply the result by a vector of sizes to hold other amounts, and
-    pass `shocks[:n]` for an earlier date on the same paths.
+    Calls and prepayments follow each path's 10-year yield, and what is left is revalued in full. Spreads, the swap
+    spread and the options' volatility stay as in the book's state. Multiply the result by a vector of sizes to hold
+    other amounts, and pass `shocks[:n]` for an earlier date on the same paths.
 
     Args:
         book: From `resolve_book`, on the model's starting date.
         volatility: A model's `volatility`, or your own.
-        forwards: Today's continuously compounded forward for each step, in decimals. The government curve starts there.
+        forwards: Today's continuously compounded forward for each step, in decimals. The government curve starts there,
+            and goes on beyond the last with the book's own forwards.
         shocks: [time, factor, path], as for `simulate_paths`.
         reversion: For real-world paths, the model's own.
 
     Returns:
         [path, position], in money at the horizon.
     """
-    forwards, shocks = jnp.asarray(forwards), jnp.asarray(shocks)
+    forwards = jnp.asarray(forwards)
+    shocks = jnp.asarray(shocks, forwards.dtype)
+    _check(book, volatility, forwards, shocks)
     book = jax.tree.map(jnp.asarray, book)
     step = jax.lax.stop_gradient(jnp.asarray(step_of(volatility), forwards.dtype))
-    times = step * jnp.arange(len(shocks) + 1, dtype=step.dtype)
+    times, tenors = step * jnp.arange(len(shocks) + 1, dtype=step.dtype), jnp.asarray(PATH_TENORS, step.dtype)
 
     def discounts(years: Array, integrals: Array) -> Array:
-        return jnp.exp(-integral_at(years, integrals, step))
+        """[*years, path]"""
+        return jnp.exp(-integral_at(years.ravel(), integrals, step)).reshape(*years.shape, -1)
 
-    def ten_year_yield(integrals: Array) -> Array:
-        return integral_at(jnp.full(1, LONG_RATE_YEARS, step.dtype), integrals, step)[0] / LONG_RATE_YEARS
+    def yields(integrals: Array) -> Array:
+        return integral_at(tenors, integrals, step) / tenors[:, None]
 
     first_curve = step * jnp.cumsum(forwards)[:, None]
-    accrued, last_curve, ten_year = simulate_paths(volatility, forwards, shocks, ten_year_yield, reversion)
-    expected = ten_year_forward(discounts(times[1:], first_curve), discounts(times[1:] + LONG_RATE_YEARS, first_curve))
-    book = replace(book, state=on_discounts(book, discounts(book.times, first_curve).T))
+    accrued, last_curve, seen = simulate_paths(volatility, forwards, shocks, yields, reversion)
+    starts = times[1:, None]
+    expected = forward_yield(
+        discounts(starts, first_curve), discounts(starts + tenors[None], first_curve), tenors[None, :, None]
+    )
+    long_end = _beyond_the_model(book, step * len(forwards), forwards[-1])[None]
+    book = replace(book, state=on_discounts(book, discounts(book.times, first_curve).T * long_end))
 
     def on_path(drawn: tuple[Any, ...]) -> Array:
-        integrals, shock, curve = drawn
-        later, cash = aged(book, RatePath(times, jnp.pad(integrals, (1, 0)), jnp.pad(shock, (1, 0)), reinvested=1.0))
-        return later.layout.values(on_discounts(later, discounts(later.times, curve[:, None]).T)) + cash
+        integrals, moves, curve = drawn
+        path = RatePath(
+            times, jnp.pad(integrals, (1, 0)), jnp.pad(moves, ((1, 0), (0, 0))), reinvested=1.0, is_random=1.0
+        )
+        later, cash = aged(book, path)
+        return later.layout.values(on_discounts(later, discounts(later.times, curve[:, None]).T * long_end)) + cash
 
-    paths = (accrued.T, (ten_year - expected).T, last_curve.T)
+    paths = (accrued.T, jnp.moveaxis(seen - expected, 2, 0), last_curve.T)
     batch = _MANY if effort_for(*(part.block for part in book.layout.parts)) == "low" else _FEW
     if shocks.shape[2] <= batch:
         return jax.vmap(on_path)(paths)
     return jax.lax.map(jax.checkpoint(on_path), paths, batch_size=batch)
+
+
+def _beyond_the_model(book: Book, last_maturity: Array, last_forward: Array) -> Array:
+    """By node, what puts the book's own forwards in place of the model's last, which it would otherwise repeat."""
+    yearly = book.layout.yearly_integrals
+    at_last = jnp.interp(last_maturity, jnp.arange(len(yearly), dtype=yearly.dtype), yearly)
+    years = book.times - last_maturity
+    return jnp.where(years > 0, discounts_on(book, GOVERNMENT) * jnp.exp(at_last + last_forward * years), 1.0)
+
+
+def _check(book: Any, volatility: Any, forwards: Array, shocks: Array) -> None:
+    if not isinstance(book, Book):
+        raise InputError(f"`book` takes the result of `resolve_book`; got `{type(book).__name__}`.")
+    if not isinstance(volatility, VolatilityFunction):
+        raise InputError(f"`volatility` takes a model's `volatility`; got `{type(volatility).__name__}`.")
+    if forwards.ndim != 1 or (
+        isinstance(volatility, Volatility) and len(forwards) != jnp.shape(volatility.caps)[0] + 1
+    ):
+        raise InputError(f"`forwards` takes the same model's `forwards`; got an array of shape {forwards.shape}.")
+    factors = loadings_on.eval_shape(volatility, forwards).shape[1]
+    if shocks.ndim != 3 or shocks.shape[1] != factors or not shocks.size or len(shocks) > len(forwards):
+        raise InputError(
+            f"`shocks` must be [time, factor, path], with 1 to {len(forwards)} steps and this model's "
+            f"{count(factors, 'factor')}; got an array of shape {shocks.shape}."
+        )

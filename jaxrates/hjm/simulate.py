@@ -11,7 +11,8 @@ import pandas as pd
 from jaxrates.curves.history import history_of, implied_curve
 from jaxrates.curves.shapes import FlatForwardCurve
 from jaxrates.display.progress import advance, progress
-from jaxrates.errors import DataWarning, InputError, ModelWarning, carries_warnings, one_of, warn
+from jaxrates.display.text import some
+from jaxrates.errors import CoverageWarning, DataWarning, InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
 from jaxrates.hjm.paths import Plan, dynamics_of, simulated
 from jaxrates.hjm.scenario_file import scenario_writer
@@ -20,12 +21,13 @@ from jaxrates.hjm.tally import FanTally, Grid, MartingaleTally
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.io.yields.publishers import CURRENCIES
 from jaxrates.keywords import assumption, either, keyword
+from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import is_curve_for, iso
 from jaxrates.market.tenors import Tenors, to_years
 from jaxrates.numerics.batching import require_float64
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.resolved import MODELLED, ResolvedBook
 
 Measure = Literal["risk-neutral", "real-world"]
 _BOOK_NODES = (24, 1024)
@@ -81,8 +83,10 @@ def simulate_hjm(
     if not float32:
         require_float64()
     measure, given = one_of("measure", measure, get_args(Measure)), as_models(model)
-    if market is not None and (portfolio is None or not isinstance(market, MarketData)):
-        raise InputError("`market` takes the `MarketData` that a `portfolio` is valued on, and needs that portfolio.")
+    if not isinstance(market, MarketData | None):
+        raise InputError("`market` takes `MarketData`. To start from other curves, use the model's `starting_from`.")
+    if market is not None and portfolio is None:
+        raise InputError("`market` does not apply: there is no `portfolio` to value on it.")
     plan = _plan(given[0], years, maturities, horizon)
     models = [lengthened(one, max(plan.steps, plan.recorded.max())) for one in given]
     model, grid = models[0], _grid(models[0], plan)
@@ -155,6 +159,13 @@ def _resolved(portfolio: Portfolio, model: HjmModel, market: MarketData | None) 
     data = market_data_for(portfolio, market or history_of(curve))
     resolved = resolve_portfolio(portfolio, replace(data, volatility=model) if data.volatility is None else data, curve)
     resolved.issue_warnings()
+    is_beyond = years_to_maturity(resolved.terms, resolved.market.today) > knots[-1] + model.step
+    if len(names := resolved.terms["name"][is_beyond & (resolved.facts["treatment"] == MODELLED)]):
+        warn(
+            CoverageWarning,
+            f"The model ends at {knots[-1]:g} years and repeats its last forward beyond, so these may be far from "
+            f"their value on the fitted curve: {some(names)}.",
+        )
     return resolved
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
-from jaxrates.instruments.market import ModelChoices, PrepaymentModel
+from jaxrates.instruments.market import Default, ModelChoices, PrepaymentModel
 from jaxrates.instruments.volatility import GivenVolatility
 from jaxrates.keywords import either
 from jaxrates.market.futures import Fixings
@@ -47,13 +47,9 @@ class Assumptions(NamedTuple):
         return ModelChoices(self.real_beta, self.breakeven, self.prepayment, self.mortgage_rate)
 
     def over(self, others: "Assumptions") -> "Assumptions":
-        """With the others' wherever these are at their defaults."""
-
-        def is_default(value: Any, default: Any) -> bool:
-            return value is None if default is None else value == default
-
-        choices = zip(self, others, Assumptions(), strict=True)
-        return Assumptions._make(other if is_default(own, default) else own for own, other, default in choices)
+        """With the others' wherever these were not given."""
+        pairs = zip(self, others, strict=True)
+        return Assumptions._make(other if own is None or isinstance(own, Default) else own for own, other in pairs)
 
 
 def check_arguments(**given: Any) -> None:
@@ -62,6 +58,11 @@ def check_arguments(**given: Any) -> None:
     for name, (kind, in_words) in _TAKES.items():
         if name in given and (isinstance(given[name], type) or not isinstance(given[name], kind)):
             raise InputError(f"{name} takes {in_words}.")
+    for name, curves in given.items():
+        if _TAKES.get(name) is _SWAP_CURVES and curves.panel.real:
+            raise InputError(f"{name} takes swap rates, and {curves.source} holds real yields.")
+        if _TAKES.get(name) is _REAL_CURVES and curves.panel.index:
+            raise InputError(f"{name} takes real yields, and {curves.source} holds swap rates.")
     if not 0 <= (beta := given.get("real_beta", 0)) <= 2:
         raise InputError(f"The real beta must be from 0 to 2; got {beta:g}.")
     if not -0.1 <= (breakeven := given.get("breakeven", 0)) <= 0.5:

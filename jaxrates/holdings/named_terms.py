@@ -21,7 +21,7 @@ def with_named_terms(terms: pd.DataFrame) -> pd.DataFrame:
 
     def lacking(term: str) -> pd.DataFrame:
         rows = terms[terms["kind"].isin(kinds_using(term))]
-        return rows[rows[term].isna() | (rows[term] == "")]
+        return rows[rows[term] == ""]
 
     unread, futures = lacking("structure"), lacking("contract")
     if unread.empty and futures.empty:

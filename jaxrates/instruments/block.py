@@ -7,10 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS
 from jaxrates.numerics.kernels import Effort
 from jaxrates.numerics.pytrees import AnyArray
 
 GOVERNMENT, REAL, SWAP = "government", "real", "swap"
+# The zero yields, in years, that a path follows.
+PATH_TENORS = np.array([0.25, 1, 2, 3, 5, 7, LONG_RATE_YEARS, 15, 20, 30, 50])
 
 
 class BlockState(NamedTuple):
@@ -33,24 +36,35 @@ class RatePath(NamedTuple):
     Attributes:
         times: From zero to the horizon.
         integrals: Of the short rate, up to each.
-        ten_year_shock: How far the 10-year zero yield stood above the first day's forward for it. Options are
-            exercised on this.
+        yield_shocks: How far each of `PATH_TENORS` stood above the first day's forward for it.
         reinvested: 1 if cash received earns the short rate too, and 0 if it earns nothing.
+        is_random: 1 if the steps between `times` are draws from a model, and otherwise 0.
         price_index: What is paid for each 1 that falls due at a block's nodes. It is 1 but on the real curve.
     """
 
     times: Float[AnyArray, " time"]
     integrals: Float[AnyArray, " time"]
-    ten_year_shock: Float[AnyArray, " time"]
+    yield_shocks: Float[AnyArray, "time tenor"]
     reinvested: Float[ArrayLike, ""]
+    is_random: Float[ArrayLike, ""] = 0.0
     price_index: Float[ArrayLike, "*node"] = 1.0
 
     @property
     def horizon(self) -> Any:
         return self.times[-1]
 
-    def shock_at(self, years: ArrayLike) -> Array:
-        return jnp.interp(years, self.times, self.ten_year_shock)
+    def ten_year_shock(self, years: ArrayLike) -> Array:
+        """What calls and prepayments follow."""
+        return jnp.interp(years, self.times, self.yield_shocks[:, PATH_TENORS.tolist().index(LONG_RATE_YEARS)])
+
+    def yield_shock(self, years: Array, tenors: Array) -> Array:
+        """For each pair. Part of a random step has the root of that part of its move, which keeps the variance."""
+        times, shocks = jnp.asarray(self.times), jnp.asarray(self.yield_shocks)
+        step = jnp.clip(jnp.searchsorted(times, years) - 1, 0, len(times) - 2)
+        part = jnp.clip((years - times[step]) / jnp.maximum(times[step + 1] - times[step], 1e-9), 0, 1)
+        part = jnp.where(jnp.greater(self.is_random, 0), jnp.sqrt(part), part)[:, None]
+        curves = shocks[step] + part * (shocks[step + 1] - shocks[step])
+        return jax.vmap(jnp.interp, (0, None, 0))(tenors, jnp.asarray(PATH_TENORS, tenors.dtype), curves)
 
     def integral_at(self, years: ArrayLike) -> Array:
         return jnp.interp(years, self.times, self.integrals)

@@ -13,7 +13,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.instruments.block import Block, BlockState, RatePath
-from jaxrates.instruments.market import Market, ten_year_forwards
+from jaxrates.instruments.market import Market, forward_yields
 from jaxrates.market.daycount import ACTUAL_360, DAY_COUNTS
 from jaxrates.numerics.kernels import kernel
 
@@ -47,8 +47,8 @@ class RateOutlook(NamedTuple):
         return RateOutlook(self.market).monthly_rates(curve)[0]
 
     def path(self, curve: str) -> RatePath:
-        shocked = ten_year_forwards(partial(self.discount, curve), MONTHS)
-        expected = ten_year_forwards(partial(self.market.discount, curve), MONTHS)
+        shocked = forward_yields(partial(self.discount, curve), MONTHS)
+        expected = forward_yields(partial(self.market.discount, curve), MONTHS)
         return RatePath(MONTHS, -np.log(self.discount(curve, MONTHS)), shocked - expected, reinvested=0.0)
 
 

@@ -21,7 +21,10 @@ def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     linkers = count(len(terms), "inflation-linked bond")
     if REAL in market.curves:
         found = fixed_coupon_bonds(terms, market.today, REAL, market.real)
-        return [found._replace(assumed=(f"{linkers} valued on real yields. {link}",))]
+        panel = market.curves[REAL].panel
+        nominal = (f"The real yields are from {panel.source}, which holds nominal ones.",)
+        suspicions = found.suspicions + (nominal if panel.publisher and not panel.real else ())
+        return [found._replace(assumed=(f"{linkers} valued on real yields. {link}",), suspicions=suspicions)]
 
     found = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
     message = f"{linkers} valued at a spread to nominal yields, for want of {assumption('real_yields')}. {link}"

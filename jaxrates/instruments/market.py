@@ -10,13 +10,13 @@ import pandas as pd
 
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.evaluate import discounts_at
-from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP
+from jaxrates.instruments.block import GOVERNMENT, PATH_TENORS, REAL, SWAP
 from jaxrates.instruments.volatility import GivenVolatility, RateVolatility, rate_volatility
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.futures import Fixings
 from jaxrates.market.panel import YieldPanel
 from jaxrates.market.swaps import CONVENTIONS, Convention, OvernightIndex, index_of
-from jaxrates.numerics.gaussian import LONG_RATE_YEARS, ten_year_forward
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS, forward_yield
 
 # From years to discount factors.
 DiscountCurve = Callable[[np.ndarray], np.ndarray]
@@ -32,11 +32,15 @@ class PrepaymentModel(Protocol):
         """The share of the balance that is prepaid in one month."""
 
 
+class Default(float):
+    """A number that the user did not give."""
+
+
 class ModelChoices(NamedTuple):
     """`Portfolio.assuming` describes them."""
 
-    real_beta: float = 1.0
-    breakeven: float = 0.02
+    real_beta: float = Default(1.0)
+    breakeven: float = Default(0.02)
     prepayment: PrepaymentModel | None = None
     mortgage_rate: float | None = None
 
@@ -107,8 +111,10 @@ class Market:
 
     @property
     def ten_year_yield(self) -> float:
-        return float(ten_year_forwards(self.government, np.zeros(1))[0])
+        return float(forward_yield(*self.government(np.array([0.0, LONG_RATE_YEARS]))))
 
 
-def ten_year_forwards(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
-    return ten_year_forward(curve(times), curve(times + LONG_RATE_YEARS))
+def forward_yields(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
+    """[time, tenor]: what the curve implies for each of `PATH_TENORS` at these times."""
+    later = curve((times[:, None] + PATH_TENORS).ravel()).reshape(len(times), -1)
+    return forward_yield(curve(times)[:, None], later, PATH_TENORS)

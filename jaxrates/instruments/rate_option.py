@@ -1,5 +1,6 @@
 """Caps, floors and swaptions, by Bachelier's formula. A caplet is a swaption on one period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -62,14 +63,14 @@ class RateOptions:
         deviation = state.volatility * self.relative * jnp.sqrt(self.expiry)
         return self._by_position(annuity * bachelier(self.sign * (rate - self.strike), deviation)) + self.unexplained
 
-    def forwards(self, discount: AnyArray, shocks: Array | None = None) -> tuple[Array, Array]:
-        """Each option's annuity and forward rate; with `shocks`, on a curve that much higher after its expiry."""
+    def forwards(self, discount: AnyArray, shock: Callable[[Array], Array] | None = None) -> tuple[Array, Array]:
+        """Each option's annuity and forward rate. A `shock` moves each period's yields, by years from the expiry."""
 
         def at(node: Any) -> Array:
-            if shocks is None:
+            if shock is None:
                 return jnp.asarray(discount)[node]
             beyond = jnp.asarray(self.times)[node] - jnp.asarray(self.expiry)[self.option]
-            return jnp.asarray(discount)[node] * jnp.exp(-shocks[self.option] * beyond)
+            return jnp.asarray(discount)[node] * jnp.exp(-shock(beyond) * beyond)
 
         at_start, at_end, at_payment = at(self.start), at(self.end), at(self.paid)
         annuity, floating = (
@@ -95,7 +96,7 @@ class RateOptions:
     def payoffs(self, path: RatePath, today: BlockState) -> Array:
         """By option, per unit of face, as of its expiry; 0 if that is still to come.
 
-        A caplet is set by the short rate seen in its period, and a swaption by the long rate.
+        A caplet is set by the short rate seen in its period, and a swaption by the curve at its expiry.
         """
         discount, times = jnp.asarray(today.discount), jnp.asarray(self.times)
         first = jax.ops.segment_min(jnp.arange(len(self.option)), self.option, len(self.expiry))
@@ -104,10 +105,14 @@ class RateOptions:
         since = jnp.minimum(times[start], path.horizon - 1e-3)
         until = jnp.clip(times[end], since + 1e-3, path.horizon)
         short = (path.integral_at(until) - path.integral_at(since)) / (until - since)
-        shock = jnp.where(
-            self.is_caplet, short - jnp.log(discount[start] / discount[end]) / spans, path.shock_at(self.expiry)
-        )
-        annuity, rate = self.forwards(discount, jnp.where(self.expiry > 0, shock, 0.0))
+        short_shock = short - jnp.log(discount[start] / discount[end]) / spans
+        expiry, is_caplet = (jnp.asarray(part)[self.option] for part in (self.expiry, self.is_caplet))
+
+        def shock(tenors: Array) -> Array:
+            moved = jnp.where(is_caplet, short_shock[self.option], path.yield_shock(expiry, tenors))
+            return jnp.where(expiry > 0, moved, 0.0)
+
+        annuity, rate = self.forwards(discount, shock)
         gain = self.sign * (rate - self.strike)
         return jnp.where(self.expiry < path.horizon, annuity / discount[start] * jnp.maximum(gain, 0.0), 0.0)
 

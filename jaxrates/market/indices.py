@@ -10,6 +10,7 @@ from jaxrates.market.swaps import OvernightIndex
 _SWAP_INDICES: dict[OvernightIndex, str] = {"sofr": "sofr", "estr": "[e€]ste?r", "sonia": "sonia", "tona": "tona"}
 # The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
 _OVERNIGHT = "|".join([*_SWAP_INDICES.values(), "effr", "fed ?funds", "saron", "corra", "overnight", "bill"])
+_TERM_TICKERS = {"sofr": "|tsfr"}
 
 
 def is_overnight(index: pd.Series) -> np.ndarray:
@@ -18,7 +19,7 @@ def is_overnight(index: pd.Series) -> np.ndarray:
 
 def follows(index: pd.Series, swap_index: OvernightIndex) -> np.ndarray:
     """Whether it is that overnight rate, or a term rate set from its swaps."""
-    return _mentions(index, _SWAP_INDICES[swap_index])
+    return _mentions(index, _SWAP_INDICES[swap_index] + _TERM_TICKERS.get(swap_index, ""))
 
 
 def _mentions(index: pd.Series, pattern: str) -> np.ndarray:

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrates.errors import InputError
 from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.daycount import DAY_COUNTS
 
 # The optional columns of `Portfolio.positions`, and what their absence means.
 OPTION_TERMS: dict[str, Any] = {
@@ -38,7 +40,7 @@ GINNIE_MAE = "ginnie mae"
 
 
 def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
-    """With every optional column, and rows numbered from zero."""
+    """With every optional column, and rows numbered from zero. Tables that were joined have gaps, which are filled."""
     absent = {
         name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), [value])
         if isinstance(value, str)
@@ -47,7 +49,15 @@ def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
         if name not in positions
     }
     given = positions.reset_index(drop=True)
-    return pd.DataFrame(dict(given.items()) | absent, copy=False)
+    filled = {
+        name: given[name].astype(object).fillna(value).astype(object if isinstance(value, str) else type(value))
+        for name, value in DEFAULT_TERMS.items()
+        if name in given and pd.notna(value) and given[name].hasnans
+    }
+    terms = pd.DataFrame(dict(given.items()) | filled | absent, copy=False)
+    if unknown := set(terms["day_count"].unique()) - set(DAY_COUNTS):
+        raise InputError(f"{unknown.pop()!r} is not a day count. Write one of {', '.join(DAY_COUNTS)}.")
+    return terms
 
 
 def has_matured(terms: pd.DataFrame, today: int) -> np.ndarray:

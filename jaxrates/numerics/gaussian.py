@@ -37,9 +37,9 @@ def zero_yield_volatility(reversion: Any, expiries: np.ndarray, tenors: np.ndarr
     return bond_loading(reversion, tenors) / tenors * np.sqrt(bond_loading(2 * reversion, expiries) / expiries)
 
 
-def ten_year_forward(discount: Any, ten_years_later: Any) -> Any:
-    """The 10-year zero yield that two discount factors imply for the earlier one's date."""
-    return namespace(discount, ten_years_later).log(discount / ten_years_later) / LONG_RATE_YEARS
+def forward_yield(discount: Any, later_discount: Any, tenor: Any = LONG_RATE_YEARS) -> Any:
+    """The zero yield that two discount factors, `tenor` years apart, imply for the earlier one's date."""
+    return namespace(discount, later_discount).log(discount / later_discount) / tenor
 
 
 def shock_exposures(loadings: np.ndarray, expiry: int, tenors: np.ndarray) -> np.ndarray:

@@ -9,11 +9,10 @@ from jaxrates.curves.steps import comparable
 from jaxrates.errors import AssumptionWarning, InputError, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.result import Factors
-from jaxrates.instruments.block import RatePath
-from jaxrates.instruments.market import SHORT_YEARS, Market, ten_year_forwards
+from jaxrates.instruments.block import PATH_TENORS, RatePath
+from jaxrates.instruments.market import SHORT_YEARS, Market, forward_yields
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso
 from jaxrates.numerics.batching import padded
-from jaxrates.numerics.gaussian import LONG_RATE_YEARS
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.numerics.kernels import kernel
 from jaxrates.valuation.ageing import aged
@@ -29,16 +28,17 @@ _aged = kernel(aged)
 
 
 def _passage(
-    resolved: ResolvedBook, years: np.ndarray, short_rates: np.ndarray, ten_year_yields: np.ndarray
+    resolved: ResolvedBook, years: np.ndarray, short_rates: np.ndarray, yields: np.ndarray
 ) -> tuple[Book, float]:
     """The book after these steps in time, and the cash paid, which earns nothing.
 
-    Each step has its short rate, and the 10-year yield at its end.
+    Each step has its short rate, and the yields of `PATH_TENORS` at its end.
     """
     times, integrals = (np.append(0.0, np.cumsum(part)) for part in (years, years * short_rates))
-    shocks = np.append(0.0, ten_year_yields - ten_year_forwards(resolved.market.government, times[1:]))
-    times, integrals, shocks = (padded(part, 2, part[-1]) for part in (times, integrals, shocks))
-    book, cash = jax.tree.map(np.asarray, _aged(resolved.book, RatePath(times, integrals, shocks, reinvested=0.0)))
+    shocks = np.pad(yields - forward_yields(resolved.market.government, times[1:]), ((1, 0), (0, 0)))
+    rows = padded(np.arange(len(times)), 2, len(times) - 1)
+    path = RatePath(times[rows], integrals[rows], shocks[rows], reinvested=0.0)
+    book, cash = jax.tree.map(np.asarray, _aged(resolved.book, path))
     return book, float(cash.sum())
 
 
@@ -61,9 +61,9 @@ def _time_value(resolved: ResolvedBook, later: Book, cash: float) -> dict[str, f
 def carry_and_roll(resolved: ResolvedBook) -> pd.DataFrame:
     """By horizon."""
     short_rate = -np.log(resolved.market.government(np.array([SHORT_YEARS]))) / SHORT_YEARS
-    ten_year_yield = np.array([resolved.market.ten_year_yield])
+    yields = forward_yields(resolved.market.government, np.zeros(1))
     rows = {
-        name: _time_value(resolved, *_passage(resolved, np.array([years]), short_rate, ten_year_yield))
+        name: _time_value(resolved, *_passage(resolved, np.array([years]), short_rate, yields))
         for name, years in _HORIZONS.items()
     }
     return pd.DataFrame(rows).T.rename_axis("horizon")
@@ -83,8 +83,8 @@ def attribute_gain(now: ResolvedBook, start: DateLike) -> pd.Series:
         warn(AssumptionWarning, *(f"On {iso(first)}: {doubt}" for doubt in then.volatility.warnings))
 
     steps = np.diff(period.dates).astype("timedelta64[D]").astype(float) / DAYS_PER_YEAR
-    rates = period.zero([SHORT_YEARS, LONG_RATE_YEARS]).to_numpy()
-    later, cash = _passage(then, steps, rates[:-1, 0], rates[1:, 1])
+    rates = period.zero([SHORT_YEARS, *PATH_TENORS]).to_numpy()
+    later, cash = _passage(then, steps, rates[:-1, 0], rates[1:, 1:])
     parts = _time_value(then, later, cash)
     unmoved = _discounts(later, then.market)
     if (factors := _factors_of(curves)) is not None:

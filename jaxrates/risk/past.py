@@ -42,7 +42,8 @@ class SwapCoverage(NamedTuple):
             return [f"{have} The swap spread is held constant: its risk is not in the VaR."]
         return [
             f"{have} The swap spread's moves are made up from its {count(self.changes, 'change')} between the dates "
-            "that both have, scaled by the root of time. A backtest holds it constant."
+            "that both have, scaled by the root of time. That understates its risk if it partly reverses within days, "
+            "as real spreads do. A backtest holds it constant."
         ]
 
     @property

@@ -28,9 +28,11 @@ def replay_episode(resolved: ResolvedBook, start: DateLike, end: DateLike) -> pd
         raise InputError(f"A replay needs two curves from {start} to {end}.")
 
     asked = pd.DatetimeIndex([to_date(start), to_date(end, last_day=True)])
-    if (abs(history.dates[[0, -1]] - asked).days > _LONG_WEEKEND_DAYS + typical_spacing(curves.dates)).any():
-        what = "The curves" if history.swaps is None else "The curves and the swap rates together"
-        warn(CoverageWarning, f"{what} cover only {span_text(history.dates)} of the period to replay.")
+    fitted = period.dates[good_rows(period)]
+    if (abs(fitted[[0, -1]] - asked).days > _LONG_WEEKEND_DAYS + typical_spacing(curves.dates)).any():
+        warn(CoverageWarning, f"The curves cover only {span_text(fitted)} of the period to replay.")
+    if not history.dates[[0, -1]].equals(fitted[[0, -1]]) and history.swaps is not None:
+        warn(CoverageWarning, f"The swap rates cover only {span_text(history.dates)} of the period to replay.")
     netted = resolved.netted(_GRID)
     gains = netted.gains(after_moves(netted.book, history.moves(netted.book)[1]))
     return pd.Series(gains, history.dates, name="change")

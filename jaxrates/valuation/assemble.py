@@ -39,6 +39,7 @@ def assemble_book(
         parts=tuple(Part(block, np.searchsorted(nodes, block.times), positions) for block, positions in blocks),
         real_beta=float(market.choices.real_beta),
         short_swap_spread=float(np.log(market.government(short) / market.swap(short))[0] / SHORT_YEARS),
+        yearly_integrals=-np.log(market.government(np.arange(101.0))),
         currency=currency,
         slots=slots,
     )

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrates.curves.shapes import Shape
+from jaxrates.curves.shapes import FlatForwardCurve, Shape, SmithWilsonCurve, SmoothCurve, SvenssonCurve
 from jaxrates.display import text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError
@@ -17,7 +17,10 @@ from jaxrates.numerics.pytrees import AnyArray, namespace, pytree, static
 from jaxrates.valuation.layout import Layout
 from jaxrates.valuation.state import MarketState
 
-_values = kernel(Layout.values)
+
+@kernel
+def _values(layout: Layout, state: MarketState) -> Array:
+    return jnp.where(jnp.less(state.volatility, 0), jnp.nan, layout.values(state))
 
 
 @pytree
@@ -44,11 +47,12 @@ class Book(Result):
         """What each position is worth if the market moves at once to this state.
 
         Args:
-            state: Like the book's own. For many scenarios, give any of its arrays a leading axis.
+            state: Made from this book's own, since the discount factors are at its `times`. For many scenarios, give
+                any of its arrays a leading axis.
 
         Returns:
             Money with accrued interest, in the portfolio's order, after any axis of scenarios. A position that is left
-            out is worth zero.
+            out is worth zero. A negative volatility gives NaN.
         """
         state, axes = _checked(state, self.state)
         if jax.tree.leaves(axes):
@@ -143,6 +147,8 @@ def _fall_to(book: Book, argument: str, curve: str, shape: Any) -> Array:
         raise InputError(
             f"`{argument}` takes a curve as a pytree, such as `curve.shape`; got `{type(shape).__name__}`."
         )
+    if isinstance(shape, SmoothCurve | FlatForwardCurve | SvenssonCurve | SmithWilsonCurve) and jnp.ndim(shape[0]) > 1:
+        raise InputError(f"`{argument}` takes one curve. For many, use `jax.vmap(book.state_on)`.")
     return shape.integral(jnp.asarray(book.times)) + jnp.log(discounts_on(book, curve))
 
 
@@ -165,4 +171,7 @@ def _checked(state: MarketState, today: MarketState) -> tuple[MarketState, Marke
     state = jax.tree.map(
         like_today, today, state._replace(discounts={key: state.discounts[key] for key in today.discounts})
     )
+    pairs = zip(jax.tree.leaves(today), jax.tree.leaves(state), strict=True)
+    if len(counts := {len(given) for own, given in pairs if given.ndim > jnp.ndim(own)}) > 1:
+        raise InputError(f"The state's arrays must have the same number of scenarios; got {sorted(counts)}.")
     return state, jax.tree.map(lambda own, given: 0 if given.ndim > jnp.ndim(own) else None, today, state)

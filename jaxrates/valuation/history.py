@@ -12,7 +12,7 @@ from jaxrates.valuation.book import Book, uses_curve
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.scenarios import todays_yields
 
-FEWEST_SWAP_DATES = 100
+_FEWEST_DATES, _FEWEST_SHARED = 100, 24
 
 
 class History(NamedTuple):
@@ -45,8 +45,22 @@ class History(NamedTuple):
 
 def swap_history(data: MarketData, book: Book) -> Curves | None:
     """The swap curves, if the book is valued on them and there are enough to measure risk by."""
-    is_long = data.swaps is not None and len(data.swaps.dates) >= FEWEST_SWAP_DATES
-    return data.swaps if is_long and uses_curve(book, SWAP) else None
+    return data.swaps if uses_curve(book, SWAP) and not too_few_swap_dates(data, book) else None
+
+
+def too_few_swap_dates(data: MarketData, book: Book) -> list[str]:
+    """A warning, if that is so and it matters to the book."""
+    if data.swaps is None or not uses_curve(book, SWAP):
+        return []
+    dates = data.swaps.dates[good_rows(data.swaps)]
+    shared = int(dates.isin(data.curves.dates[data.curves.status == "ok"]).sum())
+    if len(dates) >= _FEWEST_DATES and shared >= _FEWEST_SHARED:
+        return []
+    return [
+        f"The swap spread is held constant, so its risk is in no VaR, replay or hedge. Measuring it takes swap rates "
+        f"on {_FEWEST_DATES} dates, {_FEWEST_SHARED} of them dates of the government curves too; these have "
+        f"{len(dates):,} and {shared:,}."
+    ]
 
 
 def beside(steps: Steps, swaps: Curves | None) -> History:
@@ -71,8 +85,8 @@ def on_shared_dates(curves: Curves, *others: Curves | None) -> Curves:
 def borrowed_spread_moves(steps: Steps, curves: Curves, swaps: Curves, times: np.ndarray) -> np.ndarray | None:
     """[step, node]: moves in the swap spread for steps that the swap rates do not all have. None if they have none.
 
-    A change over n steps counts for each of them, over the root of n. Steps from before the swap rates begin take the
-    later ones' moves again in turn. So the spread's variance is kept, and some of its correlation with rates is lost.
+    A step that they have keeps its own move. The others take, in turn, each change between neighbouring shared dates
+    over the root of its steps. That keeps the variance of a random walk, and loses its correlation with rates.
     """
     shared = on_shared_dates(curves, swaps)
     rows = np.arange(len(shared.dates))[-len(steps.dates) - 1 :]
@@ -81,6 +95,6 @@ def borrowed_spread_moves(steps: Steps, curves: Curves, swaps: Curves, times: np
         return None
     first, last = (curves.dates.get_indexer(ends.dates) for ends in paired.government)
     one_step = (paired.swaps.zero(times)[1] - paired.government.zero(times)[1]) / np.sqrt(last - first)[:, None]
-    place = curves.dates.get_indexer(steps.dates)
-    place = first[0] + 1 + (place - first[0] - 1) % (last[-1] - first[0])
-    return one_step[np.searchsorted(last, place)]
+    own = np.where(last - first == 1, np.arange(len(last)), -1)
+    own = pd.Series(own, paired.dates).reindex(steps.dates, fill_value=-1).to_numpy()
+    return one_step[np.where(own >= 0, own, np.arange(-len(own), 0) % len(one_step))]

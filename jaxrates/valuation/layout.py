@@ -27,12 +27,14 @@ class Layout:
     Attributes:
         real_beta: How far real yields move when they follow government yields that move by 1.
         short_swap_spread: Today's short rate on the swap curve, less the government's.
+        yearly_integrals: Minus the log of today's government discount factors at 0, 1, 2, ... years.
         slots: The length of `values`. A slot that no block fills is worth nothing.
     """
 
     parts: tuple[Part, ...]
     real_beta: Float[ArrayLike, ""]
     short_swap_spread: Float[ArrayLike, ""]
+    yearly_integrals: Float[AnyArray, " year"]
     currency: str = static()
     slots: int = static()
 

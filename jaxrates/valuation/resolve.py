@@ -13,7 +13,6 @@ from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, carries_warnings
 from jaxrates.holdings.named_terms import with_named_terms
 from jaxrates.holdings.portfolio import Portfolio, nothing_left
-from jaxrates.instruments.block import SWAP
 from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import Kind, Modelled, kinds, kinds_using
 from jaxrates.instruments.market import Market, PrepaymentModel
@@ -21,13 +20,12 @@ from jaxrates.instruments.proxy import can_be_proxied, proxy_income, resolve_pro
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.terms import complete_terms
 from jaxrates.valuation.assemble import assemble_book
-from jaxrates.valuation.book import Book, uses_curve
-from jaxrates.valuation.history import swap_history
+from jaxrates.valuation.book import Book
+from jaxrates.valuation.history import too_few_swap_dates
 from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, market_on, valuation_curve
 from jaxrates.valuation.resolved import LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, Earner, ResolvedBook
 
 _FACTS = ("accrued", "spread", "par_rate", "price", "lot", "life", "average_life", "mortgage_spread")
-_HELD_SPREAD = "The swap spread is held constant: its risk is not in the VaR without a history of swap rates."
 
 
 @progress("Resolving the book")
@@ -112,8 +110,7 @@ def resolve_portfolio(
     )
     known = known_on(data, market.date)
     assumed = [*(volatility.warnings if volatility else ()), *(doubt for one in rows.modelled for doubt in one.assumed)]
-    if uses_curve(book, SWAP) and swap_history(known, book) is None:
-        assumed.append(_HELD_SPREAD)
+    assumed += too_few_swap_dates(known, book)
     treatment = pd.Categorical.from_codes(rows.treatment, TREATMENTS)
     resolved = ResolvedBook(
         book=book,

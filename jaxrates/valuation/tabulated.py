@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrates.instruments.block import GOVERNMENT, Block, BlockState, RatePath
+from jaxrates.instruments.block import GOVERNMENT, PATH_TENORS, Block, BlockState, RatePath
 from jaxrates.instruments.market import DiscountCurve
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
@@ -83,7 +83,8 @@ class Tabulated:
 def tabulated(block: Block, today: BlockState, curve: DiscountCurve, horizon: float = 0.0) -> Tabulated:
     """For a `horizon` in years, each shift builds up evenly on the way there, and cash earns the short rate."""
     times = np.linspace(0, horizon, _PATH_STEPS + 1)
-    forwards = RatePath(times, -np.log(curve(times)), 0 * times, reinvested=1.0) if horizon else None
+    unmoved = np.zeros((len(times), len(PATH_TENORS)))
+    forwards = RatePath(times, -np.log(curve(times)), unmoved, reinvested=1.0) if horizon else None
     shared = jax.device_put((block, today, forwards))
     worth, slope, cash, earned, present = map_rows(_revalued, _SHIFTS, *shared, chunk=1, threads=True)
 
@@ -102,7 +103,10 @@ def _revalued(shifts: Array, block: Block, today: BlockState, forwards: RatePath
         later, discount, cash, earned = block, today.discount, jnp.zeros(()), jnp.zeros(())
         if forwards is not None:
             shocks = shift * forwards.times / forwards.horizon
-            path = forwards._replace(integrals=forwards.integrals + shocks * forwards.times / 2, ten_year_shock=shocks)
+            path = forwards._replace(
+                integrals=forwards.integrals + shocks * forwards.times / 2,
+                yield_shocks=forwards.yield_shocks + shocks[:, None],
+            )
             later, paid = block.aged(path, today)
             discount = jnp.where(later.times > 0, today.discount * jnp.exp(forwards.integrals[-1]), 1.0)
             cash, earned = paid.sum(), path.integrals[-1]

@@ -42,7 +42,9 @@ def test_every_position_is_a_fair_bet(treasury):
     discounts = np.exp(-jr.hjm.simulate_paths(model.volatility, model.forwards, jnp.asarray(shocks))[0][-1])
     pairs = (discounts[:, None] * later).reshape(2, 256, -1).mean(axis=0)
     gaps = pd.Series(np.abs(pairs.mean(axis=0) - book.values(book.state)) - 3 * pairs.std(axis=0) / 256**0.5, names)
-    assert gaps.drop("pool").max() < 0.02 and gaps["pool"] < 0.15, gaps
+    # Today's pool has its own simulation error, and futures are priced with no convexity or delivery option.
+    rougher = ["pool", "bond future", "rate future"]
+    assert gaps.drop(rougher).max() < 0.02 and gaps[rougher].max() < 0.15, gaps
 
 
 @pytest.mark.slow
@@ -59,3 +61,49 @@ def test_it_is_differentiable_in_the_sizes_and_the_model(treasury):
     moves, compiled = np.array([1.1, 0.001, 2.0]), jax.jit(jax.value_and_grad(mean_square))
     differences = [(compiled(moves + step)[0] - compiled(moves - step)[0]) / 2e-7 for step in 1e-7 * np.eye(3)]
     np.testing.assert_allclose(compiled(moves)[1], differences, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_swaption_that_expires_on_the_way_pays_what_its_own_swap_is_worth(treasury):
+    """Here short rates move far more than long ones. Two of the expiries fall between the model's steps."""
+    model = jr.HjmModel.constant(
+        np.column_stack([np.full(159, 0.003), 0.012 * np.exp(-np.arange(159) / 8)]), treasury.last
+    )
+    terms = {"start": ["1M", "4M", "1Y", "1Y"], "maturity": ["10Y", "2Y", "1Y", "25Y"]}
+    held = jr.read_portfolio(pd.DataFrame(terms).assign(kind="swaption", option="payer", face=100))
+    book = jr.resolve_book(held, jr.MarketData(treasury, volatility=model))
+    draws = np.random.default_rng(0).normal(size=(6, 2, 8192))
+    shocks = jnp.concatenate([draws, -draws], axis=2)
+    later = kernel(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks)
+    discounts = np.exp(-jr.hjm.simulate_paths(model.volatility, model.forwards, shocks)[0][-1])
+    np.testing.assert_allclose(discounts @ later / len(discounts), book.values(book.state), rtol=0.04)
+
+
+def test_payments_beyond_the_model_keep_their_value(treasury):
+    held, model = bonds(("35Y", 0, 100), ("50Y", 0, 100)), jr.HjmModel.constant(np.zeros((119, 1)), treasury.last)
+    book = jr.resolve_book(held, treasury)
+    later = jax.jit(jr.hjm.horizon_values)(book, model.volatility, model.forwards, np.zeros((1, 1, 1)))[0]
+    np.testing.assert_allclose(later * np.exp(-model.forwards[0] / 4), book.values(book.state))
+
+
+def test_a_simulation_says_what_lies_beyond_its_model(treasury):
+    model = jr.HjmModel.constant(np.zeros((79, 1)), treasury.last)
+    found = jr.simulate_hjm(model, 4, 1, portfolio=bonds(("20Y", 0, 100), ("50Y", 0, 100)))
+    assert [message[-6:] for message in found.warnings if "repeats its last forward" in message] == ["row 2."]
+
+
+@pytest.mark.parametrize(
+    ("message", "changes"),
+    [
+        ("this model's 1 factor", {"shocks": np.zeros((4, 3, 2))}),
+        ("must be .time, factor, path", {"shocks": np.zeros((4, 1))}),
+        ("the same model's `forwards`", {"forwards": np.zeros(40)}),
+        ("a model's `volatility`", {"volatility": 0.01}),
+        ("result of `resolve_book`", {"book": None}),
+    ],
+)
+def test_arguments_that_do_not_fit_are_refused(treasury, message, changes):
+    model, book = ho_lee(treasury.last), jr.resolve_book(bonds(("5Y", 4, 100)), treasury)
+    sound = {"book": book, "volatility": model.volatility, "forwards": model.forwards, "shocks": mirrored(1)}
+    with pytest.raises(jr.InputError, match=message):
+        jr.hjm.horizon_values(**sound | changes)

@@ -54,8 +54,8 @@ def test_a_note_is_projected_on_swaps_and_discounted_like_a_bond(market):
 
 
 def test_other_indices_stay_on_the_government_curve_and_that_is_said(market):
-    found = jr.value_portfolio(notes("3M Term SOFR", "13-week bill", ""), market)
-    expected = [with_quantlib(0.04, swap) for swap in (0.045, 0.04, 0.04)]
+    found = jr.value_portfolio(notes("3M Term SOFR", "TSFR3M", "13-week bill", ""), market)
+    expected = [with_quantlib(0.04, swap) for swap in (0.045, 0.045, 0.04, 0.04)]
     assert found.positions["value"].tolist() == pytest.approx(expected)
     assert any("2 floaters whose index column does not say SOFR" in message for message in found.warnings)
 

@@ -36,6 +36,7 @@ def test_each_part_of_the_state_moves_a_zero(zero):
     assert zero.values(today).tolist() == pytest.approx([100 / 1.03**20])
     assert zero.value(today._replace(spreads=2 * today.spreads)) == pytest.approx(100 / 1.04**20)
     assert zero.value(today._replace(fx=1.1 * today.fx)) == pytest.approx(110 / 1.03**20)
+    assert np.isnan(zero.value(today._replace(volatility=-0.01)))
     [flows] = jax.grad(zero.value)(today).discounts.values()
     assert np.asarray(zero.times)[np.asarray(flows) != 0].tolist() == [10.0]
     assert flows.sum() == pytest.approx(100 * (1.02 / 1.03) ** 20)
@@ -52,6 +53,8 @@ def test_scenarios_are_a_leading_axis(zero):
     [
         ("needs the curves", lambda book: book.value(book.state._replace(discounts={}))),
         ("of shape", lambda book: book.value(jax.tree.map(lambda leaf: jnp.atleast_1d(leaf)[:5], book.state))),
+        ("same number", lambda book: book.value(book.state._replace(volatility=np.zeros(2), fx=np.ones((3, 1))))),
+        ("one curve", lambda book: book.state_on(jax.tree.map(lambda leaf: leaf[None], FLAT))),
         ("as a pytree", lambda book: book.state_on(0.04)),
         ("no position in this book", lambda book: book.state_on(FLAT, swaps=FLAT)),
         ("either", lambda book: book.state_on(FLAT, swaps=FLAT, hold_swap_spread=True)),
@@ -148,6 +151,16 @@ def test_a_portfolio_built_by_hand_still_has_its_names_read(treasury):
     found = jr.value_portfolio(jr.Portfolio(positions=positions, source="by hand"), treasury)
     assert found.positions["treatment"].tolist() == ["modelled", "left_out", "modelled"]
     assert "1 swap not of a fixed against a floating rate" in found.warnings[0]
+
+
+def test_tables_that_were_joined_have_their_gaps_filled(treasury):
+    read = portfolio("bond", "swap")
+    by_hand = read.positions[["name", "kind", "date", "years", "coupon", "frequency", "face", "start"]]
+    joined = dataclasses.replace(read, positions=pd.concat([read.positions, by_hand]))
+    values = jr.value_portfolio(joined, treasury).positions["value"]
+    assert values[2:].tolist() == values[:2].tolist()
+    with pytest.raises(jr.InputError, match="'junk' is not a day count"):
+        jr.value_portfolio(dataclasses.replace(read, positions=read.positions.assign(day_count="junk")), treasury)
 
 
 def test_a_curve_without_a_history_says_that_its_volatility_is_assumed(treasury):

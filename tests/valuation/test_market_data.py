@@ -52,6 +52,17 @@ def test_the_wrong_thing_is_refused(market, message, given):
         dataclasses.replace(market, **given)
 
 
+def test_curves_of_the_wrong_sort_are_refused_or_doubted(market):
+    real = dataclasses.replace(market.real, panel=dataclasses.replace(market.real.panel, real=True))
+    with pytest.raises(jr.InputError, match="holds real yields"):
+        jr.MarketData(market.curves, swaps=real)
+    with pytest.raises(jr.InputError, match="holds swap rates"):
+        jr.MarketData(market.curves, real=market.swaps)
+    assert said(
+        jr.value_portfolio(portfolio("linker"), jr.MarketData(market.curves, real=market.curves)), "nominal ones"
+    )
+
+
 def test_assuming_passes_the_same_data_and_comes_first(market):
     held = portfolio("linker", "swap", "cap")
     assumed = held.assuming(swap_curves=market.swaps, real_yields=market.real, fixings=market.fixings)
@@ -95,9 +106,10 @@ def test_what_a_hedge_trades_keeps_its_own_assumptions(curves):
     def face(held, using):
         return jr.fit_hedge(held, curves, using=using).trades["face"].iloc[0]
 
-    held, linker = bonds(("8Y", 3, 100)), portfolio("linker").assuming(real_beta=1)
+    held, linker = bonds(("8Y", 3, 100)), jr.Portfolio(positions=portfolio("linker").positions, source="a linker")
     assert face(held, linker.assuming(real_beta=0.5)) == pytest.approx(2 * face(held, linker))
     assert face(held.assuming(real_beta=0.5), linker) == pytest.approx(2 * face(held, linker))
+    assert face(held.assuming(real_beta=0.5), linker.assuming(real_beta=1)) == pytest.approx(face(held, linker))
     with pytest.raises(jr.InputError, match="Choose one `date` for both"):
         face(held, linker.assuming(date="2023-01-03"))
 

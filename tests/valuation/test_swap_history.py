@@ -1,5 +1,7 @@
 """Swap rates that have fewer dates than the government's curves."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,8 @@ def histories(curves):
         "weekly": swap_curves(curves, every=5),
         "120 days": daily.between(curves.dates[-120]),
         "480 days": daily.between(curves.dates[-480]),
+        "a long gap": jr.fit_curves(replace(daily.panel, quotes=daily.panel.quotes.drop(curves.dates[-700:-1]))),
+        "weekends": jr.fit_curves(replace(daily.panel, quotes=daily.panel.quotes.resample("W").last()[:-1])),
     }
 
 
@@ -37,6 +41,7 @@ def measured(rows, curves, swaps, **options):
         ("daily", None),
         ("weekly", "only 0 of the 500 steps"),
         ("120 days", "only 119 of the 500 steps"),
+        ("a long gap", "only 0 of the 500 steps"),
         ("480 days", "rests on the 479 steps"),
     ],
 )
@@ -67,10 +72,16 @@ def test_a_hedge_and_a_replay_take_the_dates_that_both_have(curves, histories):
     daily, weekly, short = map(hedge, ("daily", "weekly", "120 days"))
     assert (weekly.method, weekly.period) == ("min-variance", "month")
     assert weekly.trades["face"].iloc[0] == pytest.approx(daily.trades["face"].iloc[0], rel=0.05)
-    assert any("rests on 119 one-day changes and not on 60 months" in message for message in short.warnings)
+    assert any("rests on 119 one-day changes" in message for message in short.warnings)
+    assert not any("lack some" in message for message in daily.warnings + weekly.warnings)
+    assert any("to 2021-1" in message for message in hedge("a long gap").warnings)
+    unmatched = hedge("weekends")
+    assert unmatched.method == "min-variance" and any("these have 299 and 0" in one for one in unmatched.warnings)
 
+    with pytest.warns(jr.CoverageWarning, match="swap rates cover only"):
+        measured(PAIR, curves, histories["weekly"]).replay("2024-03-05", "2024-08-07")
     risk = measured(PAIR, curves, histories["120 days"])
-    with pytest.warns(jr.CoverageWarning, match="together cover only 2024-04"):
+    with pytest.warns(jr.CoverageWarning, match="swap rates cover only 2024-04"):
         risk.replay("2024-01-02", "2024-09-24")
     with pytest.warns(jr.CoverageWarning, match="swap spread is held constant"):
         risk.replay("2022", "2022")

@@ -76,7 +76,7 @@ class Callables:
         on_long_rate = (
             jnp.exp(-self.reversion * years) * bond_loading(self.reversion, LONG_RATE_YEARS) / LONG_RATE_YEARS
         )
-        factor = path.shock_at(years) / jnp.maximum(self._deviation(years, today) * on_long_rate, 1e-300)
+        factor = path.ten_year_shock(years) / jnp.maximum(self._deviation(years, today) * on_long_rate, 1e-300)
         gain = jnp.vectorize(lambda at, row: jnp.interp(at, NODES, row), signature="(),(n)->()")(factor, gains)
         after = jnp.cumprod(jnp.where((self.right != 0) & (gain > 0) & (years <= path.horizon), 0.0, 1.0), axis=0)
         return jnp.concatenate([jnp.ones_like(after[:1]), after[:-1]]), after

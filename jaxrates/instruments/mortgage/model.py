@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, spread_discount
 from jaxrates.instruments.market import PrepaymentModel
 from jaxrates.instruments.mortgage.amortisation import pass_through
-from jaxrates.numerics.gaussian import LONG_RATE_YEARS, ten_year_forward
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS, forward_yield
 from jaxrates.numerics.pytrees import AnyArray, pytree
 
 MONTHS_BEYOND = 12 * LONG_RATE_YEARS
@@ -83,7 +83,7 @@ class Pools:
         return self._along(path, today)[1][jnp.searchsorted(self.times, path.times)]
 
     def _along(self, path: RatePath, today: BlockState) -> tuple[Array, Array, Array]:
-        rates = _ten_year_forwards(today) + path.shock_at(self.times[:-MONTHS_BEYOND])
+        rates = _ten_year_forwards(today) + path.ten_year_shock(self.times[:-MONTHS_BEYOND])
         return rates, *self._balances(rates[:, None], jnp.ones((len(rates), 1)))
 
     def _balances(self, rates: Array, weights: Array) -> tuple[Array, Array]:
@@ -111,4 +111,4 @@ class Pools:
 
 def _ten_year_forwards(state: BlockState) -> Array:
     discount = jnp.asarray(state.discount)
-    return ten_year_forward(discount[:-MONTHS_BEYOND], discount[MONTHS_BEYOND:])
+    return forward_yield(discount[:-MONTHS_BEYOND], discount[MONTHS_BEYOND:])
