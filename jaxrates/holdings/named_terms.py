@@ -1,10 +1,12 @@
 """Terms that files give only in a position's name. They become columns here, so that no pricer looks at a name."""
 
+import re
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import some
-from jaxrates.instruments.kind import kinds_using
 from jaxrates.market.terms import GINNIE_MAE, NOT_PLAIN, PLAIN, TBA
 
 _NOT_A_RATE_SWAP = (
@@ -12,45 +14,53 @@ _NOT_A_RATE_SWAP = (
 )
 _NOT_A_PLAIN_POOL = r"(?i)\b(?:arms?|hybrid|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"
 _GINNIE_MAE = r"(?i)\b(?:gnma|ginnie|g2|gn\b|government national)"
+_TBA = r"(?i)\btba\b"
 _YEARS_OF_LOAN = r"(?i)\b([1-4][05]) ?-?y(?:rs?|ears?)?\b"
 _PAYS_FIXED = r"(?i)\bpay(?:er|s?\W+fix)"
 
 
 def with_named_terms(terms: pd.DataFrame) -> pd.DataFrame:
     """`terms` has every column. A row that already has its `structure` or its `contract` is left as it is."""
-
-    def lacking(term: str) -> pd.DataFrame:
-        rows = terms[terms["kind"].isin(kinds_using(term))]
-        return rows[rows[term] == ""]
-
-    unread, futures = lacking("structure"), lacking("contract")
-    if unread.empty and futures.empty:
-        return terms
-    is_pool = unread["kind"].isin(kinds_using("agency"))
-    found = pd.concat([_of_pools(unread[is_pool]), _of_swaps(unread[~is_pool]), futures["name"].to_frame("contract")])
-    filled = {name: found[name].astype(object).combine_first(terms[name].astype(object)) for name in found}
-    return terms.assign(**filled).astype({"term": float})
+    filled: dict[str, np.ndarray] = {}
+    for kind in _READERS.keys() & set(terms["kind"].unique()):
+        term, read = _READERS[kind]
+        rows = np.flatnonzero((terms["kind"] == kind) & (terms[term] == ""))
+        for name, values in read(terms.iloc[rows]).items() if len(rows) else ():
+            if name not in filled:
+                filled[name] = terms[name].to_numpy(float if name == "term" else object, copy=True)
+            filled[name][rows] = values
+    return terms.assign(**filled)
 
 
-def _of_swaps(swaps: pd.DataFrame) -> pd.DataFrame:
-    words = swaps["name"].astype(str) + " " + swaps["sector"].astype(object).fillna("").astype(str)
-    return pd.DataFrame({"structure": np.where(words.str.contains(_NOT_A_RATE_SWAP), NOT_PLAIN, PLAIN)}, swaps.index)
+def _of_swaps(swaps: pd.DataFrame) -> dict[str, Any]:
+    is_other = _mention(swaps["name"], _NOT_A_RATE_SWAP) | _mention(swaps["sector"], _NOT_A_RATE_SWAP)
+    return {"structure": np.where(is_other, NOT_PLAIN, PLAIN)}
 
 
-def _of_pools(pools: pd.DataFrame) -> pd.DataFrame:
-    names = pools["name"].astype(str)
-    is_other, is_tba = (names.str.contains(words).to_numpy(bool) for words in (_NOT_A_PLAIN_POOL, r"(?i)\btba\b"))
-    return pd.DataFrame(
-        {
-            "structure": np.select([is_other, is_tba], [NOT_PLAIN, TBA], PLAIN),
-            "agency": names.str.contains(_GINNIE_MAE).map({True: GINNIE_MAE}),
-            "term": pools["term"].fillna(names.str.extract(_YEARS_OF_LOAN)[0].astype(float)),
-        }
-    )
+def _of_pools(pools: pd.DataFrame) -> dict[str, Any]:
+    names = pools["name"]
+    return {
+        "structure": np.select([_mention(names, _NOT_A_PLAIN_POOL), _mention(names, _TBA)], [NOT_PLAIN, TBA], PLAIN),
+        "agency": np.where(_mention(names, _GINNIE_MAE), GINNIE_MAE, pools["agency"]),
+        "term": pools["term"].fillna(names.astype(str).str.extract(_YEARS_OF_LOAN)[0].astype(float)),
+    }
+
+
+def _of_futures(futures: pd.DataFrame) -> dict[str, Any]:
+    return {"contract": futures["name"]}
+
+
+# By kind: the term that shows a row to have been read, and what reads it.
+_READERS = {"swap": ("structure", _of_swaps), "mortgage": ("structure", _of_pools), "future": ("contract", _of_futures)}
+
+
+def _mention(texts: pd.Series, words: str) -> np.ndarray:
+    codes, distinct = pd.factorize(texts, use_na_sentinel=False)
+    return np.array([bool(re.search(words, str(text))) for text in distinct], bool)[codes]
 
 
 def misnamed_swaps(terms: pd.DataFrame) -> list[str]:
     """A warning of those that are called payers and receive."""
     receivers = terms["name"][(terms["kind"] == "swap") & (terms["structure"] == PLAIN) & (terms["face"] > 0)]
-    names = receivers[receivers.astype(str).str.contains(_PAYS_FIXED)]
+    names = receivers[_mention(receivers, _PAYS_FIXED)]
     return [f"A positive face receives the fixed rate, whatever the name says: {some(names)}."] if len(names) else []

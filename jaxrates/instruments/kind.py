@@ -102,4 +102,4 @@ def derivatives() -> list[str]:
 def first_problems(rows_with: dict[str, pd.Series]) -> pd.Series:
     """For each row that has any of these problems, the first."""
     table = pd.DataFrame(rows_with)
-    return table.idxmax(axis=1)[table.any(axis=1)]
+    return table[table.to_numpy().any(axis=1)].idxmax(axis=1)

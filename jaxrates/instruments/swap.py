@@ -50,7 +50,8 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 
 def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
     """The date of a swap that is not modelled may be anything."""
-    return past_maturity(terms, market) & ~terms.index.isin(_problems(terms, market).index)
+    is_past = past_maturity(terms, market)
+    return is_past & ~terms.index.isin(_problems(terms[is_past], market).index) if is_past.any() else is_past
 
 
 def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:

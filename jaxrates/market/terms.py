@@ -55,7 +55,7 @@ def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
         if name in given and pd.notna(value) and given[name].hasnans
     }
     terms = pd.DataFrame(dict(given.items()) | filled | absent, copy=False)
-    if unknown := set(terms["day_count"].unique()) - set(DAY_COUNTS):
+    if "day_count" in given and (unknown := set(terms["day_count"].unique()) - set(DAY_COUNTS)):
         raise InputError(f"{unknown.pop()!r} is not a day count. Write one of {', '.join(DAY_COUNTS)}.")
     return terms
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxrates.instruments.block import GOVERNMENT, Block
+from jaxrates.instruments.block import GOVERNMENT, SWAP, Block
 from jaxrates.instruments.flows import LEAST_NODES
 from jaxrates.instruments.market import SHORT_YEARS, Market
 from jaxrates.numerics.batching import padded_snugly
@@ -34,12 +34,13 @@ def assemble_book(
         volatility=np.asarray(volatility, float),
         fx=np.ones(1),
     )
-    short = np.array([SHORT_YEARS])
+    integrals = -np.log(market.government(np.append(SHORT_YEARS, np.arange(101.0))))
+    short_swap_integral = -np.log(market.swap(np.array([SHORT_YEARS]))[0]) if SWAP in curves else integrals[0]
     layout = Layout(
         parts=tuple(Part(block, np.searchsorted(nodes, block.times), positions) for block, positions in blocks),
         real_beta=float(market.choices.real_beta),
-        short_swap_spread=float(np.log(market.government(short) / market.swap(short))[0] / SHORT_YEARS),
-        yearly_integrals=-np.log(market.government(np.arange(101.0))),
+        short_swap_spread=float(short_swap_integral - integrals[0]) / SHORT_YEARS,
+        yearly_integrals=integrals[1:],
         currency=currency,
         slots=slots,
     )

@@ -138,13 +138,13 @@ def resolve_on_curve(portfolio: Portfolio, curve: Curve) -> ResolvedBook:
 
 def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
     """Each model that some rows call for, as the first kind that has it; and those rows."""
-    codes, held = pd.factorize(terms["kind"])
+    held = set(terms["kind"].unique())
     models: dict[Callable[..., Sequence[Modelled]], list[Kind]] = {}
     for kind in kinds().values():
         if kind.resolve is not None and kind.name in held:
             models.setdefault(kind.resolve, []).append(kind)
     for sharing in models.values():
-        yield sharing[0], np.flatnonzero(np.isin(codes, [list(held).index(kind.name) for kind in sharing]))
+        yield sharing[0], np.flatnonzero(terms["kind"].isin([kind.name for kind in sharing]))
 
 
 class _Rows:
@@ -169,7 +169,7 @@ class _Rows:
         if len(rows):
             problems = kind.problems(self._only(rows), self._market)
             self.problems |= problems.to_dict()
-            rows = rows[~np.isin(rows, problems.index)]
+            rows = np.delete(rows, np.searchsorted(rows, problems.index.to_numpy(int)))
         if len(rows):
             self.has_options |= kind.name in kinds_using("volatility")
             self._add(kind, rows, MODELLED)

@@ -83,6 +83,7 @@ def test_streams_by_hand():
     )
 
 
+@pytest.mark.slow
 def test_a_users_own_balance_sheet(run, write, tmp_path):
     accounts = write(
         "date,cash,loans\n"

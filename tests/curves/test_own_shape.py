@@ -23,6 +23,7 @@ START = Decaying(0.03, 0.01, 0.5)
 TRUTH = [Decaying(0.04, -0.02, 0.3), Decaying(0.041, -0.019, 0.35), Decaying(0.02, 0.015, 0.8)]
 
 
+@pytest.mark.slow
 def test_a_shape_of_ones_own_is_fitted_and_used_like_any_other():
     quotes = np.array([quoted_yields(curve, quote_schedule(TENORS)) for curve in [*TRUTH, TRUTH[0]]])
     quotes[1, -1] = quotes[3, 2:] = np.nan

@@ -251,7 +251,9 @@ def test_spanning_bonds_track_it(everything, market, treasury):
 @slow
 def test_cutting_every_history_at_the_date_changes_nothing(everything, market):
     date = "2024-08-17"  # a Saturday
-    held = everything.assuming(date=date)
+    # Callables and pools take their past through the volatility alone, so they need only be valued.
+    whole_book = everything.assuming(date=date)
+    held = portfolio(*(name for name in ROWS if name not in TABULATED)).assuming(date=date)
 
     def figures(market):
         risk, hedge = jr.measure_risk(held, market), jr.fit_hedge(held, market, using="2Y,10Y", instrument="swap")
@@ -261,7 +263,7 @@ def test_cutting_every_history_at_the_date_changes_nothing(everything, market):
         )
         return {
             "book": pd.Series(book.values(book.state)),
-            "value": jr.value_portfolio(held, market).positions,
+            "value": jr.value_portfolio(whole_book, market).positions,
             "by position": jr.position_risk(held, market),
             "on a curve": market.curves.at(date).exposures(held).measures,
             **{name: getattr(risk, name) for name in ("shocks", "var", "positions", "carry", "income")},

@@ -43,6 +43,7 @@ def test_released_calls_and_flags_still_work(release):
             assert all("=" in added or added.startswith("*") for added in set(now) - set(then)), name
 
 
+@pytest.mark.slow
 def test_a_program_written_for_the_cubic_default_still_runs(treasury, tmp_path):
     curves = treasury.monthly()
     fit, cubic = (jr.fit_hjm(curves.between(end="2016"), 3, **form) for form in ({}, {"volatility": "cubic"}))

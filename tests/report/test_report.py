@@ -58,3 +58,12 @@ def test_a_charts_title_is_text_of_the_page_so_that_it_wraps():
     html = jr.build_page(figure, title="Page").html
     assert "<p>R&amp;D &lt;b&gt;book&lt;/b&gt;</p>" in html
     assert figure.layout.title.text == "R&amp;D &lt;b&gt;book&lt;/b&gt;"
+
+
+@pytest.mark.slow
+def test_factors_of_ones_own_keep_their_names(treasury):
+    loadings = jr.fit_factors(treasury.monthly()).loadings.set_axis(["shift", "twist", 3], axis=1)
+    hedge = jr.fit_hedge(jr.read_portfolio("ladder"), treasury, loadings=loadings)
+    html = jr.build_report(jr.MarketData(treasury), hedge).html
+    assert ">twist<" in html and f"{hedge.exposures.factor_exposures['twist']:,.0f}" in html
+    assert {"shift_exposure", "3_duration"} <= set(hedge.exposures.measures.index)

@@ -74,6 +74,7 @@ def test_every_view_agrees_with_the_valuation(ladder):
     assert ladder.var.loc["hjm", "var"] == pytest.approx(max(modelled, ladder.var.loc["gaussian", "var"]), rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["filtered", "historical", "gaussian", "hjm"])
 def test_positions_add_up(treasury, method):
     dated = bonds(*[(f"{2025 + n % 29}-{1 + n % 12:02}-{1 + n % 27:02}", n % 7, 100 - n) for n in range(150)])

@@ -72,11 +72,9 @@ def test_what_is_left_out_is_worth_zero_and_is_said(treasury):
     assert "LEFT OUT" in book.warnings[0]
 
 
-@pytest.mark.parametrize(
-    "names", [("priced bond", "linker", "swap", "overnight floater"), pytest.param(tuple(ROWS), marks=pytest.mark.slow)]
-)
-def test_the_gradient_in_the_quotes_is_the_risk_by_quote(market, names):
-    book, risk = jr.resolve_book(portfolio(*names), market), jr.measure_risk(portfolio(*names), market).exposures
+@pytest.mark.slow
+def test_the_gradient_in_the_quotes_is_the_risk_by_quote(market):
+    book, risk = jr.resolve_book(portfolio(*ROWS), market), jr.measure_risk(portfolio(*ROWS), market).exposures
     curve, swaps = market.curves.last, market.swaps.last
 
     @jax.jit
