@@ -13,6 +13,7 @@ from jaxrates.keywords import keyword
 DateLike = str | datetime.date | np.datetime64
 # With this year, the anniversary of a date is a whole number of years away to within a day.
 DAYS_PER_YEAR = 365.25
+LONG_WEEKEND_DAYS = 4
 
 
 def to_date(value: DateLike, *, last_day: bool = False) -> pd.Timestamp:

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
 from jaxrates.hjm.parameters import HjmModel
@@ -37,7 +39,13 @@ class Losses:
 
     @cached_property
     def past(self) -> PastMoves:
-        return past_moves(self._stepped, self.resolved.netted(_GRID), self._swaps, self.window, self.horizon)
+        netted = self.resolved.netted(_GRID)
+        return past_moves(self._stepped, netted, self._swaps, self.swap_coverage.is_sparse, self.horizon)
+
+    @cached_property
+    def recent(self) -> PastMoves:
+        """The window's steps."""
+        return self.past.latest(self.window)
 
     @cached_property
     def hjm(self) -> HjmModel:
@@ -64,20 +72,24 @@ class Losses:
                 losses[method] = outcome
         return losses, notes
 
-    @property
+    @cached_property
     def _stepped(self) -> Curves:
         return self.curves.monthly() if self.monthly else self.curves
 
-    @property
+    @cached_property
     def _swaps(self) -> Curves | None:
         return swap_history(self.resolved.data, self.resolved.book)
 
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        return self.recent.moves()
+
     def _loss(self, method: str) -> Loss:
-        past = self.past.latest(self.window)
+        past = self.recent
         needed = FEWEST_STEPS if method in ("gaussian", "hjm") else max(FEWEST_STEPS, fewest_scenarios(self.level))
         if len(past.history.dates) < needed:
             raise InputError(f"It needs {needed} changes of the curve, and has {len(past.history.dates)}.")
         if method == "gaussian":
-            return gaussian(past.netted, past.moves())
-        moves = hjm_moves(self.hjm, past, self.seed) if method == "hjm" else past.moves()
+            return gaussian(past.netted, self._moves)
+        moves = hjm_moves(self.hjm, past, self._moves, self.seed) if method == "hjm" else self._moves
         return from_scenarios(past.netted, after_moves(past.netted.book, moves), filtered=method == "filtered")

@@ -116,5 +116,5 @@ def risk_of(
         _losses=losses,
         _in_dollars=currency(resolved.curve) == "usd" and name in ("USD", "USD-2016", OWN_SIZES),
         _shifts=shifts,
-        _posterior=posterior_loss(losses.past.latest(losses.window), losses.level, losses.seed) if posterior else None,
+        _posterior=posterior_loss(losses.recent, losses.level, losses.seed) if posterior else None,
     )

@@ -90,8 +90,7 @@ class PastMoves(NamedTuple):
         return moves
 
 
-def past_moves(curves: Curves, netted: NettedBook, swaps: Curves | None, window: int, horizon: int) -> PastMoves:
-    is_sparse = swaps is not None and swap_coverage(curves, swaps, window).is_sparse
+def past_moves(curves: Curves, netted: NettedBook, swaps: Curves | None, is_sparse: bool, horizon: int) -> PastMoves:
     history = beside(usable_steps(curves), None if is_sparse else swaps)
     if len(history.dates) < 2:
         raise InputError("Value at risk needs a history of curves.")

@@ -6,13 +6,12 @@ import pandas as pd
 from jaxrates.curves.history import Curves, good_rows
 from jaxrates.curves.steps import like_for_like
 from jaxrates.errors import CoverageWarning, InputError, warn
-from jaxrates.market.dates import DateLike, span_text, to_date, typical_spacing
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, span_text, to_date, typical_spacing
 from jaxrates.valuation.history import History, beside, on_shared_dates, swap_history
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import after_moves
 
 _GRID = (48, 1024)
-_LONG_WEEKEND_DAYS = 4
 
 
 def replay_episode(resolved: ResolvedBook, start: DateLike, end: DateLike) -> pd.Series:
@@ -29,7 +28,7 @@ def replay_episode(resolved: ResolvedBook, start: DateLike, end: DateLike) -> pd
 
     asked = pd.DatetimeIndex([to_date(start), to_date(end, last_day=True)])
     fitted = period.dates[good_rows(period)]
-    if (abs(fitted[[0, -1]] - asked).days > _LONG_WEEKEND_DAYS + typical_spacing(curves.dates)).any():
+    if (abs(fitted[[0, -1]] - asked).days > LONG_WEEKEND_DAYS + typical_spacing(curves.dates)).any():
         warn(CoverageWarning, f"The curves cover only {span_text(fitted)} of the period to replay.")
     if not history.dates[[0, -1]].equals(fitted[[0, -1]]) and history.swaps is not None:
         warn(CoverageWarning, f"The swap rates cover only {span_text(history.dates)} of the period to replay.")

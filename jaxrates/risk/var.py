@@ -171,13 +171,13 @@ def _drawn_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Ar
     return integral_change(sizes, shocks, STEP) / jnp.maximum(times, 1e-300)[None] + draws[count:, :, 0].T @ unexplained
 
 
-def hjm_moves(model: HjmModel, past: PastMoves, seed: int) -> np.ndarray:
+def hjm_moves(model: HjmModel, past: PastMoves, by_curve: np.ndarray, seed: int) -> np.ndarray:
     """Moves in zero yields over one step of the model, shortened to the horizon.
 
     A few factors fitted to quarterly moves miss much of a day's variance, and most of a butterfly's. So where the
-    portfolio has varied more than the model allows, the rest is added as normal draws shaped like the past moves.
+    portfolio has varied more than the model allows, the rest is added as normal draws shaped like the past moves,
+    which are `by_curve`.
     """
-    by_curve = past.moves()
     moves, times = by_curve.reshape(len(by_curve), -1), np.tile(past.netted.times, by_curve.shape[1])
     sizes = segment_shares(model, times) @ model.loadings.to_numpy()
     shortened = sizes.T * np.sqrt(past.horizon * past.years_per_step / STEP)

@@ -22,7 +22,7 @@ from jaxrates.market.dates import DateLike, iso, span_text, to_date
 from jaxrates.market.futures import Fixings
 from jaxrates.market.swaption_vols import SwaptionVols
 
-History = TypeVar("History")
+Dated = TypeVar("Dated")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +114,7 @@ def _dates_of(history: object) -> pd.DatetimeIndex:
     return history.table.index.dropna() if isinstance(history, Fixings | SwaptionVols) else pd.DatetimeIndex([])
 
 
-def _cut(history: History, day: pd.Timestamp) -> History:
+def _cut(history: Dated, day: pd.Timestamp) -> Dated:
     is_known = _dates_of(history) <= day
     if is_known.all() or not is_known.any():
         return history

@@ -21,7 +21,7 @@ from jaxrates.instruments.market import Market
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import NO_SPREAD
 from jaxrates.instruments.volatility import RateVolatility
-from jaxrates.market.dates import iso
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import is_priced
 from jaxrates.numerics.interpolation import share_out
@@ -37,7 +37,6 @@ MATURED = "matured"
 SPREAD_RISK = "Spreads are held constant, so spread risk is not in the VaR, the shocks or the hedge."
 # A duration is far from the file's if it differs by both this many years and this share.
 _FAR_YEARS, _FAR_SHARE = 0.5, 0.15
-_LONG_WEEKEND_DAYS = 4
 _REDRAWS = 8
 
 
@@ -246,7 +245,7 @@ class ResolvedBook:
                 f"The positions are in {portfolio.currency} but the curve is in {market.currency}, so spreads and "
                 f"risks mislead. Give {portfolio.currency} yields."
             )
-        if portfolio.date is not None and abs((portfolio.date - market.date).days) > _LONG_WEEKEND_DAYS:
+        if portfolio.date is not None and abs((portfolio.date - market.date).days) > LONG_WEEKEND_DAYS:
             priced = (
                 " Their prices are kept, so spreads take up the curve's move." if is_priced(self.terms).any() else ""
             )

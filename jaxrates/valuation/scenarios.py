@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxrates.instruments.block import GOVERNMENT, SWAP
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.numerics.pytrees import namespace
 from jaxrates.valuation.book import Book, after_falls, discounts_on, following, uses_curve
 from jaxrates.valuation.state import MarketState
 
@@ -30,7 +31,7 @@ def after_moves(book: Book, moves: Any) -> MarketState:
 
 def on_discounts(book: Book, discounts: Any) -> MarketState:
     """The same from [..., curve, node] discount factors."""
-    arrays = discounts.__array_namespace__()
+    arrays = namespace(discounts)
     falls = {curve: arrays.log(discounts_on(book, curve) / table) for curve, table in _by_name(discounts).items()}
     return after_falls(book, falls)
 
