@@ -65,6 +65,7 @@ from .io.readers.futures import read_futures as read_futures
 from .io.readers.meetings import fomc_calendar as fomc_calendar
 from .io.readers.prices import read_prices as read_prices
 from .io.readers.series import read_series as read_series
+from .io.readers.spreads import read_spreads as read_spreads
 from .io.readers.swaption_vols import read_swaption_vols as read_swaption_vols
 from .io.yields.read import read_yields as read_yields
 from .market.bonds import BondPrices as BondPrices
@@ -73,6 +74,7 @@ from .market.futures import Futures as Futures
 from .market.meetings import Meetings as Meetings
 from .market.panel import YieldPanel as YieldPanel
 from .market.prices import Prices as Prices
+from .market.spreads import Spreads as Spreads
 from .market.swaption_vols import SwaptionVols as SwaptionVols
 from .numerics.calibration import Calibration as Calibration
 from .numerics.calibration import calibrate as calibrate
@@ -84,6 +86,8 @@ from .policy.volatility import PolicyRisk as PolicyRisk
 from .report.page import Report as Report
 from .report.page import build_page as build_page
 from .report.page import build_report as build_report
+from .risk.check.fit import check_returns as check_returns
+from .risk.check.result import Check as Check
 from .risk.measure import measure_risk as measure_risk
 from .risk.result import Risk as Risk
 from .valuation.book import Book as Book

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import jaxrates
-from jaxrates.cli import bayes, curves, download, factors, gamma, hedge, hjm, policy, premium, report, risk, span, value
+from jaxrates.cli import bayes, check, curves, download, factors, gamma, hedge, hjm, policy, premium, report, risk, span, value
 from jaxrates.cli.command import command
 from jaxrates.cli.process import collect_garbage_rarely
 
@@ -37,6 +37,7 @@ _add(
     factors.factors,
     hedge.hedge,
     risk.risk,
+    check.check,
     policy.policy,
     premium.premium,
     span.span,

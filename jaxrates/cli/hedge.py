@@ -22,7 +22,8 @@ def hedge(
 ) -> None:
     """Measure a portfolio's rate risk and hedge it, with a backtest whenever the history allows one."""
     book = positions.read(spelling, choice.date, choice.kinds)
-    found = choice.fit(book, yields.fit(spelling, curve, choice.date), spelling)
+    curves = yields.fit(spelling, curve, choice.date)
+    found = choice.fit(yields.with_spreads(book), curves, spelling)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)
     finish(
@@ -32,7 +33,7 @@ def hedge(
             "exposures.csv": found.exposures.measures,
             "hedge.csv": found.trades.assign(coupon=100 * found.trades["coupon"], method=found.method).filter(_COLUMNS),
             "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
-            "risk_left.csv": None if found.risk_interval is None else found.comparison.filter(like="risk"),
+            "risk_left.csv": found.comparison.filter(like="risk") if found.risk.notna().any() else None,
             "marginal.csv": found.marginal,
             "backtest.csv": found.backtest,
             "backtest_errors_bp.csv": found.errors if backtest else None,

@@ -11,7 +11,7 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.terminal import tell
-from jaxrates.errors import AmbiguousInputError, AssumptionWarning, InputError, warn
+from jaxrates.errors import AmbiguousInputError, AssumptionWarning, DownloadError, InputError, warn
 from jaxrates.keywords import as_flags
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ _GIVES = {
     "mortgage_rate": "mortgage_rate",
     "psa": "prepayment",
     "basket": "basket",
+    "spreads": "spreads",
 }
 _LIMITS = "Costs and limits"
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
@@ -53,7 +54,12 @@ Date = Annotated[
 Matrix = Annotated[Choice, flag("What the factors are drawn from: correlation or covariance.", "NAME")]
 Seed = Annotated[int, flag("For the random numbers.", "N")]
 BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the publisher.", "URL")]
-Latest = Annotated[bool, typer.Option("--latest", help="Download the Treasury's yields since the bundled history.")]
+Latest = Annotated[
+    bool,
+    typer.Option(
+        "--latest", help="Download the Treasury's yields since the bundled history, and any spreads that risk needs."
+    ),
+]
 Ufr = Annotated[float | None, flag("Fit by Smith-Wilson to this ultimate forward rate.", "PCT", _QUOTES)]
 LastLiquid = Annotated[float | None, flag("With --ufr, the longest quote to use.", "YEARS", _QUOTES)]
 Start = Annotated[str | None, flag("First date.", "YYYY-MM-DD", _QUOTES)]
@@ -154,6 +160,20 @@ class YieldFiles:
             ufr = None if self.ufr is None else self.ufr / 100
             return jr.fit_curves(self._quotes(spelling, method, date), method, ufr=ufr, last_liquid=self.last_liquid)
 
+    def with_spreads(self, book: "Portfolio") -> "Portfolio":
+        """With --latest, a book that may bear credit spreads gets FRED's indices, unless it has some or needs none."""
+        from jaxrates.io.download.store import latest_spreads
+        from jaxrates.valuation.nonrate.credit import may_bear_credit
+
+        assumed = book.assumptions
+        if not self.latest or assumed.spreads or assumed.rates_only or not may_bear_credit(book.positions):
+            return book
+        try:
+            return book.assuming(spreads=described(latest_spreads(base_url=self.base_url)))
+        except DownloadError as problem:
+            warn(AssumptionWarning, f"The credit indices could not be fetched, so their moves are assumed. {problem}")
+            return book
+
     def _quotes(self, spelling: Spelling, method: str | None, date: str | None) -> Any:
         if (method or "").lower() != "fama-bliss":
             return self.read(spelling, date)
@@ -202,6 +222,19 @@ class PortfolioFile:
     ] = None
     mortgage_rate: Annotated[float | None, flag("Of a new 30-year loan.", "PCT", _HOLDINGS)] = None
     psa: Annotated[float | None, flag("Prepay mortgages at this fixed speed, like 150.", "N", _HOLDINGS)] = None
+    spreads: Annotated[
+        list[str] | None, flag("Credit indices' spreads, such as FRED's. Repeatable.", "FILE", _HOLDINGS)
+    ] = None
+    rates_only: Annotated[
+        bool,
+        typer.Option("--rates-only", help="Hold spreads, inflation and volatility still.", rich_help_panel=_HOLDINGS),
+    ] = False
+    to_maturity: Annotated[
+        bool,
+        typer.Option(
+            "--to-maturity", help="Ignore the calls that the file's durations imply.", rich_help_panel=_HOLDINGS
+        ),
+    ] = False
 
     def read(self, spelling: Spelling, date: str | None = None, traded: Collection[str] = ()) -> "Portfolio":
         """`traded` are the kinds that a hedge may add."""
@@ -234,6 +267,9 @@ class PortfolioFile:
             volatility=self._volatility(spelling),
             prepayment=None if self.psa is None else jr.Psa(self.psa),
             mortgage_rate=None if self.mortgage_rate is None else self.mortgage_rate / 100,
+            spreads=described(jr.read_spreads(self.spreads, **asdict(spelling))) if self.spreads else None,
+            rates_only=self.rates_only or None,
+            to_maturity=self.to_maturity or None,
         )
 
     def read_if_given(self, spelling: Spelling, date: str | None = None) -> "Portfolio | None":
@@ -284,7 +320,7 @@ class HedgeChoice:
     using: Annotated[
         str | None, flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file that lists bonds.", "1Y,5Y,10Y,20Y")
     ] = None
-    method: Annotated[Choice | None, flag("min-variance (the default), factor, key-rate or macaulay.", "NAME")] = None
+    method: Annotated[Choice | None, flag("min-variance (the default), total-risk, factor, key-rate or macaulay.", "NAME")] = None
     instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
     window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
     matrix: Matrix = "correlation"

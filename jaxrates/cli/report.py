@@ -22,6 +22,7 @@ def report(
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     book = positions.read(spelling, choice.date, choice.kinds)
     curves = yields.fit(spelling, curve, choice.date)
+    book = yields.with_spreads(book)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     page = jr.build_report(
         curves, choice.fit(book, curves, spelling), policy=path, posterior=choice.posterior, seed=choice.seed

@@ -26,8 +26,8 @@ def risk(
         str | None, flag("A currency, like EUR or EUR-2016; or sizes in bp like 200,300,225.", "SIZES")
     ] = None,
     eu_floor: Annotated[bool, typer.Option("--eu-floor", help="Floor shocked rates as the EU does.")] = False,
-    shocks: Annotated[str | None, flag("Your own scenarios: scenario,2Y,10Y,... in bp.", "FILE")] = None,
-    replay: Annotated[str | None, flag("Apply the curve's move between two past dates.", "FROM:TO")] = None,
+    shocks: Annotated[str | None, flag("Your own scenarios: scenario,2Y,10Y,spread,... in bp.", "FILE")] = None,
+    replay: Annotated[str | None, flag("Apply the market's move between two past dates.", "FROM:TO")] = None,
     since: Annotated[str | None, flag("Split the gain since this date by its source.", "YYYY-MM-DD")] = None,
     income: Annotated[bool, typer.Option("--income", help="Twelve months' net interest income by shock.")] = False,
     tier1: Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")] = None,
@@ -36,13 +36,14 @@ def risk(
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
-    """One portfolio across the models: exposures, carry, Basel's shocks, value at risk and its backtest."""
+    """One portfolio across the models: exposures, carry, shocks, past episodes, value at risk and its backtest."""
     from jaxrates.display.text import money, table
     from jaxrates.market.dates import span_text
 
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
     book, curves = positions.read(spelling, date), yields.fit(spelling, curve, date)
+    book = yields.with_spreads(book)
     with progress("Measuring risk"):
         found = jr.measure_risk(
             book,
@@ -84,6 +85,8 @@ def risk(
             "income.csv": found.income if income else None,
             "outliers.csv": found.outliers,
             "var.csv": found.var.join(found.shortfall_975).assign(horizon=horizon),
+            "sources.csv": found.sources,
+            "episodes.csv": found.episodes,
             "views.csv": found.views,
             "carry.csv": found.carry,
             "positions.csv": found.positions,
@@ -96,6 +99,6 @@ def risk(
                 title=repr(found),
                 warnings=found.warnings,
             ).html,
-            "source.txt": f"{found!r}\n",
+            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.assumed, *found.warnings)),
         },
     )

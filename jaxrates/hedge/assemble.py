@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.text import money
 from jaxrates.errors import ModelWarning, warn
 from jaxrates.hedge.backtest import Record
 from jaxrates.hedge.bonds import HedgeBonds
@@ -12,14 +13,14 @@ from jaxrates.hedge.estimate import Limits
 from jaxrates.hedge.model import CHOSEN, ROWS, HedgeOutcome
 from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name
 from jaxrates.hedge.sample import Methods
-from jaxrates.hedge.trades import marginal_risk, risk_left, trade_table
+from jaxrates.hedge.trades import marginal_risk, trade_table, variances
 from jaxrates.hedge.uncertainty import HedgeIntervals
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.exposures import Exposures
 
 _HEAVY_GROSS = 3.0
-_CLEARLY_WORSE = 1.1
+_CLEARLY_WORSE, _RISKIER = 1.1, 1.01
 
 
 def assemble_hedge(
@@ -30,7 +31,13 @@ def assemble_hedge(
     today: HedgeOutcome,
     ends: HedgeIntervals | None,
     record: Record,
+    other_sources: dict[str, str],
 ) -> Hedge:
+    def risk_left(covariance: np.ndarray) -> pd.Series:
+        deviations = np.sqrt(variances(covariance, today.faces)) if methods.has_history else np.nan
+        return pd.Series(deviations, ROWS, name="risk")[rows]
+
+    marginal = partial(marginal_risk, today, bonds.table.index, limits, methods.chosen, bool(other_sources))
     rows, keys = ["unhedged", *methods.usable], exposures.key_rate_dv01.index
     units = today.faces[ROWS.index(methods.chosen)]
     trades = {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods.usable}
@@ -39,17 +46,20 @@ def assemble_hedge(
         method=methods.chosen,
         alternatives=pd.concat(trades, names=["method", "bond"]),
         key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates[:, : len(keys)], keys, name="dv01"),
-        risk=pd.Series(risk_left(today) if methods.has_history else np.nan, ROWS, name="risk")[rows],
+        risk=risk_left(today.total_covariance),
+        rate_risk=risk_left(today.covariance).rename("rate_risk"),
+        other_sources=other_sources,
         risk_interval=None if ends is None else pd.DataFrame(ends.risk.T, ROWS, ["low", "high"]).loc[rows],
         period=record.period,
         basis=methods.basis,
         errors=record.errors,
-        backtest=record.table,
+        backtest=None if record.table is None else record.table.drop("unhedged"),
+        _record=record.table,
         backtest_note=record.note,
         scored_on=record.scored_on,
         cost=0.0 if limits is None else float(np.abs(units * today.sizes)[CHOSEN] @ limits.cost),
         _gross=pd.Series(np.abs(today.faces) @ today.sizes, ROWS)[rows],
-        _marginal=partial(marginal_risk, today, bonds.table.index, limits) if methods.has_history else None,
+        _marginal=marginal if methods.has_history else None,
     )
 
 
@@ -67,16 +77,22 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
             f"or add {keyword('gross_penalty_bp', 5)}."
         )
     if hedge.backtest is not None:
-        rmse = hedge.backtest["rmse_bp"]
+        is_of_rates = bool(hedge.other_sources) and hedge.method != "total-risk"
+        rmse = hedge.backtest["rates_rmse_bp" if is_of_rates else "rmse_bp"]
         # Zeros on our own curve are no rival to swaps or futures.
         best = (rmse if is_funded else rmse.drop("macaulay")).idxmin()
         if rmse[hedge.method] > _CLEARLY_WORSE * rmse[best] + 0.05:
             advice = f"Consider {keyword('method', best)}, or" if not is_limited else "It ignores your limits. Consider"
             found.append(
                 f"In the backtest the {METHOD_NAMES[best]} hedge did better for this portfolio: {rmse[best]:.1f} bp a "
-                f"month against {rmse[hedge.method]:.1f}. {advice} bonds nearer its "
+                f"month{' from rates' if is_of_rates else ''} against {rmse[hedge.method]:.1f}. {advice} bonds nearer its "
                 f"maturities with {keyword('using')}."
             )
+    if hedge.risk[hedge.method] > hedge.risk["unhedged"] * _RISKIER and hedge.other_sources:
+        found.append(
+            f"{name} raises the total risk, from {money(hedge.risk['unhedged'])} to {money(hedge.risk[hedge.method])} a "
+            f"{hedge.period}, since rates offset the other risks. See {keyword('method', 'total-risk')}."
+        )
     if not trades["face"].any() and hedge.exposures.dv01:
         why = "the limits allow none that helps" if is_limited else "the portfolio is smaller than one lot"
         found.append(f"There is nothing to trade: {why}.")

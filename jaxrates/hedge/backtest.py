@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.history import Curves
+from jaxrates.curves.steps import Steps
 from jaxrates.display.text import count
 from jaxrates.errors import InputError
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.model import ROWS, HedgeOutcome
+from jaxrates.hedge.others import OtherGains
 from jaxrates.hedge.sample import FEWEST_MONTHS, HedgeSample
 from jaxrates.hedge.traded import front_risk, settled_gains
 from jaxrates.io.readers.futures import read_futures
@@ -18,6 +20,8 @@ from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.dates import span_text
 from jaxrates.market.futures import Futures
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.valuation.history import NEARLY_ALL
+from jaxrates.valuation.nonrate.notes import in_words
 
 FEWEST_BACKTEST_MONTHS = 12
 
@@ -70,8 +74,12 @@ def plan_backtest(sample: HedgeSample, bonds: HedgeBonds, curves: Curves, prices
     )
 
 
+def steps_used(sample: HedgeSample, plan: Backtest) -> Steps:
+    return sample.steps if len(plan.tested) else sample.steps.only(slice(-sample.window, None))
+
+
 class Record(NamedTuple):
-    """How each method did, as in `Hedge`. `table` and `errors` are None if nothing was tested."""
+    """How each method did, as in `Hedge`, but that `table` starts with `unhedged`. It and `errors` are None if nothing was tested."""
 
     table: pd.DataFrame | None
     errors: pd.DataFrame | None
@@ -80,26 +88,47 @@ class Record(NamedTuple):
     period: str
 
 
-def backtest_record(plan: Backtest, sample: HedgeSample, window: int, past: HedgeOutcome, methods: list[str]) -> Record:
+def backtest_record(
+    plan: Backtest, sample: HedgeSample, window: int, past: HedgeOutcome, methods: list[str], others: OtherGains | None
+) -> Record:
     tested, note = sample.steps.dates[plan.tested], _note(plan, sample, window)
     if not len(tested):
         return Record(None, None, note, plan.scored_on, sample.period)
     size = np.where(past.size > 0, past.size, 1.0)[:, None]
-    errors = pd.DataFrame(past.error / size / BASIS_POINT, tested, ROWS)[["unhedged", *methods]]
-    gross = pd.DataFrame(past.gross / size, tested, ROWS)[methods]
-    return Record(_table(errors, gross), errors, note, plan.scored_on, sample.period)
 
+    def in_bp(amounts: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(amounts / size / BASIS_POINT, tested, ROWS)[["unhedged", *methods]]
 
-def _table(errors: pd.DataFrame, gross: pd.DataFrame) -> pd.DataFrame:
-    rmse = (errors**2).mean() ** 0.5
+    errors = from_rates = in_bp(past.error)
+    mean_square, assumed = (errors**2).mean(), 0.0
+    if others is not None:
+        held = np.concatenate([np.ones((*past.faces.shape[:2], 1)), past.faces], axis=2)
+        measured, expected = (np.einsum("dra,da->dr", held, part[plan.tested]) for part in (others.measured, others.expected))
+        variances = np.einsum("dra,dab,drb->dr", held, others.residual[plan.tested], held)
+        errors = in_bp(past.error + measured)
+        assumed = (in_bp(np.sqrt(np.maximum(variances, 0))) ** 2).mean()
+        mean_square = ((errors + in_bp(expected)) ** 2).mean() + assumed
+        note += _about_others(others)
     table = {
-        "rmse_bp": rmse,
-        "worst_bp": errors.abs().max(),
-        "unhedged_bp": rmse["unhedged"],
-        "mean_gross": gross.mean(),
+        "rmse_bp": mean_square**0.5,
+        # Where most of the risk is assumed, no month on record is the worst.
+        "worst_bp": errors.abs().max().mask(assumed > mean_square / 2),
+        "unhedged_bp": mean_square["unhedged"] ** 0.5,
+        "mean_gross": pd.DataFrame(past.gross / size, tested, ROWS).mean(),
         "months": len(errors),
     }
-    return pd.DataFrame(table).loc[gross.columns].rename_axis("method")
+    if others is not None:
+        rates_rmse = (from_rates**2).mean() ** 0.5
+        table |= {"rates_rmse_bp": rates_rmse, "rates_unhedged_bp": rates_rmse["unhedged"]}
+    by_method = pd.DataFrame(table).loc[["unhedged", *methods]].rename_axis("method")
+    return Record(by_method, errors, note, plan.scored_on, sample.period)
+
+
+def _about_others(others: OtherGains) -> str:
+    measured = [source for source, share in others.shares.items() if share]
+    assumed = [source for source, share in others.shares.items() if share < NEARLY_ALL]
+    history = f", with the history of {in_words(measured)}" if measured else ""
+    return history + (f". Its RMSE adds the assumed risk of {in_words(assumed)}, which is not tested" if assumed else "")
 
 
 def _note(plan: Backtest, sample: HedgeSample, window: int) -> str:

@@ -19,6 +19,7 @@ from jaxrates.market.tenors import Tenors, spelled_tenor, tenor_label, to_years
 from jaxrates.market.terms import complete_terms
 from jaxrates.valuation.history import swap_history
 from jaxrates.valuation.netted import collapsed_by_position
+from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import MATURED, MODELLED, ResolvedBook
 
@@ -32,6 +33,7 @@ class HedgeBonds(NamedTuple):
     at par. A future's maturity is that of its cheapest bond, and it has a `lot`: the face of one contract.
 
     `contracts` are the futures, if nothing else is traded. `swaps` is the history of any swap curve that they are on.
+    `exposure` is each one's to the factors beside the curves, if they were listed.
     """
 
     table: pd.DataFrame
@@ -40,6 +42,7 @@ class HedgeBonds(NamedTuple):
     assumed: tuple[str, ...] = ()
     suspicions: tuple[str, ...] = ()
     contracts: tuple[Contract, ...] = ()
+    exposure: Exposure | None = None
 
 
 def hedge_bonds(using: Tenors | Portfolio, instrument: str, held: ResolvedBook) -> HedgeBonds:
@@ -80,7 +83,7 @@ def futures_in(using: object, date: pd.Timestamp) -> tuple[Contract, ...]:
 
 
 def _resolved(tools: Portfolio, held: ResolvedBook) -> ResolvedBook:
-    assumptions = tools.assumptions.over(held.portfolio.assumptions)
+    assumptions = tools.assumptions.over(held.portfolio.assumptions)._replace(spreads=held.data.spreads)
     return resolve_portfolio(replace(tools, assumptions=assumptions), held.data, held.curve, may_be_empty=True)
 
 
@@ -133,4 +136,5 @@ def _listed(bonds: Portfolio, held: ResolvedBook) -> HedgeBonds:
         swap_history(resolved.data, resolved.book),
         resolved.assumed,
         resolved.suspicions,
+        exposure=exposure_of(resolved),
     )

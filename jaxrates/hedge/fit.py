@@ -16,9 +16,10 @@ from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, Inp
 from jaxrates.factors.estimate import MATRICES, Matrix, factor_model
 from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.hedge.assemble import assemble_hedge, warn_about
-from jaxrates.hedge.backtest import backtest_record, plan_backtest
+from jaxrates.hedge.backtest import backtest_record, plan_backtest, steps_used
 from jaxrates.hedge.bonds import HedgeBonds, Instrument, hedge_bonds
-from jaxrates.hedge.model import HedgeDate, HedgeMethod, HedgeOutcome, HedgeProblem, hedge_on_date
+from jaxrates.hedge.model import OPTIMISED, HedgeDate, HedgeMethod, HedgeOutcome, HedgeProblem, hedge_on_date
+from jaxrates.hedge.others import other_gains
 from jaxrates.hedge.resolve import MOST_KEYS, resolve_hedges
 from jaxrates.hedge.result import Hedge
 from jaxrates.hedge.sample import FURTHEST_EXTRAPOLATION, choose_methods, fewest_changes, hedge_sample
@@ -38,6 +39,7 @@ from jaxrates.numerics.kernels import kernel
 from jaxrates.valuation.exposures import measure_exposures
 from jaxrates.valuation.history import swap_history
 from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.nonrate.notes import basis_of
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -67,6 +69,8 @@ def fit_hedge(
 ) -> Hedge:
     """The trades that cancel a portfolio's rate risk, with a walk-forward backtest. Nothing after `date` is used.
 
+    The risk before and after is that of the whole position, with its spreads, inflation and volatility.
+
     Args:
         portfolio: What to hedge.
         curves: The history, or `MarketData`.
@@ -74,8 +78,8 @@ def fit_hedge(
         using: Tenors, futures such as `"ZT,ZF,ZN,ZB,UB"`, or a portfolio that lists what may be traded. The default is
             the four or five tenors that best suit the portfolio; for the `factor` method, Bliss's. A portfolio here
             keeps its own `assuming`, and takes whatever that leaves out from the one that is hedged.
-        method: `min-variance`, `factor`, `key-rate` or `macaulay`. The default is the first, or the last without a
-            history.
+        method: `min-variance`, `factor`, `key-rate` or `macaulay`, which hedge the rates; or `total-risk`, which
+            minimises the whole. The default is the first, or `macaulay` without a history.
         window: Monthly changes to estimate from. With under two years of history, up to 250 daily ones are used.
         instrument: For tenors, `zero` for zero-coupon bonds, `par` for new coupon bonds, or `swap` for swaps at par.
         matrix: Of the factor analysis: `correlation` or `covariance`.
@@ -84,7 +88,7 @@ def fit_hedge(
         cost_bp: Of a trade, in bp of its value or notional: one number, or one by instrument as in `{"ZN": 0.7}`.
         cap: The most to buy or sell of each, in contracts or face; or by instrument.
         gross_penalty_bp: Like a cost, but never paid: it only leans toward trading less.
-        long_only: Sell nothing. This and the three before it steer the `min-variance` hedge.
+        long_only: Sell nothing. This and the three before it steer the `min-variance` and `total-risk` hedges.
         futures_prices: What `read_futures` reads or returns. The backtest then takes the futures' gains from these.
         posterior: Add 90% intervals for each trade and for the risk that remains, on the same window.
         seed: For the posterior's draws.
@@ -113,21 +117,23 @@ def fit_hedge(
 
     factors = _blank_loadings(curve, reach, held) if loadings is None else loadings.iloc[:, :3]
     has_factors = min(len(factors), len(curve.quotes)) >= (3 if loadings is None else 1)
-    methods = choose_methods(method, sample, fewest, has_factors, curve.date)
+    plan = plan_backtest(sample, bonds, curves, futures_prices)
+    others = other_gains(held, bonds, steps_used(sample, plan), sample)
+    methods = choose_methods(method, sample, fewest, has_factors, others is not None, curve.date)
     if posterior and not methods.has_history:
         raise InputError(
             f"{keyword('posterior')} needs {fewest} past changes of the curve; there are {sample.changes}."
         )
-    if limits is not None and methods.chosen != "min-variance":
+    if limits is not None and methods.chosen not in OPTIMISED:
         cause = f"not for {keyword('method', methods.chosen)}" if method else "which needs a history"
         raise InputError(
             f"{keyword('cost_bp')}, {keyword('cap')}, {keyword('gross_penalty_bp')} and {keyword('long_only')} are "
-            f"for the min-variance hedge, {cause}."
+            f"for the min-variance hedge and the total-risk one, {cause}."
         )
 
-    plan, shown = plan_backtest(sample, bonds, curves, futures_prices), exposures.key_rate_dv01.index.to_numpy()
+    keys, shown = factors.index.to_numpy(float), exposures.key_rate_dv01.index.to_numpy()
     dates, problem, key_changes = resolve_hedges(
-        curve, held.netted(_GRID), swaps, bonds, sample, plan, factors.index.to_numpy(float), shown, limits
+        curve, held.netted(_GRID), swaps, bonds, sample, plan, keys, shown, limits, others and others.for_kernel()
     )
     hedges_on = partial(_hedges_on, problem, key_changes, factors, one_of("matrix", matrix, MATRICES))
     outcomes = hedges_on(dates, present=slice(1))
@@ -137,8 +143,9 @@ def fit_hedge(
         by_factor = pd.Series(today.factor_exposures, factors.columns, name="exposure")
         exposures = replace(exposures, factor_exposures=by_factor)
 
-    record = backtest_record(plan, sample, window, take(outcomes, slice(1, None)), methods.usable)
-    hedge = assemble_hedge(exposures, bonds, limits, methods, today, ends, record)
+    record = backtest_record(plan, sample, window, take(outcomes, slice(1, None)), methods.usable, others)
+    sources = {} if others is None else {source: basis_of(share) for source, share in others.shares.items()}
+    hedge = assemble_hedge(exposures, bonds, limits, methods, today, ends, record, sources)
     warn_about(hedge, today, is_limited=limits is not None)
     return hedge
 

@@ -15,9 +15,11 @@ from jaxrates.numerics.pytrees import pytree, static
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.scenarios import after_moves
 
-HedgeMethod = Literal["macaulay", "factor", "min-variance", "key-rate"]
+HedgeMethod = Literal["macaulay", "factor", "min-variance", "key-rate", "total-risk"]
 METHODS: tuple[HedgeMethod, ...] = get_args(HedgeMethod)
 ROWS = ("unhedged", *METHODS)
+# These minimise a variance, within any limits: that from rates, and that of the whole.
+OPTIMISED = ("min-variance", "total-risk")
 # Along the bonds' axis come the two zeros of the Macaulay hedge, and then the instruments that were chosen.
 PAIR, CHOSEN = slice(None, 2), slice(2, None)
 HALF_YEARS = 128
@@ -57,6 +59,16 @@ class Tools:
         return principal, with_coupons - principal
 
 
+class OtherRisks(NamedTuple):
+    """By past change, for the portfolio and then each bond: the `gains` from the factors beside the curves, the
+    `residual` covariance of those that are only assumed, and the `level` of rates that they may move with.
+    """
+
+    level: Any
+    gains: Any
+    residual: Any
+
+
 class HedgeProblem(NamedTuple):
     """Everything on one axis of `times`: `HALF_YEARS` half-years for the Macaulay pair, then the tools' by curve.
 
@@ -71,6 +83,7 @@ class HedgeProblem(NamedTuple):
     bond_triangles: Any
     changes: Any
     limits: Limits | None
+    others: OtherRisks | None
 
 
 class Risks(NamedTuple):
@@ -114,7 +127,8 @@ class HedgeOutcome(NamedTuple):
     """Rows of `faces`, `error` and `gross` are `ROWS`.
 
     The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices, and
-    `covariance` is of the gains of the portfolio and then of each. `sizes` are their values or notionals.
+    `covariance` is of the gains of the portfolio and then of each, from rates; `total_covariance` is from all
+    sources. `sizes` are their values or notionals, and `error` is from rates.
     """
 
     pair: Any
@@ -124,6 +138,7 @@ class HedgeOutcome(NamedTuple):
     faces: Any
     sizes: Any
     covariance: Any
+    total_covariance: Any
     error: Any
     gross: Any
     size: Any
@@ -149,7 +164,18 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
     bonds = risks_of(prices, gains, gradients, problem.triangles, problem.bond_triangles, problem.changes)
     held, chosen, notional = date.portfolio, take(bonds, CHOSEN), after_pair(tools.notional)
     sizes = jnp.where(notional > 0, notional, jnp.abs(prices))
-    covariance = weighted_covariance(jnp.vstack([held.past, bonds.past]).T, date.window)
+    past = jnp.vstack([held.past, bonds.past]).T
+    covariance = weighted_covariance(past, date.window)
+
+    def least_variance(covariance: Array) -> Array:
+        return after_pair(best_weights(without_pair(covariance), sizes[CHOSEN], problem.limits))
+
+    if problem.others is None:
+        total_covariance = covariance
+        of_rates = of_total = least_variance(covariance)
+    else:
+        total_covariance = _total_covariance(past, problem.others, date.window)
+        of_rates, of_total = jax.lax.map(least_variance, jnp.stack([covariance, total_covariance]))
 
     factor_hedge, gave_up = _factor_hedge(held, chosen, date.loadings, sizes[CHOSEN], tools.funded)
     by_duration = matching_weights(*(jnp.stack([part.value, part.parallel]) for part in (held, take(bonds, PAIR))))
@@ -157,7 +183,8 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
         "unhedged": jnp.zeros_like(prices),
         "macaulay": jnp.pad(by_duration, (0, len(coupons))),
         "factor": after_pair(factor_hedge),
-        "min-variance": after_pair(best_weights(without_pair(covariance), sizes[CHOSEN], problem.limits)),
+        "min-variance": of_rates,
+        "total-risk": of_total,
         "key-rate": after_pair(matching_weights(held.by_bond, chosen.by_bond.T)),
     }
     faces = jnp.stack([by_row[row] for row in ROWS])
@@ -170,12 +197,25 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
         faces=faces,
         sizes=sizes,
         covariance=covariance,
+        total_covariance=total_covariance,
         error=date.portfolio.gain + faces @ gains - jnp.abs(faces) @ costs,
         gross=jnp.abs(faces) @ sizes,
         size=date.size,
         factor_exposures=held.by_key @ date.loadings,
         curvature_unmatched=gave_up,
     )
+
+
+def _total_covariance(from_rates: Array, others: OtherRisks, window: Array) -> Array:
+    """The other factors move with the level of rates, and with no other shape of the curve.
+
+    Sixty months would show chance correlations with its slope and curvature too, and a hedge would trade on them.
+    """
+    moments = weighted_covariance(jnp.column_stack([others.level, others.gains]), window)
+    with_rates = jnp.outer(others.level, moments[0, 1:] / jnp.maximum(moments[0, 0], 1e-300))
+    assumed = jnp.tensordot(window, others.residual, 1) / jnp.maximum(window.sum(), 1e-300)
+    apart = weighted_covariance(others.gains - with_rates, window)
+    return weighted_covariance(from_rates + with_rates, window) + apart + assumed
 
 
 def risks_of(values: Any, gains: Any, gradients: Any, triangles: Any, bond_triangles: Any, changes: Any) -> Risks:

@@ -6,10 +6,10 @@ import numpy as np
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.evaluate import zero_table
 from jaxrates.curves.history import Curves
-from jaxrates.hedge.backtest import Backtest
+from jaxrates.hedge.backtest import Backtest, steps_used
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.estimate import Limits
-from jaxrates.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem, risks_of
+from jaxrates.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem, OtherRisks, risks_of
 from jaxrates.hedge.sample import HedgeSample
 from jaxrates.numerics.batching import padded, take
 from jaxrates.numerics.interpolation import triangles
@@ -31,12 +31,13 @@ def resolve_hedges(
     keys: np.ndarray,
     shown: np.ndarray,
     limits: Limits | None,
+    others: OtherRisks | None,
 ) -> tuple[HedgeDate, HedgeProblem, np.ndarray]:
     """The hedge date and then each backtested month's start, as yet without loadings; what they share; and the past
     changes at the `keys`, from which loadings are estimated. `swaps` is the portfolio's history of swap curves.
     """
     tested, maturities = backtest.tested, np.unique(bonds.table["maturity"])
-    steps = sample.steps if len(tested) else sample.steps.only(slice(-sample.window, None))
+    steps = steps_used(sample, backtest)
 
     def by_date(today: np.ndarray, starts: np.ndarray, changes: np.ndarray, moves: np.ndarray) -> list[np.ndarray]:
         return [np.concatenate([today, starts[tested]]), np.concatenate([0 * today, moves]), changes]
@@ -84,7 +85,7 @@ def resolve_hedges(
     )
     by_key, by_bond = spread_to(times)
     by_shown = padded(triangles(times, shown), MOST_KEYS, axis=1)
-    problem = HedgeProblem(times, tools, by_key, by_shown, by_bond, changes, limits)
+    problem = HedgeProblem(times, tools, by_key, by_shown, by_bond, changes, limits, others)
     return dates, jax.device_put(problem), padded(steps.zero(keys)[1], 512)
 
 

@@ -11,13 +11,15 @@ from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, one_of
 from jaxrates.market.dates import iso
-from jaxrates.valuation.exposures import Exposures, key_rate_figure
+from jaxrates.valuation.exposures import Exposures, behind, key_rate_figure
+from jaxrates.valuation.nonrate.notes import ASSUMED, NAMES, held_constant, in_words
 
 METHOD_NAMES = {
     "macaulay": "Macaulay-matched",
     "factor": "factor-matched",
     "min-variance": "minimum-variance",
     "key-rate": "key-rate",
+    "total-risk": "total-risk",
 }
 
 
@@ -31,17 +33,20 @@ class Hedge(Result):
         alternatives: The trades of every method that the history allows, by `method` and `bond`.
         key_rate_dv01: Of the chosen trades.
         risk: Standard deviation of the change in value over one `period`, in the estimation window: `unhedged`, then
-            after each method. It is in-sample; the backtest is the fair test.
+            after each method. It is from all sources, and in-sample; the backtest is the fair test.
         period: The step of the changes that it was estimated on, such as `month`.
         basis: The changes that the hedge was estimated from.
         backtest: By method: `rmse_bp`, `worst_bp`, `unhedged_bp`, `mean_gross`, `months`. None if history is short.
-        errors: The backtest's gain in each month, in bp.
+            With `other_sources` the RMSEs include their risk, and `rates_rmse_bp` and `rates_unhedged_bp` do not.
+        errors: The backtest's gain in each month, in bp, from rates and whatever else has a history.
         backtest_note: What was backtested, or why nothing was.
         warnings: What deserves a look, here or in anything that this was made from.
         cost: Of the chosen trades, at the costs given.
         risk_interval: With `posterior`: its 90% interval as `low` and `high`, allowing for the fit's flattery. The
             trades then have a `face_low` and a `face_high`.
         scored_on: Where the backtest takes the hedge's gains from.
+        rate_risk: As `risk`, from rates alone.
+        other_sources: Those of risk beside rates, each with whether it is `measured` or `assumed`.
     """
 
     exposures: Exposures
@@ -58,6 +63,9 @@ class Hedge(Result):
     cost: float = 0.0
     risk_interval: pd.DataFrame | None = None
     scored_on: str = "the fitted curves"
+    rate_risk: pd.Series
+    other_sources: dict[str, str]
+    _record: pd.DataFrame | None = field(repr=False)
     _gross: pd.Series = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
 
@@ -73,7 +81,10 @@ class Hedge(Result):
 
     @cached_property
     def marginal(self) -> pd.DataFrame | None:
-        """What each further instrument buys: the minimum-variance `risk` once it is `added`, and that as `left_pct`."""
+        """What each further instrument buys: the minimum-variance `risk` once it is `added`, and that as `left_pct`.
+
+        With `other_sources`, `rate_risk` is from rates alone.
+        """
         return None if self._marginal is None else self._marginal()
 
     @property
@@ -83,20 +94,26 @@ class Hedge(Result):
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """No hedge and each method side by side: `gross`, `risk`, and the backtest's `rmse_bp` and `worst_bp`."""
+        """No hedge and each method side by side: `gross`, `risk`, and the backtest's `rmse_bp` and `worst_bp`.
+
+        With `other_sources` it has `rate_risk` too.
+        """
         table = pd.DataFrame({"gross": self._gross / (self.exposures.size or 1.0), "risk": self.risk})
         if self.risk_interval is not None:
             table = table.join(self.risk_interval.add_prefix("risk_"))
-        errors = pd.DataFrame(columns=table.index, dtype=float) if self.errors is None else self.errors
-        return table.assign(rmse_bp=(errors**2).mean() ** 0.5, worst_bp=errors.abs().max()).rename_axis("method")
+        if self.other_sources:
+            table["rate_risk"] = self.rate_risk
+        tested = pd.DataFrame() if self._record is None else self._record
+        return table.join(tested.reindex(columns=["rmse_bp", "worst_bp"]).astype(float)).rename_axis("method")
 
     def summary(self) -> str:
         """The exposures, the trades, and what each method leaves, as text."""
         trades = self.trades.assign(coupon=100 * self.trades["coupon"]).dropna(axis=1, how="all")
         formats: dict[str, text.Format] = {"maturity": ".2f", "coupon": ".3f"}
         formats |= dict.fromkeys(("face", "value", "dv01", "face_low", "face_high"), text.money) | {"contracts": ",.0f"}
-        risk = f"risk a {self.period}"
+        risk = f"{'total ' if self.other_sources else ''}risk a {self.period}"
         names = {"gross": "gross / size", "risk": risk, "rmse_bp": "backtest RMSE bp", "worst_bp": "worst month bp"}
+        names |= {"rate_risk": "from rates", "left_pct": "% left"}
         comparison = self.comparison.rename(columns=names).dropna(axis=1, how="all")
         return text.sections(
             self.exposures.summary(),
@@ -106,15 +123,16 @@ class Hedge(Result):
             if self.marginal is None
             else text.table(
                 "What each further instrument buys",
-                self.marginal.set_axis([risk, "% left"], axis=1),
-                {risk: text.money, "% left": ".1f"},
+                self.marginal.rename(columns=names),
+                {risk: text.money, "% left": ".1f", "from rates": text.money},
             ),
             text.table(
                 "What each hedge leaves",
                 comparison,
-                dict.fromkeys(comparison, ".2f") | dict.fromkeys((risk, "risk_low", "risk_high"), text.money),
+                dict.fromkeys(comparison, ".2f") | dict.fromkeys((risk, "risk_low", "risk_high", "from rates"), text.money),
             ),
             None if self.risk_interval is None else "Low and high are the ends of 90% posterior intervals.",
+            what_risk_covers(self),
             f"Risk is one standard deviation. Based on {self.basis}.\n"
             + (self.backtest_note if self.backtest is None else f"Backtest: {self.backtest_note}."),
         )
@@ -137,7 +155,7 @@ class Hedge(Result):
             raise InputError(self.backtest_note)
         return figures.figure(
             figures.lines(self.errors.drop(columns="unhedged").rename(columns=METHOD_NAMES), width=1.1),
-            title="What each hedge left, month by month",
+            title=f"What each hedge left{_untested(self)}, month by month",
             x="Month",
             y="Hedged gain or loss (bp of size)",
             source=source,
@@ -150,7 +168,19 @@ class Hedge(Result):
         before, after = (text.money(self.risk[row]) for row in ("unhedged", self.method))
         if self.risk.isna().any():
             return f"{title}: {trades}"
-        return f"{title}: with {trades}, a {self.period}'s risk goes from {before} to {after}"
+        return f"{title}: with {trades}, a {self.period}'s {'total ' if self.other_sources else ''}risk goes from {before} to {after}"
+
+
+def what_risk_covers(hedge: Hedge) -> str | None:
+    """None if the portfolio has rate risk alone."""
+    if not hedge.other_sources:
+        return held_constant(behind(hedge.exposures))
+    return "Total risk is from rates, " + ", ".join(f"{NAMES[one]} ({how})" for one, how in hedge.other_sources.items()) + "."
+
+
+def _untested(hedge: Hedge) -> str:
+    assumed = [source for source, basis in hedge.other_sources.items() if basis == ASSUMED]
+    return f", apart from {in_words(assumed)}" if assumed else ""
 
 
 def hedge_name(hedge: Hedge) -> str:

@@ -12,7 +12,7 @@ from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.estimate import Limits, best_weights
-from jaxrates.hedge.model import CHOSEN, PAIR, ROWS, HedgeOutcome, after_pair, without_pair
+from jaxrates.hedge.model import CHOSEN, OPTIMISED, PAIR, ROWS, HedgeOutcome, after_pair, without_pair
 from jaxrates.keywords import keyword
 from jaxrates.market.futures import root_of
 from jaxrates.market.rates import BASIS_POINT
@@ -57,37 +57,41 @@ def variances(covariance: np.ndarray, units: np.ndarray) -> np.ndarray:
     return np.maximum(((held @ covariance) * held).sum(axis=1), 0.0)
 
 
-def risk_left(today: HedgeOutcome) -> np.ndarray:
-    """One standard deviation, with no hedge and then after each method's."""
-    return np.sqrt(variances(today.covariance, today.faces))
+def minimised(today: HedgeOutcome, method: str) -> np.ndarray:
+    """The covariance that this method goes by."""
+    return today.total_covariance if method == "total-risk" else today.covariance
 
 
 def in_whole_lots(today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None) -> HedgeOutcome:
     """Futures in contracts, and swaps in a round notional of about a hundredth of the portfolio.
 
-    The minimum-variance hedge rounds each one up or down, whichever leaves less risk beside the others.
+    A hedge that minimises a variance rounds each one up or down, whichever leaves less risk beside the others.
     """
     round_notional = min(10 ** np.floor(np.log10(max(today.size, 1e-9) / 100)), _LARGEST_STEP)
     steps = after_pair(bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
     if not steps.any():
         return today
-    safe, best = np.where(steps > 0, steps, 1.0), ROWS.index("min-variance")
+    safe = np.where(steps > 0, steps, 1.0)
     faces, down, up = (
         np.where(steps > 0, safe * rule(np.round(today.faces / safe, 6)), today.faces) + 0.0
         for rule in (np.round, np.floor, np.ceil)
     )
-    down, up = down[best], up[best]
     if limits is not None:
         lowest, highest = after_pair(-limits.most_sold), after_pair(limits.most_bought)
         down, up = np.where(down < lowest, up, down), np.where(up > highest, down, up)
-    choice = np.clip(faces[best], down, up)
+    for method in OPTIMISED:
+        row = ROWS.index(method)
+        faces[row] = _best_rounding(minimised(today, method), faces[row], down[row], up[row])
+    return today._replace(faces=faces)
+
+
+def _best_rounding(covariance: np.ndarray, nearest: np.ndarray, down: np.ndarray, up: np.ndarray) -> np.ndarray:
+    choice = np.clip(nearest, down, up)
     while True:
         trials = np.vstack([choice, np.where(np.eye(len(choice), dtype=bool), down + up - choice, choice)])
-        if not (better := int(variances(today.covariance, trials).argmin())):
-            break
+        if not (better := int(variances(covariance, trials).argmin())):
+            return choice
         choice = trials[better]
-    faces[best] = choice
-    return today._replace(faces=faces)
 
 
 def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.ndarray | None = None) -> pd.DataFrame:
@@ -115,14 +119,22 @@ def _each_choice(covariances: Array, sizes: Array, limits: Limits | None) -> Arr
     return jax.vmap(best_weights, (0, None, None))(covariances, sizes, limits)
 
 
-def marginal_risk(today: HedgeOutcome, names: pd.Index, limits: Limits | None) -> pd.DataFrame:
+def marginal_risk(
+    today: HedgeOutcome, names: pd.Index, limits: Limits | None, method: str, has_others: bool
+) -> pd.DataFrame:
     """The instruments, most useful first, with the `risk` that a minimum-variance hedge leaves as each is added."""
-    covariance, taken = without_pair(today.covariance), np.zeros(len(names), bool)
-    risks: dict[Any, float] = {}
+    covariance, taken = without_pair(minimised(today, method)), np.zeros(len(names), bool)
+    hedges: dict[Any, np.ndarray] = {}
     for _ in names:
         allowed = np.column_stack([np.ones(len(names)), taken | np.eye(len(names), dtype=bool)])
         units = _each_choice(covariance * allowed[:, :, None] * allowed[:, None], today.sizes[CHOSEN], limits)
-        left = np.where(taken, np.inf, variances(covariance, np.asarray(units) * allowed[:, 1:]))
-        taken[left.argmin()], risks[int(left.argmin())] = True, np.sqrt(left.min())
-    table = pd.DataFrame({"risk": list(risks.values())}, names[list(risks)].rename("added"))
-    return table.assign(left_pct=100 * table["risk"] / (np.sqrt(covariance[0, 0]) or np.nan))
+        units = np.asarray(units) * allowed[:, 1:]
+        best = int(np.where(taken, np.inf, variances(covariance, units)).argmin())
+        taken[best], hedges[best] = True, units[best]
+
+    def left(covariance: np.ndarray) -> np.ndarray:
+        return np.sqrt(variances(without_pair(covariance), np.array(list(hedges.values()))))
+
+    table = pd.DataFrame({"risk": left(today.total_covariance)}, names[list(hedges)].rename("added"))
+    table["left_pct"] = 100 * table["risk"] / (np.sqrt(today.total_covariance[0, 0]) or np.nan)
+    return table.assign(rate_risk=left(today.covariance)) if has_others else table

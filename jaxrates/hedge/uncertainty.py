@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxrates.hedge.estimate import Limits
-from jaxrates.hedge.model import CHOSEN, ROWS, HedgeDate, HedgeOutcome
+from jaxrates.hedge.model import CHOSEN, OPTIMISED, ROWS, HedgeDate, HedgeOutcome
 from jaxrates.hedge.trades import variances
 
 _DRAWS, _ENDS = 1024, (0.05, 0.95)
@@ -42,12 +42,12 @@ def hedge_intervals(
 
     count = inside.sum()
     drawn = weighted(count * np.random.default_rng(seed).dirichlet(np.ones(count), _DRAWS))
-    left = np.array([variances(covariance, today.faces) for covariance in drawn.covariance])
+    left = np.array([variances(covariance, today.faces) for covariance in drawn.total_covariance])
     # A hedge looks better on the changes that it was fitted to. The draws' own hedges show by how much (Efron, 1983).
     optimism = np.mean(
         [
-            variances(today.covariance, faces) - variances(covariance, faces)
-            for covariance, faces in zip(drawn.covariance, drawn.faces, strict=True)
+            variances(today.total_covariance, faces) - variances(covariance, faces)
+            for covariance, faces in zip(drawn.total_covariance, drawn.faces, strict=True)
         ],
         axis=0,
     )
@@ -59,7 +59,7 @@ def hedge_intervals(
     stretch = np.maximum(jackknife / np.maximum(drawn.faces.std(axis=0), 1e-300), 1.0)
     ends = median + stretch * (np.array([low, high]) - median)
     if limits is not None:
-        best = ROWS.index("min-variance")
+        best = [ROWS.index(method) for method in OPTIMISED]
         ends[:, best, CHOSEN] = np.clip(ends[:, best, CHOSEN], -limits.most_sold, limits.most_bought)
     # Rounding to whole lots may have taken a trade just outside.
     faces = np.array([np.minimum(ends[0], today.faces), np.maximum(ends[1], today.faces)])

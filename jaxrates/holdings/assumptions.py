@@ -11,6 +11,7 @@ from jaxrates.instruments.market import Default, ModelChoices, PrepaymentModel
 from jaxrates.instruments.volatility import GivenVolatility
 from jaxrates.keywords import either
 from jaxrates.market.futures import Fixings
+from jaxrates.market.spreads import Spreads
 from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.numerics.gaussian import GaussianModel
 
@@ -22,6 +23,7 @@ _TAKES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("real", "real_yields"), _REAL_CURVES),
     **dict.fromkeys(("swaps", "swap_curves"), _SWAP_CURVES),
     "basket": (pd.DataFrame, "the result of read_basket"),
+    "spreads": (Spreads, "the result of read_spreads"),
     "fixings": (Fixings, "the result of read_fixings"),
     "volatility": ((Real, SwaptionVols, GaussianModel), "a number, the result of read_swaption_vols, or an HjmModel"),
     "prepayment": (PrepaymentModel, "a pytree with a method speed(incentive, age, survived), like Psa(150)"),
@@ -41,6 +43,9 @@ class Assumptions(NamedTuple):
     volatility: GivenVolatility | None = None
     prepayment: PrepaymentModel | None = None
     mortgage_rate: float | None = None
+    spreads: Spreads | None = None
+    rates_only: bool | None = None
+    to_maturity: bool | None = None
 
     @property
     def choices(self) -> ModelChoices:

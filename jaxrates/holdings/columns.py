@@ -65,6 +65,9 @@ _FIELDS = _REFUSED_TWICE | {
         """effective duration, eff duration, eff dur, option adjusted duration, oad, duration, duration to worst,
         modified duration, mod duration, mod dur"""
     ),
+    "yield to worst": _names("yield to worst, ytw, yld to worst, worst yield"),
+    "yield to maturity": _names("yield to maturity, ytm, yld to maturity, market yield, yield"),
+    "issuer": _names("issuer, issuer name, obligor"),
     "kind": ("kind",),
     "sector": _names(
         "sector, sektor, industry, category, security type, asset class, asset type, instrument type, type"

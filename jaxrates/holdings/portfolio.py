@@ -18,6 +18,7 @@ from jaxrates.keywords import keyword
 from jaxrates.market.coupons import fixed_payments
 from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
 from jaxrates.market.futures import Fixings
+from jaxrates.market.spreads import Spreads
 from jaxrates.market.terms import cash_balances, complete_terms, has_matured
 
 
@@ -36,12 +37,14 @@ class Portfolio(Result):
             swaption's `option`; pools a `wac` in decimals, `age` in months and `term` in years; and deposits a `beta`
             and a `runoff` in decimals a year. A swap's or a pool's `structure` is `plain`, `tba` or `other`, and a
             pool's `agency` may be `ginnie mae`. Where the `structure` is empty, both are read from the name.
+            The file's `yield_to_maturity` and `yield_to_worst` are in decimals. An empty `issuer` is read from the name.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.
         date: The day that the file says its holdings are of. It is the default valuation date.
         currency: Of the positions, if the file says.
         assumptions: As set by `assuming`.
+        returns: The fund's own, by date in decimals with distributions reinvested, if its workbook has a sheet of NAVs.
     """
 
     positions: pd.DataFrame
@@ -51,6 +54,7 @@ class Portfolio(Result):
     date: pd.Timestamp | None = None
     currency: str | None = None
     assumptions: Assumptions = Assumptions()  # noqa: RUF009
+    returns: pd.Series | None = None
 
     @carries_warnings
     def assuming(
@@ -66,6 +70,9 @@ class Portfolio(Result):
         volatility: GivenVolatility | None = None,
         prepayment: PrepaymentModel | None = None,
         mortgage_rate: float | None = None,
+        spreads: Spreads | None = None,
+        rates_only: bool | None = None,
+        to_maturity: bool | None = None,
     ) -> "Portfolio":
         """The same positions, with market data and assumptions that every later valuation of them will use.
 
@@ -84,6 +91,9 @@ class Portfolio(Result):
                 default it is estimated from the last five years of yields.
             prepayment: For mortgages: `Prepayment(...)`, `Psa(150)`, or a pytree of your own with their `speed`.
             mortgage_rate: Of a new 30-year loan, in decimals. By default it is inferred from a fund's prices.
+            spreads: Credit indices from `read_spreads`, whose moves the positions' spreads follow.
+            rates_only: Hold spreads, breakeven inflation and volatility still in every measure of risk.
+            to_maturity: Value a bond to its maturity even where the file's duration or yield implies an earlier call.
 
         Returns:
             A new portfolio. What is not named here stays as it was.
@@ -99,6 +109,9 @@ class Portfolio(Result):
             "volatility": volatility,
             "prepayment": prepayment,
             "mortgage_rate": mortgage_rate,
+            "spreads": spreads,
+            "rates_only": rates_only,
+            "to_maturity": to_maturity,
         }
         check_arguments(**given)
         changes = {name: value for name, value in given.items() if value is not None}

@@ -24,8 +24,9 @@ from jaxrates.holdings.sides import Sides, read_sides, with_signs
 from jaxrates.holdings.terms import read_names, read_terms
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.io.readers.bond_terms import read_maturities
+from jaxrates.io.readers.returns import returns_beside
 from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
-from jaxrates.io.tables.sheets import Sheet, from_one_sheet
+from jaxrates.io.tables.sheets import Sheet, only_outcome, read_sheets
 from jaxrates.market.dates import iso
 from jaxrates.market.terms import DEFAULT_TERMS, complete_terms
 
@@ -59,6 +60,7 @@ def read_portfolio(
 
     Returns:
         The positions in the file's order, each with its kind, and the date of the holdings if the file gives one.
+        A workbook's sheet of NAVs becomes its `returns`.
 
     Examples:
         >>> import io
@@ -76,10 +78,13 @@ def read_portfolio(
             read_portfolio(examples[source], currency=currency),
             source=f"the example portfolio '{source}' (made-up positions)",
         )
-    portfolio = from_one_sheet(source, options, lambda found: _read_sheet(found, options, currency))
+    sheets = read_sheets(source, options)
+    portfolio = only_outcome(sheets, lambda found: _read_sheet(found, options, currency))
     options.refuse_unused()
     warn(DataWarning, *portfolio.warnings)
-    return portfolio
+    if sheet is not None and isinstance(source, str | os.PathLike) and source != "-":
+        sheets = read_sheets(source, ReadOptions(encoding=encoding))
+    return replace(portfolio, returns=returns_beside(sheets, options)) if len(sheets) > 1 else portfolio
 
 
 def _read_sheet(sheet: Sheet, options: ReadOptions, currency: str | None) -> Portfolio:
@@ -153,6 +158,9 @@ def _holdings(
         price=price,
         notional=amounts["notional"],
         index_ratio=ratio,
+        yield_to_maturity=columns.numbers("yield to maturity", skip_words=True) / 100,
+        yield_to_worst=columns.numbers("yield to worst", skip_words=True) / 100,
+        issuer=columns.texts("issuer"),
         sector=columns.texts("sector") if "sector" in columns.found else headings,
     )
 

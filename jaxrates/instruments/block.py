@@ -21,12 +21,12 @@ class BlockState(NamedTuple):
 
     Attributes:
         discount: On its own curve, at its own `times`.
-        spread_multiple: Of its credit spreads.
+        spread_multiples: Of the credit indices' spreads: one for each, or one for all.
         volatility: The 10-year rate's normal volatility, in decimals a year.
     """
 
     discount: Float[AnyArray, " node"]
-    spread_multiple: Float[ArrayLike, ""] = 1.0
+    spread_multiples: Float[ArrayLike, "*index"] = 1.0
     volatility: Float[ArrayLike, ""] = 0.0
 
 
@@ -102,6 +102,11 @@ class Block(Protocol):
 
     def aged(self, path: RatePath, today: BlockState) -> tuple["Block", Array]:
         """What is left at the path's end, on the same nodes; and the cash that each position has paid."""
+
+
+def moved_spreads(spread: Any, loadings: Any, multiples: ArrayLike) -> Array:
+    """Each is higher by its `loadings` [schedule, index] times the proportional rise in the indices."""
+    return spread + (loadings * (jnp.atleast_1d(multiples) - 1)[None]).sum(axis=1)
 
 
 def half_year_growth(discount: Any, years: Any) -> Any:

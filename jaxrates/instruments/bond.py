@@ -11,6 +11,7 @@ from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, in
 from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
 from jaxrates.instruments.market import DiscountCurve, Market
 from jaxrates.instruments.spreads import at_file_prices, solve_spreads
+from jaxrates.instruments.workout import repayments
 from jaxrates.market.coupons import coupon_periods, fixed_payments, years_to_maturity
 from jaxrates.market.terms import is_priced
 
@@ -23,7 +24,8 @@ def fixed_coupon_bonds(
     terms: pd.DataFrame, today: int, name: str, curve: DiscountCurve, assumed_spread: float = 0.0
 ) -> Modelled:
     """Valued on `curve`, which the book knows by `name`."""
-    paid = fixed_payments(terms, today, alone=is_priced(terms) | terms["spread"].notna().to_numpy())
+    alone = is_priced(terms) | terms["spread"].notna().to_numpy()
+    paid = fixed_payments(terms, today, alone, repayments(terms, today))
     unit = build_flows(
         paid.times,
         paid.leg,
@@ -50,8 +52,7 @@ def yields_to_maturity(
     """
     periods, bonds = coupon_periods(terms, today), np.arange(len(terms))
     if until is not None:
-        earned = np.clip((until[periods.bond] - periods.start) / (periods.end - periods.start), 0, 1)
-        periods = periods._replace(fraction=earned * periods.fraction)
+        periods = periods.until(until)
     table = pd.DataFrame({"bond": periods.bond, "paid": periods.paid, "years": periods.fraction - periods.elapsed})
     until_issue = np.maximum(pd.Series(periods.start).groupby(periods.bond).transform("first"), 0.0)
     table["years"] = table.groupby("bond")["years"].cumsum() + until_issue
@@ -74,9 +75,9 @@ def yields_to_maturity(
 
 
 def bullet_yields(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With no call, the yield to worst is that to maturity."""
-    to_maturity = yields_to_maturity(terms, today, dirty)
-    return to_maturity, to_maturity
+    """With no call, the yield to worst is that to the workout, or else to maturity."""
+    to_maturity, early = yields_to_maturity(terms, today, dirty), repayments(terms, today)
+    return to_maturity, to_maturity if early is None else yields_to_maturity(terms, today, dirty, *early)
 
 
 def coupon_income(held: Held, outlook: RateOutlook, zero_yields: Any = None, left: Any = 1.0) -> np.ndarray:
@@ -104,4 +105,4 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     return coupon_income(held, outlook, -np.log(outlook.market.government(years)) / years + held.facts["spread"])
 
 
-BOND = Kind("bond", resolve_bonds, BOND_TERMS, income=_income, yields=bullet_yields)
+BOND = Kind("bond", resolve_bonds, BOND_TERMS, ("spreads",), income=_income, yields=bullet_yields)

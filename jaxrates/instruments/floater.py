@@ -131,7 +131,7 @@ FLOATER = Kind(
     "floater",
     resolve_floaters,
     terms=(*BOND_TERMS, "margin", "index"),
-    market_data=("swap_curves", "fixings"),
+    market_data=("swap_curves", "fixings", "spreads"),
     usual_frequency=4,
     income=_income,
 )

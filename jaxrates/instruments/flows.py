@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike, Float, Int
 from scipy.sparse import coo_array
 
-from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, half_year_growth, spread_discount
+from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, half_year_growth, moved_spreads, spread_discount
 from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
@@ -32,8 +32,8 @@ class Flows:
         paid: When it changes hands. If that is after its node, it earns the short rate in between, as floating
             interest does.
         growth, spread_years: The half-year growth that the spread is added to, and for how long.
-        is_credit: 1 for credit spreads, which run down as time passes and follow the state's multiple. 0 for spreads
-            that stand for inflation, which do neither.
+        loadings: How far each spread rises if a credit index doubles.
+        runs_down: 1 for spreads that are earned as time passes, and 0 for those that stand for inflation.
     """
 
     times: Float[AnyArray, " node"]
@@ -44,15 +44,16 @@ class Flows:
     growth: Float[AnyArray, " payment"]
     spread_years: Float[AnyArray, " payment"]
     spread: Float[AnyArray, " schedule"]
+    loadings: Float[AnyArray, "schedule factor"]
     schedule: Int[AnyArray, " position"]
     coupon: Float[AnyArray, " position"]
     face: Float[AnyArray, " position"]
-    is_credit: Float[ArrayLike, ""]
+    runs_down: Float[ArrayLike, ""]
     curve: str = static()
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
-        present = self._after_spread(state.spread_multiple) * jnp.asarray(state.discount)[self.node]
+        present = self._after_spread(state.spread_multiples) * jnp.asarray(state.discount)[self.node]
         legs = jax.ops.segment_sum(present, self.leg, 2 * len(self.spread))
         return (legs[2 * self.schedule] * self.coupon + legs[2 * self.schedule + 1]) * self.face
 
@@ -61,7 +62,7 @@ class Flows:
 
     def run_down(self, years: ArrayLike) -> "Flows":
         """With each spread applying for that much less time."""
-        return replace(self, spread_years=jnp.maximum(self.spread_years - self.is_credit * years, 0.0))
+        return replace(self, spread_years=jnp.maximum(self.spread_years - self.runs_down * years, 0.0))
 
     def aged(self, path: RatePath, today: BlockState) -> tuple["Flows", Array]:
         grown = path.growth(self.times[self.node], self.paid) * self.amount
@@ -72,12 +73,14 @@ class Flows:
         left = jnp.where(is_paid, 0.0, grown)
         return replace(later, times=path.years_left(self.times), amount=left, paid=self.paid - path.horizon), cash
 
-    def matrix(self, positions: np.ndarray, slots: int) -> "SparseFlows":
-        """`values` at today's spreads as a sparse matrix, with each position put in its slot.
+    def matrix(self, positions: np.ndarray, slots: int, multiples: np.ndarray | None = None) -> "SparseFlows":
+        """`values` at today's spreads, or at these multiples, as a sparse matrix, with each position put in its slot.
 
         On a CPU its products are ten times faster than XLA's, and need no compiling.
         """
-        amounts = np.asarray(kernel(Flows._after_spread)(self) if np.any(self.spread) else self.amount)
+        has_spreads = np.any(self.spread) or multiples is not None
+        multiples = np.ones(self.loadings.shape[1]) if multiples is None else multiples
+        amounts = np.asarray(kernel(Flows._after_spread)(self, multiples) if has_spreads else self.amount)
         held = np.concatenate([self.face * self.coupon, self.face])
         cells = (np.tile(positions, 2), np.concatenate([2 * self.schedule, 2 * self.schedule + 1]))
         legs = 2 * len(self.spread)
@@ -86,8 +89,8 @@ class Flows:
             coo_array((amounts, (self.leg, self.node)), (legs, len(self.times))),
         )
 
-    def _after_spread(self, multiple: ArrayLike = 1.0) -> Array:
-        spread = jnp.asarray(self.spread) * (1 + self.is_credit * (multiple - 1))
+    def _after_spread(self, multiples: ArrayLike) -> Array:
+        spread = moved_spreads(self.spread, self.loadings, multiples)
         return spread_discount(spread[self.leg // 2], self.growth, self.spread_years) * self.amount
 
 
@@ -139,12 +142,18 @@ def build_flows(
         growth=growth[due],
         spread_years=np.zeros_like(when) if spread_over is None else when,
         spread=by_position(np.zeros(schedule.max() + 1)),
+        loadings=no_loadings(schedule.max() + 1),
         schedule=by_position(schedule.astype(np.int32)),
         coupon=by_position(np.zeros(len(face)) if coupon is None else coupon),
         face=by_position(face.astype(float)),
-        is_credit=1.0,
+        runs_down=1.0,
         curve=curve,
     )
+
+
+def no_loadings(schedules: int) -> np.ndarray:
+    """The book gives a block its own, once the spreads are solved."""
+    return by_position(np.zeros(schedules))[:, None]
 
 
 def by_position(values: np.ndarray, fill: float = 0.0) -> np.ndarray:

@@ -32,7 +32,7 @@ def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         inflation = f"{100 * breakeven:g}% ({assumption('breakeven')})"
         message += f" For the {unpriced:,} with no price, inflation is assumed to be {inflation}."
     assert isinstance(found.block, Flows)
-    return [found._replace(block=replace(found.block, is_credit=0.0), assumed=(message,))]
+    return [found._replace(block=replace(found.block, runs_down=0.0), assumed=(message,))]
 
 
 LINKER = Kind(

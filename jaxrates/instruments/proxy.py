@@ -1,14 +1,21 @@
 """A stand-in for a position whose terms we cannot model: a zero-coupon bond and cash, with its value and duration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from jaxrates.instruments.block import GOVERNMENT, half_year_growth
 from jaxrates.instruments.flows import build_flows
 from jaxrates.instruments.income import Held, RateOutlook, interest, months_before
-from jaxrates.instruments.kind import Modelled, derivatives
-from jaxrates.instruments.market import Market
-from jaxrates.instruments.unmodelled import EQUITY
+from jaxrates.instruments.kind import Modelled, derivatives, kinds_using
+from jaxrates.instruments.market import SHORT_YEARS, Market
+from jaxrates.instruments.unmodelled import EQUITY, OTHER
+from jaxrates.market.coupons import years_to_maturity
+
+# In years: a duration under the first is taken to float, and then to bear its spread for up to the second.
+_FLOATS, FLOATING_LIFE = 1.0, 3.0
+_DEAREST = 1.5
 
 
 def stated_values(terms: pd.DataFrame) -> pd.Series:
@@ -43,14 +50,43 @@ def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     discount = market.government(years)
     own_duration = years / half_year_growth(discount, years)
     in_zero = money_duration / np.where(years > 0, own_duration, np.inf)
+    # A zero that bears the spread, less one that does not, is worth nothing and has no rate risk until spreads move.
+    spread_duration = spread_durations(terms, market.today)
+    spread_years = (spread_duration * half_year_growth(market.government(spread_duration), spread_duration)).round(10)
+    at_risk = np.where(spread_years > 0, value / market.government(spread_years), 0.0)
     block = build_flows(
-        np.concatenate([years, 0 * years]),
-        np.tile(2 * rows + 1, 2),
-        np.concatenate([in_zero / discount, value - in_zero]),
+        np.concatenate([spread_years, spread_years, years, 0 * years]),
+        np.tile(2 * rows + 1, 4),
+        np.concatenate([at_risk, -at_risk, in_zero / discount, value - in_zero]),
         schedule=rows,
         face=np.ones(len(terms)),
+        spread_over=market.government,
     )
+    bears_spread = np.arange(len(block.amount)) < len(terms)
+    block = replace(block, spread_years=np.where(bears_spread, block.spread_years, 0.0))
     return [Modelled(block, pd.DataFrame(index=terms.index))]
+
+
+def spread_durations(terms: pd.DataFrame, today: int) -> np.ndarray:
+    """Assumed. A short duration may be a floater's or a defaulted bond's, whose credit is at risk for longer."""
+    duration = terms["duration"].to_numpy(float)
+    years = np.maximum(years_to_maturity(terms, today), 0.0)
+    is_debt = ~terms["kind"].isin([EQUITY.name, OTHER.name]) | ~np.isnan(years) | (terms["coupon"] > 0)
+    longer = np.where(is_debt & (duration < _FLOATS), np.maximum(duration, np.fmin(years, FLOATING_LIFE)), duration)
+    return np.where(terms["kind"].isin(kinds_using("spreads")), np.maximum(longer, 0.0), 0.0)
+
+
+def implied_spreads(terms: pd.DataFrame, market: Market) -> pd.Series:
+    """The file's yield less the government's at the proxy's duration; NaN where it gives no yield and no price.
+
+    A price gives the bond salesman's yield: the coupon and the yearly pull to par, over the mean price.
+    """
+    years = np.maximum(terms["duration"].to_numpy(float), SHORT_YEARS)
+    stated = terms["yield_to_worst"].fillna(terms["yield_to_maturity"])
+    price = (terms["price"] / 100).fillna(terms["market_value"] / terms["face"])
+    pull_to_par = (1 - price) / np.maximum(spread_durations(terms, market.today), _FLOATS)
+    from_price = ((terms["coupon"] + pull_to_par) / ((1 + price) / 2)).where(price.between(0, _DEAREST))
+    return stated.where(stated > 0, from_price) - 2 * (half_year_growth(market.government(years), years) - 1)
 
 
 def proxy_income(held: Held, outlook: RateOutlook) -> np.ndarray:

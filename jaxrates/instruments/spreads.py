@@ -63,7 +63,7 @@ def at_file_prices(
 
     A position with no price has the `spread` in its terms, if there is one, and otherwise the `assumed` one.
     """
-    face, targets, resized = _faces_and_prices(terms, accrued)
+    face, targets, resized = faces_and_prices(terms, accrued)
     size, solved = len(terms), ~np.isnan(targets)
     credible = ~solved | ((targets > _CREDIBLE_PRICES[0]) & (targets < _CREDIBLE_PRICES[1]))
     spread = np.array(unit.spread)
@@ -83,7 +83,7 @@ def at_file_prices(
     return Modelled(block, facts, suspicions=_doubts(terms, facts, resized) if is_priced(terms).any() else ())
 
 
-def _faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Faces, dirty prices per unit of face, and which faces were overruled.
 
     Where a file gives both, price and market value say what the face is. That mends a quantity in lots, a face before

@@ -25,6 +25,12 @@ class CouponPeriods(NamedTuple):
     fraction: np.ndarray
     elapsed: np.ndarray
 
+    def until(self, years: np.ndarray) -> "CouponPeriods":
+        """If each bond is repaid after these years, with the interest that it has earned by then."""
+        last = years[self.bond]
+        earned = np.clip((last - self.start) / np.maximum(self.end - self.start, _INSTANT), 0, 1)
+        return self._replace(paid=np.minimum(self.paid, last), fraction=earned * self.fraction)
+
 
 def _days(column: pd.Series) -> np.ndarray:
     """Since 1970, and NaN where there is no date."""
@@ -125,8 +131,16 @@ class FixedPayments(NamedTuple):
     accrued: np.ndarray
 
 
-def fixed_payments(terms: pd.DataFrame, today: int, alone: np.ndarray | bool = False) -> FixedPayments:
-    """For bonds that have not matured. `alone` marks those that need a schedule of their own."""
+def fixed_payments(
+    terms: pd.DataFrame,
+    today: int,
+    alone: np.ndarray | bool = False,
+    repayments: tuple[np.ndarray, np.ndarray] | None = None,
+) -> FixedPayments:
+    """For bonds that have not matured. `alone` marks those that need a schedule of their own.
+
+    `repayments` are the years until each is repaid and the amount then, if some are not at par at maturity.
+    """
     maturity, coupon = years_to_maturity(terms, today), terms["coupon"].to_numpy()
     given = [terms[name] for name in ("frequency", "day_count", "start", "first_coupon") if terms[name].notna().any()]
     schedule = _alike(maturity, terms["date"].isna(), coupon == 0, np.where(alone, np.arange(len(terms)), -1), *given)
@@ -135,10 +149,13 @@ def fixed_payments(terms: pd.DataFrame, today: int, alone: np.ndarray | bool = F
     paying = np.flatnonzero(coupon[example] != 0)
     periods = coupon_periods(terms.iloc[example[paying]], today)
     owner = paying[periods.bond]
+    years, principal = repayments or (maturity, np.ones(len(terms)))
+    if repayments:
+        periods = periods.until(years[example[paying]])
     return FixedPayments(
         leg=np.concatenate([2 * owner, 2 * np.arange(len(example)) + 1]),
-        times=np.concatenate([periods.paid, maturity[example]]),
-        amounts=np.concatenate([periods.fraction, np.ones(len(example))]),
+        times=np.concatenate([periods.paid, years[example]]),
+        amounts=np.concatenate([periods.fraction, principal[example]]),
         schedule=schedule,
         accrued=coupon * np.bincount(owner, periods.elapsed, len(example))[schedule],
     )

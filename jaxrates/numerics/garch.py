@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from jaxrates.numerics.calibration import calibrate
 
 GARCH_STARTS = np.array([[0.08, 0.905], [0.11, 0.84], [0.17, 0.45]])
+DECAY = 0.94  # of an exponentially weighted variance, as in RiskMetrics
 _TOLERANCE = 1e-10
 _LOG_TWO_PI = float(np.log(2 * np.pi))
 

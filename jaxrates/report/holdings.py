@@ -5,7 +5,7 @@ import pandas as pd
 from jaxrates.display import text
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, Tile, listing, table
-from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY, SPREAD_RISK, ResolvedBook
+from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY, ResolvedBook
 from jaxrates.valuation.value import FORMATS, Valuation, readable_name
 
 _WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}
@@ -60,7 +60,7 @@ def reconciliation_section(valuation: Valuation, resolved: ResolvedBook) -> Sect
     largest = valuation.largest()[["kind", "maturity", "value", "spread_bp", "dv01", "effective_duration"]]
     elements.append(table("The largest contributors to DV01", _shown(largest), _FORMATS, wide=True))
     if resolved.has_spreads:
-        elements.append(Element("note", f"{SPREAD_RISK} Durations are effective, for a shift in semiannual yields."))
+        elements.append(Element("note", "Durations are effective, for a shift in semiannual yields."))
     return Section("Reconciliation to the file", elements)
 
 

@@ -7,7 +7,7 @@ from jaxrates.report.elements import Element, chart, table
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.measure import risk_of
 from jaxrates.risk.result import Risk
-from jaxrates.valuation.resolved import SPREAD_RISK, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
 
 _METHODS = {
     "filtered": "Past moves, at today's volatility",
@@ -47,7 +47,6 @@ def loss_elements(risk: Risk, book: ResolvedBook) -> list[Element]:
         if len(losses)
         else Element("note", "Value at risk needs a longer history."),
         *(Element("warning", message) for message in risk.warnings),
-        *([Element("note", SPREAD_RISK)] if book.has_spreads else []),
         *([Element("note", _about_options(book))] if book.volatility is not None else []),
     ]
 

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.history import Curves, good_rows, take_curves
-from jaxrates.curves.steps import comparable
-from jaxrates.errors import AssumptionWarning, InputError, warn
+from jaxrates.curves.steps import comparable, like_for_like
+from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.result import Factors
 from jaxrates.instruments.block import PATH_TENORS, RatePath
@@ -19,6 +19,11 @@ from jaxrates.valuation.ageing import aged
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.market_data import market_on
 from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.nonrate.assumed import ISSUERS, SPREADS
+from jaxrates.valuation.nonrate.exposure import moving_exposure
+from jaxrates.valuation.nonrate.moves import measured_moves
+from jaxrates.valuation.nonrate.notes import how_to_give, in_words
+from jaxrates.valuation.nonrate.states import added_by_source, after_source
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import on_discounts, quoted_curves, today
@@ -70,7 +75,7 @@ def carry_and_roll(resolved: ResolvedBook) -> pd.DataFrame:
 
 
 def attribute_gain(now: ResolvedBook, start: DateLike) -> pd.Series:
-    """Since that date, for today's positions at today's spreads. Options keep the volatility of that date."""
+    """Since that date, for today's positions. A factor beside the curves moves only if its history covers the period."""
     curves = now.data.curves
     first = curves.at(start).date
     if first >= now.market.date:
@@ -95,9 +100,37 @@ def attribute_gain(now: ResolvedBook, start: DateLike) -> pd.Series:
     at_end = _discounts(later, market_on(now.data, after, now.market.choices))
     spread_held, final = _worth(later, unmoved * at_end[0] / unmoved[0], at_end)
     parts |= {"swap_spread": final - spread_held} if then.has_swap_curve else {}
-    total = final + cash - then.measures["value"].sum()
+    others = _from_other_factors(now, then, later, at_end, final)
+    parts |= others
+    total = final + cash - then.measures["value"].sum() + sum(others.values())
     gains = {**parts, "residual": total - sum(parts.values()), "total": total}
     return pd.Series(gains, name="gain").rename_axis("source")
+
+
+def _from_other_factors(
+    now: ResolvedBook, then: ResolvedBook, later: Book, at_end: np.ndarray, final: float
+) -> dict[str, float]:
+    """`then` has today's spreads, so theirs is the gain from the start's to those. The others move `later` on."""
+    if (exposure := moving_exposure(now)) is None:
+        return {}
+    curves = now.data.curves
+    rows = curves.dates.get_indexer([then.market.date, now.market.date])
+    moves = measured_moves(now, like_for_like(curves, rows[:1], rows[1:]))
+    sources = [source for source in exposure.at_risk if source != ISSUERS]
+    moving = [source for source in sources if len(moves) and not np.isnan(moves[:, exposure.sources == source]).any()]
+    if held := [source for source in sources if source not in moving]:
+        warn(
+            CoverageWarning,
+            f"The gain since {iso(then.market.date)} LEAVES OUT {in_words(held)}, for want of a history on both dates. "
+            f"Give one with {how_to_give(held)}.",
+        )
+    gains = {}
+    if SPREADS in moving:
+        at_first = after_source(then.book, today(then.book), SPREADS, -moves[:, exposure.sources == SPREADS])
+        gains[SPREADS] = then.measures["value"].sum() - revalue(then.book, at_first).sum()
+        moving.remove(SPREADS)
+    added = added_by_source(later, on_discounts(later, at_end[None]), np.array([final]), moves, exposure.sources, moving)
+    return gains | {source: gain[0] for source, gain in added.items()}
 
 
 def _factors_of(curves: Curves) -> Factors | None:

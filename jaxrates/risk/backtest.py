@@ -15,6 +15,7 @@ from jaxrates.hjm.volatility import STEP
 from jaxrates.keywords import keyword
 from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.numerics.kernels import kernel
+from jaxrates.risk.others import Observed
 from jaxrates.risk.past import PastMoves
 from jaxrates.risk.var import (
     METHODS,
@@ -34,18 +35,23 @@ _REFIT_YEARS, _LIGHT_DAYS = 5, 250
 
 
 @kernel(static="window")
-def _past_gains(rows: tuple[Array, MarketState, Array], netted: NettedBook, moves: Array, window: int) -> Array:
+def _past_gains(
+    rows: tuple[Array, MarketState, Array], netted: NettedBook, moves: Array, others: Array, window: int
+) -> Array:
     """[day, kind, step]: each day's portfolio under the steps before it, from its state and its equivalent flows.
 
-    The days are consecutive. The kinds are filtered, as they were, and to first order.
+    The days are consecutive. The kinds are filtered, as they were, and to first order. `others` is what the factors
+    beside the curves gained in each step.
     """
     days, starts, present = rows
     recent = jax.lax.dynamic_slice_in_dim(moves, days[0] - window, window + len(days))
     scenarios = jax.vmap(after_moves, (None, 0))(netted.book, recent)
     linear = -jnp.einsum("dcn,scn->ds", present * netted.times[None, None], recent)
     own_window = (days - days[0])[:, None] + jnp.arange(window)[None]
+    beside = jax.lax.dynamic_slice_in_dim(others, days[0] - window, window + len(days))[None]
     full, first_order = (
-        jnp.take_along_axis(gains, own_window, axis=1) for gains in (netted.gains_from_each(starts, scenarios), linear)
+        jnp.take_along_axis(gains + beside, own_window, axis=1)
+        for gains in (netted.gains_from_each(starts, scenarios), linear)
     )
     return jnp.stack([full * rescaling(full), full, first_order], axis=1)
 
@@ -66,12 +72,16 @@ def _hjm_deviations(past: PastMoves, days: np.ndarray, present: np.ndarray) -> n
     return found * np.sqrt(past.years_per_step * past.horizon)
 
 
-def walk_forward(past: PastMoves, window: int, level: float) -> pd.DataFrame:
+def steps_needed(window: int, horizon: int) -> int:
+    return window + _FEWEST * horizon
+
+
+def walk_forward(past: PastMoves, window: int, level: float, others: Observed | None = None) -> pd.DataFrame:
     """By date: the `gain` over the horizon that ends then, and each method's VaR for it. Horizons do not overlap."""
     netted, horizon, count = past.netted, past.horizon, len(past.history.dates)
-    if count < window + _FEWEST * horizon:
+    if count < steps_needed(window, horizon):
         raise InputError(
-            f"A backtest needs {window + _FEWEST * horizon} changes of the curve and there are {count}. Give a longer "
+            f"A backtest needs {steps_needed(window, horizon)} changes of the curve and there are {count}. Give a longer "
             f"history or a shorter {keyword('window')}."
         )
     to_start, moves = past.history.moves(netted.book)
@@ -79,8 +89,11 @@ def walk_forward(past: PastMoves, window: int, level: float) -> pd.DataFrame:
     starts = after_moves(netted.book, to_start[every_day])
     flows = netted.equivalent_flows(starts)
     scaled = padded(np.pad(np.sqrt(horizon) * moves, ((0, _CHUNK), (0, 0), (0, 0))), 1024)
+    beside = np.zeros(len(scaled))
+    if others is not None:
+        beside[:count] = others.gains(others.scale * others.moves, netted.times, np.sqrt(horizon) * moves)
     compute, rows = partial(_past_gains, window=window), (every_day, starts, flows.by_curve)
-    gains = map_rows(compute, rows, *jax.device_put((netted, scaled)), chunk=_CHUNK, threads=True)
+    gains = map_rows(compute, rows, *jax.device_put((netted, scaled, beside)), chunk=_CHUNK, threads=True)
     days, gains = every_day[::horizon], gains[::horizon]
 
     by_rank = -np.sort(gains[:, :2]) @ tail_weights(window, level)[0]
@@ -93,6 +106,8 @@ def walk_forward(past: PastMoves, window: int, level: float) -> pd.DataFrame:
     moved = sum(moves[days + ahead] for ahead in range(horizon))
     before, after = (netted.gains(after_moves(netted.book, to)) for to in (to_start[days], to_start[days] + moved))
     gain = after - before
+    if others is not None:
+        gain = gain + others.gains(sum(others.moves[days + ahead] for ahead in range(horizon)), netted.times, moved)
     return found.dropna(axis=1, how="all").assign(gain=gain)
 
 

@@ -9,15 +9,25 @@ import numpy as np
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
 from jaxrates.hjm.parameters import HjmModel
+from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import typical_spacing
+from jaxrates.risk.others import Drawn, OtherMoves, Others, other_moves
 from jaxrates.risk.past import PastMoves, SwapCoverage, past_moves, swap_coverage
 from jaxrates.risk.var import Loss, fewest_scenarios, from_scenarios, gaussian, hjm_model, hjm_moves
 from jaxrates.valuation.history import swap_history
+from jaxrates.valuation.nonrate.exposure import Exposure, moving_exposure
+from jaxrates.valuation.nonrate.responses import Responses, responses_of
 from jaxrates.valuation.resolved import ResolvedBook
-from jaxrates.valuation.scenarios import after_moves
 
 FEWEST_STEPS = 30
 _GRID = (12, 512)
+
+
+def check_level(level: float) -> None:
+    if not 0.5 < level < 1:
+        raise InputError(
+            f"{keyword('level')} must be between 50% and 100%, written like {either('`level=0.99`', '--level 99')}."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +56,24 @@ class Losses:
     def recent(self) -> PastMoves:
         """The window's steps."""
         return self.past.latest(self.window)
+
+    @cached_property
+    def responses(self) -> Responses | None:
+        """None if only rates move."""
+        return None if self.exposure is None else responses_of(self.resolved, self.exposure)
+
+    @cached_property
+    def exposure(self) -> Exposure | None:
+        return moving_exposure(self.resolved)
+
+    @cached_property
+    def other_moves(self) -> OtherMoves:
+        """Over the window's steps."""
+        return other_moves(self.resolved, self.recent)
+
+    @cached_property
+    def others(self) -> Others | None:
+        return None if self.responses is None else Others(self.responses, *self.other_moves, self.seed)
 
     @cached_property
     def hjm(self) -> HjmModel:
@@ -84,12 +112,18 @@ class Losses:
     def _moves(self) -> np.ndarray:
         return self.recent.moves()
 
+    @cached_property
+    def _drawn(self) -> Drawn | None:
+        return self.others and self.others.beside_history(self.recent.netted.times, self._moves)
+
     def _loss(self, method: str) -> Loss:
         past = self.recent
         needed = FEWEST_STEPS if method in ("gaussian", "hjm") else max(FEWEST_STEPS, fewest_scenarios(self.level))
         if len(past.history.dates) < needed:
             raise InputError(f"It needs {needed} changes of the curve, and has {len(past.history.dates)}.")
         if method == "gaussian":
-            return gaussian(past.netted, self._moves)
-        moves = hjm_moves(self.hjm, past, self._moves, self.seed) if method == "hjm" else self._moves
-        return from_scenarios(past.netted, after_moves(past.netted.book, moves), filtered=method == "filtered")
+            return gaussian(past.netted, self._moves, self.others)
+        if method == "hjm":
+            moves = hjm_moves(self.hjm, past, self._moves, self.seed)
+            return from_scenarios(past.netted, moves, self.others and self.others.beside_model(past.netted.times, moves))
+        return from_scenarios(past.netted, self._moves, self._drawn, filtered=method == "filtered")

@@ -1,5 +1,6 @@
 """From a portfolio and a history of curves to its risk on one date."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,15 +10,16 @@ from jaxrates.curves.history import Curves
 from jaxrates.display.progress import progress
 from jaxrates.errors import CoverageWarning, InputError, carries_warnings, one_of, warn
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.keywords import either, keyword
+from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike
-from jaxrates.risk.losses import FEWEST_STEPS, Losses
+from jaxrates.risk.losses import FEWEST_STEPS, Losses, check_level
 from jaxrates.risk.posterior import posterior_loss
 from jaxrates.risk.result import Risk
 from jaxrates.risk.shocks import OWN_SIZES, Shifts, choose_sizes, currency, own_shocks, shock_changes
 from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
 from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.nonrate.notes import warn_of_moves
 from jaxrates.valuation.resolve import resolve_portfolio
 
 
@@ -42,6 +44,9 @@ def measure_risk(
 ) -> Risk:
     """Exposures, shocks and value at risk on one date. Nothing after it is used.
 
+    Credit spreads, breakeven inflation and volatility move beside the curves: by their own histories where the market
+    data has them, and otherwise as assumed. `portfolio.assuming(rates_only=True)` holds them still.
+
     Args:
         portfolio: From `read_portfolio`.
         curves: The history of government curves, or `MarketData`.
@@ -52,7 +57,8 @@ def measure_risk(
         window: Steps behind each VaR; by default 500, or 120 for monthly curves.
         basel: One of the Basel Committee's 21 currencies, such as `EUR`, with `-2016` for the earlier sizes; or
             parallel, short and long sizes in bp. By default the curve's currency if that is known, and otherwise USD.
-        shocks: Your own scenarios in bp, as a file or like `{"twist": {"2Y": 50, "10Y": -25}}`.
+        shocks: Your own scenarios in bp, as a file or like `{"twist": {"2Y": 50, "10Y": -25}}`. Beside
+            maturities they may move the `spread`, `inflation` and `volatility`.
         seed: For the random numbers. The same seed gives the same result.
         horizon: Steps that the VaR covers, such as 10 days. Each move is scaled by its square root.
         eu_floor: Floor the rates under Basel's shocks as the EU's outlier test does.
@@ -70,10 +76,7 @@ def measure_risk(
         -923000.0
     """
     method = one_of("method", method, METHODS)
-    if not 0.5 < level < 1:
-        raise InputError(
-            f"{keyword('level')} must be between 50% and 100%, written like {either('`level=0.99`', '--level 99')}."
-        )
+    check_level(level)
     if window is not None and window < FEWEST_STEPS:
         raise InputError(f"{keyword('window')} must be {FEWEST_STEPS} steps or more; got {window}.")
     if not 1 <= horizon <= 250:
@@ -100,13 +103,16 @@ def risk_of(
     name, sizes = choose_sizes(basel, resolved.curve)
     exposures = measure_exposures(resolved)
     warn(CoverageWarning, *losses.swap_coverage.warnings)
+    if losses.exposure is not None:
+        with contextlib.suppress(InputError):  # with no history there is no VaR, and the notes say so
+            warn_of_moves(resolved, losses.exposure, *losses.other_moves)
     if method == "hjm":
         losses.by_method([method])  # it leads, and printing fits nothing
     shifts = Shifts(sizes, own_shocks(shocks), resolved.market.government if eu_floor else None)
     floored = ", with the EU's floor" if eu_floor else ""
     return Risk(
         exposures=exposures,
-        shocks=shock_changes(resolved.total, shifts),
+        shocks=shock_changes(resolved, shifts),
         basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp){floored}",
         method=method,
         level=losses.level,
@@ -116,5 +122,5 @@ def risk_of(
         _losses=losses,
         _in_dollars=currency(resolved.curve) == "usd" and name in ("USD", "USD-2016", OWN_SIZES),
         _shifts=shifts,
-        _posterior=posterior_loss(losses.recent, losses.level, losses.seed) if posterior else None,
+        _posterior=posterior_loss(losses.recent, losses.others, losses.level, losses.seed) if posterior else None,
     )

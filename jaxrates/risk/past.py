@@ -9,12 +9,11 @@ from jaxrates.curves.steps import usable_steps
 from jaxrates.display.text import count
 from jaxrates.errors import InputError
 from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
-from jaxrates.valuation.history import History, beside, borrowed_spread_moves
+from jaxrates.valuation.history import NEARLY_ALL, History, beside, borrowed_spread_moves
 from jaxrates.valuation.netted import NettedBook
+from jaxrates.valuation.nonrate.moves import trading_days
 
 _TRADING_DAYS = 250
-# Of a window's steps. Two markets' holidays cost a few in a hundred.
-_NEARLY_ALL = 0.9
 
 
 class SwapCoverage(NamedTuple):
@@ -30,7 +29,7 @@ class SwapCoverage(NamedTuple):
 
     @property
     def is_sparse(self) -> bool:
-        return self.covered < _NEARLY_ALL * self.steps
+        return self.covered < NEARLY_ALL * self.steps
 
     @property
     def warnings(self) -> list[str]:
@@ -77,6 +76,11 @@ class PastMoves(NamedTuple):
     years_per_step: float
     horizon: int
     sparse_swaps: Curves | None
+
+    @property
+    def days_per_step(self) -> float:
+        """Trading days."""
+        return trading_days(typical_spacing(self.history.dates))
 
     def latest(self, steps: int) -> "PastMoves":
         return self._replace(history=self.history.only(slice(-steps, None)))

@@ -4,18 +4,24 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.history import Curves, good_rows
-from jaxrates.curves.steps import like_for_like
-from jaxrates.errors import CoverageWarning, InputError, warn
+from jaxrates.curves.steps import Steps, like_for_like
+from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, warn
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, span_text, to_date, typical_spacing
+from jaxrates.risk.episodes import episode_moves, named_episode
 from jaxrates.valuation.history import History, beside, on_shared_dates, swap_history
+from jaxrates.valuation.nonrate.assumed import ISSUERS, breakeven_years, episodes
+from jaxrates.valuation.nonrate.exposure import Exposure
+from jaxrates.valuation.nonrate.moves import measured_moves
+from jaxrates.valuation.nonrate.notes import how_to_give, in_words
+from jaxrates.valuation.nonrate.responses import Responses
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import after_moves
 
 _GRID = (48, 1024)
 
 
-def replay_episode(resolved: ResolvedBook, start: DateLike, end: DateLike) -> pd.Series:
-    """By date, the gain if today's curves moved at once as they did from `start`."""
+def replay_episode(resolved: ResolvedBook, responses: Responses | None, start: DateLike, end: DateLike) -> pd.Series:
+    """By date, the gain if today's market moved at once as it did from `start`."""
     curves = resolved.data.curves
     period = curves.between(start, end)
     swaps = swap_history(resolved.data, resolved.book)
@@ -33,8 +39,42 @@ def replay_episode(resolved: ResolvedBook, start: DateLike, end: DateLike) -> pd
     if not history.dates[[0, -1]].equals(fitted[[0, -1]]) and history.swaps is not None:
         warn(CoverageWarning, f"The swap rates cover only {span_text(history.dates)} of the period to replay.")
     netted = resolved.netted(_GRID)
-    gains = netted.gains(after_moves(netted.book, history.moves(netted.book)[1]))
+    moves = history.moves(netted.book)[1]
+    gains = netted.gains(after_moves(netted.book, moves))
+    if responses is not None:
+        others = _other_moves(resolved, responses.exposure, history.government)
+        gains = gains + sum(responses.gains(others[:, None], netted.times, moves[:, 0]).values())[:, 0]
     return pd.Series(gains, history.dates, name="change")
+
+
+def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np.ndarray:
+    """[date, factor]. A history's last move stands over its gaps. With none, only a named episode's moves are known."""
+    measured = pd.DataFrame(measured_moves(resolved, steps), steps.dates)
+    moves, last_known = measured.ffill().fillna(0.0).to_numpy(copy=True), measured.notna()[::-1].idxmax()
+    is_lacking = measured.iloc[1:].isna().all().to_numpy()
+    is_short = ~is_lacking & ((steps.dates[-1] - last_known).dt.days > LONG_WEEKEND_DAYS).to_numpy()
+    lacking, short = (
+        [source for source in exposure.at_risk if source != ISSUERS and which[exposure.sources == source].any()]
+        for which in (is_lacking, is_short)
+    )
+    if short:
+        warn(CoverageWarning, f"The history of {in_words(short)} ends before the replay does, which holds it from then.")
+    name = named_episode(steps.dates[0], steps.dates[-1])
+    if lacking and name is not None:
+        elapsed = (steps.dates - steps.dates[0]) / (steps.dates[-1] - steps.dates[0])
+        whole = episode_moves(resolved, episodes()[name], steps.zero(breakeven_years())[1][-1])
+        moves[:, is_lacking] = np.outer(elapsed, whole[is_lacking])
+        warn(
+            AssumptionWarning,
+            f"In the replay, the moves in {in_words(lacking)} are the shipped ones of {name}, taken to build up evenly.",
+        )
+    elif lacking:
+        warn(
+            CoverageWarning,
+            f"The replay LEAVES OUT {in_words(lacking)}, for want of a history that covers it. Give one with "
+            f"{how_to_give(lacking)}, or see the named episodes.",
+        )
+    return moves
 
 
 def _from_first_date(period: Curves, swaps: Curves | None) -> History:

@@ -12,15 +12,18 @@ from jaxrates.display.result import Result
 from jaxrates.errors import one_of
 from jaxrates.market.dates import DateLike, period_name, typical_spacing
 from jaxrates.risk.attribution import attribute_gain, carry_and_roll
-from jaxrates.risk.backtest import breach_tests, walk_forward
+from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
+from jaxrates.risk.episodes import episode_table, shown_episodes
 from jaxrates.risk.income import income_table, outlier_tests
 from jaxrates.risk.losses import Losses
+from jaxrates.risk.others import observed_history
 from jaxrates.risk.posterior import PosteriorLoss
 from jaxrates.risk.replay import replay_episode
 from jaxrates.risk.shocks import Shifts
 from jaxrates.risk.var import METHODS, Loss
 from jaxrates.risk.views import exposure_views
 from jaxrates.valuation.exposures import Exposures, headline_facts
+from jaxrates.valuation.nonrate.notes import basis_of, credit_notes, held_constant, measured_shares
 from jaxrates.valuation.positions import key_rate_table
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -109,6 +112,39 @@ class Risk(Result):
         return _shortfall_975(self._by_method(self._order)[0])
 
     @cached_property
+    def sources(self) -> pd.DataFrame:
+        """The chosen VaR by source: `rates`, and any of `spreads`, `issuers`, `inflation` and `volatility`.
+
+        The parts in `var` and `expected_shortfall` add up. `var_alone` is with only that source moving, and the `basis`
+        says whether its moves are measured or assumed.
+        """
+        rows = {}
+        if (loss := self._by_method([self.method])[0].get(self.method)) is not None:
+            exposure = self._losses.exposure
+            shares = {} if exposure is None else measured_shares(exposure, self._losses.other_moves.moves.is_assumed)
+            rows = {
+                source: (*share * loss.at(self.level), alone(self.level)[0], basis_of(shares.get(source, 1.0)))
+                for source, (share, alone) in loss.sources.items()
+            }
+        columns = ["var", "expected_shortfall", "var_alone", "basis"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("source")
+
+    @cached_property
+    def episodes(self) -> pd.DataFrame:
+        """Today's portfolio if the market moved at once as it did in 2008, 2013, 2020 and 2022.
+
+        By episode: its `start` and `end`, the `change` in value, that change's parts by source, and which moves are
+        `shipped` US figures because no history that was given covers it.
+        """
+        return episode_table(self._resolved, self._losses.exposure)
+
+    @property
+    def assumed(self) -> list[str]:
+        """What is assumed of the positions' spreads, and which risks are in no figure."""
+        held = held_constant(self._resolved) if self._losses.exposure is None else None
+        return [held] if held else credit_notes(self._resolved, self._losses.exposure)
+
+    @cached_property
     def positions(self) -> pd.DataFrame:
         """`position_risk`, with each position's part of the chosen `var` and `expected_shortfall`. The parts add up."""
         table = key_rate_table(self._resolved, self.exposures.key_rate_dv01.index.to_numpy())
@@ -120,8 +156,16 @@ class Risk(Result):
 
     @cached_property
     def walk(self) -> pd.DataFrame:
-        """By date: each method's VaR from earlier data alone, and the `gain` that followed at fixed maturities."""
-        return walk_forward(self._losses.past, self._losses.window, self.level)
+        """By date: each method's VaR from earlier data alone, and the `gain` that followed at fixed maturities.
+
+        Both are of the rates, and of any other source with a long enough history. What is assumed cannot be tested.
+        """
+        losses = self._losses
+        if losses.responses is None:
+            return walk_forward(losses.past, losses.window, self.level)
+        needed = steps_needed(losses.window, self.horizon)
+        past, others = observed_history(self._resolved, losses.responses, losses.past, needed)
+        return walk_forward(past, losses.window, self.level, others)
 
     @cached_property
     def backtest(self) -> pd.DataFrame:
@@ -132,32 +176,36 @@ class Risk(Result):
         return pd.DataFrame.from_dict(rows, "index").rename_axis("method")
 
     def replay(self, start: DateLike, end: DateLike) -> pd.Series:
-        """Put today's portfolio through a past episode, as if today's curve moved at once as the curve did then.
+        """Put today's portfolio through a past episode, as if today's market moved at once as it did then.
+
+        Spreads, inflation and volatility move if their histories cover it, or if it is one of `episodes`.
 
         Args:
             start: The episode's first date.
             end: Its last.
 
         Returns:
-            By date, the change in today's value for the curve's move since `start`, in money.
+            By date, the change in today's value for the market's move since `start`, in money.
         """
-        return replay_episode(self._resolved, start, end)
+        return replay_episode(self._resolved, self._losses.responses, start, end)
 
     def attribute(self, start: DateLike) -> pd.Series:
         """Split the P&L since a date by its source.
 
-        Spreads are today's, options keep the volatility of the start, and a proxy starts at today's value.
+        Spreads, breakevens and volatility move as their histories did, and without one stand still. A proxy starts at
+        today's value.
 
         Args:
             start: That date. A maturity given as a tenor counts from it.
 
         Returns:
-            Money, as `carry`, `roll_down`, each factor, any `swap_spread`, a `residual` and the `total`.
+            Money, as `carry`, `roll_down`, each factor, any of `swap_spread`, `spreads`, `inflation` and
+            `volatility`, a `residual` and the `total`.
         """
         return attribute_gain(self._resolved, start)
 
     def summary(self, models: bool = False) -> str:
-        """VaR, shocks, carry and exposures.
+        """VaR, shocks, episodes, carry and exposures.
 
         Args:
             models: Add the HJM VaR, and the exposures to factors and spanning bonds. Those models take time to fit.
@@ -183,6 +231,9 @@ class Risk(Result):
             text.facts(repr(self), headline_facts(self._resolved)),
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
+            text.table(f"The {self.method} VaR by source", self.sources, text.money) if len(self.sources) > 1 else None,
+            "\n".join(self.assumed),
+            text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
             text.table("If the curve stays as it is", self.carry, text.money),

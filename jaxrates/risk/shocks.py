@@ -10,13 +10,19 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates import bundled
 from jaxrates.curves.curve import Curve
-from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.display.text import some
+from jaxrates.errors import CoverageWarning, DataWarning, InputError, warn
 from jaxrates.instruments.market import DiscountCurve
-from jaxrates.io.readers.shocks import read_shocks
+from jaxrates.io.readers.shocks import Shock, read_shocks
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.kernels import kernel
-from jaxrates.valuation.netted import NettedBook
+from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
+from jaxrates.valuation.nonrate.exposure import exposure_of
+from jaxrates.valuation.nonrate.notes import in_words
+from jaxrates.valuation.nonrate.states import widening_alike, with_breakevens
+from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import after_moves
 
 SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
@@ -76,22 +82,22 @@ class Shifts(NamedTuple):
     """Basel's six scenarios and the user's `own`. With `floor_on` a curve, the EU's floor applies to the six."""
 
     sizes: np.ndarray
-    own: Mapping[str, pd.Series]
+    own: Mapping[str, Shock]
     floor_on: DiscountCurve | None
 
     def __call__(self, times: np.ndarray) -> dict[str, np.ndarray]:
         """What each adds to the zero yields, in bp."""
         basel = np.asarray(kernel(basel_shifts, effort="low")(self.sizes, times))
         basel = basel if self.floor_on is None else _floored(basel, self.floor_on, times)
-        own = {name: np.interp(times, points.index, points) for name, points in self.own.items()}
+        own = {name: shock.at(times) for name, shock in self.own.items()}
         return dict(zip(SCENARIOS, basel, strict=True)) | own
 
 
-def own_shocks(given: Any) -> Mapping[str, pd.Series]:
-    shocks: Mapping[str, pd.Series] = {} if given is None else read_shocks(given)
+def own_shocks(given: Any) -> Mapping[str, Shock]:
+    shocks: Mapping[str, Shock] = {} if given is None else read_shocks(given)
     for name in shocks.keys() & set(SCENARIOS):
         raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
-    _doubt_units("shocks", np.concatenate([[], *shocks.values()]))
+    _doubt_units("shocks", np.concatenate([[], *(np.append(one.curve, one[1:]) for one in shocks.values())]))
     return shocks
 
 
@@ -100,7 +106,30 @@ def _doubt_units(option: str, sizes: np.ndarray) -> None:
         warn(DataWarning, f"Every size in {keyword(option)} is under 1 bp. They are read as bp: write 100 for 1%.")
 
 
-def shock_changes(netted: NettedBook, shifts: Shifts) -> pd.Series:
+def shock_changes(resolved: ResolvedBook, shifts: Shifts) -> pd.Series:
+    netted = resolved.total
     moves = shifts(netted.times)
     changes = netted.gains(after_moves(netted.book, BASIS_POINT * np.array(list(moves.values()))[:, None]))
-    return pd.Series(changes, pd.Index(moves, name="scenario"), name="change")
+    changes = pd.Series(changes, pd.Index(moves, name="scenario"), name="change")
+    beyond_rates = {name: shock for name, shock in shifts.own.items() if any(shock[1:])}
+    if beyond_rates and resolved.portfolio.assumptions.rates_only:
+        warn(CoverageWarning, f"Only the rates of these shocks apply, as asked: {some(beyond_rates)}.")
+    elif beyond_rates:
+        changes[list(beyond_rates)] = _in_full(resolved, list(beyond_rates.values()))
+    return changes
+
+
+def _in_full(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
+    book = widening_alike(resolved.book)
+    spread, inflation, volatility = sizes = BASIS_POINT * np.array([shock[1:] for shock in shocks]).T
+    at_risk = exposure_of(resolved).at_risk
+    sources = zip((SPREADS, INFLATION, VOLATILITY), sizes, strict=True)
+    if idle := [source for source, size in sources if size.any() and source not in at_risk]:
+        priced = " A bond needs a price to have a credit spread." if SPREADS in idle else ""
+        warn(CoverageWarning, f"The shocks move {in_words(idle)}, to which no position is exposed.{priced}")
+    moves = BASIS_POINT * np.array([shock.at(book.times) for shock in shocks])
+    scenarios = with_breakevens(book, after_moves(book, moves[:, None]), inflation[:, None])
+    scenarios = scenarios._replace(
+        spreads=scenarios.spreads + spread[:, None], volatility=np.maximum(scenarios.volatility + volatility, 1e-9)
+    )
+    return revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum()

@@ -1,7 +1,7 @@
-"""Value at risk and expected shortfall from scenarios of the curve, and each position's share in them."""
+"""Value at risk and expected shortfall from scenarios of the market, and each position's and source's share."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Literal, NamedTuple, get_args
 
 import jax
@@ -19,19 +19,20 @@ from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.volatility import STEP, loading
 from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.numerics.batching import random_key, take
-from jaxrates.numerics.garch import decaying_sum
+from jaxrates.numerics.garch import DECAY, decaying_sum
 from jaxrates.numerics.kernels import kernel
+from jaxrates.risk.others import RATES, Drawn, Others
 from jaxrates.risk.past import PastMoves
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.measures import differentiate, revalue
 from jaxrates.valuation.netted import NettedBook
-from jaxrates.valuation.scenarios import first_order, only_discounts
-from jaxrates.valuation.state import CurveKey, MarketState
+from jaxrates.valuation.scenarios import after_moves, first_order, only_discounts
+from jaxrates.valuation.state import CurveKey
 from jaxrates.valuation.tabulated import Tabulated
 
 VarMethod = Literal["filtered", "historical", "gaussian", "hjm"]
 METHODS: tuple[VarMethod, ...] = get_args(VarMethod)
-_DECAY, _SEED_STEPS = 0.94, 30
+_SEED_STEPS = 30
 _PATHS, _HJM_FACTORS, _RESIDUAL_SHAPES = 20_000, 3, 24
 _SHARED_TAIL, _FEWEST_IN_TAIL, _MERGED_SCENARIOS = 0.1, 10, 6
 
@@ -40,13 +41,18 @@ class Loss(NamedTuple):
     """VaR and expected shortfall by level, and how to share them among positions.
 
     A position's share is its part of the sum of `weights` times the gains from `changes` [scenario, node] in each
-    curve's discount factors at these `times`. Those gains are revalued in full, unless `is_first_order`.
+    curve's discount factors at these `times`. Those gains are revalued in full, unless `is_first_order`. `others` is
+    its part from the factors beside the curves, with the same weights.
+
+    `sources` has each one's share of the whole, and the loss by level from it alone.
     """
 
     at: Callable[[float], np.ndarray]
     times: np.ndarray
     weights: np.ndarray
     changes: dict[CurveKey, np.ndarray]
+    sources: dict[str, tuple[float, Callable[[float], np.ndarray]]]
+    others: np.ndarray | None
     is_first_order: bool = False
 
     def shares(self, book: Book) -> np.ndarray:
@@ -61,7 +67,13 @@ class Loss(NamedTuple):
         else:
             states = jax.tree.map(lambda today, change: np.concatenate([[today], today + change]), book.state, changes)
             parts = revalue(book, states, np.append(-self.weights.sum(), self.weights)[None])[0]
-        return parts / parts.sum() + 0.0 if parts.sum() else 0 * parts
+        if self.others is not None:
+            parts[: len(self.others)] += self.others
+        return _as_shares(parts)
+
+
+def _as_shares(parts: np.ndarray) -> np.ndarray:
+    return parts / parts.sum() + 0.0 if parts.sum() else 0 * parts
 
 
 @kernel(effort="low")
@@ -70,7 +82,7 @@ def rescaling(gains: Array) -> Array:
     step's.
     """
     seed = (gains[..., :_SEED_STEPS] ** 2).mean(axis=-1, keepdims=True)
-    variance = decaying_sum(jnp.concatenate([seed, (1 - _DECAY) * gains**2], axis=-1), _DECAY)
+    variance = decaying_sum(jnp.concatenate([seed, (1 - DECAY) * gains**2], axis=-1), DECAY)
     # After a spell with no move at all, the next tick would otherwise count as an enormous one.
     variance = jnp.maximum(variance, 1e-2 * (gains**2).mean(axis=-1, keepdims=True) + 1e-300)
     return jnp.sqrt(variance[..., -1:] / variance[..., :-1])
@@ -88,25 +100,43 @@ def tail_weights(count: int, level: float) -> np.ndarray:
     return np.array([np.maximum(1 - np.abs(ranks - rank), 0), tail / tail.sum()])
 
 
-def from_scenarios(netted: NettedBook, scenarios: MarketState, filtered: bool = False) -> Loss:
-    """Each scenario is revalued in full. If `filtered`, the gains are rescaled.
+def from_scenarios(netted: NettedBook, moves: np.ndarray, others: Drawn | None = None, filtered: bool = False) -> Loss:
+    """Each of the curves' `moves` is revalued in full, and paired with its draws of the `others`. If `filtered`, the
+    gains are rescaled.
 
-    The VaR itself is one or two scenarios, which would give shares that leap from day to day. So a position's share is
-    its beta to the whole over the worst tenth of them, with weights that fade out at the edge.
+    The VaR itself is one or two scenarios, which would give shares that leap from day to day. So a position's or a
+    source's share is its beta to the whole over the worst tenth of them, with weights that fade out at the edge.
     """
-    gains = netted.gains(scenarios)
-    scale = np.asarray(rescaling(gains)) if filtered else np.ones(len(gains))
-    order = np.argsort(gains * scale)
-    ranked, tail = (gains * scale)[order], order[: max(round(_SHARED_TAIL * len(order)), _FEWEST_IN_TAIL)]
-    fading = np.linspace(1, 0, len(tail), endpoint=False)
-    weights = fading * ranked[: len(tail)] * scale[tail]
-    today = netted.book.state.discounts
-    changes = {key: table - today[key] for key, table in take(scenarios.discounts, tail).items()}
+    scenarios = after_moves(netted.book, moves)
+    by_source = {RATES: netted.gains(scenarios)[:, None]} | ({} if others is None else others.gains)
+    gains = reduce(np.add, by_source.values())
+    scale = _scale(gains, filtered)
+    order = np.argsort(gains * scale, axis=None)
+    ranked, tail = (gains * scale).ravel()[order], order[: max(round(_SHARED_TAIL * len(order)), _FEWEST_IN_TAIL)]
+    weights = np.zeros(gains.shape)
+    weights.flat[tail] = np.linspace(1, 0, len(tail), endpoint=False) * ranked[: len(tail)]
+    weights *= scale
+
+    shares = _as_shares(np.array([(weights * own).sum() for own in by_source.values()]))
+    sources = {
+        source: (share, partial(_tail_losses, np.sort(own * _scale(own, filtered), axis=None)))
+        for (source, own), share in zip(by_source.items(), shares, strict=True)
+    }
+    by_position = None if others is None else others.exposure.by_position @ np.tensordot(weights, others.rises, 2)
+    steps = np.unique(tail // gains.shape[1])
+    by_step, today = weights.sum(axis=1)[steps], netted.book.state.discounts
+    changes = {key: table - today[key] for key, table in take(scenarios.discounts, steps).items()}
     if any(isinstance(part.block, Tabulated) for part in netted.book.layout.parts):
         government = netted.book.layout.key(GOVERNMENT)
-        weights, means = _merged(weights, (changes[government] / today[government]).mean(axis=1))
+        by_step, means = _merged(by_step, (changes[government] / today[government]).mean(axis=1))
         changes = {key: means @ table for key, table in changes.items()}
-    return Loss(partial(_tail_losses, ranked), netted.times, weights, changes)
+    return Loss(partial(_tail_losses, ranked), netted.times, by_step, changes, sources, by_position)
+
+
+def _scale(gains: np.ndarray, filtered: bool) -> np.ndarray:
+    """For gains [step, draw]. A step's size is that of all its draws, so measured and assumed steps are scaled alike."""
+    sizes = np.sqrt((gains**2).mean(axis=1))
+    return (np.asarray(rescaling(sizes)) if filtered else np.ones(len(gains)))[:, None]
 
 
 def _tail_losses(ranked: np.ndarray, level: float) -> np.ndarray:
@@ -131,12 +161,28 @@ def _normal_losses(deviation: float, level: float) -> np.ndarray:
     return deviation * np.array([z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)])
 
 
-def gaussian(netted: NettedBook, moves: np.ndarray) -> Loss:
+def gaussian(netted: NettedBook, moves: np.ndarray, others: Others | None = None) -> Loss:
     """Normal first-order gains, with the whole covariance of the moves. A few factors would miss a butterfly's risk."""
-    centred = moves - moves.mean(axis=0)
-    gains = -np.tensordot(centred, netted.todays_flows.by_curve * netted.times, 2)
-    direction = first_order(netted.book, np.tensordot(gains, centred, 1)[None]).discounts
-    return Loss(partial(_normal_losses, gains.std(ddof=1)), netted.times, np.ones(1), direction, is_first_order=True)
+    centred = (moves - moves.mean(axis=0)) / np.sqrt(len(moves) - 1)
+    by_source = {RATES: -np.tensordot(centred, netted.todays_flows.by_curve * netted.times, 2)}
+    if others is not None:
+        shocks, exposure = others.moves.covariance_root(), others.responses.exposure
+        by_source[RATES] = np.pad(by_source[RATES], (0, len(shocks) - len(moves)))
+        by_source |= {source: shocks @ (exposure.total * (exposure.sources == source)) for source in exposure.at_risk}
+    gains = reduce(np.add, by_source.values())
+    shares = _as_shares(np.array([own @ gains for own in by_source.values()]))
+    return Loss(
+        at=partial(_normal_losses, float(np.linalg.norm(gains))),
+        times=netted.times,
+        weights=np.ones(1),
+        changes=first_order(netted.book, np.tensordot(gains[: len(moves)], centred, 1)[None]).discounts,
+        sources={
+            source: (share, partial(_normal_losses, float(np.linalg.norm(own))))
+            for (source, own), share in zip(by_source.items(), shares, strict=True)
+        },
+        others=None if others is None else exposure.by_position @ (gains @ shocks),
+        is_first_order=True,
+    )
 
 
 @remembered

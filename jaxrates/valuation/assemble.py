@@ -22,15 +22,20 @@ def padded_nodes(times: np.ndarray) -> np.ndarray:
 
 
 def assemble_book(
-    blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market: Market, volatility: float, currency: str
+    blocks: Sequence[tuple[Block, np.ndarray]],
+    slots: int,
+    market: Market,
+    volatility: float,
+    currency: str,
+    indices: int,
 ) -> Book:
-    """From blocks, each with the slot of every one of its positions."""
+    """From blocks, each with the slot of every one of its positions. `indices` is how many their spreads follow."""
     nodes = node_times([block.times for block, _ in blocks])
     times = padded_nodes(nodes)
     curves = sorted({GOVERNMENT, *(block.curve for block, _ in blocks)})
     state = MarketState(
         discounts={CurveKey(currency, curve): market.discount(curve, times) for curve in curves},
-        spreads=np.ones(1),
+        spreads=np.ones(indices),
         volatility=np.asarray(volatility, float),
         fx=np.ones(1),
     )
@@ -49,4 +54,5 @@ def assemble_book(
 
 def reassembled(book: Book, blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market: Market) -> Book:
     """Other blocks in the same market."""
-    return assemble_book(blocks, slots, market, float(np.asarray(book.state.volatility)), book.layout.currency)
+    volatility = float(np.asarray(book.state.volatility))
+    return assemble_book(blocks, slots, market, volatility, book.layout.currency, len(book.state.spreads))

@@ -1,6 +1,7 @@
 """The one valuation: a portfolio as a pure function of the market's state."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -11,7 +12,7 @@ from jaxrates.curves.shapes import FlatForwardCurve, Shape, SmithWilsonCurve, Sm
 from jaxrates.display import text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError
-from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP
+from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, namespace, pytree, static
 from jaxrates.valuation.layout import Layout
@@ -35,6 +36,7 @@ class Book(Result):
         layout: Its positions as arrays. What is inside may change between releases.
         source: The portfolio, the date and the curves.
         warnings: What deserves a look, here or in anything that this was made from.
+        indices: The names of the credit indices in the state's `spreads`, tightest first.
     """
 
     times: Float[AnyArray, " node"]
@@ -42,6 +44,7 @@ class Book(Result):
     layout: Layout
     source: str = static("")
     warnings: tuple[str, ...] = static(())
+    indices: tuple[str, ...] = static(())
 
     def values(self, state: MarketState) -> Float[Array, "*scenario position"]:
         """What each position is worth if the market moves at once to this state.
@@ -115,6 +118,12 @@ def discounts_on(book: Book, curve: str) -> Any:
 
 def uses_curve(book: Book, curve: str) -> bool:
     return book.layout.key(curve) in book.state.discounts
+
+
+def only_parts(book: Book, is_wanted: Callable[[Block], Any]) -> Book:
+    """The other blocks' positions are worth nothing in it."""
+    parts = tuple(part for part in book.layout.parts if is_wanted(part.block))
+    return replace(book, layout=replace(book.layout, parts=parts))
 
 
 def following(book: Book, changes: dict[str, Any]) -> dict[Any, Any]:

@@ -19,7 +19,7 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_on_curve
-from jaxrates.valuation.resolved import SPREAD_RISK, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
 
 FACTOR_FORMATS: dict[str, text.Format] = {"change in value": text.money, "in %": ".2f"}
 
@@ -67,8 +67,18 @@ class Exposures(Result):
 
     @property
     def spread_dv01(self) -> float:
-        """What is lost when the spread of every modelled position rises 1 bp. Proxies have none."""
+        """What is lost when every position's spread rises 1 bp, a government's too. A proxy's is assumed."""
         return float(self._resolved.measures["spread_dv01"].sum())
+
+    @property
+    def credit_dv01(self) -> float:
+        """The part of `spread_dv01` that is in positions which bear a credit spread."""
+        return float(self._resolved.credit_dv01.sum())
+
+    @property
+    def inflation_dv01(self) -> float:
+        """What is lost when breakeven inflation rises 1 bp and nominal yields stay. It is negative for linkers held."""
+        return float(self._resolved.inflation_dv01.sum())
 
     @property
     def coverage(self) -> pd.Series:
@@ -138,6 +148,7 @@ class Exposures(Result):
         rows = {name: getattr(self, name) for name in ("value", "dv01", "macaulay_duration", "convexity")}
         rows |= {"money_duration": self.dv01 / BASIS_POINT, "money_convexity": self.money_convexity}
         rows |= {"effective_duration": self.effective_duration, "spread_dv01": self.spread_dv01}
+        rows |= {"credit_dv01": self.credit_dv01, "inflation_dv01": self.inflation_dv01}
         rows |= dict(self.coverage.add_suffix("_pct"))
         for measure, by_factor in (("exposure", self.factor_exposures), ("duration", self.factor_durations)):
             rows |= {} if by_factor is None else dict(by_factor.add_suffix(f"_{measure}"))
@@ -201,7 +212,11 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
         "DV01": f"{text.money(total['dv01'])} lost if rates rise 1 bp",
     }
     if resolved.has_spreads:
-        facts["Spread DV01"] = f"{text.money(total['spread_dv01'])}. {SPREAD_RISK}"
+        credit, whole = (text.money(dv01) for dv01 in (resolved.credit_dv01.sum(), total["spread_dv01"]))
+        part = "" if credit == whole else f"; {credit} of it is in credit"
+        facts["Spread DV01"] = f"{whole} lost if spreads rise 1 bp{part}"
+    if resolved.inflation_dv01.notna().any():
+        facts["Inflation DV01"] = f"{text.money(resolved.inflation_dv01.sum())} lost if breakevens rise 1 bp"
     if resolved.has_swap_curve:
         dv01 = resolved.key_rate_dv01(np.ones(1), swap_spread=True).sum()
         facts["Swap spread DV01"] = f"{text.money(dv01)} lost if swap rates alone rise 1 bp"

@@ -13,6 +13,8 @@ from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.scenarios import todays_yields
 
 _FEWEST_DATES, _FEWEST_SHARED = 100, 24
+# Of a window's steps. Two markets' holidays cost a few in a hundred.
+NEARLY_ALL = 0.9
 
 
 class History(NamedTuple):

@@ -45,7 +45,7 @@ class Layout:
         """Its `BlockState`, with any leading axis of scenarios."""
         discounts = state.discounts[self.key(part.block.curve)]
         own = namespace(discounts, part.nodes).take(discounts, part.nodes, axis=-1)
-        return BlockState(own, state.spreads.prod(axis=-1), state.volatility)
+        return BlockState(own, state.spreads, state.volatility)
 
     def in_slots(self, by_part: list[Array], like: Any) -> Array:
         """By position, the sum of each block's figures."""

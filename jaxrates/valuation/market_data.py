@@ -20,6 +20,7 @@ from jaxrates.instruments.volatility import GivenVolatility
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import DateLike, iso, span_text, to_date
 from jaxrates.market.futures import Fixings
+from jaxrates.market.spreads import Spreads
 from jaxrates.market.swaption_vols import SwaptionVols
 
 Dated = TypeVar("Dated")
@@ -39,6 +40,8 @@ class MarketData(Result):
             it is estimated from the last five years of `curves`.
         fixings: Overnight rates from `read_fixings`, for the interest that floaters and swaps have accrued.
         basket: Treasuries from `read_basket`, among which bond futures find their deliverable issues.
+        spreads: Credit indices from `read_spreads`, whose moves the positions' spreads follow. Without them those moves
+            are assumed.
 
     Examples:
         >>> import jaxrates as jr
@@ -54,6 +57,7 @@ class MarketData(Result):
     volatility: GivenVolatility | None = None
     fixings: Fixings | None = None
     basket: pd.DataFrame | None = None
+    spreads: Spreads | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.curves, Curves):
@@ -111,7 +115,7 @@ def _dates_of(history: object) -> pd.DatetimeIndex:
     """There are none for what is no history."""
     if isinstance(history, Curves):
         return history.dates
-    return history.table.index.dropna() if isinstance(history, Fixings | SwaptionVols) else pd.DatetimeIndex([])
+    return history.table.index.dropna() if isinstance(history, Fixings | Spreads | SwaptionVols) else pd.DatetimeIndex([])
 
 
 def _cut(history: Dated, day: pd.Timestamp) -> Dated:
@@ -136,6 +140,7 @@ def market_data_for(portfolio: Portfolio, given: MarketData | Curves) -> MarketD
         "volatility": assumed.volatility,
         "fixings": assumed.fixings,
         "basket": assumed.basket,
+        "spreads": assumed.spreads,
     }
     data = as_market_data(given)
     return replace(data, **{name: part for name, part in passed.items() if part is not None})  # type: ignore[arg-type]

@@ -34,9 +34,13 @@ def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = Non
 
     def of_part(part: Part) -> np.ndarray:
         states = book.layout.seen_by(part, scenarios)
-        if isinstance(part.block, Flows) and (states.spread_multiple == 1).all():
-            return part.block.matrix(part.positions, book.layout.slots).values(summed(states.discount))
-        return _in_slots(book, part, summed(over_scenarios(_block_values, part.block, states, chunk=256)))
+        if not isinstance(part.block, Flows):
+            return _in_slots(book, part, summed(over_scenarios(_block_values, part.block, states, chunk=256)))
+        matrix = functools.partial(part.block.matrix, part.positions, book.layout.slots)
+        if (states.spread_multiples == 1).all() or not part.block.loadings.any():
+            return matrix().values(summed(states.discount))
+        each = zip(states.spread_multiples, states.discount, strict=True)
+        return summed(np.vstack([matrix(multiples).values(discount[None]) for multiples, discount in each]))
 
     return _sum_over_parts(book, of_part, len(in_money if weights is None else weights))
 
@@ -47,8 +51,8 @@ def differentiate(book: Book, changes: MarketState) -> np.ndarray:
 
     def of_part(part: Part) -> np.ndarray:
         today = layout.seen_by(part, book.state)
-        own = layout.seen_by(part, changes)._replace(spread_multiple=changes.spreads.sum(axis=-1))
-        if isinstance(part.block, Flows) and not own.spread_multiple.any():
+        own = layout.seen_by(part, changes)
+        if isinstance(part.block, Flows) and not own.spread_multiples.any():
             return part.block.matrix(part.positions, layout.slots).values(np.vstack([today.discount, own.discount]))
         moved = {name: table for name, table in own._asdict().items() if name == "discount" or table.any()}
         return _in_slots(book, part, np.asarray(_block_slopes(part.block, today, moved)))

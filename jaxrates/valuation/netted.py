@@ -17,7 +17,7 @@ from jaxrates.numerics.interpolation import share_out
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 from jaxrates.valuation.assemble import node_times, padded_nodes, reassembled
-from jaxrates.valuation.book import Book, uses_curve
+from jaxrates.valuation.book import Book, only_parts, uses_curve
 from jaxrates.valuation.measures import over_scenarios, revalue
 from jaxrates.valuation.scenarios import quoted_curves, today
 from jaxrates.valuation.state import CurveKey, MarketState
@@ -76,6 +76,8 @@ class EquivalentFlows(NamedTuple):
 class NettedBook(NamedTuple):
     """Spreads and volatility are folded in at today's levels, so a scenario may move only the curves.
 
+    `nonrate.responses` gives what the other factors add.
+
     Attributes:
         book: The whole, as a pure function with one position.
         amounts: What its linear blocks pay, by curve and node.
@@ -90,8 +92,7 @@ class NettedBook(NamedTuple):
 
     @property
     def nonlinear(self) -> Book:
-        parts = tuple(part for part in self.book.layout.parts if not isinstance(part.block, NetFlows))
-        return replace(self.book, layout=replace(self.book.layout, parts=parts))
+        return only_parts(self.book, lambda block: not isinstance(block, NetFlows))
 
     def gains(self, scenarios: MarketState) -> np.ndarray:
         """By scenario, over today's value. Each is revalued in full."""

@@ -17,12 +17,14 @@ from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import Kind, Modelled, kinds, kinds_using
 from jaxrates.instruments.market import Market, PrepaymentModel
 from jaxrates.instruments.proxy import can_be_proxied, proxy_income, resolve_proxies
-from jaxrates.market.dates import DateLike, iso
+from jaxrates.instruments.workout import WORKOUT_TERMS, implied_workouts
+from jaxrates.market.dates import DateLike, day_numbers, iso
 from jaxrates.market.terms import complete_terms
 from jaxrates.valuation.assemble import assemble_book
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.history import too_few_swap_dates
 from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, market_on, valuation_curve
+from jaxrates.valuation.nonrate.credit import credit_levels, index_levels, with_loadings
 from jaxrates.valuation.resolved import LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, Earner, ResolvedBook
 
 _FACTS = ("accrued", "spread", "par_rate", "price", "lot", "life", "average_life", "mortgage_spread")
@@ -72,6 +74,7 @@ def resolve_book(
         resolved.book,
         layout=replace(resolved.book.layout, slots=len(resolved.terms)),
         source=f"{portfolio.source} on {iso(resolved.market.date)}, valued on {resolved.curve.source}",
+        indices=tuple(resolved.indices.index),
     )
     return jax.device_put(book)
 
@@ -91,7 +94,7 @@ def resolve_portfolio(
     data = market_data_for(portfolio, given)
     curve = valuation_curve(data.curves, portfolio, date)
     market = market_on(data, curve, portfolio.assumptions.choices)
-    terms = _terms(portfolio) if like is None else _held(like)
+    terms = _terms(portfolio, market) if like is None else _held(like)
     rows = _Rows(terms, market)
     for kind, numbers in _groups(terms):
         rows.model(kind, numbers)
@@ -99,16 +102,20 @@ def resolve_portfolio(
         raise nothing_left(portfolio, market.date)
     rows.proxy_the_rest()
 
+    known = known_on(data, market.date)
+    indices = index_levels(known.spreads, market.date) if like is None else like.indices
+    credit = rows.credit() if like is None else like.facts[["credit_level", "credit_basis"]]
+    levels = credit["credit_level"].to_numpy()
     volatility = market.volatility if rows.has_options else None
     book = assemble_book(
         # Padding is worth nothing, so it may go to any slot.
-        blocks=[(one.block, by_position(one.facts.index.to_numpy())) for one in rows.modelled],
+        blocks=[(with_loadings(one, levels, indices), by_position(one.facts.index.to_numpy())) for one in rows.modelled],
         slots=len(by_position(rows.treatment)),
         market=market,
         volatility=0.0 if volatility is None else volatility.level,
         currency=market.currency or portfolio.currency or "",
+        indices=len(indices),
     )
-    known = known_on(data, market.date)
     assumed = [*(volatility.warnings if volatility else ()), *(doubt for one in rows.modelled for doubt in one.assumed)]
     assumed += too_few_swap_dates(known, book)
     treatment = pd.Categorical.from_codes(rows.treatment, TREATMENTS)
@@ -119,7 +126,8 @@ def resolve_portfolio(
         market=market,
         volatility=volatility,
         terms=terms,
-        facts=pd.DataFrame(rows.facts, copy=False).assign(treatment=treatment),
+        facts=pd.DataFrame(rows.facts, copy=False).assign(treatment=treatment, **credit),
+        indices=indices,
         problems=pd.Series(dict.fromkeys(rows.matured, MATURED) | rows.problems, dtype=object),
         assumed=tuple(dict.fromkeys(assumed)),
         suspicions=tuple(dict.fromkeys(doubt for one in rows.modelled for doubt in one.suspicions)),
@@ -179,6 +187,10 @@ class _Rows:
         if len(rest) and len(rows := rest[can_be_proxied(self._only(rest))]):
             self._add(Kind(PROXY, resolve_proxies, income=proxy_income), rows, PROXY)
 
+    def credit(self) -> pd.DataFrame:
+        is_modelled, is_proxy = (self.treatment == TREATMENTS.index(treatment) for treatment in (MODELLED, PROXY))
+        return credit_levels(self._terms, self.facts["spread"], is_modelled, is_proxy, self._market)
+
     def _add(self, kind: Kind, rows: np.ndarray, treatment: str) -> None:
         assert kind.resolve is not None
         self.earners.append(Earner(rows, len(self.modelled), kind.income, treatment))
@@ -196,9 +208,12 @@ class _Rows:
         return self._terms if len(rows) == len(self._terms) else self._terms.iloc[rows]
 
 
-def _terms(portfolio: Portfolio) -> pd.DataFrame:
+def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
     """A portfolio that was not read from a file may still have terms in its names."""
-    return with_named_terms(complete_terms(portfolio.positions)).assign(spread=np.nan, mortgage_spread=np.nan)
+    terms = with_named_terms(complete_terms(portfolio.positions)).assign(spread=np.nan, mortgage_spread=np.nan)
+    if portfolio.assumptions.to_maturity:
+        return terms.assign(**dict.fromkeys(WORKOUT_TERMS, np.nan))
+    return terms.assign(**implied_workouts(terms, int(day_numbers(portfolio.date or market.date))))
 
 
 def _held(known: ResolvedBook) -> pd.DataFrame:

@@ -14,27 +14,28 @@ from jaxrates.curves.curve import Curve
 from jaxrates.display.text import count, some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, JaxratesWarning, warn
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.instruments.block import GOVERNMENT, SWAP, Block
+from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
 from jaxrates.instruments.income import Held, RateOutlook
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import NO_SPREAD
 from jaxrates.instruments.volatility import RateVolatility
+from jaxrates.keywords import assumption
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import is_priced
-from jaxrates.numerics.interpolation import share_out
-from jaxrates.valuation.book import Book, uses_curve
+from jaxrates.numerics.interpolation import share_out, triangles
+from jaxrates.valuation.book import Book, only_parts, uses_curve
 from jaxrates.valuation.market_data import MarketData
-from jaxrates.valuation.measures import Sensitivities, revalue, sensitivities
+from jaxrates.valuation.measures import Sensitivities, differentiate, revalue, sensitivities
 from jaxrates.valuation.netted import EquivalentFlows, NettedBook, net
-from jaxrates.valuation.scenarios import today
+from jaxrates.valuation.nonrate.assumed import breakeven_years
+from jaxrates.valuation.scenarios import only_discounts, today
 from jaxrates.valuation.tabulated import tabulated
 
 MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
 MATURED = "matured"
-SPREAD_RISK = "Spreads are held constant, so spread risk is not in the VaR, the shocks or the hedge."
 # A duration is far from the file's if it differs by both this many years and this share.
 _FAR_YEARS, _FAR_SHARE = 0.5, 0.15
 _REDRAWS = 8
@@ -60,7 +61,9 @@ class ResolvedBook:
         book: The valuation. Its first slots are the rows of `terms`.
         data: The histories, up to the market's date.
         volatility: That of its options; None if it has none.
-        facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`.
+        facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`;
+            and the columns of `credit_levels`.
+        indices: Today's spread of each credit index in the book's state.
         problems: For each row that is of a modelled kind and yet is not modelled, why.
         assumed: What the kinds had to assume.
         suspicions: What looked wrong to them in the file.
@@ -74,6 +77,7 @@ class ResolvedBook:
     volatility: RateVolatility | None
     terms: pd.DataFrame
     facts: pd.DataFrame
+    indices: pd.Series
     problems: pd.Series
     assumed: tuple[str, ...]
     suspicions: tuple[str, ...]
@@ -137,6 +141,33 @@ class ResolvedBook:
         return self.measures["vega"].where(has_options & (self.facts["treatment"] == MODELLED))
 
     @cached_property
+    def inflation_exposures(self) -> np.ndarray:
+        """[row, maturity]: the first-order gain if breakeven inflation rises by 1 there, and nominal yields stay."""
+        years = breakeven_years()
+        if not uses_curve(self.book, REAL):
+            return np.zeros((len(self.terms), len(years)))
+        book = only_parts(self.book, lambda block: block.curve == REAL)
+        rises = triangles(book.times, years).T * book.times
+        changes = {key: rises * table for key, table in book.state.discounts.items()}
+        return differentiate(book, only_discounts(book, changes))[1:, : len(self.terms)].T
+
+    @property
+    def inflation_dv01(self) -> pd.Series:
+        """By row: what is lost if breakeven inflation rises 1 bp. NaN if it is not indexed."""
+        dv01 = pd.Series(-BASIS_POINT * self.inflation_exposures.sum(axis=1))
+        return dv01.where(dv01 != 0)
+
+    @property
+    def credit_dv01(self) -> pd.Series:
+        """By row: the spread DV01 of those that bear a credit spread, and otherwise zero."""
+        return self.measures["spread_dv01"].where(self.facts["credit_level"] > 0, 0.0)
+
+    @property
+    def has_workout(self) -> pd.Series:
+        """By row: whether it is valued to an earlier date that the file's own figures imply."""
+        return (self.terms["workout"] > self.market.today) & (self.facts["treatment"] == MODELLED)
+
+    @cached_property
     def simulation_errors(self) -> tuple[pd.Series, float]:
         """The standard error of each row's value at its spread, and of the total, over other draws of the paths."""
         layout = self.book.layout
@@ -181,7 +212,7 @@ class ResolvedBook:
 
     @property
     def has_spreads(self) -> bool:
-        return bool(self.facts["spread"].fillna(0.0).any())
+        return bool(self.facts["spread"].fillna(0.0).any() or self.facts["credit_level"].any())
 
     @cached_property
     def duration_gaps(self) -> pd.Index:
@@ -207,7 +238,8 @@ class ResolvedBook:
     @cached_property
     def _warnings_by_kind(self) -> dict[type[JaxratesWarning], Sequence[str]]:
         suspect = [*self._mismatches(), *self.suspicions, *self._gaps()]
-        return {CoverageWarning: self.omissions, DataWarning: suspect, AssumptionWarning: self.assumed}
+        assumed = [*self.assumed, *self._workouts()]
+        return {CoverageWarning: self.omissions, DataWarning: suspect, AssumptionWarning: assumed}
 
     @property
     def omissions(self) -> list[str]:
@@ -221,7 +253,7 @@ class ResolvedBook:
             found.append(f"Left out, having matured by {iso(self.market.date)}: {some(names[matured])}.")
         if (rows := treatment == PROXY).any():
             found.append(
-                f"Carried as proxies at the file's own duration, with no optionality or spread: "
+                f"Carried as proxies at the file's own duration, with no optionality: "
                 f"{self.coverage[PROXY]:.1f}% of the value, in {self._described(rows)}."
             )
         if (rows := (treatment == LEFT_OUT) & ~matured).any():
@@ -257,6 +289,19 @@ class ResolvedBook:
             if curve.date != market.date and uses_curve(self.book, name)
         ]
         return found
+
+    def _workouts(self) -> list[str]:
+        rows = self.has_workout
+        if not rows.any():
+            return []
+        gross = self.measures["value"].abs()
+        shortened = (gross * (self.terms["duration_to_maturity"] - self.effective_durations))[rows]
+        names = self.terms["name"][shortened.sort_values(ascending=False, kind="stable").index].unique()
+        return [
+            f"Valued to an earlier date than maturity, as the file's own duration or yield to worst implies: "
+            f"{gross[rows].sum() / gross.sum():.1%} of the value, in {count(rows.sum(), 'position')}: {some(names)}. "
+            f"That date stays put when rates or spreads move. To turn this off, use {assumption('to_maturity')}."
+        ]
 
     def _gaps(self) -> list[str]:
         rows = self.duration_gaps

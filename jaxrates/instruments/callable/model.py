@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, spread_discount
+from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, moved_spreads, spread_discount
 from jaxrates.instruments.callable.lattice import NODES, WEIGHTS, positive_part, step_back
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS, bond_loading
 from jaxrates.numerics.pytrees import AnyArray, pytree
@@ -25,6 +25,7 @@ class Callables:
         node, payment: A step's date, and what is paid then whatever is decided, per unit of face.
         right, strike: 1 if the holder may put the bond then, -1 if the issuer may call it; and at what dirty price.
         growth: The half-year growth that spreads are added to.
+        loadings: How far each spread rises if a credit index doubles.
         relative: The volatility of a bond's short rate, as a multiple of the state's.
     """
 
@@ -35,6 +36,7 @@ class Callables:
     right: Float[AnyArray, "step bond"]
     strike: Float[AnyArray, "step bond"]
     spread: Float[AnyArray, " bond"]
+    loadings: Float[AnyArray, "bond factor"]
     face: Float[AnyArray, " bond"]
     relative: Float[AnyArray, " bond"]
     reversion: Float[AnyArray | float, ""]
@@ -88,7 +90,8 @@ class Callables:
     def _rolled_back(self, state: BlockState) -> tuple[Array, Array]:
         """Dirty prices; and by step, bond and node, what using the right gains its owner."""
         years, growth, discount = (jnp.asarray(part)[self.node] for part in (self.times, self.growth, state.discount))
-        present = discount * spread_discount(state.spread_multiple * self.spread[None], growth, years)
+        spread = moved_spreads(self.spread, self.loadings, state.spread_multiples)
+        present = discount * spread_discount(spread[None], growth, years)
         exposure = bond_loading(self.reversion, years) * self._deviation(years, state)
         variance = bond_loading(-2 * self.reversion, years)
         following = jnp.concatenate([variance[1:], variance[-1:]])

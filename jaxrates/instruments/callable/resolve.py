@@ -6,7 +6,7 @@ import pandas as pd
 from jaxrates.instruments.block import half_year_growth
 from jaxrates.instruments.bond import coupon_income, resolve_bonds, yields_to_maturity
 from jaxrates.instruments.callable.model import Callables
-from jaxrates.instruments.flows import LEAST_NODES, by_position
+from jaxrates.instruments.flows import LEAST_NODES, by_position, no_loadings
 from jaxrates.instruments.income import Held, RateOutlook, outstanding
 from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
@@ -53,6 +53,7 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         **{name: by_step(steps[name].to_numpy(float)) for name in ("payment", "right", "strike")},
         # The search starts at the spread without the options, from where Newton's steps do not overshoot.
         spread=by_position(straight["spread"].to_numpy()),
+        loadings=no_loadings(len(terms)),
         face=by_position(np.ones(len(terms))),
         relative=by_position(_relative_volatilities(steps, maturity, volatility, reversion)),
         reversion=reversion,
@@ -151,7 +152,7 @@ CALLABLE = Kind(
     "callable",
     resolve_callables,
     terms=(*BOND_TERMS, "calls", "puts", "only_on_call_dates"),
-    market_data=("volatility",),
+    market_data=("volatility", "spreads"),
     problems=_problems,
     income=_income,
     yields=_yields,

@@ -1,13 +1,14 @@
 """Pools valued along fixed paths around the curve."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, spread_discount
+from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, moved_spreads, spread_discount
 from jaxrates.instruments.market import PrepaymentModel
 from jaxrates.instruments.mortgage.amortisation import pass_through
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS, forward_yield
@@ -29,6 +30,7 @@ class Pools:
         months_past, past_rates: Once time has passed: how many payments were made, and the 10-year yield behind each.
         margin, age: The incentive to refinance if the 10-year yield were zero, and months since lending.
         scheduled: The share that would be owed if nobody prepaid, today and after each month.
+        loadings: How far each spread rises if a credit index doubles.
     """
 
     times: Float[AnyArray, " node"]
@@ -43,14 +45,21 @@ class Pools:
     cohort: Int[AnyArray, " position"]
     coupon: Float[AnyArray, " position"]
     spread: Float[AnyArray, " position"]
+    loadings: Float[AnyArray, "position factor"]
     face: Float[AnyArray, " position"]
     curve: ClassVar[str] = GOVERNMENT
     is_costly: ClassVar[bool] = True
 
+    @property
+    def schedule(self) -> Any:
+        """Each pool has a spread of its own."""
+        return np.arange(len(self.spread))
+
     def values(self, state: BlockState) -> Array:
         discount, years = jnp.asarray(state.discount), self.times[:-MONTHS_BEYOND, None]
         unpaid = jnp.where(years > 0, discount[:-MONTHS_BEYOND, None], 0.0)
-        present = unpaid * spread_discount(state.spread_multiple * self.spread[None], self.growth[:, None], years)
+        spread = moved_spreads(self.spread, self.loadings, state.spread_multiples)
+        present = unpaid * spread_discount(spread[None], self.growth[:, None], years)
         return self.face * (self.expected(state)[0] * present).sum(axis=0)
 
     def expected(self, state: BlockState) -> tuple[Array, Array]:

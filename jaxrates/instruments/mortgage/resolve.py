@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.instruments.block import GOVERNMENT, BlockState, half_year_growth
-from jaxrates.instruments.flows import build_flows, by_position
+from jaxrates.instruments.flows import build_flows, by_position, no_loadings
 from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, outstanding
 from jaxrates.instruments.kind import Kind, Modelled, first_problems, past_maturity
 from jaxrates.instruments.market import Market
@@ -71,6 +71,7 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         cohort=by_position(cohort),
         coupon=by_position(coupon),
         spread=by_position(np.zeros(len(terms))),
+        loadings=no_loadings(len(terms)),
         face=by_position(np.ones(len(terms))),
     )
     # Borrowers do not see the investor's spread, so it is solved on the expected payments, without simulating again.
@@ -161,7 +162,7 @@ MORTGAGE = Kind(
     "mortgage",
     resolve_pools,
     terms=("coupon", "wac", "age", "term", "structure", "agency"),
-    market_data=("volatility", "prepayment", "mortgage_rate"),
+    market_data=("volatility", "prepayment", "mortgage_rate", "spreads"),
     problems=_problems,
     matured=_matured,
     income=_income,

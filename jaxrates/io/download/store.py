@@ -22,13 +22,16 @@ from jaxrates.io.download.check import check_reply
 from jaxrates.io.download.fetch import Reply, fetch, open_client
 from jaxrates.io.output import write_files
 from jaxrates.io.readers.fixings import read_fixings
+from jaxrates.io.readers.spreads import read_spreads
 from jaxrates.io.yields.read import continued, read_yields
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.market.panel import YieldPanel
+from jaxrates.market.spreads import Spreads
 
 Progress = Callable[[float, float | None], None]
 _INDEX, _RECENT = ".index.json", "_recent"
+_INDICES = ("BAMLC0A0CM", "BAMLH0A0HYM2")
 
 
 @progress("Downloading")
@@ -125,6 +128,17 @@ def latest_treasury(*, base_url: str | None = None, **selection: Any) -> YieldPa
     return continued(recent, f"downloaded to {iso(recent.dates[-1])}").select(**selection)
 
 
+def latest_spreads(*, base_url: str | None = None) -> Spreads:
+    """ICE BofA's investment-grade and high-yield indices from FRED, with any earlier rows that the cache has kept."""
+    files = [file for code in _INDICES for file in download(f"fred:{code}", base_url=base_url)]
+    earlier = [kept for file in files if (kept := _earlier(file)).exists()]
+    return read_spreads(*files, *earlier)
+
+
+def _earlier(cached: Path) -> Path:
+    return cached.with_stem(f"{cached.stem}_earlier")
+
+
 def _mirror(base_url: str | None) -> str:
     if base_url is None:
         return ""
@@ -163,7 +177,7 @@ def _disagree(paths: list[Path]) -> bool:
 def _rolled_off(cached: Path, first: str) -> dict[str, bytes]:
     """The rows before `first`, which the publisher no longer serves, added to a file of their own."""
     header, *rows = cached.read_bytes().splitlines()
-    earlier = cached.with_stem(f"{cached.stem}_earlier")
+    earlier = _earlier(cached)
     kept = earlier.read_bytes().splitlines()[1:] if earlier.exists() else []
     lost = [row for row in rows if row and row[:10] < first.encode()]
     if not lost:

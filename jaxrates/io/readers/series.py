@@ -44,10 +44,19 @@ def read_series(
         125.0
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+    return joined(read_blocks(sources, options))
+
+
+def read_blocks(sources: Any, options: ReadOptions) -> list[DatedValues]:
+    """Each file's series."""
     blocks = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
     if not blocks:
         raise InputError("Name at least one file of series.")
     options.refuse_unused()
+    return blocks
+
+
+def joined(blocks: list[DatedValues]) -> pd.DataFrame:
     return merge(blocks, str, lambda value: f"{value:.10g}")
 
 
@@ -73,7 +82,7 @@ def read_column(source: Any, **spelling: Any) -> pd.Series:
 
     def read(sheet: Sheet) -> pd.Series:
         if sheet.cells.shape[1] > 1:
-            table = merge([_read_sheet(sheet, options)], str, lambda value: f"{value:.10g}")
+            table = joined([_read_sheet(sheet, options)])
             if table.shape[1] > 1:
                 raise InputError(f"{sheet.name} has {table.shape[1]} columns of numbers. Keep one.")
             return table.iloc[:, 0]

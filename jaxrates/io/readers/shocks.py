@@ -1,7 +1,7 @@
-"""A user's own scenarios: a row each, with shifts in basis points under maturities."""
+"""A user's own scenarios: a row each, with shifts in basis points under maturities and the other factors' names."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,26 +13,41 @@ from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet
 from jaxrates.io.tables.table import plain_name
 from jaxrates.market.tenors import to_years
 
+_FACTORS = {
+    "spread": ("spread", "spreads", "credit spread", "credit spreads", "oas"),
+    "inflation": ("inflation", "breakeven", "breakevens", "breakeven inflation"),
+    "volatility": ("volatility", "vol", "normal vol", "normal volatility"),
+}
+_FACTOR_NAMED = {f"{name}{unit}": one for one, names in _FACTORS.items() for name in names for unit in ("", " bp", " bps")}
+_REMARKS = ("description", "note", "notes", "comment", "comments")
+# In percent. A larger figure is surely meant as a proportion of the level, which no shock is.
+_MOST_PERCENT = {"spread": 20, "inflation": 20, "volatility": 2}
 
-def read_shocks(source: Any) -> dict[str, pd.Series]:
-    """From a file, a table, or `{"name": {"2Y": 50, "10Y": -25}}`: basis points by years, for each name."""
+
+class Shock(NamedTuple):
+    """In bp: the `curve`'s shifts by years, and what is added to every credit spread, breakeven and normal volatility."""
+
+    curve: pd.Series
+    spread: float = 0.0
+    inflation: float = 0.0
+    volatility: float = 0.0
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return np.interp(times, self.curve.index, self.curve) if len(self.curve) else np.zeros(len(times))
+
+
+def read_shocks(source: Any) -> dict[str, Shock]:
+    """By name, from a file, a table, or `{"name": {"2Y": 50, "10Y": -25, "spread": 100}}`."""
     if isinstance(source, Mapping):
         source = pd.DataFrame.from_dict(dict(source), orient="index").rename_axis("scenario")
     return from_one_sheet(source, ReadOptions(), _read_sheet)
 
 
-def _read_sheet(sheet: Sheet) -> dict[str, pd.Series]:
-    named = (
-        (row, column)
-        for row, cells in enumerate(sheet.head)
-        for column, text in enumerate(cells)
-        if plain_name(text) in ("scenario", "name")
-    )
-    header, key = next(named, (None, 0))
-    columns = [] if header is None else [column for column, text in enumerate(sheet.head[header]) if text[:1].isdigit()]
-    if header is None or not columns:
-        raise NoTableError(f"{sheet.name} needs a header like scenario,2Y,10Y, then a row of basis points for each.")
-    years, body = to_years(list(sheet.head[header, columns])), sheet.cells.iloc[header + 1 :]
+def _read_sheet(sheet: Sheet) -> dict[str, Shock]:
+    header, key = _header(sheet)
+    tenors, factors = _columns(sheet, header, key)
+    years = to_years(list(sheet.head[header, tenors])) if tenors else np.zeros(0)
+    body, columns = sheet.cells.iloc[header + 1 :], [*tenors, *factors.values()]
     body = body[(body != "").any(axis=1)]
     if body.empty or len(set(years)) < len(years):
         raise InputError(f"{sheet.name} needs a row of shifts under maturities that all differ.")
@@ -44,10 +59,47 @@ def _read_sheet(sheet: Sheet) -> dict[str, pd.Series]:
         usual=sheet.decimal_mark,
         large=np.ones(len(cells), int),
     )
-    shifts = np.where(numbers.percent_sign, 100 * numbers.values, numbers.values).reshape(len(body), len(columns))
-    shocks: dict[str, pd.Series] = {}
-    for (row, name), values in zip(body[key].items(), shifts, strict=True):
-        if not name or name in shocks or np.isnan(values).all() or "".join(body.loc[row, sheet.head[header] == ""]):
+    values = numbers.values.reshape(len(body), len(columns))
+    in_percent = numbers.percent_sign.reshape(values.shape) | ["%" in text for text in sheet.head[header, columns]]
+    most = np.array([np.inf] * len(tenors) + [_MOST_PERCENT[factor] for factor in factors])
+    if (too_large := in_percent & (np.abs(values) >= most)).any():
+        row, column = np.argwhere(too_large)[0]
+        raise InputError(
+            f"{sheet.place(body.index[row])}: {values[row, column]:g}% under {sheet.head[header, columns[column]]!r} "
+            "looks like a proportion. A shock is added to the level: write it in basis points."
+        )
+    shocks: dict[str, Shock] = {}
+    for (row, name), shifts in zip(body[key].items(), np.where(in_percent, 100 * values, values), strict=True):
+        if not name or name in shocks or np.isnan(shifts).all() or "".join(body.loc[row, sheet.head[header] == ""]):
             raise InputError(f"{sheet.place(row)} needs a name of its own, and shifts only under the maturities.")
-        shocks[name] = pd.Series(values, years).dropna().sort_index()
+        others = dict(zip(factors, np.nan_to_num(shifts[len(tenors) :]), strict=True))
+        shocks[name] = Shock(pd.Series(shifts[: len(tenors)], years).dropna().sort_index(), **others)
     return shocks
+
+
+def _header(sheet: Sheet) -> tuple[int, int]:
+    """Its row, and the column of names."""
+    for row, cells in enumerate(sheet.head):
+        for column, text in enumerate(cells):
+            if plain_name(text) in ("scenario", "name") and (cells != "").sum() > 1:
+                return row, column
+    raise NoTableError(f"{sheet.name} needs a header like scenario,2Y,10Y, then a row of basis points for each.")
+
+
+def _columns(sheet: Sheet, header: int, key: int) -> tuple[list[int], dict[str, int]]:
+    """Those of maturities, and that of each other factor."""
+    titles = {
+        column: text
+        for column, text in enumerate(sheet.head[header])
+        if text and column != key and plain_name(text) not in _REMARKS
+    }
+    tenors = [column for column, text in titles.items() if text[0].isdigit()]
+    factors = {_FACTOR_NAMED[plain_name(text)]: column for column, text in titles.items() if plain_name(text) in _FACTOR_NAMED}
+    if not tenors and not factors:
+        raise NoTableError(f"{sheet.name} needs a header like scenario,2Y,10Y, then a row of basis points for each.")
+    if unknown := [text for column, text in titles.items() if column not in (*tenors, *factors.values())]:
+        raise InputError(
+            f"{sheet.place(header)}: no shock moves {unknown[0]!r}, or it stands twice. The columns are maturities like "
+            f"10Y, {', '.join(_FACTORS)} and description. Rename or remove it."
+        )
+    return tenors, factors

@@ -95,7 +95,11 @@ def read_sheets(source: Any, options: ReadOptions) -> list[Sheet]:
 
 def from_one_sheet(source: Any, options: ReadOptions, read: Callable[[Sheet], Found]) -> Found:
     """`read` applied to the only sheet that holds its kind of table."""
-    found = from_each_sheet(read_sheets(source, options), read)
+    return only_outcome(read_sheets(source, options), read)
+
+
+def only_outcome(sheets: list[Sheet], read: Callable[[Sheet], Found]) -> Found:
+    found = from_each_sheet(sheets, read)
     if len(found) > 1:
         raise several_sheets([sheet for sheet, _ in found])
     return outcome(found[0][1])

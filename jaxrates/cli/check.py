@@ -1,0 +1,60 @@
+from dataclasses import asdict, replace
+from typing import Annotated
+
+import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.inputs import Choice, CurveMethod, HedgeChoice, Out, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.terminal import finish
+from jaxrates.errors import InputError, quietly
+from jaxrates.keywords import as_flags
+
+
+def check(
+    yields: YieldFiles,
+    spelling: Spelling,
+    positions: PortfolioFile,
+    choice: HedgeChoice,
+    returns: Annotated[
+        str | None, flag("Dates with NAVs, adjusted closes or returns; by default the workbook's own.", "FILE")
+    ] = None,
+    returns_sheet: Annotated[str | None, flag("The sheet that holds them.", "NAME")] = None,
+    days: Annotated[int, flag("Trading days up to the holdings' date; all after it are used too.", "N")] = 500,
+    level: Annotated[float, flag("Of the VaR, in percent.", "N")] = 99,
+    curve: CurveMethod = None,
+    out: Out = None,
+) -> None:
+    """Set the returns that the holdings predict beside the fund's real ones: variance, VaR, hedge and duration."""
+    from jaxrates.io.readers.returns import read_returns
+    from jaxrates.io.tables.options import ReadOptions
+    from jaxrates.risk.check.fit import fund_returns
+
+    if positions.portfolio is None:
+        raise InputError("A check needs the holdings whose returns these are. Give them with --portfolio FILE.")
+    refuse_flags("returns_sheet", unless=returns, because="there is no --returns FILE")
+    refuse_flags("posterior", "seed", "futures_prices", because="the check applies the hedge's trades, and needs no more of it")
+    book = positions.read(spelling, choice.date, choice.kinds)
+    with as_flags({"sheet": "--returns-sheet"}):
+        options = ReadOptions(sheet=returns_sheet, **asdict(spelling))
+        real = fund_returns(book) if returns is None else read_returns(returns, options)
+    curves, book = yields.fit(spelling, curve, choice.date), yields.with_spreads(book)
+    with quietly():  # they are about its own window and backtest
+        hedge = replace(choice.fit(book, curves, spelling), warnings=())
+    found = jr.check_returns(book, curves, real, hedge=hedge, days=days, level=level / 100)
+    charts: list[Choice] = ["returns", "scatter", "var"]
+    finish(
+        found.summary(),
+        out,
+        lambda: {
+            "check.csv": found.table,
+            "check_after.csv": found.after,
+            "check_days.csv": 100 * found.days,
+            "breaches.csv": found.breaches,
+            "durations.csv": found.durations,
+            "check.html": jr.build_page(
+                *(found.plot(chart).update_layout(height=400) for chart in charts),
+                title=repr(found),
+                warnings=(*found.warnings, *found.notes),
+            ).html,
+            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.notes, *found.warnings)),
+        },
+    )

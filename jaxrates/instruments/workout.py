@@ -1,0 +1,114 @@
+"""The early repayment that a file's own duration or yield to worst implies, for a bond whose calls it does not show."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.instruments.spreads import faces_and_prices
+from jaxrates.market.coupons import coupon_periods, years_to_maturity
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.terms import has_matured, is_priced
+
+WORKOUT_TERMS = ("workout", "redemption", "duration_to_maturity")
+# Publishers' conventions alone move a duration, a yield and the price that it implies by less than these.
+_YEARS, _SHARE, _YIELD, _PRICE = 0.1, 0.04, 0.0015, 0.003
+_CREDIBLE_YIELDS, _CREDIBLE_REDEMPTIONS = (-0.05, 2.0), (0.05, 1.5)
+_SAME_UNITS = 0.02
+_HALVINGS = 32
+
+
+class _Bonds:
+    """Per unit of face, at a flat semiannual yield, if repaid after some years."""
+
+    def __init__(self, terms: pd.DataFrame, today: int) -> None:
+        self._periods = coupon_periods(terms, today)
+        self._coupon = terms["coupon"].to_numpy(float)
+        self.maturity = years_to_maturity(terms, today)
+        self.dirty = faces_and_prices(terms, self._coupon * self._sum(self._periods.elapsed))[1]
+
+    def redemption(self, yields: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """What must be repaid then for the price to have that yield."""
+        coupons, _ = self._coupons(yields, years)
+        return (self.dirty - coupons) * (1 + yields / 2) ** (2 * years)
+
+    def duration(self, yields: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """Modified, with that redemption."""
+        coupons, timed = self._coupons(yields, years)
+        return (timed + years * (self.dirty - coupons)) / self.dirty / (1 + yields / 2)
+
+    def _coupons(self, yields: np.ndarray, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their present value, and the same weighted by time."""
+        periods = self._periods.until(years)
+        growth = np.broadcast_to(np.log1p(yields / 2), years.shape)
+        present = periods.fraction * np.exp(-2 * periods.paid * growth[periods.bond])
+        return self._coupon * self._sum(present), self._coupon * self._sum(present * periods.paid)
+
+    def _sum(self, by_period: np.ndarray) -> np.ndarray:
+        return np.bincount(self._periods.bond, by_period, len(self._coupon))
+
+
+def implied_workouts(terms: pd.DataFrame, today: int) -> pd.DataFrame:
+    """`WORKOUT_TERMS` for the bonds that have one, on the day that the file's figures are of.
+
+    The `workout` is a day number. The `redemption` per unit of face gives the file's yield to worst, or failing that the
+    yield to maturity. It is not always par: a hybrid is worth less than that when its coupon resets.
+    """
+    says = (terms["duration"] > 0) | terms["yield_to_worst"].notna()
+    terms = terms[(terms["kind"] == "bond") & says & is_priced(terms) & ~has_matured(terms, today)]
+    if terms.empty:
+        return pd.DataFrame(columns=WORKOUT_TERMS, dtype=float)
+    bonds = _Bonds(terms, today)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return _workouts(bonds, terms, today)
+
+
+def _workouts(bonds: _Bonds, terms: pd.DataFrame, today: int) -> pd.DataFrame:
+    maturity, stated = bonds.maturity, terms["duration"].where(terms["duration"] > 0).to_numpy(float)
+    to_maturity = _bisect(lambda yields: bonds.redemption(yields, maturity) - 1, *_CREDIBLE_YIELDS)
+    to_worst = terms["yield_to_worst"].where(terms["yield_to_worst"].between(*_CREDIBLE_YIELDS))
+    if not (to_worst - to_maturity).abs().median() < _SAME_UNITS:
+        to_worst *= np.nan
+    yields = np.where(to_worst.isna(), to_maturity, to_worst)
+
+    full_duration = bonds.duration(to_maturity, maturity)
+    by_duration = stated < full_duration - np.maximum(_YEARS, _SHARE * full_duration)
+    by_yield = (
+        np.isnan(stated)
+        & (yields < np.fmin(to_maturity, terms["yield_to_maturity"].to_numpy(float)) - _YIELD)
+        & (bonds.redemption(yields, maturity) < 1 - _PRICE)
+        & (bonds.redemption(yields, 0 * maturity) > 1)
+    )
+
+    def beyond_the_workout(years: np.ndarray) -> np.ndarray:
+        return np.where(by_duration, bonds.duration(yields, years) - stated, 1 - bonds.redemption(yields, years))
+
+    days = np.maximum(np.round(DAYS_PER_YEAR * _bisect(beyond_the_workout, 0.0, maturity)), 1)
+    found = pd.DataFrame(
+        {
+            "workout": today + days,
+            "redemption": bonds.redemption(yields, days / DAYS_PER_YEAR),
+            "duration_to_maturity": full_duration,
+        },
+        terms.index,
+    )
+    is_earlier = days < DAYS_PER_YEAR * maturity - 1
+    return found[(by_duration | by_yield) & is_earlier & found["redemption"].between(*_CREDIBLE_REDEMPTIONS)]
+
+
+def _bisect(rising: Callable[[np.ndarray], np.ndarray], low: float, high: float | np.ndarray) -> np.ndarray:
+    """Each row's root, or the end of the range that is nearest to it."""
+    below, above = np.asarray(low), np.asarray(high)
+    for _ in range(_HALVINGS):
+        middle = (below + above) / 2
+        is_past = rising(middle) > 0
+        below, above = np.where(is_past, below, middle), np.where(is_past, middle, above)
+    return (below + above) / 2
+
+
+def repayments(terms: pd.DataFrame, today: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """By row, the years until it is repaid and the amount per unit of face. None if no row has a workout to come."""
+    if "workout" not in terms or not (is_early := (terms["workout"] > today).to_numpy()).any():
+        return None
+    years = np.where(is_early, (terms["workout"] - today) / DAYS_PER_YEAR, years_to_maturity(terms, today))
+    return years, np.where(is_early, terms["redemption"], 1.0)

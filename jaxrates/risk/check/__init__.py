@@ -1,0 +1,1 @@
+"""The returns that a portfolio's holdings predict, beside those that it really had."""

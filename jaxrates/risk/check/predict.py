@@ -1,0 +1,77 @@
+"""What today's holdings, at fixed maturities, would have returned in each step of the market's history."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.steps import Steps
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.numerics.batching import map_rows
+from jaxrates.risk.losses import Losses
+from jaxrates.risk.var import rescaling
+from jaxrates.valuation.history import NEARLY_ALL, History, beside, swap_history
+from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.nonrate.moves import Moves, completed, measured_moves, ten_year_changes
+from jaxrates.valuation.scenarios import after_moves
+
+_DRAWS, _DAYS_AT_ONCE = 16, 128
+
+
+class Predicted(NamedTuple):
+    """By step, as shares of the value.
+
+    Attributes:
+        rates: With only the curves moving.
+        total: With every factor that has a history moving too.
+        hedge: What the hedge's trades gain, to first order.
+        moves, exposures: Of the factors beside the curves, for what is assumed of them. None if only rates move.
+    """
+
+    steps: Steps
+    rates: np.ndarray
+    total: np.ndarray
+    hedge: np.ndarray
+    moves: Moves | None
+    exposures: np.ndarray | None
+
+
+def predict(losses: Losses, data: MarketData, steps: Steps, hedge_dv01: pd.Series) -> Predicted:
+    """Each step starts from the curves and the spreads as they stood then. `data` may go beyond the book's date."""
+    resolved, netted = losses.resolved, losses.past.netted
+    history = beside(steps, swap_history(data, resolved.book))
+    history = history if len(history.dates) >= NEARLY_ALL * len(steps.dates) else History(steps)
+    steps, value = history.government, resolved.measures["value"].sum()
+    to_start, changes = history.moves(netted.book)
+    before, after = (value + netted.gains(after_moves(netted.book, to)) for to in (to_start, to_start + changes))
+    rates = after / before - 1
+    hedge = steps.zero(hedge_dv01.index.to_numpy())[1] @ (-hedge_dv01.to_numpy() / BASIS_POINT) / value
+    if (responses := losses.responses) is None:
+        return Predicted(steps, rates, rates, hedge, None, None)
+
+    measured = measured_moves(resolved, steps, data)
+    known = np.nan_to_num(measured)
+    at_end = known.cumsum(axis=0) - known[steps.dates <= resolved.market.date].sum(axis=0)
+
+    def added(others: np.ndarray, curves: np.ndarray) -> np.ndarray:
+        return np.sum(list(responses.gains(others[:, None], netted.times, curves[:, 0]).values()), axis=0)[:, 0]
+
+    total = (after + added(at_end, to_start + changes)) / (before + added(at_end - known, to_start)) - 1
+    moves = completed(resolved, measured, ten_year_changes(steps), losses.past.days_per_step)
+    total = total if known[:, responses.exposure.by_position.any(axis=0)].any() else rates
+    return Predicted(steps, rates, total, hedge, moves, responses.exposure.total / value)
+
+
+def walked_var(predicted: Predicted, steps: np.ndarray, window: int, level: float, seed: int) -> np.ndarray:
+    """For these steps: the filtered VaR from the `window` before each, as a share of the value. NaN if there are fewer."""
+    gains, moves = predicted.total[:, None], predicted.moves
+    if moves is not None:
+        gains = gains + (moves.drawn(_DRAWS, seed) * moves.is_assumed[:, None]) @ predicted.exposures
+    var, places = np.full(len(steps), np.nan), np.flatnonzero(steps >= window)
+    if not len(places):
+        return var
+    windows = steps[places, None] - np.arange(window, 0, -1)
+    scales = map_rows(rescaling, np.sqrt((gains**2).mean(axis=1))[windows], chunk=_DAYS_AT_ONCE)
+    for place, rows, scale in zip(places, windows, scales, strict=True):
+        var[place] = -np.quantile(scale[:, None] * gains[rows], 1 - level, method="weibull")
+    return var

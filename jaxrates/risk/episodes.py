@@ -1,0 +1,82 @@
+"""Today's book in four named episodes. A history that covers one gives its moves; the others ship with the library."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.history import good_rows
+from jaxrates.curves.steps import like_for_like
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
+from jaxrates.risk.others import RATES
+from jaxrates.valuation.history import History, beside, swap_history
+from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, Episode, breakeven_years, episodes
+from jaxrates.valuation.nonrate.exposure import Exposure, factor_sources
+from jaxrates.valuation.nonrate.moves import from_shipped, measured_moves
+from jaxrates.valuation.nonrate.states import added_by_source
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.scenarios import after_moves, quoted_curves
+
+
+def named_episode(start: pd.Timestamp, end: pd.Timestamp) -> str | None:
+    """The one with those dates, to within a long weekend."""
+    for name, episode in episodes().items():
+        if max(abs(start - episode.start), abs(end - episode.end)).days <= LONG_WEEKEND_DAYS:
+            return name
+    return None
+
+
+def episode_moves(resolved: ResolvedBook, episode: Episode, yield_changes: np.ndarray) -> np.ndarray:
+    """By factor, as shipped. `yield_changes` are the nominal curve's at the breakevens' maturities."""
+    moves = from_shipped(resolved.indices) @ episode.moves
+    moves[factor_sources(resolved.indices) == INFLATION] += (resolved.market.choices.real_beta - 1) * yield_changes
+    return moves
+
+
+def episode_table(resolved: ResolvedBook, exposure: Exposure | None) -> pd.DataFrame:
+    """As in `Risk.episodes`. Each is revalued in full, with the sources moved one after another."""
+    book, named = resolved.book, episodes()
+    sources = factor_sources(resolved.indices)
+    moving = [] if exposure is None else [source for source in exposure.at_risk if source != ISSUERS]
+    curve_moves, other_moves, shipped = [], [], []
+    for episode in named.values():
+        history = _own_history(resolved, episode)
+        if history is None:
+            changes = np.interp(book.times, episode.zero_yields.index, episode.zero_yields)
+            curve_moves.append(np.tile(changes, (len(quoted_curves(book)), 1)))
+            measured = np.full(len(sources), np.nan)
+        else:
+            curve_moves.append(history.moves(book)[1][0])
+            measured = measured_moves(resolved, history.government)[0]
+        assumed = episode_moves(resolved, episode, np.interp(breakeven_years(), book.times, curve_moves[-1][0]))
+        other_moves.append(np.where(np.isnan(measured), assumed, measured))
+        lacking = [source for source in moving if np.isnan(measured[sources == source]).any()]
+        shipped.append(", ".join([*([RATES] if history is None else []), *lacking]))
+
+    scenarios = after_moves(book, np.array(curve_moves))
+    values = revalue(book, scenarios).sum(axis=1)
+    parts = {RATES: values - resolved.measures["value"].sum()}
+    parts |= added_by_source(book, scenarios, values, np.array(other_moves), sources, moving)
+    dates = {"start": [one.start for one in named.values()], "end": [one.end for one in named.values()]}
+    table = dates | {"change": sum(parts.values())} | parts | {"shipped": shipped}
+    return pd.DataFrame(table, pd.Index(named, name="episode"))
+
+
+def _own_history(resolved: ResolvedBook, episode: Episode) -> History | None:
+    """The one step of the book's own curves, if they have both ends. Without swap rates then, the spread is held."""
+    curves = resolved.data.curves
+    good = good_rows(curves)
+    ends = pd.DatetimeIndex([episode.start, episode.end]).as_unit(curves.dates.unit)
+    places = curves.dates[good].get_indexer(ends, "ffill", tolerance=pd.Timedelta(days=LONG_WEEKEND_DAYS))
+    if (places < 0).any():
+        return None
+    step = like_for_like(curves, good[places[:1]], good[places[1:]])
+    with_swaps = beside(step, swap_history(resolved.data, resolved.book))
+    return with_swaps if len(with_swaps.dates) else History(step) if len(step.dates) else None
+
+
+def shown_episodes(table: pd.DataFrame) -> pd.DataFrame:
+    """For people."""
+    shown = table.assign(start=table["start"].map(iso), end=table["end"].map(iso))
+    shown = shown.drop(columns=[] if table["shipped"].any() else "shipped")
+    shown = shown.drop(columns=RATES if table["change"].equals(table[RATES]) else [])
+    return shown.rename(columns={"shipped": "shipped US moves for"})

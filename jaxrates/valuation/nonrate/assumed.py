@@ -1,0 +1,87 @@
+"""The shipped figures that stand in for a history. `experiments/assumed_risk.py` makes them."""
+
+import json
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates import bundled
+from jaxrates.numerics.interpolation import triangles
+
+SPREADS, ISSUERS, INFLATION, VOLATILITY = SOURCES = ("spreads", "issuers", "inflation", "volatility")
+TRADING_DAYS_A_MONTH = 21
+# Judgement: an issuer's spread strays from its index by as much as the index itself moves, in logs over a month.
+ISSUER_DEVIATION = 0.10
+
+
+class Statistics(NamedTuple):
+    """Of changes over one horizon: in the 10-year yield, each index's log spread, each breakeven, and log volatility.
+
+    `dof` are the degrees of freedom of Student's t, by source.
+    """
+
+    deviation: np.ndarray
+    correlation: np.ndarray
+    dof: dict[str, float]
+
+
+class Episode(NamedTuple):
+    """The change in US zero yields by maturity, and the `moves` of all the series but the first in `Statistics`."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    zero_yields: pd.Series
+    moves: np.ndarray
+
+
+@cache
+def _shipped() -> dict[str, Any]:
+    return json.loads((bundled.DATA / "assumed_risk.json").read_text(encoding="utf-8"))
+
+
+def assumed_source() -> str:
+    return str(_shipped()["source"])
+
+
+def usual_levels() -> pd.Series:
+    """By index, its median spread."""
+    return pd.Series(_shipped()["indices"])
+
+
+def breakeven_years() -> np.ndarray:
+    return np.array(_shipped()["breakeven_years"])
+
+
+def statistics(days: float) -> Statistics:
+    """Over this many trading days. Beyond the longest horizon that was estimated, variance grows with time."""
+    horizons = _shipped()["horizons"]
+    known = np.array([one["days"] for one in horizons], float)
+    [weights] = triangles(np.log([days]), np.log(known))
+
+    def between(values: list[Any]) -> Any:
+        return np.tensordot(weights, values, 1)
+
+    per_root_day = np.exp(between([np.log(one["deviation"]) - np.log(one["days"]) / 2 for one in horizons]))
+    dof = {source: float(between([one["dof"][source] for one in horizons])) for source in horizons[0]["dof"]}
+    correlation = between([one["correlation"] for one in horizons])
+    return Statistics(np.sqrt(days) * per_root_day, correlation, dof | {ISSUERS: dof[SPREADS]})
+
+
+def elasticities() -> dict[str, float]:
+    """By source: the power of the 10-year yield's recent volatility that its own has gone with."""
+    by_source = _shipped()["turbulence"]
+    return dict(by_source) | {ISSUERS: by_source[SPREADS]}
+
+
+def episodes() -> dict[str, Episode]:
+    return {
+        name: Episode(
+            start=pd.Timestamp(one["start"]),
+            end=pd.Timestamp(one["end"]),
+            zero_yields=pd.Series(one["zero_yields"], _shipped()["curve_years"]),
+            moves=np.array(one["moves"]),
+        )
+        for name, one in _shipped()["episodes"].items()
+    }

@@ -1,0 +1,102 @@
+"""Which positions bear a credit spread, and which indices it follows.
+
+A spread moves in proportion to its level: duration times spread (Ben Dor and others, 2007). So a position needs no
+rating. It follows the two indices whose spreads are nearest its own.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.holdings.issuers import GOVERNMENT, MUNICIPAL, TREASURY, issuer_types
+from jaxrates.instruments.kind import Modelled, kinds_using
+from jaxrates.instruments.market import Market
+from jaxrates.instruments.mortgage.resolve import MORTGAGE
+from jaxrates.instruments.proxy import implied_spreads, spread_durations
+from jaxrates.market.spreads import Spreads
+from jaxrates.market.terms import complete_terms, is_priced
+from jaxrates.numerics.interpolation import triangles
+from jaxrates.valuation.nonrate.assumed import usual_levels
+
+# Where the level that a position's spread moves with comes from.
+NO_CREDIT, OWN_PRICE, POOL, TAX_EXEMPT, FILE_YIELD, USUAL_LEVEL = BASES = (
+    "",
+    "price",
+    "pool",
+    "municipal",
+    "yield",
+    "usual",
+)
+# A spread from a model or a rounded yield may be near zero, and so may a tax-exempt one, though its risk is not.
+LEAST_LEVELS = {OWN_PRICE: 0.0001, POOL: 0.003, FILE_YIELD: 0.003, TAX_EXEMPT: 0.01}
+# Beyond this a bond trades on what it would recover, and its spread means little.
+WIDEST = 0.2
+# A state's bond that is priced this close to the curve is taken to be of the curve's own government.
+NEAR_THE_CURVE = 0.003
+
+
+def index_levels(spreads: Spreads | None, day: pd.Timestamp) -> pd.Series:
+    """By index, tightest first: its last spread by that day. With no history by then, the assumed indices' usual ones."""
+    known = pd.DataFrame() if spreads is None else spreads.table.loc[:day].dropna(axis=1, how="all")
+    return usual_levels() if known.empty else known.ffill().iloc[-1].sort_values(kind="stable")
+
+
+def index_weights(levels: Any, indices: pd.Series) -> np.ndarray:
+    """[level, index], linear in the log of the level. A row sums to 1."""
+    return triangles(np.log(np.maximum(np.asarray(levels, float), 1e-9)), np.log(indices.to_numpy(float)))
+
+
+def may_bear_credit(positions: pd.DataFrame) -> bool:
+    """Before they are valued: whether any could turn out to."""
+    terms = complete_terms(positions)
+    has_spread = is_priced(terms) | terms["duration"].notna() | (terms["kind"] == MORTGAGE.name)
+    return bool((issuer_types(terms[has_spread & terms["kind"].isin(kinds_using("spreads"))]) != TREASURY).any())
+
+
+def credit_levels(
+    terms: pd.DataFrame, spreads: np.ndarray, is_modelled: np.ndarray, is_proxy: np.ndarray, market: Market
+) -> pd.DataFrame:
+    """By row: the `credit_level` that its spread moves in proportion to, zero if it has none; and its `credit_basis`."""
+    is_pool = (terms["kind"] == MORTGAGE.name).to_numpy()
+    may_have = terms["kind"].isin(kinds_using("spreads")).to_numpy()
+    rows = np.flatnonzero(may_have & (is_proxy | (is_modelled & (is_pool | is_priced(terms)))))
+    level, basis = np.zeros(len(terms)), np.zeros(len(terms), np.int8)
+    if len(rows):
+        level[rows], basis[rows] = _levels(terms.iloc[rows], spreads[rows], is_pool[rows], is_proxy[rows], market)
+    return pd.DataFrame({"credit_level": level, "credit_basis": pd.Categorical.from_codes(basis, BASES)}, copy=False)
+
+
+def _levels(
+    terms: pd.DataFrame, spreads: np.ndarray, is_pool: np.ndarray, is_proxy: np.ndarray, market: Market
+) -> tuple[np.ndarray, np.ndarray]:
+    # A market value alone shows no spread.
+    spreads = np.where(terms["face"].isna() & terms["price"].isna(), np.nan, spreads)
+    is_at_risk = np.ones(len(terms), bool)
+    if is_proxy.any():
+        spreads[is_proxy] = implied_spreads(terms[is_proxy], market)
+        is_at_risk[is_proxy] = spread_durations(terms[is_proxy], market.today) > 0
+    issuer = issuer_types(terms)
+    is_government = (issuer == TREASURY) | ((issuer == GOVERNMENT) & ~(spreads > NEAR_THE_CURVE))
+    cases = {
+        POOL: is_pool & is_at_risk,
+        NO_CREDIT: is_government | ~is_at_risk,
+        TAX_EXEMPT: issuer == MUNICIPAL,
+        USUAL_LEVEL: np.isnan(spreads),
+        FILE_YIELD: is_proxy,
+    }
+    basis = np.select(list(cases.values()), list(map(BASES.index, cases)), BASES.index(OWN_PRICE))
+    least = np.array([(LEAST_LEVELS | {USUAL_LEVEL: usual_levels().iloc[0]}).get(name, 0.0) for name in BASES])[basis]
+    return np.where(least > 0, np.minimum(np.fmax(spreads, least), WIDEST), 0.0), basis
+
+
+def with_loadings(modelled: Modelled, levels: np.ndarray, indices: pd.Series) -> Any:
+    """Its block, with each spread following the indices. `levels` are by row of the whole portfolio."""
+    block: Any = modelled.block
+    if not hasattr(block, "loadings"):
+        return block
+    own, loadings = levels[modelled.facts.index], np.zeros((len(block.spread), len(indices)))
+    rows = np.flatnonzero(own)
+    loadings[block.schedule[rows]] = own[rows, None] * index_weights(own[rows], indices)
+    return replace(block, loadings=loadings)

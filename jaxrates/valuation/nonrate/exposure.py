@@ -1,0 +1,82 @@
+"""A book's first-order exposure to each factor beside the curves."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.holdings.issuers import MANY, issuer_types, issuers
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, SOURCES, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.credit import NO_CREDIT, POOL, index_weights
+from jaxrates.valuation.resolved import ResolvedBook
+
+
+class Exposure(NamedTuple):
+    """The factors are each index's log spread, each breakeven in decimals, log volatility, and then the issuers.
+
+    Issuers move independently, so one factor stands for them all. The book's exposure to it is the root of the sum
+    of the squares of theirs, and a position's is its share of that.
+
+    Attributes:
+        by_position: [position, factor]: the gain for a rise of 1.
+        issuers: By number, of each position that has one.
+        sources: Of each factor.
+    """
+
+    by_position: np.ndarray
+    issuers: pd.Series
+    sources: np.ndarray
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.by_position.sum(axis=0)
+
+    @property
+    def to_own_spread(self) -> np.ndarray:
+        """By position, the gain if the log of its spread rises by 1."""
+        return self.by_position[:, self.sources == SPREADS].sum(axis=1)
+
+    @property
+    def by_issuer(self) -> pd.Series:
+        return pd.Series(self.to_own_spread[self.issuers.index]).groupby(self.issuers.to_numpy()).sum()
+
+    @property
+    def at_risk(self) -> list[str]:
+        """The sources that some position is exposed to."""
+        return [source for source in SOURCES if self.by_position[:, self.sources == source].any()]
+
+
+def factor_sources(indices: pd.Series) -> np.ndarray:
+    return np.repeat([SPREADS, INFLATION, VOLATILITY, ISSUERS], [len(indices), len(breakeven_years()), 1, 1])
+
+
+def exposure_of(resolved: ResolvedBook) -> Exposure:
+    """Whether or not the portfolio is to be measured on rates alone."""
+    levels = resolved.facts["credit_level"].to_numpy()
+    to_own_spread = -resolved.measures["spread_dv01"].to_numpy() / BASIS_POINT * levels
+    by_position = np.column_stack(
+        [
+            to_own_spread[:, None] * index_weights(levels, resolved.indices),
+            resolved.inflation_exposures,
+            resolved.vegas.fillna(0.0).to_numpy() / BASIS_POINT * resolved.book.state.volatility,
+            np.zeros(len(levels)),
+        ]
+    )
+    exposure = Exposure(by_position, _issuers(resolved), factor_sources(resolved.indices))
+    rows, by_issuer = exposure.issuers.index, exposure.by_issuer
+    by_position[rows, -1] = to_own_spread[rows] * by_issuer[exposure.issuers] / (np.linalg.norm(by_issuer) or 1.0)
+    return exposure
+
+
+def moving_exposure(resolved: ResolvedBook) -> Exposure | None:
+    """None if only rates move this book, or only they are to be measured."""
+    exposure = None if resolved.portfolio.assumptions.rates_only else exposure_of(resolved)
+    return exposure if exposure is not None and exposure.at_risk else None
+
+
+def _issuers(resolved: ResolvedBook) -> pd.Series:
+    """A pool, a fund or a book of loans has too many borrowers for one to matter."""
+    terms = resolved.terms[~resolved.facts["credit_basis"].isin([NO_CREDIT, POOL])]
+    terms = terms[(issuer_types(terms) != MANY) & (terms["kind"] != "equity")]
+    return pd.Series(issuers(terms), terms.index, object)

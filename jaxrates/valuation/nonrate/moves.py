@@ -1,0 +1,215 @@
+"""How the factors beside the curves moved over past steps: measured where there is a history, and otherwise assumed.
+
+An assumed move is its regression on that step's change in the 10-year yield, plus a residual from Student's t. It has
+its long-run size, or more while rates are more volatile than usual, and always its long-run correlation with them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
+from jaxrates.curves.steps import Steps
+from jaxrates.instruments.market import Default
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.swaption_vols import SwaptionVols
+from jaxrates.numerics.garch import DECAY
+from jaxrates.numerics.gaussian import LONG_RATE_YEARS
+from jaxrates.numerics.interpolation import triangles
+from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.nonrate.assumed import (
+    INFLATION,
+    ISSUER_DEVIATION,
+    ISSUERS,
+    SPREADS,
+    TRADING_DAYS_A_MONTH,
+    VOLATILITY,
+    breakeven_years,
+    elasticities,
+    statistics,
+    usual_levels,
+)
+from jaxrates.valuation.nonrate.credit import index_weights
+from jaxrates.valuation.nonrate.exposure import factor_sources
+from jaxrates.valuation.resolved import ResolvedBook
+
+# Over a step of this many days or more, a history's date may be this far from the curve's, as a month's last day is.
+_LONG_STEP, _NEAR = 20, pd.Timedelta(days=3)
+_TRADING_DAYS_A_YEAR = 252
+
+
+class AssumedModel(NamedTuple):
+    """By factor, over one horizon.
+
+    Attributes:
+        deviation: Of its whole move.
+        slope: On the change in the 10-year yield.
+        loadings: [factor, shock]: of its residual on independent shocks of unit variance.
+        dof: Of its residual.
+    """
+
+    deviation: np.ndarray
+    slope: np.ndarray
+    loadings: np.ndarray
+    dof: np.ndarray
+
+    def residuals(self, count: int, seed: int) -> np.ndarray:
+        """[draw, factor], from a multivariate t. Its scale is stratified, which steadies the tail from seed to seed."""
+        random, half = np.random.default_rng(seed), (count + 1) // 2
+        normal = random.standard_normal((half, self.loadings.shape[1])) @ self.loadings.T
+        ranks = (np.arange(half) + 0.5) / half
+        scales = {dof: np.sqrt((dof - 2) / chdtri(dof, ranks)) for dof in set(self.dof)}
+        draws = normal * np.column_stack([scales[dof] for dof in self.dof])
+        return random.permutation(np.vstack([draws, -draws]))[:count]
+
+
+class Moves(NamedTuple):
+    """[step, factor]. `known` is what was measured; where `is_assumed`, it is what the 10-year yield's change implies.
+
+    `residual_size` is a multiple of the `model`'s, and zero where the move was measured.
+    """
+
+    known: np.ndarray
+    residual_size: np.ndarray
+    model: AssumedModel
+
+    @property
+    def is_assumed(self) -> np.ndarray:
+        return self.residual_size > 0
+
+    def drawn(self, each: int, seed: int) -> np.ndarray:
+        """[step, draw, factor]"""
+        residuals = self.model.residuals(len(self.known) * each, seed).reshape(len(self.known), each, -1)
+        return self.known[:, None] + self.residual_size[:, None] * residuals
+
+    def covariance_root(self) -> np.ndarray:
+        """[row, factor], whose Gram matrix is the moves' covariance. The first rows are the steps' known moves."""
+        count = len(self.known)
+        sizes = np.linalg.qr(self.residual_size / np.sqrt(count), "r")
+        residuals = sizes[:, None] * self.model.loadings.T
+        return np.vstack([(self.known - self.known.mean(axis=0)) / np.sqrt(count - 1), *residuals])
+
+    def residual_gains(self, exposures: np.ndarray) -> np.ndarray:
+        """[step, ..., shock] from exposures [..., factor]: the first-order gain in each shock that is not `known`."""
+        return np.einsum("sf,...f,fk->s...k", self.residual_size, exposures, self.model.loadings, optimize=True)
+
+
+def trading_days(spacing: float) -> float:
+    """In a step of this many calendar days."""
+    return 1.0 if spacing <= 4 else spacing * _TRADING_DAYS_A_YEAR / DAYS_PER_YEAR
+
+
+def from_shipped(indices: pd.Series) -> np.ndarray:
+    """[factor, shipped series]: a given index moves as the shipped ones nearest its level. The issuers follow none."""
+    weights, others = index_weights(indices, usual_levels()), len(breakeven_years()) + 1
+    mapping = np.zeros((len(indices) + others + 1, weights.shape[1] + others))
+    mapping[: len(indices), : weights.shape[1]] = weights
+    mapping[len(indices) : -1, weights.shape[1] :] = np.eye(others)
+    return mapping
+
+
+def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
+    """Over this many trading days."""
+    shipped, sources = statistics(days), factor_sources(resolved.indices)
+    mapping = from_shipped(resolved.indices)
+    root = np.linalg.cholesky(shipped.correlation) * shipped.deviation[:, None]
+    slope = mapping @ root[1:, 0] / root[0, 0]
+    if not isinstance(resolved.market.choices.real_beta, Default):
+        slope[sources == INFLATION] = 0.0  # the user has said how real yields follow nominal ones
+    of_issuers = ISSUER_DEVIATION * np.sqrt(days / TRADING_DAYS_A_MONTH) * (sources == ISSUERS)
+    return AssumedModel(
+        deviation=mapping @ shipped.deviation[1:] + of_issuers,
+        slope=slope,
+        loadings=np.column_stack([mapping @ root[1:, 1:], of_issuers]),
+        dof=np.array([shipped.dof[source] for source in sources]),
+    )
+
+
+def completed(resolved: ResolvedBook, measured: np.ndarray, ten_year: np.ndarray, days: float, horizon: int = 1) -> Moves:
+    """From `measured_moves` and the changes in the 10-year yield, for steps of this many trading days in order.
+
+    The result is over a `horizon` of such steps, with rates scaled by its root.
+    """
+    model, is_assumed = assumed_model(resolved, horizon * days), np.isnan(measured)
+    variance = pd.Series(np.append(1.0, (ten_year / statistics(days).deviation[0]) ** 2))
+    turbulence = np.sqrt(np.maximum(variance.ewm(alpha=1 - DECAY, adjust=False).mean().to_numpy()[1:], 1.0))
+    powers = pd.Series(factor_sources(resolved.indices)).map(elasticities()).to_numpy()
+    sizes = turbulence[:, None] ** powers
+    expected = np.sqrt(horizon) * np.outer(ten_year / turbulence, model.slope) * sizes
+    known = np.where(is_assumed, expected, to_the_horizon(resolved, days, horizon) * measured)
+    return Moves(known, is_assumed * sizes, model)
+
+
+def to_the_horizon(resolved: ResolvedBook, days: float, horizon: int) -> np.ndarray:
+    """By factor. Spreads trend and volatility reverts, so a step is scaled as they have been, not by the root of time."""
+    return assumed_model(resolved, horizon * days).deviation / assumed_model(resolved, days).deviation
+
+
+def ten_year_changes(steps: Steps) -> np.ndarray:
+    return steps.zero(np.array([LONG_RATE_YEARS], float))[1][:, 0]
+
+
+def measured_moves(resolved: ResolvedBook, steps: Steps, data: MarketData | None = None) -> np.ndarray:
+    """[step, factor], NaN where no history has both of a step's dates. By default the histories are the book's own.
+
+    A breakeven's move is how far the real yield rose by less than the real beta implies.
+    """
+    data, sources = data or resolved.data, factor_sources(resolved.indices)
+    moves = np.full((len(steps.dates), len(sources)), np.nan)
+    if not len(moves):
+        return moves
+    if data.spreads is not None:
+        logs = np.log(data.spreads.table.reindex(columns=resolved.indices.index))
+        moves[:, sources == SPREADS] = _filled_across(_changes(logs, steps), np.log(resolved.indices.to_numpy()))
+    if data.real is not None:
+        years = breakeven_years()
+        implied = resolved.market.choices.real_beta * steps.zero(years)[1]
+        moves[:, sources == INFLATION] = _filled_across(implied - _changes(_real_yields(data.real), steps), years)
+    if isinstance(data.volatility, SwaptionVols) and not data.volatility.table.index.hasnans:
+        moves[:, sources == VOLATILITY] = _changes(np.log(_benchmark_volatility(data.volatility)), steps)
+    return moves
+
+
+def _changes(levels: pd.DataFrame, steps: Steps) -> np.ndarray:
+    starts, ends = steps.before.dates, steps.dates
+    is_long = (ends - starts).days >= _LONG_STEP
+
+    def change(series: pd.Series) -> np.ndarray:
+        if series.empty:
+            return np.full(len(ends), np.nan)
+        series = series.set_axis(series.index.as_unit(ends.unit))
+        exact, near = (
+            series.reindex(ends, **how).to_numpy() - series.reindex(starts, **how).to_numpy()
+            for how in ({}, {"method": "nearest", "tolerance": _NEAR})
+        )
+        return np.where(is_long, near, exact)
+
+    return np.column_stack([change(series.dropna()) for _, series in levels.items()])
+
+
+def _filled_across(moves: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """A series that lacks a step moves as its neighbours that have it."""
+    filled, is_known = moves.copy(), ~np.isnan(moves)
+    for pattern in np.unique(is_known[is_known.any(axis=1) & ~is_known.all(axis=1)], axis=0):
+        rows = (is_known == pattern).all(axis=1)
+        from_neighbours = moves[rows][:, pattern] @ triangles(places, places[pattern]).T
+        filled[rows] = np.where(pattern, moves[rows], from_neighbours)
+    return filled
+
+
+def _real_yields(real: Curves) -> pd.DataFrame:
+    """At the breakevens' maturities. But for the first, those beyond the day's longest quote are missing."""
+    fitted, years = take_curves(real, good_rows(real)), breakeven_years()
+    zero = Steps(fitted, fitted).zero(years)[0]
+    is_quoted = (years <= quoted_range(fitted)[1][:, None] + 0.5) | (years == years[0])
+    return pd.DataFrame(np.where(is_quoted, zero, np.nan), fitted.dates)
+
+
+def _benchmark_volatility(vols: SwaptionVols) -> pd.DataFrame:
+    """Of the swaptions that are quoted on most dates, the one nearest a year's option on the 10-year rate."""
+    counts = vols.table.count()
+    usual = counts.index[counts >= 0.8 * counts.max()]
+    distance = np.abs(np.log(np.array(usual.tolist(), float) / [1.0, LONG_RATE_YEARS])).sum(axis=1)
+    return vols.table[[usual[distance.argmin()]]].where(lambda table: table > 0)

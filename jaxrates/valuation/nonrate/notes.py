@@ -1,0 +1,197 @@
+"""In words: which of a book's risks are measured, which are assumed, and which are in no figure."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, money, some
+from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, warn
+from jaxrates.holdings.issuers import GOVERNMENT, TREASURY, issuer_types
+from jaxrates.instruments.kind import derivatives, kinds_using
+from jaxrates.instruments.proxy import FLOATING_LIFE
+from jaxrates.keywords import assumption
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.terms import is_priced
+from jaxrates.valuation.history import NEARLY_ALL
+from jaxrates.valuation.nonrate.assumed import (
+    INFLATION,
+    ISSUER_DEVIATION,
+    ISSUERS,
+    SPREADS,
+    VOLATILITY,
+    assumed_source,
+    usual_levels,
+)
+from jaxrates.valuation.nonrate.credit import (
+    FILE_YIELD,
+    LEAST_LEVELS,
+    NEAR_THE_CURVE,
+    NO_CREDIT,
+    OWN_PRICE,
+    POOL,
+    TAX_EXEMPT,
+    USUAL_LEVEL,
+)
+from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
+from jaxrates.valuation.nonrate.moves import Moves
+from jaxrates.valuation.resolved import MODELLED, PROXY, ResolvedBook
+
+MEASURED, ASSUMED = "measured", "assumed"
+NAMES = {SPREADS: "credit spreads", ISSUERS: "issuers", INFLATION: "breakeven inflation", VOLATILITY: "volatility"}
+_GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields", VOLATILITY: "volatility"}
+_FAR_FROM_AN_INDEX = 2.5
+_LIKE_A_YIELD, _FEWEST_CHANGES = 0.5, 50
+_WORTH_A_WARNING = 0.02
+
+
+def in_words(sources: list[str]) -> str:
+    *others, last = (NAMES[source] for source in sources)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def how_to_give(sources: list[str]) -> str:
+    return " and ".join(assumption(_GIVEN_BY[source]) for source in sources)
+
+
+def measured_shares(exposure: Exposure, is_assumed: np.ndarray) -> dict[str, float]:
+    """By source at risk, the share of the steps that its history has."""
+    return {source: 1 - is_assumed[:, exposure.sources == source].mean() for source in exposure.at_risk}
+
+
+def basis_of(share: float) -> str:
+    return MEASURED if share >= NEARLY_ALL else "partly assumed" if share else ASSUMED
+
+
+def warn_of_moves(resolved: ResolvedBook, exposure: Exposure, moves: Moves, ten_year: np.ndarray) -> None:
+    """About the window of steps behind a figure."""
+    shares = measured_shares(exposure, moves.is_assumed)
+    shares.pop(ISSUERS, None)
+    if absent := [source for source, share in shares.items() if not share]:
+        warn(
+            AssumptionWarning,
+            f"Moves in {in_words(absent)} are assumed, from {assumed_source()}, for want of a history over the window. "
+            f"Give one with {how_to_give(absent)}.",
+        )
+    for source, share in shares.items():
+        if 0 < share < NEARLY_ALL:
+            steps = f"{round(share * len(ten_year)):,} of the window's {len(ten_year):,} steps"
+            warn(AssumptionWarning, f"The history of {NAMES[source]} has {steps}. The other moves are assumed.")
+    if shares.get(SPREADS):
+        warn(DataWarning, *_far_from_the_indices(resolved, exposure), *_like_yields(resolved, moves, ten_year))
+    warn(AssumptionWarning, *_assumed_levels(resolved, (TAX_EXEMPT, FILE_YIELD, USUAL_LEVEL), _WORTH_A_WARNING))
+    warn(CoverageWarning, *_below_the_curve(resolved))
+
+
+def held_constant(resolved: ResolvedBook) -> str | None:
+    """For a result in which only rates move: what that leaves out, with its size. None if it leaves out nothing."""
+    exposure = exposure_of(resolved)
+    totals = pd.Series(exposure.total).groupby(exposure.sources).sum()
+    moves = {
+        SPREADS: ("spreads a tenth wider", 0.1),
+        INFLATION: ("breakevens 10 bp higher", 10 * BASIS_POINT),
+        VOLATILITY: ("volatility a tenth higher", 0.1),
+    }
+    held = [source for source in moves if source in exposure.at_risk]
+    sizes = "; ".join(f"{money(moves[source][1] * totals[source])} with {moves[source][0]}" for source in held)
+    return f"Only rates move here, and not {in_words(held)}. The value would change by {sizes}." if held else None
+
+
+def credit_notes(resolved: ResolvedBook, exposure: Exposure | None) -> list[str]:
+    """What is assumed of each sort of position, and which have no spread risk here though they may have some."""
+    found = [] if exposure is None else [*_issuers(exposure), *_assumed_levels(resolved)]
+    return [*found, *_below_the_curve(resolved), *_absent(resolved)]
+
+
+def _described(resolved: ResolvedBook, rows: pd.Series) -> str:
+    return f"{count(rows.sum(), 'position')}, {_share(resolved, rows):.1%} of the gross value"
+
+
+def _share(resolved: ResolvedBook, rows: pd.Series) -> float:
+    gross = resolved.measures["value"].abs()
+    return float(gross[rows].sum() / (gross.sum() or 1.0))
+
+
+def _issuers(exposure: Exposure) -> list[str]:
+    squares = exposure.by_issuer**2
+    if not squares.any():
+        return []
+    largest = (squares / squares.sum()).nlargest(3)
+    return [
+        f"Each of {count(len(squares), 'issuer')} is assumed to stray from its index by {ISSUER_DEVIATION:.0%} of its "
+        f"spread a month; defaults are left out. Most of that risk is in "
+        f"{some(f'{name} ({share:.0%})' for name, share in largest.items())}."
+    ]
+
+
+def _assumed_levels(resolved: ResolvedBook, bases: tuple[str, ...] | None = None, least: float = 0.0) -> list[str]:
+    def at_least(basis: str) -> str:
+        return f"at least {LEAST_LEVELS[basis] / BASIS_POINT:.0f} bp"
+
+    texts = {
+        POOL: f"Mortgage pools ({{}}) are assumed to widen as credit does, from a spread of {at_least(POOL)}.",
+        TAX_EXEMPT: f"Municipals ({{}}) are assumed to widen as credit does, from a spread of {at_least(TAX_EXEMPT)}.",
+        FILE_YIELD: "Proxies ({}) have the spreads that their yields imply. One with a duration under a year is "
+        f"assumed to bear its spread for up to {FLOATING_LIFE:g} years.",
+        USUAL_LEVEL: "Where the file shows no yield and no price ({}), the spread is assumed to be "
+        f"{usual_levels().iloc[0] / BASIS_POINT:.0f} bp.",
+    }
+    groups = {basis: resolved.facts["credit_basis"] == basis for basis in bases or texts}
+    return [
+        texts[basis].format(_described(resolved, rows))
+        for basis, rows in groups.items()
+        if rows.any() and _share(resolved, rows) >= least
+    ]
+
+
+def _below_the_curve(resolved: ResolvedBook) -> list[str]:
+    rows = (resolved.facts["credit_basis"] == OWN_PRICE) & (resolved.facts["spread"] < -NEAR_THE_CURVE)
+    if _share(resolved, rows) < _WORTH_A_WARNING:
+        return []
+    return [
+        f"These yield less than governments, and so are given next to no spread risk: {_described(resolved, rows)} "
+        f"({some(resolved.terms['name'][rows].unique())}). If they are tax-exempt, write Municipal in a sector column."
+    ]
+
+
+def _absent(resolved: ResolvedBook) -> list[str]:
+    terms, facts = resolved.terms, resolved.facts
+    is_proxy, has_none = facts["treatment"] == PROXY, facts["credit_basis"] == NO_CREDIT
+    unpriced = has_none & (facts["treatment"] == MODELLED) & terms["kind"].isin(kinds_using("spreads"))
+    unpriced &= ~is_priced(terms)
+    unpriced[unpriced] = ~np.isin(issuer_types(terms[unpriced]), [TREASURY, GOVERNMENT])
+    groups = {
+        "With no price, these are taken as governments and have no spread risk": unpriced,
+        "These proxies have rate risk alone, whatever else moves them": is_proxy
+        & has_none
+        & terms["kind"].isin([*derivatives(), "linker", "equity", "other"]),
+    }
+    return [f"{words}: {_described(resolved, rows)}." for words, rows in groups.items() if rows.any()]
+
+
+def _far_from_the_indices(resolved: ResolvedBook, exposure: Exposure) -> list[str]:
+    levels, indices = resolved.facts["credit_level"].to_numpy(), resolved.indices
+    weights = np.abs(exposure.to_own_spread[: len(levels)])
+    is_far = (levels > _FAR_FROM_AN_INDEX * indices.max()) | (levels < indices.min() / _FAR_FROM_AN_INDEX)
+    if weights[is_far].sum() <= weights.sum() / 2:
+        return []
+    listed = some(f"{name} at {level / BASIS_POINT:.0f} bp" for name, level in indices.items())
+    return [
+        f"Most of the spread risk is at levels far from the indices given ({listed}), which it is taken to follow. Add "
+        f"one near {np.average(levels, weights=weights) / BASIS_POINT:.0f} bp."
+    ]
+
+
+def _like_yields(resolved: ResolvedBook, moves: Moves, ten_year: np.ndarray) -> list[str]:
+    rows = ~moves.is_assumed[:, 0]
+    if rows.sum() < _FEWEST_CHANGES:
+        return []
+    changes = pd.DataFrame(moves.known[rows, : len(resolved.indices)], columns=resolved.indices.index)
+    still = changes.columns[changes.std() == 0]
+    alike = changes.drop(columns=still).corrwith(pd.Series(ten_year[rows])) if ten_year[rows].std() else pd.Series()
+    return [
+        *(f"{name} never moves in the window, so it gives no spread risk." for name in still),
+        *(
+            f"{name} moves with the 10-year yield (a correlation of {correlation:.2f}), as a yield does and a spread "
+            "does not. If it is a yield, rate risk is counted twice."
+            for name, correlation in alike[alike > _LIKE_A_YIELD].items()
+        ),
+    ]

@@ -1,0 +1,125 @@
+"""A book's gain in any number of moves of the factors beside the curves, from a few full revaluations.
+
+The book is revalued at a row of moves in each source. What is interpolated is the gain per unit of the move, which
+changes slowly and is the exact derivative at zero. A position that follows two factors is split between them.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxrates.instruments.block import REAL
+from jaxrates.instruments.flows import Flows
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.numerics.interpolation import share_out, triangles
+from jaxrates.valuation.book import Book, discounts_on, only_parts
+from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.credit import index_weights
+from jaxrates.valuation.nonrate.exposure import Exposure
+from jaxrates.valuation.resolved import ResolvedBook
+
+# Proportional rises in spreads and in volatility, and rises in breakevens. Larger moves are cut to these.
+_RISES = {
+    SPREADS: np.array([-0.9, -0.35, 0, 0.5, 1.25, 2.25, 4, 9]),
+    VOLATILITY: np.array([-0.7, 0, 0.5, 2]),
+    INFLATION: np.arange(-20, 21) / 400,
+}
+# Years. A gain falls due at these, so that it too is discounted on the scenario's curve.
+_KNOTS = np.array([0, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40, 50, 65, 80, 110])
+
+
+class _Response(NamedTuple):
+    """To one factor. `slopes` [rise, knot] are the present values of the gain per unit of each of `rises`."""
+
+    rises: np.ndarray
+    slopes: np.ndarray
+    rate_beta: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """`by_factor` has the factors of `exposure` that move the book."""
+
+    exposure: Exposure
+    by_factor: dict[int, _Response]
+
+    def gains(self, moves: np.ndarray, times: np.ndarray, yield_moves: np.ndarray) -> dict[str, np.ndarray]:
+        """By source, [step, draw]: what `moves` [step, draw, factor] add to the gain from each step's change in the
+        government's zero yields, `yield_moves` [step, time].
+        """
+        falls = yield_moves @ triangles(_KNOTS, times).T * _KNOTS
+        rises = self.rises(moves)
+        gains = {source: np.zeros(moves.shape[:2]) for source in self.exposure.at_risk}
+        for factor, response in self.by_factor.items():
+            rise = rises[..., factor]
+            slopes = np.exp(-response.rate_beta * falls) @ response.slopes.T
+            weights = triangles(rise.ravel(), response.rises).reshape(*rise.shape, -1)
+            gains[self.exposure.sources[factor]] += rise * np.einsum("sdr,sr->sd", weights, slopes)
+        return gains
+
+    def rises(self, moves: np.ndarray) -> np.ndarray:
+        """The moves in the units that a gain is most nearly linear in."""
+        rises = np.array(moves)
+        for source, grid in _RISES.items():
+            own = rises[..., self.exposure.sources == source]
+            own = own if source == INFLATION else np.expm1(np.minimum(own, 10.0))
+            rises[..., self.exposure.sources == source] = np.clip(own, grid[0], grid[-1])
+        return rises
+
+
+def responses_of(resolved: ResolvedBook, exposure: Exposure) -> Responses:
+    makers = {SPREADS: _to_spreads, INFLATION: _to_inflation, VOLATILITY: _to_volatility, ISSUERS: _to_issuers}
+    by_factor = {}
+    for source in exposure.at_risk:
+        factors = np.flatnonzero(exposure.sources == source)
+        by_factor |= dict(zip(factors, makers[source](resolved, exposure.by_position[:, factors]), strict=True))
+    return Responses(exposure, by_factor)
+
+
+def _slopes(book: Book, field: str, rises: np.ndarray, at_zero: np.ndarray) -> np.ndarray:
+    """[rise, position], with that field of the state higher by these proportions."""
+    scenarios = jax.tree.map(lambda part: np.repeat(np.asarray(part)[None], len(rises), axis=0), book.state)
+    moved = np.multiply.outer(1 + rises, getattr(book.state, field))
+    values = revalue(book, scenarios._replace(**{field: moved}))[:, : len(at_zero)]
+    gains = values - values[rises == 0]
+    return np.divide(gains, rises[:, None], out=np.tile(at_zero, (len(rises), 1)), where=rises[:, None] != 0)
+
+
+def _to_spreads(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
+    book = only_parts(resolved.book, lambda block: np.any(getattr(block, "loadings", 0)))
+    slopes = _slopes(book, "spreads", _RISES[SPREADS], exposures.sum(axis=1))
+    # A spread takes most from the later payments: on average, those at convexity over duration.
+    measures = resolved.measures
+    duration = (measures["dv01"] / BASIS_POINT / measures["value"].where(measures["value"] != 0)).clip(lower=0)
+    years = (measures["money_convexity"] * BASIS_POINT / measures["dv01"].where(duration > 0)).clip(duration, 2 * duration)
+    by_knot = triangles(years.fillna(0.0).to_numpy(), _KNOTS)
+    weights = index_weights(resolved.facts["credit_level"], resolved.indices)
+    return [_Response(_RISES[SPREADS], (slopes * weight) @ by_knot) for weight in weights.T]
+
+
+def _to_inflation(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
+    netted, rises = resolved.total, _RISES[INFLATION]
+    times = netted.times
+    present = netted.amounts[netted.book.layout.key(REAL)] * discounts_on(netted.book, REAL)
+    growth = [np.expm1(rise * times) / rise if rise else times for rise in rises]
+    return [
+        _Response(
+            rises,
+            np.array([share_out(times, weight * present * one, _KNOTS) for one in growth]),
+            resolved.market.choices.real_beta,
+        )
+        for weight in triangles(times, breakeven_years()).T
+    ]
+
+
+def _to_volatility(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
+    book = only_parts(resolved.book, lambda block: not isinstance(block, Flows))
+    slopes = _slopes(book, "volatility", _RISES[VOLATILITY], exposures[:, 0]).sum(axis=1)
+    return [_Response(_RISES[VOLATILITY], np.outer(slopes, _KNOTS == 0))]
+
+
+def _to_issuers(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
+    return [_Response(np.zeros(1), np.outer(exposures.sum(), _KNOTS == 0))]

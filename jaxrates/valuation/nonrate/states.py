@@ -1,0 +1,56 @@
+"""A few scenarios of every source, revalued in full."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxrates.instruments.block import REAL
+from jaxrates.numerics.interpolation import triangles
+from jaxrates.valuation.book import Book, uses_curve
+from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.state import MarketState
+
+
+def with_breakevens(book: Book, scenarios: MarketState, rises: np.ndarray) -> MarketState:
+    """With real yields lower by `rises` [scenario, node]."""
+    if not uses_curve(book, REAL):
+        return scenarios
+    key = book.layout.key(REAL)
+    real = scenarios.discounts[key] * np.exp(rises * np.asarray(book.times))
+    return scenarios._replace(discounts=scenarios.discounts | {key: real})
+
+
+def after_source(book: Book, scenarios: MarketState, source: str, moves: np.ndarray) -> MarketState:
+    """With that source's factors moved too, by `moves` [scenario, factor]."""
+    if source == SPREADS:
+        return scenarios._replace(spreads=scenarios.spreads * np.exp(moves))
+    if source == VOLATILITY:
+        return scenarios._replace(volatility=scenarios.volatility * np.exp(moves[:, 0]))
+    return with_breakevens(book, scenarios, moves @ triangles(np.asarray(book.times), breakeven_years()).T)
+
+
+def added_by_source(
+    book: Book, scenarios: MarketState, values: np.ndarray, moves: np.ndarray, sources: np.ndarray, moving: list[str]
+) -> dict[str, np.ndarray]:
+    """What each `moving` source adds in turn to the book's `values` in these scenarios of the curves."""
+    added = {}
+    for source in (source for source in (SPREADS, INFLATION, VOLATILITY) if source in moving):
+        scenarios = after_source(book, scenarios, source, moves[:, sources == source])
+        moved = revalue(book, scenarios).sum(axis=1)
+        added[source], values = moved - values, moved
+    return added
+
+
+def widening_alike(book: Book) -> Book:
+    """The same book, in which a multiple of 1 + x adds x to every credit spread, whatever its level."""
+
+    def alike(block: Any) -> Any:
+        if not hasattr(block, "loadings"):
+            return block
+        levels = block.loadings.sum(axis=1, keepdims=True)
+        return replace(block, loadings=block.loadings / np.where(levels > 0, levels, 1.0))
+
+    parts = tuple(part._replace(block=alike(part.block)) for part in book.layout.parts)
+    return replace(book, layout=replace(book.layout, parts=parts))
