@@ -34,6 +34,7 @@ SOURCES = {
 }
 # With fewer, Student's t has next to no variance to match.
 FEWEST_DOF, MOST_DOF = 3.0, 30.0
+HALF_LIVES, SCORING_DOF = (2.0, 3.0, 5.0, 10.0, 20.0, 1000.0), 4
 
 
 def log_volatility() -> pd.Series:
@@ -60,8 +61,39 @@ def nearest_correlation(pairwise: np.ndarray) -> np.ndarray:
     return mended / np.sqrt(np.outer(np.diag(mended), np.diag(mended)))
 
 
+def covariance(changes: pd.DataFrame, half_life: float) -> np.ndarray:
+    """Pair by pair, with weights that halve every so many years into the past."""
+    weights = 0.5 ** ((changes.index[-1] - changes.index).days.to_numpy() / 365 / half_life)
+
+    def between(first: pd.Series, second: pd.Series) -> np.ndarray:
+        both = (first.notna() & second.notna()).to_numpy()
+        return np.cov(first[both], second[both], aweights=weights[both])
+
+    pairs = np.array([[between(changes[one], changes[other]) for other in changes] for one in changes])
+    correlation = nearest_correlation(pairs[..., 0, 1] / np.sqrt(pairs[..., 0, 0] * pairs[..., 1, 1]))
+    deviations = np.sqrt(np.diag(pairs[..., 0, 0]))
+    return correlation * np.outer(deviations, deviations)
+
+
+def forecast_scores(changes: pd.DataFrame) -> pd.Series:
+    """By half-life: the mean log density of the next five years' rates and spreads, as estimated at each year's end."""
+    changes = changes[["10Y", *INDICES]].dropna()
+
+    def score(half_life: float, year: int) -> float:
+        shape = covariance(changes.loc[: str(year)], half_life) * (SCORING_DOF - 2) / SCORING_DOF
+        later = changes.loc[str(year + 1) : str(year + 5)]
+        return float(stats.multivariate_t(shape=shape, df=SCORING_DOF).logpdf(later).mean())
+
+    years = range(changes.index[0].year + 7, changes.index[-1].year - 4)
+    return pd.Series({half_life: np.mean([score(half_life, year) for year in years]) for half_life in HALF_LIVES})
+
+
 def over(days: int, table: pd.DataFrame) -> dict[str, Any]:
+    """Daily changes have grown as bonds' prices have become less stale, so recent years may be the better guide."""
     changes = table.diff(days)
+    half_life = forecast_scores(changes).idxmax()
+    moments = covariance(changes, half_life)
+    deviations = np.sqrt(np.diag(moments))
     standardised = (changes - changes.mean()) / changes.std()
     dof = {
         source: np.clip(stats.t.fit(standardised[names].stack().dropna(), floc=0)[0], FEWEST_DOF, MOST_DOF).round(1)
@@ -69,8 +101,9 @@ def over(days: int, table: pd.DataFrame) -> dict[str, Any]:
     }
     return {
         "days": days,
-        "deviation": [float(f"{size:.3g}") for size in changes.std()],
-        "correlation": nearest_correlation(changes.corr().to_numpy()).round(3).tolist(),
+        "half_life": half_life,
+        "deviation": [float(f"{size:.3g}") for size in deviations],
+        "correlation": (moments / np.outer(deviations, deviations)).round(3).tolist(),
         "dof": dof,
     }
 
@@ -123,6 +156,8 @@ def main() -> None:
     def by_horizon(figures: Any) -> pd.DataFrame:
         return pd.DataFrame({one["days"]: figures(one) for one in model["horizons"]}, table.columns)
 
+    scores = pd.DataFrame({days: forecast_scores(table.diff(days)) for days in HORIZONS})
+    show("Forecasts' log density beside the best, by half-life in years and by days", scores - scores.max(), ".3f")
     show("Standard deviation in percent, by days", 100 * by_horizon(lambda one: one["deviation"]), ".3f")
     show("Correlation with the 10-year yield", by_horizon(lambda one: one["correlation"][0]))
     show("Degrees of freedom", pd.DataFrame({one["days"]: one["dof"] for one in model["horizons"]}), ".1f")

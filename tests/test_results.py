@@ -81,6 +81,7 @@ FROM_NOTHING = {
     "BondPrices": lambda _: jr.read_bond_prices(io.StringIO("date,maturity,coupon,price\n2024-09-24,2026-08-31,4,100")),
     "Fixings": lambda _: jr.read_fixings(io.StringIO("date,rate\n2024-09-18,5.33\n2024-09-19,4.83")),
     "Futures": lambda _: jr.read_futures(io.StringIO("date,contract,price\n2024-09-24,ZQV24,95.17")),
+    "Spreads": lambda _: jr.read_spreads(io.StringIO("date,IG\n2024-09-23,0.95\n2024-09-24,0.96")),
     "Meetings": lambda _: jr.fomc_calendar(),
     "SwaptionVols": lambda given: given.vols,
     "PoolFlows": lambda _: jr.pool_flows(0.05, 0.058),
@@ -98,6 +99,9 @@ FROM_MARKED = {
     "Book": lambda given: jr.resolve_book(given.book, jr.MarketData(given.curves)),
     "Valuation": pools,
     "Risk": lambda given: jr.measure_risk(given.book, given.curves),
+    "Check": lambda given: jr.check_returns(
+        given.book, given.curves, given.curves.discount("5Y").iloc[:, 0], days=2500
+    ),
     "Report": lambda given: jr.build_report(given.curves, given.hedge),
     "PolicyPath": lambda given: given.study.path,
     "PolicyStudy": lambda given: given.study,

@@ -32,6 +32,7 @@ from jaxrates.valuation.exposures import measure_exposures
 from jaxrates.valuation.market_data import MarketData, as_market_data
 from jaxrates.valuation.measures import differentiate
 from jaxrates.valuation.netted import per_value
+from jaxrates.valuation.nonrate.notes import held_constant
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import first_order, key_rate_moves
@@ -194,6 +195,7 @@ def sample_factors(
         f"{either('fit_hedge', 'The hedge command')} uses the last 60 months and so differs; add "
         f"{keyword('posterior', True)} there for its own intervals."
     )
+    lead = " ".join(filter(None, [lead, held_constant(resolved)]))
     details |= {"lead": lead, "plot": "hedge_face", "portfolio": f"{portfolio.source}: {resolved.coverage_text}"}
     tables = _hedge_tables(found.thinned(), gains, bonds, 100 * per_value(risk.value, risk.size))
     return with_answers(found, tables, **details)

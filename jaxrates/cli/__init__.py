@@ -6,7 +6,22 @@ from typing import Annotated
 import typer
 
 import jaxrates
-from jaxrates.cli import bayes, check, curves, download, factors, gamma, hedge, hjm, policy, premium, report, risk, span, value
+from jaxrates.cli import (
+    bayes,
+    check,
+    curves,
+    download,
+    factors,
+    gamma,
+    hedge,
+    hjm,
+    policy,
+    premium,
+    report,
+    risk,
+    span,
+    value,
+)
 from jaxrates.cli.command import command
 from jaxrates.cli.process import collect_garbage_rarely
 

@@ -31,7 +31,9 @@ def check(
     if positions.portfolio is None:
         raise InputError("A check needs the holdings whose returns these are. Give them with --portfolio FILE.")
     refuse_flags("returns_sheet", unless=returns, because="there is no --returns FILE")
-    refuse_flags("posterior", "seed", "futures_prices", because="the check applies the hedge's trades, and needs no more of it")
+    refuse_flags(
+        "posterior", "seed", "futures_prices", because="the check applies the hedge's trades, and needs no more of it"
+    )
     book = positions.read(spelling, choice.date, choice.kinds)
     with as_flags({"sheet": "--returns-sheet"}):
         options = ReadOptions(sheet=returns_sheet, **asdict(spelling))

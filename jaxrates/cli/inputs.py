@@ -320,7 +320,9 @@ class HedgeChoice:
     using: Annotated[
         str | None, flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file that lists bonds.", "1Y,5Y,10Y,20Y")
     ] = None
-    method: Annotated[Choice | None, flag("min-variance (the default), total-risk, factor, key-rate or macaulay.", "NAME")] = None
+    method: Annotated[
+        Choice | None, flag("min-variance (the default), total-risk, factor, key-rate or macaulay.", "NAME")
+    ] = None
     instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
     window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
     matrix: Matrix = "correlation"

@@ -22,6 +22,7 @@ def value(
         lambda: {
             "positions.csv": _in_percent(found.positions),
             "totals.csv": found.totals,
+            "evidence.csv": found.evidence if len(found.evidence) else None,
             "reconciliation.csv": found.reconciliation,
             "sectors.csv": found.by("sector"),
             "kinds.csv": found.by("kind"),

@@ -85,13 +85,13 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
             advice = f"Consider {keyword('method', best)}, or" if not is_limited else "It ignores your limits. Consider"
             found.append(
                 f"In the backtest the {METHOD_NAMES[best]} hedge did better for this portfolio: {rmse[best]:.1f} bp a "
-                f"month{' from rates' if is_of_rates else ''} against {rmse[hedge.method]:.1f}. {advice} bonds nearer its "
-                f"maturities with {keyword('using')}."
+                f"month{' from rates' if is_of_rates else ''} against {rmse[hedge.method]:.1f}. {advice} bonds nearer "
+                f"its maturities with {keyword('using')}."
             )
     if hedge.risk[hedge.method] > hedge.risk["unhedged"] * _RISKIER and hedge.other_sources:
         found.append(
-            f"{name} raises the total risk, from {money(hedge.risk['unhedged'])} to {money(hedge.risk[hedge.method])} a "
-            f"{hedge.period}, since rates offset the other risks. See {keyword('method', 'total-risk')}."
+            f"{name} raises the total risk, from {money(hedge.risk['unhedged'])} to {money(hedge.risk[hedge.method])} "
+            f"a {hedge.period}, since rates offset the other risks. See {keyword('method', 'total-risk')}."
         )
     if not trades["face"].any() and hedge.exposures.dv01:
         why = "the limits allow none that helps" if is_limited else "the portfolio is smaller than one lot"

@@ -79,7 +79,7 @@ def steps_used(sample: HedgeSample, plan: Backtest) -> Steps:
 
 
 class Record(NamedTuple):
-    """How each method did, as in `Hedge`, but that `table` starts with `unhedged`. It and `errors` are None if nothing was tested."""
+    """How each method did, as in `Hedge`, but that `table` starts with `unhedged`. Untested, it has no tables."""
 
     table: pd.DataFrame | None
     errors: pd.DataFrame | None
@@ -103,7 +103,9 @@ def backtest_record(
     mean_square, assumed = (errors**2).mean(), 0.0
     if others is not None:
         held = np.concatenate([np.ones((*past.faces.shape[:2], 1)), past.faces], axis=2)
-        measured, expected = (np.einsum("dra,da->dr", held, part[plan.tested]) for part in (others.measured, others.expected))
+        measured, expected = (
+            np.einsum("dra,da->dr", held, part[plan.tested]) for part in (others.measured, others.expected)
+        )
         variances = np.einsum("dra,dab,drb->dr", held, others.residual[plan.tested], held)
         errors = in_bp(past.error + measured)
         assumed = (in_bp(np.sqrt(np.maximum(variances, 0))) ** 2).mean()
@@ -128,7 +130,9 @@ def _about_others(others: OtherGains) -> str:
     measured = [source for source, share in others.shares.items() if share]
     assumed = [source for source, share in others.shares.items() if share < NEARLY_ALL]
     history = f", with the history of {in_words(measured)}" if measured else ""
-    return history + (f". Its RMSE adds the assumed risk of {in_words(assumed)}, which is not tested" if assumed else "")
+    return history + (
+        f". Its RMSE adds the assumed risk of {in_words(assumed)}, which is not tested" if assumed else ""
+    )
 
 
 def _note(plan: Backtest, sample: HedgeSample, window: int) -> str:

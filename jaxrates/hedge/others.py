@@ -45,7 +45,7 @@ class OtherGains(NamedTuple):
 
 
 def other_gains(held: ResolvedBook, bonds: HedgeBonds, steps: Steps, sample: HedgeSample) -> OtherGains | None:
-    """Over these steps, the last of which are the sample's window. None if only rates move. It warns of what it assumes."""
+    """Over these steps, which end with the sample's window. None if only rates move. It warns of what it assumes."""
     if held.portfolio.assumptions.rates_only or len(steps.dates) < 2:
         return None
     own = exposure_of(held)

@@ -129,7 +129,8 @@ class Hedge(Result):
             text.table(
                 "What each hedge leaves",
                 comparison,
-                dict.fromkeys(comparison, ".2f") | dict.fromkeys((risk, "risk_low", "risk_high", "from rates"), text.money),
+                dict.fromkeys(comparison, ".2f")
+                | dict.fromkeys((risk, "risk_low", "risk_high", "from rates"), text.money),
             ),
             None if self.risk_interval is None else "Low and high are the ends of 90% posterior intervals.",
             what_risk_covers(self),
@@ -168,14 +169,19 @@ class Hedge(Result):
         before, after = (text.money(self.risk[row]) for row in ("unhedged", self.method))
         if self.risk.isna().any():
             return f"{title}: {trades}"
-        return f"{title}: with {trades}, a {self.period}'s {'total ' if self.other_sources else ''}risk goes from {before} to {after}"
+        risk_name = "total risk" if self.other_sources else "risk"
+        return f"{title}: with {trades}, a {self.period}'s {risk_name} goes from {before} to {after}"
 
 
 def what_risk_covers(hedge: Hedge) -> str | None:
     """None if the portfolio has rate risk alone."""
     if not hedge.other_sources:
         return held_constant(behind(hedge.exposures))
-    return "Total risk is from rates, " + ", ".join(f"{NAMES[one]} ({how})" for one, how in hedge.other_sources.items()) + "."
+    return (
+        "Total risk is from rates, "
+        + ", ".join(f"{NAMES[one]} ({how})" for one, how in hedge.other_sources.items())
+        + "."
+    )
 
 
 def _untested(hedge: Hedge) -> str:

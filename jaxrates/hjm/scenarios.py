@@ -33,6 +33,7 @@ class Scenarios(Result):
         negative: The share of paths on which each of those yields is below zero.
         warnings: What deserves a look, here or in anything that this was made from.
         coverage: How much of that portfolio is modelled, in words.
+        held_constant: In words, the portfolio's risks that do not move on the paths; None if it has only rate risk.
     """
 
     model: HjmModel
@@ -45,6 +46,7 @@ class Scenarios(Result):
     negative: pd.DataFrame = field(default_factory=pd.DataFrame)
     warnings: tuple[str, ...] = ()
     coverage: str | None = None
+    held_constant: str | None = None
 
     @property
     def source(self) -> str:
@@ -62,7 +64,7 @@ class Scenarios(Result):
     def summary(self) -> str:
         """The martingale test, the last fan, and any portfolio's values, as text."""
         last = self.quantiles.index[-1][0]
-        parts = [repr(self), self.coverage and f"The portfolio: {self.coverage}"]
+        parts = [repr(self), self.held_constant, self.coverage and f"The portfolio: {self.coverage}"]
         if self.martingale is not None:
             parts.append(
                 f"Martingale test: every zero-coupon bond reprices within {self.largest_miss:.1f} standard errors."

@@ -26,6 +26,7 @@ from jaxrates.market.dates import is_curve_for, iso
 from jaxrates.market.tenors import Tenors, to_years
 from jaxrates.numerics.batching import require_float64
 from jaxrates.valuation.market_data import MarketData, market_data_for
+from jaxrates.valuation.nonrate.notes import held_constant
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import MODELLED, ResolvedBook
 
@@ -61,6 +62,7 @@ def simulate_hjm(
         measure: `risk-neutral`, for pricing, or `real-world`, which adds the prices of risk.
         maturities: The zero yields to record.
         portfolio: To value on every path at the horizon. It starts on the model's date, or on that of its `assuming`.
+            Only rates move it: its spreads, breakevens and volatility stay as they are.
         horizon: In years; by default one, or `years` if that is less.
         scenario_file: A `.parquet` or `.csv` file for every path: `path`, `years`, `discount`, then yields in percent.
         float32: Simulate in single precision, which suits GPUs. The draws differ from those in double precision.
@@ -114,7 +116,10 @@ def simulate_hjm(
         negative=fan.share_negative(),
         horizon=plan.horizon * model.step,
         coverage=None if resolved is None else resolved.coverage_text,
+        held_constant=None if resolved is None else held_constant(resolved),
     )
+    if portfolio is not None and result.held_constant and not portfolio.assumptions.rates_only:
+        warn(CoverageWarning, f"The simulated values understate the portfolio's risk. {result.held_constant}")
     warn(ModelWarning, *_doubts(result, given[0]), *implausible(result))
     return result
 

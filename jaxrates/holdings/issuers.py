@@ -15,7 +15,8 @@ _WORDS = {
     TREASURY: (
         r"^(?:u\.? ?s\.? )?(?:government\W+)?treasur(?:y|ies)\b|^tips$|^gilts?$",
         r"\btreas(?:ury)? (?:note|bond|bill|n/b|frn|float|infl|\(cpi|strip|coupon|principal|gilt|stock)"
-        r"|\b(?:u\.? ?s\.?|united states(?: of america)?) (?:treas|tsy|t.(?:note|bond|bill))|^(?:ust|tii|t.?(?:note|bond|bill)s?)\b"
+        r"|\b(?:u\.? ?s\.?|united states(?: of america)?) (?:treas|tsy|t.(?:note|bond|bill))"
+        r"|^(?:ust|tii|t.?(?:note|bond|bill)s?)\b"
         r"|^treasur(?:y|ies)(?: \d|$)|^(?:us)?912[0-9][0-9a-z]{5,6}$",
     ),
     MUNICIPAL: (
@@ -24,7 +25,8 @@ _WORDS = {
     ),
     GOVERNMENT: (
         r"govern|\bgovt?\b|sovereign|staatsanl",
-        r"govern|\bgovt\b|treasur|\b(?:republic|kingdom|gilts?|ukt|bund\w*|dbr|bobl|schatz|oat|btp|jgb|strips?)\b|^[tb] \d",
+        r"govern|\bgovt\b|treasur|\b(?:republic|kingdom|gilts?|ukt|bund\w*|dbr|bobl|schatz|oat|btp|jgb|strips?)\b"
+        r"|^[tb] \d",
     ),
     MANY: (r"^loans$", r"\b(?:loans|mortgages|etf|fund)\b"),
 }

@@ -37,7 +37,8 @@ class Portfolio(Result):
             swaption's `option`; pools a `wac` in decimals, `age` in months and `term` in years; and deposits a `beta`
             and a `runoff` in decimals a year. A swap's or a pool's `structure` is `plain`, `tba` or `other`, and a
             pool's `agency` may be `ginnie mae`. Where the `structure` is empty, both are read from the name.
-            The file's `yield_to_maturity` and `yield_to_worst` are in decimals. An empty `issuer` is read from the name.
+            The file's `yield_to_maturity` and `yield_to_worst` are in decimals. An empty `issuer` is read from
+            the name too.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.

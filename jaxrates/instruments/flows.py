@@ -11,7 +11,14 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike, Float, Int
 from scipy.sparse import coo_array
 
-from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, half_year_growth, moved_spreads, spread_discount
+from jaxrates.instruments.block import (
+    GOVERNMENT,
+    BlockState,
+    RatePath,
+    half_year_growth,
+    moved_spreads,
+    spread_discount,
+)
 from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
@@ -142,7 +149,7 @@ def build_flows(
         growth=growth[due],
         spread_years=np.zeros_like(when) if spread_over is None else when,
         spread=by_position(np.zeros(schedule.max() + 1)),
-        loadings=no_loadings(schedule.max() + 1),
+        loadings=no_loadings(int(schedule.max()) + 1),
         schedule=by_position(schedule.astype(np.int32)),
         coupon=by_position(np.zeros(len(face)) if coupon is None else coupon),
         face=by_position(face.astype(float)),

@@ -51,8 +51,8 @@ class _Bonds:
 def implied_workouts(terms: pd.DataFrame, today: int) -> pd.DataFrame:
     """`WORKOUT_TERMS` for the bonds that have one, on the day that the file's figures are of.
 
-    The `workout` is a day number. The `redemption` per unit of face gives the file's yield to worst, or failing that the
-    yield to maturity. It is not always par: a hybrid is worth less than that when its coupon resets.
+    The `workout` is a day number. The `redemption` per unit of face gives the file's yield to worst, or failing that
+    the yield to maturity. It is not always par: a hybrid is worth less than that when its coupon resets.
     """
     says = (terms["duration"] > 0) | terms["yield_to_worst"].notna()
     terms = terms[(terms["kind"] == "bond") & says & is_priced(terms) & ~has_matured(terms, today)]

@@ -6,7 +6,7 @@ import pandas as pd
 from jaxrates.display.text import Format, money, short_money
 from jaxrates.errors import InputError, quietly
 from jaxrates.hedge.fit import fit_hedge
-from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name
+from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name, what_risk_covers
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
@@ -32,15 +32,25 @@ def headline(hedge: Hedge) -> str:
     ]
     before, after = hedge.risk["unhedged"], hedge.risk[hedge.method]
     if np.isfinite(before):
+        of_rates = " to ".join(money(hedge.rate_risk[row]) for row in ("unhedged", hedge.method))
+        in_all = f" in all, and the part from rates from {of_rates}" if hedge.other_sources else ""
         sentences.append(
-            f"{hedge_name(hedge)} takes a typical {hedge.period}'s gain or loss from {money(before)} to {money(after)}."
+            f"{hedge_name(hedge)} takes a typical {hedge.period}'s gain or loss from {money(before)} to {money(after)}"
+            f"{in_all}."
         )
     if hedge.backtest is not None and hedge.backtest["unhedged_bp"].min() > 1e-6:
         tested = hedge.backtest.loc[hedge.method]
         left = tested["rmse_bp"] / tested["unhedged_bp"]
         months = f"{tested['months']:.0f} past months"
-        sentences.append(f"Walked forward through {months} on {hedge.scored_on}, it left {left:.0%} of the risk.")
-    return " ".join(sentences)
+        what = "the risk"
+        if hedge.other_sources and tested["rates_unhedged_bp"] > 1e-6:
+            what = f"the total risk, and {tested['rates_rmse_bp'] / tested['rates_unhedged_bp']:.0%} of that from rates"
+        sentences.append(f"Walked forward through {months} on {hedge.scored_on}, it left {left:.0%} of {what}.")
+    return " ".join(filter(None, [*sentences, what_risk_covers(hedge)]))
+
+
+def _risk_title(hedge: Hedge) -> str:
+    return f"{'Total risk' if hedge.other_sources else 'Risk'} a {hedge.period}"
 
 
 def _orders(title: str, hedge: Hedge) -> Element:
@@ -74,7 +84,7 @@ def futures_elements(market: MarketData, hedge: Hedge, seed: int) -> list[Elemen
                 market,
                 risk.date,
                 _FUTURES,
-                method="min-variance",
+                method="total-risk" if hedge.method == "total-risk" else "min-variance",
                 posterior=hedge.risk_interval is not None,
                 seed=seed,
             )
@@ -82,15 +92,17 @@ def futures_elements(market: MarketData, hedge: Hedge, seed: int) -> list[Elemen
         return [Element("note", f"There is no hedge with futures. {problem}")]
     if not found.trades["face"].any() or found.marginal is None:
         return [Element("note", "There is no hedge with futures: the portfolio is smaller than one contract.")]
-    left = found.marginal.set_axis([f"Risk a {found.period}", "% left"], axis=1).rename_axis("Adding")
+    names = {"risk": _risk_title(found), "left_pct": "% left", "rate_risk": "From rates"}
+    left = found.marginal.rename(columns=names).rename_axis("Adding")
     assumed = " The deliverable bonds are assumed." if market.basket is None else ""
     return [
         _orders("The same with Treasury futures", found),
-        table("What each further contract buys", left, {left.columns[0]: money, "% left": ".1f"}),
+        table("What each further contract buys", left, dict.fromkeys(left, money) | {"% left": ".1f"}),
         Element(
             "note",
-            f"In whole contracts the futures leave {money(found.risk[found.method])} a {found.period} on the fitted "
-            f"curves. Traded prices leave more: backtest on them with {keyword('futures_prices')}.{assumed}",
+            f"In whole contracts the futures leave {money(found.risk[found.method])} of "
+            f"{money(found.risk['unhedged'])} a {found.period} on the fitted curves. Traded prices leave more: "
+            f"backtest on them with {keyword('futures_prices')}.{assumed}",
         ),
     ]
 
@@ -114,14 +126,19 @@ def answer(hedge: Hedge, beside: list[Element]) -> Section:
             f"effective; Macaulay {risk.macaulay_duration:.2f}, convexity {risk.convexity:z.0f}",
         ),
     ]
+    if risk.credit_dv01:
+        tiles.append(Tile("Spread DV01", short_money(risk.credit_dv01), "loss if credit spreads rise 1 bp"))
+    if risk.inflation_dv01:
+        tiles.append(Tile("Inflation DV01", short_money(risk.inflation_dv01), "loss if breakevens rise 1 bp"))
     if np.isfinite(hedge.risk["unhedged"]):
         tiles += [
-            Tile(f"Risk a {hedge.period}", short_money(hedge.risk["unhedged"]), "one standard deviation"),
+            Tile(_risk_title(hedge), short_money(hedge.risk["unhedged"]), "one standard deviation"),
             Tile("After the hedge", short_money(hedge.risk[hedge.method]), f"trading {hedge.gross:.2f} times its size"),
         ]
     columns = {
         "gross": "Gross / size",
-        "risk": f"Risk a {hedge.period}",
+        "risk": _risk_title(hedge),
+        "rate_risk": "From rates",
         "risk_low": "90% from",
         "risk_high": "to",
         "rmse_bp": "Backtest RMSE (bp)",
@@ -131,7 +148,7 @@ def answer(hedge: Hedge, beside: list[Element]) -> Section:
         hedge.comparison.dropna(axis=1, how="all").rename(columns=columns, index=METHOD_NAMES).rename_axis("Hedge")
     )
     formats = {**dict.fromkeys(comparison, ".1f"), columns["gross"]: ".2f"} | dict.fromkeys(
-        (columns["risk"], "90% from", "to"), money
+        (columns["risk"], "90% from", "to", "From rates"), money
     )
     backtest = hedge.backtest_note if hedge.backtest is None else f"The backtest covers {hedge.backtest_note}."
     return Section(
@@ -145,14 +162,14 @@ def answer(hedge: Hedge, beside: list[Element]) -> Section:
                 "What each hedge leaves",
                 comparison,
                 formats,
-                wide=hedge.risk_interval is not None,
+                wide=hedge.risk_interval is not None or bool(hedge.other_sources),
                 highlight=METHOD_NAMES[hedge.method],
             ),
             Element(
                 "note",
                 f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
                 "receives and what it pays, in present value; bp are of that size. Gross is all that is bought and "
-                f"sold. Risk is based on {hedge.basis}. {backtest} Credit risk is left out, and so are "
+                f"sold. Risk is based on {hedge.basis}. {backtest} Defaults are left out, and so are "
                 f"costs unless {keyword('cost_bp')} gives them.",
             ),
             *beside,

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from jaxrates.display import text
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, Tile, listing, table
+from jaxrates.valuation.evidence import evidence_text
 from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY, ResolvedBook
-from jaxrates.valuation.value import FORMATS, Valuation, readable_name
+from jaxrates.valuation.value import FORMATS, Valuation, largest_rows, readable_name
 
 _WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}
 _REMARKS = {MODELLED: "from its own terms", PROXY: "at the file's duration", LEFT_OUT: "in no figure on this page"}
@@ -24,41 +24,26 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.dropna(axis=1, how="all").rename(columns=_titled).rename_axis(frame.index.name.capitalize())
 
 
-def _reconciled(valuation: Valuation) -> str:
-    totals = valuation.totals
-    sentences = [f"The {text.count(int(totals['positions']), 'position')} come to {text.money(totals['value'])}."]
-    if "file_value" in totals:
-        partly = "" if valuation.positions["file_value"].notna().all() else ", for those that it prices,"
-        sentences.append(f"The file{partly} says {text.money(totals['file_value'])}.")
-    if "file_duration" in totals and pd.notna(totals["effective_duration"]):
-        sentences.append(
-            f"Effective duration is {totals['effective_duration']:.2f} years, and the file's own is "
-            f"{totals['file_duration']:.2f}."
-        )
-    return " ".join(sentences)
-
-
 def reconciliation_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
     tiles = [
         Tile(_WORDS[treatment], f"{share:.1f}%", f"of gross value, {_REMARKS[treatment]}")
         for treatment, share in resolved.coverage.items()
     ]
-    if resolved.has_spreads:
-        spread_dv01 = text.short_money(valuation.totals["spread_dv01"])
-        tiles.append(Tile("Spread DV01", spread_dv01, "loss if modelled spreads rise 1 bp"))
     elements = [
-        Element("lead", _reconciled(valuation)),
+        Element("lead", evidence_text(resolved, valuation.evidence, valuation.totals)),
         Element("tiles", tiles),
         *(Element("warning", message) for message in valuation.warnings),
-        table(
-            "Against the file", _shown(valuation.reconciliation.rename(_WORDS)), _FORMATS, wide=True, highlight="Total"
+        *(
+            [table("Against the file", _shown(valuation.evidence), _FORMATS, wide=True)]
+            if len(valuation.evidence)
+            else []
         ),
+        table("By treatment", _shown(valuation.reconciliation.rename(_WORDS)), _FORMATS, wide=True, highlight="Total"),
     ]
     for name in ("sector", "kind"):
         if len(groups := valuation.by(name)) > 1:
             elements.append(table(f"Risk by {name}", _shown(groups), _FORMATS, wide=True))
-    largest = valuation.largest()[["kind", "maturity", "value", "spread_bp", "dv01", "effective_duration"]]
-    elements.append(table("The largest contributors to DV01", _shown(largest), _FORMATS, wide=True))
+    elements.append(table("The largest contributors to DV01", _shown(largest_rows(valuation)), _FORMATS, wide=True))
     if resolved.has_spreads:
         elements.append(Element("note", "Durations are effective, for a shift in semiannual yields."))
     return Section("Reconciliation to the file", elements)
@@ -67,9 +52,10 @@ def reconciliation_section(valuation: Valuation, resolved: ResolvedBook) -> Sect
 def positions_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
     positions, terms = valuation.positions, resolved.terms
     tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
-    columns = ["sector", "kind", "treatment", "maturity", "coupon", "face", "value", "spread_bp", "dv01"]
+    columns = ["sector", "kind", "treatment", "maturity", "workout", "coupon", "face", "value", "spread_bp", "dv01"]
     rows = positions[[*columns, "effective_duration", "file_duration"]].assign(
         maturity=terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors).to_numpy(),
+        workout=positions["workout"].dt.strftime("%Y-%m-%d"),
         coupon=100 * positions["coupon"],
         treatment=positions["treatment"].str.replace("_", " "),
     )

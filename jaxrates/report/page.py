@@ -26,6 +26,7 @@ from jaxrates.market.dates import iso
 from jaxrates.numerics.batching import meanwhile
 from jaxrates.policy.result import PolicyPath
 from jaxrates.report.answer import answer, futures_elements, headline, risks
+from jaxrates.report.check import check_elements
 from jaxrates.report.elements import Element, Section, chart
 from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
@@ -34,6 +35,7 @@ from jaxrates.report.policy import policy_elements
 from jaxrates.report.posterior import fan_band, posterior_sections, premium_band
 from jaxrates.report.premium import premium_elements, spanning_elements
 from jaxrates.report.risk import loss_elements, measured
+from jaxrates.risk.losses import Losses
 from jaxrates.valuation.exposures import behind
 from jaxrates.valuation.market_data import MarketData, as_market_data
 from jaxrates.valuation.value import valuation_of
@@ -88,7 +90,8 @@ def build_report(
 ) -> Report:
     """One page on a portfolio: its value, its hedge and its risk, then the market behind them.
 
-    A section that the data cannot support says why, and the rest goes on.
+    A section that the data cannot support says why, and the rest goes on. If the portfolio's workbook has a NAV
+    history, the page sets it beside the returns that the holdings predict.
 
     Args:
         curves: The history, or the `MarketData` that holds it. Nothing after the hedge's date is used. The portfolio
@@ -110,8 +113,9 @@ def build_report(
     risk = hedge.exposures
     resolved = behind(risk)
     known = as_market_data(curves).curves.between(end=risk.date)
-    losses = partial(measured, resolved, known, posterior, seed)
-    pending_losses = losses if posterior else meanwhile(losses)  # NumPyro keeps one stack of handlers for all threads
+    losses = Losses(resolved, known, seed=seed)
+    measure = partial(measured, losses, posterior)
+    pending_risk = measure if posterior else meanwhile(measure)  # NumPyro keeps one stack of handlers for all threads
     pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
     valuation = valuation_of(resolved, risk.warnings)
     futures = futures_elements(replace(resolved.data, curves=known), hedge, seed)
@@ -120,7 +124,7 @@ def build_report(
         if valuation.has_figures_to_match
         else [answer(hedge, futures)]
     )
-    portfolio = [*opening, risks(risk), positions_section(valuation, resolved)]
+    portfolio = [risks(risk), positions_section(valuation, resolved)]
     market = [
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_elements(known)),
@@ -131,11 +135,10 @@ def build_report(
         *([_if_possible("How sure the fan is", lambda: fan_band(known, seed))] if posterior else []),
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
     ]
-    sections = [
-        *portfolio,
-        _if_possible("How much could be lost", lambda: loss_elements(pending_losses(), resolved)),
-        *market,
-    ]
+    lost = _if_possible("How much could be lost", lambda: loss_elements(pending_risk(), resolved))
+    if risk.portfolio.returns is not None:
+        opening.append(_if_possible("Against the fund's own NAV", lambda: check_elements(losses, known, hedge)))
+    sections = [*opening, *portfolio, lost, *market]
     sections = [*_each_warning_once(sections, said_later=known.warnings), quality_section(known)]
     coverage = resolved.coverage_text
     sources = {"Portfolio": f"{risk.portfolio.source}; {coverage}", "Yields": risk.source}

@@ -1,9 +1,9 @@
-"""Shocks and value at risk."""
+"""Episodes, shocks and value at risk."""
 
-from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import quietly
 from jaxrates.report.elements import Element, chart, table
+from jaxrates.risk.episodes import shown_episodes
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.measure import risk_of
 from jaxrates.risk.result import Risk
@@ -21,38 +21,45 @@ _COLUMNS = {
     "expected_shortfall": "Expected shortfall",
     "var_low": "VaR, 90% from",
     "var_high": "to",
+    "var_alone": "VaR of it alone",
+    "basis": "Its moves are",
 }
 
 
-def measured(resolved: ResolvedBook, curves: Curves, posterior: bool, seed: int) -> Risk:
-    """With its VaR, which takes the time, already worked out."""
+def measured(losses: Losses, posterior: bool) -> Risk:
+    """With its VaR and episodes, which take the time, already worked out."""
     with quietly():
-        risk = risk_of(Losses(resolved, curves, seed=seed), posterior=posterior)
-        _ = risk.var
+        risk = risk_of(losses, posterior=posterior)
+        _ = risk.var, risk.episodes
     return risk
 
 
 def loss_elements(risk: Risk, book: ResolvedBook) -> list[Element]:
-    posterior = "posterior" in risk.var.index
+    posterior, episodes = "posterior" in risk.var.index, risk.episodes["change"]
     worst, losses = risk.shocks.idxmin(), risk.var.drop(columns="level")
     lead = (
-        f"The worst of Basel's six shocks is {worst.replace('_', ' ')}, which changes the value by "
-        f"{money(risk.shocks[worst])}."
+        f"The worst of four past episodes is {episodes.idxmin()}, which changes the value by {money(episodes.min())}. "
+        f"The worst of Basel's six shocks to rates is {worst.replace('_', ' ')}, at {money(risk.shocks[worst])}."
     )
     losses = losses.rename(index=_METHODS).rename(columns=_COLUMNS).rename_axis("Method")
+    sources = risk.sources.rename(columns=_COLUMNS).rename_axis("Source")
+    past = shown_episodes(risk.episodes).rename(columns=lambda name: name[0].upper() + name[1:]).rename_axis("Episode")
     return [
         Element("text", lead),
+        table("If the market moved as it did in", past, money, wide=True),
         chart(risk.plot(), wide=posterior),
         table(f"Loss over one {risk.period}, at 99%", losses, money, wide=posterior)
         if len(losses)
         else Element("note", "Value at risk needs a longer history."),
+        *([table("The first of those, by source", sources, money, wide=True)] if len(sources) > 1 else []),
         *(Element("warning", message) for message in risk.warnings),
+        *(Element("note", note) for note in risk.assumed),
         *([Element("note", _about_options(book))] if book.volatility is not None else []),
     ]
 
 
 def _about_options(book: ResolvedBook) -> str:
     return (
-        f"Options are valued at a volatility of {book.volatility}. It is held fixed here; if it rose 1 bp, the "
-        f"value would change by {money(book.vegas.sum())}."
+        f"Options are valued at a volatility of {book.volatility}. If it rose 1 bp, the value would change by "
+        f"{money(book.vegas.sum())}."
     )

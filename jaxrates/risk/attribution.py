@@ -75,7 +75,7 @@ def carry_and_roll(resolved: ResolvedBook) -> pd.DataFrame:
 
 
 def attribute_gain(now: ResolvedBook, start: DateLike) -> pd.Series:
-    """Since that date, for today's positions. A factor beside the curves moves only if its history covers the period."""
+    """Since that date, for today's positions. A factor beside the curves moves only if its history has both ends."""
     curves = now.data.curves
     first = curves.at(start).date
     if first >= now.market.date:
@@ -129,7 +129,9 @@ def _from_other_factors(
         at_first = after_source(then.book, today(then.book), SPREADS, -moves[:, exposure.sources == SPREADS])
         gains[SPREADS] = then.measures["value"].sum() - revalue(then.book, at_first).sum()
         moving.remove(SPREADS)
-    added = added_by_source(later, on_discounts(later, at_end[None]), np.array([final]), moves, exposure.sources, moving)
+    added = added_by_source(
+        later, on_discounts(later, at_end[None]), np.array([final]), moves, exposure.sources, moving
+    )
     return gains | {source: gain[0] for source, gain in added.items()}
 
 

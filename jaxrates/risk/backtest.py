@@ -1,7 +1,7 @@
 """Walk each VaR forward, and test its breaches."""
 
 import contextlib
-from functools import partial
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -81,8 +81,8 @@ def walk_forward(past: PastMoves, window: int, level: float, others: Observed | 
     netted, horizon, count = past.netted, past.horizon, len(past.history.dates)
     if count < steps_needed(window, horizon):
         raise InputError(
-            f"A backtest needs {steps_needed(window, horizon)} changes of the curve and there are {count}. Give a longer "
-            f"history or a shorter {keyword('window')}."
+            f"A backtest needs {steps_needed(window, horizon)} changes of the curve and there are {count}. Give a "
+            f"longer history or a shorter {keyword('window')}."
         )
     to_start, moves = past.history.moves(netted.book)
     every_day = np.arange(window, count - horizon + 1)
@@ -91,7 +91,7 @@ def walk_forward(past: PastMoves, window: int, level: float, others: Observed | 
     scaled = padded(np.pad(np.sqrt(horizon) * moves, ((0, _CHUNK), (0, 0), (0, 0))), 1024)
     beside = np.zeros(len(scaled))
     if others is not None:
-        beside[:count] = others.gains(others.scale * others.moves, netted.times, np.sqrt(horizon) * moves)
+        beside[:count] = others.responses.total(others.scale * others.moves, netted.times, np.sqrt(horizon) * moves)
     compute, rows = partial(_past_gains, window=window), (every_day, starts, flows.by_curve)
     gains = map_rows(compute, rows, *jax.device_put((netted, scaled, beside)), chunk=_CHUNK, threads=True)
     days, gains = every_day[::horizon], gains[::horizon]
@@ -103,12 +103,16 @@ def walk_forward(past: PastMoves, window: int, level: float, others: Observed | 
     found = pd.DataFrame(
         np.hstack([by_rank, ndtri(level) * deviations]), past.history.dates[days + horizon - 1], METHODS
     )
-    moved = sum(moves[days + ahead] for ahead in range(horizon))
+    moved = _over_horizon(moves, days, horizon)
     before, after = (netted.gains(after_moves(netted.book, to)) for to in (to_start[days], to_start[days] + moved))
     gain = after - before
     if others is not None:
-        gain = gain + others.gains(sum(others.moves[days + ahead] for ahead in range(horizon)), netted.times, moved)
+        gain = gain + others.responses.total(_over_horizon(others.moves, days, horizon), netted.times, moved)
     return found.dropna(axis=1, how="all").assign(gain=gain)
+
+
+def _over_horizon(moves: np.ndarray, days: np.ndarray, horizon: int) -> np.ndarray:
+    return reduce(np.add, (moves[days + ahead] for ahead in range(horizon)))
 
 
 def _log_likelihood(hits: float, trials: float, chance: float | None = None) -> float:

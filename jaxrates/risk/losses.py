@@ -125,5 +125,7 @@ class Losses:
             return gaussian(past.netted, self._moves, self.others)
         if method == "hjm":
             moves = hjm_moves(self.hjm, past, self._moves, self.seed)
-            return from_scenarios(past.netted, moves, self.others and self.others.beside_model(past.netted.times, moves))
+            return from_scenarios(
+                past.netted, moves, self.others and self.others.beside_model(past.netted.times, moves)
+            )
         return from_scenarios(past.netted, self._moves, self._drawn, filtered=method == "filtered")

@@ -63,13 +63,15 @@ class Others(NamedTuple):
         centred = self.ten_year - self.ten_year.mean()
         slope = centred @ self.moves.known / (centred @ centred or 1.0)
         each = -(-len(curve_moves) // len(centred))
-        residuals = self.moves.drawn(each, self.seed) - (self.moves.known.mean(axis=0) + np.outer(centred, slope))[:, None]
+        residuals = (
+            self.moves.drawn(each, self.seed) - (self.moves.known.mean(axis=0) + np.outer(centred, slope))[:, None]
+        )
         residuals = residuals.swapaxes(0, 1).reshape(-1, len(slope))[: len(curve_moves)]
         ten_year = curve_moves[:, 0] @ triangles(np.array([LONG_RATE_YEARS]), times)[0]
         return self._valued((np.outer(ten_year, slope) + residuals)[:, None], times, curve_moves)
 
     def _valued(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> Drawn:
-        gains = self.responses.gains(moves, times, curve_moves[:, 0])
+        gains = self.responses.gains(moves, times, curve_moves)
         return Drawn(gains, self.responses.rises(moves), self.responses.exposure)
 
 
@@ -79,9 +81,6 @@ class Observed(NamedTuple):
     responses: Responses
     moves: np.ndarray
     scale: np.ndarray
-
-    def gains(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> np.ndarray:
-        return np.sum(list(self.responses.gains(moves[:, None], times, curve_moves[:, 0]).values()), axis=0)[:, 0]
 
 
 def observed_history(

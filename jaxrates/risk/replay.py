@@ -43,7 +43,7 @@ def replay_episode(resolved: ResolvedBook, responses: Responses | None, start: D
     gains = netted.gains(after_moves(netted.book, moves))
     if responses is not None:
         others = _other_moves(resolved, responses.exposure, history.government)
-        gains = gains + sum(responses.gains(others[:, None], netted.times, moves[:, 0]).values())[:, 0]
+        gains = gains + responses.total(others, netted.times, moves)
     return pd.Series(gains, history.dates, name="change")
 
 
@@ -58,7 +58,9 @@ def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np
         for which in (is_lacking, is_short)
     )
     if short:
-        warn(CoverageWarning, f"The history of {in_words(short)} ends before the replay does, which holds it from then.")
+        warn(
+            CoverageWarning, f"The history of {in_words(short)} ends before the replay does, which holds it from then."
+        )
     name = named_episode(steps.dates[0], steps.dates[-1])
     if lacking and name is not None:
         elapsed = (steps.dates - steps.dates[0]) / (steps.dates[-1] - steps.dates[0])
@@ -66,7 +68,7 @@ def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np
         moves[:, is_lacking] = np.outer(elapsed, whole[is_lacking])
         warn(
             AssumptionWarning,
-            f"In the replay, the moves in {in_words(lacking)} are the shipped ones of {name}, taken to build up evenly.",
+            f"In the replay, the moves in {in_words(lacking)} are those shipped for {name}, taken to build up evenly.",
         )
     elif lacking:
         warn(

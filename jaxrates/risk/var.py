@@ -1,6 +1,6 @@
 """Value at risk and expected shortfall from scenarios of the market, and each position's and source's share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from typing import Literal, NamedTuple, get_args
 
@@ -51,7 +51,7 @@ class Loss(NamedTuple):
     times: np.ndarray
     weights: np.ndarray
     changes: dict[CurveKey, np.ndarray]
-    sources: dict[str, tuple[float, Callable[[float], np.ndarray]]]
+    sources: Mapping[str, tuple[float, Callable[[float], np.ndarray]]]
     others: np.ndarray | None
     is_first_order: bool = False
 
@@ -134,7 +134,7 @@ def from_scenarios(netted: NettedBook, moves: np.ndarray, others: Drawn | None =
 
 
 def _scale(gains: np.ndarray, filtered: bool) -> np.ndarray:
-    """For gains [step, draw]. A step's size is that of all its draws, so measured and assumed steps are scaled alike."""
+    """For gains [step, draw]. A step's size is that of all its draws, so measured and assumed steps scale alike."""
     sizes = np.sqrt((gains**2).mean(axis=1))
     return (np.asarray(rescaling(sizes)) if filtered else np.ones(len(gains)))[:, None]
 

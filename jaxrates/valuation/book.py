@@ -177,6 +177,8 @@ def _checked(state: MarketState, today: MarketState) -> tuple[MarketState, Marke
             )
         return array
 
+    if jnp.shape(state.spreads)[-1:] == (1,):
+        state = state._replace(spreads=jnp.repeat(jnp.asarray(state.spreads), len(today.spreads), axis=-1))
     state = jax.tree.map(
         like_today, today, state._replace(discounts={key: state.discounts[key] for key in today.discounts})
     )

@@ -115,7 +115,9 @@ def _dates_of(history: object) -> pd.DatetimeIndex:
     """There are none for what is no history."""
     if isinstance(history, Curves):
         return history.dates
-    return history.table.index.dropna() if isinstance(history, Fixings | Spreads | SwaptionVols) else pd.DatetimeIndex([])
+    return (
+        history.table.index.dropna() if isinstance(history, Fixings | Spreads | SwaptionVols) else pd.DatetimeIndex([])
+    )
 
 
 def _cut(history: Dated, day: pd.Timestamp) -> Dated:

@@ -109,7 +109,9 @@ def resolve_portfolio(
     volatility = market.volatility if rows.has_options else None
     book = assemble_book(
         # Padding is worth nothing, so it may go to any slot.
-        blocks=[(with_loadings(one, levels, indices), by_position(one.facts.index.to_numpy())) for one in rows.modelled],
+        blocks=[
+            (with_loadings(one, levels, indices), by_position(one.facts.index.to_numpy())) for one in rows.modelled
+        ],
         slots=len(by_position(rows.treatment)),
         market=market,
         volatility=0.0 if volatility is None else volatility.level,

@@ -21,7 +21,7 @@ class MarketState(NamedTuple):
         discounts: At the book's `times`, by currency and curve, such as `("USD", "government")`. `swap` and `real` are
             there if some position is valued on them. With no real yields, `real` is today's nominal curve.
         spreads: Multiples of today's spreads, for each of the book's credit `indices`. A position's spread follows
-            those nearest its own level, and a government's follows none.
+            those nearest its own level, and a government's follows none. A single multiple stands for all.
         volatility: The 10-year rate's normal volatility, in decimals a year; all others move in proportion. It is zero
             for a book with no options.
         fx: What one unit of each currency counts for in the result. A book has one currency, at 1.

@@ -19,6 +19,7 @@ from jaxrates.instruments.proxy import stated_values
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.valuation.evidence import evidence_table, evidence_text
 from jaxrates.valuation.exposures import headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.netted import per_value
@@ -29,7 +30,7 @@ Grouping = Literal["sector", "kind", "treatment"]
 _LISTED = 10
 FORMATS: dict[str, text.Format] = {
     **dict.fromkeys(("value", "file_value", "difference", "dv01", "spread_dv01", "face"), text.money),
-    **dict.fromkeys(("effective_duration", "file_duration", "maturity"), ".2f"),
+    **dict.fromkeys(("effective_duration", "file_duration", "maturity", "ours", "file", "mean_gap"), ".2f"),
     **dict.fromkeys(("value_pct", "dv01_pct"), ".1f"),
     "spread_bp": ",.0f",
     "positions": ",.0f",
@@ -62,6 +63,9 @@ class Valuation(Result):
         `clean_price`, `accrued` and `dirty_price` per 100; `yield`; a swap's `par_rate`; and the
         `file_value` and `file_duration`. Options add the `yield_to_worst`, a pool's or deposit's `average_life`, the
         `vega` for 1 bp, and the `std_error` of a simulated value. Their `spread_bp` is option-adjusted (OAS).
+
+        `workout` is the earlier date that a bond is valued to, where the file's duration or yield implies one.
+        `credit_bp` is the level that its spread moves in proportion to, and `inflation_dv01` is for breakevens.
         """
         terms, facts, measures = self._resolved.terms, self._resolved.facts, self._resolved.measures
         value, today = measures["value"], self._resolved.market.today
@@ -78,7 +82,7 @@ class Valuation(Result):
             "dv01": measures["dv01"],
             "effective_duration": self._resolved.effective_durations,
             "convexity": measures["money_convexity"] / value.where(self._resolved.effective_durations.notna()) + 0.0,
-            "spread_dv01": measures["spread_dv01"].where(facts["spread"].notna()),
+            "spread_dv01": measures["spread_dv01"].where(facts["spread"].notna() | (facts["credit_level"] > 0)),
             "sector": terms["sector"].astype(str),
             "maturity": facts["life"].fillna(pd.Series(years_to_maturity(terms, today))),
             "coupon": terms["coupon"],
@@ -94,15 +98,18 @@ class Valuation(Result):
             "average_life": facts["average_life"],
             "vega": self._resolved.vegas,
             "std_error": self._resolved.simulation_errors[0],
+            "workout": pd.to_datetime(terms["workout"].where(self._resolved.has_workout), unit="D"),
+            "credit_bp": facts["credit_level"] / BASIS_POINT,
+            "inflation_dv01": self._resolved.inflation_dv01,
         }
         return pd.DataFrame(table).set_axis(pd.Index(terms["name"], name="name"))
 
     @cached_property
     def totals(self) -> pd.Series:
-        """`value`, `dv01`, `effective_duration`, `convexity`, `spread_dv01`, the percent of gross value in each
-        treatment, the number of `positions`, and the `file_value` and `file_duration` where the file gives them. With
-        options, also `vega`, the `std_error` of the simulation, the 10-year rate's `normal_vol_bp`, and the
-        `mortgage_rate_pct`.
+        """`value`, `dv01`, `effective_duration`, `convexity`, `spread_dv01`, `credit_dv01`, `inflation_dv01`, the
+        percent of gross value in each treatment, the number of `positions`, and the `file_value` and `file_duration`
+        where the file gives them. With options, also `vega`, the `std_error` of the simulation, the 10-year rate's
+        `normal_vol_bp`, and the `mortgage_rate_pct`.
         """
         whole = self._grouped(np.zeros(len(self.positions))).iloc[0]
         scale = per_value(whole["value"], self._resolved.size)
@@ -112,15 +119,29 @@ class Valuation(Result):
             "effective_duration": total["effective_dv01"] / BASIS_POINT * scale,
             "convexity": total["money_convexity"] * scale,
             "spread_dv01": total["spread_dv01"],
+            "credit_dv01": self._resolved.credit_dv01.sum(),
+            "inflation_dv01": self._resolved.inflation_dv01.sum(),
             **self._option_totals(),
             **self._resolved.coverage.add_suffix("_pct"),
             **whole[["positions", "file_value", "file_duration"]].dropna(),
         }
         return pd.Series(rows, name="value", dtype=float).rename_axis("measure")
 
+    @cached_property
+    def evidence(self) -> pd.DataFrame:
+        """The file's figures that ours could have disagreed with: duration from the terms alone, yield and dirty price.
+
+        For each: how many `positions` have both, their `value_pct`, and the means by value of `ours`, of the `file`'s,
+        and of the `mean_gap` between them row by row.
+        """
+        return evidence_table(self._resolved, self.positions)
+
     @property
     def reconciliation(self) -> pd.DataFrame:
-        """By treatment and in `total`: our value and effective duration beside the file's."""
+        """By treatment and in `total`: our value and effective duration beside the file's.
+
+        It shows what is left out. The values agree by construction, as do the durations of proxies and workouts.
+        """
         treatment = self.positions["treatment"].to_numpy()
         parts = self._grouped(treatment).reindex(self._resolved.coverage.index).dropna(how="all")
         table = pd.concat([parts, self._grouped(np.full(len(treatment), "total"))]).rename_axis("treatment")
@@ -170,10 +191,11 @@ class Valuation(Result):
             )
         parts: list[str] = [text.facts(repr(self), facts)]
         if self.has_figures_to_match:
-            parts.append(shown("Against the file", self.reconciliation))
+            parts.append(evidence_text(self._resolved, self.evidence, self.totals))
+            parts += [shown("Against the file", self.evidence)] if len(self.evidence) else []
+            parts.append(shown("By treatment", self.reconciliation))
         parts += [shown(f"By {name}", table) for name in ("sector", "kind") if len(table := self.by(name)) > 1]
-        listed = ["kind", "maturity", "value", "spread_bp", "dv01", "effective_duration"]
-        parts.append(shown("Positions" if len(self.positions) <= _LISTED else "Largest DV01s", self.largest()[listed]))
+        parts.append(shown("Positions" if len(self.positions) <= _LISTED else "Largest DV01s", largest_rows(self)))
         if len(gaps := self.duration_gaps):
             title = f"Far from the file's duration ({min(len(gaps), _LISTED)} of {len(gaps):,})"
             parts.append(shown(title, gaps[["maturity", "value", "effective_duration", "file_duration"]][:_LISTED]))
@@ -254,6 +276,11 @@ class Valuation(Result):
             file_duration=sums["file_dv01"] / BASIS_POINT * per_value(sums["file_value"], sums["gross"] / 2),
             spread_bp=sums["weighted_spread"] / sums["spread_weight"].where(sums["spread_weight"] > 0),
         )
+
+
+def largest_rows(valuation: Valuation) -> pd.DataFrame:
+    rows = valuation.largest()[["kind", "maturity", "workout", "value", "spread_bp", "dv01", "effective_duration"]]
+    return rows.assign(workout=rows["workout"].dt.strftime("%Y-%m-%d"))
 
 
 def readable_name(name: str) -> str:

@@ -20,6 +20,11 @@ RELEASES = ["189f9b1", "ad4fc8c"]
 CORRECTED = {("jaxrates.fit_hjm", "volatility='cubic'"): "volatility='smooth'"}
 
 
+def as_released(argument, then):
+    """A default that is a record may have gained fields at its end."""
+    return next((old for old in then if old.endswith(")") and argument.startswith(f"{old[:-1]}, ")), argument)
+
+
 def by_position(arguments):
     return list(itertools.takewhile(lambda text: not text.startswith("*"), arguments))
 
@@ -38,6 +43,7 @@ def test_released_calls_and_flags_still_work(release):
             # A caller always gave an argument that was required, so it may gain a default.
             required = {argument.partition("=")[0]: argument for argument in then if argument.endswith("=<function>")}
             now = [required.get(argument.partition("=")[0], argument) for argument in now]
+            now = [as_released(argument, then) for argument in now]
             assert set(then) <= set(now), name
             assert by_position(now)[: len(by_position(then))] == by_position(then), name
             assert all("=" in added or added.startswith("*") for added in set(now) - set(then)), name
@@ -117,7 +123,7 @@ def assert_as_released(name, now):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", figures.EXAMPLES)
 def test_an_example_has_the_figures_that_it_had(name, treasury):
-    assert_as_released(name, figures.example_figures(jr.read_portfolio(name), treasury))
+    assert_as_released(name, figures.example_figures(jr.read_portfolio(name).assuming(rates_only=True), treasury))
 
 
 @pytest.fixture(scope="module")
@@ -128,4 +134,8 @@ def later_curves(data):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", figures.FUNDS)
 def test_a_fund_has_the_figures_that_it_had(name, data, later_curves):
-    assert_as_released(name, figures.fund_figures(figures.read_fund(data, name), later_curves))
+    """A proxy has gained a spread DV01, which the modelled rows' leaves out."""
+    fund = figures.read_fund(data, name).assuming(rates_only=True, to_maturity=True)
+    positions = jr.value_portfolio(fund, later_curves).positions
+    spread_dv01 = positions["spread_dv01"][positions["treatment"] == "modelled"].sum()
+    assert_as_released(name, figures.fund_figures(fund, later_curves) | {"spread_dv01": spread_dv01})

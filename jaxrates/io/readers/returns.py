@@ -29,7 +29,7 @@ _HEADER_ROWS = 20
 
 
 class FundReturns(NamedTuple):
-    """`returns` run from the row before, so the first is NaN. They are decimals, unless the file's unit is `unstated`."""
+    """`returns` run from the row before, so the first is NaN. They are decimals, unless the unit is `unstated`."""
 
     returns: pd.Series
     source: str
@@ -101,7 +101,9 @@ def _from_prices(table: Table, column: int, paid: list[int]) -> FundReturns:
     figures = _by_date(table, [column, *paid])
     prices = figures[column].where(figures[column] != 0).dropna()
     if (prices < 0).any():
-        raise InputError(f"{table.sheet.name} has a negative {table.label(column)}. If it holds returns, call it return.")
+        raise InputError(
+            f"{table.sheet.name} has a negative {table.label(column)}. If it holds returns, call it return."
+        )
     received = figures[paid].sum(axis=1).cumsum()[prices.index].diff()
     returns = (prices + received) / prices.shift() - 1
     if (is_split := np.log1p(returns).abs() > _SPLIT).any():
@@ -118,11 +120,13 @@ def _from_returns(table: Table, column: int) -> FundReturns:
     returns = _by_date(table, [column])[column].reindex(pd.DatetimeIndex(np.unique(table.dates())).as_unit("s"))
     if returns.count() > 10 and returns.std() > 0 and returns.diff().std() < returns.std() / 3:
         raise InputError(
-            f"{table.label(column)} in {table.sheet.name} drifts as a price or a running total does. Give each period's "
-            "own return; or if it is a level, call it NAV."
+            f"{table.label(column)} in {table.sheet.name} drifts as a price or a running total does. Give each "
+            "period's own return; or if it is a level, call it NAV."
         )
     title = table.title(column).lower()
     in_percent = re.search("%|percent|pct", title) or table.numbers([column]).percent_sign.any()
     unit = 1e4 if re.search(r"(?<![a-z])bps?\b", title) else 100 if in_percent else 1
     returns.iloc[0] = np.nan
-    return FundReturns((returns / unit).rename("return").rename_axis("date"), table.sheet.name, table.label(column), unit == 1)
+    return FundReturns(
+        (returns / unit).rename("return").rename_axis("date"), table.sheet.name, table.label(column), unit == 1
+    )

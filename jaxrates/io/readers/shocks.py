@@ -18,14 +18,16 @@ _FACTORS = {
     "inflation": ("inflation", "breakeven", "breakevens", "breakeven inflation"),
     "volatility": ("volatility", "vol", "normal vol", "normal volatility"),
 }
-_FACTOR_NAMED = {f"{name}{unit}": one for one, names in _FACTORS.items() for name in names for unit in ("", " bp", " bps")}
+_FACTOR_NAMED = {
+    f"{name}{unit}": one for one, names in _FACTORS.items() for name in names for unit in ("", " bp", " bps")
+}
 _REMARKS = ("description", "note", "notes", "comment", "comments")
 # In percent. A larger figure is surely meant as a proportion of the level, which no shock is.
 _MOST_PERCENT = {"spread": 20, "inflation": 20, "volatility": 2}
 
 
 class Shock(NamedTuple):
-    """In bp: the `curve`'s shifts by years, and what is added to every credit spread, breakeven and normal volatility."""
+    """In bp: the `curve`'s shifts by years, and what is added to each credit spread, breakeven and volatility."""
 
     curve: pd.Series
     spread: float = 0.0
@@ -94,12 +96,14 @@ def _columns(sheet: Sheet, header: int, key: int) -> tuple[list[int], dict[str, 
         if text and column != key and plain_name(text) not in _REMARKS
     }
     tenors = [column for column, text in titles.items() if text[0].isdigit()]
-    factors = {_FACTOR_NAMED[plain_name(text)]: column for column, text in titles.items() if plain_name(text) in _FACTOR_NAMED}
+    factors = {
+        _FACTOR_NAMED[plain_name(text)]: column for column, text in titles.items() if plain_name(text) in _FACTOR_NAMED
+    }
     if not tenors and not factors:
         raise NoTableError(f"{sheet.name} needs a header like scenario,2Y,10Y, then a row of basis points for each.")
     if unknown := [text for column, text in titles.items() if column not in (*tenors, *factors.values())]:
         raise InputError(
-            f"{sheet.place(header)}: no shock moves {unknown[0]!r}, or it stands twice. The columns are maturities like "
-            f"10Y, {', '.join(_FACTORS)} and description. Rename or remove it."
+            f"{sheet.place(header)}: no shock moves {unknown[0]!r}, or it stands twice. The columns are maturities "
+            f"like 10Y, {', '.join(_FACTORS)} and description. Rename or remove it."
         )
     return tenors, factors

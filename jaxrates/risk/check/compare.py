@@ -109,7 +109,9 @@ def _assumed(
     return expected, float((((sizes * exposures) @ model.loadings) ** 2).sum(axis=1).mean())
 
 
-def durations(resolved: ResolvedBook, predicted: Predicted, spans: Spans, ours: float, days_per_step: float) -> pd.DataFrame:
+def durations(
+    resolved: ResolvedBook, predicted: Predicted, spans: Spans, ours: float, days_per_step: float
+) -> pd.DataFrame:
     """As in `Check.durations`. The regressor is the holdings' return from rates, for each year of their duration."""
     rates, total = (spans.compounded(by_step) for by_step in (predicted.rates, predicted.total))
     rows = {}

@@ -132,7 +132,9 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
         spans.dates.rename("date"),
     )
     is_one_step = spans.stop - spans.first == 1
-    by_day.loc[is_one_step, "var"] = walked_var(predicted, spans.first[is_one_step], losses.window, losses.level, losses.seed)
+    by_day.loc[is_one_step, "var"] = walked_var(
+        predicted, spans.first[is_one_step], losses.window, losses.level, losses.seed
+    )
     later = spans.only(spans.dates > date)
     ours = resolved.measures["effective_dv01"].sum() / BASIS_POINT / value
     check = Check(

@@ -52,18 +52,15 @@ def predict(losses: Losses, data: MarketData, steps: Steps, hedge_dv01: pd.Serie
     measured = measured_moves(resolved, steps, data)
     known = np.nan_to_num(measured)
     at_end = known.cumsum(axis=0) - known[steps.dates <= resolved.market.date].sum(axis=0)
-
-    def added(others: np.ndarray, curves: np.ndarray) -> np.ndarray:
-        return np.sum(list(responses.gains(others[:, None], netted.times, curves[:, 0]).values()), axis=0)[:, 0]
-
-    total = (after + added(at_end, to_start + changes)) / (before + added(at_end - known, to_start)) - 1
+    closing = after + responses.total(at_end, netted.times, to_start + changes)
+    total = closing / (before + responses.total(at_end - known, netted.times, to_start)) - 1
     moves = completed(resolved, measured, ten_year_changes(steps), losses.past.days_per_step)
     total = total if known[:, responses.exposure.by_position.any(axis=0)].any() else rates
     return Predicted(steps, rates, total, hedge, moves, responses.exposure.total / value)
 
 
 def walked_var(predicted: Predicted, steps: np.ndarray, window: int, level: float, seed: int) -> np.ndarray:
-    """For these steps: the filtered VaR from the `window` before each, as a share of the value. NaN if there are fewer."""
+    """The filtered VaR from the `window` before each of these steps, as a share of the value; NaN with fewer."""
     gains, moves = predicted.total[:, None], predicted.moves
     if moves is not None:
         gains = gains + (moves.drawn(_DRAWS, seed) * moves.is_assumed[:, None]) @ predicted.exposures

@@ -12,8 +12,8 @@ from jaxrates.market.dates import iso, span_text
 
 Chart = Literal["returns", "scatter", "var"]
 HELD_FIXED = (
-    "The holdings are held fixed, at the maturities that they have on their own date, though the fund traded. Predicted "
-    "returns leave out income and fees, which move the mean and not the variance."
+    "The holdings are held fixed, at the maturities that they have on their own date, though the fund traded. "
+    "Predicted returns leave out income and fees, which move the mean and not the variance."
 )
 _SPANS = {1: "daily", 5: "weekly", 21: "monthly"}
 _COLUMNS = {
@@ -127,11 +127,12 @@ def shown_tables(check: Check) -> dict[str, pd.DataFrame]:
 
 def verdict(check: Check) -> str:
     (shortest, first), (longest, last) = ((check.table.index[row], check.table.iloc[row]) for row in (0, -1))
-    by_rates = f" (rates alone: {first['r2_rates_only']:.0%})" if first["r2"] != first["r2_rates_only"] else ""
+    explained, by_rates = (f"{share:.0%}" if share > 0 else "none" for share in first[["r2", "r2_rates_only"]])
+    by_rates = "" if first["r2"] == first["r2_rates_only"] else f" (rates alone: {by_rates})"
     sentences = [
-        f"The holdings explain {first['r2']:.0%} of the variance of the {_SPANS.get(shortest, 'real')} returns{by_rates}.",
-        f"Over {text.count(longest, 'trading day')} a typical return was {last['realised_bp']:.0f} bp, where we predict "
-        f"{last['predicted_bp']:.0f}.",
+        f"The holdings explain {explained} of the variance of the {_SPANS.get(shortest, 'real')} returns{by_rates}.",
+        f"Over {text.count(longest, 'trading day')} a typical return was {last['realised_bp']:.0f} bp, where we "
+        f"predict {last['predicted_bp']:.0f}.",
         f"{check.hedge} would have left {last['hedged_realised_bp']:.0f} bp, where we predict "
         f"{last['hedged_predicted_bp']:.0f}.",
     ]

@@ -38,7 +38,7 @@ NEAR_THE_CURVE = 0.003
 
 
 def index_levels(spreads: Spreads | None, day: pd.Timestamp) -> pd.Series:
-    """By index, tightest first: its last spread by that day. With no history by then, the assumed indices' usual ones."""
+    """By index, tightest first: its last spread by that day. With none by then, the assumed indices' usual ones."""
     known = pd.DataFrame() if spreads is None else spreads.table.loc[:day].dropna(axis=1, how="all")
     return usual_levels() if known.empty else known.ffill().iloc[-1].sort_values(kind="stable")
 
@@ -58,7 +58,7 @@ def may_bear_credit(positions: pd.DataFrame) -> bool:
 def credit_levels(
     terms: pd.DataFrame, spreads: np.ndarray, is_modelled: np.ndarray, is_proxy: np.ndarray, market: Market
 ) -> pd.DataFrame:
-    """By row: the `credit_level` that its spread moves in proportion to, zero if it has none; and its `credit_basis`."""
+    """By row: the `credit_level` that its spread moves in proportion to, or zero; and that level's `credit_basis`."""
     is_pool = (terms["kind"] == MORTGAGE.name).to_numpy()
     may_have = terms["kind"].isin(kinds_using("spreads")).to_numpy()
     rows = np.flatnonzero(may_have & (is_proxy | (is_modelled & (is_pool | is_priced(terms)))))

@@ -87,7 +87,7 @@ class Moves(NamedTuple):
     def covariance_root(self) -> np.ndarray:
         """[row, factor], whose Gram matrix is the moves' covariance. The first rows are the steps' known moves."""
         count = len(self.known)
-        sizes = np.linalg.qr(self.residual_size / np.sqrt(count), "r")
+        sizes = np.linalg.qr(self.residual_size / np.sqrt(count)).R
         residuals = sizes[:, None] * self.model.loadings.T
         return np.vstack([(self.known - self.known.mean(axis=0)) / np.sqrt(count - 1), *residuals])
 
@@ -127,7 +127,9 @@ def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
     )
 
 
-def completed(resolved: ResolvedBook, measured: np.ndarray, ten_year: np.ndarray, days: float, horizon: int = 1) -> Moves:
+def completed(
+    resolved: ResolvedBook, measured: np.ndarray, ten_year: np.ndarray, days: float, horizon: int = 1
+) -> Moves:
     """From `measured_moves` and the changes in the 10-year yield, for steps of this many trading days in order.
 
     The result is over a `horizon` of such steps, with rates scaled by its root.
@@ -143,7 +145,7 @@ def completed(resolved: ResolvedBook, measured: np.ndarray, ten_year: np.ndarray
 
 
 def to_the_horizon(resolved: ResolvedBook, days: float, horizon: int) -> np.ndarray:
-    """By factor. Spreads trend and volatility reverts, so a step is scaled as they have been, not by the root of time."""
+    """By factor, what a step is multiplied by. Spreads trend and volatility reverts, so it is not the root of time."""
     return assumed_model(resolved, horizon * days).deviation / assumed_model(resolved, days).deviation
 
 

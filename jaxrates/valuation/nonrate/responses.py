@@ -46,11 +46,11 @@ class Responses:
     exposure: Exposure
     by_factor: dict[int, _Response]
 
-    def gains(self, moves: np.ndarray, times: np.ndarray, yield_moves: np.ndarray) -> dict[str, np.ndarray]:
-        """By source, [step, draw]: what `moves` [step, draw, factor] add to the gain from each step's change in the
-        government's zero yields, `yield_moves` [step, time].
+    def gains(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> dict[str, np.ndarray]:
+        """By source, [step, draw]: what `moves` [step, draw, factor] add to the gain from each step's
+        `curve_moves` [step, curve, time].
         """
-        falls = yield_moves @ triangles(_KNOTS, times).T * _KNOTS
+        falls = curve_moves[:, 0] @ triangles(_KNOTS, times).T * _KNOTS
         rises = self.rises(moves)
         gains = {source: np.zeros(moves.shape[:2]) for source in self.exposure.at_risk}
         for factor, response in self.by_factor.items():
@@ -59,6 +59,10 @@ class Responses:
             weights = triangles(rise.ravel(), response.rises).reshape(*rise.shape, -1)
             gains[self.exposure.sources[factor]] += rise * np.einsum("sdr,sr->sd", weights, slopes)
         return gains
+
+    def total(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> np.ndarray:
+        """The same from all sources together, by step, for one draw [step, factor]."""
+        return np.sum(list(self.gains(moves[:, None], times, curve_moves).values()), axis=0)[:, 0]
 
     def rises(self, moves: np.ndarray) -> np.ndarray:
         """The moves in the units that a gain is most nearly linear in."""
@@ -72,7 +76,7 @@ class Responses:
 
 def responses_of(resolved: ResolvedBook, exposure: Exposure) -> Responses:
     makers = {SPREADS: _to_spreads, INFLATION: _to_inflation, VOLATILITY: _to_volatility, ISSUERS: _to_issuers}
-    by_factor = {}
+    by_factor: dict[int, _Response] = {}
     for source in exposure.at_risk:
         factors = np.flatnonzero(exposure.sources == source)
         by_factor |= dict(zip(factors, makers[source](resolved, exposure.by_position[:, factors]), strict=True))
@@ -94,7 +98,9 @@ def _to_spreads(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response
     # A spread takes most from the later payments: on average, those at convexity over duration.
     measures = resolved.measures
     duration = (measures["dv01"] / BASIS_POINT / measures["value"].where(measures["value"] != 0)).clip(lower=0)
-    years = (measures["money_convexity"] * BASIS_POINT / measures["dv01"].where(duration > 0)).clip(duration, 2 * duration)
+    years = (measures["money_convexity"] * BASIS_POINT / measures["dv01"].where(duration > 0)).clip(
+        duration, 2 * duration
+    )
     by_knot = triangles(years.fillna(0.0).to_numpy(), _KNOTS)
     weights = index_weights(resolved.facts["credit_level"], resolved.indices)
     return [_Response(_RISES[SPREADS], (slopes * weight) @ by_knot) for weight in weights.T]

@@ -1,0 +1,63 @@
+"""Our figures beside a file's own, where they could have disagreed.
+
+A value that was solved to the file's price is no evidence, and nor is the duration of a proxy or of a workout.
+"""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import money
+from jaxrates.instruments.kind import derivatives
+from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+
+DURATION, YIELD, PRICE = "duration, years", "yield to maturity, %", "dirty price"
+
+
+def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFrame:
+    """As in `Valuation.evidence`, from its `positions`."""
+    terms, facts, rows = resolved.terms, resolved.facts, positions.reset_index(drop=True)
+    is_modelled = (facts["treatment"] == MODELLED) & ~terms["kind"].isin([*derivatives(), "cash"])
+    face = terms["face"] * terms["index_ratio"]
+    pairs = {
+        DURATION: (
+            rows["effective_duration"].mask(resolved.has_workout, terms["duration_to_maturity"]),
+            terms["duration"],
+        ),
+        YIELD: (100 * rows["yield"].where(terms["kind"] != "linker"), 100 * terms["yield_to_maturity"]),
+        # A face that did not fit was worked out from these two.
+        PRICE: (terms["price"] + rows["accrued"], (100 * terms["market_value"] / face).where(facts["face"] == face)),
+    }
+    gross, table = rows["value"].abs(), {}
+    for name, (ours, stated) in pairs.items():
+        both = is_modelled & np.isfinite(ours) & np.isfinite(stated) & (gross > 0)
+        if both.any():
+            means = [
+                np.average(figures[both], weights=gross[both]) for figures in (ours, stated, (ours - stated).abs())
+            ]
+            table[name] = (both.sum(), 100 * gross[both].sum() / gross.sum(), *means)
+    columns = ["positions", "value_pct", "ours", "file", "mean_gap"]
+    return pd.DataFrame.from_dict(table, "index", float, columns).rename_axis("figure")
+
+
+def evidence_text(resolved: ResolvedBook, evidence: pd.DataFrame, totals: pd.Series) -> str:
+    """What could have disagreed first, and then what could not."""
+    sentences = []
+    if DURATION in evidence.index:
+        row = evidence.loc[DURATION]
+        sentences.append(
+            f"From their terms alone, the modelled positions ({row['value_pct']:.0f}% of the value) have a duration of "
+            f"{row['ours']:.2f} years, and the file says {row['file']:.2f}."
+        )
+    if resolved.has_workout.any() and pd.notna(totals["effective_duration"]):
+        sentences.append(
+            f"With the earlier calls that the file implies, the whole has {totals['effective_duration']:.2f}, which is "
+            "what every figure uses."
+        )
+    if YIELD in evidence.index:
+        sentences.append(f"Yields differ from the file's by {100 * evidence.loc[YIELD, 'mean_gap']:.0f} bp on average.")
+    if "file_value" in totals:
+        sentences += [] if len(evidence) else ["The file has no figure that ours could have disagreed with."]
+        sentences.append(
+            f"The value is {money(totals['value'])}. It is solved to the file's prices, and so is no check."
+        )
+    return " ".join(sentences) or f"The value is {money(totals['value'])}."
