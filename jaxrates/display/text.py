@@ -27,8 +27,10 @@ def money_in(frame: pd.DataFrame) -> Callable[[float], str]:
 
 
 def short_money(amount: float) -> str:
-    """For a headline, where twelve digits do not fit: `125.09 bn`."""
-    return f"{amount / 1e9:,.2f} bn" if 1e9 <= abs(amount) < math.inf else money(amount)
+    """For a headline, where eight digits do not fit: `125.09 bn`, `31.52 m`."""
+    if not 1e7 <= abs(amount) < math.inf:
+        return money(amount)
+    return f"{amount / 1e9:,.2f} bn" if abs(amount) >= 1e9 else f"{amount / 1e6:.2f} m"
 
 
 def count(number: float, noun: str) -> str:

@@ -44,8 +44,14 @@ def headline(hedge: Hedge) -> str:
         months = f"{tested['months']:.0f} past months"
         what = "the risk"
         if hedge.other_sources and tested["rates_unhedged_bp"] > 1e-6:
-            what = f"the total risk, and {tested['rates_rmse_bp'] / tested['rates_unhedged_bp']:.0%} of that from rates"
+            what = f"the total risk, and {tested['rates_rmse_bp'] / tested['rates_unhedged_bp']:.0%} of the rate risk"
         sentences.append(f"Walked forward through {months} on {hedge.scored_on}, it left {left:.0%} of {what}.")
+    if hedge.other_sources and hedge.method != "total-risk" and "total-risk" in hedge.risk:
+        gross = hedge.comparison["gross"]
+        sentences.append(
+            f"The total-risk hedge trades {gross['total-risk']:.2f} times the portfolio's size, against "
+            f"{gross[hedge.method]:.2f}, and takes {money(before)} to {money(hedge.risk['total-risk'])}."
+        )
     return " ".join(filter(None, [*sentences, what_risk_covers(hedge)]))
 
 

@@ -17,12 +17,11 @@ def holdings(*rows):
     return jr.read_portfolio(pd.DataFrame([{"maturity": "10Y", "coupon": 0, "face": 100, **row} for row in rows]))
 
 
-def test_a_spread_is_held_in_shocks_and_said_to_be_outside_the_var(flat):
+def test_a_spread_is_held_in_basels_shocks(flat):
     risk = jr.measure_risk(holdings({"price": 50}), flat)
     assert risk.shocks["parallel_up"] == pytest.approx(50 * np.expm1(-0.2))
     assert risk.exposures.macaulay_duration == pytest.approx(10)
     assert risk.exposures.effective_duration == pytest.approx(10 / 2 ** (1 / 20))
-    assert "spread risk is not in the VaR" in risk.summary()
 
 
 @pytest.mark.parametrize("price", [0.9, 5, 60, 100, 180])

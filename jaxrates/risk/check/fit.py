@@ -146,7 +146,7 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
         durations=durations(resolved, predicted, spans, ours, days_per_step),
         level=losses.level,
         hedge=hedge_name(hedge),
-        notes=(f"Real returns are from {real.how}.", HELD_FIXED, *filter(None, [_held(losses)])),
+        notes=(f"Real returns are from {real.how}.", HELD_FIXED, *filter(None, [_about_others(losses)])),
         source=f"{resolved.portfolio.source} on {iso(date)} against {real.source}",
     )
     _warn_of_gaps(losses, predicted, spans)
@@ -201,8 +201,11 @@ def _breaches(days: pd.DataFrame, losses: Losses, value: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").reindex(columns=columns).rename_axis("var")
 
 
-def _held(losses: Losses) -> str | None:
-    return held_constant(losses.resolved) if losses.exposure is None else None
+def _about_others(losses: Losses) -> str | None:
+    if losses.exposure is None:
+        return held_constant(losses.resolved)
+    others = in_words([source for source in losses.exposure.at_risk if source != ISSUERS])
+    return f"The duration with others moving includes how {others} move with rates."
 
 
 def _warn_of_gaps(losses: Losses, predicted: Predicted, spans: Spans) -> None:
