@@ -48,6 +48,8 @@ nav:
       - factors.md
       - derivatives.md
       - risk.md
+      - spreads.md
+      - check.md
       - options.md
       - bank.md
       - book.md

@@ -71,6 +71,7 @@ def main() -> None:
     print(f"Effective duration on {BEFORE}: {valued.totals['effective_duration']:.2f}\n")
     changes = {
         **{f"one-year 99% VaR, {method}": -loss for method, loss in risk.var["var"].items()},
+        "the first, on rates alone": -risk.sources.loc["rates", "var_alone"],
         **risk.shocks[["parallel_up", "short_up", "steepener"]],
         "2022's move in the curve, at once": jr.measure_risk(then, curves, shocks=_move_of_2022(curves)).shocks["2022"],
         "what followed: change in unrealised gain": unrealised[AFTER] - unrealised[BEFORE],

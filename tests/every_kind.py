@@ -46,4 +46,11 @@ def whole_market(curves):
     quotes = curves.panel.quotes
     real = jr.read_yields(0.8 * quotes[[5.0, 10.0, 30.0]] - 0.013, kind="par", units="decimal", tenor_unit="years")
     fixings = jr.read_fixings(pd.DataFrame({"date": curves.dates, "SOFR": 100 * quotes[0.25].to_numpy()}))
-    return jr.MarketData(curves, swaps=swap_curves(curves), real=jr.fit_curves(real, "flat-forward"), fixings=fixings)
+    real = jr.fit_curves(real, "flat-forward")
+    return jr.MarketData(curves, swaps=swap_curves(curves), real=real, fixings=fixings, spreads=indices(curves))
+
+
+def indices(curves, seed=1):
+    """Simulated: two indices that wander by 1 and 2% a day, and end at 100 and 400 bp."""
+    logs = np.random.default_rng(seed).normal(0, [0.01, 0.02], (len(curves.dates), 2)).cumsum(axis=0)
+    return jr.read_spreads(pd.DataFrame([1, 4] * np.exp(logs - logs[-1]), curves.dates, ["IG", "HY"]))

@@ -114,7 +114,7 @@ def backtest_record(
     table = {
         "rmse_bp": mean_square**0.5,
         # Where most of the risk is assumed, no month on record is the worst.
-        "worst_bp": errors.abs().max().mask(assumed > mean_square / 2),
+        "worst_bp": np.nan if (assumed > mean_square / 2).any() else errors.abs().max(),
         "unhedged_bp": mean_square["unhedged"] ** 0.5,
         "mean_gross": pd.DataFrame(past.gross / size, tested, ROWS).mean(),
         "months": len(errors),

@@ -16,19 +16,21 @@ from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
 from jaxrates.risk.episodes import episode_table, shown_episodes
 from jaxrates.risk.income import income_table, outlier_tests
 from jaxrates.risk.losses import Losses
-from jaxrates.risk.others import observed_history
+from jaxrates.risk.others import RATES, observed_history
 from jaxrates.risk.posterior import PosteriorLoss
 from jaxrates.risk.replay import replay_episode
 from jaxrates.risk.shocks import Shifts
 from jaxrates.risk.var import METHODS, Loss
 from jaxrates.risk.views import exposure_views
 from jaxrates.valuation.exposures import Exposures, headline_facts
-from jaxrates.valuation.nonrate.notes import basis_of, credit_notes, held_constant, measured_shares
+from jaxrates.valuation.nonrate.assumed import ISSUERS
+from jaxrates.valuation.nonrate.notes import MEASURED, basis_of, credit_notes, held_constant, measured_shares
 from jaxrates.valuation.positions import key_rate_table
 from jaxrates.valuation.resolved import ResolvedBook
 
 _OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
 _UNFITTED = ("filtered", "historical", "gaussian")
+_CLEARLY_LOWER = 0.98
 _NOT_SHOWN = "`var` and `views` add what takes a model to be fitted, and `summary(models=True)` shows it."
 
 
@@ -142,7 +144,7 @@ class Risk(Result):
     def assumed(self) -> list[str]:
         """What is assumed of the positions' spreads, and which risks are in no figure."""
         held = held_constant(self._resolved) if self._losses.exposure is None else None
-        return [held] if held else credit_notes(self._resolved, self._losses.exposure)
+        return [held] if held else [*self._offset(), *credit_notes(self._resolved, self._losses.exposure)]
 
     @cached_property
     def positions(self) -> pd.DataFrame:
@@ -290,6 +292,16 @@ class Risk(Result):
 
     def _exposure_views(self, fitted: bool) -> tuple[pd.DataFrame, list[str]]:
         return exposure_views(self.exposures, self._resolved, lambda: self._losses.hjm, self._in_dollars, fitted)
+
+    def _offset(self) -> list[str]:
+        sources = self.sources
+        is_assumed = ~sources["basis"].drop(ISSUERS, errors="ignore").eq(MEASURED)
+        if not is_assumed.any() or sources["var"].sum() > _CLEARLY_LOWER * sources.loc[RATES, "var_alone"]:
+            return []
+        return [
+            f"The VaR is lower than that of rates alone, {text.money(sources.loc[RATES, 'var_alone'])}, because the "
+            "other sources are assumed to offset rates as they usually have. Spreads did not in 2013 or in 2022."
+        ]
 
     def _by_method(self, methods: list[str]) -> tuple[dict[str, Loss], list[str]]:
         losses, notes = self._losses.by_method(methods)

@@ -169,6 +169,24 @@ def test_report_latest(server, run, tmp_path):
     assert "value=2024" in server.asked[0][0]
 
 
+@pytest.mark.slow
+def test_latest_fetches_spreads_for_a_credit_book_and_goes_on_without_them(server, run, write):
+    def publisher(handler):
+        if code := re.search(r"id=(\w+)", handler.path):
+            return reply(f"observation_date,{code[1]}\n2024-09-23,1.1\n2024-09-24,1.2\n".encode())(handler)
+        return treasury_year(handler)
+
+    def risk(name):
+        book = write(f"name,maturity,coupon,face,price\n{name},10Y,5,100,95\n")
+        return run("risk", "--latest", "--base-url", server.url, "--start", "2024", "--portfolio", book).stderr
+
+    server.replies = [publisher]
+    assert "BAML" not in risk("UST") and not any("fred" in path for path, _ in server.asked)
+    assert "Spreads of BAMLC0A0CM, BAMLH0A0HYM2" in risk("ACME")
+    server.replies = [lambda handler: (reply(status=404) if "fred" in handler.path else treasury_year)(handler)]
+    assert "could not be fetched, so their moves are assumed" in risk("ACME")
+
+
 @pytest.mark.parametrize("source", ["bundesbank", "fred:", "fred:../x", "treasury:2020"])
 def test_unknown_sources_make_no_request(server, source):
     with pytest.raises(jr.InputError, match="is not a source"):

@@ -16,7 +16,7 @@ def test_the_default_report_in_a_browser(run, tmp_path, monkeypatch, treasury):
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", html)[0] == "The answer"
     assert "the bundled US Treasury history (ends 2024-09-24)" in html
-    assert f"<b>{treasury.last.exposures(jr.read_portfolio('insurer')).value:,.0f}</b>" in html
+    assert f"<b>{treasury.last.exposures(jr.read_portfolio('insurer')).value / 1e6:.2f} m</b>" in html
     assert_renders(html, tmp_path, charts=13)
 
 
