@@ -17,7 +17,8 @@ from jaxrates.hedge.trades import marginal_risk, trade_table, variances
 from jaxrates.hedge.uncertainty import HedgeIntervals
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.valuation.exposures import Exposures
+from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.netted import size_of
 
 _HEAVY_GROSS = 3.0
 _CLEARLY_WORSE, _RISKIER = 1.1, 1.01
@@ -66,7 +67,10 @@ def assemble_hedge(
 def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
     name, trades, found = hedge_name(hedge), hedge.trades, []
     is_funded = trades["value"].any()
-    if is_funded and hedge.gross > _HEAVY_GROSS:
+    # Indexed payments net against nominal ones in the size, though they are no hedge of each other.
+    values = behind(hedge.exposures).measures["value"].to_numpy()
+    size = max(hedge.exposures.size, size_of(values) if hedge.exposures.inflation_dv01 else 0.0)
+    if is_funded and hedge.gross * hedge.exposures.size > _HEAVY_GROSS * size:
         found.append(
             f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
         )
@@ -91,7 +95,7 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
     if hedge.risk[hedge.method] > hedge.risk["unhedged"] * _RISKIER and hedge.other_sources:
         found.append(
             f"{name} raises the total risk, from {money(hedge.risk['unhedged'])} to {money(hedge.risk[hedge.method])} "
-            f"a {hedge.period}, since rates offset the other risks. See {keyword('method', 'total-risk')}."
+            f"a {hedge.period}, since it heeds rates alone. See {keyword('method', 'total-risk')}."
         )
     if not trades["face"].any() and hedge.exposures.dv01:
         why = "the limits allow none that helps" if is_limited else "the portfolio is smaller than one lot"

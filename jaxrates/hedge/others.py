@@ -15,7 +15,7 @@ from jaxrates.numerics.batching import padded
 from jaxrates.numerics.interpolation import share_out
 from jaxrates.valuation.nonrate.assumed import ISSUERS
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
-from jaxrates.valuation.nonrate.moves import Moves, completed, measured_moves, ten_year_changes, trading_days
+from jaxrates.valuation.nonrate.moves import completed, measured_moves, ten_year_changes, trading_days
 from jaxrates.valuation.nonrate.notes import measured_shares, warn_of_moves
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -56,7 +56,7 @@ def other_gains(held: ResolvedBook, bonds: HedgeBonds, steps: Steps, sample: Hed
         return None
     ten_year = ten_year_changes(steps)
     moves = completed(held, measured_moves(held, steps), ten_year, trading_days(typical_spacing(steps.dates)))
-    window = Moves(moves.known[-sample.changes :], moves.residual_size[-sample.changes :], moves.model)
+    window = moves.only(slice(-sample.changes, None))
     warn_of_moves(held, together, window, ten_year[-sample.changes :])
 
     is_issuers = own.sources == ISSUERS

@@ -7,36 +7,40 @@ import pandas as pd
 
 from jaxrates.holdings.columns import each
 
-# `TREASURY` owes in the curve's own name whatever the price. `GOVERNMENT` may be any state, or any of its bodies.
-TREASURY, GOVERNMENT, MUNICIPAL, MANY = "treasury", "government", "municipal", "many borrowers"
+# A `TREASURY` may be any state's. A `GOVERNMENT` may also be one of its bodies, or a firm with a name like one.
+US_TREASURY, TREASURY, GOVERNMENT = STATES = ("US Treasury", "treasury", "government")
+MUNICIPAL, MANY = "municipal", "many borrowers"
 
 # By type: its words in a sector, and in a name. The first that matches wins.
 _WORDS = {
+    US_TREASURY: (
+        r"^u\.? ?s\.? (?:government\W+)?treasur",
+        r"\b(?:u\.? ?s\.?|united states(?: of america)?) (?:treas|tsy|t.(?:note|bond|bill))"
+        r"|^(?:us)?912\d[0-9a-z]{5,6}$",
+    ),
     TREASURY: (
-        r"^(?:u\.? ?s\.? )?(?:government\W+)?treasur(?:y|ies)\b|^tips$|^gilts?$",
+        r"^(?:government\W+)?treasur(?:y|ies)\b|^tips$|^gilts?$",
         r"\btreas(?:ury)? (?:note|bond|bill|n/b|frn|float|infl|\(cpi|strip|coupon|principal|gilt|stock)"
-        r"|\b(?:u\.? ?s\.?|united states(?: of america)?) (?:treas|tsy|t.(?:note|bond|bill))"
-        r"|^(?:ust|tii|t.?(?:note|bond|bill)s?)\b"
-        r"|^treasur(?:y|ies)(?: \d|$)|^(?:us)?912[0-9][0-9a-z]{5,6}$",
+        r"|^(?:ust|tii|t.?(?:note|bond|bill)s?)\b|^treasur(?:y|ies)(?: \d|$)",
     ),
     MUNICIPAL: (
         r"\bmuni|tax.(?:backed|exempt|free)|prerefund|school dist|general obligation|^revenue",
-        r"\b(?:muni|municipal|revs?|cnty|sch dist|auth|g\.o\.|go bds)(?![a-z])",
+        r"\b(?:muni|municipal|revs?|cnty|sch dist|auth|g\.?o\.?)(?![a-z])| st$",
     ),
     GOVERNMENT: (
         r"govern|\bgovt?\b|sovereign|staatsanl",
         r"govern|\bgovt\b|treasur|\b(?:republic|kingdom|gilts?|ukt|bund\w*|dbr|bobl|schatz|oat|btp|jgb|strips?)\b"
         r"|^[tb] \d",
     ),
-    MANY: (r"^loans$", r"\b(?:loans|mortgages|etf|fund)\b"),
+    MANY: (r"^loans$", r"\b(?:loans|mortgages)\b(?!.*\b(?:inc|corp|llc|lp|ltd|plc)\b)"),
 }
 _PATTERNS = {kind: [re.compile(words, re.IGNORECASE) for words in both] for kind, both in _WORDS.items()}
-_CODE = re.compile(r"(?:[A-Z]{2})?(\d{3}[0-9A-Z]{3})[0-9A-Z]{2}\d{1,2}")
+_CODE = re.compile(r"(?:US|CA)?(\d{3}[0-9A-Z]{3})[0-9A-Z]{2}\d{1,2}")
 _NOT_THE_ISSUER = re.compile(
     r"\(.*?(?:\)|$)"
-    r"|(?<!\S)\d+ (?=\d+[/-]\d|(?:19|20)\d\d\b)"
+    r"|(?<!\S)\d+ (?=\d+[/-]\d|(?:19|20)\d\d\b)|(?<=\d) \d+$"
     r"|(?<!\S)(?:\d+[./-]\S*\d|\d*[¼½¾]|\S*%|(?:19|20)\d\d|\d+Y)(?!\S)"
-    r"|\b(?:144A|REG ?S|[EG]?MTN|FRN|FLOAT|VAR|PERP|SR|SENIOR|SUB|UNSECURED|SECURED|NOTES?|DUE|THE"
+    r"|\b(?:144A|REG ?S|[EG]?MTN|FRN|FLOAT|VAR|PERP|SR|SENIOR|SUB|(?:UN)?SEC(?:URED)?|NOTES?|NTS?|DUE|THE"
     r"|INC|CORP|CORPORATION|CO|COMPANY|LLC|LP|LTD|PLC|SA|NV|BV|AG)\b"
 )
 

@@ -71,7 +71,7 @@ def spread_durations(terms: pd.DataFrame, today: int) -> np.ndarray:
     """Assumed. A short duration may be a floater's or a defaulted bond's, whose credit is at risk for longer."""
     duration = terms["duration"].to_numpy(float)
     years = np.maximum(years_to_maturity(terms, today), 0.0)
-    is_debt = ~terms["kind"].isin([EQUITY.name, OTHER.name]) | ~np.isnan(years) | (terms["coupon"] > 0)
+    is_debt = ~terms["kind"].isin([EQUITY.name, OTHER.name]) | ~np.isnan(years) | (terms["coupon"] > 0) | (duration > 0)
     longer = np.where(is_debt & (duration < _FLOATS), np.maximum(duration, np.fmin(years, FLOATING_LIFE)), duration)
     return np.where(terms["kind"].isin(kinds_using("spreads")), np.maximum(longer, 0.0), 0.0)
 

@@ -14,7 +14,8 @@ WORKOUT_TERMS = ("workout", "redemption", "duration_to_maturity")
 # Publishers' conventions alone move a duration, a yield and the price that it implies by less than these.
 _YEARS, _SHARE, _YIELD, _PRICE = 0.1, 0.04, 0.0015, 0.003
 _CREDIBLE_YIELDS, _CREDIBLE_REDEMPTIONS = (-0.05, 2.0), (0.05, 1.5)
-_SAME_UNITS = 0.02
+# A column is in another unit if its usual yield is this far from ours, or its usual duration this share of ours.
+_SAME_UNITS, _OTHER_UNIT = 0.02, 0.02
 _HALVINGS = 32
 
 
@@ -66,12 +67,15 @@ def implied_workouts(terms: pd.DataFrame, today: int) -> pd.DataFrame:
 def _workouts(bonds: _Bonds, terms: pd.DataFrame, today: int) -> pd.DataFrame:
     maturity, stated = bonds.maturity, terms["duration"].where(terms["duration"] > 0).to_numpy(float)
     to_maturity = _bisect(lambda yields: bonds.redemption(yields, maturity) - 1, *_CREDIBLE_YIELDS)
-    to_worst = terms["yield_to_worst"].where(terms["yield_to_worst"].between(*_CREDIBLE_YIELDS))
+    to_worst = terms["yield_to_worst"]
+    to_worst = to_worst.where(to_worst.between(*_CREDIBLE_YIELDS) & (to_worst != 0))
     if not (to_worst - to_maturity).abs().median() < _SAME_UNITS:
         to_worst *= np.nan
     yields = np.where(to_worst.isna(), to_maturity, to_worst)
 
     full_duration = bonds.duration(to_maturity, maturity)
+    if pd.Series(stated / full_duration).median() < _OTHER_UNIT:
+        stated = np.full(len(stated), np.nan)
     by_duration = stated < full_duration - np.maximum(_YEARS, _SHARE * full_duration)
     by_yield = (
         np.isnan(stated)

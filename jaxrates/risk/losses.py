@@ -11,7 +11,7 @@ from jaxrates.errors import InputError
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import typical_spacing
-from jaxrates.risk.others import Drawn, OtherMoves, Others, other_moves
+from jaxrates.risk.others import OtherMoves, Others, other_moves
 from jaxrates.risk.past import PastMoves, SwapCoverage, past_moves, swap_coverage
 from jaxrates.risk.var import Loss, fewest_scenarios, from_scenarios, gaussian, hjm_model, hjm_moves
 from jaxrates.valuation.history import swap_history
@@ -112,10 +112,6 @@ class Losses:
     def _moves(self) -> np.ndarray:
         return self.recent.moves()
 
-    @cached_property
-    def _drawn(self) -> Drawn | None:
-        return self.others and self.others.beside_history(self.recent.netted.times, self._moves)
-
     def _loss(self, method: str) -> Loss:
         past = self.recent
         needed = FEWEST_STEPS if method in ("gaussian", "hjm") else max(FEWEST_STEPS, fewest_scenarios(self.level))
@@ -128,4 +124,6 @@ class Losses:
             return from_scenarios(
                 past.netted, moves, self.others and self.others.beside_model(past.netted.times, moves)
             )
-        return from_scenarios(past.netted, self._moves, self._drawn, filtered=method == "filtered")
+        filtered = method == "filtered"
+        drawn = self.others and self.others.beside_history(past.netted.times, self._moves, filtered)
+        return from_scenarios(past.netted, self._moves, drawn, filtered)

@@ -36,11 +36,15 @@ def other_moves(resolved: ResolvedBook, past: PastMoves) -> OtherMoves:
 
 
 class Drawn(NamedTuple):
-    """For each scenario of the curves, some draws: `gains` [scenario, draw] by source, and the `rises` behind them."""
+    """For each scenario of the curves, some draws: `gains` [scenario, draw] by source, and the `rises` behind them.
+
+    For a filtered VaR, `unscaled` is what is added to them once they have been rescaled.
+    """
 
     gains: dict[str, np.ndarray]
     rises: np.ndarray
     exposure: Exposure
+    unscaled: "Drawn | None" = None
 
 
 class Others(NamedTuple):
@@ -51,21 +55,27 @@ class Others(NamedTuple):
     ten_year: np.ndarray
     seed: int
 
-    def beside_history(self, times: np.ndarray, curve_moves: np.ndarray) -> Drawn:
+    def beside_history(self, times: np.ndarray, curve_moves: np.ndarray, filtered: bool) -> Drawn:
         """Each of the window's steps keeps its own moves, with many draws of what is assumed."""
         exposure = self.responses.exposure
         is_random = self.moves.is_assumed[:, exposure.by_position.any(axis=0)].any()
         each = -(-_SCENARIOS // len(curve_moves)) if is_random else 1
-        return self._valued(self.moves.drawn(each, self.seed), times, curve_moves)
+        residuals = self.moves.residuals(each, self.seed)
+        if not filtered:
+            return self._valued(self.moves.drawn(residuals), times, curve_moves)
+        moves, added = self.moves.for_filtering()
+        drawn = moves.drawn(residuals)
+        part, whole = (self._valued(one, times, curve_moves) for one in (drawn, drawn + added * residuals))
+        rest = {source: gains - part.gains[source] for source, gains in whole.gains.items()}
+        return part._replace(unscaled=Drawn(rest, whole.rises - part.rises, exposure))
 
     def beside_model(self, times: np.ndarray, curve_moves: np.ndarray) -> Drawn:
         """For curves that a model drew: the window's regression on the 10-year yield, and its residuals in turn."""
         centred = self.ten_year - self.ten_year.mean()
         slope = centred @ self.moves.known / (centred @ centred or 1.0)
         each = -(-len(curve_moves) // len(centred))
-        residuals = (
-            self.moves.drawn(each, self.seed) - (self.moves.known.mean(axis=0) + np.outer(centred, slope))[:, None]
-        )
+        fitted = self.moves.known.mean(axis=0) + np.outer(centred, slope)
+        residuals = self.moves.drawn(self.moves.residuals(each, self.seed)) - fitted[:, None]
         residuals = residuals.swapaxes(0, 1).reshape(-1, len(slope))[: len(curve_moves)]
         ten_year = curve_moves[:, 0] @ triangles(np.array([LONG_RATE_YEARS]), times)[0]
         return self._valued((np.outer(ten_year, slope) + residuals)[:, None], times, curve_moves)

@@ -109,38 +109,53 @@ def from_scenarios(netted: NettedBook, moves: np.ndarray, others: Drawn | None =
     """
     scenarios = after_moves(netted.book, moves)
     by_source = {RATES: netted.gains(scenarios)[:, None]} | ({} if others is None else others.gains)
-    gains = reduce(np.add, by_source.values())
-    scale = _scale(gains, filtered)
-    order = np.argsort(gains * scale, axis=None)
-    ranked, tail = (gains * scale).ravel()[order], order[: max(round(_SHARED_TAIL * len(order)), _FEWEST_IN_TAIL)]
+    unscaled = {} if others is None or others.unscaled is None else others.unscaled.gains
+    scale = scale_to_today(reduce(np.add, by_source.values())) if filtered else 1.0
+    parts = {source: scale * own + unscaled.get(source, 0.0) for source, own in by_source.items()}
+    gains = reduce(np.add, parts.values())
+    order = np.argsort(gains, axis=None)
+    tail = order[: max(round(_SHARED_TAIL * len(order)), _FEWEST_IN_TAIL)]
     weights = np.zeros(gains.shape)
-    weights.flat[tail] = np.linspace(1, 0, len(tail), endpoint=False) * ranked[: len(tail)]
-    weights *= scale
+    weights.flat[tail] = np.linspace(1, 0, len(tail), endpoint=False) * gains.flat[tail]
 
-    shares = _as_shares(np.array([(weights * own).sum() for own in by_source.values()]))
-    sources = {
-        source: (share, partial(_tail_losses, np.sort(own * _scale(own, filtered), axis=None)))
-        for (source, own), share in zip(by_source.items(), shares, strict=True)
-    }
-    by_position = None if others is None else others.exposure.by_position @ np.tensordot(weights, others.rises, 2)
+    def alone(source: str) -> Callable[[float], np.ndarray]:
+        own = by_source[source]
+        return tail_losses((scale_to_today(own) if filtered else 1.0) * own + unscaled.get(source, 0.0))
+
+    shares = _as_shares(np.array([(weights * own).sum() for own in parts.values()]))
+    sources = {source: (share, alone(source)) for source, share in zip(parts, shares, strict=True)}
+    by_position = None if others is None else _by_position(others, weights, scale)
     steps = np.unique(tail // gains.shape[1])
-    by_step, today = weights.sum(axis=1)[steps], netted.book.state.discounts
+    by_step, today = (weights * scale).sum(axis=1)[steps], netted.book.state.discounts
     changes = {key: table - today[key] for key, table in take(scenarios.discounts, steps).items()}
     if any(isinstance(part.block, Tabulated) for part in netted.book.layout.parts):
         government = netted.book.layout.key(GOVERNMENT)
         by_step, means = _merged(by_step, (changes[government] / today[government]).mean(axis=1))
         changes = {key: means @ table for key, table in changes.items()}
-    return Loss(partial(_tail_losses, ranked), netted.times, by_step, changes, sources, by_position)
+    return Loss(tail_losses(gains), netted.times, by_step, changes, sources, by_position)
 
 
-def _scale(gains: np.ndarray, filtered: bool) -> np.ndarray:
+def _by_position(others: Drawn, weights: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
+    rises = np.tensordot(weights * scale, others.rises, 2)
+    if others.unscaled is not None:
+        rises += np.tensordot(weights, others.unscaled.rises, 2)
+    return others.exposure.by_position @ rises
+
+
+def scale_to_today(gains: np.ndarray) -> np.ndarray:
     """For gains [step, draw]. A step's size is that of all its draws, so measured and assumed steps scale alike."""
-    sizes = np.sqrt((gains**2).mean(axis=1))
-    return (np.asarray(rescaling(sizes)) if filtered else np.ones(len(gains)))[:, None]
+    return np.asarray(rescaling(np.sqrt((gains**2).mean(axis=1))))[:, None]
 
 
-def _tail_losses(ranked: np.ndarray, level: float) -> np.ndarray:
-    return -tail_weights(len(ranked), level) @ ranked
+def tail_losses(gains: np.ndarray) -> Callable[[float], np.ndarray]:
+    """By level, the VaR and the shortfall of gains [step, draw]."""
+    return partial(_tail_losses, np.sort(gains, axis=None), len(gains))
+
+
+def _tail_losses(ranked: np.ndarray, steps: int, level: float) -> np.ndarray:
+    """Draws say no more about the history's tail than its steps do, so the VaR is ranked as one of those."""
+    places = np.ceil(np.arange(1, steps + 1) * len(ranked) / (steps + 1)).astype(int) - 1
+    return -np.array([tail_weights(steps, level)[0] @ ranked[places], tail_weights(len(ranked), level)[1] @ ranked])
 
 
 def _merged(weights: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

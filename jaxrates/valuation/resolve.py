@@ -11,6 +11,7 @@ from jaxrates.curves.curve import Curve
 from jaxrates.curves.history import Curves, history_of
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, carries_warnings
+from jaxrates.holdings.issuers import TREASURY, US_TREASURY, issuer_types
 from jaxrates.holdings.named_terms import with_named_terms
 from jaxrates.holdings.portfolio import Portfolio, nothing_left
 from jaxrates.instruments.flows import by_position
@@ -215,7 +216,10 @@ def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
     terms = with_named_terms(complete_terms(portfolio.positions)).assign(spread=np.nan, mortgage_spread=np.nan)
     if portfolio.assumptions.to_maturity:
         return terms.assign(**dict.fromkeys(WORKOUT_TERMS, np.nan))
-    return terms.assign(**implied_workouts(terms, int(day_numbers(portfolio.date or market.date))))
+    workouts = implied_workouts(terms, int(day_numbers(portfolio.date or market.date)))
+    # A Treasury has no call that a file would hide, so there the file's figure is at fault.
+    is_treasury = np.isin(issuer_types(terms.loc[workouts.index]), [US_TREASURY, TREASURY])
+    return terms.assign(**workouts[~is_treasury])
 
 
 def _held(known: ResolvedBook) -> pd.DataFrame:

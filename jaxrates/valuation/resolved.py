@@ -299,8 +299,9 @@ class ResolvedBook:
         names = self.terms["name"][shortened.sort_values(ascending=False, kind="stable").index].unique()
         return [
             f"Valued to an earlier date than maturity, as the file's own duration or yield to worst implies: "
-            f"{gross[rows].sum() / gross.sum():.1%} of the value, in {count(rows.sum(), 'position')}: {some(names)}. "
-            f"That date stays put when rates or spreads move. To turn this off, use {assumption('to_maturity')}."
+            f"{gross[rows].sum() / gross.sum():.1%} of the value, in {count(rows.sum(), 'position')} such as "
+            f"{some(names[:3])}. That date stays put when rates or spreads move. To turn this off, use "
+            f"{assumption('to_maturity')}."
         ]
 
     def _gaps(self) -> list[str]:

@@ -63,6 +63,13 @@ def test_what_implies_no_call(flat, shown):
     assert valued(flat, **shown).positions["workout"].isna().all()
 
 
+def test_a_faulty_cell_or_a_treasury_is_not_called(flat):
+    rows = pd.DataFrame({"name": ["A", "B", "C", "US TREASURY N/B"], "YTW": [0, 7.45, 7.45, 6.5], "duration": None})
+    rows = rows.assign(maturity="40Y", coupon=8, face=100, price=to_call(4)[0])
+    for table in (rows, rows.assign(duration=0.125, kind="bond")):
+        assert jr.value_portfolio(jr.read_portfolio(table), flat).positions["workout"].isna().all()
+
+
 def test_a_price_is_checked_against_the_market_value(flat):
     evidence = valued(flat, **{"price": 100, "market value": 101}).evidence
     assert evidence.loc["dirty price", ["ours", "file", "mean_gap"]].tolist() == pytest.approx([100, 101, 1])

@@ -1,5 +1,7 @@
 import io
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import jaxrates as jr
@@ -15,7 +17,7 @@ def test_freds_files_of_one_series_are_joined(write):
     ]
     spreads = jr.read_spreads(files)
     assert spreads.table.to_dict("list") == {"BAMLC0A0CM": pytest.approx([0.012, 0.0119, 0.0121])}
-    assert "being yields or returns: BAA, AAA" in spreads.warnings[0]
+    assert "being yields, prices or returns: BAA, AAA" in spreads.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -29,6 +31,8 @@ def test_a_spreads_unit(header, value):
     ("message", "content"),
     [
         ("not spreads", "date,BAMLH0A0HYM2EY\n2024-01-02,7.5"),
+        ("not spreads", "Date,Close\n2024-01-02,77.5"),
+        ("first of each month", "date,HY\n2024-01-01,3.5\n2024-02-01,3.4\n2024-03-01,3.2"),
         ("above zero", "date,HY\n2024-01-02,0.05\n2024-01-03,-0.02"),
         ("goes from 4 to 401 on 2024-01-03", "date,HY\n2024-01-02,4\n2024-01-03,401\n2024-01-04,4"),
     ],
@@ -36,6 +40,14 @@ def test_a_spreads_unit(header, value):
 def test_what_is_no_history_of_spreads(message, content):
     with pytest.raises(jr.InputError, match=message):
         jr.read_spreads(io.StringIO(content))
+
+
+def test_values_that_were_filled_forward_are_missing():
+    days = pd.bdate_range("2024", periods=200)
+    daily = pd.Series(4 + np.sin(np.arange(200)) / 10, days)
+    table = pd.DataFrame({"weekly": daily[::5], "frozen": daily[:100], "daily": daily})
+    spreads = jr.read_spreads(table.ffill())
+    assert spreads.table.count().to_dict() == table.count().to_dict() and len(spreads.warnings) == 2
 
 
 def test_a_shock_file_moves_more_than_rates():
@@ -50,7 +62,7 @@ def test_a_shock_file_moves_more_than_rates():
     ("message", "content"),
     [
         ("no shock moves 'equity'", "scenario,10Y,equity\na,1,-30"),
-        ("stands twice", "scenario,spread,OAS\na,100,200"),
+        ("both move the spread", "scenario,spread,OAS\na,100,200"),
         ("looks like a proportion", "scenario,10Y,volatility\na,1,50%"),
     ],
 )

@@ -81,7 +81,7 @@ def test_every_way_to_write_the_returns_gives_the_same_check(book, market, nav, 
     returns = nav.pct_change()
     paid = pd.Series(np.where(np.arange(len(nav)) % 21 == 20, 0.004, 0.0), nav.index)
     after_paying = 50 * (1 + returns.fillna(0.0) - paid).cumprod()
-    table = pd.DataFrame({"NAV per Share": after_paying, "Ex-Dividends": (paid * after_paying.shift()).where(paid > 0)})
+    table = pd.DataFrame({"NAV per Share": after_paying, "Income": (paid * after_paying.shift()).where(paid > 0)})
     european = (100 * returns).rename("Rendite (%)").to_csv(sep=";", decimal=",", date_format="%d.%m.%Y")
     for given in (returns.rename("return"), 100 * returns.rename(None), table[::-1], io.StringIO(european)):
         pd.testing.assert_frame_equal(jr.check_returns(book, market, given, hedge=hedge).table, check.table, rtol=1e-6)
@@ -90,6 +90,10 @@ def test_every_way_to_write_the_returns_gives_the_same_check(book, market, nav, 
 def test_months_holes_and_splits(book, market, nav, hedge):
     monthly = jr.check_returns(book, market, nav.resample("ME").last()[:-1], hedge=hedge)
     assert list(monthly.table.index) == [21] and monthly.table.loc[21, "r2"] > 0.999 and monthly.breaches.empty
+    by_month = jr.check_returns(book, market, nav.resample("MS").last()[:-1], hedge=hedge)
+    assert by_month.table.equals(monthly.table) and "first of each month" in by_month.warnings[0]
+    five_for_four = pd.concat([nav[:"2023"], 0.8 * nav["2024":]])
+    assert "on 2024-01-02. If that is a split" in jr.check_returns(book, market, five_for_four, hedge=hedge).warnings[0]
     untidy = pd.concat([nav[:"2023-04"], nav["2023-08":"2023-12"], nav["2024":] / 2])
     check = jr.check_returns(book, market, untidy, hedge=hedge)
     assert check.table.loc[1, "r2"] > 0.999 and "leaps on 2024-01-02" in check.warnings[0]

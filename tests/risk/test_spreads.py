@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxrates as jr
+from jaxrates.holdings.issuers import issuers
 from jaxrates.valuation.nonrate.assumed import statistics
 from tests.every_kind import indices
 from tests.helpers import panel
@@ -53,6 +54,8 @@ def recent(treasury):
         ({"name": "US TREASURY N/B", "bp": 60}, 0),
         ({"name": "91282CJY8", "bp": 60}, 0),
         ({"name": "Note", "sector": "Treasury", "bp": 60}, 0),
+        ({"name": "TURKEY", "sector": "Treasury", "bp": 350}, 350),
+        ({"name": "CALIFORNIA ST GO", "bp": -80}, 100),
         ({"name": "TREASURY WINE ESTATES", "bp": 150}, 150),
         ({"name": "T 4 1/4 08/15/44", "bp": 5}, 0),
         ({"name": "T 4.35 03/01/29", "bp": 110}, 110),
@@ -127,6 +130,39 @@ def test_a_positions_part_is_the_derivative_of_the_whole_in_its_size(recent):
     assert risk(100).positions["var"].iloc[0] == pytest.approx(100 * slope, rel=1e-5)
 
 
+def test_a_speck_of_credit_leaves_the_var_of_a_short_window(recent):
+    treasury = {"name": "UST", "bp": 0, "face": 1e8}
+    for options in ({"level": 0.995, "window": 250}, {"monthly": True, "level": 0.98, "method": "historical"}):
+        without, with_it = (jr.measure_risk(held(*rows), recent, **options) for rows in ([treasury], [treasury, {}]))
+        parts = ["var", "expected_shortfall"]
+        np.testing.assert_allclose(with_it.sources[parts].sum(), without.sources[parts].sum(), rtol=1e-4)
+
+
+def test_issuers_add_to_the_var_in_a_crisis_and_do_not_dilute_it(market):
+    table = market.spreads.table.copy()
+    table.iloc[-10:] *= np.exp(0.12 * np.arange(1, 11))[:, None]
+    crisis = dataclasses.replace(market, spreads=dataclasses.replace(market.spreads, table=table))
+    loans, bond = (jr.measure_risk(held({"name": name}), crisis).sources["var"] for name in ("Loans", "ACME"))
+    assert 0.99 < bond.sum() / loans.sum() < 1.15 and bond["spreads"] > 5 * bond["issuers"] > 0
+
+
+def test_a_treasury_that_is_taken_as_credit_is_said_to_be(still):
+    risk = jr.measure_risk(held({"name": "T 4 1/4 08/15/34", "bp": 35}), still)
+    assert "named like governments" in risk.warnings[-1]
+
+
+def test_whose_bond_it_is():
+    names = {
+        "Acme Corp. Sr Unsec Notes 6.000% due 2030": "ACME",
+        "ACME CO SR UNSECURED 01/30 6": "ACME",
+        "US037833AK68": "037833",
+        "XS2010028343": "XS2010028343",
+        "3M CO 2.875 10/15/27": "3M",
+        "line 5": "LINE 5",
+    }
+    assert issuers(pd.DataFrame({"name": list(names), "issuer": ""})).tolist() == list(names.values())
+
+
 def test_rates_only_holds_the_rest_and_says_so(recent):
     risk = jr.measure_risk(held({}).assuming(rates_only=True), recent)
     assert list(risk.sources.index) == ["rates"] and risk.episodes["change"].equals(risk.episodes["rates"])
@@ -162,6 +198,12 @@ def test_a_proxy_keeps_its_spread_risk(still):
     assert positions["spread_dv01"].tolist() == pytest.approx([0.03, 0.06])
     assert positions["effective_duration"].tolist() == pytest.approx([0.1, 6])
     assert sum("Proxies (1 position" in one or "127 bp" in one for one in jr.measure_risk(book, still).warnings) == 2
+
+
+def test_a_loan_fund_has_no_maturity_and_still_bears_its_spread(still):
+    rows = pd.DataFrame({"name": ["LOAN FUND"], "kind": "other", "market value": 100, "duration": 0.2, "yield": 9})
+    position = jr.value_portfolio(jr.read_portfolio(rows), still).positions.iloc[0]
+    assert [position["spread_dv01"], position["credit_bp"]] == pytest.approx([0.03, 500])
 
 
 def test_what_has_no_spread_risk_is_listed(still):

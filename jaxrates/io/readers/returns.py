@@ -19,8 +19,9 @@ from jaxrates.market.dates import iso
 _NAV = ("nav per share", "nav", "net asset value", "net asset value per share", "nav per unit")
 _ADJUSTED = ("adj close", "adjusted close", "adjclose", "total return index", "adjusted nav")
 _PRICES = (*_NAV, "close", "closing price", "price", "last", "px last", "unit price", "index level", "level")
-_PAID = ("ex dividends", "ex dividend", "dividends", "dividend", "distributions", "distribution")
-_GAINS = ("capital gains", "capital gain")
+_PAID = re.compile(
+    r"^(?!.*\b(?:yield|rate|date|return))(?:.*\b)?(?:divs?|dividends?|distributions?|income|capital gains?)\b"
+)
 _RETURN = re.compile(r"\b(?:returns?|ret|reali[sz]ed|performance|rendite)\b")
 _NOT_THE_FUNDS = re.compile(r"\b(?:benchmark|bench|index|excess|active|cumul\w*|ytd|mtd)\b")
 # In logs. A split of three for two is 0.41, and no bond fund moves as far between two dates of its history.
@@ -76,7 +77,8 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> FundReturns:
     def headed(wanted: tuple[str, ...]) -> list[int]:
         return [names[name] for name in wanted if name in names][:1]
 
-    paid = [*headed(_PAID), *headed(_GAINS)]
+    parts = {name: column for name, column in names.items() if _PAID.search(name)}
+    paid = [column for name, column in parts.items() if "total" in name][:1] or list(parts.values())
     returns = [column for name, column in names.items() if _RETURN.search(name) and not _NOT_THE_FUNDS.search(name)]
     if adjusted := headed(_ADJUSTED):
         return _from_prices(table, adjusted[0], [])
@@ -92,8 +94,18 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> FundReturns:
     return _from_returns(table, chosen[0])
 
 
+def _dates(table: Table) -> np.ndarray:
+    """Monthly figures are often dated the first of their month, and are of its end."""
+    days = table.dates()
+    months = days.astype("datetime64[M]")
+    if len(np.unique(months)) < 3 or (days != months).any():
+        return days
+    warn(DataWarning, f"{table.sheet.name} is dated the first of each month. Its figures are taken as of the last.")
+    return (months + 1).astype("datetime64[D]") - 1
+
+
 def _by_date(table: Table, columns: list[int]) -> pd.DataFrame:
-    values = DatedValues(table.dates(), columns, table.numbers(columns).values, table.place)
+    values = DatedValues(_dates(table), columns, table.numbers(columns).values, table.place)
     return merge([values], table.label, lambda value: f"{value:.10g}").reindex(columns=columns)
 
 
@@ -117,7 +129,7 @@ def _from_prices(table: Table, column: int, paid: list[int]) -> FundReturns:
 
 def _from_returns(table: Table, column: int) -> FundReturns:
     # A row with no value is kept, since the next return starts from its date.
-    returns = _by_date(table, [column])[column].reindex(pd.DatetimeIndex(np.unique(table.dates())).as_unit("s"))
+    returns = _by_date(table, [column])[column].reindex(pd.DatetimeIndex(np.unique(_dates(table))).as_unit("s"))
     if returns.count() > 10 and returns.std() > 0 and returns.diff().std() < returns.std() / 3:
         raise InputError(
             f"{table.label(column)} in {table.sheet.name} drifts as a price or a running total does. Give each "

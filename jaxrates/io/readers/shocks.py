@@ -21,7 +21,7 @@ _FACTORS = {
 _FACTOR_NAMED = {
     f"{name}{unit}": one for one, names in _FACTORS.items() for name in names for unit in ("", " bp", " bps")
 }
-_REMARKS = ("description", "note", "notes", "comment", "comments")
+_REMARKS = ("description", "note", "notes", "comment", "comments", "remark", "remarks")
 # In percent. A larger figure is surely meant as a proportion of the level, which no shock is.
 _MOST_PERCENT = {"spread": 20, "inflation": 20, "volatility": 2}
 
@@ -101,9 +101,11 @@ def _columns(sheet: Sheet, header: int, key: int) -> tuple[list[int], dict[str, 
     }
     if not tenors and not factors:
         raise NoTableError(f"{sheet.name} needs a header like scenario,2Y,10Y, then a row of basis points for each.")
-    if unknown := [text for column, text in titles.items() if column not in (*tenors, *factors.values())]:
+    if unused := [text for column, text in titles.items() if column not in (*tenors, *factors.values())]:
+        twice = _FACTOR_NAMED.get(plain_name(unused[0]))
+        fault = f"{unused[0]!r} and a later column both move the {twice}" if twice else f"no shock moves {unused[0]!r}"
         raise InputError(
-            f"{sheet.place(header)}: no shock moves {unknown[0]!r}, or it stands twice. The columns are maturities "
-            f"like 10Y, {', '.join(_FACTORS)} and description. Rename or remove it."
+            f"{sheet.place(header)}: {fault}. The columns are maturities like 10Y, {', '.join(_FACTORS)} and "
+            "description. Rename or remove it."
         )
     return tenors, factors

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxrates.display.text import some
+from jaxrates.display.text import count, some
 from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
 from jaxrates.io.readers.series import joined, read_blocks
 from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
@@ -15,12 +15,15 @@ from jaxrates.market.spreads import Spreads
 _ICE_CODE = re.compile(r"(?i)BAML[A-Z0-9]+")
 # FRED keeps yields and total returns beside the spreads, under codes that look alike.
 _NOT_A_SPREAD = re.compile(
-    r"(?i)^(?:BAML\w+(?:EY|YTW|TRIV)|[DW]?BAA|[DW]AAA|MORTGAGE\d+US|DGS\w+|DFII\d+)$|(?<!high.)(?<!high)yield(?!.*spread)"
+    r"(?i)^(?:BAML\w+(?:EY|YTW|TRIV)|[DW]?BAA|[DW]AAA|MORTGAGE\d+US|DGS\w+|DFII\d+)$"
+    r"|^(?!.*(?:spread|oas)).*(?:(?<!high.)(?<!high)yield|\b(?:close|price|nav|return|volume)\b)"
 )
 _PER_UNIT = {"bp": 1e4, "percent": 100.0, "decimals": 1.0}
 # No index has a usual spread under 10 bp or over 20%, so a series' median shows its unit.
 _LEAST_PERCENT, _MOST_PERCENT = 0.1, 20.0
 _LARGEST_STEP = 2.5
+# ICE's indices have stood still for up to 27 days, and on up to three days in four.
+_LONGEST_STILL, _MOSTLY_STILL = 40, 0.78
 
 
 @carries_warnings
@@ -55,6 +58,7 @@ def read_spreads(
     blocks = read_blocks(sources, ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding))
     table = joined([block._replace(columns=[_code(name) for name in block.columns]) for block in blocks])
     table = table.drop(columns=_yields_among(table.columns))
+    table = table.apply(_without_filling)
     units = {name: _unit(name, series) for name, series in table.items()}
     for name, series in table.items():
         _check(name, series.dropna())
@@ -78,12 +82,27 @@ def _yields_among(names: pd.Index) -> list[str]:
         yields.append("AAA")
     if len(yields) == len(names):
         raise InputError(
-            f"{some(yields, 6)}: these are yields or returns, not spreads. Give spreads over governments, such as "
-            "FRED's BAMLC0A0CM, BAMLH0A0HYM2 or BAA10Y. If a column does hold one, put `spread` in its header."
+            f"{some(yields, 6)}: these are yields, prices or returns, not spreads. Give spreads over governments, "
+            "such as FRED's BAMLC0A0CM, BAMLH0A0HYM2 or BAA10Y. If a column does hold one, put `spread` in its header."
         )
     if yields:
-        warn(DataWarning, f"Left out of the spreads, being yields or returns: {some(yields, 6)}.")
+        warn(DataWarning, f"Left out of the spreads, being yields, prices or returns: {some(yields, 6)}.")
     return yields
+
+
+def _without_filling(series: pd.Series) -> pd.Series:
+    """A value that was carried forward is no day without a move."""
+    known = series.dropna()
+    repeats = known.diff() == 0
+    is_filled = repeats & (repeats.groupby((~repeats).cumsum()).transform("sum") > _LONGEST_STILL)
+    is_filled |= repeats & (repeats.mean() > _MOSTLY_STILL and len(known) > _LONGEST_STILL)
+    if is_filled.any():
+        warn(
+            DataWarning,
+            f"{series.name} repeats its last value on {count(is_filled.sum(), 'date')} within "
+            f"{span_text(known.index[is_filled])}, as if it had been filled forward. Those are taken as missing.",
+        )
+    return known[~is_filled].reindex(series.index)
 
 
 def _unit(name: str, series: pd.Series) -> str:
@@ -100,6 +119,11 @@ def _check(name: str, series: pd.Series) -> None:
         raise InputError(
             f"{name} is {series[day]:g} on {iso(day)}. Spreads move in proportion to their level, so an index must be "
             "above zero. Give levels and not changes, and leave a missing value empty."
+        )
+    if len(series) > 2 and (series.index.day == 1).all():
+        raise InputError(
+            f"{name} is dated the first of each month, as monthly averages are. Those understate the moves and are out "
+            "of step with the curves. Give daily values, or each month's last with its own date."
         )
     ratio = series / series.shift()
     leaps = ((ratio > _LARGEST_STEP) | (ratio < 1 / _LARGEST_STEP)) & (series.index.to_series().diff().dt.days < 7)

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxrates.curves.history import Curves
 from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.display.progress import progress
+from jaxrates.display.text import some
 from jaxrates.errors import DataWarning, InputError, ModelWarning, carries_warnings, quietly, warn
 from jaxrates.hedge.fit import fit_hedge
 from jaxrates.hedge.result import Hedge, hedge_name
@@ -32,7 +33,8 @@ from jaxrates.valuation.nonrate.notes import held_constant, how_to_give, in_word
 from jaxrates.valuation.resolve import resolve_portfolio
 
 DAYS = 500
-_FAR_OFF = 1.5
+_FAR_OFF, _NOISE_BP = 1.5, 5.0
+_WILD, _MUCH_OF_THE_VARIANCE = 20, 0.1
 # Percent and decimals differ by a hundred times, so a size within this of the predicted one tells them apart.
 _SAME_UNIT = 8.0
 
@@ -223,13 +225,21 @@ def _warn_of_gaps(losses: Losses, predicted: Predicted, spans: Spans) -> None:
 
 def _doubts(check: Check) -> Iterator[str]:
     days, last = check.days, check.table.iloc[-1]
+    misses = (days["realised"] - days["predicted"]).abs()
+    is_wild = (misses > _WILD * misses.median()) & (misses**2 > _MUCH_OF_THE_VARIANCE * (days["realised"] ** 2).sum())
+    if is_wild.any():
+        listed = some(f"{gain:+.1%} on {iso(day)}" for day, gain in days["realised"][is_wild].items())
+        yield (
+            f"Much of the real variance is in moves that the holdings do not predict: {listed}. If that is a split, a "
+            "payout or a bad tick, correct it."
+        )
     if days["predicted"].std() > 0:
         same, *shifted = (days["realised"].corr(days["predicted"].shift(lag)) for lag in (0, 1, -1))
         if max(shifted) > max(same, 5 / np.sqrt(len(days))):
             yield "The real returns seem a period out of step with the curves. Check their dates."
     for what, prefix in (("risk", ""), ("risk after the hedge", "hedged_")):
         realised, ours = last[f"{prefix}realised_bp"], last[f"{prefix}predicted_bp"]
-        if not ours / _FAR_OFF <= realised <= ours * _FAR_OFF and abs(realised - ours) > 0.05 * last["realised_bp"]:
+        if not ours / _FAR_OFF <= realised <= ours * _FAR_OFF and abs(realised - ours) > _NOISE_BP:
             yield (
                 f"The real returns do not bear out our {what}: {realised:.0f} bp over {check.table.index[-1]} days, "
                 f"against {ours:.0f}. The fund may have held other things then, or have risks that are not modelled."

@@ -7,15 +7,14 @@ import pandas as pd
 
 from jaxrates.curves.steps import Steps
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.numerics.batching import map_rows
 from jaxrates.risk.losses import Losses
-from jaxrates.risk.var import rescaling
+from jaxrates.risk.var import scale_to_today, tail_losses
 from jaxrates.valuation.history import NEARLY_ALL, History, beside, swap_history
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.moves import Moves, completed, measured_moves, ten_year_changes
 from jaxrates.valuation.scenarios import after_moves
 
-_DRAWS, _DAYS_AT_ONCE = 16, 128
+_DRAWS = 16
 
 
 class Predicted(NamedTuple):
@@ -61,14 +60,15 @@ def predict(losses: Losses, data: MarketData, steps: Steps, hedge_dv01: pd.Serie
 
 def walked_var(predicted: Predicted, steps: np.ndarray, window: int, level: float, seed: int) -> np.ndarray:
     """The filtered VaR from the `window` before each of these steps, as a share of the value; NaN with fewer."""
-    gains, moves = predicted.total[:, None], predicted.moves
-    if moves is not None:
-        gains = gains + (moves.drawn(_DRAWS, seed) * moves.is_assumed[:, None]) @ predicted.exposures
-    var, places = np.full(len(steps), np.nan), np.flatnonzero(steps >= window)
-    if not len(places):
-        return var
-    windows = steps[places, None] - np.arange(window, 0, -1)
-    scales = map_rows(rescaling, np.sqrt((gains**2).mean(axis=1))[windows], chunk=_DAYS_AT_ONCE)
-    for place, rows, scale in zip(places, windows, scales, strict=True):
-        var[place] = -np.quantile(scale[:, None] * gains[rows], 1 - level, method="weibull")
+    moves, exposures, var = predicted.moves, predicted.exposures, np.full(len(steps), np.nan)
+    residuals = None if moves is None else moves.residuals(_DRAWS, seed) * exposures
+    for place in np.flatnonzero(steps >= window):
+        rows = slice(steps[place] - window, steps[place])
+        gains, unscaled = predicted.total[rows, None], 0.0
+        if moves is not None and residuals is not None:
+            rescaled, added = moves.only(rows).for_filtering()
+            expected = (rescaled.known * moves.only(rows).is_assumed) @ exposures
+            gains = gains + expected[:, None] + (residuals[rows] @ rescaled.residual_size[:, :, None])[..., 0]
+            unscaled = residuals[rows] @ added
+        var[place] = tail_losses(scale_to_today(gains) * gains + unscaled)(level)[0]
     return var

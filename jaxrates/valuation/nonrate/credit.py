@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrates.holdings.issuers import GOVERNMENT, MUNICIPAL, TREASURY, issuer_types
+from jaxrates.holdings.issuers import GOVERNMENT, MUNICIPAL, TREASURY, US_TREASURY, issuer_types
 from jaxrates.instruments.kind import Modelled, kinds_using
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.mortgage.resolve import MORTGAGE
 from jaxrates.instruments.proxy import implied_spreads, spread_durations
+from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.spreads import Spreads
 from jaxrates.market.terms import complete_terms, is_priced
 from jaxrates.numerics.interpolation import triangles
@@ -35,6 +36,8 @@ LEAST_LEVELS = {OWN_PRICE: 0.0001, POOL: 0.003, FILE_YIELD: 0.003, TAX_EXEMPT: 0
 WIDEST = 0.2
 # A state's bond that is priced this close to the curve is taken to be of the curve's own government.
 NEAR_THE_CURVE = 0.003
+# So is a Treasury, unless it is this far off, and cheaper than a price without its accrued interest could make it.
+FAR_FROM_THE_CURVE, _MOST_ACCRUED = 0.01, 0.03
 
 
 def index_levels(spreads: Spreads | None, day: pd.Timestamp) -> pd.Series:
@@ -52,7 +55,8 @@ def may_bear_credit(positions: pd.DataFrame) -> bool:
     """Before they are valued: whether any could turn out to."""
     terms = complete_terms(positions)
     has_spread = is_priced(terms) | terms["duration"].notna() | (terms["kind"] == MORTGAGE.name)
-    return bool((issuer_types(terms[has_spread & terms["kind"].isin(kinds_using("spreads"))]) != TREASURY).any())
+    types = issuer_types(terms[has_spread & terms["kind"].isin(kinds_using("spreads"))])
+    return not np.isin(types, [US_TREASURY, TREASURY]).all()
 
 
 def credit_levels(
@@ -78,7 +82,13 @@ def _levels(
         spreads[is_proxy] = implied_spreads(terms[is_proxy], market)
         is_at_risk[is_proxy] = spread_durations(terms[is_proxy], market.today) > 0
     issuer = issuer_types(terms)
-    is_government = (issuer == TREASURY) | ((issuer == GOVERNMENT) & ~(spreads > NEAR_THE_CURVE))
+    discount = spreads * years_to_maturity(terms, market.today)
+    is_far = (spreads > FAR_FROM_THE_CURVE) & ~(discount < _MOST_ACCRUED)
+    is_government = (
+        (issuer == US_TREASURY)
+        | ((issuer == TREASURY) & ~is_far)
+        | ((issuer == GOVERNMENT) & ~(spreads > NEAR_THE_CURVE))
+    )
     cases = {
         POOL: is_pool & is_at_risk,
         NO_CREDIT: is_government | ~is_at_risk,

@@ -76,7 +76,7 @@ def moving_exposure(resolved: ResolvedBook) -> Exposure | None:
 
 
 def _issuers(resolved: ResolvedBook) -> pd.Series:
-    """A pool, a fund or a book of loans has too many borrowers for one to matter."""
+    """A pool, a book of loans or a fund, which has no maturity, has too many borrowers for one to matter."""
     terms = resolved.terms[~resolved.facts["credit_basis"].isin([NO_CREDIT, POOL])]
-    terms = terms[(issuer_types(terms) != MANY) & (terms["kind"] != "equity")]
+    terms = terms[(issuer_types(terms) != MANY) & (terms["date"].notna() | terms["years"].notna())]
     return pd.Series(issuers(terms), terms.index, object)

@@ -48,12 +48,14 @@ class AssumedModel(NamedTuple):
         slope: On the change in the 10-year yield.
         loadings: [factor, shock]: of its residual on independent shocks of unit variance.
         dof: Of its residual.
+        elasticity: Of its size to the volatility of rates.
     """
 
     deviation: np.ndarray
     slope: np.ndarray
     loadings: np.ndarray
     dof: np.ndarray
+    elasticity: np.ndarray
 
     def residuals(self, count: int, seed: int) -> np.ndarray:
         """[draw, factor], from a multivariate t. Its scale is stratified, which steadies the tail from seed to seed."""
@@ -68,21 +70,39 @@ class AssumedModel(NamedTuple):
 class Moves(NamedTuple):
     """[step, factor]. `known` is what was measured; where `is_assumed`, it is what the 10-year yield's change implies.
 
-    `residual_size` is a multiple of the `model`'s, and zero where the move was measured.
+    `residual_size` is a multiple of the `model`'s, and zero where the move was measured. `turbulence` is, by step, the
+    recent volatility of rates over their usual one, and at least 1.
     """
 
     known: np.ndarray
     residual_size: np.ndarray
+    turbulence: np.ndarray
     model: AssumedModel
 
     @property
     def is_assumed(self) -> np.ndarray:
         return self.residual_size > 0
 
-    def drawn(self, each: int, seed: int) -> np.ndarray:
+    def only(self, steps: slice) -> "Moves":
+        return Moves(self.known[steps], self.residual_size[steps], self.turbulence[steps], self.model)
+
+    def residuals(self, each: int, seed: int) -> np.ndarray:
+        """[step, draw, factor], of the model's own size."""
+        return self.model.residuals(len(self.known) * each, seed).reshape(len(self.known), each, -1)
+
+    def drawn(self, residuals: np.ndarray) -> np.ndarray:
         """[step, draw, factor]"""
-        residuals = self.model.residuals(len(self.known) * each, seed).reshape(len(self.known), each, -1)
         return self.known[:, None] + self.residual_size[:, None] * residuals
+
+    def for_filtering(self) -> tuple["Moves", np.ndarray]:
+        """The moves to rescale to today's volatility; and by factor, the size of a residual to add as it is.
+
+        A factor with no history has no volatility of its own to filter by, so it takes the size that it has today.
+        """
+        has_none = self.is_assumed.all(axis=0)
+        to_today = (self.turbulence[-1] / self.turbulence)[:, None] ** (has_none * (self.model.elasticity - 1))
+        rescaled = self._replace(known=self.known * to_today, residual_size=self.residual_size * ~has_none)
+        return rescaled, self.residual_size[-1] * has_none
 
     def covariance_root(self) -> np.ndarray:
         """[row, factor], whose Gram matrix is the moves' covariance. The first rows are the steps' known moves."""
@@ -124,6 +144,7 @@ def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
         slope=slope,
         loadings=np.column_stack([mapping @ root[1:, 1:], of_issuers]),
         dof=np.array([shipped.dof[source] for source in sources]),
+        elasticity=np.array([elasticities()[source] for source in sources]),
     )
 
 
@@ -137,11 +158,10 @@ def completed(
     model, is_assumed = assumed_model(resolved, horizon * days), np.isnan(measured)
     variance = pd.Series(np.append(1.0, (ten_year / statistics(days).deviation[0]) ** 2))
     turbulence = np.sqrt(np.maximum(variance.ewm(alpha=1 - DECAY, adjust=False).mean().to_numpy()[1:], 1.0))
-    powers = pd.Series(factor_sources(resolved.indices)).map(elasticities()).to_numpy()
-    sizes = turbulence[:, None] ** powers
+    sizes = turbulence[:, None] ** model.elasticity
     expected = np.sqrt(horizon) * np.outer(ten_year / turbulence, model.slope) * sizes
     known = np.where(is_assumed, expected, to_the_horizon(resolved, days, horizon) * measured)
-    return Moves(known, is_assumed * sizes, model)
+    return Moves(known, is_assumed * sizes, turbulence, model)
 
 
 def to_the_horizon(resolved: ResolvedBook, days: float, horizon: int) -> np.ndarray:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxrates.display.text import count, money, some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, warn
-from jaxrates.holdings.issuers import GOVERNMENT, TREASURY, issuer_types
+from jaxrates.holdings.issuers import GOVERNMENT, STATES, TREASURY, issuer_types
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.instruments.proxy import FLOATING_LIFE
 from jaxrates.keywords import assumption
@@ -22,6 +22,7 @@ from jaxrates.valuation.nonrate.assumed import (
     usual_levels,
 )
 from jaxrates.valuation.nonrate.credit import (
+    FAR_FROM_THE_CURVE,
     FILE_YIELD,
     LEAST_LEVELS,
     NEAR_THE_CURVE,
@@ -79,6 +80,7 @@ def warn_of_moves(resolved: ResolvedBook, exposure: Exposure, moves: Moves, ten_
         warn(DataWarning, *_far_from_the_indices(resolved, exposure), *_like_yields(resolved, moves, ten_year))
     warn(AssumptionWarning, *_assumed_levels(resolved, (TAX_EXEMPT, FILE_YIELD, USUAL_LEVEL), _WORTH_A_WARNING))
     warn(CoverageWarning, *_below_the_curve(resolved))
+    warn(AssumptionWarning, *_like_governments(resolved))
 
 
 def held_constant(resolved: ResolvedBook) -> str | None:
@@ -116,9 +118,9 @@ def _issuers(exposure: Exposure) -> list[str]:
         return []
     largest = (squares / squares.sum()).nlargest(3)
     return [
-        f"Each of {count(len(squares), 'issuer')} is assumed to stray from its index by {ISSUER_DEVIATION:.0%} of its "
-        f"spread a month; defaults are left out. Most of that risk is in "
-        f"{some(f'{name} ({share:.0%})' for name, share in largest.items())}."
+        f"An issuer is assumed to stray from its index by {ISSUER_DEVIATION:.0%} of its spread a month; defaults are "
+        f"left out. The book has {count(len(squares), 'issuer')}, led by "
+        f"{some(f'{name} ({share:.0%})' for name, share in largest.items())} of that variance."
     ]
 
 
@@ -152,12 +154,25 @@ def _below_the_curve(resolved: ResolvedBook) -> list[str]:
     ]
 
 
+def _like_governments(resolved: ResolvedBook) -> list[str]:
+    rows, facts = resolved.facts["credit_basis"] == OWN_PRICE, resolved.facts
+    types = issuer_types(resolved.terms[rows])
+    rows[rows] = (types == TREASURY) | ((types == GOVERNMENT) & (facts["spread"][rows] < FAR_FROM_THE_CURVE))
+    if _share(resolved, rows) < _WORTH_A_WARNING:
+        return []
+    return [
+        f"These are named like governments, but are priced over the curve and so are taken as credit: "
+        f"{_described(resolved, rows)} ({some(resolved.terms['name'][rows].unique())}). If they are the curve's own, "
+        "check the prices' date; the sector US Treasury settles it."
+    ]
+
+
 def _absent(resolved: ResolvedBook) -> list[str]:
     terms, facts = resolved.terms, resolved.facts
     is_proxy, has_none = facts["treatment"] == PROXY, facts["credit_basis"] == NO_CREDIT
     unpriced = has_none & (facts["treatment"] == MODELLED) & terms["kind"].isin(kinds_using("spreads"))
     unpriced &= ~is_priced(terms)
-    unpriced[unpriced] = ~np.isin(issuer_types(terms[unpriced]), [TREASURY, GOVERNMENT])
+    unpriced[unpriced] = ~np.isin(issuer_types(terms[unpriced]), STATES)
     groups = {
         "With no price, these are taken as governments and have no spread risk": unpriced,
         "These proxies have rate risk alone, whatever else moves them": is_proxy
