@@ -33,7 +33,7 @@ def headline(hedge: Hedge) -> str:
     before, after = hedge.risk["unhedged"], hedge.risk[hedge.method]
     if np.isfinite(before):
         of_rates = " to ".join(money(hedge.rate_risk[row]) for row in ("unhedged", hedge.method))
-        in_all = f" in all, and the part from rates from {of_rates}" if hedge.other_sources else ""
+        in_all = f" in all, and on rates alone from {of_rates}" if hedge.other_sources else ""
         sentences.append(
             f"{hedge_name(hedge)} takes a typical {hedge.period}'s gain or loss from {money(before)} to {money(after)}"
             f"{in_all}."
@@ -59,7 +59,11 @@ def _risk_title(hedge: Hedge) -> str:
     return f"{'Total risk' if hedge.other_sources else 'Risk'} a {hedge.period}"
 
 
-def _orders(title: str, hedge: Hedge) -> Element:
+def _needs_width(hedge: Hedge) -> bool:
+    return hedge.risk_interval is not None or bool(hedge.other_sources)
+
+
+def _orders(title: str, hedge: Hedge, wide: bool = False) -> Element:
     trades = hedge.trades[hedge.trades["face"] != 0]
     sides = ("receive", "pay") if trades["contracts"].isna().all() and not trades["value"].any() else ("buy", "sell")
     orders = {
@@ -74,7 +78,10 @@ def _orders(title: str, hedge: Hedge) -> Element:
         orders |= {"Face, 90% from": ends[:, 0], "to": ends[:, 1]}
     shown = pd.DataFrame(orders).dropna(axis=1, how="all").rename_axis("Instrument")
     return table(
-        title, shown, {**dict.fromkeys(orders, money), "Contracts": ",.0f"}, wide=hedge.risk_interval is not None
+        title,
+        shown,
+        {**dict.fromkeys(orders, money), "Contracts": ",.0f"},
+        wide=wide or hedge.risk_interval is not None,
     )
 
 
@@ -133,7 +140,7 @@ def answer(hedge: Hedge, beside: list[Element]) -> Section:
         ),
     ]
     if risk.credit_dv01:
-        tiles.append(Tile("Spread DV01", short_money(risk.credit_dv01), "loss if credit spreads rise 1 bp"))
+        tiles.append(Tile("Credit DV01", short_money(risk.credit_dv01), "loss if credit spreads rise 1 bp"))
     if risk.inflation_dv01:
         tiles.append(Tile("Inflation DV01", short_money(risk.inflation_dv01), "loss if breakevens rise 1 bp"))
     if np.isfinite(hedge.risk["unhedged"]):
@@ -163,12 +170,12 @@ def answer(hedge: Hedge, beside: list[Element]) -> Section:
             Element("lead", headline(hedge)),
             Element("tiles", tiles),
             *(Element("warning", message) for message in hedge.warnings),
-            _orders(hedge_name(hedge), hedge),
+            _orders(hedge_name(hedge), hedge, _needs_width(hedge)),
             table(
                 "What each hedge leaves",
                 comparison,
                 formats,
-                wide=hedge.risk_interval is not None or bool(hedge.other_sources),
+                wide=_needs_width(hedge),
                 highlight=METHOD_NAMES[hedge.method],
             ),
             Element(

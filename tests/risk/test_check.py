@@ -150,7 +150,7 @@ def test_the_command_and_the_report(run, write, tmp_path, book, market, nav):
     assert_renders((tmp_path / "check.html").read_text(encoding="utf-8"), tmp_path, charts=3)
     fund = dataclasses.replace(book, returns=nav.pct_change())
     page = jr.build_report(market, jr.fit_hedge(fund, market)).html
-    assert "The holdings explain 100% of the variance" in page and "in all, and the part from rates" in page
+    assert "The holdings explain 100% of the variance" in page and "in all, and on rates alone" in page
 
 
 @pytest.fixture(scope="module")

@@ -119,8 +119,8 @@ def _issuers(exposure: Exposure) -> list[str]:
     largest = (squares / squares.sum()).nlargest(3)
     return [
         f"An issuer is assumed to stray from its index by {ISSUER_DEVIATION:.0%} of its spread a month; defaults are "
-        f"left out. The book has {count(len(squares), 'issuer')}, led by "
-        f"{some(f'{name} ({share:.0%})' for name, share in largest.items())} of that variance."
+        f"left out. The book has {count(len(squares), 'issuer')}; the largest shares of that variance are "
+        f"{some(f'{name} ({share:.0%})' for name, share in largest.items())}."
     ]
 
 
