@@ -25,7 +25,7 @@ _WORDS = {
     ),
     MUNICIPAL: (
         r"\bmuni|tax.(?:backed|exempt|free)|prerefund|school dist|general obligation|^revenue",
-        r"\b(?:muni|municipal|revs?|cnty|sch dist|auth|g\.?o\.?)(?![a-z])| st$",
+        r"\b(?:muni|municipal|revs?|cnty|sch dist|auth|(?<= )g\.?o\.?)(?![a-z])| st$",
     ),
     GOVERNMENT: (
         r"govern|\bgovt?\b|sovereign|staatsanl",

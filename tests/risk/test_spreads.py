@@ -56,6 +56,7 @@ def recent(treasury):
         ({"name": "Note", "sector": "Treasury", "bp": 60}, 0),
         ({"name": "TURKEY", "sector": "Treasury", "bp": 350}, 350),
         ({"name": "CALIFORNIA ST GO", "bp": -80}, 100),
+        ({"name": "GO DADDY OPERATING CO", "bp": 90}, 90),
         ({"name": "TREASURY WINE ESTATES", "bp": 150}, 150),
         ({"name": "T 4 1/4 08/15/44", "bp": 5}, 0),
         ({"name": "T 4.35 03/01/29", "bp": 110}, 110),
