@@ -1,5 +1,6 @@
 """The table of contract terms that positions are valued from."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,8 @@ PLAIN, TBA, NOT_PLAIN = "plain", "tba", "other"
 GINNIE_MAE = "ginnie mae"
 
 
-def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
-    """With every optional column, and rows numbered from zero. Tables that were joined have gaps, which are filled."""
+def complete_terms(positions: pd.DataFrame, more: Mapping[str, float] | None = None) -> pd.DataFrame:
+    """With every optional column and any `more`, and rows numbered from zero. Gaps in joined tables are filled."""
     absent = {
         name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), [value])
         if isinstance(value, str)
@@ -51,6 +52,7 @@ def complete_terms(positions: pd.DataFrame) -> pd.DataFrame:
         for name, value in DEFAULT_TERMS.items()
         if name not in positions
     }
+    absent |= {name: np.broadcast_to(value, len(positions)) for name, value in (more or {}).items()}
     given = positions.reset_index(drop=True)
     filled = {
         name: given[name].astype(object).fillna(value).astype(object if isinstance(value, str) else type(value))

@@ -20,7 +20,7 @@ from jaxrates.instruments.market import Market, PrepaymentModel
 from jaxrates.instruments.proxy import can_be_proxied, proxy_income, resolve_proxies
 from jaxrates.instruments.workout import WORKOUT_TERMS, implied_workouts
 from jaxrates.market.dates import DateLike, day_numbers, iso
-from jaxrates.market.terms import complete_terms
+from jaxrates.market.terms import complete_terms, is_priced
 from jaxrates.valuation.assemble import assemble_book
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.history import too_few_swap_dates
@@ -213,9 +213,10 @@ class _Rows:
 
 def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
     """A portfolio that was not read from a file may still have terms in its names."""
-    terms = with_named_terms(complete_terms(portfolio.positions)).assign(spread=np.nan, mortgage_spread=np.nan)
-    if portfolio.assumptions.to_maturity:
-        return terms.assign(**dict.fromkeys(WORKOUT_TERMS, np.nan))
+    unsolved = dict.fromkeys(("spread", "mortgage_spread", *WORKOUT_TERMS), np.nan)
+    terms = with_named_terms(complete_terms(portfolio.positions, unsolved))
+    if portfolio.assumptions.to_maturity or not is_priced(terms).any():
+        return terms
     workouts = implied_workouts(terms, int(day_numbers(portfolio.date or market.date)))
     # A Treasury has no call that a file would hide, so there the file's figure is at fault.
     is_treasury = np.isin(issuer_types(terms.loc[workouts.index]), [US_TREASURY, TREASURY])

@@ -64,8 +64,8 @@ def credit_levels(
 ) -> pd.DataFrame:
     """By row: the `credit_level` that its spread moves in proportion to, or zero; and that level's `credit_basis`."""
     is_pool = (terms["kind"] == MORTGAGE.name).to_numpy()
-    may_have = terms["kind"].isin(kinds_using("spreads")).to_numpy()
-    rows = np.flatnonzero(may_have & (is_proxy | (is_modelled & (is_pool | is_priced(terms)))))
+    rows = np.flatnonzero(is_proxy | (is_modelled & (is_pool | is_priced(terms))))
+    rows = rows[terms["kind"].iloc[rows].isin(kinds_using("spreads"))]
     level, basis = np.zeros(len(terms)), np.zeros(len(terms), np.int8)
     if len(rows):
         level[rows], basis[rows] = _levels(terms.iloc[rows], spreads[rows], is_pool[rows], is_proxy[rows], market)
