@@ -9,7 +9,7 @@ from jaxrates.curves.steps import comparable, like_for_like
 from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.result import Factors
-from jaxrates.instruments.block import PATH_TENORS, RatePath
+from jaxrates.instruments.block import GOVERNMENT, PATH_TENORS, REAL, RatePath
 from jaxrates.instruments.market import SHORT_YEARS, Market, forward_yields
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso
 from jaxrates.numerics.batching import padded
@@ -19,11 +19,11 @@ from jaxrates.valuation.ageing import aged
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.market_data import market_on
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import ISSUERS, SPREADS
+from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.nonrate.moves import measured_moves
 from jaxrates.valuation.nonrate.notes import how_to_give, in_words
-from jaxrates.valuation.nonrate.states import added_by_source, after_source
+from jaxrates.valuation.nonrate.states import after_source, with_breakevens
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import on_discounts, quoted_curves, today
@@ -128,11 +128,20 @@ def _from_other_factors(
     if SPREADS in moving:
         at_first = after_source(then.book, today(then.book), SPREADS, -moves[:, exposure.sources == SPREADS])
         gains[SPREADS] = then.measures["value"].sum() - revalue(then.book, at_first).sum()
-        moving.remove(SPREADS)
-    added = added_by_source(
-        later, on_discounts(later, at_end[None]), np.array([final]), moves, exposure.sources, moving
-    )
-    return gains | {source: gain[0] for source, gain in added.items()}
+    state = on_discounts(later, at_end[None])
+    if INFLATION in moving:
+        state = with_breakevens(later, state, _breakeven_rises(then.market, now.market, np.asarray(later.times))[None])
+        gains[INFLATION] = revalue(later, state).sum() - final
+    if VOLATILITY in moving:
+        state = after_source(later, state, VOLATILITY, moves[:, exposure.sources == VOLATILITY])
+        gains[VOLATILITY] = revalue(later, state).sum() - final - gains.get(INFLATION, 0.0)
+    return gains
+
+
+def _breakeven_rises(start: Market, end: Market, times: np.ndarray) -> np.ndarray:
+    """At each of these times, and not only at the maturities that a VaR takes them at."""
+    nominal, real = (np.log(start.discount(curve, times) / end.discount(curve, times)) for curve in (GOVERNMENT, REAL))
+    return (end.choices.real_beta * nominal - real) / np.maximum(times, 1e-12)
 
 
 def _factors_of(curves: Curves) -> Factors | None:

@@ -55,6 +55,16 @@ def zeros(market, book, dates):
     return np.array([curves.zero(np.asarray(book.times)).loc[dates] for curves in (market.curves, market.swaps)])
 
 
+def in_whole_market(market, book, start, end):
+    """The value if every curve and every credit index moved as it did between two dates."""
+    today, times = jax.tree.map(np.asarray, (book.state, book.times))
+    curves = {"government": market.curves, "swap": market.swaps, "real": market.real}
+    moves = {name: np.diff(one.zero(times).loc[[start, end]], axis=0)[0] for name, one in curves.items()}
+    discounts = {key: table * np.exp(-moves[key.curve] * times) for key, table in today.discounts.items()}
+    multiples = (market.spreads.table.loc[end] / market.spreads.table.loc[start])[list(book.indices)]
+    return float(book.value(today._replace(discounts=discounts, spreads=multiples.to_numpy())))
+
+
 def test_every_modelled_kind_has_a_row():
     assert {name for name, kind in kinds().items() if kind.resolve} <= {row["kind"] for row in ROWS.values()}
 
@@ -111,7 +121,7 @@ def test_risk_by_position_adds_up_to_the_whole(everything, market, book):
 @slow
 @pytest.mark.parametrize("name", ROWS)
 def test_large_moves_are_revalued_in_full(name, market):
-    risk = jr.measure_risk(portfolio(name), market, method="historical", window=99)
+    risk = jr.measure_risk(portfolio(name).assuming(rates_only=True), market, method="historical", window=99)
     book = jr.resolve_book(portfolio(name), market)
     now, up = parallel(book, 0.0, 0.02)[:, 0]
     assert risk.shocks["parallel_up"] == pytest.approx(up - now, abs=1e-10)
@@ -119,6 +129,8 @@ def test_large_moves_are_revalued_in_full(name, market):
     assert risk.replay("2022-01-03", "2022-10-18").iloc[-1] == pytest.approx(episode, **closeness(name))
     gains = revalued(book, *np.diff(zeros(market, book, market.curves.dates[-100:]), axis=1))[:, 0] - now
     assert risk.var.loc["historical", "var"] == pytest.approx(-gains.min(), **closeness(name))
+    whole = jr.measure_risk(portfolio(name), market).replay("2022-01-03", "2022-10-18").iloc[-1]
+    assert whole == pytest.approx(in_whole_market(market, book, "2022-01-03", "2022-10-18") - now, rel=0.02, abs=1e-10)
 
 
 @slow
@@ -169,7 +181,7 @@ def test_a_simulated_year_is_a_fair_bet(name):
 @slow
 @pytest.mark.parametrize(("left_out", "error"), [(TABULATED, 1e-6), ((), 0.02)])
 def test_the_backtests_revalue_the_book(market, left_out, error):
-    held = portfolio(*(name for name in ROWS if name not in left_out))
+    held = portfolio(*(name for name in ROWS if name not in left_out)).assuming(rates_only=True)
     book = jr.resolve_book(held, market)
     today = zeros(market, book, market.curves.dates[-1:])
 
@@ -218,13 +230,12 @@ def test_a_still_market_pays_each_position_its_yield():
 @slow
 @pytest.mark.parametrize("name", ROWS)
 def test_each_kind_earns_income_and_its_gain_is_attributed(name, market):
-    """Over one week, in which nothing is paid, the total is the change in value at today's spreads and volatility."""
+    """Over one week, in which nothing is paid, the total is the change in value at today's volatility."""
     risk = jr.measure_risk(portfolio(name), dataclasses.replace(market, volatility=0.0095))
     split = risk.attribute("2024-09-17")
     book = jr.resolve_book(portfolio(name), dataclasses.replace(market, volatility=0.0095))
-    back = -np.diff(zeros(market, book, ["2024-09-17", "2024-09-24"]), axis=1)
-    from_curves = risk.exposures.value - revalued(book, *back)[0, 0]
-    assert split["total"] - split["carry"] - split["roll_down"] == pytest.approx(from_curves, rel=0.1, abs=0.012)
+    from_market = risk.exposures.value - in_whole_market(market, book, "2024-09-24", "2024-09-17")
+    assert split["total"] - split["carry"] - split["roll_down"] == pytest.approx(from_market, rel=0.1, abs=0.012)
 
     income = risk.income["income"]
     earns_nothing = name in ("bond future", "rate future", "swaption")

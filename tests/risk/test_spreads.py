@@ -322,6 +322,8 @@ def test_volatility_by_its_own_history_and_in_a_shock(still):
 
     fifth = np.sort((level / level.shift())[-500:])[4]
     assert risk.sources.loc["volatility", "var"] == pytest.approx(-gain(level.iloc[-1] * fifth), rel=2e-3)
+    since = risk.attribute("2022-04-18")["volatility"]
+    assert since == pytest.approx(-gain(level["2022-04-18"]), rel=0.01)
     assert risk.shocks["calm"] == pytest.approx(gain(level.iloc[-1] - 20), rel=1e-6)
 
 

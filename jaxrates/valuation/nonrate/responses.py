@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 
 from jaxrates.instruments.block import REAL
 from jaxrates.instruments.flows import Flows
@@ -95,15 +96,19 @@ def _slopes(book: Book, field: str, rises: np.ndarray, at_zero: np.ndarray) -> n
 def _to_spreads(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
     book = only_parts(resolved.book, lambda block: np.any(getattr(block, "loadings", 0)))
     slopes = _slopes(book, "spreads", _RISES[SPREADS], exposures.sum(axis=1))
-    # A spread takes most from the later payments: on average, those at convexity over duration.
-    measures = resolved.measures
-    duration = (measures["dv01"] / BASIS_POINT / measures["value"].where(measures["value"] != 0)).clip(lower=0)
-    years = (measures["money_convexity"] * BASIS_POINT / measures["dv01"].where(duration > 0)).clip(
-        duration, 2 * duration
-    )
-    by_knot = triangles(years.fillna(0.0).to_numpy(), _KNOTS)
+    by_knot = triangles(_years_to_spread_gains(resolved.measures), _KNOTS)
     weights = index_weights(resolved.facts["credit_level"], resolved.indices)
     return [_Response(_RISES[SPREADS], (slopes * weight) @ by_knot) for weight in weights.T]
+
+
+def _years_to_spread_gains(measures: pd.DataFrame) -> np.ndarray:
+    """A spread takes most from a bond's later payments, at convexity over duration, and evenly from a floater's."""
+    value = BASIS_POINT * measures["value"].where(measures["value"] != 0)
+    duration = (measures["dv01"] / value).clip(lower=0)
+    later = (BASIS_POINT * measures["money_convexity"] / measures["dv01"].where(duration > 0)).clip(
+        duration, 2 * duration
+    )
+    return np.fmax(later, measures["spread_dv01"] / value / 2).fillna(0.0).to_numpy()
 
 
 def _to_inflation(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
