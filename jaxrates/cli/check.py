@@ -3,7 +3,8 @@ from typing import Annotated
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import Choice, CurveMethod, HedgeChoice, Out, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.hedge import HedgeChoice
+from jaxrates.cli.inputs import Choice, CurveMethod, Out, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError, quietly
 from jaxrates.keywords import as_flags

@@ -1,12 +1,90 @@
-from typing import Annotated
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxrates.cli.inputs import CurveMethod, HedgeChoice, Out, PortfolioFile, Spelling, YieldFiles
+import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.inputs import (
+    Choice,
+    CurveMethod,
+    Date,
+    Matrix,
+    Out,
+    PortfolioFile,
+    Seed,
+    Spelling,
+    YieldFiles,
+    described,
+    flag,
+)
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 
+if TYPE_CHECKING:
+    from jaxrates import Curves, Portfolio
+
+_LIMITS = "Costs and limits"
 _COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts", "face_low", "face_high"]
+
+
+@dataclass(frozen=True)
+class HedgeChoice:
+    date: Date = None
+    using: Annotated[
+        str | None, flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file that lists bonds.", "1Y,5Y,10Y,20Y")
+    ] = None
+    method: Annotated[
+        Choice | None, flag("min-variance (the default), total-risk, factor, key-rate or macaulay.", "NAME")
+    ] = None
+    instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
+    window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
+    matrix: Matrix = "correlation"
+    cost: Annotated[
+        str | None, flag("Of trading, in bp of value or notional; or like ZT=0.2,ZN=0.7.", "BP", _LIMITS)
+    ] = None
+    cap: Annotated[str | None, flag("The most of each, in contracts or face; or like UB=50.", "N", _LIMITS)] = None
+    gross_penalty: Annotated[
+        float | None, flag("A cost that is not paid, to lean toward trading less.", "BP", _LIMITS)
+    ] = None
+    long_only: Annotated[bool, typer.Option("--long-only", help="Sell nothing.", rich_help_panel=_LIMITS)] = False
+    futures_prices: Annotated[
+        list[str] | None, flag("Settlement prices, to backtest a futures hedge on. Repeatable.", "FILE")
+    ] = None
+    posterior: Annotated[bool, typer.Option("--posterior", help="Say how sure the answers are, by 90% intervals.")] = (
+        False
+    )
+    seed: Seed = 0
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Those beside plain bonds that it may trade."""
+        if self.instrument.lower() == "swap":
+            return ("swap",)
+        return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
+
+    def fit(self, book: "Portfolio", curves: "Curves", spelling: Spelling) -> "jr.Hedge":
+        refuse_flags("seed", unless=self.posterior, because="nothing is drawn without --posterior")
+        options = asdict(self)
+        options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
+        options["gross_penalty_bp"] = options.pop("gross_penalty")
+        if self.futures_prices:
+            options["futures_prices"] = described(jr.read_futures(self.futures_prices, **asdict(spelling)))
+        if self.using and (Path(self.using).is_file() or Path(self.using).suffix.lower() in (".csv", ".xlsx")):
+            refuse_flags("instrument", because="--using lists the bonds themselves")
+            options["using"] = jr.read_portfolio(self.using, **asdict(spelling))
+        return jr.fit_hedge(book, curves, **options)
+
+
+def _by_name(option: str, written: str | None) -> float | dict[str, float] | None:
+    try:
+        if written is None or "=" not in written:
+            return None if written is None else float(written)
+        return {name: float(value) for name, value in (part.split("=") for part in written.split(","))}
+    except ValueError:
+        raise InputError(f"--{option} takes a number, or one by name like ZT=2,ZN=5; got {written!r}.") from None
 
 
 def hedge(

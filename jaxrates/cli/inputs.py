@@ -1,6 +1,5 @@
 """The flags that name yield files and portfolios, and what they load."""
 
-import re
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -40,7 +39,6 @@ _GIVES = {
     "basket": "basket",
     "spreads": "spreads",
 }
-_LIMITS = "Costs and limits"
 CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
 Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None, "--out", "-o")]
 CurveMethod = Annotated[Choice | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
@@ -312,60 +310,3 @@ class PortfolioFile:
         if quotes.publisher and not quotes.real:
             raise InputError(f"--real-yields takes real yields, and {quotes.source} holds nominal ones.")
         return jr.fit_curves(described(quotes), "flat-forward")
-
-
-@dataclass(frozen=True)
-class HedgeChoice:
-    date: Date = None
-    using: Annotated[
-        str | None, flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file that lists bonds.", "1Y,5Y,10Y,20Y")
-    ] = None
-    method: Annotated[
-        Choice | None, flag("min-variance (the default), total-risk, factor, key-rate or macaulay.", "NAME")
-    ] = None
-    instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
-    window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
-    matrix: Matrix = "correlation"
-    cost: Annotated[
-        str | None, flag("Of trading, in bp of value or notional; or like ZT=0.2,ZN=0.7.", "BP", _LIMITS)
-    ] = None
-    cap: Annotated[str | None, flag("The most of each, in contracts or face; or like UB=50.", "N", _LIMITS)] = None
-    gross_penalty: Annotated[
-        float | None, flag("A cost that is not paid, to lean toward trading less.", "BP", _LIMITS)
-    ] = None
-    long_only: Annotated[bool, typer.Option("--long-only", help="Sell nothing.", rich_help_panel=_LIMITS)] = False
-    futures_prices: Annotated[
-        list[str] | None, flag("Settlement prices, to backtest a futures hedge on. Repeatable.", "FILE")
-    ] = None
-    posterior: Annotated[bool, typer.Option("--posterior", help="Say how sure the answers are, by 90% intervals.")] = (
-        False
-    )
-    seed: Seed = 0
-
-    @property
-    def kinds(self) -> tuple[str, ...]:
-        """Those beside plain bonds that it may trade."""
-        if self.instrument.lower() == "swap":
-            return ("swap",)
-        return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
-
-    def fit(self, book: "Portfolio", curves: "Curves", spelling: Spelling) -> "jr.Hedge":
-        refuse_flags("seed", unless=self.posterior, because="nothing is drawn without --posterior")
-        options = asdict(self)
-        options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
-        options["gross_penalty_bp"] = options.pop("gross_penalty")
-        if self.futures_prices:
-            options["futures_prices"] = described(jr.read_futures(self.futures_prices, **asdict(spelling)))
-        if self.using and (Path(self.using).is_file() or Path(self.using).suffix.lower() in (".csv", ".xlsx")):
-            refuse_flags("instrument", because="--using lists the bonds themselves")
-            options["using"] = jr.read_portfolio(self.using, **asdict(spelling))
-        return jr.fit_hedge(book, curves, **options)
-
-
-def _by_name(option: str, written: str | None) -> float | dict[str, float] | None:
-    try:
-        if written is None or "=" not in written:
-            return None if written is None else float(written)
-        return {name: float(value) for name, value in (part.split("=") for part in written.split(","))}
-    except ValueError:
-        raise InputError(f"--{option} takes a number, or one by name like ZT=2,ZN=5; got {written!r}.") from None

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import CurveMethod, HedgeChoice, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.hedge import HedgeChoice
+from jaxrates.cli.inputs import CurveMethod, PortfolioFile, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.terminal import finish
 

@@ -19,7 +19,7 @@ from jaxrates.valuation.ageing import aged
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.market_data import market_on
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, SPREADS, VOLATILITY
+from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.nonrate.moves import measured_moves
 from jaxrates.valuation.nonrate.notes import how_to_give, in_words
@@ -116,7 +116,7 @@ def _from_other_factors(
     curves = now.data.curves
     rows = curves.dates.get_indexer([then.market.date, now.market.date])
     moves = measured_moves(now, like_for_like(curves, rows[:1], rows[1:]))
-    sources = [source for source in exposure.at_risk if source != ISSUERS]
+    sources = exposure.market_sources
     moving = [source for source in sources if len(moves) and not np.isnan(moves[:, exposure.sources == source]).any()]
     if held := [source for source in sources if source not in moving]:
         warn(

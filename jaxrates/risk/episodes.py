@@ -9,7 +9,7 @@ from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.risk.others import RATES
 from jaxrates.valuation.history import History, beside, swap_history
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, Episode, breakeven_years, episodes
+from jaxrates.valuation.nonrate.assumed import INFLATION, Episode, breakeven_years, episodes
 from jaxrates.valuation.nonrate.exposure import Exposure, factor_sources
 from jaxrates.valuation.nonrate.moves import from_shipped, measured_moves
 from jaxrates.valuation.nonrate.states import added_by_source
@@ -36,7 +36,7 @@ def episode_table(resolved: ResolvedBook, exposure: Exposure | None) -> pd.DataF
     """As in `Risk.episodes`. Each is revalued in full, with the sources moved one after another."""
     book, named = resolved.book, episodes()
     sources = factor_sources(resolved.indices)
-    moving = [] if exposure is None else [source for source in exposure.at_risk if source != ISSUERS]
+    moving = [] if exposure is None else exposure.market_sources
     curve_moves, other_moves, shipped = [], [], []
     for episode in named.values():
         history = _own_history(resolved, episode)

@@ -9,7 +9,7 @@ from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, warn
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, span_text, to_date, typical_spacing
 from jaxrates.risk.episodes import episode_moves, named_episode
 from jaxrates.valuation.history import History, beside, on_shared_dates, swap_history
-from jaxrates.valuation.nonrate.assumed import ISSUERS, breakeven_years, episodes
+from jaxrates.valuation.nonrate.assumed import breakeven_years, episodes
 from jaxrates.valuation.nonrate.exposure import Exposure
 from jaxrates.valuation.nonrate.moves import measured_moves
 from jaxrates.valuation.nonrate.notes import how_to_give, in_words
@@ -54,7 +54,7 @@ def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np
     is_lacking = measured.iloc[1:].isna().all().to_numpy()
     is_short = ~is_lacking & ((steps.dates[-1] - last_known).dt.days > LONG_WEEKEND_DAYS).to_numpy()
     lacking, short = (
-        [source for source in exposure.at_risk if source != ISSUERS and which[exposure.sources == source].any()]
+        [source for source in exposure.market_sources if which[exposure.sources == source].any()]
         for which in (is_lacking, is_short)
     )
     if short:

@@ -206,7 +206,7 @@ def _breaches(days: pd.DataFrame, losses: Losses, value: float) -> pd.DataFrame:
 def _about_others(losses: Losses) -> str | None:
     if losses.exposure is None:
         return held_constant(losses.resolved)
-    others = in_words([source for source in losses.exposure.at_risk if source != ISSUERS])
+    others = in_words(losses.exposure.market_sources)
     return f"The duration with others moving includes how {others} move with rates."
 
 

@@ -46,6 +46,11 @@ class Exposure(NamedTuple):
         """The sources that some position is exposed to."""
         return [source for source in SOURCES if self.by_position[:, self.sources == source].any()]
 
+    @property
+    def market_sources(self) -> list[str]:
+        """Those at risk that have a series of their own to replay, which the issuers do not."""
+        return [source for source in self.at_risk if source != ISSUERS]
+
 
 def factor_sources(indices: pd.Series) -> np.ndarray:
     return np.repeat([SPREADS, INFLATION, VOLATILITY, ISSUERS], [len(indices), len(breakeven_years()), 1, 1])
