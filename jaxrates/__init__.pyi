@@ -51,7 +51,9 @@ from .hjm.scenarios import Scenarios as Scenarios
 from .hjm.simulate import simulate_hjm as simulate_hjm
 from .hjm.swaptions.fit import calibrate_hjm as calibrate_hjm
 from .hjm.swaptions.result import HjmCalibration as HjmCalibration
+from .holdings.inspection import Inspection as Inspection
 from .holdings.portfolio import Portfolio as Portfolio
+from .holdings.read import inspect_portfolio as inspect_portfolio
 from .holdings.read import read_portfolio as read_portfolio
 from .instruments.mortgage.amortisation import PoolFlows as PoolFlows
 from .instruments.mortgage.amortisation import pool_flows as pool_flows

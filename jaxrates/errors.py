@@ -26,7 +26,13 @@ class InputError(JaxratesError, ValueError):
 
 
 class AmbiguousInputError(InputError):
-    """Input with two plausible readings. The message names the option that settles it."""
+    """Input with two plausible readings. The message names the option that settles it.
+
+    Attributes:
+        columns: For a file of holdings, what its columns were taken to be so far, as in `Inspection.columns`.
+    """
+
+    columns: Any = None
 
 
 class DownloadError(JaxratesError):

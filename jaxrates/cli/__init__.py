@@ -15,6 +15,7 @@ from jaxrates.cli import (
     gamma,
     hedge,
     hjm,
+    inspect,
     policy,
     premium,
     report,
@@ -47,6 +48,7 @@ def _family(name: str, about: str, *functions: Callable[..., None]) -> None:
 _add(
     app,
     report.report,
+    inspect.inspect,
     value.value,
     curves.curves,
     factors.factors,

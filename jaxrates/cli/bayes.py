@@ -16,7 +16,6 @@ from jaxrates.cli.inputs import (
     End,
     Latest,
     Out,
-    PortfolioFile,
     Seed,
     Spelling,
     Start,
@@ -24,6 +23,7 @@ from jaxrates.cli.inputs import (
     flag,
 )
 from jaxrates.cli.policy import FuturesFiles
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError, one_of
 

@@ -4,7 +4,8 @@ from typing import Annotated
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.hedge import HedgeChoice
-from jaxrates.cli.inputs import Choice, CurveMethod, Out, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import Choice, CurveMethod, Out, Spelling, YieldFiles, flag
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError, quietly
 from jaxrates.keywords import as_flags

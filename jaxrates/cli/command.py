@@ -22,6 +22,7 @@ _given: ContextVar[set[str]] = ContextVar("given")
 RENAMED = {
     "cost_bp": "--cost",
     "gross_penalty_bp": "--gross-penalty",
+    "mapping": "--map",
     "swap_curves": "--swap-curve",
     "real=False": "--nominal",
     "net=False": "--ratio",
@@ -30,8 +31,10 @@ RENAMED = {
 
 def refuse_flags(*names: str, unless: object = False, because: str) -> None:
     """No flag is ignored. `names` are parameters, and one that has its default counts as not given."""
-    for name in (name for name in names if name in _given.get() and not unless):
-        raise InputError(f"--{name.rstrip('_').replace('_', '-')} does not apply: {because}. Leave it out.")
+    given = [name for name in names if name in _given.get()]
+    if given and not unless:
+        flag = RENAMED.get(given[0], f"--{given[0].rstrip('_').replace('_', '-')}")
+        raise InputError(f"{flag} does not apply: {because}. Leave it out.")
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

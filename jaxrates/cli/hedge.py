@@ -13,13 +13,13 @@ from jaxrates.cli.inputs import (
     Date,
     Matrix,
     Out,
-    PortfolioFile,
     Seed,
     Spelling,
     YieldFiles,
     described,
     flag,
 )
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 

@@ -14,7 +14,6 @@ from jaxrates.cli.inputs import (
     LastLiquid,
     Latest,
     Out,
-    PortfolioFile,
     Seed,
     Spelling,
     Ufr,
@@ -22,6 +21,7 @@ from jaxrates.cli.inputs import (
     flag,
     read_vols,
 )
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of

@@ -12,13 +12,13 @@ from jaxrates.cli.inputs import (
     End,
     Latest,
     Out,
-    PortfolioFile,
     Spelling,
     Start,
     YieldFiles,
     described,
     flag,
 )
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish, tell
 from jaxrates.errors import InputError
 

@@ -5,8 +5,9 @@ from typing import Annotated
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.hedge import HedgeChoice
-from jaxrates.cli.inputs import CurveMethod, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import CurveMethod, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 
 

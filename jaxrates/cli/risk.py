@@ -3,7 +3,8 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, PortfolioFile, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
@@ -89,7 +90,9 @@ def risk(
             "episodes.csv": found.episodes,
             "views.csv": found.views,
             "carry.csv": found.carry,
-            "positions.csv": found.positions,
+            "positions.csv": found.positions.assign(
+                **{name: cells.to_numpy() for name, cells in book.identifiers.items()}
+            ),
             "replay.csv": path,
             "attribution.csv": split,
             "backtest.csv": tests,

@@ -3,7 +3,8 @@ from typing import Annotated, Any
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import CurveMethod, Date, Out, Spelling, YieldFiles, flag
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 

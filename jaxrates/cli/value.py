@@ -1,7 +1,8 @@
 from typing import Any
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Date, Out, PortfolioFile, Spelling, YieldFiles
+from jaxrates.cli.inputs import CurveMethod, Date, Out, Spelling, YieldFiles
+from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 
 

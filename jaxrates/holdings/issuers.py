@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxrates.holdings.columns import each
+from jaxrates.holdings.reader.cells import each
 
 # A `TREASURY` may be any state's. A `GOVERNMENT` may also be one of its bodies, or a firm with a name like one.
 US_TREASURY, TREASURY, GOVERNMENT = STATES = ("US Treasury", "treasury", "government")
@@ -51,16 +51,18 @@ def issuer_types(terms: pd.DataFrame) -> np.ndarray:
         return np.array([], object)
     sectors, names = (terms[column].astype(str) for column in ("sector", "name"))
     matches = [
-        (each(sectors, in_sector.search).notna() | each(names, in_name.search).notna()).to_numpy()
+        each(sectors, in_sector.search, bool) | each(names, in_name.search, bool)
         for in_sector, in_name in _PATTERNS.values()
     ]
+    # The Treasury's own CUSIPs and ISINs outrank any word.
+    matches[0] = matches[0] | terms["cusip"].astype(str).str.startswith("912").to_numpy(bool)
     return np.select(matches, list(_PATTERNS), "").astype(object)
 
 
 def issuers(terms: pd.DataFrame) -> np.ndarray:
     """The `issuer` column; or else the name without its coupon, dates and legal form; or a CUSIP's first six places."""
     given = terms["issuer"].astype(str)
-    return each(given.where(given != "", terms["name"].astype(str)), _issuer_in).to_numpy(object)
+    return each(given.where(given != "", terms["name"].astype(str)), _issuer_in)
 
 
 def _issuer_in(name: str) -> str:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import some
 from jaxrates.market.terms import GINNIE_MAE, NOT_PLAIN, PLAIN, TBA
 
-_NOT_A_RATE_SWAP = (
-    r"(?i)\b(?:cds|cdx|itraxx|credit|inflation|cpi|zcis|trs|total return|basis|currency|xccy|fx|equity|variance)\b"
+NOT_A_RATE_SWAP = (
+    r"cds|cdx|cmbx|itraxx|credit default|(?:buy|sell|bought|sold) protection|zcis|trs|xccy|cross.currency"
+    r"|(?:credit|inflation|cpi|total return|basis|currency|fx|equity|variance) swaps?"
 )
-_NOT_A_PLAIN_POOL = r"(?i)\b(?:arms?|hybrid|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"
-_GINNIE_MAE = r"(?i)\b(?:gnma|ginnie|g2|gn\b|government national)"
+_NOT_A_RATE_SWAP = rf"(?i)\b(?:{NOT_A_RATE_SWAP})\b"
+_NOT_A_PLAIN_POOL = r"(?i)\b(?:arms?|hybrid|non.gold|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"
+_GINNIE_MAE = r"(?i)\b(?:gnma|ginnie|g2|gn\b|gn(?:sf|jo)|gov(?:ernmen)?t nat)"
 _TBA = r"(?i)\btba\b"
 _YEARS_OF_LOAN = r"(?i)\b([1-4][05]) ?-?y(?:rs?|ears?)?\b"
-_PAYS_FIXED = r"(?i)\bpay(?:er|s?\W+fix)"
 
 
 def with_named_terms(terms: pd.DataFrame) -> pd.DataFrame:
@@ -57,10 +57,3 @@ _READERS = {"swap": ("structure", _of_swaps), "mortgage": ("structure", _of_pool
 def _mention(texts: pd.Series, words: str) -> np.ndarray:
     codes, distinct = pd.factorize(texts, use_na_sentinel=False)
     return np.array([bool(re.search(words, str(text))) for text in distinct], bool)[codes]
-
-
-def misnamed_swaps(terms: pd.DataFrame) -> list[str]:
-    """A warning of those that are called payers and receive."""
-    receivers = terms["name"][(terms["kind"] == "swap") & (terms["structure"] == PLAIN) & (terms["face"] > 0)]
-    names = receivers[_mention(receivers, _PAYS_FIXED)]
-    return [f"A positive face receives the fixed rate, whatever the name says: {some(names)}."] if len(names) else []

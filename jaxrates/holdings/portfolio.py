@@ -19,7 +19,7 @@ from jaxrates.market.coupons import fixed_payments
 from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
 from jaxrates.market.futures import Fixings
 from jaxrates.market.spreads import Spreads
-from jaxrates.market.terms import cash_balances, complete_terms, has_matured
+from jaxrates.market.terms import IDENTIFIERS, cash_balances, complete_terms, has_matured
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,7 +38,9 @@ class Portfolio(Result):
             and a `runoff` in decimals a year. A swap's or a pool's `structure` is `plain`, `tba` or `other`, and a
             pool's `agency` may be `ginnie mae`. Where the `structure` is empty, both are read from the name.
             The file's `yield_to_maturity` and `yield_to_worst` are in decimals. An empty `issuer` is read from
-            the name too.
+            the name too. `cusip`, `isin`, `id`, `rating` and `currency` are the file's, and `fx` is that currency per
+            unit of the fund's. A row with no price is valued at its yield, or else at its `spread` in decimals. One
+            with any text in `other_terms`, such as a sinking fund, is not modelled.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.
@@ -46,6 +48,7 @@ class Portfolio(Result):
         currency: Of the positions, if the file says.
         assumptions: As set by `assuming`.
         returns: The fund's own, by date in decimals with distributions reinvested, if its workbook has a sheet of NAVs.
+        stated_dv01: The manager's own, from a Form N-PORT: dollars lost if rates rise 1 bp, by currency and by years.
     """
 
     positions: pd.DataFrame
@@ -56,6 +59,13 @@ class Portfolio(Result):
     currency: str | None = None
     assumptions: Assumptions = Assumptions()  # noqa: RUF009
     returns: pd.Series | None = None
+    stated_dv01: pd.DataFrame | None = None
+
+    @property
+    def identifiers(self) -> pd.DataFrame:
+        """By name: whichever of `cusip`, `isin`, `id`, `issuer`, `rating` and `currency` the file gives."""
+        table = complete_terms(self.positions).set_index("name")[list(IDENTIFIERS)].astype(str)
+        return table.loc[:, (table != "").any()]
 
     @carries_warnings
     def assuming(

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.instruments.market import Market
+from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.futures import contract_in
+
+_PER_POINT = {"ZQ": 4167.0, "SR1": 4167.0, "SR3": 2500.0}
+
+
+def contract_face(root: str) -> float:
+    """What one contract is worth at a price of 100."""
+    return BOND_FUTURES[root].face if root in BOND_FUTURES else 100 * _PER_POINT[root]
 
 
 def contracts_of(terms: pd.DataFrame, market: Market) -> pd.Series:
@@ -15,9 +23,5 @@ def contracts_of(terms: pd.DataFrame, market: Market) -> pd.Series:
 
 
 def contracts_held(terms: pd.DataFrame, face: np.ndarray, price: np.ndarray) -> np.ndarray:
-    """Files give contracts, or their face; a notional value settles which. `price` is per 1 of each one's `face`."""
-    given, notional = terms["face"].to_numpy(float), terms["notional"].to_numpy(float)
-    implied = notional / (face * price)
-    is_face = np.where(np.abs(implied) > 0.5, np.abs(given) > 1000 * np.abs(implied), np.abs(given) >= face)
-    held = np.where(np.isnan(given), np.round(implied), np.where(is_face, given / face, given))
-    return np.nan_to_num(np.where(notional < 0, -np.abs(held), held))
+    """Where no number is given, it follows from the notional value. `price` is per 1 of each one's `face`."""
+    return terms["face"].fillna((terms["notional"] / (face * price)).round()).fillna(0.0).to_numpy(float)

@@ -9,15 +9,13 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrates.instruments.block import BlockState, RatePath
-from jaxrates.instruments.contracts import contracts_held, contracts_of
+from jaxrates.instruments.contracts import contract_face, contracts_held, contracts_of
 from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import Modelled
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
-
-_PER_POINT = {"ZQ": 4167.0, "SR1": 4167.0, "SR3": 2500.0}
 
 
 @pytree
@@ -58,7 +56,7 @@ def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     so_far, compounded = np.log(growth_so_far(start, end, market)), np.array([one.root == "SR3" for one in contracts])
     growth = so_far + np.log(market.swap(np.maximum(start, 0.0)) / market.swap(end))
     interest, years = np.where(compounded, np.expm1(growth), growth), (after_last - first) / 360
-    each = 100 * np.array([_PER_POINT[contract.root] for contract in contracts])
+    each = np.array([contract_face(contract.root) for contract in contracts])
     quantity = contracts_held(terms, each, 1 - interest / years)
     size = quantity * each / years
     block = RateFutures(

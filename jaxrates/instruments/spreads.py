@@ -13,6 +13,8 @@ from jaxrates.instruments.block import BlockState, effort_for
 from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import Modelled
 from jaxrates.instruments.market import DiscountCurve
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.street import accrued_interest, prices_at_yields
 from jaxrates.market.terms import is_priced
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.solvers import newton
@@ -83,6 +85,21 @@ def at_file_prices(
     return Modelled(block, facts, suspicions=_doubts(terms, facts, resized) if is_priced(terms).any() else ())
 
 
+def priced_by_yields(terms: pd.DataFrame, today: int) -> pd.DataFrame:
+    """A bond with a yield to maturity and no price gets the price that has that yield."""
+    rows = terms["yield_to_maturity"].notna().to_numpy() & ~is_priced(terms)
+    if not rows.any():
+        return terms
+    rows &= terms["kind"].isin(["bond", "callable"]) & terms["coupon"].notna() & (years_to_maturity(terms, today) > 0)
+    bonds = terms[rows]
+    clean = prices_at_yields(bonds, today, bonds["yield_to_maturity"].to_numpy()) - accrued_interest(bonds, today)
+    # That yield is now the price, and so no evidence for it.
+    return terms.assign(
+        price=terms["price"].fillna(pd.Series(100 * clean, bonds.index)),
+        yield_to_maturity=terms["yield_to_maturity"].mask(rows),
+    )
+
+
 def faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Faces, dirty prices per unit of face, and which faces were overruled.
 
@@ -114,13 +131,6 @@ def _doubts(terms: pd.DataFrame, facts: pd.DataFrame, resized: np.ndarray) -> tu
         found.append(
             f"With a market value but no usable face or price, {count(unsized, 'position')} can have no spread. The "
             "faces are what the curve implies."
-        )
-    accruing = (facts["accrued"] > 0.002) & terms["price"].notna() & terms["market_value"].notna()
-    gap = (terms["market_value"] / facts["face"] - terms["price"] / 100)[accruing]
-    if len(gap) and (gap.abs() < 1e-4).all():
-        found.append(
-            "The market values are the faces times the clean prices, so they seem to leave out accrued interest. They "
-            "are used as they stand, which overstates spreads. Remove that column to have the interest added."
         )
     odd = ~facts["spread"].between(*_USUAL_SPREADS)
     if odd.any():

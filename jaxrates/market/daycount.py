@@ -1,9 +1,24 @@
 """How much of a year's interest accrues between two days. Days are counted from 1970."""
 
+import re
+
 import numpy as np
 
 DAY_COUNTS = ("actual/actual", "30/360", "30e/360", "actual/360", "actual/365")
 ACTUAL_ACTUAL, THIRTY_US, THIRTY_EUROPEAN, ACTUAL_360, ACTUAL_365 = range(len(DAY_COUNTS))
+_SPELLINGS = {
+    "30e/360": r"30e/360(?:isda|icma|isma)?|30/360e|isma30/360|30/360(?:isma|icma|german)|eurobond(?:basis)?",
+    "30/360": r"(?:us|isda)?30u?/360(?:us|sia|isda|nasd|bondbasis)?|360/360|bondbasis",
+    "actual/actual": r"a/a(?:icma|isma|bond|isda)?",
+    "actual/360": r"a/?360",
+    "actual/365": r"a/?365(?:f|fixed)?",
+}
+
+
+def day_count_in(text: str) -> str | None:
+    """Its name in `DAY_COUNTS`, from any usual spelling."""
+    plain = re.sub(r"act(?:ual)?", "a", re.sub(r"[\s()_.-]", "", text.lower()))
+    return next((name for name, spelled in _SPELLINGS.items() if re.fullmatch(spelled, plain)), None)
 
 
 def year_fraction(day_count: np.ndarray, start: np.ndarray, end: np.ndarray, year_length: np.ndarray) -> np.ndarray:

@@ -15,7 +15,10 @@ OPTION_TERMS: dict[str, Any] = {
     **dict.fromkeys(("calls", "puts", "option"), ""),
     "only_on_call_dates": False,
     **dict.fromkeys(("wac", "age", "term", "beta", "runoff"), np.nan),
+    "ex_dividend": 0.0,  # business days before a coupon
+    "payment_day": np.nan,  # of the month, for a pool
 }
+IDENTIFIERS = ("cusip", "isin", "id", "issuer", "rating", "currency")
 DEFAULT_TERMS: dict[str, Any] = {
     "kind": "bond",
     "sector": "",
@@ -25,7 +28,7 @@ DEFAULT_TERMS: dict[str, Any] = {
     "duration": np.nan,
     "yield_to_maturity": np.nan,
     "yield_to_worst": np.nan,
-    "issuer": "",
+    "spread": np.nan,
     "day_count": "actual/actual",
     "start": np.datetime64("NaT", "s"),
     "first_coupon": np.datetime64("NaT", "s"),
@@ -37,10 +40,15 @@ DEFAULT_TERMS: dict[str, Any] = {
     **OPTION_TERMS,
     "structure": "",
     "agency": "",
+    "other_terms": "",
+    **dict.fromkeys(IDENTIFIERS, ""),
+    "fx": np.nan,
 }
 # A swap's or a pool's `structure`, and the one `agency` whose borrowers are told apart.
 PLAIN, TBA, NOT_PLAIN = "plain", "tba", "other"
 GINNIE_MAE = "ginnie mae"
+# Kinds that have no rate risk in the currency that they are in.
+CURRENCY_FREE = ("cash", "forward", "equity")
 
 
 def complete_terms(positions: pd.DataFrame, more: Mapping[str, float] | None = None) -> pd.DataFrame:
@@ -75,3 +83,10 @@ def is_priced(terms: pd.DataFrame) -> np.ndarray:
 
 def cash_balances(terms: pd.DataFrame) -> np.ndarray:
     return terms["market_value"].fillna(terms["face"]).to_numpy(float)
+
+
+def is_foreign(terms: pd.DataFrame, currency: str | None) -> np.ndarray:
+    """Whether a row's rate risk is in another currency than this."""
+    if currency is None:
+        return np.zeros(len(terms), bool)
+    return (~terms["currency"].isin(["", currency]) & ~terms["kind"].isin(CURRENCY_FREE)).to_numpy()

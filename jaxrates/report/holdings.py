@@ -3,6 +3,7 @@
 import pandas as pd
 
 from jaxrates.market.tenors import tenor_label
+from jaxrates.market.terms import IDENTIFIERS
 from jaxrates.report.elements import Element, Section, Tile, listing, table
 from jaxrates.valuation.evidence import evidence_text
 from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY, ResolvedBook
@@ -53,13 +54,16 @@ def positions_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
     positions, terms = valuation.positions, resolved.terms
     tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
     columns = ["sector", "kind", "treatment", "maturity", "workout", "coupon", "face", "value", "spread_bp", "dv01"]
-    rows = positions[[*columns, "effective_duration", "file_duration"]].assign(
+    rows = positions[[*columns, "effective_duration", "file_duration", *IDENTIFIERS]].assign(
         maturity=terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors).to_numpy(),
         workout=positions["workout"].dt.strftime("%Y-%m-%d"),
         coupon=100 * positions["coupon"],
         treatment=positions["treatment"].str.replace("_", " "),
     )
-    same_throughout = [name for name in ("sector", "kind", "treatment") if rows[name].nunique() == 1]
+    same_throughout = [name for name in ("sector", "kind", "treatment", "currency") if rows[name].nunique() == 1]
+    same_throughout += [
+        name for name in IDENTIFIERS[:-1] if (rows[name] == "").all() or (rows[name] == rows.index).all()
+    ]
     rows = _shown(rows.drop(columns=same_throughout).rename(columns={"coupon": "coupon_pct"}))
     elements = [listing("Every position", rows, _FORMATS)]
     if len(gaps := resolved.duration_gaps):

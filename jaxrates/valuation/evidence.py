@@ -8,9 +8,10 @@ import pandas as pd
 
 from jaxrates.display.text import money
 from jaxrates.instruments.kind import derivatives
-from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, ResolvedBook
 
 DURATION, YIELD, PRICE = "duration, years", "yield to maturity, %", "dirty price"
+DV01 = "DV01, the manager's"
 
 
 def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFrame:
@@ -35,6 +36,11 @@ def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFr
                 np.average(figures[both], weights=gross[both]) for figures in (ours, stated, (ours - stated).abs())
             ]
             table[name] = (both.sum(), 100 * gross[both].sum() / gross.sum(), *means)
+    stated = resolved.portfolio.stated_dv01
+    if stated is not None and resolved.portfolio.currency in stated.index:
+        ours, theirs = rows["dv01"].sum(), stated.loc[resolved.portfolio.currency].sum()
+        is_counted = facts["treatment"] != LEFT_OUT
+        table[DV01] = (is_counted.sum(), 100 - resolved.coverage[LEFT_OUT], ours, theirs, abs(ours - theirs))
     columns = ["positions", "value_pct", "ours", "file", "mean_gap"]
     return pd.DataFrame.from_dict(table, "index", float, columns).rename_axis("figure")
 
@@ -42,6 +48,12 @@ def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFr
 def evidence_text(resolved: ResolvedBook, evidence: pd.DataFrame, totals: pd.Series) -> str:
     """What could have disagreed first, and then what could not."""
     sentences = []
+    if DV01 in evidence.index:
+        row = evidence.loc[DV01]
+        sentences.append(
+            f"Our DV01 in {resolved.portfolio.currency} is {money(row['ours'])}, from {row['value_pct']:.0f}% of the value, "
+            f"and the manager's is {money(row['file'])}. A filing gives no call dates, and no start for a swap."
+        )
     if DURATION in evidence.index:
         row = evidence.loc[DURATION]
         sentences.append(

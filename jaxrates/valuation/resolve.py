@@ -15,18 +15,20 @@ from jaxrates.holdings.issuers import TREASURY, US_TREASURY, issuer_types
 from jaxrates.holdings.named_terms import with_named_terms
 from jaxrates.holdings.portfolio import Portfolio, nothing_left
 from jaxrates.instruments.flows import by_position
+from jaxrates.instruments.honoured import unhonoured_terms
 from jaxrates.instruments.kind import Kind, Modelled, kinds, kinds_using
 from jaxrates.instruments.market import Market, PrepaymentModel
 from jaxrates.instruments.proxy import can_be_proxied, proxy_income, resolve_proxies
+from jaxrates.instruments.spreads import priced_by_yields
 from jaxrates.instruments.workout import WORKOUT_TERMS, implied_workouts
 from jaxrates.market.dates import DateLike, day_numbers, iso
-from jaxrates.market.terms import complete_terms, is_priced
+from jaxrates.market.terms import complete_terms, is_foreign, is_priced
 from jaxrates.valuation.assemble import assemble_book
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.history import too_few_swap_dates
 from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, market_on, valuation_curve
 from jaxrates.valuation.nonrate.credit import credit_levels, index_levels, with_loadings
-from jaxrates.valuation.resolved import LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, Earner, ResolvedBook
+from jaxrates.valuation.resolved import FOREIGN, LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, Earner, ResolvedBook
 
 _FACTS = ("accrued", "spread", "par_rate", "price", "lot", "life", "average_life", "mortgage_spread")
 
@@ -96,7 +98,7 @@ def resolve_portfolio(
     curve = valuation_curve(data.curves, portfolio, date)
     market = market_on(data, curve, portfolio.assumptions.choices)
     terms = _terms(portfolio, market) if like is None else _held(like)
-    rows = _Rows(terms, market)
+    rows = _Rows(terms, market, portfolio.currency)
     for kind, numbers in _groups(terms):
         rows.model(kind, numbers)
     if len(rows.matured) == len(terms):
@@ -161,24 +163,28 @@ def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
 class _Rows:
     """What has become of each row so far."""
 
-    def __init__(self, terms: pd.DataFrame, market: Market) -> None:
+    def __init__(self, terms: pd.DataFrame, market: Market, currency: str | None) -> None:
         self._terms = terms
+        self._is_foreign = is_foreign(terms, currency)
         self._market = market
         self.facts = {name: np.full(len(terms), np.nan) for name in _FACTS}
         self.facts["face"] = terms["face"].to_numpy(float, copy=True)
         self.treatment = np.full(len(terms), TREATMENTS.index(LEFT_OUT), np.int8)
         self.matured: list[int] = []
-        self.problems: dict[int, str] = {}
+        self.problems: dict[int, str] = dict.fromkeys(np.flatnonzero(self._is_foreign), FOREIGN)
         self.modelled: list[Modelled] = []
         self.earners: list[Earner] = []
         self.has_options = False
 
     def model(self, kind: Kind, rows: np.ndarray) -> None:
+        rows = rows[~self._is_foreign[rows]]
+        if not len(rows):
+            return
         is_over = kind.matured(self._only(rows), self._market)
         self.matured.extend(rows[is_over])
         rows = rows[~is_over]
         if len(rows):
-            problems = kind.problems(self._only(rows), self._market)
+            problems = unhonoured_terms(self._only(rows)).combine_first(kind.problems(self._only(rows), self._market))
             self.problems |= problems.to_dict()
             rows = np.delete(rows, np.searchsorted(rows, problems.index.to_numpy(int)))
         if len(rows):
@@ -186,7 +192,9 @@ class _Rows:
             self._add(kind, rows, MODELLED)
 
     def proxy_the_rest(self) -> None:
-        rest = np.setdiff1d(np.flatnonzero(self.treatment == TREATMENTS.index(LEFT_OUT)), self.matured)
+        rest = np.setdiff1d(
+            np.flatnonzero((self.treatment == TREATMENTS.index(LEFT_OUT)) & ~self._is_foreign), self.matured
+        )
         if len(rest) and len(rows := rest[can_be_proxied(self._only(rest))]):
             self._add(Kind(PROXY, resolve_proxies, income=proxy_income), rows, PROXY)
 
@@ -213,11 +221,13 @@ class _Rows:
 
 def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
     """A portfolio that was not read from a file may still have terms in its names."""
-    unsolved = dict.fromkeys(("spread", "mortgage_spread", *WORKOUT_TERMS), np.nan)
+    unsolved = dict.fromkeys(("mortgage_spread", *WORKOUT_TERMS), np.nan)
     terms = with_named_terms(complete_terms(portfolio.positions, unsolved))
+    today = int(day_numbers(portfolio.date or market.date))
+    terms = priced_by_yields(terms, today)
     if portfolio.assumptions.to_maturity or not is_priced(terms).any():
         return terms
-    workouts = implied_workouts(terms, int(day_numbers(portfolio.date or market.date)))
+    workouts = implied_workouts(terms, today)
     # A Treasury has no call that a file would hide, so there the file's figure is at fault.
     is_treasury = np.isin(issuer_types(terms.loc[workouts.index]), [US_TREASURY, TREASURY])
     return terms.assign(**workouts[~is_treasury])

@@ -35,7 +35,7 @@ from jaxrates.valuation.scenarios import only_discounts, today
 from jaxrates.valuation.tabulated import tabulated
 
 MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
-MATURED = "matured"
+MATURED, FOREIGN = "matured", "in another currency"
 # A duration is far from the file's if it differs by both this many years and this share.
 _FAR_YEARS, _FAR_SHARE = 0.5, 0.15
 _REDRAWS = 8
@@ -198,12 +198,19 @@ class ResolvedBook:
 
     @cached_property
     def coverage(self) -> pd.Series:
-        """Percent of gross value by treatment. A row left out counts at the file's value, or failing that its face."""
-        treatment = self.facts["treatment"]
-        stated = stated_values(self.terms).fillna(self.terms["face"])
-        gross = self.measures["value"].mask(treatment == LEFT_OUT, stated).abs()
-        shares = (gross if gross.any() else pd.Series(1.0, gross.index)).groupby(treatment, observed=False).sum()
+        """Percent of gross value by treatment."""
+        shares = self._gross.groupby(self.facts["treatment"], observed=False).sum()
         return (100 * shares / shares.sum()).set_axis(pd.Index(TREATMENTS, name="treatment")).rename("percent")
+
+    @cached_property
+    def _gross(self) -> pd.Series:
+        """A row left out counts at the file's value, or failing that its face."""
+        stated = stated_values(self.terms).fillna(self.terms["face"])
+        gross = self.measures["value"].mask(self.facts["treatment"] == LEFT_OUT, stated).abs()
+        return gross if gross.any() else pd.Series(1.0, gross.index)
+
+    def _share(self, rows: pd.Series) -> float:
+        return self._gross[rows].sum() / self._gross.sum()
 
     @property
     def coverage_text(self) -> str:
@@ -256,10 +263,16 @@ class ResolvedBook:
                 f"Carried as proxies at the file's own duration, with no optionality: "
                 f"{self.coverage[PROXY]:.1f}% of the value, in {self._described(rows)}."
             )
-        if (rows := (treatment == LEFT_OUT) & ~matured).any():
+        foreign = self.problems.reindex(names.index) == FOREIGN
+        if foreign.any():
+            found.append(
+                f"LEFT OUT of every figure, since one curve values one currency: {self._share(foreign):.1%} of the value, in "
+                f"{count(foreign.sum(), 'position')} in {some(self.terms['currency'][foreign].value_counts().index, 6)}."
+            )
+        if (rows := (treatment == LEFT_OUT) & ~matured & ~foreign).any():
             check = "Check that prices are per 100. " if (self.problems == NO_SPREAD).any() else ""
             found.append(
-                f"LEFT OUT of every figure: {self.coverage[LEFT_OUT]:.1f}% of the value, in {self._described(rows)}. "
+                f"LEFT OUT of every figure: {self._share(rows):.1%} of the value, in {self._described(rows)}. "
                 f"{check}Add a duration column to carry them as proxies, or name a kind that is modelled in a kind "
                 "column."
             )

@@ -19,6 +19,7 @@ from jaxrates.instruments.proxy import stated_values
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.terms import IDENTIFIERS
 from jaxrates.valuation.evidence import evidence_table, evidence_text
 from jaxrates.valuation.exposures import headline_facts
 from jaxrates.valuation.market_data import MarketData
@@ -65,7 +66,8 @@ class Valuation(Result):
         `vega` for 1 bp, and the `std_error` of a simulated value. Their `spread_bp` is option-adjusted (OAS).
 
         `workout` is the earlier date that a bond is valued to, where the file's duration or yield implies one.
-        `credit_bp` is the level that its spread moves in proportion to, and `inflation_dv01` is for breakevens.
+        `credit_bp` is the level that its spread moves in proportion to, and `inflation_dv01` is for breakevens. Last
+        come the file's `cusip`, `isin`, `id`, `issuer`, `rating` and `currency`.
         """
         terms, facts, measures = self._resolved.terms, self._resolved.facts, self._resolved.measures
         value, today = measures["value"], self._resolved.market.today
@@ -101,6 +103,7 @@ class Valuation(Result):
             "workout": pd.to_datetime(terms["workout"].where(self._resolved.has_workout), unit="D"),
             "credit_bp": facts["credit_level"] / BASIS_POINT,
             "inflation_dv01": self._resolved.inflation_dv01,
+            **{name: terms[name].astype(str) for name in IDENTIFIERS},
         }
         return pd.DataFrame(table).set_axis(pd.Index(terms["name"], name="name"))
 
@@ -132,7 +135,7 @@ class Valuation(Result):
         """The file's figures that ours could have disagreed with: duration from the terms alone, yield and dirty price.
 
         For each: how many `positions` have both, their `value_pct`, and the means by value of `ours`, of the `file`'s,
-        and of the `mean_gap` between them row by row.
+        and of the `mean_gap` between them row by row. For a Form N-PORT there is also the manager's DV01, as a total.
         """
         return evidence_table(self._resolved, self.positions)
 

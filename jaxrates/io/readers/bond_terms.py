@@ -35,6 +35,7 @@ _FREQUENCIES = {
     6: "6 2m",
     12: "12 m 1m monthly",
 }
+_TIMES_A_YEAR = {word: times for times, words in _FREQUENCIES.items() for word in words.split()}
 _FEATURES = {
     "callable": r"(?<!non)(?<!non.)\bcall(?:able)?\b",
     "inflation-indexed": r"\b(?:tips|tii|inflation|indexed|index.linked|linker)\b",
@@ -56,13 +57,14 @@ def special_features(table: Table) -> np.ndarray:
     )
 
 
-def read_maturities(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each row a date or a number of years, with the other missing."""
-    texts, header = table.texts(column), table.heading[-1, column].lower()
+def read_maturities(table: Table, column: int, label: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """For each row a date or a number of years, with the other missing. A `label` stands in for the header."""
+    texts = table.texts(column)
+    header = (label or table.heading[-1, column]).lower()
     years = texts.map({text: spelled_tenor(text) for text in texts.unique()}).to_numpy(
         float, na_value=np.nan, copy=True
     )
-    per_year = 12 if "month" in header else 365.25 if re.search(r"\bdays\b", header) else 1
+    per_year = 12 if "months" in header or "(month" in header else 365.25 if re.search(r"\bdays\b", header) else 1
     bare = texts.map({text: is_number(text) and (per_year > 1 or not readings(text, True)) for text in texts.unique()})
     bare = bare.to_numpy(bool)
     if bare.any():
@@ -104,11 +106,16 @@ def as_coupons(table: Table, column: int, percent: np.ndarray) -> np.ndarray:
     return percent / 100
 
 
+def frequency_in(text: str) -> int:
+    """Payments a year, or zero if the text is no frequency."""
+    return _TIMES_A_YEAR.get(re.sub(r"[\s/-]|[.,]0+$", "", text.lower()), 0)
+
+
 def read_frequencies(table: Table, column: int | None, coupon: np.ndarray) -> np.ndarray:
     """Payments a year: two unless the cell says otherwise."""
     if column is None:
         return np.full(len(coupon), 2)
-    known = {word: times for times, words in _FREQUENCIES.items() for word in words.split()} | {"": 2}
+    known = _TIMES_A_YEAR | {"": 2}
     if "month" in table.heading[-1, column].lower():
         known |= {str(12 // times): times for times in _FREQUENCIES}
     texts = table.texts(column)

@@ -9,7 +9,7 @@ from jaxrates.io.tables.dates import parse_dates, readings
 from jaxrates.io.tables.table import Table
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(
+DATE_IN_TEXT = re.compile(
     r"(?<![\w/.-])(?:\d{4}-\d\d-\d\d|\d\d?([/.-])\d\d?\1(?:\d{4}|\d\d)"
     rf"|\d\d?[ -]?{_MONTH}[ -]?(?:\d{{4}}|\d\d)|{_MONTH} ?\d\d?(?:,? |')(?:\d{{4}}|\d\d))(?![\d/])",
     re.IGNORECASE,
@@ -35,7 +35,7 @@ def single_spaced(text: str) -> str:
 def coupon_in(text: str) -> float:
     """In decimals; NaN if the text has none."""
     text = text.translate(str.maketrans(_FRACTIONS))
-    date = _DATE.search(text)
+    date = DATE_IN_TEXT.search(text)
     match = _WITH_SIGN.search(text) or (date and _BEFORE_DATE.search(text[: date.start()]))
     if not match or not (match["whole"] or match["top"]):
         return np.nan
@@ -44,7 +44,7 @@ def coupon_in(text: str) -> float:
 
 def _maturity_text(text: str) -> str:
     """The latest date, since any other is a call or an issue date. A month alone, as pools have, is its first day."""
-    dates = [match[0] for match in _DATE.finditer(text) if readings(match[0], True)]
+    dates = [match[0] for match in DATE_IN_TEXT.finditer(text) if readings(match[0], True)]
     if dates:
         return max(dates, key=lambda date: max(readings(date, True).values()))
     month = _MONTH_AND_YEAR.search(text)

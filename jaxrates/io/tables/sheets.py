@@ -16,6 +16,7 @@ from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.io.tables import delimited, limits
 from jaxrates.io.tables.decode import to_utf8
+from jaxrates.io.tables.filings import filing_tables, is_filing
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.records import is_json, is_xml, json_records, xml_records
 from jaxrates.io.tables.source import load
@@ -84,6 +85,9 @@ def read_sheets(source: Any, options: ReadOptions) -> list[Sheet]:
     content = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", content)  # some downloads have two byte-order marks
     if is_xml_workbook(content):
         return _tabs(XmlWorkbook(name, content), options)
+    if is_filing(content):
+        tables = filing_tables(name, content)
+        return [replace(_from_frame(name, table), tab=tab) for tab, table in tables.items()]
     if is_json(content):
         return [_from_frame(name, json_records(name, content))]
     if is_xml(content):

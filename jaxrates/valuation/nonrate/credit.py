@@ -54,7 +54,11 @@ def index_weights(levels: Any, indices: pd.Series) -> np.ndarray:
 def may_bear_credit(positions: pd.DataFrame) -> bool:
     """Before they are valued: whether any could turn out to."""
     terms = complete_terms(positions)
-    has_spread = is_priced(terms) | terms["duration"].notna() | (terms["kind"] == MORTGAGE.name)
+    has_spread = (
+        is_priced(terms)
+        | terms[["duration", "spread", "yield_to_maturity"]].notna().any(axis=1)
+        | (terms["kind"] == MORTGAGE.name)
+    )
     types = issuer_types(terms[has_spread & terms["kind"].isin(kinds_using("spreads"))])
     return not np.isin(types, [US_TREASURY, TREASURY]).all()
 
@@ -64,7 +68,7 @@ def credit_levels(
 ) -> pd.DataFrame:
     """By row: the `credit_level` that its spread moves in proportion to, or zero; and that level's `credit_basis`."""
     is_pool = (terms["kind"] == MORTGAGE.name).to_numpy()
-    rows = np.flatnonzero(is_proxy | (is_modelled & (is_pool | is_priced(terms))))
+    rows = np.flatnonzero(is_proxy | (is_modelled & (is_pool | is_priced(terms) | terms["spread"].notna().to_numpy())))
     rows = rows[terms["kind"].iloc[rows].isin(kinds_using("spreads"))]
     level, basis = np.zeros(len(terms)), np.zeros(len(terms), np.int8)
     if len(rows):

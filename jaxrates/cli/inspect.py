@@ -1,0 +1,42 @@
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+import jaxrates as jr
+from jaxrates.cli.inputs import Out, Spelling, flag
+from jaxrates.cli.portfolio import Currency, Ignore, Map
+from jaxrates.cli.terminal import finish, tell
+from jaxrates.errors import AmbiguousInputError
+
+
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Holdings, a blotter or a Form N-PORT; or an example.")],
+    spelling: Spelling,
+    sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", None, "--sheet", "--portfolio-sheet")] = None,
+    mapping: Map = None,
+    ignore: Ignore = None,
+    currency: Currency = None,
+    date: Annotated[str | None, flag("Of the holdings to read, if the file has several dates.", "YYYY-MM-DD")] = None,
+    out: Out = None,
+) -> None:
+    """Show what each column and row of a holdings file is taken to be, and write the plain table."""
+    from jaxrates.holdings.inspection import shown_columns
+
+    try:
+        found = jr.inspect_portfolio(
+            file, sheet=sheet, currency=currency, mapping=mapping, ignore=ignore, date=date, **asdict(spelling)
+        )
+    except AmbiguousInputError as problem:
+        # What is known so far is the start of the map that will settle it.
+        if (columns := problem.columns) is not None:
+            finish(
+                shown_columns(columns), out, lambda: {"columns.csv": columns, "rows.csv": None, "portfolio.csv": None}
+            )
+        raise
+    tell(found.notes[0], "Read")
+    finish(
+        found.summary(),
+        out,
+        lambda: {"columns.csv": found.columns, "rows.csv": found.rows, "portfolio.csv": found.table},
+    )

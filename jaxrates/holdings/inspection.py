@@ -1,0 +1,78 @@
+"""How a file of holdings was read."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import pandas as pd
+
+from jaxrates.display import text
+from jaxrates.display.result import Result
+from jaxrates.holdings.reader.journal import Journal
+from jaxrates.holdings.reader.plain import plain_table
+from jaxrates.holdings.reader.positions import Holdings
+from jaxrates.instruments.proxy import stated_values
+from jaxrates.market.terms import NOT_PLAIN
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Inspection(Result):
+    """The result of `inspect_portfolio`.
+
+    Attributes:
+        source: The file or example that was read.
+        notes: What the file itself settled, and the checks that it passed.
+        warnings: What was assumed, or looked wrong.
+    """
+
+    source: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _holdings: Holdings = field(repr=False)
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """By `column`: its `meaning`, which is empty if it is unread, and the `evidence`. As a file, it is a map."""
+        return columns_table(self._holdings.columns.journal)
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """By `kind` and the `evidence` for it: how many `positions`, the `value` that the file gives, and an `example`."""
+        positions = self._holdings.positions
+        others = positions["other_terms"].mask(
+            (positions["other_terms"] == "") & (positions["structure"] == NOT_PLAIN), "a structure that is not plain"
+        )
+        evidence = self._holdings.why + ("; not modelled, for " + others).where(others != "", "")
+        groups = positions.assign(evidence=evidence, value=stated_values(positions)).groupby(["kind", "evidence"])
+        table = pd.DataFrame(
+            {"positions": groups.size(), "value": groups["value"].sum(min_count=1), "example": groups["name"].first()}
+        )
+        return table.reset_index("evidence").sort_values("positions", ascending=False, kind="stable")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The positions in our own columns, with rates in percent. Correct it as needed, and `read_portfolio` takes it."""
+        holdings = self._holdings
+        return plain_table(holdings.positions, holdings.fund_currency, holdings.date)
+
+    def summary(self) -> str:
+        """The columns, the kinds of row and the notes, as text."""
+        rows = self.rows[["positions", "value", "evidence", "example"]].dropna(axis=1, how="all")
+        return text.sections(
+            repr(self),
+            shown_columns(self.columns),
+            text.table(
+                "Rows", rows.assign(example=rows["example"].str[:40]), {"positions": ",.0f", "value": text.money}
+            ),
+            "\n".join(self.notes[1:]),
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.source}: {text.count(len(self._holdings.positions), 'position')}"
+
+
+def columns_table(journal: Journal) -> pd.DataFrame:
+    return pd.DataFrame(journal.meanings.values(), columns=["column", "meaning", "evidence"]).set_index("column")
+
+
+def shown_columns(columns: pd.DataFrame) -> str:
+    return text.table("Columns", columns.replace({"meaning": {"": "(unread)"}}), "")

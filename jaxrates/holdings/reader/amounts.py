@@ -1,0 +1,190 @@
+"""The size and value of each position: which column and which unit."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count
+from jaxrates.errors import InputError
+from jaxrates.holdings.reader.cells import any_numbers
+from jaxrates.holdings.reader.columns import UNREAD, Columns
+from jaxrates.holdings.reader.meanings import IGNORE
+from jaxrates.holdings.reader.recognise import SIZES, VALUES
+from jaxrates.io.tables.numbers import is_missing, is_number
+from jaxrates.market.currencies import CURRENCIES
+
+_SCALES = {
+    1.0: "units|ones",
+    1e3: "thousands?|1?,?000s?|k|tsd",
+    1e6: "millions?|mm?|mn|mio|mln",
+    1e9: "billions?|bn|mrd",
+}
+_CURRENCY = rf"(?:{'|'.join(CURRENCIES).lower()}|[$€£¥])"
+_IN_TITLE = re.compile(
+    rf"(?:\bin|{_CURRENCY}|\() ?'?((?:thousand|million|billion)s?|mm|mn|mln|bn|1?,?000s?(?![\d,.])|(?<=[$€£])[mk])\b"
+)
+# To a US dealer M is a thousand, and to most others a million.
+_DEALERS_M = re.compile(r"(?<![^\s(\[$])(?<!EUR )(?<!GBP )(?:USD)?M(?![\w/])")
+_MONEY = (*SIZES, *VALUES, "notional value", "inflation compensation", "accrued")
+_LARGEST_AMOUNT = 1e20
+
+
+def adopt_by_checksum(columns: Columns) -> None:
+    """Face, price and value each follow from the other two, so an unread column that fits is the third."""
+    parts = {"face": ("current face", "face"), "price": ("price",), "market value": VALUES}
+    missing = [name for name, meanings in parts.items() if not columns.having(*meanings)]
+    if len(missing) != 1 or not columns.having(UNREAD):
+        return
+    known = {name: any_numbers(columns.texts(*meanings)) for name, meanings in parts.items()}
+    misses = {}
+    for column in columns.having(UNREAD):
+        trial = known | {missing[0]: any_numbers(columns.cells(column))}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = pd.Series(np.abs(100 * trial["market value"] / trial["face"] / trial["price"])).dropna()
+        if ratios.between(0.9995, 1.06).mean() > 0.8:
+            misses[column] = ratios.median()
+    # Two that fit could be the clean and the dirty price, or the market's and the cost.
+    if len(misses) == 1 and next(iter(misses.values())) < 1.0005:
+        columns.take(next(iter(misses)), missing[0], "with it, face times price is the market value")
+
+
+def read_amounts(columns: Columns) -> pd.DataFrame:
+    """`face`, `contracts`, `market_value`, `notional`, `uplift` and `accrued`, with NaN for none."""
+    wanted = [column for column in columns.having(*_MONEY) if columns.table.texts(column).str.contains(r"\d").any()]
+    # Read with the other numbers, which may be the only ones to show the decimal mark.
+    beside = [
+        column for column in columns.having("coupon", "price", "date", "maturity") if _all_numbers(columns, column)
+    ]
+    cells = columns.table.numbers([*wanted, *beside], amounts=wanted).values
+    read = _scaled(columns, {column: cells[:, place] for place, column in enumerate(wanted)})
+
+    def first(*meanings: str) -> np.ndarray:
+        found = np.full(len(columns), np.nan)
+        for column in columns.having(*meanings):
+            found = np.where(np.isnan(found), read.get(column, np.nan), found)
+        return found
+
+    value = first(*VALUES)
+    _rank_faces(columns, read, value)
+    long = first("long")
+    short = first("short")
+    net = np.where(np.isnan(long) & np.isnan(short), np.nan, np.nan_to_num(long) - np.abs(np.nan_to_num(short)))
+    face = first("current face", "face")
+    if not columns.having("current face", "face"):
+        face = first("amount")
+    face = np.where(np.isnan(face), net, face)
+    amounts = pd.DataFrame(
+        {
+            "face": face,
+            "original_face": first("original face"),
+            "contracts": first("contracts"),
+            "market_value": value,
+            "notional": first("notional value"),
+            "uplift": first("inflation compensation"),
+            "accrued": first("accrued"),
+        }
+    )
+    sizes = amounts[["face", "original_face", "contracts", "market_value"]].abs()
+    headed = next(meaning for meaning in (*SIZES, *VALUES) if meaning in columns)
+    columns.refuse(sizes.isna().all(axis=1).to_numpy(), headed, " has no value. Fill it in or remove the row.")
+    too_large = (sizes > _LARGEST_AMOUNT).any(axis=1).to_numpy()
+    columns.refuse(too_large, None, f": an amount above {_LARGEST_AMOUNT:g} is not credible. Correct it.")
+    if not (sizes > 0).any(axis=None):
+        raise InputError(f"Every amount in {columns.source} is zero, so there is nothing to value.")
+    return amounts
+
+
+def _all_numbers(columns: Columns, column: int) -> bool:
+    return all(is_number(text) or is_missing(text) for text in columns.table.texts(column).unique())
+
+
+def _rank_faces(columns: Columns, read: dict[int, np.ndarray], value: np.ndarray) -> None:
+    """Beside a quantity, a face may be just the denomination. If the two differ, only market values can settle it."""
+    rivals = [column for column in columns.having("face") if np.nan_to_num(read.get(column, 0.0)).any()]
+    if len(rivals) < 2:
+        columns.found.get("face", []).sort(key=lambda column: column not in rivals)
+        return
+    if np.isnan(value).all():
+        others = [column for column in rivals[1:] if (np.abs(read[column] - read[rivals[0]]) > 0).any()]
+        if others:
+            doubt = f"differs from {columns.headers[rivals[0]]!r}, and either could be the size of a position"
+            raise columns.undecided(others[0], doubt, IGNORE)
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # One that is the market value again is an exposure.
+        misses = {column: pd.Series(np.abs(np.log(np.abs(value / read[column])))).median() for column in rivals}
+    columns.found["face"].sort(
+        key=lambda column: np.nan_to_num(misses.get(column) or 1.0, nan=np.inf) + 99 * (column not in rivals)
+    )
+
+
+def _scaled(columns: Columns, read: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    """In units. A count of contracts takes no unit from a title."""
+    counts = columns.having("contracts")
+    scales = {column: 1.0 if column in counts else _scale(columns, column) for column in read}
+    for column in [column for column, scale in scales.items() if scale is None]:
+        scales[column] = _scale_by_value(columns, column, read, scales)
+    for column, scale in scales.items():
+        if scale != 1:
+            columns.journal.note(f"The amounts in {columns.headers[column]!r} are multiplied by {scale:,.0f}.")
+    return {column: read[column] * (scales[column] or 1.0) for column in read}
+
+
+def _scale(columns: Columns, column: int) -> float | None:
+    """From its header, a row of units below that, or a title. None if that says M."""
+    table = columns.table
+    units_row = [table.sheet.cells.iloc[row, column] for row in range(table.heading_rows, table.rows[0])]
+    # A line such as `Net assets (millions), 812` gives the unit of its own figure.
+    titles = " ".join(text for row in table.heading[:-1] if not any(map(is_number, row)) for text in row)
+    in_titles = [titles[max(match.start(1) - 1, 0) : match.end()] for match in _IN_TITLE.finditer(titles.lower())]
+    is_told = columns.labels[column] != columns.headers[column]
+    for text in (columns.labels[column], *units_row, *in_titles):
+        text = unicodedata.normalize("NFKC", text)
+        if _DEALERS_M.search(text):
+            return None
+        unit = re.sub(_CURRENCY, " ", text.lower())
+        for size, words in _SCALES.items():
+            if (size > 1 or is_told) and re.search(rf"(?<![a-z\d])(?:{words})(?![a-z\d])", unit):
+                return size
+    return 1.0
+
+
+def _scale_by_value(
+    columns: Columns, column: int, read: dict[int, np.ndarray], scales: dict[int, float | None]
+) -> float:
+    """A bond's value is near its face, so one of the two gives the other's unit."""
+    meaning = columns.journal.meanings[column][1]
+    others = columns.having(*(SIZES if meaning in VALUES else VALUES))
+    for other in (other for other in others if scales.get(other)):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = pd.Series(np.abs(read[other] * (scales[other] or 1.0) / read[column])).median()
+        for scale in (1e3, 1e6):
+            if scale / 3 < ratio < 3 * scale:
+                return scale
+    doubt = "is in M, which is a thousand to a US dealer and a million to most others"
+    raise columns.undecided(column, doubt, f"{meaning} (thousands)", f"{meaning} (millions)")
+
+
+def current_faces(columns: Columns, amounts: pd.DataFrame, price: np.ndarray, can_repay: np.ndarray) -> pd.Series:
+    """A factor is the share of the original face that is still owed. A market value shows if it is applied already."""
+    value = amounts["market_value"]
+    factor = columns.numbers("factor", can_repay, skip_words=True)
+    is_percent = columns.in_percent("factor") | (np.nanmax(factor, initial=0) > 5)
+    factor = factor / np.where(is_percent, 100, 1)
+    is_original = amounts["face"].isna() & amounts["original_face"].notna()
+    if (is_original & can_repay & value.isna()).any() and "factor" not in columns:
+        raise InputError(f"{columns.source} gives the original face. Add a factor or a current face column.")
+    face = amounts["face"].mask(is_original & ("factor" in columns or ~can_repay), amounts["original_face"])
+    # Beside an original face, the other is the current one.
+    is_current = columns.is_filled("current face") | ((amounts["face"] - amounts["original_face"]).abs() > 0)
+    applies = (factor >= 0) & (factor < 1) & ~is_current
+    implied = (value / face / np.nan_to_num(price / 100, nan=1.0)).abs()
+    applies &= ~(np.abs(implied - 1) < np.abs(implied - factor))
+    if (assumed := applies & value.isna() & ~is_original).any():
+        columns.journal.assume(
+            f"In {columns.source}, the face of {count(assumed.sum(), 'position')} is taken to be the original, and is "
+            "multiplied by the factor. If it is what is still owed, head the column 'current face'."
+        )
+    return face.mask(applies, face * factor)

@@ -1,0 +1,54 @@
+"""Columns of text, taken a distinct cell at a time."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import quietly
+from jaxrates.io.tables.dates import readings
+from jaxrates.io.tables.numbers import is_missing, is_number, parse_numbers
+
+STARTS_LIKE_A_NUMBER = "[-+\N{MINUS SIGN}\N{EN DASH}(▲△$€£¥ .]*\\d"
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+
+
+def each(texts: pd.Series, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
+    """`function` of every cell, called once for each distinct text."""
+    cells = texts.tolist()
+    results = {text: function(text) for text in set(cells)}
+    return np.array([results[text] for text in cells], dtype)
+
+
+def as_texts(cells: Any) -> pd.Series:
+    return pd.Series(cells, dtype=object)
+
+
+def filled(texts: pd.Series) -> pd.Series:
+    """Empty where the cell is a mark for a missing value."""
+    return as_texts(each(texts, lambda text: "" if not text[:1].isdigit() and is_missing(text[:24]) else text))
+
+
+def mention(texts: pd.Series, words: str) -> np.ndarray:
+    """Whether the pattern is in each text, in any letter case."""
+    return each(texts, re.compile(words, re.IGNORECASE).search, bool)
+
+
+def are_numbers(texts: pd.Series) -> np.ndarray:
+    return each(texts, lambda text: text and (_PLAIN_NUMBER.fullmatch(text) or is_number(text)), bool)
+
+
+def any_numbers(texts: pd.Series) -> np.ndarray:
+    """For a column whose meaning is not known, so nothing in it is a fault. NaN where there is no number."""
+    values = np.full(len(texts), np.nan)
+    if (rows := are_numbers(texts)).any():
+        with quietly():
+            values[rows] = parse_numbers(texts[rows], str, asked=None, usual=".", large=np.ones(rows.sum(), int)).values
+    return values
+
+
+def any_dates(texts: pd.Series) -> np.ndarray:
+    """The same for dates: the latest that each cell could be."""
+    return each(texts, lambda text: str(max(readings(text, True).values(), default="NaT")), "datetime64[D]")

@@ -1,0 +1,138 @@
+"""A table of holdings whose columns have meanings."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.holdings.reader.cells import are_numbers, as_texts, each, filled, mention
+from jaxrates.holdings.reader.journal import Journal
+from jaxrates.holdings.reader.mapping import map_flag
+from jaxrates.holdings.reader.meanings import IGNORE
+from jaxrates.io.readers.descriptions import single_spaced
+from jaxrates.io.tables.table import Table
+
+UNREAD = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Columns:
+    """Rows are those of the `table`, numbered from zero.
+
+    Attributes:
+        found: By meaning, its columns, the best first. Those with no meaning are under `UNREAD`.
+        headers: By column.
+        labels: The same, but with the unit that a map gave in place of the header's own.
+    """
+
+    table: Table
+    found: dict[str, list[int]]
+    headers: list[str]
+    labels: list[str]
+    journal: Journal
+    _cells: dict[int, pd.Series] = field(default_factory=dict, init=False)
+
+    def __len__(self) -> int:
+        return len(self.table.rows)
+
+    def __contains__(self, meaning: str) -> bool:
+        return bool(self.found.get(meaning))
+
+    @property
+    def source(self) -> str:
+        return self.table.sheet.name
+
+    def having(self, *meanings: str) -> list[int]:
+        return [column for meaning in meanings for column in self.found.get(meaning, ())]
+
+    def only(self, rows: np.ndarray) -> "Columns":
+        return replace(self, table=self.table.only(rows))
+
+    def label(self, meaning: str) -> str:
+        """In lower case; empty if there is no such column."""
+        return self.labels[self.found[meaning][0]].lower() if meaning in self else ""
+
+    def cells(self, column: int) -> pd.Series:
+        if column not in self._cells:
+            self._cells[column] = filled(self.table.texts(column))
+        return self._cells[column]
+
+    def texts(self, *meanings: str) -> pd.Series:
+        """Each row's first filled cell among these meanings' columns, or an empty text."""
+        texts = np.full(len(self), "", object)
+        for column in reversed(self.having(*meanings)):
+            own = self.cells(column).to_numpy()
+            texts = np.where(own != "", own, texts)
+        return as_texts(texts)
+
+    def together(self, *meanings: str) -> pd.Series:
+        """All of each row's cells among them, as one text."""
+        joined = np.full(len(self), "", object)
+        for column in self.having(*meanings):
+            joined += " " + self.cells(column).to_numpy()
+        return as_texts(each(as_texts(joined), single_spaced))
+
+    def is_filled(self, *meanings: str) -> np.ndarray:
+        return self.texts(*meanings).to_numpy() != ""
+
+    def numbers(self, meaning: str, rows: np.ndarray | bool = True, *, skip_words: bool = False) -> np.ndarray:
+        """NaN where there is none, and outside `rows`. With `skip_words`, also where the cell is no number."""
+        values = np.full(len(self), np.nan)
+        if meaning in self:
+            column = self.found[meaning][0]
+            texts = self.cells(column)
+            wanted = (are_numbers(texts) if skip_words else texts.to_numpy() != "") & rows
+            if wanted.any():
+                values[wanted] = self.table.only(wanted).numbers([column]).values[:, 0]
+        return values
+
+    def in_percent(self, meaning: str) -> np.ndarray:
+        """By row, whether the header or the cell says so."""
+        in_header = bool(re.search("%|percent|pct", self.label(meaning)))
+        return mention(self.texts(meaning), "%") | in_header
+
+    def dates(self, meaning: str, rows: np.ndarray | bool = True) -> np.ndarray:
+        """NaT where there is none, and outside `rows`. A two-digit year is in this century."""
+        days = np.full(len(self), "NaT", "datetime64[D]")
+        if (wanted := self.is_filled(meaning) & rows).any():
+            days[wanted] = self.table.only(wanted).dates(self.found[meaning][0], future=True)
+        return days
+
+    def refuse(self, rows: np.ndarray, meaning: str | None, fault: str) -> None:
+        """At the first of these rows, if there are any. In the `fault`, `{cell}` stands for what the cell holds."""
+        if rows.any():
+            row = int(np.argmax(rows))
+            column = self.found[meaning][0] if meaning is not None and meaning in self else None
+            cell = "" if column is None else repr(self.table.texts(column)[row])
+            raise InputError(f"{self.table.place(row, column)}{fault.replace('{cell}', cell)}")
+
+    def undecided(self, column: int, doubt: str, *meanings: str) -> AmbiguousInputError:
+        """An error that names the column, and each flag that would settle it."""
+        header = self.headers[column]
+        examples = some((text[:24] for text in self.cells(column).unique()[:4] if text), 3).partition(" and 1 more")[0]
+        flags = " or ".join(map_flag(header, meaning) for meaning in meanings)
+        return AmbiguousInputError(
+            f"{self.source}: the column {header!r} ({examples}) {doubt}. Settle it with {flags}."
+        )
+
+    def could_be(self, meaning: str) -> str:
+        """A sentence for an error about a term that is missing, if any column is unread."""
+        unread = [self.headers[column] for column in self.having(UNREAD) if (self.cells(column) != "").any()]
+        advice = (
+            f" If it is among {some(map(repr, unread), 8)}, say so as in {map_flag(unread[0], meaning)}."
+            if unread
+            else ""
+        )
+        return advice
+
+    def take(self, column: int, meaning: str, evidence: str) -> None:
+        """Give a column its meaning, in place of any that it had."""
+        for columns in self.found.values():
+            if column in columns:
+                columns.remove(column)
+        self.found.setdefault(meaning, []).append(column)
+        shown = self.labels[column] if self.labels[column] != self.headers[column] and meaning != IGNORE else meaning
+        self.journal.meanings[column] = (self.headers[column], shown, evidence)

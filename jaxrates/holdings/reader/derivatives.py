@@ -1,0 +1,130 @@
+"""What swaps and futures need beyond a bond's terms: their legs, their contracts and how many."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count
+from jaxrates.holdings.named_terms import NOT_A_RATE_SWAP
+from jaxrates.holdings.reader.cells import any_numbers, mention
+from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.kinds import STATED, Kinds
+from jaxrates.holdings.reader.terms import RATE_INDEX
+from jaxrates.instruments.contracts import contract_face
+from jaxrates.market.futures import contract_code, contract_in
+from jaxrates.market.terms import NOT_PLAIN, PLAIN
+
+# Alone these could be part of a counterparty's name, so they do not overrule a stated kind.
+_HINTS_AT_ANOTHER_SWAP = (
+    r"\b(?:credit(?! (?:union|suisse|agricole|mutuel))|inflation|cpi|basis|currency|fx|equity|variance|commodity)\b"
+)
+_FLOATS = rf"{RATE_INDEX}|^(?:float\w*|flt|variable)"
+
+
+def fixed_legs(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    """From a column for what is paid and one for what is received: 1 to receive fixed and -1 to pay, and the rate."""
+    signs = np.zeros(len(columns), int)
+    rates = np.full(len(columns), np.nan)
+    for meaning, other, sign in (("pay leg", "receive leg", -1), ("receive leg", "pay leg", 1)):
+        texts = columns.texts(meaning)
+        rate = any_numbers(texts.str.replace(r"(?i)\s*fixed\s*", "", regex=True)) / 100
+        is_fixed = (mention(texts, "^fix") | ~np.isnan(rate)) & (
+            mention(columns.texts(other), _FLOATS) | (other not in columns)
+        )
+        signs[is_fixed] = sign
+        rates[is_fixed] = rate[is_fixed]
+        if other not in columns:
+            signs[mention(texts, _FLOATS)] = -sign
+    return signs, rates
+
+
+def swap_structures(columns: Columns, found: Kinds, words: pd.Series, has_fixed_leg: np.ndarray) -> np.ndarray:
+    """`plain` for a fixed against a floating rate, `other` for any other swap, and empty for what is no swap."""
+    is_other = mention(words, rf"\b(?:{NOT_A_RATE_SWAP})\b") | (
+        mention(words, _HINTS_AT_ANOTHER_SWAP) & (found.why != STATED)
+    )
+    is_other |= columns.is_filled("pay leg", "receive leg") & ~has_fixed_leg
+    is_other |= mention(columns.texts("index"), r"cpi|rpi|hicp")
+    return np.where(found.kind == "swap", np.where(is_other, NOT_PLAIN, PLAIN), "").astype(object)
+
+
+def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
+    """Where a swap has a row for each leg, the fixed leg's row stands for both. The index keeps the rows' numbers."""
+    is_swap = (terms["structure"] == PLAIN) & (terms["kind"] == "swap")
+    if not is_swap.any():
+        return terms
+    is_floating = mention(columns.texts("leg"), _FLOATS) | mention(
+        terms["name"], r"\b(?:float\w*|flt) leg\b|\(float\w*\)"
+    )
+    is_floating = is_swap & (
+        is_floating
+        | mention(columns.texts("coupon", "fixed rate"), _FLOATS)
+        | (terms["coupon"].isna() & (terms["index"] != ""))
+    )
+    deal = (
+        terms["name"]
+        .str.replace(r"(?i)\W*\b(?:fix(?:ed)?|float(?:ing)?|flt|pay|rec(?:eive)?|leg)\b\W*", " ", regex=True)
+        .str.strip()
+    )
+    size = terms["date"].map(str) + terms["years"].map(str) + terms["face"].abs().map(str)
+    _refuse_unmarked_legs(columns, terms[is_swap & ~is_floating], deal + size)
+    if not is_floating.any():
+        return terms
+    terms = terms.copy()
+    free = is_swap & ~is_floating
+    paired = []
+    for row in terms.index[is_floating]:
+        alike = free & (size == size[row])
+        named = alike & (deal == deal[row])
+        others = terms.index[named if named.any() else alike]
+        if len(others) == 1 or named.any():
+            fixed = others[0]
+            free[fixed] = False
+            paired.append(row)
+            terms.loc[fixed, "market_value"] = terms.loc[[fixed, row], "market_value"].sum(min_count=1)
+            terms.loc[fixed, ["index", "margin"]] = terms.loc[row, ["index", "margin"]]
+    terms.loc[is_floating, "structure"] = NOT_PLAIN
+    if paired:
+        columns.journal.note(f"Each of {count(len(paired), 'swap')} has a row for each leg, and the two are joined.")
+    return terms.drop(index=paired)
+
+
+def _refuse_unmarked_legs(columns: Columns, swaps: pd.DataFrame, deal: pd.Series) -> None:
+    sides = np.sign(swaps["face"]).groupby(deal[swaps.index])
+    is_pair = (sides.transform("size") == 2) & (sides.transform("sum") == 0)
+    columns.refuse(
+        is_pair.reindex(deal.index, fill_value=False).to_numpy(bool) & ("leg" not in columns),
+        None,
+        ": this swap has a second row with the other side, which may be its floating leg. Add a column called leg that "
+        f"says fixed or floating, or give two swaps two names.{columns.could_be('leg')}",
+    )
+
+
+def with_contracts(
+    columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, descriptions: pd.Series, as_of: pd.Timestamp | None
+) -> pd.DataFrame:
+    """Each future's `contract`, and its `face` as a number of contracts."""
+    rows = np.flatnonzero(terms["kind"] == "future")
+    given = columns.texts("contract")
+    months = columns.texts("expiry").where(terms["date"].isna() & terms["years"].isna(), "")
+    contract = pd.Series("", terms.index, object)
+    face = terms["face"].fillna(amounts["contracts"]).to_numpy(float, copy=True)
+    for row in rows:
+        contract[row] = f"{given[row] or descriptions[row]} {months[row]}".strip()
+        known = contract_in(
+            contract[row],
+            np.datetime64(as_of or "2000-01-01", "D"),
+            np.datetime64(terms["date"][row].to_datetime64(), "D"),
+        )
+        if known is not None and as_of is not None:
+            contract[row] = contract_code(known)
+        if not np.isnan(amounts["contracts"][row]):
+            face[row] = amounts["contracts"][row] * (-1 if face[row] < 0 < amounts["contracts"][row] else 1)
+        elif known is not None:
+            face[row] = _contracts(face[row], terms["notional"][row], contract_face(known.root))
+    return terms.assign(contract=contract, face=face)
+
+
+def _contracts(given: float, notional: float, lot: float) -> float:
+    """Files give contracts or their face. A notional value settles which, and otherwise only a face is that large."""
+    is_face = abs(given) > 1000 * abs(notional) / lot if abs(notional) > lot / 3 else abs(given) >= lot
+    return given / lot if is_face else given

@@ -1,0 +1,230 @@
+"""What a header can mean. A header is a set of words, so their order, case and punctuation play no part."""
+
+import itertools
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from jaxrates.io.readers.bond_terms import COUPON_NAMES, FREQUENCY_NAMES
+from jaxrates.market.currencies import CURRENCIES
+
+IGNORE = "ignore"
+# By meaning, its headers: the best first, and then its own name unless that is listed.
+_NUMBERS = {
+    "current face": "current face, current face value, current balance, current par, outstanding balance",
+    "face": """face, face value, face amount, notional, notional amount, notional principal, nominal, nominal value,
+        nominal amount, nennwert, par, par value, par amount, principal, principal amount, nominale, holding, holdings,
+        quantity, balance, units, shares quantity, par value contracts, outstanding amount, shares par,
+        shares par value, quantity held, shares held, shares, amount in issue, position, size, bestand""",
+    "original face": "original face, original face value, original par, original balance, original notional",
+    "contracts": "contracts, number contracts, lots",
+    "long": "long, long quantity, long contracts, bought",
+    "short": "short, short quantity, short contracts, sold",
+    "amount": "amount, cash flow, cashflow, cash flows, payment, flow, cf",
+    "price": "price, clean price, market price, last price, mark price, share price, mark, last, mid, close, kurs",
+    "dirty price": "dirty price, full price, gross price, invoice price",
+    "dirty value": """dirty value, dirty market value, market value including accrued, full market value,
+        market value including accrued interest, market value with accrued, market value accrued""",
+    "market value": """market value, fair value, val usd, marktwert, kurswert, mtm, mark market, npv, present value,
+        valuation, value""",
+    "clean value": """clean value, clean market value, market value excluding accrued, principal value,
+        market value excluding accrued interest""",
+    "accrued": "accrued interest, accrued, accrued income, stückzinsen",
+    "notional value": "notional value, notional market value, exposure, exposure value",
+    "weight": "weight, weighting, weightings, gewichtung",
+    "duration": """effective duration, option adjusted duration, oad, duration, duration worst, modified duration,
+        macaulay duration""",
+    "average life": "average life, weighted average life, wal",
+    "yield to worst": "yield worst, ytw",
+    "yield to maturity": "yield maturity, ytm, market yield, yield",
+    "margin": """margin, quoted margin, floater spread, floating spread, floating rate spread, index spread,
+        coupon spread, reset spread, floating margin""",
+    "spread": "spread, z spread, oas, credit spread, option adjusted spread",
+    "cap": "cap, rate cap, coupon cap, life cap, lifetime cap, ceiling",
+    "floor": "floor, rate floor, coupon floor, life floor",
+    "call price": "call price, next call price, first call price",
+    "put price": "put price, next put price",
+    "wac": "wac, gross wac, gwac, weighted average coupon, gross coupon",
+    "age": "age, wala, loan age, seasoning",
+    "factor": "factor, pool factor, paydown factor, mortgage factor",
+    "payment day": "",
+    "ex dividend": "ex dividend days",
+    "beta": "beta, deposit beta, pass through",
+    "runoff": "runoff, run off, runoff rate, decay, decay rate, attrition",
+    "index ratio": "index ratio, inflation factor, index factor",
+    "inflation compensation": "inflation compensation, inflation uplift, inflation accrual",
+    "fx rate": "fx rate, exchange rate, fx",
+}
+# Each of these may also have the word `date`.
+_DATES = {
+    "maturity": """maturity, matures, redemption date, final maturity, legal maturity, years maturity, fälligkeit, end,
+        termination, due, échéance, remaining term""",
+    "expiry": "expiry, option expiry, expiration, last trade, contract month, delivery month, delivery, month",
+    "start": "accrual date, dated date, accrual start, interest accrual date, start, effective, issue date",
+    "trade date": "trade date, deal date, value date, settlement, settle",
+    "first coupon": "first coupon, first payment date",
+    "calls": "calls, call schedule, next call, first call, call, par call, callable date, optional redemption",
+    "puts": "puts, put schedule, next put, first put, put",
+    "reset": """reset, next reset, first reset, fixed until, repricing date, next repricing date, effective maturity,
+        expected maturity, workout, prerefund""",
+    "as of": """as of, as at, holdings date, position date, valuation date, report date, record date, snapshot date,
+        business date, stichtag""",
+    "date": "date, payment date, pay date, years, time, year, t",
+}
+_WORDS = {
+    "name": """name, holding name, security name, issue name, long name, security description, investment name,
+        holdings, holding, description, security, bond, instrument, investment, title, short name, bezeichnung""",
+    "issuer": "issuer, issuer name, obligor, company, company name, borrower, emittent",
+    "kind": "",
+    "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type,
+        asset class, asset category, type, product, asset group, class, class shares, main type, sub type, coupon type,
+        coupon kind, rate type, maturity type, anlageklasse""",
+    "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",
+    "currency": """market currency, local currency, issue currency, trade currency, marktwährung, currency, währung,
+        devise""",
+    "fund currency": "fund currency, base currency, reporting currency, portfolio currency, currency",
+    "side": """side, long short, direction, buy sell, bought sold, pay receive, pay receive fixed, fixed side,
+        pay receive fixed rate, fixed leg direction, payoff profile, position, l s, b s, p r""",
+    "floating side": "floating side, pay receive floating, pay receive floating rate, floating leg direction",
+    "buyer pays fixed": "",
+    "buyer receives fixed": "",
+    "leg": "leg, leg type, fixed floating",
+    "option": "option, option type, payer receiver, swaption type, put call",
+    "call type": "call type, call style, exercise style, exercise type, exercise, style",
+    "callable": "callable, is callable, call feature",
+    "structure": "",
+    "agency": "",
+    "row type": "row type, data discriminator, level detail, record type",
+}
+_EITHER = {
+    "cusip": "",
+    "isin": "",
+    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, position",
+    "rating": "",
+    "contract": "",
+    "coupon": f"{', '.join(COUPON_NAMES)}, interest rate, rate, coupon yield, annualized rate, zins, taux",
+    "fixed rate": "fixed rate, strike, strike rate, swap rate",
+    "term": "term, tenor, original term",
+    "frequency": f"{', '.join(FREQUENCY_NAMES)}, fixed frequency, fixed leg frequency, pay frequency, coupons year",
+    "day count": "day count, daycount, day count convention, day count basis, fixed day count, fixed leg day count",
+    "index": """index, reference rate, reference index, floating index, floating rate index, rate index, floating rate,
+        floating leg""",
+    "pay leg": "pay leg, pay, pays, pay rate, fund pays, we pay, pay type",
+    "receive leg": "receive leg, receive, receives, receive rate, fund receives, we receive, receive type",
+    "other terms": """other terms, amortization, amortisation, amortization type, amortizing, amortising, sinking fund,
+        sinkable, sink schedule, step up, pik, convertible, is default, defaulted, balloon, repricing,
+        notional schedule""",
+    IGNORE: """yield call, current yield, real yield, real ytm, real duration, spread duration, price date, coupon date,
+        next coupon, next coupon date, last coupon date, next pay date, factor date, contract size, multiplier, mult,
+        shares outstanding, days maturity, time maturity, floating frequency, floating day count, header,
+        p l, g l, market cap""",
+}
+_HEADERS = _NUMBERS | _DATES | _WORDS | _EITHER
+MEANINGS = tuple(_HEADERS)
+AMOUNTS = ("current face", "face", "original face", "amount", "dirty value", "market value", "clean value")
+
+_ABBREVIATIONS = {
+    "px": "price", "prc": "price", "mkt": "market", "mv": "market value", "val": "value", "amt": "amount",
+    "qty": "quantity", "dt": "date", "mat": "maturity", "mty": "maturity", "cpn": "coupon", "rt": "rate",
+    "ccy": "currency", "crncy": "currency", "curr": "currency", "freq": "frequency", "eff": "effective",
+    "dur": "duration", "mod": "modified", "yld": "yield", "orig": "original", "sec": "security", "desc": "description",
+    "rec": "receive", "rcv": "receive", "recv": "receive", "float": "floating", "flt": "floating", "nxt": "next",
+    "typ": "type", "cat": "category", "no": "number", "num": "number", "nbr": "number", "int": "interest",
+    "acc": "accrued", "accr": "accrued", "exp": "expiry", "incl": "including", "excl": "excluding", "avg": "average",
+    "pos": "position", "chg": "change", "ntl": "notional", "idx": "index", "ref": "reference",
+    "share": "shares", "prev": "previous",
+}  # fmt: skip
+_UNIT = re.compile(
+    rf"of|to|the|in|per|and|pct|percent|bps?|1?000s?|100|k|(?:{'|'.join(CURRENCIES).lower()})?(?:mm?|mn|bn|mio)?"
+    r"|(?:thousand|million|billion)s?"
+)
+_FILLERS = """current total security bond holding position instrument mid last close closing ending bid base stated code
+    number net unit years months annual monthly trade traded deal issue contract swap eod fixed value local""".split()  # noqa: SIM905
+# A column about one of these has no bearing on what a position is worth.
+_NO_BEARING = frozenset(
+    """cost book purchase purchased acquired acquisition gain loss pnl pl unrealized unrealised realized realised change
+    prior previous account portfolio fund entity country location region state exchange benchmark bucket band comment
+    comments note notes remarks memo desk trader manager counterparty cpty broker custodian clearing strategy hedge
+    purpose convexity dv01 pv01 vega income dividend dividends reinvest tax taxable lei outstanding aggregated status
+    source method fee fees commission esg seniority rank restricted 144a low high ask offer""".split()  # noqa: SIM905
+)
+_NAMED_BY_ONE_WORD = {"cusip": "cusip", "isin": "isin"} | dict.fromkeys(
+    ("rating", "moody", "moodys", "fitch"), "rating"
+)
+_PERCENT = re.compile(r"%|(?<![a-z])pct|percent", re.IGNORECASE)
+_OF_THE_WHOLE = frozenset(("fund", "funds", "assets", "tna", "nav", "portfolio", "account", "total"))
+
+
+class Candidate(NamedTuple):
+    """A lower `rank` is a better claim to the meaning."""
+
+    meaning: str
+    rank: tuple[int, int]
+
+
+def header_words(header: str) -> frozenset[str]:
+    """Spelt out, and without units."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3}\b)", " ", unicodedata.normalize("NFKC", header))
+    words = re.findall(r"[^\W_]+", text.lower().replace("p&l", "pnl").replace("#", " number "))
+    return frozenset(
+        part for word in words if not _UNIT.fullmatch(word) for part in _ABBREVIATIONS.get(word, word).split()
+    )
+
+
+def _known_headers() -> dict[frozenset[str], list[tuple[str, int]]]:
+    known: dict[frozenset[str], list[tuple[str, int]]] = {}
+    for meaning, listed in _HEADERS.items():
+        for place, words in enumerate(map(header_words, [*filter(None, listed.split(",")), meaning])):
+            for key in {words, words | {"date"}} if meaning in _DATES and meaning != "date" else {words}:
+                known.setdefault(key, []).append((meaning, place))
+    return known
+
+
+_KNOWN = _known_headers()
+
+
+@lru_cache(maxsize=4096)
+def candidates(header: str) -> tuple[Candidate, ...]:
+    """What the header could mean, best first; nothing if it is not known."""
+    found = _by_words(header) if len(header) < 80 else ()
+    if _PERCENT.search(header):
+        is_share = header_words(header) & _OF_THE_WHOLE and (not found or found[0].meaning == IGNORE)
+        if is_share or (found and found[0].meaning in AMOUNTS):
+            return (Candidate("weight", (1, 0)),)
+    return found
+
+
+def _by_words(header: str) -> tuple[Candidate, ...]:
+    words = header_words(header)
+    if words in _KNOWN:
+        return _ranked(words, 0)
+    if named := words & _NAMED_BY_ONE_WORD.keys():
+        return (Candidate(_NAMED_BY_ONE_WORD[min(named)], (1, 0)),)
+    parts = re.split(r"/|\bor\b", header)
+    if len(parts) > 1 and "(" not in header and (first := _by_words(parts[0])):
+        # `Coupon/ Div yield` is the first for a bond, but `Coupon/Maturity` is neither.
+        rivals = {found[0].meaning for part in parts[1:] if (found := _by_words(part))}
+        if rivals <= {first[0].meaning, IGNORE, "contracts", "amount", "yield to maturity"}:
+            return tuple(Candidate(meaning, (rank[0] + 1, rank[1])) for meaning, rank in first)
+    if words & _NO_BEARING:
+        return (Candidate(IGNORE, (1, 0)),)
+    outside = header_words(re.sub(r"[(\[].*?[)\]]", " ", header))
+    fillers = [word for word in _FILLERS if word in outside]
+    for size in range(min(len(fillers), 3) + 1):
+        for dropped in itertools.combinations(fillers, size):
+            if (rest := outside - set(dropped)) in _KNOWN:
+                # Beside an amount in the fund's currency, one in the position's own is the lesser.
+                return _ranked(rest, 1 + size + 5 * ("local" in words))
+    return ()
+
+
+def _ranked(words: frozenset[str], distance: int) -> tuple[Candidate, ...]:
+    return tuple(Candidate(meaning, (distance, place)) for meaning, place in _KNOWN[words])
+
+
+def suits(meaning: str, share_of_numbers: float) -> bool:
+    """Whether a column could have the meaning, if so many of its filled cells start like a number."""
+    if meaning in _WORDS:
+        return share_of_numbers < 0.9 or meaning in ("name", "side")
+    return share_of_numbers > 0 or meaning not in _NUMBERS

@@ -1,0 +1,79 @@
+"""Positions as a table in our own columns and a file's units, which reads back as the same positions."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.market.tenors import spelled_tenor, tenor_label
+from jaxrates.market.terms import PLAIN
+
+
+def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp | None) -> pd.DataFrame:
+    """A column that nothing fills is left out."""
+    kind = positions["kind"]
+    is_future = kind == "future"
+    face = positions["face"] * positions["fx"].where(~is_future).fillna(1.0)
+    has_schedule = ~kind.isin(
+        ["cash", "future", "forward", "equity", "deposit", "mortgage", "securitised", "other", "derivative"]
+    )
+    is_swap = (kind == "swap") & (positions["structure"] == PLAIN)
+    table = {
+        "name": positions["name"],
+        "kind": kind,
+        "maturity": _date_or_tenor(positions["date"], positions["years"]).mask(kind == "cash", ""),
+        "coupon": 100 * positions["coupon"].mask(kind == "cash"),
+        "face": face.mask(is_future),
+        "contracts": face.where(is_future),
+        "side": pd.Series(np.where(face < 0, "pay", "receive")).where(is_swap, ""),
+        "price": positions["price"],
+        "market value": positions["market_value"],
+        **{name: positions[name] for name in ("cusip", "isin", "id", "issuer", "rating", "sector", "currency")},
+        "fund currency": pd.Series(fund_currency, positions.index),
+        "fx rate": positions["fx"],
+        "frequency": positions["frequency"].where(has_schedule & (positions["coupon"] != 0)),
+        "day count": positions["day_count"].where(has_schedule, ""),
+        "start": _date_or_tenor(positions["start"], positions["start_years"]).replace("0Y", "spot"),
+        "first coupon": positions["first_coupon"],
+        "ex dividend days": positions["ex_dividend"].where(positions["ex_dividend"] > 0),
+        "index": positions["index"],
+        "margin (bp)": 1e4 * positions["margin"],
+        "index ratio": positions["index_ratio"].where(positions["index_ratio"] != 1),
+        **{name: positions[name] for name in ("calls", "puts")},
+        "call type": positions["only_on_call_dates"].map({True: "European", False: ""}),
+        **{name: positions[name] for name in ("option", "contract", "structure", "agency")},
+        "wac": 100 * positions["wac"],
+        "age": positions["age"],
+        "term": _date_or_tenor(positions["date"].where(False), positions["term"]),
+        "payment day": positions["payment_day"],
+        "beta (%)": 100 * positions["beta"],
+        "runoff (%)": 100 * positions["runoff"],
+        "other terms": positions["other_terms"],
+        "notional value": positions["notional"],
+        "duration": positions["duration"],
+        "yield to maturity": 100 * positions["yield_to_maturity"],
+        "yield to worst": 100 * positions["yield_to_worst"],
+        "z spread (bp)": 1e4 * positions["spread"],
+        "as of": pd.Series(date, positions.index, "datetime64[s]"),
+    }
+    always = ("name", "kind", "maturity", "coupon", "face")
+    frame = pd.DataFrame(
+        {name: cells for name, cells in table.items() if name in always or (cells.notna() & (cells != "")).any()}
+    )
+    # Bare, rates this small would be asked about.
+    return (
+        frame.rename(columns={"coupon": "coupon (%)"})
+        if frame["coupon"].abs().between(0, 0.2, "neither").any()
+        else frame
+    )
+
+
+def _date_or_tenor(dates: pd.Series, years: pd.Series) -> pd.Series:
+    def spelled(length: float) -> str:
+        label = tenor_label(length)
+        return label if spelled_tenor(label) == length else f"{length:.12f}Y"
+
+    return (
+        dates.dt.strftime("%Y-%m-%d")
+        .astype(object)
+        .fillna(years.map(spelled, na_action="ignore").astype(object))
+        .fillna("")
+    )

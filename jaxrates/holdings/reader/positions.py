@@ -1,0 +1,199 @@
+"""From a sheet to its positions, step by step."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.holdings.reader.amounts import adopt_by_checksum, current_faces, read_amounts
+from jaxrates.holdings.reader.as_of import read_as_of
+from jaxrates.holdings.reader.cells import mention
+from jaxrates.holdings.reader.columns import UNREAD, Columns
+from jaxrates.holdings.reader.conventions import with_conventions
+from jaxrates.holdings.reader.currencies import with_currencies
+from jaxrates.holdings.reader.derivatives import fixed_legs, one_row_a_swap, swap_structures, with_contracts
+from jaxrates.holdings.reader.features import with_features
+from jaxrates.holdings.reader.identifiers import read_identifiers
+from jaxrates.holdings.reader.journal import Journal
+from jaxrates.holdings.reader.kinds import Figures, kinds_by_words, weigh_figures
+from jaxrates.holdings.reader.mapping import ColumnMap
+from jaxrates.holdings.reader.option_terms import read_option_terms
+from jaxrates.holdings.reader.pools import with_pool_terms
+from jaxrates.holdings.reader.prices import accrued_amounts, check_prices, in_same_units, read_prices, with_dirty_values
+from jaxrates.holdings.reader.recognise import NAMES, VALUES, recognise
+from jaxrates.holdings.reader.rows import only_positions, section_headings
+from jaxrates.holdings.reader.sides import Sides, adopt_sides, read_sides, signed
+from jaxrates.holdings.reader.tables import find_holdings, not_a_portfolio
+from jaxrates.holdings.reader.terms import (
+    RATE_INDEX,
+    rate_indices,
+    read_coupons,
+    read_dates,
+    read_indices,
+    read_schedules,
+    with_missing_terms,
+)
+from jaxrates.holdings.reader.unread import refuse_unread
+from jaxrates.instruments.kind import derivatives
+from jaxrates.io.readers.bond_terms import read_maturities
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import Sheet
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.market.terms import DEFAULT_TERMS, PLAIN, complete_terms
+
+_COLUMNS = ["name", "date", "years", "coupon", "frequency", "face", *DEFAULT_TERMS]
+
+
+class Holdings(NamedTuple):
+    """`positions` are as in a `Portfolio`, in every currency. `why` is the evidence for each one's kind."""
+
+    positions: pd.DataFrame
+    why: pd.Series
+    date: pd.Timestamp | None
+    fund_currency: str
+    columns: Columns
+
+
+def read_holdings(
+    sheet: Sheet, options: ReadOptions, told: ColumnMap, asked: pd.Timestamp | None, journal: Journal
+) -> Holdings:
+    """`asked` chooses among a file's dates."""
+    columns = recognise(find_holdings(sheet, options, told, journal), told, journal)
+    adopt_sides(columns)
+    columns, as_of = read_as_of(only_positions(columns), asked)
+    adopt_by_checksum(columns)
+    amounts = read_amounts(columns)
+    if are_cash_flows(columns):
+        terms, fund_currency = with_currencies(columns, _cash_flows(columns, amounts))
+    else:
+        for column in columns.having("date"):
+            columns.take(column, UNREAD, "it is not the date of the holdings, and could overrule nothing")
+        terms = _terms(columns, amounts, as_of)
+        if (
+            (terms["kind"] == "other").all()
+            and terms["duration"].isna().all()
+            and not columns.having("maturity", "coupon")
+        ):
+            refuse_unread(columns, terms, as_of)
+            raise not_a_portfolio(sheet, told)
+        terms, fund_currency = _priced(columns, terms, amounts, as_of)
+    refuse_unread(columns, terms, as_of)
+    terms = one_row_a_swap(columns, terms).reset_index(drop=True)
+    return Holdings(terms[_COLUMNS], terms["why"], as_of, fund_currency, columns)
+
+
+def are_cash_flows(columns: Columns) -> bool:
+    has_terms = columns.having("coupon", "fixed rate", "face", "current face", "kind", *VALUES)
+    return "amount" in columns and bool(columns.having("date", "maturity", "term")) and not has_terms
+
+
+def _cash_flows(columns: Columns, amounts: pd.DataFrame) -> pd.DataFrame:
+    column = columns.having("date", "maturity", "term")[0]
+    dates, years = read_maturities(columns.table, column, columns.labels[column])
+    terms = read_identifiers(columns).assign(
+        date=dates.astype("datetime64[s]"),
+        years=years,
+        coupon=0.0,
+        frequency=2,
+        face=amounts["face"],
+        why="a payment",
+    )
+    return signed(columns, complete_terms(terms), read_sides(columns), np.zeros(len(terms), bool))
+
+
+def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) -> pd.DataFrame:
+    """Each row's kind and contract terms, with its amounts as the file has them."""
+    identifiers = read_identifiers(columns)
+    headings = section_headings(columns)
+    descriptions = columns.together(*NAMES[:3]) if columns.having(*NAMES[:3]) else columns.together("id")
+    # Codes spell all sorts of words by chance, but a broker's symbol may be a whole description.
+    symbols = columns.together("id")
+    descriptions = descriptions.mask(
+        mention(symbols, r"\d[-/]\d") & (symbols != descriptions), descriptions + " " + symbols
+    )
+    words = descriptions + " " + columns.together("kind", "type", "sector")
+    found = kinds_by_words(columns, descriptions, headings)
+
+    legs, leg_rates = fixed_legs(columns)
+    sides = read_sides(columns)
+    sides = Sides(sides.held, np.where(legs != 0, legs, sides.fixed))
+    dates, years = read_dates(columns, descriptions, found)
+    coupon = read_coupons(columns, descriptions, found)
+    spelled = rate_indices(columns, descriptions)
+    price = read_prices(columns)
+    quoted = np.where(np.isnan(price), columns.numbers("dirty price"), price) / 100
+    face = amounts["face"].fillna(amounts["original_face"]).to_numpy()
+    value = amounts["market_value"].to_numpy()
+    figures = Figures(
+        face=face,
+        value=value,
+        price=np.where(np.isnan(quoted), _value_over_face(columns, value, face), quoted),
+        is_quoted=~np.isnan(quoted),
+        dates=dates,
+        has_maturity=~(np.isnat(dates) & np.isnan(years)),
+        years_left=np.fmin(
+            years, (dates - np.datetime64(as_of or "NaT", "D")) / np.timedelta64(1, "D") / DAYS_PER_YEAR
+        ),
+        coupon=np.where(np.isnan(leg_rates), coupon, leg_rates),
+        duration=columns.numbers("duration", skip_words=True),
+        has_rate_index=mention(spelled["index"], RATE_INDEX) | mention(columns.texts("coupon"), r"^(?:float|frn)"),
+        has_legs=(sides.fixed != 0) | columns.is_filled("pay leg", "receive leg"),
+        cusip=identifiers["cusip"],
+    )
+    weigh_figures(found, figures, columns, descriptions)
+    coupon = with_missing_terms(columns, descriptions, found, figures)
+
+    is_cash = found.kind == "cash"
+    terms = identifiers.assign(
+        date=np.where(is_cash, np.datetime64("NaT"), dates).astype("datetime64[s]"),
+        years=np.where(is_cash, 0.0, years),
+        coupon=np.where(is_cash, 0.0, coupon),
+        face=current_faces(columns, amounts, price, ~np.isin(found.kind, derivatives())),
+        price=price,
+        market_value=value,
+        notional=amounts["notional"],
+        duration=figures.duration,
+        yield_to_maturity=_yields(columns, "yield to maturity"),
+        yield_to_worst=_yields(columns, "yield to worst"),
+        sector=columns.texts("sector")
+        if "sector" in columns
+        else columns.texts("type")
+        if "type" in columns
+        else headings,
+        **read_option_terms(columns, descriptions, found),
+    )
+    terms = with_features(columns, terms, found, figures, words)
+    terms = terms.assign(kind=found.kind, why=found.why, structure=swap_structures(columns, found, words, legs != 0))
+    terms = read_indices(columns, read_schedules(columns, terms, found), found, spelled)
+    terms = with_contracts(columns, terms, amounts, (descriptions + " " + symbols).str.strip(), as_of)
+    terms = with_pool_terms(columns, complete_terms(terms), words)
+    is_rate_swap = (terms["kind"] == "swap") & (terms["structure"] == PLAIN)
+    return signed(columns, terms, sides, is_rate_swap.to_numpy()).assign(words=words)
+
+
+def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> np.ndarray:
+    """NaN where the two may be in currencies of very different sizes."""
+    ratio = np.abs(value / np.where(face == 0, np.nan, face))
+    currency = columns.texts("currency").str.upper()
+    may_differ = ~currency.isin(["", "USD"]) | ((currency != "") & (currency != columns.texts("fund currency")) & ("fund currency" in columns))
+    return np.where(may_differ & ((ratio < 0.4) | (ratio > 2.5)), np.nan, ratio)
+
+
+def _yields(columns: Columns, meaning: str) -> np.ndarray:
+    return columns.numbers(meaning, skip_words=True) / (1 if "decimal" in columns.label(meaning) else 100)
+
+
+def _priced(
+    columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, as_of: pd.Timestamp | None
+) -> tuple[pd.DataFrame, str]:
+    """With clean prices per 100 and dirty values, in one currency; and that currency."""
+    uplift = (amounts["uplift"] / terms["face"].abs()).fillna(0.0)
+    terms = terms.assign(index_ratio=terms["index_ratio"].mask(terms["index_ratio"] == 1, 1 + uplift))
+    terms, fund_currency = with_currencies(columns, terms)
+    terms = in_same_units(columns, terms)
+    accrued = accrued_amounts(terms, amounts["accrued"])
+    terms = with_dirty_values(columns, terms, accrued, as_of)
+    by_dirty_price = terms["face"] * terms["index_ratio"] * columns.numbers("dirty price") / 100
+    terms = terms.assign(market_value=terms["market_value"].fillna(by_dirty_price))
+    check_prices(columns, terms)
+    return with_conventions(columns, terms, accrued, terms["words"], as_of), fund_currency

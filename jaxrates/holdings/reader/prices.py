@@ -1,0 +1,208 @@
+"""Face, price, value and accrued interest overdetermine each other. That settles their units, and clean or dirty."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, some
+from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.meanings import IGNORE
+from jaxrates.instruments.kind import derivatives
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.dates import day_numbers
+from jaxrates.market.street import accrued_interest
+
+ACCRUING = ("bond", "callable", "linker", "floater", "mortgage")
+# Quoted prices are in thousandths of a point, or in 256ths.
+_TICKS = (1000, 256)
+_ROUNDED_PRICE = 1e-5
+_BY_CHANCE, _SIGNIFICANT = 1e-4, 4.0
+_FEWEST_BONDS = 30
+
+
+def read_prices(columns: Columns) -> np.ndarray:
+    """Clean, per 100."""
+    return columns.numbers("price") * (100 if re.search(r"per 1\b|decimal", columns.label("price")) else 1)
+
+
+def in_same_units(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
+    """A quantity may be in lots, and a price for a lot or for 1."""
+    is_debt = terms["kind"].isin(ACCRUING)
+    price = terms["price"][is_debt].median()
+    ratio = (100 * terms["market_value"] / terms["face"] / terms["index_ratio"] / terms["price"])[is_debt].abs()
+    power = np.log10(ratio[ratio > 0]).median()
+    if np.isnan(power) and price < 2.5 and "(" not in columns.label("price"):
+        raise columns.undecided(
+            columns.found["price"][0], "is too low for prices per 100", "price (per 1)", "price (per 100)"
+        )
+    if not abs(power - np.round(power)) < 0.03 or np.round(power) == 0:
+        return terms
+    scale = 10 ** np.round(power)
+    if scale < 1 and price < 300:
+        column = columns.having("dirty value", "market value", "clean value")[0]
+        doubt = f"is the face times the price, over {1 / scale:,.0f}"
+        raise columns.undecided(column, doubt, f"market value ({'millions' if scale < 1e-4 else 'thousands'})", IGNORE)
+    of_price = 100 if price < 2.5 else 0.1 if price > 300 else 1
+    columns.journal.note(
+        f"To agree with the market values, faces are multiplied by {scale / of_price:,g} and prices by {of_price:g}."
+    )
+    fits = is_debt | terms["kind"].isin(["securitised", "other"]) & terms["coupon"].notna()
+    return terms.assign(
+        face=terms["face"].mask(fits, terms["face"] * scale / of_price),
+        price=terms["price"].mask(fits, terms["price"] * of_price),
+    )
+
+
+def accrued_amounts(terms: pd.DataFrame, accrued: pd.Series) -> pd.Series:
+    """In money, from a column of money or of points per 100."""
+    years = (accrued / terms["face"] / terms["coupon"].where(terms["coupon"] > 0)).abs()
+    is_per_100 = years[years > 0].median() < 1e-3 and not (accrued.abs() > 110 * terms["coupon"]).any()
+    if is_per_100:
+        return accrued * terms["face"] / 100
+    return accrued.mask((terms["face"] < 0) & (accrued > 0), -accrued) / terms["fx"].fillna(1.0) ** _is_local(
+        terms, accrued
+    )
+
+
+def _is_local(terms: pd.DataFrame, accrued: pd.Series) -> bool:
+    """Whether foreign bonds have accrued more than a year's interest in the fund's currency."""
+    return bool(((accrued / terms["face"] / terms["coupon"]).abs()[terms["fx"] > 1] > 1.1).any())
+
+
+def with_dirty_values(
+    columns: Columns, terms: pd.DataFrame, accrued: pd.Series, as_of: pd.Timestamp | None
+) -> pd.DataFrame:
+    """A clean value gains the file's accrued interest. With none, it becomes a price, to which ours will be added."""
+    face = terms["face"] * terms["index_ratio"]
+    value = terms["market_value"]
+    rows = terms["kind"].isin(ACCRUING) & value.notna()
+    if not rows.any() or "dirty value" in columns:
+        return terms
+    evidence = _clean_evidence(columns, terms[rows], accrued[rows], as_of)
+    if not evidence:
+        return terms
+    columns.journal.note(f"Market values leave out accrued interest, which is added: {evidence}.")
+    price = 100 * value / face.where(face != 0)
+    # A face that does not fit is mended in the valuation, from the file's own price.
+    has_price = rows & (price > 0) & ~((price / terms["price"] - 1).abs() > 0.01)
+    listed = accrued.notna() & ~terms["kind"].isin(derivatives())
+    return terms.assign(
+        price=terms["price"].mask(has_price, price),
+        market_value=value.mask(has_price).mask(listed, value + accrued),
+    )
+
+
+def _clean_evidence(columns: Columns, terms: pd.DataFrame, accrued: pd.Series, as_of: pd.Timestamp | None) -> str:
+    """Why the values are clean; empty if they are not, as a market value is unless something says so."""
+    if "clean value" in columns and "market value" not in columns:
+        return "their header says so"
+    pays = (terms["coupon"] > 0) & (terms["face"].abs() > 0) & (accrued != 0)
+    terms = terms[pays]
+    face = (terms["face"] * terms["index_ratio"]).abs()
+    value = terms["market_value"].abs()
+    gaps = (100 * value / face - terms["price"]).dropna()
+    if len(gaps):
+        return (
+            "they are the faces times the clean prices"
+            if (gaps.abs() < 0.006 + 50 / face[gaps.index]).mean() > 0.7
+            else ""
+        )
+    interest = accrued[pays].abs()
+    cents = _resolution(pd.concat([value, interest]))
+    if _are_quoted_prices(value, face, cents, 0.05 if interest.notna().any() else _BY_CHANCE):
+        return "over the faces, they are prices in whole ticks"
+    if interest.notna().any():
+        if _are_quoted_prices(value - interest, face, cents, 0.05):
+            return ""
+        column = columns.found["market value"][0]
+        raise columns.undecided(column, "may or may not include the accrued interest", "clean value", "dirty value")
+    if as_of is not None and _yields_follow_accrual(
+        terms[terms["kind"].isin(["bond", "callable"])], int(day_numbers(as_of))
+    ):
+        return "otherwise yields would rise and fall with the time since each coupon"
+    return ""
+
+
+def _resolution(amounts: pd.Series) -> float:
+    """The largest power of ten that they are all multiples of."""
+    amounts = amounts.dropna()
+    return next(
+        (
+            step
+            for step in 10.0 ** np.arange(4, -3, -1)
+            if np.allclose(amounts / step, np.round(amounts / step), rtol=0, atol=1e-3)
+        ),
+        0.01,
+    )
+
+
+def _are_quoted_prices(value: pd.Series, face: pd.Series, cents: float, level: float) -> bool:
+    """Whether most are on a tick, more closely than rounded values could be but with a chance of `level`."""
+    price = 100 * value / face
+    tolerance = 100 * cents / face + _ROUNDED_PRICE
+    chance = 2 * tolerance * sum(_TICKS)
+    on_tick = np.any([np.abs(price - np.round(price * ticks) / ticks) <= tolerance for ticks in _TICKS], axis=0)
+    telling = (chance < 0.3).to_numpy()
+    return bool(
+        telling.any() and on_tick[telling].mean() > 0.7 and np.log(chance[telling & on_tick]).sum() < np.log(level)
+    )
+
+
+def _yields_follow_accrual(bonds: pd.DataFrame, today: int) -> bool:
+    """Taking a clean value as dirty raises a yield by the accrued interest over the duration, a sawtooth in maturity.
+
+    So yields are regressed on that, beside the coupon and a smooth curve. The slope is 1 if values are clean, else 0.
+    """
+    years = years_to_maturity(bonds, today)
+    price = (bonds["market_value"] / bonds["face"]).to_numpy()
+    rows = (years > 0.7) & (years < 15) & (price > 0.6) & (price < 1.3) & bonds["date"].notna().to_numpy()
+    if rows.sum() < _FEWEST_BONDS:
+        return False
+    years = years[rows]
+    coupon = bonds["coupon"].to_numpy()[rows]
+    accrued = accrued_interest(bonds[rows], today)
+    clean = price[rows] - accrued
+    mean_price = 0.6 * clean + 0.4
+    yields = (coupon + (1 - clean) / years) / mean_price
+    design = np.column_stack(
+        [accrued / years / mean_price, coupon / years, coupon, 1 / years, np.vander(np.log(years), 4)]
+    )
+    kept = np.ones(len(years), bool)
+    for _ in range(3):
+        slopes = np.linalg.lstsq(design[kept], yields[kept])[0]
+        errors = yields - design @ slopes
+        kept = np.abs(errors) < 4 * np.median(np.abs(errors)) + 1e-6
+    error = errors[kept].std() * np.sqrt(np.linalg.pinv(design[kept].T @ design[kept])[0, 0])
+    return bool(slopes[0] > max(0.6, _SIGNIFICANT * error))
+
+
+def check_prices(columns: Columns, terms: pd.DataFrame) -> None:
+    """Say which bonds have no price where others do, and whether the weights bear the values out."""
+    is_debt = terms["kind"].isin(ACCRUING)
+    is_priced = terms[["price", "market_value", "yield_to_maturity", "spread"]].notna().any(axis=1)
+    if (
+        columns.having("price", "dirty price", "market value", "clean value", "dirty value")
+        and (rows := is_debt & ~is_priced).any()
+    ):
+        columns.journal.assume(
+            f"{columns.source} gives no price for {count(rows.sum(), 'position')}, valued on the curve with no spread: "
+            f"{some(terms['name'][rows])}."
+        )
+    weights = pd.Series(columns.numbers("weight", skip_words=True))
+    total = weights.sum() * (
+        100
+        if 0.5 < weights.sum() < 3
+        and weights.max() <= 1
+        and len(weights) < 50_000
+        and not columns.in_percent("weight").any()
+        else 1
+    )
+    if weights.count() > 0.9 * len(weights):
+        if 90 < total < 110:
+            columns.journal.note(f"The weights add up to {total:.1f}%.")
+        else:
+            cause = (
+                "the file lists only part of the fund" if total < 90 else "rows are counted twice, or the fund borrows"
+            )
+            columns.journal.doubt(f"The weights in {columns.source} add up to {total:.0f}%. Perhaps {cause}.")

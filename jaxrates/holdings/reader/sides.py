@@ -1,0 +1,201 @@
+"""Which positions are short, and which swaps pay the fixed rate, where a file says so in words and not by a sign."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.errors import InputError
+from jaxrates.holdings.reader.cells import any_dates, each, mention
+from jaxrates.holdings.reader.columns import UNREAD, Columns
+from jaxrates.holdings.reader.meanings import IGNORE
+from jaxrates.instruments.kind import derivatives, kinds_using
+from jaxrates.io.tables.table import plain_name
+
+HELD, TRADED, OWED, FIXED_LEG, EITHER_LEG = "held", "traded", "owed", "fixed leg", "either leg"
+_PAY, _RECEIVE = r"pay(?:s|er|ing)?|paid|p", r"rec(?:eives?|eiver|eiving|eived|v)?|rcv|r"
+_FIXED, _FLOATING = r"(?:fix(?:ed)?|fxd)", r"(?:float(?:ing)?|flt|variable)"
+# By what it speaks of: the words for a positive face, and for a negative one.
+_WORDS = {
+    HELD: (r"long|l|lng|1", r"short|s|sht|shrt|-1"),
+    TRADED: (
+        r"buy(?:er)?|b|bought|bot|purchased?|kauf|achat",
+        r"sell(?:er)?|sold|sld|written|verkauf|vente|(?:sell|sold) short|short sale",
+    ),
+    OWED: (r"assets?", r"liabilit(?:y|ies)|liab"),
+    FIXED_LEG: (
+        rf"(?:{_RECEIVE}) ?{_FIXED}.*|(?:{_PAY}) ?{_FLOATING}.*|{_FIXED} (?:{_RECEIVE})|receiver(?: swap)?",
+        rf"(?:{_PAY}) ?{_FIXED}.*|(?:{_RECEIVE}) ?{_FLOATING}.*|{_FIXED} (?:{_PAY})|payer(?: swap)?",
+    ),
+    EITHER_LEG: (_RECEIVE, _PAY),
+}
+_SHORT_HEADING = re.compile(r"^shorts$|\bshort (?:positions?|sales?|holdings)\b|\bsold short\b")
+_PAYS_IN_NAME = rf"\bpayer\b|\b(?:pay\w*\W+(?:{_FIXED}|\d)|rec\w*\W+{_FLOATING})|\bp f\b|\bpay$"
+_RECEIVES_IN_NAME = rf"\breceiver\b|\b(?:rec\w*\W+(?:{_FIXED}|\d)|pay\w*\W+{_FLOATING})|\br f\b"
+_SIDE_MEANINGS = ("side", "floating side", "buyer pays fixed", "buyer receives fixed")
+
+
+class Sides(NamedTuple):
+    """By row, `held` is 1 for long and -1 for short, and `fixed` 1 to receive and -1 to pay; both are 0 if unsaid."""
+
+    held: np.ndarray
+    fixed: np.ndarray
+
+
+def side_of(text: str) -> tuple[str, int] | None:
+    """What the cell speaks of, and its sign."""
+    words = text.strip() if re.fullmatch(r"-?1", text.strip()) else plain_name(text)
+    for sort, both in _WORDS.items():
+        for sign, pattern in zip((1, -1), both, strict=True):
+            if re.fullmatch(pattern, words):
+                return sort, sign
+    return None
+
+
+def adopt_sides(columns: Columns) -> None:
+    """A column of nothing but sides is one, whatever it is called, unless its words could mean something else."""
+    for column in columns.having(UNREAD, "type", "kind", "sector"):
+        cells = columns.cells(column)
+        words = [text for text in cells.unique() if text]
+        sides = [side_of(text) for text in words[:12]]
+        if None in sides or not any(
+            side and side[1] < 0 and len(text) > 2 for side, text in zip(sides, words, strict=False)
+        ):
+            continue
+        sorts = {side[0] for side in sides if side}
+        if EITHER_LEG in sorts:
+            raise columns.undecided(column, "does not say which leg it is of", "side", "floating side", IGNORE)
+        if sorts == {HELD} and _could_be_maturity_bands(columns, cells):
+            if "side" in columns or re.search("in issue|outstanding", columns.label("face")):
+                continue
+            raise columns.undecided(column, "could be sides, or bands of maturity", "side", IGNORE)
+        columns.take(column, "side", "its cells are sides")
+
+
+def _could_be_maturity_bands(columns: Columns, cells: pd.Series) -> bool:
+    maturities = any_dates(columns.texts("maturity"))
+    is_short = mention(cells, "^s")
+    is_long = mention(cells, "^l")
+    if np.isnat(maturities[is_short | is_long]).any():
+        return "maturity" in columns
+    return not is_long.any() or maturities[is_short].max() <= maturities[is_long].min()
+
+
+def read_sides(columns: Columns) -> Sides:
+    held = np.zeros(len(columns), int)
+    fixed = np.zeros(len(columns), int)
+    for meaning in _SIDE_MEANINGS:
+        for column in columns.having(meaning):
+            sorts, signs = _cells(columns, column)
+            turned = -1 if meaning == "floating side" else 1
+            of_legs = signs * np.select([sorts == FIXED_LEG, sorts == EITHER_LEG], [1, turned])
+            for known, said in ((held, signs * (of_legs == 0)), (fixed, of_legs)):
+                _refuse_cell(columns, column, known * said < 0, "contradicts another column's side.")
+                known[said != 0] = said[said != 0]
+    return Sides(held, fixed)
+
+
+def _cells(columns: Columns, column: int) -> tuple[np.ndarray, np.ndarray]:
+    cells = columns.cells(column)
+    sorts = each(cells, lambda text: (side_of(text) or ("", 0))[0])
+    _refuse_cell(
+        columns, column, (sorts == "") & (cells != "").to_numpy(bool), "must be long or short, or receive or pay."
+    )
+    return sorts, each(cells, lambda text: (side_of(text) or ("", 0))[1], int)
+
+
+def _refuse_cell(columns: Columns, column: int, rows: np.ndarray, fault: str) -> None:
+    if rows.any():
+        row = int(np.argmax(rows))
+        raise InputError(f"{columns.table.place(row, column)}: {columns.cells(column)[row]!r} {fault}")
+
+
+def signed(columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np.ndarray) -> pd.DataFrame:
+    """With each `face` and `market_value` of the right sign, and a swaption's `option` if its side gives that."""
+    kind = terms["kind"]
+    size = terms["face"].fillna(terms["market_value"]).to_numpy(float)
+    is_derivative = kind.isin(derivatives()).to_numpy()
+    is_option = is_derivative & kind.isin(kinds_using("volatility")).to_numpy()
+    has_legs = kind.isin(kinds_using("option")).to_numpy()
+    bought_by_leg = is_option & ~has_legs & (sides.fixed != 0) & (sides.held == 0)
+    columns.refuse(bought_by_leg, None, ": a cap is bought or sold, as is a floor. Write long or short as its side.")
+    if not columns.having(*_SIDE_MEANINGS, "long") and not re.search("in issue|outstanding", columns.label("face")):
+        _refuse_unsigned_shorts(columns, size, terms["market_value"].to_numpy(float))
+
+    # Paying fixed makes a swap short. On a swaption it only says which option it is.
+    signs = np.where((sides.fixed != 0) & ~is_option, sides.fixed, sides.held)
+    signs = np.where(
+        is_rate_swap & (sides.fixed == 0), _swap_signs(columns, terms, is_rate_swap & (sides.fixed == 0)), signs
+    )
+    contradicts = (signs > 0) & (size < 0) & (terms["face"].notna().to_numpy() | ~is_derivative)
+    for column in columns.having(*_SIDE_MEANINGS):
+        rows = contradicts & (columns.cells(column) != "").to_numpy(bool)
+        _refuse_cell(columns, column, rows, "must be long or short, and agree with the amount's sign.")
+
+    face = terms["face"]
+    value = terms["market_value"]
+    # A short position may be marked on its face, on its value, or on both. A derivative's two signs are its own.
+    is_short = (signs < 0) | (((face < 0) | (value < 0)) & ~is_derivative)
+    # A fund may show that it pays fixed, or has sold futures, by a negative duration or notional value alone.
+    is_short |= kind.isin(["swap", "future"]) & (terms["duration"] < 0)
+    is_short |= (kind == "future") & (terms["notional"] < 0)
+    by_side = has_legs & (terms["option"] == "") & (sides.fixed != 0)
+    return terms.assign(
+        face=face.mask(is_short, -face.abs()),
+        market_value=value.mask(is_short & ~is_derivative, -value.abs()),
+        notional=terms["notional"].mask(is_short & (kind == "future"), -terms["notional"].abs()),
+        option=terms["option"].mask(by_side, np.where(sides.fixed < 0, "payer", "receiver")),
+    )
+
+
+def _swap_signs(columns: Columns, terms: pd.DataFrame, unsaid: np.ndarray) -> np.ndarray:
+    """For swaps that no column calls payers or receivers. Systems differ on which of those has bought."""
+    signs = np.zeros(len(terms), int)
+    if not unsaid.any():
+        return signs
+    words = columns.together("name", "type", "kind")
+    pays = mention(words, _PAYS_IN_NAME) & ~mention(words, _RECEIVES_IN_NAME)
+    is_named = pays | mention(words, _RECEIVES_IN_NAME)
+    for meaning in ("side", "buyer pays fixed", "buyer receives fixed"):
+        for column in columns.having(meaning):
+            sorts, said = _cells(columns, column)
+            rows = unsaid & np.isin(sorts, (HELD, TRADED))
+            is_our_own = (sorts == HELD) & (columns.headers[column].lower() == "side")
+            if meaning == "side" and (rows & ~is_our_own & ~is_named).any():
+                doubt = "does not say who pays the fixed rate of a swap, and systems differ"
+                raise columns.undecided(column, doubt, "buyer pays fixed", "buyer receives fixed")
+            decided = rows & (is_our_own | (meaning != "side"))
+            signs[decided] = said[decided] * (-1 if meaning == "buyer pays fixed" else 1)
+
+    by_name = unsaid & (signs == 0) & pays & (terms["face"] > 0).to_numpy()
+    if by_name.any():
+        if (unsaid & (terms["face"] < 0)).any():
+            fault = ": this swap is called a payer, but its face is positive where others' are negative. Correct one."
+            columns.refuse(by_name, None, fault)
+        columns.journal.assume(
+            f"With no side and no sign, these swaps are taken to pay fixed, as their names say: {some(terms['name'][by_name])}."
+        )
+    silent = unsaid & (signs == 0) & ~is_named & terms["duration"].isna().to_numpy()
+    if silent.any() and not (unsaid & (terms["face"] < 0)).any() and columns.label("face") != "face":
+        columns.journal.assume(
+            f"Nothing says which leg is paid, so these swaps are taken to receive fixed: {some(terms['name'][silent])}. "
+            "Add a pay/receive column, or make a payer's notional negative."
+        )
+    return np.where(by_name, -1, signs)
+
+
+def _refuse_unsigned_shorts(columns: Columns, sizes: np.ndarray, values: np.ndarray) -> None:
+    """A heading does not say where its section ends, so it cannot stand in for the signs."""
+    table = columns.table
+    for row in np.setdiff1d(np.arange(table.heading_rows, table.rows[-1]), table.rows):
+        heading = " ".join(table.sheet.cells.iloc[row]).strip()
+        says_short = (side_of(heading) or ("", 0))[1] < 0 or _SHORT_HEADING.search(plain_name(heading))
+        below = table.rows > row
+        # A fund's report may sign a short's value and not its face.
+        if says_short and not ((sizes[below] < 0).any() or values[below][0] < 0):
+            raise InputError(
+                f"{table.sheet.place(row)}: the amounts under {heading!r} are positive. Make them negative, or add a "
+                "side column."
+            )

@@ -1,0 +1,201 @@
+"""Where a sheet's holdings are. Several tables of them become one, and tables of anything else are passed over."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.errors import InputError
+from jaxrates.holdings.reader.as_of import date_in_lines
+from jaxrates.holdings.reader.cells import STARTS_LIKE_A_NUMBER
+from jaxrates.holdings.reader.journal import Journal
+from jaxrates.holdings.reader.mapping import ColumnMap, key_of, map_flag
+from jaxrates.holdings.reader.meanings import IGNORE, candidates
+from jaxrates.holdings.reader.recognise import NAMES, SIZES, VALUES, header_meanings, is_layout
+from jaxrates.io.tables.numbers import is_missing
+from jaxrates.io.tables.options import ReadOptions
+from jaxrates.io.tables.sheets import NoTableError, Sheet
+from jaxrates.io.tables.table import Table
+
+_OF_TRADES = re.compile(r"(?i)\b(?:fees?|comm|commissions?|proceeds|transaction|prior|previous)\b")
+_TERMS = ("maturity", "coupon", "fixed rate", "date", "term")
+_DATE_LINES = 12
+
+
+class _Block(NamedTuple):
+    """The rows from a `header` to the next one. `date` is what a line just above it gives, if any does."""
+
+    header: int
+    end: int
+    names: list[str]
+    meanings: list[str]
+    date: str
+
+    def columns(self, meanings: tuple[str, ...]) -> list[int]:
+        return [column for column, meaning in enumerate(self.meanings) if meaning in meanings]
+
+    @property
+    def lists_holdings(self) -> bool:
+        is_valued = self.columns(VALUES) or self.columns(("maturity", "date"))
+        has_trades = any(map(_OF_TRADES.search, self.names)) and not self.columns(("maturity", "coupon", "weight"))
+        return is_layout(self.meanings) and bool(is_valued) and not has_trades
+
+
+def find_holdings(sheet: Sheet, options: ReadOptions, told: ColumnMap, journal: Journal) -> Table:
+    """Its rows are those with an amount or terms. Totals are still among them."""
+    blocks = _blocks(sheet, told)
+    first = next((block for block in blocks if block.lists_holdings), blocks[0])
+    sheet = _joined(sheet, first, blocks, journal)
+    body = sheet.cells.iloc[first.header + 1 :]
+    amounts = _numeric(body, first.columns(SIZES + VALUES))
+    terms = sum(body[column].str.contains(r"^.{0,12}\d.{0,12}$").to_numpy(int) for column in first.columns(_TERMS))
+    filled = (body != "").sum(axis=1).to_numpy(int)
+    is_data = ((amounts > 0) & (filled > 1)) | (amounts + terms > 1) | _is_alone(body, first, filled)
+    if not is_data.any():
+        raise NoTableError(f"{sheet.name} has a header but no rows below it.")
+    rows = first.header + 1 + np.flatnonzero(is_data)
+    table = Table(
+        sheet=sheet,
+        rows=rows,
+        key=first.columns(SIZES + VALUES)[0],
+        options=options,
+        skipped=int(((filled > 0) & ~is_data).sum()),
+        heading_rows=first.header + 1,
+        footer_row=int(rows[-1]) + 1,
+    )
+    table.refuse_overflow(int(np.flatnonzero(sheet.head[first.header] != "")[-1]))
+    return table
+
+
+def _numeric(cells: pd.DataFrame, columns: list[int]) -> np.ndarray:
+    """By row, how many of these cells are meant as numbers. A fault in one is reported when it is read."""
+    pattern = rf"(?:[A-Z]{{3}} ?)?{STARTS_LIKE_A_NUMBER}[^A-Za-z]*[A-Za-z]{{0,8}}[^A-Za-z]*"
+    return sum((cells[column].str.fullmatch(pattern).to_numpy(int) for column in columns), np.zeros(len(cells), int))
+
+
+def _is_alone(body: pd.DataFrame, block: _Block, filled: np.ndarray) -> np.ndarray:
+    """A maturity with nothing beside it is a row that has lost its amount, and no note."""
+    return (filled == 1) & (_numeric(body, block.columns(("maturity",))) > 0)
+
+
+def _meanings(cells: list[str], told: ColumnMap) -> list[str]:
+    def meaning(text: str) -> str:
+        if key_of(text) in told:
+            return told[key_of(text)].meaning
+        return next((found.meaning for found in candidates(text)), "")
+
+    return [meaning(text or f"column {column + 1}") for column, text in enumerate(cells)]
+
+
+def _blocks(sheet: Sheet, told: ColumnMap) -> list[_Block]:
+    """A header has two cells or more and no number, and either has a layout or stands over the last table's amounts."""
+    cells = sheet.cells
+    is_wordy = (cells != "").sum(axis=1).to_numpy(int) > 1
+    for column in cells:
+        is_wordy[is_wordy] = ~cells[column][is_wordy].str.fullmatch(rf"{STARTS_LIKE_A_NUMBER}[^A-Za-z]*").to_numpy(bool)
+    headers: list[_Block] = []
+    for row in np.flatnonzero(is_wordy).tolist():
+        names = cells.iloc[row].tolist()
+        meanings = _meanings(names, told)
+        if headers or row < len(sheet.head):
+            if is_layout(meanings) or (headers and _starts_another(cells, row, headers[-1])):
+                above = max(headers[-1].header + 1 if headers else 0, row - _DATE_LINES if headers else 0)
+                date = date_in_lines(cells.iloc[above:row].to_numpy(object))
+                headers.append(_Block(row, len(cells), names, meanings, date))
+    if not any(is_layout(block.meanings) for block in headers):
+        raise not_a_portfolio(sheet, told)
+    ends = [*(block.header for block in headers[1:]), len(cells)]
+    return [block._replace(end=end) for block, end in zip(headers, ends, strict=True)]
+
+
+def _starts_another(cells: pd.DataFrame, row: int, last: _Block) -> bool:
+    """Not a row of units, which comes before any amount."""
+    amounts = last.columns(SIZES + VALUES)
+    is_over = any(re.search("[A-Za-z]{3}", text) and not is_missing(text) for text in cells.iloc[row, amounts])
+    names = {*last.names} & {*cells.iloc[row]} - {""}
+    has_terms = any(re.search(r"\d", text) for text in cells.iloc[row, last.columns(_TERMS)])
+    return (
+        (is_over or len(names) > 1) and not has_terms and bool(_numeric(cells.iloc[last.header : row], amounts).any())
+    )
+
+
+def _joined(sheet: Sheet, first: _Block, blocks: list[_Block], journal: Journal) -> Sheet:
+    """Every table of holdings under the first one's header, each row on its own line. Other tables are blanked."""
+    if len(blocks) == 1:
+        return sheet
+    cells = sheet.cells.to_numpy(object)
+    names = list(first.names)
+    joined = np.full((len(cells), sum(len(block.names) for block in blocks) + 1), "", object)
+    joined[: first.end, : len(names)] = cells[: first.end]
+    joined[blocks[0].header : first.header] = ""
+    dates = np.full(len(cells), first.date, object)
+    for block in (block for block in blocks if block is not first):
+        if block.header > first.header and _adds_holdings(cells, first, block):
+            for column, place in _places(block, first, names).items():
+                joined[block.header + 1 : block.end, place] = cells[block.header + 1 : block.end, column]
+            dates[block.header :] = block.date or dates[block.header]
+            if block.names != first.names:
+                journal.note(f"The table at {sheet.row_word} {block.header + sheet.first_row_number} is read too.")
+        elif _numeric(sheet.cells.iloc[block.header : block.end], list(range(len(block.names)))).any():
+            journal.doubt(f"{sheet.place(block.header)} starts another table or statement, which is not read.")
+    if len(set(dates)) > 1:
+        joined[:, len(names)] = np.where((joined != "").sum(axis=1) > 1, dates, "")
+        joined[: first.header, len(names)] = ""
+        names.append("as of")
+    joined[first.header, : len(names)] = names
+    return replace(sheet, cells=pd.DataFrame(joined[:, : len(names)], dtype="string[pyarrow]"))
+
+
+def _adds_holdings(cells: np.ndarray, first: _Block, later: _Block) -> bool:
+    """A second statement of the same day is another view of the first, and so is a table that names its positions."""
+    if later.names == first.names:
+        return not later.date or later.date != first.date or not _names_the_same(cells, first, later, NAMES)
+    return later.lists_holdings and not _names_the_same(cells, first, later, ("cusip", "isin", "id"))
+
+
+def _names_the_same(cells: np.ndarray, first: _Block, later: _Block, meanings: tuple[str, ...]) -> bool:
+    def named(block: _Block) -> set[str]:
+        rows = cells[block.header + 1 : block.end]
+        texts = rows[(rows != "").sum(axis=1) > 2][:, block.columns(meanings)]
+        return {text for text in texts.ravel() if not is_missing(text) and "total" not in text.lower()}
+
+    return bool(named(first) & named(later))
+
+
+def _places(later: _Block, first: _Block, names: list[str]) -> dict[int, int]:
+    """By its column, the joined table's: of the same header, or the same meaning and unit. `names` grows by the rest."""
+
+    def key(block: _Block, column: int) -> tuple[str, list[str]]:
+        return block.meanings[column], re.findall(r"\(.*?\)", block.names[column])
+
+    if later.names == first.names:
+        return {column: column for column in range(len(later.names))}
+    places: dict[int, int] = {}
+    for column, name in enumerate(later.names):
+        alike = [own for own in range(len(first.names)) if key(first, own) == key(later, column)]
+        if name and name in names:
+            places[column] = names.index(name)
+        elif alike and later.meanings[column] not in ("", IGNORE) and first.names[alike[0]] not in later.names:
+            places[column] = alike[0]
+        if name and (column not in places or list(places.values()).count(places[column]) > 1):
+            places[column] = len(names)
+            names.append(name)
+    return places
+
+
+def not_a_portfolio(sheet: Sheet, told: ColumnMap) -> InputError:
+    def merit(row: np.ndarray) -> tuple[int, int]:
+        return len(header_meanings(list(row), told)), int((row != "").sum())
+
+    header = [text for text in max(sheet.head[:40], key=merit, default=[]) if text]
+    unknown = [text for text in header if not candidates(text) and key_of(text) not in told]
+    lacking = "name" if header_meanings(header, told) & {*SIZES, *VALUES} else "face"
+    remedy = f" Say what a column is with, for example, {map_flag(unknown[0][:60], lacking)}." if unknown else ""
+    return NoTableError(
+        f"{sheet.name} is not a portfolio: it needs the columns maturity, coupon and face (or market value), or date "
+        f"(or years) and amount, or descriptions that hold the coupon and maturity. Found: "
+        f"{some((repr(text[:30]) for text in header), 12) or 'nothing'}.{remedy}"
+    )

@@ -1,0 +1,245 @@
+"""Each row's maturity, coupon, schedule and index, from its cells and failing those from its description."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.holdings.reader.cells import each, mention
+from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.kinds import MONEY_MARKET_YEARS, Figures, Kinds
+from jaxrates.instruments.kind import derivatives, kinds
+from jaxrates.io.readers.bond_terms import read_frequencies, read_maturities
+from jaxrates.io.readers.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
+from jaxrates.io.tables.dates import readings
+from jaxrates.io.tables.numbers import is_number
+from jaxrates.market.dates import add_months
+from jaxrates.market.daycount import DAY_COUNTS, day_count_in
+from jaxrates.market.tenors import spelled_tenor
+
+RATE_INDEX = (
+    r"(?:\b|(?<=\d[md]))(?:t?sofr|tsfr|libor|euribor|estr|€str|sonia|saron|tonar?|corra|bbsw|bsby|sifma|prime|effr|fed ?funds"
+    r"|us000\dm|ussofr|sofrrate)"
+)
+_INDEX_PLUS = re.compile(
+    rf"(?P<index>(?:\w+[ -]){{0,3}}?{RATE_INDEX}[\w ]{{0,12}}?) ?(?P<margin>[-+] ?\d*\.?\d+) ?(?P<unit>%|bp)?",
+    re.IGNORECASE,
+)
+_NO_MATURITY = r"perp|undated|\b[29]999\b"
+_SPOT_DAYS = 2
+# Below these, a rate in percent and a margin in bp are likelier to be in another unit.
+_LEAST_COUPON, _LEAST_MARGIN = 0.2, 10.0
+_LOW_RATE_CURRENCIES = ("JPY", "CHF", "EUR", "SEK", "DKK")
+
+
+def read_dates(columns: Columns, descriptions: pd.Series, found: Kinds) -> tuple[np.ndarray, np.ndarray]:
+    """For each row a maturity date or a number of years, or neither."""
+    dates = np.full(len(columns), "NaT", "datetime64[D]")
+    years = np.full(len(columns), np.nan)
+    is_derivative = np.isin(found.kind, derivatives())
+    # Beside a maturity, a pool's term is its loans', and a swaption's expiry is its start.
+    serves = {
+        "maturity": np.ones(len(columns), bool),
+        "term": is_derivative | ("maturity" not in columns),
+        "expiry": found.kind != "swaption",
+        "date": np.full(len(columns), not columns.having("maturity", "term") and "amount" in columns),
+    }
+    for meaning, rows in serves.items():
+        texts = columns.texts(meaning)
+        readable = each(
+            texts, lambda text: bool(readings(text, True) or spelled_tenor(text) is not None or is_number(text)), bool
+        )
+        # Anything else in the cell of a bond is a fault, which reading it reports.
+        rows &= (readable | found.use("first_coupon")) & (texts != "").to_numpy(bool)
+        rows &= np.isnat(dates) & np.isnan(years) & ~mention(texts, _NO_MATURITY)
+        if rows.any():
+            column = columns.found[meaning][0]
+            dates[rows], years[rows] = read_maturities(columns.table.only(rows), column, columns.labels[column])
+    blank = np.isnat(dates) & np.isnan(years) & ~columns.is_filled("maturity")
+    dates[blank] = maturities_in(columns.table, descriptions[blank])
+    return dates, years
+
+
+def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.ndarray:
+    """In decimals, and NaN where nothing says. Only a fixed-rate bond's cell must be a number."""
+    coupon = np.full(len(columns), np.nan)
+    for meaning in ("coupon", "fixed rate"):
+        texts = columns.texts(meaning)
+        own = columns.numbers(meaning, skip_words=True)
+        is_wordy = np.isnan(own) & (texts != "").to_numpy(bool)
+        own[is_wordy & mention(texts, r"^zero")] = 0.0
+        is_floating = mention(texts, rf"{RATE_INDEX}|^(?:float\w*|frn|var\w*)$")
+        columns.numbers(meaning, np.isnan(own) & ~is_floating & np.isin(found.kind, ("bond", "linker")))
+        label = columns.label(meaning)
+        own *= 0.01 if re.search(r"\bbps?\b|basis points", label) else 100 if "decimal" in label else 1
+        columns.refuse(np.abs(own) > 100, meaning, ": a coupon of {cell} is not credible. Write percent a year.")
+        _refuse_decimals(columns, meaning, own, found)
+        coupon = np.where(np.isnan(coupon) | ((coupon == 0) & ~np.isnan(own)), own / 100, coupon)
+    blank = (
+        np.isnan(coupon)
+        & (found.kind != "floater")
+        & ~mention(columns.texts("coupon") + " " + descriptions, RATE_INDEX + r".*[-+] ?\d")
+    )
+    coupon[blank] = descriptions[blank].map(coupon_in).to_numpy(float)
+    return coupon
+
+
+def _refuse_decimals(columns: Columns, meaning: str, percent: np.ndarray, found: Kinds) -> None:
+    """Derivatives often come from another system than the bonds, with other units, so each group is judged alone."""
+    has_unit = columns.in_percent(meaning) | bool(re.search(r"decimal|\bbps?\b", columns.label(meaning)))
+    is_bare = (np.abs(percent) > 0) & ~has_unit & ~columns.texts("currency").isin(_LOW_RATE_CURRENCIES).to_numpy()
+    is_derivative = np.isin(found.kind, derivatives())
+    for rows in (is_bare & ~is_derivative, is_bare & is_derivative):
+        sizes = np.abs(percent[rows])
+        # The Treasury has paid an eighth of a percent.
+        if len(sizes) and sizes.max() < _LEAST_COUPON and not np.isin(sizes, (0.1, 0.125)).all():
+            column = columns.found[meaning][0]
+            if np.nanmax(np.abs(percent)) >= _LEAST_COUPON:
+                columns.refuse(
+                    rows, meaning, ": {cell} looks like a decimal, among rates in percent. Write 4.5 or 0.045%."
+                )
+            raise columns.undecided(column, "is under 0.2% throughout", f"{meaning} (decimal)", f"{meaning} (%)")
+
+
+def with_missing_terms(columns: Columns, descriptions: pd.Series, found: Kinds, figures: Figures) -> np.ndarray:
+    """The coupons, with zero for bills. A bond that still lacks a term is a fault, unless it is priced."""
+    is_paper = mention(descriptions + " " + columns.together("sector", "type"), PAYS_NO_COUPON.pattern)
+    is_short = figures.is_priced & (figures.years_left < MONEY_MARKET_YEARS) & (found.kind == "bond")
+    coupon = np.where(np.isnan(figures.coupon) & (is_paper | is_short), 0.0, figures.coupon)
+    # Perpetuals are often callable, and the valuation says what they lack.
+    lacking = {
+        "maturity": found.use("first_coupon") & (found.kind != "callable") & ~figures.has_maturity,
+        "coupon": np.isin(found.kind, ("bond", "linker")) & np.isnan(coupon),
+    }
+    for term, rows in lacking.items():
+        _refuse_lacking(columns, term, rows & ~figures.is_priced)
+        found.become(rows, "other", f"no {term}")
+    return coupon
+
+
+def _refuse_lacking(columns: Columns, term: str, rows: np.ndarray) -> None:
+    if term in columns:
+        remedy = (
+            "Write a date (2034-05-15) or a tenor (10Y)." if term == "maturity" else "Write 0 for a zero-coupon bond."
+        )
+        columns.refuse(rows, term, f" has no value. {remedy}")
+    if rows.any():
+        raise InputError(
+            f"{columns.table.place(int(np.argmax(rows)))} has no {term}. A portfolio needs the columns maturity, coupon "
+            f"and face, or descriptions that hold the coupon and maturity.{columns.could_be(term)}"
+        )
+
+
+def read_schedules(columns: Columns, terms: pd.DataFrame, found: Kinds) -> pd.DataFrame:
+    """`frequency`, `day_count`, `start`, `start_years` and `first_coupon`; and a `date` where a tenor runs from a start."""
+    modelled = found.use("day_count")
+    usual = each(terms["kind"], lambda name: kinds()[name].usual_frequency or 2, int)
+    is_stated = columns.is_filled("frequency") & found.use("frequency") & (terms["coupon"] != 0).to_numpy()
+    frequency = usual.copy()
+    if is_stated.any():
+        frequency[is_stated] = read_frequencies(
+            columns.table.only(is_stated), columns.found["frequency"][0], np.ones(is_stated.sum())
+        )
+    written = columns.texts("day count").where(modelled, "")
+    day_count = each(written, lambda text: day_count_in(text) or "")
+    fault = f": {{cell}} is not a day count. Write one of {', '.join(sorted(DAY_COUNTS))}."
+    columns.refuse((day_count == "") & (written != "").to_numpy(bool), "day count", fault)
+    day_count[day_count == ""] = np.where(found.kind == "floater", "actual/360", "actual/actual")[day_count == ""]
+
+    maturity = terms["date"].to_numpy("datetime64[D]")
+    start, start_years = _starts(columns, found, maturity)
+    first = columns.dates("first coupon", modelled)
+    is_early = (start >= maturity) | (first > maturity) | (first <= start)
+    columns.refuse(is_early, None, ": interest must start before the first coupon, and both by maturity.")
+    # A bond's maturity in years is what is left of it, but its term runs from its issue.
+    from_issue = (
+        found.use("first_coupon") & ~np.isnat(start) & terms["years"].notna().to_numpy() & ("maturity" not in columns)
+    )
+    if from_issue.any():
+        maturity = maturity.copy()
+        maturity[from_issue] = add_months(start[from_issue], np.round(12 * terms["years"][from_issue]).to_numpy(int))
+    return terms.assign(
+        date=maturity.astype("datetime64[s]"),
+        years=terms["years"].mask(from_issue),
+        frequency=frequency,
+        day_count=day_count,
+        start=start.astype("datetime64[s]"),
+        start_years=start_years,
+        first_coupon=first.astype("datetime64[s]"),
+    )
+
+
+def _starts(columns: Columns, found: Kinds, maturity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A date or a tenor. A swap that was traded earlier starts spot, or that tenor, from then."""
+    like_swaps = found.use("start_years")
+    expires = found.use("option") & columns.is_filled("expiry")
+    begins = columns.texts("start").mask(expires, columns.texts("expiry")).where(like_swaps, "")
+    years = each(begins, lambda text: 0.0 if text.lower() == "spot" else spelled_tenor(text), float)
+    dated = found.use("start") & np.isnan(years)
+    start = np.where(expires, columns.dates("expiry", dated & expires), columns.dates("start", dated & ~expires))
+    # A year in two digits is the last that comes before the maturity.
+    is_century_late = (start > maturity) & ~mention(columns.texts("start"), r"\d{4}") & ~expires
+    start[is_century_late] = add_months(start[is_century_late], np.array(-1200))
+
+    from_trade = (
+        like_swaps & np.isnat(start) & columns.is_filled("trade date") & ~(found.use("option") & np.isnan(years))
+    )
+    if from_trade.any():
+        traded = columns.dates("trade date", from_trade)[from_trade]
+        lag = np.where(
+            found.use("option")[from_trade]
+            | ("trade" not in columns.label("trade date") and "deal" not in columns.label("trade date")),
+            0,
+            _SPOT_DAYS,
+        )
+        spot = np.busday_offset(traded, lag, "backward")
+        start[from_trade] = add_months(spot, np.round(12 * np.nan_to_num(years[from_trade])).astype(int))
+        years[from_trade] = np.nan
+    return start, years
+
+
+def rate_indices(columns: Columns, descriptions: pd.Series) -> pd.DataFrame:
+    """The `index` and `margin` of a text such as `SOFR + 1.25%`, in the coupon's or the index's cell or in the name."""
+    texts = columns.together("coupon", "index", "pay leg", "receive leg") + " " + descriptions
+    spelled = texts[mention(texts, RATE_INDEX)].str.extract(_INDEX_PLUS).reindex(texts.index)
+    size = spelled["margin"].astype(object).str.replace(" ", "").astype(float)
+    is_percent = (spelled["unit"] == "%") | (spelled["unit"].isna() & (size.abs() < _LEAST_MARGIN))
+    index = columns.texts("index")
+    for texts in (columns.texts("coupon"), columns.texts("pay leg"), columns.texts("receive leg")):
+        index = index.mask((index == "") & mention(texts, RATE_INDEX), texts)
+    return pd.DataFrame(
+        {"index": spelled["index"].fillna(index).astype(object), "margin": size / np.where(is_percent, 100, 1e4)}
+    )
+
+
+def read_indices(columns: Columns, terms: pd.DataFrame, found: Kinds, spelled: pd.DataFrame) -> pd.DataFrame:
+    """`index`, `margin` and `index_ratio`. A column called just `spread` is a margin where a position floats."""
+    floats = found.use("margin")
+    margin = _in_bp(columns, "margin", found.use("coupon")) / 1e4
+    is_bare = columns.label("spread").startswith("spread")
+    margin = np.where(np.isnan(margin), _in_bp(columns, "spread", floats & is_bare) / 1e4, margin)
+    margin = np.where(np.isnan(margin) & floats, spelled["margin"], np.where(~floats & (margin == 0), np.nan, margin))
+    is_unpriced = terms[["price", "market_value", "yield_to_maturity"]].isna().all(axis=1).to_numpy()
+    spread = _in_bp(columns, "spread", is_unpriced & np.isin(found.kind, ("bond", "callable", "mortgage"))) / 1e4
+
+    ratio = np.nan_to_num(columns.numbers("index ratio", found.use("first_coupon")), nan=1.0)
+    ratio[(ratio == 0) & ~found.use("index_ratio")] = 1.0
+    fault = ": {cell} is not an index ratio. Write today's price index over the bond's first, like 1.13."
+    columns.refuse((ratio < 0.2) | (ratio > 50), "index ratio", fault)
+    return terms.assign(
+        index=spelled["index"].where(found.use("index"), ""), margin=margin, spread=spread, index_ratio=ratio
+    )
+
+
+def _in_bp(columns: Columns, meaning: str, rows: np.ndarray) -> np.ndarray:
+    """In bp unless it is marked as percent."""
+    values = columns.numbers(meaning, rows)
+    is_percent = columns.in_percent(meaning)
+    bare = np.abs(values[~is_percent & ~np.isnan(values)])
+    if "decimal" in columns.label(meaning):
+        return 1e4 * values
+    if not re.search(r"\bbps?\b|basis", columns.label(meaning)) and (bare % 1 > 0).any() and bare.max() < _LEAST_MARGIN:
+        doubt = "is too small for basis points"
+        raise columns.undecided(columns.found[meaning][0], doubt, f"{meaning} (%)", f"{meaning} (bp)")
+    return values * np.where(is_percent, 100, 1)

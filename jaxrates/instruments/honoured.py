@@ -1,0 +1,25 @@
+"""Every term is honoured, or the row is not called modelled."""
+
+import pandas as pd
+
+from jaxrates.instruments.kind import first_problems, kinds_using
+
+# The terms that change what a position pays: how each is described, and what stands for none.
+_BINDING = {
+    "margin": ("a margin", 0.0),
+    "calls": ("a call", ""),
+    "puts": ("a put", ""),
+    "index_ratio": ("an index ratio", 1.0),
+}
+
+
+def unhonoured_terms(terms: pd.DataFrame) -> pd.Series:
+    """For each row with a term that its kind does not use, that term, in words that follow a count."""
+    lacking = {
+        f"with {words} that its kind does not have": (terms[term] != nothing)
+        & terms[term].notna()
+        & ~terms["kind"].isin(kinds_using(term))
+        for term, (words, nothing) in _BINDING.items()
+    }
+    others = terms["other_terms"][terms["other_terms"] != ""].astype(object)
+    return ("with " + others).combine_first(first_problems(lacking))
