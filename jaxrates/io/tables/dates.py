@@ -45,6 +45,16 @@ _THREE_NUMBERS = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _WORD_OR_NUMBER = re.compile(r"\d+|[^\W\d_]+")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_PIVOT = 50
+_MONTH_NAME = "|".join(sorted(_MONTHS, key=len, reverse=True))
+# A whole day within a file's name, in which underscores have become spaces. A time of day may follow eight digits.
+_DAY_IN_NAME = re.compile(
+    rf"(?<!\d)(?:\d{{4}}[-. ]?(?:{_MONTH_NAME})[-. ]?\d\d?"
+    rf"|(?<![a-z])(?:{_MONTH_NAME})[-. ]?\d\d?(?:st|nd|rd|th)?(?:[-., ]+|(?<=\d\d))\d{{4}}"
+    rf"|\d\d?(?:st|nd|rd|th)?[-. ]?(?:{_MONTH_NAME})[-., ]*(?:\d{{4}}|\d\d(?![-. ]\d{{4}}))"
+    r"|\d{4}[-. 年]\d\d?[-. 月]\d\d?|\d\d?([-. ])\d\d?\1\d{4}|\d\d?([-.])\d\d?\2\d\d|\d{8})"
+    r"(?:(?<=\d{8})(?=\d{4}(?:\d\d)?(?!\d))|(?!\d|[ymw]r?\b))"
+)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -58,10 +68,10 @@ def _date(year: int, month: int, day: int | None = None) -> datetime.date | None
 
 
 def _year(digits: str, future: bool) -> int:
-    """A two-digit year is the latest that is not in the future, unless the cell is a maturity."""
+    """A two-digit year is 1950 to 2049, unless the cell is a maturity, which is in this century."""
     if len(digits) != 2:
         return int(digits)
-    return 2000 + int(digits) - (0 if future or 2000 + int(digits) <= datetime.date.today().year + 1 else 100)
+    return int(digits) + (2000 if future or int(digits) < _PIVOT else 1900)
 
 
 def _with_month_name(text: str, future: bool) -> datetime.date | None:
@@ -126,6 +136,44 @@ def parse_dates(
 
     `asked` settles a column that reads two ways. So does the publisher's `usual` order, if it gives only weekdays.
     """
+    days = _in_one_order(texts, where, asked, usual, future)
+    return days if future else _across_the_pivot(days, texts, where)
+
+
+def _across_the_pivot(days: np.ndarray, texts: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
+    """A history that runs from the year 49 into 50 began before 1950."""
+    years = days.astype("datetime64[Y]").astype(int) + 1970
+    rows = np.flatnonzero(years == 1900 + _PIVOT)
+    if not len(rows) or 1999 + _PIVOT not in years or readings(texts[rows[0]]) == readings(texts[rows[0]], True):
+        return days
+    absent = np.setdiff1d(np.arange(1999, 2000 + _PIVOT), years)
+    if not len(absent):
+        raise InputError(f"{where(0)}: these two-digit years span a century. Write them with four digits.")
+    months = days.astype("datetime64[M]")
+    century_earlier = (months - np.timedelta64(1200, "M")).astype("datetime64[D]") + (days - months)
+    return np.where(years > absent.max(), century_earlier, days)
+
+
+def date_in_name(file: str, asked: str | None, remedy: str) -> np.datetime64 | None:
+    """The day that a file's name gives, if any. `asked` is the order of day and month; `remedy` is for several days."""
+    name = unicodedata.normalize("NFKC", file).lower().replace("_", " ")
+    days = set()
+    for match in _DAY_IN_NAME.finditer(name):
+        text = match[0].replace(" ", "-")
+        if text.isdigit() and not readings(text):
+            text = f"{text[:2]}-{text[2:4]}-{text[4:]}"
+        text = re.sub(r"(?<=[a-z])([-.]?\d\d)(\d{4})$", r"\1-\2", text)
+        # Eight digits may be an account's number, which seldom passes for a day of these years.
+        if any(1900 + _PIVOT <= day.year < 2000 + _PIVOT for day in readings(text).values()):
+            days.add(parse_dates([text], lambda _: f"The name of {file}", asked=asked)[0])
+    if len(days) > 1:
+        raise AmbiguousInputError(f"The name of {file} has several dates. {remedy}")
+    return days.pop() if days else None
+
+
+def _in_one_order(
+    texts: Sequence[str], where: Callable[[int], str], asked: str | None, usual: str | None, future: bool
+) -> np.ndarray:
     options = [readings(text, future) for text in texts]
     orders = {"dmy", "mdy", "m.d.y", "ymd"}
     for row, option in enumerate(options):
@@ -154,7 +202,9 @@ def parse_dates(
         # Mistaking days for years scatters a history over decades.
         spans = {order: np.ptp(days) for order, days in columns.items()}
         year_first = columns.pop("ymd")
-        if not future and 3 * spans.pop("ymd") < min(spans.values()):
+        # But a monthly history, always on much the same day, is squeezed by that mistake, and put out of order.
+        shuffled = not _is_sorted(year_first) and any(map(_is_sorted, columns.values()))
+        if not future and not shuffled and 3 * spans.pop("ymd") < min(spans.values()):
             return year_first
     if usual in columns and np.is_busday(columns[usual]).all():
         return columns[usual]
@@ -168,6 +218,10 @@ def parse_dates(
                 f"{keyword('date_order', other)}."
             )
     return these
+
+
+def _is_sorted(days: np.ndarray) -> bool:
+    return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
 
 
 def _as_days(dates: list[datetime.date]) -> np.ndarray:
