@@ -24,8 +24,14 @@ EITHER_WAY = r"[1-9][0-9]{0,2}[.,][0-9]{3}"
 _DRESSED = re.compile(
     r"(?P<before>[-+($€£¥ ]*)(?P<digits>[\d.,' ]*\d[.,]?)(?P<power>e[-+]?\d+)?(?P<after>[-)%$€£¥* ]*)", re.ASCII
 )
-_FRACTION = re.compile(r"([0-9]{1,3}) ([0-9]{1,2})/(2|4|8|16|32|64)%?")  # a coupon of 4 1/4
-_THIRTY_SECONDS = re.compile(r"([5-9][0-9]|1[0-9]{2})-([0-2][0-9]|3[01])(\+?)")  # a price of 99-16+
+# A coupon of 4 1/4, or a price of 99 8/32.
+_FRACTION = re.compile(r"(\d{1,3})[ -](\d{1,3}(?:\.\d+)?)/(2|4|8|16|32|64|128|256) ?%?", re.ASCII)
+# A handle of 40 or more is no day or month, and no range runs from it down to 31.
+_THIRTY_SECONDS = re.compile(
+    r"(?P<handle>[4-9]\d|1\d\d)[-'](?P<ticks>[0-2]\d|3[01])"
+    r"(?: ?(?P<half>\+)|(?P<eighths>[0-7])|(?P<decimals>\.\d{1,3})| (?P<above>[1-7])/(?P<below>[248]))?",
+    re.ASCII,
+)
 _GROUPED = {
     mark: re.compile(rf"(?:\d*|\d{{1,3}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -36,6 +42,7 @@ _DASHES = str.maketrans(
         "\N{EN DASH}": "-",
         "\N{EM DASH}": "-",
         "\N{RIGHT SINGLE QUOTATION MARK}": "'",
+        "\N{FRACTION SLASH}": "/",
         "▲": "-",
         "△": "-",
     }
@@ -48,6 +55,7 @@ class Numbers(NamedTuple):
 
 
 def _tidy(text: str) -> str:
+    text = re.sub(r"(?<=\d)(?=[¼½¾⅛⅜⅝⅞])", " ", text)  # or 4¼ would become 41/4
     return unicodedata.normalize("NFKC", text).translate(_DASHES).strip().lower()
 
 
@@ -55,13 +63,37 @@ def is_missing(text: str) -> bool:
     return _tidy(text) in _MISSING or text.startswith("#N/A")
 
 
+def _thirty_seconds(text: str) -> float | None:
+    """A price such as 99-08, 99'08, 99-08+, 99-08 1/4 or 99-082, whose third digit is eighths of a thirty-second."""
+    match = _THIRTY_SECONDS.fullmatch(text)
+    if not match:
+        return None
+    part = 0.5 if match["half"] else int(match["eighths"] or 0) / 8 + float(match["decimals"] or 0)
+    part += int(match["above"] or 0) / int(match["below"] or 1)
+    return int(match["handle"]) + (int(match["ticks"]) + part) / 32 if part < 1 else None
+
+
+def _only_may_be_a_price(text: str) -> bool:
+    """100'000 may be Swiss thousands, and 100-120 or 91-180 a range between round numbers."""
+    match = re.fullmatch(r"(\d+)([-'])(\d{3})", text)
+    if not match:
+        return False
+    low = int(match[1])
+    high = int(match[3])
+    is_round = (low % 10 == 0 or low % 25 == 0 or low % 30 == 1) and (high % 10 == 0 or high % 25 == 0)
+    return match[2] == "'" or (low < high and is_round)
+
+
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text is a well-formed number."""
-    if fraction := _FRACTION.fullmatch(text):
-        return dict.fromkeys(".,", int(fraction[1]) + int(fraction[2]) / int(fraction[3]))
-    if ticks := _THIRTY_SECONDS.fullmatch(text):
-        return dict.fromkeys(".,", int(ticks[1]) + (int(ticks[2]) + len(ticks[3]) / 2) / 32)
-    match = _DRESSED.fullmatch(_tidy(text)) if len(text) < 64 else None
+    if len(text) >= 64:
+        return {}
+    text = _tidy(text)
+    if (fraction := _FRACTION.fullmatch(text)) and float(fraction[2]) < int(fraction[3]):
+        return dict.fromkeys(".,", int(fraction[1]) + float(fraction[2]) / int(fraction[3]))
+    if (price := _thirty_seconds(text)) and not _only_may_be_a_price(text):
+        return dict.fromkeys(".,", price)
+    match = _DRESSED.fullmatch(text)
     if not match or ("(" in match["before"]) != (")" in match["after"]):
         return {}
     minus_signs = (match["before"] + match["after"]).count("-") + ("(" in match["before"])
@@ -78,6 +110,25 @@ def is_number(text: str) -> bool:
     return bool(_readings(text))
 
 
+def _with_prices_settled(texts: pd.Series, large: np.ndarray) -> pd.Series:
+    """Cells that only may be prices in thirty-seconds are so among others that must be, and become decimals."""
+    marked = texts.astype("string[pyarrow]").str.contains("[0-9][-'\N{RIGHT SINGLE QUOTATION MARK}][0-3][0-9]")
+    cells = np.flatnonzero(marked.to_numpy(bool, na_value=False))
+    if not len(cells):
+        return texts
+    texts = texts.copy()
+    for group in np.unique(large[cells]):
+        tidied = {cell: _tidy(texts.iloc[cell]) for cell in cells[large[cells] == group]}
+        prices = {cell: price for cell, text in tidied.items() if (price := _thirty_seconds(text))}
+        doubtful = [cell for cell in prices if _only_may_be_a_price(tidied[cell])]
+        # Only amounts run to thousands.
+        not_thousands = group == 0 and len(prices) == len(tidied)
+        not_thousands &= any("'" in text and not text.endswith("000") for text in tidied.values())
+        if len(doubtful) < len(prices) or not_thousands:
+            texts.iloc[doubtful] = [f"{int(256 * prices[cell]) * 390625}e-8" for cell in doubtful]  # exact; no mark
+    return texts
+
+
 def parse_numbers(
     texts: pd.Series, where: Callable[[int], str], *, asked: str | None, usual: str | None, large: np.ndarray
 ) -> Numbers:
@@ -87,7 +138,7 @@ def parse_numbers(
     column shows, or else the other cells; failing that, by the one `asked` for. Rates are never in the thousands, so
     then it is a decimal. For an amount the file type's `usual` mark decides, if it has one.
     """
-    codes, distinct = pd.factorize(texts)
+    codes, distinct = pd.factorize(_with_prices_settled(texts, large))
     spellings = pd.Series(distinct, dtype="string[pyarrow]")
     plain = (spellings.str.fullmatch(_PLAIN) & ~spellings.str.fullmatch(f"-?{EITHER_WAY}")).to_numpy(bool)
     values = np.full((len(spellings), len(_MARKS)), np.nan)  # by a point, and by a comma
@@ -101,10 +152,13 @@ def parse_numbers(
         if is_missing(text):
             continue
         if not (found := _readings(text)):
-            raise InputError(
-                f"{located(np.argmax(codes == slot))} is not a number. Correct it, or leave the cell empty if it is "
-                "missing."
+            price = _thirty_seconds(_tidy(text))
+            remedy = (
+                f"It could be a range; if it is a price in thirty-seconds, write it as {price}."
+                if price
+                else "Correct it, or leave the cell empty if it is missing."
             )
+            raise InputError(f"{located(np.argmax(codes == slot))} is not a number. {remedy}")
         values[slot] = [found.get(mark, next(iter(found.values()))) for mark in ".,"]
         shows[slot] = next(iter(found)) if len(found) == 1 else ""
     for slot in np.flatnonzero(np.isinf(values).any(axis=1))[:1]:
