@@ -53,3 +53,73 @@ def test_zeros_are_missing_and_a_files_name_may_date_it(write):
 def test_what_would_mislead_is_refused(write, content, message):
     with pytest.raises(jr.InputError, match=message):
         jr.read_swaption_vols(write(content))
+
+
+ROWS = "3,2,117\n12,2,115\n60,2,100\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Expiry (months),Tenor (years),vol\n" + ROWS,
+        "expiry_months,tenor_years,vol,premium\n" + ROWS.replace("\n", ",500\n"),
+        "Expiries in months\nexpiry,tenor,vol\n" + ROWS,
+        "Expiry (days),Tenor (M),vol\n91,24,117\n365,24,115\n1826,24,100\n",
+        "Expiry (months) \\ Tenor (years),2\n3,117\n12,115\n60,100\n",
+        "Tenor (months) / Expiry (months),3,12,60\n24,117,115,100\n",
+    ],
+)
+def test_bare_numbers_are_in_the_unit_of_their_header(write, content):
+    quotes = jr.read_swaption_vols(write(content)).table.iloc[0].to_dict()
+    assert quotes == pytest.approx({(0.25, 2): 0.0117, (1, 2): 0.0115, (5, 2): 0.01})
+
+
+@pytest.mark.parametrize(
+    "corner",
+    [
+        "Swap tenor \\ Option expiry",
+        "Underlying / Option term",
+        "swap_tenor",
+        "Expiry → Tenor ↓",
+        "Rows: swap tenor; columns: option expiry\n",
+        ",Option expiry\n",
+    ],
+)
+def test_a_matrix_is_turned_as_its_headers_say(write, corner):
+    quotes = jr.read_swaption_vols(write(f"{corner},1Y,5Y\n2Y,115,100\n10Y,98,90\n")).table.iloc[0].to_dict()
+    assert quotes == pytest.approx({(1, 2): 0.0115, (5, 2): 0.01, (1, 10): 0.0098, (5, 10): 0.009})
+
+
+@pytest.mark.parametrize(
+    ("title", "units"),
+    [("Normal vol bp/day", None), ("bps per day", "bp"), ("Daily bp vol", None), ("Normal vol", "bp/day")],
+)
+def test_basis_points_a_day(write, title, units):
+    table = jr.read_swaption_vols(write(f"{title}\nexpiry,2Y,10Y\n1Y,2.2,2.8\n5Y,2.5,2.9\n"), units=units).table
+    assert 1e4 * table.iloc[0, 0] == pytest.approx(34.92, abs=0.01)
+
+
+PREMIUMS = "expiry,2Y,10Y\n1Y,170,640\n5Y,300,1200\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("ATM straddle forward premium (bp)\n" + PREMIUMS, "holds premiums"),
+        ("expiry,tenor,premium\n1Y,2Y,170\n", "holds premiums"),
+        (PREMIUMS, "as premiums do"),
+        ("expiry,tenor,vol\n" + ROWS, "years or months"),
+        ("Normal vol\nexpiry,2Y,10Y\n1Y,2.2,2.8\n", "units='bp/day'"),
+        (MATRIX.replace("expiry", "tenor\\expiry"), "suggest the opposite"),
+    ],
+)
+def test_other_quotes_and_open_questions_stop_the_reader(write, content, message):
+    with pytest.raises(jr.InputError, match=message):
+        jr.read_swaption_vols(write(content))
+
+
+def test_a_sheet_of_premiums_is_passed_over(write):
+    rows = [["", "1Y", "10Y"], ["3M", 81.1, 74]]
+    found = jr.read_swaption_vols(write(workbook(premiums=rows, vols=rows), "swaptions_24Sep2024.xlsx"))
+    assert "'vols'" in found.source
+    assert "2024-09-24" in repr(found)
