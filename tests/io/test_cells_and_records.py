@@ -39,12 +39,14 @@ def test_month_ends_are_not_taken_for_years():
     assert dates(days.strftime("%d/%m/%y")) == days.astype(str).tolist()
 
 
-@pytest.mark.parametrize(
-    "name",
+NAMES = (
     "swaps_20240924|sofr2024-09-24|2024_09_24 ois|v2_2024.09.24|x_20240924_1600|x20240924160000|2024-09-24T16-00|"
     "x_24Sep2024|x 24-SEP-24|Sep 24, 2024|September_24_2024|x_Sep242024|2024-Sep-24|24th September 2024|09-24-2024|"
-    "24.09.2024|x_24_09_2024|x_09242024|x_24092024|9-24-24|10y_2024-9-24|2024年9月24日|ois_1_2024_09_24 (1)".split("|"),
+    "24.09.2024|x_24_09_2024|x_09242024|x_24092024|9-24-24|10y_2024-9-24|2024年9月24日|ois_1_2024_09_24 (1)"
 )
+
+
+@pytest.mark.parametrize("name", NAMES.split("|"))
 def test_a_date_in_a_name(name):
     assert str(date_in_name(f"{name}.csv", None, "")) == "2024-09-24"
 

@@ -29,12 +29,19 @@ class Meaning(NamedTuple):
 def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple[np.ndarray, Meaning]:
     """[row, column], for `maturities` that broadcast against that."""
     columns, name = list(layout.maturities), table.sheet.name
-    values, percent_sign = table.numbers(columns)
+    bids = [place for place, column in enumerate(columns) if column in layout.asks]
+    values, percent_sign = table.numbers([*columns, *(layout.asks[columns[place]] for place in bids)])
     placeholders = np.isin(values, _PLACEHOLDERS)
     values = np.where(placeholders, np.nan, values)
     doubts = (
         [f"{name}: {count(int(placeholders.sum()), 'value')} like -999 taken as missing."] if placeholders.any() else []
     )
+    if bids:
+        values, one_sided = _mids(values, bids)
+        percent_sign[:, bids] |= percent_sign[:, len(columns) :]
+        percent_sign = percent_sign[:, : len(columns)]
+        if one_sided:
+            doubts.append(f"{name}: {count(one_sided, 'quote')} with a bid or an ask alone, taken as the mid.")
     if np.isnan(values).all():
         raise NoTableError(f"{name} has dates and maturities but no yields.")
     could_be_prices = not layout.publisher and not percent_sign.any() and len(maturities) == 1
@@ -66,6 +73,18 @@ def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple
             f"{100 * decimals[row, column]:g}%. Correct it, or check {keyword('units')}."
         )
     return decimals, Meaning(kind, _compounding(table, layout, kind), units, doubts)
+
+
+def _mids(values: np.ndarray, bids: list[int]) -> tuple[np.ndarray, int]:
+    """The last columns are the asks of those at `bids`. Also gives the count of quotes with one side only."""
+    quotes = values[:, : -len(bids)].copy()
+    bid = quotes[:, bids]
+    ask = values[:, -len(bids) :]
+    # Screens show a side that is not quoted as zero.
+    has_bid = ~np.isnan(bid) & ~((bid == 0) & (np.abs(ask) > meaning.LARGEST_DECIMAL))
+    has_ask = ~np.isnan(ask) & ~((ask == 0) & (np.abs(bid) > meaning.LARGEST_DECIMAL))
+    quotes[:, bids] = (np.where(has_bid, bid, ask) + np.where(has_ask, ask, bid)) / 2
+    return quotes, int((has_bid != has_ask).sum())
 
 
 def _units(table: Table, layout: Layout, unsigned: np.ndarray) -> str:

@@ -32,9 +32,9 @@ _COMPOUNDING_WORDS = {
 }
 _INDEX_WORDS = {
     "sofr": "sofr",
-    "estr": r"\b(?:ester|estr)\b|€str|eeswe",
-    "sonia": "sonia|bpsws",
-    "tona": r"\btonar?\b|jyso",
+    "estr": r"\b(?:ester|estr)\b|€str",
+    "sonia": "sonia",
+    "tona": r"\btonar?\b",
 }
 _IN_PASSING = re.compile(
     r"\b(?:at|to|below|above|than|near|of|are|is) (?:zero|par)\b(?!.(?:coupon|yield|rate|curve))"
@@ -42,7 +42,7 @@ _IN_PASSING = re.compile(
 )
 BASIS_WORDS = re.compile(
     r"(?P<nominal>nominal)"
-    r"|(?P<real>\busggt\d|\bgt[a-z]{0,3}ii\d|(?<!brazilian )\breal\b(?!.(?:time|estate))"
+    r"|(?P<real>(?<!brazilian )\breal\b(?!.(?:time|estate))"
     r"|\btips|(?:inflation|index).(?:indexed|linked|protected)|\blinkers?\b|réel)"
     r"|(?P<inflation>break.?even|bkeven|ggbe\d|implied inflation|inflation (?:spot|curve|swap|zero|comp|rate|expect))"
 )
@@ -91,7 +91,12 @@ def is_real(table: Table, layout: Layout) -> bool:
         return table.options.real
     if layout.real is not None:
         return layout.real
-    word = BASIS_WORDS.search(_DENIED.sub(" ", "\n".join(_descriptions(table, layout))))
+    coded = {"real": "real", "inflation": "implied inflation"}
+    texts = [
+        *(coded[ticker.basis] for ticker in layout.tickers if ticker.basis in coded),
+        *_descriptions(table, layout),
+    ]
+    word = BASIS_WORDS.search(_DENIED.sub(" ", "\n".join(texts)))
     if word and word.lastgroup == "inflation":
         raise NoTableError(
             f"{table.sheet.name} says that it holds inflation rates ({word[0]!r}), not yields. Give the nominal or the "
@@ -101,7 +106,8 @@ def is_real(table: Table, layout: Layout) -> bool:
 
 
 def swap_index(table: Table, layout: Layout) -> OvernightIndex:
-    named = table.options.use("index") or _said(_INDEX_WORDS, table, replace(layout, title=table.sheet.file))
+    coded = next((ticker.overnight for ticker in layout.tickers if ticker.overnight), None)
+    named = table.options.use("index") or coded or _said(_INDEX_WORDS, table, replace(layout, title=table.sheet.file))
     return index_name(named or "sofr")
 
 
@@ -114,7 +120,11 @@ def overruled(table: Table, option: str, asked: str | None, said: str | None) ->
 
 
 def stated_kind(table: Table, layout: Layout) -> str | None:
-    return layout.kind or _said(_KIND_WORDS, table, layout)
+    """What tickers usually are counts against a user's word only for swaps and bills, which differ the most."""
+    if layout.usual_kind in ("ois", "discount") and table.options.kind in (None, "par"):
+        return layout.usual_kind
+    said = layout.kind or _said(_KIND_WORDS, table, layout)
+    return said or (None if table.options.kind else layout.usual_kind)
 
 
 def stated_units(table: Table, layout: Layout) -> str | None:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 from jaxrates.io.tables.table import Table
+from jaxrates.io.yields.tickers import Ticker
 from jaxrates.market.tenors import spelled_tenor
 
 
@@ -13,7 +14,8 @@ from jaxrates.market.tenors import spelled_tenor
 class Layout:
     """The maturity of each column of yields, and whatever else is known about them.
 
-    `title` is the file's name, if that is what describes its one series.
+    `title` is the file's name, if that is what describes its one series. A column of bids has its ask in `asks`.
+    `usual_kind` is what the `tickers` are quoted as, unless the file or the user says otherwise.
     """
 
     maturities: dict[int, float]
@@ -25,6 +27,9 @@ class Layout:
     real: bool | None = None
     remarks: tuple[str, ...] = ()
     title: str = ""
+    asks: dict[int, int] = field(default_factory=dict)
+    tickers: tuple[Ticker, ...] = ()
+    usual_kind: str | None = None
 
 
 CURRENCIES = {

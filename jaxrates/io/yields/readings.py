@@ -1,5 +1,7 @@
 """One sheet of yields, wide or long, as blocks of decimals with a stated meaning."""
 
+import itertools
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,23 +16,30 @@ from jaxrates.io.tables.numbers import is_missing, is_number
 from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import Sheet, from_each_sheet, outcome
 from jaxrates.io.tables.table import END_DATE, Table, UndatedError, find_dated
-from jaxrates.io.yields import meaning, publishers, svensson
+from jaxrates.io.yields import fields, meaning, publishers, svensson
 from jaxrates.io.yields.decimals import Meaning, read_decimals
 from jaxrates.io.yields.headers import (
     bare_maturities,
+    by_kind,
     chosen_columns,
+    column_name,
     dropped_maturities,
-    layout_from_headers,
+    layouts_from_headers,
     maturity_in,
+    prices_error,
+    quoted,
 )
-from jaxrates.io.yields.one_curve import YIELD_NAMES, find_one_curve
+from jaxrates.io.yields.one_curve import PAYMENT_DATE, find_one_curve, named_quote, quote_columns
 from jaxrates.io.yields.publishers import Layout
-from jaxrates.io.yields.reshape import upright_parts, with_legend
+from jaxrates.io.yields.reshape import upright_parts, with_headers_run_on, with_legend
+from jaxrates.io.yields.tickers import Ticker, ticker_in, words_in
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DAYS_PER_YEAR
-from jaxrates.market.swaps import OvernightIndex
+from jaxrates.market.swaps import CONVENTIONS, OvernightIndex
 
 _DAYS_ROLLED = 20  # how far settlement lags and holidays can move an end date
+_DAYS_TO_TENOR = 4  # how far a swap's end may be from that of a whole number of months
+_START_DATE = re.compile(r"start|effective|settle", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,52 +53,146 @@ class Reading:
     index: OvernightIndex | None
     note: str
     doubts: list[str]
+    tickers: tuple[Ticker, ...]
 
 
 def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
     """A reading for each kind of yield on the sheet. Dates may run down or across."""
     if not options.columns and holds_bond_prices(sheet):
         raise InputError(f"{sheet.name} holds bond prices, not yields. Fit it with {keyword('method', 'fama-bliss')}.")
-    found = from_each_sheet(upright_parts(sheet), lambda part: _read_table(with_legend(find_dated(part, options))))
-    return [reading for _, result in found for reading in outcome(result)]
+    parts = upright_parts(sheet)
+    found = from_each_sheet(parts, lambda part: _read_table(with_legend(find_dated(part, options))))
+    sheet_readings = _of_one_curve([reading for _, result in found for reading in outcome(result)])
+    read = [part for part, _ in found]
+    unread = [text for part in parts if part not in read for text in part.head[:20].ravel() if ticker_in(text)]
+    if unread and not options.columns:
+        sheet_readings[0].doubts.append(
+            f"{sheet.name}: {some(map(repr, unread))} left out, as no yields were read there."
+        )
+    return sheet_readings
 
 
 def read_undated(sheet: Sheet, options: ReadOptions) -> list[Reading]:
-    table, column, dates = find_one_curve(sheet, options)
-    labels = table.texts(table.key)
-    if all(readings(text, True) for text in labels):
-        years = (table.dates(future=True) - dates).astype(float) / DAYS_PER_YEAR
-        for row in np.flatnonzero(years <= 0)[:1]:
-            raise InputError(f"{table.place(row)} ends on or before the {keyword('date')} given, {dates[0]}.")
-        layout = Layout(maturities={column: 0.0}, remarks=("maturities from their end dates",))
-    else:
-        years, layout = _listed_maturities(table, table.key, column)
-    return [_by_row(table, layout, years, dates)]
+    table, quote, dates = find_one_curve(sheet, options)
+    if _holds_dates(table, table.key):
+        return _by_end_date(table, table.key, quote, dates)
+    years, layout = _listed_maturities(table, table.key, quote)
+    return _of_one_curve(_by_label(table, layout, table.key, years, dates))
+
+
+def _of_one_curve(found: list[Reading]) -> list[Reading]:
+    """Tickers show when maturities of different markets have been put side by side."""
+    curves = {ticker.curve: ticker.code.upper() for reading in found for ticker in reading.tickers if ticker.curve}
+    if len(curves) > 1:
+        raise AmbiguousInputError(
+            f"{found[0].name} holds several curves: {some(f'{curve} ({code})' for curve, code in curves.items())}. "
+            f"Add {keyword('columns')} to keep only the tickers that hold some text."
+        )
+    return found
 
 
 def _read_table(table: Table) -> list[Reading]:
     if columns := svensson.parameter_columns(table):
         return [_read_parameters(table, columns)]
-    if END_DATE.search(table.label(table.key)) and not _by_maturity_across(table):
-        raise UndatedError(f"{table.sheet.name} has no column of dates but {table.label(table.key)}.")
-    tenor_column = table.column("data type fm", "tenor", "maturity", "term", "years", "months", "days", "key", "series")
-    value_column = table.column(*YIELD_NAMES)
-    if tenor_column is None and value_column is not None:
-        tenor_column = next(
-            (column for column in range(table.width) if _mostly_maturities(table.texts(column)[:50])), None
-        )
-    if tenor_column is None or value_column is None or tenor_column == table.key:
-        table = _one_curve(table) if table.texts(table.key).duplicated().any() else table
-        layouts = publishers.recognise(table) or [publishers.described_layout(table, layout_from_headers(table))]
-        return [_read_wide(table, layout) for layout in layouts]
-    table = _one_curve(table, tenor_column, value_column)
-    years, layout = _listed_maturities(table, tenor_column, value_column)
+    key_name = table.label(table.key)
+    if (END_DATE.search(key_name) or PAYMENT_DATE.search(key_name)) and not _by_maturity_across(table):
+        raise UndatedError(f"{table.sheet.name} has no column of dates but {key_name}.")
+    others = [column for column in range(table.width) if column != table.key]
+    tenor_column = _tenor_column(table) if quote_columns(table, others) else None
+    if tenor_column is None or tenor_column == table.key:
+        table = with_headers_run_on(_one_curve(table) if table.texts(table.key).duplicated().any() else table)
+        layouts = publishers.recognise(table) or [
+            publishers.described_layout(table, layout) for layout in layouts_from_headers(table)
+        ]
+        return [_read_wide(table, layout, layouts) for layout in layouts]
+    table, quote = _long_quote(table, others)
+    table = _one_curve(table, tenor_column, *quote)
+    if _holds_dates(table, tenor_column):
+        dates = table.dates()
+        lags = np.abs((table.dates(tenor_column, future=True) - dates).astype(float))
+        if lags.max() < _DAYS_ROLLED or _START_DATE.search(key_name):
+            raise UndatedError(f"The dates in {table.sheet.name} are when each maturity starts or ends.")
+        if (dates == dates[0]).all():
+            return _by_end_date(table, tenor_column, quote, dates)
+    table = _chosen_tickers(table, tenor_column)
+    years, layout = _listed_maturities(table, tenor_column, quote)
     table, years = table.only(~np.isnan(years)), years[~np.isnan(years)]
     dates = table.dates()
     starts = dates.astype(float) - years * DAYS_PER_YEAR
     if np.ptp(years) > 0.2 and np.ptp(starts) < _DAYS_ROLLED and len(np.unique(dates)) == len(dates):
         raise UndatedError(f"The dates in {table.sheet.name} are when each maturity ends.")
+    return _by_label(table, layout, tenor_column, years, dates)
+
+
+def _tenor_column(table: Table) -> int | None:
+    """Of a long table: by its name, or else by its cells, or else the one of end dates."""
+    named = table.column("data type fm", "tenor", "maturity", "term", "years", "months", "days", "key", "series")
+    if named is not None:
+        return named
+    columns = range(table.width)
+    spelled = (column for column in columns if _mostly_maturities(table.texts(column)[:50]))
+    ends = (column for column in columns if END_DATE.search(table.label(column)) and _holds_dates(table, column))
+    return next(itertools.chain(spelled, ends), None)
+
+
+def _long_quote(table: Table, columns: list[int]) -> tuple[Table, tuple[int, ...]]:
+    """The column of yields, or of bids and of asks. `columns` may name it, and has then done its work."""
+    wanted = (table.options.columns or "").casefold()
+    named = list(quote_columns(table, columns))
+    if wanted and any(wanted in table.title(column).casefold() for column in named):
+        named = chosen_columns(table, named)
+        table = replace(table, options=replace(table.options, columns=None))
+    quote = named_quote(table, named)
+    if not quote:
+        raise AmbiguousInputError(
+            f"{table.sheet.name} has several columns of rates: {some(map(table.label, named))}. Choose one with "
+            f"{keyword('columns')}."
+        )
+    return table, quote
+
+
+def _chosen_tickers(table: Table, column: int) -> Table:
+    """In a long table, `columns` chooses among the rows' tickers."""
+    labels = table.texts(column)
+    wanted = (table.options.columns or "").lower()
+    chosen = labels.str.lower().str.contains(wanted, regex=False).to_numpy(bool)
+    if not (wanted and chosen.any() and ticker_in(labels[chosen].iloc[0])):
+        return table
+    table.options.use("columns")
+    return table.only(chosen)
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    return all(readings(text, True) for text in table.texts(column).unique())
+
+
+def _quote_layout(table: Table, quote: tuple[int, ...]) -> Layout:
+    layout = Layout(maturities={quote[0]: 0.0}, asks=dict(itertools.pairwise(quote)))
+    return publishers.described_layout(table, layout)
+
+
+def _by_end_date(table: Table, column: int, quote: tuple[int, ...], dates: np.ndarray) -> list[Reading]:
+    """One day's curve, with its maturities as dates."""
+    ends = table.dates(column, future=True)
+    if (ends <= dates).any():
+        row = int((ends <= dates).argmax())
+        raise InputError(f"{table.place(row)} ends on or before the {keyword('date')} given, {dates[0]}.")
+    layout = replace(_quote_layout(table, quote), remarks=("maturities from their end dates",))
+    if table.options.kind == "ois":
+        years = _swap_tenors(dates, ends, meaning.swap_index(table, layout))
+    else:
+        years = (ends - dates).astype(float) / DAYS_PER_YEAR
     return [_by_row(table, layout, years, dates)]
+
+
+def _swap_tenors(dates: np.ndarray, ends: np.ndarray, index: OvernightIndex) -> np.ndarray:
+    """A swap runs from the spot date, and its end is rolled to a business day."""
+    convention = CONVENTIONS[index]
+    starts = convention.later(dates, convention.spot_lag)
+    days = np.maximum((ends - starts).astype(float), 1)
+    months = np.round(12 * days / DAYS_PER_YEAR).astype(int)
+    misses = np.abs((ends - convention.adjusted(convention.months_on(starts, months))).astype(float))
+    return np.where((months > 0) & (misses <= _DAYS_TO_TENOR), months / 12, days / 365)
 
 
 def _mostly_maturities(texts: pd.Series) -> bool:
@@ -116,27 +219,39 @@ def _read_parameters(table: Table, columns: dict[str, int]) -> Reading:
     return _reading(table, layout, [block], Meaning("svensson", compounding, units, []))
 
 
-def _read_wide(table: Table, layout: Layout) -> Reading:
+def _read_wide(table: Table, layout: Layout, layouts: list[Layout]) -> Reading:
+    """`layouts` are all of the table's."""
     if layout.publisher and table.options.columns:
         kept = chosen_columns(table, list(layout.maturities))
         layout = replace(layout, maturities={column: layout.maturities[column] for column in kept})
     columns = list(layout.maturities)
-    table.refuse_overflow(max(columns))
-    others = [column for column in range(table.width) if column not in (*columns, table.key) and table.title(column)]
+    siblings = {column: years for other in layouts if other.tickers for column, years in other.maturities.items()}
+    read = {*columns, *siblings, *layout.asks.values()}
+    table.refuse_overflow(max(read))
+    others = [column for column in range(table.width) if column not in (*read, table.key) and table.title(column)]
     if others:
-        layout = replace(layout, remarks=(*layout.remarks, f"columns left out: {some(map(table.label, others))}"))
+        names = some(column_name(table, column) for column in others)
+        layout = replace(layout, remarks=(*layout.remarks, f"columns left out: {names}"))
     maturities = np.array(list(layout.maturities.values()))
+    table = _as_quoted(table, layout, len(layouts) > 1)
     values, meant = read_decimals(table, layout, maturities[None])
-    meant.doubts.extend(dropped_maturities(table, layout, others))
+    meant.doubts.extend(dropped_maturities(table, replace(layout, maturities=siblings | layout.maturities), others))
     block = DatedValues(table.dates(usual=layout.date_order), list(maturities), values, table.place)
     return _reading(table, layout, [block], meant)
 
 
-def _listed_maturities(table: Table, tenor_column: int, value_column: int) -> tuple[np.ndarray, Layout]:
+def _as_quoted(table: Table, layout: Layout, has_bonds: bool) -> Table:
+    """Where par yields are asked for, the bills among bonds' tickers are read as discount rates, to be converted."""
+    if has_bonds and layout.usual_kind == "discount":
+        return replace(table, options=replace(table.options, kind=None))
+    return table
+
+
+def _listed_maturities(table: Table, tenor_column: int, quote: tuple[int, ...]) -> tuple[np.ndarray, Layout]:
     """Each row's maturity in years, or NaN for another series of the ECB's."""
     labels = table.texts(tenor_column)
     distinct = list(labels.unique())
-    layout = publishers.described_layout(table, Layout(maturities={value_column: 0.0}))
+    layout = _quote_layout(table, quote)
     known = {label: years for label in distinct if (years := publishers.ecb_maturity(label, table))}
     if known:
         layout = publishers.ecb_layout(layout.maturities, table)
@@ -166,6 +281,36 @@ def _listed_maturities(table: Table, tenor_column: int, value_column: int) -> tu
     return np.array([known.get(label, np.nan) for label in labels]), layout
 
 
+def _by_label(table: Table, layout: Layout, column: int, years: np.ndarray, dates: np.ndarray) -> list[Reading]:
+    """A reading for each kind of quote, as far as tickers tell. They are the labels in `column`, or beside it."""
+    first_row = map(ticker_in, table.sheet.cells.iloc[table.rows[0]])
+    column = next((place for place, ticker in enumerate(first_row) if ticker and ticker.kind), column)
+    codes, labels = pd.factorize(table.texts(column))
+    [values] = layout.maturities
+    field_column = table.column("field")
+    field_name = table.label(values) if field_column is None else repr(table.texts(field_column)[0])
+    field = frozenset(words_in(field_name))
+    if fields.is_no_yield(field) and ticker_in(labels[0]):
+        raise InputError(f"{table.sheet.name}: the field {field_name} is not a yield. Export one, such as YLD_YTM_MID.")
+    tickers = {code: quoted(ticker_in(label), field) for code, label in enumerate(labels)}
+    nominal = {code: ticker for code, ticker in tickers.items() if not ticker or ticker.basis == "nominal"} or tickers
+    if left_out := [labels[code] for code in tickers if code not in nominal]:
+        layout = replace(layout, remarks=(*layout.remarks, f"series left out: {some(left_out)}"))
+    prices = [
+        labels[code]
+        for code, ticker in nominal.items()
+        if ticker and fields.are_prices(table.only(codes == code), values, field)
+    ]
+    if prices:
+        raise prices_error(f"{table.sheet.name}: {field_name} of {prices[0]!r}")
+    parts = by_kind(table, layout, nominal)
+    return [
+        _by_row(_as_quoted(table.only(rows), part, len(parts) > 1), part, years[rows], dates[rows])
+        for part, members in parts
+        for rows in [np.isin(codes, members)]
+    ]
+
+
 def _by_row(table: Table, layout: Layout, maturities: np.ndarray, dates: np.ndarray) -> Reading:
     """From a row for each date and maturity."""
     values, meant = read_decimals(table, layout, maturities[:, None])
@@ -179,7 +324,8 @@ def _by_row(table: Table, layout: Layout, maturities: np.ndarray, dates: np.ndar
 
 def _curve_column(table: Table, others: list[int]) -> int | None:
     """The column that says which curve a row is of, if there is one. In a wide table it tells repeated dates apart."""
-    if (named := table.column("currency", "ccy", "country", "curve", "market", "issuer", "instrument fm")) is not None:
+    named = table.column("currency", "ccy", "country", "curve", "market", "issuer", "instrument fm", "field")
+    if named is not None and named not in others:
         return named
     dates = table.texts(table.key)
     for column in range(min(table.width, 12)):
@@ -220,6 +366,7 @@ def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Mea
         *([sheet.dialect] if sheet.dialect else []),
         f"{count(len(table.rows) - empty, 'row')} read, {empty + table.skipped:,} skipped"
         + (f" ({empty:,} without a value, {table.skipped:,} of notes)" if empty + table.skipped else ""),
+        *(["mids of bid and ask"] if layout.asks else []),
         *layout.remarks,
     ]
     return Reading(
@@ -232,4 +379,5 @@ def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Mea
         real=meaning.is_real(table, layout),
         note=f"{sheet.name}: {'; '.join(details)}",
         doubts=[*sheet.doubts, *doubts],
+        tickers=layout.tickers,
     )

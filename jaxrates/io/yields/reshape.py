@@ -8,7 +8,9 @@ from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.numbers import is_number
 from jaxrates.io.tables.sheets import Sheet
 from jaxrates.io.tables.table import Table
-from jaxrates.market.tenors import tenor_in_title
+from jaxrates.io.yields import fields
+from jaxrates.io.yields.headers import maturity_in
+from jaxrates.io.yields.tickers import ticker_in, words_in
 
 _LARGEST_TRANSPOSED = 5_000_000
 _CORNER = 60
@@ -37,8 +39,7 @@ def _dates_run_across(corner: np.ndarray) -> bool:
         return False
     columns = ([text for text in labels if text] for labels in corner[row + 1 :, : is_date[row].argmax()].T)
     return any(
-        2 * sum(bool(tenor_in_title(text[:200])) or is_number(text) for text in labels) > len(labels)
-        for labels in columns
+        2 * sum(bool(maturity_in(text[:200])) or is_number(text) for text in labels) > len(labels) for labels in columns
     )
 
 
@@ -56,3 +57,21 @@ def with_legend(table: Table) -> Table:
         cells.iloc[len(above), column] = " ".join(filter(None, above[legend[header[column]]]))
     cells.iloc[[legend[header[column]] for column in explained]] = ""
     return replace(table, sheet=replace(table.sheet, cells=cells))
+
+
+def with_headers_run_on(table: Table) -> Table:
+    """A maturity or a ticker over several fields is often written only over the first, or over their dates."""
+    heading = table.heading.copy()
+    for column in range(table.key + 1, table.width if len(heading) else 0):
+        field = words_in(heading[-1, column])
+        is_field = not fields.qualifiers(field) or fields.is_no_yield(field)
+        is_first = column == table.key + 1
+        if not is_field or not (field or is_first) or any(map(maturity_in, heading[:-1, column])):
+            continue
+        for row in heading[-8:]:
+            ticker = ticker_in(row[column - 1])
+            if not row[column] and (ticker and ticker.years if is_first else maturity_in(row[column - 1])):
+                row[column] = row[column - 1]
+    changed = np.flatnonzero((heading != table.heading).any(axis=0))
+    columns = {int(column): [*heading[:, column], *table.sheet.cells[column][len(heading) :]] for column in changed}
+    return replace(table, sheet=table.sheet.with_columns(columns)) if columns else table
