@@ -44,6 +44,7 @@ nav:
       - commands.md
       - files.md
   - A book:
+      - reading.md
       - holdings.md
       - factors.md
       - derivatives.md

@@ -78,6 +78,7 @@ def pools(given):
 FROM_NOTHING = {
     "YieldPanel": lambda _: jr.read_yields(start="2024"),
     "Portfolio": lambda given: given.book,
+    "Inspection": lambda _: jr.inspect_portfolio("bank"),
     "BondPrices": lambda _: jr.read_bond_prices(io.StringIO("date,maturity,coupon,price\n2024-09-24,2026-08-31,4,100")),
     "Fixings": lambda _: jr.read_fixings(io.StringIO("date,rate\n2024-09-18,5.33\n2024-09-19,4.83")),
     "Futures": lambda _: jr.read_futures(io.StringIO("date,contract,price\n2024-09-24,ZQV24,95.17")),

@@ -102,7 +102,9 @@ def calibrate(
     vols: Annotated[str, flag("At-the-money normal volatilities: a matrix, or a table over dates.", "FILE")],
     date: Annotated[str | None, flag("The only date to fit. It also dates a file that has none.", "YYYY-MM-DD")] = None,
     factors: Annotated[int, flag("How many factors, 1 to 5.", "N")] = 3,
-    vols_units: Annotated[Choice | None, flag("bp, percent or decimal, if their size leaves it open.", "NAME")] = None,
+    vols_units: Annotated[
+        Choice | None, flag("bp, bp/day, percent or decimal, if the file is unclear.", "NAME")
+    ] = None,
     vols_sheet: Annotated[str | None, flag("Their sheet, in a workbook.", "NAME")] = None,
     curve: CurveMethod = None,
     out: Out = None,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from html import escape
 
@@ -97,16 +97,22 @@ def _html_table(title: str, heading: Sequence[object], rows: Iterable[Sequence[o
     return f"{paragraph(title)}<table>{head}<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
 
 
-def table(title: str, frame: pd.DataFrame, formats: Format | Mapping[str, Format] = ".2f") -> Text:
+def table(
+    title: str, frame: pd.DataFrame, formats: Format | Mapping[str, Format] = ".2f", prose: Collection[str] = ()
+) -> Text:
+    """The columns of `prose` are aligned on the left."""
     cells = formatted(frame, formats)
     heading, body = [frame.index.name or "", *cells.columns], list(cells.itertuples(name=None))
     widths = [max(len(str(row[column])) for row in (heading, *body)) for column in range(len(heading))]
     lines = [
-        "  ".join(f"{text!s:{'>' if column else '<'}{widths[column]}}" for column, text in enumerate(row))
+        "  ".join(
+            f"{text!s:{'>' if column and heading[column] not in prose else '<'}{widths[column]}}"
+            for column, text in enumerate(row)
+        )
         for row in (heading, *body)
     ]
     plain = "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
-    return _with_html(plain, _html_table(title, heading, body, "right"))
+    return _with_html(plain, _html_table(title, heading, body, "left" if prose else "right"))
 
 
 def facts(title: str, rows: Mapping[str, str]) -> Text:

@@ -61,7 +61,10 @@ class Inspection(Result):
             repr(self),
             shown_columns(self.columns),
             text.table(
-                "Rows", rows.assign(example=rows["example"].str[:40]), {"positions": ",.0f", "value": text.money}
+                "Rows",
+                rows.assign(example=rows["example"].str[:40]),
+                {"positions": ",.0f", "value": text.money},
+                prose=("evidence", "example"),
             ),
             "\n".join(self.notes[1:]),
         )
@@ -75,4 +78,4 @@ def columns_table(journal: Journal) -> pd.DataFrame:
 
 
 def shown_columns(columns: pd.DataFrame) -> str:
-    return text.table("Columns", columns.replace({"meaning": {"": "(unread)"}}), "")
+    return text.table("Columns", columns.replace({"meaning": {"": "(unread)"}}), "", prose=("meaning", "evidence"))

@@ -8,6 +8,7 @@ from jaxrates.holdings.reader.cells import each, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.kind_words import FIXED_THEN_FLOATING
 from jaxrates.holdings.reader.kinds import STATED, Figures, Kinds
+from jaxrates.holdings.reader.option_terms import MAKE_WHOLE
 from jaxrates.market.dates import DAYS_PER_YEAR
 
 _NOTHING = r"^(?:no?|none|false|0|0\.0+|bullet|at maturity|fixed|fix|not applicable|plain|vanilla|standard)?$"
@@ -50,7 +51,8 @@ def with_features(
     is_marked = mention(
         columns.together("callable") + "|" + columns.texts("calls"), r"(?:^|\|)(?:y|yes|true|callable)(?:$|\|)"
     )
-    is_marked &= ~mention(columns.together("call type", "callable"), "make.?whole") & ~is_last & ~is_reset
+    is_marked |= columns.numbers("call price", found.kind == "bond", skip_words=True) > 0
+    is_marked &= ~mention(columns.together("call type", "callable", "calls"), MAKE_WHOLE) & ~is_last & ~is_reset
     has_calls = ((calls != "") | (puts != "")).to_numpy(bool) | is_marked
     found.become((found.kind == "bond") & has_calls, "callable", "a call or a put")
     found.become(

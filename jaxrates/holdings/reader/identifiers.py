@@ -10,7 +10,8 @@ from jaxrates.holdings.reader.columns import Columns
 _CUSIP = re.compile(r"[0-9A-Z]\d\d[0-9A-Z]{5}\d|\d\d[0-9A-Z]{6}\d")
 _QUOTED = re.compile(r"""^(?:'(.*)'|="(.*)"|'([-+=@\d].*))$""")
 _ISIN = re.compile(r"[A-Z]{2}[0-9A-Z]{9}\d")
-_RATING = re.compile(r"(?:(?:A{1,3}|B{2,3}|C{2,3}|B(?=[-+]))[-+]?|(?:Aa?|Ba{0,2}|Caa)[1-3]|Aaa|NR|WR)(?:u|\b|$).{0,12}")
+_GRADE = r"(?:(?:A{1,3}|B{1,3}|C{2,3})[-+]?|(?:Aa?|Ba{0,2}|Caa)[1-3]|Aaa|NR|NA|WR)u?"
+_RATING = re.compile(rf"{_GRADE}(?: ?/ ?{_GRADE}){{0,2}}")
 
 
 def _has_check_digit(values: list[int]) -> bool:

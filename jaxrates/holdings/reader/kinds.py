@@ -14,6 +14,7 @@ from jaxrates.io.readers.descriptions import PAYS_NO_COUPON
 from jaxrates.market.futures import contract_in
 
 STATED = "the kind column"
+BY_TERMS = "a coupon and a maturity"
 MONEY_MARKET_YEARS = 1.1
 _RESETS_SOON = 0.5  # a duration, in years
 _TRANCHE = r"\b(?:cmbs|cmo|abs|clo)\b(?!-mbs)|commercial|collaterali|non.?agency|private label"
@@ -88,7 +89,7 @@ def kinds_by_words(columns: Columns, names: pd.Series, headings: pd.Series) -> K
     found = Kinds(
         KINDS[np.where(goes_by_name, by_name, by_class)], np.where(goes_by_name, "its name", "its class").astype(object)
     )
-    found.become(found.kind == UNKNOWN, "bond", "a coupon and a maturity")
+    found.become(found.kind == UNKNOWN, "bond", BY_TERMS)
 
     stated = columns.texts("kind").str.lower().replace(["putable", "puttable"], "callable")
     is_stated = stated.isin(list(kinds())).to_numpy()
@@ -155,18 +156,10 @@ def _find_derivatives(found: Kinds, figures: Figures, columns: Columns, names: p
         found.are("bond") & is_counted & has_no_coupon & ~figures.has_maturity, "future", "a number of contracts"
     )
 
-    is_marked = ~figures.is_quoted & (np.abs(figures.price) < np.where(figures.value * figures.face < 0, 0.3, 0.1))
-    is_marked &= (
-        (np.abs(figures.face) > 0)
-        & (found.why == "a coupon and a maturity")
-        & ~(figures.duration > 0)
-        & (figures.coupon != 0)
-    )
-    found.become(
-        found.are("bond") & is_marked & (np.nanmedian(np.append(np.abs(figures.price), 1)) > 0.002),
-        "other",
-        "a value far below its face, as a derivative has",
-    )
+    # A swap is marked near zero. So is a bond in default, but its value is not negative, and its size is no notional.
+    could_be_mark = (figures.value * figures.face < 0) | ("notional" in columns.label("face"))
+    is_marked = could_be_mark & ~figures.is_quoted & (figures.price < 0.3) & (found.why == BY_TERMS)
+    found.become(is_marked, "derivative", "a value far below its face")
 
 
 def _find_cash(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
@@ -263,7 +256,7 @@ def _distrust_unknown_words(found: Kinds, figures: Figures, columns: Columns) ->
             has_price = (figures.is_priced & ~(figures.price < 0.1)) | figures.is_quoted if meaning == "type" else False
             rows = found.are("bond") & is_unknown & ~np.asarray(has_price)
             if meaning == "type":
-                rows &= found.why == "a coupon and a maturity"
+                rows &= found.why == BY_TERMS
             if rows.all():
                 raise columns.undecided(column, "names no kind of position that is known", IGNORE)
             found.become(rows, "other", f"an unknown word in {columns.headers[column]!r}")

@@ -100,7 +100,7 @@ _WORDS = {
 _EITHER = {
     "cusip": "",
     "isin": "",
-    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, position",
+    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference",
     "rating": "",
     "contract": "",
     "coupon": f"{', '.join(COUPON_NAMES)}, interest rate, rate, coupon yield, annualized rate, zins, taux",

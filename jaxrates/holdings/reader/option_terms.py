@@ -13,8 +13,8 @@ from jaxrates.io.tables.dates import parse_dates, readings
 from jaxrates.io.tables.numbers import is_number, parse_numbers
 from jaxrates.market.tenors import spelled_tenor
 
-YES_OR_NO = ("y", "yes", "true", "n", "no", "false", "")
-_MAKE_WHOLE = r"make.?whole|^mwc?$"
+_YES_OR_NO = ("y", "yes", "true", "n", "no", "false", "")
+MAKE_WHOLE = r"make.?whole|^mwc?$"
 _ON_DATES_ONLY = r"european|discrete|once|one.time"
 _PERIODS_A_YEAR = {"month": 12, "quarter": 4}
 
@@ -23,7 +23,7 @@ def read_option_terms(columns: Columns, descriptions: pd.Series, found: Kinds) -
     """Calls and puts are read for any bond, and the rest only for the kinds that use them."""
     is_bond = found.use("first_coupon")
     # A make-whole call pays what the bond is worth, so it takes nothing from the holder.
-    is_make_whole = mention(columns.together("call type", "callable", "calls"), _MAKE_WHOLE)
+    is_make_whole = mention(columns.together("call type", "callable", "calls"), MAKE_WHOLE)
     is_make_whole &= ~mention(columns.together("call type", "callable"), r"\bpar\b")
     is_pool = found.use("wac")
     term = each(columns.texts("term"), lambda text: spelled_tenor(text) or np.nan, float)
@@ -77,7 +77,7 @@ def _within(columns: Columns, meaning: str, rows: np.ndarray, most: float, unit:
 def _schedules(columns: Columns, right: str, rows: np.ndarray) -> np.ndarray:
     """Spelled as `exercises_in` takes them. A date with no price has that of the price column, or else par."""
     texts = columns.texts(f"{right}s")
-    entries = texts[rows & ~texts.str.lower().isin(YES_OR_NO)].str.split(r"[;|\n]", regex=True).explode().str.strip()
+    entries = texts[rows & ~texts.str.lower().isin(_YES_OR_NO)].str.split(r"[;|\n]", regex=True).explode().str.strip()
     entries = entries[entries != ""]
     if entries.empty:
         return np.full(len(rows), "", object)

@@ -20,7 +20,7 @@ from jaxrates.holdings.reader.mapping import ColumnMap
 from jaxrates.holdings.reader.option_terms import read_option_terms
 from jaxrates.holdings.reader.pools import with_pool_terms
 from jaxrates.holdings.reader.prices import accrued_amounts, check_prices, in_same_units, read_prices, with_dirty_values
-from jaxrates.holdings.reader.recognise import NAMES, VALUES, recognise
+from jaxrates.holdings.reader.recognise import NAMES, SIZES, VALUES, recognise
 from jaxrates.holdings.reader.rows import only_positions, section_headings
 from jaxrates.holdings.reader.sides import Sides, adopt_sides, read_sides, signed
 from jaxrates.holdings.reader.tables import find_holdings, not_a_portfolio
@@ -59,6 +59,8 @@ def read_holdings(
 ) -> Holdings:
     """`asked` chooses among a file's dates."""
     columns = recognise(find_holdings(sheet, options, told, journal), told, journal)
+    if not columns.having(*SIZES, *VALUES):
+        raise not_a_portfolio(sheet, told)
     adopt_sides(columns)
     columns, as_of = read_as_of(only_positions(columns), asked)
     adopt_by_checksum(columns)
@@ -175,7 +177,9 @@ def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> n
     """NaN where the two may be in currencies of very different sizes."""
     ratio = np.abs(value / np.where(face == 0, np.nan, face))
     currency = columns.texts("currency").str.upper()
-    may_differ = ~currency.isin(["", "USD"]) | ((currency != "") & (currency != columns.texts("fund currency")) & ("fund currency" in columns))
+    may_differ = ~currency.isin(["", "USD"]) | (
+        (currency != "") & (currency != columns.texts("fund currency")) & ("fund currency" in columns)
+    )
     return np.where(may_differ & ((ratio < 0.4) | (ratio > 2.5)), np.nan, ratio)
 
 

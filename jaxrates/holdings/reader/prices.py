@@ -44,8 +44,9 @@ def in_same_units(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
         doubt = f"is the face times the price, over {1 / scale:,.0f}"
         raise columns.undecided(column, doubt, f"market value ({'millions' if scale < 1e-4 else 'thousands'})", IGNORE)
     of_price = 100 if price < 2.5 else 0.1 if price > 300 else 1
-    columns.journal.note(
-        f"To agree with the market values, faces are multiplied by {scale / of_price:,g} and prices by {of_price:g}."
+    columns.journal.doubt(
+        f"In {columns.source}, a face does not fit its price and market value. So that they agree, faces are "
+        f"multiplied by {scale / of_price:,g} and prices by {of_price:g}."
     )
     fits = is_debt | terms["kind"].isin(["securitised", "other"]) & terms["coupon"].notna()
     return terms.assign(

@@ -1,5 +1,6 @@
 """Each column's meaning: as the user says, or else by its header, or else by its cells."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import pandas as pd
@@ -23,6 +24,7 @@ _MATURITIES = ("maturity", "term", "expiry")
 # Any other meaning goes to one column alone.
 _SHARED = frozenset(("name", "id", "rating", "type", "sector", "side", "face", "other terms", IGNORE))
 _SAMPLE = 200
+_IN_PLACE_OF_NAMES = re.compile("(?i)account|position|item|line")
 _BY_CELLS = {
     "isin": (is_isin, "ISINs"),
     "cusip": (is_cusip, "CUSIPs"),
@@ -72,8 +74,8 @@ def recognise(table: Table, told: ColumnMap, journal: Journal) -> Columns:
         if column not in ranks_of:
             columns.take(column, *_by_cells(columns, cells))
     # A balance sheet has no securities, and goes by its accounts.
-    accounts = [column for column in columns.having(IGNORE) if key_of(headers[column]) not in told]
-    accounts = [column for column in accounts if "account" in own[column].lower() and len(samples[column]) > 1]
+    accounts = [column for column in columns.having(IGNORE, UNREAD) if key_of(headers[column]) not in told]
+    accounts = [column for column in accounts if _IN_PLACE_OF_NAMES.search(own[column]) and len(samples[column]) > 2]
     if accounts and not columns.having(*NAMES):
         columns.take(accounts[0], "name", "no other column names the positions")
     return columns

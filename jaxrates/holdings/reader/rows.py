@@ -15,7 +15,9 @@ from jaxrates.holdings.reader.recognise import NAMES, SIZES, VALUES
 from jaxrates.io.readers.descriptions import coupon_in
 from jaxrates.io.tables.dates import readings
 
-_TOTAL = r"\b(?:sub.?)?totals?\b|^(?:sum(?:me|ma)?|gesamt\w*|totale|totaal|average|mean|net(?: assets)?|合計)\b"
+_TOTAL = (
+    r"\b(?:sub.?)?totals?\b(?! return)|^(?:sum(?:me|ma)?|gesamt\w*|totale|totaal|average|mean|net(?: assets)?|合計)\b"
+)
 _JUST_TOTAL = r"^(?:(?:grand|sub|account|portfolio).?)?totals?(?: (?:holdings|portfolio|positions))?\W*$"
 # What a total is of, where a security called Total would have another word.
 _OF_A_SECTION = (
@@ -39,13 +41,13 @@ def only_positions(columns: Columns) -> Columns:
 
 
 def _labelled(columns: Columns, *patterns: str) -> np.ndarray:
-    """[pattern, row], by a cell of the row's own: an account that is called Total Return is on every row."""
+    """[pattern, row], by a cell of the row's own: an account that is called Total Return is on most rows."""
     found = np.zeros((len(patterns), len(columns)), bool)
     for texts in map(columns.table.texts, range(columns.table.width)):
         rows = texts.str.contains(r"(?i)tot|sum|gesamt|average|mean|net|合計").to_numpy(bool)
+        rows = rows & (texts.map(texts[rows].value_counts()) <= max(len(texts) / 2, 1)).to_numpy(bool, na_value=False)
         for labelled, pattern in zip(found, patterns if rows.any() else (), strict=False):
-            own = mention(texts[rows], pattern)
-            labelled[rows] |= own & (own.sum() < len(columns))
+            labelled[rows] |= mention(texts[rows], pattern)
     return found
 
 

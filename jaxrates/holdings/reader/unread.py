@@ -164,7 +164,7 @@ def _as_dates(columns: Columns, cells: _Cells, terms: pd.DataFrame, as_of: pd.Ti
     # A date in the past, such as that of a purchase, changes nothing that is to come.
     is_ahead = cells.is_filled & (cells.dates != maturity) & ~(cells.dates <= np.datetime64(as_of or "NaT", "D"))
     if (is_ahead & kind.isin(["bond", "callable"]) & ~(cells.dates > maturity)).any():
-        yield from (meaning for meaning in ("calls", "start", "puts") if meaning not in columns)
+        yield from (meaning for meaning in ("calls", "reset", "puts") if meaning not in columns)
 
 
 def _as_words(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[str]:
