@@ -1,3 +1,4 @@
+import dataclasses
 import io
 
 import jax
@@ -21,6 +22,11 @@ def panel(rows, tenors=TENORS, kind="par", freq="B", **options):
 def bonds(*positions):
     """From (maturity, coupon in percent, face)."""
     return jr.read_portfolio(pd.DataFrame(positions, columns=["maturity", "coupon", "face"]))
+
+
+def with_terms(book, **terms):
+    """Set as they stand in `positions`, whatever the reader would make of them."""
+    return dataclasses.replace(book, positions=book.positions.assign(**terms))
 
 
 def central_differences(function, x, step=1e-6):

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.instruments.flows import build_flows
 from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, months_before
-from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems, past_maturity
+from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
 from jaxrates.keywords import assumption
@@ -39,7 +39,7 @@ class _Payments(NamedTuple):
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
-    has_terms = terms[["coupon", "face"]].notna().all(axis=1) & (terms["date"].notna() | (terms["years"] > 0))
+    has_terms = terms[["coupon", "face"]].notna().all(axis=1) & has_end(terms)
     return first_problems(
         {
             "swap not of a fixed against a floating rate": terms["structure"] != PLAIN,
@@ -48,9 +48,21 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     )
 
 
+def is_paid_off(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    """Whether the last payment is made. That follows the end by the payment lag, once the end is on a business day."""
+    convention = market.swap_convention
+    end = _start_and_end(terms, market.today, convention)[1]
+    last_payment = convention.later(convention.adjusted(end), convention.payment_lag)
+    return has_end(terms) & (last_payment <= np.datetime64(market.today, "D"))
+
+
+def has_end(terms: pd.DataFrame) -> np.ndarray:
+    return (terms["date"].notna() | (terms["years"] > 0)).to_numpy()
+
+
 def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
     """The date of a swap that is not modelled may be anything."""
-    is_past = past_maturity(terms, market)
+    is_past = is_paid_off(terms, market)
     return is_past & ~terms.index.isin(_problems(terms[is_past], market).index) if is_past.any() else is_past
 
 
@@ -63,9 +75,11 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     # 1 and its interest are worth P(start) P(paid) / P(end). These three payments have that value and its derivatives.
     grown = growth_so_far(periods.start, periods.end, market, convention.basis) * at_start / at_end
     worth = grown * at_payment
-    annuity, floating = (
-        np.bincount(periods.swap, part * at_payment, len(terms)) for part in (periods.fraction, grown - 1)
-    )
+    # The margin is simple interest on the index's own day count, and is not compounded with it.
+    floating_fraction = (periods.end - periods.start) * DAYS_PER_YEAR / convention.basis
+    floating_interest = grown - 1 + _margins(terms)[periods.swap] * floating_fraction
+    annuity = np.bincount(periods.swap, periods.fraction * at_payment, len(terms))
+    floating = np.bincount(periods.swap, floating_interest * at_payment, len(terms))
 
     face, coupon = terms["face"].to_numpy(float), terms["coupon"].to_numpy(float)
     unexplained = np.nan_to_num(
@@ -75,7 +89,7 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     payments = [
         _Payments(times[0], floating_leg, -worth / at_start, times[2]),
         _Payments(times[1], floating_leg, worth / at_end, times[2]),
-        _Payments(times[2], floating_leg, 1 - grown, times[2]),
+        _Payments(times[2], floating_leg, -floating_interest, times[2]),
         _Payments(times[2], 2 * periods.swap, periods.fraction, times[2]),
         _Payments(0.0 * rows, 2 * rows + 1, unexplained, 0.0 * rows),
     ]
@@ -84,19 +98,30 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         due, leg, amount, paid=paid, schedule=rows, coupon=coupon, face=face, curve=market.curve_for_swaps
     )
     facts = pd.DataFrame({"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan)}, terms.index)
-    facts["life"] = pd.Series(periods.end).groupby(periods.swap).max().reindex(rows).to_numpy()
+    facts["life"] = pd.Series(periods.end).groupby(periods.swap).max().clip(lower=0.0).reindex(rows).to_numpy()
     running = len(np.unique(periods.swap[periods.start < 0]))
     return [Modelled(block, facts, (*swap_doubts(market, running), *_doubts(terms)))]
 
 
-def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> SwapPeriods:
+def _margins(terms: pd.DataFrame) -> np.ndarray:
+    return np.nan_to_num(terms["margin"].to_numpy(float))
+
+
+def _start_and_end(terms: pd.DataFrame, today: int, convention: Convention) -> tuple[np.ndarray, np.ndarray]:
     """A swap with no start is a spot one. A start given as a tenor counts from spot, and a maturity from the start."""
-    day = np.array([today], "datetime64[D]")
-    spot, given_start = convention.later(day, convention.spot_lag), terms["start"].to_numpy("datetime64[D]")
+    spot = convention.later(np.array([today], "datetime64[D]"), convention.spot_lag)
     forward = convention.ends(spot, terms["start_years"].fillna(0.0).to_numpy(float))
+    given_start = terms["start"].to_numpy("datetime64[D]")
+    given_end = terms["date"].to_numpy("datetime64[D]")
     start = np.where(np.isnat(given_start), convention.adjusted(forward), given_start)
-    years, given_end = terms["years"].fillna(0.0).to_numpy(float), terms["date"].to_numpy("datetime64[D]")
-    end = np.where(np.isnat(given_end), convention.ends(start, years), given_end)
+    by_tenor = convention.ends(start, terms["years"].fillna(0.0).to_numpy(float))
+    return start, np.where(np.isnat(given_end), by_tenor, given_end)
+
+
+def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> SwapPeriods:
+    day = np.datetime64(today, "D")
+    start, end = _start_and_end(terms, today, convention)
+    years = terms["years"].fillna(0.0).to_numpy(float)
 
     # A first period of a few days comes only of an end that was moved off a weekend, so it joins the next.
     months = 12 // terms["frequency"].to_numpy(int)
@@ -106,7 +131,7 @@ def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> Swa
     swap = np.repeat(np.arange(len(terms)), counts)
     back = (np.cumsum(counts) - 1)[swap] - np.arange(len(swap))
     from_start = convention.months_on(start, (counts[swap] - back) * months[swap], swap)
-    by_tenor = np.isnat(given_end) & in_months(years)
+    by_tenor = terms["date"].isna().to_numpy() & in_months(years)
     counted_back = convention.months_on(
         np.where(by_tenor, start, end), (np.round(12 * years).astype(int) * by_tenor)[swap] - back * months[swap], swap
     )
@@ -155,14 +180,15 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     day_counts = np.array(DAY_COUNTS)[fixed_leg_day_counts(terms, market.swap_convention)]
     fixed_rate = accrual_in_a_year(day_counts) * terms["coupon"].to_numpy(float)
     running = months_before(held.facts["life"]) - months_before(years_to_start(terms, market.today))
-    net_rates = running * (fixed_rate[:, None] - outlook.monthly_rates(held.block.curve))
+    margin = _margins(terms) * 365 / market.swap_convention.basis
+    net_rates = running * ((fixed_rate - margin)[:, None] - outlook.monthly_rates(held.block.curve))
     return held.facts["face"].to_numpy() * net_rates.mean(axis=1)
 
 
 RATE_SWAP = Kind(
     "swap",
     resolve_swaps,
-    terms=(*SWAP_TERMS, "structure"),
+    terms=(*SWAP_TERMS, "margin", "structure"),
     market_data=("swap_curves", "fixings"),
     is_derivative=True,
     usual_frequency=1,

@@ -5,7 +5,7 @@ import QuantLib as ql
 
 import jaxrates as jr
 from jaxrates.curves import discount_factor, flat_forward_curve, swap_schedule
-from tests.helpers import check_kernel
+from tests.helpers import check_kernel, with_terms
 
 TENORS = ["1W", "3M", "1Y", "18M", "2Y", "5Y", "10Y", "30Y"]
 RATES = np.array([5.3, 5.25, 4.9, 4.6, 4.4, 4.1, 4.05, 3.8]) / 100
@@ -94,9 +94,16 @@ def test_a_quoted_swap_is_at_par_and_has_risk_to_its_own_quote_alone(date):
 
 
 @pytest.mark.parametrize(
-    ("start", "end"), [("2022-11-15", "2029-11-15"), ("2023-03-14", "2026-03-14"), ("2025-06-18", "2032-09-18")]
+    ("start", "end"),
+    [
+        ("2022-11-15", "2029-11-15"),
+        ("2023-03-14", "2026-03-14"),
+        ("2025-06-18", "2032-09-18"),
+        ("2023-03-14", "2024-03-14"),
+    ],
 )
-def test_seasoned_and_forward_swaps_match_quantlib(start, end):
+@pytest.mark.parametrize("margin", [0.0, -0.0035])
+def test_seasoned_and_forward_swaps_match_quantlib(start, end, margin):
     index = ql.Sofr(handle := ql.YieldTermStructureHandle(quantlibs_curve("2024-03-15", "sofr")[0]))
     calendar = index.fixingCalendar()
     days = [day for day in pd.bdate_range("2022-11-01", "2024-03-14") if calendar.isBusinessDay(ql.Date.from_date(day))]
@@ -107,14 +114,57 @@ def test_seasoned_and_forward_swaps_match_quantlib(start, end):
         *dates, ql.Period("1Y"), calendar=calendar, convention=ql.ModifiedFollowing, backwards=True
     )
     theirs = ql.OvernightIndexedSwap(
-        ql.Swap.Payer, 1e8, schedule, 0.04, ql.Actual360(), index, 0.0, 2, ql.Following, calendar
+        ql.Swap.Payer, 1e8, schedule, 0.04, ql.Actual360(), index, margin, 2, ql.Following, calendar
     )
     theirs.setPricingEngine(ql.DiscountingSwapEngine(handle))
     expected = [theirs.NPV(), theirs.fairRate()]
     index.clearFixings()
     book = swaps((start, end, 4, -1e8)).assuming(fixings=jr.read_fixings(pd.DataFrame({"date": days, "SOFR": rates})))
-    ours = jr.value_portfolio(book, swap_curves("2024-03-15")).positions
+    ours = jr.value_portfolio(with_terms(book, margin=margin), swap_curves("2024-03-15")).positions
     np.testing.assert_allclose(ours[["value", "par_rate"]].iloc[0], expected, rtol=1e-7)
+
+
+def test_a_margin_is_taken_from_the_receiver(treasury):
+    book = with_terms(swaps(*[("2024-09-26", "2029-09-26", 4, 1e7)] * 2), margin=[np.nan, 0.01])
+    found = jr.value_portfolio(book, treasury).positions
+    assert found["value"].tolist() == pytest.approx([252_887, -204_660], abs=0.5)
+    assert np.diff(found["par_rate"]) == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(("index", "basis"), [("sofr", 360), ("sonia", 365)])
+def test_a_margin_accrues_on_the_floating_legs_day_count(index, basis):
+    """So it is worth, risks and earns what that much less on a fixed leg of that day count does."""
+    curves = swap_curves("2024-03-15", index)
+
+    def figures(**terms):
+        risk = jr.measure_risk(with_terms(swaps(("", "5Y", 0, 1e7)), **terms), curves)
+        return np.array([risk.exposures.value, risk.exposures.dv01, risk.income.loc["base", "income"]])
+
+    np.testing.assert_allclose(
+        figures(margin=0.01, day_count="30/360"), figures(coupon=-0.01, day_count=f"actual/{basis}")
+    )
+
+
+@pytest.mark.parametrize(
+    ("index", "end", "last_day_owed", "paid"),
+    [
+        ("sofr", "2024-09-23", "2024-09-24", "2024-09-25"),
+        ("sofr", "2024-09-21", "2024-09-24", "2024-09-25"),  # a Saturday
+        ("sonia", "2024-09-21", "2024-09-22", "2024-09-23"),
+        ("sonia", "2024-08-31", "2024-08-29", "2024-08-30"),  # it rolls back, to stay in its month
+    ],
+)
+def test_a_swap_cap_or_floor_lasts_until_its_last_payment(index, end, last_day_owed, paid):
+    rows = {"kind": ["swap", "cap", "floor", "cap"], "start": "2023-09-21", "maturity": [end] * 3 + ["2026-09-21"]}
+    book = jr.read_portfolio(pd.DataFrame(rows).assign(coupon=1.0, face=1e7, frequency=4))
+    book = with_terms(book, day_count="actual/360").assuming(volatility=0.01)
+    owed = jr.value_portfolio(book, swap_curves(last_day_owed, index)).positions
+    assert set(owed["treatment"]) == {"modelled"}
+    swap, cap, floor = owed["value"].iloc[:3]
+    assert swap < -5e4 and [cap, floor] == pytest.approx([-swap, 0], rel=1e-9)
+    after = jr.value_portfolio(book, swap_curves(paid, index))
+    assert after.positions["treatment"].tolist() == ["left_out"] * 3 + ["modelled"]
+    assert any("having matured" in warning for warning in after.warnings)
 
 
 def test_what_a_swap_has_to_assume_is_said(treasury):
