@@ -16,8 +16,9 @@ from jaxrates.instruments.income import Held, RateOutlook
 from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
-from jaxrates.instruments.swap import SwapPeriods, swap_doubts, swap_periods
-from jaxrates.market.coupons import years_to_maturity, years_to_start
+from jaxrates.instruments.swap import SwapPeriods, has_end, is_paid_off, swap_doubts, swap_periods
+from jaxrates.market.coupons import years_to_start
+from jaxrates.market.indices import is_term_rate
 from jaxrates.market.swaps import Convention
 from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.gaussian import bachelier
@@ -25,6 +26,7 @@ from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 
 _LEAST_PERIODS = 32
+_INSTANT = 1e-6  # years
 
 
 @pytree
@@ -35,6 +37,11 @@ class RateOptions:
     Attributes:
         start, end, paid: A period's nodes.
         grown, fraction: What 1 has become in it so far, and its share of a year.
+        expiry: Years until an option's rate starts to be set. A term rate or a swap rate is set all at once.
+        length: Of a caplet's whole period, in years.
+        is_compounded: Whether it is a caplet on the overnight rate, which is not known until its period ends.
+        period: An option's first.
+        unseen: Once time has passed, the years of variance that fell within the steps of a random path.
         relative: The volatility of an option's rate, as a multiple of the state's.
         sign: 1 to pay the strike, -1 to receive it, and 0 for padding or once it has expired.
         unexplained: What the file's value exceeds the model's by.
@@ -48,6 +55,10 @@ class RateOptions:
     fraction: Float[AnyArray, " period"]
     option: Int[AnyArray, " period"]
     expiry: Float[AnyArray, " option"]
+    length: Float[AnyArray, " option"]
+    is_compounded: Bool[AnyArray, " option"]
+    period: Int[AnyArray, " option"]
+    unseen: Float[AnyArray, " option"]
     strike: Float[AnyArray, " option"]
     relative: Float[AnyArray, " option"]
     position: Int[AnyArray, " option"]
@@ -59,9 +70,28 @@ class RateOptions:
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
+        return self._by_position(self._prices(state)) + self.unexplained
+
+    def _prices(self, state: BlockState) -> Array:
+        """By option, per unit of face."""
         annuity, rate = self.forwards(state.discount)
-        deviation = state.volatility * self.relative * jnp.sqrt(self.expiry)
-        return self._by_position(annuity * bachelier(self.sign * (rate - self.strike), deviation)) + self.unexplained
+        deviation = state.volatility * self.relative * jnp.sqrt(self._variance_years() + self.unseen)
+        return annuity * bachelier(self.sign * (rate - self.strike), deviation)
+
+    def _variance_years(self) -> Array:
+        """A shock moves a compounded rate by the share of its period still to come.
+
+        That share's square integrates to T + d/3 before the period, and to remaining^3 / (3 d^2) within it.
+        """
+        return self.expiry + jnp.where(self.is_compounded, self.length * self._share_after(0.0) ** 3 / 3, 0.0)
+
+    def _share_after(self, years: ArrayLike) -> Array:
+        """Of each caplet's period."""
+        return jnp.clip((self._years_to(self.end) - years) / self.length, 0, 1)
+
+    def _years_to(self, node: AnyArray) -> Array:
+        """By option, from the nodes of its first period."""
+        return jnp.asarray(self.times)[node][self.period]
 
     def forwards(self, discount: AnyArray, shock: Callable[[Array], Array] | None = None) -> tuple[Array, Array]:
         """Each option's annuity and forward rate. A `shock` moves each period's yields, by years from the expiry."""
@@ -83,45 +113,49 @@ class RateOptions:
         return self
 
     def aged(self, path: RatePath, today: BlockState) -> tuple["RateOptions", Array]:
-        """An option that expires is settled in cash that day."""
-        paid = self.payoffs(path, today) * path.growth(self.expiry, self.expiry)
+        """A compounded caplet accrues along the path until it is paid. Other options settle in cash at expiry."""
         later = replace(
             self,
             times=path.years_left(self.times),
             expiry=path.years_left(self.expiry),
-            sign=jnp.where(self.expiry < path.horizon, 0.0, self.sign),
+            grown=self._grown_on(path),
         )
-        return later, self._by_position(paid)
+        # A random path holds the short rate still within each step. What that leaves out is kept as time value.
+        seen = jnp.diff(path.times) @ jax.vmap(self._share_after)(path.times[1:]) ** 2
+        unseen = jnp.maximum(self._variance_years() - later._variance_years() - seen, 0.0)
+        later = replace(later, unseen=self.unseen + jnp.where(self.is_compounded, path.is_random * unseen, 0.0))
 
-    def payoffs(self, path: RatePath, today: BlockState) -> Array:
-        """By option, per unit of face, as of its expiry; 0 if that is still to come.
-
-        A caplet is set by the short rate seen in its period, and a swaption by the curve at its expiry.
-        """
-        discount, times = jnp.asarray(today.discount), jnp.asarray(self.times)
-        first = jax.ops.segment_min(jnp.arange(len(self.option)), self.option, len(self.expiry))
-        start, end = (jnp.asarray(node)[jnp.minimum(first, len(self.option) - 1)] for node in (self.start, self.end))
-        spans = jnp.maximum(times[end] - times[start], 1e-6)
-        since = jnp.minimum(times[start], path.horizon - 1e-3)
-        until = jnp.clip(times[end], since + 1e-3, path.horizon)
-        short = (path.integral_at(until) - path.integral_at(since)) / (until - since)
-        short_shock = short - jnp.log(discount[start] / discount[end]) / spans
-        expiry, is_caplet = (jnp.asarray(part)[self.option] for part in (self.expiry, self.is_caplet))
-
-        def shock(tenors: Array) -> Array:
-            moved = jnp.where(is_caplet, short_shock[self.option], path.yield_shock(expiry, tenors))
-            return jnp.where(expiry > 0, moved, 0.0)
-
-        annuity, rate = self.forwards(discount, shock)
-        gain = self.sign * (rate - self.strike)
-        return jnp.where(self.expiry < path.horizon, annuity / discount[start] * jnp.maximum(gain, 0.0), 0.0)
+        due = jnp.where(self.is_compounded, self._years_to(self.paid), self.expiry)
+        is_settled = jnp.where(self.is_compounded, due <= path.horizon, due < path.horizon)
+        in_arrears = later._prices(today._replace(discount=jnp.ones_like(later.times)))
+        payoffs = jnp.where(self.is_compounded, in_arrears, self._payoffs_at_expiry(path, today))
+        cash = self._by_position(jnp.where(is_settled, payoffs * path.growth(due, due), 0.0))
+        return replace(later, sign=jnp.where(is_settled, 0.0, self.sign)), cash
 
     def caplet_payments(self, path: RatePath, today: BlockState) -> Array:
         """By position, for the part of each period that falls within the path."""
-        start, end = self.times[self.start], self.times[self.end]
-        within = ((path.horizon - start) / (end - start + 1e-12)).clip(0, 1)
-        shares = jax.ops.segment_sum(within, self.option, len(self.expiry))
-        return self._by_position(jnp.where(self.is_caplet, self.payoffs(path, today) * shares, 0.0))
+
+        def accrued(grown: AnyArray, years: ArrayLike) -> Array:
+            at_strike = self.strike * jnp.asarray(self.fraction)[self.period] * (1 - self._share_after(years))
+            return jnp.maximum(self.sign * (jnp.asarray(grown)[self.period] - 1 - at_strike), 0.0)
+
+        in_arrears = accrued(self._grown_on(path), path.horizon) - accrued(self.grown, 0.0)
+        in_advance = self._payoffs_at_expiry(path, today) * (self._share_after(0.0) - self._share_after(path.horizon))
+        return self._by_position(jnp.where(self.is_caplet, jnp.where(self.is_compounded, in_arrears, in_advance), 0.0))
+
+    def _grown_on(self, path: RatePath) -> Array:
+        """What 1 has become in each period by the path's end."""
+        integrals = path.integral_at(self.times)
+        return self.grown * jnp.exp(integrals[self.end] - integrals[self.start])
+
+    def _payoffs_at_expiry(self, path: RatePath, today: BlockState) -> Array:
+        """By option, per unit of face, on the path's curve of that day."""
+        discount = jnp.asarray(today.discount)
+        expiry = jnp.asarray(self.expiry)[self.option]
+        annuity, rate = self.forwards(
+            discount, lambda tenors: jnp.where(expiry > 0, path.yield_shock(expiry, tenors), 0.0)
+        )
+        return annuity / discount[self.start][self.period] * jnp.maximum(self.sign * (rate - self.strike), 0.0)
 
     def _by_position(self, by_option: Array) -> Array:
         return self.face * jax.ops.segment_sum(self.sign**2 * by_option, self.position, len(self.face))
@@ -130,8 +164,7 @@ class RateOptions:
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     is_swaption, expiry = terms["kind"] == "swaption", years_to_start(terms, market.today)
     lacks = {
-        "where an option has no notional or maturity": terms["face"].isna()
-        | ~(years_to_maturity(terms, market.today) > 0),
+        "where an option has no notional or maturity": terms["face"].isna() | ~has_end(terms),
         "where a cap or floor has no strike": ~is_swaption & terms["coupon"].isna(),
         "where a swaption has no start (its expiry)": is_swaption & np.isnan(expiry),
         "where a swaption has expired": is_swaption & (expiry < 0),
@@ -141,7 +174,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 
 
 def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
-    """A swaption with no strike is at the money. Each caplet is set when its period starts."""
+    """A swaption with no strike is at the money. A caplet is on the overnight rate, unless `index` is a term rate."""
     convention = market.swap_convention
     is_swaption, volatility = (terms["kind"] == "swaption").to_numpy(), market.volatility
     periods = _periods(terms, is_swaption, market.today, convention)
@@ -166,6 +199,10 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         fraction=filled(periods.fraction),
         option=filled(option, len(first)),
         expiry=filled(expiry),
+        length=filled(np.maximum(periods.end - periods.start, _INSTANT)[first], 1),
+        is_compounded=filled((~is_swaption & ~is_term_rate(terms["index"]))[position]),
+        period=filled(first),
+        unseen=filled(np.zeros(len(first))),
         strike=filled(terms["coupon"].to_numpy(float)[position]),
         relative=filled(np.zeros(len(first))),
         position=filled(position),
@@ -177,7 +214,8 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     )
     discount = market.swap(block.times)
     annuity, rate = (np.asarray(part)[: len(first)] for part in kernel(RateOptions.forwards)(block, discount))
-    tenors = np.maximum(periods.end, 0.0) - begins[option]
+    # The whole period, even if it is under way: the variance allows for the part that has passed.
+    tenors = periods.end - periods.start[first][option]
     if volatility.is_quoted:
         relative = volatility.relative(expiry, tenors[np.append(first[1:], len(option)) - 1])
     else:
@@ -197,7 +235,7 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     facts = {
         "face": terms["face"].to_numpy(float),
         "par_rate": np.bincount(position, annuity * rate) / np.bincount(position, annuity),
-        "life": pd.Series(periods.end).groupby(periods.swap).max().to_numpy(),
+        "life": pd.Series(periods.end).groupby(periods.swap).max().clip(lower=0.0).to_numpy(),
     }
     running = len(np.unique(periods.swap[periods.start < 0]))
     return [Modelled(block, pd.DataFrame(facts, terms.index), swap_doubts(market, running))]
@@ -220,11 +258,12 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
 CAP = Kind(
     "cap",
     resolve_rate_options,
-    terms=SWAP_TERMS,
+    terms=(*SWAP_TERMS, "index"),
     market_data=("swap_curves", "fixings", "volatility"),
     is_derivative=True,
     usual_frequency=4,
     problems=_problems,
+    matured=is_paid_off,
     income=_income,
 )
 FLOOR = CAP._replace(name="floor")

@@ -1,4 +1,4 @@
-"""The rates that floaters follow, from the text of their `index`."""
+"""The rates that floaters, caps and floors follow, from the text of their `index`."""
 
 import re
 
@@ -11,10 +11,17 @@ _SWAP_INDICES: dict[OvernightIndex, str] = {"sofr": "sofr", "estr": "[e€]ste?r
 # The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
 _OVERNIGHT = "|".join([*_SWAP_INDICES.values(), "effr", "fed ?funds", "saron", "corra", "overnight", "bill"])
 _TERM_TICKERS = {"sofr": "|tsfr"}
+# By name, or by Bloomberg's tickers such as US0003M.
+_TERM_RATES = r"term|tsfr|ibor|bbsw|bkbm|bsby|cdor|(?:us0|eur|bp0|jy0|sf0)0\d\dm"
 
 
 def is_overnight(index: pd.Series) -> np.ndarray:
     return _mentions(index, _OVERNIGHT) & ~_mentions(index, "term")
+
+
+def is_term_rate(index: pd.Series) -> np.ndarray:
+    """Whether it names a rate that is set when its period starts. A blank names none."""
+    return _mentions(index, _TERM_RATES)
 
 
 def follows(index: pd.Series, swap_index: OvernightIndex) -> np.ndarray:

@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import jaxrates as jr
+from tests.helpers import panel, with_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrates.JaxratesWarning")
 
@@ -37,13 +38,75 @@ def test_parity_with_swaps(treasury):
     np.testing.assert_allclose(found[:, 1] - found[:, 0], found[:, 2], rtol=1e-9)
 
 
-def test_a_cap_is_a_sum_of_bachelier_caplets(treasury):
+def cap(index="", **terms):
+    book = jr.read_portfolio(pd.DataFrame([{"kind": "cap", "face": 1e7, "coupon": 4} | terms]))
+    # Daily, at the 4% of `flat`.
+    past = pd.DataFrame({"date": pd.date_range("2019-09-01", "2020-02-01"), "SOFR": 36_000 * np.expm1(0.04 / 365.25)})
+    return with_terms(book, index=index).assuming(volatility=0.01, fixings=jr.read_fixings(past))
+
+
+@pytest.fixture(scope="module")
+def flat():
+    """At 4% on 2020-01-01."""
+    return jr.fit_curves(panel(np.full((1, 10), 0.04), kind="zero"))
+
+
+@pytest.mark.parametrize(
+    ("index", "within_period"),
+    [("", 1 / 12), ("SOFR", 1 / 12), ("CME Term SOFR 3M", 0), ("USD-LIBOR-3M", 0), ("Euribor", 0), ("TSFR3M", 0)],
+)
+def test_a_cap_is_a_sum_of_bachelier_caplets(treasury, index, within_period):
     times = np.arange(21) / 4 + 2 / 365
     discounts, accrual = treasury.last.discount(times), 365.25 / 4 / 360
-    gains, deviations = (discounts[:-1] / discounts[1:] - 1) / accrual - 0.04, 0.01 * np.sqrt(times[:-1])
+    gains = (discounts[:-1] / discounts[1:] - 1) / accrual - 0.04
+    deviations = 0.01 * np.sqrt(times[:-1] + within_period)
     caplets = gains * norm.cdf(gains / deviations) + deviations * norm.pdf(gains / deviations)
-    found = values([{"kind": "cap", "maturity": "5Y", "coupon": 4}], treasury, 0.01)["value"].iloc[0]
+    found = jr.value_portfolio(cap(index, maturity="5Y"), treasury).totals["value"]
     assert found == pytest.approx(1e7 * accrual * discounts[1:] @ caplets, rel=3e-3)
+
+
+@pytest.mark.parametrize(("start", "end"), [("2020-02-03", "2020-05-04"), ("2019-12-03", "2020-03-03")])
+@pytest.mark.parametrize("from_model", [False, True])
+def test_an_overnight_caplet_matches_a_daily_simulation(flat, start, end, from_model):
+    """Ho and Lee's short rate, compounded day by day. The second period is under way."""
+    first, last = ((pd.Timestamp(day) - flat.last.date).days for day in (start, end))
+    moves = np.random.default_rng(0).normal(0, 0.01 / np.sqrt(365.25), (last, 40_000))
+    shocks = (moves.cumsum(axis=0) - moves / 2)[max(first, 0) :].sum(axis=0)
+    interest = np.expm1((0.04 * (last - first) + np.concatenate([shocks, -shocks])) / 365.25)
+    expected = 1e7 * np.maximum(interest - 0.0396 * (last - first) / 360, 0).mean() * np.exp(-0.04 * last / 365.25)
+    model = jr.HjmModel.constant(np.full((159, 1), 0.01), flat.last)
+    book = cap(start=start, maturity=end, coupon=3.96).assuming(volatility=model if from_model else 0.01)
+    assert jr.value_portfolio(book, flat).totals["value"] == pytest.approx(expected, rel=0.015)
+
+
+@pytest.mark.parametrize("start", ["2019-12-03", "2020-01-15", "2019-10-15"])
+def test_a_cap_that_has_aged_is_worth_what_it_would_be_on_that_day(flat, start):
+    """In a still market, with a strike just above the rate: a period that ends on the way pays nothing."""
+    book = cap(start=start, maturity=pd.Timestamp(start) + pd.DateOffset(years=1), coupon=3.98)
+    both = jr.fit_curves(panel(np.full((32, 10), 0.04), kind="zero", freq="D"))
+    later = jr.measure_risk(book, both)
+    gain = later.exposures.value - jr.value_portfolio(book, flat).totals["value"]
+    assert later.attribute("2020-01-01")["total"] == pytest.approx(gain, abs=0.01)
+
+
+@pytest.mark.parametrize("index", ["SOFR", "Term SOFR"])
+def test_a_cap_earns_only_what_accrues_in_the_year(flat, index):
+    """Deep in the money, with one period that is over but not paid, and others across each end of the year."""
+    for start in ("2019-09-30", "2019-11-15"):
+        book = cap(index, start=start, maturity=pd.Timestamp(start) + pd.DateOffset(years=3), coupon=1)
+        income = jr.measure_risk(book, flat).income.loc["base", "income"]
+        assert income == pytest.approx(1e7 * (4 * np.expm1(0.01) - 0.01 * 365.25 / 360), rel=0.011)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", ["SOFR", "Term SOFR"])
+@pytest.mark.parametrize("start", ["2020-01-03", "2020-02-14"])
+def test_a_simulation_keeps_a_caps_time_value(flat, index, start):
+    model = jr.HjmModel.constant(np.full((159, 1), 0.01), flat.last)
+    book = cap(index, start=start, maturity=pd.Timestamp(start) + pd.DateOffset(years=1)).assuming(volatility=model)
+    later = jr.simulate_hjm(model, 40_000, 1, portfolio=book).values
+    today = jr.value_portfolio(book, flat).totals["value"]
+    assert later.mean() * flat.last.discount(1) == pytest.approx(today, rel=0.025)
 
 
 @pytest.mark.slow
