@@ -16,7 +16,7 @@ from jaxrates.instruments.market import Market
 from jaxrates.market.terms import has_matured
 
 # The terms of any bond that pays coupons, and those of a swap's fixed leg.
-BOND_TERMS = ("coupon", "frequency", "day_count", "start", "first_coupon")
+BOND_TERMS = ("coupon", "frequency", "day_count", "start", "first_coupon", "ex_dividend")
 SWAP_TERMS = ("coupon", "frequency", "day_count", "start", "start_years")
 
 

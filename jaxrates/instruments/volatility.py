@@ -16,6 +16,7 @@ GivenVolatility = float | SwaptionVols | GaussianModel
 QUARTERS, SEGMENTS = 160, 320
 _EXPIRIES = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40])
 _TENORS = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40])
+LONGEST_YEARS = min(_EXPIRIES[-1], _TENORS[-1])
 _HISTORY, _FEWEST_CHANGES, _FACTORS = pd.Timedelta(days=5 * 365), 24, 3
 _WITHOUT_HISTORY, _LEAST = 0.009, 1e-9
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxrates.market.dates import DAYS_PER_YEAR, add_months
 from jaxrates.market.daycount import ACTUAL_360, ACTUAL_ACTUAL, DAY_COUNTS, year_fraction
+from jaxrates.market.holidays import business_calendar
 
 _INSTANT = 1e-7  # days
 
@@ -16,6 +17,9 @@ class CouponPeriods(NamedTuple):
 
     `fraction` is the share of a year's coupon that the period earns, and `elapsed` the part of it accrued so far.
     A long first coupon is two periods that are paid together.
+
+    Once a bond is ex-dividend its next coupon is `forgone`, being the seller's. That is taken off both the others, so
+    the period pays nothing and its accrued interest is negative.
     """
 
     bond: np.ndarray
@@ -24,12 +28,14 @@ class CouponPeriods(NamedTuple):
     paid: np.ndarray
     fraction: np.ndarray
     elapsed: np.ndarray
+    forgone: np.ndarray | float = 0.0
 
     def until(self, years: np.ndarray) -> "CouponPeriods":
         """If each bond is repaid after these years, with the interest that it has earned by then."""
         last = years[self.bond]
         earned = np.clip((last - self.start) / np.maximum(self.end - self.start, _INSTANT), 0, 1)
-        return self._replace(paid=np.minimum(self.paid, last), fraction=earned * self.fraction)
+        fraction = earned * (self.fraction + self.forgone) - self.forgone
+        return self._replace(paid=np.minimum(self.paid, last), fraction=fraction)
 
 
 def _days(column: pd.Series) -> np.ndarray:
@@ -96,8 +102,21 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
     begun = np.flatnonzero(start < now)
     elapsed[begun] = accrual(begun, np.minimum(end[begun], now[begun]))
     paid = np.fmax(end, first[bond]) if (first > today).any() else end
-    start, end, paid = ((day - now) / DAYS_PER_YEAR for day in (start, end, paid))
-    return CouponPeriods(bond, start, end, paid, fraction, elapsed)
+    to_start, to_end, to_payment = ((day - now) / DAYS_PER_YEAR for day in (start, end, paid))
+    periods = CouponPeriods(bond, to_start, to_end, to_payment, fraction, elapsed)
+    if not (terms["ex_dividend"].to_numpy() > 0).any():
+        return periods
+    # The last coupon goes with the principal, to whoever holds the bond then.
+    business_days = np.where(dated[bond] & (paid < maturity[bond]), terms["ex_dividend"].to_numpy(float)[bond], 0.0)
+    forgone = fraction * _is_ex_dividend(paid, now, business_days)
+    return periods._replace(fraction=fraction - forgone, elapsed=elapsed - forgone, forgone=forgone)
+
+
+def _is_ex_dividend(paid: np.ndarray, today: np.ndarray, business_days: np.ndarray) -> np.ndarray:
+    """Whether today is later than so many business days before each payment, in England as for gilts."""
+    days = paid.astype(np.int64).astype("datetime64[D]")
+    last_with_coupon = np.busday_offset(days, -business_days.astype(int), "forward", busdaycal=business_calendar("GBP"))
+    return (business_days > 0) & (today > last_with_coupon.astype(np.int64))
 
 
 def _moved(days: np.ndarray, months: np.ndarray, which: np.ndarray | None = None) -> np.ndarray:
@@ -143,6 +162,8 @@ def fixed_payments(
     """
     maturity, coupon = years_to_maturity(terms, today), terms["coupon"].to_numpy()
     given = [terms[name] for name in ("frequency", "day_count", "start", "first_coupon") if terms[name].notna().any()]
+    if terms["ex_dividend"].to_numpy().any():
+        given.append(terms["ex_dividend"])
     schedule = _alike(maturity, terms["date"].isna(), coupon == 0, np.where(alone, np.arange(len(terms)), -1), *given)
     example = np.zeros(schedule.max(initial=-1) + 1, int)
     example[schedule] = np.arange(len(terms))

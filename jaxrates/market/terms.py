@@ -15,6 +15,8 @@ OPTION_TERMS: dict[str, Any] = {
     **dict.fromkeys(("calls", "puts", "option"), ""),
     "only_on_call_dates": False,
     **dict.fromkeys(("wac", "age", "term", "beta", "runoff"), np.nan),
+    "ex_dividend": 0.0,  # business days before a coupon
+    "payment_day": np.nan,  # of the month, for a pool
 }
 DEFAULT_TERMS: dict[str, Any] = {
     "kind": "bond",

@@ -33,16 +33,17 @@ def valued(rows, curves, volatility=0.0089, date=None):
     return jr.value_portfolio(jr.read_portfolio(table).assuming(volatility=volatility), curves, date).positions
 
 
-def on_tree(row, curve, reversion, volatility):
+def on_tree(row, curve, reversion, volatility, spread=0.0):
     def day(text):
         return ql.Date(text, "%Y-%m-%d")
 
     ql.Settings.instance().evaluationDate = today = day(TODAY)
-    days = np.arange(0, 12_000, 10)
-    discounts = [1.0, *curve.discount(days[1:] / 365.25)]
+    days = np.arange(0, 37_000, 10)
+    years = days[1:] / 365.25
+    discounts = [1.0, *(curve.discount(years) ** (-0.5 / years) + spread / 2) ** (-2 * years)]
     handle = ql.YieldTermStructureHandle(ql.DiscountCurve([today + int(n) for n in days], discounts, ql.Actual36525()))
     dates = ql.MakeSchedule(
-        day(row["maturity"]) - ql.Period("40Y"), day(row["maturity"]), ql.Period("6M"), backwards=True
+        day(row["maturity"]) - ql.Period("110Y"), day(row["maturity"]), ql.Period("6M"), backwards=True
     )
     rights = ql.CallabilitySchedule()
     for column, kind in (("calls", ql.Callability.Call), ("puts", ql.Callability.Put)):
@@ -84,6 +85,46 @@ def test_prices_match_quantlibs_tree(curves, reversion):
     model = jr.HjmModel.constant(0.01 * np.exp(-reversion * np.arange(1, 240) / 4), curves.last)
     expected = [on_tree(row, curves.last, reversion, 0.01) for row in rows]
     np.testing.assert_allclose(valued(rows, curves, model)["clean_price"], expected, atol=0.02)
+
+
+CENTURIES = [
+    {"maturity": "2126-02-15", "coupon": 5, "calls": "2031-02-15@100", "price": 100},
+    {"maturity": "2099-12-15", "coupon": 1, "calls": "2036-12-15@100", "price": 25},
+    {"maturity": "2126-02-15", "coupon": 12, "calls": "2031-02-15@100", "price": 125},
+    {"maturity": "2126-02-15", "coupon": 7, "calls": "2031-02-15@100", "price": 15},
+    {"maturity": "2126-02-15", "coupon": 4, "calls": "2125-08-15@100", "price": 85},
+]
+
+
+@pytest.mark.parametrize("reversion", [1e-6, 0.05, 0.25])
+@pytest.mark.slow
+def test_a_century_bonds_spread_is_within_two_basis_points_of_quantlibs(curves, reversion):
+    model = jr.HjmModel.constant(0.01 * np.exp(-reversion * np.arange(1, 480) / 4), curves.last)
+    found = valued(CENTURIES, curves, model)
+    on_trees = [
+        on_tree(row, curves.last, reversion, 0.01, spread / 1e4)
+        for row, spread in zip(CENTURIES, found["spread_bp"], strict=True)
+    ]
+    assert ((on_trees - found["clean_price"]).abs() / found["spread_dv01"]).max() < 2
+
+
+@pytest.mark.parametrize("volatility", [0.005, 0.015])
+def test_a_very_long_callable_has_a_spread_below_its_bullets(curves, volatility):
+    rows = [*CENTURIES, CENTURIES[3] | {"price": 0.5}]
+    found = valued(rows, curves, volatility)
+    bullets = valued([row | {"calls": ""} for row in rows], curves)
+    np.testing.assert_allclose(found["clean_price"], [row["price"] for row in rows])
+    assert (found["spread_bp"] < bullets["spread_bp"] + 0.1).all() and (found["dv01"] > 0).all()
+
+
+@pytest.mark.parametrize(("coupon", "is_called"), [(9, True), (5, False)])
+def test_a_century_bond_is_called_on_a_path_only_if_that_pays(curves, coupon, is_called):
+    def income(calls):
+        row = {"maturity": "2126-02-15", "coupon": coupon, "face": 100, "calls": calls}
+        book = jr.read_portfolio(pd.DataFrame([row])).assuming(volatility=0.009)
+        return jr.measure_risk(book, curves).income.loc["base", "income"]
+
+    assert (income("2026-08-15@100") < income("") - 0.1) == is_called
 
 
 def test_a_call_days_away_matches_the_closed_form(curves):

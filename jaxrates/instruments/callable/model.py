@@ -11,9 +11,10 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, moved_spreads, spread_discount
 from jaxrates.instruments.callable.lattice import NODES, WEIGHTS, positive_part, step_back
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS, bond_loading
-from jaxrates.numerics.pytrees import AnyArray, pytree
+from jaxrates.numerics.pytrees import AnyArray, namespace, pytree
 
 _BATCH = 16
+_NEGLIGIBLE = 1e-12  # per unit of face
 
 
 @pytree
@@ -27,6 +28,7 @@ class Callables:
         growth: The half-year growth that spreads are added to.
         loadings: How far each spread rises if a credit index doubles.
         relative: The volatility of a bond's short rate, as a multiple of the state's.
+        numeraire: Years to the zero-coupon bond in which a bond's values are measured.
     """
 
     times: Float[AnyArray, " node"]
@@ -39,6 +41,7 @@ class Callables:
     loadings: Float[AnyArray, "bond factor"]
     face: Float[AnyArray, " bond"]
     relative: Float[AnyArray, " bond"]
+    numeraire: Float[AnyArray, " bond"]
     reversion: Float[AnyArray | float, ""]
     curve: ClassVar[str] = GOVERNMENT
     is_costly: ClassVar[bool] = True
@@ -61,6 +64,7 @@ class Callables:
         later = replace(
             self,
             times=path.years_left(self.times),
+            numeraire=path.years_left(self.numeraire),
             payment=jnp.where(is_past, 0.0, self.payment),
             right=jnp.where(is_past, 0.0, self.right),
             face=self.face * after[-1],
@@ -78,7 +82,10 @@ class Callables:
         on_long_rate = (
             jnp.exp(-self.reversion * years) * bond_loading(self.reversion, LONG_RATE_YEARS) / LONG_RATE_YEARS
         )
-        factor = path.ten_year_shock(years) / jnp.maximum(self._deviation(years, today) * on_long_rate, 1e-300)
+        deviation = self._deviation(years, today)
+        # The lattice is centred on the numeraire's measure, in which rates are lower.
+        centre = -bond_loading(self.reversion, self.numeraire)[None] * deviation
+        factor = path.ten_year_shock(years) / jnp.maximum(deviation * on_long_rate, 1e-300) - centre
         gain = jnp.vectorize(lambda at, row: jnp.interp(at, NODES, row), signature="(),(n)->()")(factor, gains)
         after = jnp.cumprod(jnp.where((self.right != 0) & (gain > 0) & (years <= path.horizon), 0.0, 1.0), axis=0)
         return jnp.concatenate([jnp.ones_like(after[:1]), after[:-1]]), after
@@ -92,7 +99,8 @@ class Callables:
         years, growth, discount = (jnp.asarray(part)[self.node] for part in (self.times, self.growth, state.discount))
         spread = moved_spreads(self.spread, self.loadings, state.spread_multiples)
         present = discount * spread_discount(spread[None], growth, years)
-        exposure = bond_loading(self.reversion, years) * self._deviation(years, state)
+        volatility = (state.volatility * self.relative)[None]
+        exposure = volatility * zero_exposure(self.reversion, years, years, self.numeraire[None])
         variance = bond_loading(-2 * self.reversion, years)
         following = jnp.concatenate([variance[1:], variance[-1:]])
         correlation = jnp.sqrt(variance / jnp.maximum(following, 1e-300))
@@ -106,6 +114,16 @@ class Callables:
         prices, gains = jax.lax.map(_roll_back, batches)
         places = jnp.argsort(order)
         return prices.ravel()[places], gains.swapaxes(0, 1).reshape(*years.shape, -1)[:, places]
+
+
+def zero_exposure(reversion: Any, years: Any, maturity: Any, numeraire: Any) -> Any:
+    """How far a zero's log price, over the numeraire's, falls for one deviation of the factor after these `years`.
+
+    It is (H(maturity) - H(numeraire)) sqrt(zeta(years)) per unit of volatility, written so that nothing cancels.
+    """
+    xp = namespace(reversion, years)
+    loading = xp.exp(reversion * (years - numeraire)) * bond_loading(reversion, maturity - numeraire)
+    return loading * xp.sqrt(bond_loading(2 * reversion, years))
 
 
 class _Steps(NamedTuple):
@@ -124,8 +142,11 @@ def _roll_back(steps: _Steps) -> tuple[Array, Array]:
         shape = jnp.exp(-step.exposure[:, None] * NODES[None])
         zero = shape * (step.present / (shape @ WEIGHTS))[:, None]
         held, right = step_back(later, step.correlation), step.right[:, None]
-        gains = right * (step.strike[:, None] * zero - held)
-        return held + right * positive_part(gains) + step.payment[:, None] * zero, gains
+        exercised = step.strike[:, None] * zero
+        gains = right * (exercised - held)
+        # Gains grow exponentially across the nodes, which would be taken for a kink. Their share of the stake does not.
+        stake = exercised + jnp.abs(held) + _NEGLIGIBLE
+        return held + right * stake * positive_part(gains / stake) + step.payment[:, None] * zero, gains
 
     @jax.checkpoint
     def take_or_skip(later: Array, row: tuple[Array, _Steps]) -> tuple[Array, Array]:

@@ -5,13 +5,13 @@ import pandas as pd
 
 from jaxrates.instruments.block import half_year_growth
 from jaxrates.instruments.bond import coupon_income, resolve_bonds, yields_to_maturity
-from jaxrates.instruments.callable.model import Callables
+from jaxrates.instruments.callable.model import Callables, zero_exposure
 from jaxrates.instruments.flows import LEAST_NODES, by_position, no_loadings
 from jaxrates.instruments.income import Held, RateOutlook, outstanding
 from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.spreads import at_file_prices
-from jaxrates.instruments.volatility import RateVolatility
+from jaxrates.instruments.volatility import LONGEST_YEARS, RateVolatility
 from jaxrates.market.coupons import coupon_periods, years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.exercises import exercises_in
@@ -22,6 +22,8 @@ _NOTICE = round(30 / DAYS_PER_YEAR, 9)
 _CALL, _PUT = -1.0, 1.0
 _LEAST_STEPS = 16
 _REVERSIONS = np.linspace(0, 0.3, 601) + 1e-7
+_SHARES_OF_LIFE = np.linspace(0, 1, 21)
+_HARMLESS_EXPOSURE = 1.0
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
@@ -46,6 +48,7 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
 
     last = by_position(place.groupby(steps["bond"]).max().to_numpy())
     reversion = _reversion(volatility)
+    relative = _relative_volatilities(steps, maturity, volatility, reversion)
     unit = Callables(
         times=times,
         growth=half_year_growth(market.government(times), times),
@@ -55,7 +58,8 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         spread=by_position(straight["spread"].to_numpy()),
         loadings=no_loadings(len(terms)),
         face=by_position(np.ones(len(terms))),
-        relative=by_position(_relative_volatilities(steps, maturity, volatility, reversion)),
+        relative=by_position(relative),
+        numeraire=by_position(_numeraires(maturity, volatility.level * relative, reversion)),
         reversion=reversion,
     )
     return [at_file_prices(unit, terms, straight["accrued"].to_numpy(), market.government, volatility=volatility.level)]
@@ -97,13 +101,14 @@ def _steps(terms: pd.DataFrame, today: int) -> pd.DataFrame:
     """By `bond` and `years`: the `payment`, and any `right` with its `strike`, accrued interest included."""
     periods, coupon = coupon_periods(terms, today), terms["coupon"].to_numpy(float)
     interest = coupon[periods.bond] * periods.fraction
-    accruals = pd.DataFrame(
-        {"bond": periods.bond, "start": periods.start.round(9), "end": periods.end, "interest": interest}
-    ).sort_values("start")
+    forgone = coupon[periods.bond] * periods.forgone
+    accruals = pd.DataFrame({"bond": periods.bond, "start": periods.start.round(9), "end": periods.end})
+    accruals = accruals.assign(interest=interest + forgone, forgone=forgone).sort_values("start")
 
     def rights(exercises: pd.DataFrame, right: float) -> pd.DataFrame:
         found = pd.merge_asof(exercises, accruals, left_on="years", right_on="start", by="bond")
-        accrued = found["interest"] * (found["years"] - found["start"]) / (found["end"] - found["start"])
+        earned = found["interest"] * (found["years"] - found["start"]) / (found["end"] - found["start"])
+        accrued = earned - found["forgone"]
         return found[["bond", "years"]].assign(right=right, strike=found["price"] + accrued.fillna(0.0))
 
     payments = pd.DataFrame(
@@ -137,11 +142,27 @@ def _relative_volatilities(
     rights = steps[steps["right"] != 0]
     bond, expiries = rights["bond"].to_numpy(), rights["years"].to_numpy()
     tenors = maturity[bond] - expiries
-    wanted, unit = (
-        np.bincount(bond, tenors**2 * vols, len(maturity))
-        for vols in (volatility.relative(expiries, tenors), zero_yield_volatility(reversion, expiries, tenors))
-    )
+    # Past the table's end the model extrapolates. Holding the table's last figure there would inflate every rate's.
+    known = np.minimum([expiries, tenors], LONGEST_YEARS)
+    wanted = np.bincount(bond, tenors**2 * volatility.relative(*known), len(maturity))
+    unit = np.bincount(bond, tenors**2 * zero_yield_volatility(reversion, *known), len(maturity))
     return np.divide(wanted, unit, out=np.ones(len(maturity)), where=unit > 0)
+
+
+def _numeraires(maturity: np.ndarray, volatility: np.ndarray, reversion: float) -> np.ndarray:
+    """For each bond, the maturity of the zero that its values are measured in.
+
+    Prices do not depend on it, but a payment with an exposure of k has its value k deviations from the lattice's
+    centre. Against today's cash, k passes 10 for a century bond. There we take the zero that keeps it least.
+    """
+    maturities, bond = np.unique(maturity, return_inverse=True)
+    candidates = maturities[:, None] * _SHARES_OF_LIFE
+    dates = candidates[:, None, :]
+    # At any date the extremes are the payment then due and the last one.
+    exposures = [zero_exposure(reversion, dates, due, candidates[:, :, None]) for due in (dates, dates[..., -1:])]
+    largest = np.abs(exposures).max(axis=(0, 3))
+    best = maturity * _SHARES_OF_LIFE[largest.argmin(axis=1)][bond]
+    return np.where(volatility * largest[bond, 0] > _HARMLESS_EXPOSURE, best, 0.0)
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
