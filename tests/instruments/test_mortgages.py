@@ -8,6 +8,7 @@ import jaxrates as jr
 from jaxrates.instruments.mortgage.paths import path_drawer
 from jaxrates.instruments.volatility import rate_volatility
 from jaxrates.market.dates import DAYS_PER_YEAR
+from tests.helpers import panel, with_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrates.JaxratesWarning")
 POOL = {"kind": "mortgage", "maturity": "28Y", "coupon": 5, "wac": 5.75, "age": 24, "face": 100}
@@ -32,6 +33,43 @@ def test_at_a_fixed_speed_a_pool_is_its_standard_flows(treasury):
     assert found.totals["value"] == pytest.approx(expected, rel=1e-12) and found.totals["vega"] == pytest.approx(
         0, abs=1e-12
     )
+
+
+def pools(count, **terms):
+    book = jr.read_portfolio(pd.DataFrame([POOL] * count)).assuming(volatility=0.01, prepayment=jr.Psa(150))
+    return with_terms(book, **terms)
+
+
+def test_each_pool_pays_on_its_own_day(treasury):
+    book = pools(5, agency=["", "ginnie mae", "ginnie mae", "", ""], payment_day=[np.nan, np.nan, 15, 15, 28])
+    flows = jr.pool_flows(0.05, 0.0575, 336, psa=150, age=24).table
+    firsts = (pd.date_range(treasury.last.date, periods=336, freq="MS") - treasury.last.date).days.to_numpy()
+    times = (firsts + np.array([[25], [20], [15], [15], [28]]) - 1) / DAYS_PER_YEAR
+    present = flows["flow"].to_numpy() * np.array([treasury.last.discount(row) for row in times])
+    found = jr.value_portfolio(book, treasury).positions
+    np.testing.assert_allclose(found["value"], present.sum(axis=1), rtol=1e-6)
+    np.testing.assert_allclose(found["dv01"], 1e-4 * (times * present).sum(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(found["average_life"], times @ flows["principal"] / 100)
+    priced = jr.value_portfolio(with_terms(book, price=95.0), treasury).positions
+    np.testing.assert_allclose(priced["clean_price"], 95, rtol=1e-10)
+
+
+def test_payment_days_need_no_further_nodes(treasury):
+    usual, mixed = (jr.resolve_book(pools(3, payment_day=days), treasury) for days in (np.nan, [15, 20, 25]))
+    np.testing.assert_array_equal(usual.times, mixed.times)
+
+
+@pytest.mark.parametrize("day", [15, 25, 28])
+def test_a_payment_is_either_cash_or_still_due(day):
+    """From 1 January to 20 and 26 February, in a still market. Cash earns nothing once it is paid."""
+    flow = jr.pool_flows(0.05, 0.0575, 336, psa=150, age=24).table["flow"].iloc[0]
+    for days in (50, 56):
+        curves = jr.fit_curves(panel(np.full((days + 1, 10), 0.04), kind="zero", freq="D"))
+        book = pools(1, payment_day=day)
+        first = jr.value_portfolio(book, curves, "2020-01-01").totals["value"]
+        idle = flow * np.expm1(0.04 * max(days - 30 - day, 0) / DAYS_PER_YEAR)
+        gain = jr.measure_risk(book, curves).attribute("2020-01-01")["total"]
+        assert gain == pytest.approx(first * np.expm1(0.04 * days / DAYS_PER_YEAR) - idle, abs=3e-4)
 
 
 def test_refinancing_shortens_a_pool_and_caps_its_price(treasury):

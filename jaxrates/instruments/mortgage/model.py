@@ -12,7 +12,7 @@ from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, moved_s
 from jaxrates.instruments.market import PrepaymentModel
 from jaxrates.instruments.mortgage.amortisation import pass_through
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS, forward_yield
-from jaxrates.numerics.pytrees import AnyArray, pytree
+from jaxrates.numerics.pytrees import AnyArray, namespace, pytree
 
 MONTHS_BEYOND = 12 * LONG_RATE_YEARS
 COHORTS_AT_ONCE = 64
@@ -24,7 +24,8 @@ class Pools:
     """Pools that prepay alike share a cohort, which is simulated once.
 
     Attributes:
-        times: Of each monthly payment, and then of ten more years, for the long rate.
+        times: Of each month's usual payment day, and then of ten more years, for the long rate.
+        due, early: Years to that day, negative once it has passed; and how long before it each pool pays.
         growth: The half-year growth that spreads are added to.
         paths: From `path_drawer`.
         months_past, past_rates: Once time has passed: how many payments were made, and the 10-year yield behind each.
@@ -34,6 +35,8 @@ class Pools:
     """
 
     times: Float[AnyArray, " node"]
+    due: Float[AnyArray, " month"]
+    early: Float[AnyArray, " position"]
     growth: Float[AnyArray, " month"]
     paths: Float[AnyArray, "2 month path"]
     prepayment: PrepaymentModel
@@ -56,8 +59,10 @@ class Pools:
         return np.arange(len(self.spread))
 
     def values(self, state: BlockState) -> Array:
-        discount, years = jnp.asarray(state.discount), self.times[:-MONTHS_BEYOND, None]
-        unpaid = jnp.where(years > 0, discount[:-MONTHS_BEYOND, None], 0.0)
+        years = self._payment_times()
+        discount = jnp.asarray(state.discount)[:-MONTHS_BEYOND]
+        on_own_day = discount[:, None] * early_growth(discount, self.times[:-MONTHS_BEYOND], years)
+        unpaid = jnp.where(years > 0, on_own_day, 0.0)
         spread = moved_spreads(self.spread, self.loadings, state.spread_multiples)
         present = unpaid * spread_discount(spread[None], self.growth[:, None], years)
         return self.face * (self.expected(state)[0] * present).sum(axis=0)
@@ -81,15 +86,27 @@ class Pools:
         return replace(self, growth=self.growth + yields / 2, spread=self.spread + spreads)
 
     def aged(self, path: RatePath, today: BlockState) -> tuple["Pools", Array]:
-        years, (rates, opening, closing) = self.times[:-MONTHS_BEYOND], self._along(path, today)
-        is_paid = years <= path.horizon
-        paid = jnp.where(is_paid, path.growth(years, years), 0.0) @ pass_through(opening, closing, self.coupon[None])
-        left = path.years_left(self.times)
-        return replace(self, times=left, months_past=is_paid.sum(), past_rates=rates), self.face * paid
+        rates, opening, closing = self._along(path, today)
+        years = self._payment_times()
+        growth = jnp.where(years <= path.horizon, path.growth(years, years), 0.0)
+        paid = (growth * pass_through(opening, closing, self.coupon[None])).sum(axis=0)
+        later = replace(
+            self,
+            times=path.years_left(self.times),
+            due=self.due - path.horizon,
+            months_past=(self.due <= path.horizon).sum(),
+            past_rates=rates,
+        )
+        return later, self.face * paid
 
     def outstanding(self, path: RatePath, today: BlockState) -> Array:
         """[time, position]: the share of today's balance that is left at each of the path's times."""
-        return self._along(path, today)[1][jnp.searchsorted(self.times, path.times)]
+        payments_made = jnp.searchsorted(self.due, path.times[:, None] + self.early[None])
+        return jnp.take_along_axis(self._along(path, today)[1], payments_made, axis=0)
+
+    def _payment_times(self) -> Array:
+        """[month, position]. A payment that has been made is at zero."""
+        return jnp.maximum(self.due[:, None] - self.early[None], 0.0)
 
     def _along(self, path: RatePath, today: BlockState) -> tuple[Array, Array, Array]:
         rates = _ten_year_forwards(today) + path.ten_year_shock(self.times[:-MONTHS_BEYOND])
@@ -116,6 +133,17 @@ class Pools:
         found = jax.lax.map(of_batch, (self.margin.reshape(-1, size), self.age.reshape(-1, size)))
         before, after = (part.transpose(1, 0, 2).reshape(len(rates), -1) for part in found)
         return (before * self.scheduled[:-1])[:, self.cohort], (after * self.scheduled[1:])[:, self.cohort]
+
+
+def early_growth(discount: Any, times: Any, paid: Any) -> Any:
+    """[month, position]: what a payment grows to by its month's node, at that month's forward rate.
+
+    So pools share one set of nodes, whatever their payment days. It takes NumPy or JAX arrays.
+    """
+    xp = namespace(discount, times, paid)
+    spans = xp.diff(times, prepend=0.0)
+    forwards = -xp.diff(xp.log(discount), prepend=0.0) / xp.where(spans > 0, spans, 1.0)
+    return xp.exp(forwards[:, None] * (times[:, None] - paid))
 
 
 def _ten_year_forwards(state: BlockState) -> Array:

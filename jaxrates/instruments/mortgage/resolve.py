@@ -14,7 +14,7 @@ from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, in
 from jaxrates.instruments.kind import Kind, Modelled, first_problems, past_maturity
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.mortgage.amortisation import scheduled_balance
-from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools
+from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools, early_growth
 from jaxrates.instruments.mortgage.paths import path_drawer
 from jaxrates.instruments.mortgage.prepayment import Prepayment
 from jaxrates.instruments.proxy import stated_values
@@ -26,7 +26,10 @@ from jaxrates.market.terms import GINNIE_MAE, NOT_PLAIN, TBA, is_priced
 from jaxrates.numerics.batching import padded, padded_snugly
 from jaxrates.numerics.kernels import kernel
 
-_DELAY_DAYS, _TBA_AGE = 24, 12
+_TBA_AGE = 12
+# Days of the month: Fannie Mae's and uniform pools', and Ginnie Mae II's.
+_USUAL_DAY = 25
+_GINNIE_DAY = 20
 # Assumed, in decimals. Over the coupon: the borrowers' rate; and at par, the rate of a new 30-year loan.
 _SERVICING, _NEW_LOAN_OVER_COUPON = 0.008, 0.011
 _USUAL_OVER_TREASURY = 0.02
@@ -38,8 +41,13 @@ _FEWEST_POOLS, _NEAR_PAR = 20, 0.025
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     lacking = terms["coupon"].isna() | ~(_ages(terms, market)[1] > 0)
     is_other = terms["structure"] == NOT_PLAIN
+    has_bad_day = (terms["payment_day"] < 1) | (terms["payment_day"] > 31)
     return first_problems(
-        {"where a pool is not a fixed-rate pass-through": is_other, "where a pool has no coupon or maturity": lacking}
+        {
+            "where a pool is not a fixed-rate pass-through": is_other,
+            "where a pool has no coupon or maturity": lacking,
+            "where a pool's payment day is not from 1 to 31": has_bad_day,
+        }
     )
 
 
@@ -55,11 +63,14 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
 
     months = len(padded_snugly(np.zeros(int(max(left.max(), 360))), 120))
     firsts = market.date.to_datetime64().astype("datetime64[M]") + np.arange(1, months + MONTHS_BEYOND + 1)
-    times = (firsts.astype("datetime64[D]").astype(int) + _DELAY_DAYS - market.today) / DAYS_PER_YEAR
+    times = (firsts.astype("datetime64[D]").astype(int) + _USUAL_DAY - 1 - market.today) / DAYS_PER_YEAR
+    early = (_USUAL_DAY - _payment_days(terms)) / DAYS_PER_YEAR
     discount, volatility = market.government(times), market.volatility
     draw, prepayment = path_drawer(volatility, months), market.choices.prepayment or Prepayment()
     block = Pools(
         times=times,
+        due=times[:months],
+        early=by_position(early),
         growth=half_year_growth(discount, times)[:months],
         paths=draw(0),
         prepayment=jax.tree.map(lambda leaf: np.asarray(leaf, float), prepayment),
@@ -78,21 +89,27 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     expected = kernel(Pools.expected)(block, BlockState(discount, volatility=volatility.level))
     payments, balances = (np.asarray(part)[:, : len(terms)].T for part in expected)
     rows = np.arange(len(terms))
+    at_nodes = payments * early_growth(discount[:months], times[:months], times[:months, None] - early).T
     unit = build_flows(
         np.tile(times[:months], len(terms)),
         np.repeat(2 * rows + 1, months),
-        payments.ravel(),
+        at_nodes.ravel(),
         schedule=rows,
         face=np.ones(len(terms)),
         spread_over=market.government,
     )
+    unit = replace(unit, spread_years=unit.spread_years - early[unit.leg // 2])
     priced = at_file_prices(unit, terms, accrued, market.government)
     block = replace(block, spread=priced.block.spread, face=priced.block.face)  # type: ignore[attr-defined]
-    facts = priced.facts.assign(
-        life=left / 12, average_life=balances @ np.diff(times[:months], prepend=0.0), mortgage_spread=over_treasury
-    )
+    average_life = balances @ np.diff(times[:months], prepend=0.0) - early
+    facts = priced.facts.assign(life=left / 12, average_life=average_life, mortgage_spread=over_treasury)
     assumed = _assumed(terms, market, over_treasury + market.ten_year_yield, basis)
     return [Modelled(block, facts, (assumed,), priced.suspicions, partial(_redrawn, block, draw))]
+
+
+def _payment_days(terms: pd.DataFrame) -> np.ndarray:
+    given = terms["payment_day"].to_numpy(float)
+    return np.where(np.isnan(given), np.where(terms["agency"] == GINNIE_MAE, _GINNIE_DAY, _USUAL_DAY), given)
 
 
 def _redrawn(block: Pools, draw: Callable[[int], np.ndarray], seed: int) -> Pools:
@@ -161,7 +178,7 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
 MORTGAGE = Kind(
     "mortgage",
     resolve_pools,
-    terms=("coupon", "wac", "age", "term", "structure", "agency"),
+    terms=("coupon", "wac", "age", "term", "structure", "agency", "payment_day"),
     market_data=("volatility", "prepayment", "mortgage_rate", "spreads"),
     problems=_problems,
     matured=_matured,
