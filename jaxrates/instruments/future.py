@@ -10,6 +10,7 @@ from jaxrates.instruments.market import Market
 from jaxrates.instruments.rate_future import resolve_rate_futures
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.dates import day_numbers
+from jaxrates.market.futures_names import read_name
 
 
 def resolve_futures(terms: pd.DataFrame, market: Market) -> list[Modelled]:
@@ -19,7 +20,14 @@ def resolve_futures(terms: pd.DataFrame, market: Market) -> list[Modelled]:
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
-    return first_problems({"future not on Treasuries, Fed funds or SOFR": contracts_of(terms, market).isna()})
+    is_unknown = contracts_of(terms, market).isna()
+    has_root = pd.Series([read_name(str(text)) is not None for text in terms["contract"]], terms.index, bool)
+    return first_problems(
+        {
+            "future not on Treasuries, Fed funds or SOFR": is_unknown & ~has_root,
+            "where a Treasury future is not for March, June, September or December": is_unknown,
+        }
+    )
 
 
 def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Futures on overnight rates and on Treasuries: their codes, their prices, and the fixings that they settle on."""
 
-import re
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,40 +13,9 @@ from jaxrates.display.text import count, some
 from jaxrates.errors import InputError
 from jaxrates.market.bond_futures import BOND_FUTURES, delivery_days
 from jaxrates.market.dates import day_numbers, span_text
+from jaxrates.market.futures_names import MONTH_LETTERS, ROOTS, ContractName, NamedMonth, read_code, read_name
 
-# CME's, Bloomberg's and Barchart's roots.
-_ROOTS = {"ZQ": "ZQ", "FF": "ZQ", "SR1": "SR1", "SER": "SR1", "SL": "SR1", "SR3": "SR3", "SFR": "SR3", "SQ": "SR3"}
-_ROOTS |= {root: root for root in BOND_FUTURES} | {
-    "TU": "ZT",
-    "3Y": "Z3N",
-    "FV": "ZF",
-    "TY": "ZN",
-    "UXY": "TN",
-    "US": "ZB",
-    "WN": "UB",
-}
-_LETTERS = "FGHJKMNQUVXZ"
-_MONTHS = {
-    name: number
-    for number, name in enumerate(["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"])
-} | {"JLY": 6}
-_ROOT = "|".join(_ROOTS)
-_CODE = re.compile(rf"(?<![A-Z0-9])({_ROOT})([{_LETTERS}])(\d{{4}}|\d\d?)(?![A-Z0-9])")
-_NAMED_MONTH = re.compile(rf"(?:({_ROOT}) )?({'|'.join(_MONTHS)})[A-Z]*[ '-]*(\d{{4}}|\d\d)")
-_NUMBERED_MONTH = re.compile(rf"(?:({_ROOT}) )?(\d{{4}})-(0[1-9]|1[0-2])")
-_IN_WORDS = (
-    ("SR1", r"\b(?:1|ONE)[ -]?M\w* SOFR"),
-    ("SR3", r"SOFR"),
-    ("ZQ", r"FED(?:ERAL)? ?FUNDS?"),
-    ("TN", r"ULTRA.*\b10\b|ULTRA.*\b10Y|\b10[ -]?Y.*ULTRA"),
-    ("UB", r"ULTRA"),
-    *((root, rf"\b{years}[ -]?Y") for root, years in (("ZT", 2), ("Z3N", 3), ("ZF", 5), ("ZN", 10), ("TWE", 20))),
-    ("ZB", r"LONG BOND|T(?:REASURY |-)BOND|\b30[ -]?Y"),
-)
-# A bond future is the Treasury's only if its name says so.
-_FOREIGN = re.compile(
-    r"^(?!.*(?:\bU\.?S\.?T?\b|TREAS|\bT-?(?:NOTE|BOND)|CBO?T|SOFR|FED))|AUST|SWAP|OPTION|CALL|PUT|MICRO"
-)
+_QUARTER = 3  # months
 
 
 class Contract(NamedTuple):
@@ -79,25 +49,33 @@ def parse_contract(text: str, quoted_on: np.datetime64) -> Contract | None:
 
     A short year is the first that has not long expired on `quoted_on`.
     """
-    text = text.strip().upper()
-    if match := _CODE.search(text):
-        root, month, year = match[1], _LETTERS.index(match[2]), match[3]
-    elif match := _NAMED_MONTH.fullmatch(text):
-        root, month, year = match[1], _MONTHS[match[2]], match[3]
-    elif match := _NUMBERED_MONTH.fullmatch(text):
-        root, month, year = match[1], int(match[3]) - 1, match[2]
-    else:
+    name = read_code(text)
+    if name is None or name.month is None:
         return None
-    months = 12 * (int(year) - 1970) + month
-    if len(year) < 4:
-        earliest = int(quoted_on.astype("datetime64[M]").astype(int)) - (6 if len(year) == 1 else 600)
-        months = earliest + (months - earliest) % (12 * 10 ** len(year))
-    return Contract(_ROOTS[root or "ZQ"], np.datetime64(months, "M"))
+    return _if_listed(Contract(name.root, _in_full(name.month, quoted_on)))
+
+
+def _in_full(month: NamedMonth, today: np.datetime64) -> np.datetime64:
+    months = 12 * (int(month.year) - 1970) + month.number
+    if len(month.year) < 4:
+        earliest = int(today.astype("datetime64[M]").astype(int)) - (6 if len(month.year) == 1 else 600)
+        months = earliest + (months - earliest) % (12 * 10 ** len(month.year))
+    return np.datetime64(months, "M")
+
+
+def _month_number(contract: Contract) -> int:
+    """From 0 for January."""
+    return int(contract.month.astype(int)) % 12
+
+
+def _if_listed(contract: Contract) -> Contract | None:
+    """Treasury futures are for March, June, September and December. The other months have only options."""
+    return None if contract.root in BOND_FUTURES and (_month_number(contract) + 1) % _QUARTER else contract
 
 
 def root_of(text: str) -> str | None:
     """CME's root, from its own or a vendor's."""
-    return _ROOTS.get(text.strip().upper())
+    return ROOTS.get(text.strip().upper())
 
 
 def front_contract(root: str, day: np.datetime64) -> Contract:
@@ -109,27 +87,61 @@ def front_contract(root: str, day: np.datetime64) -> Contract:
 def contract_code(contract: Contract) -> str:
     """Such as `ZNH25`."""
     year, month = divmod(int(contract.month.astype(int)), 12)
-    return f"{contract.root}{_LETTERS[month]}{(1970 + year) % 100:02}"
+    return f"{contract.root}{MONTH_LETTERS[month]}{(1970 + year) % 100:02}"
 
 
 def contract_in(text: str, today: np.datetime64, expiry: np.datetime64) -> Contract | None:
-    """From a code, or a fund's words such as `US 10YR NOTE (CBT) MAR 25`.
+    """From a code, or a fund's words such as `US 10YR NOTE (CBT) MAR 25`. None if it is not one that is modelled.
 
-    With no month, it is that of `expiry`; or if that is NaT, the front one.
+    A month and year in the text come first, then a date in it, then `expiry`. A month alone is the next of that name.
+    With none of those it is the front contract.
     """
-    text = text.upper()
-    if _CODE.search(text):
-        return parse_contract(text, today)
-    root = root_of(text) or next((root for root, words in _IN_WORDS if re.search(words, text)), None)
-    if root is None or (root_of(text) is None and _FOREIGN.search(text)):
+    name = read_name(text)
+    if name is None:
         return None
-    if month := re.search(rf"\b({'|'.join(_MONTHS)})[A-Z]*[ '-]*(\d{{4}}|\d\d)\b", text):
-        return parse_contract(f"{root} {month[1]} {month[2]}", today)
-    if np.isnat(expiry):
-        return front_contract(root, today)
-    # Trading in SR3 ends a quarter after its month, and delivery of the short notes just after theirs.
-    named = (expiry - np.timedelta64(7, "D")).astype("datetime64[M]")
-    return Contract(root, named - np.timedelta64(3 * (root == "SR3"), "M"))
+    if name.month is not None and name.month.year:
+        return _if_listed(Contract(name.root, _in_full(name.month, today)))
+    if name.dates:
+        days = (_in_full(month, today) + np.timedelta64(day - 1, "D") for month, day in name.dates)
+        return next(filter(None, (_expiring(name.root, day) for day in days)), None)
+    stated = None if np.isnat(expiry) else _expiring(name.root, expiry)
+    if name.month is None:
+        return _nearby(name, today) if np.isnat(expiry) else stated
+    if stated is not None and _month_number(stated) == name.month.number:
+        return stated
+    return _if_listed(next(one for one in _unexpired(name.root, today) if _month_number(one) == name.month.number))
+
+
+def _expiring(root: str, expiry: np.datetime64) -> Contract | None:
+    """Files give the last day of trading or of delivery, or else label a contract with a day of its month."""
+    month = expiry.astype("datetime64[M]")
+    day = int((expiry.astype("datetime64[D]") - month).astype(int)) + 1
+    if root == "SR3":
+        # Trading ends by the third Wednesday, a quarter after the contract's month.
+        return Contract(root, month - np.timedelta64(_QUARTER if 7 < day < 25 else 0, "M"))
+    if root not in BOND_FUTURES:
+        # It settles in the first days of the next month.
+        return Contract(root, month - np.timedelta64(int(1 < day <= 7), "M"))
+    # The short notes are delivered until just after their month, and notice is first given just before it.
+    neighbour = month + np.timedelta64((day >= 25) - (day <= 7), "M")
+    return _if_listed(Contract(root, month)) or _if_listed(Contract(root, neighbour))
+
+
+def _unexpired(root: str, today: np.datetime64) -> Iterator[Contract]:
+    """For every month in turn, listed or not."""
+    contracts = (Contract(root, today.astype("datetime64[M]") + np.timedelta64(n, "M")) for n in itertools.count(-3))
+    return (contract for contract in contracts if contract.period[1] > today)
+
+
+def _nearby(name: ContractName, today: np.datetime64) -> Contract:
+    """Generic tickers such as `TY2` count from the front contract; or on a rate, from the one that is accruing."""
+    front = front_contract(name.root, today)
+    if name.nearby is None:
+        return front
+    step = 1 if name.root in ("ZQ", "SR1") else _QUARTER
+    if name.root not in BOND_FUTURES:
+        front = next(one for one in _unexpired(name.root, today) if (_month_number(one) + 1) % step == 0)
+    return Contract(name.root, front.month + np.timedelta64(step * (name.nearby - 1), "M"))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

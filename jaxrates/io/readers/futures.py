@@ -18,7 +18,8 @@ from jaxrates.io.tables.table import Table, find_dated, find_named, plain_name
 from jaxrates.keywords import keyword
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.dates import DateLike, to_date
-from jaxrates.market.futures import Contract, Futures, parse_contract, root_of
+from jaxrates.market.futures import Contract, Futures, parse_contract
+from jaxrates.market.futures_names import read_name
 
 _PRICE_NAMES = ("price", "settle", "settlement", "px settle", "close", "last", "latest", "px last")
 _FIELDS = {
@@ -147,7 +148,7 @@ def _nearby_contracts(table: Table, dates: np.ndarray) -> list[tuple[Contract, n
         names = {plain_name(table.heading[-1, column]): column for column in range(first, stop)}
         month = next((column for name, column in names.items() if "month" in name), None)
         price = next((names[name] for name in _PRICE_NAMES if name in names), None)
-        if month is None or price is None or not root_of(tickers[first]):
+        if month is None or price is None or not read_name(f"{tickers[first]} Comdty"):
             continue
         values = _prices(table, [price])[:, 0]
         for text, rows in pd.Series(dates).groupby(table.texts(month).array).indices.items():
