@@ -11,12 +11,14 @@ _SWAP_INDICES: dict[OvernightIndex, str] = {"sofr": "sofr", "estr": "[e€]ste?r
 # The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
 _OVERNIGHT = "|".join([*_SWAP_INDICES.values(), "effr", "fed ?funds", "saron", "corra", "overnight", "bill"])
 _TERM_TICKERS = {"sofr": "|tsfr"}
+# The euro short-term rate is an overnight one.
+_TERM = r"(?<!short.)term"
 # By name, or by Bloomberg's tickers such as US0003M.
-_TERM_RATES = r"term|tsfr|ibor|bbsw|bkbm|bsby|cdor|(?:us0|eur|bp0|jy0|sf0)0\d\dm"
+_TERM_RATES = _TERM + r"|tsfr|ibor|bbsw|bkbm|bsby|cdor|(?:us0|eur|bp0|jy0|sf0)0\d\dm"
 
 
 def is_overnight(index: pd.Series) -> np.ndarray:
-    return _mentions(index, _OVERNIGHT) & ~_mentions(index, "term")
+    return _mentions(index, _OVERNIGHT) & ~_mentions(index, _TERM)
 
 
 def is_term_rate(index: pd.Series) -> np.ndarray:

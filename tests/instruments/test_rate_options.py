@@ -53,7 +53,15 @@ def flat():
 
 @pytest.mark.parametrize(
     ("index", "within_period"),
-    [("", 1 / 12), ("SOFR", 1 / 12), ("CME Term SOFR 3M", 0), ("USD-LIBOR-3M", 0), ("Euribor", 0), ("TSFR3M", 0)],
+    [
+        ("", 1 / 12),
+        ("SOFR", 1 / 12),
+        ("Euro Short-Term Rate", 1 / 12),
+        ("CME Term SOFR 3M", 0),
+        ("USD-LIBOR-3M", 0),
+        ("Euribor", 0),
+        ("TSFR3M", 0),
+    ],
 )
 def test_a_cap_is_a_sum_of_bachelier_caplets(treasury, index, within_period):
     times = np.arange(21) / 4 + 2 / 365
