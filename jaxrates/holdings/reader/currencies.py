@@ -27,7 +27,8 @@ def with_currencies(columns: Columns, terms: pd.DataFrame) -> tuple[pd.DataFrame
     if (own == "").all():
         own, rates = _implied_currencies(columns, terms)
     fund = _fund_currency(columns, own, terms)
-    is_foreign = ((own != "") & (own != fund) & (fund != "") & terms["market_value"].notna()).to_numpy(bool)
+    can_convert = terms["market_value"].notna() | (rates > 0)
+    is_foreign = ((own != "") & (own != fund) & (fund != "") & can_convert).to_numpy(bool)
     if not is_foreign.any():
         return terms.assign(currency=own, fx=np.nan), fund
     rates = np.where(is_foreign, _per_unit_of_fund(terms, rates, is_foreign), np.nan)

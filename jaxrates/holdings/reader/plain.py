@@ -42,7 +42,7 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
         **{name: positions[name] for name in ("option", "contract", "structure", "agency")},
         "wac": 100 * positions["wac"],
         "age": positions["age"],
-        "term": _date_or_tenor(positions["date"].where(False), positions["term"]),
+        "term": _tenors(positions["term"]),
         "payment day": positions["payment_day"],
         "beta (%)": 100 * positions["beta"],
         "runoff (%)": 100 * positions["runoff"],
@@ -67,13 +67,12 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
 
 
 def _date_or_tenor(dates: pd.Series, years: pd.Series) -> pd.Series:
+    return dates.dt.strftime("%Y-%m-%d").astype(object).where(dates.notna(), _tenors(years))
+
+
+def _tenors(years: pd.Series) -> pd.Series:
     def spelled(length: float) -> str:
         label = tenor_label(length)
         return label if spelled_tenor(label) == length else f"{length:.12f}Y"
 
-    return (
-        dates.dt.strftime("%Y-%m-%d")
-        .astype(object)
-        .fillna(years.map(spelled, na_action="ignore").astype(object))
-        .fillna("")
-    )
+    return years.map(spelled, na_action="ignore").astype(object).fillna("")

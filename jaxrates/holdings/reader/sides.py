@@ -68,10 +68,15 @@ def adopt_sides(columns: Columns) -> None:
         if EITHER_LEG in sorts:
             raise columns.undecided(column, "does not say which leg it is of", "side", "floating side", IGNORE)
         if sorts == {HELD} and _could_be_maturity_bands(columns, cells):
-            if "side" in columns or re.search("in issue|outstanding", columns.label("face")):
+            if "side" in columns or column in columns.having("sector") or _lists_issues(columns):
                 continue
             raise columns.undecided(column, "could be sides, or bands of maturity", "side", IGNORE)
         columns.take(column, "side", "its cells are sides")
+
+
+def _lists_issues(columns: Columns) -> bool:
+    """There, short and long are bands of maturity."""
+    return bool(re.search("in issue|outstanding", columns.label("face")))
 
 
 def _could_be_maturity_bands(columns: Columns, cells: pd.Series) -> bool:
@@ -121,7 +126,7 @@ def signed(columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np
     has_legs = kind.isin(kinds_using("option")).to_numpy()
     bought_by_leg = is_option & ~has_legs & (sides.fixed != 0) & (sides.held == 0)
     columns.refuse(bought_by_leg, None, ": a cap is bought or sold, as is a floor. Write long or short as its side.")
-    if not columns.having(*_SIDE_MEANINGS, "long") and not re.search("in issue|outstanding", columns.label("face")):
+    if not columns.having(*_SIDE_MEANINGS, "long") and not _lists_issues(columns):
         _refuse_unsigned_shorts(columns, size, terms["market_value"].to_numpy(float))
 
     # Paying fixed makes a swap short. On a swaption it only says which option it is.
