@@ -10,15 +10,8 @@ from jaxrates.errors import InputError
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.daycount import DAY_COUNTS
 
-# The optional columns of `Portfolio.positions`, and what their absence means.
-OPTION_TERMS: dict[str, Any] = {
-    **dict.fromkeys(("calls", "puts", "option"), ""),
-    "only_on_call_dates": False,
-    **dict.fromkeys(("wac", "age", "term", "beta", "runoff"), np.nan),
-    "ex_dividend": 0.0,  # business days before a coupon
-    "payment_day": np.nan,  # of the month, for a pool
-}
 IDENTIFIERS = ("cusip", "isin", "id", "issuer", "rating", "currency")
+# The optional columns of `Portfolio.positions`, and what their absence means.
 DEFAULT_TERMS: dict[str, Any] = {
     "kind": "bond",
     "sector": "",
@@ -37,7 +30,11 @@ DEFAULT_TERMS: dict[str, Any] = {
     "index_ratio": 1.0,
     "start_years": np.nan,
     "contract": "",
-    **OPTION_TERMS,
+    **dict.fromkeys(("calls", "puts", "option"), ""),
+    "only_on_call_dates": False,
+    **dict.fromkeys(("wac", "age", "term", "beta", "runoff"), np.nan),
+    "ex_dividend": 0.0,  # business days before a coupon
+    "payment_day": np.nan,  # of the month, for a pool
     "structure": "",
     "agency": "",
     "other_terms": "",

@@ -5,7 +5,7 @@ import pytest
 
 import jaxrates as jr
 from tests.browser import assert_renders, open_page
-from tests.io.test_holdings import FILES
+from tests.holdings.test_holdings import FILES
 
 LATER = "Date,3 Mo,1 Yr,2 Yr,5 Yr,10 Yr,30 Yr\n07/07/2026,3.7,3.8,3.9,4.0,4.4,4.9\n09/24/2024,4.70,3.88,3.49,3.47,3.74,4.09\n"
 

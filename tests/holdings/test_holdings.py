@@ -23,13 +23,18 @@ def valued(name, curves, **options):
         ("fund_cash_rows", 3_131_000, ["bond", "bond", "cash", "cash"]),
         ("fund_corporates", 3_660_000, ["bond"] * 4),
         ("fund_linkers", 3_750_000, ["linker"] * 4),
-        ("broker_positions", 34_890, ["bond", "bond", "bond", "other"]),
     ],
 )
 def test_market_values_are_the_truth(treasury, name, value, kinds):
     found = valued(name, treasury)
     assert found.totals["value"] == pytest.approx(value)
     assert found.positions["kind"].tolist() == kinds
+
+
+def test_a_brokers_values_are_clean(treasury):
+    found = valued("broker_positions", treasury).positions
+    assert found["kind"].tolist() == ["bond", "bond", "bond", "other"]
+    assert (found["clean_price"] * found["face"] / 100).sum() == pytest.approx(34_890)
 
 
 def test_corporates_get_spreads_and_the_files_yields(treasury):
@@ -210,7 +215,7 @@ def test_a_fund_download(write, content):
         ("maturity,coupon,face,day count\n5Y,4,100,bus/252\n", "'bus/252' is not a day count"),
         ("maturity,coupon,face,price\n5Y,4,100,par\n", "line 2, column 'price': 'par' is not a number"),
         ("maturity,coupon,face,issue date\n2030-01-15,4,100,2031-01-15\n", "interest must start before"),
-        ("maturity,coupon,face,as of\n5Y,4,100,2024-01-02\n5Y,4,100,2024-02-02\n", "as of several dates"),
+        ("maturity,coupon,face,as of\n5Y,4,100,2024-01-02\n7Y,4,100,2024-02-02\n", "as of several dates"),
         ("maturity,coupon,face,index ratio,kind\n5Y,1,100,113,linker\n", "not an index ratio"),
         ("maturity,coupon,face\n5Y,4,1e308\n", "not credible"),
         ("name,value\nApples,3\n", "is not a portfolio"),
@@ -266,6 +271,55 @@ def test_the_other_real_files(data, to_2026, file, kinds):
     assert not found.reconciliation["difference"].abs().max() > 0.01
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("file", ["VGSH_2023-10-31.xlsx", "VGLT_2023-09-30.xlsx", "VGLT_2023-10-31.xlsx"])
+def test_vanguards_month_end_values_are_clean(data, to_2026, file):
+    """Long bonds off the run yield a few bp over the par curve."""
+    found = jr.value_portfolio(jr.read_portfolio(data / "holdings" / file), to_2026)
+    assert abs(found.by("kind").loc["bond", "spread_bp"]) < (3 if "VGSH" in file else 6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_clean", [False, True])
+def test_yields_tell_clean_values_from_dirty_among_corporates(data, to_2026, is_clean):
+    book = jr.read_portfolio(data / "holdings/AGG_2025.xlsx")
+    bonds = jr.value_portfolio(book, to_2026).positions.assign(date=book.positions["date"].to_numpy())
+    bonds = bonds[bonds["sector"] == "Industrial"][::3]
+    values = bonds["face"] * bonds["clean_price" if is_clean else "dirty_price"] / 100
+    rows = {"maturity": bonds["date"], "coupon": 100 * bonds["coupon"], "face": bonds["face"], "market value": values}
+    notes = jr.read_portfolio(pd.DataFrame(rows).dropna().assign(**{"as of": book.date})).notes
+    assert any("leave out accrued interest" in note for note in notes) == is_clean
+
+
+@pytest.mark.slow
+def test_new_issues_have_the_files_yields(data, to_2026):
+    """But for hybrids, whose yield allows for their reset."""
+    book = jr.read_portfolio(data / "holdings/AGG_2025.xlsx")
+    found = jr.value_portfolio(book, to_2026).positions.reset_index()
+    is_new = book.positions["sector"].isin(["Industrial", "Utility"]) & (book.positions["start"] > "2024-06-01")
+    gaps = (found["yield"] - book.positions["yield_to_maturity"])[is_new & found["workout"].isna()]
+    assert gaps.count() > 600
+    assert gaps.abs().max() < 3e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "kinds"),
+    [
+        ("PRIV_2026-01-16.xlsx", {"bond": 170, "securitised": 23, "mortgage": 5, "cash": 3, "forward": 2, "future": 2}),
+        ("HIYS_2026.csv", {"callable": 161, "bond": 33, "forward": 8, "cash": 4, "other": 1}),
+    ],
+)
+def test_state_streets_and_invescos_downloads(data, file, kinds):
+    assert jr.read_portfolio(data / "holdings" / file).positions["kind"].value_counts().to_dict() == kinds
+
+
+@pytest.mark.slow
+def test_every_real_file_reads_with_no_flag(data):
+    files = [*(data / "holdings").iterdir(), *(data / "filings").iterdir()]
+    assert {jr.read_portfolio(file).date is None for file in files} == {False}
+
+
 def kinds_and_values(write, content, **options):
     positions = jr.read_portfolio(write(content), **options).positions
     return list(zip(positions["kind"], positions["market_value"], strict=True))
@@ -295,7 +349,7 @@ def test_section_headings_classify(write):
     "later", [f"\nHoldings as of 2024-09-20\n{HEADER}{ROW}", "\nname,trade date,face,fee\nACME,2024-09-02,100,1\n"]
 )
 def test_reading_stops_at_another_table(write, later):
-    with pytest.warns(jr.JaxratesWarning, match="line 5 starts another table"):
+    with pytest.warns(jr.JaxratesWarning, match="line [56] starts another table"):
         assert kinds_and_values(write, f"Holdings as of 2024-09-20\n{HEADER}{ROW}{later}") == [("bond", 99)]
 
 

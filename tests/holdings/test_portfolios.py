@@ -57,8 +57,16 @@ def test_a_lone_separator_before_three_digits(write):
 
 
 def test_coupons_that_look_like_decimals(write):
-    with pytest.warns(jr.JaxratesWarning, match="write 4.5, not 0.045"):
-        jr.read_portfolio(write("maturity,coupon,face\n5Y,0.045,100\n"))
+    file = write("maturity,coupon,face\n5Y,0.045,100\n")
+    with pytest.raises(jr.AmbiguousInputError, match="under 0.2% throughout"):
+        jr.read_portfolio(file)
+    for unit, coupon in (("decimal", 0.045), ("%", 0.00045)):
+        found = jr.read_portfolio(file, mapping={"coupon": f"coupon ({unit})"})
+        assert found.positions["coupon"][0] == pytest.approx(coupon)
+
+
+def test_a_second_table_is_read_by_its_own_header(write):
+    assert jr.read_portfolio(write(CLEAN + "maturity,face,coupon\n5Y,50,4\n")).positions["face"][2] == 50
 
 
 @pytest.mark.parametrize(
@@ -78,7 +86,6 @@ def test_coupons_that_look_like_decimals(write):
         ("maturity,coupon,face,face\n5Y,4,100,200\n", "two columns named 'face'"),
         ("maturity,coupon,face,quantity\n5Y,4,1000,-200\n", "either could be the size"),
         ("maturity,coupon,face\nAssets\n5Y,4,100\nLiabilities\n9Y,4,100\n", "under 'Liabilities' are positive"),
-        (CLEAN + "maturity,face,coupon\n5Y,50,4\n", "second table"),
         ("years,amount\n1,0\n", "Every amount"),
     ],
 )

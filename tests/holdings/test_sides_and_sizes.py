@@ -23,8 +23,9 @@ def test_a_side_in_initials(header, long, short):
     assert faces(f"maturity,coupon,face,{header}", f"5Y,4,100,{long}", f"5Y,4,100,{short}") == [100, -100]
 
 
-def test_initials_that_mean_something_else_are_passed_over():
-    assert faces("maturity,coupon,face,B/S", "5Y,4,100,On", "5Y,4,100,Off") == [100, 100]
+def test_initials_over_other_words_are_asked_about():
+    with pytest.raises(jr.AmbiguousInputError, match="'B/S' .On, Off. is not read, and could be the side"):
+        read("maturity,coupon,face,B/S", "5Y,4,100,On", "5Y,4,100,Off")
 
 
 def test_pay_makes_a_swap_short_and_a_swaption_a_payer():
@@ -63,9 +64,12 @@ def test_one_negative_value_does_not_sign_a_section():
     assert faces(*top, "B,5Y,4,100,-101") == [100, -100]
 
 
-def test_a_yield_without_a_price_is_warned_of_when_one_currency_is_picked():
-    rows = io.StringIO("maturity,coupon,face,yield,currency\n5Y,3,100,3.5,EUR\n10Y,5,100,7.5,USD")
-    assert "does not stand in" in jr.read_portfolio(rows, currency="USD").warnings[0]
+def test_a_yield_or_a_spread_stands_in_for_a_price(treasury):
+    book = read("maturity,coupon,face,yield,OAS,price", "10Y,5,100,7.5,,", "10Y,5,100,,250,", "10Y,5,100,7.5,250,90")
+    found = jr.value_portfolio(book, treasury).positions
+    annuity = (1 - 1.0375**-20) / 0.075
+    assert found["value"].iloc[[0, 2]].tolist() == pytest.approx([100 - 2.5 * annuity, 90])
+    assert found[["spread_bp", "credit_bp"]].iloc[1].tolist() == pytest.approx([250, 250])
 
 
 def test_short_term_is_no_side():
@@ -98,10 +102,9 @@ def test_a_percent_sign_speaks_for_its_own_cell():
     assert found[["beta", "runoff"]].to_numpy().tolist() == [[0.4, 0.2]] * 2
 
 
-def test_what_would_silently_misprice_is_warned_of():
-    assert "does not stand in" in read("maturity,coupon,face,yield", "10Y,5,100,7.5").warnings[0]
-    assert not read("maturity,coupon,face,yield,price", "10Y,5,100,7.5,83").warnings
-    assert "fixed rate" in read("kind,maturity,coupon,face", "bond,5Y,4,100", "swap,5Y,0.035,100").warnings[0]
+def test_a_swaps_rate_in_decimals_among_bonds_in_percent_is_refused():
+    with pytest.raises(jr.InputError, match="line 3.*looks like a decimal"):
+        read("kind,maturity,coupon,face", "bond,5Y,4,100", "swap,5Y,0.035,100")
 
 
 def test_an_issuer_called_pool_and_a_bill_in_bloombergs_spelling():
