@@ -22,17 +22,16 @@ class JaxratesError(Exception):
 
 
 class InputError(JaxratesError, ValueError):
-    """A file, table or argument that cannot be used as given."""
+    """A file, table or argument that cannot be used as given.
 
-
-class AmbiguousInputError(InputError):
-    """Input with two plausible readings. The message names the option that settles it.
-
-    Attributes:
-        columns: For a file of holdings, what its columns were taken to be so far, as in `Inspection.columns`.
+    For a file of holdings, its `columns` may hold what they were taken to be so far, as `Inspection.columns` does.
     """
 
     columns: Any = None
+
+
+class AmbiguousInputError(InputError):
+    """Input with two plausible readings. The message names the option that settles it."""
 
 
 class DownloadError(JaxratesError):

@@ -7,7 +7,7 @@ import jaxrates as jr
 from jaxrates.cli.inputs import Out, Spelling, flag
 from jaxrates.cli.portfolio import Currency, Ignore, Map
 from jaxrates.cli.terminal import finish, tell
-from jaxrates.errors import AmbiguousInputError
+from jaxrates.errors import InputError
 
 
 def inspect(
@@ -27,7 +27,7 @@ def inspect(
         found = jr.inspect_portfolio(
             file, sheet=sheet, currency=currency, mapping=mapping, ignore=ignore, date=date, **asdict(spelling)
         )
-    except AmbiguousInputError as problem:
+    except InputError as problem:
         # What is known so far is the start of the map that will settle it.
         if (columns := problem.columns) is not None:
             finish(

@@ -9,8 +9,8 @@ import pandas as pd
 from jaxrates.market.terms import GINNIE_MAE, NOT_PLAIN, PLAIN, TBA
 
 NOT_A_RATE_SWAP = (
-    r"cds|cdx|cmbx|itraxx|credit default|(?:buy|sell|bought|sold) protection|zcis|trs|xccy|cross.currency"
-    r"|(?:credit|inflation|cpi|total return|basis|currency|fx|equity|variance) swaps?"
+    r"cds|cdx|cmbx|itraxx|credit default|(?:buy|sell|bought|sold) protection|zcis|trs|ccs|xccy|cross.currency"
+    r"|(?:credit|inf|inflation|cpi|total return|basis|currency|fx|equity|variance) swaps?"
 )
 _NOT_A_RATE_SWAP = rf"(?i)\b(?:{NOT_A_RATE_SWAP})\b"
 _NOT_A_PLAIN_POOL = r"(?i)\b(?:arms?|hybrid|non.gold|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxrates import bundled
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import AmbiguousInputError, DataWarning, InputError, carries_warnings, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
 from jaxrates.holdings.currency import in_one_currency
 from jaxrates.holdings.inspection import Inspection, columns_table
 from jaxrates.holdings.portfolio import Portfolio
@@ -163,7 +163,7 @@ def _read(source: Any, options: ReadOptions, mapping: Any, ignore: Any, date: Da
         journal = Journal()
         try:
             return read_holdings(sheet, options, told, asked, journal)
-        except AmbiguousInputError as problem:
+        except InputError as problem:
             problem.columns = columns_table(journal) if journal.meanings else None
             raise
 

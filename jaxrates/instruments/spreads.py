@@ -86,13 +86,14 @@ def at_file_prices(
 
 
 def priced_by_yields(terms: pd.DataFrame, today: int) -> pd.DataFrame:
-    """A bond with a yield to maturity and no price gets the price that has that yield."""
-    rows = terms["yield_to_maturity"].notna().to_numpy() & ~is_priced(terms)
+    """A bond with a yield and no price gets the price that has it. With no call, the worst yield is to maturity."""
+    yields = terms["yield_to_maturity"].fillna(terms["yield_to_worst"].where(terms["kind"] == "bond"))
+    rows = yields.notna().to_numpy() & ~is_priced(terms)
     if not rows.any():
         return terms
     rows &= terms["kind"].isin(["bond", "callable"]) & terms["coupon"].notna() & (years_to_maturity(terms, today) > 0)
     bonds = terms[rows]
-    clean = prices_at_yields(bonds, today, bonds["yield_to_maturity"].to_numpy()) - accrued_interest(bonds, today)
+    clean = prices_at_yields(bonds, today, yields[rows].to_numpy()) - accrued_interest(bonds, today)
     # That yield is now the price, and so no evidence for it.
     return terms.assign(
         price=terms["price"].fillna(pd.Series(100 * clean, bonds.index)),

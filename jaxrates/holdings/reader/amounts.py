@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrates.display.text import count
 from jaxrates.errors import InputError
-from jaxrates.holdings.reader.cells import any_numbers
+from jaxrates.holdings.reader.cells import any_numbers, median
 from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.holdings.reader.recognise import SIZES, VALUES
@@ -17,13 +17,13 @@ from jaxrates.market.currencies import CURRENCIES
 
 _SCALES = {
     1.0: "units|ones",
-    1e3: "thousands?|1?,?000s?|k|tsd",
-    1e6: "millions?|mm?|mn|mio|mln",
+    1e3: "thousands?|x?1?,?000s?|k|tsd",
+    1e6: "millions?|mm?|mn|mio|mln|mil",
     1e9: "billions?|bn|mrd",
 }
 _CURRENCY = rf"(?:{'|'.join(CURRENCIES).lower()}|[$€£¥])"
 _IN_TITLE = re.compile(
-    rf"(?:\bin|{_CURRENCY}|\() ?'?((?:thousand|million|billion)s?|mm|mn|mln|bn|1?,?000s?(?![\d,.])|(?<=[$€£])[mk])\b"
+    rf"(?:\bin|units?:|scale:|{_CURRENCY}|\() ?'?((?:thousand|million|billion)s?|mm|mn|mln|bn|1?,?000s?(?![\d,.])|(?<=[$€£])[mk])\b"
 )
 # To a US dealer M is a thousand, and to most others a million.
 _DEALERS_M = re.compile(r"(?<![^\s(\[$])(?<!EUR )(?<!GBP )(?:USD)?M(?![\w/])")
@@ -73,11 +73,15 @@ def read_amounts(columns: Columns) -> pd.DataFrame:
     net = np.where(np.isnan(long) & np.isnan(short), np.nan, np.nan_to_num(long) - np.abs(np.nan_to_num(short)))
     face = first("current face", "face")
     if not columns.having("current face", "face"):
-        face = first("amount")
+        face = first("amount", "amount in issue")
+    face = face * np.nan_to_num(columns.numbers("denomination"), nan=1.0)
     face = np.where(np.isnan(face), net, face)
     amounts = pd.DataFrame(
         {
             "face": face,
+            "face_scale": max(
+                (_scale(columns, column) or 1.0 for column in columns.having("face", "long")), default=1.0
+            ),
             "original_face": first("original face"),
             "contracts": first("contracts"),
             "market_value": value,
@@ -107,14 +111,15 @@ def _rank_faces(columns: Columns, read: dict[int, np.ndarray], value: np.ndarray
         columns.found.get("face", []).sort(key=lambda column: column not in rivals)
         return
     if np.isnan(value).all():
-        others = [column for column in rivals[1:] if (np.abs(read[column] - read[rivals[0]]) > 0).any()]
+        first = read[rivals[0]]
+        others = [column for column in rivals[1:] if (np.abs(read[column] - first) > 0).any() or (first == 1000).all()]
         if others:
-            doubt = f"differs from {columns.headers[rivals[0]]!r}, and either could be the size of a position"
-            raise columns.undecided(others[0], doubt, IGNORE)
+            doubt = f"stands beside {columns.headers[others[0]]!r}, and either could be the size of a position"
+            raise columns.undecided(rivals[0], f"{doubt}; or ignore that one", "denomination", IGNORE)
         return
     with np.errstate(divide="ignore", invalid="ignore"):
         # One that is the market value again is an exposure.
-        misses = {column: pd.Series(np.abs(np.log(np.abs(value / read[column])))).median() for column in rivals}
+        misses = {column: median(np.abs(np.log(np.abs(value / read[column])))) for column in rivals}
     columns.found["face"].sort(
         key=lambda column: np.nan_to_num(misses.get(column) or 1.0, nan=np.inf) + 99 * (column not in rivals)
     )
@@ -138,13 +143,15 @@ def _scale(columns: Columns, column: int) -> float | None:
     units_row = [table.sheet.cells.iloc[row, column] for row in range(table.heading_rows, table.rows[0])]
     # A line such as `Net assets (millions), 812` gives the unit of its own figure.
     titles = " ".join(text for row in table.heading[:-1] if not any(map(is_number, row)) for text in row)
+    footer = " ".join(table.sheet.cells.iloc[table.footer_row :][:6].to_numpy(object).ravel())
+    titles += " " + " ".join(re.findall(r"(?i)\b(?:amounts?|figures|values?)(?: \w+){0,2} (in \w+)", footer))
     in_titles = [titles[max(match.start(1) - 1, 0) : match.end()] for match in _IN_TITLE.finditer(titles.lower())]
     is_told = columns.labels[column] != columns.headers[column]
     for text in (columns.labels[column], *units_row, *in_titles):
         text = unicodedata.normalize("NFKC", text)
         if _DEALERS_M.search(text):
             return None
-        unit = re.sub(_CURRENCY, " ", text.lower())
+        unit = re.sub(_CURRENCY, " ", re.sub(rf"\bt(?={_CURRENCY})", "k", text.lower()))
         for size, words in _SCALES.items():
             if (size > 1 or is_told) and re.search(rf"(?<![a-z\d])(?:{words})(?![a-z\d])", unit):
                 return size
@@ -159,7 +166,7 @@ def _scale_by_value(
     others = columns.having(*(SIZES if meaning in VALUES else VALUES))
     for other in (other for other in others if scales.get(other)):
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = pd.Series(np.abs(read[other] * (scales[other] or 1.0) / read[column])).median()
+            ratio = median(np.abs(read[other] * (scales[other] or 1.0) / read[column]))
         for scale in (1e3, 1e6):
             if scale / 3 < ratio < 3 * scale:
                 return scale
@@ -179,7 +186,7 @@ def current_faces(columns: Columns, amounts: pd.DataFrame, price: np.ndarray, ca
     face = amounts["face"].mask(is_original & ("factor" in columns or ~can_repay), amounts["original_face"])
     # Beside an original face, the other is the current one.
     is_current = columns.is_filled("current face") | ((amounts["face"] - amounts["original_face"]).abs() > 0)
-    applies = (factor >= 0) & (factor < 1) & ~is_current
+    applies = (factor >= 0) & (factor != 1) & ~is_current
     implied = (value / face / np.nan_to_num(price / 100, nan=1.0)).abs()
     applies &= ~(np.abs(implied - 1) < np.abs(implied - factor))
     if (assumed := applies & value.isna() & ~is_original).any():

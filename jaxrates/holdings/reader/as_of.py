@@ -9,7 +9,7 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import any_numbers
-from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.io.tables.dates import parse_dates, readings
 from jaxrates.keywords import keyword
@@ -29,6 +29,8 @@ def read_as_of(columns: Columns, asked: pd.Timestamp | None) -> tuple[Columns, p
     table = columns.table
     if "as of" not in columns and "date" in columns and _is_date_of_holdings(columns):
         columns.take(columns.found["date"][0], "as of", "its header, beside the positions' own terms or values")
+    if "as of" not in columns:
+        _refuse_snapshots(columns)
     footer = table.sheet.cells.iloc[table.footer_row :][:20].to_numpy(object)
     cells = columns.texts("as of")
     texts = [text for text in cells.unique() if text] or list(
@@ -62,6 +64,22 @@ def _are_snapshots(columns: Columns, dates: pd.Series) -> bool:
         with np.errstate(divide="ignore", invalid="ignore"):
             prices = any_numbers(columns.texts("market value")) / any_numbers(columns.texts("current face", "face"))
     return bool(np.isnan(prices).all() or pd.Series(prices).round(5).groupby(position).nunique().gt(1).any())
+
+
+def _refuse_snapshots(columns: Columns) -> None:
+    """Under any other header, dates on which the same positions all come again would double the book."""
+    position = columns.together("name", "cusip", "isin", "id", "maturity", "coupon")
+    if (
+        position.nunique() < 2
+        or position.duplicated(keep=False).mean() < 0.8
+        or not columns.having("name", "cusip", "id")
+    ):
+        return
+    for column in columns.having(UNREAD, IGNORE, "start"):
+        dates = columns.cells(column)
+        is_grid = dates.nunique() > 1 and dates.nunique() * position.nunique() < 1.3 * len(dates)
+        if is_grid and readings(dates[0]) and not (position + dates).duplicated().any() and not columns.is_told(column):
+            raise columns.undecided(column, "has the same positions on several dates", "as of", IGNORE)
 
 
 def _one_date(columns: Columns, days: pd.Series, asked: pd.Timestamp | None) -> tuple[Columns, pd.Timestamp]:

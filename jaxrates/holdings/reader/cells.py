@@ -52,3 +52,8 @@ def any_numbers(texts: pd.Series) -> np.ndarray:
 def any_dates(texts: pd.Series) -> np.ndarray:
     """The same for dates: the latest that each cell could be."""
     return each(texts, lambda text: str(max(readings(text, True).values(), default="NaT")), "datetime64[D]")
+
+
+def median(values: Any) -> float:
+    """Of those that are not NaN; and NaN, with no warning, if there are none."""
+    return float(pd.Series(values, dtype=float).dropna().median())

@@ -16,6 +16,7 @@ from jaxrates.io.readers.descriptions import single_spaced
 from jaxrates.io.tables.table import Table
 
 UNREAD = ""
+BY_MAP = "the map"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +45,18 @@ class Columns:
     @property
     def source(self) -> str:
         return self.table.sheet.name
+
+    @property
+    def are_our_own(self) -> np.bool_:
+        """Whether the size is headed `face`, as in a book that was written to our conventions."""
+        return np.bool_(self.label("face") == "face")
+
+    def is_told(self, column: int) -> bool:
+        return self.journal.meanings[column][2] == BY_MAP
+
+    def is_titled(self, words: str) -> bool:
+        """Whether a line above the header has the pattern."""
+        return bool(re.search(words, " ".join(self.table.heading[:-1].ravel()), re.IGNORECASE))
 
     def having(self, *meanings: str) -> list[int]:
         return [column for meaning in meanings for column in self.found.get(meaning, ())]

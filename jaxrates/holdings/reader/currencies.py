@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.holdings.reader.cells import as_texts, each
+from jaxrates.holdings.reader.cells import as_texts, each, median, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.recognise import SIZES, VALUES
 from jaxrates.market.currencies import CURRENCIES
@@ -14,6 +14,16 @@ from jaxrates.market.currencies import CURRENCIES
 UNNAMED_FUND_CURRENCY, UNNAMED_FOREIGN = "the fund's currency", "FOREIGN"
 _SIGNS = {"£": "GBP", "€": "EUR", "¥": "JPY", "$": "USD"}
 _CODE = re.compile(rf"(?<![A-Za-z])(?:{'|'.join(CURRENCIES)})(?![A-Z])")
+# By currency: its rates, and its names.
+_WORDS = {
+    "USD": (r"sofr|usd|fed", r"u\.?s\.? dollar"),
+    "EUR": (r"euribor|[e€]str|\beur\b", r"euro"),
+    "GBP": (r"sonia|gbp", r"(?:british )?pound(?:s? sterling)?|sterling"),
+    "JPY": (r"tona|jpy", r"(?:japanese )?yen"),
+    "CHF": (r"saron|chf", r"swiss franc"),
+    "CAD": (r"corra|cdor|\bcad\b", r"canadian dollar"),
+    "AUD": (r"bbsw|aonia|\baud\b", r"australian dollar"),
+}
 # Rates nearer to 1 than this cannot be told from a bond's premium.
 _LEAST_GAP = 0.1
 
@@ -23,10 +33,15 @@ def with_currencies(columns: Columns, terms: pd.DataFrame) -> tuple[pd.DataFrame
 
     Where market values are in the fund's currency, the faces are converted to it.
     """
-    own, rates = _own_currencies(columns), columns.numbers("fx rate", skip_words=True)
+    own = _own_currencies(columns)
+    rates = columns.numbers("fx rate", skip_words=True)
+    if (own == "").all():
+        own = _in_words(columns, terms)
     if (own == "").all():
         own, rates = _implied_currencies(columns, terms)
-    fund = _fund_currency(columns, own, terms)
+        fund = "USD" if (own != "").any() else ""
+    else:
+        fund = _fund_currency(columns, own, terms)
     can_convert = terms["market_value"].notna() | (rates > 0)
     is_foreign = ((own != "") & (own != fund) & (fund != "") & can_convert).to_numpy(bool)
     if not is_foreign.any():
@@ -52,6 +67,15 @@ def _own_currencies(columns: Columns) -> pd.Series:
     signs = amounts.str.extract(f"([{''.join(_SIGNS)}])")[0].map(_SIGNS).fillna("").astype(object)
     signs = signs.mask(signs == "", _sign_in(columns.label("face")))
     return signs.mask(signs.isin(["", "USD"]).all() & (signs != ""), "")
+
+
+def _in_words(columns: Columns, terms: pd.DataFrame) -> pd.Series:
+    """From a floating rate's index, a section's heading or the header of the sizes. Dollars alone are not worth saying."""
+    in_header = _CODE.findall(columns.label("face").upper())
+    own = pd.Series(in_header[0] if in_header else "", terms.index, object)
+    for code, (indices, names) in _WORDS.items():
+        own[mention(terms["index"], indices) | mention(terms["heading"], rf"^(?:{names}|{code})s?$")] = code
+    return own.mask(own.isin(["", "USD"]).all() & (own != ""), "")
 
 
 def _implied_currencies(columns: Columns, terms: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
@@ -102,8 +126,6 @@ def _fund_currency(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> str
     values = columns.having(*VALUES)
     if not values or (own == "").all():
         return ""
-    if "currency" not in columns and not columns.texts(*SIZES).str.contains("[£€¥]").any() and own.nunique() > 1:
-        return "USD"
     header = columns.headers[values[0]]
     signs = {_sign_in(text) for text in columns.cells(values[0])[:200] if text}
     if named := _CODE.findall(header.upper()) or _CODE.findall(header) or list(filter(None, [_sign_in(header)])):
@@ -138,7 +160,7 @@ def _per_unit_of_fund(terms: pd.DataFrame, rates: np.ndarray, rows: np.ndarray) 
     # A price that is in the fund's currency already says nothing of the rate.
     by_price = by_price.where((np.log(by_price).abs() > 0.05) | (np.abs(np.log(rates[is_debt])) < 0.05))
     ratios = by_price.fillna(as_it_stands)
-    misses = [np.abs(np.log(ratios * rates[is_debt] ** power)).median() for power in (1, -1)]
+    misses = [median(np.abs(np.log(ratios * rates[is_debt] ** power))) for power in (1, -1)]
     benefit_of_doubt = 0.0 if by_price.notna().any() else 0.4
     return 1 / rates if misses[1] < misses[0] - benefit_of_doubt else rates
 

@@ -5,9 +5,10 @@ import pandas as pd
 
 from jaxrates.display.text import count
 from jaxrates.holdings.named_terms import NOT_A_RATE_SWAP
-from jaxrates.holdings.reader.cells import any_numbers, mention
+from jaxrates.holdings.reader.cells import any_numbers, each, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.kinds import STATED, Kinds
+from jaxrates.holdings.reader.meanings import header_words
 from jaxrates.holdings.reader.terms import RATE_INDEX
 from jaxrates.instruments.contracts import contract_face
 from jaxrates.market.futures import contract_code, contract_in
@@ -17,7 +18,15 @@ from jaxrates.market.terms import NOT_PLAIN, PLAIN
 _HINTS_AT_ANOTHER_SWAP = (
     r"\b(?:credit(?! (?:union|suisse|agricole|mutuel))|inflation|cpi|basis|currency|fx|equity|variance|commodity)\b"
 )
-_FLOATS = rf"{RATE_INDEX}|^(?:float\w*|flt|variable)"
+_FLOATS = rf"{RATE_INDEX}|\b(?:float\w*|flt|variable)"
+_SHORT_RATE = rf"{_FLOATS}|ibor|overnight|interbank|bank bill|\bois\b|\brate\b|cdor|jibar|tiie|cdi|^\d+ ?[md]$"
+_NOT_THE_WHOLE_RATE = r"sifma|\d ?% ?(?:of|x|\*)|cms|swap rate|prime"
+_PLAIN_WORDS = header_words(
+    """swap swaps swp irs ird ois rfr interest rate rates ir vanilla plain standard fixed float fix overnight index
+    indexed sofr libor euribor estr sonia fed funds ff vs v for cleared centrally uncleared bilateral otc lch cme
+    derivative derivatives contract contracts agreement agreements payer receiver pay receive forward starting start spot
+    leg income hedge hedges other holding portfolio single currency imm mac"""
+)
 
 
 def fixed_legs(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
@@ -25,11 +34,10 @@ def fixed_legs(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     signs = np.zeros(len(columns), int)
     rates = np.full(len(columns), np.nan)
     for meaning, other, sign in (("pay leg", "receive leg", -1), ("receive leg", "pay leg", 1)):
-        texts = columns.texts(meaning)
+        texts = columns.together(meaning)
         rate = any_numbers(texts.str.replace(r"(?i)\s*fixed\s*", "", regex=True)) / 100
-        is_fixed = (mention(texts, "^fix") | ~np.isnan(rate)) & (
-            mention(columns.texts(other), _FLOATS) | (other not in columns)
-        )
+        is_fixed = mention(texts, "fix") | ~np.isnan(rate)
+        is_fixed &= mention(columns.together(other), _FLOATS) | (other not in columns)
         signs[is_fixed] = sign
         rates[is_fixed] = rate[is_fixed]
         if other not in columns:
@@ -37,14 +45,25 @@ def fixed_legs(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     return signs, rates
 
 
-def swap_structures(columns: Columns, found: Kinds, words: pd.Series, has_fixed_leg: np.ndarray) -> np.ndarray:
-    """`plain` for a fixed against a floating rate, `other` for any other swap, and empty for what is no swap."""
-    is_other = mention(words, rf"\b(?:{NOT_A_RATE_SWAP})\b") | (
-        mention(words, _HINTS_AT_ANOTHER_SWAP) & (found.why != STATED)
-    )
+def swap_structures(
+    columns: Columns, amounts: pd.DataFrame, found: Kinds, words: pd.Series, has_fixed_leg: np.ndarray
+) -> np.ndarray:
+    """`plain` for a fixed against a floating rate, `other` for any other swap, and empty for what is no swap.
+
+    There is no end to the other sorts, so a swap is plain only if every word of its type and its index is a plain one's.
+    """
+    is_swap = found.kind == "swap"
+    if not is_swap.any():
+        return np.full(len(columns), "", object)
+    is_other = mention(words, rf"\b(?:{NOT_A_RATE_SWAP})\b")
+    is_other |= mention(words, _HINTS_AT_ANOTHER_SWAP) & (found.why != STATED)
+    is_other |= ~each(columns.together("kind", "type"), lambda text: header_words(text) <= _PLAIN_WORDS, bool)
+    index = columns.texts("index")
+    is_other |= (index != "").to_numpy() & (~mention(index, _SHORT_RATE) | mention(index, _NOT_THE_WHOLE_RATE))
     is_other |= columns.is_filled("pay leg", "receive leg") & ~has_fixed_leg
-    is_other |= mention(columns.texts("index"), r"cpi|rpi|hicp")
-    return np.where(found.kind == "swap", np.where(is_other, NOT_PLAIN, PLAIN), "").astype(object)
+    is_other |= columns.is_filled("other currency") & (columns.texts("other currency") != columns.texts("currency"))
+    is_other |= (amounts["face"].abs() - amounts["original_face"].abs()).abs() > 0
+    return np.where(is_swap, np.where(is_other, NOT_PLAIN, PLAIN), "").astype(object)
 
 
 def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
@@ -58,7 +77,11 @@ def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
     is_floating = is_swap & (
         is_floating
         | mention(columns.texts("coupon", "fixed rate"), _FLOATS)
-        | (terms["coupon"].isna() & (terms["index"] != ""))
+        | (
+            (terms["coupon"].isna() | columns.is_filled("leg"))
+            & (terms["index"] != "")
+            & ~mention(columns.texts("leg"), "fix")
+        )
     )
     deal = (
         terms["name"]
@@ -92,7 +115,7 @@ def _refuse_unmarked_legs(columns: Columns, swaps: pd.DataFrame, deal: pd.Series
     sides = np.sign(swaps["face"]).groupby(deal[swaps.index])
     is_pair = (sides.transform("size") == 2) & (sides.transform("sum") == 0)
     columns.refuse(
-        is_pair.reindex(deal.index, fill_value=False).to_numpy(bool) & ("leg" not in columns),
+        is_pair.reindex(deal.index, fill_value=False).to_numpy(bool),
         None,
         ": this swap has a second row with the other side, which may be its floating leg. Add a column called leg that "
         f"says fixed or floating, or give two swaps two names.{columns.could_be('leg')}",
@@ -108,6 +131,9 @@ def with_contracts(
     months = columns.texts("expiry").where(terms["date"].isna() & terms["years"].isna(), "")
     contract = pd.Series("", terms.index, object)
     face = terms["face"].fillna(amounts["contracts"]).to_numpy(float, copy=True)
+    value = terms["market_value"].to_numpy(float, copy=True)
+    notional = terms["notional"].to_numpy(float, copy=True)
+    has_offset = len(rows) and mention(terms["name"], "offset").any()
     for row in rows:
         contract[row] = f"{given[row] or descriptions[row]} {months[row]}".strip()
         known = contract_in(
@@ -120,11 +146,20 @@ def with_contracts(
         if not np.isnan(amounts["contracts"][row]):
             face[row] = amounts["contracts"][row] * (-1 if face[row] < 0 < amounts["contracts"][row] else 1)
         elif known is not None:
-            face[row] = _contracts(face[row], terms["notional"][row], contract_face(known.root))
-    return terms.assign(contract=contract, face=face)
+            face[row] = _contracts(face[row], amounts["face_scale"][row], notional[row], contract_face(known.root))
+        # A future is worth next to nothing. Where a file shows its notional instead, only an offset makes that add up.
+        if known is not None and abs(value[row]) > abs(face[row]) * contract_face(known.root) / 3 and not has_offset:
+            notional[row] = value[row]
+            value[row] = np.nan
+    return terms.assign(contract=contract, face=face, market_value=value, notional=notional)
 
 
-def _contracts(given: float, notional: float, lot: float) -> float:
-    """Files give contracts or their face. A notional value settles which, and otherwise only a face is that large."""
-    is_face = abs(given) > 1000 * abs(notional) / lot if abs(notional) > lot / 3 else abs(given) >= lot
-    return given / lot if is_face else given
+def _contracts(given: float, scale: float, notional: float, lot: float) -> float:
+    """Files give contracts or their face. A notional value settles which, and otherwise only a face is that large.
+
+    A count of contracts is never in thousands, though the amounts beside it are multiplied by that `scale`.
+    """
+    is_face = abs(given) > 10 * scale * abs(notional) / lot if abs(notional) > lot / 3 else abs(given) >= lot
+    if scale > 1 and not abs(notional) > lot / 3:
+        is_face = is_face and given % lot == 0 and abs(given) > 50 * lot
+    return given / lot if is_face else given / scale

@@ -6,128 +6,144 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.holdings.reader.cells import each, mention
 from jaxrates.holdings.reader.columns import Columns
-from jaxrates.holdings.reader.kind_words import FIXED_THEN_FLOATING
-from jaxrates.holdings.reader.kinds import STATED, Figures, Kinds
+from jaxrates.holdings.reader.figures import Figures
+from jaxrates.holdings.reader.kind_words import FIXED_THEN_FLOATING, KINDS, UNKNOWN, match_in_class
+from jaxrates.holdings.reader.kinds import STATED, Kinds
 from jaxrates.holdings.reader.option_terms import MAKE_WHOLE
 from jaxrates.market.dates import DAYS_PER_YEAR
 
 _NOTHING = r"^(?:no?|none|false|0|0\.0+|bullet|at maturity|fixed|fix|not applicable|plain|vanilla|standard)?$"
 _IN_WORDS = {
     "a step coupon": r"\bstep.?(?:up|down|cpn|coupon)|\bstepped\b|\(step\)|\bstep$",
-    "a sinking fund": r"\bsink(?:ing|able)\b",
+    "a sinking fund": r"\bsink(?:ing|able)\b|\bs/f\b",
     "an amortising balance": r"\bamorti[sz]ing\b|\baccreting\b",
     "payment in kind": r"\bpik\b|\btoggle\b",
+    "a conversion into shares": r"\b(?:conv(?! gilt)|cvt?|convertible|exchangeable)\b",
+    "an earlier refunding": r"\bpre.?re(?:funded|f)?\b",
     "an inverse or range coupon": r"\binverse\b|\brange accrual\b|\bcms\b",
     "a default": r"\b(?:in default|defaulted)\b",
 }
-_MANY_EXERCISES = r"bermud|american"
-# A call this long before maturity marks a hybrid. No note floats for the last figure's years without a margin to show.
-_HYBRID_YEARS, _LONGEST_FLOATER = 4.9, 12.0
-_YEAR = np.timedelta64(366, "D")
+# In years. A call this long before maturity marks a hybrid, and no plain note floats for longer than the second.
+_HYBRID_YEARS, _LONGEST_FLOATER, _LONGEST_PERIOD = 4.9, 12.0, 0.51
 
 
 def with_features(
     columns: Columns, terms: pd.DataFrame, found: Kinds, figures: Figures, words: pd.Series
 ) -> pd.DataFrame:
     """`words` are each row's names and classes. Kinds change here too, where a call or a reset decides them."""
-    maturity = terms["date"].to_numpy("datetime64[D]")
     first_call = each(terms["calls"], lambda text: text[:10] if text[4:5] == "-" else "NaT", "datetime64[D]")
-    repaid = _resets(columns, terms, found, figures, words, first_call)
-    is_reset = ~np.isnat(repaid)
+    reset = _resets(columns, found, figures, words, first_call)
+    # With no date to count from, a floater's next reset could be next month's or the end of years at a fixed rate.
+    is_undated = (
+        ~np.isnat(reset) & (found.kind == "floater") & np.isnan(figures.years_left) & columns.is_filled("reset")
+    )
+    is_reset = ~np.isnat(reset) & ~is_undated
     if is_reset.any():
         found.become(is_reset, "bond", "a coupon that is fixed until a reset or a call")
         columns.journal.assume(
-            f"Taken to be repaid at par when the fixed coupon ends, or on the file's effective maturity: "
+            "Taken to be repaid at par when the fixed coupon ends, or on the file's effective maturity: "
             f"{count(is_reset.sum(), 'position')}, such as {some(terms['name'][is_reset].unique())}."
         )
-    # A floater that is called at par loses next to no rate risk, and nor does a bond in its last months.
-    is_last = (maturity - first_call <= _YEAR) & ~((maturity - first_call) / _YEAR > figures.years_left / 4)
-    is_last &= ~mention(columns.texts("calls"), "@") & (found.kind == "bond")
+    others = {"a reset, in a file with no date of its own": is_undated}
+    others |= _in_words(found, figures, words, is_reset) | _in_figures(columns, terms, found, figures, words, is_reset)
+    return _with_calls(columns, terms, found, figures, first_call, is_reset).assign(
+        date=np.where(is_reset, reset, figures.dates).astype("datetime64[s]"),
+        years=terms["years"].mask(is_reset),
+        other_terms=_listed(columns, found, others),
+    )
+
+
+def _years_before_maturity(figures: Figures, days: np.ndarray) -> np.ndarray:
+    return (figures.dates - days) / np.timedelta64(1, "D") / DAYS_PER_YEAR
+
+
+def _resets(columns: Columns, found: Kinds, figures: Figures, words: pd.Series, first_call: np.ndarray) -> np.ndarray:
+    """The day until which a coupon is fixed, where that is before maturity; otherwise NaT."""
+    pays = np.isin(found.kind, ("bond", "callable", "floater")) & (figures.coupon > 0)
+    reset = columns.dates("reset", pays)
+    is_hybrid = found.are("floater") & ~figures.has_rate_index & ~columns.is_filled("margin")
+    is_hybrid &= ~(_years_before_maturity(figures, first_call) < _HYBRID_YEARS)
+    turns = is_hybrid | (mention(words, FIXED_THEN_FLOATING) & (found.why != STATED))
+    by_call = pays & turns & np.isnat(reset)
+    reset[by_call] = first_call[by_call]
+
+    years_until = figures.years_left - _years_before_maturity(figures, reset)
+    # A true floater's next reset is within its period.
+    soonest = np.where((found.kind == "floater") & ~by_call, _LONGEST_PERIOD, 0.0)
+    reset[(reset >= figures.dates) | (years_until <= soonest)] = np.datetime64("NaT")
+    return reset
+
+
+def _with_calls(
+    columns: Columns, terms: pd.DataFrame, found: Kinds, figures: Figures, first_call: np.ndarray, is_reset: np.ndarray
+) -> pd.DataFrame:
+    """A floater that is called at par loses next to no rate risk, and nor does a bond in its last months."""
+    early = _years_before_maturity(figures, first_call)
+    is_last = (early < 1.005) & ~(early > figures.years_left / 4) & ~mention(columns.texts("calls"), "@")
+    is_last &= found.kind == "bond"
     if is_last.any():
         columns.journal.note(f"The call of {count(is_last.sum(), 'bond')} is so near maturity that it is left out.")
     is_plain = is_reset | (found.kind == "floater")
     calls = terms["calls"].mask(is_plain | is_last, "")
     puts = terms["puts"].mask(is_plain, "")
-    is_marked = mention(
-        columns.together("callable") + "|" + columns.texts("calls"), r"(?:^|\|)(?:y|yes|true|callable)(?:$|\|)"
-    )
+
+    is_marked = mention(columns.texts("callable", "calls"), r"^(?:y|yes|true|callable)$")
     is_marked |= columns.numbers("call price", found.kind == "bond", skip_words=True) > 0
     is_marked &= ~mention(columns.together("call type", "callable", "calls"), MAKE_WHOLE) & ~is_last & ~is_reset
-    has_calls = ((calls != "") | (puts != "")).to_numpy(bool) | is_marked
+    has_calls = (calls != "").to_numpy() | (puts != "").to_numpy() | is_marked
     found.become((found.kind == "bond") & has_calls, "callable", "a call or a put")
-    found.become(
-        found.are("callable") & ~has_calls & (is_last | ((terms["calls"] == "") & columns.is_filled("calls"))),
-        "bond",
-        "no call that matters",
-    )
-    return terms.assign(
-        date=np.where(is_reset, repaid, maturity).astype("datetime64[s]"),
-        years=terms["years"].mask(is_reset),
-        calls=calls,
-        puts=puts,
-        other_terms=_other_terms(columns, terms, found, figures, words, is_reset),
-    )
+    found.become(found.are("callable") & ~has_calls & columns.is_filled("calls"), "bond", "no call that matters")
+    return terms.assign(calls=calls, puts=puts)
 
 
-def _resets(
-    columns: Columns, terms: pd.DataFrame, found: Kinds, figures: Figures, words: pd.Series, first_call: np.ndarray
-) -> np.ndarray:
-    """The day until which a coupon is fixed, where that is before maturity; otherwise NaT."""
-    maturity = terms["date"].to_numpy("datetime64[D]")
-    is_open = np.isin(found.kind, ("bond", "callable", "floater")) & (terms["coupon"] > 0).to_numpy()
-    reset = columns.dates("reset", is_open)
-
-    def years_until(days: np.ndarray) -> np.ndarray:
-        return figures.years_left - (maturity - days) / np.timedelta64(1, "D") / DAYS_PER_YEAR
-
-    # A true floater's next reset is within its period.
-    reset[(found.kind == "floater") & (years_until(reset) < 0.51)] = np.datetime64("NaT")
-    is_hybrid = (
-        (found.kind == "floater") & (found.why != STATED) & ~figures.has_rate_index & ~columns.is_filled("margin")
-    )
-    is_hybrid &= ~((maturity - first_call) / _YEAR < _HYBRID_YEARS)
-    by_call = is_open & np.isnat(reset) & (is_hybrid | (mention(words, FIXED_THEN_FLOATING) & (found.why != STATED)))
-    reset[by_call] = first_call[by_call]
-    reset[(reset >= maturity) | (years_until(reset) <= 0)] = np.datetime64("NaT")
-    return reset
+def _in_words(found: Kinds, figures: Figures, words: pd.Series, is_reset: np.ndarray) -> dict[str, np.ndarray]:
+    """Where a file gives a bond's duration, the workout that it implies stands in for what the words only hint at."""
+    is_open = found.are("bond", "callable") & np.isnan(figures.duration) & ~is_reset
+    is_open |= found.are("linker", "floater", "swap", "swaption", "cap", "floor")
+    return {term: is_open & mention(words.where(is_open, ""), pattern) for term, pattern in _IN_WORDS.items()}
 
 
-def _other_terms(
+def _in_figures(
     columns: Columns, terms: pd.DataFrame, found: Kinds, figures: Figures, words: pd.Series, is_reset: np.ndarray
-) -> pd.Series:
-    is_open = (found.why != STATED) & found.use("coupon")
-    has_no_duration = np.isnan(figures.duration)
-    # Where a file gives its duration, the workout that it implies stands in for what the words only hint at.
-    by_words = is_open & (found.kind != "mortgage") & (has_no_duration | ~np.isin(found.kind, ("bond", "callable")))
-    features = {name: by_words & mention(words, pattern) for name, pattern in _IN_WORDS.items()}
+) -> dict[str, np.ndarray]:
+    is_open = np.isnan(figures.duration) & ~is_reset
+    has_no_margin = ~figures.has_rate_index & ~columns.is_filled("margin", "spread", "reset")
+    is_unsure = (terms["calls"] != "").to_numpy() | (figures.years_left > _LONGEST_FLOATER)
+    is_unsure |= mention(words, r"\bvariable\b") & ~mention(words, r"\bloans?\b")
+    # Only a note whose rate is reset all the time stays at par exactly.
+    is_unsure &= found.are("floater") & has_no_margin & (figures.coupon > 0) & (figures.price != 1)
+    turns = found.are("bond", "callable") & mention(words, rf"{FIXED_THEN_FLOATING}|\b(?-i:VAR)\b")
 
-    is_unsure = found.are("floater") & (terms["coupon"] > 0).to_numpy() & has_no_duration & ~figures.has_rate_index
-    is_unsure &= ~columns.is_filled("margin", "spread", "reset") & ~(np.abs(figures.price - 1) < 1e-9)
-    is_unsure &= (
-        (terms["calls"] != "").to_numpy() | (figures.years_left > _LONGEST_FLOATER) | mention(words, r"\bvariable\b")
-    )
-    turns = found.are("bond", "callable") & mention(words, rf"{FIXED_THEN_FLOATING}|\b(?-i:VAR)\b") & has_no_duration
-    features["a coupon that may be fixed for years before it floats"] = (is_unsure | turns) & ~is_reset
-    exercise = columns.together("call type") + " " + words.where(is_open, "")
-    features["several dates to exercise"] = found.use("option") & mention(exercise, _MANY_EXERCISES)
+    coupon_types = columns.texts("coupon type")
+    is_odd = (KINDS[match_in_class(coupon_types)] == UNKNOWN) & ~mention(coupon_types, f"{_NOTHING}|^[fz]$|^fxd$|^disc")
     life = columns.numbers("average life", found.kind == "bond", skip_words=True)
-    features["an average life well short of its maturity"] = (
-        (life > 0) & (life < 0.85 * figures.years_left - 0.25) & has_no_duration & ~is_reset
-    )
-    for limit in ("cap", "floor"):
-        is_limited = np.nan_to_num(columns.numbers(limit, found.use("margin"), skip_words=True)) != 0
-        features[f"a {limit}"] = is_limited & ~(columns.numbers(limit, found.use("margin"), skip_words=True) >= 99)
+    cap = columns.numbers("cap", found.use("margin"), skip_words=True)
+    floor = columns.numbers("floor", found.use("margin"), skip_words=True)
+    # A pool of single-family loans at a fixed rate passes through whole eighths.
+    is_irregular = found.are("mortgage") & ~figures.coupon_is_multiple(1 / 8) & (figures.coupon > 0)
+    exercise = columns.together("call type") + " " + words.where(found.why != STATED, "")
+    return {
+        "a coupon that may be fixed for years before it floats": is_open & (is_unsure | turns),
+        "a coupon of an unknown type": is_open & is_odd & ~turns & found.are("bond", "callable"),
+        "an average life well short of its maturity": is_open & (life > 0) & (life < 0.85 * figures.years_left - 0.25),
+        "a multifamily or adjustable pool's coupon": is_open & is_irregular & ~columns.is_filled("wac"),
+        "several dates to exercise": found.use("option") & mention(exercise, "bermud|american"),
+        # Zero and 99 are how systems say none, unless other rows are blank.
+        "a cap": (cap > 0) & (cap < 99),
+        "a floor": (np.abs(floor) > 0) | ((floor == 0) & np.isnan(floor[found.use("margin")]).any()),
+    }
 
-    listed = pd.Series("", terms.index, object)
-    for name, rows in features.items():
-        listed[rows] += f"; {name}"
+
+def _listed(columns: Columns, found: Kinds, others: dict[str, np.ndarray]) -> np.ndarray:
+    """By row, those terms and any in the file's own columns of them."""
+    listed = np.full(len(columns), "", object)
+    for term, rows in others.items():
+        listed[rows] += f"; {term}"
     for column in columns.having("other terms"):
         cells = columns.cells(column)
         header = columns.headers[column]
-        rows = (
-            ~mention(cells, _NOTHING)
-            & ~np.isin(found.kind, ("cash", "deposit"))
-            & ~((found.kind == "mortgage") & mention(cells, "level|amorti|^y"))
-        )
-        listed[rows] += "; " + ("" if header.lower() == "other terms" else f"{header} ") + cells[rows]
-    return listed.str.removeprefix("; ").astype(object)
+        is_honoured = np.isin(found.kind, ("cash", "deposit"))
+        is_honoured |= (found.kind == "mortgage") & mention(cells, "level|amorti|^y")
+        rows = ~mention(cells, _NOTHING) & ~is_honoured
+        listed[rows] += "; " + ("" if header.lower() == "other terms" else f"{header} ") + cells.to_numpy()[rows]
+    return np.array([text.removeprefix("; ") for text in listed], object)

@@ -17,10 +17,10 @@ from jaxrates.market.currencies import CURRENCIES
 UNKNOWN = ""
 _CURRENCY = f"(?:{'|'.join(CURRENCIES).lower()})"
 AGENCY = (
-    r"fnma|fhlmc|fgold|fannie mae|freddie mac|fed(?:eral)?\.? nat(?:iona)?l\.? m(?:or)?tga?ge?|federal national mortgage"
-    r"|fed(?:eral)? nat(?:iona)?l mtg|fed(?:eral)? (?:home|hm) (?:loan|ln) (?:mortgage|mtge?|pc)"
+    r"fnma|fhlmc|fgold|fannie mae|freddie mac"
+    r"|fed(?:eral)?\.? (?:nat(?:iona)?l\.?|(?:home|hm) (?:loan|ln)) (?:mortgage|mtge?|pc)"
 )
-GINNIE_MAE = r"gnma\w*|ginnie mae|gov(?:ernmen)?t\.? nat(?:iona)?l\.? (?:mortgage|mtge?)"
+_GINNIE_MAE = r"gnma\w*|ginnie mae|gov(?:ernmen)?t\.? nat(?:iona)?l\.? (?:mortgage|mtge?)"
 
 
 class _Words(NamedTuple):
@@ -31,16 +31,16 @@ class _Words(NamedTuple):
 
 # The first kind that matches wins.
 _WORDS = (
+    _Words("derivative", r"straddle|strangle|collar|digital|t.?lock|treasury lock", r"straddle"),
     _Words("swaption", "", r"swaptions?"),
-    _Words(
-        "derivative", r"options?|fras?|forward rate agreements?", r"fra|(?:call|put|fx|futures?) options?|options? on"
-    ),
-    _Words("swap", r"ois", rf"swaps?|swp|irs|{NOT_A_RATE_SWAP}"),
+    _Words("derivative", r"options?|forward rate agreements?", r"fras?|(?:call|put|fx|futures?) options?|options? on"),
+    _Words("swap", r"ois", rf"swaps?|swp|irs|rfr|{NOT_A_RATE_SWAP}"),
     _Words("future", r"futures?|fut", r"futures|futr?|(?:note|bond|ultra|sofr|funds|bund|gilt) future"),
     _Words(
         "forward",
         r"forwards?|fwd|fx|ndf|currency contracts?|foreign exchange",
-        rf"(?:fx|currency) (?:forward|fwd|spot|contract)|{_CURRENCY} ?/ ?{_CURRENCY}|(?:purchased|buy) {_CURRENCY}\W+s[oe]l",
+        rf"(?:fx|currency) (?:forward|fwd|spot|contract)|{_CURRENCY} ?/ ?{_CURRENCY}"
+        rf"|(?:purchased|buy) {_CURRENCY}\W+(?:sold|sell)",
     ),
     _Words("cap", r"^caps?$", r"(?:rate|sofr|libor|euribor) cap"),
     _Words("floor", r"^floors?$", r"(?:rate|sofr|libor|euribor) floor"),
@@ -48,16 +48,17 @@ _WORDS = (
     _Words(
         "securitised",
         r"securiti[sz]\w+|structured|collaterali[sz]ed|commercial (?:mortgage|mbs)|non.?agency|private label",
-        r"abs|cmbs|cmo|clo|cdo|remics?|asset.backed|securiti[sz]ation trust|stacr|fnr|fhr|gnr|fna|fhms|fremf"
-        r"|(?:receivables?|owner|mortgage|mtg|loan|card|issuance|leas(?:e|ing)) tr(?:ust)?(?! inc)|multifamily (?:structured|housing mortgage)"
-        r"|series \d{4}-\w+,? class \w+|(?:19|20)\d\d[ -][a-z]{0,4}\d{0,3}[a-z]? [a-d]\d[a-z]{0,2}$",
+        r"abs|cmbs|cmo|clo|cdo|remics?|asset.backed|stacr|fnr|fhr|gnr|fna|fhms|fremf|funding [xvl][xvil]+ ltd"
+        r"|(?:receivables?|owner|mortgage|mtg|loan|card|issuance|leas(?:e|ing)|securiti[sz]ation|master|residential"
+        r"|auto|funding) tr(?:ust)?(?! inc)|multifamily (?:structured|housing mortgage)"
+        r"|series \d{4}-\w+,? class \w+|(?:19|20)\d\d[ -][a-z]{0,4}\d{0,3}[a-z]? [a-d](?:\d[a-z]{0,2}$| 144a)",
     ),
     _Words(
         "mortgage",
         r"^(?:agency |residential )?mortgages?$|pass.?thr(?:ough|u)s?|pools?|tba",
-        rf"[ur]?mbs|tba|mortpass|mortgages|mortgage.(?:backed|pool|loans?|book)|^pool(?! corp)|{GINNIE_MAE}"
-        rf"|(?:{AGENCY})\b.*\b(?:pool|pl|pc|pass.?thr\w+|[1-4][05] ?-?y(?:r|ear)?|arm|gold)|(?:fn|fg|fr)(?:c[ilnt]|lmc)|g[2n](?:sf|jo)"
-        r"|(?:fn|fg|fr|g2|gn|fnma|fhlmc|pool|pl) ?#? ?(?:[a-z][a-z\d]|\d\d)\d{4}|pc pool",
+        rf"[ur]?mbs|tba|mortpass|mortgages|mortgage.(?:backed|pool|loans?|book)|^pool(?! corp)|{_GINNIE_MAE}"
+        rf"|(?:{AGENCY})\b.*\b(?:pool|pl|pc|pass.?thr\w+|[1-4][05] ?-?y(?:r|ear)?|arm|gold)|pc pool"
+        r"|f[ngr](?:c[ilnt]|lmc)|g[2n](?:sf|jo)|(?:f[ngr]|g[2n]|fnma|fhlmc|pool|pl) ?#? ?(?:[a-z][a-z\d]|\d\d)\d{4}",
     ),
     _Words("equity", r"equit(?:y|ies)|stocks?|etfs?|(?<!market )(?<!cash )funds?$|warrants?|rights?", r"common stock"),
     _Words("other", r"convertibles?|preferreds?|(?<!bank )(?<!term )(?<!leveraged )loans?", r"perp(?:etual)?"),
@@ -65,22 +66,24 @@ _WORDS = (
     _Words(
         "linker",
         r"indexed|real return",
-        r"tips|tii|(?<=\()cpi(?=\))|cpi.linked|ilb|i/l|linkers?|inflation|infl (?:ix|idx|prot)|index.linked|indexed|ukti|oat[€e]?i|btpei|dbri",
+        r"tips|tii|(?<=\()cpi(?=\))|cpi.linked|ilb|i/l|linkers?|inflation|infl\w* (?:ix|idx|prot\w*)|index.linked"
+        r"|indexed|ukti|oat[€e]?i|btpei|dbri",
     ),
     _Words("floater", r"variable|(?:bank|term|leveraged) loans?", r"frns?|flt|float(?:ing|ers?)?|term loan|vrdn"),
     _Words("callable", "", r"callable|putt?able|call(?= ?(?:@|\d|$))"),
     _Words(
         "cash",
-        r"cash|money.market|collateral|margins?|reserves?|currenc(?:y|ies)|repos?|repurchase|mmf|liquidity",
-        r"^(?:[a-z]{3} )?cash$|cash (?:collateral|equivalents?|fund|balance|sweep|reserves?|&|and)|money market|mmf"
-        r"|net other assets|^u\.?s\.? dollars?$|(?:liquidity|government obligations?) fund|repurchase agreement",
+        r"cash|money.market|collateral|margins?|reserves?|currenc(?:y|ies)|repurchase|liquidity",
+        r"^(?:[a-z]{3} )?cash$|cash (?:(?:&|and) )?(?:cash|collateral|equivalents?|fund|balance|sweep|reserves?|other|due)"
+        r"|money market|mmf|net other assets|^u\.?s\.? dollars?$|(?:liquidity|government obligations?) fund"
+        r"|repos?|repurchase agreement",
     ),
     _Words(
         "bond",
-        r"bonds?|notes?|t.?(?:bills?|notes?|bonds?)|bills?|treasur\w+|gov\w*|corp\w*|muni\w*|agenc\w+|sovereigns?|supra\w*"
-        r"|debentures?|debts?|dbt|fixed|credit|gilts?|cds?|certificates?|paper|cp|mtn|senior|subordinated|strips?|zero"
-        r"|bullet|covered|high yield|investment grade|ust|tsy|go|revenue|advances?|borrowings?|deposits?|at maturity"
-        r"|\w*anleihen?|renten|obligations?|afs|htm|holdings?|positions?|securit(?:y|ies)|assets?|liabilit\w+|long|short",
+        r"t?.?(?:bills?|notes?|bonds?)|treasur\w+|gov\w*|corp\w*|muni\w*|agenc\w+|sovereigns?|supra\w*|debentures?"
+        r"|debts?|dbt|fixed|credit|gilts?|cds?|certificates?|paper|cp|mtn|senior|subordinated|strips?|zero|bullet"
+        r"|covered|high yield|investment grade|ust|tsy|go|revenue|advances?|borrowings?|deposits?|at maturity"
+        r"|\w*anleihen?|renten|obligations?|afs|htm|holdings?|positions?|securit(?:y|ies)|assets?|liabilit\w+",
         "",
     ),
 )

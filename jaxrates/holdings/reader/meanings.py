@@ -12,18 +12,21 @@ from jaxrates.market.currencies import CURRENCIES
 IGNORE = "ignore"
 # By meaning, its headers: the best first, and then its own name unless that is listed.
 _NUMBERS = {
-    "current face": "current face, current face value, current balance, current par, outstanding balance",
+    "current face": """current face, current face value, current balance, current par, outstanding balance,
+        current notional, remaining principal, remaining balance""",
     "face": """face, face value, face amount, notional, notional amount, notional principal, nominal, nominal value,
         nominal amount, nennwert, par, par value, par amount, principal, principal amount, nominale, holding, holdings,
-        quantity, balance, units, shares quantity, par value contracts, outstanding amount, shares par,
-        shares par value, quantity held, shares held, shares, amount in issue, position, size, bestand""",
+        quantity, balance, units, shares quantity, par value contracts, shares par,
+        shares par value, quantity held, shares held, shares, position, size, bestand""",
     "original face": "original face, original face value, original par, original balance, original notional",
+    "amount in issue": "amount in issue, amount outstanding",
+    "denomination": "",
     "contracts": "contracts, number contracts, lots",
     "long": "long, long quantity, long contracts, bought",
     "short": "short, short quantity, short contracts, sold",
     "amount": "amount, cash flow, cashflow, cash flows, payment, flow, cf",
-    "price": "price, clean price, market price, last price, mark price, share price, mark, last, mid, close, kurs",
-    "dirty price": "dirty price, full price, gross price, invoice price",
+    "price": "price, clean price, market price, last price, mark price, share price, mark, last, mid, bid, close, kurs",
+    "dirty price": "dirty price, full price, gross price, invoice price, all price, price including accrued",
     "dirty value": """dirty value, dirty market value, market value including accrued, full market value,
         market value including accrued interest, market value with accrued, market value accrued""",
     "market value": """market value, fair value, val usd, marktwert, kurswert, mtm, mark market, npv, present value,
@@ -37,7 +40,7 @@ _NUMBERS = {
         macaulay duration""",
     "average life": "average life, weighted average life, wal",
     "yield to worst": "yield worst, ytw",
-    "yield to maturity": "yield maturity, ytm, market yield, yield",
+    "yield to maturity": "yield maturity, ytm, yield ytm, market yield, yield",
     "margin": """margin, quoted margin, floater spread, floating spread, floating rate spread, index spread,
         coupon spread, reset spread, floating margin""",
     "spread": "spread, z spread, oas, credit spread, option adjusted spread",
@@ -62,27 +65,31 @@ _DATES = {
         termination, due, échéance, remaining term""",
     "expiry": "expiry, option expiry, expiration, last trade, contract month, delivery month, delivery, month",
     "start": "accrual date, dated date, accrual start, interest accrual date, start, effective, issue date",
-    "trade date": "trade date, deal date, value date, settlement, settle",
+    "trade date": "trade date, deal date",
+    "settlement date": "value date, settlement, settle",
     "first coupon": "first coupon, first payment date",
     "calls": "calls, call schedule, next call, first call, call, par call, callable date, optional redemption",
     "puts": "puts, put schedule, next put, first put, put",
     "reset": """reset, next reset, first reset, fixed until, repricing date, next repricing date, effective maturity,
         expected maturity, workout, prerefund""",
     "as of": """as of, as at, holdings date, position date, valuation date, report date, record date, snapshot date,
-        business date, stichtag""",
+        business date, cob, month end, stichtag""",
     "date": "date, payment date, pay date, years, time, year, t",
 }
 _WORDS = {
     "name": """name, holding name, security name, issue name, long name, security description, investment name,
-        holdings, holding, description, security, bond, instrument, investment, title, short name, bezeichnung""",
+        holdings, holding, description, security, bond, instrument, investment, title, short name, issue, bezeichnung""",
     "issuer": "issuer, issuer name, obligor, company, company name, borrower, emittent",
     "kind": "",
     "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type,
-        asset class, asset category, type, product, asset group, class, class shares, main type, sub type, coupon type,
-        coupon kind, rate type, maturity type, anlageklasse""",
+        asset class, asset category, type, product, asset group, class, class shares, main type, sub type,
+        maturity type, typology, anlageklasse""",
+    "coupon type": "coupon type, coupon kind, rate type",
+    "status": "status, live, active",
     "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",
     "currency": """market currency, local currency, issue currency, trade currency, marktwährung, currency, währung,
-        devise""",
+        devise, current, pay currency""",
+    "other currency": "receive currency",
     "fund currency": "fund currency, base currency, reporting currency, portfolio currency, currency",
     "side": """side, long short, direction, buy sell, bought sold, pay receive, pay receive fixed, fixed side,
         pay receive fixed rate, fixed leg direction, payoff profile, position, l s, b s, p r""",
@@ -100,53 +107,59 @@ _WORDS = {
 _EITHER = {
     "cusip": "",
     "isin": "",
-    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference",
+    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, nb",
     "rating": "",
     "contract": "",
+    "is short": "is short, short flag",
+    "pays fixed": "pays fixed, pay fixed, is payer, payer flag",
     "coupon": f"{', '.join(COUPON_NAMES)}, interest rate, rate, coupon yield, annualized rate, zins, taux",
     "fixed rate": "fixed rate, strike, strike rate, swap rate",
     "term": "term, tenor, original term",
     "frequency": f"{', '.join(FREQUENCY_NAMES)}, fixed frequency, fixed leg frequency, pay frequency, coupons year",
     "day count": "day count, daycount, day count convention, day count basis, fixed day count, fixed leg day count",
-    "index": """index, reference rate, reference index, floating index, floating rate index, rate index, floating rate,
+    "index": """index, reference rate, reference index, floating index, floating rate index, rate index, reset index, floating rate,
         floating leg""",
-    "pay leg": "pay leg, pay, pays, pay rate, fund pays, we pay, pay type",
-    "receive leg": "receive leg, receive, receives, receive rate, fund receives, we receive, receive type",
+    "pay leg": "pay leg, pay, pays, pay rate, fund pays, we pay, pay type, pay leg type, pay index",
+    "receive leg": """receive leg, receive, receives, receive rate, fund receives, we receive, receive type,
+        receive leg type, receive index""",
     "other terms": """other terms, amortization, amortisation, amortization type, amortizing, amortising, sinking fund,
         sinkable, sink schedule, step up, pik, convertible, is default, defaulted, balloon, repricing,
         notional schedule""",
     IGNORE: """yield call, current yield, real yield, real ytm, real duration, spread duration, price date, coupon date,
-        next coupon, next coupon date, last coupon date, next pay date, factor date, contract size, multiplier, mult,
+        next coupon, next coupon date, last coupon date, next pay date, factor date, contract size, initial margin,
+        variation margin, make whole,
         shares outstanding, days maturity, time maturity, floating frequency, floating day count, header,
         p l, g l, market cap""",
 }
 _HEADERS = _NUMBERS | _DATES | _WORDS | _EITHER
 MEANINGS = tuple(_HEADERS)
+# A denomination may be the size of a unit, or just the least that can be traded.
+_ONLY_BY_MAP = ("denomination",)
 AMOUNTS = ("current face", "face", "original face", "amount", "dirty value", "market value", "clean value")
 
 _ABBREVIATIONS = {
     "px": "price", "prc": "price", "mkt": "market", "mv": "market value", "val": "value", "amt": "amount",
     "qty": "quantity", "dt": "date", "mat": "maturity", "mty": "maturity", "cpn": "coupon", "rt": "rate",
-    "ccy": "currency", "crncy": "currency", "curr": "currency", "freq": "frequency", "eff": "effective",
+    "ccy": "currency", "crncy": "currency", "curr": "current", "freq": "frequency", "eff": "effective",
     "dur": "duration", "mod": "modified", "yld": "yield", "orig": "original", "sec": "security", "desc": "description",
     "rec": "receive", "rcv": "receive", "recv": "receive", "float": "floating", "flt": "floating", "nxt": "next",
     "typ": "type", "cat": "category", "no": "number", "num": "number", "nbr": "number", "int": "interest",
     "acc": "accrued", "accr": "accrued", "exp": "expiry", "incl": "including", "excl": "excluding", "avg": "average",
     "pos": "position", "chg": "change", "ntl": "notional", "idx": "index", "ref": "reference",
-    "share": "shares", "prev": "previous",
+    "share": "shares", "prices": "price", "des": "description", "ex": "excluding", "mtg": "mortgage", "prev": "previous",
 }  # fmt: skip
 _UNIT = re.compile(
-    rf"of|to|the|in|per|and|pct|percent|bps?|1?000s?|100|k|(?:{'|'.join(CURRENCIES).lower()})?(?:mm?|mn|bn|mio)?"
+    rf"of|to|the|in|per|and|pct|percent|bps?|x?1?000s?|100|k|mil|t(?:usd|eur|chf)|(?:{'|'.join(CURRENCIES).lower()})?(?:mm?|mn|bn|mio)?"
     r"|(?:thousand|million|billion)s?"
 )
 _FILLERS = """current total security bond holding position instrument mid last close closing ending bid base stated code
-    number net unit years months annual monthly trade traded deal issue contract swap eod fixed value local""".split()  # noqa: SIM905
+    number net unit years months annual monthly trade traded deal issue contract swap eod fixed value local eval evaluated""".split()  # noqa: SIM905
 # A column about one of these has no bearing on what a position is worth.
 _NO_BEARING = frozenset(
     """cost book purchase purchased acquired acquisition gain loss pnl pl unrealized unrealised realized realised change
     prior previous account portfolio fund entity country location region state exchange benchmark bucket band comment
     comments note notes remarks memo desk trader manager counterparty cpty broker custodian clearing strategy hedge
-    purpose convexity dv01 pv01 vega income dividend dividends reinvest tax taxable lei outstanding aggregated status
+    purpose convexity dv01 pv01 vega income dividend dividends reinvest tax taxable lei outstanding aggregated carrying
     source method fee fees commission esg seniority rank restricted 144a low high ask offer""".split()  # noqa: SIM905
 )
 _NAMED_BY_ONE_WORD = {"cusip": "cusip", "isin": "isin"} | dict.fromkeys(
@@ -165,7 +178,11 @@ class Candidate(NamedTuple):
 
 def header_words(header: str) -> frozenset[str]:
     """Spelt out, and without units."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3}\b)", " ", unicodedata.normalize("NFKC", header))
+    text = re.sub(
+        r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3}\b)|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})",
+        " ",
+        unicodedata.normalize("NFKC", header),
+    )
     words = re.findall(r"[^\W_]+", text.lower().replace("p&l", "pnl").replace("#", " number "))
     return frozenset(
         part for word in words if not _UNIT.fullmatch(word) for part in _ABBREVIATIONS.get(word, word).split()
@@ -175,7 +192,8 @@ def header_words(header: str) -> frozenset[str]:
 def _known_headers() -> dict[frozenset[str], list[tuple[str, int]]]:
     known: dict[frozenset[str], list[tuple[str, int]]] = {}
     for meaning, listed in _HEADERS.items():
-        for place, words in enumerate(map(header_words, [*filter(None, listed.split(",")), meaning])):
+        own = [] if meaning in _ONLY_BY_MAP else [meaning]
+        for place, words in enumerate(map(header_words, [*filter(None, listed.split(",")), *own])):
             for key in {words, words | {"date"}} if meaning in _DATES and meaning != "date" else {words}:
                 known.setdefault(key, []).append((meaning, place))
     return known
@@ -189,7 +207,9 @@ def candidates(header: str) -> tuple[Candidate, ...]:
     """What the header could mean, best first; nothing if it is not known."""
     found = _by_words(header) if len(header) < 80 else ()
     if _PERCENT.search(header):
-        is_share = header_words(header) & _OF_THE_WHOLE and (not found or found[0].meaning == IGNORE)
+        words = header_words(header)
+        is_share = words & _OF_THE_WHOLE and not words & (_NO_BEARING - _OF_THE_WHOLE)
+        is_share = is_share and (not found or found[0].meaning == IGNORE)
         if is_share or (found and found[0].meaning in AMOUNTS):
             return (Candidate("weight", (1, 0)),)
     return found
@@ -205,11 +225,13 @@ def _by_words(header: str) -> tuple[Candidate, ...]:
     if len(parts) > 1 and "(" not in header and (first := _by_words(parts[0])):
         # `Coupon/ Div yield` is the first for a bond, but `Coupon/Maturity` is neither.
         rivals = {found[0].meaning for part in parts[1:] if (found := _by_words(part))}
-        if rivals <= {first[0].meaning, IGNORE, "contracts", "amount", "yield to maturity"}:
+        if rivals <= {first[0].meaning, IGNORE, "contracts", "amount", "yield to maturity", "notional value"}:
             return tuple(Candidate(meaning, (rank[0] + 1, rank[1])) for meaning, rank in first)
     if words & _NO_BEARING:
         return (Candidate(IGNORE, (1, 0)),)
     outside = header_words(re.sub(r"[(\[].*?[)\]]", " ", header))
+    if (words - outside) & {"accrued", "dirty", "original", "final"}:
+        return ()
     fillers = [word for word in _FILLERS if word in outside]
     for size in range(min(len(fillers), 3) + 1):
         for dropped in itertools.combinations(fillers, size):

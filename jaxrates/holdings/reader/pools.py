@@ -17,7 +17,7 @@ def with_pool_terms(columns: Columns, terms: pd.DataFrame, words: pd.Series) -> 
     is_pool = terms["kind"] == "mortgage"
     named = with_named_terms(terms.assign(name=words, agency=""))
     is_ginnie = is_pool & ((named["agency"] == GINNIE_MAE) | terms["cusip"].str.startswith(("36", "21H")))
-    floats = is_pool & mention(columns.together("type"), r"float|variable|adjust")
+    floats = is_pool & mention(columns.together("type", "coupon type"), r"float|variable|adjust")
     is_early = mention(words.where(is_pool, ""), _PAYS_ON_THE_15TH) | (
         is_ginnie & (terms["date"].dt.day == 15) & (named["structure"] == PLAIN)
     )

@@ -13,13 +13,21 @@ from jaxrates.holdings.reader.conventions import with_conventions
 from jaxrates.holdings.reader.currencies import with_currencies
 from jaxrates.holdings.reader.derivatives import fixed_legs, one_row_a_swap, swap_structures, with_contracts
 from jaxrates.holdings.reader.features import with_features
+from jaxrates.holdings.reader.figures import Figures, weigh_figures
 from jaxrates.holdings.reader.identifiers import read_identifiers
 from jaxrates.holdings.reader.journal import Journal
-from jaxrates.holdings.reader.kinds import Figures, kinds_by_words, weigh_figures
+from jaxrates.holdings.reader.kinds import kinds_by_words
 from jaxrates.holdings.reader.mapping import ColumnMap
 from jaxrates.holdings.reader.option_terms import read_option_terms
 from jaxrates.holdings.reader.pools import with_pool_terms
-from jaxrates.holdings.reader.prices import accrued_amounts, check_prices, in_same_units, read_prices, with_dirty_values
+from jaxrates.holdings.reader.prices import (
+    accrued_amounts,
+    check_prices,
+    in_same_units,
+    read_prices,
+    read_yields,
+    with_dirty_values,
+)
 from jaxrates.holdings.reader.recognise import NAMES, SIZES, VALUES, recognise
 from jaxrates.holdings.reader.rows import only_positions, section_headings
 from jaxrates.holdings.reader.sides import Sides, adopt_sides, read_sides, signed
@@ -69,7 +77,7 @@ def read_holdings(
         terms, fund_currency = with_currencies(columns, _cash_flows(columns, amounts))
     else:
         for column in columns.having("date"):
-            columns.take(column, UNREAD, "it is not the date of the holdings, and could overrule nothing")
+            columns.take(column, UNREAD, "it is not the date of the holdings")
         terms = _terms(columns, amounts, as_of)
         if (
             (terms["kind"] == "other").all()
@@ -100,7 +108,9 @@ def _cash_flows(columns: Columns, amounts: pd.DataFrame) -> pd.DataFrame:
         face=amounts["face"],
         why="a payment",
     )
-    return signed(columns, complete_terms(terms), read_sides(columns), np.zeros(len(terms), bool))
+    return signed(
+        columns, complete_terms(terms), read_sides(columns), np.zeros(len(terms), bool), section_headings(columns)
+    ).assign(heading="")
 
 
 def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) -> pd.DataFrame:
@@ -113,7 +123,7 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
     descriptions = descriptions.mask(
         mention(symbols, r"\d[-/]\d") & (symbols != descriptions), descriptions + " " + symbols
     )
-    words = descriptions + " " + columns.together("kind", "type", "sector")
+    words = descriptions + " " + columns.together("kind", "type", "coupon type", "sector")
     found = kinds_by_words(columns, descriptions, headings)
 
     legs, leg_rates = fixed_legs(columns)
@@ -155,8 +165,8 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
         market_value=value,
         notional=amounts["notional"],
         duration=figures.duration,
-        yield_to_maturity=_yields(columns, "yield to maturity"),
-        yield_to_worst=_yields(columns, "yield to worst"),
+        yield_to_maturity=read_yields(columns, "yield to maturity", figures),
+        yield_to_worst=read_yields(columns, "yield to worst", figures),
         sector=columns.texts("sector")
         if "sector" in columns
         else columns.texts("type")
@@ -165,12 +175,14 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
         **read_option_terms(columns, descriptions, found),
     )
     terms = with_features(columns, terms, found, figures, words)
-    terms = terms.assign(kind=found.kind, why=found.why, structure=swap_structures(columns, found, words, legs != 0))
+    terms = terms.assign(
+        kind=found.kind, why=found.why, structure=swap_structures(columns, amounts, found, words, legs != 0)
+    )
     terms = read_indices(columns, read_schedules(columns, terms, found), found, spelled)
     terms = with_contracts(columns, terms, amounts, (descriptions + " " + symbols).str.strip(), as_of)
     terms = with_pool_terms(columns, complete_terms(terms), words)
     is_rate_swap = (terms["kind"] == "swap") & (terms["structure"] == PLAIN)
-    return signed(columns, terms, sides, is_rate_swap.to_numpy()).assign(words=words)
+    return signed(columns, terms, sides, is_rate_swap.to_numpy(), headings).assign(words=words, heading=headings)
 
 
 def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> np.ndarray:
@@ -181,10 +193,6 @@ def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> n
         (currency != "") & (currency != columns.texts("fund currency")) & ("fund currency" in columns)
     )
     return np.where(may_differ & ((ratio < 0.4) | (ratio > 2.5)), np.nan, ratio)
-
-
-def _yields(columns: Columns, meaning: str) -> np.ndarray:
-    return columns.numbers(meaning, skip_words=True) / (1 if "decimal" in columns.label(meaning) else 100)
 
 
 def _priced(

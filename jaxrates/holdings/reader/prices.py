@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
+from jaxrates.holdings.reader.cells import median, mention
 from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.figures import Figures
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.instruments.kind import derivatives
 from jaxrates.market.coupons import years_to_maturity
@@ -23,13 +25,31 @@ _FEWEST_BONDS = 30
 
 def read_prices(columns: Columns) -> np.ndarray:
     """Clean, per 100."""
-    return columns.numbers("price") * (100 if re.search(r"per 1\b|decimal", columns.label("price")) else 1)
+    prices = columns.numbers("price")
+    label = columns.label("price")
+    if "32" in label:
+        # There 95.16 is 95 and 16 thirty-seconds.
+        is_dotted = mention(columns.texts("price"), r"^\d+[.,][0-3]\d$")
+        prices = np.where(is_dotted, np.floor(prices) + prices % 1 * 100 / 32, prices)
+    return prices * (100 if re.search(r"per 1\b|decimal", label) else 1)
+
+
+def read_yields(columns: Columns, meaning: str, figures: Figures) -> np.ndarray:
+    """In decimals. Their unit must be sure only where they stand in for prices."""
+    yields = columns.numbers(meaning, skip_words=True)
+    if "decimal" in columns.label(meaning):
+        return yields
+    bare = yields[~figures.is_priced & (figures.coupon > 0.005) & ~columns.in_percent(meaning) & (yields > 0)]
+    if len(bare) and bare.max() < 0.2:
+        doubt = "is under 0.2% throughout"
+        raise columns.undecided(columns.found[meaning][0], doubt, f"{meaning} (decimal)", f"{meaning} (%)")
+    return yields / 100
 
 
 def in_same_units(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
     """A quantity may be in lots, and a price for a lot or for 1."""
     is_debt = terms["kind"].isin(ACCRUING)
-    price = terms["price"][is_debt].median()
+    price = median(terms["price"][is_debt])
     ratio = (100 * terms["market_value"] / terms["face"] / terms["index_ratio"] / terms["price"])[is_debt].abs()
     power = np.log10(ratio[ratio > 0]).median()
     if np.isnan(power) and price < 2.5 and "(" not in columns.label("price"):
@@ -43,12 +63,16 @@ def in_same_units(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
         column = columns.having("dirty value", "market value", "clean value")[0]
         doubt = f"is the face times the price, over {1 / scale:,.0f}"
         raise columns.undecided(column, doubt, f"market value ({'millions' if scale < 1e-4 else 'thousands'})", IGNORE)
-    of_price = 100 if price < 2.5 else 0.1 if price > 300 else 1
+    # A price for each unit is of a face of 1, 25 or 1,000.
+    of_price = 100 if price < 2.5 else 0.1 if price > 300 else 4 if price < 30 and scale == 100 else 1
     columns.journal.doubt(
         f"In {columns.source}, a face does not fit its price and market value. So that they agree, faces are "
         f"multiplied by {scale / of_price:,g} and prices by {of_price:g}."
     )
     fits = is_debt | terms["kind"].isin(["securitised", "other"]) & terms["coupon"].notna()
+    # No swap is worth more than its notional.
+    if ((terms["kind"] == "swap") & (terms["market_value"].abs() > terms["face"].abs() / 3)).any():
+        fits |= terms["kind"] == "swap"
     return terms.assign(
         face=terms["face"].mask(fits, terms["face"] * scale / of_price),
         price=terms["price"].mask(fits, terms["price"] * of_price),
@@ -102,11 +126,14 @@ def _clean_evidence(columns: Columns, terms: pd.DataFrame, accrued: pd.Series, a
     terms = terms[pays]
     face = (terms["face"] * terms["index_ratio"]).abs()
     value = terms["market_value"].abs()
-    gaps = (100 * value / face - terms["price"]).dropna()
+    # A linker's value may have an index ratio in it that the file does not show.
+    gaps = (100 * value / face - terms["price"])[
+        (terms["kind"] != "linker") | (terms["kind"] == "linker").all()
+    ].dropna()
     if len(gaps):
         return (
             "they are the faces times the clean prices"
-            if (gaps.abs() < 0.006 + 50 / face[gaps.index]).mean() > 0.7
+            if (gaps.abs() < 0.006 + 50 / face[gaps.index]).mean() >= 0.5
             else ""
         )
     interest = accrued[pays].abs()
@@ -181,9 +208,9 @@ def _yields_follow_accrual(bonds: pd.DataFrame, today: int) -> bool:
 def check_prices(columns: Columns, terms: pd.DataFrame) -> None:
     """Say which bonds have no price where others do, and whether the weights bear the values out."""
     is_debt = terms["kind"].isin(ACCRUING)
-    is_priced = terms[["price", "market_value", "yield_to_maturity", "spread"]].notna().any(axis=1)
+    is_priced = terms[["price", "market_value", "yield_to_maturity", "yield_to_worst", "spread"]].notna().any(axis=1)
     if (
-        columns.having("price", "dirty price", "market value", "clean value", "dirty value")
+        columns.having("price", "dirty price", "market value", "clean value", "dirty value", "weight")
         and (rows := is_debt & ~is_priced).any()
     ):
         columns.journal.assume(

@@ -1,13 +1,12 @@
 """Each column's meaning: as the user says, or else by its header, or else by its cells."""
 
-import re
 from collections.abc import Collection, Sequence
 
 import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import STARTS_LIKE_A_NUMBER, filled
-from jaxrates.holdings.reader.columns import UNREAD, Columns
+from jaxrates.holdings.reader.columns import BY_MAP, UNREAD, Columns
 from jaxrates.holdings.reader.identifiers import is_cusip, is_isin, is_rating
 from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.mapping import ColumnMap, key_of, refuse_absent
@@ -17,14 +16,15 @@ from jaxrates.io.tables.table import Table
 from jaxrates.market.currencies import CURRENCIES
 from jaxrates.market.daycount import day_count_in
 
-SIZES = ("current face", "face", "original face", "contracts", "long", "short", "amount")
+SIZES = ("current face", "face", "original face", "contracts", "long", "short", "amount", "amount in issue")
 VALUES = ("dirty value", "market value", "clean value")
 NAMES = ("name", "issuer", "contract", "cusip", "isin", "id")
 _MATURITIES = ("maturity", "term", "expiry")
 # Any other meaning goes to one column alone.
-_SHARED = frozenset(("name", "id", "rating", "type", "sector", "side", "face", "other terms", IGNORE))
+_SHARED = ("name", "id", "rating", "type", "sector", "side", "face", "pay leg", "receive leg", "other terms", IGNORE)
+# Of two columns with an equal claim to one of these, neither can be chosen for the user.
+_DECISIVE = (*SIZES, *VALUES, "price", "maturity", "coupon", "fixed rate", "start", "frequency", "currency", "kind")
 _SAMPLE = 200
-_IN_PLACE_OF_NAMES = re.compile("(?i)account|position|item|line")
 _BY_CELLS = {
     "isin": (is_isin, "ISINs"),
     "cusip": (is_cusip, "CUSIPs"),
@@ -61,8 +61,8 @@ def recognise(table: Table, told: ColumnMap, journal: Journal) -> Columns:
         if entry := told.get(key_of(headers[column])):
             columns.labels[column] = entry.text if entry.text != entry.meaning else headers[column]
             ranks = [rank for meaning, rank in candidates(own[column]) if meaning == entry.meaning]
-            rank = ranks[0] if entry.is_saved and ranks else (-1, 0)
-            claims.append((False, rank, column, [entry.meaning], "the map"))
+            rank = (ranks[0] if ranks else (9, 0)) if entry.is_saved else (-1, 0)
+            claims.append((False, rank, column, [entry.meaning], BY_MAP))
         elif fitting := _fitting(candidates(own[column]), cells):
             meanings = [found.meaning for found in fitting]
             claims.append((cells.empty, fitting[0].rank, column, meanings, "its header"))
@@ -73,12 +73,18 @@ def recognise(table: Table, told: ColumnMap, journal: Journal) -> Columns:
     for column, cells in samples.items():
         if column not in ranks_of:
             columns.take(column, *_by_cells(columns, cells))
-    # A balance sheet has no securities, and goes by its accounts.
-    accounts = [column for column in columns.having(IGNORE, UNREAD) if key_of(headers[column]) not in told]
-    accounts = [column for column in accounts if _IN_PLACE_OF_NAMES.search(own[column]) and len(samples[column]) > 2]
-    if accounts and not columns.having(*NAMES):
-        columns.take(accounts[0], "name", "no other column names the positions")
+    # With nothing headed as a name, any column of phrases will do, or a balance sheet's accounts.
+    phrases = [column for column in columns.having(UNREAD, IGNORE) if key_of(headers[column]) not in told]
+    phrases = [column for column in phrases if _could_name(columns, column, samples[column])]
+    if phrases and not columns.having(*NAMES):
+        columns.take(phrases[0], "name", "no other column names the positions")
     return columns
+
+
+def _could_name(columns: Columns, column: int, cells: pd.Series) -> bool:
+    if column in columns.having(IGNORE):
+        return "account" in columns.headers[column].lower() and len(cells) > 2
+    return len(cells) > min(len(columns) / 2, 50) and cells.str.match(r"[^\W\d]\w+\W+\w").mean() > 0.5
 
 
 def _sample(columns: Columns, column: int) -> pd.Series:
@@ -102,17 +108,19 @@ def _assign(
     columns: Columns, column: int, meanings: list[str], evidence: str, ranks: dict[int, tuple[int, int]]
 ) -> None:
     best = columns.having(meanings[0])[:1]
-    is_tie = best and ranks[best[0]] == ranks[column] and (meanings[0] not in _SHARED or meanings[0] == "face")
-    if is_tie and meanings[0] not in NAMES and _disagree(columns, best[0], column):
+    is_rival = bool(best) and meanings[0] in _DECISIVE and _disagree(columns, best[0], column)
+    if is_rival and ranks[best[0]] == ranks[column]:
         if columns.headers[best[0]] == columns.headers[column]:
             raise InputError(
                 f"{columns.source} has two columns named {columns.headers[column]!r}. Rename or remove one."
             )
         raise columns.undecided(column, f"and {columns.headers[best[0]]!r} could each be the {meanings[0]}", IGNORE)
     free = [meaning for meaning in meanings if meaning in _SHARED or meaning not in columns]
-    if not free:
+    if not free and is_rival and meanings[0] == "maturity":
+        columns.take(column, UNREAD, f"{columns.headers[best[0]]!r} serves as the maturity")
+    elif not free:
         columns.take(column, IGNORE, f"{columns.headers[best[0]]!r} serves as the {meanings[0]}")
-    elif free[0] == IGNORE and evidence != "the map":
+    elif free[0] == IGNORE and evidence != BY_MAP:
         columns.take(column, IGNORE, "by its header, it has no bearing on the value")
     else:
         columns.take(column, free[0], evidence)
@@ -133,4 +141,4 @@ def _by_cells(columns: Columns, cells: pd.Series) -> tuple[str, str]:
     # A list of issues may head its names with what they are, such as `Conventional Gilts`.
     if cells.str.contains(r"%.*[A-Za-z]{3}").all():
         return "name", "its cells describe bonds"
-    return UNREAD, "its header is not known, and its cells could overrule nothing"
+    return UNREAD, "its header is not known"

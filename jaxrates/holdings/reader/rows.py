@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import count, money
+from jaxrates.display.text import count, money, some
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import any_numbers, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
@@ -23,6 +23,7 @@ _JUST_TOTAL = r"^(?:(?:grand|sub|account|portfolio).?)?totals?(?: (?:holdings|po
 _OF_A_SECTION = (
     r"\btotals?\W*$|^(?:sub.?)?totals? (?!return|bond market)(?!.*\b(?:etf|index|se|sa|inc|plc)\b)|^net assets"
 )
+_NOT_HELD = r"^(?:cancell?ed|terminated|rejected|void(?:ed)?|deleted|closed|unwound|novated|inactive|dead|benchmark)$"
 _LOT = r"^(?:(?:tax |sub.?)?lots?|details?)$"
 _WHOLE = r"^(?:summary|position|aggregate|total|holding)$"
 # A stated total is off by less than the first if only by rounding, and the second if only by accrued interest.
@@ -32,12 +33,26 @@ _ROUNDING, _ACCRUED = 1e-3, 0.02
 def only_positions(columns: Columns) -> Columns:
     """Without the rows that repeat others. They are counted among those skipped."""
     amounts = np.column_stack([any_numbers(columns.cells(column)) for column in columns.having(*VALUES, *SIZES)])
-    keep = ~_lots(columns, amounts)
+    keep = ~_lots(columns, amounts) & ~_not_held(columns)
     keep[keep] = ~_totals(columns.only(keep), amounts[keep])
     if not keep.any():
         raise InputError(f"{columns.source} has totals, and no positions.")
     table = columns.table.only(keep)
     return replace(columns, table=replace(table, skipped=table.skipped + int((~keep).sum())))
+
+
+def _not_held(columns: Columns) -> np.ndarray:
+    """Trades that are cancelled or over, and a benchmark's rows beside the portfolio's."""
+    status = columns.texts("status")
+    rows = mention(status, f"{_NOT_HELD}|^sold$|^(?:no?|false)$")
+    for column in columns.having(UNREAD, IGNORE):
+        if not columns.is_told(column) and (own := mention(columns.cells(column), _NOT_HELD)).any() and not own.all():
+            columns.take(column, "status", "its cells say which rows are not held")
+            rows |= own
+    if rows.any():
+        words = some(columns.texts("status")[rows].unique())
+        columns.journal.assume(f"Left out, as not held: {count(rows.sum(), 'row')} of {columns.source} marked {words}.")
+    return rows
 
 
 def _labelled(columns: Columns, *patterns: str) -> np.ndarray:
@@ -58,13 +73,15 @@ def _totals(columns: Columns, amounts: np.ndarray) -> np.ndarray:
     is_named = columns.is_filled(*NAMES, "kind")
     called, is_plain, of_a_section = _labelled(columns, _TOTAL, _JUST_TOTAL, _OF_A_SECTION)
     surely = is_plain | (of_a_section & ~has_terms)
-    is_total = surely.copy()
     figures = np.nan_to_num(amounts)
+    is_total = surely | _averages(columns, figures, surely)
     last = len(columns) - 1
     for row in np.flatnonzero(called | surely | ~has_terms | (np.arange(len(columns)) == last)).tolist():
         miss, parts, found = _nearest_sum(figures, is_total, row)
         # Equal amounts are common, so the less a row looks like a total, the more its sum must show.
         is_exact = miss < 1e-7 and parts > 1 and _is_no_coincidence(figures[row], has_terms[row])
+        if is_total[row] and not surely[row]:
+            continue
         if surely[row]:
             _check_total(columns, row, miss, figures[row], found, is_plain[row])
         elif (called[row] and not has_terms[row]) or not (is_named[row] or has_terms[row]):
@@ -74,6 +91,30 @@ def _totals(columns: Columns, amounts: np.ndarray) -> np.ndarray:
     if is_total.any():
         columns.journal.note(f"{count(is_total.sum(), 'total')} left out.")
     return is_total
+
+
+def _averages(columns: Columns, figures: np.ndarray, are_totals: np.ndarray) -> np.ndarray:
+    """A row with terms is a total, whatever it is called, if it has the others' sum and their mean coupon."""
+    found = np.zeros(len(columns), bool)
+    coupons = np.nan_to_num(any_numbers(columns.texts("coupon")))
+    sizes = figures[:, -1]
+    for order in (range(len(sizes)), range(len(sizes) - 1, -1, -1)):
+        # Since the last total, and since the start: the sum, the coupons on it, and the distinct coupons.
+        runs: list[tuple[float, float, set[float]]] = [(0.0, 0.0, set()), (0.0, 0.0, set())]
+        for row in order:
+            size, coupon = sizes[row], coupons[row]
+            found[row] |= any(
+                size != 0 and abs(total / size - 1) < 1e-9 and abs(paid / size - coupon) < 0.03 and coupon not in seen
+                for total, paid, seen in runs
+                if len(seen) > 1
+            )
+            if found[row] or are_totals[row]:
+                runs[0] = (0.0, 0.0, set())
+            else:
+                for seen in (runs[0][2], runs[1][2]):
+                    seen.add(coupon)
+                runs = [(total + size, paid + size * coupon, seen) for total, paid, seen in runs]
+    return found
 
 
 def _is_no_coincidence(figures: np.ndarray, has_terms: bool) -> bool:
@@ -90,7 +131,7 @@ def _nearest_sum(figures: np.ndarray, is_total: np.ndarray, row: int) -> tuple[f
     if not len(stated):
         return 0.0, 0, 0.0
     own = figures[:, stated[0]]
-    runs = []
+    runs: list[tuple[float, int, float]] = []
     for order in (np.arange(row - 1, -1, -1), np.arange(row + 1, len(own))):
         counted = ~is_total[order]
         # A run stops at another total, or at the table's end.
@@ -122,7 +163,8 @@ def _lots(columns: Columns, amounts: np.ndarray) -> np.ndarray:
             if is_lot.any() and mention(columns.cells(column), _WHOLE).any():
                 columns.take(column, "row type", "its cells tell positions from their lots")
                 return _noted(columns, is_lot & _follows_its_whole(columns, is_lot))
-    return _noted(columns, _unmarked_lots(columns, amounts[:, 0]))
+    is_lot = mention(columns.texts("name"), r"^(?:tax )?lot\W*\d*$")
+    return _noted(columns, is_lot if is_lot.any() and not is_lot[0] else _unmarked_lots(columns, amounts[:, 0]))
 
 
 def _follows_its_whole(columns: Columns, is_lot: np.ndarray) -> np.ndarray:
@@ -186,7 +228,7 @@ def section_headings(columns: Columns) -> pd.Series:
 
 def _heading(text: str) -> str | None:
     """Without its share of the fund. A total's label ends the section, and the rest of a long name is no heading."""
-    text = re.sub(r"[\s:(–—-]*\(?\d+(?:[.,]\d+)?\)? ?%\)?.{0,24}$|\s*\(cont\w*\.?\)", "", text)
+    text = re.sub(r"[\s:(\u2013\u2014-]*\(?\d+(?:[.,]\d+)?\)? ?%\)?.{0,24}$|\s*\(cont\w*\.?\)", "", text)
     if re.search(_TOTAL, text, re.IGNORECASE) or len(text) > 80:
         return ""
     return None if readings(text) or not np.isnan(coupon_in(text)) else text

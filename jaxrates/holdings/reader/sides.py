@@ -10,13 +10,14 @@ from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import any_dates, each, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
+from jaxrates.holdings.reader.kinds import STATED
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.io.tables.table import plain_name
 
 HELD, TRADED, OWED, FIXED_LEG, EITHER_LEG = "held", "traded", "owed", "fixed leg", "either leg"
 _PAY, _RECEIVE = r"pay(?:s|er|ing)?|paid|p", r"rec(?:eives?|eiver|eiving|eived|v)?|rcv|r"
-_FIXED, _FLOATING = r"(?:fix(?:ed)?|fxd)", r"(?:float(?:ing)?|flt|variable)"
+_FIXED, _FLOATING = r"(?:fix(?:ed)?|fxd)", r"(?:float(?:ing)?|flt|variable|sofr|libor|euribor|sonia|estr)"
 # By what it speaks of: the words for a positive face, and for a negative one.
 _WORDS = {
     HELD: (r"long|l|lng|1", r"short|s|sht|shrt|-1"),
@@ -26,15 +27,22 @@ _WORDS = {
     ),
     OWED: (r"assets?", r"liabilit(?:y|ies)|liab"),
     FIXED_LEG: (
-        rf"(?:{_RECEIVE}) ?{_FIXED}.*|(?:{_PAY}) ?{_FLOATING}.*|{_FIXED} (?:{_RECEIVE})|receiver(?: swap)?",
-        rf"(?:{_PAY}) ?{_FIXED}.*|(?:{_RECEIVE}) ?{_FLOATING}.*|{_FIXED} (?:{_PAY})|payer(?: swap)?",
+        rf"(?:{_RECEIVE}) ?{_FIXED}.*|(?:{_PAY}) ?{_FLOATING}.*"
+        rf"|{_FIXED}(?: rate)? (?:{_RECEIVE})|{_FLOATING}(?: rate)? (?:{_PAY})|receiver(?: swap)?",
+        rf"(?:{_PAY}) ?{_FIXED}.*|(?:{_RECEIVE}) ?{_FLOATING}.*"
+        rf"|{_FIXED}(?: rate)? (?:{_PAY})|{_FLOATING}(?: rate)? (?:{_RECEIVE})|payer(?: swap)?",
     ),
     EITHER_LEG: (_RECEIVE, _PAY),
 }
-_SHORT_HEADING = re.compile(r"^shorts$|\bshort (?:positions?|sales?|holdings)\b|\bsold short\b")
-_PAYS_IN_NAME = rf"\bpayer\b|\b(?:pay\w*\W+(?:{_FIXED}|\d)|rec\w*\W+{_FLOATING})|\bp f\b|\bpay$"
-_RECEIVES_IN_NAME = rf"\breceiver\b|\b(?:rec\w*\W+(?:{_FIXED}|\d)|pay\w*\W+{_FLOATING})|\br f\b"
-_SIDE_MEANINGS = ("side", "floating side", "buyer pays fixed", "buyer receives fixed")
+_SHORT_HEADING = re.compile(
+    r"^shorts$|\bshort (?:positions?|sales?|holdings|contracts|futures)\b|\bsold short\b|\bwritten\b"
+    r"|^(?:borrowings|(?:debt|bonds|notes) (?:issued|payable))\b"
+)
+_PAYS_IN_NAME = rf"\bpayer\b|\b(?:pay\w*\W+(?:{_FIXED}|\d)|rec\w*\W+{_FLOATING})|\bp (?:f\b|\d)|\bpay$"
+_RECEIVES_IN_NAME = rf"\breceiver\b|\b(?:rec\w*\W+(?:{_FIXED}|\d)|pay\w*\W+{_FLOATING})|\br (?:f\b|\d)"
+_IN_WORDS = ("side", "floating side", "buyer pays fixed", "buyer receives fixed")
+SIDE_MEANINGS = (*_IN_WORDS, "is short", "pays fixed")
+_YES = r"^(?:y|yes|true|1|x|short|us|we)$"
 
 
 class Sides(NamedTuple):
@@ -76,7 +84,7 @@ def adopt_sides(columns: Columns) -> None:
 
 def _lists_issues(columns: Columns) -> bool:
     """There, short and long are bands of maturity."""
-    return bool(re.search("in issue|outstanding", columns.label("face")))
+    return "amount in issue" in columns and "face" not in columns
 
 
 def _could_be_maturity_bands(columns: Columns, cells: pd.Series) -> bool:
@@ -91,7 +99,12 @@ def _could_be_maturity_bands(columns: Columns, cells: pd.Series) -> bool:
 def read_sides(columns: Columns) -> Sides:
     held = np.zeros(len(columns), int)
     fixed = np.zeros(len(columns), int)
-    for meaning in _SIDE_MEANINGS:
+    held[mention(columns.texts("is short"), _YES)] = -1
+    is_answered = columns.is_filled("pays fixed")
+    fixed[is_answered] = np.where(mention(columns.texts("pays fixed"), _YES), -1, 1)[is_answered]
+    fault = ": {cell} must be yes or no."
+    columns.refuse((fixed > 0) & ~mention(columns.texts("pays fixed"), "^(?:no?|false|0)$"), "pays fixed", fault)
+    for meaning in _IN_WORDS:
         for column in columns.having(meaning):
             sorts, signs = _cells(columns, column)
             turned = -1 if meaning == "floating side" else 1
@@ -117,8 +130,12 @@ def _refuse_cell(columns: Columns, column: int, rows: np.ndarray, fault: str) ->
         raise InputError(f"{columns.table.place(row, column)}: {columns.cells(column)[row]!r} {fault}")
 
 
-def signed(columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np.ndarray) -> pd.DataFrame:
+def signed(
+    columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np.ndarray, headings: pd.Series
+) -> pd.DataFrame:
     """With each `face` and `market_value` of the right sign, and a swaption's `option` if its side gives that."""
+    if "positive pays" in columns.label("face"):
+        terms = terms.assign(face=terms["face"].mask(is_rate_swap, -terms["face"]))
     kind = terms["kind"]
     size = terms["face"].fillna(terms["market_value"]).to_numpy(float)
     is_derivative = kind.isin(derivatives()).to_numpy()
@@ -126,16 +143,21 @@ def signed(columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np
     has_legs = kind.isin(kinds_using("option")).to_numpy()
     bought_by_leg = is_option & ~has_legs & (sides.fixed != 0) & (sides.held == 0)
     columns.refuse(bought_by_leg, None, ": a cap is bought or sold, as is a floor. Write long or short as its side.")
-    if not columns.having(*_SIDE_MEANINGS, "long") and not _lists_issues(columns):
+    if not columns.having(*SIDE_MEANINGS, "long") and not _lists_issues(columns):
         _refuse_unsigned_shorts(columns, size, terms["market_value"].to_numpy(float))
 
     # Paying fixed makes a swap short. On a swaption it only says which option it is.
     signs = np.where((sides.fixed != 0) & ~is_option, sides.fixed, sides.held)
     signs = np.where(
-        is_rate_swap & (sides.fixed == 0), _swap_signs(columns, terms, is_rate_swap & (sides.fixed == 0)), signs
+        is_rate_swap & (sides.fixed == 0),
+        _swap_signs(columns, terms, is_rate_swap & (sides.fixed == 0), headings),
+        signs,
     )
+    is_written = is_option & mention(terms["name"], r"\b(?:written|sold|short)\b")
+    is_owed = each(columns.texts("sector", "type"), lambda text: _SHORT_HEADING.search(plain_name(text)), bool)
+    signs = np.where((signs == 0) & (is_written | is_owed) & ~is_rate_swap, -1, signs)
     contradicts = (signs > 0) & (size < 0) & (terms["face"].notna().to_numpy() | ~is_derivative)
-    for column in columns.having(*_SIDE_MEANINGS):
+    for column in columns.having(*_IN_WORDS):
         rows = contradicts & (columns.cells(column) != "").to_numpy(bool)
         _refuse_cell(columns, column, rows, "must be long or short, and agree with the amount's sign.")
 
@@ -155,40 +177,52 @@ def signed(columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np
     )
 
 
-def _swap_signs(columns: Columns, terms: pd.DataFrame, unsaid: np.ndarray) -> np.ndarray:
-    """For swaps that no column calls payers or receivers. Systems differ on which of those has bought."""
-    signs = np.zeros(len(terms), int)
+def _swap_signs(columns: Columns, terms: pd.DataFrame, unsaid: np.ndarray, headings: pd.Series) -> np.ndarray:
+    """For the swaps that no column calls payers or receivers: by their names, or else by their signs."""
     if not unsaid.any():
-        return signs
-    words = columns.together("name", "type", "kind")
-    pays = mention(words, _PAYS_IN_NAME) & ~mention(words, _RECEIVES_IN_NAME)
-    is_named = pays | mention(words, _RECEIVES_IN_NAME)
+        return np.zeros(len(terms), int)
+    words = columns.together("name", "type", "kind") + " " + headings
+    receives = mention(words, _RECEIVES_IN_NAME)
+    pays = mention(words, _PAYS_IN_NAME) & ~receives
+    signs = _bought_swaps(columns, unsaid, pays | receives)
+    is_open = unsaid & (signs == 0)
+    are_signed = (unsaid & (terms["face"] < 0)).any()
+
+    by_name = is_open & pays & (terms["face"] > 0).to_numpy()
+    fault = ": this swap is called a payer, but its face is positive where others' are negative. Correct one."
+    columns.refuse(by_name & are_signed, None, fault)
+    if by_name.any():
+        names = some(terms["name"][by_name])
+        columns.journal.assume(f"With no side and no sign, these are taken to pay fixed, as they are called: {names}.")
+    if (silent := is_open & ~pays & ~receives & terms["duration"].isna().to_numpy()).any() and not are_signed:
+        _refuse_silent_swaps(columns, silent & (terms["why"] != STATED).to_numpy())
+    return np.where(by_name, -1, signs)
+
+
+def _bought_swaps(columns: Columns, unsaid: np.ndarray, is_named: np.ndarray) -> np.ndarray:
+    """Systems differ on whether the buyer of a swap pays the fixed rate. Under our own header, long receives."""
+    signs = np.zeros(len(columns), int)
     for meaning in ("side", "buyer pays fixed", "buyer receives fixed"):
         for column in columns.having(meaning):
             sorts, said = _cells(columns, column)
             rows = unsaid & np.isin(sorts, (HELD, TRADED))
-            is_our_own = (sorts == HELD) & (columns.headers[column].lower() == "side")
-            if meaning == "side" and (rows & ~is_our_own & ~is_named).any():
+            is_known = (meaning != "side") | ((sorts == HELD) & (columns.headers[column].lower() == "side"))
+            if (rows & ~is_known & ~is_named).any():
                 doubt = "does not say who pays the fixed rate of a swap, and systems differ"
                 raise columns.undecided(column, doubt, "buyer pays fixed", "buyer receives fixed")
-            decided = rows & (is_our_own | (meaning != "side"))
-            signs[decided] = said[decided] * (-1 if meaning == "buyer pays fixed" else 1)
+            signs[rows & is_known] = said[rows & is_known] * (-1 if meaning == "buyer pays fixed" else 1)
+    return signs
 
-    by_name = unsaid & (signs == 0) & pays & (terms["face"] > 0).to_numpy()
-    if by_name.any():
-        if (unsaid & (terms["face"] < 0)).any():
-            fault = ": this swap is called a payer, but its face is positive where others' are negative. Correct one."
-            columns.refuse(by_name, None, fault)
-        columns.journal.assume(
-            f"With no side and no sign, these swaps are taken to pay fixed, as their names say: {some(terms['name'][by_name])}."
-        )
-    silent = unsaid & (signs == 0) & ~is_named & terms["duration"].isna().to_numpy()
-    if silent.any() and not (unsaid & (terms["face"] < 0)).any() and columns.label("face") != "face":
-        columns.journal.assume(
-            f"Nothing says which leg is paid, so these swaps are taken to receive fixed: {some(terms['name'][silent])}. "
-            "Add a pay/receive column, or make a payer's notional negative."
-        )
-    return np.where(by_name, -1, signs)
+
+def _refuse_silent_swaps(columns: Columns, rows: np.ndarray) -> None:
+    """That a positive face receives is our own convention, which another system's file need not follow."""
+    if not rows.any() or columns.are_our_own or "positive" in columns.label("face") or "face" not in columns:
+        return
+    columns.refuse(rows & ("side" in columns), "side", " does not say whether the swap pays or receives fixed.")
+    doubt = f"is positive for every swap, and nothing says which leg is paid.{columns.could_be('side')}".removesuffix(
+        "."
+    )
+    raise columns.undecided(columns.found["face"][0], doubt, "face (positive receives)", "face (positive pays)")
 
 
 def _refuse_unsigned_shorts(columns: Columns, sizes: np.ndarray, values: np.ndarray) -> None:
@@ -196,7 +230,9 @@ def _refuse_unsigned_shorts(columns: Columns, sizes: np.ndarray, values: np.ndar
     table = columns.table
     for row in np.setdiff1d(np.arange(table.heading_rows, table.rows[-1]), table.rows):
         heading = " ".join(table.sheet.cells.iloc[row]).strip()
-        says_short = (side_of(heading) or ("", 0))[1] < 0 or _SHORT_HEADING.search(plain_name(heading))
+        says_short = side_of(heading) in ((HELD, -1), (TRADED, -1), (OWED, -1)) or _SHORT_HEADING.search(
+            plain_name(heading)
+        )
         below = table.rows > row
         # A fund's report may sign a short's value and not its face.
         if says_short and not ((sizes[below] < 0).any() or values[below][0] < 0):

@@ -100,11 +100,12 @@ def _blocks(sheet: Sheet, told: ColumnMap) -> list[_Block]:
     for row in np.flatnonzero(is_wordy).tolist():
         names = cells.iloc[row].tolist()
         meanings = _meanings(names, told)
-        if headers or row < len(sheet.head):
-            if is_layout(meanings) or (headers and _starts_another(cells, row, headers[-1])):
-                above = max(headers[-1].header + 1 if headers else 0, row - _DATE_LINES if headers else 0)
-                date = date_in_lines(cells.iloc[above:row].to_numpy(object))
-                headers.append(_Block(row, len(cells), names, meanings, date))
+        if not headers and row >= len(sheet.head):
+            break
+        if is_layout(meanings) or (headers and _starts_another(cells, row, headers[-1])):
+            above = max(headers[-1].header + 1, row - _DATE_LINES) if headers else 0
+            date = date_in_lines(cells.iloc[above:row].to_numpy(object))
+            headers.append(_Block(row, len(cells), names, meanings, date))
     if not any(is_layout(block.meanings) for block in headers):
         raise not_a_portfolio(sheet, told)
     ends = [*(block.header for block in headers[1:]), len(cells)]

@@ -8,7 +8,9 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import each, mention
 from jaxrates.holdings.reader.columns import Columns
-from jaxrates.holdings.reader.kinds import MONEY_MARKET_YEARS, Figures, Kinds
+from jaxrates.holdings.reader.figures import MONEY_MARKET_YEARS, Figures
+from jaxrates.holdings.reader.kinds import Kinds
+from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.instruments.kind import derivatives, kinds
 from jaxrates.io.readers.bond_terms import read_frequencies, read_maturities
 from jaxrates.io.readers.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
@@ -19,9 +21,11 @@ from jaxrates.market.daycount import DAY_COUNTS, day_count_in
 from jaxrates.market.tenors import spelled_tenor
 
 RATE_INDEX = (
-    r"(?:\b|(?<=\d[md]))(?:t?sofr|tsfr|libor|euribor|estr|€str|sonia|saron|tonar?|corra|bbsw|bsby|sifma|prime|effr|fed ?funds"
-    r"|us000\dm|ussofr|sofrrate)"
+    r"(?:\b|(?<=\d[md]))(?:t?sofr|tsfr|libor|euribor|estr|€str|sonia|saron|tonar?|corra|bbsw|bsby|sifma|prime|effr"
+    r"|fed(?:eral)? ?funds|us000\dm|ussofr|secured overnight)"
 )
+# These pay no coupon, so a rate beside one is its yield.
+_DISCOUNTED = r"\btreas\w* (?:bills?|strips?)\b|\bt.?bills?\b|\bstrips? (?:coupon|principal)|\bzero (?:cpn|coupon)\b"
 _INDEX_PLUS = re.compile(
     rf"(?P<index>(?:\w+[ -]){{0,3}}?{RATE_INDEX}[\w ]{{0,12}}?) ?(?P<margin>[-+] ?\d*\.?\d+) ?(?P<unit>%|bp)?",
     re.IGNORECASE,
@@ -56,8 +60,10 @@ def read_dates(columns: Columns, descriptions: pd.Series, found: Kinds) -> tuple
         if rows.any():
             column = columns.found[meaning][0]
             dates[rows], years[rows] = read_maturities(columns.table.only(rows), column, columns.labels[column])
-    blank = np.isnat(dates) & np.isnan(years) & ~columns.is_filled("maturity")
-    dates[blank] = maturities_in(columns.table, descriptions[blank])
+    # Pools that a fund shows as one have a range of maturities.
+    cells = columns.texts("maturity")
+    blank = np.isnat(dates) & np.isnan(years) & ((cells == "").to_numpy() | (found.kind == "mortgage"))
+    dates[blank] = maturities_in(columns.table, (descriptions + " " + cells)[blank])
     return dates, years
 
 
@@ -73,6 +79,7 @@ def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.
         columns.numbers(meaning, np.isnan(own) & ~is_floating & np.isin(found.kind, ("bond", "linker")))
         label = columns.label(meaning)
         own *= 0.01 if re.search(r"\bbps?\b|basis points", label) else 100 if "decimal" in label else 1
+        own[~found.use("coupon") & ~(np.abs(own) < 50)] = np.nan
         columns.refuse(np.abs(own) > 100, meaning, ": a coupon of {cell} is not credible. Write percent a year.")
         _refuse_decimals(columns, meaning, own, found)
         coupon = np.where(np.isnan(coupon) | ((coupon == 0) & ~np.isnan(own)), own / 100, coupon)
@@ -82,6 +89,7 @@ def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.
         & ~mention(columns.texts("coupon") + " " + descriptions, RATE_INDEX + r".*[-+] ?\d")
     )
     coupon[blank] = descriptions[blank].map(coupon_in).to_numpy(float)
+    coupon[found.are("bond") & mention(descriptions + " " + columns.texts("coupon type"), _DISCOUNTED)] = 0.0
     return coupon
 
 
@@ -113,7 +121,7 @@ def with_missing_terms(columns: Columns, descriptions: pd.Series, found: Kinds, 
         "coupon": np.isin(found.kind, ("bond", "linker")) & np.isnan(coupon),
     }
     for term, rows in lacking.items():
-        _refuse_lacking(columns, term, rows & ~figures.is_priced)
+        _refuse_lacking(columns, term, rows & ~figures.is_priced & ~columns.is_filled("weight"))
         found.become(rows, "other", f"no {term}")
     return coupon
 
@@ -148,10 +156,12 @@ def read_schedules(columns: Columns, terms: pd.DataFrame, found: Kinds) -> pd.Da
     day_count[day_count == ""] = np.where(found.kind == "floater", "actual/360", "actual/actual")[day_count == ""]
 
     maturity = terms["date"].to_numpy("datetime64[D]")
-    start, start_years = _starts(columns, found, maturity)
+    start, start_years = _starts(columns, found, maturity, terms["name"])
     first = columns.dates("first coupon", modelled)
+    if (start >= maturity).any() and "effective" in columns.label("start"):
+        raise columns.undecided(columns.found["start"][0], "is no start, since it reaches maturity", "reset", IGNORE)
     is_early = (start >= maturity) | (first > maturity) | (first <= start)
-    columns.refuse(is_early, None, ": interest must start before the first coupon, and both by maturity.")
+    columns.refuse(is_early, "start", ": interest must start before the first coupon, and both by maturity.")
     # A bond's maturity in years is what is left of it, but its term runs from its issue.
     from_issue = (
         found.use("first_coupon") & ~np.isnat(start) & terms["years"].notna().to_numpy() & ("maturity" not in columns)
@@ -170,7 +180,7 @@ def read_schedules(columns: Columns, terms: pd.DataFrame, found: Kinds) -> pd.Da
     )
 
 
-def _starts(columns: Columns, found: Kinds, maturity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _starts(columns: Columns, found: Kinds, maturity: np.ndarray, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """A date or a tenor. A swap that was traded earlier starts spot, or that tenor, from then."""
     like_swaps = found.use("start_years")
     expires = found.use("option") & columns.is_filled("expiry")
@@ -182,18 +192,17 @@ def _starts(columns: Columns, found: Kinds, maturity: np.ndarray) -> tuple[np.nd
     is_century_late = (start > maturity) & ~mention(columns.texts("start"), r"\d{4}") & ~expires
     start[is_century_late] = add_months(start[is_century_late], np.array(-1200))
 
-    from_trade = (
-        like_swaps & np.isnat(start) & columns.is_filled("trade date") & ~(found.use("option") & np.isnan(years))
-    )
+    is_open = like_swaps & ~found.use("option") & np.isnan(years)
+    start = np.where(np.isnat(start), columns.dates("settlement date", is_open & np.isnat(start)), start)
+    # Clearing houses name a swap by its length, as in `SOFR/3.25 06/21/28-5Y`.
+    length = names.where(is_open & np.isnat(start), "").str.extract(r"/\d\d-(\d\d?)Y\b")[0].astype(float).to_numpy()
+    is_named = (length > 0) & ~np.isnat(maturity)
+    start[is_named] = add_months(maturity[is_named], -12 * length[is_named].astype(int))
+
+    from_trade = like_swaps & np.isnat(start) & columns.is_filled("trade date") & (is_open | ~np.isnan(years))
     if from_trade.any():
         traded = columns.dates("trade date", from_trade)[from_trade]
-        lag = np.where(
-            found.use("option")[from_trade]
-            | ("trade" not in columns.label("trade date") and "deal" not in columns.label("trade date")),
-            0,
-            _SPOT_DAYS,
-        )
-        spot = np.busday_offset(traded, lag, "backward")
+        spot = np.busday_offset(traded, np.where(found.use("option")[from_trade], 0, _SPOT_DAYS), "backward")
         start[from_trade] = add_months(spot, np.round(12 * np.nan_to_num(years[from_trade])).astype(int))
         years[from_trade] = np.nan
     return start, years
@@ -220,7 +229,7 @@ def read_indices(columns: Columns, terms: pd.DataFrame, found: Kinds, spelled: p
     is_bare = columns.label("spread").startswith("spread")
     margin = np.where(np.isnan(margin), _in_bp(columns, "spread", floats & is_bare) / 1e4, margin)
     margin = np.where(np.isnan(margin) & floats, spelled["margin"], np.where(~floats & (margin == 0), np.nan, margin))
-    is_unpriced = terms[["price", "market_value", "yield_to_maturity"]].isna().all(axis=1).to_numpy()
+    is_unpriced = terms[["price", "market_value", "yield_to_maturity", "yield_to_worst"]].isna().all(axis=1).to_numpy()
     spread = _in_bp(columns, "spread", is_unpriced & np.isin(found.kind, ("bond", "callable", "mortgage"))) / 1e4
 
     ratio = np.nan_to_num(columns.numbers("index ratio", found.use("first_coupon")), nan=1.0)
@@ -241,5 +250,7 @@ def _in_bp(columns: Columns, meaning: str, rows: np.ndarray) -> np.ndarray:
         return 1e4 * values
     if not re.search(r"\bbps?\b|basis", columns.label(meaning)) and (bare % 1 > 0).any() and bare.max() < _LEAST_MARGIN:
         doubt = "is too small for basis points"
-        raise columns.undecided(columns.found[meaning][0], doubt, f"{meaning} (%)", f"{meaning} (bp)")
+        raise columns.undecided(
+            columns.found[meaning][0], doubt, f"{meaning} (%)", f"{meaning} (decimal)", f"{meaning} (bp)"
+        )
     return values * np.where(is_percent, 100, 1)

@@ -7,45 +7,50 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxrates.errors import AmbiguousInputError
 from jaxrates.holdings.reader.cells import any_dates, any_numbers, each, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
-from jaxrates.holdings.reader.kind_words import KINDS, match_in_class
+from jaxrates.holdings.reader.kind_words import KINDS, UNKNOWN, match_in_class
 from jaxrates.holdings.reader.meanings import IGNORE, header_words
 from jaxrates.holdings.reader.prices import ACCRUING
-from jaxrates.holdings.reader.sides import side_of
+from jaxrates.holdings.reader.sides import SIDE_MEANINGS, side_of
 from jaxrates.holdings.reader.terms import RATE_INDEX
 from jaxrates.instruments.kind import kinds_using
 from jaxrates.io.readers.bond_terms import frequency_in
 from jaxrates.io.readers.descriptions import DATE_IN_TEXT
+from jaxrates.market.currencies import CURRENCIES
 from jaxrates.market.tenors import spelled_tenor
 
-# A word in an unknown header, and the term that it speaks of.
+OTHER_TERMS = "other terms"
+# By meaning, the words that speak of it in an unknown header.
 _TELLING_WORDS = {
-    **dict.fromkeys(("call", "calls", "callable", "callability"), "calls"),
-    **dict.fromkeys(("put", "puts", "putable", "puttable"), "puts"),
-    **dict.fromkeys(("side", "short", "sold", "payer", "receiver", "direction"), "side"),
+    OTHER_TERMS: r"amorti.*|sink.*|step.*|pik|convert.*|conversion|balloon|default.*|cancel.*|protection|repayment",
+    "calls": r"call.*",
+    "puts": r"put|puts|putt?able",
+    "is short": r"short|sold",
+    "pays fixed": r"payer",
+    "side": r"side|direction|receiver",
+    "denomination": r"denom.*|multiplier",
     **{word: word for word in ("cap", "floor", "factor", "margin", "frequency", "reset", "leg")},
 }
-_OF_OTHER_TERMS = re.compile(r"amorti|sink|step|pik$|convert|conversion|balloon|default|bermud")
 _YES_OR_NO = r"^(?:y|yes|true|n|no|false)$"
-# By kind, the terms that have a default, and the range of each.
+# The terms that have a default: the kinds that use each, and its range.
 _RANGES = {
-    "factor": (("mortgage",), 0.0, 100.0),
-    "wac": (("mortgage",), 0.25, 30.0),
-    "age": (("mortgage",), 0.0, 600.0),
-    "index ratio": (("linker",), 0.5, 5.0),
-    "inflation compensation": (("linker",), 5.0, np.inf),
-    "margin": (("floater", "swap"), -500.0, 2000.0),
-    "cap": (("floater",), 0.0, 25.0),
-    "call price": (("callable",), 80.0, 130.0),
-    "fixed rate": (("swap", "cap", "floor", "swaption"), 0.0, 25.0),
-    "beta": (("deposit",), 0.0, 100.0),
-    "runoff": (("deposit",), 0.0, 100.0),
+    "factor": (["mortgage"], 0.0, 100.0),
+    "wac": (["mortgage"], 0.25, 30.0),
+    "age": (["mortgage"], 0.0, 600.0),
+    "index ratio": (["linker"], 0.5, 5.0),
+    "inflation compensation": (["linker"], 5.0, np.inf),
+    "margin": (["floater", "swap"], -500.0, 1000.0),
+    "cap": (["floater"], 0.0, 25.0),
+    "call price": (["callable"], 80.0, 130.0),
+    "beta": (["deposit"], 0.0, 100.0),
+    "runoff": (["deposit"], 0.0, 100.0),
 }
 
 
 class _Cells(NamedTuple):
-    """An unread column, as whatever it could be."""
+    """An unread column, as whatever it could be. A zero does not count as filled."""
 
     texts: pd.Series
     is_filled: np.ndarray
@@ -53,98 +58,123 @@ class _Cells(NamedTuple):
     dates: np.ndarray
     is_time: np.ndarray
 
+    @property
+    def words(self) -> pd.Series:
+        return pd.Series(self.texts[self.texts != ""].unique(), dtype=object)
+
+    def fill(self, rows: np.ndarray | pd.Series) -> bool:
+        return bool((self.is_filled & np.asarray(rows)).any())
+
     def mostly(self, fits: np.ndarray | pd.Series, rows: np.ndarray | pd.Series | bool = True) -> bool:
         """Whether most of the filled cells in these rows fit."""
         among = self.is_filled & np.asarray(rows)
         return bool(among.any() and np.asarray(fits)[among].mean() > 0.6)
 
+    def are_within(self, low: float, high: float, rows: pd.Series, per: pd.Series | float = 1.0) -> bool:
+        """Whether most are, in size and as a multiple of `per`."""
+        sizes = np.abs(self.numbers / np.where(per == 0, np.nan, per))
+        return self.mostly((sizes >= low) & (sizes <= high), rows)
+
 
 def refuse_unread(columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp | None) -> None:
-    """Stop at the first column that looks like a term which some row is doing without."""
-    for column in columns.having(UNREAD):
-        cells = _cells(columns.cells(column))
-        if not cells.is_filled.any():
-            continue
-        suspects = [
-            *_by_header(columns, column, cells, terms),
-            *_as_amounts(columns, cells, terms),
-            *_as_dates(columns, cells, terms, as_of),
-            *_as_words(columns, cells, terms),
-            *_as_terms_of_a_kind(columns, cells, terms),
-        ]
-        if suspects:
-            meanings = list(dict.fromkeys(suspects))[:2]
-            columns.journal.meanings[column] = (columns.headers[column], UNREAD, f"it could be the {meanings[0]}")
-            raise columns.undecided(
-                column, f"is not read, and could be the {' or the '.join(meanings)}", *meanings, IGNORE
-            )
+    """Stop if any column looks like a term that some row is doing without. All such are noted, and the first named."""
+    errors: list[AmbiguousInputError] = []
+    for column in sorted(columns.having(UNREAD, IGNORE)):
+        header, meaning, evidence = columns.journal.meanings[column]
+        if meaning == UNREAD:
+            suspects = _if_unknown(columns, column, terms, as_of)
+        else:
+            suspects = [] if columns.is_told(column) else list(_in_spite_of_its_header(columns, column, terms))
+        if meanings := list(dict.fromkeys(suspects))[:3]:
+            columns.journal.meanings[column] = (header, UNREAD, f"it could be the {meanings[0]}")
+            doubt = f"is not read, and could be the {' or the '.join(meanings)}"
+            errors.append(columns.undecided(column, doubt, *meanings, IGNORE))
+        elif meaning == UNREAD:
+            columns.journal.meanings[column] = (header, UNREAD, f"{evidence}, and it could overrule nothing")
+    if errors:
+        raise errors[0]
 
 
-def _cells(texts: pd.Series) -> _Cells:
+def _if_unknown(columns: Columns, column: int, terms: pd.DataFrame, as_of: pd.Timestamp | None) -> list[str]:
+    texts = columns.cells(column)
     numbers = any_numbers(texts)
-    is_short = texts.str.len() < 80
-    # Five digits are a date to a spreadsheet, but only within a few decades.
-    dates = any_dates(
-        texts.where(np.isnan(numbers) | ((numbers > 30_000) & (numbers < 75_000)) | (numbers > 19_000_000), "")
-    )
-    is_tenor = each(texts.where(is_short, ""), lambda text: spelled_tenor(text.partition("@")[0]) is not None, bool)
+    # Five digits are a date to a spreadsheet, and so are eight, but only within a few decades.
+    could_be_day = np.isnan(numbers) | ((numbers > 30_000) & (numbers < 75_000)) | (numbers > 19_000_000)
+    dates = any_dates(texts.where(could_be_day, ""))
+    is_tenor = each(texts, lambda text: len(text) < 80 and spelled_tenor(text.partition("@")[0]) is not None, bool)
     is_time = ~np.isnat(dates) | is_tenor | (mention(texts, DATE_IN_TEXT.pattern) & ~mention(texts, "[a-z]{4}"))
-    return _Cells(texts, (texts != "").to_numpy(bool) & (numbers != 0), numbers, dates, is_time)
+    cells = _Cells(texts, (texts != "").to_numpy() & (numbers != 0), numbers, dates, is_time)
+    if not cells.is_filled.any():
+        return []
+    return [
+        *_by_header(columns, column, cells, terms),
+        *_as_amounts(columns, cells, terms),
+        *_as_dates(columns, cells, terms, as_of),
+        *_as_words(columns, cells, terms),
+        *_as_terms_of_a_kind(columns, cells, terms),
+        *_in_spite_of_its_header(columns, column, terms),
+    ]
+
+
+def _in_spite_of_its_header(columns: Columns, column: int, terms: pd.DataFrame) -> Iterator[str]:
+    """Cells that are too plain to pass over, even among comments or accounts."""
+    texts = columns.cells(column)
+    is_bond = (terms["kind"] == "bond").to_numpy()
+    if (mention(texts, r"\b(?:call(?:able)?|put|refunded)\b.{0,16}\d") & is_bond).any():
+        yield OTHER_TERMS
+    if (
+        "index" not in columns
+        and (mention(texts, rf"^\w*\W?{RATE_INDEX}") & is_bond & columns.is_filled("spread")).any()
+    ):
+        yield "index"
+    is_band = header_words(columns.headers[column]) & {"bucket", "band", "term", "tax"}
+    if not is_band and "side" not in columns and (mention(texts, "^short$") & (terms["face"] > 0)).any():
+        yield "is short"
 
 
 def _by_header(columns: Columns, column: int, cells: _Cells, terms: pd.DataFrame) -> Iterator[str]:
-    says_something = (
-        cells.is_filled
-        & ~mention(cells.texts, r"^(?:no?|false|bullet)$")
-        & terms["kind"].isin(kinds_using("coupon") + ["future"])
-    )
-    for word in sorted(header_words(columns.headers[column])) if says_something.any() else ():
-        if _OF_OTHER_TERMS.match(word):
-            yield "other terms"
-        elif word in _TELLING_WORDS and _TELLING_WORDS[word] not in columns:
-            yield _TELLING_WORDS[word]
-
-
-def _between(values: np.ndarray | pd.Series, low: float, high: float) -> np.ndarray:
-    return np.asarray((values >= low) & (values <= high))
+    has_terms = terms["kind"].isin([*kinds_using("coupon"), "future"])
+    if not cells.fill(has_terms & ~mention(cells.texts, r"^(?:no?|false|bullet)$")):
+        return
+    words = header_words(columns.headers[column])
+    for meaning, pattern in _TELLING_WORDS.items():
+        if (meaning == OTHER_TERMS or meaning not in columns) and any(re.fullmatch(pattern, word) for word in words):
+            is_settled = meaning == "denomination" and terms["market_value"].notna().all()
+            yield from () if is_settled else [meaning]
 
 
 def _as_amounts(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[str]:
-    is_debt = terms["kind"].isin([*ACCRUING, "securitised", "other"])
+    kind = terms["kind"]
+    face = terms["face"]
+    is_debt = kind.isin([*ACCRUING, "securitised", "other"])
     unpriced = is_debt & terms["price"].isna() & terms["market_value"].isna()
-    face = terms["face"].abs().replace(0, np.nan)
-    size = np.abs(cells.numbers)
-    if "price" not in columns and cells.mostly(_between(size, 20, 200), unpriced):
-        yield "price"
-    if cells.mostly(_between(size / face, 0.2, 2), unpriced):
-        yield "market value"
-    if cells.mostly(
-        _between(size / terms["market_value"].abs(), 0.5, 5), is_debt & face.isna() & terms["price"].isna()
-    ):
+    if "price" not in columns and cells.are_within(20, 200, unpriced):
+        yield from ("price", "dirty price")
+    if cells.are_within(0.02, 1, kind == "mortgage", per=face) and not columns.having("current face", "factor"):
+        yield "current face"
+    if cells.are_within(0.2, 2, unpriced, per=face):
+        yield from ("market value", "clean value")
+    if cells.are_within(0.5, 5, is_debt & face.isna() & terms["price"].isna(), per=terms["market_value"]):
         yield "face"
-    if (
-        not columns.having("coupon", "fixed rate")
-        and cells.mostly(_between(size, 0, 20), is_debt & ~(terms["coupon"] > 0) & (terms["kind"] != "floater"))
-        and not (terms["coupon"] > 0).any()
-    ):
-        yield "coupon"
-    if not columns.having("price", "accrued", "dirty value", "clean value") and cells.mostly(
-        _between(size / face / terms["coupon"], 0.004, 0.55) & (size > 20), is_debt & ~unpriced
-    ):
-        yield "accrued"
-    if (
-        "price" not in columns
-        and cells.mostly(_between(size, 0.3, 1.6) & (size % 1 > 0), unpriced)
-        and not columns.having("yield to maturity")
-    ):
-        yield "price (per 1)"
-    is_future = terms["kind"] == "future"
+    if not (terms["coupon"] > 0).any() and "coupon" not in columns and cells.are_within(0, 20, is_debt):
+        yield from ("yield to maturity", "coupon")
+    if cells.are_within(0.3, 25, unpriced & terms["yield_to_maturity"].isna() & (cells.numbers % 1 > 0)):
+        yield from ("yield to maturity", "price (per 1)")
+    has_accrual = columns.having("price", "accrued", "dirty value", "clean value")
+    if not has_accrual and cells.are_within(0.004, 0.55, is_debt & ~unpriced, per=face * terms["coupon"]):
+        yield from ["accrued"] if cells.mostly(np.abs(cells.numbers) > 20) else ()
     if (
         not columns.having("contracts", "short")
-        and cells.mostly(size % 1 == 0, is_future)
-        and not cells.is_filled[~is_future].any()
+        and not cells.fill(kind != "future")
+        and cells.mostly(cells.numbers % 1 == 0)
     ):
         yield "contracts"
+    # A second notional that differs is one that changes.
+    is_like_swap = kind.isin(kinds_using("start_years"))
+    if cells.are_within(0.15, 10, is_like_swap, per=face) and cells.fill(
+        is_like_swap & (np.abs(cells.numbers) != face.abs())
+    ):
+        yield OTHER_TERMS
 
 
 def _as_dates(columns: Columns, cells: _Cells, terms: pd.DataFrame, as_of: pd.Timestamp | None) -> Iterator[str]:
@@ -153,70 +183,65 @@ def _as_dates(columns: Columns, cells: _Cells, terms: pd.DataFrame, as_of: pd.Ti
     kind = terms["kind"]
     maturity = terms["date"].to_numpy("datetime64[D]")
     lacks_maturity = terms["date"].isna() & terms["years"].isna() & ~kind.isin(["deposit", "equity"])
-    is_constant = cells.is_filled.all() and cells.texts.nunique() == 1 and len(terms) > 1
-    if not columns.having("maturity", "expiry", "term") and cells.is_filled[lacks_maturity].any():
+    if not columns.having("maturity", "expiry", "term") and cells.fill(lacks_maturity):
         yield "expiry" if (kind[lacks_maturity] == "future").all() else "maturity"
-    if as_of is None and is_constant:
+    if as_of is None and cells.is_filled.all() and len(cells.words) == 1:
         yield "as of"
-    unstarted = kind.isin(kinds_using("start_years")) & terms["start"].isna() & terms["start_years"].isna()
-    if (cells.is_filled & unstarted & (cells.dates != maturity)).any():
+    is_like_swap = kind.isin(kinds_using("start_years"))
+    if cells.fill(is_like_swap & terms["start"].isna() & terms["start_years"].isna() & (cells.dates != maturity)):
         yield "start"
     # A date in the past, such as that of a purchase, changes nothing that is to come.
-    is_ahead = cells.is_filled & (cells.dates != maturity) & ~(cells.dates <= np.datetime64(as_of or "NaT", "D"))
-    if (is_ahead & kind.isin(["bond", "callable"]) & ~(cells.dates > maturity)).any():
-        yield from (meaning for meaning in ("calls", "reset", "puts") if meaning not in columns)
+    is_ahead = ~(cells.dates >= maturity) & ~(cells.dates <= np.datetime64(as_of or "NaT", "D"))
+    if cells.fill(is_ahead & kind.isin(["bond", "callable"])):
+        yield from (meaning for meaning in ("calls", "reset", OTHER_TERMS) if meaning not in columns)
+    if cells.fill(is_ahead & is_like_swap & (cells.dates > terms["start"].to_numpy("datetime64[D]"))):
+        yield OTHER_TERMS
 
 
 def _as_words(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[str]:
-    words = [text for text in cells.texts.unique() if text]
+    words = cells.words
     if len(words) > 30:
         return
-    if "frequency" not in columns and all(map(frequency_in, words)) and any(frequency_in(text) != 2 for text in words):
+    are_answers = mention(words, _YES_OR_NO).all()
+    frequencies = set(map(frequency_in, words))
+    if "frequency" not in columns and 0 not in frequencies and frequencies != {2} and not are_answers:
         yield "frequency"
-    if "index" not in columns and mention(cells.texts, RATE_INDEX).any() and max(map(len, words)) < 30:
+    if "index" not in columns and mention(words, rf"^.{{0,12}}{RATE_INDEX}.{{0,16}}$").any():
         yield "index"
+    if mention(words, r"^(?:dirty|32nds?|thousands|millions|'?000s|mm)$").any():
+        yield OTHER_TERMS
+    if cells.fill(cells.texts.isin(CURRENCIES) & (terms["kind"] == "swap") & (cells.texts != terms["currency"])):
+        yield "other currency"
     named = KINDS[match_in_class(cells.texts)]
-    is_brief = (cells.texts.str.count(r"\s") < 3).to_numpy(bool)
-    if (is_brief & ~np.isin(named, ("", "bond", "cash")) & (named != terms["kind"]) & (terms["kind"] == "bond")).any():
+    is_brief = (cells.texts.str.count(r"\s") < 3).to_numpy()
+    if cells.fill(is_brief & ~np.isin(named, (UNKNOWN, "bond", "cash")) & (terms["kind"] == "bond")):
         yield "type"
-    has_sides = columns.having("side", "floating side", "buyer pays fixed", "buyer receives fixed", "short", "weight")
-    is_signed = (terms["face"] < 0).any() or (terms["face"].isna() & (terms["market_value"] < 0)).any()
-    are_words = (
-        np.isnan(cells.numbers).all() and not cells.is_time.any() and not mention(pd.Series(words), _YES_OR_NO).all()
-    )
-    alternate = (
-        len(words) == 2 and are_words and max(map(len, words)) < 16 and not mention(pd.Series(words), r"\d").any()
-    )
-    alternate = alternate and not (named[cells.is_filled] != "").all()
-    are_sides = all(map(side_of, words)) and any((side_of(text) or ("", 0))[1] < 0 for text in words)
-    if are_sides and not has_sides or (alternate and not has_sides and not is_signed):
+    if np.isnan(cells.numbers).all() and not cells.is_time.any() and not are_answers:
+        if cells.fill((terms["kind"] == "swaption") & (terms["option"] == "")):
+            yield "option"
+        is_signed = (terms["face"].fillna(terms["market_value"]) < 0).any()
+        alternate = len(words) == 2 and mention(words, r"^\D{1,15}$").all() and cells.fill(named == UNKNOWN)
+        if alternate and not is_signed and not columns.having(*SIDE_MEANINGS, "short", "weight"):
+            yield from ("side", OTHER_TERMS)
+    signs = [(side_of(text) or ("", 0))[1] for text in words]
+    if 0 not in signs and -1 in signs and not columns.having(*SIDE_MEANINGS):
         yield "side"
-    if (
-        "option" not in columns
-        and (cells.is_filled & (terms["kind"] == "swaption") & (terms["option"] == "")).any()
-        and are_words
-    ):
-        yield "option"
 
 
 def _as_terms_of_a_kind(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[str]:
     """A number that plain bonds do not have is likely to be a term of the positions that have it."""
-    if cells.is_filled[terms["kind"] == "bond"].all() and (terms["kind"] == "bond").any():
+    kind = terms["kind"]
+    of_bonds = cells.is_filled[kind == "bond"]
+    if of_bonds.sum() > len(of_bonds) / 2:
         return
     for meaning, (kinds, low, high) in _RANGES.items():
-        rows = terms["kind"].isin(kinds)
-        is_absent = meaning not in columns and not (meaning == "fixed rate" and terms["coupon"][rows].notna().any())
-        if (
-            is_absent
-            and cells.mostly(_between(cells.numbers, low, high), rows)
-            and not cells.is_filled[terms["kind"] == "bond"].mean() > 0.5
-        ):
-            yield meaning
-    is_bond = terms["kind"] == "bond"
+        if meaning not in columns and cells.mostly((cells.numbers >= low) & (cells.numbers <= high), kind.isin(kinds)):
+            yield from (meaning, OTHER_TERMS)
+    if cells.are_within(0, 25, kind.isin(kinds_using("start_years")) & terms["coupon"].isna()):
+        yield "fixed rate"
     if (
         "margin" not in columns
-        and 0 < cells.is_filled[is_bond].mean() < 1
-        and cells.mostly(_between(cells.numbers, 0, 1000), is_bond)
-        and not cells.is_filled[~is_bond & (terms["kind"] != "floater")].any()
+        and cells.are_within(0, 1000, kind == "bond")
+        and not cells.fill(~kind.isin(["bond", "floater"]))
     ):
         yield "margin"

@@ -31,7 +31,7 @@ _FREQUENCIES = {
     1: "1 a y 1y 12m annual annually yearly",
     2: "2 s sa 6m semi semiannual semiannually halfyearly",
     3: "3 4m",
-    4: "4 q 3m quarterly",
+    4: "4 q 3m quarterly qtrly qtr",
     6: "6 2m",
     12: "12 m 1m monthly",
 }

@@ -38,7 +38,9 @@ _ISSUERS = {
 }
 _DERIVATIVES = {"DCR": "Credit", "DE": "Share", "DFE": "Exchange rate", "DCO": "Commodity", "DIR": "Interest rate"}
 _FLAGS = {"isDefault": "a default", "isPaidKind": "payment in kind"}
-_PRICE_INDEX = re.compile(r"(?i)cpi|rpi|hicp|inflation|consumer price|retail price")
+_DISCOUNTED = re.compile(r"(?i)strip|zero|discount|bill|paper")
+# Some filers give a dollar rate under this as a decimal, and few swaps were ever struck so low.
+_LEAST_RATE = 0.1
 
 
 def is_filing(content: bytes) -> bool:
@@ -95,7 +97,7 @@ def _holding(holding: Element) -> dict[str, str]:
     title = _text(holding, "title")
     row = {
         # Some filers' titles are no more than a class of security.
-        "name": title if len(title) > 12 or not name else f"{name} {title}".strip() if title not in name else name,
+        "name": title if len(title) > 12 or name.lower()[:3] in title.lower() else f"{name} {title}".strip(),
         "issuer": name,
         "cusip": _text(holding, "cusip"),
         "isin": _text(holding, "identifiers/isin", "value"),
@@ -119,13 +121,13 @@ def _holding(holding: Element) -> dict[str, str]:
             | _derivative(derivative, asset, row)
         )
     if (debt := holding.find("debtSec")) is not None:
-        return row | _debt(debt)
+        return row | _debt(debt, asset == "STIV" or issuer == "UST" or bool(_DISCOUNTED.search(row["name"])))
     if (repo := holding.find("repurchaseAgrmt")) is not None:
         return row | {"kind": "cash", "face": "", "maturity": _text(repo, "maturityDt")}
     return row | ({"kind": "cash"} if asset == "STIV" else {})
 
 
-def _debt(debt: Element) -> dict[str, str]:
+def _debt(debt: Element, is_discounted: bool) -> dict[str, str]:
     others = [term for flag, term in _FLAGS.items() if _text(debt, flag) == "Y"]
     others += (
         ["a conversion into shares"]
@@ -133,9 +135,15 @@ def _debt(debt: Element) -> dict[str, str]:
         else []
     )
     coupon_kind = _text(debt, "couponKind")
+    coupon = _text(debt, "annualizedRt")
+    # With no coupon, the rate may be the yield.
+    if coupon_kind == "None" and is_discounted:
+        coupon = "0"
+    elif coupon_kind == "None" and _number(coupon) > 0:
+        others.append("a rate, though it is said to have no coupon")
     return {
         "maturity": _text(debt, "maturityDt"),
-        "coupon": _text(debt, "annualizedRt"),
+        "coupon": coupon,
         "coupon type": "Zero" if coupon_kind == "None" else coupon_kind,
         "other terms": "; ".join(others),
     }
@@ -186,15 +194,18 @@ def _swap(swap: Element, asset: str) -> dict[str, str]:
     }
     if fixed is None or floating is None or asset != "DIR":
         return row
-    index = floating.get("floatingRtIndex", "")
-    if _PRICE_INDEX.search(index) or fixed.get("curCd") != floating.get("curCd"):
+    if fixed.get("curCd") != floating.get("curCd"):
         return row
+    rate = _number(fixed.get("fixedRt", ""))
+    is_in_dollars = fixed.get("curCd", "USD") == "USD"
     return row | {
-        "structure": "plain",
+        "structure": "",
         "face": _with_sign(row["face"], receives is None),
         "side": "pay" if receives is None else "receive",
-        "coupon": fixed.get("fixedRt", ""),
-        "index": index,
+        # Some filers sign the leg that they pay.
+        "coupon": "" if pd.isna(rate) else f"{abs(rate) if is_in_dollars else rate}%",
+        "other terms": "a fixed rate that may be a decimal" if is_in_dollars and abs(rate) < _LEAST_RATE else "",
+        "index": floating.get("floatingRtIndex", ""),
         "margin (%)": floating.get("floatingRtSpread", ""),
     }
 
