@@ -84,7 +84,7 @@ def test_progress_shows_in_a_notebook_and_leaves_nothing(monkeypatch):
 
 
 def test_the_example_portfolio_reads(write):
-    [text] = blocks(ROOT / "docs/files.md", "csv")
+    [text] = blocks(ROOT / "docs/reading.md", "csv")
     assert jr.read_portfolio(write(text)).positions["face"].tolist() == [1_500_000, -400_000]
 
 

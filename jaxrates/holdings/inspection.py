@@ -36,7 +36,7 @@ class Inspection(Result):
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """By `kind` and the `evidence` for it: how many `positions`, the `value` that the file gives, and an `example`."""
+        """By `kind` and the `evidence` for it: how many `positions`, the file's `value`, and an `example`."""
         positions = self._holdings.positions
         others = positions["other_terms"].mask(
             (positions["other_terms"] == "") & (positions["structure"] == NOT_PLAIN), "a structure that is not plain"
@@ -50,7 +50,7 @@ class Inspection(Result):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The positions in our own columns, with rates in percent. Correct it as needed, and `read_portfolio` takes it."""
+        """The positions in our own columns, with rates in percent. `read_portfolio` takes it, corrected or not."""
         holdings = self._holdings
         return plain_table(holdings.positions, holdings.fund_currency, holdings.date)
 

@@ -265,9 +265,10 @@ class ResolvedBook:
             )
         foreign = self.problems.reindex(names.index) == FOREIGN
         if foreign.any():
+            currencies = some(self.terms["currency"][foreign].value_counts().index, 6)
             found.append(
-                f"LEFT OUT of every figure, since one curve values one currency: {self._share(foreign):.1%} of the value, in "
-                f"{count(foreign.sum(), 'position')} in {some(self.terms['currency'][foreign].value_counts().index, 6)}."
+                f"LEFT OUT of every figure, since one curve values one currency: {self._share(foreign):.1%} of the "
+                f"value, in {count(foreign.sum(), 'position')} in {currencies}."
             )
         if (rows := (treatment == LEFT_OUT) & ~matured & ~foreign).any():
             check = "Check that prices are per 100. " if (self.problems == NO_SPREAD).any() else ""

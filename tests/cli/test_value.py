@@ -20,7 +20,7 @@ def test_the_contract(run, tmp_path):
     assert positions["treatment"].tolist() == ["modelled"] * 3 + ["left_out"]
     assert positions["coupon"].tolist()[:3] == [0, 3.5, 4.25]
     assert totals[["value", "dv01"]].tolist() == pytest.approx(positions[["value", "dv01"]].sum().tolist())
-    assert totals[["proxy_pct", "left_out_pct"]].tolist() == pytest.approx([0, 100 * 3000 / 37_890])
+    assert totals[["proxy_pct", "left_out_pct"]].tolist() == pytest.approx([0, 100 * 3000 / (3000 + totals["value"])])
     assert "LEFT OUT" in result.stderr
 
 

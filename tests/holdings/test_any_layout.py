@@ -9,9 +9,22 @@ import jaxrates as jr
 from tests.holdings.layouts import written
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrates.JaxratesWarning")
-TERMS = (
-    "kind date coupon frequency face price day_count start calls margin wac index_ratio structure other_terms".split()
-)
+TERMS = [
+    "kind",
+    "date",
+    "coupon",
+    "frequency",
+    "face",
+    "price",
+    "day_count",
+    "start",
+    "calls",
+    "margin",
+    "wac",
+    "index_ratio",
+    "structure",
+    "other_terms",
+]
 
 
 def check(seed):

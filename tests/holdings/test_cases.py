@@ -78,7 +78,8 @@ def test_a_case_has_its_known_answer(name, treasury):
     positions = jr.value_portfolio(jr.read_portfolio(case(name)), treasury).positions
     for column, expected in EXPECTED[name].items():
         within = {"abs": 1} if column in ("value", "face", "dv01") else {"rel": 0.01}
-        assert positions[column].tolist() == pytest.approx(expected, **within)
+        is_text = isinstance(expected[0], str)
+        assert positions[column].tolist() == (expected if is_text else pytest.approx(expected, **within))
 
 
 @pytest.mark.parametrize("name", STOPS)

@@ -18,7 +18,7 @@ FLAGS = ("--map", "Lvl=price", "--ignore", "Pod")
 def test_a_stop_names_the_column_and_leaves_a_map_to_fill_in(run, write, tmp_path):
     stopped = run("inspect", write(CUSTODIAN), "--out", tmp_path / "seen", code=2)
     assert "'Lvl' (70, 101)" in stopped.stderr
-    assert '--map "Lvl=price" or --ignore "Lvl"' in stopped.stderr
+    assert '--map "Lvl=price" or --map "Lvl=dirty price" or --ignore "Lvl"' in stopped.stderr
     assert [path.name for path in (tmp_path / "seen").iterdir()] == ["columns.csv"]
     assert "Lvl,,it could be the price" in (tmp_path / "seen/columns.csv").read_text()
 

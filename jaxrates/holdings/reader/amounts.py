@@ -23,7 +23,8 @@ _SCALES = {
 }
 _CURRENCY = rf"(?:{'|'.join(CURRENCIES).lower()}|[$€£¥])"
 _IN_TITLE = re.compile(
-    rf"(?:\bin|units?:|scale:|{_CURRENCY}|\() ?'?((?:thousand|million|billion)s?|mm|mn|mln|bn|1?,?000s?(?![\d,.])|(?<=[$€£])[mk])\b"
+    rf"(?:\bin|units?:|scale:|{_CURRENCY}|\() ?'?"
+    r"((?:thousand|million|billion)s?|mm|mn|mln|bn|1?,?000s?(?![\d,.])|(?<=[$€£])[mk])\b"
 )
 # To a US dealer M is a thousand, and to most others a million.
 _DEALERS_M = re.compile(r"(?<![^\s(\[$])(?<!EUR )(?<!GBP )(?:USD)?M(?![\w/])")

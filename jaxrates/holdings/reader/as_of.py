@@ -94,8 +94,8 @@ def _one_date(columns: Columns, days: pd.Series, asked: pd.Timestamp | None) -> 
             f"{columns.source} holds positions as of {some(listed)}, and {keyword('date')} is before them."
         )
     columns.journal.assume(
-        f"{columns.source} holds positions as of {count(len(listed), 'date')} ({listed[0]} to {listed[-1]}). Only those "
-        f"of {known[-1]} are read. Choose another with {keyword('date')}."
+        f"{columns.source} holds positions as of {count(len(listed), 'date')} ({listed[0]} to {listed[-1]}). Only "
+        f"those of {known[-1]} are read. Choose another with {keyword('date')}."
     )
     return columns.only((days == known[-1]).to_numpy(bool)), pd.Timestamp(known[-1]).as_unit("s")
 

@@ -64,9 +64,9 @@ class Columns:
     def only(self, rows: np.ndarray) -> "Columns":
         return replace(self, table=self.table.only(rows))
 
-    def label(self, meaning: str) -> str:
-        """In lower case; empty if there is no such column."""
-        return self.labels[self.found[meaning][0]].lower() if meaning in self else ""
+    def label(self, *meanings: str) -> str:
+        """Of the first column with one of these meanings, in lower case; empty if there is none."""
+        return next((self.labels[column].lower() for column in self.having(*meanings)), "")
 
     def cells(self, column: int) -> pd.Series:
         if column not in self._cells:

@@ -62,7 +62,8 @@ def with_conventions(
     is_new = is_live & (terms["start"] > as_of - pd.DateOffset(years=2)) & (terms["start"] < as_of)
     longer = _with_long_first_coupons(terms[is_new & terms["first_coupon"].isna()], today)
     terms = _where_borne_out(columns, terms, longer, figures, today, "a long first coupon")
-    # A yield is weaker evidence than accrued interest, since a call or a reset moves it too. A perpetual's date is none.
+    # A yield is weaker evidence than accrued interest, since a call or a reset moves it too. Perpetuals are dated
+    # on a year's last day, whenever they pay.
     may_change = is_live & is_open & (figures["accrued"].notna() | ~terms["currency"].isin(["", "USD"]))
     may_change &= terms["first_coupon"].isna() & (terms["date"].dt.strftime("%m-%d") != "12-31")
     for frequency, what in _FREQUENCIES.items():
@@ -109,7 +110,8 @@ def _where_borne_out(
     if better.empty:
         return terms
     columns.journal.note(
-        f"The file's accrued interest or yields show {what} for {count(len(better), 'bond')}: {some(terms['name'][better].unique())}."
+        f"The file's accrued interest or yields show {what} for {count(len(better), 'bond')}: "
+        f"{some(terms['name'][better].unique())}."
     )
     terms = terms.copy()
     terms.loc[better, ["frequency", "first_coupon"]] = trial.loc[better, ["frequency", "first_coupon"]]

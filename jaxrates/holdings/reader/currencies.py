@@ -65,13 +65,14 @@ def _own_currencies(columns: Columns) -> pd.Series:
         return as_texts(each(columns.texts("currency"), lambda text: _SIGNS.get(text, text.upper())))
     amounts = columns.texts(*SIZES) if columns.having(*SIZES) else columns.texts(*VALUES)
     signs = amounts.str.extract(f"([{''.join(_SIGNS)}])")[0].map(_SIGNS).fillna("").astype(object)
-    signs = signs.mask(signs == "", _sign_in(columns.label("face")))
+    signs = signs.mask(signs == "", _sign_in(columns.label(*SIZES)))
     return signs.mask(signs.isin(["", "USD"]).all() & (signs != ""), "")
 
 
 def _in_words(columns: Columns, terms: pd.DataFrame) -> pd.Series:
-    """From a floating rate's index, a section's heading or the header of the sizes. Dollars alone are not worth saying."""
-    in_header = _CODE.findall(columns.label("face").upper())
+    """From a floating rate's index, a section's heading, a header or a title. Dollars alone go unsaid."""
+    in_title = re.findall(r"(?i)\bcurrency\W+(\w+)", " ".join(columns.table.heading[:-1].ravel()))
+    in_header = _CODE.findall(" ".join([columns.label(*SIZES).upper(), *in_title]))
     own = pd.Series(in_header[0] if in_header else "", terms.index, object)
     for code, (indices, names) in _WORDS.items():
         own[mention(terms["index"], indices) | mention(terms["heading"], rf"^(?:{names}|{code})s?$")] = code

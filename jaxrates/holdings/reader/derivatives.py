@@ -19,13 +19,14 @@ _HINTS_AT_ANOTHER_SWAP = (
     r"\b(?:credit(?! (?:union|suisse|agricole|mutuel))|inflation|cpi|basis|currency|fx|equity|variance|commodity)\b"
 )
 _FLOATS = rf"{RATE_INDEX}|\b(?:float\w*|flt|variable)"
+_LEG_WORDS = r"(?i)\W*\b(?:fix(?:ed)?|float(?:ing)?|flt|pay|rec(?:eive)?|leg)\b\W*"
 _SHORT_RATE = rf"{_FLOATS}|ibor|overnight|interbank|bank bill|\bois\b|\brate\b|cdor|jibar|tiie|cdi|^\d+ ?[md]$"
 _NOT_THE_WHOLE_RATE = r"sifma|\d ?% ?(?:of|x|\*)|cms|swap rate|prime"
 _PLAIN_WORDS = header_words(
     """swap swaps swp irs ird ois rfr interest rate rates ir vanilla plain standard fixed float fix overnight index
     indexed sofr libor euribor estr sonia fed funds ff vs v for cleared centrally uncleared bilateral otc lch cme
-    derivative derivatives contract contracts agreement agreements payer receiver pay receive forward starting start spot
-    leg income hedge hedges other holding portfolio single currency imm mac"""
+    derivative derivatives contract contracts agreement agreements payer receiver pay receive forward starting start
+    spot leg income hedge hedges other holding portfolio single currency imm mac cash"""
 )
 
 
@@ -46,11 +47,11 @@ def fixed_legs(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
 
 
 def swap_structures(
-    columns: Columns, amounts: pd.DataFrame, found: Kinds, words: pd.Series, has_fixed_leg: np.ndarray
+    columns: Columns, amounts: pd.DataFrame, found: Kinds, words: pd.Series, index: pd.Series, has_fixed_leg: np.ndarray
 ) -> np.ndarray:
     """`plain` for a fixed against a floating rate, `other` for any other swap, and empty for what is no swap.
 
-    There is no end to the other sorts, so a swap is plain only if every word of its type and its index is a plain one's.
+    There is no end to the other sorts, so a swap is plain only if its index and every word of its type are.
     """
     is_swap = found.kind == "swap"
     if not is_swap.any():
@@ -58,7 +59,6 @@ def swap_structures(
     is_other = mention(words, rf"\b(?:{NOT_A_RATE_SWAP})\b")
     is_other |= mention(words, _HINTS_AT_ANOTHER_SWAP) & (found.why != STATED)
     is_other |= ~each(columns.together("kind", "type"), lambda text: header_words(text) <= _PLAIN_WORDS, bool)
-    index = columns.texts("index")
     is_other |= (index != "").to_numpy() & (~mention(index, _SHORT_RATE) | mention(index, _NOT_THE_WHOLE_RATE))
     is_other |= columns.is_filled("pay leg", "receive leg") & ~has_fixed_leg
     is_other |= columns.is_filled("other currency") & (columns.texts("other currency") != columns.texts("currency"))
@@ -71,24 +71,14 @@ def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
     is_swap = (terms["structure"] == PLAIN) & (terms["kind"] == "swap")
     if not is_swap.any():
         return terms
-    is_floating = mention(columns.texts("leg"), _FLOATS) | mention(
-        terms["name"], r"\b(?:float\w*|flt) leg\b|\(float\w*\)"
-    )
-    is_floating = is_swap & (
-        is_floating
-        | mention(columns.texts("coupon", "fixed rate"), _FLOATS)
-        | (
-            (terms["coupon"].isna() | columns.is_filled("leg"))
-            & (terms["index"] != "")
-            & ~mention(columns.texts("leg"), "fix")
-        )
-    )
-    deal = (
-        terms["name"]
-        .str.replace(r"(?i)\W*\b(?:fix(?:ed)?|float(?:ing)?|flt|pay|rec(?:eive)?|leg)\b\W*", " ", regex=True)
-        .str.strip()
-    )
+    deal = terms["name"].str.replace(_LEG_WORDS, " ", regex=True).str.strip()
     size = terms["date"].map(str) + terms["years"].map(str) + terms["face"].abs().map(str)
+    is_floating = mention(columns.texts("leg"), _FLOATS) | mention(terms["name"], r"\b(?:float\w*|flt)(?: leg\b|\))")
+    is_floating |= mention(columns.texts("coupon", "fixed rate"), _FLOATS)
+    has_index = terms["index"] != ""
+    is_floating = is_swap & (
+        is_floating | (has_index & (terms["coupon"].isna() | (deal + size).isin((deal + size)[~has_index])))
+    )
     _refuse_unmarked_legs(columns, terms[is_swap & ~is_floating], deal + size)
     if not is_floating.any():
         return terms

@@ -47,7 +47,7 @@ def with_features(
     others = {"a reset, in a file with no date of its own": is_undated}
     others |= _in_words(found, figures, words, is_reset) | _in_figures(columns, terms, found, figures, words, is_reset)
     return _with_calls(columns, terms, found, figures, first_call, is_reset).assign(
-        date=np.where(is_reset, reset, figures.dates).astype("datetime64[s]"),
+        date=terms["date"].mask(is_reset, reset.astype("datetime64[s]")),
         years=terms["years"].mask(is_reset),
         other_terms=_listed(columns, found, others),
     )

@@ -92,12 +92,6 @@ def _swaps(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -
     has_expiry = columns.is_filled("option") & columns.is_filled("expiry")
     found.become(found.are("swap") & has_expiry, "swaption", "an option's expiry")
 
-    # A swap is marked near zero. So is a bond in default, but its value is not negative, and its size is no notional.
-    is_mark = figures.value * figures.face < 0
-    is_mark |= (found.why == BY_TERMS) & ("notional" in columns.label("face"))
-    is_mark &= ~figures.is_quoted & (figures.price < 0.3)
-    found.become(found.are("bond", "floater") & is_mark, "derivative", "a value far below its face")
-
 
 def _futures(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
     def is_contract(text: str) -> bool:
@@ -122,8 +116,10 @@ def _cash(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) ->
     is_fund = is_balance & mention(names, _MONEY_FUND)
     is_note = (figures.coupon > 0) & ~says_cash & ~is_fund & ~(np.abs(figures.duration) < _RESETS_SOON)
     is_soon = (figures.years_left > 0) & (figures.years_left < MONEY_MARKET_YEARS)
-    # A repo may show its collateral's terms.
-    is_debt = mention(words, PAYS_NO_COUPON.pattern) | (is_note & ~mention(words, _REPO)) | is_soon
+    is_debt = mention(words, PAYS_NO_COUPON.pattern) | is_note | is_soon
+    # A repo may be overnight, or show its collateral's terms.
+    is_term_repo = ~(figures.years_left < 0.03) & ~(figures.years_left > MONEY_MARKET_YEARS) & ~(figures.price < 0.99)
+    is_debt = np.where(mention(words, _REPO), is_term_repo & (figures.coupon > 0), is_debt)
     found.become(found.are("cash") & figures.has_maturity & is_debt, "bond", "a maturity, though filed as cash")
 
     is_open = ~figures.has_maturity & ~(figures.coupon > 0)
@@ -193,6 +189,12 @@ def _floaters(found: Kinds, figures: Figures, columns: Columns, names: pd.Series
 
 
 def _no_bullets(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    # A swap is marked near zero. So is a bond in default, but its value is not negative, and its size is no notional.
+    is_mark = figures.value * figures.face < 0
+    is_mark |= (found.why == BY_TERMS) & ("notional" in columns.label("face"))
+    is_mark &= ~figures.is_quoted & (figures.price < 0.3)
+    found.become(found.are("bond", "floater") & is_mark, "derivative", "a value far below its face")
+
     left = figures.years_left
     is_short = (np.abs(figures.duration) < np.minimum(_RESETS_SOON, left / 3)) & (left > 0.25)
     is_short &= ~columns.is_filled("calls", "puts")

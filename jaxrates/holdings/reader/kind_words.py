@@ -74,8 +74,8 @@ _WORDS = (
     _Words(
         "cash",
         r"cash|money.market|collateral|margins?|reserves?|currenc(?:y|ies)|repurchase|liquidity",
-        r"^(?:[a-z]{3} )?cash$|cash (?:(?:&|and) )?(?:cash|collateral|equivalents?|fund|balance|sweep|reserves?|other|due)"
-        r"|money market|mmf|net other assets|^u\.?s\.? dollars?$|(?:liquidity|government obligations?) fund"
+        r"^(?:[a-z]{3} )?cash$|cash (?:(?:&|and) )?(?:cash|collateral|equivalents?|fund|balance|sweep|reserves?|other"
+        r"|due)|money market|mmf|net other assets|^u\.?s\.? dollars?$|(?:liquidity|government obligations?) fund"
         r"|repos?|repurchase agreement",
     ),
     _Words(
@@ -91,8 +91,8 @@ KINDS = np.array([*(words.kind for words in _WORDS), UNKNOWN], object)
 # Phrases that hold a kind's word without being of that kind.
 FIXED_THEN_FLOATING = r"(?:fixed|fxd|fix|fx)\W*(?:to\W*)?(?:float\w*|flt|frn|variable|reset)"
 _BESIDE_THE_POINT = re.compile(
-    r"cash and/or derivatives|rvs remic|non.?call(?:able)?|not callable|make.whole(?: call(?:able)?)?|call(?:able)?\W+make.whole"
-    rf"|{FIXED_THEN_FLOATING}"
+    r"cash and/or derivatives|rvs remic|non.?call(?:able)?|not callable"
+    rf"|make.whole(?: call(?:able)?)?|call(?:able)?\W+make.whole|{FIXED_THEN_FLOATING}"
 )
 
 

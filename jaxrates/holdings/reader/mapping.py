@@ -16,7 +16,7 @@ from jaxrates.keywords import either, keyword
 
 
 class Told(NamedTuple):
-    """`text` is the meaning as it was given, with any unit in brackets. A saved map may name columns that are absent."""
+    """`text` is the meaning with any unit in brackets. A saved map may name columns that are absent."""
 
     header: str
     meaning: str
@@ -76,7 +76,8 @@ def refuse_absent(told: ColumnMap, headers: Iterable[str], source: str) -> None:
     if absent:
         option = keyword("ignore" if absent[0].meaning == IGNORE else "mapping")
         raise InputError(
-            f"{option} names {absent[0].header!r}, and {source} has no such column. It has {some(map(repr, present), 30)}."
+            f"{option} names {absent[0].header!r}, and {source} has no such column. "
+            f"It has {some(map(repr, present), 30)}."
         )
 
 

@@ -12,12 +12,12 @@ from jaxrates.market.currencies import CURRENCIES
 IGNORE = "ignore"
 # By meaning, its headers: the best first, and then its own name unless that is listed.
 _NUMBERS = {
-    "current face": """current face, current face value, current balance, current par, outstanding balance,
-        current notional, remaining principal, remaining balance""",
+    "current face": """current face, current face value, current balance, current par, outstanding balance, current
+        notional, remaining principal, remaining balance""",
     "face": """face, face value, face amount, notional, notional amount, notional principal, nominal, nominal value,
         nominal amount, nennwert, par, par value, par amount, principal, principal amount, nominale, holding, holdings,
-        quantity, balance, units, shares quantity, par value contracts, shares par,
-        shares par value, quantity held, shares held, shares, position, size, bestand""",
+        quantity, balance, units, shares quantity, par value contracts, shares par, shares par value, quantity held,
+        shares held, shares, position, size, bestand""",
     "original face": "original face, original face value, original par, original balance, original notional",
     "amount in issue": "amount in issue, amount outstanding",
     "denomination": "",
@@ -27,12 +27,12 @@ _NUMBERS = {
     "amount": "amount, cash flow, cashflow, cash flows, payment, flow, cf",
     "price": "price, clean price, market price, last price, mark price, share price, mark, last, mid, bid, close, kurs",
     "dirty price": "dirty price, full price, gross price, invoice price, all price, price including accrued",
-    "dirty value": """dirty value, dirty market value, market value including accrued, full market value,
-        market value including accrued interest, market value with accrued, market value accrued""",
+    "dirty value": """dirty value, dirty market value, market value including accrued, full market value, market value
+        including accrued interest, market value with accrued, market value accrued""",
     "market value": """market value, fair value, val usd, marktwert, kurswert, mtm, mark market, npv, present value,
         valuation, value""",
-    "clean value": """clean value, clean market value, market value excluding accrued, principal value,
-        market value excluding accrued interest""",
+    "clean value": """clean value, clean market value, market value excluding accrued, principal value, market value
+        excluding accrued interest""",
     "accrued": "accrued interest, accrued, accrued income, stückzinsen",
     "notional value": "notional value, notional market value, exposure, exposure value",
     "weight": "weight, weighting, weightings, gewichtung",
@@ -41,8 +41,8 @@ _NUMBERS = {
     "average life": "average life, weighted average life, wal",
     "yield to worst": "yield worst, ytw",
     "yield to maturity": "yield maturity, ytm, yield ytm, market yield, yield",
-    "margin": """margin, quoted margin, floater spread, floating spread, floating rate spread, index spread,
-        coupon spread, reset spread, floating margin""",
+    "margin": """margin, quoted margin, floater spread, floating spread, floating rate spread, index spread, coupon
+        spread, reset spread, floating margin""",
     "spread": "spread, z spread, oas, credit spread, option adjusted spread",
     "cap": "cap, rate cap, coupon cap, life cap, lifetime cap, ceiling",
     "floor": "floor, rate floor, coupon floor, life floor",
@@ -78,12 +78,13 @@ _DATES = {
 }
 _WORDS = {
     "name": """name, holding name, security name, issue name, long name, security description, investment name,
-        holdings, holding, description, security, bond, instrument, investment, title, short name, issue, bezeichnung""",
+        holdings, holding, description, security, bond, instrument, investment, title, short name, issue,
+        bezeichnung""",
     "issuer": "issuer, issuer name, obligor, company, company name, borrower, emittent",
     "kind": "",
-    "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type,
-        asset class, asset category, type, product, asset group, class, class shares, main type, sub type,
-        maturity type, typology, anlageklasse""",
+    "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type, asset
+        class, asset category, type, product, asset group, class, class shares, main type, sub type, maturity type,
+        typology, anlageklasse""",
     "coupon type": "coupon type, coupon kind, rate type",
     "status": "status, live, active",
     "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",
@@ -91,8 +92,8 @@ _WORDS = {
         devise, current, pay currency""",
     "other currency": "receive currency",
     "fund currency": "fund currency, base currency, reporting currency, portfolio currency, currency",
-    "side": """side, long short, direction, buy sell, bought sold, pay receive, pay receive fixed, fixed side,
-        pay receive fixed rate, fixed leg direction, payoff profile, position, l s, b s, p r""",
+    "side": """side, long short, direction, buy sell, bought sold, pay receive, pay receive fixed, fixed side, pay
+        receive fixed rate, fixed leg direction, payoff profile, position, l s, b s, p r""",
     "floating side": "floating side, pay receive floating, pay receive floating rate, floating leg direction",
     "buyer pays fixed": "",
     "buyer receives fixed": "",
@@ -117,19 +118,18 @@ _EITHER = {
     "term": "term, tenor, original term",
     "frequency": f"{', '.join(FREQUENCY_NAMES)}, fixed frequency, fixed leg frequency, pay frequency, coupons year",
     "day count": "day count, daycount, day count convention, day count basis, fixed day count, fixed leg day count",
-    "index": """index, reference rate, reference index, floating index, floating rate index, rate index, reset index, floating rate,
-        floating leg""",
+    "index": """index, reference rate, reference index, floating index, floating rate index, rate index, reset index,
+        floating rate, floating leg""",
     "pay leg": "pay leg, pay, pays, pay rate, fund pays, we pay, pay type, pay leg type, pay index",
-    "receive leg": """receive leg, receive, receives, receive rate, fund receives, we receive, receive type,
-        receive leg type, receive index""",
+    "receive leg": """receive leg, receive, receives, receive rate, fund receives, we receive, receive type, receive leg
+        type, receive index""",
     "other terms": """other terms, amortization, amortisation, amortization type, amortizing, amortising, sinking fund,
-        sinkable, sink schedule, step up, pik, convertible, is default, defaulted, balloon, repricing,
-        notional schedule""",
+        sinkable, sink schedule, step up, pik, convertible, is default, defaulted, balloon, repricing, notional
+        schedule""",
     IGNORE: """yield call, current yield, real yield, real ytm, real duration, spread duration, price date, coupon date,
-        next coupon, next coupon date, last coupon date, next pay date, factor date, contract size, initial margin,
-        variation margin, make whole,
-        shares outstanding, days maturity, time maturity, floating frequency, floating day count, header,
-        p l, g l, market cap""",
+        next coupon, next coupon date, last coupon date, next pay date, next payment date, holding period, factor date,
+        contract size, initial margin, variation margin, make whole, shares outstanding, days maturity, time maturity,
+        floating frequency, floating day count, header, p l, g l, market cap""",
 }
 _HEADERS = _NUMBERS | _DATES | _WORDS | _EITHER
 MEANINGS = tuple(_HEADERS)
@@ -141,19 +141,21 @@ _ABBREVIATIONS = {
     "px": "price", "prc": "price", "mkt": "market", "mv": "market value", "val": "value", "amt": "amount",
     "qty": "quantity", "dt": "date", "mat": "maturity", "mty": "maturity", "cpn": "coupon", "rt": "rate",
     "ccy": "currency", "crncy": "currency", "curr": "current", "freq": "frequency", "eff": "effective",
-    "dur": "duration", "mod": "modified", "yld": "yield", "orig": "original", "sec": "security", "desc": "description",
-    "rec": "receive", "rcv": "receive", "recv": "receive", "float": "floating", "flt": "floating", "nxt": "next",
-    "typ": "type", "cat": "category", "no": "number", "num": "number", "nbr": "number", "int": "interest",
-    "acc": "accrued", "accr": "accrued", "exp": "expiry", "incl": "including", "excl": "excluding", "avg": "average",
-    "pos": "position", "chg": "change", "ntl": "notional", "idx": "index", "ref": "reference",
-    "share": "shares", "prices": "price", "des": "description", "ex": "excluding", "mtg": "mortgage", "prev": "previous",
+    "dur": "duration", "mod": "modified", "yld": "yield", "orig": "original", "sec": "security",
+    "desc": "description", "rec": "receive", "rcv": "receive", "recv": "receive", "float": "floating",
+    "flt": "floating", "nxt": "next", "typ": "type", "cat": "category", "no": "number", "num": "number",
+    "nbr": "number", "int": "interest", "acc": "accrued", "accr": "accrued", "exp": "expiry", "incl": "including",
+    "excl": "excluding", "avg": "average", "pos": "position", "chg": "change", "ntl": "notional", "idx": "index",
+    "ref": "reference", "share": "shares", "prices": "price", "des": "description", "ex": "excluding",
+    "mtg": "mortgage", "prev": "previous",
 }  # fmt: skip
 _UNIT = re.compile(
-    rf"of|to|the|in|per|and|pct|percent|bps?|x?1?000s?|100|k|mil|t(?:usd|eur|chf)|(?:{'|'.join(CURRENCIES).lower()})?(?:mm?|mn|bn|mio)?"
-    r"|(?:thousand|million|billion)s?"
+    r"of|to|the|in|per|and|pct|percent|bps?|x?1?000s?|100|k|mil|t(?:usd|eur|chf)|(?:thousand|million|billion)s?"
+    rf"|(?:{'|'.join(CURRENCIES).lower()})?(?:mm?|mn|bn|mio)?"
 )
 _FILLERS = """current total security bond holding position instrument mid last close closing ending bid base stated code
-    number net unit years months annual monthly trade traded deal issue contract swap eod fixed value local eval evaluated""".split()  # noqa: SIM905
+    number net unit years months annual monthly trade traded deal issue contract swap eod fixed value local eval
+    evaluated""".split()  # noqa: SIM905
 # A column about one of these has no bearing on what a position is worth.
 _NO_BEARING = frozenset(
     """cost book purchase purchased acquired acquisition gain loss pnl pl unrealized unrealised realized realised change

@@ -34,6 +34,7 @@ from jaxrates.holdings.reader.sides import Sides, adopt_sides, read_sides, signe
 from jaxrates.holdings.reader.tables import find_holdings, not_a_portfolio
 from jaxrates.holdings.reader.terms import (
     RATE_INDEX,
+    adopt_effective_maturities,
     rate_indices,
     read_coupons,
     read_dates,
@@ -70,6 +71,7 @@ def read_holdings(
     if not columns.having(*SIZES, *VALUES):
         raise not_a_portfolio(sheet, told)
     adopt_sides(columns)
+    adopt_effective_maturities(columns)
     columns, as_of = read_as_of(only_positions(columns), asked)
     adopt_by_checksum(columns)
     amounts = read_amounts(columns)
@@ -176,7 +178,9 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
     )
     terms = with_features(columns, terms, found, figures, words)
     terms = terms.assign(
-        kind=found.kind, why=found.why, structure=swap_structures(columns, amounts, found, words, legs != 0)
+        kind=found.kind,
+        why=found.why,
+        structure=swap_structures(columns, amounts, found, words, spelled["index"], legs != 0),
     )
     terms = read_indices(columns, read_schedules(columns, terms, found), found, spelled)
     terms = with_contracts(columns, terms, amounts, (descriptions + " " + symbols).str.strip(), as_of)

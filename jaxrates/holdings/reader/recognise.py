@@ -99,7 +99,7 @@ def _fitting(found: Sequence[Candidate], cells: pd.Series) -> list[Candidate]:
     is_plain = len({meaning for meaning, _ in found}) == 1 and found[0].rank < (0, 5)
     if cells.empty or (is_plain and found[0].meaning not in ("kind", "type")):
         return list(found)
-    share = float(cells.str.match(STARTS_LIKE_A_NUMBER).mean())
+    share = float(cells.str.match(rf"(?:[A-Z]{{3}} ?|[A-Z]\$)?{STARTS_LIKE_A_NUMBER}").mean())
     has_sides = all(side_of(text) is not None for text in cells)
     return [one for one in found if suits(one.meaning, share) and (one.meaning != "side" or has_sides)]
 

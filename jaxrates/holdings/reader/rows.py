@@ -96,8 +96,8 @@ def _totals(columns: Columns, amounts: np.ndarray) -> np.ndarray:
 def _averages(columns: Columns, figures: np.ndarray, are_totals: np.ndarray) -> np.ndarray:
     """A row with terms is a total, whatever it is called, if it has the others' sum and their mean coupon."""
     found = np.zeros(len(columns), bool)
-    coupons = np.nan_to_num(any_numbers(columns.texts("coupon")))
-    sizes = figures[:, -1]
+    coupons = np.nan_to_num(any_numbers(columns.texts("coupon"))).tolist()
+    sizes = figures[:, -1].tolist()
     for order in (range(len(sizes)), range(len(sizes) - 1, -1, -1)):
         # Since the last total, and since the start: the sum, the coupons on it, and the distinct coupons.
         runs: list[tuple[float, float, set[float]]] = [(0.0, 0.0, set()), (0.0, 0.0, set())]
@@ -189,8 +189,8 @@ def _unmarked_lots(columns: Columns, amounts: np.ndarray) -> np.ndarray:
     is_lot[np.array(wholes)] = False
     if not any(_sets_apart(columns.cells(column), wholes, is_lot) for column in range(columns.table.width)):
         raise InputError(
-            f"{columns.table.place(int(wholes[0] or 0))} is the sum of the rows next to it for the same security, so it may "
-            "repeat its lots. Remove it or them, or add them up into one row."
+            f"{columns.table.place(int(wholes[0] or 0))} is the sum of the rows next to it for the same "
+            "security, so it may repeat its lots. Remove it or them, or add them up into one row."
         )
     # A position with one lot is there twice.
     seconds = np.flatnonzero((lengths == 2) & (run == run.shift()) & (amounts == np.roll(amounts, 1)))

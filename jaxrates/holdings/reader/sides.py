@@ -10,7 +10,6 @@ from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import any_dates, each, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
-from jaxrates.holdings.reader.kinds import STATED
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.io.tables.table import plain_name
@@ -28,9 +27,9 @@ _WORDS = {
     OWED: (r"assets?", r"liabilit(?:y|ies)|liab"),
     FIXED_LEG: (
         rf"(?:{_RECEIVE}) ?{_FIXED}.*|(?:{_PAY}) ?{_FLOATING}.*"
-        rf"|{_FIXED}(?: rate)? (?:{_RECEIVE})|{_FLOATING}(?: rate)? (?:{_PAY})|receiver(?: swap)?",
+        rf"|{_FIXED}(?: rate)? (?:{_RECEIVE})|{_FLOATING}(?: rate)? (?:{_PAY})|receiver(?: swap)?|rf",
         rf"(?:{_PAY}) ?{_FIXED}.*|(?:{_RECEIVE}) ?{_FLOATING}.*"
-        rf"|{_FIXED}(?: rate)? (?:{_PAY})|{_FLOATING}(?: rate)? (?:{_RECEIVE})|payer(?: swap)?",
+        rf"|{_FIXED}(?: rate)? (?:{_PAY})|{_FLOATING}(?: rate)? (?:{_RECEIVE})|payer(?: swap)?|pf",
     ),
     EITHER_LEG: (_RECEIVE, _PAY),
 }
@@ -134,8 +133,6 @@ def signed(
     columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np.ndarray, headings: pd.Series
 ) -> pd.DataFrame:
     """With each `face` and `market_value` of the right sign, and a swaption's `option` if its side gives that."""
-    if "positive pays" in columns.label("face"):
-        terms = terms.assign(face=terms["face"].mask(is_rate_swap, -terms["face"]))
     kind = terms["kind"]
     size = terms["face"].fillna(terms["market_value"]).to_numpy(float)
     is_derivative = kind.isin(derivatives()).to_numpy()
@@ -178,10 +175,11 @@ def signed(
 
 
 def _swap_signs(columns: Columns, terms: pd.DataFrame, unsaid: np.ndarray, headings: pd.Series) -> np.ndarray:
-    """For the swaps that no column calls payers or receivers: by their names, or else by their signs."""
+    """For the swaps that no column calls payers or receivers: by any words about them, or else their signs."""
     if not unsaid.any():
         return np.zeros(len(terms), int)
-    words = columns.together("name", "type", "kind") + " " + headings
+    title = " ".join(columns.table.heading[:-1].ravel())
+    words = columns.together("name", "type", "kind", IGNORE) + " " + headings + " " + title
     receives = mention(words, _RECEIVES_IN_NAME)
     pays = mention(words, _PAYS_IN_NAME) & ~receives
     signs = _bought_swaps(columns, unsaid, pays | receives)
@@ -194,8 +192,13 @@ def _swap_signs(columns: Columns, terms: pd.DataFrame, unsaid: np.ndarray, headi
     if by_name.any():
         names = some(terms["name"][by_name])
         columns.journal.assume(f"With no side and no sign, these are taken to pay fixed, as they are called: {names}.")
-    if (silent := is_open & ~pays & ~receives & terms["duration"].isna().to_numpy()).any() and not are_signed:
-        _refuse_silent_swaps(columns, silent & (terms["why"] != STATED).to_numpy())
+    is_silent = is_open & ~pays & ~receives & terms["duration"].isna().to_numpy() & ~are_signed
+    columns.refuse(is_silent & ("side" in columns) & ~columns.are_our_own, "side", " does not say who pays fixed.")
+    if is_silent.any() and not columns.are_our_own:
+        columns.journal.assume(
+            f"Nothing says which leg is paid, so these swaps are taken to receive fixed: {some(terms['name'][is_silent])}. "
+            "Add a pay/receive column, or make a payer's notional negative."
+        )
     return np.where(by_name, -1, signs)
 
 
@@ -212,17 +215,6 @@ def _bought_swaps(columns: Columns, unsaid: np.ndarray, is_named: np.ndarray) ->
                 raise columns.undecided(column, doubt, "buyer pays fixed", "buyer receives fixed")
             signs[rows & is_known] = said[rows & is_known] * (-1 if meaning == "buyer pays fixed" else 1)
     return signs
-
-
-def _refuse_silent_swaps(columns: Columns, rows: np.ndarray) -> None:
-    """That a positive face receives is our own convention, which another system's file need not follow."""
-    if not rows.any() or columns.are_our_own or "positive" in columns.label("face") or "face" not in columns:
-        return
-    columns.refuse(rows & ("side" in columns), "side", " does not say whether the swap pays or receives fixed.")
-    doubt = f"is positive for every swap, and nothing says which leg is paid.{columns.could_be('side')}".removesuffix(
-        "."
-    )
-    raise columns.undecided(columns.found["face"][0], doubt, "face (positive receives)", "face (positive pays)")
 
 
 def _refuse_unsigned_shorts(columns: Columns, sizes: np.ndarray, values: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """Where a sheet's holdings are. Several tables of them become one, and tables of anything else are passed over."""
 
+import itertools
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from jaxrates.io.tables.table import Table
 
 _OF_TRADES = re.compile(r"(?i)\b(?:fees?|comm|commissions?|proceeds|transaction|prior|previous)\b")
 _TERMS = ("maturity", "coupon", "fixed rate", "date", "term")
-_DATE_LINES = 12
+_DATE_LINES, _WRAPPED_WITHIN = 12, 40
 
 
 class _Block(NamedTuple):
@@ -46,6 +47,7 @@ class _Block(NamedTuple):
 
 def find_holdings(sheet: Sheet, options: ReadOptions, told: ColumnMap, journal: Journal) -> Table:
     """Its rows are those with an amount or terms. Totals are still among them."""
+    sheet = _with_whole_header(sheet, told)
     blocks = _blocks(sheet, told)
     first = next((block for block in blocks if block.lists_holdings), blocks[0])
     sheet = _joined(sheet, first, blocks, journal)
@@ -68,6 +70,25 @@ def find_holdings(sheet: Sheet, options: ReadOptions, told: ColumnMap, journal: 
     )
     table.refuse_overflow(int(np.flatnonzero(sheet.head[first.header] != "")[-1]))
     return table
+
+
+def _with_whole_header(sheet: Sheet, told: ColumnMap) -> Sheet:
+    """A header that is wrapped onto two lines, as `Market` over `Value`, is joined on the lower."""
+
+    def known(cells: list[str]) -> int:
+        return len(header_meanings(cells, told))
+
+    for row, (upper, lower) in enumerate(itertools.pairwise(sheet.head[:_WRAPPED_WITHIN].tolist())):
+        joined = [f"{above} {below}".strip() for above, below in zip(upper, lower, strict=True)]
+        is_wordy = min(sum(map(bool, line)) for line in (upper, lower)) > 1 and not re.search(r"\d", "".join(joined))
+        if is_wordy and is_layout(header_meanings(joined, told)) and known(joined) > max(known(upper), known(lower)):
+            cells = sheet.cells.copy()
+            cells.iloc[row] = ""
+            cells.iloc[row + 1] = joined
+            return replace(sheet, cells=cells)
+        if is_layout(header_meanings(upper, told)):
+            break
+    return sheet
 
 
 def _numeric(cells: pd.DataFrame, columns: list[int]) -> np.ndarray:
@@ -167,7 +188,7 @@ def _names_the_same(cells: np.ndarray, first: _Block, later: _Block, meanings: t
 
 
 def _places(later: _Block, first: _Block, names: list[str]) -> dict[int, int]:
-    """By its column, the joined table's: of the same header, or the same meaning and unit. `names` grows by the rest."""
+    """By its column, the joined table's: of the same header, or meaning and unit. `names` grows by the rest."""
 
     def key(block: _Block, column: int) -> tuple[str, list[str]]:
         return block.meanings[column], re.findall(r"\(.*?\)", block.names[column])

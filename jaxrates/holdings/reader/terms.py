@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.holdings.reader.cells import each, mention
+from jaxrates.holdings.reader.cells import are_numbers, each, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.figures import MONEY_MARKET_YEARS, Figures
 from jaxrates.holdings.reader.kinds import Kinds
-from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.instruments.kind import derivatives, kinds
-from jaxrates.io.readers.bond_terms import read_frequencies, read_maturities
+from jaxrates.io.readers.bond_terms import frequency_in, read_maturities
 from jaxrates.io.readers.descriptions import PAYS_NO_COUPON, coupon_in, maturities_in
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.numbers import is_number
@@ -37,6 +36,14 @@ _LEAST_COUPON, _LEAST_MARGIN = 0.2, 10.0
 _LOW_RATE_CURRENCIES = ("JPY", "CHF", "EUR", "SEK", "DKK")
 
 
+def adopt_effective_maturities(columns: Columns) -> None:
+    """To some funds an effective date is when a bond is expected to be repaid, which for many is at maturity."""
+    if "effective" in columns.label("start") and not columns.is_told(column := columns.found["start"][0]):
+        dates = columns.texts("start")
+        if ((dates == columns.texts("maturity")) & (dates != "")).mean() > 0.1:
+            columns.take(column, "reset", "its dates are often the maturities")
+
+
 def read_dates(columns: Columns, descriptions: pd.Series, found: Kinds) -> tuple[np.ndarray, np.ndarray]:
     """For each row a maturity date or a number of years, or neither."""
     dates = np.full(len(columns), "NaT", "datetime64[D]")
@@ -55,7 +62,7 @@ def read_dates(columns: Columns, descriptions: pd.Series, found: Kinds) -> tuple
             texts, lambda text: bool(readings(text, True) or spelled_tenor(text) is not None or is_number(text)), bool
         )
         # Anything else in the cell of a bond is a fault, which reading it reports.
-        rows &= (readable | found.use("first_coupon")) & (texts != "").to_numpy(bool)
+        rows &= (readable | (found.use("first_coupon") & (meaning != "expiry"))) & (texts != "").to_numpy(bool)
         rows &= np.isnat(dates) & np.isnan(years) & ~mention(texts, _NO_MATURITY)
         if rows.any():
             column = columns.found[meaning][0]
@@ -134,21 +141,16 @@ def _refuse_lacking(columns: Columns, term: str, rows: np.ndarray) -> None:
         columns.refuse(rows, term, f" has no value. {remedy}")
     if rows.any():
         raise InputError(
-            f"{columns.table.place(int(np.argmax(rows)))} has no {term}. A portfolio needs the columns maturity, coupon "
-            f"and face, or descriptions that hold the coupon and maturity.{columns.could_be(term)}"
+            f"{columns.table.place(int(np.argmax(rows)))} has no {term}. A portfolio needs the columns maturity, "
+            f"coupon and face, or descriptions that hold the coupon and maturity.{columns.could_be(term)}"
         )
 
 
 def read_schedules(columns: Columns, terms: pd.DataFrame, found: Kinds) -> pd.DataFrame:
-    """`frequency`, `day_count`, `start`, `start_years` and `first_coupon`; and a `date` where a tenor runs from a start."""
+    """`frequency`, `day_count`, `start`, `start_years` and `first_coupon`; and a `date` for a term from a start."""
     modelled = found.use("day_count")
     usual = each(terms["kind"], lambda name: kinds()[name].usual_frequency or 2, int)
-    is_stated = columns.is_filled("frequency") & found.use("frequency") & (terms["coupon"] != 0).to_numpy()
-    frequency = usual.copy()
-    if is_stated.any():
-        frequency[is_stated] = read_frequencies(
-            columns.table.only(is_stated), columns.found["frequency"][0], np.ones(is_stated.sum())
-        )
+    frequency = _frequencies(columns, usual, found.use("frequency") & (terms["coupon"] != 0).to_numpy())
     written = columns.texts("day count").where(modelled, "")
     day_count = each(written, lambda text: day_count_in(text) or "")
     fault = f": {{cell}} is not a day count. Write one of {', '.join(sorted(DAY_COUNTS))}."
@@ -158,8 +160,6 @@ def read_schedules(columns: Columns, terms: pd.DataFrame, found: Kinds) -> pd.Da
     maturity = terms["date"].to_numpy("datetime64[D]")
     start, start_years = _starts(columns, found, maturity, terms["name"])
     first = columns.dates("first coupon", modelled)
-    if (start >= maturity).any() and "effective" in columns.label("start"):
-        raise columns.undecided(columns.found["start"][0], "is no start, since it reaches maturity", "reset", IGNORE)
     is_early = (start >= maturity) | (first > maturity) | (first <= start)
     columns.refuse(is_early, "start", ": interest must start before the first coupon, and both by maturity.")
     # A bond's maturity in years is what is left of it, but its term runs from its issue.
@@ -178,6 +178,22 @@ def read_schedules(columns: Columns, terms: pd.DataFrame, found: Kinds) -> pd.Da
         start_years=start_years,
         first_coupon=first.astype("datetime64[s]"),
     )
+
+
+def _frequencies(columns: Columns, usual: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Payments a year."""
+    texts = columns.texts("frequency").where(rows, "")
+    label = columns.label("frequency")
+    if "month" in label:
+        texts = texts.str.replace(r"^(\d+)(?:\.0*)?$", r"\1m", regex=True)
+    elif label != "frequency" and "year" not in label and mention(texts, r"^[36](?:\.0*)?$").any():
+        doubt = "could be months between payments, or payments a year"
+        raise columns.undecided(columns.found["frequency"][0], doubt, "frequency (months)", "frequency (a year)")
+    stated = each(texts, frequency_in, int)
+    columns.refuse(
+        (stated == 0) & (texts != ""), "frequency", ": {cell} is not a frequency. Write 1, 2, 4 or 12 a year."
+    )
+    return np.where(stated > 0, stated, usual)
 
 
 def _starts(columns: Columns, found: Kinds, maturity: np.ndarray, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -215,6 +231,7 @@ def rate_indices(columns: Columns, descriptions: pd.Series) -> pd.DataFrame:
     size = spelled["margin"].astype(object).str.replace(" ", "").astype(float)
     is_percent = (spelled["unit"] == "%") | (spelled["unit"].isna() & (size.abs() < _LEAST_MARGIN))
     index = columns.texts("index")
+    index = index.mask(are_numbers(index) | mention(index, "^fix"), "")
     for texts in (columns.texts("coupon"), columns.texts("pay leg"), columns.texts("receive leg")):
         index = index.mask((index == "") & mention(texts, RATE_INDEX), texts)
     return pd.DataFrame(
@@ -237,7 +254,10 @@ def read_indices(columns: Columns, terms: pd.DataFrame, found: Kinds, spelled: p
     fault = ": {cell} is not an index ratio. Write today's price index over the bond's first, like 1.13."
     columns.refuse((ratio < 0.2) | (ratio > 50), "index ratio", fault)
     return terms.assign(
-        index=spelled["index"].where(found.use("index"), ""), margin=margin, spread=spread, index_ratio=ratio
+        index=spelled["index"].where(found.use("index") | found.use("start_years"), ""),
+        margin=margin,
+        spread=spread,
+        index_ratio=ratio,
     )
 
 

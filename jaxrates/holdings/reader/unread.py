@@ -13,6 +13,7 @@ from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.kind_words import KINDS, UNKNOWN, match_in_class
 from jaxrates.holdings.reader.meanings import IGNORE, header_words
 from jaxrates.holdings.reader.prices import ACCRUING
+from jaxrates.holdings.reader.recognise import VALUES
 from jaxrates.holdings.reader.sides import SIDE_MEANINGS, side_of
 from jaxrates.holdings.reader.terms import RATE_INDEX
 from jaxrates.instruments.kind import kinds_using
@@ -30,7 +31,7 @@ _TELLING_WORDS = {
     "is short": r"short|sold",
     "pays fixed": r"payer",
     "side": r"side|direction|receiver",
-    "denomination": r"denom.*|multiplier",
+    "denomination": r"denom.*|multiplier|bonds",
     **{word: word for word in ("cap", "floor", "factor", "margin", "frequency", "reset", "leg")},
 }
 _YES_OR_NO = r"^(?:y|yes|true|n|no|false)$"
@@ -139,7 +140,7 @@ def _by_header(columns: Columns, column: int, cells: _Cells, terms: pd.DataFrame
     words = header_words(columns.headers[column])
     for meaning, pattern in _TELLING_WORDS.items():
         if (meaning == OTHER_TERMS or meaning not in columns) and any(re.fullmatch(pattern, word) for word in words):
-            is_settled = meaning == "denomination" and terms["market_value"].notna().all()
+            is_settled = meaning == "denomination" and columns.having(*VALUES)
             yield from () if is_settled else [meaning]
 
 
@@ -214,7 +215,8 @@ def _as_words(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[
         yield "other currency"
     named = KINDS[match_in_class(cells.texts)]
     is_brief = (cells.texts.str.count(r"\s") < 3).to_numpy()
-    if cells.fill(is_brief & ~np.isin(named, (UNKNOWN, "bond", "cash")) & (terms["kind"] == "bond")):
+    is_another = is_brief & ~np.isin(named, (UNKNOWN, "bond", "cash")) & (terms["kind"] == "bond")
+    if cells.fill(is_another | (is_brief & (named == "derivative") & (terms["kind"] == "swap"))):
         yield "type"
     if np.isnan(cells.numbers).all() and not cells.is_time.any() and not are_answers:
         if cells.fill((terms["kind"] == "swaption") & (terms["option"] == "")):
