@@ -12,9 +12,36 @@ FILES = (
     "HYG_2023.xlsx",
     "CLOA_2023.xlsx",
     "VTP_2026-07-07.csv",
+    "VGSH_2023-10-31.xlsx",
+    "PRIV_2026-01-16.xlsx",
+    "HIYS_2026.csv",
     "SOMA_2022-02-16.csv",
 )
 _HIDDEN = ["duration", "yield_to_worst", "yield_to_maturity"]
+
+
+def show_new_issues(book: jr.Portfolio, curves: jr.Curves) -> None:
+    """How many of the last nine months' industrials and utilities are over 3 bp from the file's yield."""
+    terms = book.positions
+    recent = terms[terms["sector"].isin(["Industrial", "Utility"]) & (terms["start"] > "2024-06-01")]
+    misses = {}
+    for name, rows in (("always short", recent.drop(columns="first_coupon")), ("by the file's yields", recent)):
+        valued = jr.value_portfolio(jr.Portfolio(positions=rows, source=name, date=book.date), curves).positions
+        is_off = abs(valued["yield"].to_numpy() - rows["yield_to_maturity"]) > 3e-4
+        misses[name] = {"bonds": len(rows), "off": is_off.sum(), "hybrids off": valued["workout"][list(is_off)].count()}
+    show("First coupons", pd.DataFrame(misses).T, ".0f")
+
+
+def show_filings(curves: jr.Curves) -> None:
+    """Our dollar DV01 beside each manager's, in total, by the form's maturities and by kind."""
+    for file in sorted((data_folder() / "filings").glob("*.xml")):
+        book = jr.read_portfolio(file)
+        valued = jr.value_portfolio(book, curves)
+        theirs = book.stated_dv01.loc["USD"]
+        ours = jr.position_risk(book, curves.at(book.date), theirs.index).iloc[:, 2:].sum()
+        show(file.name, valued.evidence, ",.0f")
+        show("By maturity", pd.DataFrame({"ours": ours.to_numpy(), "the manager's": theirs}), ",.0f")
+        show("By kind", valued.by("kind")[["positions", "dv01"]], ",.0f")
 
 
 def main() -> None:
@@ -47,6 +74,11 @@ def main() -> None:
             pd.DataFrame({"ours": ours, "file's": theirs[ours.index]}),
             ".3f",
         )
+
+    treasuries = jr.value_portfolio(books["VGSH_2023-10-31.xlsx"], curves)
+    show("Vanguard's short Treasuries", treasuries.by("kind")[["spread_bp"]], ".1f")
+    show_new_issues(books["AGG_2025.xlsx"], curves)
+    show_filings(curves)
 
     real = jr.read_yields(sorted((data_folder() / "inflation").glob("DFII*.csv"))).quotes
     changes = [

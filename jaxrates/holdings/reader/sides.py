@@ -196,8 +196,8 @@ def _swap_signs(columns: Columns, terms: pd.DataFrame, unsaid: np.ndarray, headi
     columns.refuse(is_silent & ("side" in columns) & ~columns.are_our_own, "side", " does not say who pays fixed.")
     if is_silent.any() and not columns.are_our_own:
         columns.journal.assume(
-            f"Nothing says which leg is paid, so these swaps are taken to receive fixed: {some(terms['name'][is_silent])}. "
-            "Add a pay/receive column, or make a payer's notional negative."
+            "Nothing says which leg is paid, so these swaps are taken to receive fixed: "
+            f"{some(terms['name'][is_silent])}. Add a pay/receive column, or make a payer's notional negative."
         )
     return np.where(by_name, -1, signs)
 
