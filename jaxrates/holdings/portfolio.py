@@ -39,8 +39,9 @@ class Portfolio(Result):
             pool's `agency` may be `ginnie mae`. Where the `structure` is empty, both are read from the name.
             The file's `yield_to_maturity` and `yield_to_worst` are in decimals. An empty `issuer` is read from
             the name too. `cusip`, `isin`, `id`, `rating` and `currency` are the file's, and `fx` is that currency per
-            unit of the fund's. A row with no price is valued at its yield, or else at its `spread` in decimals. One
-            with any text in `other_terms`, such as a sinking fund, is not modelled.
+            unit of the fund's. A row with no price is valued at its yield, or else at its `spread` in decimals. A
+            floater's next `reset` must fall within about a period. A row with any text in `other_terms`, such as a
+            sinking fund, is not modelled.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.

@@ -13,13 +13,21 @@ from jaxrates.display.text import count
 from jaxrates.instruments.block import GOVERNMENT, SWAP
 from jaxrates.instruments.flows import Flows, build_flows
 from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, months_before
-from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
+from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import compounded, short_rate
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import coupon_periods
+from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.indices import follows, is_overnight
+
+_DAYS_OF_GRACE = 100
+
+
+def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    is_late = (terms["reset"] - market.date).dt.days > DAYS_PER_YEAR / terms["frequency"] + _DAYS_OF_GRACE
+    return first_problems({"where a floater's coupon is fixed beyond its current period": is_late})
 
 
 def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
@@ -130,8 +138,9 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
 FLOATER = Kind(
     "floater",
     resolve_floaters,
-    terms=(*BOND_TERMS, "margin", "index"),
+    terms=(*BOND_TERMS, "margin", "index", "reset"),
     market_data=("swap_curves", "fixings", "spreads"),
     usual_frequency=4,
+    problems=_problems,
     income=_income,
 )

@@ -25,6 +25,7 @@ DEFAULT_TERMS: dict[str, Any] = {
     "day_count": "actual/actual",
     "start": np.datetime64("NaT", "s"),
     "first_coupon": np.datetime64("NaT", "s"),
+    "reset": np.datetime64("NaT", "s"),
     "margin": np.nan,
     "index": "",
     "index_ratio": 1.0,

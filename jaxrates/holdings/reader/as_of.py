@@ -69,15 +69,16 @@ def _are_snapshots(columns: Columns, dates: pd.Series) -> bool:
 def _refuse_snapshots(columns: Columns) -> None:
     """Under any other header, dates on which the same positions all come again would double the book."""
     position = columns.together("name", "cusip", "isin", "id", "maturity", "coupon")
-    if (
-        position.nunique() < 2
-        or position.duplicated(keep=False).mean() < 0.8
-        or not columns.having("name", "cusip", "id")
-    ):
+    if position.duplicated(keep=False).mean() < 0.8 or not columns.having("name", "cusip", "id"):
         return
-    for column in columns.having(UNREAD, IGNORE, "start"):
+    # One position on several dates is more likely in lots, if the header has no bearing.
+    for column in columns.having(UNREAD, "expiry") + (
+        columns.having(IGNORE, "start") if position.nunique() > 1 else []
+    ):
         dates = columns.cells(column)
-        is_grid = dates.nunique() > 1 and dates.nunique() * position.nunique() < 1.3 * len(dates)
+        is_grid = (
+            "maturity" in columns and dates.nunique() > 1 and dates.nunique() * position.nunique() < 1.3 * len(dates)
+        )
         if is_grid and readings(dates[0]) and not (position + dates).duplicated().any() and not columns.is_told(column):
             raise columns.undecided(column, "has the same positions on several dates", "as of", IGNORE)
 

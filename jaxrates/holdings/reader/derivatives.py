@@ -26,7 +26,7 @@ _PLAIN_WORDS = header_words(
     """swap swaps swp irs ird ois rfr interest rate rates ir vanilla plain standard fixed float fix overnight index
     indexed sofr libor euribor estr sonia fed funds ff vs v for cleared centrally uncleared bilateral otc lch cme
     derivative derivatives contract contracts agreement agreements payer receiver pay receive forward starting start
-    spot leg income hedge hedges other holding portfolio single currency imm mac cash"""
+    spot leg income hedge hedges other holding portfolio single currency imm mac cash flow fair value macro afs htm"""
 )
 
 
@@ -58,7 +58,8 @@ def swap_structures(
         return np.full(len(columns), "", object)
     is_other = mention(words, rf"\b(?:{NOT_A_RATE_SWAP})\b")
     is_other |= mention(words, _HINTS_AT_ANOTHER_SWAP) & (found.why != STATED)
-    is_other |= ~each(columns.together("kind", "type"), lambda text: header_words(text) <= _PLAIN_WORDS, bool)
+    is_plain = each(columns.together("kind", "type"), lambda text: header_words(text) <= _PLAIN_WORDS, bool)
+    is_other |= ~is_plain & (found.why != STATED)
     is_other |= (index != "").to_numpy() & (~mention(index, _SHORT_RATE) | mention(index, _NOT_THE_WHOLE_RATE))
     is_other |= columns.is_filled("pay leg", "receive leg") & ~has_fixed_leg
     is_other |= columns.is_filled("other currency") & (columns.texts("other currency") != columns.texts("currency"))
@@ -76,9 +77,10 @@ def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
     is_floating = mention(columns.texts("leg"), _FLOATS) | mention(terms["name"], r"\b(?:float\w*|flt)(?: leg\b|\))")
     is_floating |= mention(columns.texts("coupon", "fixed rate"), _FLOATS)
     has_index = terms["index"] != ""
-    is_floating = is_swap & (
-        is_floating | (has_index & (terms["coupon"].isna() | (deal + size).isin((deal + size)[~has_index])))
-    )
+    side = np.sign(terms["face"]).map("{:+.0f}".format)
+    other_side = np.sign(-terms["face"]).map("{:+.0f}".format)
+    has_fixed_twin = (size + other_side).isin((size + side)[is_swap & ~has_index])
+    is_floating = is_swap & (is_floating | (has_index & (terms["coupon"].isna() | has_fixed_twin)))
     _refuse_unmarked_legs(columns, terms[is_swap & ~is_floating], deal + size)
     if not is_floating.any():
         return terms
@@ -104,6 +106,7 @@ def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
 def _refuse_unmarked_legs(columns: Columns, swaps: pd.DataFrame, deal: pd.Series) -> None:
     sides = np.sign(swaps["face"]).groupby(deal[swaps.index])
     is_pair = (sides.transform("size") == 2) & (sides.transform("sum") == 0)
+    is_pair &= swaps["coupon"].groupby(deal[swaps.index]).transform("nunique") > 1
     columns.refuse(
         is_pair.reindex(deal.index, fill_value=False).to_numpy(bool),
         None,

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.holdings.reader.cells import each, mention
+from jaxrates.holdings.reader.cells import any_dates, each, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.figures import Figures
-from jaxrates.holdings.reader.kind_words import FIXED_THEN_FLOATING, KINDS, UNKNOWN, match_in_class
+from jaxrates.holdings.reader.kind_words import FIXED_THEN_FLOATING, KINDS, UNKNOWN, match_in_class, without_issuer
 from jaxrates.holdings.reader.kinds import STATED, Kinds
 from jaxrates.holdings.reader.option_terms import MAKE_WHOLE
 from jaxrates.market.dates import DAYS_PER_YEAR
@@ -21,6 +21,7 @@ _IN_WORDS = {
     "a conversion into shares": r"\b(?:conv(?! gilt)|cvt?|convertible|exchangeable)\b",
     "an earlier refunding": r"\bpre.?re(?:funded|f)?\b",
     "an inverse or range coupon": r"\binverse\b|\brange accrual\b|\bcms\b",
+    "a cap or a floor": r"\b(?:capped|floored)\b",
     "a default": r"\b(?:in default|defaulted)\b",
 }
 # In years. A call this long before maturity marks a hybrid, and no plain note floats for longer than the second.
@@ -33,10 +34,8 @@ def with_features(
     """`words` are each row's names and classes. Kinds change here too, where a call or a reset decides them."""
     first_call = each(terms["calls"], lambda text: text[:10] if text[4:5] == "-" else "NaT", "datetime64[D]")
     reset = _resets(columns, found, figures, words, first_call)
-    # With no date to count from, a floater's next reset could be next month's or the end of years at a fixed rate.
-    is_undated = (
-        ~np.isnat(reset) & (found.kind == "floater") & np.isnan(figures.years_left) & columns.is_filled("reset")
-    )
+    # With no date to count from, a floater's next reset could be next month's or years off. Its valuation will see.
+    is_undated = (found.kind == "floater") & np.isnan(figures.years_left) & columns.is_filled("reset")
     is_reset = ~np.isnat(reset) & ~is_undated
     if is_reset.any():
         found.become(is_reset, "bond", "a coupon that is fixed until a reset or a call")
@@ -44,11 +43,11 @@ def with_features(
             "Taken to be repaid at par when the fixed coupon ends, or on the file's effective maturity: "
             f"{count(is_reset.sum(), 'position')}, such as {some(terms['name'][is_reset].unique())}."
         )
-    others = {"a reset, in a file with no date of its own": is_undated}
-    others |= _in_words(found, figures, words, is_reset) | _in_figures(columns, terms, found, figures, words, is_reset)
+    others = _in_words(found, figures, words, is_reset) | _in_figures(columns, terms, found, figures, words, is_reset)
     return _with_calls(columns, terms, found, figures, first_call, is_reset).assign(
         date=terms["date"].mask(is_reset, reset.astype("datetime64[s]")),
         years=terms["years"].mask(is_reset),
+        reset=np.where(is_undated, reset, np.datetime64("NaT")).astype("datetime64[s]"),
         other_terms=_listed(columns, found, others),
     )
 
@@ -60,7 +59,7 @@ def _years_before_maturity(figures: Figures, days: np.ndarray) -> np.ndarray:
 def _resets(columns: Columns, found: Kinds, figures: Figures, words: pd.Series, first_call: np.ndarray) -> np.ndarray:
     """The day until which a coupon is fixed, where that is before maturity; otherwise NaT."""
     pays = np.isin(found.kind, ("bond", "callable", "floater")) & (figures.coupon > 0)
-    reset = columns.dates("reset", pays)
+    reset = columns.dates("reset", pays & ~np.isnat(any_dates(columns.texts("reset"))))
     is_hybrid = found.are("floater") & ~figures.has_rate_index & ~columns.is_filled("margin")
     is_hybrid &= ~(_years_before_maturity(figures, first_call) < _HYBRID_YEARS)
     turns = is_hybrid | (mention(words, FIXED_THEN_FLOATING) & (found.why != STATED))
@@ -100,7 +99,8 @@ def _in_words(found: Kinds, figures: Figures, words: pd.Series, is_reset: np.nda
     """Where a file gives a bond's duration, the workout that it implies stands in for what the words only hint at."""
     is_open = found.are("bond", "callable") & np.isnan(figures.duration) & ~is_reset
     is_open |= found.are("linker", "floater", "swap", "swaption", "cap", "floor")
-    return {term: is_open & mention(words.where(is_open, ""), pattern) for term, pattern in _IN_WORDS.items()}
+    words = without_issuer(words.where(is_open, ""))
+    return {term: is_open & mention(words, pattern) for term, pattern in _IN_WORDS.items()}
 
 
 def _in_figures(
@@ -121,13 +121,18 @@ def _in_figures(
     floor = columns.numbers("floor", found.use("margin"), skip_words=True)
     # A pool of single-family loans at a fixed rate passes through whole eighths.
     is_irregular = found.are("mortgage") & ~figures.coupon_is_multiple(1 / 8) & (figures.coupon > 0)
-    exercise = columns.together("call type") + " " + words.where(found.why != STATED, "")
+    is_european = mention(columns.texts("call type"), "^(?:e|eur\\w*)?$")
+    is_european &= ~mention(
+        columns.together("kind", "type") + " " + words.where(found.why != STATED, ""), "berm|american"
+    )
+    resets_often = columns.is_filled("reset") & np.isnat(any_dates(columns.texts("reset")))
     return {
         "a coupon that may be fixed for years before it floats": is_open & (is_unsure | turns),
         "a coupon of an unknown type": is_open & is_odd & ~turns & found.are("bond", "callable"),
         "an average life well short of its maturity": is_open & (life > 0) & (life < 0.85 * figures.years_left - 0.25),
         "a multifamily or adjustable pool's coupon": is_open & is_irregular & ~columns.is_filled("wac"),
-        "several dates to exercise": found.use("option") & mention(exercise, "bermud|american"),
+        "several dates to exercise": found.use("option") & ~is_european,
+        "a coupon that resets": resets_often & ~mention(columns.texts("reset"), _NOTHING) & (found.kind == "bond"),
         # Zero and 99 are how systems say none, unless other rows are blank.
         "a cap": (cap > 0) & (cap < 99),
         "a floor": (np.abs(floor) > 0) | ((floor == 0) & np.isnan(floor[found.use("margin")]).any()),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.holdings.reader.cells import each, mention
 from jaxrates.holdings.reader.columns import Columns
-from jaxrates.holdings.reader.kind_words import AGENCY, KINDS, UNKNOWN, match_in_class, match_in_names
+from jaxrates.holdings.reader.kind_words import AGENCY, KINDS, UNKNOWN, match_in_class, match_in_names, without_issuer
 from jaxrates.holdings.reader.kinds import BY_NAME, BY_TERMS, STATED, Kinds
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.io.readers.descriptions import PAYS_NO_COUPON
@@ -15,13 +15,12 @@ from jaxrates.market.futures import contract_in
 
 MONEY_MARKET_YEARS = 1.1
 _RESETS_SOON = 0.5  # a duration, in years
-_FIRM = r"\b(?:inc|corp|corporation|co|llc|ltd|plc|lp|sa|ag|nv|bv)\b"
 _MONEY_FUND = r"\b(?:gov\w*|treas\w*|money|mm|liq\w*|inst\w*|prime|dollars?|sweep|reserves?)\b"
 _REPO = r"\brepos?\b|repurchase"
 _DEBENTURE = r"\b(?:debentures?|mtn|notes?|nts?|benchmark|reference|bonds?)\b"
 _US_TREASURY = r"\b(?:u\.? ?s\.?|united states) (?:treas|tsy)|^ust\b|^treasury (?:note|bond)"
 # A deal's year and series, as in `FNR 2021-12` or `OBX_25-NQM5`. A public borrower's bonds come in series too.
-_SERIES = r"(?<![\d/.-])((?:19|20)\d\d)-[A-Za-z\d]{1,8}(?![\w/-]|\.\d)|[A-Z\d]_(\d\d)-[A-Z\d]"
+_SERIES = r"(?<![\d/.-])((?:19|20)\d\d)-[A-Za-z\d]{1,8}(?![\w/-]|\.\d)|(?:[A-Z\d]_|[A-Z] (?=\d\d-[A-Z]))(\d\d)-[A-Z\d]"
 _PUBLIC = r"\b(?:muni\w*|revs?|revenue|cnty|county|city|auth\w*|dist|district|state|g\.?o\.?|ust|treasury)\b"
 # The agencies' CUSIPs tell their REMICs and forward trades from their pools and debentures.
 _REMIC_CUSIP = r"^(?:383[78]|3136[AB]|3137[ABFGH]|3139)"
@@ -76,8 +75,9 @@ def weigh_figures(found: Kinds, figures: Figures, columns: Columns, names: pd.Se
 
 def _bonds(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
     misnamed = found.are("future", "forward", "cap", "floor", "derivative")
-    # Some funds carry each leg of a swap at about par.
-    misnamed |= found.are("swap") & mention(names, _FIRM)
+    # A swap's leg or a money fund may be at about par too, so there the word must be part of a firm's name.
+    in_firm = found.are("swap", "cash", "floater", "linker", "callable")
+    misnamed |= in_firm & (KINDS[match_in_names(without_issuer(names.where(in_firm, "")))] == UNKNOWN)
     misfiled = found.are("equity") & ~np.isnat(figures.dates)
     rows = ((misnamed & (found.why == BY_NAME)) | misfiled) & figures.is_like_a_bond
     found.become(rows, "bond", "a bond's coupon, maturity and price, whatever its words say")
@@ -147,7 +147,9 @@ def _tranches(found: Kinds, figures: Figures, columns: Columns, names: pd.Series
     series = names.where(is_open, "").str.extract(_SERIES).astype(float)
     issued = series[0].fillna(2000 + series[1]).to_numpy()
     is_public = mention(names + " " + columns.together("sector", "type"), _PUBLIC)
-    found.become((issued < figures.maturity.year - 1) & ~is_public, "securitised", "a series in its name")
+    # In a book of one's own, a year and a number with nothing after them are more likely a date or a lot.
+    is_label = mention(names, r"\d{4}-\d+$") & columns.are_our_own & ~found.are("mortgage")
+    found.become((issued < figures.maturity.year - 1) & ~is_public & ~is_label, "securitised", "a series in its name")
     found.become(is_open & mention(figures.cusip, _REMIC_CUSIP), "securitised", "its CUSIP")
     is_strip = (figures.price > 0.002) & (figures.price < 0.5) & (figures.is_quoted | ("factor" not in columns))
     found.become(found.are("mortgage") & is_strip, "securitised", "a price that no pool has")

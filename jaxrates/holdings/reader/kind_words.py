@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.holdings.named_terms import NOT_A_RATE_SWAP
-from jaxrates.holdings.reader.cells import each
+from jaxrates.holdings.reader.cells import as_texts, each
 from jaxrates.market.currencies import CURRENCIES
 
 UNKNOWN = ""
 _CURRENCY = f"(?:{'|'.join(CURRENCIES).lower()})"
 AGENCY = (
     r"fnma|fhlmc|fgold|fannie mae|freddie mac"
-    r"|fed(?:eral)?\.? (?:nat(?:iona)?l\.?|(?:home|hm) (?:loan|ln)) (?:mortgage|mtge?|pc)"
+    r"|fed(?:eral)?\.? (?:nat(?:ional|l)?\.?|(?:home|hm) (?:loan|ln)) (?:mortgage|mtge?|pc)"
 )
 _GINNIE_MAE = r"gnma\w*|ginnie mae|gov(?:ernmen)?t\.? nat(?:iona)?l\.? (?:mortgage|mtge?)"
 
@@ -82,7 +82,7 @@ _WORDS = (
         "bond",
         r"t?.?(?:bills?|notes?|bonds?)|treasur\w+|gov\w*|corp\w*|muni\w*|agenc\w+|sovereigns?|supra\w*|debentures?"
         r"|debts?|dbt|fixed|credit|gilts?|cds?|certificates?|paper|cp|mtn|senior|subordinated|strips?|zero|bullet"
-        r"|covered|high yield|investment grade|ust|tsy|go|revenue|advances?|borrowings?|deposits?|at maturity"
+        r"|covered|high yield|investment grade|hy|ig|ust|tsy|go|revenue|advances?|borrowings?|deposits?|at maturity"
         r"|\w*anleihen?|renten|obligations?|afs|htm|holdings?|positions?|securit(?:y|ies)|assets?|liabilit\w+",
         "",
     ),
@@ -100,6 +100,7 @@ def _pattern(*words: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z\d])(?:{'|'.join(filter(None, words)) or '(?!)'})(?![a-z\d])")
 
 
+_FIRM = re.compile(r"^\D*?\b(?:inc|corp|corporation|co|llc|ltd|plc|lp|sa|ag|nv|bv|partners|holdings)\b", re.IGNORECASE)
 _IN_CLASS = [_pattern(words.in_class, words.anywhere) for words in _WORDS]
 _IN_NAME = [_pattern(words.anywhere) for words in _WORDS]
 _IN_ANY_NAME = _pattern(*(words.anywhere for words in _WORDS))
@@ -116,6 +117,11 @@ def _first_match(text: str, patterns: list[re.Pattern[str]]) -> int:
 def match_in_class(texts: pd.Series) -> np.ndarray:
     """Places in `KINDS`. The lower of two is the more specific."""
     return each(texts, lambda text: _first_match(text, _IN_CLASS), int)
+
+
+def without_issuer(texts: pd.Series) -> pd.Series:
+    """A firm's own name says nothing of what it has issued."""
+    return as_texts(each(texts, lambda text: _FIRM.sub("", text)))
 
 
 def match_in_names(texts: pd.Series) -> np.ndarray:

@@ -62,7 +62,7 @@ _NUMBERS = {
 # Each of these may also have the word `date`.
 _DATES = {
     "maturity": """maturity, matures, redemption date, final maturity, legal maturity, years maturity, fälligkeit, end,
-        termination, due, échéance, remaining term""",
+        termination, term date, due, échéance, remaining term""",
     "expiry": "expiry, option expiry, expiration, last trade, contract month, delivery month, delivery, month",
     "start": "accrual date, dated date, accrual start, interest accrual date, start, effective, issue date",
     "trade date": "trade date, deal date",
@@ -86,14 +86,14 @@ _WORDS = {
         class, asset category, type, product, asset group, class, class shares, main type, sub type, maturity type,
         typology, anlageklasse""",
     "coupon type": "coupon type, coupon kind, rate type",
-    "status": "status, live, active",
+    "status": "status, live",
     "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",
     "currency": """market currency, local currency, issue currency, trade currency, marktwährung, currency, währung,
         devise, current, pay currency""",
     "other currency": "receive currency",
     "fund currency": "fund currency, base currency, reporting currency, portfolio currency, currency",
     "side": """side, long short, direction, buy sell, bought sold, pay receive, pay receive fixed, fixed side, pay
-        receive fixed rate, fixed leg direction, payoff profile, position, l s, b s, p r""",
+        receive fixed rate, fixed leg, fixed leg direction, payoff profile, position, l s, b s, p r""",
     "floating side": "floating side, pay receive floating, pay receive floating rate, floating leg direction",
     "buyer pays fixed": "",
     "buyer receives fixed": "",
@@ -108,11 +108,12 @@ _WORDS = {
 _EITHER = {
     "cusip": "",
     "isin": "",
-    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, nb",
+    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, nb, ticket",
     "rating": "",
     "contract": "",
     "is short": "is short, short flag",
     "pays fixed": "pays fixed, pay fixed, is payer, payer flag",
+    "receives fixed": "receives fixed, receive fixed, pay floating, is receiver",
     "coupon": f"{', '.join(COUPON_NAMES)}, interest rate, rate, coupon yield, annualized rate, zins, taux",
     "fixed rate": "fixed rate, strike, strike rate, swap rate",
     "term": "term, tenor, original term",
@@ -120,16 +121,17 @@ _EITHER = {
     "day count": "day count, daycount, day count convention, day count basis, fixed day count, fixed leg day count",
     "index": """index, reference rate, reference index, floating index, floating rate index, rate index, reset index,
         floating rate, floating leg""",
-    "pay leg": "pay leg, pay, pays, pay rate, fund pays, we pay, pay type, pay leg type, pay index",
-    "receive leg": """receive leg, receive, receives, receive rate, fund receives, we receive, receive type, receive leg
-        type, receive index""",
+    "pay leg": """pay leg, pay, pays, pay rate, fund pays, we pay, counterparty receives, pay type, pay leg type, pay
+        index""",
+    "receive leg": """receive leg, receive, receives, receive rate, fund receives, we receive, counterparty pays,
+        receive type, receive leg type, receive index""",
     "other terms": """other terms, amortization, amortisation, amortization type, amortizing, amortising, sinking fund,
         sinkable, sink schedule, step up, pik, convertible, is default, defaulted, balloon, repricing, notional
         schedule""",
     IGNORE: """yield call, current yield, real yield, real ytm, real duration, spread duration, price date, coupon date,
         next coupon, next coupon date, last coupon date, next pay date, next payment date, holding period, factor date,
-        contract size, initial margin, variation margin, make whole, shares outstanding, days maturity, time maturity,
-        floating frequency, floating day count, header, p l, g l, market cap""",
+        contract size, initial margin, variation margin, discount factor, shares outstanding, days maturity, time
+        maturity, floating frequency, floating day count, header, p l, g l, market cap""",
 }
 _HEADERS = _NUMBERS | _DATES | _WORDS | _EITHER
 MEANINGS = tuple(_HEADERS)
@@ -147,7 +149,8 @@ _ABBREVIATIONS = {
     "nbr": "number", "int": "interest", "acc": "accrued", "accr": "accrued", "exp": "expiry", "incl": "including",
     "excl": "excluding", "avg": "average", "pos": "position", "chg": "change", "ntl": "notional", "idx": "index",
     "ref": "reference", "share": "shares", "prices": "price", "des": "description", "ex": "excluding",
-    "mtg": "mortgage", "prev": "previous",
+    "mtg": "mortgage",
+    "fix": "fixed", "fctr": "factor", "prev": "previous",
 }  # fmt: skip
 _UNIT = re.compile(
     r"of|to|the|in|per|and|pct|percent|bps?|x?1?000s?|100|k|mil|t(?:usd|eur|chf)|(?:thousand|million|billion)s?"
@@ -158,11 +161,14 @@ _FILLERS = """current total security bond holding position instrument mid last c
     evaluated""".split()  # noqa: SIM905
 # A column about one of these has no bearing on what a position is worth.
 _NO_BEARING = frozenset(
-    """cost book purchase purchased acquired acquisition gain loss pnl pl unrealized unrealised realized realised change
-    prior previous account portfolio fund entity country location region state exchange benchmark bucket band comment
-    comments note notes remarks memo desk trader manager counterparty cpty broker custodian clearing strategy hedge
-    purpose convexity dv01 pv01 vega income dividend dividends reinvest tax taxable lei outstanding aggregated carrying
-    source method fee fees commission esg seniority rank restricted 144a low high ask offer""".split()  # noqa: SIM905
+    """cost book purchase purchased acquired acquisition gain loss pnl pl unrealized unrealised realized realised
+    change prior previous account portfolio fund entity country location region state exchange benchmark bucket band
+    comment comments note notes remarks memo desk trader manager counterparty cpty broker custodian clearing
+    strategy hedge purpose convexity dv01 pv01 vega income dividend dividends reinvest tax taxable lei outstanding
+    aggregated carrying source method fee fees commission esg seniority rank restricted 144a low high ask offer
+    updated booked review created entered timestamp priority tier haircut pd lgd score liquidity risk cumulative cpr
+    wam
+    analyst""".split()  # noqa: SIM905
 )
 _NAMED_BY_ONE_WORD = {"cusip": "cusip", "isin": "isin"} | dict.fromkeys(
     ("rating", "moody", "moodys", "fitch"), "rating"

@@ -7,23 +7,23 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import each, mention
-from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.kinds import Kinds
 from jaxrates.io.tables.dates import parse_dates, readings
 from jaxrates.io.tables.numbers import is_number, parse_numbers
 from jaxrates.market.tenors import spelled_tenor
 
 _YES_OR_NO = ("y", "yes", "true", "n", "no", "false", "")
-MAKE_WHOLE = r"make.?whole|^mwc?$"
+MAKE_WHOLE = r"make.?whole|\bmwc?\b|\bt ?\+ ?\d+"
 _ON_DATES_ONLY = r"european|discrete|once|one.time"
-_PERIODS_A_YEAR = {"month": 12, "quarter": 4}
+_PERIODS_A_YEAR = {r"month|\bmo\b|\bmth\b|\bp\.?m\b": 12, r"quarter|\bqtr\b": 4}
 
 
 def read_option_terms(columns: Columns, descriptions: pd.Series, found: Kinds) -> dict[str, np.ndarray]:
     """Calls and puts are read for any bond, and the rest only for the kinds that use them."""
     is_bond = found.use("first_coupon")
     # A make-whole call pays what the bond is worth, so it takes nothing from the holder.
-    is_make_whole = mention(columns.together("call type", "callable", "calls"), MAKE_WHOLE)
+    is_make_whole = mention(columns.together("call type", "callable", "calls", UNREAD), MAKE_WHOLE)
     is_make_whole &= ~mention(columns.together("call type", "callable"), r"\bpar\b")
     is_pool = found.use("wac")
     term = each(columns.texts("term"), lambda text: spelled_tenor(text) or np.nan, float)
@@ -59,7 +59,7 @@ def _of_deposits(columns: Columns, rows: np.ndarray) -> dict[str, np.ndarray]:
 
     runoff = _within(columns, "runoff", rows, 100, "as a percentage")
     is_bare = ~columns.in_percent("runoff")
-    periods = next((times for word, times in _PERIODS_A_YEAR.items() if word in columns.label("runoff")), 1)
+    periods = next((times for word, times in _PERIODS_A_YEAR.items() if re.search(word, columns.label("runoff"))), 1)
     as_shares = 0 < np.nanmax(runoff[is_bare], initial=0) < (1 if periods == 1 else 0.1)
     if as_shares:
         columns.journal.doubt(f"Every runoff without a % in {columns.source} is under 1, so 0.2 is read as 20%.")

@@ -34,6 +34,7 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
         "start": _date_or_tenor(positions["start"], positions["start_years"]).replace("0Y", "spot"),
         "first coupon": positions["first_coupon"],
         "ex dividend days": positions["ex_dividend"].where(positions["ex_dividend"] > 0),
+        "reset": positions["reset"],
         "index": positions["index"],
         "margin (bp)": 1e4 * positions["margin"],
         "index ratio": positions["index_ratio"].where(positions["index_ratio"] != 1),

@@ -5,16 +5,18 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.holdings.reader.cells import STARTS_LIKE_A_NUMBER, filled
+from jaxrates.holdings.reader.cells import STARTS_LIKE_A_NUMBER, any_numbers, filled, median, mention
 from jaxrates.holdings.reader.columns import BY_MAP, UNREAD, Columns
 from jaxrates.holdings.reader.identifiers import is_cusip, is_isin, is_rating
 from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.mapping import ColumnMap, key_of, refuse_absent
 from jaxrates.holdings.reader.meanings import IGNORE, Candidate, candidates, suits
 from jaxrates.holdings.reader.sides import side_of
+from jaxrates.io.readers.descriptions import DATE_IN_TEXT
 from jaxrates.io.tables.table import Table
 from jaxrates.market.currencies import CURRENCIES
 from jaxrates.market.daycount import day_count_in
+from jaxrates.market.terms import NOT_PLAIN, PLAIN, TBA
 
 SIZES = ("current face", "face", "original face", "contracts", "long", "short", "amount", "amount in issue")
 VALUES = ("dirty value", "market value", "clean value")
@@ -97,6 +99,10 @@ def _sample(columns: Columns, column: int) -> pd.Series:
 def _fitting(found: Sequence[Candidate], cells: pd.Series) -> list[Candidate]:
     """A header with one meaning keeps it, so that a fault in its cells is reported as one."""
     is_plain = len({meaning for meaning, _ in found}) == 1 and found[0].rank < (0, 5)
+    if found and found[0].meaning in ("long", "short") and mention(cells, DATE_IN_TEXT.pattern).any():
+        return [Candidate(IGNORE, (1, 0))]
+    if found and found[0].meaning == "structure" and not cells.str.lower().isin([PLAIN, TBA, NOT_PLAIN]).all():
+        return [Candidate("other terms", (1, 0))]
     if cells.empty or (is_plain and found[0].meaning not in ("kind", "type")):
         return list(found)
     share = float(cells.str.match(rf"(?:[A-Z]{{3}} ?|[A-Z]\$)?{STARTS_LIKE_A_NUMBER}").mean())
@@ -109,12 +115,16 @@ def _assign(
 ) -> None:
     best = columns.having(meanings[0])[:1]
     is_rival = bool(best) and meanings[0] in _DECISIVE and _disagree(columns, best[0], column)
-    if is_rival and ranks[best[0]] == ranks[column]:
+    # A bid and an ask are near each other, but a price and a market price may be far apart.
+    is_far = is_rival and meanings[0] == "price" and ranks[column][0] >= 0 <= ranks[best[0]][0]
+    is_far = is_far and median(abs(any_numbers(columns.cells(column)) - any_numbers(columns.cells(best[0])))) > 1
+    if is_far or (is_rival and ranks[best[0]] == ranks[column]):
         if columns.headers[best[0]] == columns.headers[column]:
             raise InputError(
                 f"{columns.source} has two columns named {columns.headers[column]!r}. Rename or remove one."
             )
-        raise columns.undecided(column, f"and {columns.headers[best[0]]!r} could each be the {meanings[0]}", IGNORE)
+        doubt = f"and {columns.headers[best[0]]!r} could each be the {meanings[0]}"
+        raise columns.undecided(column, doubt, meanings[0], IGNORE)
     free = [meaning for meaning in meanings if meaning in _SHARED or meaning not in columns]
     if not free and is_rival and meanings[0] == "maturity":
         columns.take(column, UNREAD, f"{columns.headers[best[0]]!r} serves as the maturity")

@@ -24,7 +24,9 @@ _OF_A_SECTION = (
     r"\btotals?\W*$|^(?:sub.?)?totals? (?!return|bond market)(?!.*\b(?:etf|index|se|sa|inc|plc)\b)|^net assets"
 )
 _NOT_HELD = r"^(?:cancell?ed|terminated|rejected|void(?:ed)?|deleted|closed|unwound|novated|inactive|dead|benchmark)$"
+_SUBTOTAL = r"\bsub.?totals?\b"
 _LOT = r"^(?:(?:tax |sub.?)?lots?|details?)$"
+_ACCOUNT = re.compile("(?i)account|portfolio|fund|book$|desk|entity")
 _WHOLE = r"^(?:summary|position|aggregate|total|holding)$"
 # A stated total is off by less than the first if only by rounding, and the second if only by accrued interest.
 _ROUNDING, _ACCRUED = 1e-3, 0.02
@@ -71,8 +73,9 @@ def _totals(columns: Columns, amounts: np.ndarray) -> np.ndarray:
     dated = mention(columns.texts("maturity", "expiry", "term", "date"), r"\d")
     has_terms = dated | mention(columns.together(*NAMES), r"\d%|\d[-/]\d|\d\d$")
     is_named = columns.is_filled(*NAMES, "kind")
-    called, is_plain, of_a_section = _labelled(columns, _TOTAL, _JUST_TOTAL, _OF_A_SECTION)
-    surely = is_plain | (of_a_section & ~has_terms)
+    called, is_plain, is_subtotal, of_a_section = _labelled(columns, _TOTAL, _JUST_TOTAL, _SUBTOTAL, _OF_A_SECTION)
+    surely = is_plain | is_subtotal | (of_a_section & ~has_terms)
+    coupons = any_numbers(columns.texts("coupon"))
     figures = np.nan_to_num(amounts)
     is_total = surely | _averages(columns, figures, surely)
     last = len(columns) - 1
@@ -87,7 +90,9 @@ def _totals(columns: Columns, amounts: np.ndarray) -> np.ndarray:
         elif (called[row] and not has_terms[row]) or not (is_named[row] or has_terms[row]):
             is_total[row] = miss < _ROUNDING
         else:
-            is_total[row] = is_exact or (called[row] and miss < 1e-7 and parts > 1)
+            # A firm may be called Total, but its coupon is then its own.
+            has_own_coupon = coupons[row] > 0 and coupons[row] not in np.delete(coupons, row)
+            is_total[row] = is_exact or (called[row] and miss < 1e-7 and parts > 1 and not has_own_coupon)
     if is_total.any():
         columns.journal.note(f"{count(is_total.sum(), 'total')} left out.")
     return is_total
@@ -183,15 +188,20 @@ def _unmarked_lots(columns: Columns, amounts: np.ndarray) -> np.ndarray:
     lengths = run.groupby(run).transform("size")
     runs = [np.asarray(rows) for rows in run[lengths > 2].groupby(run).groups.values()]
     wholes = [_whole_of(rows, amounts) for rows in runs]
-    if not runs or None in wholes:
+    accounts = [columns.cells(column) for column in columns.having(IGNORE) if _ACCOUNT.search(columns.headers[column])]
+    if not runs or None in wholes or any(cells[runs[0]].nunique() > 1 and all(cells[runs[0]]) for cells in accounts):
         return is_lot
     is_lot[np.concatenate(runs)] = True
     is_lot[np.array(wholes)] = False
     if not any(_sets_apart(columns.cells(column), wholes, is_lot) for column in range(columns.table.width)):
-        raise InputError(
-            f"{columns.table.place(int(wholes[0] or 0))} is the sum of the rows next to it for the same "
-            "security, so it may repeat its lots. Remove it or them, or add them up into one row."
+        doubt = (
+            f"{columns.table.place(int(wholes[0] or 0))} is the sum of the rows next to it for the same security, so "
+            "it may repeat its lots."
         )
+        if not columns.are_our_own:
+            raise InputError(f"{doubt} Remove it or them, or add them up into one row.")
+        columns.journal.doubt(f"{doubt} All are counted.")
+        return np.zeros(len(columns), bool)
     # A position with one lot is there twice.
     seconds = np.flatnonzero((lengths == 2) & (run == run.shift()) & (amounts == np.roll(amounts, 1)))
     is_lot[seconds] = True

@@ -40,7 +40,7 @@ _SHORT_HEADING = re.compile(
 _PAYS_IN_NAME = rf"\bpayer\b|\b(?:pay\w*\W+(?:{_FIXED}|\d)|rec\w*\W+{_FLOATING})|\bp (?:f\b|\d)|\bpay$"
 _RECEIVES_IN_NAME = rf"\breceiver\b|\b(?:rec\w*\W+(?:{_FIXED}|\d)|pay\w*\W+{_FLOATING})|\br (?:f\b|\d)"
 _IN_WORDS = ("side", "floating side", "buyer pays fixed", "buyer receives fixed")
-SIDE_MEANINGS = (*_IN_WORDS, "is short", "pays fixed")
+SIDE_MEANINGS = (*_IN_WORDS, "is short", "pays fixed", "receives fixed")
 _YES = r"^(?:y|yes|true|1|x|short|us|we)$"
 
 
@@ -63,7 +63,7 @@ def side_of(text: str) -> tuple[str, int] | None:
 
 def adopt_sides(columns: Columns) -> None:
     """A column of nothing but sides is one, whatever it is called, unless its words could mean something else."""
-    for column in columns.having(UNREAD, "type", "kind", "sector"):
+    for column in columns.having(UNREAD, "type", "kind", "sector", "status"):
         cells = columns.cells(column)
         words = [text for text in cells.unique() if text]
         sides = [side_of(text) for text in words[:12]]
@@ -74,6 +74,8 @@ def adopt_sides(columns: Columns) -> None:
         sorts = {side[0] for side in sides if side}
         if EITHER_LEG in sorts:
             raise columns.undecided(column, "does not say which leg it is of", "side", "floating side", IGNORE)
+        if sorts == {TRADED} and column in columns.having(UNREAD):
+            raise columns.undecided(column, "could be sides, or opinions", "side", IGNORE)
         if sorts == {HELD} and _could_be_maturity_bands(columns, cells):
             if "side" in columns or column in columns.having("sector") or _lists_issues(columns):
                 continue
@@ -99,10 +101,11 @@ def read_sides(columns: Columns) -> Sides:
     held = np.zeros(len(columns), int)
     fixed = np.zeros(len(columns), int)
     held[mention(columns.texts("is short"), _YES)] = -1
-    is_answered = columns.is_filled("pays fixed")
-    fixed[is_answered] = np.where(mention(columns.texts("pays fixed"), _YES), -1, 1)[is_answered]
-    fault = ": {cell} must be yes or no."
-    columns.refuse((fixed > 0) & ~mention(columns.texts("pays fixed"), "^(?:no?|false|0)$"), "pays fixed", fault)
+    for meaning, if_yes in (("pays fixed", -1), ("receives fixed", 1)):
+        is_yes = mention(columns.texts(meaning), _YES)
+        is_no = mention(columns.texts(meaning), "^(?:no?|false|0)$")
+        columns.refuse(columns.is_filled(meaning) & ~is_yes & ~is_no, meaning, ": {cell} must be yes or no.")
+        fixed = np.select([is_yes, is_no], [if_yes, -if_yes], fixed)
     for meaning in _IN_WORDS:
         for column in columns.having(meaning):
             sorts, signs = _cells(columns, column)

@@ -227,7 +227,9 @@ def _starts(columns: Columns, found: Kinds, maturity: np.ndarray, names: pd.Seri
 def rate_indices(columns: Columns, descriptions: pd.Series) -> pd.DataFrame:
     """The `index` and `margin` of a text such as `SOFR + 1.25%`, in the coupon's or the index's cell or in the name."""
     texts = columns.together("coupon", "index", "pay leg", "receive leg") + " " + descriptions
-    spelled = texts[mention(texts, RATE_INDEX)].str.extract(_INDEX_PLUS).reindex(texts.index)
+    spelled = (
+        texts[mention(texts, RATE_INDEX)].str.replace(" plus ", " + ").str.extract(_INDEX_PLUS).reindex(texts.index)
+    )
     size = spelled["margin"].astype(object).str.replace(" ", "").astype(float)
     is_percent = (spelled["unit"] == "%") | (spelled["unit"].isna() & (size.abs() < _LEAST_MARGIN))
     index = columns.texts("index")

@@ -34,6 +34,7 @@ _TELLING_WORDS = {
     "denomination": r"denom.*|multiplier|bonds",
     **{word: word for word in ("cap", "floor", "factor", "margin", "frequency", "reset", "leg")},
 }
+_OF_LEGS = frozenset(("pay", "pays", "paid", "receive", "receives", "received"))
 _YES_OR_NO = r"^(?:y|yes|true|n|no|false)$"
 # The terms that have a default: the kinds that use each, and its range.
 _RANGES = {
@@ -105,12 +106,13 @@ def _if_unknown(columns: Columns, column: int, terms: pd.DataFrame, as_of: pd.Ti
     is_tenor = each(texts, lambda text: len(text) < 80 and spelled_tenor(text.partition("@")[0]) is not None, bool)
     is_time = ~np.isnat(dates) | is_tenor | (mention(texts, DATE_IN_TEXT.pattern) & ~mention(texts, "[a-z]{4}"))
     cells = _Cells(texts, (texts != "").to_numpy() & (numbers != 0), numbers, dates, is_time)
-    if not cells.is_filled.any():
+    is_counter = len(numbers) > 2 and (np.diff(numbers) == 1).all() and numbers[0] % 1 == 0
+    if is_counter or not cells.is_filled.any():
         return []
     return [
         *_by_header(columns, column, cells, terms),
         *_as_amounts(columns, cells, terms),
-        *_as_dates(columns, cells, terms, as_of),
+        *_as_dates(columns, cells, terms, as_of, header_words(columns.headers[column]) == {"date"}),
         *_as_words(columns, cells, terms),
         *_as_terms_of_a_kind(columns, cells, terms),
         *_in_spite_of_its_header(columns, column, terms),
@@ -123,12 +125,20 @@ def _in_spite_of_its_header(columns: Columns, column: int, terms: pd.DataFrame) 
     is_bond = (terms["kind"] == "bond").to_numpy()
     if (mention(texts, r"\b(?:call(?:able)?|put|refunded)\b.{0,16}\d") & is_bond).any():
         yield OTHER_TERMS
+    if (mention(texts, r"\b(?:capped|floored)\b") & (terms["kind"] == "floater")).any():
+        yield OTHER_TERMS
+    words = header_words(columns.headers[column])
+    if "whole" in words and (terms["calls"] != "").any():
+        yield OTHER_TERMS
+    is_unsided = not columns.having(*SIDE_MEANINGS, "pay leg", "receive leg") and not (terms["face"] < 0).any()
+    if is_unsided and words & _OF_LEGS and (texts[terms["kind"] == "swap"] != "").any() and "date" not in words:
+        yield from ("side", "pay leg", "receive leg")
     if (
         "index" not in columns
         and (mention(texts, rf"^\w*\W?{RATE_INDEX}") & is_bond & columns.is_filled("spread")).any()
     ):
         yield "index"
-    is_band = header_words(columns.headers[column]) & {"bucket", "band", "term", "tax"}
+    is_band = words & {"bucket", "band", "term", "tax"}
     if not is_band and "side" not in columns and (mention(texts, "^short$") & (terms["face"] > 0)).any():
         yield "is short"
 
@@ -178,7 +188,10 @@ def _as_amounts(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterato
         yield OTHER_TERMS
 
 
-def _as_dates(columns: Columns, cells: _Cells, terms: pd.DataFrame, as_of: pd.Timestamp | None) -> Iterator[str]:
+def _as_dates(
+    columns: Columns, cells: _Cells, terms: pd.DataFrame, as_of: pd.Timestamp | None, is_bare: bool
+) -> Iterator[str]:
+    """A header that `is_bare` says just date, which no call would be."""
     if not cells.mostly(cells.is_time):
         return
     kind = terms["kind"]
@@ -193,7 +206,7 @@ def _as_dates(columns: Columns, cells: _Cells, terms: pd.DataFrame, as_of: pd.Ti
         yield "start"
     # A date in the past, such as that of a purchase, changes nothing that is to come.
     is_ahead = ~(cells.dates >= maturity) & ~(cells.dates <= np.datetime64(as_of or "NaT", "D"))
-    if cells.fill(is_ahead & kind.isin(["bond", "callable"])):
+    if cells.fill(is_ahead & kind.isin(["bond", "callable"])) and not is_bare:
         yield from (meaning for meaning in ("calls", "reset", OTHER_TERMS) if meaning not in columns)
     if cells.fill(is_ahead & is_like_swap & (cells.dates > terms["start"].to_numpy("datetime64[D]"))):
         yield OTHER_TERMS
@@ -205,7 +218,7 @@ def _as_words(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[
         return
     are_answers = mention(words, _YES_OR_NO).all()
     frequencies = set(map(frequency_in, words))
-    if "frequency" not in columns and 0 not in frequencies and frequencies != {2} and not are_answers:
+    if "frequency" not in columns and frequencies <= {1, 2, 4, 12} and frequencies != {2} and not are_answers:
         yield "frequency"
     if "index" not in columns and mention(words, rf"^.{{0,12}}{RATE_INDEX}.{{0,16}}$").any():
         yield "index"
