@@ -15,7 +15,7 @@ _REMARKS = {MODELLED: "from its own terms", PROXY: "at the file's duration", LEF
 
 def _titled(name: str) -> str:
     words = readable_name(name).replace(" bp", " (bp)").replace(" %", " (%)")
-    return words[0].upper() + words[1:]
+    return words.upper() if name in ("cusip", "isin", "id") else words[0].upper() + words[1:]
 
 
 _FORMATS = {_titled(name): style for name, style in FORMATS.items()} | {"Coupon (%)": ".3f"}

@@ -49,7 +49,8 @@ def test_real_yields_are_for_linkers_alone(run, write, tmp_path):
 
 @pytest.mark.slow
 def test_a_portfolios_warnings_reach_every_result_and_page(run, write, tmp_path, treasury):
-    file = write("Holdings as of 2024-06-28\nname,maturity,coupon,face\nA,5Y,0.045,100\nPayer swaption,5Y,0.04,-50\n")
+    rows = "name,maturity,coupon,face,weight (%)\nA,5Y,4.5,100,50\nPayer swaption,5Y,4,-50,10\n"
+    file = write(f"Holdings as of 2024-06-28\n{rows}")
     book, curves = jr.read_portfolio(file), treasury.between("2021")
     model = jr.HjmModel.constant([[0.01]] * 39, curves.at("2024-06-28"))
     results = [
@@ -60,8 +61,8 @@ def test_a_portfolios_warnings_reach_every_result_and_page(run, write, tmp_path,
         jr.simulate_hjm(model, 16, 1, portfolio=book),
     ]
     for result in results:
-        assert "write 4.5, not 0.045" in result.warnings[0]
-        assert "LEFT OUT" in result.warnings[1]
+        assert any("add up to 60%" in warning for warning in result.warnings)
+        assert any("LEFT OUT" in warning for warning in result.warnings)
         assert re.search(r"modelled, 0.0% proxied, 3\d.\d% left out", "".join(result.summary().splitlines()[:3]))
         assert "2024-06-28" in result.summary()
     with pytest.raises(jr.InputError, match="the model starts on 2024-09-24"):
