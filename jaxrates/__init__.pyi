@@ -58,6 +58,7 @@ from .hjm.scenarios import Scenarios as Scenarios
 from .hjm.simulate import simulate_hjm as simulate_hjm
 from .hjm.swaptions.fit import calibrate_hjm as calibrate_hjm
 from .hjm.swaptions.result import HjmCalibration as HjmCalibration
+from .holdings.books import combine_portfolios as combine_portfolios
 from .holdings.inspection import Inspection as Inspection
 from .holdings.portfolio import Portfolio as Portfolio
 from .holdings.read import inspect_portfolio as inspect_portfolio

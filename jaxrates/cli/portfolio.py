@@ -1,7 +1,8 @@
 """The flags that name a portfolio and its market data, and what they load."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -34,21 +35,27 @@ Map = Annotated[
 ]
 Ignore = Annotated[list[str] | None, flag("A column of the portfolio not to read. Repeatable.", "HEADER", UNSAID)]
 Currency = Annotated[str | None, flag("Keep only the positions in this currency.", "CODE", _HOLDINGS)]
+Benchmark = Annotated[str | None, flag("An index's or a fund's holdings, scaled to the book's value.", "FILE")]
+BenchmarkSheet = Annotated[str | None, flag("The benchmark's sheet.", "NAME", UNSAID)]
+# A further file of holdings: its path, its sheet and its date.
+OtherFile = tuple[str | None, str | None, str | None]
 
 
 @dataclass(frozen=True)
 class PortfolioFile:
     portfolio: Annotated[
-        str | None,
+        list[str] | None,
         flag(
-            "Holdings, bonds or cash flows; or an example: ladder, insurer, barbell, bank.",
+            "Holdings, bonds or cash flows; or an example: ladder, insurer, barbell, bank. Repeat it to add books.",
             "FILE",
             None,
             "--portfolio",
             "-p",
         ),
     ] = None
-    portfolio_sheet: Annotated[str | None, flag("The portfolio's sheet.", "NAME", UNSAID)] = None
+    portfolio_sheet: Annotated[
+        list[str] | None, flag("The portfolio's sheet. Repeatable, in the portfolios' order.", "NAME", UNSAID)
+    ] = None
     mapping: Map = None
     ignore: Ignore = None
     currency: Currency = None
@@ -93,32 +100,28 @@ class PortfolioFile:
 
     def read(self, spelling: Spelling, date: str | None = None, traded: Collection[str] = ()) -> "Portfolio":
         """`traded` are the kinds that a hedge may add."""
+        return self.read_beside(spelling, date, traded, {})[0]
+
+    def read_beside(
+        self, spelling: Spelling, date: str | None, traded: Collection[str], others: Mapping[str, OtherFile]
+    ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
+        """The book, and those of the `others` that were given, by their flag's name such as `benchmark`.
+
+        They share the flags for reading. The market data are in the book's assumptions alone.
+        """
         from jaxrates.instruments.kind import kinds_using
 
-        if self.portfolio == "":
-            raise InputError("--portfolio is empty. Name a file, or leave the flag out to use an example.")
-        with as_flags({"sheet": "--portfolio-sheet"}):
-            book = jr.read_portfolio(
-                self.portfolio or "insurer",
-                sheet=self.portfolio_sheet,
-                currency=self.currency,
-                mapping=self.mapping,
-                ignore=self.ignore,
-                date=date,
-                **asdict(spelling),
-            )
-        for note in book.notes if self.portfolio else [f"no --portfolio, so {book!r}"]:
-            tell(note, "Read")
+        book, beside = self._holdings(spelling, date, others)
         refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
         if self.psa is not None and not 0 <= self.psa < 1666:
             raise InputError(f"--psa must be from 0 to under 1666, at which all is repaid at once; got {self.psa:g}.")
-        held = {*book.positions["kind"].unique(), *traded}
+        held = {kind for one in (book, *beside.values()) for kind in one.positions["kind"].unique()} | {*traded}
         for name, given in _GIVES.items():
             kinds = kinds_using(given)
             refuse_flags(name, unless=held & {*kinds}, because=f"the portfolio holds no {' or '.join(kinds)}")
         swaps = self._swap_curves(spelling, date or book.date) if self.swap_curve else None
         rate = (swaps and swaps.panel.index) or "sofr"
-        return book.assuming(
+        book = book.assuming(
             swap_curves=swaps,
             basket=jr.read_basket(self.basket, **asdict(spelling)) if self.basket else None,
             real_yields=self._real_curves(spelling) if self.real_yields else None,
@@ -133,13 +136,45 @@ class PortfolioFile:
             rates_only=self.rates_only or None,
             to_maturity=self.to_maturity or None,
         )
+        return book, beside
 
     def read_if_given(self, spelling: Spelling, date: str | None = None) -> "Portfolio | None":
         """For a command that has no use for an example."""
-        if self.portfolio is not None:
+        if self.portfolio:
             return self.read(spelling, date)
         refuse_flags(*asdict(self), because="it describes a portfolio, and there is no --portfolio FILE")
         return None
+
+    def _holdings(
+        self, spelling: Spelling, date: str | None, others: Mapping[str, OtherFile]
+    ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
+        from jaxrates.holdings.read import HoldingsFile, read_portfolios
+
+        paths, sheets = self.portfolio or ["insurer"], self.portfolio_sheet or []
+        if "" in paths:
+            raise InputError("--portfolio is empty. Name a file, or leave the flag out to use an example.")
+        if len(sheets) > len(paths):
+            raise InputError(
+                "--portfolio-sheet is given more often than --portfolio. Name the file once for each sheet."
+            )
+        for name, (path, _, _) in others.items():
+            refuse_flags(f"{name}_sheet", f"{name}_date", unless=path, because=f"there is no --{name} FILE")
+            if path == "":
+                raise InputError(f"--{name} is empty. Name a file, or leave the flag out.")
+        given = {name: HoldingsFile(*file) for name, file in others.items() if file[0]}
+        files = [HoldingsFile(path, sheet, date) for path, sheet in zip_longest(paths, sheets)]
+        with as_flags({"sheet": " or ".join(f"--{name}-sheet" for name in ("portfolio", *given))}):
+            read = read_portfolios(
+                [*files, *given.values()], asdict(spelling), self.currency, self.mapping, self.ignore
+            )
+        books, beside = read[: len(files)], dict(zip(given, read[len(files) :], strict=True))
+        notes = (
+            [note for book in books for note in book.notes] if self.portfolio else [f"no --portfolio, so {read[0]!r}"]
+        )
+        for note in (*notes, *(note for other in beside.values() for note in other.notes)):
+            tell(note, "Read")
+        is_one_workbook = len(set(paths)) == 1 < len(set(sheets)) == len(paths)
+        return jr.combine_portfolios(*books, names=sheets if is_one_workbook else None), beside
 
     def _volatility(self, spelling: Spelling) -> Any:
         given = [name for name in _VOLATILITIES if getattr(self, name) is not None]

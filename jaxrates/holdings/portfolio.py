@@ -1,6 +1,7 @@
 """Positions as a file lists them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ class Portfolio(Result):
         assumptions: As set by `assuming`.
         returns: The fund's own, by date in decimals with distributions reinvested, if its workbook has a sheet of NAVs.
         stated_dv01: The manager's own, from a Form N-PORT: dollars lost if rates rise 1 bp, by currency and by years.
+        books: After `combine_portfolios`, each book's date by its name. The positions then have a column `book`.
     """
 
     positions: pd.DataFrame
@@ -61,11 +63,12 @@ class Portfolio(Result):
     assumptions: Assumptions = Assumptions()  # noqa: RUF009
     returns: pd.Series | None = None
     stated_dv01: pd.DataFrame | None = None
+    books: Mapping[str, pd.Timestamp | None] = field(default_factory=dict)
 
     @property
     def identifiers(self) -> pd.DataFrame:
-        """By name: whichever of `cusip`, `isin`, `id`, `issuer`, `rating` and `currency` the file gives."""
-        table = complete_terms(self.positions).set_index("name")[list(IDENTIFIERS)].astype(str)
+        """By name: whichever of `cusip`, `isin`, `id`, `issuer`, `rating`, `currency` and `book` there are."""
+        table = complete_terms(self.positions).set_index("name")[[*IDENTIFIERS, "book"]].astype(str)
         return table.loc[:, (table != "").any()]
 
     @carries_warnings

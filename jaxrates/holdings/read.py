@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from jaxrates.holdings.inspection import Inspection, columns_table
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.holdings.reader.columns import UNREAD
 from jaxrates.holdings.reader.journal import Journal
-from jaxrates.holdings.reader.mapping import column_map
+from jaxrates.holdings.reader.mapping import ColumnMap, column_map, refuse_absent
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.holdings.reader.positions import Holdings, are_cash_flows, read_holdings
 from jaxrates.io.readers.returns import returns_beside
@@ -29,11 +30,21 @@ from jaxrates.market.dates import DateLike, iso, to_date
 ColumnMeanings = Mapping[str, str] | str | os.PathLike[str] | list[Any] | None
 
 
-class _Read(NamedTuple):
+class HoldingsFile(NamedTuple):
+    """With what is said of it alone. The fields are as for `read_portfolio`."""
+
+    source: Any
+    sheet: str | None = None
+    date: DateLike | None = None
+
+
+@dataclass(frozen=True)
+class _Read:
     holdings: Holdings
     sheets: list[Sheet]
     source: str
     note: str
+    warnings: tuple[str, ...] = ()
 
 
 @progress("Reading the portfolio")
@@ -81,18 +92,41 @@ def read_portfolio(
         [0.03875, 1000000.0]
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    holdings, sheets, name, note = _read(source, options, mapping, ignore, date)
+    return _portfolio(_read(source, options, column_map(mapping, ignore), date), source, options, currency)
+
+
+@progress("Reading the portfolio")
+def read_portfolios(
+    files: Sequence[HoldingsFile], spelling: dict[str, Any], currency: str | None, mapping: ColumnMeanings, ignore: Any
+) -> list[Portfolio]:
+    """A command's files share its options. Each applies to the files that it fits, and must fit one."""
+    told = column_map(mapping, ignore)
+    shared = {key: entry._replace(is_shared=len(files) > 1) for key, entry in told.items()}
+    options = [ReadOptions(sheet=file.sheet, **spelling) for file in files]
+    reads = [_read(file.source, own, shared, file.date) for file, own in zip(files, options, strict=True)]
+    headers = dict.fromkeys(header for read in reads for header in read.holdings.columns.headers)
+    refuse_absent(told, headers, " + ".join(read.source for read in reads))
+    has_currencies = [read.holdings.positions["currency"].ne("").any() for read in reads]
+    return [
+        _portfolio(read, file.source, own, currency if has_some or not any(has_currencies) else None)
+        for read, file, own, has_some in zip(reads, files, options, has_currencies, strict=True)
+    ]
+
+
+@carries_warnings
+def _portfolio(read: _Read, source: Any, options: ReadOptions, currency: str | None) -> Portfolio:
+    holdings, sheets = read.holdings, read.sheets
     positions, currency = in_one_currency(holdings, currency)
-    if sheet is not None and isinstance(source, str | os.PathLike) and source != "-":
-        sheets = read_sheets(source, ReadOptions(encoding=encoding))
+    if options.sheet is not None and isinstance(source, str | os.PathLike) and source != "-":
+        sheets = read_sheets(source, ReadOptions(encoding=options.encoding))
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in positions["kind"].value_counts().items())
     what = f"{count(len(positions), 'position')} read ({kinds})"
     if are_cash_flows(holdings.columns):
         what = f"{count(len(positions), 'cash flow')} read"
     return Portfolio(
         positions=positions,
-        source=name,
-        notes=(f"{holdings.columns.source}: {what}; {note}", *holdings.columns.journal.notes),
+        source=read.source,
+        notes=(f"{holdings.columns.source}: {what}; {read.note}", *holdings.columns.journal.notes),
         date=holdings.date,
         currency=currency,
         returns=returns_beside(sheets, options) if len(sheets) > 1 else None,
@@ -138,17 +172,19 @@ def inspect_portfolio(
         ['name', 'maturity', 'coupon', 'face', 'price']
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    holdings, _, name, note = _read(source, options, mapping, ignore, date)
+    read = _read(source, options, column_map(mapping, ignore), date)
+    holdings = read.holdings
     if currency is not None:
         kept = holdings.positions["currency"].isin([in_one_currency(holdings, currency)[1], ""])
         holdings = holdings._replace(
             positions=holdings.positions[kept].reset_index(drop=True), why=holdings.why[kept].reset_index(drop=True)
         )
-    notes = (f"{holdings.columns.source}: {note}", *holdings.columns.journal.notes)
-    return Inspection(source=name, notes=notes, _holdings=holdings)
+    notes = (f"{holdings.columns.source}: {read.note}", *holdings.columns.journal.notes)
+    return Inspection(source=read.source, notes=notes, _holdings=holdings)
 
 
-def _read(source: Any, options: ReadOptions, mapping: Any, ignore: Any, date: DateLike | None) -> _Read:
+@carries_warnings
+def _read(source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | None) -> _Read:
     examples = bundled.example_portfolios()
     name = None
     if isinstance(source, str) and re.fullmatch(r"\w+", source) and not os.path.isfile(source):  # noqa: PTH113
@@ -156,7 +192,6 @@ def _read(source: Any, options: ReadOptions, mapping: Any, ignore: Any, date: Da
             raise InputError(f"There is no file {Path(source)}, and the example portfolios are {', '.join(examples)}.")
         name = f"the example portfolio '{source}' (made-up positions)"
         source = examples[source]
-    told = column_map(mapping, ignore)
     asked = None if date is None else to_date(date, last_day=True)
 
     def read(sheet: Sheet) -> Holdings:

@@ -11,6 +11,8 @@ from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.daycount import DAY_COUNTS
 
 IDENTIFIERS = ("cusip", "isin", "id", "issuer", "rating", "currency")
+# The terms that are in proportion to how much is held.
+SIZES = ("face", "market_value", "notional")
 # The optional columns of `Portfolio.positions`, and what their absence means.
 DEFAULT_TERMS: dict[str, Any] = {
     "kind": "bond",
@@ -41,6 +43,8 @@ DEFAULT_TERMS: dict[str, Any] = {
     "other_terms": "",
     **dict.fromkeys(IDENTIFIERS, ""),
     "fx": np.nan,
+    "book": "",
+    "priced_in": "",  # the book that a row's price is from
 }
 # A swap's or a pool's `structure`, and the one `agency` whose borrowers are told apart.
 PLAIN, TBA, NOT_PLAIN = "plain", "tba", "other"

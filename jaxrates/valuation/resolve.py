@@ -31,6 +31,7 @@ from jaxrates.valuation.nonrate.credit import credit_levels, index_levels, with_
 from jaxrates.valuation.resolved import FOREIGN, LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, Earner, ResolvedBook
 
 _FACTS = ("accrued", "spread", "par_rate", "price", "lot", "life", "average_life", "mortgage_spread")
+CREDIT = ["credit_level", "credit_basis"]
 
 
 @progress("Resolving the book")
@@ -97,7 +98,26 @@ def resolve_portfolio(
     data = market_data_for(portfolio, given)
     curve = valuation_curve(data.curves, portfolio, date)
     market = market_on(data, curve, portfolio.assumptions.choices)
-    terms = _terms(portfolio, market) if like is None else _held(like)
+    known = known_on(data, market.date)
+    if like is None:
+        indices = index_levels(known.spreads, market.date)
+        resolved = resolve_terms(portfolio, known, market, _terms(portfolio, market), indices)
+    else:
+        resolved = resolve_terms(portfolio, known, market, held_terms(like), like.indices, like.facts[CREDIT])
+    if not may_be_empty and (resolved.facts["treatment"] == LEFT_OUT).all():
+        raise InputError(f"Nothing in {portfolio.source} can be valued. {' '.join(resolved.omissions)}")
+    return resolved
+
+
+def resolve_terms(
+    portfolio: Portfolio,
+    known: MarketData,
+    market: Market,
+    terms: pd.DataFrame,
+    indices: pd.Series,
+    credit: pd.DataFrame | None = None,
+) -> ResolvedBook:
+    """`credit` has the columns `CREDIT`, if they are not to come from these terms."""
     rows = _Rows(terms, market, portfolio.currency)
     for kind, numbers in _groups(terms):
         rows.model(kind, numbers)
@@ -105,9 +125,7 @@ def resolve_portfolio(
         raise nothing_left(portfolio, market.date)
     rows.proxy_the_rest()
 
-    known = known_on(data, market.date)
-    indices = index_levels(known.spreads, market.date) if like is None else like.indices
-    credit = rows.credit() if like is None else like.facts[["credit_level", "credit_basis"]]
+    credit = rows.credit() if credit is None else credit
     levels = credit["credit_level"].to_numpy()
     volatility = market.volatility if rows.has_options else None
     book = assemble_book(
@@ -124,7 +142,7 @@ def resolve_portfolio(
     assumed = [*(volatility.warnings if volatility else ()), *(doubt for one in rows.modelled for doubt in one.assumed)]
     assumed += too_few_swap_dates(known, book)
     treatment = pd.Categorical.from_codes(rows.treatment, TREATMENTS)
-    resolved = ResolvedBook(
+    return ResolvedBook(
         book=book,
         portfolio=portfolio,
         data=known,
@@ -139,9 +157,6 @@ def resolve_portfolio(
         redrawn={number: one.redrawn for number, one in enumerate(rows.modelled) if one.redrawn is not None},
         earners=tuple(rows.earners),
     )
-    if not may_be_empty and (treatment == LEFT_OUT).all():
-        raise InputError(f"Nothing in {portfolio.source} can be valued. {' '.join(resolved.omissions)}")
-    return resolved
 
 
 def resolve_on_curve(portfolio: Portfolio, curve: Curve) -> ResolvedBook:
@@ -150,14 +165,20 @@ def resolve_on_curve(portfolio: Portfolio, curve: Curve) -> ResolvedBook:
 
 
 def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
-    """Each model that some rows call for, as the first kind that has it; and those rows."""
+    """Each model that some rows call for, as the first kind that has it; and those rows.
+
+    A model may learn from its rows' prices, as it does the mortgage rate. So that books add up, each is on its own.
+    """
     held = set(terms["kind"].unique())
     models: dict[Callable[..., Sequence[Modelled]], list[Kind]] = {}
     for kind in kinds().values():
         if kind.resolve is not None and kind.name in held:
             models.setdefault(kind.resolve, []).append(kind)
+    books = pd.factorize(terms["priced_in"])[0]
     for sharing in models.values():
-        yield sharing[0], np.flatnonzero(terms["kind"].isin([kind.name for kind in sharing]))
+        rows = np.flatnonzero(terms["kind"].isin([kind.name for kind in sharing]))
+        for book in np.unique(books[rows]):
+            yield sharing[0], rows[books[rows] == book]
 
 
 class _Rows:
@@ -223,9 +244,23 @@ def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
     """A portfolio that was not read from a file may still have terms in its names."""
     unsolved = dict.fromkeys(("mortgage_spread", *WORKOUT_TERMS), np.nan)
     terms = with_named_terms(complete_terms(portfolio.positions, unsolved))
-    today = int(day_numbers(portfolio.date or market.date))
+    to_maturity = bool(portfolio.assumptions.to_maturity)
+    if not portfolio.books:
+        return _as_priced(terms, portfolio.date or market.date, to_maturity)
+    books = [
+        _as_priced(rows.reset_index(drop=True), portfolio.books.get(name) or market.date, to_maturity).set_axis(
+            rows.index
+        )
+        for name, rows in terms.groupby("priced_in")
+    ]
+    return pd.concat(books).sort_index()
+
+
+def _as_priced(terms: pd.DataFrame, date: pd.Timestamp, to_maturity: bool) -> pd.DataFrame:
+    """With what the file's yields and durations imply, on the date that they are of."""
+    today = int(day_numbers(date))
     terms = priced_by_yields(terms, today)
-    if portfolio.assumptions.to_maturity or not is_priced(terms).any():
+    if to_maturity or not is_priced(terms).any():
         return terms
     workouts = implied_workouts(terms, today)
     # A Treasury has no call that a file would hide, so there the file's figure is at fault.
@@ -233,8 +268,8 @@ def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
     return terms.assign(**workouts[~is_treasury])
 
 
-def _held(known: ResolvedBook) -> pd.DataFrame:
-    """A position that had a problem keeps its price, and so has it again."""
+def held_terms(known: ResolvedBook) -> pd.DataFrame:
+    """With faces and spreads in place of prices. A position that had a problem keeps its price, and so has it again."""
     has_spread = known.facts["spread"].notna()
     return known.terms.assign(
         spread=known.facts["spread"],

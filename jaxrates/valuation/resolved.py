@@ -237,10 +237,10 @@ class ResolvedBook:
         inherited = (*self.curve.warnings, *self.data.warnings, *self.portfolio.warnings)
         return tuple(dict.fromkeys([*inherited, *itertools.chain(*self._warnings_by_kind.values())]))
 
-    def issue_warnings(self) -> None:
+    def issue_warnings(self, prefix: str = "") -> None:
         """Those of valuing it. The portfolio's own were issued when it was read."""
         for kind, messages in self._warnings_by_kind.items():
-            warn(kind, *messages)
+            warn(kind, *(prefix + message for message in messages))
 
     @cached_property
     def _warnings_by_kind(self) -> dict[type[JaxratesWarning], Sequence[str]]:
@@ -291,11 +291,13 @@ class ResolvedBook:
                 f"The positions are in {portfolio.currency} but the curve is in {market.currency}, so spreads and "
                 f"risks mislead. Give {portfolio.currency} yields."
             )
-        if portfolio.date is not None and abs((portfolio.date - market.date).days) > LONG_WEEKEND_DAYS:
-            priced = (
-                " Their prices are kept, so spreads take up the curve's move." if is_priced(self.terms).any() else ""
-            )
-            found.append(f"The holdings are of {iso(portfolio.date)} but are valued on {iso(market.date)}.{priced}")
+        priced = " Their prices are kept, so spreads take up the curve's move." if is_priced(self.terms).any() else ""
+        dates = {f" in {name}": date for name, date in portfolio.books.items()} or {"": portfolio.date}
+        found += [
+            f"The holdings{whose} are of {iso(date)} but are valued on {iso(market.date)}.{priced}"
+            for whose, date in dates.items()
+            if date is not None and abs((date - market.date).days) > LONG_WEEKEND_DAYS
+        ]
         found += [
             f"The {name} curve is of {iso(curve.date)}, the last that {curve.source} has by {iso(market.date)}. Its "
             "spread to the government curve takes up any move since."

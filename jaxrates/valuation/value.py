@@ -27,7 +27,7 @@ from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import MODELLED, ResolvedBook
 
-Grouping = Literal["sector", "kind", "treatment"]
+Grouping = Literal["sector", "kind", "treatment", "book"]
 _LISTED = 10
 FORMATS: dict[str, text.Format] = {
     **dict.fromkeys(("value", "file_value", "difference", "dv01", "spread_dv01", "face"), text.money),
@@ -67,7 +67,7 @@ class Valuation(Result):
 
         `workout` is the earlier date that a bond is valued to, where the file's duration or yield implies one.
         `credit_bp` is the level that its spread moves in proportion to, and `inflation_dv01` is for breakevens. Last
-        come the file's `cusip`, `isin`, `id`, `issuer`, `rating` and `currency`.
+        come the file's `cusip`, `isin`, `id`, `issuer`, `rating` and `currency`; and of several books, the `book`.
         """
         terms, facts, measures = self._resolved.terms, self._resolved.facts, self._resolved.measures
         value, today = measures["value"], self._resolved.market.today
@@ -104,6 +104,7 @@ class Valuation(Result):
             "credit_bp": facts["credit_level"] / BASIS_POINT,
             "inflation_dv01": self._resolved.inflation_dv01,
             **{name: terms[name].astype(str) for name in IDENTIFIERS},
+            **({"book": terms["book"]} if self.portfolio.books else {}),
         }
         return pd.DataFrame(table).set_axis(pd.Index(terms["name"], name="name"))
 
@@ -161,7 +162,8 @@ class Valuation(Result):
             portfolio's DV01.
         """
         column = one_of("column", column, get_args(Grouping))
-        table = self._grouped(self.positions[column].replace("", "none given").to_numpy()).rename_axis(column)
+        groups = self._resolved.terms[column] if column == "book" else self.positions[column]
+        table = self._grouped(groups.astype(str).replace("", "none given").to_numpy()).rename_axis(column)
         shown = ["positions", "value", "dv01", "dv01_pct", "effective_duration", "file_duration", "spread_bp"]
         return table.sort_values("dv01", key=abs, ascending=False, kind="stable")[[*shown, "spread_dv01"]]
 
@@ -197,7 +199,7 @@ class Valuation(Result):
             parts.append(evidence_text(self._resolved, self.evidence, self.totals))
             parts += [shown("Against the file", self.evidence)] if len(self.evidence) else []
             parts.append(shown("By treatment", self.reconciliation))
-        parts += [shown(f"By {name}", table) for name in ("sector", "kind") if len(table := self.by(name)) > 1]
+        parts += [shown(f"By {name}", table) for name in ("book", "sector", "kind") if len(table := self.by(name)) > 1]
         parts.append(shown("Positions" if len(self.positions) <= _LISTED else "Largest DV01s", largest_rows(self)))
         if len(gaps := self.duration_gaps):
             title = f"Far from the file's duration ({min(len(gaps), _LISTED)} of {len(gaps):,})"

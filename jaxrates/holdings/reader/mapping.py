@@ -16,12 +16,15 @@ from jaxrates.keywords import either, keyword
 
 
 class Told(NamedTuple):
-    """`text` is the meaning with any unit in brackets. A saved map may name columns that are absent."""
+    """`text` is the meaning with any unit in brackets. A saved map may name columns that are absent, and so may
+    one that `is_shared` among several files.
+    """
 
     header: str
     meaning: str
     text: str
     is_saved: bool
+    is_shared: bool = False
 
 
 ColumnMap = Mapping[str, Told]
@@ -72,7 +75,8 @@ def _told(header: str, text: str, is_saved: bool = False) -> Told:
 
 def refuse_absent(told: ColumnMap, headers: Iterable[str], source: str) -> None:
     present = list(headers)
-    absent = [entry for key, entry in told.items() if not entry.is_saved and key not in map(key_of, present)]
+    required = {key: entry for key, entry in told.items() if not entry.is_saved and not entry.is_shared}
+    absent = [entry for key, entry in required.items() if key not in map(key_of, present)]
     if absent:
         option = keyword("ignore" if absent[0].meaning == IGNORE else "mapping")
         raise InputError(

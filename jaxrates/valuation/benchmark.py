@@ -1,0 +1,69 @@
+"""A book less its benchmark, whose risk is the active risk."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import money
+from jaxrates.errors import AssumptionWarning, DataWarning, InputError, quietly, warn
+from jaxrates.holdings.books import common_currency
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.market.dates import iso
+from jaxrates.market.terms import SIZES
+from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.netted import per_value
+from jaxrates.valuation.resolve import CREDIT, held_terms, resolve_portfolio, resolve_terms
+from jaxrates.valuation.resolved import ResolvedBook
+
+BENCHMARK = "the benchmark"
+
+
+def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketData | None = None) -> ResolvedBook:
+    """The book's rows, then the benchmark's, sold short and scaled to the book's value, with `BENCHMARK` as `book`.
+
+    It issues the benchmark's warnings. `histories` may reach past the book's date, to that of the benchmark's prices.
+    """
+    currency = common_currency([held.portfolio, benchmark])
+    index = _on_the_same_date(benchmark, held, histories or held.data)
+    scale = _positive_value(held) / _positive_value(index)
+    sold = held_terms(index).assign(book=BENCHMARK, priced_in=BENCHMARK)
+    sold[list(SIZES)] *= -scale
+    terms = pd.concat([held.terms, sold], ignore_index=True)
+    credit = pd.concat([held.facts[CREDIT], index.facts[CREDIT]], ignore_index=True)
+    source = f"{held.portfolio.source} less {benchmark.source}"
+    portfolio = replace(held.portfolio, positions=terms, source=source, currency=currency, returns=None)
+    return resolve_terms(portfolio, held.data, held.market, terms, held.indices, credit)
+
+
+def _on_the_same_date(benchmark: Portfolio, held: ResolvedBook, histories: MarketData) -> ResolvedBook:
+    """Its spreads are solved on its own date's curve. Otherwise they would take up the move in rates since."""
+    assumptions = benchmark.assumptions.over(held.portfolio.assumptions)._replace(date=None)
+    benchmark = replace(benchmark, assumptions=assumptions)
+    try:
+        own = held.curve if benchmark.date in (None, held.portfolio.date) else histories.curves.at(benchmark.date)
+    except InputError:  # its prices are kept, and its valuation says so
+        own = held.curve
+    with quietly():
+        index = resolve_portfolio(benchmark, histories, held.curve if own.date == held.curve.date else own)
+    index.issue_warnings("In the benchmark: ")
+    if own.date == held.curve.date:
+        return index
+    warn(
+        AssumptionWarning if own.date < held.curve.date else DataWarning,
+        f"The benchmark's holdings are of {iso(own.date)}. They are valued on {iso(held.curve.date)} at the spreads "
+        "that they had on their own date.",
+    )
+    with quietly():
+        return resolve_portfolio(benchmark, held.data, held.curve, like=index)
+
+
+def _positive_value(resolved: ResolvedBook) -> float:
+    value = float(resolved.measures["value"].sum())
+    if value <= 0 or np.isnan(per_value(value, resolved.size)):
+        raise InputError(
+            f"A benchmark is scaled to the book's value, so both must be clearly worth something. "
+            f"{resolved.portfolio.source} is worth {money(value)}, on a size of {money(resolved.size)}. Add any cash "
+            "that it holds as a row."
+        )
+    return value
