@@ -1,6 +1,7 @@
-from dataclasses import asdict
+import contextlib
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
@@ -9,24 +10,59 @@ from jaxrates.cli.inputs import CurveMethod, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
+from jaxrates.errors import ModelWarning, warn
+
+if TYPE_CHECKING:
+    from jaxrates.report.tradable import Hedges
+
+
+@dataclass(frozen=True)
+class TradeChoice(HedgeChoice):
+    """The flags of `hedge`, but with no instrument by default."""
+
+    instrument: Annotated[
+        str, flag("Hedge with zero, par or swap. By default, Treasury futures or else par bonds.", "NAME")
+    ] = ""
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return super().kinds if self.using or self.instrument else ("future",)
+
+    def hedges(self, book: "jr.Portfolio", curves: "jr.Curves", spelling: Spelling) -> "Hedges":
+        from jaxrates.report.tradable import beside_futures, tradable
+
+        def fit(**chosen: Any) -> "jr.Hedge":
+            if "cap" in chosen:
+                chosen["cap"] = ",".join(f"{name}={most}" for name, most in chosen["cap"].items())
+            return replace(self, **{"instrument": self.instrument or "zero", **chosen}).fit(book, curves, spelling)
+
+        cap = None
+        with contextlib.suppress(ValueError):  # one by name is for the instruments that it names
+            cap = float(self.cap or "")
+        if self.using or self.instrument or (self.method or "").lower() == "macaulay":
+            return beside_futures(fit(), fit, curves, cap)
+        found = tradable(fit, book, curves, cap)
+        # The candidates were fitted quietly, so only now is it known whose warnings apply.
+        warn(ModelWarning, *found.lead.warnings)
+        return found
 
 
 def report(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
-    choice: HedgeChoice,
+    choice: TradeChoice,
     futures: FuturesFiles,
     curve: CurveMethod = None,
     out: Annotated[Path, flag("Folder for report.html.", "DIR", None, "--out", "-o")] = Path(),
 ) -> None:
-    """Write one self-contained HTML page: value, risks, the hedge, and the curves and factors behind them."""
+    """Write one self-contained HTML page: value, risks, the trade to make, and the models behind them."""
+    from jaxrates.report.page import report_page, tables_of
+
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     book = positions.read(spelling, choice.date, choice.kinds)
     curves = yields.fit(spelling, curve, choice.date)
     book = yields.with_spreads(book)
     path = futures.fit(spelling, choice.date) if futures.futures else None
-    page = jr.build_report(
-        curves, choice.fit(book, curves, spelling), policy=path, posterior=choice.posterior, seed=choice.seed
-    )
-    finish(page.summary(), out, lambda: {"report.html": page.html})
+    page = report_page(curves, choice.hedges(book, curves, spelling), path, choice.posterior, choice.seed)
+    finish(page.summary(), out, lambda: {"report.html": page.html}, sheets=lambda: tables_of(page))

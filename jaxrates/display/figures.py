@@ -14,6 +14,7 @@ else:
 
 # Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#000000")
+FONT = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 Trace = dict[str, Any]
 _AXIS = {"gridcolor": "#e8ebee", "zerolinecolor": "#aab2ba", "linecolor": "#aab2ba", "automargin": True}
 
@@ -78,7 +79,7 @@ def figure(traces: Sequence[Trace], *, title: str, x: str, y: str, source: str =
     style = {
         "template": "none",
         "title": heading,
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#22292f"},
+        "font": {"family": FONT, "size": 12, "color": "#22292f"},
         "xaxis": {**_AXIS, "title": {"text": x, "standoff": 8}},
         "yaxis": {**_AXIS, "title": {"text": y, "standoff": 8}, "exponentformat": "none", "separatethousands": True},
         "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"},

@@ -1,7 +1,7 @@
 """The few things that a page is made of. The template escapes all their text."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -19,13 +19,14 @@ class Tile:
     label: str
     value: str
     remark: str
+    link: str = ""
 
 
 @dataclass(frozen=True)
 class Element:
     """`kind` is `lead`, `text`, `note`, `warning`, `tiles`, `list`, `table`, `listing` or `chart`.
 
-    Narrow ones sit two abreast.
+    Narrow ones sit two abreast. A table's `bars` are each row's start and length, in percent of their cell.
     """
 
     kind: str
@@ -34,12 +35,16 @@ class Element:
     wide: bool = True
     highlight: str = ""
     prose_columns: Sequence[int] = ()
+    bars: Sequence[tuple[float, float]] = ()
 
 
 @dataclass(frozen=True)
 class Section:
+    """One with an `anchor` can be linked to, and is named by it in the page's menu."""
+
     title: str
     elements: Sequence[Element] = field(default=())
+    anchor: str = ""
 
 
 def table(
@@ -49,7 +54,9 @@ def table(
     *,
     wide: bool = False,
     highlight: str = "",
+    bars: pd.Series | None = None,
 ) -> Element:
+    """`bars` are drawn beside the rows' names, and need no script."""
     cells = text.formatted(frame, formats)
     prose = [
         place
@@ -57,7 +64,15 @@ def table(
         if any(len(str(cell)) > _LONGEST_UNWRAPPED_CELL for cell in column)
     ]
     rows = [(frame.index.name or "", *cells.columns), *cells.itertuples(name=None)]
-    return Element("table", rows, title, wide, highlight, prose)
+    return Element("table", rows, title, wide, highlight, prose, () if bars is None else _bars(bars))
+
+
+def _bars(amounts: pd.Series) -> list[tuple[float, float]]:
+    """From a common zero. A negative length runs to the left."""
+    known = amounts.fillna(0.0).to_numpy(float)
+    lowest = known.min(initial=0.0)
+    scale = 100 / (known.max(initial=0.0) - lowest or 1.0)
+    return [(round(scale * (min(one, 0.0) - lowest), 1), round(scale * one, 1)) for one in known.tolist()]
 
 
 def listing(title: str, frame: pd.DataFrame, formats: Mapping[str, text.Format]) -> Element:
@@ -78,3 +93,13 @@ def chart(figure: Figure, *, wide: bool = False) -> Element:
     )
     # With `<` escaped, no text in a figure can close the script that holds it.
     return Element("chart", figure.to_json().replace("<", "\\u003c"), title, wide)
+
+
+def cautions(messages: Iterable[str]) -> list[Element]:
+    return [Element("warning", message) for message in messages]
+
+
+def in_words(name: object) -> str:
+    """One of our own names, such as `parallel_up`, as a label."""
+    words = str(name).replace("_", " ").replace("dv01", "DV01")
+    return words[:1].upper() + words[1:]

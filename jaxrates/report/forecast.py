@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from jaxrates.forecast.result import SCORE_FORMATS, Forecast, backtest_verdict, band_basis, shown_bands, shown_scores
 from jaxrates.forecast.shadow import CAUTION, ShadowFit
 from jaxrates.report.elements import Element, Section, chart, table
-from jaxrates.report.page import render
+from jaxrates.report.render import render
 
 if TYPE_CHECKING:
     from jaxrates.bayes import Posterior

@@ -1,13 +1,13 @@
-"""What is held: the reconciliation to the file, where the risk sits, and every position."""
+"""What is held: every position, and the reconciliation to the file."""
 
 import pandas as pd
 
-from jaxrates.market.tenors import tenor_label
 from jaxrates.market.terms import IDENTIFIERS
 from jaxrates.report.elements import Element, Section, Tile, listing, table
+from jaxrates.report.measures import Measures, maturity_labels
 from jaxrates.valuation.evidence import evidence_text
 from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY, ResolvedBook
-from jaxrates.valuation.value import FORMATS, Valuation, largest_rows, readable_name
+from jaxrates.valuation.value import FORMATS, Valuation, readable_name
 
 _WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}
 _REMARKS = {MODELLED: "from its own terms", PROXY: "at the file's duration", LEFT_OUT: "in no figure on this page"}
@@ -25,7 +25,11 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.dropna(axis=1, how="all").rename(columns=_titled).rename_axis(frame.index.name.capitalize())
 
 
-def reconciliation_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
+def reconciliation_section(valuation: Valuation, book: Measures) -> Section:
+    resolved = book.resolved
+    by_treatment = valuation.reconciliation.rename(_WORDS)
+    if pd.isna(book.per_value):
+        by_treatment = by_treatment.drop(columns=["effective_duration", "file_duration"])
     tiles = [
         Tile(_WORDS[treatment], f"{share:.1f}%", f"of gross value, {_REMARKS[treatment]}")
         for treatment, share in resolved.coverage.items()
@@ -33,29 +37,21 @@ def reconciliation_section(valuation: Valuation, resolved: ResolvedBook) -> Sect
     elements = [
         Element("lead", evidence_text(resolved, valuation.evidence, valuation.totals)),
         Element("tiles", tiles),
-        *(Element("warning", message) for message in valuation.warnings),
         *(
             [table("Against the file", _shown(valuation.evidence), _FORMATS, wide=True)]
             if len(valuation.evidence)
             else []
         ),
-        table("By treatment", _shown(valuation.reconciliation.rename(_WORDS)), _FORMATS, wide=True, highlight="Total"),
+        table("By treatment", _shown(by_treatment), _FORMATS, wide=True, highlight="Total"),
     ]
-    for name in ("sector", "kind"):
-        if len(groups := valuation.by(name)) > 1:
-            elements.append(table(f"Risk by {name}", _shown(groups), _FORMATS, wide=True))
-    elements.append(table("The largest contributors to DV01", _shown(largest_rows(valuation)), _FORMATS, wide=True))
-    if resolved.has_spreads:
-        elements.append(Element("note", "Durations are effective, for a shift in semiannual yields."))
-    return Section("Reconciliation to the file", elements)
+    return Section("Reconciliation to the file", elements, "reconciliation")
 
 
 def positions_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
     positions, terms = valuation.positions, resolved.terms
-    tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
     columns = ["sector", "kind", "treatment", "maturity", "workout", "coupon", "face", "value", "spread_bp", "dv01"]
     rows = positions[[*columns, "effective_duration", "file_duration", *IDENTIFIERS]].assign(
-        maturity=terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors).to_numpy(),
+        maturity=maturity_labels(terms).to_numpy(),
         workout=positions["workout"].dt.strftime("%Y-%m-%d"),
         coupon=100 * positions["coupon"],
         treatment=positions["treatment"].str.replace("_", " "),
@@ -65,7 +61,8 @@ def positions_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
         name for name in IDENTIFIERS[:-1] if (rows[name] == "").all() or (rows[name] == rows.index).all()
     ]
     rows = _shown(rows.drop(columns=same_throughout).rename(columns={"coupon": "coupon_pct"}))
-    elements = [listing("Every position", rows, _FORMATS)]
+    by_risk = rows.sort_values("DV01", key=abs, ascending=False, kind="stable")
+    elements = [listing("Every position, the largest DV01 first", by_risk, _FORMATS)]
     if len(gaps := resolved.duration_gaps):
         elements.append(listing("Modelled far from the file's duration", rows.iloc[gaps], _FORMATS))
-    return Section("Positions", elements)
+    return Section("Positions", elements, "positions")

@@ -4,7 +4,7 @@ for (const listing of document.querySelectorAll(".listing")) {
   const [search, more] = [listing.querySelector("input"), listing.querySelector(".more")];
   const [body, status] = [listing.querySelector("tbody"), listing.querySelector("output")];
   const headers = [...listing.querySelectorAll("th")];
-  const PAGE = 200;
+  const [PAGE, PRINTED] = [200, 40];
   let shown = PAGE;
 
   const draw = () => {
@@ -36,5 +36,8 @@ for (const listing of document.querySelectorAll(".listing")) {
   headers.forEach((header, column) => header.addEventListener("click", () => sortBy(column)));
   search.addEventListener("input", () => { shown = PAGE; draw(); });
   more.addEventListener("click", () => { shown += 5 * PAGE; draw(); });
+  let onScreen;
+  addEventListener("beforeprint", () => { onScreen = shown; shown = shown > PAGE ? shown : PRINTED; draw(); });
+  addEventListener("afterprint", () => { shown = onScreen; draw(); });
   draw();
 }

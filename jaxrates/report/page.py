@@ -1,43 +1,49 @@
-"""Sections gathered into one page that needs no network."""
+"""Which sections each page has, and in what order."""
 
 import html
 import os
-import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import jinja2
-from markupsafe import Markup
+import pandas as pd
 
-from jaxrates import __version__
-from jaxrates.affine.spanning import fit_spanning
+from jaxrates.affine.spanning import Spanning, fit_spanning
 from jaxrates.curves.history import Curves
-from jaxrates.display import text
 from jaxrates.display.figures import Figure
 from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, carries_warnings, quietly
 from jaxrates.hedge.result import Hedge
 from jaxrates.io.output import write_files
-from jaxrates.market.dates import iso
+from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.numerics.batching import meanwhile
 from jaxrates.policy.result import PolicyPath
-from jaxrates.report.answer import answer, futures_elements, headline, risks
+from jaxrates.report.cautions import grave_doubts, warnings_in, warnings_section, without
 from jaxrates.report.check import check_elements
-from jaxrates.report.elements import Element, Section, chart
+from jaxrates.report.elements import Element, Section, cautions, chart
+from jaxrates.report.exposures import hedge_factors, history_factors, model_sections
+from jaxrates.report.hedge import hedge_section, trade_of
 from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
+from jaxrates.report.measures import Measures
 from jaxrates.report.outlook import outlook_elements
+from jaxrates.report.overview import overview_of
 from jaxrates.report.policy import policy_elements
 from jaxrates.report.posterior import fan_band, posterior_sections, premium_band
 from jaxrates.report.premium import premium_elements, spanning_elements
-from jaxrates.report.risk import loss_elements, measured
+from jaxrates.report.render import render
+from jaxrates.report.risk import attribution_elements, backtest_elements, replay_elements, risk_section, stress_section
+from jaxrates.report.tables import main_tables
+from jaxrates.report.tradable import Hedges, around
 from jaxrates.risk.losses import Losses
+from jaxrates.risk.measure import risk_of
+from jaxrates.risk.result import Risk
 from jaxrates.valuation.exposures import behind
 from jaxrates.valuation.market_data import MarketData, as_market_data
+from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.value import valuation_of
 
 if TYPE_CHECKING:
@@ -58,9 +64,10 @@ class Report(Result):
     _summary: str
     source: str = ""
     warnings: tuple[str, ...] = ()
+    _tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, compare=False)
 
     def summary(self) -> str:
-        """The page's opening lines, as text."""
+        """The figures of its first screen, as text."""
         return self._summary
 
     def __repr__(self) -> str:
@@ -88,7 +95,7 @@ def build_report(
     posterior: bool = False,
     seed: int = 0,
 ) -> Report:
-    """One page on a portfolio: its value, its hedge and its risk, then the market behind them.
+    """One page on a portfolio: its key figures and the trade to make, then the detail, then the market's models.
 
     A section that the data cannot support says why, and the rest goes on. If the portfolio's workbook has a NAV
     history, the page sets it beside the returns that the holdings predict.
@@ -96,7 +103,8 @@ def build_report(
     Args:
         curves: The history, or the `MarketData` that holds it. Nothing after the hedge's date is used. The portfolio
             is valued as it was for the hedge.
-        hedge: From `fit_hedge`.
+        hedge: From `fit_hedge`. If that was left to its default of zeros, which nobody can trade, the page leads with
+            the same hedge in Treasury futures, or else in par bonds or swaps.
         policy: From `fit_policy`, to add the Fed's expected path and the meeting odds.
         posterior: Add a predictive VaR, and bands on the term premium and the fan.
         seed: For the random numbers. The same seed gives the same result.
@@ -110,40 +118,147 @@ def build_report(
         >>> report = jr.build_report(curves, jr.fit_hedge(jr.read_portfolio("ladder"), curves))
         >>> report.save("report.html")
     """
-    risk = hedge.exposures
-    resolved = behind(risk)
-    known = as_market_data(curves).curves.between(end=risk.date)
+    known = as_market_data(curves).curves.between(end=hedge.exposures.date)
+    return report_page(known, around(hedge, known, seed), policy, posterior, seed)
+
+
+@progress("Building the report")
+def report_page(curves: Curves, hedges: Hedges, policy: PolicyPath | None, posterior: bool, seed: int) -> Report:
+    """For hedges that are already chosen."""
+    hedge, resolved = hedges.lead, behind(hedges.lead.exposures)
+    known = curves.between(end=hedge.exposures.date)
     losses = Losses(resolved, known, seed=seed)
-    measure = partial(measured, losses, posterior)
-    pending_risk = measure if posterior else meanwhile(measure)  # NumPyro keeps one stack of handlers for all threads
+    measure = partial(_measured, losses, posterior)
+    pending_book = measure if posterior else meanwhile(measure)  # NumPyro keeps one stack of handlers for all threads
     pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
-    valuation = valuation_of(resolved, risk.warnings)
-    futures = futures_elements(replace(resolved.data, curves=known), hedge, seed)
-    opening = (
-        [reconciliation_section(valuation, resolved), answer(hedge, futures)]
-        if valuation.has_figures_to_match
-        else [answer(hedge, futures)]
+    valuation = valuation_of(resolved)
+    trading = hedge_section(hedges)
+    positions = positions_section(valuation, resolved)
+    models = _market_sections(known, resolved, pending_spanning, policy, posterior, seed)
+    book = pending_book()
+    sections = [risk_section(book, hedge_factors(hedges.given or hedge)), stress_section(book), trading, positions]
+    if valuation.has_figures_to_match:
+        sections.append(reconciliation_section(valuation, book))
+    if resolved.portfolio.returns is not None:
+        sections.append(_if_possible("Against the fund's own NAV", lambda: check_elements(losses, known, hedge)))
+    page = _book_page(book, sections, models, hedge.warnings, hedge)
+    return replace(page, _tables=main_tables(book, hedge, valuation))
+
+
+def tables_of(report: Report) -> Mapping[str, pd.DataFrame]:
+    """For a workbook, by the name of each sheet."""
+    return report._tables
+
+
+@progress("Building the page")
+@carries_warnings
+def build_risk_report(
+    risk: Risk,
+    *,
+    replay: tuple[DateLike, DateLike] | None = None,
+    since: DateLike | None = None,
+    backtest: bool = False,
+    income: bool = False,
+) -> Report:
+    """The risk sections of `build_report`'s page, at the level, horizon and method that were asked of `measure_risk`.
+
+    Args:
+        risk: From `measure_risk`.
+        replay: Two past dates, to add `Risk.replay` between them.
+        since: A past date, to add `Risk.attribute` from it.
+        backtest: Add the backtest of each VaR.
+        income: Add net interest income by scenario. With Tier 1 capital it is there anyway.
+
+    Returns:
+        The page, to `save` or to show in a notebook.
+
+    Examples:
+        >>> import jaxrates as jr
+        >>> risk = jr.measure_risk(jr.read_portfolio("ladder"), jr.fit_curves(jr.read_yields(start="2015")))
+        >>> jr.build_risk_report(risk, replay=("2022-01-03", "2022-10-24")).save("risk.html")
+    """
+    book = Measures(risk)
+    sections = [risk_section(book, history_factors(book)), stress_section(book, income)]
+    if replay is not None:
+        sections.append(_with_own_warnings("Replay", lambda: replay_elements(book, risk.replay(*replay))))
+    if since is not None:
+        title = f"Gain since {iso(to_date(since))}"
+        sections.append(_with_own_warnings(title, lambda: attribution_elements(book, risk.attribute(since))))
+    if backtest:
+        sections.append(_with_own_warnings("Backtest", lambda: backtest_elements(risk)))
+    return _book_page(book, sections, model_sections(risk))
+
+
+def _book_page(
+    book: Measures,
+    sections: Sequence[Section],
+    models: Sequence[Section],
+    warnings: Sequence[str] = (),
+    hedge: Hedge | None = None,
+) -> Report:
+    """A section keeps the warnings that are its own, and they are listed with the book's too."""
+    resolved, exposures = book.resolved, book.risk.exposures
+    of_market = book.resolved.data.curves.warnings
+    general = sorted(
+        dict.fromkeys([*resolved.warnings, *book.risk.warnings, *warnings, *of_market]), key=of_market.__contains__
     )
-    portfolio = [risks(risk), positions_section(valuation, resolved)]
-    market = [
+    sections = without(general, sections)
+    listed = [*general, *warnings_in(sections)]
+    overview = overview_of(book, hedge and trade_of(hedge), grave_doubts(resolved), listed)
+    title = f"{exposures.portfolio.source}: risk on {iso(exposures.date)}"
+    sources = {"Coverage": resolved.coverage_text, "Yields": exposures.source}
+    sections += warnings_section(listed, book.risk)
+    page = render(title, sources, sections, overview, without(listed, models))
+    return Report(page, overview.summary(f"{exposures!r}\n{resolved.coverage_text}"), exposures.source)
+
+
+def _measured(losses: Losses, posterior: bool) -> Measures:
+    """With the parts that take the time already worked out."""
+    with quietly():
+        book = Measures(risk_of(losses, posterior=posterior))
+        _ = book.groups, book.risk.episodes, book.risk.surprises
+    return book
+
+
+def _market_sections(
+    known: Curves,
+    resolved: ResolvedBook,
+    spanning: Callable[[], Spanning],
+    policy: PolicyPath | None,
+    posterior: bool,
+    seed: int,
+) -> list[Section]:
+    return [
         curve_section(known),
         _if_possible("What moves the curve", lambda: factor_elements(known)),
         _if_possible("The term premium", lambda: premium_elements(known)),
         *([_if_possible("How sure the term premium is", lambda: premium_band(known, seed))] if posterior else []),
-        _if_possible("The portfolio as three bonds", lambda: spanning_elements(pending_spanning(), resolved)),
+        _if_possible("The portfolio as three bonds", lambda: spanning_elements(spanning(), resolved)),
         _if_possible("Where rates may go", lambda: outlook_elements(known)),
         *([_if_possible("How sure the fan is", lambda: fan_band(known, seed))] if posterior else []),
         *([Section("What the futures expect of the Fed", policy_elements(policy, known))] if policy else []),
+        quality_section(known),
     ]
-    lost = _if_possible("How much could be lost", lambda: loss_elements(pending_risk(), resolved))
-    if risk.portfolio.returns is not None:
-        opening.append(_if_possible("Against the fund's own NAV", lambda: check_elements(losses, known, hedge)))
-    sections = [*opening, *portfolio, lost, *market]
-    sections = [*_each_warning_once(sections, said_later=known.warnings), quality_section(known)]
-    coverage = resolved.coverage_text
-    sources = {"Portfolio": f"{risk.portfolio.source}; {coverage}", "Yields": risk.source}
-    page = render(f"Interest-rate risk on {iso(risk.date)}", sources, sections)
-    return Report(page, text.sections(f"{risk!r}\n{coverage}", textwrap.fill(headline(hedge), 100)), risk.source)
+
+
+def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:
+    try:
+        with quietly():
+            return Section(title, build())
+    except InputError as problem:
+        return Section(title, [Element("note", f"Left out. {problem}")])
+
+
+@dataclass(frozen=True)
+class _Built:
+    elements: Sequence[Element]
+    warnings: tuple[str, ...] = ()
+
+
+def _with_own_warnings(title: str, build: Callable[[], Sequence[Element]]) -> Section:
+    """For figures that cannot carry their own, as a Series cannot."""
+    built = carries_warnings(lambda: _Built(build()))()
+    return Section(title, [*cautions(built.warnings), *built.elements])
 
 
 def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Report:
@@ -164,40 +279,11 @@ def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Re
     """
     sources = dict.fromkeys(html.unescape(figure.layout.title.subtitle.text or "") for figure in figures)
     elements = [chart(type(figure)(figure), wide=len(figures) == 1 or bool(figure.layout.height)) for figure in figures]
-    cautions = [Element("warning", message) for message in warnings]
     source = "; ".join(filter(None, sources))
-    page = render(title, {"Data": source}, [Section("Charts", [*cautions, *elements])])
+    page = render(title, {"Data": source}, [Section("Charts", [*cautions(warnings), *elements])])
     return Report(page, title, source, tuple(warnings))
 
 
 def posterior_page(found: "Posterior") -> Report:
     page = render(f"Posterior of the {found.name} model", {"Data": found.source}, posterior_sections(found))
     return Report(page, repr(found), found.source, found.warnings)
-
-
-def _each_warning_once(sections: Sequence[Section], said_later: Sequence[str]) -> Iterator[Section]:
-    """Results carry their inputs' warnings, so several sections may have the same one."""
-    said: set[object] = set(said_later)
-    for section in sections:
-        kept = [part for part in section.elements if part.kind != "warning" or part.content not in said]
-        said.update(part.content for part in kept if part.kind == "warning")
-        yield Section(section.title, kept)
-
-
-def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:
-    try:
-        with quietly():
-            return Section(title, build())
-    except InputError as problem:
-        return Section(title, [Element("note", f"Left out. {problem}")])
-
-
-def render(title: str, sources: dict[str, str], sections: Sequence[Section]) -> str:
-    from plotly.offline import get_plotlyjs
-
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    return templates.get_template("page.html").render(
-        title=title, sources=sources, sections=sections, plotly=Markup(get_plotlyjs()), version=__version__
-    )

@@ -1,76 +1,200 @@
-"""Episodes, shocks and value at risk."""
+"""The risk in detail: value at risk and where it comes from, then episodes and shocks."""
 
-from jaxrates.display.text import money
-from jaxrates.errors import quietly
-from jaxrates.report.elements import Element, chart, table
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display import figures
+from jaxrates.display.text import Format, money, money_in
+from jaxrates.market.dates import span_text
+from jaxrates.market.tenors import tenor_label
+from jaxrates.report.elements import Element, Section, chart, in_words, table
+from jaxrates.report.measures import Measures, bars_of, largest, per_net_value
 from jaxrates.risk.episodes import shown_episodes
-from jaxrates.risk.losses import Losses
-from jaxrates.risk.measure import risk_of
 from jaxrates.risk.result import Risk
+from jaxrates.risk.shocks import SCENARIOS
 from jaxrates.risk.surprises import shown_surprises
-from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.exposures import Exposures
 
-_METHODS = {
+METHODS = {
     "filtered": "Past moves, at today's volatility",
     "historical": "Past moves as they were",
     "gaussian": "Normal, with past covariances",
     "hjm": "HJM simulation",
+    "dynamic": "Dynamic model",
     "posterior": "Posterior, with moving volatility",
 }
 _COLUMNS = {
-    "var": "Value at risk",
+    "var": "VaR",
     "expected_shortfall": "Expected shortfall",
+    "shortfall_975": "Shortfall at 97.5%",
     "var_low": "VaR, 90% from",
     "var_high": "to",
     "var_alone": "VaR of it alone",
     "basis": "Its moves are",
 }
+_PERCENT, _SHARE = "% of value", "% of VaR"
+_LISTED = 11
+# Contributions that offset each other by more than this many times their sum make no sense as shares of it.
+_MOST_OFFSET = 2.0
 
 
-def measured(losses: Losses, posterior: bool) -> Risk:
-    """With its VaR and episodes, which take the time, already worked out."""
-    with quietly():
-        risk = risk_of(losses, posterior=posterior)
-        _ = risk.var, risk.episodes, risk.surprises
-    return risk
+def episode_name(name: object) -> str:
+    return in_words(name).replace("-", " ")
 
 
-def loss_elements(risk: Risk, book: ResolvedBook) -> list[Element]:
-    posterior, episodes = "posterior" in risk.var.index, risk.episodes["change"]
-    worst, losses = risk.shocks.idxmin(), risk.var.drop(columns="level")
-    lead = (
-        f"The worst of four past episodes is {episodes.idxmin()}, which changes the value by {money(episodes.min())}. "
-        f"The worst of Basel's six shocks to rates is {worst.replace('_', ' ')}, at {money(risk.shocks[worst])}."
-    )
-    losses = losses.rename(index=_METHODS).rename(columns=_COLUMNS).rename_axis("Method")
-    sources = risk.sources.rename(columns=_COLUMNS).rename_axis("Source")
-    past = shown_episodes(risk.episodes).rename(columns=lambda name: name[0].upper() + name[1:]).rename_axis("Episode")
-    return [
-        Element("text", lead),
-        table("If the market moved as it did in", past, money, wide=True),
-        chart(risk.plot(), wide=posterior),
-        table(f"Loss over one {risk.period}, at 99%", losses, money, wide=posterior)
-        if len(losses)
-        else Element("note", "Value at risk needs a longer history."),
-        *([table("The first of those, by source", sources, money, wide=True)] if len(sources) > 1 else []),
-        *_surprise_elements(risk),
-        *(Element("warning", message) for message in risk.warnings),
-        *(Element("note", note) for note in risk.assumed),
-        *([Element("note", _about_options(book))] if book.volatility is not None else []),
+def money_table(
+    title: str, rows: pd.DataFrame, lead: str, per_value: float, wide: bool = False, **more: str
+) -> Element:
+    """Its `lead` column gets bars, and is given as a share of the value too where that means something."""
+    shown = rows.copy()
+    if np.isfinite(per_value):
+        shown.insert(list(rows).index(lead) + 1, _PERCENT, 100 * abs(per_value) * rows[lead])
+    formats: dict[str, Format] = {**dict.fromkeys(rows, money_in(rows)), _PERCENT: ".2f"}
+    return table(title, shown, formats, wide=wide, bars=rows[lead], **more)
+
+
+def risk_section(book: Measures, factors: list[Element]) -> Section:
+    """`factors` are the exposures to them, which depend on whose sample they are from."""
+    exposures = book.risk.exposures
+    carry = book.risk.carry.rename(columns=in_words).rename_axis("Over")
+    elements = [
+        *_var_elements(book),
+        *_contributions(book),
+        _key_rates(exposures),
+        *factors,
+        table("If the curve stays as it is, before funding", carry, money_in(carry)),
     ]
+    if np.isfinite(book.per_value):
+        others = (
+            f"Macaulay duration is {exposures.macaulay_duration:z.2f} years, and convexity {exposures.convexity:z.0f}."
+        )
+        elements.append(Element("note", f"Durations are effective, for a shift in semiannual yields. {others}"))
+    return Section("Risk", elements, "risk")
+
+
+def _var_elements(book: Measures) -> Iterator[Element]:
+    risk = book.risk
+    if np.isnan(book.var):
+        yield Element("note", f"The {risk.method} VaR needs a longer history.")
+    if len(risk.var):
+        losses = risk.var.drop(columns="level").join(risk.shortfall_975)
+        losses = losses.rename(index=METHODS, columns=_COLUMNS).rename_axis("Method")
+        title = f"Loss over {risk.span}, at {100 * risk.level:g}%"
+        yield money_table(title, losses, "VaR", book.per_value, wide=True, highlight=METHODS[risk.method])
+    if len(risk.sources) > 1:
+        sources = risk.sources.rename(index=in_words, columns=_COLUMNS).rename_axis("Source")
+        yield money_table("VaR by source", sources, "VaR", book.per_value, wide=True)
+
+
+def _contributions(book: Measures) -> Iterator[Element]:
+    measure = book.ranked_by
+    for name, rows in book.groups.items():
+        shown = largest(rows, _LISTED)
+        if measure == "VaR" and rows["VaR"].abs().sum() < _MOST_OFFSET * book.var:
+            shown = shown.assign(**{_SHARE: 100 * shown["VaR"] / book.var})
+        formats: dict[str, Format] = {**dict.fromkeys(shown, money), "Duration contribution": ".2f", _SHARE: ".1f"}
+        yield table(f"Risk by {name}", shown, formats, wide=True, bars=bars_of(shown[measure], len(rows)))
+    yield Element("note", f"Each column adds up to the whole book's. Bars show the {measure}; below zero is a hedge.")
+
+
+def key_rate_rows(exposures: Exposures) -> pd.DataFrame:
+    """Without the tenors that bear no risk."""
+    columns = {
+        "Key-rate DV01": exposures.key_rate_dv01,
+        "Duration": exposures.key_rate_durations if np.isfinite(per_net_value(exposures)) else None,
+        "Par DV01": exposures.par_dv01,
+        "Swap spread DV01": exposures.swap_spread_dv01,
+    }
+    rows = pd.concat(columns, axis=1).sort_index()
+    return rows[rows.abs().max(axis=1) > 1e-9 * exposures.size].rename(tenor_label).rename_axis("Tenor")
+
+
+def _key_rates(exposures: Exposures) -> Element:
+    rows = key_rate_rows(exposures)
+    formats: dict[str, Format] = {**dict.fromkeys(rows, money), "Duration": ".2f"}
+    return table("Loss if one zero yield, or one par yield, rises 1 bp", rows, formats, bars=rows["Key-rate DV01"])
+
+
+def stress_section(book: Measures, income: bool = False) -> Section:
+    risk, per_value = book.risk, book.per_value
+    episodes = shown_episodes(risk.episodes).rename(index=episode_name, columns=in_words).rename_axis("Episode")
+    episodes = episodes.rename(columns={"Change": "Gain"})
+    shocks = risk.shocks.rename(_scenario_name).rename_axis("Scenario").to_frame("Gain")
+    elements = [
+        money_table("If the market moved at once as it did in", episodes, "Gain", per_value, wide=True),
+        money_table(f"Shocks, with Basel sizes for {risk.basel}", shocks, "Gain", per_value),
+        *_surprise_elements(risk),
+    ]
+    if income or risk.tier1 is not None:
+        rows = risk.income.rename(index=_scenario_name, columns=in_words).rename_axis("Scenario")
+        title = "Net interest income over twelve months, on a constant balance sheet"
+        elements.append(table(title, rows, money_in(rows), bars=rows["Change"]))
+    if (tests := risk.outliers) is not None:
+        names = {
+            "scenario": "Worst",
+            "loss": "Loss",
+            "tier1_pct": "% of Tier 1",
+            "limit_pct": "Limit",
+            "outlier": "Outlier",
+        }
+        tests = tests.assign(scenario=tests["scenario"].map(in_words), outlier=np.where(tests["outlier"], "YES", "no"))
+        tests = tests.rename(index=in_words, columns=names).rename_axis("Test")
+        title = f"Outlier tests, on Tier 1 capital of {money(risk.tier1 or 0.0)}"
+        elements.append(table(title, tests, {"Loss": money, "% of Tier 1": ".1f", "Limit": ".0f"}))
+    if risk.surprises is not None:
+        elements.append(Element("note", " ".join(risk.surprise_basis.splitlines())))
+    return Section("Episodes and shocks", elements, "stress")
+
+
+def _scenario_name(name: str) -> str:
+    """A user's own keeps its spelling."""
+    return in_words(name) if name in (*SCENARIOS, "base") else name
 
 
 def _surprise_elements(risk: Risk) -> list[Element]:
     if risk.surprises is None:
         return []
     title = f"If the Fed surprised by {risk.surprises['size_bp'].iloc[0]:g} bp"
-    shown = shown_surprises(risk.surprises).rename(index=lambda name: name.replace("_", " ").capitalize())
-    shown = shown.rename(columns={"change": "Change", "standard error": "Standard error"}).rename_axis("Surprise")
-    return [table(title, shown, money, wide=True), Element("note", risk.surprise_basis)]
+    names = {"change": "Gain", "standard error": "Standard error"}
+    shown = shown_surprises(risk.surprises).rename(index=in_words, columns=names).rename_axis("Surprise")
+    return [table(title, shown, money)]
 
 
-def _about_options(book: ResolvedBook) -> str:
-    return (
-        f"Options are valued at a volatility of {book.volatility}. If it rose 1 bp, the value would change by "
-        f"{money(book.vegas.sum())}."
+def replay_elements(book: Measures, path: pd.Series) -> list[Element]:
+    def amount(gain: float) -> str:
+        return money(gain) + ("" if np.isnan(book.per_value) else f" ({gain * abs(book.per_value):z.2%} of value)")
+
+    lead = (
+        f"Through the market's moves of {span_text(path.index)}, today's book gains {amount(path.iloc[-1])} by the "
+        f"end, and {amount(path.min())} at the worst, on {path.idxmin():%Y-%m-%d}."
     )
+    lines = figures.lines(path.to_frame("Gain"))
+    figure = figures.figure(lines, title="Gain since the replay's first day", x="Date", y="Gain", height=320)
+    return [Element("text", lead), chart(figure, wide=True)]
+
+
+def attribution_elements(book: Measures, gains: pd.Series) -> list[Element]:
+    rows = gains.rename(in_words).rename_axis("Source").to_frame("Gain")
+    title = "On today's positions, by source"
+    return [money_table(title, rows, "Gain", book.per_value, wide=True, highlight="Total")]
+
+
+def backtest_elements(risk: Risk) -> list[Element]:
+    names = {
+        "days": f"{risk.period.capitalize()}s",
+        "breaches": "Breaches",
+        "breach_pct": "Breached (%)",
+        "kupiec_p": "Kupiec's p",
+        "christoffersen_p": "Christoffersen's p",
+        "traffic_light": "Traffic light",
+    }
+    tests = risk.backtest[list(names)].rename(index=METHODS, columns=names).rename_axis("Method")
+    formats = dict(zip(names.values(), (",", ",", ".2f", ".3f", ".3f", ""), strict=True))
+    title = f"Each VaR walked forward; {100 * (1 - risk.level):.3g}% should be breached"
+    return [
+        table(title, tests, formats, wide=True, highlight=METHODS[risk.method]),
+        chart(risk.plot("backtest"), wide=True),
+        Element("note", "Only moves with a history are tested. What is assumed is in neither the gains nor this VaR."),
+    ]

@@ -1,0 +1,56 @@
+"""Warnings: those that put the figures in doubt, and the section that lists them all."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from jaxrates.display.text import money
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
+from jaxrates.report.elements import Element, Section, cautions
+from jaxrates.risk.result import Risk
+from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.resolved import LEFT_OUT, PROXY, ResolvedBook
+
+# In percent of gross value. A proxy has the file's duration, so more of them can be borne.
+_MUCH_LEFT_OUT, _MUCH_PROXIED = 1.0, 25.0
+
+
+def grave_doubts(resolved: ResolvedBook) -> list[str]:
+    """What must be read before any figure. Each has a longer warning, with its remedy."""
+    portfolio, market, coverage = resolved.portfolio, resolved.market, resolved.coverage
+    doubts = []
+    if coverage[LEFT_OUT] >= _MUCH_LEFT_OUT:
+        doubts.append(f"{coverage[LEFT_OUT]:.1f}% of the value is left out of every figure.")
+    if portfolio.currency and market.currency and portfolio.currency != market.currency:
+        doubts.append(f"{portfolio.currency} positions are valued on a {market.currency} curve.")
+    if portfolio.date is not None and abs((portfolio.date - market.date).days) > LONG_WEEKEND_DAYS:
+        doubts.append(f"Holdings of {iso(portfolio.date)} are valued on {iso(market.date)}.")
+    if coverage[PROXY] >= _MUCH_PROXIED:
+        doubts.append(f"{coverage[PROXY]:.1f}% of the value is only proxied by its duration.")
+    return doubts
+
+
+def warnings_in(sections: Iterable[Section]) -> list[str]:
+    return [str(part.content) for section in sections for part in section.elements if part.kind == "warning"]
+
+
+def without(said: Iterable[str], sections: Iterable[Section]) -> list[Section]:
+    """Results carry their inputs' warnings, so several sections may have the same one. Only the first keeps it."""
+    known, found = set(said), []
+    for section in sections:
+        kept = [part for part in section.elements if part.kind != "warning" or part.content not in known]
+        known.update(warnings_in([section]))
+        found.append(replace(section, elements=kept))
+    return found
+
+
+def warnings_section(warnings: Sequence[str], risk: Risk) -> list[Section]:
+    """None if there is nothing to say."""
+    resolved = behind(risk.exposures)
+    notes = [note for note in risk.assumed if note not in warnings]
+    if resolved.volatility is not None:
+        notes.append(
+            f"Options are valued at a volatility of {resolved.volatility}. If it rose 1 bp, the value would change by "
+            f"{money(resolved.vegas.sum())}."
+        )
+    elements = [*cautions(warnings), *([Element("list", notes)] if notes else [])]
+    return [Section("Warnings and assumptions", elements, "warnings")] if elements else []

@@ -1,0 +1,171 @@
+"""The trade to make: in brief for the first screen, and then with its evidence."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, money, short_money
+from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name, what_risk_covers
+from jaxrates.keywords import keyword
+from jaxrates.report.elements import Element, Section, Tile, chart, table
+from jaxrates.report.tradable import Hedges
+
+_ORDERS_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Trade:
+    title: str
+    orders: Sequence[Tile]
+    effect: str
+
+
+def trade_of(hedge: Hedge) -> Trade:
+    trades = _made(hedge)
+    if trades.empty:
+        return Trade(
+            "No trade to make", [], f"{hedge_name(hedge)} finds none that helps, in whole lots and within any limits."
+        )
+    is_shown = trades["dv01"].abs().rank(method="first", ascending=False) <= _ORDERS_SHOWN
+    orders = [
+        Tile(str(name), f"{side.capitalize()} {short_money(abs(face))}", f"face; DV01 {short_money(dv01)}")
+        if np.isnan(contracts)
+        else Tile(str(name), f"{side.capitalize()} {abs(contracts):,.0f}", f"contracts; DV01 {short_money(dv01)}")
+        for name, side, face, contracts, dv01 in trades[is_shown][["side", "face", "contracts", "dv01"]].itertuples()
+    ]
+    title = f"The trade to make: a {METHOD_NAMES[hedge.method]} hedge"
+    if trades["contracts"].notna().all():
+        title += " with futures"
+    if not is_shown.all():
+        title += f" (the {len(orders)} largest of {count(len(trades), 'trade')})"
+    return Trade(title, orders, " ".join(_effects(hedge)))
+
+
+def _made(hedge: Hedge) -> pd.DataFrame:
+    """The trades that are not zero, each with its `side`."""
+    trades = hedge.trades[hedge.trades["face"] != 0]
+    sides = ("receive", "pay") if trades["contracts"].isna().all() and not trades["value"].any() else ("buy", "sell")
+    return trades.assign(side=np.where(trades["face"] > 0, *sides))
+
+
+def _effects(hedge: Hedge) -> Iterator[str]:
+    def change(risk: pd.Series) -> str:
+        return f"from {short_money(risk['unhedged'])} to {short_money(risk[hedge.method])}"
+
+    dv01 = hedge.exposures.dv01
+    yield f"It takes DV01 from {short_money(dv01)} to {short_money(dv01 + hedge.trades['dv01'].sum())}."
+    if np.isfinite(hedge.risk["unhedged"]):
+        in_all = f" in all, and on rates alone {change(hedge.rate_risk)}" if hedge.other_sources else ""
+        yield f"A {hedge.period}'s risk, as one standard deviation, goes {change(hedge.risk)}{in_all}."
+        if hedge.other_sources and hedge.risk[hedge.method] > hedge.risk["unhedged"]:
+            yield "So it adds to the total risk: rates have been offsetting the other sources."
+    if hedge.cost:
+        yield f"It costs {short_money(hedge.cost)}."
+
+
+def _evidence(hedge: Hedge) -> str:
+    sentences = []
+    before = hedge.risk["unhedged"]
+    if hedge.backtest is not None and hedge.backtest["unhedged_bp"].min() > 1e-6:
+        tested = hedge.backtest.loc[hedge.method]
+        left = tested["rmse_bp"] / tested["unhedged_bp"]
+        months = f"{tested['months']:.0f} past months"
+        what = "the risk"
+        if hedge.other_sources and tested["rates_unhedged_bp"] > 1e-6:
+            what = f"the total risk, and {tested['rates_rmse_bp'] / tested['rates_unhedged_bp']:.0%} of the rate risk"
+        sentences.append(f"Walked forward through {months} on {hedge.scored_on}, it left {left:.0%} of {what}.")
+    if hedge.other_sources and hedge.method != "total-risk" and "total-risk" in hedge.risk:
+        gross = hedge.comparison["gross"]
+        sentences.append(
+            f"The total-risk hedge trades {gross['total-risk']:.2f} times the portfolio's size, against "
+            f"{gross[hedge.method]:.2f}, and takes {money(before)} to {money(hedge.risk['total-risk'])}."
+        )
+    return " ".join(filter(None, [*sentences, what_risk_covers(hedge)]))
+
+
+def _risk_title(hedge: Hedge) -> str:
+    return f"{'Total risk' if hedge.other_sources else 'Risk'} a {hedge.period}"
+
+
+def _orders(title: str, hedge: Hedge, wide: bool = False) -> Element:
+    trades = _made(hedge)
+    orders = {
+        "Trade": trades["side"],
+        "Contracts": trades["contracts"].abs(),
+        "Face": trades["face"].abs(),
+        "Value": trades["value"] if trades["value"].any() else np.nan,
+        "DV01": trades["dv01"],
+    }
+    if hedge.risk_interval is not None:
+        ends = np.sort(trades[["face_low", "face_high"]].mul(np.sign(trades["face"]), axis=0))
+        orders |= {"Face, 90% from": ends[:, 0], "to": ends[:, 1]}
+    shown = pd.DataFrame(orders).dropna(axis=1, how="all").rename_axis("Instrument")
+    return table(
+        title,
+        shown,
+        {**dict.fromkeys(orders, money), "Contracts": ",.0f"},
+        wide=wide or hedge.risk_interval is not None,
+    )
+
+
+def _other_elements(hedges: Hedges) -> Iterator[Element]:
+    if hedges.note:
+        yield Element("note", hedges.note)
+    for title, other in (("The same with Treasury futures", hedges.futures), ("The same with zeros", hedges.given)):
+        if other is not None and other.trades["face"].any():
+            yield _orders(title, other, wide=True)
+            yield Element("note", " ".join(_effects(other)))
+
+
+def _marginal_elements(hedge: Hedge) -> list[Element]:
+    if hedge.marginal is None or not hedge.trades["face"].any():
+        return []
+    names = {"risk": _risk_title(hedge), "left_pct": "% left", "rate_risk": "From rates"}
+    left = hedge.marginal.rename(columns=names).rename_axis("Adding")
+    return [table("What each further instrument buys", left, dict.fromkeys(left, money) | {"% left": ".1f"})]
+
+
+def hedge_section(hedges: Hedges) -> Section:
+    hedge = hedges.lead
+    risk = hedge.exposures
+    columns = {
+        "gross": "Gross / size",
+        "risk": _risk_title(hedge),
+        "rate_risk": "From rates",
+        "risk_low": "90% from",
+        "risk_high": "to",
+        "rmse_bp": "Backtest RMSE (bp)",
+        "worst_bp": "Worst month (bp)",
+    }
+    comparison = (
+        hedge.comparison.dropna(axis=1, how="all").rename(columns=columns, index=METHOD_NAMES).rename_axis("Hedge")
+    )
+    formats = {**dict.fromkeys(comparison, ".1f"), columns["gross"]: ".2f"} | dict.fromkeys(
+        (columns["risk"], "90% from", "to", "From rates"), money
+    )
+    backtest = hedge.backtest_note if hedge.backtest is None else f"The backtest covers {hedge.backtest_note}."
+    if hedge.trades["contracts"].notna().any() and hedge.backtest is not None and "fitted" in hedge.scored_on:
+        backtest += f" Futures' traded prices leave more risk: backtest on them with {keyword('futures_prices')}."
+    marginal = _marginal_elements(hedge)
+    return Section(
+        "The hedge",
+        [
+            *([Element("text", evidence)] if (evidence := _evidence(hedge)) else []),
+            _orders(hedge_name(hedge), hedge, wide=not marginal),
+            *marginal,
+            table("What each hedge leaves", comparison, formats, wide=True, highlight=METHOD_NAMES[hedge.method]),
+            Element(
+                "note",
+                f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
+                "receives and what it pays, in present value; bp are of that size. Gross is all that is bought and "
+                f"sold. Risk is based on {hedge.basis}. {backtest} Defaults are left out, and so are "
+                f"costs unless {keyword('cost_bp')} gives them.",
+            ),
+            *_other_elements(hedges),
+            chart(hedge.plot(), wide=hedge.errors is None),
+            *([] if hedge.errors is None else [chart(hedge.plot("backtest"))]),
+        ],
+        "hedge",
+    )

@@ -1,0 +1,113 @@
+"""A book's risk in the shapes that the page shows: per unit of value, and by position, sector and issuer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import money
+from jaxrates.holdings.issuers import issuers
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.tenors import tenor_label
+from jaxrates.risk.result import Risk
+from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.resolved import ResolvedBook
+
+# Of its size: a net value below this is what long and short happen to leave, and no base for a percentage.
+_LEAST_NET = 0.1
+# A grouping says nothing if one group has this share of the risk.
+_ALL_IN_ONE = 0.99
+
+
+def per_net_value(exposures: Exposures) -> float:
+    """One over the value; NaN for a book whose long and short sides mostly cancel."""
+    return 1 / exposures.value if abs(exposures.value) > _LEAST_NET * exposures.size else np.nan
+
+
+def rounded_like(amounts: pd.Series) -> Callable[[float], str]:
+    """For a narrow column: all in millions or billions, if the largest is."""
+    largest = amounts.abs().max()
+    for unit, name in ((1e9, "bn"), (1e6, "m")):
+        if largest >= unit:
+            return lambda amount: f"{amount / unit:z,.2f} {name}"
+    return lambda amount: money(amount, largest)
+
+
+def maturity_labels(terms: pd.DataFrame) -> pd.Series:
+    tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
+    return terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors)
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    risk: Risk
+
+    @property
+    def resolved(self) -> ResolvedBook:
+        return behind(self.risk.exposures)
+
+    @property
+    def per_value(self) -> float:
+        return per_net_value(self.risk.exposures)
+
+    @property
+    def var(self) -> float:
+        """By the chosen method; NaN if the history is too short for it."""
+        return float(self.risk.var["var"].get(self.risk.method, np.nan))
+
+    @property
+    def ranked_by(self) -> str:
+        """The column of `positions` that says which are the largest risks."""
+        return "VaR" if self.var > 0 else "DV01"
+
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """Every column adds up to the book's figure."""
+        measures = self.resolved.measures
+        rows = {
+            "Value": measures["value"],
+            "Duration contribution": measures["effective_dv01"] / BASIS_POINT * self.per_value,
+            "DV01": measures["dv01"],
+            "Credit DV01": self.resolved.credit_dv01 if self.risk.exposures.credit_dv01 else np.nan,
+            "VaR": self.risk.positions["var"].to_numpy() if self.var > 0 else np.nan,
+        }
+        return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+    @cached_property
+    def groups(self) -> dict[str, pd.DataFrame]:
+        """`positions` by `sector`, `kind`, `issuer` and `position`, largest first, where each says something."""
+        terms = self.resolved.terms
+        labels = {name: terms[name].astype(str).replace("", "None given").to_numpy() for name in ("sector", "kind")}
+        if self.risk.exposures.credit_dv01 and len(set(names := issuers(terms))) < len(terms):
+            labels["issuer"] = names
+        tables = {name: self._ranked(self.positions.groupby(label).sum()) for name, label in labels.items()}
+        sizes = {name: rows[self.ranked_by].abs() for name, rows in tables.items()}
+        tables = {name: tables[name] for name, size in sizes.items() if size.max() < _ALL_IN_ONE * size.sum()}
+        tables["position"] = self._ranked(self.positions.set_axis(_position_labels(terms)))
+        return {name: rows.rename_axis(name.capitalize()) for name, rows in tables.items()}
+
+    def _ranked(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.sort_values(self.ranked_by, key=abs, ascending=False, kind="stable")
+
+
+def largest(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    """At most that many rows, of which the last stands for all the rest, so that they still add up."""
+    if len(rows) <= most:
+        return rows
+    rest = rows[most - 1 :].sum().to_frame(f"{len(rows) - most + 1:,} others").T
+    return pd.concat([rows[: most - 1], rest]).rename_axis(rows.index.name)
+
+
+def bars_of(amounts: pd.Series, whole: int) -> pd.Series:
+    """For `largest` of `whole` rows. The rest get no bar, which would dwarf the others."""
+    return amounts if len(amounts) == whole else amounts.where(np.arange(len(amounts)) < len(amounts) - 1)
+
+
+def _position_labels(terms: pd.DataFrame) -> np.ndarray:
+    """A name that several positions share, such as TREASURY BOND, is led by the coupon and the maturity."""
+    names = terms["name"].astype(str)
+    coupons = terms["coupon"].map(lambda coupon: f"{100 * coupon:.4g}% " if coupon > 0 else "")
+    maturities = terms["date"].dt.strftime("%Y-%m").fillna(maturity_labels(terms)).add(" ").fillna("")
+    return names.mask(names.duplicated(keep=False), coupons + maturities + names).to_numpy()
