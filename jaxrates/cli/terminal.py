@@ -20,8 +20,17 @@ def tell(message: str, label: str) -> None:
     )
 
 
-def finish(summary: str, out: Path | None, files: Callable[[], Mapping[str, Any]]) -> None:
-    """Write first, so that a closed pipe cannot cost the files. They are only built if they are wanted."""
+def finish(
+    summary: str,
+    out: Path | None,
+    files: Callable[[], Mapping[str, Any]],
+    *,
+    sheets: Callable[[], Mapping[str, Any]] = dict,
+) -> None:
+    """Write first, so that a closed pipe cannot cost the files. They are only built if they are wanted.
+
+    `sheets` gives further tables by name, which go in the workbook alone and are never written as CSV.
+    """
     from jaxrates.io.output import write_files
 
     refuse_contradicted_hints()
