@@ -99,6 +99,7 @@ from .policy.volatility import PolicyRisk as PolicyRisk
 from .report.page import Report as Report
 from .report.page import build_page as build_page
 from .report.page import build_report as build_report
+from .risk.active import ActiveRisk as ActiveRisk
 from .risk.check.fit import check_returns as check_returns
 from .risk.check.result import Check as Check
 from .risk.measure import measure_risk as measure_risk

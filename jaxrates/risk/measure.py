@@ -16,6 +16,7 @@ from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike
 from jaxrates.policy.result import PolicyPath
+from jaxrates.risk.active import active_risk
 from jaxrates.risk.dynamic import dynamic_loss
 from jaxrates.risk.losses import FEWEST_STEPS, Losses, check_level
 from jaxrates.risk.posterior import posterior_loss
@@ -24,7 +25,7 @@ from jaxrates.risk.shocks import OWN_SIZES, Shifts, choose_sizes, currency, own_
 from jaxrates.risk.surprises import choose_responses
 from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
-from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.nonrate.notes import warn_of_moves
 from jaxrates.valuation.resolve import resolve_portfolio
 
@@ -50,6 +51,7 @@ def measure_risk(
     policy: PolicyPath | None = None,
     surprise_bp: float = 25,
     dynamics: ModelName | DynamicModel | DynamicFit | None = None,
+    benchmark: Portfolio | None = None,
 ) -> Risk:
     """Exposures, shocks and value at risk on one date. Nothing after it is used.
 
@@ -77,6 +79,7 @@ def measure_risk(
             gets the Treasury curve's responses that ship with jaxrates.
         surprise_bp: The size of the target and path surprises, in bp.
         dynamics: Add the VaR of a dynamic model: anything that `fit_dynamics` takes, or a fit that ends on the date.
+        benchmark: An index's or a fund's holdings, for `Risk.active`. It is scaled to the portfolio's value.
 
     Returns:
         The shocks at once; VaR, carry, income and the backtest when they are first asked for. All are in money.
@@ -100,7 +103,10 @@ def measure_risk(
         raise InputError(f"{keyword('surprise_bp')} must be 1 to 200 bp, and is taken both ways; got {surprise_bp:g}.")
     resolved = resolve_portfolio(portfolio, curves, date)
     losses = Losses(resolved, resolved.data.curves, monthly, window, horizon, level, seed)
-    return risk_of(losses, method, basel, shocks, eu_floor, tier1, posterior, policy, surprise_bp, dynamics)
+    histories = market_data_for(portfolio, curves)
+    return risk_of(
+        losses, method, basel, shocks, eu_floor, tier1, posterior, policy, surprise_bp, dynamics, benchmark, histories
+    )
 
 
 @carries_warnings
@@ -115,8 +121,10 @@ def risk_of(
     policy: PolicyPath | None = None,
     surprise_bp: float = 25,
     dynamics: Any = None,
+    benchmark: Portfolio | None = None,
+    histories: MarketData | None = None,
 ) -> Risk:
-    """For a book that is already resolved. The other arguments are those of `measure_risk`."""
+    """For a book that is already resolved. `histories` are as for `less_benchmark`, and the rest for `measure_risk`."""
     resolved = losses.resolved
     name, sizes = choose_sizes(basel, resolved.curve)
     exposures = measure_exposures(resolved)
@@ -138,6 +146,8 @@ def risk_of(
         level=losses.level,
         horizon=losses.horizon,
         tier1=tier1,
+        active=None if benchmark is None else active_risk(resolved, benchmark, histories),
+        _histories=histories,
         _resolved=resolved,
         _losses=losses,
         _in_dollars=in_dollars,

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
-from jaxrates.errors import one_of
+from jaxrates.errors import one_of, quietly
 from jaxrates.market.dates import DateLike, period_name, typical_spacing
+from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
+from jaxrates.risk.contributors import group_labels
 from jaxrates.risk.episodes import episode_table, shown_episodes
 from jaxrates.risk.income import income_table, outlier_tests
 from jaxrates.risk.losses import Losses
@@ -23,12 +25,15 @@ from jaxrates.risk.shocks import Shifts
 from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, surprise_table
 from jaxrates.risk.var import METHODS, Loss
 from jaxrates.risk.views import exposure_views
+from jaxrates.risk.what_if import first_book_alone, sensitivities_of
 from jaxrates.valuation.exposures import Exposures, headline_facts
+from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
 from jaxrates.valuation.nonrate.notes import MEASURED, basis_of, credit_notes, held_constant, measured_shares
 from jaxrates.valuation.positions import key_rate_table
 from jaxrates.valuation.resolved import ResolvedBook
 
+RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book"]
 _OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
 _UNFITTED = ("filtered", "historical", "gaussian")
 _CLEARLY_LOWER = 0.98
@@ -47,6 +52,7 @@ class Risk(Result):
         level: Of the VaR, in decimals.
         horizon: Of the VaR, in steps of the history.
         tier1: The capital that `outliers` tests against.
+        active: The book against its benchmark; None if it was given none.
         warnings: What deserves a look, here or in anything that this was made from.
     """
 
@@ -62,7 +68,9 @@ class Risk(Result):
     _surprise: Surprise = field(repr=False)
     horizon: int = 1
     tier1: float | None = None
+    active: ActiveRisk | None = None
     warnings: tuple[str, ...] = ()
+    _histories: MarketData | None = field(default=None, repr=False)
     _dynamic: Loss | None = field(default=None, repr=False)
     _posterior: PosteriorLoss | None = field(default=None, repr=False)
 
@@ -174,6 +182,43 @@ class Risk(Result):
             table.insert(2, "var", var)
             table.insert(3, "expected_shortfall", shortfall)
         return table
+
+    def by(self, column: RiskGrouping = "sector") -> pd.DataFrame:
+        """Value and risk by group, with the largest part of the VaR first.
+
+        Args:
+            column: What to group by.
+
+        Returns:
+            In money: `value`, `dv01`, `credit_dv01`, and its part of the chosen `var` and `expected_shortfall`.
+        """
+        labels = group_labels(self._resolved.terms, one_of("column", column, get_args(RiskGrouping)))
+        rows = self.positions.reset_index(drop=True).assign(credit_dv01=self._resolved.credit_dv01)
+        table = rows.reindex(columns=["value", "dv01", "credit_dv01", "var", "expected_shortfall"])
+        return table.groupby(labels).sum(min_count=1).sort_values(["var", "dv01"], key=abs, ascending=False)
+
+    @property
+    def books(self) -> pd.DataFrame | None:
+        """`by("book")`, in the order that they were given; None for a single book."""
+        names = list(self._resolved.portfolio.books)
+        return self.by("book").reindex(names) if names else None
+
+    @cached_property
+    def what_if(self) -> pd.DataFrame | None:
+        """The first book alone as `before`, all of them as `after`, and the `change`; None for a single book.
+
+        The rows are `value`, `duration`, `spread_duration`, `dv01` and each key rate's, the chosen `var` and
+        `expected_shortfall`, and each episode. With a benchmark there are `tracking_error_bp` and `active_duration`.
+        """
+        if not self._resolved.portfolio.books:
+            return None
+        with quietly():
+            first = first_book_alone(self._losses)
+            active = self.active and active_risk(first.resolved, self.active.benchmark, self._histories)
+            table = pd.DataFrame(
+                {"before": self._figures(first, active), "after": self._figures(self._losses, self.active)}
+            )
+        return table.assign(change=table["after"] - table["before"]).rename_axis("measure")
 
     @cached_property
     def walk(self) -> pd.DataFrame:
@@ -314,6 +359,13 @@ class Risk(Result):
 
     def _exposure_views(self, fitted: bool) -> tuple[pd.DataFrame, list[str]]:
         return exposure_views(self.exposures, self._resolved, lambda: self._losses.hjm, self._in_dollars, fitted)
+
+    def _figures(self, losses: Losses, active: ActiveRisk | None) -> dict[str, float]:
+        figures = sensitivities_of(losses.resolved, self.exposures.key_rate_dv01.index.to_numpy())
+        if (loss := losses.by_method([self.method])[0].get(self.method)) is not None:
+            figures["var"], figures["expected_shortfall"] = loss.at(self.level)
+        figures |= dict(episode_table(losses.resolved, losses.exposure)["change"])
+        return figures | ({} if active is None else dict(active.measures[["tracking_error_bp", "active_duration"]]))
 
     def _offset(self) -> list[str]:
         sources = self.sources

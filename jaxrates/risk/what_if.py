@@ -1,0 +1,52 @@
+"""The first of several books, beside all of them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display import text
+from jaxrates.holdings.books import only_book
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.tenors import tenor_label
+from jaxrates.risk.losses import Losses
+from jaxrates.valuation.netted import per_value
+from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.resolved import ResolvedBook
+
+_IN_YEARS = ("duration", "spread_duration", "active_duration")
+
+
+def first_book_alone(losses: Losses) -> Losses:
+    """In the same market, by the same method."""
+    whole = losses.resolved
+    first = only_book(whole.portfolio, next(iter(whole.portfolio.books)))
+    return replace(losses, resolved=resolve_portfolio(first, whole.data, whole.curve, may_be_empty=True), _known={})
+
+
+def sensitivities_of(resolved: ResolvedBook, keys: np.ndarray) -> dict[str, float]:
+    total, credit = resolved.measures.sum(), resolved.credit_dv01.sum()
+    in_years = per_value(total["value"], resolved.size) / BASIS_POINT
+    return {
+        "value": total["value"],
+        "duration": total["effective_dv01"] * in_years,
+        "spread_duration": credit * in_years,
+        "dv01": total["dv01"],
+        **resolved.key_rate_dv01(keys).rename(tenor_label).add_prefix("dv01_"),
+    }
+
+
+def shown_what_if(table: pd.DataFrame) -> pd.DataFrame:
+    """For people: as text, and without the rows that are zero on both sides."""
+    table = table[table[["before", "after"]].fillna(0.0).abs().max(axis=1) > 5e-3]
+    rows = {name: [_shown(str(name), figure, row.abs().max()) for figure in row] for name, row in table.iterrows()}
+    shown = pd.DataFrame.from_dict(rows, "index", columns=table.columns).rename_axis("measure")
+    return shown.rename(lambda name: name.replace("_", " ").replace("dv01", "DV01").replace("var", "VaR"))
+
+
+def _shown(name: str, figure: float, largest: float) -> str:
+    if np.isnan(figure):
+        return "-"
+    if name in _IN_YEARS or name.endswith("_bp"):
+        return f"{figure:z,.{2 if name in _IN_YEARS else 0}f}"
+    return text.money(figure, largest)
