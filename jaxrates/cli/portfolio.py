@@ -161,7 +161,7 @@ class PortfolioFile:
             refuse_flags(f"{name}_sheet", f"{name}_date", unless=path, because=f"there is no --{name} FILE")
             if path == "":
                 raise InputError(f"--{name} is empty. Name a file, or leave the flag out.")
-        given = {name: HoldingsFile(*file) for name, file in others.items() if file[0]}
+        given = {name: HoldingsFile(*file, by_weight=name == "benchmark") for name, file in others.items() if file[0]}
         files = [HoldingsFile(path, sheet, date) for path, sheet in zip_longest(paths, sheets)]
         with as_flags({"sheet": " or ".join(f"--{name}-sheet" for name in ("portfolio", *given))}):
             read = read_portfolios(

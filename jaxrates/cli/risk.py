@@ -1,5 +1,5 @@
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -7,7 +7,7 @@ import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
-from jaxrates.cli.portfolio import PortfolioFile
+from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
@@ -19,6 +19,8 @@ def risk(
     positions: PortfolioFile,
     futures: FuturesFiles,
     date: Date = None,
+    benchmark: Benchmark = None,
+    benchmark_sheet: BenchmarkSheet = None,
     method: Annotated[
         Choice, flag("The VaR to lead with: filtered, historical, gaussian or hjm.", "NAME")
     ] = "filtered",
@@ -50,7 +52,8 @@ def risk(
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    book, curves = positions.read(spelling, date), yields.fit(spelling, curve, date)
+    book, beside = positions.read_beside(spelling, date, (), {"benchmark": (benchmark, benchmark_sheet, date)})
+    curves = yields.fit(spelling, curve, date)
     book = yields.with_spreads(book)
     policy = futures.fit(spelling, date) if futures.futures else None
     with progress("Measuring risk"):
@@ -72,6 +75,7 @@ def risk(
             dynamics=dynamics,
             policy=policy,
             surprise_bp=surprise_bp,
+            benchmark=beside.get("benchmark"),
         )
         refuse_flags("surprise_bp", unless=found.surprises is not None, because=found.surprise_basis.rstrip("."))
         path = found.replay(*replay.split(":")) if replay else None
@@ -106,6 +110,11 @@ def risk(
             "positions.csv": found.positions.assign(
                 **{name: cells.to_numpy() for name, cells in book.identifiers.items()}
             ),
+            "sectors.csv": found.by("sector"),
+            "issuers.csv": found.by("issuer"),
+            "books.csv": found.books,
+            "what_if.csv": found.what_if,
+            **_active_tables(found.active),
             "replay.csv": path,
             "attribution.csv": split,
             "backtest.csv": tests,
@@ -120,3 +129,14 @@ def risk(
             ),
         },
     )
+
+
+def _active_tables(active: "jr.ActiveRisk | None") -> dict[str, Any]:
+    return {
+        "active.csv": active and active.measures,
+        "active_key_rates.csv": active and active.key_rates,
+        "active_sources.csv": active and active.sources,
+        "active_sectors.csv": active and active.by("sector"),
+        "active_issuers.csv": active and active.by("issuer"),
+        "active_episodes.csv": active and active.episodes,
+    }

@@ -21,6 +21,7 @@ from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.mapping import ColumnMap, column_map, refuse_absent
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.holdings.reader.positions import Holdings, are_cash_flows, read_holdings
+from jaxrates.holdings.reader.tables import weights_as_values
 from jaxrates.io.readers.returns import returns_beside
 from jaxrates.io.tables.filings import stated_dv01
 from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
@@ -31,11 +32,12 @@ ColumnMeanings = Mapping[str, str] | str | os.PathLike[str] | list[Any] | None
 
 
 class HoldingsFile(NamedTuple):
-    """With what is said of it alone. The fields are as for `read_portfolio`."""
+    """With what is said of it alone. Those of an index may be `by_weight`; the rest is as for `read_portfolio`."""
 
     source: Any
     sheet: str | None = None
     date: DateLike | None = None
+    by_weight: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,9 @@ def read_portfolios(
     told = column_map(mapping, ignore)
     shared = {key: entry._replace(is_shared=len(files) > 1) for key, entry in told.items()}
     options = [ReadOptions(sheet=file.sheet, **spelling) for file in files]
-    reads = [_read(file.source, own, shared, file.date) for file, own in zip(files, options, strict=True)]
+    reads = [
+        _read(file.source, own, shared, file.date, file.by_weight) for file, own in zip(files, options, strict=True)
+    ]
     headers = dict.fromkeys(header for read in reads for header in read.holdings.columns.headers)
     refuse_absent(told, headers, " + ".join(read.source for read in reads))
     has_currencies = [read.holdings.positions["currency"].ne("").any() for read in reads]
@@ -184,7 +188,7 @@ def inspect_portfolio(
 
 
 @carries_warnings
-def _read(source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | None) -> _Read:
+def _read(source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | None, by_weight: bool = False) -> _Read:
     examples = bundled.example_portfolios()
     name = None
     if isinstance(source, str) and re.fullmatch(r"\w+", source) and not os.path.isfile(source):  # noqa: PTH113
@@ -197,7 +201,7 @@ def _read(source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | N
     def read(sheet: Sheet) -> Holdings:
         journal = Journal()
         try:
-            return read_holdings(sheet, options, told, asked, journal)
+            return read_holdings(sheet, options, weights_as_values(sheet, told) if by_weight else told, asked, journal)
         except InputError as problem:
             problem.columns = columns_table(journal) if journal.meanings else None
             raise

@@ -224,8 +224,8 @@ def _doubts_of_tracking(measures: pd.Series) -> list[str]:
     if max(predicted, realised) > _CLEARLY_OFF * min(predicted, realised) and realised > 0:
         doubts.append(
             f"The two funds' NAVs were {realised:.0f} bp a year apart, and today's holdings predict {predicted:.0f}. "
-            "The holdings may have changed, or they differ by a risk that is not modelled, such as a country's or a "
-            "sector's own spread."
+            "The holdings may have changed, or they differ by a risk that is not modelled, such as a country's own "
+            "spread."
         )
     return doubts
 
@@ -237,5 +237,5 @@ def _doubts_of_sectors(sectors: pd.DataFrame) -> list[str]:
         return []
     return [
         "The book and the benchmark have few sectors in common. If the files only name them differently, the active "
-        "figures by sector mean little; the totals do not depend on them."
+        "figures by sector mean little, and the part of the tracking error from sectors is too large."
     ]

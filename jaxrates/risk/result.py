@@ -14,7 +14,7 @@ from jaxrates.market.dates import DateLike, period_name, typical_spacing
 from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
-from jaxrates.risk.contributors import group_labels
+from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
 from jaxrates.risk.income import income_table, outlier_tests
 from jaxrates.risk.losses import Losses
@@ -24,8 +24,8 @@ from jaxrates.risk.replay import replay_episode
 from jaxrates.risk.shocks import Shifts
 from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, surprise_table
 from jaxrates.risk.var import METHODS, Loss
-from jaxrates.risk.views import exposure_views
-from jaxrates.risk.what_if import first_book_alone, sensitivities_of
+from jaxrates.risk.views import exposure_views, shown_views
+from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_books
 from jaxrates.valuation.exposures import Exposures, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
@@ -271,7 +271,7 @@ class Risk(Result):
         return attribute_gain(self._resolved, start)
 
     def summary(self, models: bool = False) -> str:
-        """VaR, shocks, episodes, FOMC surprises, carry and exposures.
+        """VaR and its largest contributors, active risk, episodes, shocks, FOMC surprises, carry and exposures.
 
         Args:
             models: Add the HJM VaR, and the exposures to factors and spanning bonds. Those models take time to fit.
@@ -283,30 +283,26 @@ class Risk(Result):
         by_method, var_notes = self._by_method(
             [one for one in self._order if models or one in (self.method, *_UNFITTED)]
         )
-        views = [
-            text.table(
-                f"By {view}: {rows['meaning'].iloc[0]}", rows[["exposure"]].droplevel(0).rename_axis(None), text.money
-            )
-            for view, rows in exposures.groupby("view", sort=False)
-            if len(rows) <= 16 and view not in ("quote", "swap quote")
-        ]
         losses = self._var_table(by_method).drop(columns="level")
         losses["shortfall at 97.5%"] = _shortfall_975(by_method)
         tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}"
         surprised = f"If the Fed surprised by {self._surprise.size:g} bp"
         return text.sections(
             text.facts(repr(self), headline_facts(self._resolved)),
+            *shown_books(self.books, self.what_if),
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
             text.table(f"The {self.method} VaR by source", self.sources, text.money) if len(self.sources) > 1 else None,
+            *shown_contributors(self.by("sector"), self.positions),
             "\n".join(self.assumed),
+            self.active and self.active.summary(),
             text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
             None if self.surprises is None else text.table(surprised, shown_surprises(self.surprises), text.money),
             self.surprise_basis,
             text.table("If the curve stays as it is", self.carry, text.money),
-            *views,
+            *shown_views(exposures, self._losses.curves),
             "\n".join([*view_notes, *var_notes, *([] if models else [_NOT_SHOWN])]),
         )
 

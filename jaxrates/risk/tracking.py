@@ -8,11 +8,13 @@ import pandas as pd
 from scipy.special import ndtr
 
 from jaxrates.errors import InputError
-from jaxrates.market.dates import LONG_WEEKEND_DAYS, period_name, typical_spacing
+from jaxrates.market.dates import period_name, typical_spacing
 from jaxrates.risk.losses import FEWEST_STEPS, Losses
-from jaxrates.valuation.nonrate.assumed import TRADING_DAYS_A_MONTH
+from jaxrates.valuation.benchmark import BENCHMARK
+from jaxrates.valuation.nonrate.assumed import TRADING_DAYS_A_MONTH, statistics
+from jaxrates.valuation.nonrate.exposure import Exposure
 from jaxrates.valuation.nonrate.moves import trading_days
-from jaxrates.valuation.nonrate.notes import basis_of, measured_shares, warn_of_moves
+from jaxrates.valuation.nonrate.notes import ASSUMED, basis_of, measured_shares, warn_of_moves
 from jaxrates.valuation.resolved import ResolvedBook
 
 # As long as a hedge's window.
@@ -60,13 +62,36 @@ def predicted_tracking(active: ResolvedBook) -> Tracking:
         for source, (share, alone) in loss.sources.items()
     }
     dates = past.history.dates
-    return Tracking(
+    tracking = Tracking(
         deviation=deviation,
         by_position=deviation * loss.shares(active.book)[: len(active.terms)],
         sources=pd.DataFrame.from_dict(rows, "index", columns=["part", "alone", "basis"]).rename_axis("source"),
         basis=f"The tracking error is one standard deviation a year, from the last {len(dates)} "
         f"{period_name(typical_spacing(dates))}s' moves.",
     )
+    return tracking if losses.exposure is None else _with_sectors(tracking, active.terms, losses.exposure)
+
+
+def _with_sectors(tracking: Tracking, terms: pd.DataFrame, exposure: Exposure) -> Tracking:
+    """Each sector's spreads stray from the indices, independently, as far as investment grade and high yield do from
+    their mean. An index's own moves hold its sectors', so this matters only against another book.
+    """
+    sectors, gains = terms["sector"].astype(str), pd.Series(exposure.to_own_spread)
+    gains = gains.where(sectors != "", 0.0)
+    if not gains.ne(0).groupby(terms["book"] == BENCHMARK).any().all():  # one side has none to compare
+        return tracking
+    shipped = statistics(TRADING_DAYS_A_MONTH)
+    grade, high_yield = shipped.deviation[1:3]
+    variance = 12 * (grade**2 + high_yield**2 - 2 * grade * high_yield * shipped.correlation[1, 2]) / 2
+    added = variance * (gains * gains.groupby(sectors).transform("sum")).to_numpy()
+    alone = np.sqrt(max(added.sum(), 0.0))
+    deviation = np.hypot(tracking.deviation, alone)
+    if not deviation:
+        return tracking
+    kept = tracking.deviation / deviation
+    sources = tracking.sources.assign(part=kept * tracking.sources["part"])
+    sources.loc["sectors"] = (alone**2 / deviation, alone, ASSUMED)
+    return Tracking(deviation, kept * tracking.by_position + added / deviation, sources, tracking.basis)
 
 
 def _monthly_losses(active: ResolvedBook) -> Losses:
@@ -79,14 +104,21 @@ def _monthly_losses(active: ResolvedBook) -> Losses:
 
 
 def realised_tracking(fund: pd.Series | None, benchmark: pd.Series | None, until: pd.Timestamp) -> tuple[float, int]:
-    """In decimals a year, from the returns of up to 36 whole months by that date; and how many there were."""
+    """In decimals a year, from returns over a month in the three years to that date; and how many months there were.
+
+    A month starts on every day, since the choice of one day can move the figure by a fifth.
+    """
     if fund is None or benchmark is None:
         return np.nan, 0
-    levels = pd.concat([(1 + returns).cumprod() for returns in (fund, benchmark)], axis=1, join="inner").loc[:until]
-    ends = levels.groupby(levels.index.to_period("M")).tail(1)
-    ends = ends[ends.index.days_in_month - ends.index.day <= LONG_WEEKEND_DAYS].to_period("M")
-    months = pd.period_range(end=until, periods=_REALISED_MONTHS + 2, freq="M")
-    returns = ends.reindex(months).pct_change(fill_method=None).dropna()[-_REALISED_MONTHS:]
-    if len(returns) < _FEWEST_REALISED:
+    levels = pd.concat([(1 + returns).cumprod() for returns in (fund, benchmark)], axis=1, join="inner")
+    levels = levels.loc[until - pd.DateOffset(months=_REALISED_MONTHS) : until]
+    if len(levels) < 2:
         return np.nan, 0
-    return float(np.sqrt(12) * (returns.iloc[:, 0] - returns.iloc[:, 1]).std()), len(returns)
+    days = trading_days(typical_spacing(levels.index))
+    months = round((len(levels) - 1) * days / TRADING_DAYS_A_MONTH)
+    if months < _FEWEST_REALISED:
+        return np.nan, 0
+    steps = max(round(TRADING_DAYS_A_MONTH / days), 1)
+    returns = levels.pct_change(steps)
+    monthly = (returns.iloc[:, 0] - returns.iloc[:, 1]).std() * np.sqrt(TRADING_DAYS_A_MONTH / (steps * days))
+    return float(np.sqrt(12) * monthly), months

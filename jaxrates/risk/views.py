@@ -1,6 +1,6 @@
 """A portfolio's exposure in each model's terms. Every one is a derivative of the same valuation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -9,6 +9,8 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.affine.spanning import fit_spanning, held_as_bonds
+from jaxrates.curves.history import Curves
+from jaxrates.display import text
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
@@ -23,7 +25,8 @@ from jaxrates.risk.var import segment_shares
 from jaxrates.valuation.exposures import Exposures
 from jaxrates.valuation.resolved import ResolvedBook
 
-_MEETINGS = 4
+_MEETINGS, _MOST_SHOWN = 4, 16
+_FOR_A_RISE = "gain if it rises 1 bp"
 _FITTED = ("quote", "factor", "HJM factor", "spanning bond")
 
 
@@ -63,9 +66,9 @@ def exposure_views(
         return pd.Series(0.0025 * gradient @ np.asarray(shares), [iso(date) for date in dates])
 
     views: dict[tuple[str, str], Callable[[], Any]] = {
-        ("key rate", "gain if it rises 1 bp"): lambda: -risk.key_rate_dv01.rename(tenor_label),
-        ("par yield", "gain if it rises 1 bp"): lambda: -risk.par_dv01.rename(tenor_label),
-        ("quote", "gain if it rises 1 bp"): quotes,
+        ("key rate", _FOR_A_RISE): lambda: -risk.key_rate_dv01.rename(tenor_label),
+        ("par yield", _FOR_A_RISE): lambda: -risk.par_dv01.rename(tenor_label),
+        ("quote", _FOR_A_RISE): quotes,
         ("factor", "gain for a month's standard deviation"): factors,
         ("HJM factor", "gain for a quarter's standard deviation"): hjm_factors,
         ("FOMC meeting", "gain for a lasting 25 bp surprise"): meetings,
@@ -76,7 +79,7 @@ def exposure_views(
     on_swap_curve = {"swap spread": risk.swap_spread_dv01, "swap quote": risk.swap_quote_dv01 if fitted else None}
     for view, dv01 in on_swap_curve.items():
         if dv01 is not None:
-            views[view, "gain if it rises 1 bp"] = (-dv01.rename(tenor_label)).copy
+            views[view, _FOR_A_RISE] = (-dv01.rename(tenor_label)).copy
     tables, notes = {}, []
     for (view, meaning), build in views.items():
         if view in _FITTED and not fitted:
@@ -87,3 +90,16 @@ def exposure_views(
         except InputError as problem:
             notes.append(f"No exposure by {view}: {problem}")
     return pd.concat(tables, names=["view", "name"]), notes
+
+
+def shown_views(views: pd.DataFrame, curves: Curves) -> Iterator[str]:
+    """As tables of text. Risk by tenor is shown as DV01, and a factor with its sample, as they are for a hedge."""
+    for view, rows in views.groupby("view", sort=False):
+        if len(rows) > _MOST_SHOWN or view in ("quote", "swap quote"):
+            continue
+        exposures, meaning = rows["exposure"].droplevel(0).rename_axis(None), rows["meaning"].iloc[0]
+        if meaning == _FOR_A_RISE:
+            yield text.table(f"By {view}: lost if it rises 1 bp", -exposures.to_frame("DV01"), text.money)
+        else:
+            sample = f", over all months since {curves.dates[0]:%Y-%m}" if view == "factor" else ""
+            yield text.table(f"By {view}: {meaning}{sample}", exposures.to_frame(), text.money)

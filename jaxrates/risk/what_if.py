@@ -36,6 +36,15 @@ def sensitivities_of(resolved: ResolvedBook, keys: np.ndarray) -> dict[str, floa
     }
 
 
+def shown_books(books: pd.DataFrame | None, what_if: pd.DataFrame | None) -> list[str]:
+    """As tables of text; none for a single book."""
+    if books is None or what_if is None:
+        return []
+    by_book = books[["value", "dv01", "var"]].dropna(axis=1).rename(columns={"dv01": "DV01", "var": "part of the VaR"})
+    title = f"{books.index[0]} before and after adding {text.some(books.index[1:])}"
+    return [text.table(title, shown_what_if(what_if)), text.table("By book", by_book, text.money)]
+
+
 def shown_what_if(table: pd.DataFrame) -> pd.DataFrame:
     """For people: as text, and without the rows that are zero on both sides."""
     table = table[table[["before", "after"]].fillna(0.0).abs().max(axis=1) > 5e-3]

@@ -8,6 +8,8 @@ import pandas as pd
 from jaxrates.display.text import money
 from jaxrates.errors import AssumptionWarning, DataWarning, InputError, quietly, warn
 from jaxrates.holdings.books import common_currency
+from jaxrates.holdings.issuers import issuers
+from jaxrates.holdings.matching import match_positions
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.dates import iso
 from jaxrates.market.terms import SIZES
@@ -29,11 +31,26 @@ def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketDa
     scale = _positive_value(held) / _positive_value(index)
     sold = held_terms(index).assign(book=BENCHMARK, priced_in=BENCHMARK)
     sold[list(SIZES)] *= -scale
-    terms = pd.concat([held.terms, sold], ignore_index=True)
+    terms = pd.concat(_in_the_same_words(held.terms, sold), ignore_index=True)
     credit = pd.concat([held.facts[CREDIT], index.facts[CREDIT]], ignore_index=True)
     source = f"{held.portfolio.source} less {benchmark.source}"
     portfolio = replace(held.portfolio, positions=terms, source=source, currency=currency, returns=None)
     return resolve_terms(portfolio, held.data, held.market, terms, held.indices, credit)
+
+
+def _in_the_same_words(own: pd.DataFrame, index: pd.DataFrame) -> list[pd.DataFrame]:
+    """Two publishers name issuers and sectors differently. The securities that both hold say which are the same."""
+    own_keys, index_keys = (side["key"].where(side["matched_by"] != "") for side in match_positions(own, index))
+
+    def in_the_index(labels: pd.Series) -> pd.Series:
+        """For each of the book's rows, the index's label for that security."""
+        return own_keys.map(labels.where(labels != "").groupby(index_keys).first())
+
+    own_issuers, index_issuers = (pd.Series(issuers(terms)) for terms in (own, index))
+    renamed = own_issuers.map(in_the_index(index_issuers).groupby(own_issuers).first())
+    sectors = in_the_index(index["sector"].astype(str))
+    sectors = sectors.fillna(sectors.groupby(own_issuers).transform("first")).fillna(own["sector"].astype(str))
+    return [own.assign(issuer=renamed.fillna(own["issuer"].astype(str)), sector=sectors), index]
 
 
 def _on_the_same_date(benchmark: Portfolio, held: ResolvedBook, histories: MarketData) -> ResolvedBook:

@@ -13,7 +13,7 @@ from jaxrates.errors import InputError
 from jaxrates.holdings.reader.as_of import date_in_lines
 from jaxrates.holdings.reader.cells import STARTS_LIKE_A_NUMBER
 from jaxrates.holdings.reader.journal import Journal
-from jaxrates.holdings.reader.mapping import ColumnMap, key_of, map_flag
+from jaxrates.holdings.reader.mapping import ColumnMap, Told, key_of, map_flag
 from jaxrates.holdings.reader.meanings import IGNORE, candidates
 from jaxrates.holdings.reader.recognise import NAMES, SIZES, VALUES, header_meanings, is_layout
 from jaxrates.io.tables.numbers import is_missing
@@ -208,11 +208,24 @@ def _places(later: _Block, first: _Block, names: list[str]) -> dict[int, int]:
     return places
 
 
-def not_a_portfolio(sheet: Sheet, told: ColumnMap) -> InputError:
+def _likeliest_header(sheet: Sheet, told: ColumnMap) -> list[str]:
     def merit(row: np.ndarray) -> tuple[int, int]:
         return len(header_meanings(list(row), told)), int((row != "").sum())
 
-    header = [text for text in max(sheet.head[:40], key=merit, default=[]) if text]
+    return [text for text in max(sheet.head[:40], key=merit, default=[]) if text]
+
+
+def weights_as_values(sheet: Sheet, told: ColumnMap) -> ColumnMap:
+    """An index that lists no amounts is still known up to its scale, by its one column of weights."""
+    header = _likeliest_header(sheet, told)
+    weights = [text for text in header if header_meanings([text], told) == {"weight"}]
+    if len(weights) != 1 or header_meanings(header, told) & {*SIZES, *VALUES}:
+        return told
+    return {**told, key_of(weights[0]): Told(weights[0], "dirty value", "dirty value (units)", False, True)}
+
+
+def not_a_portfolio(sheet: Sheet, told: ColumnMap) -> InputError:
+    header = _likeliest_header(sheet, told)
     unknown = [text for text in header if not candidates(text) and key_of(text) not in told]
     lacking = "name" if header_meanings(header, told) & {*SIZES, *VALUES} else "face"
     remedy = f" Say what a column is with, for example, {map_flag(unknown[0][:60], lacking)}." if unknown else ""
