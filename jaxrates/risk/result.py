@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
-from jaxrates.errors import one_of
+from jaxrates.errors import one_of, quietly
 from jaxrates.market.dates import DateLike, period_name, typical_spacing
+from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
+from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
 from jaxrates.risk.income import income_table, outlier_tests
 from jaxrates.risk.losses import Losses
@@ -22,13 +24,16 @@ from jaxrates.risk.replay import replay_episode
 from jaxrates.risk.shocks import Shifts
 from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, surprise_table
 from jaxrates.risk.var import METHODS, Loss
-from jaxrates.risk.views import exposure_views
+from jaxrates.risk.views import exposure_views, shown_views
+from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_books
 from jaxrates.valuation.exposures import Exposures, headline_facts
+from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
 from jaxrates.valuation.nonrate.notes import MEASURED, basis_of, credit_notes, held_constant, measured_shares
 from jaxrates.valuation.positions import key_rate_table
 from jaxrates.valuation.resolved import ResolvedBook
 
+RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book"]
 _OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
 _UNFITTED = ("filtered", "historical", "gaussian")
 _CLEARLY_LOWER = 0.98
@@ -47,6 +52,7 @@ class Risk(Result):
         level: Of the VaR, in decimals.
         horizon: Of the VaR, in steps of the history.
         tier1: The capital that `outliers` tests against.
+        active: The book against its benchmark; None if it was given none.
         warnings: What deserves a look, here or in anything that this was made from.
     """
 
@@ -62,7 +68,9 @@ class Risk(Result):
     _surprise: Surprise = field(repr=False)
     horizon: int = 1
     tier1: float | None = None
+    active: ActiveRisk | None = None
     warnings: tuple[str, ...] = ()
+    _histories: MarketData | None = field(default=None, repr=False)
     _dynamic: Loss | None = field(default=None, repr=False)
     _posterior: PosteriorLoss | None = field(default=None, repr=False)
 
@@ -175,6 +183,43 @@ class Risk(Result):
             table.insert(3, "expected_shortfall", shortfall)
         return table
 
+    def by(self, column: RiskGrouping = "sector") -> pd.DataFrame:
+        """Value and risk by group, with the largest part of the VaR first.
+
+        Args:
+            column: What to group by.
+
+        Returns:
+            In money: `value`, `dv01`, `credit_dv01`, and its part of the chosen `var` and `expected_shortfall`.
+        """
+        labels = group_labels(self._resolved.terms, one_of("column", column, get_args(RiskGrouping)))
+        rows = self.positions.reset_index(drop=True).assign(credit_dv01=self._resolved.credit_dv01)
+        table = rows.reindex(columns=["value", "dv01", "credit_dv01", "var", "expected_shortfall"])
+        return table.groupby(labels).sum(min_count=1).sort_values(["var", "dv01"], key=abs, ascending=False)
+
+    @property
+    def books(self) -> pd.DataFrame | None:
+        """`by("book")`, in the order that they were given; None for a single book."""
+        names = list(self._resolved.portfolio.books)
+        return self.by("book").reindex(names) if names else None
+
+    @cached_property
+    def what_if(self) -> pd.DataFrame | None:
+        """The first book alone as `before`, all of them as `after`, and the `change`; None for a single book.
+
+        The rows are `value`, `duration`, `spread_duration`, `dv01` and each key rate's, the chosen `var` and
+        `expected_shortfall`, and each episode. With a benchmark there are `tracking_error_bp` and `active_duration`.
+        """
+        if not self._resolved.portfolio.books:
+            return None
+        with quietly():
+            first = first_book_alone(self._losses)
+            active = self.active and active_risk(first.resolved, self.active.benchmark, self._histories)
+            table = pd.DataFrame(
+                {"before": self._figures(first, active), "after": self._figures(self._losses, self.active)}
+            )
+        return table.assign(change=table["after"] - table["before"]).rename_axis("measure")
+
     @cached_property
     def walk(self) -> pd.DataFrame:
         """By date: each method's VaR from earlier data alone, and the `gain` that followed at fixed maturities.
@@ -226,7 +271,7 @@ class Risk(Result):
         return attribute_gain(self._resolved, start)
 
     def summary(self, models: bool = False) -> str:
-        """VaR, shocks, episodes, FOMC surprises, carry and exposures.
+        """VaR and its largest contributors, active risk, episodes, shocks, FOMC surprises, carry and exposures.
 
         Args:
             models: Add the HJM VaR, and the exposures to factors and spanning bonds. Those models take time to fit.
@@ -238,30 +283,26 @@ class Risk(Result):
         by_method, var_notes = self._by_method(
             [one for one in self._order if models or one in (self.method, *_UNFITTED)]
         )
-        views = [
-            text.table(
-                f"By {view}: {rows['meaning'].iloc[0]}", rows[["exposure"]].droplevel(0).rename_axis(None), text.money
-            )
-            for view, rows in exposures.groupby("view", sort=False)
-            if len(rows) <= 16 and view not in ("quote", "swap quote")
-        ]
         losses = self._var_table(by_method).drop(columns="level")
         losses["shortfall at 97.5%"] = _shortfall_975(by_method)
         tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}"
         surprised = f"If the Fed surprised by {self._surprise.size:g} bp"
         return text.sections(
             text.facts(repr(self), headline_facts(self._resolved)),
+            *shown_books(self.books, self.what_if),
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
             text.table(f"The {self.method} VaR by source", self.sources, text.money) if len(self.sources) > 1 else None,
+            *shown_contributors(self.by("sector"), self.positions),
             "\n".join(self.assumed),
+            self.active and self.active.summary(),
             text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
             None if self.surprises is None else text.table(surprised, shown_surprises(self.surprises), text.money),
             self.surprise_basis,
             text.table("If the curve stays as it is", self.carry, text.money),
-            *views,
+            *shown_views(exposures, self._losses.curves),
             "\n".join([*view_notes, *var_notes, *([] if models else [_NOT_SHOWN])]),
         )
 
@@ -314,6 +355,13 @@ class Risk(Result):
 
     def _exposure_views(self, fitted: bool) -> tuple[pd.DataFrame, list[str]]:
         return exposure_views(self.exposures, self._resolved, lambda: self._losses.hjm, self._in_dollars, fitted)
+
+    def _figures(self, losses: Losses, active: ActiveRisk | None) -> dict[str, float]:
+        figures = sensitivities_of(losses.resolved, self.exposures.key_rate_dv01.index.to_numpy())
+        if (loss := losses.by_method([self.method])[0].get(self.method)) is not None:
+            figures["var"], figures["expected_shortfall"] = loss.at(self.level)
+        figures |= dict(episode_table(losses.resolved, losses.exposure)["change"])
+        return figures | ({} if active is None else dict(active.measures[["tracking_error_bp", "active_duration"]]))
 
     def _offset(self) -> list[str]:
         sources = self.sources
