@@ -25,7 +25,7 @@ from jaxrates.cli import (
     span,
     value,
 )
-from jaxrates.cli.command import command
+from jaxrates.cli.command import OnceOnly, command
 from jaxrates.cli.process import collect_garbage_rarely
 
 app = typer.Typer(
@@ -37,18 +37,20 @@ app = typer.Typer(
 )
 
 
-def _add(group: typer.Typer, *functions: Callable[..., None]) -> typer.Typer:
+def _add(group: typer.Typer, path: str, *functions: Callable[..., None]) -> typer.Typer:
     for function in functions:
-        group.command()(command(function))
+        writes_tables = function is not download.download
+        group.command(cls=OnceOnly)(command(function, f"{path} {function.__name__}", writes_tables))
     return group
 
 
 def _family(name: str, about: str, *functions: Callable[..., None]) -> None:
-    app.add_typer(_add(typer.Typer(help=about, no_args_is_help=True), *functions), name=name)
+    app.add_typer(_add(typer.Typer(help=about, no_args_is_help=True), f"jaxrates {name}", *functions), name=name)
 
 
 _add(
     app,
+    "jaxrates",
     report.report,
     inspect.inspect,
     value.value,

@@ -5,15 +5,18 @@ import functools
 import inspect
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from jaxrates.cache.folders import use_cache
+from jaxrates.cli.destination import WORKBOOK, destination_of
 from jaxrates.cli.process import compile_short_loops_whole, drop_unreadable_entry
-from jaxrates.cli.terminal import tell
+from jaxrates.cli.terminal import Run, running, tell
 from jaxrates.errors import InputError, JaxratesError, JaxratesWarning
 from jaxrates.io.tables.hints import track_hints
 from jaxrates.keywords import as_flags
@@ -27,6 +30,42 @@ RENAMED = {
     "real=False": "--nominal",
     "net=False": "--ratio",
 }
+# Repeatable, as NAME=VALUE, but each name takes one value.
+_SETTINGS = ("--prior", "--timezone", "--stamps")
+_EXCEL = inspect.Parameter(
+    "excel",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[
+        bool, typer.Option("--excel", help=f"Also write {WORKBOOK}. For a workbook alone, give --out NAME.xlsx.")
+    ],
+)
+
+
+class OnceOnly(TyperCommand):
+    """Refuses a flag given twice unless it is repeatable, where the parser would keep the last without a word."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        if not ctx.resilient_parsing and "help" not in values:
+            for option, times in Counter(given).items():
+                if problem := _repetition(option, times, values[option.name]):
+                    tell(problem, "Error")
+                    raise typer.Exit(2)
+        return super().parse_args(ctx, args)
+
+
+def _repetition(option: Any, times: int, values: Any) -> str | None:
+    if times == 1:
+        return None
+    flag = " or ".join([option.opts[0], *option.secondary_opts])
+    if not option.multiple:
+        return f"{flag} is given {'twice' if times == 2 else f'{times} times'}, and only one can be used. Give it once."
+    if flag in _SETTINGS:
+        names = Counter(value.rpartition("=")[0].strip() for value in values)
+        for name in (name for name, count in names.items() if count > 1):
+            return f"{flag} is given more than once for {name or 'all files'}, and only one can be used. Give it once."
+    return None
 
 
 def refuse_flags(*names: str, unless: object = False, because: str) -> None:
@@ -37,8 +76,11 @@ def refuse_flags(*names: str, unless: object = False, because: str) -> None:
         raise InputError(f"{flag} does not apply: {because}. Leave it out.")
 
 
-def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Each dataclass parameter becomes a flag per field, and a `JaxratesError` one message with exit code 2."""
+def command(function: Callable[..., None], title: str, writes_tables: bool) -> Callable[..., None]:
+    """Each dataclass parameter becomes a flag per field, and a `JaxratesError` one message with exit code 2.
+
+    A command that `writes_tables` gains --excel. Its own `out` is always a folder, or None.
+    """
     own = inspect.signature(function).parameters
     groups: dict[str, Any] = {
         name: item.annotation for name, item in own.items() if dataclasses.is_dataclass(item.annotation)
@@ -47,7 +89,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         flag.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name, item in own.items()
         for flag in (inspect.signature(groups[name]).parameters.values() if name in groups else [item])
-    ]
+    ] + ([_EXCEL] if writes_tables else [])
 
     @functools.wraps(function)
     def run(**values: Any) -> None:
@@ -58,6 +100,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")
+        excel = values.pop("excel", False)
+        out = values.pop("out")
+        arguments = list(values.values())
         grouped = {
             name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
             for name, group in groups.items()
@@ -65,7 +110,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         with warnings.catch_warnings(), as_flags(RENAMED):
             _print_warnings_plainly()
             try:
-                function(**grouped, **values)
+                destination = destination_of(out, excel, arguments, writes_tables)
+                running.set(Run(title, destination))
+                function(**grouped, **values, out=destination.folder)
             except JaxratesError as problem:
                 tell(str(problem), "Error")
                 raise typer.Exit(2) from None

@@ -6,7 +6,7 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.inputs import Out, Spelling, flag
 from jaxrates.cli.portfolio import Currency, Ignore, Map
-from jaxrates.cli.terminal import finish, tell
+from jaxrates.cli.terminal import finish, record, tell
 from jaxrates.errors import InputError
 
 
@@ -30,6 +30,7 @@ def inspect(
     except InputError as problem:
         # What is known so far is the start of the map that will settle it.
         if (columns := problem.columns) is not None:
+            record(str(problem), "Error")
             finish(
                 shown_columns(columns), out, lambda: {"columns.csv": columns, "rows.csv": None, "portfolio.csv": None}
             )

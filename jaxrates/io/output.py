@@ -7,7 +7,7 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,10 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
 
 
+def heading_of(name: Any) -> Any:
+    return f"{name:.10g}" if isinstance(name, float) else name
+
+
 def csv_bytes(table: pd.DataFrame | pd.Series) -> bytes:
     """UTF-8 with ISO dates. A named index becomes the first column."""
     frame = pd.DataFrame(table)
@@ -31,7 +35,7 @@ def csv_bytes(table: pd.DataFrame | pd.Series) -> bytes:
     for name in frame.columns:
         if frame[name].dtype.kind not in "fiubM":
             frame[name] = frame[name].map(_as_text)
-    frame.columns = [f"{name:.10g}" if isinstance(name, float) else _as_text(name) for name in frame.columns]
+    frame.columns = [heading_of(_as_text(name)) for name in frame.columns]
     if frame.shape[1] > 1 and frame.dtypes.iloc[0].kind == "M" and set(frame.dtypes.iloc[1:]) == {np.dtype(float)}:
         return frame.iloc[:0].to_csv(index=False, lineterminator="\n").encode() + _dated_numbers(frame)
     return frame.to_csv(index=False, float_format="%.15g", date_format="%Y-%m-%d", lineterminator="\n").encode()

@@ -1,1 +1,1 @@
-"""Results laid out as one HTML page."""
+"""Results laid out as one HTML page, or as a workbook."""
