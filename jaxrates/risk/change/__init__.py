@@ -1,0 +1,1 @@
+"""Why a fund is worth more or less than in an earlier file of its holdings."""

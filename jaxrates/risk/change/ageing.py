@@ -1,0 +1,129 @@
+"""The earlier holdings on the later date, had nobody traded and no spread moved. Figures are by position."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrates.instruments.block import REAL, RatePath
+from jaxrates.instruments.callable.model import Callables
+from jaxrates.instruments.mortgage.model import Pools
+from jaxrates.market.coupons import coupon_periods
+from jaxrates.market.terms import has_matured
+from jaxrates.numerics.kernels import kernel
+from jaxrates.risk.change.resolve import Pair, quotient
+from jaxrates.risk.curve_move import SHAPES, CurveMove
+from jaxrates.risk.passage import after_path, path_since, quoted_discounts, time_value
+from jaxrates.valuation.book import Book, only_parts, uses_curve
+from jaxrates.valuation.layout import Part
+from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.scenarios import on_discounts
+
+_outstanding = kernel(Pools.outstanding)
+
+
+class Aged(NamedTuple):
+    """
+    Attributes:
+        gains: By source. They add up to `value` and `cash`, less the model's value at the start.
+        value: On the later market. A linker on real yields has had no inflation.
+        cash: Paid, or owed and no longer in the price.
+        left: The share of the face that the models leave outstanding.
+    """
+
+    gains: dict[str, np.ndarray]
+    value: np.ndarray
+    cash: np.ndarray
+    left: np.ndarray
+
+
+def age_holdings(pair: Pair, move: CurveMove) -> Aged:
+    earlier, start, end = pair.earlier, pair.earlier.resolved.market, pair.later.resolved.market
+    path = path_since(start, pair.later.resolved.data.curves)
+    book, cash = after_path(_without_unused_rights(pair, path), path)
+    gains = time_value(start, earlier.model_values, book, cash)
+    value = earlier.model_values + sum(gains.values()) - cash
+
+    # A file's spread is over semiannual yields, so it is those that it is held over as they move.
+    book = _with_blocks(book, lambda part: part.block.shifted(move.parallel, 0.0))
+    at_end = quoted_discounts(book, end)
+    steps = move.discounts(np.asarray(book.times), quoted_discounts(book, start), at_end)
+    states = {shape: on_discounts(book, step[None]) for shape, step in zip(SHAPES, steps, strict=True)}
+    state = on_discounts(book, at_end[None])
+    if earlier.resolved.has_swap_curve:
+        states["swap_spread"] = state
+    if uses_curve(book, REAL):
+        real = {book.layout.key(REAL): end.real(np.asarray(book.times))[None]}
+        states["inflation"] = state = state._replace(discounts=state.discounts | real)
+    if earlier.resolved.volatility is not None:
+        states["volatility"] = state._replace(volatility=np.array([end.volatility.level]))
+    for source, state in states.items():
+        moved = revalue(book, state)[0]
+        gains[source] = moved - value
+        value = moved
+
+    rows = len(earlier.terms)
+    owed, left = (part[:rows] for part in _pools_at_month_end(pair, cash))
+    owed += _ex_dividend(pair)
+    is_running = (value[:rows] != 0) | (earlier.terms["kind"] == "future")
+    face = earlier.facts["face"].abs()
+    return Aged(
+        gains={source: earlier.total(gain) for source, gain in gains.items()},
+        value=earlier.total(value[:rows] - owed),
+        cash=earlier.total(cash[:rows] + owed),
+        left=quotient(earlier.total(face * left * is_running), earlier.total(face), 1.0),
+    )
+
+
+def _with_blocks(book: Book, changed: Any) -> Book:
+    parts = tuple(part._replace(block=changed(part)) for part in book.layout.parts)
+    return replace(book, layout=replace(book.layout, parts=parts))
+
+
+def _without_unused_rights(pair: Pair, path: RatePath) -> Book:
+    """A bond that the later file still holds was not called or put, whatever the model would have done."""
+    is_still_held = pair.later.is_held[pair.earlier.position]
+
+    def changed(part: Part) -> Any:
+        block = part.block
+        if not isinstance(block, Callables):
+            return block
+        is_unused = (block.times[block.node] <= path.horizon) & is_still_held[part.positions][None]
+        return replace(block, right=np.where(is_unused, 0.0, block.right))
+
+    return _with_blocks(pair.earlier.resolved.book, changed)
+
+
+def _pools_at_month_end(pair: Pair, cash: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By slot: what pools still have to pay this month, and the share of the balance that is then left.
+
+    From the first of a month, a pool's price leaves out that month's payment.
+    """
+    owed, left = np.zeros(len(cash)), np.ones(len(cash))
+    pools = only_parts(pair.earlier.resolved.book, lambda block: isinstance(block, Pools))
+    if not pools.layout.parts:
+        return owed, left
+    later = pair.later.resolved
+    days = later.market.date.days_in_month - later.market.date.day
+    path = path_since(pair.earlier.resolved.market, later.data.curves, days + 0.5)
+    by_month_end = after_path(pools, path)[1]
+    for part in pools.layout.parts:
+        is_real = part.block.face != 0  # type: ignore[attr-defined]
+        slots = part.positions[is_real]
+        owed[slots] = (by_month_end - cash)[slots]
+        left[slots] = np.asarray(_outstanding(part.block, path, pools.layout.seen_by(part, pools.state)))[-1, is_real]
+    return owed, left
+
+
+def _ex_dividend(pair: Pair) -> np.ndarray:
+    """By row: a coupon that is still to be paid, and that has left the price since the earlier date."""
+    earlier, end = pair.earlier, pair.later.resolved.market.today
+    rows = np.flatnonzero((earlier.terms["ex_dividend"] > 0) & ~has_matured(earlier.terms, end) & earlier.is_valued)
+    owed = np.zeros(len(earlier.terms))
+    if len(rows):
+        terms = earlier.terms.iloc[rows]
+        before, after = coupon_periods(terms, earlier.resolved.market.today), coupon_periods(terms, end)
+        already = np.bincount(before.bond, before.forgone * (before.paid > pair.years + 1e-9), len(rows))
+        forgone = np.bincount(after.bond, after.forgone + 0 * after.paid, len(rows)) - already
+        owed[rows] = forgone * terms["coupon"] * earlier.facts["face"].iloc[rows]
+    return owed

@@ -1,0 +1,113 @@
+"""What two files cannot show, and when they do not look like one fund."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.steps import comparable
+from jaxrates.display.text import count, some
+from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, InputError, warn
+from jaxrates.market.dates import iso
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.terms import has_matured
+from jaxrates.risk.change.resolve import Pair, Side
+from jaxrates.risk.change.split import Split
+from jaxrates.risk.curve_move import curve_move
+
+# Shares of the gross value.
+_LEAST_IN_COMMON, _MUCH_UNPRICED, _MUCH_TRADED, _LARGE_RESIDUAL = 0.5, 0.02, 0.25, 5 * BASIS_POINT
+# With fewer positions than this, a book may well have been turned over whole.
+_FEW = 5
+
+
+def check_same_fund(pair: Pair) -> None:
+    """Cash, and what was due to mature, say nothing either way."""
+    earlier, later = pair.earlier, pair.later
+    has_ended = earlier.has(has_matured(earlier.terms, later.resolved.market.today))
+    could_stay = earlier.is_held & ~has_ended & ~earlier.of_kind("cash")
+    invested = later.is_held & ~later.of_kind("cash")
+    stayed = could_stay & (later.is_held | later.is_left_out)
+    first, second = earlier.stated.portfolio.source, later.stated.portfolio.source
+    advice = "Check that they are of one fund, and give both the same identifiers or names."
+    if not stayed.any() and min(could_stay.sum(), invested.sum()) >= _FEW:
+        raise InputError(f"{first} and {second} have no position in common. {advice}")
+    kept = _share(earlier, stayed, could_stay)
+    # What matured may have been put into anything.
+    old = _share(later, stayed, invested) + _share(earlier, has_ended)
+    if could_stay.any() and invested.any() and min(kept, old) < _LEAST_IN_COMMON:
+        warn(
+            DataWarning,
+            f"The positions that both files hold are only {kept:.0%} of the value in {first}, and "
+            f"{_share(later, stayed, invested):.0%} of that in {second}. The rest counts as trading. {advice}",
+        )
+
+
+def _share(side: Side, positions: np.ndarray, among: np.ndarray | bool = True) -> float:
+    """Of the gross value; or of their number, if they are worth nothing."""
+    gross = np.abs(side.value) * among
+    weights = gross if gross.any() else side.is_held * among
+    return float(weights[positions].sum() / (weights.sum() or 1.0))
+
+
+def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
+    earlier, later = pair.earlier, pair.later
+    gross = np.abs(earlier.value).sum()
+
+    def described(rows: np.ndarray, order: np.ndarray = earlier.value) -> str:
+        names = positions.index[rows][np.argsort(-np.abs(order[rows]), kind="stable")].unique()
+        return f"{count(rows.sum(), 'position')}, {_share(earlier, rows):.1%} of the earlier value ({some(names)})"
+
+    is_cash = (positions["status"] == "cash").to_numpy()
+    unpriced = earlier.is_held & ~pair.is_priced_twice & (split.faces.left > 0) & ~is_cash
+    if _share(earlier, unpriced & earlier.is_quoted) > _MUCH_UNPRICED:
+        warn(
+            CoverageWarning,
+            f"There is no later price for {described(unpriced)}. They are taken to be sold at their earlier spreads, "
+            "so the return LEAVES OUT any move in those, and any default.",
+        )
+    if "left_out" in split.gains:
+        rows = (split.gains["left_out"] != 0).to_numpy()
+        warn(
+            CoverageWarning,
+            f"Valued on one date and left out on the other: {described(rows)}. That change is `left_out`, and is not "
+            "in the return.",
+        )
+    has_spread = ~np.isnan(earlier.spread) & pair.is_priced_twice
+    if (rows := has_spread & (earlier.is_quoted != later.is_quoted)).any():
+        warn(DataWarning, f"Priced in only one file, so that their spreads are in the residual: {described(rows)}.")
+    if (rows := split.faces.is_guessed).any():
+        warn(
+            AssumptionWarning,
+            f"The faces do not tell trades from paydowns or indexation for {described(rows)}. Pools pay down as "
+            "modelled, linkers grow as the earlier market implied, and the rest is trading.",
+        )
+    bought = split.gains["trading"][~is_cash].clip(lower=0.0).sum()
+    if gross and bought > _MUCH_TRADED * gross:
+        warn(
+            AssumptionWarning,
+            f"Purchases come to {bought / gross:.0%} of the earlier value. They are taken to be made at the end, so "
+            "what they gained or lost within the period is in trading, and not in the return.",
+        )
+    residual = split.gains["residual"].to_numpy()
+    scale = gross + np.abs(earlier.face * ~earlier.is_quoted * np.isnan(earlier.spread) * ~is_cash).sum()
+    if np.abs(residual).sum() > _LARGE_RESIDUAL * scale > 0:
+        largest = positions["residual"].sort_values(key=abs, ascending=False)[:3]
+        warn(
+            DataWarning,
+            f"The positions' residuals come to {np.abs(residual).sum():,.0f} before netting, led by "
+            f"{some(f'{name} ({amount:,.0f})' for name, amount in largest.items())}. Check that the files give them "
+            "the same terms, and that a derivative's value is for the curves given.",
+        )
+    _warn_of_tenors(pair)
+
+
+def _warn_of_tenors(pair: Pair) -> None:
+    """When a tenor comes or goes, the fitted curve jumps although the market has not."""
+    before, after = pair.earlier.stated.curve, pair.later.stated.curve
+    own, alike = curve_move(before, after), curve_move(*comparable(before, after))
+    jump = np.abs(own.rises - np.interp(own.years, alike.years, alike.rises)).max()
+    if jump > BASIS_POINT:
+        warn(
+            DataWarning,
+            f"The curves of {iso(before.date)} and {iso(after.date)} are fitted to different tenors, which alone moves "
+            f"yields by up to {jump / BASIS_POINT:.0f} bp. That is in the curve's part, and the spread offsets it.",
+        )

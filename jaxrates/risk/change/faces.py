@@ -1,0 +1,88 @@
+"""What became of each position's face without a trade: paydowns, run-off and indexation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrates.instruments.block import REAL, half_year_growth
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.risk.change.resolve import Pair, quotient
+
+# Faces that changed in the same proportion to within this were scaled together.
+SAME_FACE = 1e-4
+# A fall in a pool's face is a paydown up to this share a year, or up to this multiple of the model's.
+_FASTEST_PAYDOWN, _TIMES_THE_MODEL = 0.25, 3.0
+# A change in a linker's face is indexation within these rates a year.
+_INFLATION = (-0.05, 0.15)
+
+
+class Faces(NamedTuple):
+    """By position, as multiples of the earlier face.
+
+    Attributes:
+        expected: What the models leave outstanding.
+        left: The same, but with pools as the files show them.
+        implied_index, index: The growth in a linker's index as the earlier market implied it, and as the files show it.
+        is_guessed: Whether it is a pool or a linker for which the files do not show that.
+    """
+
+    expected: np.ndarray
+    left: np.ndarray
+    implied_index: np.ndarray
+    index: np.ndarray
+    is_guessed: np.ndarray
+
+
+def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
+    """Where a file gives original faces, their factors say it. Otherwise the change in the face does, if credible."""
+    earlier, later = pair.earlier, pair.later
+    before, after = (quotient(side.face, side.total(side.terms["face"])) for side in (earlier, later))
+    has_factor = ~np.isclose(before, 1) | ~np.isclose(after, 1)
+    by_face = quotient(later.face, earlier.face) / _common_scale(pair)
+    shown = np.where(pair.is_priced_twice, np.where(has_factor, after / before, by_face), np.nan)
+    months = max(pair.years, 1 / 12)
+
+    is_pool = earlier.of_kind("mortgage")
+    least = np.minimum((1 - _FASTEST_PAYDOWN) ** months, expected**_TIMES_THE_MODEL)
+    is_paydown = is_pool & (shown <= 1 + SAME_FACE) & ((shown >= least) | has_factor)
+    runoff = earlier.mean(earlier.terms["runoff"])
+    remains = np.where(earlier.of_kind("deposit"), (1 - np.nan_to_num(runoff)) ** (np.floor(12 * pair.years) / 12), 1.0)
+    expected = expected * remains
+
+    is_linker = earlier.of_kind("linker")
+    implied = np.where(is_linker, _implied_index(pair), 1.0) if is_linker.any() else np.ones(len(shown))
+    slowest, fastest = (1 + np.array(_INFLATION)) ** months
+    # An index never stands quite still, so a face that does is the original one.
+    is_credible = (shown > slowest) & (shown < fastest) & (np.abs(shown - 1) > 1e-9)
+    is_indexed = is_linker & (is_credible | (has_factor & (shown > 0)))
+    is_unindexed = is_linker & ~is_indexed & (np.abs(shown - 1) <= 1e-9)
+    return Faces(
+        expected=expected,
+        left=np.where(is_paydown, shown, expected),
+        implied_index=implied,
+        index=np.select([is_indexed, is_unindexed], [shown, 1.0], implied),
+        is_guessed=((is_pool & ~is_paydown) | (is_linker & ~is_indexed & ~is_unindexed)) & pair.is_priced_twice,
+    )
+
+
+def _common_scale(pair: Pair) -> float:
+    """By how much the fund grew, if most of its bonds changed alike; NaN if they did not, and 1 if it has none."""
+    is_bond = pair.is_priced_twice & pair.earlier.of_kind("bond", "callable", "floater")
+    ratios = pair.later.face[is_bond] / pair.earlier.face[is_bond]
+    if not len(ratios):
+        return 1.0
+    for scale in (1.0, float(np.median(ratios))):
+        if np.isclose(ratios, scale, rtol=10 * SAME_FACE).mean() >= 0.5:
+            return scale
+    return np.nan
+
+
+def _implied_index(pair: Pair) -> np.ndarray:
+    """By the later date or by maturity: from the real curve, or else from each linker's spread to the nominal one."""
+    earlier, market = pair.earlier, pair.earlier.resolved.market
+    maturity = np.nan_to_num(earlier.mean(years_to_maturity(earlier.terms, market.today))).clip(0.0)
+    years = np.minimum(maturity, pair.years)
+    if REAL in market.curves:
+        return market.real(years) / market.government(years)
+    growth = half_year_growth(market.government(maturity), maturity)
+    return (1 + np.nan_to_num(earlier.spread) / (2 * growth)) ** (-2 * years)

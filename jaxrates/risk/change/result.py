@@ -1,0 +1,199 @@
+"""What the user holds."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display import figures, text
+from jaxrates.display.result import Result
+from jaxrates.errors import one_of
+from jaxrates.instruments.kind import derivatives
+from jaxrates.market.dates import iso
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.risk.change.split import FLOWS
+from jaxrates.risk.curve_move import SHAPES, CurveMove
+
+Grouping = Literal["sector", "kind", "issuer", "status"]
+_LISTED = 8
+# A net value under this share of the gross is no base for a return.
+_LEAST_NET = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ValueChange(Result):
+    """The result of `explain_change`. Amounts are in money, with accrued interest.
+
+    Attributes:
+        total: By source, ending with the `residual` and the `total`, which is the later value less the earlier. What
+            was earned comes first: `carry`, `roll_down`, `parallel`, `twist`, `rest_of_curve`, `spread`, and any of
+            `swap_spread`, `inflation`, `volatility`, `prepayment` and `unmodelled`. Then what went out or came in:
+            `coupons_paid`, `principal_paid`, `trading`, and any of `margin_paid` and `left_out`.
+        positions: By name, with a security's lots on one row: what it was `matched_by`, its `status`, its face, value
+            and spread on each date, and a column for each row of `total`.
+        start: The date of the earlier curve.
+        end: The date of the later curve.
+        source: The two files and the curves.
+        warnings: What deserves a look, here or in anything that this was made from.
+    """
+
+    total: pd.Series
+    positions: pd.DataFrame
+    start: pd.Timestamp
+    end: pd.Timestamp
+    source: str
+    warnings: tuple[str, ...] = ()
+    _move: CurveMove
+
+    @property
+    def earlier_value(self) -> float:
+        """The fund's, at the start."""
+        return float(self.positions["earlier_value"].sum())
+
+    @property
+    def later_value(self) -> float:
+        """The fund's, at the end."""
+        return float(self.positions["later_value"].sum())
+
+    @property
+    def gain(self) -> float:
+        """What the earlier holdings made, with what they paid out and without trading."""
+        return float(self.total[self._earned].sum())
+
+    @property
+    def bp(self) -> pd.Series:
+        """`total` in bp of the earlier value's size. NaN if that is next to nothing, as for a book of swaps."""
+        return (self.total / self._base / BASIS_POINT).rename("bp")
+
+    @property
+    def return_bp(self) -> float:
+        """`gain` in bp of the same: the holdings' total return over the period."""
+        return self.gain / self._base / BASIS_POINT
+
+    @property
+    def parallel_bp(self) -> float:
+        """The mean rise in the zero yields at 2, 5, 10, 20 and 30 years."""
+        return self._move.parallel / BASIS_POINT
+
+    @property
+    def twist_bp(self) -> float:
+        """The steepening from the first of those to the last, along the line that best fits their rises."""
+        return self._move.twist / BASIS_POINT
+
+    @property
+    def curve_move(self) -> str:
+        """Those two, in a sentence."""
+        return str(self._move)
+
+    def by(self, column: Grouping = "sector") -> pd.DataFrame:
+        """The change by group, with the largest gain or loss first.
+
+        Args:
+            column: What to group by.
+
+        Returns:
+            A row for each group: its number of `positions`, both values, and each source in money; then its `gain`
+            without trading, and that as a `contribution_bp` to the fund's return.
+        """
+        column = one_of("column", column, get_args(Grouping))
+        groups = self.positions.groupby(self.positions[column].replace("", "none given").to_numpy())
+        table = groups[["earlier_value", "later_value", *self.total.index]].sum().rename_axis(column)
+        table.insert(0, "positions", groups.size())
+        table["gain"] = table[self._earned].sum(axis=1)
+        table["contribution_bp"] = table["gain"] / self._base / BASIS_POINT
+        return table.sort_values("gain", key=abs, ascending=False, kind="stable")
+
+    def summary(self) -> str:
+        """The return, its sources, the way from one value to the other, and the largest sectors, as text."""
+        statuses = self.positions["status"].value_counts()
+        has_base = not np.isnan(self._base)
+        facts = {
+            f"Value on {iso(self.start)}": text.money(self.earlier_value),
+            f"Value on {iso(self.end)}": text.money(self.later_value),
+            "Gain without trading": text.money(self.gain) + (f", or {self.return_bp:,.1f} bp" if has_base else ""),
+            "Curve": self.curve_move,
+            "Positions": ", ".join(f"{number:,} {status}" for status, number in statuses.items()),
+        }
+        steps = self._steps().to_frame("money").rename_axis(None)
+        if has_base:
+            steps["bp"] = steps["money"] / self._base / BASIS_POINT
+        is_unpriced = self.positions["earlier_spread_bp"].isna().all()
+        return text.sections(
+            text.facts(repr(self), facts),
+            text.table("By source", steps, {"money": text.money, "bp": ",.1f"}),
+            self._largest("sector"),
+            "No spread is solved from a price in the earlier file, so none can be seen to move."
+            if is_unpriced
+            else None,
+        )
+
+    def plot(self) -> figures.Figure:
+        """A waterfall of the gain by source. Payments and trading, which can dwarf it, are left out."""
+        has_base = not np.isnan(self._base)
+        steps = self._steps()[: len(self._earned) + 1] / (self._base * BASIS_POINT if has_base else 1.0)
+        blue, orange, *_, grey, _ = figures.COLOURS
+        waterfall = {
+            "type": "waterfall",
+            "x": list(steps.index),
+            "y": steps.to_numpy(),
+            "measure": ["relative"] * (len(steps) - 1) + ["total"],
+            "text": [f"{round(step, 1) + 0.0:,.1f}" if has_base else text.short_money(step) for step in steps],
+            "textposition": "outside",
+            "cliponaxis": False,
+            "hoverinfo": "x+text",
+            "increasing": {"marker": {"color": blue}},
+            "decreasing": {"marker": {"color": orange}},
+            "totals": {"marker": {"color": grey}},
+            "connector": {"line": {"color": "#aab2ba", "width": 1}},
+        }
+        return figures.figure(
+            [waterfall],
+            title=f"Gain by source, {iso(self.start)} to {iso(self.end)}",
+            x="",
+            y="bp of the earlier value" if has_base else "Money",
+            source=self.source,
+            showlegend=False,
+            hovermode="closest",
+        )
+
+    def __repr__(self) -> str:
+        return f"Change in value from {self.source}"
+
+    @property
+    def _earned(self) -> list[str]:
+        return [source for source in self.total.index if source not in (*FLOWS, "total")]
+
+    @property
+    def _base(self) -> float:
+        values = self.positions["earlier_value"]
+        has_assets = values[~self.positions["kind"].isin(derivatives())].any()
+        net = abs(values.sum())
+        return float(net) if has_assets and net > _LEAST_NET * values.abs().sum() else np.nan
+
+    def _steps(self) -> pd.Series:
+        """`total` in a reader's order and words, with the gain as a subtotal."""
+        flows = self.total[self.total.index.isin(FLOWS)]
+        ends = pd.Series({"gain without trading": self.gain}), pd.Series({"change in value": self.total["total"]})
+        steps = pd.concat([self.total[self._earned], ends[0], flows, ends[1]])
+        return steps.rename(lambda source: source.replace("roll_", "roll-").replace("_", " ").capitalize())
+
+    def _largest(self, column: Grouping) -> str | None:
+        groups = self.by(column)
+        if len(groups) < 2:
+            return None
+        table = pd.DataFrame(
+            {
+                "carry and roll": groups["carry"] + groups["roll_down"],
+                "curve": groups[list(SHAPES)].sum(axis=1),
+                "spread": groups["spread"],
+            }
+        )
+        table["other"] = groups["gain"] - table.sum(axis=1)
+        table["gain"] = groups["gain"]
+        if len(table) > _LISTED + 1:
+            rest = table[_LISTED:].sum().to_frame(f"{len(table) - _LISTED:,} more").T
+            table = pd.concat([table[:_LISTED], rest]).rename_axis(column)
+        if np.isnan(self._base):
+            return text.table(f"By {column}", table, text.money_in(table))
+        return text.table(f"By {column}, in bp of the whole earlier value", table / self._base / BASIS_POINT, ",.1f")
