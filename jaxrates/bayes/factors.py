@@ -270,7 +270,8 @@ def _key_rate_gains(
     resolved: ResolvedBook, using: Tenors | Portfolio | None, keys: np.ndarray
 ) -> tuple[np.ndarray, pd.Index]:
     """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
-    bonds = hedge_bonds(suited_tenors(resolved, keys) if using is None else using, "zero", resolved)
+    using = suited_tenors(resolved.total.times, resolved.flows.present, keys) if using is None else using
+    bonds = hedge_bonds(using, "zero", resolved)
     tools = bonds.tools.book
     each = differentiate(tools, first_order(tools, -BASIS_POINT * key_rate_moves(tools, keys)))[1:].T
     if np.linalg.matrix_rank(each) < len(each):

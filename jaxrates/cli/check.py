@@ -36,6 +36,9 @@ def check(
     refuse_flags(
         "posterior", "seed", "futures_prices", because="the check applies the hedge's trades, and needs no more of it"
     )
+    refuse_flags(
+        "benchmark", "benchmark_sheet", because="the check is of the fund's own returns, and has none of a benchmark's"
+    )
     book = positions.read(spelling, choice.date, choice.kinds)
     with as_flags({"sheet": "--returns-sheet"}):
         options = ReadOptions(sheet=returns_sheet, **asdict(spelling))

@@ -19,7 +19,7 @@ from jaxrates.cli.inputs import (
     described,
     flag,
 )
-from jaxrates.cli.portfolio import PortfolioFile
+from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from jaxrates import Curves, Portfolio
 
 _LIMITS = "Costs and limits"
+_TARGETS = "Targets"
 _COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts", "face_low", "face_high"]
 
 
@@ -42,6 +43,13 @@ class HedgeChoice:
     instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
     window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
     matrix: Matrix = "correlation"
+    target_duration: Annotated[float | None, flag("The effective duration to end at.", "YEARS", _TARGETS)] = None
+    hedge_ratio: Annotated[float | None, flag("How much of the DV01 to remove, like 70.", "PCT", _TARGETS)] = None
+    benchmark: Benchmark = None
+    benchmark_sheet: BenchmarkSheet = None
+    max_bonds: Annotated[
+        int | None, flag("The most to choose from the bonds in --using; 50 by default.", "N", _TARGETS)
+    ] = None
     cost: Annotated[
         str | None, flag("Of trading, in bp of value or notional; or like ZT=0.2,ZN=0.7.", "BP", _LIMITS)
     ] = None
@@ -65,16 +73,35 @@ class HedgeChoice:
             return ("swap",)
         return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
 
-    def fit(self, book: "Portfolio", curves: "Curves", spelling: Spelling) -> "jr.Hedge":
+    def read(self, positions: PortfolioFile, spelling: Spelling) -> tuple["Portfolio", "Portfolio | None"]:
+        """The book, and any benchmark."""
+        others = {"benchmark": (self.benchmark, self.benchmark_sheet, None)}
+        book, beside = positions.read_beside(spelling, self.date, self.kinds, others)
+        return book, beside.get("benchmark")
+
+    def fit(
+        self, book: "Portfolio", curves: "Curves", spelling: Spelling, benchmark: "Portfolio | None" = None
+    ) -> "jr.Hedge":
+        """With the `benchmark` from `read`."""
         refuse_flags("seed", unless=self.posterior, because="nothing is drawn without --posterior")
-        options = asdict(self)
+        if self.benchmark and benchmark is None:
+            raise InputError("--benchmark does not apply to this command's hedge. Leave it out.")
+        if self.hedge_ratio is not None and 0 < self.hedge_ratio <= 1:
+            raise InputError(
+                f"--hedge-ratio is in percent, so {self.hedge_ratio:g} would hedge next to nothing. For "
+                f"{self.hedge_ratio:.0%}, write {100 * self.hedge_ratio:g}."
+            )
+        options = asdict(self) | {"benchmark": benchmark}
+        del options["benchmark_sheet"]
+        options["hedge_ratio"] = None if self.hedge_ratio is None else self.hedge_ratio / 100
         options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
         options["gross_penalty_bp"] = options.pop("gross_penalty")
         if self.futures_prices:
             options["futures_prices"] = described(jr.read_futures(self.futures_prices, **asdict(spelling)))
         if self.using and (Path(self.using).is_file() or Path(self.using).suffix.lower() in (".csv", ".xlsx")):
             refuse_flags("instrument", because="--using lists the bonds themselves")
-            options["using"] = jr.read_portfolio(self.using, **asdict(spelling))
+            is_benchmark = benchmark is not None and Path(self.using).resolve() == Path(self.benchmark or "").resolve()
+            options["using"] = benchmark if is_benchmark else jr.read_portfolio(self.using, **asdict(spelling))
         return jr.fit_hedge(book, curves, **options)
 
 
@@ -98,10 +125,10 @@ def hedge(
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
-    """Measure a portfolio's rate risk and hedge it, with a backtest whenever the history allows one."""
-    book = positions.read(spelling, choice.date, choice.kinds)
+    """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
+    book, benchmark = choice.read(positions, spelling)
     curves = yields.fit(spelling, curve, choice.date)
-    found = choice.fit(yields.with_spreads(book), curves, spelling)
+    found = choice.fit(yields.with_spreads(book), curves, spelling, benchmark)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)
     finish(
@@ -110,6 +137,7 @@ def hedge(
         lambda: {
             "exposures.csv": found.exposures.measures,
             "hedge.csv": found.trades.assign(coupon=100 * found.trades["coupon"], method=found.method).filter(_COLUMNS),
+            "target.csv": found.before_after,
             "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
             "risk_left.csv": found.comparison.filter(like="risk") if found.risk.notna().any() else None,
             "marginal.csv": found.marginal,

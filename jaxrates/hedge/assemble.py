@@ -1,19 +1,21 @@
 """From the kernel's arrays to a `Hedge`, and the reasons not to take it as it stands."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import money
 from jaxrates.errors import ModelWarning, warn
+from jaxrates.hedge.arrival import Arrival
 from jaxrates.hedge.backtest import Record
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.estimate import Limits
 from jaxrates.hedge.model import CHOSEN, ROWS, HedgeOutcome
 from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name
 from jaxrates.hedge.sample import Methods
-from jaxrates.hedge.trades import marginal_risk, trade_table, variances
+from jaxrates.hedge.trades import trade_table, variances
 from jaxrates.hedge.uncertainty import HedgeIntervals
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
@@ -33,12 +35,12 @@ def assemble_hedge(
     ends: HedgeIntervals | None,
     record: Record,
     other_sources: dict[str, str],
+    marginal: Callable[[], pd.DataFrame] | None,
 ) -> Hedge:
     def risk_left(covariance: np.ndarray) -> pd.Series:
         deviations = np.sqrt(variances(covariance, today.faces)) if methods.has_history else np.nan
         return pd.Series(deviations, ROWS, name="risk")[rows]
 
-    marginal = partial(marginal_risk, today, bonds.table.index, limits, methods.chosen, bool(other_sources))
     rows, keys = ["unhedged", *methods.usable], exposures.key_rate_dv01.index
     units = today.faces[ROWS.index(methods.chosen)]
     trades = {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods.usable}
@@ -61,6 +63,30 @@ def assemble_hedge(
         cost=0.0 if limits is None else float(np.abs(units * today.sizes)[CHOSEN] @ limits.cost),
         _gross=pd.Series(np.abs(today.faces) @ today.sizes, ROWS)[rows],
         _marginal=marginal if methods.has_history else None,
+        _bonds=bonds,
+    )
+
+
+def with_target(hedge: Hedge, arrival: Arrival) -> Hedge:
+    target, gap, table = arrival.target, arrival.off_target, arrival.table.copy()
+    off_target = None
+    if hedge.risk.notna().all() and target.is_relative:
+        a_year = hedge.risk[["unhedged", hedge.method]] * np.sqrt(arrival.periods_a_year)
+        table.loc["tracking_error_bp"] = [*(a_year / hedge.exposures.value / BASIS_POINT), 0.0]
+    elif hedge.risk.notna().all():
+        off_target = pd.Series(np.sqrt(variances(gap.total_covariance, gap.faces)), ROWS)[hedge.risk.index]
+    scored = (
+        f". The error is the gain of the book and the trades, less that of {target.portfolio}, in bp of "
+        f"{'its size today' if target.is_relative else 'the size of the book'}"
+    )
+    return replace(
+        hedge,
+        target=target.words,
+        before_after=table,
+        backtest_note=hedge.backtest_note + ("" if hedge.backtest is None else scored),
+        _is_relative=target.is_relative,
+        _off_target=off_target,
+        _sampling_note=arrival.note,
     )
 
 
@@ -74,7 +100,13 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
         found.append(
             f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
         )
-    offsetting = trades["dv01"].abs().sum() / (hedge.exposures.key_rate_dv01.abs().sum() or np.inf)
+    # The trades close the gap to a target, and with none that is the whole book.
+    by_key, dv01 = hedge.exposures.key_rate_dv01.abs().sum(), hedge.exposures.dv01
+    if hedge.before_after is not None:
+        gap = hedge.before_after["before"] - hedge.before_after["target"]
+        by_key = max(by_key, gap.filter(like="key_rate").abs().sum())
+        dv01 = gap["dv01"] if abs(gap["dv01"]) > 1e-9 * by_key else 0.0
+    offsetting = trades["dv01"].abs().sum() / (by_key or np.inf)
     if not is_funded and offsetting > _HEAVY_GROSS:
         found.append(
             f"{name} trades {offsetting:.1f} times the portfolio's DV01, in legs that offset each other. Use fewer, "
@@ -92,13 +124,18 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
                 f"month{' from rates' if is_of_rates else ''} against {rmse[hedge.method]:.1f}. {advice} bonds nearer "
                 f"its maturities with {keyword('using')}."
             )
-    if hedge.risk[hedge.method] > hedge.risk["unhedged"] * _RISKIER and hedge.other_sources:
+    before, after = hedge.risk["unhedged"], hedge.risk[hedge.method]
+    # A higher duration is meant to raise it.
+    is_meant = "risk_off_target" in hedge.comparison and abs(hedge.exposures.dv01 - dv01) > abs(hedge.exposures.dv01)
+    if after > before * _RISKIER and hedge.other_sources and not is_meant:
+        cause = f"since it heeds rates alone. See {keyword('method', 'total-risk')}"
         found.append(
-            f"{name} raises the total risk, from {money(hedge.risk['unhedged'])} to {money(hedge.risk[hedge.method])} "
-            f"a {hedge.period}, since it heeds rates alone. See {keyword('method', 'total-risk')}."
+            f"{name} raises the {hedge.risk_name}, from {money(before)} to {money(after)} a {hedge.period}, "
+            f"{cause if hedge.target is None else f'in reaching {hedge.target}'}."
         )
-    if not trades["face"].any() and hedge.exposures.dv01:
-        why = "the limits allow none that helps" if is_limited else "the portfolio is smaller than one lot"
+    if not trades["face"].any() and dv01:
+        what = "portfolio" if hedge.target is None else "gap to the target"
+        why = "the limits allow none that helps" if is_limited else f"the {what} is smaller than one lot"
         found.append(f"There is nothing to trade: {why}.")
     if hedge.method == "factor" and today.curvature_unmatched:
         found.append("Curvature is left unmatched: with these bonds, matching it would more than triple the trades.")

@@ -24,7 +24,7 @@ from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import MATURED, MODELLED, ResolvedBook
 
 Instrument = Literal["zero", "par", "swap"]
-_MOST_BONDS = 24
+MOST_BONDS = 24
 _NAMES = {"zero": "zero", "par": "par bond", "swap": "swap"}
 
 
@@ -33,22 +33,34 @@ class HedgeBonds(NamedTuple):
     at par. A future's maturity is that of its cheapest bond, and it has a `lot`: the face of one contract.
 
     `contracts` are the futures, if nothing else is traded. `swaps` is the history of any swap curve that they are on.
-    `exposure` is each one's to the factors beside the curves, if they were listed.
+    `exposure` is each one's to the factors beside the curves, if they were listed. `resolved` has a row for each of
+    the positions in `tools`.
     """
 
     table: pd.DataFrame
     tools: Tools
     swaps: Curves | None
+    resolved: ResolvedBook
     assumed: tuple[str, ...] = ()
     suspicions: tuple[str, ...] = ()
     contracts: tuple[Contract, ...] = ()
     exposure: Exposure | None = None
 
 
+def unit_measures(bonds: HedgeBonds, coupons: np.ndarray) -> pd.DataFrame:
+    """Each one's `effective_dv01` and `credit_dv01`. `coupons` are those that put them at par."""
+    table = bonds.resolved.measures[["effective_dv01"]].assign(credit_dv01=bonds.resolved.credit_dv01)
+    if not bonds.tools.at_par:
+        return table
+    principal, with_coupons = np.split(table.to_numpy(), 2)
+    return pd.DataFrame(principal + coupons[:, None] * (with_coupons - principal), columns=table.columns)
+
+
 def hedge_bonds(using: Tenors | Portfolio, instrument: str, held: ResolvedBook) -> HedgeBonds:
     """In the market of what is `held`. A portfolio's own assumptions come before that one's."""
     if isinstance(using, Portfolio):
-        return _listed(using, held)
+        _refuse_too_many(len(using.positions))
+        return listed_bonds(per_unit(using, held))
     if contracts := futures_in(using, held.market.date):
         codes = [contract_code(contract) for contract in contracts]
         terms = {
@@ -61,7 +73,8 @@ def hedge_bonds(using: Tenors | Portfolio, instrument: str, held: ResolvedBook) 
             "face": 1.0,
         }
         futures = Portfolio(positions=pd.DataFrame(terms), source="the hedge futures")
-        return _listed(futures, held)._replace(contracts=contracts)
+        _refuse_too_many(len(codes))
+        return listed_bonds(per_unit(futures, held))._replace(contracts=contracts)
     return _new(np.unique(to_years(using)), one_of("instrument", instrument, _NAMES), held)
 
 
@@ -88,8 +101,11 @@ def _resolved(tools: Portfolio, held: ResolvedBook) -> ResolvedBook:
 
 
 def _refuse_too_many(count: int) -> None:
-    if count > _MOST_BONDS:
-        raise InputError(f"A hedge may use at most {_MOST_BONDS} bonds; got {count}.")
+    if count > MOST_BONDS:
+        raise InputError(
+            f"A hedge may use at most {MOST_BONDS} instruments; got {count:,}. With a target such as "
+            f"{keyword('benchmark')}, it chooses among a longer list of bonds."
+        )
 
 
 def _new(maturities: np.ndarray, instrument: str, held: ResolvedBook) -> HedgeBonds:
@@ -109,17 +125,31 @@ def _new(maturities: np.ndarray, instrument: str, held: ResolvedBook) -> HedgeBo
         pd.DataFrame(table, [f"{tenor_label(years)} {_NAMES[instrument]}" for years in maturities]),
         Tools(book, np.full(len(maturities), float(is_swap)), at_par, not is_swap),
         swap_history(resolved.data, book),
+        resolved,
         resolved.assumed,
     )
 
 
-def _listed(bonds: Portfolio, held: ResolvedBook) -> HedgeBonds:
+def per_unit(bonds: Portfolio, held: ResolvedBook) -> ResolvedBook:
+    """One unit of face of each, or one contract."""
     terms = complete_terms(bonds.positions)
-    _refuse_too_many(len(terms))
     value = terms["market_value"] / terms["face"].where(terms["face"] != 0)
-    per_unit = terms.assign(face=1.0, market_value=value, notional=np.nan)
-    resolved = _resolved(replace(bonds, positions=per_unit), held)
-    facts = resolved.facts
+    return _resolved(replace(bonds, positions=terms.assign(face=1.0, market_value=value, notional=np.nan)), held)
+
+
+def distinct_names(terms: pd.DataFrame) -> pd.Series:
+    """A name that several rows share gains its coupon and its maturity, and failing that a number."""
+    names = terms["name"].astype(str)
+    coupons = (100 * terms["coupon"]).map(" {:.4g}%".format, na_action="ignore").astype(object).fillna("")
+    due = terms["date"].dt.strftime("%Y-%m-%d").astype(object).fillna(terms["years"].map(tenor_label, "ignore"))
+    names = names.mask(names.duplicated(keep=False), (names + coupons + " " + due.fillna("")).str.strip())
+    earlier = names.groupby(names).cumcount()
+    return names.mask(earlier > 0, names + " (" + (earlier + 1).astype(str) + ")")
+
+
+def listed_bonds(resolved: ResolvedBook) -> HedgeBonds:
+    """From `per_unit`."""
+    terms, facts = resolved.terms, resolved.facts
     for row in np.flatnonzero((facts["treatment"] != MODELLED) | (terms["kind"] == "cash"))[:1]:
         fault = "has matured" if resolved.problems.get(row) == MATURED else "is no bond that can be modelled"
         raise InputError(f"The hedge bond {terms['name'][row]!r} {fault}. Remove it.")
@@ -131,9 +161,10 @@ def _listed(bonds: Portfolio, held: ResolvedBook) -> HedgeBonds:
     }
     notional = facts["lot"].fillna((terms["kind"] == "swap").astype(float)).to_numpy()
     return HedgeBonds(
-        pd.DataFrame(table).set_axis(terms["name"].tolist()),
+        pd.DataFrame(table).set_axis(distinct_names(terms).tolist()),
         Tools(collapsed_by_position(resolved.book, resolved.market, len(terms)), notional, False, not notional.any()),
         swap_history(resolved.data, resolved.book),
+        resolved,
         resolved.assumed,
         resolved.suspicions,
         exposure=exposure_of(resolved),

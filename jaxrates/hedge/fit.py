@@ -4,38 +4,36 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
 
 from jaxrates.curves.curve import Curve, key_maturities
 from jaxrates.curves.history import Curves
 from jaxrates.display.progress import progress
 from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, InputError, carries_warnings, one_of, warn
-from jaxrates.factors.estimate import MATRICES, Matrix, factor_model
+from jaxrates.factors.estimate import MATRICES, Matrix
 from jaxrates.factors.model import FACTOR_NAMES
-from jaxrates.hedge.assemble import assemble_hedge, warn_about
+from jaxrates.hedge.arrival import Arrival, before_and_after, warn_if_short
+from jaxrates.hedge.assemble import assemble_hedge, warn_about, with_target
 from jaxrates.hedge.backtest import backtest_record, plan_backtest, steps_used
 from jaxrates.hedge.bonds import HedgeBonds, Instrument, hedge_bonds
-from jaxrates.hedge.model import OPTIMISED, HedgeDate, HedgeMethod, HedgeOutcome, HedgeProblem, hedge_on_date
+from jaxrates.hedge.model import OPTIMISED, HedgeMethod
 from jaxrates.hedge.others import other_gains
-from jaxrates.hedge.resolve import MOST_KEYS, resolve_hedges
+from jaxrates.hedge.resolve import resolve_hedges
 from jaxrates.hedge.result import Hedge
-from jaxrates.hedge.sample import FURTHEST_EXTRAPOLATION, choose_methods, fewest_changes, hedge_sample
-from jaxrates.hedge.tenors import bliss_tenors, suited_tenors
-from jaxrates.hedge.trades import (
-    ByInstrument,
-    in_whole_lots,
-    trading_limits,
-)
+from jaxrates.hedge.rule import Rule
+from jaxrates.hedge.sample import FURTHEST_EXTRAPOLATION, choose_methods, fewest_changes, hedge_sample, only_optimised
+from jaxrates.hedge.sampling import sample_bonds
+from jaxrates.hedge.target import Target, choose_target
+from jaxrates.hedge.tenors import bliss_tenors, suited_tenors, tracking_tenors
+from jaxrates.hedge.trades import ByInstrument, in_whole_lots, marginal_risk, minimised, trading_limits
 from jaxrates.hedge.uncertainty import hedge_intervals
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, is_curve_for, iso
+from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
-from jaxrates.numerics.batching import map_rows, padded, take
-from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.batching import take
 from jaxrates.valuation.exposures import measure_exposures
 from jaxrates.valuation.history import swap_history
 from jaxrates.valuation.market_data import MarketData
@@ -66,15 +64,21 @@ def fit_hedge(
     futures_prices: Any = None,
     posterior: bool = False,
     seed: int = 0,
+    target_duration: float | None = None,
+    hedge_ratio: float | None = None,
+    benchmark: Portfolio | None = None,
+    max_bonds: int | None = None,
 ) -> Hedge:
-    """The trades that cancel a portfolio's rate risk, with a walk-forward backtest. Nothing after `date` is used.
+    """The trades that cancel a portfolio's rate risk or take it to a target, with a walk-forward backtest.
 
-    The risk before and after is that of the whole position, with its spreads, inflation and volatility.
+    The risk before and after is that of the whole position, with its spreads, inflation and volatility. Nothing after
+    `date` is used.
 
     Args:
         portfolio: What to hedge.
         curves: The history, or `MarketData`.
-        date: When to hedge, or a curve to hedge on. The default is the holdings' own date, or else the last.
+        date: When to hedge, or a curve to hedge on. The default is the holdings' own date, or else the benchmark's,
+            or else the last.
         using: Tenors, futures such as `"ZT,ZF,ZN,ZB,UB"`, or a portfolio that lists what may be traded. The default is
             the four or five tenors that best suit the portfolio; for the `factor` method, Bliss's. A portfolio here
             keeps its own `assuming`, and takes whatever that leaves out from the one that is hedged.
@@ -92,6 +96,11 @@ def fit_hedge(
         futures_prices: What `read_futures` reads or returns. The backtest then takes the futures' gains from these.
         posterior: Add 90% intervals for each trade and for the risk that remains, on the same window.
         seed: For the posterior's draws.
+        target_duration: The effective duration to end at, in years, with the trades paid for from cash.
+        hedge_ratio: The share of the DV01 to remove, in decimals. At 1 the hedge is the same as with no target.
+        benchmark: Holdings to match, scaled to the portfolio's value. The trades end at its effective duration, and the
+            risk is then the tracking error. With `long_only`, listed bonds are bought with the portfolio's cash.
+        max_bonds: With a target, the most to choose from a portfolio given as `using`. The default is 50.
 
     Returns:
         The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
@@ -102,24 +111,32 @@ def fit_hedge(
         >>> hedge.trades["contracts"].to_dict()
         {'ZTZ24': -14.0, 'ZFZ24': -16.0, 'ZNZ24': -43.0, 'ZBZ24': 1.0, 'UBZ24': -4.0}
     """
+    if date is None and benchmark is not None and portfolio.date is None:
+        portfolio = replace(portfolio, date=benchmark.date)
     held = resolve_portfolio(portfolio, curves, date)
     if date is None and isinstance(using, Portfolio):
         _require_one_date(using, held)
     curves, curve = held.data.curves, held.curve
     exposures = measure_exposures(held)
-    bonds = _instruments(using, method, instrument, held)
-    limits = trading_limits(bonds.table, cost_bp, cap, gross_penalty_bp, long_only)
-    reach, fewest = bonds.table["maturity"].max(), fewest_changes(bonds)
+    target = choose_target(held, target_duration, hedge_ratio, benchmark)
+    base = held if target is None else target.base
+    sampling = sample_bonds(using, held, target, max_bonds, long_only)
+    bonds = _instruments(using, method, instrument, held, target) if sampling is None else sampling.bonds
+    _check_instruments(bonds, held)
+    usual_cap = np.inf if sampling is None else sampling.most
+    limits = trading_limits(bonds.table, cost_bp, cap, gross_penalty_bp, long_only, usual_cap)
+    reach, fewest = bonds.table["maturity"].max(), fewest_changes(bonds, sampling is not None)
     if window < fewest:
         raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
-    swaps = swap_history(held.data, held.book)
+    swaps = swap_history(held.data, base.book)
     sample = hedge_sample(curves, curve.date, reach, window, [one for one in (swaps, bonds.swaps) if one is not None])
 
-    factors = _blank_loadings(curve, reach, held) if loadings is None else loadings.iloc[:, :3]
+    factors = _blank_loadings(curve, reach, base) if loadings is None else loadings.iloc[:, :3]
     has_factors = min(len(factors), len(curve.quotes)) >= (3 if loadings is None else 1)
     plan = plan_backtest(sample, bonds, curves, futures_prices)
-    others = other_gains(held, bonds, steps_used(sample, plan), sample)
-    methods = choose_methods(method, sample, fewest, has_factors, others is not None, curve.date)
+    others = other_gains(base, bonds, steps_used(sample, plan), sample)
+    offered = choose_methods(method, sample, fewest, has_factors, others is not None, curve.date)
+    methods = offered if sampling is None else only_optimised(offered, method)
     if posterior and not methods.has_history:
         raise InputError(
             f"{keyword('posterior')} needs {fewest} past changes of the curve; there are {sample.changes}."
@@ -133,19 +150,37 @@ def fit_hedge(
 
     keys, shown = factors.index.to_numpy(float), exposures.key_rate_dv01.index.to_numpy()
     dates, problem, key_changes = resolve_hedges(
-        curve, held.netted(_GRID), swaps, bonds, sample, plan, keys, shown, limits, others and others.for_kernel()
+        curve, base.netted(_GRID), swaps, bonds, sample, plan, keys, shown, limits, others and others.for_kernel()
     )
-    hedges_on = partial(_hedges_on, problem, key_changes, factors, one_of("matrix", matrix, MATRICES))
-    outcomes = hedges_on(dates, present=slice(1))
-    today = in_whole_lots(take(outcomes, 0), bonds, limits)
-    ends = hedge_intervals(hedges_on, take(dates, 0), today, limits, seed) if posterior else None
-    if "factor" in methods.usable:
-        by_factor = pd.Series(today.factor_exposures, factors.columns, name="exposure")
-        exposures = replace(exposures, factor_exposures=by_factor)
+    by_key = dates.portfolio.by_key[0]
+    if base is not held:
+        dates = dates._replace(size=np.full(len(dates.size), held.size))
+        by_key = -held.key_rate_dv01(keys).to_numpy() / BASIS_POINT
+    rule = Rule(problem, key_changes, factors, one_of("matrix", matrix, MATRICES))
+    if target is not None:
+        others = others and others.scaled(target.share)
+        rule = rule.aimed(target, others, take(dates, slice(1)), bonds, sampling, methods, sample)
+    outcomes = rule.hedges_on(dates, present=slice(1))
+    of_gap = in_whole_lots(take(outcomes, 0), bonds, limits, rule.matched_dv01)
+    today = take(rule.as_reported(take(of_gap, None), take(dates, slice(1))), 0)
+    ends = hedge_intervals(rule.reported_on, take(dates, 0), today, limits, seed) if posterior else None
+    if "factor" in offered.usable:
+        by_factor = pd.Series(by_key[: len(keys)] @ today.loadings[: len(keys)], factors.columns, name="exposure")
+        basis = f"the hedge's window: {sample.basis}" if loadings is None else "the loadings given"
+        exposures = replace(exposures, factor_exposures=by_factor, factor_basis=basis)
 
     record = backtest_record(plan, sample, window, take(outcomes, slice(1, None)), methods.usable, others)
     sources = {} if others is None else {source: basis_of(share) for source, share in others.shares.items()}
-    hedge = assemble_hedge(exposures, bonds, limits, methods, today, ends, record, sources)
+    covariance = minimised(of_gap, methods.chosen)
+    marginal = partial(marginal_risk, today, covariance, bonds.table.index, rule.best_of_each, bool(sources))
+    hedge = assemble_hedge(
+        exposures, bonds, limits, methods, today, ends, record, sources, marginal if sampling is None else None
+    )
+    if target is not None:
+        table = before_and_after(target, exposures, bonds, today, methods.chosen)
+        arrival = Arrival(target, table, of_gap, sample.periods_a_year, None if sampling is None else sampling.note)
+        hedge = with_target(hedge, arrival)
+        warn_if_short(arrival, bonds, take(outcomes, 0), methods.chosen, held.size)
     warn_about(hedge, today, is_limited=limits is not None)
     return hedge
 
@@ -160,18 +195,26 @@ def _require_one_date(using: Portfolio, held: ResolvedBook) -> None:
 
 
 def _instruments(
-    using: Tenors | Portfolio | None, method: str | None, instrument: str, held: ResolvedBook
+    using: Tenors | Portfolio | None, method: str | None, instrument: str, held: ResolvedBook, target: Target | None
 ) -> HedgeBonds:
-    curve = held.curve
-    if using is None:
-        choose = bliss_tenors if (method or "").lower() == "factor" else suited_tenors
-        using = choose(held, curve.quotes.index.to_numpy())
+    quoted = held.curve.quotes.index.to_numpy()
+    if using is None and (method or "").lower() == "factor":
+        using = bliss_tenors(held if target is None else target.base, quoted)
+    elif using is None:
+        times, present = (held.total.times, held.flows.present) if target is None else target.flows
+        choose = tracking_tenors if target is not None and target.is_relative else suited_tenors
+        using = choose(times, present, quoted)
     bonds = hedge_bonds(using, instrument, held)
     if bonds.contracts and instrument.lower() != "zero":
         raise InputError(
             f"{keyword('instrument')} does not apply: it is for tenors, and {keyword('using')} names futures. Leave "
             "it out."
         )
+    return bonds
+
+
+def _check_instruments(bonds: HedgeBonds, held: ResolvedBook) -> None:
+    curve = held.curve
     reach, longest = bonds.table["maturity"].max(), curve.quotes.index[-1]
     if reach > FURTHEST_EXTRAPOLATION * longest:
         raise InputError(
@@ -183,7 +226,6 @@ def _instruments(
         warn(CoverageWarning, beyond)
     warn(AssumptionWarning, *(doubt for doubt in bonds.assumed if doubt not in held.assumed))
     warn(DataWarning, *bonds.suspicions)
-    return bonds
 
 
 def _blank_loadings(curve: Curve, reach: float, held: ResolvedBook) -> pd.DataFrame:
@@ -191,28 +233,3 @@ def _blank_loadings(curve: Curve, reach: float, held: ResolvedBook) -> pd.DataFr
     shortest, longest = curve.quotes.index[[0, -1]]
     keys = key_maturities(shortest, max(reach, min(longest, max(20, held.book.times[-1]))))
     return pd.DataFrame(np.nan, keys, FACTOR_NAMES[: len(keys)])
-
-
-def _hedges_on(
-    problem: HedgeProblem,
-    key_changes: np.ndarray,
-    factors: pd.DataFrame,
-    matrix: Matrix,
-    dates: HedgeDate,
-    present: slice = slice(None),
-) -> HedgeOutcome:
-    """The `present` rows are of the hedge date, on which the user's own loadings apply."""
-    found = map_rows(partial(_loadings, count=factors.shape[1], matrix=matrix), dates.window, key_changes, chunk=32)
-    if factors.notna().all(axis=None):
-        found[present] = factors.to_numpy(float)
-    return map_rows(_hedge_dates, dates._replace(loadings=padded(found, MOST_KEYS, axis=1)), problem, chunk=32)
-
-
-@kernel(static=("count", "matrix"), effort="low")
-def _loadings(windows: Array, changes: Array, count: int, matrix: Matrix) -> Array:
-    return jax.vmap(lambda window: factor_model(changes, window, count=count, matrix=matrix).loadings)(windows)
-
-
-@kernel(effort="low")
-def _hedge_dates(dates: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
-    return jax.vmap(hedge_on_date, (0, None))(dates, problem)

@@ -128,7 +128,7 @@ class HedgeOutcome(NamedTuple):
 
     The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices, and
     `covariance` is of the gains of the portfolio and then of each, from rates; `total_covariance` is from all
-    sources. `sizes` are their values or notionals, and `error` is from rates.
+    sources. `sizes` are their values or notionals, `gains` what each makes next, and `error` is from rates.
     """
 
     pair: Any
@@ -137,12 +137,13 @@ class HedgeOutcome(NamedTuple):
     key_rates: Any
     faces: Any
     sizes: Any
+    gains: Any
     covariance: Any
     total_covariance: Any
     error: Any
     gross: Any
     size: Any
-    factor_exposures: Any
+    loadings: Any
     curvature_unmatched: Any
 
 
@@ -196,12 +197,13 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
         key_rates=gradients @ problem.shown_triangles,
         faces=faces,
         sizes=sizes,
+        gains=gains,
         covariance=covariance,
         total_covariance=total_covariance,
         error=date.portfolio.gain + faces @ gains - jnp.abs(faces) @ costs,
         gross=jnp.abs(faces) @ sizes,
         size=date.size,
-        factor_exposures=held.by_key @ date.loadings,
+        loadings=date.loadings,
         curvature_unmatched=gave_up,
     )
 

@@ -40,6 +40,15 @@ class OtherGains(NamedTuple):
     residual: np.ndarray
     shares: dict[str, float]
 
+    def scaled(self, share: float) -> "OtherGains":
+        """For this share of the portfolio."""
+        weights = np.append(share, np.ones(self.measured.shape[1] - 1))
+        return self._replace(
+            measured=self.measured * weights,
+            expected=self.expected * weights,
+            residual=self.residual * np.outer(weights, weights),
+        )
+
     def for_kernel(self) -> OtherRisks:
         return OtherRisks(*(padded(part, 512) for part in (self.level, self.measured + self.expected, self.residual)))
 

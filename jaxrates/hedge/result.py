@@ -10,6 +10,7 @@ import pandas as pd
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, one_of
+from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.market.dates import iso
 from jaxrates.valuation.exposures import Exposures, behind, key_rate_figure
 from jaxrates.valuation.nonrate.notes import ASSUMED, NAMES, held_constant, in_words
@@ -33,11 +34,13 @@ class Hedge(Result):
         alternatives: The trades of every method that the history allows, by `method` and `bond`.
         key_rate_dv01: Of the chosen trades.
         risk: Standard deviation of the change in value over one `period`, in the estimation window: `unhedged`, then
-            after each method. It is from all sources, and in-sample; the backtest is the fair test.
+            after each method. It is from all sources, and in-sample; the backtest is the fair test. Against a
+            benchmark it is the tracking error.
         period: The step of the changes that it was estimated on, such as `month`.
         basis: The changes that the hedge was estimated from.
         backtest: By method: `rmse_bp`, `worst_bp`, `unhedged_bp`, `mean_gross`, `months`. None if history is short.
             With `other_sources` the RMSEs include their risk, and `rates_rmse_bp` and `rates_unhedged_bp` do not.
+            With a `target`, every error is the gain less the target's.
         errors: The backtest's gain in each month, in bp, from rates and whatever else has a history.
         backtest_note: What was backtested, or why nothing was.
         warnings: What deserves a look, here or in anything that this was made from.
@@ -47,6 +50,9 @@ class Hedge(Result):
         scored_on: Where the backtest takes the hedge's gains from.
         rate_risk: As `risk`, from rates alone.
         other_sources: Those of risk beside rates, each with whether it is `measured` or `assumed`.
+        target: In words, what the trades aim at; None if they cancel everything.
+        before_after: With a target: `value`, `effective_duration`, `dv01` and each key rate's, `before` the trades,
+            `after` them and at the `target`. A benchmark adds any `credit_dv01`, and `tracking_error_bp` a year.
     """
 
     exposures: Exposures
@@ -65,9 +71,20 @@ class Hedge(Result):
     scored_on: str = "the fitted curves"
     rate_risk: pd.Series
     other_sources: dict[str, str]
+    target: str | None = None
+    before_after: pd.DataFrame | None = None
     _record: pd.DataFrame | None = field(repr=False)
     _gross: pd.Series = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
+    _bonds: HedgeBonds = field(repr=False)
+    _is_relative: bool = field(default=False, repr=False)
+    _off_target: pd.Series | None = field(default=None, repr=False)
+    _sampling_note: str | None = field(default=None, repr=False)
+
+    @property
+    def risk_name(self) -> str:
+        """What `risk` is: `risk`, `total risk` if more than rates move, or `tracking error`."""
+        return "tracking error" if self._is_relative else "total risk" if self.other_sources else "risk"
 
     @property
     def source(self) -> str:
@@ -96,29 +113,35 @@ class Hedge(Result):
     def comparison(self) -> pd.DataFrame:
         """No hedge and each method side by side: `gross`, `risk`, and the backtest's `rmse_bp` and `worst_bp`.
 
-        With `other_sources` it has `rate_risk` too.
+        With `other_sources` it has `rate_risk` too. With a target duration or a hedge ratio, `risk_off_target` is that
+        of the gain less the target's, which is what the backtest scores.
         """
         table = pd.DataFrame({"gross": self._gross / (self.exposures.size or 1.0), "risk": self.risk})
         if self.risk_interval is not None:
             table = table.join(self.risk_interval.add_prefix("risk_"))
         if self.other_sources:
             table["rate_risk"] = self.rate_risk
+        if self._off_target is not None:
+            table["risk_off_target"] = self._off_target
         tested = pd.DataFrame() if self._record is None else self._record
         return table.join(tested.reindex(columns=["rmse_bp", "worst_bp"]).astype(float)).rename_axis("method")
 
     def summary(self) -> str:
-        """The exposures, the trades, and what each method leaves, as text."""
+        """The exposures, the trades, and what each method leaves, as text. Any target and the trades come first."""
         trades = self.trades.assign(coupon=100 * self.trades["coupon"]).dropna(axis=1, how="all")
+        trades = trades[trades["face"] != 0] if self._sampling_note and trades["face"].any() else trades
         formats: dict[str, text.Format] = {"maturity": ".2f", "coupon": ".3f"}
         formats |= dict.fromkeys(("face", "value", "dv01", "face_low", "face_high"), text.money) | {"contracts": ",.0f"}
-        risk = f"{'total ' if self.other_sources else ''}risk a {self.period}"
+        risk = f"{self.risk_name} a {self.period}"
         names = {"gross": "gross / size", "risk": risk, "rmse_bp": "backtest RMSE bp", "worst_bp": "worst month bp"}
-        names |= {"rate_risk": "from rates", "left_pct": "% left"}
+        names |= {"rate_risk": "from rates", "left_pct": "% left", "risk_off_target": "off target"}
         comparison = self.comparison.rename(columns=names).dropna(axis=1, how="all")
         return text.sections(
-            self.exposures.summary(),
+            self.exposures.summary() if self.target is None else self._before_and_after(),
             text.table(f"{hedge_name(self)} (negative face: sell, or pay fixed)", trades, formats),
             f"Trading costs {text.money(self.cost)}." if self.cost else None,
+            self._sampling_note,
+            None if self.target is None else self.exposures.summary(),
             None
             if self.marginal is None
             else text.table(
@@ -130,47 +153,64 @@ class Hedge(Result):
                 "What each hedge leaves",
                 comparison,
                 dict.fromkeys(comparison, ".2f")
-                | dict.fromkeys((risk, "risk_low", "risk_high", "from rates"), text.money),
+                | dict.fromkeys((risk, "risk_low", "risk_high", "from rates", "off target"), text.money),
             ),
             None if self.risk_interval is None else "Low and high are the ends of 90% posterior intervals.",
             what_risk_covers(self),
+            None if self._off_target is None else "Off target is the risk of the gain less the target's.",
             f"Risk is one standard deviation. Based on {self.basis}.\n"
             + (self.backtest_note if self.backtest is None else f"Backtest: {self.backtest_note}."),
         )
+
+    def _before_and_after(self) -> str:
+        assert self.before_after is not None
+        table = self.before_after.dropna(how="all")
+        names = {"value": "Value", "effective_duration": "Effective duration, years", "dv01": "DV01"}
+        names |= {"credit_dv01": "Credit spread DV01", "tracking_error_bp": "Tracking error, bp a year"}
+        styles: dict[str, Callable[[float], str]] = {"value": text.money, "tracking_error_bp": "{:.1f}".format}
+        styles["effective_duration"] = lambda years: f"{round(years, 2) + 0.0:.2f}"
+        in_money = text.money_in(table.filter(like="dv01", axis=0))
+        cells = {
+            names.get(measure, measure.replace("key_rate_dv01_", "DV01 at ")): row.map(styles.get(measure, in_money))
+            for measure, row in table.iterrows()
+        }
+        title = f"{self.exposures.portfolio.source} on {iso(self.exposures.date)}, traded to {self.target}"
+        return text.table(title, pd.DataFrame(cells).T)
 
     def plot(self, what: Literal["key-rates", "backtest"] = "key-rates") -> figures.Figure:
         """A chart of the hedge.
 
         Args:
-            what: DV01 by key rate before and after it, or the backtest month by month.
+            what: DV01 by key rate before and after it and at any target, or the backtest month by month.
 
         Returns:
             A Plotly figure.
         """
         before, source = self.exposures.key_rate_dv01, self.exposures.source
         if one_of("what", what, ("key-rates", "backtest")) == "key-rates":
-            return key_rate_figure(
-                pd.DataFrame({"Portfolio": before, "After the hedge": before + self.key_rate_dv01}), source
-            )
+            bars = pd.DataFrame({"Portfolio": before, "After the hedge": before + self.key_rate_dv01})
+            if self.before_after is not None:
+                bars["Target"] = self.before_after["target"].filter(like="key_rate").to_numpy()
+            return key_rate_figure(bars, source)
         if self.errors is None:
             raise InputError(self.backtest_note)
         return figures.figure(
             figures.lines(self.errors.drop(columns="unhedged").rename(columns=METHOD_NAMES), width=1.1),
             title=f"What each hedge left{_untested(self)}, month by month",
             x="Month",
-            y="Hedged gain or loss (bp of size)",
+            y=f"{'Gain over the target' if self.target else 'Hedged gain or loss'} (bp of size)",
             source=source,
         )
 
     def __repr__(self) -> str:
         risk = self.exposures
         title = f"{hedge_name(self)} of {risk.portfolio.source} on {iso(risk.date)}"
+        title += "" if self.target is None else f", to {self.target}"
         trades = text.count(int((self.trades["face"] != 0).sum()), "trade")
         before, after = (text.money(self.risk[row]) for row in ("unhedged", self.method))
         if self.risk.isna().any():
             return f"{title}: {trades}"
-        risk_name = "total risk" if self.other_sources else "risk"
-        return f"{title}: with {trades}, a {self.period}'s {risk_name} goes from {before} to {after}"
+        return f"{title}: with {trades}, a {self.period}'s {self.risk_name} goes from {before} to {after}"
 
 
 def what_risk_covers(hedge: Hedge) -> str | None:
@@ -178,10 +218,15 @@ def what_risk_covers(hedge: Hedge) -> str | None:
     if not hedge.other_sources:
         return held_constant(behind(hedge.exposures))
     return (
-        "Total risk is from rates, "
+        f"{hedge.risk_name.capitalize()} is from rates, "
         + ", ".join(f"{NAMES[one]} ({how})" for one, how in hedge.other_sources.items())
         + "."
     )
+
+
+def instruments_of(hedge: Hedge) -> HedgeBonds:
+    """For writing its trades as positions."""
+    return hedge._bonds
 
 
 def _untested(hedge: Hedge) -> str:

@@ -8,10 +8,12 @@ from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import CoverageWarning, InputError, one_of, warn
 from jaxrates.hedge.bonds import HedgeBonds
-from jaxrates.hedge.model import METHODS
+from jaxrates.hedge.model import METHODS, OPTIMISED
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
 from jaxrates.valuation.history import beside, on_shared_dates
+from jaxrates.valuation.nonrate.assumed import TRADING_DAYS_A_MONTH
+from jaxrates.valuation.nonrate.moves import trading_days
 
 FURTHEST_EXTRAPOLATION = 1.5  # times the longest quote
 FEWEST_MONTHS = 24
@@ -29,6 +31,12 @@ class HedgeSample(NamedTuple):
     def changes(self) -> int:
         """How many there are in the window."""
         return min(len(self.steps.dates), self.window)
+
+    @property
+    def periods_a_year(self) -> float:
+        if self.period == "month" or self.changes < 2:
+            return 12.0
+        return 12 * TRADING_DAYS_A_MONTH / trading_days(typical_spacing(self.steps.dates))
 
     @property
     def basis(self) -> str:
@@ -75,11 +83,21 @@ class Methods(NamedTuple):
 
     @property
     def has_history(self) -> bool:
-        return "min-variance" in self.usable
+        return any(method in self.usable for method in OPTIMISED)
 
 
-def fewest_changes(bonds: HedgeBonds) -> int:
-    return max(10, len(bonds.table) + 3)
+def fewest_changes(bonds: HedgeBonds, is_sampled: bool) -> int:
+    """Sampled bonds have an assumed covariance beside the window's, so their number does not matter."""
+    return 10 if is_sampled else max(10, len(bonds.table) + 3)
+
+
+def only_optimised(methods: Methods, asked: str | None) -> Methods:
+    """For bonds that are sampled from a list: one method, by default on all the risk that there is."""
+    chosen = "total-risk" if asked is None and "total-risk" in methods.usable else methods.chosen
+    if chosen not in OPTIMISED:
+        cause = f"not for {keyword('method', chosen)}" if asked else f"and there are {methods.basis}"
+        raise InputError(f"Choosing among a list of bonds is for the min-variance and total-risk hedges, {cause}.")
+    return methods._replace(chosen=chosen, usable=[chosen])
 
 
 def choose_methods(

@@ -11,11 +11,12 @@ from jaxrates.valuation.resolved import ResolvedBook
 # Two yields are assumed to correlate by this for each doubling between their maturities, counted from a year early.
 _CORRELATION = 0.9
 _WORTH_A_FIFTH = 0.8  # what it must cut the remaining risk to
+_WORTH_A_TRADE = 0.01  # of the gross DV01
 _NEGLIGIBLE = 1e-4  # of the unhedged variance
 
 
-def suited_tenors(resolved: ResolvedBook, quoted: np.ndarray) -> np.ndarray:
-    """The four tenors whose zeros would leave the least risk, or five if that leaves clearly less.
+def suited_tenors(times: np.ndarray, present: np.ndarray, quoted: np.ndarray) -> np.ndarray:
+    """For these present values: the four tenors whose zeros leave the least risk, or five if that is clearly less.
 
     The covariance is assumed and not estimated, so the choice knows nothing of the history that it is backtested on.
     """
@@ -23,13 +24,12 @@ def suited_tenors(resolved: ResolvedBook, quoted: np.ndarray) -> np.ndarray:
     candidates = quoted if len(quoted) <= 4 or len(keys) < 4 else keys
     if len(candidates) <= 4:
         return candidates
-    times, dv01 = resolved.total.times, resolved.total.times * resolved.flows.present
+    dv01 = times * present
     candidates = candidates[np.unique(np.linspace(0, len(candidates) - 1, 12).round().astype(int))]
     candidates = np.union1d(candidates, _own_maturity(times, dv01, quoted))
     grid = np.union1d(np.geomspace(0.02, 200, 120), candidates)
     dv01 = share_out(times, dv01, grid)
-    doublings = np.log2(1 + grid)
-    covariance = _CORRELATION ** np.abs(doublings[:, None] - doublings)
+    covariance = assumed_correlation(grid)
     rows, whole = np.searchsorted(grid, candidates), dv01 @ covariance @ dv01
 
     def best(count: int) -> tuple[float, np.ndarray]:
@@ -44,6 +44,21 @@ def suited_tenors(resolved: ResolvedBook, quoted: np.ndarray) -> np.ndarray:
 
     (left_by_four, four), (left_by_five, five) = best(4), best(5)
     return five if left_by_four > _NEGLIGIBLE * whole and left_by_five < _WORTH_A_FIFTH**2 * left_by_four else four
+
+
+def tracking_tenors(times: np.ndarray, present: np.ndarray, quoted: np.ndarray) -> np.ndarray:
+    """For matching another portfolio, which is judged key rate by key rate: each one where the two differ."""
+    keys = KEY_MATURITIES[(quoted[0] - 1e-9 <= KEY_MATURITIES) & (quoted[-1] + 1e-9 >= KEY_MATURITIES)]
+    if len(keys) < 4:
+        return quoted[np.unique(np.linspace(0, len(quoted) - 1, 8).round().astype(int))]
+    dv01 = np.abs(share_out(times, times * present, keys))
+    return keys[dv01 >= _WORTH_A_TRADE * dv01.sum()]
+
+
+def assumed_correlation(years: np.ndarray) -> np.ndarray:
+    """Of the changes in the yields at these maturities."""
+    doublings = np.log2(1 + years)
+    return _CORRELATION ** np.abs(doublings[:, None] - doublings)
 
 
 def _own_maturity(times: np.ndarray, dv01: np.ndarray, quoted: np.ndarray) -> np.ndarray:

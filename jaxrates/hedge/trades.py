@@ -1,6 +1,7 @@
 """From the weights of a hedge to orders: within limits, in whole lots, and with what each instrument buys."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,8 +12,9 @@ from jaxtyping import Array
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.hedge.bonds import HedgeBonds
+from jaxrates.hedge.constrained import MISS_WEIGHT
 from jaxrates.hedge.estimate import Limits, best_weights
-from jaxrates.hedge.model import CHOSEN, OPTIMISED, PAIR, ROWS, HedgeOutcome, after_pair, without_pair
+from jaxrates.hedge.model import CHOSEN, METHODS, OPTIMISED, PAIR, ROWS, HedgeOutcome, after_pair, without_pair
 from jaxrates.keywords import keyword
 from jaxrates.market.futures import root_of
 from jaxrates.market.rates import BASIS_POINT
@@ -24,12 +26,17 @@ _LARGEST_STEP = 1e6
 
 
 def trading_limits(
-    table: pd.DataFrame, cost: ByInstrument, cap: ByInstrument, penalty: float | None, long_only: bool
+    table: pd.DataFrame,
+    cost: ByInstrument,
+    cap: ByInstrument,
+    penalty: float | None,
+    long_only: bool,
+    usual_cap: Any = np.inf,
 ) -> Limits | None:
     """None if there are none. `cost` and `penalty` are in bp, and `cap` in contracts or face."""
     if cost is None and cap is None and penalty is None and not long_only:
         return None
-    most = _by_instrument("cap", cap, table, np.inf)
+    most = _by_instrument("cap", cap, table, usual_cap)
     costs, penalties = (
         BASIS_POINT * _by_instrument(option, given, table, 0.0)
         for option, given in (("cost_bp", cost), ("gross_penalty_bp", penalty))
@@ -37,7 +44,7 @@ def trading_limits(
     return Limits(most, np.zeros(len(table)) if long_only else most, costs, penalties)
 
 
-def _by_instrument(option: str, given: ByInstrument, table: pd.DataFrame, otherwise: float) -> np.ndarray:
+def _by_instrument(option: str, given: ByInstrument, table: pd.DataFrame, otherwise: Any) -> np.ndarray:
     """An instrument is known by its name, its tenor or its root."""
     found = np.full(len(table), otherwise if given is None or isinstance(given, Mapping) else given, float)
     for key, value in given.items() if isinstance(given, Mapping) else ():
@@ -62,10 +69,13 @@ def minimised(today: HedgeOutcome, method: str) -> np.ndarray:
     return today.total_covariance if method == "total-risk" else today.covariance
 
 
-def in_whole_lots(today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None) -> HedgeOutcome:
+def in_whole_lots(
+    today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None, dv01: np.ndarray | None = None
+) -> HedgeOutcome:
     """Futures in contracts, and swaps in a round notional of about a hundredth of the portfolio.
 
-    A hedge that minimises a variance rounds each one up or down, whichever leaves less risk beside the others.
+    A hedge that minimises a variance rounds each one up or down, whichever leaves less risk beside the others. Given
+    the `dv01` of what is hedged and then of each bond, every hedge first seeks to leave under half a lot of that.
     """
     round_notional = min(10 ** np.floor(np.log10(max(today.size, 1e-9) / 100)), _LARGEST_STEP)
     steps = after_pair(bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
@@ -79,17 +89,26 @@ def in_whole_lots(today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None)
     if limits is not None:
         lowest, highest = after_pair(-limits.most_sold), after_pair(limits.most_bought)
         down, up = np.where(down < lowest, up, down), np.where(up > highest, down, up)
-    for method in OPTIMISED:
+
+    def loss(covariance: np.ndarray, trials: np.ndarray) -> np.ndarray:
+        if dv01 is None:
+            return variances(covariance, trials)
+        beyond = np.abs(dv01[0] + trials @ dv01[1:]) - np.abs(steps * dv01[1:])[steps > 0].min() / 2
+        return variances(covariance, trials) + (MISS_WEIGHT * np.maximum(beyond, 0)) ** 2
+
+    for method in OPTIMISED if dv01 is None else METHODS:
         row = ROWS.index(method)
-        faces[row] = _best_rounding(minimised(today, method), faces[row], down[row], up[row])
+        faces[row] = _best_rounding(partial(loss, minimised(today, method)), faces[row], down[row], up[row])
     return today._replace(faces=faces)
 
 
-def _best_rounding(covariance: np.ndarray, nearest: np.ndarray, down: np.ndarray, up: np.ndarray) -> np.ndarray:
+def _best_rounding(
+    loss: Callable[[np.ndarray], np.ndarray], nearest: np.ndarray, down: np.ndarray, up: np.ndarray
+) -> np.ndarray:
     choice = np.clip(nearest, down, up)
     while True:
         trials = np.vstack([choice, np.where(np.eye(len(choice), dtype=bool), down + up - choice, choice)])
-        if not (better := int(variances(covariance, trials).argmin())):
+        if not (better := int(loss(trials).argmin())):
             return choice
         choice = trials[better]
 
@@ -119,16 +138,29 @@ def _each_choice(covariances: Array, sizes: Array, limits: Limits | None) -> Arr
     return jax.vmap(best_weights, (0, None, None))(covariances, sizes, limits)
 
 
+def best_of_each(limits: Limits | None, today: HedgeOutcome, covariance: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """[choice, instrument]: the minimum-variance hedge with only those that are `allowed` in each choice."""
+    kept = np.column_stack([np.ones(len(allowed)), allowed])
+    return (
+        np.asarray(_each_choice(covariance * kept[:, :, None] * kept[:, None], today.sizes[CHOSEN], limits)) * allowed
+    )
+
+
 def marginal_risk(
-    today: HedgeOutcome, names: pd.Index, limits: Limits | None, method: str, has_others: bool
+    today: HedgeOutcome,
+    covariance: np.ndarray,
+    names: pd.Index,
+    best_hedges: Callable[[HedgeOutcome, np.ndarray, np.ndarray], np.ndarray],
+    has_others: bool,
 ) -> pd.DataFrame:
-    """The instruments, most useful first, with the `risk` that a minimum-variance hedge leaves as each is added."""
-    covariance, taken = without_pair(minimised(today, method)), np.zeros(len(names), bool)
+    """The instruments, most useful first, with the `risk` that a minimum-variance hedge leaves as each is added.
+
+    `covariance` is the one that is minimised, and `best_hedges` is like `best_of_each`.
+    """
+    covariance, taken = without_pair(covariance), np.zeros(len(names), bool)
     hedges: dict[Any, np.ndarray] = {}
     for _ in names:
-        allowed = np.column_stack([np.ones(len(names)), taken | np.eye(len(names), dtype=bool)])
-        units = _each_choice(covariance * allowed[:, :, None] * allowed[:, None], today.sizes[CHOSEN], limits)
-        units = np.asarray(units) * allowed[:, 1:]
+        units = best_hedges(today, covariance, taken | np.eye(len(names), dtype=bool))
         best = int(np.where(taken, np.inf, variances(covariance, units)).argmin())
         taken[best], hedges[best] = True, units[best]
 

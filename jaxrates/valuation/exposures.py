@@ -40,6 +40,7 @@ class Exposures(Result):
         money_convexity: Second derivative of value in that rise, in decimals.
         key_rate_dv01: By zero-yield maturity. They sum to `dv01`.
         factor_exposures: Change in value when a factor rises one standard deviation; None without factors.
+        factor_basis: In words, the changes that those factors were estimated from. Another sample gives other factors.
         warnings: What deserves a look, here or in anything that this was made from.
     """
 
@@ -52,6 +53,7 @@ class Exposures(Result):
     money_convexity: float
     key_rate_dv01: pd.Series
     factor_exposures: pd.Series | None = None
+    factor_basis: str | None = None
     warnings: tuple[str, ...] = ()
     _resolved: ResolvedBook = field(repr=False)
 
@@ -176,7 +178,8 @@ class Exposures(Result):
         parts = [text.facts(repr(self), headline), text.table("DV01 by tenor", tenors, text.money)]
         if self.factor_exposures is not None:
             factors = factor_table(self)
-            title = "If a factor rises one standard deviation"
+            basis = f" (factors of {self.factor_basis})" if self.factor_basis else ""
+            title = f"If a factor rises one standard deviation{basis}"
             parts.append(text.table(title, factors, FACTOR_FORMATS))
         return text.sections(*parts)
 

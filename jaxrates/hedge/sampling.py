@@ -1,0 +1,222 @@
+"""A few bonds out of a long list, chosen to close the gap to a target.
+
+Sixty past changes cannot tell fifty bonds apart, and weights fitted to them alone would trade on chance. So the choice
+goes by exposures, with an assumed size for each source of risk, and the window's covariance has that one added to it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from jaxrates.display.text import count, money, some
+from jaxrates.errors import CoverageWarning, DataWarning, InputError, warn
+from jaxrates.hedge.bonds import MOST_BONDS, HedgeBonds, distinct_names, listed_bonds, per_unit
+from jaxrates.hedge.costly import tabulated_by_position
+from jaxrates.hedge.pursuit import forward_selection
+from jaxrates.hedge.sample import FURTHEST_EXTRAPOLATION
+from jaxrates.hedge.target import Target
+from jaxrates.hedge.tenors import assumed_correlation
+from jaxrates.holdings.matching import match_positions
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.kind import derivatives
+from jaxrates.keywords import keyword
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.tenors import KEY_MATURITIES
+from jaxrates.market.terms import complete_terms
+from jaxrates.valuation.measures import differentiate
+from jaxrates.valuation.nonrate.assumed import ISSUER_DEVIATION, TRADING_DAYS_A_MONTH
+from jaxrates.valuation.nonrate.exposure import exposure_of
+from jaxrates.valuation.nonrate.moves import assumed_model
+from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.scenarios import first_order, key_rate_moves
+
+USUAL_COUNT = 50
+_HIGHEST_COUNT = 200
+# Judgement, as standard deviations over a month. In bp: of each yield, of a sector's spread and of one bond's own.
+_YIELD_BP = 30.0
+_SECTOR_BP = 3.0
+_BOND_BP = 1.0
+# As shares of value: of a sector's return beyond those, and of what is not invested, which forgoes the carry.
+_SECTOR_RETURN = 0.001
+_UNINVESTED = 0.01
+# Of the book's value: the most in one issuer's bond. A government's bond or a pool may have twice that.
+_LARGEST_WEIGHT = 0.05
+# In a list this many times too long, only the largest holdings are candidates: those with this share of each sector.
+_PLENTY = 10
+_LIQUID_SHARE = 0.8
+
+
+class Sampling(NamedTuple):
+    """The chosen `bonds`; the assumed monthly `covariance` of the gap and each; the `most` face of each, unless the user
+    says; and the `budget` for purchases.
+    """
+
+    bonds: HedgeBonds
+    covariance: np.ndarray
+    most: np.ndarray
+    budget: float
+    note: str
+
+
+def sample_bonds(
+    using: object, held: ResolvedBook, target: Target | None, max_bonds: int | None, long_only: bool
+) -> Sampling | None:
+    """None unless there is a target, and a list of bonds that is long, to be cut down or to be bought with cash."""
+    if target is None or not isinstance(using, Portfolio):
+        if max_bonds is not None:
+            raise InputError(
+                f"{keyword('max_bonds')} chooses among a file of bonds given as {keyword('using')}, to reach a target "
+                f"such as {keyword('benchmark')}. Give both, or leave it out."
+            )
+        return None
+    terms = complete_terms(using.positions)
+    spends_cash = target.is_relative and long_only
+    is_short = len(terms) <= MOST_BONDS and max_bonds is None
+    if is_short and (not spends_cash or terms["kind"].isin(derivatives()).any()):
+        return None
+    wanted = USUAL_COUNT if max_bonds is None else max_bonds
+    if not isinstance(wanted, int | np.integer) or not 1 <= wanted <= _HIGHEST_COUNT:
+        raise InputError(f"{keyword('max_bonds')} must be a whole number from 1 to {_HIGHEST_COUNT}; got {wanted}.")
+    budget = _cash_in(held) if spends_cash else np.inf
+
+    using = _on_the_terms_of(replace(using, positions=terms.assign(name=distinct_names(terms))), target.base)
+    rows, listed = _candidates(using, held, wanted)
+    usable = _usable(listed, len(rows) > _PLENTY * wanted)
+    gap, offered = _exposures(target, listed)
+    chosen = usable
+    if len(usable) > wanted:
+        chosen = np.sort(usable[forward_selection(offered[:, usable], -gap, wanted, long_only)])
+    if not len(chosen):
+        raise InputError(f"No bond in {using.source} brings {held.portfolio.source} any nearer to {target.words}.")
+    bonds = listed_bonds(per_unit(replace(using, positions=using.positions.iloc[rows[chosen]]), held))
+    bonds = bonds._replace(tools=replace(bonds.tools, book=tabulated_by_position(bonds.tools.book, held.market)))
+    together = sparse.hstack([gap[:, None], offered[:, chosen]])
+    most = _most_face(bonds, terms, rows[chosen], held.size) if spends_cash else np.full(len(chosen), np.inf)
+    note = f"It may trade {len(chosen)} of the {count(len(terms), 'position')} in {using.source}"
+    note += f", and spend the book's cash of {money(budget)}." if spends_cash else "."
+    return Sampling(bonds, (together.T @ together).toarray(), most, budget, note)
+
+
+def _cash_in(held: ResolvedBook) -> float:
+    cash = float(held.measures["value"][held.terms["kind"] == "cash"].sum())
+    if cash <= 0:
+        raise InputError(
+            f"With {keyword('long_only')}, bonds are bought with the book's cash, and {held.portfolio.source} has "
+            f"none. Add a row of kind cash, or leave {keyword('long_only')} out so that sales can pay for them."
+        )
+    return cash
+
+
+def _on_the_terms_of(using: Portfolio, base: ResolvedBook) -> Portfolio:
+    """A few pools cannot imply a mortgage rate as a whole index does, and must prepay as its own do."""
+    if using.date is not None and abs((using.date - base.market.date).days) > LONG_WEEKEND_DAYS:
+        warn(
+            DataWarning,
+            f"The prices in {using.source} are of {iso(using.date)}, and the trades are on {iso(base.market.date)}.",
+        )
+    implied = base.facts["mortgage_spread"].dropna()
+    if implied.empty or using.assumptions.mortgage_rate is not None:
+        return using
+    return using.assuming(mortgage_rate=float(implied.iloc[-1] + base.market.ten_year_yield))
+
+
+def _candidates(using: Portfolio, held: ResolvedBook, wanted: int) -> tuple[np.ndarray, ResolvedBook]:
+    """Their rows in the list, and a unit of each."""
+    terms = using.positions
+    is_bond = ~terms["kind"].isin(["cash", *derivatives()])
+    if is_bond.sum() > _PLENTY * wanted:
+        sizes = terms["market_value"].fillna(terms["face"]).fillna(0.0).abs()[is_bond].sort_values(ascending=False)
+        by_sector = sizes.groupby(terms["sector"].astype(str))
+        is_within = by_sector.cumsum() - sizes <= _LIQUID_SHARE * by_sector.transform("sum")
+        smallest = sizes.where(is_within).groupby(terms["sector"].astype(str)).transform("min")
+        is_bond &= (sizes >= smallest).reindex(terms.index, fill_value=False)
+    if not is_bond.any():
+        raise InputError(f"{using.source} lists no bonds to choose from.")
+    return np.flatnonzero(is_bond), per_unit(replace(using, positions=terms[is_bond]), held)
+
+
+def _usable(listed: ResolvedBook, can_be_choosy: bool) -> np.ndarray:
+    is_usable = (listed.facts["treatment"] == MODELLED) & (listed.measures["value"] > 0)
+    years = listed.facts["life"].fillna(pd.Series(years_to_maturity(listed.terms, listed.market.today)))
+    is_usable &= years <= FURTHEST_EXTRAPOLATION * listed.curve.quotes.index[-1]
+    if not is_usable.any():
+        raise InputError(f"No bond in {listed.portfolio.source} can be modelled. {' '.join(listed.omissions)}")
+    if not is_usable.all():
+        names = listed.terms["name"][~is_usable]
+        warn(
+            CoverageWarning,
+            f"Not traded, being matured, far beyond the curve or not modelled: {count(len(names), 'position')} in "
+            f"{listed.portfolio.source}: {some(names)}.",
+        )
+    # One that is far from the file's own duration may have a call that the file does not show.
+    return np.setdiff1d(np.flatnonzero(is_usable), listed.duration_gaps if can_be_choosy else [])
+
+
+def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse.csc_array]:
+    """The gap's [shock] and each candidate's [shock, bond]: the gain in independent shocks of a month's size."""
+    base, keys = target.base, KEY_MATURITIES.astype(float)
+    to_shocks = _YIELD_BP * np.linalg.cholesky(assumed_correlation(keys))
+    by_key = differentiate(listed.book, first_order(listed.book, key_rate_moves(listed.book, keys)))
+    of_gap = -target.key_rate_dv01(keys) @ to_shocks
+    of_listed = BASIS_POINT * by_key[1:, : len(listed.terms)].T @ to_shocks
+
+    both = pd.concat([_by_position(one) for one in (base, listed)], ignore_index=True)
+    both["bond"] = pd.concat(match_positions(base.terms, listed.terms))["key"].to_numpy()
+    is_listed = both.index >= len(base.terms)
+    # Sectors that the two files name differently cannot be matched.
+    if both["sector"][is_listed].isin(both["sector"][~is_listed]).mean() < _LIQUID_SHARE:
+        both["sector"] = both["class"]
+    blocks = [
+        sparse.csc_array(both.filter(like="shock").to_numpy().T),
+        _grouped(both["issuer"], ISSUER_DEVIATION * both["to_own_spread"]),
+        _grouped(both["sector"], ISSUER_DEVIATION / 2 * both["to_own_spread"]),
+        _grouped(both["sector"], _SECTOR_BP * both["spread_dv01"]),
+        _grouped(both["sector"], _SECTOR_RETURN * both["invested"]),
+        _grouped(both["bond"], _BOND_BP * both["spread_dv01"]),
+        # Only against another portfolio is there a right amount to have invested.
+        sparse.csc_array(_UNINVESTED * target.is_relative * both[["invested"]].to_numpy().T),
+    ]
+    rest = sparse.vstack(blocks, format="csc")
+    gap = np.append(of_gap, rest @ (target.share * ~is_listed))
+    return gap, sparse.vstack([sparse.csc_array(of_listed.T), rest[:, len(base.terms) :]], format="csc")
+
+
+def _by_position(resolved: ResolvedBook) -> pd.DataFrame:
+    """Each one's groups, the amounts that count in them, and its gain in each shock that all positions share."""
+    exposure, measures, kinds = exposure_of(resolved), resolved.measures, resolved.terms["kind"].astype(str)
+    shocks = exposure.by_position[:, :-1] @ assumed_model(resolved, TRADING_DAYS_A_MONTH).loadings[:-1]
+    convexity = measures["money_convexity"] * (_YIELD_BP * BASIS_POINT) ** 2 / np.sqrt(2)
+    table = {
+        "issuer": exposure.issuers,
+        "sector": resolved.terms["sector"].astype(str).str.casefold().where(lambda names: names != ""),
+        "class": kinds.where(kinds == "mortgage", np.where(resolved.facts["credit_level"] > 0, "credit", "state")),
+        "to_own_spread": exposure.to_own_spread,
+        "spread_dv01": measures["spread_dv01"],
+        "invested": measures["value"].where(kinds != "cash", 0.0),
+        "convexity shock": convexity,
+    }
+    table["sector"] = table["sector"].fillna(table["class"])
+    return pd.DataFrame(table, resolved.terms.index).join(pd.DataFrame(shocks).add_prefix("shock "))
+
+
+def _grouped(labels: pd.Series, amounts: pd.Series) -> sparse.csc_array:
+    """[group, position]. A position with no label is in no group."""
+    groups, names = pd.factorize(labels)
+    rows = np.flatnonzero(groups >= 0)
+    return sparse.csc_array((amounts.to_numpy()[rows], (groups[rows], rows)), (len(names), len(labels)))
+
+
+def _most_face(bonds: HedgeBonds, terms: pd.DataFrame, rows: np.ndarray, size: float) -> np.ndarray:
+    """So few bonds that they could not take the cash may each have more, and any may have its weight in the list."""
+    resolved = bonds.resolved
+    weights = np.full(len(rows), 2 * max(_LARGEST_WEIGHT, 2 / len(rows)))
+    weights[exposure_of(resolved).issuers.index] /= 2
+    prices = resolved.measures["value"].to_numpy()
+    listed = terms["market_value"].fillna(terms["face"]).abs()
+    in_list = terms["face"].abs().to_numpy()[rows] * prices / (listed.sum() or np.inf)
+    return size * np.fmax(weights, in_list) / prices

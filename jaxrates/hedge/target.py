@@ -1,0 +1,134 @@
+"""What a hedge aims at. Every target is a portfolio, and what is hedged is the gap: the book less that portfolio."""
+
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.errors import InputError
+from jaxrates.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem, Risks, risks_of
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.keywords import either, keyword
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.interpolation import triangles
+from jaxrates.valuation.benchmark import less_benchmark
+from jaxrates.valuation.netted import NEGLIGIBLE_NET, per_value
+from jaxrates.valuation.resolved import ResolvedBook
+
+_LONGEST_DURATION = 100.0
+_HIGHEST_RATIO = 2.0
+# A book is lengthened in its own shape up to this many times, if at least this much of its key-rate risk is net.
+_MOST_SCALED = 3.0
+_ONE_SIDED = 0.8
+
+
+class Target(NamedTuple):
+    """The gap is a `share` of `base`, less a zero-coupon bond of `zero_face` due in `zero_years`.
+
+    Attributes:
+        words: What the user asked for.
+        portfolio: In words, the target as a portfolio.
+        base: The book itself; or if `is_relative`, the book less another, and its risk is then a tracking error.
+        matched: The column of `measures` in which the trades cancel the gap exactly; None leaves that to the method.
+    """
+
+    words: str
+    portfolio: str
+    base: ResolvedBook
+    matched: str | None
+    share: float = 1.0
+    zero_years: float = 0.5
+    zero_face: float = 0.0
+    is_relative: bool = False
+
+    @property
+    def measures(self) -> pd.Series:
+        """The gap's `dv01`, `effective_dv01` and `credit_dv01`."""
+        discount = self.base.market.government(np.array([self.zero_years]))
+        dv01, effective = (self.zero_face * float(one[0]) for one in zero_dv01(np.array([self.zero_years]), discount))
+        own = self.base.measures[["dv01", "effective_dv01"]].assign(credit_dv01=self.base.credit_dv01).sum()
+        return self.share * own - [dv01, effective, 0.0]
+
+    @property
+    def flows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times and present values of the gap's equivalent cash flows."""
+        zero = self.zero_face * self.base.market.government(np.array([self.zero_years]))
+        return np.append(self.base.total.times, self.zero_years), np.append(self.share * self.base.flows.present, -zero)
+
+    def key_rate_dv01(self, keys: np.ndarray) -> np.ndarray:
+        """The gap's."""
+        times, present = self.flows
+        return BASIS_POINT * (times * present) @ triangles(times, keys)
+
+    def gap_on(self, dates: HedgeDate, problem: HedgeProblem) -> HedgeDate:
+        """From dates whose portfolio is `base`."""
+        node = round(2 * self.zero_years) - 1
+        value = np.exp(-self.zero_years * dates.zero[:, node])
+        gain = value * np.expm1(-self.zero_years * dates.move[:, node])
+        of_node = (np.asarray(table) for table in (problem.triangles, problem.bond_triangles, problem.changes.T))
+        by_key, by_bond, changes = (table[[node]] for table in of_node)
+        zero = risks_of(value, gain, -self.zero_years * value[:, None], by_key, by_bond, changes.T)
+        parts = zip(dates.portfolio, zero, strict=True)
+        return dates._replace(portfolio=Risks(*(self.share * own - self.zero_face * other for own, other in parts)))
+
+
+def zero_dv01(years: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of zeros on the curve, in continuously compounded yields and in semiannual ones."""
+    dv01 = BASIS_POINT * years * prices
+    return dv01, dv01 * prices ** (0.5 / years)
+
+
+def choose_target(
+    held: ResolvedBook, duration: float | None, ratio: float | None, benchmark: Portfolio | None
+) -> Target | None:
+    """None if the hedge is to cancel everything."""
+    options = {"target_duration": duration, "hedge_ratio": ratio, "benchmark": benchmark}
+    given = [keyword(name) for name, value in options.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"{given[0]} and {given[1]} each set the duration that the trades end at. Give one of them.")
+    if benchmark is not None:
+        gap = less_benchmark(held, benchmark)
+        gap.issue_warnings()
+        words = f"the benchmark, {benchmark.source}"
+        return Target(words, "the benchmark, scaled to the book's value", gap, "effective_dv01", is_relative=True)
+    if ratio is not None:
+        return _at_ratio(held, ratio)
+    return None if duration is None else _at_duration(held, duration)
+
+
+def _at_ratio(held: ResolvedBook, ratio: float) -> Target:
+    if not isinstance(ratio, Real) or not 0 <= ratio <= _HIGHEST_RATIO:
+        usual = either("is in decimals, from 0 to 2, like 0.7", "is in percent, from 0 to 200, like 70")
+        raise InputError(f"{keyword('hedge_ratio')} {usual}.")
+    # A full hedge is the method's own, which a regression makes better than a match of DV01 would.
+    matched = None if ratio == 1 else "dv01"
+    return Target(f"a hedge ratio of {100 * ratio:g}%", f"{100 * (1 - ratio):.4g}% of the book", held, matched, ratio)
+
+
+def _at_duration(held: ResolvedBook, duration: float) -> Target:
+    """The book scaled, so that it keeps its shape on the curve. A zero makes up what scaling cannot sensibly give."""
+    if not isinstance(duration, Real) or not abs(duration) <= _LONGEST_DURATION:
+        raise InputError(f"{keyword('target_duration')} is in years, from -100 to 100; got {duration}.")
+    total = held.measures.sum()
+    if np.isnan(per_value(total["value"], held.size)):
+        raise InputError(
+            f"{held.portfolio.source} has no duration to set: long and short cancel, leaving a value under "
+            f"{NEGLIGIBLE_NET:.0%} of its size. Use {keyword('hedge_ratio')}, or add the cash that backs it."
+        )
+    wanted = BASIS_POINT * duration * total["value"]
+    scale = wanted / total["effective_dv01"] if total["effective_dv01"] else 0.0
+    by_key = held.key_rate_dv01(np.array([1.0, 2, 5, 10, 20, 30]))
+    can_grow = abs(by_key.sum()) >= _ONE_SIDED * by_key.abs().sum() and scale <= _MOST_SCALED
+    kept = float(np.clip(scale, 0, _MOST_SCALED if can_grow else 1))
+    words, portfolio = f"an effective duration of {duration:g} years", f"{100 * kept:.1f}% of the book"
+    target = Target(words, portfolio, held, "effective_dv01", 1 - kept)
+    if kept == scale and (total["effective_dv01"] or not wanted):
+        return target
+    longest = min(2 * held.curve.quotes.index[-1], HALF_YEARS)
+    years = np.array([max(np.floor(min(2 * abs(duration) + 0.5, longest)), 1) / 2])
+    face = (wanted - kept * total["effective_dv01"]) / zero_dv01(years, held.market.government(years))[1][0]
+    zero = f"a {tenor_label(years[0])} zero {'bought' if face > 0 else 'sold'} for cash"
+    portfolio = f"the book and {zero}" if kept else zero
+    return target._replace(portfolio=portfolio, zero_years=float(years[0]), zero_face=float(face))
