@@ -35,8 +35,8 @@ def constrained_weights(covariance: np.ndarray, terms: Terms, limits: Limits | N
     """
     count = len(terms.sizes)
     deviations = np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))
-    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
-    root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * deviations
+    correlation = covariance / np.outer(deviations, deviations)
+    root = np.linalg.cholesky(correlation + _RIDGE**2 * np.eye(count + 1)).T * deviations
     # In these units each instrument has about the same risk.
     units = 1 / np.maximum(deviations[1:], 1e-8 * terms.sizes)
     design = np.vstack([MISS_WEIGHT * terms.dv01, root[:, 1:]]) * units

@@ -129,12 +129,14 @@ class HedgeOutcome(NamedTuple):
     The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices, and
     `covariance` is of the gains of the portfolio and then of each, from rates; `total_covariance` is from all
     sources. `sizes` are their values or notionals, `gains` what each makes next, and `error` is from rates.
+    `by_bond` is that of `Risks`, for the portfolio and then the chosen ones.
     """
 
     pair: Any
     coupons: Any
     prices: Any
     key_rates: Any
+    by_bond: Any
     faces: Any
     sizes: Any
     gains: Any
@@ -195,6 +197,7 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
         coupons=after_pair(coupons),
         prices=prices,
         key_rates=gradients @ problem.shown_triangles,
+        by_bond=jnp.vstack([held.by_bond, chosen.by_bond]),
         faces=faces,
         sizes=sizes,
         gains=gains,

@@ -27,7 +27,7 @@ from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import KEY_MATURITIES
-from jaxrates.market.terms import complete_terms
+from jaxrates.market.terms import TBA, complete_terms
 from jaxrates.valuation.measures import differentiate
 from jaxrates.valuation.nonrate.assumed import ISSUER_DEVIATION, TRADING_DAYS_A_MONTH
 from jaxrates.valuation.nonrate.exposure import exposure_of
@@ -41,11 +41,13 @@ _HIGHEST_COUNT = 200
 _YIELD_BP = 30.0
 _SECTOR_BP = 3.0
 _BOND_BP = 1.0
-# As shares of value: of a sector's return beyond those, and of what is not invested, which forgoes the carry.
-_SECTOR_RETURN = 0.001
+# As shares of value: of a sector's and an issuer's return beyond those, and of cash, which forgoes the carry.
+_SECTOR_RETURN = 0.003
+_ISSUER_RETURN = 0.002
 _UNINVESTED = 0.01
-# Of the book's value: the most in one issuer's bond. A government's bond or a pool may have twice that.
-_LARGEST_WEIGHT = 0.05
+# Of the book's value: the most in one issuer's bond, and in a government's bond or a pool.
+_MOST_IN_CREDIT = 0.05
+_MOST_IN_OTHERS = 0.2
 # In a list this many times too long, only the largest holdings are candidates: those with this share of each sector.
 _PLENTY = 10
 _LIQUID_SHARE = 0.8
@@ -86,11 +88,12 @@ def sample_bonds(
 
     using = _on_the_terms_of(replace(using, positions=terms.assign(name=distinct_names(terms))), target.base)
     rows, listed = _candidates(using, held, wanted)
-    usable = _usable(listed, len(rows) > _PLENTY * wanted)
+    usable = _usable(listed, wanted)
     gap, offered = _exposures(target, listed)
     chosen = usable
     if len(usable) > wanted:
-        chosen = np.sort(usable[forward_selection(offered[:, usable], -gap, wanted, long_only)])
+        chosen = usable[forward_selection(offered[:, usable], -gap, wanted, long_only)]
+        chosen = chosen[np.argsort(_years_left(listed)[chosen], kind="stable")]
     if not len(chosen):
         raise InputError(f"No bond in {using.source} brings {held.portfolio.source} any nearer to {target.words}.")
     bonds = listed_bonds(per_unit(replace(using, positions=using.positions.iloc[rows[chosen]]), held))
@@ -140,10 +143,9 @@ def _candidates(using: Portfolio, held: ResolvedBook, wanted: int) -> tuple[np.n
     return np.flatnonzero(is_bond), per_unit(replace(using, positions=terms[is_bond]), held)
 
 
-def _usable(listed: ResolvedBook, can_be_choosy: bool) -> np.ndarray:
+def _usable(listed: ResolvedBook, wanted: int) -> np.ndarray:
     is_usable = (listed.facts["treatment"] == MODELLED) & (listed.measures["value"] > 0)
-    years = listed.facts["life"].fillna(pd.Series(years_to_maturity(listed.terms, listed.market.today)))
-    is_usable &= years <= FURTHEST_EXTRAPOLATION * listed.curve.quotes.index[-1]
+    is_usable &= _years_left(listed) <= FURTHEST_EXTRAPOLATION * listed.curve.quotes.index[-1]
     if not is_usable.any():
         raise InputError(f"No bond in {listed.portfolio.source} can be modelled. {' '.join(listed.omissions)}")
     if not is_usable.all():
@@ -153,8 +155,14 @@ def _usable(listed: ResolvedBook, can_be_choosy: bool) -> np.ndarray:
             f"Not traded, being matured, far beyond the curve or not modelled: {count(len(names), 'position')} in "
             f"{listed.portfolio.source}: {some(names)}.",
         )
-    # One that is far from the file's own duration may have a call that the file does not show.
-    return np.setdiff1d(np.flatnonzero(is_usable), listed.duration_gaps if can_be_choosy else [])
+    # One that is far from the file's own duration may have a call that the file does not show, and a TBA is a forward.
+    is_doubtful = listed.terms.index.isin(listed.duration_gaps) | (listed.terms["structure"] == TBA)
+    is_preferred = is_usable & ~is_doubtful
+    return np.flatnonzero(is_preferred if is_preferred.sum() > _PLENTY * wanted else is_usable)
+
+
+def _years_left(listed: ResolvedBook) -> np.ndarray:
+    return listed.facts["life"].fillna(pd.Series(years_to_maturity(listed.terms, listed.market.today))).to_numpy()
 
 
 def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse.csc_array]:
@@ -174,6 +182,7 @@ def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse
     blocks = [
         sparse.csc_array(both.filter(like="shock").to_numpy().T),
         _grouped(both["issuer"], ISSUER_DEVIATION * both["to_own_spread"]),
+        _grouped(both["issuer"], _ISSUER_RETURN * both["invested"]),
         _grouped(both["sector"], ISSUER_DEVIATION / 2 * both["to_own_spread"]),
         _grouped(both["sector"], _SECTOR_BP * both["spread_dv01"]),
         _grouped(both["sector"], _SECTOR_RETURN * both["invested"]),
@@ -214,8 +223,8 @@ def _grouped(labels: pd.Series, amounts: pd.Series) -> sparse.csc_array:
 def _most_face(bonds: HedgeBonds, terms: pd.DataFrame, rows: np.ndarray, size: float) -> np.ndarray:
     """So few bonds that they could not take the cash may each have more, and any may have its weight in the list."""
     resolved = bonds.resolved
-    weights = np.full(len(rows), 2 * max(_LARGEST_WEIGHT, 2 / len(rows)))
-    weights[exposure_of(resolved).issuers.index] /= 2
+    weights = np.full(len(rows), max(_MOST_IN_OTHERS, 4 / len(rows)))
+    weights[exposure_of(resolved).issuers.index] = max(_MOST_IN_CREDIT, 2 / len(rows))
     prices = resolved.measures["value"].to_numpy()
     listed = terms["market_value"].fillna(terms["face"]).abs()
     in_list = terms["face"].abs().to_numpy()[rows] * prices / (listed.sum() or np.inf)

@@ -14,6 +14,10 @@ from jaxrates.hedge.target import Target, zero_dv01
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import take
 
+# Judgement: over a month, each key rate also moves on its own by this much. A fitted curve is so smooth that without
+# it, offsetting misses at neighbouring key rates would look free.
+_KEY_RATE_DEVIATION = 5 * BASIS_POINT
+
 
 def bond_measures(bonds: HedgeBonds, today: HedgeOutcome) -> pd.DataFrame:
     """For a unit of each of the pair and the chosen instruments, the same as `Target.measures`."""
@@ -24,7 +28,9 @@ def bond_measures(bonds: HedgeBonds, today: HedgeOutcome) -> pd.DataFrame:
 
 class Steering(NamedTuple):
     """On the hedge date, the trades' DV01 is to be `wanted` in the target's own measure, of which a unit of each bond
-    has `dv01`. On a past date they cancel the gap's DV01 there. `prior` is added to every covariance.
+    has `dv01`. On a past date they cancel the gap's DV01 there. 
+
+    `prior` is added to every covariance, as is a move of `key_rate_variance` at each instrument's maturity.
     """
 
     dv01: np.ndarray
@@ -32,12 +38,13 @@ class Steering(NamedTuple):
     is_matched: bool
     limits: Limits | None
     prior: np.ndarray | float
+    key_rate_variance: float
     budget: float
     optimised: tuple[str, ...]
 
     def best_of_each(self, today: HedgeOutcome, covariance: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         """As `trades.best_of_each`, at the target's DV01."""
-        units = np.zeros(allowed.shape)
+        units, covariance = np.zeros(allowed.shape), self._with_prior(covariance, today.by_bond)
         for choice, traded in zip(units, allowed, strict=True):
             sizes, prices, dv01 = (part[CHOSEN][traded] for part in (today.sizes, today.prices, self.dv01))
             kept, terms = np.append(True, traded), Terms(sizes, prices, dv01, self.wanted)
@@ -62,12 +69,16 @@ class Steering(NamedTuple):
             for row, covariance in enumerate(covariances):
                 sizes, prices, own_dv01 = (part[row, CHOSEN] for part in (outcomes.sizes, outcomes.prices, dv01))
                 terms = Terms(sizes, prices, own_dv01, wanted[row], budgets[row])
-                units = constrained_weights(without_pair(covariance) + self.prior, terms, self.limits)
+                covariance = self._with_prior(without_pair(covariance), outcomes.by_bond[row])
+                units = constrained_weights(covariance, terms, self.limits)
                 faces[row, ROWS.index(method)] = after_pair(units)
         traded = np.abs(faces) * outcomes.sizes[:, None]
         costs = 0.0 if self.limits is None else traded @ after_pair(self.limits.cost)
         error = dates.portfolio.gain[:, None] + (faces * outcomes.gains[:, None]).sum(axis=2) - costs
         return outcomes._replace(faces=faces, error=error, gross=traded.sum(axis=2))
+
+    def _with_prior(self, covariance: np.ndarray, by_bond: np.ndarray) -> np.ndarray:
+        return covariance + self.prior + self.key_rate_variance * by_bond @ by_bond.T
 
 
 def steering_to(
@@ -87,6 +98,7 @@ def steering_to(
         is_matched=matched is not None,
         limits=limits,
         prior=0.0 if sampling is None else months * sampling.covariance,
+        key_rate_variance=months * _KEY_RATE_DEVIATION**2 if target.is_relative and sampling is None else 0.0,
         budget=np.inf if sampling is None else sampling.budget,
         optimised=tuple(method for method in OPTIMISED if method in methods),
     )

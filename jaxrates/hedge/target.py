@@ -90,7 +90,6 @@ def choose_target(
         raise InputError(f"{given[0]} and {given[1]} each set the duration that the trades end at. Give one of them.")
     if benchmark is not None:
         gap = less_benchmark(held, benchmark)
-        gap.issue_warnings()
         words = f"the benchmark, {benchmark.source}"
         return Target(words, "the benchmark, scaled to the book's value", gap, "effective_dv01", is_relative=True)
     if ratio is not None:
