@@ -28,23 +28,26 @@ class TradeChoice(HedgeChoice):
     def kinds(self) -> tuple[str, ...]:
         return super().kinds if self.using or self.instrument else ("future",)
 
-    def hedges(self, book: "jr.Portfolio", curves: "jr.Curves", spelling: Spelling) -> "Hedges":
+    def hedges(
+        self, book: "jr.Portfolio", curves: "jr.Curves", spelling: Spelling, benchmark: "jr.Portfolio | None"
+    ) -> "Hedges":
         from jaxrates.report.tradable import beside_futures, tradable
 
         def fit(**chosen: Any) -> "jr.Hedge":
             if "cap" in chosen:
                 chosen["cap"] = ",".join(f"{name}={most}" for name, most in chosen["cap"].items())
-            return replace(self, **{"instrument": self.instrument or "zero", **chosen}).fit(book, curves, spelling)
+            if "using" in chosen:
+                chosen["max_bonds"] = None
+            return replace(self, **{"instrument": self.instrument or "zero", **chosen}).fit(
+                book, curves, spelling, benchmark
+            )
 
         cap = None
         with contextlib.suppress(ValueError):  # one by name is for the instruments that it names
             cap = float(self.cap or "")
         if self.using or self.instrument or (self.method or "").lower() == "macaulay":
             return beside_futures(fit(), fit, curves, cap)
-        found = tradable(fit, book, curves, cap)
-        # The candidates were fitted quietly, so only now is it known whose warnings apply.
-        warn(ModelWarning, *found.lead.warnings)
-        return found
+        return tradable(fit, book, curves, cap)
 
 
 def report(
@@ -60,9 +63,12 @@ def report(
     from jaxrates.report.page import report_page, tables_of
 
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    book = positions.read(spelling, choice.date, choice.kinds)
+    book, benchmark = choice.read(positions, spelling)
     curves = yields.fit(spelling, curve, choice.date)
     book = yields.with_spreads(book)
     path = futures.fit(spelling, choice.date) if futures.futures else None
-    page = report_page(curves, choice.hedges(book, curves, spelling), path, choice.posterior, choice.seed)
+    hedges = choice.hedges(book, curves, spelling, benchmark)
+    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark)
+    # Much of the page is worked out quietly. The terminal says each warning once, whatever its kind.
+    warn(ModelWarning, *page.warnings)
     finish(page.summary(), out, lambda: {"report.html": page.html}, sheets=lambda: tables_of(page))

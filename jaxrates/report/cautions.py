@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from jaxrates.display.text import money
+from jaxrates.display.text import money, some
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.report.elements import Element, Section, cautions
 from jaxrates.risk.result import Risk
@@ -22,11 +22,18 @@ def grave_doubts(resolved: ResolvedBook) -> list[str]:
         doubts.append(f"{coverage[LEFT_OUT]:.1f}% of the value is left out of every figure.")
     if portfolio.currency and market.currency and portfolio.currency != market.currency:
         doubts.append(f"{portfolio.currency} positions are valued on a {market.currency} curve.")
-    if portfolio.date is not None and abs((portfolio.date - market.date).days) > LONG_WEEKEND_DAYS:
-        doubts.append(f"Holdings of {iso(portfolio.date)} are valued on {iso(market.date)}.")
+    dates = sorted(set(filter(None, portfolio.books.values() or [portfolio.date])))
+    if stale := [iso(date) for date in dates if abs((date - market.date).days) > LONG_WEEKEND_DAYS]:
+        doubts.append(f"Holdings of {some(stale)} are valued on {iso(market.date)}.")
     if coverage[PROXY] >= _MUCH_PROXIED:
         doubts.append(f"{coverage[PROXY]:.1f}% of the value is only proxied by its duration.")
     return doubts
+
+
+def in_order(warnings: Iterable[str], resolved: ResolvedBook, is_grave: bool) -> list[str]:
+    """Those about the risk figures, then the holdings', then the curves'. With a grave doubt, the holdings' lead."""
+    of_curves, of_holdings = resolved.data.curves.warnings, resolved.warnings
+    return sorted(dict.fromkeys(warnings), key=lambda one: (one in of_curves, (one in of_holdings) != is_grave))
 
 
 def warnings_in(sections: Iterable[Section]) -> list[str]:

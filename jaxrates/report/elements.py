@@ -16,10 +16,13 @@ _TITLE_PIXELS = 45
 
 @dataclass(frozen=True)
 class Tile:
+    """`beside` is a second figure, such as the percentage. `link` is a section's anchor."""
+
     label: str
     value: str
     remark: str
     link: str = ""
+    beside: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Element:
 
 @dataclass(frozen=True)
 class Section:
-    """One with an `anchor` can be linked to, and is named by it in the page's menu."""
+    """The first screen links to one by its `anchor`."""
 
     title: str
     elements: Sequence[Element] = field(default=())

@@ -22,15 +22,14 @@ def hedge_factors(hedge: Hedge) -> list[Element]:
     gains = hedge.exposures.factor_exposures
     if gains is None:
         return []
-    sample = f"the hedge's window ({hedge.basis})" if set(gains.index) <= set(_FACTORS) else "your own loadings"
-    return [_factor_table(gains, sample, per_net_value(hedge.exposures))]
+    return [_factor_table(gains, str(hedge.exposures.factor_basis), per_net_value(hedge.exposures))]
 
 
 def history_factors(book: Measures) -> list[Element]:
     views = book.risk.views
     if "factor" not in views.index:
         return []
-    sample = f"the whole history (month-ends, {span_text(book.resolved.data.curves.monthly().dates)})"
+    sample = f"the whole history: month-ends, {span_text(book.resolved.data.curves.monthly().dates)}"
     return [_factor_table(views.loc["factor", "exposure"], sample, book.per_value)]
 
 

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import count, money, short_money
+from jaxrates.display.text import Format, count, formatted, money
 from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name, what_risk_covers
 from jaxrates.keywords import keyword
-from jaxrates.report.elements import Element, Section, Tile, chart, table
+from jaxrates.report.elements import Element, Section, Tile, chart, in_words, table
+from jaxrates.report.measures import brief, per_net_value
 from jaxrates.report.tradable import Hedges
 
 _ORDERS_SHOWN = 6
+_FUTURES = {"ZT": "2-year", "ZF": "5-year", "ZN": "10-year", "TN": "ultra 10-year", "ZB": "bond", "UB": "ultra bond"}
 
 
 @dataclass(frozen=True)
@@ -29,18 +31,23 @@ def trade_of(hedge: Hedge) -> Trade:
             "No trade to make", [], f"{hedge_name(hedge)} finds none that helps, in whole lots and within any limits."
         )
     is_shown = trades["dv01"].abs().rank(method="first", ascending=False) <= _ORDERS_SHOWN
-    orders = [
-        Tile(str(name), f"{side.capitalize()} {short_money(abs(face))}", f"face; DV01 {short_money(dv01)}")
-        if np.isnan(contracts)
-        else Tile(str(name), f"{side.capitalize()} {abs(contracts):,.0f}", f"contracts; DV01 {short_money(dv01)}")
-        for name, side, face, contracts, dv01 in trades[is_shown][["side", "face", "contracts", "dv01"]].itertuples()
-    ]
+    orders = [_order(str(name), trade) for name, trade in trades[is_shown].iterrows()]
     title = f"The trade to make: a {METHOD_NAMES[hedge.method]} hedge"
     if trades["contracts"].notna().all():
         title += " with futures"
+    if hedge.target is not None:
+        title += f", to {hedge.target}"
     if not is_shown.all():
         title += f" (the {len(orders)} largest of {count(len(trades), 'trade')})"
     return Trade(title, orders, " ".join(_effects(hedge)))
+
+
+def _order(name: str, trade: pd.Series) -> Tile:
+    side, dv01 = trade["side"].capitalize(), f"DV01 {brief(trade['dv01'])}"
+    if np.isnan(trade["contracts"]):
+        return Tile(name, f"{side} {brief(abs(trade['face']))}", f"{'face' if trade['value'] else 'notional'}; {dv01}")
+    label = f"{name}, {_FUTURES[name[:-3]]}" if name[:-3] in _FUTURES else name
+    return Tile(label, f"{side} {abs(trade['contracts']):,.0f}", f"contracts; {dv01}")
 
 
 def _made(hedge: Hedge) -> pd.DataFrame:
@@ -52,17 +59,26 @@ def _made(hedge: Hedge) -> pd.DataFrame:
 
 def _effects(hedge: Hedge) -> Iterator[str]:
     def change(risk: pd.Series) -> str:
-        return f"from {short_money(risk['unhedged'])} to {short_money(risk[hedge.method])}"
+        return f"from {brief(risk['unhedged'])} to {brief(risk[hedge.method])}"
 
-    dv01 = hedge.exposures.dv01
-    yield f"It takes DV01 from {short_money(dv01)} to {short_money(dv01 + hedge.trades['dv01'].sum())}."
-    if np.isfinite(hedge.risk["unhedged"]):
+    dv01, ends = hedge.exposures.dv01, hedge.before_after
+    duration = ""
+    if ends is not None and np.isfinite(per_net_value(hedge.exposures)):
+        duration = "duration from {before:z.2f} to {after:z.2f} years, and ".format(**ends.loc["effective_duration"])
+    yield f"It takes {duration}DV01 from {brief(dv01)} to {brief(dv01 + hedge.trades['dv01'].sum())}."
+    if ends is not None and "tracking_error_bp" in ends.index:
+        before, after = ends.loc["tracking_error_bp", ["before", "after"]]
+        yield f"Tracking error goes from {before:,.0f} to {after:,.0f} bp a year, as measured on {hedge.basis}."
+    elif np.isfinite(hedge.risk["unhedged"]):
         in_all = f" in all, and on rates alone {change(hedge.rate_risk)}" if hedge.other_sources else ""
         yield f"A {hedge.period}'s risk, as one standard deviation, goes {change(hedge.risk)}{in_all}."
-        if hedge.other_sources and hedge.risk[hedge.method] > hedge.risk["unhedged"]:
-            yield "So it adds to the total risk: rates have been offsetting the other sources."
+        if ends is None and hedge.other_sources and hedge.risk[hedge.method] > hedge.risk["unhedged"]:
+            yield (
+                "So it adds to the total, since rates have been offsetting the other sources: "
+                f"{keyword('method', 'total-risk')} leaves {brief(hedge.risk['total-risk'])}."
+            )
     if hedge.cost:
-        yield f"It costs {short_money(hedge.cost)}."
+        yield f"It costs {brief(hedge.cost)}."
 
 
 def _evidence(hedge: Hedge) -> str:
@@ -73,10 +89,11 @@ def _evidence(hedge: Hedge) -> str:
         left = tested["rmse_bp"] / tested["unhedged_bp"]
         months = f"{tested['months']:.0f} past months"
         what = "the risk"
+        away = "" if hedge.target is None else ", measured from the target's gain"
         if hedge.other_sources and tested["rates_unhedged_bp"] > 1e-6:
             what = f"the total risk, and {tested['rates_rmse_bp'] / tested['rates_unhedged_bp']:.0%} of the rate risk"
-        sentences.append(f"Walked forward through {months} on {hedge.scored_on}, it left {left:.0%} of {what}.")
-    if hedge.other_sources and hedge.method != "total-risk" and "total-risk" in hedge.risk:
+        sentences.append(f"Walked forward through {months} on {hedge.scored_on}, it left {left:.0%} of {what}{away}.")
+    if hedge.target is None and hedge.other_sources and hedge.method != "total-risk" and "total-risk" in hedge.risk:
         gross = hedge.comparison["gross"]
         sentences.append(
             f"The total-risk hedge trades {gross['total-risk']:.2f} times the portfolio's size, against "
@@ -86,7 +103,7 @@ def _evidence(hedge: Hedge) -> str:
 
 
 def _risk_title(hedge: Hedge) -> str:
-    return f"{'Total risk' if hedge.other_sources else 'Risk'} a {hedge.period}"
+    return f"{hedge.risk_name.capitalize()} a {hedge.period}"
 
 
 def _orders(title: str, hedge: Hedge, wide: bool = False) -> Element:
@@ -127,6 +144,18 @@ def _marginal_elements(hedge: Hedge) -> list[Element]:
     return [table("What each further instrument buys", left, dict.fromkeys(left, money) | {"% left": ".1f"})]
 
 
+def _target_elements(hedge: Hedge) -> list[Element]:
+    if hedge.before_after is None:
+        return []
+    ends = hedge.before_after
+    ends = ends[~ends.index.str.startswith("key_rate")].dropna(how="all")
+    styles: dict[str, Format] = {"effective_duration": ".2f", "tracking_error_bp": ",.0f"}
+    names = {"tracking_error_bp": "Tracking error in the hedge's window (bp a year)"}
+    cells = formatted(ends.T, dict.fromkeys(ends.index, money) | styles).T
+    cells = cells.rename(index=lambda name: names.get(name, in_words(name)), columns=in_words).rename_axis("Measure")
+    return [table(f"Trading to {hedge.target}", cells, "", wide=True)]
+
+
 def hedge_section(hedges: Hedges) -> Section:
     hedge = hedges.lead
     risk = hedge.exposures
@@ -134,6 +163,7 @@ def hedge_section(hedges: Hedges) -> Section:
         "gross": "Gross / size",
         "risk": _risk_title(hedge),
         "rate_risk": "From rates",
+        "risk_off_target": "Off target",
         "risk_low": "90% from",
         "risk_high": "to",
         "rmse_bp": "Backtest RMSE (bp)",
@@ -143,7 +173,7 @@ def hedge_section(hedges: Hedges) -> Section:
         hedge.comparison.dropna(axis=1, how="all").rename(columns=columns, index=METHOD_NAMES).rename_axis("Hedge")
     )
     formats = {**dict.fromkeys(comparison, ".1f"), columns["gross"]: ".2f"} | dict.fromkeys(
-        (columns["risk"], "90% from", "to", "From rates"), money
+        (columns["risk"], "90% from", "to", "From rates", "Off target"), money
     )
     backtest = hedge.backtest_note if hedge.backtest is None else f"The backtest covers {hedge.backtest_note}."
     if hedge.trades["contracts"].notna().any() and hedge.backtest is not None and "fitted" in hedge.scored_on:
@@ -155,6 +185,7 @@ def hedge_section(hedges: Hedges) -> Section:
             *([Element("text", evidence)] if (evidence := _evidence(hedge)) else []),
             _orders(hedge_name(hedge), hedge, wide=not marginal),
             *marginal,
+            *_target_elements(hedge),
             table("What each hedge leaves", comparison, formats, wide=True, highlight=METHOD_NAMES[hedge.method]),
             Element(
                 "note",

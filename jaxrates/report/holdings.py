@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from jaxrates.display.text import money
 from jaxrates.market.terms import IDENTIFIERS
 from jaxrates.report.elements import Element, Section, Tile, listing, table
 from jaxrates.report.measures import Measures, maturity_labels
 from jaxrates.valuation.evidence import evidence_text
-from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY, ResolvedBook
+from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY
 from jaxrates.valuation.value import FORMATS, Valuation, readable_name
 
 _WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}
@@ -18,7 +19,7 @@ def _titled(name: str) -> str:
     return words.upper() if name in ("cusip", "isin", "id") else words[0].upper() + words[1:]
 
 
-_FORMATS = {_titled(name): style for name, style in FORMATS.items()} | {"Coupon (%)": ".3f"}
+_FORMATS = {_titled(name): style for name, style in FORMATS.items()} | {"Coupon (%)": ".3f", "VaR": money}
 
 
 def _shown(frame: pd.DataFrame) -> pd.DataFrame:
@@ -44,13 +45,20 @@ def reconciliation_section(valuation: Valuation, book: Measures) -> Section:
         ),
         table("By treatment", _shown(by_treatment), _FORMATS, wide=True, highlight="Total"),
     ]
+    for name in ("sector", "kind"):
+        if len(groups := valuation.by(name)) > 1:
+            shown = _shown(groups.drop(columns=["dv01", "dv01_pct", "spread_dv01"]))
+            elements.append(table(f"By {name}", shown, _FORMATS, wide=True))
     return Section("Reconciliation to the file", elements, "reconciliation")
 
 
-def positions_section(valuation: Valuation, resolved: ResolvedBook) -> Section:
+def positions_section(valuation: Valuation, book: Measures) -> Section:
+    resolved = book.resolved
     positions, terms = valuation.positions, resolved.terms
     columns = ["sector", "kind", "treatment", "maturity", "workout", "coupon", "face", "value", "spread_bp", "dv01"]
-    rows = positions[[*columns, "effective_duration", "file_duration", *IDENTIFIERS]].assign(
+    columns += ["VaR", "effective_duration", "file_duration", *positions.filter(["book"]), *IDENTIFIERS]
+    rows = positions.reindex(columns=columns).assign(
+        VaR=book.positions.reindex(columns=["VaR"])["VaR"].to_numpy(),
         maturity=maturity_labels(terms).to_numpy(),
         workout=positions["workout"].dt.strftime("%Y-%m-%d"),
         coupon=100 * positions["coupon"],

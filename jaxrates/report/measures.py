@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import money
-from jaxrates.holdings.issuers import issuers
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
+from jaxrates.risk.contributors import group_labels
 from jaxrates.risk.result import Risk
 from jaxrates.valuation.exposures import Exposures, behind
 from jaxrates.valuation.resolved import ResolvedBook
@@ -33,6 +33,10 @@ def rounded_like(amounts: pd.Series) -> Callable[[float], str]:
         if largest >= unit:
             return lambda amount: f"{amount / unit:z,.2f} {name}"
     return lambda amount: money(amount, largest)
+
+
+def brief(amount: float) -> str:
+    return rounded_like(pd.Series([amount]))(amount)
 
 
 def maturity_labels(terms: pd.DataFrame) -> pd.Series:
@@ -77,35 +81,22 @@ class Measures:
 
     @cached_property
     def groups(self) -> dict[str, pd.DataFrame]:
-        """`positions` by `sector`, `kind`, `issuer` and `position`, largest first, where each says something."""
+        """`positions` by `book`, `sector`, `kind`, `issuer` and `position`, largest first, if that says anything."""
         terms = self.resolved.terms
-        labels = {name: terms[name].astype(str).replace("", "None given").to_numpy() for name in ("sector", "kind")}
-        if self.risk.exposures.credit_dv01 and len(set(names := issuers(terms))) < len(terms):
-            labels["issuer"] = names
+        labels = {name: group_labels(terms, name) for name in ("book", "sector", "kind")}
+        if self.risk.exposures.credit_dv01 and (issuers := group_labels(terms, "issuer")).duplicated().any():
+            labels["issuer"] = issuers
         tables = {name: self._ranked(self.positions.groupby(label).sum()) for name, label in labels.items()}
         sizes = {name: rows[self.ranked_by].abs() for name, rows in tables.items()}
         tables = {name: tables[name] for name, size in sizes.items() if size.max() < _ALL_IN_ONE * size.sum()}
-        tables["position"] = self._ranked(self.positions.set_axis(_position_labels(terms)))
+        tables["position"] = self._ranked(self.positions.set_axis(position_labels(terms)))
         return {name: rows.rename_axis(name.capitalize()) for name, rows in tables.items()}
 
     def _ranked(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.sort_values(self.ranked_by, key=abs, ascending=False, kind="stable")
 
 
-def largest(rows: pd.DataFrame, most: int) -> pd.DataFrame:
-    """At most that many rows, of which the last stands for all the rest, so that they still add up."""
-    if len(rows) <= most:
-        return rows
-    rest = rows[most - 1 :].sum().to_frame(f"{len(rows) - most + 1:,} others").T
-    return pd.concat([rows[: most - 1], rest]).rename_axis(rows.index.name)
-
-
-def bars_of(amounts: pd.Series, whole: int) -> pd.Series:
-    """For `largest` of `whole` rows. The rest get no bar, which would dwarf the others."""
-    return amounts if len(amounts) == whole else amounts.where(np.arange(len(amounts)) < len(amounts) - 1)
-
-
-def _position_labels(terms: pd.DataFrame) -> np.ndarray:
+def position_labels(terms: pd.DataFrame) -> np.ndarray:
     """A name that several positions share, such as TREASURY BOND, is led by the coupon and the maturity."""
     names = terms["name"].astype(str)
     coupons = terms["coupon"].map(lambda coupon: f"{100 * coupon:.4g}% " if coupon > 0 else "")

@@ -1,24 +1,28 @@
 """The first screen: what the book is worth, what it could lose, where, and what to trade."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
-import pandas as pd
 
 from jaxrates.display import text
-from jaxrates.display.text import count, short_money
-from jaxrates.market.dates import iso
+from jaxrates.display.text import count
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.market.tenors import tenor_label
-from jaxrates.report.elements import Element, Tile, in_words, table
+from jaxrates.report.active import active_panels, active_tiles
+from jaxrates.report.change import change_tile, what_if_panel
+from jaxrates.report.elements import Element, Tile, in_words
 from jaxrates.report.hedge import Trade
-from jaxrates.report.measures import Measures, bars_of, largest, rounded_like
+from jaxrates.report.measures import Measures, brief
+from jaxrates.report.panels import by_key_rate, panel
 from jaxrates.report.risk import METHODS, episode_name
+from jaxrates.risk.change.result import ValueChange
 from jaxrates.valuation.nonrate.notes import MEASURED
 
-_PANELS, _ROWS = 4, 8
+_PANELS = 4
+_FIRST_CLAUSE = re.compile(r".{25,}?(?=, |\. |: (?!\d)| \(|\.?$)|.*", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -35,59 +39,76 @@ class Overview:
     def warning_count(self) -> str:
         return count(len(self.warnings), "warning")
 
+    @property
+    def digest(self) -> str:
+        """The warnings' first clauses. Those that shout about what is left out come first."""
+        ordered = sorted(self.warnings, key=lambda message: " OUT " not in message)
+        return " · ".join(dict.fromkeys(_FIRST_CLAUSE.findall(message)[0] for message in ordered))
+
     def summary(self, heading: str) -> str:
         """The same figures, for a terminal."""
-        facts = {tile.label: f"{tile.value} ({tile.remark})" for tile in self.tiles}
-        parts = [text.facts(heading, facts), " ".join(self.grave), text.facts("Largest risks", self._largest_risks())]
+        facts = {tile.label: _in_a_line(tile) for tile in self.tiles}
+        risks = {one.title: _largest_in(one) for one in self.panels}
+        parts = [text.facts(heading, facts), "\n".join(self.grave), text.facts("Largest risks", risks)]
         if self.trade is not None:
-            orders = (f"  {order.value} {order.label} ({order.remark})" for order in self.trade.orders)
-            parts.append("\n".join([self.trade.title, *orders, textwrap.fill(self.trade.effect, 100)]))
+            orders = {order.label: _in_a_line(order) for order in self.trade.orders}
+            parts.append(text.facts(self.trade.title, orders) if orders else self.trade.title)
+            parts.append(textwrap.fill(self.trade.effect, 100))
         return text.sections(*parts)
 
-    def _largest_risks(self) -> dict[str, str]:
-        def first(panel: Element) -> str:
-            rows = zip(panel.bars, panel.content[1:], strict=True)  # type: ignore[index]
-            ranked = sorted((pair for pair in rows if pair[0][1]), key=lambda pair: -abs(pair[0][1]))
-            return "; ".join(f"{name}: {amount}" for _, (name, amount) in ranked[:3]) or "none"
 
-        return {panel.title: first(panel) for panel in self.panels}
+def _in_a_line(tile: Tile) -> str:
+    return tile.value + (f", {tile.beside}" if tile.beside else "") + (f" ({tile.remark})" if tile.remark else "")
 
 
-def overview_of(book: Measures, trade: Trade | None, grave: Sequence[str], warnings: Sequence[str]) -> Overview:
+def _largest_in(shown: Element) -> str:
+    """Without bars it has figures before and after."""
+    rows = shown.content[1:]  # type: ignore[index]
+    if not shown.bars:
+        return "; ".join(f"{name} {before} to {after}" for name, before, after in rows)
+    sizes = [abs(length) for _, length in shown.bars]
+    ranked = [rows[place] for place in np.argsort(sizes, kind="stable")[::-1][:3] if sizes[place]]
+    return "; ".join(f"{name}: {amount}" for name, amount in ranked) or "none"
+
+
+def overview_of(
+    book: Measures, trade: Trade | None, change: ValueChange | None, grave: Sequence[str], warnings: Sequence[str]
+) -> Overview:
     tiles = [_value(book), *_durations(book), _var(book), _worst_episode(book)]
-    panels = [panel for panel, _ in zip(_panels(book), range(_PANELS), strict=False)]
-    return Overview(tiles, panels, trade, grave, warnings)
+    if book.risk.active is not None:
+        tiles += active_tiles(book.risk.active)
+    if change is not None:
+        tiles.append(change_tile(change, np.isfinite(book.per_value)))
+    return Overview(tiles, list(islice(_panels(book), _PANELS)), trade, grave, warnings)
 
 
 def _value(book: Measures) -> Tile:
     exposures = book.risk.exposures
-    positions = count(len(book.positions), "position")
-    remark = f"{positions}, with accrued interest"
+    remark = "with accrued interest"
     if np.isnan(book.per_value):
-        remark = f"net; long and short mostly cancel, in a book of {short_money(exposures.size)}"
-    return Tile("Value", short_money(exposures.value), remark, "positions")
+        remark = f"net: long and short mostly cancel, in a book of {brief(exposures.size)}"
+    return Tile("Value", brief(exposures.value), remark, "risk", count(len(book.positions), "position"))
 
 
 def _durations(book: Measures) -> Iterator[Tile]:
     """In money alone if the value is no base for them."""
     exposures, link = book.risk.exposures, "risk"
-    dv01, credit = short_money(exposures.dv01), short_money(exposures.credit_dv01)
+    dv01, credit = brief(exposures.dv01), brief(exposures.credit_dv01)
+    for_rates = "lost if rates rise 1 bp"
+    for_spreads = "lost if credit spreads rise 1 bp" if exposures.credit_dv01 else "no position bears a credit spread"
     if np.isnan(book.per_value):
-        yield Tile("DV01", dv01, "lost if rates rise 1 bp", link)
-        yield Tile("Credit DV01", credit, "lost if credit spreads rise 1 bp", link)
+        yield Tile("DV01", dv01, for_rates, link)
+        yield Tile("Credit DV01", credit, for_spreads, link)
     else:
         years = exposures.credit_dv01 / BASIS_POINT * book.per_value
-        remark = f"{credit} lost if credit spreads rise 1 bp" if exposures.credit_dv01 else "no credit spread is held"
-        yield Tile(
-            "Duration", f"{exposures.effective_duration:z.2f} years", f"DV01 {dv01}, lost if rates rise 1 bp", link
-        )
-        yield Tile("Spread duration", f"{years:z.2f} years", remark, link)
+        yield Tile("Duration", f"{exposures.effective_duration:z.2f} years", for_rates, link, f"DV01 {dv01}")
+        yield Tile("Spread duration", f"{years:z.2f} years", for_spreads, link, f"credit DV01 {credit}")
     if exposures.inflation_dv01:
-        yield Tile("Inflation DV01", short_money(exposures.inflation_dv01), "lost if breakevens rise 1 bp", link)
+        yield Tile("Inflation DV01", brief(exposures.inflation_dv01), "lost if breakevens rise 1 bp", link)
 
 
 def _of_value(book: Measures, amount: float, decimals: int) -> str:
-    return "" if np.isnan(book.per_value) else f"{amount * abs(book.per_value):z.{decimals}%} of value; "
+    return "" if np.isnan(book.per_value) else f"{amount * abs(book.per_value):z.{decimals}%} of value"
 
 
 def _var(book: Measures) -> Tile:
@@ -95,39 +116,31 @@ def _var(book: Measures) -> Tile:
     label = f"VaR, {100 * risk.level:g}%, {risk.span}"
     if np.isnan(book.var):
         return Tile(label, "none", "the history is too short", "risk")
-    return Tile(label, short_money(book.var), _of_value(book, book.var, 2) + METHODS[risk.method].lower(), "risk")
+    how = METHODS[risk.method]
+    return Tile(label, brief(book.var), how if how[1].isupper() else how.lower(), "risk", _of_value(book, book.var, 2))
 
 
 def _worst_episode(book: Measures) -> Tile:
-    episodes = book.risk.episodes
-    worst = episodes.loc[episodes["change"].idxmin()]
-    when = f"{episode_name(worst.name)}, from {iso(worst['start'])}"
-    return Tile("Worst episode", short_money(worst["change"]), _of_value(book, worst["change"], 1) + when, "stress")
-
-
-def panel(title: str, amounts: pd.Series, heading: str, style: text.Format | None = None) -> Element:
-    """The first few of `amounts`, with bars."""
-    rows = largest(amounts.to_frame(heading), _ROWS)
-    return table(title, rows, style or rounded_like(rows[heading]), bars=bars_of(rows[heading], len(amounts)))
-
-
-def by_key_rate(amounts: pd.Series) -> pd.Series:
-    """For a `panel`: the largest in order of maturity, and then the rest."""
-    ranked = amounts[amounts.abs() >= 1e-9 * amounts.abs().max()].sort_values(key=abs, ascending=False)
-    shown = len(ranked) if len(ranked) <= _ROWS else _ROWS - 1
-    return pd.concat([ranked.iloc[:shown].sort_index(), ranked.iloc[shown:]]).rename(tenor_label).rename_axis("Tenor")
+    changes = book.risk.episodes["change"]
+    worst = changes.min()
+    remark = episode_name(changes.idxmin()) + (": a gain, as in the others" if worst > 0 else "")
+    return Tile("Worst episode", brief(worst), remark, "stress", _of_value(book, worst, 1))
 
 
 def _panels(book: Measures) -> Iterator[Element]:
     """The most telling first."""
     risk, measure = book.risk, book.ranked_by
+    if risk.what_if is not None:
+        yield what_if_panel(risk, risk.what_if)
     if len(risk.sources) > 1:
         names = [
             in_words(name) + ("" if how == MEASURED else f" ({how})") for name, how in risk.sources["basis"].items()
         ]
         yield panel("VaR by source", risk.sources["var"].set_axis(names).rename_axis("Source"), "VaR")
-    yield panel("DV01 by key rate", by_key_rate(risk.exposures.key_rate_dv01), "Loss for +1 bp")
+    if risk.active is not None:
+        yield from active_panels(risk.active)
+    yield panel("DV01 by key rate", by_key_rate(risk.exposures.key_rate_dv01), "DV01")
     for name, rows in book.groups.items():
-        if name != "kind" or "sector" not in book.groups:
+        if name != "book" and (name != "kind" or "sector" not in book.groups):
             yield panel(f"{measure} by {name}", rows[measure], measure)
     yield panel("Past episodes", risk.episodes["change"].rename(episode_name).rename_axis("Episode"), "Gain")

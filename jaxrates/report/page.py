@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from jaxrates.affine.spanning import Spanning, fit_spanning
@@ -17,15 +18,18 @@ from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, carries_warnings, quietly
 from jaxrates.hedge.result import Hedge
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.io.output import write_files
 from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.numerics.batching import meanwhile
 from jaxrates.policy.result import PolicyPath
-from jaxrates.report.cautions import grave_doubts, warnings_in, warnings_section, without
+from jaxrates.report.active import active_section
+from jaxrates.report.cautions import grave_doubts, in_order, warnings_in, warnings_section, without
+from jaxrates.report.change import change_section, what_if_section
 from jaxrates.report.check import check_elements
 from jaxrates.report.elements import Element, Section, cautions, chart
 from jaxrates.report.exposures import hedge_factors, history_factors, model_sections
-from jaxrates.report.hedge import hedge_section, trade_of
+from jaxrates.report.hedge import Trade, hedge_section, trade_of
 from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
 from jaxrates.report.measures import Measures
@@ -35,9 +39,17 @@ from jaxrates.report.policy import policy_elements
 from jaxrates.report.posterior import fan_band, posterior_sections, premium_band
 from jaxrates.report.premium import premium_elements, spanning_elements
 from jaxrates.report.render import render
-from jaxrates.report.risk import attribution_elements, backtest_elements, replay_elements, risk_section, stress_section
+from jaxrates.report.risk import (
+    attribution_elements,
+    backtest_elements,
+    carry_element,
+    replay_elements,
+    risk_section,
+    stress_section,
+)
 from jaxrates.report.tables import main_tables
 from jaxrates.report.tradable import Hedges, around
+from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.measure import risk_of
 from jaxrates.risk.result import Risk
@@ -94,6 +106,7 @@ def build_report(
     policy: PolicyPath | None = None,
     posterior: bool = False,
     seed: int = 0,
+    benchmark: Portfolio | None = None,
 ) -> Report:
     """One page on a portfolio: its key figures and the trade to make, then the detail, then the market's models.
 
@@ -103,11 +116,12 @@ def build_report(
     Args:
         curves: The history, or the `MarketData` that holds it. Nothing after the hedge's date is used. The portfolio
             is valued as it was for the hedge.
-        hedge: From `fit_hedge`. If that was left to its default of zeros, which nobody can trade, the page leads with
-            the same hedge in Treasury futures, or else in par bonds or swaps.
+        hedge: From `fit_hedge`. If that was left to its default of zeros, which nobody can trade, and has no target
+            or limit, the page leads with the same hedge in Treasury futures, or else in par bonds or swaps.
         policy: From `fit_policy`, to add the Fed's expected path and the meeting odds.
         posterior: Add a predictive VaR, and bands on the term premium and the fan.
         seed: For the random numbers. The same seed gives the same result.
+        benchmark: Holdings, to add the tracking error and active risk against them.
 
     Returns:
         The page, to `save` or to show in a notebook.
@@ -118,30 +132,34 @@ def build_report(
         >>> report = jr.build_report(curves, jr.fit_hedge(jr.read_portfolio("ladder"), curves))
         >>> report.save("report.html")
     """
-    known = as_market_data(curves).curves.between(end=hedge.exposures.date)
-    return report_page(known, around(hedge, known, seed), policy, posterior, seed)
+    histories = as_market_data(curves)
+    hedges = around(hedge, histories.curves.between(end=hedge.exposures.date), seed)
+    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark)
 
 
 @progress("Building the report")
-def report_page(curves: Curves, hedges: Hedges, policy: PolicyPath | None, posterior: bool, seed: int) -> Report:
-    """For hedges that are already chosen."""
+def report_page(
+    curves: Curves, hedges: Hedges, policy: PolicyPath | None, posterior: bool, seed: int, benchmark: Portfolio | None
+) -> Report:
+    """For hedges that are already chosen. The `curves` may go on to the date of the benchmark's prices."""
     hedge, resolved = hedges.lead, behind(hedges.lead.exposures)
     known = curves.between(end=hedge.exposures.date)
     losses = Losses(resolved, known, seed=seed)
-    measure = partial(_measured, losses, posterior)
+    measure = partial(_measured, losses, posterior, benchmark, replace(resolved.data, curves=curves))
     pending_book = measure if posterior else meanwhile(measure)  # NumPyro keeps one stack of handlers for all threads
     pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
     valuation = valuation_of(resolved)
+    has_figures_to_match = valuation.has_figures_to_match
     trading = hedge_section(hedges)
-    positions = positions_section(valuation, resolved)
     models = _market_sections(known, resolved, pending_spanning, policy, posterior, seed)
     book = pending_book()
-    sections = [risk_section(book, hedge_factors(hedges.given or hedge)), stress_section(book), trading, positions]
-    if valuation.has_figures_to_match:
+    sections = _risk_sections(book, hedge_factors(hedges.given or hedge))
+    sections += [trading, positions_section(valuation, book)]
+    if has_figures_to_match:
         sections.append(reconciliation_section(valuation, book))
     if resolved.portfolio.returns is not None:
         sections.append(_if_possible("Against the fund's own NAV", lambda: check_elements(losses, known, hedge)))
-    page = _book_page(book, sections, models, hedge.warnings, hedge)
+    page = _book_page(book, sections, models, hedge.warnings, trade=trade_of(hedge))
     return replace(page, _tables=main_tables(book, hedge, valuation))
 
 
@@ -159,6 +177,7 @@ def build_risk_report(
     since: DateLike | None = None,
     backtest: bool = False,
     income: bool = False,
+    change: ValueChange | None = None,
 ) -> Report:
     """The risk sections of `build_report`'s page, at the level, horizon and method that were asked of `measure_risk`.
 
@@ -168,6 +187,7 @@ def build_risk_report(
         since: A past date, to add `Risk.attribute` from it.
         backtest: Add the backtest of each VaR.
         income: Add net interest income by scenario. With Tier 1 capital it is there anyway.
+        change: From `explain_change`, to add what changed since an earlier file of the same fund.
 
     Returns:
         The page, to `save` or to show in a notebook.
@@ -177,46 +197,110 @@ def build_risk_report(
         >>> risk = jr.measure_risk(jr.read_portfolio("ladder"), jr.fit_curves(jr.read_yields(start="2015")))
         >>> jr.build_risk_report(risk, replay=("2022-01-03", "2022-10-24")).save("risk.html")
     """
+
+    @carries_warnings
+    def asked() -> _Asked:
+        _ = risk.backtest if backtest else None
+        return _Asked(
+            None if replay is None else risk.replay(*replay), None if since is None else risk.attribute(since)
+        )
+
+    found = asked()
+    return risk_page(
+        risk,
+        replay=found.replay,
+        attribution=found.attribution,
+        since=since,
+        backtest=backtest,
+        income=income,
+        change=change,
+        warnings=found.warnings,
+    )
+
+
+@dataclass(frozen=True)
+class _Asked:
+    replay: pd.Series | None
+    attribution: pd.Series | None
+    warnings: tuple[str, ...] = ()
+
+
+def risk_page(
+    risk: Risk,
+    *,
+    replay: pd.Series | None = None,
+    attribution: pd.Series | None = None,
+    since: DateLike | None = None,
+    backtest: bool = False,
+    income: bool = False,
+    change: ValueChange | None = None,
+    warnings: Sequence[str] = (),
+) -> Report:
+    """For figures that are already worked out. A Series carries no `warnings`, so they are given apart."""
+    own: list[str] = []
+
+    def section(title: str, subject: str, elements: Sequence[Element]) -> Section:
+        about = [message for message in warnings if subject in message and message not in risk.warnings]
+        own.extend(about)
+        return Section(title, [*cautions(about), *elements])
+
     book = Measures(risk)
-    sections = [risk_section(book, history_factors(book)), stress_section(book, income)]
+    sections = _risk_sections(book, [*history_factors(book), carry_element(risk)], income)
+    if change is not None:
+        sections.append(change_section(change, np.isfinite(book.per_value)))
     if replay is not None:
-        sections.append(_with_own_warnings("Replay", lambda: replay_elements(book, risk.replay(*replay))))
-    if since is not None:
-        title = f"Gain since {iso(to_date(since))}"
-        sections.append(_with_own_warnings(title, lambda: attribution_elements(book, risk.attribute(since))))
+        sections.append(section("Replay", " replay", replay_elements(book, replay)))
+    if attribution is not None:
+        title = "Gain by source" if since is None else f"Gain since {iso(to_date(since))}"
+        sections.append(section(title, "gain since", attribution_elements(book, attribution)))
     if backtest:
-        sections.append(_with_own_warnings("Backtest", lambda: backtest_elements(risk)))
-    return _book_page(book, sections, model_sections(risk))
+        sections.append(section("Backtest", " backtest", backtest_elements(risk)))
+    rest = [
+        message for message in warnings if message not in own and message not in (change.warnings if change else ())
+    ]
+    return _book_page(book, sections, model_sections(risk), rest, change=change)
+
+
+def _risk_sections(book: Measures, beside_key_rates: list[Element], income: bool = False) -> list[Section]:
+    risk = book.risk
+    return [
+        *([] if risk.what_if is None else [what_if_section(risk, risk.what_if)]),
+        *([] if risk.active is None else [active_section(risk.active)]),
+        risk_section(book, beside_key_rates),
+        stress_section(book, income),
+    ]
 
 
 def _book_page(
     book: Measures,
     sections: Sequence[Section],
     models: Sequence[Section],
-    warnings: Sequence[str] = (),
-    hedge: Hedge | None = None,
+    warnings: Sequence[str],
+    trade: Trade | None = None,
+    change: ValueChange | None = None,
 ) -> Report:
     """A section keeps the warnings that are its own, and they are listed with the book's too."""
     resolved, exposures = book.resolved, book.risk.exposures
-    of_market = book.resolved.data.curves.warnings
-    general = sorted(
-        dict.fromkeys([*resolved.warnings, *book.risk.warnings, *warnings, *of_market]), key=of_market.__contains__
-    )
-    sections = without(general, sections)
-    listed = [*general, *warnings_in(sections)]
-    overview = overview_of(book, hedge and trade_of(hedge), grave_doubts(resolved), listed)
-    title = f"{exposures.portfolio.source}: risk on {iso(exposures.date)}"
-    sources = {"Coverage": resolved.coverage_text, "Yields": exposures.source}
+    portfolio, grave = exposures.portfolio, grave_doubts(resolved)
+    of_book = [*resolved.warnings, *book.risk.warnings, *warnings, *resolved.data.curves.warnings]
+    sections = without(of_book, sections)
+    listed = in_order([*of_book, *warnings_in(sections)], resolved, bool(grave))
+    overview = overview_of(book, trade, change, grave, listed)
+    is_dated = portfolio.date or portfolio.assumptions.date
+    sources = {"Holdings": f"{'' if is_dated else 'undated; '}{resolved.coverage_text}", "Yields": exposures.source}
+    if book.risk.active is not None:
+        sources["Benchmark"] = book.risk.active.benchmark.source
+    title = f"{portfolio.source}: risk on {iso(exposures.date)}"
     sections += warnings_section(listed, book.risk)
     page = render(title, sources, sections, overview, without(listed, models))
-    return Report(page, overview.summary(f"{exposures!r}\n{resolved.coverage_text}"), exposures.source)
+    return Report(page, overview.summary(f"{exposures!r}\n{resolved.coverage_text}"), exposures.source, tuple(listed))
 
 
-def _measured(losses: Losses, posterior: bool) -> Measures:
+def _measured(losses: Losses, posterior: bool, benchmark: Portfolio | None, histories: MarketData) -> Measures:
     """With the parts that take the time already worked out."""
     with quietly():
-        book = Measures(risk_of(losses, posterior=posterior))
-        _ = book.groups, book.risk.episodes, book.risk.surprises
+        book = Measures(risk_of(losses, posterior=posterior, benchmark=benchmark, histories=histories))
+        _ = book.groups, book.risk.episodes, book.risk.surprises, book.risk.what_if
     return book
 
 
@@ -247,18 +331,6 @@ def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:
             return Section(title, build())
     except InputError as problem:
         return Section(title, [Element("note", f"Left out. {problem}")])
-
-
-@dataclass(frozen=True)
-class _Built:
-    elements: Sequence[Element]
-    warnings: tuple[str, ...] = ()
-
-
-def _with_own_warnings(title: str, build: Callable[[], Sequence[Element]]) -> Section:
-    """For figures that cannot carry their own, as a Series cannot."""
-    built = carries_warnings(lambda: _Built(build()))()
-    return Section(title, [*cautions(built.warnings), *built.elements])
 
 
 def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Report:

@@ -10,7 +10,8 @@ from jaxrates.display.text import Format, money, money_in
 from jaxrates.market.dates import span_text
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.elements import Element, Section, chart, in_words, table
-from jaxrates.report.measures import Measures, bars_of, largest, per_net_value
+from jaxrates.report.measures import Measures, per_net_value
+from jaxrates.report.panels import ranked_table
 from jaxrates.risk.episodes import shown_episodes
 from jaxrates.risk.result import Risk
 from jaxrates.risk.shocks import SCENARIOS
@@ -35,7 +36,6 @@ _COLUMNS = {
     "basis": "Its moves are",
 }
 _PERCENT, _SHARE = "% of value", "% of VaR"
-_LISTED = 11
 # Contributions that offset each other by more than this many times their sum make no sense as shares of it.
 _MOST_OFFSET = 2.0
 
@@ -47,24 +47,22 @@ def episode_name(name: object) -> str:
 def money_table(
     title: str, rows: pd.DataFrame, lead: str, per_value: float, wide: bool = False, **more: str
 ) -> Element:
-    """Its `lead` column gets bars, and is given as a share of the value too where that means something."""
-    shown = rows.copy()
+    """Its `lead` column comes first, with bars, and is given as a share of the value too where that means something."""
+    shown = rows[[lead, *rows.columns.drop(lead)]]
     if np.isfinite(per_value):
-        shown.insert(list(rows).index(lead) + 1, _PERCENT, 100 * abs(per_value) * rows[lead])
+        shown.insert(1, _PERCENT, 100 * abs(per_value) * rows[lead])
     formats: dict[str, Format] = {**dict.fromkeys(rows, money_in(rows)), _PERCENT: ".2f"}
     return table(title, shown, formats, wide=wide, bars=rows[lead], **more)
 
 
-def risk_section(book: Measures, factors: list[Element]) -> Section:
-    """`factors` are the exposures to them, which depend on whose sample they are from."""
+def risk_section(book: Measures, more: list[Element]) -> Section:
+    """`more` stand beside the key rates."""
     exposures = book.risk.exposures
-    carry = book.risk.carry.rename(columns=in_words).rename_axis("Over")
     elements = [
         *_var_elements(book),
         *_contributions(book),
         _key_rates(exposures),
-        *factors,
-        table("If the curve stays as it is, before funding", carry, money_in(carry)),
+        *more,
     ]
     if np.isfinite(book.per_value):
         others = (
@@ -91,12 +89,12 @@ def _var_elements(book: Measures) -> Iterator[Element]:
 def _contributions(book: Measures) -> Iterator[Element]:
     measure = book.ranked_by
     for name, rows in book.groups.items():
-        shown = largest(rows, _LISTED)
+        shown = rows
         if measure == "VaR" and rows["VaR"].abs().sum() < _MOST_OFFSET * book.var:
-            shown = shown.assign(**{_SHARE: 100 * shown["VaR"] / book.var})
+            shown = pd.concat([(100 * rows["VaR"] / book.var).rename(_SHARE), rows], axis=1)
         formats: dict[str, Format] = {**dict.fromkeys(shown, money), "Duration contribution": ".2f", _SHARE: ".1f"}
-        yield table(f"Risk by {name}", shown, formats, wide=True, bars=bars_of(shown[measure], len(rows)))
-    yield Element("note", f"Each column adds up to the whole book's. Bars show the {measure}; below zero is a hedge.")
+        yield ranked_table(f"Risk by {name}", shown, measure, formats)
+    yield Element("note", f"Each column adds up to the whole book's. A {measure} below zero offsets the others.")
 
 
 def key_rate_rows(exposures: Exposures) -> pd.DataFrame:
@@ -115,6 +113,11 @@ def _key_rates(exposures: Exposures) -> Element:
     rows = key_rate_rows(exposures)
     formats: dict[str, Format] = {**dict.fromkeys(rows, money), "Duration": ".2f"}
     return table("Loss if one zero yield, or one par yield, rises 1 bp", rows, formats, bars=rows["Key-rate DV01"])
+
+
+def carry_element(risk: Risk) -> Element:
+    carry = risk.carry.rename(columns=in_words).rename_axis("Over")
+    return table("If the curve stays as it is, before funding", carry, money_in(carry))
 
 
 def stress_section(book: Measures, income: bool = False) -> Section:

@@ -8,6 +8,8 @@ from jaxrates.market.tenors import tenor_label
 from jaxrates.report.measures import Measures
 from jaxrates.valuation.value import Valuation
 
+_IN_PERCENT = ("coupon", "yield", "par_rate", "yield_to_worst")
+
 
 def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str, pd.DataFrame]:
     risk, exposures = book.risk, book.risk.exposures
@@ -24,6 +26,8 @@ def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str,
         "worst_episode_pct": 100 * worst * abs(book.per_value),
         **exposures.coverage.add_suffix("_pct"),
     }
+    if risk.active is not None:
+        headline |= dict(risk.active.measures[["tracking_error_bp", "active_duration", "active_spread_duration"]])
     before = exposures.key_rate_dv01
     key_rates = pd.DataFrame({"dv01": before, "dv01_after_hedge": before + hedge.key_rate_dv01})
     positions = valuation.positions.assign(**{name: 100 * valuation.positions[name] for name in _IN_PERCENT})
@@ -32,19 +36,21 @@ def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str,
     tables = {
         "headline": pd.Series(headline).dropna().rename_axis("measure").to_frame("value"),
         "trades": hedge.trades.assign(coupon=100 * hedge.trades["coupon"]).dropna(axis=1, how="all"),
+        "target": hedge.before_after,
         "hedges": hedge.comparison,
         "key_rates": key_rates.rename(tenor_label).rename_axis("tenor"),
         "var": risk.var,
         "sources": risk.sources,
         **{f"by_{name}": _in_own_names(rows) for name, rows in book.groups.items() if name != "position"},
+        "what_if": risk.what_if,
+        "active": risk.active and risk.active.measures.to_frame(),
+        "active_sectors": risk.active and risk.active.by("sector"),
+        "active_issuers": risk.active and risk.active.by("issuer"),
         "episodes": risk.episodes,
         "shocks": risk.shocks.to_frame(),
         "positions": positions,
     }
-    return {name: rows for name, rows in tables.items() if len(rows)}
-
-
-_IN_PERCENT = ("coupon", "yield", "par_rate", "yield_to_worst")
+    return {name: rows for name, rows in tables.items() if rows is not None and len(rows)}
 
 
 def _in_own_names(rows: pd.DataFrame) -> pd.DataFrame:

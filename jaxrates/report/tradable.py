@@ -8,9 +8,9 @@ from typing import NamedTuple
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError, quietly
-from jaxrates.hedge.estimate import Limits
 from jaxrates.hedge.fit import fit_hedge
 from jaxrates.hedge.result import Hedge
+from jaxrates.hedge.rule import Rule
 from jaxrates.hedge.tenors import suited_tenors
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.bond_futures import BOND_FUTURES
@@ -52,8 +52,8 @@ def beside_futures(hedge: Hedge, fit: Fit, curves: Curves, cap: float | None = N
 
 
 def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
-    """For a finished hedge, whose limits no other instruments can be held to."""
-    if _is_limited(hedge):
+    """For a finished hedge, which does not keep its target or limits in a form that other instruments could take."""
+    if hedge.target is not None or _is_limited(hedge):
         return Hedges(hedge)
     resolved = behind(hedge.exposures)
     fit = partial(
@@ -71,7 +71,9 @@ def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
 
 
 def _is_limited(hedge: Hedge) -> bool:
-    return any(isinstance(argument, Limits) for argument in getattr(hedge._marginal, "args", ()))
+    """Only the rule behind `Hedge.marginal` knows."""
+    owners = (getattr(argument, "__self__", None) for argument in getattr(hedge._marginal, "args", ()))
+    return any(isinstance(rule, Rule) and rule.problem.limits is not None for rule in owners)
 
 
 def _is_default(hedge: Hedge) -> bool:
