@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 _LIMITS = "Costs and limits"
 _TARGETS = "Targets"
-_COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts", "face_low", "face_high"]
 
 
 @dataclass(frozen=True)
@@ -126,6 +125,8 @@ def hedge(
     out: Out = None,
 ) -> None:
     """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
+    from jaxrates.hedge.orders import order_table
+
     book, benchmark = choice.read(positions, spelling)
     curves = yields.fit(spelling, curve, choice.date)
     found = choice.fit(yields.with_spreads(book), curves, spelling, benchmark)
@@ -136,7 +137,7 @@ def hedge(
         out,
         lambda: {
             "exposures.csv": found.exposures.measures,
-            "hedge.csv": found.trades.assign(coupon=100 * found.trades["coupon"], method=found.method).filter(_COLUMNS),
+            "hedge.csv": order_table(found),
             "target.csv": found.before_after,
             "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
             "risk_left.csv": found.comparison.filter(like="risk") if found.risk.notna().any() else None,

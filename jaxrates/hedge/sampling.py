@@ -86,7 +86,7 @@ def sample_bonds(
         raise InputError(f"{keyword('max_bonds')} must be a whole number from 1 to {_HIGHEST_COUNT}; got {wanted}.")
     budget = _cash_in(held) if spends_cash else np.inf
 
-    using = _on_the_terms_of(replace(using, positions=terms.assign(name=distinct_names(terms))), target.base)
+    using = _on_the_terms_of(replace(using, positions=terms), target.base)
     rows, listed = _candidates(using, held, wanted)
     usable = _usable(listed, wanted)
     gap, offered = _exposures(target, listed)
@@ -97,7 +97,10 @@ def sample_bonds(
     if not len(chosen):
         raise InputError(f"No bond in {using.source} brings {held.portfolio.source} any nearer to {target.words}.")
     bonds = listed_bonds(per_unit(replace(using, positions=using.positions.iloc[rows[chosen]]), held))
-    bonds = bonds._replace(tools=replace(bonds.tools, book=tabulated_by_position(bonds.tools.book, held.market)))
+    bonds = bonds._replace(
+        table=bonds.table.set_axis(distinct_names(terms).iloc[rows[chosen]].tolist()),
+        tools=replace(bonds.tools, book=tabulated_by_position(bonds.tools.book, held.market)),
+    )
     together = sparse.hstack([gap[:, None], offered[:, chosen]])
     most = _most_face(bonds, terms, rows[chosen], held.size) if spends_cash else np.full(len(chosen), np.inf)
     note = f"It may trade {len(chosen)} of the {count(len(terms), 'position')} in {using.source}"
