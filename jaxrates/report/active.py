@@ -40,8 +40,8 @@ def active_tiles(active: ActiveRisk) -> list[Tile]:
     if np.isfinite(error):
         realised = measures.get("realised_tracking_error_bp")
         remark = "" if realised is None else f"{realised:,.0f} bp in the NAVs"
-        tracking = Tile("Tracking error", f"{error:,.0f} bp", remark, _ANCHOR, "a year, predicted")
-    sides = f"benchmark {measures['benchmark_duration']:.2f}"
+        tracking = Tile("Tracking error", f"{error:,.0f} bp", remark, _ANCHOR, "predicted, a year")
+    sides = f"against {measures['benchmark_duration']:.2f}"
     spread = measures["active_spread_duration"]
     remark = f"active spread duration {spread:+z.2f}" if spread else ""
     return [tracking, Tile("Active duration", f"{measures['active_duration']:+z.2f} years", remark, _ANCHOR, sides)]

@@ -47,7 +47,7 @@ def change_section(change: ValueChange, has_base: bool) -> Section:
     bars = steps["Money"].where(np.arange(len(steps)) <= len(sources))
     lead = (
         f"The value went from {money(change.earlier_value)} on {iso(change.start)} to {money(change.later_value)} on "
-        f"{iso(change.end)}. The curve: {change.curve_move}"
+        f"{iso(change.end)}. {change.curve_move}"
     )
     groups = {"sector": change.by("sector"), "position": change.positions}
     elements = [

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jaxrates.display.text import money
+from jaxrates.display.text import Format, money
 from jaxrates.market.terms import IDENTIFIERS
 from jaxrates.report.elements import Element, Section, Tile, listing, table
 from jaxrates.report.measures import Measures, maturity_labels
@@ -19,7 +19,8 @@ def _titled(name: str) -> str:
     return words.upper() if name in ("cusip", "isin", "id") else words[0].upper() + words[1:]
 
 
-_FORMATS = {_titled(name): style for name, style in FORMATS.items()} | {"Coupon (%)": ".3f", "VaR": money}
+_FORMATS: dict[str, Format] = {_titled(name): style for name, style in FORMATS.items()}
+_FORMATS |= {"Coupon (%)": ".3f", "VaR": money}
 
 
 def _shown(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 // A long table: only the rows in view become elements. Cells are set as text, never as markup.
-for (const listing of document.querySelectorAll(".listing")) {
-  const rows = JSON.parse(listing.querySelector("script").textContent);
+function showListing(listing, rows) {
   const [search, more] = [listing.querySelector("input"), listing.querySelector(".more")];
   const [body, status] = [listing.querySelector("tbody"), listing.querySelector("output")];
   const headers = [...listing.querySelectorAll("th")];

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import money
+from jaxrates.display.text import money, short_money
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 from jaxrates.risk.contributors import group_labels
@@ -27,16 +27,16 @@ def per_net_value(exposures: Exposures) -> float:
 
 
 def rounded_like(amounts: pd.Series) -> Callable[[float], str]:
-    """For a narrow column: all in millions or billions, if the largest is."""
+    """For a narrow column, in one unit throughout."""
     largest = amounts.abs().max()
-    for unit, name in ((1e9, "bn"), (1e6, "m")):
-        if largest >= unit:
-            return lambda amount: f"{amount / unit:z,.2f} {name}"
-    return lambda amount: money(amount, largest)
+    if not largest >= 1e6:
+        return partial(money, beside=largest)
+    unit, name = (1e9, "bn") if amounts.abs().median() >= 1e9 else (1e6, "m")
+    return lambda amount: f"{amount / unit:z,.2f} {name}"
 
 
 def brief(amount: float) -> str:
-    return rounded_like(pd.Series([amount]))(amount)
+    return f"{amount / 1e6:.2f} m" if 1e6 <= abs(amount) < 1e9 else short_money(amount)
 
 
 def maturity_labels(terms: pd.DataFrame) -> pd.Series:

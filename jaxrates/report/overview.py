@@ -94,15 +94,17 @@ def _durations(book: Measures) -> Iterator[Tile]:
     """In money alone if the value is no base for them."""
     exposures, link = book.risk.exposures, "risk"
     dv01, credit = brief(exposures.dv01), brief(exposures.credit_dv01)
-    for_rates = "lost if rates rise 1 bp"
-    for_spreads = "lost if credit spreads rise 1 bp" if exposures.credit_dv01 else "no position bears a credit spread"
+    for_rates = "lost if rates rise 1 bp" if exposures.dv01 >= 0 else "negative: it gains if rates rise"
+    for_spreads = "lost if credit spreads rise 1 bp" if exposures.credit_dv01 else "no credit spread is held"
     if np.isnan(book.per_value):
         yield Tile("DV01", dv01, for_rates, link)
         yield Tile("Credit DV01", credit, for_spreads, link)
     else:
         years = exposures.credit_dv01 / BASIS_POINT * book.per_value
         yield Tile("Duration", f"{exposures.effective_duration:z.2f} years", for_rates, link, f"DV01 {dv01}")
-        yield Tile("Spread duration", f"{years:z.2f} years", for_spreads, link, f"credit DV01 {credit}")
+        yield Tile(
+            "Spread duration", f"{years:z.2f} years", for_spreads, link, f"credit DV01 {credit}" if years else ""
+        )
     if exposures.inflation_dv01:
         yield Tile("Inflation DV01", brief(exposures.inflation_dv01), "lost if breakevens rise 1 bp", link)
 

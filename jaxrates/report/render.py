@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,7 +29,7 @@ def render(
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    templates.filters["packed"] = lambda rows: _packed(json.dumps(rows, default=str))
     kinds = {element.kind for section in (*sections, *folded) for element in section.elements}
     return templates.get_template("page.html").render(
         title=title,
@@ -43,9 +44,13 @@ def render(
     )
 
 
+def _packed(text: str) -> str:
+    """For the browser to inflate. Plotly's script comes to two fifths of its size."""
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
+
+
 @remembered
 def _packed_plotly() -> str:
-    """Two fifths of the script's size. The browser inflates it."""
     from plotly.offline import get_plotlyjs
 
-    return base64.b64encode(gzip.compress(get_plotlyjs().encode(), compresslevel=6, mtime=0)).decode()
+    return _packed(get_plotlyjs())

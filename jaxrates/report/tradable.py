@@ -79,7 +79,8 @@ def _is_limited(hedge: Hedge) -> bool:
 def _is_default(hedge: Hedge) -> bool:
     """Whether it has the method and the zeros that `fit_hedge` chooses by itself."""
     resolved = behind(hedge.exposures)
-    zeros = [f"{tenor_label(years)} zero" for years in suited_tenors(resolved, resolved.curve.quotes.index.to_numpy())]
+    tenors = suited_tenors(resolved.total.times, resolved.flows.present, resolved.curve.quotes.index.to_numpy())
+    zeros = [f"{tenor_label(years)} zero" for years in tenors]
     method = "min-variance" if "min-variance" in hedge.risk else "macaulay"
     return hedge.method == method and list(hedge.alternatives.loc["key-rate"].index) == zeros
 
