@@ -6,7 +6,7 @@ import pandas as pd
 from jaxrates.display.text import Format, money, some
 from jaxrates.market.dates import iso
 from jaxrates.report.elements import Element, Section, Tile, cautions, in_words, table
-from jaxrates.report.measures import brief, per_net_value
+from jaxrates.report.measures import brief, per_net_value, position_labels
 from jaxrates.report.panels import ranked_table
 from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.change.split import FLOWS
@@ -49,7 +49,9 @@ def change_section(change: ValueChange, has_base: bool) -> Section:
         f"The value went from {money(change.earlier_value)} on {iso(change.start)} to {money(change.later_value)} on "
         f"{iso(change.end)}. {change.curve_move}"
     )
-    groups = {"sector": change.by("sector"), "position": change.positions}
+    held = change.positions.reset_index()
+    names = position_labels(held["name"], held["coupon"], held["maturity"].dt.strftime("%Y-%m"))
+    groups = {"sector": change.by("sector"), "position": held.set_axis(names)}
     elements = [
         Element("text", lead),
         *cautions(change.warnings),

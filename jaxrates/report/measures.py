@@ -89,16 +89,16 @@ class Measures:
         tables = {name: self._ranked(self.positions.groupby(label).sum()) for name, label in labels.items()}
         sizes = {name: rows[self.ranked_by].abs() for name, rows in tables.items()}
         tables = {name: tables[name] for name, size in sizes.items() if size.max() < _ALL_IN_ONE * size.sum()}
-        tables["position"] = self._ranked(self.positions.set_axis(position_labels(terms)))
+        names = position_labels(terms["name"], terms["coupon"], maturity_labels(terms))
+        tables["position"] = self._ranked(self.positions.set_axis(names))
         return {name: rows.rename_axis(name.capitalize()) for name, rows in tables.items()}
 
     def _ranked(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.sort_values(self.ranked_by, key=abs, ascending=False, kind="stable")
 
 
-def position_labels(terms: pd.DataFrame) -> np.ndarray:
+def position_labels(names: pd.Series, coupons: pd.Series, maturities: pd.Series) -> np.ndarray:
     """A name that several positions share, such as TREASURY BOND, is led by the coupon and the maturity."""
-    names = terms["name"].astype(str)
-    coupons = terms["coupon"].map(lambda coupon: f"{100 * coupon:.4g}% " if coupon > 0 else "")
-    maturities = terms["date"].dt.strftime("%Y-%m").fillna(maturity_labels(terms)).add(" ").fillna("")
-    return names.mask(names.duplicated(keep=False), coupons + maturities + names).to_numpy()
+    rates = coupons.map(lambda coupon: f"{100 * coupon:.4g}% " if coupon > 0 else "").astype(str)
+    terms = rates + maturities.fillna("").astype(str).map(lambda when: when and f"{when[:7]} ")
+    return names.astype(str).mask(names.duplicated(keep=False), terms + names.astype(str)).to_numpy()

@@ -170,8 +170,8 @@ def replay_elements(book: Measures, path: pd.Series) -> list[Element]:
         return money(gain) + ("" if np.isnan(book.per_value) else f" ({gain * abs(book.per_value):z.2%} of value)")
 
     lead = (
-        f"Through the market's moves of {span_text(path.index)}, today's value changes by {amount(path.iloc[-1])} at the "
-        f"end, and by {amount(path.min())} at the worst, on {path.idxmin():%Y-%m-%d}."
+        f"Through the market's moves of {span_text(path.index)}, today's value changes by {amount(path.iloc[-1])} "
+        f"at the end, and by {amount(path.min())} at the worst, on {path.idxmin():%Y-%m-%d}."
     )
     lines = figures.lines(path.to_frame("Gain"))
     figure = figures.figure(lines, title="Gain since the replay's first day", x="Date", y="Gain", height=320)
