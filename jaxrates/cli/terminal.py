@@ -83,7 +83,7 @@ def _workbook(run: Run, summary: str, files: Mapping[str, Any], sheets: Mapping[
         run.title,
         summary,
         warnings,
-        [line for line in dict.fromkeys(sources) if line.strip() and line not in warnings],
+        [line for line in dict.fromkeys(sources) if line.strip() and line not in (*warnings, *summary.splitlines())],
     )
 
 

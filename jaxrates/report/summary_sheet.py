@@ -22,6 +22,7 @@ _WARNING = {"font_color": "#a84a00"}
 _LINK = {"font_color": "#0563c1", "underline": 1}
 _RIGHT = {"align": "right"}
 _PAGE_WIDTH = 110
+_LEAST_WORDS_WIDTH = 30
 _LINE_POINTS = 15
 _MOST_POINTS = 409
 # As summaries print numbers. An identifier such as 00123, 912828100 or 912828E10 is none of these.
@@ -66,7 +67,12 @@ def _columns(lines: Sequence[str]) -> list[list[str]]:
     width = max(map(len, lines))
     padded = [line.ljust(width) for line in lines]
     inked = "".join("x" if "".join(place).strip() else " " for place in zip(*padded, strict=True))
-    return [[line[run.start() : run.end()] for line in padded] for run in re.finditer(r"x+(?: x+)*", inked)]
+    spans: list[tuple[int, int]] = []
+    for run in re.finditer(r"x+(?: x+)*", inked):
+        # With no heading above it, this is the rest of a long name that has two spaces in it.
+        is_tail = spans and not padded[0][run.start() : run.end()].strip()
+        spans.append((spans.pop()[0] if is_tail else run.start(), run.end()))
+    return [[line[start:end] for line in padded] for start, end in spans]
 
 
 def _fact(name: str, value: str) -> _Row:
@@ -133,7 +139,7 @@ def _address(sheet: str, row: int) -> str:
 def _rows(
     title: str, summary: str, warnings: Sequence[str], sheets: Sequence[Listed], sources: Sequence[str]
 ) -> list[_Row]:
-    rounded = _Row(words="These figures are rounded as printed. The other sheets have every digit.", look=_NOTE)
+    rounded = _Row(words="These figures are rounded as printed. Those on the other sheets are not.", look=_NOTE)
     figures = _figures(summary) if summary else []
     parts = {
         "Warnings": [_Row(words=warning, look=_WARNING) for warning in warnings],
@@ -158,7 +164,14 @@ def _widths(rows: Sequence[_Row]) -> list[float]:
     """Of the columns that hold cells, and of one more, for words beside the widest row."""
     columns = itertools.zip_longest(*([width_of(cell) if cell else 0 for cell, _ in row.cells] for row in rows))
     widths = [min(max(12, *filter(None, column), 0), 60) + 2.0 for column in columns]
-    return [*widths, max(_PAGE_WIDTH - sum(widths), 2.0)]
+    return [*widths, max(_PAGE_WIDTH - sum(widths), _LEAST_WORDS_WIDTH)]
+
+
+def _height(row: _Row, width: float) -> float:
+    """In points, since Excel does not fit a row to merged cells. Capitals are wider than the digits that measure it."""
+    scale = row.look.get("font_size", 11) / 11
+    length = scale * (0.95 * len(row.words) + 0.3 * sum(letter.isupper() for letter in row.words))
+    return min(math.ceil(length / width) * scale * _LINE_POINTS, _MOST_POINTS)
 
 
 def write_summary(
@@ -178,17 +191,21 @@ def write_summary(
     edge = next(column for column, end in enumerate(itertools.accumulate(widths)) if end >= _PAGE_WIDTH)
     for place, row in enumerate(rows):
         first = len(row.cells)
-        last = max(first, edge)
-        lines = math.ceil(1.1 * len(row.words) / sum(widths[first : last + 1])) if row.words else 1
-        if lines > 1:  # Excel does not fit a row's height to merged cells
-            sheet.set_row(place, min(lines * _LINE_POINTS * row.look.get("font_size", 11) / 11, _MOST_POINTS))
+        last = edge if sum(widths[first : edge + 1]) >= _LEAST_WORDS_WIDTH else len(widths) - 1
+        if row.words:
+            sheet.set_row(place, _height(row, sum(widths[first : last + 1])))
         if row.link:
             sheet.write_url(place, 0, row.link)
         for column, (cell, look) in enumerate(row.cells):
             if cell:
                 writer.put(sheet, place, column, cell, valign="top", **look)
         if row.words:
-            look = {"text_wrap": True, "valign": "top", **({"indent": 1} if first > 1 else {}), **row.look}
+            look = {
+                "text_wrap": True,
+                "valign": "top",
+                **({"align": "left", "indent": 1} if first > 1 else {}),
+                **row.look,
+            }
             if last > first:
                 sheet.merge_range(place, first, place, last, "", writer.style(**look))
             writer.put(sheet, place, first, text_cell(row.words), **look)

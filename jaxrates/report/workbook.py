@@ -161,7 +161,7 @@ def _write_tables(
                 caveats.append(f"Sheet {sheet}, {some(columns)}: {caveat}")
                 if caveat == CUT:
                     warn(DataWarning, caveats[-1])
-            about = some((str(heading_of(column))[:40] for column in part.columns), 6)
+            about = some((str(heading_of(column))[:40] for column in part.columns), 4)
             listed.append(summary_sheet.Listed(sheet, len(part), about if sheet == name else f"{name}: {about}"))
         if len(listed) > before + 1:
             sheets = ", ".join(entry.sheet for entry in listed[before:])
