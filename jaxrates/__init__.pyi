@@ -58,6 +58,7 @@ from .hjm.scenarios import Scenarios as Scenarios
 from .hjm.simulate import simulate_hjm as simulate_hjm
 from .hjm.swaptions.fit import calibrate_hjm as calibrate_hjm
 from .hjm.swaptions.result import HjmCalibration as HjmCalibration
+from .holdings.books import combine_portfolios as combine_portfolios
 from .holdings.inspection import Inspection as Inspection
 from .holdings.portfolio import Portfolio as Portfolio
 from .holdings.read import inspect_portfolio as inspect_portfolio
@@ -98,6 +99,7 @@ from .policy.volatility import PolicyRisk as PolicyRisk
 from .report.page import Report as Report
 from .report.page import build_page as build_page
 from .report.page import build_report as build_report
+from .risk.active import ActiveRisk as ActiveRisk
 from .risk.check.fit import check_returns as check_returns
 from .risk.check.result import Check as Check
 from .risk.measure import measure_risk as measure_risk
