@@ -49,6 +49,7 @@ nav:
       - factors.md
       - derivatives.md
       - risk.md
+      - benchmark.md
       - spreads.md
       - check.md
       - options.md

@@ -107,6 +107,9 @@ FROM_MARKED = {
     "Book": lambda given: jr.resolve_book(given.book, jr.MarketData(given.curves)),
     "Valuation": pools,
     "Risk": lambda given: jr.measure_risk(given.book, given.curves),
+    "ActiveRisk": lambda given: (
+        jr.measure_risk(given.book, given.curves, benchmark=marked(jr.read_portfolio("barbell"))).active
+    ),
     "Check": lambda given: jr.check_returns(
         given.book, given.curves, given.curves.discount("5Y").iloc[:, 0], days=2500
     ),

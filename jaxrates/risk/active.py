@@ -23,8 +23,8 @@ from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.resolved import ResolvedBook
 
 ActiveGrouping = Literal["sector", "issuer", "kind", "rating"]
-# Two funds that hold much the same bonds have been this far apart in a year, from how their NAVs are priced.
-_PRICING_NOISE_BP = 80
+# A year. Two prices of the same fund, its NAV and its close, can be this far apart.
+_PRICING_NOISE_BP = 100
 _CLEARLY_OFF = 1.5
 _HEADINGS = {
     "weight_pct": "weight %",
@@ -45,7 +45,7 @@ class ActiveRisk(Result):
     Attributes:
         benchmark: As it was given.
         value: Of the book, to which the benchmark is scaled.
-        warnings: Those of the benchmark and of the comparison.
+        warnings: Those of the market, the benchmark and the comparison.
     """
 
     benchmark: Portfolio
@@ -207,6 +207,7 @@ def active_risk(held: ResolvedBook, benchmark: Portfolio, histories: MarketData 
         _held=held,
         _active=active,
         _tracking=predicted_tracking(active),
+        warnings=held.data.warnings,
     )
     warn(ModelWarning, *_doubts_of_tracking(result.measures))
     warn(DataWarning, *_doubts_of_sectors(result.by("sector")))
@@ -218,8 +219,8 @@ def _doubts_of_tracking(measures: pd.Series) -> list[str]:
     doubts = []
     if predicted < _PRICING_NOISE_BP:
         doubts.append(
-            f"The tracking error of {predicted:.0f} bp leaves out pricing noise, trading and fees. Between funds this "
-            f"alike those are much of it, and up to {_PRICING_NOISE_BP} bp a year in credit."
+            f"The tracking error of {predicted:.0f} bp leaves out pricing noise, trading and fees, which can be "
+            "most of it between funds this alike."
         )
     if max(predicted, realised) > _CLEARLY_OFF * min(predicted, realised) and realised > 0:
         doubts.append(

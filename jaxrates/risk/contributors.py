@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxrates.display import text
 from jaxrates.holdings.issuers import US_TREASURY, issuer_types, issuers
+from jaxrates.instruments.kind import derivatives
 
 NONE_GIVEN = "none given"
 _SHOWN = 5
@@ -17,6 +18,8 @@ def group_labels(terms: pd.DataFrame, column: str) -> pd.Series:
     labels = terms[column].astype(str)
     if column == "issuer":
         labels = pd.Series(np.where(issuer_types(terms) == US_TREASURY, US_TREASURY, issuers(terms)), terms.index)
+    elif column == "sector":
+        labels = labels.mask((labels == "") & terms["kind"].isin(derivatives()), "derivatives")
     return labels.replace("", NONE_GIVEN).rename(column)
 
 

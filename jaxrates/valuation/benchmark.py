@@ -44,10 +44,10 @@ def _in_the_same_words(own: pd.DataFrame, index: pd.DataFrame) -> list[pd.DataFr
 
     def in_the_index(labels: pd.Series) -> pd.Series:
         """For each of the book's rows, the index's label for that security."""
-        return own_keys.map(labels.where(labels != "").groupby(index_keys).first())
+        return own_keys.map(labels.where(labels != "").groupby(index_keys).first()).astype(object)
 
     own_issuers, index_issuers = (pd.Series(issuers(terms)) for terms in (own, index))
-    renamed = own_issuers.map(in_the_index(index_issuers).groupby(own_issuers).first())
+    renamed = own_issuers.map(in_the_index(index_issuers).groupby(own_issuers).first()).astype(object)
     sectors = in_the_index(index["sector"].astype(str))
     sectors = sectors.fillna(sectors.groupby(own_issuers).transform("first")).fillna(own["sector"].astype(str))
     return [own.assign(issuer=renamed.fillna(own["issuer"].astype(str)), sector=sectors), index]

@@ -1,0 +1,98 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrates as jr
+
+FUND = """name,cusip,sector,coupon,maturity,face,price
+ACME CORP,037833100,Industrial,5,2030-06-15,1000000,93
+BOLT INC,594918104,Utility,6,2034-03-01,2000000,88
+"""
+
+
+def read(text, **options):
+    return jr.read_portfolio(io.StringIO(text), **options)
+
+
+@pytest.fixture(scope="module")
+def curves(treasury):
+    return treasury.between("2021")
+
+
+def test_books_add_up_and_keep_their_names(curves):
+    books = [jr.read_portfolio("ladder"), read(FUND)]
+    alone = [jr.value_portfolio(book, curves).totals[["value", "dv01", "spread_dv01"]] for book in books]
+    both = jr.value_portfolio(jr.combine_portfolios(*books, names=["bills", "credit"]), curves)
+    np.testing.assert_allclose(both.by("book").loc[["bills", "credit"], alone[0].index], alone)
+    assert both.positions["book"].tolist() == 10 * ["bills"] + 2 * ["credit"]
+
+
+def test_each_books_yields_are_read_on_its_own_date(curves):
+    books = [
+        read(f"as of,name,coupon,maturity,face,yield\n{day},A,5,2030-06-15,100,7\n")
+        for day in ("2024-03-01", "2024-09-03")
+    ]
+    alone = [jr.value_portfolio(book, curves, "2024-09-03").totals["value"] for book in books]
+    both = jr.value_portfolio(jr.combine_portfolios(*books, names=["spring", "autumn"]), curves)
+    np.testing.assert_allclose(both.positions["value"], alone)
+    assert any("holdings in spring are of 2024-03-01 but are valued on 2024-09-03" in one for one in both.warnings)
+
+
+@pytest.mark.parametrize(
+    "sale",
+    [
+        "name,cusip,coupon,maturity,face\nSell,594918104,6,2034-03-01,-2000000",
+        "name,coupon,maturity,face\nBolt Inc 6% 2034,6,2034-03-01,-2000000",
+    ],
+)
+def test_a_sale_with_no_price_cancels_the_holding(curves, sale):
+    kept = jr.measure_risk(read(FUND.rsplit("BOLT", 1)[0]), curves)
+    risk = jr.measure_risk(jr.combine_portfolios(read(FUND), read(sale), names=["fund", "sale"]), curves)
+    after, before = risk.what_if["after"], risk.what_if["before"]
+    assert after["value"] == pytest.approx(kept.exposures.value)
+    assert after["var"] == pytest.approx(kept.var["var"].iloc[0], rel=1e-3)
+    assert after["covid-2020"] == pytest.approx(kept.episodes.loc["covid-2020", "change"])
+    assert before["var"] == pytest.approx(jr.measure_risk(read(FUND), curves).var["var"].iloc[0])
+    assert risk.books["var"].sum() == pytest.approx(after["var"])
+    assert "fund before and after adding sale" in risk.summary()
+
+
+def test_another_issuers_bond_of_the_same_terms_is_no_match():
+    both = jr.combine_portfolios(read(FUND), read("name,coupon,maturity,face\nCRANE PLC,6,2034-03-01,500000"))
+    assert np.isnan(both.positions["price"].iloc[-1])
+    assert any("no credit spread" in one and "CRANE PLC" in one for one in both.warnings)
+
+
+def test_the_same_book_twice_is_said_and_two_currencies_are_refused():
+    twice = jr.combine_portfolios(jr.read_portfolio("ladder"), jr.read_portfolio("ladder"))
+    assert list(twice.books) == ["ladder", "ladder (2)"] and "counted twice" in twice.warnings[0]
+    books = [read(f"name,currency,coupon,maturity,face\nA,{code},5,5Y,100") for code in ("USD", "EUR")]
+    with pytest.raises(jr.InputError, match="in USD and .* in EUR"):
+        jr.combine_portfolios(*books)
+
+
+def test_the_flag_repeats_and_a_map_applies_to_the_file_that_has_the_column(run, write, tmp_path):
+    fund, trades = write(FUND, "fund.csv"), write("name,coupon,maturity,Lots\nUST,4,10Y,500000\n", "trades.csv")
+    flags = ["--start", "2024", "-p", fund, "-p", trades, "--map", "Lots=face"]
+    run("value", *flags, "--out", tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out/positions.csv")["book"].tolist() == ["fund", "fund", "trades"]
+    assert set(pd.read_csv(tmp_path / "out/books.csv")["book"]) == {"fund", "trades"}
+    assert "no such column" in run("value", *flags, "--ignore", "Colour", code=2).stderr
+
+
+def test_two_sheets_of_one_workbook_are_two_books(run, tmp_path):
+    with pd.ExcelWriter(tmp_path / "both.xlsx") as workbook:
+        for sheet, face in (("Core", 100), ("Overlay", -40)):
+            pd.DataFrame({"maturity": ["5Y"], "coupon": [4], "face": [face]}).to_excel(
+                workbook, sheet_name=sheet, index=False
+            )
+    sheets = [
+        part for sheet in ("Core", "Overlay") for part in ("-p", tmp_path / "both.xlsx", "--portfolio-sheet", sheet)
+    ]
+    run("value", "--start", "2024", *sheets, "--out", tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out/positions.csv")[["book", "face"]].values.tolist() == [
+        ["Core", 100],
+        ["Overlay", -40],
+    ]
