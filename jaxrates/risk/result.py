@@ -295,7 +295,7 @@ class Risk(Result):
             text.table(f"The {self.method} VaR by source", self.sources, text.money) if len(self.sources) > 1 else None,
             *shown_contributors(self.by("sector"), self.positions),
             "\n".join(self.assumed),
-            self.active and self.active.summary(),
+            None if self.active is None else self.active.summary(),
             text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
