@@ -1,49 +1,106 @@
 """Which rows of two tables of terms are the same security."""
 
+import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.holdings.issuers import STATES, issuer_types, issuers
+from jaxrates.holdings.reader.cells import each
+from jaxrates.holdings.reader.identifiers import is_cusip, is_isin
 
 _CODES = ("cusip", "isin")
+# What one file shows to be callable or floating, another may list as a plain bond.
+_DEBT = ("bond", "callable", "floater", "securitised", "other")
+# Kinds whose coupon is no part of what they are.
+_RESETTING = ("floater", "securitised", "other", "deposit", "cash")
+_NO_NAME = re.compile(r"(?:line|row) \d+|")
+
+
+class _Rule(NamedTuple):
+    """Rows that it applies to are alike if they agree in all its `parts`.
+
+    Attributes:
+        needs: Such rows are matched only if one of them is marked here.
+        unless_two: And only if they have no more than one value in each of these, on either side.
+    """
+
+    evidence: str
+    parts: tuple[pd.Series, ...]
+    applies: pd.Series | bool = True
+    needs: pd.Series | bool = True
+    unless_two: tuple[pd.Series, ...] = ()
 
 
 def match_positions(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For each of two `complete_terms`, by row: a `key`, and what it was `matched_by`.
 
     Rows with one key are one security, perhaps in several lots. An unmatched row has a key of its own, and an empty
-    `matched_by`. Rows whose codes differ are never matched by their terms.
+    `matched_by`. Where both sides have codes and those differ, rows are never matched by their terms.
     """
     both = pd.concat([first, second], ignore_index=True)
-    is_second = np.arange(len(both)) >= len(first)
-    keys = np.arange(len(both))
-    matched_by = np.full(len(both), "", object)
-    for evidence, labels in _labels(both):
-        rows = both.loc[(matched_by == "") & (labels != ""), list(_CODES)].astype(str)
-        groups = rows.where(rows != "").assign(side=is_second[rows.index], row=rows.index).groupby(labels[rows.index])
-        is_one = (groups[list(_CODES)].transform("nunique") <= 1).all(axis=1) | (evidence in _CODES)
-        found = rows.index[is_one & (groups["side"].transform("nunique") == 2)]
-        keys[found] = groups["row"].transform("min")[found]
-        matched_by[found] = evidence
-    table = pd.DataFrame({"key": keys, "matched_by": matched_by})
-    return table[~is_second], table[is_second].reset_index(drop=True)
+    side = pd.Series(both.index >= len(first))
+    codes = {name: _codes(both, name, side) for name in _CODES}
+    table = pd.DataFrame({"key": both.index, "matched_by": ""})
+    for rule in _rules(both, codes):
+        rows = both.index[(table["matched_by"] == "") & rule.applies]
+        group = pd.DataFrame(dict(enumerate(rule.parts))).loc[rows].groupby([*range(len(rule.parts))], dropna=False)
+        number = group.ngroup()
+        is_match = side[rows].groupby(number).transform("nunique") == 2
+        is_match &= pd.Series(rule.needs, both.index)[rows].groupby(number).transform("any")
+        for values in rule.unless_two:
+            is_match &= (
+                values[rows].groupby([number, side[rows]]).transform("nunique").groupby(number).transform("max") < 2
+            )
+        for code in codes.values() if rule.evidence not in _CODES else ():
+            # Had they agreed, the code would have matched them.
+            is_match &= side[rows].where(code[rows].notna()).groupby(number).transform("nunique") < 2
+        found = rows[is_match]
+        table.loc[found, "key"] = rows.to_series().groupby(number).transform("min")[found]
+        table.loc[found, "matched_by"] = rule.evidence
+    return table[: len(first)], table[len(first) :].reset_index(drop=True)
 
 
-def _labels(terms: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
-    """The strongest evidence first. A label is empty where a row lacks it."""
+def _codes(terms: pd.DataFrame, name: str, side: pd.Series) -> pd.Series:
+    """Missing where there is none, or a placeholder: one that a table gives to rows of different maturities."""
+    codes = terms[name].astype(str).str.upper()
+    is_placeholder = terms["date"].groupby([codes, side]).transform("nunique") > 1
+    return codes.where((codes.str.len() > 5) & ~is_placeholder & (codes.str.strip("09X") != ""))
 
-    def joined(*parts: pd.Series) -> pd.Series:
-        return pd.Series(["|".join(map(str, cells)) for cells in zip(*parts, strict=True)], terms.index, object)
 
-    for code in _CODES:
-        yield code, terms[code].astype(str).str.upper()
-    is_dated = terms["date"].notna() | terms["years"].notna()
-    maturity = joined(terms["date"].dt.strftime("%Y%m%d"), terms["years"].round(6))
+def _rules(terms: pd.DataFrame, codes: dict[str, pd.Series]) -> Iterator[_Rule]:
+    """The strongest evidence first."""
+    for name, code in codes.items():
+        yield _Rule(name, (code,), code.notna())
+
+    kind, names = terms["kind"].astype(str), terms["name"].astype(str)
+    is_debt, is_future = kind.isin(_DEBT), kind == "future"
+    # Some files round a coupon to two decimals of a percent.
+    coupon = np.floor(1e4 * terms["coupon"].fillna(0.0) + 0.5 + 1e-6)
+    dates = (terms["date"].mask(is_future), terms["years"].round(6).mask(is_future), terms["start_years"])
+    rights = (terms["contract"].astype(str), terms["option"].astype(str), terms["start"].where(kind == "swaption"))
+    but_coupon = (kind.mask(is_debt, "debt"), *dates, *rights)
+    contract = (*but_coupon, coupon)
     # A file's own id may be a ticker, which all of an issuer's bonds share.
-    yield "id", joined(terms["id"], maturity, terms["coupon"].round(4)).where(terms["id"] != "", "")
-    contract = joined(terms["kind"], maturity, terms["coupon"].round(4))
-    yield "terms", joined(terms["name"].astype(str).str.upper(), contract)
-    first_words = pd.Series(issuers(terms), terms.index).str.partition(" ")[0]
-    yield "terms", joined(first_words.mask(np.isin(issuer_types(terms), STATES), "state"), contract).where(is_dated, "")
+    own_id = terms["id"].astype(str)
+    yield _Rule("id", (own_id, *contract), own_id != "")
+
+    # Pools that are alike in all else, and foreign bonds, can be told apart by these where both files give them.
+    name = names.str.upper()
+    yield _Rule("terms", (name, *contract, terms["start"], terms["currency"].astype(str)))
+    yield _Rule("terms", (name, *contract))
+    yield _Rule("terms", contract, is_future)
+
+    is_dated = terms["date"].notna() | terms["years"].notna()
+    is_nameless = pd.Series(each(names, lambda text: _NO_NAME.fullmatch(text) or is_cusip(text) or is_isin(text), bool))
+    issuer = pd.Series(issuers(terms)).mask(np.isin(issuer_types(terms), STATES), "state")
+    first_word = issuer.str.partition(" ")[0]
+    yield _Rule("terms", (issuer, *contract), is_dated)
+    yield _Rule("terms", (first_word, *contract), is_dated, unless_two=(issuer,))
+    yield _Rule("terms", contract, is_dated, needs=is_nameless, unless_two=(issuer.mask(is_nameless),))
+
+    resets = kind.isin(_RESETTING)
+    yield _Rule("id", (own_id, *but_coupon), own_id != "", needs=resets, unless_two=(coupon,))
+    yield _Rule("terms", (name, *but_coupon), needs=resets, unless_two=(coupon,))

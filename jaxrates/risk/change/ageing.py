@@ -1,11 +1,12 @@
 """The earlier holdings on the later date, had nobody traded and no spread moved. Figures are by position."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxrates.instruments.block import REAL, RatePath
+from jaxrates.instruments.block import REAL, Block, RatePath
 from jaxrates.instruments.callable.model import Callables
 from jaxrates.instruments.mortgage.model import Pools
 from jaxrates.market.coupons import coupon_periods
@@ -23,7 +24,8 @@ _outstanding = kernel(Pools.outstanding)
 
 
 class Aged(NamedTuple):
-    """
+    """What the models make of the earlier holdings.
+
     Attributes:
         gains: By source. They add up to `value` and `cash`, less the model's value at the start.
         value: On the later market. A linker on real yields has had no inflation.
@@ -75,7 +77,7 @@ def age_holdings(pair: Pair, move: CurveMove) -> Aged:
     )
 
 
-def _with_blocks(book: Book, changed: Any) -> Book:
+def _with_blocks(book: Book, changed: Callable[[Part], Block]) -> Book:
     parts = tuple(part._replace(block=changed(part)) for part in book.layout.parts)
     return replace(book, layout=replace(book.layout, parts=parts))
 
@@ -84,7 +86,7 @@ def _without_unused_rights(pair: Pair, path: RatePath) -> Book:
     """A bond that the later file still holds was not called or put, whatever the model would have done."""
     is_still_held = pair.later.is_held[pair.earlier.position]
 
-    def changed(part: Part) -> Any:
+    def changed(part: Part) -> Block:
         block = part.block
         if not isinstance(block, Callables):
             return block
@@ -124,6 +126,6 @@ def _ex_dividend(pair: Pair) -> np.ndarray:
         terms = earlier.terms.iloc[rows]
         before, after = coupon_periods(terms, earlier.resolved.market.today), coupon_periods(terms, end)
         already = np.bincount(before.bond, before.forgone * (before.paid > pair.years + 1e-9), len(rows))
-        forgone = np.bincount(after.bond, after.forgone + 0 * after.paid, len(rows)) - already
+        forgone = np.bincount(after.bond, np.broadcast_to(after.forgone, len(after.bond)), len(rows)) - already
         owed[rows] = forgone * terms["coupon"] * earlier.facts["face"].iloc[rows]
     return owed

@@ -15,6 +15,8 @@ from jaxrates.risk.curve_move import curve_move
 
 # Shares of the gross value.
 _LEAST_IN_COMMON, _MUCH_UNPRICED, _MUCH_TRADED, _LARGE_RESIDUAL = 0.5, 0.02, 0.25, 5 * BASIS_POINT
+# In yield. Treasuries grow richer or cheaper against a fitted curve by about this much.
+_APART_FROM_THE_CURVE = 2 * BASIS_POINT
 # With fewer positions than this, a book may well have been turned over whole.
 _FEW = 5
 
@@ -97,7 +99,23 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
             f"{some(f'{name} ({amount:,.0f})' for name, amount in largest.items())}. Check that the files give them "
             "the same terms, and that a derivative's value is for the curves given.",
         )
+    _warn_of_pricing_time(pair, split)
     _warn_of_tenors(pair)
+
+
+def _warn_of_pricing_time(pair: Pair, split: Split) -> None:
+    """The government's own bonds have no credit spread to move, so they show how well the prices fit the curves."""
+    earlier = pair.earlier
+    is_government = earlier.of_kind("bond") & ~earlier.has(earlier.facts["credit_level"] > 0) & pair.has_two_spreads
+    widening = pair.mean_widening(is_government)
+    if abs(widening) > _APART_FROM_THE_CURVE:
+        warn(
+            DataWarning,
+            f"The government's own bonds {'rose' if widening > 0 else 'fell'} {abs(widening) / BASIS_POINT:.1f} bp in "
+            f"yield against the curve, which is {split.gains['spread'][is_government].sum():,.0f} of the spread's "
+            "part. That is not credit: most often the files are priced at another hour or on another day than the "
+            "curves, and it then belongs with the curve's part. Other spreads would be off by as many bp.",
+        )
 
 
 def _warn_of_tenors(pair: Pair) -> None:

@@ -67,6 +67,7 @@ def explain_change(
     return ValueChange(
         total=positions[[*split.gains, "total"]].sum().rename("gain").rename_axis("source"),
         positions=positions,
+        spread_bp=pair.mean_widening(~pair.is_breakeven) / BASIS_POINT,
         start=then.market.date,
         end=now.market.date,
         source=f"{earlier.source} to {later.source}, valued on {now.curve.source}",

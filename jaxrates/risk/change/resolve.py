@@ -9,9 +9,11 @@ import pandas as pd
 
 from jaxrates.curves.history import Curves
 from jaxrates.errors import AssumptionWarning, InputError, warn
+from jaxrates.holdings.assumptions import Assumptions
 from jaxrates.holdings.books import common_currency
 from jaxrates.holdings.matching import match_positions
 from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.block import REAL
 from jaxrates.instruments.contracts import contracts_of
 from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.overnight import short_rate
@@ -136,6 +138,27 @@ class Pair:
         """By position: whether both files say what a unit of it is worth."""
         return self.earlier.is_sized & self.later.is_sized
 
+    @cached_property
+    def has_two_spreads(self) -> np.ndarray:
+        """By position: whether each file's own price gives it one."""
+        first, second = (
+            side.is_quoted & ~side.is_proxy & ~np.isnan(side.spread) for side in (self.earlier, self.later)
+        )
+        return first & second & self.is_priced_twice
+
+    @property
+    def is_breakeven(self) -> np.ndarray:
+        """By position: whether it is a linker on the nominal curve, whose spread is minus breakeven inflation."""
+        return self.earlier.of_kind("linker") & (REAL not in self.earlier.resolved.market.curves)
+
+    def mean_widening(self, among: np.ndarray) -> float:
+        """Of these positions' spreads, weighted by the size of their earlier spread DV01. NaN if none has two."""
+        rows = among & self.has_two_spreads
+        if not rows.any():
+            return np.nan
+        weights = np.abs(self.earlier.total(self.earlier.stated.measures["spread_dv01"]))[rows]
+        return float(np.average((self.later.spread - self.earlier.spread)[rows], weights=weights + 1e-12))
+
 
 def quotient(above: np.ndarray, below: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
     return np.divide(above, below, out=np.full(len(below), otherwise), where=below != 0)
@@ -189,7 +212,7 @@ def resolve_pair(
     )
 
 
-def _undated(portfolio: Portfolio) -> Any:
+def _undated(portfolio: Portfolio) -> Assumptions:
     return portfolio.assumptions._replace(date=None)
 
 
@@ -230,30 +253,27 @@ def _shared(side: Side, earlier: Side, later: Side) -> pd.DataFrame:
 
     Two spreads can be compared only if they are to the same workout, over the same margin, and on the same prepayments.
     """
-    terms, shared = side.terms, {}
-    is_modelled = side.facts["treatment"] == MODELLED
-
-    def where_both_are(kind: str, term: str, by_position: np.ndarray) -> pd.Series:
-        rows = (earlier.of_kind(kind) & later.of_kind(kind))[side.position]
-        return terms[term].mask(rows, by_position[side.position])
-
-    def of_first_lot(one: Side, term: str) -> np.ndarray:
-        return one.terms[term].groupby(one.position).first().reindex(range(one.positions)).to_numpy(float)
-
-    has_lapsed = of_first_lot(earlier, "workout") < later.resolved.market.today + _NEAREST_WORKOUT
-    for term in ("workout", "redemption"):
-        chosen = np.where(has_lapsed, of_first_lot(later, term), of_first_lot(earlier, term))
-        shared[term] = where_both_are("bond", term, chosen)
-
-    implied = of_first_lot(earlier, "coupon") - short_rate(earlier.resolved.market.government)
-    implied[of_first_lot(earlier, "coupon") == 0] = 0.0
-    stated = pd.Series(of_first_lot(earlier, "margin")).fillna(pd.Series(of_first_lot(later, "margin")))
-    shared["margin"] = terms["margin"].fillna(
-        where_both_are("floater", "margin", stated.fillna(pd.Series(implied)).to_numpy())
+    terms = side.terms
+    before, after = (
+        one.terms[["workout", "redemption", "coupon", "margin"]]
+        .groupby(one.position)
+        .first()
+        .reindex(side.position)
+        .set_axis(terms.index)
+        for one in (earlier, later)
     )
-
-    over_treasury = later.facts["mortgage_spread"].max()
-    if side is earlier and not np.isclose(side.facts["mortgage_spread"].max(), over_treasury):
-        shared["mortgage_spread"] = terms["mortgage_spread"].mask(side.facts["mortgage_spread"].notna(), over_treasury)
-    shared["market_value"] = terms["market_value"].mask(terms["kind"].isin(derivatives()) & is_modelled)
-    return terms.assign(**shared)
+    is_bond, is_floater = ((earlier.of_kind(kind) & later.of_kind(kind))[side.position] for kind in ("bond", "floater"))
+    has_lapsed = before["workout"] < later.resolved.market.today + _NEAREST_WORKOUT
+    shared = {
+        term: terms[term].mask(is_bond, before[term].mask(has_lapsed, after[term]))
+        for term in ("workout", "redemption")
+    }
+    over_short_rate = before["coupon"].replace(0.0, np.nan) - short_rate(earlier.resolved.market.government)
+    margin = before["margin"].fillna(after["margin"]).fillna(over_short_rate)
+    shared["margin"] = terms["margin"].fillna(margin.where(is_floater))
+    if side is earlier:
+        own = side.facts["mortgage_spread"]
+        wanted = later.facts["mortgage_spread"].max()
+        shared["mortgage_spread"] = terms["mortgage_spread"].mask((own - wanted).abs() > 1e-12, wanted)
+    is_derivative = terms["kind"].isin(derivatives()) & (side.facts["treatment"] == MODELLED)
+    return terms.assign(**shared, market_value=terms["market_value"].mask(is_derivative))

@@ -32,6 +32,7 @@ class ValueChange(Result):
             `coupons_paid`, `principal_paid`, `trading`, and any of `margin_paid` and `left_out`.
         positions: By name, with a security's lots on one row: what it was `matched_by`, its `status`, its face, value
             and spread on each date, and a column for each row of `total`.
+        spread_bp: How far spreads widened, on average by spread DV01. NaN if no position has one in both files.
         start: The date of the earlier curve.
         end: The date of the later curve.
         source: The two files and the curves.
@@ -40,6 +41,7 @@ class ValueChange(Result):
 
     total: pd.Series
     positions: pd.DataFrame
+    spread_bp: float
     start: pd.Timestamp
     end: pd.Timestamp
     source: str
@@ -113,19 +115,16 @@ class ValueChange(Result):
             f"Value on {iso(self.end)}": text.money(self.later_value),
             "Gain without trading": text.money(self.gain) + (f", or {self.return_bp:,.1f} bp" if has_base else ""),
             "Curve": self.curve_move,
+            "Spreads": self._spread_move(),
             "Positions": ", ".join(f"{number:,} {status}" for status, number in statuses.items()),
         }
         steps = self._steps().to_frame("money").rename_axis(None)
         if has_base:
             steps["bp"] = steps["money"] / self._base / BASIS_POINT
-        is_unpriced = self.positions["earlier_spread_bp"].isna().all()
         return text.sections(
             text.facts(repr(self), facts),
             text.table("By source", steps, {"money": text.money, "bp": ",.1f"}),
             self._largest("sector"),
-            "No spread is solved from a price in the earlier file, so none can be seen to move."
-            if is_unpriced
-            else None,
         )
 
     def plot(self) -> figures.Figure:
@@ -170,6 +169,11 @@ class ValueChange(Result):
         has_assets = values[~self.positions["kind"].isin(derivatives())].any()
         net = abs(values.sum())
         return float(net) if has_assets and net > _LEAST_NET * values.abs().sum() else np.nan
+
+    def _spread_move(self) -> str:
+        if np.isnan(self.spread_bp):
+            return "Not seen: no position has one from a price in both files."
+        return f"They {'tightened' if self.spread_bp < 0 else 'widened'} {abs(self.spread_bp):.1f} bp on average."
 
     def _steps(self) -> pd.Series:
         """`total` in a reader's order and words, with the gain as a subtotal."""

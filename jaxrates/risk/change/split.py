@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.block import REAL
 from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.spreads import faces_and_prices
 from jaxrates.market.coupons import years_to_maturity
@@ -57,11 +56,11 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
     aged = _with_proxies(pair, age_holdings(pair, move))
     faces = untraded_faces(pair, aged.left)
     gains = pd.DataFrame(aged.gains).reindex(columns=[*EARNED, *FLOWS, "residual"], fill_value=0.0)
-    has_real_curve = REAL in earlier.resolved.market.curves
+    is_breakeven = pair.is_breakeven
     is_derivative = earlier.has(earlier.terms["kind"].isin(derivatives()))
 
     # From the models' faces to the files'.
-    indexed = aged.value * faces.index / (1.0 if has_real_curve else faces.implied_index)
+    indexed = aged.value * faces.index / np.where(is_breakeven, faces.implied_index, 1.0)
     value = indexed * quotient(faces.left, faces.expected, 1.0)
     per_face = faces.implied_index * np.nan_to_num(earlier.mean(earlier.terms["redemption"]), nan=1.0)
     principal = np.where(is_derivative, 0.0, earlier.face * per_face)
@@ -85,7 +84,6 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
 
     at_own_spread = later.total(later.model_values)
     at_earlier_spread = _at_earlier_spreads(pair)
-    is_breakeven = earlier.of_kind("linker") & (not has_real_curve)
     repriced = share * (at_own_spread - at_earlier_spread)
     gains["spread"] = np.where(is_breakeven, 0.0, repriced) + basis
     gains["inflation"] += np.where(is_breakeven, repriced, 0.0)
@@ -110,11 +108,8 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
 def _at_earlier_spreads(pair: Pair) -> np.ndarray:
     """The later positions' values. A spread counts only if both files give a price for it."""
     earlier, later = pair.earlier, pair.later
-    is_comparable = (
-        earlier.is_quoted & later.is_quoted & ~earlier.is_proxy & ~later.is_proxy & ~np.isnan(earlier.spread)
-    )
     terms = held_terms(later.resolved)
-    rows = is_comparable[later.position] & terms["spread"].notna()
+    rows = pair.has_two_spreads[later.position] & terms["spread"].notna()
     if not rows.any():
         return later.total(later.model_values)
     spreads = terms["spread"].mask(rows, earlier.spread[later.position])
