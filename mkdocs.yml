@@ -50,6 +50,8 @@ nav:
       - derivatives.md
       - risk.md
       - benchmark.md
+      - targets.md
+      - change.md
       - spreads.md
       - check.md
       - options.md

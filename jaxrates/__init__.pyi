@@ -100,6 +100,8 @@ from .report.page import Report as Report
 from .report.page import build_page as build_page
 from .report.page import build_report as build_report
 from .risk.active import ActiveRisk as ActiveRisk
+from .risk.change.fit import explain_change as explain_change
+from .risk.change.result import ValueChange as ValueChange
 from .risk.check.fit import check_returns as check_returns
 from .risk.check.result import Check as Check
 from .risk.measure import measure_risk as measure_risk

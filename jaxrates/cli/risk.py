@@ -5,7 +5,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import UNSAID, Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
 from jaxrates.cli.terminal import finish
@@ -21,6 +21,9 @@ def risk(
     date: Date = None,
     benchmark: Benchmark = None,
     benchmark_sheet: BenchmarkSheet = None,
+    earlier: Annotated[str | None, flag("The same fund's holdings on an earlier date: what changed?", "FILE")] = None,
+    earlier_sheet: Annotated[str | None, flag("The earlier holdings' sheet.", "NAME", UNSAID)] = None,
+    earlier_date: Annotated[str | None, flag("Their date.", "YYYY-MM-DD", UNSAID)] = None,
     method: Annotated[
         Choice, flag("The VaR to lead with: filtered, historical, gaussian or hjm.", "NAME")
     ] = "filtered",
@@ -52,10 +55,14 @@ def risk(
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    book, beside = positions.read_beside(spelling, date, (), {"benchmark": (benchmark, benchmark_sheet, date)})
+    refuse_flags("since", unless=earlier is None, because="--earlier gives the period's start")
+    refuse_flags("earlier", unless=positions.portfolio, because="there is no --portfolio FILE to set it beside")
+    others = {"benchmark": (benchmark, benchmark_sheet, date), "earlier": (earlier, earlier_sheet, earlier_date)}
+    book, beside = positions.read_beside(spelling, date, (), others)
     curves = yields.fit(spelling, curve, date)
     book = yields.with_spreads(book)
     policy = futures.fit(spelling, date) if futures.futures else None
+    change = jr.explain_change(beside["earlier"], book, curves, date, earlier_date=earlier_date) if earlier else None
     with progress("Measuring risk"):
         found = jr.measure_risk(
             book,
@@ -79,8 +86,9 @@ def risk(
         )
         refuse_flags("surprise_bp", unless=found.surprises is not None, because=found.surprise_basis.rstrip("."))
         path = found.replay(*replay.split(":")) if replay else None
-        split, tests = found.attribute(since) if since else None, found.backtest if backtest else None
-        parts = [found.summary(models=True)]
+        split = found.attribute(since, "shape") if since else None
+        tests = found.backtest if backtest else None
+        parts = [*([change.summary()] if change else []), found.summary(models=True)]
     if income:
         parts.append(table("Net interest income over twelve months, on a constant balance sheet", found.income, money))
     if path is not None:
@@ -116,7 +124,10 @@ def risk(
             "what_if.csv": found.what_if,
             **_active_tables(found.active),
             "replay.csv": path,
-            "attribution.csv": split,
+            "attribution.csv": change.total if change else found.attribute(since) if since else None,
+            "attribution_by_shape.csv": split,
+            "attribution_sectors.csv": change and change.by("sector"),
+            "attribution_positions.csv": change and change.positions.assign(coupon=100 * change.positions["coupon"]),
             "backtest.csv": tests,
             "backtest_days.csv": found.walk if backtest else None,
             "risk.html": jr.build_page(

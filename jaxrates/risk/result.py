@@ -12,7 +12,7 @@ from jaxrates.display.result import Result
 from jaxrates.errors import one_of, quietly
 from jaxrates.market.dates import DateLike, period_name, typical_spacing
 from jaxrates.risk.active import ActiveRisk, active_risk
-from jaxrates.risk.attribution import attribute_gain, carry_and_roll
+from jaxrates.risk.attribution import CurveSplit, attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
 from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
@@ -255,7 +255,7 @@ class Risk(Result):
         """
         return replay_episode(self._resolved, self._losses.responses, start, end)
 
-    def attribute(self, start: DateLike) -> pd.Series:
+    def attribute(self, start: DateLike, curve: CurveSplit = "factors") -> pd.Series:
         """Split the P&L since a date by its source.
 
         Spreads, breakevens and volatility move as their histories did, and without one stand still. A proxy starts at
@@ -263,12 +263,14 @@ class Risk(Result):
 
         Args:
             start: That date. A maturity given as a tenor counts from it.
+            curve: Split the curve's part by its `factors`; or by its `shape`, as `parallel`, `twist` and
+                `rest_of_curve`.
 
         Returns:
-            Money, as `carry`, `roll_down`, each factor, any of `swap_spread`, `spreads`, `inflation` and
+            Money, as `carry`, `roll_down`, the curve's parts, any of `swap_spread`, `spreads`, `inflation` and
             `volatility`, a `residual` and the `total`.
         """
-        return attribute_gain(self._resolved, start)
+        return attribute_gain(self._resolved, start, curve)
 
     def summary(self, models: bool = False) -> str:
         """VaR and its largest contributors, active risk, episodes, shocks, FOMC surprises, carry and exposures.
