@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from jaxrates.display.text import count
@@ -59,7 +60,7 @@ def _figure(text: str) -> Cell | None:
         return None
     number = match["number"].replace(",", "")
     shown = fixed(len(match["decimals"] or ""), separators=not match["power"]) + ("E+00" if match["power"] else "")
-    return Cell(float(number) / (100 if match["percent"] else 1), shown + match["percent"])
+    return Cell(float(Decimal(number) / (100 if match["percent"] else 1)), shown + match["percent"])
 
 
 def _columns(lines: Sequence[str]) -> list[list[str]]:

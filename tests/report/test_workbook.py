@@ -186,7 +186,7 @@ def test_the_summarys_figures_are_numbers_and_its_names_are_not(path):
     )
     summary = "\n\n".join(
         [
-            text.facts("Book", {"Value": "16,817,762", "Coverage": "99.6% modelled", "Error": "largest 2 bp"}),
+            text.facts("Book", {"Value": "16,817,762", "Coverage": "98.4% modelled", "Error": "largest 2 bp"}),
             text.table("Held", held, text.money),
             text.table("Two columns", pd.DataFrame({"error": [1e-9, 0.25]}, ["a", "b"]), ".3g"),
         ]
@@ -199,7 +199,7 @@ def test_the_summarys_figures_are_numbers_and_its_names_are_not(path):
         ["1 warning"],
         ["Book"],
         ["Value", 16817762],
-        ["Coverage", 0.996, "modelled"],
+        ["Coverage", 0.984, "modelled"],
         ["Error", "largest 2 bp"],
         ["Held"],
         ["name", "cusip", "value", "end"],
