@@ -230,5 +230,5 @@ def _most_face(bonds: HedgeBonds, terms: pd.DataFrame, rows: np.ndarray, size: f
     weights[exposure_of(resolved).issuers.index] = max(_MOST_IN_CREDIT, 2 / len(rows))
     prices = resolved.measures["value"].to_numpy()
     listed = terms["market_value"].fillna(terms["face"]).abs()
-    in_list = terms["face"].abs().to_numpy()[rows] * prices / (listed.sum() or np.inf)
-    return size * np.fmax(weights, in_list) / prices
+    listed.iloc[rows] = terms["face"].abs().iloc[rows] * prices
+    return size * np.fmax(weights, listed.iloc[rows].to_numpy() / (listed.sum() or np.inf)) / prices

@@ -28,7 +28,7 @@ def bond_measures(bonds: HedgeBonds, today: HedgeOutcome) -> pd.DataFrame:
 
 class Steering(NamedTuple):
     """On the hedge date, the trades' DV01 is to be `wanted` in the target's own measure, of which a unit of each bond
-    has `dv01`. On a past date they cancel the gap's DV01 there. 
+    has `dv01`. On a past date they cancel the gap's DV01 there.
 
     `prior` is added to every covariance, as is a move of `key_rate_variance` at each instrument's maturity.
     """
