@@ -49,6 +49,9 @@ nav:
       - factors.md
       - derivatives.md
       - risk.md
+      - benchmark.md
+      - targets.md
+      - change.md
       - spreads.md
       - check.md
       - options.md
