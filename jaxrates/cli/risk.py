@@ -8,7 +8,7 @@ from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import UNSAID, Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.terminal import finish, running
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
@@ -51,6 +51,7 @@ def risk(
     """One portfolio across the models: exposures, carry, shocks, past episodes, value at risk and its backtest."""
     from jaxrates.display.text import money, table
     from jaxrates.market.dates import span_text
+    from jaxrates.report.page import risk_page
 
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
@@ -101,7 +102,6 @@ def risk(
     if tests is not None:
         formats = {"days": ",", "kupiec_p": ".3f", "christoffersen_p": ".3f", "breach_pct": ".2f"}
         parts.append(table("Backtest", tests.drop(columns="level"), formats))
-    charts: list[Choice] = ["shocks", "backtest"] if backtest else ["shocks"]
     finish(
         "\n\n".join(parts),
         out,
@@ -130,10 +130,15 @@ def risk(
             "attribution_positions.csv": change and change.positions.assign(coupon=100 * change.positions["coupon"]),
             "backtest.csv": tests,
             "backtest_days.csv": found.walk if backtest else None,
-            "risk.html": jr.build_page(
-                *(found.plot(chart).update_layout(height=400) for chart in charts),
-                title=repr(found),
-                warnings=found.warnings,
+            "risk.html": risk_page(
+                found,
+                replay=path,
+                attribution=split,
+                since=since,
+                backtest=backtest,
+                income=income,
+                change=change,
+                warnings=[text for label, text in running.get().said if label == "Warning"],
             ).html,
             "source.txt": "".join(
                 f"{line}\n" for line in (repr(found), *found.assumed, found.surprise_basis, *found.warnings)

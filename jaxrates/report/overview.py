@@ -102,9 +102,8 @@ def _durations(book: Measures) -> Iterator[Tile]:
     else:
         years = exposures.credit_dv01 / BASIS_POINT * book.per_value
         yield Tile("Duration", f"{exposures.effective_duration:z.2f} years", for_rates, link, f"DV01 {dv01}")
-        yield Tile(
-            "Spread duration", f"{years:z.2f} years", for_spreads, link, f"credit DV01 {credit}" if years else ""
-        )
+        in_money = f"credit DV01 {credit}" if years else ""
+        yield Tile("Spread duration", f"{years:z.2f} years", for_spreads, link, in_money)
     if exposures.inflation_dv01:
         yield Tile("Inflation DV01", brief(exposures.inflation_dv01), "lost if breakevens rise 1 bp", link)
 

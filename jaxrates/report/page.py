@@ -184,7 +184,7 @@ def build_risk_report(
     Args:
         risk: From `measure_risk`.
         replay: Two past dates, to add `Risk.replay` between them.
-        since: A past date, to add `Risk.attribute` from it.
+        since: A past date, to add `Risk.attribute` from it, with the curve's part by shape.
         backtest: Add the backtest of each VaR.
         income: Add net interest income by scenario. With Tier 1 capital it is there anyway.
         change: From `explain_change`, to add what changed since an earlier file of the same fund.
@@ -202,7 +202,7 @@ def build_risk_report(
     def asked() -> _Asked:
         _ = risk.backtest if backtest else None
         return _Asked(
-            None if replay is None else risk.replay(*replay), None if since is None else risk.attribute(since)
+            None if replay is None else risk.replay(*replay), None if since is None else risk.attribute(since, "shape")
         )
 
     found = asked()

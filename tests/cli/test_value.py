@@ -92,12 +92,14 @@ def test_a_large_funds_report(run, write, tmp_path):
     book = pd.DataFrame(rows, columns=["name", "sector", "maturity", "coupon", "par", "market value", "duration"])
     run("report", "--start", "2024", "--portfolio", write(book.to_csv(index=False)), "--out", tmp_path)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert re.findall("<h2>(.*?)</h2>", html)[:2] == ["Reconciliation to the file", "The answer"]
+    assert re.findall("<h2>(.*?)</h2>", html)[3:5] == ["Positions", "Reconciliation to the file"]
     assert "88.9% of value modelled, 11.1% proxied" in html.split("</header>")[0]
-    assert_renders(html, tmp_path, charts=html.count('<div class="chart'))
-    searched = """<script>const box = document.querySelector(".listing input"); box.value = "abs 2027-03";
+    assert_renders(html, tmp_path)
+    searched = """<script>addEventListener("load", () => {
+        const box = document.querySelector(".listing input"); box.value = "abs 2027-03";
         box.dispatchEvent(new Event("input"));
-        for (const row of document.querySelector(".listing tbody").rows) row.className = "injected";</script></body>"""
+        for (const row of document.querySelector(".listing tbody").rows) row.className = "injected";
+        })</script></body>"""
     assert open_page(searched.join(html.rsplit("</body>", 1)), tmp_path)["injected"] == sum(
         n % 9 == 0 and n % 20 == 1 for n in range(3000)
     )

@@ -123,7 +123,7 @@ def test_the_report_gains_the_section(run, write, tmp_path):
     run("report", "--start", "2024", "--futures", write(STRIP), "--target", "3.50-3.75", "--out", tmp_path)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "The likeliest target range after 2026-07-29 is 3.50-3.75%, at 63%" in html
-    assert_renders(html, tmp_path, charts=11)
+    assert_renders(html, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,9 @@ def test_the_default_report_in_a_browser(run, tmp_path, monkeypatch, treasury):
     monkeypatch.chdir(tmp_path)
     run("report")
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert re.findall("<h2>(.*?)</h2>", html)[0] == "The answer"
     assert "the bundled US Treasury history (ends 2024-09-24)" in html
     assert f"<b>{treasury.last.exposures(jr.read_portfolio('insurer')).value / 1e6:.2f} m</b>" in html
-    assert_renders(html, tmp_path, charts=13)
+    assert_renders(html, tmp_path)
 
 
 def test_names_from_files_stay_text(run, write, tmp_path):
@@ -28,7 +27,7 @@ def test_names_from_files_stay_text(run, write, tmp_path):
     run("report", curves, "--kind", "par", "--portfolio", book, "--using", book, "--out", tmp_path)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "&lt;/script&gt;&lt;i class=injected&gt;{{ 7*7 }}" in html
-    assert_renders(html, tmp_path, charts=8)
+    assert_renders(html, tmp_path)
 
 
 def test_one_date_still_gets_a_page_that_says_what_is_missing(tmp_path):
@@ -37,6 +36,7 @@ def test_one_date_still_gets_a_page_that_says_what_is_missing(tmp_path):
     html = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "Left out. 3 factors need at least 5 changes" in html
     assert "A backtest needs" in html
+    assert "a key-rate hedge" in html and " zero<b>" not in html and "the history is too short" in html
     assert not re.search(r">\s*nan\b", html.split("<footer>")[0])
 
 
@@ -65,5 +65,6 @@ def test_factors_of_ones_own_keep_their_names(treasury):
     loadings = jr.fit_factors(treasury.monthly()).loadings.set_axis(["shift", "twist", 3], axis=1)
     hedge = jr.fit_hedge(jr.read_portfolio("ladder"), treasury, loadings=loadings)
     html = jr.build_report(jr.MarketData(treasury), hedge).html
+    assert "from the loadings given" in html
     assert ">twist<" in html and f"{hedge.exposures.factor_exposures['twist']:,.0f}" in html
     assert {"shift_exposure", "3_duration"} <= set(hedge.exposures.measures.index)

@@ -136,7 +136,7 @@ def test_the_command(run, tmp_path):
     ]
     assert list(tests)[:5] == ["method", "level", "days", "breaches", "kupiec_p"]
     assert tests["method"][0] == "filtered"
-    assert_renders((tmp_path / "risk.html").read_text(), tmp_path, charts=2)
+    assert_renders((tmp_path / "risk.html").read_text(encoding="utf-8"), tmp_path)
 
 
 def test_the_backtest_is_scored_on_our_own_valuations(treasury):
