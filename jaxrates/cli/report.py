@@ -36,8 +36,8 @@ class TradeChoice(HedgeChoice):
         def fit(**chosen: Any) -> "jr.Hedge":
             if "cap" in chosen:
                 chosen["cap"] = ",".join(f"{name}={most}" for name, most in chosen["cap"].items())
-            if "using" in chosen:
-                chosen["max_bonds"] = None
+            if self.using and "using" in chosen:
+                chosen["max_bonds"] = None  # it is for the bonds that were listed
             return replace(self, **{"instrument": self.instrument or "zero", **chosen}).fit(
                 book, curves, spelling, benchmark
             )
@@ -68,6 +68,8 @@ def report(
     book = yields.with_spreads(book)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     hedges = choice.hedges(book, curves, spelling, benchmark)
+    has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
+    refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
     page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark)
     # Much of the page is worked out quietly. The terminal says each warning once, whatever its kind.
     warn(ModelWarning, *page.warnings)

@@ -133,7 +133,8 @@ def _other_elements(hedges: Hedges) -> Iterator[Element]:
     for title, other in (("The same with Treasury futures", hedges.futures), ("The same with zeros", hedges.given)):
         if other is not None and other.trades["face"].any():
             yield _orders(title, other, wide=True)
-            yield Element("note", " ".join(_effects(other)))
+            own = (message for message in other.warnings if message not in hedges.lead.warnings)
+            yield Element("note", " ".join([*_effects(other), *own]))
 
 
 def _marginal_elements(hedge: Hedge) -> list[Element]:

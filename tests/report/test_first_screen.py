@@ -204,7 +204,7 @@ def test_other_curves_get_par_bonds_and_the_workbook_has_the_pages_figures(run, 
     run("report", yields, "--kind", "par", "--portfolio", "ladder", "--out", tmp_path, "--excel")
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert orders(html) and all(name.endswith("par bond") for name in orders(html))
-    sheets = pd.read_excel(tmp_path / "results.xlsx", None, index_col=0)
+    sheets = pd.read_excel(tmp_path / "results.xlsx", None, index_col=0, engine="openpyxl")
     assert {"headline", "trades", "key_rates", "var", "episodes", "shocks", "positions"} <= set(sheets)
     assert sheets["positions"]["var"].sum() == pytest.approx(sheets["headline"].loc["var", "value"])
     assert tiles(html)["VaR, 99%, one day"][0] == f"{sheets['headline'].loc['var', 'value']:,.0f}"
