@@ -10,7 +10,7 @@ import pandas as pd
 from jaxrates.display.text import money, short_money
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
-from jaxrates.risk.contributors import group_labels
+from jaxrates.risk.contributors import NONE_GIVEN, group_labels
 from jaxrates.risk.result import Risk
 from jaxrates.valuation.exposures import Exposures, behind
 from jaxrates.valuation.resolved import ResolvedBook
@@ -36,6 +36,9 @@ def rounded_like(amounts: pd.Series) -> Callable[[float], str]:
 
 
 def brief(amount: float) -> str:
+    """For a headline: `142`, `539,490`, `5.30 m`, `125.09 bn`."""
+    if 100 <= abs(amount) < 1e6:
+        return f"{amount:,.0f}"
     return f"{amount / 1e6:.2f} m" if 1e6 <= abs(amount) < 1e9 else short_money(amount)
 
 
@@ -84,6 +87,8 @@ class Measures:
         """`positions` by `book`, `sector`, `kind`, `issuer` and `position`, largest first, if that says anything."""
         terms = self.resolved.terms
         labels = {name: group_labels(terms, name) for name in ("book", "sector", "kind")}
+        if (labels["sector"] == NONE_GIVEN).mean() >= 0.5:
+            del labels["sector"]
         if self.risk.exposures.credit_dv01 and (issuers := group_labels(terms, "issuer")).duplicated().any():
             labels["issuer"] = issuers
         tables = {name: self._ranked(self.positions.groupby(label).sum()) for name, label in labels.items()}

@@ -16,11 +16,13 @@ from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.tenors import tenor_label
 from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.market_data import valuation_curve
 
 # `fit_hedge` with the user's own aim and limits. It takes the keywords that are still to be chosen.
 Fit = Callable[..., Hedge]
 # By contract: how far the curve must be quoted, in years, to price it.
 _REACH = {"ZT": 2, "ZF": 5, "ZN": 7, "ZB": 20, "UB": 30}
+_FIRST_ULTRA_BOND = 2010
 # A book smaller than this, in dollars, is too small for whole contracts to follow it.
 _FEWEST_DOLLARS = 500_000
 
@@ -47,7 +49,7 @@ def beside_futures(hedge: Hedge, fit: Fit, curves: Curves, cap: float | None = N
     """For a hedge that was asked for, and so leads."""
     if hedge.trades["contracts"].notna().any():
         return Hedges(hedge)
-    futures, note = _with_futures(fit, hedge.exposures.portfolio, curves, cap)
+    futures, note = _with_futures(fit, _on_its_date(hedge), curves, cap)
     return Hedges(hedge, futures, note=note)
 
 
@@ -67,7 +69,11 @@ def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
     )
     if not _is_default(hedge):
         return beside_futures(hedge, fit, curves)
-    return tradable(fit, resolved.portfolio, curves)._replace(given=hedge)
+    return tradable(fit, _on_its_date(hedge), curves)._replace(given=hedge)
+
+
+def _on_its_date(hedge: Hedge) -> Portfolio:
+    return hedge.exposures.portfolio.assuming(date=hedge.exposures.date)
 
 
 def _is_limited(hedge: Hedge) -> bool:
@@ -87,7 +93,9 @@ def _is_default(hedge: Hedge) -> bool:
 
 def _with_futures(fit: Fit, portfolio: Portfolio, curves: Curves, cap: float | None) -> tuple[Hedge | None, str]:
     panel, none = curves.panel, "There is no hedge with futures"
-    roots = [root for root, years in _REACH.items() if years <= max(panel.maturities)]
+    curve = valuation_curve(curves, portfolio)
+    roots = [root for root, years in _REACH.items() if years <= curve.quotes.index[-1]]
+    roots = [root for root in roots if root != "UB" or curve.date.year >= _FIRST_ULTRA_BOND]
     if panel.currency != "USD" or panel.index or portfolio.currency not in (None, "", "USD") or not roots:
         return None, ""
     limits = {} if cap is None else {"cap": {root: cap // BOND_FUTURES[root].face for root in roots}}

@@ -94,6 +94,13 @@ def test_a_default_hedge_gives_way_to_futures(report, fund, curves):
 
 
 @pytest.mark.slow
+def test_no_future_is_traded_before_it_was_listed(treasury):
+    past = treasury.between("2006-03", "2009-06")
+    page = jr.build_report(past, jr.fit_hedge(jr.read_portfolio("ladder"), past)).html
+    assert {name[:2] for name in orders(page)} == {"ZT", "ZF", "ZN", "ZB"}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", [{"using": "3Y,20Y"}, {"cap": 1e6}, {"hedge_ratio": 0.5}, {"instrument": "swap"}])
 def test_a_hedge_that_was_asked_for_leads(fund, curves, asked):
     hedge = jr.fit_hedge(fund, curves, **asked)
