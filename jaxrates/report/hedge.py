@@ -13,7 +13,7 @@ from jaxrates.report.elements import Element, Section, Tile, chart, in_words, ta
 from jaxrates.report.measures import brief, per_net_value
 from jaxrates.report.tradable import Hedges
 
-_ORDERS_SHOWN = 6
+_ORDERS_SHOWN = 5
 _FUTURES = {"ZT": "2-year", "ZF": "5-year", "ZN": "10-year", "TN": "ultra 10-year", "ZB": "bond", "UB": "ultra bond"}
 
 
