@@ -22,6 +22,7 @@ def repriced(portfolio, curves, date, widening=0.0):
     positions = portfolio.positions.reset_index(drop=True)
     positions = positions.assign(
         face=positions["face"].mask(has_spread, now.facts["face"]),
+        index_ratio=positions["index_ratio"].mask(has_spread, 1.0),
         market_value=positions["market_value"].mask(has_spread, now.measures["value"]),
         **{
             name: positions[name].mask(has_spread, np.nan)

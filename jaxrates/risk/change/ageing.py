@@ -31,12 +31,14 @@ class Aged(NamedTuple):
         value: On the later market. A linker on real yields has had no inflation.
         cash: Paid, or owed and no longer in the price.
         left: The share of the face that the models leave outstanding.
+        is_overdue: Whether the model would have called or put it, and yet the later file holds it.
     """
 
     gains: dict[str, np.ndarray]
     value: np.ndarray
     cash: np.ndarray
     left: np.ndarray
+    is_overdue: np.ndarray
 
 
 def age_holdings(pair: Pair, move: CurveMove) -> Aged:
@@ -47,7 +49,7 @@ def age_holdings(pair: Pair, move: CurveMove) -> Aged:
     value = earlier.model_values + sum(gains.values()) - cash
 
     # A file's spread is over semiannual yields, so it is those that it is held over as they move.
-    book = _with_blocks(book, lambda part: part.block.shifted(move.parallel, 0.0))
+    book = with_blocks(book, lambda part: part.block.shifted(move.parallel, 0.0))
     at_end = quoted_discounts(book, end)
     steps = move.discounts(np.asarray(book.times), quoted_discounts(book, start), at_end)
     states = {shape: on_discounts(book, step[None]) for shape, step in zip(SHAPES, steps, strict=True)}
@@ -74,10 +76,11 @@ def age_holdings(pair: Pair, move: CurveMove) -> Aged:
         value=earlier.total(value[:rows] - owed),
         cash=earlier.total(cash[:rows] + owed),
         left=quotient(earlier.total(face * left * is_running), earlier.total(face), 1.0),
+        is_overdue=_is_exercised(pair, path) & pair.later.is_held,
     )
 
 
-def _with_blocks(book: Book, changed: Callable[[Part], Block]) -> Book:
+def with_blocks(book: Book, changed: Callable[[Part], Block]) -> Book:
     parts = tuple(part._replace(block=changed(part)) for part in book.layout.parts)
     return replace(book, layout=replace(book.layout, parts=parts))
 
@@ -93,7 +96,17 @@ def _without_unused_rights(pair: Pair, path: RatePath) -> Book:
         is_unused = (block.times[block.node] <= path.horizon) & is_still_held[part.positions][None]
         return replace(block, right=np.where(is_unused, 0.0, block.right))
 
-    return _with_blocks(pair.earlier.resolved.book, changed)
+    return with_blocks(pair.earlier.resolved.book, changed)
+
+
+def _is_exercised(pair: Pair, path: RatePath) -> np.ndarray:
+    """By position: whether the model calls or puts it on this path."""
+    earlier = pair.earlier
+    callables = only_parts(earlier.resolved.book, lambda block: isinstance(block, Callables))
+    faces = np.zeros(callables.layout.slots)
+    for part in after_path(callables, path)[0].layout.parts if callables.layout.parts else ():
+        np.add.at(faces, part.positions, np.abs(part.block.face))  # type: ignore[attr-defined]
+    return earlier.of_kind("callable") & (earlier.total(faces) == 0)
 
 
 def _pools_at_month_end(pair: Pair, cash: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from jaxrates.risk.change.resolve import Pair, quotient
 SAME_FACE = 1e-4
 # A fall in a pool's face is a paydown up to this share a year, or up to this multiple of the model's.
 _FASTEST_PAYDOWN, _TIMES_THE_MODEL = 0.25, 3.0
+_UNNOTICED = 0.04
 # A change in a linker's face is indexation within these rates a year.
 _INFLATION = (-0.05, 0.15)
 
@@ -37,13 +38,15 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
     """Where a file gives original faces, their factors say it. Otherwise the change in the face does, if credible."""
     earlier, later = pair.earlier, pair.later
     before, after = (quotient(side.face, side.total(side.terms["face"])) for side in (earlier, later))
-    has_factor = ~np.isclose(before, 1) | ~np.isclose(after, 1)
+    has_factors = np.array([~np.isclose(before, 1), ~np.isclose(after, 1)])
+    # A factor near 1 may go unnoticed in one file. Otherwise a lone one means that the files count faces differently.
+    has_factor = has_factors.all(axis=0) | (has_factors.any(axis=0) & (np.abs(after / before - 1) < _UNNOTICED))
     by_face = quotient(later.face, earlier.face) / _common_scale(pair)
     shown = np.where(pair.is_priced_twice, np.where(has_factor, after / before, by_face), np.nan)
-    months = max(pair.years, 1 / 12)
+    years = max(pair.years, 1 / 12)
 
     is_pool = earlier.of_kind("mortgage")
-    least = np.minimum((1 - _FASTEST_PAYDOWN) ** months, expected**_TIMES_THE_MODEL)
+    least = np.minimum((1 - _FASTEST_PAYDOWN) ** years, expected**_TIMES_THE_MODEL)
     is_paydown = is_pool & (shown <= 1 + SAME_FACE) & ((shown >= least) | has_factor)
     runoff = earlier.mean(earlier.terms["runoff"])
     remains = np.where(earlier.of_kind("deposit"), (1 - np.nan_to_num(runoff)) ** (np.floor(12 * pair.years) / 12), 1.0)
@@ -51,7 +54,7 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
 
     is_linker = earlier.of_kind("linker")
     implied = np.where(is_linker, _implied_index(pair), 1.0) if is_linker.any() else np.ones(len(shown))
-    slowest, fastest = (1 + np.array(_INFLATION)) ** months
+    slowest, fastest = (1 + np.array(_INFLATION)) ** years
     # An index never stands quite still, so a face that does is the original one.
     is_credible = (shown > slowest) & (shown < fastest) & (np.abs(shown - 1) > 1e-9)
     is_indexed = is_linker & (is_credible | (has_factor & (shown > 0)))

@@ -56,7 +56,7 @@ def explain_change(
         []
     """
     pair = resolve_pair(earlier, later, curves, date, earlier_date)
-    then, now = pair.earlier.stated, pair.later.stated
+    then, now = pair.earlier.resolved, pair.later.stated
     check_same_fund(pair)
     now.issue_warnings()
     then.issue_warnings(f"On {iso(then.market.date)}: ")

@@ -82,12 +82,14 @@ class Side:
     @cached_property
     def model_values(self) -> np.ndarray:
         """By slot."""
-        return values_of(self.resolved)
+        return revalue(self.resolved.book, today(self.resolved.book))[0]
 
     @cached_property
     def value(self) -> np.ndarray:
-        """By position, as any valuation of this file alone gives it."""
-        return self.total(self.model_values if self.stated is self.resolved else values_of(self.stated))
+        """By position: the file's, where it gives one. A future that it does not value is worth nothing."""
+        terms = self.stated.terms
+        modelled = pd.Series(self.model_values[: len(terms)]).mask(terms["kind"] == "future", 0.0)
+        return self.total(terms["market_value"].where(terms["kind"].isin(derivatives())).fillna(modelled))
 
     @cached_property
     def face(self) -> np.ndarray:
@@ -156,7 +158,7 @@ class Pair:
         rows = among & self.has_two_spreads
         if not rows.any():
             return np.nan
-        weights = np.abs(self.earlier.total(self.earlier.stated.measures["spread_dv01"]))[rows]
+        weights = np.abs(self.earlier.total(self.earlier.resolved.measures["spread_dv01"]))[rows]
         return float(np.average((self.later.spread - self.earlier.spread)[rows], weights=weights + 1e-12))
 
 
@@ -164,11 +166,7 @@ def quotient(above: np.ndarray, below: np.ndarray, otherwise: float = np.nan) ->
     return np.divide(above, below, out=np.full(len(below), otherwise), where=below != 0)
 
 
-def values_of(resolved: ResolvedBook) -> np.ndarray:
-    return revalue(resolved.book, today(resolved.book))[0]
-
-
-def on_terms(resolved: ResolvedBook, terms: pd.DataFrame) -> ResolvedBook:
+def _on_terms(resolved: ResolvedBook, terms: pd.DataFrame) -> ResolvedBook:
     """The same rows in the same market."""
     if terms.equals(resolved.terms):
         return resolved
@@ -208,7 +206,7 @@ def resolve_pair(
         for resolved, position, match in zip((then, now), np.split(numbers, [len(then.terms)]), matches, strict=True)
     )
     return Pair(
-        *(replace(side, resolved=on_terms(side.stated, _shared(side, first, second))) for side in (first, second))
+        *(replace(side, resolved=_on_terms(side.stated, _shared(side, first, second))) for side in (first, second))
     )
 
 

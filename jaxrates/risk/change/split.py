@@ -4,19 +4,23 @@ The earlier holding is carried to the later date and market at its own spread. T
 same spread, and at the one that its own price implies. The first gap is the residual, and the second is the spread's.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxrates.instruments.block import Block
+from jaxrates.instruments.contracts import contract_face, contracts_of
 from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.spreads import faces_and_prices
 from jaxrates.market.coupons import years_to_maturity
-from jaxrates.risk.change.ageing import Aged, age_holdings
+from jaxrates.risk.change.ageing import Aged, age_holdings, with_blocks
 from jaxrates.risk.change.faces import Faces, untraded_faces
-from jaxrates.risk.change.resolve import Pair, Side, on_terms, quotient, values_of
+from jaxrates.risk.change.resolve import Pair, Side, quotient
 from jaxrates.risk.curve_move import SHAPES, CurveMove
-from jaxrates.valuation.resolve import held_terms
+from jaxrates.valuation.layout import Part
+from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.scenarios import today
 
 # What the holdings earned, and what went into or out of them.
 EARNED = (
@@ -55,65 +59,81 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
     earlier, later = pair.earlier, pair.later
     aged = _with_proxies(pair, age_holdings(pair, move))
     faces = untraded_faces(pair, aged.left)
-    gains = pd.DataFrame(aged.gains).reindex(columns=[*EARNED, *FLOWS, "residual"], fill_value=0.0)
-    is_breakeven = pair.is_breakeven
-    is_derivative = earlier.has(earlier.terms["kind"].isin(derivatives()))
+    gains = pd.DataFrame(0.0, range(earlier.positions), [*EARNED, *FLOWS, "residual"])
+    value, by_faces = _at_files_faces(pair, aged, faces)
+    margin, basis = _futures(pair, value)
+    value = value - margin
 
-    # From the models' faces to the files'.
-    indexed = aged.value * faces.index / np.where(is_breakeven, faces.implied_index, 1.0)
-    value = indexed * quotient(faces.left, faces.expected, 1.0)
-    per_face = faces.implied_index * np.nan_to_num(earlier.mean(earlier.terms["redemption"]), nan=1.0)
-    principal = np.where(is_derivative, 0.0, earlier.face * per_face)
-    gains["inflation"] += indexed - aged.value
-    gains["prepayment"] = value - indexed + principal * (faces.expected - faces.left)
-    gains["principal_paid"] = -principal * (1 - faces.left)
-    gains["coupons_paid"] = principal * (1 - faces.expected) - aged.cash
-
-    # The part of the later holding that was there all along. With no later price, it left at the model's value.
+    # The share of the later holding that was there all along. With no later price, it left at the model's value.
     untraded_face = earlier.face * faces.left * faces.index
     is_known = pair.is_priced_twice | (faces.left == 0)
     share = np.where(pair.is_priced_twice, quotient(untraded_face, later.face, 0.0), 0.0)
-    is_future = earlier.of_kind("future")
-    margin, basis = _futures(pair, value)
-    value -= margin
-    # A derivative's value in its file may differ from the model's.
-    gap_before, gap_after = (side.value - side.total(side.model_values) for side in (earlier, later))
-    gap_change = np.where(is_known, share * gap_after - gap_before, 0.0)
-    gains["margin_paid"] = np.where(is_future, gap_change, 0.0) - margin - basis
-    gains["trading"] = later.value - np.where(is_known, share * later.value, value + gap_before)
-
     at_own_spread = later.total(later.model_values)
     at_earlier_spread = _at_earlier_spreads(pair)
-    repriced = share * (at_own_spread - at_earlier_spread)
-    gains["spread"] = np.where(is_breakeven, 0.0, repriced) + basis
-    gains["inflation"] += np.where(is_breakeven, repriced, 0.0)
+    # A derivative's value in its file may differ from the model's.
+    gap = earlier.value - earlier.total(earlier.model_values)
+    traded = later.value - np.where(is_known, share * later.value, value + gap)
+    gap_change = np.where(is_known, share * (later.value - at_own_spread) - gap, 0.0)
+    unexplained = np.where(is_known, share * at_earlier_spread - value, 0.0)
+    interest = _fall_in_accrued(pair, share, is_known)
 
-    unexplained = np.where(is_known, share * at_earlier_spread - value, 0.0) + np.where(is_future, 0.0, gap_change)
-    terms = earlier.terms
-    is_renewed = pair.is_priced_twice & earlier.has((terms["years"] > 0) & terms["start"].isna()) & ~is_future
-    is_proxy = earlier.is_proxy | later.is_proxy
-    gains["unmodelled"] = np.where(is_proxy, unexplained, 0.0)
-    gains["trading"] += np.where(is_renewed & ~is_proxy, unexplained, 0.0)
-    gains["residual"] = np.where(is_proxy | is_renewed, 0.0, unexplained)
-    gains["coupons_paid"] -= (interest := _fall_in_accrued(pair, share, is_known))
-    gains["unmodelled"] += interest
+    is_future = earlier.of_kind("future")
+    has_tenor = earlier.has((earlier.terms["years"] > 0) & earlier.terms["start"].isna())
+    is_renewed = pair.is_priced_twice & has_tenor & ~is_future
+    trading = np.where(earlier.is_left_out | later.is_left_out, "left_out", "trading")
+    residual = np.select(
+        [earlier.is_proxy | later.is_proxy, is_renewed, aged.is_overdue], ["unmodelled", "trading", "carry"], "residual"
+    )
+    entries: list[tuple[Any, np.ndarray]] = [
+        *aged.gains.items(),
+        *by_faces.items(),
+        (np.where(pair.is_breakeven, "inflation", "spread"), share * (at_own_spread - at_earlier_spread) + basis),
+        ("margin_paid", -margin - basis),
+        (np.where(is_future, "margin_paid", residual), gap_change),
+        ("coupons_paid", -interest),
+        ("unmodelled", interest),
+        (trading, traded),
+        (residual, unexplained),
+    ]
+    for sources, amounts in entries:
+        for source in np.unique(sources):
+            gains[source] += np.where(sources == source, amounts, 0.0)
+    applies = gains.columns.isin(_ALWAYS) | (gains.abs().max() > 1e-12 * gains.abs().max(axis=None))
+    return Split(gains.loc[:, applies], faces, untraded_face, is_renewed)
 
-    is_one_sided = earlier.is_left_out | later.is_left_out
-    gains["left_out"] = gains["trading"].where(is_one_sided, 0.0)
-    gains["trading"] -= gains["left_out"]
-    applies = gains.columns.isin(_ALWAYS) | (gains.abs().max() > 1e-12 * np.abs(earlier.value).max())
-    return Split(gains.loc[:, applies] + 0.0, faces, untraded_face, is_renewed)
+
+def _at_files_faces(pair: Pair, aged: Aged, faces: Faces) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The aged value with the paydowns and indexation that the files show, what those gain, and what was paid."""
+    earlier = pair.earlier
+    indexed = aged.value * faces.index / np.where(pair.is_breakeven, faces.implied_index, 1.0)
+    value = indexed * quotient(faces.left, faces.expected, 1.0)
+    per_face = faces.implied_index * np.nan_to_num(earlier.mean(earlier.terms["redemption"]), nan=1.0)
+    principal = np.where(earlier.has(earlier.terms["kind"].isin(derivatives())), 0.0, earlier.face * per_face)
+    return value, {
+        "inflation": indexed - aged.value,
+        "prepayment": value - indexed + principal * (faces.expected - faces.left),
+        "principal_paid": -principal * (1 - faces.left),
+        "coupons_paid": principal * (1 - faces.expected) - aged.cash,
+    }
 
 
 def _at_earlier_spreads(pair: Pair) -> np.ndarray:
     """The later positions' values. A spread counts only if both files give a price for it."""
-    earlier, later = pair.earlier, pair.later
-    terms = held_terms(later.resolved)
-    rows = pair.has_two_spreads[later.position] & terms["spread"].notna()
-    if not rows.any():
-        return later.total(later.model_values)
-    spreads = terms["spread"].mask(rows, earlier.spread[later.position])
-    return later.total(values_of(on_terms(later.resolved, terms.assign(spread=spreads))))
+    later = pair.later
+    rises = (pair.earlier.spread[later.position] - later.facts["spread"]).where(pair.has_two_spreads[later.position])
+    by_slot = rises.reindex(range(later.resolved.book.layout.slots)).fillna(0.0).to_numpy()
+
+    def changed(part: Part) -> Block:
+        block: Any = part.block
+        if not hasattr(block, "spread"):
+            return block
+        is_real = block.face != 0
+        by_schedule = np.zeros(len(block.spread))
+        by_schedule[block.schedule[is_real]] = by_slot[part.positions[is_real]]
+        return block.shifted(0.0, by_schedule)
+
+    book = with_blocks(later.resolved.book, changed)
+    return later.total(revalue(book, today(book))[0])
 
 
 def _futures(pair: Pair, modelled_gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +141,9 @@ def _futures(pair: Pair, modelled_gain: np.ndarray) -> tuple[np.ndarray, np.ndar
     earlier, later = pair.earlier, pair.later
     is_future = earlier.of_kind("future")
     is_held = is_future & later.of_kind("future") & pair.is_priced_twice
-    per_point = earlier.total(earlier.facts["face"] * earlier.facts["lot"]) / 100
+    contracts = contracts_of(earlier.terms[earlier.terms["kind"] == "future"], earlier.resolved.market).dropna()
+    each = pd.Series([contract_face(contract.root) for contract in contracts], contracts.index, float)
+    per_point = earlier.total(earlier.facts["face"] * each) / 100
 
     def over_the_model(side: Side) -> np.ndarray:
         gap = side.terms["price"] - side.facts["price"]
@@ -145,7 +167,7 @@ def _with_proxies(pair: Pair, aged: Aged) -> Aged:
     is_repaid = earlier.has(is_debt & (maturity > 0) & (maturity <= pair.years)) & ~pair.later.is_held
     carry = np.where(earlier.is_proxy & (interest != 0), interest, aged.gains["carry"])
     cash = np.where(earlier.is_proxy, interest + is_repaid * earlier.face, aged.cash)
-    return Aged(
+    return aged._replace(
         gains=aged.gains | {"carry": carry},
         value=aged.value + (carry - aged.gains["carry"]) - (cash - aged.cash),
         cash=cash,
