@@ -1,7 +1,7 @@
 """Which rows of two tables of terms are the same security."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +24,14 @@ class _Rule(NamedTuple):
 
     Attributes:
         needs: Such rows are matched only if one of them is marked here.
-        unless_two: And only if they have no more than one value in each of these, on either side.
+        unless_two: And only if they have no more than one value of this on each side.
     """
 
     evidence: str
     parts: tuple[pd.Series, ...]
     applies: pd.Series | bool = True
     needs: pd.Series | bool = True
-    unless_two: tuple[pd.Series, ...] = ()
+    unless_two: pd.Series | None = None
 
 
 def match_positions(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -43,24 +43,41 @@ def match_positions(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.DataF
     both = pd.concat([first, second], ignore_index=True)
     side = pd.Series(both.index >= len(first))
     codes = {name: _codes(both, name, side) for name in _CODES}
-    table = pd.DataFrame({"key": both.index, "matched_by": ""})
+    keys = np.arange(len(both))
+    matched_by = np.full(len(both), "", object)
     for rule in _rules(both, codes):
-        rows = both.index[(table["matched_by"] == "") & rule.applies]
-        group = pd.DataFrame(dict(enumerate(rule.parts))).loc[rows].groupby([*range(len(rule.parts))], dropna=False)
-        number = group.ngroup()
-        is_match = side[rows].groupby(number).transform("nunique") == 2
-        is_match &= pd.Series(rule.needs, both.index)[rows].groupby(number).transform("any")
-        for values in rule.unless_two:
-            is_match &= (
-                values[rows].groupby([number, side[rows]]).transform("nunique").groupby(number).transform("max") < 2
-            )
-        for code in codes.values() if rule.evidence not in _CODES else ():
-            # Had they agreed, the code would have matched them.
-            is_match &= side[rows].where(code[rows].notna()).groupby(number).transform("nunique") < 2
-        found = rows[is_match]
-        table.loc[found, "key"] = rows.to_series().groupby(number).transform("min")[found]
-        table.loc[found, "matched_by"] = rule.evidence
+        rows = np.flatnonzero((matched_by == "") & rule.applies)
+        if side[rows].nunique() == 2:
+            first_rows, is_match = _alike(rule, rows, side.to_numpy(), () if rule.evidence in codes else codes.values())
+            keys[rows[is_match]] = first_rows[is_match]
+            matched_by[rows[is_match]] = rule.evidence
+        if side[matched_by == ""].nunique() < 2:
+            break
+    table = pd.DataFrame({"key": keys, "matched_by": matched_by})
     return table[: len(first)], table[len(first) :].reset_index(drop=True)
+
+
+def _alike(
+    rule: _Rule, rows: np.ndarray, is_second: np.ndarray, codes: Iterable[pd.Series]
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each of these rows: the first that is like it, and whether those that are make a match."""
+    side = is_second[rows]
+    parts = np.column_stack([pd.factorize(part)[0][rows] for part in rule.parts])
+    _, firsts, group = np.unique(parts, axis=0, return_index=True, return_inverse=True)
+
+    def on_sides(is_so: np.ndarray) -> np.ndarray:
+        """[side, row]: how many of its group are so."""
+        return np.array([np.bincount(group, is_so & (side == one))[group] for one in (False, True)])
+
+    is_match = on_sides(np.ones(len(rows), bool)).all(axis=0)
+    is_match &= on_sides(np.broadcast_to(rule.needs, len(is_second))[rows]).any(axis=0)
+    if rule.unless_two is not None:
+        values = pd.DataFrame({"group": group, "side": side, "value": rule.unless_two.to_numpy()[rows]})
+        is_match &= (on_sides((values["value"].notna() & ~values.duplicated()).to_numpy()) < 2).all(axis=0)
+    for code in codes:
+        # Had the two sides' codes agreed, they would have matched already.
+        is_match &= ~on_sides(code.notna().to_numpy()[rows]).all(axis=0)
+    return rows[firsts][group], is_match
 
 
 def _codes(terms: pd.DataFrame, name: str, side: pd.Series) -> pd.Series:
@@ -87,7 +104,7 @@ def _rules(terms: pd.DataFrame, codes: dict[str, pd.Series]) -> Iterator[_Rule]:
     own_id = terms["id"].astype(str)
     yield _Rule("id", (own_id, *contract), own_id != "")
 
-    # Pools that are alike in all else, and foreign bonds, can be told apart by these where both files give them.
+    # Securities that are alike in all else may differ in their issue date or currency, if both tables give those.
     name = names.str.upper()
     yield _Rule("terms", (name, *contract, terms["start"], terms["currency"].astype(str)))
     yield _Rule("terms", (name, *contract))
@@ -98,9 +115,9 @@ def _rules(terms: pd.DataFrame, codes: dict[str, pd.Series]) -> Iterator[_Rule]:
     issuer = pd.Series(issuers(terms)).mask(np.isin(issuer_types(terms), STATES), "state")
     first_word = issuer.str.partition(" ")[0]
     yield _Rule("terms", (issuer, *contract), is_dated)
-    yield _Rule("terms", (first_word, *contract), is_dated, unless_two=(issuer,))
-    yield _Rule("terms", contract, is_dated, needs=is_nameless, unless_two=(issuer.mask(is_nameless),))
+    yield _Rule("terms", (first_word, *contract), is_dated, unless_two=issuer)
+    yield _Rule("terms", contract, is_dated, needs=is_nameless, unless_two=issuer.mask(is_nameless))
 
     resets = kind.isin(_RESETTING)
-    yield _Rule("id", (own_id, *but_coupon), own_id != "", needs=resets, unless_two=(coupon,))
-    yield _Rule("terms", (name, *but_coupon), needs=resets, unless_two=(coupon,))
+    yield _Rule("id", (own_id, *but_coupon), own_id != "", needs=resets, unless_two=coupon)
+    yield _Rule("terms", (name, *but_coupon), needs=resets, unless_two=coupon)

@@ -15,7 +15,7 @@ from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.scenarios import on_discounts, quoted_curves, today
 
 # In years. A payment that is dated on a period's last day has been made, however its time was rounded.
-_INSTANT = 1e-8
+_INSTANT = 1e-9
 _aged = kernel(aged)
 
 

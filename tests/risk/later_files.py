@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxrates.valuation.market_data import as_market_data, market_on
+from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.resolve import held_terms, resolve_portfolio, resolve_terms
+from jaxrates.valuation.scenarios import today
 
 
 def repriced(portfolio, curves, date, widening=0.0):
@@ -14,16 +17,17 @@ def repriced(portfolio, curves, date, widening=0.0):
     Other rows keep their values, and what has matured is dropped. The yields and durations go, being stale.
     """
     then = resolve_portfolio(portfolio, curves)
-    market = resolve_portfolio(portfolio, curves, date)
+    data = as_market_data(curves)
+    market = market_on(data, data.curves.at(date), portfolio.assumptions.choices)
     terms = held_terms(then)
     terms["spread"] += widening
-    now = resolve_terms(portfolio, market.data, market.market, terms, then.indices)
+    now = resolve_terms(portfolio, data, market, terms, then.indices)
     has_spread = now.facts["spread"].notna()
     positions = portfolio.positions.reset_index(drop=True)
     positions = positions.assign(
         face=positions["face"].mask(has_spread, now.facts["face"]),
         index_ratio=positions["index_ratio"].mask(has_spread, 1.0),
-        market_value=positions["market_value"].mask(has_spread, now.measures["value"]),
+        market_value=positions["market_value"].mask(has_spread, revalue(now.book, today(now.book))[0, : len(terms)]),
         **{
             name: positions[name].mask(has_spread, np.nan)
             for name in ("price", "duration", "yield_to_maturity", "yield_to_worst")

@@ -23,14 +23,14 @@ class Faces(NamedTuple):
     Attributes:
         expected: What the models leave outstanding.
         left: The same, but with pools as the files show them.
-        implied_index, index: The growth in a linker's index as the earlier market implied it, and as the files show it.
+        implied_growth, growth: Of a linker's index as the earlier market implied it, and as the files show it.
         is_guessed: Whether it is a pool or a linker for which the files do not show that.
     """
 
     expected: np.ndarray
     left: np.ndarray
-    implied_index: np.ndarray
-    index: np.ndarray
+    implied_growth: np.ndarray
+    growth: np.ndarray
     is_guessed: np.ndarray
 
 
@@ -53,7 +53,7 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
     expected = expected * remains
 
     is_linker = earlier.of_kind("linker")
-    implied = np.where(is_linker, _implied_index(pair), 1.0) if is_linker.any() else np.ones(len(shown))
+    implied = np.where(is_linker, _implied_growth(pair), 1.0) if is_linker.any() else np.ones(len(shown))
     slowest, fastest = (1 + np.array(_INFLATION)) ** years
     # An index never stands quite still, so a face that does is the original one.
     is_credible = (shown > slowest) & (shown < fastest) & (np.abs(shown - 1) > 1e-9)
@@ -62,8 +62,8 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
     return Faces(
         expected=expected,
         left=np.where(is_paydown, shown, expected),
-        implied_index=implied,
-        index=np.select([is_indexed, is_unindexed], [shown, 1.0], implied),
+        implied_growth=implied,
+        growth=np.select([is_indexed, is_unindexed], [shown, 1.0], implied),
         is_guessed=((is_pool & ~is_paydown) | (is_linker & ~is_indexed & ~is_unindexed)) & pair.is_priced_twice,
     )
 
@@ -80,7 +80,7 @@ def _common_scale(pair: Pair) -> float:
     return np.nan
 
 
-def _implied_index(pair: Pair) -> np.ndarray:
+def _implied_growth(pair: Pair) -> np.ndarray:
     """By the later date or by maturity: from the real curve, or else from each linker's spread to the nominal one."""
     earlier, market = pair.earlier, pair.earlier.resolved.market
     maturity = np.nan_to_num(earlier.mean(years_to_maturity(earlier.terms, market.today))).clip(0.0)

@@ -65,7 +65,7 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
     value = value - margin
 
     # The share of the later holding that was there all along. With no later price, it left at the model's value.
-    untraded_face = earlier.face * faces.left * faces.index
+    untraded_face = earlier.face * faces.left * faces.growth
     is_known = pair.is_priced_twice | (faces.left == 0)
     share = np.where(pair.is_priced_twice, quotient(untraded_face, later.face, 0.0), 0.0)
     at_own_spread = later.total(later.model_values)
@@ -105,9 +105,9 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
 def _at_files_faces(pair: Pair, aged: Aged, faces: Faces) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The aged value with the paydowns and indexation that the files show, what those gain, and what was paid."""
     earlier = pair.earlier
-    indexed = aged.value * faces.index / np.where(pair.is_breakeven, faces.implied_index, 1.0)
+    indexed = aged.value * faces.growth / np.where(pair.is_breakeven, faces.implied_growth, 1.0)
     value = indexed * quotient(faces.left, faces.expected, 1.0)
-    per_face = faces.implied_index * np.nan_to_num(earlier.mean(earlier.terms["redemption"]), nan=1.0)
+    per_face = faces.implied_growth * np.nan_to_num(earlier.mean(earlier.terms["redemption"]), nan=1.0)
     principal = np.where(earlier.has(earlier.terms["kind"].isin(derivatives())), 0.0, earlier.face * per_face)
     return value, {
         "inflation": indexed - aged.value,
