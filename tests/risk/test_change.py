@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from jaxrates.risk.attribution import attribute_gain
 from jaxrates.risk.curve_move import SHAPES
 from jaxrates.valuation.resolve import resolve_portfolio
 from tests import every_kind
-from tests.helpers import PAR, TENORS, bonds, panel
+from tests.helpers import PAR, TENORS, bonds, panel, with_terms
 from tests.risk.later_files import repriced, with_faces
 
 START, END = "2024-05-15", "2024-08-30"
@@ -27,9 +28,16 @@ def curves(treasury):
     return treasury.between("2023")
 
 
+@cache
+def read_row(cells):
+    return jr.read_portfolio(pd.DataFrame([{"maturity": "", "coupon": "", **dict(cells)}]))
+
+
 def fund(*rows, date=None):
-    table = pd.DataFrame([{"maturity": "", "coupon": "", **row} for row in rows])
-    return replace(jr.read_portfolio(table), date=date and pd.Timestamp(date))
+    """Reading takes longer than what is tested, so each row is read once."""
+    each = [read_row(tuple(row.items())) for row in rows]
+    positions = pd.concat([one.positions for one in each], ignore_index=True)
+    return replace(each[0], positions=positions, date=date and pd.Timestamp(date))
 
 
 def explained(earlier, later, market, *date, **options):
@@ -285,10 +293,20 @@ def test_dates_that_cannot_be_right_are_refused(curves):
 
 
 def test_two_funds_are_not_taken_for_one(curves):
-    first, second = ([ACME | {"name": name, "coupon": 3 + step} for step in range(5)] for name in ("Acme", "Bolt"))
+    five = fund(*[ACME] * 5, date=START)
+    first = with_terms(five, coupon=np.linspace(0.03, 0.07, 5))
+    second = replace(first, date=pd.Timestamp(END))
     with pytest.raises(jr.InputError, match="no position in common"):
-        explained(first, second, curves)
-    assert warned(explained(first, [first[0], *second], curves), "Check that they are of one fund")
+        explained(first, with_terms(second, name="Bolt"), curves)
+    few_alike = with_terms(second, name=["Acme", *["Bolt"] * 4])
+    assert warned(explained(first, few_alike, curves), "Check that they are of one fund")
+
+
+def test_a_fund_that_has_all_matured_is_still_one_fund(curves):
+    bills = [{"name": "Bill", "maturity": "2024-07-16", "coupon": 0, "face": 1e6, "price": 99.1}] * 5
+    change = explained(bills, [ACME] * 5, curves)
+    assert change.gain == pytest.approx(45_000) == change.total["carry"]
+    assert not warned(change, "one fund")
 
 
 def test_vanguards_long_treasuries(data, curves):

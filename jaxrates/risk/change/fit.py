@@ -53,7 +53,7 @@ def explain_change(
         >>> june, august = (jr.read_portfolio(bond.assign(price=price)) for price in (98, 100))
         >>> change = jr.explain_change(june, august, curves, "2024-08-30", earlier_date="2024-06-28")
         >>> change.total[["parallel", "spread", "coupons_paid", "total"]].round(-2).tolist()
-        []
+        [27600.0, -11600.0, -25000.0, 3600.0]
     """
     pair = resolve_pair(earlier, later, curves, date, earlier_date)
     then, now = pair.earlier.resolved, pair.later.stated
