@@ -69,7 +69,7 @@ def _alike(
         """[side, row]: how many of its group are so."""
         return np.array([np.bincount(group, is_so & (side == one))[group] for one in (False, True)])
 
-    is_match = on_sides(np.ones(len(rows), bool)).all(axis=0)
+    is_match = np.asarray(on_sides(np.ones(len(rows), bool)).all(axis=0))
     is_match &= on_sides(np.broadcast_to(rule.needs, len(is_second))[rows]).any(axis=0)
     if rule.unless_two is not None:
         values = pd.DataFrame({"group": group, "side": side, "value": rule.unless_two.to_numpy()[rows]})

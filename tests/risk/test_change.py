@@ -93,6 +93,13 @@ def test_a_rally_that_leaves_bills_alone_is_mostly_parallel(maturity):
     assert split["total"] == pytest.approx(attribute_gain(now, "2020-01-01")["total"])
 
 
+def test_the_rally_of_early_2025_is_mostly_parallel(data):
+    """From 2 to 10 years yields fell 25 to 38 bp, and bills 7 bp at most."""
+    curves = jr.fit_curves(jr.read_yields(data / "us_par/daily-treasury-rates_2025.csv"))
+    split = jr.measure_risk(jr.read_portfolio("ladder"), curves, "2025-03-13").attribute("2025-02-13", "shape")
+    assert split["parallel"] > 2 / 3 * split[list(SHAPES)].abs().sum()
+
+
 def test_a_twist_is_a_twist_in_both_attributions():
     logs = np.log(np.clip(TENORS, 2, 30))
     curves = moved_by(40 * (logs - np.log([2, 5, 10, 20, 30]).mean()) / np.log(15))
@@ -223,6 +230,7 @@ def test_a_linkers_index_is_inflation_and_not_trading(curves, has_real_yields):
     pd.testing.assert_series_equal(in_faces.total, fast.total, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_futures_pay_margin_and_a_roll_is_no_gain(curves):
     def future(contract, **more):
         return {"name": contract, "kind": "future", "contract": contract, "face": 10, **more}
@@ -259,7 +267,7 @@ def test_a_proxy_earns_its_coupon_and_the_rest_is_unmodelled(curves):
 
 
 def test_a_row_that_is_left_out_on_one_date_is_no_trade(curves):
-    change = explained([ACME, BOLT], [ACME, BOLT | {"price": 0}], curves)
+    change = explained([ACME, BOLT], with_terms(fund(ACME, BOLT, date=END), price=[98.0, 0.0]), curves)
     assert change.positions.loc["Bolt", "status"] == "left out" and warned(change, "left out on the other")
     assert change.total["left_out"] < -2e6 and change.total["trading"] == pytest.approx(0, abs=1e-6)
 
@@ -328,7 +336,7 @@ def test_vanguards_long_treasuries(data, curves):
     ("name", "end"),
     [
         ("TLT_2023.xls", "2023-11-30"),
-        ("HYG_2023.xlsx", "2023-12-19"),
+        pytest.param("HYG_2023.xlsx", "2023-12-19", marks=pytest.mark.slow),
         pytest.param("AGG_2025.xlsx", "2025-04-15", marks=pytest.mark.slow),
     ],
 )
