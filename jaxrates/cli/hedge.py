@@ -34,7 +34,8 @@ _TARGETS = "Targets"
 class HedgeChoice:
     date: Date = None
     using: Annotated[
-        str | None, flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file that lists bonds.", "1Y,5Y,10Y,20Y")
+        str | None,
+        flag("Tenors, futures like ZT,ZF,ZN,ZB,UB, or a file of bonds to trade or choose from.", "1Y,5Y,10Y,20Y"),
     ] = None
     method: Annotated[
         Choice | None, flag("min-variance (the default), total-risk, factor, key-rate or macaulay.", "NAME")
@@ -90,7 +91,8 @@ class HedgeChoice:
                 f"--hedge-ratio is in percent, so {self.hedge_ratio:g} would hedge next to nothing. For "
                 f"{self.hedge_ratio:.0%}, write {100 * self.hedge_ratio:g}."
             )
-        options = asdict(self) | {"benchmark": benchmark}
+        options = asdict(self)
+        options["benchmark"] = benchmark
         del options["benchmark_sheet"]
         options["hedge_ratio"] = None if self.hedge_ratio is None else self.hedge_ratio / 100
         options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
@@ -125,7 +127,7 @@ def hedge(
     out: Out = None,
 ) -> None:
     """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
-    from jaxrates.hedge.orders import order_table
+    from jaxrates.hedge.orders import cash_table, order_table
 
     book, benchmark = choice.read(positions, spelling)
     curves = yields.fit(spelling, curve, choice.date)
@@ -138,6 +140,7 @@ def hedge(
         lambda: {
             "exposures.csv": found.exposures.measures,
             "hedge.csv": order_table(found),
+            "hedge_cash.csv": cash_table(found),
             "target.csv": found.before_after,
             "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
             "risk_left.csv": found.comparison.filter(like="risk") if found.risk.notna().any() else None,

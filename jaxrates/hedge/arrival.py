@@ -51,7 +51,6 @@ def before_and_after(
     per_unit = per_value(exposures.value, exposures.size) / BASIS_POINT
     table.loc["effective_duration"] = table.loc["effective_dv01"] * per_unit
     table.loc["value"] = exposures.value
-    # A target that is a share of the book says nothing of its spreads.
     has_credit = target.is_relative and table.loc["credit_dv01"].any()
     rows = ["value", "effective_duration", "dv01", *["credit_dv01"] * bool(has_credit), *names[3:]]
     return table.loc[rows].rename_axis("measure") + 0.0

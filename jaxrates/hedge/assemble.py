@@ -76,8 +76,8 @@ def with_target(hedge: Hedge, arrival: Arrival) -> Hedge:
     elif hedge.risk.notna().all():
         off_target = pd.Series(np.sqrt(variances(gap.total_covariance, gap.faces)), ROWS)[hedge.risk.index]
     scored = (
-        f". The error is the gain of the book and the trades, less that of {target.portfolio}, in bp of "
-        f"{'its size today' if target.is_relative else 'the size of the book'}"
+        f". The error is the gain of the book and the trades, less that of {target.portfolio}. It is in bp of the "
+        f"book's size{' today' if target.is_relative else ''}"
     )
     return replace(
         hedge,

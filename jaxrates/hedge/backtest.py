@@ -110,7 +110,7 @@ def backtest_record(
         errors = in_bp(past.error + measured)
         assumed = (in_bp(np.sqrt(np.maximum(variances, 0))) ** 2).mean()
         mean_square = ((errors + in_bp(expected)) ** 2).mean() + assumed
-        note += _about_others(others)
+        note += _about_others(others) if others.measured.any() or others.residual.any() else ""
     table = {
         "rmse_bp": mean_square**0.5,
         # Where most of the risk is assumed, no month on record is the worst.

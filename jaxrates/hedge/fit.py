@@ -158,7 +158,7 @@ def fit_hedge(
         by_key = -held.key_rate_dv01(keys).to_numpy() / BASIS_POINT
     rule = Rule(problem, key_changes, factors, one_of("matrix", matrix, MATRICES))
     if target is not None:
-        others = others and others.scaled(target.share)
+        others = others and others.scaled(target.other_share)
         rule = rule.aimed(target, others, take(dates, slice(1)), bonds, sampling, methods, sample)
     outcomes = rule.hedges_on(dates, present=slice(1))
     of_gap = in_whole_lots(take(outcomes, 0), bonds, limits, rule.matched_dv01)
@@ -166,7 +166,7 @@ def fit_hedge(
     ends = hedge_intervals(rule.reported_on, take(dates, 0), today, limits, seed) if posterior else None
     if "factor" in offered.usable:
         by_factor = pd.Series(by_key[: len(keys)] @ today.loadings[: len(keys)], factors.columns, name="exposure")
-        basis = f"the hedge's window: {sample.basis}" if loadings is None else "the loadings given"
+        basis = f"the hedge's window: {sample.basis}" if loadings is None else "the sample behind the loadings given"
         exposures = replace(exposures, factor_exposures=by_factor, factor_basis=basis)
 
     record = backtest_record(plan, sample, window, take(outcomes, slice(1, None)), methods.usable, others)

@@ -22,3 +22,11 @@ def order_table(hedge: Hedge) -> pd.DataFrame:
     portfolio = bonds.resolved.portfolio
     terms = plain_table(portfolio.positions, portfolio.currency or "", hedge.exposures.date).set_axis(table.index)
     return pd.concat([table, terms.drop(columns=_SAID, errors="ignore")], axis=1)
+
+
+def cash_table(hedge: Hedge) -> pd.DataFrame | None:
+    """With a target, the cash that the trades spend or raise. The duration is on a value that includes it."""
+    spent = hedge.trades["value"].sum()
+    if hedge.target is None or abs(spent) <= 1e-9 * hedge.exposures.size:
+        return None
+    return pd.DataFrame({"name": ["Cash for the trades"], "kind": "cash", "market value": -spent})

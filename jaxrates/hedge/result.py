@@ -140,8 +140,9 @@ class Hedge(Result):
             self.exposures.summary() if self.target is None else self._before_and_after(),
             text.table(f"{hedge_name(self)} (negative face: sell, or pay fixed)", trades, formats),
             f"Trading costs {text.money(self.cost)}." if self.cost else None,
+            None if self.target is None else self._about_cash(),
             self._sampling_note,
-            None if self.target is None else self.exposures.summary(),
+            self.exposures.summary() if self.target and self.exposures.key_rate_dv01.any() else None,
             None
             if self.marginal is None
             else text.table(
@@ -161,6 +162,12 @@ class Hedge(Result):
             f"Risk is one standard deviation. Based on {self.basis}.\n"
             + (self.backtest_note if self.backtest is None else f"Backtest: {self.backtest_note}."),
         )
+
+    def _about_cash(self) -> str | None:
+        spent = self.trades["value"].sum()
+        if abs(spent) <= 1e-9 * self.exposures.size:
+            return None
+        return f"The trades {'spend' if spent > 0 else 'raise'} {text.money(abs(spent))} of cash, so the value stays."
 
     def _before_and_after(self) -> str:
         assert self.before_after is not None

@@ -54,8 +54,8 @@ _LIQUID_SHARE = 0.8
 
 
 class Sampling(NamedTuple):
-    """The chosen `bonds`; the assumed monthly `covariance` of the gap and each; the `most` face of each, unless the user
-    says; and the `budget` for purchases.
+    """The chosen `bonds`; the assumed monthly `covariance` of the gap and each; the `most` face of each, unless the
+    user says; and the `budget` for purchases.
     """
 
     bonds: HedgeBonds
@@ -105,6 +105,7 @@ def sample_bonds(
     most = _most_face(bonds, terms, rows[chosen], held.size) if spends_cash else np.full(len(chosen), np.inf)
     note = f"It may trade {len(chosen)} of the {count(len(terms), 'position')} in {using.source}"
     note += f", and spend the book's cash of {money(budget)}." if spends_cash else "."
+    note += " They were chosen on assumed risks. Defaults and noise in their prices would add to every figure here."
     return Sampling(bonds, (together.T @ together).toarray(), most, budget, note)
 
 
@@ -194,7 +195,7 @@ def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse
         sparse.csc_array(_UNINVESTED * target.is_relative * both[["invested"]].to_numpy().T),
     ]
     rest = sparse.vstack(blocks, format="csc")
-    gap = np.append(of_gap, rest @ (target.share * ~is_listed))
+    gap = np.append(of_gap, rest @ (target.other_share * ~is_listed))
     return gap, sparse.vstack([sparse.csc_array(of_listed.T), rest[:, len(base.terms) :]], format="csc")
 
 

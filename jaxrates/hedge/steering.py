@@ -72,6 +72,8 @@ class Steering(NamedTuple):
                 covariance = self._with_prior(without_pair(covariance), outcomes.by_bond[row])
                 units = constrained_weights(covariance, terms, self.limits)
                 faces[row, ROWS.index(method)] = after_pair(units)
+        # With no gap to close, what is left is rounding error.
+        faces[np.abs(faces) * outcomes.sizes[:, None] < 1e-9 * dates.size[:, None, None]] = 0.0
         traded = np.abs(faces) * outcomes.sizes[:, None]
         costs = 0.0 if self.limits is None else traded @ after_pair(self.limits.cost)
         error = dates.portfolio.gain[:, None] + (faces * outcomes.gains[:, None]).sum(axis=2) - costs

@@ -32,6 +32,7 @@ class Target(NamedTuple):
         portfolio: In words, the target as a portfolio.
         base: The book itself; or if `is_relative`, the book less another, and its risk is then a tracking error.
         matched: The column of `measures` in which the trades cancel the gap exactly; None leaves that to the method.
+        other_share: The gap's share of the risks beside rates. A duration says nothing of those.
     """
 
     words: str
@@ -39,6 +40,7 @@ class Target(NamedTuple):
     base: ResolvedBook
     matched: str | None
     share: float = 1.0
+    other_share: float = 1.0
     zero_years: float = 0.5
     zero_face: float = 0.0
     is_relative: bool = False
@@ -48,8 +50,9 @@ class Target(NamedTuple):
         """The gap's `dv01`, `effective_dv01` and `credit_dv01`."""
         discount = self.base.market.government(np.array([self.zero_years]))
         dv01, effective = (self.zero_face * float(one[0]) for one in zero_dv01(np.array([self.zero_years]), discount))
-        own = self.base.measures[["dv01", "effective_dv01"]].assign(credit_dv01=self.base.credit_dv01).sum()
-        return self.share * own - [dv01, effective, 0.0]
+        gap = self.share * self.base.measures[["dv01", "effective_dv01"]].sum() - [dv01, effective]
+        gap["credit_dv01"] = self.other_share * self.base.credit_dv01.sum()
+        return gap
 
     @property
     def flows(self) -> tuple[np.ndarray, np.ndarray]:
@@ -103,13 +106,14 @@ def _at_ratio(held: ResolvedBook, ratio: float) -> Target:
         raise InputError(f"{keyword('hedge_ratio')} {usual}.")
     # A full hedge is the method's own, which a regression makes better than a match of DV01 would.
     matched = None if ratio == 1 else "dv01"
-    return Target(f"a hedge ratio of {100 * ratio:g}%", f"{100 * (1 - ratio):.4g}% of the book", held, matched, ratio)
+    words, portfolio = f"a hedge ratio of {100 * ratio:g}%", f"{100 * (1 - ratio):.4g}% of the book"
+    return Target(words, portfolio, held, matched, share=ratio, other_share=ratio)
 
 
 def _at_duration(held: ResolvedBook, duration: float) -> Target:
     """The book scaled, so that it keeps its shape on the curve. A zero makes up what scaling cannot sensibly give."""
     if not isinstance(duration, Real) or not abs(duration) <= _LONGEST_DURATION:
-        raise InputError(f"{keyword('target_duration')} is in years, from -100 to 100; got {duration}.")
+        raise InputError(f"{keyword('target_duration')} is in years, from -100 to 100; got {duration!r}.")
     total = held.measures.sum()
     if np.isnan(per_value(total["value"], held.size)):
         raise InputError(
@@ -121,13 +125,16 @@ def _at_duration(held: ResolvedBook, duration: float) -> Target:
     by_key = held.key_rate_dv01(np.array([1.0, 2, 5, 10, 20, 30]))
     can_grow = abs(by_key.sum()) >= _ONE_SIDED * by_key.abs().sum() and scale <= _MOST_SCALED
     kept = float(np.clip(scale, 0, _MOST_SCALED if can_grow else 1))
-    words, portfolio = f"an effective duration of {duration:g} years", f"{100 * kept:.1f}% of the book"
-    target = Target(words, portfolio, held, "effective_dv01", 1 - kept)
+    words, portfolio = (
+        f"an effective duration of {duration:g} years",
+        f"the book with {100 * kept:.1f}% of its rate risk",
+    )
+    target = Target(words, portfolio, held, "effective_dv01", share=1 - kept, other_share=0.0)
     if kept == scale and (total["effective_dv01"] or not wanted):
         return target
     longest = min(2 * held.curve.quotes.index[-1], HALF_YEARS)
     years = np.array([max(np.floor(min(2 * abs(duration) + 0.5, longest)), 1) / 2])
     face = (wanted - kept * total["effective_dv01"]) / zero_dv01(years, held.market.government(years))[1][0]
     zero = f"a {tenor_label(years[0])} zero {'bought' if face > 0 else 'sold'} for cash"
-    portfolio = f"the book and {zero}" if kept else zero
+    portfolio = f"{portfolio}, and {zero}" if total["effective_dv01"] else zero
     return target._replace(portfolio=portfolio, zero_years=float(years[0]), zero_face=float(face))

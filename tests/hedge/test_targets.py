@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import jaxrates as jr
 from jaxrates.hedge.constrained import Terms, constrained_weights
 from jaxrates.hedge.estimate import Limits
-from jaxrates.hedge.orders import order_table
+from jaxrates.hedge.orders import cash_table, order_table
 from tests.helpers import bonds
 
 FIVE = "ZT,ZF,ZN,ZB,UB"
@@ -31,9 +31,9 @@ def cash(amount):
 
 def afresh(book, hedge, curves):
     """The book with the trades as they are written, less the cash that they cost."""
-    trades = jr.read_portfolio(order_table(hedge).reset_index())
-    paid = [cash(-spent)] if (spent := hedge.trades["value"].sum()) else []
-    return curves.last.exposures(jr.combine_portfolios(book, trades, *paid))
+    tables = [order_table(hedge).reset_index(), cash_table(hedge)]
+    added = [jr.read_portfolio(table) for table in tables if table is not None]
+    return curves.last.exposures(jr.combine_portfolios(book, *added))
 
 
 @pytest.mark.parametrize("method", ["min-variance", "factor", "key-rate", "macaulay"])
@@ -111,6 +111,24 @@ def test_a_benchmark_is_matched_and_the_risk_is_tracking_error(curves, ladder):
     assert "tracking error goes from" in repr(hedge) and "tracking error a month" in hedge.summary()
 
 
+@pytest.mark.slow
+def test_a_duration_leaves_spreads_in_the_risk_and_out_of_the_error(curves):
+    loans = jr.read_portfolio(
+        pd.DataFrame([{"name": "Loans", "maturity": "5Y", "coupon": 0, "face": 1e6, "price": 68}])
+    )
+    hedge = jr.fit_hedge(loans, curves, using="5Y", target_duration=2)
+    left = hedge.comparison.loc["min-variance"]
+    both = jr.combine_portfolios(loans, jr.read_portfolio(order_table(hedge).reset_index()))
+    assert left["risk"] == pytest.approx(jr.fit_hedge(both, curves, using="5Y").risk["unhedged"], rel=1e-3)
+    assert left["risk_off_target"] < 0.05 * hedge.rate_risk["unhedged"] and left["rmse_bp"] < 1
+
+
+def test_a_book_at_its_target_trades_nothing(curves, ladder):
+    today = curves.last.exposures(ladder).effective_duration
+    for target in ({"hedge_ratio": 0}, {"target_duration": today}, {"benchmark": ladder}):
+        assert not jr.fit_hedge(ladder, curves, using=FOUR, **target).trades["face"].any()
+
+
 def test_limits_that_stop_it_say_how_far_short(curves, ladder):
     with pytest.warns(jr.JaxratesWarning, match="The limits allow no nearer") as caught:
         hedge = jr.fit_hedge(ladder, curves, using=FOUR, target_duration=1, cap=2e5)
@@ -159,6 +177,11 @@ def test_the_command(run, tmp_path):
     assert "traded to a hedge ratio of 70%" in printed.splitlines()[0]
     dv01 = pd.read_csv(tmp_path / "target.csv", index_col="measure").loc["dv01"]
     assert dv01.tolist() == pytest.approx(dv01["before"] * np.array([1, 0.3, 0.3]), rel=1e-5)
+    written = (word for name in ("hedge.csv", "hedge_cash.csv") for word in ("--portfolio", tmp_path / name))
+    run("hedge", *arguments, *written, "--out", tmp_path / "again")
+    again = pd.read_csv(tmp_path / "again/exposures.csv", index_col="measure")["value"]
+    promised = pd.read_csv(tmp_path / "target.csv", index_col="measure")["after"]
+    np.testing.assert_allclose(again[promised.index], promised, atol=1e-5)
     assert "write 70" in run("hedge", *arguments, "--hedge-ratio", 0.7, code=2).output
     assert "--benchmark does not apply" in run("check", *arguments, "--benchmark", "barbell", code=2).output
 

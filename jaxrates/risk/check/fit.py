@@ -147,7 +147,7 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
         breaches=_breaches(by_day[is_one_step], losses, value),
         durations=durations(resolved, predicted, spans, ours, days_per_step),
         level=losses.level,
-        hedge=hedge_name(hedge),
+        hedge=hedge_name(hedge) + ("" if hedge.target is None else f" to {hedge.target}"),
         notes=(f"Real returns are from {real.how}.", HELD_FIXED, *filter(None, [_about_others(losses)])),
         source=f"{resolved.portfolio.source} on {iso(date)} against {real.source}",
     )
