@@ -5,7 +5,7 @@ goes by exposures, with an assumed size for each source of risk, and the window'
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from scipy import sparse
 from jaxrates.display.text import count, money, some
 from jaxrates.errors import CoverageWarning, DataWarning, InputError, warn
 from jaxrates.hedge.bonds import MOST_BONDS, HedgeBonds, distinct_names, listed_bonds, per_unit
-from jaxrates.hedge.costly import tabulated_by_position
 from jaxrates.hedge.pursuit import forward_selection
 from jaxrates.hedge.sample import FURTHEST_EXTRAPOLATION
 from jaxrates.hedge.target import Target
@@ -22,18 +21,22 @@ from jaxrates.hedge.tenors import assumed_correlation
 from jaxrates.holdings.matching import match_positions
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.kind import derivatives
+from jaxrates.instruments.market import Market
 from jaxrates.keywords import keyword
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import KEY_MATURITIES
 from jaxrates.market.terms import TBA, complete_terms
+from jaxrates.valuation.assemble import reassembled
+from jaxrates.valuation.book import Book
 from jaxrates.valuation.measures import differentiate
 from jaxrates.valuation.nonrate.assumed import ISSUER_DEVIATION, TRADING_DAYS_A_MONTH
 from jaxrates.valuation.nonrate.exposure import exposure_of
 from jaxrates.valuation.nonrate.moves import assumed_model
 from jaxrates.valuation.resolved import MODELLED, ResolvedBook
 from jaxrates.valuation.scenarios import first_order, key_rate_moves
+from jaxrates.valuation.tabulated import tabulated
 
 USUAL_COUNT = 50
 _HIGHEST_COUNT = 200
@@ -99,7 +102,7 @@ def sample_bonds(
     bonds = listed_bonds(per_unit(replace(using, positions=using.positions.iloc[rows[chosen]]), held))
     bonds = bonds._replace(
         table=bonds.table.set_axis(distinct_names(terms).iloc[rows[chosen]].tolist()),
-        tools=replace(bonds.tools, book=tabulated_by_position(bonds.tools.book, held.market)),
+        tools=replace(bonds.tools, book=_tabulated_by_position(bonds.tools.book, held.market)),
     )
     together = sparse.hstack([gap[:, None], offered[:, chosen]])
     most = _most_face(bonds, terms, rows[chosen], held.size) if spends_cash else np.full(len(chosen), np.inf)
@@ -222,6 +225,22 @@ def _grouped(labels: pd.Series, amounts: pd.Series) -> sparse.csc_array:
     groups, names = pd.factorize(labels)
     rows = np.flatnonzero(groups >= 0)
     return sparse.csc_array((amounts.to_numpy()[rows], (groups[rows], rows)), (len(names), len(labels)))
+
+
+def _tabulated_by_position(book: Book, market: Market) -> Book:
+    """With a table for each pool and callable bond, which makes it cheap to reprice in every month of a backtest."""
+    blocks = []
+    for part in book.layout.parts:
+        block: Any = part.block
+        positions = np.asarray(part.positions)
+        if not block.is_costly:
+            blocks.append((block, positions))
+            continue
+        today = book.layout.seen_by(part, book.state)
+        for slot in np.unique(positions[np.asarray(block.face) != 0]):
+            alone = replace(block, face=np.where(positions == slot, block.face, 0.0))
+            blocks.append((tabulated(alone, today, market.government), np.array([slot])))
+    return reassembled(book, blocks, book.layout.slots, market)
 
 
 def _most_face(bonds: HedgeBonds, terms: pd.DataFrame, rows: np.ndarray, size: float) -> np.ndarray:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 import jaxrates as jr
 from jaxrates.hedge.pursuit import forward_selection
+from tests import every_kind
 from tests.hedge.test_targets import afresh, cash
 
 
@@ -61,6 +62,15 @@ def test_a_list_that_is_the_index_gives_the_index(curves):
     hedge = jr.fit_hedge(cash(1e7), curves, using=index, benchmark=index, long_only=True, window=24)
     scale = 1e7 / curves.last.exposures(index).value
     np.testing.assert_allclose(hedge.trades["face"], scale * index.positions["face"], rtol=0.01)
+
+
+@pytest.mark.slow
+def test_pools_callables_floaters_and_linkers_are_bought_and_read_back(curves):
+    index = every_kind.portfolio("bond", "priced bond", "floater", "linker", "callable", "pool").assuming(real_beta=1.0)
+    hedge = jr.fit_hedge(cash(1e7), curves, using=index, benchmark=index, long_only=True)
+    after, wanted = afresh(cash(1e7), hedge, curves), curves.last.exposures(index)
+    np.testing.assert_allclose(hedge.trades["face"], 100 * 1e7 / wanted.value, rtol=0.02)
+    assert after.effective_duration == pytest.approx(wanted.effective_duration, abs=0.005)
 
 
 def test_a_list_needs_a_target_and_purchases_need_cash(curves):
