@@ -99,6 +99,7 @@ from .policy.volatility import PolicyRisk as PolicyRisk
 from .report.page import Report as Report
 from .report.page import build_page as build_page
 from .report.page import build_report as build_report
+from .report.page import build_risk_report as build_risk_report
 from .report.workbook import write_workbook as write_workbook
 from .risk.active import ActiveRisk as ActiveRisk
 from .risk.change.fit import explain_change as explain_change

@@ -6,10 +6,11 @@ import pandas as pd
 from jaxrates.display.text import Format, money, some
 from jaxrates.market.dates import iso
 from jaxrates.report.elements import Element, Section, Tile, cautions, in_words, table
-from jaxrates.report.measures import brief, per_net_value, position_labels
+from jaxrates.report.measures import brief, per_net_value
 from jaxrates.report.panels import ranked_table
 from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.change.split import FLOWS
+from jaxrates.risk.contributors import position_labels
 from jaxrates.risk.curve_move import SHAPES
 from jaxrates.risk.result import Risk
 from jaxrates.risk.what_if import shown_what_if

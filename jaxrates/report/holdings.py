@@ -5,7 +5,8 @@ import pandas as pd
 from jaxrates.display.text import Format, money
 from jaxrates.market.terms import IDENTIFIERS
 from jaxrates.report.elements import Element, Section, Tile, listing, table
-from jaxrates.report.measures import Measures, maturity_labels
+from jaxrates.report.measures import Measures
+from jaxrates.risk.contributors import maturity_labels
 from jaxrates.valuation.evidence import evidence_text
 from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY
 from jaxrates.valuation.value import FORMATS, Valuation, readable_name

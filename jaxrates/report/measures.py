@@ -9,8 +9,7 @@ import pandas as pd
 
 from jaxrates.display.text import money, short_money
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.market.tenors import tenor_label
-from jaxrates.risk.contributors import NONE_GIVEN, group_labels
+from jaxrates.risk.contributors import NONE_GIVEN, group_labels, maturity_labels, position_labels
 from jaxrates.risk.result import Risk
 from jaxrates.valuation.exposures import Exposures, behind
 from jaxrates.valuation.resolved import ResolvedBook
@@ -40,11 +39,6 @@ def brief(amount: float) -> str:
     if 100 <= abs(amount) < 1e6:
         return f"{amount:,.0f}"
     return f"{amount / 1e6:.2f} m" if 1e6 <= abs(amount) < 1e9 else short_money(amount)
-
-
-def maturity_labels(terms: pd.DataFrame) -> pd.Series:
-    tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
-    return terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +94,3 @@ class Measures:
 
     def _ranked(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.sort_values(self.ranked_by, key=abs, ascending=False, kind="stable")
-
-
-def position_labels(names: pd.Series, coupons: pd.Series, maturities: pd.Series) -> np.ndarray:
-    """A name that several positions share, such as TREASURY BOND, is led by the coupon and the maturity."""
-    rates = coupons.map(lambda coupon: f"{100 * coupon:.4g}% " if coupon > 0 else "").astype(str)
-    terms = rates + maturities.fillna("").astype(str).map(lambda when: when and f"{when[:7]} ")
-    return names.astype(str).mask(names.duplicated(keep=False), terms + names.astype(str)).to_numpy()

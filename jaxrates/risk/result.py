@@ -295,7 +295,7 @@ class Risk(Result):
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
             text.table(f"The {self.method} VaR by source", self.sources, text.money) if len(self.sources) > 1 else None,
-            *shown_contributors(self.by("sector"), self.positions),
+            *shown_contributors(self.by("sector"), self.positions, self._resolved.terms),
             "\n".join(self.assumed),
             None if self.active is None else self.active.summary(),
             text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
