@@ -7,7 +7,16 @@ import pandas as pd
 
 from jaxrates.instruments.block import GOVERNMENT, BlockState
 from jaxrates.instruments.flows import build_flows, by_position
-from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, months_before
+from jaxrates.instruments.income import (
+    Held,
+    RateOutlook,
+    Repricing,
+    accrual_in_a_year,
+    all_at_once,
+    interest,
+    months_before,
+    original_terms,
+)
 from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
 from jaxrates.instruments.market import DiscountCurve, Market
 from jaxrates.instruments.spreads import at_file_prices, solve_spreads
@@ -92,12 +101,23 @@ def coupon_income(held: Held, outlook: RateOutlook, zero_yields: Any = None, lef
         zero_yields = -np.log(price.where(price > 0)) / years
     is_zero = terms["coupon"] == 0
     return interest(
-        balance=facts["value"].where(is_zero, facts["face"]),
+        outlook,
+        balance=earning_balances(held),
         fixed_rate=np.where(is_zero, zero_yields, accrual_in_a_year(terms["day_count"]) * terms["coupon"]),
         fixed_share=months_before(years) * left,
-        market_rates=outlook.monthly_rates(GOVERNMENT),
+        term=original_terms(terms, outlook.market),
         margin=facts["spread"],
     )
+
+
+def earning_balances(held: Held) -> pd.Series:
+    """The face; or the value, if there is no coupon."""
+    return held.facts["value"].where(held.terms["coupon"] == 0, held.facts["face"])
+
+
+def bullet_repricing(held: Held, market: Market) -> Repricing:
+    at_maturity = all_at_once(earning_balances(held), years_to_maturity(held.terms, market.today))
+    return at_maturity._replace(is_term_assumed=held.terms["start"].isna().to_numpy())
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
@@ -105,4 +125,6 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     return coupon_income(held, outlook, -np.log(outlook.market.government(years)) / years + held.facts["spread"])
 
 
-BOND = Kind("bond", resolve_bonds, BOND_TERMS, ("spreads",), income=_income, yields=bullet_yields)
+BOND = Kind(
+    "bond", resolve_bonds, BOND_TERMS, ("spreads",), income=_income, repricing=bullet_repricing, yields=bullet_yields
+)

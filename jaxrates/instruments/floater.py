@@ -12,7 +12,15 @@ import pandas as pd
 from jaxrates.display.text import count
 from jaxrates.instruments.block import GOVERNMENT, SWAP
 from jaxrates.instruments.flows import Flows, build_flows
-from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, months_before
+from jaxrates.instruments.income import (
+    Held,
+    RateOutlook,
+    Repricing,
+    accrual_in_a_year,
+    all_at_once,
+    interest,
+    months_before,
+)
 from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import compounded, short_rate
@@ -119,20 +127,30 @@ def _assumed(terms: pd.DataFrame, market: Market, without_coupon: int) -> tuple[
     return tuple(found)
 
 
+def _next_resets(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    periods = coupon_periods(terms, market.today)
+    return np.where(_resets_daily(terms), 0.0, pd.Series(periods.end).groupby(periods.bond).min())
+
+
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     terms, market = held.terms, outlook.market
     on_swap_curve = _on_swap_curve(terms, market)
-    periods = coupon_periods(terms, market.today)
-    next_reset = pd.Series(periods.end).groupby(periods.bond).min().to_numpy()
     todays_rate = np.where(on_swap_curve, outlook.todays_rate(SWAP), outlook.todays_rate(GOVERNMENT))
     accrual = accrual_in_a_year(terms["day_count"])
-    return interest(
+    earned = partial(
+        interest,
+        outlook,
         balance=held.facts["face"],
         fixed_rate=accrual * terms["coupon"],
-        fixed_share=months_before(np.where(_resets_daily(terms), 0.0, next_reset)),
-        market_rates=np.where(on_swap_curve[:, None], outlook.monthly_rates(SWAP), outlook.monthly_rates(GOVERNMENT)),
+        fixed_share=months_before(_next_resets(terms, market)),
+        term=np.where(_resets_daily(terms), 0.0, 1 / terms["frequency"]),
         margin=accrual * terms["margin"].fillna(terms["coupon"].where(terms["coupon"] != 0) - todays_rate),
     )
+    return np.where(on_swap_curve, earned(curve=SWAP), earned(curve=GOVERNMENT))
+
+
+def _repricing(held: Held, market: Market) -> Repricing:
+    return all_at_once(held.facts["face"], _next_resets(held.terms, market))
 
 
 FLOATER = Kind(
@@ -143,4 +161,5 @@ FLOATER = Kind(
     usual_frequency=4,
     problems=_problems,
     income=_income,
+    repricing=_repricing,
 )

@@ -1,7 +1,7 @@
-"""Interest over twelve months on a constant balance sheet, in the terms in which each kind says how it reprices.
+"""The terms in which each kind says how it earns interest over twelve months, and when its principal reprices.
 
-Rates follow the forwards of a shocked curve. What is repaid is lent or borrowed again at the one-month rate plus a
-margin, so the balance sheet keeps its size.
+Rates follow the forwards of a shocked curve. The balance sheet is constant: what is repaid is lent or borrowed again
+for the same repricing term, as Article 4(4) of Regulation (EU) 2024/856 has it.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,15 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.instruments.block import Block, BlockState, RatePath
+from jaxrates.instruments.block import GOVERNMENT, Block, BlockState, RatePath
 from jaxrates.instruments.market import Market, forward_yields
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.daycount import ACTUAL_360, DAY_COUNTS
 from jaxrates.numerics.kernels import kernel
 
 MONTHS = np.arange(13) / 12
+_LONGEST_MONTHS = 1200
 
 
 class Held(NamedTuple):
@@ -29,27 +32,81 @@ class Held(NamedTuple):
     today: BlockState
 
 
+class Repricing(NamedTuple):
+    """Principal, by when it is repaid or has its rate set again. The first three have an entry for each amount.
+
+    Attributes:
+        row: Its place among the rows held, from zero.
+        years: From today; infinite if it never reprices.
+        amount: In money, and negative if it is owed. A row's add up to its balance, and a derivative's to zero.
+        is_term_assumed: By row: whether its income rests on the rule of `original_terms` for a term that is not known.
+    """
+
+    row: np.ndarray
+    years: np.ndarray
+    amount: np.ndarray
+    is_term_assumed: np.ndarray | bool = False
+
+
+def all_at_once(balance: Any, years: Any) -> Repricing:
+    """Each row's whole balance reprices at one time."""
+    amount = np.asarray(balance, float)
+    return Repricing(np.arange(len(amount)), np.broadcast_to(np.asarray(years, float), amount.shape), amount)
+
+
+def as_it_runs_off(balance: Any, years: np.ndarray, left: np.ndarray) -> Repricing:
+    """`left` [row, time] is the share still at today's rate just after each of `years`, which are [time] or the same.
+
+    Anything left at the last time reprices then.
+    """
+    shares = -np.diff(left[:, :-1], axis=1, prepend=1.0, append=0.0)
+    row = np.repeat(np.arange(len(left)), left.shape[1])
+    return Repricing(row, np.broadcast_to(years, left.shape).ravel(), (_column(balance) * shares).ravel())
+
+
+def joined(*parts: Repricing) -> Repricing:
+    """Parts of the same rows, such as a swap's two legs."""
+    row, years, amount = (np.concatenate(field) for field in zip(*(part[:3] for part in parts), strict=True))
+    return Repricing(row, years, amount)
+
+
 class RateOutlook(NamedTuple):
-    """Today's market, and a `shift` from years to what is added to every curve's zero yields."""
+    """Today's market, and a `shift` from years to what is added to every curve's zero yields.
+
+    The shift comes at once; or if it `is_ramp`, evenly over the twelve months.
+    """
 
     market: Market
     shift: Callable[[np.ndarray], np.ndarray] = np.zeros_like
+    is_ramp: bool = False
 
-    def discount(self, curve: str, years: np.ndarray) -> np.ndarray:
-        return self.market.discount(curve, years) * np.exp(-self.shift(years) * years)
+    def par_rates(self, curve: str, months: np.ndarray) -> np.ndarray:
+        """[term, month]: the rate, paid monthly, of a loan at par that is made in that month for so many `months`."""
+        years = np.arange(12 + months.max()) / 12
+        ahead = np.arange(12)[:, None] + np.arange(months.max() + 1)
+        shift = self._reached(MONTHS[:-1] + 1 / 24)[:, None] * (self.shift(years) * years)[ahead]
+        discount = self.market.discount(curve, years)[ahead] * np.exp(-shift)
+        annuity = np.cumsum(discount[:, 1:], axis=1) / 12
+        return ((discount[:, :1] - discount[:, months]) / annuity[:, months - 1]).T
 
     def monthly_rates(self, curve: str) -> np.ndarray:
         """Simple, for each of the twelve months."""
-        return 12 * np.expm1(-np.diff(np.log(self.discount(curve, MONTHS))))
+        return self.par_rates(curve, np.ones(1, int))[0]
 
     def todays_rate(self, curve: str) -> float:
         """For the first month, before the shift."""
         return RateOutlook(self.market).monthly_rates(curve)[0]
 
-    def path(self, curve: str) -> RatePath:
-        shocked = forward_yields(partial(self.discount, curve), MONTHS)
-        expected = forward_yields(partial(self.market.discount, curve), MONTHS)
-        return RatePath(MONTHS, -np.log(self.discount(curve, MONTHS)), shocked - expected, reinvested=0.0)
+    def path(self, curve: str, times: np.ndarray = MONTHS) -> RatePath:
+        today = partial(self.market.discount, curve)
+        moves = forward_yields(lambda years: np.exp(-self.shift(years) * years), times)
+        added = self._reached((times[:-1] + times[1:]) / 2) * np.diff(self.shift(times) * times)
+        integrals = -np.log(today(times)) + np.append(0.0, np.cumsum(added))
+        return RatePath(times, integrals, self._reached(times)[:, None] * moves, reinvested=0.0)
+
+    def _reached(self, years: np.ndarray) -> np.ndarray:
+        """The share of the shift that has come by then."""
+        return np.minimum(years, 1.0) if self.is_ramp else np.ones_like(years)
 
 
 def months_before(years: Any) -> np.ndarray:
@@ -57,15 +114,45 @@ def months_before(years: Any) -> np.ndarray:
     return np.clip(12 * (_column(years) - MONTHS[:-1]), 0, 1)
 
 
-def interest(
-    balance: Any, fixed_rate: Any, fixed_share: np.ndarray, market_rates: np.ndarray, margin: Any = 0.0
-) -> np.ndarray:
-    """By row. Each month the `fixed_share` of a balance earns its rate, and the rest the market's plus the margin.
+def original_terms(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    """Years from each row's `start` to its maturity. With no start, it is taken to be the life that is left today."""
+    age = (market.date - terms["start"]).dt.days.fillna(0).to_numpy(float) / DAYS_PER_YEAR
+    return years_to_maturity(terms, market.today) + age
 
-    A missing rate or margin is zero.
+
+def interest(
+    outlook: RateOutlook,
+    *,
+    balance: Any,
+    fixed_rate: Any,
+    fixed_share: np.ndarray,
+    term: Any,
+    margin: Any = 0.0,
+    curve: str = GOVERNMENT,
+    floor: Any = np.nan,
+    cap: Any = np.nan,
+) -> np.ndarray:
+    """By row, over the twelve months. Each argument is by row, or one for all. A missing rate or margin is zero.
+
+    Args:
+        fixed_rate: What is earned today, for a calendar year.
+        fixed_share: [row, month]: the mean share of the balance that has not been repaid or reset yet.
+        term: In years, and at least a month. The rest earns the curve's par rate for this term plus the `margin`, as of
+            the month in which it left the fixed share. That rate is set again whenever the term runs out.
+        floor, cap: On each rate that is set, margin included; NaN for none.
     """
-    rates = fixed_share * _column(fixed_rate) + (1 - fixed_share) * (market_rates + _column(margin))
-    return (_column(balance) * rates).sum(axis=1) / 12
+    rows = len(fixed_share)
+    months = np.clip(np.round(12 * _column(term)), 1, _LONGEST_MONTHS).astype(int)
+    distinct, which = np.unique(np.broadcast_to(months, (rows, 1)).ravel(), return_inverse=True)
+    offered = outlook.par_rates(curve, distinct)[which] + _column(margin)
+    offered = np.fmin(np.fmax(offered, np.reshape(np.asarray(floor), (-1, 1))), np.reshape(np.asarray(cap), (-1, 1)))
+    leaving = -np.diff(fixed_share, axis=1, prepend=1.0)
+    rates = _column(fixed_rate)[:, 0] * fixed_share.sum(axis=1)
+    for month in range(12):
+        last_set = month + np.arange(12 - month) // months * months
+        earned = np.take_along_axis(offered, np.broadcast_to(last_set, (rows, 12 - month)), axis=1)
+        rates = rates + leaving[:, month] * earned.sum(axis=1)
+    return _column(balance)[:, 0] * rates / 12
 
 
 def accrual_in_a_year(day_counts: Any) -> np.ndarray:
@@ -73,10 +160,19 @@ def accrual_in_a_year(day_counts: Any) -> np.ndarray:
     return np.where(np.asarray(day_counts) == DAY_COUNTS[ACTUAL_360], 365 / 360, 1.0)
 
 
-def outstanding(held: Held, outlook: RateOutlook) -> np.ndarray:
-    """[row, month]: the share not yet called or prepaid, for a block that has a method of this name."""
-    left = np.asarray(_outstanding(held.block, outlook.path(held.block.curve), held.today)).T[: len(held.terms)]
+def outstanding(held: Held, outlook: RateOutlook, times: np.ndarray = MONTHS) -> np.ndarray:
+    """[row, time]: the share not yet called or prepaid, for a block that has a method of this name."""
+    return np.asarray(_outstanding(held.block, outlook.path(held.block.curve, times), held.today)).T[: len(held.terms)]
+
+
+def monthly_means(left: np.ndarray) -> np.ndarray:
+    """[row, month] from [row, time] at `MONTHS`."""
     return (left[:, :-1] + left[:, 1:]) / 2
+
+
+def months_until(years: Any) -> np.ndarray:
+    """Month ends from today, in years, to the first whole decade that is beyond all of these times."""
+    return np.arange(120 * (int(np.nanmax(years) // 10) + 1) + 1) / 12
 
 
 @kernel

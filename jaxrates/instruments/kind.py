@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxrates import instruments
 from jaxrates.instruments.block import Block
-from jaxrates.instruments.income import Held, RateOutlook
+from jaxrates.instruments.income import Held, RateOutlook, Repricing
 from jaxrates.instruments.market import Market
 from jaxrates.market.terms import has_matured
 
@@ -67,6 +67,7 @@ class Kind(NamedTuple):
         problems: For the rows that cannot be modelled, why, in words that follow their count.
         matured: Which rows have nothing left to pay.
         income: By row, over the next twelve months on a constant balance sheet.
+        repricing: When its principal reprices, for the gap table. None if it has no place there, as an option has none.
         yields: To maturity and to worst, from the terms, today's day number and the dirty prices.
     """
 
@@ -79,6 +80,7 @@ class Kind(NamedTuple):
     problems: Callable[[pd.DataFrame, Market], pd.Series] = no_problems
     matured: Callable[[pd.DataFrame, Market], np.ndarray] = past_maturity
     income: Callable[[Held, RateOutlook], np.ndarray] = no_income
+    repricing: Callable[[Held, Market], Repricing] | None = None
     yields: Callable[[pd.DataFrame, int, np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
 
 

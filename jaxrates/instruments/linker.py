@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxrates.display.text import count
 from jaxrates.instruments.block import REAL
-from jaxrates.instruments.bond import bullet_yields, coupon_income, fixed_coupon_bonds
+from jaxrates.instruments.bond import bullet_repricing, bullet_yields, coupon_income, fixed_coupon_bonds
 from jaxrates.instruments.flows import Flows
 from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
 from jaxrates.instruments.market import Market
@@ -41,5 +41,6 @@ LINKER = Kind(
     terms=(*BOND_TERMS, "index_ratio"),
     market_data=("real_yields", "real_beta", "breakeven"),
     income=coupon_income,
+    repricing=bullet_repricing,
     yields=bullet_yields,
 )

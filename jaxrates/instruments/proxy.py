@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.block import GOVERNMENT, half_year_growth
+from jaxrates.instruments.block import half_year_growth
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.income import Held, RateOutlook, interest, months_before
+from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_once, interest, joined, months_before
 from jaxrates.instruments.kind import Modelled, derivatives, kinds_using
 from jaxrates.instruments.market import SHORT_YEARS, Market
 from jaxrates.instruments.unmodelled import EQUITY, OTHER
@@ -93,8 +93,18 @@ def proxy_income(held: Held, outlook: RateOutlook) -> np.ndarray:
     """The yield of the zero of its duration, on its value. A derivative earns nothing."""
     years = np.maximum(held.terms["duration"].abs().to_numpy(float), 1e-6)
     return interest(
+        outlook,
         balance=held.facts["value"].mask(held.terms["kind"].isin(derivatives()), 0.0),
         fixed_rate=-np.log(outlook.market.government(years)) / years,
         fixed_share=months_before(years),
-        market_rates=outlook.monthly_rates(GOVERNMENT),
+        term=years,
     )
+
+
+def proxy_repricing(held: Held, market: Market) -> Repricing:
+    """At its duration. A derivative has its notional then, and the opposite today."""
+    duration = held.terms["duration"].to_numpy(float)
+    size = proxy_sizes(held.terms)[1].fillna(0.0).to_numpy(float)
+    is_derivative = held.terms["kind"].isin(derivatives()).to_numpy()
+    size = np.where(is_derivative & (duration < 0), -np.abs(size), size)
+    return joined(all_at_once(size, np.abs(duration)), all_at_once(-size * is_derivative, 0.0))

@@ -7,7 +7,16 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, months_before
+from jaxrates.instruments.income import (
+    Held,
+    RateOutlook,
+    Repricing,
+    accrual_in_a_year,
+    all_at_once,
+    interest,
+    joined,
+    months_before,
+)
 from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
@@ -175,14 +184,25 @@ def _doubts(terms: pd.DataFrame) -> tuple[str, ...]:
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
-    """Its net payments while it runs. One that ends is replaced at market rates, which earns nothing."""
+    """Its net payments from its start. One that ends is replaced by another of the same term, at the market's rate."""
     terms, market = held.terms, outlook.market
+    face, life = held.facts["face"].to_numpy(), held.facts["life"].to_numpy()
+    start = np.nan_to_num(years_to_start(terms, market.today))
     day_counts = np.array(DAY_COUNTS)[fixed_leg_day_counts(terms, market.swap_convention)]
-    fixed_rate = accrual_in_a_year(day_counts) * terms["coupon"].to_numpy(float)
-    running = months_before(held.facts["life"]) - months_before(years_to_start(terms, market.today))
     margin = _margins(terms) * 365 / market.swap_convention.basis
-    net_rates = running * ((fixed_rate - margin)[:, None] - outlook.monthly_rates(held.block.curve))
-    return held.facts["face"].to_numpy() * net_rates.mean(axis=1)
+    rate = accrual_in_a_year(day_counts) * terms["coupon"].to_numpy(float) - margin
+    curve, waiting = held.block.curve, months_before(start)
+    fixed_leg = interest(
+        outlook, balance=face, fixed_rate=rate, fixed_share=months_before(life), term=life - start, curve=curve
+    )
+    return fixed_leg - face * (waiting * rate[:, None] + (1 - waiting) * outlook.monthly_rates(curve)).mean(axis=1)
+
+
+def _repricing(held: Held, market: Market) -> Repricing:
+    """The fixed leg at its end. The floating leg resets daily once it has started."""
+    face, start = held.facts["face"], years_to_start(held.terms, market.today)
+    legs = joined(all_at_once(face, held.facts["life"]), all_at_once(-face, np.fmax(start, 0.0)))
+    return legs._replace(is_term_assumed=np.isnan(start) & held.terms["date"].notna().to_numpy())
 
 
 RATE_SWAP = Kind(
@@ -195,4 +215,5 @@ RATE_SWAP = Kind(
     problems=_problems,
     matured=_matured,
     income=_income,
+    repricing=_repricing,
 )

@@ -42,8 +42,8 @@ def outlier_tests(shocks: pd.Series, income: pd.DataFrame, tier1: float) -> pd.D
 def _income(resolved: ResolvedBook, outlook: RateOutlook) -> float:
     layout, total = resolved.book.layout, 0.0
     facts = resolved.facts.assign(value=resolved.measures["value"])
-    for rows, number, income, treatment in resolved.earners:
+    for rows, number, kind, treatment in resolved.earners:
         part = layout.parts[number]
         held = Held(resolved.terms.iloc[rows], facts.iloc[rows], part.block, layout.seen_by(part, resolved.book.state))
-        total += income(held, outlook)[(held.facts["treatment"] == treatment).to_numpy()].sum()
+        total += kind.income(held, outlook)[(held.facts["treatment"] == treatment).to_numpy()].sum()
     return float(total)

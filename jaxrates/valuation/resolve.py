@@ -18,7 +18,7 @@ from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.honoured import unhonoured_terms
 from jaxrates.instruments.kind import Kind, Modelled, kinds, kinds_using
 from jaxrates.instruments.market import Market, PrepaymentModel
-from jaxrates.instruments.proxy import can_be_proxied, proxy_income, resolve_proxies
+from jaxrates.instruments.proxy import can_be_proxied, proxy_income, proxy_repricing, resolve_proxies
 from jaxrates.instruments.spreads import priced_by_yields
 from jaxrates.instruments.workout import WORKOUT_TERMS, implied_workouts
 from jaxrates.market.dates import DateLike, day_numbers, iso
@@ -217,7 +217,7 @@ class _Rows:
             np.flatnonzero((self.treatment == TREATMENTS.index(LEFT_OUT)) & ~self._is_foreign), self.matured
         )
         if len(rest) and len(rows := rest[can_be_proxied(self._only(rest))]):
-            self._add(Kind(PROXY, resolve_proxies, income=proxy_income), rows, PROXY)
+            self._add(Kind(PROXY, resolve_proxies, income=proxy_income, repricing=proxy_repricing), rows, PROXY)
 
     def credit(self) -> pd.DataFrame:
         is_modelled, is_proxy = (self.treatment == TREATMENTS.index(treatment) for treatment in (MODELLED, PROXY))
@@ -225,7 +225,7 @@ class _Rows:
 
     def _add(self, kind: Kind, rows: np.ndarray, treatment: str) -> None:
         assert kind.resolve is not None
-        self.earners.append(Earner(rows, len(self.modelled), kind.income, treatment))
+        self.earners.append(Earner(rows, len(self.modelled), kind, treatment))
         for modelled in kind.resolve(self._only(rows), self._market):
             self.modelled.append(modelled)
             facts = modelled.facts

@@ -15,8 +15,7 @@ from jaxrates.display.text import count, some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, JaxratesWarning, warn
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
-from jaxrates.instruments.income import Held, RateOutlook
-from jaxrates.instruments.kind import derivatives, kinds_using
+from jaxrates.instruments.kind import Kind, derivatives, kinds_using
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import NO_SPREAD
@@ -42,14 +41,14 @@ _REDRAWS = 8
 
 
 class Earner(NamedTuple):
-    """Rows that were resolved together, with the number of their first part in the book and how they earn income.
+    """Rows that were resolved together, with the number of their first part in the book and their kind.
 
     A row counts here only if it ended with this `treatment`.
     """
 
     rows: np.ndarray
     part: int
-    income: Callable[[Held, RateOutlook], np.ndarray]
+    kind: Kind
     treatment: str
 
 

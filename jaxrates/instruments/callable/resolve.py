@@ -4,10 +4,18 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.instruments.block import half_year_growth
-from jaxrates.instruments.bond import coupon_income, resolve_bonds, yields_to_maturity
+from jaxrates.instruments.bond import coupon_income, earning_balances, resolve_bonds, yields_to_maturity
 from jaxrates.instruments.callable.model import Callables, zero_exposure
 from jaxrates.instruments.flows import LEAST_NODES, by_position, no_loadings
-from jaxrates.instruments.income import Held, RateOutlook, outstanding
+from jaxrates.instruments.income import (
+    Held,
+    RateOutlook,
+    Repricing,
+    as_it_runs_off,
+    monthly_means,
+    months_until,
+    outstanding,
+)
 from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.spreads import at_file_prices
@@ -166,7 +174,16 @@ def _numeraires(maturity: np.ndarray, volatility: np.ndarray, reversion: float) 
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
-    return coupon_income(held, outlook, left=outstanding(held, outlook))
+    return coupon_income(held, outlook, left=monthly_means(outstanding(held, outlook)))
+
+
+def _repricing(held: Held, market: Market) -> Repricing:
+    """At the call or put that would be used if rates followed today's forwards, or else at maturity."""
+    maturity = years_to_maturity(held.terms, market.today)
+    times = months_until(maturity)
+    left = outstanding(held, RateOutlook(market), times)
+    repaid = as_it_runs_off(earning_balances(held), np.minimum(times, maturity[:, None]), left)
+    return repaid._replace(is_term_assumed=held.terms["start"].isna().to_numpy())
 
 
 CALLABLE = Kind(
@@ -176,5 +193,6 @@ CALLABLE = Kind(
     market_data=("volatility", "spreads"),
     problems=_problems,
     income=_income,
+    repricing=_repricing,
     yields=_yields,
 )

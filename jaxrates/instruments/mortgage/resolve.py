@@ -10,7 +10,17 @@ import pandas as pd
 
 from jaxrates.instruments.block import GOVERNMENT, BlockState, half_year_growth
 from jaxrates.instruments.flows import build_flows, by_position, no_loadings
-from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, outstanding
+from jaxrates.instruments.income import (
+    Held,
+    RateOutlook,
+    Repricing,
+    accrual_in_a_year,
+    as_it_runs_off,
+    interest,
+    monthly_means,
+    months_until,
+    outstanding,
+)
 from jaxrates.instruments.kind import Kind, Modelled, first_problems, past_maturity
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.mortgage.amortisation import scheduled_balance
@@ -166,13 +176,24 @@ def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    """What is repaid buys a new pool of the same term at par. Its coupon keeps today's margin over the curve."""
+    market = outlook.market
+    months = np.maximum(np.add(*_ages(held.terms, market)), 1).astype(int)
+    new_loan = market.ten_year_yield + held.facts["mortgage_spread"] - _FIFTEEN_YEAR_SAVING * (months <= 180)
     return interest(
+        outlook,
         balance=held.facts["face"],
         fixed_rate=accrual_in_a_year(held.terms["day_count"]) * held.terms["coupon"],
-        fixed_share=outstanding(held, outlook),
-        market_rates=outlook.monthly_rates(GOVERNMENT),
-        margin=held.facts["spread"],
+        fixed_share=monthly_means(outstanding(held, outlook)),
+        term=months / 12,
+        margin=new_loan - _NEW_LOAN_OVER_COUPON - RateOutlook(market).par_rates(GOVERNMENT, months)[:, 0],
     )
+
+
+def _repricing(held: Held, market: Market) -> Repricing:
+    """As it would amortise and prepay if rates followed today's forwards."""
+    times = months_until(held.facts["life"])
+    return as_it_runs_off(held.facts["face"], times, outstanding(held, RateOutlook(market), times))
 
 
 MORTGAGE = Kind(
@@ -183,4 +204,5 @@ MORTGAGE = Kind(
     problems=_problems,
     matured=_matured,
     income=_income,
+    repricing=_repricing,
 )
