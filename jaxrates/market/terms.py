@@ -36,6 +36,18 @@ DEFAULT_TERMS: dict[str, Any] = {
     **dict.fromkeys(("calls", "puts", "option"), ""),
     "only_on_call_dates": False,
     **dict.fromkeys(("wac", "age", "term", "beta", "runoff"), np.nan),
+    **dict.fromkeys(("cap", "floor"), np.nan),  # on the whole rate of a loan; a deposit's has a floor too
+    **dict.fromkeys(("first_cap", "periodic_cap"), np.nan),  # how far it may move at the first reset, and at each other
+    "reset_years": np.nan,
+    "reset_months": np.nan,  # between resets, and zero if every day
+    "amortisation": "",
+    "amortisation_end": np.datetime64("NaT", "s"),
+    "amortisation_years": np.nan,
+    "interest_only_end": np.datetime64("NaT", "s"),
+    "interest_only_years": np.nan,
+    **dict.fromkeys(("instalment", "balloon"), np.nan),  # as shares of the face
+    "sinking": "",  # dates and percentages of the issue, spelled as calls are
+    "cpr": np.nan,
     "ex_dividend": 0.0,  # business days before a coupon
     "payment_day": np.nan,  # of the month, for a pool
     "structure": "",
@@ -49,6 +61,8 @@ DEFAULT_TERMS: dict[str, Any] = {
 # A swap's or a pool's `structure`, and the one `agency` whose borrowers are told apart.
 PLAIN, TBA, NOT_PLAIN = "plain", "tba", "other"
 GINNIE_MAE = "ginnie mae"
+# A loan's `amortisation`.
+LEVEL_PAY, EQUAL_PRINCIPAL, BULLET = "level pay", "equal principal", "bullet"
 # Kinds that have no rate risk in the currency that they are in.
 CURRENCY_FREE = ("cash", "forward", "equity")
 
