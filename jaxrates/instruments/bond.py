@@ -104,10 +104,16 @@ def coupon_income(held: Held, outlook: RateOutlook, zero_yields: Any = None, lef
         outlook,
         balance=earning_balances(held),
         fixed_rate=np.where(is_zero, zero_yields, accrual_in_a_year(terms["day_count"]) * terms["coupon"]),
-        fixed_share=months_before(years) * left,
+        fixed_share=months_before(_years_to_repayment(terms, outlook.market)) * left,
         term=original_terms(terms, outlook.market),
         margin=facts["spread"],
     )
+
+
+def _years_to_repayment(terms: pd.DataFrame, market: Market) -> np.ndarray:
+    """To the workout that it is valued to, or else to maturity."""
+    early = repayments(terms, market.today)
+    return years_to_maturity(terms, market.today) if early is None else early[0]
 
 
 def earning_balances(held: Held) -> pd.Series:
@@ -116,7 +122,7 @@ def earning_balances(held: Held) -> pd.Series:
 
 
 def bullet_repricing(held: Held, market: Market) -> Repricing:
-    at_maturity = all_at_once(earning_balances(held), years_to_maturity(held.terms, market.today))
+    at_maturity = all_at_once(earning_balances(held), _years_to_repayment(held.terms, market))
     return at_maturity._replace(is_term_assumed=held.terms["start"].isna().to_numpy())
 
 

@@ -1,11 +1,11 @@
-"""Cash, collateral and money funds: worth their balance whatever the curve, and earning the short rate."""
+"""Cash, collateral and money funds: worth their balance whatever the curve."""
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.income import Held, RateOutlook
+from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_once
 from jaxrates.instruments.kind import Kind, Modelled
 from jaxrates.instruments.market import Market
 from jaxrates.market.terms import cash_balances
@@ -24,7 +24,19 @@ def _never_matures(terms: pd.DataFrame, market: Market) -> np.ndarray:
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
-    return held.facts["face"].to_numpy() * outlook.monthly_rates(GOVERNMENT).mean()
+    """With no rate stated it earns the one-month rate. A stated rate moves with that one, unless it is zero.
+
+    A positive rate stops at zero, and goes lower only if the market's does.
+    """
+    stated = held.terms["coupon"].to_numpy(float)[:, None]
+    market_rates = outlook.monthly_rates(GOVERNMENT)
+    rates = market_rates + np.nan_to_num(stated - outlook.todays_rate(GOVERNMENT))
+    rates = np.where(stated > 0, np.maximum(rates, np.minimum(market_rates, 0.0)), rates)
+    return held.facts["face"].to_numpy() * np.where(stated == 0, 0.0, rates).mean(axis=1)
 
 
-CASH = Kind("cash", resolve_cash, matured=_never_matures, income=_income)
+def _repricing(held: Held, market: Market) -> Repricing:
+    return all_at_once(held.facts["face"], np.where(held.terms["coupon"] == 0, np.inf, 0.0))
+
+
+CASH = Kind("cash", resolve_cash, matured=_never_matures, income=_income, repricing=_repricing)

@@ -5,11 +5,12 @@ import pandas as pd
 
 from jaxrates.instruments.bond_future import resolve_bond_futures
 from jaxrates.instruments.contracts import contracts_of
+from jaxrates.instruments.income import Held, Repricing, all_at_once, joined
 from jaxrates.instruments.kind import Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.rate_future import resolve_rate_futures
 from jaxrates.market.bond_futures import BOND_FUTURES
-from jaxrates.market.dates import day_numbers
+from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers
 from jaxrates.market.futures_names import read_name
 
 
@@ -35,6 +36,14 @@ def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return np.array([one is not None and day_numbers(one.period[1]) <= market.today for one in contracts], bool)
 
 
+def _repricing(held: Held, market: Market) -> Repricing:
+    """A loan from the start of the contract's period, until that ends or the bond that is delivered matures."""
+    first_days = day_numbers([contract.period[0] for contract in contracts_of(held.terms, market)])
+    start = np.maximum(first_days - market.today, 0) / DAYS_PER_YEAR
+    notional = held.facts["face"] * held.facts["lot"]
+    return joined(all_at_once(notional, held.facts["life"]), all_at_once(-notional, start))
+
+
 FUTURE = Kind(
     "future",
     resolve_futures,
@@ -43,4 +52,5 @@ FUTURE = Kind(
     is_derivative=True,
     problems=_problems,
     matured=_matured,
+    repricing=_repricing,
 )

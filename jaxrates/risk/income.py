@@ -5,27 +5,35 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.income import MONTHS, Held, RateOutlook
+from jaxrates.display.text import some
+from jaxrates.instruments.cash import CASH
+from jaxrates.instruments.income import MONTHS, RateOutlook
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.risk.shocks import SCENARIOS, Shifts
-from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, ResolvedBook
 
 # Of Tier 1 capital: the Basel Committee's for economic value, and Regulation (EU) 2024/856's for income.
 _LIMITS = {"economic value": 0.15, "net interest income": 0.05}
 
 
 def income_table(resolved: ResolvedBook, shifts: Shifts) -> pd.DataFrame:
-    """By scenario, with `base` first: the `income`, and its `change` from the base."""
+    """By scenario, with `base` first: the `income`, its `change` from the base, and that change for a ramp."""
+    earners = list(resolved.held())
 
     def shift(name: str, years: np.ndarray) -> np.ndarray:
         return BASIS_POINT * shifts(years)[name]
 
-    incomes = {"base": _income(resolved, RateOutlook(resolved.market))}
+    def income(outlook: RateOutlook) -> float:
+        return float(sum(kind.income(held, outlook)[counts].sum() for kind, held, counts in earners))
+
+    base = income(RateOutlook(resolved.market))
+    rows = {"base": (base, 0.0, 0.0)}
     for name in shifts(MONTHS):
-        outlook = RateOutlook(resolved.market, partial(shift, name))
-        incomes["base (your shock)" if name == "base" else name] = _income(resolved, outlook)
-    table = pd.Series(incomes, name="income").rename_axis("scenario").to_frame()
-    return table.assign(change=table["income"] - incomes["base"])
+        shock = RateOutlook(resolved.market, partial(shift, name))
+        at_once = income(shock)
+        ramped = income(shock._replace(is_ramp=True))
+        rows["base (your shock)" if name == "base" else name] = (at_once, at_once - base, ramped - base)
+    return pd.DataFrame.from_dict(rows, "index", columns=["income", "change", "ramp_change"]).rename_axis("scenario")
 
 
 def outlier_tests(shocks: pd.Series, income: pd.DataFrame, tier1: float) -> pd.DataFrame:
@@ -39,11 +47,17 @@ def outlier_tests(shocks: pd.Series, income: pd.DataFrame, tier1: float) -> pd.D
     return table.assign(outlier=table["tier1_pct"] > table["limit_pct"]).rename_axis("test")
 
 
-def _income(resolved: ResolvedBook, outlook: RateOutlook) -> float:
-    layout, total = resolved.book.layout, 0.0
-    facts = resolved.facts.assign(value=resolved.measures["value"])
-    for rows, number, kind, treatment in resolved.earners:
-        part = layout.parts[number]
-        held = Held(resolved.terms.iloc[rows], facts.iloc[rows], part.block, layout.seen_by(part, resolved.book.state))
-        total += kind.income(held, outlook)[(held.facts["treatment"] == treatment).to_numpy()].sum()
-    return float(total)
+def income_notes(resolved: ResolvedBook, amounts: pd.DataFrame) -> list[str]:
+    """What the income and the gap assume of this book. `amounts` are from `repricing_amounts`."""
+    terms, treatment = resolved.terms, resolved.facts["treatment"]
+    repaid = amounts["row"][amounts["is_assumed"] & (amounts["years"] < 1)]
+    has_no_place = [held.terms.index[counts] for kind, held, counts in resolved.held() if kind.repricing is None]
+    rows_that = {
+        "Cash with no rate stated is assumed to earn the one-month rate": (
+            (terms["kind"] == CASH.name) & terms["coupon"].isna() & (treatment == MODELLED)
+        ),
+        "With no start date, the term that is replaced is assumed to be the life left today": terms.index.isin(repaid),
+        "Options are in the income but not in the gap": terms.index.isin(np.concatenate([[], *has_no_place])),
+        "LEFT OUT of both the income and the gap": treatment == LEFT_OUT,
+    }
+    return [f"{words}: {some(terms['name'][rows].unique())}." for words, rows in rows_that.items() if rows.any()]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from jaxrates.display.text import count, some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, JaxratesWarning, warn
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
+from jaxrates.instruments.income import Held
 from jaxrates.instruments.kind import Kind, derivatives, kinds_using
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.proxy import stated_values
@@ -100,6 +101,14 @@ class ResolvedBook:
             return pd.DataFrame(0.0, self.terms.index, Sensitivities._fields)
         found = sensitivities(self.book)._asdict()
         return pd.DataFrame({name: np.asarray(values)[: len(self.terms)] + 0.0 for name, values in found.items()})
+
+    def held(self) -> Iterator[tuple[Kind, Held, np.ndarray]]:
+        """For income and repricing: each kind, its rows, and which of those count as that kind."""
+        layout, facts = self.book.layout, self.facts.assign(value=self.measures["value"])
+        for rows, number, kind, treatment in self.earners:
+            part = layout.parts[number]
+            held = Held(self.terms.iloc[rows], facts.iloc[rows], part.block, layout.seen_by(part, self.book.state))
+            yield kind, held, (held.facts["treatment"] == treatment).to_numpy()
 
     @cached_property
     def effective_durations(self) -> pd.Series:

@@ -1,0 +1,58 @@
+"""The repricing gap: principal by when it is repaid or has its rate set again, if rates follow today's forwards."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.instruments.kind import derivatives
+from jaxrates.market.dates import DAYS_PER_YEAR
+from jaxrates.valuation.resolved import ResolvedBook
+
+WITHIN_A_YEAR, NEVER = "6M to 1Y", "never"
+# Each bucket's end, in years.
+_BUCKETS = {
+    "up to 1M": 1 / 12,
+    "1M to 3M": 0.25,
+    "3M to 6M": 0.5,
+    WITHIN_A_YEAR: 1,
+    "1Y to 2Y": 2,
+    "2Y to 3Y": 3,
+    "3Y to 5Y": 5,
+    "5Y to 10Y": 10,
+    "10Y to 15Y": 15,
+    "over 15Y": np.finfo(float).max,
+    NEVER: np.inf,
+}
+# So that settlement lags and weekends do not push a five-year swap beyond five years.
+_GRACE_YEARS = 7 / DAYS_PER_YEAR
+
+
+def repricing_amounts(resolved: ResolvedBook) -> pd.DataFrame:
+    """Each `amount` that reprices: its `row` of the book, the `years` until then, and whether its term `is_assumed`."""
+    parts = [pd.DataFrame({"row": np.zeros(0, int), "years": 0.0, "amount": 0.0, "is_assumed": False})]
+    for kind, held, counts in resolved.held():
+        if kind.repricing is not None:
+            row, years, amount, is_assumed = kind.repricing(held, resolved.market)
+            columns = {
+                "row": held.terms.index.to_numpy()[row],
+                "years": years,
+                "amount": amount,
+                "is_assumed": np.broadcast_to(is_assumed, len(counts))[row],
+            }
+            parts.append(pd.DataFrame(columns)[counts[row] & (amount != 0)])
+    return pd.concat(parts, ignore_index=True)
+
+
+def gap_table(resolved: ResolvedBook, amounts: pd.DataFrame) -> pd.DataFrame:
+    """From `repricing_amounts`. A position is an asset or a liability as a whole, by the sign of its balance."""
+    row = amounts["row"].to_numpy()
+    is_derivative = resolved.terms["kind"].isin(derivatives()).to_numpy()[row]
+    is_owed = np.bincount(row, amounts["amount"])[row] < 0
+    bucket = np.searchsorted(list(_BUCKETS.values()), amounts["years"] - _GRACE_YEARS)
+    sides = {"assets": ~is_derivative & ~is_owed, "liabilities": ~is_derivative & is_owed, "derivatives": is_derivative}
+    table = pd.DataFrame(
+        {side: np.bincount(bucket[rows], amounts["amount"][rows], len(_BUCKETS)) for side, rows in sides.items()},
+        pd.Index(list(_BUCKETS), name="bucket"),
+        dtype=float,
+    )
+    gap = table.sum(axis=1)
+    return table.assign(gap=gap, cumulative_gap=gap.cumsum())
