@@ -56,12 +56,15 @@ def report(
     positions: PortfolioFile,
     choice: TradeChoice,
     futures: FuturesFiles,
+    tier1: Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")] = None,
     curve: CurveMethod = None,
     out: Annotated[Path, flag("Folder for report.html.", "DIR", None, "--out", "-o")] = Path(),
 ) -> None:
     """Write one self-contained HTML page: value, risks, the trade to make, and the models behind them."""
     from jaxrates.report.page import report_page, tables_of
+    from jaxrates.risk.income import check_tier1
 
+    check_tier1(tier1)
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     book, benchmark = choice.read(positions, spelling)
     curves = yields.fit(spelling, curve, choice.date)
@@ -70,7 +73,7 @@ def report(
     hedges = choice.hedges(book, curves, spelling, benchmark)
     has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
     refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
-    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark)
+    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark, tier1)
     # Much of the page is worked out quietly. The terminal says each warning once, whatever its kind.
     warn(ModelWarning, *page.warnings)
     finish(page.summary(), out, lambda: {"report.html": page.html}, sheets=lambda: tables_of(page))

@@ -39,7 +39,7 @@ def risk(
     shocks: Annotated[str | None, flag("Your own scenarios: scenario,2Y,10Y,spread,... in bp.", "FILE")] = None,
     replay: Annotated[str | None, flag("Apply the market's move between two past dates.", "FROM:TO")] = None,
     since: Annotated[str | None, flag("Split the gain since this date by its source.", "YYYY-MM-DD")] = None,
-    income: Annotated[bool, typer.Option("--income", help="Twelve months' net interest income by shock.")] = False,
+    income: Annotated[bool, typer.Option("--income", help="Net interest income and the repricing gap.")] = False,
     tier1: Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")] = None,
     posterior: Annotated[bool, typer.Option("--posterior", help="Add a Bayesian VaR, with its interval.")] = False,
     surprise_bp: Annotated[float, flag("The size of the FOMC surprises.", "BP")] = 25,
@@ -90,8 +90,12 @@ def risk(
         split = found.attribute(since, "shape") if since else None
         tests = found.backtest if backtest else None
         parts = [*([change.summary()] if change else []), found.summary(models=True)]
+    income_notes = found.income_notes if income or tier1 else []
     if income:
         parts.append(table("Net interest income over twelve months, on a constant balance sheet", found.income, money))
+        parts.append(table("Repricing gap", found.gap, money))
+    if income_notes:
+        parts.append("\n".join(income_notes))
     if path is not None:
         parts.append(
             f"Replay of {span_text(path.index)}: {money(path.iloc[-1])} at its end, and {money(path.min())} at its "
@@ -108,6 +112,7 @@ def risk(
         lambda: {
             "shocks.csv": found.shocks,
             "income.csv": found.income if income else None,
+            "gap.csv": found.gap if income else None,
             "outliers.csv": found.outliers,
             "var.csv": found.var.join(found.shortfall_975).assign(horizon=horizon),
             "sources.csv": found.sources,
@@ -141,7 +146,8 @@ def risk(
                 warnings=[text for label, text in running.get().said if label == "Warning"],
             ).html,
             "source.txt": "".join(
-                f"{line}\n" for line in (repr(found), *found.assumed, found.surprise_basis, *found.warnings)
+                f"{line}\n"
+                for line in (repr(found), *found.assumed, *income_notes, found.surprise_basis, *found.warnings)
             ),
         },
     )

@@ -12,6 +12,7 @@ from jaxrates.display import text
 from jaxrates.display.text import count
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.report.active import active_panels, active_tiles
+from jaxrates.report.bank import bank_panels, bank_tiles, is_bank
 from jaxrates.report.change import change_tile, what_if_panel
 from jaxrates.report.elements import Element, Tile, in_words
 from jaxrates.report.hedge import Trade
@@ -75,6 +76,8 @@ def overview_of(
     book: Measures, trade: Trade | None, change: ValueChange | None, grave: Sequence[str], warnings: Sequence[str]
 ) -> Overview:
     tiles = [_value(book), *_durations(book), _var(book), _worst_episode(book)]
+    if is_bank(book):
+        tiles = [*bank_tiles(book.risk), _var(book)]
     if book.risk.active is not None:
         tiles += active_tiles(book.risk.active)
     if change is not None:
@@ -133,6 +136,8 @@ def _panels(book: Measures) -> Iterator[Element]:
     risk, measure = book.risk, book.ranked_by
     if risk.what_if is not None:
         yield what_if_panel(risk, risk.what_if)
+    if is_bank(book):
+        yield from bank_panels(risk)
     if len(risk.sources) > 1:
         names = [
             in_words(name) + ("" if how == MEASURED else f" ({how})") for name, how in risk.sources["basis"].items()

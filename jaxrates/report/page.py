@@ -24,6 +24,7 @@ from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.numerics.batching import meanwhile
 from jaxrates.policy.result import PolicyPath
 from jaxrates.report.active import active_section
+from jaxrates.report.bank import bank_section, is_bank
 from jaxrates.report.cautions import grave_doubts, in_order, warnings_in, warnings_section, without
 from jaxrates.report.change import change_section, what_if_section
 from jaxrates.report.check import check_elements
@@ -50,6 +51,7 @@ from jaxrates.report.risk import (
 from jaxrates.report.tables import main_tables
 from jaxrates.report.tradable import Hedges, around
 from jaxrates.risk.change.result import ValueChange
+from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.measure import risk_of
 from jaxrates.risk.result import Risk
@@ -107,6 +109,7 @@ def build_report(
     posterior: bool = False,
     seed: int = 0,
     benchmark: Portfolio | None = None,
+    tier1: float | None = None,
 ) -> Report:
     """One page on a portfolio: its key figures and the trade to make, then the detail, then the market's models.
 
@@ -122,6 +125,8 @@ def build_report(
         posterior: Add a predictive VaR, and bands on the term premium and the fan.
         seed: For the random numbers. The same seed gives the same result.
         benchmark: Holdings, to add the tracking error and active risk against them.
+        tier1: A bank's Tier 1 capital, in the portfolio's currency, for the outlier tests. With it, or with deposits,
+            the page leads with economic value, income and the repricing gap.
 
     Returns:
         The page, to `save` or to show in a notebook.
@@ -132,20 +137,27 @@ def build_report(
         >>> report = jr.build_report(curves, jr.fit_hedge(jr.read_portfolio("ladder"), curves))
         >>> report.save("report.html")
     """
+    check_tier1(tier1)
     histories = as_market_data(curves)
     hedges = around(hedge, histories.curves.between(end=hedge.exposures.date), seed)
-    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark)
+    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark, tier1)
 
 
 @progress("Building the report")
 def report_page(
-    curves: Curves, hedges: Hedges, policy: PolicyPath | None, posterior: bool, seed: int, benchmark: Portfolio | None
+    curves: Curves,
+    hedges: Hedges,
+    policy: PolicyPath | None,
+    posterior: bool,
+    seed: int,
+    benchmark: Portfolio | None,
+    tier1: float | None = None,
 ) -> Report:
     """For hedges that are already chosen. The `curves` may go on to the date of the benchmark's prices."""
     hedge, resolved = hedges.lead, behind(hedges.lead.exposures)
     known = curves.between(end=hedge.exposures.date)
     losses = Losses(resolved, known, seed=seed)
-    measure = partial(_measured, losses, posterior, benchmark, replace(resolved.data, curves=curves))
+    measure = partial(_measured, losses, posterior, benchmark, replace(resolved.data, curves=curves), tier1)
     pending_book = measure if posterior else meanwhile(measure)  # NumPyro keeps one stack of handlers for all threads
     pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
     valuation = valuation_of(resolved)
@@ -186,7 +198,7 @@ def build_risk_report(
         replay: Two past dates, to add `Risk.replay` between them.
         since: A past date, to add `Risk.attribute` from it, with the curve's part by shape.
         backtest: Add the backtest of each VaR.
-        income: Add net interest income by scenario. With Tier 1 capital it is there anyway.
+        income: Add net interest income and the repricing gap. With Tier 1 capital or deposits they are there anyway.
         change: From `explain_change`, to add what changed since an earlier file of the same fund.
 
     Returns:
@@ -266,8 +278,9 @@ def _risk_sections(book: Measures, beside_key_rates: list[Element], income: bool
     return [
         *([] if risk.what_if is None else [what_if_section(risk, risk.what_if)]),
         *([] if risk.active is None else [active_section(risk.active)]),
+        *([bank_section(risk)] if income or is_bank(book) else []),
         risk_section(book, beside_key_rates),
-        stress_section(book, income),
+        stress_section(book),
     ]
 
 
@@ -296,10 +309,12 @@ def _book_page(
     return Report(page, overview.summary(f"{exposures!r}\n{resolved.coverage_text}"), exposures.source, tuple(listed))
 
 
-def _measured(losses: Losses, posterior: bool, benchmark: Portfolio | None, histories: MarketData) -> Measures:
+def _measured(
+    losses: Losses, posterior: bool, benchmark: Portfolio | None, histories: MarketData, tier1: float | None
+) -> Measures:
     """With the parts that take the time already worked out."""
     with quietly():
-        book = Measures(risk_of(losses, posterior=posterior, benchmark=benchmark, histories=histories))
+        book = Measures(risk_of(losses, tier1=tier1, posterior=posterior, benchmark=benchmark, histories=histories))
         _ = book.groups, book.risk.episodes, book.risk.surprises, book.risk.what_if
     return book
 

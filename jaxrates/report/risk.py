@@ -120,38 +120,22 @@ def carry_element(risk: Risk) -> Element:
     return table("If the curve stays as it is, before funding", carry, money_in(carry))
 
 
-def stress_section(book: Measures, income: bool = False) -> Section:
+def stress_section(book: Measures) -> Section:
     risk, per_value = book.risk, book.per_value
     episodes = shown_episodes(risk.episodes).rename(index=episode_name, columns=in_words).rename_axis("Episode")
     episodes = episodes.rename(columns={"Change": "Gain"})
-    shocks = risk.shocks.rename(_scenario_name).rename_axis("Scenario").to_frame("Gain")
+    shocks = risk.shocks.rename(scenario_name).rename_axis("Scenario").to_frame("Gain")
     elements = [
         money_table("If the market moved at once as it did in", episodes, "Gain", per_value, wide=True),
         money_table(f"Shocks, with Basel sizes for {risk.basel}", shocks, "Gain", per_value),
         *_surprise_elements(risk),
     ]
-    if income or risk.tier1 is not None:
-        rows = risk.income.rename(index=_scenario_name, columns=in_words).rename_axis("Scenario")
-        title = "Net interest income over twelve months, on a constant balance sheet"
-        elements.append(table(title, rows, money_in(rows), bars=rows["Change"]))
-    if (tests := risk.outliers) is not None:
-        names = {
-            "scenario": "Worst",
-            "loss": "Loss",
-            "tier1_pct": "% of Tier 1",
-            "limit_pct": "Limit",
-            "outlier": "Outlier",
-        }
-        tests = tests.assign(scenario=tests["scenario"].map(in_words), outlier=np.where(tests["outlier"], "YES", "no"))
-        tests = tests.rename(index=in_words, columns=names).rename_axis("Test")
-        title = f"Outlier tests, on Tier 1 capital of {money(risk.tier1 or 0.0)}"
-        elements.append(table(title, tests, {"Loss": money, "% of Tier 1": ".1f", "Limit": ".0f"}))
     if risk.surprises is not None:
         elements.append(Element("note", " ".join(risk.surprise_basis.splitlines())))
     return Section("Episodes and shocks", elements, "stress")
 
 
-def _scenario_name(name: str) -> str:
+def scenario_name(name: str) -> str:
     """A user's own keeps its spelling."""
     return in_words(name) if name in (*SCENARIOS, "base") else name
 

@@ -5,6 +5,7 @@ import pandas as pd
 from jaxrates.hedge.result import Hedge
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
+from jaxrates.report.bank import is_bank
 from jaxrates.report.measures import Measures
 from jaxrates.valuation.value import Valuation
 
@@ -35,6 +36,7 @@ def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str,
         positions.insert(list(positions).index("dv01") + 1, "var", book.positions["VaR"].to_numpy())
     tables = {
         "headline": pd.Series(headline).dropna().rename_axis("measure").to_frame("value"),
+        **({"outliers": risk.outliers, "income": risk.income, "gap": risk.gap} if is_bank(book) else {}),
         "trades": hedge.trades.assign(coupon=100 * hedge.trades["coupon"]).dropna(axis=1, how="all"),
         "target": hedge.before_after,
         "hedges": hedge.comparison,

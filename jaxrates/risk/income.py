@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import some
+from jaxrates.errors import InputError
 from jaxrates.instruments.cash import CASH
 from jaxrates.instruments.income import MONTHS, RateOutlook
 from jaxrates.market.rates import BASIS_POINT
@@ -36,15 +37,22 @@ def income_table(resolved: ResolvedBook, shifts: Shifts) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["income", "change", "ramp_change"]).rename_axis("scenario")
 
 
-def outlier_tests(shocks: pd.Series, income: pd.DataFrame, tier1: float) -> pd.DataFrame:
+def check_tier1(tier1: float | None) -> None:
+    if tier1 is not None and not 0 < tier1 < np.inf:
+        raise InputError(f"Tier 1 capital must be a positive amount; got {tier1:g}.")
+
+
+def worst_losses(shocks: pd.Series, income: pd.DataFrame) -> pd.DataFrame:
     """Economic value is tested on Basel's six shocks, and income on the two parallel ones."""
     changes = (shocks[list(SCENARIOS)], income["change"][list(SCENARIOS[:2])])
-    rows = {
-        test: (change.idxmin(), max(-change.min(), 0.0), 100 * max(-change.min(), 0.0) / tier1, 100 * limit)
-        for (test, limit), change in zip(_LIMITS.items(), changes, strict=True)
-    }
-    table = pd.DataFrame.from_dict(rows, "index", columns=["scenario", "loss", "tier1_pct", "limit_pct"])
-    return table.assign(outlier=table["tier1_pct"] > table["limit_pct"]).rename_axis("test")
+    rows = {test: (change.idxmin(), max(0.0, -change.min())) for test, change in zip(_LIMITS, changes, strict=True)}
+    return pd.DataFrame.from_dict(rows, "index", columns=["scenario", "loss"]).rename_axis("test")
+
+
+def outlier_tests(shocks: pd.Series, income: pd.DataFrame, tier1: float) -> pd.DataFrame:
+    table = worst_losses(shocks, income)
+    table = table.assign(tier1_pct=100 * table["loss"] / tier1, limit_pct=100 * pd.Series(_LIMITS))
+    return table.assign(outlier=table["tier1_pct"] > table["limit_pct"])
 
 
 def income_notes(resolved: ResolvedBook, amounts: pd.DataFrame) -> list[str]:

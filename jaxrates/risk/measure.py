@@ -4,8 +4,6 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from jaxrates.curves.history import Curves
 from jaxrates.display.progress import progress
 from jaxrates.dynamics.model import DynamicModel
@@ -18,6 +16,7 @@ from jaxrates.market.dates import DateLike
 from jaxrates.policy.result import PolicyPath
 from jaxrates.risk.active import active_risk
 from jaxrates.risk.dynamic import dynamic_loss
+from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import FEWEST_STEPS, Losses, check_level
 from jaxrates.risk.posterior import posterior_loss
 from jaxrates.risk.result import Risk
@@ -97,8 +96,7 @@ def measure_risk(
         raise InputError(f"{keyword('window')} must be {FEWEST_STEPS} steps or more; got {window}.")
     if not 1 <= horizon <= 250:
         raise InputError(f"{keyword('horizon')} must be 1 to 250 steps; got {horizon}.")
-    if tier1 is not None and not 0 < tier1 < np.inf:
-        raise InputError(f"Tier 1 capital must be a positive amount; got {tier1:g}.")
+    check_tier1(tier1)
     if not 1 <= surprise_bp <= 200:
         raise InputError(f"{keyword('surprise_bp')} must be 1 to 200 bp, and is taken both ways; got {surprise_bp:g}.")
     resolved = resolve_portfolio(portfolio, curves, date)

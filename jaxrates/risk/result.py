@@ -16,7 +16,8 @@ from jaxrates.risk.attribution import CurveSplit, attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
 from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
-from jaxrates.risk.income import income_table, outlier_tests
+from jaxrates.risk.gap import gap_table, repricing_amounts
+from jaxrates.risk.income import income_notes, income_table, outlier_tests
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.others import RATES, observed_history
 from jaxrates.risk.posterior import PosteriorLoss
@@ -99,10 +100,22 @@ class Risk(Result):
 
     @cached_property
     def income(self) -> pd.DataFrame:
-        """By scenario, `base` first: net interest `income` over twelve months on a constant balance sheet, and its
-        `change` from the base.
+        """By scenario, `base` first: net interest `income` over twelve months on a constant balance sheet, its
+        `change` from the base, and the `ramp_change` if the shock is reached evenly over those months.
         """
         return income_table(self._resolved, self._shifts)
+
+    @cached_property
+    def gap(self) -> pd.DataFrame:
+        """By time bucket, the principal that is repaid or reset in it if rates follow today's forwards: `assets`,
+        `liabilities` (negative) and `derivatives`; their sum, the `gap`; and the `cumulative_gap`.
+        """
+        return gap_table(self._resolved, self._repricing)
+
+    @property
+    def income_notes(self) -> list[str]:
+        """What `income` and `gap` assume of this book's positions, and which they leave out."""
+        return income_notes(self._resolved, self._repricing)
 
     @property
     def outliers(self) -> pd.DataFrame | None:
@@ -350,6 +363,10 @@ class Risk(Result):
     @property
     def _order(self) -> list[str]:
         return list(dict.fromkeys([self.method, *METHODS]))
+
+    @cached_property
+    def _repricing(self) -> pd.DataFrame:
+        return repricing_amounts(self._resolved)
 
     @cached_property
     def _views(self) -> tuple[pd.DataFrame, list[str]]:
