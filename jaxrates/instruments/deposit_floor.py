@@ -22,7 +22,7 @@ _MONTH = 1 / 12
 # In months. Distant floorlets differ little from their neighbours, so each period's are valued as one.
 _EDGES = np.concatenate([np.arange(12), np.arange(12, 60, 3), np.arange(60, 120, 6), np.arange(120, 361, 12)])
 _INSTANT = 1e-6  # years
-_MOST_UNTABULATED = 8
+_MOST_UNTABULATED = 16
 
 
 @pytree
