@@ -123,7 +123,7 @@ def _new(maturities: np.ndarray, instrument: str, held: ResolvedBook) -> HedgeBo
     book = collapsed_by_position(resolved.book, resolved.market, len(positions))
     return HedgeBonds(
         pd.DataFrame(table, [f"{tenor_label(years)} {_NAMES[instrument]}" for years in maturities]),
-        Tools(book, np.full(len(maturities), float(is_swap)), at_par, not is_swap),
+        Tools(book, np.full(len(maturities), float(is_swap)), at_par, not is_swap, sampled=False),
         swap_history(resolved.data, book),
         resolved,
         resolved.assumed,
@@ -160,9 +160,10 @@ def listed_bonds(resolved: ResolvedBook) -> HedgeBonds:
         "lot": facts["lot"],
     }
     notional = facts["lot"].fillna((terms["kind"] == "swap").astype(float)).to_numpy()
+    book = collapsed_by_position(resolved.book, resolved.market, len(terms))
     return HedgeBonds(
         pd.DataFrame(table).set_axis(distinct_names(terms).tolist()),
-        Tools(collapsed_by_position(resolved.book, resolved.market, len(terms)), notional, False, not notional.any()),
+        Tools(book, notional, at_par=False, funded=not notional.any(), sampled=False),
         swap_history(resolved.data, resolved.book),
         resolved,
         resolved.assumed,

@@ -32,7 +32,8 @@ class Tools:
     """What is traded, per unit of face or per contract. `notional` is that of a swap or a future, and zero for a bond.
 
     If they are issued `at_par` on each date, the book holds each one with no coupon, and then with a coupon of 100%.
-    They are `funded` if all are bonds, so that a hedge can match the portfolio's value too.
+    They are `funded` if all are bonds, so that a hedge can match the portfolio's value too. If they are `sampled` from
+    a list, their weights are left to the host: two large batched SVDs in one program can wait on each other for ever.
 
     Its methods take the moves from today's zero yields, one curve after another.
     """
@@ -41,6 +42,7 @@ class Tools:
     notional: Any
     at_par: bool = static()
     funded: bool = static()
+    sampled: bool = static()
 
     def coupons(self, moves: Array) -> Array:
         """What puts each at par on this curve; zero if they are taken as they are."""
@@ -173,24 +175,25 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
     def least_variance(covariance: Array) -> Array:
         return after_pair(best_weights(without_pair(covariance), sizes[CHOSEN], problem.limits))
 
-    if problem.others is None:
-        total_covariance = covariance
-        of_rates = of_total = least_variance(covariance)
-    else:
-        total_covariance = _total_covariance(past, problem.others, date.window)
-        of_rates, of_total = jax.lax.map(least_variance, jnp.stack([covariance, total_covariance]))
+    def every_hedge() -> tuple[Array, Array]:
+        if problem.others is None:
+            of_rates = of_total = least_variance(covariance)
+        else:
+            of_rates, of_total = jax.lax.map(least_variance, jnp.stack([covariance, total_covariance]))
+        factor_hedge, gave_up = _factor_hedge(held, chosen, date.loadings, sizes[CHOSEN], tools.funded)
+        by_duration = matching_weights(*(jnp.stack([part.value, part.parallel]) for part in (held, take(bonds, PAIR))))
+        by_row = {
+            "unhedged": jnp.zeros_like(prices),
+            "macaulay": jnp.pad(by_duration, (0, len(coupons))),
+            "factor": after_pair(factor_hedge),
+            "min-variance": of_rates,
+            "total-risk": of_total,
+            "key-rate": after_pair(matching_weights(held.by_bond, chosen.by_bond.T)),
+        }
+        return jnp.stack([by_row[row] for row in ROWS]), gave_up
 
-    factor_hedge, gave_up = _factor_hedge(held, chosen, date.loadings, sizes[CHOSEN], tools.funded)
-    by_duration = matching_weights(*(jnp.stack([part.value, part.parallel]) for part in (held, take(bonds, PAIR))))
-    by_row = {
-        "unhedged": jnp.zeros_like(prices),
-        "macaulay": jnp.pad(by_duration, (0, len(coupons))),
-        "factor": after_pair(factor_hedge),
-        "min-variance": of_rates,
-        "total-risk": of_total,
-        "key-rate": after_pair(matching_weights(held.by_bond, chosen.by_bond.T)),
-    }
-    faces = jnp.stack([by_row[row] for row in ROWS])
+    total_covariance = covariance if problem.others is None else _total_covariance(past, problem.others, date.window)
+    faces, gave_up = (jnp.zeros((len(ROWS), len(prices))), jnp.zeros((), bool)) if tools.sampled else every_hedge()
     costs = jnp.zeros_like(sizes) if problem.limits is None else sizes * after_pair(problem.limits.cost)
     return HedgeOutcome(
         pair=times[pair],

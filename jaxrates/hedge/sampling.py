@@ -102,7 +102,7 @@ def sample_bonds(
     bonds = listed_bonds(per_unit(replace(using, positions=using.positions.iloc[rows[chosen]]), held))
     bonds = bonds._replace(
         table=bonds.table.set_axis(distinct_names(terms).iloc[rows[chosen]].tolist()),
-        tools=replace(bonds.tools, book=_tabulated_by_position(bonds.tools.book, held.market)),
+        tools=replace(bonds.tools, book=_tabulated_by_position(bonds.tools.book, held.market), sampled=True),
     )
     together = sparse.hstack([gap[:, None], offered[:, chosen]])
     most = _most_face(bonds, terms, rows[chosen], held.size) if spends_cash else np.full(len(chosen), np.inf)

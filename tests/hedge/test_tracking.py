@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 import jaxrates as jr
+from jaxrates.hedge import rule
 from jaxrates.hedge.pursuit import forward_selection
 from tests import every_kind
 from tests.hedge.test_targets import afresh, cash
@@ -71,6 +72,20 @@ def test_pools_callables_floaters_and_linkers_are_bought_and_read_back(curves):
     after, wanted = afresh(cash(1e7), hedge, curves), curves.last.exposures(index)
     np.testing.assert_allclose(hedge.trades["face"], 100 * 1e7 / wanted.value, rtol=0.02)
     assert after.effective_duration == pytest.approx(wanted.effective_duration, abs=0.005)
+
+
+@pytest.mark.slow
+def test_sampled_bonds_stay_out_of_batched_lapack(curves, monkeypatch):
+    """Two such calls on fifty bonds can deadlock a small thread pool."""
+    index, programs, solve = jr.read_portfolio(made_up(150)), [], rule._hedge_dates
+
+    def watched(*arguments):
+        programs.append(solve.lower(*arguments).as_text())
+        return solve(*arguments)
+
+    monkeypatch.setattr(rule, "_hedge_dates", watched)
+    jr.fit_hedge(cash(1e7), curves, using=index, benchmark=index, long_only=True, max_bonds=25)
+    assert programs and not any("lapack" in program for program in programs)
 
 
 def test_a_list_needs_a_target_and_purchases_need_cash(curves):
