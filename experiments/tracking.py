@@ -52,7 +52,7 @@ def stratified(bonds: pd.DataFrame, duration: float) -> pd.Series:
     weights: dict[int, float] = {}
     for cell, value, count in zip(cells, values, places, strict=True):
         is_repeat = cell["issuer"].duplicated() | cell["issuer"].isin(bonds["issuer"][list(weights)])
-        weights |= dict.fromkeys(is_repeat.sort_values(kind="stable").index[:count], value / count)
+        weights |= dict.fromkeys(is_repeat.sort_values(kind="stable").index[:count], value / max(count, 1))
     chosen = pd.Series(weights)
     durations = bonds["duration"][chosen.index]
 
