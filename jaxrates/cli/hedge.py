@@ -131,7 +131,7 @@ def hedge(
 
     book, benchmark = choice.read(positions, spelling)
     curves = yields.fit(spelling, curve, choice.date)
-    found = choice.fit(yields.with_spreads(book), curves, spelling, benchmark)
+    found = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)
     finish(

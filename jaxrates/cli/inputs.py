@@ -147,13 +147,15 @@ class YieldFiles:
             ufr = None if self.ufr is None else self.ufr / 100
             return jr.fit_curves(self._quotes(spelling, method, date), method, ufr=ufr, last_liquid=self.last_liquid)
 
-    def with_spreads(self, book: "Portfolio") -> "Portfolio":
-        """With --latest, a book that may bear credit spreads gets FRED's indices, unless it has some or needs none."""
+    def with_spreads(self, book: "Portfolio", benchmark: "Portfolio | None" = None) -> "Portfolio":
+        """With --latest, the book gets FRED's credit indices, unless it has some, or it and its benchmark need none."""
         from jaxrates.io.download.store import latest_spreads
         from jaxrates.valuation.nonrate.credit import may_bear_credit
 
         assumed = book.assumptions
-        if not self.latest or assumed.spreads or assumed.rates_only or not may_bear_credit(book.positions):
+        if not self.latest or assumed.spreads or assumed.rates_only:
+            return book
+        if not any(may_bear_credit(one.positions) for one in (book, benchmark) if one is not None):
             return book
         try:
             return book.assuming(spreads=described(latest_spreads(base_url=self.base_url)))

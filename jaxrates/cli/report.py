@@ -65,7 +65,7 @@ def report(
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     book, benchmark = choice.read(positions, spelling)
     curves = yields.fit(spelling, curve, choice.date)
-    book = yields.with_spreads(book)
+    book = yields.with_spreads(book, benchmark)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     hedges = choice.hedges(book, curves, spelling, benchmark)
     has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()

@@ -61,7 +61,7 @@ def risk(
     others = {"benchmark": (benchmark, benchmark_sheet, date), "earlier": (earlier, earlier_sheet, earlier_date)}
     book, beside = positions.read_beside(spelling, date, (), others)
     curves = yields.fit(spelling, curve, date)
-    book = yields.with_spreads(book)
+    book = yields.with_spreads(book, beside.get("benchmark"))
     policy = futures.fit(spelling, date) if futures.futures else None
     change = jr.explain_change(beside["earlier"], book, curves, date, earlier_date=earlier_date) if earlier else None
     with progress("Measuring risk"):

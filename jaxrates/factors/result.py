@@ -175,7 +175,8 @@ class Factors(Result):
         resolved = resolve_on_curve(portfolio, valuation_curve(self._history(), portfolio, curve))
         risk = measure_exposures(resolved)
         by_factor = -resolved.key_rate_dv01(self._maturities()).to_numpy() / BASIS_POINT @ self.loadings.to_numpy()
-        return replace(risk, factor_exposures=pd.Series(by_factor, self.loadings.columns, name="exposure"))
+        exposures = pd.Series(by_factor, self.loadings.columns, name="exposure")
+        return replace(risk, factor_exposures=exposures, factor_basis=self._basis())
 
     @carries_warnings
     def hedge(
@@ -262,9 +263,12 @@ class Factors(Result):
         )
 
     def __repr__(self) -> str:
+        return f"Factors of {self.source}: {self.matrix} matrix of {self._basis()}"
+
+    def _basis(self) -> str:
         index = self.changes.index
         span = f", {span_text(index)}" if isinstance(index, pd.DatetimeIndex) else ""
-        return f"Factors of {self.source}: {self.matrix} matrix of {len(index):,} one-{self._period()} changes{span}"
+        return f"{len(index):,} one-{self._period()} changes{span}"
 
     def _period(self) -> str:
         index = self.changes.index

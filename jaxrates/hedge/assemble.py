@@ -64,6 +64,7 @@ def assemble_hedge(
         _gross=pd.Series(np.abs(today.faces) @ today.sizes, ROWS)[rows],
         _marginal=marginal if methods.has_history else None,
         _bonds=bonds,
+        _is_limited=limits is not None,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
 
 from jaxrates.factors.weights import matching_weights, weighted_covariance
@@ -33,7 +34,7 @@ class Tools:
 
     If they are issued `at_par` on each date, the book holds each one with no coupon, and then with a coupon of 100%.
     They are `funded` if all are bonds, so that a hedge can match the portfolio's value too. If they are `sampled` from
-    a list, their weights are left to the host: two large batched SVDs in one program can wait on each other for ever.
+    a list, their weights are left to the host.
 
     Its methods take the moves from today's zero yields, one curve after another.
     """
@@ -182,13 +183,15 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
             of_rates, of_total = jax.lax.map(least_variance, jnp.stack([covariance, total_covariance]))
         factor_hedge, gave_up = _factor_hedge(held, chosen, date.loadings, sizes[CHOSEN], tools.funded)
         by_duration = matching_weights(*(jnp.stack([part.value, part.parallel]) for part in (held, take(bonds, PAIR))))
+        # A date at a time: two large batched decompositions at once can each wait for the other's threads for ever.
+        by_key_rate = sequential_vmap(matching_weights)(held.by_bond, chosen.by_bond.T)
         by_row = {
             "unhedged": jnp.zeros_like(prices),
             "macaulay": jnp.pad(by_duration, (0, len(coupons))),
             "factor": after_pair(factor_hedge),
             "min-variance": of_rates,
             "total-risk": of_total,
-            "key-rate": after_pair(matching_weights(held.by_bond, chosen.by_bond.T)),
+            "key-rate": after_pair(by_key_rate),
         }
         return jnp.stack([by_row[row] for row in ROWS]), gave_up
 

@@ -77,6 +77,7 @@ class Hedge(Result):
     _gross: pd.Series = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
     _bonds: HedgeBonds = field(repr=False)
+    _is_limited: bool = field(repr=False)
     _is_relative: bool = field(default=False, repr=False)
     _off_target: pd.Series | None = field(default=None, repr=False)
     _sampling_note: str | None = field(default=None, repr=False)
@@ -229,6 +230,11 @@ def what_risk_covers(hedge: Hedge) -> str | None:
         + ", ".join(f"{NAMES[one]} ({how})" for one, how in hedge.other_sources.items())
         + "."
     )
+
+
+def is_limited(hedge: Hedge) -> bool:
+    """Whether costs or limits steered it."""
+    return hedge._is_limited
 
 
 def instruments_of(hedge: Hedge) -> HedgeBonds:

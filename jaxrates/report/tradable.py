@@ -9,8 +9,7 @@ from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError, quietly
 from jaxrates.hedge.fit import fit_hedge
-from jaxrates.hedge.result import Hedge
-from jaxrates.hedge.rule import Rule
+from jaxrates.hedge.result import Hedge, is_limited
 from jaxrates.hedge.tenors import suited_tenors
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.bond_futures import BOND_FUTURES
@@ -55,7 +54,7 @@ def beside_futures(hedge: Hedge, fit: Fit, curves: Curves, cap: float | None = N
 
 def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
     """For a finished hedge, which does not keep its target or limits in a form that other instruments could take."""
-    if hedge.target is not None or _is_limited(hedge):
+    if hedge.target is not None or is_limited(hedge):
         return Hedges(hedge)
     resolved = behind(hedge.exposures)
     fit = partial(
@@ -74,12 +73,6 @@ def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
 
 def _on_its_date(hedge: Hedge) -> Portfolio:
     return hedge.exposures.portfolio.assuming(date=hedge.exposures.date)
-
-
-def _is_limited(hedge: Hedge) -> bool:
-    """Only the rule behind `Hedge.marginal` knows."""
-    owners = (getattr(argument, "__self__", None) for argument in getattr(hedge._marginal, "args", ()))
-    return any(isinstance(rule, Rule) and rule.problem.limits is not None for rule in owners)
 
 
 def _is_default(hedge: Hedge) -> bool:
