@@ -101,4 +101,3 @@ def test_many_deposits_are_tabulated_closely(treasury):
         discounts = {key: table * np.exp(-move * book.times) for key, table in book.state.discounts.items()}
         exact = book.value(book.state._replace(discounts=discounts)) - book.value(book.state)
         assert risk.replay(*dates).iloc[-1] == pytest.approx(float(exact), rel=0.02)
-        print(risk.replay(*dates).iloc[-1] / exact)
