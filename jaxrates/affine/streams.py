@@ -2,16 +2,9 @@
 
 import numpy as np
 
-from jaxrates.instruments.mortgage.amortisation import scheduled_balance
+from jaxrates.instruments.balances import not_prepaid, scheduled_balance
 
 QUARTERS = 160
-
-
-def balances(rates: np.ndarray, term: int, amortising: bool, prepayment: float, repaid_at: int) -> np.ndarray:
-    """[vintage, age]: the share of a loan still owed. At `repaid_at` a floating rate resets, so it is worth par."""
-    age = np.arange(2 * QUARTERS + 1)
-    scheduled = scheduled_balance(rates[:, None] / 4, term, age) if amortising else np.ones((len(rates), 1))
-    return scheduled * (1 - prepayment) ** (age / 4) * (age < repaid_at)
 
 
 def vintage_streams(
@@ -30,7 +23,10 @@ def vintage_streams(
     """
     life = min(reset or term, term)
     rates = np.concatenate([np.full(life, rates[0]), rates])
-    owed = balances(rates, term, amortising, prepayment, life)
+    age = np.arange(2 * QUARTERS + 1)
+    scheduled = scheduled_balance(rates[:, None] / 4, term, age, balloon=0.0 if amortising else 1.0)
+    # By vintage and age. Once a floating rate resets, the loan is worth par.
+    owed = scheduled * not_prepaid(prepayment, age / 4) * (age < life)
     paid = owed[:, :-1] * (1 + rates[:, None] / 4) - owed[:, 1:]
     lent, streams = np.zeros(len(rates)), np.zeros((len(book), QUARTERS))
     lent[1 : life + 1] = book[0] / owed[0].sum()

@@ -20,7 +20,7 @@ from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import coupon_periods
 from jaxrates.market.dates import DAYS_PER_YEAR
-from jaxrates.market.indices import follows, is_overnight
+from jaxrates.market.indices import PRIME_OVER_OVERNIGHT, follows, is_overnight, is_prime
 
 _DAYS_OF_GRACE = 100
 
@@ -38,10 +38,10 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     or the swap curve stands still; otherwise it misses the product of the moves in the swap rate and the swap spread.
     """
     periods, rows = coupon_periods(terms, market.today), np.arange(len(terms))
-    on_swap_curve = _on_swap_curve(terms, market)
+    on_swap_curve = follows_swaps(terms, market)
     todays_rate = np.where(on_swap_curve, short_rate(market.swap), short_rate(market.government))
     coupon = terms["coupon"].where(terms["coupon"] != 0)
-    margin = terms["margin"].fillna(coupon - todays_rate).fillna(0.0)
+    margin = over_short_rate(terms, todays_rate)
 
     coupons, margins, daily = (np.asarray(column)[periods.bond] for column in (coupon, margin, _resets_daily(terms)))
     is_fixed = (periods.start < 1e-9) & ~daily
@@ -95,7 +95,13 @@ def _resets_daily(terms: pd.DataFrame) -> np.ndarray:
     return (terms["coupon"].fillna(0.0) == 0).to_numpy() | is_overnight(terms["index"])
 
 
-def _on_swap_curve(terms: pd.DataFrame, market: Market) -> np.ndarray:
+def over_short_rate(terms: pd.DataFrame, todays_rate: np.ndarray) -> pd.Series:
+    """The margin, with Prime's own distance from the short rate. Without one, it is what the coupon implies."""
+    prime = pd.Series(PRIME_OVER_OVERNIGHT * is_prime(terms["index"]), terms.index)
+    return (terms["margin"] + prime).fillna(terms["coupon"].where(terms["coupon"] != 0) - todays_rate).fillna(prime)
+
+
+def follows_swaps(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return follows(terms["index"], market.swap_index) & (SWAP in market.curves)
 
 
@@ -106,14 +112,24 @@ def _assumed(terms: pd.DataFrame, market: Market, without_coupon: int) -> tuple[
             f"For {count(without_coupon, 'floater')} with no current coupon, interest is assumed to have accrued at "
             f"today's short rate. Give the overnight rates with {assumption('fixings')}."
         )
+    return (*found, *assumed_of_indices(terms, market, "floater"))
+
+
+def assumed_of_indices(terms: pd.DataFrame, market: Market, noun: str) -> tuple[str, ...]:
+    found = []
+    if on_prime := int(is_prime(terms["index"]).sum()):
+        found.append(
+            f"For {count(on_prime, noun)}, Prime is assumed to stay {100 * PRIME_OVER_OVERNIGHT:g} points over the "
+            "short rate."
+        )
     if without_margin := int(terms["margin"].isna().sum()):
         found.append(
-            f"For {count(without_margin, 'floater')} with no margin, it is assumed to be the coupon less today's short "
+            f"For {count(without_margin, noun)} with no margin, it is assumed to be the coupon less today's short "
             "rate, or zero without a coupon."
         )
-    if SWAP in market.curves and (others := int((~_on_swap_curve(terms, market)).sum())):
+    if SWAP in market.curves and (others := int((~follows_swaps(terms, market)).sum())):
         found.append(
-            f"For {count(others, 'floater')} whose index column does not say {market.swap_index.upper()}, coupons are "
+            f"For {count(others, noun)} whose index column does not say {market.swap_index.upper()}, coupons are "
             "projected from the government curve and not from the swap curve."
         )
     return tuple(found)
@@ -121,7 +137,7 @@ def _assumed(terms: pd.DataFrame, market: Market, without_coupon: int) -> tuple[
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     terms, market = held.terms, outlook.market
-    on_swap_curve = _on_swap_curve(terms, market)
+    on_swap_curve = follows_swaps(terms, market)
     periods = coupon_periods(terms, market.today)
     next_reset = pd.Series(periods.end).groupby(periods.bond).min().to_numpy()
     todays_rate = np.where(on_swap_curve, outlook.todays_rate(SWAP), outlook.todays_rate(GOVERNMENT))

@@ -1,5 +1,6 @@
 """Every term is honoured, or the row is not called modelled."""
 
+import numpy as np
 import pandas as pd
 
 from jaxrates.instruments.kind import first_problems, kinds_using
@@ -9,6 +10,9 @@ _BINDING = {
     "margin": ("a margin", 0.0),
     "calls": ("a call", ""),
     "puts": ("a put", ""),
+    "cap": ("a cap", np.nan),
+    "floor": ("a floor", np.nan),
+    "sinking": ("a sinking fund", ""),
     "index_ratio": ("an index ratio", 1.0),
 }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +26,7 @@ from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 
 _LEAST_PERIODS = 32
-_INSTANT = 1e-6  # years
+_INSTANT, _LONGEST_SWAP_PERIOD = 1e-6, 1.5  # years
 
 
 @pytree
@@ -44,6 +44,7 @@ class RateOptions:
         unseen: Once time has passed, the years of variance that fell within the steps of a random path.
         relative: The volatility of an option's rate, as a multiple of the state's.
         sign: 1 to pay the strike, -1 to receive it, and 0 for padding or once it has expired.
+        notional: As a multiple of its position's face.
         unexplained: What the file's value exceeds the model's by.
     """
 
@@ -64,16 +65,17 @@ class RateOptions:
     position: Int[AnyArray, " option"]
     sign: Float[AnyArray, " option"]
     is_caplet: Bool[AnyArray, " option"]
+    notional: Float[AnyArray, " option"]
     face: Float[AnyArray, " position"]
     unexplained: Float[AnyArray, " position"]
     curve: str = static()
-    is_costly: ClassVar[bool] = False
+    is_costly: bool = static()
 
     def values(self, state: BlockState) -> Array:
-        return self._by_position(self._prices(state)) + self.unexplained
+        return self._by_position(self.prices(state)) + self.unexplained
 
-    def _prices(self, state: BlockState) -> Array:
-        """By option, per unit of face."""
+    def prices(self, state: BlockState) -> Array:
+        """By option, per unit of notional."""
         annuity, rate = self.forwards(state.discount)
         deviation = state.volatility * self.relative * jnp.sqrt(self._variance_years() + self.unseen)
         return annuity * bachelier(self.sign * (rate - self.strike), deviation)
@@ -127,7 +129,7 @@ class RateOptions:
 
         due = jnp.where(self.is_compounded, self._years_to(self.paid), self.expiry)
         is_settled = jnp.where(self.is_compounded, due <= path.horizon, due < path.horizon)
-        in_arrears = later._prices(today._replace(discount=jnp.ones_like(later.times)))
+        in_arrears = later.prices(today._replace(discount=jnp.ones_like(later.times)))
         payoffs = jnp.where(self.is_compounded, in_arrears, self._payoffs_at_expiry(path, today))
         cash = self._by_position(jnp.where(is_settled, payoffs * path.growth(due, due), 0.0))
         return replace(later, sign=jnp.where(is_settled, 0.0, self.sign)), cash
@@ -158,7 +160,7 @@ class RateOptions:
         return annuity / discount[self.start][self.period] * jnp.maximum(self.sign * (rate - self.strike), 0.0)
 
     def _by_position(self, by_option: Array) -> Array:
-        return self.face * jax.ops.segment_sum(self.sign**2 * by_option, self.position, len(self.face))
+        return self.face * jax.ops.segment_sum(self.sign**2 * self.notional * by_option, self.position, len(self.face))
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
@@ -173,15 +175,17 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     return first_problems(lacks)
 
 
-def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
-    """A swaption with no strike is at the money. A caplet is on the overnight rate, unless `index` is a term rate."""
-    convention = market.swap_convention
-    is_swaption, volatility = (terms["kind"] == "swaption").to_numpy(), market.volatility
-    periods = _periods(terms, is_swaption, market.today, convention)
-    option = np.cumsum(~is_swaption[periods.swap] | (np.diff(periods.swap, prepend=-1) > 0)) - 1
+def option_block(
+    periods: SwapPeriods, option: np.ndarray, options: pd.DataFrame, face: np.ndarray, market: Market, curve: str
+) -> tuple[RateOptions, np.ndarray, np.ndarray]:
+    """The block, and each option's annuity and forward rate. One with no strike is at the money.
+
+    `option` is each period's row of `options`, whose columns are `expiry`, `strike`, `sign`, `notional`, `is_caplet`
+    and `is_compounded`.
+    """
+    volatility = market.volatility
     first = np.flatnonzero(np.diff(option, prepend=-1))
-    position, begins = periods.swap[first], np.maximum(periods.start[first], 0.0)
-    expiry = np.where(is_swaption[position], years_to_start(terms, market.today)[position], begins)
+    expiry = options["expiry"].to_numpy()
     node, nodes = pd.factorize(np.maximum([periods.start, periods.end, periods.paid], 0.0).ravel())
 
     def filled(values: np.ndarray, fill: float | int = 0) -> np.ndarray:
@@ -189,51 +193,68 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         return padded_snugly(np.append(values, np.array(fill, values.dtype)), _LEAST_PERIODS, fill)
 
     start, end, paid = map(filled, node.reshape(3, -1))
-    pays = (terms["kind"] == "cap") | (is_swaption & (terms["option"] == "payer"))
+    length = np.maximum(periods.end - periods.start, _INSTANT)[first]
     block = RateOptions(
         times=filled(nodes, nodes.max()),
         start=start,
         end=end,
         paid=paid,
-        grown=filled(growth_so_far(periods.start, periods.end, market, convention.basis), 1),
+        grown=filled(growth_so_far(periods.start, periods.end, market, market.swap_convention.basis), 1),
         fraction=filled(periods.fraction),
         option=filled(option, len(first)),
-        expiry=filled(expiry),
-        length=filled(np.maximum(periods.end - periods.start, _INSTANT)[first], 1),
-        is_compounded=filled((~is_swaption & ~is_term_rate(terms["index"]))[position]),
+        length=filled(length, 1),
         period=filled(first),
         unseen=filled(np.zeros(len(first))),
-        strike=filled(terms["coupon"].to_numpy(float)[position]),
         relative=filled(np.zeros(len(first))),
-        position=filled(position),
-        sign=filled(np.where(pays, 1.0, -1.0)[position]),
-        is_caplet=filled(~is_swaption[position]),
-        face=by_position(terms["face"].to_numpy(float)),
-        unexplained=by_position(np.zeros(len(terms))),
-        curve=market.curve_for_swaps,
+        position=filled(periods.swap[first]),
+        face=by_position(face),
+        unexplained=by_position(np.zeros(len(face))),
+        curve=curve,
+        is_costly=False,
+        **{name: filled(options[name].to_numpy()) for name in options},
     )
-    discount = market.swap(block.times)
+    discount = market.discount(curve, block.times)
     annuity, rate = (np.asarray(part)[: len(first)] for part in kernel(RateOptions.forwards)(block, discount))
     # The whole period, even if it is under way: the variance allows for the part that has passed.
     tenors = periods.end - periods.start[first][option]
     if volatility.is_quoted:
         relative = volatility.relative(expiry, tenors[np.append(first[1:], len(option)) - 1])
+        # Quotes are of rates that compound yearly, and a simple rate over several years moves by more.
+        relative *= (1 + rate * length) ** np.where(length > _LONGEST_SWAP_PERIOD, 1 - 1 / length, 0.0)
     else:
         # The swap's fixed leg and principal, as zero-coupon bonds that move together.
         flows = rate[option] * periods.fraction + (np.diff(option, append=len(first)) > 0)
         moves = flows * discount[end[: len(option)]] * tenors * volatility.relative(expiry[option], tenors)
         relative = np.bincount(option, moves) / annuity
-    block = replace(
-        block, relative=filled(relative), strike=np.where(np.isnan(block.strike), filled(rate), block.strike)
-    )
+    strike = np.where(np.isnan(block.strike), filled(rate), block.strike)
+    return replace(block, relative=filled(relative), strike=strike), annuity, rate
+
+
+def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+    """A swaption with no strike is at the money. A caplet is on the overnight rate, unless `index` is a term rate."""
+    is_swaption = (terms["kind"] == "swaption").to_numpy()
+    periods = _periods(terms, is_swaption, market.today, market.swap_convention)
+    option = np.cumsum(~is_swaption[periods.swap] | (np.diff(periods.swap, prepend=-1) > 0)) - 1
+    first = np.flatnonzero(np.diff(option, prepend=-1))
+    position, begins = periods.swap[first], np.maximum(periods.start[first], 0.0)
+    pays = (terms["kind"] == "cap") | (is_swaption & (terms["option"] == "payer"))
+    options = {
+        "expiry": np.where(is_swaption[position], years_to_start(terms, market.today)[position], begins),
+        "strike": terms["coupon"].to_numpy(float)[position],
+        "sign": np.where(pays, 1.0, -1.0)[position],
+        "notional": 1.0,
+        "is_caplet": ~is_swaption[position],
+        "is_compounded": (~is_swaption & ~is_term_rate(terms["index"]))[position],
+    }
+    face = terms["face"].to_numpy(float)
+    block, annuity, rate = option_block(periods, option, pd.DataFrame(options), face, market, market.curve_for_swaps)
     if terms["market_value"].notna().any():
-        worth = np.asarray(kernel(RateOptions.values)(block, BlockState(discount, volatility=volatility.level)))[
-            : len(terms)
-        ]
+        today = BlockState(market.swap(block.times), volatility=market.volatility.level)
+        worth = np.asarray(kernel(RateOptions.values)(block, today))[: len(terms)]
         stated = np.sign(terms["face"]) * terms["market_value"].abs()
         block = replace(block, unexplained=by_position((stated - worth).fillna(0.0).to_numpy()))
     facts = {
-        "face": terms["face"].to_numpy(float),
+        "face": face,
         "par_rate": np.bincount(position, annuity * rate) / np.bincount(position, annuity),
         "life": pd.Series(periods.end).groupby(periods.swap).max().clip(lower=0.0).to_numpy(),
     }

@@ -9,12 +9,18 @@ from jaxrates.market.swaps import OvernightIndex
 
 _SWAP_INDICES: dict[OvernightIndex, str] = {"sofr": "sofr", "estr": "[e€]ste?r", "sonia": "sonia", "tona": "tona"}
 # The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
-_OVERNIGHT = "|".join([*_SWAP_INDICES.values(), "effr", "fed ?funds", "saron", "corra", "overnight", "bill"])
+_OVERNIGHT = "|".join([*_SWAP_INDICES.values(), "effr", "fed ?funds", "saron", "corra", "overnight", "bill", "prime"])
 _TERM_TICKERS = {"sofr": "|tsfr"}
 # The euro short-term rate is an overnight one.
 _TERM = r"(?<!short.)term"
 # By name, or by Bloomberg's tickers such as US0003M.
 _TERM_RATES = _TERM + r"|tsfr|ibor|bbsw|bkbm|bsby|cdor|(?:us0|eur|bp0|jy0|sf0)0\d\dm"
+# Assumed. US banks keep Prime about this far over the Fed funds rate.
+PRIME_OVER_OVERNIGHT = 0.03
+
+
+def is_prime(index: pd.Series) -> np.ndarray:
+    return _mentions(index, "prime")
 
 
 def is_overnight(index: pd.Series) -> np.ndarray:
@@ -32,4 +38,5 @@ def follows(index: pd.Series, swap_index: OvernightIndex) -> np.ndarray:
 
 
 def _mentions(index: pd.Series, pattern: str) -> np.ndarray:
-    return index.astype(str).str.contains(pattern, flags=re.IGNORECASE).to_numpy(bool)
+    codes, distinct = pd.factorize(index, use_na_sentinel=False)
+    return np.array([bool(re.search(pattern, str(text), re.IGNORECASE)) for text in distinct], bool)[codes]

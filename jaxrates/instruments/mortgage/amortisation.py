@@ -8,12 +8,7 @@ import pandas as pd
 from jaxrates.display import text
 from jaxrates.display.result import as_html
 from jaxrates.errors import InputError, names_wrong_types
-
-
-def scheduled_balance(rate: Any, payments: Any, made: Any) -> Any:
-    """The share of a loan still owed once `made` of its `payments` are, at `rate` a period. They broadcast."""
-    growth = 1 + np.where(np.abs(rate) < 1e-7, 1e-7, rate)
-    return (growth**payments - growth ** np.minimum(made, payments)) / (growth**payments - 1)
+from jaxrates.instruments.balances import scheduled_balance
 
 
 def monthly_share(cpr: Any) -> Any:

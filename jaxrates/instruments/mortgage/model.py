@@ -31,6 +31,7 @@ class Pools:
         months_past, past_rates: Once time has passed: how many payments were made, and the 10-year yield behind each.
         margin, age: The incentive to refinance if the 10-year yield were zero, and months since lending.
         scheduled: The share that would be owed if nobody prepaid, today and after each month.
+        prepays: 1, or 0 for loans with a balloon, which the model of home owners does not describe.
         loadings: How far each spread rises if a credit index doubles.
     """
 
@@ -45,6 +46,7 @@ class Pools:
     margin: Float[AnyArray, " cohort"]
     age: Float[AnyArray, " cohort"]
     scheduled: Float[AnyArray, "month+1 cohort"]
+    prepays: Float[AnyArray, " cohort"]
     cohort: Int[AnyArray, " position"]
     coupon: Float[AnyArray, " position"]
     spread: Float[AnyArray, " position"]
@@ -117,20 +119,20 @@ class Pools:
 
         # A batch of cohorts stays in the processor's cache, and a gradient keeps the history of only one.
         @jax.checkpoint
-        def of_batch(cohorts: tuple[Array, Array]) -> tuple[Array, Array]:
-            margin, age = (part[:, None] for part in cohorts)
+        def of_batch(cohorts: tuple[Array, ...]) -> tuple[Array, Array]:
+            margin, age, prepays = (part[:, None] for part in cohorts)
 
             @jax.checkpoint
             def month(survived: Array, row: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
                 number, rate, weight = row
-                left = survived * (1 - self.prepayment.speed(margin - rate[None], age + number, survived))
+                left = survived * (1 - prepays * self.prepayment.speed(margin - rate[None], age + number, survived))
                 return left, (survived @ weight, left @ weight)
 
             numbers = jnp.arange(1.0, len(rates) + 1)
             return jax.lax.scan(month, jnp.ones((len(margin), rates.shape[1])), (numbers, rates, weights))[1]
 
         size = min(COHORTS_AT_ONCE, len(self.age))
-        found = jax.lax.map(of_batch, (self.margin.reshape(-1, size), self.age.reshape(-1, size)))
+        found = jax.lax.map(of_batch, tuple(part.reshape(-1, size) for part in (self.margin, self.age, self.prepays)))
         before, after = (part.transpose(1, 0, 2).reshape(len(rates), -1) for part in found)
         return (before * self.scheduled[:-1])[:, self.cohort], (after * self.scheduled[1:])[:, self.cohort]
 

@@ -8,12 +8,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxrates.display.text import some
+from jaxrates.instruments.balances import scheduled_balance
 from jaxrates.instruments.block import GOVERNMENT, BlockState, half_year_growth
 from jaxrates.instruments.flows import build_flows, by_position, no_loadings
 from jaxrates.instruments.income import Held, RateOutlook, accrual_in_a_year, interest, outstanding
 from jaxrates.instruments.kind import Kind, Modelled, first_problems, past_maturity
 from jaxrates.instruments.market import Market
-from jaxrates.instruments.mortgage.amortisation import scheduled_balance
 from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools, early_growth
 from jaxrates.instruments.mortgage.paths import path_drawer
 from jaxrates.instruments.mortgage.prepayment import Prepayment
@@ -27,6 +28,8 @@ from jaxrates.numerics.batching import padded, padded_snugly
 from jaxrates.numerics.kernels import kernel
 
 _TBA_AGE = 12
+# Early repayments bring a pool's last payment forward, but not by so many months.
+_BALLOON_MONTHS = 48
 # Days of the month: Fannie Mae's and uniform pools', and Ginnie Mae II's.
 _USUAL_DAY = 25
 _GINNIE_DAY = 20
@@ -56,10 +59,12 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     wac, accrued = terms["wac"].fillna(terms["coupon"] + _SERVICING).to_numpy(), coupon * (market.date.day - 1) / 360
     over_treasury, basis = _mortgage_spread(terms, age + left, accrued, market)
     saving = _FIFTEEN_YEAR_SAVING * (age + left <= 180) + _GINNIE_SAVING * (terms["agency"] == GINNIE_MAE)
-    alike = np.column_stack([wac - over_treasury + saving, age, wac, left]).round(8)
+    to_repay = (12 * terms["term"] - terms["age"]).to_numpy(float)
+    has_balloon = to_repay > left + _BALLOON_MONTHS
+    alike = np.column_stack([wac - over_treasury + saving, age, wac, left, np.where(has_balloon, to_repay, left)]).round(8)
     cohorts, cohort = np.unique(alike, axis=0, return_inverse=True)
     count = len(padded(cohorts, 8) if len(cohorts) < COHORTS_AT_ONCE else padded_snugly(cohorts[:, 0], COHORTS_AT_ONCE))
-    margin, cohort_age, cohort_wac, cohort_left = np.resize(cohorts, (count, 4)).T
+    margin, cohort_age, cohort_wac, cohort_left, cohort_to_repay = np.resize(cohorts, (count, 5)).T
 
     months = len(padded_snugly(np.zeros(int(max(left.max(), 360))), 120))
     firsts = market.date.to_datetime64().astype("datetime64[M]") + np.arange(1, months + MONTHS_BEYOND + 1)
@@ -67,6 +72,7 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     early = (_USUAL_DAY - _payment_days(terms)) / DAYS_PER_YEAR
     discount, volatility = market.government(times), market.volatility
     draw, prepayment = path_drawer(volatility, months), market.choices.prepayment or Prepayment()
+    made = np.arange(months + 1)[:, None]
     block = Pools(
         times=times,
         due=times[:months],
@@ -78,7 +84,8 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         past_rates=np.zeros(months),
         margin=margin,
         age=cohort_age,
-        scheduled=scheduled_balance(cohort_wac / 12, cohort_left, np.arange(months + 1)[:, None]),
+        scheduled=scheduled_balance(cohort_wac / 12, cohort_to_repay, made) * (made < cohort_left),
+        prepays=(cohort_to_repay == cohort_left).astype(float),
         cohort=by_position(cohort),
         coupon=by_position(coupon),
         spread=by_position(np.zeros(len(terms))),
@@ -103,8 +110,13 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     block = replace(block, spread=priced.block.spread, face=priced.block.face)  # type: ignore[attr-defined]
     average_life = balances @ np.diff(times[:months], prepend=0.0) - early
     facts = priced.facts.assign(life=left / 12, average_life=average_life, mortgage_spread=over_treasury)
-    assumed = _assumed(terms, market, over_treasury + market.ten_year_yield, basis)
-    return [Modelled(block, facts, (assumed,), priced.suspicions, partial(_redrawn, block, draw))]
+    assumed = [_assumed(terms, market, over_treasury + market.ten_year_yield, basis)]
+    if has_balloon.any():
+        assumed.append(
+            "These mortgages mature years before their term ends, so they are taken to have a balloon and not to "
+            f"prepay: {some(terms['name'][has_balloon])}. For a rate of prepayment, make each a loan with a cpr."
+        )
+    return [Modelled(block, facts, tuple(assumed), priced.suspicions, partial(_redrawn, block, draw))]
 
 
 def _payment_days(terms: pd.DataFrame) -> np.ndarray:

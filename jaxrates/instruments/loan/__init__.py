@@ -1,0 +1,1 @@
+"""Loans, held or owed, and bonds with a sinking fund."""
