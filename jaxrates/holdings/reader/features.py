@@ -9,10 +9,10 @@ from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.figures import Figures
 from jaxrates.holdings.reader.kind_words import FIXED_THEN_FLOATING, KINDS, UNKNOWN, match_in_class, without_issuer
 from jaxrates.holdings.reader.kinds import STATED, Kinds
+from jaxrates.holdings.reader.loan_words import LOAN_MEANINGS, NOTHING, months_between_resets
 from jaxrates.holdings.reader.option_terms import MAKE_WHOLE
 from jaxrates.market.dates import DAYS_PER_YEAR
 
-_NOTHING = r"^(?:no?|none|false|0|0\.0+|bullet|at maturity|fixed|fix|not applicable|plain|vanilla|standard)?$"
 _IN_WORDS = {
     "a step coupon": r"\bstep.?(?:up|down|cpn|coupon)|\bstepped\b|\(step\)|\bstep$",
     "a sinking fund": r"\bsink(?:ing|able)\b|\bs/f\b",
@@ -24,6 +24,7 @@ _IN_WORDS = {
     "a cap or a floor": r"\b(?:capped|floored)\b",
     "a default": r"\b(?:in default|defaulted)\b",
 }
+_OF_LOANS = ("a sinking fund", "an amortising balance", "a cap or a floor")
 # In years. A call this long before maturity marks a hybrid, and no plain note floats for longer than the second.
 _HYBRID_YEARS, _LONGEST_FLOATER, _LONGEST_PERIOD = 4.9, 12.0, 0.51
 
@@ -99,8 +100,12 @@ def _in_words(found: Kinds, figures: Figures, words: pd.Series, is_reset: np.nda
     """Where a file gives a bond's duration, the workout that it implies stands in for what the words only hint at."""
     is_open = found.are("bond", "callable") & np.isnan(figures.duration) & ~is_reset
     is_open |= found.are("linker", "floater", "swap", "swaption", "cap", "floor")
-    words = without_issuer(words.where(is_open, ""))
-    return {term: is_open & mention(words, pattern) for term, pattern in _IN_WORDS.items()}
+    words = without_issuer(words.where(is_open | found.are("loan"), ""))
+    is_loan = found.kind == "loan"
+    return {
+        term: (is_open | (is_loan & (term not in _OF_LOANS))) & mention(words, pattern)
+        for term, pattern in _IN_WORDS.items()
+    }
 
 
 def _in_figures(
@@ -115,10 +120,11 @@ def _in_figures(
     turns = found.are("bond", "callable") & mention(words, rf"{FIXED_THEN_FLOATING}|\b(?-i:VAR)\b")
 
     coupon_types = columns.texts("coupon type")
-    is_odd = (KINDS[match_in_class(coupon_types)] == UNKNOWN) & ~mention(coupon_types, f"{_NOTHING}|^[fz]$|^fxd$|^disc")
+    is_odd = (KINDS[match_in_class(coupon_types)] == UNKNOWN) & ~mention(coupon_types, f"{NOTHING}|^[fz]$|^fxd$|^disc")
     life = columns.numbers("average life", found.kind == "bond", skip_words=True)
-    cap = columns.numbers("cap", found.use("margin"), skip_words=True)
-    floor = columns.numbers("floor", found.use("margin"), skip_words=True)
+    floats = found.use("margin") & ~found.use("cap")
+    cap = columns.numbers("cap", floats, skip_words=True)
+    floor = columns.numbers("floor", floats, skip_words=True)
     # A pool of single-family loans at a fixed rate passes through whole eighths.
     is_irregular = found.are("mortgage") & ~figures.coupon_is_multiple(1 / 8) & (figures.coupon > 0)
     is_european = mention(columns.texts("call type"), "^(?:e|eur\\w*)?$")
@@ -132,10 +138,10 @@ def _in_figures(
         "an average life well short of its maturity": is_open & (life > 0) & (life < 0.85 * figures.years_left - 0.25),
         "a multifamily or adjustable pool's coupon": is_open & is_irregular & ~columns.is_filled("wac"),
         "several dates to exercise": found.use("option") & ~is_european,
-        "a coupon that resets": resets_often & ~mention(columns.texts("reset"), _NOTHING) & (found.kind == "bond"),
+        "a coupon that resets": resets_often & ~mention(columns.texts("reset"), NOTHING) & (found.kind == "bond"),
         # Zero and 99 are how systems say none, unless other rows are blank.
         "a cap": (cap > 0) & (cap < 99),
-        "a floor": (np.abs(floor) > 0) | ((floor == 0) & np.isnan(floor[found.use("margin")]).any()),
+        "a floor": (np.abs(floor) > 0) | ((floor == 0) & np.isnan(floor[floats]).any()),
     }
 
 
@@ -144,11 +150,15 @@ def _listed(columns: Columns, found: Kinds, others: dict[str, np.ndarray]) -> np
     listed = np.full(len(columns), "", object)
     for term, rows in others.items():
         listed[rows] += f"; {term}"
-    for column in columns.having("other terms"):
+    of_loans = columns.having(*LOAN_MEANINGS)
+    for column in sorted([*columns.having("other terms"), *of_loans]):
         cells = columns.cells(column)
         header = columns.headers[column]
         is_honoured = np.isin(found.kind, ("cash", "deposit"))
         is_honoured |= (found.kind == "mortgage") & mention(cells, "level|amorti|^y")
-        rows = ~mention(cells, _NOTHING) & ~is_honoured
+        is_honoured |= (found.kind == "loan") & (column in of_loans)
+        if column in columns.having("reset frequency"):
+            is_honoured |= found.use("index") & (months_between_resets(columns) <= 3)
+        rows = ~mention(cells, NOTHING) & ~is_honoured
         listed[rows] += "; " + ("" if header.lower() == "other terms" else f"{header} ") + cells.to_numpy()[rows]
     return np.array([text.removeprefix("; ") for text in listed], object)

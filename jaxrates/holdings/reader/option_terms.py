@@ -16,6 +16,7 @@ from jaxrates.market.tenors import spelled_tenor
 _YES_OR_NO = ("y", "yes", "true", "n", "no", "false", "")
 MAKE_WHOLE = r"make.?whole|\bmwc?\b|\bt ?\+ ?\d+"
 _ON_DATES_ONLY = r"european|discrete|once|one.time"
+_PRICES, _EXERCISES = (5, 300), "2028-04-15@105;2029-04-15@100"
 _PERIODS_A_YEAR = {r"month|\bmo\b|\bmth\b|\bp\.?m\b": 12, r"quarter|\bqtr\b": 4}
 
 
@@ -30,8 +31,8 @@ def read_option_terms(columns: Columns, descriptions: pd.Series, found: Kinds) -
     term = np.where(np.isnan(term), columns.numbers("term", is_pool, skip_words=True), term)
     term = np.where(term > 50, term / 12, term)
     return {
-        "calls": _schedules(columns, "call", is_bond & ~is_make_whole),
-        "puts": _schedules(columns, "put", is_bond),
+        "calls": read_schedule(columns, "calls", is_bond & ~is_make_whole, "call", _PRICES, _EXERCISES),
+        "puts": read_schedule(columns, "puts", is_bond, "put", _PRICES, _EXERCISES),
         "only_on_call_dates": mention(columns.texts("call type"), _ON_DATES_ONLY) & is_bond,
         "option": np.where(found.use("option"), _payer_or_receiver(columns, descriptions), ""),
         "term": np.where(is_pool & (term >= 5) & ("maturity" in columns), term, np.nan),
@@ -74,16 +75,18 @@ def _within(columns: Columns, meaning: str, rows: np.ndarray, most: float, unit:
     return values
 
 
-def _schedules(columns: Columns, right: str, rows: np.ndarray) -> np.ndarray:
+def read_schedule(
+    columns: Columns, meaning: str, rows: np.ndarray, right: str, limits: tuple[float, float], example: str
+) -> np.ndarray:
     """Spelled as `exercises_in` takes them. A date with no price has that of the price column, or else par."""
-    texts = columns.texts(f"{right}s")
+    texts = columns.texts(meaning)
     entries = texts[rows & ~texts.str.lower().isin(_YES_OR_NO)].str.split(r"[;|\n]", regex=True).explode().str.strip()
     entries = entries[entries != ""]
     if entries.empty:
         return np.full(len(rows), "", object)
 
     def where(entry: int) -> str:
-        return columns.table.place(entries.index[entry], columns.found[f"{right}s"][0])
+        return columns.table.place(entries.index[entry], columns.found[meaning][0])
 
     parts = entries.str.partition("@")
     when, written = parts[0].str.strip(), parts[2].str.strip()
@@ -93,14 +96,14 @@ def _schedules(columns: Columns, right: str, rows: np.ndarray) -> np.ndarray:
     is_sound = (is_tenor | each(when, lambda text: readings(text, True) != {}, bool)) & written.map(is_number)
     if not is_sound.all():
         entry = int(np.argmin(is_sound))
-        raise InputError(
-            f"{where(entry)}: {entries.iloc[entry]!r} is not a {right}. Write 2028-04-15@105;2029-04-15@100."
-        )
+        raise InputError(f"{where(entry)}: {entries.iloc[entry]!r} is not a {right}. Write {example}.")
     options = columns.table.options
     prices = parse_numbers(written, where, asked=options.decimal, usual=None, large=np.zeros(len(written), int)).values
-    if (is_odd := (prices < 5) | (prices > 300)).any():
+    if (is_odd := (prices < limits[0]) | (prices > limits[1])).any():
         entry = int(np.argmax(is_odd))
-        raise InputError(f"{where(entry)}: {prices[entry]:g} is not a {right} price. Write it per 100, like 102.5.")
+        raise InputError(
+            f"{where(entry)}: {prices[entry]:g} is not a {right} price. Write it per 100, as in {example}."
+        )
     dated = np.flatnonzero(~is_tenor)
     # The maturities may be the only dates that show whether the day comes first.
     maturities = [text for text in columns.texts("maturity")[rows].unique() if re.fullmatch(r"\d\d?\W\d\d?\W\d+", text)]

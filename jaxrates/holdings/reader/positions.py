@@ -17,6 +17,8 @@ from jaxrates.holdings.reader.figures import Figures, weigh_figures
 from jaxrates.holdings.reader.identifiers import read_identifiers
 from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.kinds import kinds_by_words
+from jaxrates.holdings.reader.loan_terms import with_loan_terms
+from jaxrates.holdings.reader.loan_words import adopt_loan_columns, find_loans
 from jaxrates.holdings.reader.mapping import ColumnMap
 from jaxrates.holdings.reader.option_terms import read_option_terms
 from jaxrates.holdings.reader.pools import with_pool_terms
@@ -70,6 +72,7 @@ def read_holdings(
     columns = recognise(find_holdings(sheet, options, told, journal), told, journal)
     if not columns.having(*SIZES, *VALUES):
         raise not_a_portfolio(sheet, told)
+    adopt_loan_columns(columns)
     adopt_sides(columns)
     adopt_effective_maturities(columns)
     columns, as_of = read_as_of(only_positions(columns), asked)
@@ -154,6 +157,7 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
         has_legs=(sides.fixed != 0) | columns.is_filled("pay leg", "receive leg"),
         cusip=identifiers["cusip"],
     )
+    find_loans(found, figures, columns, words + " " + headings)
     weigh_figures(found, figures, columns, descriptions)
     coupon = with_missing_terms(columns, descriptions, found, figures)
 
@@ -161,7 +165,7 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
     terms = identifiers.assign(
         date=np.where(is_cash, np.datetime64("NaT"), dates).astype("datetime64[s]"),
         years=np.where(is_cash, 0.0, years),
-        coupon=np.where(is_cash, 0.0, coupon),
+        coupon=np.where(is_cash, _rates_on_cash(columns, figures), coupon),
         face=current_faces(columns, amounts, price, ~np.isin(found.kind, derivatives())),
         price=price,
         market_value=value,
@@ -185,8 +189,15 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
     terms = read_indices(columns, read_schedules(columns, terms, found), found, spelled)
     terms = with_contracts(columns, terms, amounts, (descriptions + " " + symbols).str.strip(), as_of)
     terms = with_pool_terms(columns, complete_terms(terms), words)
+    terms = with_loan_terms(columns, terms, words)
     is_rate_swap = (terms["kind"] == "swap") & (terms["structure"] == PLAIN)
     return signed(columns, terms, sides, is_rate_swap.to_numpy(), headings).assign(words=words, heading=headings)
+
+
+def _rates_on_cash(columns: Columns, figures: Figures) -> np.ndarray:
+    """As the file states them. A fund writes zero for a rate that it does not give."""
+    is_stated = columns.is_filled("coupon") & ~((figures.coupon == 0) & columns.is_filled("weight"))
+    return np.where(is_stated, figures.coupon, np.nan)
 
 
 def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> np.ndarray:

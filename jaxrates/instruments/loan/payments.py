@@ -11,14 +11,17 @@ import pandas as pd
 
 from jaxrates.instruments.loan.schedule import Periods, Rates, loan_periods
 from jaxrates.instruments.market import DiscountCurve, Market
+from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 
 # In a large book, payments beyond a year are merged by quarter up to this many years, and then by year.
 _BY_QUARTER = 3
+# A book with more payments than this is a large one. They are worked out about as many at a time.
+_MOST_PAYMENTS = 500_000
 
 
 class LoanPayments(NamedTuple):
-    """Each table has the `loan`, by its label in the terms. Times are in years.
+    """Each table has the `loan`, by its place in the terms. Times are in years.
 
     Attributes:
         loans: `accrued` and `average_life`.
@@ -49,13 +52,28 @@ class _Floating(NamedTuple):
     notional: np.ndarray
 
 
-def loan_payments(terms: pd.DataFrame, rates: Rates, market: Market, merges: bool) -> LoanPayments:
-    """If it `merges` distant payments, each group keeps its value and duration on today's curve."""
+def batches(terms: pd.DataFrame, today: int) -> list[np.ndarray]:
+    """Rows by their places. Only a large book has more than one batch."""
+    payments = np.cumsum(years_to_maturity(terms, today) * terms["frequency"].to_numpy())
+    return np.split(np.arange(len(terms)), np.flatnonzero(np.diff(payments // _MOST_PAYMENTS)) + 1)
+
+
+def loan_payments(terms: pd.DataFrame, rates: Rates, market: Market) -> LoanPayments:
+    """In a large book distant payments are merged. Each group keeps its value and duration on today's curve."""
+    terms = terms.reset_index(drop=True)
+    parts = batches(terms, market.today)
+    tables = (
+        _payments(terms.iloc[rows], Rates(*(field[rows] for field in rates)), market, len(parts) > 1) for rows in parts
+    )
+    return LoanPayments(*map(pd.concat, zip(*tables, strict=True)))
+
+
+def _payments(terms: pd.DataFrame, rates: Rates, market: Market, merges: bool) -> LoanPayments:
     periods = loan_periods(terms, rates.current, market.today)
     loan = periods.loan
     rows, accrues, floating = _floating_parts(periods, rates, market)
     is_on_swaps = rates.on_swap_curve[floating.loan]
-    growth = index_discount(market, floating.start, is_on_swaps) / index_discount(market, floating.end, is_on_swaps)
+    growth = _index_discount(market, floating.start, is_on_swaps) / _index_discount(market, floating.end, is_on_swaps)
 
     amount = periods.opening * (1 + rates.current[loan] * periods.fraction) - periods.closing
     at_margin = periods.opening[rows] * accrues * (rates.margin - rates.current)[floating.loan]
@@ -73,7 +91,7 @@ def loan_payments(terms: pd.DataFrame, rates: Rates, market: Market, merges: boo
     return LoanPayments(pd.DataFrame(loans, terms.index), *labelled)
 
 
-def index_discount(market: Market, years: np.ndarray, is_on_swaps: np.ndarray) -> np.ndarray:
+def _index_discount(market: Market, years: np.ndarray, is_on_swaps: np.ndarray) -> np.ndarray:
     discount = discount_once(market.government, years)
     discount[is_on_swaps] = discount_once(market.swap, years[is_on_swaps])
     return discount
@@ -97,7 +115,7 @@ def _floating_parts(periods: Periods, rates: Rates, market: Market) -> tuple[np.
     return rows, accrues, _Floating(whole.loan, start, whole.end, whole.paid, fraction, notional)
 
 
-def _runs(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def runs(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last row of each run of rows that agree in every key."""
     differs = np.ones(len(keys[0]) + 1, bool)
     differs[1:-1] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
@@ -115,7 +133,7 @@ def _bucket(years: np.ndarray, merges: bool) -> np.ndarray:
 def _cash(periods: Periods, amount: np.ndarray, market: Market, merges: bool) -> pd.DataFrame:
     if not merges:
         return pd.DataFrame({"loan": periods.loan, "paid": periods.paid, "amount": amount})
-    first, last = _runs(periods.loan, _bucket(periods.paid, merges), periods.closing > 0, amount > 0)
+    first, last = runs(periods.loan, _bucket(periods.paid, merges), periods.closing > 0, amount > 0)
     present = amount * discount_once(market.government, periods.paid)
     value = np.add.reduceat(present, first)
     mean_time = np.add.reduceat(present * periods.paid, first) / np.where(value == 0, 1.0, value)
@@ -125,7 +143,7 @@ def _cash(periods: Periods, amount: np.ndarray, market: Market, merges: bool) ->
 
 
 def _agreements(floating: _Floating, growth: np.ndarray, market: Market, merges: bool) -> pd.DataFrame:
-    first, last = _runs(floating.loan, _bucket(floating.paid, merges))
+    first, last = runs(floating.loan, _bucket(floating.paid, merges))
     present = floating.notional * growth * discount_once(market.government, floating.end)
     exposure = present * (floating.end - floating.start)
     total = np.add.reduceat(exposure, first)
@@ -163,7 +181,7 @@ def _caplets(terms: pd.DataFrame, rates: Rates, floating: _Floating, sign: int, 
     interval = np.maximum(rates.interval[loan], 1 / 12)
     resets = np.floor(((start + end) / 2 - rates.next_reset[loan]) / interval)
     strike = limits(terms, rates, sign, loan, resets) - rates.margin[loan]
-    first, last = _runs(loan, resets)
+    first, last = runs(loan, resets)
     length = np.add.reduceat(fraction, first)
     caplets = pd.DataFrame(
         {
@@ -179,7 +197,7 @@ def _caplets(terms: pd.DataFrame, rates: Rates, floating: _Floating, sign: int, 
         }
     ).dropna()
     # The middle one of a group stands for them all.
-    first, last = _runs(caplets["loan"].to_numpy(), _bucket(caplets["end"].to_numpy(), merges))
+    first, last = runs(caplets["loan"].to_numpy(), _bucket(caplets["end"].to_numpy(), merges))
     middle = caplets.iloc[(first + last + first % 2) // 2]
     covered = np.add.reduceat((caplets["notional"] * caplets["fraction"]).to_numpy(), first)
     return middle.assign(notional=covered / middle["fraction"].to_numpy())

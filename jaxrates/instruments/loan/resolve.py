@@ -10,18 +10,16 @@ from jaxrates.instruments.block import GOVERNMENT, SWAP, BlockState, half_year_g
 from jaxrates.instruments.floater import assumed_of_indices
 from jaxrates.instruments.flows import Flows, build_flows
 from jaxrates.instruments.kind import Kind, Modelled, first_problems
-from jaxrates.instruments.loan.payments import LoanPayments, discount_once, loan_payments
+from jaxrates.instruments.loan.earnings import loan_income, loan_repricing
+from jaxrates.instruments.loan.payments import batches, discount_once, loan_payments
 from jaxrates.instruments.loan.schedule import Rates, floats, loan_rates, years_until
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.rate_option import RateOptions, option_block
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.instruments.swap import SwapPeriods
-from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.terms import BULLET, EQUAL_PRINCIPAL, LEVEL_PAY, is_priced
 from jaxrates.numerics.kernels import kernel
 
-# Beyond so many payments, a book's distant ones are merged. They are worked out about as many at a time.
-MOST_PAYMENTS = 500_000
 # Beyond so many caplets, scenarios take their value from a table.
 _MOST_CAPLETS = 5000
 
@@ -45,9 +43,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 def resolve_loans(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     """The projected payments; and for each curve that an index follows, its agreements and its options."""
     rates = loan_rates(terms, market)
-    counts = years_to_maturity(terms, market.today) * terms["frequency"].to_numpy()
-    merges = counts.sum() > MOST_PAYMENTS
-    loans, cash, agreements, caplets = _in_batches(terms.reset_index(drop=True), rates, market, counts, merges)
+    loans, cash, agreements, caplets = loan_payments(terms, rates, market)
     options = {curve: _options(own, curve, len(terms), market) for curve, own in _by_curve(caplets, rates).items()}
 
     # The spread is solved with each option as the payment that it is expected to make.
@@ -62,18 +58,9 @@ def resolve_loans(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     strips = [_strip(own, curve, block, len(terms), market) for curve, own in _by_curve(agreements, rates).items()]
     limits = [_over_spreads(one, block, market) for one in options.values()]
     return [
-        Modelled(block, facts, _assumed(terms, market, merges), priced.suspicions),
+        Modelled(block, facts, _assumed(terms, market), priced.suspicions),
         *(Modelled(other, facts) for other in (*strips, *limits)),
     ]
-
-
-def _in_batches(terms: pd.DataFrame, rates: Rates, market: Market, counts: np.ndarray, merges: bool) -> LoanPayments:
-    batch = np.cumsum(counts) // MOST_PAYMENTS
-    batches = (
-        loan_payments(terms[rows], Rates(*(part[rows] for part in rates)), market, merges)
-        for rows in (batch == number for number in np.unique(batch))
-    )
-    return LoanPayments(*map(pd.concat, zip(*batches, strict=True)))
 
 
 def _by_curve(table: pd.DataFrame, rates: Rates) -> dict[str, pd.DataFrame]:
@@ -144,7 +131,7 @@ def _over_spreads(options: RateOptions, priced: Flows, market: Market) -> RateOp
     return replace(options, face=priced.face)
 
 
-def _assumed(terms: pd.DataFrame, market: Market, merges: bool) -> tuple[str, ...]:
+def _assumed(terms: pd.DataFrame, market: Market) -> tuple[str, ...]:
     is_floating = floats(terms)
     is_undated = terms["reset"].isna() & terms["reset_years"].isna()
     groups = {
@@ -159,7 +146,7 @@ def _assumed(terms: pd.DataFrame, market: Market, merges: bool) -> tuple[str, ..
         "it": terms["periodic_cap"].notna(),
     }
     found = [f"For {count(rows.sum(), 'loan')} {words}." for words, rows in groups.items() if rows.any()]
-    if merges:
+    if len(batches(terms, market.today)) > 1:
         found.append("In so large a book of loans, each one's payments beyond a year are merged by quarter or by year.")
     return (*found, *assumed_of_indices(terms[is_floating], market, "floating loan"))
 
@@ -174,4 +161,6 @@ LOAN = Kind(
     market_data=("swap_curves", "volatility", "spreads"),
     usual_frequency=12,
     problems=_problems,
+    income=loan_income,
+    repricing=loan_repricing,
 )

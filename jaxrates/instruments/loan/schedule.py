@@ -16,7 +16,7 @@ from jaxrates.market.indices import is_overnight
 from jaxrates.market.terms import BULLET, EQUAL_PRINCIPAL
 
 # In years. A date this near a payment's is taken to be that payment's.
-_FEW_DAYS = 4 / DAYS_PER_YEAR
+FEW_DAYS = 4 / DAYS_PER_YEAR
 
 
 class Rates(NamedTuple):
@@ -102,7 +102,7 @@ def loan_periods(terms: pd.DataFrame, rate: np.ndarray, today: int) -> Periods:
     counts = np.bincount(loan, minlength=len(terms))
     number = np.arange(len(loan)) + 1 - (np.cumsum(counts) - counts)[loan]
     interest_only = years_until(terms, "interest_only_end", "interest_only_years", today)
-    waits = np.bincount(loan, periods.paid <= (interest_only + _FEW_DAYS)[loan], len(terms))
+    waits = np.bincount(loan, periods.paid <= (interest_only + FEW_DAYS)[loan], len(terms))
 
     per_period = np.where(terms["amortisation"] == EQUAL_PRINCIPAL, 0.0, rate / frequency)
     payments, balloon = _amortisation(terms, per_period, counts - waits, today)
@@ -140,4 +140,4 @@ def _after_sinking(funds: pd.Series, loan: np.ndarray, paid: np.ndarray, today: 
         known = pd.merge_asof(asked, sunk.sort_values("years"), on="years", by="bond").set_axis(asked.index)
         return known["left"].sort_index().fillna(1.0).clip(lower=0.0).to_numpy()
 
-    return left(paid + _FEW_DAYS) / np.maximum(left(np.zeros(len(loan))), 1e-12)
+    return left(paid + FEW_DAYS) / np.maximum(left(np.zeros(len(loan))), 1e-12)
