@@ -15,10 +15,11 @@ from jaxrates.risk.gap import NEVER, WITHIN_A_YEAR
 from jaxrates.risk.income import worst_losses
 from jaxrates.risk.result import Risk
 from jaxrates.risk.shocks import SCENARIOS
+from jaxrates.valuation.resolved import LEFT_OUT
 
 _ANCHOR = "bank"
 _INCOME = {"income": "Income", "change": "Change, at once", "ramp_change": "Change, as a ramp"}
-_TESTS = {"scenario": "Worst", "loss": "Loss", "tier1_pct": "% of Tier 1", "limit_pct": "Limit", "outlier": "Outlier"}
+_TESTS = {"outlier": "Outlier", "tier1_pct": "% of Tier 1", "limit_pct": "Limit", "loss": "Loss", "scenario": "Worst"}
 _METHOD = (
     "Rates follow the forwards of each shocked curve, and a ramp reaches the shock evenly over the twelve months. What "
     "is repaid is replaced for the same repricing term. The gap is of principal, if rates follow today's forwards: a "
@@ -49,6 +50,8 @@ def _test_tile(risk: Risk, test: str) -> Tile:
     worst = worst_losses(risk.shocks, risk.income).loc[test]
     name = "EVE" if test == "economic value" else "NII"
     how = f"in {in_words(worst['scenario']).lower()}" if worst["loss"] else "in any shock tested"
+    if left_out := risk.exposures.coverage[LEFT_OUT]:
+        how += f", with {left_out:.1f}% of the value LEFT OUT"
     if risk.outliers is None:
         return Tile(f"Worst {name} loss", brief(worst["loss"]), f"{how}; the test needs {keyword('tier1')}", _ANCHOR)
     result = risk.outliers.loc[test]
@@ -76,7 +79,7 @@ def _gap_rows(risk: Risk) -> pd.DataFrame:
 def bank_section(risk: Risk) -> Section:
     income = risk.income.rename(index=scenario_name, columns=_INCOME).rename_axis("Scenario")
     title = "Net interest income over twelve months, on a constant balance sheet"
-    gap = _gap_rows(risk)
+    gap = _gap_rows(risk)[["Gap", "Cumulative gap", "Assets", "Liabilities", "Derivatives"]]
     elements = [
         *_test_elements(risk),
         table(title, income, money_in(income), wide=True, bars=income[_INCOME["change"]]),
@@ -90,6 +93,6 @@ def _test_elements(risk: Risk) -> list[Element]:
     if (tests := risk.outliers) is None:
         return []
     tests = tests.assign(scenario=tests["scenario"].map(in_words), outlier=np.where(tests["outlier"], "YES", "no"))
-    tests = tests.rename(index=in_words, columns=_TESTS).rename_axis("Test")
+    tests = tests[list(_TESTS)].rename(index=in_words, columns=_TESTS).rename_axis("Test")
     title = f"Outlier tests, on Tier 1 capital of {money(risk.tier1 or 0.0)} and Basel sizes for {risk.basel}"
     return [table(title, tests, {"Loss": money, "% of Tier 1": ".1f", "Limit": ".0f"}, wide=True)]

@@ -65,7 +65,7 @@ def income_notes(resolved: ResolvedBook, amounts: pd.DataFrame) -> list[str]:
             (terms["kind"] == CASH.name) & terms["coupon"].isna() & (treatment == MODELLED)
         ),
         "With no start date, the term that is replaced is assumed to be the life left today": terms.index.isin(repaid),
-        "Options are in the income but not in the gap": terms.index.isin(np.concatenate([[], *has_no_place])),
+        "Options are not in the gap": terms.index.isin(np.concatenate([[], *has_no_place])),
         "LEFT OUT of both the income and the gap": treatment == LEFT_OUT,
     }
     return [f"{words}: {some(terms['name'][rows].unique())}." for words, rows in rows_that.items() if rows.any()]

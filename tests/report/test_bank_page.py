@@ -43,7 +43,7 @@ def test_the_first_screen_has_the_tests_and_then_the_gap(bank, curves):
     assert number(shown["Net interest income (NII)"][0]) == round(risk.income.loc["base", "income"])
     assert [shown["EVE test"][0], shown["NII test"][0]] == ["OUTLIER", "Passes"]
     assert f"{-risk.shocks['parallel_up'] / 1e3:.1f}% of Tier 1" in shown["EVE test"][1]
-    assert number(shown["One-year gap"][0]) == 200_000 - 900_000 * (0.4 + 0.6 * 0.3)
+    assert number(shown["One-year gap"][0]) == pytest.approx(200_000 - 900_000 * (0.4 + 0.6 * 0.3))
     assert number(rows(first, "Repricing gap")["5Y to 10Y"]["Gap"]) == round(risk.gap.loc["5Y to 10Y", "gap"])
     assert headings(page)[0] == "Income and repricing" and "one-month rate: Reserves." in plain(page)
 
@@ -51,6 +51,12 @@ def test_the_first_screen_has_the_tests_and_then_the_gap(bank, curves):
 def test_without_capital_it_gives_the_losses_and_no_verdict(bank, curves):
     shown = tiles(jr.build_risk_report(jr.measure_risk(bank, curves)).html)
     assert "EVE test" not in shown and "tier1" in shown["Worst EVE loss"][1]
+
+
+def test_a_verdict_says_what_it_leaves_out(curves):
+    sheet = pd.concat([pd.DataFrame(SHEET), pd.DataFrame([{"name": "Leases", "kind": "other", "face": 500_000}])])
+    risk = jr.measure_risk(jr.read_portfolio(sheet), curves, tier1=1e5)
+    assert "LEFT OUT" in tiles(jr.build_risk_report(risk).html)["NII test"][1]
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from tests.helpers import panel
+from tests.helpers import panel, with_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrates.JaxratesWarning")
 MONTHLY = 12 * np.expm1(0.04 / 12)
@@ -26,7 +26,7 @@ def deposit(**terms):
 
 def test_a_deposit_is_worth_its_payments(flat):
     rows = deposit(), deposit(beta=1, coupon=100 * MONTHLY), deposit(runoff=100), deposit(beta=0)
-    found = jr.value_portfolio(book(*rows), flat).positions
+    found = jr.value_portfolio(with_terms(book(*rows), floor=-1.0), flat).positions
     kept, discount = 0.8 ** (1 / 12), np.exp(-0.04 / 12)
     assert found["value"].iloc[0] == pytest.approx(
         -100 * (0.01 / 12 + 1 - kept) * discount / (1 - kept * discount), rel=1e-4
@@ -95,6 +95,17 @@ def test_the_bank_example_meets_the_outlier_tests(run, tmp_path):
     gap = pd.read_csv(tmp_path / "gap.csv", index_col=0)
     assert gap.sum()[:3].tolist() == pytest.approx([1e9, -9e8, 0], abs=1e-3)
     assert "Cash with no rate stated is assumed to earn the one-month rate: Reserves." in shown
+
+
+@pytest.mark.slow
+def test_the_floor_makes_an_outlier_of_a_bank_with_cheap_savings(treasury):
+    """Without it, 260 million of savings pass on 0.35 of a 2-point fall, which is 1.8% of this capital."""
+    bank = jr.read_portfolio("bank")
+    terms = bank.positions
+    cheap = with_terms(bank, coupon=terms["coupon"].mask(terms["name"] == "Savings", 0.0025))
+    unfloored = with_terms(cheap, floor=np.where(terms["kind"] == "deposit", -1.0, np.nan))
+    tests = [jr.measure_risk(one, treasury, tier1=1e8).outliers for one in (unfloored, cheap)]
+    assert [one["tier1_pct"].round(1).tolist() for one in tests] == [[16.1, 3.5], [13.3, 5.2]]
 
 
 @pytest.mark.parametrize(
