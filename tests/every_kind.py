@@ -18,6 +18,11 @@ ROWS = {
     "rate future": {"kind": "future", "contract": "SR3M25", "face": 0.001, "market value": 1},
     "callable": {"kind": "callable", "maturity": "2034-06-15", "coupon": 5.5, "calls": "2025-06-15@100", "price": 99},
     "pool": {"kind": "mortgage", "maturity": "2053-03-01", "coupon": 5, "price": 100},
+    "loan": {"kind": "loan", "maturity": "2031-09-30", "coupon": 5.5, "amortisation": "25Y", "cpr": 6, "price": 99},
+    "adjustable loan": {
+        **{"kind": "loan", "maturity": "2032-03-01", "coupon": 5, "amortisation": "level pay", "reset": "2025-03-01"},
+        **{"reset frequency": "6M", "index": "SOFR", "margin": 200, "cap": 7, "floor": 4},
+    },
     "deposit": {"kind": "deposit", "coupon": 1, "beta": 0.4, "runoff": 20},
     "cap": {"kind": "cap", "start": "2024-12-16", "maturity": "2028-12-16", "coupon": 4},
     "floor": {"kind": "floor", "maturity": "3Y", "coupon": 3, "face": 50},

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrates.instruments.block import REAL, half_year_growth
+from jaxrates.instruments.loan.schedule import loan_periods, loan_rates
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.risk.change.resolve import Pair, quotient
+from jaxrates.valuation.resolved import MODELLED
 
 # Faces that changed in the same proportion to within this were scaled together.
 SAME_FACE = 1e-4
-# A fall in a pool's face is a paydown up to this share a year, or up to this multiple of the model's.
+# A fall in a pool's or a loan's face is a paydown up to this share a year, or up to this multiple of the model's.
 _FASTEST_PAYDOWN, _TIMES_THE_MODEL = 0.25, 3.0
 _UNNOTICED = 0.04
 # A change in a linker's face is indexation within these rates a year.
@@ -22,9 +24,9 @@ class Faces(NamedTuple):
 
     Attributes:
         expected: What the models leave outstanding.
-        left: The same, but with pools as the files show them.
+        left: The same, but with pools and loans as the files show them.
         implied_growth, growth: Of a linker's index as the earlier market implied it, and as the files show it.
-        is_guessed: Whether it is a pool or a linker for which the files do not show that.
+        is_guessed: Whether it is a pool, a loan or a linker for which the files do not show that.
     """
 
     expected: np.ndarray
@@ -45,7 +47,8 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
     shown = np.where(pair.is_priced_twice, np.where(has_factor, after / before, by_face), np.nan)
     years = max(pair.years, 1 / 12)
 
-    is_pool = earlier.of_kind("mortgage")
+    is_pool = earlier.of_kind("mortgage", "loan")
+    expected = expected * _loans_left(pair)
     least = np.minimum((1 - _FASTEST_PAYDOWN) ** years, expected**_TIMES_THE_MODEL)
     is_paydown = is_pool & (shown <= 1 + SAME_FACE) & ((shown >= least) | has_factor)
     runoff = earlier.mean(earlier.terms["runoff"])
@@ -66,6 +69,19 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
         growth=np.select([is_indexed, is_unindexed], [shown, 1.0], implied),
         is_guessed=((is_pool & ~is_paydown) | (is_linker & ~is_indexed & ~is_unindexed)) & pair.is_priced_twice,
     )
+
+
+def _loans_left(pair: Pair) -> np.ndarray:
+    """By position: the share of a loan that its schedule leaves by the later date, and 1 for anything else."""
+    earlier, market = pair.earlier, pair.earlier.resolved.market
+    rows = np.flatnonzero((earlier.terms["kind"] == "loan") & (earlier.facts["treatment"] == MODELLED))
+    left = np.ones(len(earlier.terms))
+    if len(rows):
+        loans = earlier.terms.iloc[rows]
+        periods = loan_periods(loans, loan_rates(loans, market).current, market.today)
+        is_paid = periods.paid <= pair.years + 1e-9
+        np.minimum.at(left, rows[periods.loan[is_paid]], periods.closing[is_paid])
+    return np.where(earlier.of_kind("loan"), earlier.mean(left, earlier.facts["face"]), 1.0)
 
 
 def _common_scale(pair: Pair) -> float:
