@@ -121,10 +121,11 @@ def test_limits_are_quantlibs_caps_and_floors(market, write):
     held = loans(FLOATING, FLOATING | {"cap": 7}, FLOATING | {"floor": 5})
     for shift in (0.0, 0.02):
         leg = ql.IborLeg(NOTIONALS, schedule(3), term_index(3, RATE + shift))[1:]
-        quote = ql.QuoteHandle(ql.SimpleQuote(VOLATILITY))
+        rules = (ql.NullCalendar(), ql.Unadjusted, VOLATILITY, ql.Actual36525(), ql.Normal)
+        quote = ql.OptionletVolatilityStructureHandle(ql.ConstantOptionletVolatility(TODAY, *rules))
         options = ql.Cap(leg, [0.055]), ql.Floor(leg, [0.035])
         for option in options:
-            option.setPricingEngine(ql.BachelierCapFloorEngine(curve(RATE + shift), quote, ql.Actual36525()))
+            option.setPricingEngine(ql.BachelierCapFloorEngine(curve(RATE + shift), quote))
         plain, capped, floored = values(held, quoted, shift)
         assert [plain - capped, floored - plain] == pytest.approx([option.NPV() for option in options], rel=1e-8)
 
@@ -209,8 +210,9 @@ def test_a_loans_paydown_is_no_trade():
     def tape(date, face):
         return loans({"name": "Auto", "face": face, "as of": date})
 
-    scheduled = jr.explain_change(tape("2020-01-01", 100), tape("2020-07-01", level(7)[6]), curves).sources
+    scheduled = jr.explain_change(tape("2020-01-01", 100), tape("2020-07-01", level(7)[6]), curves).total
     assert scheduled["principal_paid"] == pytest.approx(level(7)[6] - 100)
-    assert abs(scheduled[["trading", "prepayment", "residual"]]).max() < 1e-3
-    faster = jr.explain_change(tape("2020-01-01", 100), tape("2020-07-01", 90), curves).sources
+    # The times of payments are rounded to ten decimals.
+    assert abs(scheduled[["trading", "residual"]]).max() < 1e-7 and "prepayment" not in scheduled
+    faster = jr.explain_change(tape("2020-01-01", 100), tape("2020-07-01", 90), curves).total
     assert faster["principal_paid"] == pytest.approx(-10) and abs(faster["trading"]) < 1e-9

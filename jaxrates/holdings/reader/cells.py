@@ -17,9 +17,8 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 
 def each(texts: pd.Series, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
     """`function` of every cell, called once for each distinct text."""
-    cells = texts.tolist()
-    results = {text: function(text) for text in set(cells)}
-    return np.array([results[text] for text in cells], dtype)
+    codes, distinct = pd.factorize(texts.to_numpy(object), use_na_sentinel=False)
+    return np.array([function(text) for text in distinct], dtype)[codes]
 
 
 def as_texts(cells: Any) -> pd.Series:

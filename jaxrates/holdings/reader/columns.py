@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -111,8 +112,18 @@ class Columns:
         """NaT where there is none, and outside `rows`. A two-digit year is in this century."""
         days = np.full(len(self), "NaT", "datetime64[D]")
         if (wanted := self.is_filled(meaning) & rows).any():
-            days[wanted] = self.table.only(wanted).dates(self.found[meaning][0], future=True)
+            table = self.table.only(wanted)
+            try:
+                days[wanted] = table.dates(self.found[meaning][0], future=True)
+            except AmbiguousInputError:
+                table = replace(table, options=replace(table.options, date_order=self._order_of_maturities()))
+                days[wanted] = table.dates(self.found[meaning][0], future=True)
         return days
+
+    def _order_of_maturities(self) -> Any:
+        """`dmy` or `mdy`, if they show it: resets, for one, may all fall on the first of a month."""
+        parts = self.texts("maturity").str.extract(r"^(\d\d?)\W(\d\d?)\W\d{4}$").astype(float).max()
+        return {(True, False): "dmy", (False, True): "mdy"}.get((parts[0] > 12, parts[1] > 12))
 
     def refuse(self, rows: np.ndarray, meaning: str | None, fault: str) -> None:
         """At the first of these rows, if there are any. In the `fault`, `{cell}` stands for what the cell holds."""

@@ -18,6 +18,7 @@ from jaxrates.holdings.reader.loan_words import (
     lengths_in,
     methods_in,
     months_between_resets,
+    without_numbers,
 )
 from jaxrates.holdings.reader.sinking import read_sinking
 from jaxrates.holdings.reader.terms import RATE_INDEX
@@ -75,7 +76,7 @@ def with_loan_terms(columns: Columns, terms: pd.DataFrame, words: pd.Series) -> 
         return terms
     own = columns.only(is_loan)
     loans = terms[is_loan].reset_index(drop=True)
-    words = as_texts(words[is_loan].to_numpy())
+    words = without_numbers(as_texts(words[is_loan].to_numpy()))
     made = _origination(own, loans)
     repayment, of_repayment = _repayment(own, loans, words, made)
     rates, of_rates = _rates(own, loans, words, made)

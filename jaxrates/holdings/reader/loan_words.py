@@ -65,13 +65,13 @@ def adopt_loan_columns(columns: Columns) -> None:
             continue
         if "payment" in words and column in columns.having("amount") and columns.having("face", "current face"):
             columns.take(column, "instalment", "beside a balance, a payment is a loan's")
+        elif "type" in dict(candidates(header)) and mention(columns.cells(column), "[a-z]{3}").any():
+            columns.take(column, "type", "its header")  # though its cells start like numbers: `5/1 ARM`, `30 Yr Fixed`
         elif "maturity" in dict(candidates(header)) and "term" in words:
             columns.take(column, IGNORE, "another column serves as the maturity")
         elif column in columns.having(UNREAD) and any(map(_NO_BEARING.fullmatch, words)):
             columns.take(column, IGNORE, "it has no bearing on what a loan is due to pay")
-    for meaning in _LENGTHS:
-        for column in columns.having(meaning):
-            _label_length(columns, column, meaning, is_tape)
+    _label_lengths(columns, is_tape)
     for column in columns.having("margin", "spread"):
         largest = np.nanmax(np.abs(any_numbers(columns.cells(column))), initial=0)
         if 0.2 < largest < _WIDEST_MARGIN and not re.search(r"(?i)%|\bbps?\b|basis|decimal", columns.labels[column]):
@@ -79,20 +79,33 @@ def adopt_loan_columns(columns: Columns) -> None:
             columns.journal.note(f"{columns.headers[column]!r} is read as percent, as loans' margins are given.")
 
 
-def _label_length(columns: Columns, column: int, meaning: str, is_tape: bool) -> None:
-    """Bare numbers are months if any is too large for years."""
-    label = columns.labels[column].lower()
-    numbers = any_numbers(columns.cells(column))
-    numbers = numbers[(numbers > 0) & (numbers <= 600)]
-    if not len(numbers) or re.search(r"year|\byrs?\b|\bdays\b", label):
-        return
-    is_whole = (numbers % 1 == 0).all()
-    if re.search(_IN_MONTHS, label) or (is_whole and numbers.max() > 50):
-        columns.labels[column] += " (months)"
-    elif meaning.startswith("amortisation") and np.isin(numbers, _USUAL_YEARS).all():
-        columns.labels[column] += " (years)"
-    elif is_whole and (is_tape or meaning not in ("maturity", "term", "amortisation")):
-        raise columns.undecided(column, "could be months or years", f"{meaning} (months)", f"{meaning} (years)")
+def _label_lengths(columns: Columns, is_tape: bool) -> None:
+    """Bare whole numbers are months if any such column is, by its header or by a number too large for years."""
+    bare = {}
+    for meaning in _LENGTHS:
+        for column in columns.having(meaning):
+            numbers = any_numbers(columns.cells(column))
+            numbers = numbers[(numbers > 0) & (numbers <= 600)]
+            if len(numbers) and not re.search(r"(?i)year|\byrs?\b|\bdays\b", columns.labels[column]):
+                bare[column] = (meaning, numbers)
+    in_months = {
+        column
+        for column, (_, numbers) in bare.items()
+        if re.search(_IN_MONTHS, columns.labels[column].lower()) or (numbers.max() > 50 and not (numbers % 1).any())
+    }
+    for column, (meaning, numbers) in bare.items():
+        is_whole = not (numbers % 1).any()
+        if column not in in_months and meaning.startswith("amortisation") and np.isin(numbers, _USUAL_YEARS).all():
+            columns.labels[column] += " (years)"
+        elif column in in_months or (in_months and is_whole and not np.isin(numbers, _USUAL_YEARS).all()):
+            columns.labels[column] += " (months)"
+        elif is_whole and (is_tape or meaning not in ("maturity", "term", "amortisation")):
+            raise columns.undecided(column, "could be months or years", f"{meaning} (months)", f"{meaning} (years)")
+
+
+def without_numbers(words: pd.Series) -> pd.Series:
+    """Loans' numbers say nothing, and without them a tape has few distinct texts to search."""
+    return words.str.replace(r"\d{5,}", "0", regex=True)
 
 
 def methods_in(texts: pd.Series) -> np.ndarray:
@@ -147,7 +160,7 @@ def find_loans(found: Kinds, figures: Figures, columns: Columns, words: pd.Serie
 
     is_open = ~columns.is_filled("runoff")
     is_private = is_open & ~columns.is_filled("cusip", "isin", "weight")
-    own_words = without_issuer(words.where(is_private, ""))
+    own_words = without_issuer(without_numbers(words.where(is_private, "")))
     says_loan = mention(own_words, _SAYS_LOAN) & ~mention(own_words, _NO_LOAN)
     is_unpriced = is_private & ~figures.is_priced
     if is_loan_tape(columns):

@@ -48,7 +48,8 @@ _NUMBERS = {
     "spread": "spread, z spread, oas, credit spread, option adjusted spread",
     "cap": """cap, rate cap, coupon cap, life cap, lifetime cap, ceiling, rate ceiling, life ceiling, lifetime ceiling,
         max rate, maximum rate, interest rate cap, lifetime rate cap""",
-    "floor": """floor, rate floor, coupon floor, life floor, lifetime floor, min rate, minimum rate, interest rate floor,
+    "floor": """floor, rate floor, coupon floor, life floor, lifetime floor, min rate, minimum rate,
+        interest rate floor,
         lifetime rate floor""",
     "first cap": "initial cap, initial rate cap, first adjustment cap, initial periodic cap",
     "periodic cap": "periodic cap, periodic rate cap, period cap, subsequent cap, adjustment cap",
@@ -99,7 +100,8 @@ _WORDS = {
         bezeichnung""",
     "issuer": "issuer, issuer name, obligor, company, company name, borrower, emittent",
     "kind": "",
-    "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type, loan type, asset
+    "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type,
+        loan type, asset
         class, asset category, type, product, asset group, class, class shares, main type, sub type, maturity type,
         typology, anlageklasse""",
     "coupon type": "coupon type, coupon kind, rate type, interest type, interest rate type, fixed variable",
@@ -138,7 +140,8 @@ _EITHER = {
     "amortisation": """amortisation, amortisation type, amortising, amortisation method, repayment type, payment type,
         repayment method, repayment""",
     "amortisation term": "amortisation term, amortisation period, original amortisation term, original amortisation",
-    "interest only": "interest only, interest only period, interest only term, interest only flag, io, io period, io term",
+    "interest only": """interest only, interest only period, interest only term, interest only flag, io, io period,
+        io term""",
     "balloon": "balloon, balloon amount, balloon payment, balloon balance, balloon flag",
     "reset frequency": """reset frequency, repricing, repricing frequency, reprice frequency, rate reset frequency, rate
         change frequency, adjustment frequency, rate adjustment frequency, reset period, reset interval""",

@@ -1,4 +1,4 @@
-"""A sinking fund's instalments, as `2028-04-15@10;2029-04-15@10`: percentages of the issue, with the rest at maturity."""
+"""A sinking fund's instalments, as `2028-04-15@10;2029-04-15@10`: percentages of the issue. The rest matures."""
 
 import numpy as np
 import pandas as pd

@@ -226,7 +226,8 @@ def _starts(columns: Columns, found: Kinds, maturity: np.ndarray, names: pd.Seri
 
 def rate_indices(columns: Columns, descriptions: pd.Series) -> pd.DataFrame:
     """The `index` and `margin` of a text such as `SOFR + 1.25%`, in the coupon's or the index's cell or in the name."""
-    texts = columns.together("coupon", "index", "pay leg", "receive leg") + " " + descriptions
+    # The bar keeps a name such as 2021-0048 from being the margin of the index before it.
+    texts = columns.together("coupon", "index", "pay leg", "receive leg") + " | " + descriptions
     spelled = (
         texts[mention(texts, RATE_INDEX)].str.replace(" plus ", " + ").str.extract(_INDEX_PLUS).reindex(texts.index)
     )

@@ -183,16 +183,19 @@ def _caplets(terms: pd.DataFrame, rates: Rates, floating: _Floating, sign: int, 
     strike = limits(terms, rates, sign, loan, resets) - rates.margin[loan]
     first, last = runs(loan, resets)
     length = np.add.reduceat(fraction, first)
+    # The loan's interest is paid as it goes, and a caplet's compounds until its end. With this strike they are in the
+    # money together, and with this notional by as much.
+    strike = np.where(strike == 0, 1e-12, strike)
+    at_strike = np.expm1(np.add.reduceat(np.log1p(strike * fraction), first))
     caplets = pd.DataFrame(
         {
             "loan": loan[first],
             "start": start[first],
             "end": end[last],
             "fraction": length,
-            # The loan's rate compounds at each payment, and a caplet's does not.
-            "strike": np.expm1(np.add.reduceat(np.log1p(strike * fraction), first)) / length,
+            "strike": at_strike / length,
             "sign": float(sign),
-            "notional": -sign * np.add.reduceat(notional * fraction, first) / length,
+            "notional": -sign * np.add.reduceat(notional * fraction, first) * strike[first] / at_strike,
             "is_compounded": (rates.interval * terms["frequency"].to_numpy() < 0.99)[loan[first]],
         }
     ).dropna()
