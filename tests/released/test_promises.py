@@ -117,6 +117,7 @@ def assert_as_released(name, now):
     """Or as corrected since. `corrected_figures.json` gives the cause of each, and the changelog says more."""
     then = json.loads((HERE / "ad4fc8c_figures.json").read_text())[name]
     then |= json.loads((HERE / "corrected_figures.json").read_text()).get(name, {}).get("figures", {})
+    then = {key: figure for key, figure in then.items() if figure is not None}  # a bond that a hedge has dropped
     # The HJM model comes of a search, and the VaR of its draws, which end a little apart on another processor.
     assert now.pop("var_hjm", 0) == pytest.approx(then.pop("var_hjm", 0), rel=0.02)
     assert now == pytest.approx(then, rel=1e-6, abs=1e-4)
