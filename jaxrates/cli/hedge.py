@@ -19,7 +19,7 @@ from jaxrates.cli.inputs import (
     described,
     flag,
 )
-from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
+from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, OtherFile, PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
 
@@ -73,11 +73,12 @@ class HedgeChoice:
             return ("swap",)
         return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
 
-    def read(self, positions: PortfolioFile, spelling: Spelling) -> tuple["Portfolio", "Portfolio | None"]:
-        """The book, and any benchmark."""
-        others = {"benchmark": (self.benchmark, self.benchmark_sheet, None)}
-        book, beside = positions.read_beside(spelling, self.date, self.kinds, others)
-        return book, beside.get("benchmark")
+    def read(
+        self, positions: PortfolioFile, spelling: Spelling, others: dict[str, OtherFile]
+    ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
+        """The book; and by name, any `benchmark` and the `others`."""
+        others = {"benchmark": (self.benchmark, self.benchmark_sheet, self.date), **others}
+        return positions.read_beside(spelling, self.date, self.kinds, others)
 
     def fit(
         self, book: "Portfolio", curves: "Curves", spelling: Spelling, benchmark: "Portfolio | None" = None
@@ -129,7 +130,8 @@ def hedge(
     """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
     from jaxrates.hedge.orders import cash_table, order_table
 
-    book, benchmark = choice.read(positions, spelling)
+    book, beside = choice.read(positions, spelling, {})
+    benchmark = beside.get("benchmark")
     curves = yields.fit(spelling, curve, choice.date)
     found = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark)
     if backtest and found.backtest is None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.earlier import EarlierFile
 from jaxrates.cli.hedge import HedgeChoice
 from jaxrates.cli.inputs import CurveMethod, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
@@ -56,6 +57,7 @@ def report(
     positions: PortfolioFile,
     choice: TradeChoice,
     futures: FuturesFiles,
+    start_file: EarlierFile,
     curve: CurveMethod = None,
     out: Annotated[Path, flag("Folder for report.html.", "DIR", None, "--out", "-o")] = Path(),
 ) -> None:
@@ -63,14 +65,16 @@ def report(
     from jaxrates.report.page import report_page, tables_of
 
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    book, benchmark = choice.read(positions, spelling)
+    book, beside = choice.read(positions, spelling, start_file.beside(positions))
+    benchmark = beside.get("benchmark")
     curves = yields.fit(spelling, curve, choice.date)
     book = yields.with_spreads(book, benchmark)
     path = futures.fit(spelling, choice.date) if futures.futures else None
+    change = start_file.change(beside, book, curves, choice.date)
     hedges = choice.hedges(book, curves, spelling, benchmark)
     has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
     refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
-    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark)
+    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark, change)
     # Much of the page is worked out quietly. The terminal says each warning once, whatever its kind.
     warn(ModelWarning, *page.warnings)
     finish(page.summary(), out, lambda: {"report.html": page.html}, sheets=lambda: tables_of(page))

@@ -5,7 +5,8 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import UNSAID, Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.earlier import EarlierFile
+from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
 from jaxrates.cli.terminal import finish, running
@@ -18,12 +19,10 @@ def risk(
     spelling: Spelling,
     positions: PortfolioFile,
     futures: FuturesFiles,
+    start_file: EarlierFile,
     date: Date = None,
     benchmark: Benchmark = None,
     benchmark_sheet: BenchmarkSheet = None,
-    earlier: Annotated[str | None, flag("The same fund's holdings on an earlier date: what changed?", "FILE")] = None,
-    earlier_sheet: Annotated[str | None, flag("The earlier holdings' sheet.", "NAME", UNSAID)] = None,
-    earlier_date: Annotated[str | None, flag("Their date.", "YYYY-MM-DD", UNSAID)] = None,
     method: Annotated[
         Choice, flag("The VaR to lead with: filtered, historical, gaussian or hjm.", "NAME")
     ] = "filtered",
@@ -56,14 +55,13 @@ def risk(
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    refuse_flags("since", unless=earlier is None, because="--earlier gives the period's start")
-    refuse_flags("earlier", unless=positions.portfolio, because="there is no --portfolio FILE to set it beside")
-    others = {"benchmark": (benchmark, benchmark_sheet, date), "earlier": (earlier, earlier_sheet, earlier_date)}
+    refuse_flags("since", unless=start_file.earlier is None, because="--earlier gives the period's start")
+    others = {"benchmark": (benchmark, benchmark_sheet, date), **start_file.beside(positions)}
     book, beside = positions.read_beside(spelling, date, (), others)
     curves = yields.fit(spelling, curve, date)
     book = yields.with_spreads(book, beside.get("benchmark"))
     policy = futures.fit(spelling, date) if futures.futures else None
-    change = jr.explain_change(beside["earlier"], book, curves, date, earlier_date=earlier_date) if earlier else None
+    change = start_file.change(beside, book, curves, date)
     with progress("Measuring risk"):
         found = jr.measure_risk(
             book,

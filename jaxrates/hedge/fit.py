@@ -136,6 +136,10 @@ def fit_hedge(
     plan = plan_backtest(sample, bonds, curves, futures_prices)
     others = other_gains(base, bonds, steps_used(sample, plan), sample)
     offered = choose_methods(method, sample, fewest, has_factors, others is not None, curve.date)
+    trades_credit = bonds.exposure is not None and bonds.exposure.to_own_spread.any()
+    if method is None and benchmark is not None and trades_credit and "total-risk" in offered.usable:
+        # On rates alone, it would take on any spread risk to match the key rates.
+        offered = offered._replace(chosen="total-risk")
     methods = offered if sampling is None else only_optimised(offered, method)
     if posterior and not methods.has_history:
         raise InputError(

@@ -6,22 +6,20 @@ from dataclasses import replace
 from functools import reduce
 from pathlib import PurePath
 
-import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import count, some
-from jaxrates.errors import AssumptionWarning, DataWarning, InputError, carries_warnings, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
 from jaxrates.holdings.assumptions import Assumptions
-from jaxrates.holdings.matching import match_positions
+from jaxrates.holdings.marks import marked_as_held
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.market.terms import SIZES, complete_terms, is_priced
+from jaxrates.market.terms import complete_terms
 
 
 @carries_warnings
 def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = None) -> Portfolio:
     """Add books together. The first is the `before` of a what-if, so a trade list goes after the fund.
 
-    A row with no price of its own takes the terms and the price of the same security in an earlier book. No cash is
+    A sale, or a row with no price, takes the terms and the price of the same security in an earlier book. No cash is
     paid or received for a trade, unless the list has a row for it.
 
     Args:
@@ -46,7 +44,7 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
     positions = pd.DataFrame()
     for name, book in books.items():
         terms = complete_terms(book.positions).assign(book=name, priced_in=name)
-        terms = terms if positions.empty else _priced_as_held(terms, positions)
+        terms = terms if positions.empty else marked_as_held(terms, positions, is_dated=book.date is not None)
         positions = pd.concat([positions, terms], ignore_index=True)
     return Portfolio(
         positions=positions,
@@ -101,37 +99,3 @@ def _warn_of_twins(books: dict[str, Portfolio]) -> None:
     for place, name in enumerate(names):
         if twins := [other for other in names[:place] if books[other].positions.equals(books[name].positions)]:
             warn(DataWarning, f"{name} has the same positions as {twins[0]}, and they are counted twice.")
-
-
-def _priced_as_held(terms: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
-    """Otherwise a sale would be valued on the curve, with no spread, and would not cancel what it sells."""
-    is_bare = ~_has_level(terms) & terms["face"].notna() & (terms["kind"] != "cash")
-    held = held[_has_level(held) & (held["face"].fillna(0.0) != 0)].reset_index(drop=True)
-    if not is_bare.any() or held.empty:
-        return terms
-    rows = terms.index[is_bare]
-    holdings, trades = match_positions(held, terms.loc[rows].reset_index(drop=True))
-    first_lots = pd.Series(holdings.index, holdings["key"]).groupby(level=0).first()
-    is_matched = (trades["matched_by"] != "").to_numpy()
-    matched, book = rows[is_matched], terms["book"].iloc[0]
-    if len(unmatched := terms.loc[rows[~is_matched]].query("kind not in ('swap', 'future')")):
-        warn(
-            AssumptionWarning,
-            f"Valued on the curve with no credit spread, having no price in {book} and no match in an earlier book: "
-            f"{some(unmatched['name'])}. Add a price column if they are not the government's.",
-        )
-    if matched.empty:
-        return terms
-    copies = held.loc[first_lots[trades["key"][is_matched]]].set_axis(matched)
-    copies[list(SIZES)] = copies[list(SIZES)].mul(terms["face"][matched] / copies["face"], axis=0)
-    warn(
-        AssumptionWarning,
-        f"{count(len(matched), 'position')} in {book} with no price took the terms and the price of the same security "
-        f"in {some(copies['book'].unique())}: {some(copies['name'])}.",
-    )
-    return pd.concat([terms.drop(matched), copies.assign(book=book)]).sort_index()
-
-
-def _has_level(terms: pd.DataFrame) -> np.ndarray:
-    """A price, or a figure that gives one."""
-    return is_priced(terms) | terms[["yield_to_maturity", "yield_to_worst", "spread"]].notna().any(axis=1).to_numpy()

@@ -96,6 +96,7 @@ def _durations(book: Measures) -> Iterator[Tile]:
     dv01, credit = brief(exposures.dv01), brief(exposures.credit_dv01)
     for_rates = "lost if rates rise 1 bp" if exposures.dv01 >= 0 else "negative: it gains if rates rise"
     for_spreads = "lost if credit spreads rise 1 bp" if exposures.credit_dv01 else "no credit spread is held"
+    for_spreads = "negative: it gains if spreads rise" if exposures.credit_dv01 < 0 else for_spreads
     if np.isnan(book.per_value):
         yield Tile("DV01", dv01, for_rates, link)
         yield Tile("Credit DV01", credit, for_spreads, link)

@@ -107,6 +107,7 @@ def build_report(
     posterior: bool = False,
     seed: int = 0,
     benchmark: Portfolio | None = None,
+    change: ValueChange | None = None,
 ) -> Report:
     """One page on a portfolio: its key figures and the trade to make, then the detail, then the market's models.
 
@@ -122,6 +123,7 @@ def build_report(
         posterior: Add a predictive VaR, and bands on the term premium and the fan.
         seed: For the random numbers. The same seed gives the same result.
         benchmark: Holdings, to add the tracking error and active risk against them.
+        change: From `explain_change`, to add what changed since an earlier file of the same fund.
 
     Returns:
         The page, to `save` or to show in a notebook.
@@ -134,12 +136,18 @@ def build_report(
     """
     histories = as_market_data(curves)
     hedges = around(hedge, histories.curves.between(end=hedge.exposures.date), seed)
-    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark)
+    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark, change)
 
 
 @progress("Building the report")
 def report_page(
-    curves: Curves, hedges: Hedges, policy: PolicyPath | None, posterior: bool, seed: int, benchmark: Portfolio | None
+    curves: Curves,
+    hedges: Hedges,
+    policy: PolicyPath | None,
+    posterior: bool,
+    seed: int,
+    benchmark: Portfolio | None,
+    change: ValueChange | None,
 ) -> Report:
     """For hedges that are already chosen. The `curves` may go on to the date of the benchmark's prices."""
     hedge, resolved = hedges.lead, behind(hedges.lead.exposures)
@@ -154,12 +162,14 @@ def report_page(
     models = _market_sections(known, resolved, pending_spanning, policy, posterior, seed)
     book = pending_book()
     sections = _risk_sections(book, hedge_factors(hedges.given or hedge))
+    if change is not None:
+        sections.append(change_section(change, np.isfinite(book.per_value)))
     sections += [trading, positions_section(valuation, book)]
     if has_figures_to_match:
         sections.append(reconciliation_section(valuation, book))
     if resolved.portfolio.returns is not None:
         sections.append(_if_possible("Against the fund's own NAV", lambda: check_elements(losses, known, hedge)))
-    page = _book_page(book, sections, models, hedge.warnings, trade=trade_of(hedge))
+    page = _book_page(book, sections, models, hedge.warnings, trade=trade_of(hedge), change=change)
     return replace(page, _tables=main_tables(book, hedge, valuation))
 
 

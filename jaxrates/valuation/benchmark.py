@@ -9,10 +9,11 @@ from jaxrates.display.text import money
 from jaxrates.errors import AssumptionWarning, DataWarning, InputError, quietly, warn
 from jaxrates.holdings.books import common_currency
 from jaxrates.holdings.issuers import issuers
+from jaxrates.holdings.marks import has_prices, marked_as_held, warn_of_no_spread
 from jaxrates.holdings.matching import match_positions
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.dates import iso
-from jaxrates.market.terms import SIZES
+from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import CREDIT, held_terms, resolve_portfolio, resolve_terms
@@ -27,6 +28,7 @@ def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketDa
     It issues the benchmark's warnings. `histories` may reach past the book's date, to that of the benchmark's prices.
     """
     currency = common_currency([held.portfolio, benchmark])
+    benchmark = _with_prices(benchmark, held)
     index = _on_the_same_date(benchmark, held, histories or held.data)
     scale = _positive_value(held) / _positive_value(index)
     sold = held_terms(index).assign(book=BENCHMARK, priced_in=BENCHMARK)
@@ -36,6 +38,18 @@ def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketDa
     source = f"{held.portfolio.source} less {benchmark.source}"
     portfolio = replace(held.portfolio, positions=terms, source=source, currency=currency, returns=None)
     return resolve_terms(portfolio, held.data, held.market, terms, held.indices, credit)
+
+
+def _with_prices(benchmark: Portfolio, held: ResolvedBook) -> Portfolio:
+    """A side with no prices has no spreads, and all the other's would count as active."""
+    own, index = (complete_terms(one.positions) for one in (held.portfolio, benchmark))
+    if has_prices(own) == has_prices(index):
+        return benchmark
+    if has_prices(index):
+        warn_of_no_spread(own, f"having no price in {held.portfolio.source}, though the benchmark has")
+        return benchmark
+    marked = marked_as_held(index.assign(book=BENCHMARK), own.assign(book=held.portfolio.source), is_dated=True)
+    return replace(benchmark, positions=marked.assign(priced_in=""), date=held.portfolio.date, books={})
 
 
 def _in_the_same_words(own: pd.DataFrame, index: pd.DataFrame) -> list[pd.DataFrame]:

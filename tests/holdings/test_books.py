@@ -45,9 +45,11 @@ def test_each_books_yields_are_read_on_its_own_date(curves):
     [
         "name,cusip,coupon,maturity,face\nSell,594918104,6,2034-03-01,-2000000",
         "name,coupon,maturity,face\nBolt Inc 6% 2034,6,2034-03-01,-2000000",
+        "cusip,face\n594918104,-2000000",
+        "Trade,name,coupon,maturity,face,price\nSell,BOLT INC,6,2034-03-01,2000000,85",
     ],
 )
-def test_a_sale_with_no_price_cancels_the_holding(curves, sale):
+def test_a_sale_cancels_the_holding(curves, sale):
     kept = jr.measure_risk(read(FUND.rsplit("BOLT", 1)[0]), curves)
     risk = jr.measure_risk(jr.combine_portfolios(read(FUND), read(sale), names=["fund", "sale"]), curves)
     after, before = risk.what_if["after"], risk.what_if["before"]
@@ -57,6 +59,27 @@ def test_a_sale_with_no_price_cancels_the_holding(curves, sale):
     assert before["var"] == pytest.approx(jr.measure_risk(read(FUND), curves).var["var"].iloc[0])
     assert risk.books["var"].sum() == pytest.approx(after["var"])
     assert "fund before and after adding sale" in risk.summary()
+
+
+def test_a_priced_purchase_keeps_its_price_and_takes_the_call_and_an_oversale_is_said(curves):
+    fund = read("name,sector,coupon,maturity,face,price,duration\nACME,Leisure,10,2032-06-15,100,108,1.5")
+    trades = read("name,coupon,maturity,face,price\nACME,10,2032-06-15,50,108.25\nACME,10,2032-06-15,-200,107")
+    found = jr.value_portfolio(jr.combine_portfolios(fund, trades), curves)
+    assert found.positions["clean_price"].tolist() == pytest.approx([108, 108.25, 108])
+    assert found.positions["effective_duration"].tolist() == pytest.approx([1.5] * 3, abs=0.05)
+    assert set(found.positions["sector"]) == {"Leisure"}
+    assert any("sells more than is held" in one for one in found.warnings)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "bond,maturity,face,value,contracts\nZTZ24,2,-1000000,0,-5\nZFZ24,4.5,-1000000,0,-10\nUBZ24,29,-2000000,0,-20",
+        "name,kind,coupon,maturity,market value\nA,bond,4,5Y,123456.7\nB,bond,4,9Y,234567.8\nCash,cash,,,-358024.5",
+    ],
+)
+def test_a_trade_as_large_as_the_others_together_is_no_total(rows):
+    assert len(read(rows).positions) == 3
 
 
 def test_another_issuers_bond_of_the_same_terms_is_no_match():

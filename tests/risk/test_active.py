@@ -62,6 +62,26 @@ def test_the_same_bonds_under_another_publishers_names_have_no_active_risk(curve
     assert any("pricing noise" in one for one in found.warnings)
 
 
+def test_a_side_with_no_prices_borrows_them_or_is_warned_of(curves):
+    bare = "".join(f"{line.rpartition(',')[0]}\n" for line in (HEADER + ACME + BOLT).splitlines())
+    assert active(HEADER + ACME + BOLT, bare, curves).tracking_error_bp == pytest.approx(0, abs=1e-3)
+    assert any("though the benchmark has" in one for one in active(bare, HEADER + ACME, curves).warnings)
+
+
+@pytest.mark.slow
+def test_credit_bonds_are_traded_to_a_benchmark_on_total_risk_and_the_report_has_what_changed(run, write, tmp_path):
+    fund, index = (
+        write(HEADER + ACME + BOLT, "fund.csv"),
+        write(HEADER + ACME + BOLT.replace(",2000", ",500"), "index.csv"),
+    )
+    before = write(HEADER + ACME + BOLT.replace(",88", ",90"), "before.csv")
+    flags = ["--start", "2018", "-p", fund, "--benchmark", index, "--using", index, "--out", tmp_path / "out"]
+    run("hedge", *flags)
+    assert set(pd.read_csv(tmp_path / "out/hedge.csv")["method"]) == {"total-risk"}
+    run("report", *flags, "--earlier", before, "--earlier-date", "2024-08-30")
+    assert "Gain without trading" in (tmp_path / "out/report.html").read_text()
+
+
 def test_a_benchmark_of_another_date_keeps_its_own_spreads(curves):
     """Rates fell 80 bp between the two dates, which its stale price would turn into spread."""
     then = "as of,name,coupon,maturity,face,price\n2024-04-30,ACME,5,2030-06-15,100,96\n"

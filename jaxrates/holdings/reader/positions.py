@@ -87,7 +87,12 @@ def read_holdings(
             and not columns.having("maturity", "coupon")
         ):
             refuse_unread(columns, terms, as_of)
-            raise not_a_portfolio(sheet, told)
+            if columns.having(*VALUES) or not columns.is_filled("cusip", "isin").all():
+                raise not_a_portfolio(sheet, told)
+            journal.assume(
+                f"{columns.source} has no maturities or coupons. It can be valued only as a list of trades, after a "
+                "book that holds the same securities."
+            )
         terms, fund_currency = _priced(columns, terms, amounts, as_of)
     refuse_unread(columns, terms, as_of)
     terms = one_row_a_swap(columns, terms).reset_index(drop=True)

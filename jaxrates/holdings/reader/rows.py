@@ -82,7 +82,7 @@ def _totals(columns: Columns, amounts: np.ndarray) -> np.ndarray:
     for row in np.flatnonzero(called | surely | ~has_terms | (np.arange(len(columns)) == last)).tolist():
         miss, parts, found = _nearest_sum(figures, is_total, row)
         # Equal amounts are common, so the less a row looks like a total, the more its sum must show.
-        is_exact = miss < 1e-7 and parts > 1 and _is_no_coincidence(figures[row], has_terms[row])
+        is_exact = miss < 1e-7 and parts > 1 and _is_no_coincidence(figures[row], found, has_terms[row])
         if is_total[row] and not surely[row]:
             continue
         if surely[row]:
@@ -122,9 +122,11 @@ def _averages(columns: Columns, figures: np.ndarray, are_totals: np.ndarray) -> 
     return found
 
 
-def _is_no_coincidence(figures: np.ndarray, has_terms: bool) -> bool:
-    """Whether an amount has more digits than a round lot."""
-    return bool((np.abs(figures) % (1000 if has_terms else 100_000) > 0).any() and np.abs(figures).max() > 10_000)
+def _is_no_coincidence(figures: np.ndarray, found: float, has_terms: bool) -> bool:
+    """Whether an amount has more digits than a round lot. A row that cancels the others' sum is what pays for them."""
+    sizes = np.abs(figures)
+    has_digits = (sizes % (1000 if has_terms else 100_000) > 0) & (sizes > 10_000)
+    return bool(has_digits.any() and found * figures[np.flatnonzero(figures)[0]] > 0)
 
 
 def _nearest_sum(figures: np.ndarray, is_total: np.ndarray, row: int) -> tuple[float, int, float]:

@@ -63,12 +63,14 @@ def side_of(text: str) -> tuple[str, int] | None:
 
 def adopt_sides(columns: Columns) -> None:
     """A column of nothing but sides is one, whatever it is called, unless its words could mean something else."""
-    for column in columns.having(UNREAD, "type", "kind", "sector", "status"):
+    for column in columns.having(UNREAD, "type", "kind", "sector", "status", "id"):
         cells = columns.cells(column)
         words = [text for text in cells.unique() if text]
         sides = [side_of(text) for text in words[:12]]
+        # A letter may be a rating or a class. Under a header such as Trade, it is no identifier.
+        shortest = 1 if column in columns.having("id") else 3
         if None in sides or not any(
-            side and side[1] < 0 and len(text) > 2 for side, text in zip(sides, words, strict=False)
+            side and side[1] < 0 and len(text) >= shortest for side, text in zip(sides, words, strict=False)
         ):
             continue
         sorts = {side[0] for side in sides if side}

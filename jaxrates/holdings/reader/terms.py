@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.holdings.reader.cells import are_numbers, each, mention
-from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.figures import MONEY_MARKET_YEARS, Figures
 from jaxrates.holdings.reader.kinds import Kinds
 from jaxrates.instruments.kind import derivatives, kinds
@@ -127,8 +127,11 @@ def with_missing_terms(columns: Columns, descriptions: pd.Series, found: Kinds, 
         "maturity": found.use("first_coupon") & (found.kind != "callable") & ~figures.has_maturity,
         "coupon": np.isin(found.kind, ("bond", "linker")) & np.isnan(coupon),
     }
+    may_lack = figures.is_priced | columns.is_filled("weight")
+    if not columns.having("maturity", "coupon", UNREAD):  # a list of trades, in what another book holds
+        may_lack |= columns.is_filled("cusip", "isin")
     for term, rows in lacking.items():
-        _refuse_lacking(columns, term, rows & ~figures.is_priced & ~columns.is_filled("weight"))
+        _refuse_lacking(columns, term, rows & ~may_lack)
         found.become(rows, "other", f"no {term}")
     return coupon
 

@@ -8,7 +8,7 @@ from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, war
 from jaxrates.holdings.issuers import GOVERNMENT, STATES, TREASURY, issuer_types
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.instruments.proxy import FLOATING_LIFE
-from jaxrates.keywords import assumption
+from jaxrates.keywords import assumption, either
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import is_priced
 from jaxrates.valuation.history import NEARLY_ALL
@@ -38,7 +38,7 @@ from jaxrates.valuation.resolved import MODELLED, PROXY, ResolvedBook
 
 MEASURED, ASSUMED = "measured", "assumed"
 NAMES = {SPREADS: "credit spreads", ISSUERS: "issuers", INFLATION: "breakeven inflation", VOLATILITY: "volatility"}
-_GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields", VOLATILITY: "volatility"}
+_GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields"}
 _FAR_FROM_AN_INDEX = 2.5
 _LIKE_A_YIELD, _FEWEST_CHANGES = 0.5, 50
 _WORTH_A_WARNING = 0.02
@@ -50,7 +50,8 @@ def in_words(sources: list[str]) -> str:
 
 
 def how_to_give(sources: list[str]) -> str:
-    return " and ".join(assumption(_GIVEN_BY[source]) for source in sources)
+    with_flag = {VOLATILITY: either(assumption("volatility"), "--vols")}
+    return " and ".join(with_flag.get(source) or assumption(_GIVEN_BY[source]) for source in sources)
 
 
 def measured_shares(exposure: Exposure, is_assumed: np.ndarray) -> dict[str, float]:
