@@ -109,6 +109,7 @@ def build_report(
     posterior: bool = False,
     seed: int = 0,
     benchmark: Portfolio | None = None,
+    change: ValueChange | None = None,
     tier1: float | None = None,
 ) -> Report:
     """One page on a portfolio: its key figures and the trade to make, then the detail, then the market's models.
@@ -125,6 +126,7 @@ def build_report(
         posterior: Add a predictive VaR, and bands on the term premium and the fan.
         seed: For the random numbers. The same seed gives the same result.
         benchmark: Holdings, to add the tracking error and active risk against them.
+        change: From `explain_change`, to add what changed since an earlier file of the same fund.
         tier1: A bank's Tier 1 capital, in the portfolio's currency, for the outlier tests. With it, or with deposits,
             the page leads with economic value, income and the repricing gap.
 
@@ -140,7 +142,7 @@ def build_report(
     check_tier1(tier1)
     histories = as_market_data(curves)
     hedges = around(hedge, histories.curves.between(end=hedge.exposures.date), seed)
-    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark, tier1)
+    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark, change, tier1)
 
 
 @progress("Building the report")
@@ -151,6 +153,7 @@ def report_page(
     posterior: bool,
     seed: int,
     benchmark: Portfolio | None,
+    change: ValueChange | None,
     tier1: float | None = None,
 ) -> Report:
     """For hedges that are already chosen. The `curves` may go on to the date of the benchmark's prices."""
@@ -166,12 +169,14 @@ def report_page(
     models = _market_sections(known, resolved, pending_spanning, policy, posterior, seed)
     book = pending_book()
     sections = _risk_sections(book, hedge_factors(hedges.given or hedge))
+    if change is not None:
+        sections.append(change_section(change, np.isfinite(book.per_value)))
     sections += [trading, positions_section(valuation, book)]
     if has_figures_to_match:
         sections.append(reconciliation_section(valuation, book))
     if resolved.portfolio.returns is not None:
         sections.append(_if_possible("Against the fund's own NAV", lambda: check_elements(losses, known, hedge)))
-    page = _book_page(book, sections, models, hedge.warnings, trade=trade_of(hedge))
+    page = _book_page(book, sections, models, hedge.warnings, trade=trade_of(hedge), change=change)
     return replace(page, _tables=main_tables(book, hedge, valuation))
 
 
