@@ -36,6 +36,7 @@ def assert_reads_back(source):
     pd.testing.assert_frame_equal(again.positions.astype(object), first.positions.astype(object))
 
 
+@pytest.mark.slow
 def test_a_balance_sheet_reads_as_typed(treasury):
     held = jr.read_portfolio(case("bank_as_typed"))
     assert held.positions["kind"].tolist() == [
@@ -57,6 +58,7 @@ def test_a_balance_sheet_reads_as_typed(treasury):
     assert_reads_back(case("bank_as_typed"))
 
 
+@pytest.mark.slow
 def test_a_mortgage_that_matures_long_before_its_term_is_a_loan_with_a_balloon(treasury):
     pool = valued(case("bank_balloon"), treasury)
     loan = jr.value_portfolio(read({"name": "CRE", "rate": 5.5, "amortisation": "25Y", "price": 100}), treasury)

@@ -85,15 +85,15 @@ def test_values_and_sensitivities_are_those_of_the_book(everything, market, book
 
     vega = 50 * (with_volatility(1e-6) - with_volatility(-1e-6))
     np.testing.assert_allclose(table["vega"].fillna(0), vega, rtol=1e-5, atol=1e-12)
-    assert table["vega"].count() == 5 and table["vega"]["callable"] < 0 < table["vega"]["swaption"]
+    assert table["vega"].count() == 8 and table["vega"]["callable"] < 0 < table["vega"]["swaption"]
 
 
 def test_shocks_and_income_take_every_kind(everything, market, book):
     risk = jr.measure_risk(everything, market)
     now, up, down = parallel(book, 0.0, 0.02, -0.02).sum(axis=1)
     assert risk.shocks[["parallel_up", "parallel_down"]].tolist() == pytest.approx([up - now, down - now], abs=1e-9)
-    # Eight balances of about 100 earn 3 to 6%; the linker and the deposit about 1.
-    assert 8 * 3 < risk.income.loc["base", "income"] < 8 * 6
+    # Ten balances of about 100 earn 3 to 6%; the linker and the deposit about 1.
+    assert 10 * 3 < risk.income.loc["base", "income"] < 10 * 6
 
 
 @slow

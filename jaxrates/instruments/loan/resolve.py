@@ -59,7 +59,8 @@ def resolve_loans(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     limits = [_over_spreads(one, block, market) for one in options.values()]
     return [
         Modelled(block, facts, _assumed(terms, market), priced.suspicions),
-        *(Modelled(other, facts) for other in (*strips, *limits)),
+        *(Modelled(strip, facts) for strip in strips),
+        *(Modelled(limit, facts) for limit in limits),
     ]
 
 
