@@ -125,6 +125,7 @@ def test_a_term_that_could_be_months_or_years_stops():
     ("row", "why"),
     [
         ({"name": "Business loans"}, "amortisation is not given"),
+        ({"name": "Commercial real estate"}, "amortisation is not given"),
         ({"name": "Acme", "type": "Loan"}, "amortisation is not given"),
         ({"name": "Business loans", "amortisation": "Custom"}, "not understood"),
         ({"name": "CRE loans", "amortisation": "Level pay", "balloon": "Y"}, "balloon of unknown size"),

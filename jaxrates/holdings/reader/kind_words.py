@@ -76,7 +76,7 @@ _WORDS = (
         r"cash|money.market|collateral|margins?|reserves?|currenc(?:y|ies)|repurchase|liquidity",
         r"^(?:[a-z]{3} )?cash$|cash (?:(?:&|and) )?(?:cash|collateral|equivalents?|fund|balance|sweep|reserves?|other"
         r"|due)|money market|mmf|net other assets|^u\.?s\.? dollars?$|(?:liquidity|government obligations?) fund"
-        r"|repos?|repurchase agreement",
+        r"|repos?|repurchase agreement|fed(?:eral)? funds (?:sold|purchased)",
     ),
     _Words(
         "bond",

@@ -33,7 +33,10 @@ _METHODS = {
     r"|(?<!non.)(?<!non)(?<!partially )(?<!neg.)(?<!negative )amorti[sz](?:ing|ed)|full\w* amort|\bfrench\b",
     BULLET: r"bullet|interest.only|^i/?o$|at maturity|single.pay|non.?amorti|revolv",
 }
-_SAYS_LOAN = r"\b(?:loans?|lending|helocs?|c ?& ?i|cre|lines? of credit|(?:commercial|multi.?family) mortgages)\b"
+_SAYS_LOAN = (
+    r"\b(?:loans?|lending|helocs?|c ?& ?i|cre|lines? of credit|(?:commercial|multi.?family) mortgages)\b"
+    r"|^(?:commercial real estate|credit cards?|home equity)\b"
+)
 _NO_LOAN = r"\bfed\w*\.? home loan|\bloan (?:stock|notes?|banks?|corp\w*|trust|fund|etf|rev\w*|auth\w*)\b"
 _OF_A_TAPE = ({"loan", "number"}, {"loan", "id"}, {"loan", "type"}, {"loan", "balance"}, {"note", "rate"}, {"upb"})
 # In a file of loans, a column about one of these has no bearing on what a loan is due to pay.

@@ -179,6 +179,7 @@ _ABBREVIATIONS = {
     "excl": "excluding", "avg": "average", "pos": "position", "chg": "change", "ntl": "notional", "idx": "index",
     "ref": "reference", "share": "shares", "prices": "price", "des": "description", "ex": "excluding",
     "mtg": "mortgage", "amortization": "amortisation", "amort": "amortisation", "amortizing": "amortising",
+    "cur": "current",
     "bal": "balance", "pmt": "payment", "rem": "remaining", "prin": "principal", "mos": "months", "mths": "months",
     "fix": "fixed", "fctr": "factor", "prev": "previous",
 }  # fmt: skip
