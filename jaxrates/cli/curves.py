@@ -13,7 +13,9 @@ def curves(
     spelling: Spelling,
     method: Annotated[Choice | None, flag(CURVE_METHODS, "NAME")] = None,
     date: Annotated[str | None, flag("The one date wanted, or the date of a file that has none.", "YYYY-MM-DD")] = None,
-    to: Annotated[float | None, flag("Extend zero.csv and forward.csv this far; 150 with --ufr.", "YEARS")] = None,
+    to: Annotated[
+        float | None, flag("Extend zero.csv and forward.csv this far; 150 for Solvency II's.", "YEARS")
+    ] = None,
     out: Out = None,
 ) -> None:
     """Fit a zero and forward curve to every date."""
@@ -23,14 +25,15 @@ def curves(
     if date is not None:
         day = fitted.at(date).date if len(fitted.dates) > 1 else date
         fitted = fitted.between(day, day)
-    finish(fitted.summary(), out, lambda: _tables(fitted, to or (150 if fitted.method == "smith-wilson" else None)))
+    is_extrapolated = fitted.method in ("smith-wilson", "smoothing-point")
+    finish(fitted.summary(), out, lambda: _tables(fitted, to or (150 if is_extrapolated else None)))
 
 
 def _tables(fitted: "Curves", to: float | None) -> dict[str, Any]:
     parameters, suspects, bonds = fitted.parameters, fitted.panel.suspects, fitted.bonds
     grid = None if to is None else [quarter / 4 for quarter in range(1, int(4 * to + 1e-9) + 1)]
     if parameters is not None:
-        parameters = parameters.assign(**100 * parameters.filter(like="beta"))
+        parameters = parameters.assign(**100 * parameters.filter(regex="beta|^llfr$"))
     if bonds is not None:
         bonds = bonds.assign(**(100 * bonds[["coupon", "yield"]]), error_bp=1e4 * bonds["error"]).drop(columns="error")
     return {

@@ -1,3 +1,4 @@
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,12 +12,11 @@ from jaxrates.cli.inputs import (
     Choice,
     CurveMethod,
     Date,
-    LastLiquid,
     Latest,
+    LongEnd,
     Out,
     Seed,
     Spelling,
-    Ufr,
     YieldFiles,
     flag,
     read_vols,
@@ -32,11 +32,17 @@ Model = Annotated[
     typer.Argument(help="What `hjm fit`, `hjm calibrate` or `bayes hjm` saved, or its folder.", show_default=False),
 ]
 Paths = Annotated[int, flag("How many paths, in antithetic pairs.", "N")]
-StartFrom = Annotated[
-    list[str] | None,
-    flag("Yield files to take the starting curve from, instead of the fit's last.", "FILE", None, "--from"),
-]
-Kind = Annotated[Choice | None, flag("For --from files that do not say: par, zero or ois.", "NAME")]
+
+
+@dataclass(frozen=True)
+class StartingCurve(LongEnd):
+    files: Annotated[
+        list[str] | None,
+        flag("Yield files to take the starting curve from, instead of the fit's last.", "FILE", None, "--from"),
+    ] = None
+    kind: Annotated[Choice | None, flag("For --from files that do not say: par, zero or ois.", "NAME")] = None
+    latest: Latest = False
+    base_url: BaseUrl = None
 
 
 def fit(
@@ -129,7 +135,7 @@ def calibrate(
         )
 
 
-def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling) -> "list[jr.HjmModel]":
+def _load(model: Path, start: StartingCurve, date: str | None, spelling: Spelling) -> "list[jr.HjmModel]":
     """One model, or a posterior's draws."""
     from jaxrates.io.saved import format_of
 
@@ -141,6 +147,7 @@ def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling)
         )
     is_posterior = format_of(model) == "jaxrates.posterior"
     loaded = jr.bayes.hjm_models(jr.bayes.Posterior.load(model)) if is_posterior else [jr.HjmModel.load(model)]
+    yields = YieldFiles(**asdict(start))
     if yields == YieldFiles() and date is None:
         return loaded
     if not (yields.files or yields.latest) and loaded[0].publisher != "US Treasury":
@@ -153,6 +160,7 @@ def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling)
 def simulate(
     model: Model,
     spelling: Spelling,
+    start: StartingCurve,
     positions: PortfolioFile,
     paths: Paths = 10_000,
     years: Annotated[float, flag("How far ahead.", "N")] = 10,
@@ -162,12 +170,6 @@ def simulate(
     horizon: Annotated[float | None, flag("Years to the portfolio's valuation; by default one.", "N")] = None,
     scenarios: Annotated[str | None, flag("Also write every path, as parquet or csv.", "FORMAT")] = None,
     float32: Annotated[bool, typer.Option("--float32", help="Single precision, for GPUs.")] = False,
-    start_from: StartFrom = None,
-    kind: Kind = None,
-    ufr: Ufr = None,
-    last_liquid: LastLiquid = None,
-    latest: Latest = False,
-    base_url: BaseUrl = None,
     date: Date = None,
     out: Out = None,
 ) -> None:
@@ -175,12 +177,7 @@ def simulate(
     if scenarios and out is None:
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
     refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
-    loaded = _load(
-        model,
-        YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
-        date,
-        spelling,
-    )
+    loaded = _load(model, start, date, spelling)
     found = jr.simulate_hjm(
         loaded,
         paths,
@@ -217,6 +214,7 @@ def price(
         Choice, typer.Argument(help="cap, floor, call or put (on a bond), payer or receiver.", show_default=False)
     ],
     spelling: Spelling,
+    start: StartingCurve,
     expiry: Annotated[str, flag("Years to a cap's end, or to the option's date; or like 6M.", "N")],
     strike: Annotated[
         float | None, flag("A rate in percent, or a price per 100. A swaption with none is at the money.", "X")
@@ -226,12 +224,6 @@ def price(
     coupon: Annotated[float, flag("The bond's, in percent.", "X")] = 0.0,
     paths: Paths = 20_000,
     seed: Seed = 0,
-    start_from: StartFrom = None,
-    kind: Kind = None,
-    ufr: Ufr = None,
-    last_liquid: LastLiquid = None,
-    latest: Latest = False,
-    base_url: BaseUrl = None,
     date: Date = None,
     out: Out = None,
 ) -> None:
@@ -239,7 +231,6 @@ def price(
     on_bond = option.lower() in ("call", "put")
     refuse_flags("maturity", "coupon", unless=on_bond, because="it describes a bond")
     refuse_flags("tenor", unless=option.lower() in ("payer", "receiver"), because="it describes a swap")
-    start = YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url)
     loaded = _load(model, start, date, spelling)
     level = strike if strike is None or on_bond else strike / 100
     found = jr.price_option(

@@ -1,6 +1,6 @@
 """The flags that name yield files, and what they load."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,7 +28,11 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 _QUOTES = "Which quotes"
 UNSAID = "For a file that does not say"
 _ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real", "index")
-CURVE_METHODS = "smooth (the default), svensson, nelson-siegel, flat-forward, or fama-bliss for bond prices."
+_LONG_END = "Solvency II's long end"
+CURVE_METHODS = (
+    "smooth (the default), svensson, nelson-siegel, flat-forward, smith-wilson, smoothing-point, or fama-bliss for "
+    "bond prices."
+)
 Out = Annotated[Path | None, flag("Folder to write the results to.", "DIR", None, "--out", "-o")]
 CurveMethod = Annotated[Choice | None, flag(f"How curves are fitted: {CURVE_METHODS}", "METHOD", _QUOTES, "--curve")]
 Date = Annotated[
@@ -47,8 +51,6 @@ Latest = Annotated[
         "--latest", help="Download the Treasury's yields since the bundled history, and any spreads that risk needs."
     ),
 ]
-Ufr = Annotated[float | None, flag("Fit by Smith-Wilson to this ultimate forward rate.", "PCT", _QUOTES)]
-LastLiquid = Annotated[float | None, flag("With --ufr, the longest quote to use.", "YEARS", _QUOTES)]
 Start = Annotated[str | None, flag("First date.", "YYYY-MM-DD", _QUOTES)]
 End = Annotated[str | None, flag("Last date.", "YYYY-MM-DD", _QUOTES)]
 
@@ -76,8 +78,45 @@ def read_vols(
         return described(jr.read_swaption_vols(file, units=units, sheet=sheet, **asdict(spelling)))
 
 
+@dataclass(frozen=True, kw_only=True)
+class LongEnd:
+    """EIOPA's workbook gives what is left out."""
+
+    ufr: Annotated[
+        float | None, flag("The ultimate forward rate. Alone, it chooses Smith-Wilson.", "PCT", _LONG_END)
+    ] = None
+    last_liquid: Annotated[float | None, flag("Smith-Wilson: the longest quote to use.", "YEARS", _LONG_END)] = None
+    convergence_point: Annotated[
+        float | None, flag("Smith-Wilson: the year by which to be within 1 bp of --ufr.", "YEARS", _LONG_END)
+    ] = None
+    smoothing_point: Annotated[
+        float | None, flag("The 2027 method: its first smoothing point.", "YEARS", _LONG_END)
+    ] = None
+    llfr_weights: Annotated[
+        str | None, flag("The 2027 method: the last liquid forward's weights, in percent.", "20=60,30=40", _LONG_END)
+    ] = None
+    alpha: Annotated[float | None, flag("The 2027 method: its speed, like 0.11.", "X", _LONG_END)] = None
+
+    def long_end(self) -> dict[str, Any]:
+        """As `fit_curves` takes them."""
+        given = {field.name: getattr(self, field.name) for field in fields(LongEnd)}
+        return given | {"ufr": None if self.ufr is None else self.ufr / 100, "llfr_weights": self._weights()}
+
+    def _weights(self) -> dict[str, float] | None:
+        if self.llfr_weights is None:
+            return None
+        pairs = [part.partition("=") for part in self.llfr_weights.split(",")]
+        try:
+            weights = {maturity: float(weight.strip(" %")) / 100 for maturity, _, weight in pairs}
+        except ValueError:
+            weights = {}
+        if len(weights) < len(pairs):
+            raise InputError(f"--llfr-weights takes each maturity once, like 20Y=60,30Y=40; got {self.llfr_weights!r}.")
+        return weights
+
+
 @dataclass(frozen=True)
-class YieldFiles:
+class YieldFiles(LongEnd):
     files: Annotated[
         list[str] | None,
         typer.Argument(
@@ -105,8 +144,6 @@ class YieldFiles:
     real: Annotated[
         bool | None, typer.Option("--real/--nominal", help="Which these yields are.", rich_help_panel=UNSAID)
     ] = None
-    ufr: Ufr = None
-    last_liquid: LastLiquid = None
     latest: Latest = False
     base_url: BaseUrl = None
 
@@ -144,8 +181,7 @@ class YieldFiles:
     ) -> "Curves":
         """`named` is the flag that gave the `method`."""
         with as_flags({"method": named}):
-            ufr = None if self.ufr is None else self.ufr / 100
-            return jr.fit_curves(self._quotes(spelling, method, date), method, ufr=ufr, last_liquid=self.last_liquid)
+            return jr.fit_curves(self._quotes(spelling, method, date), method, **self.long_end())
 
     def with_spreads(self, book: "Portfolio") -> "Portfolio":
         """With --latest, a book that may bear credit spreads gets FRED's indices, unless it has some or needs none."""

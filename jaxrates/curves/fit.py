@@ -1,5 +1,6 @@
 """From a panel of quotes to a curve and a status for every date."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,29 +10,33 @@ import numpy as np
 from jaxrates.curves.bond_fit import fit_bond_prices
 from jaxrates.curves.diagnostics import wiggle_warnings
 from jaxrates.curves.history import POOR_FIT, Curves, assemble, take_curves
+from jaxrates.curves.long_end import LongEnd, chosen_method, smith_wilson_setting, smoothing_setting
 from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, OWN, Fitted, Setting, fit_rows
 from jaxrates.curves.own_shape import checked_shape, parameter_count
 from jaxrates.curves.quotes import Schedule, on_dates, schedule_of
 from jaxrates.curves.shapes import Shape, SvenssonCurve
-from jaxrates.curves.smith_wilson import Ultimate
+from jaxrates.curves.smith_wilson import FASTEST
+from jaxrates.curves.smoothing_point import SMOOTHING_POINT
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import CoverageWarning, DataWarning, InputError, ModelWarning, carries_warnings, one_of, warn
 from jaxrates.io.readers.bond_prices import read_bond_prices
 from jaxrates.io.yields.read import read_yields
-from jaxrates.keywords import either, keyword
 from jaxrates.market.bonds import BondPrices
 from jaxrates.market.dates import iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
-from jaxrates.market.tenors import tenor_label, tenor_list
+from jaxrates.market.tenors import tenor_label
 
-CurveMethod = Literal["smooth", "flat-forward", "svensson", "nelson-siegel", "smith-wilson", "fama-bliss"]
+CurveMethod = Literal[
+    "smooth", "flat-forward", "svensson", "nelson-siegel", "smith-wilson", "smoothing-point", "fama-bliss"
+]
 _EXACT = 1e-10  # a millionth of a basis point
 _SAME_DECAY = 0.02
 _NO_BETTER = 1e-8
 _POOR_FIT = 0.005
 _WIGGLE_SAMPLE = 256
-_THROUGH_QUOTES = (*EXACT_METHODS, "smith-wilson")
+_THROUGH_QUOTES = (*EXACT_METHODS, "smith-wilson", SMOOTHING_POINT)
+_OFF_PUBLISHED = 3e-4  # more than the rounding of a workbook's rates can explain
 
 
 @progress("Fitting curves")
@@ -42,6 +47,10 @@ def fit_curves(
     *,
     ufr: float | None = None,
     last_liquid: float | None = None,
+    convergence_point: float | None = None,
+    smoothing_point: float | None = None,
+    llfr_weights: Mapping[Any, float] | None = None,
+    alpha: float | None = None,
 ) -> Curves:
     """Fit a zero and forward curve to every date.
 
@@ -52,9 +61,17 @@ def fit_curves(
         method: `smooth` (maximum-smoothness forwards), `flat-forward`, `svensson` or `nelson-siegel`; or, for bond
             prices, `fama-bliss`. The default is `smooth`, or `flat-forward` for swaps. Published Svensson parameters
             are taken as they are. Or a `jaxrates.curves.Shape` of your own at its starting values, every number of
-            which is then fitted by least squares.
-        ufr: An ultimate forward rate in decimals, annually compounded. It chooses the `smith-wilson` method.
-        last_liquid: For that method, the longest quote to use, in years. The default is the longest there is.
+            which is then fitted by least squares. Solvency II's are `smith-wilson` and, from 30 January 2027,
+            `smoothing-point`. Any of a method's own options below chooses it.
+        ufr: An ultimate forward rate in decimals, annually compounded. Alone, it chooses `smith-wilson`. EIOPA's
+            workbook gives the default of this and of the next three.
+        last_liquid: For Smith-Wilson, the longest quote to use, in years; for other files, by default the longest.
+        convergence_point: For Smith-Wilson, the year by which the forward rate must be within 1 bp of `ufr`. For other
+            files it is by default 40 years after the last liquid point, or year 60 if that is later.
+        smoothing_point: For `smoothing-point`, the maturity in years from which the curve is extrapolated.
+        llfr_weights: For that method, each maturity's weight in the last liquid forward rate, like
+            `{20: 0.6, 30: 0.4}`. The first is the smoothing point, which by default has all the weight.
+        alpha: For that method, the speed of convergence, a year. The default is 0.11, or 0.4 for the workbook's Sweden.
 
     Returns:
         The curves, with each date's status and yield errors.
@@ -67,8 +84,8 @@ def fit_curves(
     """
     shape = None if method is None or isinstance(method, str) else checked_shape(method)
     name = (method if isinstance(method, str) else "" if shape is None else OWN).lower()
-    if ufr is not None or last_liquid is not None or name == "smith-wilson":
-        name = one_of("method", name or "smith-wilson", ["smith-wilson"], "With an ultimate forward rate")
+    long_end = LongEnd(ufr, last_liquid, convergence_point, smoothing_point, llfr_weights, alpha)
+    name = chosen_method(name, long_end)
     if isinstance(yields, BondPrices):
         one_of("method", name or "fama-bliss", ["fama-bliss"], "For bond prices")
         return fit_bond_prices(yields)
@@ -82,9 +99,11 @@ def fit_curves(
     if shape is None:
         usual = "smooth" if panel.index is None else "flat-forward"
         name = one_of("method", name or usual, [*FEWEST_QUOTES, "fama-bliss"])
-    setting: Setting = shape
     if name == "smith-wilson":
-        panel, setting = _liquid_part(panel, ufr, last_liquid)
+        return _fit_smith_wilson(panel, long_end)
+    setting: Setting = shape
+    if name == SMOOTHING_POINT:
+        panel, setting = smoothing_setting(panel, long_end)
     return _checked(fit_panel(panel, name, setting))
 
 
@@ -104,7 +123,7 @@ def _checked(curves: Curves) -> Curves:
             f"Nelson-Siegel was fitted instead of Svensson on {count(simpler, 'date')}, which had fewer than six "
             "quotes or no use for a second hump.",
         )
-    if method not in _THROUGH_QUOTES or (panel.index is not None and method == "flat-forward"):
+    if method not in _THROUGH_QUOTES or (panel.index is not None and method in ("flat-forward", SMOOTHING_POINT)):
         return curves
     wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
     warn(ModelWarning, *wiggles)
@@ -116,6 +135,7 @@ def fit_panel(panel: YieldPanel, method: str, setting: Setting) -> Curves:
     quotes, schedule = bills_as_par(panel).quotes.to_numpy(), schedule_of(panel)
     if method in _THROUGH_QUOTES:
         found = _fit_exactly(quotes, schedule, panel.maturities, method, setting)
+        _judge_long_end(*found[:3], panel, method, setting)
     elif method == OWN:
         found = _fit_own(quotes, schedule, setting)
     else:
@@ -123,23 +143,38 @@ def fit_panel(panel: YieldPanel, method: str, setting: Setting) -> Curves:
     return replace(assemble(panel, method, *found), setting=setting)
 
 
-def _liquid_part(panel: YieldPanel, ufr: float | None, last_liquid: float | None) -> tuple[YieldPanel, Ultimate]:
-    """EIOPA's rule: converge 40 years after the last liquid point, and no sooner than year 60."""
-    example = either("`ufr=0.033`", "--ufr 3.3")
-    if ufr is None or not -0.02 <= ufr <= 0.2:
-        raise InputError(f"Smith-Wilson needs an ultimate forward rate of -2% to 20%, such as {example}.")
-    if 0 < ufr < 0.001:
-        warn(DataWarning, f"The ultimate forward rate is only {100 * ufr:g}%. For 3.3%, write {example}.")
-    last_liquid = panel.maturities[-1] if last_liquid is None else last_liquid
-    if not panel.maturities[0] <= last_liquid <= panel.maturities[-1]:
-        raise InputError(
-            f"{keyword('last_liquid')} must be within the quotes, {tenor_list(panel.maturities)}; got {last_liquid:g}."
-        )
-    liquid = panel.select(tenors=panel.maturities[panel.maturities <= last_liquid + 1e-9])
+def _fit_smith_wilson(panel: YieldPanel, given: LongEnd) -> Curves:
+    liquid, ultimate = smith_wilson_setting(panel, given)
     if liquid.index is not None:  # paid late, a swap is no fixed set of payments, so its zero yields stand in for it
         zero = fit_panel(liquid, "flat-forward", None).zero(liquid.maturities).where(liquid.quotes.notna())
         liquid = replace(liquid, quotes=zero, kind="zero", compounding="continuous", index=None).select()
-    return liquid, Ultimate(float(np.log1p(ufr)), float(max(last_liquid + 40, 60)))
+    curves = _checked(fit_panel(liquid, "smith-wilson", ultimate))
+    if panel.extrapolation is not None and all(option is None for option in given):
+        # With the workbook's own parameters, its long rates are a check.
+        miss = (np.expm1(curves.zero(panel.maturities)) - panel.quotes).abs().max(axis=None)
+        if miss > _OFF_PUBLISHED:
+            warn(
+                DataWarning,
+                f"Refitted by Smith-Wilson, the long rates are up to {1e4 * miss:.0f} bp from those in {panel.source}. "
+                "EIOPA's shocked curves are not Smith-Wilson curves. To keep the published rates, choose no method.",
+            )
+    return curves
+
+
+def _judge_long_end(
+    shapes: Any, errors: np.ndarray, status: np.ndarray, panel: YieldPanel, method: str, setting: Setting
+) -> None:
+    """Marks the dates whose quotes reprice, and yet cannot be extrapolated as asked."""
+    is_ok = status == "ok"
+    if method == "smith-wilson":
+        status[is_ok & (shapes.speed >= FASTEST)] = (
+            f"no alpha up to {FASTEST:g} brings the forward within 1 bp of the ultimate rate by year {setting.years:g}"
+        )
+    if method == SMOOTHING_POINT:
+        longest = setting.maturities[-1]
+        reaches = panel.quotes.loc[:, panel.maturities > longest - 1e-3].notna().any(axis=1).to_numpy()
+        status[is_ok & ~reaches] = f"the last liquid forward rate needs a {tenor_label(longest)} quote"
+        errors[:, panel.maturities > setting.maturities[0] + 1e-3] = np.nan  # these are not meant to reprice
 
 
 def _published(panel: YieldPanel, parameters: np.ndarray) -> Curves:

@@ -13,8 +13,9 @@ from jaxrates.curves.diagnostics import count_humps, smoothness
 from jaxrates.curves.evaluate import forward_table, own_discounts, quarterly_grid, zero_table
 from jaxrates.curves.methods import OWN, Setting
 from jaxrates.curves.quotes import schedule_of, swap_ends
-from jaxrates.curves.shapes import Shape, SmithWilsonCurve, SvenssonCurve
+from jaxrates.curves.shapes import Shape, SmithWilsonCurve, SmoothingPointCurve, SvenssonCurve
 from jaxrates.curves.smith_wilson import Ultimate
+from jaxrates.curves.smoothing_point import SMOOTHING_POINT, Smoothing
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import DataWarning, InputError, carries_warnings, names_wrong_types, warn
@@ -32,6 +33,7 @@ METHOD_NAMES = {
     "svensson": "Svensson",
     "nelson-siegel": "Nelson-Siegel",
     "smith-wilson": "Smith-Wilson",
+    SMOOTHING_POINT: "flat forwards to a first smoothing point",
     OWN: "a shape of your own",
     "published": "the published Svensson parameters",
     "fama-bliss": "unsmoothed Fama-Bliss",
@@ -54,7 +56,8 @@ class Curves(Result):
         wiggly: Whether the curves swing too much to be trusted between the quoted maturities.
         warnings: What deserves a look, here or in anything that this was made from.
         setting: For Smith-Wilson, the forward `rate` that the curves come within 1 bp of, and by how many `years`. For
-            a shape of your own, its starting values.
+            `smoothing-point`, the `maturities` and `weights` of the last liquid forward rate, the `speed` and the
+            `ultimate` rate. For a shape of your own, its starting values.
     """
 
     panel: YieldPanel
@@ -197,11 +200,15 @@ class Curves(Result):
 
     @property
     def parameters(self) -> pd.DataFrame | None:
-        """Svensson's betas in decimals and decay times in years, Smith-Wilson's `alpha`, or your own; else None."""
+        """Svensson's betas in decimals and decay times in years; Smith-Wilson's `alpha`; the smoothing-point method's
+        `alpha` and last liquid forward rate, `llfr`; or your own. Otherwise None.
+        """
         if self.method == OWN:
             return parameter_table(self.shapes, len(self.dates)).set_axis(self.dates)
         if isinstance(self.shapes, SmithWilsonCurve):
             return pd.DataFrame({"alpha": self.shapes.speed}, self.dates)
+        if isinstance(self.shapes, SmoothingPointCurve):
+            return pd.DataFrame({"alpha": self.shapes.speed, "llfr": self.shapes.liquid_forward}, self.dates)
         if not isinstance(self.shapes, SvenssonCurve):
             return None
         table = pd.DataFrame(np.hstack([self.shapes.betas, self.shapes.decays]), self.dates, SVENSSON_COLUMNS)
@@ -232,6 +239,14 @@ class Curves(Result):
                 f"{np.expm1(self.setting.rate):.2%}, reached within 1 bp by year {self.setting.years:g}; "
                 f"alpha {self.last.shape.speed:.4f} on the last date"
             )
+        if isinstance(self.setting, Smoothing):
+            weights = pd.Series(self.setting.weights, self.setting.maturities)
+            shares = ", ".join(f"{tenor_label(years)} {100 * weight:g}%" for years, weight in weights.items())
+            quality["Ultimate forward"] = (
+                f"{np.expm1(self.setting.ultimate):.2%}, approached from year {weights.index[0]:g} with an alpha of "
+                f"{self.setting.speed:g}"
+            )
+            quality["Last liquid forward"] = f"{self.last.shape.liquid_forward:.3%} on the last date, from {shares}"
         if self.bonds is not None:
             quality["Issues"] = self.panel.notes[-1]
         return text.sections(

@@ -25,6 +25,7 @@ from jaxrates.curves.own_shape import own_fit, parameter_count
 from jaxrates.curves.quotes import Schedule, is_bill, keep_quotes, on_dates, quote_errors, quoted_yields
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
 from jaxrates.curves.smith_wilson import smith_wilson_curve
+from jaxrates.curves.smoothing_point import SMOOTHING_POINT, smoothing_point_curve
 from jaxrates.curves.svensson import svensson_fit
 from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, take
 from jaxrates.numerics.failures import nan_derivative_unless, nan_unless
@@ -32,9 +33,16 @@ from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.precision import require_float64
 
 OWN = "own"
-FEWEST_QUOTES = {"smooth": 1, "flat-forward": 1, "svensson": 6, "nelson-siegel": 4, "smith-wilson": 1}
+FEWEST_QUOTES = {
+    "smooth": 1,
+    "flat-forward": 1,
+    "svensson": 6,
+    "nelson-siegel": 4,
+    "smith-wilson": 1,
+    SMOOTHING_POINT: 1,
+}
 EXACT_METHODS = {"smooth": smoothest_through, "flat-forward": flat_forward_through}
-# What a method needs beside its name: Smith-Wilson its ultimate rate, and the user's own shape its starting values.
+# What a method needs beside its name: an `Ultimate`, a `Smoothing`, or the user's own shape's starting values.
 Setting = Any
 
 
@@ -47,6 +55,8 @@ class Fitted(NamedTuple):
 
 
 def curve_from_quotes(quotes: Array, schedule: Schedule, method: str, setting: Setting = None) -> Shape:
+    if method == SMOOTHING_POINT:
+        return smoothing_point_curve(flat_forward_curve(quotes, schedule), setting)
     if method in EXACT_METHODS:
         return (smooth_curve if method == "smooth" else flat_forward_curve)(quotes, schedule)
     return _search(quotes, schedule, method, setting)[0]
@@ -59,8 +69,8 @@ def curve_with_gaps(quotes: Array, schedule: Schedule, method: str, setting: Set
     count = present.sum()
     columns = jnp.argsort(~present, stable=True)[jnp.minimum(jnp.arange(len(quotes)), count - 1)]
     quotes, schedule = quotes[columns], keep_quotes(schedule, columns)
-    if method in EXACT_METHODS:
-        return curve_from_quotes(quotes, schedule, method)
+    if method in (*EXACT_METHODS, SMOOTHING_POINT):
+        return curve_from_quotes(quotes, schedule, method, setting)
     require_float64(f"Fitting a curve by the {method} method")
     curve, converged = _search(quotes, schedule, method, setting, one_hump=count < FEWEST_QUOTES["svensson"])
     errors = quote_errors(curve, quotes, schedule)
@@ -107,6 +117,11 @@ def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setti
     return jax.vmap(one_date)(*dates)
 
 
+@kernel(effort="low")
+def _smoothed_chunk(markets: Any, setting: Setting) -> Shape:
+    return jax.vmap(smoothing_point_curve, (0, None))(markets, setting)
+
+
 def quoted_first(present: np.ndarray) -> np.ndarray:
     """The columns that hold a quote, then the last of them again to fill the row."""
     columns = np.flatnonzero(present)
@@ -119,6 +134,9 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
 
     Dates with the same gaps are fitted together. Gaps move to the end of the row, so all share a compilation.
     """
+    if method == SMOOTHING_POINT:  # the errors are those of the market's curve, from which it parts at the point
+        market = fit_rows(quotes, schedule, "flat-forward")
+        return market._replace(shapes=map_rows(_smoothed_chunk, market.shapes, setting, chunk=512))
     present = ~np.isnan(quotes)
     patterns = [(rows, quoted_first(present[rows[0]])) for rows in equal_rows(present)]
     order = np.empty(quotes.shape, int)

@@ -148,6 +148,42 @@ class SmithWilsonCurve(NamedTuple):
         return self.ultimate * years - jnp.log1p(kernels @ self.weights).reshape(years.shape)
 
 
+class SmoothingPointCurve(NamedTuple):
+    """Flat forwards up to a first smoothing point. From there the forward rate decays to the ultimate one.
+
+    Attributes:
+        knots: In years, from zero, as in `FlatForwardCurve`.
+        integrals: Minus the market's log discount factor at each knot.
+        point: The first smoothing point, in years.
+        liquid_forward: The last liquid forward rate, from which the decay starts, in continuously compounded decimals.
+        speed: The alpha, a year, of the decay.
+        ultimate: The ultimate forward rate, in continuously compounded decimals.
+    """
+
+    knots: Array
+    integrals: Array
+    point: Array
+    liquid_forward: Array
+    speed: Array
+    ultimate: Array
+
+    def integral(self, years: ArrayLike) -> Array:
+        """Minus the log discount factor, which is the zero yield times the years.
+
+        Args:
+            years: Times from today, of any shape.
+
+        Returns:
+            An array of the same shape.
+        """
+        years = jnp.asarray(years, float)
+        inside = jnp.where(years > self.point, self.point, years)
+        beyond = years - inside
+        decayed = -jnp.expm1(-self.speed * beyond) / self.speed
+        market = FlatForwardCurve(self.knots, self.integrals).integral(inside)
+        return market + self.ultimate * beyond + (self.liquid_forward - self.ultimate) * decayed
+
+
 def wilson(speed: Array, years: Array, times: Array) -> Array:
     """Written with each exponential of one time alone, so that a table of them costs only multiplications."""
 

@@ -1,4 +1,4 @@
-"""Smith and Wilson's curve, as Solvency II prescribes it: exact on the liquid quotes, then on to an ultimate rate."""
+"""Smith and Wilson's curve, Solvency II's until January 2027: exact on the liquid quotes, then to an ultimate rate."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from jaxrates.curves.shapes import SmithWilsonCurve, forward_rate, wilson
 from jaxrates.market.rates import BASIS_POINT, to_continuous
 from jaxrates.numerics.solvers import with_implicit_gradient
 
-_SPEEDS = (0.05, 1.05)
+FASTEST = 1.05
+_SPEEDS = (0.05, FASTEST)
 _BISECTIONS = 30
 
 

@@ -38,6 +38,8 @@ class YieldPanel(Result):
         real: Whether these are known to be real yields.
         publisher: Such as `US Treasury` or `ECB`, if the files' contents show one and the same.
         index: For swap rates, the overnight rate that they are against: `sofr`, `estr`, `sonia` or `tona`.
+        extrapolation: From EIOPA's workbooks, for each date that was read: the `country` code, the annually compounded
+            `ufr` in decimals, and in years the `last_liquid` point and the `convergence_period` that follows it.
     """
 
     quotes: pd.DataFrame
@@ -51,6 +53,7 @@ class YieldPanel(Result):
     real: bool = False
     publisher: str | None = None
     index: OvernightIndex | None = None
+    extrapolation: pd.DataFrame | None = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:

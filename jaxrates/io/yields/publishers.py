@@ -32,6 +32,9 @@ class Layout:
     usual_kind: str | None = None
 
 
+_EIOPA_CODE = re.compile(
+    r"(?P<country>[a-z]+)_\w+?_llp_(?P<liquid>\d+)_ext_(?P<period>\d+)_ufr_(?P<ufr>\d+(?:[.,]\d+)?)", re.IGNORECASE
+)
 CURRENCIES = {
     **dict.fromkeys(("US Treasury", "FRED", "Federal Reserve H.15", "Federal Reserve Board"), "USD"),
     "New York Fed (ACM fitted yields)": "USD",
@@ -106,6 +109,19 @@ def described_layout(table: Table, layout: Layout) -> Layout:
 
 def is_eiopas(table: Table) -> bool:
     return bool(re.search(r"_llp_\d+_ext_", table.prose))
+
+
+def eiopa_extrapolation(table: Table, layout: Layout) -> dict[str, str | float] | None:
+    """From the code above a curve, such as SE_31_12_2022_SWP_LLP_10_EXT_10_UFR_3.45."""
+    code = _EIOPA_CODE.search(table.title(next(iter(layout.maturities)))) if layout.publisher == "EIOPA" else None
+    if code is None:
+        return None
+    return {
+        "country": code["country"].upper(),
+        "ufr": round(float(code["ufr"].replace(",", ".")) / 100, 10),
+        "last_liquid": float(code["liquid"]),
+        "convergence_period": float(code["period"]),
+    }
 
 
 def _coded_series(table: Table, real: bool) -> list[Layout]:

@@ -210,7 +210,15 @@ def _combine(readings: list[Reading]) -> YieldPanel:
         real=first.real,
         index=first.index,
         notes=tuple(reading.note for reading in readings),
+        extrapolation=_extrapolation(readings),
     )
+
+
+def _extrapolation(readings: list[Reading]) -> pd.DataFrame | None:
+    by_date = {
+        pd.Timestamp(reading.blocks[0].dates[0]): reading.extrapolation for reading in readings if reading.extrapolation
+    }
+    return pd.DataFrame.from_dict(by_date, "index").sort_index() if by_date else None
 
 
 def _as_par(reading: Reading) -> Reading:

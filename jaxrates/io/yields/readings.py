@@ -54,6 +54,7 @@ class Reading:
     note: str
     doubts: list[str]
     tickers: tuple[Ticker, ...]
+    extrapolation: dict[str, str | float] | None
 
 
 def read_sheet(sheet: Sheet, options: ReadOptions) -> list[Reading]:
@@ -380,4 +381,5 @@ def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Mea
         note=f"{sheet.name}: {'; '.join(details)}",
         doubts=[*sheet.doubts, *doubts],
         tickers=layout.tickers,
+        extrapolation=publishers.eiopa_extrapolation(table, layout),
     )
