@@ -1,4 +1,4 @@
-"""Estimate data/assumed_risk.json: how spreads, breakeven inflation and volatility move, and the named episodes.
+"""Estimate data/assumed_risk.json: how spreads, breakevens, volatility and equities move, and the named episodes.
 
 It holds summary figures only. ICE's series may not be redistributed.
 """
@@ -43,6 +43,23 @@ def log_volatility() -> pd.Series:
     swaption = np.log(jr.read_swaption_vols(data_folder() / "swaps/swaption_vols_2024.csv.gz").table[1.0, 10.0])
     weekly = pd.concat([swaption, move], axis=1, sort=True).dropna().diff(5).std()
     return move * weekly.iloc[0] / weekly.iloc[1]
+
+
+def log_equities() -> pd.Series:
+    """The S&P 500 with dividends reinvested, as the adjusted closes of the SPY fund."""
+    return np.log(pd.read_csv(data_folder() / "daily_prices/SPY.csv", index_col="Date", parse_dates=True)["Close"])
+
+
+def equity_statistics(table: pd.DataFrame) -> pd.DataFrame:
+    """Behind the defaults of `GrowthAssumptions`: from changes over a month, by sample."""
+    changes = table[["10Y", "investment grade"]].assign(equities=log_equities()).dropna().diff(21)
+    samples = {"whole": changes, "to 2020": changes.loc[:"2020"], "from 2021": changes.loc["2021":]}
+    return pd.DataFrame(
+        {
+            name: {"volatility": np.sqrt(12) * own["equities"].std(), **own.corr()["equities"].drop("equities")}
+            for name, own in samples.items()
+        }
+    )
 
 
 def levels(curves: jr.Curves, spreads: pd.DataFrame) -> pd.DataFrame:
@@ -94,10 +111,11 @@ def over(days: int, table: pd.DataFrame) -> dict[str, Any]:
     half_life = forecast_scores(changes).idxmax()
     moments = covariance(changes, half_life)
     deviations = np.sqrt(np.diag(moments))
+    changes["equities"] = log_equities().reindex(table.index).diff(days)
     standardised = (changes - changes.mean()) / changes.std()
     dof = {
         source: np.clip(stats.t.fit(standardised[names].stack().dropna(), floc=0)[0], FEWEST_DOF, MOST_DOF).round(1)
-        for source, names in SOURCES.items()
+        for source, names in (SOURCES | {"growth": ["equities"]}).items()
     }
     return {
         "days": days,
@@ -133,6 +151,7 @@ def episode(start: str, end: str, curves: jr.Curves, table: pd.DataFrame) -> dic
         "end": end,
         "zero_yields": np.asarray(after - before).round(5).tolist(),
         "moves": [float(f"{move:.3g}") for move in moves.iloc[1:]],
+        "equities": round(float(log_equities()[end] - log_equities()[start]), 4),
     }
 
 
@@ -164,6 +183,7 @@ def main() -> None:
     show("Elasticity to the volatility of rates", pd.DataFrame({"": model["turbulence"]}))
     moves = pd.DataFrame({name: one["moves"] for name, one in model["episodes"].items()}, table.columns[1:])
     show("Episodes: changes in logs, or in decimals for breakevens", moves, ".4f")
+    show("Equities' volatility a year, and their correlations", equity_statistics(table))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxrates import Curves, Portfolio
 
 _HOLDINGS = "Valuing the portfolio"
+_GROWTH = "Equities and other growth assets"
 _VOLATILITIES = ("vols", "model_", "normal_vol")
 # By flag, the market data or model that it gives, as a `Kind` names it.
 _GIVES = {
@@ -28,6 +29,7 @@ _GIVES = {
     "psa": "prepayment",
     "basket": "basket",
     "spreads": "spreads",
+    **{f"growth_{name}": "growth" for name in ("return", "volatility", "correlation", "spread_correlation")},
 }
 Map = Annotated[
     list[str] | None,
@@ -89,7 +91,7 @@ class PortfolioFile:
     ] = None
     rates_only: Annotated[
         bool,
-        typer.Option("--rates-only", help="Hold spreads, inflation and volatility still.", rich_help_panel=_HOLDINGS),
+        typer.Option("--rates-only", help="Hold everything but rates still.", rich_help_panel=_HOLDINGS),
     ] = False
     to_maturity: Annotated[
         bool,
@@ -97,9 +99,15 @@ class PortfolioFile:
             "--to-maturity", help="Ignore the calls that the file's durations imply.", rich_help_panel=_HOLDINGS
         ),
     ] = False
+    growth_return: Annotated[float | None, flag("Expected a year over cash; 3.5 by default.", "PCT", _GROWTH)] = None
+    growth_volatility: Annotated[float | None, flag("A year; 17 by default.", "PCT", _GROWTH)] = None
+    growth_correlation: Annotated[float | None, flag("With the 10-year yield; 0 by default.", "X", _GROWTH)] = None
+    growth_spread_correlation: Annotated[float | None, flag("With credit spreads; -0.6 by default.", "X", _GROWTH)] = (
+        None
+    )
 
     def read(self, spelling: Spelling, date: str | None = None, traded: Collection[str] = ()) -> "Portfolio":
-        """`traded` are the kinds that a hedge may add."""
+        """`traded` are the kinds that a hedge or the liabilities may add."""
         return self.read_beside(spelling, date, traded, {})[0]
 
     def read_beside(
@@ -135,6 +143,10 @@ class PortfolioFile:
             spreads=described(jr.read_spreads(self.spreads, **asdict(spelling))) if self.spreads else None,
             rates_only=self.rates_only or None,
             to_maturity=self.to_maturity or None,
+            growth_return=None if self.growth_return is None else self.growth_return / 100,
+            growth_volatility=None if self.growth_volatility is None else self.growth_volatility / 100,
+            growth_correlation=self.growth_correlation,
+            growth_spread_correlation=self.growth_spread_correlation,
         )
         return book, beside
 

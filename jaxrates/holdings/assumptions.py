@@ -9,7 +9,7 @@ from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
 from jaxrates.instruments.market import Default, ModelChoices, PrepaymentModel
 from jaxrates.instruments.volatility import GivenVolatility
-from jaxrates.keywords import either
+from jaxrates.keywords import either, keyword
 from jaxrates.market.futures import Fixings
 from jaxrates.market.spreads import Spreads
 from jaxrates.market.swaption_vols import SwaptionVols
@@ -30,6 +30,39 @@ _TAKES: dict[str, tuple[Any, str]] = {
 }
 
 
+class GrowthAssumptions(NamedTuple):
+    """Of equities and other growth assets, which move as one. `experiments/assumed_risk.py` prints the evidence.
+
+    Attributes:
+        excess_return: Expected over cash, in decimals a year. The default is a judgement.
+        volatility: Of the log return, in decimals a year. The default is the S&P 500's.
+        correlation: With changes in the 10-year yield. Its sign has changed over the years, so the default is none.
+        spread_correlation: With changes in the log of investment-grade spreads. The default is the S&P 500's.
+    """
+
+    excess_return: float = Default(0.035)
+    volatility: float = Default(0.17)
+    correlation: float = Default(0.0)
+    spread_correlation: float = Default(-0.6)
+
+    def __str__(self) -> str:
+        return (
+            f"a return of {100 * self.excess_return:g}% a year over cash, a volatility of {100 * self.volatility:g}%, "
+            f"and correlations of {self.correlation:g} with the 10-year yield and {self.spread_correlation:g} with "
+            "credit spreads"
+        )
+
+
+_GROWTH = GrowthAssumptions()
+# By argument: its range, and that in words.
+_GROWTH_RANGES = {
+    "growth_return": (-0.2, 0.2, "from -20% to 20% a year over cash, written like {}", "0.035", "3.5"),
+    "growth_volatility": (0.01, 1.0, "from 1% to 100% a year, written like {}", "0.17", "17"),
+    "growth_correlation": (-0.95, 0.95, "from -0.95 to 0.95, like {}", "0.2", "0.2"),
+    "growth_spread_correlation": (-0.95, 0.95, "from -0.95 to 0.95, like {}", "-0.6", "-0.6"),
+}
+
+
 class Assumptions(NamedTuple):
     """The arguments of `Portfolio.assuming`. A valuation turns them into its `MarketData` and its `ModelChoices`."""
 
@@ -46,6 +79,16 @@ class Assumptions(NamedTuple):
     spreads: Spreads | None = None
     rates_only: bool | None = None
     to_maturity: bool | None = None
+    growth_return: float = _GROWTH.excess_return
+    growth_volatility: float = _GROWTH.volatility
+    growth_correlation: float = _GROWTH.correlation
+    growth_spread_correlation: float = _GROWTH.spread_correlation
+
+    @property
+    def growth(self) -> GrowthAssumptions:
+        return GrowthAssumptions(
+            self.growth_return, self.growth_volatility, self.growth_correlation, self.growth_spread_correlation
+        )
 
     @property
     def choices(self) -> ModelChoices:
@@ -74,6 +117,9 @@ def check_arguments(**given: Any) -> None:
         raise InputError(f"Breakeven inflation must be from -10% to 50% a year; got {100 * breakeven:g}%.")
     if not -0.05 <= (rate := given.get("mortgage_rate", 0)) <= 0.5:
         raise InputError(f"The mortgage rate must be from -5% to 50%; got {100 * rate:g}%.")
+    for name, (low, high, in_words, *examples) in _GROWTH_RANGES.items():
+        if name in given and not (isinstance(given[name], Real) and low <= given[name] <= high):
+            raise InputError(f"{keyword(name)} must be {in_words.format(either(*examples))}.")
     if isinstance(volatility := given.get("volatility"), Real) and not 0 <= float(volatility) <= 0.05:
         raise InputError(
             f"A normal volatility must be from 0 to 500 bp a year; got {1e4 * float(volatility):g} bp. For 90 bp, "

@@ -15,6 +15,11 @@ NOT_A_RATE_SWAP = (
 _NOT_A_RATE_SWAP = rf"(?i)\b(?:{NOT_A_RATE_SWAP})\b"
 _NOT_A_PLAIN_POOL = r"(?i)\b(?:arms?|hybrid|non.gold|adjustable|float\w*|step|[ip]o|strips?|\d+/[16](?![\d/]))\b"
 _GINNIE_MAE = r"(?i)\b(?:gnma|ginnie|g2|gn\b|gn(?:sf|jo)|gov(?:ernmen)?t nat)"
+_FUND_OF_BONDS = (
+    r"(?i)\b(?:bo?nds?|gilts?|ldi|liability.driven|fixed.(?:income|interest)|credit(?! (?:agricole|suisse))|debt|loans?"
+    r"|treasur\w+|govt?|government|muni\w*|tips|linkers?|index.linked|high.yield|hy|invest\w* grade|aggregate|duration"
+    r"|maturity|mbs|clo|buy (?:and|&) maintain|cash|csh|liquidity|money market)\b"
+)
 _TBA = r"(?i)\btba\b"
 _YEARS_OF_LOAN = r"(?i)\b([1-4][05]) ?-?y(?:rs?|ears?)?\b"
 
@@ -46,12 +51,22 @@ def _of_pools(pools: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def _of_equities(equities: pd.DataFrame) -> dict[str, Any]:
+    holds_bonds = _mention(equities["name"], _FUND_OF_BONDS) | _mention(equities["sector"], _FUND_OF_BONDS)
+    return {"structure": np.where(holds_bonds, NOT_PLAIN, PLAIN)}
+
+
 def _of_futures(futures: pd.DataFrame) -> dict[str, Any]:
     return {"contract": futures["name"]}
 
 
 # By kind: the term that shows a row to have been read, and what reads it.
-_READERS = {"swap": ("structure", _of_swaps), "mortgage": ("structure", _of_pools), "future": ("contract", _of_futures)}
+_READERS = {
+    "swap": ("structure", _of_swaps),
+    "mortgage": ("structure", _of_pools),
+    "future": ("contract", _of_futures),
+    "equity": ("structure", _of_equities),
+}
 
 
 def _mention(texts: pd.Series, words: str) -> np.ndarray:

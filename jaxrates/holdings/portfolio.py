@@ -13,6 +13,7 @@ from jaxrates.display.result import Result
 from jaxrates.display.text import count, some
 from jaxrates.errors import CoverageWarning, InputError, carries_warnings, warn
 from jaxrates.holdings.assumptions import Assumptions, check_arguments
+from jaxrates.instruments.benefit import BENEFIT, INDEXED_BENEFIT, still_due
 from jaxrates.instruments.market import PrepaymentModel
 from jaxrates.instruments.volatility import GivenVolatility
 from jaxrates.keywords import keyword
@@ -88,6 +89,10 @@ class Portfolio(Result):
         spreads: Spreads | None = None,
         rates_only: bool | None = None,
         to_maturity: bool | None = None,
+        growth_return: float | None = None,
+        growth_volatility: float | None = None,
+        growth_correlation: float | None = None,
+        growth_spread_correlation: float | None = None,
     ) -> "Portfolio":
         """The same positions, with market data and assumptions that every later valuation of them will use.
 
@@ -107,8 +112,12 @@ class Portfolio(Result):
             prepayment: For mortgages: `Prepayment(...)`, `Psa(150)`, or a pytree of your own with their `speed`.
             mortgage_rate: Of a new 30-year loan, in decimals. By default it is inferred from a fund's prices.
             spreads: Credit indices from `read_spreads`, whose moves the positions' spreads follow.
-            rates_only: Hold spreads, breakeven inflation and volatility still in every measure of risk.
+            rates_only: Hold spreads, breakeven inflation, volatility and growth assets still in every measure of risk.
             to_maturity: Value a bond to its maturity even where the file's duration or yield implies an earlier call.
+            growth_return: Expected of equities and other growth assets over cash, in decimals a year; 0.035 by default.
+            growth_volatility: Theirs, in decimals a year; 0.17 by default.
+            growth_correlation: Of their return with changes in the 10-year yield; 0 by default.
+            growth_spread_correlation: Of their return with changes in credit spreads; -0.6 by default.
 
         Returns:
             A new portfolio. What is not named here stays as it was.
@@ -127,6 +136,10 @@ class Portfolio(Result):
             "spreads": spreads,
             "rates_only": rates_only,
             "to_maturity": to_maturity,
+            "growth_return": growth_return,
+            "growth_volatility": growth_volatility,
+            "growth_correlation": growth_correlation,
+            "growth_spread_correlation": growth_spread_correlation,
         }
         check_arguments(**given)
         changes = {name: value for name, value in given.items() if value is not None}
@@ -135,8 +148,8 @@ class Portfolio(Result):
     def cash_flows(self, date: DateLike) -> CashFlows:
         """The fixed payments that the contracts promise, netted by day.
 
-        Linkers are at today's index, and prices play no part. A position whose payments are not fixed is left out with
-        a warning.
+        Linkers and indexed benefits are at today's index, and prices play no part. A position whose payments are not
+        fixed is left out with a warning.
 
         Args:
             date: The valuation date. A maturity given as a tenor counts from it.
@@ -147,10 +160,12 @@ class Portfolio(Result):
         terms, today = complete_terms(self.positions), int(day_numbers(to_date(date)))
         is_cash = terms["kind"] == "cash"
         is_fixed = terms["kind"].isin(["bond", "linker"]) & terms["face"].notna()
-        if len(others := terms["name"][~(is_cash | is_fixed)]):
+        is_benefit = terms["kind"].isin([BENEFIT.name, INDEXED_BENEFIT.name]) & terms["face"].notna()
+        if len(others := terms["name"][~(is_cash | is_fixed | is_benefit)]):
             warn(CoverageWarning, f"Left out of the cash flows, having no fixed payments: {some(others)}.")
         bonds, cash = terms[is_fixed & ~has_matured(terms, today)], cash_balances(terms[is_cash])
-        if bonds.empty and not len(cash):
+        benefits = terms[is_benefit & ~has_matured(terms, today)]
+        if bonds.empty and benefits.empty and not len(cash):
             raise (
                 nothing_left(self, to_date(date))
                 if others.empty
@@ -158,8 +173,10 @@ class Portfolio(Result):
             )
         paid, face = fixed_payments(bonds, today), bonds["face"] * bonds["index_ratio"]
         legs = np.column_stack([np.bincount(paid.schedule, size) for size in (face * bonds["coupon"], face)]).ravel()
-        times, slot = np.unique(np.append(paid.times, 0 * cash).round(10), return_inverse=True)
-        return CashFlows(times, np.bincount(slot, np.append(paid.amounts * legs[paid.leg], cash)))
+        years, share = still_due(benefits, today)
+        times, slot = np.unique(np.concatenate([paid.times, years, 0 * cash]).round(10), return_inverse=True)
+        amounts = np.concatenate([paid.amounts * legs[paid.leg], share * benefits["face"], cash])
+        return CashFlows(times, np.bincount(slot, amounts))
 
     def __repr__(self) -> str:
         face = self.positions["face"]

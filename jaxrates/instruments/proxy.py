@@ -7,10 +7,11 @@ import pandas as pd
 
 from jaxrates.instruments.block import GOVERNMENT, half_year_growth
 from jaxrates.instruments.flows import build_flows
+from jaxrates.instruments.growth import EQUITY
 from jaxrates.instruments.income import Held, RateOutlook, interest, months_before
 from jaxrates.instruments.kind import Modelled, derivatives, kinds_using
 from jaxrates.instruments.market import SHORT_YEARS, Market
-from jaxrates.instruments.unmodelled import EQUITY, OTHER
+from jaxrates.instruments.unmodelled import OTHER
 from jaxrates.market.coupons import years_to_maturity
 
 # In years: a duration under the first is taken to float, and then to bear its spread for up to the second.

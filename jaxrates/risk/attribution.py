@@ -95,7 +95,7 @@ def _from_other_factors(
         warn(
             CoverageWarning,
             f"The gain since {iso(then.market.date)} LEAVES OUT {in_words(held)}, for want of a history on both dates. "
-            f"Give one with {how_to_give(held)}.",
+            f"{how_to_give(held)}",
         )
     gains = {}
     if SPREADS in moving:

@@ -5,11 +5,12 @@ import pandas as pd
 
 from jaxrates.curves.history import good_rows
 from jaxrates.curves.steps import like_for_like
+from jaxrates.holdings.assumptions import GrowthAssumptions
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.risk.others import RATES
 from jaxrates.valuation.history import History, beside, swap_history
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, Episode, breakeven_years, episodes
+from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, Episode, breakeven_years, episodes
 from jaxrates.valuation.nonrate.exposure import Exposure, factor_sources
 from jaxrates.valuation.nonrate.moves import from_shipped, measured_moves
 from jaxrates.valuation.nonrate.states import added_by_source
@@ -27,8 +28,11 @@ def named_episode(start: pd.Timestamp, end: pd.Timestamp) -> str | None:
 
 def episode_moves(resolved: ResolvedBook, episode: Episode, yield_changes: np.ndarray) -> np.ndarray:
     """By factor, as shipped. `yield_changes` are the nominal curve's at the breakevens' maturities."""
-    moves = from_shipped(resolved.indices) @ episode.moves
-    moves[factor_sources(resolved.indices) == INFLATION] += (resolved.market.choices.real_beta - 1) * yield_changes
+    moves, sources = from_shipped(resolved.indices) @ episode.moves, factor_sources(resolved.indices)
+    moves[sources == INFLATION] += (resolved.market.choices.real_beta - 1) * yield_changes
+    # Assets that are assumed to be half as volatile as equities move half as far.
+    relative = resolved.portfolio.assumptions.growth.volatility / GrowthAssumptions().volatility
+    moves[sources == GROWTH] = relative * episode.equities
     return moves
 
 
@@ -55,7 +59,8 @@ def episode_table(resolved: ResolvedBook, exposure: Exposure | None) -> pd.DataF
     scenarios = after_moves(book, np.array(curve_moves))
     values = revalue(book, scenarios).sum(axis=1)
     parts = {RATES: values - resolved.measures["value"].sum()}
-    parts |= added_by_source(book, scenarios, values, np.array(other_moves), sources, moving)
+    if exposure is not None:
+        parts |= added_by_source(book, scenarios, values, np.array(other_moves), exposure)
     dates = {"start": [one.start for one in named.values()], "end": [one.end for one in named.values()]}
     table = dates | {"change": sum(parts.values())} | parts | {"shipped": shipped}
     return pd.DataFrame(table, pd.Index(named, name="episode"))

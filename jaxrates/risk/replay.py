@@ -73,8 +73,8 @@ def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np
     elif lacking:
         warn(
             CoverageWarning,
-            f"The replay LEAVES OUT {in_words(lacking)}, for want of a history that covers it. Give one with "
-            f"{how_to_give(lacking)}, or see the named episodes.",
+            f"The replay LEAVES OUT {in_words(lacking)}, for want of a history that covers it; the named episodes "
+            f"include them. {how_to_give(lacking)}",
         )
     return moves
 

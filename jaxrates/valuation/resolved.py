@@ -36,6 +36,8 @@ from jaxrates.valuation.tabulated import tabulated
 
 MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
 MATURED, FOREIGN = "matured", "in another currency"
+# The `book` of the rows that were given as liabilities.
+LIABILITIES = "the liabilities"
 # A duration is far from the file's if it differs by both this many years and this share.
 _FAR_YEARS, _FAR_SHARE = 0.5, 0.15
 _REDRAWS = 8
@@ -108,6 +110,11 @@ class ResolvedBook:
         value = self.measures["value"].where(~self.terms["kind"].isin(derivatives()))
         return self.measures["effective_dv01"] / BASIS_POINT / value.where(value != 0) + 0.0
 
+    @property
+    def is_owed(self) -> pd.Series:
+        """By row: whether it was given as one of the liabilities."""
+        return self.terms["book"] == LIABILITIES
+
     @cached_property
     def total(self) -> NettedBook:
         """On its own payment dates, with nothing tabulated."""
@@ -156,6 +163,12 @@ class ResolvedBook:
         """By row: what is lost if breakeven inflation rises 1 bp. NaN if it is not indexed."""
         dv01 = pd.Series(-BASIS_POINT * self.inflation_exposures.sum(axis=1))
         return dv01.where(dv01 != 0)
+
+    @property
+    def growth_values(self) -> pd.Series:
+        """By row: the value of those that are modelled as growth assets, and otherwise zero."""
+        is_growth = self.terms["kind"].isin(kinds_using("growth")) & (self.facts["treatment"] == MODELLED)
+        return self.measures["value"].where(is_growth, 0.0)
 
     @property
     def credit_dv01(self) -> pd.Series:

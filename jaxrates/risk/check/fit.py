@@ -219,7 +219,7 @@ def _warn_of_gaps(losses: Losses, predicted: Predicted, spans: Spans) -> None:
         warn(
             DataWarning,
             f"There is no history of {in_words(lacking)} for {days} of the check. The variance explained leaves those "
-            f"moves out; the predicted risk and the VaR assume them. Give one with {how_to_give(lacking)}.",
+            f"moves out; the predicted risk and the VaR assume them. {how_to_give(lacking)}",
         )
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 from jaxrates import bundled
 from jaxrates.numerics.interpolation import triangles
 
-SPREADS, ISSUERS, INFLATION, VOLATILITY = SOURCES = ("spreads", "issuers", "inflation", "volatility")
+SOURCES = ("spreads", "issuers", "inflation", "volatility", "growth")
+SPREADS, ISSUERS, INFLATION, VOLATILITY, GROWTH = SOURCES
 TRADING_DAYS_A_MONTH = 21
 # Judgement: an issuer's spread strays from its index by as much as the index itself moves, in logs over a month.
 ISSUER_DEVIATION = 0.10
@@ -28,12 +29,16 @@ class Statistics(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """The change in US zero yields by maturity, and the `moves` of all the series but the first in `Statistics`."""
+    """The change in US zero yields by maturity, and the `moves` of all the series but the first in `Statistics`.
+
+    `equities` is the log of the S&P 500's total return.
+    """
 
     start: pd.Timestamp
     end: pd.Timestamp
     zero_yields: pd.Series
     moves: np.ndarray
+    equities: float
 
 
 @cache
@@ -72,7 +77,8 @@ def statistics(days: float) -> Statistics:
 def elasticities() -> dict[str, float]:
     """By source: the power of the 10-year yield's recent volatility that its own has gone with."""
     by_source = _shipped()["turbulence"]
-    return dict(by_source) | {ISSUERS: by_source[SPREADS]}
+    # Growth assets keep the volatility that they are assumed to have.
+    return dict(by_source) | {ISSUERS: by_source[SPREADS], GROWTH: 0.0}
 
 
 def episodes() -> dict[str, Episode]:
@@ -82,6 +88,7 @@ def episodes() -> dict[str, Episode]:
             end=pd.Timestamp(one["end"]),
             zero_yields=pd.Series(one["zero_yields"], _shipped()["curve_years"]),
             moves=np.array(one["moves"]),
+            equities=one["equities"],
         )
         for name, one in _shipped()["episodes"].items()
     }

@@ -7,13 +7,14 @@ import pandas as pd
 
 from jaxrates.holdings.issuers import MANY, issuer_types, issuers
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, SOURCES, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, ISSUERS, SOURCES, SPREADS, VOLATILITY, breakeven_years
 from jaxrates.valuation.nonrate.credit import NO_CREDIT, POOL, index_weights
 from jaxrates.valuation.resolved import ResolvedBook
 
 
 class Exposure(NamedTuple):
-    """The factors are each index's log spread, each breakeven in decimals, log volatility, and then the issuers.
+    """The factors are each index's log spread, each breakeven in decimals, log volatility, the log price of growth
+    assets, and then the issuers.
 
     Issuers move independently, so one factor stands for them all. The book's exposure to it is the root of the sum
     of the squares of theirs, and a position's is its share of that.
@@ -53,7 +54,7 @@ class Exposure(NamedTuple):
 
 
 def factor_sources(indices: pd.Series) -> np.ndarray:
-    return np.repeat([SPREADS, INFLATION, VOLATILITY, ISSUERS], [len(indices), len(breakeven_years()), 1, 1])
+    return np.repeat([SPREADS, INFLATION, VOLATILITY, GROWTH, ISSUERS], [len(indices), len(breakeven_years()), 1, 1, 1])
 
 
 def exposure_of(resolved: ResolvedBook) -> Exposure:
@@ -65,6 +66,7 @@ def exposure_of(resolved: ResolvedBook) -> Exposure:
             to_own_spread[:, None] * index_weights(levels, resolved.indices),
             resolved.inflation_exposures,
             resolved.vegas.fillna(0.0).to_numpy() / BASIS_POINT * resolved.book.state.volatility,
+            resolved.growth_values.to_numpy(),
             np.zeros(len(levels)),
         ]
     )

@@ -12,6 +12,7 @@ from scipy.special import chdtri
 
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.curves.steps import Steps
+from jaxrates.holdings.assumptions import GrowthAssumptions
 from jaxrates.instruments.market import Default
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.swaption_vols import SwaptionVols
@@ -20,6 +21,7 @@ from jaxrates.numerics.gaussian import LONG_RATE_YEARS
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import (
+    GROWTH,
     INFLATION,
     ISSUER_DEVIATION,
     ISSUERS,
@@ -38,6 +40,7 @@ from jaxrates.valuation.resolved import ResolvedBook
 # Over a step of this many days or more, a history's date may be this far from the curve's, as a month's last day is.
 _LONG_STEP, _NEAR = 20, pd.Timedelta(days=3)
 _TRADING_DAYS_A_YEAR = 252
+_MOST_EXPLAINED = 0.99
 
 
 class AssumedModel(NamedTuple):
@@ -60,7 +63,9 @@ class AssumedModel(NamedTuple):
     def residuals(self, count: int, seed: int) -> np.ndarray:
         """[draw, factor], from a multivariate t. Its scale is stratified, which steadies the tail from seed to seed."""
         random, half = np.random.default_rng(seed), (count + 1) // 2
-        normal = random.standard_normal((half, self.loadings.shape[1])) @ self.loadings.T
+        # The growth assets' own shock is the last. It has a stream to itself, and so changes no other factor's draws.
+        of_growth = np.random.default_rng([seed, 1]).standard_normal((half, 1))
+        normal = np.hstack([random.standard_normal((half, self.loadings.shape[1] - 1)), of_growth]) @ self.loadings.T
         ranks = (np.arange(half) + 0.5) / half
         scales = {dof: np.sqrt((dof - 2) / chdtri(dof, ranks)) for dof in set(self.dof)}
         draws = normal * np.column_stack([scales[dof] for dof in self.dof])
@@ -122,11 +127,14 @@ def trading_days(spacing: float) -> float:
 
 
 def from_shipped(indices: pd.Series) -> np.ndarray:
-    """[factor, shipped series]: a given index moves as the shipped ones nearest its level. The issuers follow none."""
+    """[factor, shipped series]: a given index moves as the shipped ones nearest its level.
+
+    Growth assets and the issuers follow none.
+    """
     weights, others = index_weights(indices, usual_levels()), len(breakeven_years()) + 1
-    mapping = np.zeros((len(indices) + others + 1, weights.shape[1] + others))
+    mapping = np.zeros((len(indices) + others + 2, weights.shape[1] + others))
     mapping[: len(indices), : weights.shape[1]] = weights
-    mapping[len(indices) : -1, weights.shape[1] :] = np.eye(others)
+    mapping[len(indices) : -2, weights.shape[1] :] = np.eye(others)
     return mapping
 
 
@@ -139,13 +147,29 @@ def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
     if not isinstance(resolved.market.choices.real_beta, Default):
         slope[sources == INFLATION] = 0.0  # the user has said how real yields follow nominal ones
     of_issuers = ISSUER_DEVIATION * np.sqrt(days / TRADING_DAYS_A_MONTH) * (sources == ISSUERS)
+    growth = resolved.portfolio.assumptions.growth
+    of_growth = growth.volatility * np.sqrt(days / _TRADING_DAYS_A_YEAR) * (sources == GROWTH)
+    on_rates, on_spreads, own = growth_loadings(growth, shipped.correlation[0, 1])
+    loadings = np.column_stack([mapping @ root[1:, 1:], of_issuers, own * of_growth])
+    loadings[:, 0] += on_spreads * of_growth
     return AssumedModel(
-        deviation=mapping @ shipped.deviation[1:] + of_issuers,
-        slope=slope,
-        loadings=np.column_stack([mapping @ root[1:, 1:], of_issuers]),
+        deviation=mapping @ shipped.deviation[1:] + of_issuers + of_growth,
+        slope=slope + on_rates * of_growth / root[0, 0],
+        loadings=loadings,
         dof=np.array([shipped.dof[source] for source in sources]),
         elasticity=np.array([elasticities()[source] for source in sources]),
     )
+
+
+def growth_loadings(growth: GrowthAssumptions, rates_and_spreads: float) -> tuple[float, float, float]:
+    """Their row of the Cholesky factor: on the 10-year yield, on the rest of spreads' move, and on their own shock.
+
+    Not every three correlations can hold together. Then that with spreads gives way.
+    """
+    room = np.sqrt(1 - growth.correlation**2)
+    wanted = (growth.spread_correlation - growth.correlation * rates_and_spreads) / np.sqrt(1 - rates_and_spreads**2)
+    on_spreads = float(np.clip(wanted, -_MOST_EXPLAINED * room, _MOST_EXPLAINED * room))
+    return growth.correlation, on_spreads, float(np.sqrt(room**2 - on_spreads**2))
 
 
 def completed(
@@ -161,7 +185,24 @@ def completed(
     sizes = turbulence[:, None] ** model.elasticity
     expected = np.sqrt(horizon) * np.outer(ten_year / turbulence, model.slope) * sizes
     known = np.where(is_assumed, expected, to_the_horizon(resolved, days, horizon) * measured)
-    return Moves(known, is_assumed * sizes, turbulence, model)
+    moves = Moves(known, is_assumed * sizes, turbulence, model)
+    return _given_spreads(moves, known[:, 0] - expected[:, 0], factor_sources(resolved.indices) == GROWTH)
+
+
+def _given_spreads(moves: Moves, surprises: np.ndarray, is_growth: np.ndarray) -> Moves:
+    """Where the first index was measured, growth assets are regressed on its `surprises`, and so stay correlated.
+
+    Those are taken in units of their own recent size, so that a calm spell does not lower the assumed volatility.
+    """
+    steps = np.flatnonzero(~moves.is_assumed[:, 0])
+    of_spreads, [of_growth] = moves.model.loadings[0], moves.model.loadings[is_growth]
+    usual = np.linalg.norm(of_spreads)
+    variance = pd.Series(np.append(usual, surprises[steps]) ** 2).ewm(alpha=1 - DECAY, adjust=False).mean()
+    slope = of_growth @ of_spreads / usual
+    known, sizes = moves.known.copy(), moves.residual_size.copy()
+    known[steps, is_growth] += slope * surprises[steps] / np.sqrt(variance.to_numpy()[1:] + 1e-300)
+    sizes[steps, is_growth] *= np.sqrt(1 - slope**2 / (of_growth @ of_growth))
+    return moves._replace(known=known, residual_size=sizes)
 
 
 def to_the_horizon(resolved: ResolvedBook, days: float, horizon: int) -> np.ndarray:

@@ -13,12 +13,15 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import is_priced
 from jaxrates.valuation.history import NEARLY_ALL
 from jaxrates.valuation.nonrate.assumed import (
+    GROWTH,
     INFLATION,
     ISSUER_DEVIATION,
     ISSUERS,
     SPREADS,
+    TRADING_DAYS_A_MONTH,
     VOLATILITY,
     assumed_source,
+    statistics,
     usual_levels,
 )
 from jaxrates.valuation.nonrate.credit import (
@@ -33,11 +36,17 @@ from jaxrates.valuation.nonrate.credit import (
     USUAL_LEVEL,
 )
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
-from jaxrates.valuation.nonrate.moves import Moves
+from jaxrates.valuation.nonrate.moves import Moves, growth_loadings
 from jaxrates.valuation.resolved import MODELLED, PROXY, ResolvedBook
 
 MEASURED, ASSUMED = "measured", "assumed"
-NAMES = {SPREADS: "credit spreads", ISSUERS: "issuers", INFLATION: "breakeven inflation", VOLATILITY: "volatility"}
+NAMES = {
+    SPREADS: "credit spreads",
+    ISSUERS: "issuers",
+    INFLATION: "breakeven inflation",
+    VOLATILITY: "volatility",
+    GROWTH: "growth assets",
+}
 _GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields", VOLATILITY: "volatility"}
 _FAR_FROM_AN_INDEX = 2.5
 _LIKE_A_YIELD, _FEWEST_CHANGES = 0.5, 50
@@ -50,7 +59,10 @@ def in_words(sources: list[str]) -> str:
 
 
 def how_to_give(sources: list[str]) -> str:
-    return " and ".join(assumption(_GIVEN_BY[source]) for source in sources)
+    """Sentences that follow the lack of a history."""
+    options = " and ".join(assumption(_GIVEN_BY[source]) for source in sources if source != GROWTH)
+    of_growth = "Growth assets take none, and move in the VaR and the named episodes." if GROWTH in sources else ""
+    return " ".join(filter(None, [options and f"Give one with {options}.", of_growth]))
 
 
 def measured_shares(exposure: Exposure, is_assumed: np.ndarray) -> dict[str, float]:
@@ -66,11 +78,13 @@ def warn_of_moves(resolved: ResolvedBook, exposure: Exposure, moves: Moves, ten_
     """About the window of steps behind a figure."""
     shares = measured_shares(exposure, moves.is_assumed)
     shares.pop(ISSUERS, None)
+    if shares.pop(GROWTH, None) is not None and _share(resolved, resolved.growth_values != 0) >= _WORTH_A_WARNING:
+        warn(AssumptionWarning, *_growth(resolved))
     if absent := [source for source, share in shares.items() if not share]:
         warn(
             AssumptionWarning,
             f"Moves in {in_words(absent)} are assumed, from {assumed_source()}, for want of a history over the window. "
-            f"Give one with {how_to_give(absent)}.",
+            f"{how_to_give(absent)}",
         )
     for source, share in shares.items():
         if 0 < share < NEARLY_ALL:
@@ -91,6 +105,7 @@ def held_constant(resolved: ResolvedBook) -> str | None:
         SPREADS: ("spreads a tenth wider", 0.1),
         INFLATION: ("breakevens 10 bp higher", 10 * BASIS_POINT),
         VOLATILITY: ("volatility a tenth higher", 0.1),
+        GROWTH: ("growth assets a tenth lower", -0.1),
     }
     held = [source for source in moves if source in exposure.at_risk]
     sizes = "; ".join(f"{money(moves[source][1] * totals[source])} with {moves[source][0]}" for source in held)
@@ -99,7 +114,7 @@ def held_constant(resolved: ResolvedBook) -> str | None:
 
 def credit_notes(resolved: ResolvedBook, exposure: Exposure | None) -> list[str]:
     """What is assumed of each sort of position, and which have no spread risk here though they may have some."""
-    found = [] if exposure is None else [*_issuers(exposure), *_assumed_levels(resolved)]
+    found = [] if exposure is None else [*_growth(resolved), *_issuers(exposure), *_assumed_levels(resolved)]
     return [*found, *_below_the_curve(resolved), *_absent(resolved)]
 
 
@@ -110,6 +125,21 @@ def _described(resolved: ResolvedBook, rows: pd.Series) -> str:
 def _share(resolved: ResolvedBook, rows: pd.Series) -> float:
     gross = resolved.measures["value"].abs()
     return float(gross[rows].sum() / (gross.sum() or 1.0))
+
+
+def _growth(resolved: ResolvedBook) -> list[str]:
+    rows, growth = resolved.growth_values != 0, resolved.portfolio.assumptions.growth
+    if not rows.any():
+        return []
+    between = statistics(TRADING_DAYS_A_MONTH).correlation[0, 1]
+    on_rates, on_spreads, _ = growth_loadings(growth, between)
+    possible = on_rates * between + on_spreads * np.sqrt(1 - between**2)
+    gives_way = f" Both cannot hold, so the second is taken as {possible:.2f}."
+    return [
+        f"Growth assets ({_described(resolved, rows)}: {some(resolved.terms['name'][rows].unique())}) are assumed to "
+        f"move as one, with {growth}.{'' if np.isclose(possible, growth.spread_correlation) else gives_way} Set these "
+        f"with {assumption('growth_volatility')} and the like."
+    ]
 
 
 def _issuers(exposure: Exposure) -> list[str]:

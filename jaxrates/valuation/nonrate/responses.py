@@ -17,15 +17,16 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.interpolation import share_out, triangles
 from jaxrates.valuation.book import Book, discounts_on, only_parts
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, ISSUERS, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, ISSUERS, SPREADS, VOLATILITY, breakeven_years
 from jaxrates.valuation.nonrate.credit import index_weights
 from jaxrates.valuation.nonrate.exposure import Exposure
 from jaxrates.valuation.resolved import ResolvedBook
 
-# Proportional rises in spreads and in volatility, and rises in breakevens. Larger moves are cut to these.
+# Proportional rises in spreads, volatility and growth assets, and rises in breakevens. Larger moves are cut to these.
 _RISES = {
     SPREADS: np.array([-0.9, -0.35, 0, 0.5, 1.25, 2.25, 4, 9]),
     VOLATILITY: np.array([-0.7, 0, 0.5, 2]),
+    GROWTH: np.array([-1.0, 9]),
     INFLATION: np.arange(-20, 21) / 400,
 }
 # Years. A gain falls due at these, so that it too is discounted on the scenario's curve.
@@ -76,7 +77,13 @@ class Responses:
 
 
 def responses_of(resolved: ResolvedBook, exposure: Exposure) -> Responses:
-    makers = {SPREADS: _to_spreads, INFLATION: _to_inflation, VOLATILITY: _to_volatility, ISSUERS: _to_issuers}
+    makers = {
+        SPREADS: _to_spreads,
+        INFLATION: _to_inflation,
+        VOLATILITY: _to_volatility,
+        GROWTH: _in_proportion,
+        ISSUERS: _in_proportion,
+    }
     by_factor: dict[int, _Response] = {}
     for source in exposure.at_risk:
         factors = np.flatnonzero(exposure.sources == source)
@@ -132,5 +139,5 @@ def _to_volatility(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Respo
     return [_Response(_RISES[VOLATILITY], np.outer(slopes, _KNOTS == 0))]
 
 
-def _to_issuers(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
+def _in_proportion(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
     return [_Response(np.zeros(1), np.outer(exposures.sum(), _KNOTS == 0))]

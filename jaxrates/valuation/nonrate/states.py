@@ -9,7 +9,8 @@ from jaxrates.instruments.block import REAL
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.valuation.book import Book, uses_curve
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.exposure import Exposure
 from jaxrates.valuation.state import MarketState
 
 
@@ -32,14 +33,16 @@ def after_source(book: Book, scenarios: MarketState, source: str, moves: np.ndar
 
 
 def added_by_source(
-    book: Book, scenarios: MarketState, values: np.ndarray, moves: np.ndarray, sources: np.ndarray, moving: list[str]
+    book: Book, scenarios: MarketState, values: np.ndarray, moves: np.ndarray, exposure: Exposure
 ) -> dict[str, np.ndarray]:
-    """What each `moving` source adds in turn to the book's `values` in these scenarios of the curves."""
-    added = {}
+    """What each source adds in turn to the book's `values` in these scenarios of the curves."""
+    added, sources, moving = {}, exposure.sources, exposure.market_sources
     for source in (source for source in (SPREADS, INFLATION, VOLATILITY) if source in moving):
         scenarios = after_source(book, scenarios, source, moves[:, sources == source])
         moved = revalue(book, scenarios).sum(axis=1)
         added[source], values = moved - values, moved
+    if GROWTH in moving:  # they are worth the same on any curve, so the state need not hold their price
+        added[GROWTH] = np.expm1(moves[:, sources == GROWTH]) @ exposure.total[sources == GROWTH]
     return added
 
 

@@ -1,0 +1,130 @@
+"""Which of a sheet's series of figures are payments to add up, and which are totals of those or something else."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.errors import AmbiguousInputError, CoverageWarning, InputError, warn
+from jaxrates.keywords import keyword
+
+TOTAL = re.compile(r"\b(?:(?:sub)?totals?|sum|summe|gesamt|totaal|combined|all members)\b|^(?:all|net)\b")
+INCOME = re.compile(r"\b(?:contributions?|premiums?|inflows?|income)\b")
+_NOT_ACCRUED = re.compile(
+    r"\b(?:to be (?:accrued|earned)|future (?:service|accruals?|benefit accruals?)|not yet|unaccrued|new entrants?"
+    r"|service cost|normal cost|new business)\b"
+)
+_NOT_MONEY = re.compile(
+    r"%|\b(?:discount(?:ed)?|df|factors?|rates?|yields?|spot|n?pv|present value|cumulative|running|age|count|number"
+    r"|headcount|lives|probability|survival|duration|index|reserves?|balance|assets?|salar(?:y|ies)|payroll)\b"
+)
+# Parts of a whole. Columns with other names may be the same payments on several bases.
+_GROUP = re.compile(
+    r"\b(?:pensioners?|deferreds?|(?:in)?actives?|retire[de]e?s?|vesteds?|tvs?|spouses?|widow\w*|dependants?|dependents?"
+    r"|beneficiar\w+|survivors?|disab\w+|annuitants?|annuities|in payment|lump sums?|transfers?|expenses?|claims"
+    r"|surrenders?|deaths?|maturities|(?:fe)?males?|(?:wo)?men|section|tranche|(?:pre|post)\W?\d+|gmp|pensions$)\b"
+)
+
+
+def payment_groups(
+    series: pd.DataFrame, steps: pd.Series, asked: Sequence[str] | None, name: str, place: Callable[[str], str]
+) -> tuple[list[str], list[str]]:
+    """Of the `series` [period, label], the labels to add up; and notes on the others.
+
+    `steps` are what each one's figures were rounded to, and `place` says where a period is in the file.
+    """
+    labels = list(series.columns)
+    if asked is not None:
+        chosen = list(dict.fromkeys(_label_for(words, labels, name) for words in asked))
+        if len(chosen) > 1 and (totals := _having(TOTAL, chosen)) and totals != chosen:
+            raise InputError(f"{keyword('columns')} names {totals[0]!r} beside its parts, which would count twice.")
+        return chosen, _left_out([label for label in labels if label not in chosen])
+
+    others = _having(_NOT_MONEY, labels)
+    apart = [
+        label for label in labels if label not in others and _having(_NOT_ACCRUED, [label]) + _having(INCOME, [label])
+    ]
+    rest = [label for label in labels if label not in others + apart]
+    if not rest:
+        raise InputError(
+            f"{name} has no column that looks like payments owed, only {_listed(labels)}. If one is, name it with "
+            f"{keyword('columns')}."
+        )
+    if apart:
+        warn(
+            CoverageWarning,
+            f"LEFT OUT of the liabilities, as income or as benefits not yet accrued: {_listed(apart)}. To count any, "
+            f"name every column that is wanted with {keyword('columns')}.",
+        )
+
+    def misses(total: str, parts: list[str]) -> pd.Series:
+        """By period: whether the total is further from the sum than rounding explains. Either may have either sign."""
+        allowed = steps[[total, *parts]].sum() / 2 + 1e-9 * series[total].abs()
+        return (series[total].abs() - series[parts].sum(axis=1).abs()).abs() > allowed
+
+    def without(total: str) -> list[str]:
+        return [label for label in rest if label != total]
+
+    totals = _having(TOTAL, rest) or [one for one in rest if len(rest) > 2 and not misses(one, without(one)).any()][-1:]
+    groups = [label for label in rest if label not in totals]
+    if len(totals) == 1 and not groups and apart and not re.search("accrued|past service", totals[0].lower()):
+        raise AmbiguousInputError(
+            f"In {name}, {totals[0]!r} may include {_listed(apart)}. If it is what is owed, name it with "
+            f"{keyword('columns')}."
+        )
+    if totals and groups:
+        checked = [one for one in totals for parts in (groups, groups + apart) if not misses(one, parts).any()]
+        if not checked:
+            period = misses(totals[-1], groups).idxmax()
+            raise InputError(
+                f"{place(period)}: {totals[-1]!r} is {series.loc[period, totals[-1]]:,.10g}, but {_listed(groups)} add "
+                f"up to {series.loc[period, groups].sum():,.10g}. Correct it, or name the columns to read with "
+                f"{keyword('columns')}."
+            )
+        return groups, [f"{checked[0]!r} is the sum of the groups, and is counted once", *_left_out(others)]
+    if len(rest) > 1 and not (groups and _are_parts(rest)):
+        raise AmbiguousInputError(
+            f"{name} has several series and no total that shows whether they add up: {_listed(rest)}. Name the one to "
+            f"read, or each of those to add, with {keyword('columns')}."
+        )
+    return rest, _left_out(others)
+
+
+def _are_parts(labels: list[str]) -> bool:
+    """Each names a group of its own. `Pensioners nominal` and `Pensioners real` do not."""
+    groups = [tuple(_GROUP.findall(label.lower())) for label in labels]
+    return all(groups) and len(set(groups)) == len(groups)
+
+
+def _having(words: re.Pattern[str], labels: list[str]) -> list[str]:
+    return [label for label in labels if words.search(label.lower().replace("_", " "))]
+
+
+def _label_for(words: str, labels: list[str], name: str) -> str:
+    wanted = words.strip().casefold()
+    fitting = [one for one in labels if one.casefold() == wanted] or [one for one in labels if wanted in one.casefold()]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{keyword('columns')} takes a header, or words that only one has, and {words!r} fits {len(fitting)} in "
+            f"{name}. Its series are {_listed(labels)}."
+        )
+    return fitting[0]
+
+
+def _listed(labels: list[str]) -> str:
+    return some(map(repr, labels), 8)
+
+
+def _left_out(labels: list[str]) -> list[str]:
+    return [f"columns left out: {_listed(labels)}"] if labels else []
+
+
+def rounding_step(figures: np.ndarray) -> float:
+    """The largest power of ten, up to a million, that they are all multiples of. A few round figures show only 1."""
+    for power in range(6 if len(np.unique(figures)) > 10 else 0, -9, -1):
+        scaled = figures / 10.0**power
+        if np.allclose(scaled, scaled.round(), rtol=0, atol=1e-4):
+            return 10.0**power
+    return 0.0

@@ -1,0 +1,103 @@
+"""Assets less liabilities, as one book."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from jaxrates.curves.curve import Curve
+from jaxrates.curves.history import Curves
+from jaxrates.display.text import money, some
+from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.holdings.books import common_currency
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.kind import derivatives
+from jaxrates.keywords import either, keyword
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, iso
+from jaxrates.market.terms import SIZES, complete_terms
+from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
+from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, ResolvedBook
+
+# A funding ratio beyond this, or its inverse, suggests that the two files are in different units.
+_MOST_FUNDED = 20.0
+_MOST_SHORT = 0.25
+
+
+def less_liabilities(assets: Portfolio, liabilities: Portfolio) -> Portfolio:
+    """The assets' rows and then the liabilities', which have `LIABILITIES` as their `book`.
+
+    The assets' date and assumptions come first.
+    """
+    if not isinstance(assets, Portfolio) or not isinstance(liabilities, Portfolio):
+        raise InputError("The assets come from read_portfolio, and the liabilities from read_liabilities.")
+    owed = complete_terms(liabilities.positions).assign(book=LIABILITIES, priced_in=LIABILITIES)
+    return replace(
+        assets,
+        positions=pd.concat([complete_terms(assets.positions), owed], ignore_index=True),
+        source=f"{assets.source} less {liabilities.source}",
+        notes=(*assets.notes, *liabilities.notes),
+        warnings=tuple(dict.fromkeys([*assets.warnings, *liabilities.warnings])),
+        date=assets.date or liabilities.date,
+        currency=common_currency([assets, liabilities]),
+        assumptions=assets.assumptions.over(liabilities.assumptions),
+        returns=None,
+        stated_dv01=None,
+    )
+
+
+def resolve_surplus(
+    assets: Portfolio, liabilities: Portfolio | None, market: MarketData | Curves, date: DateLike | Curve | None = None
+) -> ResolvedBook:
+    """As `resolve_portfolio`, which it is with no liabilities. It warns where the two sides do not fit each other."""
+    if liabilities is None:
+        return resolve_portfolio(assets, market, date)
+    surplus = resolve_portfolio(less_liabilities(assets, liabilities), market, date)
+    values, day = surplus.measures["value"], surplus.market.date
+    held, owed = values[~surplus.is_owed].sum(), -values[surplus.is_owed].sum()
+    if (surplus.facts["treatment"][surplus.is_owed] == LEFT_OUT).all():
+        raise InputError(
+            f"Nothing in {liabilities.source} is owed after {iso(day)}. Choose an earlier {keyword('date')}."
+        )
+    if owed <= 0:
+        raise InputError(
+            f"{liabilities.source} is worth {money(-owed)} to its holder, and so is not owed. Read it with "
+            "read_liabilities, which takes either sign."
+        )
+    if not owed / _MOST_FUNDED < held < owed * _MOST_FUNDED:
+        warn(
+            DataWarning,
+            f"The assets are worth {money(held)} and the liabilities {money(owed)}. If one file is in thousands or "
+            f"millions and does not say, use {either('`units=` in read_liabilities', '--liability-units')}.",
+        )
+    is_short = (values < 0) & ~surplus.is_owed & ~surplus.terms["kind"].isin(derivatives())
+    if -values[is_short].sum() > _MOST_SHORT * owed:
+        warn(
+            DataWarning,
+            f"The assets are net of {money(-values[is_short].sum())} that {assets.source} itself owes: "
+            f"{some(surplus.terms['name'][is_short])}. If those are the same payments, they are counted twice.",
+        )
+    if liabilities.date is not None and abs((liabilities.date - day).days) > LONG_WEEKEND_DAYS:
+        warn(
+            DataWarning,
+            f"The liabilities are of {iso(liabilities.date)} but are valued on {iso(day)}. They allow for no benefits "
+            "accrued and no inflation in between.",
+        )
+    return surplus
+
+
+def liabilities_of(surplus: ResolvedBook) -> ResolvedBook:
+    """Alone, and so with a negative value."""
+    rows = surplus.is_owed
+    return _with_terms(surplus, surplus.terms[rows].reset_index(drop=True), surplus.facts.loc[rows, CREDIT])
+
+
+def with_share_owed(surplus: ResolvedBook, share: float) -> ResolvedBook:
+    """The assets less this share of the liabilities."""
+    scale = pd.Series(share, surplus.terms.index).where(surplus.is_owed, 1.0)
+    terms = surplus.terms.assign(**{name: surplus.terms[name] * scale for name in SIZES})
+    return _with_terms(surplus, terms, surplus.facts[CREDIT])
+
+
+def _with_terms(surplus: ResolvedBook, terms: pd.DataFrame, credit: pd.DataFrame) -> ResolvedBook:
+    portfolio = replace(surplus.portfolio, positions=terms, books={})
+    return resolve_terms(portfolio, surplus.data, surplus.market, terms, surplus.indices, credit.reset_index(drop=True))
