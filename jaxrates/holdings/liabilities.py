@@ -21,6 +21,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 
 _SPREADS = (-0.02, 0.1)
+_YEARS = range(1900, 2200)
 
 
 @progress("Reading the liabilities")
@@ -81,6 +82,8 @@ def read_liabilities(
         indexed=indexed,
         timing=None if timing is None else one_of("timing", timing, get_args(Timing)),
     )
+    if isinstance(source, pd.Series | pd.DataFrame) and source.index.isin(_YEARS).all():
+        source = source.rename_axis(source.index.name or "Year")  # or they would be dropped as row numbers
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     payments = from_one_sheet(source, options, lambda one: read_payments(one, options, choices))
     options.refuse_unused()

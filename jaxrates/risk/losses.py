@@ -5,17 +5,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.keywords import either, keyword
-from jaxrates.market.dates import typical_spacing
+from jaxrates.market.dates import period_name, typical_spacing
 from jaxrates.risk.others import OtherMoves, Others, other_moves
 from jaxrates.risk.past import PastMoves, SwapCoverage, past_moves, swap_coverage
 from jaxrates.risk.var import Loss, fewest_scenarios, from_scenarios, gaussian, hjm_model, hjm_moves
 from jaxrates.valuation.history import swap_history
 from jaxrates.valuation.nonrate.exposure import Exposure, moving_exposure
+from jaxrates.valuation.nonrate.notes import basis_of, measured_shares
 from jaxrates.valuation.nonrate.responses import Responses, responses_of
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -99,6 +101,27 @@ class Losses:
             else:
                 losses[method] = outcome
         return losses, notes
+
+    def by_source(self, loss: Loss | None) -> pd.DataFrame:
+        """As in `Risk.sources`."""
+        rows = {}
+        if loss is not None:
+            exposure = self.exposure
+            shares = {} if exposure is None else measured_shares(exposure, self.other_moves.moves.is_assumed)
+            rows = {
+                source: (*share * loss.at(self.level), alone(self.level)[0], basis_of(shares.get(source, 1.0)))
+                for source, (share, alone) in loss.sources.items()
+            }
+        columns = ["var", "expected_shortfall", "var_alone", "basis"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("source")
+
+    @property
+    def period(self) -> str:
+        return "month" if self.monthly else period_name(typical_spacing(self.curves.dates))
+
+    @property
+    def span(self) -> str:
+        return f"one {self.period}" if self.horizon == 1 else f"{self.horizon} {self.period}s"
 
     @cached_property
     def _stepped(self) -> Curves:

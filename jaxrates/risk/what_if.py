@@ -21,12 +21,15 @@ def first_book_alone(losses: Losses) -> Losses:
     """In the same market, by the same method."""
     whole = losses.resolved
     first = only_book(whole.portfolio, next(iter(whole.portfolio.books)))
+    if whole.is_owed.any():
+        owed = whole.portfolio.positions[whole.is_owed.to_numpy()]
+        first = replace(first, positions=pd.concat([first.positions, owed], ignore_index=True))
     return replace(losses, resolved=resolve_portfolio(first, whole.data, whole.curve, may_be_empty=True), _known={})
 
 
 def sensitivities_of(resolved: ResolvedBook, keys: np.ndarray) -> dict[str, float]:
     total, credit = resolved.measures.sum(), resolved.credit_dv01.sum()
-    in_years = per_value(total["value"], resolved.size) / BASIS_POINT
+    in_years = np.nan if resolved.side_durations else per_value(total["value"], resolved.size) / BASIS_POINT
     return {
         "value": total["value"],
         "duration": total["effective_dv01"] * in_years,

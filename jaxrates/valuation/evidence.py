@@ -60,7 +60,7 @@ def evidence_text(resolved: ResolvedBook, evidence: pd.DataFrame, totals: pd.Ser
             f"From their terms alone, the modelled positions ({row['value_pct']:.0f}% of the value) have a duration of "
             f"{row['ours']:.2f} years, and the file says {row['file']:.2f}."
         )
-    if resolved.has_workout.any() and pd.notna(totals["effective_duration"]):
+    if resolved.has_workout.any() and pd.notna(totals["effective_duration"]) and not resolved.side_durations:
         sentences.append(
             f"With the earlier calls that the file implies, the whole has {totals['effective_duration']:.2f}, which is "
             "what every figure uses."

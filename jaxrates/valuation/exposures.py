@@ -28,7 +28,8 @@ FACTOR_FORMATS: dict[str, text.Format] = {"change in value": text.money, "in %":
 class Exposures(Result):
     """A portfolio's risk on one date, in its own currency. A DV01 is what is lost when rates rise 1 bp.
 
-    Durations and convexity are shares of `value`, and NaN when long and short all but cancel.
+    Durations and convexity are shares of `value`, and NaN when long and short all but cancel. A surplus's
+    mean little, and so its summary gives each side's instead.
 
     Attributes:
         date: Of the valuation.
@@ -170,7 +171,7 @@ class Exposures(Result):
     def summary(self) -> str:
         """Value, duration, and DV01 by tenor, as text."""
         headline = headline_facts(self._resolved)
-        if np.isfinite(self._per_value):
+        if np.isfinite(self._per_value) and self._resolved.side_durations is None:
             headline["Macaulay duration"] = f"{self.macaulay_duration:.2f} years"
             headline["Convexity"] = f"{self.convexity:.1f}"
         by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01, "swap spread": self.swap_spread_dv01}
@@ -226,6 +227,9 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     if resolved.volatility is not None:
         facts["Volatility"] = str(resolved.volatility)
         facts["Vega"] = f"{text.money(resolved.vegas.sum())} if it rises 1 bp"
+    if (sides := resolved.side_durations) is not None:
+        held, owed = (f"{years:z.2f} years" if np.isfinite(years) else "none" for years in sides)
+        return facts | {"Effective duration": f"{held} for the assets and {owed} for the liabilities"}
     cancelled = "none, since long and short all but cancel: read the money figures"
     return facts | {"Effective duration": cancelled if np.isnan(duration) else f"{duration:.2f} years"}
 

@@ -21,6 +21,7 @@ from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, ResolvedBook
 # A funding ratio beyond this, or its inverse, suggests that the two files are in different units.
 _MOST_FUNDED = 20.0
 _MOST_SHORT = 0.25
+_LEAST_SHARE = 0.01
 
 
 def less_liabilities(assets: Portfolio, liabilities: Portfolio) -> Portfolio:
@@ -96,6 +97,11 @@ def with_share_owed(surplus: ResolvedBook, share: float) -> ResolvedBook:
     scale = pd.Series(share, surplus.terms.index).where(surplus.is_owed, 1.0)
     terms = surplus.terms.assign(**{name: surplus.terms[name] * scale for name in SIZES})
     return _with_terms(surplus, terms, surplus.facts[CREDIT])
+
+
+def hedge_ratio_pct(assets: pd.Series, liabilities: pd.Series) -> pd.Series:
+    """From DV01s by key rate. NaN where the liabilities have next to none."""
+    return 100 * assets / liabilities.where(liabilities.abs() > _LEAST_SHARE * liabilities.abs().sum()) + 0.0
 
 
 def _with_terms(surplus: ResolvedBook, terms: pd.DataFrame, credit: pd.DataFrame) -> ResolvedBook:

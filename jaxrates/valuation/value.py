@@ -195,11 +195,14 @@ class Valuation(Result):
                 f"{text.money(self._resolved.simulation_errors[1])} in the value at given spreads"
             )
         parts: list[str] = [text.facts(repr(self), facts)]
+        # A group of a surplus may net its two sides too.
+        unshown = [] if self._resolved.side_durations is None else ["effective_duration", "file_duration"]
         if self.has_figures_to_match:
             parts.append(evidence_text(self._resolved, self.evidence, self.totals))
             parts += [shown("Against the file", self.evidence)] if len(self.evidence) else []
-            parts.append(shown("By treatment", self.reconciliation))
-        parts += [shown(f"By {name}", table) for name in ("book", "sector", "kind") if len(table := self.by(name)) > 1]
+            parts.append(shown("By treatment", self.reconciliation.drop(columns=unshown)))
+        groups = {name: self.by(name).drop(columns=unshown) for name in ("book", "sector", "kind")}
+        parts += [shown(f"By {name}", table) for name, table in groups.items() if len(table) > 1]
         parts.append(shown("Positions" if len(self.positions) <= _LISTED else "Largest DV01s", largest_rows(self)))
         if len(gaps := self.duration_gaps):
             title = f"Far from the file's duration ({min(len(gaps), _LISTED)} of {len(gaps):,})"

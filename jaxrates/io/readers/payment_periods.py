@@ -20,7 +20,7 @@ TIME_HEADER = re.compile(
     r"^(?:(?:calendar|projection|plan|scheme|fiscal|financial|policy|payment|cash ?flow|future) )?"
     r"(?:years?|yrs?|fy|dates?|time|t|term|tenor|maturity|period|months?|quarters?|jahr|jaar|datum|année)\b"
 )
-_YEAR = re.compile(r"(?:[fc]y ?)?((?:19|2[01])\d\d)(?:[.,]0+)?(?: ?(?:[-/\N{EN DASH}]|to) ?(\d\d|2[01]\d\d))?")
+_YEAR = re.compile(r"(?:[fc]y ?)?((?:19|2[01])\d\d)(?:[.,]0+)?(?: ?(?:[-/\N{EN DASH}]|to) ?(2[01]\d\d|\d\d))?")
 _AHEAD = re.compile(r"(?:(?:year|yr|y|t) ?[=+]? ?)?(\d{1,4}(?:[.,]\d+)?) ?(?:y|yrs?|years?)?")
 _YEAR_TO = re.compile(r"\b(?:years?|months|period|fy) (?:to|end(?:ing|ed))\b|\by/e\b")
 _YEAR_FROM = re.compile(r"\b(?:years?|months|period) (?:from|(?:start|beginn|commenc)ing)\b")

@@ -39,7 +39,7 @@ from jaxrates.valuation.resolved import ResolvedBook
 
 # Over a step of this many days or more, a history's date may be this far from the curve's, as a month's last day is.
 _LONG_STEP, _NEAR = 20, pd.Timedelta(days=3)
-_TRADING_DAYS_A_YEAR = 252
+TRADING_DAYS_A_YEAR = 252
 _MOST_EXPLAINED = 0.99
 
 
@@ -123,7 +123,7 @@ class Moves(NamedTuple):
 
 def trading_days(spacing: float) -> float:
     """In a step of this many calendar days."""
-    return 1.0 if spacing <= 4 else spacing * _TRADING_DAYS_A_YEAR / DAYS_PER_YEAR
+    return 1.0 if spacing <= 4 else spacing * TRADING_DAYS_A_YEAR / DAYS_PER_YEAR
 
 
 def from_shipped(indices: pd.Series) -> np.ndarray:
@@ -148,7 +148,7 @@ def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
         slope[sources == INFLATION] = 0.0  # the user has said how real yields follow nominal ones
     of_issuers = ISSUER_DEVIATION * np.sqrt(days / TRADING_DAYS_A_MONTH) * (sources == ISSUERS)
     growth = resolved.portfolio.assumptions.growth
-    of_growth = growth.volatility * np.sqrt(days / _TRADING_DAYS_A_YEAR) * (sources == GROWTH)
+    of_growth = growth.volatility * np.sqrt(days / TRADING_DAYS_A_YEAR) * (sources == GROWTH)
     on_rates, on_spreads, own = growth_loadings(growth, shipped.correlation[0, 1])
     loadings = np.column_stack([mapping @ root[1:, 1:], of_issuers, own * of_growth])
     loadings[:, 0] += on_spreads * of_growth
