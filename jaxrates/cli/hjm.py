@@ -21,6 +21,7 @@ from jaxrates.cli.inputs import (
     flag,
     read_vols,
 )
+from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
 from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
@@ -135,8 +136,15 @@ def calibrate(
         )
 
 
-def _load(model: Path, start: StartingCurve, date: str | None, spelling: Spelling) -> "list[jr.HjmModel]":
-    """One model, or a posterior's draws."""
+def _load(
+    model: Path,
+    start: StartingCurve,
+    date: str | None,
+    spelling: Spelling,
+    fund: "tuple[jr.Portfolio, jr.Portfolio] | None" = None,
+) -> "list[jr.HjmModel]":
+    """One model, or a posterior's draws. A new curve is followed to the last payment of a `fund`'s two sides."""
+    from jaxrates.hjm.holdings import years_to_last_payment
     from jaxrates.io.saved import format_of
 
     if model.is_dir():
@@ -154,7 +162,8 @@ def _load(model: Path, start: StartingCurve, date: str | None, spelling: Spellin
         raise InputError("The model is not of the Treasury's yields, so name those to start from with --from FILE.")
     curves = yields.fit(spelling, None, date)
     curve = curves.last if date is None else curves.at(date)
-    return [one.starting_from(curve) for one in loaded]
+    years = None if fund is None else years_to_last_payment(*fund, curve.date)
+    return [one.starting_from(curve, years) for one in loaded]
 
 
 def simulate(
@@ -162,22 +171,31 @@ def simulate(
     spelling: Spelling,
     start: StartingCurve,
     positions: PortfolioFile,
+    owed: LiabilitiesFile,
     paths: Paths = 10_000,
     years: Annotated[float, flag("How far ahead.", "N")] = 10,
     seed: Seed = 0,
-    measure: Annotated[Choice, flag("risk-neutral or real-world.", "NAME")] = "risk-neutral",
+    measure: Annotated[Choice, flag("risk-neutral, or real-world to project funding.", "NAME")] = "risk-neutral",
     maturities: Annotated[str, flag("The zero yields to record.", "3M,2Y,10Y")] = "3M,2Y,10Y",
     horizon: Annotated[float | None, flag("Years to the portfolio's valuation; by default one.", "N")] = None,
+    horizons: Annotated[str | None, flag("Years at which to report the funding; by default each.", "1,3,10")] = None,
     scenarios: Annotated[str | None, flag("Also write every path, as parquet or csv.", "FORMAT")] = None,
     float32: Annotated[bool, typer.Option("--float32", help="Single precision, for GPUs.")] = False,
     date: Date = None,
     out: Out = None,
 ) -> None:
-    """Simulate arbitrage-free scenarios from a fitted model."""
+    """Simulate arbitrage-free scenarios from a fitted model, and a fund's funding on them."""
     if scenarios and out is None:
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
     refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
-    loaded = _load(model, start, date, spelling)
+    refuse_flags("liabilities", unless=positions.portfolio, because="there is no --portfolio to pay them from")
+    liabilities = owed.read(spelling)
+    if liabilities is None:
+        portfolio, fund = positions.read_if_given(spelling, date), None
+    else:
+        portfolio = positions.read(spelling, date, kinds_of(liabilities))
+        fund = (portfolio, liabilities)
+    loaded = _load(model, start, date, spelling, fund)
     found = jr.simulate_hjm(
         loaded,
         paths,
@@ -185,7 +203,9 @@ def simulate(
         seed=seed,
         measure=measure,
         maturities=maturities,
-        portfolio=positions.read_if_given(spelling, date),
+        portfolio=portfolio,
+        liabilities=liabilities,
+        horizons=horizons,
         horizon=horizon,
         scenario_file=out / f"scenarios.{one_of('scenarios', scenarios, ('parquet', 'csv'))}"
         if out and scenarios
@@ -199,9 +219,12 @@ def simulate(
             "martingale.csv": found.martingale,
             "quantiles.csv": 100 * found.quantiles,
             "values.csv": found.values,
+            "funding_fan.csv": found.funding,
+            "shortfall.csv": None if found.shortfall is None else (100 * found.shortfall).add_suffix("_pct"),
             "fans.html": jr.build_page(
+                *map(found.plot, ("funding", "surplus") if fund else ()),
                 *map(found.plot, found.quantiles.index.unique("maturity")),
-                title="Where rates may go",
+                title="Where funding and rates may go" if fund else "Where rates may go",
                 warnings=found.warnings,
             ).html,
         },

@@ -1,11 +1,12 @@
 """A book's value at the end of simulated paths."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.display.text import count
 from jaxrates.errors import InputError
@@ -46,19 +47,39 @@ def horizon_values(
     forwards = jnp.asarray(forwards)
     shocks = jnp.asarray(shocks, forwards.dtype)
     _check(book, volatility, forwards, shocks)
-    book = jax.tree.map(jnp.asarray, book)
     step = jax.lax.stop_gradient(jnp.asarray(step_of(volatility), forwards.dtype))
-    times, tenors = step * jnp.arange(len(shocks) + 1, dtype=step.dtype), jnp.asarray(PATH_TENORS, step.dtype)
+    accrued, last_curve, seen = simulate_paths(volatility, forwards, shocks, partial(path_yields, step=step), reversion)
+    return values_after(jax.tree.map(jnp.asarray, book), forwards, step, len(shocks), accrued, seen, last_curve)
+
+
+def path_yields(integrals: Float[Array, "maturity path"], step: Array) -> Float[Array, "tenor path"]:
+    """Those that a book follows as it ages."""
+    tenors = jnp.asarray(PATH_TENORS, step.dtype)
+    return integral_at(tenors, integrals, step) / tenors[:, None]
+
+
+def values_after(
+    book: Book,
+    forwards: Array,
+    step: Array,
+    steps: ArrayLike,
+    accrued: Float[Array, "time path"],
+    seen: Float[Array, "time tenor path"],
+    last_curve: Float[Array, "maturity path"],
+) -> Float[Array, "path position"]:
+    """After so many `steps` of paths that may run on: their integrated short rate, `path_yields`, and curve then."""
+    # Time stands still from there, so that every horizon has one shape.
+    counts = jnp.minimum(jnp.arange(len(accrued) + 1), steps)
+    times = step * counts.astype(step.dtype)
+    accrued = accrued[counts[1:] - 1]
+    seen = seen[counts[1:] - 1]
+    tenors = jnp.asarray(PATH_TENORS, step.dtype)
 
     def discounts(years: Array, integrals: Array) -> Array:
         """[*years, path]"""
         return jnp.exp(-integral_at(years.ravel(), integrals, step)).reshape(*years.shape, -1)
 
-    def yields(integrals: Array) -> Array:
-        return integral_at(tenors, integrals, step) / tenors[:, None]
-
     first_curve = step * jnp.cumsum(forwards)[:, None]
-    accrued, last_curve, seen = simulate_paths(volatility, forwards, shocks, yields, reversion)
     starts = times[1:, None]
     expected = forward_yield(
         discounts(starts, first_curve), discounts(starts + tenors[None], first_curve), tenors[None, :, None]

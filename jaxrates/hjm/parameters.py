@@ -13,7 +13,7 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
-from jaxrates.errors import InputError, carries_warnings, names_wrong_types
+from jaxrates.errors import InputError, ModelWarning, carries_warnings, names_wrong_types, warn
 from jaxrates.hjm.reversion import Reversion
 from jaxrates.hjm.stored import QuoteSensitivity, read_model, write_model
 from jaxrates.hjm.volatility import Volatility, VolatilityFunction, checked_volatility, loadings_on, step_of
@@ -21,6 +21,8 @@ from jaxrates.io.output import write_files
 from jaxrates.market.dates import iso
 from jaxrates.market.swaps import OvernightIndex, index_of
 from jaxrates.market.tenors import tenor_label
+
+LONGEST_YEARS = 150
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -128,19 +130,27 @@ class HjmModel(Result):
         return empty.starting_from(curve)
 
     @carries_warnings
-    def starting_from(self, curve: Curve) -> "HjmModel":
+    def starting_from(self, curve: Curve, years: float | None = None) -> "HjmModel":
         """The same dynamics from another curve.
 
         Args:
             curve: To start from.
+            years: How far to follow that curve, for payments beyond the model's longest maturity. The model's last
+                volatility is repeated out to there.
 
         Returns:
             A new model.
         """
-        years = self.step * np.arange(len(self.forwards) + 1)
+        if years is not None and not 0 < years <= LONGEST_YEARS:
+            raise InputError(f"`years` must be above 0 and at most {LONGEST_YEARS}; got {years:g}.")
+        model = self if years is None else lengthened(self, int(np.ceil(years / self.step - 1e-9)))
+        if len(model.forwards) > len(self.forwards):
+            ends = len(self.forwards) * self.step
+            warn(ModelWarning, f"The model ends at {ends:g} years; its last volatility is repeated beyond.")
+        knots = self.step * np.arange(len(model.forwards) + 1)
         source = with_curve_source(self.source, curve.panel.source)
-        forwards = np.diff(curve.zero(years) * years) / self.step
-        return replace(self, forwards=forwards, date=curve.date, source=source, **curve_facts(curve))
+        forwards = np.diff(curve.zero(knots) * knots) / self.step
+        return replace(model, forwards=forwards, date=curve.date, source=source, **curve_facts(curve))
 
     def frozen_loadings(self, step: float, steps: int, segments: int) -> np.ndarray:
         """The Gaussian model that options in a portfolio are valued with: the loadings, held at the starting curve.

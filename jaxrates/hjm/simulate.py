@@ -2,33 +2,33 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from jaxrates.curves.history import history_of, implied_curve
-from jaxrates.curves.shapes import FlatForwardCurve
 from jaxrates.display.progress import advance, progress
-from jaxrates.display.text import some
-from jaxrates.errors import CoverageWarning, DataWarning, InputError, ModelWarning, carries_warnings, one_of, warn
+from jaxrates.errors import (
+    CoverageWarning,
+    InputError,
+    ModelWarning,
+    carries_warnings,
+    one_of,
+    warn,
+)
+from jaxrates.hjm.fund import resolve_fund
+from jaxrates.hjm.holdings import growth_of, resolved_on_model, what_stands_still, years_to_last_payment
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
-from jaxrates.hjm.paths import Plan, dynamics_of, simulated
+from jaxrates.hjm.paths import Held, Plan, dynamics_of, simulated
 from jaxrates.hjm.scenario_file import scenario_writer
 from jaxrates.hjm.scenarios import Scenarios, implausible
-from jaxrates.hjm.tally import FanTally, Grid, MartingaleTally
+from jaxrates.hjm.tally import FanTally, FundingTally, Grid, MartingaleTally
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.io.yields.publishers import CURRENCIES
-from jaxrates.keywords import assumption, either, keyword
-from jaxrates.market.coupons import years_to_maturity
-from jaxrates.market.dates import is_curve_for, iso
+from jaxrates.keywords import either, keyword
 from jaxrates.market.tenors import Tenors, to_years
+from jaxrates.numerics.batching import take
 from jaxrates.numerics.precision import require_float64
-from jaxrates.valuation.market_data import MarketData, market_data_for
-from jaxrates.valuation.nonrate.notes import held_constant
-from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.market_data import MarketData
 
 Measure = Literal["risk-neutral", "real-world"]
 _BOOK_NODES = (24, 1024)
@@ -50,6 +50,8 @@ def simulate_hjm(
     float32: bool = False,
     progress: Callable[[float, float | None], None] | None = None,
     market: MarketData | None = None,
+    liabilities: Portfolio | None = None,
+    horizons: Tenors | None = None,
 ) -> Scenarios:
     """Simulate the whole curve in antithetic pairs. A seed's first paths are the same however many are asked for.
 
@@ -59,19 +61,23 @@ def simulate_hjm(
         paths: How many. An odd number is rounded up.
         years: How far ahead, in whole steps of the model.
         seed: For the random numbers. The same seed gives the same result.
-        measure: `risk-neutral`, for pricing, or `real-world`, which adds the prices of risk.
+        measure: `risk-neutral`, for pricing, or `real-world`, which adds the prices of risk and growth assets'
+            excess return. Use `real-world` to project funding.
         maturities: The zero yields to record.
         portfolio: To value on every path at the horizon. It starts on the model's date, or on that of its `assuming`.
-            Only rates move it: its spreads, breakevens and volatility stay as they are.
+            Rates move it, and growth assets move as it assumes. Its spreads, breakevens and volatility stay.
         horizon: In years; by default one, or `years` if that is less.
         scenario_file: A `.parquet` or `.csv` file for every path: `path`, `years`, `discount`, then yields in percent.
         float32: Simulate in single precision, which suits GPUs. The draws differ from those in double precision.
         progress: Called with the number of paths done and their total.
         market: For the portfolio: its swap and real curves, fixings, basket and volatility. The government curve is
             always the model's.
+        liabilities: From `read_liabilities`, to be paid out of the portfolio: from its cash and receipts, and then by
+            selling the same share of every holding. The result then has `funding` in place of `values`.
+        horizons: When to report the funding, such as `"1,3,10"` or numbers of years. The default is every year.
 
     Returns:
-        Quantiles of the yields, the martingale test, and any portfolio's value on each path.
+        Quantiles of the yields, the martingale test, and any portfolio's value on each path or its funding.
 
     Examples:
         >>> import numpy as np
@@ -85,23 +91,33 @@ def simulate_hjm(
     if not float32:
         require_float64()
     measure, given = one_of("measure", measure, get_args(Measure)), as_models(model)
-    if not isinstance(market, MarketData | None):
-        raise InputError("`market` takes `MarketData`. To start from other curves, use the model's `starting_from`.")
-    if market is not None and portfolio is None:
-        raise InputError("`market` does not apply: there is no `portfolio` to value on it.")
+    _check_holdings(portfolio, liabilities, market, horizon, horizons)
     plan = _plan(given[0], years, maturities, horizon)
-    models = [lengthened(one, max(plan.steps, plan.recorded.max())) for one in given]
+    reach = max(plan.steps, plan.recorded.max())
+    if portfolio is not None and liabilities is not None:
+        reach = max(reach, int(np.ceil(years_to_last_payment(portfolio, liabilities, given[0].date) / given[0].step)))
+    models = [lengthened(one, reach) for one in given]
     model, grid = models[0], _grid(models[0], plan)
-    resolved = None if portfolio is None else _resolved(portfolio, model, market)
-    book = None if resolved is None else resolved.netted(_BOOK_NODES, years_ahead=plan.horizon * model.step).book
+    reported = _funding_steps(model.step, plan, horizons)
+    resolved = None if portfolio is None else resolved_on_model(portfolio, liabilities, model, market)
+    held, funding = Held(), None
+    if resolved is not None and liabilities is None:
+        book = resolved.netted(_BOOK_NODES, years_ahead=plan.horizon * model.step).book
+        held = Held(book=book, growth=growth_of(resolved, measure))
+    elif resolved is not None:
+        fund = resolve_fund(resolved, reported, model.step, _BOOK_NODES)
+        held = Held(fund=fund, growth=growth_of(resolved, measure))
+        funding = FundingTally(model.step * reported, resolved.measures["value"][~resolved.is_owed].sum(), fund.size)
 
     dynamics, dtype = [dynamics_of(one, measure) for one in models], np.float32 if float32 else float
     martingale, fan, values, done = MartingaleTally(grid), FanTally(grid), [], 0
     with scenario_writer(scenario_file, grid) as write:
-        for chunk in simulated(dynamics, plan, book, paths, seed, dtype):
+        for chunk in simulated(dynamics, plan, held, paths, seed, dtype):
             martingale.add(chunk.discounts)
             fan.add(chunk.yields)
             values.append(chunk.values)
+            if funding is not None:
+                funding.add(take(chunk.balances, np.isin(fund.steps, reported)))
             write(done, chunk.discounts, chunk.yields)
             done += chunk.discounts.shape[1]
             (progress or advance)(done, paths + paths % 2)
@@ -112,11 +128,13 @@ def simulate_hjm(
         measure=measure,
         martingale=martingale.table() if measure == "risk-neutral" else None,
         quantiles=fan.quantiles(),
-        values=None if book is None else pd.Series(np.concatenate(values), name="value").rename_axis("path"),
+        values=None if held.book is None else pd.Series(np.concatenate(values), name="value").rename_axis("path"),
         negative=fan.share_negative(),
         horizon=plan.horizon * model.step,
         coverage=None if resolved is None else resolved.coverage_text,
-        held_constant=None if resolved is None else held_constant(resolved),
+        held_constant=None if resolved is None else what_stands_still(resolved),
+        funding=None if funding is None else funding.quantiles(),
+        shortfall=None if funding is None else funding.chances(),
     )
     if portfolio is not None and result.held_constant and not portfolio.assumptions.rates_only:
         warn(CoverageWarning, f"The simulated values understate the portfolio's risk. {result.held_constant}")
@@ -139,50 +157,50 @@ def _plan(model: HjmModel, years: float, maturities: Tenors, horizon: float | No
     return plan
 
 
+def _funding_steps(step: float, plan: Plan, horizons: Tenors | None) -> np.ndarray:
+    if horizons is None:
+        a_year = max(round(1 / step), 1)
+        return np.append(np.arange(a_year, plan.steps, a_year), plan.steps)
+    steps = np.unique([whole_steps(step, years, f"Each of {keyword('horizons')}") for years in to_years(horizons)])
+    if steps[-1] > plan.steps:
+        raise InputError(
+            f"{keyword('horizons')} cannot be beyond the {plan.steps * step:g} years simulated. Raise "
+            f"{keyword('years')}."
+        )
+    return steps
+
+
+def _check_holdings(portfolio: Any, liabilities: Any, market: Any, horizon: Any, horizons: Any) -> None:
+    if not isinstance(market, MarketData | None):
+        raise InputError("`market` takes `MarketData`. To start from other curves, use the model's `starting_from`.")
+    if market is not None and portfolio is None:
+        raise InputError("`market` does not apply: there is no `portfolio` to value on it.")
+    if liabilities is not None and portfolio is None:
+        raise InputError(f"{keyword('liabilities')} are paid out of assets. Give those with {keyword('portfolio')}.")
+    if liabilities is not None and horizon is not None:
+        raise InputError(f"With {keyword('liabilities')}, give {keyword('horizons')} in place of {keyword('horizon')}.")
+    if liabilities is None and horizons is not None:
+        raise InputError(f"{keyword('horizons')} are those of a funding projection. Add {keyword('liabilities')}.")
+
+
 def _grid(model: HjmModel, plan: Plan) -> Grid:
     integrals, maturities = model.step * np.cumsum(model.forwards), model.step * plan.recorded
     times = model.step * np.arange(1, plan.steps + 1)
     return Grid(times, np.exp(-integrals[: plan.steps]), maturities, integrals[plan.recorded - 1] / maturities)
 
 
-def _resolved(portfolio: Portfolio, model: HjmModel, market: MarketData | None) -> ResolvedBook:
-    """On the model's own starting curve. Unless they are given a volatility, options take the model's."""
-    asked = portfolio.assumptions.date
-    if asked is None and portfolio.date is not None and abs((portfolio.date - model.date).days) > 7:
-        raise InputError(
-            f"The holdings in {portfolio.source} are of {iso(portfolio.date)}, and the model starts on "
-            f"{iso(model.date)}. Start it on their date with {either('`starting_from`', '--from FILE')}, or choose a "
-            f"day with {assumption('date')}."
-        )
-    date = model.date
-    if asked is not None and not is_curve_for(model.date, asked):
-        date = asked
-        warn(
-            DataWarning,
-            f"The portfolio is valued on {iso(asked)}, but on the model's curve of {iso(model.date)}. For that day's "
-            f"own curve, start the model with {either('`starting_from`', '--from FILE')}.",
-        )
-    knots = model.step * np.arange(len(model.forwards) + 1)
-    shape = FlatForwardCurve(knots, np.append(0.0, model.step * np.cumsum(model.forwards)))  # type: ignore[arg-type]
-    curve = implied_curve(shape, date, knots[1:], model.source, CURRENCIES.get(model.publisher or ""), model.real)
-    data = market_data_for(portfolio, market or history_of(curve))
-    resolved = resolve_portfolio(portfolio, replace(data, volatility=model) if data.volatility is None else data, curve)
-    resolved.issue_warnings()
-    is_beyond = years_to_maturity(resolved.terms, resolved.market.today) > knots[-1] + model.step
-    if len(names := resolved.terms["name"][is_beyond & (resolved.facts["treatment"] == MODELLED)]):
-        warn(
-            CoverageWarning,
-            f"The model ends at {knots[-1]:g} years and repeats its last forward beyond, so these may be far from "
-            f"their value on the fitted curve: {some(names)}.",
-        )
-    return resolved
-
-
 def _doubts(result: Scenarios, given: HjmModel) -> Iterator[str]:
     if len(result.model.forwards) > len(given.forwards):
+        start = either(f"`starting_from(curve, years={len(result.model.forwards) * given.step:g})`", "--from FILE")
+        remedy = f" To discount the liabilities on a fitted curve's own long end, start it with {start}."
         yield (
             f"The model ends at {len(given.forwards) * given.step:g} years; its last forward and volatility are "
-            "repeated beyond."
+            f"repeated beyond.{'' if result.funding is None else remedy}"
+        )
+    if result.funding is not None and result.measure == "risk-neutral":
+        yield (
+            "This funding fan is not a forecast. On risk-neutral paths every asset is expected to earn the short rate, "
+            f"and the chances are not real ones. To project funding, use {keyword('measure', 'real-world')}."
         )
     if result.measure == "real-world" and given.reversion is None and not np.any(given.prices_of_risk):
         yield "This model has no prices of risk, so its real-world paths are its risk-neutral ones."

@@ -1,0 +1,54 @@
+"""Equities and other growth assets on simulated paths: lognormal over cash, and correlated with the 10-year yield."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrates.hjm.reversion import LEVEL_YEARS
+from jaxrates.hjm.volatility import VolatilityFunction, by_segment, step_of
+
+
+class Growth(NamedTuple):
+    """Their `value` today, and what is assumed of them under the paths' measure. Rates are continuously compounded."""
+
+    value: Any
+    excess_return: Any
+    volatility: Any
+    correlation: Any
+
+
+def ten_year_directions(
+    volatility: VolatilityFunction, curves: Float[Array, "time maturity path"]
+) -> Float[Array, "time factor path"]:
+    """From the integrals at each step's start: the unit shock that most raises the 10-year yield; zero if none does."""
+    step = jnp.asarray(step_of(volatility), curves.dtype)
+    # A step later, the yield is the mean of the forwards that are now segments 1, 2, ...
+    is_within = step * (jnp.arange(1, curves.shape[1], dtype=step.dtype) - 0.5) < LEVEL_YEARS
+
+    def direction(row: tuple[Array, Array]) -> Array:
+        time, integrals = row
+        segments, loadings = by_segment(volatility, jnp.diff(integrals, axis=0, prepend=0.0) / step, time)
+        loading = jnp.tensordot(is_within.astype(step.dtype), jax.vmap(loadings)(segments), 1)
+        size = jnp.linalg.norm(loading, axis=0, keepdims=True)
+        return loading / jnp.where(size > 0, size, 1.0)
+
+    return jax.lax.map(direction, (step * jnp.arange(len(curves), dtype=step.dtype), curves))
+
+
+def growth_over_cash(
+    growth: Growth,
+    directions: Float[Array, "time factor path"],
+    rate_draws: Float[Array, "time factor path"],
+    own_draws: Float[Array, "time path"],
+    step: Array,
+) -> Float[Array, "time path"]:
+    """What 1 has become after each step, over what it would have in cash. The draws are standard normal.
+
+    d log(S / B) = (excess return - volatility^2 / 2) dt + volatility dW
+    """
+    weights = growth.correlation * directions
+    shocks = (weights * rate_draws).sum(axis=1) + jnp.sqrt(1 - (weights**2).sum(axis=1)) * own_draws
+    drift = growth.excess_return - growth.volatility**2 / 2
+    return jnp.exp(jnp.cumsum(drift * step + growth.volatility * jnp.sqrt(step) * shocks, axis=0))

@@ -1,0 +1,107 @@
+"""A portfolio, and any liabilities, made ready for a simulation; and what is assumed of them on its paths."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.history import history_of, implied_curve
+from jaxrates.curves.shapes import FlatForwardCurve
+from jaxrates.display.text import money, some
+from jaxrates.errors import (
+    AssumptionWarning,
+    CoverageWarning,
+    DataWarning,
+    InputError,
+    warn,
+)
+from jaxrates.hjm.growth import Growth
+from jaxrates.hjm.parameters import LONGEST_YEARS, HjmModel
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.block import REAL
+from jaxrates.io.yields.publishers import CURRENCIES
+from jaxrates.keywords import assumption, either
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.dates import day_numbers, is_curve_for, iso
+from jaxrates.valuation.book import uses_curve
+from jaxrates.valuation.market_data import MarketData, market_data_for
+from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
+from jaxrates.valuation.nonrate.exposure import exposure_of
+from jaxrates.valuation.nonrate.notes import held_constant, in_words
+from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.surplus import less_liabilities, resolve_surplus
+
+
+def years_to_last_payment(assets: Portfolio, liabilities: Portfolio, date: pd.Timestamp) -> float:
+    """How far a model must reach, for both sides to be free of arbitrage. It is at least a year."""
+    surplus = less_liabilities(assets, liabilities)
+    years = years_to_maturity(surplus.positions, int(day_numbers(surplus.assumptions.date or date)))
+    return float(min(np.nanmax(years, initial=1.0), LONGEST_YEARS))
+
+
+def resolved_on_model(
+    portfolio: Portfolio, liabilities: Portfolio | None, model: HjmModel, market: MarketData | None
+) -> ResolvedBook:
+    """On the model's own starting curve. Unless they are given a volatility, options take the model's."""
+    whole = portfolio if liabilities is None else less_liabilities(portfolio, liabilities)
+    asked = whole.assumptions.date
+    if asked is None and whole.date is not None and abs((whole.date - model.date).days) > 7:
+        raise InputError(
+            f"The holdings in {whole.source} are of {iso(whole.date)}, and the model starts on "
+            f"{iso(model.date)}. Start it on their date with {either('`starting_from`', '--from FILE')}, or choose a "
+            f"day with {assumption('date')}."
+        )
+    date = model.date
+    if asked is not None and not is_curve_for(model.date, asked):
+        date = asked
+        warn(
+            DataWarning,
+            f"The portfolio is valued on {iso(asked)}, but on the model's curve of {iso(model.date)}. For that day's "
+            f"own curve, start the model with {either('`starting_from`', '--from FILE')}.",
+        )
+    knots = model.step * np.arange(len(model.forwards) + 1)
+    shape = FlatForwardCurve(knots, np.append(0.0, model.step * np.cumsum(model.forwards)))  # type: ignore[arg-type]
+    curve = implied_curve(shape, date, knots[1:], model.source, CURRENCIES.get(model.publisher or ""), model.real)
+    data = market_data_for(whole, market or history_of(curve))
+    data = replace(data, volatility=model) if data.volatility is None else data
+    resolved = resolve_surplus(portfolio, liabilities, data, curve)
+    resolved.issue_warnings()
+    is_beyond = years_to_maturity(resolved.terms, resolved.market.today) > knots[-1] + model.step
+    if len(names := resolved.terms["name"][is_beyond & (resolved.facts["treatment"] == MODELLED)]):
+        warn(
+            CoverageWarning,
+            f"The model ends at {knots[-1]:g} years and repeats its last forward beyond, so these may be far from "
+            f"their value on the fitted curve: {some(names)}.",
+        )
+    return resolved
+
+
+def growth_of(resolved: ResolvedBook, measure: str) -> Growth | None:
+    value, assumed = float(resolved.growth_values.sum()), resolved.portfolio.assumptions
+    if not value:
+        return None
+    if assumed.rates_only:
+        warn(AssumptionWarning, f"With {assumption('rates_only')}, growth assets ({money(value)}) earn only cash.")
+        return Growth(value, 0.0, 0.0, 0.0)
+    excess_return, volatility, correlation = map(float, assumed.growth[:3])
+    if measure == "risk-neutral":
+        excess_return = 0.0
+    expected = f"the short rate plus {100 * excess_return:g}% a year" if excess_return else "the short rate"
+    warn(
+        AssumptionWarning,
+        f"Growth assets ({money(value)}) are assumed to move as one, with an expected return of {expected}, a "
+        f"volatility of {100 * volatility:g}%, and a correlation of {correlation:g} with the 10-year yield. Set these "
+        f"with {assumption('growth_return')} and the like.",
+    )
+    return Growth(value, excess_return, volatility, correlation)
+
+
+def what_stands_still(resolved: ResolvedBook) -> str | None:
+    words = held_constant(resolved)
+    if resolved.growth_values.any() and not resolved.portfolio.assumptions.rates_only:
+        still = [source for source in (SPREADS, INFLATION, VOLATILITY) if source in exposure_of(resolved).at_risk]
+        words = f"Only rates and growth assets move here, and not {in_words(still)}." if still else None
+    if resolved.is_owed.any() and uses_curve(resolved.book, REAL):
+        inflation = "Inflation is not simulated: on every path, prices rise as today's breakevens imply."
+        return " ".join(filter(None, [words, inflation]))
+    return words
