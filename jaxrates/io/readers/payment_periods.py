@@ -88,6 +88,8 @@ def _candidate(sheet: Sheet, column: int, form: str) -> _Candidate | None:
     start = next((place for place, row in enumerate(rows) if any(map(is_number, others.iloc[row]))), None)
     if start is None:
         return None
+    while start and rows[start - 1] == rows[start] - 1:  # its amount is at fault, and it is no heading
+        start -= 1
     rows = rows[start:]
     is_named = any(TIME_HEADER.match(text) for text in texts[: rows[0]])
     distinct = pd.unique(texts[rows])

@@ -22,7 +22,7 @@ from jaxrates.market.currencies import CURRENCIES
 
 MoneyUnits = Literal["ones", "thousands", "millions", "billions"]
 UNIT_SIZES = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
-_CODE = "|".join(CURRENCIES)
+_CODE = "|".join(code for code in CURRENCIES if code != "PEN")  # that one is short for pensioners
 # An abbreviation counts after a currency or a bracket, since a lone M may be for males.
 _BEFORE = rf"(?:[$£€¥(\[]|\b(?:{_CODE.lower()}|in)) ?"
 _UNITS = {
@@ -45,7 +45,7 @@ _INDEXED = re.compile(
 _CAPPED = re.compile(r"\blpi|\b(?:cap(?:ped)?|max\w*|floor\w*)\b")
 _INDEXATION_HEADER = re.compile(r"index|inflation|increase|escalat|link|cola|basis")
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(
-    ("no", "n", "false", "0", "none", "nil", ""), False
+    ("no", "n", "false", "0", "none", "nil"), False
 )
 _AS_OF = re.compile(r"\b(?:at|as of|valuation date|valued on)\b[:\s|]*((?:[^\s|\])]+ ?){1,3})")
 # A sheet whose last year is over this share of its largest has probably been cut short.
@@ -178,7 +178,11 @@ def _check_other_rows(table: Table, columns: list[int]) -> None:
     """A row with an amount and no time must be the total of the rows above it, or its payments would be lost."""
     cells = table.sheet.cells
     others = np.setdiff1d(np.arange(table.heading_rows, len(cells)), table.rows)
-    above = [row for row in _header_rows(table)[-1:] if all(map(is_number, cells.loc[row, columns]))]
+    above = [
+        row
+        for row in _header_rows(table)[-1:]
+        if all(map(is_number, cells.loc[row, columns])) and not TIME_HEADER.match(cells.loc[row, table.key].lower())
+    ]
     for row in [*above, *others]:
         filled = [column for column in columns if is_number(cells.loc[row, column])]
         label = " ".join(text for text in cells.loc[row] if text and not is_number(text)).lower()
@@ -203,11 +207,15 @@ def _check_other_rows(table: Table, columns: list[int]) -> None:
 def _refuse_gaps(table: Table, cells: pd.DataFrame) -> None:
     """A group's payments may start late, end early or be dashes. A failed formula or an empty year is no zero."""
     paid = cells["row"][cells["amount"].notna()]
+    empty_ends = []
     for row, column in cells.loc[cells["amount"].isna(), ["row", "column"]].itertuples(index=False):
         text = table.sheet.cells.loc[table.rows[row], column]
-        is_empty_year = not text and row not in paid.to_numpy() and paid.min() < row < paid.max()
-        if text.strip("-\N{EN DASH}\N{EM DASH}") or is_empty_year:
+        is_empty_year = not text and row not in paid.to_numpy()
+        if text.strip("-\N{EN DASH}\N{EM DASH}") or (is_empty_year and paid.min() < row < paid.max()):
             raise InputError(f"{table.place(row, column)} has no amount. Fill it in, with 0 if nothing is paid.")
+        empty_ends += [table.texts(table.key)[row]] if is_empty_year else []
+    if empty_ends:
+        warn(DataWarning, f"Taken as zero, having no amount in {table.sheet.name}: {some(dict.fromkeys(empty_ends))}.")
 
 
 def _warn_of_missing_years(name: str, periods: pd.DataFrame, amounts: np.ndarray) -> None:
@@ -243,7 +251,10 @@ def _units(groups: list[str], table: Table, asked: str | None) -> dict[str, str]
     """By group: what its own header says, or else the rest of the sheet."""
 
     def named(text: str) -> list[str]:
-        return [unit for unit, words in _UNITS.items() if words.search(text.lower().replace("_", " "))]
+        text = text.lower().replace("_", " ")
+        if re.search(r"\([af]\)", table.prose):  # then (M) is for males, and (B) for a section
+            text = re.sub(r"\(\w\)", "", text)
+        return [unit for unit, words in _UNITS.items() if words.search(text)]
 
     around = named(table.prose)
     units = {}

@@ -186,21 +186,23 @@ def completed(
     expected = np.sqrt(horizon) * np.outer(ten_year / turbulence, model.slope) * sizes
     known = np.where(is_assumed, expected, to_the_horizon(resolved, days, horizon) * measured)
     moves = Moves(known, is_assumed * sizes, turbulence, model)
-    return _given_spreads(moves, known[:, 0] - expected[:, 0], factor_sources(resolved.indices) == GROWTH)
+    return _given_spreads(moves, ten_year, factor_sources(resolved.indices) == GROWTH)
 
 
-def _given_spreads(moves: Moves, surprises: np.ndarray, is_growth: np.ndarray) -> Moves:
-    """Where the first index was measured, growth assets are regressed on its `surprises`, and so stay correlated.
+def _given_spreads(moves: Moves, ten_year: np.ndarray, is_growth: np.ndarray) -> Moves:
+    """Where the first index was measured, growth assets are regressed on what rates leave of its move.
 
-    Those are taken in units of their own recent size, so that a calm spell does not lower the assumed volatility.
+    That is taken in units of its own recent size, so that a calm spell does not lower the assumed volatility.
     """
     steps = np.flatnonzero(~moves.is_assumed[:, 0])
+    spreads, rates = moves.known[steps, 0], ten_year[steps]
+    surprises = spreads - rates * np.cumsum(spreads * rates) / (np.cumsum(rates**2) + 1e-300)
     of_spreads, [of_growth] = moves.model.loadings[0], moves.model.loadings[is_growth]
     usual = np.linalg.norm(of_spreads)
-    variance = pd.Series(np.append(usual, surprises[steps]) ** 2).ewm(alpha=1 - DECAY, adjust=False).mean()
+    variance = pd.Series(np.append(usual, surprises) ** 2).ewm(alpha=1 - DECAY, adjust=False).mean()
     slope = of_growth @ of_spreads / usual
     known, sizes = moves.known.copy(), moves.residual_size.copy()
-    known[steps, is_growth] += slope * surprises[steps] / np.sqrt(variance.to_numpy()[1:] + 1e-300)
+    known[steps, is_growth] += slope * surprises / np.sqrt(variance.to_numpy()[1:] + 1e-300)
     sizes[steps, is_growth] *= np.sqrt(1 - slope**2 / (of_growth @ of_growth))
     return moves._replace(known=known, residual_size=sizes)
 
