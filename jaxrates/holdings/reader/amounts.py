@@ -81,7 +81,7 @@ def read_amounts(columns: Columns) -> pd.DataFrame:
         {
             "face": face,
             "face_scale": max(
-                (_scale(columns, column) or 1.0 for column in columns.having("face", "long")), default=1.0
+                (scale_of(columns, column) or 1.0 for column in columns.having("face", "long")), default=1.0
             ),
             "original_face": first("original face"),
             "contracts": first("contracts"),
@@ -129,7 +129,7 @@ def _rank_faces(columns: Columns, read: dict[int, np.ndarray], value: np.ndarray
 def _scaled(columns: Columns, read: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
     """In units. A count of contracts takes no unit from a title."""
     counts = columns.having("contracts")
-    scales = {column: 1.0 if column in counts else _scale(columns, column) for column in read}
+    scales = {column: 1.0 if column in counts else scale_of(columns, column) for column in read}
     for column in [column for column, scale in scales.items() if scale is None]:
         scales[column] = _scale_by_value(columns, column, read, scales)
     for column, scale in scales.items():
@@ -138,7 +138,7 @@ def _scaled(columns: Columns, read: dict[int, np.ndarray]) -> dict[int, np.ndarr
     return {column: read[column] * (scales[column] or 1.0) for column in read}
 
 
-def _scale(columns: Columns, column: int) -> float | None:
+def scale_of(columns: Columns, column: int) -> float | None:
     """From its header, a row of units below that, or a title. None if that says M."""
     table = columns.table
     units_row = [table.sheet.cells.iloc[row, column] for row in range(table.heading_rows, table.rows[0])]

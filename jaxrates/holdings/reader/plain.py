@@ -6,6 +6,8 @@ import pandas as pd
 from jaxrates.market.tenors import spelled_tenor, tenor_label
 from jaxrates.market.terms import PLAIN
 
+_PERCENTAGES = ("cap", "floor", "first_cap", "periodic_cap", "cpr")
+
 
 def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp | None) -> pd.DataFrame:
     """A column that nothing fills is left out."""
@@ -20,7 +22,7 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
         "name": positions["name"],
         "kind": kind,
         "maturity": _date_or_tenor(positions["date"], positions["years"]).mask(kind == "cash", ""),
-        "coupon": 100 * positions["coupon"].mask(kind == "cash"),
+        "coupon": 100 * positions["coupon"],
         "face": face.mask(is_future),
         "contracts": face.where(is_future),
         "side": pd.Series(np.where(face < 0, "pay", "receive")).where(is_swap, ""),
@@ -34,9 +36,16 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
         "start": _date_or_tenor(positions["start"], positions["start_years"]).replace("0Y", "spot"),
         "first coupon": positions["first_coupon"],
         "ex dividend days": positions["ex_dividend"].where(positions["ex_dividend"] > 0),
-        "reset": positions["reset"],
+        "reset": _date_or_tenor(positions["reset"], positions["reset_years"]),
+        "reset frequency": positions["reset_months"].map(_interval, na_action="ignore"),
         "index": positions["index"],
         "margin (bp)": 1e4 * positions["margin"],
+        **{f"{name.replace('_', ' ')} (%)": 100 * positions[name] for name in _PERCENTAGES},
+        "amortisation": positions["amortisation"],
+        "amortisation end": _date_or_tenor(positions["amortisation_end"], positions["amortisation_years"]),
+        "interest only end": _date_or_tenor(positions["interest_only_end"], positions["interest_only_years"]),
+        **{name: positions[name] * face.abs() for name in ("instalment", "balloon")},
+        "sink schedule": positions["sinking"],
         "index ratio": positions["index_ratio"].where(positions["index_ratio"] != 1),
         **{name: positions[name] for name in ("calls", "puts")},
         "call type": positions["only_on_call_dates"].map({True: "European", False: ""}),
@@ -65,6 +74,10 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
         if frame["coupon"].abs().between(0, 0.2, "neither").any()
         else frame
     )
+
+
+def _interval(months: float) -> str:
+    return f"{months:g}M" if months else "daily"
 
 
 def _date_or_tenor(dates: pd.Series, years: pd.Series) -> pd.Series:

@@ -1,0 +1,90 @@
+"""When loans' principal reprices, and what they earn over twelve months."""
+
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.instruments.block import GOVERNMENT, SWAP, Block
+from jaxrates.instruments.income import (
+    Held,
+    RateOutlook,
+    Repricing,
+    accrual_in_a_year,
+    interest,
+    months_before,
+    original_terms,
+)
+from jaxrates.instruments.loan.payments import batches, limits, runs
+from jaxrates.instruments.loan.schedule import FEW_DAYS, loan_periods, loan_rates
+from jaxrates.instruments.market import Market
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.terms import is_priced
+
+# By block, while it lives. Every scenario of income needs the same schedules, which are slow for a large book.
+_SHARES: WeakKeyDictionary[Block, Repricing] = WeakKeyDictionary()
+
+
+def loan_repricing(held: Held, market: Market) -> Repricing:
+    """As it is repaid and prepaid, and what is left at the next reset."""
+    shares = _shares(held, market)
+    return shares._replace(amount=shares.amount * held.facts["face"].to_numpy()[shares.row])
+
+
+def _shares(held: Held, market: Market) -> Repricing:
+    """Per unit of face. Beyond the first year, a year's are added up."""
+    if held.block not in _SHARES:
+        rates = loan_rates(held.terms, market)
+        parts = []
+        for rows in batches(held.terms, market.today):
+            periods = loan_periods(held.terms.iloc[rows], rates.current[rows], market.today)
+            loan = rows[periods.loan]
+            years = np.minimum(periods.paid, rates.next_reset[loan])
+            first, last = runs(loan, np.where(years > 1 + FEW_DAYS, np.ceil(years - FEW_DAYS), years))
+            parts.append((loan[first], years[last], periods.opening[first] - periods.closing[last]))
+        row, years, amount = map(np.concatenate, zip(*parts, strict=True))
+        is_assumed = held.terms["start"].isna().to_numpy() & (rates.next_reset > 1)
+        _SHARES[held.block] = Repricing(row, years, amount, is_assumed)
+    return _SHARES[held.block]
+
+
+def loan_income(held: Held, outlook: RateOutlook) -> np.ndarray:
+    """A loan that resets within the year earns its index and margin from then, within its limits.
+
+    What any other repays is lent again for as long as its own rate was fixed. The new loan keeps the old one's spread;
+    or with no price, what the old one's rate is above today's curve.
+    """
+    terms, market = held.terms, outlook.market
+    rates = loan_rates(terms, market)
+    shares = _shares(held, market)
+    is_soon = shares.years < 1
+    repriced = pd.DataFrame((1 - months_before(shares.years[is_soon])) * shares.amount[is_soon, None])
+    fixed_share = 1 - repriced.groupby(shares.row[is_soon]).sum().reindex(range(len(terms)), fill_value=0.0).to_numpy()
+
+    accrual = accrual_in_a_year(terms["day_count"])
+    beyond_reset = np.maximum(years_to_maturity(terms, market.today) - rates.next_reset, 0.0)
+    months, which = np.unique(np.round(12 * (original_terms(terms, market) - beyond_reset)), return_inverse=True)
+    todays_rate = RateOutlook(market).par_rates(GOVERNMENT, months.clip(1, 1200).astype(int))[which, 0]
+    has_spread = is_priced(terms) | terms["spread"].notna()
+    spread = np.where(has_spread, held.facts["spread"], np.maximum(accrual * rates.current - todays_rate, 0.0))
+
+    resets = rates.next_reset < 1
+    rows = np.arange(len(terms))
+    floor, cap = (accrual * limits(terms, rates, sign, rows, np.zeros(len(terms))) for sign in (-1, 1))
+    # The curve's rates are for a calendar year, and the index is quoted on the money market's day count.
+    index_share = np.where(resets, accrual * market.swap_convention.basis / 365, 1.0)
+    earned = partial(
+        interest,
+        outlook,
+        balance=held.facts["face"] * index_share,
+        fixed_rate=accrual * rates.current / index_share,
+        fixed_share=fixed_share,
+        term=np.where(resets, rates.interval, months[which] / 12),
+        margin=np.where(resets, accrual * rates.margin, spread) / index_share,
+        floor=np.where(resets, floor / index_share, np.nan),
+        cap=np.where(resets, cap / index_share, np.nan),
+    )
+    on_government = earned(curve=GOVERNMENT)
+    is_on_swaps = resets & rates.on_swap_curve
+    return np.where(is_on_swaps, earned(curve=SWAP), on_government) if is_on_swaps.any() else on_government
