@@ -1,6 +1,7 @@
 """Payments owed, as a portfolio."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any, get_args
 
@@ -9,16 +10,17 @@ import pandas as pd
 
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, money
-from jaxrates.errors import DataWarning, InputError, carries_warnings, one_of, warn
+from jaxrates.errors import AssumptionWarning, DataWarning, InputError, carries_warnings, one_of, warn
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.benefit import BENEFIT, INDEXED_BENEFIT
 from jaxrates.io.readers.payment_periods import Timing
 from jaxrates.io.readers.payments import MoneyUnits, PaymentChoices, Payments, read_payments
 from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
-from jaxrates.io.tables.sheets import from_one_sheet
+from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet, only_outcome
 from jaxrates.keywords import either
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.terms import complete_terms
 
 _SPREADS = (-0.02, 0.1)
 _YEARS = range(1900, 2200)
@@ -88,10 +90,30 @@ def read_liabilities(
     payments = from_one_sheet(source, options, lambda one: read_payments(one, options, choices))
     options.refuse_unused()
     warn(DataWarning, *payments.sheet.doubts)
+    return _portfolio(payments, float(spread))
+
+
+@carries_warnings
+def yearly_payments(sheets: list[Sheet], options: ReadOptions) -> Portfolio:
+    """The same sheet given as a portfolio. As in any file of cash flows, what is positive is received."""
+    payments = only_outcome(sheets, lambda one: read_payments(one, options, PaymentChoices()))
+    times = payments.table["years"] if "years" in payments.table else payments.table["date"].dt.year
+    if times.floordiv(1).nunique() < payments.table["period"].nunique():  # it may be any series at all
+        raise NoTableError(f"{payments.sheet.name} has more than one row a year.")
+    warn(
+        AssumptionWarning,
+        f"{payments.sheet.name} is read as yearly payments, of which the positive are received. If they are owed, or to "
+        f"say more of them, use {either('`read_liabilities`', '--liabilities')}.",
+    )
+    portfolio = _portfolio(payments, 0.0)
+    return replace(portfolio, positions=portfolio.positions.assign(face=payments.sign * payments.table["owed"]))
+
+
+def _portfolio(payments: Payments, spread: float) -> Portfolio:
     return Portfolio(
-        positions=_positions(payments.table, float(spread)),
+        positions=complete_terms(_positions(payments.table, spread)),
         source=payments.sheet.file,
-        notes=(_note(payments, float(spread)),),
+        notes=(_note(payments, spread),),
         date=payments.date,
         currency=payments.currency,
     )
@@ -120,7 +142,7 @@ def _note(payments: Payments, spread: float) -> str:
     share = table["owed"][table["indexed"]].sum() / table["owed"].sum()
     basis = "indexed" if table["indexed"].all() else f"{share:.0%} indexed" if share else "fixed in money"
     details = [
-        f"{count(len(table), 'payment')} owed, {money(table['owed'].sum())} in all, {basis}",
+        f"{count(len(table), 'payment')}, {money(table['owed'].sum())} in all, {basis}",
         *payments.notes,
         f"as of {iso(payments.date)}" if payments.date else "",
         f"discounted at the curve {'plus' if spread >= 0 else 'less'} {abs(spread) / BASIS_POINT:g} bp",

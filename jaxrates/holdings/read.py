@@ -1,5 +1,6 @@
 """Reading a portfolio: first the file becomes a plain table, and then that table becomes the portfolio."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,9 +13,10 @@ import pandas as pd
 from jaxrates import bundled
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
-from jaxrates.errors import DataWarning, InputError, carries_warnings, warn
+from jaxrates.errors import DataWarning, InputError, carries_warnings, quietly, warn
 from jaxrates.holdings.currency import in_one_currency
 from jaxrates.holdings.inspection import Inspection, columns_table
+from jaxrates.holdings.liabilities import yearly_payments
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.holdings.reader.columns import UNREAD
 from jaxrates.holdings.reader.journal import Journal
@@ -22,10 +24,11 @@ from jaxrates.holdings.reader.mapping import ColumnMap, column_map, refuse_absen
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.holdings.reader.positions import Holdings, are_cash_flows, read_holdings
 from jaxrates.holdings.reader.tables import weights_as_values
+from jaxrates.instruments.benefit import INDEXED_BENEFIT
 from jaxrates.io.readers.returns import returns_beside
 from jaxrates.io.tables.filings import stated_dv01
 from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
-from jaxrates.io.tables.sheets import Sheet, only_outcome, read_sheets
+from jaxrates.io.tables.sheets import NoTableError, Sheet, only_outcome, read_sheets
 from jaxrates.market.dates import DateLike, iso, to_date
 
 ColumnMeanings = Mapping[str, str] | str | os.PathLike[str] | list[Any] | None
@@ -94,7 +97,7 @@ def read_portfolio(
         [0.03875, 1000000.0]
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    return _portfolio(_read(source, options, column_map(mapping, ignore), date), source, options, currency)
+    return _portfolio(_read_any(source, options, column_map(mapping, ignore), date), source, options, currency)
 
 
 @progress("Reading the portfolio")
@@ -106,11 +109,12 @@ def read_portfolios(
     shared = {key: entry._replace(is_shared=len(files) > 1) for key, entry in told.items()}
     options = [ReadOptions(sheet=file.sheet, **spelling) for file in files]
     reads = [
-        _read(file.source, own, shared, file.date, file.by_weight) for file, own in zip(files, options, strict=True)
+        _read_any(file.source, own, shared, file.date, file.by_weight) for file, own in zip(files, options, strict=True)
     ]
-    headers = dict.fromkeys(header for read in reads for header in read.holdings.columns.headers)
+    tables = [read.holdings for read in reads if isinstance(read, _Read)]
+    headers = dict.fromkeys(header for holdings in tables for header in holdings.columns.headers)
     refuse_absent(told, headers, " + ".join(read.source for read in reads))
-    has_currencies = [read.holdings.positions["currency"].ne("").any() for read in reads]
+    has_currencies = [isinstance(read, _Read) and read.holdings.positions["currency"].ne("").any() for read in reads]
     return [
         _portfolio(read, file.source, own, currency if has_some or not any(has_currencies) else None)
         for read, file, own, has_some in zip(reads, files, options, has_currencies, strict=True)
@@ -118,7 +122,9 @@ def read_portfolios(
 
 
 @carries_warnings
-def _portfolio(read: _Read, source: Any, options: ReadOptions, currency: str | None) -> Portfolio:
+def _portfolio(read: _Read | Portfolio, source: Any, options: ReadOptions, currency: str | None) -> Portfolio:
+    if isinstance(read, Portfolio):
+        return read
     holdings, sheets = read.holdings, read.sheets
     positions, currency = in_one_currency(holdings, currency)
     if options.sheet is not None and isinstance(source, str | os.PathLike) and source != "-":
@@ -176,7 +182,7 @@ def inspect_portfolio(
         ['name', 'maturity', 'coupon', 'face', 'price']
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    read = _read(source, options, column_map(mapping, ignore), date)
+    read = _read(*_sheets(source, options), options, column_map(mapping, ignore), date)
     holdings = read.holdings
     if currency is not None:
         kept = holdings.positions["currency"].isin([in_one_currency(holdings, currency)[1], ""])
@@ -188,7 +194,31 @@ def inspect_portfolio(
 
 
 @carries_warnings
-def _read(source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | None, by_weight: bool = False) -> _Read:
+def _read_any(
+    source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | None, by_weight: bool = False
+) -> _Read | Portfolio:
+    """Or a sheet of yearly payments, if it holds no table of positions, or one of cash flows that are indexed."""
+    sheets, name = _sheets(source, options)
+
+    def payments() -> Portfolio | None:
+        with quietly(), contextlib.suppress(InputError):
+            return None if told or by_weight else yearly_payments(sheets, options)
+        return None
+
+    try:
+        read = _read(sheets, name, options, told, date, by_weight)
+    except NoTableError:
+        if payments() is None:
+            raise
+        return yearly_payments(sheets, options)
+    columns = read.holdings.columns
+    other = payments() if are_cash_flows(columns) and columns.having(UNREAD) else None
+    is_indexed = other is not None and other.positions["kind"].eq(INDEXED_BENEFIT.name).any()
+    return yearly_payments(sheets, options) if is_indexed else read
+
+
+def _sheets(source: Any, options: ReadOptions) -> tuple[list[Sheet], str | None]:
+    """And the name of an example."""
     examples = bundled.example_portfolios()
     name = None
     if isinstance(source, str) and re.fullmatch(r"\w+", source) and not os.path.isfile(source):  # noqa: PTH113
@@ -196,6 +226,18 @@ def _read(source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | N
             raise InputError(f"There is no file {Path(source)}, and the example portfolios are {', '.join(examples)}.")
         name = f"the example portfolio '{source}' (made-up positions)"
         source = examples[source]
+    return read_sheets(source, options), name
+
+
+@carries_warnings
+def _read(
+    sheets: list[Sheet],
+    name: str | None,
+    options: ReadOptions,
+    told: ColumnMap,
+    date: DateLike | None,
+    by_weight: bool = False,
+) -> _Read:
     asked = None if date is None else to_date(date, last_day=True)
 
     def read(sheet: Sheet) -> Holdings:
@@ -206,7 +248,6 @@ def _read(source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | N
             problem.columns = columns_table(journal) if journal.meanings else None
             raise
 
-    sheets = read_sheets(source, options)
     holdings = only_outcome(sheets, read)
     options.refuse_unused()
     warn(DataWarning, *holdings.columns.table.sheet.doubts)

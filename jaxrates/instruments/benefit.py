@@ -8,7 +8,7 @@ import pandas as pd
 from jaxrates.display.text import some
 from jaxrates.instruments.block import GOVERNMENT, REAL, half_year_growth
 from jaxrates.instruments.flows import build_flows, by_position
-from jaxrates.instruments.income import Held, RateOutlook
+from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_once
 from jaxrates.instruments.kind import Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.keywords import assumption
@@ -88,7 +88,11 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     return (held.facts["value"] * rates).to_numpy()
 
 
-BENEFIT = Kind("benefit", resolve_benefits, ("start",), problems=_problems, income=_income)
+def _repricing(held: Held, market: Market) -> Repricing:
+    return all_at_once(held.facts["value"], still_due(held.terms, market.today)[0])
+
+
+BENEFIT = Kind("benefit", resolve_benefits, ("start",), problems=_problems, income=_income, repricing=_repricing)
 INDEXED_BENEFIT = BENEFIT._replace(
     name="indexed benefit", resolve=resolve_indexed_benefits, market_data=("real_yields", "real_beta", "breakeven")
 )

@@ -42,6 +42,18 @@ def test_dates_need_no_header():
     assert flows.times == pytest.approx([1, 2, 3], abs=0.003)
 
 
+@pytest.mark.parametrize("name", ["by_group", "indexed", "no_header"])
+def test_as_a_portfolio_a_sheet_keeps_its_sign(name):
+    with pytest.warns(jr.AssumptionWarning, match="the positive are received"):
+        held = jr.read_portfolio(FIXTURES / f"{name}.csv").positions
+    pd.testing.assert_frame_equal(held.assign(face=-held["face"]), read_liabilities(FIXTURES / f"{name}.csv").positions)
+
+
+def test_a_daily_series_is_no_portfolio():
+    with pytest.raises(jr.InputError, match="is not a portfolio"):
+        jr.read_portfolio(io.StringIO("observation_date,DGS10\n2024-09-23,3.75\n2024-09-24,3.74"))
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -37,6 +37,12 @@ def test_equities_are_valued_and_do_not_behave_as_cash(curves, duration):
     assert any("a volatility of 17%" in warning for warning in risk.warnings)
 
 
+def test_other_growth_assets_are_known_by_their_words(curves):
+    rows = ("A,property,,,,50,", "B,private equity,,,,40,", "C,infrastructure,,,,30,", "D,hedge funds,,,20,,")
+    risk = jr.measure_risk(book(*rows, "Real estate bond,,5Y,4,100,,", "E,real estate debt,,,,10,"), curves)
+    assert risk.episodes.loc["covid-2020", "growth"] == pytest.approx(-0.334 * 140, rel=0.002)
+
+
 def test_a_fund_of_bonds_is_no_growth_asset(curves):
     rows = (BOND, "LDI fund,equity,,,,100,", "Core fund,equity,,,,100,6")
     assert jr.value_portfolio(book(*rows), curves).positions["treatment"].tolist() == ["modelled", "left_out", "proxy"]

@@ -26,6 +26,10 @@ _PUBLIC = r"\b(?:muni\w*|revs?|revenue|cnty|county|city|auth\w*|dist|district|st
 _REMIC_CUSIP = r"^(?:383[78]|3136[AB]|3137[ABFGH]|3139)"
 _TBA_CUSIP = r"^(?:01F|01N|02R|21H)"
 _LOAN_ID = r"\b(?:LX\d{6}|BL\d{7})\b"
+_GROWTH = (
+    r"\b(?:equit(?:y|ies)|shares|stocks|property|real (?:estate|assets)|reits?|infrastructure|hedge funds?|alternatives"
+    r"|commodities|private markets|venture|buyouts?|(?:diversified )?growth|absolute return|timberland|farmland)\b"
+)
 _MONTH_IN_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)|[FGHJKMNQUVXZ]\d\d?\b"
 
 
@@ -69,7 +73,19 @@ class Figures(NamedTuple):
 
 
 def weigh_figures(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    for rule in (_bonds, _swaps, _futures, _cash, _pools, _tranches, _linkers, _floaters, _no_bullets, _unknown_words):
+    for rule in (
+        _bonds,
+        _swaps,
+        _futures,
+        _cash,
+        _pools,
+        _tranches,
+        _linkers,
+        _floaters,
+        _no_bullets,
+        _growth,
+        _unknown_words,
+    ):
         rule(found, figures, columns, names)
 
 
@@ -204,6 +220,14 @@ def _no_bullets(found: Kinds, figures: Figures, columns: Columns, names: pd.Seri
     is_due = found.use("first_coupon") & (found.why != STATED) & figures.is_priced & ~np.isnat(figures.dates)
     found.become(is_due & (left == 0), "cash", "a maturity on the day")
     found.become(is_due & (left < 0), "other", "a price, though past its maturity")
+
+
+def _growth(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    """These words are bonds' sectors too, so they count only in a row with a value and none of a bond's terms."""
+    words = columns.together("kind", "type", "sector") + " " + names
+    is_bare = ~figures.has_maturity & ~(figures.coupon > 0) & ~(figures.duration > 0) & ~np.isnan(figures.value)
+    rows = found.are("bond") & is_bare & mention(words, _GROWTH)
+    found.become(rows, "equity", "a growth asset's name, and no coupon or maturity")
 
 
 def _unknown_words(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:

@@ -63,13 +63,17 @@ class PaymentChoices(NamedTuple):
 
 
 class Payments(NamedTuple):
-    """`table` has each one's `period` and `group` in words, the columns of `Periods`, `indexed` and what is `owed`."""
+    """`table` has each one's `period` and `group` in words, the columns of `Periods`, `indexed` and what is `owed`.
+
+    `sign` is the one that the sheet gives what is owed.
+    """
 
     table: pd.DataFrame
     sheet: Sheet
     date: pd.Timestamp | None
     currency: str | None
     notes: list[str]
+    sign: float
 
 
 def read_payments(sheet: Sheet, options: ReadOptions, choices: PaymentChoices) -> Payments:
@@ -102,7 +106,7 @@ def read_payments(sheet: Sheet, options: ReadOptions, choices: PaymentChoices) -
     sized = [f"amounts in {unit}" for unit in dict.fromkeys(units.values()) if unit != "ones"]
     currency = _currency(table, words, "\n".join([*series.columns, titles]))
     payments = payments.drop(columns="row").reset_index(drop=True)
-    return Payments(payments, sheet, as_of, currency, [periods.words, *sized, *notes])
+    return Payments(payments, sheet, as_of, currency, [periods.words, *sized, *notes], np.sign(cells["amount"].sum()))
 
 
 def _sorted_columns(table: Table) -> tuple[list[int], list[int]]:
