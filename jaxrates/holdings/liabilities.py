@@ -102,8 +102,8 @@ def yearly_payments(sheets: list[Sheet], options: ReadOptions) -> Portfolio:
         raise NoTableError(f"{payments.sheet.name} has more than one row a year.")
     warn(
         AssumptionWarning,
-        f"{payments.sheet.name} is read as yearly payments, of which the positive are received. If they are owed, or to "
-        f"say more of them, use {either('`read_liabilities`', '--liabilities')}.",
+        f"{payments.sheet.name} is read as yearly payments, of which the positive are received. If they are owed, or "
+        f"to say more of them, use {either('`read_liabilities`', '--liabilities')}.",
     )
     portfolio = _portfolio(payments, 0.0)
     return replace(portfolio, positions=portfolio.positions.assign(face=payments.sign * payments.table["owed"]))

@@ -4,7 +4,7 @@ An assumed move is its regression on that step's change in the 10-year yield, pl
 its long-run size, or more while rates are more volatile than usual, and always its long-run correlation with them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -161,15 +161,15 @@ def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
     )
 
 
-def growth_loadings(growth: GrowthAssumptions, rates_and_spreads: float) -> tuple[float, float, float]:
+def growth_loadings(growth: GrowthAssumptions, rates_and_spreads: Any) -> tuple[float, Any, Any]:
     """Their row of the Cholesky factor: on the 10-year yield, on the rest of spreads' move, and on their own shock.
 
     Not every three correlations can hold together. Then that with spreads gives way.
     """
     room = np.sqrt(1 - growth.correlation**2)
     wanted = (growth.spread_correlation - growth.correlation * rates_and_spreads) / np.sqrt(1 - rates_and_spreads**2)
-    on_spreads = float(np.clip(wanted, -_MOST_EXPLAINED * room, _MOST_EXPLAINED * room))
-    return growth.correlation, on_spreads, float(np.sqrt(room**2 - on_spreads**2))
+    on_spreads = np.clip(wanted, -_MOST_EXPLAINED * room, _MOST_EXPLAINED * room)
+    return growth.correlation, on_spreads, np.sqrt(room**2 - on_spreads**2)
 
 
 def completed(
@@ -186,24 +186,26 @@ def completed(
     expected = np.sqrt(horizon) * np.outer(ten_year / turbulence, model.slope) * sizes
     known = np.where(is_assumed, expected, to_the_horizon(resolved, days, horizon) * measured)
     moves = Moves(known, is_assumed * sizes, turbulence, model)
-    return _given_spreads(moves, ten_year, factor_sources(resolved.indices) == GROWTH)
+    growth = resolved.portfolio.assumptions.growth
+    return _given_spreads(moves, ten_year, growth, factor_sources(resolved.indices) == GROWTH)
 
 
-def _given_spreads(moves: Moves, ten_year: np.ndarray, is_growth: np.ndarray) -> Moves:
+def _given_spreads(moves: Moves, ten_year: np.ndarray, growth: GrowthAssumptions, is_growth: np.ndarray) -> Moves:
     """Where the first index was measured, growth assets are regressed on what rates leave of its move.
 
     That is taken in units of its own recent size, so that a calm spell does not lower the assumed volatility.
     """
     steps = np.flatnonzero(~moves.is_assumed[:, 0])
     spreads, rates = moves.known[steps, 0], ten_year[steps]
-    surprises = spreads - rates * np.cumsum(spreads * rates) / (np.cumsum(rates**2) + 1e-300)
-    of_spreads, [of_growth] = moves.model.loadings[0], moves.model.loadings[is_growth]
-    usual = np.linalg.norm(of_spreads)
-    variance = pd.Series(np.append(usual, surprises) ** 2).ewm(alpha=1 - DECAY, adjust=False).mean()
-    slope = of_growth @ of_spreads / usual
+    products = np.cumsum(spreads * rates)
+    rate_squares, spread_squares = (np.cumsum(series**2) + 1e-100 for series in (rates, spreads))
+    surprises = spreads - rates * products / rate_squares
+    variance = pd.Series(surprises**2).ewm(alpha=1 - DECAY).mean().to_numpy() + 1e-100
+    between = np.clip(products / np.sqrt(rate_squares * spread_squares), -_MOST_EXPLAINED, _MOST_EXPLAINED)
+    _, on_spreads, own = growth_loadings(growth, between)
     known, sizes = moves.known.copy(), moves.residual_size.copy()
-    known[steps, is_growth] += slope * surprises / np.sqrt(variance.to_numpy()[1:] + 1e-300)
-    sizes[steps, is_growth] *= np.sqrt(1 - slope**2 / (of_growth @ of_growth))
+    known[steps, is_growth] += moves.model.deviation[is_growth] * on_spreads * surprises / np.sqrt(variance)
+    sizes[steps, is_growth] *= own / np.hypot(on_spreads, own)
     return moves._replace(known=known, residual_size=sizes)
 
 
