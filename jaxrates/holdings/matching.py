@@ -13,9 +13,9 @@ from jaxrates.holdings.reader.identifiers import is_cusip, is_isin
 
 _CODES = ("cusip", "isin")
 # What one file shows to be callable or floating, another may list as a plain bond.
-_DEBT = ("bond", "callable", "floater", "securitised", "other")
+_DEBT = ("bond", "callable", "floater", "loan", "securitised", "other")
 # Kinds whose coupon is no part of what they are.
-_RESETTING = ("floater", "securitised", "other", "deposit", "cash")
+_RESETTING = ("floater", "loan", "securitised", "other", "deposit", "cash")
 _NO_NAME = re.compile(r"(?:line|row) \d+|")
 
 

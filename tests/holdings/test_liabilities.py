@@ -42,6 +42,18 @@ def test_dates_need_no_header():
     assert flows.times == pytest.approx([1, 2, 3], abs=0.003)
 
 
+@pytest.mark.parametrize("name", ["by_group", "indexed", "no_header"])
+def test_as_a_portfolio_a_sheet_keeps_its_sign(name):
+    with pytest.warns(jr.AssumptionWarning, match="the positive are received"):
+        held = jr.read_portfolio(FIXTURES / f"{name}.csv").positions
+    pd.testing.assert_frame_equal(held.assign(face=-held["face"]), read_liabilities(FIXTURES / f"{name}.csv").positions)
+
+
+def test_a_daily_series_is_no_portfolio():
+    with pytest.raises(jr.InputError, match="is not a portfolio"):
+        jr.read_portfolio(io.StringIO("observation_date,DGS10\n2024-09-23,3.75\n2024-09-24,3.74"))
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -66,6 +78,7 @@ def test_dates_need_no_header():
         "Year,Amount (thousands)|FY2025,0.3|FY2026,0.2|FY2027,0.1",
         "All figures in $m|Year,Amount|2025,0.0003|2026,0.0002|2027,0.0001",
         "Year,Amount ($'000)|2025,0.3|2026,0.2|2027,0.1",
+        "Year,PEN (M),PEN (F),Total|2025,250,50,300|2026,150,50,200|2027,60,40,100",
         "Year ending,Amount|31/12/2025,300|31/12/2026,200|31/12/2027,100",
         ",Pensioners,,Actives,|Year,Male,Female,Male,Female|2025,100,100,50,50|2026,50,50,50,50|2027,25,25,25,25",
     ],
@@ -152,6 +165,8 @@ def test_what_is_indexed(text, options, indexed):
         ("line 3 repeats '2025'", "Year,Amount|2025,300|2025,200"),
         ("line 3, column 'Amount' has no amount", "Year,Amount|2025,300|2026,|2027,100"),
         ("line 3, column 'Amount' has no amount", "Year,Amount|2025,300|2026,#REF!"),
+        ("line 2, column 'Amount' has no amount", "Year,Amount|2025,n/a|2026,200|2027,100"),
+        ("line 3, column 'Indexation'", "Year,Amount,Indexation|1,5,CPI|2,4,"),
         ("both signs", "Year,Amount|2025,300|2026,-200"),
         ("both thousands and millions", "In millions|Rounded to thousands|Year,Amount|2025,300|2026,200"),
         ("neither CPI nor fixed", "Year,Amount,Indexation|1,5,CPI|2,4,Fixed 3%"),
@@ -173,6 +188,7 @@ def test_it_stops_where_it_cannot_tell(text, message):
     ("message", "text"),
     [
         ("LEFT OUT of the liabilities.*'Future service'", "Year,Accrued,Future service|2025,300,5|2026,200,6"),
+        ("Taken as zero.*: 2025", "Year,Amount|2025,|2026,200|2027,100"),
         ("Caps and floors", "Year,Amount,Indexation|1,5,LPI|2,4,CPI"),
         ("still 100% of their peak", "1,5|2,5|3,5|4,5|5,5"),
         ("skips years", "2025,50|2030,40|2035,30|2040,20|2045,10"),

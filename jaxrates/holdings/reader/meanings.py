@@ -13,12 +13,14 @@ IGNORE = "ignore"
 # By meaning, its headers: the best first, and then its own name unless that is listed.
 _NUMBERS = {
     "current face": """current face, current face value, current balance, current par, outstanding balance, current
-        notional, remaining principal, remaining balance""",
+        notional, remaining principal, remaining balance, upb, principal balance, unpaid principal balance, unpaid
+        balance, loan balance, outstanding principal, principal outstanding, outstanding principal balance""",
     "face": """face, face value, face amount, notional, notional amount, notional principal, nominal, nominal value,
         nominal amount, nennwert, par, par value, par amount, principal, principal amount, nominale, holding, holdings,
         quantity, balance, units, shares quantity, par value contracts, shares par, shares par value, quantity held,
         shares held, shares, position, size, bestand""",
-    "original face": "original face, original face value, original par, original balance, original notional",
+    "original face": """original face, original face value, original par, original balance, original notional, original
+        amount, original loan amount, loan amount, original principal, original upb, original loan balance""",
     "amount in issue": "amount in issue, amount outstanding",
     "denomination": "",
     "contracts": "contracts, number contracts, lots",
@@ -42,10 +44,18 @@ _NUMBERS = {
     "yield to worst": "yield worst, ytw",
     "yield to maturity": "yield maturity, ytm, yield ytm, market yield, yield",
     "margin": """margin, quoted margin, floater spread, floating spread, floating rate spread, index spread, coupon
-        spread, reset spread, floating margin""",
+        spread, reset spread, floating margin, gross margin, rate margin""",
     "spread": "spread, z spread, oas, credit spread, option adjusted spread",
-    "cap": "cap, rate cap, coupon cap, life cap, lifetime cap, ceiling",
-    "floor": "floor, rate floor, coupon floor, life floor",
+    "cap": """cap, rate cap, coupon cap, life cap, lifetime cap, ceiling, rate ceiling, life ceiling, lifetime ceiling,
+        max rate, maximum rate, interest rate cap, lifetime rate cap""",
+    "floor": """floor, rate floor, coupon floor, life floor, lifetime floor, min rate, minimum rate, interest rate floor,
+        lifetime rate floor""",
+    "first cap": "initial cap, initial rate cap, first adjustment cap, initial periodic cap",
+    "periodic cap": "periodic cap, periodic rate cap, period cap, subsequent cap, adjustment cap",
+    "instalment": """instalment, installment, p i, p i payment, p i amount, pi payment, principal interest payment,
+        principal interest, payment amount, scheduled payment, regular payment, loan payment, principal payment""",
+    "sink amount": "sink amount, sinking amount, sinking fund amount, sink payment, sinking fund payment",
+    "cpr": "cpr, prepayment rate, prepay rate, prepayment speed, prepay speed, prepayment, prepayment cpr",
     "call price": "call price, next call price, first call price",
     "put price": "put price, next put price",
     "wac": "wac, gross wac, gwac, weighted average coupon, gross coupon",
@@ -62,16 +72,23 @@ _NUMBERS = {
 # Each of these may also have the word `date`.
 _DATES = {
     "maturity": """maturity, matures, redemption date, final maturity, legal maturity, years maturity, fälligkeit, end,
-        termination, term date, due, échéance, remaining term""",
+        termination, term date, due, échéance, remaining term, months maturity, remaining months, remaining
+        maturity""",
     "expiry": "expiry, option expiry, expiration, last trade, contract month, delivery month, delivery, month",
-    "start": "accrual date, dated date, accrual start, interest accrual date, start, effective, issue date",
+    "start": """accrual date, dated date, accrual start, interest accrual date, start, effective, issue date,
+        origination, original date, note date, funding date, open date, date opened""",
     "trade date": "trade date, deal date",
     "settlement date": "value date, settlement, settle",
     "first coupon": "first coupon, first payment date",
     "calls": "calls, call schedule, next call, first call, call, par call, callable date, optional redemption",
     "puts": "puts, put schedule, next put, first put, put",
     "reset": """reset, next reset, first reset, fixed until, repricing date, next repricing date, effective maturity,
-        expected maturity, workout, prerefund""",
+        expected maturity, workout, prerefund, next rate change, next rate reset, next rate adjustment, next adjustment,
+        next reprice, reprice date, rate change date, months next reset, months reset""",
+    "amortisation end": """amortisation end, remaining amortisation, remaining amortisation term""",
+    "interest only end": """interest only end, io end, interest only until, interest only expiry, io expiry, io
+        expiration, remaining io, remaining interest only, remaining io term""",
+    "first sink": "first sink, first sinking fund, sink start, next sink, sink date, sinking fund start",
     "as of": """as of, as at, holdings date, position date, valuation date, report date, record date, snapshot date,
         business date, cob, month end, stichtag""",
     "date": "date, payment date, pay date, years, time, year, t",
@@ -82,10 +99,10 @@ _WORDS = {
         bezeichnung""",
     "issuer": "issuer, issuer name, obligor, company, company name, borrower, emittent",
     "kind": "",
-    "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type, asset
+    "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type, loan type, asset
         class, asset category, type, product, asset group, class, class shares, main type, sub type, maturity type,
         typology, anlageklasse""",
-    "coupon type": "coupon type, coupon kind, rate type",
+    "coupon type": "coupon type, coupon kind, rate type, interest type, interest rate type, fixed variable",
     "status": "status, live",
     "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",
     "currency": """market currency, local currency, issue currency, trade currency, marktwährung, currency, währung,
@@ -108,15 +125,25 @@ _WORDS = {
 _EITHER = {
     "cusip": "",
     "isin": "",
-    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, nb, ticket",
+    "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, nb, ticket, loan id, loan number",
     "rating": "",
     "contract": "",
     "is short": "is short, short flag",
     "pays fixed": "pays fixed, pay fixed, is payer, payer flag",
     "receives fixed": "receives fixed, receive fixed, pay floating, is receiver",
-    "coupon": f"{', '.join(COUPON_NAMES)}, interest rate, rate, coupon yield, annualized rate, zins, taux",
+    "coupon": f"""{", ".join(COUPON_NAMES)}, interest rate, rate, coupon yield, annualized rate, zins, taux, note rate,
+        current note rate, loan rate""",
     "fixed rate": "fixed rate, strike, strike rate, swap rate",
-    "term": "term, tenor, original term",
+    "term": "term, tenor, original term, loan term, original loan term",
+    "amortisation": """amortisation, amortisation type, amortising, amortisation method, repayment type, payment type,
+        repayment method, repayment""",
+    "amortisation term": "amortisation term, amortisation period, original amortisation term, original amortisation",
+    "interest only": "interest only, interest only period, interest only term, interest only flag, io, io period, io term",
+    "balloon": "balloon, balloon amount, balloon payment, balloon balance, balloon flag",
+    "reset frequency": """reset frequency, repricing, repricing frequency, reprice frequency, rate reset frequency, rate
+        change frequency, adjustment frequency, rate adjustment frequency, reset period, reset interval""",
+    "sink schedule": "sink schedule, sinking fund, sinkable, sinking schedule, sinking fund schedule",
+    "sink frequency": "sink frequency, sinking fund frequency",
     "frequency": f"{', '.join(FREQUENCY_NAMES)}, fixed frequency, fixed leg frequency, pay frequency, coupons year",
     "day count": "day count, daycount, day count convention, day count basis, fixed day count, fixed leg day count",
     "index": """index, reference rate, reference index, floating index, floating rate index, rate index, reset index,
@@ -125,9 +152,8 @@ _EITHER = {
         index""",
     "receive leg": """receive leg, receive, receives, receive rate, fund receives, we receive, counterparty pays,
         receive type, receive leg type, receive index""",
-    "other terms": """other terms, amortization, amortisation, amortization type, amortizing, amortising, sinking fund,
-        sinkable, sink schedule, step up, pik, convertible, is default, defaulted, balloon, repricing, notional
-        schedule""",
+    "other terms": """other terms, step up, pik, convertible, is default, defaulted, notional schedule, nonaccrual, non
+        accrual""",
     IGNORE: """yield call, current yield, real yield, real ytm, real duration, spread duration, price date, coupon date,
         next coupon, next coupon date, last coupon date, next pay date, next payment date, holding period, factor date,
         contract size, initial margin, variation margin, discount factor, shares outstanding, days maturity, time
@@ -149,7 +175,8 @@ _ABBREVIATIONS = {
     "nbr": "number", "int": "interest", "acc": "accrued", "accr": "accrued", "exp": "expiry", "incl": "including",
     "excl": "excluding", "avg": "average", "pos": "position", "chg": "change", "ntl": "notional", "idx": "index",
     "ref": "reference", "share": "shares", "prices": "price", "des": "description", "ex": "excluding",
-    "mtg": "mortgage",
+    "mtg": "mortgage", "amortization": "amortisation", "amort": "amortisation", "amortizing": "amortising",
+    "bal": "balance", "pmt": "payment", "rem": "remaining", "prin": "principal", "mos": "months", "mths": "months",
     "fix": "fixed", "fctr": "factor", "prev": "previous",
 }  # fmt: skip
 _UNIT = re.compile(

@@ -15,7 +15,7 @@ from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.street import accrued_interest
 
-ACCRUING = ("bond", "callable", "linker", "floater", "mortgage")
+ACCRUING = ("bond", "callable", "linker", "floater", "mortgage", "loan")
 # Quoted prices are in thousandths of a point, or in 256ths.
 _TICKS = (1000, 256)
 _ROUNDED_PRICE = 1e-5

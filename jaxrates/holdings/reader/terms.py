@@ -83,7 +83,7 @@ def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.
         is_wordy = np.isnan(own) & (texts != "").to_numpy(bool)
         own[is_wordy & mention(texts, r"^zero")] = 0.0
         is_floating = mention(texts, rf"{RATE_INDEX}|^(?:float\w*|frn|var\w*)$")
-        columns.numbers(meaning, np.isnan(own) & ~is_floating & np.isin(found.kind, ("bond", "linker")))
+        columns.numbers(meaning, np.isnan(own) & ~is_floating & np.isin(found.kind, ("bond", "linker", "loan")))
         label = columns.label(meaning)
         own *= 0.01 if re.search(r"\bbps?\b|basis points", label) else 100 if "decimal" in label else 1
         own[~found.use("coupon") & ~(np.abs(own) < 50)] = np.nan
@@ -124,7 +124,7 @@ def with_missing_terms(columns: Columns, descriptions: pd.Series, found: Kinds, 
     coupon = np.where(np.isnan(figures.coupon) & (is_paper | is_short), 0.0, figures.coupon)
     # Perpetuals are often callable, and the valuation says what they lack.
     lacking = {
-        "maturity": found.use("first_coupon") & (found.kind != "callable") & ~figures.has_maturity,
+        "maturity": found.use("first_coupon") & ~np.isin(found.kind, ("callable", "loan")) & ~figures.has_maturity,
         "coupon": np.isin(found.kind, ("bond", "linker")) & np.isnan(coupon),
     }
     for term, rows in lacking.items():
@@ -250,6 +250,9 @@ def read_indices(columns: Columns, terms: pd.DataFrame, found: Kinds, spelled: p
     margin = np.where(np.isnan(margin) & floats, spelled["margin"], np.where(~floats & (margin == 0), np.nan, margin))
     is_unpriced = terms[["price", "market_value", "yield_to_maturity", "yield_to_worst"]].isna().all(axis=1).to_numpy()
     spread = _in_bp(columns, "spread", is_unpriced & np.isin(found.kind, ("bond", "callable", "mortgage"))) / 1e4
+    spread = np.where(
+        found.kind == "loan", _in_bp(columns, "spread", is_unpriced & floats & (not is_bare)) / 1e4, spread
+    )
 
     ratio = np.nan_to_num(columns.numbers("index ratio", found.use("first_coupon")), nan=1.0)
     ratio[(ratio == 0) & ~found.use("index_ratio")] = 1.0

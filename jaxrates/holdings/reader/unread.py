@@ -34,6 +34,14 @@ _TELLING_WORDS = {
     "denomination": r"denom.*|multiplier|bonds",
     **{word: word for word in ("cap", "floor", "factor", "margin", "frequency", "reset", "leg")},
 }
+_TELLING_OF_LOANS = {
+    "instalment": r"payment|instal+ment",
+    "interest only": r"io|only",
+    "cpr": r"prepay.*|psa|smm",
+    "cap": r"ceiling|max.*",
+    "floor": r"min|minimum",
+    "reset": r"repric.*|adjust.*|teaser",
+}
 _OF_LEGS = frozenset(("pay", "pays", "paid", "receive", "receives", "received"))
 _YES_OR_NO = r"^(?:y|yes|true|n|no|false)$"
 # The terms that have a default: the kinds that use each, and its range.
@@ -148,7 +156,8 @@ def _by_header(columns: Columns, column: int, cells: _Cells, terms: pd.DataFrame
     if not cells.fill(has_terms & ~mention(cells.texts, r"^(?:no?|false|bullet)$")):
         return
     words = header_words(columns.headers[column])
-    for meaning, pattern in _TELLING_WORDS.items():
+    of_loans = _TELLING_OF_LOANS if cells.fill(terms["kind"] == "loan") else {}
+    for meaning, pattern in (*_TELLING_WORDS.items(), *of_loans.items()):
         if (meaning == OTHER_TERMS or meaning not in columns) and any(re.fullmatch(pattern, word) for word in words):
             is_settled = meaning == "denomination" and columns.having(*VALUES)
             yield from () if is_settled else [meaning]
@@ -208,6 +217,8 @@ def _as_dates(
     is_ahead = ~(cells.dates >= maturity) & ~(cells.dates <= np.datetime64(as_of or "NaT", "D"))
     if cells.fill(is_ahead & kind.isin(["bond", "callable"])) and not is_bare:
         yield from (meaning for meaning in ("calls", "reset", OTHER_TERMS) if meaning not in columns)
+    if cells.fill(is_ahead & (kind == "loan")) and not is_bare and "reset" not in columns:
+        yield from ("reset", "interest only end")
     if cells.fill(is_ahead & is_like_swap & (cells.dates > terms["start"].to_numpy("datetime64[D]"))):
         yield OTHER_TERMS
 
