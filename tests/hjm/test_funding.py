@@ -148,7 +148,7 @@ def test_the_discounted_surplus_is_a_martingale(curve, every_path, tmp_path):
     assets = held(balance("equity", 45), balance("cash", 5), ("bond", 10, 5, 25, None)).assuming(growth_correlation=0.5)
     file = tmp_path / "paths.csv"
     found, assets, liabilities = every_path(
-        model_of(curve), assets, owed({**BENEFITS, 40: 100}), 8192, scenario_file=file
+        model_of(curve), assets, owed({**BENEFITS, 40: 100}), 16384, scenario_file=file
     )
     assert 0.2 < found.shortfall["run_out"][4] < 0.8
     pairs = ((assets - liabilities) * yearly_discounts(file)).reshape(4, -1, 2).mean(axis=-1)
