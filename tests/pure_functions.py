@@ -18,6 +18,7 @@ ON_THE_HOST = {
 }
 # Arguments and fields that lay out a grid. Every other array of real numbers is differentiable.
 GRIDS = {"schedule", "step", "book"}
+SMOOTHING = {"ufr": 0.033, "smoothing_point": 30, "alpha": 0.11}
 NEED_FLOAT64 = {
     *("svensson_curve", "Curve.from_quotes by Smith-Wilson", "min_variance_weights", "fit_jumps", "fit_common_jump"),
     *("principal_components", "acm_model", "block_gammas", "filter_states", "filter_states, extended"),
@@ -70,11 +71,13 @@ CURVES = {
     "rates of a smooth curve": lambda: call(every_rate, fitted("smooth").shape, YEARS),
     "rates of a Svensson curve": lambda: call(every_rate, SVENSSON, YEARS),
     "rates of a Smith-Wilson curve": lambda: call(every_rate, fitted(None, ufr=0.033).shape, YEARS),
+    "rates of a smoothing-point curve": lambda: call(every_rate, fitted(None, **SMOOTHING).shape, YEARS),
     "present_value": lambda: call(curves.present_value, FLAT_FORWARD, curves.CashFlows(YEARS, 100 + YEARS), 0.001),
     "quoted_yields": lambda: call(curves.quoted_yields, FLAT_FORWARD, SWAPS),
     "quote_errors": lambda: call(curves.quote_errors, FLAT_FORWARD, PAR, SCHEDULE),
     "Curve.from_quotes": lambda: call(refitted(fitted("smooth")), WITH_A_GAP),
     "Curve.from_quotes by Smith-Wilson": lambda: call(refitted(fitted(None, ufr=0.033)), WITH_A_GAP),
+    "Curve.from_quotes by smoothing point": lambda: call(refitted(fitted(None, **SMOOTHING)), WITH_A_GAP),
     "basel_shifts": lambda: call(risk.basel_shifts, np.array([200.0, 300, 225]), YEARS),
 }
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike
 
 from jaxrates.display.text import count
 from jaxrates.errors import InputError
@@ -52,8 +52,8 @@ def horizon_values(
     return values_after(jax.tree.map(jnp.asarray, book), forwards, step, len(shocks), accrued, seen, last_curve)
 
 
-def path_yields(integrals: Float[Array, "maturity path"], step: Array) -> Float[Array, "tenor path"]:
-    """Those that a book follows as it ages."""
+def path_yields(integrals: Array, step: Array) -> Array:
+    """[tenor, path] from a curve's `integrals`: those that a book follows as it ages."""
     tenors = jnp.asarray(PATH_TENORS, step.dtype)
     return integral_at(tenors, integrals, step) / tenors[:, None]
 
@@ -63,11 +63,14 @@ def values_after(
     forwards: Array,
     step: Array,
     steps: ArrayLike,
-    accrued: Float[Array, "time path"],
-    seen: Float[Array, "time tenor path"],
-    last_curve: Float[Array, "maturity path"],
-) -> Float[Array, "path position"]:
-    """After so many `steps` of paths that may run on: their integrated short rate, `path_yields`, and curve then."""
+    accrued: Array,
+    seen: Array,
+    last_curve: Array,
+) -> Array:
+    """[path, position] after so many `steps` of paths that may run on.
+
+    `accrued` is their integrated short rate and `seen` their `path_yields`, by time. `last_curve` is that of the day.
+    """
     # Time stands still from there, so that every horizon has one shape.
     counts = jnp.minimum(jnp.arange(len(accrued) + 1), steps)
     times = step * counts.astype(step.dtype)

@@ -93,10 +93,10 @@ def simulate_hjm(
     measure, given = one_of("measure", measure, get_args(Measure)), as_models(model)
     _check_holdings(portfolio, liabilities, market, horizon, horizons)
     plan = _plan(given[0], years, maturities, horizon)
-    reach = max(plan.steps, plan.recorded.max())
+    last_payment = 0
     if portfolio is not None and liabilities is not None:
-        reach = max(reach, int(np.ceil(years_to_last_payment(portfolio, liabilities, given[0].date) / given[0].step)))
-    models = [lengthened(one, reach) for one in given]
+        last_payment = int(np.ceil(years_to_last_payment(portfolio, liabilities, given[0].date) / given[0].step - 1e-9))
+    models = [lengthened(one, max(plan.steps, plan.recorded.max(), last_payment)) for one in given]
     model, grid = models[0], _grid(models[0], plan)
     reported = _funding_steps(model.step, plan, horizons)
     resolved = None if portfolio is None else resolved_on_model(portfolio, liabilities, model, market)
@@ -138,7 +138,7 @@ def simulate_hjm(
     )
     if portfolio is not None and result.held_constant and not portfolio.assumptions.rates_only:
         warn(CoverageWarning, f"The simulated values understate the portfolio's risk. {result.held_constant}")
-    warn(ModelWarning, *_doubts(result, given[0]), *implausible(result))
+    warn(ModelWarning, *_doubts(result, given[0], last_payment), *implausible(result))
     return result
 
 
@@ -189,13 +189,14 @@ def _grid(model: HjmModel, plan: Plan) -> Grid:
     return Grid(times, np.exp(-integrals[: plan.steps]), maturities, integrals[plan.recorded - 1] / maturities)
 
 
-def _doubts(result: Scenarios, given: HjmModel) -> Iterator[str]:
+def _doubts(result: Scenarios, given: HjmModel, last_payment: int) -> Iterator[str]:
+    """`last_payment` is a fund's, in steps."""
     if len(result.model.forwards) > len(given.forwards):
-        start = either(f"`starting_from(curve, years={len(result.model.forwards) * given.step:g})`", "--from FILE")
+        start = either(f"`starting_from(curve, years={last_payment * given.step:g})`", "--from FILE")
         remedy = f" To discount the liabilities on a fitted curve's own long end, start it with {start}."
         yield (
             f"The model ends at {len(given.forwards) * given.step:g} years; its last forward and volatility are "
-            f"repeated beyond.{'' if result.funding is None else remedy}"
+            f"repeated beyond.{remedy if last_payment > len(given.forwards) else ''}"
         )
     if result.funding is not None and result.measure == "risk-neutral":
         yield (
