@@ -8,7 +8,7 @@ from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, war
 from jaxrates.holdings.issuers import GOVERNMENT, STATES, TREASURY, issuer_types
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.instruments.proxy import FLOATING_LIFE
-from jaxrates.keywords import assumption
+from jaxrates.keywords import assumption, either
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import is_priced
 from jaxrates.valuation.history import NEARLY_ALL
@@ -47,7 +47,7 @@ NAMES = {
     VOLATILITY: "volatility",
     GROWTH: "growth assets",
 }
-_GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields", VOLATILITY: "volatility"}
+_GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields"}
 _FAR_FROM_AN_INDEX = 2.5
 _LIKE_A_YIELD, _FEWEST_CHANGES = 0.5, 50
 _WORTH_A_WARNING = 0.02
@@ -60,7 +60,8 @@ def in_words(sources: list[str]) -> str:
 
 def how_to_give(sources: list[str]) -> str:
     """Sentences that follow the lack of a history."""
-    options = " and ".join(assumption(_GIVEN_BY[source]) for source in sources if source != GROWTH)
+    with_flag = {VOLATILITY: either(assumption("volatility"), "--vols")}
+    options = " and ".join(with_flag.get(source) or assumption(_GIVEN_BY[source]) for source in sources if source != GROWTH)
     of_growth = "Growth assets take none, and move in the VaR and the named episodes." if GROWTH in sources else ""
     return " ".join(filter(None, [options and f"Give one with {options}.", of_growth]))
 
