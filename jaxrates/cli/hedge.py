@@ -19,6 +19,7 @@ from jaxrates.cli.inputs import (
     described,
     flag,
 )
+from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, OtherFile, PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
@@ -40,11 +41,15 @@ class HedgeChoice:
     method: Annotated[
         Choice | None, flag("min-variance (the default), total-risk, factor, key-rate or macaulay.", "NAME")
     ] = None
-    instrument: Annotated[str, flag("What the tenors are: zero, par or swap.", "NAME")] = "zero"
+    instrument: Annotated[
+        str, flag("What the tenors are: zero, par or swap. By default zero, or with liabilities swap.", "NAME")
+    ] = ""
     window: Annotated[int, flag("Months of history behind each hedge.", "N")] = 60
     matrix: Matrix = "correlation"
     target_duration: Annotated[float | None, flag("The effective duration to end at.", "YEARS", _TARGETS)] = None
-    hedge_ratio: Annotated[float | None, flag("How much of the DV01 to remove, like 70.", "PCT", _TARGETS)] = None
+    hedge_ratio: Annotated[
+        float | None, flag("How much of the DV01 to remove, or of the liabilities' to match, like 70.", "PCT", _TARGETS)
+    ] = None
     benchmark: Benchmark = None
     benchmark_sheet: BenchmarkSheet = None
     max_bonds: Annotated[
@@ -74,14 +79,24 @@ class HedgeChoice:
         return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
 
     def read(
-        self, positions: PortfolioFile, spelling: Spelling, others: dict[str, OtherFile]
+        self,
+        positions: PortfolioFile,
+        spelling: Spelling,
+        others: dict[str, OtherFile],
+        liabilities: "Portfolio | None",
     ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
         """The book; and by name, any `benchmark` and the `others`."""
         others = {"benchmark": (self.benchmark, self.benchmark_sheet, self.date), **others}
-        return positions.read_beside(spelling, self.date, self.kinds, others)
+        kinds = [*self.kinds, *kinds_of(liabilities), *["swap"] * (liabilities is not None and not self.instrument)]
+        return positions.read_beside(spelling, self.date, kinds, others)
 
     def fit(
-        self, book: "Portfolio", curves: "Curves", spelling: Spelling, benchmark: "Portfolio | None" = None
+        self,
+        book: "Portfolio",
+        curves: "Curves",
+        spelling: Spelling,
+        benchmark: "Portfolio | None" = None,
+        liabilities: "Portfolio | None" = None,
     ) -> "jr.Hedge":
         """With the `benchmark` from `read`."""
         refuse_flags("seed", unless=self.posterior, because="nothing is drawn without --posterior")
@@ -95,6 +110,8 @@ class HedgeChoice:
         options = asdict(self)
         options["benchmark"] = benchmark
         del options["benchmark_sheet"]
+        if not self.instrument:
+            del options["instrument"]
         options["hedge_ratio"] = None if self.hedge_ratio is None else self.hedge_ratio / 100
         options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
         options["gross_penalty_bp"] = options.pop("gross_penalty")
@@ -104,7 +121,7 @@ class HedgeChoice:
             refuse_flags("instrument", because="--using lists the bonds themselves")
             is_benchmark = benchmark is not None and Path(self.using).resolve() == Path(self.benchmark or "").resolve()
             options["using"] = benchmark if is_benchmark else jr.read_portfolio(self.using, **asdict(spelling))
-        return jr.fit_hedge(book, curves, **options)
+        return jr.fit_hedge(book, curves, liabilities=liabilities, **options)
 
 
 def _by_name(option: str, written: str | None) -> float | dict[str, float] | None:
@@ -120,6 +137,7 @@ def hedge(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
+    owed: LiabilitiesFile,
     choice: HedgeChoice,
     backtest: Annotated[
         bool, typer.Option("--backtest", help="Insist on the backtest, and write its every month too.")
@@ -130,10 +148,11 @@ def hedge(
     """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
     from jaxrates.hedge.orders import cash_table, order_table
 
-    book, beside = choice.read(positions, spelling, {})
+    liabilities = owed.read(spelling)
+    book, beside = choice.read(positions, spelling, {}, liabilities)
     benchmark = beside.get("benchmark")
     curves = yields.fit(spelling, curve, choice.date)
-    found = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark)
+    found = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark, liabilities)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)
     finish(

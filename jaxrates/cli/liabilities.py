@@ -56,6 +56,7 @@ class LiabilitiesFile:
         if self.liabilities is None:
             refuse_flags(*asdict(self), because="there is no --liabilities FILE")
             return None
+        refuse_flags("earlier", "benchmark", because="with --liabilities every figure is of the surplus")
         choices: dict[str, Any] = {"timing": self.liability_timing, "units": self.liability_units}
         with as_flags(_FLAGS):
             owed = read_liabilities(

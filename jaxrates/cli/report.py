@@ -8,6 +8,7 @@ from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.earlier import EarlierFile
 from jaxrates.cli.hedge import HedgeChoice
 from jaxrates.cli.inputs import CurveMethod, Spelling, YieldFiles, flag
+from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
@@ -30,9 +31,17 @@ class TradeChoice(HedgeChoice):
         return super().kinds if self.using or self.instrument else ("future",)
 
     def hedges(
-        self, book: "jr.Portfolio", curves: "jr.Curves", spelling: Spelling, benchmark: "jr.Portfolio | None"
+        self,
+        book: "jr.Portfolio",
+        curves: "jr.Curves",
+        spelling: Spelling,
+        benchmark: "jr.Portfolio | None",
+        liabilities: "jr.Portfolio | None",
     ) -> "Hedges":
-        from jaxrates.report.tradable import beside_futures, tradable
+        from jaxrates.report.tradable import Hedges, beside_futures, tradable
+
+        if liabilities is not None:  # futures are too short for them
+            return Hedges(self.fit(book, curves, spelling, benchmark, liabilities))
 
         def fit(**chosen: Any) -> "jr.Hedge":
             if "cap" in chosen:
@@ -55,6 +64,7 @@ def report(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
+    owed: LiabilitiesFile,
     choice: TradeChoice,
     futures: FuturesFiles,
     start_file: EarlierFile,
@@ -68,13 +78,14 @@ def report(
 
     check_tier1(tier1)
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    book, beside = choice.read(positions, spelling, start_file.beside(positions))
+    liabilities = owed.read(spelling)
+    book, beside = choice.read(positions, spelling, start_file.beside(positions), liabilities)
     benchmark = beside.get("benchmark")
     curves = yields.fit(spelling, curve, choice.date)
     book = yields.with_spreads(book, benchmark)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     change = start_file.change(beside, book, curves, choice.date)
-    hedges = choice.hedges(book, curves, spelling, benchmark)
+    hedges = choice.hedges(book, curves, spelling, benchmark, liabilities)
     has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
     refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
     page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark, change, tier1)

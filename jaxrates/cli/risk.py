@@ -1,5 +1,5 @@
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -7,17 +7,22 @@ import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.earlier import EarlierFile
 from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
 from jaxrates.cli.terminal import finish, running
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
+if TYPE_CHECKING:
+    from jaxrates.risk.funding import Funding
+
 
 def risk(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
+    owed: LiabilitiesFile,
     futures: FuturesFiles,
     start_file: EarlierFile,
     date: Date = None,
@@ -57,7 +62,8 @@ def risk(
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     refuse_flags("since", unless=start_file.earlier is None, because="--earlier gives the period's start")
     others = {"benchmark": (benchmark, benchmark_sheet, date), **start_file.beside(positions)}
-    book, beside = positions.read_beside(spelling, date, (), others)
+    liabilities = owed.read(spelling)
+    book, beside = positions.read_beside(spelling, date, kinds_of(liabilities), others)
     curves = yields.fit(spelling, curve, date)
     book = yields.with_spreads(book, beside.get("benchmark"))
     policy = futures.fit(spelling, date) if futures.futures else None
@@ -82,6 +88,7 @@ def risk(
             policy=policy,
             surprise_bp=surprise_bp,
             benchmark=beside.get("benchmark"),
+            liabilities=liabilities,
         )
         refuse_flags("surprise_bp", unless=found.surprises is not None, because=found.surprise_basis.rstrip("."))
         path = found.replay(*replay.split(":")) if replay else None
@@ -119,13 +126,14 @@ def risk(
             "views.csv": found.views,
             "carry.csv": found.carry,
             "positions.csv": found.positions.assign(
-                **{name: cells.to_numpy() for name, cells in book.identifiers.items()}
+                **{name: cells.to_numpy() for name, cells in found.exposures.portfolio.identifiers.items()}
             ),
             "sectors.csv": found.by("sector"),
             "issuers.csv": found.by("issuer"),
             "books.csv": found.books,
             "what_if.csv": found.what_if,
             **_active_tables(found.active),
+            **_funding_tables(found.funding),
             "replay.csv": path,
             "attribution.csv": change.total if change else found.attribute(since) if since else None,
             "attribution_by_shape.csv": split,
@@ -149,6 +157,15 @@ def risk(
             ),
         },
     )
+
+
+def _funding_tables(funding: "Funding | None") -> dict[str, Any]:
+    return {
+        "funding.csv": funding and funding.measures,
+        "funding_key_rates.csv": funding and funding.key_rates,
+        "funding_scenarios.csv": funding and funding.scenarios,
+        "surplus_at_risk.csv": funding and funding.at_risk,
+    }
 
 
 def _active_tables(active: "jr.ActiveRisk | None") -> dict[str, Any]:

@@ -9,6 +9,7 @@ from jaxrates.display.text import money
 from jaxrates.errors import ModelWarning, warn
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.model import ROWS, HedgeOutcome
+from jaxrates.hedge.overlay import with_hedge_ratios
 from jaxrates.hedge.steering import bond_measures
 from jaxrates.hedge.target import Target
 from jaxrates.keywords import keyword
@@ -48,12 +49,14 @@ def before_and_after(
     )
     table = pd.DataFrame({"before": before, "after": before + traded})
     table["target"] = before - np.append(gap, target.key_rate_dv01(keys))
-    per_unit = per_value(exposures.value, exposures.size) / BASIS_POINT
+    has_duration = held.side_durations is None or target.matched == "effective_dv01"
+    per_unit = per_value(exposures.value, exposures.size) / BASIS_POINT if has_duration else np.nan
     table.loc["effective_duration"] = table.loc["effective_dv01"] * per_unit
     table.loc["value"] = exposures.value
     has_credit = target.is_relative and table.loc["credit_dv01"].any()
     rows = ["value", "effective_duration", "dv01", *["credit_dv01"] * bool(has_credit), *names[3:]]
-    return table.loc[rows].rename_axis("measure") + 0.0
+    table = table.loc[rows].rename_axis("measure") + 0.0
+    return with_hedge_ratios(table, held, keys, bonds, units) if held.is_owed.any() else table
 
 
 def warn_if_short(arrival: Arrival, bonds: HedgeBonds, unrounded: HedgeOutcome, method: str, size: float) -> None:

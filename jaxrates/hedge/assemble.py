@@ -94,9 +94,8 @@ def with_target(hedge: Hedge, arrival: Arrival) -> Hedge:
 def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
     name, trades, found = hedge_name(hedge), hedge.trades, []
     is_funded = trades["value"].any()
-    # Indexed payments net against nominal ones in the size, though they are no hedge of each other.
-    values = behind(hedge.exposures).measures["value"].to_numpy()
-    size = max(hedge.exposures.size, size_of(values) if hedge.exposures.inflation_dv01 else 0.0)
+    # The size nets payments that fall together, so the positions themselves may be larger.
+    size = max(hedge.exposures.size, size_of(behind(hedge.exposures).measures["value"].to_numpy()))
     if is_funded and hedge.gross * hedge.exposures.size > _HEAVY_GROSS * size:
         found.append(
             f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."

@@ -16,7 +16,7 @@ from jaxrates.factors.model import FACTOR_NAMES
 from jaxrates.hedge.arrival import Arrival, before_and_after, warn_if_short
 from jaxrates.hedge.assemble import assemble_hedge, warn_about, with_target
 from jaxrates.hedge.backtest import backtest_record, plan_backtest, steps_used
-from jaxrates.hedge.bonds import HedgeBonds, Instrument, hedge_bonds
+from jaxrates.hedge.bonds import HedgeBonds, Instrument, futures_in, hedge_bonds
 from jaxrates.hedge.model import OPTIMISED, HedgeMethod
 from jaxrates.hedge.others import other_gains
 from jaxrates.hedge.resolve import resolve_hedges
@@ -38,10 +38,17 @@ from jaxrates.valuation.exposures import measure_exposures
 from jaxrates.valuation.history import swap_history
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.notes import basis_of
-from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.surplus import resolve_surplus
 
 _GRID = (128, 4096)
+
+
+class _Unsaid(str):
+    """A choice that the user did not make."""
+
+
+_ZERO: Any = _Unsaid("zero")
 
 
 @progress("Hedging")
@@ -54,7 +61,7 @@ def fit_hedge(
     *,
     method: HedgeMethod | None = None,
     window: int = 60,
-    instrument: Instrument = "zero",
+    instrument: Instrument = _ZERO,
     matrix: Matrix = "correlation",
     loadings: pd.DataFrame | None = None,
     cost_bp: ByInstrument = None,
@@ -68,6 +75,7 @@ def fit_hedge(
     hedge_ratio: float | None = None,
     benchmark: Portfolio | None = None,
     max_bonds: int | None = None,
+    liabilities: Portfolio | None = None,
 ) -> Hedge:
     """The trades that cancel a portfolio's rate risk or take it to a target, with a walk-forward backtest.
 
@@ -101,6 +109,8 @@ def fit_hedge(
         benchmark: Holdings to match, scaled to the portfolio's value. The trades end at its effective duration, and the
             risk is then the tracking error. With `long_only`, listed bonds are bought with the portfolio's cash.
         max_bonds: With a target, the most to choose from a portfolio given as `using`. The default is 50.
+        liabilities: From `read_liabilities`. The trades then take the assets' DV01 to `hedge_ratio` of theirs, or to
+            all of it. By default they are swaps at each key rate, and the risk is the surplus's.
 
     Returns:
         The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
@@ -113,7 +123,7 @@ def fit_hedge(
     """
     if date is None and benchmark is not None and portfolio.date is None:
         portfolio = replace(portfolio, date=benchmark.date)
-    held = resolve_portfolio(portfolio, curves, date)
+    held = resolve_surplus(portfolio, liabilities, curves, date)
     if date is None and isinstance(using, Portfolio):
         _require_one_date(using, held)
     curves, curve = held.data.curves, held.curve
@@ -164,6 +174,21 @@ def fit_hedge(
     if target is not None:
         others = others and others.scaled(target.other_share)
         rule = rule.aimed(target, others, take(dates, slice(1)), bonds, sampling, methods, sample)
+    if held.is_owed.any():  # the risk to report is the whole surplus's, which no multiple of the gap gives
+        own_others = other_gains(held, bonds, steps_used(sample, plan), sample)
+        own_dates, own, _ = resolve_hedges(
+            curve,
+            held.netted(_GRID),
+            swaps,
+            bonds,
+            sample,
+            plan,
+            keys,
+            shown,
+            None,
+            own_others and own_others.for_kernel(),
+        )
+        rule = rule._replace(own=own, own_risks=take(own_dates.portfolio, 0))
     outcomes = rule.hedges_on(dates, present=slice(1))
     of_gap = in_whole_lots(take(outcomes, 0), bonds, limits, rule.matched_dv01)
     today = take(rule.as_reported(take(of_gap, None), take(dates, slice(1))), 0)
@@ -201,12 +226,14 @@ def _require_one_date(using: Portfolio, held: ResolvedBook) -> None:
 def _instruments(
     using: Tenors | Portfolio | None, method: str | None, instrument: str, held: ResolvedBook, target: Target | None
 ) -> HedgeBonds:
-    quoted = held.curve.quotes.index.to_numpy()
+    quoted, is_overlay = held.curve.quotes.index.to_numpy(), held.is_owed.any()
+    if is_overlay and isinstance(instrument, _Unsaid) and not isinstance(using, Portfolio):
+        instrument = "zero" if futures_in(using, held.market.date) else "swap"
     if using is None and (method or "").lower() == "factor":
         using = bliss_tenors(held if target is None else target.base, quoted)
     elif using is None:
         times, present = (held.total.times, held.flows.present) if target is None else target.flows
-        choose = tracking_tenors if target is not None and target.is_relative else suited_tenors
+        choose = tracking_tenors if is_overlay or (target is not None and target.is_relative) else suited_tenors
         using = choose(times, present, quoted)
     bonds = hedge_bonds(using, instrument, held)
     if bonds.contracts and instrument.lower() != "zero":

@@ -53,6 +53,7 @@ class Hedge(Result):
         target: In words, what the trades aim at; None if they cancel everything.
         before_after: With a target: `value`, `effective_duration`, `dv01` and each key rate's, `before` the trades,
             `after` them and at the `target`. A benchmark adds any `credit_dv01`, and `tracking_error_bp` a year.
+            Liabilities add `hedge_ratio_pct`, in all and by key rate, and the inflation risk that is left.
     """
 
     exposures: Exposures
@@ -177,6 +178,12 @@ class Hedge(Result):
         names |= {"credit_dv01": "Credit spread DV01", "tracking_error_bp": "Tracking error, bp a year"}
         styles: dict[str, Callable[[float], str]] = {"value": text.money, "tracking_error_bp": "{:.1f}".format}
         styles["effective_duration"] = lambda years: f"{round(years, 2) + 0.0:.2f}"
+        names |= {"inflation_dv01": "Inflation DV01", "inflation_hedge_ratio_pct": "Inflation hedge ratio, %"}
+        for ratio in table.filter(like="ratio_pct", axis=0).index:
+            names.setdefault(
+                ratio, ratio.replace("_pct_", " at ").replace("_pct", "").replace("hedge_", "Hedge ") + ", %"
+            )
+            styles[ratio] = lambda percent: f"{percent:z.1f}" if pd.notna(percent) else "-"
         in_money = text.money_in(table.filter(like="dv01", axis=0))
         cells = {
             names.get(measure, measure.replace("key_rate_dv01_", "DV01 at ")): row.map(styles.get(measure, in_money))

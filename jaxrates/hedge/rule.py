@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from jaxrates.factors.estimate import Matrix, factor_model
 from jaxrates.hedge.bonds import HedgeBonds
-from jaxrates.hedge.model import HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
+from jaxrates.hedge.model import HedgeDate, HedgeOutcome, HedgeProblem, Risks, hedge_on_date
 from jaxrates.hedge.others import OtherGains
 from jaxrates.hedge.resolve import MOST_KEYS
 from jaxrates.hedge.sample import HedgeSample, Methods
@@ -23,7 +23,10 @@ from jaxrates.numerics.kernels import kernel
 
 
 class Rule(NamedTuple):
-    """With a `target` it hedges the gap. If the risk to report is still the book's, `own` is the problem for that."""
+    """With a `target` it hedges the gap. If the risk to report is still the book's, `own` is the problem for that.
+
+    `own_risks` are the book's on the hedge date, where the gap is not made from it.
+    """
 
     problem: HedgeProblem
     key_changes: np.ndarray
@@ -32,6 +35,7 @@ class Rule(NamedTuple):
     target: Target | None = None
     steering: Steering | None = None
     own: HedgeProblem | None = None
+    own_risks: Risks | None = None
 
     def aimed(
         self,
@@ -73,6 +77,9 @@ class Rule(NamedTuple):
         """With the covariances of the risk to report, for rows that are all of the hedge date."""
         if self.own is None:
             return outcomes
+        if self.own_risks is not None:
+            rows = (np.broadcast_to(part, (len(dates.size), *np.shape(part))) for part in self.own_risks)
+            dates = dates._replace(portfolio=Risks(*rows))
         own = self._solved(self.own, dates, slice(None))
         return outcomes._replace(covariance=own.covariance, total_covariance=own.total_covariance)
 

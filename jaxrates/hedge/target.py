@@ -16,6 +16,7 @@ from jaxrates.numerics.interpolation import triangles
 from jaxrates.valuation.benchmark import less_benchmark
 from jaxrates.valuation.netted import NEGLIGIBLE_NET, per_value
 from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.surplus import with_share_owed
 
 _LONGEST_DURATION = 100.0
 _HIGHEST_RATIO = 2.0
@@ -31,6 +32,7 @@ class Target(NamedTuple):
         words: What the user asked for.
         portfolio: In words, the target as a portfolio.
         base: The book itself; or if `is_relative`, the book less another, and its risk is then a tracking error.
+            With liabilities it is the assets less the share of them that is to be hedged.
         matched: The column of `measures` in which the trades cancel the gap exactly; None leaves that to the method.
         other_share: The gap's share of the risks beside rates. A duration says nothing of those.
     """
@@ -91,6 +93,10 @@ def choose_target(
     given = [keyword(name) for name, value in options.items() if value is not None]
     if len(given) > 1:
         raise InputError(f"{given[0]} and {given[1]} each set the duration that the trades end at. Give one of them.")
+    if held.is_owed.any():
+        if duration is not None or benchmark is not None:
+            raise InputError(f"{given[0]} does not apply to a surplus. With liabilities, use {keyword('hedge_ratio')}.")
+        return _of_liabilities(held, 1.0 if ratio is None else ratio)
     if benchmark is not None:
         gap = less_benchmark(held, benchmark)
         words = f"the benchmark, {benchmark.source}"
@@ -100,10 +106,20 @@ def choose_target(
     return None if duration is None else _at_duration(held, duration)
 
 
-def _at_ratio(held: ResolvedBook, ratio: float) -> Target:
+def _check_ratio(ratio: float) -> None:
     if not isinstance(ratio, Real) or not 0 <= ratio <= _HIGHEST_RATIO:
         usual = either("is in decimals, from 0 to 2, like 0.7", "is in percent, from 0 to 200, like 70")
         raise InputError(f"{keyword('hedge_ratio')} {usual}.")
+
+
+def _of_liabilities(surplus: ResolvedBook, ratio: float) -> Target:
+    _check_ratio(ratio)
+    words = f"a hedge ratio of {100 * ratio:g}% of the liabilities"
+    return Target(words, f"{100 * (1 - ratio):.4g}% of the liabilities, owed", with_share_owed(surplus, ratio), "dv01")
+
+
+def _at_ratio(held: ResolvedBook, ratio: float) -> Target:
+    _check_ratio(ratio)
     # A full hedge is the method's own, which a regression makes better than a match of DV01 would.
     matched = None if ratio == 1 else "dv01"
     words, portfolio = f"a hedge ratio of {100 * ratio:g}%", f"{100 * (1 - ratio):.4g}% of the book"

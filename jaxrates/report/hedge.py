@@ -65,6 +65,8 @@ def _effects(hedge: Hedge) -> Iterator[str]:
     duration = ""
     if ends is not None and np.isfinite(per_net_value(hedge.exposures)):
         duration = "duration from {before:z.2f} to {after:z.2f} years, and ".format(**ends.loc["effective_duration"])
+    if ends is not None and "hedge_ratio_pct" in ends.index:
+        duration = "the hedge ratio from {before:z.0f}% to {after:z.0f}%, and ".format(**ends.loc["hedge_ratio_pct"])
     yield f"It takes {duration}DV01 from {brief(dv01)} to {brief(dv01 + hedge.trades['dv01'].sum())}."
     if ends is not None and "tracking_error_bp" in ends.index:
         before, after = ends.loc["tracking_error_bp", ["before", "after"]]
@@ -149,9 +151,14 @@ def _target_elements(hedge: Hedge) -> list[Element]:
     if hedge.before_after is None:
         return []
     ends = hedge.before_after
-    ends = ends[~ends.index.str.startswith("key_rate")].dropna(how="all")
-    styles: dict[str, Format] = {"effective_duration": ".2f", "tracking_error_bp": ",.0f"}
-    names = {"tracking_error_bp": "Tracking error in the hedge's window (bp a year)"}
+    ends = ends[~ends.index.str.startswith(("key_rate", "hedge_ratio_pct_"))].dropna(how="all")
+    ratios = {"hedge_ratio_pct": "Hedge ratio (%)", "inflation_hedge_ratio_pct": "Inflation hedge ratio (%)"}
+    styles: dict[str, Format] = {
+        "effective_duration": ".2f",
+        "tracking_error_bp": ",.0f",
+        **dict.fromkeys(ratios, ".1f"),
+    }
+    names = {"tracking_error_bp": "Tracking error in the hedge's window (bp a year)", **ratios}
     cells = formatted(ends.T, dict.fromkeys(ends.index, money) | styles).T
     cells = cells.rename(index=lambda name: names.get(name, in_words(name)), columns=in_words).rename_axis("Measure")
     return [table(f"Trading to {hedge.target}", cells, "", wide=True)]

@@ -15,6 +15,7 @@ from jaxrates.report.active import active_panels, active_tiles
 from jaxrates.report.bank import bank_panels, bank_tiles, is_bank
 from jaxrates.report.change import change_tile, what_if_panel
 from jaxrates.report.elements import Element, Tile, in_words
+from jaxrates.report.funding import funding_panels, funding_tiles
 from jaxrates.report.hedge import Trade
 from jaxrates.report.measures import Measures, brief
 from jaxrates.report.panels import by_key_rate, panel
@@ -78,6 +79,8 @@ def overview_of(
     tiles = [_value(book), *_durations(book), _var(book), _worst_episode(book)]
     if is_bank(book):
         tiles = [*bank_tiles(book.risk), _var(book)]
+    if book.risk.funding is not None:
+        tiles = list(funding_tiles(book.risk.funding))
     if book.risk.active is not None:
         tiles += active_tiles(book.risk.active)
     if change is not None:
@@ -139,7 +142,9 @@ def _panels(book: Measures) -> Iterator[Element]:
         yield what_if_panel(risk, risk.what_if)
     if is_bank(book):
         yield from bank_panels(risk)
-    if len(risk.sources) > 1:
+    if risk.funding is not None:
+        yield from funding_panels(risk.funding)
+    elif len(risk.sources) > 1:
         names = [
             in_words(name) + ("" if how == MEASURED else f" ({how})") for name, how in risk.sources["basis"].items()
         ]

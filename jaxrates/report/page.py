@@ -30,6 +30,7 @@ from jaxrates.report.change import change_section, what_if_section
 from jaxrates.report.check import check_elements
 from jaxrates.report.elements import Element, Section, cautions, chart
 from jaxrates.report.exposures import hedge_factors, history_factors, model_sections
+from jaxrates.report.funding import funding_section
 from jaxrates.report.hedge import Trade, hedge_section, trade_of
 from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
@@ -281,6 +282,7 @@ def risk_page(
 def _risk_sections(book: Measures, beside_key_rates: list[Element], income: bool = False) -> list[Section]:
     risk = book.risk
     return [
+        *([] if risk.funding is None else [funding_section(risk.funding)]),
         *([] if risk.what_if is None else [what_if_section(risk, risk.what_if)]),
         *([] if risk.active is None else [active_section(risk.active)]),
         *([bank_section(risk)] if income or is_bank(book) else []),

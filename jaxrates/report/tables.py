@@ -37,6 +37,8 @@ def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str,
     tables = {
         "headline": pd.Series(headline).dropna().rename_axis("measure").to_frame("value"),
         **({"outliers": risk.outliers, "income": risk.income, "gap": risk.gap} if is_bank(book) else {}),
+        "funding": risk.funding and risk.funding.measures.to_frame(),
+        "funding_scenarios": risk.funding and risk.funding.scenarios,
         "trades": hedge.trades.assign(coupon=100 * hedge.trades["coupon"]).dropna(axis=1, how="all"),
         "target": hedge.before_after,
         "hedges": hedge.comparison,

@@ -26,7 +26,7 @@ from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.nonrate.notes import warn_of_moves
-from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.surplus import resolve_surplus
 
 
 @progress("Measuring risk")
@@ -51,11 +51,12 @@ def measure_risk(
     surprise_bp: float = 25,
     dynamics: ModelName | DynamicModel | DynamicFit | None = None,
     benchmark: Portfolio | None = None,
+    liabilities: Portfolio | None = None,
 ) -> Risk:
     """Exposures, shocks and value at risk on one date. Nothing after it is used.
 
-    Credit spreads, breakeven inflation and volatility move beside the curves: by their own histories where the market
-    data has them, and otherwise as assumed. `portfolio.assuming(rates_only=True)` holds them still.
+    Credit spreads, breakeven inflation, volatility and growth assets move beside the curves: by their own histories
+    where the market data has them, and otherwise as assumed. `portfolio.assuming(rates_only=True)` holds them still.
 
     Args:
         portfolio: From `read_portfolio`.
@@ -79,6 +80,7 @@ def measure_risk(
         surprise_bp: The size of the target and path surprises, in bp.
         dynamics: Add the VaR of a dynamic model: anything that `fit_dynamics` takes, or a fit that ends on the date.
         benchmark: An index's or a fund's holdings, for `Risk.active`. It is scaled to the portfolio's value.
+        liabilities: From `read_liabilities`, for `Risk.funding`. Every other figure is then of the surplus.
 
     Returns:
         The shocks at once; VaR, carry, income and the backtest when they are first asked for. All are in money.
@@ -99,7 +101,7 @@ def measure_risk(
     check_tier1(tier1)
     if not 1 <= surprise_bp <= 200:
         raise InputError(f"{keyword('surprise_bp')} must be 1 to 200 bp, and is taken both ways; got {surprise_bp:g}.")
-    resolved = resolve_portfolio(portfolio, curves, date)
+    resolved = resolve_surplus(portfolio, liabilities, curves, date)
     losses = Losses(resolved, resolved.data.curves, monthly, window, horizon, level, seed)
     histories = market_data_for(portfolio, curves)
     return risk_of(
@@ -124,6 +126,8 @@ def risk_of(
 ) -> Risk:
     """For a book that is already resolved. `histories` are as for `less_benchmark`, and the rest for `measure_risk`."""
     resolved = losses.resolved
+    if benchmark is not None and resolved.is_owed.any():
+        raise InputError(f"{keyword('benchmark')} does not apply: the liabilities are the benchmark. Leave it out.")
     name, sizes = choose_sizes(basel, resolved.curve)
     exposures = measure_exposures(resolved)
     warn(CoverageWarning, *losses.swap_coverage.warnings)

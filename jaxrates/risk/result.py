@@ -10,12 +10,13 @@ import pandas as pd
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import one_of, quietly
-from jaxrates.market.dates import DateLike, period_name, typical_spacing
+from jaxrates.market.dates import DateLike
 from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import CurveSplit, attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
 from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
+from jaxrates.risk.funding import Funding
 from jaxrates.risk.gap import gap_table, repricing_amounts
 from jaxrates.risk.income import income_notes, income_table, outlier_tests
 from jaxrates.risk.losses import Losses
@@ -30,9 +31,9 @@ from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_book
 from jaxrates.valuation.exposures import Exposures, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
-from jaxrates.valuation.nonrate.notes import MEASURED, basis_of, credit_notes, held_constant, measured_shares
+from jaxrates.valuation.nonrate.notes import MEASURED, credit_notes, held_constant
 from jaxrates.valuation.positions import key_rate_table
-from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
 RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book"]
 _OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
@@ -141,21 +142,26 @@ class Risk(Result):
 
     @cached_property
     def sources(self) -> pd.DataFrame:
-        """The chosen VaR by source: `rates`, and any of `spreads`, `issuers`, `inflation` and `volatility`.
+        """The chosen VaR by source: `rates`, and any of `spreads`, `issuers`, `inflation`, `volatility` and `growth`.
 
         The parts in `var` and `expected_shortfall` add up. `var_alone` is with only that source moving, and the `basis`
         says whether its moves are measured or assumed.
         """
-        rows = {}
-        if (loss := self._by_method([self.method])[0].get(self.method)) is not None:
-            exposure = self._losses.exposure
-            shares = {} if exposure is None else measured_shares(exposure, self._losses.other_moves.moves.is_assumed)
-            rows = {
-                source: (*share * loss.at(self.level), alone(self.level)[0], basis_of(shares.get(source, 1.0)))
-                for source, (share, alone) in loss.sources.items()
-            }
-        columns = ["var", "expected_shortfall", "var_alone", "basis"]
-        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("source")
+        return self._losses.by_source(self._by_method([self.method])[0].get(self.method))
+
+    @cached_property
+    def funding(self) -> Funding | None:
+        """The assets against the liabilities; None if it was given none."""
+        if not self._resolved.is_owed.any():
+            return None
+        return Funding(
+            level=self.level,
+            warnings=self.warnings,
+            _exposures=self.exposures,
+            _losses=self._losses,
+            _shifts=self._shifts,
+            _method=self.method,
+        )
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
@@ -214,7 +220,7 @@ class Risk(Result):
     def books(self) -> pd.DataFrame | None:
         """`by("book")`, in the order that they were given; None for a single book."""
         names = list(self._resolved.portfolio.books)
-        return self.by("book").reindex(names) if names else None
+        return self.by("book").reindex(names + [LIABILITIES] * (self.funding is not None)) if names else None
 
     @cached_property
     def what_if(self) -> pd.DataFrame | None:
@@ -303,6 +309,7 @@ class Risk(Result):
         tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}"
         surprised = f"If the Fed surprised by {self._surprise.size:g} bp"
         return text.sections(
+            None if self.funding is None else self.funding.summary(),
             text.facts(repr(self), headline_facts(self._resolved)),
             *shown_books(self.books, self.what_if),
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
@@ -350,12 +357,12 @@ class Risk(Result):
     @property
     def period(self) -> str:
         """The step of the history."""
-        return "month" if self._losses.monthly else period_name(typical_spacing(self._losses.curves.dates))
+        return self._losses.period
 
     @property
     def span(self) -> str:
         """The VaR's horizon in words."""
-        return f"one {self.period}" if self.horizon == 1 else f"{self.horizon} {self.period}s"
+        return self._losses.span
 
     def __repr__(self) -> str:
         return f"Risk of {self.exposures!r}"

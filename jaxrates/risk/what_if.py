@@ -12,7 +12,7 @@ from jaxrates.market.tenors import tenor_label
 from jaxrates.risk.losses import Losses
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
 _IN_YEARS = ("duration", "spread_duration", "active_duration")
 
@@ -44,7 +44,7 @@ def shown_books(books: pd.DataFrame | None, what_if: pd.DataFrame | None) -> lis
     if books is None or what_if is None:
         return []
     by_book = books[["value", "dv01", "var"]].dropna(axis=1).rename(columns={"dv01": "DV01", "var": "part of the VaR"})
-    title = f"{books.index[0]} before and after adding {text.some(books.index[1:])}"
+    title = f"{books.index[0]} before and after adding {text.some(books.index[1:].drop(LIABILITIES, errors='ignore'))}"
     return [text.table(title, shown_what_if(what_if)), text.table("By book", by_book, text.money)]
 
 

@@ -61,7 +61,9 @@ def in_words(sources: list[str]) -> str:
 def how_to_give(sources: list[str]) -> str:
     """Sentences that follow the lack of a history."""
     with_flag = {VOLATILITY: either(assumption("volatility"), "--vols")}
-    options = " and ".join(with_flag.get(source) or assumption(_GIVEN_BY[source]) for source in sources if source != GROWTH)
+    options = " and ".join(
+        with_flag.get(source) or assumption(_GIVEN_BY[source]) for source in sources if source != GROWTH
+    )
     of_growth = "Growth assets take none, and move in the VaR and the named episodes." if GROWTH in sources else ""
     return " ".join(filter(None, [options and f"Give one with {options}.", of_growth]))
 
