@@ -110,7 +110,7 @@ def fit_hedge(
             risk is then the tracking error. With `long_only`, listed bonds are bought with the portfolio's cash.
         max_bonds: With a target, the most to choose from a portfolio given as `using`. The default is 50.
         liabilities: From `read_liabilities`. The trades then take the assets' DV01 to `hedge_ratio` of theirs, or to
-            all of it. By default they are swaps at each key rate, and the risk is the surplus's.
+            all of it. By default they are the `key-rate` hedge in swaps, and the risk is the surplus's.
 
     Returns:
         The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
@@ -130,6 +130,9 @@ def fit_hedge(
     exposures = measure_exposures(held)
     target = choose_target(held, target_duration, hedge_ratio, benchmark)
     base = held if target is None else target.base
+    is_limited = long_only or any(limit is not None for limit in (cost_bp, cap, gross_penalty_bp))
+    if held.is_owed.any() and method is None and not is_limited and not isinstance(using, Portfolio):
+        method = "key-rate"  # liabilities are matched tenor by tenor, which a regression would not do
     sampling = sample_bonds(using, held, target, max_bonds, long_only)
     bonds = _instruments(using, method, instrument, held, target) if sampling is None else sampling.bonds
     _check_instruments(bonds, held)
@@ -233,7 +236,8 @@ def _instruments(
         using = bliss_tenors(held if target is None else target.base, quoted)
     elif using is None:
         times, present = (held.total.times, held.flows.present) if target is None else target.flows
-        choose = tracking_tenors if is_overlay or (target is not None and target.is_relative) else suited_tenors
+        is_matched = (target is not None and target.is_relative) or (is_overlay and method == "key-rate")
+        choose = tracking_tenors if is_matched else suited_tenors
         using = choose(times, present, quoted)
     bonds = hedge_bonds(using, instrument, held)
     if bonds.contracts and instrument.lower() != "zero":

@@ -34,10 +34,10 @@ def with_hedge_ratios(
         left = pd.Series({"before": before, "after": before - BASIS_POINT * gain})
         # The surplus's inflation DV01 is the assets' less the liabilities', which is negative.
         rows |= {"inflation_hedge_ratio_pct": 100 * (1 + left / indexed) + 0.0, "inflation_dv01": left}
+        remedy = f" To hedge it too, list linkers in {keyword('using')}, with {keyword('method', 'total-risk')}."
         warn(
             CoverageWarning,
-            f"The trades aim at rates and not at inflation. After them the surplus loses {money(left['after'])} if "
-            f"breakevens rise 1 bp, and {rows['inflation_hedge_ratio_pct']['after']:z.0f}% of the liabilities' "
-            f"inflation risk is hedged. To hedge it too, list linkers in {keyword('using')}.",
+            f"The trades leave {100 - rows['inflation_hedge_ratio_pct']['after']:z.0f}% of the liabilities' inflation "
+            f"risk: the surplus then loses {money(left['after'])} if breakevens rise 1 bp.{'' if gain else remedy}",
         )
     return pd.concat([pd.DataFrame(rows).T, table, ratios])[table.columns].rename_axis("measure")

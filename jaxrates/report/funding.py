@@ -15,28 +15,28 @@ from jaxrates.valuation.nonrate.assumed import episodes
 from jaxrates.valuation.nonrate.notes import MEASURED
 
 _ANCHOR = "funding"
+_TENORS_SHOWN = 7
 
 
 def funding_tiles(funding: Funding) -> Iterator[Tile]:
     sides, at_risk = funding.sides, funding.at_risk.query("source == 'total'").droplevel("source")["surplus_at_risk"]
 
-    def against(measure: str) -> str:
-        return f"{brief(sides.loc['assets', measure])} against {brief(sides.loc['liabilities', measure])}"
+    def against(measure: str, sign: int = 1) -> str:
+        assets, liabilities, _ = sign * sides[measure] + 0.0
+        return f"{brief(assets)} against {brief(liabilities)}"
 
-    yield Tile(
-        "Funding ratio", f"{funding.funding_ratio_pct:.1f}%", "assets over liabilities", _ANCHOR, against("value")
-    )
+    yield Tile("Funding ratio", f"{funding.funding_ratio_pct:.1f}%", f"assets of {against('value')}", _ANCHOR)
     name, remark = (
         ("Surplus", "assets less liabilities") if funding.surplus >= 0 else ("Deficit", "liabilities less assets")
     )
     yield Tile(name, brief(abs(funding.surplus)), remark, _ANCHOR)
     ratios = {
-        "Hedge ratio": (funding.hedge_ratio_pct, "dv01", "of the liabilities' DV01"),
-        "Inflation hedge ratio": (funding.inflation_hedge_ratio_pct, "inflation_dv01", "of their inflation DV01"),
+        "Hedge ratio": (funding.hedge_ratio_pct, f"DV01 of {against('dv01')}"),
+        "Inflation hedge ratio": (funding.inflation_hedge_ratio_pct, f"{against('inflation_dv01', -1)} a bp"),
     }
-    for label, (ratio, measure, remark) in ratios.items():
+    for label, (ratio, remark) in ratios.items():
         if np.isfinite(ratio):
-            yield Tile(label, f"{ratio:z.1f}%", remark, _ANCHOR, against(measure))
+            yield Tile(label, f"{ratio:z.1f}%", remark, _ANCHOR)
     label = f"Surplus at risk, {100 * funding.level:g}%"
     if YEAR in at_risk:
         sooner = "".join(f"{brief(loss)} over {span}" for span, loss in at_risk.drop(YEAR).items())
@@ -48,7 +48,9 @@ def funding_tiles(funding: Funding) -> Iterator[Tile]:
 
 
 def funding_panels(funding: Funding) -> Iterator[Element]:
-    ratios = funding.key_rates["hedge_ratio_pct"].dropna().rename(tenor_label).rename_axis("Tenor")
+    # A panel would add up the rest as others, which ratios cannot be.
+    largest = funding.key_rates.nlargest(_TENORS_SHOWN, "liabilities").sort_index()
+    ratios = largest["hedge_ratio_pct"].dropna().rename(tenor_label).rename_axis("Tenor")
     if len(ratios):
         yield panel("Hedge ratio by key rate", ratios, "%", ",.0f")
     sources = _by_source(funding).drop("total", errors="ignore")
