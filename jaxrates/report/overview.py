@@ -15,6 +15,7 @@ from jaxrates.report.active import active_panels, active_tiles
 from jaxrates.report.bank import bank_panels, bank_tiles, is_bank
 from jaxrates.report.change import change_tile, what_if_panel
 from jaxrates.report.elements import Element, Tile, in_words
+from jaxrates.report.funding import funding_panels, funding_tiles
 from jaxrates.report.hedge import Trade
 from jaxrates.report.measures import Measures, brief
 from jaxrates.report.panels import by_key_rate, panel
@@ -78,6 +79,8 @@ def overview_of(
     tiles = [_value(book), *_durations(book), _var(book), _worst_episode(book)]
     if is_bank(book):
         tiles = [*bank_tiles(book.risk), _var(book)]
+    if book.risk.funding is not None:
+        tiles = list(funding_tiles(book.risk.funding))
     if book.risk.active is not None:
         tiles += active_tiles(book.risk.active)
     if change is not None:
@@ -99,6 +102,7 @@ def _durations(book: Measures) -> Iterator[Tile]:
     dv01, credit = brief(exposures.dv01), brief(exposures.credit_dv01)
     for_rates = "lost if rates rise 1 bp" if exposures.dv01 >= 0 else "negative: it gains if rates rise"
     for_spreads = "lost if credit spreads rise 1 bp" if exposures.credit_dv01 else "no credit spread is held"
+    for_spreads = "negative: it gains if spreads rise" if exposures.credit_dv01 < 0 else for_spreads
     if np.isnan(book.per_value):
         yield Tile("DV01", dv01, for_rates, link)
         yield Tile("Credit DV01", credit, for_spreads, link)
@@ -138,7 +142,9 @@ def _panels(book: Measures) -> Iterator[Element]:
         yield what_if_panel(risk, risk.what_if)
     if is_bank(book):
         yield from bank_panels(risk)
-    if len(risk.sources) > 1:
+    if risk.funding is not None:
+        yield from funding_panels(risk.funding)
+    elif len(risk.sources) > 1:
         names = [
             in_words(name) + ("" if how == MEASURED else f" ({how})") for name, how in risk.sources["basis"].items()
         ]
