@@ -1,3 +1,4 @@
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,16 +12,16 @@ from jaxrates.cli.inputs import (
     Choice,
     CurveMethod,
     Date,
-    LastLiquid,
     Latest,
+    LongEnd,
     Out,
     Seed,
     Spelling,
-    Ufr,
     YieldFiles,
     flag,
     read_vols,
 )
+from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
 from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
@@ -32,11 +33,17 @@ Model = Annotated[
     typer.Argument(help="What `hjm fit`, `hjm calibrate` or `bayes hjm` saved, or its folder.", show_default=False),
 ]
 Paths = Annotated[int, flag("How many paths, in antithetic pairs.", "N")]
-StartFrom = Annotated[
-    list[str] | None,
-    flag("Yield files to take the starting curve from, instead of the fit's last.", "FILE", None, "--from"),
-]
-Kind = Annotated[Choice | None, flag("For --from files that do not say: par, zero or ois.", "NAME")]
+
+
+@dataclass(frozen=True)
+class StartingCurve(LongEnd):
+    files: Annotated[
+        list[str] | None,
+        flag("Yield files to take the starting curve from, instead of the fit's last.", "FILE", None, "--from"),
+    ] = None
+    kind: Annotated[Choice | None, flag("For --from files that do not say: par, zero or ois.", "NAME")] = None
+    latest: Latest = False
+    base_url: BaseUrl = None
 
 
 def fit(
@@ -129,8 +136,15 @@ def calibrate(
         )
 
 
-def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling) -> "list[jr.HjmModel]":
-    """One model, or a posterior's draws."""
+def _load(
+    model: Path,
+    start: StartingCurve,
+    date: str | None,
+    spelling: Spelling,
+    fund: "tuple[jr.Portfolio, jr.Portfolio] | None" = None,
+) -> "list[jr.HjmModel]":
+    """One model, or a posterior's draws. A new curve is followed to the last payment of a `fund`'s two sides."""
+    from jaxrates.hjm.holdings import years_to_last_payment
     from jaxrates.io.saved import format_of
 
     if model.is_dir():
@@ -141,46 +155,47 @@ def _load(model: Path, yields: YieldFiles, date: str | None, spelling: Spelling)
         )
     is_posterior = format_of(model) == "jaxrates.posterior"
     loaded = jr.bayes.hjm_models(jr.bayes.Posterior.load(model)) if is_posterior else [jr.HjmModel.load(model)]
+    yields = YieldFiles(**asdict(start))
     if yields == YieldFiles() and date is None:
         return loaded
     if not (yields.files or yields.latest) and loaded[0].publisher != "US Treasury":
         raise InputError("The model is not of the Treasury's yields, so name those to start from with --from FILE.")
     curves = yields.fit(spelling, None, date)
     curve = curves.last if date is None else curves.at(date)
-    return [one.starting_from(curve) for one in loaded]
+    years = None if fund is None else years_to_last_payment(*fund, curve.date)
+    return [one.starting_from(curve, years) for one in loaded]
 
 
 def simulate(
     model: Model,
     spelling: Spelling,
+    start: StartingCurve,
     positions: PortfolioFile,
+    owed: LiabilitiesFile,
     paths: Paths = 10_000,
     years: Annotated[float, flag("How far ahead.", "N")] = 10,
     seed: Seed = 0,
-    measure: Annotated[Choice, flag("risk-neutral or real-world.", "NAME")] = "risk-neutral",
+    measure: Annotated[Choice, flag("risk-neutral, or real-world to project funding.", "NAME")] = "risk-neutral",
     maturities: Annotated[str, flag("The zero yields to record.", "3M,2Y,10Y")] = "3M,2Y,10Y",
     horizon: Annotated[float | None, flag("Years to the portfolio's valuation; by default one.", "N")] = None,
+    horizons: Annotated[str | None, flag("Years at which to report the funding; by default each.", "1,3,10")] = None,
     scenarios: Annotated[str | None, flag("Also write every path, as parquet or csv.", "FORMAT")] = None,
     float32: Annotated[bool, typer.Option("--float32", help="Single precision, for GPUs.")] = False,
-    start_from: StartFrom = None,
-    kind: Kind = None,
-    ufr: Ufr = None,
-    last_liquid: LastLiquid = None,
-    latest: Latest = False,
-    base_url: BaseUrl = None,
     date: Date = None,
     out: Out = None,
 ) -> None:
-    """Simulate arbitrage-free scenarios from a fitted model."""
+    """Simulate arbitrage-free scenarios from a fitted model, and a fund's funding on them."""
     if scenarios and out is None:
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
     refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
-    loaded = _load(
-        model,
-        YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url),
-        date,
-        spelling,
-    )
+    refuse_flags("liabilities", unless=positions.portfolio, because="there is no --portfolio to pay them from")
+    liabilities = owed.read(spelling)
+    if liabilities is None:
+        portfolio, fund = positions.read_if_given(spelling, date), None
+    else:
+        portfolio = positions.read(spelling, date, kinds_of(liabilities))
+        fund = (portfolio, liabilities)
+    loaded = _load(model, start, date, spelling, fund)
     found = jr.simulate_hjm(
         loaded,
         paths,
@@ -188,7 +203,9 @@ def simulate(
         seed=seed,
         measure=measure,
         maturities=maturities,
-        portfolio=positions.read_if_given(spelling, date),
+        portfolio=portfolio,
+        liabilities=liabilities,
+        horizons=horizons,
         horizon=horizon,
         scenario_file=out / f"scenarios.{one_of('scenarios', scenarios, ('parquet', 'csv'))}"
         if out and scenarios
@@ -202,9 +219,12 @@ def simulate(
             "martingale.csv": found.martingale,
             "quantiles.csv": 100 * found.quantiles,
             "values.csv": found.values,
+            "funding_fan.csv": found.funding,
+            "shortfall.csv": None if found.shortfall is None else (100 * found.shortfall).add_suffix("_pct"),
             "fans.html": jr.build_page(
+                *map(found.plot, ("funding", "surplus") if fund else ()),
                 *map(found.plot, found.quantiles.index.unique("maturity")),
-                title="Where rates may go",
+                title="Where funding and rates may go" if fund else "Where rates may go",
                 warnings=found.warnings,
             ).html,
         },
@@ -217,6 +237,7 @@ def price(
         Choice, typer.Argument(help="cap, floor, call or put (on a bond), payer or receiver.", show_default=False)
     ],
     spelling: Spelling,
+    start: StartingCurve,
     expiry: Annotated[str, flag("Years to a cap's end, or to the option's date; or like 6M.", "N")],
     strike: Annotated[
         float | None, flag("A rate in percent, or a price per 100. A swaption with none is at the money.", "X")
@@ -226,12 +247,6 @@ def price(
     coupon: Annotated[float, flag("The bond's, in percent.", "X")] = 0.0,
     paths: Paths = 20_000,
     seed: Seed = 0,
-    start_from: StartFrom = None,
-    kind: Kind = None,
-    ufr: Ufr = None,
-    last_liquid: LastLiquid = None,
-    latest: Latest = False,
-    base_url: BaseUrl = None,
     date: Date = None,
     out: Out = None,
 ) -> None:
@@ -239,7 +254,6 @@ def price(
     on_bond = option.lower() in ("call", "put")
     refuse_flags("maturity", "coupon", unless=on_bond, because="it describes a bond")
     refuse_flags("tenor", unless=option.lower() in ("payer", "receiver"), because="it describes a swap")
-    start = YieldFiles(files=start_from, kind=kind, ufr=ufr, last_liquid=last_liquid, latest=latest, base_url=base_url)
     loaded = _load(model, start, date, spelling)
     level = strike if strike is None or on_bond else strike / 100
     found = jr.price_option(

@@ -12,7 +12,7 @@ from jaxrates.market.tenors import tenor_label
 from jaxrates.risk.losses import Losses
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
 _IN_YEARS = ("duration", "spread_duration", "active_duration")
 
@@ -21,12 +21,15 @@ def first_book_alone(losses: Losses) -> Losses:
     """In the same market, by the same method."""
     whole = losses.resolved
     first = only_book(whole.portfolio, next(iter(whole.portfolio.books)))
+    if whole.is_owed.any():
+        owed = whole.portfolio.positions[whole.is_owed.to_numpy()]
+        first = replace(first, positions=pd.concat([first.positions, owed], ignore_index=True))
     return replace(losses, resolved=resolve_portfolio(first, whole.data, whole.curve, may_be_empty=True), _known={})
 
 
 def sensitivities_of(resolved: ResolvedBook, keys: np.ndarray) -> dict[str, float]:
     total, credit = resolved.measures.sum(), resolved.credit_dv01.sum()
-    in_years = per_value(total["value"], resolved.size) / BASIS_POINT
+    in_years = np.nan if resolved.side_durations else per_value(total["value"], resolved.size) / BASIS_POINT
     return {
         "value": total["value"],
         "duration": total["effective_dv01"] * in_years,
@@ -41,7 +44,7 @@ def shown_books(books: pd.DataFrame | None, what_if: pd.DataFrame | None) -> lis
     if books is None or what_if is None:
         return []
     by_book = books[["value", "dv01", "var"]].dropna(axis=1).rename(columns={"dv01": "DV01", "var": "part of the VaR"})
-    title = f"{books.index[0]} before and after adding {text.some(books.index[1:])}"
+    title = f"{books.index[0]} before and after adding {text.some(books.index[1:].drop(LIABILITIES, errors='ignore'))}"
     return [text.table(title, shown_what_if(what_if)), text.table("By book", by_book, text.money)]
 
 
