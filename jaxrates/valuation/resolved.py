@@ -41,7 +41,7 @@ LIABILITIES = "the liabilities"
 # A duration is far from the file's if it differs by both this many years and this share.
 _FAR_YEARS, _FAR_SHARE = 0.5, 0.15
 _REDRAWS = 8
-_MOST_LEVERED = 2.0
+_MUCH_OWED, _MOST_LEVERED = 0.5, 2.0
 
 
 class Earner(NamedTuple):
@@ -128,7 +128,7 @@ class ResolvedBook:
     def side_durations(self) -> tuple[float, float] | None:
         """Of what is held and of what is owed, if the value is a surplus and so no base for a duration. Otherwise None.
 
-        It is one if liabilities were given, or if what is owed leaves a net duration far beyond either side's.
+        It is one if liabilities were given, or if much is owed and the net duration is negative or far beyond both.
         """
         values, dv01 = self.measures["value"], self.measures["effective_dv01"] / BASIS_POINT
         is_owed = self.is_owed if self.is_owed.any() else (values < 0) & ~self.terms["kind"].isin(derivatives())
@@ -136,7 +136,8 @@ class ResolvedBook:
         if not (held and owed):
             return (np.nan, dv01[is_owed].sum() / owed) if owed and self.is_owed.any() else None
         sides = (dv01[~is_owed].sum() / held, dv01[is_owed].sum() / owed)
-        is_levered = abs(dv01.sum()) > _MOST_LEVERED * np.abs(sides).max() * abs(held + owed)
+        net = dv01.sum() / (held + owed) if held + owed else np.inf
+        is_levered = -owed > _MUCH_OWED * held > 0 and not 0 <= net <= _MOST_LEVERED * np.abs(sides).max()
         return sides if self.is_owed.any() or is_levered else None
 
     @cached_property
