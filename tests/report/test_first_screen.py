@@ -156,7 +156,7 @@ def test_what_puts_the_figures_in_doubt_is_in_the_one_line(write, fund, curves):
         first = section(build_risk_report(jr.measure_risk(book, curves, date)).html, "overview")
         return " ".join(re.findall(r'alert grave"[^>]*>\s*<b>(.*?)</b>', first))
 
-    partly = write("name,kind,maturity,coupon,face,market value\nA,bond,5Y,4,600,600\nB,equity,,,400,400\n")
+    partly = write("name,kind,maturity,coupon,face,market value\nA,bond,5Y,4,600,600\nB,other,,,400,400\n")
     assert line(jr.read_portfolio(partly)) == "40.0% of the value is left out of every figure."
     assert line(dataclasses.replace(fund, currency="EUR")) == "EUR positions are valued on a USD curve."
     dated = dataclasses.replace(fund, date=pd.Timestamp("2024-06-28"))

@@ -140,8 +140,8 @@ def test_the_overlay_reaches_the_ratio_at_each_key_rate(assets, curves, risk):
     with pytest.warns(jr.CoverageWarning, match="inflation"):
         hedge = jr.fit_hedge(assets, curves, liabilities=owed(indexed=True), hedge_ratio=0.7, window=36)
     sides = risk.funding.key_rates
-    after = (sides["assets"] + hedge.key_rate_dv01) / sides["liabilities"]
-    assert after[after.index >= 3].to_numpy() == pytest.approx(0.7, abs=0.02)
+    misses = (sides["assets"] + hedge.key_rate_dv01 - 0.7 * sides["liabilities"]).loc[3:]
+    assert (misses.abs() < 100 * misses.index).all()  # the DV01 of a round million of notional
     assert hedge.before_after.loc["hedge_ratio_pct"].tolist() == pytest.approx(
         [risk.funding.hedge_ratio_pct, 70, 70], abs=0.1
     )
