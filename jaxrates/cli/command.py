@@ -23,6 +23,7 @@ from jaxrates.keywords import as_flags
 
 _given: ContextVar[set[str]] = ContextVar("given")
 RENAMED = {
+    "timing": "--liability-timing",
     "cost_bp": "--cost",
     "gross_penalty_bp": "--gross-penalty",
     "mapping": "--map",

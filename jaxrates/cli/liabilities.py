@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _PANEL = "Liabilities"
 _FLAGS = {
-    **{name: f"--liability-{name}" for name in ("timing", "units", "sheet")},
+    **{name: f"--liability-{name}" for name in ("units", "sheet")},
     "columns": "--liability-column",
     "indexed=True": "--indexed",
     "indexed=False": "--not-indexed",

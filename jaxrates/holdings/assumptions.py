@@ -117,9 +117,9 @@ def check_arguments(**given: Any) -> None:
         raise InputError(f"Breakeven inflation must be from -10% to 50% a year; got {100 * breakeven:g}%.")
     if not -0.05 <= (rate := given.get("mortgage_rate", 0)) <= 0.5:
         raise InputError(f"The mortgage rate must be from -5% to 50%; got {100 * rate:g}%.")
-    for name, (low, high, in_words, *examples) in _GROWTH_RANGES.items():
+    for name, (low, high, in_words, in_python, in_a_command) in _GROWTH_RANGES.items():
         if name in given and not (isinstance(given[name], Real) and low <= given[name] <= high):
-            raise InputError(f"{keyword(name)} must be {in_words.format(either(*examples))}.")
+            raise InputError(f"{keyword(name)} must be {in_words.format(either(in_python, in_a_command))}.")
     if isinstance(volatility := given.get("volatility"), Real) and not 0 <= float(volatility) <= 0.05:
         raise InputError(
             f"A normal volatility must be from 0 to 500 bp a year; got {1e4 * float(volatility):g} bp. For 90 bp, "

@@ -139,9 +139,10 @@ def _growth(resolved: ResolvedBook) -> list[str]:
     possible = on_rates * between + on_spreads * np.sqrt(1 - between**2)
     gives_way = f" Both cannot hold, so the second is taken as {possible:.2f}."
     return [
-        f"Growth assets ({money(resolved.growth_values.sum())} in {some(resolved.terms['name'][rows].unique())}) are assumed to "
-        f"move as one, with {growth}.{'' if np.isclose(possible, growth.spread_correlation) else gives_way} Set these "
-        f"with {assumption('growth_volatility')} and the like."
+        f"Growth assets are assumed to move as one, with {growth}."
+        f"{'' if np.isclose(possible, growth.spread_correlation) else gives_way} Set these with "
+        f"{assumption('growth_volatility')} and the like. They are worth {money(resolved.growth_values.sum())}: "
+        f"{some(resolved.terms['name'][rows].unique())}."
     ]
 
 
