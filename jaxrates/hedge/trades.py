@@ -105,12 +105,15 @@ def in_whole_lots(
 def _best_rounding(
     loss: Callable[[np.ndarray], np.ndarray], nearest: np.ndarray, down: np.ndarray, up: np.ndarray
 ) -> np.ndarray:
-    choice = np.clip(nearest, down, up)
+    choice, least = np.clip(nearest, down, up), np.inf
     while True:
         trials = np.vstack([choice, np.where(np.eye(len(choice), dtype=bool), down + up - choice, choice)])
-        if not (better := int(loss(trials).argmin())):
+        losses = loss(trials)
+        better = int(losses.argmin())
+        # Two rows that are the same may differ by a rounding error, so each step must beat the one before.
+        if not better or not losses[better] < least:
             return choice
-        choice = trials[better]
+        choice, least = trials[better], losses[better]
 
 
 def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.ndarray | None = None) -> pd.DataFrame:
