@@ -33,7 +33,7 @@ def test_market_values_are_the_truth(treasury, name, value, kinds):
 
 def test_a_brokers_values_are_clean(treasury):
     found = valued("broker_positions", treasury).positions
-    assert found["kind"].tolist() == ["bond", "bond", "bond", "other"]
+    assert found["kind"].tolist() == ["bond", "bond", "bond", "equity"]
     assert (found["clean_price"] * found["face"] / 100).sum() == pytest.approx(34_890)
 
 
