@@ -55,7 +55,9 @@ nav:
       - spreads.md
       - check.md
       - options.md
+      - loans.md
       - bank.md
+      - liabilities.md
       - book.md
   - Models:
       - curves.md

@@ -60,6 +60,7 @@ from .hjm.swaptions.fit import calibrate_hjm as calibrate_hjm
 from .hjm.swaptions.result import HjmCalibration as HjmCalibration
 from .holdings.books import combine_portfolios as combine_portfolios
 from .holdings.inspection import Inspection as Inspection
+from .holdings.liabilities import read_liabilities as read_liabilities
 from .holdings.portfolio import Portfolio as Portfolio
 from .holdings.read import inspect_portfolio as inspect_portfolio
 from .holdings.read import read_portfolio as read_portfolio
@@ -106,6 +107,7 @@ from .risk.change.fit import explain_change as explain_change
 from .risk.change.result import ValueChange as ValueChange
 from .risk.check.fit import check_returns as check_returns
 from .risk.check.result import Check as Check
+from .risk.funding import Funding as Funding
 from .risk.measure import measure_risk as measure_risk
 from .risk.result import Risk as Risk
 from .valuation.book import Book as Book

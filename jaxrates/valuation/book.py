@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrates.curves.shapes import FlatForwardCurve, Shape, SmithWilsonCurve, SmoothCurve, SvenssonCurve
+from jaxrates.curves.shapes import FlatForwardCurve, Shape, SmithWilsonCurve, SmoothCurve, SmoothingPointCurve, SvenssonCurve
 from jaxrates.display import text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError
@@ -157,7 +157,8 @@ def _fall_to(book: Book, argument: str, curve: str, shape: Any) -> Array:
         raise InputError(
             f"`{argument}` takes a curve as a pytree, such as `curve.shape`; got `{type(shape).__name__}`."
         )
-    if isinstance(shape, SmoothCurve | FlatForwardCurve | SvenssonCurve | SmithWilsonCurve) and jnp.ndim(shape[0]) > 1:
+    is_ours = isinstance(shape, SmoothCurve | FlatForwardCurve | SvenssonCurve | SmithWilsonCurve | SmoothingPointCurve)
+    if is_ours and jnp.ndim(shape[0]) > 1:
         raise InputError(f"`{argument}` takes one curve. For many, use `jax.vmap(book.state_on)`.")
     return shape.integral(jnp.asarray(book.times)) + jnp.log(discounts_on(book, curve))
 
