@@ -111,7 +111,11 @@ FROM_MARKED = {
         jr.measure_risk(given.book, given.curves, benchmark=marked(jr.read_portfolio("barbell"))).active
     ),
     "ValueChange": lambda given: jr.explain_change(given.book, given.book, given.curves, earlier_date="2024-06-28"),
-    "Funding": lambda given: jr.measure_risk(given.book, given.curves, liabilities=jr.read_liabilities(io.StringIO("year,amount\n5,4e6\n15,5e6"))).funding,
+    "Funding": lambda given: (
+        jr.measure_risk(
+            given.book, given.curves, liabilities=jr.read_liabilities(io.StringIO("year,amount\n5,4e6\n15,5e6"))
+        ).funding
+    ),
     "Check": lambda given: jr.check_returns(
         given.book, given.curves, given.curves.discount("5Y").iloc[:, 0], days=2500
     ),

@@ -8,7 +8,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrates.curves.shapes import FlatForwardCurve, Shape, SmithWilsonCurve, SmoothCurve, SmoothingPointCurve, SvenssonCurve
+from jaxrates.curves.shapes import (
+    FlatForwardCurve,
+    Shape,
+    SmithWilsonCurve,
+    SmoothCurve,
+    SmoothingPointCurve,
+    SvenssonCurve,
+)
 from jaxrates.display import text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError

@@ -79,7 +79,7 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
     if (rows := split.faces.is_guessed).any():
         warn(
             AssumptionWarning,
-            f"The faces do not tell trades from paydowns or indexation for {described(rows)}. Pools pay down as "
+            f"The faces do not tell trades from paydowns or indexation for {described(rows)}. Pools and loans pay down as "
             "modelled, linkers grow as the earlier market implied, and the rest is trading.",
         )
     bought = split.gains["trading"][~is_cash].clip(lower=0.0).sum()

@@ -20,6 +20,7 @@ from jaxrates.instruments.overnight import short_rate
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso, to_date
 from jaxrates.market.futures import contract_code
+from jaxrates.market.indices import PRIME_OVER_OVERNIGHT, is_prime
 from jaxrates.market.terms import is_priced
 from jaxrates.valuation.market_data import MarketData, market_data_for, valuation_curve
 from jaxrates.valuation.measures import revalue
@@ -267,6 +268,7 @@ def _shared(side: Side, earlier: Side, later: Side) -> pd.DataFrame:
         for term in ("workout", "redemption")
     }
     over_short_rate = before["coupon"].replace(0.0, np.nan) - short_rate(earlier.resolved.market.government)
+    over_short_rate -= PRIME_OVER_OVERNIGHT * is_prime(terms["index"])
     margin = before["margin"].fillna(after["margin"]).fillna(over_short_rate)
     shared["margin"] = terms["margin"].fillna(margin.where(is_floater))
     if side is earlier:
