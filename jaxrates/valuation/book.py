@@ -164,8 +164,8 @@ def _fall_to(book: Book, argument: str, curve: str, shape: Any) -> Array:
         raise InputError(
             f"`{argument}` takes a curve as a pytree, such as `curve.shape`; got `{type(shape).__name__}`."
         )
-    is_ours = isinstance(shape, SmoothCurve | FlatForwardCurve | SvenssonCurve | SmithWilsonCurve | SmoothingPointCurve)
-    if is_ours and jnp.ndim(shape[0]) > 1:
+    ours = (SmoothCurve, FlatForwardCurve, SvenssonCurve, SmithWilsonCurve, SmoothingPointCurve)
+    if isinstance(shape, ours) and jnp.ndim(shape[0]) > 1:
         raise InputError(f"`{argument}` takes one curve. For many, use `jax.vmap(book.state_on)`.")
     return shape.integral(jnp.asarray(book.times)) + jnp.log(discounts_on(book, curve))
 

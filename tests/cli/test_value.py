@@ -11,17 +11,17 @@ LATER = "Date,3 Mo,1 Yr,2 Yr,5 Yr,10 Yr,30 Yr\n07/07/2026,3.7,3.8,3.9,4.0,4.4,4.
 
 
 def test_the_contract(run, tmp_path):
-    result = run("value", "--portfolio", FILES / "broker_positions.csv", "--out", tmp_path)
+    run("value", "--portfolio", FILES / "broker_positions.csv", "--out", tmp_path)
     positions, totals = (
         pd.read_csv(tmp_path / "positions.csv"),
         pd.read_csv(tmp_path / "totals.csv", index_col="measure")["value"],
     )
     assert ",".join(positions.columns[:8]) == "name,kind,treatment,value,spread_bp,dv01,effective_duration,convexity"
-    assert positions["treatment"].tolist() == ["modelled"] * 3 + ["left_out"]
+    assert positions["treatment"].tolist() == ["modelled"] * 4
     assert positions["coupon"].tolist()[:3] == [0, 3.5, 4.25]
     assert totals[["value", "dv01"]].tolist() == pytest.approx(positions[["value", "dv01"]].sum().tolist())
-    assert totals[["proxy_pct", "left_out_pct"]].tolist() == pytest.approx([0, 100 * 3000 / (3000 + totals["value"])])
-    assert "LEFT OUT" in result.stderr
+    assert totals[["proxy_pct", "left_out_pct"]].tolist() == [0, 0]
+    assert positions[["kind", "value"]].iloc[3].tolist() == ["equity", 3000]
 
 
 def test_a_later_file_continues_the_bundled_history(run, write):

@@ -118,7 +118,8 @@ def test_a_book_worth_nothing_gets_money_exposures(treasury):
     assert risk.dv01 == pytest.approx(0.08)
     assert np.isnan(risk.macaulay_duration)
     assert not np.isinf(risk.measures).any()
-    assert "all but cancel" in risk.summary()
+    held, owed = (years * curve.discount(years) ** (1 / (2 * years)) for years in (10, 2))
+    assert f"{held:.2f} years for the assets and {owed:.2f} years for the liabilities" in risk.summary()
 
 
 def test_matured_positions_are_named(treasury):

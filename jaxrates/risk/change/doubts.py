@@ -79,8 +79,8 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
     if (rows := split.faces.is_guessed).any():
         warn(
             AssumptionWarning,
-            f"The faces do not tell trades from paydowns or indexation for {described(rows)}. Pools and loans pay down as "
-            "modelled, linkers grow as the earlier market implied, and the rest is trading.",
+            f"The faces do not tell trades from paydowns or indexation for {described(rows)}. Pools and loans pay "
+            "down as modelled, linkers grow as the earlier market implied, and the rest is trading.",
         )
     bought = split.gains["trading"][~is_cash].clip(lower=0.0).sum()
     if gross and bought > _MUCH_TRADED * gross:
