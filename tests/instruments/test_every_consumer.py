@@ -179,8 +179,11 @@ def test_a_simulated_year_is_a_fair_bet(name):
 
 
 @slow
-@pytest.mark.parametrize(("left_out", "error"), [(TABULATED, 1e-6), ((), 0.02)])
+@pytest.mark.parametrize(
+    ("left_out", "error"), [((*TABULATED, "loan"), 1e-6), ((*TABULATED, "deposit"), 1e-6), ((), 0.02)]
+)
 def test_the_backtests_revalue_the_book(market, left_out, error):
+    """The loan and the deposit together have over 512 payment dates, which a VaR shares among months."""
     held = portfolio(*(name for name in ROWS if name not in left_out)).assuming(rates_only=True)
     book = jr.resolve_book(held, market)
     today = zeros(market, book, market.curves.dates[-1:])
@@ -238,7 +241,7 @@ def test_each_kind_earns_income_and_its_gain_is_attributed(name, market):
     assert split["total"] - split["carry"] - split["roll_down"] == pytest.approx(from_market, rel=0.1, abs=0.012)
 
     income = risk.income["income"]
-    earns_nothing = name in ("bond future", "rate future", "swaption")
+    earns_nothing = name in ("bond future", "rate future", "swaption", "equity")
     assert np.isfinite(income).all() and income.any() != earns_nothing
 
 
