@@ -99,6 +99,11 @@ def test_any_dialect_reads_back(table, data):
     np.testing.assert_allclose(100 * quotes, table, rtol=1e-13)
 
 
+def test_a_comma_in_a_quoted_header_is_no_separator():
+    file = io.StringIO('Date "Government yield, 12-month maturity"\n2000-01-03 9,8\n2000-01-04 3,6\n')
+    assert jr.read_yields(file, kind="zero").quotes[1.0].tolist() == pytest.approx([0.098, 0.036])
+
+
 def written(rows, pick, encoding):
     text = io.StringIO()
     csv.writer(text, delimiter=pick(",;\t|"), lineterminator=pick(["\n", "\r\n"])).writerows(rows)

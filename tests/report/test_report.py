@@ -65,6 +65,6 @@ def test_factors_of_ones_own_keep_their_names(treasury):
     loadings = jr.fit_factors(treasury.monthly()).loadings.set_axis(["shift", "twist", 3], axis=1)
     hedge = jr.fit_hedge(jr.read_portfolio("ladder"), treasury, loadings=loadings)
     html = jr.build_report(jr.MarketData(treasury), hedge).html
-    assert "from the loadings given" in html
+    assert "from the sample behind the loadings given" in html
     assert ">twist<" in html and f"{hedge.exposures.factor_exposures['twist']:,.0f}" in html
     assert {"shift_exposure", "3_duration"} <= set(hedge.exposures.measures.index)

@@ -96,7 +96,7 @@ def _separator(content: bytes) -> str:
     scores = {separator: evidence(separator) for separator in SEPARATOR_NAMES}
     best = max("\t;|,", key=scores.__getitem__)
     # Spaces also turn up inside the cells of any other file, so they must win clearly.
-    counts = {line.count(best) for line in lines if line.strip()}
+    counts = {re.sub(r'"[^"]*"', "", line).count(best) for line in lines if line.strip()}
     on_every_line = 0 not in counts and (scores[best][0] > 0 or len(counts) == 1)
     return " " if scores[" "][0] > 2 * scores[best][0] and not on_every_line else best
 

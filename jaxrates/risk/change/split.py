@@ -81,9 +81,8 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
     has_tenor = earlier.has((earlier.terms["years"] > 0) & earlier.terms["start"].isna())
     is_renewed = pair.is_priced_twice & has_tenor & ~is_future
     trading = np.where(earlier.is_left_out | later.is_left_out, "left_out", "trading")
-    residual = np.select(
-        [earlier.is_proxy | later.is_proxy, is_renewed, aged.is_overdue], ["unmodelled", "trading", "carry"], "residual"
-    )
+    has_own_price = earlier.is_proxy | later.is_proxy | earlier.of_kind("equity")
+    residual = np.select([has_own_price, is_renewed, aged.is_overdue], ["unmodelled", "trading", "carry"], "residual")
     entries: list[tuple[Any, np.ndarray]] = [
         *aged.gains.items(),
         *by_faces.items(),
