@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TradeChoice(HedgeChoice):
-    """The flags of `hedge`, but with no instrument by default."""
+    """The flags of `hedge`, but with futures as the default instrument."""
 
     instrument: Annotated[
         str, flag("Hedge with zero, par or swap. By default, Treasury futures or else par bonds.", "NAME")

@@ -1,5 +1,5 @@
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -13,9 +13,6 @@ from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
 from jaxrates.cli.terminal import finish, running
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
-
-if TYPE_CHECKING:
-    from jaxrates.risk.funding import Funding
 
 
 def risk(
@@ -159,7 +156,7 @@ def risk(
     )
 
 
-def _funding_tables(funding: "Funding | None") -> dict[str, Any]:
+def _funding_tables(funding: "jr.Funding | None") -> dict[str, Any]:
     return {
         "funding.csv": funding and funding.measures,
         "funding_key_rates.csv": funding and funding.key_rates,

@@ -13,12 +13,12 @@ from jaxrates.instruments.kind import derivatives
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.risk.change.split import FLOWS
+from jaxrates.risk.contributors import NONE_GIVEN
 from jaxrates.risk.curve_move import SHAPES, CurveMove
+from jaxrates.valuation.netted import NEGLIGIBLE_NET
 
 Grouping = Literal["sector", "kind", "issuer", "status"]
 _LISTED = 8
-# A net value under this share of the gross is no base for a return.
-_LEAST_NET = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,7 +99,7 @@ class ValueChange(Result):
             without trading, and that as a `contribution_bp` to the fund's return.
         """
         column = one_of("column", column, get_args(Grouping))
-        groups = self.positions.groupby(self.positions[column].replace("", "none given").to_numpy())
+        groups = self.positions.groupby(self.positions[column].replace("", NONE_GIVEN).to_numpy())
         table = groups[["earlier_value", "later_value", *self.total.index]].sum().rename_axis(column)
         table.insert(0, "positions", groups.size())
         table["gain"] = table[self._earned].sum(axis=1)
@@ -168,7 +168,7 @@ class ValueChange(Result):
         values = self.positions["earlier_value"]
         has_assets = values[~self.positions["kind"].isin(derivatives())].any()
         net = abs(values.sum())
-        return float(net) if has_assets and net > _LEAST_NET * values.abs().sum() else np.nan
+        return float(net) if has_assets and net > NEGLIGIBLE_NET * values.abs().sum() else np.nan
 
     def _spread_move(self) -> str:
         if np.isnan(self.spread_bp):
