@@ -1,5 +1,6 @@
 """What `Portfolio.assuming` passes on, and the checks that it shares with `MarketData`."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from jaxrates.errors import InputError
 from jaxrates.instruments.market import Default, ModelChoices, PrepaymentModel
 from jaxrates.instruments.volatility import GivenVolatility
 from jaxrates.keywords import either, keyword
+from jaxrates.market.exchange_rates import ExchangeRates
 from jaxrates.market.futures import Fixings
 from jaxrates.market.spreads import Spreads
 from jaxrates.market.swaption_vols import SwaptionVols
@@ -24,6 +26,9 @@ _TAKES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("swaps", "swap_curves"), _SWAP_CURVES),
     "basket": (pd.DataFrame, "the result of read_basket"),
     "spreads": (Spreads, "the result of read_spreads"),
+    "foreign": (Mapping, "curves by currency, such as {'EUR': fit_curves(read_yields('ecb.csv'))}"),
+    "fx": (ExchangeRates, "the result of read_fx"),
+    "base_currency": (str, "a currency's code, such as 'EUR'"),
     "fixings": (Fixings, "the result of read_fixings"),
     "volatility": ((Real, SwaptionVols, GaussianModel), "a number, the result of read_swaption_vols, or an HjmModel"),
     "prepayment": (PrepaymentModel, "a pytree with a method speed(incentive, age, survived), like Psa(150)"),
@@ -83,6 +88,9 @@ class Assumptions(NamedTuple):
     growth_volatility: float = _GROWTH.volatility
     growth_correlation: float = _GROWTH.correlation
     growth_spread_correlation: float = _GROWTH.spread_correlation
+    foreign: Mapping[str, Any] | None = None
+    fx: ExchangeRates | None = None
+    base_currency: str | None = None
 
     @property
     def growth(self) -> GrowthAssumptions:

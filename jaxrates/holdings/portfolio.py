@@ -19,6 +19,7 @@ from jaxrates.instruments.volatility import GivenVolatility
 from jaxrates.keywords import keyword
 from jaxrates.market.coupons import fixed_payments
 from jaxrates.market.dates import DateLike, day_numbers, iso, to_date
+from jaxrates.market.exchange_rates import ExchangeRates
 from jaxrates.market.futures import Fixings
 from jaxrates.market.spreads import Spreads
 from jaxrates.market.terms import IDENTIFIERS, cash_balances, complete_terms, has_matured
@@ -40,15 +41,17 @@ class Portfolio(Result):
             and a `runoff` in decimals a year. A swap's or a pool's `structure` is `plain`, `tba` or `other`, and a
             pool's `agency` may be `ginnie mae`. Where the `structure` is empty, both are read from the name.
             The file's `yield_to_maturity` and `yield_to_worst` are in decimals. An empty `issuer` is read from
-            the name too. `cusip`, `isin`, `id`, `rating` and `currency` are the file's, and `fx` is that currency per
-            unit of the fund's. A row with no price is valued at its yield, or else at its `spread` in decimals. A
+            the name too. `cusip`, `isin`, `id`, `rating` and `currency` are the file's. Sizes are in that currency,
+            or in the `fund_currency` if there is one, and `fx` is then the row's currency per unit of the fund's. An
+            FX forward receives its `face` in its `currency` and its `counter_face` in its `counter_currency`, so one
+            is negative; those two are never in the fund's currency. A row with no price is valued at its yield, or else at its `spread` in decimals. A
             floater's next `reset` must fall within about a period. A row with any text in `other_terms`, such as a
             sinking fund, is not modelled.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.
         date: The day that the file says its holdings are of. It is the default valuation date.
-        currency: Of the positions, if the file says.
+        currency: That most of the positions are in, if the file says.
         assumptions: As set by `assuming`.
         returns: The fund's own, by date in decimals with distributions reinvested, if its workbook has a sheet of NAVs.
         stated_dv01: The manager's own, from a Form N-PORT: dollars lost if rates rise 1 bp, by currency and by years.
@@ -93,6 +96,9 @@ class Portfolio(Result):
         growth_volatility: float | None = None,
         growth_correlation: float | None = None,
         growth_spread_correlation: float | None = None,
+        foreign: Mapping[str, Any] | None = None,
+        fx: ExchangeRates | None = None,
+        base_currency: str | None = None,
     ) -> "Portfolio":
         """The same positions, with market data and assumptions that every later valuation of them will use.
 
@@ -118,6 +124,9 @@ class Portfolio(Result):
             growth_volatility: Theirs, in decimals a year; 0.17 by default.
             growth_correlation: Of their return with changes in the 10-year yield; 0 by default.
             growth_spread_correlation: Of their return with changes in credit spreads; -0.6 by default.
+            foreign: By currency's code, its own government `Curves` or its `MarketData`.
+            fx: Exchange rates from `read_fx`, in place of the file's own.
+            base_currency: The code of the currency to give results in. The default is the fund's.
 
         Returns:
             A new portfolio. What is not named here stays as it was.
@@ -140,6 +149,9 @@ class Portfolio(Result):
             "growth_volatility": growth_volatility,
             "growth_correlation": growth_correlation,
             "growth_spread_correlation": growth_spread_correlation,
+            "foreign": foreign,
+            "fx": fx,
+            "base_currency": base_currency.strip().upper() if isinstance(base_currency, str) else base_currency,
         }
         check_arguments(**given)
         changes = {name: value for name, value in given.items() if value is not None}

@@ -12,7 +12,7 @@ from jaxrates.market.daycount import DAY_COUNTS
 
 IDENTIFIERS = ("cusip", "isin", "id", "issuer", "rating", "currency")
 # The terms that are in proportion to how much is held.
-SIZES = ("face", "market_value", "notional")
+SIZES = ("face", "market_value", "notional", "counter_face")
 # The optional columns of `Portfolio.positions`, and what their absence means.
 DEFAULT_TERMS: dict[str, Any] = {
     "kind": "bond",
@@ -54,7 +54,10 @@ DEFAULT_TERMS: dict[str, Any] = {
     "agency": "",
     "other_terms": "",
     **dict.fromkeys(IDENTIFIERS, ""),
-    "fx": np.nan,
+    "fund_currency": "",  # what the sizes are in, if not the row's own currency
+    "fx": np.nan,  # the row's currency per unit of that
+    "counter_currency": "",  # an FX forward's other leg
+    "counter_face": np.nan,
     "book": "",
     "priced_in": "",  # the book that a row's price is from
 }

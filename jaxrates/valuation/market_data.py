@@ -1,5 +1,6 @@
 """The histories that a portfolio is valued on, and one date's market from them."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import TypeVar
@@ -19,6 +20,7 @@ from jaxrates.instruments.market import Market, ModelChoices
 from jaxrates.instruments.volatility import GivenVolatility
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import DateLike, iso, span_text, to_date
+from jaxrates.market.exchange_rates import ExchangeRates
 from jaxrates.market.futures import Fixings
 from jaxrates.market.spreads import Spreads
 from jaxrates.market.swaption_vols import SwaptionVols
@@ -42,6 +44,9 @@ class MarketData(Result):
         basket: Treasuries from `read_basket`, among which bond futures find their deliverable issues.
         spreads: Credit indices from `read_spreads`, whose moves the positions' spreads follow. Without them those moves
             are assumed.
+        foreign: By currency's code, its own government `Curves`; or its own `MarketData`, to add its swap curve, real
+            yields, volatility or fixings.
+        fx: Exchange rates from `read_fx`. Without them the holdings' own rates serve, and their moves are assumed.
 
     Examples:
         >>> import jaxrates as jr
@@ -58,6 +63,8 @@ class MarketData(Result):
     fixings: Fixings | None = None
     basket: pd.DataFrame | None = None
     spreads: Spreads | None = None
+    foreign: "Mapping[str, MarketData | Curves] | None" = None
+    fx: ExchangeRates | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.curves, Curves):
@@ -143,6 +150,8 @@ def market_data_for(portfolio: Portfolio, given: MarketData | Curves) -> MarketD
         "fixings": assumed.fixings,
         "basket": assumed.basket,
         "spreads": assumed.spreads,
+        "foreign": assumed.foreign,
+        "fx": assumed.fx,
     }
     data = as_market_data(given)
     return replace(data, **{name: part for name, part in passed.items() if part is not None})  # type: ignore[arg-type]
