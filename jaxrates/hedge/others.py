@@ -13,7 +13,7 @@ from jaxrates.market.dates import typical_spacing
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import padded
 from jaxrates.numerics.interpolation import share_out
-from jaxrates.valuation.nonrate.assumed import ISSUERS
+from jaxrates.valuation.nonrate.assumed import CURRENCY, ISSUERS
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
 from jaxrates.valuation.nonrate.moves import completed, measured_moves, ten_year_changes, trading_days
 from jaxrates.valuation.nonrate.notes import measured_shares, warn_of_moves
@@ -58,7 +58,9 @@ def other_gains(held: ResolvedBook, bonds: HedgeBonds, steps: Steps, sample: Hed
     if held.portfolio.assumptions.rates_only or len(steps.dates) < 2:
         return None
     own = exposure_of(held)
-    tools = np.zeros((len(bonds.table), len(own.sources))) if bonds.exposure is None else bonds.exposure.by_position
+    tools = np.zeros((len(bonds.table), len(own.sources)))
+    if bonds.exposure is not None:  # a trade is paid for in its own currency, and so has no exchange risk
+        tools[:, own.sources != CURRENCY] = bonds.exposure.by_position[:, bonds.exposure.sources != CURRENCY]
     exposures = np.vstack([own.total, np.zeros((2, len(own.sources))), tools])
     together = own._replace(by_position=np.vstack([own.by_position, tools]))
     if not together.at_risk:

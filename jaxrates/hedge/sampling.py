@@ -28,7 +28,7 @@ from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import KEY_MATURITIES
 from jaxrates.market.terms import TBA, complete_terms
-from jaxrates.valuation.assemble import reassembled
+from jaxrates.valuation.assemble import Placed, placed, reassembled
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.measures import differentiate
 from jaxrates.valuation.nonrate.assumed import ISSUER_DEVIATION, TRADING_DAYS_A_MONTH
@@ -234,12 +234,13 @@ def _tabulated_by_position(book: Book, market: Market) -> Book:
         block: Any = part.block
         positions = np.asarray(part.positions)
         if not block.is_costly:
-            blocks.append((block, positions))
+            blocks.append(placed(part))
             continue
         today = book.layout.seen_by(part, book.state)
         for slot in np.unique(positions[np.asarray(block.face) != 0]):
             alone = replace(block, face=np.where(positions == slot, block.face, 0.0))
-            blocks.append((tabulated(alone, today, market.government), np.array([slot])))
+            table = tabulated(alone, today, market.of(part.currency).government)
+            blocks.append(Placed(table, np.array([slot]), part.currency))
     return reassembled(book, blocks, book.layout.slots, market)
 
 

@@ -116,7 +116,7 @@ def _accounts_book(surplus: ResolvedBook, years: float, grid: tuple[int, int]) -
     for number, (held, received, cash, owed, paid) in enumerate(zip(*map(amounts, [whole, *others]), strict=True)):
         accounts = Accounts(holdings=held - received, received=received + cash, owed=paid - owed, paid=-paid)
         block = replace(parts[number].block, amounts=np.stack(accounts))  # type: ignore[type-var]
-        parts[number] = parts[number]._replace(block=block, positions=np.arange(len(accounts)))
+        parts[number] = replace(parts[number], block=block, positions=np.arange(len(accounts)))
     return replace(whole, layout=replace(whole.layout, parts=tuple(parts), slots=len(Accounts._fields)))
 
 
@@ -129,7 +129,7 @@ def _only(book: Book, rows: np.ndarray, paid_by: float | None) -> Book:
         is_kept = True if paid_by is None else (block.paid > 0) & (block.paid <= paid_by)
         return replace(block, face=block.face * rows[positions], amount=block.amount * is_kept)
 
-    parts = tuple(part._replace(block=masked(part.block, part.positions)) for part in book.layout.parts)
+    parts = tuple(replace(part, block=masked(part.block, part.positions)) for part in book.layout.parts)
     return replace(book, layout=replace(book.layout, parts=parts))
 
 

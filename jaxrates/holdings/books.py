@@ -23,7 +23,8 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
     paid or received for a trade, unless the list has a row for it.
 
     Args:
-        *portfolios: From `read_portfolio`, in one currency. What an earlier one is `assuming` overrules a later one.
+        *portfolios: From `read_portfolio`, in any currencies. Results are in the first's, and what an earlier one
+            is `assuming` overrules a later one.
         names: One for each. The default is its file's name.
 
     Returns:
@@ -41,9 +42,9 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
         return portfolios[0]
     books = _named(portfolios, names)
     _warn_of_twins(books)
-    positions = pd.DataFrame()
+    positions, currency = pd.DataFrame(), common_currency(portfolios)
     for name, book in books.items():
-        terms = complete_terms(book.positions).assign(book=name, priced_in=name)
+        terms = terms_beside(book, currency).assign(book=name, priced_in=name)
         terms = terms if positions.empty else marked_as_held(terms, positions, is_dated=book.date is not None)
         positions = pd.concat([positions, terms], ignore_index=True)
     return Portfolio(
@@ -51,7 +52,7 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
         source=" + ".join(one.source for one in portfolios),
         notes=tuple(note for one in portfolios for note in one.notes),
         date=max((book.date for book in books.values() if book.date is not None), default=None),
-        currency=common_currency(portfolios),
+        currency=currency,
         assumptions=reduce(Assumptions.over, (one.assumptions for one in portfolios)),
         books={name: book.date for name, book in books.items()},
     )
@@ -66,11 +67,25 @@ def only_book(portfolio: Portfolio, name: str) -> Portfolio:
 
 
 def common_currency(portfolios: Sequence[Portfolio]) -> str | None:
-    stated = {one.currency: one.source for one in portfolios if one.currency}
-    if len(stated) > 1:
-        listed = " and ".join(f"{source} in {currency}" for currency, source in stated.items())
-        raise InputError(f"One curve values one currency, and these differ: {listed}. Value each on its own.")
-    return next(iter(stated), None)
+    """The main one of books that are joined: the first that any states."""
+    return next(filter(None, (one.currency for one in portfolios)), None)
+
+
+def terms_beside(portfolio: Portfolio, currency: str | None) -> pd.DataFrame:
+    """Its complete terms, for a book whose main `currency` may be another than its own."""
+    terms = complete_terms(portfolio.positions)
+    if portfolio.currency in (None, currency):
+        return terms
+    return terms.assign(currency=terms["currency"].astype(str).replace("", portfolio.currency))
+
+
+def in_the_currencies_of(portfolio: Portfolio, main: str | None, base: str) -> Portfolio:
+    """To be valued beside a book that has this `main` currency, and gives its results in that `base` one."""
+    main = main or portfolio.currency
+    assumptions = portfolio.assumptions
+    if base not in ("", main) or "fund_currency" in portfolio.positions:
+        assumptions = assumptions._replace(base_currency=base or main)
+    return replace(portfolio, positions=terms_beside(portfolio, main), currency=main, assumptions=assumptions)
 
 
 def _named(portfolios: Sequence[Portfolio], names: Sequence[str] | None) -> dict[str, Portfolio]:

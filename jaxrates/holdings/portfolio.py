@@ -44,9 +44,9 @@ class Portfolio(Result):
             the name too. `cusip`, `isin`, `id`, `rating` and `currency` are the file's. Sizes are in that currency,
             or in the `fund_currency` if there is one, and `fx` is then the row's currency per unit of the fund's. An
             FX forward receives its `face` in its `currency` and its `counter_face` in its `counter_currency`, so one
-            is negative; those two are never in the fund's currency. A row with no price is valued at its yield, or else at its `spread` in decimals. A
-            floater's next `reset` must fall within about a period. A row with any text in `other_terms`, such as a
-            sinking fund, is not modelled.
+            is negative; those two are never in the fund's currency. A row with no price is valued at its yield, or else
+            at its `spread` in decimals. A floater's next `reset` must fall within about a period. A row with any text
+            in `other_terms`, such as a sinking fund, is not modelled.
         source: The file or example that it came from.
         notes: How it was read.
         warnings: What looked wrong. Every result made from the portfolio carries them on.

@@ -169,7 +169,7 @@ def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     for table, delivery, own in zip(amounts, found, nodes, strict=True):
         table[:, own] = delivery.amounts
     price = np.array([one.prices(market.government(one.times)).min() for one in found])[number]
-    each = np.array([BOND_FUTURES[contract.root].face for contract in contracts])[number]
+    each = market.fx * np.array([BOND_FUTURES[contract.root].face for contract in contracts])[number]
     life = (day_numbers([one.maturity[0] for one in found])[number] - market.today) / DAYS_PER_YEAR
     quantity = contracts_held(terms, each, price)
     block = BondFutures(
@@ -193,7 +193,8 @@ def _doubts(terms: pd.DataFrame, price: np.ndarray, market: Market) -> tuple[str
             "The futures' deliverable bonds are assumed, from the Treasury's issuing pattern and past yields. Give the "
             f"real ones with {assumption('basket')}."
         )
-    if market.currency not in (None, "USD") or market.curves[GOVERNMENT].panel.index is not None:
+    panel = market.curves[GOVERNMENT].panel
+    if (panel.currency or market.currency) not in ("", "USD") or panel.index is not None:
         found.append("Treasury futures are priced on the first curve, which is not one of US Treasuries.")
     if (far := (terms["price"] - price).abs() > 3).any():
         found.append(f"The file's price is over 3 points from ours for {some(terms['name'][far])}. Check the contract.")

@@ -30,6 +30,7 @@ class Held(NamedTuple):
     facts: pd.DataFrame
     block: Block
     today: BlockState
+    market: Market
 
 
 class Repricing(NamedTuple):

@@ -32,6 +32,7 @@ class Modelled(NamedTuple):
         assumed: Warnings of missing input.
         suspicions: Warnings of doubtful input.
         redrawn: Gives a simulated block on other random numbers, from a seed.
+        currency: What it pays in, if not that of the market that it was resolved in.
     """
 
     block: Block
@@ -39,6 +40,7 @@ class Modelled(NamedTuple):
     assumed: tuple[str, ...] = ()
     suspicions: tuple[str, ...] = ()
     redrawn: Callable[[int], Block] | None = None
+    currency: str | None = None
 
 
 def no_problems(terms: pd.DataFrame, market: Market) -> pd.Series:
@@ -61,7 +63,8 @@ class Kind(NamedTuple):
         resolve: From its rows to its blocks, whose values add up. None if it has no model: it is then a proxy, or is
             left out.
         terms: Those that the reader should look for, beyond a maturity, a size and a price.
-        market_data: The arguments of `Portfolio.assuming` that it uses.
+        market_data: The arguments of `Portfolio.assuming` that it uses. One that uses `fx` is resolved in the home
+            market, and any other in that of its rows' currency.
         is_derivative: Whether its value says nothing of its size.
         usual_frequency: Payments a year where a file gives none, if not a bond's.
         problems: For the rows that cannot be modelled, why, in words that follow their count.

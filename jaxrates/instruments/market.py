@@ -1,7 +1,7 @@
 """What positions are resolved against: one date's market, and the user's choice of models."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -47,31 +47,43 @@ class ModelChoices(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Market:
-    """Only `valuation.market_data.market_on` makes one.
+    """One currency's. `valuation.market_data.market_on` makes one, and `valuation.currencies` adds the `foreign` ones.
 
     Attributes:
+        currency: That of the positions valued in it; empty if nothing says.
+        base_currency: That of the results, and of the positions' sizes.
+        date: Of the valuation. A foreign curve may be of an earlier day.
         curves: By name: the government's, and the swap and real ones if they were given.
         past_yields: The government's quotes, up to the date.
+        fx: What one unit of its currency is worth in the base currency; NaN if that is not known.
+        is_flat: Whether its curve is a flat stand-in.
     """
 
+    currency: str
+    base_currency: str
+    date: pd.Timestamp
     curves: dict[str, Curve]
     past_yields: YieldPanel
     given_volatility: GivenVolatility | None
-    fixings: Fixings | None
-    basket: pd.DataFrame | None
     choices: ModelChoices
-
-    @property
-    def date(self) -> pd.Timestamp:
-        return self.curves[GOVERNMENT].date
+    fixings: Fixings | None = None
+    basket: pd.DataFrame | None = None
+    fx: float = 1.0
+    is_flat: bool = False
+    foreign: Mapping[str, "Market"] = field(default_factory=dict)
 
     @property
     def today(self) -> int:
         return int(day_numbers(self.date))
 
     @property
-    def currency(self) -> str | None:
-        return self.curves[GOVERNMENT].panel.currency
+    def currencies(self) -> tuple[str, ...]:
+        """Its own, and then the foreign ones."""
+        return (self.currency, *self.foreign)
+
+    def of(self, currency: str) -> "Market":
+        """One of `currencies`."""
+        return self if currency in ("", self.currency) else self.foreign[currency]
 
     def discount(self, curve: str, years: np.ndarray) -> np.ndarray:
         """On the government curve, if that one was not given."""
@@ -85,6 +97,9 @@ class Market:
 
     def real(self, years: np.ndarray) -> np.ndarray:
         return self.discount(REAL, years)
+
+    def short_rate(self, curve: str) -> float:
+        return float(-np.log(self.discount(curve, np.array([SHORT_YEARS]))[0]) / SHORT_YEARS)
 
     @property
     def curve_for_swaps(self) -> str:

@@ -56,7 +56,7 @@ def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     so_far, compounded = np.log(growth_so_far(start, end, market)), np.array([one.root == "SR3" for one in contracts])
     growth = so_far + np.log(market.swap(np.maximum(start, 0.0)) / market.swap(end))
     interest, years = np.where(compounded, np.expm1(growth), growth), (after_last - first) / 360
-    each = np.array([contract_face(contract.root) for contract in contracts])
+    each = market.fx * np.array([contract_face(contract.root) for contract in contracts])
     quantity = contracts_held(terms, each, 1 - interest / years)
     size = quantity * each / years
     block = RateFutures(

@@ -2,7 +2,6 @@
 
 from jaxrates.instruments.kind import Kind
 
-FORWARD = Kind("forward", is_derivative=True)
 DERIVATIVE = Kind("derivative", is_derivative=True)
 SECURITISED = Kind("securitised", market_data=("spreads",))
 OTHER = Kind("other", market_data=("spreads",))

@@ -102,10 +102,3 @@ def is_priced(terms: pd.DataFrame) -> np.ndarray:
 
 def cash_balances(terms: pd.DataFrame) -> np.ndarray:
     return terms["market_value"].fillna(terms["face"]).to_numpy(float)
-
-
-def is_foreign(terms: pd.DataFrame, currency: str | None) -> np.ndarray:
-    """Whether a row's rate risk is in another currency than this."""
-    if currency is None:
-        return np.zeros(len(terms), bool)
-    return (~terms["currency"].isin(["", currency]) & ~terms["kind"].isin(CURRENCY_FREE)).to_numpy()

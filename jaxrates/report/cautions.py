@@ -20,8 +20,8 @@ def grave_doubts(resolved: ResolvedBook) -> list[str]:
     doubts = []
     if coverage[LEFT_OUT] >= _MUCH_LEFT_OUT:
         doubts.append(f"{coverage[LEFT_OUT]:.1f}% of the value is left out of every figure.")
-    if portfolio.currency and market.currency and portfolio.currency != market.currency:
-        doubts.append(f"{portfolio.currency} positions are valued on a {market.currency} curve.")
+    if resolved.curve.panel.currency not in (None, market.currency):
+        doubts.append(f"{market.currency} positions are valued on a {resolved.curve.panel.currency} curve.")
     dates = sorted(set(filter(None, portfolio.books.values() or [portfolio.date])))
     if stale := [iso(date) for date in dates if abs((date - market.date).days) > LONG_WEEKEND_DAYS]:
         doubts.append(f"Holdings of {some(stale)} are valued on {iso(market.date)}.")

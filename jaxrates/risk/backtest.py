@@ -99,7 +99,8 @@ def walk_forward(past: PastMoves, window: int, level: float, others: Observed | 
     by_rank = -np.sort(gains[:, :2]) @ tail_weights(window, level)[0]
     by_rank[:] = by_rank if window >= fewest_scenarios(level) else np.nan
     seen = gains[:, 2].std(axis=1, ddof=1)
-    deviations = np.column_stack([seen, np.maximum(_hjm_deviations(past, days, flows.present[::horizon]), seen)])
+    of_hjm = np.nan if past.history.foreign else _hjm_deviations(past, days, flows.present[::horizon])
+    deviations = np.column_stack([seen, np.maximum(of_hjm, seen)])
     found = pd.DataFrame(
         np.hstack([by_rank, ndtri(level) * deviations]), past.history.dates[days + horizon - 1], METHODS
     )

@@ -8,9 +8,11 @@ from jaxrates.curves.steps import like_for_like
 from jaxrates.holdings.assumptions import GrowthAssumptions
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.risk.others import RATES
+from jaxrates.valuation.followers import following_home
 from jaxrates.valuation.history import History, beside, swap_history
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, Episode, breakeven_years, episodes
+from jaxrates.valuation.nonrate.assumed import CURRENCY, GROWTH, INFLATION, Episode, breakeven_years, episodes
+from jaxrates.valuation.nonrate.currency import fx_in_episode
 from jaxrates.valuation.nonrate.exposure import Exposure, factor_sources
 from jaxrates.valuation.nonrate.moves import from_shipped, measured_moves
 from jaxrates.valuation.nonrate.states import added_by_source
@@ -28,18 +30,20 @@ def named_episode(start: pd.Timestamp, end: pd.Timestamp) -> str | None:
 
 def episode_moves(resolved: ResolvedBook, episode: Episode, yield_changes: np.ndarray) -> np.ndarray:
     """By factor, as shipped. `yield_changes` are the nominal curve's at the breakevens' maturities."""
-    moves, sources = from_shipped(resolved.indices) @ episode.moves, factor_sources(resolved.indices)
+    moves, sources = from_shipped(resolved) @ episode.moves, factor_sources(resolved)
     moves[sources == INFLATION] += (resolved.market.choices.real_beta - 1) * yield_changes
     # Assets that are assumed to be half as volatile as equities move half as far.
     relative = resolved.portfolio.assumptions.growth.volatility / GrowthAssumptions().volatility
     moves[sources == GROWTH] = relative * episode.equities
+    if currencies := resolved.currencies_at_risk:
+        moves[sources == CURRENCY] = fx_in_episode(currencies, resolved.market.base_currency, episode.name)
     return moves
 
 
 def episode_table(resolved: ResolvedBook, exposure: Exposure | None) -> pd.DataFrame:
     """As in `Risk.episodes`. Each is revalued in full, with the sources moved one after another."""
     book, named = resolved.book, episodes()
-    sources = factor_sources(resolved.indices)
+    sources = factor_sources(resolved)
     moving = [] if exposure is None else exposure.market_sources
     curve_moves, other_moves, shipped = [], [], []
     for episode in named.values():
@@ -47,20 +51,22 @@ def episode_table(resolved: ResolvedBook, exposure: Exposure | None) -> pd.DataF
         if history is None:
             changes = np.interp(book.times, episode.zero_yields.index, episode.zero_yields)
             curve_moves.append(np.tile(changes, (len(quoted_curves(book)), 1)))
-            measured = np.full(len(sources), np.nan)
+            measured, curves = np.full(len(sources), np.nan), [RATES]
         else:
+            history = history.abroad(resolved.data, book)
+            curves = [f"{code} as {book.currencies[0]}" for code in following_home(resolved, history)]
             curve_moves.append(history.moves(book)[1][0])
             measured = measured_moves(resolved, history.government)[0]
         assumed = episode_moves(resolved, episode, np.interp(breakeven_years(), book.times, curve_moves[-1][0]))
         other_moves.append(np.where(np.isnan(measured), assumed, measured))
         lacking = [source for source in moving if np.isnan(measured[sources == source]).any()]
-        shipped.append(", ".join([*([RATES] if history is None else []), *lacking]))
+        shipped.append(", ".join([*curves, *lacking]))
 
     scenarios = after_moves(book, np.array(curve_moves))
     values = revalue(book, scenarios).sum(axis=1)
     parts = {RATES: values - resolved.measures["value"].sum()}
     if exposure is not None:
-        parts |= added_by_source(book, scenarios, values, np.array(other_moves), exposure)
+        parts |= added_by_source(resolved, scenarios, values, np.array(other_moves), exposure)
     dates = {"start": [one.start for one in named.values()], "end": [one.end for one in named.values()]}
     table = dates | {"change": sum(parts.values())} | parts | {"shipped": shipped}
     return pd.DataFrame(table, pd.Index(named, name="episode"))

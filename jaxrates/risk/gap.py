@@ -31,7 +31,7 @@ def repricing_amounts(resolved: ResolvedBook) -> pd.DataFrame:
     parts = [pd.DataFrame({"row": np.zeros(0, int), "years": 0.0, "amount": 0.0, "is_assumed": False})]
     for kind, held, counts in resolved.held():
         if kind.repricing is not None:
-            row, years, amount, is_assumed = kind.repricing(held, resolved.market)
+            row, years, amount, is_assumed = kind.repricing(held, held.market)
             columns = {
                 "row": held.terms.index.to_numpy()[row],
                 "years": years,

@@ -12,9 +12,11 @@ from jaxrates.errors import InputError
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import period_name, typical_spacing
-from jaxrates.risk.others import OtherMoves, Others, other_moves
+from jaxrates.risk.others import RATES, OtherMoves, Others, other_moves
 from jaxrates.risk.past import PastMoves, SwapCoverage, past_moves, swap_coverage
 from jaxrates.risk.var import Loss, fewest_scenarios, from_scenarios, gaussian, hjm_model, hjm_moves
+from jaxrates.valuation.by_currency import currency_key_rates
+from jaxrates.valuation.followers import following_home
 from jaxrates.valuation.history import swap_history
 from jaxrates.valuation.nonrate.exposure import Exposure, moving_exposure
 from jaxrates.valuation.nonrate.notes import basis_of, measured_shares
@@ -52,7 +54,8 @@ class Losses:
     @cached_property
     def past(self) -> PastMoves:
         netted = self.resolved.netted(_GRID)
-        return past_moves(self._stepped, netted, self._swaps, self.swap_coverage.is_sparse, self.horizon)
+        is_sparse = self.swap_coverage.is_sparse
+        return past_moves(self._stepped, self.resolved.data, netted, self._swaps, is_sparse, self.horizon)
 
     @cached_property
     def recent(self) -> PastMoves:
@@ -108,6 +111,11 @@ class Losses:
         if loss is not None:
             exposure = self.exposure
             shares = {} if exposure is None else measured_shares(exposure, self.other_moves.moves.is_assumed)
+            if followers := following_home(self.resolved, self.recent.history):
+                # Of the gross DV01, what has moves of its own.
+                dv01 = currency_key_rates(self.resolved, np.ones(1)).abs().sum(axis=1)
+                assumed = (dv01 * pd.Series(followers)).sum() / len(self.recent.history.dates)
+                shares[RATES] = 1 - assumed / (dv01.sum() or 1.0)
             rows = {
                 source: (*share * loss.at(self.level), alone(self.level)[0], basis_of(shares.get(source, 1.0)))
                 for source, (share, alone) in loss.sources.items()
@@ -142,6 +150,8 @@ class Losses:
             raise InputError(f"It needs {needed} changes of the curve, and has {len(past.history.dates)}.")
         if method == "gaussian":
             return gaussian(past.netted, self._moves, self.others)
+        if method == "hjm" and past.history.foreign:
+            raise InputError("The model is of one currency's curve, and this book is on several.")
         if method == "hjm":
             moves = hjm_moves(self.hjm, past, self._moves, self.seed)
             return from_scenarios(

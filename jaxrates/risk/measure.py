@@ -24,6 +24,7 @@ from jaxrates.risk.shocks import OWN_SIZES, Shifts, choose_sizes, currency, own_
 from jaxrates.risk.surprises import choose_responses
 from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
+from jaxrates.valuation.followers import warn_of_followers, warn_of_one_curve
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.nonrate.notes import warn_of_moves
 from jaxrates.valuation.surplus import resolve_surplus
@@ -131,9 +132,13 @@ def risk_of(
     name, sizes = choose_sizes(basel, resolved.curve)
     exposures = measure_exposures(resolved)
     warn(CoverageWarning, *losses.swap_coverage.warnings)
-    if losses.exposure is not None:
-        with contextlib.suppress(InputError):  # with no history there is no VaR, and the notes say so
+    with contextlib.suppress(InputError):  # with no history there is no VaR, and the notes say so
+        if resolved.market.foreign:
+            warn_of_followers(resolved, losses.recent.history, "the VaR")
+        if losses.exposure is not None:
             warn_of_moves(resolved, losses.exposure, *losses.other_moves)
+    if posterior or dynamics is not None:
+        warn_of_one_curve(resolved, f"The {'posterior' if posterior else 'dynamic'} VaR", holds_fx=False)
     if method == "hjm":
         losses.by_method([method])  # it leads, and printing fits nothing
     shifts = Shifts(sizes, own_shocks(shocks), resolved.market.government if eu_floor else None)

@@ -3,17 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxrates.errors import CoverageWarning, warn
 from jaxrates.keywords import either
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.risk.past import PastMoves
-from jaxrates.valuation.history import NEARLY_ALL
-from jaxrates.valuation.nonrate.assumed import ISSUERS, SPREADS
+from jaxrates.valuation.history import covered_stretch
+from jaxrates.valuation.nonrate.assumed import CURRENCY, ISSUERS, SPREADS
 from jaxrates.valuation.nonrate.exposure import Exposure
 from jaxrates.valuation.nonrate.moves import Moves, completed, measured_moves, ten_year_changes, to_the_horizon
-from jaxrates.valuation.nonrate.notes import in_words
+from jaxrates.valuation.nonrate.notes import NAMES, listed
 from jaxrates.valuation.nonrate.responses import Responses
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -99,17 +100,19 @@ def observed_history(
     """For a backtest: the sources whose histories have the `needed` steps, and the stretch that they all cover."""
     exposure, measured = responses.exposure, measured_moves(resolved, past.history.government)
     first, stop, untested = 0, len(measured), []
-    for source in exposure.at_risk:
-        covered = first + np.flatnonzero(~np.isnan(measured[first:stop, exposure.sources == source]).any(axis=1))
-        if len(covered) >= needed and len(covered) >= NEARLY_ALL * (covered[-1] + 1 - covered[0]):
-            first, stop = covered[0], covered[-1] + 1
+    names = np.array([NAMES[source] for source in exposure.sources], object)
+    names[exposure.sources == CURRENCY] = [f"{code}'s exchange rate" for code in resolved.currencies_at_risk]
+    for name in pd.unique(names[np.isin(exposure.sources, exposure.at_risk)]):
+        is_covered = ~np.isnan(measured[first:stop, names == name]).any(axis=1)
+        if (stretch := covered_stretch(is_covered, needed)) is not None:
+            first, stop = first + stretch.start, first + stretch.stop
         else:
-            measured[:, exposure.sources == source] = 0.0
-            untested.append(source)
-    if untested := [source for source in untested if source != ISSUERS or _issuers_matter(exposure)]:
+            measured[:, names == name] = 0.0
+            untested += [name] if name != NAMES[ISSUERS] or _issuers_matter(exposure) else []
+    if untested:
         warn(
             CoverageWarning,
-            f"The backtest leaves {in_words(untested)} out of both the VaR and the gains, for want of {needed:,} steps "
+            f"The backtest leaves {listed(untested)} out of both the VaR and the gains, for want of {needed:,} steps "
             f"of history. To test the whole VaR on real returns, use {either('`check_returns`', 'the check command')}.",
         )
     scale = to_the_horizon(resolved, past.days_per_step, past.horizon)

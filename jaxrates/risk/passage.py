@@ -48,7 +48,7 @@ def after_path(book: Book, path: RatePath) -> tuple[Book, np.ndarray]:
 
 def quoted_discounts(book: Book, market: Market) -> np.ndarray:
     """[curve, node]: this market's, at the book's times."""
-    return np.array([market.discount(curve, np.asarray(book.times)) for curve in quoted_curves(book)])
+    return np.array([market.of(code).discount(curve, np.asarray(book.times)) for code, curve in quoted_curves(book)])
 
 
 def worth(book: Book, *discounts: np.ndarray) -> np.ndarray:

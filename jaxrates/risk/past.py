@@ -10,6 +10,7 @@ from jaxrates.display.text import count
 from jaxrates.errors import InputError
 from jaxrates.market.dates import DAYS_PER_YEAR, typical_spacing
 from jaxrates.valuation.history import NEARLY_ALL, History, beside, borrowed_spread_moves
+from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.netted import NettedBook
 from jaxrates.valuation.nonrate.moves import trading_days
 
@@ -94,8 +95,11 @@ class PastMoves(NamedTuple):
         return moves
 
 
-def past_moves(curves: Curves, netted: NettedBook, swaps: Curves | None, is_sparse: bool, horizon: int) -> PastMoves:
-    history = beside(usable_steps(curves), None if is_sparse else swaps)
+def past_moves(
+    curves: Curves, data: MarketData, netted: NettedBook, swaps: Curves | None, is_sparse: bool, horizon: int
+) -> PastMoves:
+    """Over the steps of these `curves`, with the foreign ones in the `data` beside them."""
+    history = beside(usable_steps(curves), None if is_sparse else swaps).abroad(data, netted.book)
     if len(history.dates) < 2:
         raise InputError("Value at risk needs a history of curves.")
     spacing = typical_spacing(history.dates)

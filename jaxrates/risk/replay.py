@@ -8,6 +8,7 @@ from jaxrates.curves.steps import Steps, like_for_like
 from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, warn
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, span_text, to_date, typical_spacing
 from jaxrates.risk.episodes import episode_moves, named_episode
+from jaxrates.valuation.followers import warn_of_followers
 from jaxrates.valuation.history import History, beside, on_shared_dates, swap_history
 from jaxrates.valuation.nonrate.assumed import breakeven_years, episodes
 from jaxrates.valuation.nonrate.exposure import Exposure
@@ -39,6 +40,8 @@ def replay_episode(resolved: ResolvedBook, responses: Responses | None, start: D
     if not history.dates[[0, -1]].equals(fitted[[0, -1]]) and history.swaps is not None:
         warn(CoverageWarning, f"The swap rates cover only {span_text(history.dates)} of the period to replay.")
     netted = resolved.netted(_GRID)
+    history = history.abroad(resolved.data, netted.book)
+    warn_of_followers(resolved, history, "the replay")
     moves = history.moves(netted.book)[1]
     gains = netted.gains(after_moves(netted.book, moves))
     if responses is not None:

@@ -16,6 +16,7 @@ from jaxrates.risk.attribution import CurveSplit, attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
 from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
+from jaxrates.risk.foreign import alignment_notes, with_every_curve
 from jaxrates.risk.funding import Funding
 from jaxrates.risk.gap import gap_table, repricing_amounts
 from jaxrates.risk.income import income_notes, income_table, outlier_tests
@@ -28,6 +29,7 @@ from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, s
 from jaxrates.risk.var import METHODS, Loss
 from jaxrates.risk.views import exposure_views, shown_views
 from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_books
+from jaxrates.valuation.by_currency import shown_currencies
 from jaxrates.valuation.exposures import Exposures, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
@@ -35,7 +37,7 @@ from jaxrates.valuation.nonrate.notes import MEASURED, credit_notes, held_consta
 from jaxrates.valuation.positions import key_rate_table
 from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
-RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book"]
+RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book", "currency"]
 _OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
 _UNFITTED = ("filtered", "historical", "gaussian")
 _CLEARLY_LOWER = 0.98
@@ -142,7 +144,8 @@ class Risk(Result):
 
     @cached_property
     def sources(self) -> pd.DataFrame:
-        """The chosen VaR by source: `rates`, and any of `spreads`, `issuers`, `inflation`, `volatility` and `growth`.
+        """The chosen VaR by source: `rates`, and any of `spreads`, `issuers`, `inflation`, `volatility`, `growth`
+        and `currency`.
 
         The parts in `var` and `expected_shortfall` add up. `var_alone` is with only that source moving, and the `basis`
         says whether its moves are measured or assumed.
@@ -188,9 +191,10 @@ class Risk(Result):
 
     @property
     def assumed(self) -> list[str]:
-        """What is assumed of the positions' spreads, and which risks are in no figure."""
+        """What is assumed of spreads and of other markets' holidays, and which risks are in no figure."""
         held = held_constant(self._resolved) if self._losses.exposure is None else None
-        return [held] if held else [*self._offset(), *credit_notes(self._resolved, self._losses.exposure)]
+        beside = [held] if held else [*self._offset(), *credit_notes(self._resolved, self._losses.exposure)]
+        return [*alignment_notes(self._losses), *beside]
 
     @cached_property
     def positions(self) -> pd.DataFrame:
@@ -246,10 +250,10 @@ class Risk(Result):
         Both are of the rates, and of any other source with a long enough history. What is assumed cannot be tested.
         """
         losses = self._losses
-        if losses.responses is None:
-            return walk_forward(losses.past, losses.window, self.level)
         needed = steps_needed(losses.window, self.horizon)
-        past, others = observed_history(self._resolved, losses.responses, losses.past, needed)
+        past, others = with_every_curve(self._resolved, losses.past, needed), None
+        if losses.responses is not None:
+            past, others = observed_history(self._resolved, losses.responses, past, needed)
         return walk_forward(past, losses.window, self.level, others)
 
     @cached_property
@@ -311,6 +315,7 @@ class Risk(Result):
         return text.sections(
             None if self.funding is None else self.funding.summary(),
             text.facts(repr(self), headline_facts(self._resolved)),
+            *shown_currencies(self._resolved, self.exposures.key_rate_dv01.index.to_numpy()),
             *shown_books(self.books, self.what_if),
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,

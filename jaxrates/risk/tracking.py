@@ -11,6 +11,7 @@ from jaxrates.errors import InputError
 from jaxrates.market.dates import period_name, typical_spacing
 from jaxrates.risk.losses import FEWEST_STEPS, Losses
 from jaxrates.valuation.benchmark import BENCHMARK
+from jaxrates.valuation.followers import warn_of_followers
 from jaxrates.valuation.nonrate.assumed import TRADING_DAYS_A_MONTH, statistics
 from jaxrates.valuation.nonrate.exposure import Exposure
 from jaxrates.valuation.nonrate.moves import trading_days
@@ -49,6 +50,7 @@ def predicted_tracking(active: ResolvedBook) -> Tracking:
         lacking = f"There is no tracking error: it needs {FEWEST_STEPS} changes of the curve."
         return Tracking(np.nan, np.full(len(active.terms), np.nan), sources, lacking)
     past, shares = losses.recent, {}
+    warn_of_followers(active, past.history, "the tracking error")
     if losses.exposure is not None:
         warn_of_moves(active, losses.exposure, *losses.other_moves)
         shares = measured_shares(losses.exposure, losses.other_moves.moves.is_assumed)

@@ -61,11 +61,14 @@ class Loss(NamedTuple):
             key: np.array([np.interp(book.times, self.times, change) for change in table])
             for key, table in self.changes.items()
         }
+        today, home = book.state.discounts, book.layout.key(GOVERNMENT)
+        # A currency with no curve may have been netted into the home one, which it follows.
+        at_nodes |= {key: at_nodes[home] * today[key] / today[home] for key in today.keys() - at_nodes.keys()}
         changes = only_discounts(book, at_nodes)
         if self.is_first_order:
             parts = self.weights @ differentiate(book, changes)[1:]
         else:
-            states = jax.tree.map(lambda today, change: np.concatenate([[today], today + change]), book.state, changes)
+            states = jax.tree.map(lambda now, change: np.concatenate([[now], now + change]), book.state, changes)
             parts = revalue(book, states, np.append(-self.weights.sum(), self.weights)[None])[0]
         if self.others is not None:
             parts[: len(self.others)] += self.others

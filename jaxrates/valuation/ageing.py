@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, RatePath, effort_for, half_year_growth
-from jaxrates.valuation.book import Book, discounts_on, uses_curve
+from jaxrates.instruments.block import GOVERNMENT, REAL, RatePath, effort_for, half_year_growth
+from jaxrates.valuation.book import Book, real_curves
 from jaxrates.valuation.scenarios import on_discounts
 
 # Paths at a time. A gradient holds the workings of only one batch.
@@ -18,28 +18,27 @@ _MANY, _FEW = 128, 16
 def aged(book: Book, path: RatePath) -> tuple[Book, Array]:
     """The book at the end of a path of the government's rates, and the cash that each position has paid.
 
-    Each node keeps its yield in the new state. Inflation runs at the rate that today's curves imply, and the swap
-    curve's short rate keeps today's distance from the government's.
+    Each node keeps its yield in the new state. Inflation runs at the rate that today's curves imply, and every other
+    short rate keeps today's distance from the government's. Exchange rates stay where they are.
     """
     layout, left = book.layout, path.years_left(book.times)
     discounts = {key: half_year_growth(today, book.times) ** (-2 * left) for key, today in book.state.discounts.items()}
-    price_index = jnp.ones_like(left)
-    if uses_curve(book, REAL):
-        price_index = price_index * discounts_on(book, REAL) / discounts_on(book, GOVERNMENT)
-        discounts[layout.key(REAL)] = discounts[layout.key(GOVERNMENT)] * price_index
+    price_indices = {}
+    for key in real_curves(book):
+        nominal = key._replace(curve=GOVERNMENT)
+        price_indices[key] = jnp.asarray(book.state.discounts[key] / book.state.discounts[nominal])
+        discounts[key] = discounts[nominal] * price_indices[key]
 
     parts, cash = [], []
     for part in layout.parts:
-        own_path = path
+        own_path = path._replace(integrals=path.integrals + layout.short_spreads[part.key] * path.times)
         if part.block.curve == REAL:
-            own_path = path._replace(price_index=price_index[part.nodes])
-        if part.block.curve == SWAP:
-            own_path = path._replace(integrals=path.integrals + layout.short_swap_spread * path.times)
+            own_path = own_path._replace(price_index=price_indices[part.key][part.nodes])
         block, paid = part.block.aged(own_path, layout.seen_by(part, book.state))
-        parts.append(part._replace(block=block))
+        parts.append(replace(part, block=block))
         cash.append(paid)
     later = Book(left, book.state._replace(discounts=discounts), replace(layout, parts=tuple(parts)))
-    return later, layout.in_slots(cash, left) * book.state.fx[0]
+    return later, layout.in_slots(cash, book.state)
 
 
 def values_on_paths(

@@ -1,16 +1,30 @@
 """Blocks joined into a book."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxrates.instruments.block import GOVERNMENT, SWAP, Block
+from jaxrates.instruments.block import GOVERNMENT, REAL, Block
 from jaxrates.instruments.flows import LEAST_NODES
-from jaxrates.instruments.market import SHORT_YEARS, Market
+from jaxrates.instruments.market import Market
 from jaxrates.numerics.batching import padded_snugly
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.layout import Layout, Part
 from jaxrates.valuation.state import CurveKey, MarketState
+
+
+class Placed(NamedTuple):
+    """A block, with the slot of every one of its positions."""
+
+    block: Block
+    positions: np.ndarray
+    currency: str
+
+
+def placed(part: Part) -> Placed:
+    return Placed(part.block, np.asarray(part.positions), part.currency)
 
 
 def node_times(times: Sequence[np.ndarray]) -> np.ndarray:
@@ -22,37 +36,43 @@ def padded_nodes(times: np.ndarray) -> np.ndarray:
 
 
 def assemble_book(
-    blocks: Sequence[tuple[Block, np.ndarray]],
-    slots: int,
-    market: Market,
-    volatility: float,
-    currency: str,
-    indices: int,
+    blocks: Sequence[Placed], slots: int, market: Market, volatilities: dict[str, float], indices: int
 ) -> Book:
-    """From blocks, each with the slot of every one of its positions. `indices` is how many their spreads follow."""
-    nodes = node_times([block.times for block, _ in blocks])
+    """`volatilities` are of the currencies that have options, and `indices` is how many the spreads follow."""
+    nodes = node_times([one.block.times for one in blocks])
     times = padded_nodes(nodes)
-    curves = sorted({GOVERNMENT, *(block.curve for block, _ in blocks)})
+    keys = {CurveKey(market.currency, GOVERNMENT)}
+    keys |= {CurveKey(one.currency, curve) for one in blocks for curve in (GOVERNMENT, one.block.curve)}
+    volatility = next(iter(volatilities.values()), 0.0)
     state = MarketState(
-        discounts={CurveKey(currency, curve): market.discount(curve, times) for curve in curves},
+        discounts={key: market.of(key.currency).discount(key.curve, times) for key in sorted(keys)},
         spreads=np.ones(indices),
         volatility=np.asarray(volatility, float),
-        fx=np.ones(1),
+        fx=np.ones(len(market.currencies)),
     )
-    integrals = -np.log(market.government(np.append(SHORT_YEARS, np.arange(101.0))))
-    short_swap_integral = -np.log(market.swap(np.array([SHORT_YEARS]))[0]) if SWAP in curves else integrals[0]
+
+    def short_rate(key: CurveKey) -> float:
+        return market.of(key.currency).short_rate(GOVERNMENT if key.curve == REAL else key.curve)
+
     layout = Layout(
-        parts=tuple(Part(block, np.searchsorted(nodes, block.times), positions) for block, positions in blocks),
+        parts=tuple(
+            Part(one.block, np.searchsorted(nodes, one.block.times), one.positions, one.currency) for one in blocks
+        ),
         real_beta=float(market.choices.real_beta),
-        short_swap_spread=float(short_swap_integral - integrals[0]) / SHORT_YEARS,
-        yearly_integrals=integrals[1:],
-        currency=currency,
+        short_spreads={key: short_rate(key) - market.short_rate(GOVERNMENT) for key in state.discounts},
+        yearly_integrals=-np.log(market.government(np.arange(101.0))),
+        relative_volatilities=np.array(
+            [volatilities[code] / volatility if code in volatilities else 1.0 for code in market.currencies]
+        ),
+        currencies=market.currencies,
+        flat=tuple(code for code, own in market.foreign.items() if own.is_flat),
         slots=slots,
     )
     return Book(times, state, layout)
 
 
-def reassembled(book: Book, blocks: Sequence[tuple[Block, np.ndarray]], slots: int, market: Market) -> Book:
+def reassembled(book: Book, blocks: Sequence[Placed], slots: int, market: Market) -> Book:
     """Other blocks in the same market."""
-    volatility = float(np.asarray(book.state.volatility))
-    return assemble_book(blocks, slots, market, volatility, book.layout.currency, len(book.state.spreads))
+    other = assemble_book(blocks, slots, market, {}, len(book.state.spreads))
+    layout = replace(other.layout, relative_volatilities=book.layout.relative_volatilities)
+    return Book(other.times, other.state._replace(volatility=np.asarray(book.state.volatility)), layout)

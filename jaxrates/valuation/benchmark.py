@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.display.text import money
 from jaxrates.errors import AssumptionWarning, DataWarning, InputError, quietly, warn
-from jaxrates.holdings.books import common_currency
+from jaxrates.holdings.books import in_the_currencies_of
 from jaxrates.holdings.issuers import issuers
 from jaxrates.holdings.marks import has_prices, marked_as_held, warn_of_no_spread
 from jaxrates.holdings.matching import match_positions
@@ -27,7 +27,7 @@ def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketDa
 
     It issues the benchmark's warnings. `histories` may reach past the book's date, to that of the benchmark's prices.
     """
-    currency = common_currency([held.portfolio, benchmark])
+    benchmark = in_the_currencies_of(benchmark, held.portfolio.currency, held.market.base_currency)
     benchmark = _with_prices(benchmark, held)
     index = _on_the_same_date(benchmark, held, histories or held.data)
     scale = _positive_value(held) / _positive_value(index)
@@ -36,8 +36,9 @@ def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketDa
     terms = pd.concat(_in_the_same_words(held.terms, sold), ignore_index=True)
     credit = pd.concat([held.facts[CREDIT], index.facts[CREDIT]], ignore_index=True)
     source = f"{held.portfolio.source} less {benchmark.source}"
-    portfolio = replace(held.portfolio, positions=terms, source=source, currency=currency, returns=None)
-    return resolve_terms(portfolio, held.data, held.market, terms, held.indices, credit)
+    portfolio = replace(held.portfolio, positions=terms, source=source, currency=benchmark.currency, returns=None)
+    market = replace(held.market, foreign={**index.market.foreign, **held.market.foreign})  # for their exchange rates
+    return resolve_terms(portfolio, held.data, market, terms, held.indices, credit)
 
 
 def _with_prices(benchmark: Portfolio, held: ResolvedBook) -> Portfolio:

@@ -1,6 +1,6 @@
 """The one valuation: a portfolio as a pure function of the market's state."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,8 +23,8 @@ from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
 from jaxrates.numerics.failures import nan_unless
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, namespace, pytree, static
-from jaxrates.valuation.layout import Layout
-from jaxrates.valuation.state import MarketState
+from jaxrates.valuation.layout import Layout, Part
+from jaxrates.valuation.state import CurveKey, MarketState
 
 
 @kernel
@@ -54,6 +54,11 @@ class Book(Result):
     warnings: tuple[str, ...] = static(())
     indices: tuple[str, ...] = static(())
 
+    @property
+    def currencies(self) -> tuple[str, ...]:
+        """Those of the state's `fx`. The first is that of the first curves, and is empty if no file says it."""
+        return self.layout.currencies
+
     def values(self, state: MarketState) -> Float[Array, "*scenario position"]:
         """What each position is worth if the market moves at once to this state.
 
@@ -82,9 +87,15 @@ class Book(Result):
         return self.values(state).sum(axis=-1)
 
     def state_on(
-        self, shape: Any, *, swaps: Any = None, real: Any = None, hold_swap_spread: bool = False
+        self,
+        shape: Any,
+        *,
+        swaps: Any = None,
+        real: Any = None,
+        hold_swap_spread: bool = False,
+        foreign: Mapping[str, Any] | None = None,
     ) -> MarketState:
-        """The state if the government curve were this one. Spreads and volatility are today's.
+        """The state if the government curve were this one. Spreads, volatility and exchange rates are today's.
 
         As in `Exposures.quote_dv01`, real yields follow by the real beta, and the swap curve stays where it is.
 
@@ -93,18 +104,21 @@ class Book(Result):
             swaps: The swap curve, in the same form.
             real: The real curve, in the same form.
             hold_swap_spread: Move the swap curve with the government's, as DV01 and the shocks do.
+            foreign: By currency's code, its government curve in the same form. Any other stays where it is.
 
         Returns:
             A state for `values`.
         """
         if swaps is not None and hold_swap_spread:
             raise InputError("Give either `swaps` or `hold_swap_spread`, since each says where the swap curve goes.")
-        falls = _fall_to(self, "shape", GOVERNMENT, shape)
-        by_curve = {SWAP: falls if hold_swap_spread else 0 * falls}
-        for argument, curve, own in (("swaps", SWAP, swaps), ("real", REAL, real)):
-            if own is not None:
-                by_curve[curve] = _fall_to(self, argument, curve, own)
-        return after_falls(self, {GOVERNMENT: falls} | by_curve)
+        home = self.layout.key
+        falls = {home(GOVERNMENT): _fall_to(self, "shape", home(GOVERNMENT), shape)}
+        given = [("swaps", home(SWAP), swaps), ("real", home(REAL), real)]
+        given += [("foreign", CurveKey(code, GOVERNMENT), own) for code, own in (foreign or {}).items()]
+        falls |= {key: _fall_to(self, argument, key, own) for argument, key, own in given if own is not None}
+        staying = (GOVERNMENT,) if hold_swap_spread else (GOVERNMENT, SWAP)
+        unmoved = {key: 0 * falls[home(GOVERNMENT)] for key in self.state.discounts if key.curve in staying}
+        return after_falls(self, unmoved | falls)
 
     def summary(self) -> str:
         """Its size, its value and its curves, as text."""
@@ -120,45 +134,57 @@ class Book(Result):
 
 
 def discounts_on(book: Book, curve: str) -> Any:
-    """Today's, at its nodes."""
+    """Today's in the home currency, at its nodes."""
     return book.state.discounts[book.layout.key(curve)]
 
 
 def uses_curve(book: Book, curve: str) -> bool:
+    """In the home currency."""
     return book.layout.key(curve) in book.state.discounts
+
+
+def real_curves(book: Book) -> list[CurveKey]:
+    """In every currency."""
+    return [key for key in book.state.discounts if key.curve == REAL]
 
 
 def only_parts(book: Book, is_wanted: Callable[[Block], Any]) -> Book:
     """The other blocks' positions are worth nothing in it."""
-    parts = tuple(part for part in book.layout.parts if is_wanted(part.block))
-    return replace(book, layout=replace(book.layout, parts=parts))
+    return with_parts(book, (part for part in book.layout.parts if is_wanted(part.block)))
 
 
-def following(book: Book, changes: dict[str, Any]) -> dict[Any, Any]:
-    """Changes in log discount factors for each curve of the state, from those of some curves by name.
+def with_parts(book: Book, parts: Iterable[Part]) -> Book:
+    return replace(book, layout=replace(book.layout, parts=tuple(parts)))
 
-    Any other curve follows the government's: the swap curve one for one, and the real curve by the real beta.
+
+def following(book: Book, changes: dict[CurveKey, Any]) -> dict[CurveKey, Any]:
+    """Changes in log discount factors for each curve of the state, from those of some.
+
+    Any other follows its own government's: a swap curve one for one, and a real curve by the real beta. A foreign
+    government's follows the home one.
     """
 
-    def change(curve: str) -> Any:
-        if curve in changes:
-            return changes[curve]
-        return book.layout.real_beta * changes[GOVERNMENT] if curve == REAL else changes[GOVERNMENT]
+    def change(key: CurveKey) -> Any:
+        if key in changes:
+            return changes[key]
+        government = changes.get(key._replace(curve=GOVERNMENT), changes[book.layout.key(GOVERNMENT)])
+        return book.layout.real_beta * government if key.curve == REAL else government
 
-    return {key: change(key.curve) for key in book.state.discounts}
+    return {key: change(key) for key in book.state.discounts}
 
 
-def after_falls(book: Book, falls: dict[str, Any]) -> MarketState:
+def after_falls(book: Book, falls: dict[CurveKey, Any]) -> MarketState:
     """The state once log discount factors have fallen this far; see `following`. NumPy's may have leading axes."""
-    arrays = namespace(falls[GOVERNMENT])
-    scenarios = falls[GOVERNMENT].shape[:-1]
+    arrays = namespace(*falls.values())
+    scenarios = falls[book.layout.key(GOVERNMENT)].shape[:-1]
     discounts = {key: arrays.exp(-fall) * book.state.discounts[key] for key, fall in following(book, falls).items()}
     others = (arrays.broadcast_to(part, scenarios + arrays.shape(part)) for part in book.state[1:])
     return MarketState(discounts, *others)
 
 
-def _fall_to(book: Book, argument: str, curve: str, shape: Any) -> Array:
-    if not uses_curve(book, curve):
+def _fall_to(book: Book, argument: str, key: CurveKey, shape: Any) -> Array:
+    if key not in book.state.discounts:
+        curve = key.currency if argument == "foreign" else key.curve
         raise InputError(f"`{argument}` does not apply: no position in this book is valued on a {curve} curve.")
     if not isinstance(shape, Shape):
         raise InputError(
@@ -167,7 +193,7 @@ def _fall_to(book: Book, argument: str, curve: str, shape: Any) -> Array:
     ours = (SmoothCurve, FlatForwardCurve, SvenssonCurve, SmithWilsonCurve, SmoothingPointCurve)
     if isinstance(shape, ours) and jnp.ndim(shape[0]) > 1:
         raise InputError(f"`{argument}` takes one curve. For many, use `jax.vmap(book.state_on)`.")
-    return shape.integral(jnp.asarray(book.times)) + jnp.log(discounts_on(book, curve))
+    return shape.integral(jnp.asarray(book.times)) + jnp.log(book.state.discounts[key])
 
 
 def _checked(state: MarketState, today: MarketState) -> tuple[MarketState, MarketState]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxrates.display.text import money
 from jaxrates.instruments.kind import derivatives
+from jaxrates.valuation.by_currency import currency_key_rates
 from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, ResolvedBook
 
 DURATION, YIELD, PRICE = "duration, years", "yield to maturity, %", "dirty price"
@@ -37,8 +38,9 @@ def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFr
             ]
             table[name] = (both.sum(), 100 * gross[both].sum() / gross.sum(), *means)
     stated = resolved.portfolio.stated_dv01
-    if stated is not None and resolved.portfolio.currency in stated.index:
-        ours, theirs = rows["dv01"].sum(), stated.loc[resolved.portfolio.currency].sum()
+    by_currency = None if stated is None else currency_key_rates(resolved, np.ones(1))
+    if stated is not None and by_currency is not None and resolved.portfolio.currency in stated.index:
+        ours, theirs = (table.reindex([resolved.portfolio.currency]).sum(axis=None) for table in (by_currency, stated))
         is_counted = facts["treatment"] != LEFT_OUT
         table[DV01] = (is_counted.sum(), 100 - resolved.coverage[LEFT_OUT], ours, theirs, abs(ours - theirs))
     columns = ["positions", "value_pct", "ours", "file", "mean_gap"]

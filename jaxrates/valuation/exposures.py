@@ -17,6 +17,7 @@ from jaxrates.instruments.block import GOVERNMENT, SWAP
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
+from jaxrates.valuation.by_currency import currency_key_rates, currency_table, has_currencies, shown_currencies
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_on_curve
 from jaxrates.valuation.resolved import ResolvedBook
@@ -37,7 +38,7 @@ class Exposures(Result):
         source: Where the curve came from.
         value: Present value, accrued interest included.
         size: The larger of the present values of what is received and what is paid.
-        dv01: For a parallel rise in zero yields.
+        dv01: For a parallel rise in zero yields, in every currency.
         money_convexity: Second derivative of value in that rise, in decimals.
         key_rate_dv01: By zero-yield maturity. They sum to `dv01`.
         factor_exposures: Change in value when a factor rises one standard deviation; None without factors.
@@ -107,11 +108,13 @@ class Exposures(Result):
 
     @cached_property
     def par_dv01(self) -> pd.Series:
-        """What is lost when one par yield rises 1 bp, with flat forwards between the tenors. It is local."""
+        """What is lost when one par yield rises 1 bp, with flat forwards between the tenors. It is local.
+
+        This and the risk by quote are of the first curves' currency alone.
+        """
         resolved = self._resolved
-        return par_dv01(
-            resolved.curve.shape, *par_schedule(resolved.curve), resolved.total.times, resolved.flows.present
-        )
+        at_home = resolved.flows_in(resolved.market.currency)
+        return par_dv01(resolved.curve.shape, *par_schedule(resolved.curve), resolved.total.times, at_home)
 
     @cached_property
     def quote_dv01(self) -> pd.Series | None:
@@ -145,6 +148,22 @@ class Exposures(Result):
             return None
         return self._resolved.key_rate_dv01(self.key_rate_dv01.index.to_numpy(), swap_spread=True)
 
+    @cached_property
+    def currencies(self) -> pd.DataFrame | None:
+        """Net exposure by currency, the largest first; None for a book in one.
+
+        It has the `rate` per unit of the results' currency; what is `held`, the legs of `forwards` and their sum,
+        `net`; that as `net_pct` of the value; the `dv01`; and the source of its `curve`, or `flat`.
+        """
+        return currency_table(self._resolved) if has_currencies(self._resolved) else None
+
+    @cached_property
+    def currency_key_rates(self) -> pd.DataFrame | None:
+        """`key_rate_dv01` by currency, with a column for each maturity; None for a book in one."""
+        if self.currencies is None:
+            return None
+        return currency_key_rates(self._resolved, self.key_rate_dv01.index.to_numpy()).loc[self.currencies.index]
+
     @property
     def measures(self) -> pd.Series:
         """Every figure by name."""
@@ -176,7 +195,8 @@ class Exposures(Result):
             headline["Convexity"] = f"{self.convexity:.1f}"
         by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01, "swap spread": self.swap_spread_dv01}
         tenors = pd.concat(by_tenor, axis=1).sort_index().rename(tenor_label).rename_axis("tenor")
-        parts = [text.facts(repr(self), headline), text.table("DV01 by tenor", tenors, text.money)]
+        parts: list[str] = [text.facts(repr(self), headline), text.table("DV01 by tenor", tenors, text.money)]
+        parts += shown_currencies(self._resolved, self.key_rate_dv01.index.to_numpy())
         if self.factor_exposures is not None:
             factors = factor_table(self)
             basis = f" (factors of {self.factor_basis})" if self.factor_basis else ""
@@ -203,7 +223,9 @@ def behind(risk: Exposures) -> ResolvedBook:
 
 def _payments_on(resolved: ResolvedBook, curve: str) -> CashFlows:
     times = resolved.total.times
-    return CashFlows(times, resolved.flows.by_curve[int(curve == SWAP)] / resolved.market.discount(curve, times))
+    return CashFlows(
+        times, resolved.nominal_flows[resolved.book.layout.key(curve)] / resolved.market.discount(curve, times)
+    )
 
 
 def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
@@ -212,7 +234,7 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     duration = total["effective_dv01"] / BASIS_POINT * per_value(total["value"], resolved.size)
     facts = {
         "Coverage": resolved.coverage_text,
-        "Value": text.money(total["value"]),
+        "Value": text.money(total["value"]) + (f" {resolved.market.base_currency}" if has_currencies(resolved) else ""),
         "DV01": f"{text.money(total['dv01'])} lost if rates rise 1 bp",
     }
     if resolved.has_spreads:

@@ -1,5 +1,8 @@
 """Past steps of the market, as moves for any book. `valuation.scenarios` says how moves are laid out."""
 
+from collections.abc import Mapping
+from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +10,12 @@ import pandas as pd
 
 from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.curves.steps import Steps, like_for_like
-from jaxrates.instruments.block import SWAP
+from jaxrates.instruments.block import GOVERNMENT, SWAP
+from jaxrates.valuation.alignment import AlignedSteps, aligned_steps
 from jaxrates.valuation.book import Book, uses_curve
-from jaxrates.valuation.market_data import MarketData
-from jaxrates.valuation.scenarios import todays_yields
+from jaxrates.valuation.market_data import MarketData, foreign_data
+from jaxrates.valuation.scenarios import quoted_curves, todays_yields
+from jaxrates.valuation.state import CurveKey
 
 _FEWEST_DATES, _FEWEST_SHARED = 100, 24
 # Of a window's steps. Two markets' holidays cost a few in a hundred.
@@ -18,10 +23,14 @@ NEARLY_ALL = 0.9
 
 
 class History(NamedTuple):
-    """The government curve's steps, and the swap curve's between the same dates. Without those the spread is held."""
+    """The government curve's steps, and the swap curve's between the same dates. Without those the spread is held.
+
+    A `foreign` curve follows the one that leads it in any step that it does not cover.
+    """
 
     government: Steps
     swaps: Steps | None = None
+    foreign: Mapping[CurveKey, AlignedSteps] = MappingProxyType({})
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -29,20 +38,44 @@ class History(NamedTuple):
         return self.government.dates
 
     def only(self, chosen: np.ndarray | slice) -> "History":
-        return History(self.government.only(chosen), None if self.swaps is None else self.swaps.only(chosen))
+        swaps = None if self.swaps is None else self.swaps.only(chosen)
+        return History(
+            self.government.only(chosen), swaps, {key: own.only(chosen) for key, own in self.foreign.items()}
+        )
+
+    def abroad(self, data: MarketData, book: Book) -> "History":
+        """With the steps of the book's foreign curves."""
+        foreign = foreign_data(data)
+        histories = {
+            key: foreign[key.currency].curves if key.curve == GOVERNMENT else foreign[key.currency].swaps
+            for key in quoted_curves(book)
+            if key.currency != book.currencies[0]
+        }
+        return self._replace(
+            foreign={key: aligned_steps(own, self.government) for key, own in histories.items() if own}
+        )
 
     def moves(self, book: Book, carry: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """From today's curves to each step's start, and over the step. For `carry`, see `Steps.with_carry`."""
         read = Steps.with_carry if carry else Steps.zero
-        today = todays_yields(book)
-        start, change = read(self.government, book.times)
-        starts, changes = [start - today[0]], [change]
-        if uses_curve(book, SWAP) and self.swaps is not None:
-            start, change = read(self.swaps, book.times)
-            starts.append(start - today[1])
-            changes.append(change)
-        shape = (len(start), *today.shape)
-        return np.broadcast_to(np.stack(starts, axis=1), shape), np.broadcast_to(np.stack(changes, axis=1), shape)
+        keys, home = quoted_curves(book), book.layout.key
+        today = dict(zip(keys, todays_yields(book), strict=True))
+
+        def from_today(key: CurveKey, steps: Steps) -> np.ndarray:
+            start, change = read(steps, book.times)
+            return np.stack([start - today[key], change])
+
+        tables = {home(GOVERNMENT): from_today(home(GOVERNMENT), self.government)}
+        for key in keys[1:]:
+            followed = tables.get(key._replace(curve=GOVERNMENT), tables[home(GOVERNMENT)])
+            if key == home(SWAP) and self.swaps is not None:
+                tables[key] = from_today(key, self.swaps)
+            elif key in self.foreign:
+                tables[key] = self.foreign[key].filled(partial(from_today, key), followed)
+            else:
+                tables[key] = followed
+        starts, changes = np.stack(list(tables.values()), axis=2)
+        return starts, changes
 
 
 def swap_history(data: MarketData, book: Book) -> Curves | None:
@@ -74,6 +107,14 @@ def beside(steps: Steps, swaps: Curves | None) -> History:
     known = (starts >= 0) & (ends >= 0)
     theirs = like_for_like(swaps, good[starts[known]], good[ends[known]])
     return History(steps.only(steps.dates.isin(theirs.dates)), theirs)
+
+
+def covered_stretch(is_covered: np.ndarray, needed: int) -> slice | None:
+    """From the first step that a history has to its last, if it has nearly all of those and they are enough."""
+    covered = np.flatnonzero(is_covered)
+    if len(covered) < needed or len(covered) < NEARLY_ALL * (covered[-1] + 1 - covered[0]):
+        return None
+    return slice(covered[0], covered[-1] + 1)
 
 
 def on_shared_dates(curves: Curves, *others: Curves | None) -> Curves:

@@ -72,6 +72,11 @@ class MarketData(Result):
                 f"`curves` takes `Curves`; got `{type(self.curves).__name__}`. They are what `fit_curves` returns."
             )
         check_arguments(**vars(self))
+        for code, own in foreign_data(self).items():
+            if (stated := own.curves.panel.currency) not in (None, code):
+                raise InputError(f"{own.source} is in {stated}, and was given as the curves of {code}.")
+            if code == self.curves.panel.currency:
+                raise InputError(f"{code} has curves twice: {self.source} and {own.source}. Give them once.")
 
     @property
     def source(self) -> str:
@@ -81,7 +86,8 @@ class MarketData(Result):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of everything in it."""
-        return tuple(dict.fromkeys(one for part in vars(self).values() for one in getattr(part, "warnings", ())))
+        parts = (*vars(self).values(), *foreign_data(self).values())
+        return tuple(dict.fromkeys(one for part in parts for one in getattr(part, "warnings", ())))
 
     def until(self, date: DateLike) -> "MarketData":
         """What was known on a date.
@@ -105,6 +111,8 @@ class MarketData(Result):
         given = {name.capitalize(): repr(part) for name, part in vars(self).items() if part is not None}
         if self.basket is not None:
             given["Basket"] = text.count(len(self.basket), "bond")
+        if self.foreign is not None:
+            given["Foreign"] = "; ".join(f"{code} from {own.source}" for code, own in foreign_data(self).items())
         if isinstance(self.volatility, Real):
             given["Volatility"] = f"{1e4 * float(self.volatility):g} bp a year"
         return text.facts(repr(self), given)
@@ -115,16 +123,31 @@ class MarketData(Result):
 
 def known_on(data: MarketData, day: pd.Timestamp) -> MarketData:
     """Like `until`, but a history that only starts later is left whole. Whatever needs it then says what it covers."""
-    return replace(data, **{name: _cut(history, day) for name, history in vars(data).items()})
+    known = {name: _cut(history, day) for name, history in vars(data).items()}
+    foreign = {code: known_on(own, day) for code, own in foreign_data(data).items()}
+    return replace(data, **known | {"foreign": foreign or None})  # type: ignore[arg-type]
+
+
+def foreign_data(data: MarketData) -> dict[str, MarketData]:
+    """By currency's code."""
+    return {str(code).strip().upper(): as_market_data(own) for code, own in (data.foreign or {}).items()}
+
+
+def at_home_in(data: MarketData, currency: str, home: str) -> MarketData:
+    """With that foreign currency's curves first, and those that were first among the foreign ones, as `home`'s."""
+    foreign = foreign_data(data)
+    own = foreign.pop(currency)
+    foreign[home] = replace(data, foreign=None, fx=None, spreads=None)
+    volatility = data.volatility if own.volatility is None and isinstance(data.volatility, Real) else own.volatility
+    return replace(own, foreign=foreign, fx=data.fx, spreads=own.spreads or data.spreads, volatility=volatility)
 
 
 def _dates_of(history: object) -> pd.DatetimeIndex:
     """There are none for what is no history."""
     if isinstance(history, Curves):
         return history.dates
-    return (
-        history.table.index.dropna() if isinstance(history, Fixings | Spreads | SwaptionVols) else pd.DatetimeIndex([])
-    )
+    is_table = isinstance(history, Fixings | Spreads | SwaptionVols | ExchangeRates)
+    return history.table.index.dropna() if is_table else pd.DatetimeIndex([])  # type: ignore[attr-defined]
 
 
 def _cut(history: Dated, day: pd.Timestamp) -> Dated:
@@ -182,20 +205,24 @@ def valuation_curve(curves: Curves, portfolio: Portfolio, date: DateLike | Curve
         ) from None
 
 
-def market_on(data: MarketData, curve: Curve, choices: ModelChoices) -> Market:
-    """The market of that government curve's date."""
+def market_on(data: MarketData, curve: Curve, choices: ModelChoices, currency: str | None = None) -> Market:
+    """The market of that government curve's date, for positions in this `currency`; by default, the curve's."""
     refuse_real(curve.panel.real, curve.source)
     known = known_on(data, curve.date)
     curves = {GOVERNMENT: curve}
     # From the whole histories, so that a date that they lack is refused with all that they cover.
     curves |= {name: one.at(curve.date) for name, one in ((SWAP, data.swaps), (REAL, data.real)) if one is not None}
-    currency = curve.panel.currency
-    if SWAP in curves and currency and curves[SWAP].panel.currency not in (None, currency):
+    stated = curve.panel.currency
+    if SWAP in curves and stated and curves[SWAP].panel.currency not in (None, stated):
         raise InputError(
-            f"The curve is in {currency}, and {curves[SWAP].source} in {curves[SWAP].panel.currency}. Check "
+            f"The curve is in {stated}, and {curves[SWAP].source} in {curves[SWAP].panel.currency}. Check "
             f"{either('their `index`', '--swap-index')}."
         )
+    currency = currency or stated or ""
     return Market(
+        currency=currency,
+        base_currency=currency,
+        date=curve.date,
         curves=curves,
         past_yields=known.curves.panel,
         given_volatility=known.volatility,

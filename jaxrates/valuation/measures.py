@@ -27,13 +27,13 @@ from jaxrates.valuation.state import MarketState
 
 def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = None) -> np.ndarray:
     """Values in full. With `weights` [row, scenario] it gives those sums of them, and is faster for linear blocks."""
-    in_money = scenarios.fx[:, 0]
-
-    def summed(table: np.ndarray) -> np.ndarray:
-        return table * in_money[:, None] if weights is None else (weights * in_money) @ table
 
     def of_part(part: Part) -> np.ndarray:
-        states = book.layout.seen_by(part, scenarios)
+        states, fx = book.layout.seen_by(part, scenarios), book.layout.fx_of(part, scenarios)
+
+        def summed(table: np.ndarray) -> np.ndarray:
+            return table * fx[:, None] if weights is None else (weights * fx) @ table
+
         if not isinstance(part.block, Flows):
             return _in_slots(book, part, summed(over_scenarios(_block_values, part.block, states, chunk=256)))
         matrix = functools.partial(part.block.matrix, part.positions, book.layout.slots)
@@ -42,14 +42,14 @@ def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = Non
         each = zip(states.spread_multiples, states.discount, strict=True)
         return summed(np.vstack([matrix(multiples).values(discount[None]) for multiples, discount in each]))
 
-    return _sum_over_parts(book, of_part, len(in_money if weights is None else weights))
+    return _sum_over_parts(book, of_part, len(scenarios.fx if weights is None else weights))
 
 
 def differentiate(book: Book, changes: MarketState) -> np.ndarray:
     """Today's values, and then a row of first-order gains for each of these changes in the state."""
     layout = book.layout
 
-    def of_part(part: Part) -> np.ndarray:
+    def at_todays_rates(part: Part) -> np.ndarray:
         today = layout.seen_by(part, book.state)
         own = layout.seen_by(part, changes)
         if isinstance(part.block, Flows) and not own.spread_multiples.any():
@@ -57,10 +57,11 @@ def differentiate(book: Book, changes: MarketState) -> np.ndarray:
         moved = {name: table for name, table in own._asdict().items() if name == "discount" or table.any()}
         return _in_slots(book, part, np.asarray(_block_slopes(part.block, today, moved)))
 
-    table = _sum_over_parts(book, of_part, 1 + len(changes.fx))
-    if changes.fx.any():
-        table[1:] += changes.fx * table[0]
-    return table
+    def of_part(part: Part) -> np.ndarray:
+        table, rises = at_todays_rates(part), layout.fx_of(part, changes)
+        return table + np.outer(np.append(0.0, rises), table[0]) if rises.any() else table
+
+    return _sum_over_parts(book, of_part, 1 + len(changes.fx))
 
 
 def over_scenarios(compute: Callable[..., Any], block: Block, states: BlockState, chunk: int) -> Any:
@@ -142,5 +143,5 @@ def _semiannual_shift(book: Book, yields: Array, spreads: Array) -> Book:
         key: (half_year_growth(discount, book.times) + move(key.curve) / 2) ** (-2 * book.times)
         for key, discount in book.state.discounts.items()
     }
-    parts = [part._replace(block=part.block.shifted(move(part.block.curve), spreads)) for part in book.layout.parts]
+    parts = [replace(part, block=part.block.shifted(move(part.block.curve), spreads)) for part in book.layout.parts]
     return Book(book.times, book.state._replace(discounts=discounts), replace(book.layout, parts=tuple(parts)))

@@ -16,10 +16,10 @@ from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.interpolation import share_out
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
-from jaxrates.valuation.assemble import node_times, padded_nodes, reassembled
-from jaxrates.valuation.book import Book, only_parts, uses_curve
+from jaxrates.valuation.assemble import Placed, node_times, padded_nodes, placed, reassembled
+from jaxrates.valuation.book import Book, only_parts, real_curves
 from jaxrates.valuation.measures import over_scenarios, revalue
-from jaxrates.valuation.scenarios import quoted_curves, today
+from jaxrates.valuation.scenarios import leading_curve, quoted_curves, today
 from jaxrates.valuation.state import CurveKey, MarketState
 
 # Below this share of the larger side, net value is too small to divide by.
@@ -58,7 +58,8 @@ class EquivalentFlows(NamedTuple):
     They are no guide to a large move. For that, revalue.
 
     Attributes:
-        by_curve: On the curves of `valuation.scenarios`. Real payments count on the government's, times the real beta.
+        by_curve: On the curves of `valuation.scenarios`. Any other counts on the one that it follows, and so real
+            payments count times the real beta.
     """
 
     by_curve: Float[np.ndarray, "*scenario curve node"]
@@ -102,20 +103,33 @@ class NettedBook(NamedTuple):
         return linear + (revalue(self.nonlinear, scenarios) - revalue(self.nonlinear, today(self.book)))[:, 0]
 
     def equivalent_flows(self, scenarios: MarketState) -> EquivalentFlows:
-        """From the gradient in the discount factors."""
+        return self.on_quoted_curves(self.nominal_flows(scenarios))
+
+    def nominal_flows(self, scenarios: MarketState) -> dict[CurveKey, np.ndarray]:
+        """By nominal curve, the present values [scenario, node], from the gradient in the discount factors.
+
+        Those of each currency add up to what the book holds in it.
+        """
         self._require_only_curves(scenarios)
         layout = self.book.layout
-        present = {key.curve: table * self.amounts.get(key, 0.0) for key, table in scenarios.discounts.items()}
-        value = sum(table.sum(axis=1) for table in present.values())
+        present = {key: table * self.amounts.get(key, 0.0) for key, table in scenarios.discounts.items()}
         for part in self.nonlinear.layout.parts:
             states = layout.seen_by(part, scenarios)
-            own_value, gradient = over_scenarios(_value_and_gradient, part.block, states, chunk=64)
-            np.add.at(present[part.block.curve].T, part.nodes, (gradient * states.discount).T)
-            value = value + own_value
-        if uses_curve(self.book, REAL):
-            present[GOVERNMENT] += layout.real_beta * present[REAL]
-        by_curve = np.stack([present[curve] for curve in quoted_curves(self.book)], axis=1)
-        by_curve[:, 0, 0] += value - by_curve.sum(axis=(1, 2))  # cash makes up the value
+            value, gradient = over_scenarios(_value_and_gradient, part.block, states, chunk=64)
+            np.add.at(present[part.key].T, part.nodes, (gradient * states.discount).T)
+            cash = value - (gradient * states.discount).sum(axis=1)
+            present[part.key._replace(curve=GOVERNMENT)][:, 0] += cash
+        for key in real_curves(self.book):
+            real, nominal = present.pop(key), present[key._replace(curve=GOVERNMENT)]
+            nominal += layout.real_beta * real
+            nominal[:, 0] += (1 - layout.real_beta) * real.sum(axis=1)
+        return present
+
+    def on_quoted_curves(self, present: dict[CurveKey, np.ndarray]) -> EquivalentFlows:
+        *scenarios, nodes = next(iter(present.values())).shape
+        by_curve = np.zeros((*scenarios, len(quoted_curves(self.book)), nodes))
+        for key, table in present.items():
+            by_curve[..., leading_curve(self.book, key), :] += table
         return EquivalentFlows(by_curve)
 
     @property
@@ -130,7 +144,7 @@ class NettedBook(NamedTuple):
         for key, amounts in self.amounts.items():
             gains += (amounts[None] * starts.discounts[key]) @ (growth[key] - 1).T
         for part in self.nonlinear.layout.parts:
-            own_growth = growth[layout.key(part.block.curve)][:, part.nodes]
+            own_growth = growth[part.key][:, part.nodes]
             gains += _pair_by_pair(part.block, layout.seen_by(part, starts), own_growth)
         return gains
 
@@ -156,33 +170,39 @@ def _pair_by_pair(block: Block, starts: BlockState, growth: Array) -> Array:
 
 
 def net(
-    book: Book, blocks: list[tuple[Block, np.ndarray]], market: Market, grid: tuple[int, int] | None, years_ahead: float
+    book: Book, blocks: list[Placed], market: Market, grid: tuple[int, int] | None, years_ahead: float
 ) -> NettedBook:
     """The book's `blocks`, or stand-ins for them, with the linear ones collapsed to one for each curve.
 
     Args:
         grid: Points a year, and how many payment dates a nominal curve may have before they are shared among those.
+            With one, the payments of a currency that has no curve join the home curve's, which they follow.
         years_ahead: Collapse the spreads as they will be then, for a book that is about to be aged that far.
     """
     payments, others = defaultdict(list), []
-    for block, positions in blocks:
-        if isinstance(block, Flows):
-            then = block.run_down(years_ahead) if years_ahead else block
-            payments[block.curve].append((block.times, then.matrix(positions, book.layout.slots).by_node()))
-        else:
-            others.append((block, np.zeros_like(positions)))
+    for block, positions, currency in blocks:
+        if not isinstance(block, Flows):
+            others.append(Placed(block, np.zeros_like(positions), currency))
+            continue
+        then = block.run_down(years_ahead) if years_ahead else block
+        amounts = then.matrix(positions, book.layout.slots).by_node()
+        key = CurveKey(currency, block.curve)
+        if grid is not None and currency in book.layout.flat and block.curve == GOVERNMENT:
+            amounts = amounts * market.of(currency).government(block.times) / market.government(block.times)
+            key = book.layout.key(GOVERNMENT)
+        payments[key].append((block.times, amounts))
     linear = []
-    for curve, by_block in payments.items():
+    for (currency, curve), by_block in payments.items():
         times, amounts = map(np.concatenate, zip(*by_block, strict=True))
         nodes = node_times([times])
         if grid is not None and curve != REAL and len(nodes) > grid[1]:
             below = np.floor(nodes * grid[0])
             nodes = node_times([below / grid[0], (below + 1) / grid[0]])
         shared = padded_snugly(share_out(times, amounts, nodes), LEAST_NODES)[None]
-        linear.append((NetFlows(padded_nodes(nodes), shared, curve), np.zeros(1, int)))
+        linear.append(Placed(NetFlows(padded_nodes(nodes), shared, curve), np.zeros(1, int), currency))
     whole = reassembled(book, [*linear, *others], 1, market)
     by_curve = {
-        whole.layout.key(part.block.curve): np.bincount(part.nodes, part.block.amounts[0], len(whole.times))
+        part.key: np.bincount(part.nodes, part.block.amounts[0], len(whole.times))
         for part in whole.layout.parts
         if isinstance(part.block, NetFlows)
     }
@@ -192,14 +212,14 @@ def net(
 def collapsed_by_position(book: Book, market: Market, count: int) -> Book:
     """A book of a few positions, with each linear block as a matrix."""
 
-    def collapsed(block: Block, positions: np.ndarray) -> tuple[Block, np.ndarray]:
+    def collapsed(one: Placed) -> Placed:
+        block = one.block
         if not isinstance(block, Flows):
-            return block, positions
-        amounts = block.matrix(positions, count).values(np.eye(len(block.times))).T
-        return NetFlows(block.times, amounts, block.curve), np.arange(count)
+            return one
+        amounts = block.matrix(one.positions, count).values(np.eye(len(block.times))).T
+        return Placed(NetFlows(block.times, amounts, block.curve), np.arange(count), one.currency)
 
-    blocks = [collapsed(part.block, np.asarray(part.positions)) for part in book.layout.parts]
-    return reassembled(book, blocks, count, market)
+    return reassembled(book, [collapsed(placed(part)) for part in book.layout.parts], count, market)
 
 
 def size_of(present: Any) -> Any:

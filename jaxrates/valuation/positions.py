@@ -18,7 +18,7 @@ from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.measures import differentiate
 from jaxrates.valuation.resolve import resolve_on_curve, resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
-from jaxrates.valuation.scenarios import first_order, key_rate_moves
+from jaxrates.valuation.scenarios import first_order, key_rate_moves, quoted_curves
 
 
 @progress("Valuing the positions")
@@ -60,9 +60,12 @@ def position_risk(
         raise InputError("Risk by quote takes no key rates, and needs a curve that was fitted to quotes.")
     times, curves = resolved.book.times, resolved.market.curves
     moves, names = [], []
-    for place, (name, prefix) in enumerate(((GOVERNMENT, ""), (SWAP, "swap_"))):
+    quoted = quoted_curves(resolved.book)
+    for name, prefix in ((GOVERNMENT, ""), (SWAP, "swap_")):
+        key = resolved.book.layout.key(name)
         if name in curves and (refit := quote_map(curves[name])) is not None:
-            own = np.zeros((len(refit.quotes), 2, len(times)))
+            own = np.zeros((len(refit.quotes), len(quoted) + 1, len(times)))
+            place = quoted.index(key) if key in quoted else len(quoted)
             own[:, place] = quote_losses(refit, times).T / np.maximum(times, 1e-12)
             moves.append(own)
             names += [f"{prefix}dv01_{tenor_label(years)}" for years in refit.quotes.index]

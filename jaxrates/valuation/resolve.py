@@ -10,6 +10,7 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.history import Curves, history_of
 from jaxrates.display.progress import progress
+from jaxrates.display.text import some
 from jaxrates.errors import InputError, carries_warnings
 from jaxrates.holdings.issuers import TREASURY, US_TREASURY, issuer_types
 from jaxrates.holdings.named_terms import with_named_terms
@@ -22,13 +23,14 @@ from jaxrates.instruments.proxy import can_be_proxied, proxy_income, proxy_repri
 from jaxrates.instruments.spreads import priced_by_yields
 from jaxrates.instruments.workout import WORKOUT_TERMS, implied_workouts
 from jaxrates.market.dates import DateLike, day_numbers, iso
-from jaxrates.market.terms import complete_terms, is_foreign, is_priced
-from jaxrates.valuation.assemble import assemble_book
+from jaxrates.market.terms import CURRENCY_FREE, complete_terms, is_priced
+from jaxrates.valuation.assemble import Placed, assemble_book
 from jaxrates.valuation.book import Book
+from jaxrates.valuation.currencies import at_own_yields, home_market, last_shared_date, with_currencies
 from jaxrates.valuation.history import too_few_swap_dates
-from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, market_on, valuation_curve
+from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, valuation_curve
 from jaxrates.valuation.nonrate.credit import credit_levels, index_levels, with_loadings
-from jaxrates.valuation.resolved import FOREIGN, LEFT_OUT, MATURED, MODELLED, PROXY, TREATMENTS, Earner, ResolvedBook
+from jaxrates.valuation.resolved import LEFT_OUT, MATURED, MODELLED, NO_RATE, PROXY, TREATMENTS, Earner, ResolvedBook
 
 _FACTS = ("accrued", "spread", "par_rate", "price", "lot", "life", "average_life", "mortgage_spread")
 CREDIT = ["credit_level", "credit_basis"]
@@ -96,8 +98,10 @@ def resolve_portfolio(
     `like` is the same portfolio on another date, whose faces and spreads are held in place of the file's prices.
     """
     data = market_data_for(portfolio, given)
+    if date is None and portfolio.date is None and portfolio.assumptions.date is None:
+        date = last_shared_date(portfolio, data)
     curve = valuation_curve(data.curves, portfolio, date)
-    market = market_on(data, curve, portfolio.assumptions.choices)
+    market = home_market(portfolio, data, curve)
     known = known_on(data, market.date)
     if like is None:
         indices = index_levels(known.spreads, market.date)
@@ -118,7 +122,8 @@ def resolve_terms(
     credit: pd.DataFrame | None = None,
 ) -> ResolvedBook:
     """`credit` has the columns `CREDIT`, if they are not to come from these terms."""
-    rows = _Rows(terms, market, portfolio.currency)
+    terms, market, of_rates = with_currencies(terms, portfolio.currency, known, market)
+    rows = _Rows(terms, market)
     for kind, numbers in _groups(terms):
         rows.model(kind, numbers)
     if len(rows.matured) == len(terms):
@@ -127,33 +132,36 @@ def resolve_terms(
 
     credit = rows.credit() if credit is None else credit
     levels = credit["credit_level"].to_numpy()
-    volatility = market.volatility if rows.has_options else None
+    volatilities = {code: market.of(code).volatility for code in market.currencies if code in rows.with_options}
     book = assemble_book(
         # Padding is worth nothing, so it may go to any slot.
         blocks=[
-            (with_loadings(one, levels, indices), by_position(one.facts.index.to_numpy())) for one in rows.modelled
+            Placed(with_loadings(one, levels, indices), by_position(one.facts.index.to_numpy()), str(one.currency))
+            for one in rows.modelled
         ],
         slots=len(by_position(rows.treatment)),
         market=market,
-        volatility=0.0 if volatility is None else volatility.level,
-        currency=market.currency or portfolio.currency or "",
+        volatilities={code: own.level for code, own in volatilities.items()},
         indices=len(indices),
     )
-    assumed = [*(volatility.warnings if volatility else ()), *(doubt for one in rows.modelled for doubt in one.assumed)]
-    assumed += too_few_swap_dates(known, book)
+    assumed: list[tuple[str | None, str]] = [
+        (code, doubt) for code, own in volatilities.items() for doubt in own.warnings
+    ]
+    assumed += [(one.currency, doubt) for one in rows.modelled for doubt in one.assumed]
+    suspicions = [(one.currency, doubt) for one in rows.modelled for doubt in one.suspicions]
     treatment = pd.Categorical.from_codes(rows.treatment, TREATMENTS)
     return ResolvedBook(
         book=book,
         portfolio=portfolio,
         data=known,
         market=market,
-        volatility=volatility,
+        volatility=next(iter(volatilities.values()), None),
         terms=terms,
-        facts=pd.DataFrame(rows.facts, copy=False).assign(treatment=treatment, **credit),
+        facts=pd.DataFrame(rows.facts, copy=False).assign(treatment=treatment, is_flat=rows.is_flat, **credit),
         indices=indices,
         problems=pd.Series(dict.fromkeys(rows.matured, MATURED) | rows.problems, dtype=object),
-        assumed=tuple(dict.fromkeys(assumed)),
-        suspicions=tuple(dict.fromkeys(doubt for one in rows.modelled for doubt in one.suspicions)),
+        assumed=(*_by_currency(assumed, market), *too_few_swap_dates(known, book)),
+        suspicions=(*of_rates, *_by_currency(suspicions, market)),
         redrawn={number: one.redrawn for number, one in enumerate(rows.modelled) if one.redrawn is not None},
         earners=tuple(rows.earners),
     )
@@ -162,6 +170,16 @@ def resolve_terms(
 def resolve_on_curve(portfolio: Portfolio, curve: Curve) -> ResolvedBook:
     """For a caller that was given one curve and no other market data."""
     return resolve_portfolio(portfolio, history_of(curve), curve)
+
+
+def _by_currency(doubts: Sequence[tuple[str | None, str]], market: Market) -> list[str]:
+    """Each once. One that is not the home currency's names those that it is about."""
+    currencies: dict[str, dict[str | None, None]] = {}
+    for currency, doubt in doubts:
+        currencies.setdefault(doubt, {})[currency] = None
+    return [
+        doubt if market.currency in codes else f"In {some(codes, 8)}: {doubt}" for doubt, codes in currencies.items()
+    ]
 
 
 def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
@@ -184,50 +202,69 @@ def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
 class _Rows:
     """What has become of each row so far."""
 
-    def __init__(self, terms: pd.DataFrame, market: Market, currency: str | None) -> None:
+    def __init__(self, terms: pd.DataFrame, market: Market) -> None:
         self._terms = terms
-        self._is_foreign = is_foreign(terms, currency)
         self._market = market
+        # By row, the place of its currency among the market's.
+        self._currency = np.zeros(len(terms), int)
+        if market.foreign:
+            self._currency = pd.Index(market.currencies).get_indexer(terms["currency"])
+        self._has_rate = terms["fund_currency"].isin(["", market.base_currency]).to_numpy(bool)
+        self.is_flat = np.zeros(len(terms), bool)
         self.facts = {name: np.full(len(terms), np.nan) for name in _FACTS}
         self.facts["face"] = terms["face"].to_numpy(float, copy=True)
         self.treatment = np.full(len(terms), TREATMENTS.index(LEFT_OUT), np.int8)
         self.matured: list[int] = []
-        self.problems: dict[int, str] = dict.fromkeys(np.flatnonzero(self._is_foreign), FOREIGN)
+        self.problems: dict[int, str] = dict.fromkeys(np.flatnonzero(~self._has_rate), NO_RATE)
         self.modelled: list[Modelled] = []
         self.earners: list[Earner] = []
-        self.has_options = False
+        self.with_options: set[str] = set()
 
     def model(self, kind: Kind, rows: np.ndarray) -> None:
-        rows = rows[~self._is_foreign[rows]]
-        if not len(rows):
-            return
-        is_over = kind.matured(self._only(rows), self._market)
+        rows = rows[self._has_rate[rows]]
+        groups = [(self._market, rows)] if "fx" in kind.market_data else self._in_each_market(rows)
+        for market, own in groups:
+            if len(own):
+                self._model(kind, own, market)
+
+    def _model(self, kind: Kind, rows: np.ndarray, market: Market) -> None:
+        is_over = kind.matured(self._only(rows), market)
         self.matured.extend(rows[is_over])
         rows = rows[~is_over]
         if len(rows):
-            problems = unhonoured_terms(self._only(rows)).combine_first(kind.problems(self._only(rows), self._market))
+            problems = unhonoured_terms(self._only(rows)).combine_first(kind.problems(self._only(rows), market))
             self.problems |= problems.to_dict()
             rows = np.delete(rows, np.searchsorted(rows, problems.index.to_numpy(int)))
         if len(rows):
-            self.has_options |= kind.name in kinds_using("volatility")
-            self._add(kind, rows, MODELLED)
+            if kind.name in kinds_using("volatility"):
+                self.with_options.add(market.currency)
+            is_flat = market.is_flat and kind.name not in CURRENCY_FREE
+            self._add(kind, rows, PROXY if is_flat else MODELLED, market)
+            self.is_flat[rows] = is_flat & (self.treatment[rows] == TREATMENTS.index(PROXY))
 
     def proxy_the_rest(self) -> None:
         rest = np.setdiff1d(
-            np.flatnonzero((self.treatment == TREATMENTS.index(LEFT_OUT)) & ~self._is_foreign), self.matured
+            np.flatnonzero((self.treatment == TREATMENTS.index(LEFT_OUT)) & self._has_rate), self.matured
         )
-        if len(rest) and len(rows := rest[can_be_proxied(self._only(rest))]):
-            self._add(Kind(PROXY, resolve_proxies, income=proxy_income, repricing=proxy_repricing), rows, PROXY)
+        proxy = Kind(PROXY, resolve_proxies, income=proxy_income, repricing=proxy_repricing)
+        for market, rows in self._in_each_market(rest[can_be_proxied(self._only(rest))] if len(rest) else rest):
+            self._add(proxy, rows, PROXY, market)
 
     def credit(self) -> pd.DataFrame:
         is_modelled, is_proxy = (self.treatment == TREATMENTS.index(treatment) for treatment in (MODELLED, PROXY))
-        return credit_levels(self._terms, self.facts["spread"], is_modelled, is_proxy, self._market)
+        spreads = self.facts["spread"]
+        return credit_levels(self._terms, spreads, is_modelled | self.is_flat, is_proxy & ~self.is_flat, self._market)
 
-    def _add(self, kind: Kind, rows: np.ndarray, treatment: str) -> None:
+    def _in_each_market(self, rows: np.ndarray) -> list[tuple[Market, np.ndarray]]:
+        places, currencies = self._currency[rows], self._market.currencies
+        return [(self._market.of(currencies[place]), rows[places == place]) for place in np.unique(places)]
+
+    def _add(self, kind: Kind, rows: np.ndarray, treatment: str, market: Market) -> None:
         assert kind.resolve is not None
-        self.earners.append(Earner(rows, len(self.modelled), kind, treatment))
-        for modelled in kind.resolve(self._only(rows), self._market):
-            self.modelled.append(modelled)
+        self.earners.append(Earner(rows, len(self.modelled), kind, treatment, market))
+        terms = at_own_yields(self._only(rows)) if market.is_flat else self._only(rows)
+        for modelled in kind.resolve(terms, market):
+            self.modelled.append(modelled._replace(currency=modelled.currency or market.currency))
             facts = modelled.facts
             if "problem" in facts:
                 self.problems |= facts["problem"].dropna().to_dict()
@@ -269,10 +306,13 @@ def _as_priced(terms: pd.DataFrame, date: pd.Timestamp, to_maturity: bool) -> pd
 
 
 def held_terms(known: ResolvedBook) -> pd.DataFrame:
-    """With faces and spreads in place of prices. A position that had a problem keeps its price, and so has it again."""
-    has_spread = known.facts["spread"].notna()
+    """With faces and spreads in place of prices. A position that had a problem keeps its price, and so has it again.
+
+    So does one on a flat curve, whose level another book would choose otherwise.
+    """
+    has_spread = known.facts["spread"].notna() & ~known.facts["is_flat"]
     return known.terms.assign(
-        spread=known.facts["spread"],
+        spread=known.facts["spread"].mask(known.facts["is_flat"], known.terms["spread"]),
         mortgage_spread=known.facts["mortgage_spread"],
         face=known.terms["face"].mask(has_spread, known.facts["face"]),
         index_ratio=known.terms["index_ratio"].mask(has_spread, 1.0),

@@ -21,21 +21,24 @@ from jaxrates.instruments.market import Market
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import NO_SPREAD
 from jaxrates.instruments.volatility import RateVolatility
-from jaxrates.keywords import assumption
+from jaxrates.keywords import assumption, either
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import is_priced
 from jaxrates.numerics.interpolation import share_out, triangles
-from jaxrates.valuation.book import Book, only_parts, uses_curve
+from jaxrates.valuation.assemble import Placed, placed
+from jaxrates.valuation.book import Book, only_parts, real_curves, uses_curve, with_parts
+from jaxrates.valuation.layout import Part
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.measures import Sensitivities, differentiate, revalue, sensitivities
 from jaxrates.valuation.netted import EquivalentFlows, NettedBook, net
 from jaxrates.valuation.nonrate.assumed import breakeven_years
 from jaxrates.valuation.scenarios import only_discounts, today
+from jaxrates.valuation.state import CurveKey
 from jaxrates.valuation.tabulated import tabulated
 
 MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
-MATURED, FOREIGN = "matured", "in another currency"
+MATURED, NO_RATE = "matured", "with no exchange rate"
 # The `book` of the rows that were given as liabilities.
 LIABILITIES = "the liabilities"
 # A duration is far from the file's if it differs by both this many years and this share.
@@ -45,7 +48,7 @@ _MUCH_OWED, _MOST_LEVERED = 0.5, 2.0
 
 
 class Earner(NamedTuple):
-    """Rows that were resolved together, with the number of their first part in the book and their kind.
+    """Rows that were resolved together, with the number of their first part in the book, their kind and their market.
 
     A row counts here only if it ended with this `treatment`.
     """
@@ -54,6 +57,7 @@ class Earner(NamedTuple):
     part: int
     kind: Kind
     treatment: str
+    market: Market
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,9 +67,9 @@ class ResolvedBook:
     Attributes:
         book: The valuation. Its first slots are the rows of `terms`.
         data: The histories, up to the market's date.
-        volatility: That of its options; None if it has none.
+        volatility: That of its options, in the first currency that has some; None if it has none.
         facts: By row: its `treatment`, and where they apply its `face`, `accrued` interest per unit and `spread`;
-            and the columns of `credit_levels`.
+            whether it `is_flat`, being valued on its terms but with no curve; and the columns of `credit_levels`.
         indices: Today's spread of each credit index in the book's state.
         problems: For each row that is of a modelled kind and yet is not modelled, why.
         assumed: What the kinds had to assume.
@@ -108,9 +112,10 @@ class ResolvedBook:
     def held(self) -> Iterator[tuple[Kind, Held, np.ndarray]]:
         """For income and repricing: each kind, its rows, and which of those count as that kind."""
         layout, facts = self.book.layout, self.facts.assign(value=self.measures["value"])
-        for rows, number, kind, treatment in self.earners:
+        for rows, number, kind, treatment, market in self.earners:
             part = layout.parts[number]
-            held = Held(self.terms.iloc[rows], facts.iloc[rows], part.block, layout.seen_by(part, self.book.state))
+            state = layout.seen_by(part, self.book.state)
+            held = Held(self.terms.iloc[rows], facts.iloc[rows], part.block, state, market)
             yield kind, held, (held.facts["treatment"] == treatment).to_numpy()
 
     @cached_property
@@ -148,35 +153,33 @@ class ResolvedBook:
     def netted(self, grid: tuple[int, int] | None = None, years_ahead: float = 0.0) -> NettedBook:
         """A `grid` is for many scenarios, so with one, costly blocks are tabulated too. See `net`."""
         if grid is None:
-            blocks = [(part.block, np.asarray(part.positions)) for part in self.book.layout.parts]
+            blocks = list(map(placed, self.book.layout.parts))
         else:
             blocks = self._with_tables(years_ahead) if years_ahead else self._with_todays_tables
         return net(self.book, blocks, self.market, grid, years_ahead)
 
-    def _with_tables(self, years_ahead: float) -> list[tuple[Block, np.ndarray]]:
-        layout, state = self.book.layout, self.book.state
-        return [
-            (tabulated(part.block, layout.seen_by(part, state), self.market.government, years_ahead), np.zeros(1, int))
-            if part.block.is_costly
-            else (part.block, np.asarray(part.positions))
-            for part in layout.parts
-        ]
+    def _with_tables(self, years_ahead: float) -> list[Placed]:
+        def as_a_table(part: Part) -> Placed:
+            state, curve = self.book.layout.seen_by(part, self.book.state), self.market.of(part.currency).government
+            return Placed(tabulated(part.block, state, curve, years_ahead), np.zeros(1, int), part.currency)
+
+        return [as_a_table(part) if part.block.is_costly else placed(part) for part in self.book.layout.parts]
 
     @cached_property
-    def _with_todays_tables(self) -> list[tuple[Block, np.ndarray]]:
+    def _with_todays_tables(self) -> list[Placed]:
         return self._with_tables(0.0)
 
     @property
     def vegas(self) -> pd.Series:
         """By row: the gain if all volatilities rise in step, the 10-year rate's by 1 bp. NaN if it has no options."""
         has_options = self.terms["kind"].isin(kinds_using("volatility"))
-        return self.measures["vega"].where(has_options & (self.facts["treatment"] == MODELLED))
+        return self.measures["vega"].where(has_options & self._is_on_terms)
 
     @cached_property
     def inflation_exposures(self) -> np.ndarray:
         """[row, maturity]: the first-order gain if breakeven inflation rises by 1 there, and nominal yields stay."""
         years = breakeven_years()
-        if not uses_curve(self.book, REAL):
+        if not real_curves(self.book):
             return np.zeros((len(self.terms), len(years)))
         book = only_parts(self.book, lambda block: block.curve == REAL)
         rises = triangles(book.times, years).T * book.times
@@ -203,7 +206,34 @@ class ResolvedBook:
     @property
     def has_workout(self) -> pd.Series:
         """By row: whether it is valued to an earlier date that the file's own figures imply."""
-        return (self.terms["workout"] > self.market.today) & (self.facts["treatment"] == MODELLED)
+        return (self.terms["workout"] > self.market.today) & self._is_on_terms
+
+    @property
+    def _is_on_terms(self) -> pd.Series:
+        return (self.facts["treatment"] == MODELLED) | self.facts["is_flat"]
+
+    @cached_property
+    def currency_values(self) -> pd.DataFrame:
+        """By row, its value in each currency that anything is valued in. A forward has one in two."""
+        parts, values = self.book.layout.parts, self.measures["value"]
+        held = [code for code in self.book.currencies if any(part.currency == code for part in parts)]
+        table = pd.DataFrame(index=values.index, columns=held, dtype=float)
+        for code in held[1:]:
+            own = with_parts(self.book, (part for part in parts if part.currency == code))
+            table[code] = revalue(own, today(own))[0, : len(values)]
+        return table.assign(**dict.fromkeys(held[:1], values - table[held[1:]].sum(axis=1)))
+
+    @cached_property
+    def currencies_at_risk(self) -> list[str]:
+        """Those whose exchange rate moves the book.
+
+        A book in one currency has none, whatever its file reports in, unless a base currency or rates were given.
+        """
+        is_asked = self.data.fx is not None or self.portfolio.assumptions.base_currency
+        if not (self.market.foreign or is_asked):
+            return []
+        held = {part.currency for part in self.book.layout.parts} - {self.market.base_currency}
+        return [code for code in self.book.currencies if code in held]
 
     @cached_property
     def simulation_errors(self) -> tuple[pd.Series, float]:
@@ -211,7 +241,7 @@ class ResolvedBook:
         layout = self.book.layout
 
         def values(seed: int) -> np.ndarray:
-            parts = tuple(layout.parts[number]._replace(block=draw(seed)) for number, draw in self.redrawn.items())
+            parts = tuple(replace(layout.parts[number], block=draw(seed)) for number, draw in self.redrawn.items())
             return revalue(replace(self.book, layout=replace(layout, parts=parts)), today(self.book))[0]
 
         drawn = np.array([values(seed) for seed in range(_REDRAWS)])
@@ -221,7 +251,16 @@ class ResolvedBook:
     @cached_property
     def flows(self) -> EquivalentFlows:
         """By node of `total`."""
-        return self.total.todays_flows
+        return self.total.on_quoted_curves(self.nominal_flows)
+
+    @cached_property
+    def nominal_flows(self) -> dict[CurveKey, np.ndarray]:
+        """The same by nominal curve, with each currency's apart."""
+        return {key: table[0] for key, table in self.total.nominal_flows(today(self.total.book)).items()}
+
+    def flows_in(self, currency: str) -> np.ndarray:
+        """By node of `total`, on all of that currency's curves."""
+        return np.sum([flows for key, flows in self.nominal_flows.items() if key.currency == currency], axis=0)
 
     @property
     def size(self) -> float:
@@ -296,17 +335,27 @@ class ResolvedBook:
         matured = self.problems.reindex(names.index) == MATURED
         if matured.any():
             found.append(f"Left out, having matured by {iso(self.market.date)}: {some(names[matured])}.")
-        if (rows := treatment == PROXY).any():
+        if (rows := self.facts["is_flat"]).any():
+            currencies = self._gross[rows].groupby(self.terms["currency"]).sum().sort_values(ascending=False).index
+            example = either(
+                f"`MarketData(curves, foreign={{{currencies[0]!r}: ...}})`", f"--foreign {currencies[0]}=FILE"
+            )
+            found.append(
+                f"Carried as proxies, on a flat curve at their own yields, for want of curves in "
+                f"{some(currencies, 8)}: {self._share(rows):.1%} of the value, in {count(rows.sum(), 'position')}. "
+                f"Give those like {example}."
+            )
+        if (rows := (treatment == PROXY) & ~self.facts["is_flat"]).any():
             found.append(
                 f"Carried as proxies at the file's own duration, with no optionality: "
-                f"{self.coverage[PROXY]:.1f}% of the value, in {self._described(rows)}."
+                f"{self._share(rows):.1%} of the value, in {self._described(rows)}."
             )
-        foreign = self.problems.reindex(names.index) == FOREIGN
+        foreign = self.problems.reindex(names.index) == NO_RATE
         if foreign.any():
             currencies = some(self.terms["currency"][foreign].value_counts().index, 6)
             found.append(
-                f"LEFT OUT of every figure, since one curve values one currency: {self._share(foreign):.1%} of the "
-                f"value, in {count(foreign.sum(), 'position')} in {currencies}."
+                f"LEFT OUT of every figure, for want of an exchange rate to {self.market.base_currency}: "
+                f"{count(foreign.sum(), 'position')} in {currencies}. Give rates with {assumption('fx')}."
             )
         if (rows := (treatment == LEFT_OUT) & ~matured & ~foreign).any():
             check = "Check that prices are per 100. " if (self.problems == NO_SPREAD).any() else ""
@@ -324,11 +373,19 @@ class ResolvedBook:
 
     def _mismatches(self) -> list[str]:
         portfolio, market, found = self.portfolio, self.market, []
-        if portfolio.currency and market.currency and portfolio.currency != market.currency:
+        stated = self.curve.panel.currency
+        if stated not in (None, market.currency):
             found.append(
-                f"The positions are in {portfolio.currency} but the curve is in {market.currency}, so spreads and "
-                f"risks mislead. Give {portfolio.currency} yields."
+                f"The positions are in {market.currency} but the curve is in {stated}, so spreads and risks mislead. "
+                f"Give {market.currency} yields."
             )
+        if stated is None and not self.terms["currency"].isin(["", market.currency]).all():
+            found.append(f"{self.curve.source} does not say its currency, and is taken to be in {market.currency}.")
+        found += [
+            f"The {code} curve is of {iso(own.curves[GOVERNMENT].date)}, the last by {iso(market.date)}."
+            for code, own in market.foreign.items()
+            if (market.date - own.curves[GOVERNMENT].date).days > LONG_WEEKEND_DAYS
+        ]
         priced = " Their prices are kept, so spreads take up the curve's move." if is_priced(self.terms).any() else ""
         dates = {f" in {name}": date for name, date in portfolio.books.items()} or {"": portfolio.date}
         found += [

@@ -1,7 +1,8 @@
 """Scenarios from moves in zero yields.
 
-Moves are [scenario, curve, node], in decimals. The curves are those with quotes of their own: the government's, and
-then the swap curve if the book has one. Moves for the first alone hold the swap spread. Real yields follow by beta.
+Moves are [scenario, curve, node], in decimals. The curves are those with quotes of their own: the government's and
+then the swap curve if the book has one, for the home currency and then for each other. Given moves for the first alone,
+all follow it. Real yields follow by beta.
 """
 
 from typing import Any
@@ -12,33 +13,41 @@ import numpy as np
 from jaxrates.instruments.block import GOVERNMENT, SWAP
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.numerics.pytrees import namespace
-from jaxrates.valuation.book import Book, after_falls, discounts_on, following, uses_curve
-from jaxrates.valuation.state import MarketState
+from jaxrates.valuation.book import Book, after_falls, following
+from jaxrates.valuation.state import CurveKey, MarketState
 
 
-def quoted_curves(book: Book) -> tuple[str, ...]:
-    return (GOVERNMENT, SWAP) if uses_curve(book, SWAP) else (GOVERNMENT,)
+def quoted_curves(book: Book) -> list[CurveKey]:
+    currencies = (code for code in book.currencies if code not in book.layout.flat)
+    keys = (CurveKey(code, curve) for code in currencies for curve in (GOVERNMENT, SWAP))
+    return [key for key in keys if key in book.state.discounts]
 
 
-def _by_name(table: Any) -> dict[str, Any]:
-    return {curve: table[..., place, :] for place, curve in enumerate((GOVERNMENT, SWAP)[: table.shape[-2]])}
+def leading_curve(book: Book, key: CurveKey) -> int:
+    """The place among `quoted_curves` of this one, or of the one that it follows."""
+    quoted = quoted_curves(book)
+    return next((quoted.index(one) for one in (key, key._replace(curve=GOVERNMENT)) if one in quoted), 0)
+
+
+def _by_key(book: Book, table: Any) -> dict[CurveKey, Any]:
+    return {key: table[..., place, :] for place, key in enumerate(quoted_curves(book)[: table.shape[-2]])}
 
 
 def after_moves(book: Book, moves: Any) -> MarketState:
     """Within a kernel, `moves` are one scenario's."""
-    return after_falls(book, _by_name(moves * book.times[None]))
+    return after_falls(book, _by_key(book, moves * book.times[None]))
 
 
 def on_discounts(book: Book, discounts: Any) -> MarketState:
     """The same from [..., curve, node] discount factors."""
     arrays = namespace(discounts)
-    falls = {curve: arrays.log(discounts_on(book, curve) / table) for curve, table in _by_name(discounts).items()}
+    falls = {key: arrays.log(book.state.discounts[key] / table) for key, table in _by_key(book, discounts).items()}
     return after_falls(book, falls)
 
 
 def first_order(book: Book, moves: np.ndarray) -> MarketState:
     """The changes in the state, to first order in the moves."""
-    falls = following(book, _by_name(moves * book.times))
+    falls = following(book, _by_key(book, moves * book.times))
     changes = {key: -fall * book.state.discounts[key] for key, fall in falls.items()}
     return only_discounts(book, changes)
 
@@ -56,7 +65,7 @@ def today(book: Book) -> MarketState:
 
 def todays_yields(book: Book) -> np.ndarray:
     """[curve, node]: the zero yields."""
-    return -np.log([discounts_on(book, curve) for curve in quoted_curves(book)]) / np.maximum(book.times, 1e-12)
+    return -np.log([book.state.discounts[key] for key in quoted_curves(book)]) / np.maximum(book.times, 1e-12)
 
 
 def key_rate_moves(book: Book, keys: np.ndarray) -> np.ndarray:

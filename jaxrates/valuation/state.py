@@ -23,8 +23,8 @@ class MarketState(NamedTuple):
         spreads: Multiples of today's spreads, for each of the book's credit `indices`. A position's spread follows
             those nearest its own level, and a government's follows none. A single multiple stands for all.
         volatility: The 10-year rate's normal volatility, in decimals a year; all others move in proportion. It is zero
-            for a book with no options.
-        fx: What one unit of each currency counts for in the result. A book has one currency, at 1.
+            for a book with no options, and otherwise that of the first currency that has some.
+        fx: Multiples of what each of the book's `currencies` is worth today in the currency of the results.
     """
 
     discounts: dict[CurveKey, Float[AnyArray, "*scenario node"]]

@@ -20,14 +20,15 @@ from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import IDENTIFIERS
+from jaxrates.valuation.by_currency import currency_table, has_currencies, shown_currencies
 from jaxrates.valuation.evidence import evidence_table, evidence_text
-from jaxrates.valuation.exposures import headline_facts
+from jaxrates.valuation.exposures import chosen_key_rates, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import MODELLED, ResolvedBook
 
-Grouping = Literal["sector", "kind", "treatment", "book"]
+Grouping = Literal["sector", "kind", "treatment", "book", "currency"]
 _LISTED = 10
 FORMATS: dict[str, text.Format] = {
     **dict.fromkeys(("value", "file_value", "difference", "dv01", "spread_dv01", "face"), text.money),
@@ -140,6 +141,14 @@ class Valuation(Result):
         """
         return evidence_table(self._resolved, self.positions)
 
+    @cached_property
+    def currencies(self) -> pd.DataFrame | None:
+        """As `Exposures.currencies`. For a Form N-PORT it also has the manager's `file_dv01`."""
+        if not has_currencies(self._resolved):
+            return None
+        table, stated = currency_table(self._resolved), self.portfolio.stated_dv01
+        return table if stated is None else table.assign(file_dv01=stated.sum(axis=1))
+
     @property
     def reconciliation(self) -> pd.DataFrame:
         """By treatment and in `total`: our value and effective duration beside the file's.
@@ -203,6 +212,7 @@ class Valuation(Result):
             parts.append(shown("By treatment", self.reconciliation.drop(columns=unshown)))
         groups = {name: self.by(name).drop(columns=unshown) for name in ("book", "sector", "kind")}
         parts += [shown(f"By {name}", table) for name, table in groups.items() if len(table) > 1]
+        parts += shown_currencies(self._resolved, chosen_key_rates(self._resolved.curve, None))
         parts.append(shown("Positions" if len(self.positions) <= _LISTED else "Largest DV01s", largest_rows(self)))
         if len(gaps := self.duration_gaps):
             title = f"Far from the file's duration ({min(len(gaps), _LISTED)} of {len(gaps):,})"

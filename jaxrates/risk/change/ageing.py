@@ -81,7 +81,7 @@ def age_holdings(pair: Pair, move: CurveMove) -> Aged:
 
 
 def with_blocks(book: Book, changed: Callable[[Part], Block]) -> Book:
-    parts = tuple(part._replace(block=changed(part)) for part in book.layout.parts)
+    parts = tuple(replace(part, block=changed(part)) for part in book.layout.parts)
     return replace(book, layout=replace(book.layout, parts=parts))
 
 

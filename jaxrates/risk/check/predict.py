@@ -40,6 +40,7 @@ def predict(losses: Losses, data: MarketData, steps: Steps, hedge_dv01: pd.Serie
     resolved, netted = losses.resolved, losses.past.netted
     history = beside(steps, swap_history(data, resolved.book))
     history = history if len(history.dates) >= NEARLY_ALL * len(steps.dates) else History(steps)
+    history = history.abroad(data, netted.book)
     steps, value = history.government, resolved.measures["value"].sum()
     to_start, changes = history.moves(netted.book)
     before, after = (value + netted.gains(after_moves(netted.book, to)) for to in (to_start, to_start + changes))

@@ -9,9 +9,10 @@ import pandas as pd
 
 from jaxrates import bundled
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.valuation.nonrate.currency import fx_dof
 
-SOURCES = ("spreads", "issuers", "inflation", "volatility", "growth")
-SPREADS, ISSUERS, INFLATION, VOLATILITY, GROWTH = SOURCES
+SOURCES = ("spreads", "issuers", "inflation", "volatility", "growth", "currency")
+SPREADS, ISSUERS, INFLATION, VOLATILITY, GROWTH, CURRENCY = SOURCES
 TRADING_DAYS_A_MONTH = 21
 # Judgement: an issuer's spread strays from its index by as much as the index itself moves, in logs over a month.
 ISSUER_DEVIATION = 0.10
@@ -34,6 +35,7 @@ class Episode(NamedTuple):
     `equities` is the log of the S&P 500's total return.
     """
 
+    name: str
     start: pd.Timestamp
     end: pd.Timestamp
     zero_yields: pd.Series
@@ -71,19 +73,20 @@ def statistics(days: float) -> Statistics:
     per_root_day = np.exp(between([np.log(one["deviation"]) - np.log(one["days"]) / 2 for one in horizons]))
     dof = {source: float(between([one["dof"][source] for one in horizons])) for source in horizons[0]["dof"]}
     correlation = between([one["correlation"] for one in horizons])
-    return Statistics(np.sqrt(days) * per_root_day, correlation, dof | {ISSUERS: dof[SPREADS]})
+    return Statistics(np.sqrt(days) * per_root_day, correlation, dof | {ISSUERS: dof[SPREADS], CURRENCY: fx_dof()})
 
 
 def elasticities() -> dict[str, float]:
     """By source: the power of the 10-year yield's recent volatility that its own has gone with."""
     by_source = _shipped()["turbulence"]
-    # Growth assets keep the volatility that they are assumed to have.
-    return dict(by_source) | {ISSUERS: by_source[SPREADS], GROWTH: 0.0}
+    # Growth assets and currencies keep the volatility that they are assumed to have.
+    return dict(by_source) | {ISSUERS: by_source[SPREADS], GROWTH: 0.0, CURRENCY: 0.0}
 
 
 def episodes() -> dict[str, Episode]:
     return {
         name: Episode(
+            name=name,
             start=pd.Timestamp(one["start"]),
             end=pd.Timestamp(one["end"]),
             zero_yields=pd.Series(one["zero_yields"], _shipped()["curve_years"]),

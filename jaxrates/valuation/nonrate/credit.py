@@ -85,8 +85,13 @@ def _levels(
     spreads = np.where(terms["face"].isna() & terms["price"].isna(), np.nan, spreads)
     is_at_risk = np.ones(len(terms), bool)
     if is_proxy.any():
-        spreads[is_proxy] = implied_spreads(terms[is_proxy], market)
         is_at_risk[is_proxy] = spread_durations(terms[is_proxy], market.today) > 0
+    for currency, rows in terms.groupby("currency", observed=True).indices.items():
+        own = market.of(str(currency))
+        if own.is_flat:  # a spread over a flat curve says nothing of credit
+            spreads[rows] = np.nan
+        elif len(proxies := rows[is_proxy[rows]]):
+            spreads[proxies] = implied_spreads(terms.iloc[proxies], own)
     issuer = issuer_types(terms)
     discount = spreads * years_to_maturity(terms, market.today)
     is_far = (spreads > FAR_FROM_THE_CURVE) & ~(discount < _MOST_ACCRUED)

@@ -7,14 +7,23 @@ import pandas as pd
 
 from jaxrates.holdings.issuers import MANY, issuer_types, issuers
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, ISSUERS, SOURCES, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.assumed import (
+    CURRENCY,
+    GROWTH,
+    INFLATION,
+    ISSUERS,
+    SOURCES,
+    SPREADS,
+    VOLATILITY,
+    breakeven_years,
+)
 from jaxrates.valuation.nonrate.credit import NO_CREDIT, POOL, index_weights
 from jaxrates.valuation.resolved import ResolvedBook
 
 
 class Exposure(NamedTuple):
     """The factors are each index's log spread, each breakeven in decimals, log volatility, the log price of growth
-    assets, and then the issuers.
+    assets, the issuers, and then the log worth of each of the book's `currencies_at_risk`.
 
     Issuers move independently, so one factor stands for them all. The book's exposure to it is the root of the sum
     of the squares of theirs, and a position's is its share of that.
@@ -53,8 +62,16 @@ class Exposure(NamedTuple):
         return [source for source in self.at_risk if source != ISSUERS]
 
 
-def factor_sources(indices: pd.Series) -> np.ndarray:
-    return np.repeat([SPREADS, INFLATION, VOLATILITY, GROWTH, ISSUERS], [len(indices), len(breakeven_years()), 1, 1, 1])
+def factor_sources(resolved: ResolvedBook) -> np.ndarray:
+    counts = {
+        SPREADS: len(resolved.indices),
+        INFLATION: len(breakeven_years()),
+        VOLATILITY: 1,
+        GROWTH: 1,
+        ISSUERS: 1,
+        CURRENCY: len(resolved.currencies_at_risk),
+    }
+    return np.repeat(list(counts), list(counts.values()))
 
 
 def exposure_of(resolved: ResolvedBook) -> Exposure:
@@ -68,11 +85,13 @@ def exposure_of(resolved: ResolvedBook) -> Exposure:
             resolved.vegas.fillna(0.0).to_numpy() / BASIS_POINT * resolved.book.state.volatility,
             resolved.growth_values.to_numpy(),
             np.zeros(len(levels)),
+            *(resolved.currency_values[code] for code in resolved.currencies_at_risk),
         ]
     )
-    exposure = Exposure(by_position, _issuers(resolved), factor_sources(resolved.indices))
+    exposure = Exposure(by_position, _issuers(resolved), factor_sources(resolved))
     rows, by_issuer = exposure.issuers.index, exposure.by_issuer
-    by_position[rows, -1] = to_own_spread[rows] * by_issuer[exposure.issuers] / (np.linalg.norm(by_issuer) or 1.0)
+    shares = by_issuer[exposure.issuers] / (np.linalg.norm(by_issuer) or 1.0)
+    by_position[rows, exposure.sources == ISSUERS] = to_own_spread[rows] * shares
     return exposure
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 from scipy.special import chdtri
 
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
@@ -19,8 +20,10 @@ from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.numerics.garch import DECAY
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.valuation.alignment import LONG_STEP_DAYS, NEAR
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import (
+    CURRENCY,
     GROWTH,
     INFLATION,
     ISSUER_DEVIATION,
@@ -34,11 +37,10 @@ from jaxrates.valuation.nonrate.assumed import (
     usual_levels,
 )
 from jaxrates.valuation.nonrate.credit import index_weights
+from jaxrates.valuation.nonrate.currency import fx_loadings, measured_fx
 from jaxrates.valuation.nonrate.exposure import factor_sources
 from jaxrates.valuation.resolved import ResolvedBook
 
-# Over a step of this many days or more, a history's date may be this far from the curve's, as a month's last day is.
-_LONG_STEP, _NEAR = 20, pd.Timedelta(days=3)
 TRADING_DAYS_A_YEAR = 252
 _MOST_EXPLAINED = 0.99
 
@@ -52,6 +54,7 @@ class AssumedModel(NamedTuple):
         loadings: [factor, shock]: of its residual on independent shocks of unit variance.
         dof: Of its residual.
         elasticity: Of its size to the volatility of rates.
+        own_shocks: How many shocks, the last ones, are those of the growth assets and the currencies.
     """
 
     deviation: np.ndarray
@@ -59,13 +62,15 @@ class AssumedModel(NamedTuple):
     loadings: np.ndarray
     dof: np.ndarray
     elasticity: np.ndarray
+    own_shocks: int
 
     def residuals(self, count: int, seed: int) -> np.ndarray:
         """[draw, factor], from a multivariate t. Its scale is stratified, which steadies the tail from seed to seed."""
         random, half = np.random.default_rng(seed), (count + 1) // 2
-        # The growth assets' own shock is the last. It has a stream to itself, and so changes no other factor's draws.
-        of_growth = np.random.default_rng([seed, 1]).standard_normal((half, 1))
-        normal = np.hstack([random.standard_normal((half, self.loadings.shape[1] - 1)), of_growth]) @ self.loadings.T
+        shared = random.standard_normal((half, self.loadings.shape[1] - self.own_shocks))
+        # With a stream to themselves, they change no other factor's draws.
+        own = np.random.default_rng([seed, 1]).standard_normal((self.own_shocks, half)).T
+        normal = np.hstack([shared, own]) @ self.loadings.T
         ranks = (np.arange(half) + 0.5) / half
         scales = {dof: np.sqrt((dof - 2) / chdtri(dof, ranks)) for dof in set(self.dof)}
         draws = normal * np.column_stack([scales[dof] for dof in self.dof])
@@ -126,22 +131,19 @@ def trading_days(spacing: float) -> float:
     return 1.0 if spacing <= 4 else spacing * TRADING_DAYS_A_YEAR / DAYS_PER_YEAR
 
 
-def from_shipped(indices: pd.Series) -> np.ndarray:
+def from_shipped(resolved: ResolvedBook) -> np.ndarray:
     """[factor, shipped series]: a given index moves as the shipped ones nearest its level.
 
-    Growth assets and the issuers follow none.
+    Growth assets, the issuers and currencies follow none.
     """
-    weights, others = index_weights(indices, usual_levels()), len(breakeven_years()) + 1
-    mapping = np.zeros((len(indices) + others + 2, weights.shape[1] + others))
-    mapping[: len(indices), : weights.shape[1]] = weights
-    mapping[len(indices) : -2, weights.shape[1] :] = np.eye(others)
-    return mapping
+    mapping = block_diag(index_weights(resolved.indices, usual_levels()), np.eye(len(breakeven_years()) + 1))
+    return np.pad(mapping, ((0, len(factor_sources(resolved)) - len(mapping)), (0, 0)))
 
 
 def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
     """Over this many trading days."""
-    shipped, sources = statistics(days), factor_sources(resolved.indices)
-    mapping = from_shipped(resolved.indices)
+    shipped, sources = statistics(days), factor_sources(resolved)
+    mapping = from_shipped(resolved)
     root = np.linalg.cholesky(shipped.correlation) * shipped.deviation[:, None]
     slope = mapping @ root[1:, 0] / root[0, 0]
     if not isinstance(resolved.market.choices.real_beta, Default):
@@ -150,14 +152,18 @@ def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
     growth = resolved.portfolio.assumptions.growth
     of_growth = growth.volatility * np.sqrt(days / TRADING_DAYS_A_YEAR) * (sources == GROWTH)
     on_rates, on_spreads, own = growth_loadings(growth, shipped.correlation[0, 1])
-    loadings = np.column_stack([mapping @ root[1:, 1:], of_issuers, own * of_growth])
+    of_currencies = np.zeros((len(sources), len(resolved.currencies_at_risk)))
+    a_year = fx_loadings(resolved.currencies_at_risk, resolved.market.base_currency)
+    of_currencies[sources == CURRENCY] = np.sqrt(days / TRADING_DAYS_A_YEAR) * a_year
+    loadings = np.column_stack([mapping @ root[1:, 1:], of_issuers, own * of_growth, of_currencies])
     loadings[:, 0] += on_spreads * of_growth
     return AssumedModel(
-        deviation=mapping @ shipped.deviation[1:] + of_issuers + of_growth,
+        deviation=mapping @ shipped.deviation[1:] + of_issuers + of_growth + np.linalg.norm(of_currencies, axis=1),
         slope=slope + on_rates * of_growth / root[0, 0],
         loadings=loadings,
         dof=np.array([shipped.dof[source] for source in sources]),
         elasticity=np.array([elasticities()[source] for source in sources]),
+        own_shocks=1 + of_currencies.shape[1],
     )
 
 
@@ -187,7 +193,7 @@ def completed(
     known = np.where(is_assumed, expected, to_the_horizon(resolved, days, horizon) * measured)
     moves = Moves(known, is_assumed * sizes, turbulence, model)
     growth = resolved.portfolio.assumptions.growth
-    return _given_spreads(moves, ten_year, growth, factor_sources(resolved.indices) == GROWTH)
+    return _given_spreads(moves, ten_year, growth, factor_sources(resolved) == GROWTH)
 
 
 def _given_spreads(moves: Moves, ten_year: np.ndarray, growth: GrowthAssumptions, is_growth: np.ndarray) -> Moves:
@@ -223,7 +229,7 @@ def measured_moves(resolved: ResolvedBook, steps: Steps, data: MarketData | None
 
     A breakeven's move is how far the real yield rose by less than the real beta implies.
     """
-    data, sources = data or resolved.data, factor_sources(resolved.indices)
+    data, sources = data or resolved.data, factor_sources(resolved)
     moves = np.full((len(steps.dates), len(sources)), np.nan)
     if not len(moves):
         return moves
@@ -236,12 +242,14 @@ def measured_moves(resolved: ResolvedBook, steps: Steps, data: MarketData | None
         moves[:, sources == INFLATION] = _filled_across(implied - _changes(_real_yields(data.real), steps), years)
     if isinstance(data.volatility, SwaptionVols) and not data.volatility.table.index.hasnans:
         moves[:, sources == VOLATILITY] = _changes(np.log(_benchmark_volatility(data.volatility)), steps)
+    if currencies := resolved.currencies_at_risk:
+        moves[:, sources == CURRENCY] = measured_fx(data.fx, currencies, resolved.market.base_currency, steps)
     return moves
 
 
 def _changes(levels: pd.DataFrame, steps: Steps) -> np.ndarray:
     starts, ends = steps.before.dates, steps.dates
-    is_long = (ends - starts).days >= _LONG_STEP
+    is_long = (ends - starts).days >= LONG_STEP_DAYS
 
     def change(series: pd.Series) -> np.ndarray:
         if series.empty:
@@ -249,7 +257,7 @@ def _changes(levels: pd.DataFrame, steps: Steps) -> np.ndarray:
         series = series.set_axis(series.index.as_unit(ends.unit))
         exact, near = (
             series.reindex(ends, **how).to_numpy() - series.reindex(starts, **how).to_numpy()
-            for how in ({}, {"method": "nearest", "tolerance": _NEAR})
+            for how in ({}, {"method": "nearest", "tolerance": NEAR})
         )
         return np.where(is_long, near, exact)
 

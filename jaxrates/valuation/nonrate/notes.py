@@ -13,6 +13,7 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import is_priced
 from jaxrates.valuation.history import NEARLY_ALL
 from jaxrates.valuation.nonrate.assumed import (
+    CURRENCY,
     GROWTH,
     INFLATION,
     ISSUER_DEVIATION,
@@ -35,6 +36,7 @@ from jaxrates.valuation.nonrate.credit import (
     TAX_EXEMPT,
     USUAL_LEVEL,
 )
+from jaxrates.valuation.nonrate.currency import STRAY_VOLATILITY, assumed_fx_source, unshipped
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
 from jaxrates.valuation.nonrate.moves import Moves, growth_loadings
 from jaxrates.valuation.resolved import MODELLED, PROXY, ResolvedBook
@@ -46,15 +48,20 @@ NAMES = {
     INFLATION: "breakeven inflation",
     VOLATILITY: "volatility",
     GROWTH: "growth assets",
+    CURRENCY: "exchange rates",
 }
-_GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields"}
+_GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields", CURRENCY: "fx"}
 _FAR_FROM_AN_INDEX = 2.5
 _LIKE_A_YIELD, _FEWEST_CHANGES = 0.5, 50
-_WORTH_A_WARNING = 0.02
+_WORTH_A_WARNING, _LEAST_CURRENCY = 0.02, 0.001
 
 
 def in_words(sources: list[str]) -> str:
-    *others, last = (NAMES[source] for source in sources)
+    return listed([NAMES[source] for source in sources])
+
+
+def listed(names: list[str]) -> str:
+    *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
 
 
@@ -69,8 +76,13 @@ def how_to_give(sources: list[str]) -> str:
 
 
 def measured_shares(exposure: Exposure, is_assumed: np.ndarray) -> dict[str, float]:
-    """By source at risk, the share of the steps that its history has."""
-    return {source: 1 - is_assumed[:, exposure.sources == source].mean() for source in exposure.at_risk}
+    """By source at risk, the share of the steps that its history has. A currency counts by what is held in it."""
+    weights = np.where(exposure.sources == CURRENCY, np.abs(exposure.by_position).sum(axis=0), 1.0)
+    assumed = is_assumed.mean(axis=0)
+    return {
+        source: float(1 - np.average(assumed, weights=weights * (exposure.sources == source)))
+        for source in exposure.at_risk
+    }
 
 
 def basis_of(share: float) -> str:
@@ -83,6 +95,8 @@ def warn_of_moves(resolved: ResolvedBook, exposure: Exposure, moves: Moves, ten_
     shares.pop(ISSUERS, None)
     if shares.pop(GROWTH, None) is not None and _share(resolved, resolved.growth_values != 0) >= _WORTH_A_WARNING:
         warn(AssumptionWarning, *_growth(resolved))
+    if shares.pop(CURRENCY, None) is not None:
+        warn(AssumptionWarning, *_assumed_currencies(resolved, exposure, moves.is_assumed))
     if absent := [source for source, share in shares.items() if not share]:
         warn(
             AssumptionWarning,
@@ -109,6 +123,7 @@ def held_constant(resolved: ResolvedBook) -> str | None:
         INFLATION: ("breakevens 10 bp higher", 10 * BASIS_POINT),
         VOLATILITY: ("volatility a tenth higher", 0.1),
         GROWTH: ("growth assets a tenth lower", -0.1),
+        CURRENCY: (f"other currencies a tenth lower against {resolved.market.base_currency}", -0.1),
     }
     held = [source for source in moves if source in exposure.at_risk]
     sizes = "; ".join(f"{money(moves[source][1] * totals[source])} with {moves[source][0]}" for source in held)
@@ -146,6 +161,22 @@ def _growth(resolved: ResolvedBook) -> list[str]:
     ]
 
 
+def _assumed_currencies(resolved: ResolvedBook, exposure: Exposure, is_assumed: np.ndarray) -> list[str]:
+    """Of those that matter, as a few coins of cash do not."""
+    of_currencies = exposure.sources == CURRENCY
+    held = pd.Series(np.abs(exposure.by_position[:, of_currencies]).sum(axis=0), resolved.currencies_at_risk)
+    assumed = held[is_assumed[:, of_currencies].mean(axis=0) > 1 - NEARLY_ALL].sort_values(ascending=False)
+    if assumed.sum() < _LEAST_CURRENCY * resolved.measures["value"].abs().sum() or assumed.empty:
+        return []
+    strays = unshipped([resolved.market.base_currency, *assumed.index])
+    of_strays = f" Those lack {some(strays, 6)}, taken to stray from the dollar by {STRAY_VOLATILITY:.0%} a year."
+    return [
+        f"Moves in the exchange rates of {some(assumed.index, 8)} are assumed where the window has no history of them: "
+        f"independent of yields, and as in {assumed_fx_source()}.{of_strays if strays else ''} "
+        f"{how_to_give([CURRENCY])}"
+    ]
+
+
 def _issuers(exposure: Exposure) -> list[str]:
     squares = exposure.by_issuer**2
     if not squares.any():
@@ -167,7 +198,7 @@ def _assumed_levels(resolved: ResolvedBook, bases: tuple[str, ...] | None = None
         TAX_EXEMPT: f"Municipals ({{}}) are assumed to widen as credit does, from a spread of {at_least(TAX_EXEMPT)}.",
         FILE_YIELD: "Proxies ({}) have the spreads that their yields imply. One with a duration under a year is "
         f"assumed to bear its spread for up to {FLOATING_LIFE:g} years.",
-        USUAL_LEVEL: "Where the file shows no yield and no price ({}), the spread is assumed to be "
+        USUAL_LEVEL: "Where no price or yield shows it ({}), the spread is assumed to be "
         f"{usual_levels().iloc[0] / BASIS_POINT:.0f} bp.",
     }
     groups = {basis: resolved.facts["credit_basis"] == basis for basis in bases or texts}
@@ -203,7 +234,7 @@ def _like_governments(resolved: ResolvedBook) -> list[str]:
 
 def _absent(resolved: ResolvedBook) -> list[str]:
     terms, facts = resolved.terms, resolved.facts
-    is_proxy, has_none = facts["treatment"] == PROXY, facts["credit_basis"] == NO_CREDIT
+    is_proxy, has_none = (facts["treatment"] == PROXY) & ~facts["is_flat"], facts["credit_basis"] == NO_CREDIT
     unpriced = has_none & (facts["treatment"] == MODELLED) & terms["kind"].isin(kinds_using("spreads"))
     unpriced &= ~is_priced(terms)
     unpriced[unpriced] = ~np.isin(issuer_types(terms[unpriced]), STATES)
@@ -222,9 +253,9 @@ def _far_from_the_indices(resolved: ResolvedBook, exposure: Exposure) -> list[st
     is_far = (levels > _FAR_FROM_AN_INDEX * indices.max()) | (levels < indices.min() / _FAR_FROM_AN_INDEX)
     if weights[is_far].sum() <= weights.sum() / 2:
         return []
-    listed = some(f"{name} at {level / BASIS_POINT:.0f} bp" for name, level in indices.items())
+    given = some(f"{name} at {level / BASIS_POINT:.0f} bp" for name, level in indices.items())
     return [
-        f"Most of the spread risk is at levels far from the indices given ({listed}), which it is taken to follow. Add "
+        f"Most of the spread risk is at levels far from the indices given ({given}), which it is taken to follow. Add "
         f"one near {np.average(levels, weights=weights) / BASIS_POINT:.0f} bp."
     ]
 

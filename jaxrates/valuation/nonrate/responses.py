@@ -11,22 +11,33 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.block import REAL
+from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.instruments.flows import Flows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.interpolation import share_out, triangles
-from jaxrates.valuation.book import Book, discounts_on, only_parts
+from jaxrates.valuation.book import Book, only_parts, real_curves
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, ISSUERS, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.assumed import (
+    CURRENCY,
+    GROWTH,
+    INFLATION,
+    ISSUERS,
+    SPREADS,
+    VOLATILITY,
+    breakeven_years,
+)
 from jaxrates.valuation.nonrate.credit import index_weights
 from jaxrates.valuation.nonrate.exposure import Exposure
 from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.scenarios import leading_curve
+from jaxrates.valuation.state import CurveKey
 
-# Proportional rises in spreads, volatility and growth assets, and rises in breakevens. Larger moves are cut to these.
+# Rises in breakevens, and proportional rises in the rest. Larger moves are cut to these.
 _RISES = {
     SPREADS: np.array([-0.9, -0.35, 0, 0.5, 1.25, 2.25, 4, 9]),
     VOLATILITY: np.array([-0.7, 0, 0.5, 2]),
     GROWTH: np.array([-1.0, 9]),
+    CURRENCY: np.array([-1.0, 9]),
     INFLATION: np.arange(-20, 21) / 400,
 }
 # Years. A gain falls due at these, so that it too is discounted on the scenario's curve.
@@ -34,11 +45,15 @@ _KNOTS = np.array([0, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40, 50, 65,
 
 
 class _Response(NamedTuple):
-    """To one factor. `slopes` [rise, knot] are the present values of the gain per unit of each of `rises`."""
+    """To one factor. `slopes` [rise, knot] are the present values of the gain per unit of each of `rises`.
+
+    They move with the quoted `curve` of that number, times the `rate_beta`.
+    """
 
     rises: np.ndarray
     slopes: np.ndarray
     rate_beta: float = 1.0
+    curve: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +67,13 @@ class Responses:
         """By source, [step, draw]: what `moves` [step, draw, factor] add to the gain from each step's
         `curve_moves` [step, curve, time].
         """
-        falls = curve_moves[:, 0] @ triangles(_KNOTS, times).T * _KNOTS
+        falls = curve_moves @ triangles(_KNOTS, times).T * _KNOTS
         rises = self.rises(moves)
         gains = {source: np.zeros(moves.shape[:2]) for source in self.exposure.at_risk}
         for factor, response in self.by_factor.items():
             rise = rises[..., factor]
-            slopes = np.exp(-response.rate_beta * falls) @ response.slopes.T
+            own = falls[:, response.curve if response.curve < falls.shape[1] else 0]
+            slopes = np.exp(-response.rate_beta * own) @ response.slopes.T
             weights = triangles(rise.ravel(), response.rises).reshape(*rise.shape, -1)
             gains[self.exposure.sources[factor]] += rise * np.einsum("sdr,sr->sd", weights, slopes)
         return gains
@@ -83,6 +99,7 @@ def responses_of(resolved: ResolvedBook, exposure: Exposure) -> Responses:
         VOLATILITY: _to_volatility,
         GROWTH: _in_proportion,
         ISSUERS: _in_proportion,
+        CURRENCY: _to_currencies,
     }
     by_factor: dict[int, _Response] = {}
     for source in exposure.at_risk:
@@ -121,7 +138,7 @@ def _years_to_spread_gains(measures: pd.DataFrame) -> np.ndarray:
 def _to_inflation(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
     netted, rises = resolved.total, _RISES[INFLATION]
     times = netted.times
-    present = netted.amounts[netted.book.layout.key(REAL)] * discounts_on(netted.book, REAL)
+    present = sum(netted.amounts[key] * netted.book.state.discounts[key] for key in real_curves(netted.book))
     growth = [np.expm1(rise * times) / rise if rise else times for rise in rises]
     return [
         _Response(
@@ -137,6 +154,17 @@ def _to_volatility(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Respo
     book = only_parts(resolved.book, lambda block: not isinstance(block, Flows))
     slopes = _slopes(book, "volatility", _RISES[VOLATILITY], exposures[:, 0]).sum(axis=1)
     return [_Response(_RISES[VOLATILITY], np.outer(slopes, _KNOTS == 0))]
+
+
+def _to_currencies(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
+    """All that is held in a currency gains with it, at what it is worth once its own curve has moved."""
+
+    def response(currency: str) -> _Response:
+        present = resolved.flows_in(currency)
+        curve = leading_curve(resolved.book, CurveKey(currency, GOVERNMENT))
+        return _Response(np.zeros(1), share_out(resolved.total.times, present, _KNOTS)[None], curve=curve)
+
+    return list(map(response, resolved.currencies_at_risk))
 
 
 def _in_proportion(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:

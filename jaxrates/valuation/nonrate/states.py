@@ -5,22 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from jaxrates.instruments.block import REAL
 from jaxrates.numerics.interpolation import triangles
-from jaxrates.valuation.book import Book, uses_curve
+from jaxrates.valuation.book import Book, real_curves, with_parts
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, SPREADS, VOLATILITY, breakeven_years
+from jaxrates.valuation.nonrate.assumed import CURRENCY, GROWTH, INFLATION, SPREADS, VOLATILITY, breakeven_years
 from jaxrates.valuation.nonrate.exposure import Exposure
+from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.state import MarketState
 
 
 def with_breakevens(book: Book, scenarios: MarketState, rises: np.ndarray) -> MarketState:
     """With real yields lower by `rises` [scenario, node]."""
-    if not uses_curve(book, REAL):
-        return scenarios
-    key = book.layout.key(REAL)
-    real = scenarios.discounts[key] * np.exp(rises * np.asarray(book.times))
-    return scenarios._replace(discounts=scenarios.discounts | {key: real})
+    real = {key: scenarios.discounts[key] * np.exp(rises * np.asarray(book.times)) for key in real_curves(book)}
+    return scenarios._replace(discounts=scenarios.discounts | real)
+
+
+def with_exchange_rates(resolved: ResolvedBook, scenarios: MarketState, moves: np.ndarray) -> MarketState:
+    """With the log worth of each of its `currencies_at_risk` higher by `moves` [scenario, currency]."""
+    is_moved = np.equal.outer(resolved.currencies_at_risk, resolved.book.currencies)
+    return scenarios._replace(fx=scenarios.fx * np.exp(moves @ is_moved))
 
 
 def after_source(book: Book, scenarios: MarketState, source: str, moves: np.ndarray) -> MarketState:
@@ -33,16 +36,20 @@ def after_source(book: Book, scenarios: MarketState, source: str, moves: np.ndar
 
 
 def added_by_source(
-    book: Book, scenarios: MarketState, values: np.ndarray, moves: np.ndarray, exposure: Exposure
+    resolved: ResolvedBook, scenarios: MarketState, values: np.ndarray, moves: np.ndarray, exposure: Exposure
 ) -> dict[str, np.ndarray]:
     """What each source adds in turn to the book's `values` in these scenarios of the curves."""
     added, sources, moving = {}, exposure.sources, exposure.market_sources
+    book = resolved.book
     for source in (source for source in (SPREADS, INFLATION, VOLATILITY) if source in moving):
         scenarios = after_source(book, scenarios, source, moves[:, sources == source])
         moved = revalue(book, scenarios).sum(axis=1)
         added[source], values = moved - values, moved
     if GROWTH in moving:  # they are worth the same on any curve, so the state need not hold their price
         added[GROWTH] = np.expm1(moves[:, sources == GROWTH]) @ exposure.total[sources == GROWTH]
+    if CURRENCY in moving:
+        scenarios = with_exchange_rates(resolved, scenarios, moves[:, sources == CURRENCY])
+        added[CURRENCY] = revalue(book, scenarios).sum(axis=1) - values
     return added
 
 
@@ -55,5 +62,4 @@ def widening_alike(book: Book) -> Book:
         levels = block.loadings.sum(axis=1, keepdims=True)
         return replace(block, loadings=block.loadings / np.where(levels > 0, levels, 1.0))
 
-    parts = tuple(part._replace(block=alike(part.block)) for part in book.layout.parts)
-    return replace(book, layout=replace(book.layout, parts=parts))
+    return with_parts(book, (replace(part, block=alike(part.block)) for part in book.layout.parts))

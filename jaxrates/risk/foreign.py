@@ -1,0 +1,45 @@
+"""Other currencies' histories behind a VaR and its backtest."""
+
+import numpy as np
+
+from jaxrates.display.text import count, some
+from jaxrates.errors import InputError
+from jaxrates.risk.losses import Losses
+from jaxrates.risk.past import PastMoves
+from jaxrates.valuation.alignment import closes_for
+from jaxrates.valuation.followers import warn_of_followers
+from jaxrates.valuation.history import covered_stretch
+from jaxrates.valuation.nonrate.currency import log_worth
+from jaxrates.valuation.resolved import ResolvedBook
+
+
+def with_every_curve(resolved: ResolvedBook, past: PastMoves, needed: int) -> PastMoves:
+    """For a backtest: the stretch that the foreign curves all cover, of those that have the `needed` steps."""
+    for key in past.history.foreign:
+        if (stretch := covered_stretch(past.history.foreign[key].is_covered, needed)) is not None:
+            past = past._replace(history=past.history.only(stretch))
+    warn_of_followers(resolved, past.history, "the backtest")
+    return past
+
+
+def alignment_notes(losses: Losses) -> list[str]:
+    """How the other markets were put on the home curve's dates, and how often each was closed."""
+    resolved = losses.resolved
+    if not resolved.currencies_at_risk:
+        return []
+    try:
+        history = losses.recent.history
+    except InputError:  # with no history there is nothing to align
+        return []
+    closed = {f"{' '.join(key)} yields": own.is_closed for key, own in history.foreign.items() if own.is_covered.any()}
+    rates = log_worth(resolved.data.fx, resolved.currencies_at_risk, resolved.market.base_currency).dropna(how="all")
+    if (closes := closes_for(rates.index, history.government)).is_covered.any():
+        closed["exchange rates"] = closes.is_closed
+    if not closed:
+        return []
+    counts = some((f"{np.sum(is_closed):,} for {name}" for name, is_closed in closed.items()), 12)
+    return [
+        f"The VaR's {count(len(history.dates), 'step')} are between the dates of {resolved.curve.source}, "
+        f"with each market at its own close. Where another was closed, its last close stands and its move falls in the "
+        f"next step: {counts}."
+    ]

@@ -1,0 +1,89 @@
+"""Other markets on the home curve's dates.
+
+No step is dropped for another market's holiday. Its last close stands, and its move falls in the next step.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.history import Curves, good_rows
+from jaxrates.curves.steps import Steps, like_for_like
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, typical_spacing
+
+# Japan's markets were once closed for ten days.
+LONGEST_CLOSURE = pd.Timedelta(days=11)
+# Over a step of this many days or more, a history's date may be this far from the curve's, as a month's last day is.
+LONG_STEP_DAYS, NEAR = 20, pd.Timedelta(days=3)
+_COARSEST = 1.5  # times the steps' length
+
+
+class Closes(NamedTuple):
+    """By step: the rows of a history that stand at its start and its end, and whether it has both."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    is_covered: np.ndarray
+    is_closed: np.ndarray
+
+
+def closes_for(dates: pd.DatetimeIndex, steps: Steps) -> Closes:
+    """A history that is much coarser than the steps covers none of them."""
+    starts, ends = steps.before.dates, steps.dates
+    lengths = (ends - starts).days.to_numpy()
+    if len(dates) < 2 or not len(ends) or typical_spacing(dates) > _COARSEST * max(np.median(lengths), 1):
+        return Closes(*np.zeros((2, len(ends)), int), *np.zeros((2, len(ends)), bool))
+    dates = dates.as_unit(ends.unit)
+
+    def rows_for(days: pd.DatetimeIndex) -> np.ndarray:
+        last = dates.get_indexer(days, "ffill", tolerance=LONGEST_CLOSURE)
+        last[(days - dates[-1]).days > LONG_WEEKEND_DAYS] = -1
+        nearest = np.where(lengths >= LONG_STEP_DAYS, dates.get_indexer(days, "nearest", tolerance=NEAR), -1)
+        return np.where(last >= 0, last, nearest)
+
+    first, last = rows_for(starts), rows_for(ends)
+    is_covered = (first >= 0) & (last >= 0)
+    return Closes(first, last, is_covered, is_covered & (dates[last] != ends))
+
+
+def aligned_changes(levels: pd.Series, steps: Steps) -> np.ndarray:
+    """By step; NaN where the series does not cover it."""
+    levels = levels.dropna()
+    closes = closes_for(pd.DatetimeIndex(levels.index), steps)
+    if not closes.is_covered.any():
+        return np.full(len(steps.dates), np.nan)
+    return np.where(closes.is_covered, levels.to_numpy()[closes.ends] - levels.to_numpy()[closes.starts], np.nan)
+
+
+class AlignedSteps(NamedTuple):
+    """Another market's own `steps`, for those of the home curve's that it covers."""
+
+    steps: Steps
+    is_covered: np.ndarray
+    is_closed: np.ndarray
+
+    def only(self, chosen: np.ndarray | slice) -> "AlignedSteps":
+        is_covered = self.is_covered[chosen]
+        own = (np.cumsum(self.is_covered) - 1)[chosen][is_covered]
+        return AlignedSteps(self.steps.only(own), is_covered, self.is_closed[chosen])
+
+    def filled(self, read: Callable[[Steps], np.ndarray], otherwise: np.ndarray) -> np.ndarray:
+        """[..., step, node]: what is `read` from its own steps, and `otherwise` in the rest."""
+        table = otherwise.copy()
+        table[..., self.is_covered, :] = read(self.steps)
+        return table
+
+
+def aligned_steps(curves: Curves, steps: Steps) -> AlignedSteps:
+    good = good_rows(curves)
+    closes = closes_for(curves.dates[good], steps)
+    covered = np.flatnonzero(closes.is_covered)
+    starts, ends = good[closes.starts[covered]], good[closes.ends[covered]]
+    own = like_for_like(curves, starts, ends)
+    # A pair with too few tenors in common has been dropped.
+    pairs = pd.MultiIndex.from_arrays([curves.dates[starts], curves.dates[ends]])
+    kept = covered[pairs.isin(pd.MultiIndex.from_arrays([own.before.dates, own.dates]))]
+    is_covered = np.isin(np.arange(len(steps.dates)), kept)
+    return AlignedSteps(own, is_covered, closes.is_closed & is_covered)

@@ -1,0 +1,237 @@
+"""A book's currencies: the market of each, and every size in the one that results are in.
+
+The home currency is that of the curves that are given first. The base currency is the one that results are in.
+"""
+
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import Curve, key_maturities
+from jaxrates.curves.history import implied_curve
+from jaxrates.curves.shapes import FlatForwardCurve
+from jaxrates.display.text import some
+from jaxrates.errors import AssumptionWarning, InputError, warn
+from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.block import GOVERNMENT
+from jaxrates.instruments.forward import FORWARD
+from jaxrates.instruments.future import FUTURE
+from jaxrates.instruments.kind import kinds_using
+from jaxrates.instruments.market import Market
+from jaxrates.instruments.swap import RATE_SWAP
+from jaxrates.keywords import assumption
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso, span_text
+from jaxrates.market.exchange_rates import ExchangeRates
+from jaxrates.market.terms import CURRENCY_FREE, is_priced
+from jaxrates.valuation.alignment import LONGEST_CLOSURE
+from jaxrates.valuation.market_data import MarketData, foreign_data, market_on
+
+_LONGEST_YEARS = 30
+# Two fixings of one day differ by less than this, in logs.
+_FAR_FROM_THE_FILE = 0.05
+
+
+def _home_currency(portfolio: Portfolio, data: MarketData, curve: Curve) -> str:
+    """The currency whose positions are valued on that curve. It is empty if nothing says."""
+    stated, main, foreign = curve.panel.currency, portfolio.currency, foreign_data(data)
+    positions = portfolio.positions
+    held: set[str] = set()
+    if "currency" in positions:
+        has_rates = ~positions.reindex(columns=["kind"])["kind"].isin(CURRENCY_FREE)
+        held = {code or main or "" for code in positions["currency"][has_rates].dropna().unique()} - {""}
+    if main in foreign and not stated:
+        others = sorted(held - {*foreign})
+        if len(others) != 1:
+            raise InputError(
+                f"{curve.source} does not say its currency, and {main} has curves of its own in "
+                f"{assumption('foreign')}. Give those of {main} first, and the others there."
+            )
+        return others[0]
+    # A book in one currency is valued on whatever curve it is given, with a warning if that is another's.
+    return stated if stated and (main is None or main in foreign or (len(held) > 1 and main in held)) else main or ""
+
+
+def _base_currency(portfolio: Portfolio, home: str) -> str:
+    """The one asked for; failing that, the one that the file gives its main currency's amounts in."""
+    if portfolio.assumptions.base_currency:
+        return portfolio.assumptions.base_currency
+    positions = portfolio.positions
+    if "fund_currency" in positions and "currency" in positions:
+        reported = positions["fund_currency"][positions["currency"].isin(["", portfolio.currency])]
+        if len(reported := reported.dropna()) and reported.iloc[0]:
+            return str(reported.iloc[0])
+    return portfolio.currency or home
+
+
+def last_shared_date(portfolio: Portfolio, data: MarketData) -> pd.Timestamp | None:
+    """For a book with no date: the last that its currencies' curves all reach, if that is not the home curves' own."""
+    named = portfolio.positions.reindex(columns=["currency", "counter_currency"]).to_numpy().ravel()
+    held = {*pd.unique(named), portfolio.currency}
+    ends = {code: own.curves.last.date for code, own in foreign_data(data).items() if code in held}
+    if not ends or data.curves.last.date - min(ends.values()) <= pd.Timedelta(days=LONG_WEEKEND_DAYS):
+        return None
+    first = min(ends, key=ends.__getitem__)
+    warn(
+        AssumptionWarning,
+        f"{portfolio.source} has no date, and is valued on {iso(ends[first])}, when the {first} curves end.",
+    )
+    return ends[first]
+
+
+def home_market(portfolio: Portfolio, data: MarketData, curve: Curve) -> Market:
+    """On that curve, as yet with no foreign one, and with no exchange rate if it needs one."""
+    home = _home_currency(portfolio, data, curve)
+    base = _base_currency(portfolio, home)
+    market = market_on(data, curve, portfolio.assumptions.choices, home)
+    return replace(market, base_currency=base, fx=1.0 if base == home else np.nan)
+
+
+def with_currencies(
+    terms: pd.DataFrame, main: str | None, data: MarketData, market: Market
+) -> tuple[pd.DataFrame, Market, list[str]]:
+    """The terms with their sizes in the base currency, the market with every currency of theirs, and any doubts.
+
+    A row that names no currency is in the `main` one. The sizes of a row with no exchange rate stay as they are, and
+    its currency's `fx` is NaN. Terms that have been through this once come out unchanged.
+    """
+    named = {code for name in ("currency", "fund_currency", "counter_currency") for code in terms[name].unique()}
+    if named | {main or "", market.base_currency} <= {"", market.currency}:
+        return terms, replace(market, foreign={}), []
+    own = terms["currency"].astype(str).replace("", main or market.currency)
+    terms = terms.assign(currency=own, fund_currency=terms["fund_currency"].astype(str).replace("", None).fillna(own))
+    quoted = _quoted_rates(data.fx, market.date, market.base_currency)
+    known = {code: market.of(code).fx for code in market.currencies if np.isfinite(market.of(code).fx)}
+    rates = known | _through_the_file(terms, {market.base_currency: 1.0} | quoted)
+    doubts = _doubts(terms, data.fx, quoted, market)
+    terms = _converted(terms, rates, set(quoted), market.base_currency)
+
+    foreign = {}
+    for code in sorted({*own, *terms["counter_currency"].unique()} - {"", market.currency}):
+        abroad = _market_of(code, terms[own == code], data, market)
+        foreign[code] = replace(abroad, base_currency=market.base_currency, fx=rates.get(code, np.nan))
+    return terms, replace(market, foreign=foreign, fx=rates.get(market.currency, np.nan)), doubts
+
+
+def _quoted_rates(fx: ExchangeRates | None, day: pd.Timestamp, base: str) -> dict[str, float]:
+    """By currency, what one unit is worth in the base currency, if both have a rate on or just before the day."""
+    if fx is None or base not in fx.table:
+        return {}
+    recent = fx.table if fx.table.index.hasnans else fx.table.loc[day - LONGEST_CLOSURE : day]
+    worth = recent.rdiv(recent[base], axis=0).ffill()
+    return worth.iloc[-1].dropna().to_dict() if len(worth) else {}
+
+
+def _through_the_file(terms: pd.DataFrame, rates: dict[str, float]) -> dict[str, float]:
+    """These `rates`, and those that the file's own rates link to them."""
+    links = terms.groupby(["currency", "fund_currency"])["fx"].median().dropna()
+    rates = dict(rates)
+    for _ in range(2):  # through a fund's currency, to the base and from it
+        for (own, fund), per_unit in links.items():
+            if fund in rates:
+                rates.setdefault(own, rates[fund] / per_unit)
+            elif own in rates:
+                rates[fund] = rates[own] * per_unit
+    return rates
+
+
+def _converted(terms: pd.DataFrame, rates: dict[str, float], quoted: set[str], base: str) -> pd.DataFrame:
+    """What the file converted at its own rate is converted again at a `quoted` one."""
+    own, fund = (terms[name].map(rates).astype(float) for name in ("currency", "fund_currency"))
+    is_quoted = terms["currency"].isin(quoted) & terms["fund_currency"].isin(quoted)
+    unit = (terms["fx"] * own).where(is_quoted).fillna(fund)
+    is_forward = terms["kind"] == FORWARD.name
+    value = terms["market_value"] * unit.mask(is_forward, fund).fillna(1.0)
+    if quoted and is_forward.any():
+        value += _gains_since_the_file(terms, is_forward, rates)
+    has_rate = unit.notna()
+    return terms.assign(
+        face=terms["face"] * unit.mask(terms["kind"].isin([FORWARD.name, FUTURE.name]), 1.0).fillna(1.0),
+        market_value=value,
+        notional=terms["notional"] * unit.fillna(1.0),
+        fund_currency=terms["fund_currency"].mask(has_rate, base),
+        fx=(terms["fx"] / fund).mask(is_quoted).fillna(1 / own).where(has_rate, terms["fx"]),
+    )
+
+
+def _gains_since_the_file(terms: pd.DataFrame, is_forward: pd.Series, rates: dict[str, float]) -> pd.Series:
+    """A forward's market value is at the file's rates, and each leg has gained as its own has moved."""
+    gains = pd.Series(0.0, terms.index)
+    for fund, rows in terms[is_forward].groupby("fund_currency"):
+        filed = _through_the_file(terms, {str(fund): rates.get(str(fund), np.nan)})
+        moves = pd.Series(rates) - pd.Series(filed)
+        for currency, amount in (("currency", "face"), ("counter_currency", "counter_face")):
+            gains[rows.index] += (rows[amount] * rows[currency].astype(str).map(moves)).fillna(0.0)
+    return gains
+
+
+def _doubts(terms: pd.DataFrame, fx: ExchangeRates | None, quoted: dict[str, float], market: Market) -> list[str]:
+    if fx is None:
+        return []
+    found = []
+    if lacking := sorted(set(terms["currency"]) - {*quoted, market.base_currency}):
+        covers = "" if fx.table.index.hasnans else f" It covers {span_text(fx.table.index)}."
+        found.append(
+            f"{fx.source} has no rate for {some(lacking, 8)} against {market.base_currency} on {iso(market.date)}, so "
+            f"the holdings' own serve where they have one.{covers}"
+        )
+    rise = terms["fx"] * terms["currency"].map(quoted) / terms["fund_currency"].map(quoted)
+    rise = rise.astype(float).groupby(terms["currency"]).median()
+    if len(far := rise[np.abs(np.log(rise)) > _FAR_FROM_THE_FILE]):
+        found.append(
+            f"The rates in {fx.source} are used, though they are far from the holdings' own: "
+            f"{some(f'{code} by {ratio - 1:+.0%}' for code, ratio in far.items())}. Check the dates and the direction."
+        )
+    return found
+
+
+def _market_of(code: str, terms: pd.DataFrame, data: MarketData, home: Market) -> Market:
+    """On its own curves, or else on a flat one. One volatility that was given for all rates serves here too."""
+    shared = data.volatility if isinstance(data.volatility, Real) else None
+    if (own := foreign_data(data).get(code)) is None:
+        curve = _flat_curve(code, _usual_yield(terms, home), home.date)
+        return Market(
+            currency=code,
+            base_currency=code,
+            date=home.date,
+            curves={GOVERNMENT: curve},
+            past_yields=curve.panel,
+            given_volatility=shared,
+            choices=home.choices,
+            is_flat=True,
+        )
+    dates = own.curves.dates[(own.curves.status == "ok") & (own.curves.dates <= home.date)]
+    curve = own.curves.at(dates[-1] if len(dates) and home.date - dates[-1] <= LONGEST_CLOSURE else home.date)
+    own = own if own.volatility is not None else replace(own, volatility=shared)
+    return replace(market_on(own, curve, home.choices, code), date=home.date)
+
+
+def _usual_yield(terms: pd.DataFrame, home: Market) -> float:
+    """The median by size of the rows' yields, or of their fixed rates. With none, it is the home short rate."""
+    years = np.maximum(years_to_maturity(terms, home.today), 1.0)
+    price = (terms["price"] / 100).fillna(terms["market_value"] / terms["face"])
+    price = price.where(terms["kind"].isin(kinds_using("spreads")) & price.between(0.2, 2), 1.0)
+    by_price = (terms["coupon"] + (1 - price) / years) / ((1 + price) / 2)
+    yields = terms["yield_to_maturity"].fillna(terms["yield_to_worst"]).fillna(by_price.where(by_price != 0))
+    sizes = terms["face"].abs().fillna(terms["market_value"].abs())
+    rows = yields.between(-0.02, 1) & (sizes > 0) & ~terms["kind"].isin(CURRENCY_FREE)
+    if not rows.any():
+        return home.short_rate(GOVERNMENT)
+    return float(np.log1p(np.quantile(yields[rows], 0.5, weights=sizes[rows], method="inverted_cdf")))
+
+
+def _flat_curve(code: str, rate: float, date: pd.Timestamp) -> Curve:
+    knots = np.array([0.0, _LONGEST_YEARS])
+    shape = FlatForwardCurve(knots, rate * knots)  # type: ignore[arg-type]
+    return implied_curve(shape, date, key_maturities(0, _LONGEST_YEARS), f"a flat curve for {code}", code)
+
+
+def at_own_yields(terms: pd.DataFrame) -> pd.DataFrame:
+    """For a flat curve. With no price, a coupon is the only yield that a row has: a bond is at par, a swap at zero."""
+    rows = ~is_priced(terms) & terms["spread"].isna() & (terms["coupon"] > 0)
+    return terms.assign(
+        price=terms["price"].mask(rows & terms["kind"].isin(kinds_using("spreads")), 100.0),
+        market_value=terms["market_value"].mask(rows & (terms["kind"] == RATE_SWAP.name), 0.0),
+    )

@@ -1,0 +1,69 @@
+"""How exchange rates moved, or are assumed to. A factor is the log of what a currency is worth in the base currency.
+
+`experiments/assumed_fx.py` makes the shipped figures, from the ECB's reference rates.
+"""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrates import bundled
+from jaxrates.curves.steps import Steps
+from jaxrates.market.exchange_rates import ExchangeRates
+from jaxrates.valuation.alignment import aligned_changes
+
+# Judgement, for a currency with no shipped figures: it moves with the dollar, and strays from it this far in a year.
+STRAY_VOLATILITY, _FOLLOWED = 0.10, "USD"
+
+
+@cache
+def _shipped() -> dict[str, Any]:
+    return json.loads((bundled.DATA / "assumed_fx.json").read_text(encoding="utf-8"))
+
+
+def assumed_fx_source() -> str:
+    return str(_shipped()["source"])
+
+
+def fx_dof() -> float:
+    """Of Student's t."""
+    return float(_shipped()["dof"])
+
+
+def unshipped(currencies: Sequence[str]) -> list[str]:
+    return [code for code in currencies if code not in _shipped()["loadings"]]
+
+
+def fx_loadings(currencies: Sequence[str], base: str) -> np.ndarray:
+    """[currency, shock]: of a year's move on independent shocks of unit variance, one for each currency."""
+    if not currencies:
+        return np.zeros((0, 0))
+    shipped, codes = _shipped()["loadings"], [base, *currencies]
+    in_euros = pd.DataFrame([shipped.get(code, shipped[_FOLLOWED]) for code in codes]).fillna(0.0).to_numpy()
+    in_euros = np.hstack([in_euros, STRAY_VOLATILITY * np.diag(np.isin(codes, unshipped(codes)))])
+    return np.linalg.qr((in_euros[1:] - in_euros[0]).T).R.T
+
+
+def fx_in_episode(currencies: Sequence[str], base: str, episode: str) -> np.ndarray:
+    """By currency, as shipped. One with no figure moves as the dollar did."""
+    moves = _shipped()["episodes"][episode]
+    in_euros = np.array([moves.get(code, moves[_FOLLOWED]) for code in (base, *currencies)])
+    return in_euros[1:] - in_euros[0]
+
+
+def log_worth(fx: ExchangeRates | None, currencies: Sequence[str], base: str) -> pd.DataFrame:
+    """By date and currency; empty for rates with no dates."""
+    if fx is None or fx.table.index.hasnans:
+        return pd.DataFrame(index=pd.DatetimeIndex([]), columns=list(currencies), dtype=float)
+    logs = np.log(fx.table.reindex(columns=[base, *currencies]))
+    return logs[list(currencies)].rsub(logs[base], axis=0)
+
+
+def measured_fx(fx: ExchangeRates | None, currencies: Sequence[str], base: str, steps: Steps) -> np.ndarray:
+    """[step, currency], NaN where the history does not cover the step."""
+    changes = [aligned_changes(levels, steps) for _, levels in log_worth(fx, currencies, base).items()]
+    return np.reshape(changes, (len(currencies), len(steps.dates))).T
