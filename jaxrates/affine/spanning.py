@@ -28,6 +28,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.tenors import Tenors, tenor_label, tenor_list, to_years
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
+from jaxrates.valuation.followers import warn_of_one_curve
 from jaxrates.valuation.market_data import MarketData, as_market_data
 from jaxrates.valuation.netted import per_value, size_of
 from jaxrates.valuation.resolve import resolve_portfolio
@@ -197,6 +198,7 @@ class Spanning(Result):
     def _resolved(self, portfolio: Portfolio) -> ResolvedBook:
         resolved = resolve_portfolio(portfolio, self._market)
         resolved.issue_warnings()
+        warn_of_one_curve(resolved, "The spanning portfolio")
         return resolved
 
     @cached_property
@@ -259,8 +261,8 @@ def tracking_errors(spanning: Spanning, resolved: ResolvedBook | None) -> pd.Dat
 
 
 def held_as_bonds(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:
-    """By bond, the `value` and `face` that stand for a portfolio on its valuation date."""
-    value = resolved.flows.present @ _at(spanning._table, resolved.total.times)
+    """By bond, the `value` and `face` that stand for what a portfolio is paid in the home currency."""
+    value = resolved.flows_in(resolved.market.currency) @ _at(spanning._table, resolved.total.times)
     return pd.DataFrame({"value": value, "face": value / resolved.market.government(spanning.bonds)}, spanning._names)
 
 

@@ -33,6 +33,7 @@ from jaxrates.market.dates import span_text, typical_spacing
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label
 from jaxrates.valuation.exposures import measure_exposures
+from jaxrates.valuation.followers import warn_of_one_curve
 from jaxrates.valuation.market_data import MarketData, as_market_data
 from jaxrates.valuation.measures import differentiate
 from jaxrates.valuation.netted import per_value
@@ -201,6 +202,7 @@ def factor_problem(
         return answered(problem, partial(with_answers, tables={}, **details))
     resolved = resolve_portfolio(portfolio, curves)
     risk = measure_exposures(resolved)
+    warn_of_one_curve(resolved, "This hedge")
     gains, bonds = _key_rate_gains(resolved, using, fit.loadings.index.to_numpy())
     lead = (
         f"This hedge rests on all {len(problem.data['changes']):,} changes, {span_text(fit.changes.dropna().index)}. "

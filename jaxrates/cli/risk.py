@@ -53,6 +53,7 @@ def risk(
     from jaxrates.display.text import money, table
     from jaxrates.market.dates import span_text
     from jaxrates.report.page import risk_page
+    from jaxrates.valuation.by_currency import with_tenors
 
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
@@ -113,6 +114,9 @@ def risk(
         out,
         lambda: {
             "shocks.csv": found.shocks,
+            "currency_shocks.csv": found.currency_shocks,
+            "currencies.csv": found.exposures.currencies,
+            "currency_key_rates.csv": with_tenors(found.exposures.currency_key_rates),
             "income.csv": found.income if income else None,
             "gap.csv": found.gap if income else None,
             "outliers.csv": found.outliers,

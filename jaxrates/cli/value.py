@@ -27,6 +27,7 @@ def value(
             "reconciliation.csv": found.reconciliation,
             "sectors.csv": found.by("sector"),
             "kinds.csv": found.by("kind"),
+            "currencies.csv": found.currencies,
             "books.csv": found.by("book") if book.books else None,
             "duration_gaps.csv": _in_percent(found.duration_gaps) if len(found.duration_gaps) else None,
             "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.assumed, *found.warnings)),

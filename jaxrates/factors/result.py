@@ -26,6 +26,7 @@ from jaxrates.market.tenors import Tenors, tenor_label
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
 from jaxrates.valuation.exposures import Exposures, measure_exposures
+from jaxrates.valuation.followers import warn_of_one_curve
 from jaxrates.valuation.market_data import valuation_curve
 from jaxrates.valuation.resolve import resolve_on_curve
 
@@ -174,6 +175,7 @@ class Factors(Result):
         """
         resolved = resolve_on_curve(portfolio, valuation_curve(self._history(), portfolio, curve))
         risk = measure_exposures(resolved)
+        warn_of_one_curve(resolved, "The exposure to each factor", holds_fx=False)
         by_factor = -resolved.key_rate_dv01(self._maturities()).to_numpy() / BASIS_POINT @ self.loadings.to_numpy()
         exposures = pd.Series(by_factor, self.loadings.columns, name="exposure")
         return replace(risk, factor_exposures=exposures, factor_basis=self._basis())

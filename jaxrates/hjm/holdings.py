@@ -24,6 +24,7 @@ from jaxrates.keywords import assumption, either
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import day_numbers, is_curve_for, iso
 from jaxrates.valuation.book import uses_curve
+from jaxrates.valuation.followers import warn_of_one_curve
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import exposure_of
@@ -66,6 +67,7 @@ def resolved_on_model(
     data = replace(data, volatility=model) if data.volatility is None else data
     resolved = resolve_surplus(portfolio, liabilities, data, curve)
     resolved.issue_warnings()
+    warn_of_one_curve(resolved, "The simulation")
     is_beyond = years_to_maturity(resolved.terms, resolved.market.today) > knots[-1] + model.step
     if len(names := resolved.terms["name"][is_beyond & (resolved.facts["treatment"] == MODELLED)]):
         warn(

@@ -11,10 +11,10 @@ from jaxrates.keywords import keyword
 from jaxrates.report.elements import Element, Section, Tile, in_words, table
 from jaxrates.report.measures import Measures, brief, rounded_like
 from jaxrates.report.risk import scenario_name
+from jaxrates.risk.basel import SCENARIOS
 from jaxrates.risk.gap import NEVER, WITHIN_A_YEAR
 from jaxrates.risk.income import worst_losses
-from jaxrates.risk.result import Risk
-from jaxrates.risk.shocks import SCENARIOS
+from jaxrates.risk.result import Risk, tested_shocks
 from jaxrates.valuation.resolved import LEFT_OUT
 
 _ANCHOR = "bank"
@@ -34,7 +34,7 @@ def is_bank(book: Measures) -> bool:
 
 
 def bank_tiles(risk: Risk) -> list[Tile]:
-    value_test, income_test = (_test_tile(risk, test) for test in worst_losses(risk.shocks, risk.income).index)
+    value_test, income_test = (_test_tile(risk, test) for test in worst_losses(tested_shocks(risk), risk.income).index)
     gap, assets = risk.gap["cumulative_gap"][WITHIN_A_YEAR], risk.gap["assets"].sum()
     sooner = f"more {'assets' if gap > 0 else 'liabilities'} reprice within a year" if gap else ""
     return [
@@ -47,7 +47,7 @@ def bank_tiles(risk: Risk) -> list[Tile]:
 
 
 def _test_tile(risk: Risk, test: str) -> Tile:
-    worst = worst_losses(risk.shocks, risk.income).loc[test]
+    worst = worst_losses(tested_shocks(risk), risk.income).loc[test]
     name = "EVE" if test == "economic value" else "NII"
     how = f"in {in_words(worst['scenario']).lower()}" if worst["loss"] else "in any shock tested"
     if left_out := risk.exposures.coverage[LEFT_OUT]:

@@ -12,7 +12,11 @@ from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY
 from jaxrates.valuation.value import FORMATS, Valuation, readable_name
 
 _WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}
-_REMARKS = {MODELLED: "from its own terms", PROXY: "at the file's duration", LEFT_OUT: "in no figure on this page"}
+_REMARKS = {
+    MODELLED: "from its own terms",
+    PROXY: "at the file's duration or on a flat curve",
+    LEFT_OUT: "in no figure on this page",
+}
 
 
 def _titled(name: str) -> str:
@@ -47,6 +51,9 @@ def reconciliation_section(valuation: Valuation, book: Measures) -> Section:
         ),
         table("By treatment", _shown(by_treatment), _FORMATS, wide=True, highlight="Total"),
     ]
+    if valuation.currencies is not None and "file_dv01" in valuation.currencies:
+        beside = valuation.currencies[["dv01", "file_dv01"]].dropna()
+        elements.append(table("DV01 by currency, beside the manager's", _shown(beside), money))
     for name in ("sector", "kind"):
         if len(groups := valuation.by(name)) > 1:
             shown = _shown(groups.drop(columns=["dv01", "dv01_pct", "spread_dv01"]))

@@ -14,6 +14,7 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.report.active import active_panels, active_tiles
 from jaxrates.report.bank import bank_panels, bank_tiles, is_bank
 from jaxrates.report.change import change_tile, what_if_panel
+from jaxrates.report.currencies import currency_panels
 from jaxrates.report.elements import Element, Tile, in_words
 from jaxrates.report.funding import funding_panels, funding_tiles
 from jaxrates.report.hedge import Trade
@@ -91,6 +92,8 @@ def overview_of(
 def _value(book: Measures) -> Tile:
     exposures = book.risk.exposures
     remark = "with accrued interest"
+    if exposures.currencies is not None:
+        remark = f"in {book.resolved.market.base_currency}, {remark}"
     if np.isnan(book.per_value):
         remark = f"net: long and short mostly cancel, in a book of {brief(exposures.size)}"
     return Tile("Value", brief(exposures.value), remark, "risk", count(len(book.positions), "position"))
@@ -151,6 +154,7 @@ def _panels(book: Measures) -> Iterator[Element]:
         yield panel("VaR by source", risk.sources["var"].set_axis(names).rename_axis("Source"), "VaR")
     if risk.active is not None:
         yield from active_panels(risk.active)
+    yield from currency_panels(risk.exposures)
     yield panel("DV01 by key rate", by_key_rate(risk.exposures.key_rate_dv01), "DV01")
     for name, rows in book.groups.items():
         if name != "book" and (name != "kind" or "sector" not in book.groups):

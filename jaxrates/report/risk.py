@@ -9,12 +9,13 @@ from jaxrates.display import figures
 from jaxrates.display.text import Format, money, money_in
 from jaxrates.market.dates import span_text
 from jaxrates.market.tenors import tenor_label
+from jaxrates.report.currencies import currency_elements, currency_shock_elements
 from jaxrates.report.elements import Element, Section, chart, in_words, table
 from jaxrates.report.measures import Measures, per_net_value
 from jaxrates.report.panels import ranked_table
+from jaxrates.risk.basel import SCENARIOS
 from jaxrates.risk.episodes import shown_episodes
 from jaxrates.risk.result import Risk
-from jaxrates.risk.shocks import SCENARIOS
 from jaxrates.risk.surprises import shown_surprises
 from jaxrates.valuation.exposures import Exposures
 
@@ -63,6 +64,7 @@ def risk_section(book: Measures, more: list[Element]) -> Section:
         *_contributions(book),
         _key_rates(exposures),
         *more,
+        *currency_elements(exposures),
     ]
     if np.isfinite(book.per_value):
         others = (
@@ -129,6 +131,7 @@ def stress_section(book: Measures) -> Section:
         money_table("If the market moved at once as it did in", episodes, "Gain", per_value, wide=True),
         money_table(f"Shocks, with Basel sizes for {risk.basel}", shocks, "Gain", per_value),
         *_surprise_elements(risk),
+        *currency_shock_elements(risk.currency_shocks),
     ]
     if risk.surprises is not None:
         elements.append(Element("note", " ".join(risk.surprise_basis.splitlines())))

@@ -7,6 +7,7 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 from jaxrates.report.bank import is_bank
 from jaxrates.report.measures import Measures
+from jaxrates.valuation.by_currency import with_tenors
 from jaxrates.valuation.value import Valuation
 
 _IN_PERCENT = ("coupon", "yield", "par_rate", "yield_to_worst")
@@ -43,6 +44,8 @@ def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str,
         "target": hedge.before_after,
         "hedges": hedge.comparison,
         "key_rates": key_rates.rename(tenor_label).rename_axis("tenor"),
+        "currencies": exposures.currencies,
+        "currency_key_rates": with_tenors(exposures.currency_key_rates),
         "var": risk.var,
         "sources": risk.sources,
         **{f"by_{name}": _in_own_names(rows) for name, rows in book.groups.items() if name != "position"},
@@ -52,6 +55,7 @@ def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str,
         "active_issuers": risk.active and risk.active.by("issuer"),
         "episodes": risk.episodes,
         "shocks": risk.shocks.to_frame(),
+        "currency_shocks": risk.currency_shocks,
         "positions": positions,
     }
     return {name: rows for name, rows in tables.items() if rows is not None and len(rows)}

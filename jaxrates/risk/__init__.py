@@ -1,5 +1,5 @@
 """One view of a portfolio's risk across the models. The names here are the pure JAX level."""
 
-from jaxrates.risk.shocks import basel_shifts
+from jaxrates.risk.basel import basel_shifts
 
 __all__ = ["basel_shifts"]

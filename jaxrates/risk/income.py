@@ -1,6 +1,6 @@
 """A bank's view: net interest income over twelve months, which each kind gives for itself, and the outlier tests."""
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,11 @@ from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.instruments.cash import CASH
 from jaxrates.instruments.income import MONTHS, RateOutlook
+from jaxrates.instruments.market import Market
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.risk.shocks import SCENARIOS, Shifts
+from jaxrates.risk.basel import EU_OFFSET, SCENARIOS, aggregated
+from jaxrates.risk.shocks import Shifts
+from jaxrates.valuation.by_currency import currencies_with_rate_risk
 from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, ResolvedBook
 
 # Of Tier 1 capital: the Basel Committee's for economic value, and Regulation (EU) 2024/856's for income.
@@ -19,18 +22,30 @@ _LIMITS = {"economic value": 0.15, "net interest income": 0.05}
 
 def income_table(resolved: ResolvedBook, shifts: Shifts) -> pd.DataFrame:
     """By scenario, with `base` first: the `income`, its `change` from the base, and that change for a ramp."""
-    earners = list(resolved.held())
+    tables = {code: _income_in(resolved, resolved.market.of(code), shifts) for code in resolved.currency_values}
+    table = reduce(pd.DataFrame.add, tables.values())
+    if not currencies_with_rate_risk(resolved):
+        return table
+    changes = pd.DataFrame({code: own["change"] for code, own in tables.items()})
+    return table.assign(aggregated_change=aggregated(changes, EU_OFFSET))
+
+
+def _income_in(resolved: ResolvedBook, market: Market, shifts: Shifts) -> pd.DataFrame:
+    """Of the positions in that market's currency."""
+    earners = [
+        (kind, held, counts) for kind, held, counts in resolved.held() if held.market.currency == market.currency
+    ]
 
     def shift(name: str, years: np.ndarray) -> np.ndarray:
-        return BASIS_POINT * shifts(years)[name]
+        return BASIS_POINT * shifts(market, years)[name]
 
     def income(outlook: RateOutlook) -> float:
         return float(sum(kind.income(held, outlook)[counts].sum() for kind, held, counts in earners))
 
-    base = income(RateOutlook(resolved.market))
+    base = income(RateOutlook(market))
     rows = {"base": (base, 0.0, 0.0)}
-    for name in shifts(MONTHS):
-        shock = RateOutlook(resolved.market, partial(shift, name))
+    for name in shifts(market, MONTHS):
+        shock = RateOutlook(market, partial(shift, name))
         at_once = income(shock)
         ramped = income(shock._replace(is_ramp=True))
         rows["base (your shock)" if name == "base" else name] = (at_once, at_once - base, ramped - base)
@@ -44,7 +59,7 @@ def check_tier1(tier1: float | None) -> None:
 
 def worst_losses(shocks: pd.Series, income: pd.DataFrame) -> pd.DataFrame:
     """Economic value is tested on Basel's six shocks, and income on the two parallel ones."""
-    changes = (shocks[list(SCENARIOS)], income["change"][list(SCENARIOS[:2])])
+    changes = (shocks[list(SCENARIOS)], income.get("aggregated_change", income["change"])[list(SCENARIOS[:2])])
     rows = {test: (change.idxmin(), max(0.0, -change.min())) for test, change in zip(_LIMITS, changes, strict=True)}
     return pd.DataFrame.from_dict(rows, "index", columns=["scenario", "loss"]).rename_axis("test")
 

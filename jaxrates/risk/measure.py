@@ -15,12 +15,13 @@ from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike
 from jaxrates.policy.result import PolicyPath
 from jaxrates.risk.active import active_risk
+from jaxrates.risk.basel import OWN_SIZES, choose_sizes, sizes_in_words
 from jaxrates.risk.dynamic import dynamic_loss
 from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import FEWEST_STEPS, Losses, check_level
 from jaxrates.risk.posterior import posterior_loss
 from jaxrates.risk.result import Risk
-from jaxrates.risk.shocks import OWN_SIZES, Shifts, choose_sizes, currency, own_shocks, shock_changes
+from jaxrates.risk.shocks import Shifts, own_shocks, shock_changes
 from jaxrates.risk.surprises import choose_responses
 from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
@@ -67,13 +68,13 @@ def measure_risk(
         level: Of the VaR, in decimals.
         monthly: Take the steps between month-ends, and not between all dates.
         window: Steps behind each VaR; by default 500, or 120 for monthly curves.
-        basel: One of the Basel Committee's 21 currencies, such as `EUR`, with `-2016` for the earlier sizes; or
-            parallel, short and long sizes in bp. By default the curve's currency if that is known, and otherwise USD.
+        basel: A currency such as `EUR`; `2016`, alone or as in `EUR-2016`, for the earlier sizes; or parallel, short
+            and long sizes in bp. By default each position has its own currency's, or the dollar's if nothing says it.
         shocks: Your own scenarios in bp, as a file or like `{"twist": {"2Y": 50, "10Y": -25}}`. Beside
             maturities they may move the `spread`, `inflation` and `volatility`.
         seed: For the random numbers. The same seed gives the same result.
         horizon: Steps that the VaR covers, such as 10 days. Each move is scaled by its square root.
-        eu_floor: Floor the rates under Basel's shocks as the EU's outlier test does.
+        eu_floor: Floor the rates under Basel's shocks, and add up currencies, as the EU's outlier test does.
         tier1: A bank's Tier 1 capital, in the portfolio's currency, for the outlier tests.
         posterior: Add the predictive VaR of a Bayesian factor model with moving volatility, on the same window.
         policy: From `fit_policy`, to estimate how these curves respond to FOMC surprises. Without it, a dollar book
@@ -129,7 +130,7 @@ def risk_of(
     resolved = losses.resolved
     if benchmark is not None and resolved.is_owed.any():
         raise InputError(f"{keyword('benchmark')} does not apply: the liabilities are the benchmark. Leave it out.")
-    name, sizes = choose_sizes(basel, resolved.curve)
+    sizes = choose_sizes(basel, resolved)
     exposures = measure_exposures(resolved)
     warn(CoverageWarning, *losses.swap_coverage.warnings)
     with contextlib.suppress(InputError):  # with no history there is no VaR, and the notes say so
@@ -141,14 +142,15 @@ def risk_of(
         warn_of_one_curve(resolved, f"The {'posterior' if posterior else 'dynamic'} VaR", holds_fx=False)
     if method == "hjm":
         losses.by_method([method])  # it leads, and printing fits nothing
-    shifts = Shifts(sizes, own_shocks(shocks), resolved.market.government if eu_floor else None)
+    shifts = Shifts(sizes, own_shocks(shocks), eu_floor)
     floored = ", with the EU's floor" if eu_floor else ""
-    is_dollar_book = currency(resolved.curve) == "usd" and resolved.portfolio.currency in (None, "", "USD")
-    in_dollars = is_dollar_book and name in ("USD", "USD-2016", OWN_SIZES)
+    home = resolved.market.currency
+    is_dollar_book = {home, resolved.curve.panel.currency} <= {None, "", "USD"}
+    in_dollars = is_dollar_book and sizes[home].name in ("USD", "USD-2016", OWN_SIZES)
     return Risk(
         exposures=exposures,
         shocks=shock_changes(resolved, shifts),
-        basel=f"{name} ({'/'.join(f'{size:g}' for size in sizes)} bp){floored}",
+        basel=sizes_in_words(sizes, resolved) + floored,
         method=method,
         level=losses.level,
         horizon=losses.horizon,

@@ -14,6 +14,7 @@ from jaxrates.market.dates import DateLike
 from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import CurveSplit, attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
+from jaxrates.risk.basel import BASEL_OFFSET, EU_OFFSET, SCENARIOS, aggregated
 from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
 from jaxrates.risk.foreign import alignment_notes, with_every_curve
@@ -24,12 +25,12 @@ from jaxrates.risk.losses import Losses
 from jaxrates.risk.others import RATES, observed_history
 from jaxrates.risk.posterior import PosteriorLoss
 from jaxrates.risk.replay import replay_episode
-from jaxrates.risk.shocks import Shifts
+from jaxrates.risk.shocks import Shifts, rate_shocks_by_currency, shown_currency_shocks
 from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, surprise_table
 from jaxrates.risk.var import METHODS, Loss
 from jaxrates.risk.views import exposure_views, shown_views
 from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_books
-from jaxrates.valuation.by_currency import shown_currencies
+from jaxrates.valuation.by_currency import currencies_with_rate_risk, shown_currencies
 from jaxrates.valuation.exposures import Exposures, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
@@ -97,6 +98,18 @@ class Risk(Result):
         return [*self._views[1], *self._by_method(self._order)[1], *no_surprises]
 
     @cached_property
+    def currency_shocks(self) -> pd.DataFrame | None:
+        """Basel's six shocks by currency; None for a book whose rate risk is in one.
+
+        `aggregated`, which `outliers` tests, adds up only the currencies that lose; with `eu_floor`, also half of what
+        the others gain.
+        """
+        if not currencies_with_rate_risk(self._resolved):
+            return None
+        table = rate_shocks_by_currency(self._resolved, self._shifts).loc[list(SCENARIOS)]
+        return table.assign(aggregated=aggregated(table, EU_OFFSET if self._shifts.eu_floor else BASEL_OFFSET))
+
+    @cached_property
     def carry(self) -> pd.DataFrame:
         """`carry` and `roll_down` over a month, a quarter and a year, before any cost of funding."""
         return carry_and_roll(self._resolved)
@@ -104,7 +117,8 @@ class Risk(Result):
     @cached_property
     def income(self) -> pd.DataFrame:
         """By scenario, `base` first: net interest `income` over twelve months on a constant balance sheet, its
-        `change` from the base, and the `ramp_change` if the shock is reached evenly over those months.
+        `change` from the base, and the `ramp_change` if the shock is reached evenly over those months. With several
+        currencies, `aggregated_change` counts only half of any one's gain, as the EU's test does.
         """
         return income_table(self._resolved, self._shifts)
 
@@ -126,7 +140,7 @@ class Risk(Result):
 
         By test: the worst `scenario`, its `loss`, that as `tier1_pct`, the `limit_pct`, and whether it is an `outlier`.
         """
-        return None if self.tier1 is None else outlier_tests(self.shocks, self.income, self.tier1)
+        return None if self.tier1 is None else outlier_tests(tested_shocks(self), self.income, self.tier1)
 
     @cached_property
     def var(self) -> pd.DataFrame:
@@ -325,6 +339,7 @@ class Risk(Result):
             None if self.active is None else self.active.summary(),
             text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
+            *shown_currency_shocks(self.currency_shocks),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
             None if self.surprises is None else text.table(surprised, shown_surprises(self.surprises), text.money),
             self.surprise_basis,
@@ -415,6 +430,11 @@ class Risk(Result):
         if self._posterior is not None:
             table.loc["posterior", ["var_low", "var_high"]] = self._posterior.interval
         return table.assign(level=self.level)[["level", *table]]
+
+
+def tested_shocks(risk: Risk) -> pd.Series:
+    """The changes in value that the outlier test takes."""
+    return risk.shocks if risk.currency_shocks is None else risk.currency_shocks["aggregated"]
 
 
 def _shortfall_975(losses: dict[str, Loss]) -> pd.Series:

@@ -1,22 +1,19 @@
 """Full revaluation under the Basel Committee's six shocks and a user's own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, ArrayLike, Float
 
-from jaxrates import bundled
-from jaxrates.curves.curve import Curve
-from jaxrates.display.text import some
-from jaxrates.errors import CoverageWarning, DataWarning, InputError, warn
-from jaxrates.instruments.market import DiscountCurve
+from jaxrates.display.text import money, some, table
+from jaxrates.errors import CoverageWarning, InputError, warn
+from jaxrates.instruments.market import Market
 from jaxrates.io.readers.shocks import Shock, read_shocks
-from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.kernels import kernel
+from jaxrates.risk.basel import SCENARIOS, Sizes, basel_shifts, doubt_units, floored
+from jaxrates.risk.contributors import largest
 from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import exposure_of
@@ -25,70 +22,21 @@ from jaxrates.valuation.nonrate.states import widening_alike, with_breakevens
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import after_moves
 
-SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
-OWN_SIZES = "your own"
-
-
-def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"]) -> Float[Array, "6 time"]:
-    """What each of Basel's six shocks adds to the zero yields.
-
-    With all three sizes at 100 bp, at 3.5 years the short shock is 41.7, the steepener 25.4 and the flattener -1.6.
-
-    Args:
-        sizes: Parallel, short and long, in any one unit.
-        times: In years.
-
-    Returns:
-        [shock, time] in that unit: parallel up and down, short up and down, the steepener and the flattener.
-    """
-    size, decay = jnp.asarray(sizes), jnp.exp(-jnp.asarray(times) / 4)
-    parallel, short, long = size[0] * jnp.ones_like(decay), size[1] * decay, size[2] * (1 - decay)
-    return jnp.stack([parallel, -parallel, short, -short, 0.9 * long - 0.65 * short, 0.8 * short - 0.6 * long])
-
-
-def currency(curve: Curve) -> str:
-    return (curve.panel.currency or "USD").lower()
-
-
-def choose_sizes(basel: str | Sequence[float] | None, curve: Curve) -> tuple[str, np.ndarray]:
-    """A name to show, and the sizes in bp."""
-    basel = currency(curve) if basel is None else basel
-    if isinstance(basel, str) and not basel.strip()[:1].isdigit():
-        table, name = pd.read_csv(bundled.DATA / "basel_shocks.csv", index_col="name"), basel.strip().upper()
-        if name not in table.index:
-            currencies = ", ".join(table.index[table.index.str.len() == 3])
-            raise InputError(
-                f"{keyword('basel')} has no sizes for {name}. It takes one of {currencies}; any but IDR with -2016 "
-                "for the earlier sizes; or three sizes in bp like 200,300,225."
-            )
-        return name, table.loc[name].to_numpy(float)
-    try:
-        sizes = np.array(basel.replace("/", ",").split(",") if isinstance(basel, str) else basel, float).reshape(3)
-    except ValueError:
-        sizes = np.array([np.nan])
-    if not ((sizes >= 0) & (sizes <= 5000)).all():
-        raise InputError(f"{keyword('basel')} takes a currency, or three sizes in bp like 200,300,225; got {basel!r}.")
-    _doubt_units("basel", sizes)
-    return OWN_SIZES, sizes
-
-
-def _floored(shifts: np.ndarray, curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
-    """Regulation (EU) 2024/856: -150 bp, rising 3 bp a year to zero at 50 years. A rate already below that stands."""
-    zero = -np.log(curve(times)) / np.maximum(times, 1e-12) / BASIS_POINT
-    return np.maximum(shifts, np.minimum(np.minimum(-150 + 3 * times, 0) - zero, 0))
+BY_CURRENCY = "Basel's shocks by currency, and as the supervisor adds them up"
+_SHOWN = 4
 
 
 class Shifts(NamedTuple):
-    """Basel's six scenarios and the user's `own`. With `floor_on` a curve, the EU's floor applies to the six."""
+    """Basel's six scenarios, with their `sizes` by currency, and the user's `own`, which are the same in all."""
 
-    sizes: np.ndarray
+    sizes: Mapping[str, Sizes]
     own: Mapping[str, Shock]
-    floor_on: DiscountCurve | None
+    eu_floor: bool
 
-    def __call__(self, times: np.ndarray) -> dict[str, np.ndarray]:
-        """What each adds to the zero yields, in bp."""
-        basel = np.asarray(kernel(basel_shifts, effort="low")(self.sizes, times))
-        basel = basel if self.floor_on is None else _floored(basel, self.floor_on, times)
+    def __call__(self, market: Market, times: np.ndarray) -> dict[str, np.ndarray]:
+        """What each adds to the zero yields of that market's currency, in bp."""
+        basel = np.asarray(kernel(basel_shifts, effort="low")(self.sizes[market.currency].bp, times))
+        basel = floored(basel, market.government, times) if self.eu_floor else basel
         own = {name: shock.at(times) for name, shock in self.own.items()}
         return dict(zip(SCENARIOS, basel, strict=True)) | own
 
@@ -97,20 +45,24 @@ def own_shocks(given: Any) -> Mapping[str, Shock]:
     shocks: Mapping[str, Shock] = {} if given is None else read_shocks(given)
     for name in shocks.keys() & set(SCENARIOS):
         raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
-    _doubt_units("shocks", np.concatenate([[], *(np.append(one.curve, one[1:]) for one in shocks.values())]))
+    doubt_units("shocks", np.concatenate([[], *(np.append(one.curve, one[1:]) for one in shocks.values())]))
     return shocks
 
 
-def _doubt_units(option: str, sizes: np.ndarray) -> None:
-    if 0 < np.abs(sizes).max(initial=0) < 1:
-        warn(DataWarning, f"Every size in {keyword(option)} is under 1 bp. They are read as bp: write 100 for 1%.")
+def rate_shocks_by_currency(resolved: ResolvedBook, shifts: Shifts) -> pd.DataFrame:
+    """By scenario and currency: the change in value for its move in rates."""
+
+    def changes(currency: str) -> pd.Series:
+        netted = resolved.total.in_currency(currency)
+        moves = shifts(resolved.market.of(currency), netted.times)
+        scenarios = after_moves(netted.book, BASIS_POINT * np.array(list(moves.values()))[:, None])
+        return pd.Series(netted.gains(scenarios), pd.Index(moves, name="scenario"))
+
+    return pd.DataFrame({code: changes(code) for code in resolved.currency_values})
 
 
 def shock_changes(resolved: ResolvedBook, shifts: Shifts) -> pd.Series:
-    netted = resolved.total
-    moves = shifts(netted.times)
-    changes = netted.gains(after_moves(netted.book, BASIS_POINT * np.array(list(moves.values()))[:, None]))
-    changes = pd.Series(changes, pd.Index(moves, name="scenario"), name="change")
+    changes = rate_shocks_by_currency(resolved, shifts).sum(axis=1).rename("change")
     beyond_rates = {name: shock for name, shock in shifts.own.items() if any(shock[1:])}
     if beyond_rates and resolved.portfolio.assumptions.rates_only:
         warn(CoverageWarning, f"Only the rates of these shocks apply, as asked: {some(beyond_rates)}.")
@@ -133,3 +85,14 @@ def _in_full(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
         spreads=scenarios.spreads + spread[:, None], volatility=np.maximum(scenarios.volatility + volatility, 1e-9)
     )
     return revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum()
+
+
+def largest_currencies(shocks: pd.DataFrame) -> pd.DataFrame:
+    """For people, from `Risk.currency_shocks`."""
+    by_currency = shocks.drop(columns="aggregated").T
+    ranked = by_currency.iloc[np.argsort(-by_currency.abs().max(axis=1), kind="stable")]
+    return largest(ranked, _SHOWN).T.join(shocks["aggregated"])
+
+
+def shown_currency_shocks(shocks: pd.DataFrame | None) -> list[str]:
+    return [] if shocks is None else [table(BY_CURRENCY, largest_currencies(shocks), money)]

@@ -14,6 +14,7 @@ from jaxrates.numerics.interpolation import triangles
 from jaxrates.policy.responses import SURPRISES, Responses
 from jaxrates.policy.result import PolicyPath
 from jaxrates.policy.shipped import vintage_on, vintages
+from jaxrates.valuation.by_currency import currencies_with_rate_risk
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import after_moves
 
@@ -43,7 +44,7 @@ def choose_responses(resolved: ResolvedBook, policy: PolicyPath | None, size: fl
                 f"leave out {futures} for the responses that ship with jaxrates."
             )
         return Surprise(size, measured._responses, f"The responses are estimated on {measured._responses.sample}.")
-    if "USD" not in (resolved.market.currency, resolved.portfolio.currency):
+    if "USD" not in (resolved.market.currency, resolved.curve.panel.currency):
         reason = "Neither the curve nor the positions are known to be in dollars. If they are, add a currency column"
     elif (vintage := vintage_on(date)) is None:
         reason = f"The responses that ship with jaxrates start on {iso(vintages()[0].date)}. Choose a later date"
@@ -58,7 +59,7 @@ def surprise_table(resolved: ResolvedBook, surprise: Surprise) -> pd.DataFrame |
     size, responses, basis = surprise
     if responses is None:
         return None
-    netted = resolved.total
+    netted = resolved.total.in_currency(resolved.market.currency)
     which = np.repeat(np.arange(len(responses.slopes)), 2)
     sizes = np.tile([size, -size], len(responses.slopes))
     spread = triangles(netted.times, responses.maturities)
@@ -98,6 +99,8 @@ def surprise_notes(resolved: ResolvedBook, surprise: Surprise) -> str:
         for name, largest in zip(SURPRISES, responses.largest, strict=False)
         if size > largest
     ]
+    if currencies_with_rate_risk(resolved):
+        notes.append("Other currencies' yields and exchange rates are held, though they respond to the Fed too.")
     if resolved.total.times.max() > responses.maturities[-1] + 1:
         notes.append(f"Yields beyond {tenor_label(responses.maturities[-1])} are taken to move as that one does.")
     return "\n".join(filter(None, notes))

@@ -22,6 +22,7 @@ from jaxrates.numerics.interpolation import triangles
 from jaxrates.numerics.kernels import kernel
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.risk.var import segment_shares
+from jaxrates.valuation.by_currency import currencies_with_rate_risk
 from jaxrates.valuation.exposures import Exposures
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -41,8 +42,8 @@ def exposure_views(
     """The table, and why any view is missing from it. Unless `fitted`, it leaves out those that take a fit."""
     curves = resolved.data.curves
     times = np.maximum(resolved.total.times, 1e-6)
-    # Of value, in the zero yield at each node.
-    gradient = -resolved.total.times * resolved.flows.present
+    # Of value, in the zero yield at each node. The models are of the home curve alone.
+    gradient = -resolved.total.times * resolved.flows_in(resolved.market.currency)
 
     def factors() -> pd.Series:
         loadings = fit_factors(curves.monthly()).loadings
@@ -81,6 +82,8 @@ def exposure_views(
         if dv01 is not None:
             views[view, _FOR_A_RISE] = (-dv01.rename(tenor_label)).copy
     tables, notes = {}, []
+    if currencies_with_rate_risk(resolved):
+        notes.append(f"All exposures but those by key rate are of what is paid in {resolved.market.currency}.")
     for (view, meaning), build in views.items():
         if view in _FITTED and not fitted:
             continue

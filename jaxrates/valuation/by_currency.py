@@ -13,10 +13,10 @@ from jaxrates.numerics.interpolation import share_out
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolved import ResolvedBook
 
-_TRACE = 1e-3
+FLAT, _TRACE = "flat", 1e-3
 CURRENCY_FORMATS: dict[str, text.Format] = {
     "rate": ".5g",
-    **dict.fromkeys(("held", "forwards", "net", "DV01"), text.money),
+    **dict.fromkeys(("held", "forwards", "net", "DV01", "the manager's"), text.money),
     "net %": "z.1f",
 }
 
@@ -30,8 +30,8 @@ def currencies_with_rate_risk(resolved: ResolvedBook) -> list[str]:
     """The foreign ones that have more than a trace of it."""
     if not resolved.market.foreign:
         return []
-    gross = currency_key_rates(resolved, key_maturities(0, 30)).abs().sum(axis=1)
-    return [code for code in gross.index[gross > _TRACE * gross.sum()] if code != resolved.market.currency]
+    at_risk = _with_rate_risk(currency_key_rates(resolved, key_maturities(0, 30))).index
+    return [code for code in at_risk if code != resolved.market.currency]
 
 
 def currency_table(resolved: ResolvedBook) -> pd.DataFrame:
@@ -48,10 +48,12 @@ def currency_table(resolved: ResolvedBook) -> pd.DataFrame:
             "net_pct": 100 * values.sum() * per_value(values.to_numpy().sum(), resolved.size),
             "dv01": currency_key_rates(resolved, np.ones(1)).iloc[:, 0],
             "curve": pd.Series(
-                ["flat" if own.is_flat else own.curves[GOVERNMENT].source for own in markets], values.columns
+                [FLAT if own.is_flat else own.curves[GOVERNMENT].source for own in markets], values.columns
             ),
         }
     )
+    if (stated := resolved.portfolio.stated_dv01) is not None and market.base_currency == "USD":
+        table["file_dv01"] = stated.sum(axis=1)
     return table.loc[values.abs().sum().sort_values(ascending=False, kind="stable").index].rename_axis("currency")
 
 
@@ -63,22 +65,35 @@ def currency_key_rates(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame
     return BASIS_POINT * table.rename_axis("currency")
 
 
+def with_tenors(key_rates: pd.DataFrame | None) -> pd.DataFrame | None:
+    """For a file, with columns like those of each position's key rates."""
+    return None if key_rates is None else key_rates.rename(columns=tenor_label).add_prefix("dv01_")
+
+
 def readable_currencies(table: pd.DataFrame) -> pd.DataFrame:
     """For people, with the headers of `CURRENCY_FORMATS`."""
     table = table.drop(columns=[] if table["forwards"].any() else ["held", "forwards"])
-    return table.rename(columns={"net_pct": "net %", "dv01": "DV01"})
+    table = table.assign(curve=np.where(table["curve"] == FLAT, FLAT, "its own"))
+    table = table.drop(columns=[] if FLAT in set(table["curve"]) else "curve")
+    return table.rename(columns={"net_pct": "net %", "dv01": "DV01", "file_dv01": "the manager's"})
 
 
-def shown_currencies(resolved: ResolvedBook, keys: np.ndarray | None = None) -> list[str]:
-    """As tables of text, with one of key rates if there are `keys`; none for a book in one currency."""
+def readable_key_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """For people, without the currencies that have only a trace of rate risk."""
+    return _with_rate_risk(table).rename(columns=tenor_label)
+
+
+def _with_rate_risk(key_rates: pd.DataFrame) -> pd.DataFrame:
+    gross = key_rates.abs().sum(axis=1).sort_values(ascending=False, kind="stable")
+    return key_rates.loc[gross.index[gross > _TRACE * gross.sum()]]
+
+
+def shown_currencies(resolved: ResolvedBook, keys: np.ndarray) -> list[str]:
+    """As tables of text; none for a book in one currency."""
     if not has_currencies(resolved):
         return []
-    table, base = currency_table(resolved), resolved.market.base_currency
-    tables: list[str] = [
-        text.table(f"By currency, in {base}, at rates per {base}", readable_currencies(table), CURRENCY_FORMATS)
-    ]
-    at_risk = table.index[table["dv01"].abs() > _TRACE * table["dv01"].abs().sum()]
-    if keys is not None and len(at_risk) > 1:
-        key_rates = currency_key_rates(resolved, keys).loc[at_risk].rename(columns=tenor_label)
+    table, base = readable_currencies(currency_table(resolved)), resolved.market.base_currency
+    tables: list[str] = [text.table(f"By currency, in {base}, at rates per {base}", table, CURRENCY_FORMATS)]
+    if len(key_rates := readable_key_rates(currency_key_rates(resolved, keys))) > 1:
         tables.append(text.table("DV01 by currency and key rate", key_rates, text.money))
     return tables

@@ -153,7 +153,8 @@ class Exposures(Result):
         """Net exposure by currency, the largest first; None for a book in one.
 
         It has the `rate` per unit of the results' currency; what is `held`, the legs of `forwards` and their sum,
-        `net`; that as `net_pct` of the value; the `dv01`; and the source of its `curve`, or `flat`.
+        `net`; that as `net_pct` of the value; the `dv01`; and the source of its `curve`, or `flat`. For a Form
+        N-PORT, `file_dv01` is the manager's.
         """
         return currency_table(self._resolved) if has_currencies(self._resolved) else None
 

@@ -17,7 +17,7 @@ from jaxrates.numerics.interpolation import share_out
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 from jaxrates.valuation.assemble import Placed, node_times, padded_nodes, placed, reassembled
-from jaxrates.valuation.book import Book, only_parts, real_curves
+from jaxrates.valuation.book import Book, only_parts, real_curves, with_parts
 from jaxrates.valuation.measures import over_scenarios, revalue
 from jaxrates.valuation.scenarios import leading_curve, quoted_curves, today
 from jaxrates.valuation.state import CurveKey, MarketState
@@ -94,6 +94,12 @@ class NettedBook(NamedTuple):
     @property
     def nonlinear(self) -> Book:
         return only_parts(self.book, lambda block: not isinstance(block, NetFlows))
+
+    def in_currency(self, currency: str) -> "NettedBook":
+        """Only what is paid in it."""
+        parts = (part for part in self.book.layout.parts if part.currency == currency)
+        amounts = {key: own for key, own in self.amounts.items() if key.currency == currency}
+        return NettedBook(with_parts(self.book, parts), amounts)
 
     def gains(self, scenarios: MarketState) -> np.ndarray:
         """By scenario, over today's value. Each is revalued in full."""

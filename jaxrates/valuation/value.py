@@ -143,11 +143,8 @@ class Valuation(Result):
 
     @cached_property
     def currencies(self) -> pd.DataFrame | None:
-        """As `Exposures.currencies`. For a Form N-PORT it also has the manager's `file_dv01`."""
-        if not has_currencies(self._resolved):
-            return None
-        table, stated = currency_table(self._resolved), self.portfolio.stated_dv01
-        return table if stated is None else table.assign(file_dv01=stated.sum(axis=1))
+        """As `Exposures.currencies`."""
+        return currency_table(self._resolved) if has_currencies(self._resolved) else None
 
     @property
     def reconciliation(self) -> pd.DataFrame:
