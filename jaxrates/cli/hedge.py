@@ -50,6 +50,9 @@ class HedgeChoice:
     hedge_ratio: Annotated[
         float | None, flag("How much of the DV01 to remove, or of the liabilities' to match, like 70.", "PCT", _TARGETS)
     ] = None
+    currency_hedge: Annotated[
+        float | None, flag("How much of each net currency exposure to sell forward, like 100.", "PCT", _TARGETS)
+    ] = None
     benchmark: Benchmark = None
     benchmark_sheet: BenchmarkSheet = None
     max_bonds: Annotated[
@@ -102,17 +105,13 @@ class HedgeChoice:
         refuse_flags("seed", unless=self.posterior, because="nothing is drawn without --posterior")
         if self.benchmark and benchmark is None:
             raise InputError("--benchmark does not apply to this command's hedge. Leave it out.")
-        if self.hedge_ratio is not None and 0 < self.hedge_ratio <= 1:
-            raise InputError(
-                f"--hedge-ratio is in percent, so {self.hedge_ratio:g} would hedge next to nothing. For "
-                f"{self.hedge_ratio:.0%}, write {100 * self.hedge_ratio:g}."
-            )
         options = asdict(self)
         options["benchmark"] = benchmark
         del options["benchmark_sheet"]
         if not self.instrument:
             del options["instrument"]
-        options["hedge_ratio"] = None if self.hedge_ratio is None else self.hedge_ratio / 100
+        options["hedge_ratio"] = _share("hedge-ratio", self.hedge_ratio)
+        options["currency_hedge"] = _share("currency-hedge", self.currency_hedge)
         options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
         options["gross_penalty_bp"] = options.pop("gross_penalty")
         if self.futures_prices:
@@ -122,6 +121,15 @@ class HedgeChoice:
             is_benchmark = benchmark is not None and Path(self.using).resolve() == Path(self.benchmark or "").resolve()
             options["using"] = benchmark if is_benchmark else jr.read_portfolio(self.using, **asdict(spelling))
         return jr.fit_hedge(book, curves, liabilities=liabilities, **options)
+
+
+def _share(option: str, percent: float | None) -> float | None:
+    if percent is not None and 0 < percent <= 1:
+        raise InputError(
+            f"--{option} is in percent, so {percent:g} would hedge next to nothing. For {percent:.0%}, write "
+            f"{100 * percent:g}."
+        )
+    return None if percent is None else percent / 100
 
 
 def _by_name(option: str, written: str | None) -> float | dict[str, float] | None:
@@ -162,6 +170,7 @@ def hedge(
             "exposures.csv": found.exposures.measures,
             "hedge.csv": order_table(found),
             "hedge_cash.csv": cash_table(found),
+            "hedge_currencies.csv": found.currencies,
             "target.csv": found.before_after,
             "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
             "risk_left.csv": found.comparison.filter(like="risk") if found.risk.notna().any() else None,

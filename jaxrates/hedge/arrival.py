@@ -10,7 +10,6 @@ from jaxrates.errors import ModelWarning, warn
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.model import ROWS, HedgeOutcome
 from jaxrates.hedge.overlay import with_hedge_ratios
-from jaxrates.hedge.steering import bond_measures
 from jaxrates.hedge.target import Target
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
@@ -35,16 +34,16 @@ class Arrival(NamedTuple):
 
 
 def before_and_after(
-    target: Target, exposures: Exposures, bonds: HedgeBonds, today: HedgeOutcome, method: str
+    target: Target, exposures: Exposures, bonds: HedgeBonds, each: pd.DataFrame, today: HedgeOutcome, method: str
 ) -> pd.DataFrame:
-    """The trades are paid for from cash, so the value stays."""
+    """The trades are paid for from cash, so the value stays. `each` is from `bond_measures`."""
     held, keys = behind(exposures), exposures.key_rate_dv01.index.to_numpy()
     units, gap = today.faces[ROWS.index(method)], target.measures
     names = [*gap.index, *(f"key_rate_dv01_{tenor_label(years)}" for years in keys)]
     own = [exposures.dv01, held.measures["effective_dv01"].sum(), exposures.credit_dv01]
     before = pd.Series([*own, *exposures.key_rate_dv01], names)
     traded = np.append(
-        units @ bond_measures(bonds, today)[gap.index].to_numpy(),
+        units @ each[gap.index].to_numpy(),
         -BASIS_POINT * units @ today.key_rates[:, : len(keys)],
     )
     table = pd.DataFrame({"before": before, "after": before + traded})
@@ -59,11 +58,12 @@ def before_and_after(
     return with_hedge_ratios(table, held, keys, bonds, units) if held.is_owed.any() else table
 
 
-def warn_if_short(arrival: Arrival, bonds: HedgeBonds, unrounded: HedgeOutcome, method: str, size: float) -> None:
+def warn_if_short(arrival: Arrival, each: pd.DataFrame, unrounded: np.ndarray, method: str, size: float) -> None:
+    """`unrounded` are the faces before they were put in whole lots."""
     target, today = arrival.target, arrival.off_target
     measure = target.matched or "dv01"
-    gap, each = target.measures[measure], bond_measures(bonds, today)[measure].to_numpy()
-    miss, within_limits = (gap + outcome.faces[ROWS.index(method)] @ each for outcome in (today, unrounded))
+    gap, per_unit = target.measures[measure], each[measure].to_numpy()
+    miss, within_limits = (gap + faces[ROWS.index(method)] @ per_unit for faces in (today.faces, unrounded))
     slight = _SLIGHT_YEARS * BASIS_POINT * size
     if target.matched and abs(within_limits) > max(_SHORT * abs(gap), slight):
         cause = "The limits allow no nearer"

@@ -13,14 +13,16 @@ from jaxrates.hedge.backtest import Record
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.estimate import Limits
 from jaxrates.hedge.model import CHOSEN, ROWS, HedgeOutcome
+from jaxrates.hedge.others import OtherGains
 from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name
 from jaxrates.hedge.sample import Methods
-from jaxrates.hedge.trades import trade_table, variances
+from jaxrates.hedge.trades import variances
 from jaxrates.hedge.uncertainty import HedgeIntervals
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.exposures import Exposures, behind
 from jaxrates.valuation.netted import size_of
+from jaxrates.valuation.nonrate.notes import basis_of
 
 _HEAVY_GROSS = 3.0
 _CLEARLY_WORSE, _RISKIER = 1.1, 1.01
@@ -32,9 +34,10 @@ def assemble_hedge(
     limits: Limits | None,
     methods: Methods,
     today: HedgeOutcome,
+    trades: dict[str, pd.DataFrame],
     ends: HedgeIntervals | None,
     record: Record,
-    other_sources: dict[str, str],
+    others: OtherGains | None,
     marginal: Callable[[], pd.DataFrame] | None,
 ) -> Hedge:
     def risk_left(covariance: np.ndarray) -> pd.Series:
@@ -43,7 +46,6 @@ def assemble_hedge(
 
     rows, keys = ["unhedged", *methods.usable], exposures.key_rate_dv01.index
     units = today.faces[ROWS.index(methods.chosen)]
-    trades = {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods.usable}
     return Hedge(
         exposures=exposures,
         method=methods.chosen,
@@ -51,7 +53,7 @@ def assemble_hedge(
         key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates[:, : len(keys)], keys, name="dv01"),
         risk=risk_left(today.total_covariance),
         rate_risk=risk_left(today.covariance).rename("rate_risk"),
-        other_sources=other_sources,
+        other_sources={} if others is None else {source: basis_of(share) for source, share in others.shares.items()},
         risk_interval=None if ends is None else pd.DataFrame(ends.risk.T, ROWS, ["low", "high"]).loc[rows],
         period=record.period,
         basis=methods.basis,
@@ -128,7 +130,8 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
     # A higher duration is meant to raise it.
     is_meant = "risk_off_target" in hedge.comparison and abs(hedge.exposures.dv01 - dv01) > abs(hedge.exposures.dv01)
     if after > before * _RISKIER and hedge.other_sources and not is_meant:
-        cause = f"since it heeds rates alone. See {keyword('method', 'total-risk')}"
+        cause = "since it heeds rates alone"
+        cause += f". See {keyword('method', 'total-risk')}" if "total-risk" in hedge.risk else ""
         found.append(
             f"{name} raises the {hedge.risk_name}, from {money(before)} to {money(after)} a {hedge.period}, "
             f"{cause if hedge.target is None else f'in reaching {hedge.target}'}."

@@ -88,8 +88,22 @@ class Record(NamedTuple):
     period: str
 
 
+class Walk(NamedTuple):
+    """By tested month, as in `HedgeOutcome`."""
+
+    size: np.ndarray
+    faces: np.ndarray
+    error: np.ndarray
+    gross: np.ndarray
+
+    @staticmethod
+    def of(outcomes: HedgeOutcome) -> "Walk":
+        """From those of the hedge date and then each month."""
+        return Walk(outcomes.size[1:], outcomes.faces[1:], outcomes.error[1:], outcomes.gross[1:])
+
+
 def backtest_record(
-    plan: Backtest, sample: HedgeSample, window: int, past: HedgeOutcome, methods: list[str], others: OtherGains | None
+    plan: Backtest, sample: HedgeSample, window: int, past: Walk, methods: list[str], others: OtherGains | None
 ) -> Record:
     tested, note = sample.steps.dates[plan.tested], _note(plan, sample, window)
     if not len(tested):

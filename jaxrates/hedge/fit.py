@@ -4,51 +4,36 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from jaxrates.curves.curve import Curve, key_maturities
+from jaxrates.curves.curve import Curve
 from jaxrates.curves.history import Curves
 from jaxrates.display.progress import progress
-from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, InputError, carries_warnings, one_of, warn
-from jaxrates.factors.estimate import MATRICES, Matrix
-from jaxrates.factors.model import FACTOR_NAMES
+from jaxrates.errors import InputError, carries_warnings
+from jaxrates.factors.estimate import Matrix
 from jaxrates.hedge.arrival import Arrival, before_and_after, warn_if_short
 from jaxrates.hedge.assemble import assemble_hedge, warn_about, with_target
-from jaxrates.hedge.backtest import backtest_record, plan_backtest, steps_used
-from jaxrates.hedge.bonds import HedgeBonds, Instrument, futures_in, hedge_bonds
-from jaxrates.hedge.model import OPTIMISED, HedgeMethod
-from jaxrates.hedge.others import other_gains
-from jaxrates.hedge.resolve import resolve_hedges
+from jaxrates.hedge.backtest import Walk, backtest_record
+from jaxrates.hedge.bonds import Instrument
+from jaxrates.hedge.joint import hedge_by_currency, is_by_currency
+from jaxrates.hedge.model import HedgeMethod
 from jaxrates.hedge.result import Hedge
-from jaxrates.hedge.rule import Rule
-from jaxrates.hedge.sample import FURTHEST_EXTRAPOLATION, choose_methods, fewest_changes, hedge_sample, only_optimised
-from jaxrates.hedge.sampling import sample_bonds
+from jaxrates.hedge.solve import Choices, Unsaid, solve
+from jaxrates.hedge.steering import bond_measures
 from jaxrates.hedge.target import Target, choose_target
-from jaxrates.hedge.tenors import bliss_tenors, suited_tenors, tracking_tenors
-from jaxrates.hedge.trades import ByInstrument, in_whole_lots, marginal_risk, minimised, trading_limits
+from jaxrates.hedge.trades import ByInstrument, marginal_risk, minimised, trade_table
 from jaxrates.hedge.uncertainty import hedge_intervals
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, is_curve_for, iso
-from jaxrates.market.rates import BASIS_POINT
-from jaxrates.market.tenors import Tenors, tenor_label
+from jaxrates.market.tenors import Tenors
 from jaxrates.numerics.batching import take
-from jaxrates.valuation.exposures import measure_exposures
-from jaxrates.valuation.history import swap_history
-from jaxrates.valuation.market_data import MarketData
-from jaxrates.valuation.nonrate.notes import basis_of
+from jaxrates.valuation.exposures import Exposures, behind, measure_exposures
+from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.surplus import resolve_surplus
 
-_GRID = (128, 4096)
-
-
-class _Unsaid(str):
-    """A choice that the user did not make."""
-
-
-_ZERO: Any = _Unsaid("zero")
+_ZERO: Any = Unsaid("zero")
 
 
 @progress("Hedging")
@@ -76,11 +61,13 @@ def fit_hedge(
     benchmark: Portfolio | None = None,
     max_bonds: int | None = None,
     liabilities: Portfolio | None = None,
+    currency_hedge: float | None = None,
 ) -> Hedge:
     """The trades that cancel a portfolio's rate risk or take it to a target, with a walk-forward backtest.
 
     The risk before and after is that of the whole position, with its spreads, inflation and volatility. Nothing after
-    `date` is used.
+    `date` is used. In a book of several currencies each is hedged on its own curves. Tenors and the `instrument` are
+    then the first curves', futures the dollar's, and listed bonds their own currency's; any other trades swaps.
 
     Args:
         portfolio: What to hedge.
@@ -98,7 +85,7 @@ def fit_hedge(
         loadings: Factors by maturity in years, as in `Factors.loadings`. The first three give the factor exposures and
             the factor hedge. By default, and in every month of the backtest, they are estimated over the window.
         cost_bp: Of a trade, in bp of its value or notional: one number, or one by instrument as in `{"ZN": 0.7}`.
-        cap: The most to buy or sell of each, in contracts or face; or by instrument.
+        cap: The most to buy or sell of each, in contracts or face; or by instrument. Face is in the results' currency.
         gross_penalty_bp: Like a cost, but never paid: it only leans toward trading less.
         long_only: Sell nothing. This and the three before it steer the `min-variance` and `total-risk` hedges.
         futures_prices: What `read_futures` reads or returns. The backtest then takes the futures' gains from these.
@@ -111,6 +98,8 @@ def fit_hedge(
         max_bonds: With a target, the most to choose from a portfolio given as `using`. The default is 50.
         liabilities: From `read_liabilities`. The trades then take the assets' DV01 to `hedge_ratio` of theirs, or to
             all of it. By default they are the `key-rate` hedge in swaps, and the risk is the surplus's.
+        currency_hedge: The share of each net currency exposure to remove, in decimals, with one-month FX forwards
+            against the currency of the results. With a benchmark, it is of the active exposure.
 
     Returns:
         The trades, in whole contracts and round notionals where those apply, with the risk that they leave.
@@ -126,93 +115,50 @@ def fit_hedge(
     held = resolve_surplus(portfolio, liabilities, curves, date)
     if date is None and isinstance(using, Portfolio):
         _require_one_date(using, held)
-    curves, curve = held.data.curves, held.curve
     exposures = measure_exposures(held)
-    target = choose_target(held, target_duration, hedge_ratio, benchmark)
-    base = held if target is None else target.base
-    is_limited = long_only or any(limit is not None for limit in (cost_bp, cap, gross_penalty_bp))
-    if held.is_owed.any() and method is None and not is_limited and not isinstance(using, Portfolio):
-        method = "key-rate"  # liabilities are matched tenor by tenor, which a regression would not do
-    sampling = sample_bonds(using, held, target, max_bonds, long_only)
-    bonds = _instruments(using, method, instrument, held, target) if sampling is None else sampling.bonds
-    _check_instruments(bonds, held)
-    usual_cap = np.inf if sampling is None else sampling.most
-    limits = trading_limits(bonds.table, cost_bp, cap, gross_penalty_bp, long_only, usual_cap)
-    reach, fewest = bonds.table["maturity"].max(), fewest_changes(bonds, sampling is not None)
-    if window < fewest:
-        raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
-    swaps = swap_history(held.data, base.book)
-    sample = hedge_sample(curves, curve.date, reach, window, [one for one in (swaps, bonds.swaps) if one is not None])
-
-    factors = _blank_loadings(curve, reach, base) if loadings is None else loadings.iloc[:, :3]
-    has_factors = min(len(factors), len(curve.quotes)) >= (3 if loadings is None else 1)
-    plan = plan_backtest(sample, bonds, curves, futures_prices)
-    others = other_gains(base, bonds, steps_used(sample, plan), sample)
-    offered = choose_methods(method, sample, fewest, has_factors, others is not None, curve.date)
-    trades_credit = bonds.exposure is not None and bonds.exposure.to_own_spread.any()
-    if method is None and benchmark is not None and trades_credit and "total-risk" in offered.usable:
-        # On rates alone, it would take on any spread risk to match the key rates.
-        offered = offered._replace(chosen="total-risk")
-    methods = offered if sampling is None else only_optimised(offered, method)
-    if posterior and not methods.has_history:
-        raise InputError(
-            f"{keyword('posterior')} needs {fewest} past changes of the curve; there are {sample.changes}."
-        )
-    if limits is not None and methods.chosen not in OPTIMISED:
-        cause = f"not for {keyword('method', methods.chosen)}" if method else "which needs a history"
-        raise InputError(
-            f"{keyword('cost_bp')}, {keyword('cap')}, {keyword('gross_penalty_bp')} and {keyword('long_only')} are "
-            f"for the min-variance hedge and the total-risk one, {cause}."
-        )
-
-    keys, shown = factors.index.to_numpy(float), exposures.key_rate_dv01.index.to_numpy()
-    dates, problem, key_changes = resolve_hedges(
-        curve, base.netted(_GRID), swaps, bonds, sample, plan, keys, shown, limits, others and others.for_kernel()
+    target = choose_target(held, target_duration, hedge_ratio, benchmark, market_data_for(portfolio, curves))
+    choices = Choices(
+        using=using,
+        method=method,
+        window=window,
+        instrument=instrument,
+        matrix=matrix,
+        loadings=loadings,
+        cost_bp=cost_bp,
+        cap=cap,
+        gross_penalty_bp=gross_penalty_bp,
+        long_only=long_only,
+        futures_prices=futures_prices,
+        posterior=posterior,
+        seed=seed,
+        max_bonds=max_bonds,
     )
-    by_key = dates.portfolio.by_key[0]
-    if base is not held:
-        dates = dates._replace(size=np.full(len(dates.size), held.size))
-        by_key = -held.key_rate_dv01(keys).to_numpy() / BASIS_POINT
-    rule = Rule(problem, key_changes, factors, one_of("matrix", matrix, MATRICES))
-    if target is not None:
-        others = others and others.scaled(target.other_share)
-        rule = rule.aimed(target, others, take(dates, slice(1)), bonds, sampling, methods, sample)
-    if held.is_owed.any():  # the risk to report is the whole surplus's, which no multiple of the gap gives
-        own_others = other_gains(held, bonds, steps_used(sample, plan), sample)
-        own_dates, own, _ = resolve_hedges(
-            curve,
-            held.netted(_GRID),
-            swaps,
-            bonds,
-            sample,
-            plan,
-            keys,
-            shown,
-            None,
-            own_others and own_others.for_kernel(),
-        )
-        rule = rule._replace(own=own, own_risks=take(own_dates.portfolio, 0))
-    outcomes = rule.hedges_on(dates, present=slice(1))
-    of_gap = in_whole_lots(take(outcomes, 0), bonds, limits, rule.matched_dv01)
+    if currency_hedge is not None or is_by_currency(held, target, using):
+        return hedge_by_currency(exposures, target, choices, currency_hedge)
+    return _in_one_currency(exposures, target, choices)
+
+
+def _in_one_currency(exposures: Exposures, target: Target | None, choices: Choices) -> Hedge:
+    held = behind(exposures)
+    solution = solve(held, target, choices, exposures.key_rate_dv01.index.to_numpy())
+    bonds, sampling, limits, sample, plan, methods, rule, dates, outcomes, of_gap, others, _ = solution
+    exposures = solution.with_factors(exposures)
     today = take(rule.as_reported(take(of_gap, None), take(dates, slice(1))), 0)
-    ends = hedge_intervals(rule.reported_on, take(dates, 0), today, limits, seed) if posterior else None
-    if "factor" in offered.usable:
-        by_factor = pd.Series(by_key[: len(keys)] @ today.loadings[: len(keys)], factors.columns, name="exposure")
-        basis = f"the hedge's window: {sample.basis}" if loadings is None else "the sample behind the loadings given"
-        exposures = replace(exposures, factor_exposures=by_factor, factor_basis=basis)
-
-    record = backtest_record(plan, sample, window, take(outcomes, slice(1, None)), methods.usable, others)
-    sources = {} if others is None else {source: basis_of(share) for source, share in others.shares.items()}
+    ends = hedge_intervals(rule.reported_on, take(dates, 0), today, limits, choices.seed) if choices.posterior else None
+    trades = {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods.usable}
+    record = backtest_record(plan, sample, choices.window, Walk.of(outcomes), methods.usable, others)
     covariance = minimised(of_gap, methods.chosen)
-    marginal = partial(marginal_risk, today, covariance, bonds.table.index, rule.best_of_each, bool(sources))
+    has_others = others is not None and bool(others.shares)
+    marginal = partial(marginal_risk, today, covariance, bonds.table.index, rule.best_of_each, has_others)
     hedge = assemble_hedge(
-        exposures, bonds, limits, methods, today, ends, record, sources, marginal if sampling is None else None
+        exposures, bonds, limits, methods, today, trades, ends, record, others, marginal if sampling is None else None
     )
     if target is not None:
-        table = before_and_after(target, exposures, bonds, today, methods.chosen)
+        each = bond_measures(bonds, today)
+        table = before_and_after(target, exposures, bonds, each, today, methods.chosen)
         arrival = Arrival(target, table, of_gap, sample.periods_a_year, None if sampling is None else sampling.note)
         hedge = with_target(hedge, arrival)
-        warn_if_short(arrival, bonds, take(outcomes, 0), methods.chosen, held.size)
+        warn_if_short(arrival, each, outcomes.faces[0], methods.chosen, held.size)
     warn_about(hedge, today, is_limited=limits is not None)
     return hedge
 
@@ -224,47 +170,3 @@ def _require_one_date(using: Portfolio, held: ResolvedBook) -> None:
             f"{using.source} is to be valued on {iso(own)}, and the hedge is on {iso(held.market.date)}. Choose one "
             f"{keyword('date')} for both."
         )
-
-
-def _instruments(
-    using: Tenors | Portfolio | None, method: str | None, instrument: str, held: ResolvedBook, target: Target | None
-) -> HedgeBonds:
-    quoted, is_overlay = held.curve.quotes.index.to_numpy(), held.is_owed.any()
-    if is_overlay and isinstance(instrument, _Unsaid) and not isinstance(using, Portfolio):
-        instrument = "zero" if futures_in(using, held.market.date) else "swap"
-    if using is None and (method or "").lower() == "factor":
-        using = bliss_tenors(held if target is None else target.base, quoted)
-    elif using is None:
-        times, present = (held.total.times, held.flows.present) if target is None else target.flows
-        is_matched = (target is not None and target.is_relative) or (is_overlay and method == "key-rate")
-        choose = tracking_tenors if is_matched else suited_tenors
-        using = choose(times, present, quoted)
-    bonds = hedge_bonds(using, instrument, held)
-    if bonds.contracts and instrument.lower() != "zero":
-        raise InputError(
-            f"{keyword('instrument')} does not apply: it is for tenors, and {keyword('using')} names futures. Leave "
-            "it out."
-        )
-    return bonds
-
-
-def _check_instruments(bonds: HedgeBonds, held: ResolvedBook) -> None:
-    curve = held.curve
-    reach, longest = bonds.table["maturity"].max(), curve.quotes.index[-1]
-    if reach > FURTHEST_EXTRAPOLATION * longest:
-        raise InputError(
-            f"A {tenor_label(reach)} hedge bond is far beyond the longest quote on {iso(curve.date)}, "
-            f"{tenor_label(longest)}. Choose shorter ones with {keyword('using')}."
-        )
-    if reach > longest + 0.05:
-        beyond = f"The {tenor_label(reach)} hedge bond is priced beyond the longest quote, {tenor_label(longest)}."
-        warn(CoverageWarning, beyond)
-    warn(AssumptionWarning, *(doubt for doubt in bonds.assumed if doubt not in held.assumed))
-    warn(DataWarning, *bonds.suspicions)
-
-
-def _blank_loadings(curve: Curve, reach: float, held: ResolvedBook) -> pd.DataFrame:
-    """The key maturities and the factors to estimate, for a portfolio and for hedge bonds of this reach."""
-    shortest, longest = curve.quotes.index[[0, -1]]
-    keys = key_maturities(shortest, max(reach, min(longest, max(20, held.book.times[-1]))))
-    return pd.DataFrame(np.nan, keys, FACTOR_NAMES[: len(keys)])

@@ -2,8 +2,10 @@
 
 import pandas as pd
 
-from jaxrates.hedge.result import Hedge, instruments_of
+from jaxrates.hedge.bonds import HedgeBonds
+from jaxrates.hedge.result import Hedge, cash_spent, instruments_of
 from jaxrates.holdings.reader.plain import plain_table
+from jaxrates.instruments.forward import FORWARD
 
 _COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts", "face_low", "face_high"]
 # The trades' own columns stand for these.
@@ -12,24 +14,42 @@ _SAID = ["name", "maturity", "coupon", "coupon (%)", "face", "contracts", "side"
 
 def order_table(hedge: Hedge) -> pd.DataFrame:
     """After the trades' own columns come the terms of any that were listed."""
-    table = hedge.trades.assign(coupon=100 * hedge.trades["coupon"], method=hedge.method).filter(_COLUMNS)
-    bonds = instruments_of(hedge)
-    if hedge.method == "macaulay" or bonds.exposure is None:
+    trades = hedge.trades.assign(coupon=100 * hedge.trades["coupon"], method=hedge.method)
+    if "currency" not in trades:
+        return _with_terms(trades.filter(_COLUMNS), *instruments_of(hedge), hedge.exposures.date)
+    is_forward = trades.reindex(columns=["counter_face"])["counter_face"].notna()
+    tables = []
+    for code, rows in trades[~is_forward].groupby("currency", sort=False):
+        bonds, method = instruments_of(hedge, str(code))
+        table = rows.filter(_COLUMNS).assign(method=method, currency=code)
+        table["kind"] = "bond" if method == "macaulay" else bonds.table["kind"].to_numpy()
+        tables.append(_with_terms(table, bonds, method, hedge.exposures.date))
+    if is_forward.any():
+        forwards = trades[is_forward].filter(
+            [*_COLUMNS, "currency", "counter_currency", "counter_face", "forward_rate"]
+        )
+        tables.append(forwards.assign(method="forward", kind=FORWARD.name))
+    return pd.concat(tables)
+
+
+def _with_terms(table: pd.DataFrame, bonds: HedgeBonds, method: str, date: pd.Timestamp) -> pd.DataFrame:
+    if method == "macaulay" or bonds.exposure is None:
         # A new bond is the government's. With a value and no sector, it would be read as a firm's.
         return table.assign(sector="Treasury") if table["value"].any() else table
     if bonds.contracts:
         return table
     portfolio = bonds.resolved.portfolio
-    terms = plain_table(portfolio.positions, portfolio.currency or "", hedge.exposures.date).set_axis(table.index)
+    terms = plain_table(portfolio.positions, portfolio.currency or "", date).set_axis(table.index)
     # A swap's years would be counted from its start, so there the reader must be given the dates.
     if ((portfolio.positions["kind"] == "swap") & portfolio.positions["date"].notna()).any():
         terms["maturity date"] = terms["maturity"]
-    return pd.concat([table, terms.drop(columns=_SAID, errors="ignore")], axis=1)
+    return pd.concat([table, terms.drop(columns=[*_SAID, *table], errors="ignore")], axis=1)
 
 
 def cash_table(hedge: Hedge) -> pd.DataFrame | None:
-    """With a target, the cash that the trades spend or raise. The duration is on a value that includes it."""
-    spent = hedge.trades["value"].sum()
-    if hedge.target is None or abs(spent) <= 1e-9 * hedge.exposures.size:
+    """The cash that the trades spend or raise. A target's duration and a currency's exposure both include it."""
+    spent = cash_spent(hedge)
+    if spent.empty or (hedge.target is None and hedge.currencies is None):
         return None
-    return pd.DataFrame({"name": ["Cash for the trades"], "kind": "cash", "market value": -spent})
+    table = pd.DataFrame({"name": "Cash for the trades", "kind": "cash", "market value": -spent.to_numpy()})
+    return table if hedge.currencies is None else table.assign(currency=spent.index)

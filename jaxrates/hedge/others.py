@@ -9,6 +9,7 @@ from jaxrates.curves.steps import Steps
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.model import OtherRisks
 from jaxrates.hedge.sample import HedgeSample
+from jaxrates.instruments.forward import FORWARD
 from jaxrates.market.dates import typical_spacing
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import padded
@@ -32,6 +33,7 @@ class OtherGains(NamedTuple):
         expected: [step, asset]: those that the 10-year yield implies where none did.
         residual: [step, asset, asset]: the covariance of the rest.
         shares: By source at risk, the share of the window that was measured.
+        from_currencies: [row, asset], whose Gram matrix is the window's covariance from exchange rates alone.
     """
 
     level: np.ndarray
@@ -39,28 +41,31 @@ class OtherGains(NamedTuple):
     expected: np.ndarray
     residual: np.ndarray
     shares: dict[str, float]
+    from_currencies: np.ndarray
 
-    def scaled(self, share: float) -> "OtherGains":
-        """For this share of the portfolio."""
+    def scaled(self, share: float, of_chosen: np.ndarray | float = 1.0) -> "OtherGains":
+        """For this share of the portfolio, and these of the chosen instruments."""
         weights = np.append(share, np.ones(self.measured.shape[1] - 1))
+        weights[3:] = of_chosen
         return self._replace(
             measured=self.measured * weights,
             expected=self.expected * weights,
             residual=self.residual * np.outer(weights, weights),
+            from_currencies=self.from_currencies * weights,
         )
 
     def for_kernel(self) -> OtherRisks:
         return OtherRisks(*(padded(part, 512) for part in (self.level, self.measured + self.expected, self.residual)))
 
 
-def other_gains(held: ResolvedBook, bonds: HedgeBonds, steps: Steps, sample: HedgeSample) -> OtherGains | None:
+def other_gains(
+    held: ResolvedBook, bonds: HedgeBonds, steps: Steps, sample: HedgeSample, is_quiet: bool = False
+) -> OtherGains | None:
     """Over these steps, which end with the sample's window. None if only rates move. It warns of what it assumes."""
     if held.portfolio.assumptions.rates_only or len(steps.dates) < 2:
         return None
     own = exposure_of(held)
-    tools = np.zeros((len(bonds.table), len(own.sources)))
-    if bonds.exposure is not None:  # a trade is paid for in its own currency, and so has no exchange risk
-        tools[:, own.sources != CURRENCY] = bonds.exposure.by_position[:, bonds.exposure.sources != CURRENCY]
+    tools = on_factors(bonds, own.sources)
     exposures = np.vstack([own.total, np.zeros((2, len(own.sources))), tools])
     together = own._replace(by_position=np.vstack([own.by_position, tools]))
     if not together.at_risk:
@@ -68,7 +73,8 @@ def other_gains(held: ResolvedBook, bonds: HedgeBonds, steps: Steps, sample: Hed
     ten_year = ten_year_changes(steps)
     moves = completed(held, measured_moves(held, steps), ten_year, trading_days(typical_spacing(steps.dates)))
     window = moves.only(slice(-sample.changes, None))
-    warn_of_moves(held, together, window, ten_year[-sample.changes :])
+    if not is_quiet:
+        warn_of_moves(held, together, window, ten_year[-sample.changes :])
 
     is_issuers = own.sources == ISSUERS
     shocks = moves.residual_gains(exposures * ~is_issuers)
@@ -79,7 +85,18 @@ def other_gains(held: ResolvedBook, bonds: HedgeBonds, steps: Steps, sample: Hed
         expected=np.where(moves.is_assumed, moves.known, 0.0) @ exposures.T,
         residual=shocks @ shocks.mT + issuer_variance[:, :, None] * _issuer_products(own, bonds),
         shares=measured_shares(together, window.is_assumed),
+        from_currencies=window.covariance_root() @ (exposures * (own.sources == CURRENCY)).T,
     )
+
+
+def on_factors(bonds: HedgeBonds, sources: np.ndarray) -> np.ndarray:
+    """[instrument, factor]. A trade is paid for in its own currency, so only a forward has exchange risk."""
+    tools = np.zeros((len(bonds.table), len(sources)))
+    if (exposure := bonds.exposure) is not None:
+        tools[:, sources != CURRENCY] = exposure.by_position[:, exposure.sources != CURRENCY]
+        if (is_forward := (bonds.table["kind"] == FORWARD.name).to_numpy()).any():
+            tools[is_forward] = exposure.by_position[is_forward]
+    return tools
 
 
 def _level(held: ResolvedBook, steps: Steps, ten_year: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from jaxrates.display import figures, text
@@ -12,8 +13,11 @@ from jaxrates.display.result import Result
 from jaxrates.errors import InputError, one_of
 from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.market.dates import iso
+from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.exposures import Exposures, behind, key_rate_figure
-from jaxrates.valuation.nonrate.notes import ASSUMED, NAMES, held_constant, in_words
+from jaxrates.valuation.history import History
+from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.nonrate.notes import ASSUMED, NAMES, held_constant, in_words, listed
 
 METHOD_NAMES = {
     "macaulay": "Macaulay-matched",
@@ -54,6 +58,8 @@ class Hedge(Result):
         before_after: With a target: `value`, `effective_duration`, `dv01` and each key rate's, `before` the trades,
             `after` them and at the `target`. A benchmark adds any `credit_dv01`, and `tracking_error_bp` a year.
             Liabilities add `hedge_ratio_pct`, in all and by key rate, and the inflation risk that is left.
+        currencies: For a book in several, by currency: its `dv01` and `net` exposure, each also `_after` the trades;
+            any `dv01_target`; and in words its `hedge`. Against a benchmark, `net` is the active exposure.
     """
 
     exposures: Exposures
@@ -74,6 +80,7 @@ class Hedge(Result):
     other_sources: dict[str, str]
     target: str | None = None
     before_after: pd.DataFrame | None = None
+    currencies: pd.DataFrame | None = None
     _record: pd.DataFrame | None = field(repr=False)
     _gross: pd.Series = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
@@ -82,6 +89,10 @@ class Hedge(Result):
     _is_relative: bool = field(default=False, repr=False)
     _off_target: pd.Series | None = field(default=None, repr=False)
     _sampling_note: str | None = field(default=None, repr=False)
+    _currency_share: float | None = field(default=None, repr=False)
+    _currency_note: str | None = field(default=None, repr=False)
+    _abroad: dict[str, tuple[HedgeBonds, str]] = field(default_factory=dict, repr=False)
+    _gains: Callable[[MarketData, History], np.ndarray] | None = field(default=None, repr=False)
 
     @property
     def risk_name(self) -> str:
@@ -95,14 +106,18 @@ class Hedge(Result):
 
     @property
     def trades(self) -> pd.DataFrame:
-        """What to add: `maturity`, `coupon`, `face` (negative: sell, or pay fixed), `value`, `dv01`, `contracts`."""
+        """What to add: `maturity`, `coupon`, `face` (negative: sell, or pay fixed), `value`, `dv01`, `contracts`.
+
+        In a book of several currencies, the face and the value are in each trade's own `currency`, and the DV01 in the
+        results'. An FX forward adds `counter_currency`, `counter_face` and their `forward_rate` per unit of face.
+        """
         return self.alternatives.loc[self.method]
 
     @cached_property
     def marginal(self) -> pd.DataFrame | None:
         """What each further instrument buys: the minimum-variance `risk` once it is `added`, and that as `left_pct`.
 
-        With `other_sources`, `rate_risk` is from rates alone.
+        With `other_sources`, `rate_risk` is from rates alone. It is None for a book in several currencies.
         """
         return None if self._marginal is None else self._marginal()
 
@@ -132,7 +147,8 @@ class Hedge(Result):
         """The exposures, the trades, and what each method leaves, as text. Any target and the trades come first."""
         trades = self.trades.assign(coupon=100 * self.trades["coupon"]).dropna(axis=1, how="all")
         trades = trades[trades["face"] != 0] if self._sampling_note and trades["face"].any() else trades
-        formats: dict[str, text.Format] = {"maturity": ".2f", "coupon": ".3f"}
+        trades = trades.drop(columns=["counter_currency", "counter_face"], errors="ignore")
+        formats: dict[str, text.Format] = {"maturity": ".2f", "coupon": ".3f", "forward_rate": ".6g"}
         formats |= dict.fromkeys(("face", "value", "dv01", "face_low", "face_high"), text.money) | {"contracts": ",.0f"}
         risk = f"{self.risk_name} a {self.period}"
         names = {"gross": "gross / size", "risk": risk, "rmse_bp": "backtest RMSE bp", "worst_bp": "worst month bp"}
@@ -141,6 +157,8 @@ class Hedge(Result):
         return text.sections(
             self.exposures.summary() if self.target is None else self._before_and_after(),
             text.table(f"{hedge_name(self)} (negative face: sell, or pay fixed)", trades, formats),
+            None if self.currencies is None else text.table(*shown_currencies(self)),
+            self._currency_note,
             f"Trading costs {text.money(self.cost)}." if self.cost else None,
             None if self.target is None else self._about_cash(),
             self._sampling_note,
@@ -166,10 +184,11 @@ class Hedge(Result):
         )
 
     def _about_cash(self) -> str | None:
-        spent = self.trades["value"].sum()
-        if abs(spent) <= 1e-9 * self.exposures.size:
-            return None
-        return f"The trades {'spend' if spent > 0 else 'raise'} {text.money(abs(spent))} of cash, so the value stays."
+        amounts = [
+            f"{'spend' if spent > 0 else 'raise'} {text.money(abs(spent))} {code}".strip()
+            for code, spent in cash_spent(self).items()
+        ]
+        return f"The trades {listed(amounts)} of cash, so the value stays." if amounts else None
 
     def _before_and_after(self) -> str:
         assert self.before_after is not None
@@ -244,9 +263,46 @@ def is_limited(hedge: Hedge) -> bool:
     return hedge._is_limited
 
 
-def instruments_of(hedge: Hedge) -> HedgeBonds:
-    """For writing its trades as positions."""
-    return hedge._bonds
+def instruments_of(hedge: Hedge, currency: str = "") -> tuple[HedgeBonds, str]:
+    """For writing a currency's trades as positions: what they are among, and the method that chose them."""
+    return hedge._abroad.get(currency, (hedge._bonds, hedge.method))
+
+
+def cash_spent(hedge: Hedge) -> pd.Series:
+    """By currency in which the trades spend or raise any. A book's only one has no name."""
+    trades = hedge.trades
+    spent = trades["value"].groupby(trades.reindex(columns=["currency"], fill_value="")["currency"]).sum()
+    return spent[spent.abs() > 1e-9 * hedge.exposures.size]
+
+
+def shown_currencies(hedge: Hedge) -> tuple[str, pd.DataFrame, dict[str, text.Format]]:
+    """`Hedge.currencies` for people: a title, the table and its formats."""
+    assert hedge.currencies is not None
+    net = "active" if hedge._is_relative else "net"
+    names = {"dv01": "DV01", "dv01_after": "DV01 after", "dv01_target": "DV01 target", "net": net}
+    names |= {"net_after": f"{net} after", "hedge": "rate hedge"}
+    table = hedge.currencies.rename(columns=names)
+    formats: dict[str, text.Format] = dict.fromkeys(table.filter(like="DV01"), text.money_in(table.filter(like="DV01")))
+    formats |= dict.fromkeys(table.filter(like=net), text.money_in(table.filter(like=net)))
+    return f"The hedge by currency, in {behind(hedge.exposures).market.base_currency}", table, formats
+
+
+def trade_gains(hedge: Hedge, data: MarketData, history: History) -> np.ndarray:
+    """By step of the home curve, to first order, from the moves that these histories have."""
+    if hedge._gains is not None:
+        return hedge._gains(data, history)
+    dv01 = hedge.key_rate_dv01
+    return history.government.zero(dv01.index.to_numpy())[1] @ (-dv01.to_numpy() / BASIS_POINT)
+
+
+def currency_share(hedge: Hedge) -> float | None:
+    """The `currency_hedge` that it was made with."""
+    return hedge._currency_share
+
+
+def currency_note(hedge: Hedge) -> str | None:
+    """How much currency risk is left."""
+    return hedge._currency_note
 
 
 def _untested(hedge: Hedge) -> str:

@@ -17,6 +17,7 @@ from jaxrates.valuation.nonrate.moves import trading_days
 
 FURTHEST_EXTRAPOLATION = 1.5  # times the longest quote
 FEWEST_MONTHS = 24
+FEWEST_CHANGES = 10
 _DAILY_WINDOW = 250
 
 
@@ -88,7 +89,7 @@ class Methods(NamedTuple):
 
 def fewest_changes(bonds: HedgeBonds, is_sampled: bool) -> int:
     """Sampled bonds have an assumed covariance beside the window's, so their number does not matter."""
-    return 10 if is_sampled else max(10, len(bonds.table) + 3)
+    return FEWEST_CHANGES if is_sampled else max(FEWEST_CHANGES, len(bonds.table) + 3)
 
 
 def only_optimised(methods: Methods, asked: str | None) -> Methods:

@@ -14,6 +14,7 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.valuation.benchmark import less_benchmark
+from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.netted import NEGLIGIBLE_NET, per_value
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.surplus import with_share_owed
@@ -86,9 +87,9 @@ def zero_dv01(years: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def choose_target(
-    held: ResolvedBook, duration: float | None, ratio: float | None, benchmark: Portfolio | None
+    held: ResolvedBook, duration: float | None, ratio: float | None, benchmark: Portfolio | None, histories: MarketData
 ) -> Target | None:
-    """None if the hedge is to cancel everything."""
+    """None if the hedge is to cancel everything. `histories` are as for `less_benchmark`."""
     options = {"target_duration": duration, "hedge_ratio": ratio, "benchmark": benchmark}
     given = [keyword(name) for name, value in options.items() if value is not None]
     if len(given) > 1:
@@ -98,7 +99,7 @@ def choose_target(
             raise InputError(f"{given[0]} does not apply to a surplus. With liabilities, use {keyword('hedge_ratio')}.")
         return _of_liabilities(held, 1.0 if ratio is None else ratio)
     if benchmark is not None:
-        gap = less_benchmark(held, benchmark)
+        gap = less_benchmark(held, benchmark, histories)
         words = f"the benchmark, {benchmark.source}"
         return Target(words, "the benchmark, scaled to the book's value", gap, "effective_dv01", is_relative=True)
     if ratio is not None:

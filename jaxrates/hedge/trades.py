@@ -1,6 +1,6 @@
 """From the weights of a hedge to orders: within limits, in whole lots, and with what each instrument buys."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -44,15 +44,24 @@ def trading_limits(
     return Limits(most, np.zeros(len(table)) if long_only else most, costs, penalties)
 
 
+def check_names(names: pd.Index, cost: ByInstrument, cap: ByInstrument, foreign: Collection[str]) -> None:
+    """A limit may also name one of the book's `foreign` currencies, whether or not it is traded."""
+    for option, given in (("cap", cap), ("cost_bp", cost)):
+        keys = [key for key in given if key.strip().upper() not in foreign] if isinstance(given, Mapping) else []
+        if unknown := [key for key in keys if not _is_named(key, names).any()]:
+            raise InputError(f"{keyword(option)} names {unknown[0]}, and the hedge trades {some(names, 8)}.")
+
+
+def _is_named(key: str, names: pd.Index) -> np.ndarray:
+    """An instrument is known by its name, its tenor or its root; a foreign swap, by its name or its currency."""
+    known_as = {key.strip().upper(), root_of(key)}
+    return np.array([bool(known_as & {name.upper(), name.split()[0].upper(), name[:-3]}) for name in names])
+
+
 def _by_instrument(option: str, given: ByInstrument, table: pd.DataFrame, otherwise: Any) -> np.ndarray:
-    """An instrument is known by its name, its tenor or its root."""
     found = np.full(len(table), otherwise if given is None or isinstance(given, Mapping) else given, float)
     for key, value in given.items() if isinstance(given, Mapping) else ():
-        known_as = {key.strip().upper(), root_of(key)}
-        named = np.array([bool(known_as & {name.upper(), name.split()[0].upper(), name[:-3]}) for name in table.index])
-        if not named.any():
-            raise InputError(f"{keyword(option)} names {key}, and the hedge trades {some(table.index, 8)}.")
-        found[named] = value
+        found[_is_named(key, table.index)] = value
     if not (found >= 0).all():
         raise InputError(f"{keyword(option)} must be zero or more.")
     return found
@@ -70,15 +79,16 @@ def minimised(today: HedgeOutcome, method: str) -> np.ndarray:
 
 
 def in_whole_lots(
-    today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None, dv01: np.ndarray | None = None
+    today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None, dv01: np.ndarray | None = None, fx: float = 1.0
 ) -> HedgeOutcome:
     """Futures in contracts, and swaps in a round notional of about a hundredth of the portfolio.
 
     A hedge that minimises a variance rounds each one up or down, whichever leaves less risk beside the others. Given
     the `dv01` of what is hedged and then of each bond, every hedge first seeks to leave under half a lot of that.
+    Lots are round in the instruments' currency, one unit of which is worth `fx` in the book's.
     """
-    round_notional = min(10 ** np.floor(np.log10(max(today.size, 1e-9) / 100)), _LARGEST_STEP)
-    steps = after_pair(bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
+    round_notional = min(10 ** np.floor(np.log10(max(today.size / fx, 1e-9) / 100)), _LARGEST_STEP)
+    steps = fx * after_pair(bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
     if not steps.any():
         return today
     safe = np.where(steps > 0, steps, 1.0)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import Format, count, formatted, money
-from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name, what_risk_covers
+from jaxrates.hedge.result import METHOD_NAMES, Hedge, currency_note, hedge_name, shown_currencies, what_risk_covers
 from jaxrates.keywords import keyword
 from jaxrates.report.elements import Element, Section, Tile, chart, in_words, table
 from jaxrates.report.measures import brief, per_net_value
 from jaxrates.report.tradable import Hedges
+from jaxrates.valuation.exposures import behind
 
 _ORDERS_SHOWN = 5
 _FUTURES = {"ZT": "2-year", "ZF": "5-year", "ZN": "10-year", "TN": "ultra 10-year", "ZB": "bond", "UB": "ultra bond"}
@@ -33,8 +34,8 @@ def trade_of(hedge: Hedge) -> Trade:
     is_shown = trades["dv01"].abs().rank(method="first", ascending=False) <= _ORDERS_SHOWN
     orders = [_order(str(name), trade) for name, trade in trades[is_shown].iterrows()]
     title = f"The trade to make: a {METHOD_NAMES[hedge.method]} hedge"
-    if trades["contracts"].notna().all():
-        title += " with futures"
+    if trades["contracts"].notna().any():
+        title += " with futures and swaps" if (trades["unit"] == "notional").any() else " with futures"
     if hedge.target is not None:
         title += f", to {hedge.target}"
     if not is_shown.all():
@@ -45,16 +46,25 @@ def trade_of(hedge: Hedge) -> Trade:
 def _order(name: str, trade: pd.Series) -> Tile:
     side, dv01 = trade["side"].capitalize(), f"DV01 {brief(trade['dv01'])}"
     if np.isnan(trade["contracts"]):
-        return Tile(name, f"{side} {brief(abs(trade['face']))}", f"{'face' if trade['value'] else 'notional'}; {dv01}")
+        unit = f"{trade.get('currency', '')} {trade['unit']}".strip()
+        return Tile(name, f"{side} {brief(abs(trade['face']))}", f"{unit}; {dv01}" if trade["dv01"] else unit)
     label = f"{name}, {_FUTURES[name[:-3]]}" if name[:-3] in _FUTURES else name
     return Tile(label, f"{side} {abs(trade['contracts']):,.0f}", f"contracts; {dv01}")
 
 
 def _made(hedge: Hedge) -> pd.DataFrame:
-    """The trades that are not zero, each with its `side`."""
+    """The trades that are not zero, each with its `side`, and the `unit` of its face."""
     trades = hedge.trades[hedge.trades["face"] != 0]
-    sides = ("receive", "pay") if trades["contracts"].isna().all() and not trades["value"].any() else ("buy", "sell")
-    return trades.assign(side=np.where(trades["face"] > 0, *sides))
+    given = trades.reindex(columns=["currency", "forward_rate"])
+    is_forward = given["forward_rate"].notna()
+    is_bought = trades["contracts"].notna() | (trades["value"] != 0)
+    is_swap = ~is_bought.groupby(given["currency"].fillna("")).transform("any").astype(bool) & ~is_forward
+    units = {"forward": is_forward, "contracts": trades["contracts"].notna(), "face": is_bought}
+    is_long = trades["face"] > 0
+    return trades.assign(
+        side=np.where(is_swap, np.where(is_long, "receive", "pay"), np.where(is_long, "buy", "sell")),
+        unit=np.select(list(units.values()), list(units), "notional"),
+    )
 
 
 def _effects(hedge: Hedge) -> Iterator[str]:
@@ -74,11 +84,16 @@ def _effects(hedge: Hedge) -> Iterator[str]:
     elif np.isfinite(hedge.risk["unhedged"]):
         in_all = f" in all, and on rates alone {change(hedge.rate_risk)}" if hedge.other_sources else ""
         yield f"A {hedge.period}'s risk, as one standard deviation, goes {change(hedge.risk)}{in_all}."
-        if ends is None and hedge.other_sources and hedge.risk[hedge.method] > hedge.risk["unhedged"]:
+        if ends is None and "total-risk" in hedge.risk and hedge.risk[hedge.method] > hedge.risk["unhedged"]:
             yield (
                 "So it adds to the total, since rates have been offsetting the other sources: "
                 f"{keyword('method', 'total-risk')} leaves {brief(hedge.risk['total-risk'])}."
             )
+    if hedge.currencies is not None:
+        foreign = hedge.currencies.drop(behind(hedge.exposures).market.base_currency, errors="ignore")
+        before, after = foreign[["net", "net_after"]].abs().sum()
+        moved = f"goes from {brief(before)} to {brief(round(after, 2))} with forwards" if after != before else ""
+        yield f"The exposure to other currencies {moved or f'stays at {brief(before)}'}."
     if hedge.cost:
         yield f"It costs {brief(hedge.cost)}."
 
@@ -112,20 +127,22 @@ def _orders(title: str, hedge: Hedge, wide: bool = False) -> Element:
     trades = _made(hedge)
     orders = {
         "Trade": trades["side"],
+        "Currency": trades.get("currency", np.nan),
         "Contracts": trades["contracts"].abs(),
         "Face": trades["face"].abs(),
         "Value": trades["value"] if trades["value"].any() else np.nan,
         "DV01": trades["dv01"],
+        "Forward rate": trades.get("forward_rate", np.nan),
     }
-    if hedge.risk_interval is not None:
+    if "face_low" in trades:
         ends = np.sort(trades[["face_low", "face_high"]].mul(np.sign(trades["face"]), axis=0))
         orders |= {"Face, 90% from": ends[:, 0], "to": ends[:, 1]}
     shown = pd.DataFrame(orders).dropna(axis=1, how="all").rename_axis("Instrument")
     return table(
         title,
         shown,
-        {**dict.fromkeys(orders, money), "Contracts": ",.0f"},
-        wide=wide or hedge.risk_interval is not None,
+        {**dict.fromkeys(orders, money), "Contracts": ",.0f", "Forward rate": ".6g"},
+        wide=wide or "face_low" in trades,
     )
 
 
@@ -145,6 +162,14 @@ def _marginal_elements(hedge: Hedge) -> list[Element]:
     names = {"risk": _risk_title(hedge), "left_pct": "% left", "rate_risk": "From rates"}
     left = hedge.marginal.rename(columns=names).rename_axis("Adding")
     return [table("What each further instrument buys", left, dict.fromkeys(left, money) | {"% left": ".1f"})]
+
+
+def _currency_elements(hedge: Hedge) -> list[Element]:
+    if hedge.currencies is None:
+        return []
+    title, rows, formats = shown_currencies(hedge)
+    cells = formatted(rows, formats).rename(columns=lambda name: name[0].upper() + name[1:]).rename_axis("Currency")
+    return [table(title, cells, "", wide=True), Element("note", str(currency_note(hedge)))]
 
 
 def _target_elements(hedge: Hedge) -> list[Element]:
@@ -187,17 +212,19 @@ def hedge_section(hedges: Hedges) -> Section:
     if hedge.trades["contracts"].notna().any() and hedge.backtest is not None and "fitted" in hedge.scored_on:
         backtest += f" Futures' traded prices leave more risk: backtest on them with {keyword('futures_prices')}."
     marginal = _marginal_elements(hedge)
+    own = "" if hedge.currencies is None else ", but for each trade's face and value"
     return Section(
         "The hedge",
         [
             *([Element("text", evidence)] if (evidence := _evidence(hedge)) else []),
             _orders(hedge_name(hedge), hedge, wide=not marginal),
             *marginal,
+            *_currency_elements(hedge),
             *_target_elements(hedge),
             table("What each hedge leaves", comparison, formats, wide=True, highlight=METHOD_NAMES[hedge.method]),
             Element(
                 "note",
-                f"Money is in the portfolio's currency. Its size, {money(risk.size)}, is the larger of what it "
+                f"Money is in the portfolio's currency{own}. Its size, {money(risk.size)}, is the larger of what it "
                 "receives and what it pays, in present value; bp are of that size. Gross is all that is bought and "
                 f"sold. Risk is based on {hedge.basis}. {backtest} Defaults are left out, and so are "
                 f"costs unless {keyword('cost_bp')} gives them.",

@@ -9,7 +9,8 @@ from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
 from jaxrates.errors import InputError, quietly
 from jaxrates.hedge.fit import fit_hedge
-from jaxrates.hedge.result import Hedge, is_limited
+from jaxrates.hedge.parts import part_in
+from jaxrates.hedge.result import Hedge, currency_share, instruments_of, is_limited
 from jaxrates.hedge.tenors import suited_tenors
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.bond_futures import BOND_FUTURES
@@ -63,8 +64,9 @@ def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
         replace(resolved.data, curves=curves),
         resolved.curve,
         method="total-risk" if hedge.method == "total-risk" else None,
-        posterior=hedge.risk_interval is not None,
+        posterior="face_low" in hedge.trades,
         seed=seed,
+        currency_hedge=currency_share(hedge),
     )
     if not _is_default(hedge):
         return beside_futures(hedge, fit, curves)
@@ -78,10 +80,12 @@ def _on_its_date(hedge: Hedge) -> Portfolio:
 def _is_default(hedge: Hedge) -> bool:
     """Whether it has the method and the zeros that `fit_hedge` chooses by itself."""
     resolved = behind(hedge.exposures)
+    if hedge.currencies is not None:
+        resolved = part_in(resolved.market.currency, resolved, resolved)
     tenors = suited_tenors(resolved.total.times, resolved.flows.present, resolved.curve.quotes.index.to_numpy())
     zeros = [f"{tenor_label(years)} zero" for years in tenors]
     method = "min-variance" if "min-variance" in hedge.risk else "macaulay"
-    return hedge.method == method and list(hedge.alternatives.loc["key-rate"].index) == zeros
+    return hedge.method == method and list(instruments_of(hedge)[0].table.index) == zeros
 
 
 def _with_futures(fit: Fit, portfolio: Portfolio, curves: Curves, cap: float | None) -> tuple[Hedge | None, str]:
@@ -94,6 +98,8 @@ def _with_futures(fit: Fit, portfolio: Portfolio, curves: Curves, cap: float | N
     limits = {} if cap is None else {"cap": {root: cap // BOND_FUTURES[root].face for root in roots}}
     if limits and not all(limits["cap"].values()):
         return None, f"{none}: the cap of {money(cap or 0.0)} is in face, and is less than one contract."
+    if limits and "currency" in portfolio.positions:  # the swaps in other currencies keep the cap in face
+        limits["cap"] |= dict.fromkeys(set(portfolio.positions["currency"].dropna()) - {"", "USD"}, cap or 0.0)
     try:
         hedge = _without_zeros(fit, using=",".join(roots), instrument="zero", **limits)
     except InputError as problem:

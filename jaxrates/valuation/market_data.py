@@ -133,15 +133,6 @@ def foreign_data(data: MarketData) -> dict[str, MarketData]:
     return {str(code).strip().upper(): as_market_data(own) for code, own in (data.foreign or {}).items()}
 
 
-def at_home_in(data: MarketData, currency: str, home: str) -> MarketData:
-    """With that foreign currency's curves first, and those that were first among the foreign ones, as `home`'s."""
-    foreign = foreign_data(data)
-    own = foreign.pop(currency)
-    foreign[home] = replace(data, foreign=None, fx=None, spreads=None)
-    volatility = data.volatility if own.volatility is None and isinstance(data.volatility, Real) else own.volatility
-    return replace(own, foreign=foreign, fx=data.fx, spreads=own.spreads or data.spreads, volatility=volatility)
-
-
 def _dates_of(history: object) -> pd.DatetimeIndex:
     """There are none for what is no history."""
     if isinstance(history, Curves):

@@ -119,7 +119,7 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
     since = steps.before.dates[first]
     _spans(real, steps, since)  # so that a fault is found before the work of predicting
     stop = int((steps.dates <= max(date, real.returns.index[-1])).sum())
-    predicted = predict(losses, data, steps.only(slice(max(first - losses.window, 0), stop)), hedge.key_rate_dv01)
+    predicted = predict(losses, data, steps.only(slice(max(first - losses.window, 0), stop)), hedge)
     real = _in_decimals(real, predicted, since)
     spans = _spans(real, predicted.steps, since)
 

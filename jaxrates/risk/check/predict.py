@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxrates.curves.steps import Steps
-from jaxrates.market.rates import BASIS_POINT
+from jaxrates.hedge.result import Hedge, trade_gains
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.var import scale_to_today, tail_losses
 from jaxrates.valuation.history import NEARLY_ALL, History, beside, swap_history
@@ -35,7 +34,7 @@ class Predicted(NamedTuple):
     exposures: np.ndarray | None
 
 
-def predict(losses: Losses, data: MarketData, steps: Steps, hedge_dv01: pd.Series) -> Predicted:
+def predict(losses: Losses, data: MarketData, steps: Steps, traded: Hedge) -> Predicted:
     """Each step starts from the curves and the spreads as they stood then. `data` may go beyond the book's date."""
     resolved, netted = losses.resolved, losses.past.netted
     history = beside(steps, swap_history(data, resolved.book))
@@ -45,7 +44,7 @@ def predict(losses: Losses, data: MarketData, steps: Steps, hedge_dv01: pd.Serie
     to_start, changes = history.moves(netted.book)
     before, after = (value + netted.gains(after_moves(netted.book, to)) for to in (to_start, to_start + changes))
     rates = after / before - 1
-    hedge = steps.zero(hedge_dv01.index.to_numpy())[1] @ (-hedge_dv01.to_numpy() / BASIS_POINT) / value
+    hedge = trade_gains(traded, data, history) / value
     if (responses := losses.responses) is None:
         return Predicted(steps, rates, rates, hedge, None, None)
 
