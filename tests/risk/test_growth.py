@@ -62,7 +62,7 @@ def test_the_moves_have_the_size_and_the_correlations_that_were_asked_for(curves
     resolved = resolve_portfolio(held, jr.MarketData(curves, spreads=indices(curves) if measured else None))
     moves, ten_year = Losses(resolved, curves, asked_window=1000).other_moves
     root = moves.covariance_root()
-    growth = root[:, factor_sources(resolved.indices) == "growth"][:, 0]
+    growth = root[:, factor_sources(resolved) == "growth"][:, 0]
     rates = np.pad(ten_year - ten_year.mean(), (0, len(root) - len(ten_year)))
 
     def correlation(other):
