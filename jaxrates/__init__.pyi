@@ -73,6 +73,7 @@ from .io.readers.bond_prices import read_basket as read_basket
 from .io.readers.bond_prices import read_bond_prices as read_bond_prices
 from .io.readers.fixings import read_fixings as read_fixings
 from .io.readers.futures import read_futures as read_futures
+from .io.readers.fx.read import read_fx as read_fx
 from .io.readers.meetings import fomc_calendar as fomc_calendar
 from .io.readers.prices import read_prices as read_prices
 from .io.readers.series import read_series as read_series
@@ -81,6 +82,7 @@ from .io.readers.surveys import read_surveys as read_surveys
 from .io.readers.swaption_vols import read_swaption_vols as read_swaption_vols
 from .io.yields.read import read_yields as read_yields
 from .market.bonds import BondPrices as BondPrices
+from .market.exchange_rates import ExchangeRates as ExchangeRates
 from .market.futures import Fixings as Fixings
 from .market.futures import Futures as Futures
 from .market.meetings import Meetings as Meetings

@@ -88,6 +88,7 @@ FROM_NOTHING = {
     "BondPrices": lambda _: jr.read_bond_prices(io.StringIO("date,maturity,coupon,price\n2024-09-24,2026-08-31,4,100")),
     "Fixings": lambda _: jr.read_fixings(io.StringIO("date,rate\n2024-09-18,5.33\n2024-09-19,4.83")),
     "Futures": lambda _: jr.read_futures(io.StringIO("date,contract,price\n2024-09-24,ZQV24,95.17")),
+    "ExchangeRates": lambda _: jr.read_fx(io.StringIO("date,EURUSD\n2024-09-23,1.11\n2024-09-24,1.12")),
     "Spreads": lambda _: jr.read_spreads(io.StringIO("date,IG\n2024-09-23,0.95\n2024-09-24,0.96")),
     "Surveys": lambda _: jr.read_surveys(io.StringIO("date,start,end,forecast\n2024-02-15,0,10Y,2.8")),
     "Meetings": lambda _: jr.fomc_calendar(),

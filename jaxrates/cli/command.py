@@ -21,7 +21,7 @@ from jaxrates.errors import InputError, JaxratesError, JaxratesWarning
 from jaxrates.io.tables.hints import track_hints
 from jaxrates.keywords import as_flags
 
-_given: ContextVar[set[str]] = ContextVar("given")
+_given: ContextVar[dict[str, Any]] = ContextVar("given")
 RENAMED = {
     "timing": "--liability-timing",
     "cost_bp": "--cost",
@@ -69,6 +69,11 @@ def _repetition(option: Any, times: int, values: Any) -> str | None:
     return None
 
 
+def flag_value(name: str) -> Any:
+    """For one group of flags to heed another's. It is None if the command lacks the flag, or it was not given."""
+    return _given.get().get(name)
+
+
 def refuse_flags(*names: str, unless: object = False, because: str) -> None:
     """No flag is ignored. `names` are parameters, and one that has its default counts as not given."""
     given = [name for name in names if name in _given.get()]
@@ -97,7 +102,7 @@ def command(function: Callable[..., None], title: str, writes_tables: bool) -> C
         compile_short_loops_whole()
         use_cache()
         track_hints()
-        _given.set({flag.name for flag in flags if values[flag.name] not in (flag.default, [])})
+        _given.set({flag.name: values[flag.name] for flag in flags if values[flag.name] not in (flag.default, [])})
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.command import flag_value, refuse_flags
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import AssumptionWarning, DownloadError, InputError, warn
 from jaxrates.keywords import as_flags
@@ -27,7 +27,9 @@ def flag(about: str, metavar: str, panel: str | None = None, *names: str) -> Any
 
 _QUOTES = "Which quotes"
 UNSAID = "For a file that does not say"
-_ABOUT_A_FILE = ("kind", "units", "sheet", "compounding", "tenor_unit", "columns", "real", "index")
+# With --foreign there are several curves, and these are for whichever files leave them open.
+SHARED = ("kind", "units", "compounding")
+_ABOUT_A_FILE = (*SHARED, "sheet", "tenor_unit", "columns", "real", "index")
 _LONG_END = "Solvency II's long end"
 CURVE_METHODS = (
     "smooth (the default), svensson, nelson-siegel, flat-forward, smith-wilson, smoothing-point, or fama-bliss for "
@@ -48,7 +50,7 @@ BaseUrl = Annotated[str | None, flag("A mirror to download from, in place of the
 Latest = Annotated[
     bool,
     typer.Option(
-        "--latest", help="Download the Treasury's yields since the bundled history, and any spreads that risk needs."
+        "--latest", help="Download recent Treasury yields, and the spreads, foreign curves and exchange rates needed."
     ),
 ]
 Start = Annotated[str | None, flag("First date.", "YYYY-MM-DD", _QUOTES)]
@@ -60,6 +62,16 @@ def described(market: Any) -> Any:
     for line in (*market.notes, repr(market)):
         tell(line, "Read")
     return market
+
+
+def shared_flags() -> dict[str, str]:
+    """Those of `SHARED` that were given beside --foreign."""
+    return {name: flag_value(name) for name in SHARED if flag_value(name) and flag_value("foreign")}
+
+
+def _about_curves() -> list[str]:
+    """The flags that are about CURVES alone."""
+    return [name for name in _ABOUT_A_FILE if name not in shared_flags()]
 
 
 @dataclass(frozen=True)
@@ -140,7 +152,7 @@ class YieldFiles(LongEnd):
     ] = None
     tenor_unit: Annotated[str | None, flag("For bare maturities: years, months or days.", "UNIT", UNSAID)] = None
     columns: Annotated[str | None, flag("Keep the columns whose heading holds this.", "TEXT", UNSAID)] = None
-    index: Annotated[str | None, flag("Of swap rates: sofr, estr, sonia or tona.", "NAME", UNSAID)] = None
+    index: Annotated[str | None, flag("Of swap rates, like sofr, estr or sonia.", "NAME", UNSAID)] = None
     real: Annotated[
         bool | None, typer.Option("--real/--nominal", help="Which these yields are.", rich_help_panel=UNSAID)
     ] = None
@@ -155,11 +167,10 @@ class YieldFiles(LongEnd):
         files, selection = self.files, {"start": self.start, "end": self.end, "tenors": self.tenors}
         refuse_flags("base_url", unless=self.latest, because="it says where --latest downloads from")
         if not self.latest:
-            options = ReadOptions(
-                **{name: getattr(self, name) for name in _ABOUT_A_FILE}, **asdict(spelling), date=date
-            )
+            own = {name: getattr(self, name) for name in _about_curves()}
+            options = ReadOptions(**own, **asdict(spelling), date=date, if_open=shared_flags())
             return described(read_panel(files or (), options, **selection))
-        refuse_flags(*_ABOUT_A_FILE, because="--latest reads the Treasury's own files")
+        refuse_flags(*_about_curves(), because="--latest reads the Treasury's own files")
         if files:
             raise InputError(
                 "--latest continues the bundled Treasury history by a download, so it takes no yield files. To "
@@ -173,7 +184,7 @@ class YieldFiles(LongEnd):
     def read_if_given(self, spelling: Spelling) -> "YieldPanel | None":
         if self.files or self.latest:
             return self.read(spelling)
-        refuse_flags("base_url", *_ABOUT_A_FILE, because="no yields are read without --yields or --latest")
+        refuse_flags("base_url", *_about_curves(), because="no yields are read without --yields or --latest")
         return None
 
     def fit(
@@ -202,7 +213,7 @@ class YieldFiles(LongEnd):
     def _quotes(self, spelling: Spelling, method: str | None, date: str | None) -> Any:
         if (method or "").lower() != "fama-bliss":
             return self.read(spelling, date)
-        for_yields = {"tenors", "latest", "base_url", *_ABOUT_A_FILE} - {"sheet", "units"}
+        for_yields = {"tenors", "latest", "base_url", *_about_curves()} - {"sheet", "units"}
         refuse_flags(*sorted(for_yields), because="it is for yield quotes, and Fama-Bliss uses bond prices")
         options = {name: getattr(self, name) for name in ("sheet", "start", "end", "units")}
         return described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(spelling)))

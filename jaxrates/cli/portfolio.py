@@ -9,6 +9,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.foreign import Currencies
 from jaxrates.cli.inputs import UNSAID, Spelling, described, flag, read_vols
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import AmbiguousInputError, AssumptionWarning, InputError, warn
@@ -44,7 +45,7 @@ OtherFile = tuple[str | None, str | None, str | None]
 
 
 @dataclass(frozen=True)
-class PortfolioFile:
+class PortfolioFile(Currencies):
     portfolio: Annotated[
         list[str] | None,
         flag(
@@ -76,7 +77,7 @@ class PortfolioFile:
     swap_curve: Annotated[
         list[str] | None, flag("Swap rates, for swaps and floaters. Repeatable.", "FILE", _HOLDINGS)
     ] = None
-    swap_index: Annotated[str | None, flag("Of those rates: sofr, estr, sonia or tona.", "NAME", _HOLDINGS)] = None
+    swap_index: Annotated[str | None, flag("Of those rates, like sofr, estr or sonia.", "NAME", _HOLDINGS)] = None
     basket: Annotated[str | None, flag("Treasuries, for bond futures to deliver.", "FILE", _HOLDINGS)] = None
     vols: Annotated[str | None, flag("Swaptions' normal volatilities, for options.", "FILE", _HOLDINGS)] = None
     # `hjm simulate` has an argument called model.
@@ -147,6 +148,7 @@ class PortfolioFile:
             growth_volatility=None if self.growth_volatility is None else self.growth_volatility / 100,
             growth_correlation=self.growth_correlation,
             growth_spread_correlation=self.growth_spread_correlation,
+            **self.currency_data([book, *beside.values()], traded, spelling, date or book.date),
         )
         return book, beside
 

@@ -96,7 +96,7 @@ def swap_schedule(maturities: Tenors, date: DateLike, index: OvernightIndex = "s
     Args:
         maturities: Ascending tenors, such as `"1W,6M,18M,5Y"`.
         date: The day of the quotes. Times are in years of 365.25 days from it.
-        index: `sofr`, `estr`, `sonia` or `tona`.
+        index: The overnight rate, such as `sofr`, `estr` or `sonia`.
 
     Returns:
         A schedule for `flat_forward_curve` and the other fits. Its `maturities`, where a curve has its knots, are

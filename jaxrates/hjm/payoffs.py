@@ -56,7 +56,7 @@ def swaption(tenor: float | int, strike: ArrayLike, payer: bool = True, index: O
         tenor: The swap's length in years.
         strike: Its fixed rate, in decimals.
         payer: Whether the holder may pay that rate, or receive it.
-        index: `sofr`, `estr`, `sonia` or `tona`, for the day count.
+        index: The overnight rate, such as `sofr`, `estr` or `sonia`, for the day count.
 
     Returns:
         The same right, as an option on a bond with that coupon.

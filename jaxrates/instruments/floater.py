@@ -47,7 +47,8 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     """
     periods, rows = coupon_periods(terms, market.today), np.arange(len(terms))
     on_swap_curve = follows_swaps(terms, market)
-    todays_rate = np.where(on_swap_curve, short_rate(market.swap), short_rate(market.government))
+    basis = market.swap_convention.basis
+    todays_rate = np.where(on_swap_curve, short_rate(market.swap, basis), short_rate(market.government, basis))
     coupon = terms["coupon"].where(terms["coupon"] != 0)
     margin = over_short_rate(terms, todays_rate)
 
@@ -57,7 +58,7 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     index_accrued = np.where(np.isnan(coupons), todays_rate[periods.bond], coupons - margins) * periods.elapsed
     if market.fixings is not None and under_way.any():
         since, until = periods.start[under_way], np.minimum(periods.end[under_way], 0.0)
-        index_accrued[under_way] = compounded(market.fixings, since, until, market)
+        index_accrued[under_way] = compounded(market.fixings, since, until, market, basis)
 
     # Floating interest is 1 invested at the period's start, less 1 at its end.
     start, end = np.maximum([periods.start, periods.end], 0.0)
@@ -136,8 +137,9 @@ def assumed_of_indices(terms: pd.DataFrame, market: Market, noun: str) -> tuple[
             "rate, or zero without a coupon."
         )
     if SWAP in market.curves and (others := int((~follows_swaps(terms, market)).sum())):
+        index = market.swap_index.upper() if market.swap_convention.currency else "overnight"
         found.append(
-            f"For {count(others, noun)} whose index column does not say {market.swap_index.upper()}, coupons are "
+            f"For {count(others, noun)} whose index column does not say {index}, coupons are "
             "projected from the government curve and not from the swap curve."
         )
     return tuple(found)

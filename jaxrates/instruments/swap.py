@@ -24,7 +24,7 @@ from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_start
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.daycount import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, DAY_COUNTS, year_fraction
-from jaxrates.market.swaps import Convention, in_months
+from jaxrates.market.swaps import Convention, assumed_conventions, in_months
 from jaxrates.market.terms import PLAIN
 
 
@@ -163,7 +163,7 @@ def fixed_leg_day_counts(terms: pd.DataFrame, convention: Convention) -> np.ndar
 
 def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
     """What the market data leaves to be assumed, for swaps and options on them."""
-    found = []
+    found = list(assumed_conventions(market.swap_index, market.currency))
     if not market.has_swap_rates:
         found.append(
             "Swaps are valued on the government curve, which leaves out the swap spread and its "

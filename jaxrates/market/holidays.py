@@ -36,9 +36,9 @@ def is_business_day(days: np.ndarray, *, bond_market: bool = False) -> np.ndarra
 
 
 @cache
-def business_calendar(currency: str) -> np.busdaycalendar:
-    """On which that currency's overnight rate is fixed and its swaps pay."""
-    return np.busdaycalendar(holidays=_holidays(currency))
+def business_calendar(currency: str | None) -> np.busdaycalendar:
+    """On which that currency's overnight rate is fixed and its swaps pay. With none, only weekends are closed."""
+    return np.busdaycalendar(holidays=_holidays(currency) if currency else [])
 
 
 @remembered
@@ -51,5 +51,26 @@ def _holidays(currency: str) -> np.ndarray:
         "EUR": lambda: holidays.financial_holidays("ECB", years=years),
         "GBP": lambda: holidays.country_holidays("GB", "ENG", years=years),
         "JPY": lambda: holidays.country_holidays("JP", years=years, categories=("public", "bank")),
+        "CHF": lambda: [*holidays.country_holidays("CH", "ZH", years=years), *(f"{year}-01-02" for year in years)],
+        "CAD": lambda: [
+            *holidays.country_holidays("CA", "ON", years=years, categories=("public", "government")),
+            *(np.busday_offset(f"{year}-08", 0, "forward", weekmask="Mon") for year in years),  # the Civic Holiday
+        ],
+        "AUD": lambda: holidays.country_holidays("AU", "NSW", years=years, categories=("public", "bank")),
+        "NZD": lambda: holidays.country_holidays("NZ", "WGN", years=years),
+        "SEK": lambda: holidays.country_holidays("SE", years=years, categories=("public", "de_facto")),
+        "NOK": lambda: [*holidays.country_holidays("NO", years=years), *(f"{year}-12-24" for year in years)],
+        "DKK": lambda: _danish_banks(years),
+        "ZAR": lambda: holidays.country_holidays("ZA", years=years),
     }
     return np.array(list(closed[currency]()), "datetime64[D]")
+
+
+def _danish_banks(years: range) -> list[Any]:
+    """They also close on Constitution Day and the two eves, and since 2009 on the day after Ascension."""
+    import holidays
+
+    public = holidays.country_holidays("DK", years=years, language="en_US")
+    ascensions = [np.datetime64(day) for day in public.get_named("Ascension") if day.year >= 2009]
+    fixed = [f"{year}-{day}" for year in years for day in ("06-05", "12-24", "12-31")]
+    return [*public, *fixed, *(day + np.timedelta64(1, "D") for day in ascensions)]

@@ -7,9 +7,23 @@ import pandas as pd
 
 from jaxrates.market.swaps import OvernightIndex
 
-_SWAP_INDICES: dict[OvernightIndex, str] = {"sofr": "sofr", "estr": "[e€]ste?r", "sonia": "sonia", "tona": "tona"}
+# How each is written. SWESTR and DESTR end in the euro's name.
+_INDEX_WORDS: dict[OvernightIndex, str] = {
+    "sofr": "sofr",
+    "estr": r"(?<!sw)(?<!d)(?<!m)[e€]ste?r",
+    "sonia": "sonia",
+    "tona": "tona",
+    "saron": "saron",
+    "corra": "corra",
+    "aonia": "aonia",
+    "nziona": "nziona|nzonia|nzocr",
+    "swestr": "swestr",
+    "nowa": "nowa",
+    "destr": "destr",
+    "zaronia": "zaronia",
+}
 # The Treasury's notes follow the 13-week bill, but reset so often that they behave like these.
-_OVERNIGHT = "|".join([*_SWAP_INDICES.values(), "effr", "fed ?funds", "saron", "corra", "overnight", "bill", "prime"])
+_OVERNIGHT = "|".join([*_INDEX_WORDS.values(), "effr", "fed ?funds", "overnight", "bill", "prime"])
 _TERM_TICKERS = {"sofr": "|tsfr"}
 # The euro short-term rate is an overnight one.
 _TERM = r"(?<!short.)term"
@@ -33,8 +47,8 @@ def is_term_rate(index: pd.Series) -> np.ndarray:
 
 
 def follows(index: pd.Series, swap_index: OvernightIndex) -> np.ndarray:
-    """Whether it is that overnight rate, or a term rate set from its swaps."""
-    return _mentions(index, _SWAP_INDICES[swap_index] + _TERM_TICKERS.get(swap_index, ""))
+    """Whether it is that overnight rate, or a term rate set from its swaps. A stand-in goes by `overnight`."""
+    return _mentions(index, _INDEX_WORDS.get(swap_index, "overnight") + _TERM_TICKERS.get(swap_index, ""))
 
 
 def _mentions(index: pd.Series, pattern: str) -> np.ndarray:

@@ -34,10 +34,10 @@ class YieldPanel(Result):
         parameters: For `svensson`, the published betas in decimals and decay times in years.
         notes: How each file was read.
         warnings: What looked wrong.
-        currency: Such as `USD`, if the publisher is known.
+        currency: Such as `USD`, if the publisher is known, or the title or the headers name it.
         real: Whether these are known to be real yields.
         publisher: Such as `US Treasury` or `ECB`, if the files' contents show one and the same.
-        index: For swap rates, the overnight rate that they are against: `sofr`, `estr`, `sonia` or `tona`.
+        index: For swap rates, the overnight rate that they are against, such as `sofr`, `estr` or `sonia`.
         extrapolation: From EIOPA's workbooks, for each date that was read: the `country` code, the annually compounded
             `ufr` in decimals, and in years the `last_liquid` point and the `convergence_period` that follows it.
     """

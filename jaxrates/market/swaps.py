@@ -8,16 +8,38 @@ from jaxrates.errors import one_of
 from jaxrates.market.dates import add_months
 from jaxrates.market.holidays import business_calendar
 
-OvernightIndex = Literal["sofr", "estr", "sonia", "tona"]
+OvernightIndex = Literal[
+    "sofr",
+    "estr",
+    "sonia",
+    "tona",
+    "saron",
+    "corra",
+    "aonia",
+    "nziona",
+    "swestr",
+    "nowa",
+    "destr",
+    "zaronia",
+    "act360",
+    "act365",
+]
+# Among the currencies that have no convention here, those whose overnight rate accrues over 365 days.
+_OVER_365 = ("HKD", "HUF", "IDR", "ILS", "INR", "KRW", "PLN", "RUB", "SAR", "SGD", "THB", "TRY")
 
 
 class Convention(NamedTuple):
-    """Lags are in business days, and interest accrues by actual days over `basis`."""
+    """Lags are in business days, and interest accrues by actual days over `basis`.
 
-    currency: str
+    One with no `currency` stands in for any that we lack, and closes only at weekends. `assumed` is what we have not
+    confirmed.
+    """
+
+    currency: str | None
     spot_lag: int
     payment_lag: int
     basis: int
+    assumed: str = ""
 
     def later(self, days: np.ndarray, business_days: int) -> np.ndarray:
         roll = "backward" if business_days else "forward"
@@ -44,6 +66,16 @@ CONVENTIONS: dict[str, Convention] = {
     "estr": Convention("EUR", 2, 1, 360),
     "sonia": Convention("GBP", 0, 0, 365),
     "tona": Convention("JPY", 2, 2, 365),
+    "saron": Convention("CHF", 2, 2, 360, "lags"),
+    "corra": Convention("CAD", 1, 1, 365, "lags"),
+    "aonia": Convention("AUD", 1, 2, 365),
+    "nziona": Convention("NZD", 2, 2, 365, "lags"),
+    "swestr": Convention("SEK", 2, 2, 360, "lags"),
+    "nowa": Convention("NOK", 2, 2, 365, "lags and day count"),
+    "destr": Convention("DKK", 2, 2, 360, "lags"),
+    "zaronia": Convention("ZAR", 0, 2, 365, "lags"),
+    "act360": Convention(None, 2, 2, 360, "conventions"),
+    "act365": Convention(None, 2, 2, 365, "conventions"),
 }
 
 
@@ -53,8 +85,22 @@ def index_name(name: str) -> OvernightIndex:
 
 
 def index_of(currency: str | None) -> OvernightIndex:
-    """SOFR, unless the currency is another's."""
-    return next((name for name in get_args(OvernightIndex) if CONVENTIONS[name].currency == currency), "sofr")
+    """The currency's own, or else a stand-in. Where no currency is named, it is SOFR."""
+    own = (name for name in get_args(OvernightIndex) if CONVENTIONS[name].currency == (currency or "USD"))
+    return next(own, "act365" if currency in _OVER_365 else "act360")
+
+
+def assumed_conventions(index: OvernightIndex, currency: str | None) -> tuple[str, ...]:
+    """What to tell whoever values swaps on this index."""
+    convention = CONVENTIONS[index]
+    if not convention.assumed:
+        return ()
+    swaps = f"{named} swaps" if (named := currency or convention.currency) else "these swaps"
+    holidays = "" if convention.currency else ", with no holidays but weekends"
+    return (
+        f"The {convention.assumed} of {swaps} are assumed: they start on T+{convention.spot_lag}, accrue by "
+        f"actual/{convention.basis} and pay on T+{convention.payment_lag} after each period{holidays}.",
+    )
 
 
 def in_months(years: np.ndarray) -> np.ndarray:

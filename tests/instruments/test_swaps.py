@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,8 @@ import QuantLib as ql
 
 import jaxrates as jr
 from jaxrates.curves import discount_factor, flat_forward_curve, swap_schedule
+from jaxrates.market.holidays import business_calendar
+from jaxrates.market.swaps import CONVENTIONS
 from tests.helpers import check_kernel, with_terms
 
 TENORS = ["1W", "3M", "1Y", "18M", "2Y", "5Y", "10Y", "30Y"]
@@ -14,6 +18,24 @@ MARKETS = {
     "estr": (ql.Estr, 2, 1),
     "sonia": (ql.Sonia, 0, 0),
     "tona": (ql.Tonar, 2, 2),
+}
+
+
+def overnight(currency, calendar, days):
+    return lambda *curve: ql.OvernightIndex("overnight", 0, currency, calendar, days, *curve)
+
+
+FURTHER_MARKETS = {
+    "saron": (ql.Saron, 2, 2),
+    "corra": (ql.Corra, 1, 1),
+    "aonia": (ql.Aonia, 1, 2),
+    "nziona": (ql.Nzocr, 2, 2),
+    "swestr": (ql.Swestr, 2, 2),
+    "nowa": (overnight(ql.NOKCurrency(), ql.Norway(), ql.Actual365Fixed()), 2, 2),
+    "destr": (ql.Destr, 2, 2),
+    "zaronia": (ql.Zaronia, 0, 2),
+    "act360": (overnight(ql.MXNCurrency(), ql.WeekendsOnly(), ql.Actual360()), 2, 2),
+    "act365": (overnight(ql.PLNCurrency(), ql.WeekendsOnly(), ql.Actual365Fixed()), 2, 2),
 }
 
 
@@ -28,7 +50,7 @@ def swaps(*rows):
 
 def quantlibs_curve(date, index):
     today = ql.Settings.instance().evaluationDate = ql.Date.from_date(pd.Timestamp(date))
-    overnight, spot_lag, payment_lag = MARKETS[index]
+    overnight, spot_lag, payment_lag = (MARKETS | FURTHER_MARKETS)[index]
     helpers = [
         ql.OISRateHelper(spot_lag, ql.Period(tenor), rate, overnight(), paymentLag=payment_lag)
         for tenor, rate in zip(TENORS, RATES, strict=True)
@@ -63,6 +85,41 @@ def test_bloombergs_swaps(data):
     later = jr.fit_curves(jr.read_yields(data / "swaps/sofr_2026-05-02.csv", kind="ois"))
     forward = jr.value_portfolio(swaps(("1Y", "5Y", 3.77, 1e7)), later).positions
     assert 100 * forward["par_rate"].iloc[0] == pytest.approx(3.766225, abs=0.002)
+
+
+@pytest.mark.parametrize("index", FURTHER_MARKETS)
+def test_further_conventions_match_quantlib(index):
+    curve, helpers = quantlibs_curve("2023-12-21", index)
+    ours = swap_curves("2023-12-21", index).swap_discounts
+    assert ours["end"].dt.date.tolist() == [helper.maturityDate().to_date() for helper in helpers]
+    theirs = [curve.discount(helper.maturityDate()) for helper in helpers]
+    np.testing.assert_allclose(ours["discount"], theirs, atol=1e-10)
+    calendar = FURTHER_MARKETS[index][0]().fixingCalendar()
+    days = np.arange("2012", "2060", dtype="datetime64[D]")
+    closed = days[np.is_busday(days) & ~np.is_busday(days, busdaycal=business_calendar(CONVENTIONS[index].currency))]
+    listed = {day.to_date() for day in calendar.holidayList(ql.Date(1, 1, 2012), ql.Date(31, 12, 2059))}
+    assert listed <= set(closed.tolist())
+    # QuantLib lacks a few days that were declared once: South Africa's elections, and Anzac Day's Monday in Sydney.
+    assert len(closed) - len(listed) <= {"aonia": 3, "zaronia": 5}.get(index, 0)
+
+
+@pytest.mark.parametrize(
+    ("title", "days_a_year", "assumed"),
+    [
+        ("GBP", 365, None),
+        ("AUD", 365, None),
+        ("CAD", 365, "The lags of CAD swaps are assumed"),
+        ("PLN", 365, "The conventions of PLN swaps are assumed.*actual/365.*no holidays but weekends"),
+        ("MXN", 360, "The conventions of MXN swaps are assumed.*actual/360"),
+    ],
+)
+def test_a_swap_has_its_currencys_conventions_or_says_that_they_are_assumed(write, title, days_a_year, assumed):
+    file = write(f"{title} zero yields in percent\ndate,1Y,2Y,5Y\n2025-03-12,4,4,4\n")
+    with pytest.warns(jr.JaxratesWarning):
+        found = jr.value_portfolio(swaps(("2025-06-11", "2026-06-11", 4, 1e6)), jr.fit_curves(jr.read_yields(file)))
+    assert found.positions["par_rate"].iloc[0] == pytest.approx(np.expm1(0.04 * 365 / 365.25) * days_a_year / 365)
+    said = "\n".join([*found.assumed, *found.warnings])
+    assert re.search(assumed, said) if assumed else "swaps are assumed" not in said
 
 
 @pytest.mark.parametrize("date", ["2024-03-15", "2023-12-21", "2024-04-26", "2025-02-26"])

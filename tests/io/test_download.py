@@ -13,6 +13,7 @@ import pytest
 
 import jaxrates as jr
 from jaxrates.io.download import fetch
+from tests.cli.loading import BONDS, loaded
 
 FRED = b"observation_date,DGS10\n2024-01-02,3.95\n2024-01-03,3.91\n"
 THIS_YEAR = datetime.date.today().year
@@ -63,6 +64,42 @@ def treasury_year(handler):
     year = re.search(r"value=(\d{4})", handler.path)[1]
     rows = "" if int(year) == THIS_YEAR else f"12/16/{year},4.3,4.2,4.1,4.4,4.6\n"
     reply(f'Date,"3 Mo","1 Yr","5 Yr","10 Yr","30 Yr"\n{rows}'.encode())(handler)
+
+
+def publishers(handler):
+    """The Treasury, the ECB and two of FRED's exchange rates. Japan's files are not found."""
+    days = ("2024-09-23", "2024-09-24")
+    rates = {"DEXUSEU": 1.25, "DEXJPUS": 160, "DEXUSUK": 1.3}
+    series = handler.path.rpartition("id=")[2]
+    if "treasury" in handler.path:
+        treasury_year(handler)
+    elif series in rates:
+        reply(f"observation_date,{series}\n{''.join(f'{day},{rates[series]}{chr(10)}' for day in days)}".encode())(
+            handler
+        )
+    elif "/YC/" in handler.path:
+        rows = "".join(f"SR_{years}Y,{day},2.5\n" for years in (1, 5, 10) for day in days)
+        reply(f"DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE\n{rows}".encode())(handler)
+    else:
+        reply(status=404)(handler)
+
+
+def test_latest_fetches_what_the_book_holds_and_no_flag_gave(server, write):
+    server.replies = [publishers]
+    flags = ["--latest", "--base-url", server.url, "--portfolio", write(BONDS, "bonds.csv")]
+    pounds = write("Zero yields\ndate,1Y,5Y,10Y\n2024-09-24,4,4,4\n", "pounds.csv")
+    book, said = loaded(*flags, "--foreign", f"GBP={pounds}", "--fx", write("date,GBPUSD\n2024-09-24,1.5\n"))
+    assert sorted(book.assumptions.foreign) == ["EUR", "GBP"]
+    assert book.assumptions.foreign["EUR"].last.zero(5) == pytest.approx(0.025)
+    rates = book.assumptions.fx.table.iloc[-1]
+    assert (rates["USD"] / rates).to_dict() == pytest.approx({"EUR": 1.25, "GBP": 1.5, "JPY": 1 / 160, "USD": 1})
+    assert "Warning: The JPY yields could not be fetched" in said
+    assert not any("DEXUSUK" in path for path, _ in server.asked)
+
+
+def test_latest_fetches_nothing_more_for_a_dollar_book(server):
+    book, _ = loaded("--latest", "--base-url", server.url, "--portfolio", "ladder")
+    assert (book.assumptions.foreign, book.assumptions.fx, server.asked) == (None, None, [])
 
 
 def test_the_file_arrives_unchanged(server, run, tmp_path):

@@ -24,7 +24,7 @@ def resolve_swaptions(expiries: Tenors, tenors: Tenors, index: OvernightIndex = 
     Args:
         expiries: Of each, such as `"3M,1Y"` or years.
         tenors: The length of each one's swap.
-        index: `sofr`, `estr`, `sonia` or `tona`, for the day count.
+        index: The overnight rate, such as `sofr`, `estr` or `sonia`, for the day count.
 
     Returns:
         Their expiries and annual fixed payments.

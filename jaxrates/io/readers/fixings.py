@@ -31,6 +31,7 @@ _NAMES = {
         "sonia",
         "iudsoia",
         "tona",
+        *("saron", "corra", "aonia", "nziona", "swestr", "nowa", "destr", "zaronia"),
         "rate",
         "percent rate",
         "fixing",

@@ -1,5 +1,6 @@
 """What a user can say about a file that does not say it itself."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -14,7 +15,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 TenorUnit = Literal["years", "months", "days"]
 DecimalMark = Literal["point", "comma"]
 UNIT_SIZES = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
-_CHOICES = {
+CHOICES = {
     "kind": QuoteKind,
     "units": Units,
     "compounding": Compounding,
@@ -33,6 +34,8 @@ _NEEDS = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """`currency` is what the yields were given as. `if_open` are options that yield to whatever a file says itself."""
+
     kind: str | None = None
     units: str | None = None
     compounding: str | None = None
@@ -45,12 +48,16 @@ class ReadOptions:
     date: DateLike | None = None
     real: bool | None = None
     index: str | None = None
+    currency: str | None = None
+    if_open: Mapping[str, str] = field(default_factory=dict)
     _used: set[str] = field(default_factory=set, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
+        for name, choices in CHOICES.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, one_of(name, value, get_args(choices)))
+        spelled = {name: one_of(name, value, get_args(CHOICES[name])) for name, value in self.if_open.items()}
+        object.__setattr__(self, "if_open", spelled)
 
     def use(self, name: str) -> Any:
         """The option's value, which from now on counts as used."""

@@ -107,8 +107,9 @@ def _units(table: Table, layout: Layout, unsigned: np.ndarray) -> str:
 
 def _compounding(table: Table, layout: Layout, kind: str) -> str:
     asked, stated = table.options.compounding, meaning.stated_compounding(table, layout)
+    shared = meaning.open_compounding(table, layout, kind)
     if kind == "zero":
-        return asked or stated or "continuous"
+        return asked or stated or shared or "continuous"
     if kind == "ois":
         if asked not in (None, "annual"):
             raise InputError(f"{keyword('compounding', asked)} does not apply: overnight index swaps pay once a year.")
@@ -119,4 +120,4 @@ def _compounding(table: Table, layout: Layout, kind: str) -> str:
         )
     # Beside par yields, the word continuous is usually about something else in the file.
     said = stated if kind == "par" and (layout.kind == "par" or stated != "continuous") else None
-    return asked or said or "semiannual"
+    return asked or said or shared or "semiannual"

@@ -11,9 +11,10 @@ from jaxrates.display.text import some
 from jaxrates.errors import AmbiguousInputError
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
-from jaxrates.io.yields.publishers import Layout
+from jaxrates.io.yields.publishers import Layout, publishers_currency
 from jaxrates.keywords import keyword
-from jaxrates.market.swaps import OvernightIndex, index_name
+from jaxrates.market.currencies import COUNTRY_CURRENCIES, CURRENCIES, ISO_CODES
+from jaxrates.market.swaps import OvernightIndex, index_name, index_of
 
 _KIND_WORDS = {
     "zero": r"\bzeros?\b|\bspot\b|\bzc\d|nullkupon|zerobond",
@@ -35,6 +36,17 @@ _INDEX_WORDS = {
     "estr": r"\b(?:ester|estr)\b|€str",
     "sonia": "sonia",
     "tona": r"\btonar?\b",
+    **{name: rf"\b{name}\b" for name in ("saron", "corra", "aonia", "nziona", "swestr", "nowa", "destr", "zaronia")},
+}
+# A country's name is no proof, since it may borrow in another's currency.
+_CURRENCY_WORDS = {
+    "USD": r"(?:u\.?s\.?|united states) (?:treasur(?:y|ies)|dollars?)",
+    "EUR": r"euros?(?!.?(?:dollar|yen|sterling|bond))|eurozone|bunds?|bundeswertpapiere|btps?",
+    "GBP": r"sterling|gilts?",
+    "JPY": r"yen|jgbs?",
+    "CHF": r"swiss francs?",
+    "CAD": r"canadian dollars?|government of canada",
+    "AUD": r"australian dollars?|acgbs?",
 }
 _IN_PASSING = re.compile(
     r"\b(?:at|to|below|above|than|near|of|are|is) (?:zero|par)\b(?!.(?:coupon|yield|rate|curve))"
@@ -108,7 +120,28 @@ def is_real(table: Table, layout: Layout) -> bool:
 def swap_index(table: Table, layout: Layout) -> OvernightIndex:
     coded = next((ticker.overnight for ticker in layout.tickers if ticker.overnight), None)
     named = table.options.use("index") or coded or _said(_INDEX_WORDS, table, replace(layout, title=table.sheet.file))
-    return index_name(named or "sofr")
+    return index_name(named) if named else index_of(stated_currency(table, layout) or table.options.currency)
+
+
+def stated_currency(table: Table, layout: Layout) -> str | None:
+    """The publisher's, or the tickers', or the only one that the words over and around the columns name."""
+    if layout.publisher:
+        return publishers_currency(table, layout)
+    coded = {COUNTRY_CURRENCIES.get(ticker.country) for ticker in layout.tickers if ticker.country}
+    if coded:
+        return coded.pop() if len(coded) == 1 else None
+    column = table.column("currency", "ccy")
+    cells = [] if column is None or column in layout.maturities else table.texts(column).str.upper().unique()
+    if len(cells) == 1 and cells[0] in ISO_CODES:
+        return str(cells[0])
+    # Codes such as TRY and PEN are also words, so they count only in capitals.
+    capitals = {*re.findall(r"(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])", " ".join([table.sheet.tab, *table.heading.ravel()]))}
+    words = {code: rf"(?<![a-z]){code.lower()}(?![a-z])" for code in capitals.intersection(CURRENCIES)}
+    words |= {code: rf"\b(?:{code.lower()}|{names})\b" for code, names in _CURRENCY_WORDS.items()}
+    for text in _descriptions(table, layout):
+        if named := [code for code, pattern in words.items() if re.search(pattern, _DENIED.sub(" ", text))]:
+            return named[0] if len(named) == 1 else None
+    return None
 
 
 def overruled(table: Table, option: str, asked: str | None, said: str | None) -> list[str]:
@@ -133,6 +166,13 @@ def stated_units(table: Table, layout: Layout) -> str | None:
 
 def stated_compounding(table: Table, layout: Layout) -> str | None:
     return layout.compounding or (None if layout.publisher else _said(_COMPOUNDING_WORDS, table, layout))
+
+
+def open_compounding(table: Table, layout: Layout, kind: str) -> str | None:
+    """The one for any file that leaves it open. A publisher's never does, and coupons are paid on dates."""
+    shared = table.options.if_open.get("compounding")
+    is_open = kind == "zero" or (kind == "par" and shared not in ("continuous", "simple"))
+    return shared if is_open and not layout.publisher else None
 
 
 def holds_forwards(table: Table, layout: Layout) -> bool:

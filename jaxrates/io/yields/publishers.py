@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields.tickers import Ticker
+from jaxrates.market.currencies import COUNTRY_CURRENCIES
 from jaxrates.market.tenors import spelled_tenor
 
 
@@ -43,6 +44,9 @@ CURRENCIES = {
     "Bank of England": "GBP",
     "Japan's Ministry of Finance": "JPY",
 }
+
+# EIOPA's curve for these was of their own currency until the year that they took the euro.
+_BEFORE_THE_EURO = {"HR": ("HRK", 2023), "BG": ("BGN", 2026)}
 
 
 # Publisher, kind, and a series code whose `number` is in years unless the group `months` or `weeks` matched.
@@ -122,6 +126,17 @@ def eiopa_extrapolation(table: Table, layout: Layout) -> dict[str, str | float] 
         "last_liquid": float(code["liquid"]),
         "convergence_period": float(code["period"]),
     }
+
+
+def publishers_currency(table: Table, layout: Layout) -> str | None:
+    """EIOPA's is in the code above each curve."""
+    if layout.publisher != "EIOPA":
+        return CURRENCIES.get(layout.publisher or "")
+    code = re.search(r"([A-Z]{2})R?_\d\d?_\d\d?_(\d{4})_", table.title(next(iter(layout.maturities))).upper())
+    if code is None:
+        return None
+    own, until = _BEFORE_THE_EURO.get(code[1], ("", 0))
+    return own if int(code[2]) < until else COUNTRY_CURRENCIES.get("GB" if code[1] == "UK" else code[1])
 
 
 def _coded_series(table: Table, real: bool) -> list[Layout]:

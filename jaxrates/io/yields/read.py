@@ -1,7 +1,9 @@
 """Yield files, any number of them, as one panel."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +13,21 @@ import pandas as pd
 from jaxrates import bundled
 from jaxrates.display.progress import progress
 from jaxrates.display.text import some
-from jaxrates.errors import DataWarning, InputError, carries_warnings, names_wrong_types, warn
+from jaxrates.errors import AmbiguousInputError, DataWarning, InputError, carries_warnings, names_wrong_types, warn
 from jaxrates.io.tables.merge import DatedValues, merge
 from jaxrates.io.tables.options import DateOrder, DecimalMark, QuoteKind, ReadOptions, TenorUnit, Units
-from jaxrates.io.tables.sheets import from_each_sheet, outcome, read_sheets, several_sheets
+from jaxrates.io.tables.sheets import Sheet, from_each_sheet, outcome, read_sheets, several_sheets
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import UndatedError
 from jaxrates.io.yields.one_curve import NoCurveError
-from jaxrates.io.yields.publishers import CURRENCIES
 from jaxrates.io.yields.readings import Reading, read_sheet, read_undated
 from jaxrates.io.yields.svensson import FED, implied_quotes
+from jaxrates.keywords import either
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.panel import SVENSSON_COLUMNS, YieldPanel, bill_yields, kind_text
 from jaxrates.market.quality import gap_warning, suspect_warnings, unit_warnings, zeros_for_gaps
 from jaxrates.market.rates import Compounding
-from jaxrates.market.swaps import CONVENTIONS, OvernightIndex
+from jaxrates.market.swaps import OvernightIndex
 from jaxrates.market.tenors import Tenors, tenor_label
 
 BUNDLED = "bundled"
@@ -72,7 +74,8 @@ def read_yields(
         tenors: Which quotes to keep, such as `"1Y,2Y,5Y"`.
         date: The day of a file that holds one curve and no date. Of a history, only that day is kept.
         real: Whether these are real yields or nominal ones, whatever the file says.
-        index: For swap rates, their overnight rate. The default is the one that the file names, or SOFR.
+        index: For swap rates, their overnight rate. The default is the one that the file names, or its
+            currency's, or SOFR.
 
     Returns:
         The quotes in decimals, by date and by maturity in years.
@@ -108,9 +111,35 @@ def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -
     files = expand(sources)
     if sources and not files:
         raise InputError("The list of yield files is empty. Name at least one, or pass none for the bundled history.")
-    own = [file for file in files if not (isinstance(file, str) and file == BUNDLED and not Path(file).exists())]
+    own = [file for file in files if not _is_bundled(file)]
     readings = [reading for file in own or [bundled.TREASURY_HISTORY] for reading in _read_file(file, options)]
     options.refuse_unused()
+    return _panel(readings, bool(own), len(own) < len(files), selection)
+
+
+@progress("Reading yields")
+def read_by_sort(sources: Sequence[tuple[str, ReadOptions]]) -> dict[str, YieldPanel]:
+    """One currency's files, each with its own options, as its nominal `curves`, its `swaps` and its `real` yields."""
+    by_sort: dict[str, list[Reading]] = {}
+    for source, options in sources:
+        for file in [] if _is_bundled(source) else expand(source):
+            for reading in _read_file(file, options):
+                by_sort.setdefault("real" if reading.real else "swaps" if reading.index else "curves", []).append(
+                    reading
+                )
+        options.refuse_unused()
+    history = [options for source, options in sources if _is_bundled(source)]
+    panel = carries_warnings(_panel)
+    panels = {sort: panel(found, True, bool(history) and sort == "curves", {}) for sort, found in by_sort.items()}
+    return panels if "curves" in panels or not history else panels | {"curves": read_panel((), history[0])}
+
+
+def _is_bundled(file: Any) -> bool:
+    return isinstance(file, str) and file == BUNDLED and not Path(file).exists()
+
+
+def _panel(readings: list[Reading], own: bool, continues: bool, selection: dict[str, Any]) -> YieldPanel:
+    """Readings that are the user's `own` are checked, and may continue the bundled history."""
     panel, doubts = _combine(readings), [doubt for reading in readings for doubt in reading.doubts]
     if panel.parameters is None and (gaps := zeros_for_gaps(panel.quotes)).any(axis=None):
         panel = replace(panel, quotes=panel.quotes.mask(gaps))
@@ -119,7 +148,7 @@ def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -
     if not own:
         panel = replace(panel, source=f"the bundled US Treasury history (ends {iso(panel.dates[-1])})")
     first_own = panel.dates[0]
-    if own and len(own) < len(files):
+    if own and continues:
         panel = continued(panel, f"continued by {panel.source}")
         doubts += panel.warnings
     panel = panel.select(**selection)
@@ -150,8 +179,22 @@ def continued(later: YieldPanel, how: str) -> YieldPanel:
 
 
 def _read_file(source: Any, options: ReadOptions) -> list[Reading]:
-    """A workbook's sheets are merged if they cover different dates, and otherwise one must be chosen."""
+    """With as few as it needs of the options that are for any file that leaves them open."""
     sheets = read_sheets(source, options)
+    spare = [name for name in ("kind", "units") if name in options.if_open and getattr(options, name) is None]
+    for size in range(len(spare)):
+        for names in combinations(spare, size):
+            with suppress(AmbiguousInputError):
+                return _read_sheets(sheets, _settled(options, names))
+    return _read_sheets(sheets, _settled(options, spare))
+
+
+def _settled(options: ReadOptions, names: Sequence[str]) -> ReadOptions:
+    return replace(options, **{name: options.if_open[name] for name in names})  # type: ignore[arg-type]
+
+
+def _read_sheets(sheets: list[Sheet], options: ReadOptions) -> list[Reading]:
+    """A workbook's sheets are merged if they cover different dates, and otherwise one must be chosen."""
     try:
         found = from_each_sheet(sheets, lambda sheet: read_sheet(sheet, options))
     except UndatedError as no_history:
@@ -182,6 +225,13 @@ def _combine(readings: list[Reading]) -> YieldPanel:
             raise InputError(f"{first.name} and {other.name} hold swaps on different indices. Read them separately.")
         if other.real != first.real:
             raise InputError(f"Only one of {first.name} and {other.name} holds real yields. Read them separately.")
+    currencies = {reading.currency: reading.name for reading in readings if reading.currency}
+    if len(currencies) > 1:
+        raise InputError(
+            f"These yields are in different currencies, so they are not one curve: "
+            f"{some(f'{name} in {code}' for code, name in currencies.items())}. Read them separately"
+            f"{either('.', ', and give the others with --foreign CODE=FILE.')}"
+        )
     blocks = [block for reading in readings for block in reading.blocks]
     parameters = None
     if first.kind == "svensson":
@@ -194,11 +244,10 @@ def _combine(readings: list[Reading]) -> YieldPanel:
     else:
         quotes = merge(blocks, lambda years: f"the {tenor_label(years)} yield", lambda value: f"{100 * value:.10g}%")
     publishers = list(dict.fromkeys(reading.publisher for reading in readings if reading.publisher))
-    currencies = {CURRENCIES.get(publisher) for publisher in publishers}
     source = some(dict.fromkeys(reading.name for reading in readings), 2)
     labels = [*publishers, "real yields"] if first.real else publishers
     if first.index is not None:
-        labels, currencies = [f"{first.index.upper()} swaps"], {CONVENTIONS[first.index].currency}
+        labels = [f"{first.index.upper()} swaps"]
     return YieldPanel(
         quotes=quotes.set_axis(pd.Index(quotes.columns, float, name="maturity"), axis=1),
         kind=first.kind,  # type: ignore[arg-type]
@@ -206,7 +255,7 @@ def _combine(readings: list[Reading]) -> YieldPanel:
         source=f"{source} ({', '.join(labels)})" if labels else source,
         publisher=publishers[0] if len(publishers) == 1 else None,
         parameters=parameters,
-        currency=currencies.pop() if len(currencies) == 1 else None,
+        currency=next(iter(currencies), None),
         real=first.real,
         index=first.index,
         notes=tuple(reading.note for reading in readings),

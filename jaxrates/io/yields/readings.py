@@ -49,6 +49,7 @@ class Reading:
     compounding: str
     name: str
     publisher: str | None
+    currency: str | None
     real: bool
     index: OvernightIndex | None
     note: str
@@ -215,7 +216,8 @@ def _read_parameters(table: Table, columns: dict[str, int]) -> Reading:
     if units is None:
         betas = svensson.read_parameters(table, columns, "decimal").values
         units = meaning.units_by_size(table, betas[:, :2].sum(axis=1, keepdims=True))
-    compounding = options.compounding or meaning.stated_compounding(table, layout) or "continuous"
+    said = options.compounding or meaning.stated_compounding(table, layout)
+    compounding = said or meaning.open_compounding(table, layout, "zero") or "continuous"
     block = svensson.read_parameters(table, columns, units)
     return _reading(table, layout, [block], Meaning("svensson", compounding, units, []))
 
@@ -361,6 +363,13 @@ def _one_curve(table: Table, *others: int) -> Table:
 def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Meaning) -> Reading:
     sheet, (kind, compounding, units, doubts) = table.sheet, meant
     empty = sum(int(np.isnan(block.values).all(axis=1).sum()) for block in blocks)
+    unused = [
+        f"{sheet.name} shows its own {name}, {getattr(meant, name)}, so --{name} {value} is not used there."
+        for name, value in table.options.if_open.items()
+        if name != "compounding"
+        and value != getattr(meant, name)
+        and not (layout.publisher or getattr(table.options, name))
+    ]
     details = [
         layout.publisher or "publisher not recognised",
         f"{'Svensson parameters' if kind == 'svensson' else f'{kind} yields'} in {units}",
@@ -370,16 +379,18 @@ def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Mea
         *(["mids of bid and ask"] if layout.asks else []),
         *layout.remarks,
     ]
+    index = meaning.swap_index(table, layout) if kind == "ois" else None
     return Reading(
         blocks=blocks,
         kind=kind,
         compounding=compounding,
         name=sheet.file,
         publisher=layout.publisher,
-        index=meaning.swap_index(table, layout) if kind == "ois" else None,
+        currency=(index and CONVENTIONS[index].currency) or meaning.stated_currency(table, layout),
+        index=index,
         real=meaning.is_real(table, layout),
         note=f"{sheet.name}: {'; '.join(details)}",
-        doubts=[*sheet.doubts, *doubts],
+        doubts=[*sheet.doubts, *doubts, *unused],
         tickers=layout.tickers,
         extrapolation=publishers.eiopa_extrapolation(table, layout),
     )

@@ -20,6 +20,7 @@ class Ticker(NamedTuple):
     basis: str = "nominal"
     overnight: str | None = None
     words: tuple[str, ...] = ()
+    country: str = ""
 
 
 _YELLOW_KEYS = {"index", "govt", "curncy", "comdty", "equity", "corp"}
@@ -32,7 +33,8 @@ _COUNTRIES = {
     **{"ats": "at", "pte": "pt", "iep": "ie"},
 }
 _GENERICS = "|".join(root for root in _COUNTRIES if len(root) > 3)
-_AREAS = "us|eu|bp|jy|sf|cd|ad|nd|sk|nk|dk"
+_SWAP_AREAS = {"bp": "gb", "jy": "jp", "sf": "ch", "cd": "ca", "ad": "au", "nd": "nz", "sk": "se", "nk": "no"}
+_AREAS = "|".join(["us", "eu", "dk", *_SWAP_AREAS])
 _TENOR = r"(?P<tenor>\d\d?(?:yr?|m|w)?)"
 _SPELLED = r"(?P<tenor>\d\d?[ymw])"
 _SWAP_TENOR = r"(?P<swap>\d\d?[a-lz]?|[a-l])"
@@ -129,9 +131,11 @@ def _known(code: str, words: list[str]) -> Ticker | None:
         country = parts.get("country") or ""
         if family.swaps:
             curve = f"{country.upper()} {family.swaps} rates".strip()
+            country = _SWAP_AREAS.get(country, country)[:2].upper()
         else:
-            curve = f"{_COUNTRIES.get(country, country or 'us')[:2].upper()} government yields"
-        return Ticker(code, years or None, curve, family.kind, family.basis, family.overnight)
+            country = _COUNTRIES.get(country, country or "us")[:2].upper()
+            curve = f"{country} government yields"
+        return Ticker(code, years or None, curve, family.kind, family.basis, family.overnight, country=country)
     return None
 
 

@@ -1,0 +1,88 @@
+"""Pairs with any bases as one table, against a common currency."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, some
+from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.io.readers.fx.pairs import Pair
+from jaxrates.market.dates import iso, span_text
+
+# Fixings at different hours differ, but seldom by this much on a usual day; and never by the second.
+_USUAL_GAP, _IMPOSSIBLE_GAP = 0.01, 0.05
+
+
+class Rates(NamedTuple):
+    """For one unit of the pair's base."""
+
+    pair: Pair
+    series: pd.Series
+    file: str
+
+
+def join_pairs(given: list[Rates]) -> pd.DataFrame:
+    """As `ExchangeRates.table`. Of two ways to a rate, the shorter wins, and then the first."""
+    undated = {one.series.index.hasnans: one.file for one in given}
+    if len(undated) > 1:
+        raise InputError(f"{undated[False]} has dates and {undated[True]} has none. Give that a column of dates too.")
+    quotes: Counter[str] = Counter()
+    for one in given:
+        quotes.update(dict.fromkeys((one.pair.base, one.pair.quote), len(one.series)))
+    common = quotes.most_common(1)[0][0]
+    dates = pd.DatetimeIndex(np.unique(np.concatenate([one.series.index.to_numpy("datetime64[s]") for one in given])))
+    rates = [one.series.reindex(dates).to_numpy() for one in given]
+    table = {code: np.full(len(dates), 1.0 if code == common else np.nan) for code in sorted(quotes)}
+
+    # Each pass reaches the currencies that are one more pair away.
+    for _ in quotes:
+        known = dict(table)
+        for one, rate in zip(given, rates, strict=True):
+            base, quote = one.pair.base, one.pair.quote
+            table[quote] = np.where(np.isnan(table[quote]), known[base] * rate, table[quote])
+            table[base] = np.where(np.isnan(table[base]), known[quote] / rate, table[base])
+        if all(np.array_equal(table[code], known[code], equal_nan=True) for code in table):
+            break
+    joined = pd.DataFrame(table, dates.rename("date"))
+    if apart := [code for code in joined if joined[code].isna().all()]:
+        raise InputError(
+            f"No pair links {some(apart)} to {common} on any date that they share. Add one, such as {common}{apart[0]}."
+        )
+    for one in given:
+        _check_agreement(one, joined)
+    _tell_unlinked(given, joined, common)
+    return joined[joined.count(axis=1) > 1]
+
+
+def _check_agreement(one: Rates, joined: pd.DataFrame) -> None:
+    cross = (joined[one.pair.quote] / joined[one.pair.base]).reindex(one.series.index)
+    gaps = np.abs(np.log(one.series / cross)).to_numpy()
+    if not (gaps > _USUAL_GAP).any():
+        return
+    worst, usual = int(np.nanargmax(gaps)), np.nanmedian(gaps[gaps > 1e-9])
+    day = one.series.index[worst]
+    clash = (
+        f"{one.file} has {one.pair} at {one.series.iloc[worst]:g}{'' if pd.isna(day) else f' on {iso(day)}'}, and the "
+        f"other rates make it {cross.iloc[worst]:g}"
+    )
+    if usual > _IMPOSSIBLE_GAP:
+        raise InputError(f"{clash}. Check whether one of them is upside down, or leave one out.")
+    if usual > _USUAL_GAP or gaps[worst] > _IMPOSSIBLE_GAP:
+        warn(DataWarning, f"{clash}, which is used. Check whether one is upside down or a bad tick.")
+
+
+def _tell_unlinked(given: list[Rates], joined: pd.DataFrame, common: str) -> None:
+    lost = {
+        str(one.pair): days
+        for one in given
+        if len(days := one.series.index[joined[one.pair.base].reindex(one.series.index).isna()])
+    }
+    if lost:
+        days = pd.DatetimeIndex(np.unique(np.concatenate(list(lost.values()))))
+        warn(
+            DataWarning,
+            f"{some(lost)}: left out on {count(len(days), 'date')} within {span_text(days)}, when no other rate links "
+            f"them to {common}.",
+        )
