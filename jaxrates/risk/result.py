@@ -14,8 +14,10 @@ from jaxrates.market.dates import DateLike
 from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import CurveSplit, attribute_gain, carry_and_roll
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
+from jaxrates.risk.basel import BASEL_OFFSET, EU_OFFSET, SCENARIOS, aggregated
 from jaxrates.risk.contributors import group_labels, shown_contributors
 from jaxrates.risk.episodes import episode_table, shown_episodes
+from jaxrates.risk.foreign import alignment_notes, with_every_curve
 from jaxrates.risk.funding import Funding
 from jaxrates.risk.gap import gap_table, repricing_amounts
 from jaxrates.risk.income import income_notes, income_table, outlier_tests
@@ -23,11 +25,12 @@ from jaxrates.risk.losses import Losses
 from jaxrates.risk.others import RATES, observed_history
 from jaxrates.risk.posterior import PosteriorLoss
 from jaxrates.risk.replay import replay_episode
-from jaxrates.risk.shocks import Shifts
+from jaxrates.risk.shocks import Shifts, rate_shocks_by_currency, shown_currency_shocks
 from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, surprise_table
 from jaxrates.risk.var import METHODS, Loss
 from jaxrates.risk.views import exposure_views, shown_views
 from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_books
+from jaxrates.valuation.by_currency import currencies_with_rate_risk, shown_currencies
 from jaxrates.valuation.exposures import Exposures, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
@@ -35,7 +38,7 @@ from jaxrates.valuation.nonrate.notes import MEASURED, credit_notes, held_consta
 from jaxrates.valuation.positions import key_rate_table
 from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
-RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book"]
+RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book", "currency"]
 _OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
 _UNFITTED = ("filtered", "historical", "gaussian")
 _CLEARLY_LOWER = 0.98
@@ -95,6 +98,18 @@ class Risk(Result):
         return [*self._views[1], *self._by_method(self._order)[1], *no_surprises]
 
     @cached_property
+    def currency_shocks(self) -> pd.DataFrame | None:
+        """Basel's six shocks by currency; None for a book whose rate risk is in one.
+
+        `aggregated`, which `outliers` tests, adds up only the currencies that lose; with `eu_floor`, also half of what
+        the others gain.
+        """
+        if not currencies_with_rate_risk(self._resolved):
+            return None
+        table = rate_shocks_by_currency(self._resolved, self._shifts).loc[list(SCENARIOS)]
+        return table.assign(aggregated=aggregated(table, EU_OFFSET if self._shifts.eu_floor else BASEL_OFFSET))
+
+    @cached_property
     def carry(self) -> pd.DataFrame:
         """`carry` and `roll_down` over a month, a quarter and a year, before any cost of funding."""
         return carry_and_roll(self._resolved)
@@ -102,7 +117,8 @@ class Risk(Result):
     @cached_property
     def income(self) -> pd.DataFrame:
         """By scenario, `base` first: net interest `income` over twelve months on a constant balance sheet, its
-        `change` from the base, and the `ramp_change` if the shock is reached evenly over those months.
+        `change` from the base, and the `ramp_change` if the shock is reached evenly over those months. With several
+        currencies, `aggregated_change` counts only half of any one's gain, as the EU's test does.
         """
         return income_table(self._resolved, self._shifts)
 
@@ -124,7 +140,7 @@ class Risk(Result):
 
         By test: the worst `scenario`, its `loss`, that as `tier1_pct`, the `limit_pct`, and whether it is an `outlier`.
         """
-        return None if self.tier1 is None else outlier_tests(self.shocks, self.income, self.tier1)
+        return None if self.tier1 is None else outlier_tests(tested_shocks(self), self.income, self.tier1)
 
     @cached_property
     def var(self) -> pd.DataFrame:
@@ -142,7 +158,8 @@ class Risk(Result):
 
     @cached_property
     def sources(self) -> pd.DataFrame:
-        """The chosen VaR by source: `rates`, and any of `spreads`, `issuers`, `inflation`, `volatility` and `growth`.
+        """The chosen VaR by source: `rates`, and any of `spreads`, `issuers`, `inflation`, `volatility`, `growth`
+        and `currency`.
 
         The parts in `var` and `expected_shortfall` add up. `var_alone` is with only that source moving, and the `basis`
         says whether its moves are measured or assumed.
@@ -188,9 +205,10 @@ class Risk(Result):
 
     @property
     def assumed(self) -> list[str]:
-        """What is assumed of the positions' spreads, and which risks are in no figure."""
+        """What is assumed of spreads and of other markets' holidays, and which risks are in no figure."""
         held = held_constant(self._resolved) if self._losses.exposure is None else None
-        return [held] if held else [*self._offset(), *credit_notes(self._resolved, self._losses.exposure)]
+        beside = [held] if held else [*self._offset(), *credit_notes(self._resolved, self._losses.exposure)]
+        return [*alignment_notes(self._losses), *beside]
 
     @cached_property
     def positions(self) -> pd.DataFrame:
@@ -246,10 +264,10 @@ class Risk(Result):
         Both are of the rates, and of any other source with a long enough history. What is assumed cannot be tested.
         """
         losses = self._losses
-        if losses.responses is None:
-            return walk_forward(losses.past, losses.window, self.level)
         needed = steps_needed(losses.window, self.horizon)
-        past, others = observed_history(self._resolved, losses.responses, losses.past, needed)
+        past, others = with_every_curve(self._resolved, losses.past, needed), None
+        if losses.responses is not None:
+            past, others = observed_history(self._resolved, losses.responses, past, needed)
         return walk_forward(past, losses.window, self.level, others)
 
     @cached_property
@@ -311,6 +329,7 @@ class Risk(Result):
         return text.sections(
             None if self.funding is None else self.funding.summary(),
             text.facts(repr(self), headline_facts(self._resolved)),
+            *shown_currencies(self._resolved, self.exposures.key_rate_dv01.index.to_numpy()),
             *shown_books(self.books, self.what_if),
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
@@ -320,6 +339,7 @@ class Risk(Result):
             None if self.active is None else self.active.summary(),
             text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
+            *shown_currency_shocks(self.currency_shocks),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
             None if self.surprises is None else text.table(surprised, shown_surprises(self.surprises), text.money),
             self.surprise_basis,
@@ -410,6 +430,11 @@ class Risk(Result):
         if self._posterior is not None:
             table.loc["posterior", ["var_low", "var_high"]] = self._posterior.interval
         return table.assign(level=self.level)[["level", *table]]
+
+
+def tested_shocks(risk: Risk) -> pd.Series:
+    """The changes in value that the outlier test takes."""
+    return risk.shocks if risk.currency_shocks is None else risk.currency_shocks["aggregated"]
 
 
 def _shortfall_975(losses: dict[str, Loss]) -> pd.Series:

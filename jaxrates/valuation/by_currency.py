@@ -1,0 +1,99 @@
+"""A book's value and rate risk by currency. Money is in the base currency."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.curves.curve import key_maturities
+from jaxrates.display import text
+from jaxrates.instruments.block import GOVERNMENT
+from jaxrates.instruments.forward import FORWARD
+from jaxrates.market.rates import BASIS_POINT
+from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.interpolation import share_out
+from jaxrates.valuation.netted import per_value
+from jaxrates.valuation.resolved import ResolvedBook
+
+FLAT, _TRACE = "flat", 1e-3
+CURRENCY_FORMATS: dict[str, text.Format] = {
+    "rate": ".5g",
+    **dict.fromkeys(("held", "forwards", "net", "DV01", "the manager's"), text.money),
+    "net %": "z.1f",
+}
+
+
+def has_currencies(resolved: ResolvedBook) -> bool:
+    """Whether anything is valued in another currency than the base."""
+    return bool(resolved.currencies_at_risk)
+
+
+def currencies_with_rate_risk(resolved: ResolvedBook) -> list[str]:
+    """The foreign ones that have more than a trace of it."""
+    if not resolved.market.foreign:
+        return []
+    at_risk = _with_rate_risk(currency_key_rates(resolved, key_maturities(0, 30))).index
+    return [code for code in at_risk if code != resolved.market.currency]
+
+
+def currency_table(resolved: ResolvedBook) -> pd.DataFrame:
+    """As in `Exposures.currencies`."""
+    values, market = resolved.currency_values, resolved.market
+    is_forward = resolved.terms["kind"] == FORWARD.name
+    markets = [market.of(code) for code in values]
+    table = pd.DataFrame(
+        {
+            "rate": pd.Series([1 / own.fx for own in markets], values.columns),
+            "held": values[~is_forward].sum(),
+            "forwards": values[is_forward].sum(),
+            "net": values.sum(),
+            "net_pct": 100 * values.sum() * per_value(values.to_numpy().sum(), resolved.size),
+            "dv01": currency_key_rates(resolved, np.ones(1)).iloc[:, 0],
+            "curve": pd.Series(
+                [FLAT if own.is_flat else own.curves[GOVERNMENT].source for own in markets], values.columns
+            ),
+        }
+    )
+    if (stated := resolved.portfolio.stated_dv01) is not None and market.base_currency == "USD":
+        table["file_dv01"] = stated.sum(axis=1)
+    return table.loc[values.abs().sum().sort_values(ascending=False, kind="stable").index].rename_axis("currency")
+
+
+def currency_key_rates(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame:
+    """DV01 by currency and key rate, for a rise in all of that currency's curves."""
+    times = resolved.total.times
+    rows = {code: share_out(times, times * resolved.flows_in(code), keys) for code in resolved.currency_values}
+    table = pd.DataFrame.from_dict(rows, "index", float, pd.Index(keys, name="maturity"))
+    return BASIS_POINT * table.rename_axis("currency")
+
+
+def with_tenors(key_rates: pd.DataFrame | None) -> pd.DataFrame | None:
+    """For a file, with columns like those of each position's key rates."""
+    return None if key_rates is None else key_rates.rename(columns=tenor_label).add_prefix("dv01_")
+
+
+def readable_currencies(table: pd.DataFrame) -> pd.DataFrame:
+    """For people, with the headers of `CURRENCY_FORMATS`."""
+    table = table.drop(columns=[] if table["forwards"].any() else ["held", "forwards"])
+    table = table.assign(curve=np.where(table["curve"] == FLAT, FLAT, "its own"))
+    table = table.drop(columns=[] if FLAT in set(table["curve"]) else "curve")
+    return table.rename(columns={"net_pct": "net %", "dv01": "DV01", "file_dv01": "the manager's"})
+
+
+def readable_key_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """For people, without the currencies that have only a trace of rate risk."""
+    return _with_rate_risk(table).rename(columns=tenor_label)
+
+
+def _with_rate_risk(key_rates: pd.DataFrame) -> pd.DataFrame:
+    gross = key_rates.abs().sum(axis=1).sort_values(ascending=False, kind="stable")
+    return key_rates.loc[gross.index[gross > _TRACE * gross.sum()]]
+
+
+def shown_currencies(resolved: ResolvedBook, keys: np.ndarray) -> list[str]:
+    """As tables of text; none for a book in one currency."""
+    if not has_currencies(resolved):
+        return []
+    table, base = readable_currencies(currency_table(resolved)), resolved.market.base_currency
+    tables: list[str] = [text.table(f"By currency, in {base}, at rates per {base}", table, CURRENCY_FORMATS)]
+    if len(key_rates := readable_key_rates(currency_key_rates(resolved, keys))) > 1:
+        tables.append(text.table("DV01 by currency and key rate", key_rates, text.money))
+    return tables
