@@ -1,51 +1,95 @@
-"""One curve values one currency, so a file of several must have a main one, or be narrowed to one."""
+"""A book's main currency, and its rows in the one that is asked for."""
 
+import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.holdings.reader.positions import Holdings
 from jaxrates.instruments.proxy import stated_values
-from jaxrates.keywords import keyword
 from jaxrates.market.terms import CURRENCY_FREE
 
 
-def in_one_currency(holdings: Holdings, asked: str | None) -> tuple[pd.DataFrame, str | None]:
-    """The positions kept, and their currency if it is known.
+def in_currency(holdings: Holdings, asked: str | None) -> tuple[pd.DataFrame, str | None]:
+    """The positions kept, under their own row numbers, and the portfolio's currency if it is known."""
+    positions = holdings.positions
+    fund = holdings.fund_currency
+    if asked is None:
+        currency = _main_currency(positions, fund)
+    else:
+        currency = asked.strip().upper()
+        positions = _only_in(currency, positions, fund, holdings.columns.source)
+    if fund and currency not in (fund, None):
+        warn(DataWarning, f"The positions are in {currency}, but amounts are in {fund} as in the file.")
+    elif positions[["currency", "counter_currency"]].isin([fund, ""]).all(axis=None):
+        positions = positions.assign(fund_currency=pd.Series("", positions.index, object))
+    return positions, currency
 
-    A fund that is mostly in the currency that it reports in keeps its other rows, and a valuation leaves them out.
-    """
-    positions, fund, source = holdings.positions, holdings.fund_currency, holdings.columns.source
+
+def _gross(positions: pd.DataFrame) -> pd.Series:
+    """A forward's face is in other units than the rest."""
+    return stated_values(positions).fillna(positions["face"].where(positions["kind"] != "forward")).abs()
+
+
+def _main_currency(positions: pd.DataFrame, fund: str) -> str | None:
+    """That of the curves which are given with no currency's name. So rows with rate risk count before any others."""
+    own = positions["currency"].replace("", fund)
+    is_forward = positions["kind"] == "forward"
+    is_converted = positions["kind"].isin(CURRENCY_FREE) & positions["market_value"].notna()
+    is_converted &= (fund != "") | (positions["market_value"] != positions["face"])
+    counted = (own != "") & ~is_forward & ~is_converted
+    if not counted.any():
+        if fund or not is_forward.all():
+            return fund or None
+        legs = pd.concat([positions["counter_currency"], own])
+        counts = legs[legs != ""].value_counts(sort=False)
+        commonest = counts.index[counts == counts.max()]
+        return "USD" if "USD" in commonest else next(iter(commonest), None)
+    if fund in set(own[counted]):
+        return fund
+    are_comparable = fund and (positions["fund_currency"][counted] == fund).all()
+    weights = _gross(positions) if are_comparable else pd.Series(1.0, positions.index)
+    return str(weights[counted].groupby(own, sort=False).sum().idxmax())
+
+
+def _only_in(currency: str, positions: pd.DataFrame, fund: str, source: str) -> pd.DataFrame:
     own = positions["currency"]
-    value = stated_values(positions)
-    # Foreign cash that the file has already converted has no rate risk in any currency.
-    is_converted = (
-        positions["kind"].isin(CURRENCY_FREE)
-        & positions["market_value"].notna()
-        & ((fund != "") | (value != positions["face"]))
-    )
-    gross = value.fillna(positions["face"]).abs()
-    held = gross.groupby(own.where(~is_converted & (own != ""))).sum().sort_values(ascending=False)
-    listing = some((f"{code} {amount / held.sum():.0%}" for code, amount in held.items()) if fund else held.index, 12)
-    if asked is None and len(held) > 1 and not held.get(fund, 0) > held.sum() / 2:
-        raise InputError(
-            f"{source} mixes currencies ({listing}), and one curve values one currency. Choose one with "
-            f"{keyword('currency', held.index[0])}, and give its yields."
-        )
-    currency = asked.strip().upper() if asked is not None else next(iter(held.index), None)
-    if asked is not None and currency not in set(own):
+    counter = positions["counter_currency"]
+    codes = [code for code in pd.concat([own, counter]).value_counts().index if code]
+    if currency not in codes:
         raise InputError(
             f"{source} has no position in {currency}: "
-            + (f"it holds {listing}." if len(held) else "it names no currency.")
+            + (f"it holds {some(codes, 12)}." if codes else "it names no currency.")
         )
-
-    kept = own.isin([currency, ""]) | (asked is None)
+    kept = own.isin([currency, ""]) | (counter == currency)
     if not kept.all():
-        share = f", {gross[~kept].sum() / gross.sum():.1%} of the value," if fund else ""
+        gross = _gross(positions)
+        share = f", {gross[~kept].sum() / gross.sum():.1%} of the value," if fund and gross.sum() else ""
         warn(
             DataWarning,
             f"Only {currency} is read: {count((~kept).sum(), 'position')} in other currencies{share} dropped.",
         )
-    if fund and currency not in (fund, None):
-        warn(DataWarning, f"The positions are in {currency}, but amounts are in {fund} as in the file.")
-    return positions[kept].reset_index(drop=True), currency
+    is_split = kept & (counter != "")
+    if not is_split.any():
+        return positions[kept]
+    warn(DataWarning, f"Only the leg in {currency} is kept of {count(is_split.sum(), 'FX forward')}.")
+    return pd.concat([positions[kept & ~is_split], _legs_in(currency, positions, is_split, fund)]).sort_index()
+
+
+def _legs_in(currency: str, positions: pd.DataFrame, rows: pd.Series, fund: str) -> pd.DataFrame:
+    """A second amount that is not given is what makes up the value, at spot and with no interest."""
+    spots = {**positions["fx"].groupby(positions["currency"]).median(), fund: 1.0}
+    forwards = positions[rows]
+    first_leg = forwards["face"] / forwards["currency"].map(spots).astype(float)
+    implied = (forwards["market_value"] - first_leg) * spots.get(currency, np.nan)
+    face = forwards["face"].where(forwards["currency"] == currency, forwards["counter_face"].fillna(implied))
+    return forwards.assign(
+        face=face,
+        currency=currency,
+        fx=np.nan if currency == fund else spots.get(currency, np.nan),
+        counter_currency="",
+        counter_face=np.nan,
+        market_value=np.nan,
+        duration=np.nan,
+        other_terms=np.where(face.isna(), "no amount", ""),
+    )

@@ -52,7 +52,7 @@ class Inspection(Result):
     def table(self) -> pd.DataFrame:
         """The positions in our own columns, with rates in percent. `read_portfolio` takes it, corrected or not."""
         holdings = self._holdings
-        return plain_table(holdings.positions, holdings.fund_currency, holdings.date)
+        return plain_table(holdings.positions, holdings.date)
 
     def summary(self) -> str:
         """The columns, the kinds of row and the notes, as text."""

@@ -14,7 +14,7 @@ from jaxrates import bundled
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import DataWarning, InputError, carries_warnings, quietly, warn
-from jaxrates.holdings.currency import in_one_currency
+from jaxrates.holdings.currency import in_currency
 from jaxrates.holdings.inspection import Inspection, columns_table
 from jaxrates.holdings.liabilities import yearly_payments
 from jaxrates.holdings.portfolio import Portfolio
@@ -126,7 +126,7 @@ def _portfolio(read: _Read | Portfolio, source: Any, options: ReadOptions, curre
     if isinstance(read, Portfolio):
         return read
     holdings, sheets = read.holdings, read.sheets
-    positions, currency = in_one_currency(holdings, currency)
+    positions, currency = in_currency(holdings, currency)
     if options.sheet is not None and isinstance(source, str | os.PathLike) and source != "-":
         sheets = read_sheets(source, ReadOptions(encoding=options.encoding))
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in positions["kind"].value_counts().items())
@@ -134,7 +134,7 @@ def _portfolio(read: _Read | Portfolio, source: Any, options: ReadOptions, curre
     if are_cash_flows(holdings.columns):
         what = f"{count(len(positions), 'cash flow')} read"
     return Portfolio(
-        positions=positions,
+        positions=positions.reset_index(drop=True),
         source=read.source,
         notes=(f"{holdings.columns.source}: {what}; {read.note}", *holdings.columns.journal.notes),
         date=holdings.date,
@@ -185,9 +185,9 @@ def inspect_portfolio(
     read = _read(*_sheets(source, options), options, column_map(mapping, ignore), date)
     holdings = read.holdings
     if currency is not None:
-        kept = holdings.positions["currency"].isin([in_one_currency(holdings, currency)[1], ""])
+        kept = in_currency(holdings, currency)[0]
         holdings = holdings._replace(
-            positions=holdings.positions[kept].reset_index(drop=True), why=holdings.why[kept].reset_index(drop=True)
+            positions=kept.reset_index(drop=True), why=holdings.why[kept.index].reset_index(drop=True)
         )
     notes = (f"{holdings.columns.source}: {read.note}", *holdings.columns.journal.notes)
     return Inspection(source=read.source, notes=notes, _holdings=holdings)

@@ -28,7 +28,7 @@ _IN_TITLE = re.compile(
 )
 # To a US dealer M is a thousand, and to most others a million.
 _DEALERS_M = re.compile(r"(?<![^\s(\[$])(?<!EUR )(?<!GBP )(?:USD)?M(?![\w/])")
-_MONEY = (*SIZES, *VALUES, "notional value", "inflation compensation", "accrued")
+_MONEY = (*SIZES, *VALUES, "notional value", "inflation compensation", "accrued", "counter face")
 _LARGEST_AMOUNT = 1e20
 
 
@@ -56,7 +56,7 @@ def read_amounts(columns: Columns) -> pd.DataFrame:
     wanted = [column for column in columns.having(*_MONEY) if columns.table.texts(column).str.contains(r"\d").any()]
     # Read with the other numbers, which may be the only ones to show the decimal mark.
     beside = [
-        column for column in columns.having("coupon", "price", "date", "maturity") if _all_numbers(columns, column)
+        column for column in columns.having("coupon", "price", "date", "maturity", "forward rate") if _all_numbers(columns, column)
     ]
     cells = columns.table.numbers([*wanted, *beside], amounts=wanted).values
     read = _scaled(columns, {column: cells[:, place] for place, column in enumerate(wanted)})
@@ -89,9 +89,12 @@ def read_amounts(columns: Columns) -> pd.DataFrame:
             "notional": first("notional value"),
             "uplift": first("inflation compensation"),
             "accrued": first("accrued"),
+            "bought": first("buy amount"),
+            "sold": first("sell amount"),
+            "counter_face": first("counter face"),
         }
     )
-    sizes = amounts[["face", "original_face", "contracts", "market_value"]].abs()
+    sizes = amounts[["face", "original_face", "contracts", "market_value", "bought", "sold"]].abs()
     headed = next(meaning for meaning in (*SIZES, *VALUES) if meaning in columns)
     columns.refuse(sizes.isna().all(axis=1).to_numpy(), headed, " has no value. Fill it in or remove the row.")
     too_large = (sizes > _LARGEST_AMOUNT).any(axis=1).to_numpy()

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.holdings.reader.cells import as_texts, each, median, mention
+from jaxrates.holdings.reader.cells import as_texts, each, mention
 from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.fx_rates import rates_in_prices, rates_per_fund, values_are_local
 from jaxrates.holdings.reader.recognise import SIZES, VALUES
 from jaxrates.market.currencies import CURRENCIES
+from jaxrates.market.dates import day_numbers
+from jaxrates.market.street import accrued_interest
 
 UNNAMED_FUND_CURRENCY, UNNAMED_FOREIGN = "the fund's currency", "FOREIGN"
 _SIGNS = {"£": "GBP", "€": "EUR", "¥": "JPY", "$": "USD"}
@@ -28,30 +31,45 @@ _WORDS = {
 _LEAST_GAP = 0.1
 
 
-def with_currencies(columns: Columns, terms: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """With each row's `currency` and its `fx` per unit of the fund's, which is returned too: empty if there is none.
+def with_currencies(columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp | None) -> tuple[pd.DataFrame, str]:
+    """With each row's `currency`, `fund_currency` and `fx`; and the fund's currency, which is empty if there is none.
 
-    Where market values are in the fund's currency, the faces are converted to it.
+    Amounts are converted to it, and `was_local` marks the rows whose values were too. Forwards keep their amounts.
     """
-    own = _own_currencies(columns)
-    rates = columns.numbers("fx rate", skip_words=True)
+    is_forward = terms["kind"] == "forward"
+    own = _own_currencies(columns).mask(is_forward, "")
     if (own == "").all():
-        own = _in_words(columns, terms)
+        own = _in_words(columns, terms).mask(is_forward, "")
     if (own == "").all():
-        own, rates = _implied_currencies(columns, terms)
+        own, rates = _implied_currencies(columns, terms, as_of)
         fund = "USD" if (own != "").any() else ""
+        rates = rates.mask(is_forward, columns.numbers("fx rate", skip_words=True))
+        are_local = False
     else:
         fund = _fund_currency(columns, own, terms)
-    can_convert = terms["market_value"].notna() | (rates > 0)
-    is_foreign = ((own != "") & (own != fund) & (fund != "") & can_convert).to_numpy(bool)
+        are_local = bool(fund) and values_are_local(columns, terms, own, fund)
+        rates = rates_per_fund(columns, terms, own, fund, are_local)
+    is_foreign = (own != "") & (own != fund) & (fund != "")
+    has_fund_value = terms["market_value"].notna() & (not are_local)
+    if "fund currency" in columns and columns.are_our_own:
+        has_fund_value &= columns.is_filled("fund currency")
+    stays_local = is_foreign & rates.isna() & ~has_fund_value
+    is_foreign &= ~stays_local
+    was_local = is_foreign & (are_local or not columns.having(*VALUES))
+    rates = rates.where(is_foreign | is_forward)
+    terms = terms.assign(
+        currency=own, fund_currency=pd.Series(fund, own.index, object).mask(stays_local, ""), was_local=was_local
+    )
     if not is_foreign.any():
-        return terms.assign(currency=own, fx=np.nan), fund
-    rates = np.where(is_foreign, _per_unit_of_fund(terms, rates, is_foreign), np.nan)
-    price = _local_prices(columns, terms, rates, is_foreign)
+        return terms.assign(fx=rates), fund
     # With no rate the faces are dropped, and follow from the prices or the curve.
-    converts = is_foreign & (terms["kind"] != "future")
+    is_converted = (terms["kind"] == "cash") & (terms["face"] == terms["market_value"]) & ~was_local
+    converts = is_foreign & (terms["kind"] != "future") & ~is_converted
     return terms.assign(
-        currency=own, fx=rates, price=price, face=terms["face"].mask(converts, terms["face"] / rates)
+        fx=rates.fillna(rates_in_prices(columns, terms, is_foreign & rates.isna())),
+        price=terms["price"] if are_local else _local_prices(columns, terms, rates.to_numpy(), is_foreign.to_numpy()),
+        face=terms["face"].mask(converts, terms["face"] / rates),
+        **{name: terms[name].mask(was_local, terms[name] / rates) for name in ("market_value", "notional")},
     ), fund
 
 
@@ -79,38 +97,48 @@ def _in_words(columns: Columns, terms: pd.DataFrame) -> pd.Series:
     return own.mask(own.isin(["", "USD"]).all() & (own != ""), "")
 
 
-def _implied_currencies(columns: Columns, terms: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
+def _implied_currencies(
+    columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp | None
+) -> tuple[pd.Series, pd.Series]:
     """A file with no currencies may show exchange rates, in its foreign cash and its forwards.
 
     A bond with no American code, whose value over its face is nearer such a rate than 1, is then in that currency.
     """
-    own, rates = pd.Series("", terms.index, object), np.full(len(terms), np.nan)
+    own = pd.Series("", terms.index, object)
+    rates = pd.Series(np.nan, terms.index)
     ratio = terms["market_value"] / terms["face"].where(terms["face"].abs() > 10)
-    shows_rate = (
-        terms["kind"].isin(["cash", "forward"])
-        & (np.log(ratio.where(ratio > 0)).abs() > _LEAST_GAP)
-        & ratio.between(0.5, 2)
-    )
+    is_cash = terms["kind"] == "cash"
+    is_money = is_cash | (terms["kind"] == "forward")
+    is_off_par = np.log(ratio.where(ratio > 0)).abs() > _LEAST_GAP
     is_american = terms["cusip"].str.match(r"\d") | terms["isin"].str.startswith("US")
-    is_bond = (terms["coupon"] > 0) & (ratio > 0) & ~terms["kind"].isin(["cash", "forward"])
-    if not shows_rate.any() or not is_american[is_bond].mean() > 0.5:
+    is_bond = (terms["coupon"] > 0) & (ratio > 0) & ~is_money
+    if not (is_money & is_off_par).any() or not is_american[is_bond].mean() > 0.5:
         return own, rates
-    codes = each(
-        columns.together("name", "issuer", "id")[shows_rate],
-        lambda text: next((code for code in _CODE.findall(text) if code != "USD"), ""),
-    )
+    names = columns.together("name", "issuer", "id").where(is_money, "")
+    codes = as_texts(each(names, lambda text: next((code for code in _CODE.findall(text) if code != "USD"), "")))
+    shows_rate = is_money & is_off_par & (ratio.between(0.5, 2) | (is_cash & (codes != "")))
+    if not shows_rate.any():
+        return own, rates
+    is_named = shows_rate & (codes != "")
+    # Cash is at spot, and a forward is not.
+    is_named &= is_cash | ~codes.isin(codes[is_named & is_cash])
     seen = (
-        ratio[shows_rate][codes != ""].groupby(codes[codes != ""]).median()
-        if (codes != "").any()
-        else ratio[shows_rate].set_axis([UNNAMED_FOREIGN] * len(codes))
+        ratio[is_named].groupby(codes).median()
+        if is_named.any()
+        else ratio[shows_rate].set_axis([UNNAMED_FOREIGN] * shows_rate.sum())
     )
     misses = np.abs(np.log(ratio.where(is_bond & ~is_american).to_numpy()[:, None] / seen.to_numpy()))
     rows = np.nan_to_num(misses, nan=np.inf).min(axis=1) < np.minimum(np.abs(np.log(ratio.where(is_bond))), _LEAST_GAP)
+    rows[rows] = ~_are_at_quoted_prices(terms[rows], as_of)
+    cash = is_cash & codes.isin(seen.index)
+    if not (rows.any() or is_named.any()):
+        return own, rates
+    nearest = misses[rows].argmin(axis=1)
+    own = codes.where(cash, "USD")
+    own[rows] = seen.index[nearest]
+    rates[cash] = 1 / codes[cash].map(seen).astype(float)
+    rates[rows] = 1 / seen.to_numpy()[nearest]
     if rows.any():
-        nearest = misses[rows].argmin(axis=1)
-        own[:] = "USD"
-        own[rows] = seen.index[nearest]
-        rates[rows] = 1 / seen.to_numpy()[nearest]
         columns.journal.assume(
             f"{columns.source} names no currencies. By the exchange rates in its cash and forwards, "
             f"{count(rows.sum(), 'bond')} with no American code seem to be in {some(own[rows].unique())}: "
@@ -119,51 +147,56 @@ def _implied_currencies(columns: Columns, terms: pd.DataFrame) -> tuple[pd.Serie
     return own, rates
 
 
-def _fund_currency(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> str:
-    """What the market values are in; empty if nothing says that it differs from the position's own currency."""
+def _are_at_quoted_prices(bonds: pd.DataFrame, as_of: pd.Timestamp | None) -> np.ndarray:
+    """Whether each value, with or without a dollar bond's accrued interest, is a price in whole cents.
+
+    One that has been through an exchange rate is so by a chance of under 1 in 200.
+    """
+    price = (100 * bonds["market_value"] / bonds["face"]).to_numpy()
+    prices = [price]
+    if as_of is not None and len(bonds) and (bonds["date"] > as_of).all():
+        prices.append(price - 100 * accrued_interest(bonds.assign(day_count="30/360"), int(day_numbers(as_of))))
+    rounding = (0.5 / bonds["face"].abs()).to_numpy()
+    return (np.abs(np.array(prices) - np.round(prices, 2)) < rounding).any(axis=0) & (rounding < 1e-5)
+
+
+def named_fund_currency(columns: Columns) -> str:
+    """By a column of its own, or in the header of the market values; or else empty."""
     stated = columns.texts("fund currency").replace("", None).dropna()
     if len(stated):
-        return stated.iloc[0] if stated.iloc[0] == UNNAMED_FUND_CURRENCY else stated.iloc[0].upper()
+        return str(stated.iloc[0] if stated.iloc[0] == UNNAMED_FUND_CURRENCY else stated.iloc[0].upper())
+    header = next((columns.headers[column] for column in columns.having(*VALUES)), "")
+    return next(iter(_CODE.findall(header.upper()) or _CODE.findall(header)), _sign_in(header))
+
+
+def _fund_currency(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> str:
+    """What the file reports in; empty if nothing says that it differs from the position's own currency."""
+    if named := named_fund_currency(columns):
+        return named
     values = columns.having(*VALUES)
-    if not values or (own == "").all():
-        return ""
-    header = columns.headers[values[0]]
-    signs = {_sign_in(text) for text in columns.cells(values[0])[:200] if text}
-    if named := _CODE.findall(header.upper()) or _CODE.findall(header) or list(filter(None, [_sign_in(header)])):
-        return named[0]
+    header = columns.headers[values[0]].lower() if values else ""
+    signs = {_sign_in(text) for column in values[:1] for text in columns.cells(column)[:200] if text}
     if len(signs) == 1 and "" not in signs and own.nunique() > 1:
         return signs.pop()
+    rates = columns.numbers("fx rate", (own != "").to_numpy(), skip_words=True)
+    if (np.abs(rates - 1) > 0).any() and own[own != ""].nunique() > 1:
+        unrated = set(own) - set(own[rates > 0]) - {""}
+        in_header = _CODE.findall(columns.label("fx rate").upper())
+        at_one = [*own[rates == 1], *in_header, *(unrated if len(unrated) == 1 else ())]
+        if at_one or not values or "local" in header:
+            return str(next(iter(at_one), UNNAMED_FUND_CURRENCY))
+    if not values:
+        return ""
     is_debt = terms["coupon"].notna() & (own != "")
     ratio = terms["market_value"] / terms["face"] / (terms["price"] / 100).fillna(1.0)
     misses = np.log(ratio.where(is_debt & (ratio > 0))).groupby(own).median().abs().dropna()
     # A local currency implies a common one, and so do values that miss the faces times the prices.
-    is_common = (
-        re.search("local|market|markt", columns.label("currency")) or "base" in header.lower() or "fx rate" in columns
-    )
+    is_common = re.search("local|market|markt", columns.label("currency")) or "base" in header or "fx rate" in columns
     is_common = is_common or (misses > (0.05 if terms["price"].notna().any() else 1.0)).any()
-    if not is_common or len(misses) < 2 or "local" in header.lower():
+    if not is_common or len(misses) < 2 or "local" in header:
         return ""
-    at_one = own[columns.numbers("fx rate", skip_words=True) == 1]
-    if len(at_one):
-        return at_one.iloc[0]
     near = own[own.isin(misses.index[misses < (0.05 if terms["price"].notna().any() else 0.2)])]
-    return near.mode()[0] if len(near) else UNNAMED_FUND_CURRENCY
-
-
-def _per_unit_of_fund(terms: pd.DataFrame, rates: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """An exchange rate is local per fund currency, unless only the other way round gives believable prices."""
-    rates = np.where(rates > 0, rates, np.nan)
-    is_debt = (
-        rows & (terms["coupon"] > 0).to_numpy() & ~terms["kind"].isin(["swap", "swaption", "cap", "floor"]).to_numpy()
-    )
-    as_it_stands = (terms["market_value"] / terms["face"]).abs()[is_debt]
-    by_price = as_it_stands / (terms["price"][is_debt] / 100)
-    # A price that is in the fund's currency already says nothing of the rate.
-    by_price = by_price.where((np.log(by_price).abs() > 0.05) | (np.abs(np.log(rates[is_debt])) < 0.05))
-    ratios = by_price.fillna(as_it_stands)
-    misses = [median(np.abs(np.log(ratios * rates[is_debt] ** power))) for power in (1, -1)]
-    benefit_of_doubt = 0.0 if by_price.notna().any() else 0.4
-    return 1 / rates if misses[1] < misses[0] - benefit_of_doubt else rates
+    return near.mode()[0] if len(near) and not (rates > 0).all() else UNNAMED_FUND_CURRENCY
 
 
 def _local_prices(columns: Columns, terms: pd.DataFrame, rates: np.ndarray, rows: np.ndarray) -> pd.Series:

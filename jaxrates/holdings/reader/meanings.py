@@ -69,6 +69,11 @@ _NUMBERS = {
     "index ratio": "index ratio, inflation factor, index factor",
     "inflation compensation": "inflation compensation, inflation uplift, inflation accrual",
     "fx rate": "fx rate, exchange rate, fx",
+    "buy amount": "buy amount, bought amount, purchased amount, purchase amount, buy notional, receive amount",
+    "sell amount": "sell amount, sold amount, sale amount, sell notional, pay amount, deliver amount",
+    "counter face": "counter face, counter amount, contra amount, counter notional, quote amount",
+    "forward rate": "forward rate, fwd rate, contract rate, deal rate, outright, outright rate, all rate, near rate",
+    "far rate": "far rate, far leg rate",
 }
 # Each of these may also have the word `date`.
 _DATES = {
@@ -79,7 +84,8 @@ _DATES = {
     "start": """accrual date, dated date, accrual start, interest accrual date, start, effective, issue date,
         origination, original date, note date, funding date, open date, date opened""",
     "trade date": "trade date, deal date",
-    "settlement date": "value date, settlement, settle",
+    "settlement date": "value date, settlement, settle, near date, near value date",
+    "far date": "far date, far value date, far leg date",
     "first coupon": "first coupon, first payment date",
     "calls": "calls, call schedule, next call, first call, call, par call, callable date, optional redemption",
     "puts": "puts, put schedule, next put, first put, put",
@@ -108,8 +114,12 @@ _WORDS = {
     "status": "status, live",
     "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",
     "currency": """market currency, local currency, issue currency, trade currency, marktwährung, currency, währung,
-        devise, current, pay currency""",
+        devise, current, pay currency, notional currency, dealt currency""",
     "other currency": "receive currency",
+    "buy currency": "buy currency, bought currency, purchased currency, purchase currency",
+    "sell currency": "sell currency, sold currency, sale currency",
+    "counter currency": "counter currency, contra currency, quote currency",
+    "pair": "pair, currency pair, fx pair",
     "fund currency": "fund currency, base currency, reporting currency, portfolio currency, currency",
     "side": """side, long short, direction, buy sell, bought sold, pay receive, pay receive fixed, fixed side, pay
         receive fixed rate, fixed leg, fixed leg direction, payoff profile, position, l s, b s, p r""",

@@ -9,11 +9,14 @@ from jaxrates.market.terms import PLAIN
 _PERCENTAGES = ("cap", "floor", "first_cap", "periodic_cap", "cpr")
 
 
-def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp | None) -> pd.DataFrame:
+def plain_table(positions: pd.DataFrame, date: pd.Timestamp | None) -> pd.DataFrame:
     """A column that nothing fills is left out."""
     kind = positions["kind"]
     is_future = kind == "future"
-    face = positions["face"] * positions["fx"].where(~is_future).fillna(1.0)
+    is_forward = kind == "forward"
+    face = positions["face"] * positions["fx"].where(~is_future & ~is_forward).fillna(1.0)
+    # A row with no amount at all would be taken for a note.
+    face = face.mask(is_forward & face.isna() & positions["market_value"].isna(), 0.0)
     has_schedule = ~kind.isin(
         ["cash", "future", "forward", "equity", "deposit", "mortgage", "securitised", "other", "derivative"]
     )
@@ -29,7 +32,9 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
         "price": positions["price"],
         "market value": positions["market_value"],
         **{name: positions[name] for name in ("cusip", "isin", "id", "issuer", "rating", "sector", "currency")},
-        "fund currency": pd.Series(fund_currency, positions.index),
+        "counter currency": positions["counter_currency"],
+        "counter face": positions["counter_face"],
+        "fund currency": positions["fund_currency"],
         "fx rate": positions["fx"],
         "frequency": positions["frequency"].where(has_schedule & (positions["coupon"] != 0)),
         "day count": positions["day_count"].where(has_schedule, ""),
@@ -64,7 +69,8 @@ def plain_table(positions: pd.DataFrame, fund_currency: str, date: pd.Timestamp 
         "z spread (bp)": 1e4 * positions["spread"],
         "as of": pd.Series(date, positions.index, "datetime64[s]"),
     }
-    always = ("name", "kind", "maturity", "coupon", "face")
+    # An empty counter currency marks a single leg.
+    always = ("name", "kind", "maturity", "coupon", "face", *(["counter currency"] if is_forward.any() else []))
     frame = pd.DataFrame(
         {name: cells for name, cells in table.items() if name in always or (cells.notna() & (cells != "")).any()}
     )

@@ -14,6 +14,8 @@ from jaxrates.holdings.reader.currencies import with_currencies
 from jaxrates.holdings.reader.derivatives import fixed_legs, one_row_a_swap, swap_structures, with_contracts
 from jaxrates.holdings.reader.features import with_features
 from jaxrates.holdings.reader.figures import Figures, weigh_figures
+from jaxrates.holdings.reader.forward_words import OF_FORWARDS, adopt_forward_columns, find_forwards
+from jaxrates.holdings.reader.forwards import with_far_legs, with_forwards
 from jaxrates.holdings.reader.identifiers import read_identifiers
 from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.kinds import kinds_by_words
@@ -70,6 +72,7 @@ def read_holdings(
 ) -> Holdings:
     """`asked` chooses among a file's dates."""
     columns = recognise(find_holdings(sheet, options, told, journal), told, journal)
+    adopt_forward_columns(columns)
     if not columns.having(*SIZES, *VALUES):
         raise not_a_portfolio(sheet, told)
     adopt_loan_columns(columns)
@@ -79,7 +82,7 @@ def read_holdings(
     adopt_by_checksum(columns)
     amounts = read_amounts(columns)
     if are_cash_flows(columns):
-        terms, fund_currency = with_currencies(columns, _cash_flows(columns, amounts))
+        terms, fund_currency = with_currencies(columns, _cash_flows(columns, amounts), as_of)
     else:
         for column in columns.having("date"):
             columns.take(column, UNREAD, "it is not the date of the holdings")
@@ -98,12 +101,12 @@ def read_holdings(
             )
         terms, fund_currency = _priced(columns, terms, amounts, as_of)
     refuse_unread(columns, terms, as_of)
-    terms = one_row_a_swap(columns, terms).reset_index(drop=True)
+    terms = with_far_legs(columns, one_row_a_swap(columns, terms)).reset_index(drop=True)
     return Holdings(terms[_COLUMNS], terms["why"], as_of, fund_currency, columns)
 
 
 def are_cash_flows(columns: Columns) -> bool:
-    has_terms = columns.having("coupon", "fixed rate", "face", "current face", "kind", *VALUES)
+    has_terms = columns.having("coupon", "fixed rate", "face", "current face", "kind", *VALUES, *OF_FORWARDS)
     return "amount" in columns and bool(columns.having("date", "maturity", "term")) and not has_terms
 
 
@@ -135,6 +138,7 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
     )
     words = descriptions + " " + columns.together("kind", "type", "coupon type", "sector")
     found = kinds_by_words(columns, descriptions, headings)
+    find_forwards(found, columns, words)
 
     legs, leg_rates = fixed_legs(columns)
     sides = read_sides(columns)
@@ -221,7 +225,8 @@ def _priced(
     """With clean prices per 100 and dirty values, in one currency; and that currency."""
     uplift = (amounts["uplift"] / terms["face"].abs()).fillna(0.0)
     terms = terms.assign(index_ratio=terms["index_ratio"].mask(terms["index_ratio"] == 1, 1 + uplift))
-    terms, fund_currency = with_currencies(columns, terms)
+    terms, fund_currency = with_currencies(columns, terms, as_of)
+    terms, fund_currency = with_forwards(columns, terms, amounts, fund_currency, as_of)
     terms = in_same_units(columns, terms)
     accrued = accrued_amounts(terms, amounts["accrued"])
     terms = with_dirty_values(columns, terms, accrued, as_of)

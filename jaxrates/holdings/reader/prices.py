@@ -85,9 +85,8 @@ def accrued_amounts(terms: pd.DataFrame, accrued: pd.Series) -> pd.Series:
     is_per_100 = years[years > 0].median() < 1e-3 and not (accrued.abs() > 110 * terms["coupon"]).any()
     if is_per_100:
         return accrued * terms["face"] / 100
-    return accrued.mask((terms["face"] < 0) & (accrued > 0), -accrued) / terms["fx"].fillna(1.0) ** _is_local(
-        terms, accrued
-    )
+    is_local = terms["was_local"] | _is_local(terms, accrued)
+    return accrued.mask((terms["face"] < 0) & (accrued > 0), -accrued) / terms["fx"].where(is_local).fillna(1.0)
 
 
 def _is_local(terms: pd.DataFrame, accrued: pd.Series) -> bool:

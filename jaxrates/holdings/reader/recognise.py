@@ -18,7 +18,8 @@ from jaxrates.market.currencies import CURRENCIES
 from jaxrates.market.daycount import day_count_in
 from jaxrates.market.terms import NOT_PLAIN, PLAIN, TBA
 
-SIZES = ("current face", "face", "original face", "contracts", "long", "short", "amount", "amount in issue")
+_EXCHANGED = ("buy amount", "sell amount")
+SIZES = ("current face", "face", "original face", "contracts", "long", "short", "amount", "amount in issue", *_EXCHANGED)
 VALUES = ("dirty value", "market value", "clean value")
 NAMES = ("name", "issuer", "contract", "cusip", "isin", "id")
 _MATURITIES = ("maturity", "term", "expiry")
@@ -46,7 +47,8 @@ def header_meanings(cells: Sequence[str], told: ColumnMap) -> set[str]:
 def is_layout(meanings: Collection[str]) -> bool:
     """Whether they could describe positions: an amount, and something to say what it is of."""
     has = set(meanings).intersection
-    return bool((has(SIZES + VALUES) and has(NAMES + _MATURITIES + ("kind",))) or (has(["amount"]) and has(["date"])))
+    is_described = has((*NAMES, *_MATURITIES, "kind", "pair", "sell currency")) or len(has(_EXCHANGED)) == 2
+    return bool((has(SIZES + VALUES) and is_described) or (has(["amount"]) and has(["date"])))
 
 
 def recognise(table: Table, told: ColumnMap, journal: Journal) -> Columns:

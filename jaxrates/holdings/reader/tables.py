@@ -40,7 +40,7 @@ class _Block(NamedTuple):
 
     @property
     def lists_holdings(self) -> bool:
-        is_valued = self.columns(VALUES) or self.columns(("maturity", "date"))
+        is_valued = self.columns(VALUES) or self.columns(("maturity", "date", "pair", "sell amount"))
         has_trades = any(map(_OF_TRADES.search, self.names)) and not self.columns(("maturity", "coupon", "weight"))
         return is_layout(self.meanings) and bool(is_valued) and not has_trades
 

@@ -52,6 +52,7 @@ def read_dates(columns: Columns, descriptions: pd.Series, found: Kinds) -> tuple
     # Beside a maturity, a pool's term is its loans', and a swaption's expiry is its start.
     serves = {
         "maturity": np.ones(len(columns), bool),
+        "settlement date": found.kind == "forward",
         "term": is_derivative | ("maturity" not in columns),
         "expiry": found.kind != "swaption",
         "date": np.full(len(columns), not columns.having("maturity", "term") and "amount" in columns),

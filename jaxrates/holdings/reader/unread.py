@@ -123,6 +123,7 @@ def _if_unknown(columns: Columns, column: int, terms: pd.DataFrame, as_of: pd.Ti
         *_as_dates(columns, cells, terms, as_of, header_words(columns.headers[column]) == {"date"}),
         *_as_words(columns, cells, terms),
         *_as_terms_of_a_kind(columns, cells, terms),
+        *_as_terms_of_forwards(cells, terms),
         *_in_spite_of_its_header(columns, column, terms),
     ]
 
@@ -247,11 +248,19 @@ def _as_words(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[
             yield "option"
         is_signed = (terms["face"].fillna(terms["market_value"]) < 0).any()
         alternate = len(words) == 2 and mention(words, r"^\D{1,15}$").all() and cells.fill(named == UNKNOWN)
-        if alternate and not is_signed and not columns.having(*SIDE_MEANINGS, "short", "weight"):
+        if alternate and not is_signed and not columns.having(*SIDE_MEANINGS, "short", "weight", "sell amount"):
             yield from ("side", OTHER_TERMS)
     signs = [(side_of(text) or ("", 0))[1] for text in words]
     if 0 not in signs and -1 in signs and not columns.having(*SIDE_MEANINGS):
         yield "side"
+
+
+def _as_terms_of_forwards(cells: _Cells, terms: pd.DataFrame) -> Iterator[str]:
+    is_open = (terms["counter_currency"] != "") & terms["counter_face"].isna() & terms["market_value"].isna()
+    if cells.mostly(cells.numbers % 1 > 0, is_open) or cells.are_within(0.005, 200, is_open, per=terms["face"]):
+        yield from ("forward rate", "counter face")
+    if cells.mostly(cells.texts.isin(CURRENCIES), (terms["kind"] == "forward") & terms["face"].isna()):
+        yield "counter currency"
 
 
 def _as_terms_of_a_kind(columns: Columns, cells: _Cells, terms: pd.DataFrame) -> Iterator[str]:

@@ -151,6 +151,16 @@ def _debt(debt: Element, is_discounted: bool) -> dict[str, str]:
 
 def _derivative(contract: Element, asset: str, row: dict[str, str]) -> dict[str, str]:
     category = contract.get("derivCat") or contract.get("othDerivCat") or ""
+    if contract.find("curSold") is not None:
+        return {
+            "kind": "forward",
+            "face": "",
+            "maturity": _text(contract, "settlementDt"),
+            "buy currency": _text(contract, "curPur"),
+            "buy amount": _text(contract, "amtCurPur"),
+            "sell currency": _text(contract, "curSold"),
+            "sell amount": _text(contract, "amtCurSold"),
+        }
     if category == "FUT":
         reference = " ".join(_text(contract, f".//{tag}") for tag in ("indexIdentifier", "indexName", "issueTitle"))
         is_short = _text(contract, "payOffProf") == "Short"
@@ -160,9 +170,10 @@ def _derivative(contract: Element, asset: str, row: dict[str, str]) -> dict[str,
             "contracts": _with_sign(row["face"], is_short),
             "face": "",
             "maturity": _text(contract, "expDate"),
+            "notional value": _foreign_notional(contract, row, is_short),
         }
     if category == "FWD":
-        return {"kind": "forward", "face": "", "maturity": _text(contract, "settlementDt")}
+        return {"kind": "derivative", "face": "", "maturity": _text(contract, "expDate")}
     if category == "SWP":
         return _swap(contract, asset)
     swap = contract.find(".//nestedDerivInfo/swapDeriv")
@@ -180,6 +191,13 @@ def _derivative(contract: Element, asset: str, row: dict[str, str]) -> dict[str,
             "face": _with_sign(notional, _text(contract, "writtenOrPur") == "Written"),
         }
     return {"kind": "derivative"}
+
+
+def _foreign_notional(future: Element, row: dict[str, str], is_short: bool) -> str:
+    """In dollars. The size of a dollar contract is known without it."""
+    rate = _number(row["fx rate"]) if _text(future, "curCd") != "USD" else 1.0
+    notional = _number(_text(future, "notionalAmt")) / rate if rate > 0 else float("nan")
+    return "" if row["currency"] == "USD" or pd.isna(notional) else _with_sign(f"{notional:.2f}", is_short)
 
 
 def _swap(swap: Element, asset: str) -> dict[str, str]:

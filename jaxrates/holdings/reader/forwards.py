@@ -1,0 +1,330 @@
+"""An FX forward's two payments, each in its own currency, from whichever of its terms a file gives."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import count, some
+from jaxrates.holdings.reader.cells import mention
+from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.currencies import UNNAMED_FUND_CURRENCY, named_fund_currency
+from jaxrates.holdings.reader.forward_words import currencies_of, named_pairs
+from jaxrates.holdings.reader.quotes import is_quoted_first, second_per_first
+from jaxrates.holdings.reader.sides import SIDE_MEANINGS
+from jaxrates.instruments.proxy import stated_values
+from jaxrates.market.dates import DAYS_PER_YEAR
+
+# A payment's value is within this of its amount at spot: a part for the day's moves, and a part a year for interest.
+_NOISE, _INTEREST = 0.004, 0.08
+# As shares of a leg: the most that a whole forward is worth, and that a file's legs fail to cancel by.
+_LARGEST_MARK, _LARGEST_NET = 0.5, 0.15
+_OTHER_RATES = ("fixed rate", "coupon", "price", "fx rate")
+_NO_RATE = ": {cell} is not an exchange rate. Write the whole rate, and not its points."
+_NO_NEAR_RATE = ": an FX swap needs a near rate, or both of its near amounts. Add them."
+
+
+def with_forwards(
+    columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, fund: str, as_of: pd.Timestamp | None
+) -> tuple[pd.DataFrame, str]:
+    """And the fund's currency, which forwards may be the first to show. Their `fx` comes in as the file has it."""
+    rows = (terms["kind"] == "forward").to_numpy()
+    if not rows.any():
+        return terms, fund
+    others = terms[~rows]
+    deals = _as_listed(columns, terms, amounts, rows, as_of)
+    if not fund and (fund := _currency_of_values(columns, deals, others)):
+        others = others.assign(fund_currency=np.where(others["currency"].isin(["", fund]), fund, ""))
+    spots = others["fx"].groupby(others["currency"]).median().dropna()
+
+    is_leg = _are_legs(columns, deals, fund, spots)
+    legs = _legs(deals[is_leg], fund, spots)
+    whole = _with_rates(columns, _whole(columns, deals[~is_leg], fund, spots))
+    deals = pd.concat([legs, _with_spots(columns, whole, fund, spots)]).sort_index()
+    forwards = _as_terms(columns, terms[rows], deals, fund)
+    _note_cover(columns, forwards, others, fund)
+    # Cash that a file has converted shows no rate of its own.
+    rates = forwards["fx"].groupby(forwards["currency"]).median()
+    is_cash = (others["kind"] == "cash") & (others["fund_currency"] != "") & others["fx"].isna()
+    others = others.assign(fx=others["fx"].mask(is_cash, others["currency"].map(rates).astype(float)))
+    return pd.concat([others, forwards]).sort_index(), fund
+
+
+def _as_listed(
+    columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, rows: np.ndarray, as_of: pd.Timestamp | None
+) -> pd.DataFrame:
+    """By forward, all that the file says. `stated` is the currency that it gives for the `face`, if any."""
+    pairs = named_pairs(columns, rows).reindex(terms.index)
+    bought = currencies_of(columns, "buy currency", "buy amount")
+    sold = currencies_of(columns, "sell currency", "sell amount")
+    stated = currencies_of(columns, "currency", "face" if "face" in columns else "amount")
+    counter = currencies_of(columns, "counter currency", "counter face")
+    is_exchange = (bought != "") & (sold != "")
+    has_amounts = amounts[["bought", "sold"]].notna().any(axis=1)
+    by_sale = has_amounts & amounts["bought"].isna()
+    left = (terms["date"] - (as_of or pd.NaT)).dt.days / DAYS_PER_YEAR
+    return pd.DataFrame(
+        {
+            "name": terms["name"],
+            "first": bought.where(is_exchange, stated.where(counter != "", pairs["first"])),
+            "second": sold.where(is_exchange, counter.where(counter != "", pairs["second"])),
+            "side": pairs["side"].mask(is_exchange, 1),
+            "is_written_as_pair": ~is_exchange & (counter == ""),
+            "has_side": columns.is_filled(*SIDE_MEANINGS, "long", "short") | has_amounts | (counter != ""),
+            "stated": stated.mask(has_amounts, sold.where(by_sale, bought)),
+            "has_amounts": has_amounts,
+            "face": terms["face"].mask(has_amounts, amounts["bought"].abs().fillna(-amounts["sold"].abs())),
+            "counter_face": amounts["counter_face"].fillna(amounts["sold"].mask(by_sale)).abs(),
+            "value": terms["market_value"],
+            "rate": terms["fx"],
+            "day": terms["date"].astype(str).fillna("") + terms["years"].astype(str).fillna(""),
+            "tolerance": _NOISE + _INTEREST * terms["years"].fillna(left).fillna(1.0).clip(lower=0.0),
+            "fault": "",
+        }
+    )[rows].assign(ratio=lambda deals: deals["value"] / deals["face"].where(deals["face"] != 0))
+
+
+def _is_at_par(deals: pd.DataFrame) -> pd.Series:
+    """Whether each is worth its face, less any interest."""
+    return deals["ratio"].between(1 - deals["tolerance"], 1 + _NOISE)
+
+
+def _currency_of_values(columns: Columns, deals: pd.DataFrame, others: pd.DataFrame) -> str:
+    """Empty if there are no values, or each is in its row's own currency."""
+    if named := named_fund_currency(columns):
+        return named
+    held = set(others["currency"]) - {""}
+    are_local = (deals["stated"] != "").all() and (len(held) > 1 or _is_at_par(deals).all())
+    if deals["value"].isna().all() or are_local:
+        return ""
+    at_par = deals["stated"][_is_at_par(deals) & (deals["stated"] != "")]
+    if len(at_par):
+        return str(at_par.iloc[0])
+    codes = pd.concat([deals["second"], deals["first"]])
+    counts = codes[codes != ""].value_counts(sort=False)
+    likeliest = list(held) if len(held) == 1 else counts.index[counts == counts.max()].tolist()
+    if not likeliest:
+        return ""
+    fund = "USD" if "USD" in likeliest else likeliest[0]
+    columns.journal.assume(
+        f"{columns.source} does not say what its forwards' values are in, and it is taken to be {fund}. Add a fund "
+        "currency column to say otherwise."
+    )
+    return str(fund)
+
+
+def _are_legs(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.Series:
+    """A leg is worth about its amount, and a file's legs cancel. A whole forward is worth little."""
+    is_single = deals["counter_face"].isna() & ~deals["has_amounts"] & deals["is_written_as_pair"]
+    single = deals[is_single]
+    value = single["value"]
+    cancel = abs(value.sum()) < _LARGEST_NET * value.abs().sum() and (single["ratio"] > 0).all()
+    at_spot = np.abs(np.log((deals["ratio"] * deals["stated"].map(spots).astype(float)).where(deals["ratio"] > 0)))
+    by_value = (_is_at_par(deals) | (at_spot < _LARGEST_NET)) | bool(cancel and _is_at_par(single).any())
+
+    # With no values, a leg has another in a second currency, the other way and on the same day.
+    bare = single[value.isna() & (single["stated"] != "") & ~columns.is_filled("forward rate")[single.index]]
+    days = bare.groupby(["day", "first", "second"])
+    has_twin = (days["stated"].transform("nunique") > 1) & (days["face"].transform("min") < 0)
+    has_twin &= days["face"].transform("max") > 0
+    is_told = ("counter currency" in columns) & (deals["stated"] != "") & ~(deals["ratio"] <= 0)
+    is_told &= ~(at_spot > _LARGEST_MARK)
+    return is_single & (by_value | is_told | has_twin.reindex(deals.index, fill_value=False))
+
+
+def _legs(legs: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
+    """A leg's value over its amount is an exchange rate, which tells its currency."""
+    is_home = _is_at_par(legs)
+    # Near parity both legs are at par, and nothing tells them apart.
+    is_home &= ~is_home.groupby(legs["day"]).transform("all") | (legs.groupby("day")["face"].transform("size") == 1)
+    currency = pd.Series("", legs.index, object)
+    misses = np.abs(np.log(np.outer(legs["ratio"].where(legs["ratio"] > 0), spots)))
+    fits = misses < (2 * _NOISE + legs["tolerance"]).to_numpy()[:, None]
+    for code, rows in zip(spots.index, (fits & (fits.sum(axis=1) == 1)[:, None]).T, strict=True):
+        currency[rows] = code
+    currency = currency.mask(legs["first"] == fund, legs["second"]).mask(legs["second"] == fund, legs["first"])
+    currency = currency.mask(_is_at_par(legs), "").mask(is_home, fund)
+    # A file may put its own currency on every row.
+    is_stated = (legs["stated"] != "") & ((legs["stated"] != fund) | ~(np.abs(legs["ratio"] - 1) > legs["tolerance"]))
+    currency = currency.mask(is_stated, legs["stated"])
+    return legs.assign(
+        currency=currency,
+        counter_currency="",
+        fx=(1 / legs["ratio"]).fillna(legs["rate"]).where((currency != fund) & (fund != "")),
+        fault=np.where(currency == "", "a leg in a currency that cannot be told", ""),
+    )
+
+
+def _whole(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
+    """With the `currency` of the face, its sign, and the `counter_currency`."""
+    first = deals["first"]
+    second = deals["second"]
+    # A row that is said to be in the fund's currency, and yet has an exchange rate, is in the other.
+    is_mislabelled = (deals["stated"] == fund) & (np.abs(deals["rate"] - 1) > 0) & deals["is_written_as_pair"]
+    stated = deals["stated"].mask(is_mislabelled & ~deals["has_amounts"], "")
+    against_fund = (first == "") & (second == "") & ~stated.isin(["", fund]) & (fund not in ("", UNNAMED_FUND_CURRENCY))
+    first = first.mask(against_fund, stated)
+    second = second.mask(against_fund, fund)
+    is_second = stated == second
+    by_words = (deals["side"] != 0) & ~deals["has_amounts"] & ~(deals["has_side"] & deals["is_written_as_pair"])
+    face = deals["face"].mask(by_words, deals["face"].abs() * deals["side"] * np.where(is_second, -1, 1))
+
+    is_sided = deals["has_side"] | by_words | (face < 0)
+    are_signed = columns.are_our_own or (deals["face"] < 0).any() or deals["value"].notna().all()
+    by_sign = ~is_sided & (bool(are_signed) and not columns.having(*SIDE_MEANINGS))
+    currency = second.where(is_second, first)
+    size = (face / currency.map({**spots, fund: 1.0}).astype(float)).abs()
+    faults = {
+        "no second currency": (first == "") | (second == "") | (first == second),
+        "no amount": face.isna(),
+        "an amount in neither of its currencies": (stated != first) & ~is_second & (stated != ""),
+        "amounts whose currencies cannot be told": deals["has_amounts"] & (stated == ""),
+        "no side": ~is_sided & ~by_sign,
+        "a value too large for a forward": deals["counter_face"].isna() & (deals["value"].abs() > _LARGEST_MARK * size),
+    }
+    fault = pd.Series(np.select(list(faults.values()), list(faults), ""), deals.index, object)
+    assumed = {
+        f"to be against {fund}, since they name one currency": against_fund,
+        "to have their amounts in the first currency of their names, bought if positive": (stated == "")
+        & ~deals["has_side"],
+        "to be bought, since nothing gives a side": by_sign
+        & (stated != "")
+        & (not columns.are_our_own and not (deals["face"] < 0).any()),
+        "to buy or sell the currency of their amount, though it is the second of the pair": is_second
+        & deals["is_written_as_pair"]
+        & ~deals["has_amounts"]
+        & ~by_words,
+    }
+    for what, rows in assumed.items():
+        _assume(columns, deals["name"][rows & (fault == "")], what)
+    return deals.assign(
+        first=first,
+        second=second,
+        currency=currency,
+        counter_currency=first.where(is_second, second),
+        face=face,
+        counter_face=-np.sign(face) * deals["counter_face"],
+        fault=fault,
+    )
+
+
+def _assume(columns: Columns, names: pd.Series, what: str) -> None:
+    if len(names):
+        columns.journal.assume(f"In {columns.source}, FX forwards are taken {what}: {some(names.unique())}.")
+
+
+def _with_rates(columns: Columns, deals: pd.DataFrame) -> pd.DataFrame:
+    """The agreed rate gives the second amount, or checks it."""
+    rows = np.isin(np.arange(len(columns)), deals.index)
+    agreed = pd.Series(columns.numbers("forward rate", rows))[deals.index]
+    spot = deals["rate"]
+    # Beside a value, any other rate may be today's.
+    is_open = deals["value"].isna() & deals["counter_face"].isna() & (deals["fault"] == "")
+    for meaning in _OTHER_RATES if not columns.having("forward rate", "counter currency") else ():
+        rates = pd.Series(columns.numbers(meaning, rows, skip_words=True))[deals.index]
+        serves = is_open & agreed.isna() & (rates > 0)
+        agreed = agreed.mask(serves, rates)
+        spot = spot.mask(serves & (meaning == "fx rate"))
+        _assume(columns, deals["name"][serves], f"to be struck at the rates under {columns.label(meaning)!r}")
+    columns.refuse((agreed <= 0).reindex(range(len(columns)), fill_value=False).to_numpy(bool), "forward rate", _NO_RATE)
+
+    is_unusual = ~is_quoted_first(deals["first"], deals["second"])
+    rate, is_clear = second_per_first(deals["first"], deals["second"], agreed, deals["is_written_as_pair"])
+    is_used = deals["counter_face"].isna() & rate.notna() & (deals["fault"] == "")
+    _assume(
+        columns,
+        deals["name"][is_used & is_unusual & ~is_clear & deals["is_written_as_pair"]],
+        "to be quoted in the second currency per unit of the first, though the market quotes them the other way",
+    )
+    rate = rate.where(deals["currency"] == deals["first"], 1 / rate)
+    miss = np.abs(np.abs(np.log((deals["counter_face"] / deals["face"]).abs().replace(0, np.nan))) - np.abs(np.log(rate)))
+    if len(names := deals["name"][miss > _NOISE]):
+        columns.journal.doubt(f"A forward's rate does not fit its two amounts, which are used: {some(names)}.")
+    return deals.assign(counter_face=deals["counter_face"].fillna(-deals["face"] * rate), rate=spot)
+
+
+def _with_spots(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
+    """The foreign leg goes first. A rate on a forward's row is for its own day, so other rows' rates come before it."""
+    turns = (deals["currency"] == fund) & deals["counter_face"].notna()
+    pairs = {"currency": "counter_currency", "face": "counter_face"}
+    pairs |= {second: first for first, second in pairs.items()}
+    deals = deals.assign(**{one: deals[one].mask(turns, deals[other]) for one, other in pairs.items()})
+
+    is_foreign = (deals["currency"] != fund) & (fund != "")
+    agreed = (deals["face"] / deals["counter_face"]).abs().where(deals["counter_currency"] == fund)
+    is_its_own = (deals["counter_currency"] == fund) | ("counter currency" in columns)
+    rate = deals["rate"].where(is_foreign & is_its_own & (deals["rate"] > 0))
+    is_inverse = np.abs(np.log(rate / agreed)) > np.abs(np.log(rate * agreed)) + _LARGEST_NET
+    by_day = deals["tolerance"].sort_values(kind="stable").index
+    soonest = rate.mask(is_inverse, 1 / rate)[by_day].groupby(deals["currency"]).first().dropna()
+    if len(codes := soonest.index.difference(spots.index)) and "counter currency" not in columns:
+        columns.journal.note(f"The rate on the soonest forward stands in for spot in {some(codes, 20)}.")
+    return deals.assign(fx=deals["currency"].map({**soonest, **spots}).astype(float).where(is_foreign))
+
+
+def _as_terms(columns: Columns, terms: pd.DataFrame, deals: pd.DataFrame, fund: str) -> pd.DataFrame:
+    is_undated = terms["date"].isna() & terms["years"].isna()
+    is_spot = is_undated & mention(terms["words"] + " " + columns.together("settlement date")[terms.index], r"\bspot\b")
+    fault = deals["fault"].mask((deals["fault"] == "") & is_undated & ~is_spot, "no settlement date")
+    fault = terms["other_terms"].mask(terms["other_terms"] == "", fault)
+    is_known = fault == ""
+    is_unnamed = terms["name"].str.fullmatch(r"(?:line|row) \d+") & is_known & (deals["counter_currency"] != "")
+    days = terms["date"].dt.strftime(" %Y-%m-%d").fillna("").astype(object)
+    return terms.assign(
+        name=terms["name"].mask(is_unnamed, deals["first"] + "/" + deals["second"] + days),
+        years=terms["years"].mask(is_spot, 0.0),
+        coupon=0.0,
+        price=np.nan,
+        notional=np.nan,
+        face=deals["face"].where(is_known),
+        counter_face=deals["counter_face"].where(is_known),
+        currency=deals["currency"].where(is_known, ""),
+        counter_currency=deals["counter_currency"].where(is_known, ""),
+        fund_currency=fund,
+        fx=deals["fx"].where(is_known),
+        other_terms=fault,
+    )
+
+
+def _note_cover(columns: Columns, forwards: pd.DataFrame, others: pd.DataFrame, fund: str) -> None:
+    """A hedge about as large as what is held bears out the forwards' currencies and sides."""
+    held = (stated_values(others) * others["fx"]).groupby(others["currency"]).sum(min_count=1)
+    net = forwards["face"].groupby(forwards["currency"]).sum()
+    net = net.add(forwards["counter_face"].groupby(forwards["counter_currency"]).sum(), fill_value=0.0)
+    codes = held.index[held > 0].intersection(net.index).difference([fund])
+    if len(codes):
+        listing = (
+            f"{'sell' if net[code] < 0 else 'buy'} {code} {abs(net[code]):,.0f} against {held[code]:,.0f} held"
+            for code in codes
+        )
+        columns.journal.note(f"Net, the forwards {some(listing, 6)}.")
+
+
+def with_far_legs(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
+    """An FX swap on one row becomes two forwards: the near one as it is listed, and the far one that reverses it."""
+    is_swap = (terms["kind"] == "forward") & columns.is_filled("far date")[terms.index] & terms["face"].notna()
+    if not is_swap.any():
+        return terms
+    near = terms[is_swap]
+    rows = np.isin(np.arange(len(columns)), near.index)
+    far_rate = columns.numbers("far rate", rows)[near.index]
+    columns.refuse(rows & ~(columns.numbers("far rate", rows) > 0), None, ": an FX swap needs a far rate. Add one.")
+    near_rate = (near["counter_face"] / near["face"]).abs()
+    columns.refuse(np.isin(np.arange(len(columns)), near.index[near_rate.isna()]), None, _NO_NEAR_RATE)
+    # Both rates are quoted the same way round.
+    quoted = pd.Series(columns.numbers("forward rate", rows)[near.index], near.index).fillna(far_rate)
+    is_inverse = np.abs(np.log(quoted * near_rate)) < np.abs(np.log(quoted / near_rate))
+    # The amount that is dealt is the same on both days, and is the one that the rate is per unit of.
+    far = near.assign(
+        date=columns.dates("far date", rows)[near.index].astype("datetime64[s]"),
+        years=np.nan,
+        face=(near["counter_face"] * far_rate).where(is_inverse, -near["face"]),
+        counter_face=(-near["counter_face"]).where(is_inverse, near["face"] * far_rate),
+        name=near["name"].map(lambda name: re.sub(r" \d{4}-\d\d-\d\d$", "", name)) + ", far leg",
+    )
+    columns.journal.assume(
+        f"In {columns.source}, the side of {count(len(near), 'FX swap')} is taken to be the near leg's, and any value "
+        f"the far leg's: {some(near['name'])}."
+    )
+    terms = terms.assign(market_value=terms["market_value"].mask(is_swap))
+    return pd.concat([terms, far]).sort_index(kind="stable")
