@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.holdings.reader.currencies import largest
 from jaxrates.holdings.reader.positions import Holdings
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.market.terms import CURRENCY_FREE
@@ -39,17 +40,15 @@ def _main_currency(positions: pd.DataFrame, fund: str) -> str | None:
     is_converted &= (fund != "") | (positions["market_value"] != positions["face"])
     counted = (own != "") & ~is_forward & ~is_converted
     if not counted.any():
-        if fund or not is_forward.all():
-            return fund or None
         legs = pd.concat([positions["counter_currency"], own])
-        counts = legs[legs != ""].value_counts(sort=False)
-        commonest = counts.index[counts == counts.max()]
-        return "USD" if "USD" in commonest else next(iter(commonest), None)
+        if not (fund or is_forward.all()) or (fund and fund in set(legs)):
+            return fund or None
+        return largest(legs[legs != ""].value_counts(sort=False)) or None
     if fund in set(own[counted]):
         return fund
     are_comparable = fund and (positions["fund_currency"][counted] == fund).all()
     weights = _gross(positions) if are_comparable else pd.Series(1.0, positions.index)
-    return str(weights[counted].groupby(own, sort=False).sum().idxmax())
+    return largest(weights[counted].groupby(own, sort=False).sum())
 
 
 def _only_in(currency: str, positions: pd.DataFrame, fund: str, source: str) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.errors import AssumptionWarning, DataWarning, warn
 from jaxrates.holdings.issuers import STATES, issuer_types
-from jaxrates.holdings.matching import match_positions
+from jaxrates.holdings.matching import local_faces, match_positions
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.market.terms import SIZES, is_priced
 
@@ -18,14 +18,17 @@ def marked_as_held(terms: pd.DataFrame, held: pd.DataFrame, is_dated: bool) -> p
 
     A trade seldom states a call, and may state no price. Valued by itself, a sale would not cancel what it sells.
     """
-    held = held[_has_level(held) & (held["face"].fillna(0.0) != 0) & (held["kind"] != "cash")].reset_index(drop=True)
+    # A new forward is struck at its own rate, whatever others are held.
+    can_mark = _has_level(held) & (local_faces(held).fillna(0.0) != 0) & ~held["kind"].isin(["cash", "forward"])
+    held = held[can_mark].reset_index(drop=True)
     if held.empty:
         return terms
     book, is_bare = terms["book"].iloc[0], ~_has_level(terms)
     holdings, trades = match_positions(held, terms)
     first_lot = trades["key"].map(pd.Series(holdings.index, holdings["key"]).groupby(level=0).first())
-    owned = trades["key"].map(held["face"].groupby(holdings["key"]).sum())
-    is_matched = first_lot.notna() & terms["face"].notna()
+    owned = trades["key"].map(local_faces(held).groupby(holdings["key"]).sum())
+    face = local_faces(terms)
+    is_matched = first_lot.notna() & face.notna()
     warn_of_no_spread(terms[is_bare & ~is_matched], f"having no price in {book} and no match in the holdings")
 
     # A derivative's stated value is its own, since two contracts are not one security.
@@ -37,15 +40,16 @@ def marked_as_held(terms: pd.DataFrame, held: pd.DataFrame, is_dated: bool) -> p
     if rows.empty:
         return terms
     copies = held.loc[first_lot[rows].astype(int)].set_axis(rows)
-    copies[list(SIZES)] = copies[list(SIZES)].mul(terms["face"][rows] / copies["face"], axis=0)
+    copies[list(SIZES)] = copies[list(SIZES)].mul(face[rows] / local_faces(copies), axis=0)
     prices = ["price", "market_value", *_YIELDS]
-    copies.loc[keeps_price[rows], prices] = terms.loc[keeps_price, prices]
+    in_held_units = terms.assign(market_value=terms["market_value"] * (copies["face"] / terms["face"]))
+    copies.loc[keeps_price[rows], prices] = in_held_units.loc[keeps_price, prices]
     warn(
         AssumptionWarning,
         f"{count(len(rows), 'position')} in {book} took the terms of the same security in "
         f"{some(copies['book'].unique())}, and {takes_price.sum():,} its price too: {some(copies['name'])}.",
     )
-    traded = terms["face"].groupby(trades["key"]).transform("sum")
+    traded = face.groupby(trades["key"]).transform("sum")
     if len(oversold := copies["name"][(is_sale & (traded / owned < -1 - 1e-9))[rows]].unique()):
         warn(DataWarning, f"{book} sells more than is held, and so reverses the position in {some(oversold)}.")
     return pd.concat([terms.drop(rows), copies.assign(book=book)]).sort_index()

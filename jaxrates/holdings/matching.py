@@ -1,7 +1,7 @@
 """Which rows of two tables of terms are the same security."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class _Rule(NamedTuple):
     Attributes:
         needs: Such rows are matched only if one of them is marked here.
         unless_two: And only if they have no more than one value of this on each side.
+        unless_differ: And no more than one of this in all.
     """
 
     evidence: str
@@ -32,6 +33,7 @@ class _Rule(NamedTuple):
     applies: pd.Series | bool = True
     needs: pd.Series | bool = True
     unless_two: pd.Series | None = None
+    unless_differ: pd.Series | None = None
 
 
 def match_positions(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -39,13 +41,14 @@ def match_positions(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.DataF
 
     Rows with one key are one security, perhaps in several lots. An unmatched row has a key of its own, and an empty
     `matched_by`. Where both sides have codes and those differ, rows are never matched by their terms.
+    Nor are those that are said to be in different currencies, or forwards of different pairs or rates.
     """
     both = pd.concat([first, second], ignore_index=True)
     side = pd.Series(both.index >= len(first))
     codes = {name: _codes(both, name, side) for name in _CODES}
     keys = np.arange(len(both))
     matched_by = np.full(len(both), "", object)
-    for rule in _rules(both, codes):
+    for rule in _by_currency(_rules(both, codes), both, codes):
         rows = np.flatnonzero((matched_by == "") & rule.applies)
         if side[rows].nunique() == 2:
             first_rows, is_match = _alike(rule, rows, side.to_numpy(), () if rule.evidence in codes else codes.values())
@@ -74,10 +77,37 @@ def _alike(
     if rule.unless_two is not None:
         values = pd.DataFrame({"group": group, "side": side, "value": rule.unless_two.to_numpy()[rows]})
         is_match &= (on_sides((values["value"].notna() & ~values.duplicated()).to_numpy()) < 2).all(axis=0)
+    if rule.unless_differ is not None:
+        is_match &= rule.unless_differ.iloc[rows].groupby(group).transform("nunique").to_numpy() < 2
     for code in codes:
         # Had the two sides' codes agreed, they would have matched already.
         is_match &= ~on_sides(code.notna().to_numpy()[rows]).all(axis=0)
     return rows[firsts][group], is_match
+
+
+def _by_currency(rules: Iterable[_Rule], terms: pd.DataFrame, codes: Container[str]) -> Iterator[_Rule]:
+    """Each rule for rows in the same currency, and then for those of which one side does not say."""
+    own = terms["currency"].astype(str)
+    is_forward = terms["kind"] == "forward"
+    if is_forward.any():
+        rate = np.log((terms["counter_face"] / terms["face"]).abs().replace(0, np.nan)).round(6)
+        deal = (own.where(is_forward, ""), terms["counter_currency"].astype(str), rate)
+        rules = (rule._replace(parts=(*rule.parts, *deal)) for rule in rules)
+    stated = own.where(own != "")
+    for rule in rules:
+        if rule.evidence in codes or stated.nunique() < 2:
+            yield rule
+        else:
+            yield rule._replace(parts=(*rule.parts, own))
+            yield rule._replace(unless_differ=stated)
+
+
+def local_faces(terms: pd.DataFrame) -> pd.Series:
+    """In each row's own currency, as lots from different files must be to add up; NaN where no rate says."""
+    own = terms["currency"].astype(str)
+    fund = terms["fund_currency"].astype(str)
+    is_converted = (fund != "") & (own != "") & (own != fund) & ~terms["kind"].isin(["future", "forward"])
+    return terms["face"].mask(is_converted, terms["face"] * terms["fx"])
 
 
 def _codes(terms: pd.DataFrame, name: str, side: pd.Series) -> pd.Series:

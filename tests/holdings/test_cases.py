@@ -65,7 +65,6 @@ EXPECTED = {
 STOPS = {
     "side_buy_swap": "'Buy Sell'.*buyer pays fixed.*buyer receives fixed",
     "units_m": r"'Par \(M\)'.*face \(thousands\).*face \(millions\)",
-    "units_currency_signs": r"mixes currencies \(JPY, EUR, USD\)",
 }
 
 
@@ -99,6 +98,10 @@ def test_a_case_that_could_mean_two_things_stops(name):
 )
 def test_a_map_settles_it(name, mapping, face):
     assert jr.read_portfolio(case(name), mapping=mapping).positions["face"].tolist() == [face]
+
+
+def test_signs_give_currencies():
+    assert jr.read_portfolio(case("units_currency_signs")).positions["currency"].tolist() == ["EUR", "JPY", "USD"]
 
 
 def test_a_missing_price_is_said():

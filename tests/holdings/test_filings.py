@@ -74,6 +74,23 @@ def test_every_sort_of_holding(treasury):
     assert "the manager's is 5,000" in found.summary()
 
 
+def test_a_forward_and_a_foreign_future():
+    forward = """<fwdDeriv derivCat="FWD"><amtCurSold>-800</amtCurSold><curSold>EUR</curSold><amtCurPur>990</amtCurPur>
+        <curPur>USD</curPur><settlementDt>2024-12-20</settlementDt></fwdDeriv>"""
+    future = FUTURE.replace("<expDate>", "<notionalAmt>240000</notionalAmt><curCd>EUR</curCd><expDate>")
+    rows = [
+        holding(title, 2, -10, asset, f"<derivativeInfo>{inner}</derivativeInfo>", currency=currency)
+        for title, asset, inner, currency in (
+            ("Currency contract", "DFE", forward, IN_EUROS.replace("0.8", "0.797")),
+            ("EURO-BUND FUTURE DEC24", "DIR", future, IN_EUROS),
+        )
+    ]
+    book = jr.read_portfolio(io.StringIO(FILING.replace("</invstOrSecs>", "".join(rows) + "</invstOrSecs>")))
+    terms = ["currency", "face", "counter_currency", "counter_face", "fx", "fund_currency"]
+    assert book.positions.loc[9, terms].tolist() == ["EUR", -800, "USD", 990, 0.8, "USD"]
+    assert book.positions.loc[10, ["currency", "face", "notional"]].tolist() == ["EUR", -2, -300_000]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

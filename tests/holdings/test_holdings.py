@@ -139,8 +139,8 @@ def test_kinds_from_words(name, sector, kind):
 
 
 def test_several_currencies(treasury):
-    with pytest.raises(jr.InputError, match="mixes currencies.*KRW.*`currency="):
-        valued("fund_foreign_par", treasury)
+    whole = jr.read_portfolio(FILES / "fund_foreign_par.csv")
+    assert (whole.currency, whole.positions["fund_currency"].tolist()) == ("GBP", ["USD"] * 4)
     parts = [valued("fund_foreign_par", treasury, currency=code) for code in ("eur", "KRW", "JPY", "GBP")]
     assert sum(part.totals["value"] for part in parts) == pytest.approx(4_400_000)
     assert all(95 < part.positions["dirty_price"].iloc[0] < 101 for part in parts)

@@ -117,7 +117,6 @@ def test_a_term_that_no_model_has_is_not_modelled(text, treasury):
     [
         (f"{SWAPS},Pay/Rec|{SWAP},Pay|{SWAP},", "line 3.*who pays fixed"),
         (f"{SWAPS},Pay/Rec,Final Notional|{SWAP},Pay,2000000", "'Final Notional'.*other terms"),
-        (f"{SWAPS},Pay/Rec,Index|{SWAP},Pay,SOFR|{SWAP},Pay,SONIA", "mixes currencies"),
         (f"{BONDS},Notes|{ACME},Callable 06/15/2027", "'Notes'.*other terms"),
         (f"{BONDS},Redemption Date|{ACME},2027-06-15", "'Redemption Date'.*calls"),
         (f"{BONDS},Account Type|{ACME},Short", "'Account Type'.*is short"),

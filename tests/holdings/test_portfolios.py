@@ -81,7 +81,6 @@ def test_a_second_table_is_read_by_its_own_header(write):
         (CLEAN.replace("1500000", "1,500,000"), "more cells than the header"),
         (CLEAN.replace("1500000", "1.5m"), "'1.5m' is not a number"),
         ("maturity,coupon,face,frequency\n5Y,4,100,5\n", "not a frequency"),
-        ("maturity,coupon,face,ccy\n5Y,4,100,USD\n5Y,4,100,EUR\n", "mixes currencies"),
         ("maturity,coupon,face,side\n5Y,4,-100,long\n", "agree with the amount's sign"),
         ("maturity,coupon,face,face\n5Y,4,100,200\n", "two columns named 'face'"),
         ("maturity,coupon,face,quantity\n5Y,4,1000,-200\n", "either could be the size"),

@@ -56,7 +56,9 @@ def read_amounts(columns: Columns) -> pd.DataFrame:
     wanted = [column for column in columns.having(*_MONEY) if columns.table.texts(column).str.contains(r"\d").any()]
     # Read with the other numbers, which may be the only ones to show the decimal mark.
     beside = [
-        column for column in columns.having("coupon", "price", "date", "maturity", "forward rate") if _all_numbers(columns, column)
+        column
+        for column in columns.having("coupon", "price", "date", "maturity", "forward rate")
+        if _all_numbers(columns, column)
     ]
     cells = columns.table.numbers([*wanted, *beside], amounts=wanted).values
     read = _scaled(columns, {column: cells[:, place] for place, column in enumerate(wanted)})

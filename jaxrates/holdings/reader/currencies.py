@@ -73,6 +73,12 @@ def with_currencies(columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp |
     ), fund
 
 
+def largest(by_currency: pd.Series) -> str:
+    """Of equals, the dollar or else the first; empty if there are none."""
+    codes = by_currency.index[by_currency == by_currency.max()]
+    return "USD" if "USD" in codes else str(next(iter(codes), ""))
+
+
 def _sign_in(text: str) -> str:
     return next((code for sign, code in _SIGNS.items() if sign in text), "")
 

@@ -20,7 +20,10 @@ _HINTS_AT_ANOTHER_SWAP = (
 )
 _FLOATS = rf"{RATE_INDEX}|\b(?:float\w*|flt|variable)"
 _LEG_WORDS = r"(?i)\W*\b(?:fix(?:ed)?|float(?:ing)?|flt|pay|rec(?:eive)?|leg)\b\W*"
-_SHORT_RATE = rf"{_FLOATS}|ibor|overnight|interbank|bank bill|\bois\b|\brate\b|cdor|jibar|tiie|cdi|^\d+ ?[md]$"
+_SHORT_RATE = (
+    rf"{_FLOATS}|ibor|overnight|interbank|bank bill|\bois\b|\brate\b|cdor|jibar|tiie|cdi|^\d+ ?[md]$"
+    r"|bankers'? acceptance|certificates? of deposit"
+)
 _NOT_THE_WHOLE_RATE = r"sifma|\d ?% ?(?:of|x|\*)|cms|swap rate|prime"
 _PLAIN_WORDS = header_words(
     """swap swaps swp irs ird ois rfr interest rate rates ir vanilla plain standard fixed float fix overnight index

@@ -89,9 +89,8 @@ def _side_in(text: str, first: str, second: str) -> int:
 
 
 def currencies_of(columns: Columns, currency: str, amount: str) -> pd.Series:
-    """From the column with the first meaning, or else from a code in the cell or the header of the second."""
+    """From the column with the first meaning, or else from a code in the header of the second."""
     codes = columns.texts(currency).str.upper()
     codes = codes.where(mention(codes, "^[a-z]{3}$"), "")
-    amounts = columns.texts(amount)
-    beside = (amounts + " " + columns.label(amount)).where(amounts != "", "").str.upper()
-    return as_texts(codes.mask(codes == "", beside.str.extract(rf"(?<![A-Z])({_CODE})(?![A-Z])")[0].fillna("")))
+    in_header = re.findall(rf"(?<![A-Z])(?:{_CODE})(?![A-Z])", columns.label(amount).upper())
+    return as_texts(codes.mask((codes == "") & columns.is_filled(amount), next(iter(in_header), "")))

@@ -1,27 +1,32 @@
 """An FX forward's two payments, each in its own currency, from whichever of its terms a file gives."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import count, some
+from jaxrates.display.text import some
 from jaxrates.holdings.reader.cells import mention
 from jaxrates.holdings.reader.columns import Columns
-from jaxrates.holdings.reader.currencies import UNNAMED_FUND_CURRENCY, named_fund_currency
+from jaxrates.holdings.reader.currencies import UNNAMED_FUND_CURRENCY, largest, named_fund_currency
+from jaxrates.holdings.reader.forward_legs import (
+    INTEREST,
+    LARGEST_MARK,
+    LARGEST_NET,
+    NOISE,
+    are_legs,
+    is_at_par,
+    read_legs,
+)
 from jaxrates.holdings.reader.forward_words import currencies_of, named_pairs
 from jaxrates.holdings.reader.quotes import is_quoted_first, second_per_first
 from jaxrates.holdings.reader.sides import SIDE_MEANINGS
+from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.market.dates import DAYS_PER_YEAR
 
-# A payment's value is within this of its amount at spot: a part for the day's moves, and a part a year for interest.
-_NOISE, _INTEREST = 0.004, 0.08
-# As shares of a leg: the most that a whole forward is worth, and that a file's legs fail to cancel by.
-_LARGEST_MARK, _LARGEST_NET = 0.5, 0.15
+# As a multiple of what is held.
+_OVERHEDGED = 1.5
 _OTHER_RATES = ("fixed rate", "coupon", "price", "fx rate")
 _NO_RATE = ": {cell} is not an exchange rate. Write the whole rate, and not its points."
-_NO_NEAR_RATE = ": an FX swap needs a near rate, or both of its near amounts. Add them."
 
 
 def with_forwards(
@@ -37,16 +42,12 @@ def with_forwards(
         others = others.assign(fund_currency=np.where(others["currency"].isin(["", fund]), fund, ""))
     spots = others["fx"].groupby(others["currency"]).median().dropna()
 
-    is_leg = _are_legs(columns, deals, fund, spots)
-    legs = _legs(deals[is_leg], fund, spots)
+    is_leg = are_legs(columns, deals, fund, spots)
+    legs = read_legs(deals[is_leg], fund, spots)
     whole = _with_rates(columns, _whole(columns, deals[~is_leg], fund, spots))
     deals = pd.concat([legs, _with_spots(columns, whole, fund, spots)]).sort_index()
     forwards = _as_terms(columns, terms[rows], deals, fund)
     _note_cover(columns, forwards, others, fund)
-    # Cash that a file has converted shows no rate of its own.
-    rates = forwards["fx"].groupby(forwards["currency"]).median()
-    is_cash = (others["kind"] == "cash") & (others["fund_currency"] != "") & others["fx"].isna()
-    others = others.assign(fx=others["fx"].mask(is_cash, others["currency"].map(rates).astype(float)))
     return pd.concat([others, forwards]).sort_index(), fund
 
 
@@ -68,7 +69,7 @@ def _as_listed(
             "name": terms["name"],
             "first": bought.where(is_exchange, stated.where(counter != "", pairs["first"])),
             "second": sold.where(is_exchange, counter.where(counter != "", pairs["second"])),
-            "side": pairs["side"].mask(is_exchange, 1),
+            "side": pairs["side"].mask(is_exchange, 1).mask(counter != "", 0),
             "is_written_as_pair": ~is_exchange & (counter == ""),
             "has_side": columns.is_filled(*SIDE_MEANINGS, "long", "short") | has_amounts | (counter != ""),
             "stated": stated.mask(has_amounts, sold.where(by_sale, bought)),
@@ -78,15 +79,10 @@ def _as_listed(
             "value": terms["market_value"],
             "rate": terms["fx"],
             "day": terms["date"].astype(str).fillna("") + terms["years"].astype(str).fillna(""),
-            "tolerance": _NOISE + _INTEREST * terms["years"].fillna(left).fillna(1.0).clip(lower=0.0),
+            "tolerance": NOISE + INTEREST * terms["years"].fillna(left).fillna(1.0).clip(lower=0.0),
             "fault": "",
         }
     )[rows].assign(ratio=lambda deals: deals["value"] / deals["face"].where(deals["face"] != 0))
-
-
-def _is_at_par(deals: pd.DataFrame) -> pd.Series:
-    """Whether each is worth its face, less any interest."""
-    return deals["ratio"].between(1 - deals["tolerance"], 1 + _NOISE)
 
 
 def _currency_of_values(columns: Columns, deals: pd.DataFrame, others: pd.DataFrame) -> str:
@@ -94,65 +90,21 @@ def _currency_of_values(columns: Columns, deals: pd.DataFrame, others: pd.DataFr
     if named := named_fund_currency(columns):
         return named
     held = set(others["currency"]) - {""}
-    are_local = (deals["stated"] != "").all() and (len(held) > 1 or _is_at_par(deals).all())
+    are_local = (deals["stated"] != "").all() and (len(held) > 1 or is_at_par(deals).all())
     if deals["value"].isna().all() or are_local:
         return ""
-    at_par = deals["stated"][_is_at_par(deals) & (deals["stated"] != "")]
+    at_par = deals["stated"][is_at_par(deals) & (deals["stated"] != "")]
     if len(at_par):
         return str(at_par.iloc[0])
     codes = pd.concat([deals["second"], deals["first"]])
-    counts = codes[codes != ""].value_counts(sort=False)
-    likeliest = list(held) if len(held) == 1 else counts.index[counts == counts.max()].tolist()
-    if not likeliest:
+    fund = held.pop() if len(held) == 1 else largest(codes[codes != ""].value_counts(sort=False))
+    if not fund:
         return ""
-    fund = "USD" if "USD" in likeliest else likeliest[0]
     columns.journal.assume(
         f"{columns.source} does not say what its forwards' values are in, and it is taken to be {fund}. Add a fund "
         "currency column to say otherwise."
     )
     return str(fund)
-
-
-def _are_legs(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.Series:
-    """A leg is worth about its amount, and a file's legs cancel. A whole forward is worth little."""
-    is_single = deals["counter_face"].isna() & ~deals["has_amounts"] & deals["is_written_as_pair"]
-    single = deals[is_single]
-    value = single["value"]
-    cancel = abs(value.sum()) < _LARGEST_NET * value.abs().sum() and (single["ratio"] > 0).all()
-    at_spot = np.abs(np.log((deals["ratio"] * deals["stated"].map(spots).astype(float)).where(deals["ratio"] > 0)))
-    by_value = (_is_at_par(deals) | (at_spot < _LARGEST_NET)) | bool(cancel and _is_at_par(single).any())
-
-    # With no values, a leg has another in a second currency, the other way and on the same day.
-    bare = single[value.isna() & (single["stated"] != "") & ~columns.is_filled("forward rate")[single.index]]
-    days = bare.groupby(["day", "first", "second"])
-    has_twin = (days["stated"].transform("nunique") > 1) & (days["face"].transform("min") < 0)
-    has_twin &= days["face"].transform("max") > 0
-    is_told = ("counter currency" in columns) & (deals["stated"] != "") & ~(deals["ratio"] <= 0)
-    is_told &= ~(at_spot > _LARGEST_MARK)
-    return is_single & (by_value | is_told | has_twin.reindex(deals.index, fill_value=False))
-
-
-def _legs(legs: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
-    """A leg's value over its amount is an exchange rate, which tells its currency."""
-    is_home = _is_at_par(legs)
-    # Near parity both legs are at par, and nothing tells them apart.
-    is_home &= ~is_home.groupby(legs["day"]).transform("all") | (legs.groupby("day")["face"].transform("size") == 1)
-    currency = pd.Series("", legs.index, object)
-    misses = np.abs(np.log(np.outer(legs["ratio"].where(legs["ratio"] > 0), spots)))
-    fits = misses < (2 * _NOISE + legs["tolerance"]).to_numpy()[:, None]
-    for code, rows in zip(spots.index, (fits & (fits.sum(axis=1) == 1)[:, None]).T, strict=True):
-        currency[rows] = code
-    currency = currency.mask(legs["first"] == fund, legs["second"]).mask(legs["second"] == fund, legs["first"])
-    currency = currency.mask(_is_at_par(legs), "").mask(is_home, fund)
-    # A file may put its own currency on every row.
-    is_stated = (legs["stated"] != "") & ((legs["stated"] != fund) | ~(np.abs(legs["ratio"] - 1) > legs["tolerance"]))
-    currency = currency.mask(is_stated, legs["stated"])
-    return legs.assign(
-        currency=currency,
-        counter_currency="",
-        fx=(1 / legs["ratio"]).fillna(legs["rate"]).where((currency != fund) & (fund != "")),
-        fault=np.where(currency == "", "a leg in a currency that cannot be told", ""),
-    )
 
 
 def _whole(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
@@ -180,20 +132,17 @@ def _whole(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -
         "an amount in neither of its currencies": (stated != first) & ~is_second & (stated != ""),
         "amounts whose currencies cannot be told": deals["has_amounts"] & (stated == ""),
         "no side": ~is_sided & ~by_sign,
-        "a value too large for a forward": deals["counter_face"].isna() & (deals["value"].abs() > _LARGEST_MARK * size),
+        "a value too large for a forward": deals["counter_face"].isna() & (deals["value"].abs() > LARGEST_MARK * size),
     }
     fault = pd.Series(np.select(list(faults.values()), list(faults), ""), deals.index, object)
+    is_unsaid = (stated == "") & ~(deals["has_side"] & columns.is_filled("pair", "currency")[deals.index])
+    is_unsigned = by_sign & (not columns.are_our_own and not (deals["face"] < 0).any())
+    is_turned = is_second & deals["is_written_as_pair"] & ~deals["has_amounts"] & ~by_words
     assumed = {
         f"to be against {fund}, since they name one currency": against_fund,
-        "to have their amounts in the first currency of their names, bought if positive": (stated == "")
-        & ~deals["has_side"],
-        "to be bought, since nothing gives a side": by_sign
-        & (stated != "")
-        & (not columns.are_our_own and not (deals["face"] < 0).any()),
-        "to buy or sell the currency of their amount, though it is the second of the pair": is_second
-        & deals["is_written_as_pair"]
-        & ~deals["has_amounts"]
-        & ~by_words,
+        "to have their amounts in the first currency of their pairs": is_unsaid,
+        "to be bought, since nothing gives a side": is_unsigned,
+        "to buy or sell the currency of their amount, though it is the second of the pair": is_turned,
     }
     for what, rows in assumed.items():
         _assume(columns, deals["name"][rows & (fault == "")], what)
@@ -226,7 +175,9 @@ def _with_rates(columns: Columns, deals: pd.DataFrame) -> pd.DataFrame:
         agreed = agreed.mask(serves, rates)
         spot = spot.mask(serves & (meaning == "fx rate"))
         _assume(columns, deals["name"][serves], f"to be struck at the rates under {columns.label(meaning)!r}")
-    columns.refuse((agreed <= 0).reindex(range(len(columns)), fill_value=False).to_numpy(bool), "forward rate", _NO_RATE)
+    columns.refuse(
+        (agreed <= 0).reindex(range(len(columns)), fill_value=False).to_numpy(bool), "forward rate", _NO_RATE
+    )
 
     is_unusual = ~is_quoted_first(deals["first"], deals["second"])
     rate, is_clear = second_per_first(deals["first"], deals["second"], agreed, deals["is_written_as_pair"])
@@ -237,8 +188,10 @@ def _with_rates(columns: Columns, deals: pd.DataFrame) -> pd.DataFrame:
         "to be quoted in the second currency per unit of the first, though the market quotes them the other way",
     )
     rate = rate.where(deals["currency"] == deals["first"], 1 / rate)
-    miss = np.abs(np.abs(np.log((deals["counter_face"] / deals["face"]).abs().replace(0, np.nan))) - np.abs(np.log(rate)))
-    if len(names := deals["name"][miss > _NOISE]):
+    miss = np.abs(
+        np.abs(np.log((deals["counter_face"] / deals["face"]).abs().replace(0, np.nan))) - np.abs(np.log(rate))
+    )
+    if len(names := deals["name"][miss > NOISE]):
         columns.journal.doubt(f"A forward's rate does not fit its two amounts, which are used: {some(names)}.")
     return deals.assign(counter_face=deals["counter_face"].fillna(-deals["face"] * rate), rate=spot)
 
@@ -254,7 +207,7 @@ def _with_spots(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Seri
     agreed = (deals["face"] / deals["counter_face"]).abs().where(deals["counter_currency"] == fund)
     is_its_own = (deals["counter_currency"] == fund) | ("counter currency" in columns)
     rate = deals["rate"].where(is_foreign & is_its_own & (deals["rate"] > 0))
-    is_inverse = np.abs(np.log(rate / agreed)) > np.abs(np.log(rate * agreed)) + _LARGEST_NET
+    is_inverse = np.abs(np.log(rate / agreed)) > np.abs(np.log(rate * agreed)) + LARGEST_NET
     by_day = deals["tolerance"].sort_values(kind="stable").index
     soonest = rate.mask(is_inverse, 1 / rate)[by_day].groupby(deals["currency"]).first().dropna()
     if len(codes := soonest.index.difference(spots.index)) and "counter currency" not in columns:
@@ -288,6 +241,7 @@ def _as_terms(columns: Columns, terms: pd.DataFrame, deals: pd.DataFrame, fund: 
 
 def _note_cover(columns: Columns, forwards: pd.DataFrame, others: pd.DataFrame, fund: str) -> None:
     """A hedge about as large as what is held bears out the forwards' currencies and sides."""
+    others = others[~others["kind"].isin(derivatives())]
     held = (stated_values(others) * others["fx"]).groupby(others["currency"]).sum(min_count=1)
     net = forwards["face"].groupby(forwards["currency"]).sum()
     net = net.add(forwards["counter_face"].groupby(forwards["counter_currency"]).sum(), fill_value=0.0)
@@ -298,33 +252,8 @@ def _note_cover(columns: Columns, forwards: pd.DataFrame, others: pd.DataFrame, 
             for code in codes
         )
         columns.journal.note(f"Net, the forwards {some(listing, 6)}.")
-
-
-def with_far_legs(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
-    """An FX swap on one row becomes two forwards: the near one as it is listed, and the far one that reverses it."""
-    is_swap = (terms["kind"] == "forward") & columns.is_filled("far date")[terms.index] & terms["face"].notna()
-    if not is_swap.any():
-        return terms
-    near = terms[is_swap]
-    rows = np.isin(np.arange(len(columns)), near.index)
-    far_rate = columns.numbers("far rate", rows)[near.index]
-    columns.refuse(rows & ~(columns.numbers("far rate", rows) > 0), None, ": an FX swap needs a far rate. Add one.")
-    near_rate = (near["counter_face"] / near["face"]).abs()
-    columns.refuse(np.isin(np.arange(len(columns)), near.index[near_rate.isna()]), None, _NO_NEAR_RATE)
-    # Both rates are quoted the same way round.
-    quoted = pd.Series(columns.numbers("forward rate", rows)[near.index], near.index).fillna(far_rate)
-    is_inverse = np.abs(np.log(quoted * near_rate)) < np.abs(np.log(quoted / near_rate))
-    # The amount that is dealt is the same on both days, and is the one that the rate is per unit of.
-    far = near.assign(
-        date=columns.dates("far date", rows)[near.index].astype("datetime64[s]"),
-        years=np.nan,
-        face=(near["counter_face"] * far_rate).where(is_inverse, -near["face"]),
-        counter_face=(-near["counter_face"]).where(is_inverse, near["face"] * far_rate),
-        name=near["name"].map(lambda name: re.sub(r" \d{4}-\d\d-\d\d$", "", name)) + ", far leg",
-    )
-    columns.journal.assume(
-        f"In {columns.source}, the side of {count(len(near), 'FX swap')} is taken to be the near leg's, and any value "
-        f"the far leg's: {some(near['name'])}."
-    )
-    terms = terms.assign(market_value=terms["market_value"].mask(is_swap))
-    return pd.concat([terms, far]).sort_index(kind="stable")
+    if "currency" not in columns and len(codes := codes[-net[codes] > _OVERHEDGED * held[codes]]):
+        columns.journal.doubt(
+            f"The forwards in {columns.source} sell far more {some(codes)} than it is seen to hold, so bonds that are "
+            f"read as {fund} may be foreign. Add a currency column."
+        )

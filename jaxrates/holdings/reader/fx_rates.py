@@ -102,7 +102,9 @@ def rates_in_prices(columns: Columns, terms: pd.DataFrame, rows: pd.Series) -> p
     """For these rows, by their currency: face times price over value, which is off by any accrued interest."""
     rates = (terms["face"] * terms["price"] / 100 / terms["market_value"]).where(rows & _is_debt(terms))
     # Nearer to 1, the price may be in the fund's currency.
-    rates = rates.where(np.abs(np.log(rates.where(rates > 0))) > _ACCRUED).groupby(terms["currency"]).transform("median")
+    rates = (
+        rates.where(np.abs(np.log(rates.where(rates > 0))) > _ACCRUED).groupby(terms["currency"]).transform("median")
+    )
     if len(codes := terms["currency"][rows & rates.notna()].unique()):
         columns.journal.note(f"The exchange rate is face times price over value, and so is rough, for {some(codes)}.")
     return rates.where(rows)

@@ -15,7 +15,8 @@ from jaxrates.holdings.reader.derivatives import fixed_legs, one_row_a_swap, swa
 from jaxrates.holdings.reader.features import with_features
 from jaxrates.holdings.reader.figures import Figures, weigh_figures
 from jaxrates.holdings.reader.forward_words import OF_FORWARDS, adopt_forward_columns, find_forwards
-from jaxrates.holdings.reader.forwards import with_far_legs, with_forwards
+from jaxrates.holdings.reader.forwards import with_forwards
+from jaxrates.holdings.reader.fx_swaps import with_far_legs
 from jaxrates.holdings.reader.identifiers import read_identifiers
 from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.kinds import kinds_by_words

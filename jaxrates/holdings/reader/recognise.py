@@ -19,7 +19,17 @@ from jaxrates.market.daycount import day_count_in
 from jaxrates.market.terms import NOT_PLAIN, PLAIN, TBA
 
 _EXCHANGED = ("buy amount", "sell amount")
-SIZES = ("current face", "face", "original face", "contracts", "long", "short", "amount", "amount in issue", *_EXCHANGED)
+SIZES = (
+    "current face",
+    "face",
+    "original face",
+    "contracts",
+    "long",
+    "short",
+    "amount",
+    "amount in issue",
+    *_EXCHANGED,
+)
 VALUES = ("dirty value", "market value", "clean value")
 NAMES = ("name", "issuer", "contract", "cusip", "isin", "id")
 _MATURITIES = ("maturity", "term", "expiry")

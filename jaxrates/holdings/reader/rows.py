@@ -72,7 +72,7 @@ def _totals(columns: Columns, amounts: np.ndarray) -> np.ndarray:
     """A total adds up other rows. Beyond that it needs a label, or to lack the terms of a position."""
     dated = mention(columns.texts("maturity", "expiry", "term", "date"), r"\d")
     has_terms = dated | mention(columns.together(*NAMES), r"\d%|\d[-/]\d|\d\d$")
-    has_terms |= columns.is_filled("pair", "sell amount") & mention(columns.texts("settlement date"), r"\w")
+    has_terms |= columns.is_filled("pair") | (columns.is_filled("buy currency") & columns.is_filled("sell currency"))
     is_named = columns.is_filled(*NAMES, "kind")
     called, is_plain, is_subtotal, of_a_section = _labelled(columns, _TOTAL, _JUST_TOTAL, _SUBTOTAL, _OF_A_SECTION)
     surely = is_plain | is_subtotal | (of_a_section & ~has_terms)

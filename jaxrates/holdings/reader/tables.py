@@ -51,6 +51,8 @@ def find_holdings(sheet: Sheet, options: ReadOptions, told: ColumnMap, journal: 
     blocks = _blocks(sheet, told)
     first = next((block for block in blocks if block.lists_holdings), blocks[0])
     sheet = _joined(sheet, first, blocks, journal)
+    # A later table may have brought its own columns of amounts.
+    first = first._replace(meanings=_meanings(sheet.cells.iloc[first.header].tolist(), told))
     body = sheet.cells.iloc[first.header + 1 :]
     amounts = _numeric(body, first.columns(SIZES + VALUES))
     terms = sum(body[column].str.contains(r"^.{0,12}\d.{0,12}$").to_numpy(int) for column in first.columns(_TERMS))
