@@ -167,7 +167,7 @@ def _trade_table(legs: list[Leg], ends: list[np.ndarray | None], forwards: Forwa
             table[sizes] = (table[sizes] / leg.fx).map(lambda size: float(f"{size:.12g}"))  # whole lots stay whole
         table = table.add_prefix(leg.prefix if leg.method(method) == "macaulay" else "", axis=0)
         tables.append(table.assign(currency=leg.currency))
-    table = pd.concat([*tables, *([forwards.trades] if len(forwards.trades) else [])])
+    table = pd.concat([table for table in (*tables, forwards.trades) if table["face"].any()] or tables[:1])
     return table.set_axis(table.index.where(~table.index.duplicated(), table["currency"] + " " + table.index))
 
 

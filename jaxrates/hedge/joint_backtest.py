@@ -61,7 +61,7 @@ def joint_record(
     if len(walked) > 1:
         notes.append("Each curve moves between its own last closes of the month")
     if fixed := [leg.currency for leg in legs if leg.currency not in codes]:
-        notes.append(f"For want of a history, {some(fixed, 8)} keeps today's match of DV01, which is not tested")
+        notes.append(f"For want of a history, the trades in {some(fixed, 8)} are today's match of DV01 in every month")
     return record._replace(note=". ".join(notes))
 
 
