@@ -66,7 +66,9 @@ def fit_hedge(
     """The trades that cancel a portfolio's rate risk or take it to a target, with a walk-forward backtest.
 
     The risk before and after is that of the whole position, with its spreads, inflation and volatility. Nothing after
-    `date` is used. In a book of several currencies each is hedged on its own curves. Tenors and the `instrument` are
+    `date` is used, but the curve behind a later benchmark's prices.
+
+    In a book of several currencies each is hedged on its own curves. Tenors and the `instrument` are
     then the first curves', futures the dollar's, and listed bonds their own currency's; any other trades swaps.
 
     Args:

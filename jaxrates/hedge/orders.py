@@ -6,6 +6,7 @@ from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.result import Hedge, cash_spent, instruments_of
 from jaxrates.holdings.reader.plain import plain_table
 from jaxrates.instruments.forward import FORWARD
+from jaxrates.valuation.exposures import behind
 
 _COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts", "face_low", "face_high"]
 # The trades' own columns stand for these.
@@ -39,7 +40,7 @@ def _with_terms(table: pd.DataFrame, bonds: HedgeBonds, method: str, date: pd.Ti
     if bonds.contracts:
         return table
     portfolio = bonds.resolved.portfolio
-    terms = plain_table(portfolio.positions, portfolio.currency or "", date).set_axis(table.index)
+    terms = plain_table(portfolio.positions, date).set_axis(table.index)
     # A swap's years would be counted from its start, so there the reader must be given the dates.
     if ((portfolio.positions["kind"] == "swap") & portfolio.positions["date"].notna()).any():
         terms["maturity date"] = terms["maturity"]
@@ -47,9 +48,11 @@ def _with_terms(table: pd.DataFrame, bonds: HedgeBonds, method: str, date: pd.Ti
 
 
 def cash_table(hedge: Hedge) -> pd.DataFrame | None:
-    """The cash that the trades spend or raise. A target's duration and a currency's exposure both include it."""
+    """The cash that the trades spend or raise, where it counts: in a target's duration, or a currency's exposure."""
     spent = cash_spent(hedge)
-    if spent.empty or (hedge.target is None and hedge.currencies is None):
+    if hedge.target is None:
+        spent = spent.drop(["", behind(hedge.exposures).market.base_currency], errors="ignore")
+    if spent.empty:
         return None
     table = pd.DataFrame({"name": "Cash for the trades", "kind": "cash", "market value": -spent.to_numpy()})
     return table if hedge.currencies is None else table.assign(currency=spent.index)

@@ -209,3 +209,13 @@ def test_constrained_weights_match_scipy(budget, wanted):
         tol=1e-13,
     )
     np.testing.assert_allclose(ours, theirs.x, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::jaxrates.JaxratesWarning")
+def test_a_later_benchmark_is_valued_as_in_risk(curves, ladder):
+    """Its spread is solved on its own date's curve, and so does not take up the move in rates between the dates."""
+    row = {"name": ["Acme"], "maturity": "2044-05-15", "coupon": 4.0, "face": 100, "price": 80.0, "as of": "2024-08-30"}
+    index = jr.read_portfolio(pd.DataFrame(row))
+    table = jr.fit_hedge(ladder, curves, "2021-12-31", FOUR, benchmark=index).before_after
+    active = jr.measure_risk(ladder, curves, "2021-12-31", benchmark=index).active.measures["active_duration"]
+    assert table.loc["effective_duration"].pipe(lambda row: row["before"] - row["target"]) == pytest.approx(active)
