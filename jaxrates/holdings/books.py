@@ -23,8 +23,7 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
     paid or received for a trade, unless the list has a row for it.
 
     Args:
-        *portfolios: From `read_portfolio`, in any currencies. Results are in the first's, and what an earlier one
-            is `assuming` overrules a later one.
+        *portfolios: From `read_portfolio`, in any currencies. What an earlier one is `assuming` overrules a later one.
         names: One for each. The default is its file's name.
 
     Returns:

@@ -34,14 +34,16 @@ _LONGEST_YEARS = 30
 _FAR_FROM_THE_FILE = 0.05
 
 
-def _home_currency(portfolio: Portfolio, data: MarketData, curve: Curve) -> str:
+def _with_rate_risk(portfolio: Portfolio) -> set[str]:
+    """The currencies of its positions, but for cash and the like."""
+    positions = portfolio.positions.reindex(columns=["currency", "kind"])
+    named = positions["currency"][~positions["kind"].isin(CURRENCY_FREE)].dropna().unique()
+    return {code or portfolio.currency or "" for code in named} - {""}
+
+
+def _home_currency(portfolio: Portfolio, data: MarketData, curve: Curve, held: set[str]) -> str:
     """The currency whose positions are valued on that curve. It is empty if nothing says."""
     stated, main, foreign = curve.panel.currency, portfolio.currency, foreign_data(data)
-    positions = portfolio.positions
-    held: set[str] = set()
-    if "currency" in positions:
-        has_rates = ~positions.reindex(columns=["kind"])["kind"].isin(CURRENCY_FREE)
-        held = {code or main or "" for code in positions["currency"][has_rates].dropna().unique()} - {""}
     if main in foreign and not stated:
         others = sorted(held - {*foreign})
         if len(others) != 1:
@@ -54,8 +56,8 @@ def _home_currency(portfolio: Portfolio, data: MarketData, curve: Curve) -> str:
     return stated if stated and (main is None or main in foreign or (len(held) > 1 and main in held)) else main or ""
 
 
-def _base_currency(portfolio: Portfolio, home: str) -> str:
-    """The one asked for; failing that, the one that the file gives its main currency's amounts in."""
+def _base_currency(portfolio: Portfolio, home: str, held: set[str]) -> str:
+    """The one asked for; failing that, the fund's; failing that, the home currency if the book holds it."""
     if portfolio.assumptions.base_currency:
         return portfolio.assumptions.base_currency
     positions = portfolio.positions
@@ -63,7 +65,7 @@ def _base_currency(portfolio: Portfolio, home: str) -> str:
         reported = positions["fund_currency"][positions["currency"].isin(["", portfolio.currency])]
         if len(reported := reported.dropna()) and reported.iloc[0]:
             return str(reported.iloc[0])
-    return portfolio.currency or home
+    return home if home in held else portfolio.currency or home
 
 
 def last_shared_date(portfolio: Portfolio, data: MarketData) -> pd.Timestamp | None:
@@ -83,8 +85,9 @@ def last_shared_date(portfolio: Portfolio, data: MarketData) -> pd.Timestamp | N
 
 def home_market(portfolio: Portfolio, data: MarketData, curve: Curve) -> Market:
     """On that curve, as yet with no foreign one, and with no exchange rate if it needs one."""
-    home = _home_currency(portfolio, data, curve)
-    base = _base_currency(portfolio, home)
+    held = _with_rate_risk(portfolio) if "currency" in portfolio.positions else set()
+    home = _home_currency(portfolio, data, curve, held)
+    base = _base_currency(portfolio, home, held)
     market = market_on(data, curve, portfolio.assumptions.choices, home)
     return replace(market, base_currency=base, fx=1.0 if base == home else np.nan)
 

@@ -43,7 +43,8 @@ def fx_loadings(currencies: Sequence[str], base: str) -> np.ndarray:
     if not currencies:
         return np.zeros((0, 0))
     shipped, codes = _shipped()["loadings"], [base, *currencies]
-    in_euros = pd.DataFrame([shipped.get(code, shipped[_FOLLOWED]) for code in codes]).fillna(0.0).to_numpy()
+    rows = [shipped.get(code, shipped[_FOLLOWED]) for code in codes]
+    in_euros = np.array([np.pad(row, (0, len(shipped) - len(row))) for row in rows])
     in_euros = np.hstack([in_euros, STRAY_VOLATILITY * np.diag(np.isin(codes, unshipped(codes)))])
     return np.linalg.qr((in_euros[1:] - in_euros[0]).T).R.T
 
