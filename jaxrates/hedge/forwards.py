@@ -16,7 +16,7 @@ from jaxrates.valuation.resolved import ResolvedBook
 # A month is what hedged indices roll, and its legs have next to no rate risk.
 YEARS = 1 / 12
 _HIGHEST_SHARE = 2.0
-_WORTH_A_TRADE = 1e-4  # of the book's size
+_WORTH_A_TRADE = 1e-6  # of the book's size
 
 
 class Forwards(NamedTuple):

@@ -223,7 +223,8 @@ def _about_currencies(
     left = table["net_after"].drop(base, errors="ignore").abs().sum()
     before, after = np.nan, np.nan
     if others is not None:
-        before, after = (np.linalg.norm(others.from_currencies @ np.append(1.0, own)) for own in (0 * units, units))
+        gains = (others.from_currencies @ np.append(1.0, own) for own in (0 * units, units))
+        before, after = (float(np.linalg.norm(part)) for part in gains)
     if forwards.present.empty:
         risk = "" if others is None else f", whose exchange rates alone are a risk of {money(before)} a {period}"
         flag = either(keyword("currency_hedge", 1), keyword("currency_hedge", 100))

@@ -47,7 +47,8 @@ def joint_record(
     walks.append(_fixed(sold, forward_gains(forwards, base, steps), np.ones(sold.shape[1]), 0.0))
     rest = share * book_gains(base, steps).drop(columns=codes).sum(axis=1).to_numpy()
     # The whole's size grows as those of its parts do.
-    todays, past = sum(leg.solution.today.size for leg in walked), sum(walk.size for walk in walks)
+    todays = sum(leg.solution.today.size for leg in walked)
+    past = np.sum([walk.size for walk in walks], axis=0)
     whole = Walk(
         size=held.size + (past - todays) * min(held.size / (todays or 1.0), 1.0),
         faces=np.concatenate([walk.faces for walk in walks], axis=2),

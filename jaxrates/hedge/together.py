@@ -75,7 +75,7 @@ def _exposure(legs: list[Leg], forwards: Forwards, book: ResolvedBook) -> Exposu
     """Of all but the first pair, to the book's factors."""
     sources = factor_sources(book)
     blocks: list[np.ndarray] = []
-    issuers = {}
+    issuers: dict[int, str] = {}
     for leg in legs:
         bonds = leg.solution.bonds
         blocks.append(np.zeros((2 * bool(blocks), len(sources))))
@@ -106,7 +106,7 @@ def leg_gains(leg: Leg, book: ResolvedBook, history: History) -> np.ndarray:
     count = tools.book.layout.slots
     pair = Placed(NetFlows(np.asarray(today.pair), np.eye(2), GOVERNMENT), count + np.arange(2), leg.currency)
     blocks = [*map(placed, tools.book.layout.parts), pair]
-    volatility = float(tools.book.state.volatility)
+    volatility = np.asarray(tools.book.state.volatility).item()
     gains = _gains(blocks, count + 2, book, history, {leg.currency: volatility} if volatility else {})
     chosen = gains[:, :count]
     if tools.at_par:
