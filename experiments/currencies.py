@@ -61,10 +61,21 @@ def backtests(market: jr.MarketData) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
+def correlations(market: jr.MarketData) -> pd.DataFrame:
+    """Of changes in each 10-year yield with the dollar's, over so many of the Treasury's days."""
+    dates = market.curves.between("2004-09-06", DATE).dates
+    curves = {"USD": market.curves, **market.foreign}
+    yields = pd.DataFrame(
+        {code: own.zero([10]).iloc[:, 0].reindex(dates, method="ffill") for code, own in curves.items()}
+    )
+    return pd.DataFrame({days: yields.diff(days).corr()["USD"].drop("USD") for days in (1, 10, 21)})
+
+
 def main() -> None:
     market = real_market()
     show("Dollars, valued together and apart", sum_of_parts(market), ",.2f")
     show("The 99% VaR by days, and the percent of steps that breached each method's", backtests(market), ",.2f")
+    show("Correlation with the dollar's 10-year yield, by days", correlations(market))
     near = jr.read_portfolio(data_folder() / "holdings/NEAR_2023.xlsx")
     goldman = jr.read_portfolio(data_folder() / "filings/goldman_bond_fund_2023-03-31.xml")
     for name, data in {"no other data": market.curves, "the curves and rates": market}.items():

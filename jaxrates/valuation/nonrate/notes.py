@@ -198,7 +198,7 @@ def _assumed_levels(resolved: ResolvedBook, bases: tuple[str, ...] | None = None
         TAX_EXEMPT: f"Municipals ({{}}) are assumed to widen as credit does, from a spread of {at_least(TAX_EXEMPT)}.",
         FILE_YIELD: "Proxies ({}) have the spreads that their yields imply. One with a duration under a year is "
         f"assumed to bear its spread for up to {FLOATING_LIFE:g} years.",
-        USUAL_LEVEL: "Where no price or yield shows it ({}), the spread is assumed to be "
+        USUAL_LEVEL: "Where there is no price or no curve to show it ({}), the spread is assumed to be "
         f"{usual_levels().iloc[0] / BASIS_POINT:.0f} bp.",
     }
     groups = {basis: resolved.facts["credit_basis"] == basis for basis in bases or texts}
