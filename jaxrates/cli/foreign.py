@@ -10,16 +10,16 @@ import jaxrates as jr
 from jaxrates.cli.command import flag_value
 from jaxrates.cli.inputs import SHARED, Spelling, described, flag, shared_flags
 from jaxrates.cli.terminal import tell
-from jaxrates.errors import AssumptionWarning, DownloadError, InputError, warn
+from jaxrates.errors import AssumptionWarning, DownloadError, InputError, ModelWarning, quietly, warn
 from jaxrates.keywords import as_flags
 
 if TYPE_CHECKING:
     from jaxrates import Curves, ExchangeRates, Portfolio, YieldPanel
 
 _PANEL = "Several currencies"
-_SETTINGS = (*SHARED, "sheet", "columns", "tenor_unit", "index")
+_SETTINGS = (*SHARED, "sheet", "columns", "tenor_unit", "index", "tenors")
 _SETTING = re.compile(
-    rf",\s*(?:(?P<name>{'|'.join(_SETTINGS).replace('_', '[-_]')})=(?P<value>[^,]*)|(?P<basis>real|nominal))$"
+    rf",\s*(?:(?P<name>{'|'.join(_SETTINGS).replace('_', '[-_]')})=(?P<value>[^,]*(?:,\d\w*)*)|(?P<basis>real|nominal))$"
 )
 # The others need figures that differ by currency, or bond prices.
 _METHODS = ("smooth", "svensson", "nelson-siegel", "flat-forward")
@@ -125,10 +125,15 @@ def _read(code: str, files: list[_File], spelling: Spelling, date: Any) -> dict[
     from jaxrates.io.tables.options import ReadOptions
     from jaxrates.io.yields.read import read_by_sort
 
+    tenors = {file.settings.pop("tenors") for file in files if "tenors" in file.settings}
+    if len(tenors) > 1:
+        raise InputError(f"--foreign {code} has several lists of tenors. Give one, which serves its nominal curve.")
     try:
         with as_flags(_as_settings()):
             shared = {"currency": code, "date": date, "if_open": shared_flags(), **asdict(spelling)}
             panels = read_by_sort([(file.path, ReadOptions(**file.settings, **shared)) for file in files])
+            if tenors and (first := _sorts(panels)[:1]):
+                panels[first[0]] = panels[first[0]].select(tenors=tenors.pop())
     except InputError as problem:
         setting = re.search(r"`(,[\w-]+=\w+)`", str(problem))
         where = f" It follows the file's name, as in --foreign {code}=FILE{setting[1]}." if setting else ""
@@ -146,12 +151,17 @@ def _read(code: str, files: list[_File], spelling: Spelling, date: Any) -> dict[
     return {sort: described(replace(panel, currency=code)) for sort, panel in panels.items()}
 
 
+def _sorts(panels: dict[str, "YieldPanel"]) -> list[str]:
+    """The first is the currency's own curve: swap rates serve if it has no other."""
+    return [sort for sort in ("curves", "swaps", "real") if sort in panels]
+
+
 def _fitted(code: str, panels: dict[str, "YieldPanel"], kinds: set[str] | None) -> Any:
-    """Only what these `kinds` of position use. Swap rates alone serve as the currency's curve."""
+    """Only what these `kinds` of position use."""
     from jaxrates.instruments.kind import kinds_using
 
     method = (flag_value("curve") or "").lower()
-    first, *others = (sort for sort in ("curves", "swaps", "real") if sort in panels)
+    first, *others = _sorts(panels)
     curves = _fit(panels[first], method if method in _METHODS else None)
     parts = {}
     for sort in others:
@@ -166,8 +176,15 @@ def _fit(panel: "YieldPanel", method: Any) -> "Curves":
     """Within --start and --end; and from the last date before, which may be the nearest to the first."""
     from jaxrates.market.dates import to_date
 
-    earlier = panel.dates[panel.dates <= to_date(start)] if (start := flag_value("start")) else ()
-    return jr.fit_curves(panel.select(start=earlier[-1] if len(earlier) else None, end=flag_value("end")), method)
+    start = flag_value("start")
+    earlier = panel.dates[panel.dates <= to_date(start)] if start else panel.dates[:0]
+    panel = panel.select(start=earlier[-1] if len(earlier) else None, end=flag_value("end"))
+    with as_flags(_as_settings()), quietly():
+        curves = jr.fit_curves(panel, method)
+    # A fit's warnings do not say whose curve it is.
+    named = {doubt: f"{panel.currency} curve: {doubt}" for doubt in curves.warnings if doubt not in panel.warnings}
+    warn(ModelWarning, *named.values())
+    return replace(curves, warnings=tuple(named.get(doubt, doubt) for doubt in curves.warnings))
 
 
 def _fetched(sources: dict[str, str], what: str, remedy: str) -> Iterator[tuple[str, list[Path]]]:

@@ -48,6 +48,7 @@ def test_swap_rates_and_real_yields_are_sorted_out_and_fitted_if_needed(load, cu
     assert load("--foreign", f"GBP={files[1]}")[0].assumptions.foreign["GBP"].panel.index == "sonia"
 
 
+@pytest.mark.slow
 def test_shared_flags_settle_only_what_a_file_leaves_open(load, curve):
     files = {"EUR": curve("open", rate=0.03), "GBP": curve("stated", "Par yields"), "JPY": curve("own", rate=0.1)}
     flags = ["--foreign", f"EUR={files['EUR']}", "--foreign", f"GBP={files['GBP']}"]
@@ -65,9 +66,10 @@ def test_shared_flags_settle_only_what_a_file_leaves_open(load, curve):
 
 
 def test_the_bundled_history_may_be_the_foreign_one(load):
-    book, _ = load("--foreign", "USD=bundled", "--start", "2024-09-22", "--curve", "flat-forward")
+    book, _ = load("--foreign", "USD=bundled,tenors=2Y,10Y", "--start", "2024-09-22", "--curve", "flat-forward")
     curves = book.assumptions.foreign["USD"]
     assert curves.dates.day.tolist() == [20, 23, 24]
+    assert curves.panel.maturities.tolist() == [2, 10]
     assert (curves.panel.publisher, curves.method) == ("US Treasury", "flat-forward")
 
 

@@ -38,6 +38,7 @@ DATED = {
     "different bases": wide("date,EUR-USD,EURJPY", 1.25, 200),
     "Bloomberg": wide("Dates,EURUSD BGN Curncy,JPY Curncy"),
     "Bloomberg's fields": wide(",EURUSD Curncy,USDJPY Curncy\nDates,PX_LAST,PX_LAST"),
+    "a row of units": wide("date,EURUSD,USDJPY\n,$,¥"),
     "Yahoo": wide("Date,EURUSD=X,JPY=X"),
     "Refinitiv": wide("Date,EUR=,JPY="),
     "FRED": wide("observation_date,DEXUSEU,DEXJPUS") + "2024-09-25,.,.\n",
@@ -131,6 +132,13 @@ def test_files_with_different_bases_and_dates_join(write):
     assert np.isnan(fx.table["JPY"].iloc[0])
     with pytest.raises(jr.InputError, match="has dates and .* has none"):
         jr.read_fx(euro, io.StringIO(UNDATED["pairs"]))
+
+
+def test_a_lists_first_row_is_not_taken_for_a_title():
+    with pytest.warns(jr.DataWarning, match="1 row left out.*XAU"):
+        assert_rates(read("currency,USD per unit\nXAU,2600\nEUR,1.25\nJPY,0.00625\n"))
+    with pytest.raises(jr.InputError, match="line 2.*'about 1.3' is not a number"):
+        read("pair,rate\nGBPUSD,about 1.3\nEURUSD,1.25\n")
 
 
 def test_of_two_fixings_the_first_is_used():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.errors import AmbiguousInputError, DataWarning, InputError, warn
-from jaxrates.io.readers.fx.pairs import Pair, base_in, currency_in, pair_in
+from jaxrates.io.readers.fx.pairs import Pair, base_in, currency_in, is_no_spot_rate, pair_in
 from jaxrates.io.tables.dates import readings
 from jaxrates.io.tables.merge import DatedValues, merge
 from jaxrates.io.tables.numbers import is_number
@@ -99,23 +99,26 @@ def _wide(table: Table) -> Quoted:
 
 
 def _column_name(table: Table, column: int) -> Pair | str | None:
-    """A pair anywhere above the column, unless its own header is a currency or a field that is no rate."""
-    texts = list(series_names(table, column))
-    if texts and (own := _name_in(texts[-1])):
-        return own
-    return pair_in(" ".join(texts[-3:])) or next(filter(None, map(currency_in, texts[-3:])), None)
+    """The nearest above the column, unless a field that is no rate comes between."""
+    for text in reversed(series_names(table, column)[-3:]):
+        if (name := _name_in(text)) or is_no_spot_rate(text):
+            return name
+    return None
 
 
 def _list(sheet: Sheet, options: ReadOptions) -> Table | None:
-    """The rows that have a number, from the first that has a currency too."""
+    """The rows that have a currency or a number. One above the first with both must have as many cells as it."""
     cells = sheet.head
     has_number = np.array([any(map(is_number, row)) for row in cells], bool)
-    is_named = np.vectorize(lambda text: bool(_name_in(text)), otypes=[bool])(cells) & has_number[:, None]
-    if not is_named.any() or len(sheet.cells) > len(cells):
+    is_named = np.vectorize(lambda text: bool(_name_in(text)), otypes=[bool])(cells)
+    if not is_named[has_number].any() or len(sheet.cells) > len(cells):
         return None
-    key = int(is_named.sum(axis=0).argmax())
-    first = int(is_named[:, key].argmax())
-    rows = np.array([row for row in range(first, len(cells)) if has_number[row] or _name_in(cells[row, key])])
+    key = int(is_named[has_number].sum(axis=0).argmax())
+    is_row = has_number | is_named[:, key]
+    first = int((has_number & is_named[:, key]).argmax())
+    while first and is_row[first - 1] and np.array_equal(cells[first - 1] != "", cells[first] != ""):
+        first -= 1
+    rows = first + np.flatnonzero(is_row[first:])
     return Table(
         sheet=sheet, rows=rows, key=key, options=options, skipped=0, heading_rows=first, footer_row=int(rows[-1]) + 1
     )
@@ -145,7 +148,9 @@ def _long(table: Table, dates: np.ndarray) -> Quoted | None:
         rows = np.flatnonzero(codes == code)
         series |= _series([name], dates[rows], values[rows], table.only(rows).place)
     header = table.label(column)
-    return Quoted(series, header if base_in(header) else f"{table.prose}\n{base}")
+    empty = [str(name) for name in distinct if name not in series]
+    remarks = (f"no rate for {some(empty)}",) if empty else ()
+    return Quoted(series, header if base_in(header) else f"{table.prose}\n{base}", remarks)
 
 
 def _labels(table: Table) -> tuple[pd.Series, str] | None:

@@ -16,8 +16,7 @@ _RANGES_FROM = pd.Timestamp("2005-01-01")
 # A range is widened at each end by this share of its own width, in logarithms.
 _MARGIN = 0.03
 _NEAR, _FAR_OUTSIDE = np.log(2), np.log(8)
-_ECB_FIRST = ["USD", "JPY"]
-_ECB_HAS = {"CZK", "DKK", "GBP", "HUF", "PLN", "RON", "SEK", "CHF", "NOK"}
+_ECB_HAS = {"USD", "JPY", "CZK", "DKK", "GBP", "HUF", "PLN", "RON", "SEK", "CHF", "NOK"}
 # A move is suspect beyond this size, and beyond this many times the usual one around it.
 _LEAST_SPIKE, _LEAST_JUMP, _TIMES_USUAL = 0.05, 0.1, 15
 
@@ -50,7 +49,7 @@ def _stated_base(bare: dict[str, pd.Series], words: str, file: str) -> tuple[Bas
         )
     if len(ones) == 1:
         return Base(ones[0], None), f"the rate of 1 for {ones[0]}"
-    is_ecbs = "eurofxref" in file.lower() or (list(bare)[:2] == _ECB_FIRST and bare.keys() >= _ECB_HAS)
+    is_ecbs = "eurofxref" in file.lower() or bare.keys() >= _ECB_HAS
     if is_ecbs and "EUR" not in bare and _are_credible(_one_way(list(bare), "EUR", True), bare, share=0.8):
         return Base("EUR", True), "the ECB's layout"
     return None, ""

@@ -1,6 +1,7 @@
 """The currencies that a header, a ticker or a title names."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from jaxrates.market.currencies import ISO_CODES
@@ -82,7 +83,7 @@ def pair_in(text: str) -> Pair | None:
     if code := _FRED.search(text):
         base, quote = _FRED_CURRENCIES[code["base"]], _FRED_CURRENCIES[code["quote"]]
         return Pair(base, quote, publisher="FRED", is_average=code["period"] != "D")
-    if _NOT_SPOT.search(text):
+    if is_no_spot_rate(text):
         return None
     text = re.sub(r" (?:BGN|CMPN|CMPL|WMCO) (?=CURNCY)", " ", text)  # Bloomberg's sources
     if found := next(filter(None, (spelling.search(text) for spelling in _SPELLINGS)), None):
@@ -91,6 +92,11 @@ def pair_in(text: str) -> Pair | None:
         return Pair("USD", yahoos[1])
     vendors = re.fullmatch(rf"({_CODE})(?:=| CURNCY)", text)
     return markets_pair(vendors[1]) if vendors else None
+
+
+def is_no_spot_rate(text: str) -> bool:
+    """Whether it names a forward, a change or the like."""
+    return bool(_NOT_SPOT.search(_plain(text)))
 
 
 def currency_in(text: str) -> str | None:
@@ -109,7 +115,7 @@ def base_in(text: str) -> Base | None:
 
 
 def _plain(text: str) -> str:
-    text = text.upper().replace("_", " ")
+    text = unicodedata.normalize("NFKC", text).upper().replace("_", " ")
     for name, code in _NAMES.items():
         text = re.sub(rf"(?<![A-Z])(?:{name})(?![A-Z])", code, text)
     return text
