@@ -84,8 +84,12 @@ def test_progress_shows_in_a_notebook_and_leaves_nothing(monkeypatch):
 
 
 def test_the_example_portfolio_reads(write):
-    [text] = blocks(ROOT / "docs/reading.md", "csv")
+    [text, *forwards] = blocks(ROOT / "docs/reading.md", "csv")
     assert jr.read_portfolio(write(text)).positions["face"].tolist() == [1_500_000, -400_000]
+    for forward in forwards:
+        row = jr.read_portfolio(write(forward)).positions.iloc[0]
+        payments = {row["currency"]: row["face"], row["counter_currency"]: row["counter_face"]}
+        assert payments == pytest.approx({"EUR": -1_000_000, "USD": 1_100_000})
 
 
 def test_the_api_page_lists_exactly_the_public_names():

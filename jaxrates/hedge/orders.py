@@ -20,7 +20,7 @@ def order_table(hedge: Hedge) -> pd.DataFrame:
     if bonds.contracts:
         return table
     portfolio = bonds.resolved.portfolio
-    terms = plain_table(portfolio.positions, portfolio.currency or "", hedge.exposures.date).set_axis(table.index)
+    terms = plain_table(portfolio.positions, hedge.exposures.date).set_axis(table.index)
     # A swap's years would be counted from its start, so there the reader must be given the dates.
     if ((portfolio.positions["kind"] == "swap") & portfolio.positions["date"].notna()).any():
         terms["maturity date"] = terms["maturity"]

@@ -25,7 +25,7 @@ FORWARDS = {
         ["JPY", 150_000, "GBP", -790],
         ["USD", -500, "EUR", NAN],
     ],
-    f"Bank,Pay Ccy,Pay Amount,Receive Ccy,Receive Amount,Maturity|A,EUR,10,USD,11,{DAY}": [["USD", 11, "EUR", -10]],
+    f"Bank,Pay Ccy,Pay Amount,Receive Ccy,Receive Amount,Maturity|JPM,EUR,10,USD,11,{DAY}": [["USD", 11, "EUR", -10]],
     f"{PAIRS}|EUR/USD,Sell,1000,1.1,{DAY}|USDJPY,Buy,10,145,3M|JPY/USD,Buy,1450,145,3M|JPY/USD,Buy,1000,0.007,3M": [
         ["EUR", -1000, "USD", 1100],
         ["USD", 10, "JPY", -1450],
@@ -55,7 +55,7 @@ FORWARDS = {
         ["USD", 560, "", NAN],
     ],
     f"Type,Pair,Side,Notional,Near Date,Near Rate,Far Date,Far Rate|FX Swap,USD/JPY,Buy,10,2024-09-26,144,{DAY},142"
-    f"|NDF,USD/BRL,Sell,10,{DAY},5.5,,|FX Option,EUR/USD,Buy,10,{DAY},1.1,,|XCCY Swap,EUR/USD,Buy,10,5Y,1.1,,": [
+    f"|NDF,USD/BRL,Sell,10,{DAY},5.5,,|FX Option,EUR/USD,Buy,10,{DAY},1.1,,|XCCY Swap,EUR/USD,Buy,10,{DAY},1.1,,": [
         ["USD", 10, "JPY", -1440],
         ["USD", -10, "JPY", 1420],
         ["USD", -10, "BRL", 55],
@@ -137,7 +137,7 @@ def test_one_currency_keeps_its_leg():
     [
         f"{BONDS},FX|UST,10Y,4,100,99,USD,1|Bund,10Y,2,80,98,EUR,0.8|JGB,10Y,1,12500,97,JPY,125",
         f"{BONDS},FX|UST,10Y,4,100,99,USD,|Bund,10Y,2,80,98,EUR,1.25|JGB,10Y,1,12500,97,JPY,0.008",
-        f"{BONDS},FX,Market Value|UST,10Y,0,100,99,USD,1,99|Bund,10Y,0,80,98,EUR,0.8,78.4"
+        f"{BONDS},FX,Dirty Value|UST,10Y,0,100,99,USD,1,99|Bund,10Y,0,80,98,EUR,0.8,78.4"
         "|JGB,10Y,1,12500,97,JPY,125,12125",
     ],
     ids=["local per fund", "fund per local", "local values"],

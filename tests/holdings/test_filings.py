@@ -59,7 +59,7 @@ def test_every_sort_of_holding(treasury):
         ["mortgage", "modelled", -500_000],
         ["securitised", "left_out", 100_000],
         ["bond", "left_out", 100_000],
-        ["bond", "left_out", 100_000],
+        ["bond", "proxy", 100_000],
         ["future", "modelled", -12],
         ["swap", "modelled", -2e6],
         ["swap", "left_out", 2e6],
