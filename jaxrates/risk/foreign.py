@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxrates.display.text import count, some
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, ModelWarning, warn
+from jaxrates.keywords import keyword
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.past import PastMoves
 from jaxrates.valuation.alignment import closes_for
@@ -11,6 +12,20 @@ from jaxrates.valuation.followers import warn_of_followers
 from jaxrates.valuation.history import covered_stretch
 from jaxrates.valuation.nonrate.currency import log_worth
 from jaxrates.valuation.resolved import ResolvedBook
+
+
+def warn_of_foreign_moves(losses: Losses) -> None:
+    """About the window behind a VaR."""
+    if not losses.resolved.market.foreign:
+        return
+    warn_of_followers(losses.resolved, losses.recent.history, "the VaR")
+    if losses.horizon > 1 and losses.period == "day" and losses.recent.history.foreign:
+        warn(
+            ModelWarning,
+            f"The VaR over {losses.span} scales one day's moves. Markets that close at different hours move together "
+            f"more over longer spans, so it is too low for a book that is long in several. "
+            f"Compare {keyword('monthly', True)}.",
+        )
 
 
 def with_every_curve(resolved: ResolvedBook, past: PastMoves, needed: int) -> PastMoves:

@@ -17,6 +17,7 @@ from jaxrates.policy.result import PolicyPath
 from jaxrates.risk.active import active_risk
 from jaxrates.risk.basel import OWN_SIZES, choose_sizes, sizes_in_words
 from jaxrates.risk.dynamic import dynamic_loss
+from jaxrates.risk.foreign import warn_of_foreign_moves
 from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import FEWEST_STEPS, Losses, check_level
 from jaxrates.risk.posterior import posterior_loss
@@ -25,7 +26,7 @@ from jaxrates.risk.shocks import Shifts, own_shocks, shock_changes
 from jaxrates.risk.surprises import choose_responses
 from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
-from jaxrates.valuation.followers import warn_of_followers, warn_of_one_curve
+from jaxrates.valuation.followers import warn_of_one_curve
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.nonrate.notes import warn_of_moves
 from jaxrates.valuation.surplus import resolve_surplus
@@ -134,8 +135,7 @@ def risk_of(
     exposures = measure_exposures(resolved)
     warn(CoverageWarning, *losses.swap_coverage.warnings)
     with contextlib.suppress(InputError):  # with no history there is no VaR, and the notes say so
-        if resolved.market.foreign:
-            warn_of_followers(resolved, losses.recent.history, "the VaR")
+        warn_of_foreign_moves(losses)
         if losses.exposure is not None:
             warn_of_moves(resolved, losses.exposure, *losses.other_moves)
     if posterior or dynamics is not None:

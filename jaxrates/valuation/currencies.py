@@ -3,6 +3,8 @@
 The home currency is that of the curves that are given first. The base currency is the one that results are in.
 """
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -238,3 +240,18 @@ def at_own_yields(terms: pd.DataFrame) -> pd.DataFrame:
         price=terms["price"].mask(rows & terms["kind"].isin(kinds_using("spreads")), 100.0),
         market_value=terms["market_value"].mask(rows & (terms["kind"] == RATE_SWAP.name), 0.0),
     )
+
+
+def said_once(doubts: Sequence[tuple[str | None, str]], market: Market) -> list[str]:
+    """From each doubt and its currency. Of those that open alike in several, the first is given and the rest named."""
+    alike: dict[str, dict[str | None, list[str]]] = {}
+    for currency, doubt in doubts:
+        opening = re.sub(r"\b[A-Z]{3}\b|[\d,]+ \w+", "", doubt.partition(": ")[0])
+        alike.setdefault(opening, {}).setdefault(currency, []).append(doubt)
+    said = []
+    for by_currency in alike.values():
+        first, *others = sorted(by_currency, key=lambda currency: currency != market.currency)
+        where = "" if first == market.currency else f"In {first}: "
+        elsewhere = f" The like holds in {some(others, 20)}." if others else ""
+        said += [where + doubt + elsewhere for doubt in dict.fromkeys(by_currency[first])]
+    return said

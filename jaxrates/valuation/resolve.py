@@ -10,7 +10,6 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.history import Curves, history_of
 from jaxrates.display.progress import progress
-from jaxrates.display.text import some
 from jaxrates.errors import InputError, carries_warnings
 from jaxrates.holdings.issuers import TREASURY, US_TREASURY, issuer_types
 from jaxrates.holdings.named_terms import with_named_terms
@@ -26,7 +25,7 @@ from jaxrates.market.dates import DateLike, day_numbers, iso
 from jaxrates.market.terms import CURRENCY_FREE, complete_terms, is_priced
 from jaxrates.valuation.assemble import Placed, assemble_book
 from jaxrates.valuation.book import Book
-from jaxrates.valuation.currencies import at_own_yields, home_market, last_shared_date, with_currencies
+from jaxrates.valuation.currencies import at_own_yields, home_market, last_shared_date, said_once, with_currencies
 from jaxrates.valuation.history import too_few_swap_dates
 from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, valuation_curve
 from jaxrates.valuation.nonrate.credit import credit_levels, index_levels, with_loadings
@@ -160,8 +159,8 @@ def resolve_terms(
         facts=pd.DataFrame(rows.facts, copy=False).assign(treatment=treatment, is_flat=rows.is_flat, **credit),
         indices=indices,
         problems=pd.Series(dict.fromkeys(rows.matured, MATURED) | rows.problems, dtype=object),
-        assumed=(*_by_currency(assumed, market), *too_few_swap_dates(known, book)),
-        suspicions=(*of_rates, *_by_currency(suspicions, market)),
+        assumed=(*said_once(assumed, market), *too_few_swap_dates(known, book)),
+        suspicions=(*of_rates, *said_once(suspicions, market)),
         redrawn={number: one.redrawn for number, one in enumerate(rows.modelled) if one.redrawn is not None},
         earners=tuple(rows.earners),
     )
@@ -170,16 +169,6 @@ def resolve_terms(
 def resolve_on_curve(portfolio: Portfolio, curve: Curve) -> ResolvedBook:
     """For a caller that was given one curve and no other market data."""
     return resolve_portfolio(portfolio, history_of(curve), curve)
-
-
-def _by_currency(doubts: Sequence[tuple[str | None, str]], market: Market) -> list[str]:
-    """Each once. One that is not the home currency's names those that it is about."""
-    currencies: dict[str, dict[str | None, None]] = {}
-    for currency, doubt in doubts:
-        currencies.setdefault(doubt, {})[currency] = None
-    return [
-        doubt if market.currency in codes else f"In {some(codes, 8)}: {doubt}" for doubt, codes in currencies.items()
-    ]
 
 
 def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
