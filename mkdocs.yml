@@ -53,6 +53,7 @@ nav:
       - targets.md
       - change.md
       - spreads.md
+      - currencies.md
       - check.md
       - options.md
       - loans.md

@@ -251,7 +251,7 @@ def said_once(doubts: Sequence[tuple[str | None, str]], market: Market) -> list[
     said = []
     for by_currency in alike.values():
         first, *others = sorted(by_currency, key=lambda currency: currency != market.currency)
-        where = "" if first == market.currency else f"In {first}: "
+        where = "" if first == market.currency or f" {first} " in by_currency[first][0] else f"In {first}: "
         elsewhere = f" The like holds in {some(others, 20)}." if others else ""
         said += [where + doubt + elsewhere for doubt in dict.fromkeys(by_currency[first])]
     return said

@@ -241,7 +241,7 @@ def test_each_kind_earns_income_and_its_gain_is_attributed(name, market):
     assert split["total"] - split["carry"] - split["roll_down"] == pytest.approx(from_market, rel=0.1, abs=0.012)
 
     income = risk.income["income"]
-    earns_nothing = name in ("bond future", "rate future", "swaption", "equity")
+    earns_nothing = name in ("bond future", "rate future", "swaption", "forward", "equity")
     assert np.isfinite(income).all() and income.any() != earns_nothing
 
 
