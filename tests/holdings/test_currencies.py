@@ -137,8 +137,8 @@ def test_one_currency_keeps_its_leg():
     [
         f"{BONDS},FX|UST,10Y,4,100,99,USD,1|Bund,10Y,2,80,98,EUR,0.8|JGB,10Y,1,12500,97,JPY,125",
         f"{BONDS},FX|UST,10Y,4,100,99,USD,|Bund,10Y,2,80,98,EUR,1.25|JGB,10Y,1,12500,97,JPY,0.008",
-        f"{BONDS},FX,Dirty Value|UST,10Y,0,100,99,USD,1,99|Bund,10Y,0,80,98,EUR,0.8,78.4"
-        "|JGB,10Y,1,12500,97,JPY,125,12125",
+        f"{BONDS},FX,Dirty Value|UST,10Y,4,100,99,USD,1,100|Bund,10Y,2,80,98,EUR,0.8,79.2"
+        "|JGB,10Y,1,12500,97,JPY,125,12200",
     ],
     ids=["local per fund", "fund per local", "local values"],
 )
@@ -147,7 +147,7 @@ def test_local_amounts_are_converted_at_the_files_rates(text):
     assert book.positions[["face", "price", "fund_currency", "fx"]].to_numpy().tolist() == about(
         [[100, 99, "USD", NAN], [100, 98, "USD", 0.8], [100, 97, "USD", 125]]
     )
-    assert book.positions["market_value"][1] == pytest.approx(98 if "Value" in text else NAN, nan_ok=True)
+    assert book.positions["market_value"][1] == pytest.approx(99 if "Value" in text else NAN, nan_ok=True)
     assert_reads_back(book, jr.inspect_portfolio(stream(text)))
 
 
