@@ -69,7 +69,7 @@ def test_every_sort_of_holding(treasury):
     assert book.positions["margin"][6] == pytest.approx(0.0025)
     assert book.positions.loc[8, ["option", "coupon"]].tolist() == ["payer", pytest.approx(0.03505)]
     assert found.evidence.loc["DV01, the manager's", ["ours", "file"]].tolist() == pytest.approx(
-        [found.totals["dv01"], 5000]
+        [found.totals["dv01"] - found.positions["dv01"].iloc[4], 5000]
     )
     assert "the manager's is 5,000" in found.summary()
 
