@@ -27,7 +27,10 @@ ROWS = {
     "benefit": {"kind": "benefit", "maturity": "2039-03-31", "coupon": 0},
     "indexed benefit": {"kind": "indexed benefit", "maturity": "2036-03-31", "coupon": 0},
     "equity": {"kind": "equity", "market value": 60},
-    "forward": {"kind": "forward", "maturity": "2027-03-17", "currency": "USD"},  # one leg of one
+    "forward": {
+        **{"kind": "forward", "maturity": "2027-03-17", "currency": "CAD", "fx rate": 1.35, "fund currency": "USD"},
+        **{"counter currency": "USD", "counter face": -60},
+    },
     "cap": {"kind": "cap", "start": "2024-12-16", "maturity": "2028-12-16", "coupon": 4},
     "floor": {"kind": "floor", "maturity": "3Y", "coupon": 3, "face": 50},
     "swaption": {"kind": "swaption", "start": "9M", "maturity": "5Y", "coupon": 3.5, "option": "receiver"},

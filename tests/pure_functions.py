@@ -232,6 +232,6 @@ def values_on(book, shape, spreads, volatility, fx):
 
 
 BOOKS = {
-    "Book.values": lambda: call(values_on, book(*every_kind.ROWS), FLAT_FORWARD, np.array([1.1]), 0.01, np.ones(1)),
+    "Book.values": lambda: call(values_on, book(*every_kind.ROWS), FLAT_FORWARD, np.array([1.1]), 0.01, np.ones(2)),
 }
 CALLS = CURVES | FACTORS | POLICY | HJM | AFFINE | DYNAMICS | GAMMA | BOOKS

@@ -1,6 +1,5 @@
 """A book's main currency, and its rows in the one that is asked for."""
 
-import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
@@ -8,7 +7,7 @@ from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.holdings.reader.currencies import largest
 from jaxrates.holdings.reader.positions import Holdings
 from jaxrates.instruments.proxy import stated_values
-from jaxrates.market.terms import CURRENCY_FREE
+from jaxrates.market.terms import CURRENCY_FREE, DEFAULT_TERMS
 
 
 def in_currency(holdings: Holdings, asked: str | None) -> tuple[pd.DataFrame, str | None]:
@@ -54,13 +53,16 @@ def _main_currency(positions: pd.DataFrame, fund: str) -> str | None:
 def _only_in(currency: str, positions: pd.DataFrame, fund: str, source: str) -> pd.DataFrame:
     own = positions["currency"]
     counter = positions["counter_currency"]
-    codes = [code for code in pd.concat([own, counter]).value_counts().index if code]
+    codes = [code for code in own.value_counts().index if code]
     if currency not in codes:
         raise InputError(
             f"{source} has no position in {currency}: "
             + (f"it holds {some(codes, 12)}." if codes else "it names no currency.")
         )
-    kept = own.isin([currency, ""]) | (counter == currency)
+    # A forward is in two currencies, and its legs apart would be no part of the value. Its value is in the fund's.
+    is_forward = positions["kind"] == "forward"
+    has_mark = (counter != "") & positions["market_value"].notna() & (currency == fund)
+    kept = own.isin([currency, ""]).mask(is_forward, has_mark)
     if not kept.all():
         gross = _gross(positions)
         share = f", {gross[~kept].sum() / gross.sum():.1%} of the value," if fund and gross.sum() else ""
@@ -68,27 +70,10 @@ def _only_in(currency: str, positions: pd.DataFrame, fund: str, source: str) -> 
             DataWarning,
             f"Only {currency} is read: {count((~kept).sum(), 'position')} in other currencies{share} dropped.",
         )
-    is_split = kept & (counter != "")
-    if not is_split.any():
+    marks = positions[kept & is_forward]
+    if marks.empty:
         return positions[kept]
-    warn(DataWarning, f"Only the leg in {currency} is kept of {count(is_split.sum(), 'FX forward')}.")
-    return pd.concat([positions[kept & ~is_split], _legs_in(currency, positions, is_split, fund)]).sort_index()
-
-
-def _legs_in(currency: str, positions: pd.DataFrame, rows: pd.Series, fund: str) -> pd.DataFrame:
-    """A second amount that is not given is what makes up the value, at spot and with no interest."""
-    spots = {**positions["fx"].groupby(positions["currency"]).median(), fund: 1.0}
-    forwards = positions[rows]
-    first_leg = forwards["face"] / forwards["currency"].map(spots).astype(float)
-    implied = (forwards["market_value"] - first_leg) * spots.get(currency, np.nan)
-    face = forwards["face"].where(forwards["currency"] == currency, forwards["counter_face"].fillna(implied))
-    return forwards.assign(
-        face=face,
-        currency=currency,
-        fx=np.nan if currency == fund else spots.get(currency, np.nan),
-        counter_currency="",
-        counter_face=np.nan,
-        market_value=np.nan,
-        duration=np.nan,
-        other_terms=np.where(face.isna(), "no amount", ""),
-    )
+    warn(DataWarning, f"Only the market value of {count(len(marks), 'FX forward')} is kept, as cash.")
+    unset = {name: DEFAULT_TERMS[name] for name in ("fx", "counter_currency", "counter_face", "other_terms")}
+    cash = marks.assign(kind="cash", currency=currency, face=marks["market_value"], **unset)
+    return pd.concat([positions[kept & ~is_forward], cash]).sort_index()

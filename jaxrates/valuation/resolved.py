@@ -44,6 +44,7 @@ LIABILITIES = "the liabilities"
 # A duration is far from the file's if it differs by both this many years and this share.
 _FAR_YEARS, _FAR_SHARE = 0.5, 0.15
 _REDRAWS = 8
+_SMALL_CHANGE = 1e-4  # of the gross value
 _MUCH_OWED, _MOST_LEVERED = 0.5, 2.0
 
 
@@ -225,15 +226,17 @@ class ResolvedBook:
 
     @cached_property
     def currencies_at_risk(self) -> list[str]:
-        """Those whose exchange rate moves the book.
+        """Those whose exchange rate moves the book, which a little loose cash does not.
 
         A book in one currency has none, whatever its file reports in, unless a base currency or rates were given.
         """
         is_asked = self.data.fx is not None or self.portfolio.assumptions.base_currency
         if not (self.market.foreign or is_asked):
             return []
-        held = {part.currency for part in self.book.layout.parts} - {self.market.base_currency}
-        return [code for code in self.book.currencies if code in held]
+        gross = self.currency_values.abs().sum()
+        has_payments = {part.currency for part in self.book.layout.parts if np.any(part.block.times)}
+        is_held = gross.index.isin(has_payments) | (gross > _SMALL_CHANGE * gross.sum())
+        return [code for code in gross.index[is_held] if code != self.market.base_currency]
 
     @cached_property
     def simulation_errors(self) -> tuple[pd.Series, float]:

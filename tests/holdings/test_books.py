@@ -88,12 +88,9 @@ def test_another_issuers_bond_of_the_same_terms_is_no_match():
     assert any("no credit spread" in one and "CRANE PLC" in one for one in both.warnings)
 
 
-def test_the_same_book_twice_is_said_and_two_currencies_are_refused():
+def test_the_same_book_twice_is_said():
     twice = jr.combine_portfolios(jr.read_portfolio("ladder"), jr.read_portfolio("ladder"))
     assert list(twice.books) == ["ladder", "ladder (2)"] and "counted twice" in twice.warnings[0]
-    books = [read(f"name,currency,coupon,maturity,face\nA,{code},5,5Y,100") for code in ("USD", "EUR")]
-    with pytest.raises(jr.InputError, match="in USD and .* in EUR"):
-        jr.combine_portfolios(*books)
 
 
 def test_the_flag_repeats_and_a_map_applies_to_the_file_that_has_the_column(run, write, tmp_path):

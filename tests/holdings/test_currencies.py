@@ -125,11 +125,15 @@ def test_what_a_bond_cost_is_no_forward():
     assert book.positions[["kind", "face"]].to_numpy().tolist() == [["bond", 100]]
 
 
-def test_one_currency_keeps_its_leg():
-    text = f"{EXCHANGES}|USD,1100,EUR,1000,{DAY}|JPY,150000,GBP,790,{DAY}"
-    book = read(text, currency="eur")
-    assert forwards(book) == about([["EUR", -1000, "", NAN]])
-    assert_reads_back(book, jr.inspect_portfolio(stream(text), currency="eur"))
+def test_one_currency_keeps_no_forward_but_for_its_value_in_the_funds():
+    text = (
+        "Name,Kind,Currency,Maturity,Coupon,Face,Market Value (USD),FX Rate,Counter Currency,Counter Face"
+        f"|UST,bond,USD,10Y,4,100,101,1,,|Bund,bond,EUR,10Y,2,80,99,0.8,,|Hedge,forward,EUR,{DAY},,-80,2,0.8,USD,102"
+    )
+    dollars = read(text, currency="usd")
+    assert dollars.positions[["kind", "market_value"]].to_numpy().tolist() == [["bond", 101], ["cash", 2]]
+    assert read(text, currency="eur").positions["name"].tolist() == ["Bund"]
+    assert_reads_back(dollars, jr.inspect_portfolio(stream(text), currency="usd"))
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_two_sides_that_do_not_fit_are_named(assets, curves):
         jr.measure_risk(assets, curves, liabilities=jr.read_portfolio("ladder"))
     with pytest.raises(jr.InputError, match="is owed after"):
         jr.measure_risk(assets, curves, liabilities=owed([2020, 2021], [5, 5]))
-    with pytest.raises(jr.InputError, match="these differ"):
+    with pytest.raises(jr.InputError, match="exchange rate"):
         jr.measure_risk(replace(assets, currency="USD"), curves, liabilities=replace(owed(), currency="GBP"))
 
 
