@@ -75,5 +75,5 @@ def _only_in(currency: str, positions: pd.DataFrame, fund: str, source: str) -> 
         return positions[kept]
     warn(DataWarning, f"Only the market value of {count(len(marks), 'FX forward')} is kept, as cash.")
     unset = {name: DEFAULT_TERMS[name] for name in ("fx", "counter_currency", "counter_face", "other_terms")}
-    cash = marks.assign(kind="cash", currency=currency, face=marks["market_value"], **unset)
+    cash = marks.assign(kind="cash", currency=currency, face=marks["market_value"], date=pd.NaT, years=0.0, **unset)
     return pd.concat([positions[kept & ~is_forward], cash]).sort_index()
