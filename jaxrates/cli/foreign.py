@@ -18,9 +18,8 @@ if TYPE_CHECKING:
 
 _PANEL = "Several currencies"
 _SETTINGS = (*SHARED, "sheet", "columns", "tenor_unit", "index", "tenors")
-_SETTING = re.compile(
-    rf",\s*(?:(?P<name>{'|'.join(_SETTINGS).replace('_', '[-_]')})=(?P<value>[^,]*(?:,\d\w*)*)|(?P<basis>real|nominal))$"
-)
+_NAMES = "|".join(_SETTINGS).replace("_", "[-_]")
+_SETTING = re.compile(rf",\s*(?:(?P<name>{_NAMES})=(?P<value>[^,]*(?:,\d\w*)*)|(?P<basis>real|nominal))$")
 # The others need figures that differ by currency, or bond prices.
 _METHODS = ("smooth", "svensson", "nelson-siegel", "flat-forward")
 _PUBLISHED = {"EUR": "ecb", "JPY": "jgb"}
