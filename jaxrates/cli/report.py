@@ -11,6 +11,7 @@ from jaxrates.cli.inputs import CurveMethod, Spelling, YieldFiles, flag
 from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import PortfolioFile
+from jaxrates.cli.risk import Basel, EuFloor, Tier1
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import ModelWarning, warn
 
@@ -68,7 +69,9 @@ def report(
     choice: TradeChoice,
     futures: FuturesFiles,
     start_file: EarlierFile,
-    tier1: Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")] = None,
+    tier1: Tier1 = None,
+    basel: Basel = None,
+    eu_floor: EuFloor = False,
     curve: CurveMethod = None,
     out: Annotated[Path, flag("Folder for report.html.", "DIR", None, "--out", "-o")] = Path(),
 ) -> None:
@@ -88,7 +91,7 @@ def report(
     hedges = choice.hedges(book, curves, spelling, benchmark, liabilities)
     has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
     refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
-    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark, change, tier1)
+    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark, change, tier1, basel, eu_floor)
     # Much of the page is worked out quietly. The terminal says each warning once, whatever its kind.
     warn(ModelWarning, *page.warnings)
     finish(page.summary(), out, lambda: {"report.html": page.html}, sheets=lambda: tables_of(page))

@@ -14,6 +14,10 @@ from jaxrates.cli.terminal import finish, running
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
+Tier1 = Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")]
+Basel = Annotated[str | None, flag("A currency, like EUR or EUR-2016; or sizes in bp like 200,300,225.", "SIZES")]
+EuFloor = Annotated[bool, typer.Option("--eu-floor", help="Floor shocked rates as the EU does.")]
+
 
 def risk(
     yields: YieldFiles,
@@ -33,15 +37,13 @@ def risk(
     horizon: Annotated[int, flag("Steps that the VaR covers, such as 10 days.", "N")] = 1,
     monthly: Annotated[bool, typer.Option("--monthly", help="A month's VaR, from month-ends.")] = False,
     backtest: Annotated[bool, typer.Option("--backtest", help="Walk each VaR forward, and test it.")] = False,
-    basel: Annotated[
-        str | None, flag("A currency, like EUR or EUR-2016; or sizes in bp like 200,300,225.", "SIZES")
-    ] = None,
-    eu_floor: Annotated[bool, typer.Option("--eu-floor", help="Floor shocked rates as the EU does.")] = False,
+    basel: Basel = None,
+    eu_floor: EuFloor = False,
     shocks: Annotated[str | None, flag("Your own scenarios: scenario,2Y,10Y,spread,... in bp.", "FILE")] = None,
     replay: Annotated[str | None, flag("Apply the market's move between two past dates.", "FROM:TO")] = None,
     since: Annotated[str | None, flag("Split the gain since this date by its source.", "YYYY-MM-DD")] = None,
     income: Annotated[bool, typer.Option("--income", help="Net interest income and the repricing gap.")] = False,
-    tier1: Annotated[float | None, flag("A bank's Tier 1 capital, for the outlier tests.", "AMOUNT")] = None,
+    tier1: Tier1 = None,
     posterior: Annotated[bool, typer.Option("--posterior", help="Add a Bayesian VaR, with its interval.")] = False,
     surprise_bp: Annotated[float, flag("The size of the FOMC surprises.", "BP")] = 25,
     dynamics: Annotated[Choice | None, flag("Add the VaR of nelson-siegel, afns, affine or shadow.", "NAME")] = None,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -112,6 +112,8 @@ def build_report(
     benchmark: Portfolio | None = None,
     change: ValueChange | None = None,
     tier1: float | None = None,
+    basel: str | Sequence[float] | None = None,
+    eu_floor: bool = False,
 ) -> Report:
     """One page on a portfolio: its key figures and the trade to make, then the detail, then the market's models.
 
@@ -130,6 +132,8 @@ def build_report(
         change: From `explain_change`, to add what changed since an earlier file of the same fund.
         tier1: A bank's Tier 1 capital, in the portfolio's currency, for the outlier tests. With it, or with deposits,
             the page leads with economic value, income and the repricing gap.
+        basel: The sizes of Basel's shocks, as for `measure_risk`: a currency such as `EUR`, or three sizes in bp.
+        eu_floor: Floor the rates under those shocks as the EU's outlier test does.
 
     Returns:
         The page, to `save` or to show in a notebook.
@@ -143,7 +147,7 @@ def build_report(
     check_tier1(tier1)
     histories = as_market_data(curves)
     hedges = around(hedge, histories.curves.between(end=hedge.exposures.date), seed)
-    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark, change, tier1)
+    return report_page(histories.curves, hedges, policy, posterior, seed, benchmark, change, tier1, basel, eu_floor)
 
 
 @progress("Building the report")
@@ -155,13 +159,16 @@ def report_page(
     seed: int,
     benchmark: Portfolio | None,
     change: ValueChange | None,
-    tier1: float | None = None,
+    tier1: float | None,
+    basel: str | Sequence[float] | None,
+    eu_floor: bool,
 ) -> Report:
     """For hedges that are already chosen. The `curves` may go on to the date of the benchmark's prices."""
     hedge, resolved = hedges.lead, behind(hedges.lead.exposures)
     known = curves.between(end=hedge.exposures.date)
     losses = Losses(resolved, known, seed=seed)
-    measure = partial(_measured, losses, posterior, benchmark, replace(resolved.data, curves=curves), tier1)
+    tests = {"tier1": tier1, "basel": basel, "eu_floor": eu_floor}
+    measure = partial(_measured, losses, posterior, benchmark, replace(resolved.data, curves=curves), **tests)
     pending_book = measure if posterior else meanwhile(measure)  # NumPyro keeps one stack of handlers for all threads
     pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
     valuation = valuation_of(resolved)
@@ -317,11 +324,11 @@ def _book_page(
 
 
 def _measured(
-    losses: Losses, posterior: bool, benchmark: Portfolio | None, histories: MarketData, tier1: float | None
+    losses: Losses, posterior: bool, benchmark: Portfolio | None, histories: MarketData, **tests: Any
 ) -> Measures:
     """With the parts that take the time already worked out."""
     with quietly():
-        book = Measures(risk_of(losses, tier1=tier1, posterior=posterior, benchmark=benchmark, histories=histories))
+        book = Measures(risk_of(losses, posterior=posterior, benchmark=benchmark, histories=histories, **tests))
         _ = book.groups, book.risk.episodes, book.risk.surprises, book.risk.what_if
     return book
 

@@ -60,10 +60,11 @@ def test_a_verdict_says_what_it_leaves_out(curves):
 
 
 @pytest.mark.slow
-def test_the_report_takes_capital(bank, curves):
+def test_the_report_takes_capital_and_the_shocks_of_the_tests(bank, curves):
     hedge = jr.fit_hedge(bank, curves)
-    report = jr.build_report(curves, hedge, tier1=1e5)
-    assert "OUTLIER" in report.summary()
-    pd.testing.assert_frame_equal(tables_of(report)["outliers"], jr.measure_risk(bank, curves, tier1=1e5).outliers)
+    tests = {"tier1": 1e5, "basel": (600.0, 300.0, 225.0), "eu_floor": True}
+    report = jr.build_report(curves, hedge, **tests)
+    assert "OUTLIER" in report.summary() and "(600/300/225 bp), with the EU's floor" in plain(report.html)
+    pd.testing.assert_frame_equal(tables_of(report)["outliers"], jr.measure_risk(bank, curves, **tests).outliers)
     with pytest.raises(jr.InputError, match="positive amount"):
         jr.build_report(curves, hedge, tier1=0)
