@@ -15,8 +15,9 @@ _TERM_TICKERS = {"sofr": "|tsfr"}
 _TERM = r"(?<!short.)term"
 # By name, or by Bloomberg's tickers such as US0003M.
 _TERM_RATES = _TERM + r"|tsfr|ibor|bbsw|bkbm|bsby|cdor|(?:us0|eur|bp0|jy0|sf0)0\d\dm"
-# Assumed. US banks keep Prime about this far over the Fed funds rate.
-PRIME_OVER_OVERNIGHT = 0.03
+# US banks set Prime 3 points over the top of the Fed's target range. From December 2008 to October 2025 that top was on
+# average 0.19 over the one-month bill, on actual/360 (FRED's DFEDTARU and DGS1MO).
+PRIME_OVER_OVERNIGHT = 0.032
 
 
 def is_prime(index: pd.Series) -> np.ndarray:

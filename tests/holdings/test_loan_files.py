@@ -67,11 +67,11 @@ def test_a_mortgage_that_matures_long_before_its_term_is_a_loan_with_a_balloon(t
 
 
 @pytest.mark.slow
-def test_a_floater_on_prime_earns_three_points_more(treasury):
+def test_a_floater_on_prime_earns_its_distance_from_the_short_rate(treasury):
     on_prime = pd.read_csv(case("bank_prime"))
     books = (jr.read_portfolio(rows) for rows in (on_prime, on_prime.assign(index="Fed funds")))
     more, less = (jr.measure_risk(book, treasury).income["income"]["base"] for book in books)
-    assert more - less == pytest.approx(150e6 * 0.03 * 365 / 360)
+    assert more - less == pytest.approx(150e6 * 0.032 * 365 / 360)
 
 
 def test_a_tape_gives_each_loan_its_terms(write, treasury):

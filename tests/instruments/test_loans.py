@@ -159,12 +159,12 @@ def test_a_limit_on_each_reset_binds_less_than_that_limit_for_life(market):
     assert free > stepped + 1 > for_life + 2
 
 
-def test_prime_is_three_points_over_the_short_rate_and_a_margin_follows_from_the_rate(market):
+def test_prime_is_over_the_short_rate_and_a_margin_follows_from_the_rate(market):
     short = 12 * np.expm1(RATE / 12) * 360 / 365.25
     for kind in ("loan", "floater"):
-        row = {"kind": kind, "amortisation": "bullet", "coupon": 100 * short + 3.5, "frequency": 12}
+        row = {"kind": kind, "amortisation": "bullet", "coupon": 100 * short + 3.7, "frequency": 12}
         held = loans(
-            row | {"index": "Prime", "margin": 50}, row | {"index": "Prime"}, row | {"index": "EFFR", "margin": 350}
+            row | {"index": "Prime", "margin": 50}, row | {"index": "Prime"}, row | {"index": "EFFR", "margin": 370}
         )
         found = values(held, market)
         np.testing.assert_allclose(found, found[2], rtol=1e-12)

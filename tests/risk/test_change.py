@@ -272,6 +272,14 @@ def test_a_row_that_is_left_out_on_one_date_is_no_trade(curves):
     assert change.total["left_out"] < -2e6 and change.total["trading"] == pytest.approx(0, abs=1e-6)
 
 
+def test_a_floater_on_prime_changes_as_one_with_the_same_rate_on_fed_funds(curves):
+    """Neither has a margin, so each has the one that its coupon implies."""
+    note = ACME | {"kind": "floater", "coupon": 9}
+    notes = [note | {"name": index, "index": index} for index in ("Prime", "Fed funds")]
+    change = explained(notes, notes, curves).positions.select_dtypes("number")
+    np.testing.assert_allclose(change.loc["Prime"], change.loc["Fed funds"], atol=1e-4)
+
+
 def test_a_coupon_that_has_left_the_price_is_paid(curves):
     gilt = ACME | {"maturity": "2031-09-05", "ex dividend": 7}
     change = explained([gilt], [gilt], curves)
