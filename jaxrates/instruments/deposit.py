@@ -11,7 +11,6 @@ from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_onc
 from jaxrates.instruments.kind import Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.market.coupons import years_to_maturity
-from jaxrates.market.terms import cash_balances
 
 _LONGEST_YEARS = 30
 _MONTH_ENDS = np.arange(12 * _LONGEST_YEARS + 1) / 12
@@ -26,7 +25,7 @@ def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
 
     The payments without the floor are linear, and the floors are a block of their own.
     """
-    balances = terms["face"].fillna(pd.Series(cash_balances(terms), terms.index)).to_numpy(float)
+    balances = terms["face"].fillna(terms["market_value"]).to_numpy(float)
     rows = np.arange(len(terms))
     coupon, beta, floor = _rate_terms(terms)
     left = _left(terms, market)
@@ -46,7 +45,9 @@ def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     facts = pd.DataFrame({"face": balances, "average_life": opening.sum(axis=1) / 12}, terms.index)
     held = terms["name"][balances > 0]
     doubt = f"These deposits are valued as assets: {some(held)}. If they are owed to customers, make them negative."
-    unfloored = Modelled(block, facts, suspicions=(doubt,) if len(held) else ())
+    unpaid = terms["name"][terms["coupon"].isna() & (beta != 0)]
+    at_no_rate = f"With no rate given, these deposits are assumed to pay nothing today: {some(unpaid)}."
+    unfloored = Modelled(block, facts, (at_no_rate,) if len(unpaid) else (), (doubt,) if len(held) else ())
     binds = (beta != 0) | (floor > coupon)
     if not binds.any():
         return [unfloored]

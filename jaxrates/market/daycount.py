@@ -10,8 +10,8 @@ _SPELLINGS = {
     "30e/360": r"30e/360(?:isda|icma|isma)?|30/360e|isma30/360|30/360(?:isma|icma|german)|eurobond(?:basis)?",
     "30/360": r"(?:us|isda)?30u?/360(?:us|sia|isda|nasd|bondbasis)?|360/360|bondbasis",
     "actual/actual": r"a/a(?:icma|isma|bond|isda)?",
-    "actual/360": r"a/?360",
-    "actual/365": r"a/?365(?:f|fixed)?",
+    "actual/360": r"a/?360|365/360",
+    "actual/365": r"a/?365(?:f|fixed)?|365/365",
 }
 
 

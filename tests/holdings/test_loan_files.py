@@ -64,6 +64,7 @@ def test_a_mortgage_that_matures_long_before_its_term_is_a_loan_with_a_balloon(t
     loan = jr.value_portfolio(read({"name": "CRE", "rate": 5.5, "amortisation": "25Y", "price": 100}), treasury)
     assert pool.positions["effective_duration"].iloc[0] == pytest.approx(loan.totals["effective_duration"], abs=0.05)
     assert any("have a balloon" in text for text in pool.warnings)
+    assert any("prepay as home loans do" in text and "Auto loans" in text for text in pool.warnings)
 
 
 @pytest.mark.slow
@@ -104,6 +105,13 @@ def test_a_tape_gives_each_loan_its_terms(write, treasury):
         ({"Maturity": "28Y", "Loan Age": 24, "Product": "7/6 ARM"}, {"reset_years": 5, "reset_months": 6}),
         ({"Maturity": "9Y", "Index": "5Y CMT", "Next Reset": "4Y"}, {"reset_years": 4, "reset_months": 60}),
         ({"Maturity": "9Y", "Repricing": "Daily", "Margin": 2}, {"margin": 0.02, "reset_months": 0}),
+        ({"Maturity": "9Y", "Variable Rate Flag": "Y"}, {"reset_months": 1}),
+        ({"Maturity": "9Y", "Fixed Rate Flag": "N"}, {"reset_months": 1}),
+        ({"Maturity": "9Y", "Product": "Home equity line"}, {"reset_months": 1, "amortisation": "bullet"}),
+        ({"Maturity": "9Y", "Accrual Basis": "365/360"}, {"day_count": "actual/360"}),
+        ({"Maturity": "9Y", "P&I": 2, "Percent Owned": 40}, {"face": 40, "instalment": 0.02}),
+        ({"Maturity": "9Y", "P&I": 2, "% Sold": 25}, {"face": 75, "instalment": 0.02}),
+        ({"Maturity": "9Y", "UPB": 900, "P&I": 18, "Participation Sold": 600}, {"face": 300, "instalment": 0.02}),
     ],
 )
 def test_a_tapes_spellings(cells, expected):
@@ -112,6 +120,37 @@ def test_a_tapes_spellings(cells, expected):
     assert loan[["kind", "other_terms"]].tolist() == ["loan", ""]
     assert loan[list(expected)].to_dict() == pytest.approx(expected)
     assert_reads_back(rows)
+
+
+def test_a_core_systems_headers_and_decimals():
+    rows = pd.DataFrame([{"CURBAL": 900, "INTRATE": 0.085, "MATDT": 20300630, "PMTAMT": 18, "RATEIDX": "Prime"}])
+    rows = rows.assign(RATEMGN=0.005, FLRRATE=0.05)
+    loan = jr.read_portfolio(rows, mapping={"INTRATE": "coupon (decimal)"}).positions.iloc[0]
+    assert loan[["kind", "date"]].tolist() == ["loan", pd.Timestamp("2030-06-30")]
+    terms = ["face", "coupon", "instalment", "margin", "floor"]
+    assert loan[terms].tolist() == pytest.approx([900, 0.085, 0.02, 0.005, 0.05])
+
+
+@pytest.mark.parametrize(
+    ("cells", "doubt"),
+    [
+        ({"Floor": 0.05}, "under 0.2% throughout"),
+        ({"Caps": "2/2/5"}, "'Caps' .* is not read"),
+        ({"Net Balance": 400}, "the part that is not sold"),
+        ({"Participation Sold": 60}, "shares or amounts"),
+        ({"Participation Sold": 2000}, "more than the whole loan"),
+        ({"Participation %": 8}, "participation sold"),
+    ],
+)
+def test_a_tapes_doubtful_column_stops(cells, doubt):
+    loan = {"Loan ID": "A1", "UPB": 1000, "Note Rate": 6, "Maturity": "9Y", "Index": "Prime"}
+    with pytest.raises(jr.InputError, match=doubt):
+        jr.read_portfolio(pd.DataFrame([loan | cells]))
+
+
+def test_a_yearly_payment_that_is_read_as_monthly_is_doubted(treasury):
+    held = read({"name": "Farm loan", "P&I": 18}, {"name": "Shop loan", "P&I": 1.5})
+    assert any("time to maturity: Farm loan. " in text for text in jr.value_portfolio(held, treasury).warnings)
 
 
 def test_a_term_that_could_be_months_or_years_stops():
@@ -134,6 +173,10 @@ def test_a_term_that_could_be_months_or_years_stops():
         ({"name": "5/1 ARM loans", "amortisation": "Level pay"}, "reset on a date that is not given"),
         ({"name": "Loans", "amortisation": "Bullet", "index": "Prime", "life cap": 5}, "rise over the first rate"),
         ({"name": "Loans", "amortisation": "Bullet", "nonaccrual": "Y"}, "nonaccrual"),
+        ({"name": "Loans", "amortisation": "Bullet", "status": "Non-Accrual"}, "not paying"),
+        ({"name": "Adjustable rate mortgages", "amortisation": "Level pay"}, "reset on a date that is not given"),
+        ({"name": "Loans", "amortisation": "Bullet", "rate": 3, "reset": "2Y", "life cap": 5}, "rise over the first"),
+        ({"name": "Loans", "amortisation": "5Y", "start": "2015-09-30"}, "term has run out"),
         ({"name": "Demand loans", "amortisation": "Bullet", "maturity": ""}, "no maturity"),
         ({"name": "Water 6%", "sinking fund": "Y"}, "sinking fund"),
         ({"name": "Water 6%", "first sink": "2027-09-30", "sink amount": 20}, "sink"),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
+from jaxrates.holdings.reader.balance_sheet import MANY_POOLS
 from jaxrates.holdings.reader.cells import any_dates, each, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.figures import Figures
@@ -127,6 +128,7 @@ def _in_figures(
     floor = columns.numbers("floor", floats, skip_words=True)
     # A pool of single-family loans at a fixed rate passes through whole eighths.
     is_irregular = found.are("mortgage") & ~figures.coupon_is_multiple(1 / 8) & (figures.coupon > 0)
+    is_irregular &= found.why != MANY_POOLS
     is_european = mention(columns.texts("call type"), "^(?:e|eur\\w*)?$")
     is_european &= ~mention(
         columns.together("kind", "type") + " " + words.where(found.why != STATED, ""), "berm|american"

@@ -9,29 +9,37 @@ import pandas as pd
 from jaxrates.display.text import count, some
 from jaxrates.holdings.reader.amounts import scale_of
 from jaxrates.holdings.reader.cells import any_dates, as_texts, each, mention
-from jaxrates.holdings.reader.columns import Columns
+from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.loan_words import (
     HYBRID,
+    NO,
     NOTHING,
     SINKING_MEANINGS,
+    TYPES_OF_RATE,
     YES,
     lengths_in,
     methods_in,
     months_between_resets,
     without_numbers,
 )
+from jaxrates.holdings.reader.meanings import IGNORE, header_words
 from jaxrates.holdings.reader.sinking import read_sinking
 from jaxrates.holdings.reader.terms import RATE_INDEX
 from jaxrates.market.dates import add_months
 from jaxrates.market.tenors import spelled_tenor, tenor_in_title
 from jaxrates.market.terms import BULLET, EQUAL_PRINCIPAL, LEVEL_PAY
 
-_FLOATS = r"float|variable|\bvar\b|^v$|prime.based|\bhelocs?\b"
-_ADJUSTS = r"\barms?\b|adjust|\badj\b|hybrid|^a$"
+_FLOATS = r"float|variable|\bvar\b|^v$|prime.based"
+# Lines of credit float unless something says that they are fixed.
+_LINES = r"\bhelocs?\b|equity lines?\b|\blines? of credit|\bloc\b|\brevolv"
+_ADJUSTS = r"\barms?\b|adjust|\badj\b|hybrid"
+_NOT_PAYING = r"non.?(?:accru|perform)|charged?.?off|written.off|foreclos|^(?:in )?default(?:ed)?$"
 # Loans for these are repaid in level payments almost without exception.
 _LEVEL_BY_CUSTOM = r"\b(?:auto\w*|car|vehicle|boat|rv|instal+ment|student|personal|residential|1-4 family)\b"
 _ONLY_INTEREST = 0.05  # a payment within this share of the interest
 _NO_CAP = 99  # percent
+_LEAST_LIMIT = 0.2  # percent
+_MOST_RISE = 0.06  # over an ARM's first rate
 
 # By row, whether it has each term that no model has.
 _Others = dict[str, np.ndarray]
@@ -81,11 +89,39 @@ def with_loan_terms(columns: Columns, terms: pd.DataFrame, words: pd.Series) -> 
     repayment, of_repayment = _repayment(own, loans, words, made)
     rates, of_rates = _rates(own, loans, words, made)
     listed = loans["other_terms"].to_numpy(object, copy=True)
-    for term, rows in (of_repayment | of_rates).items():
+    for term, rows in (of_repayment | of_rates | {"a status of not paying": _is_not_paying(own)}).items():
         listed[rows] += f"; {term}"
     dates = {"start": made.date.astype("datetime64[s]"), "years": _years_left(own, loans, made)}
+    loans["face"] *= _share_owned(own, loans)
     loans = loans.assign(**dates, **repayment, **rates, other_terms=[text.removeprefix("; ") for text in listed])
     return pd.concat([terms[~is_loan], loans.set_axis(terms.index[is_loan])]).sort_index()
+
+
+def _is_not_paying(columns: Columns) -> np.ndarray:
+    """Systems keep this under many headers, so any cell may say it."""
+    passed_over = [column for column in columns.having(UNREAD, IGNORE) if not columns.is_told(column)]
+    cells = map(columns.cells, [*columns.having("status", "name", "type", "sector"), *passed_over])
+    return np.any([np.zeros(len(columns), bool), *(mention(texts, _NOT_PAYING) for texts in cells)], axis=0)
+
+
+def _share_owned(columns: Columns, loans: pd.DataFrame) -> np.ndarray:
+    """The balance, the payment and the balloon are the whole loan's."""
+    face = loans["face"].abs().to_numpy(float)
+    shares = []
+    for meaning in ("participation owned", "participation sold"):
+        values = np.abs(columns.numbers(meaning))
+        share = np.where(values == 0, 0.0, _share_of_face(columns, meaning, face))
+        has_unit = columns.in_percent(meaning) | ("(" in columns.label(meaning))
+        if 0 < np.nanmax(values[~has_unit], initial=0) <= 100:
+            units = (f"{meaning} ({unit})" for unit in ("%", "decimal", "units"))
+            raise columns.undecided(columns.found[meaning][0], "could be shares or amounts", *units)
+        columns.refuse(share > 1.001, meaning, ": {cell} is more than the whole loan. Correct it.")
+        is_valued = (values > 0) & (share != 1) & loans["market_value"].notna().to_numpy()
+        columns.refuse(is_valued, meaning, ": the value could be the whole loan's or the part's. Give a price instead.")
+        shares.append(share)
+    owned, sold = shares
+    # Zero is how systems say that a loan is not shared.
+    return np.where(owned > 0, owned, 1 - np.nan_to_num(sold)).clip(0.0, 1.0)
 
 
 def _origination(columns: Columns, loans: pd.DataFrame) -> _Time:
@@ -110,7 +146,7 @@ def _time(columns: Columns, meaning: str) -> _Time:
 
 def _percent(columns: Columns, meaning: str, rows: np.ndarray | bool = True) -> np.ndarray:
     """In decimals. Bare numbers are in the unit of the rates."""
-    values = columns.numbers(meaning, rows & ~mention(columns.texts(meaning), "^(?:no?|none)$"))
+    values = columns.numbers(meaning, rows & ~mention(columns.texts(meaning), NO))
     label = columns.label(meaning)
     is_like_rates = "decimal" in columns.label("coupon") and np.nanmax(values, initial=0) < 1
     if re.search(r"\bbps?\b", label):
@@ -118,11 +154,22 @@ def _percent(columns: Columns, meaning: str, rows: np.ndarray | bool = True) -> 
     return values / np.where(("decimal" in label or is_like_rates) & ~columns.in_percent(meaning), 1, 100)
 
 
+def _limit(columns: Columns, meaning: str, rows: np.ndarray) -> np.ndarray:
+    """A loan's cap or floor, in decimals. Beside rates in percent, 0.05 is likelier to be 5% than what it says."""
+    limit = _percent(columns, meaning, rows)
+    has_unit = columns.in_percent(meaning) | bool(re.search(r"decimal|\bbps?\b", columns.label(meaning)))
+    if 0 < np.nanmax(limit[~has_unit], initial=0) < _LEAST_LIMIT / 100:
+        doubt = f"is under {_LEAST_LIMIT}% throughout"
+        raise columns.undecided(columns.found[meaning][0], doubt, f"{meaning} (decimal)", f"{meaning} (%)")
+    return limit
+
+
 def _share_of_face(columns: Columns, meaning: str, face: np.ndarray) -> np.ndarray:
     """From money, or from a percentage of the balance. NaN for none or zero."""
     values = np.abs(columns.numbers(meaning, skip_words=True))
     scale = (scale_of(columns, columns.having(meaning)[0]) or np.nan) if meaning in columns else 1.0
     shares = np.where(columns.in_percent(meaning), values / 100, values * scale / np.where(face > 0, face, np.nan))
+    shares = values if "decimal" in columns.label(meaning) else shares
     return np.where(shares > 0, shares, np.nan)
 
 
@@ -162,14 +209,18 @@ def _repayment(columns: Columns, loans: pd.DataFrame, words: pd.Series, made: _T
             ~np.isnan(instalment) & is_principal,
             has_figures | mention(cells, YES),
             pays_interest & ~interest_only.is_known,
-            mention(cells, "^(?:no?|none|false)$") | (mention(columns.texts("interest only"), YES) & ~has_figures),
+            mention(cells, NO) | (mention(columns.texts("interest only"), YES) & ~has_figures),
             loans["coupon"] == 0,
         ],
         [LEVEL_PAY, method, EQUAL_PRINCIPAL, LEVEL_PAY, BULLET, BULLET, np.where(named == "", BULLET, named)],
         named,
     ).astype(object)
     says_balloon = mention(words + " " + cells, "balloon") | mention(columns.texts("balloon"), YES)
-    is_customary = (method == "") & (sinking == "") & ~says_balloon & mention(words, _LEVEL_BY_CUSTOM)
+    is_untold = (method == "") & (sinking == "") & ~says_balloon
+    is_line = is_untold & mention(words, _LINES)
+    _assume(columns, loans, is_line, "With no amortisation given, what is drawn is taken to be owed until maturity")
+    method[is_line] = BULLET
+    is_customary = is_untold & ~is_line & mention(words, _LEVEL_BY_CUSTOM)
     _assume(columns, loans, is_customary, "With no amortisation given, payments are taken to be level")
     method[is_customary] = LEVEL_PAY
     has_term = ~np.isnat(loans["date"].to_numpy()) | loans["years"].notna().to_numpy()
@@ -220,15 +271,27 @@ def _prepayment_rates(columns: Columns) -> np.ndarray:
     return cpr / 100
 
 
+def _types_of_rate(columns: Columns) -> pd.Series:
+    """With a yes or a no spelt out, by what its header asks."""
+    types = columns.texts("coupon type")
+    asked = header_words(columns.label("coupon type")).intersection(TYPES_OF_RATE)
+    if len(asked) != 1:
+        return types
+    if_yes = min(asked)
+    return types.mask(mention(types, YES), if_yes).mask(
+        mention(types, NO), "variable" if if_yes == "fixed" else "fixed"
+    )
+
+
 def _rates(columns: Columns, loans: pd.DataFrame, words: pd.Series, made: _Time) -> tuple[dict[str, Any], _Others]:
     """Systems fill a fixed loan's index, margin and limits with zeros or leftovers, so those are dropped."""
     cells = columns.texts("reset frequency")
-    types = columns.texts("coupon type")
+    types = _types_of_rate(columns)
     stated = _time(columns, "reset").otherwise(
         _Time(columns.dates("reset frequency", mention(cells, r"\d+\D\w+\D\d+")), np.full(len(loans), np.nan))
     )
     is_late = (stated.date >= loans["date"].to_numpy("datetime64[D]")) | (stated.years >= loans["years"].to_numpy())
-    adjusts = mention(types, _ADJUSTS) | mention(cells, _ADJUSTS.removesuffix("|^a$")) | mention(words, r"\barms?\b")
+    adjusts = mention(types, f"{_ADJUSTS}|^a$") | mention(cells, _ADJUSTS) | mention(words, r"\barms?\b|adjustable")
     hybrid = (words.where(adjusts, "") + " " + cells + " " + types).str.extract(HYBRID).astype(float).to_numpy()
     months = months_between_resets(columns)
     months = np.where(np.isnan(months), np.where(hybrid[:, 1] == 6, 6, 12 * hybrid[:, 1]), months)
@@ -238,7 +301,8 @@ def _rates(columns: Columns, loans: pd.DataFrame, words: pd.Series, made: _Time)
     says_floating = mention(types, _FLOATS) | mention(cells, _FLOATS)
     says_fixed = (mention(types, r"^(?:f|fxd|fix\w*(?: rate)?)$") | mention(cells, r"^fix\w*$")) & ~reset.is_known
     has_terms = (index != "").to_numpy() | (loans["margin"].abs() > 0).to_numpy() | ~np.isnan(months) | reset.is_known
-    is_floating = (has_terms | adjusts | says_floating | mention(words, _FLOATS)) & ~says_fixed & ~is_late
+    is_named = mention(words, _FLOATS) | (mention(words, _LINES) & ~mention(words, r"\bfixed\b"))
+    is_floating = (has_terms | adjusts | says_floating | is_named) & ~says_fixed & ~is_late
     in_name = each(words.where(is_floating & (index == ""), ""), lambda text: _first(RATE_INDEX, text))
     index = index.mask(index == "", in_name).where(is_floating, "")
     index_months = 12 * each(index, lambda text: spelled_tenor(text) or tenor_in_title(text), float)
@@ -250,13 +314,13 @@ def _rates(columns: Columns, loans: pd.DataFrame, words: pd.Series, made: _Time)
     )
     months = np.where(is_bare, 12 / loans["frequency"], months)
 
-    limits = {name: np.where(is_floating, _percent(columns, name), np.nan) for name in ("cap", "floor")}
-    limits |= {name.replace(" ", "_"): _percent(columns, name) for name in ("first cap", "periodic cap")}
+    meanings = ("cap", "floor", "first cap", "periodic cap")
+    limits = {meaning.replace(" ", "_"): _limit(columns, meaning, is_floating) for meaning in meanings}
     # Zero and 99 are how systems say none. A floor of zero counts if other rows are blank.
     has_blanks = columns.are_our_own | ~columns.is_filled("floor")[is_floating].all()
     is_real = {name: (limit > 0) & (limit < _NO_CAP / 100) for name, limit in limits.items()}
     is_real["floor"] = (limits["floor"] != 0) | has_blanks
-    limits = {name: np.where(is_real[name] & is_floating, limit, np.nan) for name, limit in limits.items()}
+    limits = {name: np.where(is_real[name], limit, np.nan) for name, limit in limits.items()}
     coupon = loans["coupon"].mask(is_floating & (loans["coupon"] == 0)).to_numpy(float)
     found = {
         "coupon": coupon,
@@ -270,15 +334,21 @@ def _rates(columns: Columns, loans: pd.DataFrame, words: pd.Series, made: _Time)
     is_unread |= ~mention(columns.texts("reset"), NOTHING) & ~stated.is_known
     is_unread |= (types != "").to_numpy() & ~says_fixed & ~is_floating & ~is_late & ~stated.is_known
     is_undated = ~reset.is_known & (adjusts | ((months > 12) & np.isnat(made.date)))
-    is_low = limits["cap"] < coupon - 1e-9
     return found, {
         "a reset or a type of rate that is not understood": is_unread & ~says_fixed,
         "a reset on a date that is not given": is_floating & is_undated,
         "an index that is longer than the time between resets": is_floating & (index_months > np.fmax(months, 12) + 1),
-        # Some systems give a cap as a rise over the first rate. If many are too low to be rates, none is one.
-        "a cap that may be a rise over the first rate": is_low
-        | (~np.isnan(limits["cap"]) & (is_low.sum() > 0.2 * (~np.isnan(limits["cap"])).sum())),
+        "a cap that may be a rise over the first rate": _may_be_a_rise(columns, limits["cap"], coupon),
     }
+
+
+def _may_be_a_rise(columns: Columns, cap: np.ndarray, coupon: np.ndarray) -> np.ndarray:
+    """Some systems give a cap as a rise over the first rate. If many are too low to be rates, none is one."""
+    has_cap = ~np.isnan(cap)
+    is_low = cap < coupon - 1e-9
+    is_for_life = re.search(r"life.*cap", columns.label("cap")) and not columns.is_told(columns.found["cap"][0])
+    is_doubtful = is_low | ((cap <= _MOST_RISE) & bool(is_for_life))
+    return is_low | (has_cap & (is_doubtful.sum() > 0.2 * has_cap.sum()))
 
 
 def _first(pattern: str, text: str) -> str:

@@ -55,6 +55,8 @@ _NUMBERS = {
     "periodic cap": "periodic cap, periodic rate cap, period cap, subsequent cap, adjustment cap",
     "instalment": """instalment, installment, p i, p i payment, p i amount, pi payment, principal interest payment,
         principal interest, payment amount, scheduled payment, regular payment, loan payment, principal payment""",
+    "participation owned": "owned, ownership, share owned, balance owned, amount owned, bank share, our share",
+    "participation sold": "participations sold, participation sold amount, amount sold, balance sold, share sold",
     "sink amount": "sink amount, sinking amount, sinking fund amount, sink payment, sinking fund payment",
     "cpr": "cpr, prepayment rate, prepay rate, prepayment speed, prepay speed, prepayment, prepayment cpr",
     "call price": "call price, next call price, first call price",
@@ -181,8 +183,11 @@ _ABBREVIATIONS = {
     "mtg": "mortgage", "amortization": "amortisation", "amort": "amortisation", "amortizing": "amortising",
     "cur": "current",
     "bal": "balance", "pmt": "payment", "rem": "remaining", "prin": "principal", "mos": "months", "mths": "months",
-    "fix": "fixed", "fctr": "factor", "prev": "previous",
+    "fix": "fixed", "fctr": "factor", "prev": "previous", "mgn": "margin", "ceil": "ceiling", "flr": "floor",
 }  # fmt: skip
+# A core system's headers run these together, as in CURBAL.
+_PIECE = f"({'|'.join([*_ABBREVIATIONS, 'rate', 'date', 'term', 'type', 'loan', 'note', 'next'])})"
+_RUN_TOGETHER = re.compile(f"{_PIECE}{_PIECE}{_PIECE}?".upper())
 _UNIT = re.compile(
     r"of|to|the|in|per|and|pct|percent|bps?|x?1?000s?|100|k|mil|t(?:usd|eur|chf)|(?:thousand|million|billion)s?"
     rf"|(?:{'|'.join(CURRENCIES).lower()})?(?:mm?|mn|bn|mio)?"
@@ -258,6 +263,9 @@ def _by_words(header: str) -> tuple[Candidate, ...]:
     words = header_words(header)
     if words in _KNOWN:
         return _ranked(words, 0)
+    pieces = _RUN_TOGETHER.fullmatch(header)
+    if pieces and (apart := header_words(" ".join(pieces.groups("")))) in _KNOWN:
+        return _ranked(apart, 1)
     if named := words & _NAMED_BY_ONE_WORD.keys():
         return (Candidate(_NAMED_BY_ONE_WORD[min(named)], (1, 0)),)
     parts = re.split(r"/|\bor\b", header)

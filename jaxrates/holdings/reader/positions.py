@@ -7,7 +7,16 @@ import pandas as pd
 
 from jaxrates.holdings.reader.amounts import adopt_by_checksum, current_faces, read_amounts
 from jaxrates.holdings.reader.as_of import read_as_of
-from jaxrates.holdings.reader.cells import mention
+from jaxrates.holdings.reader.balance_sheet import (
+    AT_BOOK,
+    LIABILITY,
+    as_balance_sheet,
+    doubt_unsigned_debts,
+    find_accounts,
+    section_in,
+    with_lenders_options,
+)
+from jaxrates.holdings.reader.cells import each, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.conventions import with_conventions
 from jaxrates.holdings.reader.currencies import with_currencies
@@ -76,6 +85,7 @@ def read_holdings(
     adopt_sides(columns)
     adopt_effective_maturities(columns)
     columns, as_of = read_as_of(only_positions(columns), asked)
+    columns, sections = as_balance_sheet(columns)
     adopt_by_checksum(columns)
     amounts = read_amounts(columns)
     if are_cash_flows(columns):
@@ -83,7 +93,7 @@ def read_holdings(
     else:
         for column in columns.having("date"):
             columns.take(column, UNREAD, "it is not the date of the holdings")
-        terms = _terms(columns, amounts, as_of)
+        terms = _terms(columns, amounts, sections, as_of)
         if (
             (terms["kind"] == "other").all()
             and terms["duration"].isna().all()
@@ -123,10 +133,11 @@ def _cash_flows(columns: Columns, amounts: pd.DataFrame) -> pd.DataFrame:
     ).assign(heading="")
 
 
-def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) -> pd.DataFrame:
+def _terms(columns: Columns, amounts: pd.DataFrame, sections: np.ndarray, as_of: pd.Timestamp | None) -> pd.DataFrame:
     """Each row's kind and contract terms, with its amounts as the file has them."""
     identifiers = read_identifiers(columns)
     headings = section_headings(columns)
+    headings = headings.mask((sections != "") & (each(headings, section_in) != ""), "")  # a side is no sector
     descriptions = columns.together(*NAMES[:3]) if columns.having(*NAMES[:3]) else columns.together("id")
     # Codes spell all sorts of words by chance, but a broker's symbol may be a whole description.
     symbols = columns.together("id")
@@ -164,13 +175,15 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
     )
     find_loans(found, figures, columns, words + " " + headings)
     weigh_figures(found, figures, columns, descriptions)
+    find_accounts(found, figures, columns, descriptions, sections)
     coupon = with_missing_terms(columns, descriptions, found, figures)
 
     is_cash = found.kind == "cash"
+    at_book = found.why == AT_BOOK
     terms = identifiers.assign(
         date=np.where(is_cash, np.datetime64("NaT"), dates).astype("datetime64[s]"),
         years=np.where(is_cash, 0.0, years),
-        coupon=np.where(is_cash, _rates_on_cash(columns, figures), coupon),
+        coupon=np.where(is_cash, _rates_on_cash(columns, figures, at_book), coupon),
         face=current_faces(columns, amounts, price, ~np.isin(found.kind, derivatives())),
         price=price,
         market_value=value,
@@ -185,7 +198,7 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
         else headings,
         **read_option_terms(columns, descriptions, found),
     )
-    terms = with_features(columns, terms, found, figures, words)
+    terms = with_features(columns, with_lenders_options(columns, terms), found, figures, words)
     terms = terms.assign(
         kind=found.kind,
         why=found.why,
@@ -196,13 +209,17 @@ def _terms(columns: Columns, amounts: pd.DataFrame, as_of: pd.Timestamp | None) 
     terms = with_pool_terms(columns, complete_terms(terms), words)
     terms = with_loan_terms(columns, terms, words)
     is_rate_swap = (terms["kind"] == "swap") & (terms["structure"] == PLAIN)
-    return signed(columns, terms, sides, is_rate_swap.to_numpy(), headings).assign(words=words, heading=headings)
+    # An allowance for losses is among the assets, and negative.
+    sides = sides._replace(held=np.select([sections == LIABILITY, at_book], [-1, 0], sides.held))
+    terms = signed(columns, terms, sides, is_rate_swap.to_numpy(), headings).assign(words=words, heading=headings)
+    doubt_unsigned_debts(columns, terms, figures)
+    return terms
 
 
-def _rates_on_cash(columns: Columns, figures: Figures) -> np.ndarray:
+def _rates_on_cash(columns: Columns, figures: Figures, at_book: np.ndarray) -> np.ndarray:
     """As the file states them. A fund writes zero for a rate that it does not give."""
     is_stated = columns.is_filled("coupon") & ~((figures.coupon == 0) & columns.is_filled("weight"))
-    return np.where(is_stated, figures.coupon, np.nan)
+    return np.select([is_stated, at_book], [figures.coupon, 0.0], np.nan)
 
 
 def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> np.ndarray:

@@ -85,7 +85,7 @@ def recognise(table: Table, told: ColumnMap, journal: Journal) -> Columns:
 
 def _could_name(columns: Columns, column: int, cells: pd.Series) -> bool:
     if column in columns.having(IGNORE):
-        return "account" in columns.headers[column].lower() and len(cells) > 2
+        return "account" in columns.headers[column].lower() and (len(cells) > 2 or len(cells) == len(columns) == 2)
     return len(cells) > min(len(columns) / 2, 50) and cells.str.match(r"[^\W\d]\w+\W+\w").mean() > 0.5
 
 

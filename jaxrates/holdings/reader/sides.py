@@ -145,7 +145,7 @@ def signed(
     has_legs = kind.isin(kinds_using("option")).to_numpy()
     bought_by_leg = is_option & ~has_legs & (sides.fixed != 0) & (sides.held == 0)
     columns.refuse(bought_by_leg, None, ": a cap is bought or sold, as is a floor. Write long or short as its side.")
-    if not columns.having(*SIDE_MEANINGS, "long") and not _lists_issues(columns):
+    if not (columns.having(*SIDE_MEANINGS, "long") or sides.held.any() or _lists_issues(columns)):
         _refuse_unsigned_shorts(columns, size, terms["market_value"].to_numpy(float))
 
     # Paying fixed makes a swap short. On a swaption it only says which option it is.

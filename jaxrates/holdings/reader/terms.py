@@ -75,7 +75,7 @@ def read_dates(columns: Columns, descriptions: pd.Series, found: Kinds) -> tuple
 
 
 def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.ndarray:
-    """In decimals, and NaN where nothing says. Only a fixed-rate bond's cell must be a number."""
+    """In decimals, and NaN where nothing says. Only a fixed rate's or a deposit's cell must be a number."""
     coupon = np.full(len(columns), np.nan)
     for meaning in ("coupon", "fixed rate"):
         texts = columns.texts(meaning)
@@ -83,7 +83,8 @@ def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.
         is_wordy = np.isnan(own) & (texts != "").to_numpy(bool)
         own[is_wordy & mention(texts, r"^zero")] = 0.0
         is_floating = mention(texts, rf"{RATE_INDEX}|^(?:float\w*|frn|var\w*)$")
-        columns.numbers(meaning, np.isnan(own) & ~is_floating & np.isin(found.kind, ("bond", "linker", "loan")))
+        is_strict = np.isin(found.kind, ("bond", "linker", "loan", "deposit")) | columns.is_filled("runoff")
+        columns.numbers(meaning, np.isnan(own) & ~is_floating & is_strict)
         label = columns.label(meaning)
         own *= 0.01 if re.search(r"\bbps?\b|basis points", label) else 100 if "decimal" in label else 1
         own[~found.use("coupon") & ~(np.abs(own) < 50)] = np.nan

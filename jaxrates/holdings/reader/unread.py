@@ -35,12 +35,16 @@ _TELLING_WORDS = {
     **{word: word for word in ("cap", "floor", "factor", "margin", "frequency", "reset", "leg")},
 }
 _TELLING_OF_LOANS = {
+    "participation sold": r"particip.*",
+    "participation owned": r"particip.*|own(?:ed|ership)",
+    "coupon type": r"variable|floating|arm",
+    OTHER_TERMS: r"caps|teaser",
     "instalment": r"payment|instal+ment",
     "interest only": r"io|only",
     "cpr": r"prepay.*|psa|smm",
     "cap": r"ceiling|max.*",
     "floor": r"min|minimum",
-    "reset": r"repric.*|adjust.*|teaser",
+    "reset": r"repric.*|adjust.*",
 }
 _OF_LEGS = frozenset(("pay", "pays", "paid", "receive", "receives", "received"))
 _YES_OR_NO = r"^(?:y|yes|true|n|no|false)$"

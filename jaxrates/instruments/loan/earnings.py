@@ -1,6 +1,6 @@
 """When loans' principal reprices, and what they earn over twelve months."""
 
-from functools import partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,36 +17,34 @@ from jaxrates.instruments.income import (
     original_terms,
 )
 from jaxrates.instruments.loan.payments import batches, limits, runs
-from jaxrates.instruments.loan.schedule import FEW_DAYS, loan_periods, loan_rates
+from jaxrates.instruments.loan.schedule import FEW_DAYS, Rates, loan_periods, loan_rates
 from jaxrates.instruments.market import Market
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.terms import is_priced
 
-# By block, while it lives. Every scenario of income needs the same schedules, which are slow for a large book.
-_SHARES: WeakKeyDictionary[Block, Repricing] = WeakKeyDictionary()
+
+class _Earning(NamedTuple):
+    """What no scenario changes, per unit of face. All but the `repricing` are by loan, and as `interest` takes them."""
+
+    repricing: Repricing
+    is_on_swaps: np.ndarray
+    balance: np.ndarray
+    fixed_rate: np.ndarray
+    fixed_share: np.ndarray
+    term: np.ndarray
+    margin: np.ndarray
+    floor: np.ndarray
+    cap: np.ndarray
+
+
+# By block, while it lives. The schedules are slow for a large book, and income has over a dozen scenarios.
+_EARNINGS: WeakKeyDictionary[Block, _Earning] = WeakKeyDictionary()
 
 
 def loan_repricing(held: Held, market: Market) -> Repricing:
     """As it is repaid and prepaid, and what is left at the next reset."""
-    shares = _shares(held, market)
+    shares = _earning(held, market).repricing
     return shares._replace(amount=shares.amount * held.facts["face"].to_numpy()[shares.row])
-
-
-def _shares(held: Held, market: Market) -> Repricing:
-    """Per unit of face. Beyond the first year, a year's are added up."""
-    if held.block not in _SHARES:
-        rates = loan_rates(held.terms, market)
-        parts = []
-        for rows in batches(held.terms, market.today):
-            periods = loan_periods(held.terms.iloc[rows], rates.current[rows], market.today)
-            loan = rows[periods.loan]
-            years = np.minimum(periods.paid, rates.next_reset[loan])
-            first, last = runs(loan, np.where(years > 1 + FEW_DAYS, np.ceil(years - FEW_DAYS), years))
-            parts.append((loan[first], years[last], periods.opening[first] - periods.closing[last]))
-        row, years, amount = map(np.concatenate, zip(*parts, strict=True))
-        is_assumed = held.terms["start"].isna().to_numpy() & (rates.next_reset > 1)
-        _SHARES[held.block] = Repricing(row, years, amount, is_assumed)
-    return _SHARES[held.block]
 
 
 def loan_income(held: Held, outlook: RateOutlook) -> np.ndarray:
@@ -55,12 +53,25 @@ def loan_income(held: Held, outlook: RateOutlook) -> np.ndarray:
     What any other repays is lent again for as long as its own rate was fixed. The new loan keeps the old one's spread;
     or with no price, what the old one's rate is above today's curve.
     """
-    terms, market = held.terms, outlook.market
+    by_loan = _earning(held, outlook.market)._asdict()
+    del by_loan["repricing"]
+    is_on_swaps = by_loan.pop("is_on_swaps")
+    earned = np.zeros(len(held.terms))
+    for curve, rows in ((GOVERNMENT, ~is_on_swaps), (SWAP, is_on_swaps)):
+        if rows.any():
+            earned[rows] = interest(outlook, curve=curve, **{name: term[rows] for name, term in by_loan.items()})
+    return held.facts["face"].to_numpy() * earned
+
+
+def _earning(held: Held, market: Market) -> _Earning:
+    if held.block in _EARNINGS:
+        return _EARNINGS[held.block]
+    terms = held.terms
     rates = loan_rates(terms, market)
-    shares = _shares(held, market)
+    shares = _repricing_shares(terms, rates, market)
     is_soon = shares.years < 1
-    repriced = pd.DataFrame((1 - months_before(shares.years[is_soon])) * shares.amount[is_soon, None])
-    fixed_share = 1 - repriced.groupby(shares.row[is_soon]).sum().reindex(range(len(terms)), fill_value=0.0).to_numpy()
+    repriced = np.zeros((len(terms), 12))
+    np.add.at(repriced, shares.row[is_soon], (1 - months_before(shares.years[is_soon])) * shares.amount[is_soon, None])
 
     accrual = accrual_in_a_year(terms["day_count"])
     beyond_reset = np.maximum(years_to_maturity(terms, market.today) - rates.next_reset, 0.0)
@@ -74,17 +85,28 @@ def loan_income(held: Held, outlook: RateOutlook) -> np.ndarray:
     floor, cap = (accrual * limits(terms, rates, sign, rows, np.zeros(len(terms))) for sign in (-1, 1))
     # The curve's rates are for a calendar year, and the index is quoted on the money market's day count.
     index_share = np.where(resets, accrual * market.swap_convention.basis / 365, 1.0)
-    earned = partial(
-        interest,
-        outlook,
-        balance=held.facts["face"] * index_share,
+    _EARNINGS[held.block] = _Earning(
+        repricing=shares,
+        is_on_swaps=resets & rates.on_swap_curve,
+        balance=index_share,
         fixed_rate=accrual * rates.current / index_share,
-        fixed_share=fixed_share,
+        fixed_share=1 - repriced,
         term=np.where(resets, rates.interval, months[which] / 12),
         margin=np.where(resets, accrual * rates.margin, spread) / index_share,
         floor=np.where(resets, floor / index_share, np.nan),
         cap=np.where(resets, cap / index_share, np.nan),
     )
-    on_government = earned(curve=GOVERNMENT)
-    is_on_swaps = resets & rates.on_swap_curve
-    return np.where(is_on_swaps, earned(curve=SWAP), on_government) if is_on_swaps.any() else on_government
+    return _EARNINGS[held.block]
+
+
+def _repricing_shares(terms: pd.DataFrame, rates: Rates, market: Market) -> Repricing:
+    """Beyond the first year, a year's are added up."""
+    parts = []
+    for rows in batches(terms, market.today):
+        periods = loan_periods(terms.iloc[rows], rates.current[rows], market.today)
+        loan = rows[periods.loan]
+        years = np.minimum(periods.paid, rates.next_reset[loan])
+        first, last = runs(loan, np.where(years > 1 + FEW_DAYS, np.ceil(years - FEW_DAYS), years))
+        parts.append((loan[first], years[last], periods.opening[first] - periods.closing[last]))
+    row, years, amount = map(np.concatenate, zip(*parts, strict=True))
+    return Repricing(row, years, amount, terms["start"].isna().to_numpy() & (rates.next_reset > 1))

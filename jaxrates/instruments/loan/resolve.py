@@ -5,18 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import count
+from jaxrates.display.text import count, some
+from jaxrates.instruments.balances import payments_to_repay
 from jaxrates.instruments.block import GOVERNMENT, SWAP, BlockState, half_year_growth, spread_discount
 from jaxrates.instruments.floater import assumed_of_indices
 from jaxrates.instruments.flows import Flows, build_flows
 from jaxrates.instruments.kind import Kind, Modelled, first_problems
 from jaxrates.instruments.loan.earnings import loan_income, loan_repricing
 from jaxrates.instruments.loan.payments import batches, discount_once, loan_payments
-from jaxrates.instruments.loan.schedule import Rates, floats, loan_rates, years_until
+from jaxrates.instruments.loan.schedule import FEW_DAYS, Rates, floats, loan_rates, years_until
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.rate_option import RateOptions, option_block
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.instruments.swap import SwapPeriods
+from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.terms import BULLET, EQUAL_PRINCIPAL, LEVEL_PAY, is_priced
 from jaxrates.numerics.kernels import kernel
 
@@ -29,12 +31,15 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     has_rate = terms["coupon"].notna() | (terms["margin"].notna() & is_soon)
     interest = (terms["coupon"] / terms["frequency"]).where(terms["amortisation"] == LEVEL_PAY, 0.0)
     is_known = terms["amortisation"].isin([LEVEL_PAY, EQUAL_PRINCIPAL, BULLET]) | (terms["sinking"] != "")
+    has_ended = years_until(terms, "amortisation_end", "amortisation_years", market.today) < FEW_DAYS
+    has_ended &= terms[["instalment", "balloon"]].isna().all(axis=1) & (terms["amortisation"] != BULLET)
     return first_problems(
         {
             "where a loan has no maturity": terms["date"].isna() & ~(terms["years"] > 0),
             "where a loan has no rate": ~has_rate,
             "where a loan's amortisation is not given (level pay, equal principal or bullet)": ~is_known,
             "where a loan's payment does not cover its interest": terms["instalment"] <= interest,
+            "where a loan's amortisation term has run out": has_ended & (years_to_maturity(terms, market.today) > 0.25),
             "where a loan's floor is above its cap": terms["floor"] > terms["cap"],
         }
     )
@@ -58,7 +63,7 @@ def resolve_loans(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     strips = [_strip(own, curve, block, len(terms), market) for curve, own in _by_curve(agreements, rates).items()]
     limits = [_over_spreads(one, block, market) for one in options.values()]
     return [
-        Modelled(block, facts, _assumed(terms, market), priced.suspicions),
+        Modelled(block, facts, _assumed(terms, market), (*priced.suspicions, *_repaid_early(terms, rates, market))),
         *(Modelled(strip, facts) for strip in strips),
         *(Modelled(limit, facts) for limit in limits),
     ]
@@ -130,6 +135,19 @@ def _over_spreads(options: RateOptions, priced: Flows, market: Market) -> RateOp
         discount = kernel(spread_discount)(priced.spread[options.position], growth, paid)
         options = replace(options, notional=options.notional * np.asarray(discount))
     return replace(options, face=priced.face)
+
+
+def _repaid_early(terms: pd.DataFrame, rates: Rates, market: Market) -> list[str]:
+    """A yearly payment that is read as monthly, or a whole loan's beside a share of its balance, looks like this."""
+    frequency = terms["frequency"].to_numpy()
+    years = payments_to_repay(rates.current / frequency, terms["instalment"].to_numpy(float)) / frequency
+    left = years_to_maturity(terms, market.today)
+    names = terms["name"][(years < left / 2) & (left > 1) & terms["balloon"].isna()]
+    doubt = (
+        f"The payments of {count(len(names), 'loan')} repay the balance in under half the time to maturity: "
+        f"{some(names)}. Check how often each is paid, and that it has no escrow or other lender's share in it."
+    )
+    return [doubt] if len(names) else []
 
 
 def _assumed(terms: pd.DataFrame, market: Market) -> tuple[str, ...]:
