@@ -202,7 +202,7 @@ def _says(columns: Columns, *meanings: str) -> np.ndarray:
 def _has_term_or_amounts(columns: Columns) -> np.ndarray:
     terms = [lengths_in(columns, meaning) for meaning in ("amortisation", "amortisation term")]
     amounts = [any_numbers(columns.texts(meaning)) for meaning in ("instalment", "balloon")]
-    return (np.array([*terms, *amounts]) > 0).any(axis=0)
+    return np.fmax.reduce([*terms, *amounts]) > 0
 
 
 def has_terms_of_no_pool(columns: Columns, words: pd.Series) -> np.ndarray:
