@@ -14,7 +14,8 @@ from jaxrates.errors import AssumptionWarning, DataWarning, InputError, carries_
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.benefit import BENEFIT, INDEXED_BENEFIT
 from jaxrates.io.readers.payment_periods import Timing
-from jaxrates.io.readers.payments import MoneyUnits, PaymentChoices, Payments, read_payments
+from jaxrates.io.readers.payment_words import MoneyUnits
+from jaxrates.io.readers.payments import PaymentChoices, Payments, read_payments
 from jaxrates.io.tables.options import DateOrder, DecimalMark, ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet, from_one_sheet, only_outcome
 from jaxrates.keywords import either

@@ -1,0 +1,129 @@
+"""Which cells of a sheet of payments are amounts, what each is of, and whether any is missing."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.display.text import some
+from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.io.readers.payment_groups import TOTAL, rounding_step
+from jaxrates.io.readers.payment_periods import TIME_HEADER
+from jaxrates.io.tables.numbers import is_missing, is_number
+from jaxrates.io.tables.table import Table
+
+INDEXATION_HEADER = re.compile(r"index|inflation|increase|escalat|link|cola|basis")
+
+
+def sorted_columns(table: Table) -> tuple[list[int], list[int]]:
+    """Those of figures, and those of words. A second column of times is neither."""
+    figures: list[int] = []
+    words: list[int] = []
+    for column in range(table.width):
+        texts = [text for text in table.texts(column) if not is_missing(text)]
+        header = header_of(table, column).lower()
+        is_time = TIME_HEADER.fullmatch(re.sub(r" (?:ahead|ending|end|to|no\.?|number)$", "", header))
+        if column == table.key or not texts or is_time or texts == [str(n + 1) for n in range(max(len(texts), 3))]:
+            continue
+        is_flag = INDEXATION_HEADER.search(header) and set(texts) <= {"0", "1"}
+        (figures if 2 * sum(map(is_number, texts)) >= len(texts) and not is_flag else words).append(column)
+    if not figures:
+        raise InputError(f"{table.sheet.name} has no column of amounts beside its times.")
+    if headed := [column for column in figures if table.title(column)]:
+        table.refuse_overflow(max([*headed, *words]))
+    return figures, words
+
+
+def _header_rows(table: Table) -> np.ndarray:
+    """The last filled row above the data, and any just above it that name several columns."""
+    filled = (table.heading != "").sum(axis=1)
+    rows = np.flatnonzero(filled)[-1:].tolist()
+    while rows and rows[0] > 0 and (np.delete(table.heading[rows[0] - 1], [0, table.key]) != "").sum() > 1:
+        rows.insert(0, rows[0] - 1)
+    return np.array(rows, int)
+
+
+def header_of(table: Table, column: int) -> str:
+    """A merged cell of an upper row stands over the columns to its right too."""
+    parts = []
+    for row in (rows := _header_rows(table)):
+        above = [text for text in table.heading[row, table.key + 1 : column + 1] if text]
+        parts.append(table.heading[row, column] or (above[-1] if above and row != rows[-1] else ""))
+    return " ".join(" ".join(parts).split())
+
+
+def titles_of(table: Table, figures: list[int]) -> str:
+    """What is written around the data, but for the figures' own headers."""
+    heading = table.heading.copy()
+    heading[np.ix_(_header_rows(table), np.array(figures))] = ""
+    footer = table.sheet.cells.iloc[table.footer_row :][:20].to_numpy(object)
+    rows = [*heading, *(row for row in footer if not any(map(is_number, row)))]
+    return "\n".join([table.sheet.tab, *(" ".join(filter(None, row)) for row in rows)])
+
+
+def read_cells(table: Table, figures: list[int], words: list[int], indexation: int | None) -> pd.DataFrame:
+    """A row for each figure. Where a period has several rows, their words say which group each is of."""
+    periods = table.texts(table.key).astype(object)
+    naming = [column for column in words if table.texts(column).nunique() > 1 and periods.duplicated().any()]
+    row_labels = [" ".join(filter(None, own)) for own in zip(*(table.texts(column) for column in naming), strict=True)]
+    headers = [header_of(table, column) or f"column {column + 1}" for column in figures]
+    if len(set(headers)) < len(headers):
+        raise InputError(f"{table.sheet.name} has two columns named {max(headers, key=headers.count)!r}. Rename one.")
+    amounts = table.numbers(figures, amounts=figures).values
+    parts = []
+    for column, header, own in zip(figures, headers, amounts.T, strict=True):
+        labels = [label if len(figures) == 1 else f"{label} {header}" for label in row_labels] or header
+        parts.append(pd.DataFrame({"period": periods, "group": labels, "amount": own, "column": column}))
+    cells = pd.concat(parts).rename_axis("row").reset_index()
+    cells["indexation"] = "" if indexation is None else table.texts(indexation).to_numpy(object)[cells["row"]]
+    if (repeats := cells["row"][cells.duplicated(["period", "group", "indexation"])]).size:
+        raise InputError(
+            f"{table.place(repeats.iloc[0])} repeats {periods[repeats.iloc[0]]!r}. Add the two rows together, or say "
+            "in a column which group each is of."
+        )
+    return cells
+
+
+def check_other_rows(table: Table, columns: list[int]) -> None:
+    """A row with an amount and no time must be the total of the rows above it, or its payments would be lost."""
+    cells = table.sheet.cells
+    others = np.setdiff1d(np.arange(table.heading_rows, len(cells)), table.rows)
+    above = [
+        row
+        for row in _header_rows(table)[-1:]
+        if all(map(is_number, cells.loc[row, columns])) and not TIME_HEADER.match(cells.loc[row, table.key].lower())
+    ]
+    for row in [*above, *others]:
+        filled = [column for column in columns if is_number(cells.loc[row, column])]
+        label = " ".join(text for text in cells.loc[row] if text and not is_number(text)).lower()
+        if not filled or re.search(r"\b(?:n?pv|present value|duration|discount|rate|average)\b", label):
+            continue
+        if (label or cells.loc[row, table.key]) and not TOTAL.search(label):
+            raise InputError(
+                f"{table.sheet.place(row)} has an amount, but {cells.loc[row, table.key]!r} does not say when it is "
+                "paid as the other rows do. Give each year a row of its own."
+            )
+        summed = table.rows[table.rows < row] if row > table.rows[0] else table.rows
+        with_total = replace(table, rows=np.append(summed, row))
+        for column, own in zip(filled, np.nan_to_num(with_total.numbers(filled, amounts=filled).values).T, strict=True):
+            allowed = (len(own) * rounding_step(own[:-1]) + rounding_step(own[-1:])) / 2 + 1e-9 * abs(own[-1])
+            if abs(own[:-1].sum() - own[-1]) > allowed:
+                raise InputError(
+                    f"{with_total.place(len(summed), column)} has no year, and its {own[-1]:,.10g} is not the total of "
+                    f"the years, {own[:-1].sum():,.10g}. Correct it, or remove the row."
+                )
+
+
+def refuse_gaps(table: Table, cells: pd.DataFrame) -> None:
+    """A group's payments may start late, end early or be dashes. A failed formula or an empty year is no zero."""
+    paid = cells["row"][cells["amount"].notna()]
+    empty_ends = []
+    for row, column in cells.loc[cells["amount"].isna(), ["row", "column"]].itertuples(index=False):
+        text = table.sheet.cells.loc[table.rows[row], column]
+        is_empty_year = not text and row not in paid.to_numpy()
+        if text.strip("-\N{EN DASH}\N{EM DASH}") or (is_empty_year and paid.min() < row < paid.max()):
+            raise InputError(f"{table.place(row, column)} has no amount. Fill it in, with 0 if nothing is paid.")
+        empty_ends += [table.texts(table.key)[row]] if is_empty_year else []
+    if empty_ends:
+        warn(DataWarning, f"Taken as zero, having no amount in {table.sheet.name}: {some(dict.fromkeys(empty_ends))}.")
