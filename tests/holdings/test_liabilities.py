@@ -74,6 +74,12 @@ def test_a_daily_series_is_no_portfolio():
         "Year,Group,Amount|2025,A,250|2025,B,50|2025,Total,300|2026,A,200|2026,Total,200|2027,B,100|2027,Total,100",
         "t,Year,Age,Payment,Discount factor,PV|1,2025,66,300,0.9,270|2,2026,67,200,0.8,160|3,2027,68,100,0.7,70",
         "Year,Benefits,Contributions|2025,300,20|2026,200,20|2027,100,20",
+        "Year,Gross claims,Reinsurance recoveries,Net|2025,300,60,240|2026,200,40,160|2027,100,20,80",
+        "Year,Death,Maturity,Surrender|2025,200,70,30|2026,100,60,40|2027,50,30,20",
+        "Year,Term,Whole life,Total|2025,250,50,300|2026,150,50,200|2027,60,40,100",
+        "Term,Year,Amount|0.5,2025,300|1.5,2026,200|2.5,2027,100",
+        "Year,Final salary pensioners,Cash balance actives|2025,250,50|2026,150,50|2027,60,40",
+        "Year,Fixed,Fixed 3%,Total|2025,250,50,300|2026,150,50,200|2027,60,40,100",
         "Year,Accrued,Future service,Total|2025,300,5,305|2026,200,6,206|2027,100,7,107",
         "Year,Amount (thousands)|FY2025,0.3|FY2026,0.2|FY2027,0.1",
         "All figures in $m|Year,Amount|2025,0.0003|2026,0.0002|2027,0.0001",
@@ -87,6 +93,34 @@ def test_every_layout_gives_the_same_payments(text):
     flows = read(text).cash_flows("2024-12-31")
     assert flows.amounts == pytest.approx([-300, -200, -100])
     assert flows.times == pytest.approx([0.5, 1.5, 2.5], abs=0.003)
+
+
+SMALL = pd.DataFrame(
+    np.random.default_rng(0).uniform(1, 30, (20, 3)).round(2),
+    pd.RangeIndex(2025, 2045, name="Year"),
+    ["Pensioners", "Deferreds", "Actives"],
+)
+
+
+def test_small_figures_are_not_taken_as_rounded_to_millions():
+    assert owed(read_liabilities(SMALL, units="millions")) == pytest.approx(1e6 * SMALL.sum(axis=None))
+    with pytest.raises(jr.InputError, match="add up to"):
+        read_liabilities(SMALL.assign(Total=SMALL.sum(axis=1).round(2) + 0.1))
+    with pytest.raises(jr.InputError, match="not the total of the years"):
+        read(f"{SMALL.to_csv()}Total,900,900,900")
+
+
+@pytest.mark.parametrize(
+    ("title", "date", "size"),
+    [
+        ("Measurement date: 12/31/2023", "2023-12-31", 1),
+        ("Uitkeringen per jaar per 31-12-2023 (EUR mld)", "2023-12-31", 1e9),
+        ("Bedragen in miljoenen", None, 1e6),
+    ],
+)
+def test_a_title_gives_the_date_and_the_units(title, date, size):
+    found = read(f"{title}|Year,Amount|2024,3|2025,2")
+    assert (found.date, owed(found)) == (date and pd.Timestamp(date), 5 * size)
 
 
 def test_a_workbook_and_a_table_read_alike():
@@ -143,6 +177,8 @@ def test_a_year_that_has_begun_counts_for_what_is_left_of_it():
         ("Year,Amount,Indexed|1,5,no|2,4,yes", {}, [False, True]),
         ("Year,Amount,Type|1,5,Fixed|1,4,RPI", {}, [False, True]),
         ("Year,Non-indexed,CPI-linked,Total|1,5,4,9", {}, [False, True]),
+        ("Year,Fixed pensioners,Index-linked deferreds|1,5,4", {}, [False, True]),
+        ("Year,Fixed,LPI 5%,Total|1,5,4,9", {}, [False, True]),
     ],
 )
 def test_what_is_indexed(text, options, indexed):
@@ -171,6 +207,10 @@ def test_what_is_indexed(text, options, indexed):
         ("both thousands and millions", "In millions|Rounded to thousands|Year,Amount|2025,300|2026,200"),
         ("neither CPI nor fixed", "Year,Amount,Indexation|1,5,CPI|2,4,Fixed 3%"),
         ("speaks of inflation", "Assumed CPI: 2.5%|Year,Amount|2025,300|2026,200"),
+        ("speaks of inflation", "CPI,0.025||Year,Amount|2025,300|2026,200"),
+        ("speaks of inflation", "Year,Benefits (CPI assumed)|2025,300|2026,200"),
+        ("line 2, column 'Actives' has no amount", "Year,Pensioners,Actives|2025,300,#REF!|2026,200,#REF!"),
+        ("'nil' is not a number", "Year,Pensioners,Actives|2025,300,nil|2026,200,nil|2027,100,50"),
         ("names EUR and GBP", "Year,Amount,Currency|2025,300,EUR|2026,200,GBP"),
         ("too many to be years", "Period,Amount|120,5|240,4"),
         ("no column or row of years", "Age,Amount|65,300|66,200|67,100"),
@@ -189,6 +229,9 @@ def test_it_stops_where_it_cannot_tell(text, message):
     [
         ("LEFT OUT of the liabilities.*'Future service'", "Year,Accrued,Future service|2025,300,5|2026,200,6"),
         ("Taken as zero.*: 2025", "Year,Amount|2025,|2026,200|2027,100"),
+        ("as not being payments: 'Joint lives'", "Year,Pensioners,Joint lives|2025,300,50|2026,200,60"),
+        ("counted twice", "Year,CPI-linked|2025,300|2026,200"),
+        ("'Period' is taken to count years, up to 2", "Period,Amount|1,5|2,4"),
         ("Caps and floors", "Year,Amount,Indexation|1,5,LPI|2,4,CPI"),
         ("still 100% of their peak", "1,5|2,5|3,5|4,5|5,5"),
         ("skips years", "2025,50|2030,40|2035,30|2040,20|2045,10"),
@@ -210,6 +253,7 @@ def test_named_columns_settle_it():
     sheet = "Year,Benefits,Future service,Contributions|2025,300,5,20|2026,200,6,20"
     assert owed(read(sheet, columns=["benefits", "future"])) == 511
     assert owed(read(sheet, columns=["benefits", "contributions"])) == 460
+    assert owed(read("Year,Claims,Recoveries|2025,300,60", columns=["claims", "recoveries"])) == 240
     with pytest.raises(jr.InputError, match="would count twice"):
         read("Year,A,B,Total|2025,250,50,300", columns=["A", "Total"])
     with pytest.raises(jr.InputError, match="For 50 bp"):

@@ -21,18 +21,31 @@ def sorted_columns(table: Table) -> tuple[list[int], list[int]]:
     figures: list[int] = []
     words: list[int] = []
     for column in range(table.width):
-        texts = [text for text in table.texts(column) if not is_missing(text)]
+        # A failed formula is an amount that is missing.
+        texts = [text for text in table.texts(column) if not is_missing(text) or text.startswith("#")]
         header = header_of(table, column).lower()
-        is_time = TIME_HEADER.fullmatch(re.sub(r" (?:ahead|ending|end|to|no\.?|number)$", "", header))
-        if column == table.key or not texts or is_time or texts == [str(n + 1) for n in range(max(len(texts), 3))]:
+        if column == table.key or not texts or _are_times(header, texts):
             continue
         is_flag = INDEXATION_HEADER.search(header) and set(texts) <= {"0", "1"}
-        (figures if 2 * sum(map(is_number, texts)) >= len(texts) and not is_flag else words).append(column)
+        are_figures = [is_number(text) or is_missing(text) for text in set(texts)]
+        (figures if 2 * sum(are_figures) >= len(are_figures) and not is_flag else words).append(column)
     if not figures:
         raise InputError(f"{table.sheet.name} has no column of amounts beside its times.")
     if headed := [column for column in figures if table.title(column)]:
         table.refuse_overflow(max([*headed, *words]))
     return figures, words
+
+
+def _are_times(header: str, texts: list[str]) -> bool:
+    """An insurer's `Term` and `Maturity` may be kinds of claim, so figures under those must rise in even steps."""
+    if texts == [str(n + 1) for n in range(max(len(texts), 3))]:
+        return True
+    if not TIME_HEADER.fullmatch(re.sub(r" (?:ahead|ending|end|to|no\.?|number)$", "", header)):
+        return False
+    if header not in ("term", "maturity") or not all(map(is_number, texts)):
+        return True
+    steps = pd.to_numeric(pd.Series(texts).drop_duplicates().str.replace(",", "."), errors="coerce").diff()[1:]
+    return bool(steps.between(0, 1.05).all() and steps.max() - steps.min() < 0.05)
 
 
 def _header_rows(table: Table) -> np.ndarray:

@@ -11,20 +11,26 @@ from jaxrates.errors import AmbiguousInputError, CoverageWarning, InputError, wa
 from jaxrates.keywords import keyword
 
 TOTAL = re.compile(r"\b(?:(?:sub)?totals?|sum|summe|gesamt|totaal|combined|all members)\b|^(?:all|net)\b")
-INCOME = re.compile(r"\b(?:contributions?|premiums?|inflows?|income)\b")
-_NOT_ACCRUED = re.compile(
-    r"\b(?:to be (?:accrued|earned)|future (?:service|accruals?|benefit accruals?)|not yet|unaccrued|new entrants?"
-    r"|service cost|normal cost|new business)\b"
+INCOME = re.compile(r"\b(?:contributions?|premiums?|inflows?|income|recover(?:y|ies|ables?))\b")
+# Income, and benefits not yet accrued.
+_APART = re.compile(
+    rf"{INCOME.pattern}|\b(?:to be (?:accrued|earned)|future (?:service|accruals?|benefit accruals?)|not yet"
+    r"|unaccrued|new entrants?|service cost|normal cost|new business)\b"
 )
 _NOT_MONEY = re.compile(
-    r"%|\b(?:discount(?:ed)?|df|factors?|rates?|yields?|spot|n?pv|present value|cumulative|running|age|count|number"
-    r"|headcount|lives|probability|survival|duration|index|reserves?|balance|assets?|salar(?:y|ies)|payroll)\b"
+    r"\b(?:discount(?:ed)?|df|factors?|yields?|spot|n?pv|present value|cumulative|running|count|number|headcount"
+    r"|probability|duration|payroll)\b"
+)
+# These may also be part of a benefit's name, as in a flat-rate pension.
+_SELDOM_MONEY = re.compile(
+    r"%|\b(?:(?<!flat.)(?<!fixed.)rates?|(?<!old.)age|lives|survival|index(?!\W?linked)|reserves?|(?<!cash.)balance"
+    r"|assets?|(?<!final.)salar(?:y|ies))\b"
 )
 # Parts of a whole. Columns with other names may be the same payments on several bases.
 _GROUP = re.compile(
     r"\b(?:pensioners?|deferreds?|(?:in)?actives?|retire[de]e?s?|vesteds?|tvs?|spouses?|widow\w*|dependants?|dependents?"
     r"|beneficiar\w+|survivors?|disab\w+|annuitants?|annuities|in payment|lump sums?|transfers?|expenses?|claims"
-    r"|surrenders?|deaths?|maturities|(?:fe)?males?|(?:wo)?men|section|tranche|(?:pre|post)\W?\d+|gmp|pensions$)\b"
+    r"|surrenders?|deaths?|maturit(?:y|ies)|(?:fe)?males?|(?:wo)?men|section|tranche|(?:pre|post)\W?\d+|gmp|pensions$)\b"
 )
 
 
@@ -43,26 +49,28 @@ def payment_groups(
         return chosen, _left_out([label for label in labels if label not in chosen])
 
     others = _having(_NOT_MONEY, labels)
-    apart = [
-        label for label in labels if label not in others and _having(_NOT_ACCRUED, [label]) + _having(INCOME, [label])
-    ]
+    doubtful = [label for label in _having(_SELDOM_MONEY, labels) if label not in others]
+    others += doubtful
+    apart = [label for label in labels if label not in others and _having(_APART, [label])]
     rest = [label for label in labels if label not in others + apart]
     if not rest:
         raise InputError(
             f"{name} has no column that looks like payments owed, only {_listed(labels)}. If one is, name it with "
             f"{keyword('columns')}."
         )
+    to_count = f"To count any, name every column that is wanted with {keyword('columns')}."
     if apart:
         warn(
             CoverageWarning,
-            f"LEFT OUT of the liabilities, as income or as benefits not yet accrued: {_listed(apart)}. To count any, "
-            f"name every column that is wanted with {keyword('columns')}.",
+            f"LEFT OUT of the liabilities, as income or as benefits not yet accrued: {_listed(apart)}. {to_count}",
         )
 
     def misses(total: str, parts: list[str]) -> pd.Series:
         """By period: whether the total is further from the sum than rounding explains. Either may have either sign."""
         allowed = steps[[total, *parts]].sum() / 2 + 1e-9 * series[total].abs()
-        return (series[total].abs() - series[parts].sum(axis=1).abs()).abs() > allowed
+        income = _having(INCOME, parts)
+        outgo = series[[label for label in parts if label not in income]].sum(axis=1).abs()
+        return (series[total].abs() - (outgo - series[income].abs().sum(axis=1)).abs()).abs() > allowed
 
     def without(total: str) -> list[str]:
         return [label for label in rest if label != total]
@@ -75,20 +83,25 @@ def payment_groups(
             f"{keyword('columns')}."
         )
     if totals and groups:
-        checked = [one for one in totals for parts in (groups, groups + apart) if not misses(one, parts).any()]
-        if not checked:
-            period = misses(totals[-1], groups).idxmax()
-            raise InputError(
-                f"{place(period)}: {totals[-1]!r} is {series.loc[period, totals[-1]]:,.10g}, but {_listed(groups)} add "
-                f"up to {series.loc[period, groups].sum():,.10g}. Correct it, or name the columns to read with "
-                f"{keyword('columns')}."
-            )
-        return groups, [f"{checked[0]!r} is the sum of the groups, and is counted once", *_left_out(others)]
+        # What the total needs in order to add up is a payment, whatever its name.
+        for parts in (groups, groups + apart, groups + doubtful):
+            if checked := [one for one in totals if not misses(one, parts).any()]:
+                note = f"{checked[0]!r} is the sum of the groups, and is counted once"
+                unread = [label for label in others if label not in parts]
+                return [label for label in parts if label not in apart], [note, *_left_out(unread)]
+        period = misses(totals[-1], groups).idxmax()
+        raise InputError(
+            f"{place(period)}: {totals[-1]!r} is {series.loc[period, totals[-1]]:,.10g}, but {_listed(groups)} add "
+            f"up to {series.loc[period, groups].sum():,.10g}. Correct it, or name the columns to read with "
+            f"{keyword('columns')}."
+        )
     if len(rest) > 1 and not (groups and _are_parts(rest)):
         raise AmbiguousInputError(
             f"{name} has several series and no total that shows whether they add up: {_listed(rest)}. Name the one to "
             f"read, or each of those to add, with {keyword('columns')}."
         )
+    if doubtful:
+        warn(CoverageWarning, f"LEFT OUT of the liabilities, as not being payments: {_listed(doubtful)}. {to_count}")
     return rest, _left_out(others)
 
 
@@ -125,6 +138,6 @@ def rounding_step(figures: np.ndarray) -> float:
     """The largest power of ten, up to a million, that they are all multiples of. A few round figures show only 1."""
     for power in range(6 if len(np.unique(figures)) > 10 else 0, -9, -1):
         scaled = figures / 10.0**power
-        if np.allclose(scaled, scaled.round(), rtol=0, atol=1e-4):
+        if np.allclose(scaled, scaled.round(), rtol=1e-12, atol=1e-12 * np.abs(scaled).max(initial=0)):
             return 10.0**power
     return 0.0

@@ -194,6 +194,11 @@ def _ahead(table: Table, as_of: pd.Timestamp | None, timing: str | None) -> Peri
         doubt = (
             f"Year 1 is taken to be paid one year ahead, and so on. If it is paid through the year, {_use('middle')}."
         )
+    if (title := table.title(table.key)).lower() in ("t", "time", "period"):
+        years_not_months = (
+            f"{title!r} is taken to count years, up to {numbers.max():g}. If not, head it Month or Quarter."
+        )
+        doubt = " ".join(filter(None, [years_not_months, doubt]))
     years = numbers / per_year
     if as_of is None:
         return Periods(pd.DataFrame({"years": years}), words, doubt)

@@ -19,26 +19,31 @@ _CODE = "|".join(code for code in CURRENCIES if code != "PEN")  # that one is sh
 _BEFORE = rf"(?:[$£€¥(\[]|\b(?:{_CODE.lower()}|in)) ?"
 _UNITS = {
     "thousands": re.compile(
-        rf"\b(?:thousands?|teur|tsd)\b|(?<![\d,.])000s?\b(?![,.]\d)"
+        rf"\b(?:thousands?|duizend(?:en)?|teur|tsd)\b|(?<![\d,.])000s?\b(?![,.]\d)"
         rf"|{_BEFORE}(?:k|1[,.]?000s?)\b(?![,.]\d)|\bx ?1[,.]?000\b(?![,.]\d)"
     ),
-    "millions": re.compile(rf"\b(?:millions?|mn|mln|mio|mm(?![-/.]))\b|{_BEFORE}(?:m|mn|mil)\b"),
-    "billions": re.compile(rf"\b(?:billions?|bn|bln|mrd)\b|{_BEFORE}(?:b|bn|bil)\b"),
+    "millions": re.compile(rf"\b(?:millions?|miljoen(?:en)?|mn|mln|mio|mm(?![-/.]))\b|{_BEFORE}(?:m|mn|mil)\b"),
+    "billions": re.compile(rf"\b(?:billions?|miljard(?:en)?|bn|bln|mld|mrd)\b|{_BEFORE}(?:b|bn|bil)\b"),
 }
 _SYMBOLS = {"£": "GBP", "€": "EUR"}
 _NOMINAL = re.compile(
     r"\b(?:nominal|fixed|level|flat|(?:non|not|un)\W?(?:indexed|increasing|linked)|no (?:increases?|indexation|cola)"
     r"|(?:incl\w*\.?|with|after) (?:\w+ )?(?:inflation|increases|[cr]pi))\b"
 )
+_TODAYS_PRICES = re.compile(r"\b(?:real|(?:today.?s|constant|\d{4}) (?:money|prices|terms))\b")
 _INDEXED = re.compile(
-    r"\b(?:[crl]pi\w?|hicp\w*|real|indexed|(?:index|inflation)\W?linked|inflation|cola"
-    r"|(?:today.?s|constant|\d{4}) (?:money|prices|terms))\b"
+    rf"\b(?:[crl]pi\w?|hicp\w*|indexed|(?:index|inflation)\W?linked|inflation|cola)\b|{_TODAYS_PRICES.pattern}"
 )
 _CAPPED = re.compile(r"\blpi|\b(?:cap(?:ped)?|max\w*|floor\w*)\b")
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(
     ("no", "n", "false", "0", "none", "nil"), False
 )
-_AS_OF = re.compile(r"\b(?:at|as of|valuation date|valued on)\b[:\s|]*((?:[^\s|\])]+ ?){1,3})")
+# An assumed rate of inflation, as in `CPI: 2.5%` or a cell of 0.025 beside `CPI`. Amounts may already include it.
+_ASSUMED_RATE = re.compile(r"%|assum|\b(?:[cr]pi\w?|hicp|inflation|cola)\b[^\d\n]{0,24}\d[.,]\d")
+_AS_OF = re.compile(
+    r"\b(?:at|as of|(?:valuation|measurement|effective) date|valued on|per|peildatum|stichtag)\b"
+    r"(?=[:\s|]*((?:[^\s|\])]+ ?){1,3}))"
+)
 
 
 def stated_date(table: Table, prose: str) -> pd.Timestamp | None:
@@ -115,8 +120,7 @@ def stated_indexation(
         said = own.where(own.map(has_own), titles).str.lower()
         bases = {text: _basis(text) for text in said.unique()}
         for text, basis in bases.items():
-            # A title may speak of inflation as an assumption behind amounts that already include it.
-            is_assumption = text == titles.lower() and re.search(r"%|assum", text)
+            is_assumption = _ASSUMED_RATE.search(text) and (text == titles.lower() or not _CAPPED.search(text))
             if _INDEXED.search(text) and (basis is None or (basis and is_assumption)):
                 raise AmbiguousInputError(f"{table.sheet.name} speaks of inflation, but not clearly. {remedy}.")
         if None in bases.values():
@@ -126,6 +130,12 @@ def stated_indexation(
                 f"inflation risk. If they are in today's prices, use {keyword('indexed', True)}.",
             )
     indexed = said.map(bases).eq(True)
+    if not said[indexed].str.contains(_TODAYS_PRICES).all() and not _TODAYS_PRICES.search(titles.lower()):
+        warn(
+            AssumptionWarning,
+            f"The indexed amounts in {table.sheet.name} are taken to be in today's prices. If an actuary's inflation "
+            f"is already in them, it is counted twice: use {keyword('indexed', False)}, or take it out.",
+        )
     if said[indexed].str.contains(_CAPPED).any():
         warn(
             CoverageWarning,
