@@ -30,7 +30,7 @@ _WORDS = {
     GOVERNMENT: (
         r"govern|\bgovt?\b|sovereign|staatsanl",
         r"govern|\bgovt\b|treasur|\b(?:republic|kingdom|gilts?|ukt|bund\w*|dbr|bobl|schatz|oat|btp|jgb|strips?)\b"
-        r"|^[tb] \d",
+        r"|^[tb] \d|\b(?:ldi|liability.driven)\b",
     ),
     MANY: (r"^loans$", r"\b(?:loans|mortgages)\b(?!.*\b(?:inc|corp|llc|lp|ltd|plc)\b)"),
 }

@@ -8,7 +8,7 @@ from jaxrates.display.text import count
 from jaxrates.instruments.block import REAL
 from jaxrates.instruments.bond import bullet_repricing, bullet_yields, coupon_income, fixed_coupon_bonds
 from jaxrates.instruments.flows import Flows
-from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
+from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.keywords import assumption
 from jaxrates.market.terms import is_priced
@@ -35,11 +35,17 @@ def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     return [found._replace(block=replace(found.block, runs_down=0.0), assumed=(message,))]
 
 
+def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    is_a_fund = terms["coupon"].isna() | (terms["date"].isna() & terms["years"].isna())
+    return first_problems({"linker with no coupon or no maturity": is_a_fund})
+
+
 LINKER = Kind(
     "linker",
     resolve_linkers,
     terms=(*BOND_TERMS, "index_ratio"),
     market_data=("real_yields", "real_beta", "breakeven"),
+    problems=_problems,
     income=coupon_income,
     repricing=bullet_repricing,
     yields=bullet_yields,

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.block import half_year_growth
+from jaxrates.instruments.block import GOVERNMENT, REAL, half_year_growth
 from jaxrates.instruments.flows import build_flows
 from jaxrates.instruments.growth import EQUITY
 from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_once, interest, joined, months_before
 from jaxrates.instruments.kind import Modelled, derivatives, kinds_using
+from jaxrates.instruments.linker import LINKER
 from jaxrates.instruments.market import SHORT_YEARS, Market
 from jaxrates.instruments.unmodelled import OTHER
 from jaxrates.market.coupons import years_to_maturity
@@ -40,6 +41,12 @@ def can_be_proxied(terms: pd.DataFrame) -> pd.Series:
 
 
 def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+    """That of a linker is indexed."""
+    curves = np.where(terms["kind"] == LINKER.name, REAL, GOVERNMENT)
+    return [_on_curve(rows, market, str(curve)) for curve, rows in terms.groupby(curves)]
+
+
+def _on_curve(terms: pd.DataFrame, market: Market, curve: str) -> Modelled:
     value, size = (column.fillna(0.0).to_numpy(float) for column in proxy_sizes(terms))
     duration, rows = terms["duration"].to_numpy(float), np.arange(len(terms))
     # Files mark a paid swap or a sold future on its size, on its duration, or on both.
@@ -47,8 +54,8 @@ def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     money_duration = np.where(marked_twice, -1, 1) * size * duration
 
     years = np.abs(duration)
-    years = (years * half_year_growth(market.government(years), years)).round(10)
-    discount = market.government(years)
+    years = (years * half_year_growth(market.discount(curve, years), years)).round(10)
+    discount = market.discount(curve, years)
     own_duration = years / half_year_growth(discount, years)
     in_zero = money_duration / np.where(years > 0, own_duration, np.inf)
     # A zero that bears the spread, less one that does not, is worth nothing and has no rate risk until spreads move.
@@ -62,10 +69,11 @@ def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         schedule=rows,
         face=np.ones(len(terms)),
         spread_over=market.government,
+        curve=curve,
     )
     bears_spread = np.arange(len(block.amount)) < len(terms)
     block = replace(block, spread_years=np.where(bears_spread, block.spread_years, 0.0))
-    return [Modelled(block, pd.DataFrame(index=terms.index))]
+    return Modelled(block, pd.DataFrame(index=terms.index))
 
 
 def spread_durations(terms: pd.DataFrame, today: int) -> np.ndarray:

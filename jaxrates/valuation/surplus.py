@@ -7,16 +7,19 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money, some
-from jaxrates.errors import DataWarning, InputError, warn
+from jaxrates.errors import AssumptionWarning, DataWarning, InputError, warn
 from jaxrates.holdings.books import common_currency
 from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.benefit import INDEXED_BENEFIT
 from jaxrates.instruments.kind import derivatives
+from jaxrates.instruments.linker import LINKER
+from jaxrates.instruments.proxy import stated_values
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
-from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, ResolvedBook
+from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, PROXY, ResolvedBook
 
 # A funding ratio beyond this, or its inverse, suggests that the two files are in different units.
 _MOST_FUNDED = 20.0
@@ -77,6 +80,7 @@ def resolve_surplus(
             f"The assets are net of {money(-values[is_short].sum())} that {assets.source} itself owes: "
             f"{some(surplus.terms['name'][is_short])}. If those are the same payments, they are counted twice.",
         )
+    _warn_of_unmodelled_assets(surplus, held, owed)
     if liabilities.date is not None and abs((liabilities.date - day).days) > LONG_WEEKEND_DAYS:
         warn(
             DataWarning,
@@ -84,6 +88,26 @@ def resolve_surplus(
             "accrued and no inflation in between.",
         )
     return surplus
+
+
+def _warn_of_unmodelled_assets(surplus: ResolvedBook, held: float, owed: float) -> None:
+    terms, treatment = surplus.terms[~surplus.is_owed], surplus.facts["treatment"][~surplus.is_owed]
+    left_out = stated_values(terms)[treatment == LEFT_OUT].dropna()
+    if abs(left_out.sum()) > _LEAST_SHARE * owed:
+        warn(
+            DataWarning,
+            f"The funding ratio of {held / owed:.1%} would be {(held + left_out.sum()) / owed:.1%} with the assets "
+            f"that are left out, at the file's values: {some(terms['name'][left_out.index])}. Give each a duration, "
+            "or the kind equity.",
+        )
+    may_be_indexed = (treatment == PROXY) & (surplus.facts["credit_level"][terms.index] == 0) & (terms["duration"] > 0)
+    may_be_indexed &= terms["kind"] != LINKER.name
+    if may_be_indexed.any() and (surplus.terms["kind"] == INDEXED_BENEFIT.name).any():
+        warn(
+            AssumptionWarning,
+            f"These are taken to hedge no inflation: {some(terms['name'][may_be_indexed])}. Put any part that does "
+            "on a row of its own, called index-linked.",
+        )
 
 
 def liabilities_of(surplus: ResolvedBook) -> ResolvedBook:
