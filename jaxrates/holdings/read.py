@@ -23,7 +23,7 @@ from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.mapping import ColumnMap, column_map, refuse_absent
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.holdings.reader.positions import Holdings, are_cash_flows, read_holdings
-from jaxrates.holdings.reader.tables import weights_as_values
+from jaxrates.holdings.reader.tables import classes_as_names, weights_as_values
 from jaxrates.instruments.benefit import INDEXED_BENEFIT
 from jaxrates.io.readers.returns import returns_beside
 from jaxrates.io.tables.filings import stated_dv01
@@ -240,7 +240,7 @@ def _read(
 ) -> _Read:
     asked = None if date is None else to_date(date, last_day=True)
 
-    def read(sheet: Sheet) -> Holdings:
+    def read(sheet: Sheet, told: ColumnMap) -> Holdings:
         journal = Journal()
         try:
             return read_holdings(sheet, options, weights_as_values(sheet, told) if by_weight else told, asked, journal)
@@ -248,7 +248,10 @@ def _read(
             problem.columns = columns_table(journal) if journal.meanings else None
             raise
 
-    holdings = only_outcome(sheets, read)
+    try:
+        holdings = only_outcome(sheets, lambda sheet: read(sheet, told))
+    except NoTableError:  # beside a list of holdings, a table by class would be only its summary
+        holdings = only_outcome(sheets, lambda sheet: read(sheet, classes_as_names(sheet, told)))
     options.refuse_unused()
     warn(DataWarning, *holdings.columns.table.sheet.doubts)
     for kind, message in holdings.columns.journal.warnings:

@@ -84,6 +84,25 @@ def test_indexed_payments_are_discounted_on_real_yields(curves):
     )
 
 
+@pytest.mark.parametrize("real_yield", [None, 0.015])
+def test_an_allocation_hedges_inflation_with_its_linkers_and_only_its_credit_has_a_spread(curves, real_yield):
+    rows = "Asset class,Value,Duration|Index-linked gilts,300,20|LDI funds,100,40|Corporate bonds,200,7|Gold,50,"
+    allocation = jr.read_portfolio(io.StringIO(rows.replace("|", "\n")))
+    if real_yield:
+        real = panel(np.full(10, real_yield), kind="zero", compounding="continuous", start="2024-09-24")
+        allocation = allocation.assuming(real_yields=jr.fit_curves(real))
+    valued = jr.value_portfolio(allocation, curves).positions
+    assert valued["value"].tolist() == pytest.approx([300, 100, 200, 0])
+    assert valued["effective_duration"][:3].tolist() == pytest.approx([20, 40, 7], rel=1e-3)
+    assert valued["credit_bp"].gt(0).tolist() == [False, False, True, False]
+    risk = jr.measure_risk(allocation, curves, liabilities=owed([20], [1000], indexed=True))
+    # A continuous DV01 is larger by half the yield, which is at most 2% here.
+    assert risk.funding.measures["assets_inflation_dv01"] == pytest.approx(-300 * 20e-4 * 1.015, rel=0.01)
+    said = " ".join(risk.warnings)
+    assert f"would be {650 / risk.funding.measures['liabilities']:.1%} with the assets that are left out" in said
+    assert "hedge no inflation: LDI funds." in said
+
+
 def test_a_years_risk_is_the_normal_quantile_revalued(curves):
     cash = jr.read_portfolio(io.StringIO("name,kind,market value\nCash,cash,400"))
     measures = jr.measure_risk(cash, curves, liabilities=owed([20], [1000])).funding.measures

@@ -37,7 +37,7 @@ _NUMBERS = {
         excluding accrued interest""",
     "accrued": "accrued interest, accrued, accrued income, stückzinsen",
     "notional value": "notional value, notional market value, exposure, exposure value",
-    "weight": "weight, weighting, weightings, gewichtung",
+    "weight": "weight, weighting, weightings, gewichtung, allocation, actual allocation",
     "duration": """effective duration, option adjusted duration, oad, duration, duration worst, modified duration,
         macaulay duration""",
     "average life": "average life, weighted average life, wal",
@@ -103,7 +103,7 @@ _WORDS = {
     "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type,
         loan type, asset
         class, asset category, type, product, asset group, class, class shares, main type, sub type, maturity type,
-        typology, anlageklasse""",
+        typology, anlageklasse, sub class, sub asset class""",
     "coupon type": "coupon type, coupon kind, rate type, interest type, interest rate type, fixed variable",
     "status": "status, live",
     "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",

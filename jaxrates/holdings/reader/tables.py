@@ -224,6 +224,19 @@ def weights_as_values(sheet: Sheet, told: ColumnMap) -> ColumnMap:
     return {**told, key_of(weights[0]): Told(weights[0], "dirty value", "dirty value (units)", False, True)}
 
 
+def classes_as_names(sheet: Sheet, told: ColumnMap) -> ColumnMap:
+    """An allocation has a value for each class of asset, and no other names. The last class is the narrowest."""
+    header = _likeliest_header(sheet, told)
+    classes = [text for text in header if header_meanings([text], told) & {"type", "sector"}]
+    meanings = header_meanings(header, told)
+    if not classes or is_layout(meanings):
+        return told
+    said = {classes[-1]: "name"}
+    if not meanings & {*VALUES}:
+        said |= {text: "market value" for text in header if header_meanings([text], told) == {"amount"}}
+    return {**told, **{key_of(text): Told(text, meaning, meaning, False, True) for text, meaning in said.items()}}
+
+
 def not_a_portfolio(sheet: Sheet, told: ColumnMap) -> InputError:
     header = _likeliest_header(sheet, told)
     unknown = [text for text in header if not candidates(text) and key_of(text) not in told]

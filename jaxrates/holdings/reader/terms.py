@@ -132,7 +132,8 @@ def with_missing_terms(columns: Columns, descriptions: pd.Series, found: Kinds, 
         may_lack |= columns.is_filled("cusip", "isin")
     for term, rows in lacking.items():
         _refuse_lacking(columns, term, rows & ~may_lack)
-        found.become(rows, "other", f"no {term}")
+        # A proxy for linkers still follows inflation.
+        found.become(rows & ~((found.kind == "linker") & (figures.duration > 0)), "other", f"no {term}")
     return coupon
 
 
