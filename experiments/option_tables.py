@@ -8,6 +8,8 @@ import pandas as pd
 import jaxrates as jr
 from experiments.common import show
 from jaxrates.errors import quietly
+from jaxrates.hjm import horizon_values, simulate_paths
+from jaxrates.hjm.holdings import resolved_on_model
 from jaxrates.valuation.netted import NettedBook
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.scenarios import after_moves, on_discounts
@@ -20,6 +22,10 @@ BOOKS = {
     ],
     "pool at par": [{"kind": "mortgage", "maturity": "29Y", "coupon": 5, "price": 100}],
     "five pools": [{"kind": "mortgage", "maturity": "27Y", "coupon": coupon} for coupon in (2, 3, 4, 5, 6)],
+}
+LONG_LIVED = {
+    "20-year callable": {"maturity": "20Y", "coupon": 5, "calls": "2Y@100"},
+    "pool": {"kind": "mortgage", "maturity": "29Y", "coupon": 5},
 }
 
 
@@ -50,12 +56,35 @@ def simulated_gap(portfolio: jr.Portfolio, curves: jr.Curves) -> float:
     return 1e4 * (values.mean() * curves.last.discount(1) / jr.value_portfolio(unpriced, curves).totals["value"] - 1)
 
 
+def drift(portfolio: jr.Portfolio, model: jr.HjmModel, years: int) -> dict[str, float]:
+    """On the same 2,000 risk-neutral paths, in percent of today's value. With no spread, the means should be zero."""
+    resolved = resolved_on_model(portfolio, None, model, None)
+    half = np.random.default_rng(0).standard_normal((round(years / model.step), 3, 1000))
+    paths = (model.volatility, model.forwards, np.concatenate([half, -half], axis=2))
+    accrued = simulate_paths(*paths, lambda integrals: integrals[0])[0][-1]
+    scale = 100 * np.exp(-accrued) / resolved.measures["value"].sum()
+    table = scale * horizon_values(resolved.netted((24, 1024), years).book, *paths).sum(axis=1)
+    full = scale * horizon_values(resolved.book, *paths).sum(axis=1)
+    return {
+        "mean by the table": float(table.mean() - 100),
+        "mean in full": float(full.mean() - 100),
+        "a path's error": float(np.sqrt(((table - full) ** 2).mean())),
+    }
+
+
 def main() -> None:
     curves, rows = jr.fit_curves(), {}
     for name, terms in BOOKS.items():
         portfolio = jr.read_portfolio(pd.DataFrame(terms).assign(face=100))
         rows[name] = errors(portfolio, curves) | {"mean after a simulated year": simulated_gap(portfolio, curves)}
     show("Standard deviation of the table's error, and of the move itself", pd.DataFrame(rows))
+    model = jr.fit_hjm(curves.monthly(), factors=3).model
+    drifts = {
+        (name, years): drift(jr.read_portfolio(pd.DataFrame([terms]).assign(face=100)), model, years)
+        for name, terms in LONG_LIVED.items()
+        for years in (1, 5, 10)
+    }
+    show("The discounted value years ahead, less today's, in percent", pd.DataFrame(drifts).T.round(1))
 
 
 if __name__ == "__main__":

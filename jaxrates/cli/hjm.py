@@ -141,11 +141,17 @@ def _load(
     start: StartingCurve,
     date: str | None,
     spelling: Spelling,
-    fund: "tuple[jr.Portfolio, jr.Portfolio] | None" = None,
+    portfolio: "jr.Portfolio | None" = None,
+    liabilities: "jr.Portfolio | None" = None,
 ) -> "list[jr.HjmModel]":
-    """One model, or a posterior's draws. A new curve is followed to the last payment of a `fund`'s two sides."""
+    """One model, or a posterior's draws.
+
+    A new curve is that of the holdings' date, unless one is asked for. With liabilities it runs to the last payment.
+    """
     from jaxrates.hjm.holdings import years_to_last_payment
     from jaxrates.io.saved import format_of
+    from jaxrates.valuation.market_data import valuation_curve
+    from jaxrates.valuation.surplus import less_liabilities
 
     if model.is_dir():
         model /= (
@@ -161,8 +167,11 @@ def _load(
     if not (yields.files or yields.latest) and loaded[0].publisher != "US Treasury":
         raise InputError("The model is not of the Treasury's yields, so name those to start from with --from FILE.")
     curves = yields.fit(spelling, None, date)
-    curve = curves.last if date is None else curves.at(date)
-    years = None if fund is None else years_to_last_payment(*fund, curve.date)
+    if portfolio is None:
+        return [one.starting_from(curves.last if date is None else curves.at(date)) for one in loaded]
+    whole = less_liabilities(portfolio, liabilities)
+    curve = valuation_curve(curves, whole, date)
+    years = None if liabilities is None else years_to_last_payment(whole, curve.date)
     return [one.starting_from(curve, years) for one in loaded]
 
 
@@ -191,11 +200,10 @@ def simulate(
     refuse_flags("liabilities", unless=positions.portfolio, because="there is no --portfolio to pay them from")
     liabilities = owed.read(spelling)
     if liabilities is None:
-        portfolio, fund = positions.read_if_given(spelling, date), None
+        portfolio = positions.read_if_given(spelling, date)
     else:
         portfolio = positions.read(spelling, date, kinds_of(liabilities))
-        fund = (portfolio, liabilities)
-    loaded = _load(model, start, date, spelling, fund)
+    loaded = _load(model, start, date, spelling, portfolio, liabilities)
     found = jr.simulate_hjm(
         loaded,
         paths,
@@ -212,6 +220,7 @@ def simulate(
         else None,
         float32=float32,
     )
+    is_fund = liabilities is not None
     finish(
         found.summary(),
         out,
@@ -222,9 +231,9 @@ def simulate(
             "funding_fan.csv": found.funding,
             "shortfall.csv": None if found.shortfall is None else (100 * found.shortfall).add_suffix("_pct"),
             "fans.html": jr.build_page(
-                *map(found.plot, ("funding", "surplus") if fund else ()),
+                *map(found.plot, ("funding", "surplus") if is_fund else ()),
                 *map(found.plot, found.quantiles.index.unique("maturity")),
-                title="Where funding and rates may go" if fund else "Where rates may go",
+                title="Where funding and rates may go" if is_fund else "Where rates may go",
                 warnings=found.warnings,
             ).html,
         },

@@ -4,15 +4,20 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
+from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.inputs import Out, Spelling, flag
+from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.portfolio import Currency, Ignore, Map
 from jaxrates.cli.terminal import finish, record, tell
 from jaxrates.errors import InputError
 
 
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Holdings, a blotter or a Form N-PORT; or an example.")],
     spelling: Spelling,
+    owed: LiabilitiesFile,
+    file: Annotated[
+        str | None, typer.Argument(metavar="FILE", help="Holdings, a blotter or a Form N-PORT; or an example.")
+    ] = None,
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", None, "--sheet", "--portfolio-sheet")] = None,
     mapping: Map = None,
     ignore: Ignore = None,
@@ -21,8 +26,14 @@ def inspect(
     out: Out = None,
 ) -> None:
     """Show what each column and row of a holdings file is taken to be, and write the plain table."""
-    from jaxrates.holdings.inspection import shown_columns
+    from jaxrates.holdings.inspection import of_payments, shown_columns
 
+    if (file is None) == (owed.liabilities is None):
+        raise InputError("Name one file to inspect: holdings as FILE, or payments owed as --liabilities FILE.")
+    if (liabilities := owed.read(spelling)) is not None:
+        refuse_flags("sheet", "mapping", "ignore", "currency", "date", because="it is for holdings")
+        _show(of_payments(liabilities), out)
+        return
     try:
         found = jr.inspect_portfolio(
             file, sheet=sheet, currency=currency, mapping=mapping, ignore=ignore, date=date, **asdict(spelling)
@@ -36,6 +47,10 @@ def inspect(
             )
         raise
     tell(found.notes[0], "Read")
+    _show(found, out)
+
+
+def _show(found: "jr.Inspection", out: Out) -> None:
     finish(
         found.summary(),
         out,

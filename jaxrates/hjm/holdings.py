@@ -8,13 +8,7 @@ import pandas as pd
 from jaxrates.curves.history import history_of, implied_curve
 from jaxrates.curves.shapes import FlatForwardCurve
 from jaxrates.display.text import money, some
-from jaxrates.errors import (
-    AssumptionWarning,
-    CoverageWarning,
-    DataWarning,
-    InputError,
-    warn,
-)
+from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, InputError, ModelWarning, warn
 from jaxrates.hjm.growth import Growth
 from jaxrates.hjm.parameters import LONGEST_YEARS, HjmModel
 from jaxrates.holdings.portfolio import Portfolio
@@ -32,9 +26,8 @@ from jaxrates.valuation.resolved import MODELLED, ResolvedBook
 from jaxrates.valuation.surplus import less_liabilities, resolve_surplus
 
 
-def years_to_last_payment(assets: Portfolio, liabilities: Portfolio, date: pd.Timestamp) -> float:
+def years_to_last_payment(surplus: Portfolio, date: pd.Timestamp) -> float:
     """How far a model must reach, for both sides to be free of arbitrage. It is at least a year."""
-    surplus = less_liabilities(assets, liabilities)
     years = years_to_maturity(surplus.positions, int(day_numbers(surplus.assumptions.date or date)))
     return float(min(np.nanmax(years, initial=1.0), LONGEST_YEARS))
 
@@ -43,7 +36,7 @@ def resolved_on_model(
     portfolio: Portfolio, liabilities: Portfolio | None, model: HjmModel, market: MarketData | None
 ) -> ResolvedBook:
     """On the model's own starting curve. Unless they are given a volatility, options take the model's."""
-    whole = portfolio if liabilities is None else less_liabilities(portfolio, liabilities)
+    whole = less_liabilities(portfolio, liabilities)
     asked = whole.assumptions.date
     if asked is None and whole.date is not None and abs((whole.date - model.date).days) > 7:
         raise InputError(
@@ -74,6 +67,17 @@ def resolved_on_model(
             f"their value on the fitted curve: {some(names)}.",
         )
     return resolved
+
+
+def warn_of_tables(resolved: ResolvedBook, years: float) -> None:
+    """A table knows where a path ends, and not what was called or prepaid on the way. Within a year that is small."""
+    if years > 1 and any(part.block.is_costly for part in resolved.book.layout.parts):
+        warn(
+            ModelWarning,
+            "Callables and mortgage pools are valued by where each path ends, and not by the calls and prepayments on "
+            "the way. In tests that overstated their mean value by 1 to 2% after five years and 2 to 4% after ten, and "
+            "single paths were further off.",
+        )
 
 
 def growth_of(resolved: ResolvedBook, measure: str) -> Growth | None:

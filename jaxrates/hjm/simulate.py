@@ -17,7 +17,7 @@ from jaxrates.errors import (
     warn,
 )
 from jaxrates.hjm.fund import resolve_fund
-from jaxrates.hjm.holdings import growth_of, resolved_on_model, what_stands_still, years_to_last_payment
+from jaxrates.hjm.holdings import growth_of, resolved_on_model, warn_of_tables, what_stands_still, years_to_last_payment
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
 from jaxrates.hjm.paths import Held, Plan, dynamics_of, simulated
 from jaxrates.hjm.scenario_file import scenario_writer
@@ -29,6 +29,7 @@ from jaxrates.market.tenors import Tenors, to_years
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.precision import require_float64
 from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.surplus import less_liabilities
 
 Measure = Literal["risk-neutral", "real-world"]
 _BOOK_NODES = (24, 1024)
@@ -95,12 +96,15 @@ def simulate_hjm(
     plan = _plan(given[0], years, maturities, horizon)
     last_payment = 0
     if portfolio is not None and liabilities is not None:
-        last_payment = int(np.ceil(years_to_last_payment(portfolio, liabilities, given[0].date) / given[0].step - 1e-9))
+        longest = years_to_last_payment(less_liabilities(portfolio, liabilities), given[0].date)
+        last_payment = int(np.ceil(longest / given[0].step - 1e-9))
     models = [lengthened(one, max(plan.steps, plan.recorded.max(), last_payment)) for one in given]
     model, grid = models[0], _grid(models[0], plan)
     reported = _funding_steps(model.step, plan, horizons)
     resolved = None if portfolio is None else resolved_on_model(portfolio, liabilities, model, market)
     held, funding = Held(), None
+    if resolved is not None:
+        warn_of_tables(resolved, model.step * (plan.horizon if liabilities is None else reported[-1]))
     if resolved is not None and liabilities is None:
         book = resolved.netted(_BOOK_NODES, years_ahead=plan.horizon * model.step).book
         held = Held(book=book, growth=growth_of(resolved, measure))

@@ -1,12 +1,13 @@
 """How a file of holdings was read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
 
 from jaxrates.display import text
 from jaxrates.display.result import Result
+from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.holdings.reader.journal import Journal
 from jaxrates.holdings.reader.plain import plain_table
 from jaxrates.holdings.reader.positions import Holdings
@@ -27,11 +28,16 @@ class Inspection(Result):
     source: str
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    _holdings: Holdings = field(repr=False)
+    _holdings: Holdings | Portfolio = field(repr=False)
 
     @cached_property
     def columns(self) -> pd.DataFrame:
-        """By `column`: its `meaning`, which is empty if it is unread, and the `evidence`. As a file, it is a map."""
+        """By `column`: its `meaning`, which is empty if it is unread, and the `evidence`. As a file, it is a map.
+
+        Of a sheet of payments it has the groups that are counted, and is no map.
+        """
+        if isinstance(self._holdings, Portfolio):
+            return _groups(self._holdings.positions)
         return columns_table(self._holdings.columns.journal)
 
     @cached_property
@@ -41,7 +47,8 @@ class Inspection(Result):
         others = positions["other_terms"].mask(
             (positions["other_terms"] == "") & (positions["structure"] == NOT_PLAIN), "a structure that is not plain"
         )
-        evidence = self._holdings.why + ("; not modelled, for " + others).where(others != "", "")
+        why = "a payment" if isinstance(self._holdings, Portfolio) else self._holdings.why
+        evidence = why + ("; not modelled, for " + others).where(others != "", "")
         groups = positions.assign(evidence=evidence, value=stated_values(positions)).groupby(["kind", "evidence"])
         table = pd.DataFrame(
             {"positions": groups.size(), "value": groups["value"].sum(min_count=1), "example": groups["name"].first()}
@@ -52,7 +59,8 @@ class Inspection(Result):
     def table(self) -> pd.DataFrame:
         """The positions in our own columns, with rates in percent. `read_portfolio` takes it, corrected or not."""
         holdings = self._holdings
-        return plain_table(holdings.positions, holdings.fund_currency, holdings.date)
+        currency = holdings.currency if isinstance(holdings, Portfolio) else holdings.fund_currency
+        return plain_table(holdings.positions, currency or "", holdings.date)
 
     def summary(self) -> str:
         """The columns, the kinds of row and the notes, as text."""
@@ -71,6 +79,21 @@ class Inspection(Result):
 
     def __repr__(self) -> str:
         return f"{self.source}: {text.count(len(self._holdings.positions), 'position')}"
+
+
+def of_payments(payments: Portfolio) -> Inspection:
+    words = dict.fromkeys(payments.positions.select_dtypes("category"), object)
+    plain = replace(payments, positions=payments.positions.astype(words).assign(currency=payments.currency or ""))
+    return Inspection(source=payments.source, notes=payments.notes, warnings=payments.warnings, _holdings=plain)
+
+
+def _groups(positions: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (group, kind), own in positions.groupby(["sector", "kind"], sort=False):
+        first, last = (name.removeprefix(f"{group}, ") for name in own["name"].iloc[[0, -1]])
+        evidence = f"{text.count(len(own), 'payment')}, {first} to {last}, {text.money(own['face'].sum())} in all"
+        rows.append((group, kind, evidence))
+    return pd.DataFrame(rows, columns=["column", "meaning", "evidence"]).set_index("column")
 
 
 def columns_table(journal: Journal) -> pd.DataFrame:

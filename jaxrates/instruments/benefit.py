@@ -15,6 +15,9 @@ from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.terms import is_priced
 
+# A value that implies more is in other units than its amount.
+_MOST_YIELD = 0.25
+
 
 def still_due(terms: pd.DataFrame, today: int) -> tuple[np.ndarray, np.ndarray]:
     """The years until each is paid, and the share of it that is left.
@@ -52,17 +55,23 @@ def resolve_indexed_benefits(terms: pd.DataFrame, market: Market) -> list[Modell
 def _on_curve(terms: pd.DataFrame, market: Market, curve: str, inflation: float) -> Modelled:
     years, share = still_due(terms, market.today)
     growth = half_year_growth(market.government(years), years)
-    rows, face = np.arange(len(terms)), terms["face"].to_numpy(float)
+    rows = np.arange(len(terms))
+    face = terms["face"].to_numpy(float)
+    amounts = share * (1 - inflation / (2 * growth)) ** (-2 * years)
     block = build_flows(
         years,
         2 * rows + 1,
-        share * (1 - inflation / (2 * growth)) ** (-2 * years),
+        amounts,
         schedule=rows,
         face=face,
         spread_over=lambda times: market.discount(curve, times),
         curve=curve,
     )
-    spread = terms["spread"].fillna(0.0).to_numpy(float)
+    # One payment's price gives its spread in closed form.
+    discount = market.discount(curve, years)
+    over_curve = (amounts * discount / _prices(terms)) ** (0.5 / np.maximum(years, 1e-9))
+    implied = 2 * half_year_growth(discount, years) * (over_curve - 1)
+    spread = implied.fillna(terms["spread"]).fillna(0.0).to_numpy(float)
     facts = pd.DataFrame({"face": face, "spread": spread}, terms.index)
     is_begun = share < 0.99
     begun = (
@@ -72,11 +81,19 @@ def _on_curve(terms: pd.DataFrame, market: Market, curve: str, inflation: float)
     return Modelled(replace(block, spread=by_position(spread)), facts, (begun,) if is_begun.any() else ())
 
 
+def _prices(terms: pd.DataFrame) -> pd.Series:
+    """For 1 of face; NaN where there is none."""
+    return (terms["market_value"] / terms["face"]).fillna(terms["price"] / 100)
+
+
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
+    years = still_due(terms, market.today)[0]
+    is_credible = np.log(_prices(terms).where(_prices(terms) > 0)).abs() < _MOST_YIELD * np.maximum(years, 1)
     return first_problems(
         {
             "with no amount or no date": terms["face"].isna() | (terms["date"].isna() & terms["years"].isna()),
-            "with a coupon or a price, which a benefit does not have": (terms["coupon"] > 0) | is_priced(terms),
+            "with a coupon, which a benefit does not have": terms["coupon"] > 0,
+            "with a value that no spread gives": is_priced(terms) & ~(is_credible & (years > 0)),
         }
     )
 

@@ -109,7 +109,7 @@ class Funding(Result):
     @cached_property
     def scenarios(self) -> pd.DataFrame:
         """By shock and episode: the changes in the `assets`, `liabilities` and `surplus`, and the `funding_ratio_pct`
-        after them. A shock to rates leaves growth assets where they are.
+        after them. Basel's shocks leave growth assets where they are.
         """
 
         def changes(book: ResolvedBook) -> pd.Series:

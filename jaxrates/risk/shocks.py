@@ -18,7 +18,7 @@ from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.kernels import kernel
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
+from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import exposure_of
 from jaxrates.valuation.nonrate.notes import in_words
 from jaxrates.valuation.nonrate.states import widening_alike, with_breakevens
@@ -121,9 +121,9 @@ def shock_changes(resolved: ResolvedBook, shifts: Shifts) -> pd.Series:
 
 def _in_full(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
     book = widening_alike(resolved.book)
-    spread, inflation, volatility = sizes = BASIS_POINT * np.array([shock[1:] for shock in shocks]).T
+    spread, inflation, volatility, equity = sizes = BASIS_POINT * np.array([shock[1:] for shock in shocks]).T
     at_risk = exposure_of(resolved).at_risk
-    sources = zip((SPREADS, INFLATION, VOLATILITY), sizes, strict=True)
+    sources = zip((SPREADS, INFLATION, VOLATILITY, GROWTH), sizes, strict=True)
     if idle := [source for source, size in sources if size.any() and source not in at_risk]:
         priced = " A bond needs a price to have a credit spread." if SPREADS in idle else ""
         warn(CoverageWarning, f"The shocks move {in_words(idle)}, to which no position is exposed.{priced}")
@@ -132,4 +132,6 @@ def _in_full(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
     scenarios = scenarios._replace(
         spreads=scenarios.spreads + spread[:, None], volatility=np.maximum(scenarios.volatility + volatility, 1e-9)
     )
-    return revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum()
+    return (
+        revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum() + equity * resolved.growth_values.sum()
+    )

@@ -191,9 +191,10 @@ class ResolvedBook:
 
     @property
     def growth_values(self) -> pd.Series:
-        """By row: the value of those that are modelled as growth assets, and otherwise zero."""
+        """By row: the value of the growth assets, and otherwise zero. Under 1 bp of the book they are no risk."""
         is_growth = self.terms["kind"].isin(kinds_using("growth")) & (self.facts["treatment"] == MODELLED)
-        return self.measures["value"].where(is_growth, 0.0)
+        gross = self.measures["value"].abs()
+        return self.measures["value"].where(is_growth & (gross[is_growth].sum() > BASIS_POINT * gross.sum()), 0.0)
 
     @property
     def credit_dv01(self) -> pd.Series:

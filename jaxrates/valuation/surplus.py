@@ -27,11 +27,13 @@ _MOST_SHORT = 0.25
 _LEAST_SHARE = 0.01
 
 
-def less_liabilities(assets: Portfolio, liabilities: Portfolio) -> Portfolio:
-    """The assets' rows and then the liabilities', which have `LIABILITIES` as their `book`.
+def less_liabilities(assets: Portfolio, liabilities: Portfolio | None) -> Portfolio:
+    """The assets' rows and then any liabilities', which have `LIABILITIES` as their `book`.
 
-    The assets' date and assumptions come first.
+    Unlike in `combine_portfolios`, a row that is owed is no sale of one that is held, and the assets' date comes first.
     """
+    if liabilities is None:
+        return assets
     if not isinstance(assets, Portfolio) or not isinstance(liabilities, Portfolio):
         raise InputError("The assets come from read_portfolio, and the liabilities from read_liabilities.")
     owed = complete_terms(liabilities.positions).assign(book=LIABILITIES, priced_in=LIABILITIES)

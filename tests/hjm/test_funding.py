@@ -8,6 +8,7 @@ import pytest
 import jaxrates as jr
 from jaxrates.hjm import paths as hjm_paths
 from jaxrates.hjm.growth import Growth, growth_over_cash
+from jaxrates.hjm.holdings import resolved_on_model, warn_of_tables
 from jaxrates.hjm.tally import FundingTally
 from jaxrates.holdings.liabilities import read_liabilities
 from tests.helpers import check_kernel, panel
@@ -189,6 +190,14 @@ def test_growth_assets_move_in_a_portfolios_value_too_and_leave_the_rates_alone(
     pd.testing.assert_frame_equal(found.quantiles, jr.simulate_hjm(model_of(curve), 256, 4).quantiles)
 
 
+@pytest.mark.slow
+def test_a_long_projection_of_a_callable_says_that_it_is_rough(curve):
+    terms = {"maturity": "10Y", "coupon": 5, "calls": "1Y@100", "face": 100}
+    resolved = resolved_on_model(jr.read_portfolio(pd.DataFrame([terms])), None, model_of(curve), None)
+    with pytest.warns(jr.ModelWarning, match="by where each path ends"):
+        warn_of_tables(resolved, 2)
+
+
 def test_growth_is_differentiable():
     draws = jax.random.normal(jax.random.key(0), (4, 3, 2))
     directions = np.broadcast_to(np.array([0.6, 0.8])[:, None], (4, 2, 2))
@@ -247,7 +256,7 @@ def test_the_command_projects_a_real_scheme(run, data, tmp_path):
     (tmp_path / "assets.csv").write_text("name,kind,market_value\nEquities,equity,60e9\nCash,cash,6e9\n")
     sheet = data / "pension" / "uss_2020_cashflows.csv"
     fund = ("-p", tmp_path / "assets.csv", "--liabilities", sheet, "--liability-column", "accrued at")
-    options = ("--from", gilts, "--date", "2020-03-31", "--measure", "real-world", "--paths", 512, "--horizons", "1,10")
+    options = ("--from", gilts, "--measure", "real-world", "--paths", 512, "--horizons", "1,10")
     assert (
         "The funding ratio"
         in run("hjm", "simulate", tmp_path / "model.json", *fund, *options, "-o", tmp_path / "out").output

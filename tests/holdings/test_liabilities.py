@@ -273,3 +273,15 @@ def test_the_real_scheme_on_both_bases(data):
     assert flows.times == pytest.approx(real_flows.times)
     inflation = (flows.amounts / real_flows.amounts)[:40] ** (1 / flows.times[:40]) - 1
     assert np.all((inflation > 0.01) & (inflation < 0.025))
+
+
+def test_inspect_shows_the_groups_and_writes_a_table_that_reads_back(run, write, tmp_path):
+    sheet = write("As at 31 March 2024 (£m)\nYear,Fixed,CPI,Total\n2025,3,2,5\n2026,2,1,3\n")
+    run("inspect", "--liabilities", sheet, "--liability-spread", 50, "-o", tmp_path / "out")
+    groups = pd.read_csv(tmp_path / "out/columns.csv", index_col="column")
+    assert groups["meaning"].to_dict() == {"Fixed": "benefit", "CPI": "indexed benefit"}
+    again, first = jr.read_portfolio(tmp_path / "out/portfolio.csv"), read_liabilities(sheet, spread=0.005)
+    terms = ["name", "kind", "start", "date", "face", "spread"]
+    assert again.positions[terms].to_numpy().tolist() == first.positions[terms].to_numpy().tolist()
+    assert (again.date, again.currency) == (first.date, "GBP")
+    assert jr.inspect_portfolio(sheet).table["face"].sum() == 8e6

@@ -1,6 +1,7 @@
 """Assets against liabilities: the funding ratio, the hedge ratios, surplus at risk, and the overlay."""
 
 import io
+import types
 from dataclasses import replace
 from pathlib import Path
 
@@ -141,6 +142,32 @@ def test_a_trade_list_is_set_beside_the_surplus(assets, curves, risk):
     )
 
 
+def test_a_shock_moves_growth_assets_by_a_percentage(assets, curves):
+    shocks = {"crash": {"10Y": -100, "equity": -30}, "rally": {"10Y": -100}}
+    scenarios = jr.measure_risk(assets, curves, liabilities=owed(), shocks=shocks).funding.scenarios
+    gap = scenarios.loc["crash"] - scenarios.loc["rally"]
+    assert gap[["assets", "liabilities"]].tolist() == pytest.approx([-0.3 * 8e7, 0], abs=1)
+    for unclear in (-0.3, -3000):
+        with pytest.raises(jr.InputError, match="write -30"):
+            jr.measure_risk(assets, curves, shocks={"crash": {"equity": unclear}})
+
+
+def test_next_to_no_equity_is_no_source_of_risk(curves):
+    fund = jr.read_portfolio(io.StringIO(ASSETS.replace("80000000", "0.26")))
+    assert list(jr.measure_risk(fund, curves).sources.index) == ["rates"]
+
+
+def test_a_benefits_value_gives_its_spread():
+    flat = jr.fit_curves(panel(np.full(10, 0.04), kind="zero", compounding="semiannual"))
+    value = -1000 * 1.025**-40
+    rows = (
+        f"kind,maturity,face,market value|benefit,20Y,-1000,{value}|indexed benefit,20Y,-1000,-700|benefit,5Y,-10,-9000"
+    )
+    positions = jr.value_portfolio(jr.read_portfolio(io.StringIO(rows.replace("|", "\n"))), flat).positions
+    assert positions["value"].tolist() == pytest.approx([value, -700, 0])
+    assert positions["spread_bp"].iloc[0] == pytest.approx(100)
+
+
 def test_two_sides_that_do_not_fit_are_named(assets, curves):
     with pytest.warns(jr.DataWarning, match="thousands or millions"):
         jr.measure_risk(assets, curves, liabilities=owed(amounts=AMOUNTS / 1e3))
@@ -170,6 +197,22 @@ def test_the_overlay_reaches_the_ratio_at_each_key_rate(assets, curves, risk):
     whole = jr.fit_hedge(assets, curves, liabilities=owed(indexed=True), window=36)
     assert hedge.risk["unhedged"] == pytest.approx(whole.risk["unhedged"])
     assert hedge.rate_risk[hedge.method] > 5 * whole.rate_risk[whole.method]
+
+
+@pytest.mark.slow
+def test_the_posteriors_are_of_the_surplus(assets, curves, monkeypatch):
+    """Sampling takes minutes, so normal draws stand in for the curve's posterior, and give the Gaussian VaR."""
+
+    def predict_changes(changes, source, seed):
+        moves = np.random.default_rng(seed).multivariate_normal(0 * changes.mean(), changes.cov(), 20_000)
+        return types.SimpleNamespace(moves=moves, loss_ratios=lambda *_: np.array([0.8, 1.25]))
+
+    monkeypatch.setattr("jaxrates.bayes.predictive.predict_changes", predict_changes)
+    var = jr.measure_risk(assets.assuming(rates_only=True), curves, liabilities=owed(), posterior=True).var["var"]
+    assert var["posterior"] == pytest.approx(var["gaussian"], rel=0.07)
+    hedge = jr.fit_hedge(assets, curves, liabilities=owed(), hedge_ratio=0.7, window=36, posterior=True)
+    # A key-rate hedge owes nothing to the window, so every draw gives the same trades, to within round notionals.
+    assert (hedge.trades[["face_low", "face_high"]].sub(hedge.trades["face"], axis=0).abs() < 1e6).all(axis=None)
 
 
 @pytest.mark.slow

@@ -254,7 +254,8 @@ def read_indices(columns: Columns, terms: pd.DataFrame, found: Kinds, spelled: p
     margin = np.where(np.isnan(margin), _in_bp(columns, "spread", floats & is_bare) / 1e4, margin)
     margin = np.where(np.isnan(margin) & floats, spelled["margin"], np.where(~floats & (margin == 0), np.nan, margin))
     is_unpriced = terms[["price", "market_value", "yield_to_maturity", "yield_to_worst"]].isna().all(axis=1).to_numpy()
-    spread = _in_bp(columns, "spread", is_unpriced & np.isin(found.kind, ("bond", "callable", "mortgage"))) / 1e4
+    takes_spread = np.isin(found.kind, ("bond", "callable", "mortgage", "benefit", "indexed benefit"))
+    spread = _in_bp(columns, "spread", is_unpriced & takes_spread) / 1e4
     spread = np.where(
         found.kind == "loan", _in_bp(columns, "spread", is_unpriced & floats & (not is_bare)) / 1e4, spread
     )

@@ -185,7 +185,8 @@ def _ahead(table: Table, as_of: pd.Timestamp | None, timing: str | None) -> Peri
         )
     words = {1: AHEAD, 4: "quarters ahead", 12: "months ahead"}[per_year]
     doubt = None
-    if (numbers % 1 != 0).any():
+    are_whole = (numbers % 1 == 0).all()
+    if not are_whole:
         _refuse_timing(timing, "the times are not whole years")
     elif timing:
         numbers += {"start": -1.0, "middle": -0.5, "end": 0.0}[timing] + (numbers.min() == 0)
@@ -194,7 +195,7 @@ def _ahead(table: Table, as_of: pd.Timestamp | None, timing: str | None) -> Peri
         doubt = (
             f"Year 1 is taken to be paid one year ahead, and so on. If it is paid through the year, {_use('middle')}."
         )
-    if (title := table.title(table.key)).lower() in ("t", "time", "period"):
+    if (title := table.title(table.key)).lower() in ("t", "time", "period") and are_whole:
         years_not_months = (
             f"{title!r} is taken to count years, up to {numbers.max():g}. If not, head it Month or Quarter."
         )

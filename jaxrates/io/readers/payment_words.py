@@ -9,7 +9,7 @@ from jaxrates.errors import AmbiguousInputError, AssumptionWarning, CoverageWarn
 from jaxrates.io.readers.payment_cells import INDEXATION_HEADER, header_of
 from jaxrates.io.tables.dates import parse_dates, readings
 from jaxrates.io.tables.table import Table
-from jaxrates.keywords import keyword
+from jaxrates.keywords import either, keyword
 from jaxrates.market.currencies import CURRENCIES
 
 MoneyUnits = Literal["ones", "thousands", "millions", "billions"]
@@ -134,7 +134,8 @@ def stated_indexation(
         warn(
             AssumptionWarning,
             f"The indexed amounts in {table.sheet.name} are taken to be in today's prices. If an actuary's inflation "
-            f"is already in them, it is counted twice: use {keyword('indexed', False)}, or take it out.",
+            f"is already in them, it is counted twice: use {either('`indexed=False`', '--not-indexed')}, or "
+            "take it out.",
         )
     if said[indexed].str.contains(_CAPPED).any():
         warn(

@@ -18,21 +18,25 @@ _FACTORS = {
     "inflation": ("inflation", "breakeven", "breakevens", "breakeven inflation"),
     "volatility": ("volatility", "vol", "normal vol", "normal volatility"),
 }
+_EQUITY = "equity"
 _FACTOR_NAMED = {
     f"{name}{unit}": one for one, names in _FACTORS.items() for name in names for unit in ("", " bp", " bps")
-}
+} | dict.fromkeys((_EQUITY, "equities", "growth assets"), _EQUITY)
 _REMARKS = ("description", "note", "notes", "comment", "comments", "remark", "remarks")
 # In percent. A larger figure is surely meant as a proportion of the level, which no shock is.
-_MOST_PERCENT = {"spread": 20, "inflation": 20, "volatility": 2}
+_MOST_PERCENT = {"spread": 20, "inflation": 20, "volatility": 2, _EQUITY: np.inf}
 
 
 class Shock(NamedTuple):
-    """In bp: the `curve`'s shifts by years, and what is added to each credit spread, breakeven and volatility."""
+    """In bp: the `curve`'s shifts by years; what is added to each credit spread, breakeven and volatility; and the
+    return on growth assets.
+    """
 
     curve: pd.Series
     spread: float = 0.0
     inflation: float = 0.0
     volatility: float = 0.0
+    equity: float = 0.0
 
     def at(self, times: np.ndarray) -> np.ndarray:
         return np.interp(times, self.curve.index, self.curve) if len(self.curve) else np.zeros(len(times))
@@ -70,6 +74,10 @@ def _read_sheet(sheet: Sheet) -> dict[str, Shock]:
             f"{sheet.place(body.index[row])}: {values[row, column]:g}% under {sheet.head[header, columns[column]]!r} "
             "looks like a proportion. A shock is added to the level: write it in basis points."
         )
+    if _EQUITY in factors:
+        column = columns.index(factors[_EQUITY])
+        _check_returns(sheet, body.index, values[:, column], in_percent[:, column])
+        in_percent[:, column] = True
     shocks: dict[str, Shock] = {}
     for (row, name), shifts in zip(body[key].items(), np.where(in_percent, 100 * values, values), strict=True):
         if not name or name in shocks or np.isnan(shifts).all() or "".join(body.loc[row, sheet.head[header] == ""]):
@@ -77,6 +85,17 @@ def _read_sheet(sheet: Sheet) -> dict[str, Shock]:
         others = dict(zip(factors, np.nan_to_num(shifts[len(tenors) :]), strict=True))
         shocks[name] = Shock(pd.Series(shifts[: len(tenors)], years).dropna().sort_index(), **others)
     return shocks
+
+
+def _check_returns(sheet: Sheet, rows: pd.Index, returns: np.ndarray, in_percent: np.ndarray) -> None:
+    """They are in percent, with or without the sign. A spreadsheet stores -30% as -0.3, and -3000 is in bp."""
+    sizes = np.abs(np.nan_to_num(returns))
+    is_wrong = (returns < -100) | (~in_percent & ((sizes > 100) | ((sizes > 0) & (sizes.max() < 1))))
+    if is_wrong.any():
+        raise InputError(
+            f"{sheet.place(rows[is_wrong.argmax()])}: {returns[is_wrong][0]:g} is not clearly a return on equities in "
+            "percent. For a fall of 30%, write -30."
+        )
 
 
 def _header(sheet: Sheet) -> tuple[int, int]:
@@ -105,7 +124,7 @@ def _columns(sheet: Sheet, header: int, key: int) -> tuple[list[int], dict[str, 
         twice = _FACTOR_NAMED.get(plain_name(unused[0]))
         fault = f"{unused[0]!r} and a later column both move the {twice}" if twice else f"no shock moves {unused[0]!r}"
         raise InputError(
-            f"{sheet.place(header)}: {fault}. The columns are maturities like 10Y, {', '.join(_FACTORS)} and "
-            "description. Rename or remove it."
+            f"{sheet.place(header)}: {fault}. The columns are maturities like 10Y, {', '.join(_FACTORS)}, "
+            f"{_EQUITY} and description. Rename or remove it."
         )
     return tenors, factors
