@@ -189,4 +189,4 @@ def _speed(panel: YieldPanel, given: LongEnd) -> float:
             f"The speed of convergence is assumed to be {_ALPHA:g}, as for every currency but the Swedish krona, whose "
             f"is {_KRONA_ALPHA:g} ({keyword('alpha')}).",
         )
-    return _KRONA_ALPHA if country == "SE" else _ALPHA
+    return _KRONA_ALPHA if country == "SE" or (country is None and panel.currency == "SEK") else _ALPHA

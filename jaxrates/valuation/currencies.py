@@ -17,6 +17,7 @@ from jaxrates.curves.shapes import FlatForwardCurve
 from jaxrates.display.text import some
 from jaxrates.errors import AssumptionWarning, InputError, warn
 from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.benefit import BENEFIT, INDEXED_BENEFIT
 from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.instruments.forward import FORWARD
 from jaxrates.instruments.future import FUTURE
@@ -99,13 +100,15 @@ def with_currencies(
 ) -> tuple[pd.DataFrame, Market, list[str]]:
     """The terms with their sizes in the base currency, the market with every currency of theirs, and any doubts.
 
-    A row that names no currency is in the `main` one. The sizes of a row with no exchange rate stay as they are, and
-    its currency's `fx` is NaN. Terms that have been through this once come out unchanged.
+    A row that names no currency is in the `main` one; a benefit, in the home one. The sizes of a row with no exchange
+    rate stay as they are, and its currency's `fx` is NaN. Terms that have been through this once come out unchanged.
     """
     named = {code for name in ("currency", "fund_currency", "counter_currency") for code in terms[name].unique()}
     if named | {main or "", market.base_currency} <= {"", market.currency}:
         return terms, replace(market, foreign={}), []
-    own = terms["currency"].astype(str).replace("", main or market.currency)
+    own = terms["currency"].astype(str)
+    own = own.mask((own == "") & terms["kind"].isin([BENEFIT.name, INDEXED_BENEFIT.name]), market.currency)
+    own = own.replace("", main or market.currency)
     terms = terms.assign(currency=own, fund_currency=terms["fund_currency"].astype(str).replace("", None).fillna(own))
     quoted = _quoted_rates(data.fx, market.date, market.base_currency)
     known = {code: market.of(code).fx for code in market.currencies if np.isfinite(market.of(code).fx)}

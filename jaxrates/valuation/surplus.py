@@ -14,12 +14,12 @@ from jaxrates.instruments.benefit import INDEXED_BENEFIT
 from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.linker import LINKER
 from jaxrates.instruments.proxy import stated_values
-from jaxrates.keywords import either, keyword
+from jaxrates.keywords import assumption, either, keyword
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
-from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, PROXY, ResolvedBook
+from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, NO_RATE, PROXY, ResolvedBook
 
 # A funding ratio beyond this, or its inverse, suggests that the two files are in different units.
 _MOST_FUNDED = 20.0
@@ -61,6 +61,11 @@ def resolve_surplus(
     surplus = resolve_portfolio(less_liabilities(assets, liabilities), market, date)
     values, day = surplus.measures["value"], surplus.market.date
     held, owed = values[~surplus.is_owed].sum(), -values[surplus.is_owed].sum()
+    if (surplus.problems.reindex(surplus.terms.index)[surplus.is_owed] == NO_RATE).any():
+        raise InputError(
+            f"{liabilities.source} is in {liabilities.currency}, and there is no exchange rate to "
+            f"{surplus.market.base_currency}. Give rates with {assumption('fx')}."
+        )
     if (surplus.facts["treatment"][surplus.is_owed] == LEFT_OUT).all():
         raise InputError(
             f"Nothing in {liabilities.source} is owed after {iso(day)}. Choose an earlier {keyword('date')}."
@@ -84,6 +89,7 @@ def resolve_surplus(
             f"{some(surplus.terms['name'][is_short])}. If those are the same payments, they are counted twice.",
         )
     _warn_of_unmodelled_assets(surplus, held, owed)
+    _warn_of_other_currencies(surplus)
     if liabilities.date is not None and abs((liabilities.date - day).days) > LONG_WEEKEND_DAYS:
         warn(
             DataWarning,
@@ -110,6 +116,19 @@ def _warn_of_unmodelled_assets(surplus: ResolvedBook, held: float, owed: float) 
             AssumptionWarning,
             f"These are taken to hedge no inflation: {some(terms['name'][may_be_indexed])}. Put any part that does "
             "on a row of its own, called index-linked.",
+        )
+
+
+def _warn_of_other_currencies(surplus: ResolvedBook) -> None:
+    dv01, currencies = surplus.measures["dv01"], surplus.terms["currency"]
+    is_abroad = ~currencies.isin(currencies[surplus.is_owed]) & bool(surplus.market.foreign)
+    owed = -dv01[surplus.is_owed].sum()
+    at_home = dv01[~surplus.is_owed & ~is_abroad].sum()
+    if abs(dv01[is_abroad].sum()) > _LEAST_SHARE * owed > 0:
+        warn(
+            AssumptionWarning,
+            f"The hedge ratio counts DV01 in {some(currencies[is_abroad].unique())}, which hedges the liabilities only "
+            f"if yields there move as theirs do. Without it the ratio is {at_home / owed:.1%}.",
         )
 
 

@@ -200,6 +200,22 @@ def test_books_in_different_currencies_add_up(market, risk):
     assert jr.value_portfolio(both, market).totals["value"] == pytest.approx(risk.exposures.value)
 
 
+def test_foreign_bonds_are_not_passed_off_as_a_hedge_of_the_liabilities(market, alone):
+    owed = jr.read_liabilities(pd.DataFrame({"years": [10, 20], "amount": [1e6, 1e6]}), indexed=False, timing="end")
+    with pytest.warns(jr.AssumptionWarning, match="counts DV01 in EUR") as caught:
+        funding = jr.measure_risk(book(BONDS["USD"], BONDS["EUR"], BONDS["EUR"]), market, liabilities=owed).funding
+    assert funding.sides.loc["liabilities", "value"] == pytest.approx(
+        1e6 * market.curves.discount([10, 20]).iloc[-1].sum()
+    )
+    ratio = alone["USD"]["dv01"] / funding.sides.loc["liabilities", "dv01"]
+    assert any(f"the ratio is {ratio:.1%}" in str(one.message) for one in caught)
+
+
+def test_a_floater_accrues_by_its_own_currencys_day_count():
+    rows = book("A,floater,USD,5Y,5,100,,", "B,floater,GBP,5Y,5,100,,")
+    assert rows.positions["day_count"].tolist() == ["actual/360", "actual/365"]
+
+
 def test_nothing_after_the_date_is_used(market):
     rows, day = book(*BONDS.values()), "2024-06-28"
     whole, cut = (jr.measure_risk(rows, data, day).var for data in (market, market.until(day)))

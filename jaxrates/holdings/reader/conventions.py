@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
-from jaxrates.holdings.reader.cells import mention
+from jaxrates.holdings.reader.cells import each, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.market.coupons import coupon_periods, years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers
 from jaxrates.market.street import accrued_interest, prices_at_yields
+from jaxrates.market.swaps import CONVENTIONS, index_of
 
 _FIXED = ("bond", "callable", "linker")
 _YEARLY_CURRENCIES = ("EUR", "CHF", "SEK", "DKK", "NOK", "CZK", "PLN", "HUF", "RON", "ILS")
@@ -28,7 +29,10 @@ _DAYS, _PRICE, _YIELD = 4.5, 1e-4, 2e-4
 def with_conventions(
     columns: Columns, terms: pd.DataFrame, accrued: pd.Series, words: pd.Series, as_of: pd.Timestamp | None
 ) -> pd.DataFrame:
-    """`frequency`, `first_coupon` and `ex_dividend`. `accrued` is the file's, in money."""
+    """`frequency`, `first_coupon`, `ex_dividend` and a floater's `day_count`. `accrued` is the file's, in money."""
+    basis = each(terms["currency"], lambda code: CONVENTIONS[index_of(code)].basis, int)
+    is_over_365 = (terms["kind"] == "floater") & ~columns.is_filled("day count") & (basis == 365)
+    terms = terms.assign(day_count=terms["day_count"].mask(is_over_365, "actual/365"))
     is_fixed = terms["kind"].isin(_FIXED) & (terms["coupon"] > 0)
     is_open = is_fixed & ~columns.is_filled("frequency")
     is_unknown = terms["currency"] == ""
