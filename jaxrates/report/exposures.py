@@ -9,6 +9,7 @@ from jaxrates.report.elements import Element, Section, table
 from jaxrates.report.measures import Measures, per_net_value
 from jaxrates.report.risk import money_table
 from jaxrates.risk.result import Risk
+from jaxrates.valuation.by_currency import home_only
 
 _FACTORS = {
     "level": "Level: all yields rise",
@@ -30,6 +31,7 @@ def history_factors(book: Measures) -> list[Element]:
     if "factor" not in views.index:
         return []
     sample = f"the whole history: month-ends, {span_text(book.resolved.data.curves.monthly().dates)}"
+    sample += home_only(book.resolved)
     return [_factor_table(views.loc["factor", "exposure"], sample, book.per_value)]
 
 

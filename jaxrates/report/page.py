@@ -56,6 +56,7 @@ from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.measure import risk_of
 from jaxrates.risk.result import Risk
+from jaxrates.valuation.by_currency import foreign_sources
 from jaxrates.valuation.exposures import behind
 from jaxrates.valuation.market_data import MarketData, as_market_data
 from jaxrates.valuation.resolved import ResolvedBook
@@ -315,6 +316,7 @@ def _book_page(
     overview = overview_of(book, trade, change, grave, listed)
     is_dated = portfolio.date or portfolio.assumptions.date
     sources = {"Holdings": f"{'' if is_dated else 'undated; '}{resolved.coverage_text}", "Yields": exposures.source}
+    sources |= foreign_sources(resolved)
     if book.risk.active is not None:
         sources["Benchmark"] = book.risk.active.benchmark.source
     title = f"{portfolio.source}: risk on {iso(exposures.date)}"

@@ -34,6 +34,20 @@ def currencies_with_rate_risk(resolved: ResolvedBook) -> list[str]:
     return [code for code in at_risk if code != resolved.market.currency]
 
 
+def home_only(resolved: ResolvedBook) -> str:
+    """To follow the name of a figure that leaves the other currencies' rate risk out."""
+    return f", in {resolved.market.currency} alone" if currencies_with_rate_risk(resolved) else ""
+
+
+def foreign_sources(resolved: ResolvedBook) -> dict[str, str]:
+    """By label, where the other currencies' data came from."""
+    if not has_currencies(resolved):
+        return {}
+    curves = {code: own.curves[GOVERNMENT] for code, own in resolved.market.foreign.items() if not own.is_flat}
+    sources = {f"{code} yields": curve.source for code, curve in curves.items()}
+    return sources | {"Exchange rates": "the holdings' own" if resolved.data.fx is None else resolved.data.fx.source}
+
+
 def currency_table(resolved: ResolvedBook) -> pd.DataFrame:
     """As in `Exposures.currencies`."""
     values, market = resolved.currency_values, resolved.market

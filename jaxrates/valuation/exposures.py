@@ -17,7 +17,14 @@ from jaxrates.instruments.block import GOVERNMENT, SWAP
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
-from jaxrates.valuation.by_currency import currency_key_rates, currency_table, has_currencies, shown_currencies
+from jaxrates.valuation.by_currency import (
+    currency_key_rates,
+    currency_table,
+    foreign_sources,
+    has_currencies,
+    home_only,
+    shown_currencies,
+)
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_on_curve
 from jaxrates.valuation.resolved import ResolvedBook
@@ -194,7 +201,11 @@ class Exposures(Result):
         if np.isfinite(self._per_value) and self._resolved.side_durations is None:
             headline["Macaulay duration"] = f"{self.macaulay_duration:.2f} years"
             headline["Convexity"] = f"{self.convexity:.1f}"
-        by_tenor = {"key rate": self.key_rate_dv01, "par yield": self.par_dv01, "swap spread": self.swap_spread_dv01}
+        by_tenor = {
+            "key rate": self.key_rate_dv01,
+            f"par yield{home_only(self._resolved)}": self.par_dv01,
+            "swap spread": self.swap_spread_dv01,
+        }
         tenors = pd.concat(by_tenor, axis=1).sort_index().rename(tenor_label).rename_axis("tenor")
         parts: list[str] = [text.facts(repr(self), headline), text.table("DV01 by tenor", tenors, text.money)]
         parts += shown_currencies(self._resolved, self.key_rate_dv01.index.to_numpy())
@@ -250,11 +261,12 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     if resolved.volatility is not None:
         facts["Volatility"] = str(resolved.volatility)
         facts["Vega"] = f"{text.money(resolved.vegas.sum())} if it rises 1 bp"
+    cancelled = "none, since long and short all but cancel: read the money figures"
+    facts["Effective duration"] = cancelled if np.isnan(duration) else f"{duration:.2f} years"
     if (sides := resolved.side_durations) is not None:
         held, owed = (f"{years:z.2f} years" if np.isfinite(years) else "none" for years in sides)
-        return facts | {"Effective duration": f"{held} for the assets and {owed} for the liabilities"}
-    cancelled = "none, since long and short all but cancel: read the money figures"
-    return facts | {"Effective duration": cancelled if np.isnan(duration) else f"{duration:.2f} years"}
+        facts["Effective duration"] = f"{held} for the assets and {owed} for the liabilities"
+    return facts | foreign_sources(resolved)
 
 
 def factor_table(risk: Exposures) -> pd.DataFrame:
