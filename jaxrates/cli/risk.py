@@ -53,7 +53,9 @@ def risk(
     from jaxrates.display.text import money, table
     from jaxrates.market.dates import span_text
     from jaxrates.report.page import risk_page
+    from jaxrates.risk.attribution import gain_since
     from jaxrates.valuation.by_currency import with_tenors
+    from jaxrates.valuation.exposures import behind
 
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
@@ -90,7 +92,9 @@ def risk(
         )
         refuse_flags("surprise_bp", unless=found.surprises is not None, because=found.surprise_basis.rstrip("."))
         path = found.replay(*replay.split(":")) if replay else None
-        split = found.attribute(since, "shape") if since else None
+        gain = gain_since(behind(found.exposures), since) if since else None
+        split = gain.total("shape") if gain else None
+        by_currency = change.by("currency") if change else gain.by_currency("shape") if gain else None
         tests = found.backtest if backtest else None
         parts = [*([change.summary()] if change else []), found.summary(models=True)]
     income_notes = found.income_notes if income or tier1 else []
@@ -104,8 +108,9 @@ def risk(
             f"Replay of {span_text(path.index)}: {money(path.iloc[-1])} at its end, and {money(path.min())} at its "
             "worst."
         )
-    if split is not None:
-        parts.append(table(f"Gain since {since}", split.to_frame(), money))
+    if split is not None and by_currency is not None:
+        columns = by_currency.T.join(split) if len(by_currency) > 1 else split.to_frame()
+        parts.append(table(f"Gain since {since}", columns, money))
     if tests is not None:
         formats = {"days": ",", "kupiec_p": ".3f", "christoffersen_p": ".3f", "breach_pct": ".2f"}
         parts.append(table("Backtest", tests.drop(columns="level"), formats))
@@ -136,8 +141,9 @@ def risk(
             **_active_tables(found.active),
             **_funding_tables(found.funding),
             "replay.csv": path,
-            "attribution.csv": change.total if change else found.attribute(since) if since else None,
+            "attribution.csv": change.total if change else gain.total("factors") if gain else None,
             "attribution_by_shape.csv": split,
+            "attribution_currencies.csv": by_currency if by_currency is not None and len(by_currency) > 1 else None,
             "attribution_sectors.csv": change and change.by("sector"),
             "attribution_positions.csv": change and change.positions.assign(coupon=100 * change.positions["coupon"]),
             "backtest.csv": tests,

@@ -8,10 +8,9 @@ from jaxrates.market.dates import iso
 from jaxrates.report.elements import Element, Section, Tile, cautions, in_words, table
 from jaxrates.report.measures import brief, per_net_value
 from jaxrates.report.panels import ranked_table
-from jaxrates.risk.change.result import ValueChange
+from jaxrates.risk.change.result import ValueChange, main_sources
 from jaxrates.risk.change.split import FLOWS
 from jaxrates.risk.contributors import position_labels
-from jaxrates.risk.curve_move import SHAPES
 from jaxrates.risk.result import Risk
 from jaxrates.risk.what_if import shown_what_if
 
@@ -31,13 +30,8 @@ def change_section(change: ValueChange, has_base: bool) -> Section:
         return pd.concat([earned, ends[0], flows, ends[1]]).rename(in_words)
 
     def by_source(rows: pd.DataFrame) -> pd.DataFrame:
-        parts = {
-            "Carry and roll": rows["carry"] + rows["roll_down"],
-            "Curve": rows[list(SHAPES)].sum(axis=1),
-            "Spread": rows["spread"],
-        }
-        gain = rows[sources].sum(axis=1)
-        shown = pd.DataFrame({"Gain": gain, **parts, "Other": gain - sum(parts.values()), "Trading": rows["trading"]})
+        parts = main_sources(rows).rename(columns=str.capitalize)
+        shown = pd.DataFrame({"Gain": parts.pop("Gain"), **parts, "Trading": rows["trading"]})
         return shown.sort_values("Gain", key=abs, ascending=False, kind="stable")
 
     sources = [source for source in change.total.index if source not in (*FLOWS, "total")]
@@ -52,7 +46,7 @@ def change_section(change: ValueChange, has_base: bool) -> Section:
     )
     held = change.positions.reset_index()
     names = position_labels(held["name"], held["coupon"], held["maturity"].dt.strftime("%Y-%m"))
-    groups = {"sector": change.by("sector"), "position": held.set_axis(names)}
+    groups = {"currency": change.by("currency"), "sector": change.by("sector"), "position": held.set_axis(names)}
     elements = [
         Element("text", lead),
         *cautions(change.warnings),

@@ -1,128 +1,256 @@
 """What time alone earns, and where a period's gain came from."""
 
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import Curve
-from jaxrates.curves.history import Curves
+from jaxrates.curves.evaluate import discounts_at
 from jaxrates.curves.steps import comparable, like_for_like
+from jaxrates.display.text import some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, one_of, warn
 from jaxrates.factors.fit import fit_factors
 from jaxrates.instruments.block import GOVERNMENT, REAL
-from jaxrates.instruments.market import SHORT_YEARS, Market, forward_yields
+from jaxrates.instruments.market import Market
+from jaxrates.keywords import assumption
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.risk.curve_move import SHAPES, curve_move
-from jaxrates.risk.passage import after_path, path_since, quoted_discounts, rate_path, time_value, worth
-from jaxrates.valuation.book import Book
-from jaxrates.valuation.market_data import market_on
-from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
+from jaxrates.risk.passage import (
+    after_paths,
+    after_shapes,
+    curves_in,
+    gains_in_turn,
+    government_curves,
+    has_swap_curves,
+    on_quoted,
+    paths_at_rest,
+    paths_since,
+    quoted_discounts,
+    time_value,
+    worth,
+)
+from jaxrates.risk.translation import currency_labels, fixed_rates, spot_rates, with_both_legs
+from jaxrates.valuation.book import Book, real_curves
+from jaxrates.valuation.by_currency import currencies_with_rate_risk
+from jaxrates.valuation.nonrate.assumed import CURRENCY, INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.nonrate.moves import measured_moves
-from jaxrates.valuation.nonrate.notes import how_to_give, in_words
-from jaxrates.valuation.nonrate.states import after_source, with_breakevens
+from jaxrates.valuation.nonrate.notes import NAMES, how_to_give, listed
+from jaxrates.valuation.nonrate.states import after_source, with_exchange_rates
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
-from jaxrates.valuation.scenarios import on_discounts, today
+from jaxrates.valuation.scenarios import today
 
 _HORIZONS = {"1M": 1 / 12, "3M": 0.25, "1Y": 1.0}
 CurveSplit = Literal["factors", "shape"]
+# By source, a gain for each slot of a book.
+Parts = dict[str, np.ndarray]
 
 
-def _time_value(resolved: ResolvedBook, later: Book, cash: np.ndarray) -> dict[str, float]:
-    values = resolved.measures["value"].reindex(range(len(cash)), fill_value=0.0).to_numpy()
-    return {name: gains.sum() for name, gains in time_value(resolved.market, values, later, cash).items()}
+def _values(resolved: ResolvedBook) -> np.ndarray:
+    return resolved.measures["value"].reindex(range(resolved.book.layout.slots), fill_value=0.0).to_numpy()
 
 
 def carry_and_roll(resolved: ResolvedBook) -> pd.DataFrame:
     """By horizon."""
-    market = resolved.market
-    short_rate = -np.log(market.government(np.array([SHORT_YEARS]))) / SHORT_YEARS
-    yields = forward_yields(market.government, np.zeros(1))
-    paths = {name: rate_path(market, np.array([years]), short_rate, yields) for name, years in _HORIZONS.items()}
-    rows = {name: _time_value(resolved, *after_path(resolved.book, path)) for name, path in paths.items()}
-    return pd.DataFrame(rows).T.rename_axis("horizon")
+    book, market, values = resolved.book, resolved.market, _values(resolved)
+
+    def over(years: float) -> dict[str, float]:
+        parts = time_value(market, values, *after_paths(book, paths_at_rest(book, market, years)))
+        return {name: gains.sum() for name, gains in parts.items()}
+
+    return pd.DataFrame({name: over(years) for name, years in _HORIZONS.items()}).T.rename_axis("horizon")
 
 
-def attribute_gain(now: ResolvedBook, start: DateLike, curve: CurveSplit = "factors") -> pd.Series:
-    """Since that date, for today's positions. A factor beside the curves moves only if its history has both ends.
+class _Move(NamedTuple):
+    """The book at the period's end, and its `quoted_discounts` on each date.
 
-    The `curve`'s part is split by its principal `factors`, or by its `shape`: parallel, twist and the rest.
+    `ends` are each currency's two government curves, on the tenors that both have.
     """
-    split = one_of("curve", curve, get_args(CurveSplit))
-    curves = now.data.curves
-    first = curves.at(start).date
-    if first >= now.market.date:
-        raise InputError(f"The period must start before {iso(now.market.date)}.")
-    before, after = comparable(curves.at(first), now.curve)
-    then = resolve_portfolio(now.portfolio, now.data, before, like=now)
-    if then.volatility is not None:
-        warn(AssumptionWarning, *(f"On {iso(first)}: {doubt}" for doubt in then.volatility.warnings))
 
-    later, cash = after_path(then.book, path_since(then.market, curves))
-    parts = _time_value(then, later, cash)
-    unmoved = quoted_discounts(later, then.market)
-    at_end = quoted_discounts(later, market_on(now.data, after, now.market.choices))
-    if split == "shape":
-        moved = curve_move(before, after).discounts(np.asarray(later.times), unmoved, at_end)
-        parts |= dict(zip(SHAPES, np.diff(worth(later, unmoved, *moved).sum(axis=1)), strict=True))
-    else:
-        parts |= _from_factors(curves, before, after, later, unmoved)
-    spread_held, final = worth(later, unmoved * at_end[0] / unmoved[0], at_end).sum(axis=1)
-    parts |= {"swap_spread": final - spread_held} if then.has_swap_curve else {}
-    others = _from_other_factors(now, then, later, at_end, final)
-    parts |= others
-    total = final + cash.sum() - then.measures["value"].sum() + sum(others.values())
-    gains = {**parts, "residual": total - sum(parts.values()), "total": total}
-    return pd.Series(gains, name="gain").rename_axis("source")
+    later: Book
+    unmoved: np.ndarray
+    at_end: np.ndarray
+    ends: dict[str, tuple[Curve, Curve]]
 
 
-def _from_other_factors(
-    now: ResolvedBook, then: ResolvedBook, later: Book, at_end: np.ndarray, final: float
-) -> dict[str, float]:
-    """`then` has today's spreads, so theirs is the gain from the start's to those. The others move `later` on."""
-    if (exposure := moving_exposure(now)) is None:
-        return {}
-    curves = now.data.curves
-    rows = curves.dates.get_indexer([then.market.date, now.market.date])
-    moves = measured_moves(now, like_for_like(curves, rows[:1], rows[1:]))
-    sources = exposure.market_sources
-    moving = [source for source in sources if len(moves) and not np.isnan(moves[:, exposure.sources == source]).any()]
-    if held := [source for source in sources if source not in moving]:
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """A period's. The curves' part is split only when that is asked for, and in either way."""
+
+    now: ResolvedBook
+    move: _Move
+    from_time: Parts
+    from_others: Parts
+    whole: np.ndarray
+
+    def total(self, curve: CurveSplit) -> pd.Series:
+        """By source. The `curve`'s part is split by its principal `factors`, or by its `shape`."""
+        gains = {source: by_slot.sum() for source, by_slot in self._parts(curve).items()}
+        return pd.Series(gains, name="gain").rename_axis("source")
+
+    def by_currency(self, curve: CurveSplit) -> pd.DataFrame:
+        """The same in columns, with the largest gain or loss first."""
+        table = pd.DataFrame(self._parts(curve))[: len(self.now.terms)].groupby(currency_labels(self.now)).sum()
+        return table.sort_values("total", key=abs, ascending=False, kind="stable").rename_axis(columns="source")
+
+    def _parts(self, curve: CurveSplit) -> Parts:
+        from_curves = self._shapes if one_of("curve", curve, get_args(CurveSplit)) == "shape" else self._factors
+        parts = self.from_time | from_curves | self.from_others
+        return parts | {"residual": self.whole - sum(parts.values()), "total": self.whole}
+
+    @cached_property
+    def _shapes(self) -> Parts:
+        later, unmoved, at_end, ends = self.move
+        moved = after_shapes(later, {code: curve_move(*pair) for code, pair in ends.items()}, unmoved, at_end)
+        return dict(zip(SHAPES, np.diff(worth(later, unmoved, *moved), axis=0), strict=True))
+
+    @cached_property
+    def _factors(self) -> Parts:
+        """Each currency has its own."""
+        later, unmoved, _, ends = self.move
+        times = np.asarray(later.times)
+        moved: dict[str, np.ndarray] = {}
+        for code, curves in government_curves(later, self.now.data).items():
+            try:
+                factors = fit_factors(curves.monthly())
+            except InputError:  # too short a history: the curve's move stays in the residual
+                if len(ends) > 1:
+                    warn(CoverageWarning, f"The {code} curves have no factors, so their move is in the residual.")
+                continue
+            rises = factors.split(*ends[code])[factors.loadings.columns]
+            shifts = (triangles(times, rises.index.to_numpy()) @ rises.to_numpy()).T
+            for name, shift in zip(rises, shifts, strict=True):
+                moved.setdefault(name, unmoved.copy())[curves_in(later, code)] *= np.exp(-shift * times)
+        base, *values = worth(later, unmoved, *moved.values())
+        return {name: value - base for name, value in zip(moved, values, strict=True)}
+
+
+def gain_since(now: ResolvedBook, start: DateLike) -> Gain:
+    """Since that date, for today's positions. Anything beside the home curves moves only if it has a history."""
+    then = _at_the_start(now, start)
+    later, cash = after_paths(then.book, paths_since(then.book, then.market, now.data))
+    move = _move_between(then.market, now.market, later, list(government_curves(later, now.data)))
+
+    spreads_held = move.unmoved.copy()
+    for own in (curves_in(later, code) for code in move.ends):
+        spreads_held[own] = move.unmoved[own] * move.at_end[own[0]] / move.unmoved[own[0]]
+    before_swaps, final = worth(later, spreads_held, move.at_end)
+    from_swaps = {"swap_spread": final - before_swaps} if has_swap_curves(later) else {}
+    others = _from_other_factors(now, then, move, final)
+    if flat := [code for code in later.layout.flat if code in currencies_with_rate_risk(now)]:
         warn(
             CoverageWarning,
-            f"The gain since {iso(then.market.date)} LEAVES OUT {in_words(held)}, for want of a history on both dates. "
-            f"{how_to_give(held)}",
+            f"The gain since {iso(then.market.date)} LEAVES OUT the move of yields in {some(flat, 8)}, for want of "
+            f"curves. Give them with {assumption('foreign')}.",
         )
-    gains = {}
-    if SPREADS in moving:
-        at_first = after_source(then.book, today(then.book), SPREADS, -moves[:, exposure.sources == SPREADS])
-        gains[SPREADS] = then.measures["value"].sum() - revalue(then.book, at_first).sum()
-    state = on_discounts(later, at_end[None])
-    if INFLATION in moving:
-        state = with_breakevens(later, state, _breakeven_rises(then.market, now.market, np.asarray(later.times))[None])
-        gains[INFLATION] = revalue(later, state).sum() - final
-    if VOLATILITY in moving:
-        state = after_source(later, state, VOLATILITY, moves[:, exposure.sources == VOLATILITY])
-        gains[VOLATILITY] = revalue(later, state).sum() - final - gains.get(INFLATION, 0.0)
-    return gains
+    return Gain(
+        now=now,
+        move=move,
+        from_time=time_value(then.market, _values(then), later, cash),
+        from_others=from_swaps | others,
+        whole=final + cash - _values(then) + sum(others.values()),
+    )
 
 
-def _breakeven_rises(start: Market, end: Market, times: np.ndarray) -> np.ndarray:
-    """At each of these times, and not only at the maturities that a VaR takes them at."""
-    nominal, real = (np.log(start.discount(curve, times) / end.discount(curve, times)) for curve in (GOVERNMENT, REAL))
-    return (end.choices.real_beta * nominal - real) / np.maximum(times, 1e-12)
+def _at_the_start(now: ResolvedBook, start: DateLike) -> ResolvedBook:
+    """With today's spreads and exchange rates."""
+    first = now.data.curves.at(start)
+    if first.date >= now.market.date:
+        raise InputError(f"The period must start before {iso(now.market.date)}.")
+    portfolio = now.portfolio
+    if now.currencies_at_risk or now.market.foreign:
+        rates = fixed_rates(spot_rates(now.market), f"the rates of {iso(now.market.date)}")
+        portfolio = replace(portfolio, assumptions=portfolio.assumptions._replace(fx=rates))
+    like = replace(now, terms=with_both_legs(now))
+    then = resolve_portfolio(portfolio, now.data, comparable(first, now.curve)[0], like=like)
+    if then.volatility is not None:
+        warn(AssumptionWarning, *(f"On {iso(first.date)}: {doubt}" for doubt in then.volatility.warnings))
+    return then
 
 
-def _from_factors(curves: Curves, before: Curve, after: Curve, later: Book, unmoved: np.ndarray) -> dict[str, float]:
-    try:
-        factors = fit_factors(curves.monthly())
-    except InputError:  # too short a history: the curve's move stays in the residual
+def _move_between(start: Market, end: Market, later: Book, currencies: list[str]) -> _Move:
+    times = np.asarray(later.times)
+    unmoved, at_end = quoted_discounts(later, start), quoted_discounts(later, end)
+    ends = {code: comparable(start.of(code).curves[GOVERNMENT], end.of(code).curves[GOVERNMENT]) for code in currencies}
+    for code, (before, after) in ends.items():
+        government = curves_in(later, code)[0]
+        at_end[government] = discounts_at(after.shape, times) * (
+            unmoved[government] / discounts_at(before.shape, times)
+        )
+    return _Move(later, unmoved, at_end, ends)
+
+
+def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, final: np.ndarray) -> Parts:
+    """`then` has today's spreads and exchange rates, so theirs is the gain from the start's to those.
+
+    The others move the later book on.
+    """
+    if (exposure := moving_exposure(now)) is None:
         return {}
-    moves = factors.split(before, after)[factors.loadings.columns]
-    shifts = (triangles(np.asarray(later.times), moves.index.to_numpy()) @ moves.to_numpy()).T
-    base, *moved = worth(later, unmoved, *unmoved * np.exp(-shifts * later.times)[:, None]).sum(axis=1)
-    return {name: value - base for name, value in zip(moves, moved, strict=True)}
+    curves, later = now.data.curves, move.later
+    rows = curves.dates.get_indexer([then.market.date, now.market.date])
+    measured = measured_moves(now, like_for_like(curves, rows[:1], rows[1:]))
+    measured = measured if len(measured) else np.full((1, len(exposure.sources)), np.nan)
+    moves = {source: measured[:, exposure.sources == source] for source in exposure.market_sources}
+    is_known = {source: _is_known(now, later, source, own) for source, own in moves.items()}
+    _warn_of_held(is_known, then.market.date, bool(now.market.foreign))
+    moving = [source for source, known in is_known.items() if known.any()]
+
+    state = today(then.book)
+    backward = {}
+    if SPREADS in moving:
+        backward[SPREADS] = state = after_source(then.book, state, SPREADS, -moves[SPREADS])
+    if CURRENCY in moving:
+        backward[CURRENCY] = with_exchange_rates(now, state, -np.nan_to_num(moves[CURRENCY]))
+
+    state = on_quoted(later, move.at_end)
+    forward = {}
+    if INFLATION in moving:
+        real = {
+            key: state.discounts[key] * _breakeven_growth(then.market, now.market, key.currency, later.times)
+            for key in real_curves(later)
+            if is_known[INFLATION][key.currency]
+        }
+        forward[INFLATION] = state = state._replace(discounts=state.discounts | real)
+    if VOLATILITY in moving:
+        forward[VOLATILITY] = after_source(later, state, VOLATILITY, moves[VOLATILITY])
+    gains = {source: -gain for source, gain in gains_in_turn(then.book, _values(then), backward).items()}
+    gains |= gains_in_turn(later, final, forward)
+    return {source: gains[source] for source in moving if source in gains}
+
+
+def _is_known(now: ResolvedBook, later: Book, source: str, moves: np.ndarray) -> pd.Series:
+    """Whether its history has both ends of the period: by currency, if each has a history of its own."""
+    is_measured = ~np.isnan(moves[0])
+    if source == CURRENCY:
+        return pd.Series(is_measured, now.currencies_at_risk)
+    if source == INFLATION:
+        abroad = {code: REAL in own.curves for code, own in now.market.foreign.items()}
+        return pd.Series({key.currency: abroad.get(key.currency, is_measured.all()) for key in real_curves(later)})
+    return pd.Series([is_measured.all()], [""])
+
+
+def _warn_of_held(is_known: dict[str, pd.Series], start: pd.Timestamp, has_currencies: bool) -> None:
+    held = {source: known.index[~known] for source, known in is_known.items() if not known.all()}
+    names = [
+        NAMES[source] + (f" ({some(codes, 8)})" if has_currencies and any(codes) else "")
+        for source, codes in held.items()
+    ]
+    if held:
+        warn(
+            CoverageWarning,
+            f"The gain since {iso(start)} LEAVES OUT {listed(names)}, for want of a history on both dates. "
+            f"{how_to_give(list(held))}",
+        )
+
+
+def _breakeven_growth(start: Market, end: Market, currency: str, times: np.ndarray) -> np.ndarray:
+    """What their move multiplies real discount factors by: at each of these times, and not only at a VaR's."""
+    first, last = start.of(currency), end.of(currency)
+    nominal, real = (first.discount(curve, times) / last.discount(curve, times) for curve in (GOVERNMENT, REAL))
+    return nominal**end.choices.real_beta / real

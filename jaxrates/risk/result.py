@@ -12,7 +12,7 @@ from jaxrates.display.result import Result
 from jaxrates.errors import one_of, quietly
 from jaxrates.market.dates import DateLike
 from jaxrates.risk.active import ActiveRisk, active_risk
-from jaxrates.risk.attribution import CurveSplit, attribute_gain, carry_and_roll
+from jaxrates.risk.attribution import CurveSplit, carry_and_roll, gain_since
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
 from jaxrates.risk.basel import BASEL_OFFSET, EU_OFFSET, SCENARIOS, aggregated
 from jaxrates.risk.contributors import group_labels, shown_contributors
@@ -295,8 +295,8 @@ class Risk(Result):
     def attribute(self, start: DateLike, curve: CurveSplit = "factors") -> pd.Series:
         """Split the P&L since a date by its source.
 
-        Spreads, breakevens and volatility move as their histories did, and without one stand still. A proxy starts at
-        today's value.
+        Spreads, breakevens, volatility, foreign curves and exchange rates move as their histories did, and without one
+        stand still. A proxy starts at today's value.
 
         Args:
             start: That date. A maturity given as a tenor counts from it.
@@ -304,10 +304,22 @@ class Risk(Result):
                 `rest_of_curve`.
 
         Returns:
-            Money, as `carry`, `roll_down`, the curve's parts, any of `swap_spread`, `spreads`, `inflation` and
-            `volatility`, a `residual` and the `total`.
+            Money, as `carry`, `roll_down`, the curve's parts, any of `swap_spread`, `spreads`, `inflation`,
+            `volatility` and `currency`, a `residual` and the `total`.
         """
-        return attribute_gain(self._resolved, start, curve)
+        return gain_since(self._resolved, start).total(curve)
+
+    def attribute_by_currency(self, start: DateLike, curve: CurveSplit = "factors") -> pd.DataFrame:
+        """`attribute` for each currency's positions. A forward goes with the currency that it hedges.
+
+        Args:
+            start: The period's first date.
+            curve: How to split each curve's part, as for `attribute`.
+
+        Returns:
+            Money in the currency of the results, with a row for each currency and a column for each source.
+        """
+        return gain_since(self._resolved, start).by_currency(curve)
 
     def summary(self, models: bool = False) -> str:
         """VaR and its largest contributors, active risk, episodes, shocks, FOMC surprises, carry and exposures.

@@ -1,6 +1,6 @@
 """A book once time has passed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import jax
@@ -15,11 +15,12 @@ from jaxrates.valuation.scenarios import on_discounts
 _MANY, _FEW = 128, 16
 
 
-def aged(book: Book, path: RatePath) -> tuple[Book, Array]:
+def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = None) -> tuple[Book, Array]:
     """The book at the end of a path of the government's rates, and the cash that each position has paid.
 
-    Each node keeps its yield in the new state. Inflation runs at the rate that today's curves imply, and every other
-    short rate keeps today's distance from the government's. Exchange rates stay where they are.
+    A `foreign` currency may have a path of its own, to the same horizon. Each node keeps its yield in the new state.
+    Inflation runs at the rate that today's curves imply, and every other short rate keeps today's distance from the
+    one whose path it follows. Exchange rates stay where they are.
     """
     layout, left = book.layout, path.years_left(book.times)
     discounts = {key: half_year_growth(today, book.times) ** (-2 * left) for key, today in book.state.discounts.items()}
@@ -31,7 +32,11 @@ def aged(book: Book, path: RatePath) -> tuple[Book, Array]:
 
     parts, cash = [], []
     for part in layout.parts:
-        own_path = path._replace(integrals=path.integrals + layout.short_spreads[part.key] * path.times)
+        followed, distance = path, layout.short_spreads[part.key]
+        if foreign and part.currency in foreign:
+            followed = foreign[part.currency]
+            distance = distance - layout.short_spreads[part.key._replace(curve=GOVERNMENT)]
+        own_path = followed._replace(integrals=followed.integrals + distance * followed.times)
         if part.block.curve == REAL:
             own_path = own_path._replace(price_index=price_indices[part.key][part.nodes])
         block, paid = part.block.aged(own_path, layout.seen_by(part, book.state))

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.risk.attribution import attribute_gain
+from jaxrates.risk.attribution import gain_since
 from jaxrates.risk.curve_move import SHAPES
 from jaxrates.valuation.resolve import resolve_portfolio
 from tests import every_kind
@@ -87,10 +87,10 @@ def test_a_zero_by_hand():
 def test_a_rally_that_leaves_bills_alone_is_mostly_parallel(maturity):
     curves = moved_by([0, -3, -12, -25, -30, -35, -37, -33, -30, -27])
     now = resolve_portfolio(bonds((maturity, 4, 100)), curves)
-    split = attribute_gain(now, "2020-01-01", curve="shape")
+    split = gain_since(now, "2020-01-01").total("shape")
     assert 0.8 < split["parallel"] / split[list(SHAPES)].sum() < 1.3
     assert split["residual"] == pytest.approx(0, abs=1e-10)
-    assert split["total"] == pytest.approx(attribute_gain(now, "2020-01-01")["total"])
+    assert split["total"] == pytest.approx(gain_since(now, "2020-01-01").total("factors")["total"])
 
 
 def test_the_rally_of_early_2025_is_mostly_parallel(data):
@@ -108,7 +108,7 @@ def test_a_twist_is_a_twist_in_both_attributions():
     assert (change.parallel_bp, change.twist_bp) == pytest.approx((0, 40), abs=1e-6)
     assert "steepened 40.0 bp from 2Y to 30Y" in change.curve_move
     assert change.total["twist"] == pytest.approx(change.total[list(SHAPES)].sum(), rel=0.002)
-    since = attribute_gain(resolve_portfolio(book, curves), "2020-01-01", curve="shape")
+    since = gain_since(resolve_portfolio(book, curves), "2020-01-01").total("shape")
     pd.testing.assert_series_equal(change.total[since.index], since, atol=1e-7)
 
 
@@ -174,7 +174,9 @@ def test_a_tenor_starts_afresh_and_that_is_a_trade(curves):
     ladder = jr.read_portfolio("ladder")
     change = explained(ladder, ladder, curves, END, earlier_date=START)
     assert set(change.positions["status"]) == {"renewed"}
-    assert change.gain == pytest.approx(attribute_gain(resolve_portfolio(ladder, curves, END), START)["total"])
+    assert change.gain == pytest.approx(
+        gain_since(resolve_portfolio(ladder, curves, END), START).total("shape")["total"]
+    )
 
 
 def test_an_implied_call_that_passes_or_moves_is_no_residual(curves):

@@ -6,19 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrates.instruments.block import REAL, Block, RatePath
+from jaxrates.instruments.block import Block, RatePath
 from jaxrates.instruments.callable.model import Callables
+from jaxrates.instruments.kind import kinds_using
 from jaxrates.instruments.mortgage.model import Pools
 from jaxrates.market.coupons import coupon_periods
 from jaxrates.market.terms import has_matured
 from jaxrates.numerics.kernels import kernel
 from jaxrates.risk.change.resolve import Pair, quotient
-from jaxrates.risk.curve_move import SHAPES, CurveMove
-from jaxrates.risk.passage import after_path, path_since, quoted_discounts, time_value
-from jaxrates.valuation.book import Book, only_parts, uses_curve
+from jaxrates.risk.curve_move import SHAPES
+from jaxrates.risk.passage import (
+    after_paths,
+    after_shapes,
+    gains_in_turn,
+    has_swap_curves,
+    on_quoted,
+    paths_since,
+    quoted_discounts,
+    time_value,
+)
+from jaxrates.valuation.book import Book, only_parts, real_curves
 from jaxrates.valuation.layout import Part
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.scenarios import on_discounts
+from jaxrates.valuation.state import MarketState
 
 _outstanding = kernel(Pools.outstanding)
 
@@ -41,30 +51,31 @@ class Aged(NamedTuple):
     is_overdue: np.ndarray
 
 
-def age_holdings(pair: Pair, move: CurveMove) -> Aged:
-    earlier, start, end = pair.earlier, pair.earlier.resolved.market, pair.later.resolved.market
-    path = path_since(start, pair.later.resolved.data.curves)
-    book, cash = after_path(_without_unused_rights(pair, path), path)
+def age_holdings(pair: Pair) -> Aged:
+    earlier, start, end = pair.earlier, pair.earlier.resolved.market, pair.end
+    paths = paths_since(earlier.resolved.book, start, pair.later.resolved.data)
+    book, cash = after_paths(_without_unused_rights(pair, paths), paths)
     gains = time_value(start, earlier.model_values, book, cash)
     value = earlier.model_values + sum(gains.values()) - cash
 
     # A file's spread is over semiannual yields, so it is those that it is held over as they move.
-    book = with_blocks(book, lambda part: part.block.shifted(move.parallel, 0.0))
+    parallel = {code: move.parallel for code, move in pair.moves.items()}
+    book = with_blocks(book, lambda part: part.block.shifted(parallel.get(part.currency, 0.0), 0.0))
     at_end = quoted_discounts(book, end)
-    steps = move.discounts(np.asarray(book.times), quoted_discounts(book, start), at_end)
-    states = {shape: on_discounts(book, step[None]) for shape, step in zip(SHAPES, steps, strict=True)}
-    state = on_discounts(book, at_end[None])
-    if earlier.resolved.has_swap_curve:
+    steps = after_shapes(book, pair.moves, quoted_discounts(book, start), at_end)
+    states = {shape: on_quoted(book, step) for shape, step in zip(SHAPES, steps, strict=True)}
+    state = on_quoted(book, at_end)
+    if has_swap_curves(book):
         states["swap_spread"] = state
-    if uses_curve(book, REAL):
-        real = {book.layout.key(REAL): end.real(np.asarray(book.times))[None]}
+    if indexed := [key for key in real_curves(book) if key.currency in pair.moves]:
+        real = {key: end.of(key.currency).real(np.asarray(book.times))[None] for key in indexed}
         states["inflation"] = state = state._replace(discounts=state.discounts | real)
+    moved = gains_in_turn(book, value, states)
+    gains |= moved
+    value = value + sum(moved.values())
     if earlier.resolved.volatility is not None:
-        states["volatility"] = state._replace(volatility=np.array([end.volatility.level]))
-    for source, state in states.items():
-        moved = revalue(book, state)[0]
-        gains[source] = moved - value
-        value = moved
+        gains["volatility"] = _at_later_volatilities(pair, book, state) - value
+        value = value + gains["volatility"]
 
     rows = len(earlier.terms)
     owed, left = (part[:rows] for part in _pools_at_month_end(pair, cash))
@@ -76,7 +87,7 @@ def age_holdings(pair: Pair, move: CurveMove) -> Aged:
         value=earlier.total(value[:rows] - owed),
         cash=earlier.total(cash[:rows] + owed),
         left=quotient(earlier.total(face * left * is_running), earlier.total(face), 1.0),
-        is_overdue=_is_exercised(pair, path) & pair.later.is_held,
+        is_overdue=_is_exercised(pair, paths) & pair.later.is_held,
     )
 
 
@@ -85,7 +96,16 @@ def with_blocks(book: Book, changed: Callable[[Part], Block]) -> Book:
     return replace(book, layout=replace(book.layout, parts=parts))
 
 
-def _without_unused_rights(pair: Pair, path: RatePath) -> Book:
+def _at_later_volatilities(pair: Pair, book: Book, state: MarketState) -> np.ndarray:
+    """By slot, with each currency's options at its own."""
+    earners = pair.earlier.resolved.earners
+    with_options = {earner.market.currency for earner in earners if earner.kind.name in kinds_using("volatility")}
+    levels = [pair.end.of(code).volatility.level if code in with_options else 0.0 for code in book.currencies]
+    book = replace(book, layout=replace(book.layout, relative_volatilities=np.array(levels)))
+    return revalue(book, state._replace(volatility=np.ones(1)))[0]
+
+
+def _without_unused_rights(pair: Pair, paths: dict[str, RatePath]) -> Book:
     """A bond that the later file still holds was not called or put, whatever the model would have done."""
     is_still_held = pair.later.is_held[pair.earlier.position]
 
@@ -93,18 +113,18 @@ def _without_unused_rights(pair: Pair, path: RatePath) -> Book:
         block = part.block
         if not isinstance(block, Callables):
             return block
-        is_unused = (block.times[block.node] <= path.horizon) & is_still_held[part.positions][None]
+        is_unused = (block.times[block.node] <= paths[part.currency].horizon) & is_still_held[part.positions][None]
         return replace(block, right=np.where(is_unused, 0.0, block.right))
 
     return with_blocks(pair.earlier.resolved.book, changed)
 
 
-def _is_exercised(pair: Pair, path: RatePath) -> np.ndarray:
-    """By position: whether the model calls or puts it on this path."""
+def _is_exercised(pair: Pair, paths: dict[str, RatePath]) -> np.ndarray:
+    """By position: whether the model calls or puts it on these paths."""
     earlier = pair.earlier
     callables = only_parts(earlier.resolved.book, lambda block: isinstance(block, Callables))
     faces = np.zeros(callables.layout.slots)
-    for part in after_path(callables, path)[0].layout.parts if callables.layout.parts else ():
+    for part in after_paths(callables, paths)[0].layout.parts if callables.layout.parts else ():
         np.add.at(faces, part.positions, np.abs(part.block.face))  # type: ignore[attr-defined]
     return earlier.of_kind("callable") & (earlier.total(faces) == 0)
 
@@ -120,13 +140,14 @@ def _pools_at_month_end(pair: Pair, cash: np.ndarray) -> tuple[np.ndarray, np.nd
         return owed, left
     later = pair.later.resolved
     days = later.market.date.days_in_month - later.market.date.day
-    path = path_since(pair.earlier.resolved.market, later.data.curves, days + 0.5)
-    by_month_end = after_path(pools, path)[1]
+    paths = paths_since(pools, pair.earlier.resolved.market, later.data, days + 0.5)
+    by_month_end = after_paths(pools, paths)[1]
     for part in pools.layout.parts:
         is_real = part.block.face != 0  # type: ignore[attr-defined]
         slots = part.positions[is_real]
         owed[slots] = (by_month_end - cash)[slots]
-        left[slots] = np.asarray(_outstanding(part.block, path, pools.layout.seen_by(part, pools.state)))[-1, is_real]
+        today = pools.layout.seen_by(part, pools.state)
+        left[slots] = np.asarray(_outstanding(part.block, paths[part.currency], today))[-1, is_real]
     return owed, left
 
 

@@ -6,12 +6,15 @@ import pandas as pd
 from jaxrates.curves.steps import comparable
 from jaxrates.display.text import count, some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, InputError, warn
+from jaxrates.instruments.block import GOVERNMENT
+from jaxrates.keywords import assumption
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import has_matured
 from jaxrates.risk.change.resolve import Pair, Side
 from jaxrates.risk.change.split import Split
 from jaxrates.risk.curve_move import curve_move
+from jaxrates.risk.translation import spot_rates
 
 # Shares of the gross value.
 _LEAST_IN_COMMON, _MUCH_UNPRICED, _MUCH_TRADED, _LARGE_RESIDUAL = 0.5, 0.02, 0.25, 5 * BASIS_POINT
@@ -19,6 +22,7 @@ _LEAST_IN_COMMON, _MUCH_UNPRICED, _MUCH_TRADED, _LARGE_RESIDUAL = 0.5, 0.02, 0.2
 _APART_FROM_THE_CURVE = 2 * BASIS_POINT
 # With fewer positions than this, a book may well have been turned over whole.
 _FEW = 5
+_SAME_RATE = 1e-9
 
 
 def check_same_fund(pair: Pair) -> None:
@@ -99,33 +103,78 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
             f"{some(f'{name} ({amount:,.0f})' for name, amount in largest.items())}. Check that the files give them "
             "the same terms, and that a derivative's value is for the curves given.",
         )
-    _warn_of_pricing_time(pair, split)
-    _warn_of_tenors(pair)
+    if (rows := earlier.lacks_curve).any():
+        terms, flat = earlier.terms[rows[earlier.position]], earlier.resolved.book.layout.flat
+        codes = [code for code in flat if terms[["currency", "counter_currency"]].eq(code).any(axis=None)]
+        warn(
+            CoverageWarning,
+            f"With no curves in {some(codes, 8)}, the curve's move is not told from the spread's for "
+            f"{described(rows)}. Their carry is on a flat curve, and the rest of what their prices show is "
+            f"`unmodelled`. Give curves with {assumption('foreign')}.",
+        )
+    _warn_of_rates(pair)
+    for code in pair.moves:
+        _warn_of_pricing_time(pair, split, code)
+        _warn_of_tenors(pair, code)
 
 
-def _warn_of_pricing_time(pair: Pair, split: Split) -> None:
+def _warn_of_rates(pair: Pair) -> None:
+    """Of the currencies in the earlier file whose move cannot be seen."""
+    earlier, start = pair.earlier, pair.earlier.stated.market
+    named = earlier.terms[["currency", "counter_currency"]][earlier.is_valued].to_numpy().ravel()
+    held = sorted({*pd.unique(named)} - {"", start.base_currency})
+    before, after = (spot_rates(market)[held] for market in (start, pair.end))
+    lacking = [
+        f"{some(spots.index[spots.isna()], 8)} on {iso(market.date)}"
+        for spots, market in ((before, start), (after, pair.end))
+        if spots.hasnans
+    ]
+    remedy = f"Give rates for both dates with {assumption('fx')}."
+    if lacking:
+        warn(
+            CoverageWarning,
+            f"There is no exchange rate for {', or for '.join(lacking)}, so `currency` LEAVES OUT the move. Whatever "
+            f"the files' values show of it is in the trading or the spread. {remedy}",
+        )
+    if still := list(before.index[np.isclose(before, after, rtol=_SAME_RATE, atol=0.0)]):
+        warn(
+            DataWarning,
+            f"The exchange rate of {some(still, 8)} is the same on both dates. Unless it is pegged, `currency` LEAVES "
+            f"OUT its move. {remedy}",
+        )
+
+
+def _whose(pair: Pair, currency: str) -> str:
+    """To lead a warning about one currency's curve."""
+    return "" if len(pair.moves) == 1 else f"In {currency}: "
+
+
+def _warn_of_pricing_time(pair: Pair, split: Split, currency: str) -> None:
     """The government's own bonds have no credit spread to move, so they show how well the prices fit the curves."""
     earlier = pair.earlier
     is_government = earlier.of_kind("bond") & ~earlier.has(earlier.facts["credit_level"] > 0) & pair.has_two_spreads
+    is_government &= earlier.has(earlier.terms["currency"].isin(["", currency]))
     widening = pair.mean_widening(is_government)
     if abs(widening) > _APART_FROM_THE_CURVE:
         warn(
             DataWarning,
-            f"The government's own bonds {'rose' if widening > 0 else 'fell'} {abs(widening) / BASIS_POINT:.1f} bp in "
-            f"yield against the curve, which is {split.gains['spread'][is_government].sum():,.0f} of the spread's "
+            f"{_whose(pair, currency)}The government's own bonds {'rose' if widening > 0 else 'fell'} "
+            f"{abs(widening) / BASIS_POINT:.1f} bp in yield against the curve, which is "
+            f"{split.gains['spread'][is_government].sum():,.0f} of the spread's "
             "part. That is not credit: most often the files are priced at another hour or on another day than the "
             "curves, and it then belongs with the curve's part. Other spreads would be off by as many bp.",
         )
 
 
-def _warn_of_tenors(pair: Pair) -> None:
+def _warn_of_tenors(pair: Pair, currency: str) -> None:
     """When a tenor comes or goes, the fitted curve jumps although the market has not."""
-    before, after = pair.earlier.stated.curve, pair.later.stated.curve
-    own, alike = curve_move(before, after), curve_move(*comparable(before, after))
+    before, after = (market.of(currency).curves[GOVERNMENT] for market in (pair.earlier.stated.market, pair.end))
+    own, alike = pair.moves[currency], curve_move(*comparable(before, after))
     jump = np.abs(own.rises - np.interp(own.years, alike.years, alike.rises)).max()
     if jump > BASIS_POINT:
         warn(
             DataWarning,
-            f"The curves of {iso(before.date)} and {iso(after.date)} are fitted to different tenors, which alone moves "
-            f"yields by up to {jump / BASIS_POINT:.0f} bp. That is in the curve's part, and the spread offsets it.",
+            f"{_whose(pair, currency)}The curves of {iso(before.date)} and {iso(after.date)} are fitted to different "
+            f"tenors, which alone moves yields by up to {jump / BASIS_POINT:.0f} bp. That is in the curve's part, and "
+            "the spread offsets it.",
         )

@@ -8,7 +8,6 @@ from jaxrates.instruments.block import REAL, half_year_growth
 from jaxrates.instruments.loan.schedule import loan_periods, loan_rates
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.risk.change.resolve import Pair, quotient
-from jaxrates.valuation.resolved import MODELLED
 
 # Faces that changed in the same proportion to within this were scaled together.
 SAME_FACE = 1e-4
@@ -73,14 +72,12 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
 
 def _loans_left(pair: Pair) -> np.ndarray:
     """By position: the share of a loan that its schedule leaves by the later date, and 1 for anything else."""
-    earlier, market = pair.earlier, pair.earlier.resolved.market
-    rows = np.flatnonzero((earlier.terms["kind"] == "loan") & (earlier.facts["treatment"] == MODELLED))
+    earlier = pair.earlier
     left = np.ones(len(earlier.terms))
-    if len(rows):
-        loans = earlier.terms.iloc[rows]
+    for market, loans in earlier.by_market((earlier.terms["kind"] == "loan") & earlier.is_on_terms):
         periods = loan_periods(loans, loan_rates(loans, market).current, market.today)
         is_paid = periods.paid <= pair.years + 1e-9
-        np.minimum.at(left, rows[periods.loan[is_paid]], periods.closing[is_paid])
+        np.minimum.at(left, loans.index.to_numpy()[periods.loan[is_paid]], periods.closing[is_paid])
     return np.where(earlier.of_kind("loan"), earlier.mean(left, earlier.facts["face"]), 1.0)
 
 
@@ -98,10 +95,16 @@ def _common_scale(pair: Pair) -> float:
 
 def _implied_growth(pair: Pair) -> np.ndarray:
     """By the later date or by maturity: from the real curve, or else from each linker's spread to the nominal one."""
-    earlier, market = pair.earlier, pair.earlier.resolved.market
-    maturity = np.nan_to_num(earlier.mean(years_to_maturity(earlier.terms, market.today))).clip(0.0)
+    earlier = pair.earlier
+    maturity = np.nan_to_num(earlier.mean(years_to_maturity(earlier.terms, earlier.resolved.market.today))).clip(0.0)
     years = np.minimum(maturity, pair.years)
-    if REAL in market.curves:
-        return market.real(years) / market.government(years)
-    growth = half_year_growth(market.government(maturity), maturity)
-    return (1 + np.nan_to_num(earlier.spread) / (2 * growth)) ** (-2 * years)
+    implied = np.ones(earlier.positions)
+    for market, linkers in earlier.by_market(earlier.terms["kind"] == "linker"):
+        if REAL in market.curves:
+            index = market.real(years) / market.government(years)
+        else:
+            growth = half_year_growth(market.government(maturity), maturity)
+            index = (1 + np.nan_to_num(earlier.spread) / (2 * growth)) ** (-2 * years)
+        own = earlier.position[linkers.index]
+        implied[own] = index[own]
+    return implied

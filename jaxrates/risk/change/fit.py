@@ -16,7 +16,7 @@ from jaxrates.risk.change.faces import SAME_FACE
 from jaxrates.risk.change.resolve import Pair, quotient, resolve_pair
 from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.change.split import Split, split_change
-from jaxrates.risk.curve_move import curve_move
+from jaxrates.risk.translation import currency_labels, spot_rates
 from jaxrates.valuation.market_data import MarketData
 
 
@@ -59,9 +59,11 @@ def explain_change(
     then, now = pair.earlier.resolved, pair.later.stated
     check_same_fund(pair)
     now.issue_warnings()
-    then.issue_warnings(f"On {iso(then.market.date)}: ")
-    move = curve_move(then.curve, now.curve)
-    split = split_change(pair, move)
+    # Once it is at the later exchange rates, it no longer shows what was in doubt about its own.
+    (then if then.data is pair.earlier.stated.data else pair.earlier.stated).issue_warnings(
+        f"On {iso(then.market.date)}: "
+    )
+    split = split_change(pair)
     positions = _positions(pair, split)
     warn_of_doubts(pair, split, positions)
     return ValueChange(
@@ -71,8 +73,16 @@ def explain_change(
         start=then.market.date,
         end=now.market.date,
         source=f"{earlier.source} to {later.source}, valued on {now.curve.source}",
-        _move=move,
+        _moves=pair.moves,
+        _spots=_spots(pair),
     )
+
+
+def _spots(pair: Pair) -> pd.DataFrame:
+    """Of each other currency than the base that the earlier file holds, on each date."""
+    start = pair.earlier.stated.market
+    table = pd.DataFrame({"earlier": spot_rates(start), "later": spot_rates(pair.end)})
+    return table.drop(start.base_currency)
 
 
 def _positions(pair: Pair, split: Split) -> pd.DataFrame:
@@ -81,21 +91,22 @@ def _positions(pair: Pair, split: Split) -> pd.DataFrame:
     rows = pd.concat(
         side.terms[["name", "sector", "kind", "cusip", "date", "coupon"]]
         .astype(dict.fromkeys(("name", "sector", "kind", "cusip"), object))
-        .assign(issuer=issuers(side.terms), matched_by=side.matched_by)
+        .assign(issuer=issuers(side.terms), held_in=currency_labels(side.stated), matched_by=side.matched_by)
         .set_axis(side.position)
         for side in (later, earlier)
     )
     described = rows[~rows.index.duplicated()].sort_index().rename(columns={"date": "maturity"})
-    table = described[["name", "cusip", "maturity", "coupon", "sector", "kind", "issuer", "matched_by"]].assign(
+    columns = ["name", "cusip", "maturity", "coupon", "sector", "kind", "issuer", "held_in", "matched_by"]
+    table = described[columns].assign(
         status=_statuses(pair, split),
         earlier_face=earlier.face,
         later_face=later.face,
-        earlier_value=earlier.value,
+        earlier_value=earlier.own_value,
         later_value=later.value,
         earlier_spread_bp=np.where(earlier.is_quoted, earlier.spread / BASIS_POINT, np.nan),
         later_spread_bp=np.where(later.is_quoted, later.spread / BASIS_POINT, np.nan),
     )
-    return table.join(split.gains).assign(total=later.value - earlier.value).set_index("name")
+    return table.join(split.gains).assign(total=later.value - earlier.own_value).set_index("name")
 
 
 def _statuses(pair: Pair, split: Split) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One fund on two dates: each file resolved on its own, matched with the other, and put on the same terms."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,18 +11,23 @@ import pandas as pd
 from jaxrates.curves.history import Curves
 from jaxrates.errors import AssumptionWarning, InputError, warn
 from jaxrates.holdings.assumptions import Assumptions
-from jaxrates.holdings.books import common_currency
+from jaxrates.holdings.books import common_currency, in_the_currencies_of
 from jaxrates.holdings.matching import match_positions
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.instruments.block import REAL
+from jaxrates.instruments.block import GOVERNMENT, REAL
 from jaxrates.instruments.contracts import contracts_of
 from jaxrates.instruments.kind import derivatives
+from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import short_rate
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso, to_date
 from jaxrates.market.futures import contract_code
 from jaxrates.market.indices import PRIME_OVER_OVERNIGHT, is_prime
-from jaxrates.market.terms import is_priced
+from jaxrates.market.terms import CURRENCY_FREE, is_priced
+from jaxrates.risk.curve_move import CurveMove, curve_move
+from jaxrates.risk.passage import government_curves
+from jaxrates.risk.translation import fixed_rates, spot_rates, with_both_legs
+from jaxrates.valuation.currencies import with_currencies
 from jaxrates.valuation.market_data import MarketData, market_data_for, valuation_curve
 from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
@@ -38,7 +44,8 @@ class Side:
 
     Attributes:
         stated: As the file stands.
-        resolved: On terms that the two files share, and with each derivative at the model's value.
+        resolved: On terms that the two files share, at the later exchange rates, and with each derivative at the
+            model's value.
         position: By row.
         positions: How many there are in the two files together.
     """
@@ -62,6 +69,11 @@ class Side:
         """By row."""
         return (self.facts["treatment"] != LEFT_OUT).to_numpy()
 
+    @cached_property
+    def is_on_terms(self) -> pd.Series:
+        """By row: whether it is valued from its terms, if only on a flat curve."""
+        return (self.facts["treatment"] == MODELLED) | self.facts["is_flat"]
+
     def total(self, figures: Any) -> np.ndarray:
         """By position, the sum of these figures by row or by slot. Rows that are left out count for nothing."""
         by_row = np.nan_to_num(np.asarray(figures, float)[: len(self.position)])
@@ -78,7 +90,21 @@ class Side:
 
     def of_kind(self, *kinds: str) -> np.ndarray:
         """By position: whether it is modelled as one of these."""
-        return self.has(self.terms["kind"].isin(kinds) & (self.facts["treatment"] == MODELLED))
+        return self.has(self.terms["kind"].isin(kinds) & self.is_on_terms)
+
+    def by_market(self, rows: Any) -> Iterator[tuple[Market, pd.DataFrame]]:
+        """The terms of these rows, a currency at a time."""
+        for code, terms in self.terms[rows].groupby("currency", observed=True):
+            yield self.resolved.market.of(str(code)), terms
+
+    @cached_property
+    def translation(self) -> np.ndarray:
+        """By row: what it gains as exchange rates go from those of its own date to the later ones."""
+        rises = spot_rates(self.resolved.market) / spot_rates(self.stated.market) - 1
+        if not rises.any():
+            return np.zeros(len(self.terms))
+        values = self.stated.currency_values
+        return values.to_numpy() @ rises[values.columns].fillna(0.0).to_numpy()
 
     @cached_property
     def model_values(self) -> np.ndarray:
@@ -87,10 +113,19 @@ class Side:
 
     @cached_property
     def value(self) -> np.ndarray:
-        """By position: the file's, where it gives one. A future that it does not value is worth nothing."""
+        """By position, at the later exchange rates: the file's, where it gives one.
+
+        A future that it does not value is worth nothing.
+        """
         terms = self.stated.terms
         modelled = pd.Series(self.model_values[: len(terms)]).mask(terms["kind"] == "future", 0.0)
-        return self.total(terms["market_value"].where(terms["kind"].isin(derivatives())).fillna(modelled))
+        stated = terms["market_value"].where(terms["kind"].isin(derivatives())) + self.translation
+        return self.total(stated.fillna(modelled))
+
+    @cached_property
+    def own_value(self) -> np.ndarray:
+        """The same at the exchange rates of its own date."""
+        return self.value - self.total(self.translation)
 
     @cached_property
     def face(self) -> np.ndarray:
@@ -106,7 +141,15 @@ class Side:
 
     @cached_property
     def is_proxy(self) -> np.ndarray:
-        return self.has(self.facts["treatment"] == PROXY)
+        """Whether a stand-in with its duration takes its place."""
+        return self.has((self.facts["treatment"] == PROXY) & ~self.facts["is_flat"])
+
+    @cached_property
+    def lacks_curve(self) -> np.ndarray:
+        """Whether it has rate risk in a currency that has no curve."""
+        flat, terms = self.resolved.book.layout.flat, self.terms
+        is_in_one = terms["currency"].isin(flat) | terms["counter_currency"].isin(flat)
+        return self.has(is_in_one & (~terms["kind"].isin(CURRENCY_FREE) | (terms["kind"] == "forward")))
 
     @cached_property
     def is_left_out(self) -> np.ndarray:
@@ -129,8 +172,20 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
+    """`end` is the later date's market, in the currencies of the earlier file."""
+
     earlier: Side
     later: Side
+    end: Market
+
+    @cached_property
+    def moves(self) -> dict[str, CurveMove]:
+        """Of the government curve in each of those currencies that has one, the home one first."""
+        then = self.earlier.resolved
+        return {
+            code: curve_move(then.market.of(code).curves[GOVERNMENT], self.end.of(code).curves[GOVERNMENT])
+            for code in government_curves(then.book, then.data)
+        }
 
     @property
     def years(self) -> float:
@@ -145,14 +200,17 @@ class Pair:
     def has_two_spreads(self) -> np.ndarray:
         """By position: whether each file's own price gives it one."""
         first, second = (
-            side.is_quoted & ~side.is_proxy & ~np.isnan(side.spread) for side in (self.earlier, self.later)
+            side.is_quoted & ~side.is_proxy & ~side.lacks_curve & ~np.isnan(side.spread)
+            for side in (self.earlier, self.later)
         )
         return first & second & self.is_priced_twice
 
-    @property
+    @cached_property
     def is_breakeven(self) -> np.ndarray:
         """By position: whether it is a linker on the nominal curve, whose spread is minus breakeven inflation."""
-        return self.earlier.of_kind("linker") & (REAL not in self.earlier.resolved.market.curves)
+        earlier, market = self.earlier, self.earlier.resolved.market
+        nominal = [code for code in ("", *market.currencies) if REAL not in market.of(code).curves]
+        return earlier.of_kind("linker") & earlier.has(earlier.terms["currency"].isin(nominal))
 
     def mean_widening(self, among: np.ndarray) -> float:
         """Of these positions' spreads, weighted by the size of their earlier spread DV01. NaN if none has two."""
@@ -167,13 +225,15 @@ def quotient(above: np.ndarray, below: np.ndarray, otherwise: float = np.nan) ->
     return np.divide(above, below, out=np.full(len(below), otherwise), where=below != 0)
 
 
-def _on_terms(resolved: ResolvedBook, terms: pd.DataFrame) -> ResolvedBook:
-    """The same rows in the same market."""
-    if terms.equals(resolved.terms):
+def _on_terms(resolved: ResolvedBook, terms: pd.DataFrame, end: Market) -> ResolvedBook:
+    """The same rows on the same curves, at the `end`'s exchange rate wherever both dates have one."""
+    data, own = resolved.data, spot_rates(resolved.market)
+    spots = own.mask(own.notna(), spot_rates(end)).fillna(own)
+    if not spots.equals(own):
+        data = replace(data, fx=fixed_rates(spots, f"the rates of {iso(end.date)}"))
+    elif terms.equals(resolved.terms):
         return resolved
-    return resolve_terms(
-        resolved.portfolio, resolved.data, resolved.market, terms, resolved.indices, resolved.facts[CREDIT]
-    )
+    return resolve_terms(resolved.portfolio, data, resolved.market, terms, resolved.indices, resolved.facts[CREDIT])
 
 
 def resolve_pair(
@@ -184,7 +244,6 @@ def resolve_pair(
     earlier_date: DateLike | None,
 ) -> Pair:
     """Both are valued on the later's assumptions, and on the earlier's where it makes none."""
-    common_currency([earlier, later])
     data = market_data_for(later, market_data_for(earlier, given))
     start = _start(earlier, earlier_date)
     before = valuation_curve(data.curves, replace(earlier, date=start, assumptions=_undated(earlier)))
@@ -197,8 +256,13 @@ def resolve_pair(
             f"give {keyword('date')}.",
         )
     assumptions = _undated(later).over(_undated(earlier))
-    then = resolve_portfolio(replace(earlier, assumptions=assumptions), data, before)
-    now = resolve_portfolio(replace(later, assumptions=assumptions), data, after)
+    main = common_currency([later, earlier])
+    now = resolve_portfolio(replace(later, assumptions=assumptions, currency=main), data, after)
+    earlier = in_the_currencies_of(replace(earlier, assumptions=assumptions), main, now.market.base_currency)
+    then = resolve_portfolio(earlier, data, before)
+    _check_home(then, now)
+    # Without the earlier file's rates, a currency that the later one no longer holds has only those that were given.
+    end = with_currencies(then.terms.assign(fx=np.nan), main, now.data, now.market)[1]
 
     matches = match_positions(_with_contracts(then), _with_contracts(now))
     numbers, distinct = pd.factorize(np.concatenate([match["key"] for match in matches]))
@@ -207,7 +271,9 @@ def resolve_pair(
         for resolved, position, match in zip((then, now), np.split(numbers, [len(then.terms)]), matches, strict=True)
     )
     return Pair(
-        *(replace(side, resolved=_on_terms(side.stated, _shared(side, first, second))) for side in (first, second))
+        replace(first, resolved=_on_terms(then, _shared(first, first, second), end)),
+        replace(second, resolved=_on_terms(now, _shared(second, first, second), now.market)),
+        end,
     )
 
 
@@ -238,6 +304,14 @@ def _check_order(earlier: Portfolio, later: Portfolio, start: pd.Timestamp, end:
         )
 
 
+def _check_home(then: ResolvedBook, now: ResolvedBook) -> None:
+    if then.market.currency != now.market.currency:
+        raise InputError(
+            f"{now.curve.source} would value the {then.market.currency} positions of {then.portfolio.source}, and the "
+            f"{now.market.currency} ones of {now.portfolio.source}. Give the {now.portfolio.currency} curves first."
+        )
+
+
 def _with_contracts(resolved: ResolvedBook) -> pd.DataFrame:
     """A future with no month in its name is the front one, which may be another by the later date."""
     terms = resolved.terms
@@ -252,7 +326,7 @@ def _shared(side: Side, earlier: Side, later: Side) -> pd.DataFrame:
 
     Two spreads can be compared only if they are to the same workout, over the same margin, and on the same prepayments.
     """
-    terms = side.terms
+    terms = with_both_legs(side.stated)
     before, after = (
         one.terms[["workout", "redemption", "coupon", "margin"]]
         .groupby(one.position)
@@ -267,13 +341,16 @@ def _shared(side: Side, earlier: Side, later: Side) -> pd.DataFrame:
         term: terms[term].mask(is_bond, before[term].mask(has_lapsed, after[term]))
         for term in ("workout", "redemption")
     }
-    over_short_rate = before["coupon"].replace(0.0, np.nan) - short_rate(earlier.resolved.market.government)
+    start, currency = earlier.resolved.market, terms["currency"].astype(str)
+    short_rates = {code: short_rate(start.of(code).government) for code in ("", *start.currencies)}
+    over_short_rate = before["coupon"].replace(0.0, np.nan) - currency.map(short_rates)
     over_short_rate -= PRIME_OVER_OVERNIGHT * is_prime(terms["index"])
     margin = before["margin"].fillna(after["margin"]).fillna(over_short_rate)
     shared["margin"] = terms["margin"].fillna(margin.where(is_floater))
     if side is earlier:
         own = side.facts["mortgage_spread"]
-        wanted = later.facts["mortgage_spread"].max()
+        theirs = later.terms["currency"].astype(str).replace("", start.currency)
+        wanted = currency.replace("", start.currency).map(later.facts["mortgage_spread"].groupby(theirs).max())
         shared["mortgage_spread"] = terms["mortgage_spread"].mask((own - wanted).abs() > 1e-12, wanted)
     is_derivative = terms["kind"].isin(derivatives()) & (side.facts["treatment"] == MODELLED)
     return terms.assign(**shared, market_value=terms["market_value"].mask(is_derivative))

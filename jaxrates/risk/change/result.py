@@ -12,12 +12,12 @@ from jaxrates.errors import one_of
 from jaxrates.instruments.kind import derivatives
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.risk.change.split import FLOWS
-from jaxrates.risk.contributors import NONE_GIVEN
+from jaxrates.risk.change.split import EARNED, FLOWS
+from jaxrates.risk.contributors import NONE_GIVEN, largest
 from jaxrates.risk.curve_move import SHAPES, CurveMove
 from jaxrates.valuation.netted import NEGLIGIBLE_NET
 
-Grouping = Literal["sector", "kind", "issuer", "status"]
+Grouping = Literal["sector", "kind", "issuer", "currency", "status"]
 _LISTED = 8
 
 
@@ -28,10 +28,11 @@ class ValueChange(Result):
     Attributes:
         total: By source, ending with the `residual` and the `total`, which is the later value less the earlier. What
             was earned comes first: `carry`, `roll_down`, `parallel`, `twist`, `rest_of_curve`, `spread`, and any of
-            `swap_spread`, `inflation`, `volatility`, `prepayment` and `unmodelled`. Then what went out or came in:
-            `coupons_paid`, `principal_paid`, `trading`, and any of `margin_paid` and `left_out`.
-        positions: By name, with a security's lots on one row: what it was `matched_by`, its `status`, its face, value
-            and spread on each date, and a column for each row of `total`.
+            `swap_spread`, `inflation`, `volatility`, `currency`, `prepayment` and `unmodelled`. Then what went out or
+            came in: `coupons_paid`, `principal_paid`, `trading`, and any of `margin_paid` and `left_out`.
+        positions: By name, with a security's lots on one row: the currency that it is `held_in`, what it was
+            `matched_by`, its `status`, its face, value and spread on each date, and a column for each row of `total`.
+            Both faces are at the later exchange rates.
         spread_bp: How far spreads widened, on average by spread DV01. NaN if no position has one in both files.
         start: The date of the earlier curve.
         end: The date of the later curve.
@@ -46,7 +47,8 @@ class ValueChange(Result):
     end: pd.Timestamp
     source: str
     warnings: tuple[str, ...] = ()
-    _move: CurveMove
+    _moves: dict[str, CurveMove]
+    _spots: pd.DataFrame
 
     @property
     def earlier_value(self) -> float:
@@ -75,7 +77,7 @@ class ValueChange(Result):
 
     @property
     def parallel_bp(self) -> float:
-        """The mean rise in the zero yields at 2, 5, 10, 20 and 30 years."""
+        """The mean rise in the zero yields at 2, 5, 10, 20 and 30 years, on the curves that were given first."""
         return self._move.parallel / BASIS_POINT
 
     @property
@@ -85,21 +87,24 @@ class ValueChange(Result):
 
     @property
     def curve_move(self) -> str:
-        """Those two, in a sentence."""
-        return str(self._move)
+        """Those two in a sentence, and one more for each foreign curve."""
+        if len(self._moves) == 1:
+            return str(self._move)
+        return " ".join(f"{code} {str(move).replace('Yields', 'yields')}" for code, move in self._moves.items())
 
     def by(self, column: Grouping = "sector") -> pd.DataFrame:
         """The change by group, with the largest gain or loss first.
 
         Args:
-            column: What to group by.
+            column: What to group by. A forward goes with the currency that it hedges.
 
         Returns:
             A row for each group: its number of `positions`, both values, and each source in money; then its `gain`
             without trading, and that as a `contribution_bp` to the fund's return.
         """
         column = one_of("column", column, get_args(Grouping))
-        groups = self.positions.groupby(self.positions[column].replace("", NONE_GIVEN).to_numpy())
+        labels = self.positions["held_in" if column == "currency" else column]
+        groups = self.positions.groupby(labels.replace("", NONE_GIVEN).to_numpy())
         table = groups[["earlier_value", "later_value", *self.total.index]].sum().rename_axis(column)
         table.insert(0, "positions", groups.size())
         table["gain"] = table[self._earned].sum(axis=1)
@@ -116,6 +121,7 @@ class ValueChange(Result):
             "Gain without trading": text.money(self.gain) + (f", or {self.return_bp:,.1f} bp" if has_base else ""),
             "Curve": self.curve_move,
             "Spreads": self._spread_move(),
+            **self._currency_moves(),
             "Positions": ", ".join(f"{number:,} {status}" for status, number in statuses.items()),
         }
         steps = self._steps().to_frame("money").rename_axis(None)
@@ -124,6 +130,7 @@ class ValueChange(Result):
         return text.sections(
             text.facts(repr(self), facts),
             text.table("By source", steps, {"money": text.money, "bp": ",.1f"}),
+            self._largest("currency"),
             self._largest("sector"),
         )
 
@@ -160,6 +167,10 @@ class ValueChange(Result):
         return f"Change in value from {self.source}"
 
     @property
+    def _move(self) -> CurveMove:
+        return next(iter(self._moves.values()))
+
+    @property
     def _earned(self) -> list[str]:
         return [source for source in self.total.index if source not in (*FLOWS, "total")]
 
@@ -175,6 +186,11 @@ class ValueChange(Result):
             return "Not seen: no position has one from a price in both files."
         return f"They {'tightened' if self.spread_bp < 0 else 'widened'} {abs(self.spread_bp):.1f} bp on average."
 
+    def _currency_moves(self) -> dict[str, str]:
+        rises = (self._spots["later"] / self._spots["earlier"] - 1).dropna()
+        moves = [f"{code} {rise:+z.1%}" for code, rise in rises.items()]
+        return {"Exchange rates": text.some(moves, _LISTED)} if moves else {}
+
     def _steps(self) -> pd.Series:
         """`total` in a reader's order and words, with the gain as a subtotal."""
         flows = self.total[self.total.index.isin(FLOWS)]
@@ -186,18 +202,22 @@ class ValueChange(Result):
         groups = self.by(column)
         if len(groups) < 2:
             return None
-        table = pd.DataFrame(
-            {
-                "carry and roll": groups["carry"] + groups["roll_down"],
-                "curve": groups[list(SHAPES)].sum(axis=1),
-                "spread": groups["spread"],
-            }
-        )
-        table["other"] = groups["gain"] - table.sum(axis=1)
-        table["gain"] = groups["gain"]
-        if len(table) > _LISTED + 1:
-            rest = table[_LISTED:].sum().to_frame(f"{len(table) - _LISTED:,} more").T
-            table = pd.concat([table[:_LISTED], rest]).rename_axis(column)
+        table = largest(main_sources(groups), _LISTED)
         if np.isnan(self._base):
             return text.table(f"By {column}", table, text.money_in(table))
         return text.table(f"By {column}, in bp of the whole earlier value", table / self._base / BASIS_POINT, ",.1f")
+
+
+def main_sources(rows: pd.DataFrame) -> pd.DataFrame:
+    """From a column for each source, to the few that a reader looks for, the `other` ones and the `gain`."""
+    table = pd.DataFrame(
+        {
+            "carry and roll": rows["carry"] + rows["roll_down"],
+            "curve": rows[list(SHAPES)].sum(axis=1),
+            "spread": rows["spread"],
+        }
+    )
+    if "currency" in rows:
+        table["currency"] = rows["currency"]
+    gain = rows.filter([*EARNED, "residual"]).sum(axis=1)
+    return table.assign(other=gain - table.sum(axis=1), gain=gain)

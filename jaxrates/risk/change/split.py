@@ -2,6 +2,7 @@
 
 The earlier holding is carried to the later date and market at its own spread. The later file's row is valued at that
 same spread, and at the one that its own price implies. The first gap is the residual, and the second is the spread's.
+All of that is at the later exchange rates.
 """
 
 from typing import Any, NamedTuple
@@ -15,9 +16,10 @@ from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.spreads import faces_and_prices
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.risk.change.ageing import Aged, age_holdings, with_blocks
-from jaxrates.risk.change.faces import Faces, untraded_faces
+from jaxrates.risk.change.faces import SAME_FACE, Faces, untraded_faces
 from jaxrates.risk.change.resolve import Pair, Side, quotient
-from jaxrates.risk.curve_move import SHAPES, CurveMove
+from jaxrates.risk.curve_move import SHAPES
+from jaxrates.risk.translation import spot_rates
 from jaxrates.valuation.layout import Part
 from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.scenarios import today
@@ -31,6 +33,7 @@ EARNED = (
     "spread",
     "inflation",
     "volatility",
+    "currency",
     "prepayment",
     "unmodelled",
 )
@@ -55,9 +58,9 @@ class Split(NamedTuple):
     is_renewed: np.ndarray
 
 
-def split_change(pair: Pair, move: CurveMove) -> Split:
+def split_change(pair: Pair) -> Split:
     earlier, later = pair.earlier, pair.later
-    aged = _with_proxies(pair, age_holdings(pair, move))
+    aged = _with_proxies(pair, age_holdings(pair))
     faces = untraded_faces(pair, aged.left)
     gains = pd.DataFrame(0.0, range(earlier.positions), [*EARNED, *FLOWS, "residual"])
     value, by_faces = _at_files_faces(pair, aged, faces)
@@ -81,11 +84,18 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
     has_tenor = earlier.has((earlier.terms["years"] > 0) & earlier.terms["start"].isna())
     is_renewed = pair.is_priced_twice & has_tenor & ~is_future
     trading = np.where(earlier.is_left_out | later.is_left_out, "left_out", "trading")
-    has_own_price = earlier.is_proxy | later.is_proxy | earlier.of_kind("equity")
-    residual = np.select([has_own_price, is_renewed, aged.is_overdue], ["unmodelled", "trading", "carry"], "residual")
+    has_own_price = earlier.is_proxy | later.is_proxy | earlier.of_kind("equity") | earlier.lacks_curve
+    # Forwards that differ only in their rates may be one position, and a new one changes its average rate.
+    is_rolled = is_renewed | (earlier.of_kind("forward") & pair.is_priced_twice & (np.abs(share - 1) > SAME_FACE))
+    residual = np.select(
+        [is_rolled & ~(earlier.is_proxy | later.is_proxy), has_own_price, aged.is_overdue],
+        ["trading", "unmodelled", "carry"],
+        "residual",
+    )
     entries: list[tuple[Any, np.ndarray]] = [
         *aged.gains.items(),
         *by_faces.items(),
+        ("currency", earlier.total(earlier.translation)),
         (np.where(pair.is_breakeven, "inflation", "spread"), share * (at_own_spread - at_earlier_spread) + basis),
         ("margin_paid", -margin - basis),
         (np.where(is_future, "margin_paid", residual), gap_change),
@@ -98,6 +108,7 @@ def split_change(pair: Pair, move: CurveMove) -> Split:
         for source in np.unique(sources):
             gains[source] += np.where(sources == source, amounts, 0.0)
     applies = gains.columns.isin(_ALWAYS) | (gains.abs().max() > 1e-12 * gains.abs().max(axis=None))
+    applies |= (gains.columns == "currency") & earlier.translation.any()
     return Split(gains.loc[:, applies], faces, untraded_face, is_renewed)
 
 
@@ -108,11 +119,12 @@ def _at_files_faces(pair: Pair, aged: Aged, faces: Faces) -> tuple[np.ndarray, d
     value = indexed * quotient(faces.left, faces.expected, 1.0)
     per_face = faces.implied_growth * np.nan_to_num(earlier.mean(earlier.terms["redemption"]), nan=1.0)
     principal = np.where(earlier.has(earlier.terms["kind"].isin(derivatives())), 0.0, earlier.face * per_face)
+    settled = np.where(earlier.of_kind("forward"), aged.cash, 0.0)
     return value, {
         "inflation": indexed - aged.value,
         "prepayment": value - indexed + principal * (faces.expected - faces.left),
-        "principal_paid": -principal * (1 - faces.left),
-        "coupons_paid": principal * (1 - faces.expected) - aged.cash,
+        "principal_paid": -principal * (1 - faces.left) - settled,
+        "coupons_paid": principal * (1 - faces.expected) - aged.cash + settled,
     }
 
 
@@ -142,7 +154,8 @@ def _futures(pair: Pair, modelled_gain: np.ndarray) -> tuple[np.ndarray, np.ndar
     is_held = is_future & later.of_kind("future") & pair.is_priced_twice
     contracts = contracts_of(earlier.terms[earlier.terms["kind"] == "future"], earlier.resolved.market).dropna()
     each = pd.Series([contract_face(contract.root) for contract in contracts], contracts.index, float)
-    per_point = earlier.total(earlier.facts["face"] * each) / 100
+    spots = earlier.terms["currency"].astype(str).map(spot_rates(earlier.resolved.market)).fillna(1.0)
+    per_point = earlier.total(earlier.facts["face"] * each * spots) / 100
 
     def over_the_model(side: Side) -> np.ndarray:
         gap = side.terms["price"] - side.facts["price"]

@@ -1,0 +1,48 @@
+"""A book at another day's exchange rates.
+
+An attribution moves those first. So the currency's part is on the value at the start, and every other part is at the
+rates of the end.
+"""
+
+import numpy as np
+import pandas as pd
+
+from jaxrates.instruments.forward import FORWARD
+from jaxrates.instruments.market import Market
+from jaxrates.market.coupons import years_to_maturity
+from jaxrates.market.exchange_rates import ExchangeRates
+from jaxrates.risk.contributors import NONE_GIVEN
+from jaxrates.valuation.resolved import LEFT_OUT, ResolvedBook
+
+
+def spot_rates(market: Market) -> pd.Series:
+    """By currency, what one unit is worth in the base currency; NaN if that is not known."""
+    return pd.Series({code: market.of(code).fx for code in market.currencies} | {market.base_currency: 1.0})
+
+
+def fixed_rates(spots: pd.Series, source: str) -> ExchangeRates:
+    """These `spot_rates` on every date."""
+    return ExchangeRates(table=pd.DataFrame([1 / spots.dropna()], pd.DatetimeIndex([pd.NaT])), source=source)
+
+
+def with_both_legs(resolved: ResolvedBook) -> pd.DataFrame:
+    """Its terms, with each forward's two amounts in place of its value, which holds on one day alone."""
+    terms, market = resolved.terms, resolved.market
+    is_forward = (terms["kind"] == FORWARD.name) & (resolved.facts["treatment"] != LEFT_OUT)
+    if not is_forward.any():
+        return terms
+    amounts, counters = terms["counter_face"].copy(), terms["counter_currency"].astype(str)
+    is_implied = is_forward & amounts.isna() & (counters != "") & (counters != terms["currency"].astype(str))
+    for code, rows in terms[is_implied].groupby(counters):
+        own = market.of(str(code))
+        present = resolved.currency_values[code][rows.index]
+        amounts[rows.index] = present / own.fx / own.swap(years_to_maturity(rows, market.today))
+    return terms.assign(counter_face=amounts, market_value=terms["market_value"].mask(is_forward))
+
+
+def currency_labels(resolved: ResolvedBook) -> pd.Series:
+    """By row. A forward against the base currency goes with the other one, which is the one that it hedges."""
+    terms, market = resolved.terms, resolved.market
+    own = terms["currency"].astype(str).replace("", market.currency or NONE_GIVEN)
+    counter = terms["counter_currency"].astype(str)
+    return pd.Series(np.where((own == market.base_currency) & (counter != ""), counter, own), name="currency")
