@@ -40,7 +40,7 @@ class _Block(NamedTuple):
 
     @property
     def lists_holdings(self) -> bool:
-        is_valued = self.columns(VALUES) or self.columns(("maturity", "date"))
+        is_valued = self.columns(VALUES) or self.columns(("maturity", "date", "pair", "sell amount"))
         has_trades = any(map(_OF_TRADES.search, self.names)) and not self.columns(("maturity", "coupon", "weight"))
         return is_layout(self.meanings) and bool(is_valued) and not has_trades
 
@@ -51,6 +51,8 @@ def find_holdings(sheet: Sheet, options: ReadOptions, told: ColumnMap, journal: 
     blocks = _blocks(sheet, told)
     first = next((block for block in blocks if block.lists_holdings), blocks[0])
     sheet = _joined(sheet, first, blocks, journal)
+    # A later table may have brought its own columns of amounts.
+    first = first._replace(meanings=_meanings(sheet.cells.iloc[first.header].tolist(), told))
     body = sheet.cells.iloc[first.header + 1 :]
     amounts = _numeric(body, first.columns(SIZES + VALUES))
     terms = sum(body[column].str.contains(r"^.{0,12}\d.{0,12}$").to_numpy(int) for column in first.columns(_TERMS))
