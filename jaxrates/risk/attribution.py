@@ -33,9 +33,8 @@ from jaxrates.risk.passage import (
     time_value,
     worth,
 )
-from jaxrates.risk.translation import currency_labels, fixed_rates, spot_rates, with_both_legs
+from jaxrates.risk.translation import currency_labels, fixed_rates, on_flat_curves, spot_rates, with_both_legs
 from jaxrates.valuation.book import Book, real_curves
-from jaxrates.valuation.by_currency import currencies_with_rate_risk
 from jaxrates.valuation.nonrate.assumed import CURRENCY, INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.nonrate.moves import measured_moves
@@ -142,11 +141,11 @@ def gain_since(now: ResolvedBook, start: DateLike) -> Gain:
     before_swaps, final = worth(later, spreads_held, move.at_end)
     from_swaps = {"swap_spread": final - before_swaps} if has_swap_curves(later) else {}
     others = _from_other_factors(now, then, move, final)
-    if flat := [code for code in later.layout.flat if code in currencies_with_rate_risk(now)]:
+    if flat := list(on_flat_curves(now)):
         warn(
             CoverageWarning,
             f"The gain since {iso(then.market.date)} LEAVES OUT the move of yields in {some(flat, 8)}, for want of "
-            f"curves. Give them with {assumption('foreign')}.",
+            f"curves, and their carry is on a flat one. Give them with {assumption('foreign')}.",
         )
     return Gain(
         now=now,

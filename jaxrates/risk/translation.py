@@ -1,6 +1,6 @@
-"""A book at another day's exchange rates.
+"""A book's currencies in an attribution.
 
-An attribution moves those first. So the currency's part is on the value at the start, and every other part is at the
+Exchange rates move first. So the currency's part is on the value at the start, and every other part is at the
 rates of the end.
 """
 
@@ -13,6 +13,8 @@ from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.exchange_rates import ExchangeRates
 from jaxrates.risk.contributors import NONE_GIVEN
 from jaxrates.valuation.resolved import LEFT_OUT, ResolvedBook
+
+_COINS = 1e-4  # of the gross value
 
 
 def spot_rates(market: Market) -> pd.Series:
@@ -38,6 +40,17 @@ def with_both_legs(resolved: ResolvedBook) -> pd.DataFrame:
         present = resolved.currency_values[code][rows.index]
         amounts[rows.index] = present / own.fx / own.swap(years_to_maturity(rows, market.today))
     return terms.assign(counter_face=amounts, market_value=terms["market_value"].mask(is_forward))
+
+
+def on_flat_curves(resolved: ResolvedBook) -> pd.DataFrame:
+    """By row and currency with no curves: whether it is valued in that one. A few coins of cash do not count."""
+    terms, flat = resolved.terms, resolved.book.layout.flat
+    if not flat:
+        return pd.DataFrame(index=terms.index)
+    gross = resolved.measures["value"].abs()
+    counts = (resolved.facts["treatment"] != LEFT_OUT) & ((terms["kind"] != "cash") | (gross > _COINS * gross.sum()))
+    table = pd.DataFrame({code: terms[["currency", "counter_currency"]].eq(code).any(axis=1) & counts for code in flat})
+    return table.loc[:, table.any()]
 
 
 def currency_labels(resolved: ResolvedBook) -> pd.Series:

@@ -227,6 +227,8 @@ def test_a_currency_with_no_curve_is_not_passed_off_as_spread(market):
     with pytest.warns(jr.CoverageWarning, match="LEAVES OUT the move of yields in EUR"):
         gains = since(as_filed(END, 83), no_curves).by_currency("shape").loc["EUR"]
     assert gains[["roll_down", *SHAPES]].tolist() == pytest.approx([0] * 4, abs=1e-6) and gains["currency"] > 0
+    yen_cash = [holdings("USD")[0], holdings("JPY")[2]]
+    assert warned(between(yen_cash, yen_cash, no_curves), "With no curves in JPY")
 
 
 def test_rates_that_are_missing_or_stand_still_are_said_to(market):
@@ -269,3 +271,46 @@ def test_carry_is_at_each_currencys_own_short_rate(market, curves):
     carry = jr.measure_risk(book(cash), market).carry.loc["1Y"]
     short_rate = curves["JPY"].last.zero([1 / 12]).item()
     assert carry.tolist() == pytest.approx([1.5e7 / 146 * np.expm1(short_rate), 0])
+
+
+@pytest.mark.slow
+def test_futures_options_and_linkers_are_on_their_own_market(market, curves):
+    """The results are in euros, so the dollar future's margin is converted too."""
+    real = simulated(0.01, -0.004, 0.0)
+    euro = jr.MarketData(curves["EUR"], real=real, volatility=0.006)
+    data = replace(market, foreign={"EUR": euro}, volatility=0.011)
+    abroad = [
+        row("Linker", "EUR", "2033-01-15", 1e6, 0.01, "linker"),
+        row("Callable", "EUR", "2033-01-15", 1e6, 0.03, "callable", calls="2027-01-15@100"),
+        row("Swap", "EUR", "2031-01-15", 1e6, 0.03, "swap", start=pd.Timestamp("2024-01-15")),
+    ]
+    at_home = [row("Future", "USD", None, 10, np.nan, "future", contract="ZNZ24"), holdings("USD")[0]]
+    whole = explained(book(abroad + at_home, START), book(abroad + at_home).assuming(base_currency="EUR"), data)
+    for code, rows, own, rate in (("EUR", abroad, euro, 1.0), ("USD", at_home, curves["USD"], 0.9)):
+        by_itself = explained(book(rows, START, code), book(rows, END, code), own).total[:-1]
+        found = whole.by("currency").loc[code, by_itself.index]
+        np.testing.assert_allclose(found, rate * by_itself, atol=0.01)
+    by_itself = gain_since(resolve_portfolio(book(abroad, END, "EUR"), euro), START).total("shape")
+    found = since(abroad + at_home, data, base_currency="EUR").by_currency("shape").loc["EUR", by_itself.index]
+    np.testing.assert_allclose(found, by_itself, atol=0.01)
+    assert abs(found["inflation"]) > 1000
+
+
+@pytest.mark.slow
+def test_a_check_follows_each_curve_and_exchange_rate(market, curves):
+    """The fund is two five-year zeros, priced by hand."""
+    days = curves["USD"].dates[curves["USD"].dates >= "2024-04-01"]
+    euros = pd.Series(0.9 * np.exp(0.005 * np.random.default_rng(0).standard_normal(len(days)).cumsum()), days)
+    data = replace(market, fx=replace(market.fx, table=pd.DataFrame({"USD": 1.0, "EUR": euros})))
+    zeros = {code: curves[code].discount("5Y").iloc[:, 0].reindex(days).ffill() for code in ("USD", "EUR")}
+    nav = (zeros["USD"] + 3 * zeros["EUR"] / euros).rename("NAV")
+    fund = book([row(code, code, None, face) | {"years": 5.0} for code, face in (("USD", 1e6), ("EUR", 3e6))])
+    hedge = jr.fit_hedge(book(holdings("USD")[:1]), curves["USD"], using="5Y")
+    check = jr.check_returns(fund, data, nav, hedge=hedge)
+    np.testing.assert_allclose(check.days["predicted"], nav.pct_change()[1:], atol=1e-6)
+    assert check.table.loc[1, "r2_rates_only"] < 0.5
+    with pytest.warns(jr.AssumptionWarning, match="In the check, yields in EUR are assumed to move one for one"):
+        blind = jr.check_returns(
+            fund, replace(data, foreign=None, fx=replace(data.fx, table=data.fx.table[-1:])), nav, hedge=hedge
+        )
+    assert blind.table.loc[1, "r2"] < 0.5 and warned(blind, "no history of exchange rates")

@@ -14,7 +14,7 @@ from jaxrates.market.terms import has_matured
 from jaxrates.risk.change.resolve import Pair, Side
 from jaxrates.risk.change.split import Split
 from jaxrates.risk.curve_move import curve_move
-from jaxrates.risk.translation import spot_rates
+from jaxrates.risk.translation import on_flat_curves, spot_rates
 
 # Shares of the gross value.
 _LEAST_IN_COMMON, _MUCH_UNPRICED, _MUCH_TRADED, _LARGE_RESIDUAL = 0.5, 0.02, 0.25, 5 * BASIS_POINT
@@ -104,8 +104,7 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
             "the same terms, and that a derivative's value is for the curves given.",
         )
     if (rows := earlier.lacks_curve).any():
-        terms, flat = earlier.terms[rows[earlier.position]], earlier.resolved.book.layout.flat
-        codes = [code for code in flat if terms[["currency", "counter_currency"]].eq(code).any(axis=None)]
+        codes = on_flat_curves(earlier.stated).columns
         warn(
             CoverageWarning,
             f"With no curves in {some(codes, 8)}, the curve's move is not told from the spread's for "
@@ -121,6 +120,8 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
 def _warn_of_rates(pair: Pair) -> None:
     """Of the currencies in the earlier file whose move cannot be seen."""
     earlier, start = pair.earlier, pair.earlier.stated.market
+    if start.currencies == (start.base_currency,):
+        return
     named = earlier.terms[["currency", "counter_currency"]][earlier.is_valued].to_numpy().ravel()
     held = sorted({*pd.unique(named)} - {"", start.base_currency})
     before, after = (spot_rates(market)[held] for market in (start, pair.end))

@@ -60,9 +60,8 @@ def explain_change(
     check_same_fund(pair)
     now.issue_warnings()
     # Once it is at the later exchange rates, it no longer shows what was in doubt about its own.
-    (then if then.data is pair.earlier.stated.data else pair.earlier.stated).issue_warnings(
-        f"On {iso(then.market.date)}: "
-    )
+    doubted = pair.earlier.stated if pair.earlier.translation.any() else then
+    doubted.issue_warnings(f"On {iso(then.market.date)}: ")
     split = split_change(pair)
     positions = _positions(pair, split)
     warn_of_doubts(pair, split, positions)

@@ -23,10 +23,10 @@ from jaxrates.keywords import keyword
 from jaxrates.market.dates import DAYS_PER_YEAR, DateLike, iso, to_date
 from jaxrates.market.futures import contract_code
 from jaxrates.market.indices import PRIME_OVER_OVERNIGHT, is_prime
-from jaxrates.market.terms import CURRENCY_FREE, is_priced
+from jaxrates.market.terms import is_priced
 from jaxrates.risk.curve_move import CurveMove, curve_move
 from jaxrates.risk.passage import government_curves
-from jaxrates.risk.translation import fixed_rates, spot_rates, with_both_legs
+from jaxrates.risk.translation import fixed_rates, on_flat_curves, spot_rates, with_both_legs
 from jaxrates.valuation.currencies import with_currencies
 from jaxrates.valuation.market_data import MarketData, market_data_for, valuation_curve
 from jaxrates.valuation.measures import revalue
@@ -146,10 +146,8 @@ class Side:
 
     @cached_property
     def lacks_curve(self) -> np.ndarray:
-        """Whether it has rate risk in a currency that has no curve."""
-        flat, terms = self.resolved.book.layout.flat, self.terms
-        is_in_one = terms["currency"].isin(flat) | terms["counter_currency"].isin(flat)
-        return self.has(is_in_one & (~terms["kind"].isin(CURRENCY_FREE) | (terms["kind"] == "forward")))
+        """Whether it is in a currency that has none."""
+        return self.has(on_flat_curves(self.stated).any(axis=1))
 
     @cached_property
     def is_left_out(self) -> np.ndarray:

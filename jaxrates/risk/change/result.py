@@ -119,7 +119,7 @@ class ValueChange(Result):
             f"Value on {iso(self.start)}": text.money(self.earlier_value),
             f"Value on {iso(self.end)}": text.money(self.later_value),
             "Gain without trading": text.money(self.gain) + (f", or {self.return_bp:,.1f} bp" if has_base else ""),
-            "Curve": self.curve_move,
+            **{"Curve" if len(self._moves) == 1 else f"{code} curve": str(move) for code, move in self._moves.items()},
             "Spreads": self._spread_move(),
             **self._currency_moves(),
             "Positions": ", ".join(f"{number:,} {status}" for status, number in statuses.items()),

@@ -31,6 +31,7 @@ from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.nonrate.assumed import ISSUERS
 from jaxrates.valuation.nonrate.notes import held_constant, how_to_give, in_words, measured_shares
 from jaxrates.valuation.resolve import resolve_portfolio
+from jaxrates.valuation.resolved import ResolvedBook
 
 DAYS = 500
 _FAR_OFF, _NOISE_BP = 1.5, 5.0
@@ -139,6 +140,7 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
     )
     later = spans.only(spans.dates > date)
     ours = resolved.measures["effective_dv01"].sum() / BASIS_POINT / value
+    notes = _about_others(losses), _about_currencies(resolved)
     check = Check(
         date=date,
         table=agreement(resolved, predicted, spans, days_per_step),
@@ -148,7 +150,7 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
         durations=durations(resolved, predicted, spans, ours, days_per_step),
         level=losses.level,
         hedge=hedge_name(hedge) + ("" if hedge.target is None else f" to {hedge.target}"),
-        notes=(f"Real returns are from {real.how}.", HELD_FIXED, *filter(None, [_about_others(losses)])),
+        notes=(f"Real returns are from {real.how}.", HELD_FIXED, *filter(None, notes)),
         source=f"{resolved.portfolio.source} on {iso(date)} against {real.source}",
     )
     _warn_of_gaps(losses, predicted, spans)
@@ -208,6 +210,15 @@ def _about_others(losses: Losses) -> str | None:
         return held_constant(losses.resolved)
     others = in_words(losses.exposure.market_sources)
     return f"The duration with others moving includes how {others} move with rates."
+
+
+def _about_currencies(resolved: ResolvedBook) -> str | None:
+    if not resolved.currencies_at_risk:
+        return None
+    return (
+        f"The returns are taken to be in {resolved.market.base_currency}. Each other market is at its own close, or "
+        "its last if it was closed. That may be hours from the fund's, so judge by the week or the month."
+    )
 
 
 def _warn_of_gaps(losses: Losses, predicted: Predicted, spans: Spans) -> None:

@@ -9,6 +9,7 @@ from jaxrates.curves.steps import Steps
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.var import scale_to_today, tail_losses
+from jaxrates.valuation.followers import warn_of_followers
 from jaxrates.valuation.history import NEARLY_ALL, History, beside, swap_history
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.moves import Moves, completed, measured_moves, ten_year_changes
@@ -21,7 +22,7 @@ class Predicted(NamedTuple):
     """By step, as shares of the value.
 
     Attributes:
-        rates: With only the curves moving.
+        rates: With only the curves moving, in every currency.
         total: With every factor that has a history moving too.
         hedge: What the hedge's trades gain, to first order.
         moves, exposures: Of the factors beside the curves, for what is assumed of them. None if only rates move.
@@ -41,6 +42,7 @@ def predict(losses: Losses, data: MarketData, steps: Steps, hedge_dv01: pd.Serie
     history = beside(steps, swap_history(data, resolved.book))
     history = history if len(history.dates) >= NEARLY_ALL * len(steps.dates) else History(steps)
     history = history.abroad(data, netted.book)
+    warn_of_followers(resolved, history, "the check")
     steps, value = history.government, resolved.measures["value"].sum()
     to_start, changes = history.moves(netted.book)
     before, after = (value + netted.gains(after_moves(netted.book, to)) for to in (to_start, to_start + changes))
