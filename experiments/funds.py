@@ -1,5 +1,8 @@
 """Real funds' NAVs beside what their holdings predict, with ICE BofA's two indices and with the assumed model."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +25,14 @@ SINCE = "2010-01-01"
 def read_indices() -> jr.Spreads:
     folder = data_folder() / "credit"
     return jr.read_spreads([file for code in ("BAMLC0A0CM", "BAMLH0A0HYM2") for file in folder.glob(f"{code}*.csv")])
+
+
+def read_abroad() -> dict[str, Any]:
+    """The euro's and the pound's curves, and the ECB's exchange rates."""
+    folder = data_folder() / "currencies"
+    files = {"EUR": "EUR_zero_ecb.csv", "GBP": "GBP_zero_boe.csv"}
+    curves = {code: jr.fit_curves(jr.read_yields(folder / file)) for code, file in files.items()}
+    return {"foreign": curves, "fx": jr.read_fx(folder / "eurofxref-hist.zip")}
 
 
 def figures(book: jr.Portfolio, market: jr.MarketData) -> dict[str, dict[str, float]]:
@@ -57,11 +68,14 @@ def real_episodes(book: jr.Portfolio, episodes: pd.DataFrame) -> dict[str, float
 def main() -> None:
     curves = jr.fit_curves(jr.read_yields("bundled", *later_treasury_files()))
     markets = {"indices": jr.MarketData(curves, spreads=read_indices()), "assumed": jr.MarketData(curves)}
+    abroad = read_abroad()
     episodes = jr.measure_risk(jr.read_portfolio("ladder"), curves).episodes
     tables: dict[str, dict[tuple[str, str], dict[str, float]]] = {}
     for fund, file in FUNDS.items():
-        book = jr.read_portfolio(data_folder() / "holdings" / file, currency="USD")
+        book = jr.read_portfolio(data_folder() / "holdings" / file)
         cases = {name: (book, market) for name, market in markets.items()}
+        if book.positions["currency"].isin(abroad["foreign"]).any():
+            cases["indices, foreign curves and rates"] = (book, replace(markets["indices"], **abroad))
         cases["rates only"] = (book.assuming(rates_only=True), markets["assumed"])
         for case, arguments in cases.items():
             for title, row in figures(*arguments).items():

@@ -46,13 +46,17 @@ def change_section(change: ValueChange, has_base: bool) -> Section:
     )
     held = change.positions.reset_index()
     names = position_labels(held["name"], held["coupon"], held["maturity"].dt.strftime("%Y-%m"))
-    groups = {"currency": change.by("currency"), "sector": change.by("sector"), "position": held.set_axis(names)}
+    groups = {
+        "currency": change.by("currency"),
+        "sector": change.by("sector"),
+        "position": held.set_axis(names).rename_axis("position"),
+    }
     elements = [
         Element("text", lead),
         *cautions(change.warnings),
         table("By source", steps, formats, wide=True, highlight=_GAIN, bars=bars),
         *(
-            ranked_table(f"By {name}", by_source(rows).rename_axis(name.capitalize()), "Gain", money)
+            ranked_table(f"By {name}", by_source(rows).rename_axis(in_words(str(rows.index.name))), "Gain", money)
             for name, rows in groups.items()
             if len(rows) > 1
         ),

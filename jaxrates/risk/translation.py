@@ -54,8 +54,11 @@ def on_flat_curves(resolved: ResolvedBook) -> pd.DataFrame:
 
 
 def currency_labels(resolved: ResolvedBook) -> pd.Series:
-    """By row. A forward against the base currency goes with the other one, which is the one that it hedges."""
+    """By row. A forward against the base currency goes with the other one, which is the one that it hedges.
+
+    They are named `held_in`, since `currency` is a source of gains.
+    """
     terms, market = resolved.terms, resolved.market
     own = terms["currency"].astype(str).replace("", market.currency or NONE_GIVEN)
     counter = terms["counter_currency"].astype(str)
-    return pd.Series(np.where((own == market.base_currency) & (counter != ""), counter, own), name="currency")
+    return pd.Series(np.where((own == market.base_currency) & (counter != ""), counter, own), name="held_in")

@@ -314,3 +314,17 @@ def test_a_check_follows_each_curve_and_exchange_rate(market, curves):
             fund, replace(data, foreign=None, fx=replace(data.fx, table=data.fx.table[-1:])), nav, hedge=hedge
         )
     assert blind.table.loc[1, "r2"] < 0.5 and warned(blind, "no history of exchange rates")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flag", ["--since", "--earlier"])
+def test_the_command_gives_each_currency_a_row(run, write, tmp_path, flag):
+    header = "name,currency,maturity,coupon,face,price\n"
+    fund = write(header + "Acme,USD,2031-02-15,4,1000000,98\nBolt,EUR,2034-02-15,2,1000000,90\n", "fund.csv")
+    rates = write(f"date,EURUSD\n{START},1.08\n{END},1.10\n", "fx.csv")
+    start = [START] if flag == "--since" else [fund, "--earlier-date", START]
+    run("risk", "--portfolio", fund, "--date", END, "--fx", rates, flag, *start, "--out", tmp_path / "out")
+    table = pd.read_csv(tmp_path / "out/attribution_currencies.csv", index_col="held_in")
+    whole = pd.read_csv(tmp_path / "out/attribution.csv", index_col="source")["gain"]
+    assert table["total"].sum() == pytest.approx(whole["total"])
+    assert table["currency"].to_dict() == pytest.approx({"USD": 0, "EUR": 0.02 * 9e5}, rel=0.02)

@@ -105,7 +105,7 @@ class ValueChange(Result):
         column = one_of("column", column, get_args(Grouping))
         labels = self.positions["held_in" if column == "currency" else column]
         groups = self.positions.groupby(labels.replace("", NONE_GIVEN).to_numpy())
-        table = groups[["earlier_value", "later_value", *self.total.index]].sum().rename_axis(column)
+        table = groups[["earlier_value", "later_value", *self.total.index]].sum().rename_axis(labels.name)
         table.insert(0, "positions", groups.size())
         table["gain"] = table[self._earned].sum(axis=1)
         table["contribution_bp"] = table["gain"] / self._base / BASIS_POINT
@@ -202,7 +202,7 @@ class ValueChange(Result):
         groups = self.by(column)
         if len(groups) < 2:
             return None
-        table = largest(main_sources(groups), _LISTED)
+        table = largest(main_sources(groups), _LISTED).rename_axis(str(groups.index.name).replace("_", " "))
         if np.isnan(self._base):
             return text.table(f"By {column}", table, text.money_in(table))
         return text.table(f"By {column}, in bp of the whole earlier value", table / self._base / BASIS_POINT, ",.1f")
