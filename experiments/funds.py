@@ -31,7 +31,9 @@ def read_abroad() -> dict[str, Any]:
     """The euro's and the pound's curves, and the ECB's exchange rates."""
     folder = data_folder() / "currencies"
     files = {"EUR": "EUR_zero_ecb.csv", "GBP": "GBP_zero_boe.csv"}
-    curves = {code: jr.fit_curves(jr.read_yields(folder / file)) for code, file in files.items()}
+    curves = {
+        code: jr.fit_curves(jr.read_yields(folder / file, compounding="continuous")) for code, file in files.items()
+    }
     return {"foreign": curves, "fx": jr.read_fx(folder / "eurofxref-hist.zip")}
 
 
