@@ -35,7 +35,7 @@ def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = No
         followed, distance = path, layout.short_spreads[part.key]
         if foreign and part.currency in foreign:
             followed = foreign[part.currency]
-            distance = distance - layout.short_spreads[part.key._replace(curve=GOVERNMENT)]
+            distance = jnp.subtract(distance, layout.short_spreads[part.key._replace(curve=GOVERNMENT)])
         own_path = followed._replace(integrals=followed.integrals + distance * followed.times)
         if part.block.curve == REAL:
             own_path = own_path._replace(price_index=price_indices[part.key][part.nodes])
