@@ -206,6 +206,7 @@ def test_results_in_another_currency(market, curves):
     assert (change.gain, change.total["currency"]) == pytest.approx((true, -0.02 * first))
 
 
+@pytest.mark.slow
 def test_a_currency_that_was_sold_out_still_moves(market, alone):
     change = between(EVERYTHING, holdings("USD"), market)
     abroad = ["EUR", "JPY"]
@@ -231,6 +232,7 @@ def test_a_currency_with_no_curve_is_not_passed_off_as_spread(market):
     assert warned(between(yen_cash, yen_cash, no_curves), "With no curves in JPY")
 
 
+@pytest.mark.slow
 def test_rates_that_are_missing_or_stand_still_are_said_to(market):
     unrated = [as_filed(day, price, fx=np.nan) for day, price in ((START, 80), (END, 83))]
     change = between(*unrated, replace(market, fx=None))
@@ -266,6 +268,7 @@ def test_a_market_that_is_closed_at_both_ends(market):
     assert gains.loc["EUR", "total"] == pytest.approx(last - first)
 
 
+@pytest.mark.slow
 def test_carry_is_at_each_currencys_own_short_rate(market, curves):
     cash = [holdings("USD")[0] | {"face": 0.0}, holdings("JPY")[2]]
     carry = jr.measure_risk(book(cash), market).carry.loc["1Y"]
