@@ -76,7 +76,7 @@ def read_dates(columns: Columns, descriptions: pd.Series, found: Kinds) -> tuple
 
 
 def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.ndarray:
-    """In decimals, and NaN where nothing says. Only a fixed-rate bond's cell must be a number."""
+    """In decimals, and NaN where nothing says. Only a fixed rate's or a deposit's cell must be a number."""
     coupon = np.full(len(columns), np.nan)
     for meaning in ("coupon", "fixed rate"):
         texts = columns.texts(meaning)
@@ -84,7 +84,8 @@ def read_coupons(columns: Columns, descriptions: pd.Series, found: Kinds) -> np.
         is_wordy = np.isnan(own) & (texts != "").to_numpy(bool)
         own[is_wordy & mention(texts, r"^zero")] = 0.0
         is_floating = mention(texts, rf"{RATE_INDEX}|^(?:float\w*|frn|var\w*)$")
-        columns.numbers(meaning, np.isnan(own) & ~is_floating & np.isin(found.kind, ("bond", "linker", "loan")))
+        is_strict = np.isin(found.kind, ("bond", "linker", "loan", "deposit")) | columns.is_filled("runoff")
+        columns.numbers(meaning, np.isnan(own) & ~is_floating & is_strict)
         label = columns.label(meaning)
         own *= 0.01 if re.search(r"\bbps?\b|basis points", label) else 100 if "decimal" in label else 1
         own[~found.use("coupon") & ~(np.abs(own) < 50)] = np.nan
@@ -133,7 +134,8 @@ def with_missing_terms(columns: Columns, descriptions: pd.Series, found: Kinds, 
         may_lack |= columns.is_filled("cusip", "isin")
     for term, rows in lacking.items():
         _refuse_lacking(columns, term, rows & ~may_lack)
-        found.become(rows, "other", f"no {term}")
+        # A proxy for linkers still follows inflation.
+        found.become(rows & ~((found.kind == "linker") & (figures.duration > 0)), "other", f"no {term}")
     return coupon
 
 
@@ -254,7 +256,8 @@ def read_indices(columns: Columns, terms: pd.DataFrame, found: Kinds, spelled: p
     margin = np.where(np.isnan(margin), _in_bp(columns, "spread", floats & is_bare) / 1e4, margin)
     margin = np.where(np.isnan(margin) & floats, spelled["margin"], np.where(~floats & (margin == 0), np.nan, margin))
     is_unpriced = terms[["price", "market_value", "yield_to_maturity", "yield_to_worst"]].isna().all(axis=1).to_numpy()
-    spread = _in_bp(columns, "spread", is_unpriced & np.isin(found.kind, ("bond", "callable", "mortgage"))) / 1e4
+    takes_spread = np.isin(found.kind, ("bond", "callable", "mortgage", "benefit", "indexed benefit"))
+    spread = _in_bp(columns, "spread", is_unpriced & takes_spread) / 1e4
     spread = np.where(
         found.kind == "loan", _in_bp(columns, "spread", is_unpriced & floats & (not is_bare)) / 1e4, spread
     )
