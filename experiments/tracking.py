@@ -20,7 +20,8 @@ from jaxrates.market.terms import SIZES
 from jaxrates.valuation.nonrate.assumed import ISSUER_DEVIATION
 from jaxrates.valuation.nonrate.exposure import exposure_of
 from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import MODELLED
 
 COUNT = 50
 CASH = 1e8

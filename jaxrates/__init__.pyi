@@ -99,10 +99,10 @@ from .policy.study import PolicyStudy as PolicyStudy
 from .policy.study import study_policy as study_policy
 from .policy.surprises import PolicySurprises as PolicySurprises
 from .policy.volatility import PolicyRisk as PolicyRisk
-from .report.page import Report as Report
-from .report.page import build_page as build_page
 from .report.page import build_report as build_report
-from .report.page import build_risk_report as build_risk_report
+from .report.result import Report as Report
+from .report.result import build_page as build_page
+from .report.risk_page import build_risk_report as build_risk_report
 from .report.workbook import write_workbook as write_workbook
 from .risk.active import ActiveRisk as ActiveRisk
 from .risk.change.fit import explain_change as explain_change

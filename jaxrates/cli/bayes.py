@@ -47,7 +47,7 @@ class Sampling:
     prior: Annotated[list[str] | None, flag("Override a prior. Repeatable.", "NAME=VALUE", _PANEL)] = None
 
     def run(self, sample: Callable[..., "jr.bayes.Posterior"], out: Path | None, *inputs: Any, **options: Any) -> None:
-        from jaxrates.report.page import posterior_page
+        from jaxrates.report.result import posterior_page
 
         warms_up = self.method.lower() != "svi" or self.tuning.lower() == "numpyro"
         refuse_flags("warmup", "target_accept", unless=warms_up, because="it is for --method nuts")

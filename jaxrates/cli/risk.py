@@ -54,7 +54,7 @@ def risk(
     """One portfolio across the models: exposures, carry, shocks, past episodes, value at risk and its backtest."""
     from jaxrates.display.text import money, table
     from jaxrates.market.dates import span_text
-    from jaxrates.report.page import risk_page
+    from jaxrates.report.risk_page import risk_page
     from jaxrates.risk.attribution import gain_since
     from jaxrates.valuation.by_currency import with_tenors
     from jaxrates.valuation.exposures import behind

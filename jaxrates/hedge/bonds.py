@@ -21,7 +21,8 @@ from jaxrates.valuation.history import swap_history
 from jaxrates.valuation.netted import collapsed_by_position
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
 from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import MATURED, MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import MATURED, MODELLED
 
 Instrument = Literal["zero", "par", "swap"]
 MOST_BONDS = 24

@@ -30,13 +30,15 @@ from jaxrates.market.tenors import KEY_MATURITIES
 from jaxrates.market.terms import TBA, complete_terms
 from jaxrates.valuation.assemble import Placed, placed, reassembled
 from jaxrates.valuation.book import Book
+from jaxrates.valuation.doubts import omissions
 from jaxrates.valuation.measures import differentiate
 from jaxrates.valuation.nonrate.assumed import ISSUER_DEVIATION, TRADING_DAYS_A_MONTH
 from jaxrates.valuation.nonrate.exposure import exposure_of
 from jaxrates.valuation.nonrate.moves import assumed_model
-from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import first_order, key_rate_moves
 from jaxrates.valuation.tabulated import tabulated
+from jaxrates.valuation.treatments import MODELLED
 
 USUAL_COUNT = 50
 _HIGHEST_COUNT = 200
@@ -154,7 +156,7 @@ def _usable(listed: ResolvedBook, wanted: int) -> np.ndarray:
     is_usable = (listed.facts["treatment"] == MODELLED) & (listed.measures["value"] > 0)
     is_usable &= _years_left(listed) <= FURTHEST_EXTRAPOLATION * listed.curve.quotes.index[-1]
     if not is_usable.any():
-        raise InputError(f"No bond in {listed.portfolio.source} can be modelled. {' '.join(listed.omissions)}")
+        raise InputError(f"No bond in {listed.portfolio.source} can be modelled. {' '.join(omissions(listed))}")
     if not is_usable.all():
         names = listed.terms["name"][~is_usable]
         warn(

@@ -23,8 +23,9 @@ from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import exposure_of
 from jaxrates.valuation.nonrate.notes import held_constant, in_words
-from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.surplus import less_liabilities, resolve_surplus
+from jaxrates.valuation.treatments import MODELLED
 
 
 def years_to_last_payment(surplus: Portfolio, date: pd.Timestamp) -> float:

@@ -15,7 +15,7 @@ from jaxrates.risk.basel import SCENARIOS
 from jaxrates.risk.gap import NEVER, WITHIN_A_YEAR
 from jaxrates.risk.income import worst_losses
 from jaxrates.risk.result import Risk, tested_shocks
-from jaxrates.valuation.resolved import LEFT_OUT
+from jaxrates.valuation.treatments import LEFT_OUT
 
 _ANCHOR = "bank"
 _INCOME = {"income": "Income", "change": "Change, at once", "ramp_change": "Change, as a ramp"}

@@ -8,7 +8,8 @@ from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.report.elements import Element, Section, cautions
 from jaxrates.risk.result import Risk
 from jaxrates.valuation.exposures import behind
-from jaxrates.valuation.resolved import LEFT_OUT, PROXY, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import LEFT_OUT, PROXY
 
 # In percent of gross value. A proxy has the file's duration, so more of them can be borne.
 _MUCH_LEFT_OUT, _MUCH_PROXIED = 1.0, 25.0

@@ -8,7 +8,7 @@ from jaxrates.report.elements import Element, Section, Tile, listing, table
 from jaxrates.report.measures import Measures
 from jaxrates.risk.contributors import maturity_labels
 from jaxrates.valuation.evidence import evidence_text
-from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, PROXY
+from jaxrates.valuation.treatments import LEFT_OUT, MODELLED, PROXY
 from jaxrates.valuation.value import FORMATS, Valuation, readable_name
 
 _WORDS = {MODELLED: "Modelled", PROXY: "Proxied", LEFT_OUT: "Left out", "total": "Total"}

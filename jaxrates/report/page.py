@@ -1,104 +1,45 @@
-"""Which sections each page has, and in what order."""
+"""The report: which sections it has, and in what order."""
 
-import html
-import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.affine.spanning import Spanning, fit_spanning
 from jaxrates.curves.history import Curves
-from jaxrates.display.figures import Figure
 from jaxrates.display.progress import progress
-from jaxrates.display.result import Result
 from jaxrates.errors import InputError, carries_warnings, quietly
 from jaxrates.hedge.result import Hedge
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.io.output import write_files
-from jaxrates.market.dates import DateLike, iso, to_date
 from jaxrates.numerics.batching import meanwhile
 from jaxrates.policy.result import PolicyPath
-from jaxrates.report.active import active_section
-from jaxrates.report.bank import bank_section, is_bank
-from jaxrates.report.cautions import grave_doubts, in_order, warnings_in, warnings_section, without
-from jaxrates.report.change import change_section, what_if_section
+from jaxrates.report.book_page import book_page, risk_sections
+from jaxrates.report.change import change_section
 from jaxrates.report.check import check_elements
-from jaxrates.report.elements import Element, Section, cautions, chart
-from jaxrates.report.exposures import hedge_factors, history_factors, model_sections
-from jaxrates.report.funding import funding_section
-from jaxrates.report.hedge import Trade, hedge_section, trade_of
+from jaxrates.report.elements import Element, Section
+from jaxrates.report.exposures import hedge_factors
+from jaxrates.report.hedge import hedge_section, trade_of
 from jaxrates.report.holdings import positions_section, reconciliation_section
 from jaxrates.report.market import curve_section, factor_elements, quality_section
 from jaxrates.report.measures import Measures
 from jaxrates.report.outlook import outlook_elements
-from jaxrates.report.overview import overview_of
 from jaxrates.report.policy import policy_elements
-from jaxrates.report.posterior import fan_band, posterior_sections, premium_band
+from jaxrates.report.posterior import fan_band, premium_band
 from jaxrates.report.premium import premium_elements, spanning_elements
-from jaxrates.report.render import render
-from jaxrates.report.risk import (
-    attribution_elements,
-    backtest_elements,
-    carry_element,
-    replay_elements,
-    risk_section,
-    stress_section,
-)
+from jaxrates.report.result import Report
 from jaxrates.report.tables import main_tables
 from jaxrates.report.tradable import Hedges, around
 from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.measure import risk_of
-from jaxrates.risk.result import Risk
-from jaxrates.valuation.by_currency import foreign_sources
 from jaxrates.valuation.exposures import behind
 from jaxrates.valuation.market_data import MarketData, as_market_data
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.value import valuation_of
-
-if TYPE_CHECKING:
-    from jaxrates.bayes import Posterior
-
-
-@dataclass(frozen=True, repr=False)
-class Report(Result):
-    """A finished page. A notebook shows it in a frame.
-
-    Attributes:
-        html: The whole of it, with its scripts, so that it needs no network.
-        source: Where its data came from.
-        warnings: Those of the results on it.
-    """
-
-    html: str
-    _summary: str
-    source: str = ""
-    warnings: tuple[str, ...] = ()
-    _tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, compare=False)
-
-    def summary(self) -> str:
-        """The figures of its first screen, as text."""
-        return self._summary
-
-    def __repr__(self) -> str:
-        return f"Page of {self._summary.splitlines()[0]}"
-
-    def _repr_html_(self) -> str:
-        return f'<iframe srcdoc="{html.escape(self.html)}" style="width: 100%; height: 50em; border: 0"></iframe>'
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the page.
-
-        Args:
-            path: The file to write. It is replaced whole, or not at all.
-        """
-        write_files(Path(path).parent, {Path(path).name: self.html})
 
 
 @progress("Building the report")
@@ -177,7 +118,7 @@ def report_page(
     trading = hedge_section(hedges)
     models = _market_sections(known, resolved, pending_spanning, policy, posterior, seed)
     book = pending_book()
-    sections = _risk_sections(book, hedge_factors(hedges.given or hedge))
+    sections = risk_sections(book, hedge_factors(hedges.given or hedge))
     if change is not None:
         sections.append(change_section(change, np.isfinite(book.per_value)))
     sections += [trading, positions_section(valuation, book)]
@@ -185,144 +126,13 @@ def report_page(
         sections.append(reconciliation_section(valuation, book))
     if resolved.portfolio.returns is not None:
         sections.append(_if_possible("Against the fund's own NAV", lambda: check_elements(losses, known, hedge)))
-    page = _book_page(book, sections, models, hedge.warnings, trade=trade_of(hedge), change=change)
+    page = book_page(book, sections, models, hedge.warnings, trade=trade_of(hedge), change=change)
     return replace(page, _tables=main_tables(book, hedge, valuation))
 
 
 def tables_of(report: Report) -> Mapping[str, pd.DataFrame]:
     """For a workbook, by the name of each sheet."""
     return report._tables
-
-
-@progress("Building the page")
-@carries_warnings
-def build_risk_report(
-    risk: Risk,
-    *,
-    replay: tuple[DateLike, DateLike] | None = None,
-    since: DateLike | None = None,
-    backtest: bool = False,
-    income: bool = False,
-    change: ValueChange | None = None,
-) -> Report:
-    """The risk sections of `build_report`'s page, at the level, horizon and method that were asked of `measure_risk`.
-
-    Args:
-        risk: From `measure_risk`.
-        replay: Two past dates, to add `Risk.replay` between them.
-        since: A past date, to add `Risk.attribute` from it, with the curve's part by shape.
-        backtest: Add the backtest of each VaR.
-        income: Add net interest income and the repricing gap. With Tier 1 capital or deposits they are there anyway.
-        change: From `explain_change`, to add what changed since an earlier file of the same fund.
-
-    Returns:
-        The page, to `save` or to show in a notebook.
-
-    Examples:
-        >>> import jaxrates as jr
-        >>> risk = jr.measure_risk(jr.read_portfolio("ladder"), jr.fit_curves(jr.read_yields(start="2015")))
-        >>> jr.build_risk_report(risk, replay=("2022-01-03", "2022-10-24")).save("risk.html")
-    """
-
-    @carries_warnings
-    def asked() -> _Asked:
-        _ = risk.backtest if backtest else None
-        return _Asked(
-            None if replay is None else risk.replay(*replay), None if since is None else risk.attribute(since, "shape")
-        )
-
-    found = asked()
-    return risk_page(
-        risk,
-        replay=found.replay,
-        attribution=found.attribution,
-        since=since,
-        backtest=backtest,
-        income=income,
-        change=change,
-        warnings=found.warnings,
-    )
-
-
-@dataclass(frozen=True)
-class _Asked:
-    replay: pd.Series | None
-    attribution: pd.Series | None
-    warnings: tuple[str, ...] = ()
-
-
-def risk_page(
-    risk: Risk,
-    *,
-    replay: pd.Series | None = None,
-    attribution: pd.Series | None = None,
-    since: DateLike | None = None,
-    backtest: bool = False,
-    income: bool = False,
-    change: ValueChange | None = None,
-    warnings: Sequence[str] = (),
-) -> Report:
-    """For figures that are already worked out. A Series carries no `warnings`, so they are given apart."""
-    own: list[str] = []
-
-    def section(title: str, subject: str, elements: Sequence[Element]) -> Section:
-        about = [message for message in warnings if subject in message and message not in risk.warnings]
-        own.extend(about)
-        return Section(title, [*cautions(about), *elements])
-
-    book = Measures(risk)
-    sections = _risk_sections(book, [*history_factors(book), carry_element(risk)], income)
-    if change is not None:
-        sections.append(change_section(change, np.isfinite(book.per_value)))
-    if replay is not None:
-        sections.append(section("Replay", " replay", replay_elements(book, replay)))
-    if attribution is not None:
-        title = "Gain by source" if since is None else f"Gain since {iso(to_date(since))}"
-        sections.append(section(title, "gain since", attribution_elements(book, attribution)))
-    if backtest:
-        sections.append(section("Backtest", " backtest", backtest_elements(risk)))
-    rest = [
-        message for message in warnings if message not in own and message not in (change.warnings if change else ())
-    ]
-    return _book_page(book, sections, model_sections(risk), rest, change=change)
-
-
-def _risk_sections(book: Measures, beside_key_rates: list[Element], income: bool = False) -> list[Section]:
-    risk = book.risk
-    return [
-        *([] if risk.funding is None else [funding_section(risk.funding)]),
-        *([] if risk.what_if is None else [what_if_section(risk, risk.what_if)]),
-        *([] if risk.active is None else [active_section(risk.active)]),
-        *([bank_section(risk)] if income or is_bank(book) else []),
-        risk_section(book, beside_key_rates),
-        stress_section(book),
-    ]
-
-
-def _book_page(
-    book: Measures,
-    sections: Sequence[Section],
-    models: Sequence[Section],
-    warnings: Sequence[str],
-    trade: Trade | None = None,
-    change: ValueChange | None = None,
-) -> Report:
-    """A section keeps the warnings that are its own, and they are listed with the book's too."""
-    resolved, exposures = book.resolved, book.risk.exposures
-    portfolio, grave = exposures.portfolio, grave_doubts(resolved)
-    of_book = [*resolved.warnings, *book.risk.warnings, *warnings, *resolved.data.curves.warnings]
-    sections = without(of_book, sections)
-    listed = in_order([*of_book, *warnings_in(sections)], resolved, bool(grave))
-    overview = overview_of(book, trade, change, grave, listed)
-    is_dated = portfolio.date or portfolio.assumptions.date
-    sources = {"Holdings": f"{'' if is_dated else 'undated; '}{resolved.coverage_text}", "Yields": exposures.source}
-    sources |= foreign_sources(resolved)
-    if book.risk.active is not None:
-        sources["Benchmark"] = book.risk.active.benchmark.source
-    title = f"{portfolio.source}: risk on {iso(exposures.date)}"
-    sections += warnings_section(listed, book.risk)
-    page = render(title, sources, sections, overview, without(listed, models))
-    return Report(page, overview.summary(f"{exposures!r}\n{resolved.coverage_text}"), exposures.source, tuple(listed))
 
 
 def _measured(
@@ -362,31 +172,3 @@ def _if_possible(title: str, build: Callable[[], Sequence[Element]]) -> Section:
             return Section(title, build())
     except InputError as problem:
         return Section(title, [Element("note", f"Left out. {problem}")])
-
-
-def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Report:
-    """Any results' plots on one page that needs no network.
-
-    Args:
-        *figures: From `plot()`.
-        title: Of the page.
-        warnings: To show above the plots.
-
-    Returns:
-        The page, to `save` or to show in a notebook.
-
-    Examples:
-        >>> import jaxrates as jr
-        >>> curves = jr.fit_curves(jr.read_yields(start="2015"))
-        >>> jr.build_page(curves.plot(), curves.last.plot(), title="US curves").save("curves.html")
-    """
-    sources = dict.fromkeys(html.unescape(figure.layout.title.subtitle.text or "") for figure in figures)
-    elements = [chart(type(figure)(figure), wide=len(figures) == 1 or bool(figure.layout.height)) for figure in figures]
-    source = "; ".join(filter(None, sources))
-    page = render(title, {"Data": source}, [Section("Charts", [*cautions(warnings), *elements])])
-    return Report(page, title, source, tuple(warnings))
-
-
-def posterior_page(found: "Posterior") -> Report:
-    page = render(f"Posterior of the {found.name} model", {"Data": found.source}, posterior_sections(found))
-    return Report(page, repr(found), found.source, found.warnings)

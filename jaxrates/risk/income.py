@@ -14,7 +14,8 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.risk.basel import EU_OFFSET, SCENARIOS, aggregated
 from jaxrates.risk.shocks import Shifts
 from jaxrates.valuation.by_currency import currencies_with_rate_risk
-from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import LEFT_OUT, MODELLED
 
 # Of Tier 1 capital: the Basel Committee's for economic value, and Regulation (EU) 2024/856's for income.
 _LIMITS = {"economic value": 0.15, "net interest income": 0.05}

@@ -12,7 +12,8 @@ from jaxrates.instruments.market import Market
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.exchange_rates import ExchangeRates
 from jaxrates.risk.contributors import NONE_GIVEN
-from jaxrates.valuation.resolved import LEFT_OUT, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import LEFT_OUT
 
 _COINS = 1e-4  # of the gross value
 

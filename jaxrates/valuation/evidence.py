@@ -9,7 +9,8 @@ import pandas as pd
 from jaxrates.display.text import money
 from jaxrates.instruments.kind import derivatives
 from jaxrates.valuation.by_currency import currency_key_rates
-from jaxrates.valuation.resolved import LEFT_OUT, MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import LEFT_OUT, MODELLED
 
 DURATION, YIELD, PRICE = "duration, years", "yield to maturity, %", "dirty price"
 DV01 = "DV01, the manager's"

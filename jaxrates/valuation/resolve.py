@@ -26,10 +26,12 @@ from jaxrates.market.terms import CURRENCY_FREE, complete_terms, is_priced
 from jaxrates.valuation.assemble import Placed, assemble_book
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.currencies import at_own_yields, home_market, last_shared_date, said_once, with_currencies
+from jaxrates.valuation.doubts import omissions
 from jaxrates.valuation.history import too_few_swap_dates
 from jaxrates.valuation.market_data import MarketData, known_on, market_data_for, valuation_curve
 from jaxrates.valuation.nonrate.credit import credit_levels, index_levels, with_loadings
-from jaxrates.valuation.resolved import LEFT_OUT, MATURED, MODELLED, NO_RATE, PROXY, TREATMENTS, Earner, ResolvedBook
+from jaxrates.valuation.resolved import Earner, ResolvedBook
+from jaxrates.valuation.treatments import LEFT_OUT, MATURED, MODELLED, NO_RATE, PROXY, TREATMENTS
 
 _FACTS = ("accrued", "spread", "par_rate", "price", "lot", "life", "average_life", "mortgage_spread")
 CREDIT = ["credit_level", "credit_basis"]
@@ -108,7 +110,7 @@ def resolve_portfolio(
     else:
         resolved = resolve_terms(portfolio, known, market, held_terms(like), like.indices, like.facts[CREDIT])
     if not may_be_empty and (resolved.facts["treatment"] == LEFT_OUT).all():
-        raise InputError(f"Nothing in {portfolio.source} can be valued. {' '.join(resolved.omissions)}")
+        raise InputError(f"Nothing in {portfolio.source} can be valued. {' '.join(omissions(resolved))}")
     return resolved
 
 

@@ -1,7 +1,6 @@
 """A portfolio resolved on a date: its book, and how each row fared."""
 
 import itertools
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,23 +10,19 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import Curve
-from jaxrates.display.text import count, some
-from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, JaxratesWarning, warn
+from jaxrates.errors import JaxratesWarning, warn
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
 from jaxrates.instruments.income import Held
 from jaxrates.instruments.kind import Kind, derivatives, kinds_using
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.proxy import stated_values
-from jaxrates.instruments.spreads import NO_SPREAD
 from jaxrates.instruments.volatility import RateVolatility
-from jaxrates.keywords import assumption, either
-from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.market.terms import is_priced
 from jaxrates.numerics.interpolation import share_out, triangles
 from jaxrates.valuation.assemble import Placed, placed
 from jaxrates.valuation.book import Book, only_parts, real_curves, uses_curve, with_parts
+from jaxrates.valuation.doubts import doubts_by_kind
 from jaxrates.valuation.layout import Part
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.measures import Sensitivities, differentiate, revalue, sensitivities
@@ -36,9 +31,8 @@ from jaxrates.valuation.nonrate.assumed import breakeven_years
 from jaxrates.valuation.scenarios import only_discounts, today
 from jaxrates.valuation.state import CurveKey
 from jaxrates.valuation.tabulated import tabulated
+from jaxrates.valuation.treatments import LEFT_OUT, MODELLED, NO_RATE, TREATMENTS
 
-MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
-MATURED, NO_RATE = "matured", "with no exchange rate"
 # The `book` of the rows that were given as liabilities.
 LIABILITIES = "the liabilities"
 # A duration is far from the file's if it differs by both this many years and this share.
@@ -280,18 +274,19 @@ class ResolvedBook:
     @cached_property
     def coverage(self) -> pd.Series:
         """Percent of gross value by treatment."""
-        shares = self._gross.groupby(self.facts["treatment"], observed=False).sum()
+        shares = self.gross.groupby(self.facts["treatment"], observed=False).sum()
         return (100 * shares / shares.sum()).set_axis(pd.Index(TREATMENTS, name="treatment")).rename("percent")
 
     @cached_property
-    def _gross(self) -> pd.Series:
-        """A row left out counts at the file's value, or failing that its face."""
+    def gross(self) -> pd.Series:
+        """By row. One that is left out counts at the file's value, or failing that its face; with no exchange rate, as
+        the average of the rest.
+        """
         stated = stated_values(self.terms).fillna(self.terms["face"])
         gross = self.measures["value"].mask(self.facts["treatment"] == LEFT_OUT, stated).abs()
+        has_no_rate = self.problems.reindex(gross.index) == NO_RATE
+        gross = gross.mask(has_no_rate, gross[~has_no_rate].mean())
         return gross if gross.any() else pd.Series(1.0, gross.index)
-
-    def _share(self, rows: pd.Series) -> float:
-        return self._gross[rows].sum() / self._gross.sum()
 
     @property
     def coverage_text(self) -> str:
@@ -325,108 +320,4 @@ class ResolvedBook:
 
     @cached_property
     def _warnings_by_kind(self) -> dict[type[JaxratesWarning], Sequence[str]]:
-        suspect = [*self._mismatches(), *self.suspicions, *self._gaps()]
-        assumed = [*self.assumed, *self._workouts()]
-        return {CoverageWarning: self.omissions, DataWarning: suspect, AssumptionWarning: assumed}
-
-    @property
-    def omissions(self) -> list[str]:
-        """What is not modelled, and what to do about it."""
-        treatment, names = self.facts["treatment"], self.terms["name"]
-        found: list[str] = []
-        if (treatment == MODELLED).all():
-            return found
-        matured = self.problems.reindex(names.index) == MATURED
-        if matured.any():
-            found.append(f"Left out, having matured by {iso(self.market.date)}: {some(names[matured])}.")
-        if (rows := self.facts["is_flat"]).any():
-            currencies = self._gross[rows].groupby(self.terms["currency"]).sum().sort_values(ascending=False).index
-            example = either(
-                f"`MarketData(curves, foreign={{{currencies[0]!r}: ...}})`", f"--foreign {currencies[0]}=FILE"
-            )
-            found.append(
-                f"Carried as proxies, on a flat curve at their own yields, for want of curves in "
-                f"{some(currencies, 8)}: {self._share(rows):.1%} of the value, in {count(rows.sum(), 'position')}. "
-                f"Give those like {example}."
-            )
-        if (rows := (treatment == PROXY) & ~self.facts["is_flat"]).any():
-            found.append(
-                f"Carried as proxies at the file's own duration, with no optionality: "
-                f"{self._share(rows):.1%} of the value, in {self._described(rows)}."
-            )
-        foreign = self.problems.reindex(names.index) == NO_RATE
-        if foreign.any():
-            currencies = some(self.terms["currency"][foreign].value_counts().index, 6)
-            found.append(
-                f"LEFT OUT of every figure, for want of an exchange rate to {self.market.base_currency}: "
-                f"{count(foreign.sum(), 'position')} in {currencies}. Give rates with {assumption('fx')}."
-            )
-        if (rows := (treatment == LEFT_OUT) & ~matured & ~foreign).any():
-            check = "Check that prices are per 100. " if (self.problems == NO_SPREAD).any() else ""
-            found.append(
-                f"LEFT OUT of every figure: {self._share(rows):.1%} of the value, in {self._described(rows)}. "
-                f"{check}Add a duration column to carry them as proxies, or name a kind that is modelled in a kind "
-                "column."
-            )
-        return found
-
-    def _described(self, rows: pd.Series) -> str:
-        causes = Counter(self.problems.reindex(self.terms.index).fillna(self.terms["kind"].astype(str))[rows])
-        by_cause = ", ".join(f"{number:,} {cause}" for cause, number in causes.most_common())
-        return f"{count(rows.sum(), 'position')} ({by_cause}): {some(self.terms['name'][rows].unique())}"
-
-    def _mismatches(self) -> list[str]:
-        portfolio, market, found = self.portfolio, self.market, []
-        stated = self.curve.panel.currency
-        if stated not in (None, market.currency):
-            found.append(
-                f"The positions are in {market.currency} but the curve is in {stated}, so spreads and risks mislead. "
-                f"Give {market.currency} yields."
-            )
-        if stated is None and not self.terms["currency"].isin(["", market.currency]).all():
-            found.append(f"{self.curve.source} does not say its currency, and is taken to be in {market.currency}.")
-        found += [
-            f"The {code} curve is of {iso(own.curves[GOVERNMENT].date)}, the last by {iso(market.date)}."
-            for code, own in market.foreign.items()
-            if (market.date - own.curves[GOVERNMENT].date).days > LONG_WEEKEND_DAYS
-        ]
-        priced = " Their prices are kept, so spreads take up the curve's move." if is_priced(self.terms).any() else ""
-        dates = {f" in {name}": date for name, date in portfolio.books.items()} or {"": portfolio.date}
-        found += [
-            f"The holdings{whose} are of {iso(date)} but are valued on {iso(market.date)}.{priced}"
-            for whose, date in dates.items()
-            if date is not None and abs((date - market.date).days) > LONG_WEEKEND_DAYS
-        ]
-        found += [
-            f"The {name} curve is of {iso(curve.date)}, the last that {curve.source} has by {iso(market.date)}. Its "
-            "spread to the government curve takes up any move since."
-            for name, curve in market.curves.items()
-            if curve.date != market.date and uses_curve(self.book, name)
-        ]
-        return found
-
-    def _workouts(self) -> list[str]:
-        rows = self.has_workout
-        if not rows.any():
-            return []
-        gross = self.measures["value"].abs()
-        shortened = (gross * (self.terms["duration_to_maturity"] - self.effective_durations))[rows]
-        names = self.terms["name"][shortened.sort_values(ascending=False, kind="stable").index].unique()
-        return [
-            f"Valued to an earlier date than maturity, as the file's own duration or yield to worst implies: "
-            f"{gross[rows].sum() / gross.sum():.1%} of the value, in {count(rows.sum(), 'position')} such as "
-            f"{some(names[:3])}. That date stays put when rates or spreads move. To turn this off, use "
-            f"{assumption('to_maturity')}."
-        ]
-
-    def _gaps(self) -> list[str]:
-        rows = self.duration_gaps
-        if rows.empty:
-            return []
-        share = self.measures["value"][rows].abs().sum() / self.measures["value"].abs().sum()
-        ours, stated, names = self.effective_durations, self.terms["duration"], self.terms["name"]
-        listed = some(f"{names[row]} ({ours[row]:.1f} against {stated[row]:.1f})" for row in rows)
-        return [
-            f"Modelled far from the file's own duration, as happens when a bond has a call that the file does not "
-            f"show: {share:.1%} of the value, in {count(len(rows), 'position')}: {listed}."
-        ]
+        return doubts_by_kind(self)

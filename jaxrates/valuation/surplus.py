@@ -19,7 +19,8 @@ from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
-from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, NO_RATE, PROXY, ResolvedBook
+from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
+from jaxrates.valuation.treatments import LEFT_OUT, NO_RATE, PROXY
 
 # A funding ratio beyond this, or its inverse, suggests that the two files are in different units.
 _MOST_FUNDED = 20.0

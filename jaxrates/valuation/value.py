@@ -26,7 +26,8 @@ from jaxrates.valuation.exposures import chosen_key_rates, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import MODELLED, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import MODELLED
 
 Grouping = Literal["sector", "kind", "treatment", "book", "currency"]
 _LISTED = 10

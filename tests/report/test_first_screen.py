@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.report.page import build_risk_report
+from jaxrates.report.risk_page import build_risk_report
 from tests.browser import chromium, open_page
 from tests.report.pages import headings, number, orders, plain, rows, section, tiles
 

@@ -158,7 +158,7 @@ def test_given_rates_replace_the_files_own_and_a_hedge_holds(market):
 def test_a_row_with_no_exchange_rate_is_left_out_and_said(market):
     with pytest.warns(jr.CoverageWarning, match="for want of an exchange rate to USD: 1 position in CHF"):
         found = jr.value_portfolio(book(BONDS["USD"], "Eidgenosse,bond,CHF,5Y,1,100000,,"), market)
-    assert found.positions["treatment"].tolist() == ["modelled", "left_out"]
+    assert found.positions["treatment"].tolist() == ["modelled", "left_out"] and found.totals["left_out_pct"] == 50
 
 
 def test_a_short_foreign_history_is_counted_and_an_undated_book_stops_where_it_ends(market):

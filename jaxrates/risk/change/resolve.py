@@ -31,8 +31,9 @@ from jaxrates.valuation.currencies import with_currencies
 from jaxrates.valuation.market_data import MarketData, market_data_for, valuation_curve
 from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
-from jaxrates.valuation.resolved import LEFT_OUT, MATURED, MODELLED, PROXY, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import today
+from jaxrates.valuation.treatments import LEFT_OUT, MATURED, MODELLED, PROXY
 
 # A spread to a workout that is fewer days away than this means little.
 _NEAREST_WORKOUT = 90

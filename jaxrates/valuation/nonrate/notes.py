@@ -39,7 +39,8 @@ from jaxrates.valuation.nonrate.credit import (
 from jaxrates.valuation.nonrate.currency import STRAY_VOLATILITY, assumed_fx_source, unshipped
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
 from jaxrates.valuation.nonrate.moves import Moves, growth_loadings
-from jaxrates.valuation.resolved import MODELLED, PROXY, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import MODELLED, PROXY
 
 MEASURED, ASSUMED = "measured", "assumed"
 NAMES = {
