@@ -15,7 +15,7 @@ from jaxrates.numerics.kernels import kernel
 from jaxrates.risk.basel import SCENARIOS, Sizes, basel_shifts, doubt_units, floored
 from jaxrates.risk.contributors import largest
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.nonrate.assumed import INFLATION, SPREADS, VOLATILITY
+from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import exposure_of
 from jaxrates.valuation.nonrate.notes import in_words
 from jaxrates.valuation.nonrate.states import widening_alike, with_breakevens
@@ -73,9 +73,9 @@ def shock_changes(resolved: ResolvedBook, shifts: Shifts) -> pd.Series:
 
 def _in_full(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
     book = widening_alike(resolved.book)
-    spread, inflation, volatility = sizes = BASIS_POINT * np.array([shock[1:] for shock in shocks]).T
+    spread, inflation, volatility, equity = sizes = BASIS_POINT * np.array([shock[1:] for shock in shocks]).T
     at_risk = exposure_of(resolved).at_risk
-    sources = zip((SPREADS, INFLATION, VOLATILITY), sizes, strict=True)
+    sources = zip((SPREADS, INFLATION, VOLATILITY, GROWTH), sizes, strict=True)
     if idle := [source for source, size in sources if size.any() and source not in at_risk]:
         priced = " A bond needs a price to have a credit spread." if SPREADS in idle else ""
         warn(CoverageWarning, f"The shocks move {in_words(idle)}, to which no position is exposed.{priced}")
@@ -84,7 +84,8 @@ def _in_full(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
     scenarios = scenarios._replace(
         spreads=scenarios.spreads + spread[:, None], volatility=np.maximum(scenarios.volatility + volatility, 1e-9)
     )
-    return revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum()
+    of_growth = equity * resolved.growth_values.sum()
+    return revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum() + of_growth
 
 
 def largest_currencies(shocks: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,8 @@
 The home currency is that of the curves that are given first. The base currency is the one that results are in.
 """
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -15,6 +17,7 @@ from jaxrates.curves.shapes import FlatForwardCurve
 from jaxrates.display.text import some
 from jaxrates.errors import AssumptionWarning, InputError, warn
 from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.benefit import BENEFIT, INDEXED_BENEFIT
 from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.instruments.forward import FORWARD
 from jaxrates.instruments.future import FUTURE
@@ -97,13 +100,15 @@ def with_currencies(
 ) -> tuple[pd.DataFrame, Market, list[str]]:
     """The terms with their sizes in the base currency, the market with every currency of theirs, and any doubts.
 
-    A row that names no currency is in the `main` one. The sizes of a row with no exchange rate stay as they are, and
-    its currency's `fx` is NaN. Terms that have been through this once come out unchanged.
+    A row that names no currency is in the `main` one; a benefit, in the home one. The sizes of a row with no exchange
+    rate stay as they are, and its currency's `fx` is NaN. Terms that have been through this once come out unchanged.
     """
     named = {code for name in ("currency", "fund_currency", "counter_currency") for code in terms[name].unique()}
     if named | {main or "", market.base_currency} <= {"", market.currency}:
         return terms, replace(market, foreign={}), []
-    own = terms["currency"].astype(str).replace("", main or market.currency)
+    own = terms["currency"].astype(str)
+    own = own.mask((own == "") & terms["kind"].isin([BENEFIT.name, INDEXED_BENEFIT.name]), market.currency)
+    own = own.replace("", main or market.currency)
     terms = terms.assign(currency=own, fund_currency=terms["fund_currency"].astype(str).replace("", None).fillna(own))
     quoted = _quoted_rates(data.fx, market.date, market.base_currency)
     known = {code: market.of(code).fx for code in market.currencies if np.isfinite(market.of(code).fx)}
@@ -238,3 +243,18 @@ def at_own_yields(terms: pd.DataFrame) -> pd.DataFrame:
         price=terms["price"].mask(rows & terms["kind"].isin(kinds_using("spreads")), 100.0),
         market_value=terms["market_value"].mask(rows & (terms["kind"] == RATE_SWAP.name), 0.0),
     )
+
+
+def said_once(doubts: Sequence[tuple[str | None, str]], market: Market) -> list[str]:
+    """From each doubt and its currency. Of those that open alike in several, the first is given and the rest named."""
+    alike: dict[str, dict[str | None, list[str]]] = {}
+    for currency, doubt in doubts:
+        opening = re.sub(r"\b[A-Z]{3}\b|[\d,]+ \w+", "", doubt.partition(": ")[0])
+        alike.setdefault(opening, {}).setdefault(currency, []).append(doubt)
+    said = []
+    for by_currency in alike.values():
+        first, *others = sorted(by_currency, key=lambda currency: currency != market.currency)
+        where = "" if first == market.currency or f" {first} " in by_currency[first][0] else f"In {first}: "
+        elsewhere = f" The like holds in {some(others, 20)}." if others else ""
+        said += [where + doubt + elsewhere for doubt in dict.fromkeys(by_currency[first])]
+    return said

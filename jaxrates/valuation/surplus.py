@@ -7,16 +7,20 @@ import pandas as pd
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money, some
-from jaxrates.errors import DataWarning, InputError, warn
-from jaxrates.holdings.books import common_currency
+from jaxrates.errors import AssumptionWarning, DataWarning, InputError, warn
+from jaxrates.holdings.books import common_currency, terms_beside
 from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.benefit import INDEXED_BENEFIT
 from jaxrates.instruments.kind import derivatives
-from jaxrates.keywords import either, keyword
+from jaxrates.instruments.linker import LINKER
+from jaxrates.instruments.proxy import stated_values
+from jaxrates.keywords import assumption, either, keyword
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
-from jaxrates.valuation.resolved import LEFT_OUT, LIABILITIES, ResolvedBook
+from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
+from jaxrates.valuation.treatments import LEFT_OUT, NO_RATE, PROXY
 
 # A funding ratio beyond this, or its inverse, suggests that the two files are in different units.
 _MOST_FUNDED = 20.0
@@ -24,14 +28,17 @@ _MOST_SHORT = 0.25
 _LEAST_SHARE = 0.01
 
 
-def less_liabilities(assets: Portfolio, liabilities: Portfolio) -> Portfolio:
-    """The assets' rows and then the liabilities', which have `LIABILITIES` as their `book`.
+def less_liabilities(assets: Portfolio, liabilities: Portfolio | None) -> Portfolio:
+    """The assets' rows and then any liabilities', which have `LIABILITIES` as their `book`.
 
-    The assets' date and assumptions come first.
+    Unlike in `combine_portfolios`, a row that is owed is no sale of one that is held, and the assets' date comes first.
     """
+    if liabilities is None:
+        return assets
     if not isinstance(assets, Portfolio) or not isinstance(liabilities, Portfolio):
         raise InputError("The assets come from read_portfolio, and the liabilities from read_liabilities.")
-    owed = complete_terms(liabilities.positions).assign(book=LIABILITIES, priced_in=LIABILITIES)
+    currency = common_currency([assets, liabilities])
+    owed = terms_beside(liabilities, currency).assign(book=LIABILITIES, priced_in=LIABILITIES)
     return replace(
         assets,
         positions=pd.concat([complete_terms(assets.positions), owed], ignore_index=True),
@@ -39,7 +46,7 @@ def less_liabilities(assets: Portfolio, liabilities: Portfolio) -> Portfolio:
         notes=(*assets.notes, *liabilities.notes),
         warnings=tuple(dict.fromkeys([*assets.warnings, *liabilities.warnings])),
         date=assets.date or liabilities.date,
-        currency=common_currency([assets, liabilities]),
+        currency=currency,
         assumptions=assets.assumptions.over(liabilities.assumptions),
         returns=None,
         stated_dv01=None,
@@ -55,6 +62,11 @@ def resolve_surplus(
     surplus = resolve_portfolio(less_liabilities(assets, liabilities), market, date)
     values, day = surplus.measures["value"], surplus.market.date
     held, owed = values[~surplus.is_owed].sum(), -values[surplus.is_owed].sum()
+    if (surplus.problems.reindex(surplus.terms.index)[surplus.is_owed] == NO_RATE).any():
+        raise InputError(
+            f"{liabilities.source} is in {liabilities.currency}, and there is no exchange rate to "
+            f"{surplus.market.base_currency}. Give rates with {assumption('fx')}."
+        )
     if (surplus.facts["treatment"][surplus.is_owed] == LEFT_OUT).all():
         raise InputError(
             f"Nothing in {liabilities.source} is owed after {iso(day)}. Choose an earlier {keyword('date')}."
@@ -77,6 +89,8 @@ def resolve_surplus(
             f"The assets are net of {money(-values[is_short].sum())} that {assets.source} itself owes: "
             f"{some(surplus.terms['name'][is_short])}. If those are the same payments, they are counted twice.",
         )
+    _warn_of_unmodelled_assets(surplus, held, owed)
+    _warn_of_other_currencies(surplus)
     if liabilities.date is not None and abs((liabilities.date - day).days) > LONG_WEEKEND_DAYS:
         warn(
             DataWarning,
@@ -84,6 +98,39 @@ def resolve_surplus(
             "accrued and no inflation in between.",
         )
     return surplus
+
+
+def _warn_of_unmodelled_assets(surplus: ResolvedBook, held: float, owed: float) -> None:
+    terms, treatment = surplus.terms[~surplus.is_owed], surplus.facts["treatment"][~surplus.is_owed]
+    left_out = stated_values(terms)[treatment == LEFT_OUT].dropna()
+    if abs(left_out.sum()) > _LEAST_SHARE * owed:
+        warn(
+            DataWarning,
+            f"The funding ratio of {held / owed:.1%} would be {(held + left_out.sum()) / owed:.1%} with the assets "
+            f"that are left out, at the file's values: {some(terms['name'][left_out.index])}. Give each a duration, "
+            "or the kind equity.",
+        )
+    may_be_indexed = (treatment == PROXY) & (surplus.facts["credit_level"][terms.index] == 0) & (terms["duration"] > 0)
+    may_be_indexed &= terms["kind"] != LINKER.name
+    if may_be_indexed.any() and (surplus.terms["kind"] == INDEXED_BENEFIT.name).any():
+        warn(
+            AssumptionWarning,
+            f"These are taken to hedge no inflation: {some(terms['name'][may_be_indexed])}. Put any part that does "
+            "on a row of its own, called index-linked.",
+        )
+
+
+def _warn_of_other_currencies(surplus: ResolvedBook) -> None:
+    dv01, currencies = surplus.measures["dv01"], surplus.terms["currency"]
+    is_abroad = ~currencies.isin(currencies[surplus.is_owed]) & bool(surplus.market.foreign)
+    owed = -dv01[surplus.is_owed].sum()
+    at_home = dv01[~surplus.is_owed & ~is_abroad].sum()
+    if abs(dv01[is_abroad].sum()) > _LEAST_SHARE * owed > 0:
+        warn(
+            AssumptionWarning,
+            f"The hedge ratio counts DV01 in {some(currencies[is_abroad].unique())}, which hedges the liabilities only "
+            f"if yields there move as theirs do. Without it the ratio is {at_home / owed:.1%}.",
+        )
 
 
 def liabilities_of(surplus: ResolvedBook) -> ResolvedBook:

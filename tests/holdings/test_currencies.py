@@ -25,7 +25,7 @@ FORWARDS = {
         ["JPY", 150_000, "GBP", -790],
         ["USD", -500, "EUR", NAN],
     ],
-    f"Bank,Pay Ccy,Pay Amount,Receive Ccy,Receive Amount,Maturity|A,EUR,10,USD,11,{DAY}": [["USD", 11, "EUR", -10]],
+    f"Bank,Pay Ccy,Pay Amount,Receive Ccy,Receive Amount,Maturity|JPM,EUR,10,USD,11,{DAY}": [["USD", 11, "EUR", -10]],
     f"{PAIRS}|EUR/USD,Sell,1000,1.1,{DAY}|USDJPY,Buy,10,145,3M|JPY/USD,Buy,1450,145,3M|JPY/USD,Buy,1000,0.007,3M": [
         ["EUR", -1000, "USD", 1100],
         ["USD", 10, "JPY", -1450],
@@ -55,7 +55,7 @@ FORWARDS = {
         ["USD", 560, "", NAN],
     ],
     f"Type,Pair,Side,Notional,Near Date,Near Rate,Far Date,Far Rate|FX Swap,USD/JPY,Buy,10,2024-09-26,144,{DAY},142"
-    f"|NDF,USD/BRL,Sell,10,{DAY},5.5,,|FX Option,EUR/USD,Buy,10,{DAY},1.1,,|XCCY Swap,EUR/USD,Buy,10,5Y,1.1,,": [
+    f"|NDF,USD/BRL,Sell,10,{DAY},5.5,,|FX Option,EUR/USD,Buy,10,{DAY},1.1,,|XCCY Swap,EUR/USD,Buy,10,{DAY},1.1,,": [
         ["USD", 10, "JPY", -1440],
         ["USD", -10, "JPY", 1420],
         ["USD", -10, "BRL", 55],
@@ -125,11 +125,15 @@ def test_what_a_bond_cost_is_no_forward():
     assert book.positions[["kind", "face"]].to_numpy().tolist() == [["bond", 100]]
 
 
-def test_one_currency_keeps_its_leg():
-    text = f"{EXCHANGES}|USD,1100,EUR,1000,{DAY}|JPY,150000,GBP,790,{DAY}"
-    book = read(text, currency="eur")
-    assert forwards(book) == about([["EUR", -1000, "", NAN]])
-    assert_reads_back(book, jr.inspect_portfolio(stream(text), currency="eur"))
+def test_one_currency_keeps_no_forward_but_for_its_value_in_the_funds():
+    text = (
+        "Name,Kind,Currency,Maturity,Coupon,Face,Market Value (USD),FX Rate,Counter Currency,Counter Face"
+        f"|UST,bond,USD,10Y,4,100,101,1,,|Bund,bond,EUR,10Y,2,80,99,0.8,,|Hedge,forward,EUR,{DAY},,-80,2,0.8,USD,102"
+    )
+    dollars = read(text, currency="usd")
+    assert dollars.positions[["kind", "market_value"]].to_numpy().tolist() == [["bond", 101], ["cash", 2]]
+    assert read(text, currency="eur").positions["name"].tolist() == ["Bund"]
+    assert_reads_back(dollars, jr.inspect_portfolio(stream(text), currency="usd"))
 
 
 @pytest.mark.parametrize(
@@ -137,8 +141,8 @@ def test_one_currency_keeps_its_leg():
     [
         f"{BONDS},FX|UST,10Y,4,100,99,USD,1|Bund,10Y,2,80,98,EUR,0.8|JGB,10Y,1,12500,97,JPY,125",
         f"{BONDS},FX|UST,10Y,4,100,99,USD,|Bund,10Y,2,80,98,EUR,1.25|JGB,10Y,1,12500,97,JPY,0.008",
-        f"{BONDS},FX,Market Value|UST,10Y,0,100,99,USD,1,99|Bund,10Y,0,80,98,EUR,0.8,78.4"
-        "|JGB,10Y,1,12500,97,JPY,125,12125",
+        f"{BONDS},FX,Dirty Value|UST,10Y,4,100,99,USD,1,100|Bund,10Y,2,80,98,EUR,0.8,79.2"
+        "|JGB,10Y,1,12500,97,JPY,125,12200",
     ],
     ids=["local per fund", "fund per local", "local values"],
 )
@@ -147,7 +151,7 @@ def test_local_amounts_are_converted_at_the_files_rates(text):
     assert book.positions[["face", "price", "fund_currency", "fx"]].to_numpy().tolist() == about(
         [[100, 99, "USD", NAN], [100, 98, "USD", 0.8], [100, 97, "USD", 125]]
     )
-    assert book.positions["market_value"][1] == pytest.approx(98 if "Value" in text else NAN, nan_ok=True)
+    assert book.positions["market_value"][1] == pytest.approx(99 if "Value" in text else NAN, nan_ok=True)
     assert_reads_back(book, jr.inspect_portfolio(stream(text)))
 
 

@@ -158,7 +158,7 @@ def test_given_rates_replace_the_files_own_and_a_hedge_holds(market):
 def test_a_row_with_no_exchange_rate_is_left_out_and_said(market):
     with pytest.warns(jr.CoverageWarning, match="for want of an exchange rate to USD: 1 position in CHF"):
         found = jr.value_portfolio(book(BONDS["USD"], "Eidgenosse,bond,CHF,5Y,1,100000,,"), market)
-    assert found.positions["treatment"].tolist() == ["modelled", "left_out"]
+    assert found.positions["treatment"].tolist() == ["modelled", "left_out"] and found.totals["left_out_pct"] == 50
 
 
 def test_a_short_foreign_history_is_counted_and_an_undated_book_stops_where_it_ends(market):
@@ -198,6 +198,22 @@ def test_a_benchmark_in_another_currency_leaves_both_curves_and_the_exchange_rat
 def test_books_in_different_currencies_add_up(market, risk):
     both = jr.combine_portfolios(*map(book, BONDS.values()), names=list(BONDS))
     assert jr.value_portfolio(both, market).totals["value"] == pytest.approx(risk.exposures.value)
+
+
+def test_foreign_bonds_are_not_passed_off_as_a_hedge_of_the_liabilities(market, alone):
+    owed = jr.read_liabilities(pd.DataFrame({"years": [10, 20], "amount": [1e6, 1e6]}), indexed=False, timing="end")
+    with pytest.warns(jr.AssumptionWarning, match="counts DV01 in EUR") as caught:
+        funding = jr.measure_risk(book(BONDS["USD"], BONDS["EUR"], BONDS["EUR"]), market, liabilities=owed).funding
+    assert funding.sides.loc["liabilities", "value"] == pytest.approx(
+        1e6 * market.curves.discount([10, 20]).iloc[-1].sum()
+    )
+    ratio = alone["USD"]["dv01"] / funding.sides.loc["liabilities", "dv01"]
+    assert any(f"the ratio is {ratio:.1%}" in str(one.message) for one in caught)
+
+
+def test_a_floater_accrues_by_its_own_currencys_day_count():
+    rows = book("A,floater,USD,5Y,5,100,,", "B,floater,GBP,5Y,5,100,,")
+    assert rows.positions["day_count"].tolist() == ["actual/360", "actual/365"]
 
 
 def test_nothing_after_the_date_is_used(market):

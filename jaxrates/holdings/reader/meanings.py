@@ -37,7 +37,7 @@ _NUMBERS = {
         excluding accrued interest""",
     "accrued": "accrued interest, accrued, accrued income, stückzinsen",
     "notional value": "notional value, notional market value, exposure, exposure value",
-    "weight": "weight, weighting, weightings, gewichtung",
+    "weight": "weight, weighting, weightings, gewichtung, allocation, actual allocation",
     "duration": """effective duration, option adjusted duration, oad, duration, duration worst, modified duration,
         macaulay duration""",
     "average life": "average life, weighted average life, wal",
@@ -55,6 +55,8 @@ _NUMBERS = {
     "periodic cap": "periodic cap, periodic rate cap, period cap, subsequent cap, adjustment cap",
     "instalment": """instalment, installment, p i, p i payment, p i amount, pi payment, principal interest payment,
         principal interest, payment amount, scheduled payment, regular payment, loan payment, principal payment""",
+    "participation owned": "owned, ownership, share owned, balance owned, amount owned, bank share, our share",
+    "participation sold": "participations sold, participation sold amount, amount sold, balance sold, share sold",
     "sink amount": "sink amount, sinking amount, sinking fund amount, sink payment, sinking fund payment",
     "cpr": "cpr, prepayment rate, prepay rate, prepayment speed, prepay speed, prepayment, prepayment cpr",
     "call price": "call price, next call price, first call price",
@@ -109,7 +111,7 @@ _WORDS = {
     "type": """security type, instrument type, product type, trade type, deal type, asset type, holding type,
         loan type, asset
         class, asset category, type, product, asset group, class, class shares, main type, sub type, maturity type,
-        typology, anlageklasse""",
+        typology, anlageklasse, sub class, sub asset class""",
     "coupon type": "coupon type, coupon kind, rate type, interest type, interest rate type, fixed variable",
     "status": "status, live",
     "sector": "sector, sektor, industry, category, sub sector, classification, asset breakdown",
@@ -191,8 +193,11 @@ _ABBREVIATIONS = {
     "mtg": "mortgage", "amortization": "amortisation", "amort": "amortisation", "amortizing": "amortising",
     "cur": "current",
     "bal": "balance", "pmt": "payment", "rem": "remaining", "prin": "principal", "mos": "months", "mths": "months",
-    "fix": "fixed", "fctr": "factor", "prev": "previous",
+    "fix": "fixed", "fctr": "factor", "prev": "previous", "mgn": "margin", "ceil": "ceiling", "flr": "floor",
 }  # fmt: skip
+# A core system's headers run these together, as in CURBAL.
+_PIECE = f"({'|'.join([*_ABBREVIATIONS, 'rate', 'date', 'term', 'type', 'loan', 'note', 'next'])})"
+_RUN_TOGETHER = re.compile(f"{_PIECE}{_PIECE}{_PIECE}?".upper())
 _UNIT = re.compile(
     r"of|to|the|in|per|and|pct|percent|bps?|x?1?000s?|100|k|mil|t(?:usd|eur|chf)|(?:thousand|million|billion)s?"
     rf"|(?:{'|'.join(CURRENCIES).lower()})?(?:mm?|mn|bn|mio)?"
@@ -268,6 +273,9 @@ def _by_words(header: str) -> tuple[Candidate, ...]:
     words = header_words(header)
     if words in _KNOWN:
         return _ranked(words, 0)
+    pieces = _RUN_TOGETHER.fullmatch(header)
+    if pieces and (apart := header_words(" ".join(pieces.groups("")))) in _KNOWN:
+        return _ranked(apart, 1)
     if named := words & _NAMED_BY_ONE_WORD.keys():
         return (Candidate(_NAMED_BY_ONE_WORD[min(named)], (1, 0)),)
     parts = re.split(r"/|\bor\b", header)

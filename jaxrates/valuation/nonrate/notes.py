@@ -39,7 +39,8 @@ from jaxrates.valuation.nonrate.credit import (
 from jaxrates.valuation.nonrate.currency import STRAY_VOLATILITY, assumed_fx_source, unshipped
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
 from jaxrates.valuation.nonrate.moves import Moves, growth_loadings
-from jaxrates.valuation.resolved import MODELLED, PROXY, ResolvedBook
+from jaxrates.valuation.resolved import ResolvedBook
+from jaxrates.valuation.treatments import MODELLED, PROXY
 
 MEASURED, ASSUMED = "measured", "assumed"
 NAMES = {
@@ -198,7 +199,7 @@ def _assumed_levels(resolved: ResolvedBook, bases: tuple[str, ...] | None = None
         TAX_EXEMPT: f"Municipals ({{}}) are assumed to widen as credit does, from a spread of {at_least(TAX_EXEMPT)}.",
         FILE_YIELD: "Proxies ({}) have the spreads that their yields imply. One with a duration under a year is "
         f"assumed to bear its spread for up to {FLOATING_LIFE:g} years.",
-        USUAL_LEVEL: "Where no price or yield shows it ({}), the spread is assumed to be "
+        USUAL_LEVEL: "Where there is no price or no curve to show it ({}), the spread is assumed to be "
         f"{usual_levels().iloc[0] / BASIS_POINT:.0f} bp.",
     }
     groups = {basis: resolved.facts["credit_basis"] == basis for basis in bases or texts}
