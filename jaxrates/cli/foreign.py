@@ -16,6 +16,8 @@ from jaxrates.keywords import as_flags
 if TYPE_CHECKING:
     from jaxrates import Curves, ExchangeRates, Portfolio, YieldPanel
 
+# Among the kinds that are traded: swaps, in foreign currencies alone.
+SWAPS_ABROAD = "swap abroad"
 _PANEL = "Several currencies"
 _SETTINGS = (*SHARED, "sheet", "columns", "tenor_unit", "index", "tenors")
 _NAMES = "|".join(_SETTINGS).replace("_", "[-_]")
@@ -55,6 +57,7 @@ class Currencies:
             held.setdefault(base, set())
         # Those files are read apart from the book, and may be in any currency.
         is_open = bool(flag_value("liabilities") or Path(flag_value("using") or "").is_file())
+        traded = {*traded, "swap"} if SWAPS_ABROAD in traded else traded
         foreign, given = {}, _files_by_currency(self.foreign or ())
         for code, files in given.items():
             panels = _read(code, files, spelling, date)

@@ -7,6 +7,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.foreign import SWAPS_ABROAD
 from jaxrates.cli.inputs import (
     Choice,
     CurveMethod,
@@ -91,7 +92,7 @@ class HedgeChoice:
         """The book; and by name, any `benchmark` and the `others`."""
         others = {"benchmark": (self.benchmark, self.benchmark_sheet, self.date), **others}
         kinds = [*self.kinds, *kinds_of(liabilities), *["swap"] * (liabilities is not None and not self.instrument)]
-        return positions.read_beside(spelling, self.date, kinds, others)
+        return positions.read_beside(spelling, self.date, [*kinds, SWAPS_ABROAD], others)
 
     def fit(
         self,
