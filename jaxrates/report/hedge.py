@@ -55,10 +55,10 @@ def _order(name: str, trade: pd.Series) -> Tile:
 def _made(hedge: Hedge) -> pd.DataFrame:
     """The trades that are not zero, each with its `side`, and the `unit` of its face."""
     trades = hedge.trades[hedge.trades["face"] != 0]
-    given = trades.reindex(columns=["currency", "forward_rate"])
-    is_forward = given["forward_rate"].notna()
+    is_forward = trades.reindex(columns=["forward_rate"])["forward_rate"].notna()
+    currencies = trades.reindex(columns=["currency"], fill_value="")["currency"]
     is_bought = trades["contracts"].notna() | (trades["value"] != 0)
-    is_swap = ~is_bought.groupby(given["currency"].fillna("")).transform("any").astype(bool) & ~is_forward
+    is_swap = ~is_bought.groupby(currencies).transform("any").astype(bool) & ~is_forward
     units = {"forward": is_forward, "contracts": trades["contracts"].notna(), "face": is_bought}
     is_long = trades["face"] > 0
     return trades.assign(
