@@ -50,9 +50,8 @@ def _with_terms(table: pd.DataFrame, bonds: HedgeBonds, method: str, date: pd.Ti
 def cash_table(hedge: Hedge) -> pd.DataFrame | None:
     """The cash that the trades spend or raise, where it counts: in a target's duration, or a currency's exposure."""
     spent = cash_spent(hedge)
-    if hedge.target is None:
-        spent = spent.drop(["", behind(hedge.exposures).market.base_currency], errors="ignore")
-    if spent.empty:
+    is_abroad = ~spent.index.isin(["", behind(hedge.exposures).market.base_currency])
+    if spent.empty or (hedge.target is None and not is_abroad.any()):
         return None
     table = pd.DataFrame({"name": "Cash for the trades", "kind": "cash", "market value": -spent.to_numpy()})
     return table if hedge.currencies is None else table.assign(currency=spent.index)
