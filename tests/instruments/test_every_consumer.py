@@ -55,12 +55,13 @@ def zeros(market, book, dates):
     return np.array([curves.zero(np.asarray(book.times)).loc[dates] for curves in (market.curves, market.swaps)])
 
 
-def in_whole_market(market, book, start, end):
-    """The value if every curve and every credit index moved as it did between two dates."""
+def in_whole_market(market, book, start, end, still=()):
+    """The value if every curve and every credit index moved as it did between two dates, but in `still` currencies."""
     today, times = jax.tree.map(np.asarray, (book.state, book.times))
     curves = {"government": market.curves, "swap": market.swaps, "real": market.real}
     moves = {name: np.diff(one.zero(times).loc[[start, end]], axis=0)[0] for name, one in curves.items()}
     discounts = {key: table * np.exp(-moves[key.curve] * times) for key, table in today.discounts.items()}
+    discounts |= {key: table for key, table in today.discounts.items() if key.currency in still}
     multiples = (market.spreads.table.loc[end] / market.spreads.table.loc[start])[list(book.indices)]
     return float(book.value(today._replace(discounts=discounts, spreads=multiples.to_numpy())))
 
@@ -237,7 +238,8 @@ def test_each_kind_earns_income_and_its_gain_is_attributed(name, market):
     risk = jr.measure_risk(portfolio(name), dataclasses.replace(market, volatility=0.0095))
     split = risk.attribute("2024-09-17")
     book = jr.resolve_book(portfolio(name), dataclasses.replace(market, volatility=0.0095))
-    from_market = risk.exposures.value - in_whole_market(market, book, "2024-09-24", "2024-09-17")
+    # The forward's currency has no curve, so its move is left out.
+    from_market = risk.exposures.value - in_whole_market(market, book, "2024-09-24", "2024-09-17", still=["CAD"])
     assert split["total"] - split["carry"] - split["roll_down"] == pytest.approx(from_market, rel=0.1, abs=0.012)
 
     income = risk.income["income"]
