@@ -43,7 +43,7 @@ def check(
     with as_flags({"sheet": "--returns-sheet"}):
         options = ReadOptions(sheet=returns_sheet, **asdict(spelling))
         real = fund_returns(book) if returns is None else read_returns(returns, options)
-    curves, book = yields.fit(spelling, curve, choice.date), yields.with_spreads(book)
+    book, curves = yields.fit_for(yields.with_spreads(book), spelling, curve, choice.date)
     with quietly():  # they are about its own window and backtest
         hedge = replace(choice.fit(book, curves, spelling), warnings=())
     found = jr.check_returns(book, curves, real, hedge=hedge, days=days, level=level / 100)

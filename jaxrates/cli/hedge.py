@@ -160,7 +160,7 @@ def hedge(
     liabilities = owed.read(spelling)
     book, beside = choice.read(positions, spelling, {}, liabilities)
     benchmark = beside.get("benchmark")
-    curves = yields.fit(spelling, curve, choice.date)
+    book, curves = yields.fit_for(book, spelling, curve, choice.date)
     found = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark, liabilities)
     if backtest and found.backtest is None:
         raise InputError(found.backtest_note)

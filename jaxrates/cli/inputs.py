@@ -1,6 +1,6 @@
 """The flags that name yield files, and what they load."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -193,6 +193,22 @@ class YieldFiles(LongEnd):
         """`named` is the flag that gave the `method`."""
         with as_flags({"method": named}):
             return jr.fit_curves(self._quotes(spelling, method, date), method, **self.long_end())
+
+    def fit_for(
+        self, book: "Portfolio", spelling: Spelling, method: Choice | None, date: str | None
+    ) -> tuple["Portfolio", "Curves"]:
+        """With no CURVES, the fund's own currency leads if --foreign gives it. The bundled ones are the dollar's."""
+        from jaxrates.holdings.books import own_currency
+        from jaxrates.valuation.market_data import as_market_data
+
+        curves, assumed = self.fit(spelling, method, date), book.assumptions
+        foreign = dict(assumed.foreign or {})
+        has_dollar_data = any(flag_value(name) for name in ("swap_curve", "real_yields", "fixings", "basket", "vols"))
+        if self.files or has_dollar_data or (code := own_currency(book)) not in foreign.keys() - {"USD"}:
+            return book, curves
+        own = as_market_data(foreign.pop(str(code)))
+        assumed = assumed._replace(foreign={"USD": curves} | foreign, swap_curves=own.swaps, real_yields=own.real)
+        return replace(book, assumptions=assumed), own.curves
 
     def with_spreads(self, book: "Portfolio", benchmark: "Portfolio | None" = None) -> "Portfolio":
         """With --latest, the book gets FRED's credit indices, unless it has some, or it and its benchmark need none."""

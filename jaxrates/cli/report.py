@@ -84,7 +84,7 @@ def report(
     liabilities = owed.read(spelling)
     book, beside = choice.read(positions, spelling, start_file.beside(positions), liabilities)
     benchmark = beside.get("benchmark")
-    curves = yields.fit(spelling, curve, choice.date)
+    book, curves = yields.fit_for(book, spelling, curve, choice.date)
     book = yields.with_spreads(book, benchmark)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     change = start_file.change(beside, book, curves, choice.date)

@@ -66,7 +66,7 @@ def risk(
     others = {"benchmark": (benchmark, benchmark_sheet, date), **start_file.beside(positions)}
     liabilities = owed.read(spelling)
     book, beside = positions.read_beside(spelling, date, kinds_of(liabilities), others)
-    curves = yields.fit(spelling, curve, date)
+    book, curves = yields.fit_for(book, spelling, curve, date)
     book = yields.with_spreads(book, beside.get("benchmark"))
     policy = futures.fit(spelling, date) if futures.futures else None
     change = start_file.change(beside, book, curves, date)

@@ -15,8 +15,8 @@ def value(
     out: Out = None,
 ) -> None:
     """Value every position, solve its spread, and reconcile the whole to the file."""
-    book = positions.read(spelling, date)
-    found = jr.value_portfolio(book, yields.fit(spelling, curve, date), date)
+    book, curves = yields.fit_for(positions.read(spelling, date), spelling, curve, date)
+    found = jr.value_portfolio(book, curves, date)
     finish(
         found.summary(),
         out,

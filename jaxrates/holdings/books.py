@@ -70,6 +70,21 @@ def common_currency(portfolios: Sequence[Portfolio]) -> str | None:
     return next(filter(None, (one.currency for one in portfolios)), None)
 
 
+def reported_currency(portfolio: Portfolio) -> str | None:
+    """The one that its file gives the main currency's amounts in, if it says."""
+    positions = portfolio.positions
+    if "fund_currency" not in positions or "currency" not in positions:
+        return None
+    reported = positions["fund_currency"][positions["currency"].isin(["", portfolio.currency])].dropna()
+    return str(reported.iloc[0]) or None if len(reported) else None
+
+
+def own_currency(portfolio: Portfolio) -> str | None:
+    """The one that it reports in, or its only one. None for local amounts in several."""
+    named = set(portfolio.positions.reindex(columns=["currency"])["currency"].dropna())
+    return reported_currency(portfolio) or (portfolio.currency if named <= {"", portfolio.currency} else None)
+
+
 def terms_beside(portfolio: Portfolio, currency: str | None) -> pd.DataFrame:
     """Its complete terms, for a book whose main `currency` may be another than its own."""
     terms = complete_terms(portfolio.positions)

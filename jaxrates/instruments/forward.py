@@ -12,6 +12,8 @@ from jaxrates.market.coupons import years_to_maturity
 
 # Of its size. The cross-currency basis and the hour of the fixing explain less than this.
 _MOST_UNEXPLAINED = 0.03
+# A forward's own rate over today's, or the inverse. Few currencies move so far in a contract's life.
+_FURTHEST_RATE = 1.5
 
 
 def _currencies(terms: pd.DataFrame, market: Market) -> tuple[pd.Series, pd.Series]:
@@ -63,6 +65,8 @@ def resolve_forwards(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     )
     assumed = _struck_today(terms[own != counter])
     suspicions = _far_from_the_file(terms["name"][cash.abs() > _MOST_UNEXPLAINED * first.abs()])
+    is_off = (own != counter) & ~(first / second).abs().between(1 / _FURTHEST_RATE, _FURTHEST_RATE) & (first != 0)
+    suspicions += _far_from_the_market(terms["name"][is_off])
     return [
         _in_one_currency(legs, market.of(str(code)), first)._replace(assumed=assumed, suspicions=suspicions)
         for code, legs in payments.groupby("currency")
@@ -93,6 +97,11 @@ def _far_from_the_file(names: pd.Series) -> tuple[str, ...]:
         f"The market value of these forwards is kept, though it is far from what their amounts are worth: "
         f"{some(names.unique())}. Check their currencies and signs."
     )
+    return (doubt,) if len(names) else ()
+
+
+def _far_from_the_market(names: pd.Series) -> tuple[str, ...]:
+    doubt = f"The rate of these forwards is far from today's: {some(names.unique())}. Check their two amounts."
     return (doubt,) if len(names) else ()
 
 

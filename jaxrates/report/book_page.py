@@ -16,7 +16,7 @@ from jaxrates.report.render import render
 from jaxrates.report.result import Report
 from jaxrates.report.risk import risk_section, stress_section
 from jaxrates.risk.change.result import ValueChange
-from jaxrates.valuation.by_currency import foreign_sources
+from jaxrates.valuation.by_currency import base_code, foreign_sources
 
 
 def risk_sections(book: Measures, beside_key_rates: list[Element], income: bool = False) -> list[Section]:
@@ -52,6 +52,7 @@ def book_page(
     if book.risk.active is not None:
         sources["Benchmark"] = book.risk.active.benchmark.source
     title = f"{portfolio.source}: risk on {iso(exposures.date)}"
+    title += f", in{code}" if (code := base_code(resolved)) else ""
     sections += warnings_section(listed, book.risk)
     page = render(title, sources, sections, overview, without(listed, models))
     return Report(page, overview.summary(f"{exposures!r}\n{resolved.coverage_text}"), exposures.source, tuple(listed))

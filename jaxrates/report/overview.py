@@ -22,10 +22,11 @@ from jaxrates.report.measures import Measures, brief
 from jaxrates.report.panels import by_key_rate, panel
 from jaxrates.report.risk import METHODS, episode_name
 from jaxrates.risk.change.result import ValueChange
+from jaxrates.valuation.by_currency import base_code
 from jaxrates.valuation.nonrate.notes import MEASURED
 
 _PANELS = 4
-_FIRST_CLAUSE = re.compile(r".{25,}?(?=, |\. |: (?!\d)| \(|\.?$)|.*", re.DOTALL)
+_FIRST_CLAUSE = re.compile(r".{25,}?(?=, (?![A-Z]{3}\b)|\. |: (?!\d)| \(|\.?$)|.*", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -92,11 +93,15 @@ def overview_of(
 def _value(book: Measures) -> Tile:
     exposures = book.risk.exposures
     remark = "with accrued interest"
-    if exposures.currencies is not None:
-        remark = f"in {book.resolved.market.base_currency}, {remark}"
     if np.isnan(book.per_value):
         remark = f"net: long and short mostly cancel, in a book of {brief(exposures.size)}"
-    return Tile("Value", brief(exposures.value), remark, "risk", count(len(book.positions), "position"))
+    return Tile(
+        "Value",
+        brief(exposures.value) + base_code(book.resolved),
+        remark,
+        "risk",
+        count(len(book.positions), "position"),
+    )
 
 
 def _durations(book: Measures) -> Iterator[Tile]:

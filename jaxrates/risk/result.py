@@ -30,7 +30,7 @@ from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, s
 from jaxrates.risk.var import METHODS, Loss
 from jaxrates.risk.views import exposure_views, shown_views
 from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_books
-from jaxrates.valuation.by_currency import currencies_with_rate_risk, shown_currencies
+from jaxrates.valuation.by_currency import base_code, currencies_with_rate_risk, shown_currencies
 from jaxrates.valuation.exposures import Exposures, headline_facts
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
@@ -336,7 +336,7 @@ class Risk(Result):
         )
         losses = self._var_table(by_method).drop(columns="level")
         losses["shortfall at 97.5%"] = _shortfall_975(by_method)
-        tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}"
+        tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}{base_code(self._resolved)}"
         surprised = f"If the Fed surprised by {self._surprise.size:g} bp"
         return text.sections(
             None if self.funding is None else self.funding.summary(),

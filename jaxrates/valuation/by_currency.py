@@ -34,6 +34,11 @@ def currencies_with_rate_risk(resolved: ResolvedBook) -> list[str]:
     return [code for code in at_risk if code != resolved.market.currency]
 
 
+def base_code(resolved: ResolvedBook) -> str:
+    """To follow an amount, where the book has more than one currency that it could be in."""
+    return f" {resolved.market.base_currency}" if has_currencies(resolved) else ""
+
+
 def home_only(resolved: ResolvedBook) -> str:
     """To follow the name of a figure that leaves the other currencies' rate risk out."""
     return f", in {resolved.market.currency} alone" if currencies_with_rate_risk(resolved) else ""

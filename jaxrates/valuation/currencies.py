@@ -16,9 +16,11 @@ from jaxrates.curves.history import implied_curve
 from jaxrates.curves.shapes import FlatForwardCurve
 from jaxrates.display.text import some
 from jaxrates.errors import AssumptionWarning, InputError, warn
+from jaxrates.holdings.books import reported_currency
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.benefit import BENEFIT, INDEXED_BENEFIT
 from jaxrates.instruments.block import GOVERNMENT
+from jaxrates.instruments.contracts import contracts_of
 from jaxrates.instruments.forward import FORWARD
 from jaxrates.instruments.future import FUTURE
 from jaxrates.instruments.kind import kinds_using
@@ -61,14 +63,8 @@ def _home_currency(portfolio: Portfolio, data: MarketData, curve: Curve, held: s
 
 def _base_currency(portfolio: Portfolio, home: str, held: set[str]) -> str:
     """The one asked for; failing that, the fund's; failing that, the home currency if the book holds it."""
-    if portfolio.assumptions.base_currency:
-        return portfolio.assumptions.base_currency
-    positions = portfolio.positions
-    if "fund_currency" in positions and "currency" in positions:
-        reported = positions["fund_currency"][positions["currency"].isin(["", portfolio.currency])]
-        if len(reported := reported.dropna()) and reported.iloc[0]:
-            return str(reported.iloc[0])
-    return home if home in held else portfolio.currency or home
+    stated = portfolio.assumptions.base_currency or reported_currency(portfolio)
+    return stated or (home if home in held else portfolio.currency or home)
 
 
 def last_shared_date(portfolio: Portfolio, data: MarketData) -> pd.Timestamp | None:
@@ -103,6 +99,7 @@ def with_currencies(
     A row that names no currency is in the `main` one; a benefit, in the home one. The sizes of a row with no exchange
     rate stay as they are, and its currency's `fx` is NaN. Terms that have been through this once come out unchanged.
     """
+    terms = _with_dollar_futures(terms, main or market.currency, market)
     named = {code for name in ("currency", "fund_currency", "counter_currency") for code in terms[name].unique()}
     if named | {main or "", market.base_currency} <= {"", market.currency}:
         return terms, replace(market, foreign={}), []
@@ -121,6 +118,15 @@ def with_currencies(
         abroad = _market_of(code, terms[own == code], data, market)
         foreign[code] = replace(abroad, base_currency=market.base_currency, fx=rates.get(code, np.nan))
     return terms, replace(market, foreign=foreign, fx=rates.get(market.currency, np.nan)), doubts
+
+
+def _with_dollar_futures(terms: pd.DataFrame, main: str, market: Market) -> pd.DataFrame:
+    """The contracts that are modelled are all in dollars, whatever the fund is in."""
+    futures = terms[terms["kind"] == FUTURE.name] if main not in ("", "USD") else terms[:0]
+    if futures.empty:
+        return terms
+    rows = terms.index.isin(futures.index[contracts_of(futures, market).notna()]) & (terms["currency"] != "USD")
+    return terms.assign(currency=terms["currency"].astype(str).mask(rows, "USD"), fx=terms["fx"].mask(rows))
 
 
 def _quoted_rates(fx: ExchangeRates | None, day: pd.Timestamp, base: str) -> dict[str, float]:
@@ -149,7 +155,7 @@ def _converted(terms: pd.DataFrame, rates: dict[str, float], quoted: set[str], b
     """What the file converted at its own rate is converted again at a `quoted` one."""
     own, fund = (terms[name].map(rates).astype(float) for name in ("currency", "fund_currency"))
     is_quoted = terms["currency"].isin(quoted) & terms["fund_currency"].isin(quoted)
-    unit = (terms["fx"] * own).where(is_quoted).fillna(fund)
+    unit = (terms["fx"] * own).where(is_quoted & ~_has_rough_rate(terms)).fillna(fund)
     is_forward = terms["kind"] == FORWARD.name
     value = terms["market_value"] * unit.mask(is_forward, fund).fillna(1.0)
     if quoted and is_forward.any():
@@ -162,6 +168,11 @@ def _converted(terms: pd.DataFrame, rates: dict[str, float], quoted: set[str], b
         fund_currency=terms["fund_currency"].mask(has_rate, base),
         fx=(terms["fx"] / fund).mask(is_quoted).fillna(1 / own).where(has_rate, terms["fx"]),
     )
+
+
+def _has_rough_rate(terms: pd.DataFrame) -> pd.Series:
+    """A price and a value with no face: the file gave no rate, and the one implied is off by accrued interest."""
+    return terms["face"].isna() & terms["price"].notna()
 
 
 def _gains_since_the_file(terms: pd.DataFrame, is_forward: pd.Series, rates: dict[str, float]) -> pd.Series:
@@ -186,7 +197,7 @@ def _doubts(terms: pd.DataFrame, fx: ExchangeRates | None, quoted: dict[str, flo
             f"the holdings' own serve where they have one.{covers}"
         )
     rise = terms["fx"] * terms["currency"].map(quoted) / terms["fund_currency"].map(quoted)
-    rise = rise.astype(float).groupby(terms["currency"]).median()
+    rise = rise.astype(float).mask(_has_rough_rate(terms)).groupby(terms["currency"]).median()
     if len(far := rise[np.abs(np.log(rise)) > _FAR_FROM_THE_FILE]):
         found.append(
             f"The rates in {fx.source} are used, though they are far from the holdings' own: "
@@ -254,7 +265,8 @@ def said_once(doubts: Sequence[tuple[str | None, str]], market: Market) -> list[
     said = []
     for by_currency in alike.values():
         first, *others = sorted(by_currency, key=lambda currency: currency != market.currency)
-        where = "" if first == market.currency or f" {first} " in by_currency[first][0] else f"In {first}: "
+        is_named = first == market.currency or f" {first} " in by_currency[first][0]
+        where = "" if is_named else f"In {first}, whose data go in {assumption('foreign')}: "
         elsewhere = f" The like holds in {some(others, 20)}." if others else ""
         said += [where + doubt + elsewhere for doubt in dict.fromkeys(by_currency[first])]
     return said

@@ -1,5 +1,6 @@
 """In words: what a valuation leaves out, what looks wrong in it, and what it assumes."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, Jax
 from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.instruments.spreads import NO_SPREAD
 from jaxrates.keywords import assumption, either
+from jaxrates.market.currencies import CURRENCIES
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.terms import is_priced
 from jaxrates.valuation.book import uses_curve
@@ -86,6 +88,14 @@ def _mismatches(resolved: "ResolvedBook") -> list[str]:
         )
     if stated is None and not resolved.terms["currency"].isin(["", market.currency]).all():
         found.append(f"{resolved.curve.source} does not say its currency, and is taken to be in {market.currency}.")
+    for code in filter(None, market.currencies):
+        source = market.of(code).curves[GOVERNMENT].source
+        named = set(re.findall(r"[A-Z]+", source)) & {*CURRENCIES}
+        if named and code not in named and (code != market.currency or stated is None):
+            found.append(
+                f"{source} is named for {some(sorted(named))}, but positions in {code} are valued on it. Give the "
+                f"fund's own currency first, and each other under its code in {assumption('foreign')}."
+            )
     found += [
         f"The {code} curve is of {iso(own.curves[GOVERNMENT].date)}, the last by {iso(market.date)}."
         for code, own in market.foreign.items()

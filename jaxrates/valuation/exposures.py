@@ -18,6 +18,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.valuation.by_currency import (
+    base_code,
     currency_key_rates,
     currency_table,
     foreign_sources,
@@ -246,7 +247,7 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     duration = total["effective_dv01"] / BASIS_POINT * per_value(total["value"], resolved.size)
     facts = {
         "Coverage": resolved.coverage_text,
-        "Value": text.money(total["value"]) + (f" {resolved.market.base_currency}" if has_currencies(resolved) else ""),
+        "Value": text.money(total["value"]) + base_code(resolved),
         "DV01": f"{text.money(total['dv01'])} lost if rates rise 1 bp",
     }
     if resolved.has_spreads:

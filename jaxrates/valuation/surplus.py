@@ -8,7 +8,7 @@ from jaxrates.curves.curve import Curve
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money, some
 from jaxrates.errors import AssumptionWarning, DataWarning, InputError, warn
-from jaxrates.holdings.books import common_currency, terms_beside
+from jaxrates.holdings.books import common_currency, own_currency
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.benefit import INDEXED_BENEFIT
 from jaxrates.instruments.kind import derivatives
@@ -38,7 +38,8 @@ def less_liabilities(assets: Portfolio, liabilities: Portfolio | None) -> Portfo
     if not isinstance(assets, Portfolio) or not isinstance(liabilities, Portfolio):
         raise InputError("The assets come from read_portfolio, and the liabilities from read_liabilities.")
     currency = common_currency([assets, liabilities])
-    owed = terms_beside(liabilities, currency).assign(book=LIABILITIES, priced_in=LIABILITIES)
+    owed = complete_terms(liabilities.positions).assign(book=LIABILITIES, priced_in=LIABILITIES)
+    owed["currency"] = owed["currency"].astype(str).replace("", liabilities.currency or own_currency(assets) or "")
     return replace(
         assets,
         positions=pd.concat([complete_terms(assets.positions), owed], ignore_index=True),
@@ -90,7 +91,7 @@ def resolve_surplus(
             f"{some(surplus.terms['name'][is_short])}. If those are the same payments, they are counted twice.",
         )
     _warn_of_unmodelled_assets(surplus, held, owed)
-    _warn_of_other_currencies(surplus)
+    _warn_of_other_currencies(surplus, liabilities)
     if liabilities.date is not None and abs((liabilities.date - day).days) > LONG_WEEKEND_DAYS:
         warn(
             DataWarning,
@@ -120,8 +121,14 @@ def _warn_of_unmodelled_assets(surplus: ResolvedBook, held: float, owed: float) 
         )
 
 
-def _warn_of_other_currencies(surplus: ResolvedBook) -> None:
+def _warn_of_other_currencies(surplus: ResolvedBook, liabilities: Portfolio) -> None:
     dv01, currencies = surplus.measures["dv01"], surplus.terms["currency"]
+    if liabilities.currency is None and surplus.currencies_at_risk:
+        warn(
+            AssumptionWarning,
+            f"{liabilities.source} names no currency, and is taken to be in {currencies[surplus.is_owed].iloc[0]}. To "
+            "say otherwise, put one in its header.",
+        )
     is_abroad = ~currencies.isin(currencies[surplus.is_owed]) & bool(surplus.market.foreign)
     owed = -dv01[surplus.is_owed].sum()
     at_home = dv01[~surplus.is_owed & ~is_abroad].sum()

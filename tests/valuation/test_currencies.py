@@ -216,6 +216,74 @@ def test_a_floater_accrues_by_its_own_currencys_day_count():
     assert rows.positions["day_count"].tolist() == ["actual/360", "actual/365"]
 
 
+EURO_FUND = (
+    "name,kind,currency,maturity,coupon,face,market value (EUR),fx rate,contract",
+    "Bund,bond,EUR,7Y,2.5,900000,900000,1,",
+    "Note,bond,USD,10Y,4,1100000,1000000,1.1,",
+)
+
+
+def test_a_euro_funds_liabilities_are_in_euros_whichever_curves_come_first(market):
+    owed = jr.read_liabilities(pd.DataFrame({"years": [10, 20], "amount": [1e6, 1e6]}), indexed=False, timing="end")
+    with pytest.warns(jr.AssumptionWarning, match="taken to be in EUR"):
+        funding = jr.measure_risk(book(*EURO_FUND[1:], header=EURO_FUND[0]), market, liabilities=owed).funding
+    in_euros = 1e6 * market.foreign["EUR"].discount([10, 20]).iloc[-1].sum()
+    assert funding.sides.loc["liabilities", "value"] == pytest.approx(in_euros)
+
+
+def test_a_treasury_future_is_in_dollars_whatever_the_fund_is_in(market):
+    future = "Short,future,,,,-10,,,ZNZ24"
+    in_euros = jr.value_portfolio(book(*EURO_FUND[1:], future, header=EURO_FUND[0]), market).positions.iloc[-1]
+    alone = jr.value_portfolio(book(future, header=EURO_FUND[0].replace("EUR", "USD")), market).positions.iloc[-1]
+    assert (in_euros["currency"], in_euros["face"]) == ("USD", -10)
+    assert in_euros["dv01"] == pytest.approx(alone["dv01"] / 1.1)
+
+
+def test_a_value_stands_where_the_file_gives_no_rate(market):
+    header = "name,currency,maturity,coupon,face,price,market value (USD)"
+    fund = book("Note,USD,10Y,4,1000000,100,1000000", "Firm,EUR,2030-10-15,6,1000000,103,1195000", header=header)
+    assert jr.value_portfolio(fund, market).positions["value"].iloc[1] == pytest.approx(1_195_000)
+
+
+def test_rates_that_were_carried_forward_are_no_daily_history(market):
+    table = market.fx.table
+    carried = replace(market.fx, table=table.groupby(table.index.to_period("M")).transform("first"))
+    found = jr.measure_risk(book(BONDS["USD"], BONDS["EUR"]), replace(market, fx=carried))
+    assert found.sources.loc["currency", "basis"] == "assumed"
+
+
+def test_slips_in_a_forward_and_in_a_curves_name_are_said(market):
+    misnamed = replace(market.foreign["EUR"], panel=replace(market.foreign["EUR"].panel, source="GBP_zero.csv"))
+    rows = book(BONDS["USD"], "Slip,forward,EUR,3M,,-1000000,USD,110000")
+    said = " ".join(jr.value_portfolio(rows, replace(market, foreign={"EUR": misnamed})).warnings)
+    assert "far from today's: Slip" in said and "named for GBP, but positions in EUR" in said
+
+
+def test_rates_as_the_market_quotes_them_are_each_turned_by_their_level():
+    rows = ("A,USD,10Y,4,100,1", "B,EUR,10Y,2,100,1.0718", "C,GBP,10Y,4,100,1.2539", "D,JPY,10Y,1,15700,157")
+    with pytest.warns(jr.AssumptionWarning, match="other way round"):
+        faces = book(*rows, header="name,currency,maturity,coupon,face,fx rate").positions["face"]
+    assert faces.tolist() == pytest.approx([100, 107.18, 125.39, 100])
+
+
+def test_values_in_an_unnamed_currency_are_not_guessed_in_silence():
+    header = "name,currency,maturity,coupon,face,market value"
+    rows = ("A,USD,10Y,4,1000,954", "B,EUR,10Y,2,1000,1041", "C,GBP,10Y,4,500,648")
+    with pytest.warns(jr.AssumptionWarning, match="its row's own currency"):
+        book(*rows, header=header)
+    with pytest.raises(jr.InputError, match="could be USD or EUR"):
+        book(*rows, "D,JPY,10Y,1,100000,633", header=header)
+    weighted = book(f"{rows[0]},59.55", f"{rows[2]},40.45", header=f"{header},weight")
+    assert weighted.positions["fund_currency"].tolist() == ["USD", "USD"]
+
+
+def test_a_command_puts_the_funds_own_curves_first(run, write, market):
+    zero = 100 * market.foreign["EUR"].zero([1, 2, 5, 10, 30]).iloc[-5:].rename(columns="{:g}Y".format)
+    curves = write(f"Zero yields in percent\n{zero.to_csv(index_label='date')}", "euro.csv")
+    result = run("value", "--start", "2024", "-p", write("\n".join(EURO_FUND)), "--foreign", f"EUR={curves}")
+    assert "valued on euro.csv" in result.stdout and "1,900,000 EUR" in result.stdout
+
+
 def test_nothing_after_the_date_is_used(market):
     rows, day = book(*BONDS.values()), "2024-06-28"
     whole, cut = (jr.measure_risk(rows, data, day).var for data in (market, market.until(day)))

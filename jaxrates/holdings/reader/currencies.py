@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count, some
+from jaxrates.errors import AmbiguousInputError
 from jaxrates.holdings.reader.cells import as_texts, each, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.fx_rates import rates_in_prices, rates_per_fund, values_are_local
@@ -29,6 +30,7 @@ _WORDS = {
 }
 # Rates nearer to 1 than this cannot be told from a bond's premium.
 _LEAST_GAP = 0.1
+_NAME_IT = "To say which, name it in their header, as in Market Value (USD)."
 
 
 def with_currencies(columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp | None) -> tuple[pd.DataFrame, str]:
@@ -199,10 +201,38 @@ def _fund_currency(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> str
     # A local currency implies a common one, and so do values that miss the faces times the prices.
     is_common = re.search("local|market|markt", columns.label("currency")) or "base" in header or "fx rate" in columns
     is_common = is_common or (misses > (0.05 if terms["price"].notna().any() else 1.0)).any()
-    if not is_common or len(misses) < 2 or "local" in header:
+    if len(misses) < 2 or "local" in header:
         return ""
-    near = own[own.isin(misses.index[misses < (0.05 if terms["price"].notna().any() else 0.2)])]
-    return near.mode()[0] if len(near) and not (rates > 0).all() else UNNAMED_FUND_CURRENCY
+    has_prices = terms["price"].notna().any()
+    if not (is_common or _weights_fit_values(columns, own, terms)):
+        if not has_prices:
+            columns.journal.assume(
+                f"Nothing in {columns.source} says what its market values are in, so each is taken to be in its row's "
+                f"own currency. {_NAME_IT}"
+            )
+        return ""
+    near = misses[misses < (0.05 if has_prices else 0.2)]
+    if near.empty or (rates > 0).all():
+        return UNNAMED_FUND_CURRENCY
+    counts = own[own.isin(near.index)].value_counts()
+    if len(counts) > 1 and counts.iloc[0] <= 2 * counts.iloc[1]:
+        raise AmbiguousInputError(
+            f"The market values in {columns.source} are all in one currency, which could be "
+            f"{' or '.join(counts.index)}. {_NAME_IT}"
+        )
+    if len(counts) > 1:
+        columns.journal.assume(
+            f"The market values in {columns.source} are taken to be in {counts.index[0]}, as most of its rows are. "
+            f"{_NAME_IT}"
+        )
+    return str(counts.index[0])
+
+
+def _weights_fit_values(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> bool:
+    """Weights are of one currency, so values that are in proportion to them are too."""
+    weights = pd.Series(columns.numbers("weight", skip_words=True), terms.index)
+    per_weight = terms["market_value"].groupby(own).sum() / weights.groupby(own).sum().where(lambda total: total > 0)
+    return per_weight.count() > 1 and per_weight.max() < 1.02 * per_weight.min()
 
 
 def _local_prices(columns: Columns, terms: pd.DataFrame, rates: np.ndarray, rows: np.ndarray) -> pd.Series:

@@ -12,6 +12,8 @@ from jaxrates.holdings.reader.mapping import map_flag
 from jaxrates.holdings.reader.quotes import second_per_first
 from jaxrates.holdings.reader.recognise import VALUES
 from jaxrates.instruments.kind import derivatives
+from jaxrates.io.readers.fx.levels import is_upside_down
+from jaxrates.io.readers.fx.pairs import Pair
 
 # In logarithms: what accrued interest may add to a price, and how far from par a bond may be.
 _ACCRUED, _OFF_PAR = 0.05, 0.7
@@ -51,8 +53,13 @@ def rates_per_fund(columns: Columns, terms: pd.DataFrame, own: pd.Series, fund: 
     is_foreign = (own != "") & (own != fund) & (fund != "")
     if not is_foreign.any():
         return rates
-    if rates[is_foreign].notna().any() and _are_inverse(columns, terms, own, fund, rates.where(is_foreign), are_local):
-        rates = 1 / rates
+    if rates[is_foreign].notna().any():
+        are_inverse = _shown_inverse(columns, terms, rates.where(is_foreign), are_local)
+        if are_inverse is None:
+            rates = 1 / rates if _seem_inverse(columns, own, fund, rates.where(is_foreign)) else rates
+            rates = _at_credible_levels(columns, own.where(is_foreign), fund, rates)
+        elif are_inverse:
+            rates = 1 / rates
     in_cash = terms["face"] / terms["market_value"]
     in_cash = in_cash.where((terms["kind"] == "cash") & (terms["market_value"].abs() > _LEAST_CASH) & (in_cash != 1))
     for known in (rates, in_cash.where((in_cash > 0) & (not are_local))):
@@ -60,10 +67,8 @@ def rates_per_fund(columns: Columns, terms: pd.DataFrame, own: pd.Series, fund: 
     return rates
 
 
-def _are_inverse(
-    columns: Columns, terms: pd.DataFrame, own: pd.Series, fund: str, rates: pd.Series, are_local: bool
-) -> bool:
-    """By a map, the values, the rates' sizes or the header. Failing all those, a rate is local per fund currency."""
+def _shown_inverse(columns: Columns, terms: pd.DataFrame, rates: pd.Series, are_local: bool) -> bool | None:
+    """By a map or by the values; None if neither shows it."""
     label = columns.label("fx rate")
     if told := re.search(r"\((local|fund) per", label):
         return told[1] == "fund"
@@ -74,9 +79,26 @@ def _are_inverse(
     by_price = by_price.where((np.log(by_price).abs() > _ACCRUED) | (np.abs(np.log(rates[is_debt])) < _ACCRUED))
     ratios = by_price.fillna(as_it_stands)
     misses = [median(np.abs(np.log(ratios * rates[is_debt] ** power))) for power in (1, -1)]
-    if not np.isnan(misses[0]):
-        return misses[1] < misses[0] - (0.0 if by_price.notna().any() else 0.4)
+    return None if np.isnan(misses[0]) else bool(misses[1] < misses[0] - (0.0 if by_price.notna().any() else 0.4))
 
+
+def _at_credible_levels(columns: Columns, own: pd.Series, fund: str, rates: pd.Series) -> pd.Series:
+    """A column may quote each currency as the market does: yen per dollar, but dollars per euro."""
+    if columns.are_our_own and "fund currency" in columns:
+        return rates
+    levels = rates.groupby(own).median().dropna()
+    turned = [code for code, rate in levels.items() if is_upside_down(Pair(fund, str(code)), rate)]
+    if turned:
+        listed = some(f"{levels[code]:g} {fund} per {code}" for code in turned)
+        columns.journal.assume(
+            f"By their levels, some rates in {columns.source} are taken the other way round: {listed}."
+        )
+    return rates.mask(own.isin(turned), 1 / rates)
+
+
+def _seem_inverse(columns: Columns, own: pd.Series, fund: str, rates: pd.Series) -> bool:
+    """By the rates' sizes or the header. Failing those, a rate is local per fund currency."""
+    label = columns.label("fx rate")
     per_fund, is_clear = second_per_first(pd.Series(fund, own.index, object), own, rates, True)
     turns = (per_fund != rates)[is_clear]
     column = columns.found["fx rate"][0]
@@ -88,6 +110,9 @@ def _are_inverse(
         return bool(turns.iloc[0])
     if re.search(rf"\b(?:to|in) {code}|{code} per", label):
         return True
+    levels = rates.groupby(own).median().dropna()
+    if any(is_upside_down(Pair(fund, str(currency)), rate) for currency, rate in levels.items()):
+        return False  # each is then judged by its level
     if not (re.search(rf"per {code}", label) or (columns.are_our_own and "fund currency" in columns)):
         row = rates.first_valid_index()
         columns.journal.assume(

@@ -18,6 +18,7 @@ from jaxrates.valuation.alignment import aligned_changes
 
 # Judgement, for a currency with no shipped figures: it moves with the dollar, and strays from it this far in a year.
 STRAY_VOLATILITY, _FOLLOWED = 0.10, "USD"
+_MOST_REPEATS, _LARGEST_PEGGED_MOVE = 0.6, 0.002
 
 
 @cache
@@ -64,7 +65,15 @@ def log_worth(fx: ExchangeRates | None, currencies: Sequence[str], base: str) ->
     return logs[list(currencies)].rsub(logs[base], axis=0)
 
 
+def _as_fixed(levels: pd.Series) -> pd.Series:
+    """Without the repeats, if they are most of it and it is no peg: a ledger carries each month's rate forward."""
+    changes = levels.dropna().diff()
+    is_repeat = changes.abs() < 1e-12
+    is_carried = is_repeat.mean() > _MOST_REPEATS and changes[~is_repeat].abs().median() > _LARGEST_PEGGED_MOVE
+    return levels.dropna()[~is_repeat] if is_carried else levels
+
+
 def measured_fx(fx: ExchangeRates | None, currencies: Sequence[str], base: str, steps: Steps) -> np.ndarray:
     """[step, currency], NaN where the history does not cover the step."""
-    changes = [aligned_changes(levels, steps) for _, levels in log_worth(fx, currencies, base).items()]
+    changes = [aligned_changes(_as_fixed(levels), steps) for _, levels in log_worth(fx, currencies, base).items()]
     return np.reshape(changes, (len(currencies), len(steps.dates))).T

@@ -172,7 +172,7 @@ def _assumed_currencies(resolved: ResolvedBook, exposure: Exposure, is_assumed: 
     strays = unshipped([resolved.market.base_currency, *assumed.index])
     of_strays = f" Those lack {some(strays, 6)}, taken to stray from the dollar by {STRAY_VOLATILITY:.0%} a year."
     return [
-        f"Moves in the exchange rates of {some(assumed.index, 8)} are assumed where the window has no history of them: "
+        f"Moves in the exchange rates of {some(assumed.index, 8)} are assumed where the window has no fresh rate: "
         f"independent of yields, and as in {assumed_fx_source()}.{of_strays if strays else ''} "
         f"{how_to_give([CURRENCY])}"
     ]
@@ -229,7 +229,7 @@ def _like_governments(resolved: ResolvedBook) -> list[str]:
     return [
         f"These are named like governments, but are priced over the curve and so are taken as credit: "
         f"{_described(resolved, rows)} ({some(resolved.terms['name'][rows].unique())}). If they are the curve's own, "
-        "check the prices' date; the sector US Treasury settles it."
+        "check the prices' date. For the dollar, the sector US Treasury settles it."
     ]
 
 

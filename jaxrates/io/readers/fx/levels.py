@@ -114,6 +114,12 @@ def _miss(pair: Pair, rates: pd.Series) -> float:
     return max(float(np.quantile(outside, 0.9, method="lower")), 0.0)
 
 
+def is_upside_down(pair: Pair, rate: float) -> bool:
+    """Whether only its inverse is a level that the pair has had."""
+    rates = pd.Series([rate], pd.DatetimeIndex([pd.NaT]))
+    return bool(_miss(pair, rates) > 0 and _miss(pair, 1 / rates) == 0)
+
+
 def level_doubts(pair: Pair, rates: pd.Series, file: str) -> list[str]:
     miss, turned = _miss(pair, rates), Pair(pair.quote, pair.base)
     if miss > 0 and _miss(turned, rates) == 0:
