@@ -156,10 +156,10 @@ def test_local_amounts_are_converted_at_the_files_rates(text):
 
 
 def test_a_rate_that_could_be_either_way_round_is_said_and_can_be_turned():
-    text = f"{BONDS},FX|UST,10Y,4,100,99,USD,1|Bund,10Y,2,80,98,EUR,1.25"
-    assert "1.25 EUR to one unit of USD" in read(text).warnings[0]
+    text = f"{BONDS},FX|UST,10Y,4,100,99,USD,1|Bund,10Y,2,80,98,EUR,1.02"
+    assert "1.02 EUR to one unit of USD" in read(text).warnings[0]
     for book in (read(text, mapping="FX=fx rate (fund per local)"), read(text.replace("FX", "FX Rate to USD"))):
-        assert (book.positions["face"][1], book.warnings) == (100, ())
+        assert (book.positions["face"][1], book.warnings) == (pytest.approx(81.6), ())
 
 
 def test_with_no_rates_amounts_stay_local():
