@@ -54,14 +54,14 @@ def test_a_shock_file_moves_more_than_rates():
     shocks = read_shocks(
         io.StringIO("scenario,10Y,Credit spread (%),Breakeven,vol (bp),notes\na,-75,7,-50,20,bad\nb,,1,,,")
     )
-    assert [shock[1:] for shock in shocks.values()] == [(700, -50, 20), (100, 0, 0)]
+    assert [shock[1:] for shock in shocks.values()] == [(700, -50, 20, 0), (100, 0, 0, 0)]
     assert [shock.at([5.0]).tolist() for shock in shocks.values()] == [[-75], [0]]
 
 
 @pytest.mark.parametrize(
     ("message", "content"),
     [
-        ("no shock moves 'equity'", "scenario,10Y,equity\na,1,-30"),
+        ("no shock moves 'gold'", "scenario,10Y,gold\na,1,-30"),
         ("both move the spread", "scenario,spread,OAS\na,100,200"),
         ("looks like a proportion", "scenario,10Y,volatility\na,1,50%"),
     ],
