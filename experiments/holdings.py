@@ -38,7 +38,8 @@ def show_filings(curves: jr.Curves) -> None:
         book = jr.read_portfolio(file)
         valued = jr.value_portfolio(book, curves)
         theirs = book.stated_dv01.loc["USD"]
-        ours = jr.position_risk(book, curves.at(book.date), theirs.index).iloc[:, 2:].sum()
+        risk = curves.at(book.date).exposures(book, theirs.index)
+        ours = risk.key_rate_dv01 if risk.currency_key_rates is None else risk.currency_key_rates.loc["USD"]
         show(file.name, valued.evidence, ",.0f")
         show("By maturity", pd.DataFrame({"ours": ours.to_numpy(), "the manager's": theirs}), ",.0f")
         show("By kind", valued.by("kind")[["positions", "dv01"]], ",.0f")
