@@ -69,7 +69,7 @@ def position_risk(
             own[:, place] = quote_losses(refit, times).T / np.maximum(times, 1e-12)
             moves.append(own)
             names += [f"{prefix}dv01_{tenor_label(years)}" for years in refit.quotes.index]
-    return _table(resolved, np.concatenate(moves), names)
+    return _table(resolved, np.concatenate(moves), names, only_in=resolved.market.currency)
 
 
 def key_rate_table(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame:
@@ -77,8 +77,12 @@ def key_rate_table(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame:
     return _table(resolved, moves, [f"dv01_{tenor_label(years)}" for years in keys])
 
 
-def _table(resolved: ResolvedBook, rises: np.ndarray, names: list[str]) -> pd.DataFrame:
-    """What is lost in a rise is what is gained in the same fall."""
+def _table(resolved: ResolvedBook, rises: np.ndarray, names: list[str], only_in: str | None = None) -> pd.DataFrame:
+    """What is lost in a rise is what is gained in the same fall. The `rises` may be `only_in` one currency."""
     falls = -np.concatenate([np.full_like(rises[:1], BASIS_POINT), rises])
-    table = differentiate(resolved.book, first_order(resolved.book, falls)).T[: len(resolved.terms)]
+    changes = first_order(resolved.book, falls)
+    for key, table in changes.discounts.items():
+        if only_in not in (None, key.currency):
+            table[1:] = 0.0
+    table = differentiate(resolved.book, changes).T[: len(resolved.terms)]
     return pd.DataFrame(table, pd.Index(resolved.terms["name"]), ["value", "dv01", *names], copy=False)

@@ -259,7 +259,7 @@ def test_spanning_bonds_track_it(everything, market, treasury):
     monthly = dataclasses.replace(market, curves=treasury.monthly())
     spanning, risk = jr.fit_spanning(monthly), jr.measure_risk(everything, monthly)
     assert spanning.values(everything).iloc[-1].sum() == pytest.approx(risk.exposures.value)
-    assert risk.views["exposure"]["spanning bond"].sum() == pytest.approx(risk.exposures.value)
+    assert risk.views["exposure"]["spanning bond"].sum() == pytest.approx(risk.exposures.currencies["net"]["USD"])
     tracking = spanning.tracking(everything).iloc[0]
     assert tracking["spanning_bp"] < 0.25 * tracking["unhedged_bp"]
 
