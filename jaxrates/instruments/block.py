@@ -119,7 +119,12 @@ def spread_discount(spread: Any, growth: Any, years: Any) -> Array:
     return jnp.exp(-2 * years * jnp.log1p(spread / (2 * growth)))
 
 
-def effort_for(*blocks: Block) -> Effort:
-    """For a kernel that values these once. An ordinary portfolio takes far longer to compile than to value."""
+def effort_for(*blocks: Block, least: Effort = "low") -> Effort:
+    """For a kernel that values these once. An ordinary portfolio takes far longer to compile than to value.
+
+    A block may have a `needs_high_effort`, if it runs so much faster that way as to repay the wait.
+    """
+    if any(getattr(block, "needs_high_effort", False) for block in blocks):
+        return "high"
     is_small = sum(np.size(leaf) for leaf in jax.tree.leaves(blocks)) < 2e6
-    return "low" if is_small and not any(block.is_costly for block in blocks) else "usual"
+    return least if is_small and not any(block.is_costly for block in blocks) else "usual"

@@ -1,8 +1,9 @@
 """The spread at which each position is worth what its file says."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -17,13 +18,15 @@ from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.street import accrued_interest, prices_at_yields
 from jaxrates.market.terms import is_priced
 from jaxrates.numerics.kernels import kernel
-from jaxrates.numerics.solvers import newton
 
 NO_SPREAD = "where no spread gives its price"
 # Per unit of face. Outside this range the face and the value are in different units.
 _CREDIBLE_PRICES = (0.002, 4.0)
 _PRICE_TOLERANCE = 0.02
 _USUAL_SPREADS = (-0.05, 0.1)
+_LOG_PRICE_TOLERANCE, _LONGEST_STEP, _MOST_STEPS = 1e-11, 2.0, 60
+# In years. Few positions have a longer one, so the first step falls short and the second is nearly Newton's.
+_FIRST_DURATION = 30.0
 
 
 def solve_spreads(flows: Any, state: BlockState, targets: np.ndarray) -> tuple[Array, Array]:
@@ -35,22 +38,51 @@ def solve_spreads(flows: Any, state: BlockState, targets: np.ndarray) -> tuple[A
     return kernel(_solve_spreads, effort=effort_for(flows))(flows, state, targets)
 
 
+class _Search(NamedTuple):
+    """By position.
+
+    Attributes:
+        guess, values, error: The last guess, what it is worth, and the error in the log of that.
+        error_before, secant: The error at the guess before, and the slope of guess against error between the two.
+        move: What to add to the guess next; zero once it has converged.
+    """
+
+    guess: Array
+    values: Array
+    error: Array
+    error_before: Array
+    secant: Array
+    move: Array
+    steps: Array
+
+
 def _solve_spreads(flows: Any, state: BlockState, targets: Array) -> tuple[Array, Array]:
+    """By secants, since a lattice's derivative costs several of its values. A position stops once it has converged."""
     given = ~jnp.isnan(targets)
 
     def spreads(guess: Array) -> Array:
         # In these terms the log price is nearly a straight line, even for a bond in default.
-        return flows.spread.at[flows.schedule].add(jnp.where(given, 2 * jnp.expm1(guess[0] / 2), 0.0))
+        return flows.spread.at[flows.schedule].add(2 * jnp.expm1(guess / 2))
 
-    def values(guess: Array) -> Array:
-        return replace(flows, spread=spreads(guess)).values(state)
+    def advance(last: _Search) -> _Search:
+        guess = last.guess + last.move
+        values = replace(flows, spread=spreads(guess)).values(state)
+        error = jnp.where(given, jnp.log(values / targets), 0.0)
+        secant = jnp.where(last.steps == 0, -1 / _FIRST_DURATION, last.move / (error - last.error))
+        # Inverse quadratic interpolation, where it is a small correction to the secant.
+        bend = last.error * (secant - last.secant) / (error - last.error_before)
+        slope = jnp.where((last.steps >= 2) & (jnp.abs(bend) < jnp.abs(secant) / 2), secant - bend, secant)
+        move = jnp.clip(-error * slope, -_LONGEST_STEP, _LONGEST_STEP)
+        move = jnp.where(jnp.abs(error) > _LOG_PRICE_TOLERANCE, move, 0.0)
+        return _Search(guess, values, error, last.error, secant, move, last.steps + 1)
 
-    def errors(guess: Array) -> Array:
-        ratio = jnp.where(given, values(guess), 1.0) / jnp.where(given, targets, 1.0)
-        return jnp.where(given, jnp.log(ratio), guess[0])[None]
+    def is_unfinished(search: _Search) -> Array:
+        return (search.steps == 0) | ((search.move != 0).any() & (search.steps < _MOST_STEPS))
 
-    found = newton(errors, jnp.zeros((1, len(targets))), tolerance=1e-11, longest_step=2.0)
-    return spreads(found), values(found)
+    zeros = jnp.zeros_like(targets)
+    start = _Search(zeros, zeros, zeros, zeros, zeros, zeros, steps=jnp.asarray(0))
+    found = jax.lax.while_loop(is_unfinished, advance, start)
+    return spreads(found.guess), found.values
 
 
 def at_file_prices(

@@ -18,7 +18,7 @@ from jaxrates.instruments.block import REAL, Block, BlockState, effort_for, half
 from jaxrates.instruments.flows import Flows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
-from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.kernels import Kernel, kernel
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.layout import Part
 from jaxrates.valuation.scenarios import after_moves
@@ -35,7 +35,9 @@ def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = Non
             return table * fx[:, None] if weights is None else (weights * fx) @ table
 
         if not isinstance(part.block, Flows):
-            return _in_slots(book, part, summed(over_scenarios(_block_values, part.block, states, chunk=256)))
+            return _in_slots(
+                book, part, summed(over_scenarios(_compiled(_block_values, part.block), part.block, states, chunk=256))
+            )
         matrix = functools.partial(part.block.matrix, part.positions, book.layout.slots)
         if (states.spread_multiples == 1).all() or not part.block.loadings.any():
             return matrix().values(summed(states.discount))
@@ -55,7 +57,7 @@ def differentiate(book: Book, changes: MarketState) -> np.ndarray:
         if isinstance(part.block, Flows) and not own.spread_multiples.any():
             return part.block.matrix(part.positions, layout.slots).values(np.vstack([today.discount, own.discount]))
         moved = {name: table for name, table in own._asdict().items() if name == "discount" or table.any()}
-        return _in_slots(book, part, np.asarray(_block_slopes(part.block, today, moved)))
+        return _in_slots(book, part, np.asarray(_compiled(_block_slopes, part.block)(part.block, today, moved)))
 
     def of_part(part: Part) -> np.ndarray:
         table, rises = at_todays_rates(part), layout.fx_of(part, changes)
@@ -71,12 +73,14 @@ def over_scenarios(compute: Callable[..., Any], block: Block, states: BlockState
     )
 
 
-@kernel
+def _compiled(function: Callable[..., Any], block: Block) -> Kernel:
+    return kernel(function, effort=effort_for(block, least="usual"))
+
+
 def _block_values(states: BlockState, block: Block) -> Array:
     return jax.vmap(block.values)(states)
 
 
-@kernel
 def _block_slopes(block: Block, today: BlockState, changes: dict[str, Array]) -> Array:
     """`changes` has only the fields that move."""
     values, slopes = jax.linearize(

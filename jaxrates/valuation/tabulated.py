@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrates.instruments.block import GOVERNMENT, PATH_TENORS, Block, BlockState, RatePath
+from jaxrates.instruments.block import GOVERNMENT, PATH_TENORS, Block, BlockState, RatePath, effort_for
 from jaxrates.instruments.market import DiscountCurve
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
@@ -86,7 +86,8 @@ def tabulated(block: Block, today: BlockState, curve: DiscountCurve, horizon: fl
     unmoved = np.zeros((len(times), len(PATH_TENORS)))
     forwards = RatePath(times, -np.log(curve(times)), unmoved, reinvested=1.0) if horizon else None
     shared = jax.device_put((block, today, forwards))
-    worth, slope, cash, earned, present = map_rows(_revalued, _SHIFTS, *shared, chunk=1, threads=True)
+    revalued = kernel(_revalued, effort=effort_for(block, least="usual"))
+    worth, slope, cash, earned, present = map_rows(revalued, _SHIFTS, *shared, chunk=1, threads=True)
 
     # Each forward counts by how much the exposure to it changes from shift to shift, beyond what discounting explains.
     flows = present * np.exp(np.outer(_SHIFTS, _KNOTS))
@@ -97,7 +98,6 @@ def tabulated(block: Block, today: BlockState, curve: DiscountCurve, horizon: fl
     return Tabulated(horizon + _KNOTS, _SHIFTS, base, direction, worth, slope, cash, earned, present, 0.0)
 
 
-@kernel
 def _revalued(shifts: Array, block: Block, today: BlockState, forwards: RatePath | None) -> tuple[Array, ...]:
     def worth(shift: Array, falls: Array) -> tuple[Array, tuple[Array, Array]]:
         later, discount, cash, earned = block, today.discount, jnp.zeros(()), jnp.zeros(())

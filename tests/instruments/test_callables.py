@@ -1,11 +1,15 @@
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
+from scipy.special import ndtr
 
 import jaxrates as jr
+from jaxrates.instruments.block import BlockState
+from jaxrates.instruments.callable.normal import normal_cdf
 from tests.helpers import panel
 
 TODAY = "2026-05-05"
@@ -127,6 +131,16 @@ def test_a_century_bond_is_called_on_a_path_only_if_that_pays(curves, coupon, is
     assert (income("2026-08-15@100") < income("") - 0.1) == is_called
 
 
+def test_a_bond_priced_far_above_a_call_at_notice_has_the_spread_to_that_call(curves):
+    """Uncalled, it would be worth 1e14 times as much at that spread, so no price may come of a difference from that."""
+    row = {"maturity": "2068-02-15", "coupon": 12, "calls": "2020-02-15@100", "price": 107.5}
+    with pytest.warns(jr.JaxratesWarning, match="extreme spread"):
+        found = valued([row], curves).iloc[0]
+    years, repaid = 30 / 365.25, 100 + 12 * 109 / 181 / 2
+    growth = (repaid / found["value"]) ** (0.5 / years)
+    assert found["spread_bp"] == pytest.approx(2e4 * (growth - curves.last.discount([years])[0] ** (-0.5 / years)))
+
+
 def test_a_call_days_away_matches_the_closed_form(curves):
     """A zero-coupon bond under Ho and Lee's model is lognormal. A tree needs thousands of steps for this."""
     expiry, maturity = 3 / 365.25, (pd.Timestamp("2036-05-05") - pd.Timestamp(TODAY)).days / 365.25
@@ -135,6 +149,57 @@ def test_a_call_days_away_matches_the_closed_form(curves):
     call = ql.blackFormula(ql.Option.Call, strike, 100 * far / near, deviation, near)
     row = {"maturity": "2036-05-05", "coupon": 0, "calls": f"2026-05-08@{strike}", "call type": "European"}
     assert valued([row], curves)["value"].iloc[0] == pytest.approx(100 * far - call, abs=1e-4)
+
+
+def test_the_normal_distribution_is_scipys():
+    z = np.append(np.linspace(-12, 12, 2401), [-1e10, 1e10])
+    np.testing.assert_allclose(jax.jit(normal_cdf)(z), ndtr(z), rtol=0, atol=1e-12)
+
+
+@pytest.fixture(scope="module")
+def crowd(curves):
+    """More bonds than lanes, with calls and puts; and last, one whose only right has lapsed."""
+    rows = [
+        {"maturity": f"{2030 + n}-0{1 + n % 9}-15", "coupon": 3 + n / 8, "puts" if n % 3 else "calls": "2028-04-15@100"}
+        for n in range(20)
+    ]
+    rows += [KNOWN, KNOWN | {"calls": "2025-04-15@100", "call type": "European"}]
+    table = pd.DataFrame(rows).assign(face=100)
+    book = jr.resolve_book(jr.read_portfolio(table).assuming(volatility=0.0089), curves)
+    return rows, book.layout.parts[0].block, book.layout.seen_by(book.layout.parts[0], book.state)
+
+
+@pytest.mark.slow
+def test_a_bond_is_worth_the_same_whatever_shares_its_lane(crowd, curves):
+    rows, block, state = crowd
+    values = jax.jit(type(block).values)
+    together = np.asarray(values(block, state))[: len(rows)]
+    for bond in (0, 4, 19, 20):
+        alone = valued([rows[bond] | {"day count": None}], curves)
+        assert together[bond] == pytest.approx(alone["value"].iloc[0], rel=1e-12)
+    bullet = valued([KNOWN | {"calls": "", "day count": None}], curves)
+    assert together[-1] == pytest.approx(bullet["value"].iloc[0], rel=1e-9)  # its dates are rounded
+
+    is_broken = np.arange(len(block.spread)) % 2 == 0
+    beside_failures = values(replace(block, spread=np.where(is_broken, np.nan, block.spread)), state)
+    np.testing.assert_array_equal(beside_failures[1 : len(rows) : 2], together[1::2])
+
+
+@pytest.mark.slow
+def test_each_bonds_first_and_second_derivatives_match_differences(crowd):
+    _, block, state = crowd
+
+    def values(move):
+        tilt = move[0] * np.sqrt(block.times) * block.times
+        moved = BlockState(state.discount * jax.numpy.exp(-tilt), volatility=state.volatility + move[1])
+        return replace(block, strike=block.strike + move[2]).values(moved)
+
+    def differences(function):
+        return np.stack([(function(step) - function(-step)) / 2e-7 for step in 1e-7 * np.eye(3)], axis=-1)
+
+    slopes = jax.jit(jax.jacfwd(values))
+    np.testing.assert_allclose(slopes(np.zeros(3)), differences(jax.jit(values)), rtol=1e-6, atol=1e-5)
+    np.testing.assert_allclose(jax.jit(jax.hessian(values))(np.zeros(3)), differences(slopes), rtol=1e-4, atol=1e-2)
 
 
 def test_vega_is_the_derivative(curves):

@@ -1,7 +1,7 @@
 """Callable and putable bonds under Hull and White's model, which is one-factor HJM with exponential loadings."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +9,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, moved_spreads, spread_discount
-from jaxrates.instruments.callable.lattice import NODES, WEIGHTS, positive_part, step_back
+from jaxrates.instruments.callable.lanes import Lanes
+from jaxrates.instruments.callable.lattice import NODES, Steps, lattice_values, roll_back
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS, bond_loading
 from jaxrates.numerics.precision import positive_floor
 from jaxrates.numerics.pytrees import AnyArray, namespace, pytree
 
-_BATCH = 16
-_NEGLIGIBLE = 1e-12  # per unit of face
+_MANY_STEPS = 8192
 
 
 @pytree
@@ -26,6 +26,7 @@ class Callables:
     Attributes:
         node, payment: A step's date, and what is paid then whatever is decided, per unit of face.
         right, strike: 1 if the holder may put the bond then, -1 if the issuer may call it; and at what dirty price.
+        lanes: The steps that the lattice takes: each bond's, from its first right on.
         growth: The half-year growth that spreads are added to.
         loadings: How far each spread rises if a credit index doubles.
         relative: The volatility of a bond's short rate, as a multiple of the state's.
@@ -38,6 +39,7 @@ class Callables:
     payment: Float[AnyArray, "step bond"]
     right: Float[AnyArray, "step bond"]
     strike: Float[AnyArray, "step bond"]
+    lanes: Lanes
     spread: Float[AnyArray, " bond"]
     loadings: Float[AnyArray, "bond factor"]
     face: Float[AnyArray, " bond"]
@@ -52,8 +54,16 @@ class Callables:
         """Each bond has a spread of its own."""
         return np.arange(len(self.spread))
 
+    @property
+    def needs_high_effort(self) -> bool:
+        """Only then are the lattice's exponentials taken several at a time, which halves its cost."""
+        return self.lanes.bond.size > _MANY_STEPS
+
     def values(self, state: BlockState) -> Array:
-        return self.face * self._rolled_back(state)[0]
+        present = self._present(state)
+        is_on_lattice = self.lanes.unpacked(jnp.ones(self.lanes.bond.shape), present.shape) > 0
+        certain = jnp.where(is_on_lattice, 0.0, self.payment * present).sum(axis=0)
+        return self.face * (certain + lattice_values(len(self.spread), self._steps(present, state), self.lanes))
 
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Callables":
         return replace(self, growth=self.growth + yields / 2, spread=self.spread + spreads)
@@ -79,7 +89,8 @@ class Callables:
 
     def _alive(self, path: RatePath, today: BlockState) -> tuple[Array, Array]:
         """Before and after each step, with each right used as the lattice advises on this path."""
-        years, gains = jnp.asarray(self.times)[self.node], self._rolled_back(today)[1]
+        years = jnp.asarray(self.times)[self.node]
+        gains = roll_back(self._steps(self._present(today), today), self.lanes)[1]
         on_long_rate = (
             jnp.exp(-self.reversion * years) * bond_loading(self.reversion, LONG_RATE_YEARS) / LONG_RATE_YEARS
         )
@@ -87,7 +98,8 @@ class Callables:
         # The lattice is centred on the numeraire's measure, in which rates are lower.
         centre = -bond_loading(self.reversion, self.numeraire)[None] * deviation
         factor = path.ten_year_shock(years) / positive_floor(deviation * on_long_rate) - centre
-        gain = jnp.vectorize(lambda at, row: jnp.interp(at, NODES, row), signature="(),(n)->()")(factor, gains)
+        at_factor = jnp.vectorize(lambda at, row: jnp.interp(at, NODES, row), signature="(),(n)->()")
+        gain = self.lanes.unpacked(at_factor(self.lanes.packed(factor), gains), years.shape)
         after = jnp.cumprod(jnp.where((self.right != 0) & (gain > 0) & (years <= path.horizon), 0.0, 1.0), axis=0)
         return jnp.concatenate([jnp.ones_like(after[:1]), after[:-1]]), after
 
@@ -95,26 +107,20 @@ class Callables:
         """Of the factor in Hagan's linear Gaussian form, in which it has no drift."""
         return (state.volatility * self.relative)[None] * jnp.sqrt(bond_loading(-2 * self.reversion, years))
 
-    def _rolled_back(self, state: BlockState) -> tuple[Array, Array]:
-        """Dirty prices; and by step, bond and node, what using the right gains its owner."""
+    def _present(self, state: BlockState) -> Array:
+        """By step and bond, the value of 1 paid then, at the bond's spread."""
         years, growth, discount = (jnp.asarray(part)[self.node] for part in (self.times, self.growth, state.discount))
         spread = moved_spreads(self.spread, self.loadings, state.spread_multiples)
-        present = discount * spread_discount(spread[None], growth, years)
+        return discount * spread_discount(spread[None], growth, years)
+
+    def _steps(self, present: Array, state: BlockState) -> Steps:
+        years = jnp.asarray(self.times)[self.node]
         volatility = (state.volatility * self.relative)[None]
         exposure = volatility * zero_exposure(self.reversion, years, years, self.numeraire[None])
         variance = bond_loading(-2 * self.reversion, years)
         following = jnp.concatenate([variance[1:], variance[-1:]])
         correlation = jnp.sqrt(variance / positive_floor(following))
-
-        steps = _Steps(present, exposure, correlation, self.payment, self.right, self.strike)
-        # Bonds of like length go together, so that a batch can skip its padding.
-        order = jnp.argsort(years[-1])
-        batches = jax.tree.map(
-            lambda table: jnp.asarray(table)[:, order].reshape(len(years), -1, _BATCH).swapaxes(0, 1), steps
-        )
-        prices, gains = jax.lax.map(_roll_back, batches)
-        places = jnp.argsort(order)
-        return prices.ravel()[places], gains.swapaxes(0, 1).reshape(*years.shape, -1)[:, places]
+        return Steps(*map(self.lanes.packed, (present, exposure, correlation, self.payment, self.right, self.strike)))
 
 
 def zero_exposure(reversion: Any, years: Any, maturity: Any, numeraire: Any) -> Any:
@@ -125,34 +131,3 @@ def zero_exposure(reversion: Any, years: Any, maturity: Any, numeraire: Any) -> 
     xp = namespace(reversion, years)
     loading = xp.exp(reversion * (years - numeraire)) * bond_loading(reversion, maturity - numeraire)
     return loading * xp.sqrt(bond_loading(2 * reversion, years))
-
-
-class _Steps(NamedTuple):
-    """`exposure` is that of the step's zero-coupon bond, and `correlation` is with the next step."""
-
-    present: Float[AnyArray, "step bond"]
-    exposure: Float[AnyArray, "step bond"]
-    correlation: Float[AnyArray, "step bond"]
-    payment: Float[AnyArray, "step bond"]
-    right: Float[AnyArray, "step bond"]
-    strike: Float[AnyArray, "step bond"]
-
-
-def _roll_back(steps: _Steps) -> tuple[Array, Array]:
-    def take(later: Array, step: _Steps) -> tuple[Array, Array]:
-        shape = jnp.exp(-step.exposure[:, None] * NODES[None])
-        zero = shape * (step.present / (shape @ WEIGHTS))[:, None]
-        held, right = step_back(later, step.correlation), step.right[:, None]
-        exercised = step.strike[:, None] * zero
-        gains = right * (exercised - held)
-        # Gains grow exponentially across the nodes, which would be taken for a kink. Their share of the stake does not.
-        stake = exercised + jnp.abs(held) + _NEGLIGIBLE
-        return held + right * stake * positive_part(gains / stake) + step.payment[:, None] * zero, gains
-
-    @jax.checkpoint
-    def take_or_skip(later: Array, row: tuple[Array, _Steps]) -> tuple[Array, Array]:
-        return jax.lax.cond(row[0], take, lambda later, _: (later, later), later, row[1])
-
-    is_needed = jnp.cumsum(jnp.abs(steps.payment).sum(axis=1)[::-1])[::-1] > 0
-    first, gains = jax.lax.scan(take_or_skip, jnp.zeros((_BATCH, len(NODES))), (is_needed, steps), reverse=True)
-    return first @ WEIGHTS, gains

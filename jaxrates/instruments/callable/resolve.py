@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxrates.instruments.block import half_year_growth
 from jaxrates.instruments.bond import coupon_income, earning_balances, resolve_bonds, yields_to_maturity
+from jaxrates.instruments.callable.lanes import lanes_for
 from jaxrates.instruments.callable.model import Callables, zero_exposure
 from jaxrates.instruments.flows import LEAST_NODES, by_position, no_loadings
 from jaxrates.instruments.income import (
@@ -55,6 +56,8 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         return table
 
     last = by_position(place.groupby(steps["bond"]).max().to_numpy())
+    # Payments before a bond's first right need no lattice.
+    is_at_stake = (steps["right"] != 0).groupby(steps["bond"]).cummax().to_numpy()
     reversion = _reversion(volatility)
     relative = _relative_volatilities(steps, maturity, volatility, reversion)
     unit = Callables(
@@ -62,7 +65,8 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         growth=half_year_growth(market.government(times), times),
         node=np.take_along_axis(by_step(node), np.minimum(np.arange(shape[0])[:, None], last), 0),
         **{name: by_step(steps[name].to_numpy(float)) for name in ("payment", "right", "strike")},
-        # The search starts at the spread without the options, from where Newton's steps do not overshoot.
+        lanes=lanes_for(place.to_numpy()[is_at_stake], steps["bond"].to_numpy()[is_at_stake], shape[1]),
+        # The search starts at the spread without the options, from where its steps do not overshoot.
         spread=by_position(straight["spread"].to_numpy()),
         loadings=no_loadings(len(terms)),
         face=by_position(np.ones(len(terms))),
