@@ -36,6 +36,7 @@ _LIGHTLY = " ".join(f"--{name}={str(value).lower()}" for name, value in kernels.
 with mock.patch.dict(os.environ, XLA_FLAGS=f"{os.environ.get('XLA_FLAGS', '')} {_LIGHTLY}".strip()):
     jax.devices()
 kernels.CPU_OPTIONS["high"] = kernels.CPU_OPTIONS["high"] | {"xla_backend_optimization_level": 3}
+kernels._COMPILED.room = 10**9  # the tests use every kernel, and come back to them
 jr.use_cache(CACHE)
 
 
@@ -73,14 +74,6 @@ _be_strict()
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 hypothesis.settings.load_profile("seeded")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _room_to_compile():
-    """Each compiled kernel takes memory maps. Linux gives a process 65,530, and XLA aborts when they run out."""
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
-        kernels.forget_compiled()
 
 
 @pytest.fixture(scope="session")

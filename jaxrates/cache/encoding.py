@@ -6,7 +6,8 @@ import importlib
 import inspect
 import json
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -15,6 +16,8 @@ import pandas as pd
 
 _BUILT_IN: dict[str, Any] = {kind.__name__: kind for kind in (tuple, list, dict, type(None))}
 _PLAIN = {type(None), bool, int, float, str}
+# The packages whose decorators our functions wear.
+_DECORATORS = {"contextlib", "jax", "jaxrates", "jaxtyping"}
 
 
 class UnstorableError(Exception):
@@ -89,8 +92,8 @@ def _laid_out(value: Any, arrays: list[np.ndarray], one_way: bool) -> Any:
     if _is_record(kind):
         names = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value)]
         return ["record", _name_of(kind), {name: inner(getattr(value, name)) for name in names}]
-    if one_way and inspect.isfunction(value) and is_ours(value):
-        return ["function", value.__module__, value.__qualname__]
+    if one_way and inspect.isfunction(value):
+        return ["function", function_name(value)]
     if one_way and isinstance(value, pd.DataFrame):
         columns = [value.to_numpy()] if set(value.dtypes) == {np.dtype(float)} else [one for _, one in value.items()]
         return ["table", inner([value.index, value.columns, *columns])]
@@ -101,9 +104,28 @@ def _laid_out(value: Any, arrays: list[np.ndarray], one_way: bool) -> Any:
     raise UnstorableError(kind)
 
 
-def is_ours(function: Callable[..., Any]) -> bool:
-    """Whether our own source says all that it does. A closure may hold anything."""
-    return str(function.__module__).startswith("jaxrates.") and "<" not in function.__qualname__
+def function_name(function: Callable[..., Any]) -> str:
+    """Of a function whose work our own source settles. A closure may hold anything.
+
+    `functools.wraps` copies a name, so the name must lead back to this very function, under however many decorators.
+    """
+    module = str(getattr(function, "__module__", ""))
+    path = getattr(function, "__qualname__", "")
+    named = sys.modules.get(module) if module.startswith("jaxrates.") else None
+    for attribute in path.split("."):
+        named = getattr(named, attribute, None)
+    depths = [depth for depth, layer in enumerate(_layers(named)) if layer is function]
+    # A user's wrapper may even have been put in our function's place.
+    authors = {getattr(layer, "__globals__", {}).get("__name__", "").partition(".")[0] for layer in _layers(function)}
+    if not depths or not authors <= _DECORATORS:
+        raise UnstorableError(function)
+    return f"{module}:{path}:{depths[0]}"
+
+
+def _layers(function: Any) -> Iterator[Any]:
+    while function is not None:
+        yield function
+        function = getattr(function, "__wrapped__", None)
 
 
 def _is_record(kind: Any) -> bool:

@@ -6,6 +6,7 @@ import hashlib
 import importlib.metadata
 import os
 import platform
+import sys
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -13,16 +14,16 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from jaxrates.bundled import DATA
-from jaxrates.cache.encoding import UnstorableError, decode, encode, fingerprint, is_ours
+from jaxrates.cache.encoding import UnstorableError, decode, encode, fingerprint, function_name
 from jaxrates.cache.folders import folder_in_use, trim
+from jaxrates.cache.sources import source_digest
 from jaxrates.errors import quietly
 from jaxrates.keywords import in_command
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
-_PACKAGE = Path(__file__).parents[1]
-_LIBRARIES = ("holidays", "jax", "jaxlib", "jaxopt", "numpy", "optax", "pandas", "plotly", "scipy")
+_TRACED = ("jax", "jaxlib", "jaxopt", "jaxtyping", "ml_dtypes", "numpy", "numpyro", "opt_einsum", "optax", "scipy")
+_LIBRARIES = (*_TRACED, "holidays", "pandas", "plotly")
 _JAX_SETTINGS = (
     "jax_enable_x64",
     "jax_default_matmul_precision",
@@ -40,23 +41,28 @@ def jax_settings() -> tuple[Any, ...]:
 
 
 @functools.cache
-def _installation() -> str:
-    """Our source and saved models by their content, since a version number misses an edited checkout."""
-    digest = hashlib.sha256()
-    for file in sorted({*_PACKAGE.rglob("*.py"), *DATA.glob("*.*")}):
-        digest.update(file.read_bytes())
+def _installed_version(library: str) -> str | None:
+    try:
+        return importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:
+        return None
+
+
+def _installation() -> tuple[Any, ...]:
+    """A library that is loaded gives its own version, since the one on disk may have been upgraded since."""
+    versions = [getattr(sys.modules.get(name), "__version__", None) or _installed_version(name) for name in _LIBRARIES]
     machine = (platform.machine(), os.cpu_count(), jax.devices()[0].device_kind, os.environ.get("XLA_FLAGS"))
-    return fingerprint((digest.hexdigest(), [importlib.metadata.version(name) for name in _LIBRARIES], machine))
+    return versions, machine
 
 
 def entry_for(part: str, function: Callable[..., Any], inputs: Any) -> Path | None:
     """Where `function`'s work on `inputs` is kept. None if there is no cache, or they cannot be told from others."""
     root = folder_in_use()
     # Processes that work together must all make the same calls.
-    if root is None or not is_ours(function) or jax.process_count() > 1:
+    if root is None or jax.process_count() > 1 or (source := source_digest()) is None:
         return None
     try:
-        key = fingerprint((_installation(), jax_settings(), function.__module__, function.__qualname__, inputs))
+        key = fingerprint((source, _installation(), jax_settings(), function_name(function), inputs))
     except UnstorableError:
         return None
     return root / part / f"{function.__name__}-{key}"

@@ -1,7 +1,7 @@
 """Fit any pure function's parameters, once or on every date."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.calibration_result import Calibration
-from jaxrates.numerics.kernels import compiler_options, is_tracing
+from jaxrates.numerics.kernels import is_tracing, kernel
 from jaxrates.numerics.minimum import differentiable_minimum, find_minimum
 from jaxrates.numerics.objective import Objective
 from jaxrates.numerics.optimisers import SOLVERS
@@ -82,12 +82,12 @@ def calibrate(
     lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(data)}
     if len(lengths) != 1 or lengths & {(), (0,)}:
         raise InputError(f"Every array in data needs the same leading axis of dates; got lengths {sorted(lengths)}.")
-    kernel = _compiled(_fit_dates, objective, solver, traced)
+    fit = _compiled(_fit_dates, objective, solver, traced)
     # Chunks are gathered on the host, which is out of reach while the caller is being traced.
     if traced:
-        return kernel(data, *shared)
+        return fit(data, *shared)
     [dates] = lengths.pop()
-    return map_rows(kernel, jax.tree.map(np.asarray, data), *shared, chunk=1 if dates < 4 else _CHUNK)
+    return map_rows(fit, jax.tree.map(np.asarray, data), *shared, chunk=1 if dates < 4 else _CHUNK)
 
 
 def as_parameters(tree: Any, name: str) -> Any:
@@ -112,11 +112,19 @@ def _flat_bounds(bounds: Any, start: Any, unbounded: float) -> Array:
         raise InputError(f"Bounds must be one number, or have the structure and shapes of start: {problem}") from None
 
 
-# A loop may pass a new function each time. Kept for ever, a few hundred of them use up a process's memory maps.
-@lru_cache(maxsize=16)
 def _compiled(fit: Callable[..., Calibration], objective: Any, solver: Any, traced: bool) -> Callable[..., Calibration]:
-    options = {} if traced else compiler_options("usual", pieces=2)
-    return jax.jit(lambda *arguments: fit(objective, solver, traced, *arguments), compiler_options=options)
+    return _jitted(fit, objective, solver) if traced else partial(_run, fit=fit, objective=objective, solver=solver)
+
+
+# A kernel cannot see the tracers that an objective closes over. A loop may pass a new objective each time.
+@lru_cache(maxsize=16)
+def _jitted(fit: Callable[..., Calibration], objective: Any, solver: Any) -> Callable[..., Calibration]:
+    return jax.jit(lambda *arguments: fit(objective, solver, True, *arguments))
+
+
+@kernel(static=("fit", "objective", "solver"))
+def _run(*arguments: Any, fit: Callable[..., Calibration], objective: Any, solver: Any) -> Calibration:
+    return fit(objective, solver, False, *arguments)
 
 
 def _fit_dates(objective: Any, solver: Any, traced: bool, data: Any, *shared: Any) -> Calibration:

@@ -3,9 +3,12 @@
 import contextlib
 import functools
 import inspect
+import itertools
 import re
 import threading
+import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, overload
 
 import jax
@@ -15,6 +18,7 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from jaxrates.cache.entries import entry_for, jax_settings, kept
+from jaxrates.cache.memory import LruCache, forget_library_code, keep_maps_free, return_free_memory, room_for_code
 from jaxrates.display.progress import progress
 
 Effort = Literal["low", "usual", "high"]
@@ -24,8 +28,17 @@ _USUAL = _HIGH | ({"xla_cpu_use_fusion_emitters": False} if _JAXLIB < (0, 11) el
 CPU_OPTIONS = {"low": _USUAL | {"xla_backend_optimization_level": 0}, "usual": _USUAL, "high": _HIGH}
 # Code compiled in one piece takes less processor time in all, but a long program is sooner done in several.
 _CHARACTERS_A_PIECE = 150_000
+_PIECES = "xla_cpu_parallel_codegen_split_count"
 _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 _LAPACK = threading.Lock()
+# The memory that compiled code takes on a CPU, roughly.
+_BYTES_A_KERNEL = 200_000
+_BYTES_A_LINE = 6_000
+_BYTES_A_CHARACTER = 3
+_COMPILATIONS = itertools.count(1)
+_COMPILATIONS_A_CHECK = 8
+# Code that came sooner, as from disk, left too little behind to be worth giving back.
+_QUICK_SECONDS = 0.25
 
 
 class _Call(NamedTuple):
@@ -43,6 +56,11 @@ class _Code(NamedTuple):
     run: Callable[..., Any]
     result: PyTreeDef
     takes_turns: bool
+    size: int
+
+
+_COMPILED: LruCache[_Code] = LruCache(room_for_code())
+_JITTED: LruCache[Callable[..., Any]] = LruCache(room=64)  # calls
 
 
 class Kernel:
@@ -54,7 +72,11 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], static: tuple[str, ...], effort: Effort) -> None:
         functools.update_wrapper(self, function)
         self._function, self._static, self._effort = function, static, effort
-        self._static_places = [list(inspect.signature(function).parameters).index(name) for name in static]
+        self._static_places = [
+            place
+            for place, (name, parameter) in enumerate(inspect.signature(function).parameters.items())
+            if name in static and parameter.kind is not parameter.KEYWORD_ONLY
+        ]
         self._jitted = jax.jit(function, static_argnames=static)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -63,12 +85,12 @@ class Kernel:
             [(place, arguments[place]) for place in self._static_places if place < len(arguments)]
         )
         static += tuple([(name, keywords[name]) for name in self._static if name in keywords])
-        leaves, structure = jax.tree.flatten(_with(dict.fromkeys(dict(static)), arguments, keywords))
-        if _needs_jit(leaves):
-            return self._jitted(*arguments, **keywords)
+        dynamic = _with(dict.fromkeys(dict(static)), arguments, keywords)
+        leaves, structure = jax.tree.flatten(dynamic)
         call = _Call(self._function, self._effort, static, structure, tuple(map(jax.typeof, leaves)), jax_settings())
-        with _lock_of(self._function):
-            code = _compiled(call)
+        if _needs_jit(leaves):
+            return (_JITTED.get(call) or _new_jit(call))(*dynamic[0], **dynamic[1])
+        code = _COMPILED.get(call) or _new_code(call)
         if not code.takes_turns:
             return code.result.unflatten(code.run(*leaves))
         with _LAPACK:
@@ -110,9 +132,41 @@ def is_tracing() -> bool:
         return here != jax.extend.core.get_opaque_trace_state()
 
 
-def forget_compiled() -> None:
-    _compiled.cache_clear()
-    jax.clear_caches()
+def _new_jit(call: _Call) -> Callable[..., Any]:
+    """JAX keeps a function's traces and code for as long as it lives, and its static arguments for longer still.
+
+    So each call gets a function of its own, with those arguments inside it.
+    """
+
+    @jax.jit
+    @functools.wraps(call.function)
+    def jitted(*dynamic: Any, **named: Any) -> Any:
+        arguments, keywords = _with(dict(call.static), dynamic, named)
+        return call.function(*arguments, **keywords)
+
+    _JITTED.put(call, jitted)
+    _tidy()
+    return jitted
+
+
+def _new_code(call: _Call) -> _Code:
+    start = time.monotonic()
+    with _lock_of(call.function):
+        code = _COMPILED.get(call)
+        if code is None:
+            code = _compile(call)
+            _COMPILED.put(call, code, code.size)
+    _tidy()
+    if time.monotonic() - start > _QUICK_SECONDS:
+        return_free_memory()
+    return code
+
+
+def _tidy() -> None:
+    if _COMPILED.has_turned_over() or _JITTED.has_turned_over():
+        forget_library_code()
+    if next(_COMPILATIONS) % _COMPILATIONS_A_CHECK == 0:
+        keep_maps_free(_COMPILED, _JITTED)
 
 
 @functools.cache
@@ -124,7 +178,18 @@ def _lock_of(function: Callable[..., Any]) -> threading.Lock:
 def compiler_options(effort: Effort, pieces: int = 1) -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
-    return CPU_OPTIONS[effort] | {"xla_cpu_parallel_codegen_split_count": pieces}
+    options = CPU_OPTIONS[effort] | {_PIECES: 1}
+    return options | {_PIECES: pieces} if _xla_takes(tuple(options.items())) else {}
+
+
+@functools.cache
+def _xla_takes(options: tuple[tuple[str, Any], ...]) -> bool:
+    """XLA does not promise to keep an option. Without them, we compile as plain `jax.jit` does."""
+    try:
+        jax.jit(lambda: None).lower().compile(dict(options))
+    except (RuntimeError, TypeError, ValueError):
+        return False
+    return True
 
 
 def _with(
@@ -148,8 +213,7 @@ def _needs_jit(leaves: list[Any]) -> bool:
     return any(array.committed and array.devices() != {jax.local_devices()[0]} for array in arrays)
 
 
-@functools.lru_cache(maxsize=512)
-def _compiled(call: _Call) -> _Code:
+def _compile(call: _Call) -> _Code:
     results: list[PyTreeDef] = []
     inputs = [jax.ShapeDtypeStruct(one.shape, one.dtype, weak_type=one.weak_type) for one in call.types]
 
@@ -168,9 +232,7 @@ def _compiled(call: _Call) -> _Code:
 
     with progress("Compiling"):
         run = flat
-        entry = entry_for("traced", call.function, (call.static, _nodes(call.structure), list(map(repr, call.types))))
-        # A stored trace pins its results to one device.
-        if entry is not None and jax.device_count() == 1:
+        if (entry := _entry(call)) is not None:
             # What JAX cannot export is compiled as it is, and a fault of the function's own then shows itself again.
             with contextlib.suppress(ValueError, NotImplementedError):
                 content, nodes = kept(entry, exported)
@@ -179,7 +241,24 @@ def _compiled(call: _Call) -> _Code:
         lowered = jax.jit(run).lower(*inputs)
         program = lowered.as_text()
         options = compiler_options(call.effort, pieces=1 + len(program) // _CHARACTERS_A_PIECE)
-        return _Code(lowered.compile(options), results[-1], takes_turns=bool(_BATCHED_LAPACK.search(program)))
+        size = _BYTES_A_KERNEL + _BYTES_A_LINE * program.count("\n") + _BYTES_A_CHARACTER * len(program)
+        return _Code(lowered.compile(options), results[-1], bool(_BATCHED_LAPACK.search(program)), size)
+
+
+def _entry(call: _Call) -> Path | None:
+    # A stored trace pins its results to one device.
+    if jax.device_count() > 1 or not _can_rebuild_structures():
+        return None
+    return entry_for("traced", call.function, (call.static, _nodes(call.structure), list(map(repr, call.types))))
+
+
+def _can_rebuild_structures() -> bool:
+    """JAX itself no longer calls the methods that this needs. Without them we trace afresh, as plain `jax.jit` does."""
+    structure = jax.tree.structure({"a": [0, (0, None)]})
+    try:
+        return _structure(_nodes(structure)) == structure
+    except (AttributeError, TypeError, ValueError):
+        return False
 
 
 def _nodes(structure: PyTreeDef) -> tuple[Any, list[Any]]:
