@@ -163,6 +163,19 @@ def test_the_least_recently_used_go_first_and_the_newest_always_stays():
     assert [cache.get(key) for key in "acd"] == [None, None, 4]
 
 
+def test_a_repeated_job_may_take_twice_the_room_and_no_more():
+    def misses(cache, keys):
+        return len([cache.put(key, "code") for key in keys if cache.get(key) is None])
+
+    cache = memory.LruCache(room=5)
+    assert [misses(cache, range(9)) for _ in range(3)] == [9, 4, 0]
+    cache.put("new", "code")
+    assert sum(cache.get(key) is not None for key in range(9)) == 4
+    for key in np.random.default_rng(0).integers(14, size=300):
+        misses(cache, [key])
+        assert len(cache._entries) <= 10
+
+
 @pytest.fixture
 def little_room(monkeypatch):
     """For about three small kernels. The rest of the tests keep what they have compiled."""
@@ -196,11 +209,11 @@ def test_a_kernel_lets_go_of_old_closures(little_room, transform):
     apply = kernels.kernel(lambda x, function: function(x), static="function")
     apply(1.0, abs)  # the first call is also lowered for CUDA, and so kept
     closures = weakref.WeakSet()
-    for slope in range(6):
+    for slope in range(9):
         closures.add(closure := lambda x, slope=slope: slope * x)
         assert transform(functools.partial(apply, function=closure))(1.0) == slope
     gc.collect()
-    assert len(closures) <= 3
+    assert len(closures) <= 6  # three kept, and the keys of three more
 
 
 @pytest.mark.slow

@@ -32,7 +32,11 @@ class _Entry(Generic[Value]):
 
 
 class LruCache(Generic[Value]):
-    """The most recently used values whose sizes fit in `room`, and always the newest. Threads may share it."""
+    """The most recently used values whose sizes fit in `room`, and always the newest. Threads may share it.
+
+    A repeated job that needs a little more would lose every value just before its next use. So a key that comes back
+    soon after it was dropped has twice the room, until a new key arrives.
+    """
 
     def __init__(self, room: float) -> None:
         self.room = room
@@ -40,6 +44,7 @@ class LruCache(Generic[Value]):
         self._clock = itertools.count()
         self._lock = threading.Lock()
         self._dropped = 0.0
+        self._lately_dropped: list[tuple[Hashable, float]] = []
 
     def get(self, key: Hashable) -> Value | None:
         entry = self._entries.get(key)
@@ -50,17 +55,16 @@ class LruCache(Generic[Value]):
 
     def put(self, key: Hashable, value: Value, size: float = 1) -> None:
         with self._lock:
+            is_back = any(key == other for other, _ in self._lately_dropped)
             older = sorted(self._entries.items(), key=lambda item: -item[1].last_used)
-            entries = {key: _Entry(value, size, next(self._clock))}
-            used = size
-            for other, entry in older:
-                used += entry.size
-                if used <= self.room:
-                    entries.setdefault(other, entry)
-                else:
-                    self._dropped += entry.size
+            older = [(other, entry) for other, entry in older if other != key]
+            count = _how_many_fit([entry.size for _, entry in older], (2 if is_back else 1) * self.room - size)
             # Replaced whole, so that `get` needs no lock.
-            self._entries = entries
+            self._entries = dict(older[:count]) | {key: _Entry(value, size, next(self._clock))}
+            dropped = [(other, entry.size) for other, entry in older[count:]]
+            self._dropped += sum(size for _, size in dropped)
+            dropped += self._lately_dropped
+            self._lately_dropped = dropped[: _how_many_fit([size for _, size in dropped], self.room)]
 
     def has_turned_over(self) -> bool:
         """Whether half of the room has been dropped since this was last true."""
@@ -73,6 +77,10 @@ class LruCache(Generic[Value]):
     def clear(self) -> None:
         with self._lock:
             self._entries = {}
+
+
+def _how_many_fit(sizes: list[float], room: float) -> int:
+    return sum(total <= room for total in itertools.accumulate(sizes))
 
 
 def room_for_code() -> int:

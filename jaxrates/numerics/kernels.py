@@ -60,7 +60,7 @@ class _Code(NamedTuple):
 
 
 _COMPILED: LruCache[_Code] = LruCache(room_for_code())
-_JITTED: LruCache[Callable[..., Any]] = LruCache(room=64)  # calls
+_JITTED: LruCache[Callable[..., Any]] = LruCache(room=32)  # calls
 
 
 class Kernel:
