@@ -96,9 +96,9 @@ def forget_library_code() -> None:
 
     `jax.clear_caches` would take the user's jitted functions as well.
     """
-    jitted = type(jax.jit(abs))
+    jitted: Any = type(jax.jit(abs))
     for function in gc.get_referrers(jitted):
-        if type(function) is jitted and str(getattr(function, "__module__", "")).startswith(_LIBRARIES):
+        if isinstance(function, jitted) and str(getattr(function, "__module__", "")).startswith(_LIBRARIES):
             function.clear_cache()
     gc.collect()
 
