@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ class Modelled(NamedTuple):
             nothing in the block.
         assumed: Warnings of missing input.
         suspicions: Warnings of doubtful input.
-        redrawn: Gives a simulated block on other random numbers, from a seed.
+        redrawn: Gives a simulated block on each of so many sets of random numbers.
         currency: What it pays in, if not that of the market that it was resolved in.
     """
 
@@ -39,7 +39,7 @@ class Modelled(NamedTuple):
     facts: pd.DataFrame
     assumed: tuple[str, ...] = ()
     suspicions: tuple[str, ...] = ()
-    redrawn: Callable[[int], Block] | None = None
+    redrawn: Callable[[Any, int], Sequence[Block]] | None = None
     currency: str | None = None
 
 

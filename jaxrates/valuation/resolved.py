@@ -69,7 +69,7 @@ class ResolvedBook:
         problems: For each row that is of a modelled kind and yet is not modelled, why.
         assumed: What the kinds had to assume.
         suspicions: What looked wrong to them in the file.
-        redrawn: For each simulated part of the book, by number: its block on other random numbers.
+        redrawn: For each simulated part of the book, by number: as in `Modelled`.
     """
 
     book: Book
@@ -83,7 +83,7 @@ class ResolvedBook:
     problems: pd.Series
     assumed: tuple[str, ...]
     suspicions: tuple[str, ...]
-    redrawn: dict[int, Callable[[int], Block]]
+    redrawn: dict[int, Callable[[Block, int], Sequence[Block]]]
     earners: tuple[Earner, ...]
 
     @property
@@ -238,11 +238,13 @@ class ResolvedBook:
         """The standard error of each row's value at its spread, and of the total, over other draws of the paths."""
         layout = self.book.layout
 
-        def values(seed: int) -> np.ndarray:
-            parts = tuple(replace(layout.parts[number], block=draw(seed)) for number, draw in self.redrawn.items())
-            return revalue(replace(self.book, layout=replace(layout, parts=parts)), today(self.book))[0]
+        def values(part: Part, block: Block) -> np.ndarray:
+            return revalue(with_parts(self.book, [replace(part, block=block)]), today(self.book))[0]
 
-        drawn = np.array([values(seed) for seed in range(_REDRAWS)])
+        drawn = np.zeros((_REDRAWS, layout.slots))
+        for number, draw in self.redrawn.items():
+            part = layout.parts[number]
+            drawn += [values(part, block) for block in draw(part.block, _REDRAWS)]
         errors = pd.Series(drawn.std(axis=0, ddof=1)[: len(self.terms)])
         return errors.where(errors > 0), float(drawn.sum(axis=1).std(ddof=1))
 

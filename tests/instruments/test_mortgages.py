@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.instruments.mortgage.paths import path_drawer
+from jaxrates.instruments.mortgage.paths import draw_paths
 from jaxrates.instruments.volatility import rate_volatility
 from jaxrates.market.dates import DAYS_PER_YEAR
 from tests.helpers import panel, with_terms
@@ -144,4 +144,29 @@ def test_the_paths_do_not_depend_on_rounding_or_on_a_factors_sign(treasury):
     """Both differ between machines."""
     volatility = rate_volatility(None, treasury.dates[-1], treasury.panel.quotes)
     nudged = volatility._replace(loadings=volatility.loadings * np.array([1 + 1e-14, -1, 1]))
-    np.testing.assert_allclose(path_drawer(nudged, 360)(0), path_drawer(volatility, 360)(0), atol=1e-6)
+    np.testing.assert_allclose(draw_paths(nudged, 360, 1), draw_paths(volatility, 360, 1), atol=1e-6)
+
+
+class AnyModel(NamedTuple):
+    """The default model under another type, of which nothing is known."""
+
+    inner: jr.Prepayment
+
+    def speed(self, incentive, age, survived):
+        return self.inner.speed(incentive, age, survived)
+
+
+def test_ages_that_are_interpolated_agree_with_ages_that_are_simulated(treasury):
+    ages = [*range(0, 40, 2), *range(40, 300, 13)]
+    rows = [
+        POOL | {"coupon": coupon, "wac": coupon + 0.8, "age": age, "maturity": f"{360 - age}M"}
+        for coupon in (2.5, 5.5)
+        for age in ages
+    ]
+    few = valued(rows, treasury)
+    every = valued(rows, treasury, prepayment=AnyModel(jr.Prepayment()))
+    cohorts = [len(one._resolved.book.layout.parts[0].block.age) for one in (few, every)]
+    assert cohorts[0] < len(rows) / 2 and cohorts[1] >= len(rows)
+    # For the value, a tenth of the simulation's own error.
+    for column, tolerance in {"value": 5e-3, "effective_duration": 1e-3, "average_life": 2e-3}.items():
+        np.testing.assert_allclose(few.positions[column], every.positions[column], rtol=0, atol=tolerance)

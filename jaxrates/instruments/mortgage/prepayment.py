@@ -7,7 +7,10 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.instruments.mortgage.amortisation import monthly_share, psa_rate
 
-_MONTHS_TO_MOVE, _MONTHS_TO_REFINANCE = 30, 6
+_MONTHS_TO_REFINANCE = 6
+_MONTHS_TO_MOVE = 30
+# The ages, in months, at which `Prepayment.speed` is not smooth.
+KINKS = (_MONTHS_TO_REFINANCE, _MONTHS_TO_MOVE)
 
 
 class Prepayment(NamedTuple):

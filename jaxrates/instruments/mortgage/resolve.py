@@ -1,6 +1,6 @@
 """A pool's terms, with what its file leaves out assumed; and its option-adjusted spread."""
 
-from collections.abc import Callable
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -25,16 +25,18 @@ from jaxrates.instruments.income import (
 )
 from jaxrates.instruments.kind import Kind, Modelled, first_problems, past_maturity
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.mortgage.cohorts import cohorts_of
 from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools, early_growth
-from jaxrates.instruments.mortgage.paths import path_drawer
+from jaxrates.instruments.mortgage.paths import draw_paths
 from jaxrates.instruments.mortgage.prepayment import Prepayment
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.instruments.spreads import at_file_prices
+from jaxrates.instruments.volatility import RateVolatility
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.terms import GINNIE_MAE, NOT_PLAIN, TBA, is_priced
-from jaxrates.numerics.batching import padded, padded_snugly
+from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.kernels import kernel
 
 _TBA_AGE = 12
@@ -71,34 +73,34 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     saving = _FIFTEEN_YEAR_SAVING * (age + left <= 180) + _GINNIE_SAVING * (terms["agency"] == GINNIE_MAE)
     to_repay = (12 * terms["term"] - terms["age"]).to_numpy(float)
     has_balloon = to_repay > left + _BALLOON_MONTHS
-    alike = np.column_stack(
-        [wac - over_treasury + saving, age, wac, left, np.where(has_balloon, to_repay, left)]
-    ).round(8)
-    cohorts, cohort = np.unique(alike, axis=0, return_inverse=True)
-    count = len(padded(cohorts, 8) if len(cohorts) < COHORTS_AT_ONCE else padded_snugly(cohorts[:, 0], COHORTS_AT_ONCE))
-    margin, cohort_age, cohort_wac, cohort_left, cohort_to_repay = np.resize(cohorts, (count, 5)).T
+    prepayment = market.choices.prepayment or Prepayment()
+    cohorts = cohorts_of(wac - over_treasury + saving.to_numpy(), age, ~has_balloon, prepayment)
+    count = len(padded_snugly(cohorts.terms[:, 0], COHORTS_AT_ONCE))
+    margin, cohort_age, prepays = np.resize(cohorts.terms, (count, 3)).T
 
-    months = len(padded_snugly(np.zeros(int(max(left.max(), 360))), 120))
+    months = 12 * math.ceil(max(left.max(), 360) / 12)
     firsts = market.date.to_datetime64().astype("datetime64[M]") + np.arange(1, months + MONTHS_BEYOND + 1)
     times = (firsts.astype("datetime64[D]").astype(int) + _USUAL_DAY - 1 - market.today) / DAYS_PER_YEAR
     early = (_USUAL_DAY - _payment_days(terms)) / DAYS_PER_YEAR
     discount, volatility = market.government(times), market.volatility
-    draw, prepayment = path_drawer(volatility, months), market.choices.prepayment or Prepayment()
-    made = np.arange(months + 1)[:, None]
+    made = np.arange(months + 1)
+    scheduled = scheduled_balance(wac[:, None] / 12, np.where(has_balloon, to_repay, left)[:, None], made)
+    slots = by_position(np.arange(len(terms)))
     block = Pools(
         times=times,
         due=times[:months],
         early=by_position(early),
         growth=half_year_growth(discount, times)[:months],
-        paths=draw(0),
+        paths=draw_paths(volatility, months, sets=1)[0],
         prepayment=jax.tree.map(lambda leaf: np.asarray(leaf, float), prepayment),
         months_past=np.zeros((), int),
         past_rates=np.zeros(months),
         margin=margin,
         age=cohort_age,
-        scheduled=scheduled_balance(cohort_wac / 12, cohort_to_repay, made) * (made < cohort_left),
-        prepays=(cohort_to_repay == cohort_left).astype(float),
-        cohort=by_position(cohort),
+        prepays=prepays,
+        member=cohorts.member[slots],
+        weight=cohorts.weight[slots],
+        scheduled=(scheduled * (made < left[:, None]))[slots],
         coupon=by_position(coupon),
         spread=by_position(np.zeros(len(terms))),
         loadings=no_loadings(len(terms)),
@@ -106,9 +108,9 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     )
     # Borrowers do not see the investor's spread, so it is solved on the expected payments, without simulating again.
     expected = kernel(Pools.expected)(block, BlockState(discount, volatility=volatility.level))
-    payments, balances = (np.asarray(part)[:, : len(terms)].T for part in expected)
+    payments, balances = (np.asarray(part)[: len(terms)] for part in expected)
     rows = np.arange(len(terms))
-    at_nodes = payments * early_growth(discount[:months], times[:months], times[:months, None] - early).T
+    at_nodes = payments * early_growth(discount[:months], times[:months], times[:months] - early[:, None])
     unit = build_flows(
         np.tile(times[:months], len(terms)),
         np.repeat(2 * rows + 1, months),
@@ -128,7 +130,7 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
             "These mortgages mature years before their term ends, so they are taken to have a balloon and not to "
             f"prepay: {some(terms['name'][has_balloon])}. For a rate of prepayment, make each a loan with a cpr."
         )
-    return [Modelled(block, facts, tuple(assumed), priced.suspicions, partial(_redrawn, block, draw))]
+    return [Modelled(block, facts, tuple(assumed), priced.suspicions, partial(_redrawn, volatility))]
 
 
 def _payment_days(terms: pd.DataFrame) -> np.ndarray:
@@ -136,8 +138,8 @@ def _payment_days(terms: pd.DataFrame) -> np.ndarray:
     return np.where(np.isnan(given), np.where(terms["agency"] == GINNIE_MAE, _GINNIE_DAY, _USUAL_DAY), given)
 
 
-def _redrawn(block: Pools, draw: Callable[[int], np.ndarray], seed: int) -> Pools:
-    return replace(block, paths=draw(seed))
+def _redrawn(volatility: RateVolatility, block: Pools, sets: int) -> list[Pools]:
+    return [replace(block, paths=paths) for paths in draw_paths(volatility, len(block.due), sets)]
 
 
 def _ages(terms: pd.DataFrame, market: Market) -> tuple[np.ndarray, np.ndarray]:
