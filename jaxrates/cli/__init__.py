@@ -26,7 +26,7 @@ from jaxrates.cli import (
     value,
 )
 from jaxrates.cli.command import OnceOnly, command
-from jaxrates.cli.process import collect_garbage_rarely
+from jaxrates.cli.process import collect_garbage_rarely, use_one_blas_thread
 
 app = typer.Typer(
     help="What moves my curve, what does that do to my positions, and how sure can I be?",
@@ -88,4 +88,5 @@ def _root(
 
 def main() -> None:
     collect_garbage_rarely()
+    use_one_blas_thread()
     app(prog_name="jaxrates")

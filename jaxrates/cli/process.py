@@ -24,6 +24,15 @@ def compile_short_loops_whole() -> None:
         os.environ["XLA_FLAGS"] = f"{flags} {_WHOLE_LOOPS}".strip()
 
 
+def use_one_blas_thread() -> None:
+    """Our matrices are small, and OpenBLAS's threads spin against XLA's: on busy cores one SVD took 30 times as long.
+
+    It must come before NumPy is imported.
+    """
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def drop_unreadable_entry(warning: str) -> None:
     """JAX compiles again when it cannot read an entry, but never overwrites one."""
     if match := _UNREADABLE.match(warning):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
 from jaxrates.hedge.estimate import Limits
 
@@ -80,6 +79,8 @@ def _least_squares_below(design: np.ndarray, aim: np.ndarray, rows: np.ndarray, 
 
     It is a least-distance problem, whose dual is non-negative least squares (Lawson and Hanson's LSI and LDP).
     """
+    from scipy.optimize import nnls  # slow to import, and most hedges have no limits
+
     scale = np.linalg.norm(aim) or 1.0
     rotation, triangle = np.linalg.qr(design)
     free = rotation.T @ aim / scale

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
 # Of a column's squared length: what must be new in it. And of the aim's: what a column must gain.
 _INDEPENDENT = 1e-9
@@ -15,6 +14,8 @@ def forward_selection(design: sparse.csc_array, aim: np.ndarray, most: int, non_
     Once there are enough, each further step also drops the one that is missed least, until that is the one just added.
     A step costs one sparse product, so the time grows in line with the number of columns.
     """
+    from scipy.optimize import nnls  # slow to import, and most hedges choose no bonds
+
     lengths = np.sqrt((design * design).sum(axis=0))
     design = design @ sparse.diags_array(1 / np.where(lengths > 0, lengths, np.inf))
     with_aim = design.T @ aim

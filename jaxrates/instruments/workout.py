@@ -26,6 +26,7 @@ class _Bonds:
         self._periods = coupon_periods(terms, today)
         self._coupon = terms["coupon"].to_numpy(float)
         self.maturity = years_to_maturity(terms, today)
+        self._to_maturity = self._periods.until(self.maturity)
         self.dirty = faces_and_prices(terms, self._coupon * self._sum(self._periods.elapsed))[1]
 
     def redemption(self, yields: np.ndarray, years: np.ndarray) -> np.ndarray:
@@ -40,7 +41,7 @@ class _Bonds:
 
     def _coupons(self, yields: np.ndarray, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their present value, and the same weighted by time."""
-        periods = self._periods.until(years)
+        periods = self._to_maturity if years is self.maturity else self._periods.until(years)
         growth = np.broadcast_to(np.log1p(yields / 2), years.shape)
         present = periods.fraction * np.exp(-2 * periods.paid * growth[periods.bond])
         return self._coupon * self._sum(present), self._coupon * self._sum(present * periods.paid)
@@ -84,20 +85,26 @@ def _workouts(bonds: _Bonds, terms: pd.DataFrame, today: int) -> pd.DataFrame:
         & (bonds.redemption(yields, 0 * maturity) > 1)
     )
 
-    def beyond_the_workout(years: np.ndarray) -> np.ndarray:
-        return np.where(by_duration, bonds.duration(yields, years) - stated, 1 - bonds.redemption(yields, years))
+    rows = by_duration | by_yield
+    if not rows.any():
+        return pd.DataFrame(columns=WORKOUT_TERMS, dtype=float)
+    found = _repaid_early(terms[rows], today, yields[rows], np.where(by_duration, stated, np.nan)[rows])
+    return found.assign(duration_to_maturity=pd.Series(full_duration, terms.index)[found.index])
 
-    days = np.maximum(np.round(DAYS_PER_YEAR * _bisect(beyond_the_workout, 0.0, maturity)), 1)
-    found = pd.DataFrame(
-        {
-            "workout": today + days,
-            "redemption": bonds.redemption(yields, days / DAYS_PER_YEAR),
-            "duration_to_maturity": full_duration,
-        },
-        terms.index,
-    )
-    is_earlier = days < DAYS_PER_YEAR * maturity - 1
-    return found[(by_duration | by_yield) & is_earlier & found["redemption"].between(*_CREDIBLE_REDEMPTIONS)]
+
+def _repaid_early(terms: pd.DataFrame, today: int, yields: np.ndarray, durations: np.ndarray) -> pd.DataFrame:
+    """The date that gives each bond its duration; or where that is NaN, its yield if it is repaid at par."""
+    bonds = _Bonds(terms, today)
+
+    def beyond_the_workout(years: np.ndarray) -> np.ndarray:
+        by_yield = 1 - bonds.redemption(yields, years)
+        return np.where(np.isnan(durations), by_yield, bonds.duration(yields, years) - durations)
+
+    days = np.maximum(np.round(DAYS_PER_YEAR * _bisect(beyond_the_workout, 0.0, bonds.maturity)), 1)
+    redemption = bonds.redemption(yields, days / DAYS_PER_YEAR)
+    found = pd.DataFrame({"workout": today + days, "redemption": redemption}, terms.index)
+    is_earlier = days < DAYS_PER_YEAR * bonds.maturity - 1
+    return found[is_earlier & found["redemption"].between(*_CREDIBLE_REDEMPTIONS)]
 
 
 def _bisect(rising: Callable[[np.ndarray], np.ndarray], low: float, high: float | np.ndarray) -> np.ndarray:

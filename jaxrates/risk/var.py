@@ -18,7 +18,7 @@ from jaxrates.hjm.model import integral_change
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.hjm.volatility import STEP, loading
 from jaxrates.instruments.block import GOVERNMENT
-from jaxrates.numerics.batching import random_key, take
+from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.garch import DECAY, decaying_sum
 from jaxrates.numerics.kernels import kernel
 from jaxrates.risk.others import RATES, Drawn, Others
@@ -33,6 +33,7 @@ from jaxrates.valuation.tabulated import Tabulated
 VarMethod = Literal["filtered", "historical", "gaussian", "hjm"]
 METHODS: tuple[VarMethod, ...] = get_args(VarMethod)
 _SEED_STEPS = 30
+_SCENARIOS_AT_ONCE = 1024
 _PATHS, _HJM_FACTORS, _RESIDUAL_SHAPES = 20_000, 3, 24
 _SHARED_TAIL, _FEWEST_IN_TAIL, _MERGED_SCENARIOS = 0.1, 10, 6
 
@@ -110,8 +111,9 @@ def from_scenarios(netted: NettedBook, moves: np.ndarray, others: Drawn | None =
     The VaR itself is one or two scenarios, which would give shares that leap from day to day. So a position's or a
     source's share is its beta to the whole over the worst tenth of them, with weights that fade out at the edge.
     """
-    scenarios = after_moves(netted.book, moves)
-    by_source = {RATES: netted.gains(scenarios)[:, None]} | ({} if others is None else others.gains)
+    chunks = np.split(moves, range(_SCENARIOS_AT_ONCE, len(moves), _SCENARIOS_AT_ONCE))
+    on_rates = np.concatenate([netted.gains(after_moves(netted.book, chunk)) for chunk in chunks])
+    by_source = {RATES: on_rates[:, None]} | ({} if others is None else others.gains)
     unscaled = {} if others is None or others.unscaled is None else others.unscaled.gains
     scale = scale_to_today(reduce(np.add, by_source.values())) if filtered else 1.0
     parts = {source: scale * own + unscaled.get(source, 0.0) for source, own in by_source.items()}
@@ -130,7 +132,7 @@ def from_scenarios(netted: NettedBook, moves: np.ndarray, others: Drawn | None =
     by_position = None if others is None else _by_position(others, weights, scale)
     steps = np.unique(tail // gains.shape[1])
     by_step, today = (weights * scale).sum(axis=1)[steps], netted.book.state.discounts
-    changes = {key: table - today[key] for key, table in take(scenarios.discounts, steps).items()}
+    changes = {key: table - today[key] for key, table in after_moves(netted.book, moves[steps]).discounts.items()}
     if any(isinstance(part.block, Tabulated) for part in netted.book.layout.parts):
         government = netted.book.layout.key(GOVERNMENT)
         by_step, means = _merged(by_step, (changes[government] / today[government]).mean(axis=1))

@@ -5,7 +5,6 @@ Scenarios are a `MarketState` with a leading axis, and results are [scenario, po
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -19,9 +18,9 @@ from jaxrates.instruments.flows import Flows
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import Kernel, kernel
+from jaxrates.numerics.pytrees import AnyArray
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.layout import Part
-from jaxrates.valuation.scenarios import after_moves
 from jaxrates.valuation.state import MarketState
 
 
@@ -104,48 +103,53 @@ def _sum_over_parts(book: Book, of_part: Callable[[Part], np.ndarray], rows: int
 class Sensitivities(NamedTuple):
     """In money. The DV01s are for a rise in continuous yields, in semiannual ones, and in spreads; vega is for 1 bp."""
 
-    value: Float[Array, " position"]
-    dv01: Float[Array, " position"]
-    effective_dv01: Float[Array, " position"]
-    spread_dv01: Float[Array, " position"]
-    money_convexity: Float[Array, " position"]
-    vega: Float[Array, " position"]
+    value: Float[AnyArray, " position"]
+    dv01: Float[AnyArray, " position"]
+    effective_dv01: Float[AnyArray, " position"]
+    spread_dv01: Float[AnyArray, " position"]
+    money_convexity: Float[AnyArray, " position"]
+    vega: Float[AnyArray, " position"]
 
 
 def sensitivities(book: Book) -> Sensitivities:
-    return kernel(_sensitivities, effort=effort_for(*(part.block for part in book.layout.parts)))(book)
+    """Each block has a kernel of its own, so that a new mix of kinds needs no new compilation."""
+    layout = book.layout
+
+    def of_part(part: Part) -> np.ndarray:
+        rate_beta = layout.real_beta if part.block.curve == REAL else 1.0
+        relative_volatility = layout.relative_volatilities[layout.currencies.index(part.currency)]
+        own = kernel(_block_sensitivities, effort=effort_for(part.block))(
+            part.block, layout.seen_by(part, book.state), np.asarray([rate_beta, relative_volatility], float)
+        )
+        return _in_slots(book, part, np.asarray(own) * layout.fx_of(part, book.state))
+
+    return Sensitivities(*_sum_over_parts(book, of_part, len(Sensitivities._fields)))
 
 
-def _sensitivities(book: Book) -> Sensitivities:
+def _block_sensitivities(block: Block, today: BlockState, betas: Array) -> Array:
+    """`betas` are how far its curve and its volatility move when the home government's do by 1."""
+    rate_beta, volatility_beta = betas
+
     def in_parallel(shift: Array) -> Array:
-        return book.layout.values(after_moves(book, shift[None, None]))
+        return block.values(today._replace(discount=today.discount * jnp.exp(-rate_beta * shift * block.times)))
 
-    def shifted(yields: Array, spreads: Array, volatility: Array) -> Array:
-        moved = _semiannual_shift(book, yields, spreads)
-        return moved.layout.values(moved.state._replace(volatility=moved.state.volatility + volatility))
+    def shifted(semiannual: Array, spreads: Array, volatility: Array) -> Array:
+        yields = rate_beta * semiannual
+        discount = (half_year_growth(today.discount, block.times) + yields / 2) ** (-2 * block.times)
+        moved = today._replace(discount=discount, volatility=today.volatility + volatility_beta * volatility)
+        return block.shifted(yields, spreads).values(moved)
 
-    zero, one = jnp.zeros(()), jnp.ones(())
+    zero = jnp.zeros(())
+    one = jnp.ones(())
     (value, slope), (_, curvature) = jax.jvp(lambda shift: jax.jvp(in_parallel, (shift,), (one,)), (zero,), (one,))
     by_yields, by_spreads, by_volatility = jax.jacfwd(shifted, (0, 1, 2))(zero, zero, zero)
-    return Sensitivities(
-        value=value,
-        dv01=-BASIS_POINT * slope,
-        effective_dv01=-BASIS_POINT * by_yields,
-        spread_dv01=-BASIS_POINT * by_spreads,
-        money_convexity=curvature,
-        vega=BASIS_POINT * by_volatility,
+    return jnp.stack(
+        Sensitivities(
+            value=value,
+            dv01=-BASIS_POINT * slope,
+            effective_dv01=-BASIS_POINT * by_yields,
+            spread_dv01=-BASIS_POINT * by_spreads,
+            money_convexity=curvature,
+            vega=BASIS_POINT * by_volatility,
+        )
     )
-
-
-def _semiannual_shift(book: Book, yields: Array, spreads: Array) -> Book:
-    """With semiannually compounded yields, and every spread, higher by these amounts."""
-
-    def move(curve: str) -> Any:
-        return book.layout.real_beta * yields if curve == REAL else yields
-
-    discounts = {
-        key: (half_year_growth(discount, book.times) + move(key.curve) / 2) ** (-2 * book.times)
-        for key, discount in book.state.discounts.items()
-    }
-    parts = [replace(part, block=part.block.shifted(move(part.block.curve), spreads)) for part in book.layout.parts]
-    return Book(book.times, book.state._replace(discounts=discounts), replace(book.layout, parts=tuple(parts)))

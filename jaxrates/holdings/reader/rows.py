@@ -62,8 +62,11 @@ def _labelled(columns: Columns, *patterns: str) -> np.ndarray:
     found = np.zeros((len(patterns), len(columns)), bool)
     for texts in map(columns.table.texts, range(columns.table.width)):
         rows = texts.str.contains(r"(?i)tot|sum|gesamt|average|mean|net|合計").to_numpy(bool)
-        rows = rows & (texts.map(texts[rows].value_counts()) <= max(len(texts) / 2, 1)).to_numpy(bool, na_value=False)
-        for labelled, pattern in zip(found, patterns if rows.any() else (), strict=False):
+        if not rows.any():
+            continue
+        counts = texts[rows].value_counts()
+        rows = texts.isin(counts.index[counts <= max(len(texts) / 2, 1)]).to_numpy(bool)
+        for labelled, pattern in zip(found, patterns, strict=True):
             labelled[rows] |= mention(texts[rows], pattern)
     return found
 

@@ -25,10 +25,19 @@ _ROUNDING = 0.6
 _NEGLIGIBLE = 1e-12  # per unit of face
 
 
-def _modes() -> tuple[np.ndarray, ...]:
-    """The nodes within reach and their weights; the generator's eigenvalues; and the maps to its eigenvectors and back.
+class Grid(NamedTuple):
+    """The nodes within reach, their weights, the generator's eigenvalues, and the maps to its eigenvectors and back."""
 
-    On all the nodes, the nth Hermite polynomial has the eigenvalue n. Values are flat beyond reach, which leaves a
+    nodes: np.ndarray
+    weights: np.ndarray
+    eigenvalues: np.ndarray
+    to_modes: np.ndarray
+    to_values: np.ndarray
+
+
+@functools.cache
+def grid() -> Grid:
+    """On all the nodes, the nth Hermite polynomial has the eigenvalue n. Values are flat beyond reach, which leaves a
     fifth as many nodes, and so of eigenvectors.
     """
     nodes, weights = roots_hermitenorm(_ORDER)
@@ -43,10 +52,7 @@ def _modes() -> tuple[np.ndarray, ...]:
     coefficients = (hermite * weights) @ extend / root
     eigenvalues, vectors = np.linalg.eigh(coefficients.T * np.arange(_ORDER) @ coefficients)
     eigenvalues[0] = 0.0  # that of a constant, but for rounding
-    return nodes[inner], root**2, eigenvalues, vectors.T * root, vectors / root[:, None]
-
-
-NODES, _WEIGHTS, _EIGENVALUES, _TO_MODES, _TO_VALUES = _modes()
+    return Grid(nodes[inner], root**2, eigenvalues, vectors.T * root, vectors / root[:, None])
 
 
 class Steps(NamedTuple):
@@ -93,25 +99,25 @@ def roll_back(steps: Steps, lanes: Lanes) -> tuple[Array, Array]:
     @jax.checkpoint
     def take(later: Array, row: tuple[Steps, Array]) -> tuple[Array, tuple[Array, Array]]:
         step, is_last = row
-        shape = jnp.exp(-step.exposure[None] * NODES[:, None])
-        zero = shape * (step.present / (_WEIGHTS @ shape))[None]
+        shape = jnp.exp(-step.exposure[None] * grid().nodes[:, None])
+        zero = shape * (step.present / (grid().weights @ shape))[None]
         held = _step_back(jnp.where(is_last[None], 0.0, later), step.correlation)
         exercised = step.strike[None] * zero
         gains = step.right[None] * (exercised - held)
         # Gains grow exponentially across the nodes, which would be taken for a kink. Their share of the stake does not.
         stake = exercised + jnp.abs(held) + _NEGLIGIBLE
         values = held + step.right[None] * stake * _positive_part(gains / stake) + step.payment[None] * zero
-        return values, (_WEIGHTS @ values, gains.T)
+        return values, (grid().weights @ values, gains.T)
 
-    nothing = jnp.zeros((len(NODES), lanes.bond.shape[1]))
+    nothing = jnp.zeros((len(grid().nodes), lanes.bond.shape[1]))
     means, gains = jax.lax.scan(take, nothing, (steps, lanes.is_last), reverse=True)[1]
     return jnp.where(lanes.is_first, means, 0.0), gains
 
 
 def _step_back(values: Float[Array, "node lane"], correlation: Float[Array, " lane"]) -> Float[Array, "node lane"]:
     """The expectation of `values`, given the factor at an earlier date."""
-    powers = jnp.exp(_EIGENVALUES[:, None] * jnp.log(positive_floor(correlation))[None])
-    return _TO_VALUES @ (powers * (_TO_MODES @ values))
+    powers = jnp.exp(grid().eigenvalues[:, None] * jnp.log(positive_floor(correlation))[None])
+    return grid().to_values @ (powers * (grid().to_modes @ values))
 
 
 def _positive_part(gains: Float[Array, "node lane"]) -> Float[Array, "node lane"]:

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath, moved_spreads, spread_discount
 from jaxrates.instruments.callable.lanes import Lanes
-from jaxrates.instruments.callable.lattice import NODES, Steps, lattice_values, roll_back
+from jaxrates.instruments.callable.lattice import Steps, grid, lattice_values, roll_back
 from jaxrates.numerics.gaussian import LONG_RATE_YEARS, bond_loading
 from jaxrates.numerics.precision import positive_floor
 from jaxrates.numerics.pytrees import AnyArray, namespace, pytree
@@ -98,7 +98,7 @@ class Callables:
         # The lattice is centred on the numeraire's measure, in which rates are lower.
         centre = -bond_loading(self.reversion, self.numeraire)[None] * deviation
         factor = path.ten_year_shock(years) / positive_floor(deviation * on_long_rate) - centre
-        at_factor = jnp.vectorize(lambda at, row: jnp.interp(at, NODES, row), signature="(),(n)->()")
+        at_factor = jnp.vectorize(lambda at, row: jnp.interp(at, grid().nodes, row), signature="(),(n)->()")
         gain = self.lanes.unpacked(at_factor(self.lanes.packed(factor), gains), years.shape)
         after = jnp.cumprod(jnp.where((self.right != 0) & (gain > 0) & (years <= path.horizon), 0.0, 1.0), axis=0)
         return jnp.concatenate([jnp.ones_like(after[:1]), after[:-1]]), after

@@ -71,13 +71,14 @@ def read_maturities(table: Table, column: int, label: str | None = None) -> tupl
         years[bare] = table.only(bare).numbers([column]).values[:, 0] / per_year
     dates = np.full(len(texts), "NaT", "datetime64[D]")
     dated = np.isnan(years)
-    for row in np.flatnonzero(dated):
-        if not readings(texts[row], True):
-            raise InputError(
-                f"{table.place(row, column)}: {texts[row]!r} is neither a date (2034-05-15) nor a tenor (10Y)."
-            )
+    if undated := [text for text in texts[dated].unique().tolist() if not readings(text, True)]:
+        row = np.argmax(texts == undated[0])
+        raise InputError(
+            f"{table.place(row, column)}: {texts[row]!r} is neither a date (2034-05-15) nor a tenor (10Y)."
+        )
     dates[dated] = table.only(dated).dates(column, future=True)
-    for row in np.flatnonzero((years < 0) | (years > LONGEST_MATURITY))[:1]:
+    if (is_outside := (years < 0) | (years > LONGEST_MATURITY)).any():
+        row = np.argmax(is_outside)
         raise InputError(
             f"{table.place(row, column)}: {texts[row]!r} is not between 0 and {LONGEST_MATURITY:g} years. "
             "Write a date in full, like 2034-05-15."

@@ -55,6 +55,8 @@ class Numbers(NamedTuple):
 
 
 def _tidy(text: str) -> str:
+    if text.isascii():
+        return text.strip().lower()
     text = re.sub(r"(?<=\d)(?=[¼½¾⅛⅜⅝⅞])", " ", text)  # or 4¼ would become 41/4
     return unicodedata.normalize("NFKC", text).translate(_DASHES).strip().lower()
 
