@@ -40,6 +40,7 @@ class TradeChoice(HedgeChoice):
         liabilities: "jr.Portfolio | None",
     ) -> "Hedges":
         from jaxrates.report.tradable import Hedges, beside_futures, tradable
+        from jaxrates.valuation.surplus import resolving_once
 
         if liabilities is not None:  # futures are too short for them
             return Hedges(self.fit(book, curves, spelling, benchmark, liabilities))
@@ -56,9 +57,10 @@ class TradeChoice(HedgeChoice):
         cap = None
         with contextlib.suppress(ValueError):  # one by name is for the instruments that it names
             cap = float(self.cap or "")
-        if self.using or self.instrument or (self.method or "").lower() == "macaulay":
-            return beside_futures(fit(), fit, curves, cap)
-        return tradable(fit, book, curves, cap)
+        with resolving_once():
+            if self.using or self.instrument or (self.method or "").lower() == "macaulay":
+                return beside_futures(fit(), fit, curves, cap)
+            return tradable(fit, book, curves, cap)
 
 
 def report(

@@ -17,6 +17,7 @@ from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.tenors import tenor_label
 from jaxrates.valuation.exposures import behind
 from jaxrates.valuation.market_data import valuation_curve
+from jaxrates.valuation.surplus import resolving_once
 
 # `fit_hedge` with the user's own aim and limits. It takes the keywords that are still to be chosen.
 Fit = Callable[..., Hedge]
@@ -68,9 +69,12 @@ def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
         seed=seed,
         currency_hedge=currency_share(hedge),
     )
-    if not _is_default(hedge):
-        return beside_futures(hedge, fit, curves)
-    return tradable(fit, _on_its_date(hedge), curves)._replace(given=hedge)
+    own = resolved.data.curves
+    has_same_history = own.method == curves.method and own.panel.quotes.equals(curves.panel.quotes)
+    with resolving_once(*([resolved] if has_same_history else [])):
+        if not _is_default(hedge):
+            return beside_futures(hedge, fit, curves)
+        return tradable(fit, _on_its_date(hedge), curves)._replace(given=hedge)
 
 
 def _on_its_date(hedge: Hedge) -> Portfolio:

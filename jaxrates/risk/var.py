@@ -230,11 +230,16 @@ def hjm_loadings(levels: Array, coefficients: Array, caps: Array) -> Array:
 
 @kernel(effort="low")
 def _drawn_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Array) -> Array:
-    count = len(bond_loadings)
-    half = jax.random.normal(key, (count + len(unexplained), _PATHS // 2, 1))
-    draws = jnp.concatenate([half, -half], axis=1)
-    sizes, shocks = jnp.broadcast_arrays(bond_loadings[:, None], draws[:count])
-    return integral_change(sizes, shocks, STEP) / jnp.maximum(times, 1e-300)[None] + draws[count:, :, 0].T @ unexplained
+    """The model's step is affine in its shocks, so all the paths are one matrix product."""
+
+    def yield_change(shocks: Array) -> Array:
+        return integral_change(bond_loadings, shocks[:, None], STEP) / jnp.maximum(times, 1e-300)
+
+    no_shocks = jnp.zeros(len(bond_loadings))
+    loadings = jnp.vstack([jax.jacfwd(yield_change)(no_shocks).T, unexplained, yield_change(no_shocks)])
+    half = jax.random.normal(key, (len(loadings) - 1, _PATHS // 2))
+    draws = jnp.vstack([jnp.hstack([half, -half]), jnp.ones(_PATHS)])
+    return draws.T @ loadings
 
 
 def hjm_moves(model: HjmModel, past: PastMoves, by_curve: np.ndarray, seed: int) -> np.ndarray:
