@@ -21,7 +21,7 @@ from jaxrates.keywords import assumption
 from jaxrates.market.bond_futures import BOND_FUTURES, conversion_factors, is_deliverable
 from jaxrates.market.dates import DAYS_PER_YEAR, add_months, day_numbers
 from jaxrates.market.futures import Contract, contract_code
-from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.batching import padded_coarsely
 from jaxrates.numerics.pytrees import AnyArray, pytree
 
 _CANDIDATES = 8
@@ -161,7 +161,7 @@ def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     number, contracts = pd.factorize(contracts_of(terms, market))
     found = deliveries(list(contracts), market)
     times = np.unique(np.concatenate([delivery.times for delivery in found]))
-    times = padded_snugly(times, LEAST_NODES, times[-1])
+    times = padded_coarsely(times, LEAST_NODES, times[-1])
     amounts, nodes = (
         np.zeros((len(found), _CANDIDATES, len(times))),
         [np.searchsorted(times, one.times) for one in found],

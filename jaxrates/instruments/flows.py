@@ -19,7 +19,7 @@ from jaxrates.instruments.block import (
     moved_spreads,
     spread_discount,
 )
-from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.batching import padded_coarsely
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 
@@ -134,14 +134,14 @@ def build_flows(
     node, nodes = pd.factorize(times.round(10))
 
     def by_payment(values: np.ndarray) -> np.ndarray:
-        return padded_snugly(values, _LEAST_PAYMENTS)
+        return padded_coarsely(values, _LEAST_PAYMENTS)
 
     due, due_times = (node, nodes) if paid is None else pd.factorize(paid.round(10))
     due = by_payment(due)
     when = due_times[due]
     growth = np.ones(len(due_times)) if spread_over is None else half_year_growth(spread_over(due_times), due_times)
     return Flows(
-        times=padded_snugly(nodes, LEAST_NODES, nodes.max()),
+        times=padded_coarsely(nodes, LEAST_NODES, nodes.max()),
         node=by_payment(node.astype(np.int32)),
         leg=by_payment(leg.astype(np.int32)),
         amount=by_payment(amount.astype(float)),
@@ -164,4 +164,4 @@ def no_loadings(schedules: int) -> np.ndarray:
 
 
 def by_position(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
-    return padded_snugly(values, LEAST_POSITIONS, fill)
+    return padded_coarsely(values, LEAST_POSITIONS, fill)

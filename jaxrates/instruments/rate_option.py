@@ -20,7 +20,7 @@ from jaxrates.instruments.swap import SwapPeriods, has_end, is_paid_off, swap_do
 from jaxrates.market.coupons import years_to_start
 from jaxrates.market.indices import is_term_rate
 from jaxrates.market.swaps import Convention
-from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.batching import padded_coarsely
 from jaxrates.numerics.gaussian import bachelier
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
@@ -190,7 +190,7 @@ def option_block(
 
     def filled(values: np.ndarray, fill: float | int = 0) -> np.ndarray:
         """With room for one more option, which takes the periods of padding."""
-        return padded_snugly(np.append(values, np.array(fill, values.dtype)), _LEAST_PERIODS, fill)
+        return padded_coarsely(np.append(values, np.array(fill, values.dtype)), _LEAST_PERIODS, fill)
 
     start, end, paid = map(filled, node.reshape(3, -1))
     length = np.maximum(periods.end - periods.start, _INSTANT)[first]

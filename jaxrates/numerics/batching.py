@@ -48,6 +48,12 @@ def padded_snugly(values: np.ndarray, least: int, fill: float = 0) -> np.ndarray
     return np.pad(values, (0, -len(values) % step), constant_values=fill)
 
 
+def padded_coarsely(values: np.ndarray, least: int, fill: float = 0) -> np.ndarray:
+    """To `least`, or 4 or 16 times it, since a small array takes far longer to compile for than to run. Then snugly."""
+    length = next((size for size in (least, 4 * least, 16 * least) if size >= len(values)), least)
+    return padded_snugly(values, length, fill)
+
+
 def take(tree: Any, rows: Any) -> Any:
     """The same rows of every array in a pytree."""
     return jax.tree.map(lambda leaf: leaf[rows], tree)

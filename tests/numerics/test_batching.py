@@ -7,7 +7,7 @@ import pytest
 
 import jaxrates as jr
 from jaxrates.numerics import kernels
-from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, padded
+from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, padded, padded_coarsely
 
 
 @pytest.mark.parametrize("threads", [False, True])
@@ -17,6 +17,12 @@ def test_results_do_not_depend_on_chunks(chunk, threads):
     np.testing.assert_array_equal(
         map_rows(jax.jit(lambda x, k: x * k), rows, 3.0, chunk=chunk, threads=threads), 3 * rows
     )
+
+
+def test_short_vectors_share_three_sizes_and_long_ones_gain_at_most_a_quarter():
+    sizes = {length: len(padded_coarsely(np.ones(length), 64)) for length in range(1, 9000, 7)}
+    assert {size for length, size in sizes.items() if length <= 1024} == {64, 256, 1024}
+    assert all(length <= size <= 1.25 * length for length, size in sizes.items() if length > 1024)
 
 
 def test_a_new_length_does_not_compile_again():

@@ -4,12 +4,14 @@ import dataclasses
 import re
 import shutil
 import subprocess
+from unittest import mock
 
 import pandas as pd
 import pytest
 
 import jaxrates as jr
 from jaxrates.report.risk_page import build_risk_report
+from jaxrates.valuation import surplus
 from tests.browser import chromium, open_page
 from tests.report.pages import headings, number, orders, plain, rows, section, tiles
 
@@ -243,3 +245,17 @@ def test_the_first_screen_is_page_one_in_print(report, tmp_path):
     assert all(figure in first for figure, _ in tiles(report.html).values())
     assert "Expected shortfall" not in first
     assert "After the hedge" in "".join(rest)  # a chart's legend
+
+
+@pytest.mark.parametrize(("start", "again"), [("2021-06-01", 0), ("2024-09-24", 1)])
+def test_a_report_resolves_the_book_again_only_for_another_history(fund, curves, start, again):
+    hedge = jr.fit_hedge(fund, curves.between(start), method="key-rate")
+    with mock.patch.object(surplus, "resolve_portfolio", wraps=surplus.resolve_portfolio) as resolve:
+        jr.build_report(curves, hedge)
+    assert resolve.call_count == again
+
+
+def test_the_command_resolves_the_book_once_for_two_hedges(run, write, tmp_path):
+    with mock.patch.object(surplus, "resolve_portfolio", wraps=surplus.resolve_portfolio) as resolve:
+        run("report", "--start", "2021-06-01", "-p", write(FUND), "--using", "2Y,10Y", "--out", tmp_path)
+    assert resolve.call_count == 1 and "ZN" in (tmp_path / "report.html").read_text()

@@ -24,7 +24,7 @@ from jaxrates.instruments.volatility import LONGEST_YEARS, RateVolatility
 from jaxrates.market.coupons import coupon_periods, years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.exercises import exercises_in
-from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.batching import padded_coarsely
 from jaxrates.numerics.gaussian import zero_yield_volatility
 
 _NOTICE = round(30 / DAYS_PER_YEAR, 9)
@@ -47,8 +47,8 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     straight, volatility = resolve_bonds(terms, market)[0].facts, market.volatility
     steps, maturity = _steps(terms, market.today), years_to_maturity(terms, market.today)
     node, nodes = pd.factorize(steps["years"])
-    times, place = padded_snugly(nodes.to_numpy(), LEAST_NODES, nodes.max()), steps.groupby("bond").cumcount()
-    shape = (len(padded_snugly(np.zeros(place.max() + 1), _LEAST_STEPS)), len(by_position(maturity)))
+    times, place = padded_coarsely(nodes.to_numpy(), LEAST_NODES, nodes.max()), steps.groupby("bond").cumcount()
+    shape = (len(padded_coarsely(np.zeros(place.max() + 1), _LEAST_STEPS)), len(by_position(maturity)))
 
     def by_step(values: np.ndarray) -> np.ndarray:
         table = np.zeros(shape, values.dtype)

@@ -36,7 +36,7 @@ from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.terms import GINNIE_MAE, NOT_PLAIN, TBA, is_priced
-from jaxrates.numerics.batching import padded_snugly
+from jaxrates.numerics.batching import padded_coarsely
 from jaxrates.numerics.kernels import kernel
 
 _TBA_AGE = 12
@@ -75,7 +75,7 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     has_balloon = to_repay > left + _BALLOON_MONTHS
     prepayment = market.choices.prepayment or Prepayment()
     cohorts = cohorts_of(wac - over_treasury + saving.to_numpy(), age, ~has_balloon, prepayment)
-    count = len(padded_snugly(cohorts.terms[:, 0], COHORTS_AT_ONCE))
+    count = len(padded_coarsely(cohorts.terms[:, 0], COHORTS_AT_ONCE))
     margin, cohort_age, prepays = np.resize(cohorts.terms, (count, 3)).T
 
     months = 12 * math.ceil(max(left.max(), 360) / 12)
