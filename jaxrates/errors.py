@@ -66,11 +66,15 @@ class ModelWarning(JaxratesWarning):
 _is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 # The warnings so far of the result that is being made.
 _gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+Issued = tuple[type[JaxratesWarning], str]
+_records: ContextVar[tuple[list[Issued], ...]] = ContextVar("records", default=())
 
 
 def warn(kind: type[JaxratesWarning], *messages: str) -> None:
     """Issue each message at the user's own line, and keep it for the result that is being made."""
     _keep(messages)
+    for record in _records.get():
+        record.extend((kind, message) for message in messages)
     for message in () if _is_quiet.get() else messages:
         warnings.warn(message, kind, stacklevel=_depth_of_caller())
 
@@ -141,12 +145,26 @@ def _depth_of_caller() -> int:
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """For a model that we chose and the user did not, so that its warnings are not theirs to act on."""
-    was_quiet, gathered = _is_quiet.set(True), _gathered.set(None)
+    was_quiet = _is_quiet.set(True)
+    gathered = _gathered.set(None)
+    records = _records.set(())
     try:
         yield
     finally:
         _is_quiet.reset(was_quiet)
         _gathered.reset(gathered)
+        _records.reset(records)
+
+
+@contextlib.contextmanager
+def recording() -> Iterator[list[Issued]]:
+    """A list of the warnings within it, but for those of work that it does `quietly`."""
+    issued: list[Issued] = []
+    records = _records.set((*_records.get(), issued))
+    try:
+        yield issued
+    finally:
+        _records.reset(records)
 
 
 def one_of(name: str, value: str, choices: Iterable[Choice], when: str = "") -> Choice:

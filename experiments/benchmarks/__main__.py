@@ -34,7 +34,7 @@ CASES = {
     "report": "report",
 }
 # These run only when they are named.
-STUDIES = {"solvers": "solvers", "peak": "peak", "fund": "report"}
+STUDIES = {"solvers": "solvers", "peak": "peak", "fund": "report", "callable_report": "report"}
 
 
 def run_case(name: str, scale: int) -> list[Row]:

@@ -14,7 +14,7 @@ from jaxrates.curves.curve import key_maturities
 _PEER_BONDS, _TREE_STEPS, _VOLATILITY = 10, 200, 0.009
 
 
-def _book(count: int, today: pd.Timestamp) -> pd.DataFrame:
+def made_up_callables(count: int, today: pd.Timestamp) -> pd.DataFrame:
     """Simulated: 3 to 30 years, callable at par on every coupon date from 1 to 10 years ahead."""
     random = np.random.default_rng(0)
     life = random.choice([3, 5, 7, 10, 15, 20, 30], count)
@@ -120,7 +120,7 @@ def _numba(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarray:
 
 def callables(scale: int) -> Iterator[Row]:
     curves = jr.fit_curves(jr.read_yields(start="2024-09"))
-    rows, keys = _book(1000 * scale, curves.last.date), key_maturities(0, 30)
+    rows, keys = made_up_callables(1000 * scale, curves.last.date), key_maturities(0, 30)
     book = jr.read_portfolio(rows).assuming(volatility=_VOLATILITY)
     few = jr.read_portfolio(rows[:_PEER_BONDS]).assuming(volatility=_VOLATILITY)
 

@@ -48,9 +48,24 @@ def fund(scale: int) -> Iterator[Row]:
     """A real file has one size, and needs the outside data."""
     if scale == 1 and os.environ.get("JAXRATES_DATA"):
         files = ["bundled", *map(str, later_treasury_files()), "-p", str(data_folder() / "holdings/AGG_2025.xlsx")]
-        runs = {f"{name}, {run} run": [[name, *files]] for name in ("value", "risk") for run in ("first", "second")}
         with tempfile.TemporaryDirectory() as scratch:
-            yield from _in_turn(runs, "12,408 holdings", Path(scratch))
+            yield from _in_turn(_first_and_later(files, "report", "value", "risk"), "12,408 holdings", Path(scratch))
+
+
+def callable_report(scale: int) -> Iterator[Row]:
+    from experiments.benchmarks.callables import made_up_callables
+
+    count = 2000 * scale
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch) / "callables.csv"
+        made_up_callables(count, jr.read_yields().quotes.index[-1]).to_csv(file, index=False)
+        yield from _in_turn(_first_and_later(["-p", str(file)], "report"), f"{count:,} callables", Path(scratch))
+
+
+def _first_and_later(files: list[str], *commands: str) -> dict[str, list[list[str]]]:
+    """Only the first command starts from an empty cache."""
+    repeats = {"first run": 1, "later runs": 3}
+    return {f"{name}, {run}": [[name, *files]] * times for name in commands for run, times in repeats.items()}
 
 
 def _in_turn(runs: dict[str, list[list[str]]], size: str, folder: Path) -> Iterator[Row]:

@@ -212,12 +212,12 @@ class YieldFiles(LongEnd):
 
     def with_spreads(self, book: "Portfolio", benchmark: "Portfolio | None" = None) -> "Portfolio":
         """With --latest, the book gets FRED's credit indices, unless it has some, or it and its benchmark need none."""
-        from jaxrates.io.download.store import latest_spreads
-        from jaxrates.valuation.nonrate.credit import may_bear_credit
-
         assumed = book.assumptions
         if not self.latest or assumed.spreads or assumed.rates_only:
             return book
+        from jaxrates.io.download.store import latest_spreads
+        from jaxrates.valuation.nonrate.credit import may_bear_credit
+
         if not any(may_bear_credit(one.positions) for one in (book, benchmark) if one is not None):
             return book
         try:

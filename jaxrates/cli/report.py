@@ -40,7 +40,6 @@ class TradeChoice(HedgeChoice):
         liabilities: "jr.Portfolio | None",
     ) -> "Hedges":
         from jaxrates.report.tradable import Hedges, beside_futures, tradable
-        from jaxrates.valuation.surplus import resolving_once
 
         if liabilities is not None:  # futures are too short for them
             return Hedges(self.fit(book, curves, spelling, benchmark, liabilities))
@@ -57,10 +56,9 @@ class TradeChoice(HedgeChoice):
         cap = None
         with contextlib.suppress(ValueError):  # one by name is for the instruments that it names
             cap = float(self.cap or "")
-        with resolving_once():
-            if self.using or self.instrument or (self.method or "").lower() == "macaulay":
-                return beside_futures(fit(), fit, curves, cap)
-            return tradable(fit, book, curves, cap)
+        if self.using or self.instrument or (self.method or "").lower() == "macaulay":
+            return beside_futures(fit(), fit, curves, cap)
+        return tradable(fit, book, curves, cap)
 
 
 def report(
@@ -80,6 +78,7 @@ def report(
     """Write one self-contained HTML page: value, risks, the trade to make, and the models behind them."""
     from jaxrates.report.page import report_page, tables_of
     from jaxrates.risk.income import check_tier1
+    from jaxrates.valuation.once import sharing_work
 
     check_tier1(tier1)
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
@@ -90,10 +89,13 @@ def report(
     book = yields.with_spreads(book, benchmark)
     path = futures.fit(spelling, choice.date) if futures.futures else None
     change = start_file.change(beside, book, curves, choice.date)
-    hedges = choice.hedges(book, curves, spelling, benchmark, liabilities)
-    has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
-    refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
-    page = report_page(curves, hedges, path, choice.posterior, choice.seed, benchmark, change, tier1, basel, eu_floor)
+    with sharing_work():
+        hedges = choice.hedges(book, curves, spelling, benchmark, liabilities)
+        has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
+        refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
+        page = report_page(
+            curves, hedges, path, choice.posterior, choice.seed, benchmark, change, tier1, basel, eu_floor
+        )
     # Much of the page is worked out quietly. The terminal says each warning once, whatever its kind.
     warn(ModelWarning, *page.warnings)
     finish(page.summary(), out, lambda: {"report.html": page.html}, sheets=lambda: tables_of(page))

@@ -17,7 +17,7 @@ from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.tenors import tenor_label
 from jaxrates.valuation.exposures import behind
 from jaxrates.valuation.market_data import valuation_curve
-from jaxrates.valuation.surplus import resolving_once
+from jaxrates.valuation.once import sharing_work
 
 # `fit_hedge` with the user's own aim and limits. It takes the keywords that are still to be chosen.
 Fit = Callable[..., Hedge]
@@ -71,7 +71,7 @@ def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
     )
     own = resolved.data.curves
     has_same_history = own.method == curves.method and own.panel.quotes.equals(curves.panel.quotes)
-    with resolving_once(*([resolved] if has_same_history else [])):
+    with sharing_work({resolved.portfolio: resolved} if has_same_history else None):
         if not _is_default(hedge):
             return beside_futures(hedge, fit, curves)
         return tradable(fit, _on_its_date(hedge), curves)._replace(given=hedge)

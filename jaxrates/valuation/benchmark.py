@@ -16,6 +16,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.netted import per_value
+from jaxrates.valuation.once import once
 from jaxrates.valuation.resolve import CREDIT, held_terms, resolve_portfolio, resolve_terms
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -27,6 +28,10 @@ def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketDa
 
     It issues the benchmark's warnings. `histories` may reach past the book's date, to that of the benchmark's prices.
     """
+    return once((held, benchmark), lambda: _less_benchmark(held, benchmark, histories))
+
+
+def _less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketData | None) -> ResolvedBook:
     benchmark = in_the_currencies_of(benchmark, held.portfolio.currency, held.market.base_currency)
     benchmark = _with_prices(benchmark, held)
     index = _on_the_same_date(benchmark, held, histories or held.data)

@@ -1,8 +1,5 @@
 """Assets less liabilities, as one book."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
 
 import pandas as pd
@@ -21,6 +18,7 @@ from jaxrates.keywords import assumption, either, keyword
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, DateLike, iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.once import once
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
 from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 from jaxrates.valuation.treatments import LEFT_OUT, NO_RATE, PROXY
@@ -29,7 +27,6 @@ from jaxrates.valuation.treatments import LEFT_OUT, NO_RATE, PROXY
 _MOST_FUNDED = 20.0
 _MOST_SHORT = 0.25
 _LEAST_SHARE = 0.01
-_KNOWN: ContextVar[dict[Portfolio, ResolvedBook]] = ContextVar("known")
 
 
 def less_liabilities(assets: Portfolio, liabilities: Portfolio | None) -> Portfolio:
@@ -58,25 +55,12 @@ def less_liabilities(assets: Portfolio, liabilities: Portfolio | None) -> Portfo
     )
 
 
-@contextmanager
-def resolving_once(*known: ResolvedBook) -> Iterator[None]:
-    """For several hedges on one market and date: within it, `resolve_surplus` does each portfolio's work once."""
-    token = _KNOWN.set({resolved.portfolio: resolved for resolved in known})
-    try:
-        yield
-    finally:
-        _KNOWN.reset(token)
-
-
 def resolve_surplus(
     assets: Portfolio, liabilities: Portfolio | None, market: MarketData | Curves, date: DateLike | Curve | None = None
 ) -> ResolvedBook:
     """As `resolve_portfolio`, which it is with no liabilities. It warns where the two sides do not fit each other."""
     if liabilities is None:
-        known = _KNOWN.get({})
-        if assets not in known:
-            known[assets] = resolve_portfolio(assets, market, date)
-        return known[assets]
+        return once(assets, lambda: resolve_portfolio(assets, market, date))
     surplus = resolve_portfolio(less_liabilities(assets, liabilities), market, date)
     values, day = surplus.measures["value"], surplus.market.date
     held, owed = values[~surplus.is_owed].sum(), -values[surplus.is_owed].sum()
