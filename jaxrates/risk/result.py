@@ -11,6 +11,7 @@ from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import one_of, quietly
 from jaxrates.market.dates import DateLike
+from jaxrates.numerics.batching import meanwhile
 from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import CurveSplit, carry_and_roll, gain_since
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
@@ -330,6 +331,8 @@ class Risk(Result):
         Returns:
             The tables, as text.
         """
+        # These are nearly all compiled code, which runs beside the Python of the rest.
+        revalued = meanwhile(lambda: (self.episodes, self.surprises, self.carry))
         exposures, view_notes = self._views if models else self._exposure_views(fitted=False)
         by_method, var_notes = self._by_method(
             [one for one in self._order if models or one in (self.method, *_UNFITTED)]
@@ -337,6 +340,8 @@ class Risk(Result):
         losses = self._var_table(by_method).drop(columns="level")
         losses["shortfall at 97.5%"] = _shortfall_975(by_method)
         tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}{base_code(self._resolved)}"
+        contributors = list(shown_contributors(self.by("sector"), self.positions, self._resolved.terms))
+        episodes, surprises, carry = revalued()
         surprised = f"If the Fed surprised by {self._surprise.size:g} bp"
         return text.sections(
             None if self.funding is None else self.funding.summary(),
@@ -346,16 +351,16 @@ class Risk(Result):
             text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
             "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
             text.table(f"The {self.method} VaR by source", self.sources, text.money) if len(self.sources) > 1 else None,
-            *shown_contributors(self.by("sector"), self.positions, self._resolved.terms),
+            *contributors,
             "\n".join(self.assumed),
             None if self.active is None else self.active.summary(),
-            text.table("If the market moved as it did in", shown_episodes(self.episodes), text.money),
+            text.table("If the market moved as it did in", shown_episodes(episodes), text.money),
             text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
             *shown_currency_shocks(self.currency_shocks),
             None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
-            None if self.surprises is None else text.table(surprised, shown_surprises(self.surprises), text.money),
+            None if surprises is None else text.table(surprised, shown_surprises(surprises), text.money),
             self.surprise_basis,
-            text.table("If the curve stays as it is", self.carry, text.money),
+            text.table("If the curve stays as it is", carry, text.money),
             *shown_views(exposures, self._losses.curves),
             "\n".join([*view_notes, *var_notes, *([] if models else [_NOT_SHOWN])]),
         )

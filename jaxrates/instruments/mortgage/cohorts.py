@@ -40,12 +40,11 @@ def cohorts_of(margin: np.ndarray, age: np.ndarray, prepays: np.ndarray, model: 
 def _families(distinct: np.ndarray) -> list[np.ndarray]:
     """Rows that differ only in age, with no kink between, where they outnumber the nodes. New loans are in none."""
     margin, age, prepays = distinct.T
-    stretch = np.searchsorted(KINKS, age, side="right")
+    stretch = np.digitize(age, KINKS)
     _, family, sizes = np.unique(
         np.column_stack([margin, prepays, stretch]), axis=0, return_inverse=True, return_counts=True
     )
-    families = (np.flatnonzero(family == number) for number in np.flatnonzero(sizes > _NODES))
-    return [rows for rows in families if stretch[rows[0]] > 0]
+    return [np.flatnonzero(family == number) for number in np.unique(family[(sizes[family] > _NODES) & (stretch > 0)])]
 
 
 def _interpolation(ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
