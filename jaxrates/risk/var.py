@@ -233,7 +233,8 @@ def _drawn_moves(key: Array, bond_loadings: Array, unexplained: Array, times: Ar
     """The model's step is affine in its shocks, so all the paths are one matrix product."""
 
     def yield_change(shocks: Array) -> Array:
-        return integral_change(bond_loadings, shocks[:, None], STEP) / jnp.maximum(times, 1e-300)
+        at_each_node = jnp.broadcast_to(shocks[:, None], bond_loadings.shape)
+        return integral_change(bond_loadings, at_each_node, STEP) / jnp.maximum(times, 1e-300)
 
     no_shocks = jnp.zeros(len(bond_loadings))
     loadings = jnp.vstack([jax.jacfwd(yield_change)(no_shocks).T, unexplained, yield_change(no_shocks)])

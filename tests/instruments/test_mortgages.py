@@ -165,8 +165,8 @@ def test_ages_that_are_interpolated_agree_with_ages_that_are_simulated(treasury)
     ]
     few = valued(rows, treasury)
     every = valued(rows, treasury, prepayment=AnyModel(jr.Prepayment()))
-    cohorts = [len(one._resolved.book.layout.parts[0].block.age) for one in (few, every)]
-    assert cohorts[0] < len(rows) / 2 and cohorts[1] >= len(rows)
+    cohorts = [one._resolved.book.layout.parts[0].block.member.max() + 1 for one in (few, every)]
+    assert cohorts[0] < len(rows) / 2 and cohorts[1] == len(rows)
     # For the value, a tenth of the simulation's own error.
     for column, tolerance in {"value": 5e-3, "effective_duration": 1e-3, "average_life": 2e-3}.items():
         np.testing.assert_allclose(few.positions[column], every.positions[column], rtol=0, atol=tolerance)
