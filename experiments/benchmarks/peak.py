@@ -28,11 +28,12 @@ _BY_ELEMENT |= {"integer_pow", "pow", "square", "erf_inv"}
 
 
 def operations(jaxpr: Any, solver_steps: float, in_loop: bool = False) -> float:
-    """A solver's search is the loop of unknown length that lies within another."""
+    """A solver's search is the loop of unknown length that lies within another loop."""
     total = 0.0
     for step in jaxpr.eqns:
         name = step.primitive.name
-        inner = [operations(part, solver_steps, in_loop or name == "while") for part in jaxprs_in_params(step.params)]
+        is_loop = name in ("while", "scan")
+        inner = [operations(part, solver_steps, in_loop or is_loop) for part in jaxprs_in_params(step.params)]
         if name == "dot_general":
             contracted = (step.invars[0].aval.shape[axis] for axis in step.params["dimension_numbers"][0][0])
             total += 2 * step.outvars[0].aval.size * math.prod(contracted)
@@ -78,7 +79,7 @@ def peak(scale: int) -> Iterator[Row]:
     jobs = {
         "callables' key rates": (lambda: jr.position_risk(callables.assuming(volatility=0.009), curve), 1.0),
         "HJM paths": (lambda: jr.simulate_hjm(model, 30_000, 30), 1.0),
-        "Svensson fits": (lambda: jr.fit_curves(panel, "svensson"), 1.0),
+        "Svensson fits": (lambda: jr.fit_curves(panel, "svensson"), (6 * 16 + 3 * 12) / 9),
     }
     if os.environ.get("JAXRATES_DATA"):
         curves, vols = market(1)

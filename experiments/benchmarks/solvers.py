@@ -16,6 +16,7 @@ from jaxrates.curves.quotes import schedule_of
 from jaxrates.curves.shapes import smoothest_through
 from jaxrates.hjm import estimate
 from jaxrates.hjm.resolve import choose_pivots, forward_changes, segment_sample
+from jaxrates.numerics.batching import take
 from jaxrates.numerics.solvers import Solution
 
 
@@ -35,8 +36,9 @@ def _swapped(
 
 
 def _least_squares(residual: Any, guess: Any, lower: Any, upper: Any, *, steps: int, tolerance: float) -> Solution:
+    """For a batch of one, since `calibrate` takes its dates through `vmap`."""
     fit = jr.calibrate(residual, guess, lower=lower, upper=upper, max_steps=steps, tolerance=1e-6)
-    return Solution(fit.parameters, 2 * fit.loss, fit.converged)
+    return Solution(fit.parameters, 2 * fit.loss[None], fit.converged[None])
 
 
 def _segment(start: Any, anchor: Any, caps: Any, free: Any, data: Any, position: Any, rows: Any) -> Any:
@@ -67,7 +69,8 @@ def solvers(scale: int) -> Iterator[Row]:
     yield from race(f"Newton, {len(quotes):,} smooth curves", lambda: np.asarray(ours(quotes)), peer)
 
     def miss(row: Any) -> Any:
-        return jnp.linalg.norm(quote_errors(svensson.svensson_fit(row, schedule, False)[0], row, schedule))
+        curve = take(svensson.svensson_fits(row[None], schedule, False)[0], 0)
+        return jnp.linalg.norm(quote_errors(curve, row, schedule))
 
     swap, few = (svensson, "levenberg_marquardt", _least_squares), quotes[: 16 * scale]
     yield from _swapped(f"Levenberg-Marquardt, {len(few)} Svensson fits", jax.vmap(miss), (few,), swap, np.mean)

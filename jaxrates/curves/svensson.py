@@ -1,41 +1,58 @@
 """Least-squares Svensson and Nelson-Siegel fits that search the whole range of decay times.
 
 Given the decays, the best betas are a linear regression, so the search is over one or two numbers. A grid finds
-the valleys, each of the best few is descended, and the lowest wins.
+the valleys, each of the best few is descended, and the lowest wins. Dates lie along the last axis of every
+array, so that they share each vector instruction.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.bootstrap import bootstrap, knot_maps
-from jaxrates.curves.quotes import Schedule, quote_errors, yields_from_integrals
+from jaxrates.curves.quotes import Schedule, yields_from_integrals
 from jaxrates.curves.shapes import SvenssonCurve, flat_forward_through
-from jaxrates.market.rates import svensson_loadings, to_continuous
+from jaxrates.market.rates import to_continuous
 from jaxrates.numerics.failures import nan_derivative_unless, nan_unless
 from jaxrates.numerics.kernels import kernel
-from jaxrates.numerics.linalg import project
+from jaxrates.numerics.linalg import ridge_residual, ridge_table
 from jaxrates.numerics.precision import needs_float64
-from jaxrates.numerics.solvers import Solution, levenberg_marquardt, with_implicit_gradient
+from jaxrates.numerics.solvers import levenberg_marquardt, with_implicit_gradient
 
 # A beta of 100% weighs like a yield error of 0.01 bp: nothing to an ordinary fit, but it stops two nearly equal
 # humps from cancelling each other at ever greater size.
 RIDGE = 1e-6
 _GRID_POINTS = 32
 _STARTS = 6
+_REFINEMENTS = 3
+_STEPS_A_START = 16
+_STEPS_A_REFINEMENT = 12
 _SETTLED = 1e-5  # a tenth of a basis point
 _ROUNDING = 1e-8  # a squared basis point
 
-# From the log decays to the betas and the residual of the best fit with those decays.
-Regression = Callable[..., tuple[Array, Array]]
+
+class _Regression(NamedTuple):
+    """The quotes as linear in the integrals near each date's curve. `design` takes loadings to regressors."""
+
+    design: Callable[[list[Array]], Float[Array, "beta quote date"]]
+    target: Float[Array, "quote date"]
 
 
-@kernel(static="nelson_siegel")
+class _Trial(NamedTuple):
+    """`parameters` are the betas followed by the log decays: four and two, or three and one."""
+
+    parameters: Float[Array, "parameter date"]
+    integrals: Float[Array, "time date"]
+    squared_errors: Float[Array, " date"]
+
+
 @needs_float64
-def svensson_curve(quotes: Float[Array, " quote"], schedule: Schedule, nelson_siegel: bool = False) -> SvenssonCurve:
+def svensson_curve(
+    quotes: Float[ArrayLike, " quote"], schedule: Schedule, nelson_siegel: bool = False
+) -> SvenssonCurve:
     """The Svensson or Nelson-Siegel curve with the least squared yield errors.
 
     Par quotes are compared with the curve's par yields. Decay times stay between a third of the shortest maturity and
@@ -49,123 +66,199 @@ def svensson_curve(quotes: Float[Array, " quote"], schedule: Schedule, nelson_si
     Returns:
         The curve, or NaN if no fit is finite. Its derivatives are NaN then, and also if the search did not converge.
     """
-    curve, converged = svensson_fit(quotes, schedule, nelson_siegel)
-    return nan_unless(
-        jnp.isfinite(quote_errors(curve, quotes, schedule)).all(), nan_derivative_unless(converged, curve)
-    )
+    # The search is a kernel apart, so that a derivative does not compile it again.
+    found, converged = _search_one(*jax.lax.stop_gradient((quotes, schedule)), nelson_siegel)
+    return _checked_curve(found, converged, quotes, schedule)
 
 
 def svensson_fit(
     quotes: Array, schedule: Schedule, nelson_siegel: bool, one_hump: ArrayLike = False
 ) -> tuple[SvenssonCurve, Array]:
     """With whether the search converged. `one_hump` gives Nelson-Siegel too, more slowly, but it may be traced."""
-    humps = 1 if nelson_siegel else 2
-    lower, upper = jnp.log(schedule.maturities[0] / 3), jnp.log(5 * schedule.maturities[-1])
-    found, converged = _search(jax.lax.stop_gradient(quotes), schedule, humps, one_hump, lower, upper)
+    found, converged = _search_one(*jax.lax.stop_gradient((quotes, schedule)), nelson_siegel, one_hump)
+    return _differentiable_curve(found, quotes, schedule, one_hump), converged
+
+
+def svensson_fits(
+    quotes: Float[Array, "date quote"], schedule: Schedule, nelson_siegel: bool
+) -> tuple[SvenssonCurve, Array]:
+    """The same for many dates, several times faster than under `vmap`, and with no derivative."""
+    found, converged = _search(quotes.T, schedule, 1 if nelson_siegel else 2, one_hump=False)
+    return jax.vmap(lambda parameters: _as_curve(parameters, schedule, one_hump=False))(found.T), converged
+
+
+@kernel(static="nelson_siegel")
+def _search_one(
+    quotes: Array, schedule: Schedule, nelson_siegel: bool, one_hump: ArrayLike = False
+) -> tuple[Float[Array, " parameter"], Array]:
+    found, converged = _search(quotes[:, None], schedule, 1 if nelson_siegel else 2, one_hump)
+    return found[:, 0], converged[0]
+
+
+@kernel
+def _checked_curve(found: Array, converged: Array, quotes: Array, schedule: Schedule) -> SvenssonCurve:
+    curve = nan_derivative_unless(converged, _differentiable_curve(found, quotes, schedule, one_hump=False))
+    return nan_unless(jnp.isfinite(_trial(found[:, None], quotes[:, None], schedule).squared_errors[0]), curve)
+
+
+def _differentiable_curve(found: Array, quotes: Array, schedule: Schedule, one_hump: ArrayLike) -> SvenssonCurve:
+    humps = len(found) // 2 - 1
+    lower, upper = _bounds(schedule)
     pinned = jnp.pad((found[-humps:] <= lower) | (found[-humps:] >= upper), (2 + humps, 0))
-    if not nelson_siegel:
+    if humps == 2:
         pinned |= jnp.isin(jnp.arange(6), jnp.array([3, 5])) & one_hump  # the second hump's beta and decay
 
     def loss(parameters: Array) -> Array:
-        errors = quote_errors(_as_curve(parameters), quotes, schedule)
+        errors = _errors(_integrals(parameters[:, None], schedule), quotes[:, None], schedule)
         return jnp.sum(errors**2) + RIDGE**2 * jnp.sum(parameters[:-humps] ** 2)
 
     best = with_implicit_gradient(lambda p: jnp.where(pinned, p - found, jax.grad(loss)(p)), found)
-    betas, decays, _ = _as_curve(best)
-    return SvenssonCurve(betas, jnp.where(one_hump, decays[0], decays), schedule.maturities[-1]), converged
+    return _as_curve(best, schedule, one_hump)
 
 
-def _as_curve(parameters: Array) -> SvenssonCurve:
-    """From betas followed by log decays: four and two, or three and one."""
-    if len(parameters) == 6:
-        return SvenssonCurve(parameters[:4], jnp.exp(parameters[4:]))
-    return SvenssonCurve(jnp.pad(parameters[:3], (0, 1)), jnp.exp(parameters[3:]).repeat(2))
+def _as_curve(parameters: Float[Array, " parameter"], schedule: Schedule, one_hump: ArrayLike) -> SvenssonCurve:
+    humps = len(parameters) // 2 - 1
+    betas = jnp.pad(parameters[:-humps], (0, 2 - humps))
+    decays = jnp.broadcast_to(jnp.exp(parameters[-humps:]), (2,))
+    return SvenssonCurve(betas, jnp.where(one_hump, decays[0], decays), schedule.maturities[-1])
+
+
+def _bounds(schedule: Schedule) -> tuple[Array, Array]:
+    """On a log decay."""
+    return jnp.log(schedule.maturities[0] / 3), jnp.log(5 * schedule.maturities[-1])
+
+
+def _loadings(
+    log_decays: Float[Array, "hump date"], schedule: Schedule, one_hump: ArrayLike = False
+) -> list[Float[Array, "time date"]]:
+    """Of the integrated forward at the maturities and then the coupon times: on the level, slope and each hump."""
+    times = jnp.concatenate([schedule.maturities, schedule.times])[:, None].repeat(log_decays.shape[1], axis=1)
+    slopes = []
+    humps = []
+    for log_decay in log_decays:
+        remaining = jnp.exp(-times * jnp.exp(-log_decay)[None])
+        slopes.append(jnp.exp(log_decay)[None] * (1 - remaining))
+        humps.append(slopes[-1] - times * remaining)
+    return [times, slopes[0], humps[0], *(jnp.where(one_hump, 0.0, hump) for hump in humps[1:])]
+
+
+def _integrals(parameters: Float[Array, "parameter date"], schedule: Schedule) -> Float[Array, "time date"]:
+    betas, log_decays = jnp.split(parameters, [len(parameters) // 2 + 1])
+    terms = [beta[None] * loading for beta, loading in zip(betas, _loadings(log_decays, schedule), strict=True)]
+    return sum(terms[1:], terms[0])
+
+
+def _errors(
+    integrals: Float[Array, "time date"], quotes: Float[Array, "quote date"], schedule: Schedule
+) -> Float[Array, "quote date"]:
+    yields = yields_from_integrals(schedule, *jnp.split(integrals, [len(quotes)]))
+    return jnp.where(schedule.quoted[:, None], yields - quotes, 0.0)
+
+
+def _trial(parameters: Array, quotes: Array, schedule: Schedule) -> _Trial:
+    integrals = _integrals(parameters, schedule)
+    squares = jnp.sum(_errors(integrals, quotes, schedule) ** 2, axis=0)
+    return _Trial(parameters, integrals, jnp.where(jnp.isnan(squares), jnp.inf, squares))
+
+
+def _either(is_first: Array, first: _Trial, second: _Trial) -> _Trial:
+    return jax.tree.map(lambda one, other: jnp.where(jnp.broadcast_to(is_first, one.shape), one, other), first, second)
 
 
 def _search(
-    quotes: Array, schedule: Schedule, humps: int, one_hump: ArrayLike, lower: Array, upper: Array
-) -> tuple[Array, Array]:
-    def descend(regression: Regression, start: Array, steps: int) -> Solution:
-        return levenberg_marquardt(
-            lambda decays: regression(decays)[1], start, lower, upper, steps=steps, tolerance=_SETTLED
-        )
+    quotes: Float[Array, "quote date"], schedule: Schedule, humps: int, one_hump: ArrayLike
+) -> tuple[Float[Array, "parameter date"], Array]:
+    """The best parameters, and whether they converged.
 
-    def parameters(regression: Regression, decays: Array) -> Array:
-        return jnp.concatenate([regression(decays)[0], decays])
-
-    def true_loss(candidate: Array) -> Array:
-        errors = quote_errors(_as_curve(candidate), quotes, schedule)
-        return jnp.nan_to_num(errors @ errors, nan=jnp.inf)
-
-    def polish(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        best = state[0]
-        regression = _regression_near(_as_curve(best).integral, quotes, schedule, one_hump)
-        found = descend(regression, best[-humps:], 12)
-        moved = parameters(regression, found.point)
-        return jnp.where(true_loss(moved) <= worst_allowed, moved, best), found.converged
-
-    regression = _regression_near(_first_guess(quotes, schedule), quotes, schedule, one_hump)
-    grid = jnp.linspace(lower, upper, _GRID_POINTS)
-    ends, losses, _ = jax.vmap(lambda start: descend(regression, start, 16))(
-        _valleys(regression, humps, one_hump, grid)
-    )
+    One loop, which is compiled once, descends each valley and then refines the lowest, with the quotes made linear
+    afresh around it.
+    """
+    guess = _first_guess(quotes, schedule)
+    starts, plain = _grid_search(guess, quotes, schedule, humps, one_hump)
     # Par yields are linear in the betas only near the quotes, so a wild curve can look good to the regression and be
     # far off. Nothing is accepted that does worse than a level and a slope.
-    plain = jax.vmap(lambda decay: jnp.pad(regression([decay], 2)[0], (0, humps)))(grid)
-    plain = jnp.concatenate([plain, grid[:, None].repeat(humps, 1)], axis=1)
-    found = jax.vmap(partial(parameters, regression))(ends)
-    plain_losses, found_losses = jnp.split(jax.vmap(true_loss)(jnp.concatenate([plain, found])), [len(plain)])
-    worst_allowed = plain_losses.min() + _ROUNDING
-    best = jnp.argmin(jnp.where(found_losses <= worst_allowed, losses, jnp.inf))
-    start = jnp.where(found_losses[best] <= worst_allowed, found[best], plain[plain_losses.argmin()])
-    return jax.lax.fori_loop(0, 3, polish, (start, jnp.asarray(False)))
+    worst_allowed = plain.squared_errors + _ROUNDING
+
+    def descend(number: Array, state: tuple[_Trial, Array, Array]) -> tuple[_Trial, Array, Array]:
+        best, lowest, _ = state
+        refines = number >= _STARTS
+        design, target = _regression_near(jnp.where(refines, best.integrals, guess), quotes, schedule)
+
+        def residual(log_decays: Array) -> Array:
+            return ridge_residual(design(_loadings(log_decays, schedule, one_hump)), target, RIDGE)
+
+        start = jnp.where(refines, best.parameters[-humps:], starts[jnp.minimum(number, _STARTS - 1)])
+        steps = jnp.where(refines, _STEPS_A_REFINEMENT, _STEPS_A_START)
+        end = levenberg_marquardt(residual, start, *_bounds(schedule), steps=steps, tolerance=_SETTLED)
+        betas = -residual(end.point)[len(quotes) :] / RIDGE
+        found = _trial(jnp.concatenate([betas, end.point]), quotes, schedule)
+        is_kept = (found.squared_errors <= worst_allowed) & (refines | (end.loss < lowest))
+        return _either(is_kept, found, best), jnp.where(is_kept, end.loss, lowest), end.converged
+
+    nothing = (plain, jnp.full_like(worst_allowed, jnp.inf), jnp.zeros_like(worst_allowed, bool))
+    best, _, converged = jax.lax.fori_loop(0, _STARTS + _REFINEMENTS, descend, nothing)
+    return best.parameters, converged
 
 
-def _first_guess(quotes: Array, schedule: Schedule) -> Callable[[Array], Array]:
-    """A curve close to the quotes: the exact one, or where there is none, the quotes taken as zero yields."""
-    exact, errors = bootstrap(quotes[None], schedule, knot_maps(schedule, flat_forward_through))
-    rough = schedule.maturities * to_continuous(quotes, schedule.maturities, schedule.compounding)
-    integrals = jnp.where(jnp.abs(errors).max() < 1e-8, exact.integrals[0, 1:], rough)
-    return flat_forward_through(jnp.asarray(schedule.maturities), integrals).integral
+def _first_guess(quotes: Float[Array, "quote date"], schedule: Schedule) -> Float[Array, "time date"]:
+    """The integrals of a curve close to the quotes: the exact one, or failing that, the quotes taken as zero yields."""
+    years = jnp.asarray(schedule.maturities)[:, None]
+    rough = years * to_continuous(quotes, years, schedule.compounding)
+    if schedule.kind == "zero":
+        return rough
+    maps = knot_maps(schedule, flat_forward_through)
+    exact, errors = bootstrap(quotes.T, schedule, maps)
+    at_knots = jnp.where(jnp.abs(errors).max(axis=1)[None] < 1e-8, exact.integrals[:, 1:].T, rough)
+    return jnp.concatenate([at_knots, maps.to_times @ at_knots])
 
 
-def _regression_near(
-    integral: Callable[[Array], Array], quotes: Array, schedule: Schedule, one_hump: ArrayLike
-) -> Regression:
-    """The fit with the quoted yields taken as linear in zero yields around a nearby curve."""
-    years = jnp.concatenate([schedule.maturities, schedule.times])
-    count = len(quotes)
-
-    def yields(zero: Array) -> Array:
-        implied = yields_from_integrals(schedule, (zero * years)[:count], (zero * years)[count:])
-        return jnp.where(schedule.quoted, implied, 0.0)
-
-    anchor = integral(years) / years
-    at_anchor, linear = jax.linearize(yields, anchor)
-    target = jnp.where(schedule.quoted, quotes, 0.0) - at_anchor + linear(anchor)
-
-    def regression(log_decays: Array | Sequence[Array], betas: int | None = None) -> tuple[Array, Array]:
-        loadings = [svensson_loadings(jnp.exp(decay), years) for decay in log_decays]
-        second_hump = [jnp.where(one_hump, 0.0, hump) for _, hump in loadings[1:]]
-        columns = [jnp.ones_like(years), *loadings[0], *second_hump][:betas]
-        penalty = RIDGE * jnp.eye(len(columns))
-        design = [jnp.concatenate([linear(column), row]) for column, row in zip(columns, penalty, strict=True)]
-        return project(design, jnp.pad(target, (0, len(columns))))
-
-    return regression
+def _regression_near(integrals: Float[Array, "time date"], quotes: Array, schedule: Schedule) -> _Regression:
+    errors, linear = jax.linearize(lambda moved: _errors(moved, quotes, schedule), integrals)
+    return _Regression(lambda loadings: jax.vmap(linear)(jnp.stack(loadings)), linear(integrals) - errors)
 
 
-def _valleys(regression: Regression, humps: int, one_hump: ArrayLike, grid: Array) -> Array:
-    """The lowest local minima on a grid of log decays."""
-
-    def loss(*decays: Array) -> Array:
-        return jnp.sum(regression(decays)[1] ** 2)
-
+def _grid_search(
+    guess: Array, quotes: Array, schedule: Schedule, humps: int, one_hump: ArrayLike
+) -> tuple[Float[Array, "start hump date"], _Trial]:
+    """The log decays of the lowest local minima on a grid, and the best fit there of a level and a slope alone."""
+    rows, dates = quotes.shape
+    design, target = _regression_near(guess, quotes, schedule)
+    grid = jnp.linspace(*_bounds(schedule), _GRID_POINTS)
     # The second axis is offset, since equal decays make the two humps one.
     axes = [grid, jnp.maximum(grid - 0.3 * (grid[1] - grid[0]), grid[0])][:humps]
-    losses = jax.vmap(loss)(*axes) if humps == 1 else jax.vmap(jax.vmap(loss, (None, 0)), (0, None))(*axes)
+
+    def columns(log_decay: Array) -> list[Array]:
+        return [jnp.broadcast_to(one, guess.shape) for one in _loadings(log_decay[None, None], schedule)]
+
+    second_humps = jax.lax.map(lambda log_decay: design(columns(log_decay)[2:])[0], axes[-1])
+    second_lengths = jnp.sum(second_humps**2, axis=1)
+
+    def with_first_decay(plain: _Trial, log_decay: Array) -> tuple[_Trial, Array]:
+        table = ridge_table(design(columns(log_decay)), target, RIDGE)
+        lengths = jnp.sum(table**2, axis=1)
+        # Without the hump, the target would keep its part along the last orthogonal column.
+        along_hump = jnp.sum(table[2, :rows] * target, axis=0) / lengths[2]
+        level_and_slope = -(table[3] + along_hump[None] * table[2])[rows : rows + 2] / RIDGE
+        rest = [jnp.zeros((humps, dates)), jnp.full((humps, dates), log_decay)]
+        trial = _trial(jnp.concatenate([level_and_slope, *rest]), quotes, schedule)
+        plain = _either(trial.squared_errors < plain.squared_errors, trial, plain)
+        if humps == 1:
+            return plain, lengths[3]
+        # What a second hump gains follows from its products with this table, so it needs no regression of its own.
+        products = sum(table[:, None, row] * second_humps[None, :, row] for row in range(rows)) ** 2
+        unexplained = second_lengths - sum(products[:3] * (1 / lengths[:3, None]))
+        return plain, lengths[3:] - products[3] / (jnp.maximum(unexplained, 0.0) + RIDGE**2)
+
+    no_fit = _Trial(jnp.full((2 + 2 * humps, dates), jnp.nan), guess, jnp.full(dates, jnp.inf))
+    plain, losses = jax.lax.scan(with_first_decay, no_fit, grid)
     if humps == 2:  # a decay that does nothing would fill every start with the same valley
-        losses = jnp.where((jnp.arange(len(grid)) > 0)[None] & one_hump, jnp.inf, losses)
-    nearby = jax.lax.reduce_window(losses, jnp.inf, jax.lax.min, (3,) * humps, (1,) * humps, "SAME")
-    _, best = jax.lax.top_k(-jnp.where(losses <= nearby, losses, losses + 1).ravel().astype(jnp.float32), _STARTS)
-    return jnp.stack([axis[index] for axis, index in zip(axes, jnp.unravel_index(best, losses.shape), strict=True)], 1)
+        losses = jnp.where((jnp.arange(_GRID_POINTS) > 0)[None, :, None] & one_hump, jnp.inf, losses)
+    return _valleys(losses, axes), plain
+
+
+def _valleys(losses: Float[Array, "*decay date"], axes: list[Array]) -> Float[Array, "start hump date"]:
+    nearby = jax.lax.reduce_window(losses, jnp.inf, jax.lax.min, (*[3] * len(axes), 1), (1,) * losses.ndim, "SAME")
+    ranked = jnp.where(losses <= nearby, losses, losses + 1).astype(jnp.float32)
+    _, lowest = jax.lax.top_k(-ranked.reshape(-1, losses.shape[-1]).T, _STARTS)
+    places = jnp.unravel_index(lowest.T, losses.shape[:-1])
+    return jnp.stack([axis[place] for axis, place in zip(axes, places, strict=True)], axis=1)

@@ -1,6 +1,5 @@
 """Linear algebra for very many very small problems, where one LAPACK call each would be the whole cost."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import jax
@@ -52,25 +51,51 @@ def rescaled_inverse(matrix: Float[ArrayLike, "n n"], rtol: float | None = None)
     return (jnp.linalg.inv(unit) if rtol is None else jnp.linalg.pinv(unit, rtol=rtol)) / jnp.outer(scale, scale)
 
 
-def project(
-    columns: Sequence[Float[Array, " row"]], target: Float[Array, " row"]
-) -> tuple[Float[Array, " column"], Float[Array, " row"]]:
-    """Least-squares coefficients and residual by modified Gram-Schmidt, which bears nearly parallel columns.
+def ridge_table(
+    design: Float[Array, "column row *batch"], target: Float[Array, "row *batch"], ridge: ArrayLike
+) -> Float[Array, "column+1 row+column *batch"]:
+    """The columns of a ridge regression and then its target, each made orthogonal to those before it.
 
-    The columns come as a list so that, under `vmap`, those that do not vary are orthogonalised once.
+    Each column gains a row that holds its `ridge`. Modified Gram-Schmidt bears nearly parallel columns.
     """
-    left = [*columns, target]
-    size = len(columns)
-    overlap = {}
-    for i in range(size):
-        length = jnp.sum(left[i] ** 2)
-        for j in range(i + 1, size + 1):
-            overlap[i, j] = jnp.sum(left[i] * left[j]) / length
-            left[j] = left[j] - overlap[i, j] * left[i]
-    coefficients: dict[int, Array] = {}
-    for i in reversed(range(size)):
-        coefficients[i] = overlap[i, size] - sum(overlap[i, j] * known for j, known in coefficients.items())
-    return jnp.stack([coefficients[i] for i in range(size)]), left[size]
+    size = len(design)
+    batch = range(2, design.ndim)
+    penalty = jnp.expand_dims(jnp.eye(size + 1, size), batch) * jnp.broadcast_to(ridge, target.shape[1:])[None, None]
+    column_numbers = jnp.expand_dims(jnp.arange(size + 1), range(1, design.ndim - 1))
+
+    def clear_column(k: Array, table: Array) -> Array:
+        products = (table * table[k][None]).sum(axis=1)
+        slopes = jnp.where(column_numbers > k, products / products[k][None], 0.0)
+        return table - slopes[:, None] * table[k][None]
+
+    table = jnp.concatenate([jnp.concatenate([design, target[None]]), penalty], axis=1)
+    return jax.lax.fori_loop(0, size, clear_column, table)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(2,))
+def ridge_residual(
+    design: Float[Array, "column row *batch"], target: Float[Array, "row *batch"], ridge: float
+) -> Float[Array, "row+column *batch"]:
+    """What the best coefficients leave of the target, followed by those coefficients times minus `ridge`."""
+    return ridge_table(design, target, ridge)[-1]
+
+
+@ridge_residual.defjvp
+def _ridge_residual_jvp(
+    ridge: float, primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Golub and Pereyra (1973): dr = u - A (A'A)^-1 (A'u + dA'r), where u = dy - dA b."""
+    design_change, target_change = tangents
+    rows = len(target_change)
+    table = ridge_table(*primals, ridge)
+    basis = table[:-1]
+    residual = table[-1]
+    direct = target_change + (design_change * residual[rows:, None]).sum(axis=0) / ridge
+    turn = (design_change * residual[None, :rows]).sum(axis=1)
+    # In the added rows A is `ridge` times the identity, so one product with the basis gives both terms.
+    both = jnp.concatenate([direct, turn / ridge])
+    along = sum(column * ((column * both).sum(axis=0) / (column**2).sum(axis=0))[None] for column in basis)
+    return residual, jnp.concatenate([direct, jnp.zeros_like(turn)]) - along
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))

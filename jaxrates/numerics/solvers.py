@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrates.numerics.linalg import eliminate, project
+from jaxrates.numerics.linalg import eliminate, ridge_table
 
 VectorMap = Callable[[Array], Array]
 
@@ -65,43 +65,52 @@ def newton(
     return jax.lax.custom_root(residual, guess, iterate, solve_tangent)
 
 
+class _Marquardt(NamedTuple):
+    """`trial` is the next point to try. The rest is of the best so far."""
+
+    trial: Float[Array, "n *batch"]
+    point: Float[Array, "n *batch"]
+    slopes_and_error: Float[Array, "n+1 row *batch"]
+    loss: Float[Array, " *batch"]
+    damping: Float[Array, " *batch"]
+
+
 def levenberg_marquardt(
     residual: VectorMap,
-    guess: Float[Array, " n"],
+    guess: Float[Array, "n *batch"],
     lower: Float[Array, ""],
     upper: Float[Array, ""],
     *,
-    steps: int,
+    steps: int | Array,
     tolerance: float,
 ) -> Solution:
-    """A local least-squares minimum of a few parameters within bounds.
+    """A local least-squares minimum of a few parameters within bounds. Any later axes are independent problems.
 
     It has converged if its next step promises to take less than `tolerance` off the length of the residual.
-    The number of steps is fixed: under `vmap` the slowest problem would set it anyway.
+    The number of steps is fixed: in a batch the slowest problem would set it anyway.
     """
-    size = len(guess)
+    size, *batch = guess.shape
     rows = jax.eval_shape(residual, guess).shape[0]
+    identity = jnp.broadcast_to(jnp.expand_dims(jnp.eye(size), range(2, 1 + guess.ndim)), (size, *guess.shape))
 
-    def step(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        trial, x, error, jacobian, loss, damping = state
-        trial_jacobian, trial_error = jax.jacfwd(lambda p: (residual(p),) * 2, has_aux=True)(trial)
-        trial_loss = jnp.sum(trial_error**2)
-        better = trial_loss < loss
-        x, error, jacobian, loss = (
-            jnp.where(better, new, old)
-            for new, old in ((trial, x), (trial_error, error), (trial_jacobian, jacobian), (trial_loss, loss))
-        )
-        damping = damping * jnp.where(better, 0.4, 3.0)
-        downhill = -(jacobian * error[:, None]).sum(axis=0)
-        free = ~(((x <= lower) & (downhill < 0)) | ((x >= upper) & (downhill > 0)))
-        brake = (damping * jnp.sqrt(loss) + 1e-100) * jnp.eye(size)
-        columns = [jnp.concatenate([jnp.where(free[i], jacobian[:, i], 0.0), brake[i]]) for i in range(size)]
-        move, _ = project(columns, jnp.concatenate([-error, jnp.zeros(size)]))
-        return jnp.clip(x + move, lower, upper), x, error, jacobian, loss, damping
+    def step(_: Array, last: _Marquardt) -> _Marquardt:
+        error, slopes = jax.vmap(lambda way: jax.jvp(residual, (last.trial,), (way,)), out_axes=(None, 0))(identity)
+        loss = jnp.sum(error**2, axis=0)
+        better = loss < last.loss
+        point = jnp.where(better[None], last.trial, last.point)
+        both = jnp.where(better[None, None], jnp.concatenate([slopes, error[None]]), last.slopes_and_error)
+        loss = jnp.where(better, loss, last.loss)
+        damping = last.damping * jnp.where(better, 0.4, 3.0)
+        downhill = -(both[:-1] * both[-1:]).sum(axis=1)
+        free = ~(((point <= lower) & (downhill < 0)) | ((point >= upper) & (downhill > 0)))
+        brake = damping * jnp.sqrt(loss) + 1e-100
+        move = ridge_table(jnp.where(free[:, None], both[:-1], 0.0), both[-1], brake)[-1, rows:] / brake[None]
+        return _Marquardt(jnp.clip(point + move, lower, upper), point, both, loss, damping)
 
-    start = (guess, guess, jnp.zeros(rows), jnp.zeros((rows, size)), jnp.asarray(jnp.inf), jnp.asarray(1.0))
-    trial, best, error, jacobian, loss, _ = jax.lax.fori_loop(0, steps, step, start)
-    return Solution(best, loss, jnp.sqrt(loss) - jnp.linalg.norm(error + jacobian @ (trial - best)) < tolerance)
+    start = _Marquardt(guess, guess, jnp.zeros((size + 1, rows, *batch)), jnp.full(batch, jnp.inf), jnp.ones(batch))
+    trial, best, both, loss, _ = jax.lax.fori_loop(0, steps, step, start)
+    promised = both[-1] + (both[:-1] * (trial - best)[:, None]).sum(axis=0)
+    return Solution(best, loss, jnp.sqrt(loss) - jnp.linalg.norm(promised, axis=0) < tolerance)
 
 
 def damped_newton(

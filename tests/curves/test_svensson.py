@@ -61,6 +61,13 @@ def test_no_worse_than_many_starts_of_scipy(treasury):
         assert rmse <= np.sqrt(2 * best / len(TENORS)) + 0.01
 
 
+def test_a_date_alone_gets_the_curve_that_it_gets_in_a_history(treasury):
+    quotes = treasury.panel.quotes[list(TENORS)].dropna().iloc[::900].to_numpy()
+    together = jr.fit_curves(panel(quotes), "svensson").zero(TENORS)
+    alone = [zero_rate(svensson_curve(row, quote_schedule(TENORS)), TENORS) for row in quotes]
+    np.testing.assert_allclose(together, alone, atol=1e-6)
+
+
 def test_five_quotes_get_nelson_siegel_and_three_a_refusal():
     rows = np.array([np.where(np.arange(10) < count, PAR, np.nan) for count in (10, 5, 3)])
     with pytest.warns(jr.JaxratesWarning) as caught:

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrates.numerics.linalg import eliminate, leading_eigenpairs, project
+from jaxrates.numerics.linalg import eliminate, leading_eigenpairs, ridge_residual, ridge_table
 from jaxrates.numerics.solvers import levenberg_marquardt, newton
 from tests.helpers import check_kernel
 
@@ -15,12 +15,21 @@ def test_eliminate_matches_lapack():
     np.testing.assert_allclose(solved.T, np.linalg.solve(matrices, targets), rtol=1e-11)
 
 
-def test_project_matches_lstsq_on_nearly_parallel_columns():
-    design, target = np.vander(np.linspace(1, 2, 20), 6), RANDOM.normal(size=20)
-    coefficients, residual = project(list(jnp.asarray(design.T)), jnp.asarray(target))
-    expected = np.linalg.lstsq(design, target)[0]
-    np.testing.assert_allclose(coefficients, expected, rtol=1e-8)
-    np.testing.assert_allclose(residual, target - design @ expected, atol=1e-8)
+def test_ridge_residual_matches_lstsq_on_nearly_parallel_columns():
+    design = np.vander(np.linspace(1, 2, 20), 6)
+    targets = RANDOM.normal(size=(20, 3))
+    found = ridge_residual(jnp.asarray(design.T[:, :, None].repeat(3, axis=2)), jnp.asarray(targets), 1e-6)
+    expected = np.linalg.lstsq(np.vstack([design, 1e-6 * np.eye(6)]), np.pad(targets, ((0, 6), (0, 0))))[0]
+    np.testing.assert_allclose(-found[20:] / 1e-6, expected, rtol=1e-8)
+    np.testing.assert_allclose(found[:20], targets - design @ expected, atol=1e-8)
+
+
+def test_ridge_residuals_closed_form_derivative_matches_autodiff():
+    arguments = (jnp.asarray(RANDOM.normal(size=(3, 7, 2))), jnp.asarray(RANDOM.normal(size=(7, 2))))
+    closed_form = jax.jacfwd(lambda *given: ridge_residual(*given, 0.1), (0, 1))(*arguments)
+    automatic = jax.jacfwd(lambda *given: ridge_table(*given, 0.1)[-1], (0, 1))(*arguments)
+    for ours, theirs in zip(closed_form, automatic, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
 
 
 def test_first_eigenvector_has_a_finite_gradient_when_the_others_tie():
