@@ -26,7 +26,7 @@ from jaxrates.curves.quotes import Schedule, is_bill, keep_quotes, on_dates, quo
 from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
 from jaxrates.curves.smith_wilson import smith_wilson_curve
 from jaxrates.curves.smoothing_point import SMOOTHING_POINT, smoothing_point_curve
-from jaxrates.curves.svensson import svensson_fit
+from jaxrates.curves.svensson import svensson_fit, svensson_fits
 from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, take
 from jaxrates.numerics.failures import nan_derivative_unless, nan_unless
 from jaxrates.numerics.kernels import kernel
@@ -100,7 +100,10 @@ def _exact_chunk(quotes: Array, schedule: Schedule, maps: KnotMaps, unknowns: Un
 
 @kernel(static="method")
 def _searched_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
-    curves, converged = jax.vmap(partial(_search, schedule=schedule, method=method, setting=setting))(quotes)
+    if setting is None:
+        curves, converged = svensson_fits(quotes, schedule, method == "nelson-siegel")
+    else:
+        curves, converged = jax.vmap(partial(_search, schedule=schedule, method=method, setting=setting))(quotes)
     return Fitted(curves, jax.vmap(quoted_yields, (0, None))(curves, schedule) - quotes, converged)
 
 
@@ -162,9 +165,8 @@ def _fit_patterns(
     """Each pattern is its rows, and the schedule of the quotes that they have."""
     if method not in EXACT_METHODS:
         compute, threads = partial(_searched_chunk, method=method), setting is None  # the others call LAPACK on a batch
-        return map_groups(
-            compute, packed, [(rows, (own, setting)) for rows, own in patterns], chunk=16, threads=threads
-        )
+        searches = [(rows, (own, setting)) for rows, own in patterns]
+        return map_groups(compute, packed, searches, chunk=32 if threads else 16, threads=threads)
     through, bonds = EXACT_METHODS[method], np.count_nonzero(~is_bill(whole))
     groups = [(rows, (own, _knot_maps(own, through), without_bills(whole, own))) for rows, own in patterns]
     chunk = 512 if bonds <= 16 or whole.kind == "zero" else 128 if bonds <= 40 else 16
