@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 
 import jax
 import jax.numpy as jnp
@@ -13,16 +14,11 @@ from jaxrates.display import figures, text
 from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import ConvergenceWarning, InputError, carries_warnings, warn
-from jaxrates.gamma.garch import NAMES, fit_garch, inverse, packed, return_table, source_of
+from jaxrates.gamma.garch import NAMES, check_search, fit_each, inverse, return_table, source_of
 from jaxrates.gamma.model import conditional_gamma
 from jaxrates.market.prices import Prices
-from jaxrates.numerics.garch import (
-    dcc_correlations,
-    dcc_estimate,
-    dcc_log_densities,
-    garch_log_densities,
-    garch_variance,
-)
+from jaxrates.numerics.garch import dcc_correlations, dcc_log_densities, garch_log_densities, garch_variance
+from jaxrates.numerics.garch_search import dcc_estimate
 from jaxrates.numerics.kernels import kernel
 
 _MOST_SERIES = 8
@@ -46,12 +42,12 @@ def _products(shocks: Array, weights: Array) -> Array:
     return centred[rows] * centred[columns] * weights.sum() / (weights.sum() - 1)
 
 
-@kernel
-def _second_stage(garch: Array, returns: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
+@kernel(static="thorough")
+def _second_stage(garch: Array, returns: Array, weights: Array, thorough: bool) -> tuple[Array, Array, Array, Array]:
     shocks = _standardised(garch, returns, weights)[0]
     joint = jnp.concatenate([garch.ravel(), jnp.zeros(2), _products(shocks, weights).sum(axis=1) / weights.sum()])
     target = _split(joint, len(garch))[2]
-    dynamics, likelihood, converged = dcc_estimate(shocks, target, weights)
+    dynamics, likelihood, converged = dcc_estimate(shocks, target, weights, thorough=thorough)
     correlations = [value for (i, j), value in sorted(dcc_correlations(dynamics, shocks, target).items()) if i < j]
     return joint.at[garch.size : garch.size + 2].set(dynamics), likelihood, converged, jnp.stack(correlations, axis=1)
 
@@ -166,21 +162,25 @@ def fit_dcc(
     table = return_table(returns).dropna()
     if not 2 <= table.shape[1] <= _MOST_SERIES:
         raise InputError(f"DCC takes 2 to {_MOST_SERIES} series; got {table.shape[1]}.")
-    first = fit_garch(table, max_persistence=max_persistence, start=start)
-    if np.linalg.eigvalsh(table.corr())[0] < 1e-8:
+    check_search(max_persistence, start)
+    first = fit_each(table, max_persistence, start)
+    rows, weights = first.rows
+    if np.linalg.eigvalsh(np.corrcoef(rows[:, : len(table)]))[0] < 1e-8:
         raise InputError(f"One of {text.some(table.columns, 8)} is a copy or a combination of the others.")
-    rows, weights = packed(table)
-    joint, added, converged, correlations = map(
-        np.asarray, _second_stage(first.estimates[list(NAMES)].to_numpy(), rows, weights[0])
-    )
+    for thorough in (False, True):
+        joint, added, converged, correlations = map(
+            np.asarray, _second_stage(first.parameters, rows, weights[0], thorough)
+        )
+        if converged:
+            break
     if not converged:
         warn(ConvergenceWarning, "The DCC fit did not converge.")
     a, b = joint[len(NAMES) * len(rows) :][:2].tolist()
-    pairs = [f"{one} and {other}" for place, one in enumerate(table) for other in table.columns[place + 1 :]]
+    pairs = [f"{one} and {other}" for one, other in combinations(table, 2)]
     return Dcc(
         a=a,
         b=b,
-        log_likelihood=float(first.estimates["log_likelihood"].sum() + added),
+        log_likelihood=float(first.log_likelihood.sum() + added),
         correlations=pd.DataFrame(correlations[: len(table)], table.index, pairs),
         volatility=first.volatility,
         source=source_of(returns),

@@ -1,8 +1,8 @@
 """GARCH(1,1) for many series at once."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,13 +15,15 @@ from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import ConvergenceWarning, InputError, carries_warnings, warn
 from jaxrates.market.prices import Prices
-from jaxrates.numerics.batching import map_rows
-from jaxrates.numerics.garch import GARCH_STARTS, garch_estimate, garch_log_densities, garch_variance
+from jaxrates.numerics.batching import map_rows, take
+from jaxrates.numerics.garch import garch_log_densities, garch_variance
+from jaxrates.numerics.garch_search import GARCH_STARTS, garch_estimate
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import rescaled_inverse
 
 NAMES = ("mu", "omega", "alpha", "beta")
 LEAST_RETURNS = 100
+_WORTH_THREADS = 10_000  # returns in all; fewer are fitted in the time that threads take to start
 
 
 def return_table(returns: Prices | pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -54,13 +56,55 @@ def packed(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return rows, weights.astype(float)
 
 
-@kernel
-def estimate_each(rows: tuple[Array, Array], max_persistence: Array, starts: Array) -> tuple[Array, ...]:
+@kernel(static="thorough")
+def _estimates(rows: tuple[Array, Array], max_persistence: Array, starts: Array, thorough: bool) -> tuple[Array, ...]:
     def one(series: tuple[Array, Array]) -> tuple[Array, ...]:
-        parameters, likelihood, converged = garch_estimate(*series, max_persistence, starts)
+        parameters, likelihood, converged = garch_estimate(*series, max_persistence, starts, thorough=thorough)
         return parameters, likelihood, converged, garch_variance(parameters, *series)
 
     return jax.lax.map(one, rows)
+
+
+class SeriesFits(NamedTuple):
+    """By series. `rows` are as `packed` gives them."""
+
+    rows: tuple[np.ndarray, np.ndarray]
+    parameters: np.ndarray
+    log_likelihood: np.ndarray
+    converged: np.ndarray
+    volatility: pd.DataFrame
+
+
+def check_search(max_persistence: float, start: tuple[float, float] | None) -> None:
+    if not 0.5 <= max_persistence <= 1:
+        raise InputError(f"max_persistence must be from 0.5 to 1; got {max_persistence}.")
+    if start is not None and not (min(start) > 0 and sum(start) < 1):
+        raise InputError(f"start must be a positive alpha and beta whose sum is under 1; got {start}.")
+
+
+def fit_each(table: pd.DataFrame, max_persistence: float, start: tuple[float, float] | None) -> SeriesFits:
+    starts = GARCH_STARTS if start is None else np.array([start])
+    rows = packed(table)
+
+    def search(series: tuple[np.ndarray, np.ndarray], thorough: bool) -> Any:
+        threads = thorough or series[0].size > _WORTH_THREADS
+        return map_rows(
+            partial(_estimates, thorough=thorough), series, max_persistence, starts, chunk=1, threads=threads
+        )
+
+    parameters, likelihood, converged, variance = search(rows, thorough=False)
+    unclear = np.flatnonzero(~converged)
+    if len(unclear):
+        again = search(take(rows, unclear), thorough=True)
+        for whole, part in zip((parameters, likelihood, converged, variance), again, strict=True):
+            whole[unclear] = part
+    if not converged.all():
+        warn(ConvergenceWarning, f"The GARCH fit did not converge for {text.some(table.columns[~converged])}.")
+    volatility = np.full(table.shape[::-1], np.nan)
+    volatility[~np.isnan(table.to_numpy(float).T)] = np.sqrt(variance[rows[1] > 0])
+    return SeriesFits(
+        rows, parameters, likelihood, converged, pd.DataFrame(volatility.T, table.index, table.columns, copy=False)
+    )
 
 
 @kernel
@@ -146,23 +190,14 @@ def fit_garch(
         >>> jr.fit_garch(changes).estimates["alpha"].round(2).tolist()
         [0.1, 0.06]
     """
-    if not 0.5 <= max_persistence <= 1:
-        raise InputError(f"max_persistence must be from 0.5 to 1; got {max_persistence}.")
-    if start is not None and not (min(start) > 0 and sum(start) < 1):
-        raise InputError(f"start must be a positive alpha and beta whose sum is under 1; got {start}.")
-    table, starts = return_table(returns), GARCH_STARTS if start is None else np.array([start])
-    rows = packed(table)
-    parameters, likelihood, converged, variance = map_rows(
-        estimate_each, rows, max_persistence, starts, chunk=1, threads=True
-    )
-    volatility = np.full(table.shape[::-1], np.nan)
-    volatility[table.notna().to_numpy().T] = np.sqrt(variance[rows[1] > 0])
-    estimates = pd.DataFrame(parameters, pd.Index(table.columns, name="series"), NAMES)
-    if not converged.all():
-        warn(ConvergenceWarning, f"The GARCH fit did not converge for {text.some(table.columns[~converged])}.")
+    check_search(max_persistence, start)
+    table = return_table(returns)
+    fits = fit_each(table, max_persistence, start)
+    columns = dict(zip(NAMES, fits.parameters.T, strict=True))
+    columns |= {"log_likelihood": fits.log_likelihood, "converged": fits.converged}
     return Garch(
-        estimates=estimates.assign(log_likelihood=likelihood, converged=converged),
-        volatility=pd.DataFrame(volatility.T, table.index, table.columns),
+        estimates=pd.DataFrame(columns, pd.Index(table.columns, name="series")),
+        volatility=fits.volatility,
         source=source_of(returns),
-        _rows=rows,
+        _rows=fits.rows,
     )

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import arch
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import statsmodels.api as sm
 
 import jaxrates as jr
 from jaxrates.gamma import dcc_log_densities, garch_log_densities, garch_variance
+from jaxrates.numerics.garch_search import GARCH_STARTS, dcc_estimate, garch_estimate, garch_local_model
 from tests.helpers import check_kernel
 
 
@@ -37,6 +39,49 @@ def test_kernels():
         expected.append((row @ row - row @ np.linalg.solve(r, row) - np.linalg.slogdet(r)[1]) / 2)
         q = 0.05 * shocks.cov().to_numpy() + 0.05 * np.outer(row, row) + 0.9 * q
     np.testing.assert_allclose(dcc_log_densities(np.array([0.05, 0.9]), z, target, np.ones(30)), expected)
+
+
+def padded_series(returns):
+    return jnp.pad(jnp.asarray(returns), (0, 24)), jnp.pad(jnp.ones(len(returns)), (0, 24))
+
+
+def test_the_closed_form_gradient_and_hessian_match_autodiff(dow):
+    series = padded_series(dow["AXP"].to_numpy()[:200])
+    point = jnp.array([0.4, 0.2, 0.15, 0.7])
+
+    def loss(parameters):
+        return -garch_log_densities(parameters, *series).sum()
+
+    expected = jax.jit(lambda at: (*jax.value_and_grad(loss)(at), jax.hessian(loss)(at)))(point)
+    for ours, theirs in zip(jax.jit(garch_local_model)(point, *series), expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-10)
+
+
+@pytest.mark.slow
+def test_newtons_method_finds_the_peak_that_calibrate_does(dow):
+    series = padded_series(dow["AXP"].to_numpy())
+    random = np.random.default_rng(0)
+    common = 0.6 + 0.3 * np.sin(np.arange(2000) / 50)
+    first, own = random.normal(size=(2, 2000))
+    shocks = jnp.array([first, common * first + np.sqrt(1 - common**2) * own])
+    for estimate, arguments in (
+        (garch_estimate, (*series, 1.0, GARCH_STARTS)),
+        (dcc_estimate, (shocks, jnp.cov(shocks), jnp.ones(2000))),
+    ):
+        compiled = jax.jit(estimate, static_argnames="thorough")
+        quick, thorough = (compiled(*arguments, thorough=choice) for choice in (False, True))
+        assert quick[2]
+        np.testing.assert_allclose(quick[0], thorough[0], rtol=1e-5)
+        np.testing.assert_allclose(quick[1], thorough[1], atol=1e-7)
+
+
+@pytest.mark.slow
+def test_a_series_with_no_clear_peak_still_gets_its_best_fit(dow):
+    growing = np.random.default_rng(0).normal(size=len(dow)) * np.exp(np.linspace(0, 5, len(dow)))
+    found = jr.fit_garch(pd.DataFrame({"usual": dow["AXP"], "growing": growing}), max_persistence=0.999).estimates
+    assert found["converged"].all()
+    assert found.loc["growing", ["alpha", "beta"]].sum() == pytest.approx(0.999, abs=1e-6)
+    assert found.loc["usual", ["alpha", "beta"]].sum() < 0.998
 
 
 def test_the_published_benchmark(data):
