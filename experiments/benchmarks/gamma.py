@@ -58,7 +58,7 @@ def gamma(scale: int) -> Iterator[Row]:
     logs, step = np.tile(log_prices(jr.simulate_prices(DAYS).table), (scale, 1, 1)), 20 * scale
     yield from race(
         f"Realized gamma, subsampled, {len(logs):,} days",
-        lambda: subsampled(logs, 0.9, [BLOCK])[:, 0],
+        lambda: subsampled(list(logs.swapaxes(0, 1)), 0.9, [BLOCK])[:, 0],
         Peer(_ROLLING, lambda: list(map(one_day, logs[::step])), lambda a, b: agree(a[::step] - b, 1e-8), 1 / step),
         Peer(_SUMS, lambda: with_numpy(logs), lambda ours, theirs: agree(ours - theirs, 1e-8)),
         rounds=9,

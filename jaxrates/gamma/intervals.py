@@ -1,4 +1,4 @@
-"""Each day's gamma with an interval, from log prices [day, series, minute]."""
+"""Each day's gamma with an interval, from each series' log prices [day, minute]."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,25 +20,28 @@ BLOCK_PERCENTS = (15, 20, 25, 30, 35, 40, 45)
 _NUDGES = (-1, 0, 1)
 _DAYS_IN_CACHE = 64  # 32 is a tenth faster where short loops compile whole, and a quarter slower elsewhere
 
-
-def _map_days(work: Kernel, log_prices: np.ndarray, *shared: Any, **options: Any) -> Any:
-    """`work` takes [group, series, minute, day]. A long history goes in long chunks, since each call has a cost."""
-
-    def grouped(days: np.ndarray) -> np.ndarray:
-        # Only a view: the copy to the device transposes it on the way, where a kernel would copy it twice more.
-        return days.reshape(-1, _DAYS_IN_CACHE, *days.shape[1:]).transpose(0, 2, 3, 1)
-
-    chunk = 512 if len(log_prices) > 512 else 128
-    return map_rows(work, log_prices, *shared, chunk=chunk, threads=True, prepare=grouped, **options)
+LogPrices = Sequence[np.ndarray]
 
 
-def _group_by_group(work: Callable[[Array], Any], groups: Array) -> Any:
+def _map_days(work: Kernel, log_prices: LogPrices, *shared: Any, **options: Any) -> Any:
+    """`work` takes each series as [group, minute, day]. A long history goes in long chunks, as each call has a cost."""
+
+    def grouped(series: LogPrices) -> LogPrices:
+        # Only views: the copy to the device transposes them on the way, where a kernel would copy them twice more.
+        return [days.reshape(-1, _DAYS_IN_CACHE, days.shape[1]).swapaxes(1, 2) for days in series]
+
+    chunk = 512 if len(log_prices[0]) > 512 else 128
+    return map_rows(work, list(log_prices), *shared, chunk=chunk, threads=True, prepare=grouped, **options)
+
+
+def _group_by_group(work: Callable[[Array], Any], groups: list[Array]) -> Any:
     """`work` takes [series, minute, day], and puts days first."""
-    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), jax.lax.map(work, groups))
+    by_group = jax.lax.map(lambda series: work(jnp.stack(series)), groups)
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), by_group)
 
 
 @kernel
-def _cosine(groups: Array) -> tuple[Array, Array, Array]:
+def _cosine(groups: list[Array]) -> tuple[Array, Array, Array]:
     def estimates(series: Array) -> tuple[Array, Array, Array]:
         returns = filtered_returns(series)
         return realized_gamma(returns), gamma_error(returns, TERMS), noise_share(series[1], returns)
@@ -46,7 +49,7 @@ def _cosine(groups: Array) -> tuple[Array, Array, Array]:
     return _group_by_group(estimates, groups)
 
 
-def calibrated(log_prices: np.ndarray, level: float) -> np.ndarray:
+def calibrated(log_prices: LogPrices, level: float) -> np.ndarray:
     """[day, 3]: gamma, low and high. Noise in the Treasury shrinks gamma, so the edge away from zero allows for it."""
     gamma, error, noise = _map_days(_cosine, log_prices)
     margin, unshrunk = stdtrit(TERMS, (1 + level) / 2) * error, gamma / (1 - noise)
@@ -54,7 +57,7 @@ def calibrated(log_prices: np.ndarray, level: float) -> np.ndarray:
 
 
 @kernel
-def _subsamples(groups: Array, sizes: Array) -> tuple[Array, Array, Array]:
+def _subsamples(groups: list[Array], sizes: Array) -> tuple[Array, Array, Array]:
     def estimates(series: Array) -> tuple[Array, Array, Array]:
         returns = filtered_returns(series)
         known = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)
@@ -63,7 +66,7 @@ def _subsamples(groups: Array, sizes: Array) -> tuple[Array, Array, Array]:
     return _group_by_group(estimates, groups)
 
 
-def subsampled(log_prices: np.ndarray, level: float, sizes: Sequence[int]) -> np.ndarray:
+def subsampled(log_prices: LogPrices, level: float, sizes: Sequence[int]) -> np.ndarray:
     """[day, size, 3]: gamma, low and high, by Politis, Romano and Wolf's subsampling over all consecutive blocks."""
     lengths, tails = np.array(sizes), np.array([1 + level, 1 - level]) / 2
 
@@ -78,14 +81,14 @@ def subsampled(log_prices: np.ndarray, level: float, sizes: Sequence[int]) -> np
     return _map_days(_subsamples, log_prices, lengths, finish=intervals)
 
 
-def block_size(log_prices: np.ndarray, percent: float) -> int:
-    return round(percent / 100 * (log_prices.shape[2] - MINUTES - 1))
+def block_size(log_prices: LogPrices, percent: float) -> int:
+    return round(percent / 100 * (log_prices[0].shape[1] - MINUTES - 1))
 
 
-def by_vote(log_prices: np.ndarray, level: float) -> tuple[np.ndarray, pd.DataFrame]:
+def by_vote(log_prices: LogPrices, level: float) -> tuple[np.ndarray, pd.DataFrame]:
     """The intervals of the block size that is steadiest on most days, and those votes (the paper's Table 3)."""
     sizes = [block_size(log_prices, percent) + nudge for percent in BLOCK_PERCENTS for nudge in _NUDGES]
-    found = subsampled(log_prices, level, sizes).reshape(len(log_prices), len(BLOCK_PERCENTS), len(_NUDGES), 3)
+    found = subsampled(log_prices, level, sizes).reshape(len(log_prices[0]), len(BLOCK_PERCENTS), len(_NUDGES), 3)
     edges = found[np.isfinite(found).all(axis=(1, 2, 3)), ..., 1:]
     votes = {
         name: np.bincount(spread(edges, axis=2).sum(axis=2).argmin(axis=1), minlength=len(BLOCK_PERCENTS))

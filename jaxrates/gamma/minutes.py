@@ -1,5 +1,6 @@
 """Realized gamma: each day's, from its own minute prices."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from jaxrates.gamma.resolve import (
     bar_minutes,
     coarsened,
     coverage_text,
+    days_of,
     in_step,
     on_grids,
 )
@@ -27,23 +29,25 @@ def from_minutes(
 ) -> Gamma:
     """One asset at a time, so that memory does not grow with their number."""
     assets, others = roles.assets.table, [series for part in roles.regressors for _, series in part.table.items()]
-    days = np.unique(assets.index.to_numpy("datetime64[D]"))
+    days = days_of(assets.index)
     dates = pd.DatetimeIndex(days, name="date")
     shared = [grid for part in roles.regressors for grid in on_grids(part.table, days, hours)]
     (treasury, market, *_), shared_bar = shared, max(map(bar_minutes, others))
     estimates = np.full((assets.shape[1], len(days), 3), np.nan)
-    status, statistics, votes = {}, {}, {}
+    status, votes = {}, {}
+    used, bars = [], []
     for place, ((name, prices), grid) in enumerate(zip(assets.items(), on_grids(assets, days, hours), strict=True)):
-        good, logs = in_step([grid, *shared], max(shared_bar, bar_minutes(prices)))
+        bars.append(max(shared_bar, bar_minutes(prices)))
+        good, logs = in_step([grid, *shared], bars[-1])
+        used.append(good)
         absent = np.isnan(grid.log_prices[:, -1])
         status[name] = np.select([good, absent, market.half], ["ok", "no prices", "half day"], "thin")
         if good.any():
-            own, _, of_market, *_ = logs.swapaxes(0, 1)
+            own, _, of_market, *_ = logs
             estimates[place, good], votes[name] = _estimates(logs, interval, level, block_pct)
-            statistics[name] = _describe(own, dates[good])
             _warn_of_lag(name, apparent_lag(own, of_market), roles.market)
         tell(place + 1, assets.shape[1])
-    if not statistics:
+    if not np.any(used):
         coverage = "; ".join(coverage_text(series) for series in (assets.iloc[:, 0], *others))
         raise InputError(
             f"No day has enough prices of all the series within trading hours: {coverage}. If the clocks are wrong, "
@@ -51,23 +55,25 @@ def from_minutes(
         )
     usable = np.all([grid.whole for grid in shared], axis=0)
     for series, grid in zip(others, shared, strict=True):
-        statistics[series.name] = _describe(grid.log_prices[usable], dates[usable])
+        used.append(usable)
+        bars.append(1)
         lag = apparent_lag(*(coarsened(part.log_prices[usable], shared_bar) for part in (grid, market)))
         _warn_of_lag(series.name, lag, roles.market)
     moves = np.diff(treasury.log_prices[:, ::MINUTES])
+    tables = [part.table.copy(deep=False) for part in roles.given]
     return Gamma(
         **by_day(estimates, pd.DataFrame(status, dates)),
         method=f"realized, {'calibrated' if interval == 'calibrated' else 'subsampled'}",
         level=level,
         source=roles.source,
         treasury_volatility=pd.Series(np.sqrt(np.nansum(moves**2, axis=1)), dates).where(usable),
-        statistics=pd.DataFrame.from_dict(statistics, orient="index").rename_axis("series"),
+        statistics=partial(_statistics, tables, days, hours, used, bars),
         votes=pd.concat(votes, names=["asset"]) if interval == "paper" and block_pct is None else None,
     )
 
 
 def _estimates(
-    log_prices: np.ndarray, interval: str, level: float, block_pct: float | None
+    log_prices: intervals.LogPrices, interval: str, level: float, block_pct: float | None
 ) -> tuple[np.ndarray, pd.DataFrame | None]:
     """[day, 3], and any vote on the block size."""
     if interval == "calibrated":
@@ -85,6 +91,20 @@ def _warn_of_lag(name: object, minutes: int, market: Prices) -> None:
             f"{name} seems to run {abs(minutes)} min {side} {market.table.columns[0]}, which pulls gamma toward zero. "
             "Check each file's time zone, and whether its bars are stamped at the start or the end.",
         )
+
+
+def _statistics(
+    tables: list[pd.DataFrame], days: np.ndarray, hours: tuple[int, int], used: list[np.ndarray], bars: list[int]
+) -> pd.DataFrame:
+    """Of each column of the tables, on the days `used` for it. The grids are made again, to save keeping them all."""
+    grids = (grid for table in tables for grid in on_grids(table, days, hours))
+    names = [name for table in tables for name in table]
+    rows = {
+        name: _describe(coarsened(grid.log_prices[good], bar), pd.DatetimeIndex(days[good]))
+        for name, grid, good, bar in zip(names, grids, used, bars, strict=True)
+        if good.any()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
 
 
 def _describe(log_prices: np.ndarray, dates: pd.DatetimeIndex) -> dict[str, Any]:

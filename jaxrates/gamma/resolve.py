@@ -14,6 +14,7 @@ from jaxrates.market.prices import Prices
 
 _DAY = 1440
 _EDGE_MINUTES = 30
+_BAR_SAMPLE = 20_000
 
 
 class Roles(NamedTuple):
@@ -58,12 +59,13 @@ def trading_minutes(hours: str) -> tuple[int, int]:
 
 def _minutes(times: pd.DatetimeIndex) -> np.ndarray:
     """Since 1970, rounded up: a tick is known at the next whole minute."""
-    return -(-times.to_numpy("datetime64[ms]").astype(np.int64) // 60_000)
+    return -(-times.to_numpy("datetime64[ms]").view(np.int64) // 60_000)
 
 
 def bar_minutes(prices: pd.Series) -> int:
     """1 or 5. Only those fit five-minute returns."""
-    minutes = np.unique(_minutes(prices.dropna().index[:20_000]))
+    first = prices.iloc[:_BAR_SAMPLE]
+    minutes = _distinct(_minutes((prices.dropna() if first.hasnans else first).index[:_BAR_SAMPLE]))
     gaps = np.diff(minutes)[np.diff(minutes // _DAY) == 0]
     bar = next(
         size
@@ -82,36 +84,62 @@ def coarsened(log_prices: np.ndarray, bar: int) -> np.ndarray:
     return log_prices if bar == 1 else log_prices[..., np.arange(log_prices.shape[-1]) // bar * bar]
 
 
+def days_of(times: pd.DatetimeIndex) -> np.ndarray:
+    return _distinct(times.to_numpy("datetime64[D]"))
+
+
+def _distinct(times: np.ndarray) -> np.ndarray:
+    """`np.unique`, with no sort if they are in order."""
+    first_of_runs = np.append(times[:1], times[1:][times[1:] != times[:-1]])
+    return first_of_runs if (first_of_runs[1:] > first_of_runs[:-1]).all() else np.unique(first_of_runs)
+
+
 def on_grids(prices: pd.DataFrame, days: np.ndarray, hours: tuple[int, int]) -> Iterator[Grid]:
     """Each column in turn. They share their times, which are placed on the grid only once."""
-    width, numbers = hours[1] - hours[0] + 1, days.astype("datetime64[D]").astype(np.int64)
-    day, minute = np.divmod(_minutes(prices.index), _DAY)
-    row = np.minimum(np.searchsorted(numbers, day), len(days) - 1)
-    inside = (numbers[row] == day) & (minute > hours[0] - MINUTES) & (minute <= hours[1])
-    cells = row * width + np.maximum(minute - hours[0], 0)
+    width = hours[1] - hours[0] + 1
+    size = len(days) * width
+    cells = _cells(prices.index, days, hours)
     for _, series in prices.items():
-        values, grid = series.to_numpy(), np.full(len(days) * width, np.nan)
-        used = inside & ~np.isnan(values)
-        grid[cells[used]] = np.log(values[used])
-        yield _filled(grid.reshape(-1, width))
+        values = series.to_numpy()
+        is_gap = np.isnan(values)
+        grid = np.full(size + 1, np.nan)
+        grid[np.where(is_gap, size, cells) if is_gap.any() else cells] = values
+        yield _filled(np.log(grid[:size], out=grid[:size]).reshape(-1, width))
+
+
+def _cells(times: pd.DatetimeIndex, days: np.ndarray, hours: tuple[int, int]) -> np.ndarray:
+    """Each time's place in the flattened grid. One that has none goes to a spare cell at the end."""
+    width = hours[1] - hours[0] + 1
+    spare = len(days) * width
+    minutes = _minutes(times)
+    day = minutes // _DAY
+    clock = np.arange(_DAY)
+    column = np.where((clock > hours[0] - MINUTES) & (clock <= hours[1]), np.maximum(clock - hours[0], 0), spare)
+    first = day.min(initial=days[0].astype(int))
+    row = pd.Index(days.astype(np.int64)).get_indexer(np.arange(first, day.max(initial=first) + 1))
+    row_start = np.where(row < 0, spare, row * width)
+    return np.minimum(row_start[day - first] + column[minutes - day * _DAY], spare)
 
 
 def _filled(grid: np.ndarray) -> Grid:
     """A day is whole if the series trades in half of its five-minute spans, and in its first and last half hour."""
-    days, width = grid.shape
+    width = grid.shape[1]
     traded = ~np.isnan(grid)
-    spans = traded[:, 1 : 1 + (width - 1) // MINUTES * MINUTES].reshape(days, -1, MINUTES).any(axis=2)
+    end = 1 + (width - 1) // MINUTES * MINUTES
+    spans = np.any([traded[:, 1 + minute : end : MINUTES] for minute in range(MINUTES)], axis=0)
     opens, closes = traded[:, : _EDGE_MINUTES + 1].any(axis=1), traded[:, -_EDGE_MINUTES:].any(axis=1)
     morning, afternoon = spans[:, : spans.shape[1] // 2].mean(axis=1), spans[:, -spans.shape[1] // 3 :].mean(axis=1)
     half = (morning > 0.9) & (afternoon < 0.4)
-    latest = np.maximum.accumulate(np.where(traded, np.arange(width, dtype=np.int16), np.int16(0)), axis=1)
-    return Grid(np.take_along_axis(grid, latest, axis=1), opens & closes & (spans.mean(axis=1) >= 0.5) & ~half, half)
+    gappy = np.flatnonzero(~traded.all(axis=1))
+    latest = np.maximum.accumulate(np.where(traded[gappy], np.arange(width, dtype=np.int16), np.int16(0)), axis=1)
+    grid[gappy] = grid.take(width * gappy[:, None] + latest)
+    return Grid(grid, opens & closes & (spans.mean(axis=1) >= 0.5) & ~half, half)
 
 
-def in_step(grids: list[Grid], bar: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which days are whole for every series, and the log prices [day, series, minute] on those."""
+def in_step(grids: list[Grid], bar: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Which days are whole for every series, and each one's log prices [day, minute] on those."""
     good = np.all([grid.whole for grid in grids], axis=0)
-    return good, coarsened(np.stack([grid.log_prices[good] for grid in grids], axis=1), bar)
+    return good, [coarsened(grid.log_prices[good], bar) for grid in grids]
 
 
 def minute_grid(*prices: Prices, hours: str = "09:30-16:00") -> tuple[pd.DatetimeIndex, np.ndarray]:
@@ -128,10 +156,10 @@ def minute_grid(*prices: Prices, hours: str = "09:30-16:00") -> tuple[pd.Datetim
     if not prices or not all(part.intraday for part in prices):
         raise InputError("A minute grid needs intraday prices for every series.")
     series = [column for part in prices for _, column in part.table.items()]
-    days = np.unique(series[0].index.to_numpy("datetime64[D]"))
+    days = days_of(series[0].index)
     grids = [grid for part in prices for grid in on_grids(part.table, days, trading_minutes(hours))]
     good, logs = in_step(grids, max(map(bar_minutes, series)))
-    return pd.DatetimeIndex(days[good], name="date"), logs.transpose(1, 2, 0)
+    return pd.DatetimeIndex(days[good], name="date"), np.stack(logs).swapaxes(1, 2)
 
 
 def coverage_text(prices: pd.Series) -> str:

@@ -1,6 +1,8 @@
 """Gamma by date and asset."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,23 @@ from jaxrates.market.dates import span_text
 
 SMOOTHING_DAYS = 42
 _MOST_CHARTS = 12
+
+
+class _OnDemand:
+    """A field for a table, which may be given as a function that makes it. That is called when the field is read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: object, table: pd.DataFrame | Callable[[], pd.DataFrame] | None) -> None:
+        vars(result)[self._name] = table
+
+    def __get__(self, result: object, owner: type) -> pd.DataFrame | None:
+        if result is None:  # as `dataclass` asks for the default
+            return None
+        if callable(make := vars(result)[self._name]):
+            vars(result)[self._name] = make()
+        return vars(result)[self._name]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,7 +48,8 @@ class Gamma(Result):
         level: The coverage of the intervals, in decimals.
         source: Where the data came from.
         treasury_volatility: For minute prices, the Treasury's realized volatility each day.
-        statistics: For minute prices, the paper's Table 2: five-minute returns, in basis points.
+        statistics: For minute prices, the paper's Table 2: five-minute returns, in basis points. It is made when
+            first read, and until then the result holds on to the prices.
         votes: For the paper's interval, its Table 3: the days on which each block size was steadiest.
         parameters: For DCC, by asset.
         warnings: What deserves a look, here or in anything that this was made from.
@@ -43,7 +63,7 @@ class Gamma(Result):
     level: float
     source: str
     treasury_volatility: pd.Series | None = None
-    statistics: pd.DataFrame | None = None
+    statistics: _OnDemand = _OnDemand()
     votes: pd.DataFrame | None = None
     parameters: pd.DataFrame | None = None
     warnings: tuple[str, ...] = ()
@@ -74,6 +94,7 @@ class Gamma(Result):
             low=mean(self.low),
             high=mean(self.high),
             method=f"{self.method}, {days}-day mean",
+            statistics=vars(self)["statistics"],
         )
 
     def table(self) -> pd.DataFrame:
@@ -115,6 +136,10 @@ class Gamma(Result):
         if len(charts) == 1:
             return figures.figure(*charts.values(), title=title, x="Date", y="Gamma", source=self.source)
         return figures.panels(charts, columns=2, title=title, x="Date", y="Gamma", source=self.source)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With every table made, so that a pickle holds no prices."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
         dates = span_text(self.gamma.dropna(how="all").index)

@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -190,3 +191,16 @@ def test_the_public_grid_gives_the_fitted_gammas(prices):
     fitted = fit(prices).gamma.iloc[:, 0]
     assert dates.equals(fitted.index)
     np.testing.assert_allclose(realized_gamma(filtered_returns(log_prices)), fitted, rtol=1e-9)
+
+
+def test_the_statistics_are_made_when_read_and_a_pickle_holds_no_prices():
+    prices = jr.simulate_prices(60)
+    asset = prices.table["asset"].where(prices.table.index >= "2007-05-03")
+    found = jr.fit_gamma(replace(prices, table=asset.to_frame()), prices["market"], prices["treasury"])
+    smoothed = found.smoothed()
+    assert callable(vars(found)["statistics"])
+    assert len(pickle.dumps(found)) < asset.nbytes / 5
+    returns = 1e4 * np.log(asset).groupby(asset.index.date).diff(5).dropna()
+    row = smoothed.statistics.loc["asset", ["days", "returns", "median_bp", "sd_bp"]].astype(float)
+    np.testing.assert_allclose(row, [58, len(returns), returns.median(), returns.std()])
+    assert found.statistics["days"].tolist() == [58, 60, 60]
