@@ -62,15 +62,17 @@ class AffineStateSpace(MLEModel):
         self["obs_cov"] = np.exp(2 * params[-1]) * np.eye(self.k_endog)
 
 
-@numba.njit(fastmath=True)
-def _filtered(point: np.ndarray, yields: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> complex:
+@numba.njit(fastmath={"reassoc", "contract", "arcp", "nsz", "afn"})  # all but those that rule out gaps
+def log_likelihood_with_numba(matrices: tuple[np.ndarray, ...], noise: complex, yields: np.ndarray) -> complex:
     """One yield at a time, which needs no inverse (Koopman and Durbin, 2000)."""
-    design, intercept, phi, mu, shocks = system(point, anchors, rows)
-    mean, covariance = np.array([0.05 + 0j, 0, 0]), 0.05**2 * np.eye(SIZE, dtype=point.dtype)
-    noise, total, gain, half = np.exp(2 * point[-1]), 0j, np.empty_like(mean), np.empty_like(covariance)
+    design, intercept, phi, mu, shocks = matrices
+    mean, covariance = np.array([0.05 + 0j, 0, 0]), 0.05**2 * np.eye(SIZE, dtype=design.dtype)
+    total, gain, half = 0j, np.empty_like(mean), np.empty_like(covariance)
     for seen in yields:
         determinant = 1 + 0j
         for k in range(len(seen)):
+            if np.isnan(seen[k]):
+                continue
             error, variance, gain[:] = seen[k] - intercept[k], noise, 0
             for i in range(SIZE):
                 for j in range(SIZE):
@@ -98,7 +100,8 @@ def _filtered(point: np.ndarray, yields: np.ndarray, anchors: np.ndarray, rows: 
 def with_numba(point: np.ndarray, yields: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> tuple:
     found, steps = np.empty(len(point), np.complex128), 1e-30j * np.eye(len(point))
     for k in numba.prange(len(point)):
-        found[k] = _filtered(point + steps[k], yields, anchors, rows)
+        moved = point + steps[k]
+        found[k] = log_likelihood_with_numba(system(moved, anchors, rows), np.exp(2 * moved[-1]), yields)
     return found[0].real, 1e30 * found.imag
 
 
