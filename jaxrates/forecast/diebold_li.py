@@ -31,23 +31,41 @@ def diebold_li_bands(history: Months, walk: Walk, months: np.ndarray, years: np.
     factors = diebold_li_factors(history, max(LONGEST, years.max()))
     loadings = nelson_siegel_loadings(DECAY, years)
     yields = history.yields(years)
-    bands = []
-    for ahead in months:
-        before, after = factors[:-ahead], factors[ahead:]
-        # [origin, pair]: whether that pair of months was known.
-        known = np.isfinite(before + after).all(axis=1) & (np.arange(ahead, len(factors)) <= walk.origins[:, None])
-        weights = known / np.where(known.sum(axis=1) >= _FEWEST_PAIRS, known.sum(axis=1), np.nan)[:, None]
-        before, after = np.nan_to_num(before), np.nan_to_num(after)
-        mean_before, mean_after = weights @ before, weights @ after
-        variance = np.maximum(weights @ before**2 - mean_before**2, 1e-20)
-        slope = (weights @ (before * after) - mean_before * mean_after) / variance
-        intercept = mean_after - slope * mean_before
-        median = (intercept + slope * factors[walk.origins]) @ loadings.T
+    return np.stack([_bands(factors, yields, loadings, walk.origins, ahead) for ahead in months], axis=1)
 
-        errors = yields[ahead:] - (intercept[:, None] + slope[:, None] * before) @ loadings.T
-        counted = known[:, :, None] & np.isfinite(errors)
-        squares = np.where(counted, errors**2, 0.0).sum(axis=1)
-        pairs = np.where(counted.sum(axis=1) >= _FEWEST_PAIRS, counted.sum(axis=1), np.nan)
-        width = ndtri(1 - MISS_RATE / 2) * np.sqrt(squares / (pairs - 2))
-        bands.append(np.stack([median - width, median, median + width], axis=-1))
-    return np.stack(bands, axis=1)
+
+def _bands(
+    factors: np.ndarray, yields: np.ndarray, loadings: np.ndarray, origins: np.ndarray, ahead: int
+) -> np.ndarray:
+    """For one horizon. Every origin's regressions and errors follow from running sums, so the work is linear."""
+
+    def mean(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        """By origin, over the pairs of months that had ended by then. NaN if there are too few."""
+        return total(np.where(counted, values, 0.0)) / pairs(counted)
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.concatenate([np.zeros((ahead, *values.shape[1:])), values]), axis=0)[origins]
+
+    def pairs(counted: np.ndarray) -> np.ndarray:
+        count = total(counted)
+        return np.where(count >= _FEWEST_PAIRS, count, np.nan)
+
+    before = factors[:-ahead]
+    after = factors[ahead:]
+    known = np.isfinite(before + after).all(axis=1, keepdims=True)
+    mean_before = mean(before, known)
+    mean_after = mean(after, known)
+    variance = np.maximum(mean(before**2, known) - mean_before**2, 1e-20)
+    slope = (mean(before * after, known) - mean_before * mean_after) / variance
+    intercept = mean_after - slope * mean_before
+    median = (intercept + slope * factors[origins]) @ loadings.T
+
+    # A yield's error is a weighted sum of these terms: [pair, maturity, term].
+    outcomes = yields[ahead:, :, None]
+    terms = np.dstack([outcomes, np.ones_like(outcomes), before[:, None].repeat(len(loadings), axis=1)])
+    weights = np.dstack([-np.ones_like(median), intercept @ loadings.T, slope[:, None] * loadings])
+    counted = known & np.isfinite(yields[ahead:])
+    terms[~counted] = 0.0
+    squares = np.einsum("omi,omij,omj->om", weights, total(terms[..., None] * terms[..., None, :]), weights)
+    width = ndtri(1 - MISS_RATE / 2) * np.sqrt(np.maximum(squares, 0.0) / (pairs(counted) - 2))
+    return np.stack([median - width, median, median + width], axis=-1)

@@ -31,20 +31,24 @@ def diebold_mariano(differences: np.ndarray, overlap: int) -> float:
 def score(walk: pd.DataFrame) -> pd.DataFrame:
     """By horizon and maturity, from forecasts with their `outcome`, and the yield at the `start`."""
 
-    def of_one(horizon: float, rows: pd.DataFrame) -> dict[str, float]:
-        own = (rows["outcome"] - rows["median"]).to_numpy() ** 2
-        naive = (rows["outcome"] - rows["start"]).to_numpy() ** 2
+    columns = walk[["low", "median", "high", "start", "outcome"]].to_numpy().T
+
+    def of_one(horizon: float, rows: np.ndarray) -> dict[str, float]:
+        low, median, high, start, outcome = columns[:, rows]
+        own = (outcome - median) ** 2
+        naive = (outcome - start) ** 2
         errs = max(own.mean(), naive.mean()) > (_NO_ERROR_BP / 1e4) ** 2
         return {
             "rmse_bp": 1e4 * np.sqrt(own.mean()),
             "random_walk_bp": 1e4 * np.sqrt(naive.mean()),
-            "coverage_pct": 100 * rows["outcome"].between(rows["low"], rows["high"]).mean(),
-            "width_bp": 1e4 * (rows["high"] - rows["low"]).mean(),
+            "coverage_pct": 100 * np.mean((low <= outcome) & (outcome <= high)),
+            "width_bp": 1e4 * np.mean(high - low),
             "diebold_mariano_p": diebold_mariano(own - naive, round(horizon / MONTH)) if errs else np.nan,
             "forecasts": len(rows),
         }
 
-    scores = {cell: of_one(cell[0], rows) for cell, rows in walk.groupby(["horizon", "maturity"])}
+    cells = walk.groupby(["horizon", "maturity"]).indices
+    scores = {cell: of_one(cell[0], cells[cell]) for cell in sorted(cells)}
     return pd.DataFrame.from_dict(scores, "index").rename_axis(["horizon", "maturity"])
 
 
