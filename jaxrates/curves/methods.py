@@ -100,6 +100,7 @@ def _exact_chunk(quotes: Array, schedule: Schedule, maps: KnotMaps, unknowns: Un
 
 @kernel(static="method")
 def _searched_chunk(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> Fitted:
+    curves: Shape
     if setting is None:
         curves, converged = svensson_fits(quotes, schedule, method == "nelson-siegel")
     else:

@@ -245,7 +245,7 @@ def _grid_search(
         if humps == 1:
             return plain, lengths[3]
         # What a second hump gains follows from its products with this table, so it needs no regression of its own.
-        products = sum(table[:, None, row] * second_humps[None, :, row] for row in range(rows)) ** 2
+        products = jnp.square(sum(table[:, None, row] * second_humps[None, :, row] for row in range(rows)))
         unexplained = second_lengths - sum(products[:3] * (1 / lengths[:3, None]))
         return plain, lengths[3:] - products[3] / (jnp.maximum(unexplained, 0.0) + RIDGE**2)
 
