@@ -28,12 +28,11 @@ _BY_ELEMENT |= {"integer_pow", "pow", "square", "erf_inv"}
 
 
 def operations(jaxpr: Any, solver_steps: float, in_loop: bool = False) -> float:
-    """A solver's search is the loop of unknown length that lies within another loop."""
+    """A solver's search is the loop of unknown length that lies within another."""
     total = 0.0
     for step in jaxpr.eqns:
         name = step.primitive.name
-        is_loop = name in ("while", "scan")
-        inner = [operations(part, solver_steps, in_loop or is_loop) for part in jaxprs_in_params(step.params)]
+        inner = [operations(part, solver_steps, in_loop or name == "while") for part in jaxprs_in_params(step.params)]
         if name == "dot_general":
             contracted = (step.invars[0].aval.shape[axis] for axis in step.params["dimension_numbers"][0][0])
             total += 2 * step.outvars[0].aval.size * math.prod(contracted)
@@ -46,14 +45,15 @@ def operations(jaxpr: Any, solver_steps: float, in_loop: bool = False) -> float:
     return total
 
 
-def operations_of(job: Callable[[], Any], solver_steps: float) -> float:
+def operations_of(job: Callable[[], Any], solver_steps: float, every_loop: bool) -> float:
+    """With `every_loop`, any loop of unknown length is a search."""
     call, counts = Kernel.__call__, []
     count = functools.cache(operations)
 
     def counted(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
         result = call(kernel, *arguments, **keywords)
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(result)):
-            counts.append(count(kernel.trace(*arguments, **keywords).jaxpr.jaxpr, solver_steps))
+            counts.append(count(kernel.trace(*arguments, **keywords).jaxpr.jaxpr, solver_steps, every_loop))
         return result
 
     with mock.patch.object(Kernel, "__call__", counted):
@@ -86,6 +86,8 @@ def peak(scale: int) -> Iterator[Row]:
         calibration = functools.partial(jr.calibrate_hjm, curves, replace(vols, table=vols.table[::4]))
         jobs["HJM calibration"] = (calibration, calibration().fit["steps"].mean())
     for name, (job, solver_steps) in jobs.items():
-        count, seconds, rate = operations_of(job, solver_steps), timed(job)[1], peak_rate()
+        count = operations_of(job, solver_steps, every_loop=name == "Svensson fits")
+        seconds = timed(job)[1]
+        rate = peak_rate()
         check = f"{count / seconds / 1e9:.1f} of {rate / 1e9:.0f} GFLOP/s"
         yield Row(f"Share of peak, {name}", "matrix product", seconds, count / rate, 0.0, peak_mb(), check)
