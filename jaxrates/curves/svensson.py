@@ -82,7 +82,7 @@ def svensson_fit(
 def svensson_fits(
     quotes: Float[Array, "date quote"], schedule: Schedule, nelson_siegel: bool
 ) -> tuple[SvenssonCurve, Array]:
-    """The same for many dates, several times faster than under `vmap`, and with no derivative."""
+    """The same for many dates, with no derivative. `vmap` would put the dates on the first axis, which is slower."""
     found, converged = _search(quotes.T, schedule, 1 if nelson_siegel else 2, one_hump=False)
     return jax.vmap(lambda parameters: _as_curve(parameters, schedule, one_hump=False))(found.T), converged
 
