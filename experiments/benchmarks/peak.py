@@ -45,14 +45,15 @@ def operations(jaxpr: Any, solver_steps: float, in_loop: bool = False) -> float:
     return total
 
 
-def operations_of(job: Callable[[], Any], solver_steps: float) -> float:
+def operations_of(job: Callable[[], Any], solver_steps: float, every_loop: bool) -> float:
+    """With `every_loop`, any loop of unknown length is a search."""
     call, counts = Kernel.__call__, []
     count = functools.cache(operations)
 
     def counted(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
         result = call(kernel, *arguments, **keywords)
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(result)):
-            counts.append(count(kernel.trace(*arguments, **keywords).jaxpr.jaxpr, solver_steps))
+            counts.append(count(kernel.trace(*arguments, **keywords).jaxpr.jaxpr, solver_steps, every_loop))
         return result
 
     with mock.patch.object(Kernel, "__call__", counted):
@@ -78,13 +79,15 @@ def peak(scale: int) -> Iterator[Row]:
     jobs = {
         "callables' key rates": (lambda: jr.position_risk(callables.assuming(volatility=0.009), curve), 1.0),
         "HJM paths": (lambda: jr.simulate_hjm(model, 30_000, 30), 1.0),
-        "Svensson fits": (lambda: jr.fit_curves(panel, "svensson"), 1.0),
+        "Svensson fits": (lambda: jr.fit_curves(panel, "svensson"), (6 * 16 + 3 * 12) / 9),
     }
     if os.environ.get("JAXRATES_DATA"):
         curves, vols = market(1)
         calibration = functools.partial(jr.calibrate_hjm, curves, replace(vols, table=vols.table[::4]))
         jobs["HJM calibration"] = (calibration, calibration().fit["steps"].mean())
     for name, (job, solver_steps) in jobs.items():
-        count, seconds, rate = operations_of(job, solver_steps), timed(job)[1], peak_rate()
+        count = operations_of(job, solver_steps, every_loop=name == "Svensson fits")
+        seconds = timed(job)[1]
+        rate = peak_rate()
         check = f"{count / seconds / 1e9:.1f} of {rate / 1e9:.0f} GFLOP/s"
         yield Row(f"Share of peak, {name}", "matrix product", seconds, count / rate, 0.0, peak_mb(), check)
