@@ -19,11 +19,14 @@ _BINDING = {
 
 def unhonoured_terms(terms: pd.DataFrame) -> pd.Series:
     """For each row with a term that its kind does not use, that term, in words that follow a count."""
-    lacking = {
-        f"with {words} that its kind does not have": (terms[term] != nothing)
-        & terms[term].notna()
-        & ~terms["kind"].isin(kinds_using(term))
-        for term, (words, nothing) in _BINDING.items()
-    }
-    others = terms["other_terms"][terms["other_terms"] != ""].astype(object)
-    return ("with " + others).combine_first(first_problems(lacking))
+    lacking = {}
+    for term, (words, nothing) in _BINDING.items():
+        values = terms[term].array
+        has_term = ~values.isna()
+        if has_term.any() and (has_term := has_term & (values != nothing)).any():
+            lacking[f"with {words} that its kind does not have"] = ~terms["kind"].isin(kinds_using(term)) & has_term
+    problems = first_problems(lacking)
+    has_others = terms["other_terms"].array != ""
+    if not has_others.any():
+        return problems
+    return ("with " + terms["other_terms"][has_others].astype(object)).combine_first(problems)

@@ -106,5 +106,7 @@ def derivatives() -> list[str]:
 
 def first_problems(rows_with: dict[str, pd.Series]) -> pd.Series:
     """For each row that has any of these problems, the first."""
+    if not any(np.asarray(rows).any() for rows in rows_with.values()):
+        return pd.Series(dtype=object)
     table = pd.DataFrame(rows_with)
     return table[table.to_numpy().any(axis=1)].idxmax(axis=1)

@@ -1,6 +1,7 @@
 """The table of contract terms that positions are valued from."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ CURRENCY_FREE = ("cash", "forward", "equity")
 def complete_terms(positions: pd.DataFrame, more: Mapping[str, float] | None = None) -> pd.DataFrame:
     """With every optional column and any `more`, and rows numbered from zero. Gaps in joined tables are filled."""
     absent = {
-        name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), [value])
+        name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), dtype=_only(value), validate=False)
         if isinstance(value, str)
         else np.broadcast_to(value, len(positions))
         for name, value in DEFAULT_TERMS.items()
@@ -92,12 +93,17 @@ def complete_terms(positions: pd.DataFrame, more: Mapping[str, float] | None = N
     return terms
 
 
+@cache
+def _only(word: str) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype([word])
+
+
 def has_matured(terms: pd.DataFrame, today: int) -> np.ndarray:
-    return terms["date"].notna().to_numpy() & (years_to_maturity(terms, today) <= 0)
+    return pd.notna(terms["date"].to_numpy()) & (years_to_maturity(terms, today) <= 0)
 
 
 def is_priced(terms: pd.DataFrame) -> np.ndarray:
-    return (terms["price"].notna() | terms["market_value"].notna()).to_numpy()
+    return pd.notna(terms["price"].to_numpy()) | pd.notna(terms["market_value"].to_numpy())
 
 
 def cash_balances(terms: pd.DataFrame) -> np.ndarray:
