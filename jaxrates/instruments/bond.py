@@ -34,7 +34,7 @@ def fixed_coupon_bonds(
 ) -> Modelled:
     """Valued on `curve`, which the book knows by `name`."""
     alone = is_priced(terms) | terms["spread"].notna().to_numpy()
-    paid = fixed_payments(terms, today, alone, repayments(terms, today))
+    paid = fixed_payments(terms, today, alone, repayments(terms, today), chained=True)
     unit = build_flows(
         paid.times,
         paid.leg,
@@ -44,6 +44,7 @@ def fixed_coupon_bonds(
         face=np.ones(len(terms)),
         spread_over=curve,
         curve=name,
+        earlier=paid.earlier,
     )
     return at_file_prices(unit, terms, paid.accrued, curve, assumed_spread)
 

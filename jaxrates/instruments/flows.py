@@ -22,6 +22,7 @@ from jaxrates.instruments.block import (
 from jaxrates.numerics.batching import padded_snugly
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
+from jaxrates.numerics.running_sums import Level, accumulate, accumulate_back, chain_levels, running_sums
 
 LEAST_NODES, LEAST_POSITIONS, _LEAST_PAYMENTS = 128, 64, 1024
 
@@ -41,6 +42,8 @@ class Flows:
         growth, spread_years: The half-year growth that the spread is added to, and for how long.
         loadings: How far each spread rises if a credit index doubles.
         runs_down: 1 for spreads that are earned as time passes, and 0 for those that stand for inflation.
+        earlier: The leg whose payments each one also makes, or -1; None if each stands alone. Legs that are chained
+            so must have the same spread.
     """
 
     times: Float[AnyArray, " node"]
@@ -57,11 +60,14 @@ class Flows:
     face: Float[AnyArray, " position"]
     runs_down: Float[ArrayLike, ""]
     curve: str = static()
+    earlier: Int[AnyArray, " leg"] | None = None
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
         present = self._after_spread(state.spread_multiples) * jnp.asarray(state.discount)[self.node]
         legs = jax.ops.segment_sum(present, self.leg, 2 * len(self.spread))
+        if self.earlier is not None:
+            legs = running_sums(legs, self.earlier)
         return (legs[2 * self.schedule] * self.coupon + legs[2 * self.schedule + 1]) * self.face
 
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Flows":
@@ -88,12 +94,13 @@ class Flows:
         has_spreads = np.any(self.spread) or multiples is not None
         multiples = np.ones(self.loadings.shape[1]) if multiples is None else multiples
         amounts = np.asarray(kernel(Flows._after_spread)(self, multiples) if has_spreads else self.amount)
-        held = np.concatenate([self.face * self.coupon, self.face])
-        cells = (np.tile(positions, 2), np.concatenate([2 * self.schedule, 2 * self.schedule + 1]))
+        held = np.column_stack([self.face * self.coupon, self.face]).ravel()
+        cells = (np.repeat(positions, 2), np.column_stack([2 * self.schedule, 2 * self.schedule + 1]).ravel())
         legs = 2 * len(self.spread)
         return SparseFlows(
             coo_array((held, cells), (slots, legs)),
             coo_array((amounts, (self.leg, self.node)), (legs, len(self.times))),
+            [] if self.earlier is None else chain_levels(np.asarray(self.earlier)),
         )
 
     def _after_spread(self, multiples: ArrayLike) -> Array:
@@ -102,17 +109,20 @@ class Flows:
 
 
 class SparseFlows(NamedTuple):
-    """What each slot holds of each leg, and what each leg pays at each node."""
+    """What each slot holds of each leg, what each leg pays at each node, and which legs continue others."""
 
     holdings: coo_array
     payments: coo_array
+    levels: list[Level]
 
     def values(self, discounts: np.ndarray) -> np.ndarray:
         """[scenario, slot] from [scenario, node]."""
-        return (self.holdings @ (self.payments @ discounts.T)).reshape(self.holdings.shape[0], -1).T
+        legs = accumulate(self.payments @ discounts.T, self.levels)
+        return (self.holdings @ legs).reshape(self.holdings.shape[0], -1).T
 
     def by_node(self) -> np.ndarray:
-        return np.ones(self.holdings.shape[0]) @ self.holdings @ self.payments
+        held = np.ones(self.holdings.shape[0]) @ self.holdings
+        return accumulate_back(held, self.levels) @ self.payments
 
 
 def build_flows(
@@ -126,6 +136,7 @@ def build_flows(
     paid: np.ndarray | None = None,
     spread_over: Callable[[np.ndarray], np.ndarray] | None = None,
     curve: str = GOVERNMENT,
+    earlier: np.ndarray | None = None,
 ) -> Flows:
     """A padded block with no spreads yet. `spread_over` gives the discount factors of the curve that they are over.
 
@@ -140,6 +151,10 @@ def build_flows(
     due = by_payment(due)
     when = due_times[due]
     growth = np.ones(len(due_times)) if spread_over is None else half_year_growth(spread_over(due_times), due_times)
+    schedules = int(schedule.max()) + 1 if earlier is None else len(earlier) // 2
+    spread = by_position(np.zeros(schedules))
+    if earlier is not None:
+        earlier = np.pad(earlier.astype(np.int32), (0, 2 * len(spread) - len(earlier)), constant_values=-1)
     return Flows(
         times=padded_snugly(nodes, LEAST_NODES, nodes.max()),
         node=by_payment(node.astype(np.int32)),
@@ -148,13 +163,14 @@ def build_flows(
         paid=when,
         growth=growth[due],
         spread_years=np.zeros_like(when) if spread_over is None else when,
-        spread=by_position(np.zeros(schedule.max() + 1)),
-        loadings=no_loadings(int(schedule.max()) + 1),
+        spread=spread,
+        loadings=no_loadings(schedules),
         schedule=by_position(schedule.astype(np.int32)),
         coupon=by_position(np.zeros(len(face)) if coupon is None else coupon),
         face=by_position(face.astype(float)),
         runs_down=1.0,
         curve=curve,
+        earlier=earlier,
     )
 
 

@@ -16,7 +16,8 @@ from jaxrates.instruments.income import Held, RateOutlook
 from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
-from jaxrates.instruments.swap import SwapPeriods, has_end, is_paid_off, swap_doubts, swap_periods
+from jaxrates.instruments.swap import has_end, is_paid_off, swap_doubts
+from jaxrates.instruments.swap_periods import SwapPeriods, swap_periods
 from jaxrates.market.coupons import years_to_start
 from jaxrates.market.indices import is_term_rate
 from jaxrates.market.swaps import Convention

@@ -119,6 +119,8 @@ def at_file_prices(
 
 def priced_by_yields(terms: pd.DataFrame, today: int) -> pd.DataFrame:
     """A bond with a yield and no price gets the price that has it. With no call, the worst yield is to maturity."""
+    if all(pd.isna(terms[name].to_numpy()).all() for name in ("yield_to_maturity", "yield_to_worst")):
+        return terms
     yields = terms["yield_to_maturity"].fillna(terms["yield_to_worst"].where(terms["kind"] == "bond"))
     rows = yields.notna().to_numpy() & ~is_priced(terms)
     if not rows.any():

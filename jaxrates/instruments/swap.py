@@ -20,22 +20,15 @@ from jaxrates.instruments.income import (
 from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
+from jaxrates.instruments.swap_periods import fixed_leg_day_counts, start_and_end, swap_schedules
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_start
 from jaxrates.market.dates import DAYS_PER_YEAR
-from jaxrates.market.daycount import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, DAY_COUNTS, year_fraction
-from jaxrates.market.swaps import Convention, assumed_conventions, in_months
+from jaxrates.market.daycount import DAY_COUNTS
+from jaxrates.market.grouping import examples
+from jaxrates.market.swaps import assumed_conventions
 from jaxrates.market.terms import PLAIN
-
-
-class SwapPeriods(NamedTuple):
-    """Those still to be paid, in years from the valuation date. `fraction` is the fixed leg's share of a year."""
-
-    swap: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
-    paid: np.ndarray
-    fraction: np.ndarray
+from jaxrates.numerics.running_sums import accumulate, chain_levels
 
 
 class _Payments(NamedTuple):
@@ -48,7 +41,7 @@ class _Payments(NamedTuple):
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
-    has_terms = terms[["coupon", "face"]].notna().all(axis=1) & has_end(terms)
+    has_terms = terms["coupon"].notna() & terms["face"].notna() & has_end(terms)
     return first_problems(
         {
             "swap not of a fixed against a floating rate": terms["structure"] != PLAIN,
@@ -60,13 +53,13 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 def is_paid_off(terms: pd.DataFrame, market: Market) -> np.ndarray:
     """Whether the last payment is made. That follows the end by the payment lag, once the end is on a business day."""
     convention = market.swap_convention
-    end = _start_and_end(terms, market.today, convention)[1]
+    end = start_and_end(terms, market.today, convention)[1]
     last_payment = convention.later(convention.adjusted(end), convention.payment_lag)
     return has_end(terms) & (last_payment <= np.datetime64(market.today, "D"))
 
 
 def has_end(terms: pd.DataFrame) -> np.ndarray:
-    return (terms["date"].notna() | (terms["years"] > 0)).to_numpy()
+    return pd.notna(terms["date"].to_numpy()) | (terms["years"].to_numpy(float) > 0)
 
 
 def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
@@ -77,7 +70,9 @@ def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
 
 def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     convention = market.swap_convention
-    periods, rows = swap_periods(terms, market.today, convention), np.arange(len(terms))
+    margins = _margins(terms)
+    periods, schedule, earlier, end, is_running = swap_schedules(terms, margins, market.today, convention)
+    example = examples(schedule)
     times = np.maximum([periods.start, periods.end, periods.paid], 0.0)
     distinct, place = pd.factorize(times.ravel())[::-1]
     at_start, at_end, at_payment = market.swap(distinct)[place].reshape(3, -1)
@@ -86,79 +81,52 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     worth = grown * at_payment
     # The margin is simple interest on the index's own day count, and is not compounded with it.
     floating_fraction = (periods.end - periods.start) * DAYS_PER_YEAR / convention.basis
-    floating_interest = grown - 1 + _margins(terms)[periods.swap] * floating_fraction
-    annuity = np.bincount(periods.swap, periods.fraction * at_payment, len(terms))
-    floating = np.bincount(periods.swap, floating_interest * at_payment, len(terms))
+    floating_interest = grown - 1 + margins[example][periods.swap] * floating_fraction
+    legs = np.column_stack(
+        [np.bincount(periods.swap, paid * at_payment, len(example)) for paid in (periods.fraction, floating_interest)]
+    )
+    if earlier is not None:
+        accumulate(legs, chain_levels(earlier))
+    annuity, floating = legs.T[:, schedule]
 
     face, coupon = terms["face"].to_numpy(float), terms["coupon"].to_numpy(float)
     unexplained = np.nan_to_num(
         terms["market_value"].to_numpy(float) / np.where(face == 0, np.nan, face) - (coupon * annuity - floating)
     )
+    priced = np.arange(len(terms))
+    if earlier is not None:
+        # What a file's value leaves unexplained is the swap's alone, so it goes in a schedule that no other continues.
+        priced = np.flatnonzero(unexplained)
+        earlier = np.append(earlier, schedule[priced])
+        schedule[priced] = len(example) + np.arange(len(priced))
+        earlier = np.where(earlier[:, None] < 0, -1, 2 * earlier[:, None] + np.arange(2)).ravel()  # by leg
     floating_leg = 2 * periods.swap + 1
     payments = [
         _Payments(times[0], floating_leg, -worth / at_start, times[2]),
         _Payments(times[1], floating_leg, worth / at_end, times[2]),
         _Payments(times[2], floating_leg, -floating_interest, times[2]),
         _Payments(times[2], 2 * periods.swap, periods.fraction, times[2]),
-        _Payments(0.0 * rows, 2 * rows + 1, unexplained, 0.0 * rows),
+        _Payments(0.0 * priced, 2 * schedule[priced] + 1, unexplained[priced], 0.0 * priced),
     ]
     due, leg, amount, paid = map(np.concatenate, zip(*payments, strict=True))
     block = build_flows(
-        due, leg, amount, paid=paid, schedule=rows, coupon=coupon, face=face, curve=market.curve_for_swaps
+        due,
+        leg,
+        amount,
+        paid=paid,
+        schedule=schedule,
+        coupon=coupon,
+        face=face,
+        curve=market.curve_for_swaps,
+        earlier=earlier,
     )
-    facts = pd.DataFrame({"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan)}, terms.index)
-    facts["life"] = pd.Series(periods.end).groupby(periods.swap).max().clip(lower=0.0).reindex(rows).to_numpy()
-    running = len(np.unique(periods.swap[periods.start < 0]))
-    return [Modelled(block, facts, (*swap_doubts(market, running), *_doubts(terms)))]
+    facts = {"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan), "life": np.maximum(end, 0.0)}
+    assumed = (*swap_doubts(market, int(is_running.sum())), *_doubts(terms))
+    return [Modelled(block, pd.DataFrame(facts, terms.index), assumed)]
 
 
 def _margins(terms: pd.DataFrame) -> np.ndarray:
     return np.nan_to_num(terms["margin"].to_numpy(float))
-
-
-def _start_and_end(terms: pd.DataFrame, today: int, convention: Convention) -> tuple[np.ndarray, np.ndarray]:
-    """A swap with no start is a spot one. A start given as a tenor counts from spot, and a maturity from the start."""
-    spot = convention.later(np.array([today], "datetime64[D]"), convention.spot_lag)
-    forward = convention.ends(spot, terms["start_years"].fillna(0.0).to_numpy(float))
-    given_start = terms["start"].to_numpy("datetime64[D]")
-    given_end = terms["date"].to_numpy("datetime64[D]")
-    start = np.where(np.isnat(given_start), convention.adjusted(forward), given_start)
-    by_tenor = convention.ends(start, terms["years"].fillna(0.0).to_numpy(float))
-    return start, np.where(np.isnat(given_end), by_tenor, given_end)
-
-
-def swap_periods(terms: pd.DataFrame, today: int, convention: Convention) -> SwapPeriods:
-    day = np.datetime64(today, "D")
-    start, end = _start_and_end(terms, today, convention)
-    years = terms["years"].fillna(0.0).to_numpy(float)
-
-    # A first period of a few days comes only of an end that was moved off a weekend, so it joins the next.
-    months = 12 // terms["frequency"].to_numpy(int)
-    length = (end - start).astype(float) / DAYS_PER_YEAR * 12
-    counts = np.maximum(np.ceil((length - 0.25) / months), 1).astype(int)
-    in_step = np.abs(length - counts * months) < 0.25
-    swap = np.repeat(np.arange(len(terms)), counts)
-    back = (np.cumsum(counts) - 1)[swap] - np.arange(len(swap))
-    from_start = convention.months_on(start, (counts[swap] - back) * months[swap], swap)
-    by_tenor = terms["date"].isna().to_numpy() & in_months(years)
-    counted_back = convention.months_on(
-        np.where(by_tenor, start, end), (np.round(12 * years).astype(int) * by_tenor)[swap] - back * months[swap], swap
-    )
-    closes = convention.adjusted(np.where(back == 0, end[swap], np.where(in_step[swap], from_start, counted_back)))
-    opens = np.where(back == counts[swap] - 1, np.minimum(start[swap], closes), np.roll(closes, 1))
-    paid = convention.later(closes, convention.payment_lag)
-
-    day_count = fixed_leg_day_counts(terms, convention)
-    opens, closes, paid, swap = (part[paid > day].astype(np.int64) for part in (opens, closes, paid, swap))
-    fraction = year_fraction(day_count[swap], opens, closes, np.ones(len(swap)))
-    start, end, paid = ((part - today) / DAYS_PER_YEAR for part in (opens, closes, paid))
-    return SwapPeriods(swap, start, end, paid, fraction)
-
-
-def fixed_leg_day_counts(terms: pd.DataFrame, convention: Convention) -> np.ndarray:
-    """As places in `DAY_COUNTS`. Actual/actual is the bonds' default, so on a swap it stands for the market's own."""
-    stated = pd.Index(DAY_COUNTS).get_indexer(terms["day_count"])
-    return np.where(stated == ACTUAL_ACTUAL, ACTUAL_360 if convention.basis == 360 else ACTUAL_365, stated)
 
 
 def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
@@ -178,9 +146,14 @@ def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
 
 
 def _doubts(terms: pd.DataFrame) -> tuple[str, ...]:
-    undated = terms["name"][terms["date"].notna() & terms["start"].isna() & terms["start_years"].isna()]
-    doubt = f"With no start date, these swaps are taken to start spot, with no accrual: {some(undated)}."
-    return (doubt,) if len(undated) else ()
+    is_undated = terms["start"].isna().to_numpy()
+    if is_undated.any():
+        is_undated = is_undated & terms["date"].notna() & terms["start_years"].isna()
+    if not is_undated.any():
+        return ()
+    return (
+        f"With no start date, these swaps are taken to start spot, with no accrual: {some(terms['name'][is_undated])}.",
+    )
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:

@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.market.dates import DAYS_PER_YEAR, add_months
-from jaxrates.market.daycount import ACTUAL_360, ACTUAL_ACTUAL, DAY_COUNTS, year_fraction
+from jaxrates.market.dates import DAYS_PER_YEAR, add_months, day_in_month, month_and_day
+from jaxrates.market.daycount import ACTUAL_360, ACTUAL_ACTUAL, day_count_codes, year_fraction
+from jaxrates.market.grouping import WORTH_CHAINING, alike, examples
 from jaxrates.market.holidays import business_calendar
 
 _INSTANT = 1e-7  # days
+_HOURS = 1e-3  # years
+_DATE_TERMS = ["date", "years", "frequency", "day_count", "start", "first_coupon", "ex_dividend"]
 
 
 class CouponPeriods(NamedTuple):
@@ -40,7 +43,10 @@ class CouponPeriods(NamedTuple):
 
 def _days(column: pd.Series) -> np.ndarray:
     """Since 1970, and NaN where there is no date."""
-    return np.floor((column.to_numpy("datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
+    dates = np.asarray(column)
+    dates = dates if dates.dtype.kind == "M" else column.to_numpy("datetime64[s]")
+    ticks_a_day = np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(dates.dtype)[0])
+    return np.where(np.isnat(dates), np.nan, dates.view(np.int64) // ticks_a_day)
 
 
 def years_to_maturity(terms: pd.DataFrame, today: Any) -> np.ndarray:
@@ -61,11 +67,12 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
     issued, anchor = _issue_and_anchor(_days(terms["start"]), first, maturity, 12 // frequency)
 
     months, length = 12 // frequency, DAYS_PER_YEAR / frequency
+    month, day = month_and_day(np.where(dated, anchor, today).astype(np.int64).view("datetime64[D]"))
 
     def coupon_day(number: np.ndarray, bond: np.ndarray | None = None) -> np.ndarray:
         """So many periods from the anchor, for each bond or for those named."""
         which = ... if bond is None else bond
-        on_calendar = _moved(np.where(dated, anchor, today), number * months[which], bond)
+        on_calendar = day_in_month(month[which] + number * months[which], day[which]).view(np.int64)
         return (
             on_calendar if dated.all() else np.where(dated[which], on_calendar, anchor[which] + number * length[which])
         )
@@ -88,7 +95,7 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
     start, end, now = opens.copy(), closes.copy(), today[bond]
     start[opening], end[closing] = np.fmax(opens[opening], issued[live]), maturity[live]
 
-    day_count = pd.Index(DAY_COUNTS).get_indexer(terms["day_count"])
+    day_count = day_count_codes(terms["day_count"])
     # Without dates there are no months to count as thirty days.
     day_count = np.where(dated | (day_count >= ACTUAL_360), day_count, ACTUAL_ACTUAL)
 
@@ -119,8 +126,8 @@ def _is_ex_dividend(paid: np.ndarray, today: np.ndarray, business_days: np.ndarr
     return (business_days > 0) & (today > last_with_coupon.astype(np.int64))
 
 
-def _moved(days: np.ndarray, months: np.ndarray, which: np.ndarray | None = None) -> np.ndarray:
-    return add_months(days.astype(np.int64).astype("datetime64[D]"), months, which).astype(np.int64)
+def _moved(days: np.ndarray, months: np.ndarray) -> np.ndarray:
+    return add_months(days.astype(np.int64).astype("datetime64[D]"), months).astype(np.int64)
 
 
 def _issue_and_anchor(
@@ -141,6 +148,7 @@ class FixedPayments(NamedTuple):
 
     A schedule has two legs. Leg `2 * schedule` holds its coupons per unit of coupon rate and face, and the next leg
     its principal per unit of face. `leg`, `times` and `amounts` have an entry per payment, and the others per bond.
+    If some legs are chained, `earlier` has for each leg the one whose payments it also makes, or -1.
     """
 
     leg: np.ndarray
@@ -148,6 +156,7 @@ class FixedPayments(NamedTuple):
     amounts: np.ndarray
     schedule: np.ndarray
     accrued: np.ndarray
+    earlier: np.ndarray | None = None
 
 
 def fixed_payments(
@@ -155,41 +164,72 @@ def fixed_payments(
     today: int,
     alone: np.ndarray | bool = False,
     repayments: tuple[np.ndarray, np.ndarray] | None = None,
+    chained: bool = False,
 ) -> FixedPayments:
     """For bonds that have not matured. `alone` marks those that need a schedule of their own.
 
-    `repayments` are the years until each is repaid and the amount then, if some are not at par at maturity.
+    `repayments` are the years until each is repaid and the amount then, if some are not at par at maturity. With
+    `chained`, a large book's coupon legs hold only what they add to a shorter bond's.
     """
     maturity, coupon = years_to_maturity(terms, today), terms["coupon"].to_numpy()
-    given = [terms[name] for name in ("frequency", "day_count", "start", "first_coupon") if terms[name].notna().any()]
-    if terms["ex_dividend"].to_numpy().any():
-        given.append(terms["ex_dividend"])
-    schedule = _alike(maturity, terms["date"].isna(), coupon == 0, np.where(alone, np.arange(len(terms)), -1), *given)
-    example = np.zeros(schedule.max(initial=-1) + 1, int)
-    example[schedule] = np.arange(len(terms))
-    paying = np.flatnonzero(coupon[example] != 0)
-    periods = coupon_periods(terms.iloc[example[paying]], today)
-    owner = paying[periods.bond]
     years, principal = repayments or (maturity, np.ones(len(terms)))
+    given = [terms[name].to_numpy() for name in ("frequency", "start", "first_coupon", "ex_dividend")]
+    own = np.where(alone, np.arange(len(terms)), -1)
+    schedule = alike(maturity, pd.isna(terms["date"].to_numpy()), coupon == 0, own, terms["day_count"], *given)
+    example = examples(schedule)
+    paying = np.flatnonzero(coupon[example] != 0)
+    bonds = example[paying]
+    dates = terms[_DATE_TERMS].iloc[bonds]
+    chain = _coupon_chains(dates, today, (own[bonds] < 0) & (years[bonds] == maturity[bonds])) if chained else None
+    if chain is None:
+        chain = np.arange(len(bonds))
+        periods = coupon_periods(dates, today)
+        owner = paying[periods.bond]
+        longest, earlier = chain, None
+    else:
+        # Each chain has a stretch of one axis. A period is in the leg of the shortest bond that lasts until its end.
+        stretch = maturity.max() - maturity.min(initial=0) + 1
+        order = np.argsort(ends := chain * stretch + maturity[bonds])
+        is_longest = np.diff(chain[order], append=-1) != 0
+        longest = order[is_longest]
+        periods = coupon_periods(dates.iloc[longest], today)
+        owner = paying[order[np.searchsorted(ends[order], periods.bond * stretch + periods.end - _HOURS)]]
+        legs = 2 * paying[order]
+        earlier = np.full(2 * len(example), -1)
+        earlier[legs[1:]] = np.where(is_longest[:-1], -1, legs[:-1])
     if repayments:
-        periods = periods.until(years[example[paying]])
+        periods = periods.until(years[bonds[longest]])
+    elapsed = np.zeros(len(example))
+    elapsed[paying] = np.bincount(periods.bond, periods.elapsed, len(longest))[chain]
     return FixedPayments(
         leg=np.concatenate([2 * owner, 2 * np.arange(len(example)) + 1]),
         times=np.concatenate([periods.paid, years[example]]),
         amounts=np.concatenate([periods.fraction, principal[example]]),
         schedule=schedule,
-        accrued=coupon * np.bincount(owner, periods.elapsed, len(example))[schedule],
+        accrued=coupon * elapsed[schedule],
+        earlier=earlier,
     )
 
 
-def _alike(*columns: Any) -> np.ndarray:
-    """A number for each row, shared by the rows that agree in every column."""
-    group = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        codes, distinct = pd.factorize(column)
-        if (codes != codes[:1]).any():
-            group = pd.factorize(group * (len(distinct) + 1) + codes)[0]
-    return group
+def _coupon_chains(bonds: pd.DataFrame, today: int, may_share: np.ndarray) -> np.ndarray | None:
+    """A number shared by the bonds whose coupons are the same while they last. None if that would spare too few."""
+    maturity, first = _days(bonds["date"]), _days(bonds["first_coupon"])
+    months = 12 // bonds["frequency"].to_numpy(int)
+    may_share = may_share & (maturity > today) & ~(first > today) & ~(bonds["ex_dividend"].to_numpy() > 0)
+    coupons = np.where(may_share, (maturity - today) / DAYS_PER_YEAR * 12 / months, 0.0)
+    if coupons.sum() < WORTH_CHAINING:
+        return None
+    maturity = np.where(may_share, maturity, today)
+    issued, anchor = _issue_and_anchor(_days(bonds["start"]), np.where(may_share, first, np.nan), maturity, months)
+    may_share &= (anchor == maturity) & ~(issued >= maturity)
+    month, day = month_and_day(maturity.astype(np.int64).view("datetime64[D]"))
+    # An issue date matters only until the first period is over.
+    recent_issue = np.where(issued > today - 31 * months, issued, -np.inf)
+    own = np.where(may_share, -1, np.arange(len(bonds)))
+    chain = alike(day, month % months, months, recent_issue, own, bonds["day_count"])
+    longest = np.zeros(chain.max() + 1)
+    np.maximum.at(longest, chain, coupons)
+    return chain if coupons.sum() - longest.sum() >= WORTH_CHAINING else None
 
 
 def years_to_start(terms: pd.DataFrame, today: int) -> np.ndarray:

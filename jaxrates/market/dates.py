@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ DateLike = str | datetime.date | np.datetime64
 # With this year, the anniversary of a date is a whole number of years away to within a day.
 DAYS_PER_YEAR = 365.25
 LONG_WEEKEND_DAYS = 4
+_FEW_DATES = 256
 
 
 def to_date(value: DateLike, *, last_day: bool = False) -> pd.Timestamp:
@@ -93,16 +95,35 @@ def regular_steps(dates: pd.DatetimeIndex, spacing: float) -> np.ndarray:
     return days <= 11 if spacing <= 4 else (days >= spacing / 2) & (days <= spacing * 1.6)
 
 
-def add_months(days: np.ndarray, months: np.ndarray, which: np.ndarray | None = None) -> np.ndarray:
-    """Dates moved by whole months. A month's last day stays a last day, as Treasury coupon dates do.
+def by_day(function: Callable[[np.ndarray], np.ndarray], days: np.ndarray) -> np.ndarray:
+    """A function of dates, looked up in a table where there are more of them than days between the first and last."""
+    numbers = days.view(np.int64)
+    if days.size < _FEW_DATES or (last := int(numbers.max())) - (first := int(numbers.min())) >= days.size:
+        return function(days)
+    return function(np.arange(first, last + 1).view(days.dtype))[numbers - first]
 
-    With `which`, the dates moved are `days[which]`. That is much faster than repeating them.
-    """
-    month = days.astype("datetime64[M]")
-    ends_month = (days + np.timedelta64(1, "D")).astype("datetime64[M]") != month
-    chosen = ... if which is None else which
-    day = np.where(ends_month, 31, (days - month).astype(np.int64))[chosen]
-    moved = month.astype(np.int64)[chosen] + months
-    earliest = moved.min(initial=0)
-    firsts = day_numbers(np.arange(earliest, moved.max(initial=0) + 2).astype("datetime64[M]"))
-    return np.minimum(firsts[moved - earliest] + day, firsts[moved - earliest + 1] - 1).astype("datetime64[D]")
+
+def month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Months since 1970, and days since the month's first. Its last day is 31, so that it stays a last day."""
+
+    def both(dates: np.ndarray) -> np.ndarray:
+        month = dates.astype("datetime64[M]")
+        ends_month = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") != month
+        return 32 * month.astype(np.int64) + np.where(ends_month, 31, (dates - month).astype(np.int64))
+
+    packed = by_day(both, days)
+    return packed >> 5, packed & 31
+
+
+def day_in_month(month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """The inverse of `month_and_day`. A day that the month lacks is its last."""
+    earliest = month.min(initial=0)
+    firsts = day_numbers(np.arange(earliest, month.max(initial=0) + 2).astype("datetime64[M]"))
+    place = month - earliest if earliest else month
+    return np.minimum(firsts[place] + day, (firsts[1:] - 1)[place]).view("datetime64[D]")
+
+
+def add_months(days: np.ndarray, months: np.ndarray) -> np.ndarray:
+    """Dates moved by whole months. A month's last day stays a last day, as Treasury coupon dates do."""
+    month, day = month_and_day(days)
+    return day_in_month(month + months, day)

@@ -3,6 +3,9 @@
 import re
 
 import numpy as np
+import pandas as pd
+
+from jaxrates.market.dates import day_in_month, month_and_day
 
 DAY_COUNTS = ("actual/actual", "30/360", "30e/360", "actual/360", "actual/365")
 ACTUAL_ACTUAL, THIRTY_US, THIRTY_EUROPEAN, ACTUAL_360, ACTUAL_365 = range(len(DAY_COUNTS))
@@ -19,6 +22,12 @@ def day_count_in(text: str) -> str | None:
     """Its name in `DAY_COUNTS`, from any usual spelling."""
     plain = re.sub(r"act(?:ual)?", "a", re.sub(r"[\s()_.-]", "", text.lower()))
     return next((name for name, spelled in _SPELLINGS.items() if re.fullmatch(spelled, plain)), None)
+
+
+def day_count_codes(names: pd.Series) -> np.ndarray:
+    """Their places in `DAY_COUNTS`."""
+    codes, distinct = names.array.factorize(use_na_sentinel=False)
+    return np.array([DAY_COUNTS.index(name) if name in DAY_COUNTS else -1 for name in distinct], np.int8)[codes]
 
 
 def year_fraction(day_count: np.ndarray, start: np.ndarray, end: np.ndarray, year_length: np.ndarray) -> np.ndarray:
@@ -45,6 +54,5 @@ def _days_360(start: np.ndarray, end: np.ndarray, us_rule: np.ndarray) -> np.nda
 def _month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Months since 1970, the day of the month, and whether it is the last of February."""
     dates = days.astype(np.int64).astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
-    ends_month = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") != months
-    return months.astype(int), (dates - months).astype(int) + 1, ends_month & (months.astype(int) % 12 == 1)
+    month, day = month_and_day(dates)
+    return month, (dates - day_in_month(month, np.zeros_like(day))).astype(int) + 1, (day == 31) & (month % 12 == 1)

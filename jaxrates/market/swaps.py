@@ -1,11 +1,12 @@
 """The conventions of overnight index swaps, and their dates. Both legs pay once a year, with any short period first."""
 
-from typing import Literal, NamedTuple, get_args
+from functools import cache
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from jaxrates.errors import one_of
-from jaxrates.market.dates import add_months
+from jaxrates.market.dates import add_months, by_day
 from jaxrates.market.holidays import business_calendar
 
 OvernightIndex = Literal[
@@ -26,6 +27,8 @@ OvernightIndex = Literal[
 ]
 # Among the currencies that have no convention here, those whose overnight rate accrues over 365 days.
 _OVER_365 = ("HKD", "HUF", "IDR", "ILS", "INR", "KRW", "PLN", "RUB", "SAR", "SGD", "THB", "TRY")
+_TABLED = (np.datetime64("1990-01-01"), np.datetime64("2130-01-01"))
+_MANY_DATES = 1000
 
 
 class Convention(NamedTuple):
@@ -42,23 +45,41 @@ class Convention(NamedTuple):
     assumed: str = ""
 
     def later(self, days: np.ndarray, business_days: int) -> np.ndarray:
-        roll = "backward" if business_days else "forward"
-        return np.busday_offset(days, business_days, roll, busdaycal=business_calendar(self.currency))  # type: ignore[call-overload]
+        return self._offset(days, business_days, "backward" if business_days else "forward")
 
     def adjusted(self, days: np.ndarray) -> np.ndarray:
-        return np.busday_offset(days, 0, "modifiedfollowing", busdaycal=business_calendar(self.currency))
+        return self._offset(days, 0, "modifiedfollowing")
 
-    def months_on(self, days: np.ndarray, months: np.ndarray, which: np.ndarray | None = None) -> np.ndarray:
-        """Not yet adjusted. From a month's last business day, it is to a month's last day. See `add_months`."""
-        month = days.astype("datetime64[M]")
-        is_last = self.later(days, 1).astype("datetime64[M]") != month
-        last_day = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
-        return add_months(np.where(is_last, last_day, days), months, which)
+    def at_month_end(self, days: np.ndarray) -> np.ndarray:
+        """With a month's last business day, and any day after it, moved to the month's last day."""
+
+        def moved(dates: np.ndarray) -> np.ndarray:
+            month = dates.astype("datetime64[M]")
+            last_day = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+            return np.where(self.later(dates, 1) > last_day, last_day, dates)
+
+        return by_day(moved, days)
+
+    def months_on(self, days: np.ndarray, months: np.ndarray) -> np.ndarray:
+        """Not yet adjusted. From a month's last business day, it is to a month's last day."""
+        return add_months(self.at_month_end(days), months)
 
     def ends(self, starts: np.ndarray, years: np.ndarray) -> np.ndarray:
         """Not yet adjusted, for tenors of whole months or else of days. The two broadcast."""
         by_days = starts + np.round(365 * years).astype("timedelta64[D]")
         return np.where(in_months(years), self.months_on(starts, np.round(12 * years).astype(int)), by_days)
+
+    def _offset(self, days: np.ndarray, business_days: int, roll: Any) -> np.ndarray:
+        place = (days - _TABLED[0]).view(np.int64) if days.size >= _MANY_DATES else None
+        if place is None or place.min() < 0 or days.max() >= _TABLED[1]:
+            return np.busday_offset(days, business_days, roll, busdaycal=business_calendar(self.currency))
+        return _offsets(self.currency, business_days, roll)[place]
+
+
+@cache
+def _offsets(currency: str | None, business_days: int, roll: Any) -> np.ndarray:
+    """For every day of `_TABLED`. Looking a day up is some thirty times as fast as searching the holidays."""
+    return np.busday_offset(np.arange(*_TABLED), business_days, roll, busdaycal=business_calendar(currency))
 
 
 CONVENTIONS: dict[str, Convention] = {

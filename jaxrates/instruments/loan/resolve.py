@@ -17,7 +17,7 @@ from jaxrates.instruments.loan.schedule import FEW_DAYS, Rates, floats, loan_rat
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.rate_option import RateOptions, option_block
 from jaxrates.instruments.spreads import at_file_prices
-from jaxrates.instruments.swap import SwapPeriods
+from jaxrates.instruments.swap_periods import SwapPeriods
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.terms import BULLET, EQUAL_PRINCIPAL, LEVEL_PAY, is_priced
 from jaxrates.numerics.kernels import kernel
