@@ -95,40 +95,6 @@ def _solved(
     return newton(errors, guess[own], tolerance=by_precision(guess, 1e-13, 3e-8), longest_step=1.0, step=step)
 
 
-def quote_by_quote(
-    quotes: Float[Array, " quote"], schedule: Schedule
-) -> tuple[FlatForwardCurve, Float[Array, " quote"]]:
-    """One date's flat forwards, and its yield errors. Each quote fixes one more forward, so the work grows with the
-    square of their number, where `bootstrap`'s grows with the cube. That suits a history of swaps.
-    """
-    knots = jnp.pad(schedule.maturities, (1, 0))
-
-    def extend(known: Any, row: Any) -> tuple[Any, tuple[Array, Array]]:
-        (previous, integral, at_times), (quote, accrual, start, end) = known, row
-        alone, in_segment = replace(schedule, accrual=accrual[None]), jnp.clip(schedule.times, start, end) - start
-
-        def error(forward: Array) -> Array:
-            at_end = (integral + forward * (end - start))[None]
-            return jnp.where(
-                end > start, yields_from_integrals(alone, at_end, at_times + forward * in_segment)[0] - quote, 0.0
-            )
-
-        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            miss, slope = jax.jvp(error, (state[0],), (jnp.ones(()),))
-            return state[0] - jnp.clip(miss / jnp.where(end > start, slope, 1.0), -1, 1), miss, state[2] + 1
-
-        # A miss this small is squared by the step that follows it.
-        forward = jax.lax.while_loop(
-            lambda s: (jnp.abs(s[1]) > 1e-9) & (s[2] < 40), step, (previous, jnp.ones(()), jnp.zeros((), int))
-        )[0]
-        integral_after = integral + forward * (end - start)
-        return (forward, integral_after, at_times + forward * in_segment), (integral_after, error(forward))
-
-    nothing = (quotes[0], jnp.zeros(()), jnp.zeros_like(schedule.times))
-    integrals, errors = jax.lax.scan(extend, nothing, (quotes, schedule.accrual, knots[:-1], knots[1:]))[1]
-    return flat_forward_through(knots[1:], integrals), errors
-
-
 def reprices(errors: Float[Array, " quote"]) -> Array:
     """Within a millionth of a basis point, or in float32 a hundredth."""
     return (jnp.abs(errors) < by_precision(errors, 1e-10, 1e-6)).all()

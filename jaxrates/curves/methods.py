@@ -16,17 +16,17 @@ from jaxrates.curves.bootstrap import (
     bootstrap,
     flat_forward_curve,
     knot_maps,
-    quote_by_quote,
     reprices,
     smooth_curve,
     without_bills,
 )
 from jaxrates.curves.own_shape import own_fit, parameter_count
 from jaxrates.curves.quotes import Schedule, is_bill, keep_quotes, on_dates, quote_errors, quoted_yields
-from jaxrates.curves.shapes import Shape, flat_forward_through, smoothest_through
+from jaxrates.curves.shapes import FlatForwardCurve, Shape, flat_forward_through, smoothest_through
 from jaxrates.curves.smith_wilson import smith_wilson_curve
 from jaxrates.curves.smoothing_point import SMOOTHING_POINT, smoothing_point_curve
 from jaxrates.curves.svensson import svensson_fit
+from jaxrates.curves.swap_bootstrap import quote_by_quote
 from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, take
 from jaxrates.numerics.failures import nan_derivative_unless, nan_unless
 from jaxrates.numerics.kernels import kernel
@@ -108,8 +108,6 @@ def _searched_chunk(quotes: Array, schedule: Schedule, setting: Setting, method:
 def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setting: Setting, method: str) -> Fitted:
     def one_date(quotes: Array, columns: Array, maturities: Array, times: Array) -> Fitted:
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
-        if method == "flat-forward":
-            return Fitted(*quote_by_quote(quotes, schedule), None)
         if method in EXACT_METHODS:
             return take(_exact_chunk(quotes[None], schedule, knot_maps(schedule, EXACT_METHODS[method])), 0)
         return take(_searched_chunk(quotes[None], schedule, setting, method), 0)
@@ -142,11 +140,19 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
     order = np.empty(quotes.shape, int)
     for rows, columns in patterns:
         order[rows] = columns
+    if schedule.maturities.ndim == 2 and method == "flat-forward":
+        integrals, errors = map_rows(
+            quote_by_quote, (quotes, schedule.maturities, schedule.times), schedule.accrual, chunk=128, threads=True
+        )
+        knots = (
+            np.pad(np.take_along_axis(table, order, axis=1), ((0, 0), (1, 0)))
+            for table in (schedule.maturities, integrals)
+        )
+        return Fitted(FlatForwardCurve(*knots), errors, None)
     packed = np.take_along_axis(quotes, order, axis=1)
     if schedule.maturities.ndim == 2:
         dates = (packed, order, schedule.maturities, schedule.times)
-        compute, exact = partial(_fit_swaps, method=method), method == "flat-forward"
-        found = map_rows(compute, dates, on_dates(schedule, 0), setting, chunk=64 if exact else 8, threads=exact)
+        found = map_rows(partial(_fit_swaps, method=method), dates, on_dates(schedule, 0), setting, chunk=8)
     else:
         kept = [(rows, keep_quotes(schedule, columns)) for rows, columns in patterns]
         found = _fit_patterns(packed, kept, schedule, method, setting)

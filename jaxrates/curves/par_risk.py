@@ -8,10 +8,10 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.curves.discounting import CashFlows
-from jaxrates.curves.evaluate import discounts_at, zero_table
+from jaxrates.curves.evaluate import discounts_at, flat_forward_weights, zero_table
 from jaxrates.curves.methods import Setting, curve_from_quotes, fit_rows
 from jaxrates.curves.quotes import Schedule, quoted_yields
-from jaxrates.curves.shapes import Shape
+from jaxrates.curves.shapes import FlatForwardCurve, Shape
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
@@ -64,6 +64,8 @@ def quote_losses(refit: QuoteMap, times: np.ndarray) -> np.ndarray:
 
 
 def _losses(times: np.ndarray, shape: Shape, slopes: Shape) -> np.ndarray:
+    if isinstance(shape, FlatForwardCurve) and isinstance(slopes, FlatForwardCurve):
+        return flat_forward_weights(np.asarray(shape.knots), times) @ (BASIS_POINT * np.asarray(slopes.integrals))
     return BASIS_POINT * map_rows(_integrals_by_quote, times, shape, slopes, chunk=2048)
 
 

@@ -108,14 +108,15 @@ def swap_schedule(maturities: Tenors, date: DateLike, index: OvernightIndex = "s
 def _swap_schedules(years: np.ndarray, dates: pd.DatetimeIndex, index: str) -> Schedule:
     """Periods run back from maturity a year at a time, so swaps share those that end at the same tenor."""
     convention, days = CONVENTIONS[index], dates.to_numpy("datetime64[D]")[:, None]
-    own = [payment_times(tenor, 1).round(9) for tenor in years]
-    ends = np.unique(np.concatenate(own))
+    own = [payment_times(tenor, 1) for tenor in years]
+    ends, period = np.unique(np.concatenate(own).round(9), return_inverse=True)
     spot = convention.later(days, convention.spot_lag)
     edges = np.hstack([spot, convention.adjusted(convention.ends(spot, ends))])
     starts = edges[:, np.searchsorted(np.append(0, ends), np.maximum(ends - 1, 0) - 1e-6)]
     paid = convention.later(edges[:, 1:], convention.payment_lag)
-    times = (np.hstack([starts, edges[:, 1:], paid]) - days).astype(float) / DAYS_PER_YEAR
-    accrual = np.array([np.isin(ends, periods) for periods in own]) * DAYS_PER_YEAR / convention.basis
+    times = (np.hstack([starts, edges[:, 1:], paid]).view(np.int64) - days.view(np.int64)) / DAYS_PER_YEAR
+    accrual = np.zeros((len(years), len(ends)))
+    accrual[np.repeat(np.arange(len(years)), list(map(len, own))), period] = DAYS_PER_YEAR / convention.basis
     return Schedule(times[:, 2 * len(ends) + np.searchsorted(ends, years - 1e-6)], times, accrual, "ois", "annual")
 
 

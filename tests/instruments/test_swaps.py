@@ -139,6 +139,18 @@ def test_a_swap_curve_is_differentiable_in_its_quotes():
     check_kernel(lambda rates: discount_factor(flat_forward_curve(rates, schedule), np.array([0.7, 12.0])), RATES)
 
 
+def test_a_history_with_gaps_has_the_curves_that_newtons_method_gives_each_date():
+    random = np.random.default_rng(0)
+    dates = pd.bdate_range("2024-03-01", periods=12)
+    rates = np.where(random.random((12, 8)) < 0.3, np.nan, RATES + random.normal(0, 2e-4, (12, 8)))
+    curves = jr.fit_curves(jr.read_yields(pd.DataFrame(rates, dates, TENORS), kind="ois", units="decimal"))
+    assert (curves.errors.abs() < 1e-13).equals(curves.panel.quotes.notna())
+    years = np.array([0.01, 0.7, 1.7, 8.0, 45.0])
+    for date, quotes in zip(dates, rates, strict=True):
+        curve = curves.at(date)
+        np.testing.assert_allclose(curve.discount(years), discount_factor(curve.from_quotes(quotes), years), rtol=1e-11)
+
+
 @pytest.mark.parametrize("date", ["2024-03-15", "2025-02-26"])
 def test_a_quoted_swap_is_at_par_and_has_risk_to_its_own_quote_alone(date):
     book = swaps(*(("", tenor, 100 * rate, 1e8) for tenor, rate in zip(TENORS, RATES, strict=True)))
