@@ -84,15 +84,23 @@ def _solved(
         return jnp.where(quoted, yields_from_integrals(bonds, knots, from_bills + weights @ knots) - coupons, knots)
 
     def par_step(knots: Array, error: Array) -> Array:
-        """A price is nearly linear in the discount factors at the knots, so the step is taken in those."""
-        discounts = jnp.exp(-from_bills - weights @ knots)
-        through_coupons = (weights.T[:, None] * bonds.accrual[None]) @ discounts
-        slopes = coupons[None] * through_coupons + jnp.eye(len(knots))[..., None] * jnp.exp(-knots)[None]
-        growth = direction(slopes, error * (bonds.accrual @ discounts))
+        """A price is nearly linear in the discount factors at the knots, so the step is taken in those.
+
+        Like `direction`, it need only point the right way, so it is in float32.
+        """
+        discounts = jnp.exp(-_single(from_bills + weights @ knots))
+        through_coupons = _single(weights.T[:, None] * bonds.accrual[None]) @ discounts
+        at_maturity = _single(jnp.eye(len(knots)))[..., None] * jnp.exp(-_single(knots))[None]
+        annuities = (_single(bonds.accrual) @ discounts).astype(error.dtype)
+        growth = direction(_single(coupons)[None] * through_coupons + at_maturity, error * annuities)
         return jnp.log1p(jnp.maximum(growth, -0.9))
 
     step = par_step if schedule.kind == "par" else None
     return newton(errors, guess[own], tolerance=by_precision(guess, 1e-13, 3e-8), longest_step=1.0, step=step)
+
+
+def _single(values: Array) -> Array:
+    return values.astype(jnp.float32)
 
 
 def reprices(errors: Float[Array, " quote"]) -> Array:

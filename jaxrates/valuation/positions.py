@@ -56,20 +56,20 @@ def position_risk(
     resolved.issue_warnings()
     if one_of("by", by, ("key-rate", "quote")) == "key-rate":
         return key_rate_table(resolved, chosen_key_rates(resolved.curve, key_rates))
-    if quote_map(resolved.curve) is None or key_rates is not None:
+    curves = resolved.market.curves
+    refits = {name: refit for name in (GOVERNMENT, SWAP) if name in curves and (refit := quote_map(curves[name]))}
+    if GOVERNMENT not in refits or key_rates is not None:
         raise InputError("Risk by quote takes no key rates, and needs a curve that was fitted to quotes.")
-    times, curves = resolved.book.times, resolved.market.curves
-    moves, names = [], []
+    times = resolved.book.times
     quoted = quoted_curves(resolved.book)
-    for name, prefix in ((GOVERNMENT, ""), (SWAP, "swap_")):
-        key = resolved.book.layout.key(name)
-        if name in curves and (refit := quote_map(curves[name])) is not None:
-            own = np.zeros((len(refit.quotes), len(quoted) + 1, len(times)))
-            place = quoted.index(key) if key in quoted else len(quoted)
-            own[:, place] = quote_losses(refit, times).T / np.maximum(times, 1e-12)
-            moves.append(own)
-            names += [f"{prefix}dv01_{tenor_label(years)}" for years in refit.quotes.index]
-    return _table(resolved, np.concatenate(moves), names, only_in=resolved.market.currency)
+    moves = np.zeros((sum(len(refit.quotes) for refit in refits.values()), len(quoted), len(times)))
+    names: list[str] = []
+    for name, refit in refits.items():
+        if (key := resolved.book.layout.key(name)) in quoted:
+            own = moves[len(names) : len(names) + len(refit.quotes), quoted.index(key)]
+            np.divide(quote_losses(refit, times).T, np.maximum(times, 1e-12), out=own)
+        names += [f"{'swap_' if name == SWAP else ''}dv01_{tenor_label(years)}" for years in refit.quotes.index]
+    return _table(resolved, moves, names, only_in=resolved.market.currency)
 
 
 def key_rate_table(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame:
