@@ -186,7 +186,7 @@ def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
     books = pd.factorize(terms["priced_in"])[0]
     for sharing in models.values():
         rows = np.flatnonzero(terms["kind"].isin([kind.name for kind in sharing]))
-        for book in np.unique(books[rows]):
+        for book in np.flatnonzero(np.bincount(books[rows])):
             yield sharing[0], rows[books[rows] == book]
 
 
@@ -248,7 +248,8 @@ class _Rows:
 
     def _in_each_market(self, rows: np.ndarray) -> list[tuple[Market, np.ndarray]]:
         places, currencies = self._currency[rows], self._market.currencies
-        return [(self._market.of(currencies[place]), rows[places == place]) for place in np.unique(places)]
+        held = np.flatnonzero(np.bincount(places))
+        return [(self._market.of(currencies[place]), rows[places == place]) for place in held]
 
     def _add(self, kind: Kind, rows: np.ndarray, treatment: str, market: Market) -> None:
         assert kind.resolve is not None

@@ -69,9 +69,10 @@ def credit_levels(
     """By row: the `credit_level` that its spread moves in proportion to, or zero; and that level's `credit_basis`."""
     is_pool = (terms["kind"] == MORTGAGE.name).to_numpy()
     rows = np.flatnonzero(is_proxy | (is_modelled & (is_pool | is_priced(terms) | terms["spread"].notna().to_numpy())))
-    kinds = terms["kind"].iloc[rows]
-    # Of equities, only a fund that is carried at its duration holds any debt.
-    rows = rows[kinds.isin(kinds_using("spreads")) & (is_proxy[rows] | ~kinds.isin(kinds_using("growth")))]
+    if len(rows):
+        kinds = terms["kind"].iloc[rows]
+        # Of equities, only a fund that is carried at its duration holds any debt.
+        rows = rows[kinds.isin(kinds_using("spreads")) & (is_proxy[rows] | ~kinds.isin(kinds_using("growth")))]
     level, basis = np.zeros(len(terms)), np.zeros(len(terms), np.int8)
     if len(rows):
         level[rows], basis[rows] = _levels(terms.iloc[rows], spreads[rows], is_pool[rows], is_proxy[rows], market)
