@@ -195,10 +195,9 @@ def par_schedule(curve: Curve) -> tuple[Schedule, np.ndarray]:
 def quote_map(curve: Curve) -> QuoteMap | None:
     if curve.method not in (*FEWEST_QUOTES, OWN):
         return None
-    columns = np.flatnonzero(curve.panel.quotes.iloc[0].notna())
-    return QuoteMap(
-        curve.quotes, keep_quotes(on_dates(schedule_of(curve.panel), 0), columns), curve.method, curve.setting
-    )
+    columns = np.flatnonzero(~np.isnan(curve.panel.quotes.to_numpy()[0]))
+    schedule = keep_quotes(on_dates(schedule_of(curve.panel), 0), columns)
+    return QuoteMap(curve.quotes, schedule, curve.method, curve.setting, curve.shape)
 
 
 def refuse_real(real: bool, source: str) -> None:

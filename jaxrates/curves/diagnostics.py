@@ -19,6 +19,7 @@ def smoothness(forwards: np.ndarray) -> np.ndarray:
 
 def count_humps(rates: np.ndarray, swing: float = 1e-10) -> np.ndarray:
     """Local maxima plus minima in each row. A turn counts once the curve has come back by more than `swing`."""
+    rates = _turning_points(rates)
     turns = np.zeros(len(rates), int)
     direction = np.zeros(len(rates))
     extreme = rates[:, 0]
@@ -31,20 +32,33 @@ def count_humps(rates: np.ndarray, swing: float = 1e-10) -> np.ndarray:
     return turns
 
 
-def wiggle_warnings(forwards: pd.DataFrame) -> list[str]:
+def _turning_points(rates: np.ndarray) -> np.ndarray:
+    """Each row without the points that it passes straight through, and filled up with NaN."""
+    moves = np.diff(rates, axis=1)
+    is_kept = ~np.isnan(rates)
+    is_kept[:, 0] = True
+    is_kept[:, 1:-1] &= ~(moves[:, :-1] * moves[:, 1:] > 0)
+    counts = is_kept.sum(axis=1)
+    points = np.full((len(rates), counts.max(initial=1)), np.nan)
+    points[np.arange(points.shape[1]) < counts[:, None]] = rates[is_kept]
+    return points
+
+
+def wiggle_warnings(forwards: np.ndarray, dates: pd.DatetimeIndex, years: np.ndarray) -> list[str]:
     """Closely spaced quotes from someone else's curve fit force an exact curve to swing between them."""
-    if forwards.columns[-1] <= 1:
+    if years[-1] <= 1:
         return []
     often = [
-        count_humps(forwards.loc[:, 1:end].to_numpy(), _VISIBLE_SWING) >= most for end, most in _TOO_MANY_TURNS.items()
+        count_humps(forwards[:, (years >= 1) & (years <= end)], _VISIBLE_SWING) >= most
+        for end, most in _TOO_MANY_TURNS.items()
     ]
     wiggly = np.any(often, axis=0)
     if wiggly.mean() < _WORRYING_SHARE:
         return []
     return [
-        f"Spurious wiggles: on about {wiggly.mean():.0%} of dates ({span_text(forwards.index[wiggly])}) the forward "
-        f"curve turns six times or more, ranging from {100 * forwards[wiggly].min(axis=None):.1f}% to "
-        f"{100 * forwards[wiggly].max(axis=None):.1f}%, so rates between the quotes are unreliable. The tenors are "
+        f"Spurious wiggles: on about {wiggly.mean():.0%} of dates ({span_text(dates[wiggly])}) the forward "
+        f"curve turns six times or more, ranging from {100 * np.nanmin(forwards[wiggly]):.1f}% to "
+        f"{100 * np.nanmax(forwards[wiggly]):.1f}%, so rates between the quotes are unreliable. The tenors are "
         f"probably closer together than the quotes are accurate. Keep the on-the-run ones with {keyword('tenors')} "
         "(for Japan, 1Y,2Y,5Y,9Y,20Y,30Y,40Y), or fit a Svensson curve."
     ]

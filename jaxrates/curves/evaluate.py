@@ -5,15 +5,14 @@ from typing import Any
 import jax
 import numpy as np
 from jaxtyping import Array
-from scipy.sparse import csr_array
 
-from jaxrates.curves.shapes import FlatForwardCurve, discount_factor, zero_rate
+from jaxrates.curves.shapes import discount_factor, zero_rate
+from jaxrates.curves.splines import Spline, spline_integrals
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.precision import require_float64
 
 _TIMES_AT_ONCE = 128
-_DISCOUNTS_AT_ONCE = 4096
 
 
 @kernel(effort="high")
@@ -45,25 +44,9 @@ def _discounts(years: Array, shape: Any) -> Array:
 def discounts_at(shape: Any, years: np.ndarray) -> np.ndarray:
     """One curve's discount factors, at any number of times."""
     require_float64()
-    if isinstance(shape, FlatForwardCurve):
-        left, share = _segments(np.asarray(shape.knots), years)
-        integrals = np.asarray(shape.integrals)
-        return np.exp(-integrals[left] - share * np.diff(integrals)[left])
-    padded = np.append(years.astype(float), np.ones(-len(years) % _DISCOUNTS_AT_ONCE))
-    return map_rows(_discounts, padded, shape, chunk=_DISCOUNTS_AT_ONCE)[: len(years)]
-
-
-def flat_forward_weights(knots: np.ndarray, years: np.ndarray) -> csr_array:
-    """[time, knot]: from a flat-forward curve's integrals at its knots to those at these times."""
-    left, share = _segments(knots, years)
-    weights, columns = np.column_stack([1 - share, share]), np.column_stack([left, left + 1])
-    return csr_array((weights.ravel(), columns.ravel(), 2 * np.arange(len(years) + 1)), (len(years), len(knots)))
-
-
-def _segments(knots: np.ndarray, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The knot before each time, and the share of the way to the next. Past the last knot that is over 1."""
-    left = np.searchsorted(knots[1:-1], np.minimum(years, knots[-1]))
-    return left, (years - knots[left]) / np.diff(knots)[left]
+    if isinstance(shape, Spline):
+        return np.exp(-spline_integrals(shape, years))
+    return map_rows(_discounts, years.astype(float), shape, chunk=4096)
 
 
 @kernel
@@ -79,6 +62,13 @@ def own_discounts(shapes: Any, years: np.ndarray) -> np.ndarray:
 def quarterly_grid(longest: float) -> np.ndarray:
     """0.25, 0.5, ... up to the longest maturity; just that maturity if it is under a quarter."""
     return np.arange(1, int(longest * 4 + 1e-9) + 1) / 4 if longest >= 0.25 else np.array([longest])
+
+
+def sample_forwards(shapes: Any, years: np.ndarray) -> np.ndarray:
+    """`forward_table` on a `quarterly_grid`, for a few hundred curves."""
+    if not isinstance(shapes, Spline):
+        return forward_table(shapes, years, 0.25)
+    return np.diff(spline_integrals(shapes, years), prepend=0.0) / np.diff(years, prepend=0.0)
 
 
 def forward_table(shapes: Any, years: np.ndarray, period: float) -> np.ndarray:

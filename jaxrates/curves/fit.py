@@ -9,7 +9,8 @@ import numpy as np
 
 from jaxrates.curves.bond_fit import fit_bond_prices
 from jaxrates.curves.diagnostics import wiggle_warnings
-from jaxrates.curves.history import POOR_FIT, Curves, assemble, take_curves
+from jaxrates.curves.evaluate import quarterly_grid, sample_forwards
+from jaxrates.curves.history import POOR_FIT, Curves, assemble
 from jaxrates.curves.long_end import LongEnd, chosen_method, smith_wilson_setting, smoothing_setting
 from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, OWN, Fitted, Setting, fit_rows
 from jaxrates.curves.own_shape import checked_shape, parameter_count
@@ -26,6 +27,7 @@ from jaxrates.market.bonds import BondPrices
 from jaxrates.market.dates import iso
 from jaxrates.market.panel import YieldPanel, bills_as_par
 from jaxrates.market.tenors import tenor_label
+from jaxrates.numerics.batching import take
 
 CurveMethod = Literal[
     "smooth", "flat-forward", "svensson", "nelson-siegel", "smith-wilson", "smoothing-point", "fama-bliss"
@@ -113,11 +115,11 @@ def _checked(curves: Curves) -> Curves:
     is_ok = status == "ok"
     failed, good = np.flatnonzero(~is_ok), np.flatnonzero(is_ok)
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
-    if curves.errors.isna().all(axis=None):
+    if np.isnan(curves.errors.to_numpy()).all():
         raise InputError(f"No date in {panel.source} could be fitted: {reasons}.")
     if len(failed):
         warn(CoverageWarning, f"No curve on {count(len(failed), 'date')}: {reasons}.")
-    if simpler := int((curves.models.to_numpy()[good] != method).sum()):
+    if method == "svensson" and (simpler := int((curves.models.to_numpy()[good] != method).sum())):
         warn(
             ModelWarning,
             f"Nelson-Siegel was fitted instead of Svensson on {count(simpler, 'date')}, which had fewer than six "
@@ -125,7 +127,11 @@ def _checked(curves: Curves) -> Curves:
         )
     if method not in _THROUGH_QUOTES or (panel.index is not None and method in ("flat-forward", SMOOTHING_POINT)):
         return curves
-    wiggles = wiggle_warnings(take_curves(curves, good[:: -(-len(good) // _WIGGLE_SAMPLE)]).forward())
+    sample = good[:: -(-len(good) // _WIGGLE_SAMPLE)]
+    years = quarterly_grid(panel.maturities[-1])
+    longest = np.where(np.isnan(panel.quotes.to_numpy()[sample]), 0.0, panel.maturities).max(axis=1)
+    forwards = sample_forwards(take(curves.shapes, sample), years)
+    wiggles = wiggle_warnings(np.where(years <= longest[:, None] + 1e-9, forwards, np.nan), panel.dates[sample], years)
     warn(ModelWarning, *wiggles)
     return replace(curves, wiggly=bool(wiggles))
 
@@ -165,15 +171,14 @@ def _judge_long_end(
     shapes: Any, errors: np.ndarray, status: np.ndarray, panel: YieldPanel, method: str, setting: Setting
 ) -> None:
     """Marks the dates whose quotes reprice, and yet cannot be extrapolated as asked."""
-    is_ok = status == "ok"
     if method == "smith-wilson":
-        status[is_ok & (shapes.speed >= FASTEST)] = (
+        status[(status == "ok") & (shapes.speed >= FASTEST)] = (
             f"no alpha up to {FASTEST:g} brings the forward within 1 bp of the ultimate rate by year {setting.years:g}"
         )
     if method == SMOOTHING_POINT:
         longest = setting.maturities[-1]
         reaches = panel.quotes.loc[:, panel.maturities > longest - 1e-3].notna().any(axis=1).to_numpy()
-        status[is_ok & ~reaches] = f"the last liquid forward rate needs a {tenor_label(longest)} quote"
+        status[(status == "ok") & ~reaches] = f"the last liquid forward rate needs a {tenor_label(longest)} quote"
         errors[:, panel.maturities > setting.maturities[0] + 1e-3] = np.nan  # these are not meant to reprice
 
 
@@ -193,10 +198,10 @@ def _fit_exactly(
     quotes: np.ndarray, schedule: Schedule, tenors: np.ndarray, method: str, setting: Setting
 ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
     shapes, errors, _ = fit_rows(quotes, schedule, method, setting)
-    status = np.full(len(quotes), "ok", object)
+    status = _repeated("ok", len(quotes))
     # The tenor to blame is the first whose arrival leaves no solution.
     unexplained = np.flatnonzero(_misfit(errors, quotes))
-    for column, maturity in enumerate(tenors):
+    for column, maturity in enumerate(tenors if len(unexplained) else ()):
         rows = unexplained[~np.isnan(quotes[unexplained, column])]
         if len(rows):
             shorter = np.where(np.arange(quotes.shape[1]) <= column, quotes[rows], np.nan)
@@ -205,7 +210,12 @@ def _fit_exactly(
                 f"no {method} curve with positive discount factors reprices the {tenor_label(maturity)} quote"
             )
             unexplained = np.setdiff1d(unexplained, blamed)
-    return shapes, errors, status, np.full(len(quotes), method, object)
+    return shapes, errors, status, _repeated(method, len(quotes))
+
+
+def _repeated(word: str, dates: int) -> np.ndarray:
+    """`np.full` would make a string for each date, where these share one."""
+    return np.array([word], object).repeat(dates)
 
 
 def _fit_parameters(

@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike
 
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.bootstrap import (
+    Interpolation,
     KnotMaps,
     Unknowns,
     bootstrap,
@@ -90,12 +91,18 @@ def _search(
     return svensson_fit(quotes, schedule, method == "nelson-siegel", one_hump)
 
 
-_knot_maps = kernel(knot_maps, static="through")
+@kernel(static="through")
+def _with_maps(columns: Array, schedule: Schedule, unknowns: Unknowns, through: Interpolation) -> tuple[Any, ...]:
+    """What `_exact_chunk` shares between dates. All of it comes back on the device, so that it is sent only once."""
+    return columns, schedule, knot_maps(schedule, through), unknowns
 
 
 @kernel(effort="high")
-def _exact_chunk(quotes: Array, schedule: Schedule, maps: KnotMaps, unknowns: Unknowns | None = None) -> Fitted:
-    return Fitted(*bootstrap(quotes, schedule, maps, unknowns), None)
+def _exact_chunk(quotes: Array, columns: Array, schedule: Schedule, maps: KnotMaps, unknowns: Unknowns) -> Fitted:
+    """The schedule is that of the `columns`. The quotes and the errors have their gaps in place."""
+    curves, errors = bootstrap(quotes[:, columns], schedule, maps, unknowns)
+    places = (columns[None] < jnp.arange(len(columns))[:, None]).sum(axis=1)
+    return Fitted(curves, errors[:, places] + 0 * quotes, None)
 
 
 @kernel(static="method")
@@ -109,7 +116,8 @@ def _fit_swaps(dates: tuple[Array, Array, Array, Array], shared: Schedule, setti
     def one_date(quotes: Array, columns: Array, maturities: Array, times: Array) -> Fitted:
         schedule = keep_quotes(replace(shared, maturities=maturities, times=times), columns)
         if method in EXACT_METHODS:
-            return take(_exact_chunk(quotes[None], schedule, knot_maps(schedule, EXACT_METHODS[method])), 0)
+            curves, errors = bootstrap(quotes[None], schedule, knot_maps(schedule, EXACT_METHODS[method]))
+            return take(Fitted(curves, errors, None), 0)
         return take(_searched_chunk(quotes[None], schedule, setting, method), 0)
 
     return jax.vmap(one_date)(*dates)
@@ -137,41 +145,55 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
         return market._replace(shapes=map_rows(_smoothed_chunk, market.shapes, setting, chunk=512))
     present = ~np.isnan(quotes)
     patterns = [(rows, quoted_first(present[rows[0]])) for rows in equal_rows(present)]
+    if schedule.maturities.ndim == 1 and method in EXACT_METHODS:
+        return _fit_exact_patterns(quotes, patterns, schedule, EXACT_METHODS[method])
     order = np.empty(quotes.shape, int)
     for rows, columns in patterns:
         order[rows] = columns
-    if schedule.maturities.ndim == 2 and method == "flat-forward":
-        integrals, errors = map_rows(
-            quote_by_quote, (quotes, schedule.maturities, schedule.times), schedule.accrual, chunk=128, threads=True
-        )
-        knots = (
-            np.pad(np.take_along_axis(table, order, axis=1), ((0, 0), (1, 0)))
-            for table in (schedule.maturities, integrals)
-        )
-        return Fitted(FlatForwardCurve(*knots), errors, None)
+    if method == "flat-forward":
+        return _fit_swaps_exactly(quotes, order, schedule)
     packed = np.take_along_axis(quotes, order, axis=1)
     if schedule.maturities.ndim == 2:
         dates = (packed, order, schedule.maturities, schedule.times)
         found = map_rows(partial(_fit_swaps, method=method), dates, on_dates(schedule, 0), setting, chunk=8)
     else:
         kept = [(rows, keep_quotes(schedule, columns)) for rows, columns in patterns]
-        found = _fit_patterns(packed, kept, schedule, method, setting)
+        found = _fit_patterns(packed, kept, method, setting)
 
     errors = np.full_like(quotes, np.nan)
     errors[present] = found.errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
     return found._replace(errors=errors)
 
 
+def _fit_swaps_exactly(quotes: np.ndarray, order: np.ndarray, schedule: Schedule) -> Fitted:
+    """`order` has each date's `quoted_first`."""
+    dates = (quotes, schedule.maturities, schedule.times)
+    integrals, errors = map_rows(quote_by_quote, dates, schedule.accrual, chunk=128, threads=True)
+
+    def at_knots(table: np.ndarray) -> Any:
+        return np.pad(np.take_along_axis(table, order, axis=1), ((0, 0), (1, 0)))
+
+    return Fitted(FlatForwardCurve(at_knots(schedule.maturities), at_knots(integrals)), errors, None)
+
+
+def _fit_exact_patterns(
+    quotes: np.ndarray, patterns: list[tuple[np.ndarray, np.ndarray]], whole: Schedule, through: Interpolation
+) -> Fitted:
+    """Each pattern is its rows and its `quoted_first`."""
+
+    def shared(columns: np.ndarray) -> tuple[Any, ...]:
+        own = keep_quotes(whole, columns)
+        return _with_maps(columns, own, without_bills(whole, own), through)
+
+    bonds = np.count_nonzero(~is_bill(whole))
+    chunk = 512 if bonds <= 16 or whole.kind == "zero" else 128 if bonds <= 40 else 16
+    groups = [(rows, shared(columns)) for rows, columns in patterns]
+    return map_groups(_exact_chunk, quotes, groups, chunk=chunk, threads=True)
+
+
 def _fit_patterns(
-    packed: np.ndarray, patterns: list[tuple[np.ndarray, Schedule]], whole: Schedule, method: str, setting: Setting
+    packed: np.ndarray, patterns: list[tuple[np.ndarray, Schedule]], method: str, setting: Setting
 ) -> Fitted:
     """Each pattern is its rows, and the schedule of the quotes that they have."""
-    if method not in EXACT_METHODS:
-        compute, threads = partial(_searched_chunk, method=method), setting is None  # the others call LAPACK on a batch
-        return map_groups(
-            compute, packed, [(rows, (own, setting)) for rows, own in patterns], chunk=16, threads=threads
-        )
-    through, bonds = EXACT_METHODS[method], np.count_nonzero(~is_bill(whole))
-    groups = [(rows, (own, _knot_maps(own, through), without_bills(whole, own))) for rows, own in patterns]
-    chunk = 512 if bonds <= 16 or whole.kind == "zero" else 128 if bonds <= 40 else 16
-    return map_groups(_exact_chunk, packed, groups, chunk=chunk, threads=True)
+    compute, threads = partial(_searched_chunk, method=method), setting is None  # the others call LAPACK on a batch
+    return map_groups(compute, packed, [(rows, (own, setting)) for rows, own in patterns], chunk=16, threads=threads)

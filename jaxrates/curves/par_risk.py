@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
+from jaxrates.curves.bootstrap import reprices
 from jaxrates.curves.discounting import CashFlows
-from jaxrates.curves.evaluate import discounts_at, flat_forward_weights, zero_table
+from jaxrates.curves.evaluate import discounts_at, zero_table
 from jaxrates.curves.methods import Setting, curve_from_quotes, fit_rows
 from jaxrates.curves.quotes import Schedule, quoted_yields
-from jaxrates.curves.shapes import FlatForwardCurve, Shape
+from jaxrates.curves.shapes import FlatForwardCurve, Shape, flat_forward_through
+from jaxrates.curves.splines import flat_forward_weights
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
@@ -21,12 +23,13 @@ _UNSTABLE = 0.25
 
 
 class QuoteMap(NamedTuple):
-    """What it takes to rebuild a curve from its quotes."""
+    """What it takes to rebuild a curve from its quotes, and the curve as it was `fitted`, if that is at hand."""
 
     quotes: pd.Series
     schedule: Schedule
     method: str
     setting: Setting = None
+    fitted: Shape | None = None
 
 
 def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.ndarray, present: np.ndarray) -> pd.Series:
@@ -42,7 +45,27 @@ def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
 
 
 def _refitted(refit: QuoteMap) -> tuple[Shape, Shape]:
-    return _shape_by_quote(refit.quotes.to_numpy(), refit.schedule, refit.setting, refit.method)
+    """The curve, and its derivatives with the quotes on a last axis."""
+    quotes = refit.quotes.to_numpy()
+    has_knot_each = refit.method == "flat-forward" and (np.diff(refit.schedule.maturities) > 0).all()
+    if has_knot_each and isinstance(refit.fitted, FlatForwardCurve):
+        # The inverse function theorem gives the derivative at the fitted curve, with no search to compile.
+        integrals = np.asarray(refit.fitted.integrals)[: len(quotes) + 1]
+        by_knot, is_exact = _quotes_by_knot(integrals[1:], quotes, refit.schedule)
+        if is_exact:
+            slopes = np.pad(np.linalg.inv(by_knot), ((1, 0), (0, 0)))
+            knots = np.append(0.0, refit.schedule.maturities)
+            return FlatForwardCurve(knots, integrals), FlatForwardCurve(0 * slopes, slopes)  # type: ignore[arg-type]
+    return _shape_by_quote(quotes, refit.schedule, refit.setting, refit.method)
+
+
+@kernel(effort="low")
+def _quotes_by_knot(integrals: Array, quotes: Array, schedule: Schedule) -> tuple[Array, Array]:
+    def implied(at_knots: Array) -> tuple[Array, Array]:
+        yields = quoted_yields(flat_forward_through(schedule.maturities, at_knots), schedule)
+        return yields, reprices(yields - quotes)
+
+    return jax.jacfwd(implied, has_aux=True)(integrals)
 
 
 @kernel(static="method", effort="low")

@@ -53,13 +53,7 @@ class SmoothCurve(NamedTuple):
             for knot in (left, left + 1)
             for order, values in enumerate((self.integrals, self.forwards, self.slopes))
         ]
-        inside = jnp.zeros_like(fraction)
-        for row in _HERMITE[::-1]:
-            inside = inside * fraction + sum(
-                float(weight) * end for weight, end in zip(row, ends, strict=True) if weight
-            )
-        # The forward at the last knot swings with every quote. The segment's mean does not.
-        return inside + (ends[3] - ends[0]) / width * beyond
+        return quintic_integral(ends, width, fraction, beyond)
 
 
 class FlatForwardCurve(NamedTuple):
@@ -248,6 +242,15 @@ def zero_rate(curve: Shape, years: ArrayLike) -> Array:
     years = jnp.asarray(years, float)
     safe = jnp.where(years > 0, years, 1e-12)
     return curve.integral(safe) / safe
+
+
+def quintic_integral(ends: list[Any], width: Any, fraction: Any, beyond: Any) -> Any:
+    """From the integral and its first two derivatives, per width, at both ends of a segment. In NumPy or JAX."""
+    inside = 0.0
+    for row in _HERMITE[::-1]:
+        inside = inside * fraction + sum(float(weight) * end for weight, end in zip(row, ends, strict=True) if weight)
+    # The forward at the last knot swings with every quote. The segment's mean does not.
+    return inside + (ends[3] - ends[0]) / width * beyond
 
 
 def _locate(knots: ArrayLike, years: ArrayLike) -> tuple[Array, Array, Array, Array]:
