@@ -23,10 +23,10 @@ def unhonoured_terms(terms: pd.DataFrame) -> pd.Series:
     for term, (words, nothing) in _BINDING.items():
         values = terms[term].array
         has_term = ~values.isna()
-        if has_term.any() and (has_term := has_term & (values != nothing)).any():
+        if has_term.any() and (has_term := has_term & np.asarray(values != nothing)).any():
             lacking[f"with {words} that its kind does not have"] = ~terms["kind"].isin(kinds_using(term)) & has_term
     problems = first_problems(lacking)
-    has_others = terms["other_terms"].array != ""
+    has_others = np.asarray(terms["other_terms"].array != "")
     if not has_others.any():
         return problems
     return ("with " + terms["other_terms"][has_others].astype(object)).combine_first(problems)

@@ -97,24 +97,31 @@ def at_file_prices(
 
     A position with no price has the `spread` in its terms, if there is one, and otherwise the `assumed` one.
     """
+    schedule = unit.schedule[: len(terms)]
+    given = terms["spread"].fillna(assumed).to_numpy(float)
+    spread = np.array(unit.spread)
+    if not is_priced(terms).any():
+        spread[schedule] = given
+        face = _indexed_faces(terms)
+        facts = pd.DataFrame({"face": face, "accrued": accrued, "spread": given}, terms.index)
+        return Modelled(replace(unit, spread=spread, face=by_position(face)), facts)
+
     face, targets, resized = faces_and_prices(terms, accrued)
     size, solved = len(terms), ~np.isnan(targets)
     credible = ~solved | ((targets > _CREDIBLE_PRICES[0]) & (targets < _CREDIBLE_PRICES[1]))
-    spread = np.array(unit.spread)
-    spread[unit.schedule[:size]] = np.where(solved, spread[unit.schedule[:size]], terms["spread"].fillna(assumed))
-    if is_priced(terms).any():
-        wanted = by_position(np.where(credible, targets, np.nan), np.nan)
-        today = BlockState(curve(unit.times), volatility=volatility)
-        spread, values = map(np.array, solve_spreads(replace(unit, spread=spread), today, wanted))
-        credible &= ~solved | np.isclose(values[:size], targets, rtol=1e-9)
-        spread[unit.schedule[:size][~credible]] = 0.0
-        face = np.where(np.isnan(face), terms["market_value"] / values[:size], face)
+    spread[schedule] = np.where(solved, spread[schedule], given)
+    wanted = by_position(np.where(credible, targets, np.nan), np.nan)
+    today = BlockState(curve(unit.times), volatility=volatility)
+    spread, values = map(np.array, solve_spreads(replace(unit, spread=spread), today, wanted))
+    credible &= ~solved | np.isclose(values[:size], targets, rtol=1e-9)
+    spread[schedule[~credible]] = 0.0
+    face = np.where(np.isnan(face), terms["market_value"] / values[:size], face)
 
-    facts = pd.DataFrame({"face": face, "accrued": accrued, "spread": spread[unit.schedule[:size]]}, terms.index)
+    facts = pd.DataFrame({"face": face, "accrued": accrued, "spread": spread[schedule]}, terms.index)
     if not credible.all():
         facts["problem"] = pd.Series(NO_SPREAD, terms.index[~credible])
     block = replace(unit, spread=spread, face=by_position(np.where(credible, face, 0.0)))
-    return Modelled(block, facts, suspicions=_doubts(terms, facts, resized) if is_priced(terms).any() else ())
+    return Modelled(block, facts, suspicions=_doubts(terms, facts, resized))
 
 
 def priced_by_yields(terms: pd.DataFrame, today: int) -> pd.DataFrame:
@@ -141,7 +148,8 @@ def faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarr
     Where a file gives both, price and market value say what the face is. That mends a quantity in lots, a face before
     its index ratio or pool factor, and one in another currency.
     """
-    face, value = (terms["face"] * terms["index_ratio"]).to_numpy(float), terms["market_value"].to_numpy(float)
+    face = _indexed_faces(terms)
+    value = terms["market_value"].to_numpy(float)
     clean = terms["price"].to_numpy(float) / 100
     # The file may have accrued more than we have, if the coupon dates are not those that the maturity suggests.
     most = clean + np.fmax(accrued, terms["coupon"].to_numpy(float))
@@ -153,6 +161,10 @@ def faces_and_prices(terms: pd.DataFrame, accrued: np.ndarray) -> tuple[np.ndarr
         # Accrued interest is no reason to value a bond whose price is zero.
         dirty = np.where(np.isnan(value / face), np.where(clean <= 0, 0.0, clean + accrued), value / face)
     return face, dirty, resized
+
+
+def _indexed_faces(terms: pd.DataFrame) -> np.ndarray:
+    return terms["face"].to_numpy(float) * terms["index_ratio"].to_numpy(float)
 
 
 def _doubts(terms: pd.DataFrame, facts: pd.DataFrame, resized: np.ndarray) -> tuple[str, ...]:

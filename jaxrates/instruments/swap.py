@@ -41,7 +41,7 @@ class _Payments(NamedTuple):
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
-    has_terms = terms["coupon"].notna() & terms["face"].notna() & has_end(terms)
+    has_terms = terms["coupon"].notna() & (pd.notna(terms["face"].to_numpy()) & has_end(terms))
     return first_problems(
         {
             "swap not of a fixed against a floating rate": terms["structure"] != PLAIN,
@@ -122,7 +122,7 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     )
     facts = {"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan), "life": np.maximum(end, 0.0)}
     assumed = (*swap_doubts(market, int(is_running.sum())), *_doubts(terms))
-    return [Modelled(block, pd.DataFrame(facts, terms.index), assumed)]
+    return [Modelled(block, pd.DataFrame(facts, terms.index, copy=False), assumed)]
 
 
 def _margins(terms: pd.DataFrame) -> np.ndarray:

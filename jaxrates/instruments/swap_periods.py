@@ -87,12 +87,13 @@ def swap_schedules(terms: pd.DataFrame, margins: np.ndarray, today: int, convent
         schedule = swap = np.arange(len(terms))
         first = np.zeros_like(swap)
     periods = _periods(rolls.only(swap), first, day_count[swap], today, convention)
-    return SwapSchedules(periods, schedule, earlier, (rolls.end - today) / DAYS_PER_YEAR, rolls.start < today)
+    is_running = np.minimum(rolls.start, rolls.end) < today
+    return SwapSchedules(periods, schedule, earlier, (rolls.end - today) / DAYS_PER_YEAR, is_running)
 
 
 def start_and_end(terms: pd.DataFrame, today: int, convention: Convention) -> tuple[np.ndarray, np.ndarray]:
     """A swap with no start is a spot one. A start given as a tenor counts from spot, and a maturity from the start."""
-    start, end = (terms[name].to_numpy().astype("datetime64[D]") for name in ("start", "date"))
+    start, end = (terms[name].to_numpy("datetime64[D]", copy=True) for name in ("start", "date"))
     if (rows := np.isnat(start)).any():
         spot = convention.later(np.array([today], "datetime64[D]"), convention.spot_lag)
         start[rows] = convention.adjusted(convention.ends(spot, _tenors(terms["start_years"])[rows]))

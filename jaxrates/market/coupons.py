@@ -45,7 +45,7 @@ def _days(column: pd.Series) -> np.ndarray:
     """Since 1970, and NaN where there is no date."""
     dates = np.asarray(column)
     dates = dates if dates.dtype.kind == "M" else column.to_numpy("datetime64[s]")
-    ticks_a_day = np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(dates.dtype)[0])
+    ticks_a_day = np.datetime64(1, "D").astype(dates.dtype).astype(np.int64)
     return np.where(np.isnat(dates), np.nan, dates.view(np.int64) // ticks_a_day)
 
 
@@ -175,11 +175,13 @@ def fixed_payments(
     years, principal = repayments or (maturity, np.ones(len(terms)))
     given = [terms[name].to_numpy() for name in ("frequency", "start", "first_coupon", "ex_dividend")]
     own = np.where(alone, np.arange(len(terms)), -1)
-    schedule = alike(maturity, pd.isna(terms["date"].to_numpy()), coupon == 0, own, terms["day_count"], *given)
+    schedule = alike(
+        maturity, pd.isna(terms["date"].to_numpy()), coupon == 0, own, day_count_codes(terms["day_count"]), *given
+    )
     example = examples(schedule)
     paying = np.flatnonzero(coupon[example] != 0)
     bonds = example[paying]
-    dates = terms[_DATE_TERMS].iloc[bonds]
+    dates = pd.DataFrame({name: terms[name].array.take(bonds) for name in _DATE_TERMS}, copy=False)
     chain = _coupon_chains(dates, today, (own[bonds] < 0) & (years[bonds] == maturity[bonds])) if chained else None
     if chain is None:
         chain = np.arange(len(bonds))
@@ -226,7 +228,7 @@ def _coupon_chains(bonds: pd.DataFrame, today: int, may_share: np.ndarray) -> np
     # An issue date matters only until the first period is over.
     recent_issue = np.where(issued > today - 31 * months, issued, -np.inf)
     own = np.where(may_share, -1, np.arange(len(bonds)))
-    chain = alike(day, month % months, months, recent_issue, own, bonds["day_count"])
+    chain = alike(day, month % months, months, recent_issue, own, day_count_codes(bonds["day_count"]))
     longest = np.zeros(chain.max() + 1)
     np.maximum.at(longest, chain, coupons)
     return chain if coupons.sum() - longest.sum() >= WORTH_CHAINING else None

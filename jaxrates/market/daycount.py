@@ -26,8 +26,11 @@ def day_count_in(text: str) -> str | None:
 
 def day_count_codes(names: pd.Series) -> np.ndarray:
     """Their places in `DAY_COUNTS`."""
-    codes, distinct = names.array.factorize(use_na_sentinel=False)
-    return np.array([DAY_COUNTS.index(name) if name in DAY_COUNTS else -1 for name in distinct], np.int8)[codes]
+    array = names.array
+    codes, distinct = (array.codes, array.categories) if isinstance(array, pd.Categorical) else array.factorize()
+    # A missing name has the code -1, and so takes the last place.
+    places = [DAY_COUNTS.index(name) if name in DAY_COUNTS else -1 for name in [*distinct, ""]]
+    return np.array(places, np.int8).take(codes)
 
 
 def year_fraction(day_count: np.ndarray, start: np.ndarray, end: np.ndarray, year_length: np.ndarray) -> np.ndarray:

@@ -1,24 +1,26 @@
 """Rows that are alike, so that work on one can serve them all."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 # Chains that spared fewer periods than this would not repay compiling their running sums.
 WORTH_CHAINING = 10_000
+# A hash table that grows from this size stays in the processor's cache, as one with room for every row does not.
+_FIRST_TABLE = 4096
 
 
-def alike(*columns: Any) -> np.ndarray:
+def alike(*columns: np.ndarray) -> np.ndarray:
     """A number for each row, shared by the rows that agree in every column. They count up in order of appearance."""
     group = np.zeros(len(columns[0]), np.int64)
     groups = 1
     for column in columns:
-        if isinstance(column, np.ndarray) and _is_constant(column):
+        if _is_constant(column):
             continue
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        codes, distinct = pd.factorize(column, use_na_sentinel=False, size_hint=_FIRST_TABLE)
         if len(distinct) > 1:
-            group, distinct = (codes, distinct) if groups == 1 else pd.factorize(group * len(distinct) + codes)
+            if groups > 1:
+                codes, distinct = pd.factorize(group * len(distinct) + codes, size_hint=_FIRST_TABLE)
+            group = codes
             groups = len(distinct)
     return group
 

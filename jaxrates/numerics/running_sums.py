@@ -1,5 +1,7 @@
 """Running sums along chains, in which each row names the `earlier` one that it continues, or -1 if it is the first."""
 
+from itertools import pairwise
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,22 +26,20 @@ def running_sums(values: Float[AnyArray, " row"], earlier: Int[AnyArray, " row"]
 
 def chain_levels(earlier: np.ndarray) -> list[Level]:
     """The order in which the host can add rows up, a whole level at a time."""
-    levels = []
-    is_summed = earlier < 0
-    waiting = np.flatnonzero(~is_summed)
-    while len(waiting):
-        is_ready = is_summed[earlier[waiting]]
-        rows = waiting[is_ready]
-        levels.append((rows, earlier[rows]))
-        is_summed[rows] = True
-        waiting = waiting[~is_ready]
-    return levels
+    depth = (earlier >= 0).astype(np.int32)
+    link = np.where(earlier >= 0, earlier, np.arange(len(earlier)))
+    while (further := depth[link]).any():
+        depth += further
+        link = link[link]
+    rows = np.argsort(depth.astype(np.min_scalar_type(depth.max(initial=0))), kind="stable")
+    edges = np.cumsum(np.bincount(depth))
+    return [(rows[start:end], earlier[rows[start:end]]) for start, end in pairwise(edges)]
 
 
 def accumulate(table: np.ndarray, levels: list[Level]) -> np.ndarray:
     """`running_sums` in NumPy, and in place."""
     for rows, earlier in levels:
-        table[rows] += table[earlier]
+        table[rows] = table.take(rows, axis=0) + table.take(earlier, axis=0)
     return table
 
 
