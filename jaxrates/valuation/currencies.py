@@ -122,8 +122,7 @@ def with_currencies(
 
 def _with_dollar_futures(terms: pd.DataFrame, main: str, market: Market) -> pd.DataFrame:
     """The contracts that are modelled are all in dollars, whatever the fund is in."""
-    futures = terms[terms["kind"] == FUTURE.name] if main not in ("", "USD") else terms[:0]
-    if futures.empty:
+    if main in ("", "USD") or (futures := terms[terms["kind"] == FUTURE.name]).empty:
         return terms
     rows = terms.index.isin(futures.index[contracts_of(futures, market).notna()]) & (terms["currency"] != "USD")
     return terms.assign(currency=terms["currency"].astype(str).mask(rows, "USD"), fx=terms["fx"].mask(rows))
