@@ -30,6 +30,9 @@ from jaxrates.market.swaps import assumed_conventions
 from jaxrates.market.terms import PLAIN
 from jaxrates.numerics.running_sums import accumulate, chain_levels
 
+# No end moves back further than this to reach a business day.
+_LONGEST_ADJUSTMENT = np.timedelta64(31, "D")
+
 
 class _Payments(NamedTuple):
     """As `build_flows` takes them."""
@@ -54,8 +57,10 @@ def is_paid_off(terms: pd.DataFrame, market: Market) -> np.ndarray:
     """Whether the last payment is made. That follows the end by the payment lag, once the end is on a business day."""
     convention = market.swap_convention
     end = start_and_end(terms, market.today, convention)[1]
-    last_payment = convention.later(convention.adjusted(end), convention.payment_lag)
-    return has_end(terms) & (last_payment <= np.datetime64(market.today, "D"))
+    today = np.datetime64(market.today, "D")
+    is_paid = has_end(terms) & (end <= today + _LONGEST_ADJUSTMENT)
+    is_paid[is_paid] = convention.later(convention.adjusted(end[is_paid]), convention.payment_lag) <= today
+    return is_paid
 
 
 def has_end(terms: pd.DataFrame) -> np.ndarray:

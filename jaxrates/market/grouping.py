@@ -7,28 +7,35 @@ import pandas as pd
 WORTH_CHAINING = 10_000
 # A hash table that grows from this size stays in the processor's cache, as one with room for every row does not.
 _FIRST_TABLE = 4096
+_WIDEST_SPAN = 2**24
+_MOST_KEYS = 2**62
 
 
 def alike(*columns: np.ndarray) -> np.ndarray:
     """A number for each row, shared by the rows that agree in every column. They count up in order of appearance."""
-    group = np.zeros(len(columns[0]), np.int64)
-    groups = 1
+    key = np.zeros(len(columns[0]), np.int64)
+    keys = 1
     for column in columns:
-        if _is_constant(column):
-            continue
-        codes, distinct = pd.factorize(column, use_na_sentinel=False, size_hint=_FIRST_TABLE)
-        if len(distinct) > 1:
-            if groups > 1:
-                codes, distinct = pd.factorize(group * len(distinct) + codes, size_hint=_FIRST_TABLE)
-            group = codes
-            groups = len(distinct)
-    return group
+        codes, count = _codes(column)
+        if keys * count > _MOST_KEYS:
+            key, keys = _factorized(key)
+        if count > 1:
+            key = key * count + codes
+            keys *= count
+    return _factorized(key)[0]
 
 
-def _is_constant(column: np.ndarray) -> bool:
-    """A column of NaT is one too."""
-    values = column.view(np.int64) if column.dtype.kind == "M" else column
-    return values.dtype != object and bool((values == values[:1]).all())
+def _codes(column: np.ndarray) -> tuple[np.ndarray | int, int]:
+    """Numbers from zero that stand for its values, and a bound on them. Hashing is the last resort."""
+    bits = column.view(f"i{column.itemsize}") if column.dtype.kind in "bifM" and len(column) else None
+    if bits is not None and (span := int(bits.max()) - int(bits.min()) + 1) <= _WIDEST_SPAN:
+        return (0 if span == 1 else bits.astype(np.int64) - bits.min()), span
+    return _factorized(column)
+
+
+def _factorized(column: np.ndarray) -> tuple[np.ndarray, int]:
+    codes, distinct = pd.factorize(column, use_na_sentinel=False, size_hint=_FIRST_TABLE)
+    return codes, len(distinct)
 
 
 def examples(group: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from jaxrates.instruments import swap_periods
 from jaxrates.instruments.block import PATH_TENORS, RatePath
 from jaxrates.market import coupons
 from jaxrates.market.dates import add_months
+from jaxrates.market.grouping import alike
 from jaxrates.market.holidays import business_calendar
 from jaxrates.market.swaps import CONVENTIONS
 from jaxrates.numerics.running_sums import accumulate, accumulate_back, chain_levels, running_sums
@@ -84,6 +85,15 @@ def test_sharing_periods_changes_no_figure(treasury, monkeypatch, terms):
         monkeypatch.setattr(module, "WORTH_CHAINING", np.inf)
     for ours, twin in zip(shared, figures(is_chained=False), strict=True):
         np.testing.assert_allclose(ours, twin, rtol=1e-9, atol=1e-9)
+
+
+def test_rows_are_alike_as_pandas_groups_them():
+    random = np.random.default_rng(0)
+    wide = [random.choice([-5, 2**23], COUNT) for _ in range(4)]
+    dates = sometimes(random, 0.5, NO_DATE, np.datetime64("2024-01-01"))
+    columns = [*wide, dates, np.isnat(dates), random.choice([np.nan, 0.1, -3.0], COUNT), np.full(COUNT, np.nan)]
+    groups = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns))), sort=False, dropna=False)
+    assert alike(*columns).tolist() == pd.factorize(groups.ngroup())[0].tolist()
 
 
 def test_running_sums_follow_chains_that_branch():

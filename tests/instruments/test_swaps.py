@@ -1,5 +1,7 @@
 import re
+from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,9 @@ import QuantLib as ql
 
 import jaxrates as jr
 from jaxrates.curves import discount_factor, flat_forward_curve, swap_schedule
+from jaxrates.curves.curve import quote_map
+from jaxrates.curves.evaluate import discounts_at
+from jaxrates.curves.par_risk import quote_losses
 from jaxrates.market.holidays import business_calendar
 from jaxrates.market.swaps import CONVENTIONS
 from tests.helpers import check_kernel, with_terms
@@ -191,6 +196,16 @@ def test_seasoned_and_forward_swaps_match_quantlib(start, end, margin):
     book = swaps((start, end, 4, -1e8)).assuming(fixings=jr.read_fixings(pd.DataFrame({"date": days, "SOFR": rates})))
     ours = jr.value_portfolio(with_terms(book, margin=margin), swap_curves("2024-03-15")).positions
     np.testing.assert_allclose(ours[["value", "par_rate"]].iloc[0], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["flat-forward", "smooth"])
+def test_the_hosts_reading_of_a_curve_with_a_gap_is_that_of_autodiff(method):
+    panel = swap_curves("2024-03-15").panel
+    curve = jr.fit_curves(replace(panel, quotes=panel.quotes * [1, 1, 1, np.nan, 1, 1, 1, 1]), method).last
+    years = np.array([0.0, 0.01, 1.4, 7.0, 31.0, 60.0])
+    np.testing.assert_allclose(discounts_at(curve.shape, years), discount_factor(curve.shape, years), rtol=1e-13)
+    expected = jax.jacfwd(lambda quotes: curve.from_quotes(quotes).integral(years))(curve.quotes.to_numpy())
+    np.testing.assert_allclose(1e4 * quote_losses(quote_map(curve), years), expected, atol=1e-8)
 
 
 def test_a_margin_is_taken_from_the_receiver(treasury):
