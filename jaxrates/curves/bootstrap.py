@@ -84,49 +84,23 @@ def _solved(
         return jnp.where(quoted, yields_from_integrals(bonds, knots, from_bills + weights @ knots) - coupons, knots)
 
     def par_step(knots: Array, error: Array) -> Array:
-        """A price is nearly linear in the discount factors at the knots, so the step is taken in those."""
-        discounts = jnp.exp(-from_bills - weights @ knots)
-        through_coupons = (weights.T[:, None] * bonds.accrual[None]) @ discounts
-        slopes = coupons[None] * through_coupons + jnp.eye(len(knots))[..., None] * jnp.exp(-knots)[None]
-        growth = direction(slopes, error * (bonds.accrual @ discounts))
+        """A price is nearly linear in the discount factors at the knots, so the step is taken in those.
+
+        Like `direction`, it need only point the right way, so it is in float32.
+        """
+        discounts = jnp.exp(-_single(from_bills + weights @ knots))
+        through_coupons = _single(weights.T[:, None] * bonds.accrual[None]) @ discounts
+        at_maturity = _single(jnp.eye(len(knots)))[..., None] * jnp.exp(-_single(knots))[None]
+        annuities = (_single(bonds.accrual) @ discounts).astype(error.dtype)
+        growth = direction(_single(coupons)[None] * through_coupons + at_maturity, error * annuities)
         return jnp.log1p(jnp.maximum(growth, -0.9))
 
     step = par_step if schedule.kind == "par" else None
     return newton(errors, guess[own], tolerance=by_precision(guess, 1e-13, 3e-8), longest_step=1.0, step=step)
 
 
-def quote_by_quote(
-    quotes: Float[Array, " quote"], schedule: Schedule
-) -> tuple[FlatForwardCurve, Float[Array, " quote"]]:
-    """One date's flat forwards, and its yield errors. Each quote fixes one more forward, so the work grows with the
-    square of their number, where `bootstrap`'s grows with the cube. That suits a history of swaps.
-    """
-    knots = jnp.pad(schedule.maturities, (1, 0))
-
-    def extend(known: Any, row: Any) -> tuple[Any, tuple[Array, Array]]:
-        (previous, integral, at_times), (quote, accrual, start, end) = known, row
-        alone, in_segment = replace(schedule, accrual=accrual[None]), jnp.clip(schedule.times, start, end) - start
-
-        def error(forward: Array) -> Array:
-            at_end = (integral + forward * (end - start))[None]
-            return jnp.where(
-                end > start, yields_from_integrals(alone, at_end, at_times + forward * in_segment)[0] - quote, 0.0
-            )
-
-        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            miss, slope = jax.jvp(error, (state[0],), (jnp.ones(()),))
-            return state[0] - jnp.clip(miss / jnp.where(end > start, slope, 1.0), -1, 1), miss, state[2] + 1
-
-        # A miss this small is squared by the step that follows it.
-        forward = jax.lax.while_loop(
-            lambda s: (jnp.abs(s[1]) > 1e-9) & (s[2] < 40), step, (previous, jnp.ones(()), jnp.zeros((), int))
-        )[0]
-        integral_after = integral + forward * (end - start)
-        return (forward, integral_after, at_times + forward * in_segment), (integral_after, error(forward))
-
-    nothing = (quotes[0], jnp.zeros(()), jnp.zeros_like(schedule.times))
-    integrals, errors = jax.lax.scan(extend, nothing, (quotes, schedule.accrual, knots[:-1], knots[1:]))[1]
-    return flat_forward_through(knots[1:], integrals), errors
+def _single(values: Array) -> Array:
+    return values.astype(jnp.float32)
 
 
 def reprices(errors: Float[Array, " quote"]) -> Array:

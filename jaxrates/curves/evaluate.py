@@ -7,8 +7,10 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrates.curves.shapes import discount_factor, zero_rate
+from jaxrates.curves.splines import Spline, spline_integrals
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.precision import require_float64
 
 _TIMES_AT_ONCE = 128
 
@@ -41,6 +43,9 @@ def _discounts(years: Array, shape: Any) -> Array:
 
 def discounts_at(shape: Any, years: np.ndarray) -> np.ndarray:
     """One curve's discount factors, at any number of times."""
+    require_float64()
+    if isinstance(shape, Spline):
+        return np.exp(-spline_integrals(shape, years))
     return map_rows(_discounts, years.astype(float), shape, chunk=4096)
 
 
@@ -57,6 +62,13 @@ def own_discounts(shapes: Any, years: np.ndarray) -> np.ndarray:
 def quarterly_grid(longest: float) -> np.ndarray:
     """0.25, 0.5, ... up to the longest maturity; just that maturity if it is under a quarter."""
     return np.arange(1, int(longest * 4 + 1e-9) + 1) / 4 if longest >= 0.25 else np.array([longest])
+
+
+def sample_forwards(shapes: Any, years: np.ndarray) -> np.ndarray:
+    """`forward_table` on a `quarterly_grid`, for a few hundred curves."""
+    if not isinstance(shapes, Spline):
+        return forward_table(shapes, years, 0.25)
+    return np.diff(spline_integrals(shapes, years), prepend=0.0) / np.diff(years, prepend=0.0)
 
 
 def forward_table(shapes: Any, years: np.ndarray, period: float) -> np.ndarray:

@@ -1,5 +1,7 @@
 import re
+from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,9 @@ import QuantLib as ql
 
 import jaxrates as jr
 from jaxrates.curves import discount_factor, flat_forward_curve, swap_schedule
+from jaxrates.curves.curve import quote_map
+from jaxrates.curves.evaluate import discounts_at
+from jaxrates.curves.par_risk import quote_losses
 from jaxrates.market.holidays import business_calendar
 from jaxrates.market.swaps import CONVENTIONS
 from tests.helpers import check_kernel, with_terms
@@ -139,6 +144,18 @@ def test_a_swap_curve_is_differentiable_in_its_quotes():
     check_kernel(lambda rates: discount_factor(flat_forward_curve(rates, schedule), np.array([0.7, 12.0])), RATES)
 
 
+def test_a_history_with_gaps_has_the_curves_that_newtons_method_gives_each_date():
+    random = np.random.default_rng(0)
+    dates = pd.bdate_range("2024-03-01", periods=12)
+    rates = np.where(random.random((12, 8)) < 0.3, np.nan, RATES + random.normal(0, 2e-4, (12, 8)))
+    curves = jr.fit_curves(jr.read_yields(pd.DataFrame(rates, dates, TENORS), kind="ois", units="decimal"))
+    assert (curves.errors.abs() < 1e-13).equals(curves.panel.quotes.notna())
+    years = np.array([0.01, 0.7, 1.7, 8.0, 45.0])
+    for date, quotes in zip(dates, rates, strict=True):
+        curve = curves.at(date)
+        np.testing.assert_allclose(curve.discount(years), discount_factor(curve.from_quotes(quotes), years), rtol=1e-11)
+
+
 @pytest.mark.parametrize("date", ["2024-03-15", "2025-02-26"])
 def test_a_quoted_swap_is_at_par_and_has_risk_to_its_own_quote_alone(date):
     book = swaps(*(("", tenor, 100 * rate, 1e8) for tenor, rate in zip(TENORS, RATES, strict=True)))
@@ -179,6 +196,16 @@ def test_seasoned_and_forward_swaps_match_quantlib(start, end, margin):
     book = swaps((start, end, 4, -1e8)).assuming(fixings=jr.read_fixings(pd.DataFrame({"date": days, "SOFR": rates})))
     ours = jr.value_portfolio(with_terms(book, margin=margin), swap_curves("2024-03-15")).positions
     np.testing.assert_allclose(ours[["value", "par_rate"]].iloc[0], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["flat-forward", "smooth"])
+def test_the_hosts_reading_of_a_curve_with_a_gap_is_that_of_autodiff(method):
+    panel = swap_curves("2024-03-15").panel
+    curve = jr.fit_curves(replace(panel, quotes=panel.quotes * [1, 1, 1, np.nan, 1, 1, 1, 1]), method).last
+    years = np.array([0.0, 0.01, 1.4, 7.0, 31.0, 60.0])
+    np.testing.assert_allclose(discounts_at(curve.shape, years), discount_factor(curve.shape, years), rtol=1e-13)
+    expected = jax.jacfwd(lambda quotes: curve.from_quotes(quotes).integral(years))(curve.quotes.to_numpy())
+    np.testing.assert_allclose(1e4 * quote_losses(quote_map(curve), years), expected, atol=1e-8)
 
 
 def test_a_margin_is_taken_from_the_receiver(treasury):
