@@ -30,16 +30,18 @@ def with_named_terms(terms: pd.DataFrame) -> pd.DataFrame:
     for kind in _READERS.keys() & set(terms["kind"].unique()):
         term, read = _READERS[kind]
         rows = np.flatnonzero((terms["kind"] == kind) & (terms[term] == ""))
-        for name, values in read(terms.iloc[rows]).items() if len(rows) else ():
+        for name, values in read(terms if len(rows) == len(terms) else terms.iloc[rows]).items() if len(rows) else ():
             if name not in filled:
                 filled[name] = terms[name].to_numpy(float if name == "term" else object, copy=True)
             filled[name][rows] = values
-    return terms.assign(**filled)
+    # With its type given, pandas does not convert a column of words.
+    columns = {name: pd.Series(values, terms.index, values.dtype, copy=False) for name, values in filled.items()}
+    return terms.assign(**columns) if columns else terms
 
 
 def _of_swaps(swaps: pd.DataFrame) -> dict[str, Any]:
     is_other = _mention(swaps["name"], _NOT_A_RATE_SWAP) | _mention(swaps["sector"], _NOT_A_RATE_SWAP)
-    return {"structure": np.where(is_other, NOT_PLAIN, PLAIN)}
+    return {"structure": np.array([PLAIN, NOT_PLAIN], object).take(is_other)}
 
 
 def _of_pools(pools: pd.DataFrame) -> dict[str, Any]:
