@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxrates.numerics.batching import padded_coarsely
+from jaxrates.numerics.batching import padded_coarsely, padded_snugly
 from jaxrates.numerics.pytrees import AnyArray
 
 _FEW_LANES, _MANY_LANES, _LEAST_ROWS = 8, 32, 64
@@ -50,7 +50,8 @@ def lanes_for(step: np.ndarray, bond: np.ndarray, bonds: int) -> Lanes:
         row, lane = ends[0]
         starts[one] = heapq.heapreplace(ends, (row + int(lengths[one]), lane))
 
-    shape = (len(padded_coarsely(np.zeros(max(ends)[0] + 1), _LEAST_ROWS)), width)
+    pad = padded_snugly if width == _MANY_LANES else padded_coarsely
+    shape = (len(pad(np.zeros(max(ends)[0] + 1), _LEAST_ROWS)), width)
     place = (starts[bond, 0] + np.arange(len(bond)) - np.searchsorted(bond, bond), starts[bond, 1])
     lanes = Lanes(np.zeros(shape, int), np.full(shape, bonds))
     lanes.step[place] = step
