@@ -147,26 +147,16 @@ def test_the_paths_do_not_depend_on_rounding_or_on_a_factors_sign(treasury):
     np.testing.assert_allclose(draw_paths(nudged, 360, 1), draw_paths(volatility, 360, 1), atol=1e-6)
 
 
-class AnyModel(NamedTuple):
-    """The default model under another type, of which nothing is known."""
-
-    inner: jr.Prepayment
-
-    def speed(self, incentive, age, survived):
-        return self.inner.speed(incentive, age, survived)
-
-
 def test_ages_that_are_interpolated_agree_with_ages_that_are_simulated(treasury):
-    ages = [*range(0, 40, 2), *range(40, 300, 13)]
     rows = [
         POOL | {"coupon": coupon, "wac": coupon + 0.8, "age": age, "maturity": f"{360 - age}M"}
-        for coupon in (2.5, 5.5)
-        for age in ages
+        for coupon in (2.5, 9)
+        for age in range(0, 350, 3)
     ]
     few = valued(rows, treasury)
-    every = valued(rows, treasury, prepayment=AnyModel(jr.Prepayment()))
+    # With any other parameters, every age is simulated.
+    every = valued(rows, treasury, prepayment=jr.Prepayment(fading=16 + 1e-12))
     cohorts = [one._resolved.book.layout.parts[0].block.member.max() + 1 for one in (few, every)]
-    assert cohorts[0] < len(rows) / 2 and cohorts[1] == len(rows)
-    # For the value, a tenth of the simulation's own error.
-    for column, tolerance in {"value": 5e-3, "effective_duration": 1e-3, "average_life": 2e-3}.items():
-        np.testing.assert_allclose(few.positions[column], every.positions[column], rtol=0, atol=tolerance)
+    assert cohorts[0] < len(rows) / 4 and cohorts[1] == len(rows)
+    for column in ("value", "effective_duration", "average_life"):
+        np.testing.assert_allclose(few.positions[column], every.positions[column], rtol=0, atol=5e-4)

@@ -9,6 +9,8 @@ from jaxrates.instruments.market import PrepaymentModel
 from jaxrates.instruments.mortgage.prepayment import KINKS, Prepayment
 
 _NODES = 5
+# In months. Five nodes cannot follow a pool that is deep in the money across thirty years of age.
+_EDGES = (*KINKS, 100, 240)
 
 
 class Cohorts(NamedTuple):
@@ -24,13 +26,15 @@ class Cohorts(NamedTuple):
 
 
 def cohorts_of(margin: np.ndarray, age: np.ndarray, prepays: np.ndarray, model: PrepaymentModel) -> Cohorts:
-    """Pools that prepay alike are one cohort. A fund has hundreds of ages for each coupon, and our own model is smooth
-    in age between its kinks, so there a few ages are simulated and the rest interpolated.
+    """Pools that prepay alike are one cohort. A fund has hundreds of ages for each coupon, and the default model is
+    smooth in age between its kinks, so there a few ages are simulated and the rest interpolated.
+
+    Other parameters may bend it far more sharply, so they get no such saving.
     """
     distinct, row = np.unique(np.column_stack([margin, age, prepays]).round(8), axis=0, return_inverse=True)
     simulated = np.repeat(distinct[:, None], _NODES, axis=1)
     weight = np.tile(np.eye(_NODES)[0], (len(distinct), 1))
-    if type(model) is Prepayment:
+    if type(model) is Prepayment and np.array_equal(model, Prepayment()):
         for family in _families(distinct):
             simulated[family, :, 1], weight[family] = _interpolation(distinct[family, 1])
     terms, member = np.unique(simulated.reshape(-1, 3), axis=0, return_inverse=True)
@@ -38,9 +42,9 @@ def cohorts_of(margin: np.ndarray, age: np.ndarray, prepays: np.ndarray, model: 
 
 
 def _families(distinct: np.ndarray) -> list[np.ndarray]:
-    """Rows that differ only in age, with no kink between, where they outnumber the nodes. New loans are in none."""
+    """Rows that differ only in age, with no edge between, where they outnumber the nodes. New loans are in none."""
     margin, age, prepays = distinct.T
-    stretch = np.digitize(age, KINKS)
+    stretch = np.digitize(age, _EDGES)
     _, family, sizes = np.unique(
         np.column_stack([margin, prepays, stretch]), axis=0, return_inverse=True, return_counts=True
     )
