@@ -35,6 +35,7 @@ from jaxrates.risk.passage import (
 )
 from jaxrates.risk.translation import currency_labels, fixed_rates, on_flat_curves, spot_rates, with_both_legs
 from jaxrates.valuation.book import Book, real_curves
+from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.nonrate.assumed import CURRENCY, INFLATION, SPREADS, VOLATILITY
 from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.nonrate.moves import measured_moves
@@ -218,7 +219,9 @@ def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, fina
         forward[INFLATION] = state = state._replace(discounts=state.discounts | real)
     if VOLATILITY in moving:
         forward[VOLATILITY] = after_source(later, state, VOLATILITY, moves[VOLATILITY])
-    gains = {source: -gain for source, gain in gains_in_turn(then.book, _values(then), backward).items()}
+    # By the same arithmetic as the moved values, so that what a source does not touch gains exactly nothing.
+    at_start = revalue(then.book, today(then.book))[0]
+    gains = {source: -gain for source, gain in gains_in_turn(then.book, at_start, backward).items()}
     gains |= gains_in_turn(later, final, forward)
     return {source: gains[source] for source in moving if source in gains}
 

@@ -157,6 +157,6 @@ def test_ages_that_are_interpolated_agree_with_ages_that_are_simulated(treasury)
     # With any other parameters, every age is simulated.
     every = valued(rows, treasury, prepayment=jr.Prepayment(fading=16 + 1e-12))
     cohorts = [one._resolved.book.layout.parts[0].block.member.max() + 1 for one in (few, every)]
-    assert cohorts[0] < len(rows) / 4 and cohorts[1] == len(rows)
+    assert cohorts[0] < len(rows) / 3 and cohorts[1] == len(rows)
     for column in ("value", "effective_duration", "average_life"):
         np.testing.assert_allclose(few.positions[column], every.positions[column], rtol=0, atol=5e-4)

@@ -6,11 +6,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxrates.instruments.market import PrepaymentModel
-from jaxrates.instruments.mortgage.prepayment import KINKS, Prepayment
+from jaxrates.instruments.mortgage.prepayment import MONTHS_TO_MOVE, Prepayment
 
 _NODES = 5
 # In months. Five nodes cannot follow a pool that is deep in the money across thirty years of age.
-_EDGES = (*KINKS, 100, 240)
+_EDGES = (MONTHS_TO_MOVE, 100, 240)
 
 
 class Cohorts(NamedTuple):
@@ -27,7 +27,7 @@ class Cohorts(NamedTuple):
 
 def cohorts_of(margin: np.ndarray, age: np.ndarray, prepays: np.ndarray, model: PrepaymentModel) -> Cohorts:
     """Pools that prepay alike are one cohort. A fund has hundreds of ages for each coupon, and the default model is
-    smooth in age between its kinks, so there a few ages are simulated and the rest interpolated.
+    smooth in age once loans are seasoned, so there a few ages are simulated and the rest interpolated.
 
     Other parameters may bend it far more sharply, so they get no such saving.
     """
@@ -42,7 +42,7 @@ def cohorts_of(margin: np.ndarray, age: np.ndarray, prepays: np.ndarray, model: 
 
 
 def _families(distinct: np.ndarray) -> list[np.ndarray]:
-    """Rows that differ only in age, with no edge between, where they outnumber the nodes. New loans are in none."""
+    """Rows that differ only in age, with no edge between, where they outnumber the nodes. Young ones are in none."""
     margin, age, prepays = distinct.T
     stretch = np.digitize(age, _EDGES)
     _, family, sizes = np.unique(

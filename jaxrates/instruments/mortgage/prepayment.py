@@ -8,9 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrates.instruments.mortgage.amortisation import monthly_share, psa_rate
 
 _MONTHS_TO_REFINANCE = 6
-_MONTHS_TO_MOVE = 30
-# The ages, in months, at which `Prepayment.speed` is not smooth.
-KINKS = (_MONTHS_TO_REFINANCE, _MONTHS_TO_MOVE)
+MONTHS_TO_MOVE = 30
 
 
 class Prepayment(NamedTuple):
@@ -49,7 +47,7 @@ class Prepayment(NamedTuple):
         tempted = (1 + distance / jnp.sqrt(1 + distance**2)) / 2
         able = jnp.minimum(age / _MONTHS_TO_REFINANCE, 1) / (1 + (age / (12 * self.fading)) ** 2)
         refinance = self.refinancing * able * tempted * (1 - self.burnout * (1 - survived))
-        return (self.turnover * jnp.minimum(age / _MONTHS_TO_MOVE, 1) + refinance) / 12
+        return (self.turnover * jnp.minimum(age / MONTHS_TO_MOVE, 1) + refinance) / 12
 
 
 class Psa(NamedTuple):
