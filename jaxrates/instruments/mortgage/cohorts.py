@@ -34,7 +34,7 @@ def cohorts_of(margin: np.ndarray, age: np.ndarray, prepays: np.ndarray, model: 
     distinct, row = np.unique(np.column_stack([margin, age, prepays]).round(8), axis=0, return_inverse=True)
     simulated = np.repeat(distinct[:, None], _NODES, axis=1)
     weight = np.tile(np.eye(_NODES)[0], (len(distinct), 1))
-    if type(model) is Prepayment and np.array_equal(model, Prepayment()):
+    if type(model) is Prepayment and np.array_equal(np.asarray(model), np.asarray(Prepayment())):
         for family in _families(distinct):
             simulated[family, :, 1], weight[family] = _interpolation(distinct[family, 1])
     terms, member = np.unique(simulated.reshape(-1, 3), axis=0, return_inverse=True)
