@@ -6,9 +6,7 @@ and two for each term of a matrix product. A search counts for the mean number o
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 from unittest import mock
 
@@ -20,19 +18,18 @@ from jax.extend.core import jaxprs_in_params
 import jaxrates as jr
 from experiments.benchmarks.harness import Row, peak_mb, timed
 from experiments.benchmarks.hjm import cubic_model
-from experiments.benchmarks.swaptions import market
 from jaxrates.numerics.kernels import Kernel
 
 _BY_ELEMENT = {"add", "add_any", "sub", "mul", "div", "min", "max", "exp", "expm1", "log", "log1p", "sqrt", "erf"}
 _BY_ELEMENT |= {"integer_pow", "pow", "square", "erf_inv"}
 
 
-def operations(jaxpr: Any, solver_steps: float, in_loop: bool = False) -> float:
-    """A solver's search is the loop of unknown length that lies within another."""
+def operations(jaxpr: Any, solver_steps: float) -> float:
+    """A loop of unknown length is a solver's search. None may lie within another."""
     total = 0.0
     for step in jaxpr.eqns:
         name = step.primitive.name
-        inner = [operations(part, solver_steps, in_loop or name == "while") for part in jaxprs_in_params(step.params)]
+        inner = [operations(part, solver_steps) for part in jaxprs_in_params(step.params)]
         if name == "dot_general":
             contracted = (step.invars[0].aval.shape[axis] for axis in step.params["dimension_numbers"][0][0])
             total += 2 * step.outvars[0].aval.size * math.prod(contracted)
@@ -40,20 +37,19 @@ def operations(jaxpr: Any, solver_steps: float, in_loop: bool = False) -> float:
             counted = step.invars[0] if name == "reduce_sum" else step.outvars[0]
             total += counted.aval.size * (counted.aval.dtype.kind == "f")
         elif inner:
-            trips = solver_steps if name == "while" and in_loop else step.params["length"] if name == "scan" else 1
+            trips = solver_steps if name == "while" else step.params["length"] if name == "scan" else 1
             total += max(inner) * trips
     return total
 
 
-def operations_of(job: Callable[[], Any], solver_steps: float, every_loop: bool) -> float:
-    """With `every_loop`, any loop of unknown length is a search."""
+def operations_of(job: Callable[[], Any], solver_steps: float) -> float:
     call, counts = Kernel.__call__, []
     count = functools.cache(operations)
 
     def counted(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
         result = call(kernel, *arguments, **keywords)
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(result)):
-            counts.append(count(kernel.trace(*arguments, **keywords).jaxpr.jaxpr, solver_steps, every_loop))
+            counts.append(count(kernel.trace(*arguments, **keywords).jaxpr.jaxpr, solver_steps))
         return result
 
     with mock.patch.object(Kernel, "__call__", counted):
@@ -81,12 +77,8 @@ def peak(scale: int) -> Iterator[Row]:
         "HJM paths": (lambda: jr.simulate_hjm(model, 30_000, 30), 1.0),
         "Svensson fits": (lambda: jr.fit_curves(panel, "svensson"), (6 * 16 + 3 * 12) / 9),
     }
-    if os.environ.get("JAXRATES_DATA"):
-        curves, vols = market(1)
-        calibration = functools.partial(jr.calibrate_hjm, curves, replace(vols, table=vols.table[::4]))
-        jobs["HJM calibration"] = (calibration, calibration().fit["steps"].mean())
     for name, (job, solver_steps) in jobs.items():
-        count = operations_of(job, solver_steps, every_loop=name == "Svensson fits")
+        count = operations_of(job, solver_steps)
         seconds = timed(job)[1]
         rate = peak_rate()
         check = f"{count / seconds / 1e9:.1f} of {rate / 1e9:.0f} GFLOP/s"
