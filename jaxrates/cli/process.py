@@ -25,7 +25,7 @@ def compile_short_loops_whole() -> None:
 
 
 def use_one_blas_thread() -> None:
-    """Our matrices are small, and OpenBLAS's threads spin against XLA's: on busy cores one SVD took 30 times as long.
+    """Our matrices are small, and OpenBLAS's threads spin against XLA's, which is very slow on busy cores.
 
     It must come before NumPy is imported.
     """

@@ -38,7 +38,7 @@ def csv_bytes(table: pd.DataFrame | pd.Series) -> bytes:
     frame.columns = [heading_of(_as_text(name)) for name in frame.columns]
     if frame.shape[1] > 1 and frame.dtypes.iloc[0].kind == "M" and set(frame.dtypes.iloc[1:]) == {np.dtype(float)}:
         return frame.iloc[:0].to_csv(index=False, lineterminator="\n").encode() + _dated_numbers(frame)
-    for name in frame.columns[frame.dtypes == np.dtype(float)]:  # three times as fast as `float_format`
+    for name in frame.columns[frame.dtypes == np.dtype(float)]:  # `float_format` is slow, cell by cell
         frame[name] = np.array([f"{x:.15g}" if x == x else None for x in frame[name].tolist()], object)
     return frame.to_csv(index=False, float_format="%.15g", date_format="%Y-%m-%d", lineterminator="\n").encode()
 

@@ -219,10 +219,11 @@ def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, fina
         forward[INFLATION] = state = state._replace(discounts=state.discounts | real)
     if VOLATILITY in moving:
         forward[VOLATILITY] = after_source(later, state, VOLATILITY, moves[VOLATILITY])
-    # By the same arithmetic as the moved values, so that what a source does not touch gains exactly nothing.
-    at_start = revalue(then.book, today(then.book))[0]
-    gains = {source: -gain for source, gain in gains_in_turn(then.book, at_start, backward).items()}
-    gains |= gains_in_turn(later, final, forward)
+    gains = gains_in_turn(later, final, forward)
+    if backward:
+        # By the same arithmetic as the moved values, so that what a source does not touch gains exactly nothing.
+        at_start = revalue(then.book, today(then.book))[0]
+        gains |= {source: -gain for source, gain in gains_in_turn(then.book, at_start, backward).items()}
     return {source: gains[source] for source in moving if source in gains}
 
 

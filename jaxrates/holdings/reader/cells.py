@@ -18,7 +18,7 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 def each(texts: pd.Series, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
     """`function` of every cell, called once for each distinct text."""
     codes, distinct = pd.factorize(texts.array if texts.dtype != object else texts.to_numpy())
-    if (codes < 0).any():  # looking for missing cells beforehand would double the time
+    if (codes < 0).any():  # rare, so missing cells are not looked for beforehand
         codes, distinct = pd.factorize(texts.to_numpy(object), use_na_sentinel=False)
     return np.array([function(text) for text in distinct.tolist()], dtype)[codes]
 
