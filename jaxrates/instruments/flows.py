@@ -24,7 +24,9 @@ from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 from jaxrates.numerics.running_sums import Level, accumulate, accumulate_back, chain_levels, running_sums
 
-LEAST_NODES, LEAST_POSITIONS, _LEAST_PAYMENTS = 128, 64, 1024
+LEAST_NODES = 128
+LEAST_POSITIONS = 64
+_LEAST_PAYMENTS = 4096
 
 
 @pytree

@@ -26,7 +26,8 @@ from jaxrates.numerics.gaussian import bachelier
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 
-_LEAST_PERIODS = 32
+_FEW_PERIODS = 64
+_MANY_PERIODS = 512
 _INSTANT, _LONGEST_SWAP_PERIOD = 1e-6, 1.5  # years
 
 
@@ -189,9 +190,12 @@ def option_block(
     expiry = options["expiry"].to_numpy()
     node, nodes = pd.factorize(np.maximum([periods.start, periods.end, periods.paid], 0.0).ravel())
 
+    # Nodes, periods and options share a length while they are few, so that there are few shapes to compile for.
+    least = _FEW_PERIODS if max(len(nodes), len(option)) < _FEW_PERIODS else _MANY_PERIODS
+
     def filled(values: np.ndarray, fill: float | int = 0) -> np.ndarray:
         """With room for one more option, which takes the periods of padding."""
-        return padded_coarsely(np.append(values, np.array(fill, values.dtype)), _LEAST_PERIODS, fill)
+        return padded_coarsely(np.append(values, np.array(fill, values.dtype)), least, fill)
 
     start, end, paid = map(filled, node.reshape(3, -1))
     length = np.maximum(periods.end - periods.start, _INSTANT)[first]

@@ -25,6 +25,7 @@ from jaxrates.valuation.resolved import ResolvedBook
 
 FEWEST_STEPS = 30
 _GRID = (12, 512)
+_SHORT_FOR_HJM = pd.Timedelta(days=3 * 365)
 
 
 def check_level(level: float) -> None:
@@ -103,6 +104,11 @@ class Losses:
                 notes.append(outcome)
             else:
                 losses[method] = outcome
+        if "hjm" in losses and self.curves.dates[-1] - self.curves.dates[0] < _SHORT_FOR_HJM:
+            notes.append(
+                "The hjm VaR is rough: on under three years of curves its fit is unstable, and a change in the "
+                "quotes' last digit can move it by 5%."
+            )
         return losses, notes
 
     def by_source(self, loss: Loss | None) -> pd.DataFrame:

@@ -193,3 +193,9 @@ def test_a_monthly_horizon_leaves_other_dates_alone(ladder, treasury):
     monthly = jr.measure_risk(jr.read_portfolio("ladder"), treasury, monthly=True)
     pd.testing.assert_series_equal(monthly.attribute("2024-05-15"), ladder.attribute("2024-05-15"))
     assert monthly.var.loc["gaussian", "var"] > 3 * ladder.var.loc["gaussian", "var"]
+
+
+def test_the_hjm_var_of_a_short_history_is_called_rough(treasury, ladder):
+    short = jr.measure_risk(jr.read_portfolio("ladder"), treasury.between("2022-01-01"))
+    assert any("hjm VaR is rough" in note for note in short.notes)
+    assert not any("rough" in note for note in ladder.notes)

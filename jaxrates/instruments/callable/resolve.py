@@ -7,7 +7,7 @@ from jaxrates.instruments.block import half_year_growth
 from jaxrates.instruments.bond import coupon_income, earning_balances, resolve_bonds, yields_to_maturity
 from jaxrates.instruments.callable.lanes import lanes_for
 from jaxrates.instruments.callable.model import Callables, zero_exposure
-from jaxrates.instruments.flows import LEAST_NODES, by_position, no_loadings
+from jaxrates.instruments.flows import by_position, no_loadings
 from jaxrates.instruments.income import (
     Held,
     RateOutlook,
@@ -30,6 +30,8 @@ from jaxrates.numerics.gaussian import zero_yield_volatility
 _NOTICE = round(30 / DAYS_PER_YEAR, 9)
 _CALL, _PUT = -1.0, 1.0
 _LEAST_STEPS = 16
+# The lattice takes seconds to compile, and spare nodes cost it nothing.
+_LEAST_NODES = 4096
 _REVERSIONS = np.linspace(0, 0.3, 601) + 1e-7
 _SHARES_OF_LIFE = np.linspace(0, 1, 21)
 _HARMLESS_EXPOSURE = 1.0
@@ -47,7 +49,8 @@ def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     straight, volatility = resolve_bonds(terms, market)[0].facts, market.volatility
     steps, maturity = _steps(terms, market.today), years_to_maturity(terms, market.today)
     node, nodes = pd.factorize(steps["years"])
-    times, place = padded_coarsely(nodes.to_numpy(), LEAST_NODES, nodes.max()), steps.groupby("bond").cumcount()
+    times = padded_coarsely(nodes.to_numpy(), _LEAST_NODES, nodes.max())
+    place = steps.groupby("bond").cumcount()
     shape = (len(padded_coarsely(np.zeros(place.max() + 1), _LEAST_STEPS)), len(by_position(maturity)))
 
     def by_step(values: np.ndarray) -> np.ndarray:
