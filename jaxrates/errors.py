@@ -136,9 +136,11 @@ def _warnings_of(given: Any) -> Iterator[str]:
 
 
 def _depth_of_caller() -> int:
-    frame, depth = inspect.currentframe(), 0
+    frame = inspect.currentframe()
+    depth = 0
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxrates", "contextlib", "functools"):
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth = depth + 1
     return depth
 
 

@@ -24,7 +24,8 @@ def in_command() -> bool:
 
 def keyword(name: str, value: object = None) -> str:
     """Like `date_order='dmy'`, or `--date-order dmy`. Without a value, the name alone."""
-    setting, flags = name if value is None else f"{name}={value!r}", _flags.get()
+    setting = name if value is None else f"{name}={value!r}"
+    flags = _flags.get()
     if flags is None:
         return f"`{setting}`"
     flag = flags.get(name, f"--{name.replace('_', '-')}")

@@ -48,14 +48,14 @@ def anchored_model(
     pricing: Float[Array, " free"], mu: Array, phi: Array, sigma: Array, anchoring: Anchoring
 ) -> AffineModel:
     """The model with these dynamics that prices its own factors. `pricing` is the speeds a year, then the drift."""
-    size, period, rows = len(mu), anchoring.period, np.array(anchoring.anchors) - 1
+    size = len(mu)
+    period = anchoring.period
+    rows = np.array(anchoring.anchors) - 1
     # A chain of hidden states, each pulling on the one before, which stays regular when two speeds meet.
     transition = jnp.diag(jnp.exp(-pricing[:-1] * period)) + period * jnp.eye(size, k=1)
-    drift, first, nothing = (
-        jnp.zeros(size).at[-1].set(pricing[-1] * period / 100),
-        jnp.eye(size)[0],
-        jnp.zeros((size, size)),
-    )
+    drift = jnp.zeros(size).at[-1].set(pricing[-1] * period / 100)
+    first = jnp.eye(size)[0]
+    nothing = jnp.zeros((size, size))
     hidden = AffineModel(drift, transition, nothing, nothing[0], nothing, jnp.zeros(()), first, period)
     rotation = anchoring.spreads @ yield_coefficients(hidden, max(anchoring.anchors))[1][rows]
     back = jnp.linalg.inv(rotation)
@@ -101,7 +101,8 @@ def _vague_prior(size: int) -> tuple[Array, Array]:
 
 def state_space(model: AffineModel, noise: ArrayLike, periods: Sequence[int]) -> StateSpace:
     """Every yield is seen with noise."""
-    rows, size = np.array(periods) - 1, len(model.mu)
+    rows = np.array(periods) - 1
+    size = len(model.mu)
     offset, loadings = (part[rows] for part in yield_coefficients(model, max(periods)))
     prior = _vague_prior(size)
     return StateSpace(

@@ -214,7 +214,8 @@ def _stream(
         )
     if np.isnan(row.years):
         raise InputError(f"The class {row.name!r} needs a table of maturities, or a term in years to use without one.")
-    term, reset = round(4 * row.years), None if np.isnan(row.reset) else round(4 * row.reset)
+    term = round(4 * row.years)
+    reset = None if np.isnan(row.reset) else round(4 * row.reset)
     if row.kind == "bill":
         return np.outer(book / term, np.arange(QUARTERS) < term)
     life = min(reset or term, term)

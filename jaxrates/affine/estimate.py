@@ -40,7 +40,8 @@ def _observed_problem(
     factors: ArrayLike, yields: ArrayLike, weights: ArrayLike, anchoring: Anchoring
 ) -> tuple[Callable[[Array], AffineModel], Callable[[Array], Array], Array]:
     """From `pricing` to the model and to its errors in percent [date, maturity]; and the weight of each error."""
-    factors, weights = jnp.asarray(factors), jnp.asarray(weights)
+    factors = jnp.asarray(factors)
+    weights = jnp.asarray(weights)
     var = fit_var(factors, 1, weights)
     dynamics = (var.coefficients[0], var.coefficients[1:].T, jnp.linalg.cholesky(var.noise_covariance))
 
@@ -153,7 +154,8 @@ def acm_model(
         The model, with monthly steps.
     """
     factors, yields, weights = map(jnp.asarray, (factors, yields, weights))
-    size, pairs = factors.shape[1], jnp.where(weights[:-1] > 0, weights[1:], 0.0)
+    size = factors.shape[1]
+    pairs = jnp.where(weights[:-1] > 0, weights[1:], 0.0)
     before = jnp.pad(factors, ((0, 0), (1, 0)), constant_values=1.0)
     phi = ols(before[:-1], factors[1:], pairs).coefficients[1:].T
     shocks = factors[1:] - factors[:-1] @ phi.T

@@ -20,7 +20,8 @@ from jaxrates.keywords import keyword
 from jaxrates.numerics.kernels import kernel
 
 FILE = bundled.DATA / "long_sample_acm.json"
-_FORMAT, _VERSION = "jaxrates.long_sample", 1
+_FORMAT = "jaxrates.long_sample"
+_VERSION = 1
 _YEARS = np.arange(1, MONTHS + 1) / 12
 _POOR_FIT_BP = 25
 
@@ -38,7 +39,8 @@ def apply_long_sample(curves: Curves) -> AffineFit:
         raise InputError(
             f"{keyword('long_sample')} has the dynamics of nominal US Treasury yields, not of {curves.panel.source}."
         )
-    rows, (shortest, longest) = good_rows(curves), quoted_range(curves)
+    rows = good_rows(curves)
+    (shortest, longest) = quoted_range(curves)
     rows = rows[(shortest[rows] <= 1) & (longest[rows] >= 7)]
     if not len(rows):
         raise InputError(
@@ -46,11 +48,14 @@ def apply_long_sample(curves: Curves) -> AffineFit:
         )
     saved = from_json(FILE, _FORMAT, _VERSION)[1]
     parts: dict[str, Any] = {name: np.array(value) for name, value in saved["model"].items()}
-    model, daily = AffineModel(**parts), take_curves(curves, rows)
+    model = AffineModel(**parts)
+    daily = take_curves(curves, rows)
     constants, loadings = map(np.asarray, kernel(yield_coefficients, effort="low", static="steps")(model, MONTHS))
-    zero, factors = daily.zero(_YEARS), np.zeros((len(rows), len(model.mu)))
+    zero = daily.zero(_YEARS)
+    factors = np.zeros((len(rows), len(model.mu)))
     for start in np.unique(shortest[rows]):
-        dates, months = shortest[rows] == start, max(start, 0.25) - 1e-9 <= _YEARS
+        dates = shortest[rows] == start
+        months = max(start, 0.25) - 1e-9 <= _YEARS
         factors[dates] = np.linalg.lstsq(loadings[months], (zero.to_numpy()[dates] - constants)[:, months].T)[0].T
     fit = AffineFit(
         method="long-sample",

@@ -35,7 +35,8 @@ def fit_by_regressions(curves: Curves, count: int, fed_funds: Any) -> AffineFit:
     monthly = raw.copy()
     if fed_funds is not None:
         monthly.iloc[:, 0] = early_short_rate(raw.iloc[:, 0], fed_funds)
-    yields, weights = sample.spread(monthly.to_numpy(), 0.0), sample.weights
+    yields = sample.spread(monthly.to_numpy(), 0.0)
+    weights = sample.weights
     model, mean, matrix = jax.tree.map(np.asarray, fit_acm(yields, weights, count))
     if not np.isfinite(flatten(model)).all() or np.linalg.norm(matrix[:, -1]) > 3e6 * np.linalg.norm(matrix[:, 0]):
         raise InputError(f"These curves do not move in {count} independent ways. Use fewer {keyword('factors')}.")

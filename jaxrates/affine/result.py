@@ -139,7 +139,8 @@ class AffineFit(Result):
         Returns:
             Zero yields in decimals, by `path` and `years` ahead, with a column for each maturity.
         """
-        (maturity, steps), ahead = self._steps(maturities, 1), int(self._steps(years, 1)[1][0])
+        (maturity, steps) = self._steps(maturities, 1)
+        ahead = int(self._steps(years, 1)[1][0])
         shocks = jax.random.normal(random_key(seed), (paths, ahead, self.factors.shape[1]))
         states = jax.jit(jax.vmap(simulate_factors, (None, None, 0)))(
             self.model, self.factors.iloc[-1].to_numpy(), shocks

@@ -226,22 +226,30 @@ def tracking_errors(spanning: Spanning, resolved: ResolvedBook | None) -> pd.Dat
         later = np.maximum(years, 0.25)
         return end.discount(later - 0.25).to_numpy() / start.discount(later).to_numpy()
 
-    cash, tools = growth(np.array([0.25])), growth(spanning.bonds)
+    cash = growth(np.array([0.25]))
+    tools = growth(spanning.bonds)
     if resolved is None:
         longest = np.median(quoted_range(start)[1])
         times = np.setdiff1d(key_maturities(0.5, longest), spanning.bonds)
-        discount, names = start.discount(times).to_numpy(), [tenor_label(years) for years in times]
-        held, gains = np.eye(len(times)) * discount[:, None], discount * growth(times)
+        discount = start.discount(times).to_numpy()
+        names = [tenor_label(years) for years in times]
+        held = np.eye(len(times)) * discount[:, None]
+        gains = discount * growth(times)
         size = size_of(held)
     else:
         netted = resolved.netted(_GRID)
-        times, discount, names = netted.times, start.discount(netted.times).to_numpy(), ["portfolio"]
+        times = netted.times
+        discount = start.discount(netted.times).to_numpy()
+        names = ["portfolio"]
         flows = netted.equivalent_flows(on_discounts(netted.book, discount[:, None]))
-        held, size = flows.present[:, None], flows.size[:, None]
+        held = flows.present[:, None]
+        size = flows.size[:, None]
         # The curve's move beyond what cash earns is taken at once, and the whole then earns what cash does.
         later = on_discounts(netted.book, (discount * growth(times) / cash)[:, None])
         gains = (netted.todays_flows.present.sum() + netted.gains(later))[:, None] * cash
-    value, duration, size = held.sum(axis=2), held @ times, size + 1e-300
+    value = held.sum(axis=2)
+    duration = held @ times
+    size = size + 1e-300
     upper = np.clip(
         np.searchsorted(spanning.bonds, duration * per_value(value, size)),
         1,

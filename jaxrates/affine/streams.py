@@ -28,7 +28,8 @@ def vintage_streams(
     # By vintage and age. Once a floating rate resets, the loan is worth par.
     owed = scheduled * not_prepaid(prepayment, age / 4) * (age < life)
     paid = owed[:, :-1] * (1 + rates[:, None] / 4) - owed[:, 1:]
-    lent, streams = np.zeros(len(rates)), np.zeros((len(book), QUARTERS))
+    lent = np.zeros(len(rates))
+    streams = np.zeros((len(book), QUARTERS))
     lent[1 : life + 1] = book[0] / owed[0].sum()
     for date, total in enumerate(book):
         vintages = np.arange(date + 1, date + life + 1)

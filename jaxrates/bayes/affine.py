@@ -155,7 +155,8 @@ def affine_starts(
     states: np.ndarray, yields: np.ndarray, weights: np.ndarray, layout: Anchoring, priors: AffinePriors
 ) -> tuple[list[dict[str, Any]], AffineModel]:
     """From the point fit that takes the factors as observed, which is also returned."""
-    factors, guesses = len(layout.anchors), starting_speeds(len(layout.anchors))
+    factors = len(layout.anchors)
+    guesses = starting_speeds(len(layout.anchors))
     model, (pricing, *_) = jax.tree.map(np.asarray, observed(states, yields, weights, layout, guesses))
     apart = {"raw_persistence": np.diag(model.phi), "raw_spillover": model.phi[np.nonzero(1 - np.eye(factors))]}
     dynamics = {
@@ -195,7 +196,8 @@ def affine_problem(
     if factors not in _BOND_MONTHS:
         raise InputError(f"The Bayesian affine model takes 1 to 3 factors; got {factors}.")
     layout, months, states, yields = anchored_sample(curves, 1, factors, None)
-    series, names = months.spread(yields.to_numpy()), list(states.columns)
+    series = months.spread(yields.to_numpy())
+    names = list(states.columns)
     starts, point = affine_starts(months.spread(states.to_numpy()), series, months.weights, layout, priors)
     series = series[: months.slots[-1] + 1]
     calendar = pd.period_range(yields.index[0], periods=len(series), freq="M")

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 
 # Sites that only serve the sampler's geometry. They count toward convergence, but are not shown.
 RAW = "raw_"
-_MOST_R_HAT, _LEAST_ESS = 1.01, 400
+_MOST_R_HAT = 1.01
+_LEAST_ESS = 400
 
 
 def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rank-normalised R-hat and the bulk effective sample size, of [chain, draw, parameter]."""
-    half, count = draws.shape[1] // 2, draws.shape[0] * draws.shape[1]
+    half = draws.shape[1] // 2
+    count = draws.shape[0] * draws.shape[1]
     bulk = _normal_scores(draws)
     tails = _normal_scores(np.abs(draws - np.median(draws, axis=(0, 1))))
     r_hat = np.maximum(split_gelman_rubin(bulk), split_gelman_rubin(tails))
@@ -64,7 +66,8 @@ def doubts(posterior: "Posterior", advise: bool = True) -> list[str]:
             "SVI is an approximation with no test of convergence, and its intervals tend to be narrow. Check it with "
             "NUTS."
         ]
-    r_hat, ess = posterior.table["r_hat"].fillna(np.inf), posterior.table["ess"].fillna(0)
+    r_hat = posterior.table["r_hat"].fillna(np.inf)
+    ess = posterior.table["ess"].fillna(0)
     if r_hat.empty:
         return ["NOT CONVERGED: the chains never moved." + (f" {_remedy(posterior)}" if advise else "")]
     faults = []

@@ -69,7 +69,8 @@ def dynamics_problem(fit: DynamicFit, *, priors: Mapping[str, Any] | None = None
     Returns:
         The problem. It observes `rates` [month, maturity], in decimals.
     """
-    history, observed = fit._history, fit._specification.observed
+    history = fit._history
+    observed = fit._specification.observed
     padded = history.rates(observed)
     rates = padded[: fit._last_fitted + 1]
     search = fit._specification.searches(until(padded, fit._last_fitted))[0]
@@ -193,7 +194,8 @@ def _consequences(
 
 
 def _with_bands(found: Posterior, fit: DynamicFit, distributions: Mapping[str, Prior]) -> Posterior:
-    history, observed = fit._history, fit._specification.observed
+    history = fit._history
+    observed = fit._specification.observed
     thinned = found.thinned(_DRAWS_FOR_BANDS)
     drawn = {name: thinned[name] for name in distributions}
     count = len(drawn[NOISE])

@@ -96,7 +96,8 @@ def sample(
         2.0
     """
     require_float64()
-    method, key = one_of("method", method, ("nuts", "svi")), random_key(seed)
+    method = one_of("method", method, ("nuts", "svi"))
+    key = random_key(seed)
     if draws < 10 or not 1 <= chains <= 256 or warmup < 20 or not 0.5 <= target_accept < 1:
         raise InputError(
             "Sampling needs 10 draws, 20 warm-up steps, 1 to 256 chains, and an acceptance from 0.5 to under 1."
@@ -156,7 +157,9 @@ def _modes(model: ResolvedModel, starts: list[Start], key: jax.Array) -> tuple[l
 def _posterior(
     problem: Problem, model: ResolvedModel, method: str, run: Chains, flat: np.ndarray, details: dict[str, Any]
 ) -> Posterior:
-    form, data, outline = model.form, model.data, model.outline
+    form = model.form
+    data = model.data
+    outline = model.outline
     values = map_rows(partial(site_values, form=form, names=None), flat, data, chunk=100, threads=True)
     if problem._answers:
         # The tables, and `hjm_models`, need a parameter that the user has fixed like any other.

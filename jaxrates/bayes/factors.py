@@ -141,7 +141,8 @@ def factor_start(changes: np.ndarray, point: FactorModel) -> dict[str, np.ndarra
 def changes_problem(fit: Factors, errors: str, priors: FactorPriors, volatility: str = "constant") -> Problem:
     """Of the changes behind a point fit."""
     changes = 1e4 * fit.changes.dropna()
-    size, tenors = changes.shape[1], [tenor_label(years) for years in changes]
+    size = changes.shape[1]
+    tenors = [tenor_label(years) for years in changes]
     if size < 6:
         raise InputError(f"Three factors and their noise need six maturities to tell apart; there are {size}.")
     months = typical_spacing(fit.changes.index) / 30.5
@@ -261,10 +262,8 @@ def _with_hedge(
 
 def next_covariance(draws: dict[str, np.ndarray]) -> np.ndarray:
     """[draw, maturity, maturity], in bp squared, of the next change. With fat tails it is the t's scale matrix."""
-    loadings, noise = (
-        draws.get("raw_next_loadings", draws["loadings_bp"]),
-        draws.get("raw_next_noise", draws["noise_bp"]),
-    )
+    loadings = draws.get("raw_next_loadings", draws["loadings_bp"])
+    noise = draws.get("raw_next_noise", draws["noise_bp"])
     return loadings @ loadings.mT + noise[:, None] ** 2 * np.eye(noise.shape[1])
 
 
@@ -288,7 +287,8 @@ def _hedge_tables(
     draws: dict[str, np.ndarray], gains: np.ndarray, bonds: pd.Index, percent: float
 ) -> dict[str, pd.DataFrame]:
     widen = np.sqrt(draws["dof"] / (draws["dof"] - 2))[:, None, None] if "dof" in draws else 1.0
-    by_factor, covariances = widen * gains @ draws["loadings_bp"], widen**2 * gains @ next_covariance(draws) @ gains.T
+    by_factor = widen * gains @ draws["loadings_bp"]
+    covariances = widen**2 * gains @ next_covariance(draws) @ gains.T
     overall = covariances.mean(axis=0) + np.cov(gains @ draws["drift_bp"].T)
     faces = np.asarray(jax.jit(jax.vmap(least_variance))(np.concatenate([overall[None], covariances])))
     names = pd.Index(FACTOR_NAMES, name="factor")

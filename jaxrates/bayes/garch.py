@@ -54,10 +54,8 @@ def garch_posterior_model(returns: Array, priors: GarchPriors, fat_tails: bool =
     mu = numpyro.sample("mu", normal(priors, "mean_pct"))
     omega = numpyro.sample("omega", log_normal(priors, "omega", priors.omega_spread))
     persistence, share = sample_persistence(priors)
-    alpha, beta = (
-        numpyro.deterministic("alpha", persistence * share),
-        numpyro.deterministic("beta", persistence * (1 - share)),
-    )
+    alpha = numpyro.deterministic("alpha", persistence * share)
+    beta = numpyro.deterministic("beta", persistence * (1 - share))
     dof = sample_dof(2.0, priors) if fat_tails else None
     variances = partial(garch_variance, jnp.stack([mu, omega, alpha, beta]), weights=jnp.ones(len(returns)))
 

@@ -89,7 +89,8 @@ def _smooth_loadings(knots: Knots, priors: HjmPriors) -> Array:
     fit.
     """
     apart = np.sqrt(3) * np.abs(knots.positions[:, None] - knots.positions) / priors.smoothness
-    kernel, columns = priors.loading_bp**2 * (1 + apart) * jnp.exp(-apart), []
+    kernel = priors.loading_bp**2 * (1 + apart) * jnp.exp(-apart)
+    columns = []
     for factor in range(len(knots.pivots)):
         fixed = np.isin(knots.segments, knots.pivots[:factor])
         order = np.argsort(~fixed, kind="stable")
@@ -105,7 +106,8 @@ def hjm_moments(
     levels: Array, caps: Array, typical: Array, priors: HjmPriors, knots: Knots, cubic: bool
 ) -> tuple[Array, ...]:
     """A quarter's mean change [date, knot], its loadings on unit shocks [date, knot, factor], and the noise, in bp."""
-    count, rows = len(knots.pivots), np.array(knots.segments) - 1
+    count = len(knots.pivots)
+    rows = np.array(knots.segments) - 1
     others = np.flatnonzero(~np.isin(knots.segments, knots.pivots))
     usual = _smooth_loadings(knots, priors)
     prices = numpyro.sample("price_of_risk", normal(priors, "price_of_risk", (count,)))
@@ -168,7 +170,8 @@ def hjm_posterior_model(
 
 def hjm_start(changes: np.ndarray, knots: Knots) -> dict[str, np.ndarray]:
     """Each factor takes what its own forward explains of the covariance that the earlier ones leave."""
-    left, start = pd.DataFrame(changes).cov().fillna(0.0).to_numpy() / STEP, {}
+    left = pd.DataFrame(changes).cov().fillna(0.0).to_numpy() / STEP
+    start = {}
     for factor, own in enumerate(np.searchsorted(knots.segments, knots.pivots)):
         column = left[own] / np.sqrt(max(left[own, own], 1.0))
         left = left - np.outer(column, column)
@@ -178,7 +181,8 @@ def hjm_start(changes: np.ndarray, knots: Knots) -> dict[str, np.ndarray]:
 
 def _spline_problem(curves: Curves, factors: int, volatility: str, priors: HjmPriors) -> Problem:
     data = forward_changes(curves)
-    segments, rows = data.changes.shape[1], spaced_rows(data, 91)
+    segments = data.changes.shape[1]
+    rows = spaced_rows(data, 91)
     pivots = choose_pivots(curves, segments, None)[:factors]
     keys = np.union1d(np.round(key_maturities(0.5, STEP * (segments + 1)) / STEP).astype(int) - 1, [segments])
     keys = np.union1d(
@@ -191,10 +195,8 @@ def _spline_problem(curves: Curves, factors: int, volatility: str, priors: HjmPr
             f"{len(rows)} and {len(keys)}, for {factors} factors."
         )
     knots = Knots(tuple(keys.tolist()), tuple(pivots.tolist()))
-    changes, levels = (
-        1e4 * np.where(data.covered, data.changes, np.nan)[rows][:, keys - 1],
-        data.forwards[rows][:, pivots],
-    )
+    changes = 1e4 * np.where(data.covered, data.changes, np.nan)[rows][:, keys - 1]
+    levels = data.forwards[rows][:, pivots]
     caps = np.maximum(levels.max(axis=0), 0.001)
     tenors, names = ([tenor_label(STEP * (segment + 1)) for segment in part] for part in knots)
     return Problem(
@@ -307,7 +309,8 @@ def hjm_models(
         raise InputError(f"This is a posterior of the {posterior.name} model, not of the hjm model.")
     if "forwards" not in posterior.details:
         raise InputError("This posterior has no curve to start from. Sample `hjm_problem` with the data that it gives.")
-    details, draws = posterior.details, posterior.thinned(count)
+    details = posterior.details
+    draws = posterior.thinned(count)
     inherited = tuple(f"From the posterior: {message}" for message in posterior.warnings)
     warn(ModelWarning, *inherited)
     return [

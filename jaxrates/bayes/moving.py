@@ -41,7 +41,8 @@ def observe_moving(changes: Array, drift: Array, loadings: Array, noise: Array, 
         scores, left = split(gaps)
         added = jnp.concatenate([jnp.ones((1, count + 1)), news(scores, left)])
         multiples = decaying_sum(added.T, persistence - response).T
-        of_factors, of_noise = multiples[:-1, :count], multiples[:-1, count]
+        of_factors = multiples[:-1, :count]
+        of_noise = multiples[:-1, count]
 
         # The scores and what they leave are independent, so only the scores' small covariance is inverted.
         inverse, spread = jax.vmap(sweep)(

@@ -27,7 +27,8 @@ from jaxrates.policy.periods import jump_loadings
 from jaxrates.policy.result import TENORS, StepCurves
 from jaxrates.policy.study import PolicyStudy, periods_of, studied_curves
 
-_MEETINGS, _WEEK = 4, 5
+_MEETINGS = 4
+_WEEK = 5
 _FEWEST_WEEKS = 26
 _FACTORS = ["overnight", *(f"meeting_{number + 1}" for number in range(_MEETINGS))]
 _EFFECTS = ["time_to_meeting", "meeting_this_week", "own_expected_move", "all_expected_moves"]
@@ -60,7 +61,8 @@ class PolicyPriors(NamedTuple):
 
 def features(curves: StepCurves, length: np.ndarray) -> np.ndarray:
     """[week, factor, effect], all known at its start. The overnight rate has none of its own."""
-    days, moves = curves.meeting_days[:, :_MEETINGS], 1e4 * np.abs(curves.jumps[:, :_MEETINGS])
+    days = curves.meeting_days[:, :_MEETINGS]
+    moves = 1e4 * np.abs(curves.jumps[:, :_MEETINGS])
     overall = np.log1p(moves.sum(axis=1, keepdims=True) / 10) + 0 * moves
     each = [np.log((days + 7) / 49), days < length[:, None], np.log1p(moves / 5), overall]
     return np.pad(np.stack(each, axis=2), ((0, 0), (1, 0), (0, 0)))
@@ -90,7 +92,8 @@ def policy_posterior_model(surprises: Array, known: Array, unscheduled: Array, p
     log_scales = jnp.logaddexp(2 * (jnp.log(base)[None] + known @ effects), 2 * jnp.log(priors.rounding_bp)) / 2
 
     def explain(weeks: Array) -> Explanation:
-        moves, is_unscheduled = weeks[:, :-1], weeks[:, -1] > 0
+        moves = weeks[:, :-1]
+        is_unscheduled = weeks[:, -1] > 0
         errors = moves * jnp.exp(-log_scales)
         log_determinant = 2 * (log_scales.sum(axis=1) + jnp.log(jnp.diagonal(root)).sum())
         ordinary = log_density(((errors @ jnp.linalg.inv(root).T) ** 2).sum(axis=1), log_determinant, size, dof)
@@ -140,11 +143,13 @@ def weeks_of(study: PolicyStudy) -> Weeks:
     periods = periods_of(study, _WEEK)
     apart = (periods.position.max() - periods.position) % _WEEK == 0
     periods = take(periods, apart & np.isfinite(periods.factors[:, : 1 + _MEETINGS]).all(axis=1))
-    curves, length = take(studied_curves(study), periods.position), periods.end - periods.start
+    curves = take(studied_curves(study), periods.position)
+    length = periods.end - periods.start
     kinds = study.path.meetings.kinds
     surprise_days = day_numbers(kinds.index[kinds == "unscheduled"])
     inside = (surprise_days >= periods.start[:, None]) & (surprise_days < periods.end[:, None])
-    surprises, known = 1e4 * periods.factors[:, : 1 + _MEETINGS], features(curves, length)
+    surprises = 1e4 * periods.factors[:, : 1 + _MEETINGS]
+    known = features(curves, length)
     return Weeks(
         periods.start,
         periods.end,
@@ -247,8 +252,11 @@ def sample_policy(
 
 
 def _with_next_week(found: Posterior, study: PolicyStudy, rounding_bp: float) -> Posterior:
-    today, week, draws = take(studied_curves(study), slice(-1, None)), np.array([7]), found.thinned(1000)
-    known, rows = features(today, week)[0], []
+    today = take(studied_curves(study), slice(-1, None))
+    week = np.array([7])
+    draws = found.thinned(1000)
+    known = features(today, week)[0]
+    rows = []
     if not np.isfinite(known).all():
         return found
     for loadings in _loadings(today, week)[0]:

@@ -26,7 +26,8 @@ from jaxrates.io.saved import from_json, to_json
 if TYPE_CHECKING:
     from jaxrates.bayes.problem import Problem
 
-FORMAT, _VERSION = "jaxrates.posterior", 1
+FORMAT = "jaxrates.posterior"
+_VERSION = 1
 _SHOWN = 24
 _TIME = ("date", "period")
 _NO_MODEL = "A saved or pickled posterior holds no model and no data. Give its `Problem` as `problem`."
@@ -93,7 +94,8 @@ class Posterior(Result):
         # A chain that has run away holds infinities, and one that is stuck has no variance.
         with np.errstate(all="ignore"):
             varies = np.ptp(draws, axis=(0, 1)) != 0
-            draws, names = draws[..., varies], names[varies]
+            draws = draws[..., varies]
+            names = names[varies]
             flat = draws.reshape(self.diverging.size, len(names))
             r_hat, ess = r_hat_and_ess(draws) if self.method == "nuts" and len(names) else (np.nan, np.nan)
             table = pd.DataFrame({"mean": flat.mean(axis=0), "sd": flat.std(axis=0), "r_hat": r_hat, "ess": ess}, names)
@@ -178,7 +180,8 @@ class Posterior(Result):
 
     def summary(self) -> str:
         """What was asked, then the checks, then the parameters. A failure to converge comes before them all."""
-        table, failed = self.parameters, doubts(self)
+        table = self.parameters
+        failed = doubts(self)
         title = "Parameters, with 90% intervals" + (
             f" (the first {_SHOWN} of {len(table)})" if len(table) > _SHOWN else ""
         )
@@ -186,7 +189,8 @@ class Posterior(Result):
             text.table(name, part.set_axis(part.index.astype(str)), text.money_in(part))
             for name, part in self.answers.items()
         ]
-        shown, places = table[:_SHOWN].copy(), self._places()
+        shown = table[:_SHOWN].copy()
+        places = self._places()
         if any(places[name] for name in shown.index):
             shown.insert(0, "element", [places[name] for name in shown.index])
         return text.sections(
@@ -228,7 +232,8 @@ class Posterior(Result):
             return figures.figure(
                 traces, title=title, x=str(table.index.name).capitalize(), y=_title(what), source=self.source
             )
-        table, axes = self.interval(what), self._axes(what)
+        table = self.interval(what)
+        axes = self._axes(what)
         if len(axes) != 2:
             bars = figures.error_bars(table.set_axis(axes[0]) if len(axes) == 1 else table)
             return figures.figure([bars], title=title, x="Parameter", y=_title(what), source=self.source)
@@ -337,7 +342,8 @@ class Posterior(Result):
         model = self._model if problem is None else problem._resolved({})
         if model is None:
             raise InputError(_NO_MODEL)
-        kept, draws = {**self._hidden, **self.draws}, {}
+        kept = {**self._hidden, **self.draws}
+        draws = {}
         for site in model.outline.free:
             shape = self.diverging.shape + model.outline.empty[site].shape[1:]
             draws[site] = kept.get(site, np.zeros(0)) if all(shape) else np.zeros(shape)

@@ -14,7 +14,8 @@ from jaxrates.errors import ConvergenceWarning, ModelWarning, quietly, warn
 from jaxrates.factors.fit import fit_changes
 from jaxrates.market.rates import BASIS_POINT
 
-_DRAWS, _PAIRS_A_DRAW = 2000, 5
+_DRAWS = 2000
+_PAIRS_A_DRAW = 5
 
 
 class Predictive(NamedTuple):
@@ -41,7 +42,8 @@ def predict_changes(changes: pd.DataFrame, source: str, seed: int) -> Predictive
     signs = [message for message in found.warnings if message not in doubts(found)]
     warn(ConvergenceWarning, *(f"Of the posterior VaR: {message}" for message in doubts(found, advise=False)))
     warn(ModelWarning, *(f"Of the posterior VaR: {message}" for message in signs))
-    draws, random = found.thinned(_DRAWS), np.random.default_rng(seed)
+    draws = found.thinned(_DRAWS)
+    random = np.random.default_rng(seed)
     dof = draws["dof"][:, None, None]
     shocks = (
         random.normal(size=(len(dof), _PAIRS_A_DRAW, changes.shape[1])) @ np.linalg.cholesky(next_covariance(draws)).mT

@@ -72,7 +72,8 @@ def check_priors(priors: Any) -> None:
             )
         if value.support.is_discrete:
             raise InputError(f"The prior {name} must be continuous; got {described(value)}.")
-        allowed, support = ranges[name], _range_of(value.support)
+        allowed = ranges[name]
+        support = _range_of(value.support)
         if support.low < allowed.low or support.high > allowed.high:
             ends = [f"{end}={limit:g}" for end, limit in allowed._asdict().items() if np.isfinite(limit)]
             raise InputError(

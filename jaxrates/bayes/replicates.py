@@ -20,7 +20,8 @@ from jaxrates.numerics.kernels import kernel
 
 _CHUNK = 50
 # So that the prior's draws and the posterior's share no random numbers with each other, or with the sampler.
-_PRIOR_STREAM, _POSTERIOR_STREAM = 1001, 1002
+_PRIOR_STREAM = 1001
+_POSTERIOR_STREAM = 1002
 
 
 class CannotDrawError(InputError):

@@ -21,7 +21,8 @@ from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
 
 _BLOCK = 50
-_SVI_STEPS, _SVI_PARTICLES = 1000, 4
+_SVI_STEPS = 1000
+_SVI_PARTICLES = 4
 
 
 class Adaptation(NamedTuple):
@@ -71,11 +72,14 @@ def run_nuts(
     tell: Callable[[int, int], None],
 ) -> Chains:
     """A chain from each of `positions`."""
-    chains, warmup, data = len(positions), adaptation.warmup, model.data
+    chains = len(positions)
+    warmup = adaptation.warmup
+    data = model.data
     keys = np.asarray(jax.random.split(key, chains))
     compute = partial(_advance, form=model.form, adaptation=adaptation)
     shapes = jax.eval_shape(compute, (keys, positions, None), frame, data, target)[0]
-    state, blocks = jax.tree.map(lambda leaf: np.zeros((chains, *leaf.shape[1:]), leaf.dtype), shapes), []
+    state = jax.tree.map(lambda leaf: np.zeros((chains, *leaf.shape[1:]), leaf.dtype), shapes)
+    blocks = []
     for done in range(0, warmup + draws, _BLOCK):
         state, block = map_rows(compute, (keys, positions, state), frame, data, target, chunk=1, threads=True)
         blocks.append(block)
@@ -92,7 +96,8 @@ def run_svi(model: ResolvedModel, frame: Frame, key: Array, chains: int, draws: 
 @kernel(static="form", effort="high")
 def _fit_gaussian(key: Array, frame: Frame, data: Any, form: Form) -> tuple[Array, Array]:
     """The mean and Cholesky factor of the full-rank Gaussian that maximises the evidence lower bound."""
-    energy, size = potential_in(frame, data, form), len(frame.centre)
+    energy = potential_in(frame, data, form)
+    size = len(frame.centre)
 
     def model() -> None:
         position = numpyro.sample("position", dist.Normal().expand([size]).to_event().mask(False))

@@ -54,7 +54,8 @@ def outside_support(start: Mapping[str, Any], outline: Outline) -> list[str]:
 def usable_starts(starts: Sequence[Mapping[str, Any]], model: ResolvedModel) -> list[Start]:
     """Those with a finite density. If none has, what they leave open is tried at random, as NumPyro does."""
     form = model.form
-    candidates, faults = [], []
+    candidates = []
+    faults = []
     for start in starts:
         outline = outline_at(start, model.data, form)
         _check_names(start, outline)

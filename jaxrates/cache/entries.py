@@ -77,7 +77,8 @@ def kept(entry: Path | None, work: Callable[[], Value]) -> Value:
         if stored[:_DIGEST_BYTES] == _digest(entry, stored[_DIGEST_BYTES:]):
             os.utime(entry)
             return decode(stored[_DIGEST_BYTES:])
-    value, scratch = work(), entry.with_name(f"{uuid.uuid4().hex}.part")
+    value = work()
+    scratch = entry.with_name(f"{uuid.uuid4().hex}.part")
     with contextlib.suppress(OSError, UnstorableError):
         content = encode(value)
         entry.parent.mkdir(parents=True, exist_ok=True)

@@ -87,7 +87,8 @@ def factors(
     """Level, slope and curvature, with intervals on a portfolio's exposures and hedge."""
     from jaxrates.valuation.market_data import valuation_curve
 
-    book, curves = positions.read(spelling, date), yields.fit(spelling, curve)
+    book = positions.read(spelling, date)
+    curves = yields.fit(spelling, curve)
     # The history ends on the valuation date, so that its last month-end is that day.
     day = book.assumptions.date or book.date
     curves = curves if day is None else curves.between(end=valuation_curve(curves, book).date)

@@ -30,7 +30,9 @@ def curves(
 
 
 def _tables(fitted: "Curves", to: float | None) -> dict[str, Any]:
-    parameters, suspects, bonds = fitted.parameters, fitted.panel.suspects, fitted.bonds
+    parameters = fitted.parameters
+    suspects = fitted.panel.suspects
+    bonds = fitted.bonds
     grid = None if to is None else [quarter / 4 for quarter in range(1, int(4 * to + 1e-9) + 1)]
     if parameters is not None:
         parameters = parameters.assign(**100 * parameters.filter(regex="beta|^llfr$"))

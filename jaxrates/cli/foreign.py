@@ -58,7 +58,8 @@ class Currencies:
         # Those files are read apart from the book, and may be in any currency.
         is_open = bool(flag_value("liabilities") or Path(flag_value("using") or "").is_file())
         traded = {*traded, "swap"} if SWAPS_ABROAD in traded else traded
-        foreign, given = {}, _files_by_currency(self.foreign or ())
+        foreign = {}
+        given = _files_by_currency(self.foreign or ())
         for code, files in given.items():
             panels = _read(code, files, spelling, date)
             if code in held or code == base or is_open:

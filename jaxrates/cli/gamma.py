@@ -9,7 +9,8 @@ from jaxrates.cli.inputs import Choice, Out, Seed, Spelling, described, flag
 from jaxrates.cli.terminal import finish, tell
 from jaxrates.errors import InputError
 
-_CLOCKS, _EXPLAIN = "For minute prices", "What explains it"
+_CLOCKS = "For minute prices"
+_EXPLAIN = "What explains it"
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,9 @@ def gamma(
         series = [table[name] for name in names if name]
     else:
         series = clocks.read(spelling, *names)
-    assets, others, controls = series[0], (series[1], series[2]), series[3] if control else None
+    assets = series[0]
+    others = (series[1], series[2])
+    controls = series[3] if control else None
     chosen = (method or ("realized" if assets.intraday else "rolling")).lower()
     for own, flags in {"realized": ("interval", "hours"), "rolling": ("window",), "dcc": ("ratio",)}.items():
         refuse_flags(*flags, unless=chosen == own, because=f"it is for --method {own}")

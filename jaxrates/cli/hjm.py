@@ -70,7 +70,8 @@ def fit(
     with progress("Fitting the models"):
         long_run = None if long_run_rate is None else long_run_rate / 100
         model = partial(jr.fit_hjm, factors=factors, volatility=volatility, order=order, long_run_rate=long_run)
-        found, audit = model(curves), jr.audit_curves(curves)
+        found = model(curves)
+        audit = jr.audit_curves(curves)
         test = model(curves.between(end=holdout)).validate(curves) if holdout else None
         parts = [audit.summary(), found.summary(), *([] if test is None else [table(f"After {holdout}", test, ".3f")])]
         finish("\n\n".join(parts), out, lambda: {**_fit_tables(found, audit), "holdout.csv": test})

@@ -164,7 +164,8 @@ class YieldFiles(LongEnd):
         from jaxrates.io.tables.options import ReadOptions
         from jaxrates.io.yields.read import read_panel
 
-        files, selection = self.files, {"start": self.start, "end": self.end, "tenors": self.tenors}
+        files = self.files
+        selection = {"start": self.start, "end": self.end, "tenors": self.tenors}
         refuse_flags("base_url", unless=self.latest, because="it says where --latest downloads from")
         if not self.latest:
             own = {name: getattr(self, name) for name in _about_curves()}
@@ -201,7 +202,8 @@ class YieldFiles(LongEnd):
         from jaxrates.holdings.books import own_currency
         from jaxrates.valuation.market_data import as_market_data
 
-        curves, assumed = self.fit(spelling, method, date), book.assumptions
+        curves = self.fit(spelling, method, date)
+        assumed = book.assumptions
         foreign = dict(assumed.foreign or {})
         has_dollar_data = any(flag_value(name) for name in ("swap_curve", "real_yields", "fixings", "basket", "vols"))
         if self.files or has_dollar_data or (code := own_currency(book)) not in foreign.keys() - {"USD"}:

@@ -81,7 +81,10 @@ def policy(
     book = positions.read_if_given(spelling)
     panel = YieldFiles(yields, kind=kind, units=units, latest=latest, base_url=base_url).read_if_given(spelling)
     surprises = path.surprises(panel)
-    parts, study, risk, book_risk = [path.summary(date)], None, None, None
+    parts = [path.summary(date)]
+    study = None
+    risk = None
+    book_risk = None
     try:
         study = jr.study_policy(path, panel)
         risk = study.risk(date, horizon)
@@ -104,7 +107,8 @@ def policy(
 
 
 def _tables(path: "jr.PolicyPath", surprises: Any, study: Any, risk: Any, book_risk: Any) -> dict[str, Any]:
-    jumps, odds = path.jumps, path.probabilities
+    jumps = path.jumps
+    odds = path.probabilities
     rates = 100 * path.fit[["start", "target_low"]]
     sources = [repr(result) for result in (path, study, surprises) if result]
     return {

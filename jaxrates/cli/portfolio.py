@@ -164,7 +164,8 @@ class PortfolioFile(Currencies):
     ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
         from jaxrates.holdings.read import HoldingsFile, read_portfolios
 
-        paths, sheets = self.portfolio or ["insurer"], self.portfolio_sheet or []
+        paths = self.portfolio or ["insurer"]
+        sheets = self.portfolio_sheet or []
         if "" in paths:
             raise InputError("--portfolio is empty. Name a file, or leave the flag out to use an example.")
         if len(sheets) > len(paths):
@@ -181,7 +182,8 @@ class PortfolioFile(Currencies):
             read = read_portfolios(
                 [*files, *given.values()], asdict(spelling), self.currency, self.mapping, self.ignore
             )
-        books, beside = read[: len(files)], dict(zip(given, read[len(files) :], strict=True))
+        books = read[: len(files)]
+        beside = dict(zip(given, read[len(files) :], strict=True))
         notes = (
             [note for book in books for note in book.notes] if self.portfolio else [f"no --portfolio, so {read[0]!r}"]
         )

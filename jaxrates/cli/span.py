@@ -36,7 +36,8 @@ def span(
     if date and positions.portfolio is None:
         raise InputError("--date is when the portfolio is valued. Add --portfolio FILE, or end the history with --end.")
     book = positions.read_if_given(spelling, date)
-    curves, sheet = yields.fit(spelling, curve), None
+    curves = yields.fit(spelling, curve)
+    sheet = None
     found = jr.fit_spanning(curves, bonds)
     if accounts:
         quoted = jr.read_series(rates, **asdict(spelling)) if rates else None

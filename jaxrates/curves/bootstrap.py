@@ -56,7 +56,8 @@ def bootstrap(
     quotes: Float[Array, "date quote"], schedule: Schedule, maps: KnotMaps, unknowns: Unknowns | None = None
 ) -> tuple[Any, Float[Array, "date quote"]]:
     """A curve for each row of quotes, and its yield errors."""
-    years, quoted = jnp.asarray(schedule.maturities)[:, None], schedule.quoted[:, None]
+    years = jnp.asarray(schedule.maturities)[:, None]
+    quoted = schedule.quoted[:, None]
     targets = jnp.where(quoted, quotes.T, 0.0)
     # Exact for zero yields and bills, and the first guess for the rest.
     integrals = years * to_continuous(targets, years, schedule.compounding)
@@ -73,9 +74,12 @@ def bootstrap(
 def _solved(
     guess: Array, targets: Array, schedule: Schedule, maps: KnotMaps, unknowns: Unknowns
 ) -> Float[Array, "unknown date"]:
-    own, to_times = unknowns.knots, maps.to_times[unknowns.times]
-    weights, from_bills = to_times[:, own], to_times.at[:, own].set(0.0) @ guess
-    quoted, coupons = schedule.quoted[own, None], targets[own]
+    own = unknowns.knots
+    to_times = maps.to_times[unknowns.times]
+    weights = to_times[:, own]
+    from_bills = to_times.at[:, own].set(0.0) @ guess
+    quoted = schedule.quoted[own, None]
+    coupons = targets[own]
     bonds = keep_quotes(jax.tree.map(jnp.asarray, schedule), own)
     if schedule.kind == "par":
         bonds = replace(bonds, times=bonds.times[unknowns.times], accrual=bonds.accrual[:, unknowns.times])

@@ -111,9 +111,12 @@ def fit_curves(
 
 def _checked(curves: Curves) -> Curves:
     """With a warning for dates that failed or took a simpler model, and for forwards that swing between the quotes."""
-    panel, method, status = curves.panel, curves.method, curves.status.to_numpy()
+    panel = curves.panel
+    method = curves.method
+    status = curves.status.to_numpy()
     is_ok = status == "ok"
-    failed, good = np.flatnonzero(~is_ok), np.flatnonzero(is_ok)
+    failed = np.flatnonzero(~is_ok)
+    good = np.flatnonzero(is_ok)
     reasons = some((f"{iso(panel.dates[row])} ({status[row]})" for row in failed), 2)
     if np.isnan(curves.errors.to_numpy()).all():
         raise InputError(f"No date in {panel.source} could be fitted: {reasons}.")
@@ -138,7 +141,8 @@ def _checked(curves: Curves) -> Curves:
 
 def fit_panel(panel: YieldPanel, method: str, setting: Setting) -> Curves:
     """Every date by one of the methods for quotes, with no warnings or errors about how it went."""
-    quotes, schedule = bills_as_par(panel).quotes.to_numpy(), schedule_of(panel)
+    quotes = bills_as_par(panel).quotes.to_numpy()
+    schedule = schedule_of(panel)
     if method in _THROUGH_QUOTES:
         found = _fit_exactly(quotes, schedule, panel.maturities, method, setting)
         _judge_long_end(*found[:3], panel, method, setting)
@@ -223,7 +227,8 @@ def _fit_parameters(
 ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
     counts = (~np.isnan(quotes)).sum(axis=1)
     shapes = SvenssonCurve(*(np.full((len(quotes), *size), np.nan) for size in ((4,), (2,), ())))  # type: ignore[arg-type]
-    errors, converged = np.full_like(quotes, np.nan), np.zeros(len(quotes), bool)
+    errors = np.full_like(quotes, np.nan)
+    converged = np.zeros(len(quotes), bool)
     models = np.full(len(quotes), method, object)
 
     def keep(rows: np.ndarray, fitted: Fitted, chosen: np.ndarray) -> None:
@@ -254,7 +259,8 @@ def _fit_parameters(
 
 
 def _fit_own(quotes: np.ndarray, schedule: Schedule, start: Shape) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
-    found, counts = fit_rows(quotes, schedule, OWN, start), (~np.isnan(quotes)).sum(axis=1)
+    found = fit_rows(quotes, schedule, OWN, start)
+    counts = (~np.isnan(quotes)).sum(axis=1)
     status = _least_squares_status(found, counts)
     status[counts < parameter_count(start)] = f"fewer quotes than the shape's {parameter_count(start)} parameters"
     return found.shapes, found.errors, status, np.full(len(quotes), OWN)

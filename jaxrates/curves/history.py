@@ -340,7 +340,8 @@ def good_rows(curves: Curves) -> np.ndarray:
 
 def quoted_range(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
     """Each date's shortest and longest quoted maturity."""
-    present, maturities = curves.panel.quotes.notna().to_numpy(), curves.panel.maturities
+    present = curves.panel.quotes.notna().to_numpy()
+    maturities = curves.panel.maturities
     return maturities[present.argmax(axis=1)], maturities[::-1][present[:, ::-1].argmax(axis=1)]
 
 

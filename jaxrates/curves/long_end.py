@@ -18,7 +18,8 @@ _OWN_OPTIONS = {
     "smith-wilson": ("last_liquid", "convergence_point"),
     SMOOTHING_POINT: ("smoothing_point", "llfr_weights", "alpha"),
 }
-_ALPHA, _KRONA_ALPHA = 0.11, 0.4
+_ALPHA = 0.11
+_KRONA_ALPHA = 0.4
 _FURTHEST = 200  # years
 
 

@@ -69,7 +69,8 @@ def curve_with_gaps(quotes: Array, schedule: Schedule, method: str, setting: Set
     present = ~jnp.isnan(quotes)
     count = present.sum()
     columns = jnp.argsort(~present, stable=True)[jnp.minimum(jnp.arange(len(quotes)), count - 1)]
-    quotes, schedule = quotes[columns], keep_quotes(schedule, columns)
+    quotes = quotes[columns]
+    schedule = keep_quotes(schedule, columns)
     if method in (*EXACT_METHODS, SMOOTHING_POINT):
         return curve_from_quotes(quotes, schedule, method, setting)
     require_float64(f"Fitting a curve by the {method} method")

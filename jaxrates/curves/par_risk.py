@@ -39,7 +39,8 @@ def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.nda
 
 
 def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
-    times, (shape, slopes) = np.asarray(flows.times), _refitted(refit)
+    times = np.asarray(flows.times)
+    (shape, slopes) = _refitted(refit)
     present = np.asarray(flows.amounts) * discounts_at(shape, times)
     return _by_maturity(present @ _losses(times, shape, slopes), refit.quotes.index)
 

@@ -107,7 +107,8 @@ def swap_schedule(maturities: Tenors, date: DateLike, index: OvernightIndex = "s
 
 def _swap_schedules(years: np.ndarray, dates: pd.DatetimeIndex, index: str) -> Schedule:
     """Periods run back from maturity a year at a time, so swaps share those that end at the same tenor."""
-    convention, days = CONVENTIONS[index], dates.to_numpy("datetime64[D]")[:, None]
+    convention = CONVENTIONS[index]
+    days = dates.to_numpy("datetime64[D]")[:, None]
     own = [payment_times(tenor, 1) for tenor in years]
     ends, period = np.unique(np.concatenate(own).round(9), return_inverse=True)
     spot = convention.later(days, convention.spot_lag)
@@ -167,7 +168,8 @@ def yields_from_integrals(
         return par_coupon(at_maturities, schedule.accrual @ jnp.exp(-at_times))
     if schedule.kind == "ois":
         start, end, paid = jnp.split(at_times, 3)
-        discount, lengths = jnp.exp(-paid), jnp.diff(jnp.reshape(schedule.times, (3, -1))[:2], axis=0)
+        discount = jnp.exp(-paid)
+        lengths = jnp.diff(jnp.reshape(schedule.times, (3, -1))[:2], axis=0)
         floating = jnp.sign(schedule.accrual) @ (jnp.expm1(end - start) * discount)
         return floating / ((schedule.accrual * lengths) @ discount)
     years = jnp.expand_dims(schedule.maturities, range(1, at_maturities.ndim))

@@ -255,7 +255,8 @@ def quintic_integral(ends: list[Any], width: Any, fraction: Any, beyond: Any) ->
 
 def _locate(knots: ArrayLike, years: ArrayLike) -> tuple[Array, Array, Array, Array]:
     """The segment holding each time: its left knot, its width, how far along, and the time past the last knot."""
-    knots, years = jnp.asarray(knots), jnp.asarray(years, float)
+    knots = jnp.asarray(knots)
+    years = jnp.asarray(years, float)
     inside = jnp.where(years > knots[-1], knots[-1], years)
     left = jnp.searchsorted(knots[1:], inside, method="compare_all" if len(knots) <= 32 else "scan")
     width = knots[left + 1] - knots[left]
@@ -282,7 +283,8 @@ def smoothest_through(maturities: Float[Array, " quote"], integrals: Float[Array
     roughness = jnp.zeros((3 * size, 3 * size)).at[slots[:, :, None], slots[:, None, :]].add(blocks)
     roughness = roughness.reshape(size, 3, size, 3)[:, 1:]
 
-    knot, last = jnp.arange(size), real.sum()
+    knot = jnp.arange(size)
+    last = real.sum()
     free = jnp.stack([knot <= last, knot < last], axis=1).ravel()
     system = jnp.where(free[:, None] & free[None, :], roughness[..., 1:].reshape(2 * size, -1), jnp.eye(2 * size))
     pull = jnp.where(free, roughness[..., 0].reshape(2 * size, -1) @ integrals, 0.0)

@@ -104,7 +104,8 @@ def _on_tenors(curves: Curves, wanted: np.ndarray) -> Curves:
         return trimmed
     method = _refitting_method(curves.method)
     refitted = fit_panel(take_curves(trimmed, rows).panel, method, curves.setting)
-    status, models = curves.status.copy(), curves.models.copy()
+    status = curves.status.copy()
+    models = curves.models.copy()
     status.iloc[rows] = refitted.status.to_numpy()
     if method == curves.method:
         models.iloc[rows] = refitted.models.to_numpy()

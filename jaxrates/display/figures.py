@@ -57,7 +57,8 @@ def bars(frame: pd.DataFrame) -> list[Trace]:
 
 def error_bars(table: pd.DataFrame) -> Trace:
     """A dot at each row's `median`, with a bar from its `low` to its `high`."""
-    above, below = (table["high"] - table["median"]).to_numpy(), (table["median"] - table["low"]).to_numpy()
+    above = (table["high"] - table["median"]).to_numpy()
+    below = (table["median"] - table["low"]).to_numpy()
     return points(table["median"], "Median") | {"error_y": {"array": above, "arrayminus": below, "color": COLOURS[0]}}
 
 

@@ -56,7 +56,8 @@ def progress(task: str) -> Iterator[Advance]:
     if not _is_watched() or not _line.acquire(blocking=False):
         yield lambda done, total: None
         return
-    began, finished = time.monotonic(), threading.Event()
+    began = time.monotonic()
+    finished = threading.Event()
     advance(0, None)
 
     def draw() -> None:

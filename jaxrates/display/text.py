@@ -108,7 +108,8 @@ def table(
 ) -> Text:
     """The columns of `prose` are aligned on the left."""
     cells = formatted(frame, formats)
-    heading, body = [frame.index.name or "", *cells.columns], list(cells.itertuples(name=None))
+    heading = [frame.index.name or "", *cells.columns]
+    body = list(cells.itertuples(name=None))
     widths = [max(len(str(row[column])) for row in (heading, *body)) for column in range(len(heading))]
     lines = [
         "  ".join(

@@ -16,7 +16,8 @@ from jaxrates.numerics.pytrees import namespace
 
 # Gauss-Legendre's rule on the interval from 0 to 1.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES = (_NODES + 1) / 2
+_WEIGHTS = _WEIGHTS / 2
 
 
 def nelson_siegel_loadings(decay: Any, years: np.ndarray) -> Any:

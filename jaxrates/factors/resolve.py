@@ -13,8 +13,10 @@ _COVERAGE = 2 / 3
 def covered_maturities(curves: Curves, least: int) -> np.ndarray:
     """The usual key maturities that lie within the quotes on most dates; the quoted ones, if those are too few."""
     shortest, longest = quoted_range(curves)
-    low, high = np.quantile(shortest, _COVERAGE, method="higher"), np.quantile(longest, 1 - _COVERAGE, method="lower")
-    keys, quoted = key_maturities(low, high), curves.panel.maturities
+    low = np.quantile(shortest, _COVERAGE, method="higher")
+    high = np.quantile(longest, 1 - _COVERAGE, method="lower")
+    keys = key_maturities(low, high)
+    quoted = curves.panel.maturities
     keys = keys[np.isin(keys, quoted)] if curves.wiggly else keys
     return keys if len(keys) >= least else quoted[(quoted >= low) & (quoted <= high)]
 

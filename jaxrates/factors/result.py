@@ -109,7 +109,8 @@ class Factors(Result):
         Returns:
             Cumulative percent, by the date that ends each run and by number of factors.
         """
-        count, unbroken = len(self.explained), self.changes.dropna(axis=1)
+        count = len(self.explained)
+        unbroken = self.changes.dropna(axis=1)
         complete = unbroken if unbroken.shape[1] > 2 * count else self.changes.dropna()
         if not count < window <= len(complete):
             raise InputError(f"The window must be {count + 1} to {len(complete)} periods; got {window}.")

@@ -12,7 +12,10 @@ from jaxrates.forecast.resolve import Months, Walk
 
 MISS_RATE = 0.1
 # Half-lives, in months.
-_TREND, _RECENT, _ERRORS, _LONG_RUN = 3, 6, 36, 60
+_TREND = 3
+_RECENT = 6
+_ERRORS = 36
+_LONG_RUN = 60
 _LONG_RUN_SHARE = 0.15
 # The ridge penalty on each coefficient: a prior deviation of 0.2 around zero.
 _PENALTY = 25.0

@@ -208,7 +208,8 @@ def _dynamic_bands(
 ) -> np.ndarray:
     specification: Specification = fit._specification
     sample = sample_of(history, specification.observed, years)
-    origins, unfinished = [], []
+    origins = []
+    unfinished = []
     fits = np.unique(walk.fitted_to[:-1])
     with progress("Refitting") as advance:
         for done, last in enumerate(fits, 1):

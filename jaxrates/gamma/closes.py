@@ -29,9 +29,12 @@ def from_closes(roles: Roles, method: str, level: float, window: int, net: bool,
         raise InputError(f"The window must be 20 days or more; got {window}.")
     assets = roles.assets.daily()
     others = pd.concat([part.daily() for part in roles.regressors], axis=1, sort=True).dropna()
-    dates, needed = assets.index.intersection(others.index).rename("date"), LEAST_RETURNS if method == "dcc" else window
+    dates = assets.index.intersection(others.index).rename("date")
+    needed = LEAST_RETURNS if method == "dcc" else window
     estimates = np.full((assets.shape[1], len(dates), 3), np.nan)
-    status, parameters, suspicions = {}, {}, []
+    status = {}
+    parameters = {}
+    suspicions = []
     for place, (name, prices) in enumerate(assets.items()):
         # Returns run between the dates that all the series have, so each spans the same time for all.
         returns = np.log(pd.concat([prices, others], axis=1, join="inner").dropna()).diff().iloc[1:]
@@ -67,7 +70,8 @@ def from_closes(roles: Roles, method: str, level: float, window: int, net: bool,
 
 def _rolling_gamma(returns: pd.DataFrame, window: int) -> np.ndarray:
     """[2, day]: gamma and its error, from the end of the first whole window."""
-    ends, series = np.arange(window - 1, len(returns)), padded(returns.to_numpy().T, 2048, axis=1)
+    ends = np.arange(window - 1, len(returns))
+    series = padded(returns.to_numpy().T, 2048, axis=1)
     return map_rows(partial(_rolling, window=window), ends, series, chunk=128, threads=True).T
 
 
@@ -78,7 +82,8 @@ def _rolling(ends: Array, returns: Array, window: int) -> Array:
 
 def _suspect_closes(returns: pd.DataFrame) -> list[str]:
     """The columns are the asset, the Treasury, the market, and any controls."""
-    messages, market = [], returns.iloc[:, 2]
+    messages = []
+    market = returns.iloc[:, 2]
     for name, series in returns.items():
         if (jump := series.abs()).max() > max(_LARGEST_USUAL_RETURN, 30 * jump.median()):
             messages.append(

@@ -52,14 +52,16 @@ def block_gammas(
         [size, step, day], by the step at which a block starts; NaN for one that is not whole.
     """
     series = _with_constant(returns)
-    steps, constant = len(series[0]), (len(series) - 1,) * 2
+    steps = len(series[0])
+    constant = (len(series) - 1,) * 2
 
     def products(step: Array | int) -> Moments:
         return _moments([jnp.where(step >= 0, one[step], 0.0) for one in series], lambda product: product)
 
     def of_size(size: Array) -> Array:
         def slide(moments: Moments, last: Array) -> tuple[Moments, Array]:
-            entering, leaving = products(last), products(last - size)
+            entering = products(last)
+            leaving = products(last - size)
             moments = {pair: total + entering[pair] - leaving[pair] for pair, total in moments.items()}
             whole = moments[constant] > 1e-8 * (size.astype(float) - 0.5)
             return moments, nan_unless(whole, conditional_gamma(moments, 1e-16))

@@ -20,7 +20,9 @@ from jaxrates.numerics.batching import random_key
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.regression import ols, sandwich, spectral_covariance
 
-_PAIRS, _COMBINATIONS, _PAIRED_LEVEL = 15, 10_000, 0.99
+_PAIRS = 15
+_COMBINATIONS = 10_000
+_PAIRED_LEVEL = 0.99
 _VOLATILITY = "treasury_volatility_pct"
 # Below this, a 5% test found over 15% of unrelated AR(1) series significant for real insurers; above it, 8%.
 _FEWEST_INDEPENDENT = 100
@@ -165,8 +167,10 @@ def explain_gamma(
     asset = gamma.gamma.columns[0] if asset is None and gamma.gamma.shape[1] == 1 else asset
     if asset not in gamma.gamma or lags < 0:
         raise InputError(f"Choose an asset among {text.some(gamma.gamma.columns, 12)}, and lags of 0 or more.")
-    smooth, series = gamma.smoothed(smoothing), read_series(regressors)
-    dates, names = smooth.gamma[asset].dropna().index, list(series.columns)
+    smooth = gamma.smoothed(smoothing)
+    series = read_series(regressors)
+    dates = smooth.gamma[asset].dropna().index
+    names = list(series.columns)
     if taken := {"constant", "significant", "fomc", _VOLATILITY} & set(names):
         raise InputError(f"Rename the regressor {text.some(taken)}: that name is in use.")
     known = {
@@ -186,7 +190,8 @@ def explain_gamma(
     scheduled = calendar.kinds.index[calendar.kinds == "scheduled"]
     if gamma.treasury_volatility is not None and data.index.isin(scheduled).sum() > _PAIRS:
         data = data.assign(**{_VOLATILITY: 100 * gamma.treasury_volatility, "fomc": data.index.isin(scheduled)})
-        covered, instruments = data[calendar.covers(data.index.to_numpy("datetime64[D]"))], [*names, "fomc"]
+        covered = data[calendar.covers(data.index.to_numpy("datetime64[D]"))]
+        instruments = [*names, "fomc"]
         first = _regress(covered, _VOLATILITY, instruments, instruments, lags)
         tested = {"gamma": gamma.gamma[asset], _VOLATILITY: 100 * gamma.treasury_volatility}
         paired = {(name, days): _paired(tested[name], scheduled, days, seed) for name in tested for days in (1, 7)}

@@ -48,8 +48,10 @@ def price_index(members: Prices, market_values: Any = None, name: str = "index")
     total = weights.sum(axis=1)
     if not total.any():
         raise InputError("No member has both a price and an earlier market value on any day.")
-    weights, row = weights.div(total.where(total > 0), axis=0).fillna(0.0), closes.index.get_indexer(days)
-    growth, traded = np.zeros(len(days)), np.zeros(len(days), bool)
+    weights = weights.div(total.where(total > 0), axis=0).fillna(0.0)
+    row = closes.index.get_indexer(days)
+    growth = np.zeros(len(days))
+    traded = np.zeros(len(days), bool)
     for member, prices in members.table.items():
         weight = weights[member].to_numpy()[row]
         # Before its first trade a member stands at that trade's price, so no overnight move falls inside the day.

@@ -52,7 +52,8 @@ def _cosine(groups: list[Array]) -> tuple[Array, Array, Array]:
 def calibrated(log_prices: LogPrices, level: float) -> np.ndarray:
     """[day, 3]: gamma, low and high. Noise in the Treasury shrinks gamma, so the edge away from zero allows for it."""
     gamma, error, noise = _map_days(_cosine, log_prices)
-    margin, unshrunk = stdtrit(TERMS, (1 + level) / 2) * error, gamma / (1 - noise)
+    margin = stdtrit(TERMS, (1 + level) / 2) * error
+    unshrunk = gamma / (1 - noise)
     return np.column_stack([gamma, np.minimum(gamma, unshrunk) - margin, np.maximum(gamma, unshrunk) + margin])
 
 
@@ -68,13 +69,15 @@ def _subsamples(groups: list[Array], sizes: Array) -> tuple[Array, Array, Array]
 
 def subsampled(log_prices: LogPrices, level: float, sizes: Sequence[int]) -> np.ndarray:
     """[day, size, 3]: gamma, low and high, by Politis, Romano and Wolf's subsampling over all consecutive blocks."""
-    lengths, tails = np.array(sizes), np.array([1 + level, 1 - level]) / 2
+    lengths = np.array(sizes)
+    tails = np.array([1 + level, 1 - level]) / 2
 
     def intervals(found: tuple[np.ndarray, ...]) -> np.ndarray:
         gamma, blocks, known = found
         blocks = np.sort(blocks)  # on the host, where it is ten times faster; NaN goes last
         ranks = np.ceil(np.isfinite(blocks).sum(axis=2, keepdims=True) * tails - 1e-9).astype(int) - 1
-        centre, shrink = gamma[:, None, None], np.sqrt(lengths / np.maximum(known, 1)[:, None])[..., None]
+        centre = gamma[:, None, None]
+        shrink = np.sqrt(lengths / np.maximum(known, 1)[:, None])[..., None]
         edges = centre - shrink * (np.take_along_axis(blocks, ranks, axis=2) - centre)
         return np.concatenate([np.broadcast_to(centre, shrink.shape), edges], axis=2)
 

@@ -28,14 +28,18 @@ def from_minutes(
     roles: Roles, interval: str, level: float, hours: tuple[int, int], block_pct: float | None, tell: Any
 ) -> Gamma:
     """One asset at a time, so that memory does not grow with their number."""
-    assets, others = roles.assets.table, [series for part in roles.regressors for _, series in part.table.items()]
+    assets = roles.assets.table
+    others = [series for part in roles.regressors for _, series in part.table.items()]
     days = days_of(assets.index)
     dates = pd.DatetimeIndex(days, name="date")
     shared = [grid for part in roles.regressors for grid in on_grids(part.table, days, hours)]
-    (treasury, market, *_), shared_bar = shared, max(map(bar_minutes, others))
+    (treasury, market, *_) = shared
+    shared_bar = max(map(bar_minutes, others))
     estimates = np.full((assets.shape[1], len(days), 3), np.nan)
-    status, votes = {}, {}
-    used, bars = [], []
+    status = {}
+    votes = {}
+    used = []
+    bars = []
     for place, ((name, prices), grid) in enumerate(zip(assets.items(), on_grids(assets, days, hours), strict=True)):
         bars.append(max(shared_bar, bar_minutes(prices)))
         good, logs = in_step([grid, *shared], bars[-1])

@@ -127,8 +127,10 @@ def _filled(grid: np.ndarray) -> Grid:
     traded = ~np.isnan(grid)
     end = 1 + (width - 1) // MINUTES * MINUTES
     spans = np.any([traded[:, 1 + minute : end : MINUTES] for minute in range(MINUTES)], axis=0)
-    opens, closes = traded[:, : _EDGE_MINUTES + 1].any(axis=1), traded[:, -_EDGE_MINUTES:].any(axis=1)
-    morning, afternoon = spans[:, : spans.shape[1] // 2].mean(axis=1), spans[:, -spans.shape[1] // 3 :].mean(axis=1)
+    opens = traded[:, : _EDGE_MINUTES + 1].any(axis=1)
+    closes = traded[:, -_EDGE_MINUTES:].any(axis=1)
+    morning = spans[:, : spans.shape[1] // 2].mean(axis=1)
+    afternoon = spans[:, -spans.shape[1] // 3 :].mean(axis=1)
     half = (morning > 0.9) & (afternoon < 0.4)
     gappy = np.flatnonzero(~traded.all(axis=1))
     latest = np.maximum.accumulate(np.where(traded[gappy], np.arange(width, dtype=np.int16), np.int16(0)), axis=1)

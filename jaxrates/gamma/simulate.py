@@ -11,7 +11,8 @@ _MINUTES = 390
 # Assumed, after a bank fund, a Treasury fund and a market fund: daily volatilities, and prices quoted a cent wide.
 _OWN_VOLATILITY = np.array([0.008, 0.0035, 0.009])
 _PRICES = np.array([60.0, 110.0, 320.0])
-_BETA, _CORRELATION = 1.1, -0.35
+_BETA = 1.1
+_CORRELATION = -0.35
 
 
 def simulate_prices(
@@ -59,7 +60,8 @@ def simulate_prices(
         scale = scale * np.exp(walks[:3] + walks[3])
     own, treasury, market = random.standard_normal((3, days, _MINUTES))
     treasury = scale[1] * (_CORRELATION * market + np.sqrt(1 - _CORRELATION**2) * treasury)
-    treasury, market = treasury * np.reshape(treasury_scale, (-1, 1)), market * scale[2]
+    treasury = treasury * np.reshape(treasury_scale, (-1, 1))
+    market = market * scale[2]
     asset = _BETA * market + np.reshape(gamma, (-1, 1)) * treasury + scale[0] * own
     logs = np.cumsum(np.pad([asset, treasury, market], ((0, 0), (0, 0), (1, 0))).reshape(3, -1), axis=1)
     bounce = spread / 2 / _PRICES[:, None] * random.choice([-1.0, 1.0], logs.shape)

@@ -37,8 +37,10 @@ def before_and_after(
     target: Target, exposures: Exposures, bonds: HedgeBonds, each: pd.DataFrame, today: HedgeOutcome, method: str
 ) -> pd.DataFrame:
     """The trades are paid for from cash, so the value stays. `each` is from `bond_measures`."""
-    held, keys = behind(exposures), exposures.key_rate_dv01.index.to_numpy()
-    units, gap = today.faces[ROWS.index(method)], target.measures
+    held = behind(exposures)
+    keys = exposures.key_rate_dv01.index.to_numpy()
+    units = today.faces[ROWS.index(method)]
+    gap = target.measures
     names = [*gap.index, *(f"key_rate_dv01_{tenor_label(years)}" for years in keys)]
     own = [exposures.dv01, held.measures["effective_dv01"].sum(), exposures.credit_dv01]
     before = pd.Series([*own, *exposures.key_rate_dv01], names)
@@ -60,9 +62,11 @@ def before_and_after(
 
 def warn_if_short(arrival: Arrival, each: pd.DataFrame, unrounded: np.ndarray, method: str, size: float) -> None:
     """`unrounded` are the faces before they were put in whole lots."""
-    target, today = arrival.target, arrival.off_target
+    target = arrival.target
+    today = arrival.off_target
     measure = target.matched or "dv01"
-    gap, per_unit = target.measures[measure], each[measure].to_numpy()
+    gap = target.measures[measure]
+    per_unit = each[measure].to_numpy()
     miss, within_limits = (gap + faces[ROWS.index(method)] @ per_unit for faces in (today.faces, unrounded))
     slight = _SLIGHT_YEARS * BASIS_POINT * size
     if target.matched and abs(within_limits) > max(_SHORT * abs(gap), slight):

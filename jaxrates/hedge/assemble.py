@@ -25,7 +25,8 @@ from jaxrates.valuation.netted import size_of
 from jaxrates.valuation.nonrate.notes import basis_of
 
 _HEAVY_GROSS = 3.0
-_CLEARLY_WORSE, _RISKIER = 1.1, 1.01
+_CLEARLY_WORSE = 1.1
+_RISKIER = 1.01
 
 
 def assemble_hedge(
@@ -44,7 +45,8 @@ def assemble_hedge(
         deviations = np.sqrt(variances(covariance, today.faces)) if methods.has_history else np.nan
         return pd.Series(deviations, ROWS, name="risk")[rows]
 
-    rows, keys = ["unhedged", *methods.usable], exposures.key_rate_dv01.index
+    rows = ["unhedged", *methods.usable]
+    keys = exposures.key_rate_dv01.index
     units = today.faces[ROWS.index(methods.chosen)]
     return Hedge(
         exposures=exposures,
@@ -71,7 +73,9 @@ def assemble_hedge(
 
 
 def with_target(hedge: Hedge, arrival: Arrival) -> Hedge:
-    target, gap, table = arrival.target, arrival.off_target, arrival.table.copy()
+    target = arrival.target
+    gap = arrival.off_target
+    table = arrival.table.copy()
     off_target = None
     if hedge.risk.notna().all() and target.is_relative:
         a_year = hedge.risk[["unhedged", hedge.method]] * np.sqrt(arrival.periods_a_year)
@@ -94,7 +98,9 @@ def with_target(hedge: Hedge, arrival: Arrival) -> Hedge:
 
 
 def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
-    name, trades, found = hedge_name(hedge), hedge.trades, []
+    name = hedge_name(hedge)
+    trades = hedge.trades
+    found = []
     is_funded = trades["value"].any()
     # The size nets payments that fall together, so the positions themselves may be larger.
     size = max(hedge.exposures.size, size_of(behind(hedge.exposures).measures["value"].to_numpy()))
@@ -103,7 +109,8 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
             f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
         )
     # The trades close the gap to a target, and with none that is the whole book.
-    by_key, dv01 = hedge.exposures.key_rate_dv01.abs().sum(), hedge.exposures.dv01
+    by_key = hedge.exposures.key_rate_dv01.abs().sum()
+    dv01 = hedge.exposures.dv01
     if hedge.before_after is not None:
         gap = hedge.before_after["before"] - hedge.before_after["target"]
         by_key = max(by_key, gap.filter(like="key_rate").abs().sum())
@@ -126,7 +133,8 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
                 f"month{' from rates' if is_of_rates else ''} against {rmse[hedge.method]:.1f}. {advice} bonds nearer "
                 f"its maturities with {keyword('using')}."
             )
-    before, after = hedge.risk["unhedged"], hedge.risk[hedge.method]
+    before = hedge.risk["unhedged"]
+    after = hedge.risk[hedge.method]
     # A higher duration is meant to raise it.
     is_meant = "risk_off_target" in hedge.comparison and abs(hedge.exposures.dv01 - dv01) > abs(hedge.exposures.dv01)
     if after > before * _RISKIER and hedge.other_sources and not is_meant:

@@ -105,7 +105,8 @@ class Walk(NamedTuple):
 def backtest_record(
     plan: Backtest, sample: HedgeSample, window: int, past: Walk, methods: list[str], others: OtherGains | None
 ) -> Record:
-    tested, note = sample.steps.dates[plan.tested], _note(plan, sample, window)
+    tested = sample.steps.dates[plan.tested]
+    note = _note(plan, sample, window)
     if not len(tested):
         return Record(None, None, note, plan.scored_on, sample.period)
     size = np.where(past.size > 0, past.size, 1.0)[:, None]
@@ -114,7 +115,8 @@ def backtest_record(
         return pd.DataFrame(amounts / size / BASIS_POINT, tested, ROWS)[["unhedged", *methods]]
 
     errors = from_rates = in_bp(past.error)
-    mean_square, assumed = (errors**2).mean(), 0.0
+    mean_square = (errors**2).mean()
+    assumed = 0.0
     if others is not None:
         held = np.concatenate([np.ones((*past.faces.shape[:2], 1)), past.faces], axis=2)
         measured, expected = (

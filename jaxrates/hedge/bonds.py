@@ -113,7 +113,8 @@ def _new(maturities: np.ndarray, instrument: str, held: ResolvedBook) -> HedgeBo
     _refuse_too_many(len(maturities))
     if maturities[0] <= 0:
         raise InputError("A hedge bond's maturity must be above zero.")
-    at_par, is_swap = instrument != "zero", instrument == "swap"
+    at_par = instrument != "zero"
+    is_swap = instrument == "swap"
     terms = {"name": "", "date": pd.NaT, "years": maturities, "face": 1.0}
     terms |= (
         {"kind": "swap", "frequency": 1} if is_swap else {"kind": "bond", "frequency": 2, "start": held.market.date}
@@ -150,7 +151,8 @@ def distinct_names(terms: pd.DataFrame) -> pd.Series:
 
 def listed_bonds(resolved: ResolvedBook) -> HedgeBonds:
     """From `per_unit`."""
-    terms, facts = resolved.terms, resolved.facts
+    terms = resolved.terms
+    facts = resolved.facts
     for row in np.flatnonzero((facts["treatment"] != MODELLED) | (terms["kind"] == "cash"))[:1]:
         fault = "has matured" if resolved.problems.get(row) == MATURED else "is no bond that can be modelled"
         raise InputError(f"The hedge bond {terms['name'][row]!r} {fault}. Remove it.")

@@ -46,12 +46,14 @@ def constrained_weights(covariance: np.ndarray, terms: Terms, limits: Limits | N
     # Purchases and sales are unknowns of their own.
     most = np.concatenate([limits.most_bought, limits.most_sold]) / np.tile(units, 2)
     sides = np.vstack([np.eye(count), -np.eye(count)])[most > 0]
-    most, each = most[most > 0], np.eye(len(sides))
+    most = most[most > 0]
+    each = np.eye(len(sides))
     if not len(sides):
         return np.zeros(count)
     friction = np.abs(sides) @ (units * terms.sizes * (limits.cost + limits.penalty))
     spent = sides @ (units * terms.prices) + np.abs(sides) @ (units * terms.sizes * limits.cost)
-    rows, ceilings = np.vstack([-each, each, spent]), np.concatenate([np.zeros(len(most)), most, [terms.budget]])
+    rows = np.vstack([-each, each, spent])
+    ceilings = np.concatenate([np.zeros(len(most)), most, [terms.budget]])
     design = np.vstack([design @ sides.T, friction, _RIDGE * each])
     binding = np.isfinite(ceilings)
     # Aiming far out of reach would cost the solution its digits.

@@ -50,7 +50,8 @@ def check_share(share: float | None, book: ResolvedBook) -> None:
 
 def currency_forwards(book: ResolvedBook, share: float, size: float) -> Forwards:
     """Each is struck at the rate that makes it worth nothing on the two curves, so with no cross-currency basis."""
-    market, due = book.market, np.array([YEARS])
+    market = book.market
+    due = np.array([YEARS])
     base = market.base_currency
     present = -share * net_exposures(book)
     present = present[present.abs() > _WORTH_A_TRADE * size]

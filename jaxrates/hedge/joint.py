@@ -68,7 +68,8 @@ def hedge_by_currency(exposures: Exposures, target: Target | None, choices: Choi
     forwards = currency_forwards(book, share or 0.0, held.size)
     traded = together(legs, forwards, book)
     home = legs[0].solution
-    sample, methods = home.sample, home.methods
+    sample = home.sample
+    methods = home.methods
     exposures = home.with_factors(exposures, f", for what is held in {held.market.currency}")
 
     steps = steps_used(sample, home.plan)
@@ -79,7 +80,8 @@ def hedge_by_currency(exposures: Exposures, target: Target | None, choices: Choi
     of_trades = _unit_gains(legs, forwards, book, window)
     others = other_gains(book, traded.bonds, steps, sample)
     today = _with_risk(traded.today, book_gains(book, window).sum(axis=1).to_numpy(), of_trades, others)
-    of_gap, gap_others = today, others
+    of_gap = today
+    gap_others = others
     if target is not None and not target.is_relative:
         gap_others = others if target.base is held else other_gains(target.base, traded.bonds, steps, sample)
         # A duration or a ratio is a multiple of the book with its forwards.
@@ -221,7 +223,8 @@ def _about_currencies(
     """How much currency risk is left."""
     base = book.market.base_currency
     left = table["net_after"].drop(base, errors="ignore").abs().sum()
-    before, after = np.nan, np.nan
+    before = np.nan
+    after = np.nan
     if others is not None:
         gains = (others.from_currencies @ np.append(1.0, own) for own in (0 * units, units))
         before, after = (float(np.linalg.norm(part)) for part in gains)

@@ -30,7 +30,8 @@ def joint_record(
     `history` has all the home currency's steps, and `others` are the gap's over those.
     """
     home = legs[0].solution
-    months, walked = _months(legs[0]), legs[:1]
+    months = _months(legs[0])
+    walked = legs[:1]
     for leg in legs[1:]:
         if len(shared := months[months.isin(_months(leg))]) >= FEWEST_BACKTEST_MONTHS:
             months = shared
@@ -85,7 +86,8 @@ def _held(leg: Leg, book: ResolvedBook, steps: History) -> Walk:
 
 
 def _fixed(faces: np.ndarray, gains: np.ndarray, sizes: np.ndarray, costs: np.ndarray | float) -> Walk:
-    months, traded = len(gains), np.abs(faces) * sizes
+    months = len(gains)
+    traded = np.abs(faces) * sizes
     return Walk(
         size=np.zeros(months),
         faces=np.broadcast_to(faces, (months, *faces.shape)),

@@ -74,7 +74,8 @@ def solve_legs(held: ResolvedBook, target: Target | None, choices: Choices, show
 
 def _choices_by_currency(held: ResolvedBook, abroad: list[str], choices: Choices) -> dict[str, Choices]:
     """What the user named goes to the currency that it is in. Any other takes swaps."""
-    home, using = held.market.currency, choices.using
+    home = held.market.currency
+    using = choices.using
     named: Mapping[str, object] = {home: using}
     has_futures = False
     if isinstance(using, Portfolio):

@@ -22,7 +22,8 @@ ROWS = ("unhedged", *METHODS)
 # These minimise a variance, within any limits: that from rates, and that of the whole.
 OPTIMISED = ("min-variance", "total-risk")
 # Along the bonds' axis come the two zeros of the Macaulay hedge, and then the instruments that were chosen.
-PAIR, CHOSEN = slice(None, 2), slice(2, None)
+PAIR = slice(None, 2)
+CHOSEN = slice(2, None)
 HALF_YEARS = 128
 _MOST_FOR_LAST_FACTOR = 3.0  # times the gross position without it
 
@@ -154,7 +155,8 @@ class HedgeOutcome(NamedTuple):
 
 def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
     """Every hedge from the changes in the window, and what each leaves when the curve then moves."""
-    times, tools = problem.times, problem.tools
+    times = problem.times
+    tools = problem.tools
     coupons = tools.coupons(date.zero[HALF_YEARS:])
     pair = _macaulay_pair(-date.portfolio.parallel / date.portfolio.value, date.longest)
 
@@ -162,13 +164,16 @@ def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
         """Of the pair and the chosen bonds."""
         return jnp.concatenate([jnp.exp(-zero * times)[pair], tools.prices(zero[HALF_YEARS:], coupons)])
 
-    prices, gradients = values(date.zero), jax.jacrev(values)(date.zero)
+    prices = values(date.zero)
+    gradients = jax.jacrev(values)(date.zero)
     gains = values(date.zero + date.move) - prices
     traded_risk = jnp.pad(date.traded_risk, ((0, 0), (0, len(times) - HALF_YEARS)))
     gradients = gradients.at[CHOSEN].set(jnp.where(date.is_traded, traded_risk, gradients[CHOSEN]))
     gains = gains.at[CHOSEN].set(jnp.where(date.is_traded, date.traded_gains, gains[CHOSEN]))
     bonds = risks_of(prices, gains, gradients, problem.triangles, problem.bond_triangles, problem.changes)
-    held, chosen, notional = date.portfolio, take(bonds, CHOSEN), after_pair(tools.notional)
+    held = date.portfolio
+    chosen = take(bonds, CHOSEN)
+    notional = after_pair(tools.notional)
     sizes = jnp.where(notional > 0, notional, jnp.abs(prices))
     past = jnp.vstack([held.past, bonds.past]).T
     covariance = weighted_covariance(past, date.window)
@@ -247,7 +252,8 @@ def _factor_hedge(held: Risks, chosen: Risks, loadings: Array, sizes: Array, fun
         by_factor = (risks.by_key @ loadings).T
         return jnp.concatenate([risks.value[None], by_factor]) if has_spare and funded else by_factor[: len(sizes)]
 
-    wanted, offered = measures(held), measures(chosen)
+    wanted = measures(held)
+    offered = measures(chosen)
     every_factor = matching_weights(wanted, offered)
     all_but_last = matching_weights(wanted[:-1], offered[:-1]) if has_spare else every_factor
     # In some windows the bonds can hardly tell the last factor from the others, and matching it takes huge trades.

@@ -27,7 +27,8 @@ def with_hedge_ratios(
     )
     rows = {"hedge_ratio_pct": 100 * (1 + table.loc["dv01"] / by_key.sum())}
     if indexed := -owed.inflation_dv01.sum():
-        before, exposure = surplus.inflation_dv01.sum(), bonds.exposure
+        before = surplus.inflation_dv01.sum()
+        exposure = bonds.exposure
         gain = (
             0.0 if exposure is None else units[CHOSEN] @ exposure.by_position[:, exposure.sources == INFLATION].sum(1)
         )

@@ -36,7 +36,8 @@ def resolve_hedges(
     """The hedge date and then each backtested month's start, as yet without loadings; what they share; and the past
     changes at the `keys`, from which loadings are estimated. `swaps` is the portfolio's history of swap curves.
     """
-    tested, maturities = backtest.tested, np.unique(bonds.table["maturity"])
+    tested = backtest.tested
+    maturities = np.unique(bonds.table["maturity"])
     steps = steps_used(sample, backtest)
 
     def by_date(today: np.ndarray, starts: np.ndarray, changes: np.ndarray, moves: np.ndarray) -> list[np.ndarray]:
@@ -58,19 +59,24 @@ def resolve_hedges(
     times = _curve_after_curve(netted.book)
     portfolio = risks_of(values, later - values, -_flat(flows.by_curve) * times, *spread_to(times), _flat(changes))
 
-    half_years, tools = np.arange(1, HALF_YEARS + 1) / 2, bonds.tools
+    half_years = np.arange(1, HALF_YEARS + 1) / 2
+    tools = bonds.tools
     starts, changes = steps.zero(half_years)
     moves = steps.only(tested).with_carry(half_years)[1] if backtest.carry else changes[tested]
     of_pair = by_date(zero_table(take(curve.shape, None), half_years), starts, changes, moves)
     of_tools = map(_flat, history_of(tools.book, beside(steps, bonds.swaps)))
     zero, move, changes = map(np.hstack, zip(of_pair, of_tools, strict=True))
-    times, changes = np.concatenate([half_years, _curve_after_curve(tools.book)]), padded(changes, 512)
+    times = np.concatenate([half_years, _curve_after_curve(tools.book)])
+    changes = padded(changes, 512)
 
     # Step number n is hedged knowing only the `window` steps before it; the hedge date knows them all.
-    known, position = np.append(len(steps.dates), tested)[:, None], np.arange(len(changes))
-    gains, risk = np.zeros((len(known), len(bonds.table))), np.zeros((len(known), len(bonds.table), HALF_YEARS))
+    known = np.append(len(steps.dates), tested)[:, None]
+    position = np.arange(len(changes))
+    gains = np.zeros((len(known), len(bonds.table)))
+    risk = np.zeros((len(known), len(bonds.table), HALF_YEARS))
     if backtest.gains is not None:
-        gains[1:], risk[1:] = backtest.gains, backtest.risk
+        gains[1:] = backtest.gains
+        risk[1:] = backtest.risk
     dates = HedgeDate(
         zero=zero,
         move=move,

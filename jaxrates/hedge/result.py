@@ -220,7 +220,8 @@ class Hedge(Result):
         Returns:
             A Plotly figure.
         """
-        before, source = self.exposures.key_rate_dv01, self.exposures.source
+        before = self.exposures.key_rate_dv01
+        source = self.exposures.source
         if one_of("what", what, ("key-rates", "backtest")) == "key-rates":
             bars = pd.DataFrame({"Portfolio": before, "After the hedge": before + self.key_rate_dv01})
             if self.before_after is not None:

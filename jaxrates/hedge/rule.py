@@ -58,7 +58,8 @@ class Rule(NamedTuple):
         )
         if not is_steered:
             return rule
-        first, months = take(rule.hedges_on(today), 0), 12 / sample.periods_a_year
+        first = take(rule.hedges_on(today), 0)
+        months = 12 / sample.periods_a_year
         limits = jax.tree.map(np.asarray, self.problem.limits)
         return rule._replace(steering=steering_to(target, bonds, first, limits, sampling, methods.usable, months))
 

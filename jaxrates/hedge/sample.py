@@ -105,7 +105,8 @@ def choose_methods(
     asked: str | None, sample: HedgeSample, fewest: int, has_factors: bool, has_others: bool, date: pd.Timestamp
 ) -> Methods:
     """`has_factors` is whether the curve has tenors enough for them, and `has_others` whether more than rates move."""
-    changes, has_history = sample.changes, sample.changes >= fewest
+    changes = sample.changes
+    has_history = sample.changes >= fewest
     needs = {"factor": has_history and has_factors, "min-variance": has_history}
     needs["total-risk"] = has_history and (has_others or (asked or "").lower() == "total-risk")
     usable: list[str] = [name for name in METHODS if needs.get(name, True)]

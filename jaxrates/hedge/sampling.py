@@ -176,7 +176,8 @@ def _years_left(listed: ResolvedBook) -> np.ndarray:
 
 def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse.csc_array]:
     """The gap's [shock] and each candidate's [shock, bond]: the gain in independent shocks of a month's size."""
-    base, keys = target.base, KEY_MATURITIES.astype(float)
+    base = target.base
+    keys = KEY_MATURITIES.astype(float)
     to_shocks = _YIELD_BP * np.linalg.cholesky(assumed_correlation(keys))
     by_key = differentiate(listed.book, first_order(listed.book, key_rate_moves(listed.book, keys)))
     of_gap = -target.key_rate_dv01(keys) @ to_shocks
@@ -206,7 +207,9 @@ def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse
 
 def _by_position(resolved: ResolvedBook) -> pd.DataFrame:
     """Each one's groups, the amounts that count in them, and its gain in each shock that all positions share."""
-    exposure, measures, kinds = exposure_of(resolved), resolved.measures, resolved.terms["kind"].astype(str)
+    exposure = exposure_of(resolved)
+    measures = resolved.measures
+    kinds = resolved.terms["kind"].astype(str)
     shocks = exposure.by_position[:, :-1] @ assumed_model(resolved, TRADING_DAYS_A_MONTH).loadings[:-1]
     convexity = measures["money_convexity"] * (_YIELD_BP * BASIS_POINT) ** 2 / np.sqrt(2)
     table = {

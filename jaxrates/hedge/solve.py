@@ -104,8 +104,12 @@ def solve(
 
     If the book `is_part` of one in several currencies, what concerns the whole is left to the caller.
     """
-    using, method, window, loadings = choices.using, choices.method, choices.window, choices.loadings
-    curves, curve = held.data.curves, held.curve
+    using = choices.using
+    method = choices.method
+    window = choices.window
+    loadings = choices.loadings
+    curves = held.data.curves
+    curve = held.curve
     base = held if target is None else target.base
     fx = held.market.fx if is_part else 1.0
     if held.is_owed.any() and method is None and not choices.is_limited and not isinstance(using, Portfolio):
@@ -119,7 +123,8 @@ def solve(
         check_names(bonds.table.index, choices.cost_bp, choices.cap, held.market.foreign)
     warn(DataWarning, *bonds.suspicions)
     limits = limits_for(bonds, choices, fx, np.inf if sampling is None else sampling.most)
-    reach, fewest = bonds.table["maturity"].max(), fewest_changes(bonds, sampling is not None)
+    reach = bonds.table["maturity"].max()
+    fewest = fewest_changes(bonds, sampling is not None)
     if window < fewest:
         raise InputError(f"The window must be at least {fewest} months for {len(bonds.table)} bonds; got {window}.")
     swaps = swap_history(held.data, base.book)
@@ -191,7 +196,8 @@ def limits_for(bonds: HedgeBonds, choices: Choices, fx: float, usual_cap: Any = 
 def _instruments(
     using: Tenors | Portfolio | None, method: str | None, instrument: str, held: ResolvedBook, target: Target | None
 ) -> HedgeBonds:
-    quoted, is_overlay = held.curve.quotes.index.to_numpy(), held.is_owed.any()
+    quoted = held.curve.quotes.index.to_numpy()
+    is_overlay = held.is_owed.any()
     if is_overlay and isinstance(instrument, Unsaid) and not isinstance(using, Portfolio):
         instrument = "zero" if futures_in(using, held.market.date) else "swap"
     if using is None and (method or "").lower() == "factor":
@@ -212,7 +218,8 @@ def _instruments(
 
 def _check_instruments(bonds: HedgeBonds, held: ResolvedBook) -> None:
     curve = held.curve
-    reach, longest = bonds.table["maturity"].max(), curve.quotes.index[-1]
+    reach = bonds.table["maturity"].max()
+    longest = curve.quotes.index[-1]
     if reach > FURTHEST_EXTRAPOLATION * longest:
         raise InputError(
             f"A {tenor_label(reach)} hedge bond is far beyond the longest quote on {iso(curve.date)}, "

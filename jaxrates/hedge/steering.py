@@ -44,10 +44,12 @@ class Steering(NamedTuple):
 
     def best_of_each(self, today: HedgeOutcome, covariance: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         """As `trades.best_of_each`, at the target's DV01."""
-        units, covariance = np.zeros(allowed.shape), self._with_prior(covariance, today.by_bond)
+        units = np.zeros(allowed.shape)
+        covariance = self._with_prior(covariance, today.by_bond)
         for choice, traded in zip(units, allowed, strict=True):
             sizes, prices, dv01 = (part[CHOSEN][traded] for part in (today.sizes, today.prices, self.dv01))
-            kept, terms = np.append(True, traded), Terms(sizes, prices, dv01, self.wanted)
+            kept = np.append(True, traded)
+            terms = Terms(sizes, prices, dv01, self.wanted)
             choice[traded] = constrained_weights(covariance[np.ix_(kept, kept)], terms, take(self.limits, traded))
         return units
 
@@ -57,7 +59,9 @@ class Steering(NamedTuple):
         wanted = BASIS_POINT * dates.portfolio.parallel * self.is_matched
         # At past prices the target costs more or less than today, and the budget goes with it.
         budgets = np.maximum(self.budget - dates.portfolio.value, 0.0)
-        dv01[present], wanted[present], budgets[present] = self.dv01, self.wanted, self.budget
+        dv01[present] = self.dv01
+        wanted[present] = self.wanted
+        budgets[present] = self.budget
 
         # A rule's purchases grow and its sales shrink in one proportion, or the other way about.
         each = outcomes.faces * dv01[:, None]

@@ -123,7 +123,8 @@ def _at_ratio(held: ResolvedBook, ratio: float) -> Target:
     _check_ratio(ratio)
     # A full hedge is the method's own, which a regression makes better than a match of DV01 would.
     matched = None if ratio == 1 else "dv01"
-    words, portfolio = f"a hedge ratio of {100 * ratio:g}%", f"{100 * (1 - ratio):.4g}% of the book"
+    words = f"a hedge ratio of {100 * ratio:g}%"
+    portfolio = f"{100 * (1 - ratio):.4g}% of the book"
     return Target(words, portfolio, held, matched, share=ratio, other_share=ratio)
 
 
@@ -142,10 +143,8 @@ def _at_duration(held: ResolvedBook, duration: float) -> Target:
     by_key = held.key_rate_dv01(np.array([1.0, 2, 5, 10, 20, 30]))
     can_grow = abs(by_key.sum()) >= _ONE_SIDED * by_key.abs().sum() and scale <= _MOST_SCALED
     kept = float(np.clip(scale, 0, _MOST_SCALED if can_grow else 1))
-    words, portfolio = (
-        f"an effective duration of {duration:g} years",
-        f"the book with {100 * kept:.1f}% of its rate risk",
-    )
+    words = f"an effective duration of {duration:g} years"
+    portfolio = f"the book with {100 * kept:.1f}% of its rate risk"
     target = Target(words, portfolio, held, "effective_dv01", share=1 - kept, other_share=0.0)
     if kept == scale and (total["effective_dv01"] or not wanted):
         return target

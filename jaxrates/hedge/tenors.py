@@ -30,7 +30,8 @@ def suited_tenors(times: np.ndarray, present: np.ndarray, quoted: np.ndarray) ->
     grid = np.union1d(np.geomspace(0.02, 200, 120), candidates)
     dv01 = share_out(times, dv01, grid)
     covariance = assumed_correlation(grid)
-    rows, whole = np.searchsorted(grid, candidates), dv01 @ covariance @ dv01
+    rows = np.searchsorted(grid, candidates)
+    whole = dv01 @ covariance @ dv01
 
     def best(count: int) -> tuple[float, np.ndarray]:
         sets = rows[np.array(list(itertools.combinations(range(len(rows)), count)))]
@@ -42,7 +43,8 @@ def suited_tenors(times: np.ndarray, present: np.ndarray, quoted: np.ndarray) ->
         chosen = ties[np.linalg.det(within[ties]).argmax()]
         return left[chosen], grid[sets[chosen]]
 
-    (left_by_four, four), (left_by_five, five) = best(4), best(5)
+    (left_by_four, four) = best(4)
+    (left_by_five, five) = best(5)
     return five if left_by_four > _NEGLIGIBLE * whole and left_by_five < _WORTH_A_FIFTH**2 * left_by_four else four
 
 

@@ -47,7 +47,8 @@ class Together(NamedTuple):
 
 
 def together(legs: list[Leg], forwards: Forwards, book: ResolvedBook) -> Together:
-    solutions, count = [leg.solution for leg in legs], len(forwards.present)
+    solutions = [leg.solution for leg in legs]
+    count = len(forwards.present)
     home = solutions[0]
     sold = np.outer(np.array(ROWS) != "unhedged", forwards.present.to_numpy(float))
     key_rates = np.zeros((count, home.today.key_rates.shape[1]))  # a forward's two legs cancel
@@ -102,7 +103,8 @@ def book_gains(book: ResolvedBook, history: History) -> pd.DataFrame:
 
 def leg_gains(leg: Leg, book: ResolvedBook, history: History) -> np.ndarray:
     """[step, instrument]: the same for a unit of its pair and of each that it chose, at today's coupons."""
-    tools, today = leg.solution.bonds.tools, leg.solution.today
+    tools = leg.solution.bonds.tools
+    today = leg.solution.today
     count = tools.book.layout.slots
     pair = Placed(NetFlows(np.asarray(today.pair), np.eye(2), GOVERNMENT), count + np.arange(2), leg.currency)
     blocks = [*map(placed, tools.book.layout.parts), pair]

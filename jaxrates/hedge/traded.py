@@ -28,13 +28,15 @@ def settled_gains(futures: Futures, roots: list[str], starts: pd.DatetimeIndex, 
 
 def front_risk(curves: Curves, roots: list[str], starts: pd.DatetimeIndex) -> np.ndarray:
     """[step, root, half-year]: a contract's derivative in the zero yields, on that day's assumed basket."""
-    grid, risk = np.arange(1, HALF_YEARS + 1) / 2, np.zeros((len(starts), len(roots), HALF_YEARS))
+    grid = np.arange(1, HALF_YEARS + 1) / 2
+    risk = np.zeros((len(starts), len(roots), HALF_YEARS))
     for step, start in enumerate(starts):
         with quietly():
             market = market_on(MarketData(curves), curves.at(start), ModelChoices())
         found = deliveries([front_contract(root, np.datetime64(start, "D")) for root in roots], market)
         for place, (root, cheapest) in enumerate(zip(roots, found, strict=True)):
-            discount, delivery = market.government(cheapest.times), cheapest.delivery[0]
+            discount = market.government(cheapest.times)
+            delivery = cheapest.delivery[0]
             forward = cheapest.amounts[0] * discount / discount[delivery]
             forward[delivery] -= forward.sum()
             risk[step, place] = BOND_FUTURES[root].face * share_out(cheapest.times, -cheapest.times * forward, grid)

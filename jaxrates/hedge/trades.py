@@ -97,7 +97,8 @@ def in_whole_lots(
         for rule in (np.round, np.floor, np.ceil)
     )
     if limits is not None:
-        lowest, highest = after_pair(-limits.most_sold), after_pair(limits.most_bought)
+        lowest = after_pair(-limits.most_sold)
+        highest = after_pair(limits.most_bought)
         down, up = np.where(down < lowest, up, down), np.where(up > highest, down, up)
 
     def loss(covariance: np.ndarray, trials: np.ndarray) -> np.ndarray:
@@ -115,7 +116,8 @@ def in_whole_lots(
 def _best_rounding(
     loss: Callable[[np.ndarray], np.ndarray], nearest: np.ndarray, down: np.ndarray, up: np.ndarray
 ) -> np.ndarray:
-    choice, least = np.clip(nearest, down, up), np.inf
+    choice = np.clip(nearest, down, up)
+    least = np.inf
     while True:
         trials = np.vstack([choice, np.where(np.eye(len(choice), dtype=bool), down + up - choice, choice)])
         losses = loss(trials)
@@ -123,7 +125,8 @@ def _best_rounding(
         # Two rows that are the same may differ by a rounding error, so each step must beat the one before.
         if not better or not losses[better] < least:
             return choice
-        choice, least = trials[better], losses[better]
+        choice = trials[better]
+        least = losses[better]
 
 
 def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.ndarray | None = None) -> pd.DataFrame:
@@ -170,12 +173,14 @@ def marginal_risk(
 
     `covariance` is the one that is minimised, and `best_hedges` is like `best_of_each`.
     """
-    covariance, taken = without_pair(covariance), np.zeros(len(names), bool)
+    covariance = without_pair(covariance)
+    taken = np.zeros(len(names), bool)
     hedges: dict[Any, np.ndarray] = {}
     for _ in names:
         units = best_hedges(today, covariance, taken | np.eye(len(names), dtype=bool))
         best = int(np.where(taken, np.inf, variances(covariance, units)).argmin())
-        taken[best], hedges[best] = True, units[best]
+        taken[best] = True
+        hedges[best] = units[best]
 
     def left(covariance: np.ndarray) -> np.ndarray:
         return np.sqrt(variances(without_pair(covariance), np.array(list(hedges.values()))))

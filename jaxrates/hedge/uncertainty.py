@@ -14,7 +14,8 @@ from jaxrates.hedge.estimate import Limits
 from jaxrates.hedge.model import CHOSEN, OPTIMISED, ROWS, HedgeDate, HedgeOutcome
 from jaxrates.hedge.trades import variances
 
-_DRAWS, _ENDS = 1024, (0.05, 0.95)
+_DRAWS = 1024
+_ENDS = (0.05, 0.95)
 
 
 class HedgeIntervals(NamedTuple):

@@ -34,7 +34,8 @@ def normality_p_values(values: np.ndarray) -> tuple[float, float, float]:
     if size < 8 or np.ptp(values) < 1e-12:
         return np.nan, np.nan, np.nan
     fit = np.corrcoef(values, special.ndtri((np.arange(1, size + 1) - 0.375) / (size + 0.25)))[0, 1] ** 2
-    outer, inner = np.log(np.log(size)), np.log(size)
+    outer = np.log(np.log(size))
+    inner = np.log(size)
     score = (np.log1p(-fit) + 1.2725 - 1.0521 * (outer - inner)) / (1.0308 - 0.26758 * (outer + 2 / inner))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*N > 5000")  # the p-values there are approximate, and all but zero
@@ -104,7 +105,8 @@ class CurveAudit(Result):
 
         The tests assume independent data, so they are repeated on changes that do not overlap.
         """
-        changes, stride = self._changes(), max(round(self._data.lags / 1.4), 1)
+        changes = self._changes()
+        stride = max(round(self._data.lags / 1.4), 1)
         samples = {
             "yields": self._zero.to_numpy()[:, : changes.shape[1]],
             "changes": changes,
@@ -136,7 +138,8 @@ class CurveAudit(Result):
     @cached_property
     def volatility_by_sign(self) -> pd.DataFrame:
         """Table V: by quarter, how many changes began at a negative or a positive forward, and their volatility."""
-        changes, negative = pd.DataFrame(self._changes() * STEP), self._data.forwards[:, 1:] < 0
+        changes = pd.DataFrame(self._changes() * STEP)
+        negative = self._data.forwards[:, 1:] < 0
         parts = {"negative": changes.where(negative), "positive": changes.where(~negative)}
         table = pd.DataFrame(
             {
@@ -154,10 +157,8 @@ class CurveAudit(Result):
         order = np.argsort(self._data.forwards[:, 1])
         size = min(_GROUP, max(len(order) // 8, 2))
         groups = order[: len(order) // size * size].reshape(-1, size)
-        level, volatility = (
-            self._data.forwards[groups, 1].mean(axis=1),
-            STEP * self._data.changes[groups, 0].std(axis=1, ddof=1),
-        )
+        level = self._data.forwards[groups, 1].mean(axis=1)
+        volatility = STEP * self._data.changes[groups, 0].std(axis=1, ddof=1)
 
         def cubic_capped_at(cap: float) -> np.ndarray:
             below = np.clip(level / cap, 0, 1) - 1
@@ -193,7 +194,8 @@ class CurveAudit(Result):
         """The appendix: what one-factor models imply, whether it `holds` in this history, and the `evidence`."""
         negative = int((self.curves.panel.quotes < 0).any(axis=1).sum())
         rejected = (self.normality < 0.05).T.groupby(level=0).any().sum(axis=1)
-        first, needed = self.components.iloc[0], int(np.searchsorted(self.components, 99) + 1)
+        first = self.components.iloc[0]
+        needed = int(np.searchsorted(self.components, 99) + 1)
         moves = self._data.changes[self._data.reach == self._data.changes.shape[1]]
         rows = {
             "Rates cannot be negative (CIR, lognormal models)": (

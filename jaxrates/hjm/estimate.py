@@ -65,7 +65,8 @@ def extract_shocks(sample: SegmentSample, segment: Array, drift: Array, cubic: A
 
     def one_factor(earlier: tuple[Array, Array], factor: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         residuals, shocks = earlier
-        level, cap = sample.levels[factor], sample.caps[segment, factor]
+        level = sample.levels[factor]
+        cap = sample.caps[segment, factor]
         move = (sample.changes[sample.pivots[factor] - 1] - drift[factor]) * inside
         centred = (shocks - (shocks @ weight)[:, None]) * inside[None]
         absent = jnp.diag(jnp.where((shocks == 0).all(axis=1), 1.0, 0.0))
@@ -121,7 +122,8 @@ def fit_segments(sample: SegmentSample, by_regime: Shocks, cubic: Array) -> tupl
     position = _blocks(jnp.arange(dates))
 
     def one_segment(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
-        (before, pivot_drift, correction), (number, change, used, rows, caps, regime) = state, row
+        (before, pivot_drift, correction) = state
+        (number, change, used, rows, caps, regime) = row
         shocks = jax.tree.map(lambda part: part[regime], by_regime)
         own_sizes = loading(shocks.start.T[..., None], caps[:, None], sample.levels)
         free_shape = cubic & (shocks.own_share > NEARLY_COLLINEAR)
@@ -166,12 +168,14 @@ def _refine(
     start: Array, anchor: Array, caps: Array, free: Array, data: tuple[Array, ...], position: Array, rows: Array
 ) -> Array:
     """Gauss-Newton steps, summing over blocks of dates that fit the cache and stopping at the end of the sample."""
-    shape, sign = start.shape, jnp.where(start[0] < 0, -1.0, 1.0)
+    shape = start.shape
+    sign = jnp.where(start[0] < 0, -1.0, 1.0)
     # In these units each parameter is the loading that it adds at the cap, and the loss is near one per date.
     size = rows.astype(float)
     unit = jnp.sqrt(jnp.sum(jnp.where(position < rows, data[0], 0.0) ** 2) / size)
     scales = (unit * caps[None] ** -jnp.arange(4.0)[:, None]).ravel()
-    movable, origin = jnp.tile(free, 4), anchor.ravel() / scales
+    movable = jnp.tile(free, 4)
+    origin = anchor.ravel() / scales
 
     def local_model(x: Array) -> tuple[Array, Array, Array]:
         def add(block: Array, total: Array) -> Array:
@@ -210,7 +214,8 @@ def segment_covariances(
     sample: SegmentSample, shocks: Array, coefficients: Array, free: Array, in_time: Array, lags: int
 ) -> Array:
     """Newey-West covariances [segment, parameter, parameter]. `in_time` puts the dates back in order."""
-    levels, shocks = sample.levels[:, in_time], shocks[..., in_time]
+    levels = sample.levels[:, in_time]
+    shocks = shocks[..., in_time]
 
     def one_segment(before: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         own, change, caps, rows, fitted, regime = row

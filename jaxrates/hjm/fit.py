@@ -108,7 +108,8 @@ def _model(
 
 
 def _paper(curves: Curves, data: ForwardChanges, pivots: np.ndarray, form: str) -> HjmFit:
-    fit, quotes = fit_paper(data, pivots, form == "cubic"), len(curves.panel.maturities)
+    fit = fit_paper(data, pivots, form == "cubic")
+    quotes = len(curves.panel.maturities)
     kept = np.asarray(fit.volatility.pivots)
     for pivot, share in zip(kept, fit.own_share, strict=True):
         if share <= NEARLY_COLLINEAR:
@@ -130,8 +131,10 @@ def _paper(curves: Curves, data: ForwardChanges, pivots: np.ndarray, form: str) 
 def _reverting(
     curves: Curves, data: ForwardChanges, pivots: np.ndarray, own: Any, long_run_rate: float | None
 ) -> HjmFit:
-    sample, dates = bucket_sample(data, _DAYS_APART), data.dates[spaced_rows(data, _DAYS_APART)]
-    overlap, calibration = max(91 / typical_spacing(dates), 1), None
+    sample = bucket_sample(data, _DAYS_APART)
+    dates = data.dates[spaced_rows(data, _DAYS_APART)]
+    overlap = max(91 / typical_spacing(dates), 1)
+    calibration = None
     volatility: VolatilityFunction
     if own is None:
         volatility, noise = fit_smooth(sample, pivots, overlap)

@@ -84,7 +84,8 @@ def warn_of_tables(resolved: ResolvedBook, years: float) -> None:
 
 
 def growth_of(resolved: ResolvedBook, measure: str) -> Growth | None:
-    value, assumed = float(resolved.growth_values.sum()), resolved.portfolio.assumptions
+    value = float(resolved.growth_values.sum())
+    assumed = resolved.portfolio.assumptions
     if not value:
         return None
     if assumed.rates_only:

@@ -46,7 +46,8 @@ def bucket_sample(history: ForwardChanges, days_apart: int = 91) -> BucketSample
     Returns:
         The changes in the mean forward from 3M to 6M, 6M to 1Y and so on, to 2, 3, 5, 7, 10, 20, 30 and 40 years.
     """
-    rows, starts = spaced_rows(history, days_apart), STEP * np.arange(1, history.changes.shape[1] + 1)
+    rows = spaced_rows(history, days_apart)
+    starts = STEP * np.arange(1, history.changes.shape[1] + 1)
     inside = np.searchsorted(_EDGES[0.85 * (starts[-1] + STEP) > _EDGES], starts, "right")[:, None]
     members = inside == np.unique(inside)
     shares = members / members.sum(axis=0)
@@ -56,7 +57,8 @@ def bucket_sample(history: ForwardChanges, days_apart: int = 91) -> BucketSample
 
 def spaced_rows(history: ForwardChanges, days_apart: int) -> list[int]:
     """Months are uneven, so two days short will do."""
-    days, rows = day_numbers(history.dates), [0]
+    days = day_numbers(history.dates)
+    rows = [0]
     while (following := int(np.searchsorted(days, days[rows[-1]] + max(days_apart - 2, 1)))) < len(days):
         rows.append(following)
     return rows
@@ -73,10 +75,12 @@ class Explained(NamedTuple):
 @kernel
 def explain(volatility: VolatilityFunction, sample: BucketSample, noise: Array, prices_of_risk: Array) -> Explained:
     def one_date(forwards: Array, changes: Array) -> Explained:
-        loadings, seen = loadings_on(volatility, forwards), jnp.where(jnp.isnan(changes), 0.0, 1.0)
+        loadings = loadings_on(volatility, forwards)
+        seen = jnp.where(jnp.isnan(changes), 0.0, 1.0)
         sizes = np.sqrt(STEP) * sample.shares.T @ loadings
         surprises = changes - curve_change(loadings, prices_of_risk) @ sample.shares
-        gaps, scaled = jnp.nan_to_num(surprises) / noise, (seen / noise)[:, None] * sizes
+        gaps = jnp.nan_to_num(surprises) / noise
+        scaled = (seen / noise)[:, None] * sizes
         inverse, determinant = sweep(jnp.eye(len(prices_of_risk)) + scaled.T @ scaled)
         pull = gaps @ scaled
         distance = gaps @ gaps - pull @ inverse @ pull

@@ -47,7 +47,8 @@ def option_terms(
     coupon: float,
     tenor: float | str | None,
 ) -> Terms:
-    kind, years = one_of("kind", kind, get_args(OptionKind)), _in_years(expiry)
+    kind = one_of("kind", kind, get_args(OptionKind))
+    years = _in_years(expiry)
     steps = whole_steps(model.step, years, "The expiry")
     if kind in ("payer", "receiver"):
         return _swaption(model, kind, years, steps, strike, None if tenor is None else _in_years(tenor))

@@ -119,7 +119,8 @@ def _chunk(
     calibrated: tuple[str, ...],
 ) -> tuple[Array, tuple[Array, Array, dict[str, Array]]]:
     """The sums of the payoffs and their squares; and the first's slopes in key rates, scale and `calibrated` fields."""
-    step, shocks = step_of(volatility), antithetic_shocks(key, pairs, *draws, forwards.dtype)
+    step = step_of(volatility)
+    shocks = antithetic_shocks(key, pairs, *draws, forwards.dtype)
     years = step * jnp.arange(len(forwards) + 1.0)
 
     def total(shifts: Array, scale: Array, fields: dict[str, Array]) -> tuple[Array, Array]:
@@ -205,7 +206,8 @@ class _Figures(NamedTuple):
 
 
 def _simulated(model: HjmModel, terms: Terms, paths: int, seed: int) -> _Figures:
-    keys, chunks = key_maturities(0, len(model.forwards) * model.step), path_chunks(paths, _PAIRS)
+    keys = key_maturities(0, len(model.forwards) * model.step)
+    chunks = path_chunks(paths, _PAIRS)
     key_triangles = triangles(model.step * np.arange(len(model.forwards) + 1), keys)
     shared = jax.device_put(
         (random_key(seed), model.volatility, model.forwards, key_triangles, terms.option, float(terms.by_parity))
@@ -214,7 +216,8 @@ def _simulated(model: HjmModel, terms: Terms, paths: int, seed: int) -> _Figures
     def arguments(pairs: range) -> tuple[Any, ...]:
         return pairs[0] + np.arange(_PAIRS), (np.arange(_PAIRS) < len(pairs)).astype(float), *shared
 
-    count, quotes = chunks[-1][-1] + 1, model.by_quote
+    count = chunks[-1][-1] + 1
+    quotes = model.by_quote
     calibrated = ("weights", "scales") if quotes else ()
     compute = partial(_chunk, draws=(terms.steps, len(model.prices_of_risk)), calibrated=calibrated)
     sums = run_chunks(compute, arguments, chunks, threads=True)

@@ -232,7 +232,9 @@ def curve_facts(curve: Curve) -> dict[str, Any]:
 
 def lengthened(model: HjmModel, maturities: int) -> HjmModel:
     """With the last forward, and the last row of a table of loadings, repeated out to this many steps."""
-    extra, volatility, reversion = max(maturities - len(model.forwards), 0), model.volatility, model.reversion
+    extra = max(maturities - len(model.forwards), 0)
+    volatility = model.volatility
+    reversion = model.reversion
 
     def longer(table: Any) -> np.ndarray:
         return np.pad(table, [(0, extra), *[(0, 0)] * (np.ndim(table) - 1)], "edge")

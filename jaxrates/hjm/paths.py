@@ -86,7 +86,8 @@ def simulated(
     def side_by_side(sides: np.ndarray) -> np.ndarray:
         return np.stack(list(sides), axis=-1, dtype=float).reshape(*sides.shape[1:-1], -1)
 
-    key, chunks = random_key(seed), path_chunks(paths, _PAIRS)
+    key = random_key(seed)
+    chunks = path_chunks(paths, _PAIRS)
     models, recorded, held = jax.tree.map(on_device, (models, plan.recorded, held))
     results = run_chunks(
         partial(_chunk, steps=plan.steps, horizon=plan.horizon),

@@ -79,6 +79,7 @@ def _half_life(series: pd.Series) -> float:
     """From the correlation a year apart, with Kendall's correction for a short sample."""
     later = series.reindex(series.index + pd.Timedelta(days=365), method="nearest", tolerance=pd.Timedelta(days=31))
     pairs = pd.DataFrame({"now": series.to_numpy(), "later": later.to_numpy()})
-    persistence, years = pairs.corr(min_periods=12).iloc[0, 1], (series.index[-1] - series.index[0]).days / 365
+    persistence = pairs.corr(min_periods=12).iloc[0, 1]
+    years = (series.index[-1] - series.index[0]).days / 365
     persistence += (1 + 3 * persistence) / years
     return float(np.log(0.5) / np.log(max(persistence, 0.01))) if persistence < 1 else np.inf

@@ -55,7 +55,8 @@ def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChang
         For each date that has a curve 91 days later, its forwards and their changes, in decimals.
     """
     curves = take_curves(curves, good_rows(curves))
-    days, spacing = day_numbers(curves.dates), typical_spacing(curves.dates)
+    days = day_numbers(curves.dates)
+    spacing = typical_spacing(curves.dates)
     later = curves.dates.get_indexer(curves.dates + pd.Timedelta(days=_DAYS), "nearest")
     shortest = quoted_range(curves)[0]
     # Without its usual short quotes, a date's first forwards are guesses.
@@ -80,7 +81,8 @@ def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChang
 
 def choose_pivots(curves: Curves, segments: int, order: Tenors | None) -> np.ndarray:
     """The segment behind each factor, named by the maturity at which it ends."""
-    quoted, longest = curves.panel.maturities, STEP * (segments + 1)
+    quoted = curves.panel.maturities
+    longest = STEP * (segments + 1)
     if order is not None:
         years = to_years(order)
         pivots = np.round(years / STEP).astype(int) - 1
@@ -135,7 +137,9 @@ def segment_sample(data: ForwardChanges, pivots: np.ndarray) -> tuple[SegmentSam
     """The kernels' sample, and the position in it of each date."""
     needs, unused_to = tiers(pivots, data.reach)
     by_regime = np.argsort(needs, kind="stable")
-    pivots, needs, unused_to = pivots[by_regime], needs[by_regime], unused_to[by_regime]
+    pivots = pivots[by_regime]
+    needs = needs[by_regime]
+    unused_to = unused_to[by_regime]
     segment = 1 + np.arange(data.changes.shape[1])
     used = segment[:, None] > unused_to
     order = np.argsort(-data.reach, kind="stable")

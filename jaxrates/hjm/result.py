@@ -104,7 +104,8 @@ class HjmFit(Result):
         (Exhibit IX). The errors take the shocks as given."""
         from scipy.stats import chi2
 
-        fit, count = self._chosen, len(self._order)
+        fit = self._chosen
+        count = len(self._order)
         values = np.pad(fit.volatility.coefficients, ((0, 0), (0, 0), (0, fit.free.shape[2] - count)))
         flat, shaped = (
             segment_covariances(fit.sample, shocks, values, fit.free, fit.in_time, self._data.lags)
@@ -114,9 +115,11 @@ class HjmFit(Result):
         by_factor = np.einsum("safbf->sfab", np.asarray(found).reshape(len(values), *(fit.free.shape[1:] * 2)))[
             :, :count
         ]
-        estimates, errors = values.transpose(0, 2, 1)[:, :count], np.sqrt(np.abs(np.einsum("sfaa->sfa", by_factor)))
+        estimates = values.transpose(0, 2, 1)[:, :count]
+        errors = np.sqrt(np.abs(np.einsum("sfaa->sfa", by_factor)))
         safe = np.where(errors > 0, errors, np.inf)
-        scores, correlation = estimates / safe, by_factor / safe[..., None] / safe[..., None, :]
+        scores = estimates / safe
+        correlation = by_factor / safe[..., None] / safe[..., None, :]
         wald = np.einsum(
             "sfa,sfab,sfb->sf", scores[..., 1:], np.linalg.pinv(correlation[..., 1:, 1:], 1e-10), scores[..., 1:]
         )
@@ -139,7 +142,8 @@ class HjmFit(Result):
             of the factors' own forwards together; higher is better. `coverage` is the share within the 90% interval.
         """
         later = forward_changes(curves.between(self.model.date + pd.Timedelta(days=1)), len(self._chosen.rmse))
-        rows, own = {}, np.asarray(self._chosen.volatility.pivots) - 1
+        rows = {}
+        own = np.asarray(self._chosen.volatility.pivots) - 1
         for form in PAPER_FORMS:
             fit = self._calibration(len(self._order), form)
             rows[form] = forecast_scores(later, fit.volatility, np.nanmean(fit.shocks, axis=0), None, fit.rmse, own)

@@ -14,7 +14,9 @@ from jaxrates.market.tenors import tenor_label, tenor_list, to_years
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 # Judgement: no large market has had yields under -1.2%, and US yields rose 13 points in the 30 years to 1981.
-_DEEPEST, _LARGEST_RISE, _MOSTLY_NEGATIVE = -0.03, 0.17, 0.3
+_DEEPEST = -0.03
+_LARGEST_RISE = 0.17
+_MOSTLY_NEGATIVE = 0.3
 _FUNDING_FANS = {
     "funding": ("funding_ratio_pct", "The funding ratio", "Assets over the remaining liabilities (%)", 100),
     "surplus": ("surplus", "The surplus", "Assets less the remaining liabilities", 0),
@@ -165,7 +167,8 @@ def _fan(quantiles: pd.DataFrame) -> list[figures.Trace]:
 
 def implausible(scenarios: Scenarios) -> list[str]:
     """A warning if the fans go where rates have never been, or below zero as a matter of course."""
-    fans, faults = scenarios.quantiles, []
+    fans = scenarios.quantiles
+    faults = []
     start = fans.loc[0.0, "p50"]
     for column, side, beyond in (
         ("p1", "below", _DEEPEST + min(start.min(), 0) - fans["p1"]),

@@ -91,7 +91,8 @@ def simulate_hjm(
     """
     if not float32:
         require_float64()
-    measure, given = one_of("measure", measure, get_args(Measure)), as_models(model)
+    measure = one_of("measure", measure, get_args(Measure))
+    given = as_models(model)
     _check_holdings(portfolio, liabilities, market, horizon, horizons)
     plan = _plan(given[0], years, maturities, horizon)
     last_payment = 0
@@ -99,10 +100,12 @@ def simulate_hjm(
         longest = years_to_last_payment(less_liabilities(portfolio, liabilities), given[0].date)
         last_payment = int(np.ceil(longest / given[0].step - 1e-9))
     models = [lengthened(one, max(plan.steps, plan.recorded.max(), last_payment)) for one in given]
-    model, grid = models[0], _grid(models[0], plan)
+    model = models[0]
+    grid = _grid(models[0], plan)
     reported = _funding_steps(model.step, plan, horizons)
     resolved = None if portfolio is None else resolved_on_model(portfolio, liabilities, model, market)
-    held, funding = Held(), None
+    held = Held()
+    funding = None
     if resolved is not None:
         warn_of_tables(resolved, model.step * (plan.horizon if liabilities is None else reported[-1]))
     if resolved is not None and liabilities is None:
@@ -113,8 +116,12 @@ def simulate_hjm(
         held = Held(fund=fund, growth=growth_of(resolved, measure))
         funding = FundingTally(model.step * reported, resolved.measures["value"][~resolved.is_owed].sum(), fund.size)
 
-    dynamics, dtype = [dynamics_of(one, measure) for one in models], np.float32 if float32 else float
-    martingale, fan, values, done = MartingaleTally(grid), FanTally(grid), [], 0
+    dynamics = [dynamics_of(one, measure) for one in models]
+    dtype = np.float32 if float32 else float
+    martingale = MartingaleTally(grid)
+    fan = FanTally(grid)
+    values = []
+    done = 0
     with scenario_writer(scenario_file, grid) as write:
         for chunk in simulated(dynamics, plan, held, paths, seed, dtype):
             martingale.add(chunk.discounts)
@@ -188,7 +195,8 @@ def _check_holdings(portfolio: Any, liabilities: Any, market: Any, horizon: Any,
 
 
 def _grid(model: HjmModel, plan: Plan) -> Grid:
-    integrals, maturities = model.step * np.cumsum(model.forwards), model.step * plan.recorded
+    integrals = model.step * np.cumsum(model.forwards)
+    maturities = model.step * plan.recorded
     times = model.step * np.arange(1, plan.steps + 1)
     return Grid(times, np.exp(-integrals[: plan.steps]), maturities, integrals[plan.recorded - 1] / maturities)
 

@@ -22,7 +22,8 @@ _LONG = (3, 10)
 # The forwards at which each pair holds. Between them it is interpolated.
 _PAIRS_AT = (1, 4)
 # Beyond this many years a forward's volatility must fall by this share a year, as that of swaptions does.
-_LONG_END, _FADING = 10, 0.02
+_LONG_END = 10
+_FADING = 0.02
 
 
 def fit_smooth(sample: BucketSample, pivots: np.ndarray, overlap: float) -> tuple[OwnLevelVolatility, np.ndarray]:
@@ -81,7 +82,8 @@ def _level_dependence(
 ) -> tuple[float, float]:
     """The likeliest floor and cap, shared by these buckets. The likelihood has kinks, so a grid serves best."""
     seen = ~np.isnan(changes)
-    counts, centred = seen.sum(axis=0), np.nan_to_num(changes - pd.DataFrame(changes).mean().to_numpy())
+    counts = seen.sum(axis=0)
+    centred = np.nan_to_num(changes - pd.DataFrame(changes).mean().to_numpy())
 
     def loss(floor: float, cap: float) -> float:
         scale = _scale(levels, floor, cap)

@@ -15,7 +15,8 @@ from jaxrates.io.yields.publishers import CURRENCIES
 from jaxrates.market.dates import iso, to_date
 from jaxrates.market.swaps import index_name, index_of
 
-_FORMAT, _VERSION = "jaxrates.hjm", 3
+_FORMAT = "jaxrates.hjm"
+_VERSION = 3
 _FORMS: dict[str, Any] = {"cubic": Volatility, "smooth": OwnLevelVolatility, "exponential": ExponentialVolatility}
 _AXES = {
     "caps": "segment factor",

@@ -59,7 +59,8 @@ def _one_form(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> PaperFit
     """A factor that the earlier ones explain completely is left out."""
     require_float64()
     sample, in_time = segment_sample(data, pivots)
-    count, regime = len(pivots), np.asarray(sample.regime)
+    count = len(pivots)
+    regime = np.asarray(sample.regime)
     own = np.asarray(sample.pivots)[:count]
     at_home = (regime[own - 1], np.arange(count))
 
@@ -77,7 +78,9 @@ def _one_form(data: ForwardChanges, pivots: np.ndarray, cubic: bool) -> PaperFit
     shocks = by_regime(fit_segments(sample, shocks, False)[2], cubic)
     coefficients, squares, _ = map(np.asarray, fit_segments(sample, shocks, cubic))
 
-    rows, changes, shares = np.asarray(sample.rows), np.asarray(sample.changes), np.asarray(shocks.own_share)[regime]
+    rows = np.asarray(sample.rows)
+    changes = np.asarray(sample.changes)
+    shares = np.asarray(shocks.own_share)[regime]
     free = np.stack([shares > COLLINEAR, *[cubic & (shares > NEARLY_COLLINEAR)] * 3], axis=1)
     variance = np.array([changes[k, :size].var(ddof=1) for k, size in enumerate(rows)])
     unexplained = squares / np.maximum(rows - free.sum(axis=(1, 2)), 1)

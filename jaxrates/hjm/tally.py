@@ -8,8 +8,11 @@ import pandas as pd
 from jaxrates.hjm.fund import Balances
 from jaxrates.hjm.scenarios import QUANTILES
 
-_BIN, _LOWEST, _BINS = 1e-4, -1.0, 30_000
-_RELATIVE_BIN, _WIDEST = 5e-4, 30.0
+_BIN = 1e-4
+_LOWEST = -1.0
+_BINS = 30_000
+_RELATIVE_BIN = 5e-4
+_WIDEST = 30.0
 _COLUMNS = [f"p{100 * level:g}" for level in QUANTILES]
 _FUNDING = ["assets", "liabilities", "surplus", "funding_ratio_pct"]
 
@@ -27,7 +30,8 @@ class MartingaleTally:
     """How far each pair's mean discount factor is from today's curve."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._pairs = grid, 0
+        self._grid = grid
+        self._pairs = 0
         self._gaps, self._squares = np.zeros((2, len(grid.times)))
 
     def add(self, discounts: np.ndarray) -> None:
@@ -38,7 +42,8 @@ class MartingaleTally:
         self._pairs += gaps.shape[1]
 
     def table(self) -> pd.DataFrame:
-        mean, today = self._gaps / self._pairs, self._grid.discounts
+        mean = self._gaps / self._pairs
+        today = self._grid.discounts
         errors = np.sqrt(np.maximum(self._squares / self._pairs - mean**2, 0) / (self._pairs - 1))
         columns = {"curve_discount": today, "simulated_discount": today + mean, "std_error": errors}
         return pd.DataFrame(columns, pd.Index(self._grid.times, name="maturity"))
@@ -48,9 +53,12 @@ class Histograms:
     """One for each cell of a table, in equal bins from `lowest` up. Whatever lies beyond counts in the end bins."""
 
     def __init__(self, shape: tuple[int, ...], lowest: float, width: float, bins: int) -> None:
-        self._lowest, self._width, self._bins = lowest, width, bins
+        self._lowest = lowest
+        self._width = width
+        self._bins = bins
         self._counts = np.zeros((*shape, bins), np.int32)
-        self._least, self._most = np.full(shape, np.inf), np.full(shape, -np.inf)
+        self._least = np.full(shape, np.inf)
+        self._most = np.full(shape, -np.inf)
 
     def add(self, values: np.ndarray) -> None:
         """Of [*shape, path]."""
@@ -86,7 +94,8 @@ class FanTally:
         self._histograms.add(yields)
 
     def share_negative(self) -> pd.DataFrame:
-        times, maturities = pd.Index(self._grid.times, name="years"), pd.Index(self._grid.maturities, name="maturity")
+        times = pd.Index(self._grid.times, name="years")
+        maturities = pd.Index(self._grid.maturities, name="maturity")
         return pd.DataFrame(self._histograms.share_negative(), times, maturities)
 
     def quantiles(self) -> pd.DataFrame:

@@ -41,7 +41,8 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
         return portfolios[0]
     books = _named(portfolios, names)
     _warn_of_twins(books)
-    positions, currency = pd.DataFrame(), common_currency(portfolios)
+    positions = pd.DataFrame()
+    currency = common_currency(portfolios)
     for name, book in books.items():
         terms = terms_beside(book, currency).assign(book=name, priced_in=name)
         terms = terms if positions.empty else marked_as_held(terms, positions, is_dated=book.date is not None)

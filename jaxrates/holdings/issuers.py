@@ -9,7 +9,8 @@ from jaxrates.holdings.reader.cells import each
 
 # A `TREASURY` may be any state's. A `GOVERNMENT` may also be one of its bodies, or a firm with a name like one.
 US_TREASURY, TREASURY, GOVERNMENT = STATES = ("US Treasury", "treasury", "government")
-MUNICIPAL, MANY = "municipal", "many borrowers"
+MUNICIPAL = "municipal"
+MANY = "many borrowers"
 
 # By type: its words in a sector, and in a name. The first that matches wins.
 _WORDS = {

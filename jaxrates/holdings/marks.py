@@ -23,7 +23,8 @@ def marked_as_held(terms: pd.DataFrame, held: pd.DataFrame, is_dated: bool) -> p
     held = held[can_mark].reset_index(drop=True)
     if held.empty:
         return terms
-    book, is_bare = terms["book"].iloc[0], ~_has_level(terms)
+    book = terms["book"].iloc[0]
+    is_bare = ~_has_level(terms)
     holdings, trades = match_positions(held, terms)
     first_lot = trades["key"].map(pd.Series(holdings.index, holdings["key"]).groupby(level=0).first())
     owned = trades["key"].map(local_faces(held).groupby(holdings["key"]).sum())

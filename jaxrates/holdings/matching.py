@@ -122,8 +122,10 @@ def _rules(terms: pd.DataFrame, codes: dict[str, pd.Series]) -> Iterator[_Rule]:
     for name, code in codes.items():
         yield _Rule(name, (code,), code.notna())
 
-    kind, names = terms["kind"].astype(str), terms["name"].astype(str)
-    is_debt, is_future = kind.isin(_DEBT), kind == "future"
+    kind = terms["kind"].astype(str)
+    names = terms["name"].astype(str)
+    is_debt = kind.isin(_DEBT)
+    is_future = kind == "future"
     # Some files round a coupon to two decimals of a percent.
     coupon = np.floor(1e4 * terms["coupon"].fillna(0.0) + 0.5 + 1e-6)
     dates = (terms["date"].mask(is_future), terms["years"].round(6).mask(is_future), terms["start_years"])

@@ -169,13 +169,15 @@ class Portfolio(Result):
         Returns:
             The amounts due after that date, and the years until each.
         """
-        terms, today = complete_terms(self.positions), int(day_numbers(to_date(date)))
+        terms = complete_terms(self.positions)
+        today = int(day_numbers(to_date(date)))
         is_cash = terms["kind"] == "cash"
         is_fixed = terms["kind"].isin(["bond", "linker"]) & terms["face"].notna()
         is_benefit = terms["kind"].isin([BENEFIT.name, INDEXED_BENEFIT.name]) & terms["face"].notna()
         if len(others := terms["name"][~(is_cash | is_fixed | is_benefit)]):
             warn(CoverageWarning, f"Left out of the cash flows, having no fixed payments: {some(others)}.")
-        bonds, cash = terms[is_fixed & ~has_matured(terms, today)], cash_balances(terms[is_cash])
+        bonds = terms[is_fixed & ~has_matured(terms, today)]
+        cash = cash_balances(terms[is_cash])
         benefits = terms[is_benefit & ~has_matured(terms, today)]
         if bonds.empty and benefits.empty and not len(cash):
             raise (
@@ -183,7 +185,8 @@ class Portfolio(Result):
                 if others.empty
                 else InputError(f"{self.source} has no fixed payments.")
             )
-        paid, face = fixed_payments(bonds, today), bonds["face"] * bonds["index_ratio"]
+        paid = fixed_payments(bonds, today)
+        face = bonds["face"] * bonds["index_ratio"]
         legs = np.column_stack([np.bincount(paid.schedule, size) for size in (face * bonds["coupon"], face)]).ravel()
         years, share = still_due(benefits, today)
         times, slot = np.unique(np.concatenate([paid.times, years, 0 * cash]).round(10), return_inverse=True)

@@ -125,7 +125,8 @@ def read_portfolios(
 def _portfolio(read: _Read | Portfolio, source: Any, options: ReadOptions, currency: str | None) -> Portfolio:
     if isinstance(read, Portfolio):
         return read
-    holdings, sheets = read.holdings, read.sheets
+    holdings = read.holdings
+    sheets = read.sheets
     positions, currency = in_currency(holdings, currency)
     if options.sheet is not None and isinstance(source, str | os.PathLike) and source != "-":
         sheets = read_sheets(source, ReadOptions(encoding=options.encoding))

@@ -64,10 +64,12 @@ def assumed_issues(until: np.datetime64, market: Market) -> pd.DataFrame:
 
 def _par_yields(years: int, days: np.ndarray, market: Market, histories: list[History]) -> np.ndarray:
     discount = market.government(np.arange(1, 2 * years + 1) / 2)
-    known, rates = np.array([market.today]), np.array([2 * (1 - discount[-1]) / discount.sum()])
+    known = np.array([market.today])
+    rates = np.array([2 * (1 - discount[-1]) / discount.sum()])
     for history in histories:
         if years in history:
             dates, quotes = history[years]
             earlier = (dates < known[0]) & ~np.isnan(quotes)
-            known, rates = np.append(dates[earlier], known), np.append(quotes[earlier], rates)
+            known = np.append(dates[earlier], known)
+            rates = np.append(quotes[earlier], rates)
     return np.interp(days, known, rates)

@@ -11,7 +11,9 @@ from jaxrates.numerics.gaussian import LONG_RATE_YEARS
 from jaxrates.numerics.kernels import Effort
 from jaxrates.numerics.pytrees import AnyArray
 
-GOVERNMENT, REAL, SWAP = "government", "real", "swap"
+GOVERNMENT = "government"
+REAL = "real"
+SWAP = "swap"
 # The zero yields, in years, that a path follows.
 PATH_TENORS = np.array([0.25, 1, 2, 3, 5, 7, LONG_RATE_YEARS, 15, 20, 30, 50])
 
@@ -59,7 +61,8 @@ class RatePath(NamedTuple):
 
     def yield_shock(self, years: Array, tenors: Array) -> Array:
         """For each pair. Part of a random step has the root of that part of its move, which keeps the variance."""
-        times, shocks = jnp.asarray(self.times), jnp.asarray(self.yield_shocks)
+        times = jnp.asarray(self.times)
+        shocks = jnp.asarray(self.yield_shocks)
         step = jnp.clip(jnp.searchsorted(times, years) - 1, 0, len(times) - 2)
         part = jnp.clip((years - times[step]) / jnp.maximum(times[step + 1] - times[step], 1e-9), 0, 1)
         part = jnp.where(jnp.greater(self.is_random, 0), jnp.sqrt(part), part)[:, None]

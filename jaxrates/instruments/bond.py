@@ -60,7 +60,8 @@ def yields_to_maturity(
 
     For a yield to call, give the years `until` it, and the price `repaid` then.
     """
-    periods, bonds = coupon_periods(terms, today), np.arange(len(terms))
+    periods = coupon_periods(terms, today)
+    bonds = np.arange(len(terms))
     if until is not None:
         periods = periods.until(until)
     table = pd.DataFrame({"bond": periods.bond, "paid": periods.paid, "years": periods.fraction - periods.elapsed})
@@ -86,7 +87,8 @@ def yields_to_maturity(
 
 def bullet_yields(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With no call, the yield to worst is that to the workout, or else to maturity."""
-    to_maturity, early = yields_to_maturity(terms, today, dirty), repayments(terms, today)
+    to_maturity = yields_to_maturity(terms, today, dirty)
+    early = repayments(terms, today)
     return to_maturity, to_maturity if early is None else yields_to_maturity(terms, today, dirty, *early)
 
 
@@ -95,7 +97,8 @@ def coupon_income(held: Held, outlook: RateOutlook, zero_yields: Any = None, lef
 
     A zero-coupon bond earns its yield on its value. By default that is the yield at which its value grows to its face.
     """
-    terms, facts = held.terms, held.facts
+    terms = held.terms
+    facts = held.facts
     years = np.maximum(years_to_maturity(terms, outlook.market.today), 1e-6)
     if zero_yields is None:
         price = facts["value"] / facts["face"]

@@ -26,10 +26,8 @@ from jaxrates.numerics.pytrees import AnyArray, pytree
 
 _CANDIDATES = 8
 # Moves of the curve, nearest first, under which a bond must be the cheapest to be kept: in level, and in slope a year.
-_LEVELS, _SLOPES = (
-    np.array([0, *np.outer([25, 50, 100, 150, 200, 300, 400, 600], [1, -1]).ravel()]) / 1e4,
-    (0, 2e-4, -2e-4),
-)
+_LEVELS = np.array([0, *np.outer([25, 50, 100, 150, 200, 300, 400, 600], [1, -1]).ravel()]) / 1e4
+_SLOPES = (0, 2e-4, -2e-4)
 
 
 @pytree
@@ -100,14 +98,16 @@ def deliveries(contracts: Sequence[Contract], market: Market) -> list[Delivery]:
 
 
 def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delivery:
-    today, (first, after_last) = np.datetime64(market.today, "D"), contract.period
+    today = np.datetime64(market.today, "D")
+    (first, after_last) = contract.period
     issue, maturity = (bonds[name].to_numpy("datetime64[D]") for name in ("issue", "maturity"))
     listed = np.flatnonzero(is_deliverable(*contract, issue, maturity) & ~(issue > first))
     if not len(listed):
         raise InputError(
             f"No bond in the basket can be delivered into {contract_code(contract)}. Check {assumption('basket')}."
         )
-    coupon, maturity = bonds["coupon"].to_numpy()[listed], maturity[listed]
+    coupon = bonds["coupon"].to_numpy()[listed]
+    maturity = maturity[listed]
     factor = conversion_factors(*contract, coupon, maturity)
 
     # [bond, payment], from the last back to one before today.
@@ -116,10 +116,12 @@ def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delive
     payments = coupon[:, None] / 2 + (back == 0)
     delivered = np.maximum(np.array([first, after_last - np.timedelta64(1, "D")]) - today, 0).astype(int)
     nodes = np.unique(np.append(np.maximum(days, 0), delivered))
-    discount, node = market.government(nodes / DAYS_PER_YEAR), np.searchsorted(nodes, days)
+    discount = market.government(nodes / DAYS_PER_YEAR)
+    node = np.searchsorted(nodes, days)
 
     def accrued_on(day: int | np.integer) -> np.ndarray:
-        last, rows = (days <= day).argmax(axis=1), np.arange(len(days))
+        last = (days <= day).argmax(axis=1)
+        rows = np.arange(len(days))
         return coupon / 2 * (day - days[rows, last]) / (days[rows, last - 1] - days[rows, last])
 
     # A bond that has a price today is worth that, and its payments after delivery take up the difference.
@@ -162,10 +164,8 @@ def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     found = deliveries(list(contracts), market)
     times = np.unique(np.concatenate([delivery.times for delivery in found]))
     times = padded_coarsely(times, LEAST_NODES, times[-1])
-    amounts, nodes = (
-        np.zeros((len(found), _CANDIDATES, len(times))),
-        [np.searchsorted(times, one.times) for one in found],
-    )
+    amounts = np.zeros((len(found), _CANDIDATES, len(times)))
+    nodes = [np.searchsorted(times, one.times) for one in found]
     for table, delivery, own in zip(amounts, found, nodes, strict=True):
         table[:, own] = delivery.amounts
     price = np.array([one.prices(market.government(one.times)).min() for one in found])[number]

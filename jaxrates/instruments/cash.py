@@ -14,7 +14,8 @@ _NEVER = np.array([1e6])  # years
 
 
 def resolve_cash(terms: pd.DataFrame, market: Market) -> list[Modelled]:
-    balances, shared = cash_balances(terms), np.zeros(len(terms), int)
+    balances = cash_balances(terms)
+    shared = np.zeros(len(terms), int)
     block = build_flows(np.zeros(1), np.ones(1), np.ones(1), paid=_NEVER, schedule=shared, face=balances)
     return [Modelled(block, pd.DataFrame({"face": balances}, terms.index))]
 

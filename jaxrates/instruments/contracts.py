@@ -17,7 +17,8 @@ def contract_face(root: str) -> float:
 
 def contracts_of(terms: pd.DataFrame, market: Market) -> pd.Series:
     """By row, its `Contract`; None for one that is not modelled."""
-    today, expiries = np.datetime64(market.today, "D"), terms["date"].to_numpy("datetime64[D]")
+    today = np.datetime64(market.today, "D")
+    expiries = terms["date"].to_numpy("datetime64[D]")
     found = [contract_in(str(text), today, expiry) for text, expiry in zip(terms["contract"], expiries, strict=True)]
     return pd.Series(found, terms.index, object)
 

@@ -29,11 +29,13 @@ def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     rows = np.arange(len(terms))
     coupon, beta, floor = _rate_terms(terms)
     left = _left(terms, market)
-    opening, closing = left[:, :-1], left[:, 1:]
+    opening = left[:, :-1]
+    closing = left[:, 1:]
     at_zero = coupon - beta * RateOutlook(market).todays_rate(GOVERNMENT)
     # Floating interest is 1 invested at the month's start, less 1 at its end.
     at_end = opening * (at_zero / 12 - beta)[:, None] + opening - closing
-    starts, ends = np.tile(_MONTH_ENDS[:-1], len(terms)), np.tile(_MONTH_ENDS[1:], len(terms))
+    starts = np.tile(_MONTH_ENDS[:-1], len(terms))
+    ends = np.tile(_MONTH_ENDS[1:], len(terms))
     block = build_flows(
         np.concatenate([starts, ends]),
         np.tile(np.repeat(2 * rows + 1, opening.shape[1]), 2),
@@ -83,7 +85,8 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
 
 def _repricing(held: Held, market: Market) -> Repricing:
     """The share `beta` follows the market at once. The rest keeps its rate until it runs off."""
-    face, beta = held.facts["face"], held.terms["beta"]
+    face = held.facts["face"]
+    beta = held.terms["beta"]
     core = as_it_runs_off(face * (1 - beta), _MONTH_ENDS, _left(held.terms, market))
     return joined(all_at_once(face * beta, 0.0), core)
 

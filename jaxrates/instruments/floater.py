@@ -45,7 +45,8 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     pay what the index turns out to exceed those by. Both are linear. Their sum is exact while the curves move together
     or the swap curve stands still; otherwise it misses the product of the moves in the swap rate and the swap spread.
     """
-    periods, rows = coupon_periods(terms, market.today), np.arange(len(terms))
+    periods = coupon_periods(terms, market.today)
+    rows = np.arange(len(terms))
     on_swap_curve = follows_swaps(terms, market)
     basis = market.swap_convention.basis
     todays_rate = np.where(on_swap_curve, short_rate(market.swap, basis), short_rate(market.government, basis))
@@ -57,7 +58,8 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     under_way = daily & (periods.elapsed > 0)
     index_accrued = np.where(np.isnan(coupons), todays_rate[periods.bond], coupons - margins) * periods.elapsed
     if market.fixings is not None and under_way.any():
-        since, until = periods.start[under_way], np.minimum(periods.end[under_way], 0.0)
+        since = periods.start[under_way]
+        until = np.minimum(periods.end[under_way], 0.0)
         index_accrued[under_way] = compounded(market.fixings, since, until, market, basis)
 
     # Floating interest is 1 invested at the period's start, less 1 at its end.
@@ -68,7 +70,8 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     flows = partial(build_flows, schedule=rows, face=np.ones(len(terms)), spread_over=market.government)
     agreements = None
     if projected.any():
-        opens, closes = start[projected], end[projected]
+        opens = start[projected]
+        closes = end[projected]
         growth = at_start[projected] * market.swap(opens) / market.swap(closes)
         size = market.government(closes) / market.swap(closes)
         agreements = flows(
@@ -151,7 +154,8 @@ def _next_resets(terms: pd.DataFrame, market: Market) -> np.ndarray:
 
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
-    terms, market = held.terms, outlook.market
+    terms = held.terms
+    market = outlook.market
     on_swap_curve = follows_swaps(terms, market)
     todays_rate = np.where(on_swap_curve, outlook.todays_rate(SWAP), outlook.todays_rate(GOVERNMENT))
     accrual = accrual_in_a_year(terms["day_count"])

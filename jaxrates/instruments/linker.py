@@ -16,7 +16,8 @@ from jaxrates.market.terms import is_priced
 
 def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     """Without real yields they go on the nominal curve, where their spread is minus breakeven inflation."""
-    beta, breakeven = market.choices.real_beta, market.choices.breakeven
+    beta = market.choices.real_beta
+    breakeven = market.choices.breakeven
     link = f"Real yields are assumed to move {beta:g} bp for each bp of nominal yields ({assumption('real_beta')})."
     linkers = count(len(terms), "inflation-linked bond")
     if REAL in market.curves:

@@ -27,7 +27,8 @@ def compounded(fixings: Fixings, start: np.ndarray, end: np.ndarray, market: Mar
             f"The portfolio needs fixings from {iso(market.date + pd.Timedelta(days=earliest))} to {iso(market.date)}, "
             f"and {fixings.source} runs {span_text(fixings.table.index)}. Give a file that covers them."
         )
-    latest, short = rates.iloc[-1], short_rate(market.swap, basis)
+    latest = rates.iloc[-1]
+    short = short_rate(market.swap, basis)
     if abs(latest - short) > max(_USUAL_GAP, 2 * abs(100 * latest - short)):
         raise InputError(
             f"{fixings.source} ends at {100 * latest:g}%, and the curve starts at {100 * short:.2f}%. Its rates seem "
@@ -41,7 +42,8 @@ def compounded(fixings: Fixings, start: np.ndarray, end: np.ndarray, market: Mar
 
 def growth_so_far(start: np.ndarray, end: np.ndarray, market: Market, basis: int = 360) -> np.ndarray:
     """What 1 has become by today in periods between these times: by the fixings, or else at today's short rate."""
-    start, end = np.minimum(start, 0.0), np.minimum(end, 0.0)
+    start = np.minimum(start, 0.0)
+    end = np.minimum(end, 0.0)
     if market.fixings is not None and start.min(initial=0) < 0:
         return 1 + compounded(market.fixings, start, end, market, basis)
     return np.exp(short_rate(market.swap, basis) * (end - start) * DAYS_PER_YEAR / basis)

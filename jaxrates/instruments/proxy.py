@@ -16,7 +16,8 @@ from jaxrates.instruments.unmodelled import OTHER
 from jaxrates.market.coupons import years_to_maturity
 
 # In years: a duration under the first is taken to float, and then to bear its spread for up to the second.
-_FLOATS, FLOATING_LIFE = 1.0, 3.0
+_FLOATS = 1.0
+FLOATING_LIFE = 3.0
 _DEAREST = 1.5
 
 
@@ -48,7 +49,8 @@ def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[Modelled]:
 
 def _on_curve(terms: pd.DataFrame, market: Market, curve: str) -> Modelled:
     value, size = (column.fillna(0.0).to_numpy(float) for column in proxy_sizes(terms))
-    duration, rows = terms["duration"].to_numpy(float), np.arange(len(terms))
+    duration = terms["duration"].to_numpy(float)
+    rows = np.arange(len(terms))
     # Files mark a paid swap or a sold future on its size, on its duration, or on both.
     marked_twice = terms["kind"].isin(derivatives()).to_numpy() & (size < 0) & (duration < 0)
     money_duration = np.where(marked_twice, -1, 1) * size * duration

@@ -52,10 +52,13 @@ class RateFutures:
 def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     contracts = contracts_of(terms, market)
     first, after_last = (day_numbers([contract.period for contract in contracts]) - market.today).T
-    start, end = first / DAYS_PER_YEAR, after_last / DAYS_PER_YEAR
-    so_far, compounded = np.log(growth_so_far(start, end, market)), np.array([one.root == "SR3" for one in contracts])
+    start = first / DAYS_PER_YEAR
+    end = after_last / DAYS_PER_YEAR
+    so_far = np.log(growth_so_far(start, end, market))
+    compounded = np.array([one.root == "SR3" for one in contracts])
     growth = so_far + np.log(market.swap(np.maximum(start, 0.0)) / market.swap(end))
-    interest, years = np.where(compounded, np.expm1(growth), growth), (after_last - first) / 360
+    interest = np.where(compounded, np.expm1(growth), growth)
+    years = (after_last - first) / 360
     each = market.fx * np.array([contract_face(contract.root) for contract in contracts])
     quantity = contracts_held(terms, each, 1 - interest / years)
     size = quantity * each / years

@@ -106,7 +106,9 @@ class RateOptions:
             beyond = jnp.asarray(self.times)[node] - jnp.asarray(self.expiry)[self.option]
             return jnp.asarray(discount)[node] * jnp.exp(-shock(beyond) * beyond)
 
-        at_start, at_end, at_payment = at(self.start), at(self.end), at(self.paid)
+        at_start = at(self.start)
+        at_end = at(self.end)
+        at_payment = at(self.paid)
         annuity, floating = (
             jax.ops.segment_sum(part * at_payment, self.option, len(self.expiry))
             for part in (self.fraction, self.grown * at_start / at_end - 1)
@@ -166,7 +168,8 @@ class RateOptions:
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
-    is_swaption, expiry = terms["kind"] == "swaption", years_to_start(terms, market.today)
+    is_swaption = terms["kind"] == "swaption"
+    expiry = years_to_start(terms, market.today)
     lacks = {
         "where an option has no notional or maturity": terms["face"].isna() | ~has_end(terms),
         "where a cap or floor has no strike": ~is_swaption & terms["coupon"].isna(),
@@ -241,7 +244,8 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     periods = _periods(terms, is_swaption, market.today, market.swap_convention)
     option = np.cumsum(~is_swaption[periods.swap] | (np.diff(periods.swap, prepend=-1) > 0)) - 1
     first = np.flatnonzero(np.diff(option, prepend=-1))
-    position, begins = periods.swap[first], np.maximum(periods.start[first], 0.0)
+    position = periods.swap[first]
+    begins = np.maximum(periods.start[first], 0.0)
     pays = (terms["kind"] == "cap") | (is_swaption & (terms["option"] == "payer"))
     options = {
         "expiry": np.where(is_swaption[position], years_to_start(terms, market.today)[position], begins),

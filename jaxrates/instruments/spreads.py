@@ -24,7 +24,9 @@ NO_SPREAD = "where no spread gives its price"
 _CREDIBLE_PRICES = (0.002, 4.0)
 _PRICE_TOLERANCE = 0.02
 _USUAL_SPREADS = (-0.05, 0.1)
-_LOG_PRICE_TOLERANCE, _LONGEST_STEP, _MOST_STEPS = 1e-11, 2.0, 60
+_LOG_PRICE_TOLERANCE = 1e-11
+_LONGEST_STEP = 2.0
+_MOST_STEPS = 60
 # In years. Few positions have a longer one, so the first step falls short and the second is nearly Newton's.
 _FIRST_DURATION = 30.0
 
@@ -107,7 +109,8 @@ def at_file_prices(
         return Modelled(replace(unit, spread=spread, face=by_position(face)), facts)
 
     face, targets, resized = faces_and_prices(terms, accrued)
-    size, solved = len(terms), ~np.isnan(targets)
+    size = len(terms)
+    solved = ~np.isnan(targets)
     credible = ~solved | ((targets > _CREDIBLE_PRICES[0]) & (targets < _CREDIBLE_PRICES[1]))
     spread[schedule] = np.where(solved, spread[schedule], given)
     wanted = by_position(np.where(credible, targets, np.nan), np.nan)

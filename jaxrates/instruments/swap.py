@@ -94,7 +94,8 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         accumulate(legs, chain_levels(earlier))
     annuity, floating = legs.T[:, schedule]
 
-    face, coupon = terms["face"].to_numpy(float), terms["coupon"].to_numpy(float)
+    face = terms["face"].to_numpy(float)
+    coupon = terms["coupon"].to_numpy(float)
     unexplained = np.nan_to_num(
         terms["market_value"].to_numpy(float) / np.where(face == 0, np.nan, face) - (coupon * annuity - floating)
     )
@@ -163,13 +164,16 @@ def _doubts(terms: pd.DataFrame) -> tuple[str, ...]:
 
 def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     """Its net payments from its start. One that ends is replaced by another of the same term, at the market's rate."""
-    terms, market = held.terms, outlook.market
-    face, life = held.facts["face"].to_numpy(), held.facts["life"].to_numpy()
+    terms = held.terms
+    market = outlook.market
+    face = held.facts["face"].to_numpy()
+    life = held.facts["life"].to_numpy()
     start = np.nan_to_num(years_to_start(terms, market.today))
     day_counts = np.array(DAY_COUNTS)[fixed_leg_day_counts(terms, market.swap_convention)]
     margin = _margins(terms) * 365 / market.swap_convention.basis
     rate = accrual_in_a_year(day_counts) * terms["coupon"].to_numpy(float) - margin
-    curve, waiting = held.block.curve, months_before(start)
+    curve = held.block.curve
+    waiting = months_before(start)
     fixed_leg = interest(
         outlook, balance=face, fixed_rate=rate, fixed_share=months_before(life), term=life - start, curve=curve
     )
@@ -178,7 +182,8 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
 
 def _repricing(held: Held, market: Market) -> Repricing:
     """The fixed leg at its end. The floating leg resets daily once it has started."""
-    face, start = held.facts["face"], years_to_start(held.terms, market.today)
+    face = held.facts["face"]
+    start = years_to_start(held.terms, market.today)
     legs = joined(all_at_once(face, held.facts["life"]), all_at_once(-face, np.fmax(start, 0.0)))
     return legs._replace(is_term_assumed=np.isnan(start) & held.terms["date"].notna().to_numpy())
 

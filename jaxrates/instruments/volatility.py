@@ -13,12 +13,16 @@ from jaxrates.numerics.gaussian import LONG_RATE_YEARS, QUARTER, GaussianModel, 
 from jaxrates.numerics.interpolation import triangles
 
 GivenVolatility = float | SwaptionVols | GaussianModel
-QUARTERS, SEGMENTS = 160, 320
+QUARTERS = 160
+SEGMENTS = 320
 _EXPIRIES = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40])
 _TENORS = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40])
 LONGEST_YEARS = min(_EXPIRIES[-1], _TENORS[-1])
-_HISTORY, _FEWEST_CHANGES, _FACTORS = pd.Timedelta(days=5 * 365), 24, 3
-_WITHOUT_HISTORY, _LEAST = 0.009, 1e-9
+_HISTORY = pd.Timedelta(days=5 * 365)
+_FEWEST_CHANGES = 24
+_FACTORS = 3
+_WITHOUT_HISTORY = 0.009
+_LEAST = 1e-9
 
 
 class RateVolatility(NamedTuple):
@@ -112,6 +116,7 @@ def _from_quotes(vols: SwaptionVols, date: pd.Timestamp, past: RateVolatility) -
         for wanted, quoted in ((_EXPIRIES, matrix.index), (_TENORS, matrix.columns))
     )
     table = by_expiry @ matrix.to_numpy() @ by_tenor.T
-    level, cells = _level(table), ((_EXPIRIES >= 1) & (_EXPIRIES <= 10), _TENORS.tolist().index(LONG_RATE_YEARS))
+    level = _level(table)
+    cells = ((_EXPIRIES >= 1) & (_EXPIRIES <= 10), _TENORS.tolist().index(LONG_RATE_YEARS))
     scale = np.mean(table[cells] / level / past.table[cells])
     return RateVolatility(level, scale * past.loadings, table / level, True, f"from the quotes in {vols.source}")

@@ -12,10 +12,15 @@ from jaxrates.market.terms import has_matured, is_priced
 
 WORKOUT_TERMS = ("workout", "redemption", "duration_to_maturity")
 # Publishers' conventions alone move a duration, a yield and the price that it implies by less than these.
-_YEARS, _SHARE, _YIELD, _PRICE = 0.1, 0.04, 0.0015, 0.003
-_CREDIBLE_YIELDS, _CREDIBLE_REDEMPTIONS = (-0.05, 2.0), (0.05, 1.5)
+_YEARS = 0.1
+_SHARE = 0.04
+_YIELD = 0.0015
+_PRICE = 0.003
+_CREDIBLE_YIELDS = (-0.05, 2.0)
+_CREDIBLE_REDEMPTIONS = (0.05, 1.5)
 # A column is in another unit if its usual yield is this far from ours, or its usual duration this share of ours.
-_SAME_UNITS, _OTHER_UNIT = 0.02, 0.02
+_SAME_UNITS = 0.02
+_OTHER_UNIT = 0.02
 _HALVINGS = 32
 
 
@@ -66,7 +71,8 @@ def implied_workouts(terms: pd.DataFrame, today: int) -> pd.DataFrame:
 
 
 def _workouts(bonds: _Bonds, terms: pd.DataFrame, today: int) -> pd.DataFrame:
-    maturity, stated = bonds.maturity, terms["duration"].where(terms["duration"] > 0).to_numpy(float)
+    maturity = bonds.maturity
+    stated = terms["duration"].where(terms["duration"] > 0).to_numpy(float)
     to_maturity = _bisect(lambda yields: bonds.redemption(yields, maturity) - 1, *_CREDIBLE_YIELDS)
     to_worst = terms["yield_to_worst"]
     to_worst = to_worst.where(to_worst.between(*_CREDIBLE_YIELDS) & (to_worst != 0))
@@ -109,11 +115,13 @@ def _repaid_early(terms: pd.DataFrame, today: int, yields: np.ndarray, durations
 
 def _bisect(rising: Callable[[np.ndarray], np.ndarray], low: float, high: float | np.ndarray) -> np.ndarray:
     """Each row's root, or the end of the range that is nearest to it."""
-    below, above = np.asarray(low), np.asarray(high)
+    below = np.asarray(low)
+    above = np.asarray(high)
     for _ in range(_HALVINGS):
         middle = (below + above) / 2
         is_past = rising(middle) > 0
-        below, above = np.where(is_past, below, middle), np.where(is_past, middle, above)
+        below = np.where(is_past, below, middle)
+        above = np.where(is_past, middle, above)
     return (below + above) / 2
 
 

@@ -29,7 +29,8 @@ BOND_FUTURES = {
 }
 _YIELD = 0.06
 # For three contracts the CME left out the bond that stood alone before the years without a 30-year issue.
-_ALONE, _ALONE_FROM = np.datetime64("2031-02-15"), np.datetime64("2015-06")
+_ALONE = np.datetime64("2031-02-15")
+_ALONE_FROM = np.datetime64("2015-06")
 
 
 def delivery_days(root: str, month: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
@@ -47,7 +48,8 @@ def _months_left(month: np.datetime64, maturities: np.ndarray) -> np.ndarray:
 
 def is_deliverable(root: str, month: np.datetime64, issues: np.ndarray, maturities: np.ndarray) -> np.ndarray:
     """A bond whose issue date is NaT is taken to have had a short enough term."""
-    rules, left = BOND_FUTURES[root], _months_left(month, maturities)
+    rules = BOND_FUTURES[root]
+    left = _months_left(month, maturities)
     too_long = (maturities - issues) / np.timedelta64(1, "D") > rules.longest_at_issue * 365.25 / 12
     alone = (maturities == _ALONE) & (month >= _ALONE_FROM) & (root == "ZB")
     return (left >= rules.shortest) & (left <= rules.longest) & ~too_long & ~alone

@@ -41,7 +41,8 @@ def coupon_schedule(issues: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.nd
     is negative trades without its next coupon.
     """
     terms = complete_terms(issues[["coupon", "frequency"]].assign(date=issues["maturity"], years=np.nan))
-    periods, coupon = coupon_periods(terms, day_numbers(issues["date"])), 100 * issues["coupon"].to_numpy()
+    periods = coupon_periods(terms, day_numbers(issues["date"]))
+    coupon = 100 * issues["coupon"].to_numpy()
     counts = np.bincount(periods.bond, minlength=len(issues))
     back = np.cumsum(counts)[periods.bond] - 1 - np.arange(len(periods.bond))
     times, amounts = np.zeros((2, len(issues), counts.max(initial=1)))

@@ -61,12 +61,14 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
     Dates run back from maturity, or on from a first coupon that is out of step with it.
     """
     today = np.broadcast_to(today, len(terms))
-    frequency, dated = terms["frequency"].to_numpy(int), terms["date"].notna().to_numpy()
+    frequency = terms["frequency"].to_numpy(int)
+    dated = terms["date"].notna().to_numpy()
     maturity = np.where(dated, _days(terms["date"]), today + DAYS_PER_YEAR * terms["years"].to_numpy(float))
     first = np.where(dated, _days(terms["first_coupon"]), np.nan)
     issued, anchor = _issue_and_anchor(_days(terms["start"]), first, maturity, 12 // frequency)
 
-    months, length = 12 // frequency, DAYS_PER_YEAR / frequency
+    months = 12 // frequency
+    length = DAYS_PER_YEAR / frequency
     month, day = month_and_day(np.where(dated, anchor, today).astype(np.int64).view("datetime64[D]"))
 
     def coupon_day(number: np.ndarray, bond: np.ndarray | None = None) -> np.ndarray:
@@ -85,15 +87,20 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
     # Zero years is cash in hand, whereas a payment dated today has been made.
     lowest = np.minimum(first_after(np.where(first > today, issued, np.fmax(issued, today))), highest)
     counts = np.where(dated & (maturity <= today), 0, highest - lowest + 1)
-    bond, ends = np.repeat(np.arange(len(terms)), counts), np.cumsum(counts)
+    bond = np.repeat(np.arange(len(terms)), counts)
+    ends = np.cumsum(counts)
     live = np.flatnonzero(counts)
-    opening, closing = (ends - counts)[live], ends[live] - 1
+    opening = (ends - counts)[live]
+    closing = ends[live] - 1
 
     closes = coupon_day(np.arange(len(bond)) + (highest + 1 - ends)[bond], bond).astype(float)
     opens = np.roll(closes, 1)
     opens[opening] = coupon_day(lowest - 1)[live]
-    start, end, now = opens.copy(), closes.copy(), today[bond]
-    start[opening], end[closing] = np.fmax(opens[opening], issued[live]), maturity[live]
+    start = opens.copy()
+    end = closes.copy()
+    now = today[bond]
+    start[opening] = np.fmax(opens[opening], issued[live])
+    end[closing] = maturity[live]
 
     day_count = day_count_codes(terms["day_count"])
     # Without dates there are no months to count as thirty days.
@@ -103,7 +110,8 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
         year_length = (closes[rows] - opens[rows]) * frequency[bond[rows]]
         return year_fraction(day_count[bond[rows]], start[rows], until, year_length)
 
-    fraction, elapsed = (1 / frequency)[bond], np.zeros(len(bond))
+    fraction = (1 / frequency)[bond]
+    elapsed = np.zeros(len(bond))
     counted = np.flatnonzero((start != opens) | (end != closes) | (day_count >= ACTUAL_360)[bond])
     fraction[counted] = accrual(counted, end[counted])
     begun = np.flatnonzero(start < now)
@@ -134,7 +142,9 @@ def _issue_and_anchor(
     issued: np.ndarray, first: np.ndarray, maturity: np.ndarray, months: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """When interest starts, if that is known or follows from the first coupon; and the day that coupons keep to."""
-    issued, anchor, rows = issued.copy(), maturity.copy(), np.flatnonzero(~np.isnan(first))
+    issued = issued.copy()
+    anchor = maturity.copy()
+    rows = np.flatnonzero(~np.isnan(first))
     periods = np.round((maturity[rows] - first[rows]) / DAYS_PER_YEAR * 12 / months[rows]).astype(int)
     in_step = _moved(maturity[rows], -periods * months[rows]) == first[rows]
     anchor[rows] = np.where(in_step, maturity[rows], first[rows])
@@ -171,7 +181,8 @@ def fixed_payments(
     `repayments` are the years until each is repaid and the amount then, if some are not at par at maturity. With
     `chained`, a large book's coupon legs hold only what they add to a shorter bond's.
     """
-    maturity, coupon = years_to_maturity(terms, today), terms["coupon"].to_numpy()
+    maturity = years_to_maturity(terms, today)
+    coupon = terms["coupon"].to_numpy()
     years, principal = repayments or (maturity, np.ones(len(terms)))
     given = [terms[name].to_numpy() for name in ("frequency", "start", "first_coupon", "ex_dividend")]
     own = np.where(alone, np.arange(len(terms)), -1)
@@ -187,7 +198,8 @@ def fixed_payments(
         chain = np.arange(len(bonds))
         periods = coupon_periods(dates, today)
         owner = paying[periods.bond]
-        longest, earlier = chain, None
+        longest = chain
+        earlier = None
     else:
         # Each chain has a stretch of one axis. A period is in the leg of the shortest bond that lasts until its end.
         stretch = maturity.max() - maturity.min(initial=0) + 1
@@ -215,7 +227,8 @@ def fixed_payments(
 
 def _coupon_chains(bonds: pd.DataFrame, today: int, may_share: np.ndarray) -> np.ndarray | None:
     """A number shared by the bonds whose coupons are the same while they last. None if that would spare too few."""
-    maturity, first = _days(bonds["date"]), _days(bonds["first_coupon"])
+    maturity = _days(bonds["date"])
+    first = _days(bonds["first_coupon"])
     months = 12 // bonds["frequency"].to_numpy(int)
     may_share = may_share & (maturity > today) & ~(first > today) & ~(bonds["ex_dividend"].to_numpy() > 0)
     coupons = np.where(may_share, (maturity - today) / DAYS_PER_YEAR * 12 / months, 0.0)

@@ -72,7 +72,8 @@ class Meetings(Result):
         Returns:
             Booleans [day, meeting].
         """
-        dates, kinds = self.kinds.index.to_numpy("datetime64[D]"), self.kinds.to_numpy()
+        dates = self.kinds.index.to_numpy("datetime64[D]")
+        kinds = self.kinds.to_numpy()
         surprises = np.concatenate([dates[:1], dates[kinds == "unscheduled"]])
         replaced = surprises[np.maximum(np.searchsorted(surprises, dates) - 1, 0)]
         withdrawn = np.where(dates - replaced < np.timedelta64(45, "D"), replaced, dates)

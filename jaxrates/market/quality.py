@@ -28,7 +28,8 @@ def find_suspects(quotes: pd.DataFrame) -> pd.DataFrame:
     for column, maturity in enumerate(quotes.columns):
         rows = np.flatnonzero(~np.isnan(values[:, column]))
         beside = [other for other in (column - 1, column + 1) if 0 <= other < values.shape[1]]
-        series, neighbours = values[rows, column], values[:, beside][rows]
+        series = values[rows, column]
+        neighbours = values[:, beside][rows]
         problems = _spikes(series, neighbours, regular_steps(quotes.index[rows], spacing)) | _stale_runs(
             series, neighbours
         )
@@ -63,7 +64,8 @@ def _breaks(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
     for row in np.flatnonzero((sizes[1] > 0.015) & (sizes[1] > 30 * sizes[0])):
         found[int(row) + 1] = "over thirty times larger or smaller than the date before"
     if len(series) > _SHORT_HISTORY:
-        move, typical = series[-1] - series[-2], np.median(np.abs(np.diff(series[-32:-1])))
+        move = series[-1] - series[-2]
+        typical = np.median(np.abs(np.diff(series[-32:-1])))
         shared = np.nan_to_num((neighbours[-1] - neighbours[-2]) * np.sign(move)) > abs(move) / 3
         if abs(move) > max(_SMALLEST_SPIKE, _SPIKE_IN_TYPICAL_MOVES * typical) and not shared.any():
             found.setdefault(len(series) - 1, f"a lone move of {move * 1e4:+.0f} bp on its last date")
@@ -78,7 +80,8 @@ def _kinks(curves: np.ndarray, maturities: np.ndarray, column: int) -> dict[int,
     found = {}
     for row, curve in enumerate(curves if maturities[column] >= 1 else ()):
         quoted = np.flatnonzero(~np.isnan(curve))
-        shorter, longer = quoted[quoted < column], quoted[quoted > column]
+        shorter = quoted[quoted < column]
+        longer = quoted[quoted > column]
         beside = np.append(shorter[-1:], longer[:1]) if len(longer) else shorter[maturities[shorter] >= 5][-2:]
         gaps = curve[column] - curve[beside]
         if len(gaps) == 2 and ((gaps > _KINK).all() or (gaps < -_KINK).all()):
@@ -90,7 +93,8 @@ def _stale_runs(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
     edges = np.concatenate([[0], np.flatnonzero(np.diff(series) != 0) + 1, [len(series)]])
     runs = {}
     for run in np.flatnonzero(np.diff(edges) >= _SHORTEST_STALE_RUN):
-        start, end = edges[run], edges[run + 1]
+        start = edges[run]
+        end = edges[run + 1]
         ranges = np.nan_to_num(np.ptp(neighbours[start:end], axis=0))
         # Neighbours that stand exactly still as well are a frozen feed.
         if abs(series[start]) > _NEAR_ZERO and (ranges.max(initial=0) > _MOVE_ELSEWHERE or not ranges.any()):
@@ -117,7 +121,10 @@ def zeros_for_gaps(quotes: pd.DataFrame) -> pd.DataFrame:
     if not zero.any(axis=None):
         return zero
     others = quotes.mask(zero)
-    earlier, later, shorter, longer = others.ffill(), others.bfill(), others.ffill(axis=1), others.bfill(axis=1)
+    earlier = others.ffill()
+    later = others.bfill()
+    shorter = others.ffill(axis=1)
+    longer = others.bfill(axis=1)
     nearest = reduce(np.fmin, (side.abs() for side in (earlier, later, shorter, longer)))
     crossed = (earlier * later < 0) | (shorter * longer < 0)
     # With nothing else to go on, a curve may rise from zero by a point a year.
@@ -131,7 +138,8 @@ def zeros_for_gaps(quotes: pd.DataFrame) -> pd.DataFrame:
 
 def unit_warnings(quotes: pd.DataFrame) -> list[str]:
     """For a whole column that is a hundredth of the maturity beside it."""
-    usual, found = quotes.median(), []
+    usual = quotes.median()
+    found = []
     for one, other in itertools.pairwise(usual.index):
         low, high = sorted((one, other), key=usual.get)
         if other <= 5 * one and usual[high] > 0.015 and 0.6 < 100 * usual[low] / usual[high] < 1.6:

@@ -56,7 +56,8 @@ def bond_equivalent_yield(price: ArrayLike, days: ArrayLike) -> Array:
     Returns:
         The yield in decimals, on a 365-day year.
     """
-    gain, years = 100 / jnp.asarray(price, float) - 1, jnp.asarray(days, float) / 365
+    gain = 100 / jnp.asarray(price, float) - 1
+    years = jnp.asarray(days, float) / 365
     # The root of (1 + y/2)(1 + y * rest) = 1 + gain, in the form that also holds when rest is zero.
     rest = jnp.maximum(years - 0.5, 0.0)
     return 2 * gain / (years + jnp.sqrt(years**2 + 2 * rest * gain))

@@ -63,10 +63,14 @@ DEFAULT_TERMS: dict[str, Any] = {
     "priced_in": "",  # the book that a row's price is from
 }
 # A swap's or a pool's `structure`, and the one `agency` whose borrowers are told apart.
-PLAIN, TBA, NOT_PLAIN = "plain", "tba", "other"
+PLAIN = "plain"
+TBA = "tba"
+NOT_PLAIN = "other"
 GINNIE_MAE = "ginnie mae"
 # A loan's `amortisation`.
-LEVEL_PAY, EQUAL_PRINCIPAL, BULLET = "level pay", "equal principal", "bullet"
+LEVEL_PAY = "level pay"
+EQUAL_PRINCIPAL = "equal principal"
+BULLET = "bullet"
 # Kinds that have no rate risk in the currency that they are in.
 CURRENCY_FREE = ("cash", "forward", "equity")
 

@@ -22,7 +22,8 @@ def fit_var(
     series: Float[Array, "time series"], lags: int, weights: Float[Array, " time"] | Bool[Array, " time"]
 ) -> Var:
     """Weighted least squares. A period of weight zero is left out, and so are those whose lags reach it."""
-    length, weights = len(series), weights.astype(series.dtype)
+    length = len(series)
+    weights = weights.astype(series.dtype)
     spans = [slice(lags - lag, length - lag) for lag in range(lags + 1)]
     weights = jnp.where(jnp.stack([weights[span] > 0 for span in spans]).all(axis=0), weights[spans[0]], 0.0)
     design = jnp.concatenate([jnp.ones((length - lags, 1)), *(series[span] for span in spans[1:])], axis=1)

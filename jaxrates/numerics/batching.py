@@ -101,7 +101,8 @@ def map_groups(
     def arguments(job: Group) -> tuple[Any, ...]:
         return prepare(take(rows, _as_slice(job[0]) if len(job[0]) == chunk else np.resize(job[0], chunk))), *job[1]
 
-    count, gathered = len(jax.tree.leaves(rows)[0]), None
+    count = len(jax.tree.leaves(rows)[0])
+    gathered = None
     results = run_chunks(kernel, arguments, jobs, threads=threads, finish=finish)
     with progress("Computing") as advance:
         for done, ((members, _), result) in enumerate(zip(jobs, results, strict=True), 1):

@@ -113,10 +113,13 @@ def correlation_log_densities(
     moments: Correlations, shocks: Float[Array, "series time"], weights: Float[ArrayLike, " time"]
 ) -> Float[Array, " time"]:
     left = list(shocks)
-    total, determinant = (shocks**2).sum(axis=0), jnp.ones(shocks.shape[1])
+    total = (shocks**2).sum(axis=0)
+    determinant = jnp.ones(shocks.shape[1])
     for last in reversed(range(len(shocks))):
-        variance, shock = moments[last, last], left.pop()
-        total, determinant = total - shock**2 / variance, determinant * variance
+        variance = moments[last, last]
+        shock = left.pop()
+        total = total - shock**2 / variance
+        determinant = determinant * variance
         slopes = [moments[i, last] / variance for i in range(last)]
         left = [other - slope * shock for other, slope in zip(left, slopes, strict=True)]
         moments = {(i, j): value - slopes[i] * moments[j, last] for (i, j), value in moments.items() if j < last}

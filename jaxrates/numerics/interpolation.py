@@ -13,7 +13,8 @@ def _neighbours(times: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.nd
 def triangles(times: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """[time, knot]: each knot's weight fades to its neighbours and is flat past the ends, so every row sums to 1."""
     below, above, share = _neighbours(times, knots)
-    weights, rows = np.zeros((len(times), len(knots))), np.arange(len(times))
+    weights = np.zeros((len(times), len(knots)))
+    rows = np.arange(len(times))
     weights[rows, above] = share
     weights[rows, below] += 1 - share
     return weights

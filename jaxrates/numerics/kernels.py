@@ -71,7 +71,9 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], static: tuple[str, ...], effort: Effort) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._static, self._effort = function, static, effort
+        self._function = function
+        self._static = static
+        self._effort = effort
         self._static_places = [
             place
             for place, (name, parameter) in enumerate(inspect.signature(function).parameters.items())

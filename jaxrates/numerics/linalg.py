@@ -30,12 +30,14 @@ def eliminate(
 
 def sweep(matrix: Array) -> tuple[Array, Array]:
     """The inverse and determinant of a small positive definite matrix, by sweeping. It adds no jitter."""
-    index, determinant = jnp.arange(len(matrix)), jnp.ones(())
+    index = jnp.arange(len(matrix))
+    determinant = jnp.ones(())
     for k in range(len(matrix)):
         pivot = matrix[k, k]
         column = jnp.where(index == k, -1.0, matrix[k])
         kept = jnp.where((index == k)[:, None] | (index == k)[None], 0.0, matrix)
-        matrix, determinant = kept - jnp.outer(column, column) / pivot, determinant * pivot
+        matrix = kept - jnp.outer(column, column) / pivot
+        determinant = determinant * pivot
     return -matrix, determinant
 
 
@@ -114,7 +116,8 @@ def leading_eigenpairs(
 def _leading_eigenpairs_jvp(
     count: int, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    (matrix,), (change,) = primals, tangents
+    (matrix,) = primals
+    (change,) = tangents
     values, vectors = leading_eigenpairs(matrix, len(matrix))
     coupling = vectors.T @ (change + change.T) @ vectors[:, :count] / 2
     gap = values[None, :count] - values[:, None]

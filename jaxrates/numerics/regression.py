@@ -26,7 +26,8 @@ def ols(
     weights: Float[ArrayLike, " time"] | None = None,
 ) -> Regression:
     """Rows of weight zero are left out, with a residual of zero. So is a column of zeros, with a coefficient of 0."""
-    design, target = jnp.asarray(design), jnp.asarray(target)
+    design = jnp.asarray(design)
+    target = jnp.asarray(target)
     weights = jnp.ones(len(design)) if weights is None else jnp.asarray(weights)
     design = jnp.where(weights[:, None] > 0, design, 0.0)
     target = jnp.where(jnp.expand_dims(weights, range(1, target.ndim)) > 0, target, 0.0)

@@ -84,7 +84,9 @@ def fit_policy(
     root, history = _monthly_contracts(futures)
     chosen = within(history.index, start, end)
     prices = history.iloc[chosen]
-    dates, days, held = prices.index, day_numbers(prices.index), day_numbers(meetings.held())
+    dates = prices.index
+    days = day_numbers(prices.index)
+    held = day_numbers(meetings.held())
     rates = pd.Series(dtype=float) if fixings is None else daily_rates(fixings)
 
     overnight = overnight_rates(rates, days, meetings, clean_month_ends)
@@ -92,7 +94,8 @@ def fit_policy(
     middle = stated + target_width(days) / 2
     strips, meeting_days = resolve_strips(contract_rates(prices, days), days, overnight, meetings, middle)
     fit = solve_strips(strips)
-    quoted, start_known = ~np.isnan(np.asarray(strips.rates)), np.asarray(strips.start_known)
+    quoted = ~np.isnan(np.asarray(strips.rates))
+    start_known = np.asarray(strips.start_known)
     _refuse_mismatch(strips, fit.start, middle)
 
     status = np.full(len(days), "ok", object)
@@ -176,7 +179,8 @@ def _warn_about(path: PolicyPath, inferred: np.ndarray, have_fixings: bool) -> N
     for why, dates in fit.index[~ok].groupby(fit["status"][~ok]).items():
         remedy = extend if why == _OUTSIDE else ""
         warn(CoverageWarning, f"No path on {count(len(dates), 'date')} ({span_text(dates)}): {why}.{remedy}")
-    last, last_day = good.iloc[-1], day_numbers(good.index[-1:])
+    last = good.iloc[-1]
+    last_day = day_numbers(good.index[-1:])
     if month_edges(last_day, np.array([CONTRACTS]))[0, 0] - 1 > day_numbers(path.meetings.known_through):
         warn(
             CoverageWarning,

@@ -40,7 +40,8 @@ def meeting_odds(
     """
     finals = prices.ffill().iloc[-1]
     prices = prices.iloc[-len(low) :]
-    days, months = day_numbers(prices.index), prices.index.to_numpy("datetime64[M]").astype(np.int64)
+    days = day_numbers(prices.index)
+    months = prices.index.to_numpy("datetime64[M]").astype(np.int64)
     last_quoted = np.where(prices.notna(), prices.columns.to_numpy(), 0).max(axis=1)
     last_known = np.datetime64(meetings.known_through, "M").astype(np.int64)
     # In whole years, so that strips of similar length share a compilation.

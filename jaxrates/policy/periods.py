@@ -57,7 +57,9 @@ def decompose(path: PolicyPath, rows: np.ndarray, yields: np.ndarray, horizon: i
     first = np.arange(max(len(rows) - horizon, 0))
     first = first[days[first + horizon] - days[first] <= 1.4 * horizon + 6]
     last = first + horizon
-    before, after, length = take(path.curves, rows[first]), take(path.curves, rows[last]), days[last] - days[first]
+    before = take(path.curves, rows[first])
+    after = take(path.curves, rows[last])
+    length = days[last] - days[first]
 
     decisions = days[first, None] + before.meeting_days
     same = (decisions[:, :, None] == (days[last, None] + after.meeting_days)[:, None, :]) & (
@@ -118,7 +120,8 @@ def common_jumps(yields: np.ndarray, meeting_days: np.ndarray) -> np.ndarray:
 
 def predictions(curves: StepCurves, yields: np.ndarray, length: np.ndarray) -> dict[str, np.ndarray]:
     """Each predictor's expected change in the yields [period, tenor], over periods of `length` calendar days."""
-    tenors, ahead = np.array(TENORS, float), length[:, None].astype(float)
+    tenors = np.array(TENORS, float)
+    ahead = length[:, None].astype(float)
     slope, intercept = np.polyfit(tenors, yields.T, 1)
 
     def line(days: np.ndarray) -> np.ndarray:

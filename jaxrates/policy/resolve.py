@@ -38,7 +38,8 @@ class Overnight(NamedTuple):
         """Of the actual rate from `first` up to `stop`; NaN if a day is missing."""
         totals = np.concatenate([[0], np.cumsum(np.nan_to_num(self.actual))])
         gaps = np.concatenate([[0], np.cumsum(np.isnan(self.actual))])
-        low, high = first - self.origin, stop - self.origin
+        low = first - self.origin
+        high = stop - self.origin
         return np.where(gaps[high] == gaps[low], (totals[high] - totals[low]) / (high - low), np.nan)
 
 
@@ -53,7 +54,8 @@ def overnight_rates(rates: pd.Series, days: np.ndarray, meetings: Meetings, clea
     if clean_month_ends:
         business = np.flatnonzero(is_open)
         ends = np.flatnonzero(np.diff(as_dates[business].astype("datetime64[M]")).astype(int)[1:]) + 1
-        last, before = business[ends], business[ends - 1]
+        last = business[ends]
+        before = business[ends - 1]
         held = day_numbers(meetings.held())
         after_a_decision = np.searchsorted(held, calendar[last]) > np.searchsorted(held, calendar[before])
         spiky = ~after_a_decision & ~np.isnan(published[last] + published[before])
@@ -93,7 +95,8 @@ def resolve_strips(
 ) -> tuple[Strip, np.ndarray]:
     """Each date's least-squares problem, and its days to each meeting. `guess` is a start rate for want of a fixing."""
     edges = month_edges(days, np.arange(CONTRACTS + 2))
-    ends, lengths = edges[:, 1:], np.diff(edges, axis=1)
+    ends = edges[:, 1:]
+    lengths = np.diff(edges, axis=1)
     meeting_days = meeting_slots(meetings, days, days, edges[:, CONTRACTS], SLOTS)
     in_force = (ends - 1 - days[:, None])[:, :, None] - meeting_days[:, None, :]
     share_after = np.clip(in_force / lengths[:, :, None], 0, 1)

@@ -49,7 +49,8 @@ def _by_tenor(rows: tuple[Any, ...], tenors: Array, rate: Any) -> Array:
 
 def rate_table(curves: StepCurves, tenors: Any, horizon: Any, rate: Any = term_rate) -> np.ndarray:
     """[date, tenor], NaN where the term runs past a meeting whose jump is unknown. `horizon` may vary by date."""
-    tenors, horizon = np.asarray(tenors, float), np.broadcast_to(np.asarray(horizon, float), curves.start.shape)
+    tenors = np.asarray(tenors, float)
+    horizon = np.broadcast_to(np.asarray(horizon, float), curves.start.shape)
     rows = (curves.start, np.nan_to_num(curves.jumps), curves.meeting_days, horizon)
     first_unknown = np.where(np.isnan(curves.jumps), curves.meeting_days, np.inf).min(axis=1)
     rates = map_rows(partial(_by_tenor, rate=rate), rows, tenors, chunk=1024)
@@ -174,7 +175,8 @@ class PolicyPath(Result):
             The tables, as text.
         """
         row = row_of(self, date)
-        day, fit = self.dates[row], self.fit.iloc[row]
+        day = self.dates[row]
+        fit = self.fit.iloc[row]
         known = "fixed" if fit["start_is_fixing"] else "estimated"
         facts = {
             "Dates fitted": f"{(self.fit['status'] == 'ok').sum():,} of {len(self.fit):,}",

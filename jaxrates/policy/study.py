@@ -92,10 +92,8 @@ class PolicyStudy(Result):
         tables = []
         for horizon in HORIZONS:
             sample = self._sample(horizon)
-            curves, yields = (
-                take(studied_curves(self), sample.position),
-                self.yields.to_numpy()[sample.position],
-            )
+            curves = take(studied_curves(self), sample.position)
+            yields = self.yields.to_numpy()[sample.position]
             found = predictions(curves, yields, sample.end - sample.start)
             tables.append(
                 as_frame(sample)[["change", "first_meeting"]].assign(
@@ -137,7 +135,8 @@ class PolicyStudy(Result):
         errors = _errors(self.predictions)
         years = [*_CELLS, errors.index.get_level_values("date").year]
         lead = errors[list(PREDICTORS[:-1])].sub(errors["futures"], axis=0).rename_axis(columns="benchmark")
-        wins, losses = (lead > 1e-14).groupby(years).sum().stack(), (lead < -1e-14).groupby(years).sum().stack()
+        wins = (lead > 1e-14).groupby(years).sum().stack()
+        losses = (lead < -1e-14).groupby(years).sum().stack()
         clear = 2 * binom.cdf(np.minimum(wins, losses), wins + losses, 0.5) < 0.05
         outcomes = {
             "won": wins > losses,
@@ -166,7 +165,8 @@ class PolicyStudy(Result):
         Returns:
             Standard deviations in bp, by era and tenor.
         """
-        sample, held = self._sample(5), np.append(day_numbers(self.path.meetings.held()), 10**6)
+        sample = self._sample(5)
+        held = np.append(day_numbers(self.path.meetings.held()), 10**6)
         ahead = held[np.searchsorted(held, sample.start)] - sample.start
         names = np.array(["holds a meeting", "within 2 weeks", "2 to 4 weeks", "over 4 weeks"])
         bucket = np.where(ahead < sample.end - sample.start, 0, 1 + (ahead > 14) + (ahead > 28))

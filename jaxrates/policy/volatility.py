@@ -98,7 +98,8 @@ def readable(risk: PolicyRisk) -> pd.DataFrame:
 def volatility_breakdown(
     path: PolicyPath, row: int, periods: Periods, horizon: int, portfolio: Portfolio | None, source: str
 ) -> PolicyRisk:
-    date, (start, jumps, meeting_days) = path.dates[row], take(path.curves, row)
+    date = path.dates[row]
+    (start, jumps, meeting_days) = take(path.curves, row)
     if np.isnan(jumps[:_MEETINGS]).any():
         raise InputError(f"The contracts of {iso(date)} do not reach four meetings, which the risk breakdown needs.")
     today = day_numbers(date)
@@ -119,7 +120,9 @@ def volatility_breakdown(
     if resolved is None:
         now, then = jump_loadings(np.tile(meeting_days, (2, 1)), np.array([0, length]), np.array(TENORS))
         loadings = np.column_stack([np.ones(len(TENORS)), then[:, :_MEETINGS], np.ones(len(TENORS))])
-        own, predicted, index = np.eye(len(TENORS)), (then - now) @ jumps, pd.Index(TENORS, name="tenor_days")
+        own = np.eye(len(TENORS))
+        predicted = (then - now) @ jumps
+        index = pd.Index(TENORS, name="tenor_days")
     else:
         loadings, own, predicted = _bill_loadings(resolved, length, start, jumps, meeting_days)
         index = pd.Index([resolved.portfolio.source], name="portfolio")
@@ -170,7 +173,8 @@ class _PolicyCurve(NamedTuple):
 def _resolved(
     portfolio: Portfolio, date: pd.Timestamp, start: float, jumps: np.ndarray, meeting_days: np.ndarray
 ) -> ResolvedBook:
-    shape, years = _PolicyCurve(start, jumps, meeting_days), np.array(TENORS) / DAYS_PER_YEAR
+    shape = _PolicyCurve(start, jumps, meeting_days)
+    years = np.array(TENORS) / DAYS_PER_YEAR
     resolved = resolve_on_curve(portfolio, implied_curve(shape, date, years, "the expected policy path", "USD"))
     if (longest := round(resolved.book.times[-1] * DAYS_PER_YEAR)) > _LONGEST_BILL_DAYS:
         raise InputError(

@@ -35,7 +35,8 @@ _FORMATS: dict[str, Format] = {
 
 
 def active_tiles(active: ActiveRisk) -> list[Tile]:
-    measures, error = active.measures, active.tracking_error_bp
+    measures = active.measures
+    error = active.tracking_error_bp
     tracking = Tile("Tracking error", "none", "the history is too short", _ANCHOR)
     if np.isfinite(error):
         realised = measures.get("realised_tracking_error_bp")

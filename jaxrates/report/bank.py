@@ -35,7 +35,8 @@ def is_bank(book: Measures) -> bool:
 
 def bank_tiles(risk: Risk) -> list[Tile]:
     value_test, income_test = (_test_tile(risk, test) for test in worst_losses(tested_shocks(risk), risk.income).index)
-    gap, assets = risk.gap["cumulative_gap"][WITHIN_A_YEAR], risk.gap["assets"].sum()
+    gap = risk.gap["cumulative_gap"][WITHIN_A_YEAR]
+    assets = risk.gap["assets"].sum()
     sooner = f"more {'assets' if gap > 0 else 'liabilities'} reprice within a year" if gap else ""
     return [
         Tile("Economic value (EVE)", brief(risk.exposures.value), "assets less liabilities", _ANCHOR),

@@ -40,8 +40,10 @@ def book_page(
     change: ValueChange | None = None,
 ) -> Report:
     """A section keeps the warnings that are its own, and they are listed with the book's too."""
-    resolved, exposures = book.resolved, book.risk.exposures
-    portfolio, grave = exposures.portfolio, grave_doubts(resolved)
+    resolved = book.resolved
+    exposures = book.risk.exposures
+    portfolio = exposures.portfolio
+    grave = grave_doubts(resolved)
     of_book = [*resolved.warnings, *book.risk.warnings, *warnings, *resolved.data.curves.warnings]
     sections = without(of_book, sections)
     listed = in_order([*of_book, *warnings_in(sections)], resolved, bool(grave))

@@ -12,12 +12,15 @@ from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.treatments import LEFT_OUT, PROXY
 
 # In percent of gross value. A proxy has the file's duration, so more of them can be borne.
-_MUCH_LEFT_OUT, _MUCH_PROXIED = 1.0, 25.0
+_MUCH_LEFT_OUT = 1.0
+_MUCH_PROXIED = 25.0
 
 
 def grave_doubts(resolved: ResolvedBook) -> list[str]:
     """What must be read before any figure. Each has a longer warning, with its remedy."""
-    portfolio, market, coverage = resolved.portfolio, resolved.market, resolved.coverage
+    portfolio = resolved.portfolio
+    market = resolved.market
+    coverage = resolved.coverage
     doubts = []
     if coverage[LEFT_OUT] >= _MUCH_LEFT_OUT:
         doubts.append(f"{coverage[LEFT_OUT]:.1f}% of the value is left out of every figure.")
@@ -33,7 +36,8 @@ def grave_doubts(resolved: ResolvedBook) -> list[str]:
 
 def in_order(warnings: Iterable[str], resolved: ResolvedBook, is_grave: bool) -> list[str]:
     """Those about the risk figures, then the holdings', then the curves'. With a grave doubt, the holdings' lead."""
-    of_curves, of_holdings = resolved.data.curves.warnings, resolved.warnings
+    of_curves = resolved.data.curves.warnings
+    of_holdings = resolved.warnings
     return sorted(dict.fromkeys(warnings), key=lambda one: (one in of_curves, (one in of_holdings) != is_grave))
 
 
@@ -43,7 +47,8 @@ def warnings_in(sections: Iterable[Section]) -> list[str]:
 
 def without(said: Iterable[str], sections: Iterable[Section]) -> list[Section]:
     """Results carry their inputs' warnings, so several sections may have the same one. Only the first keeps it."""
-    known, found = set(said), []
+    known = set(said)
+    found = []
     for section in sections:
         kept = [part for part in section.elements if part.kind != "warning" or part.content not in known]
         known.update(warnings_in([section]))

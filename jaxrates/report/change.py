@@ -14,7 +14,8 @@ from jaxrates.risk.contributors import position_labels
 from jaxrates.risk.result import Risk
 from jaxrates.risk.what_if import shown_what_if
 
-_GAIN, _WHOLE = "Gain without trading", "Change in value"
+_GAIN = "Gain without trading"
+_WHOLE = "Change in value"
 _KEY_FIGURES = ("value", "duration", "spread_duration", "dv01", "var", "tracking_error_bp", "active_duration")
 
 
@@ -25,7 +26,8 @@ def change_tile(change: ValueChange, has_base: bool) -> Tile:
 
 def change_section(change: ValueChange, has_base: bool) -> Section:
     def with_subtotal(amounts: pd.Series) -> pd.Series:
-        earned, flows = amounts[sources], amounts[amounts.index.isin(FLOWS)]
+        earned = amounts[sources]
+        flows = amounts[amounts.index.isin(FLOWS)]
         ends = pd.Series({_GAIN: earned.sum(min_count=1)}), pd.Series({_WHOLE: amounts["total"]})
         return pd.concat([earned, ends[0], flows, ends[1]]).rename(in_words)
 

@@ -18,7 +18,8 @@ _WORTH_A_PANEL = 0.02
 def currency_panels(exposures: Exposures) -> Iterator[Element]:
     if exposures.currencies is None:
         return
-    market, currencies = behind(exposures).market, exposures.currencies.rename_axis("Currency")
+    market = behind(exposures).market
+    currencies = exposures.currencies.rename_axis("Currency")
     net = currencies["net"].drop(market.base_currency, errors="ignore")
     if net.abs().sum() > _WORTH_A_PANEL * currencies["net"].abs().sum():
         yield panel("Net currency exposure", net.sort_values(key=abs, ascending=False), "Net")

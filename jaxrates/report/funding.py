@@ -19,7 +19,8 @@ _TENORS_SHOWN = 7
 
 
 def funding_tiles(funding: Funding) -> Iterator[Tile]:
-    sides, at_risk = funding.sides, funding.at_risk.query("source == 'total'").droplevel("source")["surplus_at_risk"]
+    sides = funding.sides
+    at_risk = funding.at_risk.query("source == 'total'").droplevel("source")["surplus_at_risk"]
 
     def against(measure: str, sign: int = 1) -> str:
         assets, liabilities, _ = sign * sides[measure] + 0.0
@@ -65,7 +66,8 @@ def funding_section(funding: Funding) -> Section:
         cells = rows.rename(columns=_titled).rename_axis(name)
         return table(title, cells, formats, wide=True, bars=None if lead is None else rows[lead])
 
-    sources, key_rates = _by_source(funding).rename(in_words), funding.key_rates.rename(tenor_label)
+    sources = _by_source(funding).rename(in_words)
+    key_rates = funding.key_rates.rename(tenor_label)
     at_risk = f"Surplus at risk over {YEAR}, at {100 * funding.level:g}%"
     elements = [
         Element("text", funding.basis),

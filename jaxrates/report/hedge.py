@@ -44,7 +44,8 @@ def trade_of(hedge: Hedge) -> Trade:
 
 
 def _order(name: str, trade: pd.Series) -> Tile:
-    side, dv01 = trade["side"].capitalize(), f"DV01 {brief(trade['dv01'])}"
+    side = trade["side"].capitalize()
+    dv01 = f"DV01 {brief(trade['dv01'])}"
     if np.isnan(trade["contracts"]):
         unit = f"{trade.get('currency', '')} {trade['unit']}".strip()
         return Tile(name, f"{side} {brief(abs(trade['face']))}", f"{unit}; {dv01}" if trade["dv01"] else unit)
@@ -71,7 +72,8 @@ def _effects(hedge: Hedge) -> Iterator[str]:
     def change(risk: pd.Series) -> str:
         return f"from {brief(risk['unhedged'])} to {brief(risk[hedge.method])}"
 
-    dv01, ends = hedge.exposures.dv01, hedge.before_after
+    dv01 = hedge.exposures.dv01
+    ends = hedge.before_after
     duration = ""
     if ends is not None and np.isfinite(per_net_value(hedge.exposures)):
         duration = "duration from {before:z.2f} to {after:z.2f} years, and ".format(**ends.loc["effective_duration"])

@@ -63,7 +63,8 @@ def reconciliation_section(valuation: Valuation, book: Measures) -> Section:
 
 def positions_section(valuation: Valuation, book: Measures) -> Section:
     resolved = book.resolved
-    positions, terms = valuation.positions, resolved.terms
+    positions = valuation.positions
+    terms = resolved.terms
     columns = ["sector", "kind", "treatment", "maturity", "workout", "coupon", "face", "value", "spread_bp", "dv01"]
     columns += ["VaR", "effective_duration", "file_duration", *positions.filter(["book"]), *IDENTIFIERS]
     rows = positions.reindex(columns=columns).assign(

@@ -58,7 +58,8 @@ def factor_elements(curves: Curves) -> list[Element]:
 
 @remembered
 def quality_section(curves: Curves) -> Section:
-    panel, fit = curves.panel, curves.fit
+    panel = curves.panel
+    fit = curves.fit
     failed = fit[fit["status"] != "ok"]
     facts = [
         repr(panel)[0].upper() + repr(panel)[1:],

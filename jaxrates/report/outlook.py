@@ -7,7 +7,9 @@ from jaxrates.hjm.fit import fit_hjm
 from jaxrates.hjm.simulate import simulate_hjm
 from jaxrates.report.elements import Element, chart, table
 
-_PATHS, YEARS, FACTORS = 2000, 5, 3
+_PATHS = 2000
+YEARS = 5
+FACTORS = 3
 
 
 @remembered

@@ -106,8 +106,10 @@ def _value(book: Measures) -> Tile:
 
 def _durations(book: Measures) -> Iterator[Tile]:
     """In money alone if the value is no base for them."""
-    exposures, link = book.risk.exposures, "risk"
-    dv01, credit = brief(exposures.dv01), brief(exposures.credit_dv01)
+    exposures = book.risk.exposures
+    link = "risk"
+    dv01 = brief(exposures.dv01)
+    credit = brief(exposures.credit_dv01)
     for_rates = "lost if rates rise 1 bp" if exposures.dv01 >= 0 else "negative: it gains if rates rise"
     for_spreads = "lost if credit spreads rise 1 bp" if exposures.credit_dv01 else "no credit spread is held"
     for_spreads = "negative: it gains if spreads rise" if exposures.credit_dv01 < 0 else for_spreads
@@ -145,7 +147,8 @@ def _worst_episode(book: Measures) -> Tile:
 
 def _panels(book: Measures) -> Iterator[Element]:
     """The most telling first."""
-    risk, measure = book.risk, book.ranked_by
+    risk = book.risk
+    measure = book.ranked_by
     if risk.what_if is not None:
         yield what_if_panel(risk, risk.what_if)
     if is_bank(book):

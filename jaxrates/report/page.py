@@ -106,7 +106,8 @@ def report_page(
     eu_floor: bool,
 ) -> Report:
     """For hedges that are already chosen. The `curves` may go on to the date of the benchmark's prices."""
-    hedge, resolved = hedges.lead, behind(hedges.lead.exposures)
+    hedge = hedges.lead
+    resolved = behind(hedges.lead.exposures)
     known = curves.between(end=hedge.exposures.date)
     losses = Losses(resolved, known, seed=seed)
     tests = {"tier1": tier1, "basel": basel, "eu_floor": eu_floor}

@@ -11,7 +11,8 @@ from jaxrates.report.elements import Element, table
 from jaxrates.report.measures import rounded_like
 from jaxrates.risk.contributors import largest
 
-_IN_A_PANEL, _IN_A_TABLE = 7, 10
+_IN_A_PANEL = 7
+_IN_A_TABLE = 10
 
 
 def _bars(shown: pd.Series, whole: int) -> pd.Series:

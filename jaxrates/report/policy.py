@@ -17,7 +17,8 @@ def policy_elements(path: PolicyPath, curves: Curves) -> list[Element]:
         row = row_of(path, curves.dates[-1])
     except InputError:
         row = row_of(path, None)
-    date, odds = path.dates[row], path.odds(path.dates[row])
+    date = path.dates[row]
+    odds = path.odds(path.dates[row])
     lead = f"From {path.source}, on {iso(date)}."
     if len(odds):
         lead += (

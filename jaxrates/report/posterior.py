@@ -15,7 +15,8 @@ from jaxrates.report.outlook import FACTORS, YEARS
 if TYPE_CHECKING:
     from jaxrates.bayes import Posterior
 
-_FAN_DRAWS, _PATHS_A_DRAW = 60, 1024
+_FAN_DRAWS = 60
+_PATHS_A_DRAW = 1024
 
 
 def posterior_sections(found: "Posterior") -> list[Section]:

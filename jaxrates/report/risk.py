@@ -37,7 +37,8 @@ _COLUMNS = {
     "var_alone": "VaR of it alone",
     "basis": "Its moves are",
 }
-_PERCENT, _SHARE = "% of value", "% of VaR"
+_PERCENT = "% of value"
+_SHARE = "% of VaR"
 # Contributions that offset each other by more than this many times their sum make no sense as shares of it.
 _MOST_OFFSET = 2.0
 
@@ -124,7 +125,8 @@ def carry_element(risk: Risk) -> Element:
 
 
 def stress_section(book: Measures) -> Section:
-    risk, per_value = book.risk, book.per_value
+    risk = book.risk
+    per_value = book.per_value
     episodes = shown_episodes(risk.episodes).rename(index=episode_name, columns=in_words).rename_axis("Episode")
     episodes = episodes.rename(columns={"Change": "Gain"})
     shocks = risk.shocks.rename(scenario_name).rename_axis("Scenario").to_frame("Gain")

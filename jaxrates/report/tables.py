@@ -14,7 +14,8 @@ _IN_PERCENT = ("coupon", "yield", "par_rate", "yield_to_worst")
 
 
 def main_tables(book: Measures, hedge: Hedge, valuation: Valuation) -> dict[str, pd.DataFrame]:
-    risk, exposures = book.risk, book.risk.exposures
+    risk = book.risk
+    exposures = book.risk.exposures
     worst = risk.episodes["change"].min()
     headline = {
         "value": exposures.value,

@@ -93,7 +93,8 @@ def _is_default(hedge: Hedge) -> bool:
 
 
 def _with_futures(fit: Fit, portfolio: Portfolio, curves: Curves, cap: float | None) -> tuple[Hedge | None, str]:
-    panel, none = curves.panel, "There is no hedge with futures"
+    panel = curves.panel
+    none = "There is no hedge with futures"
     curve = valuation_curve(curves, portfolio)
     roots = [root for root, years in _REACH.items() if years <= curve.quotes.index[-1]]
     roots = [root for root in roots if root != "UB" or curve.date.year >= _FIRST_ULTRA_BOND]

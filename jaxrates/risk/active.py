@@ -139,7 +139,8 @@ class ActiveRisk(Result):
 
     def summary(self) -> str:
         """Tracking error and active durations, and where they come from, as text."""
-        measures, facts = self.measures, {}
+        measures = self.measures
+        facts = {}
         if np.isfinite(self.tracking_error_bp):
             facts["Tracking error"] = (
                 f"{self.tracking_error_bp:,.0f} bp a year, or {text.money(measures['tracking_error'])}"
@@ -193,7 +194,8 @@ class ActiveRisk(Result):
 
     @cached_property
     def _sides(self) -> pd.DataFrame:
-        own, active = self._by_row[self._is_own].sum(), self._by_row.sum()
+        own = self._by_row[self._is_own].sum()
+        active = self._by_row.sum()
         return pd.DataFrame({"book": own, "benchmark": own - active, "active": active})
 
 
@@ -215,7 +217,8 @@ def active_risk(held: ResolvedBook, benchmark: Portfolio, histories: MarketData 
 
 
 def _doubts_of_tracking(measures: pd.Series) -> list[str]:
-    predicted, realised = measures["tracking_error_bp"], measures.get("realised_tracking_error_bp", np.nan)
+    predicted = measures["tracking_error_bp"]
+    realised = measures.get("realised_tracking_error_bp", np.nan)
     doubts = []
     if predicted < _PRICING_NOISE_BP:
         doubts.append(

@@ -57,7 +57,9 @@ def _values(resolved: ResolvedBook) -> np.ndarray:
 
 def carry_and_roll(resolved: ResolvedBook) -> pd.DataFrame:
     """By horizon."""
-    book, market, values = resolved.book, resolved.market, _values(resolved)
+    book = resolved.book
+    market = resolved.market
+    values = _values(resolved)
 
     def over(years: float) -> dict[str, float]:
         parts = time_value(market, values, *after_paths(book, paths_at_rest(book, market, years)))
@@ -175,7 +177,8 @@ def _at_the_start(now: ResolvedBook, start: DateLike) -> ResolvedBook:
 
 def _move_between(start: Market, end: Market, later: Book, currencies: list[str]) -> _Move:
     times = np.asarray(later.times)
-    unmoved, at_end = quoted_discounts(later, start), quoted_discounts(later, end)
+    unmoved = quoted_discounts(later, start)
+    at_end = quoted_discounts(later, end)
     ends = {code: comparable(start.of(code).curves[GOVERNMENT], end.of(code).curves[GOVERNMENT]) for code in currencies}
     for code, (before, after) in ends.items():
         government = curves_in(later, code)[0]
@@ -192,7 +195,8 @@ def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, fina
     """
     if (exposure := moving_exposure(now)) is None:
         return {}
-    curves, later = now.data.curves, move.later
+    curves = now.data.curves
+    later = move.later
     rows = curves.dates.get_indexer([then.market.date, now.market.date])
     measured = measured_moves(now, like_for_like(curves, rows[:1], rows[1:]))
     measured = measured if len(measured) else np.full((1, len(exposure.sources)), np.nan)
@@ -254,6 +258,7 @@ def _warn_of_held(is_known: dict[str, pd.Series], start: pd.Timestamp, has_curre
 
 def _breakeven_growth(start: Market, end: Market, currency: str, times: np.ndarray) -> np.ndarray:
     """What their move multiplies real discount factors by: at each of these times, and not only at a VaR's."""
-    first, last = start.of(currency), end.of(currency)
+    first = start.of(currency)
+    last = end.of(currency)
     nominal, real = (first.discount(curve, times) / last.discount(curve, times) for curve in (GOVERNMENT, REAL))
     return nominal**end.choices.real_beta / real

@@ -30,8 +30,10 @@ from jaxrates.valuation.netted import NettedBook
 from jaxrates.valuation.scenarios import after_moves
 from jaxrates.valuation.state import MarketState
 
-_CHUNK, _FEWEST = 128, 20
-_REFIT_YEARS, _LIGHT_DAYS = 5, 250
+_CHUNK = 128
+_FEWEST = 20
+_REFIT_YEARS = 5
+_LIGHT_DAYS = 250
 
 
 @kernel(static="window")
@@ -58,7 +60,8 @@ def _past_gains(
 
 def _hjm_deviations(past: PastMoves, days: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Refitted every few years on the curves until then. Over one step the model is normal, so no paths are needed."""
-    steps, found = past.history.government, np.full(len(days), np.nan)
+    steps = past.history.government
+    found = np.full(len(days), np.nan)
     block = (steps.before.dates[days] - steps.before.dates[0]).days.to_numpy() // (365 * _REFIT_YEARS)
     for number in np.unique(block[block > 0]):
         inside = block == number
@@ -78,7 +81,9 @@ def steps_needed(window: int, horizon: int) -> int:
 
 def walk_forward(past: PastMoves, window: int, level: float, others: Observed | None = None) -> pd.DataFrame:
     """By date: the `gain` over the horizon that ends then, and each method's VaR for it. Horizons do not overlap."""
-    netted, horizon, count = past.netted, past.horizon, len(past.history.dates)
+    netted = past.netted
+    horizon = past.horizon
+    count = len(past.history.dates)
     if count < steps_needed(window, horizon):
         raise InputError(
             f"A backtest needs {steps_needed(window, horizon)} changes of the curve and there are {count}. Give a "
@@ -92,9 +97,11 @@ def walk_forward(past: PastMoves, window: int, level: float, others: Observed | 
     beside = np.zeros(len(scaled))
     if others is not None:
         beside[:count] = others.responses.total(others.scale * others.moves, netted.times, np.sqrt(horizon) * moves)
-    compute, rows = partial(_past_gains, window=window), (every_day, starts, flows.by_curve)
+    compute = partial(_past_gains, window=window)
+    rows = (every_day, starts, flows.by_curve)
     gains = map_rows(compute, rows, *jax.device_put((netted, scaled, beside)), chunk=_CHUNK, threads=True)
-    days, gains = every_day[::horizon], gains[::horizon]
+    days = every_day[::horizon]
+    gains = gains[::horizon]
 
     by_rank = -np.sort(gains[:, :2]) @ tail_weights(window, level)[0]
     by_rank[:] = by_rank if window >= fewest_scenarios(level) else np.nan
@@ -123,7 +130,9 @@ def _log_likelihood(hits: float, trials: float, chance: float | None = None) -> 
 
 def breach_tests(breached: np.ndarray, level: float) -> dict[str, object]:
     """Kupiec's test of the rate, Christoffersen's of independence, and Basel's traffic light on the last 250 days."""
-    days, hits, recent = len(breached), int(breached.sum()), breached[-_LIGHT_DAYS:]
+    days = len(breached)
+    hits = int(breached.sum())
+    recent = breached[-_LIGHT_DAYS:]
     rate = 2 * (_log_likelihood(hits, days) - _log_likelihood(hits, days, 1 - level))
     after = [breached[1:][breached[:-1] == state] for state in (False, True)]
     clustering = 2 * (

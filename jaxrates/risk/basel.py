@@ -21,8 +21,10 @@ from jaxrates.valuation.resolved import ResolvedBook
 SCENARIOS = ("parallel_up", "parallel_down", "short_up", "short_down", "steepener", "flattener")
 OWN_SIZES = "your own"
 # The share of a currency's gain that offsets the others' losses: Basel's SRP31, and Regulation (EU) 2024/856's.
-BASEL_OFFSET, EU_OFFSET = 0.0, 0.5
-_EARLIER, _DOLLAR = "2016", "USD"
+BASEL_OFFSET = 0.0
+EU_OFFSET = 0.5
+_EARLIER = "2016"
+_DOLLAR = "USD"
 
 
 def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"]) -> Float[Array, "6 time"]:
@@ -37,8 +39,11 @@ def basel_shifts(sizes: Float[ArrayLike, "3"], times: Float[ArrayLike, " time"])
     Returns:
         [shock, time] in that unit: parallel up and down, short up and down, the steepener and the flattener.
     """
-    size, decay = jnp.asarray(sizes), jnp.exp(-jnp.asarray(times) / 4)
-    parallel, short, long = size[0] * jnp.ones_like(decay), size[1] * decay, size[2] * (1 - decay)
+    size = jnp.asarray(sizes)
+    decay = jnp.exp(-jnp.asarray(times) / 4)
+    parallel = size[0] * jnp.ones_like(decay)
+    short = size[1] * decay
+    long = size[2] * (1 - decay)
     return jnp.stack([parallel, -parallel, short, -short, 0.9 * long - 0.65 * short, 0.8 * short - 0.6 * long])
 
 

@@ -20,7 +20,8 @@ def group_labels(terms: pd.DataFrame, column: str) -> pd.Series:
     """By row, its group. An issuer is the one whose own spread risk the row shares."""
     labels = terms[column].astype(str)
     if column == "issuer":
-        labels, types = pd.Series(issuers(terms), terms.index, str), issuer_types(terms)
+        labels = pd.Series(issuers(terms), terms.index, str)
+        types = issuer_types(terms)
         labels = labels.mask((types == US_TREASURY) | ((types == TREASURY) & labels.str.match(_TREASURY)), "Treasury")
     elif column == "sector":
         labels = labels.mask((labels == "") & terms["kind"].isin(derivatives()), "derivatives")

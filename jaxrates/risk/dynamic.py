@@ -19,7 +19,8 @@ _PATHS = 10_000
 
 def dynamic_loss(losses: Losses, model: Any) -> Loss:
     """`model` is anything that `fit_dynamics` takes or returns. The other sources are drawn beside its curves."""
-    curves, past = losses.curves, losses.recent
+    curves = losses.curves
+    past = losses.recent
     if isinstance(model, str):
         model = model_name(model, name="dynamics")
     fit = model if isinstance(model, DynamicFit) else fit_dynamics(curves, model)

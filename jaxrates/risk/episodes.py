@@ -30,7 +30,8 @@ def named_episode(start: pd.Timestamp, end: pd.Timestamp) -> str | None:
 
 def episode_moves(resolved: ResolvedBook, episode: Episode, yield_changes: np.ndarray) -> np.ndarray:
     """By factor, as shipped. `yield_changes` are the nominal curve's at the breakevens' maturities."""
-    moves, sources = from_shipped(resolved) @ episode.moves, factor_sources(resolved)
+    moves = from_shipped(resolved) @ episode.moves
+    sources = factor_sources(resolved)
     moves[sources == INFLATION] += (resolved.market.choices.real_beta - 1) * yield_changes
     # Assets that are assumed to be half as volatile as equities move half as far.
     relative = resolved.portfolio.assumptions.growth.volatility / GrowthAssumptions().volatility
@@ -42,16 +43,20 @@ def episode_moves(resolved: ResolvedBook, episode: Episode, yield_changes: np.nd
 
 def episode_table(resolved: ResolvedBook, exposure: Exposure | None) -> pd.DataFrame:
     """As in `Risk.episodes`. Each is revalued in full, with the sources moved one after another."""
-    book, named = resolved.book, episodes()
+    book = resolved.book
+    named = episodes()
     sources = factor_sources(resolved)
     moving = [] if exposure is None else exposure.market_sources
-    curve_moves, other_moves, shipped = [], [], []
+    curve_moves = []
+    other_moves = []
+    shipped = []
     for episode in named.values():
         history = _own_history(resolved, episode)
         if history is None:
             changes = np.interp(book.times, episode.zero_yields.index, episode.zero_yields)
             curve_moves.append(np.tile(changes, (len(quoted_curves(book)), 1)))
-            measured, curves = np.full(len(sources), np.nan), [RATES]
+            measured = np.full(len(sources), np.nan)
+            curves = [RATES]
         else:
             history = history.abroad(resolved.data, book)
             curves = [f"{code} as {book.currencies[0]}" for code in following_home(resolved, history)]

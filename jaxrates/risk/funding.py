@@ -141,7 +141,8 @@ class Funding(Result):
     @property
     def measures(self) -> pd.Series:
         """Every figure by name. `dv01`, `inflation_dv01` and `surplus_at_risk` are the surplus's."""
-        sides, totals = self.sides, self._totals
+        sides = self.sides
+        totals = self._totals
         rows = dict(sides["value"])
         for name in ("funding_ratio_pct", "hedge_ratio_pct", "inflation_hedge_ratio_pct"):
             rows[name] = getattr(self, name)
@@ -161,7 +162,8 @@ class Funding(Result):
         def shown(title: str, table: pd.DataFrame) -> str:
             return text.table(title, table.rename(columns=TITLES), FORMATS)
 
-        sides, level = self.sides, f"{100 * self.level:g}%"
+        sides = self.sides
+        level = f"{100 * self.level:g}%"
         facts = {
             "Funding ratio": f"{self.funding_ratio_pct:.1f}%",
             "Surplus": text.money(self.surplus) + (", a deficit" if self.surplus < 0 else ""),
@@ -204,7 +206,8 @@ class Funding(Result):
 
     @cached_property
     def _at_risk(self) -> tuple[pd.DataFrame, str]:
-        own, year = self._losses, over_a_year(self._losses)
+        own = self._losses
+        year = over_a_year(self._losses)
         chosen = own.by_method([self._method])[0].get(self._method)
         losses = {} if chosen is None else {own.span: (own, chosen)}
         try:

@@ -7,7 +7,8 @@ from jaxrates.instruments.kind import derivatives
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.valuation.resolved import ResolvedBook
 
-WITHIN_A_YEAR, NEVER = "6M to 1Y", "never"
+WITHIN_A_YEAR = "6M to 1Y"
+NEVER = "never"
 # Each bucket's end, in years.
 _BUCKETS = {
     "up to 1M": 1 / 12,

@@ -73,7 +73,8 @@ def outlier_tests(shocks: pd.Series, income: pd.DataFrame, tier1: float) -> pd.D
 
 def income_notes(resolved: ResolvedBook, amounts: pd.DataFrame) -> list[str]:
     """What the income and the gap assume of this book. `amounts` are from `repricing_amounts`."""
-    terms, treatment = resolved.terms, resolved.facts["treatment"]
+    terms = resolved.terms
+    treatment = resolved.facts["treatment"]
     repaid = amounts["row"][amounts["is_assumed"] & (amounts["years"] < 1)]
     has_no_place = [held.terms.index[counts] for kind, held, counts in resolved.held() if kind.repricing is None]
     rows_that = {

@@ -93,7 +93,8 @@ class Losses:
 
     def by_method(self, methods: Iterable[str]) -> tuple[dict[str, Loss], list[str]]:
         """The losses that the data allow, and notes on what they do not."""
-        losses, notes = {}, self.swap_coverage.notes
+        losses = {}
+        notes = self.swap_coverage.notes
         for method in methods:
             if method not in self._known:
                 try:

@@ -98,8 +98,11 @@ def observed_history(
     resolved: ResolvedBook, responses: Responses, past: PastMoves, needed: int
 ) -> tuple[PastMoves, Observed]:
     """For a backtest: the sources whose histories have the `needed` steps, and the stretch that they all cover."""
-    exposure, measured = responses.exposure, measured_moves(resolved, past.history.government)
-    first, stop, untested = 0, len(measured), []
+    exposure = responses.exposure
+    measured = measured_moves(resolved, past.history.government)
+    first = 0
+    stop = len(measured)
+    untested = []
     names = np.array([NAMES[source] for source in exposure.sources], object)
     names[exposure.sources == CURRENCY] = [f"{code}'s exchange rate" for code in resolved.currencies_at_risk]
     for name in pd.unique(names[np.isin(exposure.sources, exposure.at_risk)]):

@@ -25,7 +25,8 @@ def posterior_loss(past: PastMoves, others: Others | None, level: float, seed: i
     """The posterior is of the curve's model. The other factors are drawn beside it, and add nothing to the interval."""
     from jaxrates.bayes.predictive import predict_changes  # NumPyro is slow to import
 
-    netted, steps = past.netted, past.history.government
+    netted = past.netted
+    steps = past.history.government
     keys = key_maturities(np.median(quoted_range(steps.after)[0]), np.median(steps.reach))
     found = predict_changes(pd.DataFrame(steps.zero(keys)[1], steps.dates, keys), past.curves.panel.source, seed)
     by_key = triangles(netted.times, keys)
@@ -35,7 +36,8 @@ def posterior_loss(past: PastMoves, others: Others | None, level: float, seed: i
     exposures = (netted.times * netted.todays_flows.present) @ by_key
     if past.history.swaps is not None or past.sparse_swaps is not None:
         warn(AssumptionWarning, "The posterior VaR holds the swap spread constant.")
-    ratios, var = found.loss_ratios(exposures, level), loss.at(level)[0]
+    ratios = found.loss_ratios(exposures, level)
+    var = loss.at(level)[0]
     if others is None:
         return PosteriorLoss(loss, var * ratios)
     scaled = (ratio * moves for ratio in ratios)

@@ -53,7 +53,8 @@ def replay_episode(resolved: ResolvedBook, responses: Responses | None, start: D
 def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np.ndarray:
     """[date, factor]. A history's last move stands over its gaps. With none, only a named episode's moves are known."""
     measured = pd.DataFrame(measured_moves(resolved, steps), steps.dates)
-    moves, last_known = measured.ffill().fillna(0.0).to_numpy(copy=True), measured.notna()[::-1].idxmax()
+    moves = measured.ffill().fillna(0.0).to_numpy(copy=True)
+    last_known = measured.notna()[::-1].idxmax()
     is_lacking = measured.iloc[1:].isna().all().to_numpy()
     is_short = ~is_lacking & ((steps.dates[-1] - last_known).dt.days > LONG_WEEKEND_DAYS).to_numpy()
     lacking, short = (

@@ -266,7 +266,8 @@ class Risk(Result):
         """
         losses = self._losses
         needed = steps_needed(losses.window, self.horizon)
-        past, others = with_every_curve(self._resolved, losses.past, needed), None
+        past = with_every_curve(self._resolved, losses.past, needed)
+        others = None
         if losses.responses is not None:
             past, others = observed_history(self._resolved, losses.responses, past, needed)
         return walk_forward(past, losses.window, self.level, others)
@@ -384,7 +385,8 @@ class Risk(Result):
                 y="Change in value",
                 source=source,
             )
-        gain, limit = self.walk["gain"], -self.walk.reindex(columns=[self.method])[self.method]
+        gain = self.walk["gain"]
+        limit = -self.walk.reindex(columns=[self.method])[self.method]
         lines = figures.lines(pd.DataFrame({"Gain": gain, f"VaR ({self.method})": limit}), width=0.7)
         title = f"The gain over {self.span} against its {100 * self.level:g}% VaR"
         return figures.figure(

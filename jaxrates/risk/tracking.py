@@ -20,7 +20,8 @@ from jaxrates.valuation.resolved import ResolvedBook
 
 # As long as a hedge's window.
 _MONTHS = 60
-_REALISED_MONTHS, _FEWEST_REALISED = 36, 12
+_REALISED_MONTHS = 36
+_FEWEST_REALISED = 12
 
 
 class Tracking(NamedTuple):
@@ -49,7 +50,8 @@ def predicted_tracking(active: ResolvedBook) -> Tracking:
         sources = pd.DataFrame(columns=["part", "alone", "basis"]).rename_axis("source")
         lacking = f"There is no tracking error: it needs {FEWEST_STEPS} changes of the curve."
         return Tracking(np.nan, np.full(len(active.terms), np.nan), sources, lacking)
-    past, shares = losses.recent, {}
+    past = losses.recent
+    shares = {}
     warn_of_followers(active, past.history, "the tracking error")
     if losses.exposure is not None:
         warn_of_moves(active, losses.exposure, *losses.other_moves)
@@ -78,7 +80,8 @@ def _with_sectors(tracking: Tracking, terms: pd.DataFrame, exposure: Exposure) -
     """Each sector's spreads stray from the indices, independently, as far as investment grade and high yield do from
     their mean. An index's own moves hold its sectors', so this matters only against another book.
     """
-    sectors, gains = terms["sector"].astype(str), pd.Series(exposure.to_own_spread)
+    sectors = terms["sector"].astype(str)
+    gains = pd.Series(exposure.to_own_spread)
     gains = gains.where(sectors != "", 0.0)
     if not gains.ne(0).groupby(terms["book"] == BENCHMARK).any().all():  # one side has none to compare
         return tracking

@@ -30,11 +30,13 @@ def fixed_rates(spots: pd.Series, source: str) -> ExchangeRates:
 
 def with_both_legs(resolved: ResolvedBook) -> pd.DataFrame:
     """Its terms, with each forward's two amounts in place of its value, which holds on one day alone."""
-    terms, market = resolved.terms, resolved.market
+    terms = resolved.terms
+    market = resolved.market
     is_forward = (terms["kind"] == FORWARD.name) & (resolved.facts["treatment"] != LEFT_OUT)
     if not is_forward.any():
         return terms
-    amounts, counters = terms["counter_face"].copy(), terms["counter_currency"].astype(str)
+    amounts = terms["counter_face"].copy()
+    counters = terms["counter_currency"].astype(str)
     is_implied = is_forward & amounts.isna() & (counters != "") & (counters != terms["currency"].astype(str))
     for code, rows in terms[is_implied].groupby(counters):
         own = market.of(str(code))
@@ -45,7 +47,8 @@ def with_both_legs(resolved: ResolvedBook) -> pd.DataFrame:
 
 def on_flat_curves(resolved: ResolvedBook) -> pd.DataFrame:
     """By row and currency with no curves: whether it is valued in that one. A few coins of cash do not count."""
-    terms, flat = resolved.terms, resolved.book.layout.flat
+    terms = resolved.terms
+    flat = resolved.book.layout.flat
     if not flat:
         return pd.DataFrame(index=terms.index)
     gross = resolved.measures["value"].abs()
@@ -59,7 +62,8 @@ def currency_labels(resolved: ResolvedBook) -> pd.Series:
 
     They are named `held_in`, since `currency` is a source of gains.
     """
-    terms, market = resolved.terms, resolved.market
+    terms = resolved.terms
+    market = resolved.market
     own = terms["currency"].astype(str).replace("", market.currency or NONE_GIVEN)
     counter = terms["counter_currency"].astype(str)
     return pd.Series(np.where((own == market.base_currency) & (counter != ""), counter, own), name="held_in")

@@ -34,8 +34,12 @@ VarMethod = Literal["filtered", "historical", "gaussian", "hjm"]
 METHODS: tuple[VarMethod, ...] = get_args(VarMethod)
 _SEED_STEPS = 30
 _SCENARIOS_AT_ONCE = 1024
-_PATHS, _HJM_FACTORS, _RESIDUAL_SHAPES = 20_000, 3, 24
-_SHARED_TAIL, _FEWEST_IN_TAIL, _MERGED_SCENARIOS = 0.1, 10, 6
+_PATHS = 20_000
+_HJM_FACTORS = 3
+_RESIDUAL_SHAPES = 24
+_SHARED_TAIL = 0.1
+_FEWEST_IN_TAIL = 10
+_MERGED_SCENARIOS = 6
 
 
 class Loss(NamedTuple):
@@ -62,7 +66,8 @@ class Loss(NamedTuple):
             key: np.array([np.interp(book.times, self.times, change) for change in table])
             for key, table in self.changes.items()
         }
-        today, home = book.state.discounts, book.layout.key(GOVERNMENT)
+        today = book.state.discounts
+        home = book.layout.key(GOVERNMENT)
         # A currency with no curve may have been netted into the home one, which it follows.
         at_nodes |= {key: at_nodes[home] * today[key] / today[home] for key in today.keys() - at_nodes.keys()}
         changes = only_discounts(book, at_nodes)
@@ -99,7 +104,8 @@ def fewest_scenarios(level: float) -> int:
 
 def tail_weights(count: int, level: float) -> np.ndarray:
     """[2, rank], from the worst up: VaR, which a new draw exceeds 1 - level of the time, and the mean of that tail."""
-    rank, ranks = max((count + 1) * (1 - level), 1.0), np.arange(1, count + 1)
+    rank = max((count + 1) * (1 - level), 1.0)
+    ranks = np.arange(1, count + 1)
     tail = np.clip(count * (1 - level) - ranks + 1, 0, 1)
     return np.array([np.maximum(1 - np.abs(ranks - rank), 0), tail / tail.sum()])
 
@@ -131,7 +137,8 @@ def from_scenarios(netted: NettedBook, moves: np.ndarray, others: Drawn | None =
     sources = {source: (share, alone(source)) for source, share in zip(parts, shares, strict=True)}
     by_position = None if others is None else _by_position(others, weights, scale)
     steps = np.unique(tail // gains.shape[1])
-    by_step, today = (weights * scale).sum(axis=1)[steps], netted.book.state.discounts
+    by_step = (weights * scale).sum(axis=1)[steps]
+    today = netted.book.state.discounts
     changes = {key: table - today[key] for key, table in after_moves(netted.book, moves[steps]).discounts.items()}
     if any(isinstance(part.block, Tabulated) for part in netted.book.layout.parts):
         government = netted.book.layout.key(GOVERNMENT)
@@ -186,7 +193,8 @@ def gaussian(netted: NettedBook, moves: np.ndarray, others: Others | None = None
     centred = (moves - moves.mean(axis=0)) / np.sqrt(len(moves) - 1)
     by_source = {RATES: -np.tensordot(centred, netted.todays_flows.by_curve * netted.times, 2)}
     if others is not None:
-        shocks, exposure = others.moves.covariance_root(), others.responses.exposure
+        shocks = others.moves.covariance_root()
+        exposure = others.responses.exposure
         by_source[RATES] = np.pad(by_source[RATES], (0, len(shocks) - len(moves)))
         by_source |= {source: shocks @ (exposure.total * (exposure.sources == source)) for source in exposure.at_risk}
     gains = reduce(np.add, by_source.values())
@@ -250,11 +258,13 @@ def hjm_moves(model: HjmModel, past: PastMoves, by_curve: np.ndarray, seed: int)
     portfolio has varied more than the model allows, the rest is added as normal draws shaped like the past moves,
     which are `by_curve`.
     """
-    moves, times = by_curve.reshape(len(by_curve), -1), np.tile(past.netted.times, by_curve.shape[1])
+    moves = by_curve.reshape(len(by_curve), -1)
+    times = np.tile(past.netted.times, by_curve.shape[1])
     sizes = segment_shares(model, times) @ model.loadings.to_numpy()
     shortened = sizes.T * np.sqrt(past.horizon * past.years_per_step / STEP)
     present = past.netted.todays_flows.by_curve.ravel()
-    modelled, seen = STEP**3 * ((shortened @ present) ** 2).sum(), (moves @ (present * times)).var(ddof=1)
+    modelled = STEP**3 * ((shortened @ present) ** 2).sum()
+    seen = (moves @ (present * times)).var(ddof=1)
     missing = max(1 - modelled / seen, 0.0) if seen > 0 else 0.0
     _, lengths, shapes = np.linalg.svd(moves - moves.mean(axis=0), full_matrices=False)
     unexplained = np.sqrt(missing / (len(moves) - 1)) * (lengths[:, None] * shapes)[:_RESIDUAL_SHAPES]

@@ -26,7 +26,8 @@ from jaxrates.valuation.by_currency import currencies_with_rate_risk
 from jaxrates.valuation.exposures import Exposures
 from jaxrates.valuation.resolved import ResolvedBook
 
-_MEETINGS, _MOST_SHOWN = 4, 16
+_MEETINGS = 4
+_MOST_SHOWN = 16
 _FOR_A_RISE = "gain if it rises 1 bp"
 _FITTED = ("quote", "factor", "HJM factor", "spanning bond")
 
@@ -81,7 +82,8 @@ def exposure_views(
     for view, dv01 in on_swap_curve.items():
         if dv01 is not None:
             views[view, _FOR_A_RISE] = (-dv01.rename(tenor_label)).copy
-    tables, notes = {}, []
+    tables = {}
+    notes = []
     if currencies_with_rate_risk(resolved):
         notes.append(f"All exposures but those by key rate are of what is paid in {resolved.market.currency}.")
     for (view, meaning), build in views.items():
@@ -100,7 +102,8 @@ def shown_views(views: pd.DataFrame, curves: Curves) -> Iterator[str]:
     for view, rows in views.groupby("view", sort=False):
         if len(rows) > _MOST_SHOWN or view in ("quote", "swap quote"):
             continue
-        exposures, meaning = rows["exposure"].droplevel(0).rename_axis(None), rows["meaning"].iloc[0]
+        exposures = rows["exposure"].droplevel(0).rename_axis(None)
+        meaning = rows["meaning"].iloc[0]
         if meaning == _FOR_A_RISE:
             yield text.table(f"By {view}: lost if it rises 1 bp", -exposures.to_frame("DV01"), text.money)
         else:

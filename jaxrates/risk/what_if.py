@@ -28,7 +28,8 @@ def first_book_alone(losses: Losses) -> Losses:
 
 
 def sensitivities_of(resolved: ResolvedBook, keys: np.ndarray) -> dict[str, float]:
-    total, credit = resolved.measures.sum(), resolved.credit_dv01.sum()
+    total = resolved.measures.sum()
+    credit = resolved.credit_dv01.sum()
     in_years = np.nan if resolved.side_durations else per_value(total["value"], resolved.size) / BASIS_POINT
     return {
         "value": total["value"],

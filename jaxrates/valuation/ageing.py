@@ -12,7 +12,8 @@ from jaxrates.valuation.book import Book, real_curves
 from jaxrates.valuation.scenarios import on_discounts
 
 # Paths at a time. A gradient holds the workings of only one batch.
-_MANY, _FEW = 128, 16
+_MANY = 128
+_FEW = 16
 
 
 def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = None) -> tuple[Book, Array]:
@@ -22,7 +23,8 @@ def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = No
     Inflation runs at the rate that today's curves imply, and every other short rate keeps today's distance from the
     one whose path it follows. Exchange rates stay where they are.
     """
-    layout, left = book.layout, path.years_left(book.times)
+    layout = book.layout
+    left = path.years_left(book.times)
     discounts = {key: half_year_growth(today, book.times) ** (-2 * left) for key, today in book.state.discounts.items()}
     price_indices = {}
     for key in real_curves(book):
@@ -30,9 +32,11 @@ def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = No
         price_indices[key] = jnp.asarray(book.state.discounts[key] / book.state.discounts[nominal])
         discounts[key] = discounts[nominal] * price_indices[key]
 
-    parts, cash = [], []
+    parts = []
+    cash = []
     for part in layout.parts:
-        followed, distance = path, layout.short_spreads[part.key]
+        followed = path
+        distance = layout.short_spreads[part.key]
         if foreign and part.currency in foreign:
             followed = foreign[part.currency]
             distance = jnp.subtract(distance, layout.short_spreads[part.key._replace(curve=GOVERNMENT)])

@@ -16,7 +16,8 @@ from jaxrates.market.dates import LONG_WEEKEND_DAYS, typical_spacing
 # Japan's markets were once closed for ten days.
 LONGEST_CLOSURE = pd.Timedelta(days=11)
 # Over a step of this many days or more, a history's date may be this far from the curve's, as a month's last day is.
-LONG_STEP_DAYS, NEAR = 20, pd.Timedelta(days=3)
+LONG_STEP_DAYS = 20
+NEAR = pd.Timedelta(days=3)
 _COARSEST = 1.5  # times the steps' length
 
 
@@ -31,7 +32,8 @@ class Closes(NamedTuple):
 
 def closes_for(dates: pd.DatetimeIndex, steps: Steps) -> Closes:
     """A history that is much coarser than the steps covers none of them."""
-    starts, ends = steps.before.dates, steps.dates
+    starts = steps.before.dates
+    ends = steps.dates
     lengths = (ends - starts).days.to_numpy()
     if len(dates) < 2 or not len(ends) or typical_spacing(dates) > _COARSEST * max(np.median(lengths), 1):
         return Closes(*np.zeros((2, len(ends)), int), *np.zeros((2, len(ends)), bool))
@@ -43,7 +45,8 @@ def closes_for(dates: pd.DatetimeIndex, steps: Steps) -> Closes:
         nearest = np.where(lengths >= LONG_STEP_DAYS, dates.get_indexer(days, "nearest", tolerance=NEAR), -1)
         return np.where(last >= 0, last, nearest)
 
-    first, last = rows_for(starts), rows_for(ends)
+    first = rows_for(starts)
+    last = rows_for(ends)
     is_covered = (first >= 0) & (last >= 0)
     return Closes(first, last, is_covered, is_covered & (dates[last] != ends))
 
@@ -80,7 +83,8 @@ def aligned_steps(curves: Curves, steps: Steps) -> AlignedSteps:
     good = good_rows(curves)
     closes = closes_for(curves.dates[good], steps)
     covered = np.flatnonzero(closes.is_covered)
-    starts, ends = good[closes.starts[covered]], good[closes.ends[covered]]
+    starts = good[closes.starts[covered]]
+    ends = good[closes.ends[covered]]
     own = like_for_like(curves, starts, ends)
     # A pair with too few tenors in common has been dropped.
     pairs = pd.MultiIndex.from_arrays([curves.dates[starts], curves.dates[ends]])

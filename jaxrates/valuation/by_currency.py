@@ -13,7 +13,8 @@ from jaxrates.numerics.interpolation import share_out
 from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolved import ResolvedBook
 
-FLAT, _TRACE = "flat", 1e-3
+FLAT = "flat"
+_TRACE = 1e-3
 CURRENCY_FORMATS: dict[str, text.Format] = {
     "rate": ".5g",
     **dict.fromkeys(("held", "forwards", "net", "DV01", "the manager's"), text.money),
@@ -55,7 +56,8 @@ def foreign_sources(resolved: ResolvedBook) -> dict[str, str]:
 
 def currency_table(resolved: ResolvedBook) -> pd.DataFrame:
     """As in `Exposures.currencies`."""
-    values, market = resolved.currency_values, resolved.market
+    values = resolved.currency_values
+    market = resolved.market
     is_forward = resolved.terms["kind"] == FORWARD.name
     markets = [market.of(code) for code in values]
     table = pd.DataFrame(
@@ -111,7 +113,8 @@ def shown_currencies(resolved: ResolvedBook, keys: np.ndarray) -> list[str]:
     """As tables of text; none for a book in one currency."""
     if not has_currencies(resolved):
         return []
-    table, base = readable_currencies(currency_table(resolved)), resolved.market.base_currency
+    table = readable_currencies(currency_table(resolved))
+    base = resolved.market.base_currency
     tables: list[str] = [text.table(f"By currency, in {base}, at rates per {base}", table, CURRENCY_FORMATS)]
     if len(key_rates := readable_key_rates(currency_key_rates(resolved, keys))) > 1:
         tables.append(text.table("DV01 by currency and key rate", key_rates, text.money))

@@ -48,7 +48,9 @@ def _with_rate_risk(portfolio: Portfolio) -> set[str]:
 
 def _home_currency(portfolio: Portfolio, data: MarketData, curve: Curve, held: set[str]) -> str:
     """The currency whose positions are valued on that curve. It is empty if nothing says."""
-    stated, main, foreign = curve.panel.currency, portfolio.currency, foreign_data(data)
+    stated = curve.panel.currency
+    main = portfolio.currency
+    foreign = foreign_data(data)
     if main in foreign and not stated:
         others = sorted(held - {*foreign})
         if len(others) != 1:

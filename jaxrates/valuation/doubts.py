@@ -34,7 +34,8 @@ def _share(resolved: "ResolvedBook", rows: pd.Series) -> float:
 
 def omissions(resolved: "ResolvedBook") -> list[str]:
     """What is not modelled, and what to do about it."""
-    treatment, names = resolved.facts["treatment"], resolved.terms["name"]
+    treatment = resolved.facts["treatment"]
+    names = resolved.terms["name"]
     found: list[str] = []
     if (treatment == MODELLED).all():
         return found
@@ -79,7 +80,9 @@ def _described(resolved: "ResolvedBook", rows: pd.Series) -> str:
 
 
 def _mismatches(resolved: "ResolvedBook") -> list[str]:
-    portfolio, market, found = resolved.portfolio, resolved.market, []
+    portfolio = resolved.portfolio
+    market = resolved.market
+    found = []
     stated = resolved.curve.panel.currency
     if stated not in (None, market.currency):
         found.append(
@@ -137,7 +140,9 @@ def _gaps(resolved: "ResolvedBook") -> list[str]:
     if rows.empty:
         return []
     share = resolved.measures["value"][rows].abs().sum() / resolved.measures["value"].abs().sum()
-    ours, stated, names = resolved.effective_durations, resolved.terms["duration"], resolved.terms["name"]
+    ours = resolved.effective_durations
+    stated = resolved.terms["duration"]
+    names = resolved.terms["name"]
     listed = some(f"{names[row]} ({ours[row]:.1f} against {stated[row]:.1f})" for row in rows)
     return [
         f"Modelled far from the file's own duration, as happens when a bond has a call that the file does not "

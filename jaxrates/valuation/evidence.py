@@ -12,13 +12,17 @@ from jaxrates.valuation.by_currency import currency_key_rates
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.treatments import LEFT_OUT, MODELLED
 
-DURATION, YIELD, PRICE = "duration, years", "yield to maturity, %", "dirty price"
+DURATION = "duration, years"
+YIELD = "yield to maturity, %"
+PRICE = "dirty price"
 DV01 = "DV01, the manager's"
 
 
 def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFrame:
     """As in `Valuation.evidence`, from its `positions`."""
-    terms, facts, rows = resolved.terms, resolved.facts, positions.reset_index(drop=True)
+    terms = resolved.terms
+    facts = resolved.facts
+    rows = positions.reset_index(drop=True)
     is_modelled = (facts["treatment"] == MODELLED) & ~terms["kind"].isin([*derivatives(), "cash"])
     face = terms["face"] * terms["index_ratio"]
     pairs = {
@@ -30,7 +34,8 @@ def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFr
         # A face that did not fit was worked out from these two.
         PRICE: (terms["price"] + rows["accrued"], (100 * terms["market_value"] / face).where(facts["face"] == face)),
     }
-    gross, table = rows["value"].abs(), {}
+    gross = rows["value"].abs()
+    table = {}
     for name, (ours, stated) in pairs.items():
         both = is_modelled & np.isfinite(ours) & np.isfinite(stated) & (gross > 0)
         if both.any():

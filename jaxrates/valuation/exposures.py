@@ -131,7 +131,8 @@ class Exposures(Result):
         It is the true derivative of the fit, which spreads a bond's risk over distant quotes. To hedge, use `par_dv01`.
         Any swap curve stays where it is.
         """
-        refit, flows = quote_map(self._resolved.curve), _payments_on(self._resolved, GOVERNMENT)
+        refit = quote_map(self._resolved.curve)
+        flows = _payments_on(self._resolved, GOVERNMENT)
         if refit is None:
             return None
         found = quote_dv01(refit, flows)
@@ -299,7 +300,8 @@ def chosen_key_rates(curve: Curve, key_rates: Tenors | None) -> np.ndarray:
 def measure_exposures(resolved: ResolvedBook, key_rates: Tenors | None = None) -> Exposures:
     """It also issues the valuation's warnings."""
     resolved.issue_warnings()
-    total, gross = resolved.measures.sum(), np.abs(resolved.flows.by_curve).sum(axis=0)
+    total = resolved.measures.sum()
+    gross = np.abs(resolved.flows.by_curve).sum(axis=0)
     longest_quote = resolved.curve.quotes.index[-1]
     if (beyond := gross[resolved.total.times > longest_quote + 0.05].sum()) > 5e-4 * gross.sum():
         warn(

@@ -17,7 +17,8 @@ from jaxrates.valuation.market_data import MarketData, foreign_data
 from jaxrates.valuation.scenarios import quoted_curves, todays_yields
 from jaxrates.valuation.state import CurveKey
 
-_FEWEST_DATES, _FEWEST_SHARED = 100, 24
+_FEWEST_DATES = 100
+_FEWEST_SHARED = 24
 # Of a window's steps. Two markets' holidays cost a few in a hundred.
 NEARLY_ALL = 0.9
 
@@ -58,7 +59,8 @@ class History(NamedTuple):
     def moves(self, book: Book, carry: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """From today's curves to each step's start, and over the step. For `carry`, see `Steps.with_carry`."""
         read = Steps.with_carry if carry else Steps.zero
-        keys, home = quoted_curves(book), book.layout.key
+        keys = quoted_curves(book)
+        home = book.layout.key
         today = dict(zip(keys, todays_yields(book), strict=True))
 
         def from_today(key: CurveKey, steps: Steps) -> np.ndarray:

@@ -28,7 +28,8 @@ def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = Non
     """Values in full. With `weights` [row, scenario] it gives those sums of them, and is faster for linear blocks."""
 
     def of_part(part: Part) -> np.ndarray:
-        states, fx = book.layout.seen_by(part, scenarios), book.layout.fx_of(part, scenarios)
+        states = book.layout.seen_by(part, scenarios)
+        fx = book.layout.fx_of(part, scenarios)
 
         def summed(table: np.ndarray) -> np.ndarray:
             return table * fx[:, None] if weights is None else (weights * fx) @ table
@@ -59,7 +60,8 @@ def differentiate(book: Book, changes: MarketState) -> np.ndarray:
         return _in_slots(book, part, np.asarray(_compiled(_block_slopes, part.block)(part.block, today, moved)))
 
     def of_part(part: Part) -> np.ndarray:
-        table, rises = at_todays_rates(part), layout.fx_of(part, changes)
+        table = at_todays_rates(part)
+        rises = layout.fx_of(part, changes)
         return table + np.outer(np.append(0.0, rises), table[0]) if rises.any() else table
 
     return _sum_over_parts(book, of_part, 1 + len(changes.fx))

@@ -126,7 +126,8 @@ class NettedBook(NamedTuple):
             cash = value - (gradient * states.discount).sum(axis=1)
             present[part.key._replace(curve=GOVERNMENT)][:, 0] += cash
         for key in real_curves(self.book):
-            real, nominal = present.pop(key), present[key._replace(curve=GOVERNMENT)]
+            real = present.pop(key)
+            nominal = present[key._replace(curve=GOVERNMENT)]
             nominal += layout.real_beta * real
             nominal[:, 0] += (1 - layout.real_beta) * real.sum(axis=1)
         return present
@@ -185,7 +186,8 @@ def net(
             With one, the payments of a currency that has no curve join the home curve's, which they follow.
         years_ahead: Collapse the spreads as they will be then, for a book that is about to be aged that far.
     """
-    payments, others = defaultdict(list), []
+    payments = defaultdict(list)
+    others = []
     for block, positions, currency in blocks:
         if not isinstance(block, Flows):
             others.append(Placed(block, np.zeros_like(positions), currency))

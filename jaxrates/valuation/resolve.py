@@ -247,7 +247,8 @@ class _Rows:
         return credit_levels(self._terms, spreads, is_modelled | self.is_flat, is_proxy & ~self.is_flat, self._market)
 
     def _in_each_market(self, rows: np.ndarray) -> list[tuple[Market, np.ndarray]]:
-        places, currencies = self._currency[rows], self._market.currencies
+        places = self._currency[rows]
+        currencies = self._market.currencies
         held = np.flatnonzero(np.bincount(places))
         return [(self._market.of(currencies[place]), rows[places == place]) for place in held]
 

@@ -36,10 +36,12 @@ from jaxrates.valuation.treatments import LEFT_OUT, MODELLED, NO_RATE, TREATMENT
 # The `book` of the rows that were given as liabilities.
 LIABILITIES = "the liabilities"
 # A duration is far from the file's if it differs by both this many years and this share.
-_FAR_YEARS, _FAR_SHARE = 0.5, 0.15
+_FAR_YEARS = 0.5
+_FAR_SHARE = 0.15
 _REDRAWS = 8
 _SMALL_CHANGE = 1e-4  # of the gross value
-_MUCH_OWED, _MOST_LEVERED = 0.5, 2.0
+_MUCH_OWED = 0.5
+_MOST_LEVERED = 2.0
 
 
 class Earner(NamedTuple):
@@ -106,7 +108,8 @@ class ResolvedBook:
 
     def held(self) -> Iterator[tuple[Kind, Held, np.ndarray]]:
         """For income and repricing: each kind, its rows, and which of those count as that kind."""
-        layout, facts = self.book.layout, self.facts.assign(value=self.measures["value"])
+        layout = self.book.layout
+        facts = self.facts.assign(value=self.measures["value"])
         for rows, number, kind, treatment, market in self.earners:
             part = layout.parts[number]
             state = layout.seen_by(part, self.book.state)
@@ -130,9 +133,11 @@ class ResolvedBook:
 
         It is one if liabilities were given, or if much is owed and the net duration is negative or far beyond both.
         """
-        values, dv01 = self.measures["value"], self.measures["effective_dv01"] / BASIS_POINT
+        values = self.measures["value"]
+        dv01 = self.measures["effective_dv01"] / BASIS_POINT
         is_owed = self.is_owed if self.is_owed.any() else (values < 0) & ~self.terms["kind"].isin(derivatives())
-        held, owed = values[~is_owed].sum(), values[is_owed].sum()
+        held = values[~is_owed].sum()
+        owed = values[is_owed].sum()
         if not (held and owed):
             return (np.nan, dv01[is_owed].sum() / owed) if owed and self.is_owed.any() else None
         sides = (dv01[~is_owed].sum() / held, dv01[is_owed].sum() / owed)
@@ -155,7 +160,8 @@ class ResolvedBook:
 
     def _with_tables(self, years_ahead: float) -> list[Placed]:
         def as_a_table(part: Part) -> Placed:
-            state, curve = self.book.layout.seen_by(part, self.book.state), self.market.of(part.currency).government
+            state = self.book.layout.seen_by(part, self.book.state)
+            curve = self.market.of(part.currency).government
             return Placed(tabulated(part.block, state, curve, years_ahead), np.zeros(1, int), part.currency)
 
         return [as_a_table(part) if part.block.is_costly else placed(part) for part in self.book.layout.parts]
@@ -211,7 +217,8 @@ class ResolvedBook:
     @cached_property
     def currency_values(self) -> pd.DataFrame:
         """By row, its value in each currency that anything is valued in. A forward has one in two."""
-        parts, values = self.book.layout.parts, self.measures["value"]
+        parts = self.book.layout.parts
+        values = self.measures["value"]
         held = [code for code in self.book.currencies if any(part.currency == code for part in parts)]
         table = pd.DataFrame(index=values.index, columns=held, dtype=float)
         for code in held[1:]:
@@ -268,7 +275,8 @@ class ResolvedBook:
 
     def key_rate_dv01(self, keys: np.ndarray, swap_spread: bool = False) -> pd.Series:
         """For a rise in every curve; or in the swap curve alone."""
-        times, present = self.total.times, self.flows.by_curve[1] if swap_spread else self.flows.present
+        times = self.total.times
+        present = self.flows.by_curve[1] if swap_spread else self.flows.present
         return pd.Series(
             BASIS_POINT * share_out(times, times * present, keys), pd.Index(keys, name="maturity"), name="dv01"
         )

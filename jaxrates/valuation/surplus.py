@@ -62,8 +62,10 @@ def resolve_surplus(
     if liabilities is None:
         return once(assets, lambda: resolve_portfolio(assets, market, date))
     surplus = resolve_portfolio(less_liabilities(assets, liabilities), market, date)
-    values, day = surplus.measures["value"], surplus.market.date
-    held, owed = values[~surplus.is_owed].sum(), -values[surplus.is_owed].sum()
+    values = surplus.measures["value"]
+    day = surplus.market.date
+    held = values[~surplus.is_owed].sum()
+    owed = -values[surplus.is_owed].sum()
     if (surplus.problems.reindex(surplus.terms.index)[surplus.is_owed] == NO_RATE).any():
         raise InputError(
             f"{liabilities.source} is in {liabilities.currency}, and there is no exchange rate to "
@@ -103,7 +105,8 @@ def resolve_surplus(
 
 
 def _warn_of_unmodelled_assets(surplus: ResolvedBook, held: float, owed: float) -> None:
-    terms, treatment = surplus.terms[~surplus.is_owed], surplus.facts["treatment"][~surplus.is_owed]
+    terms = surplus.terms[~surplus.is_owed]
+    treatment = surplus.facts["treatment"][~surplus.is_owed]
     left_out = stated_values(terms)[treatment == LEFT_OUT].dropna()
     if abs(left_out.sum()) > _LEAST_SHARE * owed:
         warn(
@@ -123,7 +126,8 @@ def _warn_of_unmodelled_assets(surplus: ResolvedBook, held: float, owed: float) 
 
 
 def _warn_of_other_currencies(surplus: ResolvedBook, liabilities: Portfolio) -> None:
-    dv01, currencies = surplus.measures["dv01"], surplus.terms["currency"]
+    dv01 = surplus.measures["dv01"]
+    currencies = surplus.terms["currency"]
     if liabilities.currency is None and surplus.currencies_at_risk:
         warn(
             AssumptionWarning,

@@ -53,7 +53,8 @@ class Tabulated:
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
-        falls, shifts = jnp.log(self.base / state.discount), jnp.asarray(self.shifts)
+        falls = jnp.log(self.base / state.discount)
+        shifts = jnp.asarray(self.shifts)
         shift = jnp.clip(self.direction @ falls, shifts[0], shifts[-1])
         below = (shifts[1:-1] <= shift).sum()
         gap = shifts[below + 1] - shifts[below]
@@ -65,7 +66,8 @@ class Tabulated:
         def blend(table: Any) -> Array:
             return (1 - share) * ends(table)[0] + share * ends(table)[1]
 
-        (first, last), (opening, closing) = ends(self.worth), ends(self.slope)
+        (first, last) = ends(self.worth)
+        (opening, closing) = ends(self.slope)
         bend = (1 - share) * (gap * opening - (last - first)) - share * (gap * closing - (last - first))
         rest = blend(self.present) @ jnp.expm1(shift * self.times - falls)
         # On average the cash came in halfway to the horizon.
@@ -100,7 +102,10 @@ def tabulated(block: Block, today: BlockState, curve: DiscountCurve, horizon: fl
 
 def _revalued(shifts: Array, block: Block, today: BlockState, forwards: RatePath | None) -> tuple[Array, ...]:
     def worth(shift: Array, falls: Array) -> tuple[Array, tuple[Array, Array]]:
-        later, discount, cash, earned = block, today.discount, jnp.zeros(()), jnp.zeros(())
+        later = block
+        discount = today.discount
+        cash = jnp.zeros(())
+        earned = jnp.zeros(())
         if forwards is not None:
             shocks = shift * forwards.times / forwards.horizon
             path = forwards._replace(
@@ -109,7 +114,8 @@ def _revalued(shifts: Array, block: Block, today: BlockState, forwards: RatePath
             )
             later, paid = block.aged(path, today)
             discount = jnp.where(later.times > 0, today.discount * jnp.exp(forwards.integrals[-1]), 1.0)
-            cash, earned = paid.sum(), path.integrals[-1]
+            cash = paid.sum()
+            earned = path.integrals[-1]
         moved = discount * jnp.exp(-shift * later.times - jnp.interp(later.times, _KNOTS, falls))
         return later.values(today._replace(discount=moved)).sum() + cash, (cash, earned)
 

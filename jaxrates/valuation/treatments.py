@@ -2,4 +2,5 @@
 
 MODELLED, PROXY, LEFT_OUT = TREATMENTS = ("modelled", "proxy", "left_out")
 # Why one is left out, beside the problems that its kind may find.
-MATURED, NO_RATE = "matured", "with no exchange rate"
+MATURED = "matured"
+NO_RATE = "with no exchange rate"

@@ -72,8 +72,11 @@ class Valuation(Result):
         `credit_bp` is the level that its spread moves in proportion to, and `inflation_dv01` is for breakevens. Last
         come the file's `cusip`, `isin`, `id`, `issuer`, `rating` and `currency`; and of several books, the `book`.
         """
-        terms, facts, measures = self._resolved.terms, self._resolved.facts, self._resolved.measures
-        value, today = measures["value"], self._resolved.market.today
+        terms = self._resolved.terms
+        facts = self._resolved.facts
+        measures = self._resolved.measures
+        value = measures["value"]
+        today = self._resolved.market.today
         dirty = (value / facts["face"]).where(facts["accrued"].notna())
         yields, to_worst = np.full((2, len(terms)), np.nan)
         for name, kind in kinds().items():
@@ -266,11 +269,13 @@ class Valuation(Result):
         return pd.Series(rows).dropna().to_dict()
 
     def _accrued_not_in_file(self) -> pd.Series:
-        terms, facts = self._resolved.terms, self._resolved.facts
+        terms = self._resolved.terms
+        facts = self._resolved.facts
         return (facts["accrued"] * facts["face"]).where(terms["market_value"].isna()).fillna(0.0)
 
     def _grouped(self, groups: np.ndarray) -> pd.DataFrame:
-        rows, measures = self.positions.reset_index(drop=True), self._resolved.measures
+        rows = self.positions.reset_index(drop=True)
+        measures = self._resolved.measures
         # The file's duration for a derivative is of its notional, which is what its proxy was given.
         file_dv01 = (rows["file_value"] * rows["file_duration"] * BASIS_POINT).mask(
             rows["kind"].isin(derivatives()) & rows["file_duration"].notna(), measures["effective_dv01"]
@@ -313,7 +318,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def valuation_of(resolved: ResolvedBook, warnings: tuple[str, ...] = ()) -> Valuation:
-    date, portfolio = resolved.market.date, resolved.portfolio
+    date = resolved.market.date
+    portfolio = resolved.portfolio
     return Valuation(
         date=date, portfolio=portfolio, source=resolved.curve.source, warnings=warnings, _resolved=resolved
     )

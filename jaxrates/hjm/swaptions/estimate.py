@@ -19,7 +19,10 @@ _NODES = np.array([7, 1.5, 25, 0.25, 4])
 _FROM_NODES = np.linalg.inv(bond_loading(DECAYS, _NODES[:, None]) / _NODES[:, None]).T
 _UNIT_SCALE = int(np.searchsorted(KNOTS, 2))
 # What each counts for beside an error of 1 bp in one quote.
-_CORRELATION_MISS, _SCALE_BEND, _SCALE_SLOPE, _LOADING_MOVE = 0.075, 0.1, 1.0, 0.005
+_CORRELATION_MISS = 0.075
+_SCALE_BEND = 0.1
+_SCALE_SLOPE = 1.0
+_LOADING_MOVE = 0.005
 
 
 class Parameters(NamedTuple):

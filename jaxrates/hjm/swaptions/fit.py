@@ -83,13 +83,15 @@ def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike
             f"{vols.source} is of {span_text(quoted.index)}, and {curves.panel.source} has no curve then: it covers "
             f"{span_text(curves.dates)}. Give curves of those dates."
         )
-    quotes, used = quoted[rows >= 0].dropna(axis=1, how="all"), take_curves(curves, rows[rows >= 0])
+    quotes = quoted[rows >= 0].dropna(axis=1, how="all")
+    used = take_curves(curves, rows[rows >= 0])
     index = curves.panel.index or index_of(curves.panel.currency)
     swaptions = resolve_swaptions(
         quotes.columns.get_level_values("expiry"), quotes.columns.get_level_values("tenor"), index
     )
     correlations, assumed = past_correlations(curves, quotes.index)
-    days, chunk = (quotes.to_numpy(), used.shapes, correlations), 1 if len(quotes) < 32 else 2
+    days = (quotes.to_numpy(), used.shapes, correlations)
+    chunk = 1 if len(quotes) < 32 else 2
     shared = jax.device_put((swaptions, *np.unique(swaptions.expiries, return_inverse=True)))
     # Each solve is one small system, too small for LAPACK to share out, so threads are safe.
     found = map_rows(partial(_fit_dates, factors=factors), days, shared, chunk=chunk, threads=True)
@@ -180,7 +182,8 @@ class _DayFit(NamedTuple):
 
 
 def resolved_day(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -> tuple[Day, Grid]:
-    (vols, shape, correlations), (swaptions, expiries, places) = row, shared
+    (vols, shape, correlations) = row
+    (swaptions, expiries, places) = shared
     decays = jnp.asarray(DECAYS)
     grid = Grid(swaptions.expiries, places, knot_covariances(decays, jnp.asarray(KNOTS), expiries))
     return Day(vols, par_bonds(shape, swaptions, decays), correlations), grid
@@ -211,7 +214,8 @@ def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> _DayFit:
 @kernel(static="factors")
 def _slopes(row: tuple[Any, ...], found: Parameters, shared: Any, factors: int) -> tuple[Any, Any]:
     """From the minimum already found, so that the search is not compiled a second time."""
-    (day, grid), (best, unflatten) = resolved_day(row, shared), ravel_pytree(found)
+    (day, grid) = resolved_day(row, shared)
+    (best, unflatten) = ravel_pytree(found)
 
     def fields(vols: Array) -> tuple[Any, Any]:
         def loss(trial: Array) -> Array:

@@ -95,7 +95,8 @@ def swaption_vols(volatility: ExponentialVolatility, curve: Shape, swaptions: Sw
     Returns:
         Each swaption's at-the-money normal volatility, in decimals a year.
     """
-    decays, expiries = jnp.asarray(volatility.decays), jnp.asarray(swaptions.expiries)
+    decays = jnp.asarray(volatility.decays)
+    expiries = jnp.asarray(swaptions.expiries)
     covariance = expiry_covariances(volatility, knot_covariances(decays, jnp.asarray(volatility.times), expiries))
     return formula_vols(covariance, par_bonds(curve, swaptions, decays), expiries)
 

@@ -29,7 +29,8 @@ def resolve_swaptions(expiries: Tenors, tenors: Tenors, index: OvernightIndex = 
     Returns:
         Their expiries and annual fixed payments.
     """
-    expiries, tenors = to_years(expiries), to_years(tenors)
+    expiries = to_years(expiries)
+    tenors = to_years(tenors)
     if len(expiries) != len(tenors) or min(expiries.min(), tenors.min()) <= 0:
         raise InputError("Give a positive expiry and tenor for each swaption.")
     legs = [fixed_leg(tenor, index) for tenor in tenors]
@@ -45,7 +46,8 @@ def curve_rows(curves: Curves, dates: pd.DatetimeIndex) -> np.ndarray:
 
     A holiday's row with only short quotes is passed over.
     """
-    good, longest = good_rows(curves), pd.Series(quoted_range(curves)[1])
+    good = good_rows(curves)
+    longest = pd.Series(quoted_range(curves)[1])
     good = good[(longest >= longest.rolling(20, min_periods=1).median() / 2).to_numpy()[good]]
     found = curves.dates[good].get_indexer(
         dates, "pad", tolerance=pd.Timedelta(days=max(7, typical_spacing(curves.dates)))

@@ -60,7 +60,8 @@ class HjmCalibration(Result):
         if (status := self.fit["status"].get(day, "there are no quotes")) != "ok":
             raise InputError(f"There is no model on {iso(day)}: {status}.")
         row = self.market.index.get_loc(day)
-        quoted, curve = self.market.loc[day].notna().to_numpy(), take_curves(self._curves, np.array([row])).last
+        quoted = self.market.loc[day].notna().to_numpy()
+        curve = take_curves(self._curves, np.array([row])).last
         expiries, tenors = self.market.columns[quoted].to_frame().to_numpy().T
         model = HjmModel.assuming(take(self._volatilities, row), curve, np.ceil(max(*(expiries + tenors), 30)))
         by_quote = QuoteSensitivity(expiries, tenors, *(np.asarray(part)[..., quoted] for part in self._slopes(row)))

@@ -16,7 +16,10 @@ from jaxrates.holdings.reader.recognise import NAMES, VALUES
 from jaxrates.holdings.reader.sides import adopt_sides
 from jaxrates.io.tables.table import plain_name
 
-ASSET, LIABILITY, _CAPITAL, _AFTER = "asset", "liability", "capital", "after the liabilities"
+ASSET = "asset"
+LIABILITY = "liability"
+_CAPITAL = "capital"
+_AFTER = "after the liabilities"
 AT_BOOK = "a line that earns no market rate"
 MANY_POOLS = "a line of home loans, at their average rate"
 _SECTIONS = {

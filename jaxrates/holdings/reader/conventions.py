@@ -23,7 +23,9 @@ _FREQUENCIES = {1: "yearly coupons", 2: "half-yearly coupons", 4: "quarterly cou
 _GILT = r"\b(?:gilts?|ukti?)\b|\bunited kingdom\b|\buk (?:conv|treasury)\b"
 _GILT_EX_DIVIDEND = 7  # business days
 # A file may accrue to a settlement date, and rounds its prices and yields.
-_DAYS, _PRICE, _YIELD = 4.5, 1e-4, 2e-4
+_DAYS = 4.5
+_PRICE = 1e-4
+_YIELD = 2e-4
 
 
 def with_conventions(

@@ -15,7 +15,8 @@ from jaxrates.market.currencies import CURRENCIES
 from jaxrates.market.dates import day_numbers
 from jaxrates.market.street import accrued_interest
 
-UNNAMED_FUND_CURRENCY, UNNAMED_FOREIGN = "the fund's currency", "FOREIGN"
+UNNAMED_FUND_CURRENCY = "the fund's currency"
+UNNAMED_FOREIGN = "FOREIGN"
 _SIGNS = {"£": "GBP", "€": "EUR", "¥": "JPY", "$": "USD"}
 _CODE = re.compile(rf"(?<![A-Za-z])(?:{'|'.join(CURRENCIES)})(?![A-Z])")
 # By currency: its rates, and its names.

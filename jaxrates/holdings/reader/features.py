@@ -27,7 +27,9 @@ _IN_WORDS = {
 }
 _OF_LOANS = ("a sinking fund", "an amortising balance", "a cap or a floor")
 # In years. A call this long before maturity marks a hybrid, and no plain note floats for longer than the second.
-_HYBRID_YEARS, _LONGEST_FLOATER, _LONGEST_PERIOD = 4.9, 12.0, 0.51
+_HYBRID_YEARS = 4.9
+_LONGEST_FLOATER = 12.0
+_LONGEST_PERIOD = 0.51
 
 
 def with_features(

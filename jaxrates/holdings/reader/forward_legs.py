@@ -6,9 +6,11 @@ import pandas as pd
 from jaxrates.holdings.reader.columns import Columns
 
 # A payment's value is within this of its amount at spot: a part for the day's moves, and a part a year for interest.
-NOISE, INTEREST = 0.004, 0.08
+NOISE = 0.004
+INTEREST = 0.08
 # As shares of a leg: the most that a whole forward is worth, and that a file's legs fail to cancel by.
-LARGEST_MARK, LARGEST_NET = 0.5, 0.15
+LARGEST_MARK = 0.5
+LARGEST_NET = 0.15
 
 
 def is_at_par(deals: pd.DataFrame) -> pd.Series:

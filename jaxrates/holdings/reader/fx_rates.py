@@ -16,7 +16,8 @@ from jaxrates.io.readers.fx.levels import is_upside_down
 from jaxrates.io.readers.fx.pairs import Pair
 
 # In logarithms: what accrued interest may add to a price, and how far from par a bond may be.
-_ACCRUED, _OFF_PAR = 0.05, 0.7
+_ACCRUED = 0.05
+_OFF_PAR = 0.7
 # A smaller balance is too rounded to give a rate.
 _LEAST_CASH = 100.0
 

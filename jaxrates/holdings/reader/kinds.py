@@ -8,7 +8,10 @@ from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.kind_words import KINDS, UNKNOWN, match_in_class, match_in_names
 from jaxrates.instruments.kind import derivatives, kinds, kinds_using
 
-STATED, BY_CLASS, BY_NAME, BY_TERMS = "the kind column", "its class", "its name", "a coupon and a maturity"
+STATED = "the kind column"
+BY_CLASS = "its class"
+BY_NAME = "its name"
+BY_TERMS = "a coupon and a maturity"
 _TRANCHE = r"\b(?:cmbs|cmo|abs|clo)\b(?!-mbs)|commercial|collaterali|non.?agency|private label"
 # A broker's `Type` says whether the position is held in a cash or a margin account.
 _ACCOUNT_TYPES = {"", "cash", "margin", "short", "financing"}

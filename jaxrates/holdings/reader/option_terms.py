@@ -16,7 +16,8 @@ from jaxrates.market.tenors import spelled_tenor
 _YES_OR_NO = ("y", "yes", "true", "n", "no", "false", "")
 MAKE_WHOLE = r"make.?whole|\bmwc?\b|\bt ?\+ ?\d+"
 _ON_DATES_ONLY = r"european|discrete|once|one.time"
-_PRICES, _EXERCISES = (5, 300), "2028-04-15@105;2029-04-15@100"
+_PRICES = (5, 300)
+_EXERCISES = "2028-04-15@105;2029-04-15@100"
 _PERIODS_A_YEAR = {r"month|\bmo\b|\bmth\b|\bp\.?m\b": 12, r"quarter|\bqtr\b": 4}
 
 
@@ -89,7 +90,8 @@ def read_schedule(
         return columns.table.place(entries.index[entry], columns.found[meaning][0])
 
     parts = entries.str.partition("@")
-    when, written = parts[0].str.strip(), parts[2].str.strip()
+    when = parts[0].str.strip()
+    written = parts[2].str.strip()
     written = written.where(written != "", columns.texts(f"{right} price")[entries.index].to_numpy())
     written = written.replace(r"(?i)^(par)?$", "100", regex=True).reset_index(drop=True)
     is_tenor = each(when, lambda text: not is_number(text) and spelled_tenor(text) is not None, bool)

@@ -19,7 +19,8 @@ ACCRUING = ("bond", "callable", "linker", "floater", "mortgage", "loan")
 # Quoted prices are in thousandths of a point, or in 256ths.
 _TICKS = (1000, 256)
 _ROUNDED_PRICE = 1e-5
-_BY_CHANCE, _SIGNIFICANT = 1e-4, 4.0
+_BY_CHANCE = 1e-4
+_SIGNIFICANT = 4.0
 _FEWEST_BONDS = 30
 
 

@@ -29,7 +29,8 @@ _LOT = r"^(?:(?:tax |sub.?)?lots?|details?)$"
 _ACCOUNT = re.compile("(?i)account|portfolio|fund|book$|desk|entity")
 _WHOLE = r"^(?:summary|position|aggregate|total|holding)$"
 # A stated total is off by less than the first if only by rounding, and the second if only by accrued interest.
-_ROUNDING, _ACCRUED = 1e-3, 0.02
+_ROUNDING = 1e-3
+_ACCRUED = 0.02
 
 
 def only_positions(columns: Columns) -> Columns:
@@ -111,7 +112,8 @@ def _averages(columns: Columns, figures: np.ndarray, are_totals: np.ndarray) -> 
         # Since the last total, and since the start: the sum, the coupons on it, and the distinct coupons.
         runs: list[tuple[float, float, set[float]]] = [(0.0, 0.0, set()), (0.0, 0.0, set())]
         for row in order:
-            size, coupon = sizes[row], coupons[row]
+            size = sizes[row]
+            coupon = coupons[row]
             found[row] |= any(
                 size != 0 and abs(total / size - 1) < 1e-9 and abs(paid / size - coupon) < 0.03 and coupon not in seen
                 for total, paid, seen in runs

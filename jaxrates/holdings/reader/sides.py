@@ -14,9 +14,15 @@ from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.instruments.kind import derivatives, kinds_using
 from jaxrates.io.tables.table import plain_name
 
-HELD, TRADED, OWED, FIXED_LEG, EITHER_LEG = "held", "traded", "owed", "fixed leg", "either leg"
-_PAY, _RECEIVE = r"pay(?:s|er|ing)?|paid|p", r"rec(?:eives?|eiver|eiving|eived|v)?|rcv|r"
-_FIXED, _FLOATING = r"(?:fix(?:ed)?|fxd)", r"(?:float(?:ing)?|flt|variable|sofr|libor|euribor|sonia|estr)"
+HELD = "held"
+TRADED = "traded"
+OWED = "owed"
+FIXED_LEG = "fixed leg"
+EITHER_LEG = "either leg"
+_PAY = r"pay(?:s|er|ing)?|paid|p"
+_RECEIVE = r"rec(?:eives?|eiver|eiving|eived|v)?|rcv|r"
+_FIXED = r"(?:fix(?:ed)?|fxd)"
+_FLOATING = r"(?:float(?:ing)?|flt|variable|sofr|libor|euribor|sonia|estr)"
 # By what it speaks of: the words for a positive face, and for a negative one.
 _WORDS = {
     HELD: (r"long|l|lng|1", r"short|s|sht|shrt|-1"),

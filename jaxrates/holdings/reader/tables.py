@@ -23,7 +23,8 @@ from jaxrates.io.tables.table import Table
 
 _OF_TRADES = re.compile(r"(?i)\b(?:fees?|comm|commissions?|proceeds|transaction|prior|previous)\b")
 _TERMS = ("maturity", "coupon", "fixed rate", "date", "term")
-_DATE_LINES, _WRAPPED_WITHIN = 12, 40
+_DATE_LINES = 12
+_WRAPPED_WITHIN = 40
 
 
 class _Block(NamedTuple):

@@ -32,7 +32,8 @@ _INDEX_PLUS = re.compile(
 _NO_MATURITY = r"perp|undated|\b[29]999\b"
 _SPOT_DAYS = 2
 # Below these, a rate in percent and a margin in bp are likelier to be in another unit.
-_LEAST_COUPON, _LEAST_MARGIN = 0.2, 10.0
+_LEAST_COUPON = 0.2
+_LEAST_MARGIN = 10.0
 _LOW_RATE_CURRENCIES = ("JPY", "CHF", "EUR", "SEK", "DKK")
 
 

@@ -11,7 +11,9 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrates.numerics.batching import padded_coarsely, padded_snugly
 from jaxrates.numerics.pytrees import AnyArray
 
-_FEW_LANES, _MANY_LANES, _LEAST_ROWS = 8, 32, 64
+_FEW_LANES = 8
+_MANY_LANES = 32
+_LEAST_ROWS = 64
 
 
 class Lanes(NamedTuple):

@@ -19,7 +19,8 @@ from jaxrates.instruments.callable.lanes import Lanes
 from jaxrates.instruments.callable.normal import normal_cdf, normal_density
 from jaxrates.numerics.precision import positive_floor
 
-_ORDER, _REACH = 400, 6.3
+_ORDER = 400
+_REACH = 6.3
 # Of the rounding of a decision, in steps between nodes. Less lets prices ripple as the kink passes a node.
 _ROUNDING = 0.6
 _NEGLIGIBLE = 1e-12  # per unit of face

@@ -70,7 +70,8 @@ class Callables:
 
     def aged(self, path: RatePath, today: BlockState) -> tuple["Callables", Array]:
         years = jnp.asarray(self.times)[self.node]
-        is_past, (before, after) = years <= path.horizon, self._alive(path, today)
+        is_past = years <= path.horizon
+        (before, after) = self._alive(path, today)
         paid = (before * self.payment + (before - after) * self.strike) * path.growth(years, years)
         later = replace(
             self,
@@ -84,7 +85,8 @@ class Callables:
 
     def outstanding(self, path: RatePath, today: BlockState) -> Array:
         """[time, bond]: 1 at each of the path's times if it has not been called or put, and otherwise 0."""
-        years, after = jnp.asarray(self.times)[self.node], self._alive(path, today)[1]
+        years = jnp.asarray(self.times)[self.node]
+        after = self._alive(path, today)[1]
         return jax.vmap(lambda time: jnp.where(years <= time, after, 1.0).min(axis=0))(path.times)
 
     def _alive(self, path: RatePath, today: BlockState) -> tuple[Array, Array]:

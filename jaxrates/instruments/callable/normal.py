@@ -7,7 +7,9 @@ from jaxtyping import Array
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
-_SCALE, _FURTHEST, _DEGREE = 4.0, 8.0, 12
+_SCALE = 4.0
+_FURTHEST = 8.0
+_DEGREE = 12
 
 
 def _mills_ratio(u: np.ndarray) -> np.ndarray:

@@ -28,7 +28,8 @@ from jaxrates.numerics.batching import padded_coarsely
 from jaxrates.numerics.gaussian import zero_yield_volatility
 
 _NOTICE = round(30 / DAYS_PER_YEAR, 9)
-_CALL, _PUT = -1.0, 1.0
+_CALL = -1.0
+_PUT = 1.0
 _LEAST_STEPS = 16
 # The lattice takes seconds to compile, and spare nodes cost it nothing.
 _LEAST_NODES = 4096
@@ -46,8 +47,10 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 
 
 def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
-    straight, volatility = resolve_bonds(terms, market)[0].facts, market.volatility
-    steps, maturity = _steps(terms, market.today), years_to_maturity(terms, market.today)
+    straight = resolve_bonds(terms, market)[0].facts
+    volatility = market.volatility
+    steps = _steps(terms, market.today)
+    maturity = years_to_maturity(terms, market.today)
     node, nodes = pd.factorize(steps["years"])
     times = padded_coarsely(nodes.to_numpy(), _LEAST_NODES, nodes.max())
     place = steps.groupby("bond").cumcount()
@@ -92,7 +95,8 @@ def _yields(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> tuple[np.ndar
 
 def _calls(terms: pd.DataFrame, today: int) -> pd.DataFrame:
     """A price holds from its date, on every coupon date; and once that has passed, at thirty days' notice."""
-    listed, periods = exercises_in(terms["calls"], today), coupon_periods(terms, today)
+    listed = exercises_in(terms["calls"], today)
+    periods = coupon_periods(terms, today)
     opened = listed["years"].groupby(listed["bond"]).min().reindex(range(len(terms))).to_numpy() <= 0
     paid = periods.paid.round(9)
     too_soon = opened[periods.bond] & (paid <= _NOTICE)
@@ -114,7 +118,8 @@ def _to_come(exercises: pd.DataFrame, terms: pd.DataFrame, today: int) -> pd.Dat
 
 def _steps(terms: pd.DataFrame, today: int) -> pd.DataFrame:
     """By `bond` and `years`: the `payment`, and any `right` with its `strike`, accrued interest included."""
-    periods, coupon = coupon_periods(terms, today), terms["coupon"].to_numpy(float)
+    periods = coupon_periods(terms, today)
+    coupon = terms["coupon"].to_numpy(float)
     interest = coupon[periods.bond] * periods.fraction
     forgone = coupon[periods.bond] * periods.forgone
     accruals = pd.DataFrame({"bond": periods.bond, "start": periods.start.round(9), "end": periods.end})
@@ -155,7 +160,8 @@ def _relative_volatilities(
 ) -> np.ndarray:
     """Each bond's matches the rates from its exercise dates to its maturity, weighted by how much each can move it."""
     rights = steps[steps["right"] != 0]
-    bond, expiries = rights["bond"].to_numpy(), rights["years"].to_numpy()
+    bond = rights["bond"].to_numpy()
+    expiries = rights["years"].to_numpy()
     tenors = maturity[bond] - expiries
     # Past the table's end the model extrapolates. Holding the table's last figure there would inflate every rate's.
     known = np.minimum([expiries, tenors], LONGEST_YEARS)

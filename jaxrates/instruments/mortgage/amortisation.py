@@ -105,10 +105,12 @@ def pool_flows(
     for rule in (rule for rule, holds in rules.items() if not holds):
         raise InputError(f"For a pool, {rule}.")
     month = np.arange(1, months + 1)
-    cpr, years = psa_rate(psa, age + month), (30 * month + delay) / 360
+    cpr = psa_rate(psa, age + month)
+    years = (30 * month + delay) / 360
     closing = 100 * scheduled_balance(wac / 12, months, month) * np.cumprod(1 - monthly_share(cpr))
     opening = np.append(100, closing[:-1])
-    flows, principal = pass_through(opening, closing, coupon), opening - closing
+    flows = pass_through(opening, closing, coupon)
+    principal = opening - closing
     from scipy.optimize import brentq
 
     found = brentq(lambda rate: flows @ (1 + rate / 2) ** (-2 * years) - price, -0.99, 1e3, xtol=1e-14)

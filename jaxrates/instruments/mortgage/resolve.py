@@ -46,11 +46,14 @@ _BALLOON_MONTHS = 48
 _USUAL_DAY = 25
 _GINNIE_DAY = 20
 # Assumed, in decimals. Over the coupon: the borrowers' rate; and at par, the rate of a new 30-year loan.
-_SERVICING, _NEW_LOAN_OVER_COUPON = 0.008, 0.011
+_SERVICING = 0.008
+_NEW_LOAN_OVER_COUPON = 0.011
 _USUAL_OVER_TREASURY = 0.02
 # How much cheaper a new loan is for these borrowers.
-_FIFTEEN_YEAR_SAVING, _GINNIE_SAVING = 0.006, 0.007
-_FEWEST_POOLS, _NEAR_PAR = 20, 0.025
+_FIFTEEN_YEAR_SAVING = 0.006
+_GINNIE_SAVING = 0.007
+_FEWEST_POOLS = 20
+_NEAR_PAR = 0.025
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
@@ -67,8 +70,10 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 
 
 def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
-    (age, left), coupon = _ages(terms, market), terms["coupon"].to_numpy(float)
-    wac, accrued = terms["wac"].fillna(terms["coupon"] + _SERVICING).to_numpy(), coupon * (market.date.day - 1) / 360
+    (age, left) = _ages(terms, market)
+    coupon = terms["coupon"].to_numpy(float)
+    wac = terms["wac"].fillna(terms["coupon"] + _SERVICING).to_numpy()
+    accrued = coupon * (market.date.day - 1) / 360
     over_treasury, basis = _mortgage_spread(terms, age + left, accrued, market)
     saving = _FIFTEEN_YEAR_SAVING * (age + left <= 180) + _GINNIE_SAVING * (terms["agency"] == GINNIE_MAE)
     to_repay = (12 * terms["term"] - terms["age"]).to_numpy(float)
@@ -82,7 +87,8 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     firsts = market.date.to_datetime64().astype("datetime64[M]") + np.arange(1, months + MONTHS_BEYOND + 1)
     times = (firsts.astype("datetime64[D]").astype(int) + _USUAL_DAY - 1 - market.today) / DAYS_PER_YEAR
     early = (_USUAL_DAY - _payment_days(terms)) / DAYS_PER_YEAR
-    discount, volatility = market.government(times), market.volatility
+    discount = market.government(times)
+    volatility = market.volatility
     made = np.arange(months + 1)
     scheduled = scheduled_balance(wac[:, None] / 12, np.where(has_balloon, to_repay, left)[:, None], made)
     slots = by_position(np.arange(len(terms)))

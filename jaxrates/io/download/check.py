@@ -36,7 +36,8 @@ def check_reply(piece: Piece, cached: dict[str, Any], found: dict[str, Any], rep
         raise TryAgainError(f"the reply is not a readable table ({problem})") from None
     if sheet.doubts or not (reply.ends_marked or _ends_whole(content)):
         raise TryAgainError("the reply stops in the middle of a line")
-    first, last = str(dates.min()), str(dates.max())
+    first = str(dates.min())
+    last = str(dates.max())
     if piece.year and {first[:4], last[:4]} != {str(piece.year)}:
         raise TryAgainError(f"the reply runs from {first} to {last}, and the year asked for was {piece.year}")
     rolled = piece.may_roll and last >= cached.get("last", last) and first > cached.get("first", "")

@@ -43,7 +43,8 @@ def open_client(url: str, user_agent: str | None) -> httpx.Client:
     agent = user_agent or os.environ.get("JAXRATES_USER_AGENT") or f"jaxrates/{__version__}"
     if not (agent.isascii() and agent.isprintable()):
         raise InputError(f"{keyword('user_agent')} must be plain ASCII text; got {agent!r}.")
-    address, proxies = urlsplit(url), urllib.request.getproxies()
+    address = urlsplit(url)
+    proxies = urllib.request.getproxies()
     proxy = None if urllib.request.proxy_bypass(address.netloc) else proxies.get(address.scheme) or proxies.get("all")
     try:
         certificates = httpx.create_ssl_context()

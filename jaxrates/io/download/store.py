@@ -30,7 +30,8 @@ from jaxrates.market.panel import YieldPanel
 from jaxrates.market.spreads import Spreads
 
 Progress = Callable[[float, float | None], None]
-_INDEX, _RECENT = ".index.json", "_recent"
+_INDEX = ".index.json"
+_RECENT = "_recent"
 _INDICES = ("BAMLC0A0CM", "BAMLH0A0HYM2")
 
 

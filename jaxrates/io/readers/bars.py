@@ -24,7 +24,8 @@ def as_known(
     last = np.append(np.diff(clock) > 0, True)
     if not last.all():
         notes.append(f"{name}: {count(int((~last).sum()), 'repeated time')}, of which the last row counts")
-    order, clock = order[last], clock[last]
+    order = order[last]
+    clock = clock[last]
     first_of_day = np.diff(clock // _DAY, prepend=-1) > 0
     gaps = np.diff(clock[:20_000])[~first_of_day[1:20_000]]
     # Skipped bars leave multiples of the bar. A stray stamp or two must not make it look finer.
@@ -36,10 +37,12 @@ def as_known(
         notes.append(
             f"{name}: {bar / 60_000:g}-minute bars, taken as stamped at their {stamps}" if bar else f"{name}: ticks"
         )
-    clock, values = clock + bar * (stamps == "start"), closes[order]
+    clock = clock + bar * (stamps == "start")
+    values = closes[order]
     if opens is not None:
         places = np.flatnonzero(first_of_day & (opens[order] > 0))
-        clock, values = np.insert(clock, places, clock[places] - bar), np.insert(values, places, opens[order][places])
+        clock = np.insert(clock, places, clock[places] - bar)
+        values = np.insert(values, places, opens[order][places])
     return pd.Series(values, clock.astype("datetime64[ms]"), copy=False), notes
 
 

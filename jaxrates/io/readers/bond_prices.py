@@ -68,7 +68,8 @@ _CRSP_TYPES = {
     11: "inflation-indexed",
     12: "inflation-indexed",
 }
-_CREDIBLE_PRICES, _LEAST_BILL_PRICE = (2, 400), 40
+_CREDIBLE_PRICES = (2, 400)
+_LEAST_BILL_PRICE = 40
 _TICKS_TO_TELL = 10
 
 
@@ -213,7 +214,8 @@ def _quote_dates(table: Table, columns: dict[str, int]) -> np.ndarray:
 
 def _coupons(table: Table, column: int) -> np.ndarray:
     """Decimals. Read as percent, a coupon of 0.0425 would make a note look like a bill at a tenth of its yield."""
-    coupon, title = read_coupons(table, column), table.title(column).lower()
+    coupon = read_coupons(table, column)
+    title = table.title(column).lower()
     signed = table.numbers([column]).percent_sign[:, 0]
     units = table.options.units or ("decimal" if "decimal" in title else "percent" if "%" in title else None)
     bare = 100 * coupon[~signed]

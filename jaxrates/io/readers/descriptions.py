@@ -21,7 +21,8 @@ _RATE = (
     r"(?:(?P<top>[1357])/(?P<bottom>[248])(?![\d/]))?"
 )
 # With a percent sign anywhere; without one, only straight before the date, as in `T 4 1/4 08/15/44`.
-_WITH_SIGN, _BEFORE_DATE = re.compile(rf"{_RATE}(?<=\d) ?%"), re.compile(rf"{_RATE}(?<=\d) +(?:due +)?$", re.IGNORECASE)
+_WITH_SIGN = re.compile(rf"{_RATE}(?<=\d) ?%")
+_BEFORE_DATE = re.compile(rf"{_RATE}(?<=\d) +(?:due +)?$", re.IGNORECASE)
 PAYS_NO_COUPON = re.compile(
     r"\b(?:t?.?bills?|zero|strips?|discount notes?|commercial paper)\b|^B \d\d?/", re.IGNORECASE
 )
@@ -53,7 +54,8 @@ def _maturity_text(text: str) -> str:
 
 def maturities_in(table: Table, descriptions: pd.Series) -> np.ndarray:
     """For some rows of the table, by their number. NaT where there is none."""
-    texts, days = descriptions.map(_maturity_text), np.full(len(descriptions), "NaT", "datetime64[D]")
+    texts = descriptions.map(_maturity_text)
+    days = np.full(len(descriptions), "NaT", "datetime64[D]")
     if (found := (texts != "").to_numpy(bool)).any():
         rows = texts.index[found]
         days[found] = parse_dates(

@@ -28,7 +28,8 @@ _FIELDS = {
     "date": ("date", "trade date", "date time"),
     "last trade": ("time",),
 }
-_CREDIBLE_PRICES, _CREDIBLE_BOND_PRICES = (70, 103), (40, 300)
+_CREDIBLE_PRICES = (70, 103)
+_CREDIBLE_BOND_PRICES = (40, 300)
 _GENERIC = re.compile(r"(\w+?) ?\d\d? comdty", re.IGNORECASE)
 
 
@@ -143,7 +144,8 @@ def _nearby_contracts(table: Table, dates: np.ndarray) -> list[tuple[Contract, n
         for column, text in enumerate(row)
         if (match := _GENERIC.fullmatch(text))
     }
-    starts, series = sorted(tickers), []
+    starts = sorted(tickers)
+    series = []
     for first, stop in zip(starts, [*starts[1:], table.width], strict=False):
         names = {plain_name(table.heading[-1, column]): column for column in range(first, stop)}
         month = next((column for name, column in names.items() if "month" in name), None)
@@ -202,7 +204,8 @@ def _by_row(table: Table, price: int, dates: np.ndarray, layout: str) -> _Readin
 def _gather(
     table: Table, series: list[tuple[Contract, np.ndarray, np.ndarray]], dates: np.ndarray, layout: str
 ) -> _Reading:
-    blocks, expired = [], 0
+    blocks = []
+    expired = 0
     for contract, rows, values in series:
         lowest, highest = _CREDIBLE_BOND_PRICES if contract.root in BOND_FUTURES else _CREDIBLE_PRICES
         for row in np.flatnonzero((values < lowest) | (values > highest))[:1]:

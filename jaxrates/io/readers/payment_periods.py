@@ -15,7 +15,9 @@ from jaxrates.io.tables.table import Table
 from jaxrates.keywords import keyword
 
 Timing = Literal["start", "middle", "end"]
-YEARS, DATES, AHEAD = "calendar years", "dates", "years ahead"
+YEARS = "calendar years"
+DATES = "dates"
+AHEAD = "years ahead"
 TIME_HEADER = re.compile(
     r"^(?:(?:calendar|projection|plan|scheme|fiscal|financial|policy|payment|cash ?flow|future) )?"
     r"(?:years?|yrs?|fy|dates?|time|t|term|tenor|maturity|period|months?|quarters?|jahr|jaar|datum|année)\b"
@@ -66,7 +68,8 @@ def find_periods(sheet: Sheet, options: ReadOptions) -> tuple[Table, str]:
     longest = max(one.distinct for one in found)
     # Of a counter and the years beside it, the years say more.
     best = min((one for one in found if one.distinct >= 0.8 * longest), key=lambda one: one.form == AHEAD)
-    first, last = int(best.rows[0]), int(best.rows[-1])
+    first = int(best.rows[0])
+    last = int(best.rows[-1])
     table = Table(
         sheet=best.sheet,
         rows=best.rows,
@@ -144,16 +147,21 @@ def _years(table: Table, is_paid: np.ndarray, as_of: pd.Timestamp | None) -> tup
     last = parts[1].where(parts[1] > 99, first + (parts[1] - first) % 100).fillna(first)
     if (last < first).any():
         raise InputError(f"{table.place(int((last < first).argmax()), table.key)} ends before it starts. Correct it.")
-    month, day, words = 12, 31, YEARS
+    month = 12
+    day = 31
+    words = YEARS
     # 2020/21 followed by 2021/22 is one year, and followed by 2022/23 it is two.
     is_split = (last == first + 1).all() and 2 not in np.diff(np.unique(first))
     # If nothing is paid in the year of the sheet's own date, that year ended on the date.
     follows_on = as_of is not None and last[is_paid].min() == as_of.year + 1
     if as_of is not None and (follows_on or is_split) and (as_of.month, as_of.day) != (month, day):
-        month, day = as_of.month, min(as_of.day, 28) if as_of.month == 2 else as_of.day
+        month = as_of.month
+        day = min(as_of.day, 28) if as_of.month == 2 else as_of.day
         words = f"years to {as_of.day} {as_of:%B}, the day that the sheet is of"
     elif is_split:
-        month, day, words = 6, 30, "years to 30 June, for want of a date that the sheet is of"
+        month = 6
+        day = 30
+        words = "years to 30 June, for want of a date that the sheet is of"
 
     def ends(years: pd.Series) -> pd.Series:
         return pd.to_datetime(pd.DataFrame({"year": years.astype(int), "month": month, "day": day}))

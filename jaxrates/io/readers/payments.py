@@ -23,7 +23,8 @@ from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import Sheet
 
 # A sheet whose last year is over this share of its largest has probably been cut short.
-_CUT_SHORT, _FEWEST_PERIODS = 0.5, 5
+_CUT_SHORT = 0.5
+_FEWEST_PERIODS = 5
 _MOST_RECEIVED = 0.25
 
 

@@ -99,10 +99,13 @@ def read_prices(
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     pieces: dict[str, list[pd.Series]] = {}
     folders: dict[str, Path | None] = {}
-    files, notes, kinds = [], [], set()
+    files = []
+    notes = []
+    kinds = set()
     for source in expand(sources):
         file, columns = _open(source, options)
-        zone, edge = setting_for(source, timezone), setting_for(source, stamps)
+        zone = setting_for(source, timezone)
+        edge = setting_for(source, stamps)
         edge = edge and one_of("stamps", edge, get_args(Stamp))
         days = columns.stamps.written.astype("datetime64[D]")
         distinct = np.unique(columns.stamps.written)
@@ -155,7 +158,8 @@ def _folder(source: Any) -> Path | None:
 def _open(source: Any, options: ReadOptions) -> tuple[str, _Columns]:
     """Tables with typed columns skip the detour through text, which would be slow at millions of rows."""
     if isinstance(source, pd.Series | pd.DataFrame):
-        name, typed = "the pandas table", True
+        name = "the pandas table"
+        typed = True
         source = source.to_frame(source.name or "price") if isinstance(source, pd.Series) else source
     else:
         name, content = load(source)
@@ -180,7 +184,8 @@ def _from_typed(name: str, frame: pd.DataFrame) -> _Columns | None:
         dated = [label for label, kind in frame.dtypes.items() if kind.kind == "M"]
         if len(dated) != 1:
             return None
-        times, frame = pd.DatetimeIndex(frame[dated[0]]), frame.drop(columns=dated)
+        times = pd.DatetimeIndex(frame[dated[0]])
+        frame = frame.drop(columns=dated)
     if times.hasnans or frame.empty:
         return None
     if any(kind.kind not in "fiu" and plain_name(str(label)) not in _SYMBOL for label, kind in frame.dtypes.items()):
@@ -213,7 +218,8 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> _Columns:
         for column, label in zip(others, labels, strict=True)
         if plain_name(label) in _SYMBOL or any(map(is_number, table.texts(column).unique()[:50]))
     ]
-    others, labels = [column for column, _ in named], [label for _, label in named]
+    others = [column for column, _ in named]
+    labels = [label for _, label in named]
     warn(DataWarning, *sheet.doubts)
 
     def numbers(chosen: list[int]) -> np.ndarray:
@@ -235,15 +241,15 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> _Columns:
 
 def _series(file: str, columns: _Columns, intraday: bool) -> Iterator[tuple[str, np.ndarray, np.ndarray, Any]]:
     """Each series' name, row numbers, closes, and opens or None."""
-    plain, rows = (
-        [re.sub(r"^\d ", "", plain_name(label)) for label in columns.labels],
-        np.arange(len(columns.stamps.written)),
-    )
+    plain = [re.sub(r"^\d ", "", plain_name(label)) for label in columns.labels]
+    rows = np.arange(len(columns.stamps.written))
 
     def first(names: tuple[str, ...]) -> int | None:
         return next((plain.index(name) for name in names if name in plain), None)
 
-    close, opening, symbol = first(_CLOSE + _ADJUSTED if intraday else _ADJUSTED + _CLOSE), first(_OPEN), first(_SYMBOL)
+    close = first(_CLOSE + _ADJUSTED if intraday else _ADJUSTED + _CLOSE)
+    opening = first(_OPEN)
+    symbol = first(_SYMBOL)
     # C is also a ticker, and is a close only beside an open, a high and a low.
     if close is not None and plain[close] == "c" and not {"o", "h", "l"} <= set(plain):
         close = None

@@ -53,7 +53,8 @@ def _read_sheet(sheet: Sheet) -> dict[str, Shock]:
     header, key = _header(sheet)
     tenors, factors = _columns(sheet, header, key)
     years = to_years(list(sheet.head[header, tenors])) if tenors else np.zeros(0)
-    body, columns = sheet.cells.iloc[header + 1 :], [*tenors, *factors.values()]
+    body = sheet.cells.iloc[header + 1 :]
+    columns = [*tenors, *factors.values()]
     body = body[(body != "").any(axis=1)]
     if body.empty or len(set(years)) < len(years):
         raise InputError(f"{sheet.name} needs a row of shifts under maturities that all differ.")

@@ -20,10 +20,12 @@ _NOT_A_SPREAD = re.compile(
 )
 _PER_UNIT = {"bp": 1e4, "percent": 100.0, "decimals": 1.0}
 # No index has a usual spread under 10 bp or over 20%, so a series' median shows its unit.
-_LEAST_PERCENT, _MOST_PERCENT = 0.1, 20.0
+_LEAST_PERCENT = 0.1
+_MOST_PERCENT = 20.0
 _LARGEST_STEP = 2.5
 # ICE's indices have stood still for up to 27 days, and on up to three days in four.
-_LONGEST_STILL, _MOSTLY_STILL = 40, 0.78
+_LONGEST_STILL = 40
+_MOSTLY_STILL = 0.78
 
 
 @carries_warnings

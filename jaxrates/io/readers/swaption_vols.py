@@ -168,7 +168,8 @@ def _find(sheet: Sheet, options: ReadOptions) -> _Quotes:
 
 
 def _matrix(sheet: Sheet, options: ReadOptions, header: int) -> _Quotes | None:
-    cells, below = sheet.head[header], sheet.head[header + 1 : header + 4]
+    cells = sheet.head[header]
+    below = sheet.head[header + 1 : header + 4]
     across = [column for column, text in enumerate(cells) if _is_label(text)]
     labelled = [column for column in range(min(across, default=0)) if any(map(_is_label, below[:, column]))]
     strike = next((column for column, text in enumerate(cells) if plain_name(text) in _NAMES["strike"]), None)
@@ -200,7 +201,8 @@ def _at_the_money(table: Table, strike: int | None) -> Table:
 
 
 def _assembled(quotes: _Quotes, asked: str | None) -> SwaptionVols:
-    table, columns = quotes.table, quotes.columns
+    table = quotes.table
+    columns = quotes.columns
     numbers = table.numbers(columns)
     values = np.where(numbers.values == 0, np.nan, numbers.values)
     if np.isnan(values).all():
@@ -213,7 +215,8 @@ def _assembled(quotes: _Quotes, asked: str | None) -> SwaptionVols:
     )
     parts = {"date": _dates(quotes)[:, None], "expiry": quotes.expiries, "tenor": quotes.tenors, "vol": values}
     long = pd.DataFrame({name: np.broadcast_to(part, values.shape).ravel() for name, part in parts.items()})
-    long, keys = long.dropna(subset="vol").drop_duplicates(), ["date", "expiry", "tenor"]
+    long = long.dropna(subset="vol").drop_duplicates()
+    keys = ["date", "expiry", "tenor"]
 
     def place(cell: int) -> str:
         return table.place(cell // len(columns), columns[cell % len(columns)])

@@ -15,7 +15,8 @@ _PARTS = (
 _YEAR = r"(?:18|19|20|21)\d\d"
 # A spreadsheet drops the zero that ends October's 1998.10.
 _POINT_MONTH = rf"^({_YEAR})[.,](0[1-9]|1[0-2]?)$"
-_HEADER_ROWS, _COLUMNS_TRIED = 60, 8
+_HEADER_ROWS = 60
+_COLUMNS_TRIED = 8
 
 
 def with_whole_dates(sheet: Sheet) -> Sheet:

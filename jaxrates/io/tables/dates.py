@@ -78,7 +78,8 @@ def _with_month_name(text: str, future: bool) -> datetime.date | None:
     if not re.fullmatch(r"[\w\s.,'/-]+", text):
         return None
     parts = _WORD_OR_NUMBER.findall(re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))
-    words, numbers = [part for part in parts if not part.isdigit()], [part for part in parts if part.isdigit()]
+    words = [part for part in parts if not part.isdigit()]
+    numbers = [part for part in parts if part.isdigit()]
     if len(words) != 1 or words[0] not in _MONTHS or len(numbers) not in (1, 2):
         return None
     *day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers

@@ -67,7 +67,8 @@ def _evident(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     head = content[:4096]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8" if _decodes(content, "utf-8") else None

@@ -67,7 +67,9 @@ def _most_cells(content: bytes, separator: str) -> int:
         if paired:
             ends = ends[(quotes + np.searchsorted(marks, ends)) % 2 == 0]
         counts = np.diff(np.append(np.searchsorted(separators, ends), len(separators)), prepend=-carried)
-        most, carried, quotes = max(most, int(counts.max())), int(counts[-1]), quotes + len(marks)
+        most = max(most, int(counts.max()))
+        carried = int(counts[-1])
+        quotes = quotes + len(marks)
     return most + 1
 
 
@@ -133,11 +135,13 @@ def _split_on_space(name: str, lines: list[str]) -> tuple[pd.DataFrame, str, lis
         [token.span() for token in row] for row, data in zip(tokens, is_data, strict=True) if data and len(row) == width
     ]
     spans = np.array(full or [[(0, 1)]])
-    starts, ends = spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)
+    starts = spans[..., 0].min(axis=0)
+    ends = spans[..., 1].max(axis=0)
     lined_up = (starts[1:] > ends[:-1] + 1).all()
     first_data = next((number for number, row in enumerate(tokens) if row and readings(row[0][0].strip('"'))), 0)
 
-    rows, guessed = [], []
+    rows = []
+    guessed = []
     for number, (line, row) in enumerate(zip(lines, tokens, strict=True)):
         cells = [token[0].strip('"') for token in row]
         if len(cells) == width - 1 and number < first_data and _is_value(cells[0] if cells else ""):

@@ -13,7 +13,8 @@ from jaxrates.errors import InputError
 if TYPE_CHECKING:
     from jaxrates.io.tables.sheets import Sheet
 
-HOLDINGS, DV01 = "N-PORT holdings", "N-PORT DV01"
+HOLDINGS = "N-PORT holdings"
+DV01 = "N-PORT DV01"
 _PERIODS = {"period3Mon": 0.25, "period1Yr": 1.0, "period5Yr": 5.0, "period10Yr": 10.0, "period30Yr": 30.0}
 _ASSETS = {
     "DBT": "Debt",

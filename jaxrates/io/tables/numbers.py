@@ -166,7 +166,8 @@ def parse_numbers(
     for slot in np.flatnonzero(np.isinf(values).any(axis=1))[:1]:
         raise InputError(f"{located(np.argmax(codes == slot))} is too large to be a number.")
 
-    numbers, two_ways = values[codes, 0], (np.abs(values[:, 0] - values[:, 1]) > 0)[codes]
+    numbers = values[codes, 0]
+    two_ways = (np.abs(values[:, 0] - values[:, 1]) > 0)[codes]
     shown = set(shows[shows != ""])
     if not shown and not asked:
         shown = {"," if "," in spellings[slot] else "." for slot in np.unique(codes[two_ways & (large == 0)])}

@@ -29,7 +29,8 @@ def expand(sources: Any) -> list[Any]:
 def load(source: Any) -> tuple[str, bytes]:
     """A name to show, and the content."""
     if isinstance(source, str) and source == "-":
-        name, content = "standard input", _read_stream(sys.stdin.buffer, "standard input", limits.MAX_BYTES, "bytes")
+        name = "standard input"
+        content = _read_stream(sys.stdin.buffer, "standard input", limits.MAX_BYTES, "bytes")
     elif hasattr(source, "read"):
         name = Path(str(getattr(source, "name", "the stream"))).name
         content = _read_stream(source, name, limits.MAX_BYTES, "bytes")

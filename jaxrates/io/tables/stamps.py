@@ -109,7 +109,8 @@ def stamps_of(times: pd.DatetimeIndex) -> Stamps:
 
 def on_exchange_clock(stamps: Stamps, timezone: str | None, exchange: str) -> np.ndarray:
     """A stamp with no offset is in `timezone`, or else already on the exchange's clock. NaT if clocks skipped it."""
-    times, known = stamps.written.copy(), ~np.isnan(stamps.offsets)
+    times = stamps.written.copy()
+    known = ~np.isnan(stamps.offsets)
     try:
         utc = pd.DatetimeIndex(times[known] - stamps.offsets[known].astype("timedelta64[m]"), tz="UTC")
         times[known] = utc.tz_convert(exchange).tz_localize(None)

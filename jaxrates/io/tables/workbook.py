@@ -58,7 +58,8 @@ class Workbook:
     def __init__(self, name: str, content: bytes) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
 
-        self.name, self.content = name, content
+        self.name = name
+        self.content = content
         self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
         try:
             self.is_opendocument = b"opendocument" in self._part("mimetype")
@@ -115,10 +116,8 @@ class Workbook:
         }
         [entry] = [entry for entry in self._elements("workbook.xml", "sheet") if entry.get("name") == sheet]
         target = targets[next(value for key, value in entry.items() if key.endswith("}id"))]
-        markup, styles = (
-            self.archive.read(target[1:] if target.startswith("/") else f"xl/{target}"),
-            self._percent_styles(),
-        )
+        markup = self.archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+        styles = self._percent_styles()
         # Most sheets are plainly small even counting their empty cells, and need no closer look.
         height, width = _extent(_ANY_CELL.findall(markup))
         if not styles and 0 < height * width <= limits.MAX_WORKBOOK_CELLS:
@@ -185,7 +184,8 @@ class Workbook:
 
 def _extent(cells: list[tuple[bytes, ...]]) -> tuple[int, int]:
     """Rows and columns, from each cell's letters and row number."""
-    rows, columns = {cell[1] for cell in cells}, {cell[0] for cell in cells}
+    rows = {cell[1] for cell in cells}
+    columns = {cell[0] for cell in cells}
     return max(map(int, rows), default=0), max(map(_column_number, columns), default=0) + 1
 
 

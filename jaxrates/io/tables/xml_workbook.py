@@ -48,16 +48,25 @@ class XmlWorkbook:
         }
 
     def cells(self, sheet: str) -> pd.DataFrame:
-        body, found = self.sheets[sheet], {}
-        row, column, spanned, opened, cell, in_comment = -1, -1, 0, None, "", False
+        body = self.sheets[sheet]
+        found = {}
+        row = -1
+        column = -1
+        spanned = 0
+        opened = None
+        cell = ""
+        in_comment = False
         for tag in _TAG.finditer(body):
             closes, kind, attributes = tag.groups()
             if kind == "Comment":
                 in_comment = not closes and not attributes.endswith("/")
             elif kind == "Row" and not closes:
-                row, column, spanned = self._position(attributes, row + 1), -1, 0
+                row = self._position(attributes, row + 1)
+                column = -1
+                spanned = 0
             elif kind == "Cell" and not closes:
-                column, cell = self._position(attributes, column + 1 + spanned), attributes
+                column = self._position(attributes, column + 1 + spanned)
+                cell = attributes
                 spanned = self._count(attributes, "MergeAcross")
             elif kind == "Data" and not closes:
                 opened = tag

@@ -28,7 +28,8 @@ class Meaning(NamedTuple):
 
 def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple[np.ndarray, Meaning]:
     """[row, column], for `maturities` that broadcast against that."""
-    columns, name = list(layout.maturities), table.sheet.name
+    columns = list(layout.maturities)
+    name = table.sheet.name
     bids = [place for place, column in enumerate(columns) if column in layout.asks]
     values, percent_sign = table.numbers([*columns, *(layout.asks[columns[place]] for place in bids)])
     placeholders = np.isin(values, _PLACEHOLDERS)
@@ -53,7 +54,8 @@ def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple
             )
         return -np.log(values) / maturities, Meaning("zero", "continuous", "prices per unit of face", doubts)
 
-    kind, units = meaning.kind_of(table, layout), _units(table, layout, np.where(percent_sign, np.nan, values))
+    kind = meaning.kind_of(table, layout)
+    units = _units(table, layout, np.where(percent_sign, np.nan, values))
     doubts += meaning.overruled(table, "units", table.options.units, meaning.stated_units(table, layout))
     doubts += meaning.overruled(table, "kind", table.options.kind, meaning.stated_kind(table, layout))
     decimals = values / np.where(percent_sign, 100, UNIT_SIZES[units])
@@ -106,7 +108,8 @@ def _units(table: Table, layout: Layout, unsigned: np.ndarray) -> str:
 
 
 def _compounding(table: Table, layout: Layout, kind: str) -> str:
-    asked, stated = table.options.compounding, meaning.stated_compounding(table, layout)
+    asked = table.options.compounding
+    stated = meaning.stated_compounding(table, layout)
     shared = meaning.open_compounding(table, layout, kind)
     if kind == "zero":
         return asked or stated or shared or "continuous"

@@ -65,7 +65,8 @@ def _maturity_row(table: Table, columns: list[int]) -> _HeaderRow:
         names = {column: row[column] for column in columns}
         numbered = _numbered(names, spelled, table)
         if numbered and not bare:
-            spelled, bare = {}, numbered
+            spelled = {}
+            bare = numbered
         bare = bare or _numbered_tickers(names, table)
         # A row of multipliers or counts is also all numbers, but repeats itself.
         if len(set(bare.values())) < len(bare) or (len(bare) == 1 and number < len(table.heading) - 1):
@@ -92,7 +93,8 @@ def layouts_from_headers(table: Table) -> list[Layout]:
     bare = {column: value for column, value in bare.items() if value > 0}
     if bare:
         as_years, unit = bare_maturities(np.array(list(bare.values())), table, table.heading[number, table.key])
-        maturities, remarks = maturities | dict(zip(bare, as_years, strict=True)), (f"maturities read as {unit}",)
+        maturities = maturities | dict(zip(bare, as_years, strict=True))
+        remarks = (f"maturities read as {unit}",)
     elif not found and (single := _single_series(table, columns)):
         return [single]
     if not maturities:

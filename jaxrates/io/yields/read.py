@@ -140,7 +140,8 @@ def _is_bundled(file: Any) -> bool:
 
 def _panel(readings: list[Reading], own: bool, continues: bool, selection: dict[str, Any]) -> YieldPanel:
     """Readings that are the user's `own` are checked, and may continue the bundled history."""
-    panel, doubts = _combine(readings), [doubt for reading in readings for doubt in reading.doubts]
+    panel = _combine(readings)
+    doubts = [doubt for reading in readings for doubt in reading.doubts]
     if panel.parameters is None and (gaps := zeros_for_gaps(panel.quotes)).any(axis=None):
         panel = replace(panel, quotes=panel.quotes.mask(gaps))
         doubts.append(gap_warning(gaps))
@@ -167,7 +168,8 @@ def continued(later: YieldPanel, how: str) -> YieldPanel:
     ):
         raise InputError(f"Only the US Treasury's nominal par yields can continue the bundled history, not {later!r}.")
     quotes = later.quotes.combine_first(history.quotes).sort_index().sort_index(axis=1)
-    last, resumes = history.dates[-1], later.dates[later.dates > history.dates[-1]]
+    last = history.dates[-1]
+    resumes = later.dates[later.dates > history.dates[-1]]
     holes = [
         f"There are no yields from {iso(last)}, where the bundled history ends, to {iso(day)}. Add a file for those "
         "dates; risk is measured without them."
@@ -240,7 +242,8 @@ def _combine(readings: list[Reading]) -> YieldPanel:
             raise InputError(f"{first.name} has dates but no parameters.")
         quotes = implied_quotes(parameters, first.publisher == FED, first.real)
         if first.compounding != "continuous":  # then the formula is no curve of ours, but its yields are quotes
-            first, parameters = replace(first, kind="zero"), None
+            first = replace(first, kind="zero")
+            parameters = None
     else:
         quotes = merge(blocks, lambda years: f"the {tenor_label(years)} yield", lambda value: f"{100 * value:.10g}%")
     publishers = list(dict.fromkeys(reading.publisher for reading in readings if reading.publisher))

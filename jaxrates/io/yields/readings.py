@@ -118,7 +118,8 @@ def _read_table(table: Table) -> list[Reading]:
             return _by_end_date(table, tenor_column, quote, dates)
     table = _chosen_tickers(table, tenor_column)
     years, layout = _listed_maturities(table, tenor_column, quote)
-    table, years = table.only(~np.isnan(years)), years[~np.isnan(years)]
+    table = table.only(~np.isnan(years))
+    years = years[~np.isnan(years)]
     dates = table.dates()
     starts = dates.astype(float) - years * DAYS_PER_YEAR
     if np.ptp(years) > 0.2 and np.ptp(starts) < _DAYS_ROLLED and len(np.unique(dates)) == len(dates):
@@ -207,7 +208,8 @@ def _by_maturity_across(table: Table) -> bool:
 
 
 def _read_parameters(table: Table, columns: dict[str, int]) -> Reading:
-    options, layout = table.options, svensson.layout_of(table)
+    options = table.options
+    layout = svensson.layout_of(table)
     if options.kind not in (None, "zero"):
         raise InputError(
             f"{keyword('kind', options.kind)} does not apply: the parameters in {table.sheet.name} give zero yields."
@@ -361,7 +363,8 @@ def _one_curve(table: Table, *others: int) -> Table:
 
 
 def _reading(table: Table, layout: Layout, blocks: list[DatedValues], meant: Meaning) -> Reading:
-    sheet, (kind, compounding, units, doubts) = table.sheet, meant
+    sheet = table.sheet
+    (kind, compounding, units, doubts) = meant
     empty = sum(int(np.isnan(block.values).all(axis=1).sum()) for block in blocks)
     unused = [
         f"{sheet.name} shows its own {name}, {getattr(meant, name)}, so --{name} {value} is not used there."

@@ -41,7 +41,8 @@ def layout_of(table: Table) -> Layout:
 def read_parameters(table: Table, columns: dict[str, int], units: str) -> DatedValues:
     """Betas in decimals and decays in years. The Fed marks Nelson-Siegel dates with a second decay of -999.99."""
     numbers = pd.DataFrame(table.numbers(list(columns.values())).values, columns=list(columns))
-    values, betas = numbers.reindex(columns=SVENSSON_COLUMNS), ["beta0", "beta1", "beta2", "beta3"]
+    values = numbers.reindex(columns=SVENSSON_COLUMNS)
+    betas = ["beta0", "beta1", "beta2", "beta3"]
     one_hump = ~(values["tau2"] > 0)
     values.loc[one_hump, "beta3"] = values["beta3"].fillna(0.0)
     values.loc[one_hump, "tau2"] = np.nan

@@ -52,7 +52,9 @@ class Aged(NamedTuple):
 
 
 def age_holdings(pair: Pair) -> Aged:
-    earlier, start, end = pair.earlier, pair.earlier.resolved.market, pair.end
+    earlier = pair.earlier
+    start = pair.earlier.resolved.market
+    end = pair.end
     paths = paths_since(earlier.resolved.book, start, pair.later.resolved.data)
     book, cash = after_paths(_without_unused_rights(pair, paths), paths)
     gains = time_value(start, earlier.model_values, book, cash)
@@ -134,7 +136,8 @@ def _pools_at_month_end(pair: Pair, cash: np.ndarray) -> tuple[np.ndarray, np.nd
 
     From the first of a month, a pool's price leaves out that month's payment.
     """
-    owed, left = np.zeros(len(cash)), np.ones(len(cash))
+    owed = np.zeros(len(cash))
+    left = np.ones(len(cash))
     pools = only_parts(pair.earlier.resolved.book, lambda block: isinstance(block, Pools))
     if not pools.layout.parts:
         return owed, left
@@ -153,12 +156,14 @@ def _pools_at_month_end(pair: Pair, cash: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _ex_dividend(pair: Pair) -> np.ndarray:
     """By row: a coupon that is still to be paid, and that has left the price since the earlier date."""
-    earlier, end = pair.earlier, pair.later.resolved.market.today
+    earlier = pair.earlier
+    end = pair.later.resolved.market.today
     rows = np.flatnonzero((earlier.terms["ex_dividend"] > 0) & ~has_matured(earlier.terms, end) & earlier.is_valued)
     owed = np.zeros(len(earlier.terms))
     if len(rows):
         terms = earlier.terms.iloc[rows]
-        before, after = coupon_periods(terms, earlier.resolved.market.today), coupon_periods(terms, end)
+        before = coupon_periods(terms, earlier.resolved.market.today)
+        after = coupon_periods(terms, end)
         already = np.bincount(before.bond, before.forgone * (before.paid > pair.years + 1e-9), len(rows))
         forgone = np.bincount(after.bond, np.broadcast_to(after.forgone, len(after.bond)), len(rows)) - already
         owed[rows] = forgone * terms["coupon"] * earlier.facts["face"].iloc[rows]

@@ -17,7 +17,10 @@ from jaxrates.risk.curve_move import curve_move
 from jaxrates.risk.translation import on_flat_curves, spot_rates
 
 # Shares of the gross value.
-_LEAST_IN_COMMON, _MUCH_UNPRICED, _MUCH_TRADED, _LARGE_RESIDUAL = 0.5, 0.02, 0.25, 5 * BASIS_POINT
+_LEAST_IN_COMMON = 0.5
+_MUCH_UNPRICED = 0.02
+_MUCH_TRADED = 0.25
+_LARGE_RESIDUAL = 5 * BASIS_POINT
 # In yield. Treasuries grow richer or cheaper against a fitted curve by about this much.
 _APART_FROM_THE_CURVE = 2 * BASIS_POINT
 # With fewer positions than this, a book may well have been turned over whole.
@@ -27,12 +30,14 @@ _SAME_RATE = 1e-9
 
 def check_same_fund(pair: Pair) -> None:
     """Cash, and what was due to mature, say nothing either way."""
-    earlier, later = pair.earlier, pair.later
+    earlier = pair.earlier
+    later = pair.later
     has_ended = earlier.has(has_matured(earlier.terms, later.resolved.market.today))
     could_stay = earlier.is_held & ~has_ended & ~earlier.of_kind("cash")
     invested = later.is_held & ~later.of_kind("cash")
     stayed = could_stay & (later.is_held | later.is_left_out)
-    first, second = earlier.stated.portfolio.source, later.stated.portfolio.source
+    first = earlier.stated.portfolio.source
+    second = later.stated.portfolio.source
     advice = "Check that they are of one fund, and give both the same identifiers or names."
     if not stayed.any() and min(could_stay.sum(), invested.sum()) >= _FEW:
         raise InputError(f"{first} and {second} have no position in common. {advice}")
@@ -55,7 +60,8 @@ def _share(side: Side, positions: np.ndarray, among: np.ndarray | bool = True) -
 
 
 def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
-    earlier, later = pair.earlier, pair.later
+    earlier = pair.earlier
+    later = pair.later
     gross = np.abs(earlier.value).sum()
 
     def described(rows: np.ndarray, order: np.ndarray = earlier.value) -> str:
@@ -119,7 +125,8 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
 
 def _warn_of_rates(pair: Pair) -> None:
     """Of the currencies in the earlier file whose move cannot be seen."""
-    earlier, start = pair.earlier, pair.earlier.stated.market
+    earlier = pair.earlier
+    start = pair.earlier.stated.market
     if start.currencies == (start.base_currency,):
         return
     named = earlier.terms[["currency", "counter_currency"]][earlier.is_valued].to_numpy().ravel()
@@ -170,7 +177,8 @@ def _warn_of_pricing_time(pair: Pair, split: Split, currency: str) -> None:
 def _warn_of_tenors(pair: Pair, currency: str) -> None:
     """When a tenor comes or goes, the fitted curve jumps although the market has not."""
     before, after = (market.of(currency).curves[GOVERNMENT] for market in (pair.earlier.stated.market, pair.end))
-    own, alike = pair.moves[currency], curve_move(*comparable(before, after))
+    own = pair.moves[currency]
+    alike = curve_move(*comparable(before, after))
     jump = np.abs(own.rises - np.interp(own.years, alike.years, alike.rises)).max()
     if jump > BASIS_POINT:
         warn(

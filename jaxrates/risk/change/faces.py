@@ -12,7 +12,8 @@ from jaxrates.risk.change.resolve import Pair, quotient
 # Faces that changed in the same proportion to within this were scaled together.
 SAME_FACE = 1e-4
 # A fall in a pool's or a loan's face is a paydown up to this share a year, or up to this multiple of the model's.
-_FASTEST_PAYDOWN, _TIMES_THE_MODEL = 0.25, 3.0
+_FASTEST_PAYDOWN = 0.25
+_TIMES_THE_MODEL = 3.0
 _UNNOTICED = 0.04
 # A change in a linker's face is indexation within these rates a year.
 _INFLATION = (-0.05, 0.15)
@@ -37,7 +38,8 @@ class Faces(NamedTuple):
 
 def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
     """Where a file gives original faces, their factors say it. Otherwise the change in the face does, if credible."""
-    earlier, later = pair.earlier, pair.later
+    earlier = pair.earlier
+    later = pair.later
     before, after = (quotient(side.face, side.total(side.terms["face"])) for side in (earlier, later))
     has_factors = np.array([~np.isclose(before, 1), ~np.isclose(after, 1)])
     # A factor near 1 may go unnoticed in one file. Otherwise a lone one means that the files count faces differently.

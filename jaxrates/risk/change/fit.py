@@ -56,7 +56,8 @@ def explain_change(
         [27600.0, -11600.0, -25000.0, 3600.0]
     """
     pair = resolve_pair(earlier, later, curves, date, earlier_date)
-    then, now = pair.earlier.resolved, pair.later.stated
+    then = pair.earlier.resolved
+    now = pair.later.stated
     check_same_fund(pair)
     now.issue_warnings()
     # Once it is at the later exchange rates, it no longer shows what was in doubt about its own.
@@ -86,7 +87,8 @@ def _spots(pair: Pair) -> pd.DataFrame:
 
 def _positions(pair: Pair, split: Split) -> pd.DataFrame:
     """Each is described by its first row in the later file, or else in the earlier."""
-    earlier, later = pair.earlier, pair.later
+    earlier = pair.earlier
+    later = pair.later
     rows = pd.concat(
         side.terms[["name", "sector", "kind", "cusip", "date", "coupon"]]
         .astype(dict.fromkeys(("name", "sector", "kind", "cusip"), object))
@@ -109,7 +111,8 @@ def _positions(pair: Pair, split: Split) -> pd.DataFrame:
 
 
 def _statuses(pair: Pair, split: Split) -> np.ndarray:
-    earlier, later = pair.earlier, pair.later
+    earlier = pair.earlier
+    later = pair.later
     is_cash = earlier.of_kind("cash") | later.of_kind("cash")
     is_repaid = earlier.is_held & (split.faces.left == 0) & ~later.is_held
     is_early = earlier.has(years_to_maturity(earlier.terms, earlier.resolved.market.today) > pair.years + 1e-9)

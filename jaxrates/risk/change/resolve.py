@@ -207,7 +207,8 @@ class Pair:
     @cached_property
     def is_breakeven(self) -> np.ndarray:
         """By position: whether it is a linker on the nominal curve, whose spread is minus breakeven inflation."""
-        earlier, market = self.earlier, self.earlier.resolved.market
+        earlier = self.earlier
+        market = self.earlier.resolved.market
         nominal = [code for code in ("", *market.currencies) if REAL not in market.of(code).curves]
         return earlier.of_kind("linker") & earlier.has(earlier.terms["currency"].isin(nominal))
 
@@ -226,7 +227,8 @@ def quotient(above: np.ndarray, below: np.ndarray, otherwise: float = np.nan) ->
 
 def _on_terms(resolved: ResolvedBook, terms: pd.DataFrame, end: Market) -> ResolvedBook:
     """The same rows on the same curves, at the `end`'s exchange rate wherever both dates have one."""
-    data, own = resolved.data, spot_rates(resolved.market)
+    data = resolved.data
+    own = spot_rates(resolved.market)
     spots = own.mask(own.notna(), spot_rates(end)).fillna(own)
     if not spots.equals(own):
         data = replace(data, fx=fixed_rates(spots, f"the rates of {iso(end.date)}"))
@@ -340,7 +342,8 @@ def _shared(side: Side, earlier: Side, later: Side) -> pd.DataFrame:
         term: terms[term].mask(is_bond, before[term].mask(has_lapsed, after[term]))
         for term in ("workout", "redemption")
     }
-    start, currency = earlier.resolved.market, terms["currency"].astype(str)
+    start = earlier.resolved.market
+    currency = terms["currency"].astype(str)
     short_rates = {code: short_rate(start.of(code).government) for code in ("", *start.currencies)}
     over_short_rate = before["coupon"].replace(0.0, np.nan) - currency.map(short_rates)
     over_short_rate -= PRIME_OVER_OVERNIGHT * is_prime(terms["index"])

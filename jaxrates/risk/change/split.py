@@ -59,7 +59,8 @@ class Split(NamedTuple):
 
 
 def split_change(pair: Pair) -> Split:
-    earlier, later = pair.earlier, pair.later
+    earlier = pair.earlier
+    later = pair.later
     aged = _with_proxies(pair, age_holdings(pair))
     faces = untraded_faces(pair, aged.left)
     gains = pd.DataFrame(0.0, range(earlier.positions), [*EARNED, *FLOWS, "residual"])
@@ -149,7 +150,8 @@ def _at_earlier_spreads(pair: Pair) -> np.ndarray:
 
 def _futures(pair: Pair, modelled_gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The variation margin at the model's prices, and what the files' own prices add to it."""
-    earlier, later = pair.earlier, pair.later
+    earlier = pair.earlier
+    later = pair.later
     is_future = earlier.of_kind("future")
     is_held = is_future & later.of_kind("future") & pair.is_priced_twice
     contracts = contracts_of(earlier.terms[earlier.terms["kind"] == "future"], earlier.resolved.market).dropna()

@@ -54,10 +54,13 @@ def shared_spans(returns: pd.Series, steps: Steps) -> Spans:
     slack = pd.Timedelta(days=LONG_WEEKEND_DAYS if typical_spacing(returns.index) > LONG_WEEKEND_DAYS else 0)
     places = days.get_indexer(returns.index.as_unit(days.unit), "ffill", tolerance=slack)
     rows = np.flatnonzero(places >= 0)
-    starts, ends = days[places[rows[:-1]]], days[places[rows[1:]]]
-    first, last = steps.before.dates.get_indexer(starts), steps.dates.get_indexer(ends)
+    starts = days[places[rows[:-1]]]
+    ends = days[places[rows[1:]]]
+    first = steps.before.dates.get_indexer(starts)
+    last = steps.dates.get_indexer(ends)
     breaks = np.append(0, np.cumsum(steps.before.dates[1:] != steps.dates[:-1]))
-    growth, unknown = np.log1p(returns.fillna(0.0)).cumsum().to_numpy(), returns.isna().cumsum().to_numpy()
+    growth = np.log1p(returns.fillna(0.0)).cumsum().to_numpy()
+    unknown = returns.isna().cumsum().to_numpy()
     is_whole = (first >= 0) & (last >= first) & (breaks[first] == breaks[last]) & (np.diff(unknown[rows]) == 0)
     spans = Spans(ends, first, last + 1, np.expm1(np.diff(growth[rows]))).only(is_whole)
     lengths = spans.stop - spans.first
@@ -78,7 +81,8 @@ def agreement(resolved: ResolvedBook, predicted: Predicted, spans: Spans, days_p
 def _scores(
     resolved: ResolvedBook, predicted: Predicted, spans: Spans, days: float, days_per_step: float
 ) -> dict[str, float]:
-    realised, hedge = spans.realised, spans.sums(predicted.hedge)
+    realised = spans.realised
+    hedge = spans.sums(predicted.hedge)
     total, rates = (spans.compounded(by_step) for by_step in (predicted.total, predicted.rates))
     expected, residual_variance = _assumed(resolved, predicted, spans, days, days_per_step)
 
@@ -99,10 +103,12 @@ def _assumed(
     resolved: ResolvedBook, predicted: Predicted, spans: Spans, days: float, days_per_step: float
 ) -> tuple[np.ndarray, float]:
     """Of the factors with no history: the return that rates imply in each span, and the variance of the rest."""
-    moves, exposures = predicted.moves, predicted.exposures
+    moves = predicted.moves
+    exposures = predicted.exposures
     if moves is None or exposures is None:
         return np.zeros(len(spans.dates)), 0.0
-    model, step = assumed_model(resolved, days), assumed_model(resolved, days_per_step)
+    model = assumed_model(resolved, days)
+    step = assumed_model(resolved, days_per_step)
     slopes = np.divide(model.slope, step.slope, out=np.zeros(len(exposures)), where=step.slope != 0)
     expected = spans.sums(np.where(moves.is_assumed, moves.known, 0.0)) @ (slopes * exposures)
     sizes = np.sqrt(np.maximum(spans.sums(moves.residual_size**2), 0.0) / (spans.stop - spans.first)[:, None])

@@ -34,8 +34,10 @@ from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
 
 DAYS = 500
-_FAR_OFF, _NOISE_BP = 1.5, 5.0
-_WILD, _MUCH_OF_THE_VARIANCE = 20, 0.1
+_FAR_OFF = 1.5
+_NOISE_BP = 5.0
+_WILD = 20
+_MUCH_OF_THE_VARIANCE = 0.1
 # Percent and decimals differ by a hundred times, so a size within this of the predicted one tells them apart.
 _SAME_UNIT = 8.0
 
@@ -111,7 +113,8 @@ def fund_returns(portfolio: Portfolio, given: Any = None) -> FundReturns:
 def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, days: int = DAYS) -> Check:
     """For a book that is already resolved. `data` are the whole histories, which may go beyond its date."""
     resolved = losses.resolved
-    value, date = resolved.measures["value"].sum(), resolved.market.date
+    value = resolved.measures["value"].sum()
+    date = resolved.market.date
     if not per_value(value, resolved.size) > 0:
         raise InputError("Returns are shares of the value, and this portfolio's is next to nothing or negative.")
     days_per_step = losses.past.days_per_step
@@ -235,7 +238,8 @@ def _warn_of_gaps(losses: Losses, predicted: Predicted, spans: Spans) -> None:
 
 
 def _doubts(check: Check) -> Iterator[str]:
-    days, last = check.days, check.table.iloc[-1]
+    days = check.days
+    last = check.table.iloc[-1]
     misses = (days["realised"] - days["predicted"]).abs()
     is_wild = (misses > _WILD * misses.median()) & (misses**2 > _MUCH_OF_THE_VARIANCE * (days["realised"] ** 2).sum())
     if is_wild.any():
@@ -249,7 +253,8 @@ def _doubts(check: Check) -> Iterator[str]:
         if max(shifted) > max(same, 5 / np.sqrt(len(days))):
             yield "The real returns seem a period out of step with the curves. Check their dates."
     for what, prefix in (("risk", ""), ("risk after the hedge", "hedged_")):
-        realised, ours = last[f"{prefix}realised_bp"], last[f"{prefix}predicted_bp"]
+        realised = last[f"{prefix}realised_bp"]
+        ours = last[f"{prefix}predicted_bp"]
         if not ours / _FAR_OFF <= realised <= ours * _FAR_OFF and abs(realised - ours) > _NOISE_BP:
             yield (
                 f"The real returns do not bear out our {what}: {realised:.0f} bp over {check.table.index[-1]} days, "

@@ -37,12 +37,14 @@ class Predicted(NamedTuple):
 
 def predict(losses: Losses, data: MarketData, steps: Steps, traded: Hedge) -> Predicted:
     """Each step starts from the curves and the spreads as they stood then. `data` may go beyond the book's date."""
-    resolved, netted = losses.resolved, losses.past.netted
+    resolved = losses.resolved
+    netted = losses.past.netted
     history = beside(steps, swap_history(data, resolved.book))
     history = history if len(history.dates) >= NEARLY_ALL * len(steps.dates) else History(steps)
     history = history.abroad(data, netted.book)
     warn_of_followers(resolved, history, "the check")
-    steps, value = history.government, resolved.measures["value"].sum()
+    steps = history.government
+    value = resolved.measures["value"].sum()
     to_start, changes = history.moves(netted.book)
     before, after = (value + netted.gains(after_moves(netted.book, to)) for to in (to_start, to_start + changes))
     rates = after / before - 1
@@ -62,11 +64,14 @@ def predict(losses: Losses, data: MarketData, steps: Steps, traded: Hedge) -> Pr
 
 def walked_var(predicted: Predicted, steps: np.ndarray, window: int, level: float, seed: int) -> np.ndarray:
     """The filtered VaR from the `window` before each of these steps, as a share of the value; NaN with fewer."""
-    moves, exposures, var = predicted.moves, predicted.exposures, np.full(len(steps), np.nan)
+    moves = predicted.moves
+    exposures = predicted.exposures
+    var = np.full(len(steps), np.nan)
     residuals = None if moves is None else moves.residuals(_DRAWS, seed) * exposures
     for place in np.flatnonzero(steps >= window):
         rows = slice(steps[place] - window, steps[place])
-        gains, unscaled = predicted.total[rows, None], 0.0
+        gains = predicted.total[rows, None]
+        unscaled = 0.0
         if moves is not None and residuals is not None:
             rescaled, added = moves.only(rows).for_filtering()
             expected = (rescaled.known * moves.only(rows).is_assumed) @ exposures

@@ -86,7 +86,8 @@ class Check(Result):
             A Plotly figure.
         """
         percent = 100 * self.days.rename(columns={"realised": "Realised", "predicted": "Predicted"})
-        what, source = one_of("what", what, get_args(Chart)), self.source
+        what = one_of("what", what, get_args(Chart))
+        source = self.source
         if what == "scatter":
             ends = percent["Predicted"].agg(["min", "max"]).to_numpy()
             dots = figures.points(percent.set_index("Predicted")["Realised"], "Each period")
@@ -95,7 +96,8 @@ class Check(Result):
             axes = {"x": "Predicted (%)", "y": "Realised (%)", "hovermode": "closest"}
             return figures.figure(traces, title="Each return against its prediction", source=source, **axes)
         if what == "var":
-            gain, limit = percent["Realised"], -percent["var"]
+            gain = percent["Realised"]
+            limit = -percent["var"]
             traces = figures.lines(pd.DataFrame({"Realised": gain, "VaR": limit}), width=0.8)
             traces.append(figures.points(gain[gain < limit], "Breach"))
             title = f"Real returns against the {100 * self.level:g}% VaR"

@@ -37,7 +37,8 @@ WIDEST = 0.2
 # A state's bond that is priced this close to the curve is taken to be of the curve's own government.
 NEAR_THE_CURVE = 0.003
 # So is a Treasury, unless it is this far off, and cheaper than a price without its accrued interest could make it.
-FAR_FROM_THE_CURVE, _MOST_ACCRUED = 0.01, 0.03
+FAR_FROM_THE_CURVE = 0.01
+_MOST_ACCRUED = 0.03
 
 
 def index_levels(spreads: Spreads | None, day: pd.Timestamp) -> pd.Series:
@@ -73,7 +74,8 @@ def credit_levels(
         kinds = terms["kind"].iloc[rows]
         # Of equities, only a fund that is carried at its duration holds any debt.
         rows = rows[kinds.isin(kinds_using("spreads")) & (is_proxy[rows] | ~kinds.isin(kinds_using("growth")))]
-    level, basis = np.zeros(len(terms)), np.zeros(len(terms), np.int8)
+    level = np.zeros(len(terms))
+    basis = np.zeros(len(terms), np.int8)
     if len(rows):
         level[rows], basis[rows] = _levels(terms.iloc[rows], spreads[rows], is_pool[rows], is_proxy[rows], market)
     return pd.DataFrame({"credit_level": level, "credit_basis": pd.Categorical.from_codes(basis, BASES)}, copy=False)
@@ -118,7 +120,8 @@ def with_loadings(modelled: Modelled, levels: np.ndarray, indices: pd.Series) ->
     block: Any = modelled.block
     if not hasattr(block, "loadings"):
         return block
-    own, loadings = levels[modelled.facts.index], np.zeros((len(block.spread), len(indices)))
+    own = levels[modelled.facts.index]
+    loadings = np.zeros((len(block.spread), len(indices)))
     rows = np.flatnonzero(own)
     loadings[block.schedule[rows]] = own[rows, None] * index_weights(own[rows], indices)
     return replace(block, loadings=loadings)

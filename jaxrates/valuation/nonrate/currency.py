@@ -17,8 +17,10 @@ from jaxrates.market.exchange_rates import ExchangeRates
 from jaxrates.valuation.alignment import aligned_changes
 
 # Judgement, for a currency with no shipped figures: it moves with the dollar, and strays from it this far in a year.
-STRAY_VOLATILITY, _FOLLOWED = 0.10, "USD"
-_MOST_REPEATS, _LARGEST_PEGGED_MOVE = 0.6, 0.002
+STRAY_VOLATILITY = 0.10
+_FOLLOWED = "USD"
+_MOST_REPEATS = 0.6
+_LARGEST_PEGGED_MOVE = 0.002
 
 
 @cache
@@ -43,7 +45,8 @@ def fx_loadings(currencies: Sequence[str], base: str) -> np.ndarray:
     """[currency, shock]: of a year's move on independent shocks of unit variance, one for each currency."""
     if not currencies:
         return np.zeros((0, 0))
-    shipped, codes = _shipped()["loadings"], [base, *currencies]
+    shipped = _shipped()["loadings"]
+    codes = [base, *currencies]
     rows = [shipped.get(code, shipped[_FOLLOWED]) for code in codes]
     in_euros = np.array([np.pad(row, (0, len(shipped) - len(row))) for row in rows])
     in_euros = np.hstack([in_euros, STRAY_VOLATILITY * np.diag(np.isin(codes, unshipped(codes)))])

@@ -89,7 +89,8 @@ def exposure_of(resolved: ResolvedBook) -> Exposure:
         ]
     )
     exposure = Exposure(by_position, _issuers(resolved), factor_sources(resolved))
-    rows, by_issuer = exposure.issuers.index, exposure.by_issuer
+    rows = exposure.issuers.index
+    by_issuer = exposure.by_issuer
     shares = by_issuer[exposure.issuers] / (np.linalg.norm(by_issuer) or 1.0)
     by_position[rows, exposure.sources == ISSUERS] = to_own_spread[rows] * shares
     return exposure

@@ -66,7 +66,8 @@ class AssumedModel(NamedTuple):
 
     def residuals(self, count: int, seed: int) -> np.ndarray:
         """[draw, factor], from a multivariate t. Its scale is stratified, which steadies the tail from seed to seed."""
-        random, half = np.random.default_rng(seed), (count + 1) // 2
+        random = np.random.default_rng(seed)
+        half = (count + 1) // 2
         shared = random.standard_normal((half, self.loadings.shape[1] - self.own_shocks))
         # With a stream to themselves, they change no other factor's draws.
         own = np.random.default_rng([seed, 1]).standard_normal((self.own_shocks, half)).T
@@ -142,7 +143,8 @@ def from_shipped(resolved: ResolvedBook) -> np.ndarray:
 
 def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
     """Over this many trading days."""
-    shipped, sources = statistics(days), factor_sources(resolved)
+    shipped = statistics(days)
+    sources = factor_sources(resolved)
     mapping = from_shipped(resolved)
     root = np.linalg.cholesky(shipped.correlation) * shipped.deviation[:, None]
     slope = mapping @ root[1:, 0] / root[0, 0]
@@ -185,7 +187,8 @@ def completed(
 
     The result is over a `horizon` of such steps, with rates scaled by its root.
     """
-    model, is_assumed = assumed_model(resolved, horizon * days), np.isnan(measured)
+    model = assumed_model(resolved, horizon * days)
+    is_assumed = np.isnan(measured)
     variance = pd.Series(np.append(1.0, (ten_year / statistics(days).deviation[0]) ** 2))
     turbulence = np.sqrt(np.maximum(variance.ewm(alpha=1 - DECAY, adjust=False).mean().to_numpy()[1:], 1.0))
     sizes = turbulence[:, None] ** model.elasticity
@@ -202,14 +205,16 @@ def _given_spreads(moves: Moves, ten_year: np.ndarray, growth: GrowthAssumptions
     That is taken in units of its own recent size, so that a calm spell does not lower the assumed volatility.
     """
     steps = np.flatnonzero(~moves.is_assumed[:, 0])
-    spreads, rates = moves.known[steps, 0], ten_year[steps]
+    spreads = moves.known[steps, 0]
+    rates = ten_year[steps]
     products = np.cumsum(spreads * rates)
     rate_squares, spread_squares = (np.cumsum(series**2) + 1e-100 for series in (rates, spreads))
     surprises = spreads - rates * products / rate_squares
     variance = pd.Series(surprises**2).ewm(alpha=1 - DECAY).mean().to_numpy() + 1e-100
     between = np.clip(products / np.sqrt(rate_squares * spread_squares), -_MOST_EXPLAINED, _MOST_EXPLAINED)
     _, on_spreads, own = growth_loadings(growth, between)
-    known, sizes = moves.known.copy(), moves.residual_size.copy()
+    known = moves.known.copy()
+    sizes = moves.residual_size.copy()
     known[steps, is_growth] += moves.model.deviation[is_growth] * on_spreads * surprises / np.sqrt(variance)
     sizes[steps, is_growth] *= own / np.hypot(on_spreads, own)
     return moves._replace(known=known, residual_size=sizes)
@@ -229,7 +234,8 @@ def measured_moves(resolved: ResolvedBook, steps: Steps, data: MarketData | None
 
     A breakeven's move is how far the real yield rose by less than the real beta implies.
     """
-    data, sources = data or resolved.data, factor_sources(resolved)
+    data = data or resolved.data
+    sources = factor_sources(resolved)
     moves = np.full((len(steps.dates), len(sources)), np.nan)
     if not len(moves):
         return moves
@@ -248,7 +254,8 @@ def measured_moves(resolved: ResolvedBook, steps: Steps, data: MarketData | None
 
 
 def _changes(levels: pd.DataFrame, steps: Steps) -> np.ndarray:
-    starts, ends = steps.before.dates, steps.dates
+    starts = steps.before.dates
+    ends = steps.dates
     is_long = (ends - starts).days >= LONG_STEP_DAYS
 
     def change(series: pd.Series) -> np.ndarray:
@@ -266,7 +273,8 @@ def _changes(levels: pd.DataFrame, steps: Steps) -> np.ndarray:
 
 def _filled_across(moves: np.ndarray, places: np.ndarray) -> np.ndarray:
     """A series that lacks a step moves as its neighbours that have it."""
-    filled, is_known = moves.copy(), ~np.isnan(moves)
+    filled = moves.copy()
+    is_known = ~np.isnan(moves)
     for pattern in np.unique(is_known[is_known.any(axis=1) & ~is_known.all(axis=1)], axis=0):
         rows = (is_known == pattern).all(axis=1)
         from_neighbours = moves[rows][:, pattern] @ triangles(places, places[pattern]).T
@@ -276,7 +284,8 @@ def _filled_across(moves: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def _real_yields(real: Curves) -> pd.DataFrame:
     """At the breakevens' maturities. But for the first, those beyond the day's longest quote are missing."""
-    fitted, years = take_curves(real, good_rows(real)), breakeven_years()
+    fitted = take_curves(real, good_rows(real))
+    years = breakeven_years()
     zero = Steps(fitted, fitted).zero(years)[0]
     is_quoted = (years <= quoted_range(fitted)[1][:, None] + 0.5) | (years == years[0])
     return pd.DataFrame(np.where(is_quoted, zero, np.nan), fitted.dates)

@@ -42,7 +42,8 @@ from jaxrates.valuation.nonrate.moves import Moves, growth_loadings
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.treatments import MODELLED, PROXY
 
-MEASURED, ASSUMED = "measured", "assumed"
+MEASURED = "measured"
+ASSUMED = "assumed"
 NAMES = {
     SPREADS: "credit spreads",
     ISSUERS: "issuers",
@@ -53,8 +54,10 @@ NAMES = {
 }
 _GIVEN_BY = {SPREADS: "spreads", INFLATION: "real_yields", CURRENCY: "fx"}
 _FAR_FROM_AN_INDEX = 2.5
-_LIKE_A_YIELD, _FEWEST_CHANGES = 0.5, 50
-_WORTH_A_WARNING, _LEAST_CURRENCY = 0.02, 0.001
+_LIKE_A_YIELD = 0.5
+_FEWEST_CHANGES = 50
+_WORTH_A_WARNING = 0.02
+_LEAST_CURRENCY = 0.001
 
 
 def in_words(sources: list[str]) -> str:
@@ -147,7 +150,8 @@ def _share(resolved: ResolvedBook, rows: pd.Series) -> float:
 
 
 def _growth(resolved: ResolvedBook) -> list[str]:
-    rows, growth = resolved.growth_values != 0, resolved.portfolio.assumptions.growth
+    rows = resolved.growth_values != 0
+    growth = resolved.portfolio.assumptions.growth
     if not rows.any():
         return []
     between = statistics(TRADING_DAYS_A_MONTH).correlation[0, 1]
@@ -221,7 +225,8 @@ def _below_the_curve(resolved: ResolvedBook) -> list[str]:
 
 
 def _like_governments(resolved: ResolvedBook) -> list[str]:
-    rows, facts = resolved.facts["credit_basis"] == OWN_PRICE, resolved.facts
+    rows = resolved.facts["credit_basis"] == OWN_PRICE
+    facts = resolved.facts
     types = issuer_types(resolved.terms[rows])
     rows[rows] = (types == TREASURY) | ((types == GOVERNMENT) & (facts["spread"][rows] < FAR_FROM_THE_CURVE))
     if _share(resolved, rows) < _WORTH_A_WARNING:
@@ -234,8 +239,10 @@ def _like_governments(resolved: ResolvedBook) -> list[str]:
 
 
 def _absent(resolved: ResolvedBook) -> list[str]:
-    terms, facts = resolved.terms, resolved.facts
-    is_proxy, has_none = (facts["treatment"] == PROXY) & ~facts["is_flat"], facts["credit_basis"] == NO_CREDIT
+    terms = resolved.terms
+    facts = resolved.facts
+    is_proxy = (facts["treatment"] == PROXY) & ~facts["is_flat"]
+    has_none = facts["credit_basis"] == NO_CREDIT
     unpriced = has_none & (facts["treatment"] == MODELLED) & terms["kind"].isin(kinds_using("spreads"))
     unpriced &= ~is_priced(terms)
     unpriced[unpriced] = ~np.isin(issuer_types(terms[unpriced]), STATES)
@@ -249,7 +256,8 @@ def _absent(resolved: ResolvedBook) -> list[str]:
 
 
 def _far_from_the_indices(resolved: ResolvedBook, exposure: Exposure) -> list[str]:
-    levels, indices = resolved.facts["credit_level"].to_numpy(), resolved.indices
+    levels = resolved.facts["credit_level"].to_numpy()
+    indices = resolved.indices
     weights = np.abs(exposure.to_own_spread[: len(levels)])
     is_far = (levels > _FAR_FROM_AN_INDEX * indices.max()) | (levels < indices.min() / _FAR_FROM_AN_INDEX)
     if weights[is_far].sum() <= weights.sum() / 2:

@@ -136,7 +136,8 @@ def _years_to_spread_gains(measures: pd.DataFrame) -> np.ndarray:
 
 
 def _to_inflation(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response]:
-    netted, rises = resolved.total, _RISES[INFLATION]
+    netted = resolved.total
+    rises = _RISES[INFLATION]
     times = netted.times
     present = sum(netted.amounts[key] * netted.book.state.discounts[key] for key in real_curves(netted.book))
     growth = [np.expm1(rise * times) / rise if rise else times for rise in rises]

@@ -39,12 +39,15 @@ def added_by_source(
     resolved: ResolvedBook, scenarios: MarketState, values: np.ndarray, moves: np.ndarray, exposure: Exposure
 ) -> dict[str, np.ndarray]:
     """What each source adds in turn to the book's `values` in these scenarios of the curves."""
-    added, sources, moving = {}, exposure.sources, exposure.market_sources
+    added = {}
+    sources = exposure.sources
+    moving = exposure.market_sources
     book = resolved.book
     for source in (source for source in (SPREADS, INFLATION, VOLATILITY) if source in moving):
         scenarios = after_source(book, scenarios, source, moves[:, sources == source])
         moved = revalue(book, scenarios).sum(axis=1)
-        added[source], values = moved - values, moved
+        added[source] = moved - values
+        values = moved
     if GROWTH in moving:  # they are worth the same on any curve, so the state need not hold their price
         added[GROWTH] = np.expm1(moves[:, sources == GROWTH]) @ exposure.total[sources == GROWTH]
     if CURRENCY in moving:

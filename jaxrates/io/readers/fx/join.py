@@ -12,7 +12,8 @@ from jaxrates.io.readers.fx.pairs import Pair
 from jaxrates.market.dates import iso, span_text
 
 # Fixings at different hours differ, but seldom by this much on a usual day; and never by the second.
-_USUAL_GAP, _IMPOSSIBLE_GAP = 0.01, 0.05
+_USUAL_GAP = 0.01
+_IMPOSSIBLE_GAP = 0.05
 
 
 class Rates(NamedTuple):
@@ -40,7 +41,8 @@ def join_pairs(given: list[Rates]) -> pd.DataFrame:
     for _ in quotes:
         known = dict(table)
         for one, rate in zip(given, rates, strict=True):
-            base, quote = one.pair.base, one.pair.quote
+            base = one.pair.base
+            quote = one.pair.quote
             table[quote] = np.where(np.isnan(table[quote]), known[base] * rate, table[quote])
             table[base] = np.where(np.isnan(table[base]), known[quote] / rate, table[base])
         if all(np.array_equal(table[code], known[code], equal_nan=True) for code in table):
@@ -61,7 +63,8 @@ def _check_agreement(one: Rates, joined: pd.DataFrame) -> None:
     gaps = np.abs(np.log(one.series / cross)).to_numpy()
     if not (gaps > _USUAL_GAP).any():
         return
-    worst, usual = int(np.nanargmax(gaps)), np.nanmedian(gaps[gaps > 1e-9])
+    worst = int(np.nanargmax(gaps))
+    usual = np.nanmedian(gaps[gaps > 1e-9])
     day = one.series.index[worst]
     clash = (
         f"{one.file} has {one.pair} at {one.series.iloc[worst]:g}{'' if pd.isna(day) else f' on {iso(day)}'}, and the "

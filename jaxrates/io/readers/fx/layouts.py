@@ -165,7 +165,8 @@ def _labels(table: Table) -> tuple[pd.Series, str] | None:
         return texts[pairs[0]], ""
     currencies = mostly(currency_in)
     for base_names, quote_names in _SIDES:
-        base, quote = table.column(*base_names), table.column(*quote_names)
+        base = table.column(*base_names)
+        quote = table.column(*quote_names)
         if base in currencies and quote in currencies:
             return texts[base] + "/" + texts[quote], ""
     bases = [column for column in currencies if re.search(r"(?i)base|fund|report", table.label(column))]

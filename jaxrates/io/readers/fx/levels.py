@@ -15,10 +15,13 @@ from jaxrates.market.dates import iso
 _RANGES_FROM = pd.Timestamp("2005-01-01")
 # A range is widened at each end by this share of its own width, in logarithms.
 _MARGIN = 0.03
-_NEAR, _FAR_OUTSIDE = np.log(2), np.log(8)
+_NEAR = np.log(2)
+_FAR_OUTSIDE = np.log(8)
 _ECB_HAS = {"USD", "JPY", "CZK", "DKK", "GBP", "HUF", "PLN", "RON", "SEK", "CHF", "NOK"}
 # A move is suspect beyond this size, and beyond this many times the usual one around it.
-_LEAST_SPIKE, _LEAST_JUMP, _TIMES_USUAL = 0.05, 0.1, 15
+_LEAST_SPIKE = 0.05
+_LEAST_JUMP = 0.1
+_TIMES_USUAL = 15
 
 
 def with_pairs(quoted: Quoted, file: str) -> tuple[dict[Pair, pd.Series], str]:
@@ -104,10 +107,12 @@ def _log_ranges() -> pd.DataFrame:
 
 def _miss(pair: Pair, rates: pd.Series) -> float:
     """How far outside the pair's past range its rates are, in logarithms, but for the worst tenth. NaN if unknown."""
-    ranges, logs = _log_ranges(), np.log(rates[~(rates.index < _RANGES_FROM)].to_numpy())
+    ranges = _log_ranges()
+    logs = np.log(rates[~(rates.index < _RANGES_FROM)].to_numpy())
     if not len(logs) or not {pair.base, pair.quote} <= {*ranges.index}:
         return np.nan
-    quote, base = ranges.loc[pair.quote], ranges.loc[pair.base]
+    quote = ranges.loc[pair.quote]
+    base = ranges.loc[pair.base]
     low = max(quote[f"{via}_low"] - base[f"{via}_high"] for via in ("usd", "eur"))
     high = min(quote[f"{via}_high"] - base[f"{via}_low"] for via in ("usd", "eur"))
     outside = np.maximum(low - logs, logs - high) - _MARGIN * (high - low)
@@ -121,7 +126,8 @@ def is_upside_down(pair: Pair, rate: float) -> bool:
 
 
 def level_doubts(pair: Pair, rates: pd.Series, file: str) -> list[str]:
-    miss, turned = _miss(pair, rates), Pair(pair.quote, pair.base)
+    miss = _miss(pair, rates)
+    turned = Pair(pair.quote, pair.base)
     if miss > 0 and _miss(turned, rates) == 0:
         return [
             f"{file}: {pair.base}{pair.quote} is read as {pair}, and at {rates.iloc[-1]:g} it looks upside down. If it "

@@ -17,7 +17,8 @@ _FRED_CURRENCIES = {letters: code for code, letters in _FRED_LETTERS.items()}
 PRICED_IN_DOLLARS = ("EUR", "GBP", "AUD", "NZD")
 
 _CODE = "|".join(ISO_CODES)
-_START, _END = r"(?<![A-Z0-9])", r"(?![A-Z0-9])"
+_START = r"(?<![A-Z0-9])"
+_END = r"(?![A-Z0-9])"
 _NAMES = {r"EUROS?|€": "EUR", r"U\.?S\.? DOLLARS?|US\$": "USD", r"POUNDS? STERLING|STERLING|£": "GBP"}
 _LETTERS = "|".join(_FRED_CURRENCIES)
 _FRED = re.compile(rf"{_START}(?P<period>[DA]?)EX(?P<quote>{_LETTERS})(?P<base>{_LETTERS}){_END}")
@@ -81,7 +82,8 @@ def pair_in(text: str) -> Pair | None:
         is_average = key["period"] != "D" and key["measure"] == "A"
         return Pair(key["base"], key["quote"], publisher="ECB", is_average=is_average)
     if code := _FRED.search(text):
-        base, quote = _FRED_CURRENCIES[code["base"]], _FRED_CURRENCIES[code["quote"]]
+        base = _FRED_CURRENCIES[code["base"]]
+        quote = _FRED_CURRENCIES[code["quote"]]
         return Pair(base, quote, publisher="FRED", is_average=code["period"] != "D")
     if is_no_spot_rate(text):
         return None
