@@ -12,7 +12,7 @@ import lazy_loader
 # It notes the state of our files before any other is loaded.
 from jaxrates.cache import sources as _sources  # noqa: F401
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 if "JAX_ENABLE_X64" not in os.environ:
     if "jax" in sys.modules:

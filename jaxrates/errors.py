@@ -140,7 +140,7 @@ def _depth_of_caller() -> int:
     depth = 0
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxrates", "contextlib", "functools"):
         frame = frame.f_back
-        depth = depth + 1
+        depth += 1
     return depth
 
 

@@ -1,4 +1,7 @@
-"""One line that says what a long wait is for, in a terminal or a notebook. Logs and pipes never see it."""
+"""One line that says what a long wait is for, in a terminal or a notebook. Logs and pipes never see it.
+
+tqdm draws only when the work calls it, which a compilation never does, and rich needs ipywidgets in a notebook.
+"""
 
 import contextlib
 import importlib

@@ -118,7 +118,7 @@ def half_year_growth(discount: Any, years: Any) -> Any:
 
 
 def spread_discount(spread: Any, growth: Any, years: Any) -> Array:
-    """What a semiannual spread, over a yield with this half-year growth, multiplies a discount factor by."""
+    """What a Z-spread multiplies a discount factor by: ((growth + spread / 2) / growth) ** (-2 years)."""
     return jnp.exp(-2 * years * jnp.log1p(spread / (2 * growth)))
 
 

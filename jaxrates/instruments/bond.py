@@ -78,8 +78,9 @@ def yields_to_maturity(
         face=np.ones(len(terms)),
         spread_over=np.ones_like,
     )
-    found = solve_spreads(unit, BlockState(np.ones_like(unit.times)), by_position(dirty, np.nan))
-    semiannual, values = (np.asarray(part)[: len(terms)] for part in found)
+    spreads, repriced = solve_spreads(unit, BlockState(np.ones_like(unit.times)), by_position(dirty, np.nan))
+    semiannual = np.asarray(spreads)[: len(terms)]
+    values = np.asarray(repriced)[: len(terms)]
     solved = np.isclose(values, dirty, rtol=1e-9) & (years.groupby(periods.bond).max().to_numpy() > 0)
     frequency = terms["frequency"].to_numpy()
     return frequency * ((1 + np.where(solved, semiannual, np.nan) / 2) ** (2 / frequency) - 1)

@@ -55,6 +55,7 @@ class BondFutures:
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
+        """The cheapest to deliver: price = min over candidates of sum(amounts P(times)) / P(delivery) - accrued."""
         discount = jnp.asarray(state.discount)
         forward = self.amounts @ discount / (discount[self.delivery] * self.financing) - self.accrued
         return self.face * forward.min(axis=1)[self.contract] + self.offset
@@ -99,7 +100,7 @@ def deliveries(contracts: Sequence[Contract], market: Market) -> list[Delivery]:
 
 def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delivery:
     today = np.datetime64(market.today, "D")
-    (first, after_last) = contract.period
+    first, after_last = contract.period
     issue, maturity = (bonds[name].to_numpy("datetime64[D]") for name in ("issue", "maturity"))
     listed = np.flatnonzero(is_deliverable(*contract, issue, maturity) & ~(issue > first))
     if not len(listed):
@@ -111,9 +112,9 @@ def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delive
     factor = conversion_factors(*contract, coupon, maturity)
 
     # [bond, payment], from the last back to one before today.
-    back = np.arange(2 * (maturity.max() - today).astype(int) // 365 + 3)
-    days = (add_months(maturity[:, None], -6 * back[None]) - today).astype(int)
-    payments = coupon[:, None] / 2 + (back == 0)
+    periods_back = np.arange(2 * (maturity.max() - today).astype(int) // 365 + 3)
+    days = (add_months(maturity[:, None], -6 * periods_back[None]) - today).astype(int)
+    payments = coupon[:, None] / 2 + (periods_back == 0)
     delivered = np.maximum(np.array([first, after_last - np.timedelta64(1, "D")]) - today, 0).astype(int)
     nodes = np.unique(np.append(np.maximum(days, 0), delivered))
     discount = market.government(nodes / DAYS_PER_YEAR)
@@ -125,16 +126,16 @@ def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delive
         return coupon / 2 * (day - days[rows, last]) / (days[rows, last - 1] - days[rows, last])
 
     # A bond that has a price today is worth that, and its payments after delivery take up the difference.
-    gap = np.zeros(len(listed))
+    mispricing = np.zeros(len(listed))
     if "price" in bonds:
         fresh = (bonds["date"].isna() | (bonds["date"] == market.date)).to_numpy()[listed]
         dirty = np.where(fresh, bonds["price"].to_numpy()[listed] / 100 + accrued_on(0), np.nan)
-        gap = np.nan_to_num(dirty - (payments * discount[node] * (days > 0)).sum(axis=1))
+        mispricing = np.nan_to_num(dirty - (payments * discount[node] * (days > 0)).sum(axis=1))
     amounts = np.zeros((2, len(listed), len(nodes)))
     for table, day in zip(amounts, delivered, strict=True):
         np.add.at(table, (np.arange(len(listed))[:, None], node), payments * (days > day))
-        table *= ((1 + gap / (table @ discount)) / factor)[:, None]
-    every = Delivery(
+        table *= ((1 + mispricing / (table @ discount)) / factor)[:, None]
+    candidates = Delivery(
         nodes / DAYS_PER_YEAR,
         amounts.reshape(-1, len(nodes)),
         np.searchsorted(nodes, delivered).repeat(len(listed)),
@@ -142,60 +143,64 @@ def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delive
         np.tile(maturity, 2),
         np.tile(coupon, 2),
     )
-    return _likeliest(every, discount)
+    return _likeliest(candidates, discount)
 
 
-def _likeliest(every: Delivery, discount: np.ndarray) -> Delivery:
+def _likeliest(candidates: Delivery, discount: np.ndarray) -> Delivery:
     """Of up to 120 candidates, few are ever the cheapest, and scenarios run much faster without the rest."""
-    moves = np.array([level + slope * every.times for level in _LEVELS for slope in _SLOPES])
-    kept = pd.unique(every.prices(discount * np.exp(-moves * every.times)).argmin(axis=1))[:_CANDIDATES]
+    moves = np.array([level + slope * candidates.times for level in _LEVELS for slope in _SLOPES])
+    kept = pd.unique(candidates.prices(discount * np.exp(-moves * candidates.times)).argmin(axis=1))[:_CANDIDATES]
     kept = np.pad(kept, (0, _CANDIDATES - len(kept)), "edge")
-    used = np.union1d(np.flatnonzero(every.amounts[kept].any(axis=0)), every.delivery[kept])
+    used = np.union1d(np.flatnonzero(candidates.amounts[kept].any(axis=0)), candidates.delivery[kept])
     return Delivery(
-        every.times[used],
-        every.amounts[np.ix_(kept, used)],
-        np.searchsorted(used, every.delivery[kept]),
-        *(part[kept] for part in (every.accrued, every.maturity, every.coupon)),
+        candidates.times[used],
+        candidates.amounts[np.ix_(kept, used)],
+        np.searchsorted(used, candidates.delivery[kept]),
+        *(part[kept] for part in (candidates.accrued, candidates.maturity, candidates.coupon)),
     )
 
 
 def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     number, contracts = pd.factorize(contracts_of(terms, market))
-    found = deliveries(list(contracts), market)
-    times = np.unique(np.concatenate([delivery.times for delivery in found]))
+    baskets = deliveries(list(contracts), market)
+    times = np.unique(np.concatenate([delivery.times for delivery in baskets]))
     times = padded_coarsely(times, LEAST_NODES, times[-1])
-    amounts = np.zeros((len(found), _CANDIDATES, len(times)))
-    nodes = [np.searchsorted(times, one.times) for one in found]
-    for table, delivery, own in zip(amounts, found, nodes, strict=True):
-        table[:, own] = delivery.amounts
-    price = np.array([one.prices(market.government(one.times)).min() for one in found])[number]
-    each = market.fx * np.array([BOND_FUTURES[contract.root].face for contract in contracts])[number]
-    life = (day_numbers([one.maturity[0] for one in found])[number] - market.today) / DAYS_PER_YEAR
-    quantity = contracts_held(terms, each, price)
+    amounts = np.zeros((len(baskets), _CANDIDATES, len(times)))
+    nodes = [np.searchsorted(times, basket.times) for basket in baskets]
+    for table, delivery, basket_nodes in zip(amounts, baskets, nodes, strict=True):
+        table[:, basket_nodes] = delivery.amounts
+    price = np.array([basket.prices(market.government(basket.times)).min() for basket in baskets])[number]
+    contract_size = market.fx * np.array([BOND_FUTURES[contract.root].face for contract in contracts])[number]
+    life = (day_numbers([basket.maturity[0] for basket in baskets])[number] - market.today) / DAYS_PER_YEAR
+    quantity = contracts_held(terms, contract_size, price)
     block = BondFutures(
         times=times,
         amounts=amounts,
-        delivery=np.array([own[delivery.delivery] for delivery, own in zip(found, nodes, strict=True)]),
-        accrued=np.array([delivery.accrued for delivery in found]),
-        financing=np.ones((len(found), _CANDIDATES)),
+        delivery=np.array(
+            [basket_nodes[delivery.delivery] for delivery, basket_nodes in zip(baskets, nodes, strict=True)]
+        ),
+        accrued=np.array([delivery.accrued for delivery in baskets]),
+        financing=np.ones((len(baskets), _CANDIDATES)),
         contract=by_position(number),
-        face=by_position(quantity * each),
-        offset=by_position(terms["market_value"].fillna(0.0).to_numpy() - quantity * each * price),
+        face=by_position(quantity * contract_size),
+        offset=by_position(terms["market_value"].fillna(0.0).to_numpy() - quantity * contract_size * price),
     )
-    facts = pd.DataFrame({"face": quantity, "price": 100 * price, "lot": each, "life": life}, terms.index)
+    facts = pd.DataFrame({"face": quantity, "price": 100 * price, "lot": contract_size, "life": life}, terms.index)
     return Modelled(block, facts, _doubts(terms, 100 * price, market))
 
 
 def _doubts(terms: pd.DataFrame, price: np.ndarray, market: Market) -> tuple[str, ...]:
-    found = []
+    doubts = []
     if market.basket is None:
-        found.append(
+        doubts.append(
             "The futures' deliverable bonds are assumed, from the Treasury's issuing pattern and past yields. Give the "
             f"real ones with {assumption('basket')}."
         )
     panel = market.curves[GOVERNMENT].panel
     if (panel.currency or market.currency) not in ("", "USD") or panel.index is not None:
-        found.append("Treasury futures are priced on the first curve, which is not one of US Treasuries.")
+        doubts.append("Treasury futures are priced on the first curve, which is not one of US Treasuries.")
     if (far := (terms["price"] - price).abs() > 3).any():
-        found.append(f"The file's price is over 3 points from ours for {some(terms['name'][far])}. Check the contract.")
-    return tuple(found)
+        doubts.append(
+            f"The file's price is over 3 points from ours for {some(terms['name'][far])}. Check the contract."
+        )
+    return tuple(doubts)

@@ -19,8 +19,9 @@ def contracts_of(terms: pd.DataFrame, market: Market) -> pd.Series:
     """By row, its `Contract`; None for one that is not modelled."""
     today = np.datetime64(market.today, "D")
     expiries = terms["date"].to_numpy("datetime64[D]")
-    found = [contract_in(str(text), today, expiry) for text, expiry in zip(terms["contract"], expiries, strict=True)]
-    return pd.Series(found, terms.index, object)
+    codes = terms["contract"]
+    contracts = [contract_in(str(code), today, expiry) for code, expiry in zip(codes, expiries, strict=True)]
+    return pd.Series(contracts, terms.index, object)
 
 
 def contracts_held(terms: pd.DataFrame, face: np.ndarray, price: np.ndarray) -> np.ndarray:

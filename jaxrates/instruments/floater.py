@@ -118,34 +118,34 @@ def follows_swaps(terms: pd.DataFrame, market: Market) -> np.ndarray:
 
 
 def _assumed(terms: pd.DataFrame, market: Market, without_coupon: int) -> tuple[str, ...]:
-    found = []
+    assumptions = []
     if market.fixings is None and without_coupon:
-        found.append(
+        assumptions.append(
             f"For {count(without_coupon, 'floater')} with no current coupon, interest is assumed to have accrued at "
             f"today's short rate. Give the overnight rates with {assumption('fixings')}."
         )
-    return (*found, *assumed_of_indices(terms, market, "floater"))
+    return (*assumptions, *assumed_of_indices(terms, market, "floater"))
 
 
 def assumed_of_indices(terms: pd.DataFrame, market: Market, noun: str) -> tuple[str, ...]:
-    found = []
+    assumptions = []
     if on_prime := int(is_prime(terms["index"]).sum()):
-        found.append(
+        assumptions.append(
             f"For {count(on_prime, noun)}, Prime is assumed to stay {100 * PRIME_OVER_OVERNIGHT:g} points over the "
             "short rate."
         )
     if without_margin := int(terms["margin"].isna().sum()):
-        found.append(
+        assumptions.append(
             f"For {count(without_margin, noun)} with no margin, it is assumed to be the coupon less today's short "
             "rate, or zero without a coupon."
         )
     if SWAP in market.curves and (others := int((~follows_swaps(terms, market)).sum())):
         index = market.swap_index.upper() if market.swap_convention.currency else "overnight"
-        found.append(
+        assumptions.append(
             f"For {count(others, noun)} whose index column does not say {index}, coupons are "
             "projected from the government curve and not from the swap curve."
         )
-    return tuple(found)
+    return tuple(assumptions)
 
 
 def _next_resets(terms: pd.DataFrame, market: Market) -> np.ndarray:

@@ -66,6 +66,7 @@ class Flows:
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
+        """face (coupon annuity + principal), where each leg is the sum of amount * spread_discount * P(node)."""
         present = self._after_spread(state.spread_multiples) * jnp.asarray(state.discount)[self.node]
         legs = jax.ops.segment_sum(present, self.leg, 2 * len(self.spread))
         if self.earlier is not None:

@@ -90,8 +90,8 @@ class Kind(NamedTuple):
 @cache
 def kinds() -> Mapping[str, Kind]:
     """By name: every `Kind` at the top level of a module in this package."""
-    found = pkgutil.walk_packages(instruments.__path__, f"{instruments.__name__}.")
-    members = (member for module in found for member in vars(importlib.import_module(module.name)).values())
+    modules = pkgutil.walk_packages(instruments.__path__, f"{instruments.__name__}.")
+    members = (member for module in modules for member in vars(importlib.import_module(module.name)).values())
     return {member.name: member for member in members if isinstance(member, Kind)}
 
 

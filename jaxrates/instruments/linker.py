@@ -21,19 +21,19 @@ def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     link = f"Real yields are assumed to move {beta:g} bp for each bp of nominal yields ({assumption('real_beta')})."
     linkers = count(len(terms), "inflation-linked bond")
     if REAL in market.curves:
-        found = fixed_coupon_bonds(terms, market.today, REAL, market.real)
+        bonds = fixed_coupon_bonds(terms, market.today, REAL, market.real)
         panel = market.curves[REAL].panel
         nominal = (f"The real yields are from {panel.source}, which holds nominal ones.",)
-        suspicions = found.suspicions + (nominal if panel.publisher and not panel.real else ())
-        return [found._replace(assumed=(f"{linkers} valued on real yields. {link}",), suspicions=suspicions)]
+        suspicions = bonds.suspicions + (nominal if panel.publisher and not panel.real else ())
+        return [bonds._replace(assumed=(f"{linkers} valued on real yields. {link}",), suspicions=suspicions)]
 
-    found = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
+    bonds = fixed_coupon_bonds(terms, market.today, REAL, market.government, -breakeven)
     message = f"{linkers} valued at a spread to nominal yields, for want of {assumption('real_yields')}. {link}"
     if unpriced := int((~is_priced(terms) & terms["spread"].isna()).sum()):
         inflation = f"{100 * breakeven:g}% ({assumption('breakeven')})"
         message += f" For the {unpriced:,} with no price, inflation is assumed to be {inflation}."
-    assert isinstance(found.block, Flows)
-    return [found._replace(block=replace(found.block, runs_down=0.0), assumed=(message,))]
+    assert isinstance(bonds.block, Flows)
+    return [bonds._replace(block=replace(bonds.block, runs_down=0.0), assumed=(message,))]
 
 
 def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:

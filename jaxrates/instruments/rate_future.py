@@ -36,6 +36,7 @@ class RateFutures:
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
+        """growth = so_far + log(P(start) / P(end)). Compounded interest is exp(growth) - 1; averaged, it is growth."""
         at_start, at_end = jnp.asarray(state.discount).reshape(2, -1)
         growth = self.so_far + jnp.log(at_start / at_end)
         return self.offset - self.size * jnp.where(self.compounded, jnp.expm1(growth), growth)
@@ -55,13 +56,13 @@ def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     start = first / DAYS_PER_YEAR
     end = after_last / DAYS_PER_YEAR
     so_far = np.log(growth_so_far(start, end, market))
-    compounded = np.array([one.root == "SR3" for one in contracts])
+    compounded = np.array([contract.root == "SR3" for contract in contracts])
     growth = so_far + np.log(market.swap(np.maximum(start, 0.0)) / market.swap(end))
     interest = np.where(compounded, np.expm1(growth), growth)
     years = (after_last - first) / 360
-    each = market.fx * np.array([contract_face(contract.root) for contract in contracts])
-    quantity = contracts_held(terms, each, 1 - interest / years)
-    size = quantity * each / years
+    contract_size = market.fx * np.array([contract_face(contract.root) for contract in contracts])
+    quantity = contracts_held(terms, contract_size, 1 - interest / years)
+    size = quantity * contract_size / years
     block = RateFutures(
         times=np.concatenate([by_position(np.maximum(start, 0.0)), by_position(end)]),
         so_far=by_position(so_far),
@@ -73,6 +74,7 @@ def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> Modelled:
     return Modelled(
         block,
         pd.DataFrame(
-            {"face": quantity, "price": 100 * (1 - interest / years), "lot": each / years, "life": end}, terms.index
+            {"face": quantity, "price": 100 * (1 - interest / years), "lot": contract_size / years, "life": end},
+            terms.index,
         ),
     )

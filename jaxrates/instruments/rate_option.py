@@ -77,7 +77,10 @@ class RateOptions:
         return self._by_position(self.prices(state)) + self.unexplained
 
     def prices(self, state: BlockState) -> Array:
-        """By option, per unit of notional."""
+        """By option, per unit of notional, in Bachelier's (1900) normal model.
+
+        price = annuity (m N(m / deviation) + deviation n(m / deviation)), where m = sign (rate - strike).
+        """
         annuity, rate = self.forwards(state.discount)
         deviation = state.volatility * self.relative * jnp.sqrt(self._variance_years() + self.unseen)
         return annuity * bachelier(self.sign * (rate - self.strike), deviation)
@@ -109,10 +112,9 @@ class RateOptions:
         at_start = at(self.start)
         at_end = at(self.end)
         at_payment = at(self.paid)
-        annuity, floating = (
-            jax.ops.segment_sum(part * at_payment, self.option, len(self.expiry))
-            for part in (self.fraction, self.grown * at_start / at_end - 1)
-        )
+        floating_interest = self.grown * at_start / at_end - 1
+        annuity = jax.ops.segment_sum(self.fraction * at_payment, self.option, len(self.expiry))
+        floating = jax.ops.segment_sum(floating_interest * at_payment, self.option, len(self.expiry))
         return annuity, floating / jnp.where(annuity > 0, annuity, 1.0)
 
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "RateOptions":

@@ -137,18 +137,18 @@ def _margins(terms: pd.DataFrame) -> np.ndarray:
 
 def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
     """What the market data leaves to be assumed, for swaps and options on them."""
-    found = list(assumed_conventions(market.swap_index, market.currency))
+    doubts = list(assumed_conventions(market.swap_index, market.currency))
     if not market.has_swap_rates:
-        found.append(
+        doubts.append(
             "Swaps are valued on the government curve, which leaves out the swap spread and its "
             f"risk. Give swap rates with {assumption('swap_curves')}."
         )
     if seasoned and market.fixings is None:
-        found.append(
+        doubts.append(
             f"For {count(seasoned, 'contract')} already running, interest is assumed to have accrued at today's short "
             f"rate. Give the overnight rates with {assumption('fixings')}."
         )
-    return tuple(found)
+    return tuple(doubts)
 
 
 def _doubts(terms: pd.DataFrame) -> tuple[str, ...]:

@@ -48,12 +48,12 @@ def warnings_in(sections: Iterable[Section]) -> list[str]:
 def without(said: Iterable[str], sections: Iterable[Section]) -> list[Section]:
     """Results carry their inputs' warnings, so several sections may have the same one. Only the first keeps it."""
     known = set(said)
-    found = []
+    trimmed = []
     for section in sections:
         kept = [part for part in section.elements if part.kind != "warning" or part.content not in known]
         known.update(warnings_in([section]))
-        found.append(replace(section, elements=kept))
-    return found
+        trimmed.append(replace(section, elements=kept))
+    return trimmed
 
 
 def warnings_section(warnings: Sequence[str], risk: Risk) -> list[Section]:

@@ -11,14 +11,14 @@ if TYPE_CHECKING:
     from jaxrates.bayes import Posterior
 
 
-def forecast_page(found: Forecast) -> str:
-    cautions = [Element("warning", message) for message in found.warnings]
-    outlook = [chart(found.plot(), wide=True), table(*shown_bands(found), "", wide=True)]
-    sections = [Section("Forecasts", [*cautions, *outlook, Element("note", band_basis(found))])]
-    if found.backtest is not None and found.walk is not None:
-        scores = table(*shown_scores(found, found.backtest, found.walk), SCORE_FORMATS, wide=True)
-        sections.append(Section("Backtest", [Element("text", backtest_verdict(found.backtest)), scores]))
-    return render(f"Yield forecasts by the {found.model}", {"Data": found.source}, sections)
+def forecast_page(forecast: Forecast) -> str:
+    cautions = [Element("warning", message) for message in forecast.warnings]
+    outlook = [chart(forecast.plot(), wide=True), table(*shown_bands(forecast), "", wide=True)]
+    sections = [Section("Forecasts", [*cautions, *outlook, Element("note", band_basis(forecast))])]
+    if forecast.backtest is not None and forecast.walk is not None:
+        scores = table(*shown_scores(forecast, forecast.backtest, forecast.walk), SCORE_FORMATS, wide=True)
+        sections.append(Section("Backtest", [Element("text", backtest_verdict(forecast.backtest)), scores]))
+    return render(f"Yield forecasts by the {forecast.model}", {"Data": forecast.source}, sections)
 
 
 def shadow_page(fit: ShadowFit, posterior: "Posterior | None") -> str:

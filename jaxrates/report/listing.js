@@ -8,15 +8,15 @@ function showListing(listing, rows) {
 
   const draw = () => {
     const words = search.value.toLowerCase().split(/\s+/);
-    const found = rows.filter(row => words.every(word => row.some(cell => cell.toLowerCase().includes(word))));
+    const matches = rows.filter(row => words.every(word => row.some(cell => cell.toLowerCase().includes(word))));
     body.replaceChildren();
-    for (const row of found.slice(0, shown)) {
+    for (const row of matches.slice(0, shown)) {
       const line = body.insertRow();
       for (const cell of row) Object.assign(line.insertCell(), { textContent: cell, title: cell });
     }
     const number = count => count.toLocaleString("en-US");
-    status.textContent = `${number(Math.min(shown, found.length))} of ${number(found.length)} shown`;
-    more.hidden = shown >= found.length;
+    status.textContent = `${number(Math.min(shown, matches.length))} of ${number(matches.length)} shown`;
+    more.hidden = shown >= matches.length;
   };
 
   const sortBy = column => {

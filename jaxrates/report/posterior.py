@@ -19,50 +19,53 @@ _FAN_DRAWS = 60
 _PATHS_A_DRAW = 1024
 
 
-def posterior_sections(found: "Posterior") -> list[Section]:
+def posterior_sections(posterior: "Posterior") -> list[Section]:
     """What was asked, then the checks, then the parameters."""
     from jaxrates.bayes.posterior import CHECKS_TITLE, PARAMETER_FORMATS
 
     answer = [
-        *(Element("warning", message) for message in found.warnings),
+        *(Element("warning", message) for message in posterior.warnings),
         *(
-            Element(kind, found.details[key])
+            Element(kind, posterior.details[key])
             for kind, key in (("lead", "lead"), ("note", "portfolio"))
-            if key in found.details
+            if key in posterior.details
         ),
-        *(table(title, part.set_axis(part.index.astype(str)), money_in(part)) for title, part in found.answers.items()),
-        chart(found.plot(), wide=True),
+        *(
+            table(title, part.set_axis(part.index.astype(str)), money_in(part))
+            for title, part in posterior.answers.items()
+        ),
+        chart(posterior.plot(), wide=True),
     ]
     checks = [
-        Element("text", found.verdict),
-        *([table(CHECKS_TITLE, found.tables["checks"], ".1f")] if "checks" in found.tables else []),
-        chart(found.plot("trace"), wide=True),
+        Element("text", posterior.verdict),
+        *([table(CHECKS_TITLE, posterior.tables["checks"], ".1f")] if "checks" in posterior.tables else []),
+        chart(posterior.plot("trace"), wide=True),
     ]
-    parameters = listing("Means, with 90% intervals", found.parameters, PARAMETER_FORMATS)
+    parameters = listing("Means, with 90% intervals", posterior.parameters, PARAMETER_FORMATS)
     return [Section("The answer", answer), Section("Checks", checks), Section("Parameters", [parameters])]
 
 
 def premium_band(curves: Curves, seed: int) -> list[Element]:
-    found = jr.bayes.sample_affine(curves.monthly(), chains=2, seed=seed)
+    posterior = jr.bayes.sample_affine(curves.monthly(), chains=2, seed=seed)
     lead = (
-        f"{found.details['lead']} That is by a Bayesian model with three latent factors, on these curves alone. It is "
-        "another model than the one above, so the gap between them is a further measure of doubt."
+        f"{posterior.details['lead']} That is by a Bayesian model with three latent factors, on these curves alone. "
+        "It is another model than the one above, so the gap between them is a further measure of doubt."
     )
     return [
         Element("text", lead),
-        *(Element("warning", message) for message in found.warnings),
-        chart(found.plot(), wide=True),
+        *(Element("warning", message) for message in posterior.warnings),
+        chart(posterior.plot(), wide=True),
     ]
 
 
 def fan_band(curves: Curves, seed: int) -> list[Element]:
-    found = jr.bayes.sample_hjm(curves, min(FACTORS, len(curves.panel.maturities)), chains=2, seed=seed)
-    models = jr.bayes.hjm_models(found, _FAN_DRAWS)
+    posterior = jr.bayes.sample_hjm(curves, min(FACTORS, len(curves.panel.maturities)), chains=2, seed=seed)
+    models = jr.bayes.hjm_models(posterior, _FAN_DRAWS)
     maturity = min(10, len(models[0].forwards) * models[0].step)
     ends = pd.DataFrame(
         [
-            100 * simulate_hjm(one, _PATHS_A_DRAW, YEARS, seed=seed, maturities=maturity).quantiles.iloc[-1]
-            for one in models
+            100 * simulate_hjm(model, _PATHS_A_DRAW, YEARS, seed=seed, maturities=maturity).quantiles.iloc[-1]
+            for model in models
         ]
     )
     bands = pd.DataFrame(np.quantile(ends, [0.5, 0.05, 0.95], axis=0).T, ends.columns, ["Median", "Low", "High"])
@@ -72,7 +75,7 @@ def fan_band(curves: Curves, seed: int) -> list[Element]:
     )
     return [
         Element("text", lead),
-        *(Element("warning", message) for message in found.warnings),
+        *(Element("warning", message) for message in posterior.warnings),
         chart(simulate_hjm(models, 256 * len(models), YEARS, seed=seed, maturities=maturity).plot()),
         table(f"The {maturity:g}-year yield in {YEARS} years (%)", bands.rename_axis("Percentile"), ".2f"),
     ]

@@ -78,6 +78,6 @@ def build_page(*figures: Figure, title: str, warnings: Sequence[str] = ()) -> Re
     return Report(page, title, source, tuple(warnings))
 
 
-def posterior_page(found: "Posterior") -> Report:
-    page = render(f"Posterior of the {found.name} model", {"Data": found.source}, posterior_sections(found))
-    return Report(page, repr(found), found.source, found.warnings)
+def posterior_page(posterior: "Posterior") -> Report:
+    page = render(f"Posterior of the {posterior.name} model", {"Data": posterior.source}, posterior_sections(posterior))
+    return Report(page, repr(posterior), posterior.source, posterior.warnings)

@@ -57,16 +57,16 @@ def build_risk_report(
             None if replay is None else risk.replay(*replay), None if since is None else risk.attribute(since, "shape")
         )
 
-    found = asked()
+    extras = asked()
     return risk_page(
         risk,
-        replay=found.replay,
-        attribution=found.attribution,
+        replay=extras.replay,
+        attribution=extras.attribution,
         since=since,
         backtest=backtest,
         income=income,
         change=change,
-        warnings=found.warnings,
+        warnings=extras.warnings,
     )
 
 

@@ -95,28 +95,38 @@ def _lattice_values_jvp(bonds: int, primals: tuple[Steps, Lanes], tangents: tupl
 
 
 def roll_back(steps: Steps, lanes: Lanes) -> tuple[Array, Array]:
-    """By row and lane: each bond's price, at its first step; and by node too, what using a right gains its owner."""
+    """By row and lane: each bond's price, at its first step; and by node too, what using a right gains its owner.
+
+    Backward induction in Hull and White's (1990) model, with values in units of the numeraire, at the factor z:
+
+        zero(z) = present exp(-exposure z) / E[exp(-exposure z)]
+        continuation(z) = E[value at the next step | z]
+        value(z) = payment zero + continuation + right max(right (strike zero - continuation), 0)
+    """
 
     @jax.checkpoint
     def take(later: Array, row: tuple[Steps, Array]) -> tuple[Array, tuple[Array, Array]]:
         step, is_last = row
-        shape = jnp.exp(-step.exposure[None] * grid().nodes[:, None])
-        zero = shape * (step.present / (grid().weights @ shape))[None]
-        held = _step_back(jnp.where(is_last[None], 0.0, later), step.correlation)
+        unscaled_zero = jnp.exp(-step.exposure[None] * grid().nodes[:, None])
+        zero = unscaled_zero * (step.present / (grid().weights @ unscaled_zero))[None]
+        continuation = _step_back(jnp.where(is_last[None], 0.0, later), step.correlation)
         exercised = step.strike[None] * zero
-        gains = step.right[None] * (exercised - held)
+        gains = step.right[None] * (exercised - continuation)
         # Gains grow exponentially across the nodes, which would be taken for a kink. Their share of the stake does not.
-        stake = exercised + jnp.abs(held) + _NEGLIGIBLE
-        values = held + step.right[None] * stake * _positive_part(gains / stake) + step.payment[None] * zero
+        stake = exercised + jnp.abs(continuation) + _NEGLIGIBLE
+        values = continuation + step.right[None] * stake * _positive_part(gains / stake) + step.payment[None] * zero
         return values, (grid().weights @ values, gains.T)
 
-    nothing = jnp.zeros((len(grid().nodes), lanes.bond.shape[1]))
-    means, gains = jax.lax.scan(take, nothing, (steps, lanes.is_last), reverse=True)[1]
+    after_maturity = jnp.zeros((len(grid().nodes), lanes.bond.shape[1]))
+    means, gains = jax.lax.scan(one_step, after_maturity, (steps, lanes.is_last), reverse=True)[1]
     return jnp.where(lanes.is_first, means, 0.0), gains
 
 
 def _step_back(values: Float[Array, "node lane"], correlation: Float[Array, " lane"]) -> Float[Array, "node lane"]:
-    """The expectation of `values`, given the factor at an earlier date."""
+    """The expectation of `values`, given the factor at an earlier date.
+
+    By Mehler's formula, E[He_n(later) | z] = correlation ** n He_n(z) for each Hermite polynomial.
+    """
     powers = jnp.exp(grid().eigenvalues[:, None] * jnp.log(positive_floor(correlation))[None])
     return grid().to_values @ (powers * (grid().to_modes @ values))
 

@@ -60,6 +60,7 @@ class Callables:
         return self.lanes.bond.size > _MANY_STEPS
 
     def values(self, state: BlockState) -> Array:
+        """Payments before a bond's first call or put are discounted, and the rest rolled back through the lattice."""
         present = self._present(state)
         is_on_lattice = self.lanes.unpacked(jnp.ones(self.lanes.bond.shape), present.shape) > 0
         certain = jnp.where(is_on_lattice, 0.0, self.payment * present).sum(axis=0)
@@ -71,7 +72,7 @@ class Callables:
     def aged(self, path: RatePath, today: BlockState) -> tuple["Callables", Array]:
         years = jnp.asarray(self.times)[self.node]
         is_past = years <= path.horizon
-        (before, after) = self._alive(path, today)
+        before, after = self._alive(path, today)
         paid = (before * self.payment + (before - after) * self.strike) * path.growth(years, years)
         later = replace(
             self,

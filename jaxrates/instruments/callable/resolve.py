@@ -126,10 +126,12 @@ def _steps(terms: pd.DataFrame, today: int) -> pd.DataFrame:
     accruals = accruals.assign(interest=interest + forgone, forgone=forgone).sort_values("start")
 
     def rights(exercises: pd.DataFrame, right: float) -> pd.DataFrame:
-        found = pd.merge_asof(exercises, accruals, left_on="years", right_on="start", by="bond")
-        earned = found["interest"] * (found["years"] - found["start"]) / (found["end"] - found["start"])
-        accrued = earned - found["forgone"]
-        return found[["bond", "years"]].assign(right=right, strike=found["price"] + accrued.fillna(0.0))
+        in_period = pd.merge_asof(exercises, accruals, left_on="years", right_on="start", by="bond")
+        earned = (
+            in_period["interest"] * (in_period["years"] - in_period["start"]) / (in_period["end"] - in_period["start"])
+        )
+        accrued = earned - in_period["forgone"]
+        return in_period[["bond", "years"]].assign(right=right, strike=in_period["price"] + accrued.fillna(0.0))
 
     payments = pd.DataFrame(
         {

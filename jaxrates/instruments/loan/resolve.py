@@ -164,10 +164,12 @@ def _assumed(terms: pd.DataFrame, market: Market) -> tuple[str, ...]:
         "with a limit on each reset, it is valued as a limit on the whole move from today's rate, which understates "
         "it": terms["periodic_cap"].notna(),
     }
-    found = [f"For {count(rows.sum(), 'loan')} {words}." for words, rows in groups.items() if rows.any()]
+    assumptions = [f"For {count(rows.sum(), 'loan')} {words}." for words, rows in groups.items() if rows.any()]
     if len(batches(terms, market.today)) > 1:
-        found.append("In so large a book of loans, each one's payments beyond a year are merged by quarter or by year.")
-    return (*found, *assumed_of_indices(terms[is_floating], market, "floating loan"))
+        assumptions.append(
+            "In so large a book of loans, each one's payments beyond a year are merged by quarter or by year."
+        )
+    return (*assumptions, *assumed_of_indices(terms[is_floating], market, "floating loan"))
 
 
 LOAN = Kind(

@@ -102,8 +102,8 @@ def pool_flows(
         "`age` and `delay` must be zero or more": min(age, delay) >= 0,
         "`price` must be positive": price > 0,
     }
-    for rule in (rule for rule, holds in rules.items() if not holds):
-        raise InputError(f"For a pool, {rule}.")
+    if broken := [rule for rule, holds in rules.items() if not holds]:
+        raise InputError(f"For a pool, {broken[0]}.")
     month = np.arange(1, months + 1)
     cpr = psa_rate(psa, age + month)
     years = (30 * month + delay) / 360
@@ -113,10 +113,10 @@ def pool_flows(
     principal = opening - closing
     from scipy.optimize import brentq
 
-    found = brentq(lambda rate: flows @ (1 + rate / 2) ** (-2 * years) - price, -0.99, 1e3, xtol=1e-14)
+    bond_equivalent_yield = brentq(lambda rate: flows @ (1 + rate / 2) ** (-2 * years) - price, -0.99, 1e3, xtol=1e-14)
     columns = {"years": years, "cpr": cpr, "smm": monthly_share(cpr), "interest": flows - principal}
     table = pd.DataFrame(
         columns | {"principal": principal, "flow": flows, "balance": closing}, pd.Index(month, name="month")
     )
-    duration = years * flows @ (1 + found / 2) ** (-2 * years) / price
-    return PoolFlows(table, found, float(years @ principal / 100), float(duration))
+    duration = years * flows @ (1 + bond_equivalent_yield / 2) ** (-2 * years) / price
+    return PoolFlows(table, bond_equivalent_yield, float(years @ principal / 100), float(duration))

@@ -87,6 +87,10 @@ class Pools:
         return np.arange(len(self.spread))
 
     def values(self, state: BlockState) -> Array:
+        """The sum over months of (opening (1 + coupon / 12) - closing) * spread_discount * P(paid).
+
+        Each balance is its scheduled share times the expected survival, under that month's forward measure.
+        """
         discount = jnp.asarray(state.discount)[:-MONTHS_BEYOND]
         survival = self._expected_survival(state)
 

@@ -33,7 +33,9 @@ class Prepayment(NamedTuple):
     fading: Float[ArrayLike, ""] = 16.0
 
     def speed(self, incentive: Any, age: Any, survived: Any) -> Array:
-        """How fast the pool prepays. The arguments broadcast.
+        """How fast the pool prepays: 12 SMM = turnover + refinancing * seasoning * S-curve * burnout.
+
+        The arguments broadcast.
 
         Args:
             incentive: The borrowers' rate less that of a new mortgage, in decimals.
@@ -44,9 +46,9 @@ class Prepayment(NamedTuple):
             The share of the balance that is prepaid in one month (SMM).
         """
         distance = (incentive - self.threshold) / self.width
-        tempted = (1 + distance / jnp.sqrt(1 + distance**2)) / 2
-        able = jnp.minimum(age / _MONTHS_TO_REFINANCE, 1) / (1 + (age / (12 * self.fading)) ** 2)
-        refinance = self.refinancing * able * tempted * (1 - self.burnout * (1 - survived))
+        s_curve = (1 + distance / jnp.sqrt(1 + distance**2)) / 2
+        seasoning = jnp.minimum(age / _MONTHS_TO_REFINANCE, 1) / (1 + (age / (12 * self.fading)) ** 2)
+        refinance = self.refinancing * seasoning * s_curve * (1 - self.burnout * (1 - survived))
         return (self.turnover * jnp.minimum(age / MONTHS_TO_MOVE, 1) + refinance) / 12
 
 
