@@ -39,55 +39,60 @@ plugins:
             show_source: false
 nav:
   - Overview: index.md
-  - Start:
+  - Walk-throughs:
+      - researcher.md
+      - fund-manager.md
+      - treasurer.md
       - choosing.md
-      - commands.md
-      - files.md
-  - A book:
-      - reading.md
-      - holdings.md
-      - factors.md
-      - derivatives.md
-      - risk.md
-      - benchmark.md
-      - targets.md
-      - change.md
-      - spreads.md
-      - currencies.md
-      - check.md
-      - options.md
-      - loans.md
-      - bank.md
-      - liabilities.md
-      - book.md
   - Models:
-      - curves.md
+      - factors.md
       - policy.md
       - hjm.md
-      - swaptions.md
       - affine.md
+      - gamma.md
+      - curves.md
+      - swaptions.md
       - forecast.md
       - dynamics.md
-      - gamma.md
       - bayes.md
       - calibration.md
-  - Evidence:
-      - papers.md
-      - benchmarks.md
-      - data/README.md
+  - Books:
+      - Reading:
+          - reading.md
+          - holdings.md
+          - currencies.md
+          - book.md
+      - Instruments:
+          - derivatives.md
+          - options.md
+          - loans.md
+      - Risk:
+          - risk.md
+          - spreads.md
+          - hedging.md
+          - active.md
+          - change.md
+          - check.md
+          - bank.md
+          - liabilities.md
   - Reference:
-      - api.md
-      - reference/jaxrates.md
-      - reference/jaxrates.bayes.md
-      - reference/jaxrates.curves.md
-      - reference/jaxrates.factors.md
-      - reference/jaxrates.policy.md
-      - reference/jaxrates.hjm.md
-      - reference/jaxrates.affine.md
-      - reference/jaxrates.dynamics.md
-      - reference/jaxrates.gamma.md
-      - reference/jaxrates.risk.md
-  - The project:
+      - commands.md
+      - files.md
+      - API:
+          - api.md
+          - reference/jaxrates.md
+          - reference/jaxrates.bayes.md
+          - reference/jaxrates.curves.md
+          - reference/jaxrates.factors.md
+          - reference/jaxrates.policy.md
+          - reference/jaxrates.hjm.md
+          - reference/jaxrates.affine.md
+          - reference/jaxrates.dynamics.md
+          - reference/jaxrates.gamma.md
+          - reference/jaxrates.risk.md
+      - papers.md
+      - data/README.md
+      - benchmarks.md
       - scale.md
       - CHANGELOG.md
       - development.md
