@@ -59,12 +59,19 @@ def test_a_notebook_is_stored_without_outputs_and_runs(path, tmp_path):
     assert all(cell.outputs for cell in code[2:])
 
 
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
 @pytest.mark.slow
-def test_the_readme_opens_with_what_the_command_prints(run, write):
-    [book], [console] = (blocks(ROOT / "README.md", language) for language in ("csv", "console"))
-    command, *parts = console.split("...\n")
-    printed = run(*(write(book, word) if word == "book.csv" else word for word in command.split()[2:])).stdout
-    assert all(part in printed for part in parts)
+def test_commands_print_what_the_page_shows(page, run, write, tmp_path, monkeypatch):
+    """A page's table is saved under the last file name above it."""
+    monkeypatch.chdir(tmp_path)
+    above_each = page.read_text(encoding="utf-8").split("```csv")[:-1]
+    for above, table in zip(above_each, blocks(page, "csv"), strict=True):
+        write(table, re.findall(r"`(\w+\.csv)`", above)[-1])
+    for console in blocks(page, "console"):
+        command, *parts = console.split("...\n")
+        printed = run(*command.split()[2:]).stdout
+        for part in parts:
+            assert part in printed
 
 
 @pytest.mark.slow
