@@ -111,8 +111,8 @@ def span_balance_sheet(
     classes = read_classes(classes)
     days = spanning.curves.dates
     accounts = accounts[(accounts.index >= days[0]) & (accounts.index <= days[-1] + pd.Timedelta(days=10))]
-    named = dict.fromkeys([*classes["series"], *filter(None, classes["fund_assets"])])
-    books = pd.DataFrame({series: _book(accounts, series) for series in named}).dropna()
+    series_names = dict.fromkeys([*classes["series"], *filter(None, classes["fund_assets"])])
+    books = pd.DataFrame({series: _book(accounts, series) for series in series_names}).dropna()
     if books.empty or (np.diff(books.index.to_numpy("datetime64[M]").astype(int)) != 3).any():
         raise InputError(
             f"The accounts must have a value for every quarter in a row, within the curves' {span_text(days)}."
@@ -154,10 +154,10 @@ def _amounts(classes: pd.DataFrame, books: pd.DataFrame) -> pd.DataFrame:
     amounts = {}
     for row in classes.itertuples():
         siblings = shares.loc[:, groups == groups[row.Index]]
-        rest = (1 - siblings.sum(axis=1)) / max(siblings.iloc[0].isna().sum(), 1)
-        if rest.min() < -1e-9:
+        remainder = (1 - siblings.sum(axis=1)) / max(siblings.iloc[0].isna().sum(), 1)
+        if remainder.min() < -1e-9:
             raise InputError(f"The shares of {row.series} add up to more than 100%.")
-        amount = books[row.series] * shares[row.Index].fillna(rest)
+        amount = books[row.series] * shares[row.Index].fillna(remainder)
         if amount.min() < 0 and row.kind != "short":
             raise InputError(
                 f"{row.series} is negative on {iso(amount.idxmin())}. Put it on the other side, or leave it out."
@@ -187,7 +187,7 @@ def _stake(
 
 
 def _book(accounts: pd.DataFrame, series: str) -> pd.Series:
-    """One column, or several joined by ` + ` and ` - `."""
+    """The book values of one column, or of several joined by ` + ` and ` - `."""
     names = []
     signs = []
     for term in re.split(r"\s+\+\s+", series):
@@ -205,6 +205,7 @@ def _book(accounts: pd.DataFrame, series: str) -> pd.Series:
 def _stream(
     row: Any, book: np.ndarray, dates: pd.DatetimeIndex, discount: np.ndarray, rates: pd.DataFrame | None, schedule: Any
 ) -> np.ndarray:
+    """One class's expected payments [date, quarter ahead], after credit losses."""
     if row.kind == "short":
         return np.outer(book / discount[:, 0], _YEARS == 0.25)
     if row.kind == "schedule" and schedule is not None:
@@ -239,7 +240,8 @@ def _stream(
         prepayment=np.nan_to_num(row.prepayment),
         reset=reset,
     )
-    return promised * np.exp(-np.outer(spread if np.isnan(row.loss) else np.full(len(dates), row.loss), _YEARS))
+    loss_rate = spread if np.isnan(row.loss) else np.full(len(dates), row.loss)
+    return promised * np.exp(-np.outer(loss_rate, _YEARS))
 
 
 def _by_quarter(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from jaxrates.affine.long_sample import apply_long_sample
 from jaxrates.affine.model import AffineModel
-from jaxrates.affine.monthly import fit_monthly
 from jaxrates.affine.regressions import USELESS_BP, fit_by_regressions
 from jaxrates.affine.result import AffineFit
 from jaxrates.affine.searches import fit_latent, fit_observed
@@ -99,22 +98,20 @@ def fit_affine(
     refit = None
     if method == "acm":
         fit = fit_by_regressions(curves, count, fed_funds)
-        _check_misses(fit, count)
+        _check_pricing_errors(fit, count)
     elif method == "kalman":
         fit = fit_latent(curves, count, maturities)
-    elif surveys is None:
-        fit = fit_observed(curves, count, maturities)
     else:
-        fit, refit = fit_monthly(curves, count, maturities)
+        fit, refit = fit_observed(curves, count, maturities, monthly=surveys is not None)
     if surveys is None:
         warn(ModelWarning, *sample_doubts(fit.yields.index, fit.model))
         return fit
     fit = anchor(fit, surveys, refit)
-    warn(ModelWarning, *_explosive(fit.model))
+    warn(ModelWarning, *_nonstationarity_warnings(fit.model))
     return fit
 
 
-def _check_misses(fit: AffineFit, count: int) -> None:
+def _check_pricing_errors(fit: AffineFit, count: int) -> None:
     if (worst := worst_miss_bp(fit)) <= POOR_FIT_BP:
         return
     problem = (
@@ -135,10 +132,10 @@ def sample_doubts(dates: pd.DatetimeIndex, model: AffineModel) -> list[str]:
             f"short rate with {either('`fit_affine(curves, surveys=...)`', '`premium --surveys FILE`')}; or for US "
             f"Treasuries, use {either('`fit_affine(curves, long_sample=True)`', '`premium --long-sample`')}."
         )
-    return messages + _explosive(model)
+    return messages + _nonstationarity_warnings(model)
 
 
-def _explosive(model: AffineModel) -> list[str]:
+def _nonstationarity_warnings(model: AffineModel) -> list[str]:
     if np.abs(np.linalg.eigvals(model.phi)).max() < 1:
         return []
     return [

@@ -9,12 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.affine.estimate import (
-    MONTHS,
-    acm_model,
-    fit_acm,
-    influence_covariance,
-)
+from jaxrates.affine.estimate import MONTHS, YEARS, acm_model, fit_acm, influence_covariance
 from jaxrates.affine.model import flatten, model_yields, term_premia
 from jaxrates.affine.resolve import PeriodSample, early_short_rate, every_date, period_ends
 from jaxrates.affine.result import AffineFit
@@ -26,15 +21,14 @@ from jaxrates.numerics.failures import nan_unless
 from jaxrates.numerics.kernels import kernel
 
 USELESS_BP = 100
-_YEARS = np.arange(1, MONTHS + 1) / 12
 
 
 def fit_by_regressions(curves: Curves, count: int, fed_funds: Any) -> AffineFit:
     sample = period_ends(curves, 1, 10, 36)
-    raw = sample.curves.zero(_YEARS)
-    monthly = raw.copy()
+    curve_yields = sample.curves.zero(YEARS)
+    monthly = curve_yields.copy()
     if fed_funds is not None:
-        monthly.iloc[:, 0] = early_short_rate(raw.iloc[:, 0], fed_funds)
+        monthly.iloc[:, 0] = early_short_rate(curve_yields.iloc[:, 0], fed_funds)
     yields = sample.spread(monthly.to_numpy(), 0.0)
     weights = sample.weights
     model, mean, matrix = jax.tree.map(np.asarray, fit_acm(yields, weights, count))
@@ -45,19 +39,19 @@ def fit_by_regressions(curves: Curves, count: int, fed_funds: Any) -> AffineFit:
     return AffineFit(
         method="acm",
         model=model,
-        factors=((daily.zero(_YEARS) - mean) @ matrix).set_axis(names, axis=1),
+        factors=((daily.zero(YEARS) - mean) @ matrix).set_axis(names, axis=1),
         yields=monthly,
         source=curves.source,
         _covariance=partial(_covariance, yields, weights, mean, matrix),
-        _real_time=partial(_real_time_premia, sample, raw, count),
+        _real_time=partial(_real_time_premia, sample, curve_yields, count),
     )
 
 
 def _covariance(yields: np.ndarray, weights: np.ndarray, mean: np.ndarray, matrix: np.ndarray) -> Array:
-    def of(yields: Array, weights: Array) -> Array:
+    def covariance(yields: Array, weights: Array) -> Array:
         return influence_covariance(partial(acm_model, (yields - mean[None]) @ matrix, yields), weights, 3)
 
-    return jax.jit(of)(yields, weights)
+    return jax.jit(covariance)(yields, weights)
 
 
 def _real_time_premia(sample: PeriodSample, yields: pd.DataFrame, count: int, least_years: float) -> pd.DataFrame:
@@ -76,12 +70,14 @@ def _real_time_premia(sample: PeriodSample, yields: pd.DataFrame, count: int, le
 
 
 @kernel(static="count")
-def _real_time(last: Array, yields: Array, weights: Array, count: int) -> Array:
+def _real_time(slots: Array, yields: Array, weights: Array, count: int) -> Array:
+    """[slot, maturity]: each month's term premia, from a fit to the months up to it."""
+
     def one_month(slot: Array) -> Array:
         model, mean, matrix = fit_acm(yields, jnp.where(jnp.arange(len(weights)) <= slot, weights, 0.0), count)
         factors = (yields[slot] - mean)[None] @ matrix
-        miss = jnp.abs(model_yields(model, factors, MONTHS)[0] - yields[slot])[11:].max()
+        largest_error = jnp.abs(model_yields(model, factors, MONTHS)[0] - yields[slot])[11:].max()
         # On a short sample the pricing recursion can explode, and its premium then means nothing.
-        return nan_unless(1e4 * miss <= USELESS_BP, term_premia(model, factors, MONTHS)[0])
+        return nan_unless(1e4 * largest_error <= USELESS_BP, term_premia(model, factors, MONTHS)[0])
 
-    return jax.lax.map(one_month, last)
+    return jax.lax.map(one_month, slots)

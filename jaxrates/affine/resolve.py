@@ -16,7 +16,16 @@ from jaxrates.market.futures import Fixings
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 
 _FUNDS_FROM = "1982"
-_ANCHOR_YEARS = (0.25, 5, 2, 10, 1)
+ANCHOR_YEARS = (0.25, 5, 2, 10, 1)
+_CALENDAR_BLOCK = 64
+
+
+def on_calendar(values: np.ndarray, slots: np.ndarray, fill: float = np.nan) -> np.ndarray:
+    """`values` in rows `slots` of an unbroken calendar, padded so that similar histories share a compilation."""
+    length = _CALENDAR_BLOCK * (slots[-1] // _CALENDAR_BLOCK + 1)
+    table = np.full((length, *values.shape[1:]), fill)
+    table[slots] = values
+    return table
 
 
 class PeriodSample(NamedTuple):
@@ -26,10 +35,7 @@ class PeriodSample(NamedTuple):
     slots: np.ndarray
 
     def spread(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
-        """A row for every period, and more to make up a standard length."""
-        table = np.full((self.slots[-1] + 1, *values.shape[1:]), fill)
-        table[self.slots] = values
-        return np.pad(table, [(0, -len(table) % 64), *[(0, 0)] * (values.ndim - 1)], constant_values=fill)
+        return on_calendar(values, self.slots, fill)
 
     @property
     def weights(self) -> np.ndarray:
@@ -37,7 +43,7 @@ class PeriodSample(NamedTuple):
 
 
 def period_ends(curves: Curves, months: int, reach: float, fewest: int) -> PeriodSample:
-    """Of the curves that come near `reach` years. An unfinished last quarter is left out."""
+    """The period-ends of the curves that come near `reach` years. An unfinished last quarter is left out."""
     rows = good_rows(curves)
     rows = rows[quoted_range(curves)[1][rows] >= 0.69 * reach]
     if not len(rows):
@@ -45,18 +51,18 @@ def period_ends(curves: Curves, months: int, reach: float, fewest: int) -> Perio
             f"This model needs yields out to about {tenor_label(reach)}, and {curves.panel.source} stops short of that."
         )
     monthly = take_curves(curves, rows).monthly()
-    number = monthly.dates.to_numpy("datetime64[M]").astype(int)
+    month_numbers = monthly.dates.to_numpy("datetime64[M]").astype(int)
     # The months in step with the file's own, which for most files are those that end a calendar quarter.
-    phase = months - 1 if (number % months == months - 1).any() else number[-1] % months
-    chosen = np.flatnonzero(number % months == phase)
-    if (steps := int((np.diff(number[chosen]) == months).sum())) < fewest:
+    phase = months - 1 if (month_numbers % months == months - 1).any() else month_numbers[-1] % months
+    chosen = np.flatnonzero(month_numbers % months == phase)
+    if (steps := int((np.diff(month_numbers[chosen]) == months).sum())) < fewest:
         unit = "months" if months == 1 else "quarters"
-        is_sparse = len(number) > 1 and np.median(np.diff(number)) > months
+        is_sparse = len(month_numbers) > 1 and np.median(np.diff(month_numbers)) > months
         remedy = f"It takes a curve for every {unit[:-1]}" if is_sparse else "Use a longer history"
         raise InputError(
             f"This model needs {fewest} {unit} of curves; {span_text(curves.dates)} gives {steps}. {remedy}."
         )
-    return PeriodSample(take_curves(monthly, chosen), (number[chosen] - number[chosen[0]]) // months)
+    return PeriodSample(take_curves(monthly, chosen), (month_numbers[chosen] - month_numbers[chosen[0]]) // months)
 
 
 def every_date(curves: Curves, sample: PeriodSample) -> Curves:
@@ -73,12 +79,8 @@ def quoted_zero(curves: Curves, years: np.ndarray) -> np.ndarray:
 def early_short_rate(one_month: pd.Series, fed_funds: Any) -> pd.Series:
     """Before 1982 fitted curves say little at one month, so the yield there is predicted from the Fed funds rate."""
     fixings = fed_funds if isinstance(fed_funds, Fixings) else read_fixings(fed_funds)
-    funds = (
-        fixings.rates.groupby(fixings.rates.index.to_period("M"))
-        .mean()
-        .reindex(one_month.index.to_period("M"))
-        .to_numpy()
-    )
+    monthly_means = fixings.rates.groupby(fixings.rates.index.to_period("M")).mean()
+    funds = monthly_means.reindex(one_month.index.to_period("M")).to_numpy()
     early = one_month.index < _FUNDS_FROM
     if not early.any():
         return one_month
@@ -92,16 +94,15 @@ def early_short_rate(one_month: pd.Series, fed_funds: Any) -> pd.Series:
 
 
 def anchored_sample(
-    curves: Curves, months: int, count: int, maturities: Tenors | None, anchor_years: tuple[float, ...] = _ANCHOR_YEARS
+    curves: Curves, months: int, count: int, maturities: Tenors | None, anchor_years: tuple[float, ...] = ANCHOR_YEARS
 ) -> tuple[Anchoring, PeriodSample, pd.DataFrame, pd.DataFrame]:
     """The anchoring, the sample, its anchors as the short rate and spreads, and the yields to fit."""
     anchors = np.array(anchor_years[:count])
     sample = period_ends(curves, months, max(anchors.max(), 1), 60 // months)
-    years = (
-        key_maturities(0.25, min(10, np.median(quoted_range(sample.curves)[1])))
-        if maturities is None
-        else np.unique(to_years(maturities))
-    )
+    if maturities is None:
+        years = key_maturities(0.25, min(10, np.median(quoted_range(sample.curves)[1])))
+    else:
+        years = np.unique(to_years(maturities))
     steps = years * 12 / months
     if (np.abs(steps - steps.round()) > 1e-9).any() or steps.min() < 1 or len(years) <= count:
         raise InputError(
@@ -112,9 +113,5 @@ def anchored_sample(
     )
     names = ["short_rate", *(f"spread_{tenor_label(anchor)}" for anchor in anchors[1:])]
     factors = (sample.curves.zero(anchors) @ anchoring.spreads.T).set_axis(names, axis=1)
-    return (
-        anchoring,
-        sample,
-        factors,
-        pd.DataFrame(quoted_zero(sample.curves, years), factors.index, pd.Index(years, name="maturity")),
-    )
+    yields = pd.DataFrame(quoted_zero(sample.curves, years), factors.index, pd.Index(years, name="maturity"))
+    return anchoring, sample, factors, yields

@@ -29,6 +29,8 @@ from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import map_rows, random_key
 from jaxrates.numerics.kernels import kernel
 
+# From a model, its factors and a number of steps to [date, step].
+Quantity = Callable[[AffineModel, Array, int], Array]
 _YEARS = tuple(range(1, 11))
 _METHOD_NAMES = {
     "acm": "Adrian, Crump and Moench's regressions",
@@ -39,7 +41,7 @@ _METHOD_NAMES = {
 
 
 @kernel(static=("quantity", "steps"), effort="low")
-def _evaluate(factors: Array, model: AffineModel, quantity: Any, steps: int) -> Array:
+def _evaluate(factors: Array, model: AffineModel, quantity: Quantity, steps: int) -> Array:
     return quantity(model, factors, steps)
 
 
@@ -139,7 +141,7 @@ class AffineFit(Result):
         Returns:
             Zero yields in decimals, by `path` and `years` ahead, with a column for each maturity.
         """
-        (maturity, steps) = self._steps(maturities, 1)
+        maturity, steps = self._steps(maturities, 1)
         ahead = int(self._steps(years, 1)[1][0])
         shocks = jax.random.normal(random_key(seed), (paths, ahead, self.factors.shape[1]))
         states = jax.jit(jax.vmap(simulate_factors, (None, None, 0)))(
@@ -171,10 +173,10 @@ class AffineFit(Result):
 
     def summary(self) -> str:
         """The last date's yields, split into expectations and premia, as text."""
-        years = [
-            maturity for maturity in (1.0, 2.0, 5.0, 10.0) if maturity in self.yields.columns
-        ] or self.yields.columns
-        fitted, premium = (100 * table(years).iloc[-1] for table in (self.fitted, self.term_premium))
+        usual = [maturity for maturity in (1.0, 2.0, 5.0, 10.0) if maturity in self.yields.columns]
+        years = usual or self.yields.columns
+        fitted = 100 * self.fitted(years).iloc[-1]
+        premium = 100 * self.term_premium(years).iloc[-1]
         latest = {
             "yield %": fitted,
             "expected %": fitted - premium,
@@ -196,9 +198,8 @@ class AffineFit(Result):
         Returns:
             A Plotly figure.
         """
-        fitted, premium = (
-            100 * table(maturity).iloc[:, 0].loc[self.yields.index] for table in (self.fitted, self.term_premium)
-        )
+        fitted = 100 * self.fitted(maturity).iloc[:, 0].loc[self.yields.index]
+        premium = 100 * self.term_premium(maturity).iloc[:, 0].loc[self.yields.index]
         parts = pd.DataFrame(
             {"Fitted yield": fitted, "Expected short rates": fitted - premium, "Term premium": premium}
         )
@@ -214,20 +215,20 @@ class AffineFit(Result):
             f"{self.source}, {span_text(self.yields.index)}"
         )
 
-    def _steps(self, maturities: Tenors, least: int) -> tuple[np.ndarray, np.ndarray]:
+    def _steps(self, maturities: Tenors, fewest: int) -> tuple[np.ndarray, np.ndarray]:
         years = to_years(maturities)
         steps = years / self.model.period
-        if (np.abs(steps - steps.round()) > 1e-6).any() or steps.min() < least - 1e-6:
+        if (np.abs(steps - steps.round()) > 1e-6).any() or steps.min() < fewest - 1e-6:
             raise InputError(
                 f"This model's maturities are whole multiples of {tenor_label(float(np.asarray(self.model.period)))}."
             )
         return years, steps.round().astype(int)
 
-    def _at(self, quantity: Any, factors: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _at(self, quantity: Quantity, factors: np.ndarray, columns: np.ndarray) -> np.ndarray:
         compute = partial(_evaluate, quantity=quantity, steps=128 * (int(columns.max()) // 128 + 1))
         return map_rows(compute, factors, self.model, chunk=1024, finish=lambda table: table[:, columns])
 
-    def _table(self, quantity: Any, maturities: Tenors, first: int = 1) -> pd.DataFrame:
+    def _table(self, quantity: Quantity, maturities: Tenors, first: int = 1) -> pd.DataFrame:
         years, steps = self._steps(maturities, first)
         return pd.DataFrame(
             self._at(quantity, self.factors.to_numpy(), steps - first),
@@ -244,5 +245,5 @@ def _survey_table(survey_fit: pd.DataFrame) -> str:
 
 
 def parameter_variances(fit: AffineFit) -> np.ndarray:
-    """In the order of `flatten`."""
+    """The estimates' variances, in the order of `flatten`."""
     return np.diag(fit._covariance())

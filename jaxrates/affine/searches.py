@@ -1,10 +1,9 @@
 """The two fits that need a search: least squares on observed factors, and maximum likelihood on latent ones."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax.flatten_util import ravel_pytree
@@ -13,7 +12,7 @@ from jaxtyping import Array
 from jaxrates.affine.anchored import Anchoring, LatentAffine
 from jaxrates.affine.estimate import influence_covariance, observed_model, search_observed, starting_speeds
 from jaxrates.affine.model import AffineModel, flatten
-from jaxrates.affine.resolve import anchored_sample
+from jaxrates.affine.resolve import ANCHOR_YEARS, anchored_sample, every_date
 from jaxrates.affine.result import AffineFit
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
@@ -28,33 +27,51 @@ from jaxrates.numerics.linalg import rescaled_inverse
 from jaxrates.numerics.solvers import Solution
 from jaxrates.numerics.status import Status
 
+# From rows of the periods' weights to a model for each, on the same factors, and its search.
+Refit = Callable[[np.ndarray], tuple[AffineModel, Solution]]
+# The monthly model prices the 10-year yield exactly, since its premium is the one most asked for.
+_MONTHLY_ANCHOR_YEARS = (0.25, 10, 2, 5, 1)
+_NEWEY_WEST_YEARS = 2
 _UNFINISHED = "The fit was still improving when the search stopped. Try fewer factors."
 
 
-def fit_observed(curves: Curves, count: int, maturities: Tenors | None) -> AffineFit:
-    anchoring, sample, factors, yields = anchored_sample(curves, 3, count, maturities)
+def fit_observed(curves: Curves, count: int, maturities: Tenors | None, *, monthly: bool) -> tuple[AffineFit, Refit]:
+    """Piazzesi and Schneider's quarterly model; or a `monthly` one for surveys, with factors on every date."""
+    anchor_years = _MONTHLY_ANCHOR_YEARS if monthly else ANCHOR_YEARS
+    anchoring, sample, factors, yields = anchored_sample(curves, 1 if monthly else 3, count, maturities, anchor_years)
     data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
-    model, search = observed(*data, sample.weights, anchoring, starting_speeds(count))
+    starts = starting_speeds(count)
+    model, search = observed(*data, sample.weights, anchoring, starts)
+    model = _checked(model)
     if not search.converged:
         warn(ConvergenceWarning, _UNFINISHED)
-    return AffineFit(
+    if monthly:
+        anchor_yields = every_date(curves, sample).zero(anchor_years[:count])
+        factors = (anchor_yields @ anchoring.spreads.T).set_axis(factors.columns, axis=1)
+    fit = AffineFit(
         method="observed",
-        model=_checked(model),
+        model=model,
         factors=factors,
         yields=yields,
         source=curves.source,
-        _covariance=partial(_observed_covariance, *data, sample.weights, anchoring, search.point),
+        _covariance=partial(_observed_covariance, *data, sample.weights, search.point, anchoring),
     )
+    return fit, partial(observed_on_each, *data, anchoring=anchoring, starts=starts)
 
 
-def _observed_covariance(factors: Any, yields: Any, weights: Any, anchoring: Anchoring, found: Any) -> Array:
-    def estimate(moved: Array) -> AffineModel:
-        return observed_model(factors, yields, moved, anchoring, jnp.asarray(found))
+def _observed_covariance(*problem: object) -> Array:
+    """A plain function, since a kernel cannot be pickled with the result."""
+    return _influence_covariance(*problem)
 
-    return jax.jit(partial(influence_covariance, estimate, lags=8))(weights)
+
+@kernel(static="anchoring", effort="low")
+def _influence_covariance(factors: Array, yields: Array, weights: Array, optimum: Array, anchoring: Anchoring) -> Array:
+    lags = round(_NEWEY_WEST_YEARS / anchoring.period)
+    return influence_covariance(lambda trial: observed_model(factors, yields, trial, anchoring, optimum), weights, lags)
 
 
 def fit_latent(curves: Curves, count: int, maturities: Tenors | None) -> AffineFit:
+    """Maximum likelihood by the Kalman filter, with every yield measured with error."""
     anchoring, sample, factors, yields = anchored_sample(curves, 1, count, maturities)
     series = sample.spread(yields.to_numpy())
     searches = latent_searches(sample.spread(factors.to_numpy()), series, anchoring)
@@ -74,7 +91,7 @@ def fit_latent(curves: Curves, count: int, maturities: Tenors | None) -> AffineF
 
 
 def latent_searches(factors: np.ndarray, yields: np.ndarray, anchoring: Anchoring) -> list[Search]:
-    """Three starts, from the fit that takes the factors as observed. They are NaN in months that are missing."""
+    """Three starts, from the fit that takes the factors as observed. `factors` are NaN in missing months."""
     guesses = starting_speeds(len(anchoring.anchors))
     model, search = observed(factors, yields, np.isfinite(factors).all(axis=1).astype(float), anchoring, guesses)
     sigma = _checked(model).sigma[np.tril_indices(len(anchoring.anchors))]
@@ -92,22 +109,29 @@ def _smoothed(latent: LatentAffine, noise: Array, yields: Array) -> tuple[Affine
 
 
 def _latent_covariance(latent: LatentAffine, noise: np.ndarray, yields: np.ndarray) -> Array:
-    found, unflatten = ravel_pytree((latent, noise))
+    """The delta method: J H^-1 J', for the loss's Hessian H and the Jacobian J of the model's fields."""
+    optimum, unflatten = ravel_pytree((latent, noise))
 
     def loss(point: Array) -> Array:
         trial, trial_noise = unflatten(point)
         return -filter_observed(trial, trial_noise, yields, latent.anchoring.observed).log_densities.sum()
 
-    def at(point: Array) -> Array:
-        slopes = jax.jacfwd(lambda moved: flatten(unflatten(moved)[0].affine))(point)
-        return slopes @ rescaled_inverse(jax.hessian(loss)(point), rtol=1e-13) @ slopes.T
+    def covariance(point: Array) -> Array:
+        jacobian = jax.jacfwd(lambda values: flatten(unflatten(values)[0].affine))(point)
+        return jacobian @ rescaled_inverse(jax.hessian(loss)(point), rtol=1e-13) @ jacobian.T
 
-    return jax.jit(at)(found)
+    return jax.jit(covariance)(optimum)
 
 
 @kernel(static="anchoring")
-def _search(rows: tuple[Array, Array], factors: Array, yields: Array, anchoring: Anchoring) -> tuple[Any, Any]:
-    return jax.lax.map(lambda row: search_observed(factors, yields, row[0], anchoring, row[1]), rows)
+def _search(
+    rows: tuple[Array, Array], factors: Array, yields: Array, anchoring: Anchoring
+) -> tuple[AffineModel, Solution]:
+    def search(row: tuple[Array, Array]) -> tuple[AffineModel, Solution]:
+        weights, start = row
+        return search_observed(factors, yields, weights, anchoring, start)
+
+    return jax.lax.map(search, rows)
 
 
 @remembered

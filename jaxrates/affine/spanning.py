@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -50,13 +51,21 @@ def _weights_of_each(models: AffineModel, bonds: Array) -> Array:
 
 @remembered
 def _weights(models: AffineModel, bonds: np.ndarray) -> np.ndarray:
-    """[model, quarter, bond]"""
+    """The spanning weights [model, quarter, bond], for bonds given in years."""
     return map_rows(_weights_of_each, models, np.round(4 * bonds).astype(int), chunk=8)
 
 
-def _at(table: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Rows by quarter, interpolated to other times."""
+def _interpolated(table: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A table with a row for each quarter, at these times in years."""
     return np.column_stack([np.interp(times, _YEARS, column) for column in table.T])
+
+
+class _Backtest(NamedTuple):
+    """By quarter: the curves at its `start` and `end`, and `weights` [quarter, maturity, bond] fitted by its start."""
+
+    start: Curves
+    end: Curves
+    weights: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -102,10 +111,10 @@ class Spanning(Result):
             netted = self._resolved(payments).netted(_GRID)
             states = on_discounts(netted.book, self.curves.discount(netted.times).to_numpy()[:, None])
             present = netted.equivalent_flows(states).present
-            return pd.DataFrame(present @ _at(self._table, netted.times), self.curves.dates, self._names)
+            return pd.DataFrame(present @ _interpolated(self._table, netted.times), self.curves.dates, self._names)
         times = payments.columns.to_numpy(float)
         present = payments.to_numpy() * curves_on(self.curves, payments.index).discount(times).to_numpy()
-        return pd.DataFrame(present @ _at(self._table, times), payments.index, self._names)
+        return pd.DataFrame(present @ _interpolated(self._table, times), payments.index, self._names)
 
     def units(self, payments: Portfolio | pd.DataFrame) -> pd.DataFrame:
         """The same as `values`, in face amounts.
@@ -202,75 +211,82 @@ class Spanning(Result):
         return resolved
 
     @cached_property
-    def _walk(self) -> tuple[Curves, Curves, np.ndarray]:
+    def _backtest(self) -> _Backtest:
         anchoring, sample, factors, yields = anchored_sample(
             self.curves, 3, len(self.bonds) - 1, self.fit.yields.columns
         )
         tested = np.flatnonzero(np.diff(sample.slots) == 1)[_TRAINING_QUARTERS:]
         if len(tested) < 8:
             raise InputError(f"The tracking error needs {_TRAINING_QUARTERS + 8} quarters of history.")
-        known = sample.weights * (np.arange(len(sample.weights)) <= sample.slots[tested, None])
+        training = sample.weights * (np.arange(len(sample.weights)) <= sample.slots[tested, None])
         data = (sample.spread(factors.to_numpy()), sample.spread(yields.to_numpy()))
-        models, _ = observed_on_each(*data, known, anchoring, starting_speeds(len(self.bonds) - 1)[:2])
-        past = _weights(models, self.bonds)
+        models, _ = observed_on_each(*data, training, anchoring, starting_speeds(len(self.bonds) - 1)[:2])
+        weights = _weights(models, self.bonds)
         steps = like_for_like(sample.curves, tested, tested + 1)
-        return steps.before, steps.after, past[sample.curves.dates[tested].isin(steps.before.dates)]
+        return _Backtest(steps.before, steps.after, weights[sample.curves.dates[tested].isin(steps.before.dates)])
 
 
 def tracking_errors(spanning: Spanning, resolved: ResolvedBook | None) -> pd.DataFrame:
-    """See `Spanning.tracking`."""
-    start, end, past = spanning._walk
+    """The RMSE of a quarter's replication error, as a share of the target's size. See `Spanning.tracking`.
 
-    def growth(years: np.ndarray) -> np.ndarray:
-        """Of a zero over each quarter. One that matures sooner is rolled at the short rate."""
+        error = end_value - sum over payments t and bonds i of present_values[t] weights[t, i] bond_returns[i]
+
+    Summing the zeros' portfolios over a stream is as in Piazzesi and Schneider (2010, section 4). The test is our own.
+    """
+    start, end, weights = spanning._backtest
+
+    def gross_return(years: np.ndarray) -> np.ndarray:
+        """[quarter, maturity] for a zero. One that matures within the quarter is rolled at the short rate."""
         later = np.maximum(years, 0.25)
         return end.discount(later - 0.25).to_numpy() / start.discount(later).to_numpy()
 
-    cash = growth(np.array([0.25]))
-    tools = growth(spanning.bonds)
+    cash_return = gross_return(np.array([0.25]))
+    bond_returns = gross_return(spanning.bonds)
     if resolved is None:
         longest = np.median(quoted_range(start)[1])
         times = np.setdiff1d(key_maturities(0.5, longest), spanning.bonds)
         discount = start.discount(times).to_numpy()
         names = [tenor_label(years) for years in times]
-        held = np.eye(len(times)) * discount[:, None]
-        gains = discount * growth(times)
-        size = size_of(held)
+        present_values = np.eye(len(times)) * discount[:, None]
+        end_value = discount * gross_return(times)
+        size = size_of(present_values)
     else:
         netted = resolved.netted(_GRID)
         times = netted.times
         discount = start.discount(netted.times).to_numpy()
         names = ["portfolio"]
         flows = netted.equivalent_flows(on_discounts(netted.book, discount[:, None]))
-        held = flows.present[:, None]
+        present_values = flows.present[:, None]
         size = flows.size[:, None]
         # The curve's move beyond what cash earns is taken at once, and the whole then earns what cash does.
-        later = on_discounts(netted.book, (discount * growth(times) / cash)[:, None])
-        gains = (netted.todays_flows.present.sum() + netted.gains(later))[:, None] * cash
-    value = held.sum(axis=2)
-    duration = held @ times
+        later = on_discounts(netted.book, (discount * gross_return(times) / cash_return)[:, None])
+        end_value = (netted.todays_flows.present.sum() + netted.gains(later))[:, None] * cash_return
+    value = present_values.sum(axis=2)
+    dollar_duration = present_values @ times
     size = size + 1e-300
     upper = np.clip(
-        np.searchsorted(spanning.bonds, duration * per_value(value, size)),
+        np.searchsorted(spanning.bonds, dollar_duration * per_value(value, size)),
         1,
         len(spanning.bonds) - 1,
     )
-    in_upper = (duration - value * spanning.bonds[upper - 1]) / (spanning.bonds[upper] - spanning.bonds[upper - 1])
+    lower_maturity = spanning.bonds[upper - 1]
+    in_upper = (dollar_duration - value * lower_maturity) / (spanning.bonds[upper] - lower_maturity)
+    weights_at_times = np.array([_interpolated(table, times) for table in weights])
+    replicated = np.einsum("qrt,qtb,qb->qr", present_values, weights_at_times, bond_returns, optimize=True)
+    upper_return = np.take_along_axis(bond_returns, upper, 1)
+    lower_return = np.take_along_axis(bond_returns, upper - 1, 1)
     errors = {
-        "spanning": gains
-        - np.einsum("qrt,qtb,qb->qr", held, np.array([_at(table, times) for table in past]), tools, optimize=True),
-        "duration": gains
-        - in_upper * np.take_along_axis(tools, upper, 1)
-        - (value - in_upper) * np.take_along_axis(tools, upper - 1, 1),
-        "unhedged": gains - value * cash,
+        "spanning": end_value - replicated,
+        "duration": end_value - in_upper * upper_return - (value - in_upper) * lower_return,
+        "unhedged": end_value - value * cash_return,
     }
     table = {f"{name}_bp": 1e4 * np.sqrt(np.mean((error / size) ** 2, axis=0)) for name, error in errors.items()}
-    return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(past))
+    return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(weights))
 
 
 def held_as_bonds(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:
     """By bond, the `value` and `face` that stand for what a portfolio is paid in the home currency."""
-    value = resolved.flows_in(resolved.market.currency) @ _at(spanning._table, resolved.total.times)
+    value = resolved.flows_in(resolved.market.currency) @ _interpolated(spanning._table, resolved.total.times)
     return pd.DataFrame({"value": value, "face": value / resolved.market.government(spanning.bonds)}, spanning._names)
 
 
@@ -323,12 +339,12 @@ def fit_spanning(
             maturities=key_maturities(0.25, np.median(quoted_range(curves)[1])) if maturities is None else maturities,
         )
     table = _weights(take(fit.model, None), years)[0]
-    found = Spanning(fit=fit, bonds=years, curves=curves, _table=table, _market=replace(market, curves=curves))
-    gross = found.weights.loc[: max(10, years[-1])].abs().sum(axis=1)
+    spanning = Spanning(fit=fit, bonds=years, curves=curves, _table=table, _market=replace(market, curves=curves))
+    gross = spanning.weights.loc[: max(10, years[-1])].abs().sum(axis=1)
     if not gross.max() < _BARELY_SPANS:
         warn(
             ModelWarning,
             f"The bonds {tenor_list(years)} barely span: replicating the {tenor_label(gross.idxmax())} zero takes "
             f"{gross.max():.0f} times its value. Choose maturities further apart.",
         )
-    return found
+    return spanning

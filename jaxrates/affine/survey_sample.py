@@ -56,11 +56,12 @@ def month_slots(dates: pd.DatetimeIndex | pd.Series, first: pd.Timestamp) -> np.
 
 
 def as_forecasts(rows: pd.DataFrame, factors: pd.DataFrame, first: pd.Timestamp) -> Forecasts:
-    """Of `usable` rows, padded to a standard shape. `first` is in the history's first month."""
-    days, known = (dates.to_numpy().astype("datetime64[D]").astype(int) for dates in (rows["date"], factors.index))
+    """The `usable` rows as arrays, padded to a standard shape. `first` is in the history's first month."""
+    survey_days = rows["date"].to_numpy().astype("datetime64[D]").astype(int)
+    curve_days = factors.index.to_numpy().astype("datetime64[D]").astype(int)
     return Forecasts(
         rates=padded(rows["forecast"].to_numpy()),
-        factors=padded(np.column_stack([np.interp(days, known, factors[name]) for name in factors])),
+        factors=padded(np.column_stack([np.interp(survey_days, curve_days, factors[name]) for name in factors])),
         slots=padded(month_slots(rows["date"], first)),
         shares=padded(_shares(12 * rows["start"].to_numpy(), 12 * rows["end"].to_numpy())),
         bands=padded(bands(rows)),

@@ -11,8 +11,9 @@ from jaxtyping import Array
 
 from jaxrates.affine.estimate import MONTHS
 from jaxrates.affine.model import AffineModel, risk_neutral, term_premia, without_risk_prices
-from jaxrates.affine.monthly import Refit
+from jaxrates.affine.resolve import on_calendar
 from jaxrates.affine.result import AffineFit
+from jaxrates.affine.searches import Refit
 from jaxrates.affine.survey_likelihood import (
     Forecasts,
     anchor_dynamics,
@@ -75,37 +76,35 @@ def anchor(fit: AffineFit, surveys: Surveys, refit: Refit | None = None) -> Affi
     forecasts = as_forecasts(rows, fit.factors, months[0])
     _check_levels(fit, rows, forecasts, surveys.source)
     history = _history(fit)
-    found = jax.tree.map(np.asarray, anchor_dynamics(fit.model, *history, forecasts))
-    if not found.converged:
+    anchored = jax.tree.map(np.asarray, anchor_dynamics(fit.model, *history, forecasts))
+    if not anchored.converged:
         warn(ConvergenceWarning, f"The fit to the surveys did not settle. Try fewer {keyword('factors')}.")
     rows = rows.assign(
         fitted=bands(rows).any(axis=1),
-        error=1e4 * np.asarray(forecast_errors(found.model, forecasts))[: len(rows)],
+        error=1e4 * np.asarray(forecast_errors(anchored.model, forecasts))[: len(rows)],
         unanchored=1e4 * np.asarray(forecast_errors(fit.model, forecasts))[: len(rows)],
     )
-    warn(ModelWarning, *_doubts(rows[rows["fitted"]], months))
+    warn(ModelWarning, *_survey_warnings(rows[rows["fitted"]], months))
     return replace(
         fit,
-        model=found.model,
+        model=anchored.model,
         source=f"{fit.source} and {surveys.source}",
         log_likelihood=None,
         survey_fit=_by_horizon(rows),
-        _covariance=partial(_covariance, fit.model, fit._covariance, *history, forecasts, found.shift),
+        _covariance=partial(_covariance, fit.model, fit._covariance, *history, forecasts, anchored.shift),
         _real_time=partial(_real_time_premia, fit, rows, forecasts, refit) if refit else None,
     )
 
 
-def _covariance(model: AffineModel, of_model: Callable[[], Array], *problem: object) -> Array:
-    return anchored_covariance(model, of_model(), *problem)
+def _covariance(model: AffineModel, unanchored_covariance: Callable[[], Array], *problem: object) -> Array:
+    return anchored_covariance(model, unanchored_covariance(), *problem)
 
 
 def _history(fit: AffineFit) -> tuple[np.ndarray, np.ndarray]:
     """The factors on an unbroken calendar of months, and which months have them."""
     months = fit.yields.index
     slots = month_slots(months, months[0])
-    factors = np.zeros((64 * (slots[-1] // 64 + 1), fit.factors.shape[1]))
-    factors[slots] = fit.factors.loc[months]
-    return factors, np.isin(np.arange(len(factors)), slots).astype(float)
+    return on_calendar(fit.factors.loc[months].to_numpy(), slots, 0.0), on_calendar(np.ones(len(slots)), slots, 0.0)
 
 
 def _check_levels(fit: AffineFit, rows: pd.DataFrame, forecasts: Forecasts, source: str) -> None:
@@ -121,7 +120,7 @@ def _check_levels(fit: AffineFit, rows: pd.DataFrame, forecasts: Forecasts, sour
         )
 
 
-def _doubts(fitted: pd.DataFrame, months: pd.DatetimeIndex) -> list[str]:
+def _survey_warnings(fitted: pd.DataFrame, months: pd.DatetimeIndex) -> list[str]:
     messages = []
     long = fitted[is_long(fitted)]
     anchors = pd.DatetimeIndex((long if len(long) >= FEWEST_LONG else fitted)["date"])
@@ -142,11 +141,11 @@ def _doubts(fitted: pd.DataFrame, months: pd.DatetimeIndex) -> list[str]:
             f"The surveys anchor only {span_text(anchors)}, of a history from {span_text(months)}. On other dates the "
             "premium is an extrapolation."
         )
-    misses = (fitted["error"] ** 2).groupby(bands(fitted).argmax(axis=1)).mean() ** 0.5
-    if misses.max() > _POOR_FIT_BP:
+    rmse_by_band = (fitted["error"] ** 2).groupby(bands(fitted).argmax(axis=1)).mean() ** 0.5
+    if rmse_by_band.max() > _POOR_FIT_BP:
         worst = fitted.loc[fitted["error"].abs().idxmax()]
         messages.append(
-            f"The model misses some survey horizons by {misses.max():.0f} bp (RMSE), and {worst['horizon']} of "
+            f"The model misses some survey horizons by {rmse_by_band.max():.0f} bp (RMSE), and {worst['horizon']} of "
             f"{iso(worst['date'])} by {abs(worst['error']):.0f} bp. Check that the forecasts are of this market's "
             "3-month rate."
         )
@@ -172,13 +171,13 @@ def _by_horizon(rows: pd.DataFrame) -> pd.DataFrame:
 def _real_time_premia(
     fit: AffineFit, rows: pd.DataFrame, forecasts: Forecasts, refit: Refit, least_years: float
 ) -> pd.DataFrame:
-    """A survey counts from the month after its own, since it takes some weeks to publish."""
+    """Each month's premia from the data known then. A survey counts from the next month, when it is published."""
     months = fit.yields.index
     slots = month_slots(months, months[0])
-    known = {month: rows[forecasts.slots[: len(rows)] < slot] for month, slot in enumerate(slots)}
+    published = {month: rows[forecasts.slots[: len(rows)] < slot] for month, slot in enumerate(slots)}
     chosen = [
         month
-        for month, earlier in known.items()
+        for month, earlier in published.items()
         if month >= max(12 * least_years, 60) and earlier["date"].nunique() >= _FEWEST_SURVEYS
     ]
     if not chosen:
@@ -192,13 +191,13 @@ def _real_time_premia(
     premia = np.full((len(chosen), MONTHS), np.nan)
     for row, month in enumerate(chosen):
         # The rows are in order of date, so those known come first.
-        earlier = forecasts._replace(bands=padded(bands(known[month]), len(forecasts.bands)))
-        found = anchor_dynamics(take(models, row), factors, weights[row], earlier)
-        if found.converged and searches.converged[row]:
-            premia[row] = _premia(found.model, factors[slots[month]])
+        earlier = forecasts._replace(bands=padded(bands(published[month]), len(forecasts.bands)))
+        anchored = anchor_dynamics(take(models, row), factors, weights[row], earlier)
+        if anchored.converged and searches.converged[row]:
+            premia[row] = _premia(anchored.model, factors[slots[month]])
     if failed := int(np.isnan(premia[:, -1]).sum()):
         warn(CoverageWarning, f"{count(failed, 'real-time fit')} did not settle, and are left blank.")
-    if early := [month for month in chosen if is_long(known[month]).sum() < FEWEST_LONG]:
+    if early := [month for month in chosen if is_long(published[month]).sum() < FEWEST_LONG]:
         warn(
             ModelWarning,
             f"Up to {iso(months[early[-1]])} the real-time premium has too few long forecasts to anchor its level.",

@@ -17,20 +17,23 @@ from jaxrates.affine import (
     term_premia,
 )
 from jaxrates.affine.anchored import Anchoring, anchored_model
-from jaxrates.affine.result import flatten
+from jaxrates.affine.model import flatten
 from tests.helpers import check_kernel
 
 pytestmark = pytest.mark.slow
 
-PRICING, MU = jnp.array([0.03, 0.7, 0.15]), jnp.array([0.0012, 0.0004])
-PHI, SIGMA = jnp.array([[0.96, 0.05], [0.0, 0.92]]), jnp.array([[0.003, 0], [-0.001, 0.002]])
+PRICING = jnp.array([0.03, 0.7, 0.15])
+MU = jnp.array([0.0012, 0.0004])
+PHI = jnp.array([[0.96, 0.05], [0.0, 0.92]])
+SIGMA = jnp.array([[0.003, 0], [-0.001, 0.002]])
 
 
 def simulated(months, length, noise):
     anchoring = Anchoring(
         months / 12, (3 // months, 60 // months), tuple(n // months for n in (3, 6, 12, 24, 36, 60, 84, 120))
     )
-    truth, random = anchored_model(PRICING, MU, PHI, SIGMA, anchoring), np.random.default_rng(0)
+    truth = anchored_model(PRICING, MU, PHI, SIGMA, anchoring)
+    random = np.random.default_rng(0)
     factors = simulate_factors(truth, np.array([0.035, 0.005]), random.normal(size=(length, 2)))
     yields = np.asarray(model_yields(truth, factors, anchoring.steps))[
         :, np.array(anchoring.maturities) - 1
@@ -44,17 +47,27 @@ def curves_of(table):
 
 
 def test_a_random_walk_by_hand():
-    one = jnp.ones((1, 1))
-    model = AffineModel(0 * one[0], one, 0.01 * one, -0.2 * one[0], 0 * one, 0 * one[0, 0], one[0], 1.0)
+    identity = jnp.ones((1, 1))
+    model = AffineModel(
+        0 * identity[0],
+        identity,
+        0.01 * identity,
+        -0.2 * identity[0],
+        0 * identity,
+        0 * identity[0, 0],
+        identity[0],
+        1.0,
+    )
     constants, loadings = price_coefficients(model, 3)
     np.testing.assert_allclose(loadings[:, 0], [0, -1, -2, -3])
     np.testing.assert_allclose(constants, [0, 0, -0.002 + 0.00005, -0.006 + 0.00025])
-    np.testing.assert_allclose(term_premia(model, 0.03 * one, 3)[0], [0, 0.001, 0.002], atol=1e-16)
-    np.testing.assert_allclose(expected_short_rates(model, 0.03 * one, 3), 0.03)
+    np.testing.assert_allclose(term_premia(model, 0.03 * identity, 3)[0], [0, 0.001, 0.002], atol=1e-16)
+    np.testing.assert_allclose(expected_short_rates(model, 0.03 * identity, 3), 0.03)
 
 
 def test_prices_are_the_mean_of_the_pricing_kernel():
-    model, start = simulated(3, 5, 0)[0], np.array([0.05, 0.01])
+    model = simulated(3, 5, 0)[0]
+    start = np.array([0.05, 0.01])
     shocks = np.random.default_rng(1).normal(size=(100_000, 8, 2))
     paths = np.insert(jax.vmap(simulate_factors, (None, None, 0))(model, start, shocks), 0, start, axis=1)[:, :-1]
     prices = np.asarray(model.l0) + paths @ np.asarray(model.l1).T
@@ -100,10 +113,8 @@ def test_observed_factors_are_priced_exactly(treasury, count):
 
 def test_the_likelihood_matches_statsmodels():
     truth, anchoring, table = simulated(1, 60, 0.0005)
-    yields, parameters = (
-        table.mask(np.random.default_rng(0).random(table.shape) < 0.2).to_numpy(),
-        pack(PRICING, truth, 0.0005),
-    )
+    yields = table.mask(np.random.default_rng(0).random(table.shape) < 0.2).to_numpy()
+    parameters = pack(PRICING, truth, 0.0005)
     peer = AffineStateSpace(yields, anchoring, compiled=False)
     value, gradient = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2)(parameters, yields, anchoring)
     assert value == pytest.approx(peer.loglike(np.asarray(parameters)), rel=1e-10)

@@ -24,7 +24,8 @@ def test_figure_1(spanning):
 
 
 def test_the_weights_solve_the_papers_equation_4(spanning):
-    model, state = spanning.fit.model, np.array([0.05, 0.01])
+    model = spanning.fit.model
+    state = np.array([0.05, 0.01])
     constants, loadings = map(np.asarray, price_coefficients(model, 40))
     drift = (
         -np.diff(constants)
@@ -54,8 +55,8 @@ def test_tracking_beats_a_duration_match_between_the_bonds_and_ignores_later_dat
     tracking = spanning.tracking().loc[["3Y", "5Y", "7Y"]]
     assert (tracking["spanning_bp"] < tracking["duration_bp"]).all()
     assert spanning.tracking(bonds(("2Y", 0, 100)))["spanning_bp"].item() < 1e-8
-    earlier = jr.fit_spanning(treasury.between(end="2015"))._walk[2]
-    np.testing.assert_allclose(spanning._walk[2][: len(earlier), :120], earlier[:, :120], atol=1e-5)
+    earlier = jr.fit_spanning(treasury.between(end="2015"))._backtest.weights
+    np.testing.assert_allclose(spanning._backtest.weights[: len(earlier), :120], earlier[:, :120], atol=1e-5)
 
 
 def test_bonds_that_barely_span(treasury):

@@ -83,7 +83,9 @@ def test_three_forecasts_of_each_survey_are_fitted():
 
 @pytest.mark.slow
 def test_recovers_a_simulated_premium_that_history_alone_misses(truth):
-    scores, misses, held_out = [], [], []
+    scores = []
+    misses = []
+    held_out = []
     for seed in range(12):
         factors, yields, surveys = simulate(truth, seed)
         fit = jr.fit_affine(curves_of(yields), factors=2, surveys=surveys)
@@ -108,7 +110,7 @@ def test_another_method_keeps_its_yields_and_changes_its_expectations(truth, wor
     curves = curves_of(curves.zero(MONTHS / 12) + noise)
     plain, fit = (jr.fit_affine(curves, method, factors=2, surveys=given) for given in (None, surveys))
     premium = np.asarray(term_premia(truth, factors.to_numpy(), 120))[:, -1]
-    before, after = (1e4 * ((one.term_premium(10)[10] - premium) ** 2).mean() ** 0.5 for one in (plain, fit))
+    before, after = (1e4 * ((result.term_premium(10)[10] - premium) ** 2).mean() ** 0.5 for result in (plain, fit))
     assert fit.method == method
     assert after < 15 < before
     np.testing.assert_allclose(fit.fitted(), plain.fitted(), atol=1e-10)
