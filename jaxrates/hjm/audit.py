@@ -33,10 +33,12 @@ def normality_p_values(values: np.ndarray) -> tuple[float, float, float]:
     size = len(values)
     if size < 8 or np.ptp(values) < 1e-12:
         return np.nan, np.nan, np.nan
-    fit = np.corrcoef(values, special.ndtri((np.arange(1, size + 1) - 0.375) / (size + 0.25)))[0, 1] ** 2
-    outer = np.log(np.log(size))
-    inner = np.log(size)
-    score = (np.log1p(-fit) + 1.2725 - 1.0521 * (outer - inner)) / (1.0308 - 0.26758 * (outer + 2 / inner))
+    normal_scores = special.ndtri((np.arange(1, size + 1) - 0.375) / (size + 0.25))
+    w = np.corrcoef(values, normal_scores)[0, 1] ** 2
+    log_n = np.log(size)
+    mean = -1.2725 + 1.0521 * (np.log(log_n) - log_n)
+    deviation = 1.0308 - 0.26758 * (np.log(log_n) + 2 / log_n)
+    score = (np.log1p(-w) - mean) / deviation
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*N > 5000")  # the p-values there are approximate, and all but zero
         return stats.shapiro(values).pvalue, special.ndtr(-score), stats.skewtest(values).pvalue
@@ -71,8 +73,8 @@ class CurveAudit(Result):
                 "end": part.index[-1],
                 "tenors": tenor_list(part.columns[part.iloc[0]]),
                 "dates": len(part),
+                "dates_with_gaps": int((quoted.loc[part.index] != part).any(axis=1).sum()),
             }
-            | {"dates_with_gaps": int((quoted.loc[part.index] != part).any(axis=1).sum())}
             for _, part in alive.groupby(alive.ne(alive.shift()).any(axis=1).cumsum())
         ]
         return pd.DataFrame(rows)
@@ -82,6 +84,7 @@ class CurveAudit(Result):
         """The smoothness statistic by date: as fitted, from the on-the-run tenors alone, and for the bundled US
         history.
 
+        It is the sum of the squared second differences of the quarterly forwards (section I).
         All run over the same maturities: from a year to where this history's shortest curve ends.
         """
         panel = self.curves.panel
@@ -108,7 +111,7 @@ class CurveAudit(Result):
         changes = self._changes()
         stride = max(round(self._data.lags / 1.4), 1)
         samples = {
-            "yields": self._zero.to_numpy()[:, : changes.shape[1]],
+            "yields": self.curves.zero().to_numpy()[:, : changes.shape[1]],
             "changes": changes,
             "separate changes": changes[::stride],
         }
@@ -124,9 +127,10 @@ class CurveAudit(Result):
         """Table III: percent of dates on which the zero yields all rose, all fell, all stood still, or twisted."""
         steps = usable_steps(self.curves)
         moves = steps.after.zero().to_numpy() - steps.before.zero().to_numpy()
-        up, down, still = (
-            np.all(kind | np.isnan(moves), axis=1) for kind in (moves > 1e-12, moves < -1e-12, np.abs(moves) <= 1e-12)
-        )
+        is_missing = np.isnan(moves)
+        up = np.all((moves > 1e-12) | is_missing, axis=1)
+        down = np.all((moves < -1e-12) | is_missing, axis=1)
+        still = np.all((np.abs(moves) <= 1e-12) | is_missing, axis=1)
         kinds = {"all up": up, "all down": down, "unchanged": still, "twist": ~(up | down | still)}
         return pd.Series({name: 100 * kind.mean() for name, kind in kinds.items()}, name="percent").rename_axis("shift")
 
@@ -184,7 +188,7 @@ class CurveAudit(Result):
     @cached_property
     def components(self) -> pd.Series:
         """Table VI: cumulative percent of the correlation of the forwards' changes, on the dates that have them all."""
-        complete = pd.DataFrame(self._data.changes[self._data.reach == self._data.changes.shape[1]])
+        complete = pd.DataFrame(self._data.changes[_is_complete(self._data)])
         values = np.linalg.eigvalsh(np.nan_to_num(np.corrcoef(complete.loc[:, complete.std() > 0].T), nan=0))[::-1]
         shares = 100 * np.cumsum(values)[:16] / values.sum()
         return pd.Series(shares, pd.RangeIndex(1, len(shares) + 1, name="component"), name="cumulative_pct")
@@ -196,7 +200,9 @@ class CurveAudit(Result):
         rejected = (self.normality < 0.05).T.groupby(level=0).any().sum(axis=1)
         first = self.components.iloc[0]
         needed = int(np.searchsorted(self.components, 99) + 1)
-        moves = self._data.changes[self._data.reach == self._data.changes.shape[1]]
+        moves = self._data.changes[_is_complete(self._data)]
+        by_short_rate = _explained(moves[:, 0], moves)
+        by_regime = _explained_by_regime(self._data)
         rows = {
             "Rates cannot be negative (CIR, lognormal models)": (
                 negative == 0,
@@ -212,15 +218,15 @@ class CurveAudit(Result):
                 f"{rejected['separate changes']} without overlap",
             ),
             "Only the short rate matters": (
-                _explained(moves[:, 0], moves) > 0.95,
-                f"it explains {_explained(moves[:, 0], moves):.0%} of the forwards' changes",
+                by_short_rate > 0.95,
+                f"it explains {by_short_rate:.0%} of the forwards' changes",
             ),
             "Further factors add almost nothing": (
                 first > 95,
                 f"the best single factor explains {first:.0f}%, and 99% takes {needed}",
             ),
             "One factor with regime shifts is enough": (
-                (by_regime := _explained_by_regime(self._data)) > 0.95,
+                by_regime > 0.95,
                 f"with its own loadings in each third of rate levels, one factor explains {by_regime:.0%}",
             ),
         }
@@ -254,12 +260,13 @@ class CurveAudit(Result):
     def __repr__(self) -> str:
         return f"Audit of {self.curves.panel.source}, {span_text(self.curves.dates)}"
 
-    @cached_property
-    def _zero(self) -> pd.DataFrame:
-        return self.curves.zero()
-
     def _changes(self) -> np.ndarray:
         return np.where(self._data.covered, self._data.changes, np.nan)
+
+
+def _is_complete(data: ForwardChanges) -> np.ndarray:
+    """By date, whether the quotes cover every change."""
+    return data.reach == data.changes.shape[1]
 
 
 def _standardised(table: np.ndarray) -> np.ndarray:
@@ -267,11 +274,13 @@ def _standardised(table: np.ndarray) -> np.ndarray:
 
 
 def _explained(factor: np.ndarray, changes: np.ndarray) -> float:
+    """The mean R squared of the changes on one factor."""
     return float(np.mean((_standardised(factor) @ _standardised(changes) / len(factor)) ** 2))
 
 
 def _explained_by_regime(data: ForwardChanges) -> float:
-    complete = data.reach == data.changes.shape[1]
+    """The share of variance in the first principal component, taken separately in each third of rate levels."""
+    complete = _is_complete(data)
     changes = _standardised(data.changes[complete])[np.argsort(data.forwards[complete, 1])]
     return float(
         sum(np.linalg.eigvalsh(part.T @ part)[-1] for part in np.array_split(changes, 3))

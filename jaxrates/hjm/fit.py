@@ -12,7 +12,7 @@ from jaxrates.hjm.estimate import NEARLY_COLLINEAR
 from jaxrates.hjm.likelihood import bucket_sample, spaced_rows
 from jaxrates.hjm.own import fit_own
 from jaxrates.hjm.parameters import HjmModel, curve_facts
-from jaxrates.hjm.real_world import reverting
+from jaxrates.hjm.real_world import fit_reversion
 from jaxrates.hjm.resolve import ForwardChanges, choose_pivots, forward_changes
 from jaxrates.hjm.result import HjmFit
 from jaxrates.hjm.reversion import Reversion
@@ -82,22 +82,26 @@ def fit_hjm(
         )
     pivots = pivots[:factors]
     if form in PAPER_FORMS:
-        fit = _paper(curves, data, pivots, form)
+        fit = _fit_paper_form(curves, data, pivots, form)
     else:
-        fit = _reverting(curves, data, pivots, None if form == "smooth" else volatility, long_run_rate)
+        fit = _fit_reverting_form(curves, data, pivots, None if form == "smooth" else volatility, long_run_rate)
     if form != "own" and len(dropped := np.setdiff1d(pivots, fit.model.volatility.pivots)):
         warn(ModelWarning, f"Left out, being exact mixes of the earlier factors: {tenor_list(STEP * (dropped + 1))}.")
     return fit
 
 
 def _model(
-    curves: Curves, data: ForwardChanges, volatility: Any, prices: np.ndarray, reversion: Reversion | None = None
+    curves: Curves,
+    data: ForwardChanges,
+    volatility: Any,
+    prices_of_risk: np.ndarray,
+    reversion: Reversion | None = None,
 ) -> HjmModel:
-    """Starting from the last curve."""
+    """The model, starting from the last curve."""
     curve = curves.last
     return HjmModel(
         volatility=volatility,
-        prices_of_risk=prices,
+        prices_of_risk=prices_of_risk,
         reversion=reversion,
         forwards=curve.forward(STEP * np.arange(1, data.forwards.shape[1] + 1)),
         date=curve.date,
@@ -107,7 +111,7 @@ def _model(
     )
 
 
-def _paper(curves: Curves, data: ForwardChanges, pivots: np.ndarray, form: str) -> HjmFit:
+def _fit_paper_form(curves: Curves, data: ForwardChanges, pivots: np.ndarray, form: str) -> HjmFit:
     fit = fit_paper(data, pivots, form == "cubic")
     quotes = len(curves.panel.maturities)
     kept = np.asarray(fit.volatility.pivots)
@@ -128,23 +132,23 @@ def _paper(curves: Curves, data: ForwardChanges, pivots: np.ndarray, form: str) 
     return HjmFit(model=model, volatility=form, _data=data, _pivots=pivots, _paper=fit)
 
 
-def _reverting(
-    curves: Curves, data: ForwardChanges, pivots: np.ndarray, own: Any, long_run_rate: float | None
+def _fit_reverting_form(
+    curves: Curves, data: ForwardChanges, pivots: np.ndarray, user_volatility: Any, long_run_rate: float | None
 ) -> HjmFit:
     sample = bucket_sample(data, _DAYS_APART)
     dates = data.dates[spaced_rows(data, _DAYS_APART)]
     overlap = max(91 / typical_spacing(dates), 1)
     calibration = None
     volatility: VolatilityFunction
-    if own is None:
+    if user_volatility is None:
         volatility, noise = fit_smooth(sample, pivots, overlap)
     else:
-        calibration, noise = fit_own(own, sample, overlap)
+        calibration, noise = fit_own(user_volatility, sample, overlap)
         volatility = jax.tree.map(np.asarray, calibration.parameters["volatility"])
         if calibration.status != "ok":
             warn(
                 ConvergenceWarning, f"The fit of your volatility ended as `{calibration.status}`. {calibration.message}"
             )
-    model = _model(curves, data, volatility, *reverting(volatility, data, _DAYS_APART, long_run_rate))
-    form = "smooth" if own is None else "own"
+    model = _model(curves, data, volatility, *fit_reversion(volatility, data, _DAYS_APART, long_run_rate))
+    form = "smooth" if user_volatility is None else "own"
     return HjmFit(model=model, volatility=form, calibration=calibration, _data=data, _pivots=pivots, _noise=noise)

@@ -1,11 +1,9 @@
 """Real-world quantiles of future yields from many past dates, each under the model that could be fitted by then."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.curves.history import Curves, quoted_range, take_curves
 from jaxrates.errors import InputError, quietly
@@ -15,7 +13,7 @@ from jaxrates.hjm.momentum import Momentum
 from jaxrates.hjm.parameters import HjmModel, lengthened, whole_steps
 from jaxrates.hjm.paths import Dynamics, dynamics_of, path_chunks
 from jaxrates.hjm.resolve import choose_pivots, forward_changes
-from jaxrates.hjm.reversion import Reversion, Stretches, padded_stretches
+from jaxrates.hjm.reversion import Buckets, Reversion, padded_buckets
 from jaxrates.hjm.volatility import STEP, OwnLevelVolatility
 from jaxrates.numerics.batching import map_rows, random_key, take
 from jaxrates.numerics.kernels import kernel
@@ -72,14 +70,14 @@ def forecast_quantiles(
         return quantiles
 
     starts = take_curves(curves, origins[usable])
-    own_model = np.searchsorted(list(models), fitted_to[usable])
+    model_number = np.searchsorted(list(models), fitted_to[usable])
     counts = np.array([len(model.forwards) for model in models.values()])
     furthest = int(steps.max())
     longest = max(int(counts.max()), furthest)
     padded = [_padded(lengthened(model, furthest), longest, factors) for model in models.values()]
-    dynamics, stretches = take(jax.tree.map(lambda *leaves: np.stack(leaves), *padded), own_model)
+    dynamics, buckets = take(jax.tree.map(lambda *leaves: np.stack(leaves), *padded), model_number)
     # Beyond its own end, a model repeats its last forward.
-    segments = np.minimum(np.arange(longest), counts[own_model, None] - 1)
+    segments = np.minimum(np.arange(longest), counts[model_number, None] - 1)
     forwards = np.take_along_axis(starts.forward(STEP * np.arange(1, longest + 1)).to_numpy(), segments, axis=1)
 
     def summarise(yields: np.ndarray) -> np.ndarray:
@@ -87,18 +85,18 @@ def forecast_quantiles(
 
     pairs = np.arange(blocks * _PAIRS).reshape(blocks, _PAIRS)
     shared = (key, pairs, np.arange(furthest), steps, maturities)
-    rows = (dynamics._replace(forwards=forwards), stretches)
+    rows = (dynamics._replace(forwards=forwards), buckets)
     simulated = map_rows(_yields, rows, *shared, chunk=_ORIGINS, threads=True, finish=summarise)
     # A model ends at the last whole quarter of its quotes.
     is_covered = (maturities <= quoted_range(starts)[1][:, None] + 1e-9) & (
-        maturities < STEP * (counts[own_model, None] + 1)
+        maturities < STEP * (counts[model_number, None] + 1)
     )
     quantiles[usable] = np.where(is_covered[:, None, :, None], simulated, np.nan)
     return quantiles
 
 
 def _fitted(curves: Curves, factors: int) -> HjmModel | None:
-    """None if these curves are too few, or never move."""
+    """The default model; or None if these curves are too few, or never move."""
     try:
         with quietly():
             supported = len(choose_pivots(curves, forward_changes(curves).changes.shape[1], None))
@@ -107,10 +105,10 @@ def _fitted(curves: Curves, factors: int) -> HjmModel | None:
         return None
 
 
-def _padded(model: HjmModel, maturities: int, factors: int) -> tuple[Dynamics, Stretches]:
-    """With its own stretches, which say where it ends. The added factors have no volatility."""
+def _padded(model: HjmModel, maturities: int, factors: int) -> tuple[Dynamics, Buckets]:
+    """The model in a standard shape, with the buckets that say where it ends. Added factors have no volatility."""
 
-    def widened(values: Any, axes: int = 1) -> np.ndarray:
+    def widened(values: ArrayLike, axes: int = 1) -> np.ndarray:
         spare = factors - len(model.prices_of_risk)
         return np.pad(values, [(0, 0)] * (np.ndim(values) - axes) + [(0, spare)] * axes)
 
@@ -122,27 +120,28 @@ def _padded(model: HjmModel, maturities: int, factors: int) -> tuple[Dynamics, S
     # This volatility's pivots only name its factors, and models can be stacked only if they share them.
     volatility = OwnLevelVolatility(widened(table.coefficients), widened(table.caps), np.ones(factors, int), STEP)
     reversion = Reversion(reversion.anchor, reversion.half_life, Momentum(widened(response, 2), decay, widened(centre)))
-    return Dynamics(volatility, forwards, widened(drift), reversion), padded_stretches(len(model.forwards), maturities)
+    return Dynamics(volatility, forwards, widened(drift), reversion), padded_buckets(len(model.forwards), maturities)
 
 
 @kernel
 def _yields(
-    rows: tuple[Dynamics, Stretches], key: Array, pairs: Array, times: Array, steps: Array, maturities: Array
+    rows: tuple[Dynamics, Buckets], key: Array, pairs: Array, times: Array, steps: Array, maturities: Array
 ) -> Float[Array, "origin horizon maturity path"]:
-    """Each path is beside its mirror image. A block of pairs at a time fits a CPU's cache. `times` counts the steps."""
+    """Zero yields, with antithetic paths side by side. A block of pairs fits a CPU's cache. `times` counts steps."""
+    models, buckets_by_origin = rows
 
     def observe(integrals: Array) -> Array:
         return integral_at(maturities, integrals, jnp.asarray(STEP)) / maturities[:, None]
 
     def one_block(numbers: Array) -> Array:
-        draws = antithetic_shocks(key, numbers, len(times), rows[0].drift.shape[1], float)
+        draws = antithetic_shocks(key, numbers, len(times), models.drift.shape[1], float)
 
-        def from_origin(model: Dynamics, stretches: Stretches) -> Array:
+        def from_origin(model: Dynamics, buckets: Buckets) -> Array:
             shocks = draws + model.drift[None, :, None]
-            yields = padded_paths(model.volatility, model.forwards, shocks, observe, model.reversion, stretches)[2]
+            _, _, yields = padded_paths(model.volatility, model.forwards, shocks, observe, model.reversion, buckets)
             return jnp.stack(jnp.split(yields[steps - 1], 2, axis=-1), axis=-1)
 
-        return jax.vmap(from_origin)(*rows)
+        return jax.vmap(from_origin)(models, buckets_by_origin)
 
     yields = jnp.moveaxis(jax.lax.map(one_block, pairs), 0, 3)
     return yields.reshape(*yields.shape[:3], -1)

@@ -1,10 +1,10 @@
 """Equities and other growth assets on simulated paths: lognormal over cash, and correlated with the 10-year yield."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.hjm.reversion import LEVEL_YEARS
 from jaxrates.hjm.volatility import VolatilityFunction, by_segment, step_of
@@ -13,10 +13,10 @@ from jaxrates.hjm.volatility import VolatilityFunction, by_segment, step_of
 class Growth(NamedTuple):
     """Their `value` today, and what is assumed of them under the paths' measure. Rates are continuously compounded."""
 
-    value: Any
-    excess_return: Any
-    volatility: Any
-    correlation: Any
+    value: Float[ArrayLike, ""]
+    excess_return: Float[ArrayLike, ""]
+    volatility: Float[ArrayLike, ""]
+    correlation: Float[ArrayLike, ""]
 
 
 def ten_year_directions(
@@ -41,14 +41,15 @@ def growth_over_cash(
     growth: Growth,
     directions: Float[Array, "time factor path"],
     rate_draws: Float[Array, "time factor path"],
-    own_draws: Float[Array, "time path"],
+    idiosyncratic_draws: Float[Array, "time path"],
     step: Array,
 ) -> Float[Array, "time path"]:
-    """What 1 has become after each step, over what it would have in cash. The draws are standard normal.
+    """The asset's price S over the money-market account B after each step, from standard normal draws.
 
-    d log(S / B) = (excess return - volatility^2 / 2) dt + volatility dW
+    d log(S / B) = (excess_return - volatility^2 / 2) dt + volatility dW
+    dW = correlation directions . rate_draws + sqrt(1 - correlation^2) idiosyncratic_draws,   times sqrt(step)
     """
     weights = growth.correlation * directions
-    shocks = (weights * rate_draws).sum(axis=1) + jnp.sqrt(1 - (weights**2).sum(axis=1)) * own_draws
+    shocks = (weights * rate_draws).sum(axis=1) + jnp.sqrt(1 - (weights**2).sum(axis=1)) * idiosyncratic_draws
     drift = growth.excess_return - growth.volatility**2 / 2
     return jnp.exp(jnp.cumsum(drift * step + growth.volatility * jnp.sqrt(step) * shocks, axis=0))

@@ -37,27 +37,27 @@ def years_to_last_payment(surplus: Portfolio, date: pd.Timestamp) -> float:
 def resolved_on_model(
     portfolio: Portfolio, liabilities: Portfolio | None, model: HjmModel, market: MarketData | None
 ) -> ResolvedBook:
-    """On the model's own starting curve. Unless they are given a volatility, options take the model's."""
-    whole = less_liabilities(portfolio, liabilities)
-    asked = whole.assumptions.date
-    if asked is None and whole.date is not None and abs((whole.date - model.date).days) > 7:
+    """The surplus resolved on the model's starting curve. Options take the model's volatility unless given one."""
+    surplus = less_liabilities(portfolio, liabilities)
+    valuation_date = surplus.assumptions.date
+    if valuation_date is None and surplus.date is not None and abs((surplus.date - model.date).days) > 7:
         raise InputError(
-            f"The holdings in {whole.source} are of {iso(whole.date)}, and the model starts on "
+            f"The holdings in {surplus.source} are of {iso(surplus.date)}, and the model starts on "
             f"{iso(model.date)}. Start it on their date with {either('`starting_from`', '--from FILE')}, or choose a "
             f"day with {assumption('date')}."
         )
     date = model.date
-    if asked is not None and not is_curve_for(model.date, asked):
-        date = asked
+    if valuation_date is not None and not is_curve_for(model.date, valuation_date):
+        date = valuation_date
         warn(
             DataWarning,
-            f"The portfolio is valued on {iso(asked)}, but on the model's curve of {iso(model.date)}. For that day's "
-            f"own curve, start the model with {either('`starting_from`', '--from FILE')}.",
+            f"The portfolio is valued on {iso(valuation_date)}, but on the model's curve of {iso(model.date)}. "
+            f"For that day's own curve, start the model with {either('`starting_from`', '--from FILE')}.",
         )
     knots = model.step * np.arange(len(model.forwards) + 1)
     shape = FlatForwardCurve(knots, np.append(0.0, model.step * np.cumsum(model.forwards)))  # type: ignore[arg-type]
     curve = implied_curve(shape, date, knots[1:], model.source, CURRENCIES.get(model.publisher or ""), model.real)
-    data = market_data_for(whole, market or history_of(curve))
+    data = market_data_for(surplus, market or history_of(curve))
     data = replace(data, volatility=model) if data.volatility is None else data
     resolved = resolve_surplus(portfolio, liabilities, data, curve)
     resolved.issue_warnings()
@@ -73,7 +73,7 @@ def resolved_on_model(
 
 
 def warn_of_tables(resolved: ResolvedBook, years: float) -> None:
-    """A table knows where a path ends, and not what was called or prepaid on the way. Within a year that is small."""
+    """Tabulated values ignore the calls and prepayments along a path, which matters beyond a year."""
     if years > 1 and any(part.block.is_costly for part in resolved.book.layout.parts):
         warn(
             ModelWarning,
@@ -104,11 +104,17 @@ def growth_of(resolved: ResolvedBook, measure: str) -> Growth | None:
     return Growth(value, excess_return, volatility, correlation)
 
 
-def what_stands_still(resolved: ResolvedBook) -> str | None:
+def unsimulated_risks(resolved: ResolvedBook) -> str | None:
     words = held_constant(resolved)
     if resolved.growth_values.any() and not resolved.portfolio.assumptions.rates_only:
-        still = [source for source in (SPREADS, INFLATION, VOLATILITY) if source in exposure_of(resolved).at_risk]
-        words = f"Only rates and growth assets move here, and not {in_words(still)}." if still else None
+        constant_sources = [
+            source for source in (SPREADS, INFLATION, VOLATILITY) if source in exposure_of(resolved).at_risk
+        ]
+        words = (
+            f"Only rates and growth assets move here, and not {in_words(constant_sources)}."
+            if constant_sources
+            else None
+        )
     if resolved.is_owed.any() and uses_curve(resolved.book, REAL):
         inflation = "Inflation is not simulated: on every path, prices rise as today's breakevens imply."
         return " ".join(filter(None, [words, inflation]))

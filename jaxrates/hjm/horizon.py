@@ -48,12 +48,14 @@ def horizon_values(
     shocks = jnp.asarray(shocks, forwards.dtype)
     _check(book, volatility, forwards, shocks)
     step = jax.lax.stop_gradient(jnp.asarray(step_of(volatility), forwards.dtype))
-    accrued, last_curve, seen = simulate_paths(volatility, forwards, shocks, partial(path_yields, step=step), reversion)
-    return values_after(jax.tree.map(jnp.asarray, book), forwards, step, len(shocks), accrued, seen, last_curve)
+    accrued, last_curve, yields = simulate_paths(
+        volatility, forwards, shocks, partial(path_yields, step=step), reversion
+    )
+    return values_after(jax.tree.map(jnp.asarray, book), forwards, step, len(shocks), accrued, yields, last_curve)
 
 
 def path_yields(integrals: Array, step: Array) -> Array:
-    """[tenor, path] from a curve's `integrals`: those that a book follows as it ages."""
+    """The zero yields [tenor, path] that calls and prepayments follow, from a curve's `integrals`."""
     tenors = jnp.asarray(PATH_TENORS, step.dtype)
     return integral_at(tenors, integrals, step) / tenors[:, None]
 
@@ -64,18 +66,18 @@ def values_after(
     step: Array,
     steps: ArrayLike,
     accrued: Array,
-    seen: Array,
+    yields: Array,
     last_curve: Array,
 ) -> Array:
     """[path, position] after so many `steps` of paths that may run on.
 
-    `accrued` is their integrated short rate and `seen` their `path_yields`, by time. `last_curve` is that of the day.
+    `accrued` is their integrated short rate and `yields` their `path_yields`, by time. `last_curve` is that of the day.
     """
     # Time stands still from there, so that every horizon has one shape.
     counts = jnp.minimum(jnp.arange(len(accrued) + 1), steps)
     times = step * counts.astype(step.dtype)
     accrued = accrued[counts[1:] - 1]
-    seen = seen[counts[1:] - 1]
+    yields = yields[counts[1:] - 1]
     tenors = jnp.asarray(PATH_TENORS, step.dtype)
 
     def discounts(years: Array, integrals: Array) -> Array:
@@ -84,7 +86,7 @@ def values_after(
 
     first_curve = step * jnp.cumsum(forwards)[:, None]
     starts = times[1:, None]
-    expected = forward_yield(
+    forward_yields = forward_yield(
         discounts(starts, first_curve), discounts(starts + tenors[None], first_curve), tenors[None, :, None]
     )
     long_end = _beyond_the_model(book, step * len(forwards), forwards[-1])[None]
@@ -93,11 +95,13 @@ def values_after(
     def last_discounts(years: Array, curve: Array) -> Array:
         return discounts(years, curve[:, None])[:, 0] * long_end[0]
 
-    return values_on_paths(book, times, accrued.T, jnp.moveaxis(seen - expected, 2, 0), last_curve.T, last_discounts)
+    return values_on_paths(
+        book, times, accrued.T, jnp.moveaxis(yields - forward_yields, 2, 0), last_curve.T, last_discounts
+    )
 
 
 def _beyond_the_model(book: Book, last_maturity: Array, last_forward: Array) -> Array:
-    """By node, what puts the book's own forwards in place of the model's last, which it would otherwise repeat."""
+    """By node, the factor on a discount that replaces the model's repeated last forward with the book's own."""
     yearly = book.layout.yearly_integrals
     at_last = jnp.interp(last_maturity, jnp.arange(len(yearly), dtype=yearly.dtype), yearly)
     years = book.times - last_maturity

@@ -4,7 +4,7 @@ It looks at the mean forward between key maturities. That depends on the yields 
 on how a curve wiggles between its quotes.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jaxrates.hjm.volatility import STEP, VolatilityFunction, loadings_on
 from jaxrates.market.dates import day_numbers
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import sweep
+from jaxrates.numerics.pytrees import AnyArray
 
 _EDGES = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30, 40])
 LEAST_NOISE = 1e-4
@@ -31,9 +32,9 @@ class BucketSample(NamedTuple):
         shares: [segment, bucket]: what averages the segments' forwards into the buckets'.
     """
 
-    forwards: Any
-    changes: Any
-    shares: Any
+    forwards: Float[AnyArray, "date quarter"]
+    changes: Float[AnyArray, "date bucket"]
+    shares: Float[AnyArray, "segment bucket"]
 
 
 def bucket_sample(history: ForwardChanges, days_apart: int = 91) -> BucketSample:
@@ -48,15 +49,15 @@ def bucket_sample(history: ForwardChanges, days_apart: int = 91) -> BucketSample
     """
     rows = spaced_rows(history, days_apart)
     starts = STEP * np.arange(1, history.changes.shape[1] + 1)
-    inside = np.searchsorted(_EDGES[0.85 * (starts[-1] + STEP) > _EDGES], starts, "right")[:, None]
-    members = inside == np.unique(inside)
+    bucket = np.searchsorted(_EDGES[0.85 * (starts[-1] + STEP) > _EDGES], starts, "right")[:, None]
+    members = bucket == np.unique(bucket)
     shares = members / members.sum(axis=0)
     changes = np.where(~history.covered[rows] @ members, np.nan, history.changes[rows] @ shares)
     return BucketSample(history.forwards[rows], changes, shares)
 
 
 def spaced_rows(history: ForwardChanges, days_apart: int) -> list[int]:
-    """Months are uneven, so two days short will do."""
+    """The rows of dates that are at least so many days apart. Months are uneven, so two days short will do."""
     days = day_numbers(history.dates)
     rows = [0]
     while (following := int(np.searchsorted(days, days[rows[-1]] + max(days_apart - 2, 1)))) < len(days):
@@ -65,29 +66,36 @@ def spaced_rows(history: ForwardChanges, days_apart: int) -> list[int]:
 
 
 class Explained(NamedTuple):
-    """By date: the log density of the changes, the likeliest shocks, and each change over its predicted deviation."""
+    """By date: the log density of the changes, the shocks' posterior mean, and the standardised errors."""
 
-    log_densities: Array
-    shocks: Array
-    errors: Array
+    log_densities: Float[Array, " date"]
+    shocks: Float[Array, "date factor"]
+    errors: Float[Array, "date bucket"]
 
 
 @kernel
 def explain(volatility: VolatilityFunction, sample: BucketSample, noise: Array, prices_of_risk: Array) -> Explained:
+    """The buckets' changes as a Gaussian factor model, with the mean from `curve_change` at the prices of risk.
+
+        changes ~ N(mean, exposures exposures' + diag(noise^2)),   exposures = sqrt(STEP) shares' loadings
+
+    By Woodbury's identity only a matrix of the factors' size is inverted. Van Deventer (2017) has no likelihood.
+    """
+
     def one_date(forwards: Array, changes: Array) -> Explained:
         loadings = loadings_on(volatility, forwards)
-        seen = jnp.where(jnp.isnan(changes), 0.0, 1.0)
-        sizes = np.sqrt(STEP) * sample.shares.T @ loadings
-        surprises = changes - curve_change(loadings, prices_of_risk) @ sample.shares
-        gaps = jnp.nan_to_num(surprises) / noise
-        scaled = (seen / noise)[:, None] * sizes
-        inverse, determinant = sweep(jnp.eye(len(prices_of_risk)) + scaled.T @ scaled)
-        pull = gaps @ scaled
-        distance = gaps @ gaps - pull @ inverse @ pull
+        is_observed = jnp.where(jnp.isnan(changes), 0.0, 1.0)
+        exposures = np.sqrt(STEP) * sample.shares.T @ loadings
+        errors = changes - curve_change(loadings, prices_of_risk) @ sample.shares
+        scaled_errors = jnp.nan_to_num(errors) / noise
+        scaled_exposures = (is_observed / noise)[:, None] * exposures
+        shock_covariance, determinant = sweep(jnp.eye(len(prices_of_risk)) + scaled_exposures.T @ scaled_exposures)
+        score = scaled_errors @ scaled_exposures
+        mahalanobis = scaled_errors @ scaled_errors - score @ shock_covariance @ score
         return Explained(
-            -(distance + jnp.log(determinant) + seen @ jnp.log(2 * np.pi * noise**2)) / 2,
-            prices_of_risk + inverse @ pull,
-            surprises / jnp.sqrt((sizes**2).sum(axis=1) + noise**2),
+            log_densities=-(mahalanobis + jnp.log(determinant) + is_observed @ jnp.log(2 * np.pi * noise**2)) / 2,
+            shocks=prices_of_risk + shock_covariance @ score,
+            errors=errors / jnp.sqrt((exposures**2).sum(axis=1) + noise**2),
         )
 
     return jax.vmap(one_date)(sample.forwards, sample.changes)
@@ -108,5 +116,6 @@ def hjm_loss(
         The sum over dates.
     """
     factors = jax.eval_shape(loadings_on, volatility, sample.forwards[0]).shape[1:]
-    spread = (jnp.broadcast_to(noise, sample.changes.shape[1:]), jnp.broadcast_to(prices_of_risk, factors))
-    return -explain(volatility, sample, *spread).log_densities.sum()
+    noise = jnp.broadcast_to(noise, sample.changes.shape[1:])
+    prices_of_risk = jnp.broadcast_to(prices_of_risk, factors)
+    return -explain(volatility, sample, noise, prices_of_risk).log_densities.sum()

@@ -17,8 +17,8 @@ QUARTERS = 4
 _STRENGTHS = np.linspace(-0.3, 0.9, 25)
 # The prior decides for a history of a decade or so, which may have seen no cycle at all. It was chosen by how the bands
 # held in the US, Japan and Europe.
-_USUAL_SHORT = 0.4
-_USUAL_REST = 0.3
+_PRIOR_MEAN_SHORT = 0.4
+_PRIOR_MEAN_OTHERS = 0.3
 _PRIOR_SCALE = 0.15
 # A curve's yields move together, and tell about as much as this many independent series.
 _INDEPENDENT_YIELDS = 2
@@ -38,24 +38,37 @@ class Momentum(NamedTuple):
     centre: Float[ArrayLike, " factor"]
 
 
-def trends(momentum: Momentum, shocks: Float[Array, "time factor path"]) -> Float[Array, "time factor path"]:
-    """What earlier shocks add to each step, in units of a shock on the long-run curve."""
+class _TrendState(NamedTuple):
+    """The decayed sum of past impulses, and the sum of the trends so far."""
 
-    def step(state: tuple[Array, Array], shock: Array) -> tuple[tuple[Array, Array], Array]:
-        recent, added = state
-        trend = recent - (1 - momentum.decay) * added
+    impulses: Float[Array, "factor path"]
+    cumulative: Float[Array, "factor path"]
+
+
+def trends(momentum: Momentum, shocks: Float[Array, "time factor path"]) -> Float[Array, "time factor path"]:
+    """What earlier shocks add to each step, in units of a shock on the long-run curve.
+
+        trend[t] = impulses[t] - (1 - decay) cumulative[t]
+        impulses[t+1] = decay impulses[t] + response (shocks[t] - centre)
+        cumulative[t+1] = cumulative[t] + trend[t]
+
+    Both start at zero.
+    """
+
+    def step(state: _TrendState, shock: Array) -> tuple[_TrendState, Array]:
+        trend = state.impulses - (1 - momentum.decay) * state.cumulative
         surprise = shock - jnp.asarray(momentum.centre)[:, None]
         impulse = (jnp.asarray(momentum.response)[..., None] * surprise[None]).sum(axis=1)
-        return (momentum.decay * recent + impulse, added + trend), trend
+        return _TrendState(momentum.decay * state.impulses + impulse, state.cumulative + trend), trend
 
-    nothing = jnp.zeros_like(shocks[0])
-    return jax.lax.scan(step, (nothing, nothing), shocks)[1]
+    zeros = jnp.zeros_like(shocks[0])
+    return jax.lax.scan(step, _TrendState(zeros, zeros), shocks)[1]
 
 
 def fit_response(
     errors: Float[np.ndarray, "date maturity"],
     loadings: Float[np.ndarray, "date quarter maturity factor"],
-    usual_loadings: Float[np.ndarray, "maturity factor"],
+    long_run_loadings: Float[np.ndarray, "maturity factor"],
     overlap: float,
 ) -> Float[np.ndarray, "factor factor"]:
     """The posterior mean of the response, given how far yields strayed from the model over each year.
@@ -67,23 +80,27 @@ def fit_response(
     Args:
         errors: The sum of four quarters' surprises in each yield; NaN where it was not quoted.
         loadings: Each yield's move for a unit shock in each of those quarters.
-        usual_loadings: The same on the long-run curve.
+        long_run_loadings: The same on the long-run curve.
         overlap: How many of the dates fall in one year.
     """
-    shortest = usual_loadings[0]
+    shortest = long_run_loadings[0]
     onto_short = np.outer(shortest, shortest) / max(shortest @ shortest, 1e-300)
-    onto_rest = np.eye(len(shortest)) - onto_short
+    onto_others = np.eye(len(shortest)) - onto_short
     lags = np.arange(QUARTERS)[::-1]
-    carried = (lags * DECAY ** (lags - 1.0))[:, None, None] * usual_loadings
+    carried = (lags * DECAY ** (lags - 1.0))[:, None, None] * long_run_loadings
 
     def variances(projection: np.ndarray) -> np.ndarray:
         """[strength, date, maturity]"""
-        return np.array([(((loadings + size * carried) @ projection) ** 2).sum(axis=(1, 3)) for size in _STRENGTHS])
+        return np.array(
+            [(((loadings + strength * carried) @ projection) ** 2).sum(axis=(1, 3)) for strength in _STRENGTHS]
+        )
 
-    variance = variances(onto_short)[:, None] + variances(onto_rest)[None] + 1e-16
-    misfit = np.nansum(np.log(variance) + errors**2 / variance, axis=(2, 3)) / 2
-    log_prior = -((_STRENGTHS[:, None] - _USUAL_SHORT) ** 2 + (_STRENGTHS - _USUAL_REST) ** 2) / (2 * _PRIOR_SCALE**2)
-    log_posterior = log_prior - misfit * _INDEPENDENT_YIELDS / (overlap * errors.shape[1])
+    variance = variances(onto_short)[:, None] + variances(onto_others)[None] + 1e-16
+    minus_log_likelihood = np.nansum(np.log(variance) + errors**2 / variance, axis=(2, 3)) / 2
+    log_prior = -((_STRENGTHS[:, None] - _PRIOR_MEAN_SHORT) ** 2 + (_STRENGTHS - _PRIOR_MEAN_OTHERS) ** 2) / (
+        2 * _PRIOR_SCALE**2
+    )
+    log_posterior = log_prior - minus_log_likelihood * _INDEPENDENT_YIELDS / (overlap * errors.shape[1])
     posterior = np.exp(log_posterior - log_posterior.max())
     posterior /= posterior.sum()
-    return (posterior.sum(axis=1) @ _STRENGTHS) * onto_short + (posterior.sum(axis=0) @ _STRENGTHS) * onto_rest
+    return (posterior.sum(axis=1) @ _STRENGTHS) * onto_short + (posterior.sum(axis=0) @ _STRENGTHS) * onto_others

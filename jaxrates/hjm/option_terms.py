@@ -28,7 +28,7 @@ class ForwardSwap(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """`steps` are simulated, on a curve that reaches `years`. With `by_parity`, the forward purchase is added."""
+    """`steps` are simulated, on a curve that reaches `years`. With `by_parity`, a put prices the call."""
 
     name: str
     option: Cap | BondOption
@@ -105,7 +105,7 @@ def _swaption(
 
 
 def _forward_swap(model: HjmModel, expiry: float, tenor: float) -> tuple[float, float]:
-    """Its par rate and its annuity."""
+    """The forward swap's par rate, (P(start) - P(end)) / annuity, and its annuity."""
     times, accruals = fixed_leg(tenor, model.index)
     integrals = np.cumsum([0.0, *lengthened(model, int(np.ceil((expiry + tenor) / model.step))).forwards]) * model.step
     discounts = np.exp(-np.interp(expiry + np.append(0, times), model.step * np.arange(len(integrals)), integrals))

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from jaxrates.curves.curve import key_maturities
 from jaxrates.display import text
@@ -105,22 +105,36 @@ class OptionPrice(Result):
         return self.name
 
 
-@kernel(static=("draws", "calibrated"))
+class _Sums(NamedTuple):
+    """Over antithetic pairs: the payoffs and their squares, and the payoffs' pathwise derivatives."""
+
+    payoffs: Float[Array, ""]
+    squares: Float[Array, ""]
+    by_key_rate: Float[Array, " key"]
+    by_scale: Float[Array, ""]
+    by_field: dict[str, Array]
+
+
+@kernel(static=("steps", "factors", "calibrated"))
 def _chunk(
     pairs: Array,
-    counted: Array,
+    is_counted: Array,
     key: Array,
     volatility: Any,
     forwards: Array,
     key_triangles: Array,
     option: Cap | BondOption,
     by_parity: Array,
-    draws: tuple[int, int],
+    steps: int,
+    factors: int,
     calibrated: tuple[str, ...],
-) -> tuple[Array, tuple[Array, Array, dict[str, Array]]]:
-    """The sums of the payoffs and their squares; and the first's slopes in key rates, scale and `calibrated` fields."""
+) -> _Sums:
+    """One chunk's sums, with derivatives in the key rates, a scale on the volatility and its `calibrated` fields.
+
+    With `by_parity` the option is a put, and the call that is wanted is that plus `forward_value`.
+    """
     step = step_of(volatility)
-    shocks = antithetic_shocks(key, pairs, *draws, forwards.dtype)
+    shocks = antithetic_shocks(key, pairs, steps, factors, forwards.dtype)
     years = step * jnp.arange(len(forwards) + 1.0)
 
     def total(shifts: Array, scale: Array, fields: dict[str, Array]) -> tuple[Array, Array]:
@@ -128,13 +142,13 @@ def _chunk(
         trial = scaled(volatility._replace(**fields) if fields else volatility, scale)
         payoffs = discounted_payoffs(trial, moved, option, shocks)
         if isinstance(option, BondOption):
-            payoffs += by_parity * forward_value(moved, step, draws[0], option)
-        by_pair = payoffs.reshape(2, -1).mean(axis=0) * counted
+            payoffs += by_parity * forward_value(moved, step, steps, option)
+        by_pair = payoffs.reshape(2, -1).mean(axis=0) * is_counted
         return by_pair.sum(), by_pair
 
-    at = (jnp.zeros_like(key_triangles[0]), 1.0, {name: getattr(volatility, name) for name in calibrated})
-    slopes, by_pair = jax.grad(total, (0, 1, 2), has_aux=True)(*at)
-    return jnp.stack([by_pair.sum(), (by_pair**2).sum()]), slopes
+    base_case = (jnp.zeros_like(key_triangles[0]), 1.0, {name: getattr(volatility, name) for name in calibrated})
+    slopes, by_pair = jax.grad(total, (0, 1, 2), has_aux=True)(*base_case)
+    return _Sums(by_pair.sum(), (by_pair**2).sum(), *slopes)
 
 
 @progress("Pricing")
@@ -182,7 +196,7 @@ def price_option(
     require_float64()
     models = as_models(model)
     terms = option_terms(models[0], kind, expiry, strike, maturity, coupon, tenor)
-    draws = [_simulated(lengthened(one, int(np.ceil(terms.years / one.step))), terms, paths, seed) for one in models]
+    draws = [_simulated(lengthened(draw, int(np.ceil(terms.years / draw.step))), terms, paths, seed) for draw in models]
     mean = jax.tree.map(lambda *figures: sum(figures) / len(figures), *draws)
     low, high = np.quantile([draw.price for draw in draws], [0.05, 0.95]).tolist()
     return OptionPrice(
@@ -196,7 +210,7 @@ def price_option(
 
 
 class _Figures(NamedTuple):
-    """Of one model, as in `OptionPrice`."""
+    """One model's figures, as in `OptionPrice`."""
 
     price: float
     std_error: float
@@ -219,19 +233,20 @@ def _simulated(model: HjmModel, terms: Terms, paths: int, seed: int) -> _Figures
     count = chunks[-1][-1] + 1
     quotes = model.by_quote
     calibrated = ("weights", "scales") if quotes else ()
-    compute = partial(_chunk, draws=(terms.steps, len(model.prices_of_risk)), calibrated=calibrated)
+    compute = partial(_chunk, steps=terms.steps, factors=len(model.prices_of_risk), calibrated=calibrated)
     sums = run_chunks(compute, arguments, chunks, threads=True)
-    (mean, square), (by_key, by_scale, by_field) = jax.tree.map(lambda *parts: np.sum(parts, axis=0) / count, *sums)
+    means = jax.tree.map(lambda *parts: np.sum(parts, axis=0) / count, *sums)
     return _Figures(
-        price=float(mean),
-        std_error=float(np.sqrt(max(square - mean**2, 0) / (count - 1))),
-        key_rate_dv01=pd.Series(-BASIS_POINT * by_key, pd.Index(keys, name="maturity"), name="dv01"),
-        vega=float(by_scale) / 100,
-        quote_vega=None if quotes is None else _quote_vega(quotes, by_field),
+        price=float(means.payoffs),
+        std_error=float(np.sqrt(max(means.squares - means.payoffs**2, 0) / (count - 1))),
+        key_rate_dv01=pd.Series(-BASIS_POINT * means.by_key_rate, pd.Index(keys, name="maturity"), name="dv01"),
+        vega=float(means.by_scale) / 100,
+        quote_vega=None if quotes is None else _quote_vega(quotes, means.by_field),
     )
 
 
 def _quote_vega(quotes: QuoteSensitivity, by_field: dict[str, np.ndarray]) -> pd.Series:
+    """The chain rule: the price's derivatives in the volatility's fields, times theirs in each quote."""
     slopes = np.tensordot(by_field["weights"], quotes.weights_by_quote) + by_field["scales"] @ quotes.scales_by_quote
     index = pd.MultiIndex.from_arrays([quotes.expiries, quotes.tenors], names=["expiry", "tenor"])
     return pd.Series(BASIS_POINT * slopes, index, name="vega")

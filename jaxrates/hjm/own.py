@@ -5,6 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from jaxrates.errors import InputError
 from jaxrates.hjm.likelihood import LEAST_NOISE, BucketSample, hjm_loss
@@ -14,7 +15,7 @@ from jaxrates.numerics.calibration_result import Calibration
 
 
 def own_start(given: Any, sample: BucketSample) -> tuple[VolatilityFunction, int]:
-    """With its number of factors."""
+    """A user's starting volatility, checked, and its number of factors."""
     start = checked_volatility(given, sample.forwards[-1])
     if isinstance(start, Volatility):
         raise InputError("A table of cubics is fitted by name: use volatility='cubic'.")
@@ -24,16 +25,20 @@ def own_start(given: Any, sample: BucketSample) -> tuple[VolatilityFunction, int
 
 
 def fit_own(given: Any, sample: BucketSample, overlap: float) -> tuple[Calibration, np.ndarray]:
-    """With the deviation that the factors leave in each bucket. Overlapping dates count as one in the errors."""
+    """The search, and each bucket's residual deviation. Overlapping dates count as one in the standard errors."""
     start, factors = own_start(given, sample)
-    spread = np.sqrt(np.mean(np.nan_to_num(sample.changes) ** 2, axis=0))
-    first = {"volatility": start, "prices_of_risk": np.zeros(factors), "log_noise": np.log(spread / 3 + LEAST_NOISE)}
+    rms_change = np.sqrt(np.mean(np.nan_to_num(sample.changes) ** 2, axis=0))
+    guess = {
+        "volatility": start,
+        "prices_of_risk": np.zeros(factors),
+        "log_noise": np.log(rms_change / 3 + LEAST_NOISE),
+    }
     # A bucket that the factors fit exactly would otherwise send its logarithm down for ever.
     lower = {"volatility": None, "prices_of_risk": None, "log_noise": np.log(LEAST_NOISE / 100)}
-    fit = calibrate(partial(_loss, sample=sample, overlap=overlap), first, lower=lower, tolerance=1e-10)
+    fit = calibrate(partial(_loss, sample=sample, overlap=overlap), guess, lower=lower, tolerance=1e-10)
     return fit, LEAST_NOISE + np.exp(fit.parameters["log_noise"])
 
 
-def _loss(trial: dict[str, Any], sample: BucketSample, overlap: float) -> Any:
+def _loss(trial: dict[str, Any], sample: BucketSample, overlap: float) -> Array:
     noise = LEAST_NOISE + jnp.exp(trial["log_noise"])
     return hjm_loss(trial["volatility"], sample, noise, trial["prices_of_risk"]) / overlap

@@ -70,9 +70,9 @@ class HjmModel(Result):
     @property
     def loadings(self) -> pd.DataFrame:
         """At the starting curve: each factor's volatility a year, by the maturity at which the forward ends."""
-        sizes = np.asarray(loadings_on(self.volatility, self.forwards))
+        loadings = np.asarray(loadings_on(self.volatility, self.forwards))
         return pd.DataFrame(
-            sizes, pd.Index(self.step * (2 + np.arange(len(sizes))), name="maturity"), self.factor_names
+            loadings, pd.Index(self.step * (2 + np.arange(len(loadings))), name="maturity"), self.factor_names
         )
 
     @classmethod
@@ -91,16 +91,16 @@ class HjmModel(Result):
         Returns:
             The model, with no prices of risk.
         """
-        sizes = np.atleast_1d(np.asarray(loadings, float))
-        sizes = sizes.reshape(len(sizes), -1)
-        if len(sizes) < max(2, sizes.shape[1]) or not np.isfinite(sizes).all() or not step > 0:
+        sigma = np.atleast_1d(np.asarray(loadings, float))
+        sigma = sigma.reshape(len(sigma), -1)
+        if len(sigma) < max(2, sigma.shape[1]) or not np.isfinite(sigma).all() or not step > 0:
             raise InputError(
                 "The loadings must be finite, for at least two segments and one per factor, and the step positive."
             )
         volatility = Volatility(
-            np.pad(sizes[:, None], ((0, 0), (0, 3), (0, 0))), np.ones_like(sizes), 1 + np.arange(sizes.shape[1]), step
+            np.pad(sigma[:, None], ((0, 0), (0, 3), (0, 0))), np.ones_like(sigma), 1 + np.arange(sigma.shape[1]), step
         )
-        return cls.assuming(volatility, curve, step * (len(sizes) + 1))
+        return cls.assuming(volatility, curve, step * (len(sigma) + 1))
 
     @classmethod
     @names_wrong_types
@@ -193,10 +193,9 @@ class HjmModel(Result):
 
     def summary(self) -> str:
         """Each factor's volatility at a few maturities, as text."""
-        sizes = 1e4 * self.loadings
-        shown = sizes.assign(total=np.sqrt((sizes**2).sum(axis=1))).iloc[
-            np.unique(np.geomspace(1, len(sizes), 7).round().astype(int)) - 1
-        ]
+        loadings = 1e4 * self.loadings
+        rows = np.unique(np.geomspace(1, len(loadings), 7).round().astype(int)) - 1
+        shown = loadings.assign(total=np.sqrt((loadings**2).sum(axis=1))).iloc[rows]
         return text.sections(
             text.table(f"{self!r}\nVolatility of the forwards, bp a year", shown.rename(tenor_label), ".1f")
         )
@@ -216,9 +215,9 @@ class HjmModel(Result):
         return f"HJM model of {text.count(len(self.prices_of_risk), 'factor')} on {iso(self.date)}, from {self.source}"
 
 
-def with_curve_source(source: str, of_curve: str) -> str:
-    own = source.partition("; curve from ")[0]
-    return own if own == of_curve else f"{own}; curve from {of_curve}"
+def with_curve_source(source: str, curve_source: str) -> str:
+    model_source = source.partition("; curve from ")[0]
+    return model_source if model_source == curve_source else f"{model_source}; curve from {curve_source}"
 
 
 def pivot_names(volatility: Volatility) -> list[str]:
@@ -231,7 +230,7 @@ def curve_facts(curve: Curve) -> dict[str, Any]:
 
 
 def lengthened(model: HjmModel, maturities: int) -> HjmModel:
-    """With the last forward, and the last row of a table of loadings, repeated out to this many steps."""
+    """The model with its last forward, and the last row of any table of loadings, repeated to this many steps."""
     extra = max(maturities - len(model.forwards), 0)
     volatility = model.volatility
     reversion = model.reversion
@@ -254,6 +253,6 @@ def whole_steps(step: float, years: float, name: str) -> int:
 
 def as_models(given: HjmModel | Sequence[HjmModel]) -> list[HjmModel]:
     models = [given] if isinstance(given, HjmModel) else list(given)
-    if not models or any(not np.array_equal(one.forwards, models[0].forwards) for one in models):
+    if not models or any(not np.array_equal(model.forwards, models[0].forwards) for model in models):
         raise InputError("Give one model, or several that start from the same curve.")
     return models

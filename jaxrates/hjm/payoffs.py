@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.hjm.model import integral_at, simulate_paths
-from jaxrates.hjm.volatility import VolatilityFunction, for_a_mean, step_of
+from jaxrates.hjm.volatility import VolatilityFunction, step_of, with_kink_curvature
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.swaps import CONVENTIONS, OvernightIndex, index_name
 from jaxrates.market.tenors import payment_times
@@ -59,7 +59,7 @@ def swaption(tenor: float | int, strike: ArrayLike, payer: bool = True, index: O
         index: The overnight rate, such as `sofr`, `estr` or `sonia`, for the day count.
 
     Returns:
-        The same right, as an option on a bond with that coupon.
+        The same right, as an option struck at par on a bond with that coupon: a put for a payer, or else a call.
     """
     times, accruals = fixed_leg(tenor, index)
     return BondOption(times, 100 * (strike * accruals + (times == tenor).astype(float)), 100.0, -1.0 if payer else 1.0)
@@ -68,11 +68,18 @@ def swaption(tenor: float | int, strike: ArrayLike, payer: bool = True, index: O
 def discounted_payoffs(
     volatility: VolatilityFunction, forwards: ArrayLike, option: Cap | BondOption, shocks: Array
 ) -> Float[Array, " path"]:
-    accrued, curve, short = simulate_paths(volatility, forwards, shocks, lambda integrals: integrals[0])
+    """Each path's payoff, discounted by the money-market account.
+
+        cap: 100 sum over t of max(sign (1 / P[t](1) - 1 - strike step), 0) P[t](1) exp(-accrued[t])
+        bond option: max(sign (sum of amounts P[T](times) - strike), 0) exp(-accrued[T])
+
+    P[t] is the path's discount curve after t steps, and T is the last step.
+    """
+    accrued, curve, first_integral = simulate_paths(volatility, forwards, shocks, lambda integrals: integrals[0])
     step = jnp.asarray(step_of(volatility), curve.dtype)
     if isinstance(option, Cap):
-        caplets = positive_part(option.sign * (jnp.expm1(short) - option.strike * step))
-        return 100 * (caplets * jnp.exp(-accrued - short)).sum(axis=0)
+        caplets = positive_part(option.sign * (jnp.expm1(first_integral) - option.strike * step))
+        return 100 * (caplets * jnp.exp(-accrued - first_integral)).sum(axis=0)
     price = option.amounts @ jnp.exp(-integral_at(jnp.asarray(option.times), curve, step))
     return positive_part(option.sign * (price - option.strike)) * jnp.exp(-accrued[-1])
 
@@ -106,7 +113,7 @@ def option_price(
         The mean discounted payoff. A cap's is per 100 of notional. It is NaN if the forwards end over a step too soon.
     """
     shocks = jnp.asarray(shocks)
-    price = discounted_payoffs(for_a_mean(volatility), forwards, option, shocks).mean()
+    price = discounted_payoffs(with_kink_curvature(volatility), forwards, option, shocks).mean()
     steps_after_expiry = 1.0 if isinstance(option, Cap) else jnp.max(jnp.asarray(option.times)) / step_of(volatility)
     is_covered = len(shocks) + steps_after_expiry <= len(jnp.asarray(forwards)) + 1
     return nan_unless(is_covered & jnp.isfinite(price), price)

@@ -9,7 +9,7 @@ from jaxrates.hjm.likelihood import BucketSample, bucket_sample, spaced_rows
 from jaxrates.hjm.model import curve_change
 from jaxrates.hjm.momentum import DECAY, QUARTERS, Momentum, fit_response
 from jaxrates.hjm.resolve import ForwardChanges
-from jaxrates.hjm.reversion import LEVEL_YEARS, Reversion, pulling_prices
+from jaxrates.hjm.reversion import LEVEL_YEARS, Reversion, reverting_prices_of_risk
 from jaxrates.hjm.smooth import through_buckets
 from jaxrates.hjm.volatility import STEP, VolatilityFunction, loadings_on
 from jaxrates.market.dates import typical_spacing
@@ -27,33 +27,33 @@ def level_of(forwards: ArrayLike) -> np.ndarray | float:
     return np.asarray(forwards)[..., : round(LEVEL_YEARS / STEP)].mean(axis=-1)
 
 
-def reverting(
+def fit_reversion(
     volatility: VolatilityFunction, history: ForwardChanges, days_apart: int, rate: float | None
 ) -> tuple[np.ndarray, Reversion]:
-    """The prices of risk at the long-run curve, and the pull toward it. `rate` is its level; by default the mean."""
+    """The prices of risk at the long-run curve, and the reversion to it. `rate` is its level, or else the mean."""
     rows = spaced_rows(history, days_apart)
     levels = pd.Series(level_of(history.forwards[rows]), history.dates[rows])
-    shape = _usual_shape(bucket_sample(history, days_apart))
+    shape = _mean_shape(bucket_sample(history, days_apart))
     anchor = shape - level_of(shape) + (levels.mean() if rate is None else rate)
-    pull = Reversion(anchor, float(np.clip(_half_life(levels), *_HALF_LIVES)))
+    reversion = Reversion(anchor, float(np.clip(_half_life(levels), *_HALF_LIVES)))
 
     ends = _YIELD_QUARTERS[history.changes.shape[1] >= _YIELD_QUARTERS]
     shares = (np.arange(history.changes.shape[1])[:, None] < ends) / ends
     curves = np.vstack([anchor, history.forwards])
-    prices, expected, loadings = map_rows(_next_quarter, curves, volatility, pull, shares, chunk=256)
+    prices, expected, loadings = map_rows(_next_quarter, curves, volatility, reversion, shares, chunk=256)
     surprises = np.where(history.reach[:, None] >= ends, history.changes @ shares - expected[1:], np.nan)
     years = _whole_years(history.dates, rows)
     overlap = max(365 / typical_spacing(history.dates[rows]), 1)
     response = fit_response(surprises[years].sum(axis=1), loadings[1:][years], loadings[0], overlap)
-    return prices[0], pull._replace(momentum=Momentum(response, DECAY, prices[0]))
+    return prices[0], reversion._replace(momentum=Momentum(response, DECAY, prices[0]))
 
 
 @kernel(effort="low")
 def _next_quarter(
-    curves: Float[Array, "date maturity"], volatility: VolatilityFunction, pull: Reversion, shares: Array
+    curves: Float[Array, "date maturity"], volatility: VolatilityFunction, reversion: Reversion, shares: Array
 ) -> tuple[Array, Array, Array]:
     """By date: the prices of risk, each yield's expected change from its forward, and its move for a unit shock."""
-    prices = pulling_prices(volatility, pull, curves.T, 0.0).T
+    prices = reverting_prices_of_risk(volatility, reversion, curves.T, 0.0).T
     loadings = jax.vmap(loadings_on, (None, 0))(volatility, curves)
     return prices, jax.vmap(curve_change)(loadings, prices) @ shares, STEP**0.5 * shares.T @ loadings
 
@@ -65,8 +65,8 @@ def _whole_years(dates: pd.DatetimeIndex, starts: list[int]) -> np.ndarray:
     return rows[(rows >= 0).all(axis=1)]
 
 
-def _usual_shape(sample: BucketSample) -> np.ndarray:
-    """From the mean gap between neighbouring buckets, so that one with a shorter history does not bend it."""
+def _mean_shape(sample: BucketSample) -> np.ndarray:
+    """The mean curve up to a constant, from the mean gaps between buckets, so that a short history does not bend it."""
     levels = pd.DataFrame(sample.forwards[:, 1:] @ sample.shares).where(~np.isnan(sample.changes))
     shape = through_buckets(
         sample, levels.diff(axis=1).mean().fillna(0.0).cumsum(), np.arange(1, len(sample.shares) + 1)
@@ -76,7 +76,7 @@ def _usual_shape(sample: BucketSample) -> np.ndarray:
 
 
 def _half_life(series: pd.Series) -> float:
-    """From the correlation a year apart, with Kendall's correction for a short sample."""
+    """The half-life from the autocorrelation rho at a year, plus Kendall's (1954) bias of (1 + 3 rho) / years."""
     later = series.reindex(series.index + pd.Timedelta(days=365), method="nearest", tolerance=pd.Timedelta(days=31))
     pairs = pd.DataFrame({"now": series.to_numpy(), "later": later.to_numpy()})
     persistence = pairs.corr(min_periods=12).iloc[0, 1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Bool, Float, Int
 
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.curves.steps import like_for_like
@@ -14,6 +14,7 @@ from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import day_numbers, span_text, typical_spacing
 from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import padded
+from jaxrates.numerics.pytrees import AnyArray
 
 _DAYS = 91
 _TOLERANCE_DAYS = 6
@@ -45,7 +46,11 @@ class ForwardChanges(NamedTuple):
 
 
 def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChanges:
-    """The history that HJM models are fitted to.
+    """The history that HJM models are fitted to: overlapping 91-day changes, as in van Deventer (2017, section III).
+
+        changes[t, k-1] = forwards[t + 91 days, k-1] - forwards[t, k]
+
+    Both terms are the forward for the same calendar quarter.
 
     Args:
         curves: Daily, weekly or monthly.
@@ -60,8 +65,10 @@ def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChang
     later = curves.dates.get_indexer(curves.dates + pd.Timedelta(days=_DAYS), "nearest")
     shortest = quoted_range(curves)[0]
     # Without its usual short quotes, a date's first forwards are guesses.
-    anchored = shortest <= max(1, np.median(shortest))
-    first = np.flatnonzero((np.abs(days[later] - days - _DAYS) <= _TOLERANCE_DAYS) & anchored & anchored[later])
+    has_short_end = shortest <= max(1, np.median(shortest))
+    first = np.flatnonzero(
+        (np.abs(days[later] - days - _DAYS) <= _TOLERANCE_DAYS) & has_short_end & has_short_end[later]
+    )
     first = first[days[first] + _DAYS <= days[-1] + (spacing > 4) * _TOLERANCE_DAYS]
     steps = like_for_like(curves, first, later[first])
     reach = (steps.reach / STEP + 1e-9).astype(int) - 1
@@ -73,7 +80,9 @@ def forward_changes(curves: Curves, segments: int | None = None) -> ForwardChang
             f"gives {int((reach >= 3).sum())}. Use a longer history."
         )
     segments = int(np.sort(reach)[-fewest]) if segments is None else segments
-    before, after = (ends.forward(STEP * np.arange(1, segments + 2)).to_numpy() for ends in (steps.before, steps.after))
+    maturities = STEP * np.arange(1, segments + 2)
+    before = steps.before.forward(maturities).to_numpy()
+    after = steps.after.forward(maturities).to_numpy()
     changes = after[:, :-1] - before[:, 1:]
     # The paper takes 91 lags of daily data: half as many again as overlap.
     return ForwardChanges(steps.before.dates, before, changes, np.minimum(reach, segments), round(1.4 * overlap))
@@ -97,20 +106,21 @@ def choose_pivots(curves: Curves, segments: int, order: Tenors | None) -> np.nda
     return np.array(list(distinct)[: min(len(quoted) + 1, len(_JAPAN))])
 
 
-def tiers(pivots: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _factor_regimes(pivots: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each factor, the reach that a date needs for it, and the last segment on which it is not used.
 
     A factor that exists only in a later regime is used only beyond the earlier regime's longest factor, so that the
-    shorter segments keep their whole history.
+    shorter segments keep their whole history. Van Deventer's (2017) Exhibit IX has the same pattern.
     """
-    records = np.unique(np.maximum.accumulate(pivots))
-    dates_with = np.array([(reach >= record).sum() for record in records])
-    tier = np.searchsorted(records, pivots)
+    record_pivots = np.unique(np.maximum.accumulate(pivots))
+    dates_with = np.array([(reach >= record).sum() for record in record_pivots])
+    tier = np.searchsorted(record_pivots, pivots)
     unused_to = [
-        max((records[k] for k in range(own) if dates_with[k] > 1.02 * dates_with[own]), default=0) for own in tier
+        max((record_pivots[k] for k in range(rank) if dates_with[k] > 1.02 * dates_with[rank]), default=0)
+        for rank in tier
     ]
     # Factors used on the same segments share one sample.
-    needs = [records[tier][np.equal(unused_to, start)].max() for start in unused_to]
+    needs = [record_pivots[tier][np.equal(unused_to, start)].max() for start in unused_to]
     return np.array(needs), np.array(unused_to)
 
 
@@ -118,24 +128,29 @@ BLOCK = 512
 
 
 class SegmentSample(NamedTuple):
-    """Dates come longest curve first, so that any segment's sample is the first `rows[segment]` of them."""
+    """The history as the estimator's kernels take it.
 
-    changes: Array  # [segment, date]
-    levels: Array  # [factor, date]
-    pivots: Array
-    used: Array  # [segment, factor]
-    rows: Array
-    caps: Array  # [segment, factor]
-    regime: Array  # of each segment: those whose samples are nearly the same share one
+    Dates come longest curve first, so that a segment's sample is the first `rows[segment]` of them. `levels` are the
+    pivots' forwards. Segments whose samples are nearly the same share a `regime`.
+    """
+
+    changes: Float[AnyArray, "segment date"]
+    levels: Float[AnyArray, "factor date"]
+    pivots: Int[AnyArray, " factor"]
+    used: Bool[AnyArray, "segment factor"]
+    rows: Int[AnyArray, " segment"]
+    caps: Float[AnyArray, "segment factor"]
+    regime: Int[AnyArray, " segment"]
 
 
 MOST_REGIMES = 4
 _SMALLEST_CAP = 0.001
+_FEWEST_FACTORS = 4  # after padding
 
 
 def segment_sample(data: ForwardChanges, pivots: np.ndarray) -> tuple[SegmentSample, np.ndarray]:
     """The kernels' sample, and the position in it of each date."""
-    needs, unused_to = tiers(pivots, data.reach)
+    needs, unused_to = _factor_regimes(pivots, data.reach)
     by_regime = np.argsort(needs, kind="stable")
     pivots = pivots[by_regime]
     needs = needs[by_regime]
@@ -148,22 +163,19 @@ def segment_sample(data: ForwardChanges, pivots: np.ndarray) -> tuple[SegmentSam
     # A cubic is never used above the highest forward that its own segment's sample saw.
     caps = np.maximum(np.maximum.accumulate(levels)[rows - 1], _SMALLEST_CAP)
 
-    def wide(values: np.ndarray, fill: float, axis: int) -> np.ndarray:
-        return padded(values, 4, fill, axis)
-
-    spare = ((0, 0), (0, -len(order) % (2 * BLOCK)))
-    arrays = (
-        np.pad(data.changes[order].T, spare),
-        wide(np.pad(levels.T, spare), 0, 0),
-        wide(pivots, 1, 0),
-        wide(used, False, 1),
-        rows,
-        wide(caps, 1, 1),
-        _regimes(rows, used),
+    extra_dates = -len(order) % (2 * BLOCK)
+    date_padding = ((0, 0), (0, extra_dates))
+    sample = SegmentSample(
+        changes=np.pad(data.changes[order].T, date_padding),
+        levels=padded(np.pad(levels.T, date_padding), _FEWEST_FACTORS),
+        pivots=padded(pivots, _FEWEST_FACTORS, fill=1),
+        used=padded(used, _FEWEST_FACTORS, fill=False, axis=1),
+        rows=rows,
+        caps=padded(caps, _FEWEST_FACTORS, fill=1, axis=1),
+        regime=_regimes(rows, used),
     )
-    return SegmentSample(*jax.device_put(arrays)), np.concatenate(
-        [np.argsort(order), len(order) + np.arange(spare[1][1])]
-    )
+    time_order = np.concatenate([np.argsort(order), len(order) + np.arange(extra_dates)])
+    return jax.device_put(sample), time_order
 
 
 def _regimes(rows: np.ndarray, used: np.ndarray) -> np.ndarray:

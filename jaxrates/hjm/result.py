@@ -16,7 +16,7 @@ from jaxrates.hjm.likelihood import bucket_sample, explain
 from jaxrates.hjm.parameters import HjmModel, pivot_names
 from jaxrates.hjm.real_world import level_of
 from jaxrates.hjm.resolve import ForwardChanges, forward_changes
-from jaxrates.hjm.scores import forecast_scores, unexplained
+from jaxrates.hjm.scores import forecast_scores, residual_rmse
 from jaxrates.hjm.suite import PAPER_FORMS, PaperFit, fit_paper
 from jaxrates.hjm.volatility import STEP
 from jaxrates.market.dates import iso, span_text
@@ -74,13 +74,13 @@ class HjmFit(Result):
         """
         shocks = self.shocks
         centred = (shocks - shocks.mean()).fillna(0.0).to_numpy()
-        spread = np.diag(kernel(long_run_covariance, static="lags")(centred, self._data.lags))
+        long_run_variance = np.diag(kernel(long_run_covariance, static="lags")(centred, self._data.lags))
         columns = {
             "since": shocks.notna().idxmax(),
             "dates": shocks.count(),
             "own_share": self._own_share(),
             "price_of_risk": shocks.mean(),
-            "std_error": np.sqrt(spread) / shocks.count(),
+            "std_error": np.sqrt(long_run_variance) / shocks.count(),
         }
         return pd.DataFrame(columns).rename_axis("factor")
 
@@ -93,7 +93,7 @@ class HjmFit(Result):
         tables = {}
         for size in [*(size for size in _SUITE if size < len(self._order)), len(self._order)]:
             for form in PAPER_FORMS[: 1 + PAPER_FORMS.index(self._paper_form)]:
-                fit = self._calibration(size, form)
+                fit = self._suite_fit(size, form)
                 quarters = pd.RangeIndex(1, len(fit.rmse) + 1, name="quarter")
                 tables[size, form] = pd.DataFrame({"adj_r2": fit.adjusted_r2, "rmse": fit.rmse * STEP}, quarters)
         return pd.concat(tables, names=["factors", "volatility"])
@@ -102,34 +102,18 @@ class HjmFit(Result):
     def coefficients(self) -> pd.DataFrame:
         """By `quarter` and `factor`: b0 to b3 with Newey-West errors, the `cap`, and the `form` significant at 5%
         (Exhibit IX). The errors take the shocks as given."""
-        from scipy.stats import chi2
-
-        fit = self._chosen
+        fit = self._paper_fit
         count = len(self._order)
-        values = np.pad(fit.volatility.coefficients, ((0, 0), (0, 0), (0, fit.free.shape[2] - count)))
-        flat, shaped = (
-            segment_covariances(fit.sample, shocks, values, fit.free, fit.in_time, self._data.lags)
-            for shocks in (fit.constant_shocks, fit.padded_shocks)
-        )
-        found = np.where(fit.is_constant[:, None, None], flat, shaped)
-        by_factor = np.einsum("safbf->sfab", np.asarray(found).reshape(len(values), *(fit.free.shape[1:] * 2)))[
-            :, :count
-        ]
-        estimates = values.transpose(0, 2, 1)[:, :count]
-        errors = np.sqrt(np.abs(np.einsum("sfaa->sfa", by_factor)))
-        safe = np.where(errors > 0, errors, np.inf)
-        scores = estimates / safe
-        correlation = by_factor / safe[..., None] / safe[..., None, :]
-        wald = np.einsum(
-            "sfa,sfab,sfb->sf", scores[..., 1:], np.linalg.pinv(correlation[..., 1:, 1:], 1e-10), scores[..., 1:]
-        )
-        form = np.array(FORMS)[(np.abs(scores[..., 0]) > 1.96) + 2 * (chi2.sf(wald, 3) < 0.05)]
+        estimates = np.transpose(fit.volatility.coefficients, (0, 2, 1))
+        covariances = _coefficient_covariances(fit, self._data.lags)
+        errors = np.sqrt(np.abs(np.einsum("sfaa->sfa", covariances)))
+        form = _significant_forms(estimates, errors, covariances)
         index = pd.MultiIndex.from_product(
-            [range(1, len(values) + 1), pivot_names(fit.volatility)], names=["quarter", "factor"]
+            [range(1, len(estimates) + 1), pivot_names(fit.volatility)], names=["quarter", "factor"]
         )
         names = [f"b{power}{kind}" for kind in ("", "_std_error") for power in range(4)]
         table = pd.DataFrame(np.concatenate([estimates, errors], axis=2).reshape(-1, 8), index, names)
-        return table.assign(cap=np.ravel(fit.volatility.caps), form=form.ravel())[fit.free[:, 0, :count].ravel()]
+        return table.assign(cap=np.ravel(fit.volatility.caps), form=form.ravel())[fit.is_free[:, 0, :count].ravel()]
 
     def validate(self, curves: Curves) -> pd.DataFrame:
         """Test the paper's two forms, and the model itself, on later data.
@@ -141,17 +125,19 @@ class HjmFit(Result):
             A row for each form. `log_score` is the mean log density of a forward's change, and `joint_log_score` that
             of the factors' own forwards together; higher is better. `coverage` is the share within the 90% interval.
         """
-        later = forward_changes(curves.between(self.model.date + pd.Timedelta(days=1)), len(self._chosen.rmse))
+        later = forward_changes(curves.between(self.model.date + pd.Timedelta(days=1)), len(self._paper_fit.rmse))
         rows = {}
-        own = np.asarray(self._chosen.volatility.pivots) - 1
+        pivot_columns = np.asarray(self._paper_fit.volatility.pivots) - 1
         for form in PAPER_FORMS:
-            fit = self._calibration(len(self._order), form)
-            rows[form] = forecast_scores(later, fit.volatility, np.nanmean(fit.shocks, axis=0), None, fit.rmse, own)
+            fit = self._suite_fit(len(self._order), form)
+            rows[form] = forecast_scores(
+                later, fit.volatility, np.nanmean(fit.shocks, axis=0), None, fit.rmse, pivot_columns
+            )
         if self._paper is None:
             model = self.model
-            rmse = unexplained(self._data, model.volatility, self.shocks.to_numpy())
+            rmse = residual_rmse(self._data, model.volatility, self.shocks.to_numpy())
             rows[self.volatility] = forecast_scores(
-                later, model.volatility, model.prices_of_risk, model.reversion, rmse, own
+                later, model.volatility, model.prices_of_risk, model.reversion, rmse, pivot_columns
             )
         return pd.DataFrame(rows).T.rename_axis("volatility")
 
@@ -193,21 +179,22 @@ class HjmFit(Result):
         layout: dict[str, Any] = {"x": "Maturity of the forward (years)", "source": self.model.source}
         if (what := one_of("what", what, ("adj_r2", "rmse", "forms"))) == "forms":
             cells = self.coefficients.reset_index()
-            dots = [
-                {"type": "scatter", "mode": "markers", "name": form, "marker": {"color": colour, "size": 6}}
-                | {"x": STEP * (part["quarter"].to_numpy() + 1), "y": part["factor"].tolist()}
-                for form, colour in zip(FORMS[1:], figures.COLOURS[2::-1], strict=True)
-                for part in [cells[cells["form"] == form]]
-            ]
+            dots = []
+            for form, colour in zip(FORMS[1:], figures.COLOURS[2::-1], strict=True):
+                part = cells[cells["form"] == form]
+                dots.append(
+                    {"type": "scatter", "mode": "markers", "name": form, "marker": {"color": colour, "size": 6}}
+                    | {"x": STEP * (part["quarter"].to_numpy() + 1), "y": part["factor"].tolist()}
+                )
             order: dict[str, Any] = {
                 "yaxis_categoryorder": "array",
-                "yaxis_categoryarray": pivot_names(self._chosen.volatility),
+                "yaxis_categoryarray": pivot_names(self._paper_fit.volatility),
                 "hovermode": "closest",
             }
             return figures.figure(dots, title="Which volatility is significant where", y="Factor", **layout, **order)
-        table = self.suite[what].xs(self._paper_form, level="volatility").unstack("factors") * (
-            100 if what == "rmse" else 1
-        )
+        table = self.suite[what].xs(self._paper_form, level="volatility").unstack("factors")
+        if what == "rmse":
+            table = 100 * table
         table = table.rename(
             index=lambda quarter: STEP * (quarter + 1), columns=lambda size: text.count(size, "factor")
         )
@@ -226,19 +213,46 @@ class HjmFit(Result):
         return self.volatility if self.volatility in PAPER_FORMS else "cubic"
 
     @cached_property
-    def _chosen(self) -> PaperFit:
+    def _paper_fit(self) -> PaperFit:
         return self._paper or fit_paper(self._data, self._pivots, True)
 
     @property
     def _order(self) -> np.ndarray:
-        return self._pivots[np.isin(self._pivots, self._chosen.volatility.pivots)]
+        return self._pivots[np.isin(self._pivots, self._paper_fit.volatility.pivots)]
 
-    def _calibration(self, size: int, form: str) -> PaperFit:
+    def _suite_fit(self, size: int, form: str) -> PaperFit:
         is_chosen = (size, form) == (len(self._order), self._paper_form)
-        return self._chosen if is_chosen else fit_paper(self._data, self._order[:size], form == "cubic")
+        return self._paper_fit if is_chosen else fit_paper(self._data, self._order[:size], form == "cubic")
 
-    def _own_share(self) -> Any:
-        if self._paper is not None or self.volatility == "own":
-            return self._paper.own_share if self._paper else np.nan
+    def _own_share(self) -> np.ndarray | float:
+        if self._paper is not None:
+            return self._paper.own_share
+        if self.volatility == "own":
+            return np.nan
         squares = self.model.loadings.to_numpy()[self.model.volatility.pivots - 1] ** 2
         return np.diagonal(squares) / squares.sum(axis=1)
+
+
+def _coefficient_covariances(fit: PaperFit, lags: int) -> np.ndarray:
+    """[segment, factor, power, power]: the Newey-West covariance of each cubic's coefficients."""
+    segments, powers, padded_count = fit.is_free.shape
+    count = len(fit.own_share)
+    coefficients = np.pad(fit.volatility.coefficients, ((0, 0), (0, 0), (0, padded_count - count)))
+
+    def given(shocks: np.ndarray) -> np.ndarray:
+        return segment_covariances(fit.sample, shocks, coefficients, fit.is_free, fit.time_order, lags)
+
+    joint = np.where(fit.is_constant[:, None, None], given(fit.constant_shocks), given(fit.padded_shocks))
+    return np.einsum("safbf->sfab", joint.reshape(segments, powers, padded_count, powers, padded_count))[:, :count]
+
+
+def _significant_forms(estimates: np.ndarray, errors: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    """[segment, factor]: one of `FORMS`, by a t test of b0 and a Wald test of b1 to b3, each at 5%."""
+    from scipy.stats import chi2
+
+    errors = np.where(errors > 0, errors, np.inf)
+    t_values = estimates / errors
+    correlation = covariances / errors[..., None] / errors[..., None, :]
+    precision = np.linalg.pinv(correlation[..., 1:, 1:], 1e-10)
+    wald = np.einsum("sfa,sfab,sfb->sf", t_values[..., 1:], precision, t_values[..., 1:])
+    return np.array(FORMS)[(np.abs(t_values[..., 0]) > 1.96) + 2 * (chi2.sf(wald, 3) < 0.05)]

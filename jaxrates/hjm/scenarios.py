@@ -175,10 +175,10 @@ def implausible(scenarios: Scenarios) -> list[str]:
         ("p99", "above", fans["p99"] - start.max() - _LARGEST_RISE),
     ):
         if beyond.max() > 0:
-            years, maturity = place = beyond.idxmax()
+            years, maturity = beyond.idxmax()
+            level = fans.loc[(years, maturity), column]
             faults.append(
-                f"in year {years:g} the {tenor_label(maturity)} yield is {side} {fans.loc[place, column]:.1%} on one "
-                "path in a hundred"
+                f"in year {years:g} the {tenor_label(maturity)} yield is {side} {level:.1%} on one path in a hundred"
             )
     shares = scenarios.negative.loc[:, start > 0.01].stack()
     if len(shares) and shares.max() > _MOSTLY_NEGATIVE:

@@ -1,16 +1,14 @@
-"""How well a model foresaw the 91-day changes of each quarterly forward."""
-
-from typing import Any
+"""How well a model forecast the 91-day changes of each quarterly forward."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from jaxrates.hjm.model import curve_change
 from jaxrates.hjm.resolve import ForwardChanges
-from jaxrates.hjm.reversion import Reversion, extra_prices
+from jaxrates.hjm.reversion import Reversion, extra_prices_of_risk
 from jaxrates.hjm.volatility import STEP, VolatilityFunction, loadings_on
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
@@ -21,24 +19,24 @@ _Z_90 = 1.6448536269514722
 def forecast_scores(
     later: ForwardChanges,
     volatility: VolatilityFunction,
-    prices: np.ndarray,
+    prices_of_risk: np.ndarray,
     reversion: Reversion | None,
     rmse: np.ndarray,
-    together: np.ndarray,
+    joint_columns: np.ndarray,
 ) -> dict[str, float]:
-    """`rmse` is what the factors left of each forward in sample. The columns in `together` are also scored jointly."""
-    shared = (volatility, prices, reversion, rmse, together)
+    """Log scores and coverage, given each forward's in-sample `rmse`. `joint_columns` are also scored jointly."""
+    shared = (volatility, prices_of_risk, reversion, rmse, joint_columns)
     errors, deviations, joint = map_rows(_forecast_errors, (later.forwards, later.changes), *shared, chunk=256)
-    scores = (errors / deviations)[later.covered]
+    standardised = (errors / deviations)[later.covered]
     return {
-        "log_score": np.mean(-(scores**2) / 2 - np.log(np.sqrt(2 * np.pi) * deviations[later.covered])),
-        "joint_log_score": pd.Series(joint[later.reach > together.max()]).mean(),
-        "coverage": np.mean(np.abs(scores) < _Z_90),
+        "log_score": np.mean(-(standardised**2) / 2 - np.log(np.sqrt(2 * np.pi) * deviations[later.covered])),
+        "joint_log_score": pd.Series(joint[later.reach > joint_columns.max()]).mean(),
+        "coverage": np.mean(np.abs(standardised) < _Z_90),
         "dates": len(later.dates),
     }
 
 
-def unexplained(history: ForwardChanges, volatility: VolatilityFunction, shocks: np.ndarray) -> np.ndarray:
+def residual_rmse(history: ForwardChanges, volatility: VolatilityFunction, shocks: np.ndarray) -> np.ndarray:
     """The RMSE of each forward's change, given the shocks."""
     fitted = map_rows(_fitted_changes, (history.forwards, shocks), volatility, chunk=256)
     return np.sqrt(np.mean((history.changes - fitted) ** 2, axis=0, where=history.covered))
@@ -53,19 +51,26 @@ def _fitted_changes(rows: tuple[Array, Array], volatility: VolatilityFunction) -
 def _forecast_errors(
     rows: tuple[Array, Array],
     volatility: VolatilityFunction,
-    prices: Array,
+    prices_of_risk: Array,
     reversion: Reversion | None,
     rmse: Array,
-    together: Array,
-) -> tuple[Array, ...]:
-    def one_date(forwards: Array, changes: Array) -> Any:
-        sizes = loadings_on(volatility, forwards)
-        mean_shocks = (
-            prices if reversion is None else prices + extra_prices(volatility, reversion, forwards[:, None], 0.0)[:, 0]
+    joint_columns: Array,
+) -> tuple[Array, Array, ArrayLike]:
+    """By date: the errors, their predicted deviations, and the joint log density of the `joint_columns`.
+
+    changes ~ N(curve_change(loadings, prices of risk), STEP loadings loadings' + diag(rmse^2))
+    """
+
+    def one_date(forwards: Array, changes: Array) -> tuple[Array, Array, ArrayLike]:
+        loadings = loadings_on(volatility, forwards)
+        mean_shocks = prices_of_risk
+        if reversion is not None:
+            mean_shocks = prices_of_risk + extra_prices_of_risk(volatility, reversion, forwards[:, None], 0.0)[:, 0]
+        errors = changes - curve_change(loadings, mean_shocks)
+        covariance = STEP * loadings[joint_columns] @ loadings[joint_columns].T + jnp.diag(rmse[joint_columns] ** 2)
+        joint = jax.scipy.stats.multivariate_normal.logpdf(
+            errors[joint_columns], jnp.zeros(len(joint_columns)), covariance
         )
-        errors = changes - curve_change(sizes, mean_shocks)
-        covariance = STEP * sizes[together] @ sizes[together].T + jnp.diag(rmse[together] ** 2)
-        joint = jax.scipy.stats.multivariate_normal.logpdf(errors[together], jnp.zeros(len(together)), covariance)
-        return errors, jnp.sqrt(STEP * (sizes**2).sum(axis=1) + rmse**2), joint
+        return errors, jnp.sqrt(STEP * (loadings**2).sum(axis=1) + rmse**2), joint
 
     return jax.vmap(one_date)(*rows)

@@ -17,9 +17,9 @@ from jaxrates.errors import (
     warn,
 )
 from jaxrates.hjm.fund import resolve_fund
-from jaxrates.hjm.holdings import growth_of, resolved_on_model, warn_of_tables, what_stands_still, years_to_last_payment
+from jaxrates.hjm.holdings import growth_of, resolved_on_model, unsimulated_risks, warn_of_tables, years_to_last_payment
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened, whole_steps
-from jaxrates.hjm.paths import Held, Plan, dynamics_of, simulated
+from jaxrates.hjm.paths import Holdings, Plan, dynamics_of, simulated
 from jaxrates.hjm.scenario_file import scenario_writer
 from jaxrates.hjm.scenarios import Scenarios, implausible
 from jaxrates.hjm.tally import FanTally, FundingTally, Grid, MartingaleTally
@@ -99,34 +99,35 @@ def simulate_hjm(
     if portfolio is not None and liabilities is not None:
         longest = years_to_last_payment(less_liabilities(portfolio, liabilities), given[0].date)
         last_payment = int(np.ceil(longest / given[0].step - 1e-9))
-    models = [lengthened(one, max(plan.steps, plan.recorded.max(), last_payment)) for one in given]
+    models = [lengthened(draw, max(plan.steps, plan.recorded.max(), last_payment)) for draw in given]
     model = models[0]
     grid = _grid(models[0], plan)
     reported = _funding_steps(model.step, plan, horizons)
     resolved = None if portfolio is None else resolved_on_model(portfolio, liabilities, model, market)
-    held = Held()
+    holdings = Holdings()
     funding = None
     if resolved is not None:
         warn_of_tables(resolved, model.step * (plan.horizon if liabilities is None else reported[-1]))
     if resolved is not None and liabilities is None:
         book = resolved.netted(_BOOK_NODES, years_ahead=plan.horizon * model.step).book
-        held = Held(book=book, growth=growth_of(resolved, measure))
+        holdings = Holdings(book=book, growth=growth_of(resolved, measure))
     elif resolved is not None:
         fund = resolve_fund(resolved, reported, model.step, _BOOK_NODES)
-        held = Held(fund=fund, growth=growth_of(resolved, measure))
+        holdings = Holdings(fund=fund, growth=growth_of(resolved, measure))
         funding = FundingTally(model.step * reported, resolved.measures["value"][~resolved.is_owed].sum(), fund.size)
 
-    dynamics = [dynamics_of(one, measure) for one in models]
+    dynamics = [dynamics_of(draw, measure) for draw in models]
     dtype = np.float32 if float32 else float
     martingale = MartingaleTally(grid)
     fan = FanTally(grid)
     values = []
     done = 0
     with scenario_writer(scenario_file, grid) as write:
-        for chunk in simulated(dynamics, plan, held, paths, seed, dtype):
+        for chunk in simulated(dynamics, plan, holdings, paths, seed, dtype):
             martingale.add(chunk.discounts)
             fan.add(chunk.yields)
-            values.append(chunk.values)
+            if chunk.values is not None:
+                values.append(chunk.values)
             if funding is not None:
                 funding.add(take(chunk.balances, np.isin(fund.steps, reported)))
             write(done, chunk.discounts, chunk.yields)
@@ -139,33 +140,29 @@ def simulate_hjm(
         measure=measure,
         martingale=martingale.table() if measure == "risk-neutral" else None,
         quantiles=fan.quantiles(),
-        values=None if held.book is None else pd.Series(np.concatenate(values), name="value").rename_axis("path"),
+        values=None if holdings.book is None else pd.Series(np.concatenate(values), name="value").rename_axis("path"),
         negative=fan.share_negative(),
         horizon=plan.horizon * model.step,
         coverage=None if resolved is None else resolved.coverage_text,
-        held_constant=None if resolved is None else what_stands_still(resolved),
+        held_constant=None if resolved is None else unsimulated_risks(resolved),
         funding=None if funding is None else funding.quantiles(),
         shortfall=None if funding is None else funding.chances(),
     )
     if portfolio is not None and result.held_constant and not portfolio.assumptions.rates_only:
         warn(CoverageWarning, f"The simulated values understate the portfolio's risk. {result.held_constant}")
-    warn(ModelWarning, *_doubts(result, given[0], last_payment), *implausible(result))
+    warn(ModelWarning, *_simulation_warnings(result, given[0], last_payment), *implausible(result))
     return result
 
 
 def _plan(model: HjmModel, years: float, maturities: Tenors, horizon: float | None) -> Plan:
-    plan = Plan(
-        steps=whole_steps(model.step, years, keyword("years")),
-        recorded=np.array(
-            [whole_steps(model.step, maturity, "A maturity") for maturity in np.unique(to_years(maturities))]
-        ),
-        horizon=whole_steps(
-            model.step, min(years, max(1, model.step)) if horizon is None else horizon, keyword("horizon")
-        ),
-    )
-    if plan.horizon > plan.steps:
+    steps = whole_steps(model.step, years, keyword("years"))
+    recorded = [whole_steps(model.step, maturity, "A maturity") for maturity in np.unique(to_years(maturities))]
+    if horizon is None:
+        horizon = min(years, max(1, model.step))
+    horizon_steps = whole_steps(model.step, horizon, keyword("horizon"))
+    if horizon_steps > steps:
         raise InputError(f"{keyword('horizon')} cannot be beyond the {years:g} years simulated.")
-    return plan
+    return Plan(steps, np.array(recorded), horizon_steps)
 
 
 def _funding_steps(step: float, plan: Plan, horizons: Tenors | None) -> np.ndarray:
@@ -201,7 +198,7 @@ def _grid(model: HjmModel, plan: Plan) -> Grid:
     return Grid(times, np.exp(-integrals[: plan.steps]), maturities, integrals[plan.recorded - 1] / maturities)
 
 
-def _doubts(result: Scenarios, given: HjmModel, last_payment: int) -> Iterator[str]:
+def _simulation_warnings(result: Scenarios, given: HjmModel, last_payment: int) -> Iterator[str]:
     """`last_payment` is a fund's, in steps."""
     if len(result.model.forwards) > len(given.forwards):
         start = either(f"`starting_from(curve, years={last_payment * given.step:g})`", "--from FILE")

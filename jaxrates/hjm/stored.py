@@ -54,7 +54,7 @@ _OPTIONAL: dict[str, Any] = {"reversion": Reversion, "by_quote": QuoteSensitivit
 
 
 def write_model(model: Mapping[str, Any]) -> str:
-    """From the fields of an `HjmModel`."""
+    """The JSON text for the fields of an `HjmModel`."""
     form = next((name for name, kind in _FORMS.items() if type(model["volatility"]) is kind), None)
     if form is None:
         raise InputError(

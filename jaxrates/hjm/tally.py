@@ -32,10 +32,11 @@ class MartingaleTally:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._pairs = 0
-        self._gaps, self._squares = np.zeros((2, len(grid.times)))
+        self._gaps = np.zeros(len(grid.times))
+        self._squares = np.zeros(len(grid.times))
 
     def add(self, discounts: np.ndarray) -> None:
-        """Of [time, path], each path beside its mirror image."""
+        """`discounts` are [time, path], with antithetic paths side by side."""
         gaps = (discounts[:, ::2] + discounts[:, 1::2]) / 2 - self._grid.discounts[:, None]
         self._gaps += gaps.sum(axis=1)
         self._squares += (gaps**2).sum(axis=1)
@@ -61,7 +62,7 @@ class Histograms:
         self._most = np.full(shape, -np.inf)
 
     def add(self, values: np.ndarray) -> None:
-        """Of [*shape, path]."""
+        """`values` are [*shape, path]."""
         self._least = np.minimum(self._least, values.min(axis=-1))
         self._most = np.maximum(self._most, values.max(axis=-1))
         bins = np.clip((values - self._lowest) / self._width, 0, self._bins - 1).astype(np.int64)
@@ -72,14 +73,14 @@ class Histograms:
         return self._counts[..., : round(-self._lowest / self._width)].sum(axis=-1) / self._counts.sum(axis=-1)
 
     def quantiles(self) -> np.ndarray:
-        """[*shape, quantile]"""
-        found = []
+        """The quantiles [*shape, quantile], interpolated within a bin."""
+        quantiles = []
         for counts in self._counts.reshape(-1, self._bins):
             totals = np.cumsum(counts)
             ranks = np.array(QUANTILES) * totals[-1]
             bins = np.searchsorted(totals, ranks)
-            found.append(self._lowest + self._width * (bins + 1 - (totals[bins] - ranks) / counts[bins]))
-        return np.clip(np.reshape(found, (*self._least.shape, -1)), self._least[..., None], self._most[..., None])
+            quantiles.append(self._lowest + self._width * (bins + 1 - (totals[bins] - ranks) / counts[bins]))
+        return np.clip(np.reshape(quantiles, (*self._least.shape, -1)), self._least[..., None], self._most[..., None])
 
 
 class FanTally:
@@ -90,7 +91,7 @@ class FanTally:
         self._histograms = Histograms((len(grid.times), len(grid.maturities)), _LOWEST, _BIN, _BINS)
 
     def add(self, yields: np.ndarray) -> None:
-        """Of [time, maturity, path]."""
+        """`yields` are [time, maturity, path]."""
         self._histograms.add(yields)
 
     def share_negative(self) -> pd.DataFrame:
@@ -122,11 +123,13 @@ class FundingTally:
         self._scales = np.array([*3 * [1e-6 * liabilities], 1.0])[None, :, None]
         shape = (len(self._years), len(_FUNDING))
         self._histograms = Histograms(shape, -_WIDEST, _RELATIVE_BIN, round(2 * _WIDEST / _RELATIVE_BIN))
-        self._sums, self._counts, self._paths = np.zeros(shape), np.zeros((len(self._years), 2)), 0
+        self._sums = np.zeros(shape)
+        self._counts = np.zeros((len(self._years), 2))
+        self._paths = 0
         self._is_owed = np.zeros(len(self._years), bool)
 
     def add(self, balances: Balances) -> None:
-        """Of [horizon, path]."""
+        """`balances` are [horizon, path]."""
         later = np.stack(balances)
         assets, liabilities, *events = np.insert(later, 0, self._today[:, None], axis=1)
         ratio = 100 * np.maximum(assets, 0.0) / np.where(liabilities > 0, liabilities, np.inf)
@@ -138,8 +141,8 @@ class FundingTally:
         self._is_owed |= (liabilities > 0).any(axis=1)
 
     def quantiles(self) -> pd.DataFrame:
-        found = self._centres + self._scales * np.sinh(self._histograms.quantiles())
-        table = np.concatenate([self._sums[..., None] / self._paths, found], axis=-1)
+        quantiles = self._centres + self._scales * np.sinh(self._histograms.quantiles())
+        table = np.concatenate([self._sums[..., None] / self._paths, quantiles], axis=-1)
         table[:, -1] = np.where(self._is_owed[:, None], table[:, -1].round(10) + 0.0, np.nan)
         index = pd.MultiIndex.from_product([self._years, _FUNDING], names=["years", "measure"])
         return pd.DataFrame(table.reshape(len(index), -1), index, ["mean", *_COLUMNS])

@@ -36,9 +36,12 @@ class VolatilityFunction(Protocol):
 
 
 def loading(coefficients: Any, cap: ArrayLike, level: Any) -> Array:
-    """Van Deventer's volatility: b0 + b1 f + b2 f^2 + b3 f^3, and never smaller in size than b0.
+    """Van Deventer's (2017, section III) volatility: a cubic in a forward f, floored at its constant.
 
-    With b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative forward gives -0.1%.
+        sigma = max(b0, b0 + b1 f + b2 f^2 + b3 f^3) if f > 0, and b0 otherwise
+
+    Two things are added to the paper's formula. f is capped, as its section II suggests. And where b0 is negative the
+    floor is on the size: with b0 = -0.1% and b1 = -0.2, a forward of 2% gives -0.5%, and any negative one -0.1%.
 
     Args:
         coefficients: b0 to b3 on the first axis.
@@ -50,9 +53,9 @@ def loading(coefficients: Any, cap: ArrayLike, level: Any) -> Array:
     """
     # On a CPU, `where` is faster than `minimum` and `maximum`.
     level = jnp.where(level < 0, 0, jnp.where(level > cap, cap, level))
-    base = coefficients[0]
+    b0 = coefficients[0]
     rise = level * (coefficients[1] + level * (coefficients[2] + level * coefficients[3]))
-    return jnp.where(jnp.where(base < 0, -1, 1) * rise < 0, base, base + rise)
+    return jnp.where(jnp.where(b0 < 0, -1, 1) * rise < 0, b0, b0 + rise)
 
 
 def _loading_kinks(coefficients: Array, cap: Array, level: Array) -> Array:
@@ -63,12 +66,12 @@ def _loading_kinks(coefficients: Array, cap: Array, level: Array) -> Array:
     def rise_per_unit(forward: Array) -> Array:
         return b1 + forward * (b2 + forward * b3)
 
-    held = jnp.clip(level, 0, cap)
+    clipped = jnp.clip(level, 0, cap)
     slope_at_cap = jnp.where(rise_per_unit(cap) < 0, 0, b1 + cap * (2 * b2 + 3 * cap * b3))
     return sign * (
-        kink_curvature(jnp.broadcast_to(level, held.shape), jnp.maximum(b1, 0))
+        kink_curvature(jnp.broadcast_to(level, clipped.shape), jnp.maximum(b1, 0))
         + kink_curvature(level - cap, -slope_at_cap)
-        + kink_curvature(rise_per_unit(held), held)
+        + kink_curvature(rise_per_unit(clipped), clipped)
     )
 
 
@@ -121,7 +124,10 @@ class _Pivots:
 
 
 def _register(table: type[Volatility]) -> None:
-    """Known pivots become a node without leaves. They keep their place, so that `in_axes` can name all four fields."""
+    """Register a table as a pytree whose concrete pivots are static, so that `jax.grad` passes them by.
+
+    They keep their place as a node without leaves, so that `in_axes` can name all four fields.
+    """
 
     def flatten(volatility: Volatility) -> tuple[list[tuple[Any, Any]], None]:
         pivots: Any = volatility.pivots
@@ -143,6 +149,10 @@ for _table in _TABLES:
 
 class ExponentialVolatility(NamedTuple):
     """Each factor is a sum of exponentials in maturity, whatever the level of rates, times a scale in calendar time.
+
+        sigma(time, maturity) = scale(time) sum over k of weights[k] exp(-decays[k] maturity)
+
+    One factor with one exponential is Hull and White's (1990) model.
 
     Attributes:
         weights: [factor, decay], in decimals per square root of a year.
@@ -189,16 +199,17 @@ def by_segment(volatility: VolatilityFunction, forwards: Array, time: ArrayLike)
     The first forward is already fixed, so the rows start with the second.
     """
     step = step_of(volatility)
-    table = volatility.table if isinstance(volatility, _ForAMean) else volatility
+    table = volatility.table if isinstance(volatility, _WithKinkCurvature) else volatility
     if type(table) in _TABLES:
         # Reading a table row by row, and the curve once, halves the time of a simulation.
         coefficients, caps, pivots, _ = cast(Volatility, table)
         if (segments := jnp.shape(caps)[0]) != len(forwards) - 1:
             raise InputError(f"A table of {segments} segments needs {segments + 1} forwards; got {len(forwards)}.")
-        shared = forwards[pivots] if type(table) is Volatility else None
+        pivot_forwards = forwards[pivots] if type(table) is Volatility else None
 
         def from_row(row: tuple[Array, Array, Array]) -> Array:
-            cubic = (row[0][..., None], row[1][:, None], row[2][None] if shared is None else shared)
+            b, cap, own_forward = row
+            cubic = (b[..., None], cap[:, None], own_forward[None] if pivot_forwards is None else pivot_forwards)
             return loading(*cubic) if table is volatility else loading(*cubic) + _loading_kinks(*cubic)
 
         return (coefficients, caps, forwards[1:]), from_row
@@ -209,19 +220,23 @@ def by_segment(volatility: VolatilityFunction, forwards: Array, time: ArrayLike)
 
         return jnp.atleast_1d(jnp.asarray(volatility.loading(maturity, time, forward), curve.dtype))
 
+    def from_function(row: tuple[Array, Array]) -> Array:
+        maturity, levels = row
+        return jax.vmap(on_path, (None, 0, 1), 1)(maturity, levels, forwards)
+
     maturities = step * jnp.arange(1, len(forwards), dtype=forwards.dtype)
-    return (maturities, forwards[1:]), lambda row: jax.vmap(on_path, (None, 0, 1), 1)(row[0], row[1], forwards)
+    return (maturities, forwards[1:]), from_function
 
 
 @kernel(effort="low")
 def loadings_on(volatility: VolatilityFunction, forwards: Array, time: ArrayLike = 0.0) -> Array:
-    """[segment, factor] on one curve."""
+    """The loadings [segment, factor] on one curve."""
     rows, loadings = by_segment(volatility, forwards[:, None], jnp.asarray(time, forwards.dtype))
     return jax.vmap(loadings)(rows)[..., 0]
 
 
 def scaled(volatility: VolatilityFunction, scale: Array) -> VolatilityFunction:
-    """With every loading multiplied by `scale`."""
+    """The volatility with every loading multiplied by `scale`."""
     if isinstance(volatility, Volatility):
         return volatility._replace(coefficients=volatility.coefficients * scale)
     return _Scaled(volatility, scale)
@@ -239,12 +254,12 @@ class _Scaled(NamedTuple):
         return self.scale * jnp.asarray(self.volatility.loading(maturity, time, forward))
 
 
-def for_a_mean(volatility: VolatilityFunction) -> VolatilityFunction:
-    """The same, but a table's kinks count in the second derivatives of a mean over paths."""
-    return _ForAMean(volatility) if type(volatility) in _TABLES else volatility
+def with_kink_curvature(volatility: VolatilityFunction) -> VolatilityFunction:
+    """The same volatility, but a table's kinks count in the second derivatives of a mean over paths."""
+    return _WithKinkCurvature(volatility) if type(volatility) in _TABLES else volatility
 
 
-class _ForAMean(NamedTuple):
+class _WithKinkCurvature(NamedTuple):
     table: VolatilityFunction
 
     @property
@@ -256,7 +271,7 @@ class _ForAMean(NamedTuple):
 
 
 def checked_volatility(given: Any, forwards: np.ndarray) -> VolatilityFunction:
-    """With a user's leaves as arrays."""
+    """A user's volatility with arrays as its leaves, once it is seen to give finite loadings."""
     if isinstance(given, type) or not isinstance(given, VolatilityFunction):
         raise InputError(
             "A volatility of your own must be a pytree of its values, with a method loading(maturity, time, forward); "
@@ -265,7 +280,7 @@ def checked_volatility(given: Any, forwards: np.ndarray) -> VolatilityFunction:
     volatility = given if isinstance(given, Volatility) else as_parameters(given, "A volatility of your own")
     if isinstance(volatility, Volatility) and len(jnp.asarray(volatility.caps)) != len(forwards) - 1:
         raise InputError(f"This table of loadings needs a row for each of {len(forwards) - 1} segments.")
-    sizes = loadings_on(volatility, forwards)
-    if sizes.ndim != 2 or not jnp.isfinite(sizes).all():
+    loadings = loadings_on(volatility, forwards)
+    if loadings.ndim != 2 or not jnp.isfinite(loadings).all():
         raise InputError(f"{type(given).__name__}.loading must give one finite number for each factor.")
     return volatility

@@ -27,7 +27,9 @@ TRUTH = Volatility(
 @pytest.fixture(scope="module")
 def simulated():
     """Forty separate histories of five years, a step every 91 days, laid end to end with a year between."""
-    random, frames, years = np.random.default_rng(0), [], np.arange(1, SEGMENTS + 2) / 4
+    random = np.random.default_rng(0)
+    frames = []
+    years = np.arange(1, SEGMENTS + 2) / 4
     observe = jax.jit(lambda start, shocks: simulate_paths(TRUTH, start, shocks, lambda integrals: integrals[:, 0])[2])
     for number, level in enumerate(np.linspace(0, 0.08, 40)):
         integrals = observe(np.full(SEGMENTS + 1, level), random.normal([[-0.3], [0.0]], size=(20, 2, 1)))
@@ -50,10 +52,10 @@ def japan(data):
 def test_recovers_a_simulated_model(simulated):
     fit = jr.fit_hjm(simulated, order="6M,3Y", volatility="cubic")
     for level in (0.01, 0.04, 0.07):
-        found, true = (
+        estimated, true = (
             loading(np.moveaxis(part.coefficients, 1, 0), part.caps, level) for part in (fit.model.volatility, TRUTH)
         )
-        np.testing.assert_allclose(found, true, rtol=0.12, atol=1e-4)
+        np.testing.assert_allclose(estimated, true, rtol=0.12, atol=1e-4)
     assert (np.abs(fit.factors["price_of_risk"] - [-0.3, 0]) < 3 * fit.factors["std_error"]).all()
     assert fit.suite.loc[(2, "cubic"), "adj_r2"].min() > 0.999
     assert fit.suite.loc[(1, "cubic"), "adj_r2"].iloc[-1] < 0.8
@@ -72,10 +74,8 @@ def test_a_factor_that_adds_nothing_is_left_out():
 
 def test_regression_and_newey_west_match_statsmodels():
     random = np.random.default_rng(0)
-    design, target = (
-        sm.add_constant(random.normal(size=(80, 2))),
-        np.convolve(random.normal(size=83), np.ones(4), "valid"),
-    )
+    design = sm.add_constant(random.normal(size=(80, 2)))
+    target = np.convolve(random.normal(size=83), np.ones(4), "valid")
 
     def covariance(values):
         fit = ols(design, values)
@@ -119,8 +119,11 @@ def test_japans_fit(japan):
 
 @pytest.mark.slow
 def test_later_data_cannot_change_a_fit_or_its_test(treasury):
-    whole, cut = treasury.monthly(), jr.fit_curves(jr.read_yields(end="2015")).monthly()
-    tests = [jr.fit_hjm(curves.between(end="2009"), 2).validate(curves.between(end="2015")) for curves in (whole, cut)]
+    full_history = treasury.monthly()
+    cut = jr.fit_curves(jr.read_yields(end="2015")).monthly()
+    tests = [
+        jr.fit_hjm(curves.between(end="2009"), 2).validate(curves.between(end="2015")) for curves in (full_history, cut)
+    ]
     pd.testing.assert_frame_equal(*tests, rtol=1e-6)
 
 

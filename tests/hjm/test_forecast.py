@@ -8,7 +8,9 @@ import jaxrates as jr
 from experiments.scenarios import walk_forward
 from jaxrates.hjm.forecast import forecast_quantiles
 
-HORIZONS, MATURITIES, LEVELS = np.array([0.25, 2]), np.array([0.25, 1.1, 5, 10]), np.array([0.05, 0.5, 0.95])
+HORIZONS = np.array([0.25, 2])
+MATURITIES = np.array([0.25, 1.1, 5, 10])
+LEVELS = np.array([0.05, 0.5, 0.95])
 
 
 def forecast(curves, origins, fitted_to, horizons=HORIZONS, **options):

@@ -34,7 +34,7 @@ def owed(benefits=BENEFITS, **options):
     return read_liabilities(io.StringIO(sheet), **{"indexed": False, **options})
 
 
-def held(*rows):
+def holdings(*rows):
     return jr.read_portfolio(pd.DataFrame(rows, columns=["kind", "maturity", "coupon", "face", "market_value"]))
 
 
@@ -50,20 +50,21 @@ def project(model, assets, liabilities, paths=256, **options):
     return jr.simulate_hjm(model, paths, 4, portfolio=assets, liabilities=liabilities, **options)
 
 
-def measure(found, name):
-    return found.funding.xs(name, level="measure")
+def measure(projection, name):
+    return projection.funding.xs(name, level="measure")
 
 
 @pytest.fixture
 def every_path(monkeypatch):
     """Projects, and gives the assets and the liabilities [horizon, path] that were tallied."""
-    chunks, add = [], FundingTally.add
-    monkeypatch.setattr(FundingTally, "add", lambda tally, one: (chunks.append(one), add(tally, one)))
+    chunks = []
+    add = FundingTally.add
+    monkeypatch.setattr(FundingTally, "add", lambda tally, balances: (chunks.append(balances), add(tally, balances)))
 
     def run(*arguments, **options):
         chunks.clear()
-        found = project(*arguments, **options)
-        return found, *np.concatenate([one[:2] for one in chunks], axis=-1)
+        projection = project(*arguments, **options)
+        return projection, *np.concatenate([balances[:2] for balances in chunks], axis=-1)
 
     return run
 
@@ -73,46 +74,48 @@ def yearly_discounts(file):
 
 
 def test_a_matched_fund_stays_fully_funded_on_every_path(curve, every_path):
-    found, assets, liabilities = every_path(model_of(curve), held(*(zero(*one) for one in BENEFITS.items())), owed())
+    projection, assets, liabilities = every_path(
+        model_of(curve), holdings(*(zero(*benefit) for benefit in BENEFITS.items())), owed()
+    )
     assert liabilities[-1].std() > 1
     np.testing.assert_allclose(assets, liabilities, rtol=1e-12)
-    np.testing.assert_allclose(measure(found, "funding_ratio_pct"), 100)
-    assert not found.shortfall.any(axis=None)
+    np.testing.assert_allclose(measure(projection, "funding_ratio_pct"), 100)
+    assert not projection.shortfall.any(axis=None)
 
 
 def test_without_volatility_it_is_arithmetic(curve):
     """The liabilities' spread is semiannual, and is earned as time passes."""
-    found = project(model_of(curve, 0), held(balance("cash", 15), zero(10, 60)), owed(spread=0.01))
+    projection = project(model_of(curve, 0), holdings(balance("cash", 15), zero(10, 60)), owed(spread=0.01))
     for year in range(5):
         paid = sum(amount * np.exp(RATE * (year - due)) for due, amount in BENEFITS.items() if due <= year)
         assets = (15 + 60 * np.exp(-10 * RATE)) * np.exp(RATE * year) - paid
         half_year = np.exp(RATE / 2) + 0.005
         left = sum(amount * half_year ** (2 * (year - due)) for due, amount in BENEFITS.items() if due > year)
         expected = np.array([assets, left, assets - left, 100 * max(assets, 0) / left])
-        np.testing.assert_allclose(found.funding.loc[year], np.tile(expected[:, None], 8), atol=1e-8)
-    assert found.shortfall["underfunded"].tolist() == [1] * 5
-    assert found.shortfall["run_out"].tolist() == [0, 0, 0, 0, 1]
+        np.testing.assert_allclose(projection.funding.loc[year], np.tile(expected[:, None], 8), atol=1e-8)
+    assert projection.shortfall["underfunded"].tolist() == [1] * 5
+    assert projection.shortfall["run_out"].tolist() == [0, 0, 0, 0, 1]
 
 
 def test_indexed_benefits_grow_at_the_breakeven_and_earn_their_spread(curve):
-    assets = held(balance("cash", 200), zero(10, 60)).assuming(breakeven=0.03)
-    found = project(model_of(curve, 0), assets, owed(indexed=True, spread=0.01))
+    assets = holdings(balance("cash", 200), zero(10, 60)).assuming(breakeven=0.03)
+    projection = project(model_of(curve, 0), assets, owed(indexed=True, spread=0.01))
     half_year = np.exp(RATE / 2)
     in_money = {due: amount * (half_year / (half_year - 0.015)) ** (2 * due) for due, amount in BENEFITS.items()}
     paid = sum(amount * np.exp(RATE * (4 - due)) for due, amount in in_money.items() if due <= 4)
     start = 200 + 60 * np.exp(-10 * RATE)
-    assert measure(found, "assets")["p50"][4] == pytest.approx(start * np.exp(4 * RATE) - paid)
-    assert measure(found, "liabilities")["p50"][4] == pytest.approx(in_money[9] * (half_year + 0.005) ** -10)
-    assert "Inflation is not simulated" in found.summary()
+    assert measure(projection, "assets")["p50"][4] == pytest.approx(start * np.exp(4 * RATE) - paid)
+    assert measure(projection, "liabilities")["p50"][4] == pytest.approx(in_money[9] * (half_year + 0.005) ** -10)
+    assert "Inflation is not simulated" in projection.summary()
 
 
 @pytest.mark.slow
 def test_on_real_yields_prices_rise_by_the_gap_between_the_curves(curve):
     real = jr.fit_curves(panel([0.01, 0.01], [1, 30], "zero", real=True), "flat-forward")
-    assets = held(balance("cash", 200), zero(10, 60)).assuming(real_yields=real)
-    found = project(model_of(curve, 0), assets, owed(indexed=True))
-    assert measure(found, "liabilities")["p50"][4] == pytest.approx(40 * np.exp(0.03 * 4 - 0.01 * 5))
-    surplus = measure(found, "surplus")["p50"]
+    assets = holdings(balance("cash", 200), zero(10, 60)).assuming(real_yields=real)
+    projection = project(model_of(curve, 0), assets, owed(indexed=True))
+    assert measure(projection, "liabilities")["p50"][4] == pytest.approx(40 * np.exp(0.03 * 4 - 0.01 * 5))
+    surplus = measure(projection, "surplus")["p50"]
     np.testing.assert_allclose(surplus, surplus[0] * np.exp(RATE * surplus.index))
 
 
@@ -121,73 +124,81 @@ def test_cash_is_spent_first_and_then_holdings_are_sold_in_proportion(curve, eve
     file = tmp_path / "paths.csv"
     options = {"scenario_file": file, "maturities": [6, 7, 8, 9]}
     _, assets, _ = every_path(
-        model_of(curve), held(balance("cash", 15), zero(10, 90)), owed({1: 10, 2: 30, 3: 5, 9: 9}), **options
+        model_of(curve), holdings(balance("cash", 15), zero(10, 90)), owed({1: 10, 2: 30, 3: 5, 9: 9}), **options
     )
-    table, discounts = pd.read_csv(file).set_index("years"), yearly_discounts(file)
-    cash, face, before = 15.0, 90.0, 1.0
+    table = pd.read_csv(file).set_index("years")
+    discounts = yearly_discounts(file)
+    cash = 15.0
+    face = 90.0
+    before = 1.0
     for year, benefit in enumerate([10, 30, 5, 0], 1):
         price = np.exp(-(10 - year) * table.loc[year].iloc[:, -year].to_numpy() / 100)
         cash = cash * before / discounts[year - 1] - benefit
         face = face + np.minimum(cash, 0) / price
-        cash, before = np.maximum(cash, 0), discounts[year - 1]
+        cash = np.maximum(cash, 0)
+        before = discounts[year - 1]
         np.testing.assert_allclose(assets[year - 1], cash + face * price, rtol=1e-4)
 
 
 @pytest.mark.slow
 def test_a_swaps_notional_is_not_cash_to_be_found(curve, every_path):
     """With cash for the benefits nothing is sold, so the fund is the portfolio less what it has paid out."""
-    book = held(balance("cash", 60), ("swap", 10, 4, 200, None))
+    book = holdings(balance("cash", 60), ("swap", 10, 4, 200, None))
     _, assets, _ = every_path(model_of(curve, 0.004), book, owed({4: 10, 9: 40}))
-    whole = jr.simulate_hjm(model_of(curve, 0.004), 256, 4, portfolio=book, horizon=4).values
-    assert whole.std() > 5
-    np.testing.assert_allclose(assets[-1], whole - 10, rtol=1e-9)
+    book_values = jr.simulate_hjm(model_of(curve, 0.004), 256, 4, portfolio=book, horizon=4).values
+    assert book_values.std() > 5
+    np.testing.assert_allclose(assets[-1], book_values - 10, rtol=1e-9)
 
 
 @pytest.mark.slow
 def test_the_discounted_surplus_is_a_martingale(curve, every_path, tmp_path):
     """Through sales, ruin, and a payment beyond the model's end."""
-    assets = held(balance("equity", 45), balance("cash", 5), ("bond", 10, 5, 25, None)).assuming(growth_correlation=0.5)
+    assets = holdings(balance("equity", 45), balance("cash", 5), ("bond", 10, 5, 25, None)).assuming(
+        growth_correlation=0.5
+    )
     file = tmp_path / "paths.csv"
-    found, assets, liabilities = every_path(
+    projection, assets, liabilities = every_path(
         model_of(curve), assets, owed({**BENEFITS, 40: 100}), 16384, scenario_file=file
     )
-    assert 0.2 < found.shortfall["run_out"][4] < 0.8
+    assert 0.2 < projection.shortfall["run_out"][4] < 0.8
     pairs = ((assets - liabilities) * yearly_discounts(file)).reshape(4, -1, 2).mean(axis=-1)
     errors = pairs.std(axis=1) / np.sqrt(pairs.shape[1])
     assert errors.max() < 0.15
-    assert (np.abs(pairs.mean(axis=1) - measure(found, "surplus")["mean"][0]) < 3 * errors).all()
-    assert any("not a forecast" in warning for warning in found.warnings)
-    assert "not a forecast" in found.plot("funding").layout.title.text
+    assert (np.abs(pairs.mean(axis=1) - measure(projection, "surplus")["mean"][0]) < 3 * errors).all()
+    assert any("not a forecast" in warning for warning in projection.warnings)
+    assert "not a forecast" in projection.plot("funding").layout.title.text
 
     levels = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]
     exact = np.quantile(assets - liabilities, levels, axis=1, method="inverted_cdf").T
-    np.testing.assert_allclose(measure(found, "surplus").iloc[1:, 1:], exact, rtol=5e-4)
-    np.testing.assert_allclose(found.shortfall["underfunded"][1:], (assets < liabilities).mean(axis=1))
+    np.testing.assert_allclose(measure(projection, "surplus").iloc[1:, 1:], exact, rtol=5e-4)
+    np.testing.assert_allclose(projection.shortfall["underfunded"][1:], (assets < liabilities).mean(axis=1))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("measure_", "excess"), [("real-world", 0.05), ("risk-neutral", 0.0)])
 def test_growth_assets_have_the_stated_moments(curve, every_path, tmp_path, measure_, excess):
-    equities = held(balance("equity", 100)).assuming(growth_return=0.05, growth_volatility=0.2, growth_correlation=-0.4)
+    equities = holdings(balance("equity", 100)).assuming(
+        growth_return=0.05, growth_volatility=0.2, growth_correlation=-0.4
+    )
     file = tmp_path / "paths.csv"
     options = {"measure": measure_, "scenario_file": file, "maturities": 10}
-    found, assets, _ = every_path(model_of(curve), equities, owed({9: 100}), 8192, **options)
+    projection, assets, _ = every_path(model_of(curve), equities, owed({9: 100}), 8192, **options)
     logs = np.log(assets * yearly_discounts(file) / 100)
     years = np.arange(1, 5)
     np.testing.assert_allclose(logs.mean(axis=1), (excess - 0.02) * years, atol=1e-5)
     np.testing.assert_allclose(logs.std(axis=1), 0.2 * np.sqrt(years), rtol=0.03)
     ten_year = pd.read_csv(file).query("years == 1").iloc[:, -1]
     assert np.corrcoef(logs[0], ten_year)[0, 1] == pytest.approx(-0.4, abs=0.04)
-    assert any("assumed" in warning and "volatility of 20%" in warning for warning in found.warnings)
-    assert ("not a forecast" in found.summary()) == (measure_ == "risk-neutral")
+    assert any("assumed" in warning and "volatility of 20%" in warning for warning in projection.warnings)
+    assert ("not a forecast" in projection.summary()) == (measure_ == "risk-neutral")
 
 
 @pytest.mark.slow
 def test_growth_assets_move_in_a_portfolios_value_too_and_leave_the_rates_alone(curve, every_path):
-    equities = held(balance("equity", 100))
-    found, assets, _ = every_path(model_of(curve), equities, owed({9: 100}))
+    equities = holdings(balance("equity", 100))
+    projection, assets, _ = every_path(model_of(curve), equities, owed({9: 100}))
     np.testing.assert_allclose(jr.simulate_hjm(model_of(curve), 256, 4, portfolio=equities).values, assets[0])
-    pd.testing.assert_frame_equal(found.quantiles, jr.simulate_hjm(model_of(curve), 256, 4).quantiles)
+    pd.testing.assert_frame_equal(projection.quantiles, jr.simulate_hjm(model_of(curve), 256, 4).quantiles)
 
 
 @pytest.mark.slow
@@ -211,7 +222,7 @@ def test_growth_is_differentiable():
 
 @pytest.mark.slow
 def test_neither_chunks_nor_other_horizons_change_a_result(curve, monkeypatch):
-    fund = (model_of(curve), held(balance("equity", 70), zero(10, 60)), owed(), 300)
+    fund = (model_of(curve), holdings(balance("equity", 70), zero(10, 60)), owed(), 300)
     yearly = project(*fund)
     monkeypatch.setattr(hjm_paths, "_PAIRS", 32)
     chosen = project(*fund, horizons="18M,4Y")
@@ -220,9 +231,9 @@ def test_neither_chunks_nor_other_horizons_change_a_result(curve, monkeypatch):
 
 
 def test_there_is_no_ratio_once_nothing_is_owed(curve):
-    found = project(model_of(curve), held(balance("cash", 50), zero(10, 60)), owed({1: 30, 3: 30}))
-    assert measure(found, "funding_ratio_pct")["p50"].isna().tolist() == [False] * 3 + [True] * 2
-    assert (measure(found, "liabilities").loc[3:].abs() < 1e-12).all(axis=None)
+    projection = project(model_of(curve), holdings(balance("cash", 50), zero(10, 60)), owed({1: 30, 3: 30}))
+    assert measure(projection, "funding_ratio_pct")["p50"].isna().tolist() == [False] * 3 + [True] * 2
+    assert (measure(projection, "liabilities").loc[3:].abs() < 1e-12).all(axis=None)
 
 
 def test_a_model_can_follow_a_curve_beyond_its_end():
@@ -245,7 +256,9 @@ def test_a_model_can_follow_a_curve_beyond_its_end():
 )
 def test_bad_requests_are_refused(curve, options, message):
     with pytest.raises(jr.InputError, match=message):
-        jr.simulate_hjm(model_of(curve), 4, 4, **{"portfolio": held(zero(5, 100)), "liabilities": owed(), **options})
+        jr.simulate_hjm(
+            model_of(curve), 4, 4, **{"portfolio": holdings(zero(5, 100)), "liabilities": owed(), **options}
+        )
 
 
 @pytest.mark.slow

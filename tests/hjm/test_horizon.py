@@ -23,7 +23,9 @@ def mirrored(pairs, steps=4):
 
 def test_a_zero_is_worth_its_price_on_the_path_or_its_face_rolled():
     flat = jr.fit_curves(panel(np.full((1, 10), 0.04), kind="zero"))
-    book, model, shocks = jr.resolve_book(bonds(("6M", 0, 100), ("10Y", 0, 50)), flat), ho_lee(flat.last), mirrored(2)
+    book = jr.resolve_book(bonds(("6M", 0, 100), ("10Y", 0, 50)), flat)
+    model = ho_lee(flat.last)
+    shocks = mirrored(2)
     accrued, last, _ = jr.hjm.simulate_paths(model.volatility, model.forwards, jnp.asarray(shocks))
     expected = np.column_stack([100 * np.exp(accrued[3] - accrued[1]), 50 * np.exp(-last[35])])
     np.testing.assert_allclose(jax.jit(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks), expected)
@@ -36,7 +38,8 @@ def test_every_position_is_a_fair_bet(treasury):
     rows = pd.DataFrame([{"name": name, "face": 100, "maturity": "", **ROWS[name], "price": ""} for name in names])
     flat = pd.DataFrame(0.04, treasury.dates[-1:], ["1Y", "30Y"])
     curves = jr.fit_curves(jr.read_yields(flat, kind="zero", units="decimal"))
-    model, shocks = ho_lee(curves.last), mirrored(256)
+    model = ho_lee(curves.last)
+    shocks = mirrored(256)
     book = jr.resolve_book(jr.read_portfolio(rows), jr.MarketData(curves, volatility=model), breakeven=0)
     later = np.asarray(kernel(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks))
     discounts = np.exp(-jr.hjm.simulate_paths(model.volatility, model.forwards, jnp.asarray(shocks))[0][-1])
@@ -50,7 +53,8 @@ def test_every_position_is_a_fair_bet(treasury):
 @pytest.mark.slow
 def test_it_is_differentiable_in_the_sizes_and_the_model(treasury):
     market = whole_market(treasury.between("2024"))
-    book, model = jr.resolve_book(portfolio(*ROWS), market), ho_lee(market.curves.last)
+    book = jr.resolve_book(portfolio(*ROWS), market)
+    model = ho_lee(market.curves.last)
 
     def mean_square(moves):
         scale, level, size = moves
@@ -58,7 +62,8 @@ def test_it_is_differentiable_in_the_sizes_and_the_model(treasury):
         values = jr.hjm.horizon_values(book, volatility, model.forwards + level, mirrored(1, steps=3))
         return ((values @ jnp.ones(len(ROWS)).at[list(ROWS).index("callable")].set(size) / 1000) ** 2).mean()
 
-    moves, compiled = np.array([1.1, 0.001, 2.0]), jax.jit(jax.value_and_grad(mean_square))
+    moves = np.array([1.1, 0.001, 2.0])
+    compiled = jax.jit(jax.value_and_grad(mean_square))
     differences = [(compiled(moves + step)[0] - compiled(moves - step)[0]) / 2e-7 for step in 1e-7 * np.eye(3)]
     np.testing.assert_allclose(compiled(moves)[1], differences, rtol=1e-4)
 
@@ -70,8 +75,8 @@ def test_a_swaption_that_expires_on_the_way_pays_what_its_own_swap_is_worth(trea
         np.column_stack([np.full(159, 0.003), 0.012 * np.exp(-np.arange(159) / 8)]), treasury.last
     )
     terms = {"start": ["1M", "4M", "1Y", "1Y"], "maturity": ["10Y", "2Y", "1Y", "25Y"]}
-    held = jr.read_portfolio(pd.DataFrame(terms).assign(kind="swaption", option="payer", face=100))
-    book = jr.resolve_book(held, jr.MarketData(treasury, volatility=model))
+    portfolio = jr.read_portfolio(pd.DataFrame(terms).assign(kind="swaption", option="payer", face=100))
+    book = jr.resolve_book(portfolio, jr.MarketData(treasury, volatility=model))
     draws = np.random.default_rng(0).normal(size=(6, 2, 8192))
     shocks = jnp.concatenate([draws, -draws], axis=2)
     later = kernel(jr.hjm.horizon_values)(book, model.volatility, model.forwards, shocks)
@@ -80,16 +85,17 @@ def test_a_swaption_that_expires_on_the_way_pays_what_its_own_swap_is_worth(trea
 
 
 def test_payments_beyond_the_model_keep_their_value(treasury):
-    held, model = bonds(("35Y", 0, 100), ("50Y", 0, 100)), jr.HjmModel.constant(np.zeros((119, 1)), treasury.last)
-    book = jr.resolve_book(held, treasury)
+    portfolio = bonds(("35Y", 0, 100), ("50Y", 0, 100))
+    model = jr.HjmModel.constant(np.zeros((119, 1)), treasury.last)
+    book = jr.resolve_book(portfolio, treasury)
     later = jax.jit(jr.hjm.horizon_values)(book, model.volatility, model.forwards, np.zeros((1, 1, 1)))[0]
     np.testing.assert_allclose(later * np.exp(-model.forwards[0] / 4), book.values(book.state))
 
 
 def test_a_simulation_says_what_lies_beyond_its_model(treasury):
     model = jr.HjmModel.constant(np.zeros((79, 1)), treasury.last)
-    found = jr.simulate_hjm(model, 4, 1, portfolio=bonds(("20Y", 0, 100), ("50Y", 0, 100)))
-    assert [message[-6:] for message in found.warnings if "repeats its last forward" in message] == ["row 2."]
+    scenarios = jr.simulate_hjm(model, 4, 1, portfolio=bonds(("20Y", 0, 100), ("50Y", 0, 100)))
+    assert [message[-6:] for message in scenarios.warnings if "repeats its last forward" in message] == ["row 2."]
 
 
 @pytest.mark.parametrize(
@@ -103,7 +109,8 @@ def test_a_simulation_says_what_lies_beyond_its_model(treasury):
     ],
 )
 def test_arguments_that_do_not_fit_are_refused(treasury, message, changes):
-    model, book = ho_lee(treasury.last), jr.resolve_book(bonds(("5Y", 4, 100)), treasury)
+    model = ho_lee(treasury.last)
+    book = jr.resolve_book(bonds(("5Y", 4, 100)), treasury)
     sound = {"book": book, "volatility": model.volatility, "forwards": model.forwards, "shocks": mirrored(1)}
     with pytest.raises(jr.InputError, match=message):
         jr.hjm.horizon_values(**sound | changes)

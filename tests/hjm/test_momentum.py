@@ -43,7 +43,8 @@ def test_paths_are_differentiable_in_the_momentum(model):
 
 @pytest.mark.parametrize("truth", [(0.0, 0.0), (0.7, 0.1)])
 def test_a_simulated_response_is_recovered(truth):
-    loadings, years = np.array([[0.005, 0.0], [0.002, 0.004]]), 3000
+    loadings = np.array([[0.005, 0.0], [0.002, 0.004]])
+    years = 3000
     shocks = np.random.default_rng(0).normal(size=(4, 2, years))
     moves = shocks + np.asarray(trends(Momentum(np.diag(truth), DECAY, np.zeros(2)), jnp.asarray(shocks)))
     response = fit_response(moves.sum(axis=0).T @ loadings.T, np.tile(loadings, (years, 4, 1, 1)), loadings, 1.0)
@@ -52,19 +53,19 @@ def test_a_simulated_response_is_recovered(truth):
 
 def test_momentum_widens_the_year_but_not_the_quarter_nor_risk_neutral_paths(model):
     without = replace(model, reversion=Reversion(model.reversion.anchor, model.reversion.half_life))
-    new, old = (jr.simulate_hjm(one, 1000, 1, measure="real-world").quantiles for one in (model, without))
+    new, old = (jr.simulate_hjm(variant, 1000, 1, measure="real-world").quantiles for variant in (model, without))
     pd.testing.assert_frame_equal(new.loc[0.25], old.loc[0.25])
     widths = [fan.loc[(1.0, 0.25), "p95"] - fan.loc[(1.0, 0.25), "p5"] for fan in (new, old)]
     assert 1.25 < widths[0] / widths[1] < 1.8
-    pd.testing.assert_frame_equal(*(jr.simulate_hjm(one, 256, 1).martingale for one in (model, without)))
+    pd.testing.assert_frame_equal(*(jr.simulate_hjm(variant, 256, 1).martingale for variant in (model, without)))
 
 
 def test_a_books_horizon_value_is_on_the_same_paths(model, tmp_path):
     zero = jr.read_portfolio(pd.DataFrame([{"face": 100, "coupon": 0, "maturity": "2027-09-24"}]))
     file = tmp_path / "paths.csv"
-    found = jr.simulate_hjm(model, 64, 2, measure="real-world", maturities=2, portfolio=zero, scenario_file=file)
+    scenarios = jr.simulate_hjm(model, 64, 2, measure="real-world", maturities=2, portfolio=zero, scenario_file=file)
     yields = pd.read_csv(file).query("years == 1").iloc[:, -1]
-    np.testing.assert_allclose(found.values, 100 * np.exp(-2 * yields / 100), rtol=5e-4)
+    np.testing.assert_allclose(scenarios.values, 100 * np.exp(-2 * yields / 100), rtol=5e-4)
 
 
 @pytest.mark.parametrize("years", [2, 5])

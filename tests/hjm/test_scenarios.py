@@ -24,7 +24,8 @@ class Fading(NamedTuple):
         return self.size * jnp.exp(-self.speed * maturity)
 
 
-TRUTH, START = Fading(0.008, 0.15), Fading(0.01, 0.05)
+TRUTH = Fading(0.008, 0.15)
+START = Fading(0.01, 0.05)
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +36,8 @@ def default(treasury):
 @pytest.fixture(scope="module")
 def simulated():
     """A hundred years of quarters under `TRUTH`, as ten separate histories."""
-    shocks, years = np.random.default_rng(0).normal(size=(40, 1, 10)), np.arange(1, 21) / 4
+    shocks = np.random.default_rng(0).normal(size=(40, 1, 10))
+    years = np.arange(1, 21) / 4
     integrals = simulate_paths(TRUTH, np.full(60, 0.04), jnp.asarray(shocks), lambda curve: curve[:20])[2]
     frames = [
         pd.DataFrame(
@@ -49,19 +51,19 @@ def simulated():
 @pytest.mark.slow
 @pytest.mark.parametrize("measure", ["real-world", "risk-neutral"])
 def test_the_default_fans_are_plausible_after_thirty_years(default, measure):
-    found = jr.simulate_hjm(default, 6000, 30, measure=measure)
-    low, high = found.quantiles.loc[(30.0, 10.0), ["p1", "p99"]]
+    scenarios = jr.simulate_hjm(default, 6000, 30, measure=measure)
+    low, high = scenarios.quantiles.loc[(30.0, 10.0), ["p1", "p99"]]
     assert low > -0.015
     assert 0.07 < high < 0.17
-    assert found.negative.loc[30.0, 0.25] < 0.15 if measure == "real-world" else found.largest_miss < 4
-    assert not found.warnings
+    assert scenarios.negative.loc[30.0, 0.25] < 0.15 if measure == "real-world" else scenarios.largest_miss < 4
+    assert not scenarios.warnings
 
 
 @pytest.mark.parametrize("rate", [0.025, 0.06])
 def test_real_world_paths_revert_to_the_long_run_rate(treasury, rate):
     model = jr.fit_hjm(treasury, long_run_rate=rate).model
-    found = jr.simulate_hjm(model, 1000, 30, measure="real-world")
-    assert found.quantiles.loc[(30.0, 10.0), "p50"] == pytest.approx(rate, abs=0.005)
+    scenarios = jr.simulate_hjm(model, 1000, 30, measure="real-world")
+    assert scenarios.quantiles.loc[(30.0, 10.0), "p50"] == pytest.approx(rate, abs=0.005)
 
 
 @pytest.mark.slow
@@ -83,8 +85,8 @@ def test_implausible_fans_say_so(treasury):
 
 def test_the_default_model_is_saved_whole(default, tmp_path, write):
     default.save(tmp_path / "model.json")
-    both = [jr.simulate_hjm(model, 64, 30, measure="real-world") for model in (default, jr.HjmModel.load(tmp_path))]
-    pd.testing.assert_frame_equal(both[0].quantiles, both[1].quantiles, check_exact=True)
+    runs = [jr.simulate_hjm(model, 64, 30, measure="real-world") for model in (default, jr.HjmModel.load(tmp_path))]
+    pd.testing.assert_frame_equal(runs[0].quantiles, runs[1].quantiles, check_exact=True)
     saved = json.loads(default.to_json())
     assert saved["version"] == 3
     with pytest.raises(jr.InputError, match="lacks 'half_life'"):

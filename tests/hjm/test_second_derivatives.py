@@ -12,7 +12,8 @@ import jaxrates as jr
 from jaxrates.hjm import BondOption, Cap, Volatility, option_price, simulate_paths, swaption
 from jaxrates.hjm.volatility import OwnLevelVolatility
 
-SEGMENTS, RATE = 8, 0.03
+SEGMENTS = 8
+RATE = 0.03
 SHOCKS = np.random.default_rng(0).normal(size=(4, 1, 100_000))
 
 
@@ -23,7 +24,8 @@ def table(cubic, cap=1.0, kind=Volatility):
 
 def ho_lee_call(rate, volatility, strike, expiry=1.0, tenor=1.0):
     """On a zero-coupon bond, by Black's formula, which is exact for Gaussian forwards on any grid."""
-    bond, cash = jnp.exp(-rate * (expiry + tenor)), strike * jnp.exp(-rate * expiry)
+    bond = jnp.exp(-rate * (expiry + tenor))
+    cash = strike * jnp.exp(-rate * expiry)
     deviation = volatility * tenor * expiry**0.5
     d1 = jnp.log(bond / cash) / deviation + deviation / 2
     return bond * norm.cdf(d1) - cash * norm.cdf(d1 - deviation)

@@ -49,15 +49,16 @@ def test_the_mean_discount_is_exact_on_any_grid(flat, step):
 
 
 def test_zero_volatility_gives_todays_curve():
-    curve, book = jr.fit_curves(panel(PAR)).last, bonds(("2Y", 4, 100), ("20Y", 5, -30))
-    found = jr.simulate_hjm(jr.HjmModel.constant(np.zeros(119), curve), 4, 10, portfolio=book, horizon=3)
+    curve = jr.fit_curves(panel(PAR)).last
+    book = bonds(("2Y", 4, 100), ("20Y", 5, -30))
+    scenarios = jr.simulate_hjm(jr.HjmModel.constant(np.zeros(119), curve), 4, 10, portfolio=book, horizon=3)
     np.testing.assert_allclose(
-        found.martingale["simulated_discount"], curve.discount(found.martingale.index), rtol=1e-13
+        scenarios.martingale["simulated_discount"], curve.discount(scenarios.martingale.index), rtol=1e-13
     )
     np.testing.assert_allclose(
-        found.quantiles.loc[(5.0, 10.0)], (15 * curve.zero(15) - 5 * curve.zero(5)) / 10, rtol=1e-12
+        scenarios.quantiles.loc[(5.0, 10.0)], (15 * curve.zero(15) - 5 * curve.zero(5)) / 10, rtol=1e-12
     )
-    np.testing.assert_allclose(found.values, curve.exposures(book).value / curve.discount(3), rtol=1e-12)
+    np.testing.assert_allclose(scenarios.values, curve.exposures(book).value / curve.discount(3), rtol=1e-12)
 
 
 def test_matches_numpy_and_is_differentiable(cubic):
@@ -70,18 +71,19 @@ def test_matches_numpy_and_is_differentiable(cubic):
 
 
 def test_caps_and_floors_on_volatility_keep_the_martingale_and_leave_rates_free(cubic):
-    found = jr.simulate_hjm(cubic, 20_000, 10)
-    assert found.largest_miss < 4
-    assert found.quantiles.loc[(10.0, 0.25), "p1"] < 0 < 0.06 < found.quantiles.loc[(10.0, 0.25), "p99"]
+    scenarios = jr.simulate_hjm(cubic, 20_000, 10)
+    assert scenarios.largest_miss < 4
+    assert scenarios.quantiles.loc[(10.0, 0.25), "p1"] < 0 < 0.06 < scenarios.quantiles.loc[(10.0, 0.25), "p99"]
     real = jr.simulate_hjm(cubic, 2000, 10, measure="real-world")
     assert real.martingale is None
-    assert real.quantiles.loc[(10.0, 0.25), "p50"] < found.quantiles.loc[(10.0, 0.25), "p50"] - 0.01
+    assert real.quantiles.loc[(10.0, 0.25), "p50"] < scenarios.quantiles.loc[(10.0, 0.25), "p50"] - 0.01
 
 
 @pytest.mark.parametrize("reversion", [1e-9, 0.1], ids=["Ho-Lee", "Hull-White"])
 @pytest.mark.slow
 def test_options_match_the_closed_forms(flat, reversion):
-    edges, damping = np.arange(41) / 4, np.sqrt(-np.expm1(-reversion / 2) / (reversion / 2))
+    edges = np.arange(41) / 4
+    damping = np.sqrt(-np.expm1(-reversion / 2) / (reversion / 2))
     model = jr.HjmModel.constant(0.01 * damping * 4 * np.diff(-np.expm1(-reversion * edges) / reversion), flat)
 
     def closed_form(kind, rate=0.03, volatility=0.01):
@@ -106,18 +108,18 @@ def test_options_match_the_closed_forms(flat, reversion):
 
 def test_paths_depend_on_the_seed_alone(cubic, tmp_path, monkeypatch):
     def paths(model, name, count, seed=7):
-        found = jr.simulate_hjm(model, count, 2, seed=seed, scenario_file=tmp_path / name)
-        return found, (pd.read_csv if name.endswith("csv") else pd.read_parquet)(tmp_path / name)
+        scenarios = jr.simulate_hjm(model, count, 2, seed=seed, scenario_file=tmp_path / name)
+        return scenarios, (pd.read_csv if name.endswith("csv") else pd.read_parquet)(tmp_path / name)
 
     cubic.save(tmp_path / "model.json")
-    found, many = paths(cubic, "many.parquet", 3000)
+    scenarios, many = paths(cubic, "many.parquet", 3000)
     pd.testing.assert_frame_equal(paths(jr.HjmModel.load(tmp_path), "again.parquet", 3000)[1], many, check_exact=True)
     monkeypatch.setattr("jaxrates.hjm.paths._PAIRS", 16)
     pd.testing.assert_frame_equal(paths(cubic, "few.csv", 100)[1], many[:900], rtol=1e-12)
     assert not paths(cubic, "other.csv", 100, seed=8)[1].equals(many[:900])
     assert list(many) == ["path", "years", "discount", "zero_3M", "zero_2Y", "zero_10Y"]
     exact = many.query("years == 2")["zero_10Y"].quantile([0.05, 0.5, 0.95])
-    np.testing.assert_allclose(100 * found.quantiles.loc[(2.0, 10.0), ["p5", "p50", "p95"]], exact, atol=0.01)
+    np.testing.assert_allclose(100 * scenarios.quantiles.loc[(2.0, 10.0), ["p5", "p50", "p95"]], exact, atol=0.01)
 
 
 def test_single_precision(cubic):

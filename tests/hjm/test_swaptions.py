@@ -42,15 +42,16 @@ def test_the_formula_matches_jamshidians_under_hull_white(expiry, tenor):
     peer = ql.HullWhite(
         ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())), 0.02, 0.01
     )
-    ends, coupon = expiry + np.arange(1.0, tenor + 1), np.expm1(0.04)
+    ends = expiry + np.arange(1.0, tenor + 1)
+    coupon = np.expm1(0.04)
     amounts = coupon + (ends == ends[-1])
     rate = ql.Brent().solve(
         lambda r: amounts @ [peer.discountBond(expiry, end, r) for end in ends] - 1, 1e-13, 0.04, 0.01
     )
     puts = [peer.discountBondOption(ql.Option.Put, peer.discountBond(expiry, end, rate), expiry, end) for end in ends]
     expected = normal_vol(amounts @ puts / (np.exp(-0.04 * ends).sum() * 365.25 / 360), 0.0, expiry)
-    found = swaption_vols(hull_white(0.01, 0.02), FLAT, resolve_swaptions(expiry, tenor))
-    assert found.item() == pytest.approx(expected, abs=5e-5 if tenor == 30 else 5e-6)
+    volatility_by_formula = swaption_vols(hull_white(0.01, 0.02), FLAT, resolve_swaptions(expiry, tenor))
+    assert volatility_by_formula.item() == pytest.approx(expected, abs=5e-5 if tenor == 30 else 5e-6)
 
 
 def test_the_formula_is_differentiable():
@@ -78,7 +79,8 @@ def test_bloombergs_matrix(bloomberg):
 @pytest.mark.exhaustive
 def test_simulating_the_saved_model_reprices_every_swaption_of_a_year_or_more(bloomberg, tmp_path):
     bloomberg.model.save(tmp_path / "model.json")
-    model, formula = jr.HjmModel.load(tmp_path), bloomberg.fitted.iloc[0].loc[1.0:]
+    model = jr.HjmModel.load(tmp_path)
+    formula = bloomberg.fitted.iloc[0].loc[1.0:]
 
     @jax.jit
     def yearly(pairs):
@@ -86,12 +88,14 @@ def test_simulating_the_saved_model_reprices_every_swaption_of_a_year_or_more(bl
         accrued, _, curves = simulate_paths(model.volatility, model.forwards, shocks, lambda curve: curve[3:120:4])
         return jnp.exp(-accrued[3::4]), jnp.exp(-curves[3::4])
 
-    today, totals = np.exp(-np.cumsum(model.forwards) / 4)[3::4], pd.Series(0.0, formula.index)
+    today = np.exp(-np.cumsum(model.forwards) / 4)[3::4]
+    totals = pd.Series(0.0, formula.index)
     annuities = pd.Series([today[int(e) : int(e + n)].sum() * 365.25 / 360 for e, n in formula.index], formula.index)
     for chunk in range(200):
         discounts, bonds = map(np.asarray, yearly(200 * chunk + np.arange(200)))
         for (expiry, tenor), annuity in annuities.items():
-            row, count = int(expiry) - 1, int(tenor)
+            row = int(expiry) - 1
+            count = int(tenor)
             amounts = swaption(tenor, (today[row] - today[row + count]) / annuity).amounts / 100
             totals[expiry, tenor] += np.mean(discounts[row] * np.maximum(1 - amounts @ bonds[row, :count], 0)) / 200
     simulated = totals / annuities * np.sqrt(2 * np.pi / formula.index.get_level_values("expiry"))
@@ -104,7 +108,8 @@ def test_vega_by_quote_is_what_calibrating_again_gives(curves, bloomberg):
 
     bump = np.random.default_rng(0).uniform(0, 0.1, 228)
     quotes = bloomberg.vols.assign(market_bp=bloomberg.vols["market_bp"] + bump)
-    before, after = price(bloomberg.model), price(jr.calibrate_hjm(curves, quotes).model)
+    before = price(bloomberg.model)
+    after = price(jr.calibrate_hjm(curves, quotes).model)
     assert before.quote_vega @ bump == pytest.approx(after.price - before.price, rel=0.01)
 
 

@@ -12,6 +12,7 @@ from jaxtyping import Array
 
 from jaxrates.curves.curve import refuse_real
 from jaxrates.curves.history import Curves, good_rows, take_curves
+from jaxrates.curves.shapes import Shape
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, InputError, ModelWarning, carries_warnings, warn
@@ -42,9 +43,13 @@ from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.calibration import calibrate
 from jaxrates.numerics.calibration_result import has_least_loss
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray
 from jaxrates.numerics.solvers import with_implicit_gradient
 from jaxrates.numerics.status import NAMES_AND_MESSAGES
 
+# A date's quotes, curve and correlations; and the swaptions, their distinct expiries and each one's place among those.
+MarketRow = tuple[AnyArray, Shape, AnyArray]
+Shared = tuple[Swaptions, Array, Array]
 _POOR_FIT_BP = 5
 
 
@@ -94,18 +99,18 @@ def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike
     chunk = 1 if len(quotes) < 32 else 2
     shared = jax.device_put((swaptions, *np.unique(swaptions.expiries, return_inverse=True)))
     # Each solve is one small system, too small for LAPACK to share out, so threads are safe.
-    found = map_rows(partial(_fit_dates, factors=factors), days, shared, chunk=chunk, threads=True)
+    day_fits = map_rows(partial(_fit_dates, factors=factors), days, shared, chunk=chunk, threads=True)
 
-    model_table = pd.DataFrame(found.vols, quotes.index, quotes.columns).where(quotes.notna())
+    model_table = pd.DataFrame(day_fits.vols, quotes.index, quotes.columns).where(quotes.notna())
     errors = (model_table - quotes) / BASIS_POINT
     fit = pd.DataFrame(
         {
-            "status": [NAMES_AND_MESSAGES[code][0] for code in found.status],
+            "status": [NAMES_AND_MESSAGES[code][0] for code in day_fits.status],
             "rmse_bp": (errors**2).mean(axis=1) ** 0.5,
             "max_error_bp": errors.abs().max(axis=1),
-            "correlation_rmse": (pd.DataFrame(found.correlations, quotes.index) ** 2).mean(axis=1) ** 0.5,
+            "correlation_rmse": (pd.DataFrame(day_fits.correlations, quotes.index) ** 2).mean(axis=1) ** 0.5,
             "quotes": quotes.count(axis=1),
-            "steps": found.steps,
+            "steps": day_fits.steps,
         }
     )
     fit = fit.reindex(quoted.index).fillna({"status": "no curve on this date"})
@@ -118,8 +123,8 @@ def calibrate_hjm(curves: Curves, vols: Any, factors: int = 3, *, date: DateLike
         fitted=model_table,
         source=vols.source,
         _curves=used,
-        _volatilities=found.volatility,
-        _slopes=partial(_slopes_on, days, found.parameters, shared, factors),
+        _volatilities=day_fits.volatility,
+        _slopes=partial(_slopes_on, days, day_fits.parameters, shared, factors),
     )
 
 
@@ -173,7 +178,7 @@ def _warn_about(fit: pd.DataFrame, curves: Curves, assumed: int, reach: float) -
 class _DayFit(NamedTuple):
     """`correlations` are the model's less those of the past."""
 
-    parameters: Any
+    parameters: Parameters
     steps: Array
     status: Array
     volatility: ExponentialVolatility
@@ -181,15 +186,15 @@ class _DayFit(NamedTuple):
     correlations: Array
 
 
-def resolved_day(row: tuple[Any, ...], shared: tuple[Swaptions, Array, Array]) -> tuple[Day, Grid]:
-    (vols, shape, correlations) = row
-    (swaptions, expiries, places) = shared
+def resolved_day(row: MarketRow, shared: Shared) -> tuple[Day, Grid]:
+    vols, shape, correlations = row
+    swaptions, expiries, places = shared
     decays = jnp.asarray(DECAYS)
     grid = Grid(swaptions.expiries, places, knot_covariances(decays, jnp.asarray(KNOTS), expiries))
     return Day(vols, par_bonds(shape, swaptions, decays), correlations), grid
 
 
-def _fit_day(row: tuple[Any, ...], shared: Any, factors: int) -> _DayFit:
+def _fit_day(row: MarketRow, shared: Shared, factors: int) -> _DayFit:
     day, grid = resolved_day(row, shared)
     search = calibrate(
         lambda trial: residuals(trial, day, grid, factors), starting_parameters(factors), tolerance=1e-10
@@ -206,26 +211,31 @@ def _fit_day(row: tuple[Any, ...], shared: Any, factors: int) -> _DayFit:
 
 
 @kernel(static="factors")
-def _fit_dates(rows: tuple[Any, ...], shared: Any, factors: int) -> _DayFit:
+def _fit_dates(rows: MarketRow, shared: Shared, factors: int) -> _DayFit:
     """One date after another: under `vmap`, each would wait for the slowest."""
     return jax.lax.map(lambda row: _fit_day(row, shared, factors), rows)
 
 
 @kernel(static="factors")
-def _slopes(row: tuple[Any, ...], found: Parameters, shared: Any, factors: int) -> tuple[Any, Any]:
-    """From the minimum already found, so that the search is not compiled a second time."""
-    (day, grid) = resolved_day(row, shared)
-    (best, unflatten) = ravel_pytree(found)
+def _slopes(row: MarketRow, optimum: Parameters, shared: Shared, factors: int) -> tuple[Any, Any]:
+    """The derivatives of the weights and scales in each quote, by the implicit function theorem.
 
-    def fields(vols: Array) -> tuple[Any, Any]:
+        d optimum / d vols = -(the loss's Hessian)^-1 d(its gradient) / d vols
+
+    It starts from the known optimum, so that the search is not compiled a second time.
+    """
+    day, grid = resolved_day(row, shared)
+    best, unflatten = ravel_pytree(optimum)
+
+    def calibrated_fields(vols: Array) -> tuple[Any, Any]:
         def loss(trial: Array) -> Array:
             return jnp.sum(jnp.nan_to_num(residuals(unflatten(trial), day._replace(vols=vols), grid, factors)) ** 2)
 
         volatility = volatility_of(unflatten(with_implicit_gradient(jax.grad(loss), best)), factors)
         return volatility.weights, volatility.scales
 
-    return jax.jacrev(fields)(day.vols)
+    return jax.jacrev(calibrated_fields)(day.vols)
 
 
-def _slopes_on(days: Any, found: Parameters, shared: Any, factors: int, row: int) -> tuple[Any, Any]:
-    return _slopes(take(days, row), take(found, row), shared, factors=factors)
+def _slopes_on(days: MarketRow, optima: Parameters, shared: Shared, factors: int, row: int) -> tuple[Any, Any]:
+    return _slopes(take(days, row), take(optima, row), shared, factors=factors)

@@ -35,9 +35,8 @@ def resolve_swaptions(expiries: Tenors, tenors: Tenors, index: OvernightIndex = 
         raise InputError("Give a positive expiry and tenor for each swaption.")
     legs = [fixed_leg(tenor, index) for tenor in tenors]
     longest = max(len(times) for times, _ in legs)
-    times, accruals = (
-        np.array([np.pad(row, (longest - len(row), 0)) for row in part]) for part in zip(*legs, strict=True)
-    )
+    times = np.array([np.pad(leg_times, (longest - len(leg_times), 0)) for leg_times, _ in legs])
+    accruals = np.array([np.pad(leg_accruals, (longest - len(leg_accruals), 0)) for _, leg_accruals in legs])
     return Swaptions(expiries, times, accruals)
 
 
@@ -49,10 +48,10 @@ def curve_rows(curves: Curves, dates: pd.DatetimeIndex) -> np.ndarray:
     good = good_rows(curves)
     longest = pd.Series(quoted_range(curves)[1])
     good = good[(longest >= longest.rolling(20, min_periods=1).median() / 2).to_numpy()[good]]
-    found = curves.dates[good].get_indexer(
+    rows = curves.dates[good].get_indexer(
         dates, "pad", tolerance=pd.Timedelta(days=max(7, typical_spacing(curves.dates)))
     )
-    return np.where(found < 0, -1, good[found])
+    return np.where(rows < 0, -1, good[rows])
 
 
 def past_correlations(curves: Curves, dates: pd.DatetimeIndex) -> tuple[np.ndarray, int]:
@@ -60,13 +59,13 @@ def past_correlations(curves: Curves, dates: pd.DatetimeIndex) -> tuple[np.ndarr
 
     The bundled Treasury history stands in where the curves have too few changes; how often is also returned.
     """
-    found = _correlations(curves, dates)
-    lacking = np.isnan(found).all(axis=1)
+    correlations = _correlations(curves, dates)
+    lacking = np.isnan(correlations).all(axis=1)
     if lacking.any():
         treasury = fit_curves()
         covered = np.clip(dates[lacking].to_numpy(), (treasury.dates[0] + _WINDOW).asm8, treasury.dates[-1].asm8)
-        found[lacking] = _correlations(treasury, pd.DatetimeIndex(covered))
-    return found, int(lacking.sum())
+        correlations[lacking] = _correlations(treasury, pd.DatetimeIndex(covered))
+    return correlations, int(lacking.sum())
 
 
 def _correlations(curves: Curves, dates: pd.DatetimeIndex) -> np.ndarray:

@@ -93,14 +93,12 @@ class HjmCalibration(Result):
 
     def plot(self) -> figures.Figure:
         """The last date's quotes as dots and the model as lines, for a few tenors."""
-        market, fitted = (
-            table.loc[self._last].dropna().unstack("tenor") / BASIS_POINT for table in (self.market, self.fitted)
-        )
+        market = self.market.loc[self._last].dropna().unstack("tenor") / BASIS_POINT
+        fitted = self.fitted.loc[self._last].dropna().unstack("tenor") / BASIS_POINT
         shown = market.columns[np.unique(np.linspace(0, market.shape[1] - 1, 4).round().astype(int))]
-        lines, dots = (
-            figures.lines(table[shown].rename(columns=lambda tenor: f"{tenor_label(tenor)} swap"), mode)
-            for table, mode in ((fitted, "lines"), (market, "markers"))
-        )
+        names = {tenor: f"{tenor_label(tenor)} swap" for tenor in shown}
+        lines = figures.lines(fitted[shown].rename(columns=names), "lines")
+        dots = figures.lines(market[shown].rename(columns=names), "markers")
         return figures.figure(
             [*({**line, "connectgaps": True} for line in lines), *({**dot, "showlegend": False} for dot in dots)],
             title=f"Quotes (dots) and the model (lines) on {iso(self._last)}",
