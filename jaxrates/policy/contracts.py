@@ -13,6 +13,7 @@ from jaxrates.market.holidays import is_business_day
 from jaxrates.policy.model import Accrual, futures_price
 
 _DAY: Any = np.timedelta64(1, "D")
+_LOOK_BACK = 10  # days, for the fixing that a period's first days may carry
 
 
 def resolve_period(
@@ -40,22 +41,18 @@ def resolve_period(
     Returns:
         The period's runs of days.
     """
-    start, stop = (np.datetime64(to_date(day), "D") for day in (first, end))
+    start = np.datetime64(to_date(first), "D")
+    stop = np.datetime64(to_date(end), "D")
     if stop <= start:
         raise InputError(f"A period must end after it starts; got {start} to {stop}.")
-    days = np.arange(start, stop + 10 * _DAY) - 10 * _DAY
-    known = (
-        (pd.Series(dtype=float) if fixings is None else fixings.rates)
-        .reindex(days.astype("datetime64[s]"))
-        .to_numpy(float)
-    )
+    days = np.arange(start - _LOOK_BACK * _DAY, stop)
+    history = pd.Series(dtype=float) if fixings is None else fixings.rates
+    known = history.reindex(days.astype("datetime64[s]")).to_numpy(float)
     # A fixing on a weekday shows that it was a business day, whatever the calendar expected.
-    is_open = is_business_day(days, bond_market=sofr) | (
-        np.is_busday(days) & ~np.isnan(known) & (known != np.roll(known, 1))
-    )
-    fixed_on, lengths = np.unique(
-        np.maximum.accumulate(np.where(is_open, np.arange(len(days)), 0))[10:], return_counts=True
-    )
+    has_new_fixing = np.is_busday(days) & ~np.isnan(known) & (known != np.roll(known, 1))
+    is_open = is_business_day(days, bond_market=sofr) | has_new_fixing
+    last_open = np.maximum.accumulate(np.where(is_open, np.arange(len(days)), 0))
+    fixed_on, lengths = np.unique(last_open[_LOOK_BACK:], return_counts=True)
     today = stop if date is None else np.datetime64(to_date(date), "D")
     rates = np.where(days[fixed_on] <= today, known[fixed_on], np.nan)
     missing = days[fixed_on][np.isnan(rates) & (days[fixed_on] < today)]

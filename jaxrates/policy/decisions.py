@@ -11,7 +11,8 @@ from jaxrates.market.holidays import is_business_day
 from jaxrates.market.meetings import Meetings
 from jaxrates.policy.stale import doubtful_contracts, repeated_strip
 
-# The changes that a path surprise is made from. The quarters stand in for GSS's three Eurodollar contracts.
+# The changes that a path surprise is made from. The quarters stand in for the three Eurodollar contracts of
+# Gürkaynak, Sack and Swanson (2005).
 QUARTERS = {"months_3_5": (3, 4, 5), "months_6_8": (6, 7, 8), "months_9_11": (9, 10, 11)}
 CHANGES = ("target", "next_meeting", *QUARTERS)
 _MONTHS = 12
@@ -49,7 +50,7 @@ def decision_changes(prices: pd.DataFrame, meetings: Meetings, first: pd.Timesta
 
 
 def _trading_days(quoted: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """By the calendar, so that a hole in a file is seen, and a price carried over a weekend is not."""
+    """The calendar's trading days, so that a hole in a file shows, and a price carried over a weekend does not."""
     margin = pd.Timedelta(days=10)
     days = pd.date_range(quoted[0] - margin, quoted[-1] + margin, unit="s")
     plain = days.to_numpy("datetime64[D]")
@@ -69,9 +70,9 @@ class _Window:
         history = rates.loc[:after].reindex(columns=self._months[:-1].astype(np.int64))
         if repeat := repeated_strip(rates, history, before, after):
             raise _UnmeasuredError(f"stale prices, since those of {iso(repeat)} repeat the day before's")
-        # Those that stood the day before, so with any that this decision cancelled.
-        stood = meetings.visible(np.array([before], "datetime64[D]"))[0]
-        self._others = meetings.kinds.index[stood & (meetings.kinds.index > date)]
+        # The calendar of the day before, which includes any meeting that this decision cancelled.
+        was_scheduled = meetings.visible(np.array([before], "datetime64[D]"))[0]
+        self._others = meetings.kinds.index[was_scheduled & (meetings.kinds.index > date)]
         self._change = (history.loc[after] - history.loc[before]).to_numpy()
         shares = np.column_stack([self._share_after(day) for day in (date, *self._others[:_MONTHS])])
         # Beyond the calendar, contracts move with meetings that we do not know, and so check nothing.
@@ -80,7 +81,10 @@ class _Window:
         self._faults[np.isnan(self._change)] = "no price"
 
     def measure(self) -> tuple[list[float], str]:
-        """`CHANGES`, and what is to be said of them."""
+        """The `CHANGES`, and a note on them. The target surprise is Kuttner's (2001).
+
+        target = the change in the month's futures rate, times D / (D - d), for a decision on day d of D
+        """
         month = self._contract_for(self._date)
         target = self._mean([month]) / self._share_after(self._date)[month]
         notes = [
@@ -97,7 +101,12 @@ class _Window:
         return [target, *later], "; ".join(notes)
 
     def _next_meeting(self, target: float) -> float:
-        """GSS's mp2: the change in the rate that is expected after the first meeting of a later month."""
+        """The change in the rate expected after the first meeting of a later month: Gürkaynak, Sack and Swanson's mp2.
+
+            mp2 = (the change in that month's futures rate - (1 - share) target) / share
+
+        share is the part of that month after its meeting.
+        """
         later = self._others[self._others >= self._months[1]]
         if later.empty or later[0] >= self._months[-2]:
             raise _UnmeasuredError("the calendar lacks the next meeting")
@@ -106,7 +115,7 @@ class _Window:
         return (self._mean([month]) - (1 - share) * target) / share
 
     def _contract_for(self, day: pd.Timestamp) -> int:
-        """In a month's last days its own contract barely feels a decision, and scaling up would magnify noise."""
+        """The decision's month; or the next if it comes late, when scaling up its own would magnify noise."""
         is_late = day.days_in_month - day.day < _LAST_DAYS
         return int((np.datetime64(day, "M") - self._months[0]).astype(int)) + is_late
 

@@ -86,11 +86,11 @@ def fit_policy(
     prices = history.iloc[chosen]
     dates = prices.index
     days = day_numbers(prices.index)
-    held = day_numbers(meetings.held())
+    decision_days = day_numbers(meetings.held())
     rates = pd.Series(dtype=float) if fixings is None else daily_rates(fixings)
 
     overnight = overnight_rates(rates, days, meetings, clean_month_ends)
-    stated = stated_targets(target, fixings, days, held)
+    stated = stated_targets(target, fixings, days, decision_days)
     middle = stated + target_width(days) / 2
     strips, meeting_days = resolve_strips(contract_rates(prices, days), days, overnight, meetings, middle)
     fit = solve_strips(strips)
@@ -102,13 +102,10 @@ def fit_policy(
     status[quoted[:, :CONTRACTS].sum(axis=1) < 2] = "fewer than two of the nearest eight contracts"
     status[~meetings.covers(days.astype("datetime64[D]"))] = _OUTSIDE
     ok = status == "ok"
+    if not ok.any() and status[-1] == _OUTSIDE:
+        raise InputError(meetings.limit_message(dates[-1]))
     if not ok.any():
-        outside = status[-1] == _OUTSIDE
-        raise InputError(
-            meetings.limit_message(dates[-1])
-            if outside
-            else f"No date from {span_text(dates)} can be fitted: there are {status[-1]}."
-        )
+        raise InputError(f"No date from {span_text(dates)} can be fitted: there are {status[-1]}.")
 
     reached = ((np.asarray(strips.share_after) > 0) & quoted[:, :, None]).any(axis=1) & ok[:, None]
     month = (days[:, None] + meeting_days).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]")
@@ -116,17 +113,16 @@ def fit_policy(
     shares_a_month = (same_as_next[:, 1:] | same_as_next[:, :-1]) & (meeting_days < NEVER)
     start_rate = np.where(ok, fit.start, np.nan)
     inferred = np.isnan(stated) & ok
+    rmse = np.sqrt(np.nansum(fit.errors**2, axis=1) / np.maximum(quoted.sum(axis=1), 1))
     path = PolicyPath(
         fit=pd.DataFrame(
             {
                 "status": status,
                 "start": start_rate,
                 "start_is_fixing": start_known,
-                "target_low": np.where(inferred, inferred_targets(start_rate, days, held), stated),
+                "target_low": np.where(inferred, inferred_targets(start_rate, days, decision_days), stated),
                 "contracts": quoted.sum(axis=1),
-                "rmse_bp": np.where(
-                    ok, 1e4 * np.sqrt(np.nansum(fit.errors**2, axis=1) / np.maximum(quoted.sum(axis=1), 1)), np.nan
-                ),
+                "rmse_bp": np.where(ok, 1e4 * rmse, np.nan),
             },
             dates,
         ),
@@ -145,7 +141,7 @@ def fit_policy(
 
 
 def _monthly_contracts(futures: Futures) -> tuple[str, pd.DataFrame]:
-    """Their root, and a column for each month, numbered from 1970."""
+    """The monthly contracts' root, and their prices with a column for each month, numbered from 1970."""
     for root in ("ZQ", "SR1"):
         names = [name for name in futures.prices.columns if name.startswith(f"{root} ")]
         if names:
@@ -194,15 +190,13 @@ def _warn_about(path: PolicyPath, inferred: np.ndarray, have_fixings: bool) -> N
             f"No fixing on {count(len(lacking), 'date')} ({span_text(lacking)}); the start rate is estimated there.",
         )
     if inferred.any():
+        on_last = ""
+        if inferred[fit.index.get_loc(good.index[-1])]:
+            on_last = f"; on the last it is {target_text(last['target_low'], good.index[-1])}%"
         warn(
             AssumptionWarning,
-            f"The target range is inferred from the overnight rate on {count(int(inferred.sum()), 'date')}"
-            + (
-                f"; on the last it is {target_text(last['target_low'], good.index[-1])}%"
-                if inferred[fit.index.get_loc(good.index[-1])]
-                else ""
-            )
-            + f". To be sure, give it with {keyword('target')}.",
+            f"The target range is inferred from the overnight rate on {count(int(inferred.sum()), 'date')}{on_last}. "
+            f"To be sure, give it with {keyword('target')}.",
         )
     elif abs(last["start"] - last["target_low"] - target_width(last_day)[0] / 2) > RATE_STEP * 0.7:
         warn(

@@ -1,6 +1,7 @@
-"""The step curve of overnight rates, and everything priced from it (Harju, 2024, equations 1 to 5).
+"""The step curve of overnight rates, and everything priced from it (Harju, 2024, equations 1 to 3 and 5).
 
-Time is in calendar days from the valuation date. A decision `meeting_days` away moves the rate from the next day.
+Time is in calendar days from the valuation date. A decision `meeting_days` away moves the rate from the next day. The
+paper's r0, j[i], N[i], N and x are `start`, `jumps`, `meeting_days`, `tenor` and `horizon` here.
 """
 
 from typing import NamedTuple
@@ -29,7 +30,9 @@ def step_rate(
     meeting_days: Float[ArrayLike, " meeting"],
     day: Float[ArrayLike, " day"],
 ) -> Float[Array, " day"]:
-    """The overnight rate along a policy path.
+    """The overnight rate along a policy path (Harju, 2024, equation 1).
+
+        f(day) = start + sum over i of jumps[i] 1(day > meeting_days[i])
 
     Args:
         start: Today's overnight rate, in decimals.
@@ -40,7 +43,8 @@ def step_rate(
     Returns:
         The rate on each, in decimals.
     """
-    return jnp.asarray(start) + jnp.where(jnp.asarray(day)[:, None] > jnp.asarray(meeting_days)[None], 1.0, 0.0) @ jumps
+    is_after = jnp.asarray(day)[:, None] > jnp.asarray(meeting_days)[None]
+    return jnp.asarray(start) + jnp.where(is_after, 1.0, 0.0) @ jumps
 
 
 def average_rate(
@@ -50,7 +54,9 @@ def average_rate(
     share_fixed: ArrayLike = 0.0,
     fixed_mean: ArrayLike = 0.0,
 ) -> Float[Array, " contract"]:
-    """The mean overnight rate over each contract's month.
+    """The mean overnight rate over each contract's month: 1 less the futures price of Harju (2024, section 2).
+
+        mean = share_fixed fixed_mean + (1 - share_fixed) start + sum over i of share_after[i] jumps[i]
 
     A 25 bp rise in force for 12 of 30 days lifts the mean by 10 bp.
 
@@ -70,9 +76,13 @@ def average_rate(
 def futures_price(
     start: Float[ArrayLike, ""], jumps: Float[ArrayLike, " meeting"], accrual: Accrual, compounded: bool = False
 ) -> Float[Array, ""]:
-    """The price of a future on an overnight rate.
+    """The price of a future on an overnight rate, from each run's fixing or else its rate on the path.
 
-    Fixings of 3% and 9% for a day each compound to a price of 93.999625.
+        ZQ and SR1: 100 (1 - sum of (rates days) / sum of days)
+        SR3:        100 (1 - (product of (1 + rates days / 360) - 1) 360 / sum of days)
+
+    Harju (2024, section 2) has the first, on a scale of 1. Fixings of 3% and 9% for a day each compound to a price of
+    93.999625.
 
     Args:
         start: Today's overnight rate, in decimals.
@@ -97,7 +107,11 @@ def term_rate(
     tenor: Float[ArrayLike, ""],
     horizon: Float[ArrayLike, ""] = 0.0,
 ) -> Float[Array, ""]:
-    """A term rate, by daily compounding along a policy path. A flat 3.6% for 30 days gives 3.6052%.
+    """A term rate, by daily compounding along a policy path (Harju, 2024, equation 2; with a horizon, equation 3).
+
+        1 + rate tenor / 360 = product of (1 + f(day) / 360), for day = horizon + 1 to horizon + tenor
+
+    f is `step_rate`, so the days between two meetings are taken as one power. A flat 3.6% for 30 days gives 3.6052%.
 
     Args:
         start: Today's overnight rate, in decimals.
@@ -122,7 +136,12 @@ def linear_term_rate(
     tenor: Float[ArrayLike, ""],
     horizon: Float[ArrayLike, ""] = 0.0,
 ) -> Float[Array, ""]:
-    """The paper's equation 5: `term_rate` without compounding, and with each jump in force one day fewer.
+    """The linear approximation to `term_rate` (Harju, 2024, equation 5, and with a horizon the rest of section 5).
+
+        rate = start + sum over i of jumps[i] clip(horizon + tenor - (meeting_days[i] + 1), 0, tenor) / tenor
+
+    As in the paper, each jump is in force for one day fewer than in `term_rate`. A jump before the horizon counts in
+    full, where the paper moves it into the overnight rate.
 
     Args:
         start: Today's overnight rate, in decimals.

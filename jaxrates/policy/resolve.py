@@ -18,9 +18,7 @@ _STALEST_FIXING = 5
 
 
 class Overnight(NamedTuple):
-    """For every calendar day from `origin`: the rate in force, the same without month-end spikes, and when it was
-    fixed.
-    """
+    """By calendar day from `origin`: the rate in force, the same without month-end spikes, and its fixing date."""
 
     origin: int
     actual: np.ndarray
@@ -35,7 +33,7 @@ class Overnight(NamedTuple):
         )
 
     def mean(self, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """Of the actual rate from `first` up to `stop`; NaN if a day is missing."""
+        """The mean of the actual rate from `first` up to `stop`; NaN if a day is missing."""
         totals = np.concatenate([[0], np.cumsum(np.nan_to_num(self.actual))])
         gaps = np.concatenate([[0], np.cumsum(np.isnan(self.actual))])
         low = first - self.origin
@@ -44,7 +42,10 @@ class Overnight(NamedTuple):
 
 
 def overnight_rates(rates: pd.Series, days: np.ndarray, meetings: Meetings, clean_month_ends: bool) -> Overnight:
-    """From two months before the first of `days` to a year after the last."""
+    """The overnight rate from two months before the first of `days` to a year after the last.
+
+    As in Harju (2024), cleaning replaces a month's last fixing with the one before, unless it follows a decision.
+    """
     calendar = np.arange(days[0] - 70, days[-1] + 400)
     as_dates = calendar.astype("datetime64[D]")
     published = pd.Series(rates.to_numpy(), day_numbers(rates.index)).reindex(calendar).to_numpy(float)
@@ -56,13 +57,16 @@ def overnight_rates(rates: pd.Series, days: np.ndarray, meetings: Meetings, clea
         ends = np.flatnonzero(np.diff(as_dates[business].astype("datetime64[M]")).astype(int)[1:]) + 1
         last = business[ends]
         before = business[ends - 1]
-        held = day_numbers(meetings.held())
-        after_a_decision = np.searchsorted(held, calendar[last]) > np.searchsorted(held, calendar[before])
+        decision_days = day_numbers(meetings.held())
+        after_a_decision = np.searchsorted(decision_days, calendar[last]) > np.searchsorted(
+            decision_days, calendar[before]
+        )
         spiky = ~after_a_decision & ~np.isnan(published[last] + published[before])
         clean[last[spiky]] = published[before[spiky]]
     latest = np.maximum.accumulate(np.where(np.isnan(published), 0, np.arange(len(calendar))))
     fresh = np.arange(len(calendar)) - latest <= _STALEST_FIXING
-    actual, clean = (np.where(fresh, series[latest], np.nan) for series in (published, clean))
+    actual = np.where(fresh, published[latest], np.nan)
+    clean = np.where(fresh, clean[latest], np.nan)
     return Overnight(int(calendar[0]), actual, clean, calendar[latest])
 
 
@@ -85,8 +89,8 @@ def meeting_slots(meetings: Meetings, days: np.ndarray, since: np.ndarray, until
     dates = day_numbers(meetings.kinds.index)
     nearby = np.searchsorted(dates, since)[:, None] + np.arange(slots + 6)
     rows = np.minimum(nearby, len(dates) - 1)
-    seen = meetings.visible(days.astype("datetime64[D]"), rows)
-    wanted = seen & (nearby < len(dates)) & (dates[rows] < until[:, None])
+    is_visible = meetings.visible(days.astype("datetime64[D]"), rows)
+    wanted = is_visible & (nearby < len(dates)) & (dates[rows] < until[:, None])
     return np.sort(np.where(wanted, dates[rows] - days[:, None], NEVER), axis=1)[:, :slots]
 
 
@@ -102,21 +106,22 @@ def resolve_strips(
     share_after = np.clip(in_force / lengths[:, :, None], 0, 1)
 
     rates = np.where(ends - 1 <= day_numbers(meetings.known_through), rates[:, : CONTRACTS + 1], np.nan)
-    # A ninth contract is used only to pin down a decision in the eighth month's last days.
+    # The paper has eight contracts. A ninth is used only to pin down a decision in the eighth month's last days.
     late = ((share_after[:, -2] < _LATE_IN_MONTH) & (meeting_days < NEVER)).any(axis=1)
     ninth_is_quiet = meeting_slots(meetings, days, edges[:, -2], edges[:, -1], 1)[:, 0] == NEVER
     rates[:, -1] = np.where(late & ninth_is_quiet, rates[:, -1], np.nan)
 
-    held = day_numbers(meetings.held())
-    last_decision = np.concatenate([[-1], held])[np.searchsorted(held, days)]
+    decision_days = day_numbers(meetings.held())
+    last_decision = np.concatenate([[-1], decision_days])[np.searchsorted(decision_days, days)]
     start = overnight.on(days)
     start_known = ~np.isnan(start) & (overnight.fixed_on[days - overnight.origin] > last_decision)
-    so_far = np.where(start_known, overnight.mean(edges[:, 0], days + 1), np.nan)
+    month_to_date = np.where(start_known, overnight.mean(edges[:, 0], days + 1), np.nan)
     # Without its fixings, this month's contract is usable only if the rate has not been changed this month.
-    rates[:, 0] = np.where(np.isnan(so_far) & (last_decision >= edges[:, 0]), np.nan, rates[:, 0])
-    share_fixed, fixed_mean = np.zeros((2, *rates.shape))
-    share_fixed[:, 0] = np.where(np.isnan(so_far), 0, (days + 1 - edges[:, 0]) / lengths[:, 0])
-    fixed_mean[:, 0] = np.nan_to_num(so_far)
+    rates[:, 0] = np.where(np.isnan(month_to_date) & (last_decision >= edges[:, 0]), np.nan, rates[:, 0])
+    share_fixed = np.zeros(rates.shape)
+    fixed_mean = np.zeros(rates.shape)
+    share_fixed[:, 0] = np.where(np.isnan(month_to_date), 0, (days + 1 - edges[:, 0]) / lengths[:, 0])
+    fixed_mean[:, 0] = np.nan_to_num(month_to_date)
     nearest = np.nan_to_num(rates[np.arange(len(days)), np.isnan(rates).argmin(axis=1)])
     start = np.where(start_known, start, np.where(np.isnan(guess), nearest, guess))
     return Strip(rates, share_after, share_fixed, fixed_mean, start, start_known), meeting_days

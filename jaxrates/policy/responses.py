@@ -20,7 +20,7 @@ _USUALLY = 0.9
 
 
 class Responses(NamedTuple):
-    """Of the zero yields, in bp for each bp of surprise.
+    """The zero yields' responses, in bp for each bp of surprise.
 
     Attributes:
         maturities: In years.
@@ -79,12 +79,12 @@ def factor_sample(decisions: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _varies(values: np.ndarray) -> bool:
-    """Enough that it still does with any one left out."""
+    """Whether the values would still vary with any one left out."""
     return len(values) - np.unique(values.round(4), return_counts=True)[1].max(initial=0) >= _FEWEST_MOVES
 
 
 def yield_changes(curves: Curves, decisions: pd.DataFrame) -> pd.DataFrame:
-    """In bp, by decision and maturity, over the futures' own windows. Nothing is extrapolated.
+    """The yields' changes in bp, by decision and maturity, over the futures' own windows. Nothing is extrapolated.
 
     A decision is left out if either close lacks a curve, or a maturity that the others have, or if no quote moved.
     """
@@ -104,7 +104,9 @@ def yield_changes(curves: Curves, decisions: pd.DataFrame) -> pd.DataFrame:
 
 
 def estimate_responses(decisions: pd.DataFrame, curves: Curves, futures: str) -> tuple[Responses, pd.DatetimeIndex]:
-    """By least squares; and the decisions that are left out for want of yields.
+    """The responses by least squares, and the decisions that are left out for want of yields.
+
+        change in yield = constant + slopes[0] target + slopes[1] path + error
 
     The errors are the jackknife's. It estimates the path again without each decision, so they allow for that step.
     """

@@ -1,13 +1,13 @@
 """The expected policy path on every date."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from jaxrates.curves.history import Curves
 from jaxrates.display import figures, text
@@ -39,21 +39,21 @@ class StepCurves(NamedTuple):
     meeting_days: np.ndarray
 
 
-@kernel(static="rate")
-def _by_tenor(rows: tuple[Any, ...], tenors: Array, rate: Any) -> Array:
+@kernel
+def _by_tenor(rows: tuple[Array, ...], tenors: Array) -> Array:
     def one_date(start: Array, jumps: Array, meeting_days: Array, horizon: Array) -> Array:
-        return jax.vmap(lambda tenor: rate(start, jumps, meeting_days, tenor, horizon))(tenors)
+        return jax.vmap(lambda tenor: term_rate(start, jumps, meeting_days, tenor, horizon))(tenors)
 
     return jax.vmap(one_date)(*rows)
 
 
-def rate_table(curves: StepCurves, tenors: Any, horizon: Any, rate: Any = term_rate) -> np.ndarray:
-    """[date, tenor], NaN where the term runs past a meeting whose jump is unknown. `horizon` may vary by date."""
+def rate_table(curves: StepCurves, tenors: ArrayLike, horizon: ArrayLike) -> np.ndarray:
+    """Term rates [date, tenor], NaN past a meeting whose jump is unknown. `horizon` may vary by date."""
     tenors = np.asarray(tenors, float)
     horizon = np.broadcast_to(np.asarray(horizon, float), curves.start.shape)
     rows = (curves.start, np.nan_to_num(curves.jumps), curves.meeting_days, horizon)
     first_unknown = np.where(np.isnan(curves.jumps), curves.meeting_days, np.inf).min(axis=1)
-    rates = map_rows(partial(_by_tenor, rate=rate), rows, tenors, chunk=1024)
+    rates = map_rows(_by_tenor, rows, tenors, chunk=1024)
     return np.where(horizon[:, None] + tenors <= first_unknown[:, None], rates, np.nan)
 
 

@@ -21,7 +21,7 @@ _VERSION = 1
 
 
 class Vintage(NamedTuple):
-    """Estimated on nothing after `date`."""
+    """Estimates that use no data after `date`."""
 
     date: pd.Timestamp
     weights: np.ndarray
@@ -29,14 +29,14 @@ class Vintage(NamedTuple):
 
 
 def as_json(vintages: Sequence[Vintage]) -> str:
-    """What `FILE` holds."""
-    saved = {iso(one.date): {"weights": one.weights, **one.responses._asdict()} for one in vintages}
+    """The contents of `FILE`."""
+    saved = {iso(vintage.date): {"weights": vintage.weights, **vintage.responses._asdict()} for vintage in vintages}
     return to_json(_FORMAT, _VERSION, {"vintages": saved})
 
 
 @cache
 def vintages() -> list[Vintage]:
-    """The earliest first."""
+    """Every vintage, the earliest first."""
     loaded = []
     for date, saved in from_json(FILE, _FORMAT, _VERSION)[1]["vintages"].items():
         parts = {name: np.array(part) if isinstance(part, list) else part for name, part in saved.items()}
@@ -45,5 +45,5 @@ def vintages() -> list[Vintage]:
 
 
 def vintage_on(date: pd.Timestamp) -> Vintage | None:
-    """The latest by that date."""
-    return next((one for one in reversed(vintages()) if one.date <= date), None)
+    """The latest vintage by that date."""
+    return next((vintage for vintage in reversed(vintages()) if vintage.date <= date), None)

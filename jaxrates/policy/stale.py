@@ -12,9 +12,9 @@ _QUIET_MOVE = 1.5  # three ticks; in a market that moves no more in a usual day,
 _USUAL_DAYS = 20
 _WEEK = 5
 _WEEKS_MOVE = 3.0
-_NEAR_MISFIT = 0.75  # three of the front contract's ticks
-_FAR_MISFIT = 2.0  # later contracts also price such things as the turn of the year
-_BAD_MISFIT = 10.0
+_NEAR_RESIDUAL = 0.75  # three of the front contract's ticks
+_FAR_RESIDUAL = 2.0  # later contracts also price such things as the turn of the year
+_OUTLYING_RESIDUAL = 10.0
 
 
 def repeated_strip(
@@ -38,14 +38,14 @@ def doubtful_contracts(history: pd.DataFrame, share_after: np.ndarray) -> np.nda
     `history` ends with the two closes around a decision, and `share_after` is [contract, meeting], from that one.
     """
     changes = history.iloc[-3:].diff().to_numpy()[1:]
-    misfits = np.array([_misfit(change, share_after) for change in changes])
+    residuals = np.array([_standardised_residuals(change, share_after) for change in changes])
     faults = np.full(len(share_after), "", object)
-    faults[misfits[-1] > max(_BAD_MISFIT, 0.9 * misfits[-1].max())] = "a price at odds with the others"
+    faults[residuals[-1] > max(_OUTLYING_RESIDUAL, 0.9 * residuals[-1].max())] = "a price at odds with the others"
     # A second meeting in the decision's month could explain any price for it, so that is no excuse for standing still.
     is_kept = (share_after[0] == 0) | (np.arange(share_after.shape[1]) == 0)
-    misfits[-1, 0] = _misfit(changes[-1], share_after[:, is_kept])[0]
-    limit = np.where(np.arange(len(faults)) < 2, _NEAR_MISFIT, _FAR_MISFIT)
-    faults[((np.abs(changes) < _UNCHANGED) & (misfits > limit)).any(axis=0)] = "a stale price"
+    residuals[-1, 0] = _standardised_residuals(changes[-1], share_after[:, is_kept])[0]
+    limit = np.where(np.arange(len(faults)) < 2, _NEAR_RESIDUAL, _FAR_RESIDUAL)
+    faults[((np.abs(changes) < _UNCHANGED) & (residuals > limit)).any(axis=0)] = "a stale price"
     # A later month is the less certain, so it does not stand still for a week while an earlier one moves.
     week = history.iloc[-_WEEK - 1 :]
     ranges = (week.max() - week.min()).where(week.count() > _WEEK).to_numpy()
@@ -53,7 +53,7 @@ def doubtful_contracts(history: pd.DataFrame, share_after: np.ndarray) -> np.nda
     return faults
 
 
-def _misfit(change: np.ndarray, share_after: np.ndarray) -> np.ndarray:
+def _standardised_residuals(change: np.ndarray, share_after: np.ndarray) -> np.ndarray:
     """The size of each standardised residual from jumps at the meetings; 0 where no other contract can check it."""
     is_quoted = ~np.isnan(change)
     design = np.where(is_quoted[:, None], share_after, 0.0)

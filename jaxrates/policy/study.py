@@ -64,9 +64,8 @@ class PolicyStudy(Result):
         """Percent of variance that the futures explain; its range over the offsets; and with all offsets pooled."""
 
         def share(periods: Periods) -> np.ndarray:
-            return 100 * (
-                1 - periods.unexplained.var(axis=0) / np.where((total := periods.change.var(axis=0)) > 0, total, np.nan)
-            )
+            total = periods.change.var(axis=0)
+            return 100 * (1 - periods.unexplained.var(axis=0) / np.where(total > 0, total, np.nan))
 
         tables = {}
         for horizon, periods in self._periods.items():
@@ -83,8 +82,8 @@ class PolicyStudy(Result):
     @cached_property
     def common_jump(self) -> pd.DataFrame:
         """The second estimator: a `start` rate and one `jump` for every meeting, from the yields alone."""
-        found = common_jumps(self.yields.to_numpy(), self.path.curves.meeting_days[self._rows])
-        return pd.DataFrame(found, self.yields.index, ["start", "jump"])
+        estimates = common_jumps(self.yields.to_numpy(), self.path.curves.meeting_days[self._rows])
+        return pd.DataFrame(estimates, self.yields.index, ["start", "jump"])
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
@@ -94,18 +93,11 @@ class PolicyStudy(Result):
             sample = self._sample(horizon)
             curves = take(studied_curves(self), sample.position)
             yields = self.yields.to_numpy()[sample.position]
-            found = predictions(curves, yields, sample.end - sample.start)
-            tables.append(
-                as_frame(sample)[["change", "first_meeting"]].assign(
-                    **{name: table.ravel() for name, table in found.items()}
-                )
-            )
-        return (
-            pd.concat(tables, keys=HORIZONS, names=["horizon_days"])
-            .reorder_levels([*_CELLS, "date"])
-            .sort_index()
-            .dropna()
-        )
+            predicted = predictions(curves, yields, sample.end - sample.start)
+            columns = {name: changes.ravel() for name, changes in predicted.items()}
+            tables.append(as_frame(sample)[["change", "first_meeting"]].assign(**columns))
+        table = pd.concat(tables, keys=HORIZONS, names=["horizon_days"])
+        return table.reorder_levels([*_CELLS, "date"]).sort_index().dropna()
 
     def prediction_deviations(self) -> pd.DataFrame:
         """Table 1: standard deviations of the changes and of each prediction."""
@@ -122,9 +114,8 @@ class PolicyStudy(Result):
             beats a forecast of no change.
         """
         near = self.predictions["first_meeting"] <= _NEAR_DAYS
-        table = self.predictions[
-            {"all": near | ~near, "near": near, "far": ~near}[one_of("periods", periods, ("all", "near", "far"))]
-        ]
+        subsets = {"all": near | ~near, "near": near, "far": ~near}
+        table = self.predictions[subsets[one_of("periods", periods, subsets)]]
         return _errors(table).groupby(_CELLS).sum().div(table["change"].abs().groupby(_CELLS).sum(), axis=0)
 
     def contest(self) -> pd.DataFrame:
@@ -166,8 +157,8 @@ class PolicyStudy(Result):
             Standard deviations in bp, by era and tenor.
         """
         sample = self._sample(5)
-        held = np.append(day_numbers(self.path.meetings.held()), 10**6)
-        ahead = held[np.searchsorted(held, sample.start)] - sample.start
+        decision_days = np.append(day_numbers(self.path.meetings.held()), 10**6)
+        ahead = decision_days[np.searchsorted(decision_days, sample.start)] - sample.start
         names = np.array(["holds a meeting", "within 2 weeks", "2 to 4 weeks", "over 4 weeks"])
         bucket = np.where(ahead < sample.end - sample.start, 0, 1 + (ahead > 14) + (ahead > 28))
         early = sample.start < day_numbers(np.datetime64(f"{split_year}-01-01"))
@@ -190,7 +181,8 @@ class PolicyStudy(Result):
         """
         table = self.decomposition
         groups = {"jump": table["has_jump"], "year": table.index.get_level_values("date").year.rename("year")}
-        return 1e4 * table[_PARTS].groupby([*([groups[one_of("by", by, groups)]] if by else []), *_CELLS]).std()
+        split = [groups[one_of("by", by, groups)]] if by else []
+        return 1e4 * table[_PARTS].groupby([*split, *_CELLS]).std()
 
     def correlations(self) -> pd.DataFrame:
         """Table 9: correlations between the target-rate, level and residual parts."""
@@ -308,7 +300,9 @@ def study_policy(path: PolicyPath, yields: Any = None, *, offset: int = 0) -> Po
         >>> study.explained.shape
         (9, 4)
     """
-    panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
+    if yields is None:
+        yields = read_yields()
+    panel = yields if isinstance(yields, YieldPanel) else read_yields(yields)
     short = bills_as_par(panel).quotes.reindex(columns=[1 / 12, 0.25, 0.5])
     if short.isna().all().any():
         raise InputError(

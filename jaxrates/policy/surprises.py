@@ -112,7 +112,7 @@ class PolicySurprises(Result):
 
 
 def latest_surprises(surprises: PolicySurprises) -> pd.DataFrame:
-    """For people."""
+    """The last few surprises, laid out for display."""
     latest = surprises.table.iloc[-_SHOWN:]
     shown = pd.DataFrame({"target bp": latest["target_bp"], "path bp": latest["path_bp"]})
     remarks = zip(np.where(latest["scheduled"], "", "unscheduled"), latest["note"], strict=True)
@@ -218,7 +218,7 @@ def _responses(decisions: pd.DataFrame, yields: Curves | YieldPanel | None, futu
 
 
 def _curves_around(decisions: pd.DataFrame, yields: Curves | YieldPanel | None) -> Curves:
-    """Of quotes, only the dates that are needed are fitted."""
+    """The curves at the closes around the decisions. From quotes, only those dates are fitted."""
     if isinstance(yields, Curves):
         return yields
     panel = read_yields() if yields is None else yields

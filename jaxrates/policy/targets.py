@@ -17,36 +17,31 @@ from jaxrates.policy.estimate import RATE_STEP
 _RANGE = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*%?\s*(?:(?:-|\N{EN DASH}|to)\s*(\d+(?:[.,]\d+)?)\s*%?\s*)?")
 
 
-def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, held: np.ndarray) -> np.ndarray:
+def stated_targets(target: Any, fixings: Fixings | None, days: np.ndarray, decision_days: np.ndarray) -> np.ndarray:
     """The low end in decimals, where the user or a file gives it. A range given outright is the last date's."""
-    regime = np.searchsorted(held, days)
+    regime = np.searchsorted(decision_days, days)
     low = np.full(len(days), np.nan)
     typed = _typed_range(target, float(target_width(days[-1])))
-    files = [
-        fixings,
-        target
-        if isinstance(target, Fixings)
-        else None
-        if target is None or typed is not None
-        else read_fixings(target),
-    ]
-    if files[1] is not None and files[1].table[["low", "high"]].isna().all(axis=None):
-        raise InputError(
-            f"{files[1].source} holds no target range. Use FRED's DFEDTARL, or columns date, low and high."
-        )
-    for table in (source.table for source in files if source is not None):
+    target_file = None
+    if target is not None and typed is None:
+        target_file = target if isinstance(target, Fixings) else read_fixings(target)
+        if target_file.table[["low", "high"]].isna().all(axis=None):
+            raise InputError(
+                f"{target_file.source} holds no target range. Use FRED's DFEDTARL, or columns date, low and high."
+            )
+    for table in (source.table for source in (fixings, target_file) if source is not None):
         known = table["low"].fillna(table["high"] - target_width(day_numbers(table.index))).dropna()
         # FRED dates some changes on the decision day itself, when the old range was still in force.
-        known = known[~np.isin(day_numbers(known.index), held)]
-        by_regime = known.groupby(np.searchsorted(held, day_numbers(known.index))).last()
-        found = by_regime.reindex(regime).to_numpy()
-        low = np.where(np.isnan(found), low, found)
+        known = known[~np.isin(day_numbers(known.index), decision_days)]
+        by_regime = known.groupby(np.searchsorted(decision_days, day_numbers(known.index))).last()
+        stated = by_regime.reindex(regime).to_numpy()
+        low = np.where(np.isnan(stated), low, stated)
     return low if typed is None else np.where(regime == regime[-1], typed, low)
 
 
-def inferred_targets(start: np.ndarray, days: np.ndarray, held: np.ndarray) -> np.ndarray:
+def inferred_targets(start: np.ndarray, days: np.ndarray, decision_days: np.ndarray) -> np.ndarray:
     """The target around the median overnight rate since the last decision, which ignores a day's squeeze."""
-    regime = np.searchsorted(held, days)
+    regime = np.searchsorted(decision_days, days)
     median = pd.Series(start).groupby(regime).expanding().median().to_numpy()
     steps = np.where(target_width(days) > 0, np.ceil(median / RATE_STEP - 1e-6) - 1, np.round(median / RATE_STEP))
     return np.maximum(steps, 0) * RATE_STEP
@@ -62,7 +57,9 @@ def _typed_range(target: Any, width: float) -> float | None:
                 f"{keyword('target')} must be a range in percent, like 3.50-3.75, or a file; got {target!r}."
             )
         low, high = (float(end.replace(",", ".")) / 100 for end in match.groups(match[1]))
-        low, high = (low / 100, high / 100) if high - low > 0.1 else (low, high)  # FedWatch writes 350-375
+        if high - low > 0.1:  # FedWatch writes 350-375
+            low /= 100
+            high /= 100
     else:
         return None
     if abs(high - low - width) > 1e-9:

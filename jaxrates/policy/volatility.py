@@ -1,7 +1,7 @@
 """Volatility by source: the overnight rate, each meeting, the level and the rest (Harju, 2024, section 6)."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from jaxrates.keywords import either
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers, iso
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.interpolation import triangles
+from jaxrates.numerics.pytrees import AnyArray
 from jaxrates.policy.model import linear_term_rate
 from jaxrates.policy.periods import Periods, jump_loadings
 from jaxrates.policy.result import TENORS, PolicyPath
@@ -69,14 +70,14 @@ class PolicyRisk(Result):
         )
         return text.sections(
             self.coverage and f"The portfolio: {self.coverage}",
-            text.table(repr(self), readable(self).T, text.money if self.in_money else ".2f"),
+            text.table(repr(self), _for_display(self).T, text.money if self.in_money else ".2f"),
             basis,
         )
 
     def plot(self) -> figures.Figure:
         """Risk by meeting."""
         return figures.figure(
-            figures.bars(readable(self).T.iloc[1:-1]),
+            figures.bars(_for_display(self).T.iloc[1:-1]),
             title=f"What makes up the {self.horizon}-day volatility on {iso(self.date)}",
             x="Source",
             y=f"Contribution to one standard deviation{'' if self.in_money else ' (bp)'}",
@@ -89,7 +90,7 @@ class PolicyRisk(Result):
         return f"Volatility over {text.count(self.horizon, 'business day')} from {iso(self.date)}{unit}"
 
 
-def readable(risk: PolicyRisk) -> pd.DataFrame:
+def _for_display(risk: PolicyRisk) -> pd.DataFrame:
     names = {f"meeting_{number}": f"{date.day} {date:%b %Y}" for number, date in enumerate(risk.meetings, 1)}
     table = risk.table.drop(columns="target_rate").rename(columns=names)
     return table if risk.in_money else 1e4 * table.rename(index="{}-day yield".format)
@@ -98,16 +99,24 @@ def readable(risk: PolicyRisk) -> pd.DataFrame:
 def volatility_breakdown(
     path: PolicyPath, row: int, periods: Periods, horizon: int, portfolio: Portfolio | None, source: str
 ) -> PolicyRisk:
+    """The volatility over a horizon, and each source's contribution to it (Harju, 2024, section 6).
+
+        sigma^2 = loadings' cov loadings + var(residual)
+        contribution[i] = loadings[i] (cov loadings)[i] / sigma
+
+    cov is that of the overnight rate, four jumps and the level, over three years of periods that hold a meeting if the
+    horizon does. The paper's periods do not overlap, and these do.
+    """
     date = path.dates[row]
-    (start, jumps, meeting_days) = take(path.curves, row)
+    start, jumps, meeting_days = take(path.curves, row)
     if np.isnan(jumps[:_MEETINGS]).any():
         raise InputError(f"The contracts of {iso(date)} do not reach four meetings, which the risk breakdown needs.")
     today = day_numbers(date)
     length = day_numbers(np.busday_offset(np.datetime64(date, "D"), horizon, "forward")) - today
     has_jump = bool(meeting_days[0] < length)
-    known = take(periods, (periods.end <= today) & (periods.start >= today - _WINDOW_DAYS))
+    window = take(periods, (periods.end <= today) & (periods.start >= today - _WINDOW_DAYS))
     # Periods start on every day. With one offset alone, a single week can make the figure leap from day to day.
-    sample = take(known, (known.has_jump == has_jump) & np.isfinite(known.factors[:, : 1 + _MEETINGS]).all(axis=1))
+    sample = take(window, (window.has_jump == has_jump) & np.isfinite(window.factors[:, : 1 + _MEETINGS]).all(axis=1))
     independent = round(len(sample.start) / horizon)
     if independent < _FEWEST_PERIODS:
         raise InputError(
@@ -118,19 +127,21 @@ def volatility_breakdown(
     jumps = np.nan_to_num(jumps)
     resolved = None if portfolio is None else _resolved(portfolio, date, start, jumps, meeting_days)
     if resolved is None:
-        now, then = jump_loadings(np.tile(meeting_days, (2, 1)), np.array([0, length]), np.array(TENORS))
-        loadings = np.column_stack([np.ones(len(TENORS)), then[:, :_MEETINGS], np.ones(len(TENORS))])
-        own = np.eye(len(TENORS))
-        predicted = (then - now) @ jumps
+        loadings_at_start, loadings_at_end = jump_loadings(
+            np.tile(meeting_days, (2, 1)), np.array([0, length]), np.array(TENORS)
+        )
+        loadings = np.column_stack([np.ones(len(TENORS)), loadings_at_end[:, :_MEETINGS], np.ones(len(TENORS))])
+        residual_loadings = np.eye(len(TENORS))
+        predicted = (loadings_at_end - loadings_at_start) @ jumps
         index = pd.Index(TENORS, name="tenor_days")
     else:
-        loadings, own, predicted = _bill_loadings(resolved, length, start, jumps, meeting_days)
+        loadings, residual_loadings, predicted = _bill_loadings(resolved, length, start, jumps, meeting_days)
         index = pd.Index([resolved.portfolio.source], name="portfolio")
     factors = np.column_stack([sample.factors[:, : 1 + _MEETINGS], sample.level])
     variances = np.column_stack(
         [
             loadings * (loadings @ np.cov(factors.T, bias=True)),
-            (own * (own @ np.cov(sample.residual.T, bias=True))).sum(axis=1),
+            (residual_loadings * (residual_loadings @ np.cov(sample.residual.T, bias=True))).sum(axis=1),
         ]
     )
     sigma = np.sqrt(np.maximum(variances.sum(axis=1), 0))
@@ -151,20 +162,20 @@ def volatility_breakdown(
 
 
 def _bill_discounts(
-    days: Array, start: ArrayLike, jumps: Array, meeting_days: Array, ahead: ArrayLike, extra: ArrayLike
+    days: Array, start: ArrayLike, jumps: AnyArray, meeting_days: AnyArray, ahead: ArrayLike, spread: ArrayLike
 ) -> Array:
-    """`ahead` days from now, for payments `days` after that, with `extra` added to their simple rates."""
+    """1 / (1 + (rate + spread) days / 360), for payments `days` after a horizon `ahead` days from now."""
     terms = jnp.maximum(days, 1.0)
     rates = jax.vmap(lambda term: linear_term_rate(start, jumps, meeting_days, term, ahead))(terms)
-    return 1 / (1 + (rates + extra) * days / 360)
+    return 1 / (1 + (rates + spread) * days / 360)
 
 
 class _PolicyCurve(NamedTuple):
     """The curve that the expected policy path gives."""
 
-    start: Any
-    jumps: Any
-    meeting_days: Any
+    start: ArrayLike
+    jumps: AnyArray
+    meeting_days: AnyArray
 
     def integral(self, years: Array) -> Array:
         return -jnp.log(_bill_discounts(jnp.round(years * DAYS_PER_YEAR), *self, 0.0, 0.0))
@@ -188,19 +199,21 @@ def _resolved(
 def _bill_loadings(
     resolved: ResolvedBook, length: np.ndarray, start: float, jumps: np.ndarray, meeting_days: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """How the value at the horizon answers to the factors and to each tenor's residual, and its expected change."""
+    """The horizon value's derivatives in the factors and in each tenor's residual, and its expected change."""
     ahead = float(length)
     book = resolved.netted(years_ahead=ahead / DAYS_PER_YEAR).book
-    left = np.maximum(np.round(book.times * DAYS_PER_YEAR) - ahead, 0.0)
-    by_tenor = triangles(left, np.array(TENORS, float))
+    days_left = np.maximum(np.round(book.times * DAYS_PER_YEAR) - ahead, 0.0)
+    by_tenor = triangles(days_left, np.array(TENORS, float))
 
     def value(moves: Array, residuals: Array) -> Array:
         moved = jumps + jnp.pad(moves[1:-1], (0, len(jumps) - _MEETINGS))
-        extra = moves[-1] + by_tenor @ residuals
-        discounts = _bill_discounts(jnp.asarray(left), start + moves[0], moved, jnp.asarray(meeting_days), ahead, extra)
+        spread = moves[-1] + by_tenor @ residuals
+        discounts = _bill_discounts(
+            jnp.asarray(days_left), start + moves[0], moved, jnp.asarray(meeting_days), ahead, spread
+        )
         return book.layout.values(on_discounts(book, discounts[None]))[0]
 
-    at_rest = (np.zeros(2 + _MEETINGS), np.zeros(len(TENORS)))
-    later, (by_factor, by_residual) = jax.jit(jax.value_and_grad(value, (0, 1)))(*at_rest)
+    no_moves = (np.zeros(2 + _MEETINGS), np.zeros(len(TENORS)))
+    later, (by_factor, by_residual) = jax.jit(jax.value_and_grad(value, (0, 1)))(*no_moves)
     gain = float(later) - resolved.measures["value"].sum()
     return np.asarray(by_factor)[None], np.asarray(by_residual)[None], np.array([gain])

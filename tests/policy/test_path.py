@@ -185,7 +185,8 @@ def test_the_risk_does_not_leap_with_the_day_that_weeks_begin_on(study):
 
 def test_a_bill_has_the_risk_of_its_yield_at_the_horizon(study):
     bill = jr.read_portfolio(pd.DataFrame({"date": ["2022-06-21"], "amount": [1e6]}))  # 90 days after the week ahead
-    money, rates = study.risk("2022-03-16", portfolio=bill).table.iloc[0], study.risk("2022-03-16").table.loc[90]
+    money = study.risk("2022-03-16", portfolio=bill).table.iloc[0]
+    rates = study.risk("2022-03-16").table.loc[90]
     np.testing.assert_allclose(money.drop("predicted"), 1e6 * 0.25 * rates.drop("predicted"), rtol=0.005)
     with pytest.raises(jr.InputError, match="bills of up to six months"):
         study.risk(portfolio=jr.read_portfolio("ladder"))
@@ -195,7 +196,8 @@ def test_a_bill_has_the_risk_of_its_yield_at_the_horizon(study):
 def test_odds_reach_as_far_as_the_strip(data):
     """CME gave odds for the meeting of September 2024 from a year before it."""
     path = jr.fit_policy(data / "policy/zq", data / "policy/DFF.csv", start="2023-09-19", end="2024-08-16")
-    days, odds = path.fit.index, path.probabilities
+    days = path.fit.index
+    odds = path.probabilities
     assert len(days) > 225
     assert set(days) <= set(odds.loc[odds["meeting"] == "2024-09-18", "date"])
 

@@ -25,7 +25,8 @@ from jaxrates.policy import (
 from tests.helpers import check_kernel
 
 NONE = np.zeros(0)
-JUMPS, MEETINGS = np.array([0.0025, -0.005, 0.001]), np.array([3.0, 45.0, 101.0])
+JUMPS = np.array([0.0025, -0.005, 0.001])
+MEETINGS = np.array([3.0, 45.0, 101.0])
 
 
 def fixings(steps, end):
@@ -86,7 +87,8 @@ def test_sofr_futures_match_quantlib(code, averaging):
         (ql.Date(15, 3, 2023), ql.Date(21, 6, 2023)) if "SR3" in code else (ql.Date(1, 7, 2023), ql.Date(1, 8, 2023))
     )
     ql.Settings.instance().evaluationDate = end
-    index, random = ql.Sofr(), np.random.default_rng(0)
+    index = ql.Sofr()
+    random = np.random.default_rng(0)
     index.clearFixings()
     days = index.fixingCalendar().businessDayList(first - 5, end - 1)
     rates = random.uniform(4, 5.5, len(days)).round(2)
@@ -132,7 +134,8 @@ def test_jumps_are_least_squares_and_differentiable_in_the_prices():
 
 @pytest.mark.slow
 def test_the_common_jump_matches_scipy_and_is_differentiable():
-    tenors, yields = np.array([30.0, 90, 180]), np.array([0.020, 0.0235, 0.026])
+    tenors = np.array([30.0, 90, 180])
+    yields = np.array([0.020, 0.0235, 0.026])
 
     def errors(p):
         return [
@@ -148,7 +151,9 @@ def test_the_common_jump_matches_scipy_and_is_differentiable():
 
 def test_fedwatchs_rule_by_hand():
     # Quiet, two meeting months, quiet: the first starts at the quiet month's rate, the second is solved.
-    rates, meets, share = np.array([0.02, 0.021, 0.024, 0.026]), np.array([False, True, True, False]), np.full(4, 0.5)
+    rates = np.array([0.02, 0.021, 0.024, 0.026])
+    meets = np.array([False, True, True, False])
+    share = np.full(4, 0.5)
     np.testing.assert_allclose(fedwatch_moves(rates, meets, share), [0, 0.002, 0.004, 0], atol=1e-15)
     fewest, chances = move_probabilities(np.array([0.0035, -0.001]))
     assert fewest.tolist() == [1, 0]

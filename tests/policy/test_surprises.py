@@ -39,7 +39,8 @@ def two_closes(dates, changes, **options):
 
 
 def test_recovers_simulated_surprises_and_responses(market, measured):
-    table, fitted = measured.table, measured.responses
+    table = measured.table
+    fitted = measured.responses
     assert table.index.equals(market.truth.index)
     assert table.index[~table["scheduled"]].strftime("%F").tolist() == ["2020-03-03", "2020-03-15"]
     np.testing.assert_allclose(table["target_bp"], market.truth["target"], atol=1e-6)
@@ -61,8 +62,10 @@ def test_the_target_response_and_its_error_agree_with_statsmodels(market, measur
 
 
 def test_the_intervals_cover_the_truth_as_often_as_they_say(monkeypatch, treasury):
-    random, covered = np.random.default_rng(0), []
-    loadings, truth = np.array([[1, 1, 0.8, 0.6, 0.5], [0, 0.25, 0.6, 0.9, 1]]), np.array([0.4, 0.9])
+    random = np.random.default_rng(0)
+    covered = []
+    loadings = np.array([[1, 1, 0.8, 0.6, 0.5], [0, 0.25, 0.6, 0.9, 1]])
+    truth = np.array([0.4, 0.9])
     dates = pd.date_range("2000", periods=40, freq="45D")
     for _ in range(300):
         surprises = random.standard_t(5, (40, 2)) * [3, 6]
@@ -129,7 +132,8 @@ def test_a_years_contracts_are_stale_though_a_later_one_moves(market):
 
 def test_one_bad_contract_blanks_what_depends_on_it(market):
     date = market.truth.loc["2018", "target"][lambda size: size.index.day < 22].abs().idxmax()
-    spot, far = f"{date:%Y-%m}", f"{date + pd.DateOffset(months=10):%Y-%m}"
+    spot = f"{date:%Y-%m}"
+    far = f"{date + pd.DateOffset(months=10):%Y-%m}"
     stale, mistyped, missing, untraded = (market.prices.copy() for _ in range(4))
     stale.loc[date, spot] = stale[spot].shift()[date]
     mistyped.loc[date, spot] += 0.3
@@ -155,36 +159,36 @@ def test_a_foreseen_decision_is_zero():
 def test_a_thin_strip_gives_the_target_alone(measured):
     thin = simulate(contracts=4)
     with pytest.warns(jr.CoverageWarning, match="no response to the path"):
-        found = thin.path().surprises(thin.panel())
-    np.testing.assert_allclose(found.table["target_bp"], thin.truth["target"], atol=1e-6)
-    assert found.table["path_bp"].isna().all() and found.responses["path"].isna().all()
-    np.testing.assert_allclose(found.responses["target"], measured.responses["target"], atol=1e-6)
-    assert len(found.plot().data) == 1
+        surprises = thin.path().surprises(thin.panel())
+    np.testing.assert_allclose(surprises.table["target_bp"], thin.truth["target"], atol=1e-6)
+    assert surprises.table["path_bp"].isna().all() and surprises.responses["path"].isna().all()
+    np.testing.assert_allclose(surprises.responses["target"], measured.responses["target"], atol=1e-6)
+    assert len(surprises.plot().data) == 1
 
 
 def test_one_month_sofr_is_labelled_and_three_month_refused(market, measured):
     with pytest.warns(jr.AssumptionWarning, match="one-month SOFR"):
-        found = market.path(root="SR1").surprises(market.panel())
-    pd.testing.assert_frame_equal(found.table, measured.table)
+        surprises = market.path(root="SR1").surprises(market.panel())
+    pd.testing.assert_frame_equal(surprises.table, measured.table)
     with pytest.raises(jr.InputError, match="cannot tell meetings apart"):
         market.path(root="SR3")
 
 
 def test_a_short_history_borrows_only_earlier_weights_and_says_so(market):
     with pytest.warns(jr.AssumptionWarning, match="weights that ship with jaxrates.*to 2019-12-11"):
-        found = market.path(start="2020", end="2020-06").surprises()
-    assert found.table["path_bp"].notna().all() and found.responses is None
-    assert "16 decisions, and there are 5" in found.summary()
-    assert found.plot().data[0].type == "bar"
+        surprises = market.path(start="2020", end="2020-06").surprises()
+    assert surprises.table["path_bp"].notna().all() and surprises.responses is None
+    assert "16 decisions, and there are 5" in surprises.summary()
+    assert surprises.plot().data[0].type == "bar"
     early = market.path(end="2014").surprises().table
     assert early["path_bp"].isna().all() and early["note"].str.startswith("path not measured: fewer than 16").all()
 
 
 def test_later_data_change_nothing(market):
-    whole = market.path().surprises(market.panel(), "2019-06-18")
+    full_history = market.path().surprises(market.panel(), "2019-06-18")
     cut = market.path(market.prices[:"2019-06-18"]).surprises(market.panel().select(end="2019-06-18"))
-    pd.testing.assert_frame_equal(whole.table, cut.table)
-    pd.testing.assert_frame_equal(whole.responses, cut.responses)
+    pd.testing.assert_frame_equal(full_history.table, cut.table)
+    pd.testing.assert_frame_equal(full_history.responses, cut.responses)
     assert market.path().surprises(date="2010").table.empty
 
 
@@ -217,8 +221,8 @@ def test_the_command_needs_only_futures(run, market, tmp_path):
     assert pd.read_csv(tmp_path / "responses.csv")[["target_se", "path_se"]].gt(0).all(axis=None)
 
     (100 * market.zero).add_suffix("Y").to_csv(tmp_path / "zero.csv", index_label="date")
-    own = ("--yields", tmp_path / "zero.csv", "--kind", "zero")
-    run("policy", "--futures", tmp_path / "futures.csv", *own, "--out", tmp_path)
+    yield_flags = ("--yields", tmp_path / "zero.csv", "--kind", "zero")
+    run("policy", "--futures", tmp_path / "futures.csv", *yield_flags, "--out", tmp_path)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "responses.csv")["path"], RESPONSES["path"], atol=0.2)
 
 
@@ -230,7 +234,8 @@ def test_a_single_days_strip_writes_no_rows(run, write, tmp_path):
 
 @pytest.mark.slow
 def test_the_target_follows_the_san_francisco_feds(real):
-    table, theirs = real.surprises().table["2013":], intraday_surprises()
+    table = real.surprises().table["2013":]
+    theirs = intraday_surprises()
     assert table[["target_bp", "path_bp"]].notna().all(axis=None)
     scheduled = agreement(table.loc[table["scheduled"], "target_bp"], theirs["MP1"])
     assert scheduled["decisions"] == 92 and scheduled["correlation"] >= 0.8
