@@ -32,7 +32,7 @@ _FEWEST_PAIRS = 24
 
 
 class Specification(NamedTuple):
-    """`searches` goes from the rates seen so far to the starts, so that a backtest's never rest on later data."""
+    """A model to fit. `searches` maps the rates so far to the starts, so that a backtest's use no later data."""
 
     name: str
     observed: Observed
@@ -52,7 +52,7 @@ def specify(
     bounds: Mapping[str, tuple[Any, Any]] | None = None,
     fixed: Sequence[str] = (),
 ) -> Specification:
-    """The arguments are those of `fit_dynamics`."""
+    """The specification for these arguments of `fit_dynamics`."""
     chosen = None if maturities is None else quoted_maturities(history, maturities, today=False)
     if not isinstance(model, str):
         observed = Observed(tuple(history.usual_maturities() if chosen is None else chosen))
@@ -71,9 +71,8 @@ def specify(
         anchoring = Anchoring(MONTH, _ANCHOR_MONTHS, tuple(map(int, _in_months(years))))
         states = ("short_rate", "spread_5Y", "spread_2Y")
         return Specification("affine model", anchoring.observed, partial(_affine_searches, anchoring), states)
-    kind, words = (
-        (NelsonSiegel, "dynamic") if name == "nelson-siegel" else (ArbitrageFreeNelsonSiegel, "arbitrage-free")
-    )
+    kind = NelsonSiegel if name == "nelson-siegel" else ArbitrageFreeNelsonSiegel
+    words = "dynamic" if name == "nelson-siegel" else "arbitrage-free"
     searches = partial(_nelson_siegel_searches, kind, years)
     return Specification(
         f"{words} Nelson-Siegel model", Observed(tuple(years)), searches, ("level", "slope", "curvature")
@@ -109,7 +108,11 @@ def _as_given(search: Search, rates: np.ndarray) -> list[Search]:
 
 
 def _autoregression(factors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A VAR's intercept, its transition, and the entries of its shocks' lower triangle."""
+    """A VAR's intercept, its transition, and the entries of its shocks' lower triangle.
+
+    `fit_var` inverts the normal equations, which are singular for curves that move in fewer than three ways. `lstsq`
+    still gives those a finite start.
+    """
     is_pair = np.isfinite(factors[:-1] + factors[1:]).all(axis=1)
     if is_pair.sum() < _FEWEST_PAIRS:
         raise InputError(f"Only {is_pair.sum()} pairs of months have {_FACTORS} of this model's maturities.")
@@ -121,9 +124,9 @@ def _autoregression(factors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
 
 def _nelson_siegel_searches(kind: type[NelsonSiegel], years: np.ndarray, rates: np.ndarray) -> list[Search]:
     factors = cross_section(nelson_siegel_loadings(_FIRST_DECAY, years), rates)
-    shocks = _autoregression(factors)[2]
+    _, _, sigma = _autoregression(factors)
     reversion = np.array([0.1, 0.3, 0.6])
-    start = kind(_FIRST_DECAY, reversion, reversion * np.nanmean(factors, axis=0), shocks / MONTH**0.5)
+    start = kind(_FIRST_DECAY, reversion, reversion * np.nanmean(factors, axis=0), sigma / MONTH**0.5)
     return [search_from(start, {"decay": (0.02, 6.0), "reversion": (0.0, None), "volatility": positive_diagonal(3)})]
 
 

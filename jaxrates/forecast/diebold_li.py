@@ -9,7 +9,7 @@ from jaxrates.errors import InputError
 from jaxrates.forecast.resolve import SHORTEST, Months, Walk, cross_section
 from jaxrates.forecast.shrinkage import MISS_RATE
 
-DECAY = 0.0609 / MONTH
+DECAY = 0.0609 / MONTH  # their lambda, which is per month
 LONGEST = 10
 _FEWEST_PAIRS = 24
 
@@ -37,7 +37,13 @@ def diebold_li_bands(history: Months, walk: Walk, months: np.ndarray, years: np.
 def _bands(
     factors: np.ndarray, yields: np.ndarray, loadings: np.ndarray, origins: np.ndarray, ahead: int
 ) -> np.ndarray:
-    """For one horizon. Every origin's regressions and errors follow from running sums, so the work is linear."""
+    """The bands for one horizon, from a direct regression of each factor on itself `ahead` months earlier.
+
+        factor[t + ahead] = intercept + slope factor[t] + error
+        median = loadings (intercept + slope factor[origin])
+
+    Every origin's regressions and errors follow from running sums, so the work is linear in the history.
+    """
 
     def mean(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """By origin, over the pairs of months that had ended by then. NaN if there are too few."""
@@ -52,11 +58,11 @@ def _bands(
 
     before = factors[:-ahead]
     after = factors[ahead:]
-    known = np.isfinite(before + after).all(axis=1, keepdims=True)
-    mean_before = mean(before, known)
-    mean_after = mean(after, known)
-    variance = np.maximum(mean(before**2, known) - mean_before**2, 1e-20)
-    slope = (mean(before * after, known) - mean_before * mean_after) / variance
+    is_pair = np.isfinite(before + after).all(axis=1, keepdims=True)
+    mean_before = mean(before, is_pair)
+    mean_after = mean(after, is_pair)
+    variance = np.maximum(mean(before**2, is_pair) - mean_before**2, 1e-20)
+    slope = (mean(before * after, is_pair) - mean_before * mean_after) / variance
     intercept = mean_after - slope * mean_before
     median = (intercept + slope * factors[origins]) @ loadings.T
 
@@ -64,7 +70,7 @@ def _bands(
     outcomes = yields[ahead:, :, None]
     terms = np.dstack([outcomes, np.ones_like(outcomes), before[:, None].repeat(len(loadings), axis=1)])
     weights = np.dstack([-np.ones_like(median), intercept @ loadings.T, slope[:, None] * loadings])
-    counted = known & np.isfinite(yields[ahead:])
+    counted = is_pair & np.isfinite(yields[ahead:])
     terms[~counted] = 0.0
     squares = np.einsum("omi,omij,omj->om", weights, total(terms[..., None] * terms[..., None, :]), weights)
     width = ndtri(1 - MISS_RATE / 2) * np.sqrt(np.maximum(squares, 0.0) / (pairs(counted) - 2))

@@ -61,25 +61,25 @@ def fit_dynamics(
 def fit_specified(history: Months, specification: Specification, last_month: int | None = None) -> DynamicFit:
     """The parameters come from the months up to `last_month`, and the states from all."""
     last_month = history.count - 1 if last_month is None else last_month
-    found = estimate(specification, history.rates(specification.observed), last_month)
-    if not np.isfinite(found.log_likelihood):
+    best = estimate(specification, history.rates(specification.observed), last_month)
+    if not np.isfinite(best.log_likelihood):
         raise InputError(
             f"The likelihood of the {specification.name} is not finite at its start. Check the starting values, and "
             "that the first state's covariance is one."
         )
     fit = DynamicFit(
         name=specification.name,
-        model=found.model,
-        noise=float(found.noise),
-        log_likelihood=float(found.log_likelihood),
-        status=NAMES_AND_MESSAGES[Status(int(found.status))][0],
+        model=best.model,
+        noise=float(best.noise),
+        log_likelihood=float(best.log_likelihood),
+        status=NAMES_AND_MESSAGES[Status(int(best.status))][0],
         source=history.curves.source,
-        _std_errors=found.std_errors,
+        _std_errors=best.std_errors,
         _specification=specification,
         _history=history,
         _last_fitted=last_month,
     )
-    _warn_of(fit, Status(int(found.status)))
+    _warn_of_the_fit(fit, Status(int(best.status)))
     return fit
 
 
@@ -89,7 +89,7 @@ def estimate(specification: Specification, rates: np.ndarray, last_month: int) -
     return best_estimate(specification.searches(known), known, specification.observed)
 
 
-def _warn_of(fit: DynamicFit, status: Status) -> None:
+def _warn_of_the_fit(fit: DynamicFit, status: Status) -> None:
     if status > Status.LEVELS_OFF:
         warn(
             ConvergenceWarning,
@@ -97,16 +97,16 @@ def _warn_of(fit: DynamicFit, status: Status) -> None:
             "those of the best point seen, with no standard errors.",
         )
     elif status != Status.OK:
-        unplaced = fit.parameters.index[np.isinf(fit.parameters["std_error"])]
+        unidentified = fit.parameters.index[np.isinf(fit.parameters["std_error"])]
         warn(
             ModelWarning,
-            f"These curves do not place {text.some(unplaced)} in the {fit.name}: other values fit as well.",
+            f"These curves do not place {text.some(unidentified)} in the {fit.name}: other values fit as well.",
         )
-    misses = fit.fit["rmse_bp"]
-    if misses.max() > _POOR_FIT_BP:
+    rmse_bp = fit.fit["rmse_bp"]
+    if rmse_bp.max() > _POOR_FIT_BP:
         warn(
             ModelWarning,
-            f"The {fit.name} misses the {tenor_label(misses.idxmax())} rate by {misses.max():.0f} bp (RMSE).",
+            f"The {fit.name} misses the {tenor_label(rmse_bp.idxmax())} rate by {rmse_bp.max():.0f} bp (RMSE).",
         )
     if fit.persistence > _EXPLOSIVE:
         warn(

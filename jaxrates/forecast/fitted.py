@@ -15,7 +15,7 @@ from jaxrates.dynamics.estimate import NOISE, fields_of
 from jaxrates.dynamics.model import Observed
 from jaxrates.errors import names_wrong_types
 from jaxrates.forecast.catalogue import Specification
-from jaxrates.forecast.origins import filtered, origins_of, sample_of
+from jaxrates.forecast.origins import FilteredFit, filtered, origins_of, sample_of
 from jaxrates.forecast.resolve import Months, whole_months
 from jaxrates.forecast.scenarios import Outlook, horizon_values, instant_scenarios
 from jaxrates.market.dates import iso, span_text
@@ -28,6 +28,7 @@ from jaxrates.valuation.state import MarketState
 
 @kernel(effort="low")
 def _transition(model: Any, state: jax.Array) -> jax.Array:
+    """The Jacobian of the next state in this one, with no shocks."""
     return jax.jacfwd(model.step)(state, 0 * state)
 
 
@@ -37,7 +38,7 @@ class DynamicFit(Result):
 
     Attributes:
         name: Of the model.
-        model: It, at the estimates.
+        model: The model at the estimates.
         noise: The deviation of the error in each rate.
         log_likelihood: Of the rates in decimals.
         status: How the search ended, as in a `Calibration`.
@@ -82,21 +83,21 @@ class DynamicFit(Result):
     @cached_property
     def states(self) -> pd.DataFrame:
         """By month-end, as filtered from the curves up to then. The parameters come from the whole sample."""
-        means = self._filtered[0][self._history.numbers]
+        means = self._filtered.means[self._history.numbers]
         names = self._specification.states or [f"state_{number + 1}" for number in range(means.shape[1])]
         return pd.DataFrame(means, self._history.dates, list(names))
 
     @cached_property
     def fit(self) -> pd.DataFrame:
         """The mean and root mean square of the fitted less the actual rate, by maturity, in basis points."""
-        errors = 1e4 * (self._by_maturity(self._filtered[2], self._specification.observed) - self.rates)
+        errors = 1e4 * (self._by_maturity(self._filtered.rates, self._specification.observed) - self.rates)
         return pd.DataFrame({"mean_bp": errors.mean(), "rmse_bp": (errors**2).mean() ** 0.5})
 
     @cached_property
     def persistence(self) -> float:
         """The share of the slowest shock that lasts a month, at the last state."""
-        slopes = np.asarray(_transition(self.model, self.states.to_numpy()[-1]))
-        return float(np.abs(np.linalg.eigvals(slopes)).max()) if np.isfinite(slopes).all() else np.nan
+        transition = np.asarray(_transition(self.model, self.states.to_numpy()[-1]))
+        return float(np.abs(np.linalg.eigvals(transition)).max()) if np.isfinite(transition).all() else np.nan
 
     @names_wrong_types
     def fitted(self, maturities: Tenors | None = None) -> pd.DataFrame:
@@ -111,7 +112,7 @@ class DynamicFit(Result):
         observed = self._specification.observed
         shown = Observed(observed.years if maturities is None else tuple(np.maximum(to_years(maturities), 1e-6)))
         return self._by_maturity(
-            filtered(self.model, self.noise, self._history.rates(observed), observed, shown)[2], shown
+            filtered(self.model, self.noise, self._history.rates(observed), observed, shown).rates, shown
         )
 
     @names_wrong_types
@@ -174,7 +175,7 @@ class DynamicFit(Result):
         return facts | ({"Estimated up to": iso(fitted_to)} if fitted_to < self._history.dates[-1] else {})
 
     @cached_property
-    def _filtered(self) -> list[np.ndarray]:
+    def _filtered(self) -> FilteredFit:
         observed = self._specification.observed
         return filtered(self.model, self.noise, self._history.rates(observed), observed, observed)
 

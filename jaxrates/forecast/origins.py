@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from jaxrates.dynamics.filtering import filter_observed
 from jaxrates.dynamics.model import Observed
@@ -23,15 +23,23 @@ NOT_FINITE = (
 _ORIGINS_AT_ONCE = 16
 
 
+class FilteredFit(NamedTuple):
+    """By month: the filtered state's mean and covariance, and the model's rates at that mean."""
+
+    means: np.ndarray
+    covariances: np.ndarray
+    rates: np.ndarray
+
+
 @kernel(static=("observed", "shown"))
 def _filter(model: Any, noise: Array, rates: Array, observed: Observed, shown: Observed) -> tuple[Array, Array, Array]:
     _, means, covariances = filter_observed(model, noise, rates, observed)
     return means, covariances, jax.vmap(partial(shown.rates, model))(means)
 
 
-def filtered(model: Any, noise: Any, rates: np.ndarray, observed: Observed, shown: Observed) -> list[np.ndarray]:
-    """By month: the state's mean and covariance, and the `shown` rates at that mean."""
-    return [np.asarray(part) for part in _filter(model, np.asarray(noise, float), rates, observed, shown)]
+def filtered(model: Any, noise: ArrayLike, rates: np.ndarray, observed: Observed, shown: Observed) -> FilteredFit:
+    """The filter run on the `observed` rates, with the model's `shown` ones, as NumPy arrays."""
+    return FilteredFit(*map(np.asarray, _filter(model, np.asarray(noise, float), rates, observed, shown)))
 
 
 class Sample(NamedTuple):
@@ -47,8 +55,8 @@ def sample_of(history: Months, observed: Observed, years: np.ndarray) -> Sample:
     return Sample(observed, history.rates(observed), years, history.yields(years))
 
 
-def origins_of(model: Any, noise: Any, sample: Sample, months: np.ndarray, fitted_to: int) -> Origin:
-    """With a leading axis of `months`. A yield that is not quoted in one of them is the model's."""
+def origins_of(model: Any, noise: ArrayLike, sample: Sample, months: np.ndarray, fitted_to: int) -> Origin:
+    """The start of a forecast from each of the `months`. A yield that is not quoted then is the model's."""
     observed, rates, years, yields = sample
     means, covariances, fitted = filtered(model, noise, rates, observed, Observed(tuple(years)))
     persistence, root = misfit_dynamics((yields - fitted[: len(yields)])[: fitted_to + 1])
@@ -63,7 +71,7 @@ def origins_of(model: Any, noise: Any, sample: Sample, months: np.ndarray, fitte
 
 @kernel(static=("months", "years"))
 def simulate_origins(origins: Origin, draws: Draws, months: tuple[int, ...], years: tuple[float, ...]) -> Array:
-    """[origin, path, horizon, maturity]. All origins share the draws."""
+    """Simulated yields [origin, path, horizon, maturity]. All origins share the draws."""
     return jax.vmap(lambda origin: simulated_yields(origin, draws, months, years))(origins)
 
 
@@ -72,7 +80,7 @@ def draws_for(origins: Origin, paths: int, months: int, seed: int) -> Draws:
 
 
 def simulated_bands(origins: Origin, months: np.ndarray, years: np.ndarray, paths: int, seed: int) -> np.ndarray:
-    """[origin, horizon, maturity, 3]"""
+    """[origin, horizon, maturity, 3]: the simulated yields' quantiles at `LEVELS`."""
     return map_rows(
         partial(simulate_origins, months=tuple(map(int, months)), years=tuple(years)),
         origins,
@@ -83,5 +91,5 @@ def simulated_bands(origins: Origin, months: np.ndarray, years: np.ndarray, path
 
 
 def _quantiles(yields: np.ndarray) -> np.ndarray:
-    """NaN if any path has failed."""
+    """The quantiles over paths; NaN if any path has failed."""
     return np.moveaxis(np.quantile(np.where(np.isinf(yields), np.nan, yields), LEVELS, axis=1), 0, -1)

@@ -31,14 +31,16 @@ def own_search(
     fields = fields_of(model)
     if NOISE in fields:
         raise InputError(f"The error in each yield is estimated for you as `{NOISE}`. Rename or remove that field.")
-    held = tuple(_exactly("fixed", name, fields) for name in ([fixed] if isinstance(fixed, str) else fixed))
+    fixed_fields = tuple(
+        _checked_field("fixed", name, fields) for name in ([fixed] if isinstance(fixed, str) else fixed)
+    )
     for name, limits in (bounds or {}).items():
-        _exactly("bounds", name, [field for field in (*fields, NOISE) if field not in held])
+        _checked_field("bounds", name, [field for field in (*fields, NOISE) if field not in fixed_fields])
         if not isinstance(limits, tuple | list) or len(limits) != 2:
             raise InputError(f"`bounds` takes a pair for each field, like {{{name!r}: (0, None)}}; got {limits!r}.")
     _check_methods(model, observed)
     try:
-        search = search_from(model, bounds, held)
+        search = search_from(model, bounds, fixed_fields)
     except (TypeError, ValueError):
         raise InputError("Each of the `bounds` must be None, a number, or an array of its field's shape.") from None
     if crossed := [name for name, low in search.lower.items() if not (low < search.upper[name]).all()]:
@@ -46,7 +48,7 @@ def own_search(
     return search
 
 
-def _exactly(argument: str, name: str, fields: Any) -> str:
+def _checked_field(argument: str, name: str, fields: Any) -> str:
     return name if name in fields else one_of(f"Each name in `{argument}`", repr(name), fields)
 
 
@@ -62,7 +64,7 @@ def _check_methods(model: Any, observed: Observed) -> None:
 
 
 def _check_indices(model: Any, mean: np.ndarray, observed: Observed) -> None:
-    """JAX takes an index beyond the end for the last, in silence. NumPy does not."""
+    """Call the methods on NumPy arrays, which raise for an index beyond the end. JAX clamps it in silence."""
     calls = [
         partial(model.step, jnp.asarray(mean), 0 * mean),
         partial(model.step, mean, jnp.asarray(0 * mean)),

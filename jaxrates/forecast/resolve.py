@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.affine.resolve import PeriodSample, period_ends
+from jaxrates.affine.resolve import on_calendar, period_ends
 from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.fit import fit_curves
 from jaxrates.curves.history import Curves, quoted_range
@@ -51,7 +51,7 @@ class Months:
         table = self.curves.zero(years).to_numpy()
         for is_outside, end in ((years * _SLACK < low, low), (years > high * _SLACK, high)):
             table = np.where(is_outside, self._zero_at(end[:, 0]) if extended else np.nan, table)
-        return PeriodSample(self.curves, self.numbers).spread(table)[: self.count]
+        return on_calendar(table, self.numbers)[: self.count]
 
     def _zero_at(self, years: np.ndarray) -> np.ndarray:
         """[date, 1]: each curve's yield at a maturity of its own."""
@@ -59,18 +59,19 @@ class Months:
         return self.curves.zero(distinct).to_numpy()[np.arange(len(years)), which, None]
 
     def rates(self, observed: Observed) -> np.ndarray:
-        """The same of what a model is fitted to, padded with empty months to a standard length."""
+        """[month, maturity]: the yields or forwards that a model is fitted to, padded with empty months."""
         years = np.array(observed.years)
-        table = self.yields(years)
+        table = self.yields(years)[self.numbers]
         if observed.method == "forwards":
-            start, end = (self.parametric.zero(time).to_numpy() * time for time in (years, years + MONTH))
-            is_known = np.isfinite(table[self.numbers]) & (self.parametric.status.to_numpy() == "ok")[:, None]
-            table[self.numbers] = np.where(is_known, (end - start) / MONTH, np.nan)
-        return np.pad(table, ((0, -len(table) % 64), (0, 0)), constant_values=np.nan)
+            start = self.parametric.zero(years).to_numpy() * years
+            end = self.parametric.zero(years + MONTH).to_numpy() * (years + MONTH)
+            is_known = np.isfinite(table) & (self.parametric.status.to_numpy() == "ok")[:, None]
+            table = np.where(is_known, (end - start) / MONTH, np.nan)
+        return on_calendar(table, self.numbers)
 
     @cached_property
     def parametric(self) -> Curves:
-        """A curve that passes through every quote turns their noise into large swings of its one-month forwards."""
+        """The curves in a parametric form. One through every quote turns noise into swings of its forwards."""
         if self.curves.method in _PARAMETRIC:
             return self.curves
         with quietly():
@@ -89,7 +90,7 @@ def month_ends(curves: Curves, fewest: int) -> Months:
 
 
 def until(rates: np.ndarray, month: int) -> np.ndarray:
-    """With the later months empty, so that the shape stays."""
+    """The rates with the months after `month` emptied, so that their shape stays."""
     return np.where(np.arange(len(rates))[:, None] <= month, rates, np.nan)
 
 
@@ -104,7 +105,7 @@ def whole_months(horizons: Tenors, name: str) -> np.ndarray:
 
 
 def quoted_maturities(history: Months, maturities: Tenors, *, today: bool) -> np.ndarray:
-    """Those that the user named, which the curves must cover `today`, or else at some time."""
+    """The maturities that the user named, which the curves must cover `today`, or else at some time."""
     years = np.unique(to_years(maturities))
     if years[0] < MONTH - 1e-9:
         raise InputError(f"{keyword('maturities')} must be a month or more; got {tenor_label(years[0])}.")

@@ -103,24 +103,24 @@ class Forecast(Result):
         return list(np.unique([years[np.abs(years - wanted).argmin()] for wanted in _SHOWN]))
 
 
-def shown_bands(found: Forecast) -> tuple[str, pd.DataFrame]:
-    """A title and a table, for people."""
-    years = found._shown()
-    rows = 100 * found.table[found.table.index.isin(years, "maturity")]
+def shown_bands(forecast: Forecast) -> tuple[str, pd.DataFrame]:
+    """A title and a table of the bands, for display."""
+    years = forecast._shown()
+    rows = 100 * forecast.table[forecast.table.index.isin(years, "maturity")]
     cells = rows.apply(lambda row: f"{row['median']:.2f} ({row['low']:.2f} to {row['high']:.2f})", axis=1)
-    today = (100 * found.yields[years].iloc[[-1]]).map("{:.2f}".format).set_axis(["today"])
+    today = (100 * forecast.yields[years].iloc[[-1]]).map("{:.2f}".format).set_axis(["today"])
     table = pd.concat([today, cells.unstack().rename(tenor_label)]).rename(columns=tenor_label)
     return "Zero yields in percent: the median, and its 90% band", table.rename_axis("horizon")
 
 
-def band_basis(found: Forecast) -> str:
-    if found._learns_from_misses:
+def band_basis(forecast: Forecast) -> str:
+    if forecast._learns_from_misses:
         return "The bands are sized on past errors."
     return "The bands take the fitted model to be true, and such bands are often too narrow."
 
 
-def shown_scores(found: Forecast, scores: pd.DataFrame, walk: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-    rows = scores[scores.index.isin(found._shown(), "maturity")][list(_SCORE_COLUMNS)].rename(columns=_SCORE_COLUMNS)
+def shown_scores(forecast: Forecast, scores: pd.DataFrame, walk: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    rows = scores[scores.index.isin(forecast._shown(), "maturity")][list(_SCORE_COLUMNS)].rename(columns=_SCORE_COLUMNS)
     names = [f"{tenor_label(maturity)} in {tenor_label(ahead)}" for ahead, maturity in rows.index]
     title = f"Backtest, from each month of {span_text(walk.index.unique('date'))}"
     return title, rows.set_axis(pd.Index(names, name="yield"))

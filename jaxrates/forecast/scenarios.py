@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrates.curves.curve import Curve
+from jaxrates.curves.shapes import Shape
 from jaxrates.dynamics.model import MONTH
 from jaxrates.dynamics.paths import Draws, Origin
 from jaxrates.errors import InputError, ModelWarning, warn
@@ -36,7 +37,7 @@ class Outlook(NamedTuple):
     curve: Curve
 
     def moves(self, draws: Draws, months: tuple[int, ...]) -> np.ndarray:
-        """[path, horizon, maturity]"""
+        """The simulated changes in the yields [path, horizon, maturity]."""
         moves = np.asarray(simulate_origins(self.origin, draws, months, tuple(self.years)))[0] - self.origin.yields
         if not np.isfinite(moves).all():
             raise InputError(f"From {iso(self.curve.date)}, {NOT_FINITE}")
@@ -82,20 +83,27 @@ def gap_to(book: Any, outlook: Outlook) -> np.ndarray:
 
 
 @kernel
-def _horizon_values(book: Book, shape: Any, gap: Array, keys: Array, moves: Array) -> Array:
-    """`moves` are [path, month, key], from today's yields."""
+def _horizon_values(book: Book, shape: Shape, gap: Array, keys: Array, moves: Array) -> Array:
+    """Each position's value at the horizon, from `moves` [path, month, key] in today's yields.
+
+        integral(years, move) = -log P = shape.integral(years) + years (gap(years) + move(years))
+
+    Cash accrues at each month's opening one-month yield. A path's `shocks` are its yields less today's forward yields.
+    """
 
     def integral(years: Array, move: Array) -> Array:
         return shape.integral(years) + years * (jnp.interp(years, book.times, gap) + jnp.interp(years, keys, move))
 
-    still = jnp.zeros_like(keys)
+    no_move = jnp.zeros_like(keys)
     times = MONTH * jnp.arange(moves.shape[1] + 1.0)
     tenors = jnp.asarray(PATH_TENORS)
     before = jnp.pad(moves[:, :-1], ((0, 0), (1, 0), (0, 0)))
     accrued = jax.vmap(jax.vmap(lambda move: integral(times[1:2], move)[0]))(before).cumsum(axis=1)
-    expected = jax.vmap(lambda start: integral(start + tenors, still) - integral(start[None], still))(times[1:])
-    reached = jax.vmap(jax.vmap(lambda move: integral(tenors, move)))(moves)
-    shocks = (reached - expected[None]) / tenors[None, None]
+    forward_integrals = jax.vmap(lambda start: integral(start + tenors, no_move) - integral(start[None], no_move))(
+        times[1:]
+    )
+    path_integrals = jax.vmap(jax.vmap(lambda move: integral(tenors, move)))(moves)
+    shocks = (path_integrals - forward_integrals[None]) / tenors[None, None]
     return values_on_paths(
         book, times, accrued, shocks, moves[:, -1], lambda years, move: jnp.exp(-integral(years, move))
     )

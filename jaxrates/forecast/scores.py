@@ -17,6 +17,8 @@ _NO_ERROR_BP = 0.01
 def diebold_mariano(differences: np.ndarray, overlap: int) -> float:
     """The two-sided p-value that two forecasts' losses have the same mean; NaN if there are too few to tell.
 
+        t = mean(differences) / sqrt(long-run variance / count),   with 2 ordinates degrees of freedom
+
     The long-run variance is the mean of the lowest periodogram ordinates, and the statistic is then Student's
     (Coroneo and Iacone, 2020). The usual normal test rejects far too often on overlapping forecasts.
     """
@@ -30,45 +32,46 @@ def diebold_mariano(differences: np.ndarray, overlap: int) -> float:
 
 def score(walk: pd.DataFrame) -> pd.DataFrame:
     """By horizon and maturity, from forecasts with their `outcome`, and the yield at the `start`."""
-
     columns = walk[["low", "median", "high", "start", "outcome"]].to_numpy().T
 
-    def of_one(horizon: float, rows: np.ndarray) -> dict[str, float]:
+    def score_cell(horizon: float, rows: np.ndarray) -> dict[str, float]:
         low, median, high, start, outcome = columns[:, rows]
-        own = (outcome - median) ** 2
-        naive = (outcome - start) ** 2
-        errs = max(own.mean(), naive.mean()) > (_NO_ERROR_BP / 1e4) ** 2
+        squared_errors = (outcome - median) ** 2
+        random_walk_squares = (outcome - start) ** 2
+        has_errors = max(squared_errors.mean(), random_walk_squares.mean()) > (_NO_ERROR_BP / 1e4) ** 2
         return {
-            "rmse_bp": 1e4 * np.sqrt(own.mean()),
-            "random_walk_bp": 1e4 * np.sqrt(naive.mean()),
+            "rmse_bp": 1e4 * np.sqrt(squared_errors.mean()),
+            "random_walk_bp": 1e4 * np.sqrt(random_walk_squares.mean()),
             "coverage_pct": 100 * np.mean((low <= outcome) & (outcome <= high)),
             "width_bp": 1e4 * np.mean(high - low),
-            "diebold_mariano_p": diebold_mariano(own - naive, round(horizon / MONTH)) if errs else np.nan,
+            "diebold_mariano_p": diebold_mariano(squared_errors - random_walk_squares, round(horizon / MONTH))
+            if has_errors
+            else np.nan,
             "forecasts": len(rows),
         }
 
     cells = walk.groupby(["horizon", "maturity"]).indices
-    scores = {cell: of_one(cell[0], cells[cell]) for cell in sorted(cells)}
+    scores = {cell: score_cell(cell[0], cells[cell]) for cell in sorted(cells)}
     return pd.DataFrame.from_dict(scores, "index").rename_axis(["horizon", "maturity"])
 
 
-def doubts(scores: pd.DataFrame) -> list[str]:
-    """Of the worst band and the worst error, if they are bad."""
+def backtest_warnings(scores: pd.DataFrame) -> list[str]:
+    """Warnings of the worst coverage and the worst error, if they are bad."""
 
     def cell(place: tuple[float, float]) -> str:
         return f"the {tenor_label(place[1])} yield {tenor_label(place[0])} ahead"
 
-    held = scores["coverage_pct"]
+    coverage = scores["coverage_pct"]
     ratios = scores["rmse_bp"] / scores["random_walk_bp"].clip(lower=_NO_ERROR_BP)
     messages = []
-    if (narrow := held < _LEAST_COVERAGE).any():
+    if (narrow := coverage < _LEAST_COVERAGE).any():
         messages.append(
-            f"{narrow.sum()} of the {len(held)} bands held under {_LEAST_COVERAGE}% of the time, and not 90%. That for "
-            f"{cell(held.idxmin())} held {held.min():.0f}%."
+            f"{narrow.sum()} of the {len(coverage)} bands held under {_LEAST_COVERAGE}% of the time, and not 90%. "
+            f"That for {cell(coverage.idxmin())} held {coverage.min():.0f}%."
         )
     if (poor := ratios > _MOST_ERROR).any():
         messages.append(
-            f"{poor.sum()} of the {len(held)} forecasts erred over {_MOST_ERROR} times as much as a random walk. "
+            f"{poor.sum()} of the {len(coverage)} forecasts erred over {_MOST_ERROR} times as much as a random walk. "
             f"That of {cell(ratios.idxmax())} erred {ratios.max():.2f} times as much."
         )
     return messages

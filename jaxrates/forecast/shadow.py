@@ -34,7 +34,7 @@ class ShadowFit(DynamicFit):
 
     Attributes:
         name: Of the model.
-        model: It, at the estimates.
+        model: The model at the estimates.
         noise: The deviation of the error in each forward, in decimals.
         log_likelihood: Of the forwards in decimals.
         status: How the search ended, as in a `Calibration`.

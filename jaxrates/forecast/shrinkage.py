@@ -21,7 +21,7 @@ _LONG_RUN_SHARE = 0.15
 _PENALTY = 25.0
 _BURN_IN = 12
 _MOST_FREEDOM = 8
-# Adaptive conformal inference (Gibbs and Candes, 2021), on the logarithm of the bands' width.
+# For the logarithm of the bands' width.
 _LEARNING_RATE = 0.05
 _WIDEST = np.log(1.5)
 # No band is narrower than that of an earlier one of these horizons.
@@ -58,15 +58,18 @@ def shrinkage_bands(
 def _monthly_squares(table: np.ndarray) -> np.ndarray:
     """Squared changes. One across a gap is shared among its months."""
     numbers = np.where(np.isnan(table), np.nan, np.arange(len(table))[:, None])
-    before, then = (_lagged(pd.DataFrame(part).ffill().to_numpy(), 1) for part in (table, numbers))
-    return (table - before) ** 2 / (numbers - then)
+    last_value = _lagged(pd.DataFrame(table).ffill().to_numpy(), 1)
+    last_number = _lagged(pd.DataFrame(numbers).ffill().to_numpy(), 1)
+    return (table - last_value) ** 2 / (numbers - last_number)
 
 
 def _recent_mean(squares: np.ndarray, half_life: float) -> np.ndarray:
-    """Months that were not seen count as no calmer than the long run."""
-    seen = _ewma(np.isfinite(squares).astype(float), half_life)
+    """An EWMA of the squares, in which a missing month counts as no calmer than the long-run mean."""
+    observed_share = _ewma(np.isfinite(squares).astype(float), half_life)
     recent = _ewma(squares, half_life)
-    return seen * recent + (1 - seen) * np.maximum(recent, pd.DataFrame(squares).expanding().mean().to_numpy())
+    return observed_share * recent + (1 - observed_share) * np.maximum(
+        recent, pd.DataFrame(squares).expanding().mean().to_numpy()
+    )
 
 
 def _lagged(table: np.ndarray, months: int) -> np.ndarray:
@@ -87,8 +90,10 @@ def _forward_yields(history: Months, ahead: int, years: np.ndarray) -> np.ndarra
 def _drift(yields: np.ndarray, signals: np.ndarray, scale: np.ndarray, ahead: int) -> np.ndarray:
     """A ridge regression of each yield's change on its signals, in units of its volatility at the time.
 
-    It has no intercept, so that past decades of falling rates are not expected to go on. Overlapping changes count as
-    one.
+        drift = signals . (X'X / ahead + _PENALTY I)^-1 X'y / ahead,   for the past signals X and changes y
+
+    It has no intercept, so that past decades of falling rates are not expected to go on. Dividing by `ahead` makes
+    overlapping changes count as one.
     """
     design = _lagged(signals / scale[..., None], ahead)
     target = (yields - _lagged(yields, ahead)) / _lagged(scale, ahead)
@@ -101,21 +106,26 @@ def _drift(yields: np.ndarray, signals: np.ndarray, scale: np.ndarray, ahead: in
 
 
 def _half_width(errors: np.ndarray, recent_variance: np.ndarray, ahead: int) -> np.ndarray:
-    """`errors` are dated when they became known. They show any trend that monthly changes alone would miss.
+    """Half of each band, scaled by adaptive conformal inference (Gibbs and Candes, 2021).
 
-    The quantile is Student's, with a degree of freedom for each past error that does not overlap another.
+        width = t quantile sqrt((past squared errors + recent_variance) / 2) exp(log_scale)
+        log_scale rises by rate (1 - MISS_RATE) after a miss, and falls by rate MISS_RATE after a hit
+
+    Their rule updates the nominal level; this one updates the width. `errors` are dated when they became known, and
+    show any trend that monthly changes would miss. The quantile has a degree of freedom for each past error that does
+    not overlap another.
     """
     past = _recent_mean(errors**2, _ERRORS)
     deviation = np.sqrt(np.where(np.isnan(past), recent_variance, (past + recent_variance) / 2)) + _LEAST_DEVIATION
     freedom = np.minimum(2 + np.isfinite(errors).cumsum(axis=0) / ahead, _MOST_FREEDOM)
     width = stdtrit(freedom, 1 - MISS_RATE / 2) * deviation
-    stretch = np.zeros(errors.shape[1])
+    log_scale = np.zeros(errors.shape[1])
     # Beyond a year, one run of hits or misses would otherwise count too many times.
     rate = _LEARNING_RATE * min(1, 12 / ahead)
     for month in range(ahead, len(errors)):
         excess = np.abs(errors[month]) - width[month - ahead]
-        learned = np.minimum(stretch + rate * ((excess > 0) - MISS_RATE), _WIDEST)
+        updated = np.minimum(log_scale + rate * ((excess > 0) - MISS_RATE), _WIDEST)
         # What was learned before a gap may no longer narrow a band.
-        stretch = np.where(np.isnan(excess), np.maximum(stretch, 0.0), learned)
-        width[month] *= np.exp(stretch)
+        log_scale = np.where(np.isnan(excess), np.maximum(log_scale, 0.0), updated)
+        width[month] *= np.exp(log_scale)
     return width

@@ -51,7 +51,7 @@ def test_diebold_and_lis_figures(data):
         "shrinkage",
         "random-walk",
         "diebold-li",
-        *(pytest.param(one, marks=pytest.mark.slow) for one in ("nelson-siegel", "hjm")),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("nelson-siegel", "hjm")),
     ],
 )
 def test_a_backtests_forecast_is_the_one_that_was_made_then(monthly, model):
@@ -86,7 +86,7 @@ def test_a_simulated_trend_is_learned():
 def test_diebold_mariano_keeps_its_size_on_overlapping_errors(count, overlap):
     walks = np.random.default_rng(0).normal(size=(2000, count + overlap, 2)).cumsum(axis=1)
     differences = np.diff((walks[:, overlap:] - walks[:, :-overlap]) ** 2, axis=2)[..., 0]
-    assert 0.02 < np.mean([diebold_mariano(one, overlap) < 0.05 for one in differences]) < 0.08
+    assert 0.02 < np.mean([diebold_mariano(sample, overlap) < 0.05 for sample in differences]) < 0.08
     assert np.isnan(diebold_mariano(differences[0, : 2 * overlap], overlap))
 
 
@@ -105,15 +105,17 @@ def test_a_tenor_that_was_not_quoted_is_not_scored(monthly):
 @pytest.mark.parametrize("months_kept", [(), (3, 9)])
 def test_calm_before_a_gap_does_not_narrow_the_band(monthly, months_kept):
     def forecast(curves):
-        found = jr.forecast_yields(curves, horizons="1M,1Y", maturities=2)
-        return found.table["high"] - found.table["low"], found.warnings
+        result = jr.forecast_yields(curves, horizons="1M,1Y", maturities=2)
+        return result.table["high"] - result.table["low"], result.warnings
 
-    whole = monthly.between(end="2023-06")
-    dates = whole.dates
+    full_history = monthly.between(end="2023-06")
+    dates = full_history.dates
     width, warnings = forecast(
-        take_curves(whole, np.flatnonzero((dates < "2021-07") | dates.month.isin(months_kept) | (dates == dates[-1])))
+        take_curves(
+            full_history, np.flatnonzero((dates < "2021-07") | dates.month.isin(months_kept) | (dates == dates[-1]))
+        )
     )
-    assert (width > 0.55 * forecast(whole)[0]).all() and "of the last 12 months have a curve" in warnings[0]
+    assert (width > 0.55 * forecast(full_history)[0]).all() and "of the last 12 months have a curve" in warnings[0]
 
 
 def test_a_band_does_not_narrow_with_the_horizon(monthly):
@@ -136,8 +138,8 @@ def test_doubts_are_said(monthly):
     wild = jr.forecast_yields(monthly.between("2018", "2023-06"), "diebold-li", maturities=2)
     assert "far outside all of its history" in wild.warnings[-1]
     assert "far too narrow" in jr.forecast_yields(monthly.between("2021")).warnings[0]
-    found = jr.forecast_yields(monthly.between("2009"), "diebold-li", backtest=True)
-    assert any("held under 75%" in message for message in found.warnings)
+    forecast = jr.forecast_yields(monthly.between("2009"), "diebold-li", backtest=True)
+    assert any("held under 75%" in message for message in forecast.warnings)
 
 
 @pytest.mark.parametrize(

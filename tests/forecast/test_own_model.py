@@ -33,7 +33,8 @@ class Level(NamedTuple):
         return jnp.full(len(years), state[0])
 
 
-TRUTH, START = Level(0.9, 0.05, 0.002), Level(0.5, 0.03, 0.01)
+TRUTH = Level(0.9, 0.05, 0.002)
+START = Level(0.5, 0.03, 0.01)
 
 
 @pytest.fixture(scope="module")
@@ -69,9 +70,9 @@ def test_the_truth_is_recovered_with_an_autoregressions_errors(fit):
 
 @pytest.mark.slow
 def test_the_forecast_is_the_models_own(curves, fit):
-    found = jr.forecast_yields(curves, fit, horizons="1M,2Y", maturities=5, paths=20_000)
+    forecast = jr.forecast_yields(curves, fit, horizons="1M,2Y", maturities=5, paths=20_000)
     expected = [level_after(fit, months).ppf([0.05, 0.5, 0.95]) for months in (1, 24)]
-    np.testing.assert_allclose(found.table, expected, atol=2e-4)
+    np.testing.assert_allclose(forecast.table, expected, atol=2e-4)
     with pytest.raises(jr.InputError, match="Give the same curves"):
         jr.forecast_yields(curves.between(end="2020"), fit)
 
@@ -97,7 +98,8 @@ def test_paths_that_fail_are_named(curves, fit):
 @pytest.mark.slow
 def test_a_zeros_scenarios_and_horizon_value_follow_the_level(curves, fit):
     book = jr.resolve_book(bonds(("10Y", 0, 100)), curves)
-    years, today = float(book.times[-1]), fit.states.iloc[-1, 0]
+    years = float(book.times[-1])
+    today = fit.states.iloc[-1, 0]
     moved = book.value(fit.scenarios(book, "1Y", paths=4000))
     levels = today - np.log(moved / book.value(book.state)) / years
     assert stats.kstest(levels, level_after(fit, 12).cdf).statistic < 0.03
@@ -127,20 +129,21 @@ def test_its_var_is_a_row_of_the_risk(curves, fit):
 @pytest.mark.slow
 def test_every_kind_of_position_has_a_horizon_value(curves, fit):
     book = jr.resolve_book(every_kind.portfolio(*every_kind.ROWS), curves)
-    today, later = np.asarray(book.values(book.state)), fit.horizon_values(book, "1M", paths=16)
+    today = np.asarray(book.values(book.state))
+    later = fit.horizon_values(book, "1M", paths=16)
     np.testing.assert_allclose(later.mean(axis=0), today, atol=0.02 * np.abs(today).max())
 
 
 @pytest.mark.slow
 def test_the_posterior_agrees_with_the_fit_and_heeds_a_prior(fit, standard_promotion):
-    found = jr.bayes.sample_dynamics(fit, priors={"mean": dist.Normal(0.06, 1e-5)}, draws=400, chains=2)
-    assert found.parameters.loc["mean", "mean"] == pytest.approx(0.06, abs=1e-5)
-    assert found.parameters.loc["persistence", "mean"] > fit.model.persistence + 0.03
+    posterior = jr.bayes.sample_dynamics(fit, priors={"mean": dist.Normal(0.06, 1e-5)}, draws=400, chains=2)
+    assert posterior.parameters.loc["mean", "mean"] == pytest.approx(0.06, abs=1e-5)
+    assert posterior.parameters.loc["persistence", "mean"] > fit.model.persistence + 0.03
     estimate, error = fit.parameters.loc["noise"]
-    assert found.parameters.loc["noise", ["mean", "sd"]].tolist() == pytest.approx([estimate, error], abs=error / 4)
-    np.testing.assert_allclose(found.tables["checks"]["observed_pct"], [50, 90, 99], atol=5)
-    band = found.tables["yields_in_a_year_pct"].loc["10Y"]
-    assert band["low"] < 100 * fit.states.iloc[-1, 0] < band["high"] and "one month's data" in found.warnings[0]
+    assert posterior.parameters.loc["noise", ["mean", "sd"]].tolist() == pytest.approx([estimate, error], abs=error / 4)
+    np.testing.assert_allclose(posterior.tables["checks"]["observed_pct"], [50, 90, 99], atol=5)
+    band = posterior.tables["yields_in_a_year_pct"].loc["10Y"]
+    assert band["low"] < 100 * fit.states.iloc[-1, 0] < band["high"] and "one month's data" in posterior.warnings[0]
 
 
 @pytest.mark.slow
