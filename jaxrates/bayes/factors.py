@@ -25,7 +25,7 @@ from jaxrates.factors.fit import fit_factors
 from jaxrates.factors.model import FACTOR_NAMES, FactorModel
 from jaxrates.factors.result import Factors
 from jaxrates.factors.weights import least_variance
-from jaxrates.hedge.bonds import hedge_bonds
+from jaxrates.hedge.bonds import hedge_instruments
 from jaxrates.hedge.tenors import suited_tenors
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import either, keyword
@@ -272,8 +272,8 @@ def _key_rate_gains(
 ) -> tuple[np.ndarray, pd.Index]:
     """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
     using = suited_tenors(resolved.total.times, resolved.flows.present, keys) if using is None else using
-    bonds = hedge_bonds(using, "zero", resolved)
-    tools = bonds.tools.book
+    bonds = hedge_instruments(using, "zero", resolved)
+    tools = bonds.pricer.book
     each = differentiate(tools, first_order(tools, -BASIS_POINT * key_rate_moves(tools, keys)))[1:].T
     if np.linalg.matrix_rank(each) < len(each):
         raise InputError(

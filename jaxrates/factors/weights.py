@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.numerics.precision import by_precision, needs_float64, widened
+from jaxrates.numerics.pytrees import AnyArray
 
 
 @widened
@@ -43,10 +44,12 @@ def min_variance_weights(
 
 
 def weighted_covariance(
-    gains: Float[Array, "period asset"], weights: Float[Array, " period"]
-) -> Float[Array, "asset asset"]:
-    centred = gains - (weights @ gains / jnp.maximum(weights.sum(), 1e-300))[None]
-    return (weights[:, None] * centred).T @ centred / jnp.maximum(weights.sum() - 1, 1)
+    gains: Float[AnyArray, "*#batch period asset"], weights: Float[AnyArray, "*#batch period"]
+) -> Float[AnyArray, "*batch asset asset"]:
+    """With frequency weights, in NumPy or JAX: sum of weights (gains - mean) (gains - mean)' / (sum of weights - 1)."""
+    total = weights.sum(axis=-1)[..., None, None]
+    centred = gains - weights[..., None, :] @ gains / total.clip(min=1e-300)
+    return (weights[..., None] * centred).mT @ centred / (total - 1).clip(min=1)
 
 
 def least_variance(covariance: Float[Array, "asset asset"]) -> Float[Array, " bond"]:

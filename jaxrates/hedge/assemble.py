@@ -1,4 +1,4 @@
-"""From the kernel's arrays to a `Hedge`, and the reasons not to take it as it stands."""
+"""From each method's position to a `Hedge`, and the reasons not to take it as it stands."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,16 +8,14 @@ import pandas as pd
 
 from jaxrates.display.text import money
 from jaxrates.errors import ModelWarning, warn
-from jaxrates.hedge.arrival import Arrival
 from jaxrates.hedge.backtest import Record
-from jaxrates.hedge.bonds import HedgeBonds
-from jaxrates.hedge.estimate import Limits
-from jaxrates.hedge.model import CHOSEN, ROWS, HedgeOutcome
-from jaxrates.hedge.others import OtherGains
-from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name
+from jaxrates.hedge.bonds import HedgeInstruments
+from jaxrates.hedge.nonrate import NonRateGains
+from jaxrates.hedge.position import Position, RiskModel
+from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name, is_limited
 from jaxrates.hedge.sample import Methods
-from jaxrates.hedge.trades import variances
-from jaxrates.hedge.uncertainty import HedgeIntervals
+from jaxrates.hedge.shortfall import before_and_after, warn_if_short
+from jaxrates.hedge.target import Target
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.exposures import Exposures, behind
@@ -30,33 +28,33 @@ _RISKIER = 1.01
 
 
 def assemble_hedge(
+    *,
     exposures: Exposures,
-    bonds: HedgeBonds,
-    limits: Limits | None,
+    instruments: HedgeInstruments,
     methods: Methods,
-    today: HedgeOutcome,
+    positions: dict[str, Position],
     trades: dict[str, pd.DataFrame],
-    ends: HedgeIntervals | None,
+    model: RiskModel,
+    nonrate: NonRateGains | None,
     record: Record,
-    others: OtherGains | None,
-    marginal: Callable[[], pd.DataFrame] | None,
+    has_limits: bool,
 ) -> Hedge:
-    def risk_left(covariance: np.ndarray) -> pd.Series:
-        deviations = np.sqrt(variances(covariance, today.faces)) if methods.has_history else np.nan
-        return pd.Series(deviations, ROWS, name="risk")[rows]
+    """`positions` are by method, from `unhedged`."""
 
-    rows = ["unhedged", *methods.usable]
-    keys = exposures.key_rate_dv01.index
-    units = today.faces[ROWS.index(methods.chosen)]
+    def risk(variance: Callable[[Position], np.ndarray], name: str) -> pd.Series:
+        risks = _risks(variance, positions) if methods.has_history else pd.Series(np.nan, list(positions))
+        return risks.rename(name)
+
+    chosen = positions[methods.chosen]
+    shares = {} if nonrate is None else nonrate.shares
     return Hedge(
         exposures=exposures,
         method=methods.chosen,
         alternatives=pd.concat(trades, names=["method", "bond"]),
-        key_rate_dv01=pd.Series(-BASIS_POINT * units @ today.key_rates[:, : len(keys)], keys, name="dv01"),
-        risk=risk_left(today.total_covariance),
-        rate_risk=risk_left(today.covariance).rename("rate_risk"),
-        other_sources={} if others is None else {source: basis_of(share) for source, share in others.shares.items()},
-        risk_interval=None if ends is None else pd.DataFrame(ends.risk.T, ROWS, ["low", "high"]).loc[rows],
+        key_rate_dv01=chosen.key_rate_dv01(exposures.key_rate_dv01.index),
+        risk=risk(model.variance, "risk"),
+        rate_risk=risk(model.rate_variance, "rate_risk"),
+        other_sources={source: basis_of(share) for source, share in shares.items()},
         period=record.period,
         basis=methods.basis,
         errors=record.errors,
@@ -64,24 +62,32 @@ def assemble_hedge(
         _record=record.table,
         backtest_note=record.note,
         scored_on=record.scored_on,
-        cost=0.0 if limits is None else float(np.abs(units * today.sizes)[CHOSEN] @ limits.cost),
-        _gross=pd.Series(np.abs(today.faces) @ today.sizes, ROWS)[rows],
-        _marginal=marginal if methods.has_history else None,
-        _bonds=bonds,
-        _is_limited=limits is not None,
+        cost=chosen.cost,
+        _gross=pd.Series({method: position.gross for method, position in positions.items()}),
+        _instruments=instruments,
+        _is_limited=has_limits,
     )
 
 
-def with_target(hedge: Hedge, arrival: Arrival) -> Hedge:
-    target = arrival.target
-    gap = arrival.off_target
-    table = arrival.table.copy()
+def with_target(
+    hedge: Hedge,
+    target: Target,
+    instruments: HedgeInstruments,
+    positions: dict[str, Position],
+    gap_model: RiskModel,
+    periods_a_year: float,
+    sampling_note: str | None,
+) -> Hedge:
+    """It warns if the trades fall short."""
+    chosen = positions[hedge.method]
+    table = before_and_after(target, hedge.exposures, instruments, chosen)
+    warn_if_short(target, table, chosen, behind(hedge.exposures).size)
     off_target = None
     if hedge.risk.notna().all() and target.is_relative:
-        a_year = hedge.risk[["unhedged", hedge.method]] * np.sqrt(arrival.periods_a_year)
-        table.loc["tracking_error_bp"] = [*(a_year / hedge.exposures.value / BASIS_POINT), 0.0]
+        annual_risk = hedge.risk[["unhedged", hedge.method]] * np.sqrt(periods_a_year)
+        table.loc["tracking_error_bp"] = [*(annual_risk / hedge.exposures.value / BASIS_POINT), 0.0]
     elif hedge.risk.notna().all():
-        off_target = pd.Series(np.sqrt(variances(gap.total_covariance, gap.faces)), ROWS)[hedge.risk.index]
+        off_target = _risks(gap_model.variance, positions)
     scored = (
         f". The error is the gain of the book and the trades, less that of {target.portfolio}. It is in bp of the "
         f"book's size{' today' if target.is_relative else ''}"
@@ -93,31 +99,35 @@ def with_target(hedge: Hedge, arrival: Arrival) -> Hedge:
         backtest_note=hedge.backtest_note + ("" if hedge.backtest is None else scored),
         _is_relative=target.is_relative,
         _off_target=off_target,
-        _sampling_note=arrival.note,
+        _sampling_note=sampling_note,
     )
 
 
-def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
+def _risks(variance: Callable[[Position], np.ndarray], positions: dict[str, Position]) -> pd.Series:
+    return pd.Series({method: float(np.sqrt(variance(position))) for method, position in positions.items()})
+
+
+def warn_about(hedge: Hedge, curvature_unmatched: bool) -> None:
     name = hedge_name(hedge)
     trades = hedge.trades
-    found = []
+    messages = []
     is_funded = trades["value"].any()
     # The size nets payments that fall together, so the positions themselves may be larger.
     size = max(hedge.exposures.size, size_of(behind(hedge.exposures).measures["value"].to_numpy()))
     if is_funded and hedge.gross * hedge.exposures.size > _HEAVY_GROSS * size:
-        found.append(
+        messages.append(
             f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."
         )
     # The trades close the gap to a target, and with none that is the whole book.
-    by_key = hedge.exposures.key_rate_dv01.abs().sum()
+    gross_dv01 = hedge.exposures.key_rate_dv01.abs().sum()
     dv01 = hedge.exposures.dv01
     if hedge.before_after is not None:
         gap = hedge.before_after["before"] - hedge.before_after["target"]
-        by_key = max(by_key, gap.filter(like="key_rate").abs().sum())
-        dv01 = gap["dv01"] if abs(gap["dv01"]) > 1e-9 * by_key else 0.0
-    offsetting = trades["dv01"].abs().sum() / (by_key or np.inf)
+        gross_dv01 = max(gross_dv01, gap.filter(like="key_rate").abs().sum())
+        dv01 = gap["dv01"] if abs(gap["dv01"]) > 1e-9 * gross_dv01 else 0.0
+    offsetting = trades["dv01"].abs().sum() / (gross_dv01 or np.inf)
     if not is_funded and offsetting > _HEAVY_GROSS:
-        found.append(
+        messages.append(
             f"{name} trades {offsetting:.1f} times the portfolio's DV01, in legs that offset each other. Use fewer, "
             f"or add {keyword('gross_penalty_bp', 5)}."
         )
@@ -127,8 +137,12 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
         # Zeros on our own curve are no rival to swaps or futures.
         best = (rmse if is_funded else rmse.drop("macaulay")).idxmin()
         if rmse[hedge.method] > _CLEARLY_WORSE * rmse[best] + 0.05:
-            advice = f"Consider {keyword('method', best)}, or" if not is_limited else "It ignores your limits. Consider"
-            found.append(
+            advice = (
+                f"Consider {keyword('method', best)}, or"
+                if not is_limited(hedge)
+                else "It ignores your limits. Consider"
+            )
+            messages.append(
                 f"In the backtest the {METHOD_NAMES[best]} hedge did better for this portfolio: {rmse[best]:.1f} bp a "
                 f"month{' from rates' if is_of_rates else ''} against {rmse[hedge.method]:.1f}. {advice} bonds nearer "
                 f"its maturities with {keyword('using')}."
@@ -136,18 +150,18 @@ def warn_about(hedge: Hedge, today: HedgeOutcome, is_limited: bool) -> None:
     before = hedge.risk["unhedged"]
     after = hedge.risk[hedge.method]
     # A higher duration is meant to raise it.
-    is_meant = "risk_off_target" in hedge.comparison and abs(hedge.exposures.dv01 - dv01) > abs(hedge.exposures.dv01)
-    if after > before * _RISKIER and hedge.other_sources and not is_meant:
+    is_intended = "risk_off_target" in hedge.comparison and abs(hedge.exposures.dv01 - dv01) > abs(hedge.exposures.dv01)
+    if after > before * _RISKIER and hedge.other_sources and not is_intended:
         cause = "since it heeds rates alone"
         cause += f". See {keyword('method', 'total-risk')}" if "total-risk" in hedge.risk else ""
-        found.append(
+        messages.append(
             f"{name} raises the {hedge.risk_name}, from {money(before)} to {money(after)} a {hedge.period}, "
             f"{cause if hedge.target is None else f'in reaching {hedge.target}'}."
         )
     if not trades["face"].any() and dv01:
         what = "portfolio" if hedge.target is None else "gap to the target"
-        why = "the limits allow none that helps" if is_limited else f"the {what} is smaller than one lot"
-        found.append(f"There is nothing to trade: {why}.")
-    if hedge.method == "factor" and today.curvature_unmatched:
-        found.append("Curvature is left unmatched: with these bonds, matching it would more than triple the trades.")
-    warn(ModelWarning, *found)
+        why = "the limits allow none that helps" if is_limited(hedge) else f"the {what} is smaller than one lot"
+        messages.append(f"There is nothing to trade: {why}.")
+    if hedge.method == "factor" and curvature_unmatched:
+        messages.append("Curvature is left unmatched: with these bonds, matching it would more than triple the trades.")
+    warn(ModelWarning, *messages)

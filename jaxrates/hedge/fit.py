@@ -11,23 +11,21 @@ from jaxrates.curves.history import Curves
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, carries_warnings
 from jaxrates.factors.estimate import Matrix
-from jaxrates.hedge.arrival import Arrival, before_and_after, warn_if_short
 from jaxrates.hedge.assemble import assemble_hedge, warn_about, with_target
-from jaxrates.hedge.backtest import Walk, backtest_record
+from jaxrates.hedge.backtest import backtest_record
 from jaxrates.hedge.bonds import Instrument
 from jaxrates.hedge.joint import hedge_by_currency, is_by_currency
+from jaxrates.hedge.marginal import marginal_risk
 from jaxrates.hedge.model import HedgeMethod
 from jaxrates.hedge.result import Hedge
 from jaxrates.hedge.solve import Choices, Unsaid, solve
-from jaxrates.hedge.steering import bond_measures
 from jaxrates.hedge.target import Target, choose_target
-from jaxrates.hedge.trades import ByInstrument, marginal_risk, minimised, trade_table
+from jaxrates.hedge.trades import ByInstrument, trade_table
 from jaxrates.hedge.uncertainty import hedge_intervals
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, is_curve_for, iso
 from jaxrates.market.tenors import Tenors
-from jaxrates.numerics.batching import take
 from jaxrates.valuation.exposures import Exposures, behind, measure_exposures
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.resolved import ResolvedBook
@@ -114,11 +112,11 @@ def fit_hedge(
     """
     if date is None and benchmark is not None and portfolio.date is None:
         portfolio = replace(portfolio, date=benchmark.date)
-    held = resolve_surplus(portfolio, liabilities, curves, date)
+    holdings = resolve_surplus(portfolio, liabilities, curves, date)
     if date is None and isinstance(using, Portfolio):
-        _require_one_date(using, held)
-    exposures = measure_exposures(held)
-    target = choose_target(held, target_duration, hedge_ratio, benchmark, market_data_for(portfolio, curves))
+        _require_one_date(using, holdings)
+    exposures = measure_exposures(holdings)
+    target = choose_target(holdings, target_duration, hedge_ratio, benchmark, market_data_for(portfolio, curves))
     choices = Choices(
         using=using,
         method=method,
@@ -135,40 +133,60 @@ def fit_hedge(
         seed=seed,
         max_bonds=max_bonds,
     )
-    if currency_hedge is not None or is_by_currency(held, target, using):
+    if currency_hedge is not None or is_by_currency(holdings, target, using):
         return hedge_by_currency(exposures, target, choices, currency_hedge)
     return _in_one_currency(exposures, target, choices)
 
 
 def _in_one_currency(exposures: Exposures, target: Target | None, choices: Choices) -> Hedge:
-    held = behind(exposures)
-    solution = solve(held, target, choices, exposures.key_rate_dv01.index.to_numpy())
-    bonds, sampling, limits, sample, plan, methods, rule, dates, outcomes, of_gap, others, _ = solution
-    exposures = solution.with_factors(exposures)
-    today = take(rule.as_reported(take(of_gap, None), take(dates, slice(1))), 0)
-    ends = hedge_intervals(rule.reported_on, take(dates, 0), today, limits, choices.seed) if choices.posterior else None
-    trades = {name: trade_table(bonds, today, name, None if ends is None else ends.faces) for name in methods.usable}
-    record = backtest_record(plan, sample, choices.window, Walk.of(outcomes), methods.usable, others)
-    covariance = minimised(of_gap, methods.chosen)
-    has_others = others is not None and bool(others.shares)
-    marginal = partial(marginal_risk, today, covariance, bonds.table.index, rule.best_of_each, has_others)
-    hedge = assemble_hedge(
-        exposures, bonds, limits, methods, today, trades, ends, record, others, marginal if sampling is None else None
+    solution = solve(behind(exposures), target, choices, exposures.key_rate_dv01.index.to_numpy())
+    methods = solution.methods
+    positions = solution.positions
+    sample = solution.sample
+    intervals = hedge_intervals(solution, choices.seed) if choices.posterior else {}
+    trades = {
+        name: trade_table(positions[name], intervals[name].units if intervals else None) for name in methods.usable
+    }
+    record = backtest_record(
+        solution.plan,
+        sample,
+        choices.window,
+        solution.past_sizes,
+        solution.past_gains,
+        solution.walks,
+        solution.nonrate,
     )
+    hedge = assemble_hedge(
+        exposures=solution.with_factors(exposures),
+        instruments=solution.instruments,
+        methods=methods,
+        positions=positions,
+        trades=trades,
+        model=solution.risk_model,
+        nonrate=solution.nonrate,
+        record=record,
+        has_limits=solution.limits is not None,
+    )
+    if intervals:
+        ends = [interval.risk for interval in intervals.values()]
+        hedge = replace(hedge, risk_interval=pd.DataFrame(ends, list(intervals), ["low", "high"]))
+    if methods.has_history and solution.sampling is None:
+        hedge = replace(hedge, _marginal=partial(marginal_risk, solution))
     if target is not None:
-        each = bond_measures(bonds, today)
-        table = before_and_after(target, exposures, bonds, each, today, methods.chosen)
-        arrival = Arrival(target, table, of_gap, sample.periods_a_year, None if sampling is None else sampling.note)
-        hedge = with_target(hedge, arrival)
-        warn_if_short(arrival, each, outcomes.faces[0], methods.chosen, held.size)
-    warn_about(hedge, today, is_limited=limits is not None)
+        note = None if solution.sampling is None else solution.sampling.note
+        hedge = with_target(
+            hedge, target, solution.instruments, positions, solution.gap_model, sample.periods_a_year, note
+        )
+    warn_about(hedge, solution.outcome.curvature_unmatched)
     return hedge
 
 
-def _require_one_date(using: Portfolio, held: ResolvedBook) -> None:
-    own = using.assumptions.date
-    if own not in (None, held.portfolio.assumptions.date) and not is_curve_for(held.market.date, own):
+def _require_one_date(using: Portfolio, holdings: ResolvedBook) -> None:
+    listed_date = using.assumptions.date
+    if listed_date not in (None, holdings.portfolio.assumptions.date) and not is_curve_for(
+        holdings.market.date, listed_date
+    ):
         raise InputError(
-            f"{using.source} is to be valued on {iso(own)}, and the hedge is on {iso(held.market.date)}. Choose one "
-            f"{keyword('date')} for both."
+            f"{using.source} is to be valued on {iso(listed_date)}, and the hedge is on {iso(holdings.market.date)}. "
+            f"Choose one {keyword('date')} for both."
         )

@@ -31,7 +31,7 @@ def net_exposures(book: ResolvedBook) -> pd.Series:
 
 
 def base_market(market: Market) -> Market:
-    """The home one stands in if the book has nothing in its base currency."""
+    """The base currency's market; or the home one, if the book has nothing in that currency."""
     return market.foreign.get(market.base_currency, market)
 
 
@@ -49,24 +49,26 @@ def check_share(share: float | None, book: ResolvedBook) -> None:
 
 
 def currency_forwards(book: ResolvedBook, share: float, size: float) -> Forwards:
-    """Each is struck at the rate that makes it worth nothing on the two curves, so with no cross-currency basis."""
+    """Struck at covered interest parity, with no cross-currency basis: rate = fx discount / base discount."""
     market = book.market
     due = np.array([YEARS])
     base = market.base_currency
     present = -share * net_exposures(book)
     present = present[present.abs() > _WORTH_A_TRADE * size]
     # What a unit of each currency, paid then, is worth today.
-    worth = np.array([market.of(code).fx * market.of(code).swap(due)[0] for code in present.index])
-    face = present.to_numpy() / worth
-    rate = worth / base_market(market).swap(due)[0]
+    unit_values = np.array([market.of(code).fx * market.of(code).swap(due)[0] for code in present.index])
+    face = present.to_numpy() / unit_values
+    rate = unit_values / base_market(market).swap(due)[0]
     terms = {"maturity": YEARS, "coupon": np.nan, "face": face, "value": 0.0, "dv01": 0.0, "contracts": np.nan}
     terms |= {"currency": present.index, "counter_currency": base, "counter_face": -face * rate, "forward_rate": rate}
     names = [f"{code}/{base} {tenor_label(YEARS)} forward" for code in present.index]
-    rough = [code for code in (*present.index, base) if code not in market.currencies or market.of(code).is_flat]
-    if rough and names:
+    without_curve = [
+        code for code in (*present.index, base) if code not in market.currencies or market.of(code).is_flat
+    ]
+    if without_curve and names:
         warn(
             AssumptionWarning,
-            f"With no curve for {some(rough, 8)}, the forward rates rest on an assumed rate of interest, and are no "
-            f"quotes. Give curves with {assumption('foreign')}.",
+            f"With no curve for {some(without_curve, 8)}, the forward rates rest on an assumed rate of interest, and "
+            f"are no quotes. Give curves with {assumption('foreign')}.",
         )
     return Forwards(present, pd.DataFrame(terms, names))

@@ -8,26 +8,25 @@ import pandas as pd
 
 from jaxrates.display.text import money, some
 from jaxrates.errors import CoverageWarning, warn
-from jaxrates.hedge.arrival import Arrival, before_and_after, warn_if_short
 from jaxrates.hedge.assemble import assemble_hedge, warn_about, with_target
 from jaxrates.hedge.backtest import steps_used
 from jaxrates.hedge.forwards import YEARS, Forwards, check_share, currency_forwards
 from jaxrates.hedge.joint_backtest import joint_record
+from jaxrates.hedge.joint_positions import book_gains, joint_instruments, joint_positions
 from jaxrates.hedge.legs import Leg, hedged_abroad, solve_legs
-from jaxrates.hedge.model import ROWS, HedgeOutcome
-from jaxrates.hedge.others import OtherGains, other_gains
+from jaxrates.hedge.nonrate import NonRateGains, nonrate_gains
 from jaxrates.hedge.parts import listed_by_currency
+from jaxrates.hedge.position import RiskModel, with_portfolio
 from jaxrates.hedge.result import METHOD_NAMES, Hedge
 from jaxrates.hedge.solve import Choices
 from jaxrates.hedge.target import Target
-from jaxrates.hedge.together import book_gains, forward_gains, leg_gains, together
 from jaxrates.hedge.trades import check_names, trade_table
-from jaxrates.hedge.uncertainty import hedge_intervals
+from jaxrates.hedge.uncertainty import Intervals, hedge_intervals
 from jaxrates.holdings.portfolio import Portfolio
+from jaxrates.instruments.forward import FORWARD
 from jaxrates.keywords import either, keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
-from jaxrates.numerics.batching import take
 from jaxrates.valuation.by_currency import currency_key_rates
 from jaxrates.valuation.exposures import Exposures, behind
 from jaxrates.valuation.followers import warn_of_followers
@@ -40,148 +39,141 @@ _TRACE = 0.01  # of the size, in foreign currencies that have no rate risk
 _IN_OWN_CURRENCY = ["face", "value", "contracts", "face_low", "face_high"]
 
 
-def is_by_currency(held: ResolvedBook, target: Target | None, using: object) -> bool:
-    """A book with only a few coins of foreign cash is hedged as one in one currency."""
-    book = _reported(held, target)
+def is_by_currency(holdings: ResolvedBook, target: Target | None, using: object) -> bool:
+    """A book with only a trace of foreign cash is hedged as one in one currency."""
+    book = _reported(holdings, target)
     if not book.currencies_at_risk:
         return False
-    home = held.market.currency
+    home = holdings.market.currency
     if isinstance(using, Portfolio) and set(listed_by_currency(using, home)) != {home}:
         return True
     abroad = book.currency_values[book.currencies_at_risk].abs().to_numpy().sum()
-    return bool(hedged_abroad(held, target)) or abroad > _TRACE * held.size or held.market.fx != 1
+    return bool(hedged_abroad(holdings, target)) or abroad > _TRACE * holdings.size or holdings.market.fx != 1
 
 
-def _reported(held: ResolvedBook, target: Target | None) -> ResolvedBook:
+def _reported(holdings: ResolvedBook, target: Target | None) -> ResolvedBook:
     """The book whose risk is given."""
-    return target.base if target is not None and target.is_relative else held
+    return target.base if target is not None and target.is_relative else holdings
 
 
 def hedge_by_currency(exposures: Exposures, target: Target | None, choices: Choices, share: float | None) -> Hedge:
     """`share` is that of each currency's net exposure to sell forward."""
-    held = behind(exposures)
-    book = _reported(held, target)
+    holdings = behind(exposures)
+    book = _reported(holdings, target)
     check_share(share, book)
-    legs = solve_legs(held, target, choices, exposures.key_rate_dv01.index.to_numpy())
-    names = pd.Index([name for leg in legs for name in leg.solution.bonds.table.index])
+    legs = solve_legs(holdings, target, choices, exposures.key_rate_dv01.index.to_numpy())
+    names = pd.Index([name for leg in legs for name in leg.solution.instruments.table.index])
     check_names(names, choices.cost_bp, choices.cap, book.market.foreign)
-    forwards = currency_forwards(book, share or 0.0, held.size)
-    traded = together(legs, forwards, book)
+    forwards = currency_forwards(book, share or 0.0, holdings.size)
+    instruments = joint_instruments(legs, forwards, book)
     home = legs[0].solution
     sample = home.sample
     methods = home.methods
-    exposures = home.with_factors(exposures, f", for what is held in {held.market.currency}")
 
     steps = steps_used(sample, home.plan)
-    history = beside(steps, swap_history(held.data, book.book) or home.bonds.swaps)
+    history = beside(steps, swap_history(holdings.data, book.book) or home.instruments.swaps)
     window = history.only(slice(-sample.window, None))
     if methods.has_history:
         warn_of_followers(book, window.abroad(book.data, book.book), "the hedge's risk")
-    of_trades = _unit_gains(legs, forwards, book, window)
-    others = other_gains(book, traded.bonds, steps, sample)
-    today = _with_risk(traded.today, book_gains(book, window).sum(axis=1).to_numpy(), of_trades, others)
-    of_gap = today
-    gap_others = others
+    positions = joint_positions(legs, forwards, book, window)
+    nonrate = gap_nonrate = nonrate_gains(book, instruments, steps, sample)
+    model = gap_model = _risk_model(book_gains(book, window).sum(axis=1).to_numpy(), nonrate)
     if target is not None and not target.is_relative:
-        gap_others = others if target.base is held else other_gains(target.base, traded.bonds, steps, sample)
+        if target.base is not holdings:
+            gap_nonrate = nonrate_gains(target.base, instruments, steps, sample)
         # A duration or a ratio is a multiple of the book with its forwards.
-        shares = np.where(traded.is_forward, target.other_share, 1.0)
-        gap_others = gap_others and gap_others.scaled(target.other_share, shares[2:])
-        of_gap = _with_risk(today, _gap_gains(target, window), of_trades, gap_others)
+        shares = np.where(instruments.table["kind"] == FORWARD.name, target.nonrate_share, 1.0)
+        gap_nonrate = gap_nonrate and gap_nonrate.scaled(target.nonrate_share, shares)
+        gap_model = _risk_model(_gap_gains(target, window), gap_nonrate)
 
-    ends = [_face_intervals(leg, choices) for leg in legs]
-    trades = {name: _trade_table(legs, ends, forwards, name) for name in methods.usable}
-    record = joint_record(legs, forwards, held, target, history, choices.window, gap_others)
-    hedge = assemble_hedge(exposures, traded.bonds, traded.limits, methods, today, trades, None, record, others, None)
-    units = today.faces[ROWS.index(methods.chosen)]
-    currencies = _currency_table(held, target, legs, forwards, hedge.trades, methods.chosen)
+    # A hedge that rests on no history has no intervals.
+    intervals = {
+        leg.currency: hedge_intervals(leg.solution, choices.seed)
+        for leg in legs
+        if choices.posterior and not leg.is_duration_hedge
+    }
+    hedge = assemble_hedge(
+        exposures=home.with_factors(exposures, f", for what is held in {holdings.market.currency}"),
+        instruments=home.instruments,
+        methods=methods,
+        positions=positions,
+        trades={method: _trade_table(legs, intervals, forwards, method) for method in methods.usable},
+        model=model,
+        nonrate=nonrate,
+        record=joint_record(legs, forwards, holdings, target, history, choices.window, gap_nonrate),
+        has_limits=any(leg.solution.limits is not None for leg in legs),
+    )
+    units = positions[methods.chosen].instrument_units
+    currencies = _currency_table(holdings, target, legs, forwards, hedge.trades, methods.chosen)
     hedge = replace(
         hedge,
         currencies=currencies,
-        _currency_note=_about_currencies(book, currencies, share, forwards, units, others, sample.period),
+        _currency_note=_about_currencies(book, currencies, share, forwards, units, nonrate, sample.period),
         _currency_share=share,
-        _bonds=home.bonds,
-        _abroad={leg.currency: (leg.solution.bonds, leg.method(methods.chosen)) for leg in legs[1:]},
-        _gains=partial(_gains_over, legs, forwards, book, units),
+        _abroad={leg.currency: (leg.solution.instruments, leg.methods[methods.chosen]) for leg in legs[1:]},
+        _gains=partial(_trade_gains, legs, forwards, book, methods.chosen),
     )
     if target is not None:
-        table = before_and_after(target, exposures, traded.bonds, traded.each, today, methods.chosen)
-        notes = [f"In {leg.currency}: {leg.solution.sampling.note}" for leg in legs if leg.solution.sampling]
-        arrival = Arrival(target, table, of_gap, sample.periods_a_year, " ".join(notes) or None)
-        hedge = with_target(hedge, arrival)
-        warn_if_short(arrival, traded.each, traded.unrounded, methods.chosen, held.size)
+        note = " ".join(f"In {leg.currency}: {leg.solution.sampling.note}" for leg in legs if leg.solution.sampling)
+        hedge = with_target(hedge, target, instruments, positions, gap_model, sample.periods_a_year, note or None)
     if choices.posterior:
         warn(CoverageWarning, "In several currencies the trades have intervals, and the risk that they leave has none.")
-    warn_about(hedge, today, is_limited=traded.limits is not None)
+    warn_about(hedge, any(leg.solution.outcome.curvature_unmatched for leg in legs))
     return hedge
 
 
-def _unit_gains(legs: list[Leg], forwards: Forwards, book: ResolvedBook, history: History) -> np.ndarray:
-    return np.hstack([*(leg_gains(leg, book, history) for leg in legs), forward_gains(forwards, book, history)])
+def _risk_model(gains: np.ndarray, nonrate: NonRateGains | None) -> RiskModel:
+    """From the gains in the joint window. No trade is fitted to them, so every correlation is kept."""
+    return RiskModel(gains, nonrate and nonrate.risks(slice(-len(gains), None))._replace(level=None))
 
 
-def _gains_over(
-    legs: list[Leg], forwards: Forwards, book: ResolvedBook, units: np.ndarray, data: MarketData, history: History
+def _trade_gains(
+    legs: list[Leg], forwards: Forwards, book: ResolvedBook, method: str, data: MarketData, history: History
 ) -> np.ndarray:
-    """For `trade_gains`."""
-    moves = measured_fx(data.fx, list(forwards.present.index), book.market.base_currency, history.government)
-    from_rates = _unit_gains(legs, forwards, replace(book, data=data), history) @ units
-    return from_rates + np.nan_to_num(moves) @ forwards.present.to_numpy(float)
+    """As `trade_gains`."""
+    fx_moves = measured_fx(data.fx, list(forwards.present.index), book.market.base_currency, history.government)
+    position = joint_positions(legs, forwards, replace(book, data=data), history)[method]
+    return position.units @ position.past + np.nan_to_num(fx_moves) @ forwards.present.to_numpy(float)
 
 
 def _gap_gains(target: Target, history: History) -> np.ndarray:
     years = np.array([target.zero_years])
-    zero = target.zero_face * target.base.market.government(years)
-    of_zero = -history.government.zero(years)[1] @ (years * zero)
-    return target.share * book_gains(target.base, history).sum(axis=1).to_numpy() - of_zero
+    zero_value = target.zero_face * target.base.market.government(years)
+    zero_gains = -history.government.zero(years)[1] @ (years * zero_value)
+    return target.share * book_gains(target.base, history).sum(axis=1).to_numpy() - zero_gains
 
 
-def _with_risk(
-    today: HedgeOutcome, of_book: np.ndarray, of_trades: np.ndarray, others: OtherGains | None
-) -> HedgeOutcome:
-    """With the covariances of the window's gains. No trade is fitted to them, so every correlation is kept."""
-    gains = np.column_stack([of_book, of_trades])
-    if len(gains) < 2:
-        unknown = np.full((gains.shape[1], gains.shape[1]), np.nan)
-        return today._replace(covariance=unknown, total_covariance=unknown)
-    from_rates = total = np.cov(gains.T)
-    if others is not None:
-        window = slice(-len(gains), None)
-        total = np.cov((gains + (others.measured + others.expected)[window]).T) + others.residual[window].mean(axis=0)
-    return today._replace(covariance=from_rates, total_covariance=total)
-
-
-def _face_intervals(leg: Leg, choices: Choices) -> np.ndarray | None:
-    """As `HedgeIntervals.faces`. A hedge that rests on no history has none."""
-    solution = leg.solution
-    if not choices.posterior or leg.is_duration_hedge:
-        return None
-    date = take(solution.dates, 0)
-    return hedge_intervals(solution.rule.hedges_on, date, solution.today, solution.limits, choices.seed).faces
-
-
-def _trade_table(legs: list[Leg], ends: list[np.ndarray | None], forwards: Forwards, method: str) -> pd.DataFrame:
+def _trade_table(
+    legs: list[Leg], intervals: dict[str, dict[str, Intervals]], forwards: Forwards, method: str
+) -> pd.DataFrame:
     tables = []
-    for leg, own_ends in zip(legs, ends, strict=True):
-        table = trade_table(leg.solution.bonds, leg.solution.today, leg.method(method), own_ends)
+    for leg in legs:
+        interval = intervals[leg.currency][leg.methods[method]].units if leg.currency in intervals else None
+        table = trade_table(leg.positions[method], interval)
         if leg.fx != 1:
             sizes = table.columns.intersection(_IN_OWN_CURRENCY)
             table[sizes] = (table[sizes] / leg.fx).map(lambda size: float(f"{size:.12g}"))  # whole lots stay whole
-        table = table.add_prefix(leg.prefix if leg.method(method) == "macaulay" else "", axis=0)
+        table = table.add_prefix(leg.prefix if leg.methods[method] == "macaulay" else "", axis=0)
         tables.append(table.assign(currency=leg.currency))
     table = pd.concat([table for table in (*tables, forwards.trades) if table["face"].any()] or tables[:1])
     return table.set_axis(table.index.where(~table.index.duplicated(), table["currency"] + " " + table.index))
 
 
 def _currency_table(
-    held: ResolvedBook, target: Target | None, legs: list[Leg], forwards: Forwards, trades: pd.DataFrame, method: str
+    holdings: ResolvedBook,
+    target: Target | None,
+    legs: list[Leg],
+    forwards: Forwards,
+    trades: pd.DataFrame,
+    method: str,
 ) -> pd.DataFrame:
     """As `Hedge.currencies`."""
-    book = _reported(held, target)
+    book = _reported(holdings, target)
     base = book.market.base_currency
     net = book.currency_values.sum()
     codes = list(dict.fromkeys([*(leg.currency for leg in legs), *net.abs().sort_values(ascending=False).index]))
-    codes += [base] * (base not in codes and len(forwards.present) > 0)
+    if base not in codes and len(forwards.present):
+        codes.append(base)
 
     def by_code(amounts: pd.Series) -> pd.Series:
         return amounts.groupby(level=0).sum().reindex(codes, fill_value=0.0).astype(float)
@@ -191,11 +183,11 @@ def _currency_table(
 
     bought = by_code(forwards.present) - by_code(pd.Series({base: forwards.present.sum()}))
     of_trades = by_code(trades["dv01"].set_axis(trades["currency"])) + BASIS_POINT * YEARS * bought
-    table = pd.DataFrame({"dv01": dv01_of(held)})
+    table = pd.DataFrame({"dv01": dv01_of(holdings)})
     table["dv01_after"] = table["dv01"] + of_trades
     if target is not None:
         gap = target.share * dv01_of(target.base)
-        gap[held.market.currency] += target.measures["dv01"] - gap.sum()  # any zero is at home
+        gap[holdings.market.currency] += target.measures["dv01"] - gap.sum()  # any zero is at home
         table["dv01_target"] = table["dv01"] - gap
     table["net"] = by_code(net)
     table["net_after"] = table["net"] + bought
@@ -204,11 +196,11 @@ def _currency_table(
 
 
 def _in_words(leg: Leg, method: str) -> str:
-    if not leg.solution.today.faces[leg.rows[ROWS.index(method)]].any():
+    if not leg.positions[method].units.any():
         return "none"
     if leg.is_duration_hedge:
         return f"duration, {'flat curve' if leg.is_flat else 'no history'}"
-    return METHOD_NAMES[leg.method(method)]
+    return METHOD_NAMES[leg.methods[method]]
 
 
 def _about_currencies(
@@ -217,25 +209,25 @@ def _about_currencies(
     share: float | None,
     forwards: Forwards,
     units: np.ndarray,
-    others: OtherGains | None,
+    nonrate: NonRateGains | None,
     period: str,
 ) -> str:
     """How much currency risk is left."""
     base = book.market.base_currency
-    left = table["net_after"].drop(base, errors="ignore").abs().sum()
+    unhedged = table["net_after"].drop(base, errors="ignore").abs().sum()
     before = np.nan
     after = np.nan
-    if others is not None:
-        gains = (others.from_currencies @ np.append(1.0, own) for own in (0 * units, units))
-        before, after = (float(np.linalg.norm(part)) for part in gains)
+    if nonrate is not None:
+        before = float(np.linalg.norm(nonrate.from_currencies[:, 0]))
+        after = float(np.linalg.norm(nonrate.from_currencies @ with_portfolio(units)))
     if forwards.present.empty:
-        risk = "" if others is None else f", whose exchange rates alone are a risk of {money(before)} a {period}"
+        risk = "" if nonrate is None else f", whose exchange rates alone are a risk of {money(before)} a {period}"
         flag = either(keyword("currency_hedge", 1), keyword("currency_hedge", 100))
-        remedy = f" {flag} sells them forward." if share is None and left else ""
-        return f"The trades leave {money(left)} {base} open in other currencies{risk}.{remedy}"
+        remedy = f" {flag} sells them forward." if share is None and unhedged else ""
+        return f"The trades leave {money(unhedged)} {base} open in other currencies{risk}.{remedy}"
     risk = f" The risk from exchange rates alone goes from {money(before)} to {money(after, before)} a {period}."
     return (
         f"Forwards of {tenor_label(YEARS)} remove {100 * (share or 0):g}% of the exposure to "
-        f"{some(forwards.present.index, 8)}, and leave {money(left, forwards.present.abs().sum())} {base} open."
-        f"{'' if others is None else risk} Their rates, in {base} a unit, are from the two curves with no basis."
+        f"{some(forwards.present.index, 8)}, and leave {money(unhedged, forwards.present.abs().sum())} {base} open."
+        f"{'' if nonrate is None else risk} Their rates, in {base} a unit, are from the two curves with no basis."
     )

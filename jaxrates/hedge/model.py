@@ -1,280 +1,208 @@
-"""Every method's hedge on one date, and what it leaves when the curve then moves."""
+"""The hedges in a given set of instruments, on one date."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.custom_batching import sequential_vmap
-from jaxtyping import Array
+from jaxtyping import Array, Bool, Float
 
 from jaxrates.factors.weights import matching_weights, weighted_covariance
-from jaxrates.hedge.estimate import Limits, best_weights
-from jaxrates.numerics.batching import take
-from jaxrates.numerics.pytrees import pytree, static
+from jaxrates.hedge.estimate import Limits, NonRateRisks, best_weights, covariance_with_nonrate
+from jaxrates.numerics.pytrees import AnyArray, pytree, static
 from jaxrates.valuation.book import Book
 from jaxrates.valuation.scenarios import after_moves
 
 HedgeMethod = Literal["macaulay", "factor", "min-variance", "key-rate", "total-risk"]
 METHODS: tuple[HedgeMethod, ...] = get_args(HedgeMethod)
-ROWS = ("unhedged", *METHODS)
-# These minimise a variance, within any limits: that from rates, and that of the whole.
+# These minimise a variance, within any limits: that from rates, and that from all sources.
 OPTIMISED = ("min-variance", "total-risk")
-# Along the bonds' axis come the two zeros of the Macaulay hedge, and then the instruments that were chosen.
-PAIR = slice(None, 2)
-CHOSEN = slice(2, None)
-HALF_YEARS = 128
 _MOST_FOR_LAST_FACTOR = 3.0  # times the gross position without it
 
 
 @pytree
 @dataclass(frozen=True, eq=False)
-class Tools:
-    """What is traded, per unit of face or per contract. `notional` is that of a swap or a future, and zero for a bond.
+class Pricer:
+    """Prices the hedge instruments per unit of face or per contract, given `shifts` from today's zero yields.
 
-    If they are issued `at_par` on each date, the book holds each one with no coupon, and then with a coupon of 100%.
-    They are `funded` if all are bonds, so that a hedge can match the portfolio's value too. If they are `sampled` from
-    a list, their weights are left to the host.
-
-    Its methods take the moves from today's zero yields, one curve after another.
+    Attributes:
+        book: The instruments. If `at_par`, it holds each one with no coupon, and then with a coupon of 100%.
+        notional: Of a swap or a future; zero for a bond.
+        at_par: They are issued at par on each date.
+        funded: All are bonds, so that a hedge can match the portfolio's value too.
+        sampled: They were sampled from a long list, and their weights are solved on the host.
     """
 
     book: Book
-    notional: Any
+    notional: Float[AnyArray, " instrument"]
     at_par: bool = static()
     funded: bool = static()
     sampled: bool = static()
 
-    def coupons(self, moves: Array) -> Array:
-        """What puts each at par on this curve; zero if they are taken as they are."""
-        principal, annuity = self._legs(moves)
+    def coupons(self, shifts: Array) -> Array:
+        """Par coupons: (par - principal) / annuity. Zero for instruments that have coupons of their own."""
+        principal, annuity = self._legs(shifts)
         return (float(self.funded) - principal) / annuity if self.at_par else annuity
 
-    def prices(self, moves: Array, coupons: Array) -> Array:
-        principal, annuity = self._legs(moves)
+    def prices(self, shifts: Array, coupons: Array) -> Array:
+        principal, annuity = self._legs(shifts)
         return principal + coupons * annuity
 
-    def _legs(self, moves: Array) -> tuple[Array, Array]:
-        values = self.book.layout.values(after_moves(self.book, moves.reshape(-1, len(self.book.times))))
+    def at_coupons(self, by_position: AnyArray, coupons: AnyArray) -> AnyArray:
+        """[instrument, measure], from any linear measures of the positions in `book`."""
+        if not self.at_par:
+            return by_position
+        principal, with_coupons = by_position.reshape(2, len(coupons), by_position.shape[1])
+        return principal + coupons[:, None] * (with_coupons - principal)
+
+    def _legs(self, shifts: Array) -> tuple[Array, Array]:
+        values = self.book.layout.values(after_moves(self.book, shifts.reshape(-1, len(self.book.times))))
         if not self.at_par:
             return values, jnp.zeros_like(values)
         principal, with_coupons = values.reshape(2, -1)
         return principal, with_coupons - principal
 
 
-class OtherRisks(NamedTuple):
-    """By past change, for the portfolio and then each bond: the `gains` from the factors beside the curves, the
-    `residual` covariance of those that are only assumed, and the `level` of rates that they may move with.
+class Risks(NamedTuple):
+    """All that a hedge needs to know of an asset, so that one compilation serves every portfolio.
+
+    `gain` is revalued in full over the next period. The later fields are first-order gains: in a parallel rise of 1,
+    and then in each of the `Scenarios` of the same name.
     """
 
-    level: Any
-    gains: Any
-    residual: Any
+    value: Float[AnyArray, "*asset"]
+    gain: Float[AnyArray, "*asset"]
+    parallel: Float[AnyArray, "*asset"]
+    key_rates: Float[AnyArray, "*asset key"]
+    factor_keys: Float[AnyArray, "*asset factor_key"]
+    hedge_keys: Float[AnyArray, "*asset hedge_key"]
+    past: Float[AnyArray, "*asset step"]
+
+
+class Scenarios(NamedTuple):
+    """Moves in the zero yields at some times.
+
+    The first three are key-rate shifts of 1: at the key rates that are reported, at the factors' maturities, and at
+    the hedge instruments' maturities. `past` are the historical changes.
+    """
+
+    key_rates: Float[AnyArray, "time key"]
+    factor_keys: Float[AnyArray, "time factor_key"]
+    hedge_keys: Float[AnyArray, "time hedge_key"]
+    past: Float[AnyArray, "time step"]
+
+    def risks(self, value: AnyArray, gain: AnyArray, gradients: AnyArray) -> Risks:
+        """`gradients` [..., time] are the derivatives of the value in the zero yields."""
+        return Risks(value, gain, gradients.sum(axis=-1), *(gradients @ moves for moves in self))
 
 
 class HedgeProblem(NamedTuple):
-    """Everything on one axis of `times`: `HALF_YEARS` half-years for the Macaulay pair, then the tools' by curve.
+    """What all the dates share. The `scenarios` are at the pricer's times, one curve after another."""
 
-    `triangles` spreads a move at the factors' maturities to those times, `shown_triangles` one at the key rates, and
-    `bond_triangles` one at the hedge bonds' maturities. `changes` are the past moves in the zero yields.
-    """
-
-    times: Any
-    tools: Tools
-    triangles: Any
-    shown_triangles: Any
-    bond_triangles: Any
-    changes: Any
+    pricer: Pricer
+    scenarios: Scenarios
     limits: Limits | None
-    others: OtherRisks | None
-
-
-class Risks(NamedTuple):
-    """All that a hedge needs to know of an asset on one date. So one compilation serves every portfolio.
-
-    `gain` is revalued over the next period. The rest are first-order gains: in a parallel rise of 1, in a rise at each
-    of the factors' maturities and each of the hedge bonds', and in each past change.
-    """
-
-    value: Any
-    gain: Any
-    parallel: Any
-    by_key: Any
-    by_bond: Any
-    past: Any
+    nonrate: NonRateRisks | None
 
 
 class HedgeDate(NamedTuple):
-    """Zero yields on the day and their move over the next period, each past change's weight, and the longest quote.
+    """What differs from date to date.
 
-    At the tools' times, the yields are measured from those of the hedge date.
-
-    `size` is the portfolio's, and `loadings` [maturity, factor] are those of the window or the user's own. If
-    `is_traded`, the tools are that day's own futures: `traded_risk` [tool, half-year] is the derivative of their prices
-    in the zero yields, and `traded_gains` are what they really made.
+    Attributes:
+        shift: That day's zero yields less the hedge date's.
+        move: Their change over the next period.
+        window: The weight of each past change.
+        portfolio: What is hedged.
+        size: The portfolio's.
+        is_traded: The instruments are that day's own futures, and `traded` replaces their modelled risks and gains.
+        traded: None unless the backtest is on real futures prices.
+        loadings: Those of the window, or the user's own.
     """
 
-    zero: Any
-    move: Any
-    window: Any
-    longest: Any
+    shift: Float[AnyArray, " time"]
+    move: Float[AnyArray, " time"]
+    window: Float[AnyArray, " step"]
     portfolio: Risks
-    size: Any
-    loadings: Any
-    is_traded: Any
-    traded_risk: Any
-    traded_gains: Any
+    size: Float[AnyArray, ""]
+    is_traded: Bool[AnyArray, ""]
+    traded: Risks | None
+    loadings: Float[AnyArray, "factor_key factor"] = None
 
 
 class HedgeOutcome(NamedTuple):
-    """Rows of `faces`, `error` and `gross` are `ROWS`.
+    """The `units` that each method trades, and the instruments' terms and risks per unit.
 
-    The bonds are the Macaulay pair, then the chosen ones. `key_rates` are the derivatives of their prices, and
-    `covariance` is of the gains of the portfolio and then of each, from rates; `total_covariance` is from all
-    sources. `sizes` are their values or notionals, `gains` what each makes next, and `error` is from rates.
-    `by_bond` is that of `Risks`, for the portfolio and then the chosen ones.
+    `sizes` are values or notionals. The covariances are of the gains of the portfolio and then each instrument: from
+    rates, and from all sources.
     """
 
-    pair: Any
-    coupons: Any
-    prices: Any
-    key_rates: Any
-    by_bond: Any
-    faces: Any
-    sizes: Any
-    gains: Any
-    covariance: Any
-    total_covariance: Any
-    error: Any
-    gross: Any
-    size: Any
-    loadings: Any
-    curvature_unmatched: Any
+    units: dict[str, Float[AnyArray, " instrument"]]
+    risks: Risks
+    coupons: Float[AnyArray, " instrument"]
+    sizes: Float[AnyArray, " instrument"]
+    covariance: Float[AnyArray, "asset asset"]
+    total_covariance: Float[AnyArray, "asset asset"]
+    loadings: Float[AnyArray, "factor_key factor"]
+    curvature_unmatched: Bool[AnyArray, ""]
+
+    def covariance_for(self, method: str) -> AnyArray:
+        return self.total_covariance if method == "total-risk" else self.covariance
 
 
 def hedge_on_date(date: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
-    """Every hedge from the changes in the window, and what each leaves when the curve then moves."""
-    times = problem.times
-    tools = problem.tools
-    coupons = tools.coupons(date.zero[HALF_YEARS:])
-    pair = _macaulay_pair(-date.portfolio.parallel / date.portfolio.value, date.longest)
+    """Price the instruments on the date's curve, and solve each method on the changes in its window.
 
-    def values(zero: Array) -> Array:
-        """Of the pair and the chosen bonds."""
-        return jnp.concatenate([jnp.exp(-zero * times)[pair], tools.prices(zero[HALF_YEARS:], coupons)])
-
-    prices = values(date.zero)
-    gradients = jax.jacrev(values)(date.zero)
-    gains = values(date.zero + date.move) - prices
-    traded_risk = jnp.pad(date.traded_risk, ((0, 0), (0, len(times) - HALF_YEARS)))
-    gradients = gradients.at[CHOSEN].set(jnp.where(date.is_traded, traded_risk, gradients[CHOSEN]))
-    gains = gains.at[CHOSEN].set(jnp.where(date.is_traded, date.traded_gains, gains[CHOSEN]))
-    bonds = risks_of(prices, gains, gradients, problem.triangles, problem.bond_triangles, problem.changes)
-    held = date.portfolio
-    chosen = take(bonds, CHOSEN)
-    notional = after_pair(tools.notional)
-    sizes = jnp.where(notional > 0, notional, jnp.abs(prices))
-    past = jnp.vstack([held.past, bonds.past]).T
-    covariance = weighted_covariance(past, date.window)
-
-    def least_variance(covariance: Array) -> Array:
-        return after_pair(best_weights(without_pair(covariance), sizes[CHOSEN], problem.limits))
-
-    def every_hedge() -> tuple[Array, Array]:
-        if problem.others is None:
-            of_rates = of_total = least_variance(covariance)
-        else:
-            of_rates, of_total = jax.lax.map(least_variance, jnp.stack([covariance, total_covariance]))
-        factor_hedge, gave_up = _factor_hedge(held, chosen, date.loadings, sizes[CHOSEN], tools.funded)
-        by_duration = matching_weights(*(jnp.stack([part.value, part.parallel]) for part in (held, take(bonds, PAIR))))
-        # A date at a time: two large batched decompositions at once can each wait for the other's threads for ever.
-        by_key_rate = sequential_vmap(matching_weights)(held.by_bond, chosen.by_bond.T)
-        by_row = {
-            "unhedged": jnp.zeros_like(prices),
-            "macaulay": jnp.pad(by_duration, (0, len(coupons))),
-            "factor": after_pair(factor_hedge),
-            "min-variance": of_rates,
-            "total-risk": of_total,
-            "key-rate": after_pair(by_key_rate),
-        }
-        return jnp.stack([by_row[row] for row in ROWS]), gave_up
-
-    total_covariance = covariance if problem.others is None else _total_covariance(past, problem.others, date.window)
-    faces, gave_up = (jnp.zeros((len(ROWS), len(prices))), jnp.zeros((), bool)) if tools.sampled else every_hedge()
-    costs = jnp.zeros_like(sizes) if problem.limits is None else sizes * after_pair(problem.limits.cost)
-    return HedgeOutcome(
-        pair=times[pair],
-        coupons=after_pair(coupons),
-        prices=prices,
-        key_rates=gradients @ problem.shown_triangles,
-        by_bond=jnp.vstack([held.by_bond, chosen.by_bond]),
-        faces=faces,
-        sizes=sizes,
-        gains=gains,
-        covariance=covariance,
-        total_covariance=total_covariance,
-        error=date.portfolio.gain + faces @ gains - jnp.abs(faces) @ costs,
-        gross=jnp.abs(faces) @ sizes,
-        size=date.size,
-        loadings=date.loadings,
-        curvature_unmatched=gave_up,
-    )
-
-
-def _total_covariance(from_rates: Array, others: OtherRisks, window: Array) -> Array:
-    """The other factors move with the level of rates, and with no other shape of the curve.
-
-    Sixty months would show chance correlations with its slope and curvature too, and a hedge would trade on them.
+    The key-rate hedge solves portfolio.hedge_keys + units @ risks.hedge_keys = 0, with key rates as in Ho (1992).
     """
-    moments = weighted_covariance(jnp.column_stack([others.level, others.gains]), window)
-    with_rates = jnp.outer(others.level, moments[0, 1:] / jnp.maximum(moments[0, 0], 1e-300))
-    assumed = jnp.tensordot(window, others.residual, 1) / jnp.maximum(window.sum(), 1e-300)
-    apart = weighted_covariance(others.gains - with_rates, window)
-    return weighted_covariance(from_rates + with_rates, window) + apart + assumed
+    pricer = problem.pricer
+    portfolio = date.portfolio
+    coupons = pricer.coupons(date.shift)
+    prices = pricer.prices(date.shift, coupons)
+    gains = pricer.prices(date.shift + date.move, coupons) - prices
+    risks = problem.scenarios.risks(prices, gains, jax.jacrev(pricer.prices)(date.shift, coupons))
+    if date.traded is not None:
+        traded = date.traded._replace(value=prices)
+        risks = jax.tree.map(lambda real, modelled: jnp.where(date.is_traded, real, modelled), traded, risks)
+    sizes = jnp.where(pricer.notional > 0, pricer.notional, jnp.abs(prices))
+    rate_gains = jnp.vstack([portfolio.past, risks.past]).T
+    covariance = weighted_covariance(rate_gains, date.window)
+    total_covariance = covariance_with_nonrate(rate_gains, problem.nonrate, date.window)
+
+    units = {}
+    curvature_unmatched = jnp.zeros((), bool)
+    if not pricer.sampled:
+        units["factor"], curvature_unmatched = _factor_hedge(portfolio, risks, date.loadings, sizes, pricer.funded)
+        # A date at a time: two large batched decompositions at once can each wait for the other's threads for ever.
+        units["key-rate"] = sequential_vmap(matching_weights)(portfolio.hedge_keys, risks.hedge_keys.T)
+        if problem.nonrate is None:
+            units["min-variance"] = units["total-risk"] = best_weights(covariance, sizes, problem.limits)
+        else:
+            units["min-variance"], units["total-risk"] = jax.lax.map(
+                lambda matrix: best_weights(matrix, sizes, problem.limits), jnp.stack([covariance, total_covariance])
+            )
+    return HedgeOutcome(units, risks, coupons, sizes, covariance, total_covariance, date.loadings, curvature_unmatched)
 
 
-def risks_of(values: Any, gains: Any, gradients: Any, triangles: Any, bond_triangles: Any, changes: Any) -> Risks:
-    """From `gradients` [row, time] in the zero yields, as NumPy or JAX arrays. The rest are as in `HedgeProblem`."""
-    return Risks(
-        values, gains, gradients.sum(axis=1), gradients @ triangles, gradients @ bond_triangles, gradients @ changes.T
-    )
+def _factor_hedge(
+    portfolio: Risks, instruments: Risks, loadings: Array, sizes: Array, funded: bool
+) -> tuple[Array, Array]:
+    """The units that match factor durations (Bliss, 1997), and whether they leave the last factor unmatched.
 
+        (portfolio.factor_keys + units @ instruments.factor_keys) @ loadings = 0
 
-def _factor_hedge(held: Risks, chosen: Risks, loadings: Array, sizes: Array, funded: bool) -> tuple[Array, Array]:
-    """The trades, and whether they leave the last factor unmatched.
-
-    Four bonds match value and three factors, as in the paper. Fewer match the first factors, and cash the value.
+    Four bonds match the value too, as in the paper. Fewer match the first factors, and cash makes up the value.
     """
     has_spare = len(sizes) > loadings.shape[1]
 
     def measures(risks: Risks) -> Array:
-        by_factor = (risks.by_key @ loadings).T
+        by_factor = (risks.factor_keys @ loadings).T
         return jnp.concatenate([risks.value[None], by_factor]) if has_spare and funded else by_factor[: len(sizes)]
 
-    wanted = measures(held)
-    offered = measures(chosen)
-    every_factor = matching_weights(wanted, offered)
-    all_but_last = matching_weights(wanted[:-1], offered[:-1]) if has_spare else every_factor
+    to_cancel = measures(portfolio)
+    per_unit = measures(instruments)
+    every_factor = matching_weights(to_cancel, per_unit)
+    all_but_last = matching_weights(to_cancel[:-1], per_unit[:-1]) if has_spare else every_factor
     # In some windows the bonds can hardly tell the last factor from the others, and matching it takes huge trades.
-    gave_up = jnp.abs(every_factor) @ sizes > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ sizes
-    return jnp.where(gave_up, all_but_last, every_factor), gave_up
-
-
-def after_pair(values: Any, fill: float = 0.0) -> Any:
-    """A NumPy or JAX array by chosen instrument, as one by bond."""
-    return (jnp if isinstance(values, jax.Array) else np).pad(values, (2, 0), constant_values=fill)
-
-
-def without_pair(covariance: Any) -> Any:
-    """Of the portfolio and the chosen instruments."""
-    kept = np.delete(np.arange(len(covariance)), [1, 2])
-    return covariance[kept][:, kept]
-
-
-def _macaulay_pair(duration: Array, longest: Array) -> Array:
-    """The half-years either side of the duration. Where no bond has that duration, the two ends of the curve."""
-    last = jnp.clip(jnp.floor(2 * longest), 2, HALF_YEARS)
-    below = jnp.clip(jnp.floor(2 * duration), 1, last - 1)
-    on_the_curve = (duration >= 0) & (2 * duration <= last + 1)
-    return jnp.where(on_the_curve, jnp.stack([below, below + 1]), jnp.stack([1.0, last])).astype(int) - 1
+    drops_last = jnp.abs(every_factor) @ sizes > _MOST_FOR_LAST_FACTOR * jnp.abs(all_but_last) @ sizes
+    return jnp.where(drops_last, all_but_last, every_factor), drops_last

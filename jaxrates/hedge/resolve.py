@@ -1,104 +1,114 @@
-"""The past curves behind a hedge, as the arrays that its kernel takes."""
+"""The past curves behind a hedge, as the arrays that its kernel takes.
 
-import jax
+By date, they have the hedge date and then the start of each month of the backtest.
+"""
+
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.evaluate import zero_table
 from jaxrates.curves.history import Curves
-from jaxrates.hedge.backtest import Backtest, steps_used
-from jaxrates.hedge.bonds import HedgeBonds
-from jaxrates.hedge.estimate import Limits
-from jaxrates.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem, OtherRisks, risks_of
-from jaxrates.hedge.sample import HedgeSample
+from jaxrates.curves.steps import Steps
+from jaxrates.hedge.backtest import Backtest
+from jaxrates.hedge.bonds import HedgeInstruments
+from jaxrates.hedge.model import HedgeDate, Risks, Scenarios
+from jaxrates.hedge.zeros import HALF_YEARS, Zeros
 from jaxrates.numerics.batching import padded, take
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.valuation.book import Book
-from jaxrates.valuation.history import History, beside
-from jaxrates.valuation.netted import NettedBook
+from jaxrates.valuation.history import beside
+from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import after_moves, quoted_curves
 
-MOST_KEYS = 16  # fewer are padded to this, so that they share a compilation
+# Fewer are padded to these, so that they share a compilation.
+MOST_KEYS = 16
+PADDED_STEPS = 512
+_GRID = (128, 4096)
 
 
-def resolve_hedges(
-    curve: Curve,
-    netted: NettedBook,
-    swaps: Curves | None,
-    bonds: HedgeBonds,
-    sample: HedgeSample,
-    backtest: Backtest,
-    keys: np.ndarray,
-    shown: np.ndarray,
-    limits: Limits | None,
-    others: OtherRisks | None,
-) -> tuple[HedgeDate, HedgeProblem, np.ndarray]:
-    """The hedge date and then each backtested month's start, as yet without loadings; what they share; and the past
-    changes at the `keys`, from which loadings are estimated. `swaps` is the portfolio's history of swap curves.
-    """
-    tested = backtest.tested
-    maturities = np.unique(bonds.table["maturity"])
-    steps = steps_used(sample, backtest)
+class HedgeHistory(NamedTuple):
+    """The past `steps`, of which each hedge is estimated on `window`; and the maturities of the `Scenarios`."""
 
-    def by_date(today: np.ndarray, starts: np.ndarray, changes: np.ndarray, moves: np.ndarray) -> list[np.ndarray]:
-        return [np.concatenate([today, starts[tested]]), np.concatenate([0 * today, moves]), changes]
+    steps: Steps
+    window: int
+    backtest: Backtest
+    key_rates: np.ndarray
+    factor_keys: np.ndarray
+    hedge_keys: np.ndarray
 
-    def history_of(book: Book, history: History) -> list[np.ndarray]:
-        """By date, the move from today's zero yields and their next move; and every past change."""
-        starts, changes = history.moves(book)
-        moves = history.only(tested).moves(book, carry=True)[1] if backtest.carry else changes[tested]
-        return by_date(np.zeros((1, *starts.shape[1:])), starts, changes, moves)
+    @property
+    def latest(self) -> slice:
+        """The steps in the hedge date's window."""
+        return slice(max(len(self.steps.dates) - self.window, 0), len(self.steps.dates))
 
-    def spread_to(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return padded(triangles(times, keys), MOST_KEYS, axis=1), triangles(times, maturities)
+    def portfolio_risks(self, holdings: ResolvedBook, swaps: Curves | None) -> tuple[Risks, np.ndarray]:
+        """With its size, by date. `swaps` is its history of swap curves."""
+        netted = holdings.netted(_GRID)
+        shifts, moves, changes = self._curve_moves(netted.book, swaps)
+        flows = netted.equivalent_flows(after_moves(netted.book, shifts))
+        values = flows.present.sum(axis=1)
+        later = values[0] + netted.gains(after_moves(netted.book, shifts + moves))
+        times = _flat_times(netted.book)
+        scenarios = self._scenarios(times, _flat(changes))
+        return scenarios.risks(values, later - values, -_flat(flows.by_curve) * times), flows.size
 
-    start, move, changes = history_of(netted.book, beside(steps, swaps))
-    flows = netted.equivalent_flows(after_moves(netted.book, start))
-    values = flows.present.sum(axis=1)
-    later = values[0] + netted.gains(after_moves(netted.book, start + move))
-    times = _curve_after_curve(netted.book)
-    portfolio = risks_of(values, later - values, -_flat(flows.by_curve) * times, *spread_to(times), _flat(changes))
+    def zeros(self, curve: Curve) -> Zeros:
+        tested = self.backtest.tested
+        starts, changes = self.steps.zero(HALF_YEARS)
+        moves = self.steps.only(tested).with_carry(HALF_YEARS)[1] if self.backtest.carry else changes[tested]
+        return Zeros(
+            yields=np.concatenate([zero_table(take(curve.shape, None), HALF_YEARS), starts[tested]]),
+            moves=_after_hedge_date(moves),
+            longest_quote=np.append(curve.quotes.index[-1], self.steps.reach[tested]),
+            scenarios=self._scenarios(HALF_YEARS, changes),
+        )
 
-    half_years = np.arange(1, HALF_YEARS + 1) / 2
-    tools = bonds.tools
-    starts, changes = steps.zero(half_years)
-    moves = steps.only(tested).with_carry(half_years)[1] if backtest.carry else changes[tested]
-    of_pair = by_date(zero_table(take(curve.shape, None), half_years), starts, changes, moves)
-    of_tools = map(_flat, history_of(tools.book, beside(steps, bonds.swaps)))
-    zero, move, changes = map(np.hstack, zip(of_pair, of_tools, strict=True))
-    times = np.concatenate([half_years, _curve_after_curve(tools.book)])
-    changes = padded(changes, 512)
+    def dates(
+        self, instruments: HedgeInstruments, portfolio: Risks, size: np.ndarray, zeros: Zeros
+    ) -> tuple[HedgeDate, Scenarios]:
+        """The dates, as yet without loadings, and the scenarios at the instruments' times."""
+        backtest = self.backtest
+        book = instruments.pricer.book
+        shifts, moves, changes = map(_flat, self._curve_moves(book, instruments.swaps))
+        scenarios = self._scenarios(_flat_times(book), changes)
+        traded = None
+        if backtest.futures_gains is not None and backtest.futures_risk is not None:
+            gains = _after_hedge_date(backtest.futures_gains)
+            traded = zeros.scenarios.risks(np.zeros_like(gains), gains, _after_hedge_date(backtest.futures_risk))
+        # Step number n is hedged knowing only the `window` steps before it; the hedge date knows them all.
+        known = np.append(len(self.steps.dates), backtest.tested)[:, None]
+        step = np.arange(scenarios.past.shape[1])
+        windows = ((step < known) & (step >= known - self.window)).astype(float)
+        is_traded = (np.arange(len(known)) > 0) & (traded is not None)
+        return HedgeDate(shifts, moves, windows, portfolio, size, is_traded, traded), scenarios
 
-    # Step number n is hedged knowing only the `window` steps before it; the hedge date knows them all.
-    known = np.append(len(steps.dates), tested)[:, None]
-    position = np.arange(len(changes))
-    gains = np.zeros((len(known), len(bonds.table)))
-    risk = np.zeros((len(known), len(bonds.table), HALF_YEARS))
-    if backtest.gains is not None:
-        gains[1:] = backtest.gains
-        risk[1:] = backtest.risk
-    dates = HedgeDate(
-        zero=zero,
-        move=move,
-        window=((position < known) & (position >= known - sample.window)).astype(float),
-        longest=np.append(curve.quotes.index[-1], steps.reach[tested]),
-        portfolio=portfolio._replace(past=padded(portfolio.past, 512, axis=1)),
-        size=flows.size,
-        loadings=None,
-        is_traded=(np.arange(len(known)) > 0) & (backtest.gains is not None),
-        traded_risk=risk,
-        traded_gains=gains,
-    )
-    by_key, by_bond = spread_to(times)
-    by_shown = padded(triangles(times, shown), MOST_KEYS, axis=1)
-    problem = HedgeProblem(times, tools, by_key, by_shown, by_bond, changes, limits, others)
-    return dates, jax.device_put(problem), padded(steps.zero(keys)[1], 512)
+    def _curve_moves(self, book: Book, swaps: Curves | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By date, the shift from today's zero yields and their next move; and every past change."""
+        tested = self.backtest.tested
+        history = beside(self.steps, swaps)
+        shifts, changes = history.moves(book)
+        moves = history.only(tested).moves(book, carry=True)[1] if self.backtest.carry else changes[tested]
+        return _after_hedge_date(shifts[tested]), _after_hedge_date(moves), changes
+
+    def _scenarios(self, times: np.ndarray, changes: np.ndarray) -> Scenarios:
+        return Scenarios(
+            key_rates=padded(triangles(times, self.key_rates), MOST_KEYS, axis=1),
+            factor_keys=padded(triangles(times, self.factor_keys), MOST_KEYS, axis=1),
+            hedge_keys=triangles(times, self.hedge_keys),
+            past=padded(changes, PADDED_STEPS).T,
+        )
 
 
-def _curve_after_curve(book: Book) -> np.ndarray:
-    """The times of what `_flat` gives."""
-    return np.tile(book.times, len(quoted_curves(book)))
+def _after_hedge_date(by_month: np.ndarray) -> np.ndarray:
+    return np.insert(by_month, 0, 0.0, axis=0)
 
 
 def _flat(table: np.ndarray) -> np.ndarray:
+    """[row, curve, time] as one curve after another."""
     return table.reshape(len(table), table.shape[1] * table.shape[2])
+
+
+def _flat_times(book: Book) -> np.ndarray:
+    return np.tile(book.times, len(quoted_curves(book)))

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import InputError, one_of
-from jaxrates.hedge.bonds import HedgeBonds
+from jaxrates.hedge.bonds import HedgeInstruments
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.exposures import Exposures, behind, key_rate_figure
@@ -49,11 +49,11 @@ class Hedge(Result):
         backtest_note: What was backtested, or why nothing was.
         warnings: What deserves a look, here or in anything that this was made from.
         cost: Of the chosen trades, at the costs given.
-        risk_interval: With `posterior`: its 90% interval as `low` and `high`, allowing for the fit's flattery. The
+        risk_interval: With `posterior`: its 90% interval as `low` and `high`, corrected for in-sample bias. The
             trades then have a `face_low` and a `face_high`.
         scored_on: Where the backtest takes the hedge's gains from.
         rate_risk: As `risk`, from rates alone.
-        other_sources: Those of risk beside rates, each with whether it is `measured` or `assumed`.
+        other_sources: The non-rate sources of risk, each with whether it is `measured` or `assumed`.
         target: In words, what the trades aim at; None if they cancel everything.
         before_after: With a target: `value`, `effective_duration`, `dv01` and each key rate's, `before` the trades,
             `after` them and at the `target`. A benchmark adds any `credit_dv01`, and `tracking_error_bp` a year.
@@ -83,15 +83,15 @@ class Hedge(Result):
     currencies: pd.DataFrame | None = None
     _record: pd.DataFrame | None = field(repr=False)
     _gross: pd.Series = field(repr=False)
-    _marginal: Callable[[], pd.DataFrame] | None = field(repr=False)
-    _bonds: HedgeBonds = field(repr=False)
+    _instruments: HedgeInstruments = field(repr=False)
     _is_limited: bool = field(repr=False)
+    _marginal: Callable[[], pd.DataFrame] | None = field(default=None, repr=False)
     _is_relative: bool = field(default=False, repr=False)
     _off_target: pd.Series | None = field(default=None, repr=False)
     _sampling_note: str | None = field(default=None, repr=False)
     _currency_share: float | None = field(default=None, repr=False)
     _currency_note: str | None = field(default=None, repr=False)
-    _abroad: dict[str, tuple[HedgeBonds, str]] = field(default_factory=dict, repr=False)
+    _abroad: dict[str, tuple[HedgeInstruments, str]] = field(default_factory=dict, repr=False)
     _gains: Callable[[MarketData, History], np.ndarray] | None = field(default=None, repr=False)
 
     @property
@@ -154,6 +154,13 @@ class Hedge(Result):
         names = {"gross": "gross / size", "risk": risk, "rmse_bp": "backtest RMSE bp", "worst_bp": "worst month bp"}
         names |= {"rate_risk": "from rates", "left_pct": "% left", "risk_off_target": "off target"}
         comparison = self.comparison.rename(columns=names).dropna(axis=1, how="all")
+        marginal = None
+        if self.marginal is not None:
+            marginal = text.table(
+                "What each further instrument buys",
+                self.marginal.rename(columns=names),
+                {risk: text.money, "% left": ".1f", "from rates": text.money},
+            )
         return text.sections(
             self.exposures.summary() if self.target is None else self._before_and_after(),
             text.table(f"{hedge_name(self)} (negative face: sell, or pay fixed)", trades, formats),
@@ -163,13 +170,7 @@ class Hedge(Result):
             None if self.target is None else self._about_cash(),
             self._sampling_note,
             self.exposures.summary() if self.target and self.exposures.key_rate_dv01.any() else None,
-            None
-            if self.marginal is None
-            else text.table(
-                "What each further instrument buys",
-                self.marginal.rename(columns=names),
-                {risk: text.money, "% left": ".1f", "from rates": text.money},
-            ),
+            marginal,
             text.table(
                 "What each hedge leaves",
                 comparison,
@@ -242,35 +243,33 @@ class Hedge(Result):
         title = f"{hedge_name(self)} of {risk.portfolio.source} on {iso(risk.date)}"
         title += "" if self.target is None else f", to {self.target}"
         trades = text.count(int((self.trades["face"] != 0).sum()), "trade")
-        before, after = (text.money(self.risk[row]) for row in ("unhedged", self.method))
         if self.risk.isna().any():
             return f"{title}: {trades}"
+        before = text.money(self.risk["unhedged"])
+        after = text.money(self.risk[self.method])
         return f"{title}: with {trades}, a {self.period}'s {self.risk_name} goes from {before} to {after}"
 
 
 def what_risk_covers(hedge: Hedge) -> str | None:
-    """None if the portfolio has rate risk alone."""
+    """A sentence on which sources the risk includes. None if the portfolio has rate risk alone."""
     if not hedge.other_sources:
         return held_constant(behind(hedge.exposures))
-    return (
-        f"{hedge.risk_name.capitalize()} is from rates, "
-        + ", ".join(f"{NAMES[one]} ({how})" for one, how in hedge.other_sources.items())
-        + "."
-    )
+    sources = ", ".join(f"{NAMES[source]} ({basis})" for source, basis in hedge.other_sources.items())
+    return f"{hedge.risk_name.capitalize()} is from rates, {sources}."
 
 
 def is_limited(hedge: Hedge) -> bool:
-    """Whether costs or limits steered it."""
+    """Whether the hedge was solved under costs or limits."""
     return hedge._is_limited
 
 
-def instruments_of(hedge: Hedge, currency: str = "") -> tuple[HedgeBonds, str]:
-    """For writing a currency's trades as positions: what they are among, and the method that chose them."""
-    return hedge._abroad.get(currency, (hedge._bonds, hedge.method))
+def instruments_of(hedge: Hedge, currency: str = "") -> tuple[HedgeInstruments, str]:
+    """A currency's hedge instruments, and the method that chose its trades."""
+    return hedge._abroad.get(currency, (hedge._instruments, hedge.method))
 
 
 def cash_spent(hedge: Hedge) -> pd.Series:
-    """By currency in which the trades spend or raise any. A book's only one has no name."""
+    """The net cash that the trades cost, by currency. In a book of one currency its label is empty."""
     trades = hedge.trades
     spent = trades["value"].groupby(trades.reindex(columns=["currency"], fill_value="")["currency"]).sum()
     return spent[spent.abs() > 1e-9 * hedge.exposures.size]
@@ -289,7 +288,7 @@ def shown_currencies(hedge: Hedge) -> tuple[str, pd.DataFrame, dict[str, text.Fo
 
 
 def trade_gains(hedge: Hedge, data: MarketData, history: History) -> np.ndarray:
-    """By step of the home curve, to first order, from the moves that these histories have."""
+    """The trades' first-order gain in each step of the home curve, from the moves in these histories."""
     if hedge._gains is not None:
         return hedge._gains(data, history)
     dv01 = hedge.key_rate_dv01

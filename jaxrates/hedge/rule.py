@@ -1,4 +1,4 @@
-"""The rule that makes every method's hedge on any dates: today, each month of the backtest, or a posterior's draws."""
+"""The rule that solves the hedges on any dates: today, each month of the backtest, or a posterior's draws."""
 
 from functools import partial
 from typing import NamedTuple
@@ -9,95 +9,55 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.factors.estimate import Matrix, factor_model
-from jaxrates.hedge.bonds import HedgeBonds
-from jaxrates.hedge.model import HedgeDate, HedgeOutcome, HedgeProblem, Risks, hedge_on_date
-from jaxrates.hedge.others import OtherGains
+from jaxrates.hedge.dv01_constraint import Dv01Constraint
+from jaxrates.hedge.estimate import Limits, best_weights
+from jaxrates.hedge.model import HedgeDate, HedgeOutcome, HedgeProblem, hedge_on_date
 from jaxrates.hedge.resolve import MOST_KEYS
-from jaxrates.hedge.sample import HedgeSample, Methods
-from jaxrates.hedge.sampling import Sampling
-from jaxrates.hedge.steering import Steering, steering_to
-from jaxrates.hedge.target import Target
-from jaxrates.hedge.trades import best_of_each
-from jaxrates.numerics.batching import map_rows, padded, take
+from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.numerics.kernels import kernel
 
 
 class Rule(NamedTuple):
-    """With a `target` it hedges the gap. If the risk to report is still the book's, `own` is the problem for that.
-
-    `own_risks` are the book's on the hedge date, where the gap is not made from it.
+    """Loadings are estimated from `key_changes` [step, maturity], unless `factors` has the user's own for the hedge
+    date. `latest` are the steps in that date's window, and the only ones that an outcome's `risks.past` keeps.
     """
 
     problem: HedgeProblem
     key_changes: np.ndarray
     factors: pd.DataFrame
     matrix: Matrix
-    target: Target | None = None
-    steering: Steering | None = None
-    own: HedgeProblem | None = None
-    own_risks: Risks | None = None
+    latest: slice
+    constraint: Dv01Constraint | None
 
-    def aimed(
-        self,
-        target: Target,
-        others: OtherGains | None,
-        today: HedgeDate,
-        bonds: HedgeBonds,
-        sampling: Sampling | None,
-        methods: Methods,
-        sample: HedgeSample,
-    ) -> "Rule":
-        """`others` are the gap's, and `today` is the hedge date as one row."""
-        is_steered = target.matched is not None or sampling is not None
-        # Steering keeps to the limits itself.
-        problem = self.problem._replace(limits=None) if is_steered else self.problem
-        rule = self._replace(
-            problem=problem._replace(others=others and jax.device_put(others.for_kernel())),
-            target=target,
-            own=None if target.is_relative else problem,
-        )
-        if not is_steered:
-            return rule
-        first = take(rule.hedges_on(today), 0)
-        months = 12 / sample.periods_a_year
-        limits = jax.tree.map(np.asarray, self.problem.limits)
-        return rule._replace(steering=steering_to(target, bonds, first, limits, sampling, methods.usable, months))
-
-    @property
-    def matched_dv01(self) -> np.ndarray | None:
-        """Of the gap and then each bond, if the trades are to cancel it."""
-        return None if self.steering is None else np.append(-self.steering.wanted, self.steering.dv01)
-
-    def hedges_on(self, dates: HedgeDate, present: slice = slice(None)) -> HedgeOutcome:
-        """The `present` rows are of the hedge date, on which the user's own loadings apply."""
-        dates = dates if self.target is None else self.target.gap_on(dates, self.problem)
-        outcomes = self._solved(self.problem, dates, present)
-        return outcomes if self.steering is None else self.steering.steered(outcomes, dates, present)
-
-    def as_reported(self, outcomes: HedgeOutcome, dates: HedgeDate) -> HedgeOutcome:
-        """With the covariances of the risk to report, for rows that are all of the hedge date."""
-        if self.own is None:
-            return outcomes
-        if self.own_risks is not None:
-            rows = (np.broadcast_to(part, (len(dates.size), *np.shape(part))) for part in self.own_risks)
-            dates = dates._replace(portfolio=Risks(*rows))
-        own = self._solved(self.own, dates, slice(None))
-        return outcomes._replace(covariance=own.covariance, total_covariance=own.total_covariance)
-
-    def reported_on(self, dates: HedgeDate) -> HedgeOutcome:
-        return self.as_reported(self.hedges_on(dates), dates)
-
-    def best_of_each(self, today: HedgeOutcome, covariance: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        if self.steering is None:
-            return best_of_each(self.problem.limits, today, covariance, allowed)
-        return self.steering.best_of_each(today, covariance, allowed)
-
-    def _solved(self, problem: HedgeProblem, dates: HedgeDate, present: slice) -> HedgeOutcome:
+    def hedges_on(self, dates: HedgeDate, today: slice) -> HedgeOutcome:
+        """The rows `today`, which include the first, are of the hedge date."""
         estimate = partial(_loadings, count=self.factors.shape[1], matrix=self.matrix)
         loadings = map_rows(estimate, dates.window, self.key_changes, chunk=32)
         if self.factors.notna().all(axis=None):
-            loadings[present] = self.factors.to_numpy(float)
-        return map_rows(_hedge_dates, dates._replace(loadings=padded(loadings, MOST_KEYS, axis=1)), problem, chunk=32)
+            loadings[today] = self.factors.to_numpy(float)
+        dates = dates._replace(loadings=padded(loadings, MOST_KEYS, axis=1))
+        outcomes = map_rows(_hedge_dates, dates, self.problem, chunk=32, finish=self._trimmed)
+        return outcomes if self.constraint is None else self.constraint.imposed(outcomes, dates, today)
+
+    def reweighted(self, date: HedgeDate, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """Each method's units on the hedge date, for each row of weights on the steps of its window."""
+        dates = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (len(weights), *np.shape(leaf))), date)
+        windows = np.zeros(dates.window.shape)
+        windows[:, self.latest] = weights
+        return self.hedges_on(dates._replace(window=windows), slice(None)).units
+
+    def subset_hedges(
+        self, date: HedgeDate, outcome: HedgeOutcome, covariance: np.ndarray, allowed: np.ndarray
+    ) -> np.ndarray:
+        """[subset, instrument]: the minimum-variance hedge in only the instruments that are `allowed` in each."""
+        if self.constraint is not None:
+            return self.constraint.subset_hedges(date, outcome, covariance, allowed)
+        mask = np.column_stack([np.ones(len(allowed)), allowed])
+        masked = covariance * mask[:, :, None] * mask[:, None]
+        return np.asarray(_best_weights_of_each(masked, outcome.sizes, self.problem.limits)) * allowed
+
+    def _trimmed(self, outcomes: HedgeOutcome) -> HedgeOutcome:
+        return outcomes._replace(risks=outcomes.risks._replace(past=outcomes.risks.past[..., self.latest]))
 
 
 @kernel(static=("count", "matrix"), effort="low")
@@ -108,3 +68,8 @@ def _loadings(windows: Array, changes: Array, count: int, matrix: Matrix) -> Arr
 @kernel(effort="low")
 def _hedge_dates(dates: HedgeDate, problem: HedgeProblem) -> HedgeOutcome:
     return jax.vmap(hedge_on_date, (0, None))(dates, problem)
+
+
+@kernel(effort="low")
+def _best_weights_of_each(covariances: Array, sizes: Array, limits: Limits | None) -> Array:
+    return jax.vmap(best_weights, (0, None, None))(covariances, sizes, limits)

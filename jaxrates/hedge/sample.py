@@ -7,7 +7,7 @@ import pandas as pd
 from jaxrates.curves.history import Curves, good_rows, take_curves
 from jaxrates.curves.steps import Steps, usable_steps
 from jaxrates.errors import CoverageWarning, InputError, one_of, warn
-from jaxrates.hedge.bonds import HedgeBonds
+from jaxrates.hedge.bonds import HedgeInstruments
 from jaxrates.hedge.model import METHODS, OPTIMISED
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
@@ -46,7 +46,7 @@ class HedgeSample(NamedTuple):
 
 
 def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, swaps: list[Curves]) -> HedgeSample:
-    """It has only the steps that each history of `swaps` has too."""
+    """The steps up to `date` whose curves extend to `reach` years, and that each history of `swaps` has too."""
     good = good_rows(curves)
     good = good[curves.dates[good] <= date]
     if len(good) < 2:
@@ -54,8 +54,8 @@ def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, 
 
     def usable(history: Curves, spacing: float) -> Steps:
         steps = usable_steps(history, spacing)
-        for one in swaps:
-            steps = beside(steps, one).government
+        for swap_curves in swaps:
+            steps = beside(steps, swap_curves).government
         return steps.only(FURTHEST_EXTRAPOLATION * steps.reach >= reach)
 
     known = on_shared_dates(take_curves(curves, good), *swaps)
@@ -68,15 +68,15 @@ def hedge_sample(curves: Curves, date: pd.Timestamp, reach: float, window: int, 
     return sample
 
 
-def _is_poorer(sample: HedgeSample, whole: HedgeSample) -> bool:
-    """By more than the odd holiday."""
-    if sample.period != whole.period or sample.changes < whole.changes:
+def _is_poorer(sample: HedgeSample, full_sample: HedgeSample) -> bool:
+    """Whether the sample is shorter or older than the full one, by more than the odd holiday."""
+    if sample.period != full_sample.period or sample.changes < full_sample.changes:
         return True
-    return bool(sample.changes) and (whole.steps.dates[-1] - sample.steps.dates[-1]).days > 45
+    return bool(sample.changes) and (full_sample.steps.dates[-1] - sample.steps.dates[-1]).days > 45
 
 
 class Methods(NamedTuple):
-    """The one `chosen`, all that are `usable`, and in words the `basis` of the estimates."""
+    """The method `chosen`, all that are `usable`, and in words the `basis` of the estimates."""
 
     chosen: str
     usable: list[str]
@@ -87,9 +87,9 @@ class Methods(NamedTuple):
         return any(method in self.usable for method in OPTIMISED)
 
 
-def fewest_changes(bonds: HedgeBonds, is_sampled: bool) -> int:
+def fewest_changes(instruments: HedgeInstruments, is_sampled: bool) -> int:
     """Sampled bonds have an assumed covariance beside the window's, so their number does not matter."""
-    return FEWEST_CHANGES if is_sampled else max(FEWEST_CHANGES, len(bonds.table) + 3)
+    return FEWEST_CHANGES if is_sampled else max(FEWEST_CHANGES, len(instruments.table) + 3)
 
 
 def only_optimised(methods: Methods, asked: str | None) -> Methods:
@@ -107,9 +107,9 @@ def choose_methods(
     """`has_factors` is whether the curve has tenors enough for them, and `has_others` whether more than rates move."""
     changes = sample.changes
     has_history = sample.changes >= fewest
-    needs = {"factor": has_history and has_factors, "min-variance": has_history}
-    needs["total-risk"] = has_history and (has_others or (asked or "").lower() == "total-risk")
-    usable: list[str] = [name for name in METHODS if needs.get(name, True)]
+    is_possible = {"factor": has_history and has_factors, "min-variance": has_history}
+    is_possible["total-risk"] = has_history and (has_others or (asked or "").lower() == "total-risk")
+    usable: list[str] = [name for name in METHODS if is_possible.get(name, True)]
     chosen = one_of("method", asked or ("min-variance" if has_history else "macaulay"), METHODS)
     if chosen not in usable:
         tenors = " and three tenors" if chosen == "factor" else ""

@@ -13,9 +13,16 @@ from scipy import sparse
 
 from jaxrates.display.text import count, money, some
 from jaxrates.errors import CoverageWarning, DataWarning, InputError, warn
-from jaxrates.hedge.bonds import MOST_BONDS, HedgeBonds, distinct_names, listed_bonds, per_unit
-from jaxrates.hedge.pursuit import forward_selection
+from jaxrates.hedge.bonds import (
+    MOST_INSTRUMENTS,
+    HedgeInstruments,
+    distinct_names,
+    listed_instruments,
+    per_unit,
+    remaining_life,
+)
 from jaxrates.hedge.sample import FURTHEST_EXTRAPOLATION
+from jaxrates.hedge.selection import forward_selection
 from jaxrates.hedge.target import Target
 from jaxrates.hedge.tenors import assumed_correlation
 from jaxrates.holdings.matching import match_positions
@@ -23,7 +30,6 @@ from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.market import Market
 from jaxrates.keywords import keyword
-from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import KEY_MATURITIES
@@ -40,7 +46,7 @@ from jaxrates.valuation.scenarios import first_order, key_rate_moves
 from jaxrates.valuation.tabulated import tabulated
 from jaxrates.valuation.treatments import MODELLED
 
-USUAL_COUNT = 50
+_DEFAULT_COUNT = 50
 _HIGHEST_COUNT = 200
 # Judgement, as standard deviations over a month. In bp: of each yield, of a sector's spread and of one bond's own.
 _YIELD_BP = 30.0
@@ -54,24 +60,24 @@ _UNINVESTED = 0.01
 _MOST_IN_CREDIT = 0.05
 _MOST_IN_OTHERS = 0.2
 # In a list this many times too long, only the largest holdings are candidates: those with this share of each sector.
-_PLENTY = 10
+_LONG_LIST = 10
 _LIQUID_SHARE = 0.8
 
 
 class Sampling(NamedTuple):
-    """The chosen `bonds`; the assumed monthly `covariance` of the gap and each; the `most` face of each, unless the
-    user says; and the `budget` for purchases.
+    """The chosen `instruments`; the assumed monthly `covariance` of the gap and each; the default `caps` on their
+    face; and the `budget` for purchases.
     """
 
-    bonds: HedgeBonds
+    instruments: HedgeInstruments
     covariance: np.ndarray
-    most: np.ndarray
+    caps: np.ndarray
     budget: float
     note: str
 
 
 def sample_bonds(
-    using: object, held: ResolvedBook, target: Target | None, max_bonds: int | None, long_only: bool
+    using: object, holdings: ResolvedBook, target: Target | None, max_bonds: int | None, long_only: bool
 ) -> Sampling | None:
     """None unless there is a target, and a list of bonds that is long, to be cut down or to be bought with cash."""
     if target is None or not isinstance(using, Portfolio):
@@ -83,48 +89,48 @@ def sample_bonds(
         return None
     terms = complete_terms(using.positions)
     spends_cash = target.is_relative and long_only
-    is_short = len(terms) <= MOST_BONDS and max_bonds is None
+    is_short = len(terms) <= MOST_INSTRUMENTS and max_bonds is None
     if is_short and (not spends_cash or terms["kind"].isin(derivatives()).any()):
         return None
-    wanted = USUAL_COUNT if max_bonds is None else max_bonds
-    if not isinstance(wanted, int | np.integer) or not 1 <= wanted <= _HIGHEST_COUNT:
-        raise InputError(f"{keyword('max_bonds')} must be a whole number from 1 to {_HIGHEST_COUNT}; got {wanted}.")
-    budget = _cash_in(held) if spends_cash else np.inf
+    bond_count = _DEFAULT_COUNT if max_bonds is None else max_bonds
+    if not isinstance(bond_count, int | np.integer) or not 1 <= bond_count <= _HIGHEST_COUNT:
+        raise InputError(f"{keyword('max_bonds')} must be a whole number from 1 to {_HIGHEST_COUNT}; got {bond_count}.")
+    budget = _cash_in(holdings) if spends_cash else np.inf
 
-    using = _on_the_terms_of(replace(using, positions=terms), target.base)
-    rows, listed = _candidates(using, held, wanted)
-    usable = _usable(listed, wanted)
+    using = _with_assumptions_of(replace(using, positions=terms), target.base)
+    rows, listed = _candidates(using, holdings, bond_count)
+    usable = _usable(listed, bond_count)
     gap, offered = _exposures(target, listed)
     chosen = usable
-    if len(usable) > wanted:
-        chosen = usable[forward_selection(offered[:, usable], -gap, wanted, long_only)]
-        chosen = chosen[np.argsort(_years_left(listed)[chosen], kind="stable")]
+    if len(usable) > bond_count:
+        chosen = usable[forward_selection(offered[:, usable], -gap, bond_count, long_only)]
+        chosen = chosen[np.argsort(remaining_life(listed).to_numpy()[chosen], kind="stable")]
     if not len(chosen):
-        raise InputError(f"No bond in {using.source} brings {held.portfolio.source} any nearer to {target.words}.")
-    bonds = listed_bonds(per_unit(replace(using, positions=using.positions.iloc[rows[chosen]]), held))
+        raise InputError(f"No bond in {using.source} brings {holdings.portfolio.source} any nearer to {target.words}.")
+    bonds = listed_instruments(per_unit(replace(using, positions=using.positions.iloc[rows[chosen]]), holdings))
     bonds = bonds._replace(
         table=bonds.table.set_axis(distinct_names(terms).iloc[rows[chosen]].tolist()),
-        tools=replace(bonds.tools, book=_tabulated_by_position(bonds.tools.book, held.market), sampled=True),
+        pricer=replace(bonds.pricer, book=_tabulated_by_position(bonds.pricer.book, holdings.market), sampled=True),
     )
-    together = sparse.hstack([gap[:, None], offered[:, chosen]])
-    most = _most_face(bonds, terms, rows[chosen], held.size) if spends_cash else np.full(len(chosen), np.inf)
+    shock_gains = sparse.hstack([gap[:, None], offered[:, chosen]])
+    caps = _face_caps(bonds, terms, rows[chosen], holdings.size) if spends_cash else np.full(len(chosen), np.inf)
     note = f"It may trade {len(chosen)} of the {count(len(terms), 'position')} in {using.source}"
     note += f", and spend the book's cash of {money(budget)}." if spends_cash else "."
     note += " They were chosen on assumed risks. Defaults and noise in their prices would add to every figure here."
-    return Sampling(bonds, (together.T @ together).toarray(), most, budget, note)
+    return Sampling(bonds, (shock_gains.T @ shock_gains).toarray(), caps, budget, note)
 
 
-def _cash_in(held: ResolvedBook) -> float:
-    cash = float(held.measures["value"][held.terms["kind"] == "cash"].sum())
+def _cash_in(holdings: ResolvedBook) -> float:
+    cash = float(holdings.measures["value"][holdings.terms["kind"] == "cash"].sum())
     if cash <= 0:
         raise InputError(
-            f"With {keyword('long_only')}, bonds are bought with the book's cash, and {held.portfolio.source} has "
+            f"With {keyword('long_only')}, bonds are bought with the book's cash, and {holdings.portfolio.source} has "
             f"none. Add a row of kind cash, or leave {keyword('long_only')} out so that sales can pay for them."
         )
     return cash
 
 
-def _on_the_terms_of(using: Portfolio, base: ResolvedBook) -> Portfolio:
+def _with_assumptions_of(using: Portfolio, base: ResolvedBook) -> Portfolio:
     """A few pools cannot imply a mortgage rate as a whole index does, and must prepay as its own do."""
     if using.date is not None and abs((using.date - base.market.date).days) > LONG_WEEKEND_DAYS:
         warn(
@@ -137,11 +143,11 @@ def _on_the_terms_of(using: Portfolio, base: ResolvedBook) -> Portfolio:
     return using.assuming(mortgage_rate=float(implied.iloc[-1] + base.market.ten_year_yield))
 
 
-def _candidates(using: Portfolio, held: ResolvedBook, wanted: int) -> tuple[np.ndarray, ResolvedBook]:
-    """Their rows in the list, and a unit of each."""
+def _candidates(using: Portfolio, holdings: ResolvedBook, bond_count: int) -> tuple[np.ndarray, ResolvedBook]:
+    """The rows of the list that may be chosen, and a unit of each."""
     terms = using.positions
     is_bond = ~terms["kind"].isin(["cash", *derivatives()])
-    if is_bond.sum() > _PLENTY * wanted:
+    if is_bond.sum() > _LONG_LIST * bond_count:
         sizes = terms["market_value"].fillna(terms["face"]).fillna(0.0).abs()[is_bond].sort_values(ascending=False)
         by_sector = sizes.groupby(terms["sector"].astype(str))
         is_within = by_sector.cumsum() - sizes <= _LIQUID_SHARE * by_sector.transform("sum")
@@ -149,12 +155,12 @@ def _candidates(using: Portfolio, held: ResolvedBook, wanted: int) -> tuple[np.n
         is_bond &= (sizes >= smallest).reindex(terms.index, fill_value=False)
     if not is_bond.any():
         raise InputError(f"{using.source} lists no bonds to choose from.")
-    return np.flatnonzero(is_bond), per_unit(replace(using, positions=terms[is_bond]), held)
+    return np.flatnonzero(is_bond), per_unit(replace(using, positions=terms[is_bond]), holdings)
 
 
-def _usable(listed: ResolvedBook, wanted: int) -> np.ndarray:
+def _usable(listed: ResolvedBook, bond_count: int) -> np.ndarray:
     is_usable = (listed.facts["treatment"] == MODELLED) & (listed.measures["value"] > 0)
-    is_usable &= _years_left(listed) <= FURTHEST_EXTRAPOLATION * listed.curve.quotes.index[-1]
+    is_usable &= remaining_life(listed).to_numpy() <= FURTHEST_EXTRAPOLATION * listed.curve.quotes.index[-1]
     if not is_usable.any():
         raise InputError(f"No bond in {listed.portfolio.source} can be modelled. {' '.join(omissions(listed))}")
     if not is_usable.all():
@@ -167,11 +173,7 @@ def _usable(listed: ResolvedBook, wanted: int) -> np.ndarray:
     # One that is far from the file's own duration may have a call that the file does not show, and a TBA is a forward.
     is_doubtful = listed.terms.index.isin(listed.duration_gaps) | (listed.terms["structure"] == TBA)
     is_preferred = is_usable & ~is_doubtful
-    return np.flatnonzero(is_preferred if is_preferred.sum() > _PLENTY * wanted else is_usable)
-
-
-def _years_left(listed: ResolvedBook) -> np.ndarray:
-    return listed.facts["life"].fillna(pd.Series(years_to_maturity(listed.terms, listed.market.today))).to_numpy()
+    return np.flatnonzero(is_preferred if is_preferred.sum() > _LONG_LIST * bond_count else is_usable)
 
 
 def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse.csc_array]:
@@ -183,26 +185,26 @@ def _exposures(target: Target, listed: ResolvedBook) -> tuple[np.ndarray, sparse
     of_gap = -target.key_rate_dv01(keys) @ to_shocks
     of_listed = BASIS_POINT * by_key[1:, : len(listed.terms)].T @ to_shocks
 
-    both = pd.concat([_by_position(one) for one in (base, listed)], ignore_index=True)
-    both["bond"] = pd.concat(match_positions(base.terms, listed.terms))["key"].to_numpy()
-    is_listed = both.index >= len(base.terms)
+    positions = pd.concat([_by_position(base), _by_position(listed)], ignore_index=True)
+    positions["bond"] = pd.concat(match_positions(base.terms, listed.terms))["key"].to_numpy()
+    is_listed = positions.index >= len(base.terms)
     # Sectors that the two files name differently cannot be matched.
-    if both["sector"][is_listed].isin(both["sector"][~is_listed]).mean() < _LIQUID_SHARE:
-        both["sector"] = both["class"]
+    if positions["sector"][is_listed].isin(positions["sector"][~is_listed]).mean() < _LIQUID_SHARE:
+        positions["sector"] = positions["class"]
     blocks = [
-        sparse.csc_array(both.filter(like="shock").to_numpy().T),
-        _grouped(both["issuer"], ISSUER_DEVIATION * both["to_own_spread"]),
-        _grouped(both["issuer"], _ISSUER_RETURN * both["invested"]),
-        _grouped(both["sector"], ISSUER_DEVIATION / 2 * both["to_own_spread"]),
-        _grouped(both["sector"], _SECTOR_BP * both["spread_dv01"]),
-        _grouped(both["sector"], _SECTOR_RETURN * both["invested"]),
-        _grouped(both["bond"], _BOND_BP * both["spread_dv01"]),
+        sparse.csc_array(positions.filter(like="shock").to_numpy().T),
+        _grouped(positions["issuer"], ISSUER_DEVIATION * positions["to_own_spread"]),
+        _grouped(positions["issuer"], _ISSUER_RETURN * positions["invested"]),
+        _grouped(positions["sector"], ISSUER_DEVIATION / 2 * positions["to_own_spread"]),
+        _grouped(positions["sector"], _SECTOR_BP * positions["spread_dv01"]),
+        _grouped(positions["sector"], _SECTOR_RETURN * positions["invested"]),
+        _grouped(positions["bond"], _BOND_BP * positions["spread_dv01"]),
         # Only against another portfolio is there a right amount to have invested.
-        sparse.csc_array(_UNINVESTED * target.is_relative * both[["invested"]].to_numpy().T),
+        sparse.csc_array(_UNINVESTED * target.is_relative * positions[["invested"]].to_numpy().T),
     ]
-    rest = sparse.vstack(blocks, format="csc")
-    gap = np.append(of_gap, rest @ (target.other_share * ~is_listed))
-    return gap, sparse.vstack([sparse.csc_array(of_listed.T), rest[:, len(base.terms) :]], format="csc")
+    nonrate_shocks = sparse.vstack(blocks, format="csc")
+    gap = np.append(of_gap, nonrate_shocks @ (target.nonrate_share * ~is_listed))
+    return gap, sparse.vstack([sparse.csc_array(of_listed.T), nonrate_shocks[:, len(base.terms) :]], format="csc")
 
 
 def _by_position(resolved: ResolvedBook) -> pd.DataFrame:
@@ -233,7 +235,7 @@ def _grouped(labels: pd.Series, amounts: pd.Series) -> sparse.csc_array:
 
 
 def _tabulated_by_position(book: Book, market: Market) -> Book:
-    """With a table for each pool and callable bond, which makes it cheap to reprice in every month of a backtest."""
+    """Replace each pool and callable bond by a table, which is cheap to reprice in every month of a backtest."""
     blocks = []
     for part in book.layout.parts:
         block: Any = part.block
@@ -249,8 +251,8 @@ def _tabulated_by_position(book: Book, market: Market) -> Book:
     return reassembled(book, blocks, book.layout.slots, market)
 
 
-def _most_face(bonds: HedgeBonds, terms: pd.DataFrame, rows: np.ndarray, size: float) -> np.ndarray:
-    """So few bonds that they could not take the cash may each have more, and any may have its weight in the list."""
+def _face_caps(bonds: HedgeInstruments, terms: pd.DataFrame, rows: np.ndarray, size: float) -> np.ndarray:
+    """Concentration limits. They are wider if the bonds are too few to take the cash, and never under a list weight."""
     resolved = bonds.resolved
     weights = np.full(len(rows), max(_MOST_IN_OTHERS, 4 / len(rows)))
     weights[exposure_of(resolved).issuers.index] = max(_MOST_IN_CREDIT, 2 / len(rows))

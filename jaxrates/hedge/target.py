@@ -3,11 +3,13 @@
 from numbers import Real
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.hedge.model import HALF_YEARS, HedgeDate, HedgeProblem, Risks, risks_of
+from jaxrates.hedge.model import Risks
+from jaxrates.hedge.zeros import HALF_YEARS, Zeros, zero_measures
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import either, keyword
 from jaxrates.market.rates import BASIS_POINT
@@ -35,7 +37,7 @@ class Target(NamedTuple):
         base: The book itself; or if `is_relative`, the book less another, and its risk is then a tracking error.
             With liabilities it is the assets less the share of them that is to be hedged.
         matched: The column of `measures` in which the trades cancel the gap exactly; None leaves that to the method.
-        other_share: The gap's share of the risks beside rates. A duration says nothing of those.
+        nonrate_share: The gap's share of the non-rate risks. A duration says nothing of those.
     """
 
     words: str
@@ -43,7 +45,7 @@ class Target(NamedTuple):
     base: ResolvedBook
     matched: str | None
     share: float = 1.0
-    other_share: float = 1.0
+    nonrate_share: float = 1.0
     zero_years: float = 0.5
     zero_face: float = 0.0
     is_relative: bool = False
@@ -51,10 +53,11 @@ class Target(NamedTuple):
     @property
     def measures(self) -> pd.Series:
         """The gap's `dv01`, `effective_dv01` and `credit_dv01`."""
-        discount = self.base.market.government(np.array([self.zero_years]))
-        dv01, effective = (self.zero_face * float(one[0]) for one in zero_dv01(np.array([self.zero_years]), discount))
-        gap = self.share * self.base.measures[["dv01", "effective_dv01"]].sum() - [dv01, effective]
-        gap["credit_dv01"] = self.other_share * self.base.credit_dv01.sum()
+        years = np.array([self.zero_years])
+        zero = pd.DataFrame(zero_measures(years, self.base.market.government(years))).iloc[0]
+        names = ["dv01", "effective_dv01"]
+        gap = self.share * self.base.measures[names].sum() - self.zero_face * zero[names]
+        gap["credit_dv01"] = self.nonrate_share * self.base.credit_dv01.sum()
         return gap
 
     @property
@@ -64,47 +67,39 @@ class Target(NamedTuple):
         return np.append(self.base.total.times, self.zero_years), np.append(self.share * self.base.flows.present, -zero)
 
     def key_rate_dv01(self, keys: np.ndarray) -> np.ndarray:
-        """The gap's."""
+        """The gap's DV01 at these key rates."""
         times, present = self.flows
         return BASIS_POINT * (times * present) @ triangles(times, keys)
 
-    def gap_on(self, dates: HedgeDate, problem: HedgeProblem) -> HedgeDate:
-        """From dates whose portfolio is `base`."""
-        node = round(2 * self.zero_years) - 1
-        value = np.exp(-self.zero_years * dates.zero[:, node])
-        gain = value * np.expm1(-self.zero_years * dates.move[:, node])
-        of_node = (np.asarray(table) for table in (problem.triangles, problem.bond_triangles, problem.changes.T))
-        by_key, by_bond, changes = (table[[node]] for table in of_node)
-        zero = risks_of(value, gain, -self.zero_years * value[:, None], by_key, by_bond, changes.T)
-        parts = zip(dates.portfolio, zero, strict=True)
-        return dates._replace(portfolio=Risks(*(self.share * own - self.zero_face * other for own, other in parts)))
-
-
-def zero_dv01(years: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of zeros on the curve, in continuously compounded yields and in semiannual ones."""
-    dv01 = BASIS_POINT * years * prices
-    return dv01, dv01 * prices ** (0.5 / years)
+    def gap_risks(self, of_base: Risks, zeros: Zeros) -> Risks:
+        """By date."""
+        of_zero = zeros.risks(np.full((len(of_base.value), 1), self.zero_years))
+        return jax.tree.map(lambda base, zero: self.share * base - self.zero_face * zero[:, 0], of_base, of_zero)
 
 
 def choose_target(
-    held: ResolvedBook, duration: float | None, ratio: float | None, benchmark: Portfolio | None, histories: MarketData
+    holdings: ResolvedBook,
+    duration: float | None,
+    ratio: float | None,
+    benchmark: Portfolio | None,
+    histories: MarketData,
 ) -> Target | None:
     """None if the hedge is to cancel everything. `histories` are as for `less_benchmark`."""
     options = {"target_duration": duration, "hedge_ratio": ratio, "benchmark": benchmark}
     given = [keyword(name) for name, value in options.items() if value is not None]
     if len(given) > 1:
         raise InputError(f"{given[0]} and {given[1]} each set the duration that the trades end at. Give one of them.")
-    if held.is_owed.any():
+    if holdings.is_owed.any():
         if duration is not None or benchmark is not None:
             raise InputError(f"{given[0]} does not apply to a surplus. With liabilities, use {keyword('hedge_ratio')}.")
-        return _of_liabilities(held, 1.0 if ratio is None else ratio)
+        return _of_liabilities(holdings, 1.0 if ratio is None else ratio)
     if benchmark is not None:
-        gap = less_benchmark(held, benchmark, histories)
+        gap = less_benchmark(holdings, benchmark, histories)
         words = f"the benchmark, {benchmark.source}"
         return Target(words, "the benchmark, scaled to the book's value", gap, "effective_dv01", is_relative=True)
     if ratio is not None:
-        return _at_ratio(held, ratio)
-    return None if duration is None else _at_duration(held, duration)
+        return _at_ratio(holdings, ratio)
+    return None if duration is None else _at_duration(holdings, duration)
 
 
 def _check_ratio(ratio: float) -> None:
@@ -119,38 +114,40 @@ def _of_liabilities(surplus: ResolvedBook, ratio: float) -> Target:
     return Target(words, f"{100 * (1 - ratio):.4g}% of the liabilities, owed", with_share_owed(surplus, ratio), "dv01")
 
 
-def _at_ratio(held: ResolvedBook, ratio: float) -> Target:
+def _at_ratio(holdings: ResolvedBook, ratio: float) -> Target:
     _check_ratio(ratio)
     # A full hedge is the method's own, which a regression makes better than a match of DV01 would.
     matched = None if ratio == 1 else "dv01"
     words = f"a hedge ratio of {100 * ratio:g}%"
     portfolio = f"{100 * (1 - ratio):.4g}% of the book"
-    return Target(words, portfolio, held, matched, share=ratio, other_share=ratio)
+    return Target(words, portfolio, holdings, matched, share=ratio, nonrate_share=ratio)
 
 
-def _at_duration(held: ResolvedBook, duration: float) -> Target:
+def _at_duration(holdings: ResolvedBook, duration: float) -> Target:
     """The book scaled, so that it keeps its shape on the curve. A zero makes up what scaling cannot sensibly give."""
     if not isinstance(duration, Real) or not abs(duration) <= _LONGEST_DURATION:
         raise InputError(f"{keyword('target_duration')} is in years, from -100 to 100; got {duration!r}.")
-    total = held.measures.sum()
-    if np.isnan(per_value(total["value"], held.size)):
+    total = holdings.measures.sum()
+    if np.isnan(per_value(total["value"], holdings.size)):
         raise InputError(
-            f"{held.portfolio.source} has no duration to set: long and short cancel, leaving a value under "
+            f"{holdings.portfolio.source} has no duration to set: long and short cancel, leaving a value under "
             f"{NEGLIGIBLE_NET:.0%} of its size. Use {keyword('hedge_ratio')}, or add the cash that backs it."
         )
-    wanted = BASIS_POINT * duration * total["value"]
-    scale = wanted / total["effective_dv01"] if total["effective_dv01"] else 0.0
-    by_key = held.key_rate_dv01(np.array([1.0, 2, 5, 10, 20, 30]))
+    target_dv01 = BASIS_POINT * duration * total["value"]
+    scale = target_dv01 / total["effective_dv01"] if total["effective_dv01"] else 0.0
+    by_key = holdings.key_rate_dv01(np.array([1.0, 2, 5, 10, 20, 30]))
     can_grow = abs(by_key.sum()) >= _ONE_SIDED * by_key.abs().sum() and scale <= _MOST_SCALED
-    kept = float(np.clip(scale, 0, _MOST_SCALED if can_grow else 1))
+    kept_share = float(np.clip(scale, 0, _MOST_SCALED if can_grow else 1))
     words = f"an effective duration of {duration:g} years"
-    portfolio = f"the book with {100 * kept:.1f}% of its rate risk"
-    target = Target(words, portfolio, held, "effective_dv01", share=1 - kept, other_share=0.0)
-    if kept == scale and (total["effective_dv01"] or not wanted):
+    portfolio = f"the book with {100 * kept_share:.1f}% of its rate risk"
+    target = Target(words, portfolio, holdings, "effective_dv01", share=1 - kept_share, nonrate_share=0.0)
+    if kept_share == scale and (total["effective_dv01"] or not target_dv01):
         return target
-    longest = min(2 * held.curve.quotes.index[-1], HALF_YEARS)
-    years = np.array([max(np.floor(min(2 * abs(duration) + 0.5, longest)), 1) / 2])
-    face = (wanted - kept * total["effective_dv01"]) / zero_dv01(years, held.market.government(years))[1][0]
+    # The zero is due on the half-year nearest the duration, within the curve.
+    maturity = min(abs(duration) + 0.25, holdings.curve.quotes.index[-1], HALF_YEARS[-1])
+    years = np.array([max(np.floor(2 * maturity), 1) / 2])
+    unit_dv01 = zero_measures(years, holdings.market.government(years))["effective_dv01"][0]
+    face = (target_dv01 - kept_share * total["effective_dv01"]) / unit_dv01
     zero = f"a {tenor_label(years[0])} zero {'bought' if face > 0 else 'sold'} for cash"
     portfolio = f"{portfolio}, and {zero}" if total["effective_dv01"] else zero
     return target._replace(portfolio=portfolio, zero_years=float(years[0]), zero_face=float(face))

@@ -1,28 +1,21 @@
-"""From the weights of a hedge to orders: within limits, in whole lots, and with what each instrument buys."""
+"""From the weights of a hedge to orders: within limits, and in whole lots."""
 
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
-from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
 
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
-from jaxrates.hedge.bonds import HedgeBonds
 from jaxrates.hedge.constrained import MISS_WEIGHT
-from jaxrates.hedge.estimate import Limits, best_weights
-from jaxrates.hedge.model import CHOSEN, METHODS, OPTIMISED, PAIR, ROWS, HedgeOutcome, after_pair, without_pair
+from jaxrates.hedge.estimate import Limits
+from jaxrates.hedge.position import Position, with_portfolio
 from jaxrates.keywords import keyword
 from jaxrates.market.futures import root_of
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.market.tenors import tenor_label
-from jaxrates.numerics.kernels import kernel
 
 ByInstrument = float | Mapping[str, float] | None
-_LARGEST_STEP = 1e6
+_LARGEST_LOT = 1e6
 
 
 def trading_limits(
@@ -31,17 +24,18 @@ def trading_limits(
     cap: ByInstrument,
     penalty: float | None,
     long_only: bool,
-    usual_cap: Any = np.inf,
+    default_cap: np.ndarray | float = np.inf,
 ) -> Limits | None:
     """None if there are none. `cost` and `penalty` are in bp, and `cap` in contracts or face."""
     if cost is None and cap is None and penalty is None and not long_only:
         return None
-    most = _by_instrument("cap", cap, table, usual_cap)
-    costs, penalties = (
-        BASIS_POINT * _by_instrument(option, given, table, 0.0)
-        for option, given in (("cost_bp", cost), ("gross_penalty_bp", penalty))
+    caps = _by_instrument("cap", cap, table, default_cap)
+    return Limits(
+        most_bought=caps,
+        most_sold=np.zeros(len(table)) if long_only else caps,
+        cost=BASIS_POINT * _by_instrument("cost_bp", cost, table, 0.0),
+        penalty=BASIS_POINT * _by_instrument("gross_penalty_bp", penalty, table, 0.0),
     )
-    return Limits(most, np.zeros(len(table)) if long_only else most, costs, penalties)
 
 
 def check_names(names: pd.Index, cost: ByInstrument, cap: ByInstrument, foreign: Collection[str]) -> None:
@@ -58,133 +52,91 @@ def _is_named(key: str, names: pd.Index) -> np.ndarray:
     return np.array([bool(known_as & {name.upper(), name.split()[0].upper(), name[:-3]}) for name in names])
 
 
-def _by_instrument(option: str, given: ByInstrument, table: pd.DataFrame, otherwise: Any) -> np.ndarray:
-    found = np.full(len(table), otherwise if given is None or isinstance(given, Mapping) else given, float)
-    for key, value in given.items() if isinstance(given, Mapping) else ():
-        found[_is_named(key, table.index)] = value
-    if not (found >= 0).all():
+def _by_instrument(option: str, given: ByInstrument, table: pd.DataFrame, default: np.ndarray | float) -> np.ndarray:
+    values = np.full(len(table), default if given is None or isinstance(given, Mapping) else given, float)
+    if isinstance(given, Mapping):
+        for key, value in given.items():
+            values[_is_named(key, table.index)] = value
+    if not (values >= 0).all():
         raise InputError(f"{keyword(option)} must be zero or more.")
-    return found
+    return values
 
 
-def variances(covariance: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """For each row of `units`, held with the portfolio."""
-    held = np.column_stack([np.ones(len(units)), units])
-    return np.maximum(((held @ covariance) * held).sum(axis=1), 0.0)
+def hedged_variances(covariance: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """For each row of `units`: [1, units] @ covariance @ [1, units]."""
+    weights = with_portfolio(units)
+    return np.maximum(((weights @ covariance) * weights).sum(axis=1), 0.0)
 
 
-def minimised(today: HedgeOutcome, method: str) -> np.ndarray:
-    """The covariance that this method goes by."""
-    return today.total_covariance if method == "total-risk" else today.covariance
+def lot_sizes(kinds: pd.Series, portfolio_size: float, fx: float) -> np.ndarray:
+    """In units: one contract of a future, a round notional of about a hundredth of the portfolio for a swap, and zero
+    for a bond. Lots are round in the instruments' currency, one unit of which is worth `fx` in the book's.
+    """
+    round_notional = min(10 ** np.floor(np.log10(max(portfolio_size / fx, 1e-9) / 100)), _LARGEST_LOT)
+    return fx * kinds.map({"future": 1.0, "swap": round_notional}).fillna(0.0).to_numpy(float)
 
 
 def in_whole_lots(
-    today: HedgeOutcome, bonds: HedgeBonds, limits: Limits | None, dv01: np.ndarray | None = None, fx: float = 1.0
-) -> HedgeOutcome:
-    """Futures in contracts, and swaps in a round notional of about a hundredth of the portfolio.
+    units: np.ndarray, lots: np.ndarray, limits: Limits | None, covariance: np.ndarray | None, dv01: np.ndarray | None
+) -> np.ndarray:
+    """To the nearest lot; or given a `covariance`, each up or down, whichever leaves less risk within the limits.
 
-    A hedge that minimises a variance rounds each one up or down, whichever leaves less risk beside the others. Given
-    the `dv01` of what is hedged and then of each bond, every hedge first seeks to leave under half a lot of that.
-    Lots are round in the instruments' currency, one unit of which is worth `fx` in the book's.
+    Given the `dv01` of the portfolio and then of each instrument, it first seeks to leave under half a lot of that.
     """
-    round_notional = min(10 ** np.floor(np.log10(max(today.size / fx, 1e-9) / 100)), _LARGEST_STEP)
-    steps = fx * after_pair(bonds.table["kind"].map({"future": 1.0, "swap": round_notional}).fillna(0.0))
-    if not steps.any():
-        return today
-    safe = np.where(steps > 0, steps, 1.0)
-    faces, down, up = (
-        np.where(steps > 0, safe * rule(np.round(today.faces / safe, 6)), today.faces) + 0.0
-        for rule in (np.round, np.floor, np.ceil)
-    )
+    has_lot = lots > 0
+    if not has_lot.any():
+        return units
+
+    def rounded(direction: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        count = np.round(units / np.where(has_lot, lots, 1.0), 6)
+        return np.where(has_lot, lots * direction(count), units) + 0.0
+
+    if covariance is None:
+        return rounded(np.round)
+    down = rounded(np.floor)
+    up = rounded(np.ceil)
     if limits is not None:
-        lowest = after_pair(-limits.most_sold)
-        highest = after_pair(limits.most_bought)
-        down, up = np.where(down < lowest, up, down), np.where(up > highest, down, up)
+        down, up = np.where(down < -limits.most_sold, up, down), np.where(up > limits.most_bought, down, up)
 
-    def loss(covariance: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    def loss(trials: np.ndarray) -> np.ndarray:
         if dv01 is None:
-            return variances(covariance, trials)
-        beyond = np.abs(dv01[0] + trials @ dv01[1:]) - np.abs(steps * dv01[1:])[steps > 0].min() / 2
-        return variances(covariance, trials) + (MISS_WEIGHT * np.maximum(beyond, 0)) ** 2
+            return hedged_variances(covariance, trials)
+        excess = np.abs(dv01[0] + trials @ dv01[1:]) - np.abs(lots * dv01[1:])[has_lot].min() / 2
+        return hedged_variances(covariance, trials) + (MISS_WEIGHT * np.maximum(excess, 0)) ** 2
 
-    for method in OPTIMISED if dv01 is None else METHODS:
-        row = ROWS.index(method)
-        faces[row] = _best_rounding(partial(loss, minimised(today, method)), faces[row], down[row], up[row])
-    return today._replace(faces=faces)
+    return _best_rounding(loss, rounded(np.round), down, up)
 
 
 def _best_rounding(
     loss: Callable[[np.ndarray], np.ndarray], nearest: np.ndarray, down: np.ndarray, up: np.ndarray
 ) -> np.ndarray:
-    choice = np.clip(nearest, down, up)
-    least = np.inf
+    """Local search: flip whichever one rounding cuts the loss most, until none does."""
+    units = np.clip(nearest, down, up)
+    least_loss = np.inf
     while True:
-        trials = np.vstack([choice, np.where(np.eye(len(choice), dtype=bool), down + up - choice, choice)])
+        trials = np.vstack([units, np.where(np.eye(len(units), dtype=bool), down + up - units, units)])
         losses = loss(trials)
-        better = int(losses.argmin())
+        best = int(losses.argmin())
         # Two rows that are the same may differ by a rounding error, so each step must beat the one before.
-        if not better or not losses[better] < least:
-            return choice
-        choice = trials[better]
-        least = losses[better]
+        if not best or not losses[best] < least_loss:
+            return units
+        units = trials[best]
+        least_loss = losses[best]
 
 
-def trade_table(bonds: HedgeBonds, today: HedgeOutcome, method: str, ends: np.ndarray | None = None) -> pd.DataFrame:
-    """`ends` are the low and high ends of intervals around `today.faces`."""
-    pair = pd.DataFrame({"maturity": today.pair, "coupon": 0.0}, [f"{tenor_label(years)} zero" for years in today.pair])
-    table = pd.concat([pair, bonds.table])
-    units = np.asarray(today.faces[ROWS.index(method)])
+def trade_table(position: Position, interval: np.ndarray | None = None) -> pd.DataFrame:
+    """As `Hedge.trades`. `interval` has the low and the high end for the units."""
+    terms = position.terms
+    amounts = np.abs(position.units * terms["size"].to_numpy())
     # What is left of an exact zero by rounding is not a trade.
-    units = np.where(np.abs(units * today.sizes) < 1e-9 * np.abs(units * today.sizes).max(), 0.0, units)
-    table = table[["maturity"]].assign(
-        coupon=table["coupon"] + today.coupons,
-        face=units * table["lot"].fillna(1.0),
-        value=units * np.where(np.abs(today.prices) > 1e-9 * today.sizes, today.prices, 0.0) + 0.0,
-        dv01=-BASIS_POINT * units * today.key_rates.sum(axis=1) + 0.0,
-        contracts=np.where(table["lot"].notna(), units, np.nan),
+    units = np.where(amounts < 1e-9 * amounts.max(), 0.0, position.units)
+    face_per_unit = terms["lot"].fillna(1.0).to_numpy()
+    table = terms[["maturity", "coupon"]].assign(
+        face=units * face_per_unit,
+        value=units * np.where(terms["price"].abs() > 1e-9 * terms["size"], terms["price"], 0.0) + 0.0,
+        dv01=units * terms["dv01"].to_numpy() + 0.0,
+        contracts=np.where(terms["lot"].notna(), units, np.nan),
     )
-    if ends is not None:
-        lots = after_pair(bonds.table["lot"].fillna(1.0), 1.0)
-        table["face_low"], table["face_high"] = ends[:, ROWS.index(method)] * lots
-    return table.iloc[PAIR if method == "macaulay" else CHOSEN]
-
-
-@kernel(effort="low")
-def _each_choice(covariances: Array, sizes: Array, limits: Limits | None) -> Array:
-    return jax.vmap(best_weights, (0, None, None))(covariances, sizes, limits)
-
-
-def best_of_each(limits: Limits | None, today: HedgeOutcome, covariance: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """[choice, instrument]: the minimum-variance hedge with only those that are `allowed` in each choice."""
-    kept = np.column_stack([np.ones(len(allowed)), allowed])
-    return (
-        np.asarray(_each_choice(covariance * kept[:, :, None] * kept[:, None], today.sizes[CHOSEN], limits)) * allowed
-    )
-
-
-def marginal_risk(
-    today: HedgeOutcome,
-    covariance: np.ndarray,
-    names: pd.Index,
-    best_hedges: Callable[[HedgeOutcome, np.ndarray, np.ndarray], np.ndarray],
-    has_others: bool,
-) -> pd.DataFrame:
-    """The instruments, most useful first, with the `risk` that a minimum-variance hedge leaves as each is added.
-
-    `covariance` is the one that is minimised, and `best_hedges` is like `best_of_each`.
-    """
-    covariance = without_pair(covariance)
-    taken = np.zeros(len(names), bool)
-    hedges: dict[Any, np.ndarray] = {}
-    for _ in names:
-        units = best_hedges(today, covariance, taken | np.eye(len(names), dtype=bool))
-        best = int(np.where(taken, np.inf, variances(covariance, units)).argmin())
-        taken[best] = True
-        hedges[best] = units[best]
-
-    def left(covariance: np.ndarray) -> np.ndarray:
-        return np.sqrt(variances(without_pair(covariance), np.array(list(hedges.values()))))
-
-    table = pd.DataFrame({"risk": left(today.total_covariance)}, names[list(hedges)].rename("added"))
-    table["left_pct"] = 100 * table["risk"] / (np.sqrt(today.total_covariance[0, 0]) or np.nan)
-    return table.assign(rate_risk=left(today.covariance)) if has_others else table
+    if interval is not None:
+        table["face_low"], table["face_high"] = interval * face_per_unit
+    return table

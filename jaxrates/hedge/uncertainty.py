@@ -1,67 +1,58 @@
-"""How sure a hedge is, by the Bayesian bootstrap (Rubin, 1981).
+"""Intervals for a hedge, by the Bayesian bootstrap (Rubin, 1981).
 
-A draw gives the window's changes random weights, and the hedge is made again. So the posterior is of the very rule,
-window, instruments and limits that gave the point answer, and assumes nothing about the shape of the changes.
+A draw gives the window's changes random weights, and the hedge is solved again. So the posterior is of the very rule,
+window, instruments and limits that gave the point estimate, and assumes nothing about the distribution of the changes.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxrates.hedge.estimate import Limits
-from jaxrates.hedge.model import CHOSEN, OPTIMISED, ROWS, HedgeDate, HedgeOutcome
-from jaxrates.hedge.trades import variances
+from jaxrates.hedge.model import OPTIMISED
+from jaxrates.hedge.solve import Solution
 
 _DRAWS = 1024
 _ENDS = (0.05, 0.95)
 
 
-class HedgeIntervals(NamedTuple):
-    """90% intervals, by the rows of `HedgeOutcome.faces`: `faces` is [2, row, bond] and `risk` [2, row]."""
+class Intervals(NamedTuple):
+    """The low and the high end of 90% intervals, on the first axis."""
 
-    faces: np.ndarray
+    units: np.ndarray
     risk: np.ndarray
 
 
-def hedge_intervals(
-    hedges_on: Callable[[HedgeDate], HedgeOutcome],
-    date: HedgeDate,
-    today: HedgeOutcome,
-    limits: Limits | None,
-    seed: int,
-) -> HedgeIntervals:
-    """`today` is the hedge as traded, in whole lots."""
-    inside = date.window > 0
+def hedge_intervals(solution: Solution, seed: int) -> dict[str, Intervals]:
+    """By method."""
+    count = solution.sample.changes
+    weights = count * np.random.default_rng(seed).dirichlet(np.ones(count), _DRAWS)
+    bootstrap = solution.rule.reweighted(solution.hedge_date, weights)
+    jackknife = solution.rule.reweighted(solution.hedge_date, 1 - np.eye(count))
+    variance = solution.risk_model.variance
+    limits = solution.limits
+    intervals = {}
+    for method, position in solution.positions.items():
+        # A position that is not estimated is the same in every draw.
+        draws = bootstrap.get(method, position.units[None])
+        ends = _unit_interval(draws, jackknife.get(method, draws))
+        if limits is not None and method in OPTIMISED:
+            ends = np.clip(ends, -limits.most_sold, limits.most_bought)
+        # Rounding to whole lots may have taken a trade just outside.
+        ends = np.array([np.minimum(ends[0], position.units), np.maximum(ends[1], position.units)])
 
-    def weighted(weights: np.ndarray) -> HedgeOutcome:
-        dates = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (len(weights), *np.shape(leaf))), date)
-        windows = np.zeros(dates.window.shape)
-        windows[:, inside] = weights
-        return hedges_on(dates._replace(window=windows))
+        # Corrected for in-sample bias by the bootstrap's estimate of optimism (Efron, 1983): the variance of each
+        # draw's hedge on the original sample, less that on the draw it was fitted to.
+        refitted = position.holding(draws)
+        optimism = max(np.mean(variance(refitted) - variance(refitted, weights)), 0.0)
+        in_sample = variance(position, weights)
+        risk = np.sqrt(in_sample * (1 + optimism / max(in_sample.mean(), 1e-300)))
+        intervals[method] = Intervals(ends, np.quantile(risk, _ENDS))
+    return intervals
 
-    count = inside.sum()
-    drawn = weighted(count * np.random.default_rng(seed).dirichlet(np.ones(count), _DRAWS))
-    left = np.array([variances(covariance, today.faces) for covariance in drawn.total_covariance])
-    # A hedge looks better on the changes that it was fitted to. The draws' own hedges show by how much (Efron, 1983).
-    optimism = np.mean(
-        [
-            variances(today.total_covariance, faces) - variances(covariance, faces)
-            for covariance, faces in zip(drawn.total_covariance, drawn.faces, strict=True)
-        ],
-        axis=0,
-    )
-    risk = np.sqrt(left * (1 + np.maximum(optimism, 0) / np.maximum(left.mean(axis=0), 1e-300)))
 
-    # In a short window a few wild months make the draws too narrow, so they are widened to the jackknife's spread.
-    jackknife = np.sqrt(count - 1) * weighted(1 - np.eye(count)).faces.std(axis=0)
-    low, median, high = np.quantile(drawn.faces, [_ENDS[0], 0.5, _ENDS[1]], axis=0)
-    stretch = np.maximum(jackknife / np.maximum(drawn.faces.std(axis=0), 1e-300), 1.0)
-    ends = median + stretch * (np.array([low, high]) - median)
-    if limits is not None:
-        best = [ROWS.index(method) for method in OPTIMISED]
-        ends[:, best, CHOSEN] = np.clip(ends[:, best, CHOSEN], -limits.most_sold, limits.most_bought)
-    # Rounding to whole lots may have taken a trade just outside.
-    faces = np.array([np.minimum(ends[0], today.faces), np.maximum(ends[1], today.faces)])
-    return HedgeIntervals(faces, np.quantile(risk, _ENDS, axis=0))
+def _unit_interval(bootstrap: np.ndarray, jackknife: np.ndarray) -> np.ndarray:
+    """In a short window a few outliers make the draws too narrow, so they are widened to the jackknife's spread."""
+    standard_error = np.sqrt(len(jackknife) - 1) * jackknife.std(axis=0)
+    low, median, high = np.quantile(bootstrap, [_ENDS[0], 0.5, _ENDS[1]], axis=0)
+    stretch = np.maximum(standard_error / np.maximum(bootstrap.std(axis=0), 1e-300), 1.0)
+    return median + stretch * (np.array([low, high]) - median)

@@ -219,3 +219,12 @@ def test_a_later_benchmark_is_valued_as_in_risk(curves, ladder):
     table = jr.fit_hedge(ladder, curves, "2021-12-31", FOUR, benchmark=index).before_after
     active = jr.measure_risk(ladder, curves, "2021-12-31", benchmark=index).active.measures["active_duration"]
     assert table.loc["effective_duration"].pipe(lambda row: row["before"] - row["target"]) == pytest.approx(active)
+
+
+@pytest.mark.parametrize(("book", "years"), [("cash", 5), ("ladder", 20)])
+def test_the_macaulay_hedges_risk_is_that_of_its_own_zeros(curves, book, years):
+    """The gap's duration, which places them, is far from the book's."""
+    book = cash(1e7) if book == "cash" else jr.read_portfolio(book)
+    hedge = jr.fit_hedge(book, curves, using=FOUR, method="macaulay", target_duration=years)
+    traded = jr.combine_portfolios(book, jr.read_portfolio(order_table(hedge).reset_index()))
+    assert hedge.risk["macaulay"] == pytest.approx(jr.fit_hedge(traded, curves, using=FOUR).risk["unhedged"], rel=1e-3)

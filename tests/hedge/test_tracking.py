@@ -7,7 +7,7 @@ from scipy import sparse
 
 import jaxrates as jr
 from jaxrates.hedge import rule
-from jaxrates.hedge.pursuit import forward_selection
+from jaxrates.hedge.selection import forward_selection
 from tests import every_kind
 from tests.hedge.test_targets import afresh, cash
 
