@@ -20,10 +20,11 @@ from jaxrates.affine.model import AffineModel, spanning_weights, term_premia
 from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.searches import observed
 from jaxrates.bayes.engine import sample
-from jaxrates.bayes.filtered import observe_rates
-from jaxrates.bayes.posterior import Posterior, credible, with_answers
+from jaxrates.bayes.filtered import delta_method, observe_rates
+from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.priors import Positive, Signed, chosen_priors, log_normal, normal, prior_of
 from jaxrates.bayes.problem import Problem, answered, built_in
+from jaxrates.bayes.tables import credible_interval
 from jaxrates.curves.history import Curves
 from jaxrates.dynamics.filtering import linearised
 from jaxrates.errors import InputError, ModelWarning, carries_warnings, warn
@@ -32,6 +33,7 @@ from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, random_key
 from jaxrates.numerics.kalman import kalman_smoother
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray
 
 _BOND_MONTHS = {1: (3, 120), 2: (3, 24, 120), 3: (3, 24, 60, 120)}
 _SPANNED_YEARS = np.array([1, 3, 7, 15, 20, 30])
@@ -66,7 +68,7 @@ class AffinePriors(NamedTuple):
 
 
 def affine_parameters(size: int, priors: AffinePriors) -> Array:
-    """As the point fit's one vector. The speeds are in order, since the likelihood cannot tell them apart."""
+    """Draw the point fit's parameter vector. The speeds are ordered, since the likelihood cannot tell them apart."""
     slowest = numpyro.sample(
         "raw_slowest", prior_of(priors, "slowest_speed", partial(dist.Normal, scale=priors.slowest_spread))
     )
@@ -81,9 +83,9 @@ def affine_parameters(size: int, priors: AffinePriors) -> Array:
     pricing_drift = numpyro.sample("pricing_drift_pct", normal(priors, "pricing_drift_pct")) * speeds[1:].prod()
     drift = numpyro.sample("drift_bp", normal(priors, "drift_bp", (size,)))
     phi = _sample_phi(size, priors)
-    own = numpyro.sample("shock_bp", log_normal(priors, "shock_bp", priors.scale_spread, (size,)))
+    shock_sizes = numpyro.sample("shock_bp", log_normal(priors, "shock_bp", priors.scale_spread, (size,)))
     rows = np.tril_indices(size, -1)[0]
-    typical = own[rows] if isinstance(priors.shock_bp, dist.Distribution) else priors.shock_bp
+    typical = shock_sizes[rows] if isinstance(priors.shock_bp, dist.Distribution) else priors.shock_bp
     cross = numpyro.sample("cross_shock_bp", dist.Normal(0.0, typical).expand([len(rows)]))
     noise = numpyro.sample("noise_bp", log_normal(priors, "noise_bp", priors.scale_spread))
     parts = [
@@ -91,7 +93,7 @@ def affine_parameters(size: int, priors: AffinePriors) -> Array:
         pricing_drift[None],
         drift / 100,
         phi.ravel(),
-        jnp.log(own / 1e4),
+        jnp.log(shock_sizes / 1e4),
         cross / 100,
         jnp.log(noise / 1e4)[None],
     ]
@@ -99,13 +101,13 @@ def affine_parameters(size: int, priors: AffinePriors) -> Array:
 
 
 def _sample_phi(size: int, priors: AffinePriors) -> Array:
-    """A distribution of the diagonal may have bounds, so it is then a site apart from the other entries."""
-    around = partial(dist.Normal, scale=priors.persistence_spread)
+    """A distribution of the diagonal may have bounds, so it is then a separate site from the other entries."""
+    normal_around = partial(dist.Normal, scale=priors.persistence_spread)
     if not isinstance(priors.persistence, dist.Distribution):
-        return numpyro.sample("phi", around(priors.persistence * jnp.eye(size)))
-    diagonal = numpyro.sample("raw_persistence", prior_of(priors, "persistence", around, (size,)))
-    others = numpyro.sample("raw_spillover", around(jnp.zeros(size * (size - 1))))
-    return numpyro.deterministic("phi", jnp.diag(diagonal).at[np.nonzero(1 - np.eye(size))].set(others))
+        return numpyro.sample("phi", normal_around(priors.persistence * jnp.eye(size)))
+    diagonal = numpyro.sample("raw_persistence", prior_of(priors, "persistence", normal_around, (size,)))
+    spillovers = numpyro.sample("raw_spillover", normal_around(jnp.zeros(size * (size - 1))))
+    return numpyro.deterministic("phi", jnp.diag(diagonal).at[np.nonzero(1 - np.eye(size))].set(spillovers))
 
 
 def affine_posterior_model(
@@ -154,14 +156,14 @@ def _anchoring(layout: Any, columns: int) -> Anchoring:
 def affine_starts(
     states: np.ndarray, yields: np.ndarray, weights: np.ndarray, layout: Anchoring, priors: AffinePriors
 ) -> tuple[list[dict[str, Any]], AffineModel]:
-    """From the point fit that takes the factors as observed, which is also returned."""
+    """Starts for the sampler, and the point fit that they come from, which takes the factors as observed."""
     factors = len(layout.anchors)
     guesses = starting_speeds(len(layout.anchors))
     model, (pricing, *_) = jax.tree.map(np.asarray, observed(states, yields, weights, layout, guesses))
-    apart = {"raw_persistence": np.diag(model.phi), "raw_spillover": model.phi[np.nonzero(1 - np.eye(factors))]}
+    split_phi = {"raw_persistence": np.diag(model.phi), "raw_spillover": model.phi[np.nonzero(1 - np.eye(factors))]}
     dynamics = {
         "drift_bp": 1e4 * model.mu,
-        **(apart if isinstance(priors.persistence, dist.Distribution) else {"phi": model.phi}),
+        **(split_phi if isinstance(priors.persistence, dist.Distribution) else {"phi": model.phi}),
         "shock_bp": 1e4 * np.diag(model.sigma),
         "cross_shock_bp": 1e4 * model.sigma[np.tril_indices(factors, -1)],
     }
@@ -220,8 +222,8 @@ def affine_problem(
     return answered(problem, partial(_with_bands, yields=series, layout=layout, rows=months.slots, dates=yields.index))
 
 
-def _explosive_draws(found: Posterior) -> list[str]:
-    share = np.mean(np.abs(np.linalg.eigvals(found.thinned()["phi"])).max(axis=1) >= 1)
+def _explosive_draws(posterior: Posterior) -> list[str]:
+    share = np.mean(np.abs(np.linalg.eigvals(posterior.thinned()["phi"])).max(axis=1) >= 1)
     doubt = (
         f"In {share:.0%} of the draws the factors do not revert to a mean, so these data cannot place the term "
         "premium. Give a longer history."
@@ -229,18 +231,26 @@ def _explosive_draws(found: Posterior) -> list[str]:
     return [doubt] if share > 0.25 else []
 
 
+class _Draw(NamedTuple):
+    """The parameter vector, and a standard normal for the error in the smoothed states."""
+
+    parameters: AnyArray
+    state_shock: AnyArray
+
+
 @kernel(static="layout", effort="high")
-def _consequences(rows: tuple[Array, Array], yields: Array, layout: Anchoring) -> tuple[Array, Array]:
-    def one_draw(row: tuple[Array, Array]) -> tuple[Array, Array]:
-        latent, noise = unpack(row[0], layout)
+def _premia_and_weights(draws: _Draw, yields: Array, layout: Anchoring) -> tuple[Array, Array]:
+    """By draw, each month's 10-year term premium and the spanning weights."""
+
+    def one_draw(draw: _Draw) -> tuple[Array, Array]:
+        latent, noise = unpack(draw.parameters, layout)
         model = latent.affine
         means, covariances = kalman_smoother(linearised(latent, noise, layout.observed), yields)
-        premium, slope = jax.vmap(jax.value_and_grad(lambda state: term_premia(model, state[None], 120)[0, -1]))(means)
-        spread = jnp.sqrt(jnp.abs(jnp.einsum("ti,tij,tj->t", slope, covariances, slope)))
+        premium, deviation = delta_method(lambda state: term_premia(model, state[None], 120)[0, -1], means, covariances)
         weights = spanning_weights(model, np.array(_BOND_MONTHS[len(model.mu)]), 360)
-        return premium + row[1] * spread, weights[12 * _SPANNED_YEARS - 1]
+        return premium + draw.state_shock * deviation, weights[12 * _SPANNED_YEARS - 1]
 
-    return jax.lax.map(one_draw, rows)
+    return jax.lax.map(one_draw, draws)
 
 
 @carries_warnings
@@ -268,22 +278,22 @@ def sample_affine(
 
 
 def _with_bands(
-    found: Posterior, yields: np.ndarray, layout: Anchoring, rows: np.ndarray, dates: pd.DatetimeIndex
+    posterior: Posterior, yields: np.ndarray, layout: Anchoring, rows: np.ndarray, dates: pd.DatetimeIndex
 ) -> Posterior:
     """`rows` are those of `yields` that have `dates`."""
     factors = len(layout.anchors)
-    draws = found.thinned(500)["raw_parameters"]
+    draws = posterior.thinned(500)["raw_parameters"]
     # The states are uncertain too, so each draw takes its own error in them.
-    errors = np.asarray(jax.random.normal(random_key(found.details["sampling"]["seed"]), (len(draws),)))
-    compute = partial(_consequences, layout=layout)
-    premium, weights = map_rows(compute, (draws, errors), yields, chunk=50, threads=True)
+    errors = np.asarray(jax.random.normal(random_key(posterior.details["sampling"]["seed"]), (len(draws),)))
+    compute = partial(_premia_and_weights, layout=layout)
+    premium, weights = map_rows(compute, _Draw(draws, errors), yields, chunk=50, threads=True)
     cells = [
         f"{years}Y zero in {tenor_label(months / 12)}" for years in _SPANNED_YEARS for months in _BOND_MONTHS[factors]
     ]
     tables = {
-        "term_premium_10y_pct": credible(100 * premium[:, rows], dates.rename("date")),
-        "spanning_weights": credible(weights, pd.Index(cells, name="weight")),
+        "term_premium_10y_pct": credible_interval(100 * premium[:, rows], dates.rename("date")),
+        "spanning_weights": credible_interval(weights, pd.Index(cells, name="weight")),
     }
     median, low, high = tables["term_premium_10y_pct"].iloc[-1]
     lead = f"On {iso(dates[-1])} the 10-year term premium is {median:.2f}% (90% interval: {low:.2f} to {high:.2f})."
-    return with_answers(found, tables, plot="term_premium_10y_pct", lead=lead)
+    return with_answers(posterior, tables, plot="term_premium_10y_pct", lead=lead)

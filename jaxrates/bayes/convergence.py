@@ -20,7 +20,10 @@ _LEAST_ESS = 400
 
 
 def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rank-normalised R-hat and the bulk effective sample size, of [chain, draw, parameter]."""
+    """Rank-normalised R-hat and the bulk effective sample size, of [chain, draw, parameter].
+
+    As in Vehtari and others (2021), R-hat is the larger of the split R-hats of the draws and of the folded draws.
+    """
     half = draws.shape[1] // 2
     count = draws.shape[0] * draws.shape[1]
     bulk = _normal_scores(draws)
@@ -31,6 +34,7 @@ def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """Blom's scores: the normal quantile of (rank - 3/8) / (count + 1/4)."""
     ranks = pd.DataFrame(draws.reshape(-1, draws.shape[2])).rank().to_numpy()
     return ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(draws.shape)
 
@@ -60,7 +64,7 @@ def _remedy(posterior: "Posterior") -> str:
     return f"Raise {keyword('target_accept') if posterior.divergences else keyword('draws')}."
 
 
-def doubts(posterior: "Posterior", advise: bool = True) -> list[str]:
+def convergence_failures(posterior: "Posterior", advise: bool = True) -> list[str]:
     if posterior.method == "svi":
         return [
             "SVI is an approximation with no test of convergence, and its intervals tend to be narrow. Check it with "

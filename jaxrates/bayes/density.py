@@ -14,16 +14,18 @@ from numpyro.distributions import ExpandedDistribution
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray
 
 
 class Form(NamedTuple):
-    """What a compilation depends on. `sites` are the names and shapes of the unconstrained parameters."""
+    """All that a compilation depends on. `sites` are the names and shapes of the unconstrained parameters."""
 
     model: Callable[..., None]
     options: tuple[tuple[str, Any], ...]
     sites: tuple[tuple[str, tuple[int, ...]], ...] = ()
 
     def arguments(self, flat: Array, data: Any) -> tuple[Any, ...]:
+        """What NumPyro's `potential_energy` and `constrain_fn` take."""
         unravel = ravel_pytree({name: jnp.zeros(shape) for name, shape in self.sites})[1]
         return self.model, (), {**data, **dict(self.options)}, unravel(flat)
 
@@ -36,18 +38,18 @@ class Form(NamedTuple):
         return np.concatenate([np.ravel(values[name]) for name, _ in self.sites])
 
     @property
-    def owners(self) -> list[str]:
+    def element_sites(self) -> list[str]:
         """The site of each element of the flat vector."""
         return [name for name, shape in self.sites for _ in np.ndindex(shape)]
 
 
-class Frame(NamedTuple):
-    """The sampler's coordinates: it moves `u`, and the parameters are `centre + root @ u`. A vector is a diagonal."""
+class Whitening(NamedTuple):
+    """The sampler's coordinates: it moves `u`, and the parameters are `centre + root @ u`. A 1-D root is diagonal."""
 
-    centre: Any
-    root: Any
+    centre: AnyArray
+    root: AnyArray
 
-    def parameters(self, u: Any) -> Any:
+    def parameters(self, u: AnyArray) -> AnyArray:
         return self.centre + (u * self.root if self.root.ndim == 1 else (self.root @ u.T).T)
 
 
@@ -65,13 +67,13 @@ def potential(flat: np.ndarray, data: Any, form: Form) -> tuple[float, np.ndarra
     return np.inf, np.zeros_like(flat)
 
 
-def potential_in(frame: Frame, data: Any, form: Form) -> Callable[[Array], Array]:
-    return lambda u: potential_energy(*form.arguments(frame.parameters(u), data))
+def potential_in(whitening: Whitening, data: Any, form: Form) -> Callable[[Array], Array]:
+    return lambda u: potential_energy(*form.arguments(whitening.parameters(u), data))
 
 
 @kernel(static=("form", "names"), effort="high")
 def site_values(rows: Array, data: Any, form: Form, names: tuple[str, ...] | None) -> dict[str, Array]:
-    """Without `names`: every parameter, and the deterministic sites that do not start with an underscore."""
+    """Constrained values by site. The default is every parameter, and each deterministic site with no leading `_`."""
 
     def is_wanted(name: str) -> bool:
         return name in names if names else name[0] != "_" or name in dict(form.sites)

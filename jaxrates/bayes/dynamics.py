@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -16,15 +16,16 @@ from jaxtyping import Array
 
 from jaxrates.bayes.convergence import RAW
 from jaxrates.bayes.engine import sample
-from jaxrates.bayes.filtered import observe_rates
-from jaxrates.bayes.posterior import Posterior, credible, with_answers
+from jaxrates.bayes.filtered import delta_method, observe_rates
+from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.priors import described, prior_of
 from jaxrates.bayes.problem import Problem, answered, built_in
+from jaxrates.bayes.tables import credible_interval
 from jaxrates.display.text import some
 from jaxrates.dynamics.estimate import NOISE, fields_of, with_fields
 from jaxrates.dynamics.filtering import filter_observed
 from jaxrates.dynamics.model import Observed
-from jaxrates.dynamics.paths import Origin, simulated_yields
+from jaxrates.dynamics.paths import Draws, Origin, simulated_yields
 from jaxrates.errors import AssumptionWarning, InputError, carries_warnings, warn
 from jaxrates.forecast.fitted import DynamicFit
 from jaxrates.forecast.origins import draws_for
@@ -34,6 +35,7 @@ from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import rescaled_inverse
+from jaxrates.numerics.pytrees import AnyArray
 
 _DRAWS_FOR_BANDS = 1000
 _PATHS_A_DRAW = 4
@@ -47,7 +49,7 @@ def _model(rates: Array, estimate: Any, distributions: Mapping[str, Prior], obse
     def draw(name: str, prior: Prior) -> Array:
         if isinstance(prior, dist.Distribution):
             return numpyro.sample(name, prior)
-        entries = [numpyro.sample(_entry(name, place), one) for place, one in enumerate(prior)]
+        entries = [numpyro.sample(_entry(name, place), entry_prior) for place, entry_prior in enumerate(prior)]
         return numpyro.deterministic(name, jnp.stack(entries).reshape(shapes[name]))
 
     drawn = {name: draw(name, prior) for name, prior in distributions.items()}
@@ -76,8 +78,8 @@ def dynamics_problem(fit: DynamicFit, *, priors: Mapping[str, Any] | None = None
     search = fit._specification.searches(until(padded, fit._last_fitted))[0]
     estimates = {name: np.asarray((fields_of(fit.model) | {NOISE: fit.noise})[name]) for name in search.lower}
     given = _checked_priors(priors, estimates)
-    if unplaced := [name for name in estimates if name not in given and np.isinf(fit._std_errors[name]).any()]:
-        raise InputError(f"The curves do not place `{unplaced[0]}`, so it needs a prior of your own in `priors`.")
+    if unidentified := [name for name in estimates if name not in given and np.isinf(fit._std_errors[name]).any()]:
+        raise InputError(f"The curves do not place `{unidentified[0]}`, so it needs a prior of your own in `priors`.")
 
     distributions: dict[str, Prior] = dict(given)
     start = {name: estimates[name] for name, prior in given.items() if np.all(prior.support(estimates[name]))}
@@ -85,8 +87,10 @@ def dynamics_problem(fit: DynamicFit, *, priors: Mapping[str, Any] | None = None
         deviations = _unit_deviations(assumed, fit.model, estimates[NOISE], rates, observed)
         for name, centre in assumed.items():
             bounds = (search.lower[name], search.upper[name])
-            distributions[name], inside = _around(name, centre, np.asarray(deviations[name]), *bounds)
-            start |= inside
+            distributions[name], interior_start = _truncated_normal_prior(
+                name, centre, np.asarray(deviations[name]), *bounds
+            )
+            start |= interior_start
         warn(
             AssumptionWarning,
             f"The priors of {some(assumed, 8)} are centred on their estimates, with the weight of one month's data.",
@@ -141,7 +145,10 @@ def _checked_priors(priors: Any, estimates: dict[str, np.ndarray]) -> dict[str, 
 
 @kernel(static="observed")
 def _unit_deviations(point: dict[str, Array], model: Any, noise: Array, rates: Array, observed: Observed) -> Any:
-    """Kass and Wasserman's unit information, from the months' scores. Unlike a Hessian, it exists on a bound."""
+    """Kass and Wasserman's unit information, from the months' scores. Unlike a Hessian, it exists on a bound.
+
+    deviations = sqrt(diagonal((scores' scores / months)^-1))
+    """
     flat, unflatten = ravel_pytree(point)
 
     def log_densities(moved: Array) -> Array:
@@ -152,7 +159,7 @@ def _unit_deviations(point: dict[str, Array], model: Any, noise: Array, rates: A
     return unflatten(jnp.sqrt(jnp.diagonal(rescaled_inverse(scores.T @ scores / len(scores)))))
 
 
-def _around(
+def _truncated_normal_prior(
     name: str, centre: np.ndarray, deviation: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[Prior, dict[str, np.ndarray]]:
     """The prior, and a start for each of its sites that is clear of the bounds."""
@@ -161,58 +168,63 @@ def _around(
     if np.isinf([lower, upper]).all():
         return dist.Normal(centre, deviation), {name: centre}
     margin = np.minimum(deviation, upper - lower) / 100
-    inside = np.clip(centre, lower + margin, upper - margin)
+    interior_start = np.clip(centre, lower + margin, upper - margin)
     entries = tuple(
         dist.TruncatedNormal(mean, scale, low=low if low > -np.inf else None, high=high if high < np.inf else None)
         for mean, scale, low, high in zip(*map(np.ravel, (centre, deviation, lower, upper)), strict=True)
     )
     if not centre.ndim:
-        return entries[0], {name: inside}
-    return entries, {_entry(name, place): value for place, value in enumerate(inside.ravel())}
+        return entries[0], {name: interior_start}
+    return entries, {_entry(name, place): value for place, value in enumerate(interior_start.ravel())}
+
+
+class _Draw(NamedTuple):
+    """The model's parameters by field, and the standard normals of its paths."""
+
+    parameters: dict[str, AnyArray]
+    shocks: Draws
 
 
 @kernel(static="observed", effort="high")
-def _consequences(
-    rows: tuple[Any, ...], origin: Origin, rates: Array, last: Array, observed: Observed
-) -> dict[str, Array]:
-    """Each draw of the parameters takes its own draw of the states, which are uncertain too."""
+def _predictions(draws: _Draw, origin: Origin, rates: Array, last: Array, observed: Observed) -> dict[str, Array]:
+    """By draw, the yields in a year and any shadow rates. Each draws the states too, since they are uncertain."""
 
-    def one_draw(row: tuple[Any, ...]) -> dict[str, Array]:
-        drawn, shocks = row
-        model = with_fields(origin.model, drawn)
-        _, means, covariances = filter_observed(model, drawn[NOISE], rates, observed)
+    def one_draw(draw: _Draw) -> dict[str, Array]:
+        model = with_fields(origin.model, draw.parameters)
+        _, means, covariances = filter_observed(model, draw.parameters[NOISE], rates, observed)
         values, vectors = jnp.linalg.eigh(covariances[last])
         today = origin._replace(model=model, state=means[last], state_root=vectors * jnp.sqrt(jnp.abs(values))[None])
-        found = {"yields": simulated_yields(today, shocks, (12,), observed.years)[:, 0]}
+        predictions = {"yields": simulated_yields(today, draw.shocks, (12,), observed.years)[:, 0]}
         if hasattr(model, "shadow_rate"):
-            rate, slope = jax.vmap(jax.value_and_grad(model.shadow_rate))(means)
-            deviation = jnp.sqrt(jnp.abs(jnp.einsum("ti,tij,tj->t", slope, covariances, slope)))
-            found["shadow_rate"] = rate + shocks.start[0, 0] * deviation
-        return found
+            rate, deviation = delta_method(model.shadow_rate, means, covariances)
+            predictions["shadow_rate"] = rate + draw.shocks.start[0, 0] * deviation
+        return predictions
 
-    return jax.lax.map(one_draw, rows)
+    return jax.lax.map(one_draw, draws)
 
 
-def _with_bands(found: Posterior, fit: DynamicFit, distributions: Mapping[str, Prior]) -> Posterior:
+def _with_bands(posterior: Posterior, fit: DynamicFit, distributions: Mapping[str, Prior]) -> Posterior:
     history = fit._history
     observed = fit._specification.observed
-    thinned = found.thinned(_DRAWS_FOR_BANDS)
+    thinned = posterior.thinned(_DRAWS_FOR_BANDS)
     drawn = {name: thinned[name] for name in distributions}
     count = len(drawn[NOISE])
-    shocks = draws_for(fit._outlook.origin, _PATHS_A_DRAW * count, 12, found.details["sampling"]["seed"])
+    shocks = draws_for(fit._outlook.origin, _PATHS_A_DRAW * count, 12, posterior.details["sampling"]["seed"])
     shocks = jax.tree.map(lambda table: table.reshape(_PATHS_A_DRAW, count, *table.shape[1:]).swapaxes(0, 1), shocks)
     shared = (take(fit._outlook.origin, 0), history.rates(observed), np.array(history.count - 1))
-    results = map_rows(partial(_consequences, observed=observed), (drawn, shocks), *shared, chunk=50, threads=True)
+    results = map_rows(partial(_predictions, observed=observed), _Draw(drawn, shocks), *shared, chunk=50, threads=True)
 
     maturities = pd.Index(map(tenor_label, observed.years), name="maturity")
-    tables = {"yields_in_a_year_pct": credible(100 * results["yields"].reshape(-1, len(maturities)), maturities)}
+    tables = {
+        "yields_in_a_year_pct": credible_interval(100 * results["yields"].reshape(-1, len(maturities)), maturities)
+    }
     details = {"priors": {name: described(prior) for name, prior in distributions.items()}}
     if "shadow_rate" not in results:
-        return with_answers(found, tables, plot="yields_in_a_year_pct", **details)
-    shadow = credible(100 * results["shadow_rate"][:, history.numbers], history.dates)
+        return with_answers(posterior, tables, plot="yields_in_a_year_pct", **details)
+    shadow = credible_interval(100 * results["shadow_rate"][:, history.numbers], history.dates)
     median, low, high = shadow.loc[shadow["median"].idxmin()]
     lead = (
         f"The shadow rate is lowest on {iso(shadow['median'].idxmin())}, at {median:.2f}% (90% interval: {low:.2f} to "
         f"{high:.2f}). The interval takes this model to be true."
     )
-    return with_answers(found, {"shadow_rate_pct": shadow, **tables}, plot="shadow_rate_pct", lead=lead, **details)
+    return with_answers(posterior, {"shadow_rate_pct": shadow, **tables}, plot="shadow_rate_pct", lead=lead, **details)

@@ -14,10 +14,11 @@ from jaxtyping import Array
 
 from jaxrates.bayes.engine import sample
 from jaxrates.bayes.moving import observe_moving
-from jaxrates.bayes.observations import Explanation, observe
-from jaxrates.bayes.posterior import Posterior, credible, with_answers
+from jaxrates.bayes.observations import Likelihood, observe
+from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.priors import AboveTwo, Positive, Share, Signed, chosen_priors, log_normal, normal, recorded
 from jaxrates.bayes.problem import Problem, answered, built_in
+from jaxrates.bayes.tables import credible_interval
 from jaxrates.bayes.tails import Errors, draw_errors, has_fat_tails, log_density, sample_dof
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError, carries_warnings, one_of
@@ -70,25 +71,27 @@ class FactorPriors(NamedTuple):
 
 
 def shapes(size: int) -> np.ndarray:
-    """Orthogonal columns of mean square one: flat, a line, a hump, and then the rest."""
+    """Orthogonal columns of mean square one: flat, a line, a hump, and then any that complete the basis."""
     position = np.linspace(-1, 1, size)
     basis, triangle = np.linalg.qr(np.column_stack([position**0, position, -(position**2)]), "complete")
     return np.sqrt(size) * basis * np.append(np.sign(np.diag(triangle)), np.ones(size - 3))
 
 
 def factor_parameters(size: int, priors: FactorPriors) -> tuple[Array, Array, Array]:
-    """Loadings, noise and drift. The loadings are triangular in `shapes`, which leaves them no freedom to turn."""
+    """Loadings, noise and drift. The loadings are triangular in `shapes`, which fixes their rotation."""
     rows, columns = np.tril_indices(size, -1, 3)
-    own = numpyro.sample("raw_own", log_normal(priors, "loading_bp", priors.loading_spread, (3,)))
-    typical = own[columns] if isinstance(priors.loading_bp, dist.Distribution) else priors.loading_bp
+    factor_sizes = numpyro.sample("raw_own", log_normal(priors, "loading_bp", priors.loading_spread, (3,)))
+    typical = factor_sizes[columns] if isinstance(priors.loading_bp, dist.Distribution) else priors.loading_bp
     # As multiples of their factor's size, so that the sampler can move that size alone. The prior is the same.
-    rest = own[columns] * numpyro.sample("raw_rest", dist.Normal(0.0, typical / own[columns]))
+    off_diagonal = factor_sizes[columns] * numpyro.sample("raw_rest", dist.Normal(0.0, typical / factor_sizes[columns]))
     noise = numpyro.sample("noise_bp", log_normal(priors, "noise_bp", priors.noise_spread, (size,)))
     drift = numpyro.sample("drift_bp", normal(priors, "drift_bp", (size,)))
-    loadings = shapes(size) @ (jnp.eye(size, 3) * own[None]).at[rows, columns].set(rest)
+    loadings = shapes(size) @ (jnp.eye(size, 3) * factor_sizes[None]).at[rows, columns].set(off_diagonal)
     return loadings, noise, drift
 
 
+# Bliss (1997), equation (A1), with the factors integrated out:
+#     change ~ Normal or Student-t(drift, loadings @ loadings' + diag(noise^2))
 def factor_posterior_model(
     changes: Array, reference: Array, priors: FactorPriors, fat_tails: bool = False, moving: bool = False
 ) -> None:
@@ -103,7 +106,7 @@ def factor_posterior_model(
         moving: Let volatility follow the recent changes. The loadings are then long-run sizes.
     """
     loadings, noise, drift = factor_parameters(changes.shape[1], priors)
-    left, _, right = jnp.linalg.svd(loadings.T @ reference)
+    left, _, right = jnp.linalg.svd(loadings.T @ reference)  # orthogonal Procrustes
     numpyro.deterministic("loadings_bp", loadings @ left @ right)
     dof = sample_dof(2.0, priors) if fat_tails else None
     if moving:
@@ -112,24 +115,24 @@ def factor_posterior_model(
     covariance = loadings @ loadings.T + jnp.diag(noise**2)
     root = jnp.linalg.cholesky(covariance)
 
-    def explain(seen: Array) -> Explanation:
-        gaps = seen - drift[None]
-        distance = ((gaps @ jnp.linalg.inv(root).T) ** 2).sum(axis=1)
+    def likelihood(history: Array) -> Likelihood:
+        residuals = history - drift[None]
+        distance = ((residuals @ jnp.linalg.inv(root).T) ** 2).sum(axis=1)
         densities = log_density(distance, 2 * jnp.log(jnp.diagonal(root)).sum(), len(root), dof)
-        return Explanation(densities, gaps / jnp.sqrt(jnp.diagonal(covariance))[None])
+        return Likelihood(densities, residuals / jnp.sqrt(jnp.diagonal(covariance))[None])
 
     def simulate(key: Array) -> Array:
         return drift[None] + draw_errors(key, len(changes), len(root), dof) @ root.T
 
-    observe("changes", changes, explain, simulate)
+    observe("changes", changes, likelihood, simulate)
 
 
 def factor_start(changes: np.ndarray, point: FactorModel) -> dict[str, np.ndarray]:
-    """From `changes` in basis points, and their principal components in decimals."""
+    """The sampler's start, from `changes` in basis points and their principal components in decimals."""
     size = changes.shape[1]
     mix = shapes(size).T @ (1e4 * np.asarray(point.loadings)) / size
-    turn, triangle = np.linalg.qr(mix[:3].T)
-    mix = mix @ turn * np.sign(np.diag(triangle))
+    rotation, triangle = np.linalg.qr(mix[:3].T)
+    mix = mix @ rotation * np.sign(np.diag(triangle))
     return {
         "raw_own": np.diag(mix),
         "raw_rest": (mix / np.diag(mix))[np.tril_indices(size, -1, 3)],
@@ -139,7 +142,7 @@ def factor_start(changes: np.ndarray, point: FactorModel) -> dict[str, np.ndarra
 
 
 def changes_problem(fit: Factors, errors: str, priors: FactorPriors, volatility: str = "constant") -> Problem:
-    """Of the changes behind a point fit."""
+    """The factor model's problem for the changes behind a point fit."""
     changes = 1e4 * fit.changes.dropna()
     size = changes.shape[1]
     tenors = [tenor_label(years) for years in changes]
@@ -255,9 +258,9 @@ def sample_factors(
 
 
 def _with_hedge(
-    found: Posterior, gains: np.ndarray, bonds: pd.Index, percent: float, details: Mapping[str, Any]
+    posterior: Posterior, gains: np.ndarray, bonds: pd.Index, percent: float, details: Mapping[str, Any]
 ) -> Posterior:
-    return with_answers(found, _hedge_tables(found.thinned(), gains, bonds, percent), **details)
+    return with_answers(posterior, _hedge_tables(posterior.thinned(), gains, bonds, percent), **details)
 
 
 def next_covariance(draws: dict[str, np.ndarray]) -> np.ndarray:
@@ -273,27 +276,27 @@ def _key_rate_gains(
     """Gains per basis point at each maturity, of the portfolio and then each bond; and the bonds."""
     using = suited_tenors(resolved.total.times, resolved.flows.present, keys) if using is None else using
     bonds = hedge_instruments(using, "zero", resolved)
-    tools = bonds.pricer.book
-    each = differentiate(tools, first_order(tools, -BASIS_POINT * key_rate_moves(tools, keys)))[1:].T
-    if np.linalg.matrix_rank(each) < len(each):
+    book = bonds.pricer.book
+    per_unit = differentiate(book, first_order(book, -BASIS_POINT * key_rate_moves(book, keys)))[1:].T
+    if np.linalg.matrix_rank(per_unit) < len(per_unit):
         raise InputError(
             f"Some of the hedge bonds move alike at the maturities modelled. Choose fewer with {keyword('using')}."
         )
-    each = each / bonds.table["lot"].fillna(1.0).to_numpy()[:, None]
-    return -np.vstack([resolved.key_rate_dv01(keys), each]), bonds.table.index.rename("bond")
+    per_unit = per_unit / bonds.table["lot"].fillna(1.0).to_numpy()[:, None]
+    return -np.vstack([resolved.key_rate_dv01(keys), per_unit]), bonds.table.index.rename("bond")
 
 
 def _hedge_tables(
     draws: dict[str, np.ndarray], gains: np.ndarray, bonds: pd.Index, percent: float
 ) -> dict[str, pd.DataFrame]:
-    widen = np.sqrt(draws["dof"] / (draws["dof"] - 2))[:, None, None] if "dof" in draws else 1.0
-    by_factor = widen * gains @ draws["loadings_bp"]
-    covariances = widen**2 * gains @ next_covariance(draws) @ gains.T
-    overall = covariances.mean(axis=0) + np.cov(gains @ draws["drift_bp"].T)
-    faces = np.asarray(jax.jit(jax.vmap(least_variance))(np.concatenate([overall[None], covariances])))
+    t_scale = np.sqrt(draws["dof"] / (draws["dof"] - 2))[:, None, None] if "dof" in draws else 1.0
+    by_factor = t_scale * gains @ draws["loadings_bp"]
+    covariances = t_scale**2 * gains @ next_covariance(draws) @ gains.T
+    predictive_covariance = covariances.mean(axis=0) + np.cov(gains @ draws["drift_bp"].T)
+    faces = np.asarray(jax.jit(jax.vmap(least_variance))(np.concatenate([predictive_covariance[None], covariances])))
     names = pd.Index(FACTOR_NAMES, name="factor")
     return {
-        "hedge_face": credible(faces[1:], bonds).assign(best=faces[0]),
-        "factor_exposures": credible(by_factor[:, 0], names),
-        "factor_durations_pct": credible(-percent * by_factor[:, 0], names),
+        "hedge_face": credible_interval(faces[1:], bonds).assign(best=faces[0]),
+        "factor_exposures": credible_interval(by_factor[:, 0], names),
+        "factor_durations_pct": credible_interval(-percent * by_factor[:, 0], names),
     }

@@ -12,10 +12,11 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxrates.bayes.engine import sample
-from jaxrates.bayes.observations import Explanation, observe
-from jaxrates.bayes.posterior import Posterior, credible, with_answers
+from jaxrates.bayes.observations import Likelihood, observe
+from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.priors import AboveTwo, Positive, Share, Signed, chosen_priors, log_normal, normal
 from jaxrates.bayes.problem import Problem, answered, built_in
+from jaxrates.bayes.tables import credible_interval
 from jaxrates.bayes.tails import Errors, draw_errors, has_fat_tails, log_density, sample_dof, sample_persistence
 from jaxrates.errors import InputError, carries_warnings
 from jaxrates.gamma.garch import NAMES, fit_garch, return_table
@@ -43,6 +44,7 @@ class GarchPriors(NamedTuple):
     dof: AboveTwo = 20.0
 
 
+# Bollerslev (1986): variance[t] = omega + alpha (returns[t - 1] - mu)^2 + beta variance[t - 1].
 def garch_posterior_model(returns: Array, priors: GarchPriors, fat_tails: bool = True) -> None:
     """The NumPyro model behind `sample_garch`.
 
@@ -62,10 +64,10 @@ def garch_posterior_model(returns: Array, priors: GarchPriors, fat_tails: bool =
     def squared_scale(variance: Array) -> Array:
         return variance if dof is None else variance * (dof - 2) / dof
 
-    def explain(seen: Array) -> Explanation:
-        squared = squared_scale(variances(seen))
-        errors = (seen - mu) / jnp.sqrt(squared)
-        return Explanation(log_density(errors**2, jnp.log(squared), 1, dof), errors)
+    def likelihood(history: Array) -> Likelihood:
+        squared = squared_scale(variances(history))
+        errors = (history - mu) / jnp.sqrt(squared)
+        return Likelihood(log_density(errors**2, jnp.log(squared), 1, dof), errors)
 
     def step(variance: Array, error: Array) -> tuple[Array, Array]:
         residual = jnp.sqrt(squared_scale(variance)) * error
@@ -74,7 +76,7 @@ def garch_posterior_model(returns: Array, priors: GarchPriors, fat_tails: bool =
     def simulate(key: Array) -> Array:
         return jax.lax.scan(step, variances(returns)[0], draw_errors(key, len(returns), 1, dof)[:, 0])[1]
 
-    observe("returns", returns, explain, simulate)
+    observe("returns", returns, likelihood, simulate)
 
 
 @built_in
@@ -112,10 +114,12 @@ def garch_problem(
     return answered(problem, partial(_with_volatility, returns=problem.data["returns"], index=index))
 
 
-def _with_volatility(found: Posterior, returns: np.ndarray, index: pd.Index) -> Posterior:
-    draws = np.column_stack([found.thinned(200)[name] for name in NAMES])
+def _with_volatility(posterior: Posterior, returns: np.ndarray, index: pd.Index) -> Posterior:
+    draws = np.column_stack([posterior.thinned(200)[name] for name in NAMES])
     variances = jax.jit(jax.vmap(garch_variance, (0, None, None)))(draws, returns, np.ones(len(returns)))
-    return with_answers(found, {"volatility_pct": credible(np.sqrt(variances), index)}, plot="volatility_pct")
+    return with_answers(
+        posterior, {"volatility_pct": credible_interval(np.sqrt(variances), index)}, plot="volatility_pct"
+    )
 
 
 @carries_warnings

@@ -14,7 +14,7 @@ from jaxtyping import Array
 from scipy.interpolate import CubicSpline
 
 from jaxrates.bayes.engine import sample
-from jaxrates.bayes.observations import Explanation, observe
+from jaxrates.bayes.observations import Likelihood, observe
 from jaxrates.bayes.own_hjm import own_draw, own_problem
 from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.priors import Positive, Signed, chosen_priors, log_normal, normal, prior_of
@@ -33,6 +33,7 @@ from jaxrates.hjm.volatility import STEP, Volatility, VolatilityFunction, loadin
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.linalg import sweep
+from jaxrates.numerics.pytrees import AnyArray
 
 _FEWEST_QUARTERS = 20
 _PIVOT_NOISE_BP = 0.5
@@ -79,17 +80,18 @@ class Knots(NamedTuple):
         return CubicSpline(self.positions, np.eye(len(self.segments)), bc_type="natural")(every)
 
 
-def _multiplier(rise: Any, caps: Any, levels: Any) -> Array:
-    """[date, factor]. At the cap it is one plus the sum of the three rises."""
+def _multiplier(rise: AnyArray, caps: AnyArray, levels: AnyArray) -> Array:
+    """[date, factor]: 1 + rise[0] x + rise[1] x^2 + rise[2] x^3, with x = level / cap held within 0 to 1."""
     return loading(jnp.pad(rise, ((1, 0), (0, 0)), constant_values=1.0)[:, None], 1.0, levels / caps[None])
 
 
 def _smooth_loadings(knots: Knots, priors: HjmPriors) -> Array:
-    """[knot, factor] from a Matern process. A factor leaves the earlier factors' own forwards alone, as in the point
-    fit.
+    """[knot, factor], from a Gaussian process in log maturity with the Matern 3/2 kernel.
+
+    As in the point fit, a factor has no loading on the earlier factors' pivots.
     """
-    apart = np.sqrt(3) * np.abs(knots.positions[:, None] - knots.positions) / priors.smoothness
-    kernel = priors.loading_bp**2 * (1 + apart) * jnp.exp(-apart)
+    distance = np.sqrt(3) * np.abs(knots.positions[:, None] - knots.positions) / priors.smoothness
+    kernel = priors.loading_bp**2 * (1 + distance) * jnp.exp(-distance)
     columns = []
     for factor in range(len(knots.pivots)):
         fixed = np.isin(knots.segments, knots.pivots[:factor])
@@ -108,10 +110,10 @@ def hjm_moments(
     """A quarter's mean change [date, knot], its loadings on unit shocks [date, knot, factor], and the noise, in bp."""
     count = len(knots.pivots)
     rows = np.array(knots.segments) - 1
-    others = np.flatnonzero(~np.isin(knots.segments, knots.pivots))
-    usual = _smooth_loadings(knots, priors)
+    non_pivots = np.flatnonzero(~np.isin(knots.segments, knots.pivots))
+    typical_loadings = _smooth_loadings(knots, priors)
     prices = numpyro.sample("price_of_risk", normal(priors, "price_of_risk", (count,)))
-    noise = numpyro.sample("noise_bp", log_normal(priors, "noise_bp", priors.noise_spread, (len(others),)))
+    noise = numpyro.sample("noise_bp", log_normal(priors, "noise_bp", priors.noise_spread, (len(non_pivots),)))
 
     def half_t(scale: Array) -> dist.Distribution:
         """Its mode is zero, which is constant volatility, and its tail is long enough for the data to overrule that."""
@@ -120,13 +122,14 @@ def hjm_moments(
     rise = numpyro.sample("rise", prior_of(priors, "rise", half_t, (3, count))) if cubic else jnp.zeros((3, count))
     scale = _multiplier(rise, caps, levels) / _multiplier(rise, caps, typical[None])
     earlier = (np.cumsum(knots.spline, axis=0) - knots.spline)[rows]
-    before, own = (scale.T[..., None] * part.T[:, None] / 1e4 for part in (earlier @ usual, usual))
-    mean = forward_change(before, own, prices[:, None, None] + jnp.zeros_like(own))
+    shorter = scale.T[..., None] * (earlier @ typical_loadings).T[:, None] / 1e4
+    scaled = scale.T[..., None] * typical_loadings.T[:, None] / 1e4
+    mean = forward_change(shorter, scaled, prices[:, None, None] + jnp.zeros_like(scaled))
     # The factors are the pivots' own moves, as in the point fit. With noise there too, they could trade places.
     return (
         1e4 * mean,
-        1e4 * np.sqrt(STEP) * jnp.moveaxis(own, 0, -1),
-        jnp.full(len(rows), _PIVOT_NOISE_BP).at[others].set(noise),
+        1e4 * np.sqrt(STEP) * jnp.moveaxis(scaled, 0, -1),
+        jnp.full(len(rows), _PIVOT_NOISE_BP).at[non_pivots].set(noise),
     )
 
 
@@ -153,28 +156,30 @@ def hjm_posterior_model(
     """
     mean, sizes, noise = hjm_moments(levels, caps, typical, priors, Knots(*knots), cubic)
 
-    def explain(history: Array) -> Explanation:
-        seen = jnp.where(jnp.isnan(history), 0.0, 1.0)
-        gaps = seen * (jnp.nan_to_num(history) - mean) / noise[None]
-        scaled = (seen / noise[None])[..., None] * sizes
-        inverse, determinant = jax.vmap(sweep)(
+    def likelihood(history: Array) -> Likelihood:
+        """Gaussian, with covariance sizes @ sizes' + diag(noise^2), inverted by the Woodbury identity."""
+        present = jnp.where(jnp.isnan(history), 0.0, 1.0)
+        residuals = present * (jnp.nan_to_num(history) - mean) / noise[None]
+        scaled = (present / noise[None])[..., None] * sizes
+        posterior_covariance, determinant = jax.vmap(sweep)(
             jnp.eye(sizes.shape[2])[None] + (scaled[..., None] * scaled[:, :, None]).sum(axis=1)
         )
-        pull = (scaled * gaps[..., None]).sum(axis=1)
-        distance = (gaps**2).sum(axis=1) - (pull[..., None] * inverse * pull[:, None]).sum(axis=(1, 2))
-        densities = log_density(distance, jnp.log(determinant) + seen @ jnp.log(noise**2), seen.sum(axis=1), None)
-        return Explanation(densities, (history - mean) / jnp.sqrt((sizes**2).sum(axis=2) + noise[None] ** 2))
+        projection = (scaled * residuals[..., None]).sum(axis=1)
+        explained = (projection[..., None] * posterior_covariance * projection[:, None]).sum(axis=(1, 2))
+        distance = (residuals**2).sum(axis=1) - explained
+        densities = log_density(distance, jnp.log(determinant) + present @ jnp.log(noise**2), present.sum(axis=1), None)
+        return Likelihood(densities, (history - mean) / jnp.sqrt((sizes**2).sum(axis=2) + noise[None] ** 2))
 
-    observe("changes", changes, explain, partial(draw_changes, mean=mean, loadings=sizes, noise=noise))
+    observe("changes", changes, likelihood, partial(draw_changes, mean=mean, loadings=sizes, noise=noise))
 
 
 def hjm_start(changes: np.ndarray, knots: Knots) -> dict[str, np.ndarray]:
-    """Each factor takes what its own forward explains of the covariance that the earlier ones leave."""
-    left = pd.DataFrame(changes).cov().fillna(0.0).to_numpy() / STEP
+    """The loadings from a Cholesky factorisation of the changes' covariance, taking the pivots in order."""
+    unexplained = pd.DataFrame(changes).cov().fillna(0.0).to_numpy() / STEP
     start = {}
-    for factor, own in enumerate(np.searchsorted(knots.segments, knots.pivots)):
-        column = left[own] / np.sqrt(max(left[own, own], 1.0))
-        left = left - np.outer(column, column)
+    for factor, pivot in enumerate(np.searchsorted(knots.segments, knots.pivots)):
+        column = unexplained[pivot] / np.sqrt(max(unexplained[pivot, pivot], 1.0))
+        unexplained = unexplained - np.outer(column, column)
         start[f"raw_loadings_{factor + 1}"] = column[~np.isin(knots.segments, knots.pivots[:factor])]
     return start
 
@@ -198,7 +203,8 @@ def _spline_problem(curves: Curves, factors: int, volatility: str, priors: HjmPr
     changes = 1e4 * np.where(data.covered, data.changes, np.nan)[rows][:, keys - 1]
     levels = data.forwards[rows][:, pivots]
     caps = np.maximum(levels.max(axis=0), 0.001)
-    tenors, names = ([tenor_label(STEP * (segment + 1)) for segment in part] for part in knots)
+    tenors = [tenor_label(STEP * (segment + 1)) for segment in knots.segments]
+    names = [tenor_label(STEP * (segment + 1)) for segment in knots.pivots]
     return Problem(
         model=hjm_posterior_model,
         data={
@@ -315,7 +321,7 @@ def hjm_models(
     warn(ModelWarning, *inherited)
     return [
         HjmModel(
-            volatility=_table(draws, row, details) if "pivots" in details else own_draw(draws, row, volatility),
+            volatility=_cubic_draw(draws, row, details) if "pivots" in details else own_draw(draws, row, volatility),
             prices_of_risk=draws["price_of_risk"][row],
             forwards=np.array(details["forwards"]),
             date=pd.Timestamp(details["date"]),
@@ -328,10 +334,11 @@ def hjm_models(
     ]
 
 
-def _table(draws: dict[str, np.ndarray], row: int, details: Mapping[str, Any]) -> Volatility:
+def _cubic_draw(draws: dict[str, np.ndarray], row: int, details: Mapping[str, Any]) -> Volatility:
     spline = Knots(tuple(details["segments"]), tuple(details["pivots"])).spline
-    caps, typical, pivots = (np.array(details[name]) for name in ("caps", "typical", "pivots"))
+    caps = np.array(details["caps"])
+    typical = np.array(details["typical"])
     rise = draws["rise"][row] if "rise" in draws else np.zeros((3, len(caps)))
     base = spline @ draws["loadings_bp"][row] / 1e4 / np.asarray(_multiplier(rise, caps, typical[None]))
     cubic = np.vstack([np.ones(len(caps)), rise]) / caps ** np.arange(4)[:, None]
-    return Volatility(base[:, None] * cubic, np.broadcast_to(caps, base.shape), pivots, STEP)
+    return Volatility(base[:, None] * cubic, np.broadcast_to(caps, base.shape), np.array(details["pivots"]), STEP)

@@ -45,27 +45,30 @@ def model_groups(
 ) -> tuple[dict[str, Group], dict[str, list[list[str]]]]:
     """The groups that need the model, from its parameters [chain, draw, ...]; and the axes of its observed sites."""
     chains, length = next(iter(draws.values())).shape[:2]
-    seen = observed_data(model)
-    groups = {"observed_data": seen, "log_likelihood": by_chain(log_likelihoods(model, joined(draws)), chains)}
+    observations = observed_data(model)
+    groups = {
+        "observed_data": observations,
+        "log_likelihood": split_chains(log_likelihoods(model, merge_chains(draws)), chains),
+    }
     if predictive is None:
-        predictive = max(_MOST_BYTES // max(chains * sum(value.nbytes for value in seen.values()), 1), 1)
+        predictive = max(_MOST_BYTES // max(chains * sum(value.nbytes for value in observations.values()), 1), 1)
     count = min(predictive, length)
     if count:
         try:
-            first = joined({site: value[:, :count] for site, value in draws.items()})
-            groups["posterior_predictive"] = by_chain(posterior_draws(model, first, seed), chains)
-            prior = by_chain(prior_draws(model, min(chains * count, _MOST_PRIOR_DRAWS), seed), 1)
-            groups["prior_predictive"] = {site: prior.pop(site) for site in seen}
+            first = merge_chains({site: value[:, :count] for site, value in draws.items()})
+            groups["posterior_predictive"] = split_chains(posterior_draws(model, first, seed), chains)
+            prior = split_chains(prior_draws(model, min(chains * count, _MOST_PRIOR_DRAWS), seed), 1)
+            groups["prior_predictive"] = {site: prior.pop(site) for site in observations}
             groups["prior"] = prior
         except CannotDrawError as fault:
             missing = "prior" if "posterior_predictive" in groups else "prior or predictive"
             warn(CoverageWarning, f"There are no {missing} draws. {fault}")
-    return groups, {site: axes for site, axes in observed_axes(model).items() if site in seen}
+    return groups, {site: axes for site, axes in observed_axes(model).items() if site in observations}
 
 
-def joined(draws: Group) -> Group:
+def merge_chains(draws: Group) -> Group:
     return {site: value.reshape(value.shape[0] * value.shape[1], *value.shape[2:]) for site, value in draws.items()}
 
 
-def by_chain(draws: Group, chains: int) -> Group:
+def split_chains(draws: Group, chains: int) -> Group:
     return {site: value.reshape(chains, len(value) // chains, *value.shape[1:]) for site, value in draws.items()}

@@ -1,4 +1,4 @@
-"""The posterior's mode, the coordinates that its curvature gives, and whether those are any guide to the posterior."""
+"""The posterior's mode, the coordinates that its curvature gives, and whether the Laplace approximation holds."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.optimize
 
-from jaxrates.bayes.density import Frame
+from jaxrates.bayes.density import Whitening
 
 Potential = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _ROUNDS = 8
@@ -21,52 +21,57 @@ class Mode(NamedTuple):
     """`frame.root` is a square root of the Laplace approximation's covariance."""
 
     potential: float
-    frame: Frame
+    whitening: Whitening
 
     @property
     def log_mass(self) -> float:
-        return float(np.linalg.slogdet(self.frame.root)[1] - self.potential)
+        return float(np.linalg.slogdet(self.whitening.root)[1] - self.potential)
 
 
 def find_modes(potential: Potential, starts: Sequence[np.ndarray]) -> list[Mode]:
-    """Where each start leads, the highest density first."""
-    # A search that runs down a funnel overflows, which `why_no_guide` then reports.
+    """The local mode from each start, the highest density first."""
+    # A search that runs down a funnel overflows, which `laplace_failure` then reports.
     with np.errstate(all="ignore"):
         return sorted((_descend(potential, start) for start in starts), key=lambda mode: mode.potential)
 
 
-def weighty_modes(potential: Potential, modes: Sequence[Mode], owners: Sequence[str]) -> list[Mode]:
-    """The distinct ones that hold a share of the probability, by Laplace's estimate. The first must be a guide."""
+def significant_modes(potential: Potential, modes: Sequence[Mode], element_sites: Sequence[str]) -> list[Mode]:
+    """The distinct modes with a share of the mass, by Laplace's estimate. The first must pass `laplace_failure`."""
     distinct = [modes[0]]
     for mode in modes[1:]:
-        gaps = [np.linalg.lstsq(known.frame.root, mode.frame.centre - known.frame.centre)[0] for known in distinct]
-        if min(map(np.linalg.norm, gaps)) > _MOST_SHIFT and not why_no_guide(potential, mode.frame, owners):
+        gaps = [
+            np.linalg.lstsq(known.whitening.root, mode.whitening.centre - known.whitening.centre)[0]
+            for known in distinct
+        ]
+        if min(map(np.linalg.norm, gaps)) > _MOST_SHIFT and not laplace_failure(
+            potential, mode.whitening, element_sites
+        ):
             distinct.append(mode)
     distinct.sort(key=lambda mode: -mode.log_mass)
     return [mode for mode in distinct if mode.log_mass >= distinct[0].log_mass + np.log(_LEAST_SHARE)]
 
 
-def _descend(potential: Potential, x: np.ndarray) -> Mode:
+def _descend(potential: Potential, position: np.ndarray) -> Mode:
     """Rounds of L-BFGS, each in the coordinates that the curvature at its start gives."""
 
     def whitened(u: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = potential(x + root @ u)
+        value, gradient = potential(position + root @ u)
         return min(value, _CEILING), gradient @ root
 
-    root = _covariance_root(potential, x)
+    root = _covariance_root(potential, position)
     for _ in range(_ROUNDS):
-        search = scipy.optimize.minimize(whitened, 0 * x, jac=True, method="L-BFGS-B", options={"maxiter": 60})
-        x = x + root @ search.x
-        root = _covariance_root(potential, x)
+        search = scipy.optimize.minimize(whitened, 0 * position, jac=True, method="L-BFGS-B", options={"maxiter": 60})
+        position = position + root @ search.x
+        root = _covariance_root(potential, position)
         if np.linalg.norm(search.x) < 0.3:
             break
-    return Mode(search.fun, Frame(x, root))
+    return Mode(search.fun, Whitening(position, root))
 
 
-def _covariance_root(potential: Potential, x: np.ndarray) -> np.ndarray:
-    """Of the inverse Hessian; zeros if that overflows. Differences of the gradient spare a compilation."""
-    steps = _DIFFERENCE * np.eye(len(x))
-    hessian = np.array([potential(x + step)[1] - potential(x - step)[1] for step in steps]) @ steps / 2
+def _covariance_root(potential: Potential, position: np.ndarray) -> np.ndarray:
+    """A root of the inverse Hessian; zeros if that overflows. Finite differences spare a compilation."""
+    steps = _DIFFERENCE * np.eye(len(position))
+    hessian = np.array([potential(position + step)[1] - potential(position - step)[1] for step in steps]) @ steps / 2
     scale = np.sqrt(np.abs(np.diag(hessian))) + 1e-12
     correlation = (hessian + hessian.T) / 2 / np.outer(scale, scale)
     if not np.isfinite(correlation).all():
@@ -75,14 +80,15 @@ def _covariance_root(potential: Potential, x: np.ndarray) -> np.ndarray:
     return steps @ (vectors / scale[:, None] / np.sqrt(np.maximum(np.abs(values), 1e-9)))
 
 
-def why_no_guide(potential: Potential, frame: Frame, owners: Sequence[str]) -> str | None:
+def laplace_failure(potential: Potential, whitening: Whitening, element_sites: Sequence[str]) -> str | None:
     """What shows that the posterior is far from its Laplace approximation, if anything does.
 
     It looks one standard deviation each way along every axis. A Gaussian's potential U rises there by a half, and its
     gradients cancel. What is left of them estimates the gap from the mode to the mean, which in whitened coordinates is
     -grad(trace(Hessian of U)) / 2 (Lindley, 1980). That gap is what marks a funnel, whose mode lies deep in its neck.
     """
-    centre, root = frame
+    centre = whitening.centre
+    root = whitening.root
     value, gradient = potential(centre)
     sides = [[potential(centre + sign * axis) for sign in (1, -1)] for axis in root.T]
     rises = np.array([[side[0] for side in pair] for pair in sides]) - value
@@ -95,7 +101,7 @@ def why_no_guide(potential: Potential, frame: Frame, owners: Sequence[str]) -> s
     if rises.min() < 0:
         return "the density keeps rising beyond where the search for it stopped, as in a funnel"
     if shifts.max() > _MOST_SHIFT:
-        return f"most of the probability lies far from it in {owners[shifts.argmax()]}, as in a funnel"
+        return f"most of the probability lies far from it in {element_sites[shifts.argmax()]}, as in a funnel"
     if not 1 / _MOST_RATIO < ratios.min() <= ratios.max() < _MOST_RATIO:
         return "the density around it is nothing like a bell"
     return None

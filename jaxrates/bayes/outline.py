@@ -19,6 +19,7 @@ from jaxrates.bayes.observations import Observations
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray
 
 Site = dict[str, Any]
 Labels = Mapping[str, Sequence[Sequence[str]]]
@@ -32,12 +33,12 @@ class Outline(NamedTuple):
     for each `numpyro.factor`.
     """
 
-    free: dict[str, Any]
-    fixed: dict[str, Any]
-    observed: dict[str, Any]
-    present: dict[str, Any]
-    empty: dict[str, Any]
-    factors: dict[str, Any]
+    free: dict[str, AnyArray]
+    fixed: dict[str, AnyArray]
+    observed: dict[str, AnyArray]
+    present: dict[str, AnyArray]
+    empty: dict[str, AnyArray]
+    factors: dict[str, AnyArray]
 
 
 class ResolvedModel(NamedTuple):
@@ -55,7 +56,7 @@ def resolve_model(form: Form, data: Mapping[str, Any], labels: Labels, start: Ma
     outline = outline_at(start, arrays, form)
     if not any(value.size for value in outline.free.values()):
         raise InputError("The model has no parameter to sample. It needs a `numpyro.sample` site that is not observed.")
-    fitting = {}
+    valid_labels = {}
     for site, axes in labels.items():
         sizes = tuple(map(len, axes))
         if site in outline.observed:
@@ -64,29 +65,29 @@ def resolve_model(form: Form, data: Mapping[str, Any], labels: Labels, start: Ma
                 continue
         elif site in outline.empty and axes and math.prod(sizes) != math.prod(outline.empty[site].shape[1:]):
             raise InputError(f"`labels` gives {site} the shape {sizes}, but it is {outline.empty[site].shape[1:]}.")
-        fitting[site] = [list(map(str, axis)) for axis in axes]
-        if site not in outline.observed and any(len(set(axis)) < len(axis) for axis in fitting[site]):
+        valid_labels[site] = [list(map(str, axis)) for axis in axes]
+        if site not in outline.observed and any(len(set(axis)) < len(axis) for axis in valid_labels[site]):
             raise InputError(f"`labels` gives two elements of {site} the same name.")
     sites = tuple((name, value.shape) for name, value in outline.free.items())
-    return ResolvedModel(form._replace(sites=sites), arrays, outline, fitting)
+    return ResolvedModel(form._replace(sites=sites), arrays, outline, valid_labels)
 
 
-def idle_conditions(model: ResolvedModel) -> list[str]:
-    """NumPyro passes over a name that is misspelt, or that the model works out from others."""
+def unused_conditions(model: ResolvedModel) -> list[str]:
+    """A warning of conditions that NumPyro ignores: on a misspelt name, or on a deterministic site."""
     outline = model.outline
     wrapped: Any = model.form.model
-    idle: list[str] = []
+    unused: list[str] = []
     while isinstance(wrapped, Messenger):
         if isinstance(wrapped, handlers.condition):
-            idle += [name for name in wrapped.data or () if name not in outline.fixed | outline.observed]
+            unused += [name for name in wrapped.data or () if name not in outline.fixed | outline.observed]
         wrapped = wrapped.fn
-    if not idle:
+    if not unused:
         return []
-    return [f"The condition on {some(idle)} has no effect, since the model samples only {some(outline.free, 20)}."]
+    return [f"The condition on {some(unused)} has no effect, since the model samples only {some(outline.free, 20)}."]
 
 
 def outline_at(start: Mapping[str, Any], data: Any, form: Form) -> Outline:
-    """Parameters that `start` leaves out are at their prior's median."""
+    """The model's sites at a start. Parameters that it leaves out are at their prior's median."""
     return jax.tree.map(np.asarray, _outline(dict(start), data, form._replace(sites=())))
 
 
@@ -115,7 +116,7 @@ def _outline(start: dict[str, Array], data: Any, form: Form) -> Outline:
     return Outline(
         free={name: dist.biject_to(site["fn"].support).inv(site["value"]) for name, site in free.items()},
         fixed={name: site["value"] for name, site in given.items() if name not in observed},
-        observed={name: jnp.broadcast_to(site["value"], whole_shape(site)) for name, site in observed.items()},
+        observed={name: jnp.broadcast_to(site["value"], full_shape(site)) for name, site in observed.items()},
         present={name: jnp.broadcast_to(_present(site["fn"]), point_shape(site)) for name, site in observed.items()},
         empty=empty,
         factors=factors,
@@ -169,7 +170,7 @@ def point_shape(site: Site) -> tuple[int, ...]:
     return jnp.broadcast_shapes(site["fn"].batch_shape, shape[: max(len(shape) - site["fn"].event_dim, 0)])
 
 
-def whole_shape(site: Site) -> tuple[int, ...]:
+def full_shape(site: Site) -> tuple[int, ...]:
     return point_shape(site) + site["fn"].event_shape
 
 

@@ -9,7 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array
 
-from jaxrates.bayes.observations import Explanation, observe
+from jaxrates.bayes.observations import Likelihood, observe
 from jaxrates.bayes.priors import log_normal, normal
 from jaxrates.bayes.problem import Problem
 from jaxrates.bayes.tails import draw_changes
@@ -40,13 +40,13 @@ def _own_model(sample: BucketSample, start: VolatilityFunction, priors: Any, fac
     ]
     volatility = jax.tree.unflatten(structure, drawn)
     prices = numpyro.sample("price_of_risk", normal(priors, "price_of_risk", (factors,)))
-    spread = log_normal(priors, "noise_bp", priors.noise_spread, sample.changes.shape[1:])
-    noise = LEAST_NOISE + BASIS_POINT * numpyro.sample("noise_bp", spread)
+    noise_prior = log_normal(priors, "noise_bp", priors.noise_spread, sample.changes.shape[1:])
+    noise = LEAST_NOISE + BASIS_POINT * numpyro.sample("noise_bp", noise_prior)
 
-    def explain_bp(changes: Array) -> Explanation:
+    def likelihood(changes: Array) -> Likelihood:
         explained = explain(volatility, sample._replace(changes=BASIS_POINT * changes), noise, prices)
         counts = jnp.where(jnp.isnan(changes), 0.0, 1.0).sum(axis=1)
-        return Explanation(explained.log_densities + np.log(BASIS_POINT) * counts, explained.errors)
+        return Likelihood(explained.log_densities + np.log(BASIS_POINT) * counts, explained.errors)
 
     def moments(forwards: Array) -> tuple[Array, Array]:
         loadings = loadings_on(volatility, forwards)
@@ -56,7 +56,7 @@ def _own_model(sample: BucketSample, start: VolatilityFunction, priors: Any, fac
         mean, loadings = jax.vmap(moments)(sample.forwards)
         return draw_changes(key, mean, loadings, noise) / BASIS_POINT
 
-    observe("changes", sample.changes / BASIS_POINT, explain_bp, simulate)
+    observe("changes", sample.changes / BASIS_POINT, likelihood, simulate)
 
 
 def own_problem(curves: Curves, volatility: Any, priors: Any) -> Problem:
@@ -64,9 +64,9 @@ def own_problem(curves: Curves, volatility: Any, priors: Any) -> Problem:
     sample = bucket_sample(history, _DAYS_APART)
     start, factors = own_start(volatility, sample)
     values = dict(zip(_names(start), jax.tree.leaves(start), strict=True))
-    for name in (name for name, value in values.items() if not np.all(value)):
+    if at_zero := [name for name, value in values.items() if not np.all(value)]:
         raise InputError(
-            f"{name} starts at 0, and a prior takes its width from the starting value. Give a typical one."
+            f"{at_zero[0]} starts at 0, and a prior takes its width from the starting value. Give a typical one."
         )
     dates = history.dates[spaced_rows(history, _DAYS_APART)]
     ends = [STEP * (np.flatnonzero(shares)[[0, -1]] + [1, 2]) for shares in sample.shares.T]

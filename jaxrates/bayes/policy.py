@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, stdtr
 
 from jaxrates.bayes.engine import sample
-from jaxrates.bayes.observations import Explanation, observe
+from jaxrates.bayes.observations import Likelihood, observe
 from jaxrates.bayes.posterior import Posterior, with_answers
 from jaxrates.bayes.priors import AboveOne, Positive, Signed, chosen_priors, log_normal, normal, prior_of
 from jaxrates.bayes.problem import Problem, answered, built_in
@@ -60,14 +60,16 @@ class PolicyPriors(NamedTuple):
 
 
 def features(curves: StepCurves, length: np.ndarray) -> np.ndarray:
-    """[week, factor, effect], all known at its start. The overnight rate has none of its own."""
+    """The covariates [week, factor, effect], all known as the week starts. The overnight rate's are zero."""
     days = curves.meeting_days[:, :_MEETINGS]
     moves = 1e4 * np.abs(curves.jumps[:, :_MEETINGS])
     overall = np.log1p(moves.sum(axis=1, keepdims=True) / 10) + 0 * moves
-    each = [np.log((days + 7) / 49), days < length[:, None], np.log1p(moves / 5), overall]
-    return np.pad(np.stack(each, axis=2), ((0, 0), (1, 0), (0, 0)))
+    by_effect = [np.log((days + 7) / 49), days < length[:, None], np.log1p(moves / 5), overall]
+    return np.pad(np.stack(by_effect, axis=2), ((0, 0), (1, 0), (0, 0)))
 
 
+# scales^2 = (scale_bp exp(known @ effect))^2 + rounding_bp^2
+# density = (1 - hazard) ordinary, or hazard emergency in a week with an unscheduled decision
 def policy_posterior_model(surprises: Array, known: Array, unscheduled: Array, priors: PolicyPriors) -> None:
     """The NumPyro model behind `sample_policy`.
 
@@ -85,33 +87,35 @@ def policy_posterior_model(surprises: Array, known: Array, unscheduled: Array, p
     effects = numpyro.sample("effect", normal(priors, "effect", (known.shape[2],)))
     root = numpyro.sample("raw_correlation", dist.LKJCholesky(size, 2.0))
     hazard = _sample_hazard(priors)
-    wide = numpyro.sample("unscheduled_bp", log_normal(priors, "unscheduled_bp", priors.unscheduled_spread))
+    unscheduled_scale = numpyro.sample(
+        "unscheduled_bp", log_normal(priors, "unscheduled_bp", priors.unscheduled_spread)
+    )
     dof = sample_dof(1.0, priors)
     numpyro.deterministic("correlation", jnp.tril(root @ root.T, -1))
     # Without the rounding, a run of weeks with no change at all would drive a scale to zero.
     log_scales = jnp.logaddexp(2 * (jnp.log(base)[None] + known @ effects), 2 * jnp.log(priors.rounding_bp)) / 2
 
-    def explain(weeks: Array) -> Explanation:
+    def likelihood(weeks: Array) -> Likelihood:
         moves = weeks[:, :-1]
         is_unscheduled = weeks[:, -1] > 0
         errors = moves * jnp.exp(-log_scales)
         log_determinant = 2 * (log_scales.sum(axis=1) + jnp.log(jnp.diagonal(root)).sum())
         ordinary = log_density(((errors @ jnp.linalg.inv(root).T) ** 2).sum(axis=1), log_determinant, size, dof)
         emergency = log_density(errors[:, 0] ** 2, 2 * log_scales[:, 0], 1, dof)
-        emergency += dist.Normal(0.0, wide).log_prob(moves[:, 1:]).sum(axis=1)
+        emergency += dist.Normal(0.0, unscheduled_scale).log_prob(moves[:, 1:]).sum(axis=1)
         densities = jnp.where(is_unscheduled, jnp.log(hazard) + emergency, jnp.log1p(-hazard) + ordinary)
-        return Explanation(densities, jnp.where(is_unscheduled[:, None], jnp.nan, errors))
+        return Likelihood(densities, jnp.where(is_unscheduled[:, None], jnp.nan, errors))
 
     def simulate(key: Array) -> Array:
         ordinary_key, emergency_key, hazard_key = jax.random.split(key, 3)
         count = len(surprises)
         ordinary = jnp.exp(log_scales) * (draw_errors(ordinary_key, count, size, dof) @ root.T)
-        emergency = ordinary.at[:, 1:].set(wide * jax.random.normal(emergency_key, (count, size - 1)))
+        emergency = ordinary.at[:, 1:].set(unscheduled_scale * jax.random.normal(emergency_key, (count, size - 1)))
         is_unscheduled = jax.random.bernoulli(hazard_key, hazard, (count, 1))
         return jnp.hstack([jnp.where(is_unscheduled, emergency, ordinary), is_unscheduled.astype(float)])
 
     # Whether a decision came unscheduled is observed too, and one site gives a week one likelihood.
-    observe("weeks", jnp.column_stack([surprises, unscheduled]), explain, simulate)
+    observe("weeks", jnp.column_stack([surprises, unscheduled]), likelihood, simulate)
 
 
 def _sample_hazard(priors: PolicyPriors) -> Array:
@@ -141,23 +145,21 @@ def _loadings(curves: StepCurves, length: np.ndarray) -> np.ndarray:
 
 def weeks_of(study: PolicyStudy) -> Weeks:
     periods = periods_of(study, _WEEK)
-    apart = (periods.position.max() - periods.position) % _WEEK == 0
-    periods = take(periods, apart & np.isfinite(periods.factors[:, : 1 + _MEETINGS]).all(axis=1))
+    is_spaced = (periods.position.max() - periods.position) % _WEEK == 0
+    periods = take(periods, is_spaced & np.isfinite(periods.factors[:, : 1 + _MEETINGS]).all(axis=1))
     curves = take(studied_curves(study), periods.position)
     length = periods.end - periods.start
     kinds = study.path.meetings.kinds
     surprise_days = day_numbers(kinds.index[kinds == "unscheduled"])
     inside = (surprise_days >= periods.start[:, None]) & (surprise_days < periods.end[:, None])
-    surprises = 1e4 * periods.factors[:, : 1 + _MEETINGS]
-    known = features(curves, length)
     return Weeks(
-        periods.start,
-        periods.end,
-        periods.has_jump,
-        surprises,
-        known,
-        inside.any(axis=1) * 1.0,
-        _loadings(curves, length),
+        start=periods.start,
+        end=periods.end,
+        has_jump=periods.has_jump,
+        surprises=1e4 * periods.factors[:, : 1 + _MEETINGS],
+        known=features(curves, length),
+        unscheduled=inside.any(axis=1) * 1.0,
+        loadings=_loadings(curves, length),
     )
 
 
@@ -195,14 +197,15 @@ def predictive_scales(
 
 
 def chance_below(change_bp: float, draws: dict[str, np.ndarray], scales: tuple[np.ndarray, np.ndarray]) -> float:
+    """The predictive CDF: a mixture of the t and the normal at `predictive_scales`, averaged over the draws."""
+    ordinary, unscheduled = scales
     hazard = draws["hazard"]
-    return float(
-        np.mean((1 - hazard) * stdtr(draws["dof"], change_bp / scales[0]) + hazard * ndtr(change_bp / scales[1]))
-    )
+    by_draw = (1 - hazard) * stdtr(draws["dof"], change_bp / ordinary) + hazard * ndtr(change_bp / unscheduled)
+    return float(by_draw.mean())
 
 
-def _percentile(percent: float, *forecast: Any) -> float:
-    return brentq(lambda change: chance_below(change, *forecast) - percent / 100, -1e7, 1e7)
+def _percentile(percent: float, draws: dict[str, np.ndarray], scales: tuple[np.ndarray, np.ndarray]) -> float:
+    return brentq(lambda change: chance_below(change, draws, scales) - percent / 100, -1e7, 1e7)
 
 
 @built_in
@@ -251,18 +254,18 @@ def sample_policy(
     return sample(policy_problem(study, priors=priors), **sampling)
 
 
-def _with_next_week(found: Posterior, study: PolicyStudy, rounding_bp: float) -> Posterior:
+def _with_next_week(posterior: Posterior, study: PolicyStudy, rounding_bp: float) -> Posterior:
     today = take(studied_curves(study), slice(-1, None))
     week = np.array([7])
-    draws = found.thinned(1000)
+    draws = posterior.thinned(1000)
     known = features(today, week)[0]
-    rows = []
     if not np.isfinite(known).all():
-        return found
+        return posterior
+    rows = []
     for loadings in _loadings(today, week)[0]:
         scales = predictive_scales(draws, known, loadings, rounding_bp)
         rows.append({f"p{percent:g}": _percentile(percent, draws, scales) for percent in _PERCENTILES})
     date = iso(study.yields.index[-1])
     lead = f"Percentiles of how far policy news moves each bill yield in the week after {date}."
     table = pd.DataFrame(rows, pd.Index(TENORS, name="tenor_days"))
-    return with_answers(found, {"next_week_bp": table}, plot="effect", date=date, lead=lead)
+    return with_answers(posterior, {"next_week_bp": table}, plot="effect", date=date, lead=lead)

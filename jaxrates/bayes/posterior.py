@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,24 +11,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxrates.bayes.convergence import RAW, doubts, mode_notes, r_hat_and_ess
+from jaxrates.bayes.charts import plot_posterior
+from jaxrates.bayes.convergence import RAW, convergence_failures, mode_notes, r_hat_and_ess
 from jaxrates.bayes.density import potential
-from jaxrates.bayes.inference_data import by_chain, import_arviz, inference_data, joined, model_groups
+from jaxrates.bayes.inference_data import import_arviz, inference_data, merge_chains, model_groups, split_chains
 from jaxrates.bayes.outline import ResolvedModel
 from jaxrates.bayes.replicates import log_likelihoods, numbered, posterior_draws
+from jaxrates.bayes.saved import posterior_json, saved_fields
+from jaxrates.bayes.tables import credible_interval, is_time_series, title_of
 from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import CoverageWarning, InputError, ModelWarning, warn
 from jaxrates.io.output import write_files
-from jaxrates.io.saved import from_json, to_json
 
 if TYPE_CHECKING:
     from jaxrates.bayes.problem import Problem
 
-FORMAT = "jaxrates.posterior"
-_VERSION = 1
 _SHOWN = 24
-_TIME = ("date", "period")
 _NO_MODEL = "A saved or pickled posterior holds no model and no data. Give its `Problem` as `problem`."
 CHECKS_TITLE = "Percent of the data inside the model's own predictive intervals"
 PARAMETER_FORMATS: dict[str, text.Format] = {
@@ -37,12 +35,6 @@ PARAMETER_FORMATS: dict[str, text.Format] = {
     "r_hat": ".3f",
     "ess": ",.0f",
 }
-
-
-def credible(draws: np.ndarray, index: pd.Index, level: float = 0.9) -> pd.DataFrame:
-    """From draws on the first axis."""
-    low, median, high = np.quantile(draws.reshape(len(draws), -1), [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
-    return pd.DataFrame({"median": median, "low": low, "high": high}, index)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,7 +76,7 @@ class Posterior(Result):
     @property
     def converged(self) -> bool:
         """By NUTS, with every R-hat under 1.01, every bulk effective sample size over 400, and no divergence."""
-        return not doubts(self)
+        return not convergence_failures(self)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -99,7 +91,7 @@ class Posterior(Result):
             flat = draws.reshape(self.diverging.size, len(names))
             r_hat, ess = r_hat_and_ess(draws) if self.method == "nuts" and len(names) else (np.nan, np.nan)
             table = pd.DataFrame({"mean": flat.mean(axis=0), "sd": flat.std(axis=0), "r_hat": r_hat, "ess": ess}, names)
-            return table.join(credible(flat, names)[["low", "high"]])
+            return table.join(credible_interval(flat, names)[["low", "high"]])
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -109,18 +101,17 @@ class Posterior(Result):
     @property
     def answers(self) -> dict[str, pd.DataFrame]:
         """The `tables` that say what was asked, under their titles. Of a series by date, only the last rows."""
-        return {
-            _title(name) + (", with 90% intervals" if "low" in part else ""): part[-3:]
-            if part.index.name in _TIME
-            else part
-            for name, part in self.tables.items()
-            if name != "checks"
-        }
+        answers = {}
+        for name, table in self.tables.items():
+            if name != "checks":
+                title = title_of(name) + (", with 90% intervals" if "low" in table else "")
+                answers[title] = table[-3:] if is_time_series(table) else table
+        return answers
 
     @property
     def verdict(self) -> str:
         """Whether the sampler converged, in a sentence."""
-        return "\n".join(doubts(self)) or (
+        return "\n".join(convergence_failures(self)) or (
             f"Converged: largest R-hat {self.table['r_hat'].max():.3f}, least effective sample size "
             f"{self.table['ess'].min():,.0f}, no divergences."
         )
@@ -135,7 +126,9 @@ class Posterior(Result):
         Returns:
             The `median`, `low` and `high`, in the site's own units.
         """
-        return credible(self.thinned()[self._known(site)], pd.Index(self.element_names(site), name="parameter"), level)
+        if site not in self.draws:
+            raise InputError(f"There is no {site!r} here. Choose among {text.some(self.draws, 20)}.")
+        return credible_interval(self.thinned()[site], pd.Index(self.element_names(site), name="parameter"), level)
 
     def thinned(self, count: int | None = None) -> dict[str, np.ndarray]:
         """Evenly spaced draws, with the chains joined.
@@ -158,7 +151,7 @@ class Posterior(Result):
             By observed site, an array [chain, draw, point, ...]. Points that are masked or wholly missing are left out.
         """
         model, draws = self._with_model(problem)
-        return by_chain(log_likelihoods(model, joined(draws)), len(self.diverging))
+        return split_chains(log_likelihoods(model, merge_chains(draws)), len(self.diverging))
 
     def posterior_predictive(
         self, count: int = 500, *, problem: "Problem | None" = None, seed: int = 0
@@ -181,7 +174,7 @@ class Posterior(Result):
     def summary(self) -> str:
         """What was asked, then the checks, then the parameters. A failure to converge comes before them all."""
         table = self.parameters
-        failed = doubts(self)
+        failed = convergence_failures(self)
         title = "Parameters, with 90% intervals" + (
             f" (the first {_SHOWN} of {len(table)})" if len(table) > _SHOWN else ""
         )
@@ -213,33 +206,7 @@ class Posterior(Result):
         Returns:
             A Plotly figure.
         """
-        what = what or self.details.get("plot", "trace")
-        if what == "trace":
-            series = {
-                name: value.reshape(*value.shape[:2], -1)[..., place]
-                for site, value in self.draws.items()
-                for place, name in enumerate(self.element_names(site))
-            }
-            worst = self.parameters.sort_values("r_hat", ascending=False).index[:4]
-            grid = {name: figures.lines(pd.DataFrame(series[name].T), width=0.6) for name in worst}
-            return figures.panels(
-                grid, columns=1, title="The chains that agree least", x="Draw", y="Value", source=self.source
-            )
-        title = f"{_title(what)}: median and 90% interval"
-        if what in self.tables and "median" in self.tables[what]:
-            table = self.tables[what]
-            traces = _banded(table) if table.index.name in _TIME else [figures.error_bars(table)]
-            return figures.figure(
-                traces, title=title, x=str(table.index.name).capitalize(), y=_title(what), source=self.source
-            )
-        table = self.interval(what)
-        axes = self._axes(what)
-        if len(axes) != 2:
-            bars = figures.error_bars(table.set_axis(axes[0]) if len(axes) == 1 else table)
-            return figures.figure([bars], title=title, x="Parameter", y=_title(what), source=self.source)
-        across = "Maturity" if what == "loadings_bp" else "Row"
-        grid = {name: _banded(table[place :: len(axes[1])].set_axis(axes[0])) for place, name in enumerate(axes[1])}
-        return figures.panels(grid, columns=min(len(grid), 3), title=title, x=across, y=what, source=self.source)
+        return plot_posterior(self, what or self.details.get("plot", "trace"))
 
     def to_arviz(self, problem: "Problem | None" = None, *, predictive: int | None = None, seed: int = 0) -> Any:
         """The run as ArviZ's own container, for `loo`, `compare`, `bfmi` and the rest. ArviZ is installed apart.
@@ -263,21 +230,12 @@ class Posterior(Result):
         if problem is None and self._model is None:
             warn(CoverageWarning, f"The log likelihood, the data and the predictive draws are left out. {_NO_MODEL}")
             return inference_data(groups, axes)
-        more, observed = model_groups(*self._with_model(problem), predictive, seed)
-        return inference_data(groups | more, axes | observed)
+        from_model, observed_axes = model_groups(*self._with_model(problem), predictive, seed)
+        return inference_data(groups | from_model, axes | observed_axes)
 
     def to_json(self) -> str:
         """What `save` writes, in the `jaxrates.posterior` format."""
-        tables = {
-            name: {
-                "index_name": table.index.name,
-                "index": (table.index.astype(str) if table.index.name == "date" else table.index).tolist(),
-                "columns": {column: table[column].tolist() for column in table},
-            }
-            for name, table in self.tables.items()
-        }
-        plain = ("name", "method", "source", "draws", "diverging", "energy", "labels", "details", "warnings")
-        return to_json(FORMAT, _VERSION, {key: getattr(self, key) for key in plain} | {"tables": tables})
+        return posterior_json(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the posterior as JSON, which every later release can load.
@@ -297,28 +255,7 @@ class Posterior(Result):
         Returns:
             The posterior.
         """
-        file, content = from_json(Path(path, "posterior.json") if Path(path).is_dir() else path, FORMAT, _VERSION)
-        try:
-            tables = {
-                name: pd.DataFrame(
-                    table["columns"],
-                    (pd.DatetimeIndex if table["index_name"] == "date" else pd.Index)(
-                        table["index"], name=table["index_name"]
-                    ),
-                )
-                for name, table in content["tables"].items()
-            }
-            draws = {site: np.array(value, float) for site, value in content["draws"].items()}
-            diverging = np.array(content["diverging"], bool)
-            energy = None if content.get("energy") is None else np.array(content["energy"], float)
-            by_draw = [*draws.values(), *([] if energy is None else [energy])]
-            if not draws or any(value.shape[:2] != diverging.shape for value in by_draw):
-                raise ValueError("its draws differ in number")
-            plain = {key: content[key] for key in ("name", "method", "source", "labels", "details")}
-            warnings = tuple(content["warnings"])
-            return cls(draws=draws, diverging=diverging, energy=energy, tables=tables, warnings=warnings, **plain)
-        except (KeyError, TypeError, ValueError, AttributeError) as problem:
-            raise InputError(f"{file} is damaged ({problem}). Sample the model again.") from None
+        return cls(**saved_fields(path))
 
     def __repr__(self) -> str:
         chains, draws = self.diverging.shape
@@ -333,7 +270,7 @@ class Posterior(Result):
 
     def _spaced(self, draws: Mapping[str, np.ndarray], count: int | None) -> dict[str, np.ndarray]:
         rows = np.unique(np.linspace(0, self.diverging.size - 1, count or self.diverging.size).round().astype(int))
-        return {site: value[rows] for site, value in joined(dict(draws)).items()}
+        return {site: value[rows] for site, value in merge_chains(dict(draws)).items()}
 
     def _with_model(self, problem: "Problem | None") -> tuple[ResolvedModel, dict[str, np.ndarray]]:
         """The model, and the draws of its parameters."""
@@ -363,8 +300,8 @@ class Posterior(Result):
         """Whether the first draw has the density that it had. A file saved without that cannot tell."""
         if "first_log_density" not in self.details:
             return True
-        form, data, outline, _ = problem._resolved(first_draw)
-        log_density = -potential(form.flatten(outline.free), data, form)[0]
+        model = problem._resolved(first_draw)
+        log_density = -potential(model.form.flatten(model.outline.free), model.data, model.form)[0]
         return bool(np.isclose(log_density, self.details["first_log_density"], rtol=1e-7, atol=1e-5))
 
     def _places(self) -> dict[str, str]:
@@ -374,11 +311,6 @@ class Posterior(Result):
             for site, value in self.draws.items()
             for name, cell in zip(self.element_names(site), np.ndindex(value.shape[2:]), strict=True)
         }
-
-    def _known(self, site: str) -> str:
-        if site not in self.draws:
-            raise InputError(f"There is no {site!r} here. Choose among {text.some(self.draws, 20)}.")
-        return site
 
     def _axes(self, site: str) -> list[list[str]]:
         return self.labels.get(site) or numbered(self.draws[site].shape[2:])
@@ -395,13 +327,5 @@ class Posterior(Result):
         return [f"{site}[{' '.join(cell)}]" if cell else site for cell in itertools.product(*self._axes(site))]
 
 
-def _title(name: str) -> str:
-    return re.sub(r" (bp|pct)$", r" (\1)", name.replace("_", " ")).replace("pct", "%").capitalize()
-
-
-def _banded(table: pd.DataFrame) -> list[figures.Trace]:
-    return [*figures.band(table["low"], table["high"], "90% interval"), *figures.lines(table[["median"]])]
-
-
-def with_answers(found: Posterior, tables: Mapping[str, pd.DataFrame], **details: Any) -> Posterior:
-    return replace(found, tables={**tables, **found.tables}, details={**found.details, **details})
+def with_answers(posterior: Posterior, tables: Mapping[str, pd.DataFrame], **details: Any) -> Posterior:
+    return replace(posterior, tables={**tables, **posterior.tables}, details={**posterior.details, **details})

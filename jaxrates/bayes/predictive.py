@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from jaxrates.bayes.convergence import doubts
+from jaxrates.bayes.convergence import convergence_failures
 from jaxrates.bayes.engine import sample
 from jaxrates.bayes.factors import FactorPriors, changes_problem, next_covariance
 from jaxrates.bayes.posterior import Posterior
@@ -32,21 +32,25 @@ class Predictive(NamedTuple):
 
 
 def predict_changes(changes: pd.DataFrame, source: str, seed: int) -> Predictive:
-    """From past changes in zero yields, by date and maturity."""
+    """Sample the predictive distribution, from past changes in zero yields, by date and maturity."""
     fit = fit_changes(changes, 3, "correlation", source, None)
     problem = changes_problem(fit, "student-t", FactorPriors(), "moving")
     with quietly():  # its advice names settings that the caller cannot change, so we follow it ourselves
-        found = sample(problem, seed=seed)
-        if found.divergences:
-            found = sample(problem, target_accept=0.98, seed=seed)
-    signs = [message for message in found.warnings if message not in doubts(found)]
-    warn(ConvergenceWarning, *(f"Of the posterior VaR: {message}" for message in doubts(found, advise=False)))
-    warn(ModelWarning, *(f"Of the posterior VaR: {message}" for message in signs))
-    draws = found.thinned(_DRAWS)
+        posterior = sample(problem, seed=seed)
+        if posterior.divergences:
+            posterior = sample(problem, target_accept=0.98, seed=seed)
+    misfit_warnings = [message for message in posterior.warnings if message not in convergence_failures(posterior)]
+    warn(
+        ConvergenceWarning,
+        *(f"Of the posterior VaR: {message}" for message in convergence_failures(posterior, advise=False)),
+    )
+    warn(ModelWarning, *(f"Of the posterior VaR: {message}" for message in misfit_warnings))
+    draws = posterior.thinned(_DRAWS)
     random = np.random.default_rng(seed)
     dof = draws["dof"][:, None, None]
-    shocks = (
-        random.normal(size=(len(dof), _PAIRS_A_DRAW, changes.shape[1])) @ np.linalg.cholesky(next_covariance(draws)).mT
-    )
-    half = (shocks / np.sqrt(random.chisquare(dof, (len(dof), _PAIRS_A_DRAW, 1)) / dof)).reshape(-1, changes.shape[1])
-    return Predictive(found, BASIS_POINT * np.vstack([half, -half]))
+    # Multivariate t draws, in antithetic pairs.
+    normals = random.normal(size=(len(dof), _PAIRS_A_DRAW, changes.shape[1]))
+    shocks = normals @ np.linalg.cholesky(next_covariance(draws)).mT
+    mixing = np.sqrt(random.chisquare(dof, (len(dof), _PAIRS_A_DRAW, 1)) / dof)
+    half = (shocks / mixing).reshape(-1, changes.shape[1])
+    return Predictive(posterior, BASIS_POINT * np.vstack([half, -half]))

@@ -34,7 +34,7 @@ AboveTwo = Annotated[float | Distribution, Range(2)]
 
 
 def chosen_priors(given: Any, default: Priors) -> Priors:
-    """From None, a named tuple like `default`, or a mapping that overrides some of its fields."""
+    """The priors to use, given None, a named tuple like `default`, or a mapping that overrides some of its fields."""
     if isinstance(given, Mapping):
         fields = default._fields  # type: ignore[attr-defined]
         changes = {one_of("A prior's name", name, fields): _prior(name, value) for name, value in given.items()}
@@ -57,7 +57,7 @@ def has_distributions(priors: Any) -> bool:
 
 
 def check_priors(priors: Any) -> None:
-    """That each distribution among our own priors stays within the range of its quantity."""
+    """Check that each distribution among our own priors stays within the range of its quantity."""
     if not type(priors).__module__.startswith("jaxrates."):
         return
     hints = get_type_hints(type(priors), include_extras=True)
@@ -92,26 +92,28 @@ def _range_of(support: constraints.Constraint) -> Range:
     return Range(np.min(getattr(support, "lower_bound", -np.inf)), np.max(getattr(support, "upper_bound", np.inf)))
 
 
-def prior_of(priors: Any, name: str, usual: Callable[[Any], Distribution], shape: tuple[int, ...] = ()) -> Distribution:
-    """Of a quantity of this shape: the field itself if that is a distribution, or else `usual` of its number."""
+def prior_of(
+    priors: Any, name: str, default_family: Callable[[Any], Distribution], shape: tuple[int, ...] = ()
+) -> Distribution:
+    """The prior at this shape: the field itself if that is a distribution, or else `default_family` of its number."""
     given = getattr(priors, name)
-    prior = given if isinstance(given, Distribution) else usual(given)
+    prior = given if isinstance(given, Distribution) else default_family(given)
     batch = shape[: max(len(shape) - prior.event_dim, 0)]
     sizes = zip(reversed(prior.batch_shape), reversed(batch), strict=False)
-    spreads = len(prior.batch_shape) <= len(batch) and all(size in (1, wanted) for size, wanted in sizes)
-    if not spreads or batch + prior.event_shape != shape:
+    broadcasts = len(prior.batch_shape) <= len(batch) and all(size in (1, wanted) for size, wanted in sizes)
+    if not broadcasts or batch + prior.event_shape != shape:
         wanted = f"the shape {shape}, or be for one number that stands for each" if shape else "no shape"
         raise InputError(f"The prior {name} must have {wanted}; got the shape {prior.shape()}.")
     return prior.expand(batch)
 
 
 def normal(priors: Any, name: str, shape: tuple[int, ...] = ()) -> Distribution:
-    """A number is the standard deviation around zero."""
+    """The prior `name`, where a number is the standard deviation of a normal around zero."""
     return prior_of(priors, name, lambda deviation: dist.Normal(0.0, deviation), shape)
 
 
 def log_normal(priors: Any, name: str, spread: Any, shape: tuple[int, ...] = ()) -> Distribution:
-    """A number is the median."""
+    """The prior `name`, where a number is the median of a lognormal."""
     return prior_of(priors, name, lambda median: dist.LogNormal(jnp.log(median), spread), shape)
 
 
@@ -126,7 +128,7 @@ def recorded(priors: Any) -> dict[str, Any]:
 
 
 def described(value: Any) -> str:
-    """Like `HalfNormal(scale=3.0)`."""
+    """A distribution as text, like `HalfNormal(scale=3.0)`."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(described, value))}]"
     if not isinstance(value, Distribution | dist.transforms.Transform):

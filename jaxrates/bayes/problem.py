@@ -77,7 +77,7 @@ class Problem:
 
 
 def built_in(make: Callable[Arguments, Problem]) -> Callable[Arguments, Problem]:
-    """For a function that makes one of our own problems. `sample` keeps its warnings, but does not issue them again."""
+    """Decorate a maker of a built-in problem. `sample` keeps its warnings, but does not issue them again."""
     make = carries_warnings(make)
 
     @functools.wraps(make)

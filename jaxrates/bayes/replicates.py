@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +12,12 @@ import numpyro
 from jaxtyping import Array
 
 from jaxrates.bayes.density import Form
-from jaxrates.bayes.outline import ResolvedModel, Site, log_density_of, point_shape, whole_shape
+from jaxrates.bayes.outline import ResolvedModel, Site, full_shape, log_density_of, point_shape
 from jaxrates.display.text import some
 from jaxrates.errors import CoverageWarning, InputError, warn
 from jaxrates.numerics.batching import map_rows, random_key
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray
 
 _CHUNK = 50
 # So that the prior's draws and the posterior's share no random numbers with each other, or with the sampler.
@@ -29,8 +30,8 @@ class CannotDrawError(InputError):
 
 
 def observed_data(model: ResolvedModel) -> dict[str, np.ndarray]:
-    seen = _at_points({site: value[None] for site, value in model.outline.observed.items()}, model)
-    return {site: value[0] for site, value in seen.items()}
+    observations = _at_points({site: value[None] for site, value in model.outline.observed.items()}, model)
+    return {site: value[0] for site, value in observations.items()}
 
 
 def observed_axes(model: ResolvedModel) -> dict[str, list[list[str]]]:
@@ -39,7 +40,7 @@ def observed_axes(model: ResolvedModel) -> dict[str, list[list[str]]]:
     for site, present in model.outline.present.items():
         shape = model.outline.observed[site].shape
         axes = [list(axis) for axis in model.labels.get(site) or numbered(shape)]
-        if not _is_whole(present):
+        if not _is_complete(present):
             points = itertools.compress(itertools.product(*axes[: present.ndim]), present.ravel())
             axes = [[" ".join(map(str, point)) or "1" for point in points], *axes[present.ndim :]]
         named[site] = axes
@@ -50,15 +51,15 @@ def numbered(shape: tuple[int, ...]) -> list[list[str]]:
     return [[str(place + 1) for place in range(size)] for size in shape]
 
 
-def _is_whole(present: np.ndarray) -> bool:
+def _is_complete(present: np.ndarray) -> bool:
     return present.ndim > 0 and bool(present.all())
 
 
 def _at_points(values: Mapping[str, np.ndarray], model: ResolvedModel) -> dict[str, np.ndarray]:
-    """From [draw, ...]. Where an observed site has gaps, the points that are present make up one axis."""
+    """Drop missing points from arrays [draw, ...]. Where a site has gaps, those that are present make up one axis."""
     present = model.outline.present
     kept = {
-        site: value[:, present[site]] if site in present and not _is_whole(present[site]) else value
+        site: value[:, present[site]] if site in present and not _is_complete(present[site]) else value
         for site, value in values.items()
     }
     return {site: value for site, value in kept.items() if value.size}
@@ -88,7 +89,7 @@ def posterior_draws(model: ResolvedModel, draws: Mapping[str, np.ndarray], seed:
 
 
 def prior_draws(model: ResolvedModel, count: int, seed: int) -> dict[str, np.ndarray]:
-    """Of the observed sites, and of those that a posterior shows."""
+    """Prior predictive draws of the observed sites, and prior draws of those that a posterior shows."""
     if count < 1:
         raise InputError(f"`count` must be 1 or more; got {count}.")
     outline = model.outline
@@ -102,29 +103,34 @@ def _simulated(
     model: ResolvedModel, draws: Mapping[str, np.ndarray], keys: Array, wanted: tuple[str, ...]
 ) -> dict[str, np.ndarray]:
     compute = partial(_simulate, form=model.form, observed=tuple(model.outline.observed), wanted=wanted)
-    rows = (dict(draws), np.asarray(keys))
+    rows = _Draw(dict(draws), np.asarray(keys))
     return _at_points(map_rows(compute, rows, model.data, chunk=_CHUNK, threads=True), model)
+
+
+class _Draw(NamedTuple):
+    """Values by site, and a random key for the sites that have none."""
+
+    values: dict[str, AnyArray]
+    key: AnyArray
 
 
 @kernel(static=("form", "observed", "wanted"))
 def _simulate(
-    rows: tuple[dict[str, Array], Array], data: Any, form: Form, observed: tuple[str, ...], wanted: tuple[str, ...]
+    rows: _Draw, data: Any, form: Form, observed: tuple[str, ...], wanted: tuple[str, ...]
 ) -> dict[str, Array]:
-    def one_draw(row: tuple[dict[str, Array], Array]) -> dict[str, Array]:
-        values, key = row
-
+    def one_draw(draw: _Draw) -> dict[str, Array]:
         # By substitution, which reaches into NumPyro's `scan` where `handlers.uncondition` does not.
         def fill(site: Site) -> Array | None:
-            if site["name"] in values or site["type"] != "sample":
-                return values.get(site["name"])
+            if site["name"] in draw.values or site["type"] != "sample":
+                return draw.values.get(site["name"])
             if site["name"] in observed:
                 site["fn"] = site["fn"].expand(point_shape(site))
                 drawn = _draw(site, ())
                 return drawn.astype(jnp.result_type(drawn, site["value"]))
             return _draw(site, site["kwargs"]["sample_shape"]) if site["value"] is None else None
 
-        trace = form.trace(data, fill, key)
-        shaped = {name: jnp.broadcast_to(trace[name]["value"], whole_shape(trace[name])) for name in observed}
+        trace = form.trace(data, fill, draw.key)
+        shaped = {name: jnp.broadcast_to(trace[name]["value"], full_shape(trace[name])) for name in observed}
         return {name: shaped.get(name, trace[name]["value"]) for name in wanted}
 
     return jax.lax.map(one_draw, rows)

@@ -1,4 +1,4 @@
-"""NUTS and SVI, in the coordinates of a frame."""
+"""NUTS and SVI, in whitened coordinates."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,12 +13,13 @@ import optax
 from jaxtyping import Array
 from numpyro.infer import SVI, Trace_ELBO, init_to_feasible
 from numpyro.infer.autoguide import AutoMultivariateNormal
-from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc import HMCState, hmc
 
-from jaxrates.bayes.density import Form, Frame, potential_in
+from jaxrates.bayes.density import Form, Whitening, potential_in
 from jaxrates.bayes.outline import ResolvedModel
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.pytrees import AnyArray
 
 _BLOCK = 50
 _SVI_STEPS = 1000
@@ -36,40 +37,51 @@ class Adaptation(NamedTuple):
 class Chains(NamedTuple):
     """Each is [chain, draw, ...]. `energy` is the Hamiltonian, which only NUTS has."""
 
-    positions: Any
-    diverging: Any
-    energy: Any
+    positions: AnyArray
+    diverging: AnyArray
+    energy: AnyArray | None
+
+
+class _Chain(NamedTuple):
+    """Where a chain starts, and NumPyro's `state`, which is all zeros until its first step."""
+
+    key: AnyArray
+    position: AnyArray
+    state: HMCState | None
 
 
 @kernel(static=("form", "adaptation"), effort="high")
-def _advance(rows: Any, frame: Frame, data: Any, target: Array, form: Form, adaptation: Adaptation) -> Any:
-    """One chain's next block of draws. A chain is a key and a position at first, and its sampler's state after that."""
-    initial, step = hmc(potential_in(frame, data, form), algo="NUTS")
-    warmup, step_size, depth = adaptation
+def _advance(rows: _Chain, whitening: Whitening, data: Any, target: Array, form: Form, adaptation: Adaptation) -> Any:
+    """One chain's state after its next block of NUTS draws (Hoffman and Gelman, 2014), and those draws."""
+    initialise, step = hmc(potential_in(whitening, data, form), algo="NUTS")
 
-    def begin(key: Array, position: Array) -> Any:
-        return initial(position, warmup, step_size, target_accept_prob=target, max_tree_depth=depth, rng_key=key)
-
-    def draw(state: Any, _: None) -> tuple[Any, Chains]:
+    def draw(state: HMCState, _: None) -> tuple[HMCState, Chains]:
         state = step(state)
         return state, Chains(state.z, state.diverging, state.energy)
 
-    key, position, state = take(rows, 0)
-    fresh = begin(key, position)
-    if state is not None:
-        fresh = jax.tree.map(lambda old, new: jnp.where(state.i > 0, old, new), state, fresh)
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], jax.lax.scan(draw, fresh, length=_BLOCK))
+    chain = take(rows, 0)
+    state = initialise(
+        chain.position,
+        adaptation.warmup,
+        adaptation.step_size,
+        target_accept_prob=target,
+        max_tree_depth=adaptation.max_tree_depth,
+        rng_key=chain.key,
+    )
+    if chain.state is not None:
+        state = jax.tree.map(lambda carried, fresh: jnp.where(chain.state.i > 0, carried, fresh), chain.state, state)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], jax.lax.scan(draw, state, length=_BLOCK))
 
 
 def run_nuts(
     model: ResolvedModel,
-    frame: Frame,
+    whitening: Whitening,
     positions: np.ndarray,
     key: Array,
     adaptation: Adaptation,
     draws: int,
     target: float,
-    tell: Callable[[int, int], None],
+    report_progress: Callable[[int, int], None],
 ) -> Chains:
     """A chain from each of `positions`."""
     chains = len(positions)
@@ -77,27 +89,28 @@ def run_nuts(
     data = model.data
     keys = np.asarray(jax.random.split(key, chains))
     compute = partial(_advance, form=model.form, adaptation=adaptation)
-    shapes = jax.eval_shape(compute, (keys, positions, None), frame, data, target)[0]
+    shapes = jax.eval_shape(compute, _Chain(keys, positions, None), whitening, data, target)[0]
     state = jax.tree.map(lambda leaf: np.zeros((chains, *leaf.shape[1:]), leaf.dtype), shapes)
     blocks = []
     for done in range(0, warmup + draws, _BLOCK):
-        state, block = map_rows(compute, (keys, positions, state), frame, data, target, chunk=1, threads=True)
+        rows = _Chain(keys, positions, state)
+        state, block = map_rows(compute, rows, whitening, data, target, chunk=1, threads=True)
         blocks.append(block)
-        tell(min(done + _BLOCK, warmup + draws), warmup + draws)
+        report_progress(min(done + _BLOCK, warmup + draws), warmup + draws)
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, warmup : warmup + draws], *blocks)
 
 
-def run_svi(model: ResolvedModel, frame: Frame, key: Array, chains: int, draws: int) -> Chains:
-    mean, root = map(np.asarray, _fit_gaussian(key, frame, model.data, model.form))
+def run_svi(model: ResolvedModel, whitening: Whitening, key: Array, chains: int, draws: int) -> Chains:
+    mean, root = map(np.asarray, _fit_gaussian(key, whitening, model.data, model.form))
     shocks = np.asarray(jax.random.normal(jax.random.fold_in(key, 1), (chains, draws, len(mean))))
     return Chains(mean + shocks @ root.T, np.zeros((chains, draws), bool), None)
 
 
 @kernel(static="form", effort="high")
-def _fit_gaussian(key: Array, frame: Frame, data: Any, form: Form) -> tuple[Array, Array]:
+def _fit_gaussian(key: Array, whitening: Whitening, data: Any, form: Form) -> tuple[Array, Array]:
     """The mean and Cholesky factor of the full-rank Gaussian that maximises the evidence lower bound."""
-    energy = potential_in(frame, data, form)
-    size = len(frame.centre)
+    energy = potential_in(whitening, data, form)
+    size = len(whitening.centre)
 
     def model() -> None:
         position = numpyro.sample("position", dist.Normal().expand([size]).to_event().mask(False))

@@ -28,7 +28,7 @@ class Start(NamedTuple):
 
 
 def checked_starts(starts: Any) -> tuple[dict[str, np.ndarray], ...]:
-    """From one dict or several."""
+    """`Problem.starts`, which is one dict or several, as dicts of arrays."""
     expected = f"`starts` takes a dict of values by site, like {{'scale': 1.0}}, or a list of them; got {starts!r}."
     try:
         several = [dict(start) for start in ([starts] if hasattr(starts, "keys") else starts)]
@@ -52,7 +52,7 @@ def outside_support(start: Mapping[str, Any], outline: Outline) -> list[str]:
 
 
 def usable_starts(starts: Sequence[Mapping[str, Any]], model: ResolvedModel) -> list[Start]:
-    """Those with a finite density. If none has, what they leave open is tried at random, as NumPyro does."""
+    """The starts with a finite density. If none has one, the sites not given are tried at random, as in NumPyro."""
     form = model.form
     candidates = []
     faults = []
@@ -62,13 +62,14 @@ def usable_starts(starts: Sequence[Mapping[str, Any]], model: ResolvedModel) -> 
         if outside := outside_support(start, outline):
             faults.append(f"`starts` puts {some(outside)} outside the prior's support, or on its edge.")
         else:
-            candidates.append(Start(form.flatten(outline.free), np.isin(form.owners, list(start))))
+            candidates.append(Start(form.flatten(outline.free), np.isin(form.element_sites, list(start))))
     if not candidates:
         raise InputError(faults[0])
     warn(AssumptionWarning, *(f"{fault} That start is left out." for fault in faults))
     if usable := [start for start in candidates if _has_density(start.position, model)]:
         return usable
-    position, is_given = candidates[0]
+    position = candidates[0].position
+    is_given = candidates[0].is_given
     random = np.random.default_rng(0)
     for width in _WIDTHS:
         trial = position + random.uniform(-width, width, len(position)) * ~is_given
@@ -107,7 +108,7 @@ def _site_densities(flat: Array, data: Any, form: Form) -> dict[str, Array]:
     return {name: jnp.sum(log_density_of(site)) for name, site in trace.items() if site["type"] == "sample"}
 
 
-def scattered(starts: Sequence[Start], model: ResolvedModel, key: Array, chains: int) -> np.ndarray:
+def jittered_starts(starts: Sequence[Start], model: ResolvedModel, key: Array, chains: int) -> np.ndarray:
     """[chain, element]. Chains take the starts in turn, and differ in whatever those do not give."""
     size = len(starts[0].position)
     positions = []

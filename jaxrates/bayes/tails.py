@@ -27,8 +27,11 @@ def sample_dof(least: float, priors: Any) -> Array:
     return numpyro.deterministic("dof", least + numpyro.sample("raw_dof", prior))
 
 
-def log_density(distance: Array, log_determinant: ArrayLike, size: Any, dof: Array | None) -> Array:
-    """Of `size` variables, from their squared Mahalanobis distance. No `dof` means Gaussian."""
+def log_density(distance: Array, log_determinant: ArrayLike, size: int | Array, dof: Array | None) -> Array:
+    """The multivariate t's in `size` variables, from their squared Mahalanobis distance. No `dof` means Gaussian.
+
+    density = constant determinant^(-1/2) (1 + distance / dof)^(-(dof + size) / 2)
+    """
     if dof is None:
         return -(size * jnp.log(2 * jnp.pi) + log_determinant + distance) / 2
     constant = gammaln((dof + size) / 2) - gammaln(dof / 2) - size * jnp.log(dof * jnp.pi) / 2
@@ -51,6 +54,10 @@ def draw_changes(key: Array, mean: Array, loadings: Array, noise: Array) -> Arra
 
 def sample_persistence(priors: Any) -> tuple[Array, Array]:
     """A GARCH process's alpha + beta, and alpha's share of that."""
-    persistence = numpyro.sample("persistence", prior_of(priors, "persistence", lambda lean: dist.Beta(lean, 1.0)))
-    share = numpyro.sample("raw_share", prior_of(priors, "smoothness", lambda lean: dist.Beta(1.5, lean)))
+    persistence = numpyro.sample(
+        "persistence", prior_of(priors, "persistence", lambda concentration: dist.Beta(concentration, 1.0))
+    )
+    share = numpyro.sample(
+        "raw_share", prior_of(priors, "smoothness", lambda concentration: dist.Beta(1.5, concentration))
+    )
     return persistence, share

@@ -16,6 +16,8 @@ Matrix = Literal["correlation", "covariance"]
 MATRICES: tuple[Matrix, ...] = get_args(Matrix)
 
 
+# Bliss (1997), appendix, on equation (A1). With the leading eigenvalues and eigenvectors of the covariance:
+#     loadings = vectors sqrt(values) @ rotation,   noise_variance = diagonal(covariance - loadings @ loadings')
 @kernel(static=("count", "matrix", "by_maturity"), effort="low")
 @widened
 def factor_model(
@@ -55,18 +57,18 @@ def factor_model(
     if by_maturity:
         loadings = jnp.concatenate([_rotate(loadings[:, :3]), loadings[:, 3:]], axis=1)
     loadings = loadings * scale[:, None]
-    # By projection, since the whole variance less the factors' would lose digits.
-    rest = jnp.eye(len(scaled)) - vectors @ vectors.T
-    unexplained = jnp.diagonal(rest @ scaled @ rest) * scale**2
+    # By projection, since the total variance less the factors' would lose digits.
+    residual_projector = jnp.eye(len(scaled)) - vectors @ vectors.T
+    unexplained = jnp.diagonal(residual_projector @ scaled @ residual_projector) * scale**2
     # A series that the factors explain fully would otherwise get infinite weight in the scores.
     noise = jnp.maximum(unexplained, by_precision(values, 1e-8, 1e-5) * deviation**2)
     return FactorModel(mean, deviation, loadings, noise, jnp.cumsum(values) / jnp.trace(scaled))
 
 
 def _rotate(loadings: Array) -> Array:
-    """The flattest loading first; then, of what is left, the steepest; then the hump.
+    """Rotate orthogonally to level, slope and curvature: Gram-Schmidt on the flattest mix, the steepest and the hump.
 
-    The paper fixes only the first, which leaves the other two free to swap or flip from one sample to the next.
+    Bliss fixes only the first, which leaves the other two free to swap or flip from one sample to the next.
     """
     size, count = loadings.shape
     position = np.linspace(-1, 1, size)
@@ -85,11 +87,14 @@ def _rotate(loadings: Array) -> Array:
 
 
 def _flattest(loadings: Array) -> Array:
-    """The unit mix of factors whose loadings vary least across maturities, pointing up."""
+    """The unit vector `mix` that minimises the variance of loadings @ mix across maturities, signed to raise yields.
+
+    Bliss searches over three angles for it. It is the least eigenvector of the loadings' covariance.
+    """
     centred = loadings - loadings.mean(axis=0, keepdims=True)
     least_varying = leading_eigenpairs(-centred.T @ centred, 1)[1][:, 0]
     least_varying = least_varying * jnp.where((loadings @ least_varying).sum() < 0, -1.0, 1.0)
-    # Least variance can also be had by being small, which is no level. Then take the mix nearest a parallel shift.
+    # A mix can also vary little by being small, and is then no level factor. If so, take the nearest to parallel.
     most_parallel = loadings.sum(axis=0) / (loadings**2).sum(axis=0)
     most_parallel = most_parallel / jnp.linalg.norm(most_parallel)
     level = loadings @ least_varying

@@ -64,9 +64,11 @@ def _maturity_of(label: object) -> float | None:
 
 
 def _panel_of_changes(table: pd.DataFrame) -> pd.DataFrame:
-    wordy = [name for name, kind in table.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
-    if wordy:
-        raise InputError(f"Every column must hold numbers, but {text.some(wordy)} does not. Put dates in the index.")
+    non_numeric = [name for name, kind in table.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+    if non_numeric:
+        raise InputError(
+            f"Every column must hold numbers, but {text.some(non_numeric)} does not. Put dates in the index."
+        )
     table = table.astype(float).replace([np.inf, -np.inf], np.nan).dropna(how="all")
     if isinstance(table.index, pd.DatetimeIndex):
         table = table.sort_index()
@@ -86,14 +88,16 @@ def fit_changes(changes: pd.DataFrame, count: int, matrix: Matrix, source: str, 
             f"{count} factors need at least {count + 2} changes, but {source} gives {len(complete)}. "
             f"Use a longer history or, if the file has them, daily changes{either('', ' (--freq daily)')}."
         )
-    if len(still := complete.columns[complete.std() <= 1e-12 * complete.std().max()]):
-        raise InputError(f"Factors need series that move, but these never do: {text.some(still)}. Leave them out.")
+    constant = complete.columns[complete.std() <= 1e-12 * complete.std().max()]
+    if len(constant):
+        raise InputError(f"Factors need series that move, but these never do: {text.some(constant)}. Leave them out.")
     by_maturity = None not in [_maturity_of(label) for label in changes.columns]
     weights = padded(np.ones(len(complete)), 512)
     model = factor_model(padded(complete.to_numpy(), 512), weights, count=count, matrix=matrix, by_maturity=by_maturity)
     shares = np.asarray(model.explained)
-    if (independent := int((np.diff(shares, prepend=0) > 1e-12).sum())) < count:
-        raise InputError(f"{source} moves in only {text.count(independent, 'way')}, so it cannot have {count} factors.")
+    rank = int((np.diff(shares, prepend=0) > 1e-12).sum())
+    if rank < count:
+        raise InputError(f"{source} moves in only {text.count(rank, 'way')}, so it cannot have {count} factors.")
     names = pd.Index(
         [FACTOR_NAMES[k] if by_maturity and k < 3 else f"factor_{k + 1}" for k in range(count)], name="factor"
     )

@@ -12,7 +12,7 @@ FACTOR_NAMES = ("level", "slope", "curvature")
 
 
 class FactorModel(NamedTuple):
-    """change = mean + loadings @ factors + noise, with uncorrelated factors of unit variance.
+    """change = mean + loadings @ factors + noise, with uncorrelated factors of unit variance (Bliss, equation A1).
 
     Attributes:
         mean: Of each series' change. This and the next three are in the units of the data.
@@ -29,6 +29,8 @@ class FactorModel(NamedTuple):
     explained: Float[Array, " factor"]
 
 
+# Generalised least squares, as in the appendix of Bliss (1997). With L the loadings and Psi = diag(noise_variance):
+#     scores = (L' Psi^-1 L)^-1 L' Psi^-1 (change - mean)
 @widened
 def factor_scores(model: FactorModel, change: Float[ArrayLike, " series"]) -> Float[Array, " factor"]:
     """One period's factors, by regressing its changes on the loadings with weights of one over the noise variances.

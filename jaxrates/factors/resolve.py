@@ -28,6 +28,6 @@ def yield_changes(curves: Curves, maturities: np.ndarray, *, extrapolate: bool) 
     changes = pd.DataFrame(steps.zero(maturities)[1], steps.dates, pd.Index(maturities, name="maturity"))
     if extrapolate:
         return changes
-    shortest, longest = (ends[:, None] for ends in quoted_range(steps.after))
-    changes = changes.where((maturities >= shortest - 1e-9) & (maturities <= longest + 1e-9))
+    shortest, longest = quoted_range(steps.after)
+    changes = changes.where((maturities >= shortest[:, None] - 1e-9) & (maturities <= longest[:, None] + 1e-9))
     return changes.where(steps.after.panel.quotes.reindex(columns=maturities).notna()) if curves.wiggly else changes

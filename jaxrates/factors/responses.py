@@ -37,21 +37,20 @@ class ImpulseResponses(Result):
     def summary(self) -> str:
         """The later responses whose bands exclude zero, as text."""
         later = self.table[self.table.index.get_level_values("step") > 0]
-        clear = later[(later["low"] > 0) | (later["high"] < 0)]
-        names = [f"{shock} on {response}, step {step}" for shock, response, step in clear.index]
-        title = f"{len(clear)} of {len(later)} later responses have a {self.level:.0%} band that excludes zero"
-        return text.sections(repr(self), text.table(title, clear.set_axis(names)))
+        significant = later[(later["low"] > 0) | (later["high"] < 0)]
+        names = [f"{shock} on {response}, step {step}" for shock, response, step in significant.index]
+        title = f"{len(significant)} of {len(later)} later responses have a {self.level:.0%} band that excludes zero"
+        return text.sections(repr(self), text.table(title, significant.set_axis(names)))
 
     def plot(self) -> figures.Figure:
         """Each response, with its band."""
-        grid = {
-            f"{shock} shock, {response} response": [
-                *figures.band(part["low"], part["high"], f"{self.level:.0%} band"),
-                *figures.lines(part[["estimate"]]),
+        grid = {}
+        for (shock, response), rows in self.table.groupby(level=["shock", "response"], sort=False):
+            by_step = rows.droplevel(["shock", "response"])
+            grid[f"{shock} shock, {response} response"] = [
+                *figures.band(by_step["low"], by_step["high"], f"{self.level:.0%} band"),
+                *figures.lines(by_step[["estimate"]]),
             ]
-            for (shock, response), rows in self.table.groupby(level=["shock", "response"], sort=False)
-            for part in [rows.droplevel(["shock", "response"])]
-        }
         return figures.panels(
             grid,
             columns=self.coefficients.shape[1],
@@ -67,6 +66,10 @@ class ImpulseResponses(Result):
 
 @kernel(static=("lags", "horizon", "draws"))
 def _responses(key: Array, scores: Array, usable: Array, lags: int, horizon: int, draws: int) -> tuple[Array, ...]:
+    """The VAR of Bliss's appendix, with posterior draws of its responses for the bands (Sims and Zha, 1995).
+
+    scores[t] = intercept + sum over j of A[j] @ scores[t - j] + shock[t]
+    """
     var = fit_var(scores, lags, usable)
     sampled = jax.vmap(lambda draw: impulse_responses(draw_var(draw, var), horizon))(jax.random.split(key, draws))
     return var.coefficients, impulse_responses(var, horizon), sampled, var.degrees_of_freedom
@@ -89,8 +92,8 @@ def fit_responses(
         raise InputError("lags and horizon must be at least 1, draws at least 10, and level between 0 and 1.")
     names = list(scores.columns)
     values = padded(np.insert(scores.to_numpy(), breaks, np.nan, axis=0), max(512, 2 * lags), np.nan)
-    found = _responses(random_key(seed), values, ~np.isnan(values).any(axis=1), lags, horizon, draws)
-    coefficients, estimate, sampled, degrees = map(np.asarray, found)
+    fitted = _responses(random_key(seed), values, ~np.isnan(values).any(axis=1), lags, horizon, draws)
+    coefficients, estimate, sampled, degrees = map(np.asarray, fitted)
     if degrees < len(names) + 2:
         raise InputError(
             f"{len(scores)} periods are too few for a VAR with {lags} lags. Use fewer lags or more history."

@@ -155,9 +155,8 @@ class Factors(Result):
             The coefficients, and the responses with their bands, in standard deviations.
         """
         index = self.scores.index
-        regular = (
-            regular_steps(index, typical_spacing(index)) if isinstance(index, pd.DatetimeIndex) else np.ones(0, bool)
-        )
+        is_dated = isinstance(index, pd.DatetimeIndex)
+        regular = regular_steps(index, typical_spacing(index)) if is_dated else np.ones(0, bool)
         breaks = np.flatnonzero(~regular) + 1
         return fit_responses(
             self.scores, breaks, self.source, lags=lags, horizon=horizon, draws=draws, level=level, seed=seed
@@ -303,6 +302,7 @@ def scores_by_row(changes: Array, model: FactorModel) -> Array:
 
 @kernel(static=("count", "matrix"), effort="low")
 def _explained(windows: Array, count: int, matrix: Matrix) -> Array:
-    return jax.vmap(lambda window: factor_model(window.T, count=count, matrix=matrix, by_maturity=False).explained)(
-        windows
-    )
+    def of_window(changes: Array) -> Array:
+        return factor_model(changes.T, count=count, matrix=matrix, by_maturity=False).explained
+
+    return jax.vmap(of_window)(windows)

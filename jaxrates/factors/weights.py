@@ -7,6 +7,7 @@ from jaxrates.numerics.precision import by_precision, needs_float64, widened
 from jaxrates.numerics.pytrees import AnyArray
 
 
+# Immunisation, as in the appendix of Bliss (1997): portfolio + bonds @ units = 0.
 @widened
 def matching_weights(
     portfolio: Float[ArrayLike, " measure"], bonds: Float[ArrayLike, "measure bond"]
@@ -53,7 +54,7 @@ def weighted_covariance(
 
 
 def least_variance(covariance: Float[Array, "asset asset"]) -> Float[Array, " bond"]:
-    """The same from the covariance of the gains, with the portfolio's first."""
+    """The minimum-variance hedge, from the covariance with the portfolio first: units = -of_bonds^-1 with_portfolio."""
     of_bonds = covariance[1:, 1:]
     with_portfolio = covariance[1:, 0]
     inverse = jnp.linalg.pinv(of_bonds, rtol=1e-12, hermitian=True)

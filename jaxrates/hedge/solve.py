@@ -129,9 +129,10 @@ def solve(
     if holdings.is_owed.any() and method is None and not choices.is_limited and not isinstance(using, Portfolio):
         method = "key-rate"  # liabilities are matched tenor by tenor, which a regression would not do
     sampling = sample_bonds(using, holdings, target, choices.max_bonds, choices.long_only)
-    instruments = (
-        _instruments(using, method, choices.instrument, holdings, target) if sampling is None else sampling.instruments
-    )
+    if sampling is None:
+        instruments = _instruments(using, method, choices.instrument, holdings, target)
+    else:
+        instruments = sampling.instruments
     instruments = instruments._replace(table=instruments.table.add_prefix(choices.prefix, axis=0))
     _check_instruments(instruments, holdings)
     if not is_part:

@@ -64,20 +64,20 @@ def test_loo_is_the_exact_leave_one_out_and_ranks_the_true_model_first():
 
 @pytest.mark.slow
 def test_a_saved_posterior_keeps_its_energy_and_takes_its_problem_back(tmp_path):
-    found = bayes.sample(with_noise(1.0))
-    found.save(tmp_path / "posterior.json")
-    for copy in (bayes.Posterior.load(tmp_path), pickle.loads(pickle.dumps(found))):
+    posterior = bayes.sample(with_noise(1.0))
+    posterior.save(tmp_path / "posterior.json")
+    for copy in (bayes.Posterior.load(tmp_path), pickle.loads(pickle.dumps(posterior))):
         with pytest.warns(jr.CoverageWarning, match="Give its `Problem`"):
-            np.testing.assert_array_equal(copy.to_arviz().sample_stats["energy"], found.energy)
+            np.testing.assert_array_equal(copy.to_arviz().sample_stats["energy"], posterior.energy)
         with pytest.raises(jr.InputError, match="Give its `Problem`"):
             copy.log_likelihood()
     with pytest.warns(jr.ModelWarning) as issued:
         same, other = (copy.log_likelihood(with_noise(noise))["seen"] for noise in (1.0, 1.01))
     assert ["another model, other data" in str(one.message) for one in issued] == [True]
-    np.testing.assert_array_equal(same, found.log_likelihood()["seen"])
-    np.testing.assert_allclose(other, stats.norm.logpdf(SEEN, found.draws["mean"][..., None], 1.01))
-    assert found.to_arviz(predictive=7).posterior_predictive["seen"].shape == (4, 7, 20)
-    assert not hasattr(found.to_arviz(predictive=0), "prior")
+    np.testing.assert_array_equal(same, posterior.log_likelihood()["seen"])
+    np.testing.assert_allclose(other, stats.norm.logpdf(SEEN, posterior.draws["mean"][..., None], 1.01))
+    assert posterior.to_arviz(predictive=7).posterior_predictive["seen"].shape == (4, 7, 20)
+    assert not hasattr(posterior.to_arviz(predictive=0), "prior")
 
 
 @pytest.mark.slow
@@ -88,10 +88,12 @@ def test_a_local_model_with_a_hidden_parameter_pickles_and_is_safe_from_later_ed
         )
 
     seen = SEEN.copy()
-    found = bayes.sample(bayes.Problem(model=local, data={"seen": seen}), method="svi")
+    posterior = bayes.sample(bayes.Problem(model=local, data={"seen": seen}), method="svi")
     seen[:] = 0
-    assert list(pickle.loads(pickle.dumps(found)).draws) == ["mean"] and found.energy is None
-    np.testing.assert_allclose(found.log_likelihood()["seen"], stats.norm.logpdf(SEEN, found.draws["mean"][..., None]))
+    assert list(pickle.loads(pickle.dumps(posterior)).draws) == ["mean"] and posterior.energy is None
+    np.testing.assert_allclose(
+        posterior.log_likelihood()["seen"], stats.norm.logpdf(SEEN, posterior.draws["mean"][..., None])
+    )
 
 
 def test_a_file_may_lack_the_energy_but_not_part_of_it(write):
@@ -113,10 +115,12 @@ def test_masked_points_are_left_out_and_weights_are_kept():
 
     problem = bayes.Problem(model=gappy, data={"seen": table}, labels={"seen": [["May", "June"], ["2Y", "5Y"]]})
     means = np.linspace(1, 3, 8)
-    found = given(mean=means).to_arviz(problem)
-    assert found.observed_data["seen"].to_series().to_dict() == {"May 2Y": 1, "June 2Y": 2, "June 5Y": 3}
-    np.testing.assert_allclose(found.log_likelihood["seen"][0], stats.norm.logpdf([1, 2, 3], means[:, None], 0.01) / 2)
-    np.testing.assert_allclose(found.posterior_predictive["seen"][0], np.tile(means, (3, 1)).T, atol=0.05)
+    exported = given(mean=means).to_arviz(problem)
+    assert exported.observed_data["seen"].to_series().to_dict() == {"May 2Y": 1, "June 2Y": 2, "June 5Y": 3}
+    np.testing.assert_allclose(
+        exported.log_likelihood["seen"][0], stats.norm.logpdf([1, 2, 3], means[:, None], 0.01) / 2
+    )
+    np.testing.assert_allclose(exported.posterior_predictive["seen"][0], np.tile(means, (3, 1)).T, atol=0.05)
 
 
 def test_a_conditioned_prior_is_no_observation_and_stays_fixed():
@@ -136,10 +140,10 @@ def test_a_scan_is_simulated_along_its_own_path():
         slope = numpyro.sample("slope", dist.Uniform(0.0, 1.0))
         scan(lambda last, now: (numpyro.sample("seen", dist.Normal(slope * last), obs=now), None), 0.0, seen)
 
-    problem, found = bayes.Problem(model=autoregression, data={"seen": SEEN}), given(slope=np.full(200, 0.9))
+    problem, posterior = bayes.Problem(model=autoregression, data={"seen": SEEN}), given(slope=np.full(200, 0.9))
     expected = stats.norm.logpdf(SEEN, 0.9 * np.append(0, SEEN[:-1]))
-    np.testing.assert_allclose(found.log_likelihood(problem)["seen"][0, 0], expected)
-    paths = found.posterior_predictive(problem=problem)["seen"]
+    np.testing.assert_allclose(posterior.log_likelihood(problem)["seen"][0, 0], expected)
+    paths = posterior.posterior_predictive(problem=problem)["seen"]
     assert stats.kstest((paths[:, 1:] - 0.9 * paths[:, :-1]).ravel(), "norm").pvalue > 1e-3
 
 
@@ -152,20 +156,22 @@ def test_what_cannot_be_drawn_or_told_apart_is_left_out_with_a_warning():
 
     problem = bayes.Problem(model=flat, data={"seen": 1.5})
     with pytest.warns(jr.CoverageWarning) as issued:
-        found = given(mean=np.zeros(8)).to_arviz(problem)
+        exported = given(mean=np.zeros(8)).to_arviz(problem)
     messages = " ".join(str(one.message) for one in issued)
     assert "log likelihood: penalty" in messages and "no prior draws. mean cannot be drawn" in messages
-    assert found.log_likelihood["seen"].shape == found.posterior_predictive["seen"].shape == (1, 8, 1)
+    assert exported.log_likelihood["seen"].shape == exported.posterior_predictive["seen"].shape == (1, 8, 1)
     with pytest.raises(jr.InputError, match="no draws of mean"):
         given(other=np.zeros(8)).log_likelihood(problem)
 
 
 def test_the_summary_gives_each_elements_place_in_words():
     random = np.random.default_rng(0)
-    found = given(scale=random.normal(size=40), theta=random.normal(size=(40, 3)), phi=random.normal(size=(40, 2, 2)))
-    rows = {line.split("  ")[1]: line for line in found.summary().splitlines() if line.startswith("  ")}
-    assert "element" in rows["parameter"] and " 2nd " in rows["theta[2]"] and " 2nd, 1st " in rows["phi[2 1]"]
-    assert "element" not in found.table and found.table.loc["theta[2]", "mean"] == pytest.approx(
-        found.draws["theta"][..., 1].mean()
+    posterior = given(
+        scale=random.normal(size=40), theta=random.normal(size=(40, 3)), phi=random.normal(size=(40, 2, 2))
     )
-    assert "element" not in replace(found, draws={"scale": found.draws["scale"]}).summary()
+    rows = {line.split("  ")[1]: line for line in posterior.summary().splitlines() if line.startswith("  ")}
+    assert "element" in rows["parameter"] and " 2nd " in rows["theta[2]"] and " 2nd, 1st " in rows["phi[2 1]"]
+    assert "element" not in posterior.table and posterior.table.loc["theta[2]", "mean"] == pytest.approx(
+        posterior.draws["theta"][..., 1].mean()
+    )
+    assert "element" not in replace(posterior, draws={"scale": posterior.draws["scale"]}).summary()

@@ -215,9 +215,9 @@ def test_likelihoods_and_simulations_follow_the_twin(name, treasury):
     from_prior = prior.pop(site)
     chain = {site: value[None] for site, value in prior.items()}
     posterior = bayes.Posterior(name=name, method="nuts", source="", draws=chain, diverging=np.zeros((1, 30), bool))
-    found = posterior.to_arviz(problem)
-    seen, densities = found.observed_data[site].values, found.log_likelihood[site].values[0]
-    periods = np.isin(problem.labels[site][0], found.observed_data[f"{site}_0"])
+    exported = posterior.to_arviz(problem)
+    seen, densities = exported.observed_data[site].values, exported.log_likelihood[site].values[0]
+    periods = np.isin(problem.labels[site][0], exported.observed_data[f"{site}_0"])
     assert (~periods).sum() == (2 if name == "affine" else 0)
     assert np.isnan(seen).any() == (name in ("hjm", "own hjm", "affine"))
 
@@ -230,7 +230,7 @@ def test_likelihoods_and_simulations_follow_the_twin(name, treasury):
     for number in range(3):
         expected = [forecast.log_density(row) for forecast, row in with_forecasts(number, seen)]
         np.testing.assert_allclose(densities[number], expected, rtol=1e-7)
-    for simulated in (from_prior, found.posterior_predictive[site].values[0]):
+    for simulated in (from_prior, exported.posterior_predictive[site].values[0]):
         assert (np.isnan(simulated) == np.isnan(seen)).all()
         ranks = [one.ranks(row) for pair in enumerate(simulated) for one, row in with_forecasts(*pair)]
         for part in (np.concatenate(ranks), [row[0] for row in ranks], [row[-1] for row in ranks]):
@@ -254,14 +254,14 @@ def test_one_site_is_fixed_and_another_given_a_new_prior_and_the_tables_follow()
     problem = bayes.garch_problem(RETURNS, errors="gaussian", priors={"persistence": dist.Uniform(0.1, 0.2)})
     model = handlers.reparam(problem.model, {"mu": lambda name, prior, seen: (dist.Normal(3.0, 1e-3), seen)})
     model = handlers.substitute(handlers.condition(model, {"omega": 9.0}), {"raw_share": 0.0625})
-    found = bayes.sample(replace(problem, model=model), draws=200, chains=1)
-    draws = found.thinned()
+    posterior = bayes.sample(replace(problem, model=model), draws=200, chains=1)
+    draws = posterior.thinned()
     assert draws["mu"].mean() == pytest.approx(3, abs=0.01) and (draws["omega"] == 9).all()
     assert 0.1 < draws["persistence"].min() < draws["persistence"].max() < 0.2
     np.testing.assert_allclose(draws["alpha"], draws["persistence"] / 16)
-    assert found.tables["volatility_pct"]["median"].between(3.1, 3.5).all()
-    assert list(found.log_likelihood()) == ["returns"]
-    assert found.details["priors"]["persistence"] == "Uniform(low=0.1, high=0.2)"
+    assert posterior.tables["volatility_pct"]["median"].between(3.1, 3.5).all()
+    assert list(posterior.log_likelihood()) == ["returns"]
+    assert posterior.details["priors"]["persistence"] == "Uniform(low=0.1, high=0.2)"
 
     other = replace(problem, model=model, data={**problem.data, "returns": -problem.data["returns"]})
     with pytest.warns(jr.CoverageWarning, match="its returns changed"):

@@ -27,18 +27,18 @@ PROBLEM = bayes.Problem(model=conjugate, data={"seen": np.array([1.0, 2, 3])})
 
 @pytest.mark.parametrize("method", ["nuts", "svi"])
 def test_a_users_model_with_a_known_posterior(method):
-    found = bayes.sample(PROBLEM, method=method)
+    posterior = bayes.sample(PROBLEM, method=method)
     np.testing.assert_allclose(
-        found.table.loc[["mean", "chance"], ["mean", "sd"]], [[1.5, 0.5], [0.375, 0.1614]], atol=0.04
+        posterior.table.loc[["mean", "chance"], ["mean", "sd"]], [[1.5, 0.5], [0.375, 0.1614]], atol=0.04
     )
-    assert found.converged == (method == "nuts")
+    assert posterior.converged == (method == "nuts")
 
 
 def test_a_short_run_says_so_and_is_seeded():
     with pytest.warns(jr.JaxratesWarning, match="NOT CONVERGED"):
-        found = bayes.sample(PROBLEM, draws=20)
-    assert "NOT CONVERGED" in found.summary()
-    np.testing.assert_array_equal(found.draws["mean"], bayes.sample(PROBLEM).draws["mean"][:, :20])
+        posterior = bayes.sample(PROBLEM, draws=20)
+    assert "NOT CONVERGED" in posterior.summary()
+    np.testing.assert_array_equal(posterior.draws["mean"], bayes.sample(PROBLEM).draws["mean"][:, :20])
 
 
 def test_the_densities_match_scipy():
@@ -57,13 +57,13 @@ def test_intervals_cover_simulated_truths(name):
 def test_factors_agree_with_the_point_fit_and_survive_saving(run, treasury, tmp_path):
     run("bayes", "factors", "--portfolio", "ladder", "--out", tmp_path)
     assert list(pd.read_csv(tmp_path / "posterior.csv"))[:5] == ["parameter", "mean", "sd", "r_hat", "ess"]
-    found, point = bayes.Posterior.load(tmp_path), jr.fit_factors(treasury.monthly())
-    assert found.converged and found.details["sampling"]["tuning"] == "mode"
-    assert found.to_json() == (tmp_path / "posterior.json").read_text()
-    np.testing.assert_allclose(found.interval("loadings_bp")["median"], 1e4 * point.loadings.stack(), atol=4)
-    assert found.tables["hedge_face"].eval("low < best < high").all()
-    assert found.details["sampling"]["seed"] == 0 and found.details["priors"] == bayes.FactorPriors()._asdict()
-    shown = found.summary()
+    posterior, point = bayes.Posterior.load(tmp_path), jr.fit_factors(treasury.monthly())
+    assert posterior.converged and posterior.details["sampling"]["tuning"] == "mode"
+    assert posterior.to_json() == (tmp_path / "posterior.json").read_text()
+    np.testing.assert_allclose(posterior.interval("loadings_bp")["median"], 1e4 * point.loadings.stack(), atol=4)
+    assert posterior.tables["hedge_face"].eval("low < best < high").all()
+    assert posterior.details["sampling"]["seed"] == 0 and posterior.details["priors"] == bayes.FactorPriors()._asdict()
+    shown = posterior.summary()
     assert shown.index("60 months") < shown.index("Hedge face") < shown.index("Converged") < shown.index("Parameters")
     assert "raw_" not in shown + (tmp_path / "posterior.csv").read_text()
     assert_renders((tmp_path / "posterior.html").read_text(), tmp_path, charts=2)
@@ -87,13 +87,13 @@ def test_hjm_draws_feed_the_simulator(run, tmp_path):
 def test_the_affine_band_holds_the_point_fit(treasury):
     curves = treasury.monthly().between("2015")
     with pytest.warns(jr.ModelWarning, match="only 10 years") as issued:
-        found = bayes.sample(bayes.affine_problem(curves, 1), chains=1, draws=200, warmup=100)
+        posterior = bayes.sample(bayes.affine_problem(curves, 1), chains=1, draws=200, warmup=100)
     assert sum("only 10 years" in str(one.message) for one in issued) == 1
-    assert found.details["sampling"]["tuning"] == "mode"
-    band = found.tables["term_premium_10y_pct"]
+    assert posterior.details["sampling"]["tuning"] == "mode"
+    band = posterior.tables["term_premium_10y_pct"]
     point = 100 * jr.fit_affine(curves, "kalman", factors=1).term_premium(10)[10]
     assert point.between(band["low"], band["high"]).all()
-    assert any("only 10 years" in message for message in found.warnings)
+    assert any("only 10 years" in message for message in posterior.warnings)
 
 
 def test_bad_input(run, write):
@@ -111,9 +111,11 @@ def test_the_diagnostics_are_arvizs():
     chains = signal.lfilter([1], [1, -0.7], random.standard_t(4, (4, 800, 3)), axis=1)
     chains[0, :, 1] += 1
     chains[1, :, 2] *= 2
-    found = bayes.Posterior(name="", method="nuts", source="", draws={"x": chains}, diverging=np.zeros((4, 800), bool))
-    np.testing.assert_allclose(found.table["r_hat"], arviz.rhat(found.to_arviz())["x"], rtol=1e-3)
-    np.testing.assert_allclose(found.table["ess"], arviz.ess(found.to_arviz())["x"], rtol=0.03)
+    posterior = bayes.Posterior(
+        name="", method="nuts", source="", draws={"x": chains}, diverging=np.zeros((4, 800), bool)
+    )
+    np.testing.assert_allclose(posterior.table["r_hat"], arviz.rhat(posterior.to_arviz())["x"], rtol=1e-3)
+    np.testing.assert_allclose(posterior.table["ess"], arviz.ess(posterior.to_arviz())["x"], rtol=0.03)
 
 
 def test_a_parameter_at_its_bound_is_reported():
@@ -129,9 +131,9 @@ def test_quiet_weeks_do_not_collapse_the_policy_model(data):
     path = jr.fit_policy(
         jr.read_futures(data / "policy/zq"), jr.read_fixings(data / "policy/DFF.csv"), start="2021-01-01"
     )
-    found = bayes.sample_policy(jr.study_policy(path), priors={"dof": 8}, chains=2)
-    assert found.table.loc["scale_bp[overnight]", "low"] > 0.005 and found.details["priors"]["dof"] == 8
-    assert found.tables["next_week_bp"].loc[90, "p99"] < 50
+    posterior = bayes.sample_policy(jr.study_policy(path), priors={"dof": 8}, chains=2)
+    assert posterior.table.loc["scale_bp[overnight]", "low"] > 0.005 and posterior.details["priors"]["dof"] == 8
+    assert posterior.tables["next_week_bp"].loc[90, "p99"] < 50
 
 
 def test_moving_volatility_has_the_density_of_its_covariances():
@@ -143,15 +145,15 @@ def test_moving_volatility_has_the_density_of_its_covariances():
         sites = model.get_trace(seen, np.eye(6, 3), priors, fat_tails=True, moving=True)
         return {name: np.asarray(site["value"]) for name, site in sites.items()}
 
-    found, earlier = traced(changes), traced(changes[:-1])
+    sites, earlier = traced(changes), traced(changes[:-1])
     expected = [
-        stats.multivariate_t(found["drift_bp"], scale, found["dof"]).logpdf(row)
-        for scale, row in zip(found["_covariances"], changes, strict=True)
+        stats.multivariate_t(sites["drift_bp"], scale, sites["dof"]).logpdf(row)
+        for scale, row in zip(sites["_covariances"], changes, strict=True)
     ]
-    np.testing.assert_allclose(found["_log_densities"], expected)
+    np.testing.assert_allclose(sites["_log_densities"], expected)
     # Each covariance is the forecast that the earlier changes alone give.
     np.testing.assert_allclose(
-        next_covariance({name: value[None] for name, value in earlier.items()})[0], found["_covariances"][-1]
+        next_covariance({name: value[None] for name, value in earlier.items()})[0], sites["_covariances"][-1]
     )
 
 

@@ -9,15 +9,15 @@ from scipy import stats
 
 import jaxrates as jr
 from jaxrates import bayes
-from jaxrates.bayes.mode import find_modes, why_no_guide
+from jaxrates.bayes.mode import find_modes, laplace_failure
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
 EFFECTS, ERRORS = np.array([[28.0, 8, -3, 7, -1, 1, 18, 12], [15, 10, 16, 11, 9, 11, 10, 18]])
 
 
 def fault_of(potential, start):
-    frame = find_modes(potential, [np.array(start)])[0].frame
-    return why_no_guide(potential, frame, ["v", *"x" * (len(start) - 1)])
+    whitening = find_modes(potential, [np.array(start)])[0].whitening
+    return laplace_failure(potential, whitening, ["v", *"x" * (len(start) - 1)])
 
 
 def funnel(deviation):
@@ -38,7 +38,7 @@ def test_the_mode_of_a_gaussian_gives_its_covariance_and_is_a_guide():
         gradient = np.linalg.solve(covariance, z - mean)
         return (z - mean) @ gradient / 2, gradient
 
-    centre, root = find_modes(potential, [np.zeros(2)])[0].frame
+    centre, root = find_modes(potential, [np.zeros(2)])[0].whitening
     np.testing.assert_allclose(centre, mean, rtol=1e-6)
     np.testing.assert_allclose(root @ root.T, covariance, rtol=1e-6)
     assert fault_of(potential, [0.0, 0.0]) is None
@@ -90,17 +90,17 @@ def serial_numbers(seen):
     numpyro.sample("seen", dist.Uniform(0.0, numpyro.sample("most", dist.Pareto(0.5, 2.0))), obs=seen)
 
 
-def assert_blameless(found):
-    assert not found.details["suspect_data"]
-    assert "data" not in " ".join(found.warnings)
+def assert_blameless(posterior):
+    assert not posterior.details["suspect_data"]
+    assert "data" not in " ".join(posterior.warnings)
 
 
 def fallen_back(model, **data):
     with pytest.warns(jr.ConvergenceWarning, match="mode is no guide.*NumPyro's own warm-up"):
-        found = bayes.sample(bayes.Problem(model=model, data=data))
-    assert found.details["sampling"]["tuning"] == "numpyro" and "mode is no guide" in found.summary()
-    assert_blameless(found)
-    return found
+        posterior = bayes.sample(bayes.Problem(model=model, data=data))
+    assert posterior.details["sampling"]["tuning"] == "numpyro" and "mode is no guide" in posterior.summary()
+    assert_blameless(posterior)
+    return posterior
 
 
 @pytest.mark.slow
@@ -135,9 +135,9 @@ def test_the_user_can_choose_either_way():
 
 @pytest.mark.slow
 def test_neals_funnel_is_sampled_around_its_mass_and_not_called_converged():
-    found = fallen_back(neal)
-    assert abs(found.table.loc["v", "mean"]) < 2  # the mode is at -40.5
-    assert not found.converged and "non-centred" in found.verdict
+    posterior = fallen_back(neal)
+    assert abs(posterior.table.loc["v", "mean"]) < 2  # the mode is at -40.5
+    assert not posterior.converged and "non-centred" in posterior.verdict
 
 
 @pytest.mark.slow
@@ -149,8 +149,8 @@ def test_an_unbounded_density():
 @pytest.mark.slow
 def test_a_mode_on_a_boundary():
     """A Pareto prior is conjugate, and its posterior starts at the largest number seen."""
-    found = fallen_back(serial_numbers, seen=np.array([0.3, 1.2, 2.0, 0.7]))
-    assert np.median(found.draws["most"]) == pytest.approx(stats.pareto(6, scale=2).median(), rel=0.03)
+    posterior = fallen_back(serial_numbers, seen=np.array([0.3, 1.2, 2.0, 0.7]))
+    assert np.median(posterior.draws["most"]) == pytest.approx(stats.pareto(6, scale=2).median(), rel=0.03)
 
 
 def spike_and_slab():
@@ -166,9 +166,9 @@ def either_root():
 @pytest.mark.parametrize(("model", "starts"), [(spike_and_slab, [{"a": 0.0}, {"a": 2.0}]), (either_root, {})])
 def test_chains_that_keep_to_separate_modes_have_not_converged(model, starts):
     with pytest.warns(jr.ConvergenceWarning, match="at least 2 modes"):
-        found = bayes.sample(bayes.Problem(model=model, data={}, starts=starts), draws=200)
-    assert not found.converged
-    assert 0.25 <= (found.draws["a"] > 0.5).mean() < 1
+        posterior = bayes.sample(bayes.Problem(model=model, data={}, starts=starts), draws=200)
+    assert not posterior.converged
+    assert 0.25 <= (posterior.draws["a"] > 0.5).mean() < 1
 
 
 @pytest.mark.slow
@@ -180,8 +180,8 @@ def test_a_condition_that_does_nothing_is_named():
 
 def test_chains_that_never_moved_have_a_verdict():
     still = {"x": np.ones((2, 20))}
-    found = bayes.Posterior(name="", method="nuts", source="", draws=still, diverging=np.ones((2, 20), bool))
-    assert "never moved" in found.summary() and not found.converged
+    posterior = bayes.Posterior(name="", method="nuts", source="", draws=still, diverging=np.ones((2, 20), bool))
+    assert "never moved" in posterior.summary() and not posterior.converged
 
 
 def two_wells(seen):
@@ -198,16 +198,16 @@ def wells(starts):
 @pytest.mark.parametrize("tuning", ["mode", "numpyro"])
 def test_one_dict_is_a_start_and_one_number_stands_for_each_element(tuning):
     for start, expected in (([-2.1, 2.9], [-2, 3]), (-2.5, [-2, -3])):
-        found = bayes.sample(wells({"root": start}), tuning=tuning, draws=50)
-        np.testing.assert_allclose(found.thinned()["root"].mean(axis=0), expected, atol=0.02)
+        posterior = bayes.sample(wells({"root": start}), tuning=tuning, draws=50)
+        np.testing.assert_allclose(posterior.thinned()["root"].mean(axis=0), expected, atol=0.02)
 
 
 @pytest.mark.slow
 def test_a_start_that_is_partly_of_use_is_used_with_a_warning():
     with pytest.warns(jr.AssumptionWarning) as issued:
-        found = bayes.sample(wells([{"noise": -1.0}, {"root": -2.5, "other": 1.0}]), draws=50)
+        posterior = bayes.sample(wells([{"noise": -1.0}, {"root": -2.5, "other": 1.0}]), draws=50)
     assert all(any(word in str(one.message) for one in issued) for word in ("noise outside", "names other"))
-    assert (found.draws["root"] < 0).all()
+    assert (posterior.draws["root"] < 0).all()
 
 
 @pytest.mark.parametrize(

@@ -50,9 +50,9 @@ def test_matches_statsmodels(factors, matrix):
 
 def test_recovers_simulated_factors():
     scores, changes = simulated(20_000)
-    found = jr.fit_factors(pd.DataFrame(changes, columns=LABELS), matrix="covariance")
-    np.testing.assert_allclose(found.loadings, TRUE_LOADINGS, atol=3e-5)
-    assert np.diag(np.corrcoef(found.scores.T, scores.T)[:3, 3:]).min() > 0.998
+    fitted = jr.fit_factors(pd.DataFrame(changes, columns=LABELS), matrix="covariance")
+    np.testing.assert_allclose(fitted.loadings, TRUE_LOADINGS, atol=3e-5)
+    assert np.diag(np.corrcoef(fitted.scores.T, scores.T)[:3, 3:]).min() > 0.998
 
 
 def test_no_rotation_makes_the_first_loading_flatter(factors):
@@ -136,10 +136,10 @@ def test_responses_are_seeded_and_their_bands_hold_the_estimate(factors):
 
 def test_changes_do_not_bridge_a_hole(treasury):
     quotes = treasury.panel.quotes
-    found = jr.fit_factors(
+    fitted = jr.fit_factors(
         jr.fit_curves(jr.read_yields(quotes.loc["2000"], quotes.loc["2023"], kind="par", units="decimal")).monthly()
     )
-    assert len(found.changes) == 22
+    assert len(fitted.changes) == 22
 
 
 @pytest.mark.parametrize(
