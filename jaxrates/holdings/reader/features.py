@@ -51,7 +51,7 @@ def with_features(
     return _with_calls(columns, terms, found, figures, first_call, is_reset).assign(
         date=terms["date"].mask(is_reset, reset.astype("datetime64[s]")),
         years=terms["years"].mask(is_reset),
-        reset=np.where(is_undated, reset, np.datetime64("NaT")).astype("datetime64[s]"),
+        reset=np.where(is_undated, reset, np.datetime64("NaT", "D")).astype("datetime64[s]"),
         other_terms=_listed(columns, found, others),
     )
 
@@ -73,7 +73,7 @@ def _resets(columns: Columns, found: Kinds, figures: Figures, words: pd.Series, 
     years_until = figures.years_left - _years_before_maturity(figures, reset)
     # A true floater's next reset is within its period.
     soonest = np.where((found.kind == "floater") & ~by_call, _LONGEST_PERIOD, 0.0)
-    reset[(reset >= figures.dates) | (years_until <= soonest)] = np.datetime64("NaT")
+    reset[(reset >= figures.dates) | (years_until <= soonest)] = np.datetime64("NaT", "D")
     return reset
 
 

@@ -186,7 +186,7 @@ def _terms(columns: Columns, amounts: pd.DataFrame, sections: np.ndarray, as_of:
     is_cash = found.kind == "cash"
     at_book = found.why == AT_BOOK
     terms = identifiers.assign(
-        date=np.where(is_cash, np.datetime64("NaT"), dates).astype("datetime64[s]"),
+        date=np.where(is_cash, np.datetime64("NaT", "D"), dates).astype("datetime64[s]"),
         years=np.where(is_cash, 0.0, years),
         coupon=np.where(is_cash, _rates_on_cash(columns, figures, at_book), coupon),
         face=current_faces(columns, amounts, price, ~np.isin(found.kind, derivatives())),

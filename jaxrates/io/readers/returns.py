@@ -101,7 +101,7 @@ def _dates(table: Table) -> np.ndarray:
     if len(np.unique(months)) < 3 or (days != months).any():
         return days
     warn(DataWarning, f"{table.sheet.name} is dated the first of each month. Its figures are taken as of the last.")
-    return (months + 1).astype("datetime64[D]") - 1
+    return (months + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
 
 
 def _by_date(table: Table, columns: list[int]) -> pd.DataFrame:
