@@ -17,21 +17,46 @@ from jaxrates.market.spreads import Spreads
 from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.numerics.gaussian import GaussianModel
 
+
+class _Type(NamedTuple):
+    """What an argument must be an instance of, and how an error describes that."""
+
+    classes: Any
+    description: str
+
+    def admits(self, value: Any) -> bool:
+        return isinstance(value, self.classes) and not isinstance(value, type)
+
+
+class _Range(NamedTuple):
+    """An argument's limits. In an error, the example fills the braces in the `description`."""
+
+    low: float
+    high: float
+    description: str
+    python_example: str
+    command_example: str
+
+    def admits(self, value: Any) -> bool:
+        return isinstance(value, Real) and self.low <= float(value) <= self.high
+
+
 _DEFAULT = ModelChoices()
-_REAL_CURVES = (Curves, "fitted curves, such as fit_curves(read_yields('real.csv'))")
-_SWAP_CURVES = (Curves, "fitted curves, such as fit_curves(read_yields('sofr.csv', kind='ois'))")
-# By argument, its type and that in words.
-_TAKES: dict[str, tuple[Any, str]] = {
+_REAL_CURVES = _Type(Curves, "fitted curves, such as fit_curves(read_yields('real.csv'))")
+_SWAP_CURVES = _Type(Curves, "fitted curves, such as fit_curves(read_yields('sofr.csv', kind='ois'))")
+_ARGUMENT_TYPES = {
     **dict.fromkeys(("real", "real_yields"), _REAL_CURVES),
     **dict.fromkeys(("swaps", "swap_curves"), _SWAP_CURVES),
-    "basket": (pd.DataFrame, "the result of read_basket"),
-    "spreads": (Spreads, "the result of read_spreads"),
-    "foreign": (Mapping, "curves by currency, such as {'EUR': fit_curves(read_yields('ecb.csv'))}"),
-    "fx": (ExchangeRates, "the result of read_fx"),
-    "base_currency": (str, "a currency's code, such as 'EUR'"),
-    "fixings": (Fixings, "the result of read_fixings"),
-    "volatility": ((Real, SwaptionVols, GaussianModel), "a number, the result of read_swaption_vols, or an HjmModel"),
-    "prepayment": (PrepaymentModel, "a pytree with a method speed(incentive, age, survived), like Psa(150)"),
+    "basket": _Type(pd.DataFrame, "the result of read_basket"),
+    "spreads": _Type(Spreads, "the result of read_spreads"),
+    "foreign": _Type(Mapping, "curves by currency, such as {'EUR': fit_curves(read_yields('ecb.csv'))}"),
+    "fx": _Type(ExchangeRates, "the result of read_fx"),
+    "base_currency": _Type(str, "a currency's code, such as 'EUR'"),
+    "fixings": _Type(Fixings, "the result of read_fixings"),
+    "volatility": _Type(
+        (Real, SwaptionVols, GaussianModel), "a number, the result of read_swaption_vols, or an HjmModel"
+    ),
+    "prepayment": _Type(PrepaymentModel, "a pytree with a method speed(incentive, age, survived), like Psa(150)"),
 }
 
 
@@ -59,12 +84,11 @@ class GrowthAssumptions(NamedTuple):
 
 
 _GROWTH = GrowthAssumptions()
-# By argument: its range, and that in words.
 _GROWTH_RANGES = {
-    "growth_return": (-0.2, 0.2, "from -20% to 20% a year over cash, written like {}", "0.035", "3.5"),
-    "growth_volatility": (0.01, 1.0, "from 1% to 100% a year, written like {}", "0.17", "17"),
-    "growth_correlation": (-0.95, 0.95, "from -0.95 to 0.95, like {}", "0.2", "0.2"),
-    "growth_spread_correlation": (-0.95, 0.95, "from -0.95 to 0.95, like {}", "-0.6", "-0.6"),
+    "growth_return": _Range(-0.2, 0.2, "from -20% to 20% a year over cash, written like {}", "0.035", "3.5"),
+    "growth_volatility": _Range(0.01, 1.0, "from 1% to 100% a year, written like {}", "0.17", "17"),
+    "growth_correlation": _Range(-0.95, 0.95, "from -0.95 to 0.95, like {}", "0.2", "0.2"),
+    "growth_spread_correlation": _Range(-0.95, 0.95, "from -0.95 to 0.95, like {}", "-0.6", "-0.6"),
 }
 
 
@@ -111,13 +135,14 @@ class Assumptions(NamedTuple):
 def check_arguments(**given: Any) -> None:
     """Of `assuming` or of `MarketData`, by name. None stands for one that was left out."""
     given = {name: value for name, value in given.items() if value is not None}
-    for name, (kind, in_words) in _TAKES.items():
-        if name in given and (isinstance(given[name], type) or not isinstance(given[name], kind)):
-            raise InputError(f"{name} takes {in_words}.")
+    if mistyped := [
+        name for name, expected in _ARGUMENT_TYPES.items() if name in given and not expected.admits(given[name])
+    ]:
+        raise InputError(f"{mistyped[0]} takes {_ARGUMENT_TYPES[mistyped[0]].description}.")
     for name, curves in given.items():
-        if _TAKES.get(name) is _SWAP_CURVES and curves.panel.real:
+        if _ARGUMENT_TYPES.get(name) is _SWAP_CURVES and curves.panel.real:
             raise InputError(f"{name} takes swap rates, and {curves.source} holds real yields.")
-        if _TAKES.get(name) is _REAL_CURVES and curves.panel.index:
+        if _ARGUMENT_TYPES.get(name) is _REAL_CURVES and curves.panel.index:
             raise InputError(f"{name} takes real yields, and {curves.source} holds swap rates.")
     if not 0 <= (beta := given.get("real_beta", 0)) <= 2:
         raise InputError(f"The real beta must be from 0 to 2; got {beta:g}.")
@@ -125,9 +150,10 @@ def check_arguments(**given: Any) -> None:
         raise InputError(f"Breakeven inflation must be from -10% to 50% a year; got {100 * breakeven:g}%.")
     if not -0.05 <= (rate := given.get("mortgage_rate", 0)) <= 0.5:
         raise InputError(f"The mortgage rate must be from -5% to 50%; got {100 * rate:g}%.")
-    for name, (low, high, in_words, in_python, in_a_command) in _GROWTH_RANGES.items():
-        if name in given and not (isinstance(given[name], Real) and low <= given[name] <= high):
-            raise InputError(f"{keyword(name)} must be {in_words.format(either(in_python, in_a_command))}.")
+    if outside := [name for name, limits in _GROWTH_RANGES.items() if name in given and not limits.admits(given[name])]:
+        limits = _GROWTH_RANGES[outside[0]]
+        example = either(limits.python_example, limits.command_example)
+        raise InputError(f"{keyword(outside[0])} must be {limits.description.format(example)}.")
     if isinstance(volatility := given.get("volatility"), Real) and not 0 <= float(volatility) <= 0.05:
         raise InputError(
             f"A normal volatility must be from 0 to 500 bp a year; got {1e4 * float(volatility):g} bp. For 90 bp, "

@@ -124,10 +124,11 @@ def read_bond_prices(
     issues = (
         pd.concat([part.issues for part in parts]).drop_duplicates().sort_values(["date", "maturity"], kind="stable")
     )
-    twins = issues[issues.duplicated(["date", "name", "maturity", "coupon", "status"], keep=False)]
-    for (date, name), same in twins.groupby(["date", "name"]):
+    clashes = issues[issues.duplicated(["date", "name", "maturity", "coupon", "status"], keep=False)]
+    if len(clashes):
+        (day, name), clash = next(iter(clashes.groupby(["date", "name"])))
         raise InputError(
-            f"Two prices for {name} on {iso(date)}: {some(same['price'])}. Remove one, or name the issues apart."
+            f"Two prices for {name} on {iso(day)}: {some(clash['price'])}. Remove one, or name the issues apart."
         )
     issues = issues.iloc[within(pd.DatetimeIndex(issues["date"]), start, end)].reset_index(drop=True)
     notes = tuple(note for part in parts for note in part.notes)
@@ -270,7 +271,9 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> BondPrices:
     status = _status(table, columns)
     status = np.select([status != "", maturity <= dates, np.isnan(price)], [status, "matured", "no price"], "")
     least = np.where(maturity - dates <= np.timedelta64(366, "D"), _LEAST_BILL_PRICE, _CREDIBLE_PRICES[0])
-    for row in np.flatnonzero((status == "") & ((price < least) | (price > _CREDIBLE_PRICES[1])))[:1]:
+    out_of_range = (status == "") & ((price < least) | (price > _CREDIBLE_PRICES[1]))
+    if out_of_range.any():
+        row = out_of_range.argmax()
         raise InputError(f"{table.place(row, columns[field])}: {price[row]:g} is not a price per 100 of face.")
 
     described = [f"{100 * rate:g}% {day}" for rate, day in zip(coupon, maturity, strict=True)]

@@ -100,7 +100,9 @@ def read_coupons(table: Table, column: int) -> np.ndarray:
 def as_coupons(table: Table, column: int, percent: np.ndarray) -> np.ndarray:
     """Decimals from the column's numbers."""
     percent = percent / (100 if re.search(r"\bbps?\b|basis points", table.heading[-1, column].lower()) else 1)
-    for row in np.flatnonzero(np.abs(percent) > 100)[:1]:
+    too_large = np.abs(percent) > 100
+    if too_large.any():
+        row = too_large.argmax()
         raise InputError(
             f"{table.place(row, column)}: a coupon of {percent[row]:g}% is not credible. Write percent a year."
         )
@@ -122,6 +124,8 @@ def read_frequencies(table: Table, column: int | None, coupon: np.ndarray) -> np
     texts = table.texts(column)
     words = texts.str.lower().str.replace(r"[\s/-]|[.,]0+$", "", regex=True)
     frequency = np.where(coupon == 0, 2, [known.get(word, 0) for word in words])
-    for row in np.flatnonzero(frequency == 0)[:1]:
+    unknown = frequency == 0
+    if unknown.any():
+        row = unknown.argmax()
         raise InputError(f"{table.place(row, column)}: {texts[row]!r} is not a frequency. Write 1, 2, 4 or 12 a year.")
     return frequency

@@ -47,7 +47,9 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> pd.DataFrame:
     )
     for name, (low, high) in _RANGES.items():
         values = table.numbers([columns[name]]).values[:, 0] if name in columns else np.full(len(classes), np.nan)
-        for row in np.flatnonzero((values < low) | (values > high))[:1]:
+        out_of_range = (values < low) | (values > high)
+        if out_of_range.any():
+            row = out_of_range.argmax()
             raise InputError(f"{table.place(row, columns[name])}: {values[row]:g} must be from {low:g} to {high:g}.")
         classes[name] = values / (100 if name in _IN_PERCENT else 1)
     classes = classes.assign(

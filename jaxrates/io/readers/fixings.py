@@ -129,7 +129,9 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> _Reading:
     stated = stated_in(" ".join(map(table.title, columns.values()))) if options.units == "percent" else options.units
     units = stated or "percent"
     rates = values / np.where(percent_sign, 100, UNIT_SIZES[units])
-    for row, column in np.argwhere(np.abs(rates) > 0.5)[:1]:
+    too_large = np.abs(rates) > 0.5
+    if too_large.any():
+        row, column = np.argwhere(too_large)[0]
         raise InputError(
             f"{table.place(row, list(columns.values())[column])}: {values[row, column]:g} is not a rate in {units}."
         )

@@ -193,11 +193,10 @@ def _by_row(table: Table, price: int, dates: np.ndarray, layout: str) -> _Readin
             raise InputError(
                 f"{table.place(rows[0], table.key)}: {code!r} is not a contract. Write it like ZQF25 or Jan 25."
             )
-    series = [
-        (contract, rows, values[rows])
-        for contract, parts in rows_of.items()
-        for rows in [np.sort(np.concatenate(parts))]
-    ]
+    series = []
+    for contract, parts in rows_of.items():
+        rows = np.sort(np.concatenate(parts))
+        series.append((contract, rows, values[rows]))
     return _gather(table, series, dates, layout)
 
 
@@ -208,7 +207,9 @@ def _gather(
     expired = 0
     for contract, rows, values in series:
         lowest, highest = _CREDIBLE_BOND_PRICES if contract.root in BOND_FUTURES else _CREDIBLE_PRICES
-        for row in np.flatnonzero((values < lowest) | (values > highest))[:1]:
+        out_of_range = (values < lowest) | (values > highest)
+        if out_of_range.any():
+            row = out_of_range.argmax()
             raise InputError(
                 f"{table.place(rows[row])}: {values[row]:g} is not a futures price of {contract}, which is from "
                 f"{lowest} to {highest}."

@@ -69,7 +69,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> pd.Series:
         if "kind" in columns
         else [KINDS[0]] * len(table.rows)
     )
-    for row, kind in enumerate(kinds):
-        if kind not in KINDS:
-            raise InputError(f"{table.place(row, columns['kind'])}: {kind!r} must be one of {', '.join(KINDS)}.")
+    if unknown := [row for row, kind in enumerate(kinds) if kind not in KINDS]:
+        row = unknown[0]
+        raise InputError(f"{table.place(row, columns['kind'])}: {kinds[row]!r} must be one of {', '.join(KINDS)}.")
     return pd.Series(kinds, pd.DatetimeIndex(table.dates(future=True).astype("datetime64[s]")), object)

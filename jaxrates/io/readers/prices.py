@@ -112,7 +112,9 @@ def read_prices(
         intraday = len(distinct) > 1.5 * len(np.unique(distinct.astype("datetime64[D]")))
         times = on_exchange_clock(columns.stamps, zone, exchange) if intraday else days.astype("datetime64[ms]")
         for name, rows, closes, opens in _series(file, columns, intraday):
-            for row in np.flatnonzero((closes < 0) | np.isinf(closes))[:1]:
+            invalid = (closes < 0) | np.isinf(closes)
+            if invalid.any():
+                row = invalid.argmax()
                 raise InputError(
                     f"{columns.place(rows[row])}: {closes[row]:g} is not a price. Give prices, not returns or yields. "
                     "If a minus sign marks a midpoint, as CRSP's does, name the column PRC."
@@ -286,7 +288,9 @@ def _joined(name: str, parts: list[pd.Series], intraday: bool) -> pd.Series:
     if series.index.is_unique:
         return series
     repeated = series.index.duplicated("last")
-    for row in np.flatnonzero(repeated & (series != series.shift(-1)) & (not intraday))[:1]:
+    clashes = repeated & (series != series.shift(-1))
+    if not intraday and clashes.any():
+        row = clashes.argmax()
         raise InputError(
             f"{name} has two prices for {iso(series.index[row])}: {series.iloc[row]:g} and {series.iloc[row + 1]:g}."
         )

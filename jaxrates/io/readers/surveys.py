@@ -217,9 +217,14 @@ def _horizon_days(table: Table, column: int, surveyed: np.ndarray) -> np.ndarray
 def _whole_dates(table: Table, column: int) -> np.ndarray:
     """Elsewhere a month or a quarter stands for its last day, which here would shift a forecast."""
     days = table.dates(column)
-    for row, (text, day) in enumerate(zip(table.texts(column), days.tolist(), strict=True)):
-        if not is_serial(text) and str(day.day) not in text.replace(str(day.year), "", 1):
-            raise InputError(f"{table.place(row, column)}: {text!r} names no day. Write it as YYYY-MM-DD.")
+    texts = table.texts(column)
+    names_a_day = [
+        is_serial(text) or str(day.day) in text.replace(str(day.year), "", 1)
+        for text, day in zip(texts, days.tolist(), strict=True)
+    ]
+    if not all(names_a_day):
+        row = names_a_day.index(False)
+        raise InputError(f"{table.place(row, column)}: {texts[row]!r} names no day. Write it as YYYY-MM-DD.")
     return days
 
 

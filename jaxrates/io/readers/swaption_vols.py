@@ -179,9 +179,9 @@ def _matrix(sheet: Sheet, options: ReadOptions, header: int) -> _Quotes | None:
         return None
     side = labelled[-1]
     table = _at_the_money(rows_below(sheet, options, header, [side, *across]), strike)
-    for column in range(side + 1, max(across)):
-        if column not in across and column != strike and any(map(is_number, table.texts(column))):
-            raise InputError(f"{sheet.place(header)}: {cells[column]!r} is not a length of time. Write it like 10Y.")
+    skipped = [column for column in range(side + 1, max(across)) if column not in across and column != strike]
+    if unread := [cells[column] for column in skipped if any(map(is_number, table.texts(column)))]:
+        raise InputError(f"{sheet.place(header)}: {unread[0]!r} is not a length of time. Write it like 10Y.")
     dated = next((column for column in range(side) if any(map(readings, below[:, column]))), None)
     top = cells[across].tolist()
     # Bare numbers count as years until it is known which axis, and so which unit, is theirs.

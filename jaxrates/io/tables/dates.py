@@ -209,16 +209,16 @@ def _in_one_order(
             return year_first
     if usual in columns and np.is_busday(columns[usual]).all():
         return columns[usual]
-    (one, these), *others = columns.items()
-    for other, those in others:
-        if (differ := these != those).any():
-            row = int(differ.argmax())
-            raise AmbiguousInputError(
-                f"{where(row)}: {texts[row]!r} could be {these[row]} ({_ORDER_NAMES[one]}) or {those[row]} "
-                f"({_ORDER_NAMES[other]}), and no other date settles it. Add {keyword('date_order', one)} or "
-                f"{keyword('date_order', other)}."
-            )
-    return these
+    first = next(iter(columns))
+    if rivals := [order for order, days in columns.items() if (days != columns[first]).any()]:
+        rival = rivals[0]
+        row = int((columns[first] != columns[rival]).argmax())
+        raise AmbiguousInputError(
+            f"{where(row)}: {texts[row]!r} could be {columns[first][row]} ({_ORDER_NAMES[first]}) or "
+            f"{columns[rival][row]} ({_ORDER_NAMES[rival]}), and no other date settles it. Add "
+            f"{keyword('date_order', first)} or {keyword('date_order', rival)}."
+        )
+    return columns[first]
 
 
 def _is_sorted(days: np.ndarray) -> bool:

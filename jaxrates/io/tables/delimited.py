@@ -159,9 +159,11 @@ def _split_on_space(name: str, lines: list[str]) -> tuple[pd.DataFrame, str, lis
         elif 1 < len(cells) < width:
             guessed.append(number + 1)
         rows.append(cells)
-    doubts = [
-        f"{name} has {len(guessed):,} short rows (first: line {n}). Their last columns are taken as the missing ones."
-        for n in guessed[:1]
-    ]
+    doubts = []
+    if guessed:
+        doubts.append(
+            f"{name} has {len(guessed):,} short rows (first: line {guessed[0]}). Their last columns are taken as the "
+            "missing ones."
+        )
     columns = dict(enumerate(zip_longest(*rows, fillvalue="")))
     return pd.DataFrame(columns, dtype="string[pyarrow]"), " ", doubts

@@ -25,6 +25,6 @@ def hint_contradicted(option: str, how: str) -> None:
 
 def refuse_contradicted_hints() -> None:
     """For when every file has been read."""
-    for option, how in _outcomes.get({}).items():
-        if how is not None:
-            raise InputError(f"{keyword(option)} does not apply: {how}, and no other file needs it. Leave it out.")
+    if contradicted := [(option, how) for option, how in _outcomes.get({}).items() if how is not None]:
+        option, how = contradicted[0]
+        raise InputError(f"{keyword(option)} does not apply: {how}, and no other file needs it. Leave it out.")

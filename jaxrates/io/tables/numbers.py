@@ -163,8 +163,9 @@ def parse_numbers(
             raise InputError(f"{located(np.argmax(codes == slot))} is not a number. {remedy}")
         values[slot] = [found.get(mark, next(iter(found.values()))) for mark in ".,"]
         shows[slot] = next(iter(found)) if len(found) == 1 else ""
-    for slot in np.flatnonzero(np.isinf(values).any(axis=1))[:1]:
-        raise InputError(f"{located(np.argmax(codes == slot))} is too large to be a number.")
+    overflows = np.isinf(values).any(axis=1)
+    if overflows.any():
+        raise InputError(f"{located(np.argmax(codes == overflows.argmax()))} is too large to be a number.")
 
     numbers = values[codes, 0]
     two_ways = (np.abs(values[:, 0] - values[:, 1]) > 0)[codes]

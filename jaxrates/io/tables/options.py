@@ -66,6 +66,5 @@ class ReadOptions:
 
     def refuse_unused(self) -> None:
         """For when every file has been read."""
-        for name, reason in _NEEDS.items():
-            if getattr(self, name) is not None and name not in self._used:
-                raise InputError(f"{keyword(name)} does not apply: {reason}. Leave it out.")
+        if unused := [name for name in _NEEDS if getattr(self, name) is not None and name not in self._used]:
+            raise InputError(f"{keyword(unused[0])} does not apply: {_NEEDS[unused[0]]}. Leave it out.")

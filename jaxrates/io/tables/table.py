@@ -129,12 +129,11 @@ class Table:
         column = last_headed + 1
         if column < self.width and column != self.key and not self.title(column):
             texts = self.texts(column)
-            for row, text in texts[texts != ""][:50].items():
-                if is_number(text):
-                    raise InputError(
-                        f"{self.place(row)} has more cells than the header. If its numbers hold commas, put them "
-                        "in quotes or separate the columns with semicolons."
-                    )
+            if overflowing := [row for row, text in texts[texts != ""][:50].items() if is_number(text)]:
+                raise InputError(
+                    f"{self.place(overflowing[0])} has more cells than the header. If its numbers hold commas, put "
+                    "them in quotes or separate the columns with semicolons."
+                )
 
     @cached_property
     def _named(self) -> dict[str, int]:
@@ -275,9 +274,9 @@ def find_header(sheet: Sheet, names: Mapping[str, Collection[str]], layouts: Seq
 
 def refuse_repeats(sheet: Sheet, header: Header, fields: Collection[str]) -> None:
     plain = [plain_name(text) for text in sheet.head[header.row]]
-    for name in (plain[column] for field, column in header.columns.items() if field in fields):
-        if plain.count(name) > 1:
-            raise InputError(f"{sheet.place(header.row)} has two columns named {name!r}. Rename or remove one.")
+    used = [plain[column] for field, column in header.columns.items() if field in fields]
+    if repeated := [name for name in used if plain.count(name) > 1]:
+        raise InputError(f"{sheet.place(header.row)} has two columns named {repeated[0]!r}. Rename or remove one.")
 
 
 def rows_below(sheet: Sheet, options: ReadOptions, header: int, needed: list[int], all_words: bool = False) -> Table:

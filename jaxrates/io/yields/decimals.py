@@ -69,7 +69,9 @@ def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple
         )
         decimals[slipped] = np.nan
     lowest, highest = _IMPOSSIBLE_YIELDS
-    for row, column in np.argwhere((decimals < lowest) | (decimals > highest))[:1]:
+    impossible = (decimals < lowest) | (decimals > highest)
+    if impossible.any():
+        row, column = np.argwhere(impossible)[0]
         raise InputError(
             f"{table.place(row, columns[column])}: {values[row, column]:g} in {units} is a yield of "
             f"{100 * decimals[row, column]:g}%. Correct it, or check {keyword('units')}."

@@ -170,12 +170,12 @@ def continued(later: YieldPanel, how: str) -> YieldPanel:
     quotes = later.quotes.combine_first(history.quotes).sort_index().sort_index(axis=1)
     last = history.dates[-1]
     resumes = later.dates[later.dates > history.dates[-1]]
-    holes = [
-        f"There are no yields from {iso(last)}, where the bundled history ends, to {iso(day)}. Add a file for those "
-        "dates; risk is measured without them."
-        for day in resumes[:1]
-        if (day - last).days > 11
-    ]
+    holes = []
+    if len(resumes) and (resumes[0] - last).days > 11:
+        holes.append(
+            f"There are no yields from {iso(last)}, where the bundled history ends, to {iso(resumes[0])}. Add a file "
+            "for those dates; risk is measured without them."
+        )
     source = f"US Treasury yields (bundled to {iso(last)}, {how})"
     return replace(later, quotes=quotes, source=source, currency="USD", publisher="US Treasury", warnings=tuple(holes))
 

@@ -275,9 +275,11 @@ def _listed_maturities(table: Table, tenor_column: int, quote: tuple[int, ...]) 
     else:
         known = {label: years for label in distinct if (years := maturity_in(label))}
         unknown = labels[~labels.isin(list(known))]
-        # A label that keeps coming back is another series. One that does not is a slip.
-        for row, label in unknown[~unknown.duplicated(keep=False) | (not known)][:1].items():
-            raise InputError(f"{table.place(row, tenor_column)}: {label!r} is not a maturity. Write it like 3M or 10Y.")
+        # A label that recurs is another series. One that does not is a typo.
+        typos = unknown[~unknown.duplicated(keep=False) | (not known)]
+        if len(typos):
+            place = table.place(typos.index[0], tenor_column)
+            raise InputError(f"{place}: {typos.iloc[0]!r} is not a maturity. Write it like 3M or 10Y.")
         if len(unknown):
             warn(
                 DataWarning,
@@ -309,21 +311,20 @@ def _by_label(table: Table, layout: Layout, column: int, years: np.ndarray, date
     if prices:
         raise prices_error(f"{table.sheet.name}: {field_name} of {prices[0]!r}")
     parts = by_kind(table, layout, nominal)
-    return [
-        _by_row(_as_quoted(table.only(rows), part, len(parts) > 1), part, years[rows], dates[rows])
-        for part, members in parts
-        for rows in [np.isin(codes, members)]
-    ]
+    per_kind = []
+    for part, members in parts:
+        rows = np.isin(codes, members)
+        per_kind.append(_by_row(_as_quoted(table.only(rows), part, len(parts) > 1), part, years[rows], dates[rows]))
+    return per_kind
 
 
 def _by_row(table: Table, layout: Layout, maturities: np.ndarray, dates: np.ndarray) -> Reading:
     """From a row for each date and maturity."""
     values, meant = read_decimals(table, layout, maturities[:, None])
-    blocks = [
-        DatedValues(dates[rows], [years], values[rows], table.only(rows).place)
-        for years in np.unique(maturities)
-        for rows in [np.flatnonzero(maturities == years)]
-    ]
+    blocks = []
+    for years in np.unique(maturities):
+        rows = np.flatnonzero(maturities == years)
+        blocks.append(DatedValues(dates[rows], [years], values[rows], table.only(rows).place))
     return _reading(table, layout, blocks, meant)
 
 

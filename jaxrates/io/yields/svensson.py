@@ -48,8 +48,11 @@ def read_parameters(table: Table, columns: dict[str, int], units: str) -> DatedV
     values.loc[one_hump, "tau2"] = np.nan
     empty = values[["beta0", "beta1", "beta2", "tau1"]].isna().all(axis=1)
     lacking = values[betas].isna().any(axis=1) | ~(values["tau1"] > 0) | (one_hump & (values["beta3"] != 0))
-    for row in np.flatnonzero(lacking & ~empty)[:1]:
-        raise InputError(f"{table.place(row)} lacks a parameter, or has a decay time that is not positive.")
+    invalid = lacking & ~empty
+    if invalid.any():
+        raise InputError(
+            f"{table.place(invalid.argmax())} lacks a parameter, or has a decay time that is not positive."
+        )
     values.loc[empty] = np.nan
     values[betas] /= UNIT_SIZES[units]
     return DatedValues(table.dates(), SVENSSON_COLUMNS, values.to_numpy(), table.place)

@@ -205,13 +205,13 @@ def _rate_column(table: Table, numeric: list[int]) -> int:
 
 def _rates(table: Table, columns: list[int]) -> np.ndarray:
     values, percent_sign = table.numbers(columns, amounts=columns)
-    for wrong in (values < 0, percent_sign):
-        if wrong.any():
-            row, column = np.argwhere(wrong)[0]
-            raise InputError(
-                f"{table.place(row, columns[column])}: {table.texts(columns[column])[row]} is not an exchange rate. "
-                "Give levels, and leave a missing one empty."
-            )
+    invalid = values < 0 if (values < 0).any() else percent_sign
+    if invalid.any():
+        row, column = np.argwhere(invalid)[0]
+        raise InputError(
+            f"{table.place(row, columns[column])}: {table.texts(columns[column])[row]} is not an exchange rate. "
+            "Give levels, and leave a missing one empty."
+        )
     if (is_zero := values == 0).any():
         row, column = np.argwhere(is_zero)[0]
         warn(

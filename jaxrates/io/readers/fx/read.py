@@ -98,12 +98,11 @@ def with_more_rates(first: ExchangeRates | None, second: ExchangeRates) -> Excha
     """Joined as their files would have been."""
     if first is None:
         return second
-    pairs = [
-        Rates(Pair(common, code), rates.dropna(), one.source)
-        for one in (first, second)
-        for common in [(one.table == 1).all().idxmax()]
-        for code, rates in one.table.drop(columns=common).items()
-    ]
+    pairs = []
+    for fx in (first, second):
+        common = (fx.table == 1).all().idxmax()
+        for code, rates in fx.table.drop(columns=common).items():
+            pairs.append(Rates(Pair(common, code), rates.dropna(), fx.source))
     return ExchangeRates(
         table=join_pairs(pairs),
         source=f"{first.source} and {second.source}",
