@@ -20,6 +20,13 @@ def test_freds_files_of_one_series_are_joined(write):
     assert "being yields, prices or returns: BAA, AAA" in spreads.warnings[0]
 
 
+def test_the_code_in_freds_text_file_keeps_its_capitals(write):
+    moodys = write("Series ID:  AAA\n\nDATE        VALUE\n2024-01-02   4.70\n", "a.txt")
+    assert jr.read_series(moodys).columns.tolist() == ["AAA"]
+    with pytest.raises(jr.InputError, match="^AAA: these are yields"):
+        jr.read_spreads(moodys)
+
+
 @pytest.mark.parametrize(
     ("header", "value"), [("High Yield", 4), ("HY", 400), ("HY", 0.04), ("HY OAS (bp)", 400), ("HY yield spread %", 4)]
 )

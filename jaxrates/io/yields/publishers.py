@@ -85,7 +85,7 @@ def series_names(table: Table, column: int) -> Sequence[str]:
     names = [name for name in table.heading[:, column] if name]
     if names and names[-1].lower() == "value":
         noted = re.search(r"series id:\s*(\w+)", table.prose)
-        names.append(noted[1] if noted else re.split(r"[\s.(]", PurePath(table.sheet.file).name)[0])
+        names.append(noted[1].upper() if noted else re.split(r"[\s.(]", PurePath(table.sheet.file).name)[0])
     return names
 
 
