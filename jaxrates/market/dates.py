@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ DateLike = str | datetime.date | np.datetime64
 DAYS_PER_YEAR = 365.25
 LONG_WEEKEND_DAYS = 4
 _FEW_DATES = 256
+# Lookup tables cover whole blocks of 45 years, counted from 1970, and so many blocks either side of it.
+_BLOCK_DAYS = 2**14
+_MOST_BLOCKS = 8
 
 
 def to_date(value: DateLike, *, last_day: bool = False) -> pd.Timestamp:
@@ -95,23 +99,39 @@ def regular_steps(dates: pd.DatetimeIndex, spacing: float) -> np.ndarray:
     return days <= 11 if spacing <= 4 else (days >= spacing / 2) & (days <= spacing * 1.6)
 
 
-def by_day(function: Callable[[np.ndarray], np.ndarray], days: np.ndarray) -> np.ndarray:
-    """A function of dates, looked up in a table where there are more of them than days between the first and last."""
+def by_day(function: Callable[..., np.ndarray], days: np.ndarray, *arguments: Hashable) -> np.ndarray:
+    """`function(days, *arguments)`, from a cached table of every day if there are many dates.
+
+    A lookup is far faster than calendar arithmetic. The function is part of the cache's key, so pass no closure.
+    """
+    if days.size < _FEW_DATES or days.dtype != "datetime64[D]":
+        return function(days, *arguments)
     numbers = days.view(np.int64)
-    if days.size < _FEW_DATES or (last := int(numbers.max())) - (first := int(numbers.min())) >= days.size:
-        return function(days)
-    return function(np.arange(first, last + 1).view(days.dtype))[numbers - first]
+    first_block = int(numbers.min()) // _BLOCK_DAYS
+    last_block = int(numbers.max()) // _BLOCK_DAYS
+    if first_block < -_MOST_BLOCKS or last_block >= _MOST_BLOCKS:  # NaT is the smallest integer
+        return function(days, *arguments)
+    start = first_block * _BLOCK_DAYS
+    return _day_table(function, arguments, start, (last_block + 1) * _BLOCK_DAYS)[numbers - start]
+
+
+@lru_cache(maxsize=128)
+def _day_table(
+    function: Callable[..., np.ndarray], arguments: tuple[Hashable, ...], start: int, stop: int
+) -> np.ndarray:
+    return function(np.arange(start, stop, dtype=np.int64).view("datetime64[D]"), *arguments)
+
+
+def _packed_month_and_day(days: np.ndarray) -> np.ndarray:
+    month = days.astype("datetime64[M]")
+    ends_month = (days + np.timedelta64(1, "D")).astype("datetime64[M]") != month
+    return 32 * month.astype(np.int64) + np.where(ends_month, 31, (days - month).astype(np.int64))
 
 
 def month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Months since 1970, and days since the month's first. Its last day is 31, so that it stays a last day."""
 
-    def both(dates: np.ndarray) -> np.ndarray:
-        month = dates.astype("datetime64[M]")
-        ends_month = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") != month
-        return 32 * month.astype(np.int64) + np.where(ends_month, 31, (dates - month).astype(np.int64))
-
-    packed = by_day(both, days)
+    packed = by_day(_packed_month_and_day, days)
     return packed >> 5, packed & 31
 
 

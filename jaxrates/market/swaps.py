@@ -1,6 +1,5 @@
 """The conventions of overnight index swaps, and their dates. Both legs pay once a year, with any short period first."""
 
-from functools import cache
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -27,8 +26,6 @@ OvernightIndex = Literal[
 ]
 # Among the currencies that have no convention here, those whose overnight rate accrues over 365 days.
 _OVER_365 = ("HKD", "HUF", "IDR", "ILS", "INR", "KRW", "PLN", "RUB", "SAR", "SGD", "THB", "TRY")
-_TABLED = (np.datetime64("1990-01-01"), np.datetime64("2130-01-01"))
-_MANY_DATES = 1000
 
 
 class Convention(NamedTuple):
@@ -45,20 +42,15 @@ class Convention(NamedTuple):
     assumed: str = ""
 
     def later(self, days: np.ndarray, business_days: int) -> np.ndarray:
-        return self._offset(days, business_days, "backward" if business_days else "forward")
+        return by_day(_offset, days, self.currency, business_days, "backward" if business_days else "forward")
 
     def adjusted(self, days: np.ndarray) -> np.ndarray:
-        return self._offset(days, 0, "modifiedfollowing")
+        return by_day(_offset, days, self.currency, 0, "modifiedfollowing")
 
     def at_month_end(self, days: np.ndarray) -> np.ndarray:
         """With a month's last business day, and any day after it, moved to the month's last day."""
 
-        def moved(dates: np.ndarray) -> np.ndarray:
-            month = dates.astype("datetime64[M]")
-            last_day = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
-            return np.where(self.later(dates, 1) > last_day, last_day, dates)
-
-        return by_day(moved, days)
+        return by_day(_to_month_end, days, self.currency)
 
     def months_on(self, days: np.ndarray, months: np.ndarray) -> np.ndarray:
         """Not yet adjusted. From a month's last business day, it is to a month's last day."""
@@ -69,17 +61,15 @@ class Convention(NamedTuple):
         by_days = starts + np.round(365 * years).astype("timedelta64[D]")
         return np.where(in_months(years), self.months_on(starts, np.round(12 * years).astype(int)), by_days)
 
-    def _offset(self, days: np.ndarray, business_days: int, roll: Any) -> np.ndarray:
-        place = (days - _TABLED[0]).view(np.int64) if days.size >= _MANY_DATES else None
-        if place is None or place.min() < 0 or days.max() >= _TABLED[1]:
-            return np.busday_offset(days, business_days, roll, busdaycal=business_calendar(self.currency))
-        return _offsets(self.currency, business_days, roll)[place]
+
+def _offset(days: np.ndarray, currency: str | None, business_days: int, roll: Any) -> np.ndarray:
+    return np.busday_offset(days, business_days, roll, busdaycal=business_calendar(currency))
 
 
-@cache
-def _offsets(currency: str | None, business_days: int, roll: Any) -> np.ndarray:
-    """For every day of `_TABLED`. Looking a day up is some thirty times as fast as searching the holidays."""
-    return np.busday_offset(np.arange(*_TABLED), business_days, roll, busdaycal=business_calendar(currency))
+def _to_month_end(days: np.ndarray, currency: str | None) -> np.ndarray:
+    month = days.astype("datetime64[M]")
+    last_day = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+    return np.where(_offset(days, currency, 1, "backward") > last_day, last_day, days)
 
 
 CONVENTIONS: dict[str, Convention] = {
