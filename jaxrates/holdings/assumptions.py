@@ -61,7 +61,9 @@ _ARGUMENT_TYPES = {
 
 
 class GrowthAssumptions(NamedTuple):
-    """Of equities and other growth assets, which move as one. `experiments/assumed_risk.py` prints the evidence.
+    """Assumptions for equities and other growth assets. `experiments/assumed_risk.py` prints the evidence.
+
+    They all move as one.
 
     Attributes:
         excess_return: Expected over cash, in decimals a year. The default is a judgement.
@@ -127,13 +129,15 @@ class Assumptions(NamedTuple):
         return ModelChoices(self.real_beta, self.breakeven, self.prepayment, self.mortgage_rate)
 
     def over(self, others: "Assumptions") -> "Assumptions":
-        """With the others' wherever these were not given."""
+        """These assumptions, with the others' wherever these were not given."""
         pairs = zip(self, others, strict=True)
-        return Assumptions._make(other if own is None or isinstance(own, Default) else own for own, other in pairs)
+        return Assumptions._make(
+            fallback if value is None or isinstance(value, Default) else value for value, fallback in pairs
+        )
 
 
 def check_arguments(**given: Any) -> None:
-    """Of `assuming` or of `MarketData`, by name. None stands for one that was left out."""
+    """Check the arguments of `assuming` or of `MarketData`, by name. None stands for one that was left out."""
     given = {name: value for name, value in given.items() if value is not None}
     if mistyped := [
         name for name, expected in _ARGUMENT_TYPES.items() if name in given and not expected.admits(given[name])

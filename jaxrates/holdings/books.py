@@ -35,12 +35,12 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
         >>> both.positions["book"].value_counts().to_dict()
         {'ladder': 10, 'barbell': 2}
     """
-    if not portfolios or not all(isinstance(one, Portfolio) for one in portfolios):
+    if not portfolios or not all(isinstance(portfolio, Portfolio) for portfolio in portfolios):
         raise InputError("combine_portfolios takes portfolios from read_portfolio, each as an argument of its own.")
     if len(portfolios) == 1 and names is None:
         return portfolios[0]
     books = _named(portfolios, names)
-    _warn_of_twins(books)
+    _warn_of_duplicates(books)
     positions = pd.DataFrame()
     currency = common_currency(portfolios)
     for name, book in books.items():
@@ -49,17 +49,17 @@ def combine_portfolios(*portfolios: Portfolio, names: Sequence[str] | None = Non
         positions = pd.concat([positions, terms], ignore_index=True)
     return Portfolio(
         positions=positions,
-        source=" + ".join(one.source for one in portfolios),
-        notes=tuple(note for one in portfolios for note in one.notes),
+        source=" + ".join(portfolio.source for portfolio in portfolios),
+        notes=tuple(note for portfolio in portfolios for note in portfolio.notes),
         date=max((book.date for book in books.values() if book.date is not None), default=None),
         currency=currency,
-        assumptions=reduce(Assumptions.over, (one.assumptions for one in portfolios)),
+        assumptions=reduce(Assumptions.over, (portfolio.assumptions for portfolio in portfolios)),
         books={name: book.date for name, book in books.items()},
     )
 
 
 def only_book(portfolio: Portfolio, name: str) -> Portfolio:
-    """One of those that were combined, as it is assumed to be in the whole."""
+    """One book of a combined portfolio, with the combined portfolio's assumptions."""
     positions = portfolio.positions[portfolio.positions["book"] == name].reset_index(drop=True)
     return replace(
         portfolio, positions=positions.assign(priced_in=""), source=name, date=portfolio.books[name], books={}
@@ -67,12 +67,12 @@ def only_book(portfolio: Portfolio, name: str) -> Portfolio:
 
 
 def common_currency(portfolios: Sequence[Portfolio]) -> str | None:
-    """The main one of books that are joined: the first that any states."""
-    return next(filter(None, (one.currency for one in portfolios)), None)
+    """The main currency of combined books: the first that any of them states."""
+    return next(filter(None, (portfolio.currency for portfolio in portfolios)), None)
 
 
 def reported_currency(portfolio: Portfolio) -> str | None:
-    """The one that its file gives the main currency's amounts in, if it says."""
+    """The currency in which the file gives the main currency's amounts, if it says."""
     positions = portfolio.positions
     if "fund_currency" not in positions or "currency" not in positions:
         return None
@@ -81,13 +81,13 @@ def reported_currency(portfolio: Portfolio) -> str | None:
 
 
 def own_currency(portfolio: Portfolio) -> str | None:
-    """The one that it reports in, or its only one. None for local amounts in several."""
+    """The currency that the portfolio reports in, or its only one. None for local amounts in several."""
     named = set(portfolio.positions.reindex(columns=["currency"])["currency"].dropna())
     return reported_currency(portfolio) or (portfolio.currency if named <= {"", portfolio.currency} else None)
 
 
 def terms_beside(portfolio: Portfolio, currency: str | None) -> pd.DataFrame:
-    """Its complete terms, for a book whose main `currency` may be another than its own."""
+    """The portfolio's complete terms, for joining to a book whose main `currency` may differ from its own."""
     terms = complete_terms(portfolio.positions)
     if portfolio.currency in (None, currency):
         return terms
@@ -95,7 +95,7 @@ def terms_beside(portfolio: Portfolio, currency: str | None) -> pd.DataFrame:
 
 
 def in_the_currencies_of(portfolio: Portfolio, main: str | None, base: str) -> Portfolio:
-    """To be valued beside a book that has this `main` currency, and gives its results in that `base` one."""
+    """The portfolio, set up to be valued beside a book with this `main` currency and this `base` for results."""
     main = main or portfolio.currency
     assumptions = portfolio.assumptions
     if base not in ("", main) or "fund_currency" in portfolio.positions:
@@ -104,18 +104,18 @@ def in_the_currencies_of(portfolio: Portfolio, main: str | None, base: str) -> P
 
 
 def _named(portfolios: Sequence[Portfolio], names: Sequence[str] | None) -> dict[str, Portfolio]:
-    """One that is itself several books gives each of them."""
+    """The books by name. A portfolio that is already combined gives each of its books."""
     if names is not None:
         if isinstance(names, str) or len(set(names)) != len(names) or len(names) != len(portfolios) or not all(names):
             raise InputError(f"`names` takes a different name for each of the {len(portfolios)} portfolios.")
         return dict(zip(names, portfolios, strict=True))
     books: dict[str, Portfolio] = {}
-    seen: Counter[str] = Counter()
+    occurrences: Counter[str] = Counter()
     for portfolio in portfolios:
         parts = {name: only_book(portfolio, name) for name in portfolio.books} or {_short_name(portfolio): portfolio}
         for name, book in parts.items():
-            seen[name] += 1
-            books[name if seen[name] == 1 else f"{name} ({seen[name]})"] = book
+            occurrences[name] += 1
+            books[name if occurrences[name] == 1 else f"{name} ({occurrences[name]})"] = book
     return books
 
 
@@ -124,8 +124,8 @@ def _short_name(portfolio: Portfolio) -> str:
     return source.split("'")[1] if source.startswith("the example portfolio '") else PurePath(source).stem or source
 
 
-def _warn_of_twins(books: dict[str, Portfolio]) -> None:
+def _warn_of_duplicates(books: dict[str, Portfolio]) -> None:
     names = list(books)
     for place, name in enumerate(names):
-        if twins := [other for other in names[:place] if books[other].positions.equals(books[name].positions)]:
-            warn(DataWarning, f"{name} has the same positions as {twins[0]}, and they are counted twice.")
+        if duplicates := [other for other in names[:place] if books[other].positions.equals(books[name].positions)]:
+            warn(DataWarning, f"{name} has the same positions as {duplicates[0]}, and they are counted twice.")

@@ -27,33 +27,33 @@ def in_currency(holdings: Holdings, asked: str | None) -> tuple[pd.DataFrame, st
 
 
 def _gross(positions: pd.DataFrame) -> pd.Series:
-    """A forward's face is in other units than the rest."""
+    """Each position's absolute value, or else its face. A forward's face is in other units, and is not used."""
     return stated_values(positions).fillna(positions["face"].where(positions["kind"] != "forward")).abs()
 
 
 def _main_currency(positions: pd.DataFrame, fund: str) -> str | None:
-    """That of the curves which are given with no currency's name. So rows with rate risk count before any others."""
-    own = positions["currency"].replace("", fund)
+    """The currency of the curves that are given with no currency's name. Rows with rate risk decide it first."""
+    local = positions["currency"].replace("", fund)
     is_forward = positions["kind"] == "forward"
     is_converted = positions["kind"].isin(CURRENCY_FREE) & positions["market_value"].notna()
     is_converted &= (fund != "") | (positions["market_value"] != positions["face"])
-    counted = (own != "") & ~is_forward & ~is_converted
+    counted = (local != "") & ~is_forward & ~is_converted
     if not counted.any():
-        legs = pd.concat([positions["counter_currency"], own])
+        legs = pd.concat([positions["counter_currency"], local])
         if not (fund or is_forward.all()) or (fund and fund in set(legs)):
             return fund or None
         return largest(legs[legs != ""].value_counts(sort=False)) or None
-    if fund in set(own[counted]):
+    if fund in set(local[counted]):
         return fund
     are_comparable = fund and (positions["fund_currency"][counted] == fund).all()
     weights = _gross(positions) if are_comparable else pd.Series(1.0, positions.index)
-    return largest(weights[counted].groupby(own, sort=False).sum())
+    return largest(weights[counted].groupby(local, sort=False).sum())
 
 
 def _only_in(currency: str, positions: pd.DataFrame, fund: str, source: str) -> pd.DataFrame:
-    own = positions["currency"]
+    local = positions["currency"]
     counter = positions["counter_currency"]
-    codes = [code for code in own.value_counts().index if code]
+    codes = [code for code in local.value_counts().index if code]
     if currency not in codes:
         raise InputError(
             f"{source} has no position in {currency}: "
@@ -62,7 +62,7 @@ def _only_in(currency: str, positions: pd.DataFrame, fund: str, source: str) -> 
     # A forward is in two currencies, and its legs apart would be no part of the value. Its value is in the fund's.
     is_forward = positions["kind"] == "forward"
     has_mark = (counter != "") & positions["market_value"].notna() & (currency == fund)
-    kept = own.isin([currency, ""]).mask(is_forward, has_mark)
+    kept = local.isin([currency, ""]).mask(is_forward, has_mark)
     if not kept.all():
         gross = _gross(positions)
         share = f", {gross[~kept].sum() / gross.sum():.1%} of the value," if fund and gross.sum() else ""

@@ -47,8 +47,8 @@ class Inspection(Result):
         others = positions["other_terms"].mask(
             (positions["other_terms"] == "") & (positions["structure"] == NOT_PLAIN), "a structure that is not plain"
         )
-        why = "a payment" if isinstance(self._holdings, Portfolio) else self._holdings.why
-        evidence = why + ("; not modelled, for " + others).where(others != "", "")
+        reason = "a payment" if isinstance(self._holdings, Portfolio) else self._holdings.evidence
+        evidence = reason + ("; not modelled, for " + others).where(others != "", "")
         groups = positions.assign(evidence=evidence, value=stated_values(positions)).groupby(["kind", "evidence"])
         table = pd.DataFrame(
             {"positions": groups.size(), "value": groups["value"].sum(min_count=1), "example": groups["name"].first()}
@@ -88,9 +88,12 @@ def of_payments(payments: Portfolio) -> Inspection:
 
 def _groups(positions: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for (group, kind), own in positions.groupby(["sector", "kind"], sort=False):
-        first, last = (name.removeprefix(f"{group}, ") for name in own["name"].iloc[[0, -1]])
-        evidence = f"{text.count(len(own), 'payment')}, {first} to {last}, {text.money(own['face'].sum())} in all"
+    for (group, kind), payments in positions.groupby(["sector", "kind"], sort=False):
+        first = payments["name"].iloc[0].removeprefix(f"{group}, ")
+        last = payments["name"].iloc[-1].removeprefix(f"{group}, ")
+        evidence = (
+            f"{text.count(len(payments), 'payment')}, {first} to {last}, {text.money(payments['face'].sum())} in all"
+        )
         rows.append((group, kind, evidence))
     return pd.DataFrame(rows, columns=["column", "meaning", "evidence"]).set_index("column")
 

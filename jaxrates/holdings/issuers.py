@@ -5,10 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxrates.holdings.reader.cells import each
+from jaxrates.holdings.reader.cells import map_distinct
 
 # A `TREASURY` may be any state's. A `GOVERNMENT` may also be one of its bodies, or a firm with a name like one.
-US_TREASURY, TREASURY, GOVERNMENT = STATES = ("US Treasury", "treasury", "government")
+US_TREASURY = "US Treasury"
+TREASURY = "treasury"
+GOVERNMENT = "government"
+STATES = (US_TREASURY, TREASURY, GOVERNMENT)
 MUNICIPAL = "municipal"
 MANY = "many borrowers"
 
@@ -35,7 +38,7 @@ _WORDS = {
     ),
     MANY: (r"^loans$", r"\b(?:loans|mortgages)\b(?!.*\b(?:inc|corp|llc|lp|ltd|plc)\b)"),
 }
-_PATTERNS = {kind: [re.compile(words, re.IGNORECASE) for words in both] for kind, both in _WORDS.items()}
+_PATTERNS = {kind: [re.compile(words, re.IGNORECASE) for words in patterns] for kind, patterns in _WORDS.items()}
 _CODE = re.compile(r"(?:US|CA)?(\d{3}[0-9A-Z]{3})[0-9A-Z]{2}\d{1,2}")
 _NOT_THE_ISSUER = re.compile(
     r"\(.*?(?:\)|$)"
@@ -50,9 +53,10 @@ def issuer_types(terms: pd.DataFrame) -> np.ndarray:
     """One of the types above for each row, or empty for a firm and where nothing says."""
     if terms.empty:
         return np.array([], object)
-    sectors, names = (terms[column].astype(str) for column in ("sector", "name"))
+    sectors = terms["sector"].astype(str)
+    names = terms["name"].astype(str)
     matches = [
-        each(sectors, in_sector.search, bool) | each(names, in_name.search, bool)
+        map_distinct(sectors, in_sector.search, bool) | map_distinct(names, in_name.search, bool)
         for in_sector, in_name in _PATTERNS.values()
     ]
     # The Treasury's own CUSIPs and ISINs outrank any word.
@@ -63,7 +67,7 @@ def issuer_types(terms: pd.DataFrame) -> np.ndarray:
 def issuers(terms: pd.DataFrame) -> np.ndarray:
     """The `issuer` column; or else the name without its coupon, dates and legal form; or a CUSIP's first six places."""
     given = terms["issuer"].astype(str)
-    return each(given.where(given != "", terms["name"].astype(str)), _issuer_in)
+    return map_distinct(given.where(given != "", terms["name"].astype(str)), _issuer_in)
 
 
 def _issuer_in(name: str) -> str:

@@ -88,7 +88,7 @@ def read_liabilities(
     if isinstance(source, pd.Series | pd.DataFrame) and source.index.isin(_YEARS).all():
         source = source.rename_axis(source.index.name or "Year")  # or they would be dropped as row numbers
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    payments = from_one_sheet(source, options, lambda one: read_payments(one, options, choices))
+    payments = from_one_sheet(source, options, lambda tab: read_payments(tab, options, choices))
     options.refuse_unused()
     warn(DataWarning, *payments.sheet.doubts)
     return _portfolio(payments, float(spread))
@@ -96,8 +96,8 @@ def read_liabilities(
 
 @carries_warnings
 def yearly_payments(sheets: list[Sheet], options: ReadOptions) -> Portfolio:
-    """The same sheet given as a portfolio. As in any file of cash flows, what is positive is received."""
-    payments = only_outcome(sheets, lambda one: read_payments(one, options, PaymentChoices()))
+    """Read such a sheet as a portfolio. As in any file of cash flows, positive amounts are received."""
+    payments = only_outcome(sheets, lambda sheet: read_payments(sheet, options, PaymentChoices()))
     times = payments.table["years"] if "years" in payments.table else payments.table["date"].dt.year
     if times.floordiv(1).nunique() < payments.table["period"].nunique():  # it may be any series at all
         raise NoTableError(f"{payments.sheet.name} has more than one row a year.")

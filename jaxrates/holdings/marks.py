@@ -14,28 +14,29 @@ _YIELDS = ["yield_to_maturity", "yield_to_worst", "spread"]
 
 
 def marked_as_held(terms: pd.DataFrame, held: pd.DataFrame, is_dated: bool) -> pd.DataFrame:
-    """Both are `complete_terms` with a `book`. A dated book with prices is a fund, whose long positions stay its own.
+    """Give trades the terms and prices of the same securities in `held`, so that a sale cancels what it sells.
 
-    A trade seldom states a call, and may state no price. Valued by itself, a sale would not cancel what it sells.
+    A trade seldom states a call, and may state no price. Both tables are `complete_terms` with a `book`. A dated book
+    with prices is a fund, whose long positions keep their own terms.
     """
     # A new forward is struck at its own rate, whatever others are held.
-    can_mark = _has_level(held) & (local_faces(held).fillna(0.0) != 0) & ~held["kind"].isin(["cash", "forward"])
+    can_mark = _has_mark(held) & (local_faces(held).fillna(0.0) != 0) & ~held["kind"].isin(["cash", "forward"])
     held = held[can_mark].reset_index(drop=True)
     if held.empty:
         return terms
     book = terms["book"].iloc[0]
-    is_bare = ~_has_level(terms)
+    is_unmarked = ~_has_mark(terms)
     holdings, trades = match_positions(held, terms)
     first_lot = trades["key"].map(pd.Series(holdings.index, holdings["key"]).groupby(level=0).first())
     owned = trades["key"].map(local_faces(held).groupby(holdings["key"]).sum())
     face = local_faces(terms)
     is_matched = first_lot.notna() & face.notna()
-    warn_of_no_spread(terms[is_bare & ~is_matched], f"having no price in {book} and no match in the holdings")
+    warn_of_no_spread(terms[is_unmarked & ~is_matched], f"having no price in {book} and no match in the holdings")
 
     # A derivative's stated value is its own, since two contracts are not one security.
     is_security = is_matched & ~terms["kind"].isin(derivatives())
     is_sale = is_security & (terms["face"] * owned < 0)
-    takes_price = is_sale | (is_matched & is_bare)
+    takes_price = is_sale | (is_matched & is_unmarked)
     keeps_price = is_security & ~takes_price & is_priced(terms) & terms["duration"].isna() & (not is_dated)
     rows = terms.index[takes_price | keeps_price]
     if rows.empty:
@@ -57,13 +58,13 @@ def marked_as_held(terms: pd.DataFrame, held: pd.DataFrame, is_dated: bool) -> p
 
 
 def has_prices(terms: pd.DataFrame) -> bool:
-    return bool((_has_level(terms) & (terms["kind"] != "cash")).any())
+    return bool((_has_mark(terms) & (terms["kind"] != "cash")).any())
 
 
 def warn_of_no_spread(terms: pd.DataFrame, why: str) -> None:
-    """Of those that might have had one."""
-    could = terms["kind"].isin(kinds_using("spreads")) & (terms["date"].notna() | terms["years"].notna())
-    if len(names := terms["name"][could & ~np.isin(issuer_types(terms), STATES)]):
+    """Warn of the rows that could bear a credit spread, and are valued without one."""
+    may_have_spread = terms["kind"].isin(kinds_using("spreads")) & (terms["date"].notna() | terms["years"].notna())
+    if len(names := terms["name"][may_have_spread & ~np.isin(issuer_types(terms), STATES)]):
         warn(
             AssumptionWarning,
             f"Valued on the curve with no credit spread, {why}: {some(names)}. Add a price column if they are not the "
@@ -71,6 +72,6 @@ def warn_of_no_spread(terms: pd.DataFrame, why: str) -> None:
         )
 
 
-def _has_level(terms: pd.DataFrame) -> np.ndarray:
-    """A price, or a figure that gives one."""
+def _has_mark(terms: pd.DataFrame) -> np.ndarray:
+    """Which rows have a price, or a yield or spread that gives one."""
     return is_priced(terms) | terms[_YIELDS].notna().any(axis=1).to_numpy()

@@ -25,12 +25,14 @@ _YEARS_OF_LOAN = r"(?i)\b([1-4][05]) ?-?y(?:rs?|ears?)?\b"
 
 
 def with_named_terms(terms: pd.DataFrame) -> pd.DataFrame:
-    """`terms` has every column. A row that already has its `structure` or its `contract` is left as it is."""
+    """Fill in the terms that names give. `terms` has every column; a `structure` or `contract` there is kept."""
     filled: dict[str, np.ndarray] = {}
     for kind in _READERS.keys() & set(terms["kind"].unique()):
         term, read = _READERS[kind]
         rows = np.flatnonzero((terms["kind"] == kind) & (terms[term] == ""))
-        for name, values in read(terms if len(rows) == len(terms) else terms.iloc[rows]).items() if len(rows) else ():
+        if not len(rows):
+            continue
+        for name, values in read(terms if len(rows) == len(terms) else terms.iloc[rows]).items():
             if name not in filled:
                 filled[name] = terms[name].to_numpy(float if name == "term" else object, copy=True)
             filled[name][rows] = values
@@ -39,12 +41,12 @@ def with_named_terms(terms: pd.DataFrame) -> pd.DataFrame:
     return terms.assign(**columns) if columns else terms
 
 
-def _of_swaps(swaps: pd.DataFrame) -> dict[str, Any]:
+def _swap_terms(swaps: pd.DataFrame) -> dict[str, Any]:
     is_other = _mention(swaps["name"], _NOT_A_RATE_SWAP) | _mention(swaps["sector"], _NOT_A_RATE_SWAP)
     return {"structure": np.array([PLAIN, NOT_PLAIN], object).take(is_other)}
 
 
-def _of_pools(pools: pd.DataFrame) -> dict[str, Any]:
+def _pool_terms(pools: pd.DataFrame) -> dict[str, Any]:
     names = pools["name"]
     return {
         "structure": np.select([_mention(names, _NOT_A_PLAIN_POOL), _mention(names, _TBA)], [NOT_PLAIN, TBA], PLAIN),
@@ -53,21 +55,21 @@ def _of_pools(pools: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _of_equities(equities: pd.DataFrame) -> dict[str, Any]:
+def _equity_terms(equities: pd.DataFrame) -> dict[str, Any]:
     holds_bonds = _mention(equities["name"], _FUND_OF_BONDS) | _mention(equities["sector"], _FUND_OF_BONDS)
     return {"structure": np.where(holds_bonds, NOT_PLAIN, PLAIN)}
 
 
-def _of_futures(futures: pd.DataFrame) -> dict[str, Any]:
+def _future_terms(futures: pd.DataFrame) -> dict[str, Any]:
     return {"contract": futures["name"]}
 
 
 # By kind: the term that shows a row to have been read, and what reads it.
 _READERS = {
-    "swap": ("structure", _of_swaps),
-    "mortgage": ("structure", _of_pools),
-    "future": ("contract", _of_futures),
-    "equity": ("structure", _of_equities),
+    "swap": ("structure", _swap_terms),
+    "mortgage": ("structure", _pool_terms),
+    "future": ("contract", _future_terms),
+    "equity": ("structure", _equity_terms),
 }
 
 

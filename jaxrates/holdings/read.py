@@ -35,7 +35,7 @@ ColumnMeanings = Mapping[str, str] | str | os.PathLike[str] | list[Any] | None
 
 
 class HoldingsFile(NamedTuple):
-    """With what is said of it alone. Those of an index may be `by_weight`; the rest is as for `read_portfolio`."""
+    """A file and its own options, as for `read_portfolio`. An index's holdings may be `by_weight`."""
 
     source: Any
     sheet: str | None = None
@@ -44,7 +44,7 @@ class HoldingsFile(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Read:
+class _Reading:
     holdings: Holdings
     sheets: list[Sheet]
     source: str
@@ -104,25 +104,26 @@ def read_portfolio(
 def read_portfolios(
     files: Sequence[HoldingsFile], spelling: dict[str, Any], currency: str | None, mapping: ColumnMeanings, ignore: Any
 ) -> list[Portfolio]:
-    """A command's files share its options. Each applies to the files that it fits, and must fit one."""
-    told = column_map(mapping, ignore)
-    shared = {key: entry._replace(is_shared=len(files) > 1) for key, entry in told.items()}
+    """Read a command's files. Each shared option applies to the files that it fits, and must fit one."""
+    user_map = column_map(mapping, ignore)
+    shared = {key: entry._replace(is_shared=len(files) > 1) for key, entry in user_map.items()}
     options = [ReadOptions(sheet=file.sheet, **spelling) for file in files]
     reads = [
-        _read_any(file.source, own, shared, file.date, file.by_weight) for file, own in zip(files, options, strict=True)
+        _read_any(file.source, file_options, shared, file.date, file.by_weight)
+        for file, file_options in zip(files, options, strict=True)
     ]
-    tables = [read.holdings for read in reads if isinstance(read, _Read)]
+    tables = [read.holdings for read in reads if isinstance(read, _Reading)]
     headers = dict.fromkeys(header for holdings in tables for header in holdings.columns.headers)
-    refuse_absent(told, headers, " + ".join(read.source for read in reads))
-    has_currencies = [isinstance(read, _Read) and read.holdings.positions["currency"].ne("").any() for read in reads]
+    refuse_absent(user_map, headers, " + ".join(read.source for read in reads))
+    has_currencies = [isinstance(read, _Reading) and read.holdings.positions["currency"].ne("").any() for read in reads]
     return [
-        _portfolio(read, file.source, own, currency if has_some or not any(has_currencies) else None)
-        for read, file, own, has_some in zip(reads, files, options, has_currencies, strict=True)
+        _portfolio(read, file.source, file_options, currency if has_currency or not any(has_currencies) else None)
+        for read, file, file_options, has_currency in zip(reads, files, options, has_currencies, strict=True)
     ]
 
 
 @carries_warnings
-def _portfolio(read: _Read | Portfolio, source: Any, options: ReadOptions, currency: str | None) -> Portfolio:
+def _portfolio(read: _Reading | Portfolio, source: Any, options: ReadOptions, currency: str | None) -> Portfolio:
     if isinstance(read, Portfolio):
         return read
     holdings = read.holdings
@@ -190,7 +191,7 @@ def inspect_portfolio(
     if currency is not None:
         kept = in_currency(holdings, currency)[0]
         holdings = holdings._replace(
-            positions=kept.reset_index(drop=True), why=holdings.why[kept.index].reset_index(drop=True)
+            positions=kept.reset_index(drop=True), evidence=holdings.evidence[kept.index].reset_index(drop=True)
         )
     notes = (f"{holdings.columns.source}: {read.note}", *holdings.columns.journal.notes)
     return Inspection(source=read.source, notes=notes, _holdings=holdings)
@@ -198,18 +199,18 @@ def inspect_portfolio(
 
 @carries_warnings
 def _read_any(
-    source: Any, options: ReadOptions, told: ColumnMap, date: DateLike | None, by_weight: bool = False
-) -> _Read | Portfolio:
-    """Or a sheet of yearly payments, if it holds no table of positions, or one of cash flows that are indexed."""
+    source: Any, options: ReadOptions, user_map: ColumnMap, date: DateLike | None, by_weight: bool = False
+) -> _Reading | Portfolio:
+    """Read positions; or yearly payments, if there is no table of positions, or its cash flows are indexed."""
     sheets, name = _sheets(source, options)
 
     def payments() -> Portfolio | None:
         with quietly(), contextlib.suppress(InputError):
-            return None if told or by_weight else yearly_payments(sheets, options)
+            return None if user_map or by_weight else yearly_payments(sheets, options)
         return None
 
     try:
-        read = _read(sheets, name, options, told, date, by_weight)
+        read = _read(sheets, name, options, user_map, date, by_weight)
     except NoTableError:
         if payments() is None:
             raise
@@ -221,7 +222,7 @@ def _read_any(
 
 
 def _sheets(source: Any, options: ReadOptions) -> tuple[list[Sheet], str | None]:
-    """And the name of an example."""
+    """The source's sheets, and its name if it is an example."""
     examples = bundled.example_portfolios()
     name = None
     if isinstance(source, str) and re.fullmatch(r"\w+", source) and not os.path.isfile(source):  # noqa: PTH113
@@ -237,29 +238,31 @@ def _read(
     sheets: list[Sheet],
     name: str | None,
     options: ReadOptions,
-    told: ColumnMap,
+    user_map: ColumnMap,
     date: DateLike | None,
     by_weight: bool = False,
-) -> _Read:
+) -> _Reading:
     asked = None if date is None else to_date(date, last_day=True)
 
-    def read(sheet: Sheet, told: ColumnMap) -> Holdings:
+    def read(sheet: Sheet, user_map: ColumnMap) -> Holdings:
         journal = Journal()
         try:
-            return read_holdings(sheet, options, weights_as_values(sheet, told) if by_weight else told, asked, journal)
+            return read_holdings(
+                sheet, options, weights_as_values(sheet, user_map) if by_weight else user_map, asked, journal
+            )
         except InputError as problem:
             problem.columns = columns_table(journal) if journal.meanings else None
             raise
 
     try:
-        holdings = only_outcome(sheets, lambda sheet: read(sheet, told))
+        holdings = only_outcome(sheets, lambda sheet: read(sheet, user_map))
     except NoTableError:  # beside a list of holdings, a table by class would be only its summary
-        holdings = only_outcome(sheets, lambda sheet: read(sheet, classes_as_names(sheet, told)))
+        holdings = only_outcome(sheets, lambda sheet: read(sheet, classes_as_names(sheet, user_map)))
     options.refuse_unused()
     warn(DataWarning, *holdings.columns.table.sheet.doubts)
     for kind, message in holdings.columns.journal.warnings:
         warn(kind, message)
-    return _Read(holdings, sheets, name or holdings.columns.table.sheet.file, _note(holdings))
+    return _Reading(holdings, sheets, name or holdings.columns.table.sheet.file, _note(holdings))
 
 
 def _note(holdings: Holdings) -> str:

@@ -1,4 +1,4 @@
-"""A balance sheet: which side each line is on, and what its lines are that no fund would hold."""
+"""Bank balance sheets: which side each line is on, and the kinds of the lines that no fund would hold."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import some
-from jaxrates.holdings.reader.cells import each, mention
+from jaxrates.holdings.reader.cells import map_distinct, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.figures import Figures
 from jaxrates.holdings.reader.kinds import STATED, Kinds
@@ -60,10 +60,10 @@ def section_in(text: str) -> str:
 
 
 def _sections(columns: Columns) -> np.ndarray:
-    """By row. All are empty unless a column or the headings set assets against liabilities."""
+    """Each row's section. All are empty unless a column or the headings set assets against liabilities."""
     for column in columns.having("side", "type", "kind", "sector", UNREAD):
         cells = columns.cells(column)
-        if cells.nunique() < 20 and {ASSET, LIABILITY} <= set(sections := each(cells, section_in)):
+        if cells.nunique() < 20 and {ASSET, LIABILITY} <= set(sections := map_distinct(cells, section_in)):
             return sections
     table = columns.table
     between = table.sheet.cells.iloc[np.setdiff1d(np.arange(table.heading_rows, len(table.sheet.cells)), table.rows)]
@@ -76,7 +76,7 @@ def _sections(columns: Columns) -> np.ndarray:
 
 
 def as_balance_sheet(columns: Columns) -> tuple[Columns, np.ndarray]:
-    """Without the owners' capital, which is what the other lines leave; and each of those lines' section."""
+    """The columns without the rows of owners' capital, which is a residual; and each remaining row's section."""
     sections = _sections(columns)
     if not (sections != "").any():
         return columns, sections
@@ -90,40 +90,46 @@ def as_balance_sheet(columns: Columns) -> tuple[Columns, np.ndarray]:
     if not columns.having("coupon", "price", *VALUES):
         for column in columns.having("yield to maturity", UNREAD, IGNORE):
             words = header_words(columns.headers[column]) - {"average", "weighted", "book"}
-            if "yield" in words and words <= {"yield", "cost", "rate"} and not columns.is_told(column):
-                columns.take(column, "coupon", "on a balance sheet, a yield is the rate that is earned or paid")
+            if "yield" in words and words <= {"yield", "cost", "rate"} and not columns.is_mapped(column):
+                columns.set_meaning(column, "coupon", "on a balance sheet, a yield is the rate that is earned or paid")
                 break
     return columns, np.where(sections == _AFTER, "", sections)[~is_capital]
 
 
-def find_accounts(found: Kinds, figures: Figures, columns: Columns, names: pd.Series, sections: np.ndarray) -> None:
-    """The kinds of a balance sheet's lines, by the names that banks give them."""
-    is_line = (sections != "") & (found.why != STATED) & ~columns.is_filled("cusip", "isin") & (found.kind != "deposit")
+def find_accounts(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series, sections: np.ndarray) -> None:
+    """Classify a balance sheet's lines by the names that banks give them."""
+    is_line = (
+        (sections != "") & (kinds.evidence != STATED) & ~columns.is_filled("cusip", "isin") & (kinds.kind != "deposit")
+    )
     if not is_line.any():
         return
-    is_owed = is_line & (sections == LIABILITY)
-    is_open = is_line & ~figures.has_maturity
+    is_liability = is_line & (sections == LIABILITY)
+    has_no_maturity = is_line & ~figures.has_maturity
     is_term = mention(names, _TERM_DEPOSITS)
-    is_deposit = is_owed & mention(names, _DEPOSITS) & ~is_term
-    is_overnight = (mention(names, _AT_CALL) & (is_open | (figures.years_left < _A_WEEK))) | mention(names, "overnight")
-    found.become(is_line & is_overnight & found.are("bond"), "cash", "a balance that is at call")
-    found.become(is_deposit & is_open, "deposit", "its name, and no maturity")
-    is_misread = (is_deposit & found.are("cash")) | (is_term & found.are("swap"))
-    found.become(is_line & is_misread & figures.has_maturity, "bond", "a deposit with a maturity")
+    is_deposit = is_liability & mention(names, _DEPOSITS) & ~is_term
+    is_overnight = (mention(names, _AT_CALL) & (has_no_maturity | (figures.years_left < _A_WEEK))) | mention(
+        names, "overnight"
+    )
+    kinds.reclassify(is_line & is_overnight & kinds.inferred_as("bond"), "cash", "a balance that is at call")
+    kinds.reclassify(is_deposit & has_no_maturity, "deposit", "its name, and no maturity")
+    is_misread = (is_deposit & kinds.inferred_as("cash")) | (is_term & kinds.inferred_as("swap"))
+    kinds.reclassify(is_line & is_misread & figures.has_maturity, "bond", "a deposit with a maturity")
     is_at_book = ~figures.is_priced | (figures.price == 1)
-    found.become(is_open & is_at_book & mention(names, _NOT_EARNING), "cash", AT_BOOK)
-    if (at_book := found.why == AT_BOOK).any():
+    kinds.reclassify(has_no_maturity & is_at_book & mention(names, _NOT_EARNING), "cash", AT_BOOK)
+    if (at_book := kinds.evidence == AT_BOOK).any():
         columns.journal.assume(f"Carried at their balances, with no duration: {some(names[at_book], 12)}.")
 
     is_class = mention(names, rf"^(?:(?:{_LOAN_CLASSES}|{_QUALIFIERS})\b\W*)+$") & mention(names, _LOAN_CLASSES)
-    is_lent = is_line & ~is_owed
-    found.become(is_lent & is_class & found.are("bond"), "loan", "a class of loans")
+    is_asset = is_line & ~is_liability
+    kinds.reclassify(is_asset & is_class & kinds.inferred_as("bond"), "loan", "a class of loans")
     is_home = mention(names, _HOME_LOANS) & ~has_terms_of_no_pool(columns, names) & figures.has_maturity
-    found.become(is_lent & ((is_home & found.are("loan")) | found.are("mortgage")), "mortgage", MANY_POOLS)
+    kinds.reclassify(
+        is_asset & ((is_home & kinds.inferred_as("loan")) | kinds.inferred_as("mortgage")), "mortgage", MANY_POOLS
+    )
 
 
 def with_lenders_options(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
-    """Banks list the dates of a putable advance as its calls, but it is the lender who may end it."""
+    """Turn a putable advance's calls into puts. Banks list them as calls, but the option is the lender's."""
     names = terms["name"]
     rows = mention(names, r"\bputt?able\b.*\badvances?\b") & (terms["calls"] != "") & (terms["puts"] == "")
     if rows.any():
@@ -132,7 +138,7 @@ def with_lenders_options(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
 
 
 def doubt_unsigned_debts(columns: Columns, terms: pd.DataFrame, figures: Figures) -> None:
-    """Where nothing at all is owed, a bank's funding has probably lost its sign."""
+    """Warn of borrowings in a book with no negative face, since they have probably lost their sign."""
     if (terms["face"] < 0).any():
         return
     is_private = ~figures.is_priced & ~columns.is_filled("cusip", "isin") & (terms["kind"] != "swap")

@@ -1,4 +1,4 @@
-"""Columns of text, taken a distinct cell at a time."""
+"""Functions of a column of text, evaluated once for each distinct cell."""
 
 import re
 from collections.abc import Callable
@@ -15,7 +15,7 @@ STARTS_LIKE_A_NUMBER = "[-+\N{MINUS SIGN}\N{EN DASH}(▲△$€£¥ .]*\\d"
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 
 
-def each(texts: pd.Series, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
+def map_distinct(texts: pd.Series, function: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
     """`function` of every cell, called once for each distinct text."""
     codes, distinct = pd.factorize(texts.array if texts.dtype != object else texts.to_numpy())
     if (codes < 0).any():  # rare, so missing cells are not looked for beforehand
@@ -28,21 +28,21 @@ def as_texts(cells: Any) -> pd.Series:
 
 
 def filled(texts: pd.Series) -> pd.Series:
-    """Empty where the cell is a mark for a missing value."""
-    return as_texts(each(texts, lambda text: "" if not text[:1].isdigit() and is_missing(text[:24]) else text))
+    """The texts, with each marker of a missing value made empty."""
+    return as_texts(map_distinct(texts, lambda text: "" if not text[:1].isdigit() and is_missing(text[:24]) else text))
 
 
 def mention(texts: pd.Series, words: str) -> np.ndarray:
     """Whether the pattern is in each text, in any letter case."""
-    return each(texts, re.compile(words, re.IGNORECASE).search, bool)
+    return map_distinct(texts, re.compile(words, re.IGNORECASE).search, bool)
 
 
 def are_numbers(texts: pd.Series) -> np.ndarray:
-    return each(texts, lambda text: text and (_PLAIN_NUMBER.fullmatch(text) or is_number(text)), bool)
+    return map_distinct(texts, lambda text: text and (_PLAIN_NUMBER.fullmatch(text) or is_number(text)), bool)
 
 
 def any_numbers(texts: pd.Series) -> np.ndarray:
-    """For a column whose meaning is not known, so nothing in it is a fault. NaN where there is no number."""
+    """Parse leniently, for a column of unknown meaning: NaN, and no error, where a cell is not a number."""
     values = np.full(len(texts), np.nan)
     if (rows := are_numbers(texts)).any():
         with quietly():
@@ -51,10 +51,10 @@ def any_numbers(texts: pd.Series) -> np.ndarray:
 
 
 def any_dates(texts: pd.Series) -> np.ndarray:
-    """The same for dates: the latest that each cell could be."""
-    return each(texts, lambda text: str(max(readings(text, True).values(), default="NaT")), "datetime64[D]")
+    """Parse leniently: the latest date that each cell could be, or NaT."""
+    return map_distinct(texts, lambda text: str(max(readings(text, True).values(), default="NaT")), "datetime64[D]")
 
 
 def median(values: Any) -> float:
-    """Of those that are not NaN; and NaN, with no warning, if there are none."""
+    """The median of the values that are not NaN; NaN, with no warning, if there are none."""
     return float(pd.Series(values, dtype=float).dropna().median())

@@ -9,8 +9,8 @@ import pandas as pd
 
 from jaxrates.display.text import some
 from jaxrates.errors import AmbiguousInputError, InputError
-from jaxrates.holdings.reader.cells import are_numbers, as_texts, each, filled, mention
-from jaxrates.holdings.reader.journal import Journal
+from jaxrates.holdings.reader.cells import are_numbers, as_texts, filled, map_distinct, mention
+from jaxrates.holdings.reader.journal import ColumnMeaning, Journal
 from jaxrates.holdings.reader.mapping import map_flag
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.io.readers.descriptions import single_spaced
@@ -22,16 +22,16 @@ BY_MAP = "the map"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Columns:
-    """Rows are those of the `table`, numbered from zero.
+    """The `table` with a meaning for each column. Its rows are numbered from zero.
 
     Attributes:
-        found: By meaning, its columns, the best first. Those with no meaning are under `UNREAD`.
-        headers: By column.
-        labels: The same, but with the unit that a map gave in place of the header's own.
+        by_meaning: Each meaning's columns, the best first. Those with no meaning are under `UNREAD`.
+        headers: Each column's header.
+        labels: The headers, but with any unit that the user's map gave in place of the header's own.
     """
 
     table: Table
-    found: dict[str, list[int]]
+    by_meaning: dict[str, list[int]]
     headers: list[str]
     labels: list[str]
     journal: Journal
@@ -41,32 +41,38 @@ class Columns:
         return len(self.table.rows)
 
     def __contains__(self, meaning: str) -> bool:
-        return bool(self.found.get(meaning))
+        return bool(self.by_meaning.get(meaning))
 
     @property
     def source(self) -> str:
         return self.table.sheet.name
 
     @property
-    def are_our_own(self) -> np.bool_:
-        """Whether the size is headed `face`, as in a book that was written to our conventions."""
+    def is_native_layout(self) -> np.bool_:
+        """Whether the size is headed `face`, as in a book that was written to this library's conventions."""
         return np.bool_(self.label("face") == "face")
 
-    def is_told(self, column: int) -> bool:
-        return self.journal.meanings[column][2] == BY_MAP
+    def is_mapped(self, column: int) -> bool:
+        """Whether the column's meaning came from the user's map."""
+        return self.journal.meanings[column].evidence == BY_MAP
 
-    def is_titled(self, words: str) -> bool:
-        """Whether a line above the header has the pattern."""
+    def title_mentions(self, words: str) -> bool:
+        """Whether a line above the header matches the pattern."""
         return bool(re.search(words, " ".join(self.table.heading[:-1].ravel()), re.IGNORECASE))
 
     def having(self, *meanings: str) -> list[int]:
-        return [column for meaning in meanings for column in self.found.get(meaning, ())]
+        """The columns with any of these meanings, in that order."""
+        return [column for meaning in meanings for column in self.by_meaning.get(meaning, ())]
+
+    def first(self, meaning: str) -> int:
+        """The best column with this meaning. There must be one."""
+        return self.by_meaning[meaning][0]
 
     def only(self, rows: np.ndarray) -> "Columns":
         return replace(self, table=self.table.only(rows))
 
     def label(self, *meanings: str) -> str:
-        """Of the first column with one of these meanings, in lower case; empty if there is none."""
+        """The label of the first column with one of these meanings, in lower case; empty if there is none."""
         return next((self.labels[column].lower() for column in self.having(*meanings)), "")
 
     def cells(self, column: int) -> pd.Series:
@@ -78,25 +84,25 @@ class Columns:
         """Each row's first filled cell among these meanings' columns, or an empty text."""
         texts = np.full(len(self), "", object)
         for column in reversed(self.having(*meanings)):
-            own = self.cells(column).to_numpy()
-            texts = np.where(own != "", own, texts)
+            cells = self.cells(column).to_numpy()
+            texts = np.where(cells != "", cells, texts)
         return as_texts(texts)
 
-    def together(self, *meanings: str) -> pd.Series:
-        """All of each row's cells among them, as one text."""
+    def joined(self, *meanings: str) -> pd.Series:
+        """Each row's cells in all these meanings' columns, joined by spaces."""
         joined = np.full(len(self), "", object)
         for column in self.having(*meanings):
             joined += " " + self.cells(column).to_numpy()
-        return as_texts(each(as_texts(joined), single_spaced))
+        return as_texts(map_distinct(as_texts(joined), single_spaced))
 
     def is_filled(self, *meanings: str) -> np.ndarray:
         return self.texts(*meanings).to_numpy() != ""
 
     def numbers(self, meaning: str, rows: np.ndarray | bool = True, *, skip_words: bool = False) -> np.ndarray:
-        """NaN where there is none, and outside `rows`. With `skip_words`, also where the cell is no number."""
+        """The column as floats: NaN where empty, outside `rows` and, with `skip_words`, where it holds no number."""
         values = np.full(len(self), np.nan)
         if meaning in self:
-            column = self.found[meaning][0]
+            column = self.first(meaning)
             texts = self.cells(column)
             wanted = (are_numbers(texts) if skip_words else texts.to_numpy() != "") & rows
             if wanted.any():
@@ -104,59 +110,56 @@ class Columns:
         return values
 
     def in_percent(self, meaning: str) -> np.ndarray:
-        """By row, whether the header or the cell says so."""
+        """By row, whether the header or the cell marks the value as a percentage."""
         in_header = bool(re.search("%|percent|pct", self.label(meaning)))
         return mention(self.texts(meaning), "%") | in_header
 
     def dates(self, meaning: str, rows: np.ndarray | bool = True) -> np.ndarray:
-        """NaT where there is none, and outside `rows`. A two-digit year is in this century."""
+        """The column as dates: NaT where empty, and outside `rows`. A two-digit year is in this century."""
         days = np.full(len(self), "NaT", "datetime64[D]")
         if (wanted := self.is_filled(meaning) & rows).any():
             table = self.table.only(wanted)
             try:
-                days[wanted] = table.dates(self.found[meaning][0], future=True)
+                days[wanted] = table.dates(self.first(meaning), future=True)
             except AmbiguousInputError:
                 table = replace(table, options=replace(table.options, date_order=self._order_of_maturities()))
-                days[wanted] = table.dates(self.found[meaning][0], future=True)
+                days[wanted] = table.dates(self.first(meaning), future=True)
         return days
 
     def _order_of_maturities(self) -> Any:
-        """`dmy` or `mdy`, if they show it: resets, for one, may all fall on the first of a month."""
+        """`dmy` or `mdy`, if the maturities show it. Resets, say, may all fall on the first of a month."""
         parts = self.texts("maturity").str.extract(r"^(\d\d?)\W(\d\d?)\W\d{4}$").astype(float).max()
         return {(True, False): "dmy", (False, True): "mdy"}.get((parts[0] > 12, parts[1] > 12))
 
-    def refuse(self, rows: np.ndarray, meaning: str | None, fault: str) -> None:
-        """At the first of these rows, if there are any. In the `fault`, `{cell}` stands for what the cell holds."""
+    def refuse(self, rows: np.ndarray, meaning: str | None, problem: str) -> None:
+        """Raise for the first of these rows, if there is one. In `problem`, `{cell}` stands for the cell's text."""
         if rows.any():
             row = int(np.argmax(rows))
-            column = self.found[meaning][0] if meaning is not None and meaning in self else None
+            column = self.first(meaning) if meaning is not None and meaning in self else None
             cell = "" if column is None else repr(self.table.texts(column)[row])
-            raise InputError(f"{self.table.place(row, column)}{fault.replace('{cell}', cell)}")
+            raise InputError(f"{self.table.place(row, column)}{problem.replace('{cell}', cell)}")
 
-    def undecided(self, column: int, doubt: str, *meanings: str) -> AmbiguousInputError:
+    def ambiguity(self, column: int, problem: str, *meanings: str) -> AmbiguousInputError:
         """An error that names the column, and each flag that would settle it."""
         header = self.headers[column]
         examples = some((text[:24] for text in self.cells(column).unique()[:4] if text), 3).partition(" and 1 more")[0]
         flags = " or ".join(map_flag(header, meaning) for meaning in meanings)
         return AmbiguousInputError(
-            f"{self.source}: the column {header!r} ({examples}) {doubt}. Settle it with {flags}."
+            f"{self.source}: the column {header!r} ({examples}) {problem}. Settle it with {flags}."
         )
 
-    def could_be(self, meaning: str) -> str:
-        """A sentence for an error about a term that is missing, if any column is unread."""
+    def mapping_hint(self, meaning: str) -> str:
+        """For an error about a missing term, a sentence that suggests mapping an unread column; or nothing."""
         unread = [self.headers[column] for column in self.having(UNREAD) if (self.cells(column) != "").any()]
-        advice = (
-            f" If it is among {some(map(repr, unread), 8)}, say so as in {map_flag(unread[0], meaning)}."
-            if unread
-            else ""
-        )
-        return advice
+        if not unread:
+            return ""
+        return f" If it is among {some(map(repr, unread), 8)}, say so as in {map_flag(unread[0], meaning)}."
 
-    def take(self, column: int, meaning: str, evidence: str) -> None:
+    def set_meaning(self, column: int, meaning: str, evidence: str) -> None:
         """Give a column its meaning, in place of any that it had."""
-        for columns in self.found.values():
+        for columns in self.by_meaning.values():
             if column in columns:
                 columns.remove(column)
-        self.found.setdefault(meaning, []).append(column)
+        self.by_meaning.setdefault(meaning, []).append(column)
         shown = self.labels[column] if self.labels[column] != self.headers[column] and meaning != IGNORE else meaning
-        self.journal.meanings[column] = (self.headers[column], shown, evidence)
+        self.journal.meanings[column] = ColumnMeaning(self.headers[column], shown, evidence)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.errors import AmbiguousInputError
-from jaxrates.holdings.reader.cells import as_texts, each, mention
+from jaxrates.holdings.reader.cells import as_texts, map_distinct, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.fx_rates import rates_in_prices, rates_per_fund, values_are_local
 from jaxrates.holdings.reader.recognise import SIZES, VALUES
@@ -35,33 +35,33 @@ _NAME_IT = "To say which, name it in their header, as in Market Value (USD)."
 
 
 def with_currencies(columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp | None) -> tuple[pd.DataFrame, str]:
-    """With each row's `currency`, `fund_currency` and `fx`; and the fund's currency, which is empty if there is none.
+    """Add each row's `currency`, `fund_currency` and `fx`; and return the fund's currency, or an empty text.
 
     Amounts are converted to it, and `was_local` marks the rows whose values were too. Forwards keep their amounts.
     """
     is_forward = terms["kind"] == "forward"
-    own = _own_currencies(columns).mask(is_forward, "")
-    if (own == "").all():
-        own = _in_words(columns, terms).mask(is_forward, "")
-    if (own == "").all():
-        own, rates = _implied_currencies(columns, terms, as_of)
-        fund = "USD" if (own != "").any() else ""
+    local = _local_currencies(columns).mask(is_forward, "")
+    if (local == "").all():
+        local = _currencies_in_words(columns, terms).mask(is_forward, "")
+    if (local == "").all():
+        local, rates = _implied_currencies(columns, terms, as_of)
+        fund = "USD" if (local != "").any() else ""
         rates = rates.mask(is_forward, columns.numbers("fx rate", skip_words=True))
         are_local = False
     else:
-        fund = _fund_currency(columns, own, terms)
-        are_local = bool(fund) and values_are_local(columns, terms, own, fund)
-        rates = rates_per_fund(columns, terms, own, fund, are_local)
-    is_foreign = (own != "") & (own != fund) & (fund != "")
+        fund = _fund_currency(columns, local, terms)
+        are_local = bool(fund) and values_are_local(columns, terms, local, fund)
+        rates = rates_per_fund(columns, terms, local, fund, are_local)
+    is_foreign = (local != "") & (local != fund) & (fund != "")
     has_fund_value = terms["market_value"].notna() & (not are_local)
-    if "fund currency" in columns and columns.are_our_own:
+    if "fund currency" in columns and columns.is_native_layout:
         has_fund_value &= columns.is_filled("fund currency")
     stays_local = is_foreign & rates.isna() & ~has_fund_value
     is_foreign &= ~stays_local
     was_local = is_foreign & (are_local or not columns.having(*VALUES))
     rates = rates.where(is_foreign | is_forward)
     terms = terms.assign(
-        currency=own, fund_currency=pd.Series(fund, own.index, object).mask(stays_local, ""), was_local=was_local
+        currency=local, fund_currency=pd.Series(fund, local.index, object).mask(stays_local, ""), was_local=was_local
     )
     if not is_foreign.any():
         return terms.assign(fx=rates), fund
@@ -77,7 +77,7 @@ def with_currencies(columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp |
 
 
 def largest(by_currency: pd.Series) -> str:
-    """Of equals, the dollar or else the first; empty if there are none."""
+    """The currency with the largest value. A tie goes to the dollar, or else the first; empty if there are none."""
     codes = by_currency.index[by_currency == by_currency.max()]
     return "USD" if "USD" in codes else str(next(iter(codes), ""))
 
@@ -86,34 +86,34 @@ def _sign_in(text: str) -> str:
     return next((code for sign, code in _SIGNS.items() if sign in text), "")
 
 
-def _own_currencies(columns: Columns) -> pd.Series:
-    """From their column; failing that, from signs in the amounts or in their header. A lone $ may be any dollar."""
+def _local_currencies(columns: Columns) -> pd.Series:
+    """Each row's currency from its column, or a sign in the amounts or their header. A lone $ is any dollar."""
     if "currency" in columns:
-        return as_texts(each(columns.texts("currency"), lambda text: _SIGNS.get(text, text.upper())))
+        return as_texts(map_distinct(columns.texts("currency"), lambda text: _SIGNS.get(text, text.upper())))
     amounts = columns.texts(*SIZES) if columns.having(*SIZES) else columns.texts(*VALUES)
     signs = amounts.str.extract(f"([{''.join(_SIGNS)}])")[0].map(_SIGNS).fillna("").astype(object)
     signs = signs.mask(signs == "", _sign_in(columns.label(*SIZES)))
     return signs.mask(signs.isin(["", "USD"]).all() & (signs != ""), "")
 
 
-def _in_words(columns: Columns, terms: pd.DataFrame) -> pd.Series:
-    """From a floating rate's index, a section's heading, a header or a title. Dollars alone go unsaid."""
+def _currencies_in_words(columns: Columns, terms: pd.DataFrame) -> pd.Series:
+    """Each row's currency from its index, its section's heading, a header or a title; empty if all are dollars."""
     in_title = re.findall(r"(?i)\bcurrency\W+(\w+)", " ".join(columns.table.heading[:-1].ravel()))
     in_header = _CODE.findall(" ".join([columns.label(*SIZES).upper(), *in_title]))
-    own = pd.Series(in_header[0] if in_header else "", terms.index, object)
+    local = pd.Series(in_header[0] if in_header else "", terms.index, object)
     for code, (indices, names) in _WORDS.items():
-        own[mention(terms["index"], indices) | mention(terms["heading"], rf"^(?:{names}|{code})s?$")] = code
-    return own.mask(own.isin(["", "USD"]).all() & (own != ""), "")
+        local[mention(terms["index"], indices) | mention(terms["heading"], rf"^(?:{names}|{code})s?$")] = code
+    return local.mask(local.isin(["", "USD"]).all() & (local != ""), "")
 
 
 def _implied_currencies(
     columns: Columns, terms: pd.DataFrame, as_of: pd.Timestamp | None
 ) -> tuple[pd.Series, pd.Series]:
-    """A file with no currencies may show exchange rates, in its foreign cash and its forwards.
+    """Infer currencies and rates from foreign cash and forwards, in a file that names no currencies.
 
-    A bond with no American code, whose value over its face is nearer such a rate than 1, is then in that currency.
+    A bond with no American code is taken to be foreign if its value over its face is nearer such a rate than 1.
     """
-    own = pd.Series("", terms.index, object)
+    local = pd.Series("", terms.index, object)
     rates = pd.Series(np.nan, terms.index)
     ratio = terms["market_value"] / terms["face"].where(terms["face"].abs() > 10)
     is_cash = terms["kind"] == "cash"
@@ -122,38 +122,42 @@ def _implied_currencies(
     is_american = terms["cusip"].str.match(r"\d") | terms["isin"].str.startswith("US")
     is_bond = (terms["coupon"] > 0) & (ratio > 0) & ~is_money
     if not (is_money & is_off_par).any() or not is_american[is_bond].mean() > 0.5:
-        return own, rates
-    names = columns.together("name", "issuer", "id").where(is_money, "")
-    codes = as_texts(each(names, lambda text: next((code for code in _CODE.findall(text) if code != "USD"), "")))
+        return local, rates
+    names = columns.joined("name", "issuer", "id").where(is_money, "")
+    codes = as_texts(
+        map_distinct(names, lambda text: next((code for code in _CODE.findall(text) if code != "USD"), ""))
+    )
     shows_rate = is_money & is_off_par & (ratio.between(0.5, 2) | (is_cash & (codes != "")))
     if not shows_rate.any():
-        return own, rates
+        return local, rates
     is_named = shows_rate & (codes != "")
     # Cash is at spot, and a forward is not.
     is_named &= is_cash | ~codes.isin(codes[is_named & is_cash])
-    seen = (
+    implied_rates = (
         ratio[is_named].groupby(codes).median()
         if is_named.any()
         else ratio[shows_rate].set_axis([UNNAMED_FOREIGN] * shows_rate.sum())
     )
-    misses = np.abs(np.log(ratio.where(is_bond & ~is_american).to_numpy()[:, None] / seen.to_numpy()))
-    rows = np.nan_to_num(misses, nan=np.inf).min(axis=1) < np.minimum(np.abs(np.log(ratio.where(is_bond))), _LEAST_GAP)
+    log_errors = np.abs(np.log(ratio.where(is_bond & ~is_american).to_numpy()[:, None] / implied_rates.to_numpy()))
+    rows = np.nan_to_num(log_errors, nan=np.inf).min(axis=1) < np.minimum(
+        np.abs(np.log(ratio.where(is_bond))), _LEAST_GAP
+    )
     rows[rows] = ~_are_at_quoted_prices(terms[rows], as_of)
-    cash = is_cash & codes.isin(seen.index)
+    cash = is_cash & codes.isin(implied_rates.index)
     if not (rows.any() or is_named.any()):
-        return own, rates
-    nearest = misses[rows].argmin(axis=1)
-    own = codes.where(cash, "USD")
-    own[rows] = seen.index[nearest]
-    rates[cash] = 1 / codes[cash].map(seen).astype(float)
-    rates[rows] = 1 / seen.to_numpy()[nearest]
+        return local, rates
+    nearest = log_errors[rows].argmin(axis=1)
+    local = codes.where(cash, "USD")
+    local[rows] = implied_rates.index[nearest]
+    rates[cash] = 1 / codes[cash].map(implied_rates).astype(float)
+    rates[rows] = 1 / implied_rates.to_numpy()[nearest]
     if rows.any():
         columns.journal.assume(
             f"{columns.source} names no currencies. By the exchange rates in its cash and forwards, "
-            f"{count(rows.sum(), 'bond')} with no American code seem to be in {some(own[rows].unique())}: "
+            f"{count(rows.sum(), 'bond')} with no American code seem to be in {some(local[rows].unique())}: "
             f"{some(terms['name'][rows])}. Add a currency column to say otherwise."
         )
-    return own, rates
+    return local, rates
 
 
 def _are_at_quoted_prices(bonds: pd.DataFrame, as_of: pd.Timestamp | None) -> np.ndarray:
@@ -170,7 +174,7 @@ def _are_at_quoted_prices(bonds: pd.DataFrame, as_of: pd.Timestamp | None) -> np
 
 
 def named_fund_currency(columns: Columns) -> str:
-    """By a column of its own, or in the header of the market values; or else empty."""
+    """The fund's currency from its own column, or from the header of the market values; or else empty."""
     stated = columns.texts("fund currency").replace("", None).dropna()
     if len(stated):
         return str(stated.iloc[0] if stated.iloc[0] == UNNAMED_FUND_CURRENCY else stated.iloc[0].upper())
@@ -178,44 +182,44 @@ def named_fund_currency(columns: Columns) -> str:
     return next(iter(_CODE.findall(header.upper()) or _CODE.findall(header)), _sign_in(header))
 
 
-def _fund_currency(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> str:
-    """What the file reports in; empty if nothing says that it differs from the position's own currency."""
+def _fund_currency(columns: Columns, local: pd.Series, terms: pd.DataFrame) -> str:
+    """The currency that the file reports in; empty if nothing shows that it differs from each position's own."""
     if named := named_fund_currency(columns):
         return named
     values = columns.having(*VALUES)
     header = columns.headers[values[0]].lower() if values else ""
     signs = {_sign_in(text) for column in values[:1] for text in columns.cells(column)[:200] if text}
-    if len(signs) == 1 and "" not in signs and own.nunique() > 1:
+    if len(signs) == 1 and "" not in signs and local.nunique() > 1:
         return signs.pop()
-    rates = columns.numbers("fx rate", (own != "").to_numpy(), skip_words=True)
-    if (np.abs(rates - 1) > 0).any() and own[own != ""].nunique() > 1:
-        unrated = set(own) - set(own[rates > 0]) - {""}
+    rates = columns.numbers("fx rate", (local != "").to_numpy(), skip_words=True)
+    if (np.abs(rates - 1) > 0).any() and local[local != ""].nunique() > 1:
+        unrated = set(local) - set(local[rates > 0]) - {""}
         in_header = _CODE.findall(columns.label("fx rate").upper())
-        at_one = [*own[rates == 1], *in_header, *(unrated if len(unrated) == 1 else ())]
+        at_one = [*local[rates == 1], *in_header, *(unrated if len(unrated) == 1 else ())]
         if at_one or not values or "local" in header:
             return str(next(iter(at_one), UNNAMED_FUND_CURRENCY))
     if not values:
         return ""
-    is_debt = terms["coupon"].notna() & (own != "")
+    is_debt = terms["coupon"].notna() & (local != "")
     ratio = terms["market_value"] / terms["face"] / (terms["price"] / 100).fillna(1.0)
-    misses = np.log(ratio.where(is_debt & (ratio > 0))).groupby(own).median().abs().dropna()
+    log_errors = np.log(ratio.where(is_debt & (ratio > 0))).groupby(local).median().abs().dropna()
     # A local currency implies a common one, and so do values that miss the faces times the prices.
     is_common = re.search("local|market|markt", columns.label("currency")) or "base" in header or "fx rate" in columns
-    is_common = is_common or (misses > (0.05 if terms["price"].notna().any() else 1.0)).any()
-    if len(misses) < 2 or "local" in header:
+    is_common = is_common or (log_errors > (0.05 if terms["price"].notna().any() else 1.0)).any()
+    if len(log_errors) < 2 or "local" in header:
         return ""
     has_prices = terms["price"].notna().any()
-    if not (is_common or _weights_fit_values(columns, own, terms)):
+    if not (is_common or _weights_fit_values(columns, local, terms)):
         if not has_prices:
             columns.journal.assume(
                 f"Nothing in {columns.source} says what its market values are in, so each is taken to be in its row's "
                 f"own currency. {_NAME_IT}"
             )
         return ""
-    near = misses[misses < (0.05 if has_prices else 0.2)]
+    near = log_errors[log_errors < (0.05 if has_prices else 0.2)]
     if near.empty or (rates > 0).all():
         return UNNAMED_FUND_CURRENCY
-    counts = own[own.isin(near.index)].value_counts()
+    counts = local[local.isin(near.index)].value_counts()
     if len(counts) > 1 and counts.iloc[0] <= 2 * counts.iloc[1]:
         raise AmbiguousInputError(
             f"The market values in {columns.source} are all in one currency, which could be "
@@ -229,21 +233,22 @@ def _fund_currency(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> str
     return str(counts.index[0])
 
 
-def _weights_fit_values(columns: Columns, own: pd.Series, terms: pd.DataFrame) -> bool:
-    """Weights are of one currency, so values that are in proportion to them are too."""
+def _weights_fit_values(columns: Columns, local: pd.Series, terms: pd.DataFrame) -> bool:
+    """Whether the values are proportional to the weights, and so are all in one currency."""
     weights = pd.Series(columns.numbers("weight", skip_words=True), terms.index)
-    per_weight = terms["market_value"].groupby(own).sum() / weights.groupby(own).sum().where(lambda total: total > 0)
+    per_weight = terms["market_value"].groupby(local).sum() / weights.groupby(local).sum().where(
+        lambda total: total > 0
+    )
     return per_weight.count() > 1 and per_weight.max() < 1.02 * per_weight.min()
 
 
 def _local_prices(columns: Columns, terms: pd.DataFrame, rates: np.ndarray, rows: np.ndarray) -> pd.Series:
-    """Some funds give a price in their own currency, per 100 of a foreign face. Rounded, it is of no use."""
+    """Convert prices that are in the fund's currency per 100 of foreign face. Small ones are too rounded to keep."""
     ratio = (100 * terms["market_value"] / terms["face"] / terms["price"]).where(rows & (terms["coupon"] > 0))
     ratio = ratio.where(ratio > 0)
-    as_it_stands = np.abs(np.log(ratio / 1.01))
-    in_fund_currency = (as_it_stands < np.abs(np.log(ratio * rates / 1.01))).where(
-        ratio.notna() & ~np.isnan(rates)
-    ).mean() > 0.5
+    error_if_fund = np.abs(np.log(ratio / 1.01))
+    error_if_local = np.abs(np.log(ratio * rates / 1.01))
+    in_fund_currency = (error_if_fund < error_if_local).where(ratio.notna() & ~np.isnan(rates)).mean() > 0.5
     if not in_fund_currency:
         return terms["price"]
     columns.journal.note(

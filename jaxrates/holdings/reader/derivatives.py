@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxrates.display.text import count
 from jaxrates.holdings.named_terms import NOT_A_RATE_SWAP
-from jaxrates.holdings.reader.cells import any_numbers, each, mention
+from jaxrates.holdings.reader.cells import any_numbers, map_distinct, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.kinds import STATED, Kinds
 from jaxrates.holdings.reader.meanings import header_words
@@ -24,7 +24,7 @@ _SHORT_RATE = (
     rf"{_FLOATS}|ibor|overnight|interbank|bank bill|\bois\b|\brate\b|cdor|jibar|tiie|cdi|^\d+ ?[md]$"
     r"|bankers'? acceptance|certificates? of deposit"
 )
-_NOT_THE_WHOLE_RATE = r"sifma|\d ?% ?(?:of|x|\*)|cms|swap rate|prime"
+_NONSTANDARD_INDEX = r"sifma|\d ?% ?(?:of|x|\*)|cms|swap rate|prime"
 _PLAIN_WORDS = header_words(
     """swap swaps swp irs ird ois rfr interest rate rates ir vanilla plain standard fixed float fix overnight index
     indexed sofr libor euribor estr sonia fed funds ff vs v for cleared centrally uncleared bilateral otc lch cme
@@ -34,14 +34,14 @@ _PLAIN_WORDS = header_words(
 
 
 def fixed_legs(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
-    """From a column for what is paid and one for what is received: 1 to receive fixed and -1 to pay, and the rate."""
+    """From the pay and receive columns: each row's sign, 1 to receive fixed and -1 to pay, and its fixed rate."""
     signs = np.zeros(len(columns), int)
     rates = np.full(len(columns), np.nan)
     for meaning, other, sign in (("pay leg", "receive leg", -1), ("receive leg", "pay leg", 1)):
-        texts = columns.together(meaning)
+        texts = columns.joined(meaning)
         rate = any_numbers(texts.str.replace(r"(?i)\s*fixed\s*", "", regex=True)) / 100
         is_fixed = mention(texts, "fix") | ~np.isnan(rate)
-        is_fixed &= mention(columns.together(other), _FLOATS) | (other not in columns)
+        is_fixed &= mention(columns.joined(other), _FLOATS) | (other not in columns)
         signs[is_fixed] = sign
         rates[is_fixed] = rate[is_fixed]
         if other not in columns:
@@ -50,20 +50,20 @@ def fixed_legs(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
 
 
 def swap_structures(
-    columns: Columns, amounts: pd.DataFrame, found: Kinds, words: pd.Series, index: pd.Series, has_fixed_leg: np.ndarray
+    columns: Columns, amounts: pd.DataFrame, kinds: Kinds, words: pd.Series, index: pd.Series, has_fixed_leg: np.ndarray
 ) -> np.ndarray:
     """`plain` for a fixed against a floating rate, `other` for any other swap, and empty for what is no swap.
 
     There is no end to the other sorts, so a swap is plain only if its index and every word of its type are.
     """
-    is_swap = found.kind == "swap"
+    is_swap = kinds.kind == "swap"
     if not is_swap.any():
         return np.full(len(columns), "", object)
     is_other = mention(words, rf"\b(?:{NOT_A_RATE_SWAP})\b")
-    is_other |= mention(words, _HINTS_AT_ANOTHER_SWAP) & (found.why != STATED)
-    is_plain = each(columns.together("kind", "type"), lambda text: header_words(text) <= _PLAIN_WORDS, bool)
-    is_other |= ~is_plain & (found.why != STATED)
-    is_other |= (index != "").to_numpy() & (~mention(index, _SHORT_RATE) | mention(index, _NOT_THE_WHOLE_RATE))
+    is_other |= mention(words, _HINTS_AT_ANOTHER_SWAP) & (kinds.evidence != STATED)
+    is_plain = map_distinct(columns.joined("kind", "type"), lambda text: header_words(text) <= _PLAIN_WORDS, bool)
+    is_other |= ~is_plain & (kinds.evidence != STATED)
+    is_other |= (index != "").to_numpy() & (~mention(index, _SHORT_RATE) | mention(index, _NONSTANDARD_INDEX))
     is_other |= columns.is_filled("pay leg", "receive leg") & ~has_fixed_leg
     is_other |= columns.is_filled("other currency") & (columns.texts("other currency") != columns.texts("currency"))
     is_other |= (amounts["face"].abs() - amounts["original_face"].abs()).abs() > 0
@@ -71,7 +71,7 @@ def swap_structures(
 
 
 def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
-    """Where a swap has a row for each leg, the fixed leg's row stands for both. The index keeps the rows' numbers."""
+    """Merge a swap's floating leg into the row of its fixed leg. The index keeps the rows' numbers."""
     is_swap = (terms["structure"] == PLAIN) & (terms["kind"] == "swap")
     if not is_swap.any():
         return terms
@@ -88,15 +88,15 @@ def one_row_a_swap(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
     if not is_floating.any():
         return terms
     terms = terms.copy()
-    free = is_swap & ~is_floating
+    unpaired = is_swap & ~is_floating
     paired = []
     for row in terms.index[is_floating]:
-        alike = free & (size == size[row])
-        named = alike & (deal == deal[row])
-        others = terms.index[named if named.any() else alike]
-        if len(others) == 1 or named.any():
-            fixed = others[0]
-            free[fixed] = False
+        same_size = unpaired & (size == size[row])
+        same_name = same_size & (deal == deal[row])
+        partners = terms.index[same_name if same_name.any() else same_size]
+        if len(partners) == 1 or same_name.any():
+            fixed = partners[0]
+            unpaired[fixed] = False
             paired.append(row)
             terms.loc[fixed, "market_value"] = terms.loc[[fixed, row], "market_value"].sum(min_count=1)
             terms.loc[fixed, ["index", "margin"]] = terms.loc[row, ["index", "margin"]]
@@ -114,14 +114,14 @@ def _refuse_unmarked_legs(columns: Columns, swaps: pd.DataFrame, deal: pd.Series
         is_pair.reindex(deal.index, fill_value=False).to_numpy(bool),
         None,
         ": this swap has a second row with the other side, which may be its floating leg. Add a column called leg that "
-        f"says fixed or floating, or give two swaps two names.{columns.could_be('leg')}",
+        f"says fixed or floating, or give two swaps two names.{columns.mapping_hint('leg')}",
     )
 
 
 def with_contracts(
     columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, descriptions: pd.Series, as_of: pd.Timestamp | None
 ) -> pd.DataFrame:
-    """Each future's `contract`, and its `face` as a number of contracts."""
+    """Add each future's `contract`, and make its `face` a number of contracts."""
     rows = np.flatnonzero(terms["kind"] == "future")
     given = columns.texts("contract")
     months = columns.texts("expiry").where(terms["date"].isna() & terms["years"].isna(), "")
@@ -132,26 +132,26 @@ def with_contracts(
     has_offset = len(rows) and mention(terms["name"], "offset").any()
     for row in rows:
         contract[row] = f"{given[row] or descriptions[row]} {months[row]}".strip()
-        known = contract_in(
+        listed = contract_in(
             contract[row],
             np.datetime64(as_of or "2000-01-01", "D"),
             np.datetime64(terms["date"][row].to_datetime64(), "D"),
         )
-        if known is not None and as_of is not None:
-            contract[row] = contract_code(known)
+        if listed is not None and as_of is not None:
+            contract[row] = contract_code(listed)
         if not np.isnan(amounts["contracts"][row]):
             face[row] = amounts["contracts"][row] * (-1 if face[row] < 0 < amounts["contracts"][row] else 1)
-        elif known is not None:
-            face[row] = _contracts(face[row], amounts["face_scale"][row], notional[row], contract_face(known.root))
+        elif listed is not None:
+            face[row] = _contracts(face[row], amounts["face_scale"][row], notional[row], contract_face(listed.root))
         # A future is worth next to nothing. Where a file shows its notional instead, only an offset makes that add up.
-        if known is not None and abs(value[row]) > abs(face[row]) * contract_face(known.root) / 3 and not has_offset:
+        if listed is not None and abs(value[row]) > abs(face[row]) * contract_face(listed.root) / 3 and not has_offset:
             notional[row] = value[row]
             value[row] = np.nan
     return terms.assign(contract=contract, face=face, market_value=value, notional=notional)
 
 
 def _contracts(given: float, scale: float, notional: float, lot: float) -> float:
-    """Files give contracts or their face. A notional value settles which, and otherwise only a face is that large.
+    """The number of contracts, from a size that may be their face. A notional settles which, or else the size.
 
     A count of contracts is never in thousands, though the amounts beside it are multiplied by that `scale`.
     """

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.holdings.reader.cells import each, mention
+from jaxrates.holdings.reader.cells import map_distinct, mention
 from jaxrates.holdings.reader.columns import Columns
 from jaxrates.holdings.reader.kind_words import AGENCY, KINDS, UNKNOWN, match_in_class, match_in_names, without_issuer
 from jaxrates.holdings.reader.kinds import BY_NAME, BY_TERMS, STATED, Kinds
@@ -34,7 +34,7 @@ _MONTH_IN_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)|[FGHJKMNQ
 
 
 class Figures(NamedTuple):
-    """By row, with NaN for none.
+    """The numbers that bear on a row's kind, with NaN for none.
 
     Attributes:
         price: Per unit of face: the file's own if it `is_quoted`, or else the value over the face.
@@ -72,7 +72,8 @@ class Figures(NamedTuple):
         return np.abs(steps - np.round(steps)) < 1e-6
 
 
-def weigh_figures(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+def weigh_figures(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    """Apply each rule below in turn."""
     for rule in (
         _bonds,
         _swaps,
@@ -82,52 +83,62 @@ def weigh_figures(found: Kinds, figures: Figures, columns: Columns, names: pd.Se
         _tranches,
         _linkers,
         _floaters,
-        _no_bullets,
+        _not_plain_bonds,
         _growth,
         _unknown_words,
     ):
-        rule(found, figures, columns, names)
+        rule(kinds, figures, columns, names)
 
 
-def _bonds(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    misnamed = found.are("future", "forward", "cap", "floor", "derivative")
+def _bonds(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    misnamed = kinds.inferred_as("future", "forward", "cap", "floor", "derivative")
     # A swap's leg or a money fund may be at about par too, so there the word must be part of a firm's name.
-    in_firm = found.are("swap", "cash", "floater", "linker", "callable")
+    in_firm = kinds.inferred_as("swap", "cash", "floater", "linker", "callable")
     misnamed |= in_firm & (KINDS[match_in_names(without_issuer(names.where(in_firm, "")))] == UNKNOWN)
-    misfiled = found.are("equity") & ~np.isnat(figures.dates)
-    rows = ((misnamed & (found.why == BY_NAME)) | misfiled) & figures.is_like_a_bond
-    found.become(rows, "bond", "a bond's coupon, maturity and price, whatever its words say")
+    misfiled = kinds.inferred_as("equity") & ~np.isnat(figures.dates)
+    rows = ((misnamed & (kinds.evidence == BY_NAME)) | misfiled) & figures.is_like_a_bond
+    kinds.reclassify(rows, "bond", "a bond's coupon, maturity and price, whatever its words say")
 
 
-def _swaps(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    found.become(found.are("bond", "floater") & figures.has_legs, "swap", "legs that are paid and received")
+def _swaps(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    kinds.reclassify(kinds.inferred_as("bond", "floater") & figures.has_legs, "swap", "legs that are paid and received")
     # A blotter's headers are evidence too.
-    is_blotted = columns.is_filled("fixed rate") & (figures.has_rate_index | ("notional" in columns.label("face")))
-    is_unclassed = found.are("floater") | (found.why == BY_TERMS) | (found.are("bond") & figures.has_rate_index)
-    found.become(is_unclassed & is_blotted & ~figures.is_like_a_bond, "swap", "a fixed rate on a notional or an index")
+    has_swap_columns = columns.is_filled("fixed rate") & (
+        figures.has_rate_index | ("notional" in columns.label("face"))
+    )
+    is_unclassed = (
+        kinds.inferred_as("floater")
+        | (kinds.evidence == BY_TERMS)
+        | (kinds.inferred_as("bond") & figures.has_rate_index)
+    )
+    kinds.reclassify(
+        is_unclassed & has_swap_columns & ~figures.is_like_a_bond, "swap", "a fixed rate on a notional or an index"
+    )
     has_expiry = columns.is_filled("option") & columns.is_filled("expiry")
-    found.become(found.are("swap") & has_expiry, "swaption", "an option's expiry")
+    kinds.reclassify(kinds.inferred_as("swap") & has_expiry, "swaption", "an option's expiry")
 
 
-def _futures(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+def _futures(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
     def is_contract(text: str) -> bool:
         return bool(text) and contract_in(text, np.datetime64("2000-01-01"), np.datetime64("NaT", "D")) is not None
 
     is_counted = (np.nan_to_num(columns.numbers("contracts", skip_words=True)) != 0) | columns.is_filled("contract")
     has_no_coupon = np.isnan(figures.coupon) | ((figures.coupon == 0) & ~(figures.price > 0.05))
     texts = columns.texts("contract")
-    texts = texts.mask(texts == "", (names + " " + columns.together("id")).str.strip())
-    texts = texts.where(found.are("bond", "floater", "cash") & has_no_coupon, "")
-    is_named = each(texts, is_contract, bool) & (is_counted | mention(texts, _MONTH_IN_NAME))
-    found.become(is_named & ~mention(texts, PAYS_NO_COUPON.pattern), "future", "a futures contract's name")
+    texts = texts.mask(texts == "", (names + " " + columns.joined("id")).str.strip())
+    texts = texts.where(kinds.inferred_as("bond", "floater", "cash") & has_no_coupon, "")
+    is_named = map_distinct(texts, is_contract, bool) & (is_counted | mention(texts, _MONTH_IN_NAME))
+    kinds.reclassify(is_named & ~mention(texts, PAYS_NO_COUPON.pattern), "future", "a futures contract's name")
     is_counted &= has_no_coupon & ~figures.has_maturity
-    found.become(found.are("bond") & is_counted, "future", "a number of contracts")
+    kinds.reclassify(kinds.inferred_as("bond") & is_counted, "future", "a number of contracts")
 
 
-def _cash(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    """Funds file bills and short notes under cash, and give true cash no maturity or a placeholder far away."""
-    words = names + " " + columns.together("sector", "type")
-    says_cash = (KINDS[match_in_names(names.where(found.are("cash"), ""))] == "cash") | mention(names, r"\bcash\b")
+def _cash(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    """Tell cash from debt. Funds file bills under cash, and give true cash no maturity or a distant placeholder."""
+    words = names + " " + columns.joined("sector", "type")
+    says_cash = (KINDS[match_in_names(names.where(kinds.inferred_as("cash"), ""))] == "cash") | mention(
+        names, r"\bcash\b"
+    )
     is_balance = np.isclose(figures.value, figures.face, rtol=1e-3, atol=0) & ~(np.abs(figures.duration) > _RESETS_SOON)
     is_fund = is_balance & mention(names, _MONEY_FUND)
     is_note = (figures.coupon > 0) & ~says_cash & ~is_fund & ~(np.abs(figures.duration) < _RESETS_SOON)
@@ -136,108 +147,132 @@ def _cash(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) ->
     # A repo may be overnight, or show its collateral's terms.
     is_term_repo = ~(figures.years_left < 0.03) & ~(figures.years_left > MONEY_MARKET_YEARS) & ~(figures.price < 0.99)
     is_debt = np.where(mention(words, _REPO), is_term_repo & (figures.coupon > 0), is_debt)
-    found.become(found.are("cash") & figures.has_maturity & is_debt, "bond", "a maturity, though filed as cash")
+    kinds.reclassify(
+        kinds.inferred_as("cash") & figures.has_maturity & is_debt, "bond", "a maturity, though filed as cash"
+    )
 
-    is_open = ~figures.has_maturity & ~(figures.coupon > 0)
-    found.become(found.are("bond") & ~figures.has_maturity & says_cash, "cash", "its name, and no maturity")
-    found.become(found.are("bond", "equity") & is_open & is_fund, "cash", "a money fund's name, and a price of 1")
-    found.become(found.are("future") & is_open & is_balance, "cash", "a value that is its balance")
-    found.become(found.are("bond", "cash") & columns.is_filled("runoff"), "deposit", "a runoff")
+    has_no_terms = ~figures.has_maturity & ~(figures.coupon > 0)
+    kinds.reclassify(kinds.inferred_as("bond") & ~figures.has_maturity & says_cash, "cash", "its name, and no maturity")
+    kinds.reclassify(
+        kinds.inferred_as("bond", "equity") & has_no_terms & is_fund, "cash", "a money fund's name, and a price of 1"
+    )
+    kinds.reclassify(kinds.inferred_as("future") & has_no_terms & is_balance, "cash", "a value that is its balance")
+    kinds.reclassify(kinds.inferred_as("bond", "cash") & columns.is_filled("runoff"), "deposit", "a runoff")
 
 
-def _pools(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    """An agency's pool matures on a month's first day, and its REMIC on the 25th. A debenture keeps a round face."""
-    is_agency = found.are("bond", "floater") & mention(names, rf"\b(?:{AGENCY})") & (figures.coupon > 0)
+def _pools(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    """Tell agency pools, which mature on the 1st, from REMICs (on the 25th) and debentures (with a round face)."""
+    is_agency = kinds.inferred_as("bond", "floater") & mention(names, rf"\b(?:{AGENCY})") & (figures.coupon > 0)
     is_paid_down = (np.abs(figures.face) > 1000) & (figures.face % 100 > 0)
-    may_amortise = is_paid_down | ~((figures.years_left < 10) | mention(names + columns.together("type"), _DEBENTURE))
+    may_amortise = is_paid_down | ~((figures.years_left < 10) | mention(names + columns.joined("type"), _DEBENTURE))
     is_pool = is_agency & may_amortise & (figures.maturity.day == 1)
     is_remic = is_agency & ~is_pool & (is_paid_down | (may_amortise & (figures.maturity.day == 25)))
-    found.become(is_pool, "mortgage", "an agency's name, and a pool's maturity")
-    found.become(is_remic, "securitised", "an agency's name, and a face or a maturity that no debenture has")
-    found.become(found.are("bond") & columns.is_filled("wac"), "mortgage", "a wac")
-    found.become(found.are("bond") & mention(figures.cusip, _TBA_CUSIP), "mortgage", "its CUSIP")
+    kinds.reclassify(is_pool, "mortgage", "an agency's name, and a pool's maturity")
+    kinds.reclassify(is_remic, "securitised", "an agency's name, and a face or a maturity that no debenture has")
+    kinds.reclassify(kinds.inferred_as("bond") & columns.is_filled("wac"), "mortgage", "a wac")
+    kinds.reclassify(kinds.inferred_as("bond") & mention(figures.cusip, _TBA_CUSIP), "mortgage", "its CUSIP")
 
 
-def _tranches(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    is_open = found.are("bond", "floater", "callable", "mortgage")
-    series = names.where(is_open, "").str.extract(_SERIES).astype(float)
+def _tranches(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    may_be_tranche = kinds.inferred_as("bond", "floater", "callable", "mortgage")
+    series = names.where(may_be_tranche, "").str.extract(_SERIES).astype(float)
     issued = series[0].fillna(2000 + series[1]).to_numpy()
-    is_public = mention(names + " " + columns.together("sector", "type"), _PUBLIC)
+    is_public = mention(names + " " + columns.joined("sector", "type"), _PUBLIC)
     # In a book of one's own, a year and a number with nothing after them are more likely a date or a lot.
-    is_label = mention(names, r"\d{4}-\d+$") & columns.are_our_own & ~found.are("mortgage")
-    found.become((issued < figures.maturity.year - 1) & ~is_public & ~is_label, "securitised", "a series in its name")
-    found.become(is_open & mention(figures.cusip, _REMIC_CUSIP), "securitised", "its CUSIP")
+    is_label = mention(names, r"\d{4}-\d+$") & columns.is_native_layout & ~kinds.inferred_as("mortgage")
+    kinds.reclassify(
+        (issued < figures.maturity.year - 1) & ~is_public & ~is_label, "securitised", "a series in its name"
+    )
+    kinds.reclassify(may_be_tranche & mention(figures.cusip, _REMIC_CUSIP), "securitised", "its CUSIP")
     is_strip = (figures.price > 0.002) & (figures.price < 0.5) & (figures.is_quoted | ("factor" not in columns))
-    found.become(found.are("mortgage") & is_strip, "securitised", "a price that no pool has")
-    if columns.is_titled(r"\b(?:clos?|cmbs|abs|securiti[sz]ed)\b"):
-        found.become(found.are("bond") & (figures.coupon > 0) & ~is_public, "securitised", "the fund's name")
+    kinds.reclassify(kinds.inferred_as("mortgage") & is_strip, "securitised", "a price that no pool has")
+    if columns.title_mentions(r"\b(?:clos?|cmbs|abs|securiti[sz]ed)\b"):
+        kinds.reclassify(
+            kinds.inferred_as("bond") & (figures.coupon > 0) & ~is_public, "securitised", "the fund's name"
+        )
 
 
-def _linkers(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+def _linkers(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
     is_indexed = (columns.numbers("inflation compensation") > 0) | (np.abs(columns.numbers("index ratio") - 1) > 0)
-    found.become(found.are("bond") & is_indexed, "linker", "an index ratio")
+    kinds.reclassify(kinds.inferred_as("bond") & is_indexed, "linker", "an index ratio")
 
     # The Treasury's floaters run two years, and its only longer notes to mature mid-quarter are TIPS.
     is_treasury = mention(figures.cusip, "^912") | mention(names, _US_TREASURY)
-    found.become(found.are("floater") & is_treasury & (figures.years_left > 2.1), "linker", "a Treasury's long life")
+    kinds.reclassify(
+        kinds.inferred_as("floater") & is_treasury & (figures.years_left > 2.1), "linker", "a Treasury's long life"
+    )
     is_due_with_tips = (figures.maturity.day == 15) & (figures.maturity.month % 3 == 1) & (figures.years_left > 3.1)
     is_priced_as_tips = (figures.coupon > 0) & (figures.coupon < 0.026) & (figures.price > 0.85)
-    rows = found.are("bond") & is_treasury & is_due_with_tips & is_priced_as_tips & ~columns.are_our_own
-    found.become(rows, "linker", "a maturity that only TIPS have")
+    rows = kinds.inferred_as("bond") & is_treasury & is_due_with_tips & is_priced_as_tips & ~columns.is_native_layout
+    kinds.reclassify(rows, "linker", "a maturity that only TIPS have")
 
 
-def _floaters(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+def _floaters(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
     has_margin = np.nan_to_num(columns.numbers("margin", skip_words=True)) != 0
-    found.become(found.are("bond") & (has_margin | figures.has_rate_index), "floater", "a margin or a floating index")
-    found.become(found.are("bond") & mention(columns.together("id", "cusip"), _LOAN_ID), "floater", "a loan's code")
+    kinds.reclassify(
+        kinds.inferred_as("bond") & (has_margin | figures.has_rate_index), "floater", "a margin or a floating index"
+    )
+    kinds.reclassify(
+        kinds.inferred_as("bond") & mention(columns.joined("id", "cusip"), _LOAN_ID), "floater", "a loan's code"
+    )
 
     # A fixed coupon has three decimals at most, or is in sixteenths. One that was set from an index has up to five.
     is_fixing = (
         figures.coupon_is_multiple(1e-5) & ~figures.coupon_is_multiple(1e-3) & ~figures.coupon_is_multiple(1 / 16)
     )
-    is_open = found.are("bond") & figures.is_priced & np.isnan(figures.duration) & ~columns.are_our_own
-    found.become(is_open & is_fixing & ~columns.is_filled("coupon type"), "floater", "a coupon with a fixing's digits")
-    if columns.is_titled(r"\b(?:floating|(?:senior|bank|leveraged) loans?)\b"):
+    may_be_floater = (
+        kinds.inferred_as("bond") & figures.is_priced & np.isnan(figures.duration) & ~columns.is_native_layout
+    )
+    kinds.reclassify(
+        may_be_floater & is_fixing & ~columns.is_filled("coupon type"), "floater", "a coupon with a fixing's digits"
+    )
+    if columns.title_mentions(r"\b(?:floating|(?:senior|bank|leveraged) loans?)\b"):
         may_float = ~figures.coupon_is_multiple(1 / 8) | mention(names, r"\bvar\b")
-        found.become(is_open & (figures.coupon > 0) & may_float, "floater", "the fund's name, and its coupon")
+        kinds.reclassify(
+            may_be_floater & (figures.coupon > 0) & may_float, "floater", "the fund's name, and its coupon"
+        )
 
     # A fixed-to-floating note is called FRN for years before it floats.
     is_fixed = (np.abs(figures.duration) > 1) & (figures.coupon > 0)
-    found.become(found.are("floater") & is_fixed, "bond", "a duration of over a year, though called floating")
+    kinds.reclassify(
+        kinds.inferred_as("floater") & is_fixed, "bond", "a duration of over a year, though called floating"
+    )
 
 
-def _no_bullets(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+def _not_plain_bonds(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
     # A swap is marked near zero. So is a bond in default, but its value is not negative, and its size is no notional.
     is_mark = figures.value * figures.face < 0
-    is_mark |= (found.why == BY_TERMS) & ("notional" in columns.label("face"))
+    is_mark |= (kinds.evidence == BY_TERMS) & ("notional" in columns.label("face"))
     is_mark &= ~figures.is_quoted & (figures.price < 0.3)
-    found.become(found.are("bond", "floater") & is_mark, "derivative", "a value far below its face")
+    kinds.reclassify(kinds.inferred_as("bond", "floater") & is_mark, "derivative", "a value far below its face")
 
-    left = figures.years_left
-    is_short = (np.abs(figures.duration) < np.minimum(_RESETS_SOON, left / 3)) & (left > 0.25)
+    years_left = figures.years_left
+    is_short = (np.abs(figures.duration) < np.minimum(_RESETS_SOON, years_left / 3)) & (years_left > 0.25)
     is_short &= ~columns.is_filled("calls", "puts")
-    found.become(found.are("bond") & is_short, "other", "a duration of one that floats, is called or is in default")
-    is_due = found.use("first_coupon") & (found.why != STATED) & figures.is_priced & ~np.isnat(figures.dates)
-    found.become(is_due & (left == 0), "cash", "a maturity on the day")
-    found.become(is_due & (left < 0), "other", "a price, though past its maturity")
+    kinds.reclassify(
+        kinds.inferred_as("bond") & is_short, "other", "a duration of one that floats, is called or is in default"
+    )
+    is_due = kinds.using("first_coupon") & (kinds.evidence != STATED) & figures.is_priced & ~np.isnat(figures.dates)
+    kinds.reclassify(is_due & (years_left == 0), "cash", "a maturity on the day")
+    kinds.reclassify(is_due & (years_left < 0), "other", "a price, though past its maturity")
 
 
-def _growth(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    """These words are bonds' sectors too, so they count only in a row with a value and none of a bond's terms."""
-    words = columns.together("kind", "type", "sector") + " " + names
-    is_bare = ~figures.has_maturity & ~(figures.coupon > 0) & ~(figures.duration > 0) & ~np.isnan(figures.value)
-    rows = found.are("bond") & is_bare & mention(words, _GROWTH)
-    found.become(rows, "equity", "a growth asset's name, and no coupon or maturity")
+def _growth(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    """Classify growth assets. Their words are bonds' sectors too, so the row must have a value and no bond terms."""
+    words = columns.joined("kind", "type", "sector") + " " + names
+    has_only_value = ~figures.has_maturity & ~(figures.coupon > 0) & ~(figures.duration > 0) & ~np.isnan(figures.value)
+    rows = kinds.inferred_as("bond") & has_only_value & mention(words, _GROWTH)
+    kinds.reclassify(rows, "equity", "a growth asset's name, and no coupon or maturity")
 
 
-def _unknown_words(found: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
-    """A kind that we do not know is no bond. A type that we do not know is one only if it has a bond's price."""
+def _unknown_words(kinds: Kinds, figures: Figures, columns: Columns, names: pd.Series) -> None:
+    """Make a row `other` if its kind is an unknown word; or if its type is, and it has no bond's price."""
     has_price = figures.is_quoted | (figures.is_priced & ~(figures.price < 0.1))
-    for meaning, is_open in (("kind", True), ("type", ~has_price & (found.why == BY_TERMS))):
+    for meaning, applies in (("kind", True), ("type", ~has_price & (kinds.evidence == BY_TERMS))):
         for column in columns.having(meaning):
             cells = columns.cells(column)
             is_unknown = (KINDS[match_in_class(cells)] == UNKNOWN) & ~mention(cells, "^(?:normal|plain|vanilla)?$")
-            rows = found.are("bond") & is_open & is_unknown
+            rows = kinds.inferred_as("bond") & applies & is_unknown
             if rows.all():
-                raise columns.undecided(column, "names no kind of position that is known", IGNORE)
-            found.become(rows, "other", f"an unknown word in {columns.headers[column]!r}")
+                raise columns.ambiguity(column, "names no kind of position that is known", IGNORE)
+            kinds.reclassify(rows, "other", f"an unknown word in {columns.headers[column]!r}")

@@ -19,34 +19,34 @@ def is_at_par(deals: pd.DataFrame) -> pd.Series:
 
 
 def are_legs(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.Series:
-    """A leg is worth about its amount, and a file's legs cancel. A whole forward is worth little."""
+    """Which rows are single legs. A leg is worth about its amount and legs cancel; a whole forward is worth little."""
     is_single = deals["counter_face"].isna() & ~deals["has_amounts"] & deals["is_written_as_pair"]
     single = deals[is_single]
     value = single["value"]
     cancel = abs(value.sum()) < LARGEST_NET * value.abs().sum() and (single["ratio"] > 0).all()
-    at_spot = np.abs(np.log((deals["ratio"] * deals["stated"].map(spots).astype(float)).where(deals["ratio"] > 0)))
-    by_value = (is_at_par(deals) | (at_spot < LARGEST_NET)) | bool(cancel and is_at_par(single).any())
+    spot_error = np.abs(np.log((deals["ratio"] * deals["stated"].map(spots).astype(float)).where(deals["ratio"] > 0)))
+    by_value = (is_at_par(deals) | (spot_error < LARGEST_NET)) | bool(cancel and is_at_par(single).any())
 
     # With no values, a leg has another in a second currency, the other way and on the same day.
-    bare = single[value.isna() & (single["stated"] != "") & ~columns.is_filled("forward rate")[single.index]]
-    days = bare.groupby(["day", "first", "second"])
+    unvalued = single[value.isna() & (single["stated"] != "") & ~columns.is_filled("forward rate")[single.index]]
+    days = unvalued.groupby(["day", "first", "second"])
     has_twin = (days["stated"].transform("nunique") > 1) & (days["face"].transform("min") < 0)
     has_twin &= days["face"].transform("max") > 0
-    is_told = ("counter currency" in columns) & (deals["stated"] != "") & ~(deals["ratio"] <= 0)
-    is_told &= ~(at_spot > LARGEST_MARK)
-    return is_single & (by_value | is_told | has_twin.reindex(deals.index, fill_value=False))
+    is_marked_as_leg = ("counter currency" in columns) & (deals["stated"] != "") & ~(deals["ratio"] <= 0)
+    is_marked_as_leg &= ~(spot_error > LARGEST_MARK)
+    return is_single & (by_value | is_marked_as_leg | has_twin.reindex(deals.index, fill_value=False))
 
 
 def read_legs(legs: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
-    """A leg's value over its amount is an exchange rate, which tells its currency."""
+    """Add each leg's exchange rate, which is its amount over its value, and the currency that this implies."""
     is_home = is_at_par(legs)
     # At most half of a day's legs are in the fund's currency. If more are at par, so is another currency.
     gross = legs["value"].abs().groupby(legs["day"])
     share = legs["value"].abs().where(is_home).groupby(legs["day"]).transform("sum") / gross.transform("sum")
     is_home &= (share < (1 + LARGEST_NET) / 2) | (gross.transform("size") == 1)
     currency = pd.Series("", legs.index, object)
-    misses = np.abs(np.log(np.outer(legs["ratio"].where(legs["ratio"] > 0), spots)))
-    fits = misses < (2 * NOISE + legs["tolerance"]).to_numpy()[:, None]
+    log_errors = np.abs(np.log(np.outer(legs["ratio"].where(legs["ratio"] > 0), spots)))
+    fits = log_errors < (2 * NOISE + legs["tolerance"]).to_numpy()[:, None]
     for code, rows in zip(spots.index, (fits & (fits.sum(axis=1) == 1)[:, None]).T, strict=True):
         currency[rows] = code
     currency = currency.mask(legs["first"] == fund, legs["second"]).mask(legs["second"] == fund, legs["first"])

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxrates.holdings.reader.cells import any_numbers, as_texts, each, mention
+from jaxrates.holdings.reader.cells import any_numbers, as_texts, map_distinct, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.kinds import BY_TERMS, STATED, Kinds
 from jaxrates.holdings.reader.meanings import IGNORE, header_words
 from jaxrates.market.currencies import CURRENCIES
 
-OF_FORWARDS = ("pair", "buy currency", "sell currency", "buy amount", "sell amount", "counter currency")
+FORWARD_MEANINGS = ("pair", "buy currency", "sell currency", "buy amount", "sell amount", "counter currency")
 _CODE = "|".join(CURRENCIES)
 _BUYS = r"buy|bought|purchased?|long|receive"
 _SELLS = r"sell|sold|sale|short|pay|deliver"
@@ -24,42 +24,44 @@ _NO_FORWARD = r"\b(?:calls?|puts?|opt|options?|futures?|barrier|knock\w*|accumul
 
 
 def adopt_forward_columns(columns: Columns) -> None:
-    """What is bought belongs to a forward only beside what is sold. Alone, it is what a security cost."""
+    """Keep the buy and sell columns only if there are both. Alone, an amount bought is a security's cost."""
     if "buy amount" in columns and "sell amount" in columns:
         for column in columns.having(UNREAD, "currency", "other currency", "long", "short", "pay leg", "receive leg"):
             side = " ".join(header_words(columns.headers[column]) - {"currency", "leg"})
             are_codes = mention(columns.cells(column), "^(?:[a-z]{3})?$").all()
-            if are_codes and re.fullmatch(f"{_BUYS}|{_SELLS}", side) and not columns.is_told(column):
+            if are_codes and re.fullmatch(f"{_BUYS}|{_SELLS}", side) and not columns.is_mapped(column):
                 meaning = "buy currency" if re.fullmatch(_BUYS, side) else "sell currency"
-                columns.take(column, meaning, "its header, and its cells are currency codes")
+                columns.set_meaning(column, meaning, "its header, and its cells are currency codes")
     has_sides = [columns.having(f"{side} currency", f"{side} amount") for side in ("buy", "sell")]
     if not all(has_sides) and "pair" not in columns:
-        for column in (column for side in has_sides for column in side if not columns.is_told(column)):
+        for column in (column for side in has_sides for column in side if not columns.is_mapped(column)):
             is_cost = "purchase" in columns.headers[column].lower()
-            columns.take(column, IGNORE if is_cost else UNREAD, "no column has the other side of an exchange")
+            columns.set_meaning(column, IGNORE if is_cost else UNREAD, "no column has the other side of an exchange")
 
 
-def find_forwards(found: Kinds, columns: Columns, words: pd.Series) -> None:
-    """A row that exchanges two currencies and pays no interest is a forward, unless it is called something else."""
+def find_forwards(kinds: Kinds, columns: Columns, words: pd.Series) -> None:
+    """Classify as forwards the rows that exchange two currencies and pay no interest, unless named otherwise."""
     is_named = mention(words, f"{_OUTRIGHT}|{_FX_SWAP}")
-    is_open = (found.why == BY_TERMS) | (found.are("cash") & is_named)
-    if not (columns.having(*OF_FORWARDS) or is_named.any() or "forward" in found.kind or "currency" in columns):
+    is_unclassified = (kinds.evidence == BY_TERMS) | (kinds.inferred_as("cash") & is_named)
+    if not (columns.having(*FORWARD_MEANINGS) or is_named.any() or "forward" in kinds.kind or "currency" in columns):
         return
-    is_listed = columns.is_filled(*OF_FORWARDS) | mention(columns.texts("currency"), r"^[a-z]{3}\W?[a-z]{3}$")
-    pairs = each((words + " " + columns.together("id")).where(is_named | (found.kind == "forward"), ""), _pair_in)
+    is_listed = columns.is_filled(*FORWARD_MEANINGS) | mention(columns.texts("currency"), r"^[a-z]{3}\W?[a-z]{3}$")
+    pairs = map_distinct((words + " " + columns.joined("id")).where(is_named | (kinds.kind == "forward"), ""), _pair_in)
     has_pair = is_listed | (pairs != "")
     has_coupon = (any_numbers(columns.texts("coupon")) > 0) & ("coupon" in columns.label("coupon"))
-    is_fx_swap = (found.kind == "swap") & (mention(words, _FX_SWAP) | columns.is_filled("far date"))
-    found.become((is_open | is_fx_swap) & has_pair & ~has_coupon, "forward", "two currencies that are exchanged")
+    is_fx_swap = (kinds.kind == "swap") & (mention(words, _FX_SWAP) | columns.is_filled("far date"))
+    kinds.reclassify(
+        (is_unclassified | is_fx_swap) & has_pair & ~has_coupon, "forward", "two currencies that are exchanged"
+    )
 
     is_other = mention(words, _NO_FORWARD) | columns.is_filled("option")
     is_other |= ~has_pair & (np.abs(any_numbers(columns.texts("duration"))) > 1)
-    is_other &= (found.kind == "forward") & (found.why != STATED) & ~has_coupon
-    found.become(is_other, "derivative", "terms that no FX forward has")
+    is_other &= (kinds.kind == "forward") & (kinds.evidence != STATED) & ~has_coupon
+    kinds.reclassify(is_other, "derivative", "terms that no FX forward has")
 
 
 def _pair_in(text: str) -> str:
-    """Six letters, or none."""
+    """The currency pair in a text, as six letters; or an empty text."""
     if pair := _PAIR.search(text.upper()):
         return pair[1] + pair[2]
     codes = [code.upper() for _, code in _TRADED.findall(text)]
@@ -68,12 +70,12 @@ def _pair_in(text: str) -> str:
 
 def named_pairs(columns: Columns, rows: np.ndarray) -> pd.DataFrame:
     """By row: the `first` and `second` currency, and the `side` of the first that words give, or 0."""
-    names = columns.together("name", "issuer", "id", "type")[rows]
-    pairs = pd.Series(each(names, _pair_in), names.index, object)
+    names = columns.joined("name", "issuer", "id", "type")[rows]
+    pairs = pd.Series(map_distinct(names, _pair_in), names.index, object)
     for meaning in ("currency", "pair"):
         cells = columns.texts(meaning)[rows].str.upper()
-        own = each(cells, lambda text: _pair_in(text) or "".join(*_ANY_PAIR.findall(text) or [""]))
-        pairs = pairs.mask(own != "", own)
+        in_cells = map_distinct(cells, lambda text: _pair_in(text) or "".join(*_ANY_PAIR.findall(text) or [""]))
+        pairs = pairs.mask(in_cells != "", in_cells)
     first = pairs.str[:3]
     second = pairs.str[3:]
     sides = [_side_in(*row) for row in zip(names, first, second, strict=True)]
@@ -89,7 +91,7 @@ def _side_in(text: str, first: str, second: str) -> int:
 
 
 def currencies_of(columns: Columns, currency: str, amount: str) -> pd.Series:
-    """From the column with the first meaning, or else from a code in the header of the second."""
+    """Each row's code from the `currency` column, or else from the header of the `amount` column."""
     codes = columns.texts(currency).str.upper()
     codes = codes.where(mention(codes, "^[a-z]{3}$"), "")
     in_header = re.findall(rf"(?<![A-Z])(?:{_CODE})(?![A-Z])", columns.label(amount).upper())

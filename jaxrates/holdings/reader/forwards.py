@@ -32,7 +32,7 @@ _NO_RATE = ": {cell} is not an exchange rate. Write the whole rate, and not its 
 def with_forwards(
     columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, fund: str, as_of: pd.Timestamp | None
 ) -> tuple[pd.DataFrame, str]:
-    """And the fund's currency, which forwards may be the first to show. Their `fx` comes in as the file has it."""
+    """Complete the forwards, and return the fund's currency, which only they may show. `fx` comes in as listed."""
     rows = (terms["kind"] == "forward").to_numpy()
     if not rows.any():
         return terms, fund
@@ -44,8 +44,8 @@ def with_forwards(
 
     is_leg = are_legs(columns, deals, fund, spots)
     legs = read_legs(deals[is_leg], fund, spots)
-    whole = _with_rates(columns, _whole(columns, deals[~is_leg], fund, spots))
-    deals = pd.concat([legs, _with_spots(columns, whole, fund, spots)]).sort_index()
+    two_legged = _with_rates(columns, _with_currencies_and_sides(columns, deals[~is_leg], fund, spots))
+    deals = pd.concat([legs, _with_spots(columns, two_legged, fund, spots)]).sort_index()
     forwards = _as_terms(columns, terms[rows], deals, fund)
     _note_cover(columns, forwards, others, fund)
     return pd.concat([others, forwards]).sort_index(), fund
@@ -54,7 +54,7 @@ def with_forwards(
 def _as_listed(
     columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, rows: np.ndarray, as_of: pd.Timestamp | None
 ) -> pd.DataFrame:
-    """By forward, all that the file says. `stated` is the currency that it gives for the `face`, if any."""
+    """All that the file says of each forward. `stated` is the currency that it gives for the `face`, if any."""
     pairs = named_pairs(columns, rows).reindex(terms.index)
     bought = currencies_of(columns, "buy currency", "buy amount")
     sold = currencies_of(columns, "sell currency", "sell amount")
@@ -63,7 +63,7 @@ def _as_listed(
     is_exchange = (bought != "") & (sold != "")
     has_amounts = amounts[["bought", "sold"]].notna().any(axis=1)
     by_sale = has_amounts & amounts["bought"].isna()
-    left = (terms["date"] - (as_of or pd.NaT)).dt.days / DAYS_PER_YEAR
+    years_left = (terms["date"] - (as_of or pd.NaT)).dt.days / DAYS_PER_YEAR
     return pd.DataFrame(
         {
             "name": terms["name"],
@@ -79,25 +79,25 @@ def _as_listed(
             "value": terms["market_value"],
             "rate": terms["fx"],
             "day": terms["date"].astype(str).fillna("") + terms["years"].astype(str).fillna(""),
-            "tolerance": NOISE + INTEREST * terms["years"].fillna(left).fillna(1.0).clip(lower=0.0),
+            "tolerance": NOISE + INTEREST * terms["years"].fillna(years_left).fillna(1.0).clip(lower=0.0),
             "fault": "",
         }
     )[rows].assign(ratio=lambda deals: deals["value"] / deals["face"].where(deals["face"] != 0))
 
 
 def _currency_of_values(columns: Columns, deals: pd.DataFrame, others: pd.DataFrame) -> str:
-    """Empty if there are no values, or each is in its row's own currency."""
+    """The currency of the forwards' values; empty if there are none, or each is in its row's own."""
     if named := named_fund_currency(columns):
         return named
-    held = set(others["currency"]) - {""}
-    are_local = (deals["stated"] != "").all() and (len(held) > 1 or is_at_par(deals).all())
+    book_currencies = set(others["currency"]) - {""}
+    are_local = (deals["stated"] != "").all() and (len(book_currencies) > 1 or is_at_par(deals).all())
     if deals["value"].isna().all() or are_local:
         return ""
     at_par = deals["stated"][is_at_par(deals) & (deals["stated"] != "")]
     if len(at_par):
         return str(at_par.iloc[0])
     codes = pd.concat([deals["second"], deals["first"]])
-    fund = held.pop() if len(held) == 1 else largest(codes[codes != ""].value_counts(sort=False))
+    fund = book_currencies.pop() if len(book_currencies) == 1 else largest(codes[codes != ""].value_counts(sort=False))
     if not fund:
         return ""
     columns.journal.assume(
@@ -107,8 +107,8 @@ def _currency_of_values(columns: Columns, deals: pd.DataFrame, others: pd.DataFr
     return str(fund)
 
 
-def _whole(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
-    """With the `currency` of the face, its sign, and the `counter_currency`."""
+def _with_currencies_and_sides(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
+    """For forwards on one row, add the `currency` of the face, its sign, and the `counter_currency`."""
     first = deals["first"]
     second = deals["second"]
     # A row that is said to be in the fund's currency, and yet has an exchange rate, is in the other.
@@ -122,7 +122,7 @@ def _whole(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -
     face = deals["face"].mask(by_words, deals["face"].abs() * deals["side"] * np.where(is_second, -1, 1))
 
     is_sided = deals["has_side"] | by_words | (face < 0)
-    are_signed = columns.are_our_own or (deals["face"] < 0).any() or deals["value"].notna().all()
+    are_signed = columns.is_native_layout or (deals["face"] < 0).any() or deals["value"].notna().all()
     by_sign = ~is_sided & (bool(are_signed) and not columns.having(*SIDE_MEANINGS))
     currency = second.where(is_second, first)
     size = (face / currency.map({**spots, fund: 1.0}).astype(float)).abs()
@@ -135,14 +135,14 @@ def _whole(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -
         "a value too large for a forward": deals["counter_face"].isna() & (deals["value"].abs() > LARGEST_MARK * size),
     }
     fault = pd.Series(np.select(list(faults.values()), list(faults), ""), deals.index, object)
-    is_unsaid = (stated == "") & ~(deals["has_side"] & columns.is_filled("pair", "currency")[deals.index])
-    is_unsigned = by_sign & (not columns.are_our_own and not (deals["face"] < 0).any())
-    is_turned = is_second & deals["is_written_as_pair"] & ~deals["has_amounts"] & ~by_words
+    lacks_currency = (stated == "") & ~(deals["has_side"] & columns.is_filled("pair", "currency")[deals.index])
+    is_unsigned = by_sign & (not columns.is_native_layout and not (deals["face"] < 0).any())
+    is_in_second = is_second & deals["is_written_as_pair"] & ~deals["has_amounts"] & ~by_words
     assumed = {
         f"to be against {fund}, since they name one currency": against_fund,
-        "to have their amounts in the first currency of their pairs": is_unsaid,
+        "to have their amounts in the first currency of their pairs": lacks_currency,
         "to be bought, since nothing gives a side": is_unsigned,
-        "to buy or sell the currency of their amount, though it is the second of the pair": is_turned,
+        "to buy or sell the currency of their amount, though it is the second of the pair": is_in_second,
     }
     for what, rows in assumed.items():
         _assume(columns, deals["name"][rows & (fault == "")], what)
@@ -163,24 +163,24 @@ def _assume(columns: Columns, names: pd.Series, what: str) -> None:
 
 
 def _with_rates(columns: Columns, deals: pd.DataFrame) -> pd.DataFrame:
-    """The agreed rate gives the second amount, or checks it."""
+    """Fill in the second amount from the contract rate, or check it against that rate."""
     rows = np.isin(np.arange(len(columns)), deals.index)
-    agreed = pd.Series(columns.numbers("forward rate", rows))[deals.index]
+    contract_rate = pd.Series(columns.numbers("forward rate", rows))[deals.index]
     spot = deals["rate"]
     # Beside a value, any other rate may be today's.
-    is_open = deals["value"].isna() & deals["counter_face"].isna() & (deals["fault"] == "")
+    needs_rate = deals["value"].isna() & deals["counter_face"].isna() & (deals["fault"] == "")
     for meaning in _OTHER_RATES if not columns.having("forward rate", "counter currency") else ():
         rates = pd.Series(columns.numbers(meaning, rows, skip_words=True))[deals.index]
-        serves = is_open & agreed.isna() & (rates > 0)
-        agreed = agreed.mask(serves, rates)
+        serves = needs_rate & contract_rate.isna() & (rates > 0)
+        contract_rate = contract_rate.mask(serves, rates)
         spot = spot.mask(serves & (meaning == "fx rate"))
         _assume(columns, deals["name"][serves], f"to be struck at the rates under {columns.label(meaning)!r}")
     columns.refuse(
-        (agreed <= 0).reindex(range(len(columns)), fill_value=False).to_numpy(bool), "forward rate", _NO_RATE
+        (contract_rate <= 0).reindex(range(len(columns)), fill_value=False).to_numpy(bool), "forward rate", _NO_RATE
     )
 
     is_unusual = ~is_quoted_first(deals["first"], deals["second"])
-    rate, is_clear = second_per_first(deals["first"], deals["second"], agreed, deals["is_written_as_pair"])
+    rate, is_clear = second_per_first(deals["first"], deals["second"], contract_rate, deals["is_written_as_pair"])
     is_used = deals["counter_face"].isna() & rate.notna() & (deals["fault"] == "")
     _assume(
         columns,
@@ -188,28 +188,30 @@ def _with_rates(columns: Columns, deals: pd.DataFrame) -> pd.DataFrame:
         "to be quoted in the second currency per unit of the first, though the market quotes them the other way",
     )
     rate = rate.where(deals["currency"] == deals["first"], 1 / rate)
-    miss = np.abs(
+    log_error = np.abs(
         np.abs(np.log((deals["counter_face"] / deals["face"]).abs().replace(0, np.nan))) - np.abs(np.log(rate))
     )
-    if len(names := deals["name"][miss > NOISE]):
+    if len(names := deals["name"][log_error > NOISE]):
         columns.journal.doubt(f"A forward's rate does not fit its two amounts, which are used: {some(names)}.")
     return deals.assign(counter_face=deals["counter_face"].fillna(-deals["face"] * rate), rate=spot)
 
 
 def _with_spots(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Series) -> pd.DataFrame:
-    """The foreign leg goes first. A rate on a forward's row is for its own day, so other rows' rates come before it."""
-    turns = (deals["currency"] == fund) & deals["counter_face"].notna()
+    """Put the foreign leg first and add its spot rate. Other rows' rates outrank a forward's, which is not spot."""
+    is_swapped = (deals["currency"] == fund) & deals["counter_face"].notna()
     pairs = {"currency": "counter_currency", "face": "counter_face"}
     pairs |= {second: first for first, second in pairs.items()}
-    deals = deals.assign(**{one: deals[one].mask(turns, deals[other]) for one, other in pairs.items()})
+    deals = deals.assign(
+        **{column: deals[column].mask(is_swapped, deals[counterpart]) for column, counterpart in pairs.items()}
+    )
 
     is_foreign = (deals["currency"] != fund) & (fund != "")
-    agreed = (deals["face"] / deals["counter_face"]).abs().where(deals["counter_currency"] == fund)
-    is_its_own = (deals["counter_currency"] == fund) | ("counter currency" in columns)
-    rate = deals["rate"].where(is_foreign & is_its_own & (deals["rate"] > 0))
-    is_inverse = np.abs(np.log(rate / agreed)) > np.abs(np.log(rate * agreed)) + LARGEST_NET
-    by_day = deals["tolerance"].sort_values(kind="stable").index
-    soonest = rate.mask(is_inverse, 1 / rate)[by_day].groupby(deals["currency"]).first().dropna()
+    contract_rate = (deals["face"] / deals["counter_face"]).abs().where(deals["counter_currency"] == fund)
+    is_against_fund = (deals["counter_currency"] == fund) | ("counter currency" in columns)
+    rate = deals["rate"].where(is_foreign & is_against_fund & (deals["rate"] > 0))
+    is_inverse = np.abs(np.log(rate / contract_rate)) > np.abs(np.log(rate * contract_rate)) + LARGEST_NET
+    soonest_first = deals["tolerance"].sort_values(kind="stable").index
+    soonest = rate.mask(is_inverse, 1 / rate)[soonest_first].groupby(deals["currency"]).first().dropna()
     if len(codes := soonest.index.difference(spots.index)) and "counter currency" not in columns:
         columns.journal.note(f"The rate on the soonest forward stands in for spot in {some(codes, 20)}.")
     return deals.assign(fx=deals["currency"].map({**soonest, **spots}).astype(float).where(is_foreign))
@@ -217,7 +219,7 @@ def _with_spots(columns: Columns, deals: pd.DataFrame, fund: str, spots: pd.Seri
 
 def _as_terms(columns: Columns, terms: pd.DataFrame, deals: pd.DataFrame, fund: str) -> pd.DataFrame:
     is_undated = terms["date"].isna() & terms["years"].isna()
-    is_spot = is_undated & mention(terms["words"] + " " + columns.together("settlement date")[terms.index], r"\bspot\b")
+    is_spot = is_undated & mention(terms["words"] + " " + columns.joined("settlement date")[terms.index], r"\bspot\b")
     fault = deals["fault"].mask((deals["fault"] == "") & is_undated & ~is_spot, "no settlement date")
     fault = terms["other_terms"].mask(terms["other_terms"] == "", fault)
     is_known = fault == ""
@@ -240,19 +242,19 @@ def _as_terms(columns: Columns, terms: pd.DataFrame, deals: pd.DataFrame, fund: 
 
 
 def _note_cover(columns: Columns, forwards: pd.DataFrame, others: pd.DataFrame, fund: str) -> None:
-    """A hedge about as large as what is held bears out the forwards' currencies and sides."""
+    """Note the net hedge against the holdings in each currency, which checks the forwards' currencies and sides."""
     others = others[~others["kind"].isin(derivatives())]
-    held = (stated_values(others) * others["fx"]).groupby(others["currency"]).sum(min_count=1)
+    holdings = (stated_values(others) * others["fx"]).groupby(others["currency"]).sum(min_count=1)
     net = forwards["face"].groupby(forwards["currency"]).sum()
     net = net.add(forwards["counter_face"].groupby(forwards["counter_currency"]).sum(), fill_value=0.0)
-    codes = held.index[held > 0].intersection(net.index).difference([fund])
+    codes = holdings.index[holdings > 0].intersection(net.index).difference([fund])
     if len(codes):
         listing = (
-            f"{'sell' if net[code] < 0 else 'buy'} {code} {abs(net[code]):,.0f} against {held[code]:,.0f} held"
+            f"{'sell' if net[code] < 0 else 'buy'} {code} {abs(net[code]):,.0f} against {holdings[code]:,.0f} held"
             for code in codes
         )
         columns.journal.note(f"Net, the forwards {some(listing, 6)}.")
-    if "currency" not in columns and len(codes := codes[-net[codes] > _OVERHEDGED * held[codes]]):
+    if "currency" not in columns and len(codes := codes[-net[codes] > _OVERHEDGED * holdings[codes]]):
         columns.journal.doubt(
             f"The forwards in {columns.source} sell far more {some(codes)} than it is seen to hold, so bonds that are "
             f"read as {fund} may be foreign. Add a currency column."

@@ -8,7 +8,7 @@ from jaxrates.holdings.reader.columns import Columns
 
 
 def with_far_legs(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
-    """The index of `terms` is the rows' numbers, and a far leg repeats its near leg's."""
+    """Add a row for each far leg. The index of `terms` is the rows' numbers, and a far leg repeats its near leg's."""
     is_swap = (terms["kind"] == "forward") & columns.is_filled("far date")[terms.index] & terms["face"].notna()
     if not is_swap.any():
         return terms

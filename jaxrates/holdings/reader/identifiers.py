@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from jaxrates.holdings.reader.cells import as_texts, each
+from jaxrates.holdings.reader.cells import as_texts, map_distinct
 from jaxrates.holdings.reader.columns import Columns
 
 _CUSIP = re.compile(r"[0-9A-Z]\d\d[0-9A-Z]{5}\d|\d\d[0-9A-Z]{6}\d")
@@ -33,34 +33,34 @@ def is_rating(text: str) -> bool:
 
 
 def _unquoted(texts: pd.Series) -> pd.Series:
-    """Apostrophes and `="..."` keep a spreadsheet from taking a text for a number or a formula."""
-    return as_texts(each(texts, lambda text: _QUOTED.sub(r"\1\2\3", text) if text[:1] in "'=" else text))
+    """Strip the apostrophes or `="..."` that keep a spreadsheet from taking a text for a number or a formula."""
+    return as_texts(map_distinct(texts, lambda text: _QUOTED.sub(r"\1\2\3", text) if text[:1] in "'=" else text))
 
 
 def read_identifiers(columns: Columns) -> pd.DataFrame:
-    """`name`, `cusip`, `isin`, `id`, `issuer` and `rating`. A row with no name is called by a code, or by its line."""
+    """Each row's `name`, `cusip`, `isin`, `id`, `issuer` and `rating`. A missing name is a code, or the line."""
     cusip = _unquoted(columns.texts("cusip")).replace("0" * 9, "")
     isin = _unquoted(columns.texts("isin"))
-    other = pd.Series("", cusip.index, object)
+    other_id = pd.Series("", cusip.index, object)
     for column in columns.having("id"):
         codes = _unquoted(columns.cells(column))
-        are_cusips = each(codes, is_cusip, bool)
-        are_isins = each(codes, is_isin, bool)
+        are_cusips = map_distinct(codes, is_cusip, bool)
+        are_isins = map_distinct(codes, is_isin, bool)
         cusip = cusip.mask((cusip == "") & are_cusips, codes)
         isin = isin.mask((isin == "") & are_isins, codes)
-        other = other.mask((other == "") & ~are_cusips & ~are_isins, codes)
+        other_id = other_id.mask((other_id == "") & ~are_cusips & ~are_isins, codes)
     cusip = cusip.mask((cusip == "") & isin.str.startswith(("US", "CA")), isin.str[2:11])
 
     sheet = columns.table.sheet
     name = pd.Series([f"{sheet.row_word} {row + sheet.first_row_number}" for row in columns.table.rows], dtype=object)
-    for texts in (other, cusip, isin, _unquoted(columns.texts("name", "issuer", "contract"))):
+    for texts in (other_id, cusip, isin, _unquoted(columns.texts("name", "issuer", "contract"))):
         name = texts.where(texts != "", name)
     issuer = _unquoted(columns.texts("issuer"))
     table = {
         "name": name,
         "cusip": cusip,
         "isin": isin,
-        "id": other,
+        "id": other_id,
         "issuer": issuer,
         "rating": columns.texts("rating"),
     }

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.holdings.named_terms import NOT_A_RATE_SWAP
-from jaxrates.holdings.reader.cells import as_texts, each
+from jaxrates.holdings.reader.cells import as_texts, map_distinct
 from jaxrates.market.currencies import CURRENCIES
 
 UNKNOWN = ""
@@ -24,6 +24,8 @@ _GINNIE_MAE = r"gnma\w*|ginnie mae|gov(?:ernmen)?t\.? nat(?:iona)?l\.? (?:mortga
 
 
 class _Words(NamedTuple):
+    """A kind's patterns: those that count only `in_class` columns, and those that count in a name too."""
+
     kind: str
     in_class: str
     anywhere: str
@@ -90,7 +92,7 @@ _WORDS = (
 KINDS = np.array([*(words.kind for words in _WORDS), UNKNOWN], object)
 # Phrases that hold a kind's word without being of that kind.
 FIXED_THEN_FLOATING = r"(?:fixed|fxd|fix|fx)\W*(?:to\W*)?(?:float\w*|flt|frn|variable|reset)"
-_BESIDE_THE_POINT = re.compile(
+_FALSE_MATCHES = re.compile(
     r"cash and/or derivatives|rvs remic|non.?call(?:able)?|not callable"
     rf"|make.whole(?: call(?:able)?)?|call(?:able)?\W+make.whole|{FIXED_THEN_FLOATING}"
 )
@@ -108,21 +110,22 @@ _IN_ANY_NAME = _pattern(*(words.anywhere for words in _WORDS))
 
 def _first_match(text: str, patterns: list[re.Pattern[str]]) -> int:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3})|_", " ", text)
-    plain = " ".join(_BESIDE_THE_POINT.sub(" ", spaced.lower()).split())
+    plain = " ".join(_FALSE_MATCHES.sub(" ", spaced.lower()).split())
     if patterns is _IN_NAME and not _IN_ANY_NAME.search(plain):
         return len(_WORDS)
-    return next((place for place, pattern in enumerate(patterns) if pattern.search(plain)), len(_WORDS))
+    return next((index for index, pattern in enumerate(patterns) if pattern.search(plain)), len(_WORDS))
 
 
 def match_in_class(texts: pd.Series) -> np.ndarray:
-    """Places in `KINDS`. The lower of two is the more specific."""
-    return each(texts, lambda text: _first_match(text, _IN_CLASS), int)
+    """Each class's kind, as an index into `KINDS`. A lower index is a more specific kind."""
+    return map_distinct(texts, lambda text: _first_match(text, _IN_CLASS), int)
 
 
 def without_issuer(texts: pd.Series) -> pd.Series:
-    """A firm's own name says nothing of what it has issued."""
-    return as_texts(each(texts, lambda text: _FIRM.sub("", text)))
+    """Strip a leading company name, which says nothing of the kind of security."""
+    return as_texts(map_distinct(texts, lambda text: _FIRM.sub("", text)))
 
 
 def match_in_names(texts: pd.Series) -> np.ndarray:
-    return each(texts, lambda text: _first_match(text, _IN_NAME), int)
+    """Each name's kind, as an index into `KINDS`."""
+    return map_distinct(texts, lambda text: _first_match(text, _IN_NAME), int)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import some
-from jaxrates.holdings.reader.cells import any_numbers, each, mention
+from jaxrates.holdings.reader.cells import any_numbers, map_distinct, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.figures import Figures
 from jaxrates.holdings.reader.kind_words import without_issuer
@@ -42,9 +42,9 @@ _SAYS_LOAN = (
     r"|^(?:commercial real estate|credit cards?|home equity)\b"
 )
 _NO_LOAN = r"\bfed\w*\.? home loan|\bloan (?:stock|notes?|banks?|corp\w*|trust|fund|etf|rev\w*|auth\w*)\b"
-_OF_A_TAPE = ({"loan", "number"}, {"loan", "id"}, {"loan", "type"}, {"loan", "balance"}, {"note", "rate"}, {"upb"})
+_TAPE_HEADERS = ({"loan", "number"}, {"loan", "id"}, {"loan", "type"}, {"loan", "balance"}, {"note", "rate"}, {"upb"})
 # In a file of loans, a column about one of these has no bearing on what a loan is due to pay.
-_NO_BEARING = re.compile(
+_IRRELEVANT = re.compile(
     r"fico|c?ltv|dti|dscr|noi|officer|branch|collateral|apprais.*|escrow|zip|city|county|address|property|occupancy"
     r"|grade|naics|customer|member|lien|delinq.*|dpd|past|due|commitment|limit|available|undrawn|unfunded|gl|servicer"
 )
@@ -59,31 +59,33 @@ _NO_HOMES = r"\b(?:auto\w*|car|vehicle|boat|rv|student|personal|consumer|equipme
 
 
 def is_loan_tape(columns: Columns) -> bool:
-    """Whether its headers say that it lists loans. A fund's have weights or the codes of securities."""
-    has_header = any(words <= header_words(header) for words in _OF_A_TAPE for header in columns.headers)
+    """Whether the headers are those of a loan tape. A fund's holdings have weights or security codes."""
+    has_header = any(words <= header_words(header) for words in _TAPE_HEADERS for header in columns.headers)
     return has_header and not columns.having("weight", "cusip", "isin")
 
 
 def adopt_loan_columns(columns: Columns) -> None:
-    """In a file of loans some headers mean more than elsewhere, and terms are in months and margins in percent."""
+    """Reinterpret a loan file's headers: some mean more there, terms are in months, and margins in percent."""
     is_tape = is_loan_tape(columns)
     if not is_tape and not columns.having("amortisation term", "instalment", "reset frequency", "amortisation"):
         return
     for column in columns.having(UNREAD, "amount"):
         header = columns.headers[column]
         words = header_words(header)
-        if columns.is_told(column):
+        if columns.is_mapped(column):
             continue
         if "payment" in words and column in columns.having("amount") and columns.having("face", "current face"):
-            columns.take(column, "instalment", "beside a balance, a payment is a loan's")
-        elif "coupon type" not in columns and _tells_type_of_rate(words, columns.cells(column)):
-            columns.take(column, "coupon type", "it says which rates are fixed")
+            columns.set_meaning(column, "instalment", "beside a balance, a payment is a loan's")
+        elif "coupon type" not in columns and _gives_type_of_rate(words, columns.cells(column)):
+            columns.set_meaning(column, "coupon type", "it says which rates are fixed")
         elif "type" in dict(candidates(header)) and mention(columns.cells(column), "[a-z]{3}").any():
-            columns.take(column, "type", "its header")  # though its cells start like numbers: `5/1 ARM`, `30 Yr Fixed`
+            columns.set_meaning(
+                column, "type", "its header"
+            )  # though its cells start like numbers: `5/1 ARM`, `30 Yr Fixed`
         elif "maturity" in dict(candidates(header)) and "term" in words:
-            columns.take(column, IGNORE, "another column serves as the maturity")
-        elif column in columns.having(UNREAD) and any(map(_NO_BEARING.fullmatch, words)):
-            columns.take(column, IGNORE, "it has no bearing on what a loan is due to pay")
+            columns.set_meaning(column, IGNORE, "another column serves as the maturity")
+        elif column in columns.having(UNREAD) and any(map(_IRRELEVANT.fullmatch, words)):
+            columns.set_meaning(column, IGNORE, "it has no bearing on what a loan is due to pay")
     _adopt_participations(columns)
     _label_lengths(columns, is_tape)
     for column in columns.having("margin", "spread"):
@@ -97,67 +99,65 @@ def adopt_loan_columns(columns: Columns) -> None:
             columns.labels[column] += " (decimal)"
 
 
-def _tells_type_of_rate(words: frozenset[str], cells: pd.Series) -> bool:
-    """As `Variable Rate Flag` does with Y and N, or `F/V` with those letters."""
+def _gives_type_of_rate(words: frozenset[str], cells: pd.Series) -> bool:
+    """Whether the column says fixed or variable, as `Variable Rate Flag` does with Y and N, or `F/V` with those."""
     are_answers = mention(cells, f"{YES}|{NO}|^$").all() and len(words.intersection(TYPES_OF_RATE)) == 1
-    return are_answers or set(cells.str.lower().unique()) - {"", "a", "adjustable"} in (
-        {"f", "v"},
-        {"fixed", "variable"},
-    )
+    types = set(cells.str.lower().unique()) - {"", "a", "adjustable"}
+    return are_answers or types in ({"f", "v"}, {"fixed", "variable"})
 
 
 def _adopt_participations(columns: Columns) -> None:
-    """Beside a loan's balance, what is sold is no short position, and a net balance may be the lender's own part."""
+    """Read `sold` beside a balance as a participation, and refuse a net balance that may be the part kept."""
     if not columns.having("current face", "face"):
         return
     for column in columns.having("short"):
-        if not columns.is_told(column) and "sold" in header_words(columns.headers[column]):
-            columns.take(column, "participation sold", "beside a balance, it is a part of that")
-    whole = any_numbers(columns.texts("current face"))
+        if not columns.is_mapped(column) and "sold" in header_words(columns.headers[column]):
+            columns.set_meaning(column, "participation sold", "beside a balance, it is a part of that")
+    balance = any_numbers(columns.texts("current face"))
     for column in columns.having("face"):
-        is_net = "net" in header_words(columns.headers[column]) and not columns.is_told(column)
+        is_net = "net" in header_words(columns.headers[column]) and not columns.is_mapped(column)
         # Fees and discounts make a small difference.
-        if is_net and (np.abs(any_numbers(columns.cells(column))) < 0.9 * np.abs(whole)).any():
-            doubt = "is well below the balance, and could be the part that is not sold"
-            raise columns.undecided(column, doubt, "participation owned", IGNORE)
+        if is_net and (np.abs(any_numbers(columns.cells(column))) < 0.9 * np.abs(balance)).any():
+            problem = "is well below the balance, and could be the part that is not sold"
+            raise columns.ambiguity(column, problem, "participation owned", IGNORE)
 
 
 def _label_lengths(columns: Columns, is_tape: bool) -> None:
-    """Bare whole numbers are months if any such column is, by its header or by a number too large for years."""
-    bare = {}
+    """Give units to lengths that have none. Whole numbers are months if a header or a large number shows any to be."""
+    unitless = {}
     for meaning in _LENGTHS:
         for column in columns.having(meaning):
             numbers = any_numbers(columns.cells(column))
             numbers = numbers[(numbers > 0) & (numbers <= 600)]
             if len(numbers) and not re.search(r"(?i)year|\byrs?\b|\bdays\b", columns.labels[column]):
-                bare[column] = (meaning, numbers)
+                unitless[column] = (meaning, numbers)
     in_months = {
         column
-        for column, (_, numbers) in bare.items()
+        for column, (_, numbers) in unitless.items()
         if re.search(_IN_MONTHS, columns.labels[column].lower()) or (numbers.max() > 50 and not (numbers % 1).any())
     }
-    for column, (meaning, numbers) in bare.items():
-        is_whole = not (numbers % 1).any()
+    for column, (meaning, numbers) in unitless.items():
+        are_integers = not (numbers % 1).any()
         if column not in in_months and meaning.startswith("amortisation") and np.isin(numbers, _USUAL_YEARS).all():
             columns.labels[column] += " (years)"
-        elif column in in_months or (in_months and is_whole and not np.isin(numbers, _USUAL_YEARS).all()):
+        elif column in in_months or (in_months and are_integers and not np.isin(numbers, _USUAL_YEARS).all()):
             columns.labels[column] += " (months)"
-        elif is_whole and (is_tape or meaning not in ("maturity", "term", "amortisation")):
-            raise columns.undecided(column, "could be months or years", f"{meaning} (months)", f"{meaning} (years)")
+        elif are_integers and (is_tape or meaning not in ("maturity", "term", "amortisation")):
+            raise columns.ambiguity(column, "could be months or years", f"{meaning} (months)", f"{meaning} (years)")
 
 
 def without_numbers(words: pd.Series) -> pd.Series:
-    """Loans' numbers say nothing, and without them a tape has few distinct texts to search."""
+    """Blank out loan numbers, which leaves a tape with few distinct texts to search."""
     return words.str.replace(r"\d{5,}", "0", regex=True)
 
 
 def methods_in(texts: pd.Series) -> np.ndarray:
-    """Each text's way of repaying, or an empty text."""
+    """The amortisation method that each text names, or an empty text."""
     return np.select([mention(texts, words) for words in _METHODS.values()], list(_METHODS), "").astype(object)
 
 
 def lengths_in(columns: Columns, meaning: str) -> np.ndarray:
-    """In years, from a tenor anywhere in the cell, or a number whose header has its unit. NaN for none or zero."""
+    """A column in years, from a tenor in the cell or a number whose header has its unit. NaN for none or zero."""
     label = columns.label(meaning)
     unit = 1 / 12 if re.search(_IN_MONTHS, label) else 1.0 if re.search(r"year|\byrs?\b", label) else np.nan
 
@@ -167,12 +167,12 @@ def lengths_in(columns: Columns, meaning: str) -> np.ndarray:
 
     texts = columns.texts(meaning)
     numbers = any_numbers(texts)
-    years = np.where(np.isnan(numbers), each(texts, spelled, float), unit * numbers)
+    years = np.where(np.isnan(numbers), map_distinct(texts, spelled, float), unit * numbers)
     return np.where((years > 0) & (years <= 100), years, np.nan)
 
 
 def months_between_resets(columns: Columns) -> np.ndarray:
-    """Zero for every day, and NaN if the cell gives no interval. A bare number is months, unless its header says."""
+    """Months between resets: zero if daily, NaN if not given. A number is months, unless its header says."""
     label = columns.label("reset frequency")
     unit = 12.0 if re.search(r"year|\byrs?\b", label) else 12 / 365 if "days" in label else 1.0
 
@@ -186,7 +186,7 @@ def months_between_resets(columns: Columns) -> np.ndarray:
 
     texts = columns.texts("reset frequency")
     numbers = any_numbers(texts)
-    return np.round(np.where(numbers > 0, unit * numbers, each(texts, months, float)))
+    return np.round(np.where(numbers > 0, unit * numbers, map_distinct(texts, months, float)))
 
 
 def has_sinking_schedule(columns: Columns) -> np.ndarray:
@@ -195,7 +195,7 @@ def has_sinking_schedule(columns: Columns) -> np.ndarray:
     )
 
 
-def _says(columns: Columns, *meanings: str) -> np.ndarray:
+def _has_any(columns: Columns, *meanings: str) -> np.ndarray:
     return np.any([~mention(columns.texts(meaning), NOTHING) for meaning in meanings], axis=0)
 
 
@@ -206,51 +206,55 @@ def _has_term_or_amounts(columns: Columns) -> np.ndarray:
 
 
 def has_terms_of_no_pool(columns: Columns, words: pd.Series) -> np.ndarray:
-    """A pool is of home loans at a fixed rate and level payments, and its prepayments follow rates."""
-    of_loans = ("cpr", "index", "margin", "reset", "reset frequency", "interest only", "interest only end")
+    """Which rows do not fit a pool: fixed-rate, level-pay home loans whose prepayments follow rates."""
+    loan_terms = ("cpr", "index", "margin", "reset", "reset frequency", "interest only", "interest only end")
     return (
         _has_term_or_amounts(columns)
-        | _says(columns, *of_loans)
+        | _has_any(columns, *loan_terms)
         | np.isin(methods_in(columns.texts("amortisation")), (EQUAL_PRINCIPAL, BULLET))
         | mention(words, r"\b(?:commercial|multi.?family|cre|arms?|adjustable|variable|floating)\b")
     )
 
 
-def find_loans(found: Kinds, figures: Figures, columns: Columns, words: pd.Series) -> None:
-    """A row is a loan by a schedule of repayment; or by its words, if nothing shows it to be a security."""
-    is_open = ~columns.is_filled("runoff")
-    is_private = is_open & ~columns.is_filled("cusip", "isin", "weight")
-    own_words = without_issuer(without_numbers(words.where(is_private, "")))
-    says_loan = mention(own_words, _SAYS_LOAN) & ~mention(own_words, _NO_LOAN)
+def find_loans(kinds: Kinds, figures: Figures, columns: Columns, words: pd.Series) -> None:
+    """Classify as loans the rows with a repayment schedule, and those that are called loans and are not securities."""
+    has_no_runoff = ~columns.is_filled("runoff")
+    is_private = has_no_runoff & ~columns.is_filled("cusip", "isin", "weight")
+    private_words = without_issuer(without_numbers(words.where(is_private, "")))
+    says_loan = mention(private_words, _SAYS_LOAN) & ~mention(private_words, _NO_LOAN)
     is_unpriced = is_private & ~figures.is_priced
     if is_loan_tape(columns):
-        found.become(is_unpriced & (found.why != STATED), "loan", "a file of loans")
+        kinds.reclassify(is_unpriced & (kinds.evidence != STATED), "loan", "a file of loans")
 
     amortises = np.isin(methods_in(columns.texts("amortisation")), (LEVEL_PAY, EQUAL_PRINCIPAL))
     # That a bond is amortising does not say how.
     is_vague = mention(columns.texts("amortisation"), r"^amorti\w+$") & ~says_loan
     has_schedule = (amortises & ~is_vague) | _has_term_or_amounts(columns)
     has_schedule |= has_sinking_schedule(columns) & (figures.is_priced | ~columns.is_filled("yield to maturity"))
-    is_debt = np.isin(found.kind, ("bond", "floater")) | (found.are("other") & says_loan)
-    found.become(is_open & is_debt & has_schedule, "loan", "a schedule of repayment")
+    is_debt = np.isin(kinds.kind, ("bond", "floater")) | (kinds.inferred_as("other") & says_loan)
+    kinds.reclassify(has_no_runoff & is_debt & has_schedule, "loan", "a schedule of repayment")
 
-    resets = _says(columns, "reset frequency") & figures.has_maturity
-    found.become(is_unpriced & found.are("bond", "floater") & resets, "loan", "a rate that resets")
-    found.become(is_unpriced & says_loan & found.are("bond", "other"), "loan", "its name or class")
-    is_described = _says(columns, "cap", "floor", "cpr", *LOAN_MEANINGS) | columns.is_filled("amortisation")
-    found.become(is_unpriced & says_loan & found.are("floater") & is_described, "loan", "its name or class")
-    is_whole = found.are("mortgage", "securitised") & mention(own_words, r"\b(?:mortgages?|loans?)\b")
-    is_whole &= ~mention(own_words, r"backed|\bc?mbs\b|\btrust\b|\bpool\b")
-    found.become(is_unpriced & is_whole & has_terms_of_no_pool(columns, own_words), "loan", "terms that no pool has")
-    found.become(is_unpriced & says_loan & found.are("equity") & (figures.coupon > 0), "loan", "its name, and a rate")
+    resets = _has_any(columns, "reset frequency") & figures.has_maturity
+    kinds.reclassify(is_unpriced & kinds.inferred_as("bond", "floater") & resets, "loan", "a rate that resets")
+    kinds.reclassify(is_unpriced & says_loan & kinds.inferred_as("bond", "other"), "loan", "its name or class")
+    is_described = _has_any(columns, "cap", "floor", "cpr", *LOAN_MEANINGS) | columns.is_filled("amortisation")
+    kinds.reclassify(is_unpriced & says_loan & kinds.inferred_as("floater") & is_described, "loan", "its name or class")
+    is_whole_loan = kinds.inferred_as("mortgage", "securitised") & mention(private_words, r"\b(?:mortgages?|loans?)\b")
+    is_whole_loan &= ~mention(private_words, r"backed|\bc?mbs\b|\btrust\b|\bpool\b")
+    kinds.reclassify(
+        is_unpriced & is_whole_loan & has_terms_of_no_pool(columns, private_words), "loan", "terms that no pool has"
+    )
+    kinds.reclassify(
+        is_unpriced & says_loan & kinds.inferred_as("equity") & (figures.coupon > 0), "loan", "its name, and a rate"
+    )
 
-    if (is_no_home := (found.kind == "mortgage") & mention(own_words, _NO_HOMES)).any():
+    if (is_no_home := (kinds.kind == "mortgage") & mention(private_words, _NO_HOMES)).any():
         columns.journal.doubt(
             f"Being of kind mortgage, these prepay as home loans do, which may be far too fast: "
             f"{some(columns.texts(*NAMES)[is_no_home].unique())}. Make each a loan, with a cpr."
         )
     is_bullet = says_loan & (figures.coupon != 0) & ~columns.is_filled("amortisation")
-    is_bullet &= found.are("bond") | (found.are("floater") & is_unpriced)
+    is_bullet &= kinds.inferred_as("bond") | (kinds.inferred_as("floater") & is_unpriced)
     if is_bullet.any():
         columns.journal.assume(
             f"Nothing says how the loans in {is_bullet.sum():,} of the rows of {columns.source} amortise, so they are "

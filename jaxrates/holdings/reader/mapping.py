@@ -1,4 +1,4 @@
-"""What a user says that columns mean, and how to tell them to say it."""
+"""The user's map from headers to meanings, and the flags that errors suggest for it."""
 
 import os
 import re
@@ -15,9 +15,10 @@ from jaxrates.io.tables.table import plain_name
 from jaxrates.keywords import either, keyword
 
 
-class Told(NamedTuple):
-    """`text` is the meaning with any unit in brackets. A saved map may name columns that are absent, and so may
-    one that `is_shared` among several files.
+class MapEntry(NamedTuple):
+    """One header's meaning. `text` is the meaning with any unit in brackets.
+
+    An entry may name an absent column if it `is_saved` in a map file, or `is_shared` among several files.
     """
 
     header: str
@@ -27,7 +28,7 @@ class Told(NamedTuple):
     is_shared: bool = False
 
 
-ColumnMap = Mapping[str, Told]
+ColumnMap = Mapping[str, MapEntry]
 
 
 def key_of(header: str) -> str:
@@ -35,11 +36,11 @@ def key_of(header: str) -> str:
 
 
 def column_map(mapping: Any, ignore: str | Iterable[str] | None) -> ColumnMap:
-    """By `key_of` the header. What is named outright overrules a saved map."""
+    """The entries by `key_of` their header. One that is given directly overrules a saved map."""
     parts = mapping if isinstance(mapping, list | tuple) else [] if mapping is None else [mapping]
     entries = [entry for part in parts for entry in _entries(part)]
-    entries += [_told(header, IGNORE) for header in ([ignore] if isinstance(ignore, str) else ignore or ())]
-    named: dict[str, Told] = {}
+    entries += [_entry(header, IGNORE) for header in ([ignore] if isinstance(ignore, str) else ignore or ())]
+    named: dict[str, MapEntry] = {}
     for entry in (entry for entry in entries if not entry.is_saved):
         earlier = named.setdefault(key_of(entry.header), entry)
         if earlier.text != entry.text:
@@ -47,35 +48,35 @@ def column_map(mapping: Any, ignore: str | Iterable[str] | None) -> ColumnMap:
     return {key_of(entry.header): entry for entry in entries if entry.is_saved} | named
 
 
-def _entries(part: Any) -> list[Told]:
+def _entries(part: Any) -> list[MapEntry]:
     if isinstance(part, Mapping):
-        return [_told(str(header), str(meaning)) for header, meaning in part.items()]
+        return [_entry(str(header), str(meaning)) for header, meaning in part.items()]
     if isinstance(part, str) and "=" in part and not os.path.isfile(part):  # noqa: PTH113
         header, _, meaning = part.rpartition("=")
-        return [_told(header, meaning)]
+        return [_entry(header, meaning)]
     sheet = read_sheets(part, ReadOptions())[0]
     rows = [(cells[0].removeprefix("'"), cells[1]) for cells in sheet.cells.to_numpy(object) if len(cells) > 1]
     if not rows or tuple(map(plain_name, rows[0])) != ("column", "meaning"):
         raise InputError(
             f"{sheet.name} is not a map of columns. It needs the header column,meaning, as inspect writes."
         )
-    return [_told(header, meaning, is_saved=True) for header, meaning in rows[1:] if meaning]
+    return [_entry(header, meaning, is_saved=True) for header, meaning in rows[1:] if meaning]
 
 
-def _told(header: str, text: str, is_saved: bool = False) -> Told:
+def _entry(header: str, text: str, is_saved: bool = False) -> MapEntry:
     name = plain_name(text)
-    known = [name] if name in MEANINGS else [found.meaning for found in candidates(name) if found.rank[0] == 0]
+    known = [name] if name in MEANINGS else [meaning for meaning, rank in candidates(name) if rank.distance == 0]
     if not known or (known[0] == IGNORE and name != IGNORE):
         nearest = get_close_matches(name, MEANINGS, 1)
         advice = f"Did you mean {nearest[0]!r}?" if nearest else f"The meanings are {', '.join(sorted(MEANINGS))}."
         raise InputError(f"{text.strip()!r} is not a meaning that the column {header.strip()!r} can have. {advice}")
     unit = "".join(re.findall(r"\(.*?\)", text))
-    return Told(header.strip(), known[0], f"{known[0]} {unit}".strip(), is_saved)
+    return MapEntry(header.strip(), known[0], f"{known[0]} {unit}".strip(), is_saved)
 
 
-def refuse_absent(told: ColumnMap, headers: Iterable[str], source: str) -> None:
+def refuse_absent(user_map: ColumnMap, headers: Iterable[str], source: str) -> None:
     present = list(headers)
-    required = {key: entry for key, entry in told.items() if not entry.is_saved and not entry.is_shared}
+    required = {key: entry for key, entry in user_map.items() if not entry.is_saved and not entry.is_shared}
     absent = [entry for key, entry in required.items() if key not in map(key_of, present)]
     if absent:
         option = keyword("ignore" if absent[0].meaning == IGNORE else "mapping")
@@ -86,12 +87,12 @@ def refuse_absent(told: ColumnMap, headers: Iterable[str], source: str) -> None:
 
 
 def map_flag(header: str, meaning: str) -> str:
-    """As the user would write it."""
+    """The argument or flag that gives a column this meaning."""
     if meaning == IGNORE:
         return either(f"`ignore={header!r}`", f"--ignore {_quoted(header)}")
     return either(f"`mapping={ {header: meaning}!r}`", f"--map {_quoted(f'{header}={meaning}')}")
 
 
 def _quoted(text: str) -> str:
-    """A shell would expand a dollar sign within double quotes."""
+    """Quote for a shell, which would expand a dollar sign within double quotes."""
     return f"'{text}'" if re.search(r'[$`"!]', text) and "'" not in text else f'"{text}"'

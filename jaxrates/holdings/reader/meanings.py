@@ -11,7 +11,7 @@ from jaxrates.market.currencies import CURRENCIES
 
 IGNORE = "ignore"
 # By meaning, its headers: the best first, and then its own name unless that is listed.
-_NUMBERS = {
+_NUMBER_HEADERS = {
     "current face": """current face, current face value, current balance, current par, outstanding balance, current
         notional, remaining principal, remaining balance, upb, principal balance, unpaid principal balance, unpaid
         balance, loan balance, outstanding principal, principal outstanding, outstanding principal balance""",
@@ -78,7 +78,7 @@ _NUMBERS = {
     "far rate": "far rate, far leg rate",
 }
 # Each of these may also have the word `date`.
-_DATES = {
+_DATE_HEADERS = {
     "maturity": """maturity, matures, redemption date, final maturity, legal maturity, years maturity, fälligkeit, end,
         termination, term date, due, échéance, remaining term, months maturity, remaining months, remaining
         maturity""",
@@ -102,7 +102,7 @@ _DATES = {
         business date, cob, month end, stichtag""",
     "date": "date, payment date, pay date, years, time, year, t",
 }
-_WORDS = {
+_TEXT_HEADERS = {
     "name": """name, holding name, security name, issue name, long name, security description, investment name,
         holdings, holding, description, security, bond, instrument, investment, title, short name, issue,
         bezeichnung""",
@@ -136,7 +136,7 @@ _WORDS = {
     "agency": "",
     "row type": "row type, data discriminator, level detail, record type",
 }
-_EITHER = {
+_MIXED_HEADERS = {
     "cusip": "",
     "isin": "",
     "id": "id, identifier, deal, trade, symbol, ticker, sedol, figi, wkn, reference, nb, ticket, loan id, loan number",
@@ -174,7 +174,7 @@ _EITHER = {
         contract size, initial margin, variation margin, discount factor, shares outstanding, days maturity, time
         maturity, floating frequency, floating day count, header, p l, g l, market cap""",
 }
-_HEADERS = _NUMBERS | _DATES | _WORDS | _EITHER
+_HEADERS = _NUMBER_HEADERS | _DATE_HEADERS | _TEXT_HEADERS | _MIXED_HEADERS
 MEANINGS = tuple(_HEADERS)
 # A denomination may be the size of a unit, or just the least that can be traded.
 _ONLY_BY_MAP = ("denomination",)
@@ -206,7 +206,7 @@ _FILLERS = """current total security bond holding position instrument mid last c
     number net unit years months annual monthly trade traded deal issue contract swap eod fixed value local eval
     evaluated""".split()  # noqa: SIM905
 # A column about one of these has no bearing on what a position is worth.
-_NO_BEARING = frozenset(
+_IRRELEVANT = frozenset(
     """cost book purchase purchased acquired acquisition gain loss pnl pl unrealized unrealised realized realised
     change prior previous account portfolio fund entity country location region state exchange benchmark bucket band
     comment comments note notes remarks memo desk trader manager counterparty cpty broker custodian clearing
@@ -220,18 +220,29 @@ _NAMED_BY_ONE_WORD = {"cusip": "cusip", "isin": "isin"} | dict.fromkeys(
     ("rating", "moody", "moodys", "fitch"), "rating"
 )
 _PERCENT = re.compile(r"%|(?<![a-z])pct|percent", re.IGNORECASE)
-_OF_THE_WHOLE = frozenset(("fund", "funds", "assets", "tna", "nav", "portfolio", "account", "total"))
+_PORTFOLIO_WORDS = frozenset(("fund", "funds", "assets", "tna", "nav", "portfolio", "account", "total"))
+
+
+class Rank(NamedTuple):
+    """Lower is better: the header's `distance` from a known one, then that one's `place` in its meaning's list."""
+
+    distance: int
+    place: int
+
+
+# The rank of a guess from one word or from the cells.
+INEXACT = Rank(1, 0)
 
 
 class Candidate(NamedTuple):
-    """A lower `rank` is a better claim to the meaning."""
+    """A meaning that a header could have, and how well it matches."""
 
     meaning: str
-    rank: tuple[int, int]
+    rank: Rank
 
 
 def header_words(header: str) -> frozenset[str]:
-    """Spelt out, and without units."""
+    """The header's words, with abbreviations spelt out and units dropped."""
     text = re.sub(
         r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3}\b)|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})",
         " ",
@@ -244,11 +255,12 @@ def header_words(header: str) -> frozenset[str]:
 
 
 def _known_headers() -> dict[frozenset[str], list[tuple[str, int]]]:
+    """For each known set of words, its meanings, and its place in the list of each."""
     known: dict[frozenset[str], list[tuple[str, int]]] = {}
     for meaning, listed in _HEADERS.items():
-        own = [] if meaning in _ONLY_BY_MAP else [meaning]
-        for place, words in enumerate(map(header_words, [*filter(None, listed.split(",")), *own])):
-            for key in {words, words | {"date"}} if meaning in _DATES and meaning != "date" else {words}:
+        own_name = [] if meaning in _ONLY_BY_MAP else [meaning]
+        for place, words in enumerate(map(header_words, [*filter(None, listed.split(",")), *own_name])):
+            for key in {words, words | {"date"}} if meaning in _DATE_HEADERS and meaning != "date" else {words}:
                 known.setdefault(key, []).append((meaning, place))
     return known
 
@@ -259,14 +271,14 @@ _KNOWN = _known_headers()
 @lru_cache(maxsize=4096)
 def candidates(header: str) -> tuple[Candidate, ...]:
     """What the header could mean, best first; nothing if it is not known."""
-    found = _by_words(header) if len(header) < 80 else ()
+    matches = _by_words(header) if len(header) < 80 else ()
     if _PERCENT.search(header):
         words = header_words(header)
-        is_share = words & _OF_THE_WHOLE and not words & (_NO_BEARING - _OF_THE_WHOLE)
-        is_share = is_share and (not found or found[0].meaning == IGNORE)
-        if is_share or (found and found[0].meaning in AMOUNTS):
-            return (Candidate("weight", (1, 0)),)
-    return found
+        is_share = words & _PORTFOLIO_WORDS and not words & (_IRRELEVANT - _PORTFOLIO_WORDS)
+        is_share = is_share and (not matches or matches[0].meaning == IGNORE)
+        if is_share or (matches and matches[0].meaning in AMOUNTS):
+            return (Candidate("weight", INEXACT),)
+    return matches
 
 
 def _by_words(header: str) -> tuple[Candidate, ...]:
@@ -274,36 +286,36 @@ def _by_words(header: str) -> tuple[Candidate, ...]:
     if words in _KNOWN:
         return _ranked(words, 0)
     pieces = _RUN_TOGETHER.fullmatch(header)
-    if pieces and (apart := header_words(" ".join(pieces.groups("")))) in _KNOWN:
-        return _ranked(apart, 1)
+    if pieces and (separated := header_words(" ".join(pieces.groups("")))) in _KNOWN:
+        return _ranked(separated, 1)
     if named := words & _NAMED_BY_ONE_WORD.keys():
-        return (Candidate(_NAMED_BY_ONE_WORD[min(named)], (1, 0)),)
+        return (Candidate(_NAMED_BY_ONE_WORD[min(named)], INEXACT),)
     parts = re.split(r"/|\bor\b", header)
-    if len(parts) > 1 and "(" not in header and (first := _by_words(parts[0])):
+    if len(parts) > 1 and "(" not in header and (leading := _by_words(parts[0])):
         # `Coupon/ Div yield` is the first for a bond, but `Coupon/Maturity` is neither.
-        rivals = {found[0].meaning for part in parts[1:] if (found := _by_words(part))}
-        if rivals <= {first[0].meaning, IGNORE, "contracts", "amount", "yield to maturity", "notional value"}:
-            return tuple(Candidate(meaning, (rank[0] + 1, rank[1])) for meaning, rank in first)
-    if words & _NO_BEARING:
-        return (Candidate(IGNORE, (1, 0)),)
+        rivals = {matches[0].meaning for part in parts[1:] if (matches := _by_words(part))}
+        if rivals <= {leading[0].meaning, IGNORE, "contracts", "amount", "yield to maturity", "notional value"}:
+            return tuple(Candidate(meaning, Rank(rank.distance + 1, rank.place)) for meaning, rank in leading)
+    if words & _IRRELEVANT:
+        return (Candidate(IGNORE, INEXACT),)
     outside = header_words(re.sub(r"[(\[].*?[)\]]", " ", header))
     if (words - outside) & {"accrued", "dirty", "original", "final"}:
         return ()
     fillers = [word for word in _FILLERS if word in outside]
     for size in range(min(len(fillers), 3) + 1):
         for dropped in itertools.combinations(fillers, size):
-            if (rest := outside - set(dropped)) in _KNOWN:
+            if (core := outside - set(dropped)) in _KNOWN:
                 # Beside an amount in the fund's currency, one in the position's own is the lesser.
-                return _ranked(rest, 1 + size + 5 * ("local" in words))
+                return _ranked(core, 1 + size + 5 * ("local" in words))
     return ()
 
 
 def _ranked(words: frozenset[str], distance: int) -> tuple[Candidate, ...]:
-    return tuple(Candidate(meaning, (distance, place)) for meaning, place in _KNOWN[words])
+    return tuple(Candidate(meaning, Rank(distance, place)) for meaning, place in _KNOWN[words])
 
 
 def suits(meaning: str, share_of_numbers: float) -> bool:
-    """Whether a column could have the meaning, if so many of its filled cells start like a number."""
-    if meaning in _WORDS:
+    """Whether a column could have the meaning, given the share of its filled cells that start like a number."""
+    if meaning in _TEXT_HEADERS:
         return share_of_numbers < 0.9 or meaning in ("name", "side")
-    return share_of_numbers > 0 or meaning not in _NUMBERS
+    return share_of_numbers > 0 or meaning not in _NUMBER_HEADERS

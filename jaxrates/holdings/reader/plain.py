@@ -10,7 +10,7 @@ _PERCENTAGES = ("cap", "floor", "first_cap", "periodic_cap", "cpr")
 
 
 def plain_table(positions: pd.DataFrame, date: pd.Timestamp | None) -> pd.DataFrame:
-    """A column that nothing fills is left out."""
+    """The positions as `inspect` writes them. Empty columns are left out."""
     kind = positions["kind"]
     is_future = kind == "future"
     is_forward = kind == "forward"
@@ -74,12 +74,9 @@ def plain_table(positions: pd.DataFrame, date: pd.Timestamp | None) -> pd.DataFr
     frame = pd.DataFrame(
         {name: cells for name, cells in table.items() if name in always or (cells.notna() & (cells != "")).any()}
     )
-    # Bare, rates this small would be asked about.
-    return (
-        frame.rename(columns={"coupon": "coupon (%)"})
-        if frame["coupon"].abs().between(0, 0.2, "neither").any()
-        else frame
-    )
+    # Without a unit, the reader would refuse coupons this small as possible decimals.
+    has_small_coupons = frame["coupon"].abs().between(0, 0.2, "neither").any()
+    return frame.rename(columns={"coupon": "coupon (%)"}) if has_small_coupons else frame
 
 
 def _interval(months: float) -> str:

@@ -13,12 +13,12 @@ _PAYS_ON_THE_15TH = r"\b(?:gnma|ginnie mae) ?(?:i|1)\b(?! ?[.%])|\bgn(?:sf|jo)?\
 
 
 def with_pool_terms(columns: Columns, terms: pd.DataFrame, words: pd.Series) -> pd.DataFrame:
-    """`words` are each row's names and classes. A `structure` or an `agency` column overrules them."""
+    """Add what a pool's names and classes, its `words`, say. A `structure` or `agency` column overrules them."""
     is_pool = terms["kind"] == "mortgage"
     named = with_named_terms(terms.assign(name=words, agency=""))
     is_ginnie = is_pool & ((named["agency"] == GINNIE_MAE) | terms["cusip"].str.startswith(("36", "21H")))
-    floats = is_pool & mention(columns.together("type", "coupon type"), r"float|variable|adjust")
-    is_early = mention(words.where(is_pool, ""), _PAYS_ON_THE_15TH) | (
+    floats = is_pool & mention(columns.joined("type", "coupon type"), r"float|variable|adjust")
+    pays_on_the_15th = mention(words.where(is_pool, ""), _PAYS_ON_THE_15TH) | (
         is_ginnie & (terms["date"].dt.day == 15) & (named["structure"] == PLAIN)
     )
 
@@ -30,5 +30,5 @@ def with_pool_terms(columns: Columns, terms: pd.DataFrame, words: pd.Series) -> 
         structure=structure.mask(structure == "", named["structure"].mask(floats, NOT_PLAIN)),
         agency=np.where(is_ginnie, GINNIE_MAE, "").astype(object),
         term=named["term"],
-        payment_day=terms["payment_day"].fillna(pd.Series(np.where(is_early & is_pool, 15.0, np.nan))),
+        payment_day=terms["payment_day"].fillna(pd.Series(np.where(pays_on_the_15th & is_pool, 15.0, np.nan))),
     )

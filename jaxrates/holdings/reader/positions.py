@@ -16,14 +16,14 @@ from jaxrates.holdings.reader.balance_sheet import (
     section_in,
     with_lenders_options,
 )
-from jaxrates.holdings.reader.cells import each, mention
+from jaxrates.holdings.reader.cells import map_distinct, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.conventions import with_conventions
 from jaxrates.holdings.reader.currencies import with_currencies
 from jaxrates.holdings.reader.derivatives import fixed_legs, one_row_a_swap, swap_structures, with_contracts
 from jaxrates.holdings.reader.features import with_features
 from jaxrates.holdings.reader.figures import Figures, weigh_figures
-from jaxrates.holdings.reader.forward_words import OF_FORWARDS, adopt_forward_columns, find_forwards
+from jaxrates.holdings.reader.forward_words import FORWARD_MEANINGS, adopt_forward_columns, find_forwards
 from jaxrates.holdings.reader.forwards import with_forwards
 from jaxrates.holdings.reader.fx_swaps import with_far_legs
 from jaxrates.holdings.reader.identifiers import read_identifiers
@@ -44,7 +44,7 @@ from jaxrates.holdings.reader.prices import (
 )
 from jaxrates.holdings.reader.recognise import NAMES, SIZES, VALUES, recognise
 from jaxrates.holdings.reader.rows import only_positions, section_headings
-from jaxrates.holdings.reader.sides import Sides, adopt_sides, read_sides, signed
+from jaxrates.holdings.reader.sides import adopt_sides, read_sides, signed
 from jaxrates.holdings.reader.tables import find_holdings, not_a_portfolio
 from jaxrates.holdings.reader.terms import (
     RATE_INDEX,
@@ -68,23 +68,23 @@ _COLUMNS = ["name", "date", "years", "coupon", "frequency", "face", *DEFAULT_TER
 
 
 class Holdings(NamedTuple):
-    """`positions` are as in a `Portfolio`, in every currency. `why` is the evidence for each one's kind."""
+    """A sheet's `positions`, as in a `Portfolio` and in every currency, with the `evidence` for each one's kind."""
 
     positions: pd.DataFrame
-    why: pd.Series
+    evidence: pd.Series
     date: pd.Timestamp | None
     fund_currency: str
     columns: Columns
 
 
 def read_holdings(
-    sheet: Sheet, options: ReadOptions, told: ColumnMap, asked: pd.Timestamp | None, journal: Journal
+    sheet: Sheet, options: ReadOptions, user_map: ColumnMap, asked: pd.Timestamp | None, journal: Journal
 ) -> Holdings:
-    """`asked` chooses among a file's dates."""
-    columns = recognise(find_holdings(sheet, options, told, journal), told, journal)
+    """Read one sheet. If it holds several dates, the last on or before `asked` is read."""
+    columns = recognise(find_holdings(sheet, options, user_map, journal), user_map, journal)
     adopt_forward_columns(columns)
     if not columns.having(*SIZES, *VALUES):
-        raise not_a_portfolio(sheet, told)
+        raise not_a_portfolio(sheet, user_map)
     adopt_loan_columns(columns)
     adopt_sides(columns)
     adopt_effective_maturities(columns)
@@ -96,16 +96,13 @@ def read_holdings(
         terms, fund_currency = with_currencies(columns, _cash_flows(columns, amounts), as_of)
     else:
         for column in columns.having("date"):
-            columns.take(column, UNREAD, "it is not the date of the holdings")
+            columns.set_meaning(column, UNREAD, "it is not the date of the holdings")
         terms = _terms(columns, amounts, sections, as_of)
-        if (
-            (terms["kind"] == "other").all()
-            and terms["duration"].isna().all()
-            and not columns.having("maturity", "coupon")
-        ):
+        is_unmodelled = (terms["kind"] == "other").all() and terms["duration"].isna().all()
+        if is_unmodelled and not columns.having("maturity", "coupon"):
             refuse_unread(columns, terms, as_of)
             if columns.having(*VALUES) or not columns.is_filled("cusip", "isin").all():
-                raise not_a_portfolio(sheet, told)
+                raise not_a_portfolio(sheet, user_map)
             journal.assume(
                 f"{columns.source} has no maturities or coupons. It can be valued only as a list of trades, after a "
                 "book that holds the same securities."
@@ -113,11 +110,11 @@ def read_holdings(
         terms, fund_currency = _priced(columns, terms, amounts, as_of)
     refuse_unread(columns, terms, as_of)
     terms = with_far_legs(columns, one_row_a_swap(columns, terms)).reset_index(drop=True)
-    return Holdings(terms[_COLUMNS], terms["why"], as_of, fund_currency, columns)
+    return Holdings(terms[_COLUMNS], terms["evidence"], as_of, fund_currency, columns)
 
 
 def are_cash_flows(columns: Columns) -> bool:
-    has_terms = columns.having("coupon", "fixed rate", "face", "current face", "kind", *VALUES, *OF_FORWARDS)
+    has_terms = columns.having("coupon", "fixed rate", "face", "current face", "kind", *VALUES, *FORWARD_MEANINGS)
     return "amount" in columns and bool(columns.having("date", "maturity", "term")) and not has_terms
 
 
@@ -130,7 +127,7 @@ def _cash_flows(columns: Columns, amounts: pd.DataFrame) -> pd.DataFrame:
         coupon=0.0,
         frequency=2,
         face=amounts["face"],
-        why="a payment",
+        evidence="a payment",
     )
     return signed(
         columns, complete_terms(terms), read_sides(columns), np.zeros(len(terms), bool), section_headings(columns)
@@ -141,23 +138,23 @@ def _terms(columns: Columns, amounts: pd.DataFrame, sections: np.ndarray, as_of:
     """Each row's kind and contract terms, with its amounts as the file has them."""
     identifiers = read_identifiers(columns)
     headings = section_headings(columns)
-    headings = headings.mask((sections != "") & (each(headings, section_in) != ""), "")  # a side is no sector
-    descriptions = columns.together(*NAMES[:3]) if columns.having(*NAMES[:3]) else columns.together("id")
+    headings = headings.mask((sections != "") & (map_distinct(headings, section_in) != ""), "")  # a side is no sector
+    descriptions = columns.joined(*NAMES[:3]) if columns.having(*NAMES[:3]) else columns.joined("id")
     # Codes spell all sorts of words by chance, but a broker's symbol may be a whole description.
-    symbols = columns.together("id")
+    symbols = columns.joined("id")
     descriptions = descriptions.mask(
         mention(symbols, r"\d[-/]\d") & (symbols != descriptions), descriptions + " " + symbols
     )
-    words = descriptions + " " + columns.together("kind", "type", "coupon type", "sector")
-    found = kinds_by_words(columns, descriptions, headings)
-    find_forwards(found, columns, words)
+    words = descriptions + " " + columns.joined("kind", "type", "coupon type", "sector")
+    kinds = kinds_by_words(columns, descriptions, headings)
+    find_forwards(kinds, columns, words)
 
-    legs, leg_rates = fixed_legs(columns)
+    leg_signs, leg_rates = fixed_legs(columns)
     sides = read_sides(columns)
-    sides = Sides(sides.held, np.where(legs != 0, legs, sides.fixed))
-    dates, years = read_dates(columns, descriptions, found)
-    coupon = read_coupons(columns, descriptions, found)
-    spelled = rate_indices(columns, descriptions)
+    sides = sides._replace(fixed_leg=np.where(leg_signs != 0, leg_signs, sides.fixed_leg))
+    dates, years = read_dates(columns, descriptions, kinds)
+    coupon = read_coupons(columns, descriptions, kinds)
+    indices = rate_indices(columns, descriptions)
     price = read_prices(columns)
     quoted = np.where(np.isnan(price), columns.numbers("dirty price"), price) / 100
     face = amounts["face"].fillna(amounts["original_face"]).to_numpy()
@@ -174,61 +171,63 @@ def _terms(columns: Columns, amounts: pd.DataFrame, sections: np.ndarray, as_of:
         ),
         coupon=np.where(np.isnan(leg_rates), coupon, leg_rates),
         duration=columns.numbers("duration", skip_words=True),
-        has_rate_index=mention(spelled["index"], RATE_INDEX) | mention(columns.texts("coupon"), r"^(?:float|frn)"),
-        has_legs=(sides.fixed != 0) | columns.is_filled("pay leg", "receive leg"),
+        has_rate_index=mention(indices["index"], RATE_INDEX) | mention(columns.texts("coupon"), r"^(?:float|frn)"),
+        has_legs=(sides.fixed_leg != 0) | columns.is_filled("pay leg", "receive leg"),
         cusip=identifiers["cusip"],
     )
-    find_loans(found, figures, columns, words + " " + headings)
-    weigh_figures(found, figures, columns, descriptions)
-    find_accounts(found, figures, columns, descriptions, sections)
-    coupon = with_missing_terms(columns, descriptions, found, figures)
+    find_loans(kinds, figures, columns, words + " " + headings)
+    weigh_figures(kinds, figures, columns, descriptions)
+    find_accounts(kinds, figures, columns, descriptions, sections)
+    coupon = with_missing_terms(columns, descriptions, kinds, figures)
 
-    is_cash = found.kind == "cash"
-    at_book = found.why == AT_BOOK
+    is_cash = kinds.kind == "cash"
+    at_book = kinds.evidence == AT_BOOK
     terms = identifiers.assign(
         date=np.where(is_cash, np.datetime64("NaT", "D"), dates).astype("datetime64[s]"),
         years=np.where(is_cash, 0.0, years),
         coupon=np.where(is_cash, _rates_on_cash(columns, figures, at_book), coupon),
-        face=current_faces(columns, amounts, price, ~np.isin(found.kind, derivatives())),
+        face=current_faces(columns, amounts, price, ~np.isin(kinds.kind, derivatives())),
         price=price,
         market_value=value,
         notional=amounts["notional"],
         duration=figures.duration,
         yield_to_maturity=read_yields(columns, "yield to maturity", figures),
         yield_to_worst=read_yields(columns, "yield to worst", figures),
-        sector=columns.texts("sector")
-        if "sector" in columns
-        else columns.texts("type")
-        if "type" in columns
-        else headings,
-        **read_option_terms(columns, descriptions, found),
+        sector=_sectors(columns, headings),
+        **read_option_terms(columns, descriptions, kinds),
     )
-    terms = with_features(columns, with_lenders_options(columns, terms), found, figures, words)
+    terms = with_features(columns, with_lenders_options(columns, terms), kinds, figures, words)
     terms = terms.assign(
-        kind=found.kind,
-        why=found.why,
-        structure=swap_structures(columns, amounts, found, words, spelled["index"], legs != 0),
+        kind=kinds.kind,
+        evidence=kinds.evidence,
+        structure=swap_structures(columns, amounts, kinds, words, indices["index"], leg_signs != 0),
     )
-    terms = read_indices(columns, read_schedules(columns, terms, found), found, spelled)
+    terms = read_indices(columns, read_schedules(columns, terms, kinds), kinds, indices)
     terms = with_contracts(columns, terms, amounts, (descriptions + " " + symbols).str.strip(), as_of)
     terms = with_pool_terms(columns, complete_terms(terms), words)
     terms = with_loan_terms(columns, terms, words)
     is_rate_swap = (terms["kind"] == "swap") & (terms["structure"] == PLAIN)
     # An allowance for losses is among the assets, and negative.
-    sides = sides._replace(held=np.select([sections == LIABILITY, at_book], [-1, 0], sides.held))
+    sides = sides._replace(long_short=np.select([sections == LIABILITY, at_book], [-1, 0], sides.long_short))
     terms = signed(columns, terms, sides, is_rate_swap.to_numpy(), headings).assign(words=words, heading=headings)
     doubt_unsigned_debts(columns, terms, figures)
     return terms
 
 
+def _sectors(columns: Columns, headings: pd.Series) -> pd.Series:
+    if "sector" in columns:
+        return columns.texts("sector")
+    return columns.texts("type") if "type" in columns else headings
+
+
 def _rates_on_cash(columns: Columns, figures: Figures, at_book: np.ndarray) -> np.ndarray:
-    """As the file states them. A fund writes zero for a rate that it does not give."""
+    """The rates that the file states for cash. A fund writes zero for a rate that it does not give."""
     is_stated = columns.is_filled("coupon") & ~((figures.coupon == 0) & columns.is_filled("weight"))
     return np.select([is_stated, at_book], [figures.coupon, 0.0], np.nan)
 
 
 def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> np.ndarray:
-    """NaN where the two may be in currencies of very different sizes."""
+    """The price that a value implies; NaN where value and face may be in currencies of very different sizes."""
     ratio = np.abs(value / np.where(face == 0, np.nan, face))
     currency = columns.texts("currency").str.upper()
     may_differ = ~currency.isin(["", "USD"]) | (
@@ -240,7 +239,7 @@ def _value_over_face(columns: Columns, value: np.ndarray, face: np.ndarray) -> n
 def _priced(
     columns: Columns, terms: pd.DataFrame, amounts: pd.DataFrame, as_of: pd.Timestamp | None
 ) -> tuple[pd.DataFrame, str]:
-    """With clean prices per 100 and dirty values, in one currency; and that currency."""
+    """The terms with clean prices per 100 and dirty values, in the fund's currency; and that currency."""
     uplift = (amounts["uplift"] / terms["face"].abs()).fillna(0.0)
     terms = terms.assign(index_ratio=terms["index_ratio"].mask(terms["index_ratio"] == 1, 1 + uplift))
     terms, fund_currency = with_currencies(columns, terms, as_of)

@@ -25,7 +25,7 @@ _FEWEST_BONDS = 30
 
 
 def read_prices(columns: Columns) -> np.ndarray:
-    """Clean, per 100."""
+    """Clean prices per 100."""
     prices = columns.numbers("price")
     label = columns.label("price")
     if "32" in label:
@@ -36,52 +36,54 @@ def read_prices(columns: Columns) -> np.ndarray:
 
 
 def read_yields(columns: Columns, meaning: str, figures: Figures) -> np.ndarray:
-    """In decimals. Their unit must be sure only where they stand in for prices."""
+    """Yields in decimals. An unclear unit is an error only where they stand in for prices."""
     yields = columns.numbers(meaning, skip_words=True)
     if "decimal" in columns.label(meaning):
         return yields
-    bare = yields[~figures.is_priced & (figures.coupon > 0.005) & ~columns.in_percent(meaning) & (yields > 0)]
-    if len(bare) and bare.max() < 0.2:
-        doubt = "is under 0.2% throughout"
-        raise columns.undecided(columns.found[meaning][0], doubt, f"{meaning} (decimal)", f"{meaning} (%)")
+    unitless = yields[~figures.is_priced & (figures.coupon > 0.005) & ~columns.in_percent(meaning) & (yields > 0)]
+    if len(unitless) and unitless.max() < 0.2:
+        problem = "is under 0.2% throughout"
+        raise columns.ambiguity(columns.first(meaning), problem, f"{meaning} (decimal)", f"{meaning} (%)")
     return yields / 100
 
 
 def in_same_units(columns: Columns, terms: pd.DataFrame) -> pd.DataFrame:
-    """A quantity may be in lots, and a price for a lot or for 1."""
+    """Rescale faces and prices to agree with the values: a quantity may be in lots, and a price per lot or per 1."""
     is_debt = terms["kind"].isin(ACCRUING)
     price = median(terms["price"][is_debt])
     ratio = (100 * terms["market_value"] / terms["face"] / terms["index_ratio"] / terms["price"])[is_debt].abs()
     power = np.log10(ratio[ratio > 0]).median()
     if np.isnan(power) and price < 2.5 and "(" not in columns.label("price"):
-        raise columns.undecided(
-            columns.found["price"][0], "is too low for prices per 100", "price (per 1)", "price (per 100)"
+        raise columns.ambiguity(
+            columns.first("price"), "is too low for prices per 100", "price (per 1)", "price (per 100)"
         )
     if not abs(power - np.round(power)) < 0.03 or np.round(power) == 0:
         return terms
     scale = 10 ** np.round(power)
     if scale < 1 and price < 300:
         column = columns.having("dirty value", "market value", "clean value")[0]
-        doubt = f"is the face times the price, over {1 / scale:,.0f}"
-        raise columns.undecided(column, doubt, f"market value ({'millions' if scale < 1e-4 else 'thousands'})", IGNORE)
+        problem = f"is the face times the price, over {1 / scale:,.0f}"
+        raise columns.ambiguity(
+            column, problem, f"market value ({'millions' if scale < 1e-4 else 'thousands'})", IGNORE
+        )
     # A price for each unit is of a face of 1, 25 or 1,000.
-    of_price = 100 if price < 2.5 else 0.1 if price > 300 else 4 if price < 30 and scale == 100 else 1
+    price_scale = 100 if price < 2.5 else 0.1 if price > 300 else 4 if price < 30 and scale == 100 else 1
     columns.journal.doubt(
         f"In {columns.source}, a face does not fit its price and market value. So that they agree, faces are "
-        f"multiplied by {scale / of_price:,g} and prices by {of_price:g}."
+        f"multiplied by {scale / price_scale:,g} and prices by {price_scale:g}."
     )
-    fits = is_debt | terms["kind"].isin(["securitised", "other"]) & terms["coupon"].notna()
+    is_rescaled = is_debt | terms["kind"].isin(["securitised", "other"]) & terms["coupon"].notna()
     # No swap is worth more than its notional.
     if ((terms["kind"] == "swap") & (terms["market_value"].abs() > terms["face"].abs() / 3)).any():
-        fits |= terms["kind"] == "swap"
+        is_rescaled |= terms["kind"] == "swap"
     return terms.assign(
-        face=terms["face"].mask(fits, terms["face"] * scale / of_price),
-        price=terms["price"].mask(fits, terms["price"] * of_price),
+        face=terms["face"].mask(is_rescaled, terms["face"] * scale / price_scale),
+        price=terms["price"].mask(is_rescaled, terms["price"] * price_scale),
     )
 
 
 def accrued_amounts(terms: pd.DataFrame, accrued: pd.Series) -> pd.Series:
-    """In money, from a column of money or of points per 100."""
+    """Accrued interest in money, from a column of money or of points per 100."""
     years = (accrued / terms["face"] / terms["coupon"].where(terms["coupon"] > 0)).abs()
     is_per_100 = years[years > 0].median() < 1e-3 and not (accrued.abs() > 110 * terms["coupon"]).any()
     if is_per_100:
@@ -98,7 +100,7 @@ def _is_local(terms: pd.DataFrame, accrued: pd.Series) -> bool:
 def with_dirty_values(
     columns: Columns, terms: pd.DataFrame, accrued: pd.Series, as_of: pd.Timestamp | None
 ) -> pd.DataFrame:
-    """A clean value gains the file's accrued interest. With none, it becomes a price, to which ours will be added."""
+    """Add the file's accrued interest to clean values. With none, a clean value becomes a clean price."""
     face = terms["face"] * terms["index_ratio"]
     value = terms["market_value"]
     rows = terms["kind"].isin(ACCRUING) & value.notna()
@@ -119,7 +121,7 @@ def with_dirty_values(
 
 
 def _clean_evidence(columns: Columns, terms: pd.DataFrame, accrued: pd.Series, as_of: pd.Timestamp | None) -> str:
-    """Why the values are clean; empty if they are not, as a market value is unless something says so."""
+    """The evidence that the values are clean; empty if there is none, and they are taken as dirty."""
     if "clean value" in columns and "market value" not in columns:
         return "their header says so"
     pays = (terms["coupon"] > 0) & (terms["face"].abs() > 0) & (accrued != 0)
@@ -131,20 +133,17 @@ def _clean_evidence(columns: Columns, terms: pd.DataFrame, accrued: pd.Series, a
         (terms["kind"] != "linker") | (terms["kind"] == "linker").all()
     ].dropna()
     if len(gaps):
-        return (
-            "they are the faces times the clean prices"
-            if (gaps.abs() < 0.006 + 50 / face[gaps.index]).mean() >= 0.5
-            else ""
-        )
+        is_rounding = gaps.abs() < 0.006 + 50 / face[gaps.index]
+        return "they are the faces times the clean prices" if is_rounding.mean() >= 0.5 else ""
     interest = accrued[pays].abs()
-    cents = _resolution(pd.concat([value, interest]))
-    if _are_quoted_prices(value, face, cents, 0.05 if interest.notna().any() else _BY_CHANCE):
+    resolution = _resolution(pd.concat([value, interest]))
+    if _are_quoted_prices(value, face, resolution, 0.05 if interest.notna().any() else _BY_CHANCE):
         return "over the faces, they are prices in whole ticks"
     if interest.notna().any():
-        if _are_quoted_prices(value - interest, face, cents, 0.05):
+        if _are_quoted_prices(value - interest, face, resolution, 0.05):
             return ""
-        column = columns.found["market value"][0]
-        raise columns.undecided(column, "may or may not include the accrued interest", "clean value", "dirty value")
+        column = columns.first("market value")
+        raise columns.ambiguity(column, "may or may not include the accrued interest", "clean value", "dirty value")
     if as_of is not None and _yields_follow_accrual(
         terms[terms["kind"].isin(["bond", "callable"])], int(day_numbers(as_of))
     ):
@@ -155,32 +154,33 @@ def _clean_evidence(columns: Columns, terms: pd.DataFrame, accrued: pd.Series, a
 def _resolution(amounts: pd.Series) -> float:
     """The largest power of ten that they are all multiples of."""
     amounts = amounts.dropna()
-    return next(
-        (
-            step
-            for step in 10.0 ** np.arange(4, -3, -1)
-            if np.allclose(amounts / step, np.round(amounts / step), rtol=0, atol=1e-3)
-        ),
-        0.01,
-    )
+    steps = 10.0 ** np.arange(4, -3, -1)
+    dividing = (step for step in steps if np.allclose(amounts / step, np.round(amounts / step), rtol=0, atol=1e-3))
+    return next(dividing, 0.01)
 
 
-def _are_quoted_prices(value: pd.Series, face: pd.Series, cents: float, level: float) -> bool:
-    """Whether most are on a tick, more closely than rounded values could be but with a chance of `level`."""
+def _are_quoted_prices(value: pd.Series, face: pd.Series, resolution: float, level: float) -> bool:
+    """Whether most values over faces fall on a price tick, with a probability by chance of under `level`."""
     price = 100 * value / face
-    tolerance = 100 * cents / face + _ROUNDED_PRICE
+    tolerance = 100 * resolution / face + _ROUNDED_PRICE
     chance = 2 * tolerance * sum(_TICKS)
     on_tick = np.any([np.abs(price - np.round(price * ticks) / ticks) <= tolerance for ticks in _TICKS], axis=0)
-    telling = (chance < 0.3).to_numpy()
+    informative = (chance < 0.3).to_numpy()
     return bool(
-        telling.any() and on_tick[telling].mean() > 0.7 and np.log(chance[telling & on_tick]).sum() < np.log(level)
+        informative.any()
+        and on_tick[informative].mean() > 0.7
+        and np.log(chance[informative & on_tick]).sum() < np.log(level)
     )
 
 
 def _yields_follow_accrual(bonds: pd.DataFrame, today: int) -> bool:
-    """Taking a clean value as dirty raises a yield by the accrued interest over the duration, a sawtooth in maturity.
+    """Whether the values are clean, by a regression of approximate yields on accrued interest.
 
-    So yields are regressed on that, beside the coupon and a smooth curve. The slope is 1 if values are clean, else 0.
+    Taking a clean value as dirty raises the yield by accrued interest over duration, a sawtooth in maturity. With the
+    coupon and a smooth curve as controls, the slope on that is 1 for clean values and 0 for dirty ones:
+
+        yields = (coupon + (1 - clean) / years) / mean_price
+        yields ~ slope * accrued / years / mean_price + controls
     """
     years = years_to_maturity(bonds, today)
     price = (bonds["market_value"] / bonds["face"]).to_numpy()
@@ -196,13 +196,13 @@ def _yields_follow_accrual(bonds: pd.DataFrame, today: int) -> bool:
     design = np.column_stack(
         [accrued / years / mean_price, coupon / years, coupon, 1 / years, np.vander(np.log(years), 4)]
     )
-    kept = np.ones(len(years), bool)
+    inliers = np.ones(len(years), bool)
     for _ in range(3):
-        slopes = np.linalg.lstsq(design[kept], yields[kept])[0]
-        errors = yields - design @ slopes
-        kept = np.abs(errors) < 4 * np.median(np.abs(errors)) + 1e-6
-    error = errors[kept].std() * np.sqrt(np.linalg.pinv(design[kept].T @ design[kept])[0, 0])
-    return bool(slopes[0] > max(0.6, _SIGNIFICANT * error))
+        slopes = np.linalg.lstsq(design[inliers], yields[inliers])[0]
+        residuals = yields - design @ slopes
+        inliers = np.abs(residuals) < 4 * np.median(np.abs(residuals)) + 1e-6
+    standard_error = residuals[inliers].std() * np.sqrt(np.linalg.pinv(design[inliers].T @ design[inliers])[0, 0])
+    return bool(slopes[0] > max(0.6, _SIGNIFICANT * standard_error))
 
 
 def check_prices(columns: Columns, terms: pd.DataFrame) -> None:
@@ -218,14 +218,8 @@ def check_prices(columns: Columns, terms: pd.DataFrame) -> None:
             f"{some(terms['name'][rows])}."
         )
     weights = pd.Series(columns.numbers("weight", skip_words=True))
-    total = weights.sum() * (
-        100
-        if 0.5 < weights.sum() < 3
-        and weights.max() <= 1
-        and len(weights) < 50_000
-        and not columns.in_percent("weight").any()
-        else 1
-    )
+    look_like_fractions = 0.5 < weights.sum() < 3 and weights.max() <= 1 and len(weights) < 50_000
+    total = weights.sum() * (100 if look_like_fractions and not columns.in_percent("weight").any() else 1)
     if weights.count() > 0.9 * len(weights):
         if 90 < total < 110:
             columns.journal.note(f"The weights add up to {total:.1f}%.")

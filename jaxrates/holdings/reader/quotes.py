@@ -14,15 +14,18 @@ def _ranks(codes: pd.Series) -> pd.Series:
 
 
 def is_quoted_first(first: pd.Series, second: pd.Series) -> pd.Series:
-    """True too where we know of no custom."""
+    """Whether the market quotes the pair in this order; true too where no convention is known."""
     return _ranks(first) <= _ranks(second)
 
 
 def second_per_first(
     first: pd.Series, second: pd.Series, rates: pd.Series, as_written: pd.Series | bool
 ) -> tuple[pd.Series, pd.Series]:
-    """And whether the rate's size settles that. If not, it is `as_written`, or else as the market quotes the pair."""
+    """The rates as `second` per `first`, and whether their size settles which way round they were.
+
+    If it does not, they are taken `as_written`, or else as the market quotes the pair.
+    """
     in_order = is_quoted_first(first, second)
     is_clear = (np.abs(np.log(rates)) > _FAR_FROM_PAR) & (_ranks(first) != _ranks(second))
-    stands = ((rates > 1) == in_order).where(is_clear, in_order | as_written)
-    return rates.where(stands, 1 / rates), is_clear
+    is_direct = ((rates > 1) == in_order).where(is_clear, in_order | as_written)
+    return rates.where(is_direct, 1 / rates), is_clear

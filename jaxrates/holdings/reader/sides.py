@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrates.display.text import some
 from jaxrates.errors import InputError
-from jaxrates.holdings.reader.cells import any_dates, each, mention
+from jaxrates.holdings.reader.cells import any_dates, map_distinct, mention
 from jaxrates.holdings.reader.columns import UNREAD, Columns
 from jaxrates.holdings.reader.meanings import IGNORE
 from jaxrates.instruments.kind import derivatives, kinds_using
@@ -23,7 +23,7 @@ _PAY = r"pay(?:s|er|ing)?|paid|p"
 _RECEIVE = r"rec(?:eives?|eiver|eiving|eived|v)?|rcv|r"
 _FIXED = r"(?:fix(?:ed)?|fxd)"
 _FLOATING = r"(?:float(?:ing)?|flt|variable|sofr|libor|euribor|sonia|estr)"
-# By what it speaks of: the words for a positive face, and for a negative one.
+# By subject: the words for a positive face, and for a negative one.
 _WORDS = {
     HELD: (r"long|l|lng|1", r"short|s|sht|shrt|-1"),
     TRADED: (
@@ -51,24 +51,34 @@ _YES = r"^(?:y|yes|true|1|x|short|us|we)$"
 
 
 class Sides(NamedTuple):
-    """By row, `held` is 1 for long and -1 for short, and `fixed` 1 to receive and -1 to pay; both are 0 if unsaid."""
+    """By row, `long_short` is 1 or -1, and `fixed_leg` is 1 to receive and -1 to pay. Both are 0 if not stated."""
 
-    held: np.ndarray
-    fixed: np.ndarray
+    long_short: np.ndarray
+    fixed_leg: np.ndarray
 
 
-def side_of(text: str) -> tuple[str, int] | None:
-    """What the cell speaks of, and its sign."""
+class Side(NamedTuple):
+    """What a cell's word is about, such as `HELD` or `FIXED_LEG`, and the sign that it gives the face."""
+
+    subject: str
+    sign: int
+
+
+NO_SIDE = Side("", 0)
+
+
+def side_of(text: str) -> Side | None:
+    """The side that a cell names, if any."""
     words = text.strip() if re.fullmatch(r"-?1", text.strip()) else plain_name(text)
-    for sort, both in _WORDS.items():
-        for sign, pattern in zip((1, -1), both, strict=True):
+    for subject, patterns in _WORDS.items():
+        for sign, pattern in zip((1, -1), patterns, strict=True):
             if re.fullmatch(pattern, words):
-                return sort, sign
+                return Side(subject, sign)
     return None
 
 
 def adopt_sides(columns: Columns) -> None:
-    """A column of nothing but sides is one, whatever it is called, unless its words could mean something else."""
+    """Take a column of nothing but sides as `side`, whatever its header, unless its words could mean something else."""
     for column in columns.having(UNREAD, "type", "kind", "sector", "status", "id"):
         cells = columns.cells(column)
         words = [text for text in cells.unique() if text]
@@ -76,23 +86,23 @@ def adopt_sides(columns: Columns) -> None:
         # A letter may be a rating or a class. Under a header such as Trade, it is no identifier.
         shortest = 1 if column in columns.having("id") else 3
         if None in sides or not any(
-            side and side[1] < 0 and len(text) >= shortest for side, text in zip(sides, words, strict=False)
+            side and side.sign < 0 and len(text) >= shortest for side, text in zip(sides, words, strict=False)
         ):
             continue
-        sorts = {side[0] for side in sides if side}
-        if EITHER_LEG in sorts:
-            raise columns.undecided(column, "does not say which leg it is of", "side", "floating side", IGNORE)
-        if sorts == {TRADED} and column in columns.having(UNREAD):
-            raise columns.undecided(column, "could be sides, or opinions", "side", IGNORE)
-        if sorts == {HELD} and _could_be_maturity_bands(columns, cells):
+        subjects = {side.subject for side in sides if side}
+        if EITHER_LEG in subjects:
+            raise columns.ambiguity(column, "does not say which leg it is of", "side", "floating side", IGNORE)
+        if subjects == {TRADED} and column in columns.having(UNREAD):
+            raise columns.ambiguity(column, "could be sides, or opinions", "side", IGNORE)
+        if subjects == {HELD} and _could_be_maturity_bands(columns, cells):
             if "side" in columns or column in columns.having("sector") or _lists_issues(columns):
                 continue
-            raise columns.undecided(column, "could be sides, or bands of maturity", "side", IGNORE)
-        columns.take(column, "side", "its cells are sides")
+            raise columns.ambiguity(column, "could be sides, or bands of maturity", "side", IGNORE)
+        columns.set_meaning(column, "side", "its cells are sides")
 
 
 def _lists_issues(columns: Columns) -> bool:
-    """There, short and long are bands of maturity."""
+    """Whether the file lists issues outstanding, where short and long are bands of maturity."""
     return "amount in issue" in columns and "face" not in columns
 
 
@@ -106,32 +116,33 @@ def _could_be_maturity_bands(columns: Columns, cells: pd.Series) -> bool:
 
 
 def read_sides(columns: Columns) -> Sides:
-    held = np.zeros(len(columns), int)
-    fixed = np.zeros(len(columns), int)
-    held[mention(columns.texts("is short"), _YES)] = -1
+    long_short = np.zeros(len(columns), int)
+    fixed_leg = np.zeros(len(columns), int)
+    long_short[mention(columns.texts("is short"), _YES)] = -1
     for meaning, if_yes in (("pays fixed", -1), ("receives fixed", 1)):
         is_yes = mention(columns.texts(meaning), _YES)
         is_no = mention(columns.texts(meaning), "^(?:no?|false|0)$")
         columns.refuse(columns.is_filled(meaning) & ~is_yes & ~is_no, meaning, ": {cell} must be yes or no.")
-        fixed = np.select([is_yes, is_no], [if_yes, -if_yes], fixed)
+        fixed_leg = np.select([is_yes, is_no], [if_yes, -if_yes], fixed_leg)
     for meaning in _IN_WORDS:
         for column in columns.having(meaning):
-            sorts, signs = _cells(columns, column)
-            turned = -1 if meaning == "floating side" else 1
-            of_legs = signs * np.select([sorts == FIXED_LEG, sorts == EITHER_LEG], [1, turned])
-            for known, said in ((held, signs * (of_legs == 0)), (fixed, of_legs)):
-                _refuse_cell(columns, column, known * said < 0, "contradicts another column's side.")
-                known[said != 0] = said[said != 0]
-    return Sides(held, fixed)
+            subjects, signs = _parse_sides(columns, column)
+            leg_sign = -1 if meaning == "floating side" else 1
+            leg_signs = signs * np.select([subjects == FIXED_LEG, subjects == EITHER_LEG], [1, leg_sign])
+            for known, stated in ((long_short, signs * (leg_signs == 0)), (fixed_leg, leg_signs)):
+                _refuse_cell(columns, column, known * stated < 0, "contradicts another column's side.")
+                known[stated != 0] = stated[stated != 0]
+    return Sides(long_short, fixed_leg)
 
 
-def _cells(columns: Columns, column: int) -> tuple[np.ndarray, np.ndarray]:
+def _parse_sides(columns: Columns, column: int) -> tuple[np.ndarray, np.ndarray]:
+    """The subject and the sign of each cell in a column of sides."""
     cells = columns.cells(column)
-    sorts = each(cells, lambda text: (side_of(text) or ("", 0))[0])
+    subjects = map_distinct(cells, lambda text: (side_of(text) or NO_SIDE).subject)
     _refuse_cell(
-        columns, column, (sorts == "") & (cells != "").to_numpy(bool), "must be long or short, or receive or pay."
+        columns, column, (subjects == "") & (cells != "").to_numpy(bool), "must be long or short, or receive or pay."
     )
-    return sorts, each(cells, lambda text: (side_of(text) or ("", 0))[1], int)
+    return subjects, map_distinct(cells, lambda text: (side_of(text) or NO_SIDE).sign, int)
 
 
 def _refuse_cell(columns: Columns, column: int, rows: np.ndarray, fault: str) -> None:
@@ -143,26 +154,26 @@ def _refuse_cell(columns: Columns, column: int, rows: np.ndarray, fault: str) ->
 def signed(
     columns: Columns, terms: pd.DataFrame, sides: Sides, is_rate_swap: np.ndarray, headings: pd.Series
 ) -> pd.DataFrame:
-    """With each `face` and `market_value` of the right sign, and a swaption's `option` if its side gives that."""
+    """Give each `face` and `market_value` its sign, and a swaption its `option` if its side gives that."""
     kind = terms["kind"]
     size = terms["face"].fillna(terms["market_value"]).to_numpy(float)
     is_derivative = kind.isin(derivatives()).to_numpy()
     is_option = is_derivative & kind.isin(kinds_using("volatility")).to_numpy()
     has_legs = kind.isin(kinds_using("option")).to_numpy()
-    bought_by_leg = is_option & ~has_legs & (sides.fixed != 0) & (sides.held == 0)
+    bought_by_leg = is_option & ~has_legs & (sides.fixed_leg != 0) & (sides.long_short == 0)
     columns.refuse(bought_by_leg, None, ": a cap is bought or sold, as is a floor. Write long or short as its side.")
-    if not (columns.having(*SIDE_MEANINGS, "long") or sides.held.any() or _lists_issues(columns)):
+    if not (columns.having(*SIDE_MEANINGS, "long") or sides.long_short.any() or _lists_issues(columns)):
         _refuse_unsigned_shorts(columns, size, terms["market_value"].to_numpy(float))
 
     # Paying fixed makes a swap short. On a swaption it only says which option it is.
-    signs = np.where((sides.fixed != 0) & ~is_option, sides.fixed, sides.held)
+    signs = np.where((sides.fixed_leg != 0) & ~is_option, sides.fixed_leg, sides.long_short)
     signs = np.where(
-        is_rate_swap & (sides.fixed == 0),
-        _swap_signs(columns, terms, is_rate_swap & (sides.fixed == 0), headings),
+        is_rate_swap & (sides.fixed_leg == 0),
+        _swap_signs(columns, terms, is_rate_swap & (sides.fixed_leg == 0), headings),
         signs,
     )
     is_written = is_option & mention(terms["name"], r"\b(?:written|sold|short)\b")
-    is_owed = each(columns.texts("sector", "type"), lambda text: _SHORT_HEADING.search(plain_name(text)), bool)
+    is_owed = map_distinct(columns.texts("sector", "type"), lambda text: _SHORT_HEADING.search(plain_name(text)), bool)
     signs = np.where((signs == 0) & (is_written | is_owed) & ~is_rate_swap, -1, signs)
     contradicts = (signs > 0) & (size < 0) & (terms["face"].notna().to_numpy() | ~is_derivative)
     for column in columns.having(*_IN_WORDS):
@@ -176,60 +187,62 @@ def signed(
     # A fund may show that it pays fixed, or has sold futures, by a negative duration or notional value alone.
     is_short |= kind.isin(["swap", "future"]) & (terms["duration"] < 0)
     is_short |= (kind == "future") & (terms["notional"] < 0)
-    by_side = has_legs & (terms["option"] == "") & (sides.fixed != 0)
+    by_side = has_legs & (terms["option"] == "") & (sides.fixed_leg != 0)
     return terms.assign(
         face=face.mask(is_short, -face.abs()),
         market_value=value.mask(is_short & ~is_derivative, -value.abs()),
         notional=terms["notional"].mask(is_short & (kind == "future"), -terms["notional"].abs()),
-        option=terms["option"].mask(by_side, np.where(sides.fixed < 0, "payer", "receiver")),
+        option=terms["option"].mask(by_side, np.where(sides.fixed_leg < 0, "payer", "receiver")),
     )
 
 
-def _swap_signs(columns: Columns, terms: pd.DataFrame, unsaid: np.ndarray, headings: pd.Series) -> np.ndarray:
-    """For the swaps that no column calls payers or receivers: by any words about them, or else their signs."""
-    if not unsaid.any():
+def _swap_signs(columns: Columns, terms: pd.DataFrame, unstated: np.ndarray, headings: pd.Series) -> np.ndarray:
+    """Signs for the swaps that no column calls payers or receivers: from any words about them, or else 0."""
+    if not unstated.any():
         return np.zeros(len(terms), int)
     title = " ".join(columns.table.heading[:-1].ravel())
-    words = columns.together("name", "type", "kind", IGNORE) + " " + headings + " " + title
+    words = columns.joined("name", "type", "kind", IGNORE) + " " + headings + " " + title
     receives = mention(words, _RECEIVES_IN_NAME)
     pays = mention(words, _PAYS_IN_NAME) & ~receives
-    signs = _bought_swaps(columns, unsaid, pays | receives)
-    is_open = unsaid & (signs == 0)
-    are_signed = (unsaid & (terms["face"] < 0)).any()
+    signs = _bought_swaps(columns, unstated, pays | receives)
+    is_undecided = unstated & (signs == 0)
+    are_signed = (unstated & (terms["face"] < 0)).any()
 
-    by_name = is_open & pays & (terms["face"] > 0).to_numpy()
+    by_name = is_undecided & pays & (terms["face"] > 0).to_numpy()
     fault = ": this swap is called a payer, but its face is positive where others' are negative. Correct one."
     columns.refuse(by_name & are_signed, None, fault)
     if by_name.any():
         names = some(terms["name"][by_name])
         columns.journal.assume(f"With no side and no sign, these are taken to pay fixed, as they are called: {names}.")
-    is_silent = is_open & ~pays & ~receives & terms["duration"].isna().to_numpy() & ~are_signed
-    columns.refuse(is_silent & ("side" in columns) & ~columns.are_our_own, "side", " does not say who pays fixed.")
-    if is_silent.any() and not columns.are_our_own:
+    has_no_evidence = is_undecided & ~pays & ~receives & terms["duration"].isna().to_numpy() & ~are_signed
+    columns.refuse(
+        has_no_evidence & ("side" in columns) & ~columns.is_native_layout, "side", " does not say who pays fixed."
+    )
+    if has_no_evidence.any() and not columns.is_native_layout:
         columns.journal.assume(
             "Nothing says which leg is paid, so these swaps are taken to receive fixed: "
-            f"{some(terms['name'][is_silent])}. Add a pay/receive column, or make a payer's notional negative."
+            f"{some(terms['name'][has_no_evidence])}. Add a pay/receive column, or make a payer's notional negative."
         )
     return np.where(by_name, -1, signs)
 
 
-def _bought_swaps(columns: Columns, unsaid: np.ndarray, is_named: np.ndarray) -> np.ndarray:
-    """Systems differ on whether the buyer of a swap pays the fixed rate. Under our own header, long receives."""
+def _bought_swaps(columns: Columns, unstated: np.ndarray, is_named: np.ndarray) -> np.ndarray:
+    """Signs from buy, sell, long or short. Whether a buyer pays fixed varies; under `side`, long receives."""
     signs = np.zeros(len(columns), int)
     for meaning in ("side", "buyer pays fixed", "buyer receives fixed"):
         for column in columns.having(meaning):
-            sorts, said = _cells(columns, column)
-            rows = unsaid & np.isin(sorts, (HELD, TRADED))
-            is_known = (meaning != "side") | ((sorts == HELD) & (columns.headers[column].lower() == "side"))
+            subjects, stated = _parse_sides(columns, column)
+            rows = unstated & np.isin(subjects, (HELD, TRADED))
+            is_known = (meaning != "side") | ((subjects == HELD) & (columns.headers[column].lower() == "side"))
             if (rows & ~is_known & ~is_named).any():
-                doubt = "does not say who pays the fixed rate of a swap, and systems differ"
-                raise columns.undecided(column, doubt, "buyer pays fixed", "buyer receives fixed")
-            signs[rows & is_known] = said[rows & is_known] * (-1 if meaning == "buyer pays fixed" else 1)
+                problem = "does not say who pays the fixed rate of a swap, and systems differ"
+                raise columns.ambiguity(column, problem, "buyer pays fixed", "buyer receives fixed")
+            signs[rows & is_known] = stated[rows & is_known] * (-1 if meaning == "buyer pays fixed" else 1)
     return signs
 
 
 def _refuse_unsigned_shorts(columns: Columns, sizes: np.ndarray, values: np.ndarray) -> None:
-    """A heading does not say where its section ends, so it cannot stand in for the signs."""
+    """Raise for positive amounts under a heading of shorts, since it does not say where its section ends."""
     table = columns.table
     for row in np.setdiff1d(np.arange(table.heading_rows, table.rows[-1]), table.rows):
         heading = " ".join(table.sheet.cells.iloc[row]).strip()

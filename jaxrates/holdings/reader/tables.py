@@ -13,7 +13,7 @@ from jaxrates.errors import InputError
 from jaxrates.holdings.reader.as_of import date_in_lines
 from jaxrates.holdings.reader.cells import STARTS_LIKE_A_NUMBER
 from jaxrates.holdings.reader.journal import Journal
-from jaxrates.holdings.reader.mapping import ColumnMap, Told, key_of, map_flag
+from jaxrates.holdings.reader.mapping import ColumnMap, MapEntry, key_of, map_flag
 from jaxrates.holdings.reader.meanings import IGNORE, candidates
 from jaxrates.holdings.reader.recognise import NAMES, SIZES, VALUES, header_meanings, is_layout
 from jaxrates.io.tables.numbers import is_missing
@@ -21,7 +21,7 @@ from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet
 from jaxrates.io.tables.table import Table
 
-_OF_TRADES = re.compile(r"(?i)\b(?:fees?|comm|commissions?|proceeds|transaction|prior|previous)\b")
+_TRADE_HEADERS = re.compile(r"(?i)\b(?:fees?|comm|commissions?|proceeds|transaction|prior|previous)\b")
 _TERMS = ("maturity", "coupon", "fixed rate", "date", "term")
 _DATE_LINES = 12
 _WRAPPED_WITHIN = 40
@@ -42,23 +42,23 @@ class _Block(NamedTuple):
     @property
     def lists_holdings(self) -> bool:
         is_valued = self.columns(VALUES) or self.columns(("maturity", "date", "pair", "sell amount"))
-        has_trades = any(map(_OF_TRADES.search, self.names)) and not self.columns(("maturity", "coupon", "weight"))
+        has_trades = any(map(_TRADE_HEADERS.search, self.names)) and not self.columns(("maturity", "coupon", "weight"))
         return is_layout(self.meanings) and bool(is_valued) and not has_trades
 
 
-def find_holdings(sheet: Sheet, options: ReadOptions, told: ColumnMap, journal: Journal) -> Table:
-    """Its rows are those with an amount or terms. Totals are still among them."""
-    sheet = _with_whole_header(sheet, told)
-    blocks = _blocks(sheet, told)
+def find_holdings(sheet: Sheet, options: ReadOptions, user_map: ColumnMap, journal: Journal) -> Table:
+    """The table of holdings: the rows with an amount or terms. Totals are still among them."""
+    sheet = _with_whole_header(sheet, user_map)
+    blocks = _blocks(sheet, user_map)
     first = next((block for block in blocks if block.lists_holdings), blocks[0])
     sheet = _joined(sheet, first, blocks, journal)
     # A later table may have brought its own columns of amounts.
-    first = first._replace(meanings=_meanings(sheet.cells.iloc[first.header].tolist(), told))
+    first = first._replace(meanings=_meanings(sheet.cells.iloc[first.header].tolist(), user_map))
     body = sheet.cells.iloc[first.header + 1 :]
     amounts = _numeric(body, first.columns(SIZES + VALUES))
     terms = sum(body[column].str.contains(r"^.{0,12}\d.{0,12}$").to_numpy(int) for column in first.columns(_TERMS))
     filled = (body != "").sum(axis=1).to_numpy(int)
-    is_data = ((amounts > 0) & (filled > 1)) | (amounts + terms > 1) | _is_alone(body, first, filled)
+    is_data = ((amounts > 0) & (filled > 1)) | (amounts + terms > 1) | _has_only_maturity(body, first, filled)
     if not is_data.any():
         raise NoTableError(f"{sheet.name} has a header but no rows below it.")
     rows = first.header + 1 + np.flatnonzero(is_data)
@@ -75,21 +75,25 @@ def find_holdings(sheet: Sheet, options: ReadOptions, told: ColumnMap, journal: 
     return table
 
 
-def _with_whole_header(sheet: Sheet, told: ColumnMap) -> Sheet:
-    """A header that is wrapped onto two lines, as `Market` over `Value`, is joined on the lower."""
+def _with_whole_header(sheet: Sheet, user_map: ColumnMap) -> Sheet:
+    """Join a header that is wrapped onto two lines, as `Market` over `Value`, on the lower line."""
 
     def known(cells: list[str]) -> int:
-        return len(header_meanings(cells, told))
+        return len(header_meanings(cells, user_map))
 
     for row, (upper, lower) in enumerate(itertools.pairwise(sheet.head[:_WRAPPED_WITHIN].tolist())):
         joined = [f"{above} {below}".strip() for above, below in zip(upper, lower, strict=True)]
         is_wordy = min(sum(map(bool, line)) for line in (upper, lower)) > 1 and not re.search(r"\d", "".join(joined))
-        if is_wordy and is_layout(header_meanings(joined, told)) and known(joined) > max(known(upper), known(lower)):
+        if (
+            is_wordy
+            and is_layout(header_meanings(joined, user_map))
+            and known(joined) > max(known(upper), known(lower))
+        ):
             cells = sheet.cells.copy()
             cells.iloc[row] = ""
             cells.iloc[row + 1] = joined
             return replace(sheet, cells=cells)
-        if is_layout(header_meanings(upper, told)):
+        if is_layout(header_meanings(upper, user_map)):
             break
     return sheet
 
@@ -100,22 +104,22 @@ def _numeric(cells: pd.DataFrame, columns: list[int]) -> np.ndarray:
     return sum((cells[column].str.fullmatch(pattern).to_numpy(int) for column in columns), np.zeros(len(cells), int))
 
 
-def _is_alone(body: pd.DataFrame, block: _Block, filled: np.ndarray) -> np.ndarray:
-    """A maturity with nothing beside it is a row that has lost its amount, and no note."""
+def _has_only_maturity(body: pd.DataFrame, block: _Block, filled: np.ndarray) -> np.ndarray:
+    """Which rows have only a maturity. Those have lost their amount, and are not notes."""
     return (filled == 1) & (_numeric(body, block.columns(("maturity",))) > 0)
 
 
-def _meanings(cells: list[str], told: ColumnMap) -> list[str]:
+def _meanings(cells: list[str], user_map: ColumnMap) -> list[str]:
     def meaning(text: str) -> str:
-        if key_of(text) in told:
-            return told[key_of(text)].meaning
-        return next((found.meaning for found in candidates(text)), "")
+        if key_of(text) in user_map:
+            return user_map[key_of(text)].meaning
+        return next((candidate.meaning for candidate in candidates(text)), "")
 
     return [meaning(text or f"column {column + 1}") for column, text in enumerate(cells)]
 
 
-def _blocks(sheet: Sheet, told: ColumnMap) -> list[_Block]:
-    """A header has two cells or more and no number, and either has a layout or stands over the last table's amounts."""
+def _blocks(sheet: Sheet, user_map: ColumnMap) -> list[_Block]:
+    """Split the sheet at its headers: rows of two or more words that have a layout or stand over earlier amounts."""
     cells = sheet.cells
     is_wordy = (cells != "").sum(axis=1).to_numpy(int) > 1
     for column in cells:
@@ -123,7 +127,7 @@ def _blocks(sheet: Sheet, told: ColumnMap) -> list[_Block]:
     headers: list[_Block] = []
     for row in np.flatnonzero(is_wordy).tolist():
         names = cells.iloc[row].tolist()
-        meanings = _meanings(names, told)
+        meanings = _meanings(names, user_map)
         if not headers and row >= len(sheet.head):
             break
         if is_layout(meanings) or (headers and _starts_another(cells, row, headers[-1])):
@@ -131,13 +135,13 @@ def _blocks(sheet: Sheet, told: ColumnMap) -> list[_Block]:
             date = date_in_lines(cells.iloc[above:row].to_numpy(object))
             headers.append(_Block(row, len(cells), names, meanings, date))
     if not any(is_layout(block.meanings) for block in headers):
-        raise not_a_portfolio(sheet, told)
+        raise not_a_portfolio(sheet, user_map)
     ends = [*(block.header for block in headers[1:]), len(cells)]
     return [block._replace(end=end) for block, end in zip(headers, ends, strict=True)]
 
 
 def _starts_another(cells: pd.DataFrame, row: int, last: _Block) -> bool:
-    """Not a row of units, which comes before any amount."""
+    """Whether the row is another table's header. A row of units is not, since it comes before any amount."""
     amounts = last.columns(SIZES + VALUES)
     is_over = any(re.search("[A-Za-z]{3}", text) and not is_missing(text) for text in cells.iloc[row, amounts])
     names = {*last.names} & {*cells.iloc[row]} - {""}
@@ -175,7 +179,7 @@ def _joined(sheet: Sheet, first: _Block, blocks: list[_Block], journal: Journal)
 
 
 def _adds_holdings(cells: np.ndarray, first: _Block, later: _Block) -> bool:
-    """A second statement of the same day is another view of the first, and so is a table that names its positions."""
+    """Whether a later table has other positions, and is not another view of the first."""
     if later.names == first.names:
         return not later.date or later.date != first.date or not _names_the_same(cells, first, later, NAMES)
     return later.lists_holdings and not _names_the_same(cells, first, later, ("cusip", "isin", "id"))
@@ -191,7 +195,10 @@ def _names_the_same(cells: np.ndarray, first: _Block, later: _Block, meanings: t
 
 
 def _places(later: _Block, first: _Block, names: list[str]) -> dict[int, int]:
-    """By its column, the joined table's: of the same header, or meaning and unit. `names` grows by the rest."""
+    """For each column of a later table, the joined table's with its header, or its meaning and unit.
+
+    Any other column is appended to `names`.
+    """
 
     def key(block: _Block, column: int) -> tuple[str, list[str]]:
         return block.meanings[column], re.findall(r"\(.*?\)", block.names[column])
@@ -200,7 +207,7 @@ def _places(later: _Block, first: _Block, names: list[str]) -> dict[int, int]:
         return {column: column for column in range(len(later.names))}
     places: dict[int, int] = {}
     for column, name in enumerate(later.names):
-        alike = [own for own in range(len(first.names)) if key(first, own) == key(later, column)]
+        alike = [earlier for earlier in range(len(first.names)) if key(first, earlier) == key(later, column)]
         if name and name in names:
             places[column] = names.index(name)
         elif alike and later.meanings[column] not in ("", IGNORE) and first.names[alike[0]] not in later.names:
@@ -211,39 +218,42 @@ def _places(later: _Block, first: _Block, names: list[str]) -> dict[int, int]:
     return places
 
 
-def _likeliest_header(sheet: Sheet, told: ColumnMap) -> list[str]:
+def _likeliest_header(sheet: Sheet, user_map: ColumnMap) -> list[str]:
     def merit(row: np.ndarray) -> tuple[int, int]:
-        return len(header_meanings(list(row), told)), int((row != "").sum())
+        return len(header_meanings(list(row), user_map)), int((row != "").sum())
 
     return [text for text in max(sheet.head[:40], key=merit, default=[]) if text]
 
 
-def weights_as_values(sheet: Sheet, told: ColumnMap) -> ColumnMap:
-    """An index that lists no amounts is still known up to its scale, by its one column of weights."""
-    header = _likeliest_header(sheet, told)
-    weights = [text for text in header if header_meanings([text], told) == {"weight"}]
-    if len(weights) != 1 or header_meanings(header, told) & {*SIZES, *VALUES}:
-        return told
-    return {**told, key_of(weights[0]): Told(weights[0], "dirty value", "dirty value (units)", False, True)}
+def weights_as_values(sheet: Sheet, user_map: ColumnMap) -> ColumnMap:
+    """Map an index's one column of weights to values, if it lists no amounts."""
+    header = _likeliest_header(sheet, user_map)
+    weights = [text for text in header if header_meanings([text], user_map) == {"weight"}]
+    if len(weights) != 1 or header_meanings(header, user_map) & {*SIZES, *VALUES}:
+        return user_map
+    return {**user_map, key_of(weights[0]): MapEntry(weights[0], "dirty value", "dirty value (units)", False, True)}
 
 
-def classes_as_names(sheet: Sheet, told: ColumnMap) -> ColumnMap:
-    """An allocation has a value for each class of asset, and no other names. The last class is the narrowest."""
-    header = _likeliest_header(sheet, told)
-    classes = [text for text in header if header_meanings([text], told) & {"type", "sector"}]
-    meanings = header_meanings(header, told)
+def classes_as_names(sheet: Sheet, user_map: ColumnMap) -> ColumnMap:
+    """Map an asset allocation's last class column, which is the narrowest, to names, if it has no others."""
+    header = _likeliest_header(sheet, user_map)
+    classes = [text for text in header if header_meanings([text], user_map) & {"type", "sector"}]
+    meanings = header_meanings(header, user_map)
     if not classes or is_layout(meanings):
-        return told
-    said = {classes[-1]: "name"}
+        return user_map
+    assigned = {classes[-1]: "name"}
     if not meanings & {*VALUES}:
-        said |= {text: "market value" for text in header if header_meanings([text], told) == {"amount"}}
-    return {**told, **{key_of(text): Told(text, meaning, meaning, False, True) for text, meaning in said.items()}}
+        assigned |= {text: "market value" for text in header if header_meanings([text], user_map) == {"amount"}}
+    return {
+        **user_map,
+        **{key_of(text): MapEntry(text, meaning, meaning, False, True) for text, meaning in assigned.items()},
+    }
 
 
-def not_a_portfolio(sheet: Sheet, told: ColumnMap) -> InputError:
-    header = _likeliest_header(sheet, told)
-    unknown = [text for text in header if not candidates(text) and key_of(text) not in told]
-    lacking = "name" if header_meanings(header, told) & {*SIZES, *VALUES} else "face"
+def not_a_portfolio(sheet: Sheet, user_map: ColumnMap) -> InputError:
+    header = _likeliest_header(sheet, user_map)
+    unknown = [text for text in header if not candidates(text) and key_of(text) not in user_map]
+    lacking = "name" if header_meanings(header, user_map) & {*SIZES, *VALUES} else "face"
     remedy = f" Say what a column is with, for example, {map_flag(unknown[0][:60], lacking)}." if unknown else ""
     return NoTableError(
         f"{sheet.name} is not a portfolio: it needs the columns maturity, coupon and face (or market value), or date "
