@@ -132,13 +132,13 @@ def _portfolio(read: _Reading | Portfolio, source: Any, options: ReadOptions, cu
     if options.sheet is not None and isinstance(source, str | os.PathLike) and source != "-":
         sheets = read_sheets(source, ReadOptions(encoding=options.encoding))
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in positions["kind"].value_counts().items())
-    what = f"{count(len(positions), 'position')} read ({kinds})"
+    contents = f"{count(len(positions), 'position')} read ({kinds})"
     if are_cash_flows(holdings.columns):
-        what = f"{count(len(positions), 'cash flow')} read"
+        contents = f"{count(len(positions), 'cash flow')} read"
     return Portfolio(
         positions=positions.reset_index(drop=True),
         source=read.source,
-        notes=(f"{holdings.columns.source}: {what}; {read.note}", *holdings.columns.journal.notes),
+        notes=(f"{holdings.columns.source}: {contents}; {read.note}", *holdings.columns.journal.notes),
         date=holdings.date,
         currency=currency,
         returns=returns_beside(sheets, options) if len(sheets) > 1 else None,

@@ -20,7 +20,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def _as_text(value: object) -> object:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    """Escape a cell that a spreadsheet would run as a formula, with a leading apostrophe."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
 
 
@@ -29,7 +29,7 @@ def heading_of(name: Any) -> Any:
 
 
 def csv_bytes(table: pd.DataFrame | pd.Series) -> bytes:
-    """UTF-8 with ISO dates. A named index becomes the first column."""
+    """The table as CSV, in UTF-8 with ISO dates. A named index becomes the first column."""
     frame = pd.DataFrame(table)
     frame = frame.reset_index() if any(frame.index.names) else frame.copy()
     for name in frame.columns:
@@ -85,7 +85,7 @@ def staged(folder: Path) -> Iterator[Callable[[str], Path]]:
 
 
 def _replace_together(scratch: Mapping[Path, Path]) -> None:
-    """If one cannot be replaced, as when it is open in Excel on Windows, those before it are put back."""
+    """Move all the files into place. If one fails, as when it is open in Excel on Windows, restore the others."""
     backups = {final: part.with_suffix(".old") for final, part in scratch.items() if final.exists()}
     replaced = []
     try:
@@ -130,7 +130,7 @@ def _as_bytes(content: Content) -> bytes:
 
 @progress("Writing")
 def write_files(folder: Path, files: Mapping[str, Content | None]) -> None:
-    """A name with no content is one that this run did not produce: an earlier run's copy would mislead, and goes."""
+    """Write all the files or none. A name with no content is deleted, since an earlier run's copy would mislead."""
     with staged(folder) as path_for:
         for name, content in ((name, content) for name, content in files.items() if content is not None):
             path_for(name).write_bytes(_as_bytes(content))

@@ -12,7 +12,7 @@ from jaxrates.io.tables.source import load
 
 
 def to_json(kind: str, version: int, content: dict[str, Any]) -> str:
-    """Floats are written in full, so they read back to the last bit."""
+    """The content as JSON. Floats are written in full, so they read back to the last bit."""
     return (
         json.dumps({"format": kind, "version": version, **content}, default=lambda array: np.asarray(array).tolist())
         + "\n"

@@ -44,10 +44,10 @@ def coupon_schedule(issues: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.nd
     periods = coupon_periods(terms, day_numbers(issues["date"]))
     coupon = 100 * issues["coupon"].to_numpy()
     counts = np.bincount(periods.bond, minlength=len(issues))
-    back = np.cumsum(counts)[periods.bond] - 1 - np.arange(len(periods.bond))
+    from_last = np.cumsum(counts)[periods.bond] - 1 - np.arange(len(periods.bond))
     times, amounts = np.zeros((2, len(issues), counts.max(initial=1)))
-    times[periods.bond, back] = periods.paid
+    times[periods.bond, from_last] = periods.paid
     ex_dividend = (issues["accrued"] < 0).to_numpy() if "accrued" in issues else np.zeros(len(issues), bool)
-    paid = ~(ex_dividend[periods.bond] & (back == counts[periods.bond] - 1))
-    amounts[periods.bond, back] = coupon[periods.bond] * periods.fraction * paid + 100 * (back == 0)
+    paid = ~(ex_dividend[periods.bond] & (from_last == counts[periods.bond] - 1))
+    amounts[periods.bond, from_last] = coupon[periods.bond] * periods.fraction * paid + 100 * (from_last == 0)
     return times, amounts, coupon * np.bincount(periods.bond, periods.elapsed, len(issues))

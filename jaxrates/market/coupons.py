@@ -11,7 +11,7 @@ from jaxrates.market.grouping import WORTH_CHAINING, alike, examples
 from jaxrates.market.holidays import business_calendar
 
 _INSTANT = 1e-7  # days
-_HOURS = 1e-3  # years
+_FEW_HOURS = 1e-3  # years
 _DATE_TERMS = ["date", "years", "frequency", "day_count", "start", "first_coupon", "ex_dividend"]
 
 
@@ -34,7 +34,7 @@ class CouponPeriods(NamedTuple):
     forgone: np.ndarray | float = 0.0
 
     def until(self, years: np.ndarray) -> "CouponPeriods":
-        """If each bond is repaid after these years, with the interest that it has earned by then."""
+        """The periods if each bond is repaid after these years, with the interest accrued by then."""
         last = years[self.bond]
         earned = np.clip((last - self.start) / np.maximum(self.end - self.start, _INSTANT), 0, 1)
         fraction = earned * (self.fraction + self.forgone) - self.forgone
@@ -42,7 +42,7 @@ class CouponPeriods(NamedTuple):
 
 
 def _days(column: pd.Series) -> np.ndarray:
-    """Since 1970, and NaN where there is no date."""
+    """Dates as days since 1970, with NaN for none."""
     dates = np.asarray(column)
     dates = dates if dates.dtype.kind == "M" else column.to_numpy("datetime64[s]")
     ticks_a_day = np.datetime64(1, "D").astype(dates.dtype).astype(np.int64)
@@ -50,13 +50,13 @@ def _days(column: pd.Series) -> np.ndarray:
 
 
 def years_to_maturity(terms: pd.DataFrame, today: Any) -> np.ndarray:
-    """A maturity given as a tenor counts from `today`, in days since 1970."""
+    """Years from `today`, in days since 1970, to each maturity. One given as a tenor is unchanged."""
     days = _days(terms["date"])
     return np.where(np.isnan(days), terms["years"].to_numpy(float), (days - today) / DAYS_PER_YEAR)
 
 
 def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
-    """For rows like those of `Portfolio.terms`. `today` is in days since 1970: one day, or one for each row.
+    """The remaining coupon periods of rows of terms. `today` is in days since 1970: one day, or one a row.
 
     Dates run back from maturity, or on from a first coupon that is out of step with it.
     """
@@ -64,15 +64,14 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
     frequency = terms["frequency"].to_numpy(int)
     dated = terms["date"].notna().to_numpy()
     maturity = np.where(dated, _days(terms["date"]), today + DAYS_PER_YEAR * terms["years"].to_numpy(float))
-    first = np.where(dated, _days(terms["first_coupon"]), np.nan)
-    issued, anchor = _issue_and_anchor(_days(terms["start"]), first, maturity, 12 // frequency)
-
+    first_coupon = np.where(dated, _days(terms["first_coupon"]), np.nan)
     months = 12 // frequency
+    issued, anchor = _issue_and_anchor(_days(terms["start"]), first_coupon, maturity, months)
     length = DAYS_PER_YEAR / frequency
     month, day = month_and_day(np.where(dated, anchor, today).astype(np.int64).view("datetime64[D]"))
 
     def coupon_day(number: np.ndarray, bond: np.ndarray | None = None) -> np.ndarray:
-        """So many periods from the anchor, for each bond or for those named."""
+        """The coupon date `number` periods from the anchor, for every bond or for those in `bond`."""
         which = ... if bond is None else bond
         on_calendar = day_in_month(month[which] + number * months[which], day[which]).view(np.int64)
         return (
@@ -83,41 +82,43 @@ def coupon_periods(terms: pd.DataFrame, today: Any) -> CouponPeriods:
         guess = np.floor((day - anchor) / length).astype(int)
         return guess + (coupon_day(guess) <= day + _INSTANT) + (coupon_day(guess + 1) <= day + _INSTANT)
 
-    highest = first_after(maturity - 1) if (anchor != maturity).any() else np.zeros(len(terms), int)
+    last_number = first_after(maturity - 1) if (anchor != maturity).any() else np.zeros(len(terms), int)
     # Zero years is cash in hand, whereas a payment dated today has been made.
-    lowest = np.minimum(first_after(np.where(first > today, issued, np.fmax(issued, today))), highest)
-    counts = np.where(dated & (maturity <= today), 0, highest - lowest + 1)
+    first_number = np.minimum(first_after(np.where(first_coupon > today, issued, np.fmax(issued, today))), last_number)
+    counts = np.where(dated & (maturity <= today), 0, last_number - first_number + 1)
     bond = np.repeat(np.arange(len(terms)), counts)
     ends = np.cumsum(counts)
     live = np.flatnonzero(counts)
-    opening = (ends - counts)[live]
-    closing = ends[live] - 1
+    first_rows = (ends - counts)[live]
+    last_rows = ends[live] - 1
 
-    closes = coupon_day(np.arange(len(bond)) + (highest + 1 - ends)[bond], bond).astype(float)
-    opens = np.roll(closes, 1)
-    opens[opening] = coupon_day(lowest - 1)[live]
-    start = opens.copy()
-    end = closes.copy()
+    regular_end = coupon_day(np.arange(len(bond)) + (last_number + 1 - ends)[bond], bond).astype(float)
+    regular_start = np.roll(regular_end, 1)
+    regular_start[first_rows] = coupon_day(first_number - 1)[live]
+    start = regular_start.copy()
+    end = regular_end.copy()
     now = today[bond]
-    start[opening] = np.fmax(opens[opening], issued[live])
-    end[closing] = maturity[live]
+    start[first_rows] = np.fmax(regular_start[first_rows], issued[live])
+    end[last_rows] = maturity[live]
 
     day_count = day_count_codes(terms["day_count"])
     # Without dates there are no months to count as thirty days.
     day_count = np.where(dated | (day_count >= ACTUAL_360), day_count, ACTUAL_ACTUAL)
 
     def accrual(rows: np.ndarray, until: np.ndarray) -> np.ndarray:
-        year_length = (closes[rows] - opens[rows]) * frequency[bond[rows]]
+        year_length = (regular_end[rows] - regular_start[rows]) * frequency[bond[rows]]
         return year_fraction(day_count[bond[rows]], start[rows], until, year_length)
 
     fraction = (1 / frequency)[bond]
     elapsed = np.zeros(len(bond))
-    counted = np.flatnonzero((start != opens) | (end != closes) | (day_count >= ACTUAL_360)[bond])
-    fraction[counted] = accrual(counted, end[counted])
+    by_day_count = np.flatnonzero((start != regular_start) | (end != regular_end) | (day_count >= ACTUAL_360)[bond])
+    fraction[by_day_count] = accrual(by_day_count, end[by_day_count])
     begun = np.flatnonzero(start < now)
     elapsed[begun] = accrual(begun, np.minimum(end[begun], now[begun]))
-    paid = np.fmax(end, first[bond]) if (first > today).any() else end
-    to_start, to_end, to_payment = ((day - now) / DAYS_PER_YEAR for day in (start, end, paid))
+    paid = np.fmax(end, first_coupon[bond]) if (first_coupon > today).any() else end
+    to_start = (start - now) / DAYS_PER_YEAR
+    to_end = (end - now) / DAYS_PER_YEAR
+    to_payment = (paid - now) / DAYS_PER_YEAR
     periods = CouponPeriods(bond, to_start, to_end, to_payment, fraction, elapsed)
     if not (terms["ex_dividend"].to_numpy() > 0).any():
         return periods
@@ -134,21 +135,21 @@ def _is_ex_dividend(paid: np.ndarray, today: np.ndarray, business_days: np.ndarr
     return (business_days > 0) & (today > last_with_coupon.astype(np.int64))
 
 
-def _moved(days: np.ndarray, months: np.ndarray) -> np.ndarray:
+def _add_months_to_days(days: np.ndarray, months: np.ndarray) -> np.ndarray:
     return add_months(days.astype(np.int64).astype("datetime64[D]"), months).astype(np.int64)
 
 
 def _issue_and_anchor(
     issued: np.ndarray, first: np.ndarray, maturity: np.ndarray, months: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """When interest starts, if that is known or follows from the first coupon; and the day that coupons keep to."""
+    """The day interest starts, if known or implied by the first coupon; and the day that coupon dates roll from."""
     issued = issued.copy()
     anchor = maturity.copy()
     rows = np.flatnonzero(~np.isnan(first))
     periods = np.round((maturity[rows] - first[rows]) / DAYS_PER_YEAR * 12 / months[rows]).astype(int)
-    in_step = _moved(maturity[rows], -periods * months[rows]) == first[rows]
+    in_step = _add_months_to_days(maturity[rows], -periods * months[rows]) == first[rows]
     anchor[rows] = np.where(in_step, maturity[rows], first[rows])
-    regular_start = _moved(anchor[rows], -(1 + periods * in_step) * months[rows])
+    regular_start = _add_months_to_days(anchor[rows], -(1 + periods * in_step) * months[rows])
     issued[rows] = np.where(np.isnan(issued[rows]), regular_start, issued[rows])
     return issued, anchor
 
@@ -176,7 +177,7 @@ def fixed_payments(
     repayments: tuple[np.ndarray, np.ndarray] | None = None,
     chained: bool = False,
 ) -> FixedPayments:
-    """For bonds that have not matured. `alone` marks those that need a schedule of their own.
+    """The payments of bonds that have not matured. `alone` marks those that need a schedule of their own.
 
     `repayments` are the years until each is repaid and the amount then, if some are not at par at maturity. With
     `chained`, a large book's coupon legs hold only what they add to a shorter bond's.
@@ -184,16 +185,23 @@ def fixed_payments(
     maturity = years_to_maturity(terms, today)
     coupon = terms["coupon"].to_numpy()
     years, principal = repayments or (maturity, np.ones(len(terms)))
-    given = [terms[name].to_numpy() for name in ("frequency", "start", "first_coupon", "ex_dividend")]
-    own = np.where(alone, np.arange(len(terms)), -1)
+    date_terms = [terms[name].to_numpy() for name in ("frequency", "start", "first_coupon", "ex_dividend")]
+    unshared_key = np.where(alone, np.arange(len(terms)), -1)
     schedule = alike(
-        maturity, pd.isna(terms["date"].to_numpy()), coupon == 0, own, day_count_codes(terms["day_count"]), *given
+        maturity,
+        pd.isna(terms["date"].to_numpy()),
+        coupon == 0,
+        unshared_key,
+        day_count_codes(terms["day_count"]),
+        *date_terms,
     )
-    example = examples(schedule)
-    paying = np.flatnonzero(coupon[example] != 0)
-    bonds = example[paying]
+    representative = examples(schedule)
+    paying = np.flatnonzero(coupon[representative] != 0)
+    bonds = representative[paying]
     dates = pd.DataFrame({name: terms[name].array.take(bonds) for name in _DATE_TERMS}, copy=False)
-    chain = _coupon_chains(dates, today, (own[bonds] < 0) & (years[bonds] == maturity[bonds])) if chained else None
+    chain = (
+        _coupon_chains(dates, today, (unshared_key[bonds] < 0) & (years[bonds] == maturity[bonds])) if chained else None
+    )
     if chain is None:
         chain = np.arange(len(bonds))
         periods = coupon_periods(dates, today)
@@ -207,18 +215,18 @@ def fixed_payments(
         is_longest = np.diff(chain[order], append=-1) != 0
         longest = order[is_longest]
         periods = coupon_periods(dates.iloc[longest], today)
-        owner = paying[order[np.searchsorted(ends[order], periods.bond * stretch + periods.end - _HOURS)]]
+        owner = paying[order[np.searchsorted(ends[order], periods.bond * stretch + periods.end - _FEW_HOURS)]]
         legs = 2 * paying[order]
-        earlier = np.full(2 * len(example), -1)
+        earlier = np.full(2 * len(representative), -1)
         earlier[legs[1:]] = np.where(is_longest[:-1], -1, legs[:-1])
     if repayments:
         periods = periods.until(years[bonds[longest]])
-    elapsed = np.zeros(len(example))
+    elapsed = np.zeros(len(representative))
     elapsed[paying] = np.bincount(periods.bond, periods.elapsed, len(longest))[chain]
     return FixedPayments(
-        leg=np.concatenate([2 * owner, 2 * np.arange(len(example)) + 1]),
-        times=np.concatenate([periods.paid, years[example]]),
-        amounts=np.concatenate([periods.fraction, principal[example]]),
+        leg=np.concatenate([2 * owner, 2 * np.arange(len(representative)) + 1]),
+        times=np.concatenate([periods.paid, years[representative]]),
+        amounts=np.concatenate([periods.fraction, principal[representative]]),
         schedule=schedule,
         accrued=coupon * elapsed[schedule],
         earlier=earlier,
@@ -240,13 +248,13 @@ def _coupon_chains(bonds: pd.DataFrame, today: int, may_share: np.ndarray) -> np
     month, day = month_and_day(maturity.astype(np.int64).view("datetime64[D]"))
     # An issue date matters only until the first period is over.
     recent_issue = np.where(issued > today - 31 * months, issued, -np.inf)
-    own = np.where(may_share, -1, np.arange(len(bonds)))
-    chain = alike(day, month % months, months, recent_issue, own, day_count_codes(bonds["day_count"]))
+    unshared_key = np.where(may_share, -1, np.arange(len(bonds)))
+    chain = alike(day, month % months, months, recent_issue, unshared_key, day_count_codes(bonds["day_count"]))
     longest = np.zeros(chain.max() + 1)
     np.maximum.at(longest, chain, coupons)
     return chain if coupons.sum() - longest.sum() >= WORTH_CHAINING else None
 
 
 def years_to_start(terms: pd.DataFrame, today: int) -> np.ndarray:
-    """NaN where there is no start."""
+    """Years from `today` to each start; NaN where there is none."""
     return years_to_maturity(pd.DataFrame({"date": terms["start"], "years": terms["start_years"]}), today)

@@ -77,7 +77,7 @@ def month_ends(dates: pd.DatetimeIndex) -> np.ndarray:
 
 
 def typical_spacing(dates: pd.DatetimeIndex) -> float:
-    """Median days between neighbours."""
+    """The median number of days between consecutive dates."""
     return float(np.median(np.diff(day_numbers(dates)))) if len(dates) > 1 else 1.0
 
 

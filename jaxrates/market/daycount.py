@@ -19,13 +19,13 @@ _SPELLINGS = {
 
 
 def day_count_in(text: str) -> str | None:
-    """Its name in `DAY_COUNTS`, from any usual spelling."""
+    """The name in `DAY_COUNTS` of any usual spelling of a day count."""
     plain = re.sub(r"act(?:ual)?", "a", re.sub(r"[\s()_.-]", "", text.lower()))
     return next((name for name, spelled in _SPELLINGS.items() if re.fullmatch(spelled, plain)), None)
 
 
 def day_count_codes(names: pd.Series) -> np.ndarray:
-    """Their places in `DAY_COUNTS`."""
+    """Each name's index in `DAY_COUNTS`, or -1."""
     array = names.array
     codes, distinct = (array.codes, array.categories) if isinstance(array, pd.Categorical) else array.factorize()
     # A missing name has the code -1, and so takes the last place.
@@ -34,7 +34,7 @@ def day_count_codes(names: pd.Series) -> np.ndarray:
 
 
 def year_fraction(day_count: np.ndarray, start: np.ndarray, end: np.ndarray, year_length: np.ndarray) -> np.ndarray:
-    """`day_count` is a place in `DAY_COUNTS`.
+    """The accrual from `start` to `end`, where `day_count` is an index in `DAY_COUNTS`.
 
     `year_length` is for actual/actual (ICMA): the days in the regular coupon period, times the coupons a year.
     """
@@ -45,7 +45,10 @@ def year_fraction(day_count: np.ndarray, start: np.ndarray, end: np.ndarray, yea
 
 
 def _days_360(start: np.ndarray, end: np.ndarray, us_rule: np.ndarray) -> np.ndarray:
-    """The US rule takes February's last day as the 30th, and keeps a closing 31st unless the start is a month-end."""
+    """Days by 30/360.
+
+    The US rule takes February's last day as the 30th, and keeps a closing 31st unless the start is a month-end.
+    """
     first_month, first_day, starts_february = _month_and_day(start)
     last_month, last_day, ends_february = _month_and_day(end)
     first_day = np.where(us_rule & starts_february, 30, np.minimum(first_day, 30))

@@ -8,7 +8,7 @@ from jaxrates.market.tenors import spelled_tenor
 
 
 def exercises_in(schedules: pd.Series, today: int) -> pd.DataFrame:
-    """A row for each: the `bond`, by its place in `schedules`; the `years` from today; and the `price` per unit."""
+    """A row for each exercise date: the `bond`'s index in `schedules`, the `years` from today, the `price` per 1."""
     entries = schedules.astype(object).reset_index(drop=True).str.split(";").explode()
     parts = entries[entries != ""].str.extract(r"(?P<when>.*)@(?P<price>.*)")
 

@@ -19,7 +19,7 @@ _QUARTER = 3  # months
 
 
 class Contract(NamedTuple):
-    """ZQ and SR1 average a calendar month. SR3 compounds for a quarter from the month's third Wednesday.
+    """A futures contract. ZQ and SR1 average a calendar month; SR3 compounds for a quarter from its third Wednesday.
 
     The others deliver a Treasury during the month.
     """
@@ -35,27 +35,28 @@ class Contract(NamedTuple):
             return first, last + np.timedelta64(1, "D")
         if self.root != "SR3":
             return self.month.astype("datetime64[D]"), (self.month + np.timedelta64(1, "M")).astype("datetime64[D]")
-        first, last = (
-            np.busday_offset(self.month + np.timedelta64(ahead, "M"), 2, "forward", "Wed") for ahead in (0, 3)
-        )
-        return first, last
+        return _third_wednesday(self.month), _third_wednesday(self.month + np.timedelta64(_QUARTER, "M"))
 
     def __str__(self) -> str:
         return f"{self.root} {self.month}"
 
 
+def _third_wednesday(month: np.datetime64) -> np.datetime64:
+    return np.busday_offset(month, 2, "forward", "Wed")
+
+
 def parse_contract(text: str, quoted_on: np.datetime64) -> Contract | None:
-    """From `ZQF25`, `FFF5 Comdty` or `SR3U2022`; a month alone (`Jan 25`, `2025-01`) is Fed funds.
+    """The contract in `ZQF25`, `FFF5 Comdty` or `SR3U2022`. A month alone (`Jan 25`, `2025-01`) is Fed funds.
 
     A short year is the first that has not long expired on `quoted_on`.
     """
     name = read_code(text)
     if name is None or name.month is None:
         return None
-    return _if_listed(Contract(name.root, _in_full(name.month, quoted_on)))
+    return _if_listed(Contract(name.root, _with_full_year(name.month, quoted_on)))
 
 
-def _in_full(month: NamedMonth, today: np.datetime64) -> np.datetime64:
+def _with_full_year(month: NamedMonth, today: np.datetime64) -> np.datetime64:
     months = 12 * (int(month.year) - 1970) + month.number
     if len(month.year) < 4:
         earliest = int(today.astype("datetime64[M]").astype(int)) - (6 if len(month.year) == 1 else 600)
@@ -64,12 +65,12 @@ def _in_full(month: NamedMonth, today: np.datetime64) -> np.datetime64:
 
 
 def _month_number(contract: Contract) -> int:
-    """From 0 for January."""
+    """The contract's calendar month, from 0 for January."""
     return int(contract.month.astype(int)) % 12
 
 
 def _if_listed(contract: Contract) -> Contract | None:
-    """Treasury futures are for March, June, September and December. The other months have only options."""
+    """The contract, if it exists: Treasury futures are only for March, June, September and December."""
     return None if contract.root in BOND_FUTURES and (_month_number(contract) + 1) % _QUARTER else contract
 
 
@@ -79,19 +80,19 @@ def root_of(text: str) -> str | None:
 
 
 def front_contract(root: str, day: np.datetime64) -> Contract:
-    """The first that is not about to begin its delivery or its period."""
+    """The first contract that is not about to begin its delivery or its accrual period."""
     month = (day + np.timedelta64(7, "D")).astype("datetime64[M]").astype(int) + 1
     return Contract(root, np.datetime64(int(month if root in ("ZQ", "SR1") else month + (2 - month) % 3), "M"))
 
 
 def contract_code(contract: Contract) -> str:
-    """Such as `ZNH25`."""
+    """The exchange's code, such as `ZNH25`."""
     year, month = divmod(int(contract.month.astype(int)), 12)
     return f"{contract.root}{MONTH_LETTERS[month]}{(1970 + year) % 100:02}"
 
 
 def contract_in(text: str, today: np.datetime64, expiry: np.datetime64) -> Contract | None:
-    """From a code, or a fund's words such as `US 10YR NOTE (CBT) MAR 25`. None if it is not one that is modelled.
+    """The contract in a code, or in words such as `US 10YR NOTE (CBT) MAR 25`; None if it is not modelled.
 
     A month and year in the text come first, then a date in it, then `expiry`. A month alone is the next of that name.
     With none of those it is the front contract.
@@ -100,20 +101,22 @@ def contract_in(text: str, today: np.datetime64, expiry: np.datetime64) -> Contr
     if name is None:
         return None
     if name.month is not None and name.month.year:
-        return _if_listed(Contract(name.root, _in_full(name.month, today)))
+        return _if_listed(Contract(name.root, _with_full_year(name.month, today)))
     if name.dates:
-        days = (_in_full(month, today) + np.timedelta64(day - 1, "D") for month, day in name.dates)
+        days = (_with_full_year(month, today) + np.timedelta64(day - 1, "D") for month, day in name.dates)
         return next(filter(None, (_expiring(name.root, day) for day in days)), None)
     stated = None if np.isnat(expiry) else _expiring(name.root, expiry)
     if name.month is None:
         return _nearby(name, today) if np.isnat(expiry) else stated
     if stated is not None and _month_number(stated) == name.month.number:
         return stated
-    return _if_listed(next(one for one in _unexpired(name.root, today) if _month_number(one) == name.month.number))
+    return _if_listed(
+        next(contract for contract in _unexpired(name.root, today) if _month_number(contract) == name.month.number)
+    )
 
 
 def _expiring(root: str, expiry: np.datetime64) -> Contract | None:
-    """Files give the last day of trading or of delivery, or else label a contract with a day of its month."""
+    """The contract with this expiry, which may be its last day of trading or of delivery, or any day of its month."""
     month = expiry.astype("datetime64[M]")
     day = int((expiry.astype("datetime64[D]") - month).astype(int)) + 1
     if root == "SR3":
@@ -128,19 +131,19 @@ def _expiring(root: str, expiry: np.datetime64) -> Contract | None:
 
 
 def _unexpired(root: str, today: np.datetime64) -> Iterator[Contract]:
-    """For every month in turn, listed or not."""
+    """The unexpired contracts of every month in turn, listed or not."""
     contracts = (Contract(root, today.astype("datetime64[M]") + np.timedelta64(n, "M")) for n in itertools.count(-3))
     return (contract for contract in contracts if contract.period[1] > today)
 
 
 def _nearby(name: ContractName, today: np.datetime64) -> Contract:
-    """Generic tickers such as `TY2` count from the front contract; or on a rate, from the one that is accruing."""
+    """The contract of a generic ticker such as `TY2`, counted from the front one, or for a rate the accruing one."""
     front = front_contract(name.root, today)
     if name.nearby is None:
         return front
     step = 1 if name.root in ("ZQ", "SR1") else _QUARTER
     if name.root not in BOND_FUTURES:
-        front = next(one for one in _unexpired(name.root, today) if (_month_number(one) + 1) % step == 0)
+        front = next(contract for contract in _unexpired(name.root, today) if (_month_number(contract) + 1) % step == 0)
     return Contract(name.root, front.month + np.timedelta64(step * (name.nearby - 1), "M"))
 
 
@@ -191,7 +194,7 @@ class Fixings(Result):
         return self.table["rate"].dropna()
 
     def __repr__(self) -> str:
-        held = " and ".join(
+        contents = " and ".join(
             what
             for what, name in (
                 ("overnight rates" if self.daily else "average overnight rates", "rate"),
@@ -200,7 +203,7 @@ class Fixings(Result):
             if self.table[name].notna().any()
         )
         return (
-            f"{self.source}: {held or 'upper targets'} on {count(len(self.table), 'date')} "
+            f"{self.source}: {contents or 'upper targets'} on {count(len(self.table), 'date')} "
             f"({span_text(self.table.index)})"
         )
 
@@ -212,11 +215,11 @@ def daily_rates(fixings: Fixings) -> pd.Series:
 
 
 def target_width(days: np.ndarray) -> np.ndarray:
-    """Of the Fed's target on these day numbers: a single rate until the decision of 2008-12-16, and 25 bp since."""
+    """The width of the Fed's target range on these day numbers: zero until 2008-12-16, and 25 bp since."""
     return np.where(days > day_numbers(pd.Timestamp("2008-12-16")), 0.0025, 0.0)
 
 
 def target_text(low: float, date: pd.Timestamp) -> str:
-    """In percent: `5.25` or `5.25-5.50`."""
+    """The target in percent: `5.25` or `5.25-5.50`."""
     width = target_width(day_numbers(date))
     return f"{100 * low:.2f}-{100 * (low + width):.2f}" if width else f"{100 * low:.2f}"

@@ -130,7 +130,7 @@ class ContractName(NamedTuple):
 
 
 def read_code(text: str) -> ContractName | None:
-    """A code anywhere in the text, or else a text that is just a month, which without a root is Fed funds'."""
+    """Parse a code anywhere in the text, or a text that is just a month, which without a root is Fed funds."""
     text = _tidy(text)
     match = _CODE.search(text) or next(filter(None, (pattern.fullmatch(text) for pattern in _ROOT_AND_MONTH)), None)
     if match is None or _FOREIGN.search(text) or _OPTION.search(text) or _SPOILS_A_CODE.match(text, match.end()):
@@ -140,16 +140,16 @@ def read_code(text: str) -> ContractName | None:
 
 @lru_cache(maxsize=4096)
 def read_name(text: str) -> ContractName | None:
-    """A code, a ticker or a fund's words. None unless they name a future on Treasuries, Fed funds or SOFR."""
+    """Parse a code, a ticker or a fund's words. None unless they name a future on Treasuries, Fed funds or SOFR."""
     text = _tidy(text)
     if _FOREIGN.search(text) or _OTHER_PRODUCT.search(text):
         return None
     if codes := {(ROOTS[match["root"]], match["month"]) for match in _CODE.finditer(text)}:
         return read_code(text) if len(codes) == 1 else None  # two make a spread
-    dates, rest = _dates(text)
-    label = next(filter(None, (pattern.search(rest) for pattern in _MONTH_LABELS)), None)
+    dates, without_date = _dates(text)
+    label = next(filter(None, (pattern.search(without_date) for pattern in _MONTH_LABELS)), None)
     month = None if label is None else _month(label)
-    if ticker := _TICKER.fullmatch(_tidy(rest if label is None else rest.replace(label[0], " "))):
+    if ticker := _TICKER.fullmatch(_tidy(without_date if label is None else without_date.replace(label[0], " "))):
         return ContractName(ROOTS[ticker["root"]], month, dates, int(ticker["nearby"]) if ticker["nearby"] else None)
     root = next((root for root, words in _IN_WORDS if re.search(words, text)), None)
     if root is None or _OPTION.search(text) or not _AMERICAN.search(text):

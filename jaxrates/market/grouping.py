@@ -1,4 +1,4 @@
-"""Rows that are alike, so that work on one can serve them all."""
+"""Groups of identical rows, so that work on one can serve them all."""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ def alike(*columns: np.ndarray) -> np.ndarray:
 
 
 def _codes(column: np.ndarray) -> tuple[np.ndarray | int, int]:
-    """Numbers from zero that stand for its values, and a bound on them. Hashing is the last resort."""
+    """Integer codes from zero for the column's values, and a bound on them. It hashes only as a last resort."""
     bits = column.view(f"i{column.itemsize}") if column.dtype.kind in "bifM" and len(column) else None
     if bits is not None and (span := int(bits.max()) - int(bits.min()) + 1) <= _WIDEST_SPAN:
         return (0 if span == 1 else bits.astype(np.int64) - bits.min()), span

@@ -29,15 +29,19 @@ def _closed(year: int, bond_market: bool) -> list[Any]:
     return days + [day for day in exchange if day != _BONDS_TRADED]
 
 
+def _year_of(day: np.datetime64) -> int:
+    return 1970 + int(day.astype("datetime64[Y]").astype(int))
+
+
 def is_business_day(days: np.ndarray, *, bond_market: bool = False) -> np.ndarray:
-    """Of the Federal Reserve, for EFFR; or of the bond market, for SOFR."""
-    first, last = (1970 + int(day.astype("datetime64[Y]").astype(int)) for day in (days.min(), days.max()))
-    return np.is_busday(days, holidays=[day for year in range(first, last + 1) for day in _closed(year, bond_market)])
+    """Whether each is a business day of the Federal Reserve, for EFFR; or of the bond market, for SOFR."""
+    years = range(_year_of(days.min()), _year_of(days.max()) + 1)
+    return np.is_busday(days, holidays=[day for year in years for day in _closed(year, bond_market)])
 
 
 @cache
 def business_calendar(currency: str | None) -> np.busdaycalendar:
-    """On which that currency's overnight rate is fixed and its swaps pay. With none, only weekends are closed."""
+    """The days on which a currency's overnight rate is fixed and its swaps pay. With None, all weekdays."""
     return np.busdaycalendar(holidays=_holidays(currency) if currency else [])
 
 
@@ -67,7 +71,7 @@ def _holidays(currency: str) -> np.ndarray:
 
 
 def _danish_banks(years: range) -> list[Any]:
-    """They also close on Constitution Day and the two eves, and since 2009 on the day after Ascension."""
+    """Public holidays, Constitution Day, Christmas and New Year's Eves, and since 2009 the day after Ascension."""
     import holidays
 
     public = holidays.country_holidays("DK", years=years, language="en_US")

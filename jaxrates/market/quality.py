@@ -22,26 +22,26 @@ _KINK = 0.015
 
 def find_suspects(quotes: pd.DataFrame) -> pd.DataFrame:
     """A row for each one-day spike, and for the start of each stale run: `date`, `maturity`, `quote`, `problem`."""
-    found = []
+    suspects = []
     values = quotes.to_numpy()
     spacing = typical_spacing(quotes.index)
     for column, maturity in enumerate(quotes.columns):
         rows = np.flatnonzero(~np.isnan(values[:, column]))
-        beside = [other for other in (column - 1, column + 1) if 0 <= other < values.shape[1]]
+        adjacent = [other for other in (column - 1, column + 1) if 0 <= other < values.shape[1]]
         series = values[rows, column]
-        neighbours = values[:, beside][rows]
+        neighbours = values[:, adjacent][rows]
         problems = _spikes(series, neighbours, regular_steps(quotes.index[rows], spacing)) | _stale_runs(
             series, neighbours
         )
         problems = _breaks(series, neighbours) | problems
         if len(series) <= _SHORT_HISTORY:
             problems = _kinks(values[rows], quotes.columns.to_numpy(float), column) | problems
-        found += [(quotes.index[rows[row]], maturity, series[row], problem) for row, problem in problems.items()]
-    return pd.DataFrame(sorted(found), columns=["date", "maturity", "quote", "problem"])
+        suspects += [(quotes.index[rows[row]], maturity, series[row], problem) for row, problem in problems.items()]
+    return pd.DataFrame(sorted(suspects), columns=["date", "maturity", "quote", "problem"])
 
 
 def _spikes(series: np.ndarray, neighbours: np.ndarray, regular: np.ndarray) -> dict[int, str]:
-    """Out and straight back, by far more than is usual at the time, and alone."""
+    """Moves that reverse at once, are far larger than usual at the time, and are not shared by the neighbours."""
     if len(series) < 5:
         return {}
     moves = np.where(regular, np.diff(series), 0.0)
@@ -59,34 +59,34 @@ def _spikes(series: np.ndarray, neighbours: np.ndarray, regular: np.ndarray) -> 
 
 def _breaks(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
     """Faults that need no reversal to show: a change of units, and a leap on the last date."""
-    found = {}
+    breaks = {}
     sizes = np.sort(np.abs([series[:-1], series[1:]]), axis=0)
     for row in np.flatnonzero((sizes[1] > 0.015) & (sizes[1] > 30 * sizes[0])):
-        found[int(row) + 1] = "over thirty times larger or smaller than the date before"
+        breaks[int(row) + 1] = "over thirty times larger or smaller than the date before"
     if len(series) > _SHORT_HISTORY:
         move = series[-1] - series[-2]
         typical = np.median(np.abs(np.diff(series[-32:-1])))
         shared = np.nan_to_num((neighbours[-1] - neighbours[-2]) * np.sign(move)) > abs(move) / 3
         if abs(move) > max(_SMALLEST_SPIKE, _SPIKE_IN_TYPICAL_MOVES * typical) and not shared.any():
-            found.setdefault(len(series) - 1, f"a lone move of {move * 1e4:+.0f} bp on its last date")
-    return found
+            breaks.setdefault(len(series) - 1, f"a lone move of {move * 1e4:+.0f} bp on its last date")
+    return breaks
 
 
 def _kinks(curves: np.ndarray, maturities: np.ndarray, column: int) -> dict[int, str]:
-    """With too little history to judge by: far above or below the two nearest quotes of the same date.
+    """Quotes far above or below the two nearest of the same date, for when there is too little history to judge by.
 
     Bills can really do that, and the longest quote is compared only with others at the flat end of the curve.
     """
-    found = {}
+    kinks = {}
     for row, curve in enumerate(curves if maturities[column] >= 1 else ()):
         quoted = np.flatnonzero(~np.isnan(curve))
         shorter = quoted[quoted < column]
         longer = quoted[quoted > column]
-        beside = np.append(shorter[-1:], longer[:1]) if len(longer) else shorter[maturities[shorter] >= 5][-2:]
-        gaps = curve[column] - curve[beside]
+        nearest = np.append(shorter[-1:], longer[:1]) if len(longer) else shorter[maturities[shorter] >= 5][-2:]
+        gaps = curve[column] - curve[nearest]
         if len(gaps) == 2 and ((gaps > _KINK).all() or (gaps < -_KINK).all()):
-            found[row] = f"{1e4 * np.abs(gaps).min():.0f} bp or more from the tenors beside it"
-    return found
+            kinks[row] = f"{1e4 * np.abs(gaps).min():.0f} bp or more from the tenors beside it"
+    return kinks
 
 
 def _stale_runs(series: np.ndarray, neighbours: np.ndarray) -> dict[int, str]:
@@ -137,16 +137,16 @@ def zeros_for_gaps(quotes: pd.DataFrame) -> pd.DataFrame:
 
 
 def unit_warnings(quotes: pd.DataFrame) -> list[str]:
-    """For a whole column that is a hundredth of the maturity beside it."""
-    usual = quotes.median()
-    found = []
-    for one, other in itertools.pairwise(usual.index):
-        low, high = sorted((one, other), key=usual.get)
-        if other <= 5 * one and usual[high] > 0.015 and 0.6 < 100 * usual[low] / usual[high] < 1.6:
-            found.append(
+    """A warning for each column that is about a hundredth of the maturity beside it."""
+    medians = quotes.median()
+    warnings = []
+    for shorter, longer in itertools.pairwise(medians.index):
+        low, high = sorted((shorter, longer), key=medians.get)
+        if longer <= 5 * shorter and medians[high] > 0.015 and 0.6 < 100 * medians[low] / medians[high] < 1.6:
+            warnings.append(
                 f"The {tenor_label(low)} yields are about a hundredth of the {tenor_label(high)}. Check their units."
             )
-    return found
+    return warnings
 
 
 def gap_warning(gaps: pd.DataFrame) -> str:

@@ -11,7 +11,10 @@ BASIS_POINT = 1e-4
 
 
 def to_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding) -> Array:
-    """5% semiannual is 4.939% continuous."""
+    """A rate with continuous compounding: log(1 + rate * period) / period.
+
+    The period is that of compounding, or `years` for simple interest. 5% semiannual is 4.939% continuous.
+    """
     if compounding == "continuous":
         return jnp.asarray(rate)
     period = years if compounding == "simple" else 1 / PERIODS_PER_YEAR[compounding]
@@ -19,6 +22,7 @@ def to_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding) -
 
 
 def from_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding) -> Array:
+    """The inverse of `to_continuous`: (exp(rate * period) - 1) / period."""
     if compounding == "continuous":
         return jnp.asarray(rate)
     period = years if compounding == "simple" else 1 / PERIODS_PER_YEAR[compounding]
@@ -26,7 +30,10 @@ def from_continuous(rate: ArrayLike, years: ArrayLike, compounding: Compounding)
 
 
 def par_coupon(integral: ArrayLike, annuity: ArrayLike) -> Array:
-    """The coupon that prices a bond at par, from the integrated forward to maturity and the value of 1 a year."""
+    """The coupon that prices a bond at par: (1 - exp(-integral)) / annuity.
+
+    `integral` is that of the forward rate to maturity, and `annuity` the value of 1 a year.
+    """
     return -jnp.expm1(jnp.negative(integral)) / annuity
 
 
@@ -58,13 +65,17 @@ def bond_equivalent_yield(price: ArrayLike, days: ArrayLike) -> Array:
     """
     gain = 100 / jnp.asarray(price, float) - 1
     years = jnp.asarray(days, float) / 365
-    # The root of (1 + y/2)(1 + y * rest) = 1 + gain, in the form that also holds when rest is zero.
-    rest = jnp.maximum(years - 0.5, 0.0)
-    return 2 * gain / (years + jnp.sqrt(years**2 + 2 * rest * gain))
+    # The root of (1 + y/2)(1 + y * reinvested) = 1 + gain, in a form that also holds when reinvested is zero.
+    reinvested = jnp.maximum(years - 0.5, 0.0)
+    return 2 * gain / (years + jnp.sqrt(years**2 + 2 * reinvested * gain))
 
 
 def svensson_loadings(decay: ArrayLike, years: ArrayLike) -> tuple[Array, Array]:
-    """How the zero yield at each maturity answers to the slope and to the hump with this decay time."""
+    """The zero yield's loadings on the slope and the hump (Nelson and Siegel, 1987).
+
+    slope = (1 - exp(-years / decay)) / (years / decay)
+    hump = slope - exp(-years / decay)
+    """
     scaled = jnp.divide(years, decay)
     safe = jnp.where(scaled > 0, scaled, 1.0)
     slope = jnp.where(scaled > 0, -jnp.expm1(-safe) / safe, 1 - scaled / 2)
@@ -72,6 +83,9 @@ def svensson_loadings(decay: ArrayLike, years: ArrayLike) -> tuple[Array, Array]
 
 
 def svensson_yield(betas: Array, decays: Array, years: ArrayLike) -> Array:
-    """Continuously compounded zero yield. Nelson-Siegel is the case of a fourth beta of zero."""
+    """The continuously compounded zero yield of Svensson (1994). Nelson-Siegel is the case betas[3] = 0.
+
+    betas[0] + betas[1] * slope(decays[0]) + betas[2] * hump(decays[0]) + betas[3] * hump(decays[1])
+    """
     slope, hump = svensson_loadings(decays[0], years)
     return betas[0] + betas[1] * slope + betas[2] * hump + betas[3] * svensson_loadings(decays[1], years)[1]

@@ -7,13 +7,16 @@ from jaxrates.market.coupons import coupon_periods
 
 
 def accrued_interest(bonds: pd.DataFrame, today: int) -> np.ndarray:
-    """Per unit of face."""
+    """Accrued interest per unit of face."""
     periods = coupon_periods(bonds, today)
     return bonds["coupon"].to_numpy(float) * np.bincount(periods.bond, periods.elapsed, len(bonds))
 
 
 def prices_at_yields(bonds: pd.DataFrame, today: int, yields: np.ndarray) -> np.ndarray:
-    """Dirty, per unit of face. A yield is compounded as often as the bond pays, over time by its own day count."""
+    """Dirty prices per unit of face, with `years` by each bond's own day count.
+
+    price = sum(payment * (1 + yield / frequency)^(-frequency * years))
+    """
     periods = coupon_periods(bonds, today)
     lengths = pd.Series(
         periods.fraction - periods.elapsed + np.where(np.diff(periods.bond, prepend=-1), periods.start.clip(0), 0)

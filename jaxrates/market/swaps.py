@@ -29,7 +29,7 @@ _OVER_365 = ("HKD", "HUF", "IDR", "ILS", "INR", "KRW", "PLN", "RUB", "SAR", "SGD
 
 
 class Convention(NamedTuple):
-    """Lags are in business days, and interest accrues by actual days over `basis`.
+    """A swap market's conventions. Lags are in business days, and interest accrues by actual days over `basis`.
 
     One with no `currency` stands in for any that we lack, and closes only at weekends. `assumed` is what we have not
     confirmed.
@@ -42,22 +42,24 @@ class Convention(NamedTuple):
     assumed: str = ""
 
     def later(self, days: np.ndarray, business_days: int) -> np.ndarray:
+        """The dates so many business days later."""
         return by_day(_offset, days, self.currency, business_days, "backward" if business_days else "forward")
 
     def adjusted(self, days: np.ndarray) -> np.ndarray:
+        """The dates rolled to business days, by modified following."""
         return by_day(_offset, days, self.currency, 0, "modifiedfollowing")
 
     def at_month_end(self, days: np.ndarray) -> np.ndarray:
-        """With a month's last business day, and any day after it, moved to the month's last day."""
+        """The dates, with a month's last business day and any day after it moved to the month's last day."""
 
         return by_day(_to_month_end, days, self.currency)
 
     def months_on(self, days: np.ndarray, months: np.ndarray) -> np.ndarray:
-        """Not yet adjusted. From a month's last business day, it is to a month's last day."""
+        """Unadjusted dates so many months later, by the end-of-month rule."""
         return add_months(self.at_month_end(days), months)
 
     def ends(self, starts: np.ndarray, years: np.ndarray) -> np.ndarray:
-        """Not yet adjusted, for tenors of whole months or else of days. The two broadcast."""
+        """Unadjusted end dates, for tenors of whole months or else of days. The arguments broadcast."""
         by_days = starts + np.round(365 * years).astype("timedelta64[D]")
         return np.where(in_months(years), self.months_on(starts, np.round(12 * years).astype(int)), by_days)
 
@@ -91,18 +93,18 @@ CONVENTIONS: dict[str, Convention] = {
 
 
 def index_name(name: str) -> OvernightIndex:
-    """The key in `CONVENTIONS`."""
+    """The index's key in `CONVENTIONS`."""
     return one_of("index", name.replace("€", "e"), get_args(OvernightIndex))
 
 
 def index_of(currency: str | None) -> OvernightIndex:
-    """The currency's own, or else a stand-in. Where no currency is named, it is SOFR."""
-    own = (name for name in get_args(OvernightIndex) if CONVENTIONS[name].currency == (currency or "USD"))
-    return next(own, "act365" if currency in _OVER_365 else "act360")
+    """The currency's overnight index, or else a stand-in. With no currency, it is SOFR."""
+    indices = (name for name in get_args(OvernightIndex) if CONVENTIONS[name].currency == (currency or "USD"))
+    return next(indices, "act365" if currency in _OVER_365 else "act360")
 
 
 def assumed_conventions(index: OvernightIndex, currency: str | None) -> tuple[str, ...]:
-    """What to tell whoever values swaps on this index."""
+    """A warning of the conventions that are assumed for swaps on this index, if any are."""
     convention = CONVENTIONS[index]
     if not convention.assumed:
         return ()

@@ -28,10 +28,12 @@ class SwaptionVols(Result):
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        expiries, tenors = (
-            f"{tenor_label(years.min())} to {tenor_label(years.max())}"
-            for years in map(self.table.columns.get_level_values, ("expiry", "tenor"))
-        )
+        def span(level: str) -> str:
+            years = self.table.columns.get_level_values(level)
+            return f"{tenor_label(years.min())} to {tenor_label(years.max())}"
+
+        expiries = span("expiry")
+        tenors = span("tenor")
         when = "" if self.table.index.hasnans else f", {span_text(self.table.index)}"
         return (
             f"{count(self.table.shape[1], 'swaption')} from {self.source}{when}: expiries {expiries}, tenors {tenors}"

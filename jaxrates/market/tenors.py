@@ -50,12 +50,12 @@ def _plain(text: str) -> str:
 
 
 def _lengths(text: str) -> list[float]:
-    found = []
+    lengths = []
     for match in _IN_TEXT.finditer(text):
         number, *units = match.groups()
         scale = next(size for (size, _), spelled in zip(_UNITS, units, strict=True) if spelled)
-        found.append(float(number.replace(",", ".")) * scale)
-    return found
+        lengths.append(float(number.replace(",", ".")) * scale)
+    return lengths
 
 
 def snap(years: float) -> float:

@@ -76,7 +76,7 @@ CURRENCY_FREE = ("cash", "forward", "equity")
 
 
 def complete_terms(positions: pd.DataFrame, more: Mapping[str, float] | None = None) -> pd.DataFrame:
-    """With every optional column and any `more`, and rows numbered from zero. Gaps in joined tables are filled."""
+    """The positions with every optional column and any `more`, gaps filled, and rows numbered from zero."""
     absent = {
         name: pd.Categorical.from_codes(np.zeros(len(positions), np.int8), dtype=_only(value), validate=False)
         if isinstance(value, str)

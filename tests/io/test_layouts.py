@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.io.yields.headers import maturity_in
+from jaxrates.io.yields.maturities import maturity_in
 
 ONE_CURVE = {
     "down": "Tenor,Yield\n6M,5.1\n2Y,4.6\n10Y,4.15\n",

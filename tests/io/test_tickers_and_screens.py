@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
-from jaxrates.io.yields.headers import maturity_in
+from jaxrates.io.yields.maturities import maturity_in
 
 TICKERS = {
     10: "USGG10YR Index|GT10 Govt|CT10 Govt|GDBR10 Index PX_LAST|USOSFR10 BGN Curncy|USSW10 CMPN Curncy|H15T10Y Index|"

@@ -72,9 +72,9 @@ def with_conventions(
     # on a year's last day, whenever they pay.
     may_change = is_live & lacks_frequency & (figures["accrued"].notna() | ~terms["currency"].isin(["", "USD"]))
     may_change &= terms["first_coupon"].isna() & (terms["date"].dt.strftime("%m-%d") != "12-31")
-    for frequency, what in _FREQUENCIES.items():
+    for frequency, description in _FREQUENCIES.items():
         trial = terms[may_change & (terms["frequency"] != frequency)].assign(frequency=frequency)
-        terms = _adopt_if_better(columns, terms, trial, figures, today, what)
+        terms = _adopt_if_better(columns, terms, trial, figures, today, description)
     return terms
 
 

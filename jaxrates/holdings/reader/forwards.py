@@ -144,8 +144,8 @@ def _with_currencies_and_sides(columns: Columns, deals: pd.DataFrame, fund: str,
         "to be bought, since nothing gives a side": is_unsigned,
         "to buy or sell the currency of their amount, though it is the second of the pair": is_in_second,
     }
-    for what, rows in assumed.items():
-        _assume(columns, deals["name"][rows & (fault == "")], what)
+    for assumption, rows in assumed.items():
+        _assume(columns, deals["name"][rows & (fault == "")], assumption)
     return deals.assign(
         first=first,
         second=second,
@@ -157,9 +157,9 @@ def _with_currencies_and_sides(columns: Columns, deals: pd.DataFrame, fund: str,
     )
 
 
-def _assume(columns: Columns, names: pd.Series, what: str) -> None:
+def _assume(columns: Columns, names: pd.Series, assumption: str) -> None:
     if len(names):
-        columns.journal.assume(f"In {columns.source}, FX forwards are taken {what}: {some(names.unique())}.")
+        columns.journal.assume(f"In {columns.source}, FX forwards are taken {assumption}: {some(names.unique())}.")
 
 
 def _with_rates(columns: Columns, deals: pd.DataFrame) -> pd.DataFrame:

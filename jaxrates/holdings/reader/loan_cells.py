@@ -38,7 +38,7 @@ class LoanTime(NamedTuple):
         date[rows] = add_months(self.date[rows], np.round(12 * years[rows]).astype(int))
         return LoanTime(date, self.years + years)
 
-    def otherwise(self, other: "LoanTime") -> "_Time":
+    def otherwise(self, other: "LoanTime") -> "LoanTime":
         return LoanTime(
             np.where(self.is_known, self.date, other.date), np.where(self.is_known, self.years, other.years)
         )
@@ -80,6 +80,6 @@ def share_of_face(columns: Columns, meaning: str, face: np.ndarray) -> np.ndarra
     return np.where(shares > 0, shares, np.nan)
 
 
-def assume_for_loans(columns: Columns, loans: pd.DataFrame, rows: np.ndarray, what: str) -> None:
+def assume_for_loans(columns: Columns, loans: pd.DataFrame, rows: np.ndarray, assumption: str) -> None:
     if rows.any():
-        columns.journal.assume(f"{what} for {count(rows.sum(), 'loan')}: {some(loans['name'][rows].unique())}.")
+        columns.journal.assume(f"{assumption} for {count(rows.sum(), 'loan')}: {some(loans['name'][rows].unique())}.")

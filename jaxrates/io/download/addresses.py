@@ -31,7 +31,7 @@ class Piece(NamedTuple):
 
 
 def pieces(source: str, start: datetime.date | None, last_date: Callable[[str], datetime.date | None]) -> list[Piece]:
-    """`last_date(name)` is the last date in the cached file of that name, if there is one."""
+    """The files that make up a source. `last_date(name)` is the last date in that cached file, if there is one."""
     today = datetime.date.today()
     name, _, series = source.partition(":")
     name = name.lower()

@@ -12,8 +12,8 @@ from jaxrates.io.tables.table import find_dated
 from jaxrates.keywords import keyword
 
 
-def check_reply(piece: Piece, cached: dict[str, Any], found: dict[str, Any], reply: Reply) -> None:
-    """Accept only a whole, dated table, no shorter than the cached one, and note its extent in `found`."""
+def check_reply(piece: Piece, cached: dict[str, Any], extent: dict[str, Any], reply: Reply) -> None:
+    """Accept only a whole, dated table, no shorter than the cached one, and note its extent in `extent`."""
     content = reply.content
     if content is None:
         return
@@ -46,7 +46,7 @@ def check_reply(piece: Piece, cached: dict[str, Any], found: dict[str, Any], rep
             f"the reply has {len(dates):,} rows and the cached copy {cached['rows']:,} ({keyword('refresh')} accepts "
             "that)"
         )
-    found.update(rows=len(dates), first=first, last=last)
+    extent.update(rows=len(dates), first=first, last=last)
 
 
 def _ends_whole(content: bytes) -> bool:

@@ -139,14 +139,14 @@ def _get(
 
 
 def _time_handshake(limit: float, event: str, details: dict[str, Any]) -> None:
-    """Left alone, httpcore waits for ever for a SOCKS proxy's greeting."""
+    """Give a SOCKS proxy's greeting a time-out. Otherwise httpcore waits for ever."""
     if event == "socks.connect_tcp.complete":
         read = (stream := details["return_value"]).read
         stream.read = lambda max_bytes, timeout=None: read(max_bytes, timeout or limit)
 
 
 def _seconds(retry_after: str) -> float:
-    """The header gives a number of seconds, or a date."""
+    """Seconds to wait, from a Retry-After header that gives either those or a date."""
     if retry_after.isdecimal():
         return float(retry_after)
     date = email.utils.parsedate_tz(retry_after)

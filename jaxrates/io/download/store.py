@@ -78,7 +78,7 @@ def download(
     folder = cache_folder() / "downloads" / site / source.partition(":")[0].lower()
     index = _read_index(folder)
 
-    tell = progress or advance
+    report_progress = progress or advance
 
     def bring_up_to_date(refresh: bool) -> list[Piece]:
         def last_date(name: str) -> datetime.date | None:
@@ -89,7 +89,7 @@ def download(
             cached = index.get(piece.name, {})
             if cached and not refresh and datetime.date.fromisoformat(cached["fetched"]) > piece.final_after:
                 continue
-            found: dict[str, Any] = {}
+            extent: dict[str, Any] = {}
             url = mirror + urlsplit(piece.url)._replace(scheme="", netloc="").geturl() if mirror else piece.url
             with open_client(url, user_agent) as client:
                 reply = fetch(
@@ -98,11 +98,13 @@ def download(
                     {} if refresh else cached.get("validators", {}),
                     timeout=timeout,
                     retries=retries,
-                    check=partial(check_reply, piece, {"rows": 0} if refresh and cached else cached, found),
-                    progress=lambda done, total, number=number: tell(number + done / (total or np.inf), len(wanted)),  # type: ignore[misc]
+                    check=partial(check_reply, piece, {"rows": 0} if refresh and cached else cached, extent),
+                    progress=lambda done, total, number=number: report_progress(
+                        number + done / (total or np.inf), len(wanted)
+                    ),  # type: ignore[misc]
                 )
-            _store(folder, index, piece, reply, found)
-            tell(number + 1, len(wanted))
+            _store(folder, index, piece, reply, extent)
+            report_progress(number + 1, len(wanted))
         return wanted
 
     wanted = bring_up_to_date(refresh)
@@ -189,20 +191,20 @@ def _rolled_off(cached: Path, first: str) -> dict[str, bytes]:
     return {earlier.name: b"\n".join([header, *dict.fromkeys([*kept, *lost]), b""])}
 
 
-def _store(folder: Path, index: dict[str, Any], piece: Piece, reply: Reply, found: dict[str, Any]) -> None:
+def _store(folder: Path, index: dict[str, Any], piece: Piece, reply: Reply, extent: dict[str, Any]) -> None:
     files: dict[str, Any] = {}
     if reply.content is not None:
-        if not found:
+        if not extent:
             return
         if piece.may_roll and piece.name in index:
-            files |= _rolled_off(folder / piece.name, found["first"])
+            files |= _rolled_off(folder / piece.name, extent["first"])
         names = {"If-None-Match": "etag", "If-Modified-Since": "last-modified"}
         validators = {
-            ask: reply.headers[told]
-            for ask, told in names.items()
-            if reply.headers.get(told, "").isascii() and told in reply.headers
+            request_header: reply.headers[response_header]
+            for request_header, response_header in names.items()
+            if reply.headers.get(response_header, "").isascii() and response_header in reply.headers
         }
-        index[piece.name] = {**found, "validators": validators, "sha256": hashlib.sha256(reply.content).hexdigest()}
+        index[piece.name] = {**extent, "validators": validators, "sha256": hashlib.sha256(reply.content).hexdigest()}
         files[piece.name] = reply.content
         # A history fetched afresh covers what its continuation held, perhaps revised.
         stem, suffix = piece.name.rsplit(".", 1)

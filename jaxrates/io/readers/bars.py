@@ -1,20 +1,20 @@
 """From bars, however they are stamped, to the times at which their prices were known."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import count
 
-_QUARTER_HOUR, _DAY = 900_000, 86_400_000  # in milliseconds
+# In milliseconds.
+_QUARTER_HOUR = 900_000
+_DAY = 86_400_000
 _BARS = [1000 * seconds for seconds in (3600, 1800, 900, 600, 300, 180, 120, 60, 30, 15, 10, 5, 1)]
 
 
 def as_known(
-    name: str, times: np.ndarray, closes: np.ndarray, opens: Any, intraday: bool, stamps: str | None
+    name: str, times: np.ndarray, closes: np.ndarray, opens: np.ndarray | None, intraday: bool, stamps: str | None
 ) -> tuple[pd.Series, list[str]]:
-    """In order of time, each bar's close at its end, and each day's open at its start."""
+    """Prices by the time they were known, each bar's close at its end and each day's open at its start; and notes."""
     order = np.flatnonzero((closes > 0) & ~np.isnat(times))
     notes = [f"{name}: {count(zeros, 'price')} of zero left out"] if (zeros := int((closes == 0).sum())) else []
     order = order[np.argsort(times[order], kind="stable")]
@@ -31,7 +31,8 @@ def as_known(
     # Skipped bars leave multiples of the bar. A stray stamp or two must not make it look finer.
     bar = next((size for size in _BARS if len(gaps) and np.mean(gaps % size == 0) > 0.98), 0)
     if stamps is None:
-        begins, ends = (_usual(clock[edge] % _QUARTER_HOUR) for edge in (first_of_day, np.roll(first_of_day, -1)))
+        begins = _mode(clock[first_of_day] % _QUARTER_HOUR)
+        ends = _mode(clock[np.roll(first_of_day, -1)] % _QUARTER_HOUR)
         at_start = ends == _QUARTER_HOUR - bar or (opens is not None and begins != bar and (begins == 0 or ends != 0))
         stamps = "start" if at_start else "end"
         notes.append(
@@ -46,6 +47,6 @@ def as_known(
     return pd.Series(values, clock.astype("datetime64[ms]"), copy=False), notes
 
 
-def _usual(values: np.ndarray) -> int:
+def _mode(values: np.ndarray) -> int:
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])

@@ -115,7 +115,7 @@ def read_bond_prices(
     options = ReadOptions(
         sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding, date=date, units=units
     )
-    parts = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
+    parts = [from_one_sheet(source, options, lambda tab: _read_sheet(tab, options)) for source in expand(sources)]
     if not parts:
         raise InputError(
             "The Fama-Bliss method needs a file of bond prices, with columns date, maturity, coupon and price."
@@ -166,16 +166,16 @@ def read_basket(
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
 
-    def read(found: Sheet) -> pd.DataFrame:
+    def read(tab: Sheet) -> pd.DataFrame:
         fields = _FIELDS | {"issue": ("issue", "issue date", "dated date", "tdatdt")}
-        named = find_named(_with_header(found), options, fields, [("maturity", "coupon")])
+        named = find_named(_with_header(tab), options, fields, [("maturity", "coupon")])
         if named is None:
-            raise NoTableError(f"{found.name} is no list of bonds: it needs the columns maturity, coupon and issue.")
+            raise NoTableError(f"{tab.name} is no list of bonds: it needs the columns maturity, coupon and issue.")
         table, columns = named
         if "issue" not in columns:
             warn(
                 DataWarning,
-                f"{found.name} has no issue dates, so old long bonds may be delivered into the note futures.",
+                f"{tab.name} has no issue dates, so old long bonds may be delivered into the note futures.",
             )
         bonds = {
             name: table.dates(columns[name]) if name in columns else np.datetime64("NaT", "s")
@@ -214,22 +214,22 @@ def _quote_dates(table: Table, columns: dict[str, int]) -> np.ndarray:
 
 
 def _coupons(table: Table, column: int) -> np.ndarray:
-    """Decimals. Read as percent, a coupon of 0.0425 would make a note look like a bill at a tenth of its yield."""
+    """Coupons in decimals. Tiny ones need a unit: 0.0425 read as percent would make a note look like a bill."""
     coupon = read_coupons(table, column)
     title = table.title(column).lower()
-    signed = table.numbers([column]).percent_sign[:, 0]
+    has_percent_sign = table.numbers([column]).percent_sign[:, 0]
     units = table.options.units or ("decimal" if "decimal" in title else "percent" if "%" in title else None)
-    bare = 100 * coupon[~signed]
-    if units is None and bare.max(initial=0) <= 0.2 and not np.isin(bare.round(9), _SMALL_COUPONS).all():
+    unitless = 100 * coupon[~has_percent_sign]
+    if units is None and unitless.max(initial=0) <= 0.2 and not np.isin(unitless.round(9), _SMALL_COUPONS).all():
         raise AmbiguousInputError(
-            f"{table.sheet.name} has coupons of at most {bare.max():g}, which could be {bare.max():g}% or "
-            f"{100 * bare.max():g}%. Add {keyword('units', 'percent')} or {keyword('units', 'decimal')}."
+            f"{table.sheet.name} has coupons of at most {unitless.max():g}, which could be {unitless.max():g}% or "
+            f"{100 * unitless.max():g}%. Add {keyword('units', 'percent')} or {keyword('units', 'decimal')}."
         )
-    return np.where(signed, coupon, coupon * 100 / UNIT_SIZES[units or "percent"])
+    return np.where(has_percent_sign, coupon, coupon * 100 / UNIT_SIZES[units or "percent"])
 
 
 def _prices(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, str]:
-    """And which field they are. Where there is none, the middle of bid and ask stands in for a clean price."""
+    """The prices, and which field they are. The mid of bid and ask stands in for a missing clean price."""
     field = next(name for name in ("price", "dirty", "bid") if name in columns)
     sides = [columns[name] for name in ("bid", "ask") if name in columns and field != "dirty"]
     quoted = pd.DataFrame(table.numbers([columns[field], *sides]).values).replace(0, np.nan)
@@ -248,19 +248,19 @@ def _prices(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, str]:
 
 
 def _coupons_in_names(table: Table, column: int) -> np.ndarray:
-    found = table.texts(column).map(coupon_in).to_numpy(float)
+    coupons = table.texts(column).map(coupon_in).to_numpy(float)
     return table.require(
-        np.where(np.isnan(found) & row_words(table).str.contains("bill|strip"), 0.0, found),
+        np.where(np.isnan(coupons) & row_words(table).str.contains("bill|strip"), 0.0, coupons),
         column,
         "Its name holds no coupon, so add a coupon column.",
     )
 
 
 def _read_sheet(sheet: Sheet, options: ReadOptions) -> BondPrices:
-    found = find_named(_with_header(sheet), options, _FIELDS, [*_LAYOUTS, ("maturity", "name", "price")])
-    if found is None:
+    named = find_named(_with_header(sheet), options, _FIELDS, [*_LAYOUTS, ("maturity", "name", "price")])
+    if named is None:
         raise NoTableError(f"{sheet.name} holds no bond prices: it needs the columns date, maturity, coupon and price.")
-    table, columns = found
+    table, columns = named
     if "bid" in columns and table.column("end of day") is not None:
         table = replace(table, options=replace(options, date_order="mdy"))
     dates = _quote_dates(table, columns)

@@ -50,7 +50,7 @@ def row_words(table: Table) -> pd.Series:
 
 
 def special_features(table: Table) -> np.ndarray:
-    """What a row's own words say that makes it no plain fixed-rate bond; empty if nothing."""
+    """Each row's feature that makes it no plain fixed-rate bond, by its words; or an empty text."""
     words = row_words(table)
     return np.select(
         [words.str.contains(pattern).to_numpy(bool) for pattern in _FEATURES.values()], list(_FEATURES), ""
@@ -87,7 +87,7 @@ def read_maturities(table: Table, column: int, label: str | None = None) -> tupl
 
 
 def read_coupons(table: Table, column: int) -> np.ndarray:
-    """Decimals. A bill's or a strip's may be left empty."""
+    """Coupons in decimals. A bill's or a strip's may be left empty."""
     percent = table.numbers([column]).values[:, 0]
     if np.isnan(percent).any():
         pays_none = row_words(table).str.contains(r"\b(?:bills?|zero|strips?)\b").to_numpy(bool)

@@ -27,7 +27,7 @@ _RANGES = {
 
 
 def read_classes(source: Any = None) -> pd.DataFrame:
-    """Rates and shares become decimals. With no source, the assumptions that ship for US households."""
+    """Read the classes, with rates and shares in decimals. With no source, the bundled ones for US households."""
     options = ReadOptions()
     return from_one_sheet(
         bundled.DATA / "household_classes.csv" if source is None else source,
@@ -38,10 +38,10 @@ def read_classes(source: Any = None) -> pd.DataFrame:
 
 def _read_sheet(sheet: Sheet, options: ReadOptions) -> pd.DataFrame:
     headers = {name: (plain_name(name),) for name in (*_WORDS, *_NUMBERS)}
-    found = find_named(sheet, options, headers, [("name", "series", "kind")], wordy=True)
-    if found is None:
+    named = find_named(sheet, options, headers, [("name", "series", "kind")], wordy=True)
+    if named is None:
         raise NoTableError(f"{sheet.name} describes no instrument classes: it needs the columns name, series and kind.")
-    table, columns = found
+    table, columns = named
     classes = pd.DataFrame(
         {name: table.texts(columns[name]).tolist() if name in columns else [""] * len(table.rows) for name in _WORDS}
     )
@@ -72,7 +72,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> pd.DataFrame:
 
 
 def _fund_problem(row: Any, classes: pd.DataFrame) -> str | None:
-    """What would lose a holding, or count it for the wrong owner."""
+    """An error in a row about a fund that would lose a holding or count it for the wrong owner, if any."""
     funds = classes.loc[classes["kind"] == "fund", "name"]
     if row.held_through and row.held_through not in set(funds):
         return f"held_through names {row.held_through!r}, but no row of kind fund has that name."

@@ -29,12 +29,12 @@ PAYS_NO_COUPON = re.compile(
 
 
 def single_spaced(text: str) -> str:
-    """Web pages part words by non-breaking spaces, and fixed-width reports by several."""
+    """Collapse white space, such as web pages' non-breaking spaces and fixed-width reports' padding."""
     return " ".join(text.split())
 
 
 def coupon_in(text: str) -> float:
-    """In decimals; NaN if the text has none."""
+    """The coupon in a description, in decimals; NaN if it has none."""
     text = text.translate(str.maketrans(_FRACTIONS))
     date = DATE_IN_TEXT.search(text)
     match = _WITH_SIGN.search(text) or (date and _BEFORE_DATE.search(text[: date.start()]))
@@ -53,12 +53,12 @@ def _maturity_text(text: str) -> str:
 
 
 def maturities_in(table: Table, descriptions: pd.Series) -> np.ndarray:
-    """For some rows of the table, by their number. NaT where there is none."""
+    """The maturity in each description, or NaT. They are indexed by their rows in the table."""
     texts = descriptions.map(_maturity_text)
     days = np.full(len(descriptions), "NaT", "datetime64[D]")
-    if (found := (texts != "").to_numpy(bool)).any():
-        rows = texts.index[found]
-        days[found] = parse_dates(
-            texts[found].tolist(), lambda slot: table.place(rows[slot]), asked=table.options.date_order, future=True
+    if (has_date := (texts != "").to_numpy(bool)).any():
+        rows = texts.index[has_date]
+        days[has_date] = parse_dates(
+            texts[has_date].tolist(), lambda slot: table.place(rows[slot]), asked=table.options.date_order, future=True
         )
     return days

@@ -83,7 +83,7 @@ def read_fixings(
     """
     options = ReadOptions(units=units, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     parts = [
-        from_one_sheet(source, options, lambda found: _read_sheet(found, options, prefer.lower()))
+        from_one_sheet(source, options, lambda tab: _read_sheet(tab, options, prefer.lower()))
         for source in expand(sources)
     ]
     if not parts:
@@ -119,8 +119,8 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> _Reading:
         matches = [
             column
             for name in sorted(names, key=lambda name: prefer not in name)
-            for column, own in known_as.items()
-            if name in own and column not in columns.values()
+            for column, aliases in known_as.items()
+            if name in aliases and column not in columns.values()
         ]
         columns |= {field: matches[0]} if matches else {}
     if not columns:
@@ -150,7 +150,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, prefer: str) -> _Reading:
 
 
 def _one_rate_type(table: Table, prefer: str) -> Table:
-    """The New York Fed's export may list several rates."""
+    """The rows of one rate, since the New York Fed's export may list several."""
     column = table.column("rate type", "type")
     if column is None:
         return table

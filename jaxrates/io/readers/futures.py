@@ -33,6 +33,14 @@ _CREDIBLE_BOND_PRICES = (40, 300)
 _GENERIC = re.compile(r"(\w+?) ?\d\d? comdty", re.IGNORECASE)
 
 
+class _History(NamedTuple):
+    """A contract's `prices`, on these `rows` of the table."""
+
+    contract: Contract
+    rows: np.ndarray
+    prices: np.ndarray
+
+
 class _Reading(NamedTuple):
     blocks: list[DatedValues]
     layout: str
@@ -75,9 +83,7 @@ def read_futures(
         {'ZQ 2024-10': 95.17, 'ZQ 2024-11': 95.47}
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    parts = [
-        from_one_sheet(source, options, lambda found: _read_sheet(found, options, date)) for source in expand(sources)
-    ]
+    parts = [from_one_sheet(source, options, lambda tab: _read_sheet(tab, options, date)) for source in expand(sources)]
     options.refuse_unused()
     blocks = [block for part in parts for block in part.blocks]
     prices = (
@@ -121,7 +127,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, date: DateLike | None) -> _R
         if named is None:
             raise InputError(f"{sheet.name} does not name its contract. Put a code such as ZQF25 in the file's name.")
         return _gather(
-            table, [(named, np.arange(len(dates)), _prices(table, [price])[:, 0])], dates, "contract histories"
+            table, [_History(named, np.arange(len(dates)), _prices(table, [price])[:, 0])], dates, "contract histories"
         )
     if not wide:
         raise NoTableError(
@@ -132,12 +138,12 @@ def _read_sheet(sheet: Sheet, options: ReadOptions, date: DateLike | None) -> _R
     for title, values in zip(wide.values(), _prices(table, list(wide)).T, strict=True):
         rows = np.flatnonzero(~np.isnan(values))
         if len(rows) and (contract := parse_contract(title, dates[rows].max())):
-            series.append((contract, rows, values[rows]))
+            series.append(_History(contract, rows, values[rows]))
     return _gather(table, series, dates, "a column per contract")
 
 
-def _nearby_contracts(table: Table, dates: np.ndarray) -> list[tuple[Contract, np.ndarray, np.ndarray]]:
-    """Each ticker such as TY1 heads a group of columns, of which one says which contract it was on each day."""
+def _nearby_contracts(table: Table, dates: np.ndarray) -> list[_History]:
+    """The series under generic tickers such as TY1, each with a column that names its contract by day."""
     tickers = {
         column: match[1]
         for row in table.heading
@@ -155,12 +161,12 @@ def _nearby_contracts(table: Table, dates: np.ndarray) -> list[tuple[Contract, n
         values = _prices(table, [price])[:, 0]
         for text, rows in pd.Series(dates).groupby(table.texts(month).array).indices.items():
             if contract := parse_contract(f"{tickers[first]} {text}", dates[rows[0]]):
-                series.append((contract, rows, values[rows]))
+                series.append(_History(contract, rows, values[rows]))
     return series
 
 
 def _strip_date(table: Table, columns: dict[str, int], asked: DateLike | None) -> np.datetime64:
-    """Barchart shows each contract's last trade: a date, or a time of day if it was on the day of the download."""
+    """The strip's date. Barchart shows each last trade as a date, or as a time if it was on the day of download."""
     if "last trade" in columns:
         traded = table.texts(columns["last trade"])
         today = re.search(r"as of (\d\d)-(\d\d)-(\d{4})", table.prose)
@@ -196,13 +202,11 @@ def _by_row(table: Table, price: int, dates: np.ndarray, layout: str) -> _Readin
     series = []
     for contract, parts in rows_of.items():
         rows = np.sort(np.concatenate(parts))
-        series.append((contract, rows, values[rows]))
+        series.append(_History(contract, rows, values[rows]))
     return _gather(table, series, dates, layout)
 
 
-def _gather(
-    table: Table, series: list[tuple[Contract, np.ndarray, np.ndarray]], dates: np.ndarray, layout: str
-) -> _Reading:
+def _gather(table: Table, series: list[_History], dates: np.ndarray, layout: str) -> _Reading:
     blocks = []
     expired = 0
     for contract, rows, values in series:

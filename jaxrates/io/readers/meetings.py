@@ -60,10 +60,10 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> pd.Series:
             [["date", "kind", *[""] * sheet.cells.shape[1]][: sheet.cells.shape[1]]], dtype="string[pyarrow]"
         )
         sheet = Sheet(file=sheet.file, cells=pd.concat([header, sheet.cells], ignore_index=True), first_row_number=0)
-    found = find_named(sheet, options, _FIELDS, [("date",)])
-    if found is None:
+    named = find_named(sheet, options, _FIELDS, [("date",)])
+    if named is None:
         raise NoTableError(f"{sheet.name} lists no meetings: it needs a column named date.")
-    table, columns = found
+    table, columns = named
     kinds = (
         [text.lower() or KINDS[0] for text in table.texts(columns["kind"])]
         if "kind" in columns

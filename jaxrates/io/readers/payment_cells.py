@@ -17,7 +17,7 @@ INDEXATION_HEADER = re.compile(r"index|inflation|increase|escalat|link|cola|basi
 
 
 def sorted_columns(table: Table) -> tuple[list[int], list[int]]:
-    """Those of figures, and those of words. A second column of times is neither."""
+    """The columns of figures, and those of words. A second column of times is neither."""
     figures: list[int] = []
     words: list[int] = []
     for column in range(table.width):
@@ -37,7 +37,7 @@ def sorted_columns(table: Table) -> tuple[list[int], list[int]]:
 
 
 def _are_times(header: str, texts: list[str]) -> bool:
-    """An insurer's `Term` and `Maturity` may be kinds of claim, so figures under those must rise in even steps."""
+    """Whether a column holds times. An insurer's `Term` or `Maturity` may be claims, so those must rise evenly."""
     if texts == [str(n + 1) for n in range(max(len(texts), 3))]:
         return True
     if not TIME_HEADER.fullmatch(re.sub(r" (?:ahead|ending|end|to|no\.?|number)$", "", header)):
@@ -58,7 +58,7 @@ def _header_rows(table: Table) -> np.ndarray:
 
 
 def header_of(table: Table, column: int) -> str:
-    """A merged cell of an upper row stands over the columns to its right too."""
+    """A column's whole header. A merged cell of an upper row stands over the columns to its right too."""
     parts = []
     for row in (rows := _header_rows(table)):
         above = [text for text in table.heading[row, table.key + 1 : column + 1] if text]
@@ -79,15 +79,17 @@ def read_cells(table: Table, figures: list[int], words: list[int], indexation: i
     """A row for each figure. Where a period has several rows, their words say which group each is of."""
     periods = table.texts(table.key).astype(object)
     naming = [column for column in words if table.texts(column).nunique() > 1 and periods.duplicated().any()]
-    row_labels = [" ".join(filter(None, own)) for own in zip(*(table.texts(column) for column in naming), strict=True)]
+    row_labels = [
+        " ".join(filter(None, texts)) for texts in zip(*(table.texts(column) for column in naming), strict=True)
+    ]
     headers = [header_of(table, column) or f"column {column + 1}" for column in figures]
     if len(set(headers)) < len(headers):
         raise InputError(f"{table.sheet.name} has two columns named {max(headers, key=headers.count)!r}. Rename one.")
     amounts = table.numbers(figures, amounts=figures).values
     parts = []
-    for column, header, own in zip(figures, headers, amounts.T, strict=True):
+    for column, header, column_amounts in zip(figures, headers, amounts.T, strict=True):
         labels = [label if len(figures) == 1 else f"{label} {header}" for label in row_labels] or header
-        parts.append(pd.DataFrame({"period": periods, "group": labels, "amount": own, "column": column}))
+        parts.append(pd.DataFrame({"period": periods, "group": labels, "amount": column_amounts, "column": column}))
     cells = pd.concat(parts).rename_axis("row").reset_index()
     cells["indexation"] = "" if indexation is None else table.texts(indexation).to_numpy(object)[cells["row"]]
     if (repeats := cells["row"][cells.duplicated(["period", "group", "indexation"])]).size:
@@ -99,7 +101,7 @@ def read_cells(table: Table, figures: list[int], words: list[int], indexation: i
 
 
 def check_other_rows(table: Table, columns: list[int]) -> None:
-    """A row with an amount and no time must be the total of the rows above it, or its payments would be lost."""
+    """Raise unless each row with an amount and no time is the total of those above, as its payments would be lost."""
     cells = table.sheet.cells
     others = np.setdiff1d(np.arange(table.heading_rows, len(cells)), table.rows)
     above = [
@@ -119,17 +121,21 @@ def check_other_rows(table: Table, columns: list[int]) -> None:
             )
         summed = table.rows[table.rows < row] if row > table.rows[0] else table.rows
         with_total = replace(table, rows=np.append(summed, row))
-        for column, own in zip(filled, np.nan_to_num(with_total.numbers(filled, amounts=filled).values).T, strict=True):
-            allowed = (len(own) * rounding_step(own[:-1]) + rounding_step(own[-1:])) / 2 + 1e-9 * abs(own[-1])
-            if abs(own[:-1].sum() - own[-1]) > allowed:
+        for column, amounts in zip(
+            filled, np.nan_to_num(with_total.numbers(filled, amounts=filled).values).T, strict=True
+        ):
+            allowed = (len(amounts) * rounding_step(amounts[:-1]) + rounding_step(amounts[-1:])) / 2 + 1e-9 * abs(
+                amounts[-1]
+            )
+            if abs(amounts[:-1].sum() - amounts[-1]) > allowed:
                 raise InputError(
-                    f"{with_total.place(len(summed), column)} has no year, and its {own[-1]:,.10g} is not the total of "
-                    f"the years, {own[:-1].sum():,.10g}. Correct it, or remove the row."
+                    f"{with_total.place(len(summed), column)} has no year, and its {amounts[-1]:,.10g} is not the "
+                    f"total of the years, {amounts[:-1].sum():,.10g}. Correct it, or remove the row."
                 )
 
 
 def refuse_gaps(table: Table, cells: pd.DataFrame) -> None:
-    """A group's payments may start late, end early or be dashes. A failed formula or an empty year is no zero."""
+    """Raise for a failed formula or an empty year. A group's payments may start late, end early or be dashes."""
     paid = cells["row"][cells["amount"].notna()]
     empty_ends = []
     for row, column in cells.loc[cells["amount"].isna(), ["row", "column"]].itertuples(index=False):

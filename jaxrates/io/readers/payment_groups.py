@@ -13,7 +13,7 @@ from jaxrates.keywords import keyword
 TOTAL = re.compile(r"\b(?:(?:sub)?totals?|sum|summe|gesamt|totaal|combined|all members)\b|^(?:all|net)\b")
 INCOME = re.compile(r"\b(?:contributions?|premiums?|inflows?|income|recover(?:y|ies|ables?))\b")
 # Income, and benefits not yet accrued.
-_APART = re.compile(
+_NOT_OWED = re.compile(
     rf"{INCOME.pattern}|\b(?:to be (?:accrued|earned)|future (?:service|accruals?|benefit accruals?)|not yet"
     r"|unaccrued|new entrants?|service cost|normal cost|new business)\b"
 )
@@ -48,24 +48,24 @@ def payment_groups(
             raise InputError(f"{keyword('columns')} names {totals[0]!r} beside its parts, which would count twice.")
         return chosen, _left_out([label for label in labels if label not in chosen])
 
-    others = _having(_NOT_MONEY, labels)
-    doubtful = [label for label in _having(_SELDOM_MONEY, labels) if label not in others]
-    others += doubtful
-    apart = [label for label in labels if label not in others and _having(_APART, [label])]
-    rest = [label for label in labels if label not in others + apart]
-    if not rest:
+    not_money = _having(_NOT_MONEY, labels)
+    doubtful = [label for label in _having(_SELDOM_MONEY, labels) if label not in not_money]
+    not_money += doubtful
+    excluded = [label for label in labels if label not in not_money and _having(_NOT_OWED, [label])]
+    candidates = [label for label in labels if label not in not_money + excluded]
+    if not candidates:
         raise InputError(
             f"{name} has no column that looks like payments owed, only {_listed(labels)}. If one is, name it with "
             f"{keyword('columns')}."
         )
     to_count = f"To count any, name every column that is wanted with {keyword('columns')}."
-    if apart:
+    if excluded:
         warn(
             CoverageWarning,
-            f"LEFT OUT of the liabilities, as income or as benefits not yet accrued: {_listed(apart)}. {to_count}",
+            f"LEFT OUT of the liabilities, as income or as benefits not yet accrued: {_listed(excluded)}. {to_count}",
         )
 
-    def misses(total: str, parts: list[str]) -> pd.Series:
+    def fails_to_add_up(total: str, parts: list[str]) -> pd.Series:
         """By period: whether the total is further from the sum than rounding explains. Either may have either sign."""
         allowed = steps[[total, *parts]].sum() / 2 + 1e-9 * series[total].abs()
         income = _having(INCOME, parts)
@@ -73,40 +73,47 @@ def payment_groups(
         return (series[total].abs() - (outgo - series[income].abs().sum(axis=1)).abs()).abs() > allowed
 
     def without(total: str) -> list[str]:
-        return [label for label in rest if label != total]
+        return [label for label in candidates if label != total]
 
-    totals = _having(TOTAL, rest) or [one for one in rest if len(rest) > 2 and not misses(one, without(one)).any()][-1:]
-    groups = [label for label in rest if label not in totals]
-    if len(totals) == 1 and not groups and apart and not re.search("accrued|past service", totals[0].lower()):
+    totals = (
+        _having(TOTAL, candidates)
+        or [
+            candidate
+            for candidate in candidates
+            if len(candidates) > 2 and not fails_to_add_up(candidate, without(candidate)).any()
+        ][-1:]
+    )
+    groups = [label for label in candidates if label not in totals]
+    if len(totals) == 1 and not groups and excluded and not re.search("accrued|past service", totals[0].lower()):
         raise AmbiguousInputError(
-            f"In {name}, {totals[0]!r} may include {_listed(apart)}. If it is what is owed, name it with "
+            f"In {name}, {totals[0]!r} may include {_listed(excluded)}. If it is what is owed, name it with "
             f"{keyword('columns')}."
         )
     if totals and groups:
         # What the total needs in order to add up is a payment, whatever its name.
-        for parts in (groups, groups + apart, groups + doubtful):
-            if checked := [one for one in totals if not misses(one, parts).any()]:
+        for parts in (groups, groups + excluded, groups + doubtful):
+            if checked := [candidate for candidate in totals if not fails_to_add_up(candidate, parts).any()]:
                 note = f"{checked[0]!r} is the sum of the groups, and is counted once"
-                unread = [label for label in others if label not in parts]
-                return [label for label in parts if label not in apart], [note, *_left_out(unread)]
-        period = misses(totals[-1], groups).idxmax()
+                unread = [label for label in not_money if label not in parts]
+                return [label for label in parts if label not in excluded], [note, *_left_out(unread)]
+        period = fails_to_add_up(totals[-1], groups).idxmax()
         raise InputError(
             f"{place(period)}: {totals[-1]!r} is {series.loc[period, totals[-1]]:,.10g}, but {_listed(groups)} add "
             f"up to {series.loc[period, groups].sum():,.10g}. Correct it, or name the columns to read with "
             f"{keyword('columns')}."
         )
-    if len(rest) > 1 and not (groups and _are_parts(rest)):
+    if len(candidates) > 1 and not (groups and _are_parts(candidates)):
         raise AmbiguousInputError(
-            f"{name} has several series and no total that shows whether they add up: {_listed(rest)}. Name the one to "
-            f"read, or each of those to add, with {keyword('columns')}."
+            f"{name} has several series and no total that shows whether they add up: {_listed(candidates)}. Name the "
+            f"one to read, or each of those to add, with {keyword('columns')}."
         )
     if doubtful:
         warn(CoverageWarning, f"LEFT OUT of the liabilities, as not being payments: {_listed(doubtful)}. {to_count}")
-    return rest, _left_out(others)
+    return candidates, _left_out(not_money)
 
 
 def _are_parts(labels: list[str]) -> bool:
-    """Each names a group of its own. `Pensioners nominal` and `Pensioners real` do not."""
+    """Whether each label names a different group. `Pensioners nominal` and `Pensioners real` do not."""
     groups = [tuple(_GROUP.findall(label.lower())) for label in labels]
     return all(groups) and len(set(groups)) == len(groups)
 
@@ -117,7 +124,9 @@ def _having(words: re.Pattern[str], labels: list[str]) -> list[str]:
 
 def _label_for(words: str, labels: list[str], name: str) -> str:
     wanted = words.strip().casefold()
-    fitting = [one for one in labels if one.casefold() == wanted] or [one for one in labels if wanted in one.casefold()]
+    fitting = [label for label in labels if label.casefold() == wanted] or [
+        label for label in labels if wanted in label.casefold()
+    ]
     if len(fitting) != 1:
         raise InputError(
             f"{keyword('columns')} takes a header, or words that only one has, and {words!r} fits {len(fitting)} in "

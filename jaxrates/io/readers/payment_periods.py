@@ -32,7 +32,7 @@ _YEAR_LATER = pd.DateOffset(years=1)
 
 
 class Periods(NamedTuple):
-    """By row: its `date` or its `years` ahead. With a `start`, it is paid evenly from then until the date.
+    """When each row is paid: on its `date`, `years` ahead, or evenly from a `start` until the date.
 
     `doubt` is what had to be assumed, if anything.
     """
@@ -53,21 +53,22 @@ class _Candidate(NamedTuple):
 def find_periods(sheet: Sheet, options: ReadOptions) -> tuple[Table, str]:
     """The rows that have a time, whether they run down the sheet or across it; and the form of those times."""
     is_small = len(sheet.cells) <= 10 * _COLUMNS_TRIED
-    found = [
+    candidates = [
         candidate
         for view in ([sheet, sheet.transposed()] if is_small else [sheet])
         for column in range(min(view.cells.shape[1], _COLUMNS_TRIED))
         for form in (YEARS, DATES, AHEAD)
         if (candidate := _candidate(view, column, form)) is not None
     ]
-    if not found:
+    if not candidates:
         raise NoTableError(
             f"{sheet.name} has no column or row of years, dates or years ahead with payments beside it. Lay it out as "
             "`year,amount`."
         )
-    longest = max(one.distinct for one in found)
+    longest = max(candidate.distinct for candidate in candidates)
     # Of a counter and the years beside it, the years say more.
-    best = min((one for one in found if one.distinct >= 0.8 * longest), key=lambda one: one.form == AHEAD)
+    long_enough = [candidate for candidate in candidates if candidate.distinct >= 0.8 * longest]
+    best = min(long_enough, key=lambda candidate: candidate.form == AHEAD)
     first = int(best.rows[0])
     last = int(best.rows[-1])
     table = Table(
@@ -123,7 +124,7 @@ def _number(text: str) -> float:
 def read_periods(
     table: Table, form: str, is_paid: np.ndarray, as_of: pd.Timestamp | None, timing: str | None
 ) -> Periods:
-    """`is_paid` marks the rows with a payment, and `as_of` is the day that the sheet says it is of."""
+    """When each row is paid. `is_paid` marks the rows with a payment, and `as_of` is the sheet's own date."""
     if form == AHEAD:
         return _ahead(table, as_of, timing)
     if form == YEARS:

@@ -57,7 +57,7 @@ def stated_date(table: Table, prose: str) -> pd.Timestamp | None:
 
 
 def stated_units(groups: list[str], table: Table, asked: str | None) -> dict[str, str]:
-    """By group: what its own header says, or else the rest of the sheet."""
+    """Each group's unit: as its own header says, or else the rest of the sheet."""
 
     def named(text: str) -> list[str]:
         text = text.lower().replace("_", " ")
@@ -90,8 +90,8 @@ def _basis(text: str) -> bool | None:
 
 def is_indexation(table: Table, column: int) -> bool:
     is_named = INDEXATION_HEADER.search(header_of(table, column).lower())
-    said = [text for text in table.texts(column).unique() if text]
-    return bool(is_named) or all(_basis(text) is not None and len(text.split()) < 3 for text in said)
+    texts = [text for text in table.texts(column).unique() if text]
+    return bool(is_named) or all(_basis(text) is not None and len(text.split()) < 3 for text in texts)
 
 
 def stated_indexation(
@@ -103,22 +103,21 @@ def stated_indexation(
         f"Say whether the amounts are in today's prices with {keyword('indexed', True)} or {keyword('indexed', False)}"
     )
     if column is not None:
-        said = cells["indexation"].str.lower()
-        bases = {text: _YES_OR_NO.get(text, _basis(text)) for text in said.unique()}
+        wording = cells["indexation"].str.lower()
+        bases = {text: _YES_OR_NO.get(text, _basis(text)) for text in wording.unique()}
         # Of a fixed 3% there is no telling whether the amounts include it.
         if unknown := [text for text, basis in bases.items() if basis is None or (not basis and "%" in text)]:
-            row = cells["row"][said == unknown[0]].iloc[0]
+            row = cells["row"][wording == unknown[0]].iloc[0]
             raise AmbiguousInputError(f"{table.place(row, column)}: {unknown[0]!r} is neither CPI nor fixed. {remedy}.")
     else:
-        own = (
-            cells["group"] + " " + cells["column"].map({one: header_of(table, one) for one in cells["column"].unique()})
-        )
-        has_own = {
+        headers = {number: header_of(table, number) for number in cells["column"].unique()}
+        labels = cells["group"] + " " + cells["column"].map(headers)
+        states_basis = {
             text: any(words.search(text.lower().replace("_", " ")) for words in (_INDEXED, _NOMINAL))
-            for text in own.unique()
+            for text in labels.unique()
         }
-        said = own.where(own.map(has_own), titles).str.lower()
-        bases = {text: _basis(text) for text in said.unique()}
+        wording = labels.where(labels.map(states_basis), titles).str.lower()
+        bases = {text: _basis(text) for text in wording.unique()}
         for text, basis in bases.items():
             is_assumption = _ASSUMED_RATE.search(text) and (text == titles.lower() or not _CAPPED.search(text))
             if _INDEXED.search(text) and (basis is None or (basis and is_assumption)):
@@ -129,15 +128,15 @@ def stated_indexation(
                 f"Payments that {table.sheet.name} does not call indexed are taken as fixed in money, with no "
                 f"inflation risk. If they are in today's prices, use {keyword('indexed', True)}.",
             )
-    indexed = said.map(bases).eq(True)
-    if not said[indexed].str.contains(_TODAYS_PRICES).all() and not _TODAYS_PRICES.search(titles.lower()):
+    indexed = wording.map(bases).eq(True)
+    if not wording[indexed].str.contains(_TODAYS_PRICES).all() and not _TODAYS_PRICES.search(titles.lower()):
         warn(
             AssumptionWarning,
             f"The indexed amounts in {table.sheet.name} are taken to be in today's prices. If an actuary's inflation "
             f"is already in them, it is counted twice: use {either('`indexed=False`', '--not-indexed')}, or "
             "take it out.",
         )
-    if said[indexed].str.contains(_CAPPED).any():
+    if wording[indexed].str.contains(_CAPPED).any():
         warn(
             CoverageWarning,
             "Caps and floors on increases are LEFT OUT: those payments are taken as fully indexed, which overstates "

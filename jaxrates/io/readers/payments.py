@@ -58,8 +58,10 @@ def read_payments(sheet: Sheet, options: ReadOptions, choices: PaymentChoices) -
     cells = read_cells(table, figures, [column for column in words if column != indexation], indexation)
     series = cells.pivot_table("amount", "period", "group", "sum", fill_value=0.0, sort=False)
     first_rows = cells.groupby("period")["row"].first()
-    steps = series.apply(lambda own: rounding_step(own.to_numpy()))
-    groups, notes = payment_groups(series, steps, choices.columns, sheet.name, lambda one: table.place(first_rows[one]))
+    steps = series.apply(lambda amounts: rounding_step(amounts.to_numpy()))
+    groups, notes = payment_groups(
+        series, steps, choices.columns, sheet.name, lambda period: table.place(first_rows[period])
+    )
     cells = cells[cells["group"].isin(groups)]
     check_other_rows(table, cells["column"].unique().tolist())
     refuse_gaps(table, cells)
@@ -104,7 +106,7 @@ def _warn_of_missing_years(name: str, periods: pd.DataFrame, amounts: np.ndarray
 
 
 def _owed(cells: pd.DataFrame, name: str) -> pd.Series:
-    """Positive if paid out, whichever sign the sheet gives that."""
+    """The amounts, positive if paid out, whichever sign the sheet gives that."""
     is_income = cells["group"].str.lower().str.contains(INCOME)
     is_income &= not is_income.all()
     amounts = cells["amount"][~is_income]

@@ -125,8 +125,8 @@ def read_prices(
                     "folder."
                 )
             folders[name] = _folder(source)
-            series, said = as_known(name, times[rows], closes, opens, intraday, edge)
-            notes += said
+            series, bar_notes = as_known(name, times[rows], closes, opens, intraday, edge)
+            notes += bar_notes
             pieces.setdefault(name, []).append(series)
         files.append(file)
         kinds.add(intraday)
@@ -134,15 +134,15 @@ def read_prices(
         raise InputError("Some of these files are intraday and some daily." if kinds else "Name a file of prices.")
     intraday = kinds.pop()
     options.refuse_unused()
-    whole = {name: _joined(name, parts, intraday) for name, parts in pieces.items()}
-    table = pd.DataFrame(whole, copy=False).rename_axis("time" if intraday else "date")
+    by_name = {name: _joined(name, parts, intraday) for name, parts in pieces.items()}
+    table = pd.DataFrame(by_name, copy=False).rename_axis("time" if intraday else "date")
     if table.empty:
         raise InputError(f"{some(files)} holds no prices.")
     return Prices(table=table, intraday=intraday, source=some(files), notes=tuple(notes))
 
 
 def setting_for(source: Any, setting: PerFile) -> str | None:
-    """A file is known by its path, its name with or without the ending, or its folder."""
+    """The setting for a file, which may be keyed by its path, its name with or without the ending, or its folder."""
     if not isinstance(setting, Mapping):
         return setting
     if not isinstance(source, str | Path):
@@ -158,7 +158,7 @@ def _folder(source: Any) -> Path | None:
 
 
 def _open(source: Any, options: ReadOptions) -> tuple[str, _Columns]:
-    """Tables with typed columns skip the detour through text, which would be slow at millions of rows."""
+    """A source's name and columns. Typed tables skip conversion to text, which is slow at millions of rows."""
     if isinstance(source, pd.Series | pd.DataFrame):
         name = "the pandas table"
         typed = True
@@ -170,8 +170,8 @@ def _open(source: Any, options: ReadOptions) -> tuple[str, _Columns]:
         else:
             source = io.BytesIO(content)
             source.name = name
-    found = _from_typed(name, source) if typed else None
-    return name, found or from_one_sheet(source, options, lambda sheet: _from_sheet(sheet, options))
+    columns = _from_typed(name, source) if typed else None
+    return name, columns or from_one_sheet(source, options, lambda sheet: _from_sheet(sheet, options))
 
 
 def _from_typed(name: str, frame: pd.DataFrame) -> _Columns | None:
@@ -241,7 +241,9 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> _Columns:
     )
 
 
-def _series(file: str, columns: _Columns, intraday: bool) -> Iterator[tuple[str, np.ndarray, np.ndarray, Any]]:
+def _series(
+    file: str, columns: _Columns, intraday: bool
+) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray | None]]:
     """Each series' name, row numbers, closes, and opens or None."""
     plain = [re.sub(r"^\d ", "", plain_name(label)) for label in columns.labels]
     rows = np.arange(len(columns.stamps.written))

@@ -40,13 +40,13 @@ class FundReturns(NamedTuple):
 
 def read_returns(source: Any, options: ReadOptions) -> FundReturns:
     sheets = read_sheets(source, options)
-    found = only_outcome(nav_sheets(sheets) or sheets, lambda sheet: _read_sheet(sheet, options))
+    returns = only_outcome(nav_sheets(sheets) or sheets, lambda sheet: _read_sheet(sheet, options))
     options.refuse_unused()
-    return found
+    return returns
 
 
 def nav_sheets(sheets: list[Sheet]) -> list[Sheet]:
-    """Those with a column of NAVs."""
+    """The sheets with a column of NAVs."""
     return [
         sheet
         for sheet in sheets
@@ -55,11 +55,11 @@ def nav_sheets(sheets: list[Sheet]) -> list[Sheet]:
 
 
 def returns_beside(sheets: list[Sheet], options: ReadOptions) -> pd.Series | None:
-    """From a holdings workbook's other sheets. A fault there is no reason to refuse the holdings."""
+    """The returns from a holdings workbook's other sheets, if any. An error there is only a warning."""
     try:
         with contextlib.suppress(NoTableError):
-            if found := nav_sheets(sheets):
-                return only_outcome(found, lambda sheet: _read_sheet(sheet, options)).returns
+            if with_navs := nav_sheets(sheets):
+                return only_outcome(with_navs, lambda sheet: _read_sheet(sheet, options)).returns
     except InputError as problem:
         warn(DataWarning, f"The NAV history is left out. {problem}")
     return None
@@ -95,7 +95,7 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> FundReturns:
 
 
 def _dates(table: Table) -> np.ndarray:
-    """Monthly figures are often dated the first of their month, and are of its end."""
+    """The rows' dates. Monthly figures that are dated the first of the month are moved to its end."""
     days = table.dates()
     months = days.astype("datetime64[M]")
     if len(np.unique(months)) < 3 or (days != months).any():

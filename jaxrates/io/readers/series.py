@@ -49,7 +49,7 @@ def read_series(
 
 def read_blocks(sources: Any, options: ReadOptions) -> list[DatedValues]:
     """Each file's series."""
-    blocks = [from_one_sheet(source, options, lambda found: _read_sheet(found, options)) for source in expand(sources)]
+    blocks = [from_one_sheet(source, options, lambda sheet: _read_sheet(sheet, options)) for source in expand(sources)]
     if not blocks:
         raise InputError("Name at least one file of series.")
     options.refuse_unused()
@@ -97,6 +97,6 @@ def read_column(source: Any, **spelling: Any) -> pd.Series:
         )
         return pd.Series(numbers.values, name=sheet.head[0, 0] if first else sheet.file)
 
-    found = from_one_sheet(source, options, read)
+    series = from_one_sheet(source, options, read)
     options.refuse_unused()
-    return found
+    return series

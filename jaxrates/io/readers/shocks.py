@@ -20,7 +20,7 @@ _FACTORS = {
 }
 _EQUITY = "equity"
 _FACTOR_NAMED = {
-    f"{name}{unit}": one for one, names in _FACTORS.items() for name in names for unit in ("", " bp", " bps")
+    f"{name}{unit}": factor for factor, names in _FACTORS.items() for name in names for unit in ("", " bp", " bps")
 } | dict.fromkeys((_EQUITY, "equities", "growth assets"), _EQUITY)
 _REMARKS = ("description", "note", "notes", "comment", "comments", "remark", "remarks")
 # In percent. A larger figure is surely meant as a proportion of the level, which no shock is.
@@ -28,8 +28,10 @@ _MOST_PERCENT = {"spread": 20, "inflation": 20, "volatility": 2, _EQUITY: np.inf
 
 
 class Shock(NamedTuple):
-    """In bp: the `curve`'s shifts by years; what is added to each credit spread, breakeven and volatility; and the
-    return on growth assets.
+    """A scenario, in bp.
+
+    `curve` has the shifts by years. `spread`, `inflation` and `volatility` are added to each credit spread, breakeven
+    and volatility, and `equity` is the return on growth assets.
     """
 
     curve: pd.Series
@@ -43,7 +45,7 @@ class Shock(NamedTuple):
 
 
 def read_shocks(source: Any) -> dict[str, Shock]:
-    """By name, from a file, a table, or `{"name": {"2Y": 50, "10Y": -25, "spread": 100}}`."""
+    """The shocks by name, from a file, a table, or `{"name": {"2Y": 50, "10Y": -25, "spread": 100}}`."""
     if isinstance(source, Mapping):
         source = pd.DataFrame.from_dict(dict(source), orient="index").rename_axis("scenario")
     return from_one_sheet(source, ReadOptions(), _read_sheet)
@@ -89,7 +91,7 @@ def _read_sheet(sheet: Sheet) -> dict[str, Shock]:
 
 
 def _check_returns(sheet: Sheet, rows: pd.Index, returns: np.ndarray, in_percent: np.ndarray) -> None:
-    """They are in percent, with or without the sign. A spreadsheet stores -30% as -0.3, and -3000 is in bp."""
+    """Raise unless equity returns are clearly in percent. A spreadsheet stores -30% as -0.3, and -3000 is in bp."""
     sizes = np.abs(np.nan_to_num(returns))
     is_wrong = (returns < -100) | (~in_percent & ((sizes > 100) | ((sizes > 0) & (sizes.max() < 1))))
     if is_wrong.any():
@@ -100,7 +102,7 @@ def _check_returns(sheet: Sheet, rows: pd.Index, returns: np.ndarray, in_percent
 
 
 def _header(sheet: Sheet) -> tuple[int, int]:
-    """Its row, and the column of names."""
+    """The header's row, and the column of names."""
     for row, cells in enumerate(sheet.head):
         for column, text in enumerate(cells):
             if plain_name(text) in ("scenario", "name") and (cells != "").sum() > 1:
@@ -109,7 +111,7 @@ def _header(sheet: Sheet) -> tuple[int, int]:
 
 
 def _columns(sheet: Sheet, header: int, key: int) -> tuple[list[int], dict[str, int]]:
-    """Those of maturities, and that of each other factor."""
+    """The columns of maturities, and the column of each other factor."""
     titles = {
         column: text
         for column, text in enumerate(sheet.head[header])

@@ -72,13 +72,13 @@ def read_spreads(
 
 
 def _code(name: str) -> str:
-    """A file that is named after its series may have more in its name."""
-    found = _ICE_CODE.search(name)
-    return found[0].upper() if found else name
+    """The ICE code in a series' name, which may be a longer file name; or else the name."""
+    match = _ICE_CODE.search(name)
+    return match[0].upper() if match else name
 
 
 def _yields_among(names: pd.Index) -> list[str]:
-    """AAA is a rating, but beside FRED's other codes it is Moody's yield."""
+    """The columns that are not spreads. AAA is a rating, but alone or beside FRED's yields it is Moody's yield."""
     yields = [name for name in names if _NOT_A_SPREAD.search(name)]
     if "AAA" in names and (yields or len(names) == 1):
         yields.append("AAA")
@@ -93,7 +93,7 @@ def _yields_among(names: pd.Index) -> list[str]:
 
 
 def _without_filling(series: pd.Series) -> pd.Series:
-    """A value that was carried forward is no day without a move."""
+    """The series without values that were carried forward, which would pass for days with no move."""
     known = series.dropna()
     repeats = known.diff() == 0
     is_filled = repeats & (repeats.groupby((~repeats).cumsum()).transform("sum") > _LONGEST_STILL)

@@ -93,18 +93,18 @@ def read_surveys(
         [0.038]
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    found = [
+    outcomes = [
         pair
         for source in expand(sources)
-        for pair in from_each_sheet(read_sheets(source, options), lambda one: _read_sheet(one, options))
+        for pair in from_each_sheet(read_sheets(source, options), lambda tab: _read_sheet(tab, options))
     ]
-    if not found:
+    if not outcomes:
         raise InputError("Name at least one file of surveys.")
-    parts = [outcome(reading) for _, reading in found]
+    parts = [outcome(reading) for _, reading in outcomes]
     options.refuse_unused()
     return Surveys(
         table=_merged(pd.concat([part.rows for part in parts])),
-        source=some(sorted({one.file for one, _ in found}), 2),
+        source=some(sorted({tab.file for tab, _ in outcomes}), 2),
         currency=next((part.currency for part in parts if part.currency), None),
         notes=tuple(part.note for part in parts),
     )
@@ -125,13 +125,13 @@ def _merged(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read_sheet(sheet: Sheet, options: ReadOptions) -> _Reading:
-    if found := find_named(sheet, options, _PLAIN_NAMES, [("date", "start", "end", "forecast")]):
-        rows, how = _plain_rows(*found)
+    if named := find_named(sheet, options, _PLAIN_NAMES, [("date", "start", "end", "forecast")]):
+        rows, how = _plain_rows(*named)
         currency = None
     elif word := _NOT_LEVELS.search(" ".join([sheet.name, *sheet.head[:10].ravel()])):
         raise NoTableError(f"{sheet.name} is marked {word[0]!r}, so it does not hold levels of rates. {_WANTED}")
-    elif found := find_named(sheet, options, _SPF_NAMES, [("year", "quarter")]):
-        rows, how = _spf_rows(*found)
+    elif named := find_named(sheet, options, _SPF_NAMES, [("year", "quarter")]):
+        rows, how = _spf_rows(*named)
         currency = "USD"
     else:
         raise NoTableError(f"{sheet.name} holds no survey forecasts. {_WANTED}")
@@ -167,7 +167,8 @@ def _spf_rows(table: Table, columns: dict[str, int]) -> tuple[pd.DataFrame, str]
 
 def _plain_rows(table: Table, columns: dict[str, int]) -> tuple[pd.DataFrame, str]:
     date = _whole_dates(table, columns["date"])
-    start, end = (_horizon_days(table, columns[name], date) for name in ("start", "end"))
+    start = _horizon_days(table, columns["start"], date)
+    end = _horizon_days(table, columns["end"], date)
     wrong = (end < start) | (end < date) | (end - date > np.timedelta64(int(366 * LONGEST_MATURITY), "D"))
     if wrong.any():
         row = wrong.argmax()
@@ -180,7 +181,7 @@ def _plain_rows(table: Table, columns: dict[str, int]) -> tuple[pd.DataFrame, st
     if unknown.any():
         raise InputError(f"{table.place(unknown.argmax(), columns['basis'])} must be one of {', '.join(_BASES)}.")
     quoted = _rates(table, [columns["forecast"]])[:, 0]
-    forecast = np.choose(basis.map(_BASES.index).to_numpy(int), [_as_continuous(quoted, one) for one in _BASES])
+    forecast = np.choose(basis.map(_BASES.index).to_numpy(int), [_as_continuous(quoted, name) for name in _BASES])
     months = [np.maximum(np.round((day - date).astype(int) / 30.4375), 0) for day in (start, end)]
     names = [f"{tenor_label(first / 12)} to {tenor_label(last / 12)}" for first, last in zip(*months, strict=True)]
     rows = _rows(table, columns["forecast"], date, start, end, names, forecast)
@@ -199,7 +200,7 @@ def _day(month: np.ndarray, day: int) -> np.ndarray:
 
 
 def _horizon_days(table: Table, column: int, surveyed: np.ndarray) -> np.ndarray:
-    """Each cell is a day, or a time after the survey."""
+    """A column as dates. Each cell is a day, or a time after the survey."""
     texts = table.texts(column)
     years = np.array([0.0 if text == "0" else spelled_tenor(text) for text in texts], float)
     days = surveyed + np.round(365.25 * np.nan_to_num(years)).astype("timedelta64[D]")
@@ -215,7 +216,7 @@ def _horizon_days(table: Table, column: int, surveyed: np.ndarray) -> np.ndarray
 
 
 def _whole_dates(table: Table, column: int) -> np.ndarray:
-    """Elsewhere a month or a quarter stands for its last day, which here would shift a forecast."""
+    """Dates that must name a day. Elsewhere a month stands for its last day, which here would shift a forecast."""
     days = table.dates(column)
     texts = table.texts(column)
     names_a_day = [
@@ -229,7 +230,7 @@ def _whole_dates(table: Table, column: int) -> np.ndarray:
 
 
 def _rates(table: Table, columns: list[int]) -> np.ndarray:
-    """In decimals, [row, column]."""
+    """The forecasts in decimals, [row, column]."""
     values, percent_sign = table.numbers(columns)
     stated = stated_in(" ".join(map(table.title, columns)))
     rates = values / np.where(percent_sign, 100, UNIT_SIZES[stated or "percent"])

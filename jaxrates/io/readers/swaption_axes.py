@@ -30,7 +30,7 @@ class _Mention(NamedTuple):
     """An axis, and the words after its name."""
 
     axis: str
-    rest: str
+    following: str
 
 
 def _mentions(text: str) -> list[_Mention]:
@@ -46,9 +46,9 @@ def unit_in(text: str) -> str | None:
 
 
 def stated_unit(axis: str, texts: Iterable[str]) -> str | None:
-    """As in `Expiry (months)` or `expiries in months`."""
-    rests = (mention.rest[:16] for text in texts for mention in _mentions(text) if mention.axis == axis)
-    return next(filter(None, map(unit_in, rests)), None)
+    """The unit that the texts give an axis, as in `Expiry (months)` or `expiries in months`."""
+    following = (mention.following[:16] for text in texts for mention in _mentions(text) if mention.axis == axis)
+    return next(filter(None, map(unit_in, following)), None)
 
 
 def _spelled_out(texts: Iterable[str]) -> str | None:

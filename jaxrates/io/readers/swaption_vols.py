@@ -92,10 +92,10 @@ def read_swaption_vols(
     """
     asked = None if units is None else one_of("units", units, tuple(_SIZES))
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    found = from_one_sheet(source, options, lambda tab: _assembled(_find(tab, options), asked))
+    vols = from_one_sheet(source, options, lambda tab: _assembled(_find(tab, options), asked))
     options.refuse_unused()
-    warn(DataWarning, *found.warnings)
-    return found
+    warn(DataWarning, *vols.warnings)
+    return vols
 
 
 def _bare(text: str) -> float | None:
@@ -103,7 +103,7 @@ def _bare(text: str) -> float | None:
 
 
 def _years(text: str, unit: str | None = None) -> float | None:
-    """A bare number is in years, unless it has another `unit`."""
+    """A label in years. A bare number is in years, unless it has another `unit`."""
     bare = _bare(text)
     if bare is None:
         return spelled_tenor(text) or None
@@ -246,7 +246,7 @@ def _assembled(quotes: _Quotes, asked: str | None) -> SwaptionVols:
 
 
 def _dates(quotes: _Quotes) -> np.ndarray:
-    """Failing a column of them, a date in the file's name."""
+    """Each row's date: from its column, or else from the file's name."""
     table = quotes.table
     if quotes.date_column is not None:
         return table.dates(quotes.date_column)
@@ -264,15 +264,15 @@ def _description(quotes: _Quotes) -> str:
 
 
 def _refuse_premiums(quotes: _Quotes, values: np.ndarray, words: str, asked: str | None) -> None:
-    """By name, or by shape: a premium grows with the swap's annuity, far beyond any volatility."""
+    """Raise if the quotes are premiums, by name or by shape: a premium grows with the swap's annuity."""
     sheet = quotes.table.sheet
     # The words nearest the quotes that say either decide.
     texts = [*words.splitlines()[::-1], sheet.file.lower().replace("_", " ")]
-    said = next((text for text in texts if _PREMIUM.search(text) or _VOLATILITY.search(text)), "vol")
+    wording = next((text for text in texts if _PREMIUM.search(text) or _VOLATILITY.search(text)), "vol")
     remedy = "Give the normal volatilities that they imply"
     remedy_or_flag = f"{remedy}; or, if they are volatilities, add {keyword('units', 'bp')}"
-    if not _VOLATILITY.search(said):
-        raise NoTableError(f"{sheet.name} holds premiums ({said!r}), not volatilities. {remedy}.")
+    if not _VOLATILITY.search(wording):
+        raise NoTableError(f"{sheet.name} holds premiums ({wording!r}), not volatilities. {remedy}.")
     if asked is None and re.search(r"\bprices?\b", words) and not _VOLATILITY.search(words):
         raise NoTableError(f"{sheet.name} says that it holds prices. {remedy_or_flag}.")
     tenors = np.broadcast_to(quotes.tenors, values.shape)[values > 0]
@@ -286,7 +286,10 @@ def _refuse_premiums(quotes: _Quotes, values: np.ndarray, words: str, asked: str
 
 
 def _units(name: str, words: str, asked: str | None, median: float, percent_signs: bool) -> tuple[str, list[str]]:
-    """Normal volatilities have been 15 to 250 bp a year. Lognormal ones overlap with those, so words must tell."""
+    """The quotes' unit, and any warnings.
+
+    Normal volatilities have been 15 to 250 bp a year. Lognormal ones overlap with those, so words must tell.
+    """
     says_bp = bool(re.search(r"\bbps?\b|\bbp ?vol|basis point", words))
     says_normal = says_bp or bool(re.search(r"(?<!log)(?<!log.)normal|bachelier|nvol", words))
     says_percent = percent_signs or (says_normal and bool(re.search(r"%|per ?cent", words)))

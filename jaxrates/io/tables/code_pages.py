@@ -66,8 +66,8 @@ def _as_signs(word: str, page: str) -> list[float]:
     firsts, count = _COMMON_SIGNS[page]
 
     def chance(sign: str) -> float:
-        first, *rest = sign.encode(page)
-        common = first in firsts and (page == "cp950" or rest[0] > 0xA0)
+        first, *trailing = sign.encode(page)
+        common = first in firsts and (page == "cp950" or trailing[0] > 0xA0)
         if page == "cp949" and not _PLAIN_SYLLABLE.fullmatch(unicodedata.normalize("NFD", sign)):
             return 0.05 / count if common else _RARE_SIGN
         return 1 / count if common else _RARE_SIGN

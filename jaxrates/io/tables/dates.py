@@ -59,7 +59,7 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def _date(year: int, month: int, day: int | None = None) -> datetime.date | None:
-    """A month alone means its last day."""
+    """The date, if it is valid. A month alone means its last day."""
     if not (1800 <= year <= 2250 and 1 <= month <= 12):
         return None
     last = calendar.monthrange(year, month)[1]
@@ -68,7 +68,7 @@ def _date(year: int, month: int, day: int | None = None) -> datetime.date | None
 
 
 def _year(digits: str, future: bool) -> int:
-    """A two-digit year is 1950 to 2049, unless the cell is a maturity, which is in this century."""
+    """The full year. Two digits are 1950 to 2049, unless the cell is a maturity, which is in this century."""
     if len(digits) != 2:
         return int(digits)
     return int(digits) + (2000 if future or int(digits) < _PIVOT else 1900)
@@ -102,27 +102,27 @@ def _readings(text: str, future: bool) -> Readings:
         return {}
     if not _ISO.fullmatch(text):
         text = _WEEKDAY.sub("", _CLOCK.sub("", unicodedata.normalize("NFKC", text).strip().lower()))
-    found: dict[str, datetime.date | None]
+    dates: dict[str, datetime.date | None]
     if match := _YEAR_FIRST.fullmatch(text):
-        found = {"": _date(*(int(part) for part in match.groups() if part))}
+        dates = {"": _date(*(int(part) for part in match.groups() if part))}
     elif match := _THREE_NUMBERS.fullmatch(text):
         first, separator, second, third = match.groups()
-        found = {"dmy": _date(_year(third, future), int(second), int(first))}
+        dates = {"dmy": _date(_year(third, future), int(second), int(first))}
         # Dots mean day first wherever they are used, so the other order needs a date that proves it.
-        found["m.d.y" if separator == "." else "mdy"] = _date(_year(third, future), int(first), int(second))
+        dates["m.d.y" if separator == "." else "mdy"] = _date(_year(third, future), int(first), int(second))
         if len(first) == len(third) == 2:
-            found["ymd"] = _date(_year(first, future), int(second), int(third))
+            dates["ymd"] = _date(_year(first, future), int(second), int(third))
     elif match := _ERA.fullmatch(text):
-        found = {"": _date(_ERAS[match[1]] + int(match[2]), int(match[3]), int(match[4]))}
+        dates = {"": _date(_ERAS[match[1]] + int(match[2]), int(match[3]), int(match[4]))}
     elif match := _MONTH_ONLY.fullmatch(text):
-        found = {"": _date(int(match[1] or match[5]), int(match[2] or match[3] or match[4]))}
+        dates = {"": _date(int(match[1] or match[5]), int(match[2] or match[3] or match[4]))}
     elif match := _QUARTER.fullmatch(text):
-        found = {"": _date(int(match[1]), 3 * int(match[2]))}
+        dates = {"": _date(int(match[1]), 3 * int(match[2]))}
     elif _SERIAL.fullmatch(text):
-        found = {"": _EXCEL_EPOCH + datetime.timedelta(int(text[:5]))}
+        dates = {"": _EXCEL_EPOCH + datetime.timedelta(int(text[:5]))}
     else:
-        found = {"": _with_month_name(text, future)}
-    return {order: day for order, day in found.items() if day}
+        dates = {"": _with_month_name(text, future)}
+    return {order: day for order, day in dates.items() if day}
 
 
 def parse_dates(
@@ -142,7 +142,7 @@ def parse_dates(
 
 
 def _across_the_pivot(days: np.ndarray, texts: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
-    """A history that runs from the year 49 into 50 began before 1950."""
+    """Move the early dates back a century if two-digit years run from 49 into 50."""
     years = days.astype("datetime64[Y]").astype(int) + 1970
     rows = np.flatnonzero(years == 1900 + _PIVOT)
     if not len(rows) or 1999 + _PIVOT not in years or readings(texts[rows[0]]) == readings(texts[rows[0]], True):

@@ -75,8 +75,8 @@ def _evident(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes) -> str:
-    rest, letters = _UTF8_LETTER.subn(b"", content[: 2**20])
-    if letters > 2 * len(re.findall(rb"[\x80-\xff]", rest)):
+    remainder, letters = _UTF8_LETTER.subn(b"", content[: 2**20])
+    if letters > 2 * len(re.findall(rb"[\x80-\xff]", remainder)):
         return "utf-8"  # with a stray byte or two
     if _JAPANESE.search(content) and _decodes(content, "cp932"):
         return "cp932"

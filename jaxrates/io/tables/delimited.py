@@ -63,7 +63,9 @@ def _most_cells(content: bytes, separator: str) -> int:
     paired = content.count(b'"') % 2 == 0
     for start in range(0, len(data), 2**22):
         block = data[start : start + 2**22]
-        ends, marks, separators = (np.flatnonzero(block == ord(sign)) for sign in ("\n", '"', separator))
+        ends = np.flatnonzero(block == ord("\n"))
+        marks = np.flatnonzero(block == ord('"'))
+        separators = np.flatnonzero(block == ord(separator))
         if paired:
             ends = ends[(quotes + np.searchsorted(marks, ends)) % 2 == 0]
         counts = np.diff(np.append(np.searchsorted(separators, ends), len(separators)), prepend=-carried)
@@ -116,7 +118,7 @@ def _cut_short(name: str, content: bytes, separator: str) -> list[str]:
 
 
 def _split_on_space(name: str, lines: list[str]) -> tuple[pd.DataFrame, str, list[str]]:
-    """Here an empty cell leaves no trace, so a short row is placed by how its cells line up with the full rows."""
+    """Split on white space. An empty cell leaves no trace, so a short row is aligned with the full rows."""
     limits.check(
         name,
         max(len(line.split(maxsplit=2 * limits.MAX_COLUMNS)) for line in lines) // 2,

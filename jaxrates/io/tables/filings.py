@@ -49,7 +49,7 @@ def is_filing(content: bytes) -> bool:
 
 
 def filing_tables(name: str, content: bytes) -> dict[str, pd.DataFrame]:
-    """By sheet. The holdings have our own headers, so nothing about their columns is left to guess."""
+    """The filing's tables by sheet. The holdings have our own headers, so no column is left to guess."""
     if b"<!DOCTYPE" in content or b"<!ENTITY" in content:
         raise InputError(f"{name} declares a document type, which no SEC filing does. Fetch it again.")
     try:
@@ -72,7 +72,7 @@ def filing_tables(name: str, content: bytes) -> dict[str, pd.DataFrame]:
 
 
 def stated_dv01(sheets: Sequence["Sheet"]) -> pd.DataFrame | None:
-    """The manager's own, in dollars, by currency and by years.
+    """The manager's own DV01 in dollars, by currency and by years.
 
     Managers differ on its sign, so it is turned to make the dollar's total a loss when rates rise, as a bond fund's is.
     """
@@ -86,8 +86,8 @@ def stated_dv01(sheets: Sequence["Sheet"]) -> pd.DataFrame | None:
 
 
 def _text(element: Element, path: str, attribute: str | None = None) -> str:
-    found = element.find(path)
-    text = "" if found is None else (found.get(attribute) if attribute else found.text) or ""
+    child = element.find(path)
+    text = "" if child is None else (child.get(attribute) if attribute else child.text) or ""
     return "" if text.strip().upper() in ("N/A", "XXXX") else text.strip()
 
 
@@ -195,7 +195,7 @@ def _derivative(contract: Element, asset: str, row: dict[str, str]) -> dict[str,
 
 
 def _foreign_notional(future: Element, row: dict[str, str], is_short: bool) -> str:
-    """In dollars. The size of a dollar contract is known without it."""
+    """A foreign future's notional, in dollars. The size of a dollar contract is known without it."""
     rate = _number(row["fx rate"]) if _text(future, "curCd") != "USD" else 1.0
     notional = _number(_text(future, "notionalAmt")) / rate if rate > 0 else float("nan")
     return "" if row["currency"] == "USD" or pd.isna(notional) else _with_sign(f"{notional:.2f}", is_short)

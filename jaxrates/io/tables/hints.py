@@ -24,7 +24,7 @@ def hint_contradicted(option: str, how: str) -> None:
 
 
 def refuse_contradicted_hints() -> None:
-    """For when every file has been read."""
+    """Once every file is read, raise for an option that some file contradicted and none followed."""
     if contradicted := [(option, how) for option, how in _outcomes.get({}).items() if how is not None]:
         option, how = contradicted[0]
         raise InputError(f"{keyword(option)} does not apply: {how}, and no other file needs it. Leave it out.")

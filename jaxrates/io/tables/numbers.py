@@ -21,7 +21,7 @@ _MARKS = {"point": ".", "comma": ","}
 _PLAIN = r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
 # One separator before exactly three digits may mark decimals or thousands.
 EITHER_WAY = r"[1-9][0-9]{0,2}[.,][0-9]{3}"
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     r"(?P<before>[-+($€£¥ ]*)(?P<digits>[\d.,' ]*\d[.,]?)(?P<power>e[-+]?\d+)?(?P<after>[-)%$€£¥* ]*)", re.ASCII
 )
 # A coupon of 4 1/4, or a price of 99 8/32.
@@ -76,7 +76,7 @@ def _thirty_seconds(text: str) -> float | None:
 
 
 def _only_may_be_a_price(text: str) -> bool:
-    """100'000 may be Swiss thousands, and 100-120 or 91-180 a range between round numbers."""
+    """Whether a price in 32nds could be something else: 100'000 Swiss thousands, or 100-120 or 91-180 a range."""
     match = re.fullmatch(r"(\d+)([-'])(\d{3})", text)
     if not match:
         return False
@@ -95,7 +95,7 @@ def _readings(text: str) -> dict[str, float]:
         return dict.fromkeys(".,", int(fraction[1]) + float(fraction[2]) / int(fraction[3]))
     if (price := _thirty_seconds(text)) and not _only_may_be_a_price(text):
         return dict.fromkeys(".,", price)
-    match = _DRESSED.fullmatch(text)
+    match = _FORMATTED.fullmatch(text)
     if not match or ("(" in match["before"]) != (")" in match["after"]):
         return {}
     minus_signs = (match["before"] + match["after"]).count("-") + ("(" in match["before"])
@@ -113,7 +113,7 @@ def is_number(text: str) -> bool:
 
 
 def _with_prices_settled(texts: pd.Series, large: np.ndarray) -> pd.Series:
-    """Cells that only may be prices in thirty-seconds are so among others that must be, and become decimals."""
+    """Rewrite doubtful prices in 32nds as decimals, where their column has others that are certain."""
     marked = texts.astype("string[pyarrow]").str.contains("[0-9][-'\N{RIGHT SINGLE QUOTATION MARK}][0-3][0-9]")
     cells = np.flatnonzero(marked.to_numpy(bool, na_value=False))
     if not len(cells):
@@ -153,7 +153,7 @@ def parse_numbers(
     for slot, text in spellings[~plain].items():
         if is_missing(text):
             continue
-        if not (found := _readings(text)):
+        if not (by_mark := _readings(text)):
             price = _thirty_seconds(_tidy(text))
             remedy = (
                 f"It could be a range; if it is a price in thirty-seconds, write it as {price}."
@@ -161,8 +161,8 @@ def parse_numbers(
                 else "Correct it, or leave the cell empty if it is missing."
             )
             raise InputError(f"{located(np.argmax(codes == slot))} is not a number. {remedy}")
-        values[slot] = [found.get(mark, next(iter(found.values()))) for mark in ".,"]
-        shows[slot] = next(iter(found)) if len(found) == 1 else ""
+        values[slot] = [by_mark.get(mark, next(iter(by_mark.values()))) for mark in ".,"]
+        shows[slot] = next(iter(by_mark)) if len(by_mark) == 1 else ""
     overflows = np.isinf(values).any(axis=1)
     if overflows.any():
         raise InputError(f"{located(np.argmax(codes == overflows.argmax()))} is too large to be a number.")
@@ -174,18 +174,20 @@ def parse_numbers(
         shown = {"," if "," in spellings[slot] else "." for slot in np.unique(codes[two_ways & (large == 0)])}
     for group in np.unique(large[two_ways]):
         cells = np.flatnonzero(two_ways & (large == group))
-        own = set(np.unique(shows[codes[large == group]])) - {""}
-        mark = next((min(marks) for marks in (own, shown) if len(marks) == 1), _MARKS[asked] if asked else usual)
+        column_marks = set(np.unique(shows[codes[large == group]])) - {""}
+        mark = next(
+            (min(marks) for marks in (column_marks, shown) if len(marks) == 1), _MARKS[asked] if asked else usual
+        )
         if asked and mark == _MARKS[asked]:
             hint_followed("decimal")
         elif asked:
             hint_contradicted("decimal", f"{located(cells[0])} stands among numbers with the other decimal mark")
-        numbers[cells] = _by_mark(values[codes[cells]], mark, group > 0, bool(own or asked), located(cells[0]))
+        numbers[cells] = _by_mark(values[codes[cells]], mark, group > 0, bool(column_marks or asked), located(cells[0]))
     return Numbers(numbers, spellings.str.contains("[%\N{FULLWIDTH PERCENT SIGN}]").to_numpy(bool)[codes])
 
 
 def _by_mark(readings: np.ndarray, mark: str | None, are_amounts: bool, is_sure: bool, first: str) -> np.ndarray:
-    """One of each row's two readings."""
+    """For each row of two readings, the one under this decimal mark."""
     smaller = readings[np.arange(len(readings)), np.abs(readings).argmin(axis=1)]
     if mark is None and are_amounts:
         raise AmbiguousInputError(

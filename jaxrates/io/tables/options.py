@@ -65,6 +65,6 @@ class ReadOptions:
         return getattr(self, name)
 
     def refuse_unused(self) -> None:
-        """For when every file has been read."""
+        """Once every file is read, raise for an option that none of them used."""
         if unused := [name for name in _NEEDS if getattr(self, name) is not None and name not in self._used]:
             raise InputError(f"{keyword(unused[0])} does not apply: {_NEEDS[unused[0]]}. Leave it out.")

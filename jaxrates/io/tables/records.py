@@ -171,11 +171,11 @@ def _leaves(node: _Node, path: Path) -> Iterator[tuple[Path, Any]]:
 def _table(name: str, root: _Node, lists: set[Path], *, dotted: bool) -> pd.DataFrame:
     """A row for each item of the innermost list. With no list, the whole document is one record."""
     record = max(sorted(lists), key=len, default=())
-    apart = sorted(path[-1] for path in lists if path != record[: len(path)])
-    if apart:
+    separate = sorted(path[-1] for path in lists if path != record[: len(path)])
+    if separate:
         raise InputError(
-            f"{name} is nested, with separate lists of {some(map(repr, [record[-1], *apart]))}. As one table it would "
-            f"lose figures. {_REMEDY}"
+            f"{name} is nested, with separate lists of {some(map(repr, [record[-1], *separate]))}. As one table it "
+            f"would lose figures. {_REMEDY}"
         )
     rows = list(_rows(name, root, (), record, lists, {}))
     # A record's own fields come before those that it inherits.

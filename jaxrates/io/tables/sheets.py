@@ -24,7 +24,7 @@ from jaxrates.io.tables.workbook import Workbook, cell_text
 from jaxrates.io.tables.xml_workbook import XmlWorkbook, is_xml_workbook
 from jaxrates.keywords import keyword
 
-Found = TypeVar("Found")
+Parsed = TypeVar("Parsed")
 HEAD_ROWS = 400
 
 
@@ -97,35 +97,38 @@ def read_sheets(source: Any, options: ReadOptions) -> list[Sheet]:
     return [_sheet(name, cells, dialect=dialect, decimal_mark="." if separator == "," else None, doubts=tuple(doubts))]
 
 
-def from_one_sheet(source: Any, options: ReadOptions, read: Callable[[Sheet], Found]) -> Found:
+def from_one_sheet(source: Any, options: ReadOptions, read: Callable[[Sheet], Parsed]) -> Parsed:
     """`read` applied to the only sheet that holds its kind of table."""
     return only_outcome(read_sheets(source, options), read)
 
 
-def only_outcome(sheets: list[Sheet], read: Callable[[Sheet], Found]) -> Found:
-    found = from_each_sheet(sheets, read)
-    if len(found) > 1:
-        raise several_sheets([sheet for sheet, _ in found])
-    return outcome(found[0][1])
+def only_outcome(sheets: list[Sheet], read: Callable[[Sheet], Parsed]) -> Parsed:
+    """`read` applied to the one of these sheets that holds its kind of table."""
+    outcomes = from_each_sheet(sheets, read)
+    if len(outcomes) > 1:
+        raise several_sheets([sheet for sheet, _ in outcomes])
+    [(_, result)] = outcomes
+    return outcome(result)
 
 
-def from_each_sheet(sheets: list[Sheet], read: Callable[[Sheet], Found]) -> list[tuple[Sheet, Found | InputError]]:
+def from_each_sheet(sheets: list[Sheet], read: Callable[[Sheet], Parsed]) -> list[tuple[Sheet, Parsed | InputError]]:
     """The result or the fault of every sheet that holds the kind of table; an error if none does."""
-    found: list[tuple[Sheet, Found | InputError]] = []
-    absent = []
+    outcomes: list[tuple[Sheet, Parsed | InputError]] = []
+    absent: dict[Sheet, NoTableError] = {}
     for sheet in sheets:
         try:
-            found.append((sheet, read(sheet)))
+            outcomes.append((sheet, read(sheet)))
         except NoTableError as problem:
-            absent.append((sheet.cells.size, problem))
+            absent[sheet] = problem
         except InputError as problem:
-            found.append((sheet, problem))
-    if not found:
-        raise max(absent, key=lambda pair: pair[0])[1]
-    return found
+            outcomes.append((sheet, problem))
+    if not outcomes:
+        raise absent[max(absent, key=lambda sheet: sheet.cells.size)]
+    return outcomes
 
 
-def outcome(result: Found | InputError) -> Found:
+def outcome(result: Parsed | InputError) -> Parsed:
+    """The result, or raise it if it is an error."""
     if isinstance(result, InputError):
         raise result
     return result

@@ -85,19 +85,20 @@ def read_stamps(table: Table, clocks: pd.Series | None) -> Stamps:
     if clocks is None:
         return Stamps(days, np.full(len(days), np.nan))
     codes, distinct = pd.factorize(clocks.iloc[table.rows])
-    parts = np.zeros((len(distinct), 2))
+    milliseconds = np.zeros(len(distinct))
+    offsets = np.zeros(len(distinct))
     for slot, text in enumerate(distinct):
         match = _CLOCK.fullmatch(text or "0:00")
         if not match or int(match[1]) > 24 or int(match[2]) > 59:
             raise InputError(f"{table.place(np.argmax(codes == slot))}: {text!r} is not a time. Write it as HH:MM:SS.")
         hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
-        parts[slot, 0] = 1000 * (3600 * hour + 60 * int(match[2]) + float((match[3] or "0").replace(",", ".")))
-        parts[slot, 1] = (
+        milliseconds[slot] = 1000 * (3600 * hour + 60 * int(match[2]) + float((match[3] or "0").replace(",", ".")))
+        offsets[slot] = (
             int(f"{match[6]}1") * (60 * int(match[7]) + int(match[8] or 0))
             if match[6]
             else _NAMED_OFFSETS.get((match[5] or "").lower(), np.nan)
         )
-    return Stamps(days + parts[:, 0].round().astype("timedelta64[ms]")[codes], parts[codes, 1])
+    return Stamps(days + milliseconds.round().astype("timedelta64[ms]")[codes], offsets[codes])
 
 
 def stamps_of(times: pd.DatetimeIndex) -> Stamps:
@@ -108,7 +109,10 @@ def stamps_of(times: pd.DatetimeIndex) -> Stamps:
 
 
 def on_exchange_clock(stamps: Stamps, timezone: str | None, exchange: str) -> np.ndarray:
-    """A stamp with no offset is in `timezone`, or else already on the exchange's clock. NaT if clocks skipped it."""
+    """The times on the exchange's clock; NaT if a clock change skipped or repeated one.
+
+    A stamp with no offset is in `timezone`, or else already on the exchange's clock.
+    """
     times = stamps.written.copy()
     known = ~np.isnan(stamps.offsets)
     try:

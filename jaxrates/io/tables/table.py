@@ -110,14 +110,14 @@ class Table:
         `amounts` are those that may run to thousands.
         """
         count = len(self.rows)
-        found = parse_numbers(
+        parsed = parse_numbers(
             pd.concat([self.texts(column) for column in columns], ignore_index=True),
             lambda cell: self.place(cell % count, columns[cell // count]),
             asked=self.options.decimal,
             usual=self.sheet.decimal_mark,
             large=np.repeat([1 + column if column in amounts else 0 for column in columns], count),
         )
-        return Numbers(*(part.reshape(len(columns), count).T for part in found))
+        return Numbers(*(part.reshape(len(columns), count).T for part in parsed))
 
     def require(self, values: np.ndarray, column: int, remedy: str = "Fill it in or remove the row.") -> np.ndarray:
         if np.isnan(values).any():
@@ -125,7 +125,7 @@ class Table:
         return values
 
     def refuse_overflow(self, last_headed: int) -> None:
-        """A number under no header is a row that has slipped, and whose other cells are then under the wrong ones."""
+        """Raise for a number beyond the last header: its row has slipped, and its other cells are misplaced."""
         column = last_headed + 1
         if column < self.width and column != self.key and not self.title(column):
             texts = self.texts(column)
@@ -201,14 +201,14 @@ def find_dated(sheet: Sheet, options: ReadOptions) -> Table:
 
 def _first_of_late_series(sheet: Sheet, dated: np.ndarray, key: int) -> int:
     """The first date, in a file whose values begin only far down."""
-    rest = sheet.cells.drop(columns=key)[dated]
-    if not any(rest[column].str.contains(r"\d").any() for column in rest):
+    beside = sheet.cells.drop(columns=key)[dated]
+    if not any(beside[column].str.contains(r"\d").any() for column in beside):
         raise UndatedError(f"{sheet.name} has dates but no numbers beside them.")
     return int(dated.argmax())
 
 
 def _date_evidence(cells: np.ndarray) -> float:
-    """A bare number may only happen to look like a date, so it counts for less unless the header vouches for it."""
+    """A score for the column being the dates. A bare number counts for less, unless the header says date."""
     dates = [text for text in cells if text and readings(text)]
     names = [text for text in cells[:60] if text and not text[0].isdigit()]
     named = any(plain_name(text) in DATE_NAMES for text in names)
@@ -221,7 +221,7 @@ def _filled_rows(sheet: Sheet, rows: np.ndarray) -> list[int]:
 
 
 class Header(NamedTuple):
-    """Its row, the layout that it has, and the column of each field found."""
+    """A header's row, the layout that it has, and the column of each field in it."""
 
     row: int
     layout: Sequence[str]
@@ -247,7 +247,7 @@ def find_named(
 
 
 def find_header(sheet: Sheet, names: Mapping[str, Collection[str]], layouts: Sequence[Sequence[str]]) -> Header | None:
-    """The first that has every field of a layout.
+    """The first row that has every field of a layout.
 
     `names` lists the plain headers of each field, best first. A layout's first field is its key.
     """
@@ -280,7 +280,7 @@ def refuse_repeats(sheet: Sheet, header: Header, fields: Collection[str]) -> Non
 
 
 def rows_below(sheet: Sheet, options: ReadOptions, header: int, needed: list[int], all_words: bool = False) -> Table:
-    """Those with a figure in one of the `needed` columns, the first of which is the key."""
+    """The rows under a header with a figure in one of the `needed` columns, the first of which is the key."""
     body = sheet.cells.iloc[header + 1 :]
     filled = (body != "").sum(axis=1).to_numpy(int)
     has_digits = np.column_stack([body[column].str.contains(r"\d").to_numpy(bool) for column in needed])

@@ -43,17 +43,17 @@ def cell_text(value: Any) -> str:
 
 
 def percent_text(value: float) -> str:
-    """Excel stores 4.25% as 0.0425, under a header that may well say percent."""
+    """A percentage as it is shown. Excel stores 4.25% as 0.0425, under a header that may well say percent."""
     return f"{cell_text(round(value * 100, 12))}%"
 
 
 def shows_percent(number_format: str) -> bool:
-    """A sign in quotes or after a backslash is only printed, and does not scale the number."""
+    """Whether a format scales by 100. A percent sign in quotes or after a backslash is only printed."""
     return "%" in re.sub(r'"[^"]*"|[\\_].', "", number_format)
 
 
 class Workbook:
-    """Calamine gives the values. How they are shown, and where the calendar starts, each format says its own way."""
+    """A workbook. Calamine reads the values; number formats and the date system are read from each file format."""
 
     def __init__(self, name: str, content: bytes) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
@@ -88,15 +88,15 @@ class Workbook:
         try:
             percentages = self._survey(sheet)
             # Calamine reads no merges in OpenDocument. From its version 0.12, it must be told whether to try.
-            is_asked = "load_merged_cells" in inspect.signature(self.book.get_sheet_by_name).parameters
-            found = self.book.get_sheet_by_name(
-                sheet, **({"load_merged_cells": not self.is_opendocument} if is_asked else {})
+            has_option = "load_merged_cells" in inspect.signature(self.book.get_sheet_by_name).parameters
+            worksheet = self.book.get_sheet_by_name(
+                sheet, **({"load_merged_cells": not self.is_opendocument} if has_option else {})
             )
-            rows = found.to_python(skip_empty_area=False)
+            rows = worksheet.to_python(skip_empty_area=False)
         except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as problem:
             raise InputError(f"{self.name}: sheet {sheet!r} is damaged ({problem}). Save the workbook again.") from None
         # A heading merged across a group of columns belongs to each of them.
-        for (row, first), (_, last) in () if self.is_opendocument else found.merged_cell_ranges or ():
+        for (row, first), (_, last) in () if self.is_opendocument else worksheet.merged_cell_ranges or ():
             if row < len(rows) and 0 < first < len(rows[row]) and isinstance(rows[row][first], str):
                 rows[row][first : last + 1] = [rows[row][first]] * len(rows[row][first : last + 1])
         for row, column in percentages:

@@ -22,8 +22,8 @@ def is_xml_workbook(content: bytes) -> bool:
 
 
 def _attribute(attributes: str, name: str) -> str:
-    found = re.search(rf"""\b{name}\s*=\s*(["'])(.*?)\1""", attributes) if name in attributes else None
-    return html.unescape(found[2]) if found else ""
+    match = re.search(rf"""\b{name}\s*=\s*(["'])(.*?)\1""", attributes) if name in attributes else None
+    return html.unescape(match[2]) if match else ""
 
 
 class XmlWorkbook:
@@ -49,7 +49,7 @@ class XmlWorkbook:
 
     def cells(self, sheet: str) -> pd.DataFrame:
         body = self.sheets[sheet]
-        found = {}
+        texts = {}
         row = -1
         column = -1
         spanned = 0
@@ -71,10 +71,11 @@ class XmlWorkbook:
             elif kind == "Data" and not closes:
                 opened = tag
             elif kind == "Data" and opened and not in_comment and min(row, column) >= 0:
-                found[row, column] = self._text(body[opened.end() : tag.start()], opened[3], cell)
-        height, width = (max((place[axis] for place in found), default=-1) + 1 for axis in (0, 1))
+                texts[row, column] = self._text(body[opened.end() : tag.start()], opened[3], cell)
+        height = max((row for row, _ in texts), default=-1) + 1
+        width = max((column for _, column in texts), default=-1) + 1
         limits.check_shape(self.name, height, width, limits.MAX_WORKBOOK_CELLS)
-        rows = [[found.get((row, column), "") for column in range(width)] for row in range(height)]
+        rows = [[texts.get((row, column), "") for column in range(width)] for row in range(height)]
         return pd.DataFrame(rows, dtype="string[pyarrow]")
 
     def _count(self, attributes: str, name: str) -> int:

@@ -18,7 +18,7 @@ _IMPOSSIBLE_YIELDS = (-0.5, 5.0)
 
 
 class Meaning(NamedTuple):
-    """`units` are those of the file."""
+    """What a table's yields are, the `units` that the file has them in, and any warnings."""
 
     kind: str
     compounding: str
@@ -27,7 +27,7 @@ class Meaning(NamedTuple):
 
 
 def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple[np.ndarray, Meaning]:
-    """[row, column], for `maturities` that broadcast against that."""
+    """The yields in decimals [row, column], and their meaning. `maturities` broadcast against them."""
     columns = list(layout.maturities)
     name = table.sheet.name
     bids = [place for place, column in enumerate(columns) if column in layout.asks]
@@ -59,15 +59,19 @@ def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple
     doubts += meaning.overruled(table, "units", table.options.units, meaning.stated_units(table, layout))
     doubts += meaning.overruled(table, "kind", table.options.kind, meaning.stated_kind(table, layout))
     decimals = values / np.where(percent_sign, 100, UNIT_SIZES[units])
-    slipped = meaning.slips(decimals, meaning.LARGEST_DECIMAL) if units == "decimal" else np.zeros(values.shape, bool)
-    if slipped.any():
+    mistyped = (
+        meaning.mistyped_cells(decimals, meaning.LARGEST_DECIMAL)
+        if units == "decimal"
+        else np.zeros(values.shape, bool)
+    )
+    if mistyped.any():
         places = (
-            f"{values[row, column]:g} ({table.place(row, columns[column])})" for row, column in np.argwhere(slipped)
+            f"{values[row, column]:g} ({table.place(row, columns[column])})" for row, column in np.argwhere(mistyped)
         )
         doubts.append(
-            f"{count(int(slipped.sum()), 'value')} left out, as likely percent among decimals: {some(places)}."
+            f"{count(int(mistyped.sum()), 'value')} left out, as likely percent among decimals: {some(places)}."
         )
-        decimals[slipped] = np.nan
+        decimals[mistyped] = np.nan
     lowest, highest = _IMPOSSIBLE_YIELDS
     impossible = (decimals < lowest) | (decimals > highest)
     if impossible.any():
@@ -80,7 +84,7 @@ def read_decimals(table: Table, layout: Layout, maturities: np.ndarray) -> tuple
 
 
 def _mids(values: np.ndarray, bids: list[int]) -> tuple[np.ndarray, int]:
-    """The last columns are the asks of those at `bids`. Also gives the count of quotes with one side only."""
+    """The mids, and the count of one-sided quotes. The last columns are the asks of those at `bids`."""
     quotes = values[:, : -len(bids)].copy()
     bid = quotes[:, bids]
     ask = values[:, -len(bids) :]
@@ -92,7 +96,7 @@ def _mids(values: np.ndarray, bids: list[int]) -> tuple[np.ndarray, int]:
 
 
 def _units(table: Table, layout: Layout, unsigned: np.ndarray) -> str:
-    """Of the `unsigned` numbers, which are those with no percent sign of their own."""
+    """The unit of the `unsigned` numbers, which are those with no percent sign of their own."""
     asked = table.options.units
     if np.isnan(unsigned).all():
         if asked not in (None, "percent"):
@@ -103,7 +107,7 @@ def _units(table: Table, layout: Layout, unsigned: np.ndarray) -> str:
             )
         return "percent"
     # Headers alone are no proof against a copy of the Treasury's file that was converted to decimals.
-    bulk = unsigned[~meaning.slips(unsigned, meaning.LARGEST_DECIMAL)]
+    bulk = unsigned[~meaning.mistyped_cells(unsigned, meaning.LARGEST_DECIMAL)]
     if not asked and layout.date_order and np.nanmax(np.abs(bulk)) <= meaning.LARGEST_DECIMAL:
         return meaning.units_by_size(table, unsigned)
     return asked or meaning.stated_units(table, layout) or meaning.units_by_size(table, unsigned)
@@ -124,5 +128,5 @@ def _compounding(table: Table, layout: Layout, kind: str) -> str:
             f"{keyword('compounding', asked)} is for zero yields, and {table.sheet.name} holds {kind} yields."
         )
     # Beside par yields, the word continuous is usually about something else in the file.
-    said = stated if kind == "par" and (layout.kind == "par" or stated != "continuous") else None
-    return asked or said or shared or "semiannual"
+    coupon_frequency = stated if kind == "par" and (layout.kind == "par" or stated != "continuous") else None
+    return asked or coupon_frequency or shared or "semiannual"

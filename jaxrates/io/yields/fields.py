@@ -44,7 +44,7 @@ def names_a_quote(words: Collection[str]) -> bool:
 
 
 def _rank(words: Collection[str], kind: str | None) -> tuple[int, ...]:
-    """Lower is better: of the kind asked for, then a yield by name, then nearest to the closing mid."""
+    """A sort key, lower being better: of the kind asked for, then a yield by name, then nearest the closing mid."""
 
     def has(names: Collection[str]) -> bool:
         return any(word in names for word in words)
@@ -74,7 +74,7 @@ def is_of_another_kind(words: Collection[str], kind: str | None) -> bool:
 
 
 def best_quote(fields: Mapping[int, Collection[str]], kind: str | None) -> tuple[int, ...]:
-    """From the words over each column: one column, or a bid and its ask; none if they leave it open."""
+    """The best column by the words over each, or a bid and its ask; none if the words leave it open."""
     ranks = {column: _rank(words, kind) for column, words in fields.items()}
     best = [column for column in fields if ranks[column] == min(ranks.values())]
     bids = [column for column in best if not _BID.isdisjoint(fields[column])]
@@ -85,7 +85,7 @@ def best_quote(fields: Mapping[int, Collection[str]], kind: str | None) -> tuple
 
 
 def are_prices(table: Table, column: int, words: Collection[str]) -> bool:
-    """Vendors give a price or a yield under one field's name, such as PX_LAST, so only the figures can tell."""
+    """Whether the figures are of a price's size. Vendors give prices and yields under one field, such as PX_LAST."""
     if not YIELD_WORDS.isdisjoint(words) or table.options.units == "bp" or {"bp", "bps"} & {*words}:
         return False
     texts = table.texts(column)

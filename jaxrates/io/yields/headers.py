@@ -1,53 +1,42 @@
-"""Maturities from the headers of a table that no known publisher claims."""
+"""The layout of a table that no known publisher claims, from its headers."""
 
 import itertools
 import re
-from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxrates.display.text import some
-from jaxrates.errors import AmbiguousInputError, InputError
+from jaxrates.errors import InputError
 from jaxrates.io.tables.numbers import is_number
 from jaxrates.io.tables.sheets import NoTableError
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields import fields
+from jaxrates.io.yields.columns import (
+    ANOTHER_SERIES,
+    Heading,
+    chosen_columns,
+    column_name,
+    nominal_maturities,
+    one_quote_each,
+    prices_error,
+    read_headings,
+    ticker_over,
+)
+from jaxrates.io.yields.maturities import HUNDREDTHS_OF_A_YEAR, NO_ONE_MATURITY, bare_maturities, maturity_in
 from jaxrates.io.yields.publishers import Layout
 from jaxrates.io.yields.tickers import Ticker, ticker_in, words_in
 from jaxrates.keywords import keyword
-from jaxrates.market.tenors import LONGEST_MATURITY, snap, spelled_tenor, tenor_in_title, tenor_label
+from jaxrates.market.tenors import spelled_tenor, tenor_in_title, tenor_label
 
-_PER_YEAR = {"years": 1, "months": 12, "days": 365}
 _BARE_NUMBER = re.compile(r"\d+(?:[.,]\d+)?|\.\d+")
-_HUNDREDTHS_OF_A_YEAR = re.compile(r"zc(\d{3,4})yr", re.IGNORECASE)  # the Bank of Canada's ZC025YR, in decimals
-# A spread between two maturities, or a band of them.
-_NO_ONE_MATURITY = re.compile(
-    r"\d[yj][1-9]\d*\b|(?<![\d.-])\b\d\d?(?: to |-)\d\d? ?y|\b(?:over|under) \d", re.IGNORECASE
-)
 _NUMBERED = re.compile(r"(\D+?)\(?(\d+(?:[.,]\d+)?)\)?")
 _CLOSES = ("yield", "close", "price", "last", "last price", "px last", "zuletzt", "dernier", "último", "終値", "收盘")
-_ANOTHER_SERIES = re.compile(
-    r"indexed|inflation|\b(?:real|tips|vol|chg|avg)\b|linker|break-?even|forward|fwd|spread|premium|flags?\b|change|swap"
-    r"|ggbe\d|\bcds\b",
-    re.IGNORECASE,
-)
-
-
-def chosen_columns(table: Table, columns: list[int]) -> list[int]:
-    """Those that `columns` names exactly, or failing that in part; without it, all."""
-    wanted = (table.options.use("columns") or "").casefold()
-    exact = [column for column in columns if wanted and wanted in map(str.casefold, table.heading[:, column])]
-    chosen = exact or [column for column in columns if wanted in table.title(column).casefold()]
-    if wanted and not chosen:
-        raise NoTableError(f"{table.sheet.name} has no column whose heading holds {wanted!r} ({keyword('columns')}).")
-    return chosen
 
 
 class _HeaderRow(NamedTuple):
-    """Its maturities by column: those `spelled` with a unit, in years, and those that are `bare` numbers."""
+    """A row's maturities by column: those `spelled` with a unit, in years, and those that are `bare` numbers."""
 
     number: int
     spelled: dict[int, float]
@@ -85,17 +74,17 @@ def _maturity_row(table: Table, columns: list[int]) -> _HeaderRow:
 
 
 def layouts_from_headers(table: Table) -> list[Layout]:
-    """One for each kind of quote, since tickers may put bills beside bonds."""
+    """A layout for each kind of quote, since tickers may put bills beside bonds."""
     columns = chosen_columns(table, [column for column in range(table.width) if column != table.key])
     number, maturities, bare = _maturity_row(table, columns)
-    found = bool(maturities or bare)
+    has_maturities = bool(maturities or bare)
     remarks: tuple[str, ...] = ()
     bare = {column: value for column, value in bare.items() if value > 0}
     if bare:
         as_years, unit = bare_maturities(np.array(list(bare.values())), table, table.heading[number, table.key])
         maturities = maturities | dict(zip(bare, as_years, strict=True))
         remarks = (f"maturities read as {unit}",)
-    elif not found and (single := _single_series(table, columns)):
+    elif not has_maturities and (single := _single_series(table, columns)):
         return [single]
     if not maturities:
         headers = some((table.label(column) for column in columns if table.title(column)), 5) or "none"
@@ -104,31 +93,21 @@ def layouts_from_headers(table: Table) -> list[Layout]:
             "Head each column of yields like 3M, 2Y or 0.5; or, if the numbers in those names are maturities, add "
             f"{keyword('tenor_unit')}."
         )
-    headings = _headings(table, number, list(maturities))
-    maturities, asks = _one_quote_each(table, _nominal(table, maturities, headings), headings)
+    headings = read_headings(table, number, list(maturities))
+    maturities, asks = one_quote_each(table, nominal_maturities(table, maturities, headings), headings)
     _refuse_unread_tickers(table, number, columns, headings)
     layout = Layout(maturities=maturities, asks=asks, remarks=remarks)
-    if all(_HUNDREDTHS_OF_A_YEAR.fullmatch(table.heading[number, column]) for column in maturities):
+    if all(HUNDREDTHS_OF_A_YEAR.fullmatch(table.heading[number, column]) for column in maturities):
         return [replace(layout, publisher="Bank of Canada", kind="zero", units="decimal")]
-    tickers = {column: quoted(*headings[column]) for column in maturities}
+    tickers = {column: with_field_kind(*headings[column]) for column in maturities}
     return [
         replace(part, maturities={column: maturities[column] for column in members})
         for part, members in by_kind(table, layout, tickers)
     ]
 
 
-def maturity_in(text: str) -> float | None:
-    """Years, from a header, a label or a ticker."""
-    if match := _HUNDREDTHS_OF_A_YEAR.fullmatch(text):
-        return int(match[1]) / 100
-    if _NO_ONE_MATURITY.search(text):
-        return None
-    ticker = ticker_in(text)
-    return ticker.years if ticker else tenor_in_title(text[:400])
-
-
-def quoted(ticker: Ticker | None, words: frozenset[str]) -> Ticker | None:
-    """With the kind of quote that the field gives. A US bill's price is its discount rate, and its yield is not."""
+def with_field_kind(ticker: Ticker | None, words: frozenset[str]) -> Ticker | None:
+    """The ticker with the kind of quote that its field gives. A US bill's price field is its discount rate."""
     if ticker and ticker.kind == "discount" and words & fields.YIELD_WORDS:
         return ticker._replace(kind="par")
     is_bill = ticker and ticker.curve.startswith("US gov") and re.fullmatch(r"us(?:\d+[mw]|1y)t", ticker.code)
@@ -138,7 +117,7 @@ def quoted(ticker: Ticker | None, words: frozenset[str]) -> Ticker | None:
 
 
 def by_kind(table: Table, layout: Layout, tickers: dict[int, Ticker | None]) -> list[tuple[Layout, list[int]]]:
-    """The layout with what its tickers say, and their keys. Bills on a discount basis stand apart from bonds."""
+    """A layout for each kind of ticker, with its members' keys. Bills on a discount basis stand apart from bonds."""
     bills = [key for key, ticker in tickers.items() if ticker and ticker.kind == "discount"]
     bills = bills if table.options.kind in (None, "par") else []
     parts = []
@@ -182,7 +161,7 @@ def _numbered(names: dict[int, str], spelled: dict[int, float], table: Table) ->
 
 
 def _single_series(table: Table, columns: list[int]) -> Layout | None:
-    """One series may have its maturity in the title or the name of the file. Of a day's bar, the close is taken."""
+    """The layout of one series whose maturity is in the title or the file's name. Of a day's bar, it is the close."""
     numeric = [column for column in columns if any(map(is_number, table.texts(column)[-50:]))]
     is_bar = table.column("high", "hoch", "高値", "高", "plus haut", "máximo") is not None
     column = numeric[0] if len(numeric) == 1 else table.column(*_CLOSES)
@@ -198,7 +177,7 @@ def _single_series(table: Table, columns: list[int]) -> Layout | None:
     words = frozenset(words_in(table.title(column)))
     if ticker and fields.are_prices(table, column, words):
         raise prices_error(f"{table.sheet.name}: column {table.label(column)}")
-    ticker = quoted(ticker, words)
+    ticker = with_field_kind(ticker, words)
     usual_kind = ticker.kind if ticker else None
     return Layout(
         maturities={column: years},
@@ -212,7 +191,7 @@ def _single_series(table: Table, columns: list[int]) -> Layout | None:
 
 
 def dropped_maturities(table: Table, layout: Layout, others: list[int]) -> list[str]:
-    """A doubt, if columns that were left out look like further maturities of the same curve."""
+    """A warning, if columns that were left out look like further maturities of the same curve."""
 
     def looks_like_one(column: int) -> bool:
         name = table.label(column).strip("'\"")
@@ -220,9 +199,9 @@ def dropped_maturities(table: Table, layout: Layout, others: list[int]) -> list[
             return spelled_tenor(name) not in (None, *layout.maturities.values())
         if any(maturity_in(text) in layout.maturities.values() for text in table.heading[:, column]):
             return False  # another field of a maturity that was read
-        if ticker := _ticker_over(table, column):
-            return ticker.basis == "nominal" and not _ANOTHER_SERIES.search(ticker.code)
-        return bool(re.search(r"(?i)\d|\blong\b", name)) and not _ANOTHER_SERIES.search(table.title(column))
+        if ticker := ticker_over(table, column):
+            return ticker.basis == "nominal" and not ANOTHER_SERIES.search(ticker.code)
+        return bool(re.search(r"(?i)\d|\blong\b", name)) and not ANOTHER_SERIES.search(table.title(column))
 
     suspects = [
         column for column in others if looks_like_one(column) and any(map(is_number, table.texts(column)[-50:]))
@@ -235,125 +214,13 @@ def dropped_maturities(table: Table, layout: Layout, others: list[int]) -> list[
     ]
 
 
-def column_name(table: Table, column: int) -> str:
-    """For messages. Under a ticker, the nearest name is only a field's."""
-    return repr(table.title(column)[-60:]) if _ticker_over(table, column) else table.label(column)
-
-
-def prices_error(what: str) -> InputError:
-    return InputError(
-        f"{what} holds prices, not yields, by their size. Export a yield field instead, such as YLD_YTM_MID or "
-        f"BID_YIELD; or, if these are yields, give their {keyword('units')}."
-    )
-
-
-class _Heading(NamedTuple):
-    """A column's ticker, and the other words over it."""
-
-    ticker: Ticker | None
-    words: frozenset[str]
-
-
-def _ticker_over(table: Table, column: int) -> Ticker | None:
-    tickers = list(filter(None, map(ticker_in, table.heading[::-1, column])))
-    return max(tickers, key=lambda ticker: bool(ticker.curve), default=None)
-
-
-def _group_names(table: Table) -> list[np.ndarray]:
-    """The heading's rows, in which a group's name runs on. A row with one cell is the title of the whole table."""
-    rows = [row for row in table.heading if sum(map(bool, row)) > 1]
-    return [pd.Series(row).where(row != "").ffill().fillna("").to_numpy() for row in rows]
-
-
-def _headings(table: Table, number: int, columns: list[int]) -> dict[int, _Heading]:
-    """`number` is the row of maturities. Long descriptions on other rows are not the names of fields."""
-    groups = _group_names(table)
-    headings = {}
-    for column in columns:
-        words: set[str] = set()
-        for text in (*table.heading[number:, column], *(row[column] for row in groups)):
-            ticker = ticker_in(text)
-            own = ticker.words if ticker and ticker.curve else words_in(text)
-            words.update(own if len(own) < 5 or text == table.heading[number, column] else ())
-        headings[column] = _Heading(_ticker_over(table, column), frozenset(words))
-    return headings
-
-
-def _nominal(table: Table, maturities: dict[int, float], headings: dict[int, _Heading]) -> dict[int, float]:
-    """Nominal yields are kept and their companions left out."""
-    groups = _group_names(table)
-
-    def is_plain(column: int) -> bool:
-        ticker = headings[column].ticker
-        if ticker and ticker.kind:
-            return ticker.basis == "nominal"
-        if ticker and ticker.curve:
-            return not _ANOTHER_SERIES.search(" ".join(headings[column].words - {"swap"}))
-        return not any(_ANOTHER_SERIES.search(row[column]) for row in groups)
-
-    return {column: years for column, years in maturities.items() if is_plain(column)} or maturities
-
-
-def _one_quote_each(
-    table: Table, maturities: dict[int, float], headings: dict[int, _Heading]
-) -> tuple[dict[int, float], dict[int, int]]:
-    """The maturities of the columns to read, and the ask of each that is a bid. Two series at one are an error."""
-    twins = defaultdict(list)
-    for column, years in maturities.items():
-        twins[years].append(column)
-    kept: list[int] = []
-    asks: dict[int, int] = {}
-    for years, columns in twins.items():
-        columns = _yield_columns(table, columns, headings)
-        if len({table.title(column) for column in columns}) == 1:
-            kept += columns
-            continue
-        words = {column: headings[column].words for column in columns}
-        tickers = [headings[column].ticker for column in columns]
-        one_series = len({ticker and ticker.code for ticker in tickers}) == 1
-        one_series &= len(set(map(fields.qualifiers, words.values()))) == 1
-        quote = fields.best_quote(words, table.options.kind) if one_series else ()
-        if not quote:
-            raise AmbiguousInputError(
-                f"{table.sheet.name} has several {tenor_label(years)} columns: "
-                f"{some(repr(table.title(column)[:120]) for column in columns)}. "
-                f"Add {keyword('columns')} to keep only those whose heading holds some text."
-            )
-        kept.append(quote[0])
-        asks |= dict(itertools.pairwise(quote))
-    return {column: maturities[column] for column in sorted(kept)}, asks
-
-
-def _yield_columns(table: Table, columns: list[int], headings: dict[int, _Heading]) -> list[int]:
-    """Of those at one maturity, the ones that are not its price, volume or the like."""
-    prices = []
-    others = []
-    for column in columns:
-        ticker, words = headings[column]
-        if (ticker or len(columns) > 1) and fields.is_no_yield(words):
-            others.append(column)
-        elif (ticker or words & fields.PRICE_WORDS) and fields.are_prices(table, column, words):
-            prices.append(column)
-    yields = [column for column in columns if column not in (*prices, *others)]
-    if yields:
-        return yields
-    if prices:
-        raise prices_error(f"{table.sheet.name}: column {column_name(table, prices[0])}")
-    if headings[columns[0]].ticker:
-        raise InputError(
-            f"{table.sheet.name}: the field in column {column_name(table, columns[0])} is not a yield. Export one, "
-            f"such as YLD_YTM_MID, or leave the column out with {keyword('columns')}."
-        )
-    return columns
-
-
-def _refuse_unread_tickers(table: Table, number: int, columns: list[int], read: dict[int, _Heading]) -> None:
-    """One of the curve's own family must not go missing for want of a maturity."""
+def _refuse_unread_tickers(table: Table, number: int, columns: list[int], read: dict[int, Heading]) -> None:
+    """Raise if a ticker of the curve's own family would be left out for want of a maturity."""
     roots = {_root(heading.ticker) for heading in read.values() if heading.ticker}
     unread = [
         text
         for column, text in enumerate(table.heading[number])
-        if column in columns and column not in read and not _NO_ONE_MATURITY.search(text)
+        if column in columns and column not in read and not NO_ONE_MATURITY.search(text)
         if (ticker := ticker_in(text)) and _root(ticker) in roots
     ]
     if unread:
@@ -361,43 +228,3 @@ def _refuse_unread_tickers(table: Table, number: int, columns: list[int], read: 
             f"{table.sheet.name}: the maturity of {some(map(repr, unread))} is not known. Head each such column like "
             f"3M or 10Y, or choose the others with {keyword('columns')}."
         )
-
-
-def bare_maturities(numbers: np.ndarray, table: Table, row_name: str) -> tuple[list[float], str]:
-    """Years from maturities that carry no unit, and the unit that they were taken to have."""
-    unit = table.options.use("tenor_unit") or _stated_unit(row_name.lower(), table.prose) or _evident_unit(numbers)
-    if unit is None:
-        raise AmbiguousInputError(
-            f"{table.sheet.name}: the maturities {some((f'{number:g}' for number in numbers), 8)} could be years, "
-            f"months or days. Add {keyword('tenor_unit', 'years')}, {keyword('tenor_unit', 'months')} or "
-            f"{keyword('tenor_unit', 'days')}."
-        )
-    years = [snap(number / _PER_YEAR[unit]) for number in numbers]
-    if not 0 < min(years) <= max(years) <= LONGEST_MATURITY:
-        raise InputError(
-            f"{table.sheet.name}: maturities of {numbers.min():g} to {numbers.max():g} {unit} are not within "
-            f"(0, {LONGEST_MATURITY:g}] years. Correct the header, or name the unit with {keyword('tenor_unit')}."
-        )
-    return years, unit
-
-
-def _stated_unit(row_name: str, prose: str) -> str | None:
-    """A row named `years:` states it, but not one named `Month`, which heads the dates."""
-    about_maturity = r"(?:maturit|tenor|term\b)[^\n.]{0,40}?\b(years|months|days)\b|\b(years|months|days) to maturity"
-    said = set(re.findall(r"\b(?:years|months|days)\b", row_name)) or {
-        "".join(groups) for groups in re.findall(about_maturity, prose)
-    }
-    return said.pop() if len(said) == 1 else None
-
-
-def _evident_unit(numbers: np.ndarray) -> str | None:
-    """Years unless the numbers come in dozens, which at over five dozen cannot be years."""
-    longest = numbers.max()
-    if (numbers % 1 != 0).any() and longest <= 100:
-        return "years"
-    if longest > 60 and longest % 12 == 0:
-        in_thirties = (numbers[numbers >= 30] % 30 == 0).all() and not (numbers == 12).any()
-        return "months" if longest <= 1200 and numbers.min() <= 12 and not in_thirties else None
-    in_quarters = (numbers[numbers > 4] % 3 == 0).all()
-    like_months = in_quarters or longest % 12 == 0 or (12 in numbers and 10 not in numbers)
-    return None if longest <= 4 or longest > 100 or like_months else "years"

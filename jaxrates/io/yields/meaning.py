@@ -79,7 +79,7 @@ def _descriptions(table: Table, layout: Layout) -> list[str]:
     return [_IN_PASSING.sub(" ", text.replace("_", " ")) for text in texts]
 
 
-def _said(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
+def _described_as(words: Mapping[str, str], table: Table, layout: Layout) -> str | None:
     """The meaning in the first description that names just one."""
     for text in _descriptions(table, layout):
         if named := _named(words, text):
@@ -98,7 +98,7 @@ def stated_in(header: str) -> str | None:
 
 
 def is_real(table: Table, layout: Layout) -> bool:
-    """What the user says, or the publisher's codes, or else the first word on the matter."""
+    """Whether the yields are real: by the user's option, or the publisher's codes, or the first word on the matter."""
     if table.options.real is not None:
         return table.options.real
     if layout.real is not None:
@@ -119,12 +119,16 @@ def is_real(table: Table, layout: Layout) -> bool:
 
 def swap_index(table: Table, layout: Layout) -> OvernightIndex:
     coded = next((ticker.overnight for ticker in layout.tickers if ticker.overnight), None)
-    named = table.options.use("index") or coded or _said(_INDEX_WORDS, table, replace(layout, title=table.sheet.file))
+    named = (
+        table.options.use("index")
+        or coded
+        or _described_as(_INDEX_WORDS, table, replace(layout, title=table.sheet.file))
+    )
     return index_name(named) if named else index_of(stated_currency(table, layout) or table.options.currency)
 
 
 def stated_currency(table: Table, layout: Layout) -> str | None:
-    """The publisher's, or the tickers', or the only one that the words over and around the columns name."""
+    """The publisher's currency, or the tickers', or the only one that the words over and around the columns name."""
     if layout.publisher:
         return publishers_currency(table, layout)
     coded = {COUNTRY_CURRENCIES.get(ticker.country) for ticker in layout.tickers if ticker.country}
@@ -144,40 +148,41 @@ def stated_currency(table: Table, layout: Layout) -> str | None:
     return None
 
 
-def overruled(table: Table, option: str, asked: str | None, said: str | None) -> list[str]:
-    if asked and said and asked != said and (asked, said) != ("ois", "par"):
+def overruled(table: Table, option: str, asked: str | None, stated: str | None) -> list[str]:
+    if asked and stated and asked != stated and (asked, stated) != ("ois", "par"):
         return [
-            f"{table.sheet.name} looks like {keyword(option, said)}, but is read as {keyword(option, asked)}, as asked."
+            f"{table.sheet.name} looks like {keyword(option, stated)}, but is read as {keyword(option, asked)}, as "
+            "asked."
         ]
     return []
 
 
 def stated_kind(table: Table, layout: Layout) -> str | None:
-    """What tickers usually are counts against a user's word only for swaps and bills, which differ the most."""
+    """The kind that the file shows. Tickers' usual kind counts against the user's only for swaps and bills."""
     if layout.usual_kind in ("ois", "discount") and table.options.kind in (None, "par"):
         return layout.usual_kind
-    said = layout.kind or _said(_KIND_WORDS, table, layout)
-    return said or (None if table.options.kind else layout.usual_kind)
+    stated = layout.kind or _described_as(_KIND_WORDS, table, layout)
+    return stated or (None if table.options.kind else layout.usual_kind)
 
 
 def stated_units(table: Table, layout: Layout) -> str | None:
-    return layout.units or _said(_UNIT_WORDS, table, layout)
+    return layout.units or _described_as(_UNIT_WORDS, table, layout)
 
 
 def stated_compounding(table: Table, layout: Layout) -> str | None:
-    return layout.compounding or (None if layout.publisher else _said(_COMPOUNDING_WORDS, table, layout))
+    return layout.compounding or (None if layout.publisher else _described_as(_COMPOUNDING_WORDS, table, layout))
 
 
 def open_compounding(table: Table, layout: Layout, kind: str) -> str | None:
-    """The one for any file that leaves it open. A publisher's never does, and coupons are paid on dates."""
+    """The shared option's compounding, if this file leaves it open and it can apply. A publisher's never does."""
     shared = table.options.if_open.get("compounding")
-    is_open = kind == "zero" or (kind == "par" and shared not in ("continuous", "simple"))
-    return shared if is_open and not layout.publisher else None
+    can_apply = kind == "zero" or (kind == "par" and shared not in ("continuous", "simple"))
+    return shared if can_apply and not layout.publisher else None
 
 
 def holds_forwards(table: Table, layout: Layout) -> bool:
     words = {"forward": r"forward|\bfwds?\b|\bif \d+[ym]", "yield": "|".join(_KIND_WORDS.values())}
-    return layout.publisher is None and _said(words, table, layout) == "forward"
+    return layout.publisher is None and _described_as(words, table, layout) == "forward"
 
 
 def kind_of(table: Table, layout: Layout) -> str:
@@ -194,9 +199,9 @@ def kind_of(table: Table, layout: Layout) -> str:
 
 
 def units_by_size(table: Table, values: np.ndarray) -> str:
-    """Percent or basis points where no market has ever made the other readings plausible. Slips have no say."""
-    slipped = slips(values, LARGEST_DECIMAL)
-    largest = np.nanquantile(np.abs(values[~slipped]), 0.999, method="lower")
+    """Percent or basis points, where no market has made another unit plausible. Mistyped cells are ignored."""
+    mistyped = mistyped_cells(values, LARGEST_DECIMAL)
+    largest = np.nanquantile(np.abs(values[~mistyped]), 0.999, method="lower")
     if LARGEST_DECIMAL < largest <= _LARGEST_PERCENT:
         return "percent"
     if _SMALLEST_BP < largest < 3500:
@@ -205,11 +210,11 @@ def units_by_size(table: Table, values: np.ndarray) -> str:
     raise AmbiguousInputError(
         f"{table.sheet.name} does not state its units, and its yields reach {largest:g}, which could be {largest:g}% "
         f"or {as_other:g}%. Add {keyword('units', 'percent')} or {keyword('units', other)}."
-        + (f" Check also the far larger {some(f'{value:g}' for value in values[slipped])}." if slipped.any() else "")
+        + (f" Check also the far larger {some(f'{value:g}' for value in values[mistyped])}." if mistyped.any() else "")
     )
 
 
-def slips(values: np.ndarray, above: float) -> np.ndarray:
+def mistyped_cells(values: np.ndarray, above: float) -> np.ndarray:
     """The few cells over `above` that are dozens of times the rest, as when percent is typed among decimals."""
     sizes = np.abs(values)
     ranked = np.sort(sizes[sizes > 0])

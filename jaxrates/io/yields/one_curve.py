@@ -14,7 +14,8 @@ from jaxrates.io.tables.options import ReadOptions
 from jaxrates.io.tables.sheets import NoTableError, Sheet
 from jaxrates.io.tables.table import END_DATE, Table, plain_name
 from jaxrates.io.yields import fields
-from jaxrates.io.yields.headers import chosen_columns, maturity_in
+from jaxrates.io.yields.columns import chosen_columns
+from jaxrates.io.yields.maturities import maturity_in
 from jaxrates.io.yields.tickers import words_in
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import to_date
@@ -37,13 +38,16 @@ class OneCurve(NamedTuple):
 
 
 def find_one_curve(sheet: Sheet, options: ReadOptions) -> OneCurve:
-    """Maturities may run down or across. Of several curves side by side, `columns` picks one."""
+    """Find the curve, with maturities down or across. Of several side by side, `columns` picks one."""
     sheet = _with_units_joined(sheet)
     across = [sheet.transposed()] if len(sheet.cells) <= len(sheet.head) else []
     tables = [table for upright in (sheet, *across) for table in _maturity_lists(upright, options)]
     if not tables:
         raise NoCurveError
-    table = max(tables, key=lambda found: (_is_spelled(found), len(found.rows), not _is_payment(found, found.key)))
+    table = max(
+        tables,
+        key=lambda candidate: (_is_spelled(candidate), len(candidate.rows), not _is_payment(candidate, candidate.key)),
+    )
     if options.date:
         day: np.datetime64 | None = np.datetime64(to_date(options.date, last_day=True), "D")
     else:
@@ -62,7 +66,7 @@ def find_one_curve(sheet: Sheet, options: ReadOptions) -> OneCurve:
 
 
 def quote_columns(table: Table, columns: Iterable[int]) -> dict[int, list[str]]:
-    """The words of those that hold numbers, and whose header is just the name of a quote."""
+    """The header's words for each column that holds numbers and is headed just by the name of a quote."""
     return {
         column: words
         for column in columns
@@ -78,7 +82,7 @@ def named_quote(table: Table, columns: Iterable[int]) -> tuple[int, ...]:
 
 
 def _with_units_joined(sheet: Sheet) -> Sheet:
-    """Bloomberg's screens give a term's number and its unit a column each."""
+    """Join a term's number and its unit, which Bloomberg's screens put in a column each."""
     for row, column in np.argwhere(np.isin(sheet.head[:60, 1:_COLUMNS_TRIED], ("Unit", "unit", "UNIT", "Units"))):
         joined = sheet.cells[column] + " " + sheet.cells[column + 1]
         if row + 1 < len(joined) and spelled_tenor(joined.iloc[row + 1]):
@@ -105,7 +109,7 @@ def _numeric_columns(table: Table) -> list[int]:
 
 def _maturity_lists(sheet: Sheet, options: ReadOptions) -> list[Table]:
     """The columns of tenors, of rising numbers, or of end dates, that have numbers beside them."""
-    found = []
+    tables = []
     for column in range(min(sheet.cells.shape[1], _COLUMNS_TRIED)):
         cells = sheet.cells[column][:2000].tolist()
         rows = [row for row, text in enumerate(cells) if len(text) < 40 and maturity_in(text)]
@@ -127,8 +131,8 @@ def _maturity_lists(sheet: Sheet, options: ReadOptions) -> list[Table]:
             heading_rows=rows[0],
             footer_row=rows[-1] + 1,
         )
-        found += [table] if _numeric_columns(table) else []
-    return found
+        tables += [table] if _numeric_columns(table) else []
+    return tables
 
 
 def _rise(texts: list[str]) -> bool:

@@ -90,20 +90,20 @@ def series_names(table: Table, column: int) -> Sequence[str]:
 
 
 def ecb_maturity(name: str, table: Table) -> float | None:
-    """Of a spot rate; or of a par yield, if those are asked for."""
+    """The maturity in the ECB's code for a spot rate; or for a par yield, if those are asked for."""
     match = _ECB_SPOT.search(name)
     wanted = "PY" if table.options.kind == "par" else "SR"
     return spelled_tenor(match[2]) if match and match[1].upper() == wanted else None
 
 
 def ecb_layout(maturities: dict[int, float], table: Table) -> Layout:
-    """Its par yields are of bonds that pay their coupons continuously."""
+    """The ECB's layout. Its par yields are of bonds that pay their coupons continuously."""
     kind = "par" if table.options.kind == "par" else "zero"
     return Layout(maturities=maturities, publisher="ECB", kind=kind, units="percent", compounding="continuous")
 
 
 def described_layout(table: Table, layout: Layout) -> Layout:
-    """With what is known of a publisher who names the curve in a title, and heads it with plain maturities."""
+    """The layout with what is known of a publisher who is named in the title, over plain maturities."""
     if re.search(r"^uk (?:implied )?(?:nominal|real|inflation|ois) spot curve", table.prose, re.MULTILINE):
         return replace(layout, publisher="Bank of England", kind="zero", units="percent", compounding="continuous")
     if is_eiopas(table):
@@ -116,7 +116,7 @@ def is_eiopas(table: Table) -> bool:
 
 
 def eiopa_extrapolation(table: Table, layout: Layout) -> dict[str, str | float] | None:
-    """From the code above a curve, such as SE_31_12_2022_SWP_LLP_10_EXT_10_UFR_3.45."""
+    """EIOPA's parameters, from the code above a curve, such as SE_31_12_2022_SWP_LLP_10_EXT_10_UFR_3.45."""
     code = _EIOPA_CODE.search(table.title(next(iter(layout.maturities)))) if layout.publisher == "EIOPA" else None
     if code is None:
         return None
@@ -129,14 +129,14 @@ def eiopa_extrapolation(table: Table, layout: Layout) -> dict[str, str | float] 
 
 
 def publishers_currency(table: Table, layout: Layout) -> str | None:
-    """EIOPA's is in the code above each curve."""
+    """The currency of the publisher's curves. EIOPA's is in the code above each curve."""
     if layout.publisher != "EIOPA":
         return CURRENCIES.get(layout.publisher or "")
     code = re.search(r"([A-Z]{2})R?_\d\d?_\d\d?_(\d{4})_", table.title(next(iter(layout.maturities))).upper())
     if code is None:
         return None
-    own, until = _BEFORE_THE_EURO.get(code[1], ("", 0))
-    return own if int(code[2]) < until else COUNTRY_CURRENCIES.get("GB" if code[1] == "UK" else code[1])
+    former_currency, until = _BEFORE_THE_EURO.get(code[1], ("", 0))
+    return former_currency if int(code[2]) < until else COUNTRY_CURRENCIES.get("GB" if code[1] == "UK" else code[1])
 
 
 def _coded_series(table: Table, real: bool) -> list[Layout]:
@@ -170,19 +170,19 @@ def _coded_series(table: Table, real: bool) -> list[Layout]:
 
 
 def _ecb(table: Table) -> list[Layout]:
-    found = {
+    maturities = {
         column: years
         for row in table.heading
         for column, name in enumerate(row)
         if (years := ecb_maturity(name, table))
     }
-    return [ecb_layout(found, table)] if found else []
+    return [ecb_layout(maturities, table)] if maturities else []
 
 
 def _header_tenors(table: Table) -> dict[int, str]:
     for row in table.heading[::-1]:
-        if found := {column: name for column, name in enumerate(row) if column != table.key and spelled_tenor(name)}:
-            return found
+        if labels := {column: name for column, name in enumerate(row) if column != table.key and spelled_tenor(name)}:
+            return labels
     return {}
 
 
@@ -197,9 +197,8 @@ def _treasury(table: Table) -> list[Layout]:
         "mo" in name.lower() for name in labels.values()
     )
     real = len(labels) > 2 and list(labels.values()) == _TREASURY_REAL_TENORS[: len(labels)]
-    if not (real or (len(labels) > 3 and spelled_so)) or set(_NOT_THE_TREASURYS.findall(table.prose)) - (
-        {"real"} if real else set()
-    ):
+    contrary_words = set(_NOT_THE_TREASURYS.findall(table.prose)) - ({"real"} if real else set())
+    if contrary_words or not (real or (len(labels) > 3 and spelled_so)):
         return []
     return [
         Layout(

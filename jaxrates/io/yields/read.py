@@ -20,7 +20,8 @@ from jaxrates.io.tables.sheets import Sheet, from_each_sheet, outcome, read_shee
 from jaxrates.io.tables.source import expand
 from jaxrates.io.tables.table import UndatedError
 from jaxrates.io.yields.one_curve import NoCurveError
-from jaxrates.io.yields.readings import Reading, read_sheet, read_undated
+from jaxrates.io.yields.readings import Reading
+from jaxrates.io.yields.sheet import read_sheet, read_undated
 from jaxrates.io.yields.svensson import FED, implied_quotes
 from jaxrates.keywords import either
 from jaxrates.market.dates import DateLike, iso
@@ -111,10 +112,10 @@ def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -
     files = expand(sources)
     if sources and not files:
         raise InputError("The list of yield files is empty. Name at least one, or pass none for the bundled history.")
-    own = [file for file in files if not _is_bundled(file)]
-    readings = [reading for file in own or [bundled.TREASURY_HISTORY] for reading in _read_file(file, options)]
+    user_files = [file for file in files if not _is_bundled(file)]
+    readings = [reading for file in user_files or [bundled.TREASURY_HISTORY] for reading in _read_file(file, options)]
     options.refuse_unused()
-    return _panel(readings, bool(own), len(own) < len(files), selection)
+    return _panel(readings, bool(user_files), len(user_files) < len(files), selection)
 
 
 @progress("Reading yields")
@@ -130,7 +131,7 @@ def read_by_sort(sources: Sequence[tuple[str, ReadOptions]]) -> dict[str, YieldP
         options.refuse_unused()
     history = [options for source, options in sources if _is_bundled(source)]
     panel = carries_warnings(_panel)
-    panels = {sort: panel(found, True, bool(history) and sort == "curves", {}) for sort, found in by_sort.items()}
+    panels = {sort: panel(readings, True, bool(history) and sort == "curves", {}) for sort, readings in by_sort.items()}
     return panels if "curves" in panels or not history else panels | {"curves": read_panel((), history[0])}
 
 
@@ -138,23 +139,23 @@ def _is_bundled(file: Any) -> bool:
     return isinstance(file, str) and file == BUNDLED and not Path(file).exists()
 
 
-def _panel(readings: list[Reading], own: bool, continues: bool, selection: dict[str, Any]) -> YieldPanel:
-    """Readings that are the user's `own` are checked, and may continue the bundled history."""
+def _panel(readings: list[Reading], from_user: bool, continues: bool, selection: dict[str, Any]) -> YieldPanel:
+    """Combine the readings. Those `from_user` are checked for bad ticks, and may continue the bundled history."""
     panel = _combine(readings)
     doubts = [doubt for reading in readings for doubt in reading.doubts]
     if panel.parameters is None and (gaps := zeros_for_gaps(panel.quotes)).any(axis=None):
         panel = replace(panel, quotes=panel.quotes.mask(gaps))
         doubts.append(gap_warning(gaps))
-    doubts += unit_warnings(panel.quotes) if own else []
-    if not own:
+    doubts += unit_warnings(panel.quotes) if from_user else []
+    if not from_user:
         panel = replace(panel, source=f"the bundled US Treasury history (ends {iso(panel.dates[-1])})")
-    first_own = panel.dates[0]
-    if own and continues:
+    first_user_date = panel.dates[0]
+    if from_user and continues:
         panel = continued(panel, f"continued by {panel.source}")
         doubts += panel.warnings
     panel = panel.select(**selection)
     # The bundled history is the Treasury's own record; its oddities are listed by `suspects`, not raised each run.
-    ticks = suspect_warnings(panel.suspects[panel.suspects["date"] >= first_own]) if own else []
+    ticks = suspect_warnings(panel.suspects[panel.suspects["date"] >= first_user_date]) if from_user else []
     warn(DataWarning, *doubts, *ticks)
     return panel
 
@@ -162,10 +163,8 @@ def _panel(readings: list[Reading], own: bool, continues: bool, selection: dict[
 def continued(later: YieldPanel, how: str) -> YieldPanel:
     """The bundled history with these yields laid over it. `how` ends the name of the source."""
     history = read_yields()
-    if (later.kind, later.compounding, later.real) != ("par", "semiannual", False) or later.currency not in (
-        None,
-        "USD",
-    ):
+    is_nominal_par = (later.kind, later.compounding, later.real) == ("par", "semiannual", False)
+    if not is_nominal_par or later.currency not in (None, "USD"):
         raise InputError(f"Only the US Treasury's nominal par yields can continue the bundled history, not {later!r}.")
     quotes = later.quotes.combine_first(history.quotes).sort_index().sort_index(axis=1)
     last = history.dates[-1]
@@ -181,7 +180,7 @@ def continued(later: YieldPanel, how: str) -> YieldPanel:
 
 
 def _read_file(source: Any, options: ReadOptions) -> list[Reading]:
-    """With as few as it needs of the options that are for any file that leaves them open."""
+    """Read a file, using as few as it needs of the options that are shared by the files that leave them open."""
     sheets = read_sheets(source, options)
     spare = [name for name in ("kind", "units") if name in options.if_open and getattr(options, name) is None]
     for size in range(len(spare)):
@@ -196,20 +195,21 @@ def _settled(options: ReadOptions, names: Sequence[str]) -> ReadOptions:
 
 
 def _read_sheets(sheets: list[Sheet], options: ReadOptions) -> list[Reading]:
-    """A workbook's sheets are merged if they cover different dates, and otherwise one must be chosen."""
+    """Read every sheet of yields. They must cover different dates, or else one must be chosen."""
     try:
-        found = from_each_sheet(sheets, lambda sheet: read_sheet(sheet, options))
+        outcomes = from_each_sheet(sheets, lambda sheet: read_sheet(sheet, options))
     except UndatedError as no_history:
         try:
-            found = from_each_sheet(sheets, lambda sheet: read_undated(sheet, options))
+            outcomes = from_each_sheet(sheets, lambda sheet: read_undated(sheet, options))
         except NoCurveError:
             raise no_history from None
-    if len(found) == 1:
-        return outcome(found[0][1])
-    readings = [result for _, result in found if not isinstance(result, InputError)]
+    if len(outcomes) == 1:
+        [(_, result)] = outcomes
+        return outcome(result)
+    readings = [result for _, result in outcomes if not isinstance(result, InputError)]
     dates = [np.unique(np.concatenate([block.dates for part in parts for block in part.blocks])) for parts in readings]
-    if len(readings) < len(found) or len(np.unique(np.concatenate(dates))) < sum(map(len, dates)):
-        raise several_sheets([sheet for sheet, _ in found])
+    if len(readings) < len(outcomes) or len(np.unique(np.concatenate(dates))) < sum(map(len, dates)):
+        raise several_sheets([sheet for sheet, _ in outcomes])
     return [part for parts in readings for part in parts]
 
 

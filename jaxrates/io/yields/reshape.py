@@ -9,7 +9,7 @@ from jaxrates.io.tables.numbers import is_number
 from jaxrates.io.tables.sheets import Sheet
 from jaxrates.io.tables.table import Table
 from jaxrates.io.yields import fields
-from jaxrates.io.yields.headers import maturity_in
+from jaxrates.io.yields.maturities import maturity_in
 from jaxrates.io.yields.tickers import ticker_in, words_in
 
 _LARGEST_TRANSPOSED = 5_000_000
@@ -32,7 +32,7 @@ def upright_parts(sheet: Sheet) -> list[Sheet]:
 
 
 def _dates_run_across(corner: np.ndarray) -> bool:
-    """One row holds dates, and no column does: a column of maturities stands where they would be."""
+    """Whether one row holds the dates, with a column of maturities where they would usually be."""
     is_date = np.array([[bool(readings(text)) for text in row] for row in corner])
     row = int(is_date.sum(axis=1).argmax())
     if not is_date.any() or is_date[row + 1 :].sum() >= is_date[row].sum() or is_date[row, 0]:
@@ -44,7 +44,7 @@ def _dates_run_across(corner: np.ndarray) -> bool:
 
 
 def with_legend(table: Table) -> Table:
-    """Where a list above the table explains its series codes, each explanation moves to its own column."""
+    """Move each explanation in a list above the table to the column whose series code it explains."""
     if table.heading_rows < 2:
         return table
     *above, header = table.heading
@@ -60,7 +60,7 @@ def with_legend(table: Table) -> Table:
 
 
 def with_headers_run_on(table: Table) -> Table:
-    """A maturity or a ticker over several fields is often written only over the first, or over their dates."""
+    """Copy a maturity or a ticker across its fields, since it is often written only over the first."""
     heading = table.heading.copy()
     for column in range(table.key + 1, table.width if len(heading) else 0):
         field = words_in(heading[-1, column])

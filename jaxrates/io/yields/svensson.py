@@ -24,13 +24,13 @@ _FED_REACH = (("1971-08-16", 7), ("1971-11-15", 10), ("1981-07-02", 15), ("1985-
 
 def parameter_columns(table: Table) -> dict[str, int] | None:
     """The column of each parameter, if there are enough for Nelson-Siegel."""
-    found = {name: table.column(name, f"{name[:-1]} {name[-1]}") for name in SVENSSON_COLUMNS}
-    columns = {name: column for name, column in found.items() if column is not None}
+    located = {name: table.column(name, f"{name[:-1]} {name[-1]}") for name in SVENSSON_COLUMNS}
+    columns = {name: column for name, column in located.items() if column is not None}
     return columns if {"beta0", "beta1", "beta2", "tau1"} <= columns.keys() else None
 
 
 def layout_of(table: Table) -> Layout:
-    """The Fed's nominal and TIPS files have the same parameters, and differ in the yields beside them."""
+    """The layout, if it is the Fed's. Its nominal and TIPS files differ only in the yields beside the parameters."""
     if re.search(r"\btipsp?y\d|feds200805", table.prose):
         return Layout(maturities={}, publisher=FED, units="percent", real=True)
     if re.search(r"gsw|sveny\d|feds200628", f"{table.prose} {table.sheet.file.lower()}"):

@@ -96,7 +96,7 @@ _PATTERNS = [re.compile(family.pattern) for family in _FAMILIES]
 
 
 def words_in(text: str) -> list[str]:
-    """In lower case, whatever joins them."""
+    """The text's words in lower case, whatever joins them."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).lower()
     # Refinitiv's B_YLD_1 and A_YLD_1.
     text = re.sub(r"(?<![a-z])([ab])[\W_]yld[\W_]1", lambda side: "bid yld" if side[1] == "b" else "ask yld", text)
@@ -144,7 +144,7 @@ def _years(tenor: str, unit: str) -> float | None:
 
 
 def _swap_years(tenor: str) -> float | None:
-    """Bloomberg's: years, then a letter for months, from A for one; or weeks, then Z."""
+    """A Bloomberg swap tenor in years. It is written as years, then a letter for months from A; or weeks, then Z."""
     if tenor.isdigit():
         return float(tenor)
     if tenor.endswith("z"):
@@ -153,7 +153,7 @@ def _swap_years(tenor: str) -> float | None:
 
 
 def _unknown(words: list[str]) -> Ticker | None:
-    """A code, perhaps a source, and one of Bloomberg's keys. Only a number with a unit is surely its maturity."""
+    """A ticker of no known family: a code, perhaps a source, and a Bloomberg key. Its maturity needs a unit."""
     key = next((place for place, word in enumerate(words[:3]) if place and word in _YELLOW_KEYS), None)
     if key is None or not words[0][0].isalpha():
         return None

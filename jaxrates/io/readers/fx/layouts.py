@@ -43,24 +43,24 @@ class Quoted(NamedTuple):
 
 
 def read_quoted(sheet: Sheet, options: ReadOptions) -> Quoted:
-    """Rates with no date are dated NaT."""
-    turned = [sheet.transposed()] if len(sheet.cells) <= len(sheet.head) else []
-    for upright in sorted(filter(_dates_down, (sheet, *turned)), key=_dates_down, reverse=True):
+    """A sheet's rates, in any layout. Those with no date are dated NaT."""
+    transposed = [sheet.transposed()] if len(sheet.cells) <= len(sheet.head) else []
+    for upright in sorted(filter(_dates_down, (sheet, *transposed)), key=_dates_down, reverse=True):
         try:
             table = find_dated(upright, options)
         except UndatedError:
             continue
         return _long(table, table.dates()) or _wide(table)
-    for upright in (sheet, *turned):
+    for upright in (sheet, *transposed):
         listed = _list(upright, options)
-        if listed and (found := _long(listed, np.full(len(listed.rows), _STAND_IN_DATE))):
-            undated = {name: one.set_axis(pd.DatetimeIndex([pd.NaT])) for name, one in found.series.items()}
-            return found._replace(series=undated)
+        if listed and (quoted := _long(listed, np.full(len(listed.rows), _STAND_IN_DATE))):
+            undated = {name: rates.set_axis(pd.DatetimeIndex([pd.NaT])) for name, rates in quoted.series.items()}
+            return quoted._replace(series=undated)
     raise NoTableError(f"{sheet.name} holds no exchange rates. {HOW_TO_WRITE}.")
 
 
 def _dates_down(sheet: Sheet) -> int:
-    """The most that any column starts with. A rate for the rupiah may only look like one of Excel's dates."""
+    """The most dates at the top of any column. Numbers seldom count, as a rupiah rate looks like Excel's dates."""
     counts = [0]
     for column in sheet.head[:60, :_COLUMNS_TRIED].T:
         is_named = any(plain_name(text) in (*DATE_NAMES, "year") for text in column)
@@ -99,7 +99,7 @@ def _wide(table: Table) -> Quoted:
 
 
 def _column_name(table: Table, column: int) -> Pair | str | None:
-    """The nearest above the column, unless a field that is no rate comes between."""
+    """The nearest pair or currency above the column, unless a field that is no spot rate comes between."""
     for text in reversed(series_names(table, column)[-3:]):
         if (name := _name_in(text)) or is_no_spot_rate(text):
             return name
@@ -125,7 +125,7 @@ def _list(sheet: Sheet, options: ReadOptions) -> Table | None:
 
 
 def _long(table: Table, dates: np.ndarray) -> Quoted | None:
-    """A row for each rate. It is None if no column names them."""
+    """Read a table with a row for each rate; None if no column names the currencies."""
     labelled = _labels(table)
     if labelled is None:
         return None
@@ -224,7 +224,7 @@ def _rates(table: Table, columns: list[int]) -> np.ndarray:
 def _series(
     names: list[Pair | str], dates: np.ndarray, values: np.ndarray, place: Callable[[int], str]
 ) -> dict[Pair | str, pd.Series]:
-    """Two values for one name and date are an error."""
+    """Each name's rates by date. Two values for one name and date are an error."""
     distinct = list(dict.fromkeys(names))
     blocks = [
         DatedValues(dates, [distinct.index(name)], values[:, [column]], place) for column, name in enumerate(names)

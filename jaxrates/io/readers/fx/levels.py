@@ -43,12 +43,12 @@ def with_pairs(quoted: Quoted, file: str) -> tuple[dict[Pair, pd.Series], str]:
 
 def _stated_base(bare: dict[str, pd.Series], words: str, file: str) -> tuple[Base | None, str]:
     ones = [code for code, rates in bare.items() if (rates == 1).all()]
-    said = base_in(words)
-    if said and (said.currency not in bare or said.currency in ones):
-        return said, "its own words"
-    if said and said.is_per_base is not None:
+    stated = base_in(words)
+    if stated and (stated.currency not in bare or stated.currency in ones):
+        return stated, "its own words"
+    if stated and stated.is_per_base is not None:
         raise AmbiguousInputError(
-            f"{file} says that its rates are against {said.currency}, whose own rate there is not 1. {HOW_TO_WRITE}."
+            f"{file} says that its rates are against {stated.currency}, whose own rate there is not 1. {HOW_TO_WRITE}."
         )
     if len(ones) == 1:
         return Base(ones[0], None), f"the rate of 1 for {ones[0]}"
@@ -63,7 +63,7 @@ def _one_way(codes: list[str], base: str, is_per_base: bool) -> tuple[Pair, ...]
 
 
 def _only_credible(bare: dict[str, pd.Series], base: Base | None, file: str) -> list[Pair]:
-    """All are per unit of the base, or all are in it; or against the dollar, each is as the market quotes it."""
+    """The one reading of bare currencies that fits their levels: all per the base, all in it, or as quoted."""
     codes = list(bare)
     bases = [base.currency] if base else [code for code in ("USD", "EUR") if code not in bare]
     readings = {_one_way(codes, currency, is_per_base) for currency in bases for is_per_base in (True, False)}
@@ -90,13 +90,16 @@ def _only_credible(bare: dict[str, pd.Series], base: Base | None, file: str) -> 
 
 
 def _are_credible(pairs: tuple[Pair, ...], bare: dict[str, pd.Series], share: float = 1.0) -> bool:
-    """Of those whose usual levels are known; and some must be."""
-    miss, turned = np.transpose(
-        [(_miss(pair, rates), _miss(pair, 1 / rates)) for pair, rates in zip(pairs, bare.values(), strict=True)]
+    """Whether this share of the pairs with known ranges are at credible levels. At least one must be known."""
+    distance, inverse_distance = np.transpose(
+        [
+            (_distance_from_range(pair, rates), _distance_from_range(pair, 1 / rates))
+            for pair, rates in zip(pairs, bare.values(), strict=True)
+        ]
     )
     # A currency may have left its range, but not by as much as turning it over would take.
-    is_credible = (miss == 0) | ((miss < _NEAR) & (turned > _FAR_OUTSIDE))
-    known = is_credible[~np.isnan(miss)]
+    is_credible = (distance == 0) | ((distance < _NEAR) & (inverse_distance > _FAR_OUTSIDE))
+    known = is_credible[~np.isnan(distance)]
     return len(known) > 0 and bool(known.mean() >= share)
 
 
@@ -105,7 +108,7 @@ def _log_ranges() -> pd.DataFrame:
     return np.log(pd.read_csv(bundled.DATA / "exchange_rate_ranges.csv", index_col="currency"))
 
 
-def _miss(pair: Pair, rates: pd.Series) -> float:
+def _distance_from_range(pair: Pair, rates: pd.Series) -> float:
     """How far outside the pair's past range its rates are, in logarithms, but for the worst tenth. NaN if unknown."""
     ranges = _log_ranges()
     logs = np.log(rates[~(rates.index < _RANGES_FROM)].to_numpy())
@@ -122,18 +125,18 @@ def _miss(pair: Pair, rates: pd.Series) -> float:
 def is_upside_down(pair: Pair, rate: float) -> bool:
     """Whether only its inverse is a level that the pair has had."""
     rates = pd.Series([rate], pd.DatetimeIndex([pd.NaT]))
-    return bool(_miss(pair, rates) > 0 and _miss(pair, 1 / rates) == 0)
+    return bool(_distance_from_range(pair, rates) > 0 and _distance_from_range(pair, 1 / rates) == 0)
 
 
 def level_doubts(pair: Pair, rates: pd.Series, file: str) -> list[str]:
-    miss = _miss(pair, rates)
-    turned = Pair(pair.quote, pair.base)
-    if miss > 0 and _miss(turned, rates) == 0:
+    distance = _distance_from_range(pair, rates)
+    inverse = Pair(pair.quote, pair.base)
+    if distance > 0 and _distance_from_range(inverse, rates) == 0:
         return [
             f"{file}: {pair.base}{pair.quote} is read as {pair}, and at {rates.iloc[-1]:g} it looks upside down. If it "
-            f"is {turned}, name it so, or {turned.base}{turned.quote}."
+            f"is {inverse}, name it so, or {inverse.base}{inverse.quote}."
         ]
-    if miss > _FAR_OUTSIDE:
+    if distance > _FAR_OUTSIDE:
         return [
             f"{file}: {pair} is {rates.iloc[-1]:g}, far from any level since {_RANGES_FROM.year}. Check its "
             "currencies and its decimal mark; or if it is quoted by the hundred, name it like `USD per 100 JPY`."
@@ -142,18 +145,18 @@ def level_doubts(pair: Pair, rates: pd.Series, file: str) -> list[str]:
 
 
 def tick_doubts(series: dict[Pair, pd.Series], file: str) -> list[str]:
-    """A spike goes and comes back. A jump stays, as a devaluation does, so in a publisher's file it must be huge."""
-    found: list[tuple[float, str]] = []
+    """Warn of spikes, which reverse, and of jumps. In a publisher's file a jump must be huge, as currencies devalue."""
+    suspects: list[tuple[float, str]] = []
     for pair, rates in series.items():
         move = np.log(rates).diff().where(rates.index.to_series().diff().dt.days <= 7)
         size = move.abs()
-        usual = _TIMES_USUAL * size.rolling(21, center=True, min_periods=8).median().fillna(0.0)
-        is_large = size > np.maximum(_LEAST_SPIKE, usual)
+        threshold = _TIMES_USUAL * size.rolling(21, center=True, min_periods=8).median().fillna(0.0)
+        is_large = size > np.maximum(_LEAST_SPIKE, threshold)
         is_spike = is_large & ((move + move.shift(-1)).abs() < size / 3)
         is_jump = is_large & (size > (np.log(2) if pair.publisher else _LEAST_JUMP))
         for row in np.flatnonzero(is_spike | (is_jump & ~is_spike.shift(fill_value=False))):
             tick = f"{pair} from {rates.iloc[row - 1]:g} to {rates.iloc[row]:g} on {iso(rates.index[row])}"
-            found.append((size.iloc[row], f"{tick} and back" if is_spike.iloc[row] else tick))
-    ticks = [tick for _, tick in sorted(found, reverse=True)]
+            suspects.append((size.iloc[row], f"{tick} and back" if is_spike.iloc[row] else tick))
+    ticks = [tick for _, tick in sorted(suspects, reverse=True)]
     doubt = f"{file} has {count(len(ticks), 'suspect move')}, kept as given: {some(ticks)}. Correct any bad tick."
     return [doubt] if ticks else []

@@ -66,7 +66,7 @@ class Base(NamedTuple):
 
 
 def fred_code(currency: str) -> str | None:
-    """Of its daily rate against the dollar."""
+    """FRED's code for the currency's daily rate against the dollar."""
     letters = _FRED_LETTERS.get(currency)
     return letters and (f"DEXUS{letters}" if currency in PRICED_IN_DOLLARS else f"DEX{letters}US")
 
@@ -76,7 +76,7 @@ def markets_pair(currency: str) -> Pair:
 
 
 def pair_in(text: str) -> Pair | None:
-    """`EURUSD` and `EUR/USD` are dollars per euro, as the market writes them."""
+    """The pair that a text names. `EURUSD` and `EUR/USD` are dollars per euro, as the market writes them."""
     text = _plain(text)
     if key := _ECB.search(text):
         is_average = key["period"] != "D" and key["measure"] == "A"
@@ -88,8 +88,8 @@ def pair_in(text: str) -> Pair | None:
     if is_no_spot_rate(text):
         return None
     text = re.sub(r" (?:BGN|CMPN|CMPL|WMCO) (?=CURNCY)", " ", text)  # Bloomberg's sources
-    if found := next(filter(None, (spelling.search(text) for spelling in _SPELLINGS)), None):
-        return Pair(found["base"], found["quote"], int(found.groupdict().get("units") or 1))
+    if match := next(filter(None, (spelling.search(text) for spelling in _SPELLINGS)), None):
+        return Pair(match["base"], match["quote"], int(match.groupdict().get("units") or 1))
     if yahoos := re.fullmatch(rf"({_CODE})=X", text):
         return Pair("USD", yahoos[1])
     vendors = re.fullmatch(rf"({_CODE})(?:=| CURNCY)", text)
@@ -102,16 +102,16 @@ def is_no_spot_rate(text: str) -> bool:
 
 
 def currency_in(text: str) -> str | None:
-    """A code alone, or in brackets after its name."""
-    found = re.fullmatch(rf"({_CODE})(?: RATE)?|[^()]*\(({_CODE})\)", _plain(text))
-    return found and (found[1] or found[2])
+    """The currency that a text names, by a code alone or in brackets after its name."""
+    match = re.fullmatch(rf"({_CODE})(?: RATE)?|[^()]*\(({_CODE})\)", _plain(text))
+    return match and (match[1] or match[2])
 
 
 def base_in(text: str) -> Base | None:
-    """From words such as `per EUR`, `USD per unit` or `base currency: USD`."""
+    """The base in words such as `per EUR`, `USD per unit` or `base currency: USD`."""
     text = _plain(text)
     for pattern, is_per_base in _BASES:
-        if len(named := {found["base"] for found in re.finditer(pattern, text)}) == 1:
+        if len(named := {match["base"] for match in re.finditer(pattern, text)}) == 1:
             return Base(named.pop(), is_per_base)
     return None
 

@@ -48,14 +48,14 @@ def read_fx(
         [180.0, 175.0]
     """
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
-    found = [from_one_sheet(one, options, lambda tab: (tab, read_quoted(tab, options))) for one in expand(sources)]
-    if not found:
+    sheets = [from_one_sheet(file, options, lambda tab: (tab, read_quoted(tab, options))) for file in expand(sources)]
+    if not sheets:
         raise InputError("Name at least one file of exchange rates.")
     options.refuse_unused()
-    files = [_directed(*one) for one in found]
+    files = [_directed(tab, quoted) for tab, quoted in sheets]
     return ExchangeRates(
-        table=join_pairs([one for rates, _ in files for one in rates]),
-        source=some(dict.fromkeys(tab.file for tab, _ in found), 2),
+        table=join_pairs([rates for pairs, _ in files for rates in pairs]),
+        source=some(dict.fromkeys(tab.file for tab, _ in sheets), 2),
         notes=tuple(note for _, note in files),
     )
 
@@ -86,7 +86,7 @@ def _directed(sheet: Sheet, quoted: Quoted) -> tuple[list[Rates], str]:
 
 
 def _dated(pair: Pair, rates: pd.Series) -> pd.Series:
-    """FRED dates an average on its period's first day, when it was not yet known."""
+    """Move averages to their periods' ends. FRED dates them on the first day, when they were not yet known."""
     if not (pair.is_average and (rates.index.day == 1).all()):
         return rates
     months = rates.index.month
@@ -95,7 +95,7 @@ def _dated(pair: Pair, rates: pd.Series) -> pd.Series:
 
 
 def with_more_rates(first: ExchangeRates | None, second: ExchangeRates) -> ExchangeRates:
-    """Joined as their files would have been."""
+    """Join two sets of rates as their files would have been joined."""
     if first is None:
         return second
     pairs = []
