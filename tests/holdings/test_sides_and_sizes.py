@@ -127,3 +127,8 @@ def test_a_hedge_reads_back_as_a_portfolio(options, run, tmp_path, treasury):
     found = jr.value_portfolio(jr.read_portfolio(tmp_path / "hedge.csv"), treasury)
     written = pd.read_csv(tmp_path / "hedge.csv")
     assert found.positions["dv01"].tolist() == pytest.approx(written["dv01"].tolist(), rel=0.01)
+
+
+def test_a_row_with_no_number_at_all_lacks_its_face():
+    with pytest.raises(jr.InputError, match="line 2, column 'face' has no value"):
+        read("maturity,coupon,face", "5Y,3M")

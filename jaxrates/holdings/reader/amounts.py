@@ -62,7 +62,8 @@ def read_amounts(columns: Columns) -> pd.DataFrame:
         for column in columns.having("coupon", "price", "date", "maturity", "forward rate")
         if _all_numbers(columns, column)
     ]
-    cells = columns.table.numbers([*money_columns, *other_numeric], amounts=money_columns).values
+    numeric = [*money_columns, *other_numeric]
+    cells = columns.table.numbers(numeric, amounts=money_columns).values if numeric else np.empty((len(columns), 0))
     by_column = _scaled(columns, {column: cells[:, place] for place, column in enumerate(money_columns)})
 
     def coalesce(*meanings: str) -> np.ndarray:
