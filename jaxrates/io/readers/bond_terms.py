@@ -50,7 +50,7 @@ def row_words(table: Table) -> pd.Series:
 
 
 def special_features(table: Table) -> np.ndarray:
-    """What a row's own words say that makes it no plain fixed-rate bond; empty if nothing."""
+    """Each row's feature that makes it no plain fixed-rate bond, by its words; or an empty text."""
     words = row_words(table)
     return np.select(
         [words.str.contains(pattern).to_numpy(bool) for pattern in _FEATURES.values()], list(_FEATURES), ""
@@ -87,7 +87,7 @@ def read_maturities(table: Table, column: int, label: str | None = None) -> tupl
 
 
 def read_coupons(table: Table, column: int) -> np.ndarray:
-    """Decimals. A bill's or a strip's may be left empty."""
+    """Coupons in decimals. A bill's or a strip's may be left empty."""
     percent = table.numbers([column]).values[:, 0]
     if np.isnan(percent).any():
         pays_none = row_words(table).str.contains(r"\b(?:bills?|zero|strips?)\b").to_numpy(bool)
@@ -100,7 +100,9 @@ def read_coupons(table: Table, column: int) -> np.ndarray:
 def as_coupons(table: Table, column: int, percent: np.ndarray) -> np.ndarray:
     """Decimals from the column's numbers."""
     percent = percent / (100 if re.search(r"\bbps?\b|basis points", table.heading[-1, column].lower()) else 1)
-    for row in np.flatnonzero(np.abs(percent) > 100)[:1]:
+    too_large = np.abs(percent) > 100
+    if too_large.any():
+        row = too_large.argmax()
         raise InputError(
             f"{table.place(row, column)}: a coupon of {percent[row]:g}% is not credible. Write percent a year."
         )
@@ -122,6 +124,8 @@ def read_frequencies(table: Table, column: int | None, coupon: np.ndarray) -> np
     texts = table.texts(column)
     words = texts.str.lower().str.replace(r"[\s/-]|[.,]0+$", "", regex=True)
     frequency = np.where(coupon == 0, 2, [known.get(word, 0) for word in words])
-    for row in np.flatnonzero(frequency == 0)[:1]:
+    unknown = frequency == 0
+    if unknown.any():
+        row = unknown.argmax()
         raise InputError(f"{table.place(row, column)}: {texts[row]!r} is not a frequency. Write 1, 2, 4 or 12 a year.")
     return frequency

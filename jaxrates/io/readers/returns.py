@@ -40,13 +40,13 @@ class FundReturns(NamedTuple):
 
 def read_returns(source: Any, options: ReadOptions) -> FundReturns:
     sheets = read_sheets(source, options)
-    found = only_outcome(nav_sheets(sheets) or sheets, lambda sheet: _read_sheet(sheet, options))
+    returns = only_outcome(nav_sheets(sheets) or sheets, lambda sheet: _read_sheet(sheet, options))
     options.refuse_unused()
-    return found
+    return returns
 
 
 def nav_sheets(sheets: list[Sheet]) -> list[Sheet]:
-    """Those with a column of NAVs."""
+    """The sheets with a column of NAVs."""
     return [
         sheet
         for sheet in sheets
@@ -55,11 +55,11 @@ def nav_sheets(sheets: list[Sheet]) -> list[Sheet]:
 
 
 def returns_beside(sheets: list[Sheet], options: ReadOptions) -> pd.Series | None:
-    """From a holdings workbook's other sheets. A fault there is no reason to refuse the holdings."""
+    """The returns from a holdings workbook's other sheets, if any. An error there is only a warning."""
     try:
         with contextlib.suppress(NoTableError):
-            if found := nav_sheets(sheets):
-                return only_outcome(found, lambda sheet: _read_sheet(sheet, options)).returns
+            if with_navs := nav_sheets(sheets):
+                return only_outcome(with_navs, lambda sheet: _read_sheet(sheet, options)).returns
     except InputError as problem:
         warn(DataWarning, f"The NAV history is left out. {problem}")
     return None
@@ -95,13 +95,13 @@ def _read_sheet(sheet: Sheet, options: ReadOptions) -> FundReturns:
 
 
 def _dates(table: Table) -> np.ndarray:
-    """Monthly figures are often dated the first of their month, and are of its end."""
+    """The rows' dates. Monthly figures that are dated the first of the month are moved to its end."""
     days = table.dates()
     months = days.astype("datetime64[M]")
     if len(np.unique(months)) < 3 or (days != months).any():
         return days
     warn(DataWarning, f"{table.sheet.name} is dated the first of each month. Its figures are taken as of the last.")
-    return (months + 1).astype("datetime64[D]") - 1
+    return (months + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
 
 
 def _by_date(table: Table, columns: list[int]) -> pd.DataFrame:
