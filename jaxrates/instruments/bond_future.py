@@ -115,7 +115,7 @@ def _delivery(contract: Contract, bonds: pd.DataFrame, market: Market) -> Delive
     periods_back = np.arange(2 * (maturity.max() - today).astype(int) // 365 + 3)
     days = (add_months(maturity[:, None], -6 * periods_back[None]) - today).astype(int)
     payments = coupon[:, None] / 2 + (periods_back == 0)
-    delivered = np.maximum(np.array([first, after_last - np.timedelta64(1, "D")]) - today, 0).astype(int)
+    delivered = np.maximum((np.array([first, after_last - np.timedelta64(1, "D")]) - today).astype(int), 0)
     nodes = np.unique(np.append(np.maximum(days, 0), delivered))
     discount = market.government(nodes / DAYS_PER_YEAR)
     node = np.searchsorted(nodes, days)

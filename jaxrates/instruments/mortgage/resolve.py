@@ -84,7 +84,8 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     margin, cohort_age, prepays = np.resize(cohorts.terms, (count, 3)).T
 
     months = 12 * math.ceil(max(left.max(), 360) / 12)
-    firsts = market.date.to_datetime64().astype("datetime64[M]") + np.arange(1, months + MONTHS_BEYOND + 1)
+    months_ahead = np.arange(1, months + MONTHS_BEYOND + 1).astype("timedelta64[M]")
+    firsts = market.date.to_datetime64().astype("datetime64[M]") + months_ahead
     times = (firsts.astype("datetime64[D]").astype(int) + _USUAL_DAY - 1 - market.today) / DAYS_PER_YEAR
     early = (_USUAL_DAY - _payment_days(terms)) / DAYS_PER_YEAR
     discount = market.government(times)
