@@ -39,7 +39,7 @@ def check(
     refuse_flags(
         "benchmark", "benchmark_sheet", because="the check is of the fund's own returns, and has none of a benchmark's"
     )
-    book = positions.read(spelling, choice.date, choice.kinds)
+    book, _ = positions.read_beside(spelling, choice.date, {}, hedge_needs=choice.needs)
     with as_flags({"sheet": "--returns-sheet"}):
         options = ReadOptions(sheet=returns_sheet, **asdict(spelling))
         real = fund_returns(book) if returns is None else read_returns(returns, options)

@@ -75,11 +75,21 @@ def flag_value(name: str) -> Any:
 
 
 def refuse_flags(*names: str, unless: object = False, because: str) -> None:
-    """No flag is ignored. `names` are parameters, and one that has its default counts as not given."""
+    """No flag is ignored in silence. `names` are parameters, and one that has its default counts as not given."""
     given = [name for name in names if name in _given.get()]
     if given and not unless:
-        flag = RENAMED.get(given[0], f"--{given[0].rstrip('_').replace('_', '-')}")
-        raise InputError(f"{flag} does not apply: {because}. Leave it out.")
+        raise InputError(f"{_spelled(given[0])} does not apply: {because}. Leave it out.")
+
+
+def note_unused(*names: str, unless: object = False, because: str) -> None:
+    """As `refuse_flags`, for a flag that another book could need. It is no error, so one script can serve both."""
+    given = [_spelled(name) for name in names if name in _given.get()]
+    if given and not unless:
+        tell(f"{', '.join(given)} {'is' if len(given) == 1 else 'are'} not used: {because}.", "Note")
+
+
+def _spelled(name: str) -> str:
+    return RENAMED.get(name, f"--{name.rstrip('_').replace('_', '-')}")
 
 
 def command(function: Callable[..., None], title: str, writes_tables: bool) -> Callable[..., None]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 import jaxrates as jr
-from jaxrates.cli.command import flag_value
+from jaxrates.cli.command import flag_value, note_unused
 from jaxrates.cli.inputs import SHARED, Spelling, described, flag, shared_flags
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import AssumptionWarning, DownloadError, InputError, ModelWarning, quietly, warn
@@ -16,7 +16,7 @@ from jaxrates.keywords import as_flags
 if TYPE_CHECKING:
     from jaxrates import Curves, ExchangeRates, Portfolio, YieldPanel
 
-# Among the kinds that are traded: swaps, in foreign currencies alone.
+# Among a hedge's needs: swap rates, in foreign currencies alone.
 SWAPS_ABROAD = "swap abroad"
 _PANEL = "Several currencies"
 _SETTINGS = (*SHARED, "sheet", "columns", "tenor_unit", "index", "tenors")
@@ -48,28 +48,38 @@ class Currencies:
     base_currency: Annotated[str | None, flag("Of the results; by default the fund's.", "CODE", _PANEL)] = None
 
     def currency_data(
-        self, books: Sequence["Portfolio"], traded: Collection[str], spelling: Spelling, date: Any
+        self,
+        holdings: Sequence["Portfolio"],
+        further: Sequence["Portfolio"],
+        hedge_needs: Collection[str],
+        spelling: Spelling,
+        date: Any,
     ) -> dict[str, Any]:
-        """For `Portfolio.assuming`. `traded` are the kinds that may be added. `date` is for a lone curve."""
+        """For `Portfolio.assuming`. `further` are the liabilities and the hedge's bonds. `date` dates a lone curve."""
+        from jaxrates.valuation.needs import needs_of_kinds
+
         base = None if self.base_currency is None else _code(self.base_currency, "--base-currency")
-        held = _kinds_by_currency(books)
-        if base and held:
-            held.setdefault(base, set())
-        # Those files are read apart from the book, and may be in any currency.
-        is_open = bool(flag_value("liabilities") or Path(flag_value("using") or "").is_file())
-        traded = {*traded, "swap"} if SWAPS_ABROAD in traded else traded
+        books = [*holdings, *further]
+        kinds = _kinds_by_currency(books)
+        abroad = {"swap_curves"} if SWAPS_ABROAD in hedge_needs else set()
         foreign = {}
         given = _files_by_currency(self.foreign or ())
         for code, files in given.items():
             panels = _read(code, files, spelling, date)
-            if code in held or code == base or is_open:
-                foreign[code] = _fitted(code, panels, None if is_open else {*held.get(code, ()), *traded})
+            if code in kinds or code == base:
+                # A file that names no currency may turn out to be in this one.
+                unnamed = [kind for book in further if not book.currency for kind in book.positions["kind"].unique()]
+                needs = needs_of_kinds({*kinds.get(code, ()), *unnamed}) | {*hedge_needs} | abroad
+                foreign[code] = _fitted(code, panels, needs)
             else:
-                tell(f"no position is in {code}, so its curves are not used", "Read")
+                tell(f"no position is in {code}, so its curves are not used", "Note")
         fx = described(jr.read_fx(self.fx, **asdict(spelling))) if self.fx else None
+        currencies = {*kinds, *(book.currency for book in holdings), *([base] if base else [])}
+        note_unused("fx", unless=len(currencies) > 1, because="everything is in one currency")
         if flag_value("latest"):
-            foreign |= _latest_curves([code for code in held if held[code] and code not in given])
-            fx = _latest_rates(sorted(held), fx)
+            kinds = _kinds_by_currency(holdings)
+            foreign |= _latest_curves([code for code in kinds if kinds[code] and code not in given])
+            fx = _latest_rates(sorted({*kinds, *([base] if base and kinds else [])}), fx)
         return {"foreign": foreign or None, "fx": fx, "base_currency": base}
 
 
@@ -83,7 +93,7 @@ def _kinds_by_currency(books: Sequence["Portfolio"]) -> dict[str, set[str]]:
     """A currency that only the fund's accounts are kept in has none."""
     held: dict[str, set[str]] = {}
     for book in books:
-        terms = book.positions
+        terms = book.positions if "currency" in book.positions else book.positions.assign(currency="")
         for column in (name for name in ("currency", "counter_currency", "fund_currency") if name in terms):
             for code, kind in terms[[column, "kind"]].drop_duplicates().itertuples(index=False):
                 code = code or (book.currency if column == "currency" else None)
@@ -159,19 +169,17 @@ def _sorts(panels: dict[str, "YieldPanel"]) -> list[str]:
     return [sort for sort in ("curves", "swaps", "real") if sort in panels]
 
 
-def _fitted(code: str, panels: dict[str, "YieldPanel"], kinds: set[str] | None) -> Any:
-    """Only what these `kinds` of position use."""
-    from jaxrates.instruments.kind import kinds_using
-
+def _fitted(code: str, panels: dict[str, "YieldPanel"], needs: set[str]) -> Any:
+    """The currency's own curves, with its swap and real ones if they are among the `needs`."""
     method = (flag_value("curve") or "").lower()
     first, *others = _sorts(panels)
     curves = _fit(panels[first], method if method in _METHODS else None)
     parts = {}
     for sort in others:
-        if kinds is None or kinds & {*kinds_using("swap_curves" if sort == "swaps" else "real_yields")}:
+        if ("swap_curves" if sort == "swaps" else "real_yields") in needs:
             parts[sort] = _fit(panels[sort], None if sort == "swaps" else "flat-forward")
         else:
-            tell(f"no position in {code} needs {panels[sort].source}, so it is not used", "Read")
+            tell(f"no position in {code} needs {panels[sort].source}, so it is not used", "Note")
     return jr.MarketData(curves, **parts) if parts else curves  # type: ignore[arg-type]
 
 

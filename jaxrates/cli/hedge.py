@@ -1,5 +1,5 @@
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +20,7 @@ from jaxrates.cli.inputs import (
     described,
     flag,
 )
-from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
+from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, OtherFile, PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
@@ -76,11 +76,16 @@ class HedgeChoice:
     seed: Seed = 0
 
     @property
-    def kinds(self) -> tuple[str, ...]:
-        """Those beside plain bonds that it may trade."""
+    def needs(self) -> set[str]:
+        """The market data that its swaps or futures use."""
+        from jaxrates.valuation.needs import needs_of_contracts, needs_of_kinds
+
         if self.instrument.lower() == "swap":
-            return ("swap",)
-        return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
+            return needs_of_kinds(["swap"])
+        # Two letters, since 3Y is a tenor here, although a contract has that name too.
+        return needs_of_contracts(
+            [word for word in re.split("[,;]", self.using or "") if re.search("[A-Za-z]{2}", word)]
+        )
 
     def read(
         self,
@@ -91,8 +96,10 @@ class HedgeChoice:
     ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
         """The book; and by name, any `benchmark` and the `others`."""
         others = {"benchmark": (self.benchmark, self.benchmark_sheet, self.date), **others}
-        kinds = [*self.kinds, *kinds_of(liabilities), *["swap"] * (liabilities is not None and not self.instrument)]
-        return positions.read_beside(spelling, self.date, [*kinds, SWAPS_ABROAD], others)
+        needs = self.needs | {SWAPS_ABROAD}
+        if liabilities is not None and not self.instrument:  # they are hedged with swaps by default
+            needs |= replace(self, instrument="swap").needs
+        return positions.read_beside(spelling, self.date, others, liabilities, needs)
 
     def fit(
         self,

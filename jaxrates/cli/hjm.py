@@ -21,7 +21,7 @@ from jaxrates.cli.inputs import (
     flag,
     read_vols,
 )
-from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
+from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.portfolio import PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.display.progress import progress
@@ -203,7 +203,7 @@ def simulate(
     if liabilities is None:
         portfolio = positions.read_if_given(spelling, date)
     else:
-        portfolio = positions.read(spelling, date, kinds_of(liabilities))
+        portfolio = positions.read(spelling, date, liabilities)
     loaded = _load(model, start, date, spelling, portfolio, liabilities)
     found = jr.simulate_hjm(
         loaded,

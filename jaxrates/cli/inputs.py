@@ -205,7 +205,10 @@ class YieldFiles(LongEnd):
         curves = self.fit(spelling, method, date)
         assumed = book.assumptions
         foreign = dict(assumed.foreign or {})
-        has_dollar_data = any(flag_value(name) for name in ("swap_curve", "real_yields", "fixings", "basket", "vols"))
+        dollar_data = [assumed.swap_curves, assumed.real_yields, assumed.fixings, assumed.basket]
+        has_dollar_data = any(data is not None for data in dollar_data) or isinstance(
+            assumed.volatility, jr.SwaptionVols
+        )
         if self.files or has_dollar_data or (code := own_currency(book)) not in foreign.keys() - {"USD"}:
             return book, curves
         own = as_market_data(foreign.pop(str(code)))

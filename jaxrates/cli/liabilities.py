@@ -48,7 +48,7 @@ class LiabilitiesFile:
     liability_sheet: Annotated[str | None, flag("Their sheet of a workbook.", "NAME", _PANEL)] = None
 
     def read(self, spelling: Spelling) -> "Portfolio | None":
-        """None without --liabilities. Read it first, and give `kinds_of` it to `PortfolioFile.read` as `traded`."""
+        """None without --liabilities. Pass it to `PortfolioFile.read`, since it needs market data too."""
         from jaxrates.holdings.liabilities import read_liabilities
 
         if self.liabilities == "":
@@ -71,8 +71,3 @@ class LiabilitiesFile:
         for note in owed.notes:
             tell(note, "Read")
         return owed
-
-
-def kinds_of(liabilities: "Portfolio | None") -> list[str]:
-    """So that flags such as --real-yields apply though only the liabilities need them."""
-    return [] if liabilities is None else list(liabilities.positions["kind"].unique())

@@ -3,25 +3,26 @@
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from itertools import zip_longest
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.command import flag_value, note_unused, refuse_flags
 from jaxrates.cli.foreign import Currencies
 from jaxrates.cli.inputs import UNSAID, Spelling, described, flag, read_vols
 from jaxrates.cli.terminal import tell
-from jaxrates.errors import AmbiguousInputError, AssumptionWarning, InputError, warn
+from jaxrates.errors import AmbiguousInputError, AssumptionWarning, InputError, quietly, warn
 from jaxrates.keywords import as_flags
 
 if TYPE_CHECKING:
-    from jaxrates import Curves, Portfolio
+    from jaxrates import Portfolio, YieldPanel
 
 _HOLDINGS = "Valuing the portfolio"
 _GROWTH = "Equities and other growth assets"
 _VOLATILITIES = ("vols", "model_", "normal_vol")
-# By flag, the market data or model that it gives, as a `Kind` names it.
+# By flag, the market data or model that it gives, as a `Kind` names it. The valuation itself speaks for --spreads.
 _GIVES = {
     **{name: name for name in ("real_yields", "real_beta", "breakeven", "fixings")},
     "swap_curve": "swap_curves",
@@ -29,7 +30,6 @@ _GIVES = {
     "mortgage_rate": "mortgage_rate",
     "psa": "prepayment",
     "basket": "basket",
-    "spreads": "spreads",
     **{f"growth_{name}": "growth" for name in ("return", "volatility", "correlation", "spread_correlation")},
 }
 Map = Annotated[
@@ -107,50 +107,87 @@ class PortfolioFile(Currencies):
         None
     )
 
-    def read(self, spelling: Spelling, date: str | None = None, traded: Collection[str] = ()) -> "Portfolio":
-        """`traded` are the kinds that a hedge or the liabilities may add."""
-        return self.read_beside(spelling, date, traded, {})[0]
+    def read(self, spelling: Spelling, date: str | None = None, liabilities: "Portfolio | None" = None) -> "Portfolio":
+        return self.read_beside(spelling, date, {}, liabilities)[0]
 
     def read_beside(
-        self, spelling: Spelling, date: str | None, traded: Collection[str], others: Mapping[str, OtherFile]
+        self,
+        spelling: Spelling,
+        date: str | None,
+        others: Mapping[str, OtherFile],
+        liabilities: "Portfolio | None" = None,
+        hedge_needs: Collection[str] = (),
     ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
         """The book, and those of the `others` that were given, by their flag's name such as `benchmark`.
 
-        They share the flags for reading. The market data are in the book's assumptions alone.
+        They share the flags for reading. The market data go in the book's assumptions alone. Data that neither they,
+        the `liabilities` nor the hedge need are read and checked, and then set aside with a note.
         """
-        from jaxrates.instruments.kind import kinds_using
+        from jaxrates.holdings.assumptions import check_arguments
+        from jaxrates.valuation.needs import needs_of_rows
 
         book, beside = self._holdings(spelling, date, others)
         refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
         if self.psa is not None and not 0 <= self.psa < 1666:
             raise InputError(f"--psa must be from 0 to under 1666, at which all is repaid at once; got {self.psa:g}.")
-        held = {kind for one in (book, *beside.values()) for kind in one.positions["kind"].unique()} | {*traded}
-        for name, given in _GIVES.items():
-            kinds = kinds_using(given)
-            refuse_flags(name, unless=held & {*kinds}, because=f"the portfolio holds no {' or '.join(kinds)}")
-        swaps = self._swap_curves(spelling, date or book.date) if self.swap_curve else None
-        rate = (swaps and swaps.panel.index) or "sofr"
+        holdings = [book, *beside.values()]
+        further = [other for other in (liabilities, self._hedge_universe(spelling)) if other is not None]
+        needs = set(hedge_needs).union(*(needs_of_rows(other.positions) for other in (*holdings, *further)))
+
+        swap_rates = self._swap_rates(spelling, date or book.date) if self.swap_curve else None
+        real_yields = self._real_yields(spelling) if self.real_yields else None
+        index = (swap_rates and swap_rates.index) or "sofr"
+        inputs: dict[str, Any] = {
+            "basket": jr.read_basket(self.basket, **asdict(spelling)) if self.basket else None,
+            "fixings": described(jr.read_fixings(self.fixings, prefer=index, **asdict(spelling)))
+            if self.fixings
+            else None,
+            "real_beta": self.real_beta,
+            "breakeven": _from_percent(self.breakeven),
+            "volatility": self._volatility(spelling),
+            "prepayment": None if self.psa is None else jr.Psa(self.psa),
+            "mortgage_rate": _from_percent(self.mortgage_rate),
+        }
+        growth: dict[str, Any] = {
+            "growth_return": _from_percent(self.growth_return),
+            "growth_volatility": _from_percent(self.growth_volatility),
+            "growth_correlation": self.growth_correlation,
+            "growth_spread_correlation": self.growth_spread_correlation,
+        }
+        check_arguments(**inputs, **growth)
+        note_unused(
+            *(name for name, need in _GIVES.items() if need not in needs), because="no position needs such data"
+        )
+        inputs = {name: value for name, value in inputs.items() if name in needs} | (
+            growth if "growth" in needs else {}
+        )
+        if swap_rates is not None and "swap_curves" in needs:
+            with as_flags({"index": "--swap-index"}):
+                inputs["swap_curves"] = jr.fit_curves(swap_rates)
+        if real_yields is not None and "real_yields" in needs:
+            # Real quotes start at five years, and a spline would swing before that.
+            inputs["real_yields"] = jr.fit_curves(real_yields, "flat-forward")
         book = book.assuming(
-            swap_curves=swaps,
-            basket=jr.read_basket(self.basket, **asdict(spelling)) if self.basket else None,
-            real_yields=self._real_curves(spelling) if self.real_yields else None,
-            fixings=described(jr.read_fixings(self.fixings, prefer=rate, **asdict(spelling))) if self.fixings else None,
-            real_beta=self.real_beta,
-            breakeven=None if self.breakeven is None else self.breakeven / 100,
+            **inputs,
             date=date,
-            volatility=self._volatility(spelling),
-            prepayment=None if self.psa is None else jr.Psa(self.psa),
-            mortgage_rate=None if self.mortgage_rate is None else self.mortgage_rate / 100,
             spreads=described(jr.read_spreads(self.spreads, **asdict(spelling))) if self.spreads else None,
             rates_only=self.rates_only or None,
             to_maturity=self.to_maturity or None,
-            growth_return=None if self.growth_return is None else self.growth_return / 100,
-            growth_volatility=None if self.growth_volatility is None else self.growth_volatility / 100,
-            growth_correlation=self.growth_correlation,
-            growth_spread_correlation=self.growth_spread_correlation,
-            **self.currency_data([book, *beside.values()], traded, spelling, date or book.date),
+            **self.currency_data(holdings, further, hedge_needs, spelling, date or book.date),
         )
         return book, beside
+
+    def _hedge_universe(self, spelling: Spelling) -> "Portfolio | None":
+        """The file that --using names, if there is market data that it might need."""
+        using = flag_value("using") or ""
+        if not (Path(using).is_file() and any(flag_value(name) is not None for name in (*_GIVES, "foreign", "fx"))):
+            return None
+        if (
+            Path(using).resolve() == Path(flag_value("benchmark") or "").resolve()
+        ):  # already read, with flags of its own
+            return None
+        with quietly():  # the hedge reads it too, and gives its warnings
+            return jr.read_portfolio(using, **asdict(spelling))
 
     def read_if_given(self, spelling: Spelling, date: str | None = None) -> "Portfolio | None":
         """For a command that has no use for an example."""
@@ -201,16 +238,15 @@ class PortfolioFile(Currencies):
             return jr.HjmModel.load(self.model_)
         return None if self.normal_vol is None else self.normal_vol / 1e4
 
-    def _swap_curves(self, spelling: Spelling, date: Any) -> "Curves":
+    def _swap_rates(self, spelling: Spelling, date: Any) -> "YieldPanel":
         from jaxrates.io.tables.options import ReadOptions
         from jaxrates.io.yields.read import read_panel
 
         options = ReadOptions(kind="ois", index=self.swap_index, date=date, **asdict(spelling))
         with as_flags({"index": "--swap-index"}):
-            return jr.fit_curves(described(read_panel(self.swap_curve or (), options)))
+            return described(read_panel(self.swap_curve or (), options))
 
-    def _real_curves(self, spelling: Spelling) -> "Curves":
-        """With flat forwards, since real quotes start at five years and a spline would swing before that."""
+    def _real_yields(self, spelling: Spelling) -> "YieldPanel":
         try:
             quotes = jr.read_yields(self.real_yields, **asdict(spelling))
         except AmbiguousInputError:
@@ -224,4 +260,8 @@ class PortfolioFile(Currencies):
             )
         if quotes.publisher and not quotes.real:
             raise InputError(f"--real-yields takes real yields, and {quotes.source} holds nominal ones.")
-        return jr.fit_curves(described(quotes), "flat-forward")
+        return described(quotes)
+
+
+def _from_percent(percent: float | None) -> float | None:
+    return None if percent is None else percent / 100

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import jaxrates as jr
-from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.command import note_unused, refuse_flags
 from jaxrates.cli.earlier import EarlierFile
 from jaxrates.cli.hedge import HedgeChoice
 from jaxrates.cli.inputs import CurveMethod, Spelling, YieldFiles, flag
@@ -28,8 +28,9 @@ class TradeChoice(HedgeChoice):
     ] = ""
 
     @property
-    def kinds(self) -> tuple[str, ...]:
-        return super().kinds if self.using or self.instrument else ("future",)
+    def needs(self) -> set[str]:
+        """The page offers Treasury futures beside any other hedge."""
+        return super().needs | {"basket"}
 
     def hedges(
         self,
@@ -91,8 +92,9 @@ def report(
     change = start_file.change(beside, book, curves, choice.date)
     with sharing_work():
         hedges = choice.hedges(book, curves, spelling, benchmark, liabilities)
-        has_futures = hedges.lead.trades["contracts"].notna().any() or book.positions["kind"].eq("future").any()
-        refuse_flags("basket", unless=has_futures or benchmark, because="no future is held or traded")
+        trades_futures = hedges.futures is not None or hedges.lead.trades["contracts"].notna().any()
+        holds_futures = any(other.positions["kind"].eq("future").any() for other in (book, *beside.values()))
+        note_unused("basket", unless=trades_futures or holds_futures, because="no future is held or traded")
         page = report_page(
             curves, hedges, path, choice.posterior, choice.seed, benchmark, change, tier1, basel, eu_floor
         )

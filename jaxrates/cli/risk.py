@@ -4,10 +4,10 @@ from typing import Annotated, Any
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.command import refuse_flags
+from jaxrates.cli.command import note_unused, refuse_flags
 from jaxrates.cli.earlier import EarlierFile
 from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
-from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
+from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
 from jaxrates.cli.terminal import finish, running
@@ -65,7 +65,7 @@ def risk(
     refuse_flags("since", unless=start_file.earlier is None, because="--earlier gives the period's start")
     others = {"benchmark": (benchmark, benchmark_sheet, date), **start_file.beside(positions)}
     liabilities = owed.read(spelling)
-    book, beside = positions.read_beside(spelling, date, kinds_of(liabilities), others)
+    book, beside = positions.read_beside(spelling, date, others, liabilities)
     book, curves = yields.fit_for(book, spelling, curve, date)
     book = yields.with_spreads(book, beside.get("benchmark"))
     policy = futures.fit(spelling, date) if futures.futures else None
@@ -92,7 +92,7 @@ def risk(
             benchmark=beside.get("benchmark"),
             liabilities=liabilities,
         )
-        refuse_flags("surprise_bp", unless=found.surprises is not None, because=found.surprise_basis.rstrip("."))
+        note_unused("surprise_bp", unless=found.surprises is not None, because=found.surprise_basis.rstrip("."))
         path = found.replay(*replay.split(":")) if replay else None
         gain = gain_since(behind(found.exposures), since) if since else None
         split = gain.total("shape") if gain else None

@@ -30,7 +30,7 @@ def group_labels(terms: pd.DataFrame, column: str) -> pd.Series:
 
 def maturity_labels(terms: pd.DataFrame) -> pd.Series:
     tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
-    return terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors)
+    return terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors.astype("str"))
 
 
 def position_labels(names: pd.Series, coupons: pd.Series, maturities: pd.Series) -> np.ndarray:

@@ -28,6 +28,7 @@ from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
 from jaxrates.valuation.followers import warn_of_one_curve
 from jaxrates.valuation.market_data import MarketData, market_data_for
+from jaxrates.valuation.needs import needs_of
 from jaxrates.valuation.nonrate.notes import warn_of_moves
 from jaxrates.valuation.surplus import resolve_surplus
 
@@ -132,7 +133,7 @@ def risk_of(
     if benchmark is not None and resolved.is_owed.any():
         raise InputError(f"{keyword('benchmark')} does not apply: the liabilities are the benchmark. Leave it out.")
     sizes = choose_sizes(basel, resolved)
-    exposures = measure_exposures(resolved)
+    exposures = measure_exposures(resolved, also_needed=() if benchmark is None else needs_of(benchmark))
     warn(CoverageWarning, *losses.swap_coverage.warnings)
     with contextlib.suppress(InputError):  # with no history there is no VaR, and the notes say so
         warn_of_foreign_moves(losses)

@@ -431,7 +431,7 @@ class Risk(Result):
     def _offset(self) -> list[str]:
         sources = self.sources
         is_assumed = ~sources["basis"].drop(ISSUERS, errors="ignore").eq(MEASURED)
-        if not is_assumed.any() or sources["var"].sum() > _CLEARLY_LOWER * sources.loc[RATES, "var_alone"]:
+        if not is_assumed.any() or sources["var"].sum() >= _CLEARLY_LOWER * sources.loc[RATES, "var_alone"]:
             return []
         return [
             f"The VaR is lower than that of rates alone, {text.money(sources.loc[RATES, 'var_alone'])}, because the "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import InputError
+from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.keywords import either
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
@@ -34,7 +34,7 @@ def choose_responses(resolved: ResolvedBook, policy: PolicyPath | None, size: fl
     if not dollars:
         reason = "The responses to the Fed are for a dollar book on a dollar curve, with dollar shocks."
         if policy is not None:
-            raise InputError(f"{reason} Leave out {futures}.")
+            warn(DataWarning, f"{futures} is not used. {reason}")
         return Surprise(size, None, f"No FOMC surprises. {reason}")
     if policy is not None:
         measured = policy.surprises(resolved.data.curves, date)

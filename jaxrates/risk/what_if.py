@@ -10,7 +10,6 @@ from jaxrates.holdings.books import only_book
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 from jaxrates.risk.losses import Losses
-from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
@@ -30,7 +29,7 @@ def first_book_alone(losses: Losses) -> Losses:
 def sensitivities_of(resolved: ResolvedBook, keys: np.ndarray) -> dict[str, float]:
     total = resolved.measures.sum()
     credit = resolved.credit_dv01.sum()
-    in_years = np.nan if resolved.side_durations else per_value(total["value"], resolved.size) / BASIS_POINT
+    in_years = np.nan if resolved.side_durations else resolved.per_value / BASIS_POINT
     return {
         "value": total["value"],
         "duration": total["effective_dv01"] * in_years,

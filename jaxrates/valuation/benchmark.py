@@ -15,7 +15,6 @@ from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.dates import iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
-from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.once import once
 from jaxrates.valuation.resolve import CREDIT, held_terms, resolve_portfolio, resolve_terms
 from jaxrates.valuation.resolved import ResolvedBook
@@ -97,7 +96,7 @@ def _on_the_same_date(benchmark: Portfolio, held: ResolvedBook, histories: Marke
 
 def _positive_value(resolved: ResolvedBook) -> float:
     value = float(resolved.measures["value"].sum())
-    if value <= 0 or np.isnan(per_value(value, resolved.size)):
+    if value <= 0 or np.isnan(resolved.per_value):
         raise InputError(
             f"A benchmark is scaled to the book's value, so both must be clearly worth something. "
             f"{resolved.portfolio.source} is worth {money(value)}, on a size of {money(resolved.size)}. Add any cash "

@@ -10,7 +10,6 @@ from jaxrates.instruments.forward import FORWARD
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.interpolation import share_out
-from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolved import ResolvedBook
 
 FLAT = "flat"
@@ -66,7 +65,7 @@ def currency_table(resolved: ResolvedBook) -> pd.DataFrame:
             "held": values[~is_forward].sum(),
             "forwards": values[is_forward].sum(),
             "net": values.sum(),
-            "net_pct": 100 * values.sum() * per_value(values.to_numpy().sum(), resolved.size),
+            "net_pct": 100 * values.sum() * resolved.per_value,
             "dv01": currency_key_rates(resolved, np.ones(1)).iloc[:, 0],
             "curve": pd.Series(
                 [FLAT if own.is_flat else own.curves[GOVERNMENT].source for own in markets], values.columns

@@ -4,7 +4,7 @@ The home currency is that of the curves that are given first. The base currency 
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -33,6 +33,7 @@ from jaxrates.market.exchange_rates import ExchangeRates
 from jaxrates.market.terms import CURRENCY_FREE, is_priced
 from jaxrates.valuation.alignment import LONGEST_CLOSURE
 from jaxrates.valuation.market_data import MarketData, foreign_data, market_on
+from jaxrates.valuation.needs import optional_curves
 
 _LONGEST_YEARS = 30
 # Two fixings of one day differ by less than this, in logs.
@@ -84,12 +85,13 @@ def last_shared_date(portfolio: Portfolio, data: MarketData) -> pd.Timestamp | N
     return ends[first]
 
 
-def home_market(portfolio: Portfolio, data: MarketData, curve: Curve) -> Market:
+def home_market(portfolio: Portfolio, data: MarketData, curve: Curve, also_needed: Collection[str]) -> Market:
     """On that curve, as yet with no foreign one, and with no exchange rate if it needs one."""
     held = _with_rate_risk(portfolio) if "currency" in portfolio.positions else set()
     home = _home_currency(portfolio, data, curve, held)
     base = _base_currency(portfolio, home, held)
-    market = market_on(data, curve, portfolio.assumptions.choices, home)
+    optional = optional_curves(data, portfolio.positions, also_needed)
+    market = market_on(data, curve, portfolio.assumptions.choices, home, optional)
     return replace(market, base_currency=base, fx=1.0 if base == home else np.nan)
 
 
@@ -117,7 +119,7 @@ def with_currencies(
 
     foreign = {}
     for code in sorted({*own, *terms["counter_currency"].unique()} - {"", market.currency}):
-        abroad = _market_of(code, terms[own == code], data, market)
+        abroad = _market_of(code, terms, data, market)
         foreign[code] = replace(abroad, base_currency=market.base_currency, fx=rates.get(code, np.nan))
     return terms, replace(market, foreign=foreign, fx=rates.get(market.currency, np.nan)), doubts
 
@@ -210,8 +212,9 @@ def _doubts(terms: pd.DataFrame, fx: ExchangeRates | None, quoted: dict[str, flo
 def _market_of(code: str, terms: pd.DataFrame, data: MarketData, home: Market) -> Market:
     """On its own curves, or else on a flat one. One volatility that was given for all rates serves here too."""
     shared = data.volatility if isinstance(data.volatility, Real) else None
+    is_in_currency = terms["currency"] == code
     if (own := foreign_data(data).get(code)) is None:
-        curve = _flat_curve(code, _usual_yield(terms, home), home.date)
+        curve = _flat_curve(code, _usual_yield(terms[is_in_currency], home), home.date)
         return Market(
             currency=code,
             base_currency=code,
@@ -225,7 +228,8 @@ def _market_of(code: str, terms: pd.DataFrame, data: MarketData, home: Market) -
     dates = own.curves.dates[(own.curves.status == "ok") & (own.curves.dates <= home.date)]
     curve = own.curves.at(dates[-1] if len(dates) and home.date - dates[-1] <= LONGEST_CLOSURE else home.date)
     own = own if own.volatility is not None else replace(own, volatility=shared)
-    return replace(market_on(own, curve, home.choices, code), date=home.date)
+    optional = optional_curves(own, terms[is_in_currency | (terms["counter_currency"] == code)])
+    return replace(market_on(own, curve, home.choices, code, optional), date=home.date)
 
 
 def _usual_yield(terms: pd.DataFrame, home: Market) -> float:

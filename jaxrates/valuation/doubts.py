@@ -28,10 +28,6 @@ def doubts_by_kind(resolved: "ResolvedBook") -> dict[type[JaxratesWarning], Sequ
     return {CoverageWarning: omissions(resolved), DataWarning: suspect, AssumptionWarning: assumed}
 
 
-def _share(resolved: "ResolvedBook", rows: pd.Series) -> float:
-    return resolved.gross[rows].sum() / resolved.gross.sum()
-
-
 def omissions(resolved: "ResolvedBook") -> list[str]:
     """What is not modelled, and what to do about it."""
     treatment = resolved.facts["treatment"]
@@ -47,13 +43,11 @@ def omissions(resolved: "ResolvedBook") -> list[str]:
         example = either(f"`MarketData(curves, foreign={{{currencies[0]!r}: ...}})`", f"--foreign {currencies[0]}=FILE")
         found.append(
             f"Carried as proxies, on a flat curve at their own yields, for want of curves in "
-            f"{some(currencies, 8)}: {_share(resolved, rows):.1%} of the value, in {count(rows.sum(), 'position')}. "
-            f"Give those like {example}."
+            f"{some(currencies, 8)}: {resolved.extent(rows)}. Give those like {example}."
         )
     if (rows := (treatment == PROXY) & ~resolved.facts["is_flat"]).any():
         found.append(
-            f"Carried as proxies at the file's own duration, with no optionality: "
-            f"{_share(resolved, rows):.1%} of the value, in {_described(resolved, rows)}."
+            f"Carried as proxies at the file's own duration, with no optionality: {_described(resolved, rows)}."
         )
     foreign = resolved.problems.reindex(names.index) == NO_RATE
     if foreign.any():
@@ -66,7 +60,7 @@ def omissions(resolved: "ResolvedBook") -> list[str]:
     if (rows := (treatment == LEFT_OUT) & ~matured & ~foreign).any():
         check = "Check that prices are per 100. " if (resolved.problems == NO_SPREAD).any() else ""
         found.append(
-            f"LEFT OUT of every figure: {_share(resolved, rows):.1%} of the value, in {_described(resolved, rows)}. "
+            f"LEFT OUT of every figure: {_described(resolved, rows)}. "
             f"{check}Add a duration column to carry them as proxies, or name a kind that is modelled in a kind "
             "column."
         )
@@ -76,7 +70,7 @@ def omissions(resolved: "ResolvedBook") -> list[str]:
 def _described(resolved: "ResolvedBook", rows: pd.Series) -> str:
     causes = Counter(resolved.problems.reindex(resolved.terms.index).fillna(resolved.terms["kind"].astype(str))[rows])
     by_cause = ", ".join(f"{number:,} {cause}" for cause, number in causes.most_common())
-    return f"{count(rows.sum(), 'position')} ({by_cause}): {some(resolved.terms['name'][rows].unique())}"
+    return f"{resolved.extent(rows)} ({by_cause}): {some(resolved.terms['name'][rows].unique())}"
 
 
 def _mismatches(resolved: "ResolvedBook") -> list[str]:
@@ -129,7 +123,7 @@ def _workouts(resolved: "ResolvedBook") -> list[str]:
     names = resolved.terms["name"][shortened.sort_values(ascending=False, kind="stable").index].unique()
     return [
         f"Valued to an earlier date than maturity, as the file's own duration or yield to worst implies: "
-        f"{gross[rows].sum() / gross.sum():.1%} of the value, in {count(rows.sum(), 'position')} such as "
+        f"{resolved.extent(rows)} such as "
         f"{some(names[:3])}. That date stays put when rates or spreads move. To turn this off, use "
         f"{assumption('to_maturity')}."
     ]
@@ -139,12 +133,12 @@ def _gaps(resolved: "ResolvedBook") -> list[str]:
     rows = resolved.duration_gaps
     if rows.empty:
         return []
-    share = resolved.measures["value"][rows].abs().sum() / resolved.measures["value"].abs().sum()
+    extent = resolved.extent(pd.Series(resolved.terms.index.isin(rows)))
     ours = resolved.effective_durations
     stated = resolved.terms["duration"]
     names = resolved.terms["name"]
     listed = some(f"{names[row]} ({ours[row]:.1f} against {stated[row]:.1f})" for row in rows)
     return [
         f"Modelled far from the file's own duration, as happens when a bond has a call that the file does not "
-        f"show: {share:.1%} of the value, in {count(len(rows), 'position')}: {listed}."
+        f"show: {extent}: {listed}."
     ]

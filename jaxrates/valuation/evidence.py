@@ -60,7 +60,8 @@ def evidence_text(resolved: ResolvedBook, evidence: pd.DataFrame, totals: pd.Ser
         row = evidence.loc[DV01]
         sentences.append(
             f"Our DV01 in {resolved.portfolio.currency} is {money(row['ours'])}, from {row['value_pct']:.0f}% of the "
-            f"value, and the manager's is {money(row['file'])}. A filing gives no call dates, and no start for a swap."
+            f"{resolved.coverage_basis}, and the manager's is {money(row['file'])}. A filing gives no call "
+            "dates, and no start for a swap."
         )
     if DURATION in evidence.index:
         row = evidence.loc[DURATION]

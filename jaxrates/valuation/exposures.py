@@ -1,5 +1,6 @@
 """What a portfolio is worth on one curve, and what moves that."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -26,7 +27,6 @@ from jaxrates.valuation.by_currency import (
     home_only,
     shown_currencies,
 )
-from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_on_curve
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -94,7 +94,10 @@ class Exposures(Result):
 
     @property
     def coverage(self) -> pd.Series:
-        """Percent of gross value that is `modelled`, carried as a `proxy`, and `left_out`."""
+        """Percent of gross value that is `modelled`, carried as a `proxy`, and `left_out`.
+
+        For a book of derivatives alone, it is of the number of positions.
+        """
         return self._resolved.coverage
 
     @property
@@ -227,7 +230,7 @@ class Exposures(Result):
 
     @property
     def _per_value(self) -> float:
-        return float(per_value(self.value, self.size))
+        return self._resolved.per_value
 
 
 def behind(risk: Exposures) -> ResolvedBook:
@@ -245,7 +248,7 @@ def _payments_on(resolved: ResolvedBook, curve: str) -> CashFlows:
 def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     """What every summary of a portfolio opens with."""
     total = resolved.measures.sum()
-    duration = total["effective_dv01"] / BASIS_POINT * per_value(total["value"], resolved.size)
+    duration = total["effective_dv01"] / BASIS_POINT * resolved.per_value
     facts = {
         "Coverage": resolved.coverage_text,
         "Value": text.money(total["value"]) + base_code(resolved),
@@ -263,8 +266,10 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     if resolved.volatility is not None:
         facts["Volatility"] = str(resolved.volatility)
         facts["Vega"] = f"{text.money(resolved.vegas.sum())} if it rises 1 bp"
-    cancelled = "none, since long and short all but cancel: read the money figures"
-    facts["Effective duration"] = cancelled if np.isnan(duration) else f"{duration:.2f} years"
+    reason = "the value is no measure of the size" if resolved.is_counted else "long and short all but cancel"
+    facts["Effective duration"] = (
+        f"none, since {reason}: read the money figures" if np.isnan(duration) else f"{duration:.2f} years"
+    )
     if (sides := resolved.side_durations) is not None:
         held, owed = (f"{years:z.2f} years" if np.isfinite(years) else "none" for years in sides)
         facts["Effective duration"] = f"{held} for the assets and {owed} for the liabilities"
@@ -297,9 +302,11 @@ def chosen_key_rates(curve: Curve, key_rates: Tenors | None) -> np.ndarray:
 
 
 @carries_warnings
-def measure_exposures(resolved: ResolvedBook, key_rates: Tenors | None = None) -> Exposures:
-    """It also issues the valuation's warnings."""
-    resolved.issue_warnings()
+def measure_exposures(
+    resolved: ResolvedBook, key_rates: Tenors | None = None, also_needed: Collection[str] = ()
+) -> Exposures:
+    """Also issues the valuation's warnings. For `also_needed`, see `unused_inputs`."""
+    resolved.issue_warnings(also_needed=also_needed)
     total = resolved.measures.sum()
     gross = np.abs(resolved.flows.by_curve).sum(axis=0)
     longest_quote = resolved.curve.quotes.index[-1]

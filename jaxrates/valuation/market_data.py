@@ -1,6 +1,6 @@
 """The histories that a portfolio is valued on, and one date's market from them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import TypeVar
@@ -196,20 +196,26 @@ def valuation_curve(curves: Curves, portfolio: Portfolio, date: DateLike | Curve
         ) from None
 
 
-def market_on(data: MarketData, curve: Curve, choices: ModelChoices, currency: str | None = None) -> Market:
-    """The market of that government curve's date, for positions in this `currency`; by default, the curve's."""
+def market_on(
+    data: MarketData, curve: Curve, choices: ModelChoices, currency: str | None = None, optional: Collection[str] = ()
+) -> Market:
+    """The market on that government curve's date, for positions in `currency`; by default, the curve's.
+
+    An `optional` curve that does not fit the date or the currency is left out, where any other is an error.
+    """
     refuse_real(curve.panel.real, curve.source)
     known = known_on(data, curve.date)
     curves = {GOVERNMENT: curve}
-    # From the whole histories, so that a date that they lack is refused with all that they cover.
-    curves |= {name: one.at(curve.date) for name, one in ((SWAP, data.swaps), (REAL, data.real)) if one is not None}
-    stated = curve.panel.currency
-    if SWAP in curves and stated and curves[SWAP].panel.currency not in (None, stated):
-        raise InputError(
-            f"The curve is in {stated}, and {curves[SWAP].source} in {curves[SWAP].panel.currency}. Check "
-            f"{either('their `index`', '--swap-index')}."
-        )
-    currency = currency or stated or ""
+    # From the uncut histories, so that the error for a missing date names their full span.
+    for name, history in ((SWAP, data.swaps), (REAL, data.real)):
+        if history is None:
+            continue
+        try:
+            curves[name] = _matching_curve(name, history, curve)
+        except InputError:
+            if name not in optional:
+                raise
+    currency = currency or curve.panel.currency or ""
     return Market(
         currency=currency,
         base_currency=currency,
@@ -221,3 +227,14 @@ def market_on(data: MarketData, curve: Curve, choices: ModelChoices, currency: s
         basket=known.basket,
         choices=choices,
     )
+
+
+def _matching_curve(name: str, history: Curves, government: Curve) -> Curve:
+    curve = history.at(government.date)
+    currency = government.panel.currency
+    if name == SWAP and currency and curve.panel.currency not in (None, currency):
+        raise InputError(
+            f"The curve is in {currency}, and {curve.source} in {curve.panel.currency}. Check "
+            f"{either('their `index`', '--swap-index')}."
+        )
+    return curve

@@ -37,7 +37,7 @@ def position_risk(
         curve: One date's curve, such as `curves.last` or `curves.at(date)`. Or `MarketData`, which is taken on
             the holdings' own date, or else its last.
         key_rates: The maturities to split the risk by. The default is the usual ones that the curve reaches.
-        by: `key-rate`, or `quote` for the curve's own quotes, and then those of any swap curve.
+        by: `key-rate`, or `quote` for the curve's own quotes, and then those of any swap curve that is used.
 
     Returns:
         By position, in money: its `value`, its `dv01`, and what it loses when each rate rises 1 bp, as `dv01_2Y` or
@@ -57,7 +57,8 @@ def position_risk(
     if one_of("by", by, ("key-rate", "quote")) == "key-rate":
         return key_rate_table(resolved, chosen_key_rates(resolved.curve, key_rates))
     curves = resolved.market.curves
-    refits = {name: refit for name in (GOVERNMENT, SWAP) if name in curves and (refit := quote_map(curves[name]))}
+    in_use = (GOVERNMENT, SWAP) if resolved.has_swap_curve else (GOVERNMENT,)
+    refits = {name: refit for name in in_use if (refit := quote_map(curves[name]))}
     if GOVERNMENT not in refits or key_rates is not None:
         raise InputError("Risk by quote takes no key rates, and needs a curve that was fitted to quotes.")
     times = resolved.book.times
@@ -65,9 +66,10 @@ def position_risk(
     moves = np.zeros((sum(len(refit.quotes) for refit in refits.values()), len(quoted), len(times)))
     names: list[str] = []
     for name, refit in refits.items():
-        if (key := resolved.book.layout.key(name)) in quoted:
-            own = moves[len(names) : len(names) + len(refit.quotes), quoted.index(key)]
-            np.divide(quote_losses(refit, times).T, np.maximum(times, 1e-12), out=own)
+        rows = slice(len(names), len(names) + len(refit.quotes))
+        moves[rows, quoted.index(resolved.book.layout.key(name))] = quote_losses(refit, times).T / np.maximum(
+            times, 1e-12
+        )
         names += [f"{'swap_' if name == SWAP else ''}dv01_{tenor_label(years)}" for years in refit.quotes.index]
     return _table(resolved, moves, names, only_in=resolved.market.currency)
 

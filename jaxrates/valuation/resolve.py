@@ -1,6 +1,6 @@
 """From a portfolio's rows to a book: which are modelled, which are proxies, and which are left out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 import jax
@@ -93,16 +93,18 @@ def resolve_portfolio(
     *,
     like: ResolvedBook | None = None,
     may_be_empty: bool = False,
+    also_needed: Collection[str] = (),
 ) -> ResolvedBook:
     """What every consumer starts from.
 
     `like` is the same portfolio on another date, whose faces and spreads are held in place of the file's prices.
+    `also_needed` is `needs_of` another book that will be valued on this one's market.
     """
     data = market_data_for(portfolio, given)
     if date is None and portfolio.date is None and portfolio.assumptions.date is None:
         date = last_shared_date(portfolio, data)
     curve = valuation_curve(data.curves, portfolio, date)
-    market = home_market(portfolio, data, curve)
+    market = home_market(portfolio, data, curve, also_needed)
     known = known_on(data, market.date)
     if like is None:
         indices = index_levels(known.spreads, market.date)

@@ -1,7 +1,7 @@
 """A portfolio resolved on a date: its book, and how each row fared."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import Curve
-from jaxrates.errors import JaxratesWarning, warn
+from jaxrates.display.text import count
+from jaxrates.errors import DataWarning, JaxratesWarning, warn
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
 from jaxrates.instruments.income import Held
@@ -25,13 +26,15 @@ from jaxrates.valuation.book import Book, only_parts, real_curves, uses_curve, w
 from jaxrates.valuation.doubts import doubts_by_kind
 from jaxrates.valuation.layout import Part
 from jaxrates.valuation.market_data import MarketData
-from jaxrates.valuation.measures import Sensitivities, differentiate, revalue, sensitivities
-from jaxrates.valuation.netted import EquivalentFlows, NettedBook, net
+from jaxrates.valuation.measures import differentiate, revalue, sensitivities
+from jaxrates.valuation.needs import unused_inputs
+from jaxrates.valuation.netted import EquivalentFlows, NettedBook, net, per_value
 from jaxrates.valuation.nonrate.assumed import breakeven_years
+from jaxrates.valuation.nonrate.exposure import Exposure, measure_exposure
 from jaxrates.valuation.scenarios import only_discounts, today
 from jaxrates.valuation.state import CurveKey
 from jaxrates.valuation.tabulated import tabulated
-from jaxrates.valuation.treatments import LEFT_OUT, MODELLED, NO_RATE, TREATMENTS
+from jaxrates.valuation.treatments import LEFT_OUT, MODELLED, NO_RATE, PROXY, TREATMENTS
 
 # The `book` of the rows that were given as liabilities.
 LIABILITIES = "the liabilities"
@@ -101,10 +104,29 @@ class ResolvedBook:
     @cached_property
     def measures(self) -> pd.DataFrame:
         """`Sensitivities` by row."""
-        if not self.book.layout.parts:
-            return pd.DataFrame(0.0, self.terms.index, Sensitivities._fields)
-        found = sensitivities(self.book)._asdict()
-        return pd.DataFrame({name: np.asarray(values)[: len(self.terms)] + 0.0 for name, values in found.items()})
+        columns = sensitivities(self.book)._asdict()
+        return pd.DataFrame({name: np.asarray(values)[: len(self.terms)] + 0.0 for name, values in columns.items()})
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """To the non-rate factors."""
+        return measure_exposure(self)
+
+    @cached_property
+    def is_derivative(self) -> pd.Series:
+        return self.terms["kind"].isin(derivatives())
+
+    @cached_property
+    def per_value(self) -> float:
+        """One over the net value; NaN if that is too small to be the base of a duration or a percentage.
+
+        A book of derivatives alone is judged against their notional too, since a far option has almost no `size`.
+        """
+        values = self.measures["value"]
+        size = self.size
+        if not values[~self.is_derivative].any():
+            size = max(size, (self.facts["face"] * self.facts["lot"].fillna(1.0)).abs().sum())
+        return float(per_value(values.sum(), size))
 
     def held(self) -> Iterator[tuple[Kind, Held, np.ndarray]]:
         """For income and repricing: each kind, its rows, and which of those count as that kind."""
@@ -119,7 +141,7 @@ class ResolvedBook:
     @cached_property
     def effective_durations(self) -> pd.Series:
         """NaN for a row that is worth nothing, and for a derivative, whose value is no measure of its size."""
-        value = self.measures["value"].where(~self.terms["kind"].isin(derivatives()))
+        value = self.measures["value"].where(~self.is_derivative)
         return self.measures["effective_dv01"] / BASIS_POINT / value.where(value != 0) + 0.0
 
     @property
@@ -135,7 +157,7 @@ class ResolvedBook:
         """
         values = self.measures["value"]
         dv01 = self.measures["effective_dv01"] / BASIS_POINT
-        is_owed = self.is_owed if self.is_owed.any() else (values < 0) & ~self.terms["kind"].isin(derivatives())
+        is_owed = self.is_owed if self.is_owed.any() else (values < 0) & ~self.is_derivative
         held = values[~is_owed].sum()
         owed = values[is_owed].sum()
         if not (held and owed):
@@ -283,25 +305,64 @@ class ResolvedBook:
 
     @cached_property
     def coverage(self) -> pd.Series:
-        """Percent of gross value by treatment."""
+        """Percent of `gross` by treatment."""
         shares = self.gross.groupby(self.facts["treatment"], observed=False).sum()
         return (100 * shares / shares.sum()).set_axis(pd.Index(TREATMENTS, name="treatment")).rename("percent")
 
     @cached_property
     def gross(self) -> pd.Series:
-        """By row. One that is left out counts at the file's value, or failing that its face; with no exchange rate, as
-        the average of the rest.
+        """By row, its weight in the coverage: its absolute value, or 1 in a book that `is_counted`."""
+        return pd.Series(1.0, self.terms.index) if self.is_counted else self._gross_values
+
+    @cached_property
+    def is_counted(self) -> bool:
+        """Whether shares are of the number of positions, since the book has no value but its derivatives'."""
+        return not self._gross_values[~self.is_derivative].any()
+
+    @cached_property
+    def _gross_values(self) -> pd.Series:
+        """A row that is left out counts at the file's value, or else its face or notional. One with no exchange rate
+        counts as the average of the others.
         """
-        stated = stated_values(self.terms).fillna(self.terms["face"])
+        terms = self.terms
+        face = terms["face"].mask(terms["kind"] == "future", terms["notional"])  # a future's face is in contracts
+        stated = stated_values(terms).fillna(face)
         gross = self.measures["value"].mask(self.facts["treatment"] == LEFT_OUT, stated).abs()
         has_no_rate = self.problems.reindex(gross.index) == NO_RATE
-        gross = gross.mask(has_no_rate, gross[~has_no_rate].mean())
-        return gross if gross.any() else pd.Series(1.0, gross.index)
+        return gross.mask(has_no_rate, gross[~has_no_rate].mean())
+
+    @cached_property
+    def coverage_basis(self) -> str:
+        """What `coverage` is a percentage of."""
+        if self.is_counted:
+            return "positions"
+        left_out = self.is_derivative & (self.facts["treatment"] == LEFT_OUT)
+        is_notional = left_out & self.terms["market_value"].isna() & (self.gross > 0)
+        return "value or notional" if is_notional.any() else "value"
 
     @property
     def coverage_text(self) -> str:
+        treatment = self.facts["treatment"]
+        if self.is_counted:
+            modelled, proxied, left_out = ((treatment == name).sum() for name in TREATMENTS)
+            positions = count(len(treatment), "position")
+            return f"{modelled:,} of {positions} modelled, {proxied:,} proxied, {left_out:,} left out"
         modelled, proxied, left_out = self.coverage
-        return f"{modelled:.1f}% of value modelled, {proxied:.1f}% proxied, {left_out:.1f}% left out"
+        shares = f"{modelled:.1f}% of {self.coverage_basis} modelled, {proxied:.1f}% proxied, {left_out:.1f}% left out"
+        of_derivatives = treatment[self.is_derivative]
+        counts = [
+            f"{number:,} of {count(len(of_derivatives), 'derivative')} {words}"
+            for name, words in ((PROXY, "proxied"), (LEFT_OUT, "left out"))
+            if (number := (of_derivatives == name).sum())
+        ]
+        return "; ".join([shares, *counts])
+
+    def extent(self, rows: pd.Series) -> str:
+        """How much of the book these rows are, in words. Derivatives are counted, as their value is not their size."""
+        positions = count(rows.sum(), "position")
+        if self.is_counted or self.is_derivative[rows].all():
+            return f"{rows.sum():,} of {count(len(rows), 'position')}"
+        return f"{self.gross[rows].sum() / self.gross.sum():.1%} of the {self.coverage_basis}, in {positions}"
 
     @property
     def has_spreads(self) -> bool:
@@ -323,10 +384,15 @@ class ResolvedBook:
         inherited = (*self.curve.warnings, *self.data.warnings, *self.portfolio.warnings)
         return tuple(dict.fromkeys([*inherited, *itertools.chain(*self._warnings_by_kind.values())]))
 
-    def issue_warnings(self, prefix: str = "") -> None:
-        """Those of valuing it. The portfolio's own were issued when it was read."""
+    def issue_warnings(self, prefix: str = "", also_needed: Collection[str] = ()) -> None:
+        """Those of valuing it. The portfolio's own were issued when it was read.
+
+        A `prefix` marks a second book, such as a benchmark. Only the first names unused data: see `unused_inputs`.
+        """
         for kind, messages in self._warnings_by_kind.items():
             warn(kind, *(prefix + message for message in messages))
+        if not prefix:
+            warn(DataWarning, *unused_inputs(self, also_needed))
 
     @cached_property
     def _warnings_by_kind(self) -> dict[type[JaxratesWarning], Sequence[str]]:

@@ -14,7 +14,7 @@ from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import carries_warnings, one_of
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.instruments.kind import derivatives, kinds
+from jaxrates.instruments.kind import kinds
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DateLike, iso
@@ -122,7 +122,7 @@ class Valuation(Result):
         `normal_vol_bp`, and the `mortgage_rate_pct`.
         """
         whole = self._grouped(np.zeros(len(self.positions))).iloc[0]
-        scale = per_value(whole["value"], self._resolved.size)
+        scale = self._resolved.per_value
         total = self._resolved.measures.sum()
         rows = {
             **whole[["value", "dv01"]],
@@ -278,12 +278,12 @@ class Valuation(Result):
         measures = self._resolved.measures
         # The file's duration for a derivative is of its notional, which is what its proxy was given.
         file_dv01 = (rows["file_value"] * rows["file_duration"] * BASIS_POINT).mask(
-            rows["kind"].isin(derivatives()) & rows["file_duration"].notna(), measures["effective_dv01"]
+            self._resolved.is_derivative & rows["file_duration"].notna(), measures["effective_dv01"]
         )
         parts = {
             "positions": 1.0,
             "gross": rows["value"].abs(),
-            "assets": ~rows["kind"].isin(derivatives()),
+            "assets": ~self._resolved.is_derivative,
             "difference": (rows["value"] - rows["file_value"]).round(2),
             "effective_dv01": measures["effective_dv01"],
             "file_dv01": file_dv01,
@@ -297,7 +297,9 @@ class Valuation(Result):
             effective_duration=sums["effective_dv01"].where(sums["assets"] > 0)
             / BASIS_POINT
             * per_value(sums["value"], sums["gross"] / 2),
-            file_duration=sums["file_dv01"] / BASIS_POINT * per_value(sums["file_value"], sums["gross"] / 2),
+            file_duration=sums["file_dv01"].where(sums["assets"] > 0)
+            / BASIS_POINT
+            * per_value(sums["file_value"], sums["gross"] / 2),
             spread_bp=sums["weighted_spread"] / sums["spread_weight"].where(sums["spread_weight"] > 0),
         )
 

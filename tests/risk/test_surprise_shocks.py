@@ -85,8 +85,8 @@ def test_another_currency_gets_no_fed_responses(market, curves, curve, book, bas
     risk = jr.measure_risk(*arguments, basel=basel)
     assert risk.surprises is None and "for a dollar book" in risk.surprise_basis
     assert "By FOMC meeting" not in risk.summary()
-    with pytest.raises(jr.InputError, match="for a dollar book"):
-        jr.measure_risk(*arguments, basel=basel, policy=market.path())
+    with pytest.warns(jr.DataWarning, match="`policy` is not used.*for a dollar book"):
+        assert jr.measure_risk(*arguments, basel=basel, policy=market.path()).surprises is None
 
 
 def test_an_unknown_currency_is_not_taken_for_dollars(curves):
@@ -112,4 +112,4 @@ def test_the_command(run, market, tmp_path):
     run(*common, "--futures", tmp_path / "futures.csv")
     assert pd.read_csv(tmp_path / "surprise_shocks.csv")["basis"].str.contains("futures.csv").all()
     assert "--effr does not apply" in run(*common, "--effr", "DFF.csv", code=2).stderr
-    assert "--surprise-bp does not apply" in run(*common, "--basel", "EUR", "--surprise-bp", "10", code=2).stderr
+    assert "--surprise-bp is not used" in run(*common, "--basel", "EUR", "--surprise-bp", "10").stderr

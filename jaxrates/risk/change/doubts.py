@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.steps import comparable
-from jaxrates.display.text import count, some
+from jaxrates.display.text import count, money, some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, DataWarning, InputError, warn
 from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.keywords import assumption
@@ -47,15 +47,20 @@ def check_same_fund(pair: Pair) -> None:
     if could_stay.any() and invested.any() and min(kept, old) < _LEAST_IN_COMMON:
         warn(
             DataWarning,
-            f"The positions that both files hold are only {kept:.0%} of the value in {first}, and "
-            f"{_share(later, stayed, invested):.0%} of that in {second}. The rest counts as trading. {advice}",
+            f"The positions that both files hold are only {kept:.0%} of the {_basis(earlier)} in {first}, and "
+            f"{_share(later, stayed, invested):.0%} of the {_basis(later)} in {second}. The rest counts as "
+            f"trading. {advice}",
         )
 
 
+def _basis(side: Side) -> str:
+    return "positions" if side.resolved.is_counted else "value"
+
+
 def _share(side: Side, positions: np.ndarray, among: np.ndarray | bool = True) -> float:
-    """Of the gross value; or of their number, if they are worth nothing."""
+    """Their share of the gross value; or of the count, if the book is all derivatives or is worth nothing."""
     gross = np.abs(side.value) * among
-    weights = gross if gross.any() else side.is_held * among
+    weights = gross if gross.any() and not side.resolved.is_counted else side.is_held * among
     return float(weights[positions].sum() / (weights.sum() or 1.0))
 
 
@@ -63,9 +68,13 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
     earlier = pair.earlier
     later = pair.later
     gross = np.abs(earlier.value).sum()
+    # A share of value says nothing of derivatives.
+    is_funded = earlier.has(~earlier.resolved.is_derivative) & (earlier.value != 0)
 
     def described(rows: np.ndarray, order: np.ndarray = earlier.value) -> str:
         names = positions.index[rows][np.argsort(-np.abs(order[rows]), kind="stable")].unique()
+        if not (rows & is_funded).any():
+            return f"{count(rows.sum(), 'position')} ({some(names)})"
         return f"{count(rows.sum(), 'position')}, {_share(earlier, rows):.1%} of the earlier value ({some(names)})"
 
     is_cash = (positions["status"] == "cash").to_numpy()
@@ -94,9 +103,10 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
         )
     bought = split.gains["trading"][~is_cash].clip(lower=0.0).sum()
     if gross and bought > _MUCH_TRADED * gross:
+        amount = f"{bought / gross:.0%} of the earlier value" if is_funded.any() else money(bought)
         warn(
             AssumptionWarning,
-            f"Purchases come to {bought / gross:.0%} of the earlier value. They are taken to be made at the end, so "
+            f"Purchases come to {amount}. They are taken to be made at the end, so "
             "what they gained or lost within the period is in trading, and not in the return.",
         )
     residual = split.gains["residual"].to_numpy()

@@ -18,6 +18,7 @@ from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.change.split import Split, split_change
 from jaxrates.risk.translation import currency_labels, spot_rates
 from jaxrates.valuation.market_data import MarketData
+from jaxrates.valuation.needs import needs_of
 
 
 @progress("Explaining the change in value")
@@ -59,7 +60,7 @@ def explain_change(
     then = pair.earlier.resolved
     now = pair.later.stated
     check_same_fund(pair)
-    now.issue_warnings()
+    now.issue_warnings(also_needed=needs_of(earlier))
     # Once it is at the later exchange rates, it no longer shows what was in doubt about its own.
     doubted = pair.earlier.stated if pair.earlier.translation.any() else then
     doubted.issue_warnings(f"On {iso(then.market.date)}: ")

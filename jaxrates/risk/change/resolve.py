@@ -30,6 +30,7 @@ from jaxrates.risk.translation import fixed_rates, on_flat_curves, spot_rates, w
 from jaxrates.valuation.currencies import with_currencies
 from jaxrates.valuation.market_data import MarketData, market_data_for, valuation_curve
 from jaxrates.valuation.measures import revalue
+from jaxrates.valuation.needs import needs_of
 from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import today
@@ -258,7 +259,9 @@ def resolve_pair(
         )
     assumptions = _undated(later).over(_undated(earlier))
     main = common_currency([later, earlier])
-    now = resolve_portfolio(replace(later, assumptions=assumptions, currency=main), data, after)
+    now = resolve_portfolio(
+        replace(later, assumptions=assumptions, currency=main), data, after, also_needed=needs_of(earlier)
+    )
     earlier = in_the_currencies_of(replace(earlier, assumptions=assumptions), main, now.market.base_currency)
     then = resolve_portfolio(earlier, data, before)
     _check_home(then, now)

@@ -27,7 +27,6 @@ from jaxrates.risk.losses import Losses, check_level
 from jaxrates.valuation.exposures import behind
 from jaxrates.valuation.history import NEARLY_ALL
 from jaxrates.valuation.market_data import MarketData, market_data_for
-from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.nonrate.assumed import ISSUERS
 from jaxrates.valuation.nonrate.notes import held_constant, how_to_give, in_words, measured_shares
 from jaxrates.valuation.resolve import resolve_portfolio
@@ -115,7 +114,7 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
     resolved = losses.resolved
     value = resolved.measures["value"].sum()
     date = resolved.market.date
-    if not per_value(value, resolved.size) > 0:
+    if not resolved.per_value > 0:
         raise InputError("Returns are shares of the value, and this portfolio's is next to nothing or negative.")
     days_per_step = losses.past.days_per_step
     steps = usable_steps(data.curves)

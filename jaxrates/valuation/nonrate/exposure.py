@@ -1,6 +1,6 @@
 """A book's first-order exposure to each factor beside the curves."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,9 @@ from jaxrates.valuation.nonrate.assumed import (
     breakeven_years,
 )
 from jaxrates.valuation.nonrate.credit import NO_CREDIT, POOL, index_weights
-from jaxrates.valuation.resolved import ResolvedBook
+
+if TYPE_CHECKING:
+    from jaxrates.valuation.resolved import ResolvedBook
 
 
 class Exposure(NamedTuple):
@@ -62,7 +64,7 @@ class Exposure(NamedTuple):
         return [source for source in self.at_risk if source != ISSUERS]
 
 
-def factor_sources(resolved: ResolvedBook) -> np.ndarray:
+def factor_sources(resolved: "ResolvedBook") -> np.ndarray:
     counts = {
         SPREADS: len(resolved.indices),
         INFLATION: len(breakeven_years()),
@@ -74,8 +76,13 @@ def factor_sources(resolved: ResolvedBook) -> np.ndarray:
     return np.repeat(list(counts), list(counts.values()))
 
 
-def exposure_of(resolved: ResolvedBook) -> Exposure:
-    """Whether or not the portfolio is to be measured on rates alone."""
+def exposure_of(resolved: "ResolvedBook") -> Exposure:
+    """Its exposure, even if the portfolio is to be measured on rates alone."""
+    return resolved.exposure
+
+
+def measure_exposure(resolved: "ResolvedBook") -> Exposure:
+    """For `ResolvedBook.exposure`, which keeps it."""
     levels = resolved.facts["credit_level"].to_numpy()
     to_own_spread = -resolved.measures["spread_dv01"].to_numpy() / BASIS_POINT * levels
     by_position = np.column_stack(
@@ -96,13 +103,13 @@ def exposure_of(resolved: ResolvedBook) -> Exposure:
     return exposure
 
 
-def moving_exposure(resolved: ResolvedBook) -> Exposure | None:
+def moving_exposure(resolved: "ResolvedBook") -> Exposure | None:
     """None if only rates move this book, or only they are to be measured."""
     exposure = None if resolved.portfolio.assumptions.rates_only else exposure_of(resolved)
     return exposure if exposure is not None and exposure.at_risk else None
 
 
-def _issuers(resolved: ResolvedBook) -> pd.Series:
+def _issuers(resolved: "ResolvedBook") -> pd.Series:
     """A pool, a book of loans or a fund, which has no maturity, has too many borrowers for one to matter."""
     terms = resolved.terms[~resolved.facts["credit_basis"].isin([NO_CREDIT, POOL])]
     terms = terms[(issuer_types(terms) != MANY) & (terms["date"].notna() | terms["years"].notna())]

@@ -141,6 +141,8 @@ def credit_notes(resolved: ResolvedBook, exposure: Exposure | None) -> list[str]
 
 
 def _described(resolved: ResolvedBook, rows: pd.Series) -> str:
+    if resolved.is_counted or resolved.is_derivative[rows].all():
+        return resolved.extent(rows)
     return f"{count(rows.sum(), 'position')}, {_share(resolved, rows):.1%} of the gross value"
 
 
