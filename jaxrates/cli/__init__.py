@@ -71,8 +71,8 @@ _family("hjm", "Fit, calibrate and simulate HJM models.", hjm.fit, hjm.calibrate
 _family("bayes", "Posteriors of the models.", bayes.factors, bayes.hjm, bayes.affine, bayes.policy, bayes.garch)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(is_requested: bool) -> None:
+    if is_requested:
         print(f"jaxrates {jaxrates.__version__}")
         raise typer.Exit
 

@@ -58,15 +58,15 @@ class Sampling:
             if not value.replace(".", "", 1).isdecimal() or not float(value):
                 raise InputError(f"--prior takes a name and a positive number, like noise_bp=5; got {setting!r}.")
             priors[name] = float(value)
-        found = sample(*inputs, priors=priors, **options, **sampling)
+        posterior = sample(*inputs, priors=priors, **options, **sampling)
         finish(
-            found.summary(),
+            posterior.summary(),
             out,
             lambda: {
-                "posterior.csv": found.parameters,
-                "posterior.json": found.to_json(),
-                **{f"{name}.csv": table for name, table in found.tables.items()},
-                "posterior.html": posterior_page(found).html,
+                "posterior.csv": posterior.parameters,
+                "posterior.json": posterior.to_json(),
+                **{f"{name}.csv": table for name, table in posterior.tables.items()},
+                "posterior.html": posterior_page(posterior).html,
             },
         )
 

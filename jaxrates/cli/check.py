@@ -42,26 +42,26 @@ def check(
     book, _ = positions.read_beside(spelling, choice.date, {}, hedge_needs=choice.needs)
     with as_flags({"sheet": "--returns-sheet"}):
         options = ReadOptions(sheet=returns_sheet, **asdict(spelling))
-        real = fund_returns(book) if returns is None else read_returns(returns, options)
+        realised = fund_returns(book) if returns is None else read_returns(returns, options)
     book, curves = yields.fit_for(yields.with_spreads(book), spelling, curve, choice.date)
     with quietly():  # they are about its own window and backtest
         hedge = replace(choice.fit(book, curves, spelling), warnings=())
-    found = jr.check_returns(book, curves, real, hedge=hedge, days=days, level=level / 100)
+    result = jr.check_returns(book, curves, realised, hedge=hedge, days=days, level=level / 100)
     charts: list[Choice] = ["returns", "scatter", "var"]
     finish(
-        found.summary(),
+        result.summary(),
         out,
         lambda: {
-            "check.csv": found.table,
-            "check_after.csv": found.after,
-            "check_days.csv": 100 * found.days,
-            "breaches.csv": found.breaches,
-            "durations.csv": found.durations,
+            "check.csv": result.table,
+            "check_after.csv": result.after,
+            "check_days.csv": 100 * result.days,
+            "breaches.csv": result.breaches,
+            "durations.csv": result.durations,
             "check.html": jr.build_page(
-                *(found.plot(chart).update_layout(height=400) for chart in charts),
-                title=repr(found),
-                warnings=(*found.warnings, *found.notes),
+                *(result.plot(chart).update_layout(height=400) for chart in charts),
+                title=repr(result),
+                warnings=(*result.warnings, *result.notes),
             ).html,
-            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.notes, *found.warnings)),
+            "source.txt": "".join(f"{line}\n" for line in (repr(result), *result.notes, *result.warnings)),
         },
     )

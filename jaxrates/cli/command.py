@@ -64,13 +64,13 @@ def _repetition(option: Any, times: int, values: Any) -> str | None:
         return f"{flag} is given {'twice' if times == 2 else f'{times} times'}, and only one can be used. Give it once."
     if flag in _SETTINGS:
         names = Counter(value.rpartition("=")[0].strip() for value in values)
-        for name in (name for name, count in names.items() if count > 1):
-            return f"{flag} is given more than once for {name or 'all files'}, and only one can be used. Give it once."
+        if repeated := [name or "all files" for name, count in names.items() if count > 1]:
+            return f"{flag} is given more than once for {repeated[0]}, and only one can be used. Give it once."
     return None
 
 
 def flag_value(name: str) -> Any:
-    """For one group of flags to heed another's. It is None if the command lacks the flag, or it was not given."""
+    """A flag's value, for one group of flags to consult another's. None if the command lacks it or it was not given."""
     return _given.get().get(name)
 
 
@@ -97,13 +97,13 @@ def command(function: Callable[..., None], title: str, writes_tables: bool) -> C
 
     A command that `writes_tables` gains --excel. Its own `out` is always a folder, or None.
     """
-    own = inspect.signature(function).parameters
+    parameters = inspect.signature(function).parameters
     groups: dict[str, Any] = {
-        name: item.annotation for name, item in own.items() if dataclasses.is_dataclass(item.annotation)
+        name: item.annotation for name, item in parameters.items() if dataclasses.is_dataclass(item.annotation)
     }
     flags = [
         flag.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, item in own.items()
+        for name, item in parameters.items()
         for flag in (inspect.signature(groups[name]).parameters.values() if name in groups else [item])
     ] + ([_EXCEL] if writes_tables else [])
 
@@ -139,16 +139,16 @@ def command(function: Callable[..., None], title: str, writes_tables: bool) -> C
 
 
 def _print_warnings_plainly() -> None:
-    usual = warnings.showwarning
-    seen = set()
+    show_warning = warnings.showwarning
+    printed = set()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if "persistent compilation cache" in str(message):  # a fault there costs time, and nothing else
             drop_unreadable_entry(str(message))
         elif not issubclass(category, JaxratesWarning):
-            usual(message, category, *place, **more)
-        elif str(message) not in seen:
-            seen.add(str(message))
+            show_warning(message, category, *place, **more)
+        elif str(message) not in printed:
+            printed.add(str(message))
             tell(str(message), "Warning")
 
     warnings.showwarning = show

@@ -23,8 +23,8 @@ class Destination:
 
     def reads(self, file: Path) -> bool:
         """Whether an argument names this file, on its own or as in `EUR=FILE`."""
-        given = (one for value in self.arguments for one in (value if isinstance(value, list | tuple) else [value]))
-        for text in (str(one) for one in given if isinstance(one, str | Path)):
+        given = (item for value in self.arguments for item in (value if isinstance(value, list | tuple) else [value]))
+        for text in (str(item) for item in given if isinstance(item, str | Path)):
             for name in (text, text.partition("=")[2]):
                 with contextlib.suppress(OSError, ValueError, RuntimeError):
                     if file.samefile(Path(name).expanduser()):

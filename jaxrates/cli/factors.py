@@ -29,18 +29,18 @@ def factors(
     """Find the level, slope and curvature in a history of curves."""
     monthly = one_of("freq", freq, ("daily", "monthly")) == "monthly"
     curves = yields.fit(spelling, curve)
-    found = jr.fit_factors(curves.monthly() if monthly else curves, count=count, matrix=matrix, maturities=maturities)
-    dynamics = found.responses(seed=seed) if responses else None
+    fit = jr.fit_factors(curves.monthly() if monthly else curves, count=count, matrix=matrix, maturities=maturities)
+    dynamics = fit.responses(seed=seed) if responses else None
     finish(
-        found.summary() + (f"\n\n{dynamics.summary()}" if dynamics else ""),
+        fit.summary() + (f"\n\n{dynamics.summary()}" if dynamics else ""),
         out,
         lambda: {
-            "explained.csv": found.explained,
-            "loadings.csv": 100 * found.loadings,
-            "standardised_loadings.csv": found.standardised_loadings,
-            "scores.csv": found.scores,
-            "rolling.csv": found.rolling(_WINDOW) if count < _WINDOW <= len(found.changes.dropna()) else None,
+            "explained.csv": fit.explained,
+            "loadings.csv": 100 * fit.loadings,
+            "standardised_loadings.csv": fit.standardised_loadings,
+            "scores.csv": fit.scores,
+            "rolling.csv": fit.rolling(_WINDOW) if count < _WINDOW <= len(fit.changes.dropna()) else None,
             "responses.csv": dynamics.table if dynamics else None,
-            "source.txt": f"{found!r}\n",
+            "source.txt": f"{fit!r}\n",
         },
     )

@@ -29,7 +29,7 @@ def forecast(
     """Forecast yields with 90% bands, and test such forecasts on the past."""
     from jaxrates.report.forecast import forecast_page
 
-    found = jr.forecast_yields(
+    result = jr.forecast_yields(
         yields.fit(spelling, curve),
         model,
         horizons=horizons,
@@ -40,14 +40,14 @@ def forecast(
         seed=seed,
     )
     finish(
-        found.summary(),
+        result.summary(),
         out,
         lambda: {
-            "forecast.csv": 100 * found.table,
-            "backtest.csv": found.backtest,
-            "backtest_months.csv": None if found.walk is None else 100 * found.walk,
-            "parameters.csv": None if found.fit is None else found.fit.parameters,
-            "forecast.html": forecast_page(found),
-            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.warnings)),
+            "forecast.csv": 100 * result.table,
+            "backtest.csv": result.backtest,
+            "backtest_months.csv": None if result.walk is None else 100 * result.walk,
+            "parameters.csv": None if result.fit is None else result.fit.parameters,
+            "forecast.html": forecast_page(result),
+            "source.txt": "".join(f"{line}\n" for line in (repr(result), *result.warnings)),
         },
     )

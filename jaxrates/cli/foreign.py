@@ -90,16 +90,16 @@ def _code(text: str, name: str) -> str:
 
 
 def _kinds_by_currency(books: Sequence["Portfolio"]) -> dict[str, set[str]]:
-    """A currency that only the fund's accounts are kept in has none."""
-    held: dict[str, set[str]] = {}
+    """The kinds of position held in each currency. One that is only a fund's reporting currency has none."""
+    kinds: dict[str, set[str]] = {}
     for book in books:
         terms = book.positions if "currency" in book.positions else book.positions.assign(currency="")
         for column in (name for name in ("currency", "counter_currency", "fund_currency") if name in terms):
             for code, kind in terms[[column, "kind"]].drop_duplicates().itertuples(index=False):
                 code = code or (book.currency if column == "currency" else None)
                 if isinstance(code, str) and len(code) == 3:
-                    held.setdefault(code, set()).update([kind] if column != "fund_currency" else [])
-    return held
+                    kinds.setdefault(code, set()).update([kind] if column != "fund_currency" else [])
+    return kinds
 
 
 def _files_by_currency(given: Sequence[str]) -> dict[str, list[_File]]:
@@ -109,12 +109,12 @@ def _files_by_currency(given: Sequence[str]) -> dict[str, list[_File]]:
         if not path or not re.fullmatch(r"\s*[A-Za-z]{3}\s*", code):
             raise InputError(f"--foreign takes a currency's code and a file, like EUR=ecb.csv; got {text!r}.")
         settings: dict[str, Any] = {}
-        while (found := _SETTING.search(path)) and not Path(path).exists():
-            name = "real" if found["basis"] else found["name"].replace("-", "_")
+        while (match := _SETTING.search(path)) and not Path(path).exists():
+            name = "real" if match["basis"] else match["name"].replace("-", "_")
             if name in settings:
                 raise InputError(f"--foreign {text} gives one setting twice. Give it once.")
-            settings[name] = found["basis"] == "real" if found["basis"] else found["value"]
-            path = path[: found.start()]
+            settings[name] = match["basis"] == "real" if match["basis"] else match["value"]
+            path = path[: match.start()]
         if re.search(r",[\w-]+=[^,]*$", path) and not Path(path).exists():
             known = ", ".join(name.replace("_", "-") for name in _SETTINGS)
             raise InputError(f"--foreign {text}: after the file's name come only {known}, real or nominal.")
@@ -123,7 +123,7 @@ def _files_by_currency(given: Sequence[str]) -> dict[str, list[_File]]:
 
 
 def _as_settings() -> dict[str, str]:
-    """So that a message names what settles this file alone."""
+    """Options spelled as suffixes of a --foreign file, so that a message names the setting for that file alone."""
     from jaxrates.io.tables.options import CHOICES
 
     spelled = {name: name.replace("_", "-") for name in _SETTINGS}
@@ -165,7 +165,7 @@ def _read(code: str, files: list[_File], spelling: Spelling, date: Any) -> dict[
 
 
 def _sorts(panels: dict[str, "YieldPanel"]) -> list[str]:
-    """The first is the currency's own curve: swap rates serve if it has no other."""
+    """The sorts that are present, the currency's main curve first: swap rates serve if it has no other."""
     return [sort for sort in ("curves", "swaps", "real") if sort in panels]
 
 
@@ -184,7 +184,7 @@ def _fitted(code: str, panels: dict[str, "YieldPanel"], needs: set[str]) -> Any:
 
 
 def _fit(panel: "YieldPanel", method: Any) -> "Curves":
-    """Within --start and --end; and from the last date before, which may be the nearest to the first."""
+    """Fit from --start to --end, and the last date before --start, which may be the nearest to the first."""
     from jaxrates.market.dates import to_date
 
     start = flag_value("start")
@@ -193,9 +193,11 @@ def _fit(panel: "YieldPanel", method: Any) -> "Curves":
     with as_flags(_as_settings()), quietly():
         curves = jr.fit_curves(panel, method)
     # A fit's warnings do not say whose curve it is.
-    named = {doubt: f"{panel.currency} curve: {doubt}" for doubt in curves.warnings if doubt not in panel.warnings}
+    named = {
+        message: f"{panel.currency} curve: {message}" for message in curves.warnings if message not in panel.warnings
+    }
     warn(ModelWarning, *named.values())
-    return replace(curves, warnings=tuple(named.get(doubt, doubt) for doubt in curves.warnings))
+    return replace(curves, warnings=tuple(named.get(message, message) for message in curves.warnings))
 
 
 def _fetched(sources: dict[str, str], what: str, remedy: str) -> Iterator[tuple[str, list[Path]]]:

@@ -40,10 +40,10 @@ class PriceSpelling:
             for file in filter(None, options[name]):
                 if not any(setting_for(source, {file: "named"}) for source in expand(groups)):
                     raise InputError(f"--{name} names {file}, which is not one of the price files.")
-        found = [described(jr.read_prices(files, **options)) for files in groups]
-        intraday = any(prices.intraday for prices in found)
+        tables = [described(jr.read_prices(files, **options)) for files in groups]
+        intraday = any(prices.intraday for prices in tables)
         refuse_flags("timezone", "exchange", "stamps", unless=intraday, because="these are daily prices")
-        return found
+        return tables
 
 
 def gamma(
@@ -89,16 +89,16 @@ def gamma(
     else:
         series = clocks.read(spelling, *names)
     assets = series[0]
-    others = (series[1], series[2])
+    benchmarks = (series[1], series[2])
     controls = series[3] if control else None
     chosen = (method or ("realized" if assets.intraday else "rolling")).lower()
-    for own, flags in {"realized": ("interval", "hours"), "rolling": ("window",), "dcc": ("ratio",)}.items():
-        refuse_flags(*flags, unless=chosen == own, because=f"it is for --method {own}")
+    for method_name, flags in {"realized": ("interval", "hours"), "rolling": ("window",), "dcc": ("ratio",)}.items():
+        refuse_flags(*flags, unless=chosen == method_name, because=f"it is for --method {method_name}")
     if index or market_values:
         assets = jr.price_index(assets, jr.read_series(market_values, **asdict(spelling)) if market_values else None)
-    found = jr.fit_gamma(
+    fit = jr.fit_gamma(
         assets,
-        *others,
+        *benchmarks,
         method,
         interval=interval,
         level=level / 100,
@@ -113,30 +113,30 @@ def gamma(
         explaining.append(
             100 * jr.fit_affine(jr.fit_curves(yields), factors=4).term_premium(10).set_axis(["premium"], axis=1)
         )
-    drivers = [jr.explain_gamma(found, explaining, name, seed=seed) for name in found.gamma] if explaining else []
-    finish("\n\n".join([found.summary(), *(part.summary() for part in drivers)]), out, lambda: _files(found, drivers))
+    drivers = [jr.explain_gamma(fit, explaining, name, seed=seed) for name in fit.gamma] if explaining else []
+    finish("\n\n".join([fit.summary(), *(part.summary() for part in drivers)]), out, lambda: _files(fit, drivers))
 
 
-def _files(found: "jr.Gamma", drivers: "list[jr.GammaDrivers]") -> dict[str, Any]:
+def _files(fit: "jr.Gamma", drivers: "list[jr.GammaDrivers]") -> dict[str, Any]:
     import pandas as pd
 
     def gathered(name: str) -> Any:
         tables = {part.asset: getattr(part, name) for part in drivers if getattr(part, name) is not None}
         return pd.concat(tables, names=["asset"]) if tables else None
 
-    smooth = found.smoothed() if found.statistics is not None and found.gamma.count().max() > 60 else None
-    charts = [part.plot() for part in (smooth, found) if part]
+    smooth = fit.smoothed() if fit.statistics is not None and fit.gamma.count().max() > 60 else None
+    charts = [part.plot() for part in (smooth, fit) if part]
     return {
-        "gamma.csv": found.table(),
+        "gamma.csv": fit.table(),
         "smoothed.csv": smooth and smooth.table(),
-        "status.csv": found.status,
-        "statistics.csv": found.statistics,
-        "votes.csv": found.votes,
-        "parameters.csv": found.parameters,
+        "status.csv": fit.status,
+        "statistics.csv": fit.statistics,
+        "votes.csv": fit.votes,
+        "parameters.csv": fit.parameters,
         **{f"{name}.csv": gathered(name) for name in ("probability", "two_stage", "paired")},
         "gamma.html": jr.build_page(
             *(chart.update_layout(height=chart.layout.height or 420) for chart in charts),
             title="Rate exposure from share prices",
         ).html,
-        "source.txt": f"{found!r}\n",
+        "source.txt": f"{fit!r}\n",
     }

@@ -153,7 +153,7 @@ def hedge(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
-    owed: LiabilitiesFile,
+    liabilities_file: LiabilitiesFile,
     choice: HedgeChoice,
     backtest: Annotated[
         bool, typer.Option("--backtest", help="Insist on the backtest, and write its every month too.")
@@ -164,27 +164,27 @@ def hedge(
     """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
     from jaxrates.hedge.orders import cash_table, order_table
 
-    liabilities = owed.read(spelling)
-    book, beside = choice.read(positions, spelling, {}, liabilities)
-    benchmark = beside.get("benchmark")
+    liabilities = liabilities_file.read(spelling)
+    book, other_books = choice.read(positions, spelling, {}, liabilities)
+    benchmark = other_books.get("benchmark")
     book, curves = yields.fit_for(book, spelling, curve, choice.date)
-    found = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark, liabilities)
-    if backtest and found.backtest is None:
-        raise InputError(found.backtest_note)
+    result = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark, liabilities)
+    if backtest and result.backtest is None:
+        raise InputError(result.backtest_note)
     finish(
-        found.summary(),
+        result.summary(),
         out,
         lambda: {
-            "exposures.csv": found.exposures.measures,
-            "hedge.csv": order_table(found),
-            "hedge_cash.csv": cash_table(found),
-            "hedge_currencies.csv": found.currencies,
-            "target.csv": found.before_after,
-            "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
-            "risk_left.csv": found.comparison.filter(like="risk") if found.risk.notna().any() else None,
-            "marginal.csv": found.marginal,
-            "backtest.csv": found.backtest,
-            "backtest_errors_bp.csv": found.errors if backtest else None,
-            "source.txt": f"{found.exposures!r}\n",
+            "exposures.csv": result.exposures.measures,
+            "hedge.csv": order_table(result),
+            "hedge_cash.csv": cash_table(result),
+            "hedge_currencies.csv": result.currencies,
+            "target.csv": result.before_after,
+            "alternatives.csv": result.alternatives.assign(coupon=100 * result.alternatives["coupon"]),
+            "risk_left.csv": result.comparison.filter(like="risk") if result.risk.notna().any() else None,
+            "marginal.csv": result.marginal,
+            "backtest.csv": result.backtest,
+            "backtest_errors_bp.csv": result.errors if backtest else None,
+            "source.txt": f"{result.exposures!r}\n",
         },
     )

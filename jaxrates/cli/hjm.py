@@ -70,21 +70,21 @@ def fit(
     with progress("Fitting the models"):
         long_run = None if long_run_rate is None else long_run_rate / 100
         model = partial(jr.fit_hjm, factors=factors, volatility=volatility, order=order, long_run_rate=long_run)
-        found = model(curves)
+        fitted = model(curves)
         audit = jr.audit_curves(curves)
         test = model(curves.between(end=holdout)).validate(curves) if holdout else None
-        parts = [audit.summary(), found.summary(), *([] if test is None else [table(f"After {holdout}", test, ".3f")])]
-        finish("\n\n".join(parts), out, lambda: {**_fit_tables(found, audit), "holdout.csv": test})
+        parts = [audit.summary(), fitted.summary(), *([] if test is None else [table(f"After {holdout}", test, ".3f")])]
+        finish("\n\n".join(parts), out, lambda: {**_fit_tables(fitted, audit), "holdout.csv": test})
 
 
-def _fit_tables(found: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
+def _fit_tables(fitted: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
     normality = audit.normality.set_axis([" ".join(name).replace(" ", "_") for name in audit.normality], axis=1)
     return {
-        "model.json": found.model.to_json(),
+        "model.json": fitted.model.to_json(),
         "components.csv": audit.components,
-        "fit.csv": (found.suite * [1, 100]).rename(columns={"rmse": "rmse_pct"}),
-        "factors.csv": found.factors,
-        "coefficients.csv": found.coefficients,
+        "fit.csv": (fitted.suite * [1, 100]).rename(columns={"rmse": "rmse_pct"}),
+        "factors.csv": fitted.factors,
+        "coefficients.csv": fitted.coefficients,
         "verdicts.csv": audit.verdicts,
         "regimes.csv": audit.regimes,
         "smoothness.csv": audit.smoothness,
@@ -94,10 +94,10 @@ def _fit_tables(found: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
         "volatility_by_sign.csv": audit.volatility_by_sign * [1, 1, 100, 100],
         "volatility_by_level.csv": 100 * audit.volatility_by_level,
         "hjm.html": jr.build_page(
-            found.plot(),
-            found.plot("rmse"),
-            found.plot("forms"),
-            found.model.plot(),
+            fitted.plot(),
+            fitted.plot("rmse"),
+            fitted.plot("forms"),
+            fitted.model.plot(),
             audit.plot(),
             title="The fitted HJM model",
         ).html,
@@ -122,16 +122,19 @@ def calibrate(
     only_date = quotes.table.index[0] if len(quotes.table) == 1 and not quotes.table.index.hasnans else None
     curves = yields.fit(spelling, curve, date or only_date)
     with progress("Calibrating"):
-        found = jr.calibrate_hjm(curves, quotes, factors, date=date)
+        calibration = jr.calibrate_hjm(curves, quotes, factors, date=date)
         finish(
-            found.summary(),
+            calibration.summary(),
             out,
             lambda: {
-                "model.json": found.model.to_json(),
-                "vols.csv": found.vols,
-                "fit.csv": found.fit,
+                "model.json": calibration.model.to_json(),
+                "vols.csv": calibration.vols,
+                "fit.csv": calibration.fit,
                 "calibration.html": jr.build_page(
-                    found.plot(), found.model.plot(), title="HJM calibrated to swaptions", warnings=found.warnings
+                    calibration.plot(),
+                    calibration.model.plot(),
+                    title="HJM calibrated to swaptions",
+                    warnings=calibration.warnings,
                 ).html,
             },
         )
@@ -169,11 +172,11 @@ def _load(
         raise InputError("The model is not of the Treasury's yields, so name those to start from with --from FILE.")
     curves = yields.fit(spelling, None, date)
     if portfolio is None:
-        return [one.starting_from(curves.last if date is None else curves.at(date)) for one in loaded]
-    whole = less_liabilities(portfolio, liabilities)
-    curve = valuation_curve(curves, whole, date)
-    years = None if liabilities is None else years_to_last_payment(whole, curve.date)
-    return [one.starting_from(curve, years) for one in loaded]
+        return [draw.starting_from(curves.last if date is None else curves.at(date)) for draw in loaded]
+    surplus = less_liabilities(portfolio, liabilities)
+    curve = valuation_curve(curves, surplus, date)
+    years = None if liabilities is None else years_to_last_payment(surplus, curve.date)
+    return [draw.starting_from(curve, years) for draw in loaded]
 
 
 def simulate(
@@ -181,7 +184,7 @@ def simulate(
     spelling: Spelling,
     start: StartingCurve,
     positions: PortfolioFile,
-    owed: LiabilitiesFile,
+    liabilities_file: LiabilitiesFile,
     paths: Paths = 10_000,
     years: Annotated[float, flag("How far ahead.", "N")] = 10,
     seed: Seed = 0,
@@ -199,13 +202,16 @@ def simulate(
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
     refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
     refuse_flags("liabilities", unless=positions.portfolio, because="there is no --portfolio to pay them from")
-    liabilities = owed.read(spelling)
+    liabilities = liabilities_file.read(spelling)
     if liabilities is None:
         portfolio = positions.read_if_given(spelling, date)
     else:
         portfolio = positions.read(spelling, date, liabilities)
     loaded = _load(model, start, date, spelling, portfolio, liabilities)
-    found = jr.simulate_hjm(
+    scenario_file = None
+    if out and scenarios:
+        scenario_file = out / f"scenarios.{one_of('scenarios', scenarios, ('parquet', 'csv'))}"
+    simulation = jr.simulate_hjm(
         loaded,
         paths,
         years,
@@ -216,26 +222,24 @@ def simulate(
         liabilities=liabilities,
         horizons=horizons,
         horizon=horizon,
-        scenario_file=out / f"scenarios.{one_of('scenarios', scenarios, ('parquet', 'csv'))}"
-        if out and scenarios
-        else None,
+        scenario_file=scenario_file,
         float32=float32,
     )
     is_fund = liabilities is not None
     finish(
-        found.summary(),
+        simulation.summary(),
         out,
         lambda: {
-            "martingale.csv": found.martingale,
-            "quantiles.csv": 100 * found.quantiles,
-            "values.csv": found.values,
-            "funding_fan.csv": found.funding,
-            "shortfall.csv": None if found.shortfall is None else (100 * found.shortfall).add_suffix("_pct"),
+            "martingale.csv": simulation.martingale,
+            "quantiles.csv": 100 * simulation.quantiles,
+            "values.csv": simulation.values,
+            "funding_fan.csv": simulation.funding,
+            "shortfall.csv": None if simulation.shortfall is None else (100 * simulation.shortfall).add_suffix("_pct"),
             "fans.html": jr.build_page(
-                *map(found.plot, ("funding", "surplus") if is_fund else ()),
-                *map(found.plot, found.quantiles.index.unique("maturity")),
+                *map(simulation.plot, ("funding", "surplus") if is_fund else ()),
+                *map(simulation.plot, simulation.quantiles.index.unique("maturity")),
                 title="Where funding and rates may go" if is_fund else "Where rates may go",
-                warnings=found.warnings,
+                warnings=simulation.warnings,
             ).html,
         },
     )
@@ -266,7 +270,7 @@ def price(
     refuse_flags("tenor", unless=option.lower() in ("payer", "receiver"), because="it describes a swap")
     loaded = _load(model, start, date, spelling)
     level = strike if strike is None or on_bond else strike / 100
-    found = jr.price_option(
+    priced = jr.price_option(
         loaded[:_PRICED_DRAWS],
         option,
         expiry,
@@ -278,7 +282,7 @@ def price(
         seed=seed,
     )
     finish(
-        found.summary(),
+        priced.summary(),
         out,
-        lambda: {"price.csv": found.measures, "key_rates.csv": found.key_rate_dv01, "vega.csv": found.quote_vega},
+        lambda: {"price.csv": priced.measures, "key_rates.csv": priced.key_rate_dv01, "vega.csv": priced.quote_vega},
     )

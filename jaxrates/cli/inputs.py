@@ -58,7 +58,7 @@ End = Annotated[str | None, flag("Last date.", "YYYY-MM-DD", _QUOTES)]
 
 
 def described(market: Any) -> Any:
-    """Say what was read."""
+    """Print what was read, and return it."""
     for line in (*market.notes, repr(market)):
         tell(line, "Read")
     return market
@@ -168,8 +168,8 @@ class YieldFiles(LongEnd):
         selection = {"start": self.start, "end": self.end, "tenors": self.tenors}
         refuse_flags("base_url", unless=self.latest, because="it says where --latest downloads from")
         if not self.latest:
-            own = {name: getattr(self, name) for name in _about_curves()}
-            options = ReadOptions(**own, **asdict(spelling), date=date, if_open=shared_flags())
+            file_options = {name: getattr(self, name) for name in _about_curves()}
+            options = ReadOptions(**file_options, **asdict(spelling), date=date, if_open=shared_flags())
             return described(read_panel(files or (), options, **selection))
         refuse_flags(*_about_curves(), because="--latest reads the Treasury's own files")
         if files:
@@ -211,9 +211,9 @@ class YieldFiles(LongEnd):
         )
         if self.files or has_dollar_data or (code := own_currency(book)) not in foreign.keys() - {"USD"}:
             return book, curves
-        own = as_market_data(foreign.pop(str(code)))
-        assumed = assumed._replace(foreign={"USD": curves} | foreign, swap_curves=own.swaps, real_yields=own.real)
-        return replace(book, assumptions=assumed), own.curves
+        home = as_market_data(foreign.pop(str(code)))
+        assumed = assumed._replace(foreign={"USD": curves} | foreign, swap_curves=home.swaps, real_yields=home.real)
+        return replace(book, assumptions=assumed), home.curves
 
     def with_spreads(self, book: "Portfolio", benchmark: "Portfolio | None" = None) -> "Portfolio":
         """With --latest, the book gets FRED's credit indices, unless it has some, or it and its benchmark need none."""
@@ -223,7 +223,7 @@ class YieldFiles(LongEnd):
         from jaxrates.io.download.store import latest_spreads
         from jaxrates.valuation.nonrate.credit import may_bear_credit
 
-        if not any(may_bear_credit(one.positions) for one in (book, benchmark) if one is not None):
+        if not any(may_bear_credit(holdings.positions) for holdings in (book, benchmark) if holdings is not None):
             return book
         try:
             return book.assuming(spreads=described(latest_spreads(base_url=self.base_url)))

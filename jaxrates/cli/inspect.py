@@ -14,7 +14,7 @@ from jaxrates.errors import InputError
 
 def inspect(
     spelling: Spelling,
-    owed: LiabilitiesFile,
+    liabilities_file: LiabilitiesFile,
     file: Annotated[
         str | None, typer.Argument(metavar="FILE", help="Holdings, a blotter or a Form N-PORT; or an example.")
     ] = None,
@@ -28,14 +28,14 @@ def inspect(
     """Show what each column and row of a holdings file is taken to be, and write the plain table."""
     from jaxrates.holdings.inspection import of_payments, shown_columns
 
-    if (file is None) == (owed.liabilities is None):
+    if (file is None) == (liabilities_file.liabilities is None):
         raise InputError("Name one file to inspect: holdings as FILE, or payments owed as --liabilities FILE.")
-    if (liabilities := owed.read(spelling)) is not None:
+    if (liabilities := liabilities_file.read(spelling)) is not None:
         refuse_flags("sheet", "mapping", "ignore", "currency", "date", because="it is for holdings")
         _show(of_payments(liabilities), out)
         return
     try:
-        found = jr.inspect_portfolio(
+        inspection = jr.inspect_portfolio(
             file, sheet=sheet, currency=currency, mapping=mapping, ignore=ignore, date=date, **asdict(spelling)
         )
     except InputError as problem:
@@ -46,13 +46,13 @@ def inspect(
                 shown_columns(columns), out, lambda: {"columns.csv": columns, "rows.csv": None, "portfolio.csv": None}
             )
         raise
-    tell(found.notes[0], "Read")
-    _show(found, out)
+    tell(inspection.notes[0], "Read")
+    _show(inspection, out)
 
 
-def _show(found: "jr.Inspection", out: Out) -> None:
+def _show(inspection: "jr.Inspection", out: Out) -> None:
     finish(
-        found.summary(),
+        inspection.summary(),
         out,
-        lambda: {"columns.csv": found.columns, "rows.csv": found.rows, "portfolio.csv": found.table},
+        lambda: {"columns.csv": inspection.columns, "rows.csv": inspection.rows, "portfolio.csv": inspection.table},
     )

@@ -59,7 +59,7 @@ class LiabilitiesFile:
         refuse_flags("earlier", "benchmark", because="with --liabilities every figure is of the surplus")
         choices: dict[str, Any] = {"timing": self.liability_timing, "units": self.liability_units}
         with as_flags(_FLAGS):
-            owed = read_liabilities(
+            liabilities = read_liabilities(
                 self.liabilities,
                 spread=(self.liability_spread or 0.0) / 1e4,
                 indexed=self.indexed,
@@ -68,6 +68,6 @@ class LiabilitiesFile:
                 **choices,
                 **asdict(spelling),
             )
-        for note in owed.notes:
+        for note in liabilities.notes:
             tell(note, "Read")
-        return owed
+        return liabilities

@@ -126,11 +126,11 @@ class PortfolioFile(Currencies):
         from jaxrates.holdings.assumptions import check_arguments
         from jaxrates.valuation.needs import needs_of_rows
 
-        book, beside = self._holdings(spelling, date, others)
+        book, other_books = self._holdings(spelling, date, others)
         refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
         if self.psa is not None and not 0 <= self.psa < 1666:
             raise InputError(f"--psa must be from 0 to under 1666, at which all is repaid at once; got {self.psa:g}.")
-        holdings = [book, *beside.values()]
+        holdings = [book, *other_books.values()]
         further = [other for other in (liabilities, self._hedge_universe(spelling)) if other is not None]
         needs = set(hedge_needs).union(*(needs_of_rows(other.positions) for other in (*holdings, *further)))
 
@@ -175,7 +175,7 @@ class PortfolioFile(Currencies):
             to_maturity=self.to_maturity or None,
             **self.currency_data(holdings, further, hedge_needs, spelling, date or book.date),
         )
-        return book, beside
+        return book, other_books
 
     def _hedge_universe(self, spelling: Spelling) -> "Portfolio | None":
         """The file that --using names, if there is market data that it might need."""
@@ -220,14 +220,14 @@ class PortfolioFile(Currencies):
                 [*files, *given.values()], asdict(spelling), self.currency, self.mapping, self.ignore
             )
         books = read[: len(files)]
-        beside = dict(zip(given, read[len(files) :], strict=True))
+        other_books = dict(zip(given, read[len(files) :], strict=True))
         notes = (
             [note for book in books for note in book.notes] if self.portfolio else [f"no --portfolio, so {read[0]!r}"]
         )
-        for note in (*notes, *(note for other in beside.values() for note in other.notes)):
+        for note in (*notes, *(note for other in other_books.values() for note in other.notes)):
             tell(note, "Read")
         is_one_workbook = len(set(paths)) == 1 < len(set(sheets)) == len(paths)
-        return jr.combine_portfolios(*books, names=sheets if is_one_workbook else None), beside
+        return jr.combine_portfolios(*books, names=sheets if is_one_workbook else None), other_books
 
     def _volatility(self, spelling: Spelling) -> Any:
         given = [name for name in _VOLATILITIES if getattr(self, name) is not None]

@@ -66,7 +66,7 @@ def report(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
-    owed: LiabilitiesFile,
+    liabilities_file: LiabilitiesFile,
     choice: TradeChoice,
     futures: FuturesFiles,
     start_file: EarlierFile,
@@ -83,17 +83,17 @@ def report(
 
     check_tier1(tier1)
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    liabilities = owed.read(spelling)
-    book, beside = choice.read(positions, spelling, start_file.beside(positions), liabilities)
-    benchmark = beside.get("benchmark")
+    liabilities = liabilities_file.read(spelling)
+    book, other_books = choice.read(positions, spelling, start_file.beside(positions), liabilities)
+    benchmark = other_books.get("benchmark")
     book, curves = yields.fit_for(book, spelling, curve, choice.date)
     book = yields.with_spreads(book, benchmark)
     path = futures.fit(spelling, choice.date) if futures.futures else None
-    change = start_file.change(beside, book, curves, choice.date)
+    change = start_file.change(other_books, book, curves, choice.date)
     with sharing_work():
         hedges = choice.hedges(book, curves, spelling, benchmark, liabilities)
         trades_futures = hedges.futures is not None or hedges.lead.trades["contracts"].notna().any()
-        holds_futures = any(other.positions["kind"].eq("future").any() for other in (book, *beside.values()))
+        holds_futures = any(other.positions["kind"].eq("future").any() for other in (book, *other_books.values()))
         note_unused("basket", unless=trades_futures or holds_futures, because="no future is held or traded")
         page = report_page(
             curves, hedges, path, choice.posterior, choice.seed, benchmark, change, tier1, basel, eu_floor

@@ -23,7 +23,7 @@ def risk(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
-    owed: LiabilitiesFile,
+    liabilities_file: LiabilitiesFile,
     futures: FuturesFiles,
     start_file: EarlierFile,
     date: Date = None,
@@ -64,14 +64,14 @@ def risk(
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     refuse_flags("since", unless=start_file.earlier is None, because="--earlier gives the period's start")
     others = {"benchmark": (benchmark, benchmark_sheet, date), **start_file.beside(positions)}
-    liabilities = owed.read(spelling)
-    book, beside = positions.read_beside(spelling, date, others, liabilities)
+    liabilities = liabilities_file.read(spelling)
+    book, other_books = positions.read_beside(spelling, date, others, liabilities)
     book, curves = yields.fit_for(book, spelling, curve, date)
-    book = yields.with_spreads(book, beside.get("benchmark"))
+    book = yields.with_spreads(book, other_books.get("benchmark"))
     policy = futures.fit(spelling, date) if futures.futures else None
-    change = start_file.change(beside, book, curves, date)
+    change = start_file.change(other_books, book, curves, date)
     with progress("Measuring risk"):
-        found = jr.measure_risk(
+        result = jr.measure_risk(
             book,
             curves,
             date,
@@ -89,20 +89,20 @@ def risk(
             dynamics=dynamics,
             policy=policy,
             surprise_bp=surprise_bp,
-            benchmark=beside.get("benchmark"),
+            benchmark=other_books.get("benchmark"),
             liabilities=liabilities,
         )
-        note_unused("surprise_bp", unless=found.surprises is not None, because=found.surprise_basis.rstrip("."))
-        path = found.replay(*replay.split(":")) if replay else None
-        gain = gain_since(behind(found.exposures), since) if since else None
+        note_unused("surprise_bp", unless=result.surprises is not None, because=result.surprise_basis.rstrip("."))
+        path = result.replay(*replay.split(":")) if replay else None
+        gain = gain_since(behind(result.exposures), since) if since else None
         split = gain.total("shape") if gain else None
         by_currency = change.by("currency") if change else gain.by_currency("shape") if gain else None
-        tests = found.backtest if backtest else None
-        parts = [*([change.summary()] if change else []), found.summary(models=True)]
-    income_notes = found.income_notes if income or tier1 else []
+        tests = result.backtest if backtest else None
+        parts = [*([change.summary()] if change else []), result.summary(models=True)]
+    income_notes = result.income_notes if income or tier1 else []
     if income:
-        parts.append(table("Net interest income over twelve months, on a constant balance sheet", found.income, money))
-        parts.append(table("Repricing gap", found.gap, money))
+        parts.append(table("Net interest income over twelve months, on a constant balance sheet", result.income, money))
+        parts.append(table("Repricing gap", result.gap, money))
     if income_notes:
         parts.append("\n".join(income_notes))
     if path is not None:
@@ -120,28 +120,28 @@ def risk(
         "\n\n".join(parts),
         out,
         lambda: {
-            "shocks.csv": found.shocks,
-            "currency_shocks.csv": found.currency_shocks,
-            "currencies.csv": found.exposures.currencies,
-            "currency_key_rates.csv": with_tenors(found.exposures.currency_key_rates),
-            "income.csv": found.income if income else None,
-            "gap.csv": found.gap if income else None,
-            "outliers.csv": found.outliers,
-            "var.csv": found.var.join(found.shortfall_975).assign(horizon=horizon),
-            "sources.csv": found.sources,
-            "episodes.csv": found.episodes,
-            "surprise_shocks.csv": found.surprises,
-            "views.csv": found.views,
-            "carry.csv": found.carry,
-            "positions.csv": found.positions.assign(
-                **{name: cells.to_numpy() for name, cells in found.exposures.portfolio.identifiers.items()}
+            "shocks.csv": result.shocks,
+            "currency_shocks.csv": result.currency_shocks,
+            "currencies.csv": result.exposures.currencies,
+            "currency_key_rates.csv": with_tenors(result.exposures.currency_key_rates),
+            "income.csv": result.income if income else None,
+            "gap.csv": result.gap if income else None,
+            "outliers.csv": result.outliers,
+            "var.csv": result.var.join(result.shortfall_975).assign(horizon=horizon),
+            "sources.csv": result.sources,
+            "episodes.csv": result.episodes,
+            "surprise_shocks.csv": result.surprises,
+            "views.csv": result.views,
+            "carry.csv": result.carry,
+            "positions.csv": result.positions.assign(
+                **{name: cells.to_numpy() for name, cells in result.exposures.portfolio.identifiers.items()}
             ),
-            "sectors.csv": found.by("sector"),
-            "issuers.csv": found.by("issuer"),
-            "books.csv": found.books,
-            "what_if.csv": found.what_if,
-            **_active_tables(found.active),
-            **_funding_tables(found.funding),
+            "sectors.csv": result.by("sector"),
+            "issuers.csv": result.by("issuer"),
+            "books.csv": result.books,
+            "what_if.csv": result.what_if,
+            **_active_tables(result.active),
+            **_funding_tables(result.funding),
             "replay.csv": path,
             "attribution.csv": change.total if change else gain.total("factors") if gain else None,
             "attribution_by_shape.csv": split,
@@ -149,9 +149,9 @@ def risk(
             "attribution_sectors.csv": change and change.by("sector"),
             "attribution_positions.csv": change and change.positions.assign(coupon=100 * change.positions["coupon"]),
             "backtest.csv": tests,
-            "backtest_days.csv": found.walk if backtest else None,
+            "backtest_days.csv": result.walk if backtest else None,
             "risk.html": risk_page(
-                found,
+                result,
                 replay=path,
                 attribution=split,
                 since=since,
@@ -162,7 +162,7 @@ def risk(
             ).html,
             "source.txt": "".join(
                 f"{line}\n"
-                for line in (repr(found), *found.assumed, *income_notes, found.surprise_basis, *found.warnings)
+                for line in (repr(result), *result.assumed, *income_notes, result.surprise_basis, *result.warnings)
             ),
         },
     )

@@ -29,13 +29,13 @@ def shadow(
     fit = jr.fit_shadow_rate(yields.fit(spelling, curve), bound, fit_until=fit_until)
     table = 100 * fit.shadow_rate.to_frame()
     parts = [fit.summary()]
-    found = jr.bayes.sample_dynamics(fit, draws=draws, seed=seed) if posterior else None
-    if found is not None:
-        table = table.join(found.tables["shadow_rate_pct"][["low", "high"]])
-        parts += [found.details["lead"], found.verdict]
+    sampled = jr.bayes.sample_dynamics(fit, draws=draws, seed=seed) if posterior else None
+    if sampled is not None:
+        table = table.join(sampled.tables["shadow_rate_pct"][["low", "high"]])
+        parts += [sampled.details["lead"], sampled.verdict]
     else:
         parts.append("For its 90% band, add --posterior.")
-    warnings = (found or fit).warnings
+    warnings = (sampled or fit).warnings
     finish(
         "\n\n".join(parts),
         out,
@@ -43,8 +43,8 @@ def shadow(
             "shadow.csv": table,
             "parameters.csv": fit.parameters,
             "fit.csv": fit.fit,
-            "posterior.csv": found and found.parameters,
-            "shadow.html": shadow_page(fit, found),
+            "posterior.csv": sampled and sampled.parameters,
+            "shadow.html": shadow_page(fit, sampled),
             "source.txt": "".join(f"{line}\n" for line in (repr(fit), *warnings)),
         },
     )

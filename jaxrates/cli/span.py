@@ -38,29 +38,29 @@ def span(
     book = positions.read_if_given(spelling, date)
     curves = yields.fit(spelling, curve)
     sheet = None
-    found = jr.fit_spanning(curves, bonds)
+    spanning = jr.fit_spanning(curves, bonds)
     if accounts:
         quoted = jr.read_series(rates, **asdict(spelling)) if rates else None
-        sheet = jr.span_balance_sheet(found, jr.read_series(accounts, **asdict(spelling)), classes, rates=quoted)
-    summary = found.summary(book) + (f"\n\n{sheet.summary()}" if sheet else "")
+        sheet = jr.span_balance_sheet(spanning, jr.read_series(accounts, **asdict(spelling)), classes, rates=quoted)
+    summary = spanning.summary(book) + (f"\n\n{sheet.summary()}" if sheet else "")
     finish(
         summary,
         out,
         lambda: {
-            "weights.csv": found.weights,
-            "tracking.csv": _tracking(found, book),
-            "values.csv": book and found.values(book),
-            "units.csv": book and found.units(book),
+            "weights.csv": spanning.weights,
+            "tracking.csv": _tracking(spanning, book),
+            "values.csv": book and spanning.values(book),
+            "units.csv": book and spanning.units(book),
             "balance_sheet.csv": sheet and sheet.positions,
-            "source.txt": f"{found!r}\n",
+            "source.txt": f"{spanning!r}\n",
         },
     )
 
 
-def _tracking(found: "jr.Spanning", book: "jr.Portfolio | None") -> Any:
+def _tracking(spanning: "jr.Spanning", book: "jr.Portfolio | None") -> Any:
     import pandas as pd
 
     try:
-        return pd.concat([found.tracking(), *([found.tracking(book)] if book else [])])
+        return pd.concat([spanning.tracking(), *([spanning.tracking(book)] if book else [])])
     except InputError:  # too short a history, as the summary says
         return None

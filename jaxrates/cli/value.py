@@ -16,21 +16,21 @@ def value(
 ) -> None:
     """Value every position, solve its spread, and reconcile the whole to the file."""
     book, curves = yields.fit_for(positions.read(spelling, date), spelling, curve, date)
-    found = jr.value_portfolio(book, curves, date)
+    valuation = jr.value_portfolio(book, curves, date)
     finish(
-        found.summary(),
+        valuation.summary(),
         out,
         lambda: {
-            "positions.csv": _in_percent(found.positions),
-            "totals.csv": found.totals,
-            "evidence.csv": found.evidence if len(found.evidence) else None,
-            "reconciliation.csv": found.reconciliation,
-            "sectors.csv": found.by("sector"),
-            "kinds.csv": found.by("kind"),
-            "currencies.csv": found.currencies,
-            "books.csv": found.by("book") if book.books else None,
-            "duration_gaps.csv": _in_percent(found.duration_gaps) if len(found.duration_gaps) else None,
-            "source.txt": "".join(f"{line}\n" for line in (repr(found), *found.assumed, *found.warnings)),
+            "positions.csv": _in_percent(valuation.positions),
+            "totals.csv": valuation.totals,
+            "evidence.csv": valuation.evidence if len(valuation.evidence) else None,
+            "reconciliation.csv": valuation.reconciliation,
+            "sectors.csv": valuation.by("sector"),
+            "kinds.csv": valuation.by("kind"),
+            "currencies.csv": valuation.currencies,
+            "books.csv": valuation.by("book") if book.books else None,
+            "duration_gaps.csv": _in_percent(valuation.duration_gaps) if len(valuation.duration_gaps) else None,
+            "source.txt": "".join(f"{line}\n" for line in (repr(valuation), *valuation.assumed, *valuation.warnings)),
         },
     )
 

@@ -19,13 +19,12 @@ from jaxrates.risk.tracking import Tracking, predicted_tracking, realised_tracki
 from jaxrates.valuation.benchmark import less_benchmark
 from jaxrates.valuation.exposures import chosen_key_rates, key_rate_figure
 from jaxrates.valuation.market_data import MarketData
-from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.resolved import ResolvedBook
 
 ActiveGrouping = Literal["sector", "issuer", "kind", "rating"]
-# A year. Two prices of the same fund, its NAV and its close, can be this far apart.
+# Annualised. One fund's NAV and closing price can track each other this badly.
 _PRICING_NOISE_BP = 100
-_CLEARLY_OFF = 1.5
+_MISMATCH_RATIO = 1.5
 _HEADINGS = {
     "weight_pct": "weight %",
     "benchmark_weight_pct": "benchmark %",
@@ -50,7 +49,7 @@ class ActiveRisk(Result):
 
     benchmark: Portfolio
     value: float
-    _held: ResolvedBook = field(repr=False)
+    _book: ResolvedBook = field(repr=False)
     _active: ResolvedBook = field(repr=False)
     _tracking: Tracking = field(repr=False)
     warnings: tuple[str, ...] = ()
@@ -58,7 +57,7 @@ class ActiveRisk(Result):
     @property
     def source(self) -> str:
         """Where the curves came from."""
-        return self._held.curve.source
+        return self._book.curve.source
 
     @property
     def basis(self) -> str:
@@ -79,7 +78,7 @@ class ActiveRisk(Result):
         """
         rows = {"tracking_error_bp": self.tracking_error_bp, "tracking_error": self._tracking.deviation}
         realised, months = realised_tracking(
-            self._held.portfolio.returns, self.benchmark.returns, self._held.market.date
+            self._book.portfolio.returns, self.benchmark.returns, self._book.market.date
         )
         if months:
             rows |= {"realised_tracking_error_bp": realised / BASIS_POINT, "realised_months": months}
@@ -94,11 +93,12 @@ class ActiveRisk(Result):
         """By maturity in years: the book's `dv01`, the `benchmark_dv01`, the `active_dv01`, and that in years as
         `active_duration`. A positive one loses when the rate rises.
         """
-        keys = chosen_key_rates(self._held.curve, None)
-        own, active = (book.key_rate_dv01(keys) for book in (self._held, self._active))
+        keys = chosen_key_rates(self._book.curve, None)
+        dv01 = self._book.key_rate_dv01(keys)
+        active = self._active.key_rate_dv01(keys)
         years = active / BASIS_POINT / self.value
         return pd.DataFrame(
-            {"dv01": own, "benchmark_dv01": own - active, "active_dv01": active, "active_duration": years}
+            {"dv01": dv01, "benchmark_dv01": dv01 - active, "active_dv01": active, "active_duration": years}
         )
 
     @property
@@ -111,7 +111,7 @@ class ActiveRisk(Result):
     @cached_property
     def episodes(self) -> pd.Series:
         """By each of `Risk.episodes`: the book's return less the benchmark's, in percent."""
-        change = episode_table(self._active, moving_exposure(self._active))["change"]
+        change = episode_table(self._active)["change"]
         return (100 * change / self.value).rename("active_pct")
 
     def by(self, column: ActiveGrouping = "sector") -> pd.DataFrame:
@@ -127,8 +127,8 @@ class ActiveRisk(Result):
         column = one_of("column", column, get_args(ActiveGrouping))
         weights = 100 * self._active.measures["value"] / self.value
         parts = {
-            "weight_pct": weights.where(self._is_own, 0.0),
-            "benchmark_weight_pct": -weights.mask(self._is_own, 0.0),
+            "weight_pct": weights.where(self._is_in_book, 0.0),
+            "benchmark_weight_pct": -weights.mask(self._is_in_book, 0.0),
             "active_weight_pct": weights,
             "active_duration": self._by_row["duration"],
             "active_spread_duration": self._by_row["spread_duration"],
@@ -161,12 +161,14 @@ class ActiveRisk(Result):
         ]
         sources = self.sources.rename(columns=_HEADINGS | {"alone_bp": "alone bp"})
         key_rates = self.key_rates.rename(tenor_label).set_axis(["book", "benchmark", "active", "in years"], axis=1)
-        money = dict.fromkeys(key_rates, text.money) | {"in years": ".2f"}
+        key_rate_formats = dict.fromkeys(key_rates, text.money) | {"in years": ".2f"}
         return text.sections(
             text.facts(repr(self), facts) if facts else repr(self),
             text.table("Tracking error by source", sources, formats) if len(sources) > 1 else None,
             *groups,
-            text.table("Active DV01 by key rate: lost if it rises 1 bp", key_rates.rename_axis("tenor"), money),
+            text.table(
+                "Active DV01 by key rate: lost if it rises 1 bp", key_rates.rename_axis("tenor"), key_rate_formats
+            ),
             self.basis,
         )
 
@@ -179,8 +181,8 @@ class ActiveRisk(Result):
         return f"Active risk against {self.benchmark.source}"
 
     @property
-    def _is_own(self) -> pd.Series:
-        return pd.Series(self._active.terms.index < len(self._held.terms))
+    def _is_in_book(self) -> pd.Series:
+        return pd.Series(self._active.terms.index < len(self._book.terms))
 
     @cached_property
     def _by_row(self) -> pd.DataFrame:
@@ -194,47 +196,47 @@ class ActiveRisk(Result):
 
     @cached_property
     def _sides(self) -> pd.DataFrame:
-        own = self._by_row[self._is_own].sum()
+        book = self._by_row[self._is_in_book].sum()
         active = self._by_row.sum()
-        return pd.DataFrame({"book": own, "benchmark": own - active, "active": active})
+        return pd.DataFrame({"book": book, "benchmark": book - active, "active": active})
 
 
 @carries_warnings
-def active_risk(held: ResolvedBook, benchmark: Portfolio, histories: MarketData | None = None) -> ActiveRisk:
-    """`histories` are as for `less_benchmark`."""
-    active = less_benchmark(held, benchmark, histories)
+def active_risk(book: ResolvedBook, benchmark: Portfolio, histories: MarketData | None = None) -> ActiveRisk:
+    """The book's risk against its benchmark. `histories` are as for `less_benchmark`."""
+    active = less_benchmark(book, benchmark, histories)
     result = ActiveRisk(
         benchmark=benchmark,
-        value=float(held.measures["value"].sum()),
-        _held=held,
+        value=float(book.measures["value"].sum()),
+        _book=book,
         _active=active,
         _tracking=predicted_tracking(active),
-        warnings=held.data.warnings,
+        warnings=book.data.warnings,
     )
-    warn(ModelWarning, *_doubts_of_tracking(result.measures))
-    warn(DataWarning, *_doubts_of_sectors(result.by("sector")))
+    warn(ModelWarning, *_tracking_warnings(result.measures))
+    warn(DataWarning, *_sector_warnings(result.by("sector")))
     return result
 
 
-def _doubts_of_tracking(measures: pd.Series) -> list[str]:
+def _tracking_warnings(measures: pd.Series) -> list[str]:
     predicted = measures["tracking_error_bp"]
     realised = measures.get("realised_tracking_error_bp", np.nan)
-    doubts = []
+    messages = []
     if predicted < _PRICING_NOISE_BP:
-        doubts.append(
+        messages.append(
             f"The tracking error of {predicted:.0f} bp leaves out pricing noise, trading and fees, which can be "
             "most of it between funds this alike."
         )
-    if max(predicted, realised) > _CLEARLY_OFF * min(predicted, realised) and realised > 0:
-        doubts.append(
+    if max(predicted, realised) > _MISMATCH_RATIO * min(predicted, realised) and realised > 0:
+        messages.append(
             f"The two funds' NAVs were {realised:.0f} bp a year apart, and today's holdings predict {predicted:.0f}. "
             "The holdings may have changed, or they differ by a risk that is not modelled, such as a country's own "
             "spread."
         )
-    return doubts
+    return messages
 
 
-def _doubts_of_sectors(sectors: pd.DataFrame) -> list[str]:
+def _sector_warnings(sectors: pd.DataFrame) -> list[str]:
     weights = sectors[["weight_pct", "benchmark_weight_pct"]].drop(NONE_GIVEN, errors="ignore").abs()
     shared = weights[weights.min(axis=1) > 0].sum()
     if not weights.any(axis=None) or shared.max() > 50:

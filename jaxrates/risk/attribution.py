@@ -1,4 +1,4 @@
-"""What time alone earns, and where a period's gain came from."""
+"""Carry and roll-down, and the attribution of a period's P&L to its sources."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,21 +18,21 @@ from jaxrates.instruments.market import Market
 from jaxrates.keywords import assumption
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.numerics.interpolation import triangles
-from jaxrates.risk.curve_move import SHAPES, curve_move
-from jaxrates.risk.passage import (
-    after_paths,
+from jaxrates.risk.ageing import (
     after_shapes,
+    age_book,
+    carry_and_roll_down,
     curves_in,
-    gains_in_turn,
     government_curves,
     has_swap_curves,
-    on_quoted,
-    paths_at_rest,
     paths_since,
     quoted_discounts,
-    time_value,
-    worth,
+    sequential_gains,
+    state_from_discounts,
+    static_curve_paths,
+    values_on,
 )
+from jaxrates.risk.curve_move import SHAPES, curve_move
 from jaxrates.risk.translation import currency_labels, fixed_rates, on_flat_curves, spot_rates, with_both_legs
 from jaxrates.valuation.book import Book, real_curves
 from jaxrates.valuation.measures import revalue
@@ -56,22 +56,22 @@ def _values(resolved: ResolvedBook) -> np.ndarray:
 
 
 def carry_and_roll(resolved: ResolvedBook) -> pd.DataFrame:
-    """By horizon."""
+    """Carry and roll-down by horizon, if the curves stay as they are."""
     book = resolved.book
     market = resolved.market
     values = _values(resolved)
 
-    def over(years: float) -> dict[str, float]:
-        parts = time_value(market, values, *after_paths(book, paths_at_rest(book, market, years)))
+    def at_horizon(years: float) -> dict[str, float]:
+        parts = carry_and_roll_down(market, values, *age_book(book, static_curve_paths(book, market, years)))
         return {name: gains.sum() for name, gains in parts.items()}
 
-    return pd.DataFrame({name: over(years) for name, years in _HORIZONS.items()}).T.rename_axis("horizon")
+    return pd.DataFrame({name: at_horizon(years) for name, years in _HORIZONS.items()}).T.rename_axis("horizon")
 
 
-class _Move(NamedTuple):
-    """The book at the period's end, and its `quoted_discounts` on each date.
+class _PeriodMove(NamedTuple):
+    """The book at the period's end, and its `quoted_discounts` on the starting and the ending curves.
 
-    `ends` are each currency's two government curves, on the tenors that both have.
+    `ends` has each currency's two government curves, refitted to the tenors that both dates have.
     """
 
     later: Book
@@ -81,14 +81,14 @@ class _Move(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Gain:
-    """A period's. The curves' part is split only when that is asked for, and in either way."""
+class Attribution:
+    """A period's P&L by slot. The curves' part is split on demand, by factors or by shape."""
 
     now: ResolvedBook
-    move: _Move
+    move: _PeriodMove
     from_time: Parts
-    from_others: Parts
-    whole: np.ndarray
+    from_nonrate: Parts
+    pnl: np.ndarray
 
     def total(self, curve: CurveSplit) -> pd.Series:
         """By source. The `curve`'s part is split by its principal `factors`, or by its `shape`."""
@@ -102,18 +102,18 @@ class Gain:
 
     def _parts(self, curve: CurveSplit) -> Parts:
         from_curves = self._shapes if one_of("curve", curve, get_args(CurveSplit)) == "shape" else self._factors
-        parts = self.from_time | from_curves | self.from_others
-        return parts | {"residual": self.whole - sum(parts.values()), "total": self.whole}
+        parts = self.from_time | from_curves | self.from_nonrate
+        return parts | {"residual": self.pnl - sum(parts.values()), "total": self.pnl}
 
     @cached_property
     def _shapes(self) -> Parts:
         later, unmoved, at_end, ends = self.move
         moved = after_shapes(later, {code: curve_move(*pair) for code, pair in ends.items()}, unmoved, at_end)
-        return dict(zip(SHAPES, np.diff(worth(later, unmoved, *moved), axis=0), strict=True))
+        return dict(zip(SHAPES, np.diff(values_on(later, unmoved, *moved), axis=0), strict=True))
 
     @cached_property
     def _factors(self) -> Parts:
-        """Each currency has its own."""
+        """The curves' part by principal component, fitted in each currency separately."""
         later, unmoved, _, ends = self.move
         times = np.asarray(later.times)
         moved: dict[str, np.ndarray] = {}
@@ -128,39 +128,39 @@ class Gain:
             shifts = (triangles(times, rises.index.to_numpy()) @ rises.to_numpy()).T
             for name, shift in zip(rises, shifts, strict=True):
                 moved.setdefault(name, unmoved.copy())[curves_in(later, code)] *= np.exp(-shift * times)
-        base, *values = worth(later, unmoved, *moved.values())
+        base, *values = values_on(later, unmoved, *moved.values())
         return {name: value - base for name, value in zip(moved, values, strict=True)}
 
 
-def gain_since(now: ResolvedBook, start: DateLike) -> Gain:
-    """Since that date, for today's positions. Anything beside the home curves moves only if it has a history."""
+def gain_since(now: ResolvedBook, start: DateLike) -> Attribution:
+    """The P&L of today's positions since `start`. Anything but the home curves moves only if it has a history."""
     then = _at_the_start(now, start)
-    later, cash = after_paths(then.book, paths_since(then.book, then.market, now.data))
+    later, cash = age_book(then.book, paths_since(then.book, then.market, now.data))
     move = _move_between(then.market, now.market, later, list(government_curves(later, now.data)))
 
-    spreads_held = move.unmoved.copy()
-    for own in (curves_in(later, code) for code in move.ends):
-        spreads_held[own] = move.unmoved[own] * move.at_end[own[0]] / move.unmoved[own[0]]
-    before_swaps, final = worth(later, spreads_held, move.at_end)
-    from_swaps = {"swap_spread": final - before_swaps} if has_swap_curves(later) else {}
-    others = _from_other_factors(now, then, move, final)
+    at_constant_swap_spread = move.unmoved.copy()
+    for rows in (curves_in(later, code) for code in move.ends):
+        at_constant_swap_spread[rows] = move.unmoved[rows] * move.at_end[rows[0]] / move.unmoved[rows[0]]
+    before_swaps, end_values = values_on(later, at_constant_swap_spread, move.at_end)
+    from_swaps = {"swap_spread": end_values - before_swaps} if has_swap_curves(later) else {}
+    nonrate = _nonrate_gains(now, then, move, end_values)
     if flat := list(on_flat_curves(now)):
         warn(
             CoverageWarning,
             f"The gain since {iso(then.market.date)} LEAVES OUT the move of yields in {some(flat, 8)}, for want of "
             f"curves, and their carry is on a flat one. Give them with {assumption('foreign')}.",
         )
-    return Gain(
+    return Attribution(
         now=now,
         move=move,
-        from_time=time_value(then.market, _values(then), later, cash),
-        from_others=from_swaps | others,
-        whole=final + cash - _values(then) + sum(others.values()),
+        from_time=carry_and_roll_down(then.market, _values(then), later, cash),
+        from_nonrate=from_swaps | nonrate,
+        pnl=end_values + cash - _values(then) + sum(nonrate.values()),
     )
 
 
 def _at_the_start(now: ResolvedBook, start: DateLike) -> ResolvedBook:
-    """With today's spreads and exchange rates."""
+    """Today's positions on the starting curves, with today's spreads and exchange rates."""
     first = now.data.curves.at(start)
     if first.date >= now.market.date:
         raise InputError(f"The period must start before {iso(now.market.date)}.")
@@ -175,7 +175,7 @@ def _at_the_start(now: ResolvedBook, start: DateLike) -> ResolvedBook:
     return then
 
 
-def _move_between(start: Market, end: Market, later: Book, currencies: list[str]) -> _Move:
+def _move_between(start: Market, end: Market, later: Book, currencies: list[str]) -> _PeriodMove:
     times = np.asarray(later.times)
     unmoved = quoted_discounts(later, start)
     at_end = quoted_discounts(later, end)
@@ -185,13 +185,14 @@ def _move_between(start: Market, end: Market, later: Book, currencies: list[str]
         at_end[government] = discounts_at(after.shape, times) * (
             unmoved[government] / discounts_at(before.shape, times)
         )
-    return _Move(later, unmoved, at_end, ends)
+    return _PeriodMove(later, unmoved, at_end, ends)
 
 
-def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, final: np.ndarray) -> Parts:
-    """`then` has today's spreads and exchange rates, so theirs is the gain from the start's to those.
+def _nonrate_gains(now: ResolvedBook, then: ResolvedBook, move: _PeriodMove, end_values: np.ndarray) -> Parts:
+    """The P&L from each non-rate source that has a history.
 
-    The others move the later book on.
+    `then` already has today's spreads and exchange rates, so those are moved back to the start and the sign reversed.
+    Inflation and volatility are moved forward on the aged book.
     """
     if (exposure := moving_exposure(now)) is None:
         return {}
@@ -201,8 +202,8 @@ def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, fina
     measured = measured_moves(now, like_for_like(curves, rows[:1], rows[1:]))
     measured = measured if len(measured) else np.full((1, len(exposure.sources)), np.nan)
     moves = {source: measured[:, exposure.sources == source] for source in exposure.market_sources}
-    is_known = {source: _is_known(now, later, source, own) for source, own in moves.items()}
-    _warn_of_held(is_known, then.market.date, bool(now.market.foreign))
+    is_known = {source: _is_known(now, later, source, source_moves) for source, source_moves in moves.items()}
+    _warn_of_missing_histories(is_known, then.market.date, bool(now.market.foreign))
     moving = [source for source, known in is_known.items() if known.any()]
 
     state = today(then.book)
@@ -212,7 +213,7 @@ def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, fina
     if CURRENCY in moving:
         backward[CURRENCY] = with_exchange_rates(now, state, -np.nan_to_num(moves[CURRENCY]))
 
-    state = on_quoted(later, move.at_end)
+    state = state_from_discounts(later, move.at_end)
     forward = {}
     if INFLATION in moving:
         real = {
@@ -223,11 +224,11 @@ def _from_other_factors(now: ResolvedBook, then: ResolvedBook, move: _Move, fina
         forward[INFLATION] = state = state._replace(discounts=state.discounts | real)
     if VOLATILITY in moving:
         forward[VOLATILITY] = after_source(later, state, VOLATILITY, moves[VOLATILITY])
-    gains = gains_in_turn(later, final, forward)
+    gains = sequential_gains(later, end_values, forward)
     if backward:
         # By the same arithmetic as the moved values, so that what a source does not touch gains exactly nothing.
         at_start = revalue(then.book, today(then.book))[0]
-        gains |= {source: -gain for source, gain in gains_in_turn(then.book, at_start, backward).items()}
+        gains |= {source: -gain for source, gain in sequential_gains(then.book, at_start, backward).items()}
     return {source: gains[source] for source in moving if source in gains}
 
 
@@ -237,28 +238,34 @@ def _is_known(now: ResolvedBook, later: Book, source: str, moves: np.ndarray) ->
     if source == CURRENCY:
         return pd.Series(is_measured, now.currencies_at_risk)
     if source == INFLATION:
-        abroad = {code: REAL in own.curves for code, own in now.market.foreign.items()}
-        return pd.Series({key.currency: abroad.get(key.currency, is_measured.all()) for key in real_curves(later)})
+        has_real_curve = {code: REAL in market.curves for code, market in now.market.foreign.items()}
+        return pd.Series(
+            {key.currency: has_real_curve.get(key.currency, is_measured.all()) for key in real_curves(later)}
+        )
     return pd.Series([is_measured.all()], [""])
 
 
-def _warn_of_held(is_known: dict[str, pd.Series], start: pd.Timestamp, has_currencies: bool) -> None:
-    held = {source: known.index[~known] for source, known in is_known.items() if not known.all()}
+def _warn_of_missing_histories(is_known: dict[str, pd.Series], start: pd.Timestamp, has_currencies: bool) -> None:
+    missing = {source: known.index[~known] for source, known in is_known.items() if not known.all()}
     names = [
         NAMES[source] + (f" ({some(codes, 8)})" if has_currencies and any(codes) else "")
-        for source, codes in held.items()
+        for source, codes in missing.items()
     ]
-    if held:
+    if missing:
         warn(
             CoverageWarning,
             f"The gain since {iso(start)} LEAVES OUT {listed(names)}, for want of a history on both dates. "
-            f"{how_to_give(list(held))}",
+            f"{how_to_give(list(missing))}",
         )
 
 
 def _breakeven_growth(start: Market, end: Market, currency: str, times: np.ndarray) -> np.ndarray:
-    """What their move multiplies real discount factors by: at each of these times, and not only at a VaR's."""
+    """The factor on real discounts from the move in breakevens, at every node and not just the VaR's maturities.
+
+    growth = (nominal_start / nominal_end)^real_beta / (real_start / real_end)
+    """
     first = start.of(currency)
     last = end.of(currency)
-    nominal, real = (first.discount(curve, times) / last.discount(curve, times) for curve in (GOVERNMENT, REAL))
+    nominal = first.government(times) / last.government(times)
+    real = first.real(times) / last.real(times)
     return nominal**end.choices.real_beta / real

@@ -1,23 +1,20 @@
-"""Positions gathered into the groups that carry the risk."""
-
-from collections.abc import Iterator
+"""Positions grouped by sector, issuer and the like, for the tables of risk contributions."""
 
 import numpy as np
 import pandas as pd
 
-from jaxrates.display import text
 from jaxrates.holdings.issuers import TREASURY, US_TREASURY, issuer_types, issuers
 from jaxrates.instruments.kind import derivatives
 from jaxrates.market.tenors import tenor_label
 
 NONE_GIVEN = "none given"
 _SHOWN = 5
-# Its notes, bonds and bills are of one issuer. Another state's, in a sector of that name, are not.
+# US Treasury notes, bonds and bills are one issuer. Other sovereigns in a sector called Treasury are not part of it.
 _TREASURY = r"TREAS|UST\b|TII\b|T ?(?:NOTE|BOND|BILL)"
 
 
 def group_labels(terms: pd.DataFrame, column: str) -> pd.Series:
-    """By row, its group. An issuer is the one whose own spread risk the row shares."""
+    """Each row's group. Issuers are grouped as they are for idiosyncratic spread risk."""
     labels = terms[column].astype(str)
     if column == "issuer":
         labels = pd.Series(issuers(terms), terms.index, str)
@@ -30,31 +27,19 @@ def group_labels(terms: pd.DataFrame, column: str) -> pd.Series:
 
 def maturity_labels(terms: pd.DataFrame) -> pd.Series:
     tenors = terms["years"].map(tenor_label, na_action="ignore").mask(terms["kind"] == "cash")
-    return terms["date"].dt.strftime("%Y-%m-%d").fillna(tenors.astype("str"))
+    return terms["date"].dt.strftime("%Y-%m-%d").astype(object).where(terms["date"].notna(), tenors)
 
 
 def position_labels(names: pd.Series, coupons: pd.Series, maturities: pd.Series) -> np.ndarray:
-    """A name that several positions share, such as TREASURY BOND, is led by the coupon and the maturity."""
+    """Names, with the coupon and maturity in front of any that several positions share, such as TREASURY BOND."""
     rates = coupons.map(lambda coupon: f"{100 * coupon:.4g}% " if coupon > 0 else "").astype(str)
-    terms = rates + maturities.fillna("").astype(str).map(lambda when: when and f"{when[:7]} ")
-    return names.astype(str).mask(names.duplicated(keep=False), terms + names.astype(str)).to_numpy()
+    prefixes = rates + maturities.fillna("").astype(str).map(lambda maturity: maturity and f"{maturity[:7]} ")
+    return names.astype(str).mask(names.duplicated(keep=False), prefixes + names.astype(str)).to_numpy()
 
 
 def largest(table: pd.DataFrame, count: int = _SHOWN) -> pd.DataFrame:
-    """The first rows of a table whose columns add up, and the rest as one."""
+    """The first `count` rows of an additive table, and one more for the sum of the others."""
     if len(table) <= count + 1:
         return table
-    rest = table[count:].sum(min_count=1).to_frame(f"{len(table) - count:,} others").T
-    return pd.concat([table[:count], rest]).rename_axis(table.index.name)
-
-
-def shown_contributors(sectors: pd.DataFrame, positions: pd.DataFrame, terms: pd.DataFrame) -> Iterator[str]:
-    """As tables of text, by their part of the VaR; or of the DV01 if there is none."""
-    measure = "var" if "var" in positions else "dv01"
-    names = pd.Index(position_labels(terms["name"], terms["coupon"], maturity_labels(terms)), name="position")
-    ranked = positions.set_axis(names).sort_values(measure, key=abs, ascending=False, kind="stable")
-    for title, table in (("sectors", sectors), ("positions", ranked)):
-        if len(table) > 1:
-            shown = largest(table[list(dict.fromkeys(["value", "dv01", measure]))])
-            shown = shown.rename(columns={"dv01": "DV01", "var": "part of the VaR"})
-            yield text.table(f"The {title} with the most risk", shown, text.money)
+    remainder = table[count:].sum(min_count=1).to_frame(f"{len(table) - count:,} others").T
+    return pd.concat([table[:count], remainder]).rename_axis(table.index.name)

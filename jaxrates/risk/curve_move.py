@@ -1,4 +1,4 @@
-"""A curve's move as a manager reads it: a parallel shift, then a twist, then the rest."""
+"""A curve's move split into a parallel shift, a twist and a remainder."""
 
 from typing import NamedTuple
 
@@ -42,9 +42,9 @@ class CurveMove(NamedTuple):
 
 
 def curve_move(before: Curve, after: Curve) -> CurveMove:
-    """A benchmark beyond either curve's longest quote is taken at that quote."""
-    reach = min(before.quotes.index.max(), after.quotes.index.max())
-    years = np.unique(np.minimum(_BENCHMARKS, reach))
+    """Fit the shift and twist. A benchmark maturity beyond either curve's longest quote is taken at that quote."""
+    longest_quote = min(before.quotes.index.max(), after.quotes.index.max())
+    years = np.unique(np.minimum(_BENCHMARKS, longest_quote))
     rises = np.log(discounts_at(before.shape, years) / discounts_at(after.shape, years)) / years
     unit = _unit_twist(years, years)
     twist = unit @ rises / (unit @ unit) if len(years) > 1 else 0.0
@@ -52,6 +52,6 @@ def curve_move(before: Curve, after: Curve) -> CurveMove:
 
 
 def _unit_twist(times: np.ndarray, benchmarks: np.ndarray) -> np.ndarray:
-    """It rises by 1 across the benchmarks, has a mean of zero on them, and is flat outside them."""
+    """Linear in log maturity, with a rise of 1 and a mean of zero over the benchmarks, and flat outside them."""
     logs = np.log(benchmarks)
     return (np.log(np.clip(times, benchmarks[0], benchmarks[-1])) - logs.mean()) / (np.ptp(logs) or 1.0)

@@ -12,13 +12,13 @@ from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso
 from jaxrates.numerics.interpolation import triangles
 from jaxrates.risk.losses import Losses
-from jaxrates.risk.var import Loss, from_scenarios
+from jaxrates.risk.var import Loss, simulated_loss
 
 _PATHS = 10_000
 
 
 def dynamic_loss(losses: Losses, model: Any) -> Loss:
-    """`model` is anything that `fit_dynamics` takes or returns. The other sources are drawn beside its curves."""
+    """`model` is anything that `fit_dynamics` takes or returns. The non-rate factors are drawn with its curves."""
     curves = losses.curves
     past = losses.recent
     if isinstance(model, str):
@@ -32,6 +32,6 @@ def dynamic_loss(losses: Losses, model: Any) -> Loss:
     gap_to(losses.resolved.book, fit._outlook)
     if past.history.swaps is not None or past.sparse_swaps is not None:
         warn(AssumptionWarning, "The dynamic model's VaR holds the swap spread constant.")
-    by_key = unexpected_moves(fit._outlook, past.horizon * past.years_per_step / MONTH, _PATHS, losses.seed)
-    moves = (by_key @ triangles(past.netted.times, fit._outlook.years).T)[:, None]
-    return from_scenarios(past.netted, moves, losses.others and losses.others.beside_model(past.netted.times, moves))
+    key_rate_moves = unexpected_moves(fit._outlook, past.horizon * past.years_per_step / MONTH, _PATHS, losses.seed)
+    moves = (key_rate_moves @ triangles(past.netted.times, fit._outlook.years).T)[:, None]
+    return simulated_loss(past.netted, moves, losses.nonrate)

@@ -1,4 +1,4 @@
-"""Today's book in four named episodes. A history that covers one gives its moves; the others ship with the library."""
+"""Today's book in four historical stress episodes, on the user's histories where they cover one, or shipped moves."""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +7,13 @@ from jaxrates.curves.history import good_rows
 from jaxrates.curves.steps import like_for_like
 from jaxrates.holdings.assumptions import GrowthAssumptions
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
-from jaxrates.risk.others import RATES
+from jaxrates.risk.nonrate import RATES
 from jaxrates.valuation.followers import following_home
 from jaxrates.valuation.history import History, beside, swap_history
 from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.nonrate.assumed import CURRENCY, GROWTH, INFLATION, Episode, breakeven_years, episodes
 from jaxrates.valuation.nonrate.currency import fx_in_episode
-from jaxrates.valuation.nonrate.exposure import Exposure, factor_sources
+from jaxrates.valuation.nonrate.exposure import factor_sources, moving_exposure
 from jaxrates.valuation.nonrate.moves import from_shipped, measured_moves
 from jaxrates.valuation.nonrate.states import added_by_source
 from jaxrates.valuation.resolved import ResolvedBook
@@ -21,7 +21,7 @@ from jaxrates.valuation.scenarios import after_moves, quoted_curves
 
 
 def named_episode(start: pd.Timestamp, end: pd.Timestamp) -> str | None:
-    """The one with those dates, to within a long weekend."""
+    """The name of the episode with these dates, to within a long weekend."""
     for name, episode in episodes().items():
         if max(abs(start - episode.start), abs(end - episode.end)).days <= LONG_WEEKEND_DAYS:
             return name
@@ -29,7 +29,7 @@ def named_episode(start: pd.Timestamp, end: pd.Timestamp) -> str | None:
 
 
 def episode_moves(resolved: ResolvedBook, episode: Episode, yield_changes: np.ndarray) -> np.ndarray:
-    """By factor, as shipped. `yield_changes` are the nominal curve's at the breakevens' maturities."""
+    """The shipped move of each non-rate factor. `yield_changes` are nominal, at the breakevens' maturities."""
     moves = from_shipped(resolved) @ episode.moves
     sources = factor_sources(resolved)
     moves[sources == INFLATION] += (resolved.market.choices.real_beta - 1) * yield_changes
@@ -41,44 +41,48 @@ def episode_moves(resolved: ResolvedBook, episode: Episode, yield_changes: np.nd
     return moves
 
 
-def episode_table(resolved: ResolvedBook, exposure: Exposure | None) -> pd.DataFrame:
+def episode_table(resolved: ResolvedBook) -> pd.DataFrame:
     """As in `Risk.episodes`. Each is revalued in full, with the sources moved one after another."""
     book = resolved.book
+    exposure = moving_exposure(resolved)
     named = episodes()
     sources = factor_sources(resolved)
     moving = [] if exposure is None else exposure.market_sources
     curve_moves = []
-    other_moves = []
+    nonrate_moves = []
     shipped = []
     for episode in named.values():
-        history = _own_history(resolved, episode)
+        history = _episode_step(resolved, episode)
         if history is None:
             changes = np.interp(book.times, episode.zero_yields.index, episode.zero_yields)
             curve_moves.append(np.tile(changes, (len(quoted_curves(book)), 1)))
             measured = np.full(len(sources), np.nan)
-            curves = [RATES]
+            assumed_curves = [RATES]
         else:
             history = history.abroad(resolved.data, book)
-            curves = [f"{code} as {book.currencies[0]}" for code in following_home(resolved, history)]
+            assumed_curves = [f"{code} as {book.currencies[0]}" for code in following_home(resolved, history)]
             curve_moves.append(history.moves(book)[1][0])
             measured = measured_moves(resolved, history.government)[0]
         assumed = episode_moves(resolved, episode, np.interp(breakeven_years(), book.times, curve_moves[-1][0]))
-        other_moves.append(np.where(np.isnan(measured), assumed, measured))
+        nonrate_moves.append(np.where(np.isnan(measured), assumed, measured))
         lacking = [source for source in moving if np.isnan(measured[sources == source]).any()]
-        shipped.append(", ".join([*curves, *lacking]))
+        shipped.append(", ".join([*assumed_curves, *lacking]))
 
     scenarios = after_moves(book, np.array(curve_moves))
     values = revalue(book, scenarios).sum(axis=1)
     parts = {RATES: values - resolved.measures["value"].sum()}
     if exposure is not None:
-        parts |= added_by_source(resolved, scenarios, values, np.array(other_moves), exposure)
-    dates = {"start": [one.start for one in named.values()], "end": [one.end for one in named.values()]}
+        parts |= added_by_source(resolved, scenarios, values, np.array(nonrate_moves), exposure)
+    dates = {"start": [episode.start for episode in named.values()], "end": [episode.end for episode in named.values()]}
     table = dates | {"change": sum(parts.values())} | parts | {"shipped": shipped}
     return pd.DataFrame(table, pd.Index(named, name="episode"))
 
 
-def _own_history(resolved: ResolvedBook, episode: Episode) -> History | None:
-    """The one step of the book's own curves, if they have both ends. Without swap rates then, the spread is held."""
+def _episode_step(resolved: ResolvedBook, episode: Episode) -> History | None:
+    """The episode as one step of the user's curves, if they have both dates.
+
+    If the swap rates do not, the swap spread is held constant.
+    """
     curves = resolved.data.curves
     good = good_rows(curves)
     ends = pd.DatetimeIndex([episode.start, episode.end]).as_unit(curves.dates.unit)
@@ -87,11 +91,13 @@ def _own_history(resolved: ResolvedBook, episode: Episode) -> History | None:
         return None
     step = like_for_like(curves, good[places[:1]], good[places[1:]])
     with_swaps = beside(step, swap_history(resolved.data, resolved.book))
-    return with_swaps if len(with_swaps.dates) else History(step) if len(step.dates) else None
+    if len(with_swaps.dates):
+        return with_swaps
+    return History(step) if len(step.dates) else None
 
 
 def shown_episodes(table: pd.DataFrame) -> pd.DataFrame:
-    """For people."""
+    """`Risk.episodes` for display, without the columns that add nothing."""
     shown = table.assign(start=table["start"].map(iso), end=table["end"].map(iso))
     shown = shown.drop(columns=[] if table["shipped"].any() else "shipped")
     shown = shown.drop(columns=RATES if table["change"].equals(table[RATES]) else [])

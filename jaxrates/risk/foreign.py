@@ -15,7 +15,7 @@ from jaxrates.valuation.resolved import ResolvedBook
 
 
 def warn_of_foreign_moves(losses: Losses) -> None:
-    """About the window behind a VaR."""
+    """Warn of foreign curves that lack history in the VaR's window, and of asynchronous closes."""
     if not losses.resolved.market.foreign:
         return
     warn_of_followers(losses.resolved, losses.recent.history, "the VaR")
@@ -28,8 +28,8 @@ def warn_of_foreign_moves(losses: Losses) -> None:
         )
 
 
-def with_every_curve(resolved: ResolvedBook, past: PastMoves, needed: int) -> PastMoves:
-    """For a backtest: the stretch that the foreign curves all cover, of those that have the `needed` steps."""
+def trim_to_foreign_curves(resolved: ResolvedBook, past: PastMoves, needed: int) -> PastMoves:
+    """For a backtest: the period covered by every foreign curve that has at least `needed` steps."""
     for key in past.history.foreign:
         if (stretch := covered_stretch(past.history.foreign[key].is_covered, needed)) is not None:
             past = past._replace(history=past.history.only(stretch))
@@ -46,7 +46,9 @@ def alignment_notes(losses: Losses) -> list[str]:
         history = losses.recent.history
     except InputError:  # with no history there is nothing to align
         return []
-    closed = {f"{' '.join(key)} yields": own.is_closed for key, own in history.foreign.items() if own.is_covered.any()}
+    closed = {
+        f"{' '.join(key)} yields": steps.is_closed for key, steps in history.foreign.items() if steps.is_covered.any()
+    }
     rates = log_worth(resolved.data.fx, resolved.currencies_at_risk, resolved.market.base_currency).dropna(how="all")
     if (closes := closes_for(rates.index, history.government)).is_covered.any():
         closed["exchange rates"] = closes.is_closed

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,8 @@ from jaxrates.market.tenors import tenor_label
 from jaxrates.risk.episodes import episode_table
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.shocks import Shifts, shock_changes
-from jaxrates.risk.year import over_a_year, simulated_loss
+from jaxrates.risk.year import monte_carlo_loss, over_a_year
 from jaxrates.valuation.exposures import Exposures, behind, key_rate_figure
-from jaxrates.valuation.nonrate.exposure import moving_exposure
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.surplus import hedge_ratio_pct, liabilities_of
 
@@ -38,12 +38,17 @@ FORMATS: dict[str, text.Format] = {
 }
 
 
+class _SurplusAtRisk(NamedTuple):
+    table: pd.DataFrame
+    basis: str
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Funding(Result):
     """`Risk.funding`, in the portfolio's currency. The liabilities' figures have the sign of what they cost.
 
     A DV01 is the fall in value when rates rise 1 bp. So the surplus's is the assets' less the liabilities', and a hedge
-    ratio is the one over the other.
+    ratio is the assets' over the liabilities'.
 
     Attributes:
         level: Of the surplus at risk, in decimals.
@@ -103,7 +108,7 @@ class Funding(Result):
         There is no ratio where the liabilities have under a hundredth of their DV01.
         """
         net = self._exposures.key_rate_dv01
-        table = _by_side(net, self._owed.key_rate_dv01(net.index.to_numpy()))
+        table = _by_side(net, self._liabilities.key_rate_dv01(net.index.to_numpy()))
         return table.assign(hedge_ratio_pct=hedge_ratio_pct(table["assets"], table["liabilities"]))
 
     @cached_property
@@ -113,11 +118,11 @@ class Funding(Result):
         """
 
         def changes(book: ResolvedBook) -> pd.Series:
-            episodes = episode_table(book, moving_exposure(book))["change"]
+            episodes = episode_table(book)["change"]
             return pd.concat([shock_changes(book, self._shifts), episodes]).rename_axis("scenario")
 
         with quietly():
-            table = _by_side(changes(behind(self._exposures)), changes(self._owed))
+            table = _by_side(changes(behind(self._exposures)), changes(self._liabilities))
         after = table + self.sides["value"]
         return table.assign(funding_ratio_pct=100 * after["assets"] / after["liabilities"])
 
@@ -128,15 +133,17 @@ class Funding(Result):
         The parts in `surplus_at_risk` and `expected_shortfall` add up. `alone` is with only that source moving, and the
         `basis` says whether its moves are measured or assumed. A horizon that the history is too short for is absent.
         """
-        return self._at_risk[0]
+        return self._at_risk.table
 
     @property
     def basis(self) -> str:
         """In words: how the liabilities are discounted, and how the surplus at risk is found."""
-        owed = self._owed
-        spreads = (owed.facts["spread"].dropna() / BASIS_POINT).round(1).unique()
-        over = f"{'plus' if spreads[0] >= 0 else 'less'} {abs(spreads[0]):g} bp" if len(spreads) == 1 else "and spreads"
-        return f"The liabilities are discounted at the curve {over}. {self._at_risk[1]}"
+        liabilities = self._liabilities
+        spreads = (liabilities.facts["spread"].dropna() / BASIS_POINT).round(1).unique()
+        margin = (
+            f"{'plus' if spreads[0] >= 0 else 'less'} {abs(spreads[0]):g} bp" if len(spreads) == 1 else "and spreads"
+        )
+        return f"The liabilities are discounted at the curve {margin}. {self._at_risk.basis}"
 
     @property
     def measures(self) -> pd.Series:
@@ -172,8 +179,8 @@ class Funding(Result):
         if np.isfinite(self.inflation_hedge_ratio_pct):
             facts["Inflation hedge ratio"] = _in_percent(self.inflation_hedge_ratio_pct, "of their inflation DV01")
         if len(totals := self._totals):
-            over = (f"{text.money(loss)} over {span}" for span, loss in totals.items())
-            facts[f"Surplus at risk, {level}"] = "; ".join(over)
+            by_horizon = (f"{text.money(loss)} over {span}" for span, loss in totals.items())
+            facts[f"Surplus at risk, {level}"] = "; ".join(by_horizon)
         by_source = self.at_risk.query("horizon == @YEAR").droplevel("horizon")
         key_rates = self.key_rates.rename(tenor_label).rename_axis("tenor")
         return text.sections(
@@ -197,7 +204,7 @@ class Funding(Result):
         return float(100 * assets / liabilities + 0.0) if liabilities else np.nan
 
     @cached_property
-    def _owed(self) -> ResolvedBook:
+    def _liabilities(self) -> ResolvedBook:
         return liabilities_of(behind(self._exposures))
 
     @property
@@ -205,35 +212,36 @@ class Funding(Result):
         return self.at_risk.query("source == 'total'").droplevel("source")["surplus_at_risk"]
 
     @cached_property
-    def _at_risk(self) -> tuple[pd.DataFrame, str]:
-        own = self._losses
+    def _at_risk(self) -> _SurplusAtRisk:
+        short_term = self._losses
         year = over_a_year(self._losses)
-        chosen = own.by_method([self._method])[0].get(self._method)
-        losses = {} if chosen is None else {own.span: (own, chosen)}
+        chosen = short_term.loss(self._method)
+        losses = {} if chosen is None else {short_term.span: (short_term, chosen)}
         try:
             with quietly():
-                loss, moves = simulated_loss(year)
+                loss, sample = monte_carlo_loss(year)
             losses[YEAR] = (year, loss)
             basis = (
                 f"A year's surplus at risk moves the market at once by a year's worth: yields are normal, with the "
-                f"covariance of {moves}, and both sides are revalued. It allows for no expected return, no "
+                f"covariance of {sample}, and both sides are revalued. It allows for no expected return, no "
                 "contributions and no change in longevity."
             )
         except InputError as problem:
             basis = f"There is no surplus at risk over a year. {problem}"
         rows: dict[tuple[str, str], tuple[object, ...]] = {}
-        for span, (behind_it, loss) in losses.items():
-            rows |= {(span, source): tuple(row) for source, row in behind_it.by_source(loss).iterrows()}
+        for span, (settings, loss) in losses.items():
+            rows |= {(span, source): tuple(row) for source, row in settings.by_source(loss).iterrows()}
             rows[span, "total"] = (*loss.at(self.level), np.nan, "")
         index = pd.MultiIndex.from_tuples(rows, names=["horizon", "source"])
-        return pd.DataFrame(rows.values(), index, ["surplus_at_risk", "expected_shortfall", "alone", "basis"]), basis
+        columns = ["surplus_at_risk", "expected_shortfall", "alone", "basis"]
+        return _SurplusAtRisk(pd.DataFrame(rows.values(), index, columns), basis)
 
 
 def _by_side(net: pd.Series, owed: pd.Series) -> pd.DataFrame:
-    """From a figure of the surplus, and the same of the liabilities as they are held, which is short."""
+    """Split a figure by side, given the surplus's and that of the liabilities as a short position."""
     assets = (net - owed).mask(np.isclose(net, owed, rtol=1e-9, atol=0), 0.0)
     return pd.DataFrame({"assets": assets, "liabilities": -owed, "surplus": net}) + 0.0
 
 
-def _in_percent(ratio: float, of: str) -> str:
-    return f"{ratio:z.1f}% {of}" if np.isfinite(ratio) else "none, since the liabilities do not move with rates"
+def _in_percent(ratio: float, basis: str) -> str:
+    return f"{ratio:z.1f}% {basis}" if np.isfinite(ratio) else "none, since the liabilities do not move with rates"

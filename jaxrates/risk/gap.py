@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from jaxrates.instruments.kind import derivatives
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -30,26 +29,30 @@ _GRACE_YEARS = 7 / DAYS_PER_YEAR
 def repricing_amounts(resolved: ResolvedBook) -> pd.DataFrame:
     """Each `amount` that reprices: its `row` of the book, the `years` until then, and whether its term `is_assumed`."""
     parts = [pd.DataFrame({"row": np.zeros(0, int), "years": 0.0, "amount": 0.0, "is_assumed": False})]
-    for kind, held, counts in resolved.held():
+    for kind, positions, is_included in resolved.held():
         if kind.repricing is not None:
-            row, years, amount, is_assumed = kind.repricing(held, held.market)
+            row, years, amount, is_assumed = kind.repricing(positions, positions.market)
             columns = {
-                "row": held.terms.index.to_numpy()[row],
+                "row": positions.terms.index.to_numpy()[row],
                 "years": years,
                 "amount": amount,
-                "is_assumed": np.broadcast_to(is_assumed, len(counts))[row],
+                "is_assumed": np.broadcast_to(is_assumed, len(is_included))[row],
             }
-            parts.append(pd.DataFrame(columns)[counts[row] & (amount != 0)])
+            parts.append(pd.DataFrame(columns)[is_included[row] & (amount != 0)])
     return pd.concat(parts, ignore_index=True)
 
 
 def gap_table(resolved: ResolvedBook, amounts: pd.DataFrame) -> pd.DataFrame:
-    """From `repricing_amounts`. A position is an asset or a liability as a whole, by the sign of its balance."""
+    """The gap by time bucket, from `repricing_amounts`. The sign of its balance makes a position asset or liability."""
     row = amounts["row"].to_numpy()
-    is_derivative = resolved.terms["kind"].isin(derivatives()).to_numpy()[row]
-    is_owed = np.bincount(row, amounts["amount"])[row] < 0
+    is_derivative = resolved.is_derivative.to_numpy()[row]
+    is_liability = np.bincount(row, amounts["amount"])[row] < 0
     bucket = np.searchsorted(list(_BUCKETS.values()), amounts["years"] - _GRACE_YEARS)
-    sides = {"assets": ~is_derivative & ~is_owed, "liabilities": ~is_derivative & is_owed, "derivatives": is_derivative}
+    sides = {
+        "assets": ~is_derivative & ~is_liability,
+        "liabilities": ~is_derivative & is_liability,
+        "derivatives": is_derivative,
+    }
     table = pd.DataFrame(
         {side: np.bincount(bucket[rows], amounts["amount"][rows], len(_BUCKETS)) for side, rows in sides.items()},
         pd.Index(list(_BUCKETS), name="bucket"),

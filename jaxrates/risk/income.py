@@ -1,4 +1,4 @@
-"""A bank's view: net interest income over twelve months, which each kind gives for itself, and the outlier tests."""
+"""A bank's net interest income over twelve months, summed over the kinds of position, and the outlier tests."""
 
 from functools import partial, reduce
 
@@ -27,21 +27,25 @@ def income_table(resolved: ResolvedBook, shifts: Shifts) -> pd.DataFrame:
     table = reduce(pd.DataFrame.add, tables.values())
     if not currencies_with_rate_risk(resolved):
         return table
-    changes = pd.DataFrame({code: own["change"] for code, own in tables.items()})
+    changes = pd.DataFrame({code: income["change"] for code, income in tables.items()})
     return table.assign(aggregated_change=aggregated(changes, EU_OFFSET))
 
 
 def _income_in(resolved: ResolvedBook, market: Market, shifts: Shifts) -> pd.DataFrame:
-    """Of the positions in that market's currency."""
+    """The income table of the positions in that market's currency."""
     earners = [
-        (kind, held, counts) for kind, held, counts in resolved.held() if held.market.currency == market.currency
+        (kind, positions, is_included)
+        for kind, positions, is_included in resolved.held()
+        if positions.market.currency == market.currency
     ]
 
     def shift(name: str, years: np.ndarray) -> np.ndarray:
         return BASIS_POINT * shifts(market, years)[name]
 
     def income(outlook: RateOutlook) -> float:
-        return float(sum(kind.income(held, outlook)[counts].sum() for kind, held, counts in earners))
+        return float(
+            sum(kind.income(positions, outlook)[is_included].sum() for kind, positions, is_included in earners)
+        )
 
     base = income(RateOutlook(market))
     rows = {"base": (base, 0.0, 0.0)}
@@ -76,13 +80,15 @@ def income_notes(resolved: ResolvedBook, amounts: pd.DataFrame) -> list[str]:
     terms = resolved.terms
     treatment = resolved.facts["treatment"]
     repaid = amounts["row"][amounts["is_assumed"] & (amounts["years"] < 1)]
-    has_no_place = [held.terms.index[counts] for kind, held, counts in resolved.held() if kind.repricing is None]
-    rows_that = {
+    not_in_gap = [
+        positions.terms.index[is_included] for kind, positions, is_included in resolved.held() if kind.repricing is None
+    ]
+    assumptions = {
         "Cash with no rate stated is assumed to earn the one-month rate": (
             (terms["kind"] == CASH.name) & terms["coupon"].isna() & (treatment == MODELLED)
         ),
         "With no start date, the term that is replaced is assumed to be the life left today": terms.index.isin(repaid),
-        "Options are not in the gap": terms.index.isin(np.concatenate([[], *has_no_place])),
+        "Options are not in the gap": terms.index.isin(np.concatenate([[], *not_in_gap])),
         "LEFT OUT of both the income and the gap": treatment == LEFT_OUT,
     }
-    return [f"{words}: {some(terms['name'][rows].unique())}." for words, rows in rows_that.items() if rows.any()]
+    return [f"{words}: {some(terms['name'][rows].unique())}." for words, rows in assumptions.items() if rows.any()]

@@ -1,4 +1,4 @@
-"""Each method's loss for one book, worked out when it is first asked for."""
+"""One book's VaR by each method, computed when first asked for."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,9 +12,9 @@ from jaxrates.errors import InputError
 from jaxrates.hjm.parameters import HjmModel
 from jaxrates.keywords import either, keyword
 from jaxrates.market.dates import period_name, typical_spacing
-from jaxrates.risk.others import RATES, OtherMoves, Others, other_moves
+from jaxrates.risk.nonrate import RATES, NonRateModel, NonRateMoves, nonrate_moves
 from jaxrates.risk.past import PastMoves, SwapCoverage, past_moves, swap_coverage
-from jaxrates.risk.var import Loss, fewest_scenarios, from_scenarios, gaussian, hjm_model, hjm_moves
+from jaxrates.risk.var import Loss, fewest_scenarios, gaussian, hjm_model, hjm_moves, scenario_loss, simulated_loss
 from jaxrates.valuation.by_currency import currency_key_rates
 from jaxrates.valuation.followers import following_home
 from jaxrates.valuation.history import swap_history
@@ -37,7 +37,7 @@ def check_level(level: float) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """`curves` are the whole history up to the book's date. The rest are as for `measure_risk`."""
+    """`curves` are the history up to the book's date. The other fields are as for `measure_risk`."""
 
     resolved: ResolvedBook
     curves: Curves
@@ -46,7 +46,7 @@ class Losses:
     horizon: int = 1
     level: float = 0.99
     seed: int = 0
-    _known: dict[str, Loss | str] = field(default_factory=dict)
+    _cache: dict[str, Loss | str] = field(default_factory=dict)
 
     @cached_property
     def window(self) -> int:
@@ -56,11 +56,11 @@ class Losses:
     def past(self) -> PastMoves:
         netted = self.resolved.netted(_GRID)
         is_sparse = self.swap_coverage.is_sparse
-        return past_moves(self._stepped, self.resolved.data, netted, self._swaps, is_sparse, self.horizon)
+        return past_moves(self._sampled_curves, self.resolved.data, netted, self._swaps, is_sparse, self.horizon)
 
     @cached_property
     def recent(self) -> PastMoves:
-        """The window's steps."""
+        """The steps in the VaR's window."""
         return self.past.latest(self.window)
 
     @cached_property
@@ -73,13 +73,13 @@ class Losses:
         return moving_exposure(self.resolved)
 
     @cached_property
-    def other_moves(self) -> OtherMoves:
-        """Over the window's steps."""
-        return other_moves(self.resolved, self.recent)
+    def nonrate_moves(self) -> NonRateMoves:
+        """The non-rate factors' moves over the window."""
+        return nonrate_moves(self.resolved, self.recent)
 
     @cached_property
-    def others(self) -> Others | None:
-        return None if self.responses is None else Others(self.responses, *self.other_moves, self.seed)
+    def nonrate(self) -> NonRateModel | None:
+        return None if self.responses is None else NonRateModel(self.responses, *self.nonrate_moves, self.seed)
 
     @cached_property
     def hjm(self) -> HjmModel:
@@ -89,19 +89,19 @@ class Losses:
     def swap_coverage(self) -> SwapCoverage:
         if self._swaps is None:
             return SwapCoverage(0, 0, 0, 0)
-        return swap_coverage(self._stepped, self._swaps, self.window)
+        return swap_coverage(self._sampled_curves, self._swaps, self.window)
 
     def by_method(self, methods: Iterable[str]) -> tuple[dict[str, Loss], list[str]]:
-        """The losses that the data allow, and notes on what they do not."""
+        """The losses that the data allow, by method, and notes on those that they do not."""
         losses = {}
         notes = self.swap_coverage.notes
         for method in methods:
-            if method not in self._known:
+            if method not in self._cache:
                 try:
-                    self._known[method] = self._loss(method)
+                    self._cache[method] = self._compute(method)
                 except InputError as problem:
-                    self._known[method] = f"No {method} VaR: {problem}"
-            if isinstance(outcome := self._known[method], str):
+                    self._cache[method] = f"No {method} VaR: {problem}"
+            if isinstance(outcome := self._cache[method], str):
                 notes.append(outcome)
             else:
                 losses[method] = outcome
@@ -112,14 +112,18 @@ class Losses:
             )
         return losses, notes
 
+    def loss(self, method: str) -> Loss | None:
+        """None if the data do not allow this method."""
+        return self.by_method([method])[0].get(method)
+
     def by_source(self, loss: Loss | None) -> pd.DataFrame:
         """As in `Risk.sources`."""
         rows = {}
         if loss is not None:
             exposure = self.exposure
-            shares = {} if exposure is None else measured_shares(exposure, self.other_moves.moves.is_assumed)
+            shares = {} if exposure is None else measured_shares(exposure, self.nonrate_moves.moves.is_assumed)
             if followers := following_home(self.resolved, self.recent.history):
-                # Of the gross DV01, what has moves of its own.
+                # The share of the gross DV01 whose curves have a history.
                 dv01 = currency_key_rates(self.resolved, np.ones(1)).abs().sum(axis=1)
                 assumed = (dv01 * pd.Series(followers)).sum() / len(self.recent.history.dates)
                 shares[RATES] = 1 - assumed / (dv01.sum() or 1.0)
@@ -139,7 +143,7 @@ class Losses:
         return f"one {self.period}" if self.horizon == 1 else f"{self.horizon} {self.period}s"
 
     @cached_property
-    def _stepped(self) -> Curves:
+    def _sampled_curves(self) -> Curves:
         return self.curves.monthly() if self.monthly else self.curves
 
     @cached_property
@@ -150,20 +154,18 @@ class Losses:
     def _moves(self) -> np.ndarray:
         return self.recent.moves()
 
-    def _loss(self, method: str) -> Loss:
+    def _compute(self, method: str) -> Loss:
         past = self.recent
         needed = FEWEST_STEPS if method in ("gaussian", "hjm") else max(FEWEST_STEPS, fewest_scenarios(self.level))
         if len(past.history.dates) < needed:
             raise InputError(f"It needs {needed} changes of the curve, and has {len(past.history.dates)}.")
         if method == "gaussian":
-            return gaussian(past.netted, self._moves, self.others)
+            return gaussian(past.netted, self._moves, self.nonrate)
         if method == "hjm" and past.history.foreign:
             raise InputError("The model is of one currency's curve, and this book is on several.")
         if method == "hjm":
             moves = hjm_moves(self.hjm, past, self._moves, self.seed)
-            return from_scenarios(
-                past.netted, moves, self.others and self.others.beside_model(past.netted.times, moves)
-            )
+            return simulated_loss(past.netted, moves, self.nonrate)
         filtered = method == "filtered"
-        drawn = self.others and self.others.beside_history(past.netted.times, self._moves, filtered)
-        return from_scenarios(past.netted, self._moves, drawn, filtered)
+        drawn = self.nonrate and self.nonrate.draw_with_history(past.netted.times, self._moves, filtered)
+        return scenario_loss(past.netted, self._moves, drawn, filtered)

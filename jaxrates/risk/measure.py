@@ -15,14 +15,14 @@ from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike
 from jaxrates.policy.result import PolicyPath
 from jaxrates.risk.active import active_risk
-from jaxrates.risk.basel import OWN_SIZES, choose_sizes, sizes_in_words
+from jaxrates.risk.basel import USER_SIZES, choose_sizes, sizes_in_words
 from jaxrates.risk.dynamic import dynamic_loss
 from jaxrates.risk.foreign import warn_of_foreign_moves
 from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import FEWEST_STEPS, Losses, check_level
 from jaxrates.risk.posterior import posterior_loss
 from jaxrates.risk.result import Risk
-from jaxrates.risk.shocks import Shifts, own_shocks, shock_changes
+from jaxrates.risk.shocks import Shifts, shock_changes, user_shocks
 from jaxrates.risk.surprises import choose_responses
 from jaxrates.risk.var import METHODS, VarMethod
 from jaxrates.valuation.exposures import measure_exposures
@@ -138,16 +138,16 @@ def risk_of(
     with contextlib.suppress(InputError):  # with no history there is no VaR, and the notes say so
         warn_of_foreign_moves(losses)
         if losses.exposure is not None:
-            warn_of_moves(resolved, losses.exposure, *losses.other_moves)
+            warn_of_moves(resolved, losses.exposure, *losses.nonrate_moves)
     if posterior or dynamics is not None:
         warn_of_one_curve(resolved, f"The {'posterior' if posterior else 'dynamic'} VaR", holds_fx=False)
     if method == "hjm":
-        losses.by_method([method])  # it leads, and printing fits nothing
-    shifts = Shifts(sizes, own_shocks(shocks), eu_floor)
+        losses.loss(method)  # fitted now, since printing the result must fit no model
+    shifts = Shifts(sizes, user_shocks(shocks), eu_floor)
     floored = ", with the EU's floor" if eu_floor else ""
     home = resolved.market.currency
     is_dollar_book = {home, resolved.curve.panel.currency} <= {None, "", "USD"}
-    in_dollars = is_dollar_book and sizes[home].name in ("USD", "USD-2016", OWN_SIZES)
+    in_dollars = is_dollar_book and sizes[home].name in ("USD", "USD-2016", USER_SIZES)
     return Risk(
         exposures=exposures,
         shocks=shock_changes(resolved, shifts),
@@ -164,5 +164,5 @@ def risk_of(
         _surprise=choose_responses(resolved, policy, surprise_bp, in_dollars),
         _shifts=shifts,
         _dynamic=None if dynamics is None else dynamic_loss(losses, dynamics),
-        _posterior=posterior_loss(losses.recent, losses.others, losses.level, losses.seed) if posterior else None,
+        _posterior=posterior_loss(losses.recent, losses.nonrate, losses.level, losses.seed) if posterior else None,
     )

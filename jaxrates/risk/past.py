@@ -1,4 +1,4 @@
-"""The past steps behind a value at risk, and how far the swap rates cover them."""
+"""The historical steps behind a value at risk, and how many of them the swap rates cover."""
 
 from typing import NamedTuple
 
@@ -18,9 +18,13 @@ _TRADING_DAYS = 250
 
 
 class SwapCoverage(NamedTuple):
-    """How many steps the window has, how many of them the swap rates have too, and how many they have in all.
+    """How well the swap rates cover the VaR's window.
 
-    `changes` counts those between any two dates that the histories share, up to a window's worth.
+    Attributes:
+        steps: In the window.
+        covered: Those of them that the swap rates have too.
+        ever_covered: The same over the whole history.
+        changes: Between consecutive dates that the two histories share, up to a window's worth.
     """
 
     steps: int
@@ -80,14 +84,14 @@ class PastMoves(NamedTuple):
 
     @property
     def days_per_step(self) -> float:
-        """Trading days."""
+        """In trading days."""
         return trading_days(typical_spacing(self.history.dates))
 
     def latest(self, steps: int) -> "PastMoves":
         return self._replace(history=self.history.only(slice(-steps, None)))
 
     def moves(self) -> np.ndarray:
-        """Over the horizon, laid out as in `valuation.scenarios`."""
+        """Zero-yield moves scaled to the horizon, laid out as in `valuation.scenarios`."""
         moves = np.sqrt(self.horizon) * self.history.moves(self.netted.book)[1]
         if self.sparse_swaps is not None:
             spread = borrowed_spread_moves(self.history.government, self.curves, self.sparse_swaps, self.netted.times)
@@ -98,7 +102,7 @@ class PastMoves(NamedTuple):
 def past_moves(
     curves: Curves, data: MarketData, netted: NettedBook, swaps: Curves | None, is_sparse: bool, horizon: int
 ) -> PastMoves:
-    """Over the steps of these `curves`, with the foreign ones in the `data` beside them."""
+    """The steps of `curves`, with the swap and foreign curves aligned to them."""
     history = beside(usable_steps(curves), None if is_sparse else swaps).abroad(data, netted.book)
     if len(history.dates) < 2:
         raise InputError("Value at risk needs a history of curves.")

@@ -9,38 +9,36 @@ from jaxrates.curves.curve import key_maturities
 from jaxrates.curves.history import quoted_range
 from jaxrates.errors import AssumptionWarning, warn
 from jaxrates.numerics.interpolation import triangles
-from jaxrates.risk.others import Others
+from jaxrates.risk.nonrate import NonRateModel
 from jaxrates.risk.past import PastMoves
-from jaxrates.risk.var import Loss, from_scenarios
+from jaxrates.risk.var import Loss, simulated_loss
 
 
 class PosteriorLoss(NamedTuple):
-    """`interval` is the 90% one of the VaR."""
+    """The predictive loss, and the 90% credible `interval` of its VaR."""
 
     loss: Loss
     interval: np.ndarray
 
 
-def posterior_loss(past: PastMoves, others: Others | None, level: float, seed: int) -> PosteriorLoss:
-    """The posterior is of the curve's model. The other factors are drawn beside it, and add nothing to the interval."""
+def posterior_loss(past: PastMoves, nonrate: NonRateModel | None, level: float, seed: int) -> PosteriorLoss:
+    """The posterior covers the curve's model only. The non-rate factors are drawn with it, and add no uncertainty."""
     from jaxrates.bayes.predictive import predict_changes  # NumPyro is slow to import
 
     netted = past.netted
     steps = past.history.government
     keys = key_maturities(np.median(quoted_range(steps.after)[0]), np.median(steps.reach))
-    found = predict_changes(pd.DataFrame(steps.zero(keys)[1], steps.dates, keys), past.curves.panel.source, seed)
-    by_key = triangles(netted.times, keys)
-    moves = (np.sqrt(past.horizon) * found.moves @ by_key.T)[:, None]
-    drawn = others and others.beside_model(netted.times, moves)
-    loss = from_scenarios(netted, moves, drawn)
-    exposures = (netted.times * netted.todays_flows.present) @ by_key
+    predictive = predict_changes(pd.DataFrame(steps.zero(keys)[1], steps.dates, keys), past.curves.panel.source, seed)
+    key_weights = triangles(netted.times, keys)
+    moves = (np.sqrt(past.horizon) * predictive.moves @ key_weights.T)[:, None]
+    loss = simulated_loss(netted, moves, nonrate)
+    exposures = (netted.times * netted.todays_flows.present) @ key_weights
     if past.history.swaps is not None or past.sparse_swaps is not None:
         warn(AssumptionWarning, "The posterior VaR holds the swap spread constant.")
-    ratios = found.loss_ratios(exposures, level)
+    ratios = predictive.loss_ratios(exposures, level)
     var = loss.at(level)[0]
-    if others is None:
+    if nonrate is None:
         return PosteriorLoss(loss, var * ratios)
-    scaled = (ratio * moves for ratio in ratios)
-    ends = [from_scenarios(netted, one, others.beside_model(netted.times, one)).at(level)[0] for one in scaled]
+    bounds = [simulated_loss(netted, ratio * moves, nonrate).at(level)[0] for ratio in ratios]
     # Where spreads offset rates, calmer rates may mean a larger loss.
-    return PosteriorLoss(loss, np.array([min(var, *ends), max(var, *ends)]))
+    return PosteriorLoss(loss, np.array([min(var, *bounds), max(var, *bounds)]))

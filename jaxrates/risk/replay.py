@@ -45,22 +45,23 @@ def replay_episode(resolved: ResolvedBook, responses: Responses | None, start: D
     moves = history.moves(netted.book)[1]
     gains = netted.gains(after_moves(netted.book, moves))
     if responses is not None:
-        others = _other_moves(resolved, responses.exposure, history.government)
-        gains = gains + responses.total(others, netted.times, moves)
+        nonrate = _nonrate_moves(resolved, responses.exposure, history.government)
+        gains = gains + responses.total(nonrate, netted.times, moves)
     return pd.Series(gains, history.dates, name="change")
 
 
-def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np.ndarray:
-    """[date, factor]. A history's last move stands over its gaps. With none, only a named episode's moves are known."""
+def _nonrate_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np.ndarray:
+    """Cumulative moves [date, factor], carried forward over gaps.
+
+    A factor with no history moves only if the period is one of the named episodes.
+    """
     measured = pd.DataFrame(measured_moves(resolved, steps), steps.dates)
     moves = measured.ffill().fillna(0.0).to_numpy(copy=True)
     last_known = measured.notna()[::-1].idxmax()
     is_lacking = measured.iloc[1:].isna().all().to_numpy()
     is_short = ~is_lacking & ((steps.dates[-1] - last_known).dt.days > LONG_WEEKEND_DAYS).to_numpy()
-    lacking, short = (
-        [source for source in exposure.market_sources if which[exposure.sources == source].any()]
-        for which in (is_lacking, is_short)
-    )
+    lacking = [source for source in exposure.market_sources if is_lacking[exposure.sources == source].any()]
+    short = [source for source in exposure.market_sources if is_short[exposure.sources == source].any()]
     if short:
         warn(
             CoverageWarning, f"The history of {in_words(short)} ends before the replay does, which holds it from then."
@@ -68,8 +69,8 @@ def _other_moves(resolved: ResolvedBook, exposure: Exposure, steps: Steps) -> np
     name = named_episode(steps.dates[0], steps.dates[-1])
     if lacking and name is not None:
         elapsed = (steps.dates - steps.dates[0]) / (steps.dates[-1] - steps.dates[0])
-        whole = episode_moves(resolved, episodes()[name], steps.zero(breakeven_years())[1][-1])
-        moves[:, is_lacking] = np.outer(elapsed, whole[is_lacking])
+        total_moves = episode_moves(resolved, episodes()[name], steps.zero(breakeven_years())[1][-1])
+        moves[:, is_lacking] = np.outer(elapsed, total_moves[is_lacking])
         warn(
             AssumptionWarning,
             f"In the replay, the moves in {in_words(lacking)} are those shipped for {name}, taken to build up evenly.",

@@ -16,23 +16,24 @@ from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import CurveSplit, carry_and_roll, gain_since
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
 from jaxrates.risk.basel import BASEL_OFFSET, EU_OFFSET, SCENARIOS, aggregated
-from jaxrates.risk.contributors import group_labels, shown_contributors
-from jaxrates.risk.episodes import episode_table, shown_episodes
-from jaxrates.risk.foreign import alignment_notes, with_every_curve
+from jaxrates.risk.contributors import group_labels
+from jaxrates.risk.episodes import episode_table
+from jaxrates.risk.foreign import alignment_notes, trim_to_foreign_curves
 from jaxrates.risk.funding import Funding
 from jaxrates.risk.gap import gap_table, repricing_amounts
 from jaxrates.risk.income import income_notes, income_table, outlier_tests
 from jaxrates.risk.losses import Losses
-from jaxrates.risk.others import RATES, observed_history
+from jaxrates.risk.nonrate import RATES, observed_history
 from jaxrates.risk.posterior import PosteriorLoss
 from jaxrates.risk.replay import replay_episode
-from jaxrates.risk.shocks import Shifts, rate_shocks_by_currency, shown_currency_shocks
-from jaxrates.risk.surprises import Surprise, shown_surprises, surprise_notes, surprise_table
+from jaxrates.risk.shocks import Shifts, rate_shocks_by_currency
+from jaxrates.risk.summary import backtest_figure, risk_summary, shocks_figure
+from jaxrates.risk.surprises import Surprise, surprise_notes, surprise_table
 from jaxrates.risk.var import METHODS, Loss
-from jaxrates.risk.views import exposure_views, shown_views
-from jaxrates.risk.what_if import first_book_alone, sensitivities_of, shown_books
-from jaxrates.valuation.by_currency import base_code, currencies_with_rate_risk, shown_currencies
-from jaxrates.valuation.exposures import Exposures, headline_facts
+from jaxrates.risk.views import Views, exposure_views
+from jaxrates.risk.what_if import first_book_alone, what_if_figures
+from jaxrates.valuation.by_currency import currencies_with_rate_risk
+from jaxrates.valuation.exposures import Exposures
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.assumed import ISSUERS
 from jaxrates.valuation.nonrate.notes import MEASURED, credit_notes, held_constant
@@ -40,7 +41,6 @@ from jaxrates.valuation.positions import key_rate_table
 from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
 RiskGrouping = Literal["sector", "issuer", "kind", "rating", "book", "currency"]
-_OUTLIER_FORMATS: dict[str, text.Format] = {"loss": text.money, "tier1_pct": ".1f", "limit_pct": ".0f"}
 _UNFITTED = ("filtered", "historical", "gaussian")
 _CLEARLY_LOWER = 0.98
 _NOT_SHOWN = "`var` and `views` add what takes a model to be fitted, and `summary(models=True)` shows it."
@@ -90,13 +90,13 @@ class Risk(Result):
         """By `view` and `name`: the `exposure` to key rates, par yields, quotes, factors, HJM, meetings and spanning
         bonds.
         """
-        return self._views[0]
+        return self._views.table
 
     @property
     def notes(self) -> list[str]:
         """What the data could not support, and why."""
         no_surprises = [self.surprise_basis] if self._surprise.responses is None else []
-        return [*self._views[1], *self._by_method(self._order)[1], *no_surprises]
+        return [*self._views.notes, *self._by_method(self._methods)[1], *no_surprises]
 
     @cached_property
     def currency_shocks(self) -> pd.DataFrame | None:
@@ -150,12 +150,12 @@ class Risk(Result):
         If they were asked for, `dynamic` and `posterior` come last; the latter with the 90% interval of its VaR as
         `var_low` and `var_high`.
         """
-        return self._var_table(self._by_method(self._order)[0])
+        return self._var_table(self._by_method(self._methods)[0])
 
     @property
     def shortfall_975(self) -> pd.Series:
         """By method: expected shortfall at 97.5%, the level that Basel's market risk rules use, whatever `level` is."""
-        return _shortfall_975(self._by_method(self._order)[0])
+        return _shortfall_975(self._by_method(self._methods)[0])
 
     @cached_property
     def sources(self) -> pd.DataFrame:
@@ -165,7 +165,7 @@ class Risk(Result):
         The parts in `var` and `expected_shortfall` add up. `var_alone` is with only that source moving, and the `basis`
         says whether its moves are measured or assumed.
         """
-        return self._losses.by_source(self._by_method([self.method])[0].get(self.method))
+        return self._losses.by_source(self._chosen_loss)
 
     @cached_property
     def funding(self) -> Funding | None:
@@ -188,7 +188,7 @@ class Risk(Result):
         By episode: its `start` and `end`, the `change` in value, that change's parts by source, and which moves are
         `shipped` US figures because no history that was given covers it.
         """
-        return episode_table(self._resolved, self._losses.exposure)
+        return episode_table(self._resolved)
 
     @cached_property
     def surprises(self) -> pd.DataFrame | None:
@@ -207,15 +207,17 @@ class Risk(Result):
     @property
     def assumed(self) -> list[str]:
         """What is assumed of spreads and of other markets' holidays, and which risks are in no figure."""
-        held = held_constant(self._resolved) if self._losses.exposure is None else None
-        beside = [held] if held else [*self._offset(), *credit_notes(self._resolved, self._losses.exposure)]
-        return [*alignment_notes(self._losses), *beside]
+        exposure = self._losses.exposure
+        notes = alignment_notes(self._losses)
+        if exposure is None and (rates_only := held_constant(self._resolved)):
+            return [*notes, rates_only]
+        return [*notes, *self._offset_note(), *credit_notes(self._resolved, exposure)]
 
     @cached_property
     def positions(self) -> pd.DataFrame:
         """`position_risk`, with each position's part of the chosen `var` and `expected_shortfall`. The parts add up."""
         table = key_rate_table(self._resolved, self.exposures.key_rate_dv01.index.to_numpy())
-        if (loss := self._by_method([self.method])[0].get(self.method)) is not None:
+        if (loss := self._chosen_loss) is not None:
             var, shortfall = np.outer(loss.at(self.level), loss.shares(self._resolved.book)[: len(table)])
             table.insert(2, "var", var)
             table.insert(3, "expected_shortfall", shortfall)
@@ -250,12 +252,14 @@ class Risk(Result):
         """
         if not self._resolved.portfolio.books:
             return None
+        keys = self.exposures.key_rate_dv01.index.to_numpy()
+        episodes = self.episodes
         with quietly():
             first = first_book_alone(self._losses)
-            active = self.active and active_risk(first.resolved, self.active.benchmark, self._histories)
-            table = pd.DataFrame(
-                {"before": self._figures(first, active), "after": self._figures(self._losses, self.active)}
-            )
+            first_active = self.active and active_risk(first.resolved, self.active.benchmark, self._histories)
+            before = what_if_figures(first, self.method, keys, episode_table(first.resolved), first_active)
+            after = what_if_figures(self._losses, self.method, keys, episodes, self.active)
+        table = pd.DataFrame({"before": before, "after": after})
         return table.assign(change=table["after"] - table["before"]).rename_axis("measure")
 
     @cached_property
@@ -266,17 +270,17 @@ class Risk(Result):
         """
         losses = self._losses
         needed = steps_needed(losses.window, self.horizon)
-        past = with_every_curve(self._resolved, losses.past, needed)
-        others = None
+        past = trim_to_foreign_curves(self._resolved, losses.past, needed)
+        nonrate = None
         if losses.responses is not None:
-            past, others = observed_history(self._resolved, losses.responses, past, needed)
-        return walk_forward(past, losses.window, self.level, others)
+            past, nonrate = observed_history(self._resolved, losses.responses, past, needed)
+        return walk_forward(past, losses.window, self.level, nonrate)
 
     @cached_property
     def backtest(self) -> pd.DataFrame:
         """By method: `breaches` in `days`, `kupiec_p`, `christoffersen_p`, and the `traffic_light`."""
         walk = self.walk
-        breached = {name: (walk["gain"] < -walk[name])[walk[name].notna()] for name in self._order if name in walk}
+        breached = {name: (walk["gain"] < -walk[name])[walk[name].notna()] for name in self._methods if name in walk}
         rows = {name: breach_tests(hits.to_numpy(), self.level) for name, hits in breached.items()}
         return pd.DataFrame.from_dict(rows, "index").rename_axis("method")
 
@@ -332,39 +336,16 @@ class Risk(Result):
         Returns:
             The tables, as text.
         """
-        # These are nearly all compiled code, which runs beside the Python of the rest.
-        revalued = meanwhile(lambda: (self.episodes, self.surprises, self.carry))
-        exposures, view_notes = self._views if models else self._exposure_views(fitted=False)
-        by_method, var_notes = self._by_method(
-            [one for one in self._order if models or one in (self.method, *_UNFITTED)]
-        )
-        losses = self._var_table(by_method).drop(columns="level")
-        losses["shortfall at 97.5%"] = _shortfall_975(by_method)
-        tests = f"Outlier tests, on Tier 1 capital of {text.money(self.tier1 or 0.0)}{base_code(self._resolved)}"
-        contributors = list(shown_contributors(self.by("sector"), self.positions, self._resolved.terms))
-        episodes, surprises, carry = revalued()
-        surprised = f"If the Fed surprised by {self._surprise.size:g} bp"
-        return text.sections(
-            None if self.funding is None else self.funding.summary(),
-            text.facts(repr(self), headline_facts(self._resolved)),
-            *shown_currencies(self._resolved, self.exposures.key_rate_dv01.index.to_numpy()),
-            *shown_books(self.books, self.what_if),
-            text.table(f"Loss over {self.span} at {100 * self.level:g}%", losses, text.money) if len(losses) else None,
-            "var_low and var_high are the 90% interval of the posterior VaR." if self._posterior else None,
-            text.table(f"The {self.method} VaR by source", self.sources, text.money) if len(self.sources) > 1 else None,
-            *contributors,
-            "\n".join(self.assumed),
-            None if self.active is None else self.active.summary(),
-            text.table("If the market moved as it did in", shown_episodes(episodes), text.money),
-            text.table(f"Shocks, with Basel sizes for {self.basel}", self.shocks.to_frame(), text.money),
-            *shown_currency_shocks(self.currency_shocks),
-            None if self.tier1 is None else text.table(tests, self.outliers, _OUTLIER_FORMATS),
-            None if surprises is None else text.table(surprised, shown_surprises(surprises), text.money),
-            self.surprise_basis,
-            text.table("If the curve stays as it is", carry, text.money),
-            *shown_views(exposures, self._losses.curves),
-            "\n".join([*view_notes, *var_notes, *([] if models else [_NOT_SHOWN])]),
-        )
+        # These are nearly all compiled code, so a thread runs them beside the Python of the VaR.
+        wait_for_revaluations = meanwhile(lambda: (self.episodes, self.surprises, self.carry))
+        views, view_notes = self._views if models else self._exposure_views(fitted=False)
+        methods = [method for method in self._methods if models or method in (self.method, *_UNFITTED)]
+        losses, var_notes = self._by_method(methods)
+        var = self._var_table(losses).drop(columns="level")
+        var["shortfall at 97.5%"] = _shortfall_975(losses)
+        _ = self.positions  # computed while the thread runs
+        wait_for_revaluations()
+        return risk_summary(self, var, views, [*view_notes, *var_notes, *([] if models else [_NOT_SHOWN])])
 
     def plot(self, what: Literal["shocks", "backtest"] = "shocks") -> figures.Figure:
         """A chart of the risk.
@@ -375,23 +356,9 @@ class Risk(Result):
         Returns:
             A Plotly figure.
         """
-        source = self.exposures.source
         if one_of("what", what, ("shocks", "backtest")) == "shocks":
-            bars = figures.bars(self.shocks.to_frame("Change in value"))
-            return figures.figure(
-                bars,
-                title=f"Shocks, with Basel sizes for {self.basel}",
-                x="Scenario",
-                y="Change in value",
-                source=source,
-            )
-        gain = self.walk["gain"]
-        limit = -self.walk.reindex(columns=[self.method])[self.method]
-        lines = figures.lines(pd.DataFrame({"Gain": gain, f"VaR ({self.method})": limit}), width=0.7)
-        title = f"The gain over {self.span} against its {100 * self.level:g}% VaR"
-        return figures.figure(
-            [*lines, figures.points(gain[gain < limit], "Breach")], title=title, x="Date", y="Gain", source=source
-        )
+            return shocks_figure(self)
+        return backtest_figure(self)
 
     @property
     def period(self) -> str:
@@ -407,7 +374,7 @@ class Risk(Result):
         return f"Risk of {self.exposures!r}"
 
     @property
-    def _order(self) -> list[str]:
+    def _methods(self) -> list[str]:
         return list(dict.fromkeys([self.method, *METHODS]))
 
     @cached_property
@@ -415,20 +382,17 @@ class Risk(Result):
         return repricing_amounts(self._resolved)
 
     @cached_property
-    def _views(self) -> tuple[pd.DataFrame, list[str]]:
+    def _views(self) -> Views:
         return self._exposure_views(fitted=True)
 
-    def _exposure_views(self, fitted: bool) -> tuple[pd.DataFrame, list[str]]:
+    def _exposure_views(self, fitted: bool) -> Views:
         return exposure_views(self.exposures, self._resolved, lambda: self._losses.hjm, self._in_dollars, fitted)
 
-    def _figures(self, losses: Losses, active: ActiveRisk | None) -> dict[str, float]:
-        figures = sensitivities_of(losses.resolved, self.exposures.key_rate_dv01.index.to_numpy())
-        if (loss := losses.by_method([self.method])[0].get(self.method)) is not None:
-            figures["var"], figures["expected_shortfall"] = loss.at(self.level)
-        figures |= dict(episode_table(losses.resolved, losses.exposure)["change"])
-        return figures | ({} if active is None else dict(active.measures[["tracking_error_bp", "active_duration"]]))
+    @property
+    def _chosen_loss(self) -> Loss | None:
+        return self._losses.loss(self.method)
 
-    def _offset(self) -> list[str]:
+    def _offset_note(self) -> list[str]:
         sources = self.sources
         is_assumed = ~sources["basis"].drop(ISSUERS, errors="ignore").eq(MEASURED)
         if not is_assumed.any() or sources["var"].sum() >= _CLEARLY_LOWER * sources.loc[RATES, "var_alone"]:
@@ -440,8 +404,8 @@ class Risk(Result):
 
     def _by_method(self, methods: list[str]) -> tuple[dict[str, Loss], list[str]]:
         losses, notes = self._losses.by_method(methods)
-        asked = {"dynamic": self._dynamic, "posterior": self._posterior.loss if self._posterior else None}
-        return losses | {method: loss for method, loss in asked.items() if loss}, notes
+        optional = {"dynamic": self._dynamic, "posterior": self._posterior.loss if self._posterior else None}
+        return losses | {method: loss for method, loss in optional.items() if loss}, notes
 
     def _var_table(self, losses: dict[str, Loss]) -> pd.DataFrame:
         rows = {method: loss.at(self.level) for method, loss in losses.items()}

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.display.text import money, some, table
+from jaxrates.display.text import some
 from jaxrates.errors import CoverageWarning, InputError, warn
 from jaxrates.instruments.market import Market
 from jaxrates.io.readers.shocks import Shock, read_shocks
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.kernels import kernel
-from jaxrates.risk.basel import SCENARIOS, Sizes, basel_shifts, doubt_units, floored
+from jaxrates.risk.basel import SCENARIOS, ShockSizes, basel_shifts, floored, warn_if_not_bp
 from jaxrates.risk.contributors import largest
 from jaxrates.valuation.measures import revalue
 from jaxrates.valuation.nonrate.assumed import GROWTH, INFLATION, SPREADS, VOLATILITY
@@ -27,25 +27,25 @@ _SHOWN = 4
 
 
 class Shifts(NamedTuple):
-    """Basel's six scenarios, with their `sizes` by currency, and the user's `own`, which are the same in all."""
+    """Basel's six scenarios with their `sizes` by currency, and the `user`'s, which apply in every currency."""
 
-    sizes: Mapping[str, Sizes]
-    own: Mapping[str, Shock]
+    sizes: Mapping[str, ShockSizes]
+    user: Mapping[str, Shock]
     eu_floor: bool
 
     def __call__(self, market: Market, times: np.ndarray) -> dict[str, np.ndarray]:
-        """What each adds to the zero yields of that market's currency, in bp."""
+        """By scenario, the shift in bp of the zero yields in that market's currency."""
         basel = np.asarray(kernel(basel_shifts, effort="low")(self.sizes[market.currency].bp, times))
         basel = floored(basel, market.government, times) if self.eu_floor else basel
-        own = {name: shock.at(times) for name, shock in self.own.items()}
-        return dict(zip(SCENARIOS, basel, strict=True)) | own
+        user = {name: shock.at(times) for name, shock in self.user.items()}
+        return dict(zip(SCENARIOS, basel, strict=True)) | user
 
 
-def own_shocks(given: Any) -> Mapping[str, Shock]:
+def user_shocks(given: Any) -> Mapping[str, Shock]:
     shocks: Mapping[str, Shock] = {} if given is None else read_shocks(given)
-    for name in shocks.keys() & set(SCENARIOS):
-        raise InputError(f"The scenario name {name!r} belongs to a Basel shock. Rename yours.")
-    doubt_units("shocks", np.concatenate([[], *(np.append(one.curve, one[1:]) for one in shocks.values())]))
+    if clashes := [name for name in shocks if name in SCENARIOS]:
+        raise InputError(f"The scenario name {clashes[0]!r} belongs to a Basel shock. Rename yours.")
+    warn_if_not_bp("shocks", np.concatenate([[], *(np.append(shock.curve, shock[1:]) for shock in shocks.values())]))
     return shocks
 
 
@@ -63,37 +63,33 @@ def rate_shocks_by_currency(resolved: ResolvedBook, shifts: Shifts) -> pd.DataFr
 
 def shock_changes(resolved: ResolvedBook, shifts: Shifts) -> pd.Series:
     changes = rate_shocks_by_currency(resolved, shifts).sum(axis=1).rename("change")
-    beyond_rates = {name: shock for name, shock in shifts.own.items() if any(shock[1:])}
+    beyond_rates = {name: shock for name, shock in shifts.user.items() if any(shock[1:])}
     if beyond_rates and resolved.portfolio.assumptions.rates_only:
         warn(CoverageWarning, f"Only the rates of these shocks apply, as asked: {some(beyond_rates)}.")
     elif beyond_rates:
-        changes[list(beyond_rates)] = _in_full(resolved, list(beyond_rates.values()))
+        changes[list(beyond_rates)] = _revalue_all_sources(resolved, list(beyond_rates.values()))
     return changes
 
 
-def _in_full(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
+def _revalue_all_sources(resolved: ResolvedBook, shocks: list[Shock]) -> np.ndarray:
     book = widening_alike(resolved.book)
     spread, inflation, volatility, equity = sizes = BASIS_POINT * np.array([shock[1:] for shock in shocks]).T
     at_risk = exposure_of(resolved).at_risk
     sources = zip((SPREADS, INFLATION, VOLATILITY, GROWTH), sizes, strict=True)
-    if idle := [source for source, size in sources if size.any() and source not in at_risk]:
-        priced = " A bond needs a price to have a credit spread." if SPREADS in idle else ""
-        warn(CoverageWarning, f"The shocks move {in_words(idle)}, to which no position is exposed.{priced}")
+    if unexposed := [source for source, size in sources if size.any() and source not in at_risk]:
+        hint = " A bond needs a price to have a credit spread." if SPREADS in unexposed else ""
+        warn(CoverageWarning, f"The shocks move {in_words(unexposed)}, to which no position is exposed.{hint}")
     moves = BASIS_POINT * np.array([shock.at(book.times) for shock in shocks])
     scenarios = with_breakevens(book, after_moves(book, moves[:, None]), inflation[:, None])
     scenarios = scenarios._replace(
         spreads=scenarios.spreads + spread[:, None], volatility=np.maximum(scenarios.volatility + volatility, 1e-9)
     )
-    of_growth = equity * resolved.growth_values.sum()
-    return revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum() + of_growth
+    equity_gains = equity * resolved.growth_values.sum()
+    return revalue(book, scenarios).sum(axis=1) - resolved.measures["value"].sum() + equity_gains
 
 
 def largest_currencies(shocks: pd.DataFrame) -> pd.DataFrame:
-    """For people, from `Risk.currency_shocks`."""
+    """`Risk.currency_shocks` for display: the largest currencies, and the others summed."""
     by_currency = shocks.drop(columns="aggregated").T
     ranked = by_currency.iloc[np.argsort(-by_currency.abs().max(axis=1), kind="stable")]
     return largest(ranked, _SHOWN).T.join(shocks["aggregated"])
-
-
-def shown_currency_shocks(shocks: pd.DataFrame | None) -> list[str]:
-    return [] if shocks is None else [table(BY_CURRENCY, largest_currencies(shocks), money)]

@@ -1,4 +1,4 @@
-"""Today's book after an FOMC surprise, by the curve's response to those of the past."""
+"""The book's P&L after an FOMC surprise, from the curve's estimated response to past ones."""
 
 from typing import NamedTuple
 
@@ -27,11 +27,14 @@ class Surprise(NamedTuple):
     basis: str
 
 
-def choose_responses(resolved: ResolvedBook, policy: PolicyPath | None, size: float, dollars: bool) -> Surprise:
-    """From the user's futures and the book's own curves, or else as shipped. Neither uses a later date."""
+def choose_responses(resolved: ResolvedBook, policy: PolicyPath | None, size: float, in_dollars: bool) -> Surprise:
+    """Responses estimated from the user's futures and the book's curves, or else the shipped ones.
+
+    Neither uses data after the valuation date.
+    """
     date = resolved.curve.date
     futures = either("`policy`", "--futures")
-    if not dollars:
+    if not in_dollars:
         reason = "The responses to the Fed are for a dollar book on a dollar curve, with dollar shocks."
         if policy is not None:
             warn(DataWarning, f"{futures} is not used. {reason}")
@@ -60,14 +63,16 @@ def surprise_table(resolved: ResolvedBook, surprise: Surprise) -> pd.DataFrame |
     if responses is None:
         return None
     netted = resolved.total.in_currency(resolved.market.currency)
-    which = np.repeat(np.arange(len(responses.slopes)), 2)
+    surprise_rows = np.repeat(np.arange(len(responses.slopes)), 2)
     sizes = np.tile([size, -size], len(responses.slopes))
-    spread = triangles(netted.times, responses.maturities)
-    moves = BASIS_POINT * sizes[:, None] * responses.slopes[which] @ spread.T
+    interpolation = triangles(netted.times, responses.maturities)
+    moves = BASIS_POINT * sizes[:, None] * responses.slopes[surprise_rows] @ interpolation.T
     scenarios = after_moves(netted.book, moves[:, None])
     change = netted.gains(scenarios)
-    gradient = BASIS_POINT * sizes[:, None] * (-netted.times * netted.equivalent_flows(scenarios).present) @ spread
-    variance = np.einsum("sm,smn,sn->s", gradient, responses.covariance[which], gradient)
+    gradient = (
+        BASIS_POINT * sizes[:, None] * (-netted.times * netted.equivalent_flows(scenarios).present) @ interpolation
+    )
+    variance = np.einsum("sm,smn,sn->s", gradient, responses.covariance[surprise_rows], gradient)
     error = np.sqrt(np.maximum(variance, 0.0))
     table = {
         "size_bp": sizes,
@@ -75,21 +80,21 @@ def surprise_table(resolved: ResolvedBook, surprise: Surprise) -> pd.DataFrame |
         "standard_error": error,
         "low": change - responses.errors_to_95 * error,
         "high": change + responses.errors_to_95 * error,
-        "largest_seen_bp": responses.largest[which],
+        "largest_seen_bp": responses.largest[surprise_rows],
         "basis": basis,
     }
-    names = [f"{SURPRISES[one]}_{'up' if bp > 0 else 'down'}" for one, bp in zip(which, sizes, strict=True)]
+    names = [f"{SURPRISES[row]}_{'up' if bp > 0 else 'down'}" for row, bp in zip(surprise_rows, sizes, strict=True)]
     return pd.DataFrame(table, pd.Index(names, name="scenario"))
 
 
 def shown_surprises(table: pd.DataFrame) -> pd.DataFrame:
-    """For people."""
+    """`Risk.surprises` with headings for display."""
     names = {"standard_error": "standard error", "low": "95% from", "high": "to"}
     return table[["change", *names]].rename(columns=names)
 
 
 def surprise_notes(resolved: ResolvedBook, surprise: Surprise) -> str:
-    """The basis, and how far the figures reach beyond it."""
+    """The sample behind the responses, and where the figures extrapolate from it."""
     size, responses, basis = surprise
     if responses is None:
         return basis

@@ -1,4 +1,4 @@
-"""Tracking error: the one that the holdings predict, and the one that two funds' NAVs had."""
+"""Tracking error: ex ante from the holdings, and ex post from two funds' NAVs."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -25,9 +25,10 @@ _FEWEST_REALISED = 12
 
 
 class Tracking(NamedTuple):
-    """In money a year: the standard `deviation`, and its parts `by_position`.
+    """The annual tracking error in money, as `deviation`, and each position's contribution.
 
-    `sources` has each one's `part`, what it would be `alone`, and its `basis`. `basis` is the sample in words.
+    `sources` has each source's contribution (`part`), its stand-alone risk (`alone`) and its `basis`. The `basis` field
+    describes the sample.
     """
 
     deviation: float
@@ -37,32 +38,32 @@ class Tracking(NamedTuple):
 
 
 def predicted_tracking(active: ResolvedBook) -> Tracking:
-    """The deviation of the book less its benchmark over a month, to first order, times the root of 12.
+    """The delta-normal monthly standard deviation of the book less its benchmark, times sqrt(12).
 
     Spreads trend within a month, so a day's risk times the root of 250 would fall short.
     """
     try:
         losses = _monthly_losses(active)
-        loss = losses.by_method(["gaussian"])[0].get("gaussian")
+        loss = losses.loss("gaussian")
     except InputError:
         loss = None
     if loss is None:
         sources = pd.DataFrame(columns=["part", "alone", "basis"]).rename_axis("source")
-        lacking = f"There is no tracking error: it needs {FEWEST_STEPS} changes of the curve."
-        return Tracking(np.nan, np.full(len(active.terms), np.nan), sources, lacking)
+        reason = f"There is no tracking error: it needs {FEWEST_STEPS} changes of the curve."
+        return Tracking(np.nan, np.full(len(active.terms), np.nan), sources, reason)
     past = losses.recent
     shares = {}
     warn_of_followers(active, past.history, "the tracking error")
     if losses.exposure is not None:
-        warn_of_moves(active, losses.exposure, *losses.other_moves)
-        shares = measured_shares(losses.exposure, losses.other_moves.moves.is_assumed)
+        warn_of_moves(active, losses.exposure, *losses.nonrate_moves)
+        shares = measured_shares(losses.exposure, losses.nonrate_moves.moves.is_assumed)
 
-    def a_year(loss_at: Callable[[float], np.ndarray]) -> float:
+    def annualised(loss_at: Callable[[float], np.ndarray]) -> float:
         return float(loss_at(ndtr(1.0))[0] * np.sqrt(round(1 / (past.years_per_step * past.horizon))))
 
-    deviation = a_year(loss.at)
+    deviation = annualised(loss.at)
     rows = {
-        source: (share * deviation, a_year(alone), basis_of(shares.get(source, 1.0)))
+        source: (share * deviation, annualised(alone), basis_of(shares.get(source, 1.0)))
         for source, (share, alone) in loss.sources.items()
     }
     dates = past.history.dates
@@ -77,30 +78,34 @@ def predicted_tracking(active: ResolvedBook) -> Tracking:
 
 
 def _with_sectors(tracking: Tracking, terms: pd.DataFrame, exposure: Exposure) -> Tracking:
-    """Each sector's spreads stray from the indices, independently, as far as investment grade and high yield do from
-    their mean. An index's own moves hold its sectors', so this matters only against another book.
+    """Add sector risk: each sector's log spread strays from the indices, independently of the others.
+
+    Its variance is that of investment grade and high yield about their mean. An index's moves already include its
+    sectors', so this matters only against another book.
     """
     sectors = terms["sector"].astype(str)
-    gains = pd.Series(exposure.to_own_spread)
-    gains = gains.where(sectors != "", 0.0)
-    if not gains.ne(0).groupby(terms["book"] == BENCHMARK).any().all():  # one side has none to compare
+    spread_exposures = pd.Series(exposure.to_own_spread)
+    spread_exposures = spread_exposures.where(sectors != "", 0.0)
+    if not spread_exposures.ne(0).groupby(terms["book"] == BENCHMARK).any().all():  # one side has none to compare
         return tracking
     shipped = statistics(TRADING_DAYS_A_MONTH)
-    grade, high_yield = shipped.deviation[1:3]
-    variance = 12 * (grade**2 + high_yield**2 - 2 * grade * high_yield * shipped.correlation[1, 2]) / 2
-    added = variance * (gains * gains.groupby(sectors).transform("sum")).to_numpy()
-    alone = np.sqrt(max(added.sum(), 0.0))
+    investment_grade, high_yield = shipped.deviation[1:3]
+    variance = (
+        12 * (investment_grade**2 + high_yield**2 - 2 * investment_grade * high_yield * shipped.correlation[1, 2]) / 2
+    )
+    added_variance = variance * (spread_exposures * spread_exposures.groupby(sectors).transform("sum")).to_numpy()
+    alone = np.sqrt(max(added_variance.sum(), 0.0))
     deviation = np.hypot(tracking.deviation, alone)
     if not deviation:
         return tracking
-    kept = tracking.deviation / deviation
-    sources = tracking.sources.assign(part=kept * tracking.sources["part"])
+    dilution = tracking.deviation / deviation
+    sources = tracking.sources.assign(part=dilution * tracking.sources["part"])
     sources.loc["sectors"] = (alone**2 / deviation, alone, ASSUMED)
-    return Tracking(deviation, kept * tracking.by_position + added / deviation, sources, tracking.basis)
+    return Tracking(deviation, dilution * tracking.by_position + added_variance / deviation, sources, tracking.basis)
 
 
 def _monthly_losses(active: ResolvedBook) -> Losses:
-    """With too few months, shorter steps are scaled to one."""
+    """Monthly steps; or, with too few months, shorter steps scaled to a month."""
     curves = active.data.curves
     if len(curves.dates) < 2 or len(curves.monthly().dates) > FEWEST_STEPS:
         return Losses(active, curves, monthly=True, asked_window=_MONTHS)
@@ -109,9 +114,9 @@ def _monthly_losses(active: ResolvedBook) -> Losses:
 
 
 def realised_tracking(fund: pd.Series | None, benchmark: pd.Series | None, until: pd.Timestamp) -> tuple[float, int]:
-    """In decimals a year, from returns over a month in the three years to that date; and how many months there were.
+    """The annualised tracking error in decimals over the three years to `until`, and the number of months.
 
-    A month starts on every day, since the choice of one day can move the figure by a fifth.
+    It uses overlapping monthly returns, since the choice of one starting day can move the figure by a fifth.
     """
     if fund is None or benchmark is None:
         return np.nan, 0

@@ -1,4 +1,4 @@
-"""A book's currencies in an attribution.
+"""Currency translation in an attribution.
 
 Exchange rates move first. So the currency's part is on the value at the start, and every other part is at the
 rates of the end.
@@ -15,7 +15,7 @@ from jaxrates.risk.contributors import NONE_GIVEN
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.treatments import LEFT_OUT
 
-_COINS = 1e-4  # of the gross value
+_TRIVIAL_CASH = 1e-4  # of the gross value
 
 
 def spot_rates(market: Market) -> pd.Series:
@@ -24,12 +24,12 @@ def spot_rates(market: Market) -> pd.Series:
 
 
 def fixed_rates(spots: pd.Series, source: str) -> ExchangeRates:
-    """These `spot_rates` on every date."""
+    """Exchange rates that are these `spot_rates` on every date."""
     return ExchangeRates(table=pd.DataFrame([1 / spots.dropna()], pd.DatetimeIndex([pd.NaT])), source=source)
 
 
 def with_both_legs(resolved: ResolvedBook) -> pd.DataFrame:
-    """Its terms, with each forward's two amounts in place of its value, which holds on one day alone."""
+    """The terms, with each forward given by its two amounts and not its market value, which holds on one day only."""
     terms = resolved.terms
     market = resolved.market
     is_forward = (terms["kind"] == FORWARD.name) & (resolved.facts["treatment"] != LEFT_OUT)
@@ -39,31 +39,37 @@ def with_both_legs(resolved: ResolvedBook) -> pd.DataFrame:
     counters = terms["counter_currency"].astype(str)
     is_implied = is_forward & amounts.isna() & (counters != "") & (counters != terms["currency"].astype(str))
     for code, rows in terms[is_implied].groupby(counters):
-        own = market.of(str(code))
-        present = resolved.currency_values[code][rows.index]
-        amounts[rows.index] = present / own.fx / own.swap(years_to_maturity(rows, market.today))
+        counter_market = market.of(str(code))
+        present_values = resolved.currency_values[code][rows.index]
+        amounts[rows.index] = (
+            present_values / counter_market.fx / counter_market.swap(years_to_maturity(rows, market.today))
+        )
     return terms.assign(counter_face=amounts, market_value=terms["market_value"].mask(is_forward))
 
 
 def on_flat_curves(resolved: ResolvedBook) -> pd.DataFrame:
-    """By row and currency with no curves: whether it is valued in that one. A few coins of cash do not count."""
+    """[row, currency with no curves]: whether the row is valued in it. Trivial cash balances are ignored."""
     terms = resolved.terms
     flat = resolved.book.layout.flat
     if not flat:
         return pd.DataFrame(index=terms.index)
     gross = resolved.measures["value"].abs()
-    counts = (resolved.facts["treatment"] != LEFT_OUT) & ((terms["kind"] != "cash") | (gross > _COINS * gross.sum()))
-    table = pd.DataFrame({code: terms[["currency", "counter_currency"]].eq(code).any(axis=1) & counts for code in flat})
+    is_material = (resolved.facts["treatment"] != LEFT_OUT) & (
+        (terms["kind"] != "cash") | (gross > _TRIVIAL_CASH * gross.sum())
+    )
+    table = pd.DataFrame(
+        {code: terms[["currency", "counter_currency"]].eq(code).any(axis=1) & is_material for code in flat}
+    )
     return table.loc[:, table.any()]
 
 
 def currency_labels(resolved: ResolvedBook) -> pd.Series:
-    """By row. A forward against the base currency goes with the other one, which is the one that it hedges.
+    """Each row's currency. A forward against the base currency is listed under the currency that it hedges.
 
     They are named `held_in`, since `currency` is a source of gains.
     """
     terms = resolved.terms
     market = resolved.market
-    own = terms["currency"].astype(str).replace("", market.currency or NONE_GIVEN)
+    currency = terms["currency"].astype(str).replace("", market.currency or NONE_GIVEN)
     counter = terms["counter_currency"].astype(str)
-    return pd.Series(np.where((own == market.base_currency) & (counter != ""), counter, own), name="held_in")
+    return pd.Series(np.where((currency == market.base_currency) & (counter != ""), counter, currency), name="held_in")

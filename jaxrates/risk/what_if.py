@@ -1,4 +1,4 @@
-"""The first of several books, beside all of them."""
+"""Pre-trade analysis: the first of several books alone, and then all of them together."""
 
 from dataclasses import replace
 
@@ -9,47 +9,49 @@ from jaxrates.display import text
 from jaxrates.holdings.books import only_book
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
+from jaxrates.risk.active import ActiveRisk
 from jaxrates.risk.losses import Losses
 from jaxrates.valuation.resolve import resolve_portfolio
-from jaxrates.valuation.resolved import LIABILITIES, ResolvedBook
 
 _IN_YEARS = ("duration", "spread_duration", "active_duration")
 
 
 def first_book_alone(losses: Losses) -> Losses:
-    """In the same market, by the same method."""
-    whole = losses.resolved
-    first = only_book(whole.portfolio, next(iter(whole.portfolio.books)))
-    if whole.is_owed.any():
-        owed = whole.portfolio.positions[whole.is_owed.to_numpy()]
-        first = replace(first, positions=pd.concat([first.positions, owed], ignore_index=True))
-    return replace(losses, resolved=resolve_portfolio(first, whole.data, whole.curve, may_be_empty=True), _known={})
+    """The first book, less any liabilities, in the same market and with the same VaR settings."""
+    combined = losses.resolved
+    first = only_book(combined.portfolio, next(iter(combined.portfolio.books)))
+    if combined.is_owed.any():
+        liabilities = combined.portfolio.positions[combined.is_owed.to_numpy()]
+        first = replace(first, positions=pd.concat([first.positions, liabilities], ignore_index=True))
+    return replace(
+        losses, resolved=resolve_portfolio(first, combined.data, combined.curve, may_be_empty=True), _cache={}
+    )
 
 
-def sensitivities_of(resolved: ResolvedBook, keys: np.ndarray) -> dict[str, float]:
+def what_if_figures(
+    losses: Losses, method: str, keys: np.ndarray, episodes: pd.DataFrame, active: ActiveRisk | None
+) -> dict[str, float]:
+    """One column of `Risk.what_if`. `keys` are the key rates' maturities."""
+    resolved = losses.resolved
     total = resolved.measures.sum()
-    credit = resolved.credit_dv01.sum()
-    in_years = np.nan if resolved.side_durations else resolved.per_value / BASIS_POINT
-    return {
+    years_per_dv01 = np.nan if resolved.side_durations else resolved.per_value / BASIS_POINT
+    figures = {
         "value": total["value"],
-        "duration": total["effective_dv01"] * in_years,
-        "spread_duration": credit * in_years,
+        "duration": total["effective_dv01"] * years_per_dv01,
+        "spread_duration": resolved.credit_dv01.sum() * years_per_dv01,
         "dv01": total["dv01"],
         **resolved.key_rate_dv01(keys).rename(tenor_label).add_prefix("dv01_"),
     }
-
-
-def shown_books(books: pd.DataFrame | None, what_if: pd.DataFrame | None) -> list[str]:
-    """As tables of text; none for a single book."""
-    if books is None or what_if is None:
-        return []
-    by_book = books[["value", "dv01", "var"]].dropna(axis=1).rename(columns={"dv01": "DV01", "var": "part of the VaR"})
-    title = f"{books.index[0]} before and after adding {text.some(books.index[1:].drop(LIABILITIES, errors='ignore'))}"
-    return [text.table(title, shown_what_if(what_if)), text.table("By book", by_book, text.money)]
+    if (loss := losses.loss(method)) is not None:
+        figures["var"], figures["expected_shortfall"] = loss.at(losses.level)
+    figures |= dict(episodes["change"])
+    if active is not None:
+        figures |= dict(active.measures[["tracking_error_bp", "active_duration"]])
+    return figures
 
 
 def shown_what_if(table: pd.DataFrame) -> pd.DataFrame:
-    """For people: as text, and without the rows that are zero on both sides."""
+    """`Risk.what_if` formatted for display, without the rows that are zero before and after."""
     table = table[table[["before", "after"]].fillna(0.0).abs().max(axis=1) > 5e-3]
     rows = {name: [_shown(str(name), figure, row.abs().max()) for figure in row] for name, row in table.iterrows()}
     shown = pd.DataFrame.from_dict(rows, "index", columns=table.columns).rename_axis("measure")

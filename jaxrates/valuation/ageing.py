@@ -1,7 +1,8 @@
-"""A book once time has passed."""
+"""Ageing: a book after time has passed along a path of rates."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +12,9 @@ from jaxrates.instruments.block import GOVERNMENT, REAL, RatePath, effort_for, h
 from jaxrates.valuation.book import Book, real_curves
 from jaxrates.valuation.scenarios import on_discounts
 
-# Paths at a time. A gradient holds the workings of only one batch.
-_MANY = 128
-_FEW = 16
+# Paths in a batch, for cheap and for costly blocks. A gradient stores the intermediates of only one batch.
+_LARGE_BATCH = 128
+_SMALL_BATCH = 16
 
 
 def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = None) -> tuple[Book, Array]:
@@ -24,8 +25,10 @@ def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = No
     one whose path it follows. Exchange rates stay where they are.
     """
     layout = book.layout
-    left = path.years_left(book.times)
-    discounts = {key: half_year_growth(today, book.times) ** (-2 * left) for key, today in book.state.discounts.items()}
+    years_left = path.years_left(book.times)
+    discounts = {
+        key: half_year_growth(today, book.times) ** (-2 * years_left) for key, today in book.state.discounts.items()
+    }
     price_indices = {}
     for key in real_curves(book):
         nominal = key._replace(curve=GOVERNMENT)
@@ -36,18 +39,26 @@ def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = No
     cash = []
     for part in layout.parts:
         followed = path
-        distance = layout.short_spreads[part.key]
+        short_spread = layout.short_spreads[part.key]
         if foreign and part.currency in foreign:
             followed = foreign[part.currency]
-            distance = jnp.subtract(distance, layout.short_spreads[part.key._replace(curve=GOVERNMENT)])
-        own_path = followed._replace(integrals=followed.integrals + distance * followed.times)
+            short_spread = jnp.subtract(short_spread, layout.short_spreads[part.key._replace(curve=GOVERNMENT)])
+        part_path = followed._replace(integrals=followed.integrals + short_spread * followed.times)
         if part.block.curve == REAL:
-            own_path = own_path._replace(price_index=price_indices[part.key][part.nodes])
-        block, paid = part.block.aged(own_path, layout.seen_by(part, book.state))
+            part_path = part_path._replace(price_index=price_indices[part.key][part.nodes])
+        block, paid = part.block.aged(part_path, layout.seen_by(part, book.state))
         parts.append(replace(part, block=block))
         cash.append(paid)
-    later = Book(left, book.state._replace(discounts=discounts), replace(layout, parts=tuple(parts)))
+    later = Book(years_left, book.state._replace(discounts=discounts), replace(layout, parts=tuple(parts)))
     return later, layout.in_slots(cash, book.state)
+
+
+class _Path(NamedTuple):
+    """One path: `integrals` [step], `yield_shocks` [step, tenor], and the model's curve at its end."""
+
+    integrals: Array
+    yield_shocks: Array
+    last_curve: Array
 
 
 def values_on_paths(
@@ -64,16 +75,19 @@ def values_on_paths(
     goes from years and one of the `last_curves` to the government's discount factors.
     """
 
-    def on_path(drawn: tuple[Array, Array, Array]) -> Array:
-        accrued, shocks, curve = drawn
+    def on_path(drawn: _Path) -> Array:
         path = RatePath(
-            times, jnp.pad(accrued, (1, 0)), jnp.pad(shocks, ((1, 0), (0, 0))), reinvested=1.0, is_random=1.0
+            times,
+            jnp.pad(drawn.integrals, (1, 0)),
+            jnp.pad(drawn.yield_shocks, ((1, 0), (0, 0))),
+            reinvested=1.0,
+            is_random=1.0,
         )
         later, cash = aged(book, path)
-        return later.layout.values(on_discounts(later, discounts(later.times, curve)[None])) + cash
+        return later.layout.values(on_discounts(later, discounts(later.times, drawn.last_curve)[None])) + cash
 
-    paths = (integrals, yield_shocks, last_curves)
-    batch = _MANY if effort_for(*(part.block for part in book.layout.parts)) == "low" else _FEW
+    paths = _Path(integrals, yield_shocks, last_curves)
+    batch = _LARGE_BATCH if effort_for(*(part.block for part in book.layout.parts)) == "low" else _SMALL_BATCH
     if len(integrals) <= batch:
         return jax.vmap(on_path)(paths)
     return jax.lax.map(jax.checkpoint(on_path), paths, batch_size=batch)

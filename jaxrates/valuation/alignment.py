@@ -1,6 +1,6 @@
-"""Other markets on the home curve's dates.
+"""Aligning other markets' histories to the home curve's dates.
 
-No step is dropped for another market's holiday. Its last close stands, and its move falls in the next step.
+No step is dropped for another market's holiday. Its last close is carried forward, and its move falls in the next step.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _COARSEST = 1.5  # times the steps' length
 
 
 class Closes(NamedTuple):
-    """By step: the rows of a history that stand at its start and its end, and whether it has both."""
+    """By step: a history's rows at the start and the end, whether it has both, and whether the end was a holiday."""
 
     starts: np.ndarray
     ends: np.ndarray
@@ -31,7 +31,7 @@ class Closes(NamedTuple):
 
 
 def closes_for(dates: pd.DatetimeIndex, steps: Steps) -> Closes:
-    """A history that is much coarser than the steps covers none of them."""
+    """The closes that `dates` offer for each step. A history that is much coarser than the steps covers none."""
     starts = steps.before.dates
     ends = steps.dates
     lengths = (ends - starts).days.to_numpy()
@@ -52,7 +52,7 @@ def closes_for(dates: pd.DatetimeIndex, steps: Steps) -> Closes:
 
 
 def aligned_changes(levels: pd.Series, steps: Steps) -> np.ndarray:
-    """By step; NaN where the series does not cover it."""
+    """The series' change over each step; NaN where it does not cover the step."""
     levels = levels.dropna()
     closes = closes_for(pd.DatetimeIndex(levels.index), steps)
     if not closes.is_covered.any():
@@ -61,7 +61,7 @@ def aligned_changes(levels: pd.Series, steps: Steps) -> np.ndarray:
 
 
 class AlignedSteps(NamedTuple):
-    """Another market's own `steps`, for those of the home curve's that it covers."""
+    """Another market's `steps`, one for each step of the home curve that it covers."""
 
     steps: Steps
     is_covered: np.ndarray
@@ -69,11 +69,11 @@ class AlignedSteps(NamedTuple):
 
     def only(self, chosen: np.ndarray | slice) -> "AlignedSteps":
         is_covered = self.is_covered[chosen]
-        own = (np.cumsum(self.is_covered) - 1)[chosen][is_covered]
-        return AlignedSteps(self.steps.only(own), is_covered, self.is_closed[chosen])
+        rows = (np.cumsum(self.is_covered) - 1)[chosen][is_covered]
+        return AlignedSteps(self.steps.only(rows), is_covered, self.is_closed[chosen])
 
     def filled(self, read: Callable[[Steps], np.ndarray], otherwise: np.ndarray) -> np.ndarray:
-        """[..., step, node]: what is `read` from its own steps, and `otherwise` in the rest."""
+        """[..., step, node]: `read(steps)` in the covered steps, and `otherwise` in the others."""
         table = otherwise.copy()
         table[..., self.is_covered, :] = read(self.steps)
         return table
@@ -85,9 +85,9 @@ def aligned_steps(curves: Curves, steps: Steps) -> AlignedSteps:
     covered = np.flatnonzero(closes.is_covered)
     starts = good[closes.starts[covered]]
     ends = good[closes.ends[covered]]
-    own = like_for_like(curves, starts, ends)
+    foreign_steps = like_for_like(curves, starts, ends)
     # A pair with too few tenors in common has been dropped.
     pairs = pd.MultiIndex.from_arrays([curves.dates[starts], curves.dates[ends]])
-    kept = covered[pairs.isin(pd.MultiIndex.from_arrays([own.before.dates, own.dates]))]
+    kept = covered[pairs.isin(pd.MultiIndex.from_arrays([foreign_steps.before.dates, foreign_steps.dates]))]
     is_covered = np.isin(np.arange(len(steps.dates)), kept)
-    return AlignedSteps(own, is_covered, closes.is_closed & is_covered)
+    return AlignedSteps(foreign_steps, is_covered, closes.is_closed & is_covered)

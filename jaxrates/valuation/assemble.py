@@ -1,4 +1,4 @@
-"""Blocks joined into a book."""
+"""Assembling blocks into a book."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -38,11 +38,15 @@ def padded_nodes(times: np.ndarray) -> np.ndarray:
 def assemble_book(
     blocks: Sequence[Placed], slots: int, market: Market, volatilities: dict[str, float], indices: int
 ) -> Book:
-    """`volatilities` are of the currencies that have options, and `indices` is how many the spreads follow."""
-    nodes = node_times([one.block.times for one in blocks])
+    """`volatilities` are by currency that has options, and `indices` is the number of credit indices."""
+    nodes = node_times([placed_block.block.times for placed_block in blocks])
     times = padded_nodes(nodes)
     keys = {CurveKey(market.currency, GOVERNMENT)}
-    keys |= {CurveKey(one.currency, curve) for one in blocks for curve in (GOVERNMENT, one.block.curve)}
+    keys |= {
+        CurveKey(placed_block.currency, curve)
+        for placed_block in blocks
+        for curve in (GOVERNMENT, placed_block.block.curve)
+    }
     volatility = next(iter(volatilities.values()), 0.0)
     state = MarketState(
         discounts={key: market.of(key.currency).discount(key.curve, times) for key in sorted(keys)},
@@ -56,7 +60,13 @@ def assemble_book(
 
     layout = Layout(
         parts=tuple(
-            Part(one.block, np.searchsorted(nodes, one.block.times), one.positions, one.currency) for one in blocks
+            Part(
+                placed_block.block,
+                np.searchsorted(nodes, placed_block.block.times),
+                placed_block.positions,
+                placed_block.currency,
+            )
+            for placed_block in blocks
         ),
         real_beta=float(market.choices.real_beta),
         short_spreads={key: short_rate(key) - market.short_rate(GOVERNMENT) for key in state.discounts},
@@ -65,14 +75,14 @@ def assemble_book(
             [volatilities[code] / volatility if code in volatilities else 1.0 for code in market.currencies]
         ),
         currencies=market.currencies,
-        flat=tuple(code for code, own in market.foreign.items() if own.is_flat),
+        flat=tuple(code for code, foreign_market in market.foreign.items() if foreign_market.is_flat),
         slots=slots,
     )
     return Book(times, state, layout)
 
 
 def reassembled(book: Book, blocks: Sequence[Placed], slots: int, market: Market) -> Book:
-    """Other blocks in the same market."""
+    """A book of other blocks, in the same market as `book`."""
     other = assemble_book(blocks, slots, market, {}, len(book.state.spreads))
     layout = replace(other.layout, relative_volatilities=book.layout.relative_volatilities)
     return Book(other.times, other.state._replace(volatility=np.asarray(book.state.volatility)), layout)

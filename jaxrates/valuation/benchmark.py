@@ -22,76 +22,82 @@ from jaxrates.valuation.resolved import ResolvedBook
 BENCHMARK = "the benchmark"
 
 
-def less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketData | None = None) -> ResolvedBook:
+def less_benchmark(book: ResolvedBook, benchmark: Portfolio, histories: MarketData | None = None) -> ResolvedBook:
     """The book's rows, then the benchmark's, sold short and scaled to the book's value, with `BENCHMARK` as `book`.
 
     It issues the benchmark's warnings. `histories` may reach past the book's date, to that of the benchmark's prices.
     """
-    return once((held, benchmark), lambda: _less_benchmark(held, benchmark, histories))
+    return once((book, benchmark), lambda: _less_benchmark(book, benchmark, histories))
 
 
-def _less_benchmark(held: ResolvedBook, benchmark: Portfolio, histories: MarketData | None) -> ResolvedBook:
-    benchmark = in_the_currencies_of(benchmark, held.portfolio.currency, held.market.base_currency)
-    benchmark = _with_prices(benchmark, held)
-    index = _on_the_same_date(benchmark, held, histories or held.data)
-    scale = _positive_value(held) / _positive_value(index)
-    sold = held_terms(index).assign(book=BENCHMARK, priced_in=BENCHMARK)
-    sold[list(SIZES)] *= -scale
-    terms = pd.concat(_in_the_same_words(held.terms, sold), ignore_index=True)
-    credit = pd.concat([held.facts[CREDIT], index.facts[CREDIT]], ignore_index=True)
-    source = f"{held.portfolio.source} less {benchmark.source}"
-    portfolio = replace(held.portfolio, positions=terms, source=source, currency=benchmark.currency, returns=None)
-    market = replace(held.market, foreign={**index.market.foreign, **held.market.foreign})  # for their exchange rates
-    return resolve_terms(portfolio, held.data, market, terms, held.indices, credit)
+def _less_benchmark(book: ResolvedBook, benchmark: Portfolio, histories: MarketData | None) -> ResolvedBook:
+    benchmark = in_the_currencies_of(benchmark, book.portfolio.currency, book.market.base_currency)
+    benchmark = _with_prices(benchmark, book)
+    index = _on_the_same_date(benchmark, book, histories or book.data)
+    scale = _positive_value(book) / _positive_value(index)
+    short_index = held_terms(index).assign(book=BENCHMARK, priced_in=BENCHMARK)
+    short_index[list(SIZES)] *= -scale
+    terms = pd.concat(_with_common_labels(book.terms, short_index), ignore_index=True)
+    credit = pd.concat([book.facts[CREDIT], index.facts[CREDIT]], ignore_index=True)
+    source = f"{book.portfolio.source} less {benchmark.source}"
+    portfolio = replace(book.portfolio, positions=terms, source=source, currency=benchmark.currency, returns=None)
+    market = replace(book.market, foreign={**index.market.foreign, **book.market.foreign})  # for their exchange rates
+    return resolve_terms(portfolio, book.data, market, terms, book.indices, credit)
 
 
-def _with_prices(benchmark: Portfolio, held: ResolvedBook) -> Portfolio:
-    """A side with no prices has no spreads, and all the other's would count as active."""
-    own, index = (complete_terms(one.positions) for one in (held.portfolio, benchmark))
-    if has_prices(own) == has_prices(index):
+def _with_prices(benchmark: Portfolio, book: ResolvedBook) -> Portfolio:
+    """Mark an unpriced benchmark at the book's prices. Otherwise all the book's spread risk would count as active."""
+    holdings = complete_terms(book.portfolio.positions)
+    index = complete_terms(benchmark.positions)
+    if has_prices(holdings) == has_prices(index):
         return benchmark
     if has_prices(index):
-        warn_of_no_spread(own, f"having no price in {held.portfolio.source}, though the benchmark has")
+        warn_of_no_spread(holdings, f"having no price in {book.portfolio.source}, though the benchmark has")
         return benchmark
-    marked = marked_as_held(index.assign(book=BENCHMARK), own.assign(book=held.portfolio.source), is_dated=True)
-    return replace(benchmark, positions=marked.assign(priced_in=""), date=held.portfolio.date, books={})
+    marked = marked_as_held(index.assign(book=BENCHMARK), holdings.assign(book=book.portfolio.source), is_dated=True)
+    return replace(benchmark, positions=marked.assign(priced_in=""), date=book.portfolio.date, books={})
 
 
-def _in_the_same_words(own: pd.DataFrame, index: pd.DataFrame) -> list[pd.DataFrame]:
-    """Two publishers name issuers and sectors differently. The securities that both hold say which are the same."""
-    own_keys, index_keys = (side["key"].where(side["matched_by"] != "") for side in match_positions(own, index))
+def _with_common_labels(holdings: pd.DataFrame, index: pd.DataFrame) -> list[pd.DataFrame]:
+    """Relabel the book's issuers and sectors as the index names them, going by the securities that both hold."""
+    book_keys, index_keys = (side["key"].where(side["matched_by"] != "") for side in match_positions(holdings, index))
 
-    def in_the_index(labels: pd.Series) -> pd.Series:
+    def index_labels(labels: pd.Series) -> pd.Series:
         """For each of the book's rows, the index's label for that security."""
-        return own_keys.map(labels.where(labels != "").groupby(index_keys).first()).astype(object)
+        return book_keys.map(labels.where(labels != "").groupby(index_keys).first()).astype(object)
 
-    own_issuers, index_issuers = (pd.Series(issuers(terms)) for terms in (own, index))
-    renamed = own_issuers.map(in_the_index(index_issuers).groupby(own_issuers).first()).astype(object)
-    sectors = in_the_index(index["sector"].astype(str))
-    sectors = sectors.fillna(sectors.groupby(own_issuers).transform("first")).fillna(own["sector"].astype(str))
-    return [own.assign(issuer=renamed.fillna(own["issuer"].astype(str)), sector=sectors), index]
+    book_issuers = pd.Series(issuers(holdings))
+    index_issuers = pd.Series(issuers(index))
+    renamed = book_issuers.map(index_labels(index_issuers).groupby(book_issuers).first()).astype(object)
+    sectors = index_labels(index["sector"].astype(str))
+    sectors = sectors.fillna(sectors.groupby(book_issuers).transform("first")).fillna(holdings["sector"].astype(str))
+    return [holdings.assign(issuer=renamed.fillna(holdings["issuer"].astype(str)), sector=sectors), index]
 
 
-def _on_the_same_date(benchmark: Portfolio, held: ResolvedBook, histories: MarketData) -> ResolvedBook:
-    """Its spreads are solved on its own date's curve. Otherwise they would take up the move in rates since."""
-    assumptions = benchmark.assumptions.over(held.portfolio.assumptions)._replace(date=None)
+def _on_the_same_date(benchmark: Portfolio, book: ResolvedBook, histories: MarketData) -> ResolvedBook:
+    """The benchmark on the book's date, at spreads solved on its own date, so that they absorb no move in rates."""
+    assumptions = benchmark.assumptions.over(book.portfolio.assumptions)._replace(date=None)
     benchmark = replace(benchmark, assumptions=assumptions)
     try:
-        own = held.curve if benchmark.date in (None, held.portfolio.date) else histories.curves.at(benchmark.date)
+        pricing_curve = (
+            book.curve if benchmark.date in (None, book.portfolio.date) else histories.curves.at(benchmark.date)
+        )
     except InputError:  # its prices are kept, and its valuation says so
-        own = held.curve
+        pricing_curve = book.curve
     with quietly():
-        index = resolve_portfolio(benchmark, histories, held.curve if own.date == held.curve.date else own)
+        index = resolve_portfolio(
+            benchmark, histories, book.curve if pricing_curve.date == book.curve.date else pricing_curve
+        )
     index.issue_warnings("In the benchmark: ")
-    if own.date == held.curve.date:
+    if pricing_curve.date == book.curve.date:
         return index
     warn(
-        AssumptionWarning if own.date < held.curve.date else DataWarning,
-        f"The benchmark's holdings are of {iso(own.date)}. They are valued on {iso(held.curve.date)} at the spreads "
-        "that they had on their own date.",
+        AssumptionWarning if pricing_curve.date < book.curve.date else DataWarning,
+        f"The benchmark's holdings are of {iso(pricing_curve.date)}. They are valued on {iso(book.curve.date)} at "
+        "the spreads that they had on their own date.",
     )
     with quietly():
-        return resolve_portfolio(benchmark, held.data, held.curve, like=index)
+        return resolve_portfolio(benchmark, book.data, book.curve, like=index)
 
 
 def _positive_value(resolved: ResolvedBook) -> float:

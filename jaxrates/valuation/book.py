@@ -114,10 +114,10 @@ class Book(Result):
         home = self.layout.key
         falls = {home(GOVERNMENT): _fall_to(self, "shape", home(GOVERNMENT), shape)}
         given = [("swaps", home(SWAP), swaps), ("real", home(REAL), real)]
-        given += [("foreign", CurveKey(code, GOVERNMENT), own) for code, own in (foreign or {}).items()]
-        falls |= {key: _fall_to(self, argument, key, own) for argument, key, own in given if own is not None}
-        staying = (GOVERNMENT,) if hold_swap_spread else (GOVERNMENT, SWAP)
-        unmoved = {key: 0 * falls[home(GOVERNMENT)] for key in self.state.discounts if key.curve in staying}
+        given += [("foreign", CurveKey(code, GOVERNMENT), curve) for code, curve in (foreign or {}).items()]
+        falls |= {key: _fall_to(self, argument, key, curve) for argument, key, curve in given if curve is not None}
+        fixed_curves = (GOVERNMENT,) if hold_swap_spread else (GOVERNMENT, SWAP)
+        unmoved = {key: 0 * falls[home(GOVERNMENT)] for key in self.state.discounts if key.curve in fixed_curves}
         return after_falls(self, unmoved | falls)
 
     def summary(self) -> str:
@@ -134,22 +134,22 @@ class Book(Result):
 
 
 def discounts_on(book: Book, curve: str) -> Any:
-    """Today's in the home currency, at its nodes."""
+    """Today's discount factors on that home-currency curve, at the book's nodes."""
     return book.state.discounts[book.layout.key(curve)]
 
 
 def uses_curve(book: Book, curve: str) -> bool:
-    """In the home currency."""
+    """Whether the book has that curve in the home currency."""
     return book.layout.key(curve) in book.state.discounts
 
 
 def real_curves(book: Book) -> list[CurveKey]:
-    """In every currency."""
+    """The book's real curves, in every currency."""
     return [key for key in book.state.discounts if key.curve == REAL]
 
 
 def only_parts(book: Book, is_wanted: Callable[[Block], Any]) -> Book:
-    """The other blocks' positions are worth nothing in it."""
+    """The book with only the wanted blocks. The other positions are worth nothing in it."""
     return with_parts(book, (part for part in book.layout.parts if is_wanted(part.block)))
 
 
@@ -158,10 +158,10 @@ def with_parts(book: Book, parts: Iterable[Part]) -> Book:
 
 
 def following(book: Book, changes: dict[CurveKey, Any]) -> dict[CurveKey, Any]:
-    """Changes in log discount factors for each curve of the state, from those of some.
+    """Extend changes in log discount factors from some curves to every curve of the state.
 
-    Any other follows its own government's: a swap curve one for one, and a real curve by the real beta. A foreign
-    government's follows the home one.
+    A swap curve follows its government's one for one, and a real curve by the real beta. A foreign government curve
+    follows the home one.
     """
 
     def change(key: CurveKey) -> Any:
@@ -174,7 +174,7 @@ def following(book: Book, changes: dict[CurveKey, Any]) -> dict[CurveKey, Any]:
 
 
 def after_falls(book: Book, falls: dict[CurveKey, Any]) -> MarketState:
-    """The state once log discount factors have fallen this far; see `following`. NumPy's may have leading axes."""
+    """The state after these falls in log discount factors; see `following`. NumPy arrays may have leading axes."""
     arrays = namespace(*falls.values())
     scenarios = falls[book.layout.key(GOVERNMENT)].shape[:-1]
     discounts = {key: arrays.exp(-fall) * book.state.discounts[key] for key, fall in following(book, falls).items()}
@@ -203,11 +203,11 @@ def _checked(state: MarketState, today: MarketState) -> tuple[MarketState, Marke
     if state.discounts.keys() != today.discounts.keys():
         raise InputError(f"This book needs the curves {list(map(tuple, today.discounts))}; start from its own `state`.")
 
-    def like_today(own: Any, given: Any) -> Array:
-        array = jnp.asarray(given, jnp.result_type(own))
-        if jnp.shape(own) not in (array.shape, array.shape[1:]):
+    def like_today(todays: Any, given: Any) -> Array:
+        array = jnp.asarray(given, jnp.result_type(todays))
+        if jnp.shape(todays) not in (array.shape, array.shape[1:]):
             raise InputError(
-                f"This book's state has an array of shape {jnp.shape(own)} where this one has {array.shape}. Start "
+                f"This book's state has an array of shape {jnp.shape(todays)} where this one has {array.shape}. Start "
                 "from its own `state`, and add at most one leading axis."
             )
         return array
@@ -218,6 +218,6 @@ def _checked(state: MarketState, today: MarketState) -> tuple[MarketState, Marke
         like_today, today, state._replace(discounts={key: state.discounts[key] for key in today.discounts})
     )
     pairs = zip(jax.tree.leaves(today), jax.tree.leaves(state), strict=True)
-    if len(counts := {len(given) for own, given in pairs if given.ndim > jnp.ndim(own)}) > 1:
+    if len(counts := {len(given) for todays, given in pairs if given.ndim > jnp.ndim(todays)}) > 1:
         raise InputError(f"The state's arrays must have the same number of scenarios; got {sorted(counts)}.")
-    return state, jax.tree.map(lambda own, given: 0 if given.ndim > jnp.ndim(own) else None, today, state)
+    return state, jax.tree.map(lambda todays, given: 0 if given.ndim > jnp.ndim(todays) else None, today, state)

@@ -27,7 +27,7 @@ def has_currencies(resolved: ResolvedBook) -> bool:
 
 
 def currencies_with_rate_risk(resolved: ResolvedBook) -> list[str]:
-    """The foreign ones that have more than a trace of it."""
+    """The foreign currencies that have more than a trace of the book's DV01."""
     if not resolved.market.foreign:
         return []
     at_risk = _with_rate_risk(currency_key_rates(resolved, key_maturities(0, 30))).index
@@ -35,12 +35,12 @@ def currencies_with_rate_risk(resolved: ResolvedBook) -> list[str]:
 
 
 def base_code(resolved: ResolvedBook) -> str:
-    """To follow an amount, where the book has more than one currency that it could be in."""
+    """The base currency's code as a suffix for amounts; empty for a book in one currency."""
     return f" {resolved.market.base_currency}" if has_currencies(resolved) else ""
 
 
 def home_only(resolved: ResolvedBook) -> str:
-    """To follow the name of a figure that leaves the other currencies' rate risk out."""
+    """A suffix for the name of a figure that leaves out other currencies' rate risk."""
     return f", in {resolved.market.currency} alone" if currencies_with_rate_risk(resolved) else ""
 
 
@@ -48,7 +48,7 @@ def foreign_sources(resolved: ResolvedBook) -> dict[str, str]:
     """By label, where the other currencies' data came from."""
     if not has_currencies(resolved):
         return {}
-    curves = {code: own.curves[GOVERNMENT] for code, own in resolved.market.foreign.items() if not own.is_flat}
+    curves = {code: market.curves[GOVERNMENT] for code, market in resolved.market.foreign.items() if not market.is_flat}
     sources = {f"{code} yields": curve.source for code, curve in curves.items()}
     return sources | {"Exchange rates": "the holdings' own" if resolved.data.fx is None else resolved.data.fx.source}
 
@@ -61,14 +61,14 @@ def currency_table(resolved: ResolvedBook) -> pd.DataFrame:
     markets = [market.of(code) for code in values]
     table = pd.DataFrame(
         {
-            "rate": pd.Series([1 / own.fx for own in markets], values.columns),
+            "rate": pd.Series([1 / local.fx for local in markets], values.columns),
             "held": values[~is_forward].sum(),
             "forwards": values[is_forward].sum(),
             "net": values.sum(),
             "net_pct": 100 * values.sum() * resolved.per_value,
             "dv01": currency_key_rates(resolved, np.ones(1)).iloc[:, 0],
             "curve": pd.Series(
-                [FLAT if own.is_flat else own.curves[GOVERNMENT].source for own in markets], values.columns
+                [FLAT if local.is_flat else local.curves[GOVERNMENT].source for local in markets], values.columns
             ),
         }
     )
@@ -86,12 +86,12 @@ def currency_key_rates(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame
 
 
 def with_tenors(key_rates: pd.DataFrame | None) -> pd.DataFrame | None:
-    """For a file, with columns like those of each position's key rates."""
+    """Key-rate columns named for output, as in `position_risk`."""
     return None if key_rates is None else key_rates.rename(columns=tenor_label).add_prefix("dv01_")
 
 
 def readable_currencies(table: pd.DataFrame) -> pd.DataFrame:
-    """For people, with the headers of `CURRENCY_FORMATS`."""
+    """`currency_table` for display, with the headings of `CURRENCY_FORMATS`."""
     table = table.drop(columns=[] if table["forwards"].any() else ["held", "forwards"])
     table = table.assign(curve=np.where(table["curve"] == FLAT, FLAT, "its own"))
     table = table.drop(columns=[] if FLAT in set(table["curve"]) else "curve")
@@ -99,7 +99,7 @@ def readable_currencies(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def readable_key_rates(table: pd.DataFrame) -> pd.DataFrame:
-    """For people, without the currencies that have only a trace of rate risk."""
+    """`currency_key_rates` for display, without the currencies that have only a trace of rate risk."""
     return _with_rate_risk(table).rename(columns=tenor_label)
 
 
@@ -109,7 +109,7 @@ def _with_rate_risk(key_rates: pd.DataFrame) -> pd.DataFrame:
 
 
 def shown_currencies(resolved: ResolvedBook, keys: np.ndarray) -> list[str]:
-    """As tables of text; none for a book in one currency."""
+    """The currency tables as text; none for a book in one currency."""
     if not has_currencies(resolved):
         return []
     table = readable_currencies(currency_table(resolved))

@@ -1,4 +1,4 @@
-"""In words: what a valuation leaves out, what looks wrong in it, and what it assumes."""
+"""A valuation's warnings: what it leaves out, what looks wrong, and what it assumes."""
 
 import re
 from collections import Counter
@@ -32,39 +32,39 @@ def omissions(resolved: "ResolvedBook") -> list[str]:
     """What is not modelled, and what to do about it."""
     treatment = resolved.facts["treatment"]
     names = resolved.terms["name"]
-    found: list[str] = []
+    messages: list[str] = []
     if (treatment == MODELLED).all():
-        return found
+        return messages
     matured = resolved.problems.reindex(names.index) == MATURED
     if matured.any():
-        found.append(f"Left out, having matured by {iso(resolved.market.date)}: {some(names[matured])}.")
+        messages.append(f"Left out, having matured by {iso(resolved.market.date)}: {some(names[matured])}.")
     if (rows := resolved.facts["is_flat"]).any():
         currencies = resolved.gross[rows].groupby(resolved.terms["currency"]).sum().sort_values(ascending=False).index
         example = either(f"`MarketData(curves, foreign={{{currencies[0]!r}: ...}})`", f"--foreign {currencies[0]}=FILE")
-        found.append(
+        messages.append(
             f"Carried as proxies, on a flat curve at their own yields, for want of curves in "
             f"{some(currencies, 8)}: {resolved.extent(rows)}. Give those like {example}."
         )
     if (rows := (treatment == PROXY) & ~resolved.facts["is_flat"]).any():
-        found.append(
+        messages.append(
             f"Carried as proxies at the file's own duration, with no optionality: {_described(resolved, rows)}."
         )
-    foreign = resolved.problems.reindex(names.index) == NO_RATE
-    if foreign.any():
-        currencies = some(resolved.terms["currency"][foreign].value_counts().index, 6)
-        found.append(
+    has_no_rate = resolved.problems.reindex(names.index) == NO_RATE
+    if has_no_rate.any():
+        currencies = some(resolved.terms["currency"][has_no_rate].value_counts().index, 6)
+        messages.append(
             f"LEFT OUT of every figure, for want of an exchange rate to {resolved.market.base_currency}: "
-            f"{count(foreign.sum(), 'position')} in {currencies}. Each counts as an average position in the "
+            f"{count(has_no_rate.sum(), 'position')} in {currencies}. Each counts as an average position in the "
             f"coverage. Give rates with {assumption('fx')}."
         )
-    if (rows := (treatment == LEFT_OUT) & ~matured & ~foreign).any():
+    if (rows := (treatment == LEFT_OUT) & ~matured & ~has_no_rate).any():
         check = "Check that prices are per 100. " if (resolved.problems == NO_SPREAD).any() else ""
-        found.append(
+        messages.append(
             f"LEFT OUT of every figure: {_described(resolved, rows)}. "
             f"{check}Add a duration column to carry them as proxies, or name a kind that is modelled in a kind "
             "column."
         )
-    return found
+    return messages
 
 
 def _described(resolved: "ResolvedBook", rows: pd.Series) -> str:
@@ -76,42 +76,42 @@ def _described(resolved: "ResolvedBook", rows: pd.Series) -> str:
 def _mismatches(resolved: "ResolvedBook") -> list[str]:
     portfolio = resolved.portfolio
     market = resolved.market
-    found = []
+    messages = []
     stated = resolved.curve.panel.currency
     if stated not in (None, market.currency):
-        found.append(
+        messages.append(
             f"The positions are in {market.currency} but the curve is in {stated}, so spreads and risks mislead. "
             f"Give {market.currency} yields."
         )
     if stated is None and not resolved.terms["currency"].isin(["", market.currency]).all():
-        found.append(f"{resolved.curve.source} does not say its currency, and is taken to be in {market.currency}.")
+        messages.append(f"{resolved.curve.source} does not say its currency, and is taken to be in {market.currency}.")
     for code in filter(None, market.currencies):
         source = market.of(code).curves[GOVERNMENT].source
         named = set(re.findall(r"[A-Z]+", source)) & {*CURRENCIES}
         if named and code not in named and (code != market.currency or stated is None):
-            found.append(
+            messages.append(
                 f"{source} is named for {some(sorted(named))}, but positions in {code} are valued on it. Give the "
                 f"fund's own currency first, and each other under its code in {assumption('foreign')}."
             )
-    found += [
-        f"The {code} curve is of {iso(own.curves[GOVERNMENT].date)}, the last by {iso(market.date)}."
-        for code, own in market.foreign.items()
-        if (market.date - own.curves[GOVERNMENT].date).days > LONG_WEEKEND_DAYS
+    messages += [
+        f"The {code} curve is of {iso(foreign.curves[GOVERNMENT].date)}, the last by {iso(market.date)}."
+        for code, foreign in market.foreign.items()
+        if (market.date - foreign.curves[GOVERNMENT].date).days > LONG_WEEKEND_DAYS
     ]
     priced = " Their prices are kept, so spreads take up the curve's move." if is_priced(resolved.terms).any() else ""
     dates = {f" in {name}": date for name, date in portfolio.books.items()} or {"": portfolio.date}
-    found += [
-        f"The holdings{whose} are of {iso(date)} but are valued on {iso(market.date)}.{priced}"
-        for whose, date in dates.items()
+    messages += [
+        f"The holdings{in_book} are of {iso(date)} but are valued on {iso(market.date)}.{priced}"
+        for in_book, date in dates.items()
         if date is not None and abs((date - market.date).days) > LONG_WEEKEND_DAYS
     ]
-    found += [
+    messages += [
         f"The {name} curve is of {iso(curve.date)}, the last that {curve.source} has by {iso(market.date)}. Its "
         "spread to the government curve takes up any move since."
         for name, curve in market.curves.items()
         if curve.date != market.date and uses_curve(resolved.book, name)
     ]
-    return found
+    return messages
 
 
 def _workouts(resolved: "ResolvedBook") -> list[str]:
@@ -134,10 +134,10 @@ def _gaps(resolved: "ResolvedBook") -> list[str]:
     if rows.empty:
         return []
     extent = resolved.extent(pd.Series(resolved.terms.index.isin(rows)))
-    ours = resolved.effective_durations
+    modelled = resolved.effective_durations
     stated = resolved.terms["duration"]
     names = resolved.terms["name"]
-    listed = some(f"{names[row]} ({ours[row]:.1f} against {stated[row]:.1f})" for row in rows)
+    listed = some(f"{names[row]} ({modelled[row]:.1f} against {stated[row]:.1f})" for row in rows)
     return [
         f"Modelled far from the file's own duration, as happens when a bond has a call that the file does not "
         f"show: {extent}: {listed}."

@@ -1,4 +1,4 @@
-"""Our figures beside a file's own, where they could have disagreed.
+"""Reconciling our figures to the file's, where the two are independent.
 
 A value that was solved to the file's price is no evidence, and nor is the duration of a proxy or of a workout.
 """
@@ -37,16 +37,18 @@ def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFr
     gross = rows["value"].abs()
     table = {}
     for name, (ours, stated) in pairs.items():
-        both = is_modelled & np.isfinite(ours) & np.isfinite(stated) & (gross > 0)
-        if both.any():
+        has_both = is_modelled & np.isfinite(ours) & np.isfinite(stated) & (gross > 0)
+        if has_both.any():
             means = [
-                np.average(figures[both], weights=gross[both]) for figures in (ours, stated, (ours - stated).abs())
+                np.average(figures[has_both], weights=gross[has_both])
+                for figures in (ours, stated, (ours - stated).abs())
             ]
-            table[name] = (both.sum(), 100 * gross[both].sum() / gross.sum(), *means)
+            table[name] = (has_both.sum(), 100 * gross[has_both].sum() / gross.sum(), *means)
     stated = resolved.portfolio.stated_dv01
-    by_currency = None if stated is None else currency_key_rates(resolved, np.ones(1))
-    if stated is not None and by_currency is not None and resolved.portfolio.currency in stated.index:
-        ours, theirs = (table.reindex([resolved.portfolio.currency]).sum(axis=None) for table in (by_currency, stated))
+    currency = [resolved.portfolio.currency]
+    if stated is not None and resolved.portfolio.currency in stated.index:
+        ours = currency_key_rates(resolved, np.ones(1)).reindex(currency).sum(axis=None)
+        theirs = stated.reindex(currency).sum(axis=None)
         is_counted = facts["treatment"] != LEFT_OUT
         table[DV01] = (is_counted.sum(), 100 - resolved.coverage[LEFT_OUT], ours, theirs, abs(ours - theirs))
     columns = ["positions", "value_pct", "ours", "file", "mean_gap"]
@@ -54,7 +56,7 @@ def evidence_table(resolved: ResolvedBook, positions: pd.DataFrame) -> pd.DataFr
 
 
 def evidence_text(resolved: ResolvedBook, evidence: pd.DataFrame, totals: pd.Series) -> str:
-    """What could have disagreed first, and then what could not."""
+    """The reconciliation in words: the independent checks first, then what agrees by construction."""
     sentences = []
     if DV01 in evidence.index:
         row = evidence.loc[DV01]

@@ -1,4 +1,4 @@
-"""What a portfolio is worth on one curve, and what moves that."""
+"""A portfolio's value and rate sensitivities on one curve."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -138,14 +138,14 @@ class Exposures(Result):
         flows = _payments_on(self._resolved, GOVERNMENT)
         if refit is None:
             return None
-        found = quote_dv01(refit, flows)
-        if refit.method in ("svensson", "nelson-siegel") and is_unstable(refit, flows, found):
+        dv01 = quote_dv01(refit, flows)
+        if refit.method in ("svensson", "nelson-siegel") and is_unstable(refit, flows, dv01):
             warn(
                 ModelWarning,
                 f"Risk by quote is unstable on {iso(self.date)}: moving a quote by 1 bp changes the "
                 f"{refit.method.title()} fit in a way that its derivative does not foresee. Use the par risk.",
             )
-        return found
+        return dv01
 
     @cached_property
     def swap_quote_dv01(self) -> pd.Series | None:
@@ -234,7 +234,7 @@ class Exposures(Result):
 
 
 def behind(risk: Exposures) -> ResolvedBook:
-    """For the report, which is handed a finished hedge and shows the same valuation."""
+    """The resolved book behind these exposures, so that a report or a hedge reuses the same valuation."""
     return risk._resolved
 
 
@@ -255,9 +255,10 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
         "DV01": f"{text.money(total['dv01'])} lost if rates rise 1 bp",
     }
     if resolved.has_spreads:
-        credit, whole = (text.money(dv01) for dv01 in (resolved.credit_dv01.sum(), total["spread_dv01"]))
-        part = "" if credit == whole else f"; {credit} of it is in credit"
-        facts["Spread DV01"] = f"{whole} lost if spreads rise 1 bp{part}"
+        credit = text.money(resolved.credit_dv01.sum())
+        spread_dv01 = text.money(total["spread_dv01"])
+        part = "" if credit == spread_dv01 else f"; {credit} of it is in credit"
+        facts["Spread DV01"] = f"{spread_dv01} lost if spreads rise 1 bp{part}"
     if resolved.inflation_dv01.notna().any():
         facts["Inflation DV01"] = f"{text.money(resolved.inflation_dv01.sum())} lost if breakevens rise 1 bp"
     if resolved.has_swap_curve:
@@ -271,8 +272,8 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
         f"none, since {reason}: read the money figures" if np.isnan(duration) else f"{duration:.2f} years"
     )
     if (sides := resolved.side_durations) is not None:
-        held, owed = (f"{years:z.2f} years" if np.isfinite(years) else "none" for years in sides)
-        facts["Effective duration"] = f"{held} for the assets and {owed} for the liabilities"
+        assets, liabilities = (f"{years:z.2f} years" if np.isfinite(years) else "none" for years in sides)
+        facts["Effective duration"] = f"{assets} for the assets and {liabilities} for the liabilities"
     return facts | foreign_sources(resolved)
 
 
@@ -297,7 +298,7 @@ def exposures_on(curve: Curve, portfolio: Portfolio, key_rates: Tenors | None) -
 
 
 def chosen_key_rates(curve: Curve, key_rates: Tenors | None) -> np.ndarray:
-    """By default, the usual ones that the curve reaches."""
+    """The key rates in years: by default, the standard ones up to the curve's longest quote."""
     return key_maturities(0, curve.quotes.index[-1]) if key_rates is None else np.unique(to_years(key_rates))
 
 

@@ -1,4 +1,4 @@
-"""Where a foreign curve has no move of its own it follows the home curve, and the user is told."""
+"""Warnings for foreign curves that have no moves of their own, and so follow the home curve."""
 
 from jaxrates.display.text import some
 from jaxrates.errors import AssumptionWarning, CoverageWarning, warn
@@ -10,11 +10,11 @@ from jaxrates.valuation.state import CurveKey
 
 
 def following_home(resolved: ResolvedBook, history: History) -> dict[str, int]:
-    """By currency with rate risk whose own history lacks some of these steps: in how many it follows the home curve."""
+    """By currency with rate risk, the number of steps in which it has no history and follows the home curve."""
     lacking = {}
     for code in currencies_with_rate_risk(resolved):
-        own = history.foreign.get(CurveKey(code, GOVERNMENT))
-        lacking[code] = len(history.dates) if own is None else int((~own.is_covered).sum())
+        aligned = history.foreign.get(CurveKey(code, GOVERNMENT))
+        lacking[code] = len(history.dates) if aligned is None else int((~aligned.is_covered).sum())
     return {code: steps for code, steps in lacking.items() if steps}
 
 
@@ -31,13 +31,13 @@ def warn_of_followers(resolved: ResolvedBook, history: History, figure: str) -> 
             f"In {figure}, yields in {some(followers, 8)} are assumed to move one for one with those in "
             f"{resolved.market.currency}, for want of a history. That misses the risk that they part.",
         )
-    held = [key.currency for key, own in history.foreign.items() if own.is_covered.mean() < NEARLY_ALL]
-    if held := [code for code in held if code not in following_home(resolved, history)]:
-        warn(CoverageWarning, f"In {figure}, the swap spread in {some(held)} is held where it has no history.")
+    sparse_swaps = [key.currency for key, aligned in history.foreign.items() if aligned.is_covered.mean() < NEARLY_ALL]
+    if sparse_swaps := [code for code in sparse_swaps if code not in following_home(resolved, history)]:
+        warn(CoverageWarning, f"In {figure}, the swap spread in {some(sparse_swaps)} is held where it has no history.")
 
 
 def warn_of_one_curve(resolved: ResolvedBook, figure: str, holds_fx: bool = True) -> None:
-    """For a `figure` that comes from a model of the home curve alone."""
+    """Warn that a `figure` comes from a model of the home curve alone."""
     assumed = []
     if followers := currencies_with_rate_risk(resolved):
         assumed.append(f"yields in {some(followers, 8)} move one for one with those in {resolved.market.currency}")

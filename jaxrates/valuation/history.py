@@ -1,4 +1,4 @@
-"""Past steps of the market, as moves for any book. `valuation.scenarios` says how moves are laid out."""
+"""Historical steps of the market, as moves for any book. `valuation.scenarios` gives their layout."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -41,11 +41,11 @@ class History(NamedTuple):
     def only(self, chosen: np.ndarray | slice) -> "History":
         swaps = None if self.swaps is None else self.swaps.only(chosen)
         return History(
-            self.government.only(chosen), swaps, {key: own.only(chosen) for key, own in self.foreign.items()}
+            self.government.only(chosen), swaps, {key: aligned.only(chosen) for key, aligned in self.foreign.items()}
         )
 
     def abroad(self, data: MarketData, book: Book) -> "History":
-        """With the steps of the book's foreign curves."""
+        """The same history, with the steps of the book's foreign curves added."""
         foreign = foreign_data(data)
         histories = {
             key: foreign[key.currency].curves if key.curve == GOVERNMENT else foreign[key.currency].swaps
@@ -53,7 +53,7 @@ class History(NamedTuple):
             if key.currency != book.currencies[0]
         }
         return self._replace(
-            foreign={key: aligned_steps(own, self.government) for key, own in histories.items() if own}
+            foreign={key: aligned_steps(curves, self.government) for key, curves in histories.items() if curves}
         )
 
     def moves(self, book: Book, carry: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +86,7 @@ def swap_history(data: MarketData, book: Book) -> Curves | None:
 
 
 def too_few_swap_dates(data: MarketData, book: Book) -> list[str]:
-    """A warning, if that is so and it matters to the book."""
+    """A warning if the book is valued on swap curves whose history is too short to measure risk by."""
     if data.swaps is None or not uses_curve(book, SWAP):
         return []
     dates = data.swaps.dates[good_rows(data.swaps)]
@@ -101,18 +101,19 @@ def too_few_swap_dates(data: MarketData, book: Book) -> list[str]:
 
 
 def beside(steps: Steps, swaps: Curves | None) -> History:
-    """Only the steps that these swap curves have too."""
+    """Pair the steps with the swap curves', keeping only those that both have."""
     if swaps is None:
         return History(steps)
     good = good_rows(swaps)
-    starts, ends = (swaps.dates[good].get_indexer(curves.dates) for curves in (steps.before, steps.after))
+    starts = swaps.dates[good].get_indexer(steps.before.dates)
+    ends = swaps.dates[good].get_indexer(steps.after.dates)
     known = (starts >= 0) & (ends >= 0)
-    theirs = like_for_like(swaps, good[starts[known]], good[ends[known]])
-    return History(steps.only(steps.dates.isin(theirs.dates)), theirs)
+    swap_steps = like_for_like(swaps, good[starts[known]], good[ends[known]])
+    return History(steps.only(steps.dates.isin(swap_steps.dates)), swap_steps)
 
 
 def covered_stretch(is_covered: np.ndarray, needed: int) -> slice | None:
-    """From the first step that a history has to its last, if it has nearly all of those and they are enough."""
+    """The slice from the first covered step to the last, if nearly all of it and at least `needed` are covered."""
     covered = np.flatnonzero(is_covered)
     if len(covered) < needed or len(covered) < NEARLY_ALL * (covered[-1] + 1 - covered[0]):
         return None
@@ -121,17 +122,19 @@ def covered_stretch(is_covered: np.ndarray, needed: int) -> slice | None:
 
 def on_shared_dates(curves: Curves, *others: Curves | None) -> Curves:
     """The fitted dates that the others have fitted too; all fitted dates, if they share none."""
-    rows = shared = good_rows(curves)
+    rows = good_rows(curves)
+    shared = rows
     for other in filter(None, others):
         shared = shared[curves.dates[shared].isin(other.dates[good_rows(other)])]
     return take_curves(curves, shared if len(shared) else rows)
 
 
 def borrowed_spread_moves(steps: Steps, curves: Curves, swaps: Curves, times: np.ndarray) -> np.ndarray | None:
-    """[step, node]: moves in the swap spread for steps that the swap rates do not all have. None if they have none.
+    """Swap-spread moves [step, node] for steps that sparse swap rates do not all cover. None if they cover none.
 
-    A step that they have keeps its own move. The others take, in turn, each change between neighbouring shared dates
-    over the root of its steps. That keeps the variance of a random walk, and loses its correlation with rates.
+    A covered step keeps its own move. The others cycle through the changes between consecutive shared dates, each
+    divided by the square root of its length in steps. That keeps a random walk's variance, but loses the correlation
+    with rates.
     """
     shared = on_shared_dates(curves, swaps)
     rows = np.arange(len(shared.dates))[-len(steps.dates) - 1 :]
@@ -140,6 +143,6 @@ def borrowed_spread_moves(steps: Steps, curves: Curves, swaps: Curves, times: np
         return None
     first, last = (curves.dates.get_indexer(ends.dates) for ends in paired.government)
     one_step = (paired.swaps.zero(times)[1] - paired.government.zero(times)[1]) / np.sqrt(last - first)[:, None]
-    own = np.where(last - first == 1, np.arange(len(last)), -1)
-    own = pd.Series(own, paired.dates).reindex(steps.dates, fill_value=-1).to_numpy()
-    return one_step[np.where(own >= 0, own, np.arange(-len(own), 0) % len(one_step))]
+    matching = np.where(last - first == 1, np.arange(len(last)), -1)
+    matching = pd.Series(matching, paired.dates).reindex(steps.dates, fill_value=-1).to_numpy()
+    return one_step[np.where(matching >= 0, matching, np.arange(-len(matching), 0) % len(one_step))]

@@ -55,14 +55,14 @@ class Layout:
         return CurveKey(self.currencies[0], curve)
 
     def seen_by(self, part: Part, state: MarketState) -> Any:
-        """Its `BlockState`, with any leading axis of scenarios."""
+        """The part's `BlockState`, with any leading axis of scenarios."""
         discounts = state.discounts[part.key]
-        own = namespace(discounts, part.nodes).take(discounts, part.nodes, axis=-1)
+        at_nodes = namespace(discounts, part.nodes).take(discounts, part.nodes, axis=-1)
         volatility = state.volatility * self.relative_volatilities[self.currencies.index(part.currency)]
-        return BlockState(own, state.spreads, volatility)
+        return BlockState(at_nodes, state.spreads, volatility)
 
     def fx_of(self, part: Part, state: MarketState) -> Any:
-        """With any leading axis of scenarios."""
+        """The multiple of the part's exchange rate, with any leading axis of scenarios."""
         return state.fx[..., self.currencies.index(part.currency)]
 
     def in_slots(self, by_part: list[Array], state: MarketState) -> Array:

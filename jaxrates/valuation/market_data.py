@@ -72,11 +72,11 @@ class MarketData(Result):
                 f"`curves` takes `Curves`; got `{type(self.curves).__name__}`. They are what `fit_curves` returns."
             )
         check_arguments(**vars(self))
-        for code, own in foreign_data(self).items():
-            if (stated := own.curves.panel.currency) not in (None, code):
-                raise InputError(f"{own.source} is in {stated}, and was given as the curves of {code}.")
+        for code, foreign in foreign_data(self).items():
+            if (stated := foreign.curves.panel.currency) not in (None, code):
+                raise InputError(f"{foreign.source} is in {stated}, and was given as the curves of {code}.")
             if code == self.curves.panel.currency:
-                raise InputError(f"{code} has curves twice: {self.source} and {own.source}. Give them once.")
+                raise InputError(f"{code} has curves twice: {self.source} and {foreign.source}. Give them once.")
 
     @property
     def source(self) -> str:
@@ -87,7 +87,7 @@ class MarketData(Result):
     def warnings(self) -> tuple[str, ...]:
         """Those of everything in it."""
         parts = (*vars(self).values(), *foreign_data(self).values())
-        return tuple(dict.fromkeys(one for part in parts for one in getattr(part, "warnings", ())))
+        return tuple(dict.fromkeys(message for part in parts for message in getattr(part, "warnings", ())))
 
     def until(self, date: DateLike) -> "MarketData":
         """What was known on a date.
@@ -112,7 +112,9 @@ class MarketData(Result):
         if self.basket is not None:
             given["Basket"] = text.count(len(self.basket), "bond")
         if self.foreign is not None:
-            given["Foreign"] = "; ".join(f"{code} from {own.source}" for code, own in foreign_data(self).items())
+            given["Foreign"] = "; ".join(
+                f"{code} from {foreign.source}" for code, foreign in foreign_data(self).items()
+            )
         if isinstance(self.volatility, Real):
             given["Volatility"] = f"{1e4 * float(self.volatility):g} bp a year"
         return text.facts(repr(self), given)
@@ -122,19 +124,19 @@ class MarketData(Result):
 
 
 def known_on(data: MarketData, day: pd.Timestamp) -> MarketData:
-    """Like `until`, but a history that only starts later is left whole. Whatever needs it then says what it covers."""
+    """As `until`, but a history that starts later is left uncut, so that whatever needs it can name its span."""
     known = {name: _cut(history, day) for name, history in vars(data).items()}
-    foreign = {code: known_on(own, day) for code, own in foreign_data(data).items()}
+    foreign = {code: known_on(other, day) for code, other in foreign_data(data).items()}
     return replace(data, **known | {"foreign": foreign or None})  # type: ignore[arg-type]
 
 
 def foreign_data(data: MarketData) -> dict[str, MarketData]:
-    """By currency's code."""
-    return {str(code).strip().upper(): as_market_data(own) for code, own in (data.foreign or {}).items()}
+    """Each foreign currency's `MarketData`, by upper-case code."""
+    return {str(code).strip().upper(): as_market_data(given) for code, given in (data.foreign or {}).items()}
 
 
 def _dates_of(history: object) -> pd.DatetimeIndex:
-    """There are none for what is no history."""
+    """Its dates; none if it is not a history."""
     if isinstance(history, Curves):
         return history.dates
     is_table = isinstance(history, Fixings | Spreads | SwaptionVols | ExchangeRates)
@@ -155,7 +157,7 @@ def as_market_data(given: MarketData | Curves) -> MarketData:
 
 
 def market_data_for(portfolio: Portfolio, given: MarketData | Curves) -> MarketData:
-    """With whatever the portfolio was told to assume."""
+    """The market data, overridden by any that the portfolio is `assuming`."""
     assumed = portfolio.assumptions
     passed = {
         "swaps": assumed.swap_curves,
@@ -172,7 +174,7 @@ def market_data_for(portfolio: Portfolio, given: MarketData | Curves) -> MarketD
 
 
 def valuation_curve(curves: Curves, portfolio: Portfolio, date: DateLike | Curve | None = None) -> Curve:
-    """On the date asked for; failing that, on the holdings' own; failing that, the last."""
+    """The curve on the date asked for; failing that, on the holdings' own date; failing that, the last."""
     date = portfolio.assumptions.date if date is None else date
     if date is not None:
         return date if isinstance(date, Curve) else curves.at(date)

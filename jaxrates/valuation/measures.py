@@ -25,7 +25,7 @@ from jaxrates.valuation.state import MarketState
 
 
 def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = None) -> np.ndarray:
-    """Values in full. With `weights` [row, scenario] it gives those sums of them, and is faster for linear blocks."""
+    """Full revaluation. With `weights` [row, scenario] it returns weighted sums, which is faster for linear blocks."""
 
     def of_part(part: Part) -> np.ndarray:
         states = book.layout.seen_by(part, scenarios)
@@ -41,8 +41,8 @@ def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = Non
         matrix = functools.partial(part.block.matrix, part.positions, book.layout.slots)
         if (states.spread_multiples == 1).all() or not part.block.loadings.any():
             return matrix().values(summed(states.discount))
-        each = zip(states.spread_multiples, states.discount, strict=True)
-        return summed(np.vstack([matrix(multiples).values(discount[None]) for multiples, discount in each]))
+        by_scenario = zip(states.spread_multiples, states.discount, strict=True)
+        return summed(np.vstack([matrix(multiples).values(discount[None]) for multiples, discount in by_scenario]))
 
     return _sum_over_parts(book, of_part, len(scenarios.fx if weights is None else weights))
 
@@ -53,10 +53,12 @@ def differentiate(book: Book, changes: MarketState) -> np.ndarray:
 
     def at_todays_rates(part: Part) -> np.ndarray:
         today = layout.seen_by(part, book.state)
-        own = layout.seen_by(part, changes)
-        if isinstance(part.block, Flows) and not own.spread_multiples.any():
-            return part.block.matrix(part.positions, layout.slots).values(np.vstack([today.discount, own.discount]))
-        moved = {name: table for name, table in own._asdict().items() if name == "discount" or table.any()}
+        block_changes = layout.seen_by(part, changes)
+        if isinstance(part.block, Flows) and not block_changes.spread_multiples.any():
+            return part.block.matrix(part.positions, layout.slots).values(
+                np.vstack([today.discount, block_changes.discount])
+            )
+        moved = {name: table for name, table in block_changes._asdict().items() if name == "discount" or table.any()}
         return _in_slots(book, part, np.asarray(_compiled(_block_slopes, part.block)(part.block, today, moved)))
 
     def of_part(part: Part) -> np.ndarray:
@@ -68,7 +70,7 @@ def differentiate(book: Book, changes: MarketState) -> np.ndarray:
 
 
 def over_scenarios(compute: Callable[..., Any], block: Block, states: BlockState, chunk: int) -> Any:
-    """A kernel of the states and the block. A costly block is not worth padding for."""
+    """Map `compute(states, block)` over the scenarios in chunks. A costly block goes one at a time, unpadded."""
     return map_rows(
         compute, states, jax.device_put(block), chunk=1 if block.is_costly else chunk, threads=block.is_costly
     )
@@ -83,7 +85,7 @@ def _block_values(states: BlockState, block: Block) -> Array:
 
 
 def _block_slopes(block: Block, today: BlockState, changes: dict[str, Array]) -> Array:
-    """`changes` has only the fields that move."""
+    """The block's values, and then its directional derivative along each of `changes`, which has only moving fields."""
     values, slopes = jax.linearize(
         lambda fields: block.values(today._replace(**fields)), {name: getattr(today, name) for name in changes}
     )
@@ -114,22 +116,27 @@ class Sensitivities(NamedTuple):
 
 
 def sensitivities(book: Book) -> Sensitivities:
-    """Each block has a kernel of its own, so that a new mix of kinds needs no new compilation."""
+    """Each position's `Sensitivities`. Each block has its own kernel, so a new mix of kinds needs no compilation."""
     layout = book.layout
 
     def of_part(part: Part) -> np.ndarray:
         rate_beta = layout.real_beta if part.block.curve == REAL else 1.0
         relative_volatility = layout.relative_volatilities[layout.currencies.index(part.currency)]
-        own = kernel(_block_sensitivities, effort=effort_for(part.block))(
+        table = kernel(_block_sensitivities, effort=effort_for(part.block))(
             part.block, layout.seen_by(part, book.state), np.asarray([rate_beta, relative_volatility], float)
         )
-        return _in_slots(book, part, np.asarray(own) * layout.fx_of(part, book.state))
+        return _in_slots(book, part, np.asarray(table) * layout.fx_of(part, book.state))
 
     return Sensitivities(*_sum_over_parts(book, of_part, len(Sensitivities._fields)))
 
 
 def _block_sensitivities(block: Block, today: BlockState, betas: Array) -> Array:
-    """`betas` are how far its curve and its volatility move when the home government's do by 1."""
+    """Derivatives of the value V at zero shift. `betas` are the block's rate beta and relative volatility.
+
+    dv01 = -1e-4 dV/dshift, and money_convexity = d2V/dshift2, with discount exp(-rate_beta shift times)
+    effective_dv01 = -1e-4 dV/dy, with discount = (half_year_growth + rate_beta y / 2)^(-2 times)
+    spread_dv01 = -1e-4 dV/dspread, and vega = 1e-4 dV/dvolatility
+    """
     rate_beta, volatility_beta = betas
 
     def in_parallel(shift: Array) -> Array:
@@ -142,8 +149,8 @@ def _block_sensitivities(block: Block, today: BlockState, betas: Array) -> Array
         return block.shifted(yields, spreads).values(moved)
 
     zero = jnp.zeros(())
-    one = jnp.ones(())
-    (value, slope), (_, curvature) = jax.jvp(lambda shift: jax.jvp(in_parallel, (shift,), (one,)), (zero,), (one,))
+    unit = jnp.ones(())
+    (value, slope), (_, curvature) = jax.jvp(lambda shift: jax.jvp(in_parallel, (shift,), (unit,)), (zero,), (unit,))
     by_yields, by_spreads, by_volatility = jax.jacfwd(shifted, (0, 1, 2))(zero, zero, zero)
     return jnp.stack(
         Sensitivities(

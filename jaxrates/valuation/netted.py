@@ -1,4 +1,4 @@
-"""A book as one position, for the consumers that run it through many scenarios. Its linear part is a matrix product."""
+"""A book netted to one position, for consumers that run many scenarios. Its linear part is a matrix product."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -48,8 +48,8 @@ class NetFlows:
     def aged(self, path: RatePath, today: BlockState) -> tuple["NetFlows", Array]:
         is_paid = self.times <= path.horizon
         cash = self.amounts @ jnp.where(is_paid, path.growth(self.times, self.times) * path.price_index, 0.0)
-        left = jnp.where(is_paid[None], 0.0, self.amounts)
-        return replace(self, times=path.years_left(self.times), amounts=left), cash
+        unpaid = jnp.where(is_paid[None], 0.0, self.amounts)
+        return replace(self, times=path.years_left(self.times), amounts=unpaid), cash
 
 
 class EquivalentFlows(NamedTuple):
@@ -96,13 +96,13 @@ class NettedBook(NamedTuple):
         return only_parts(self.book, lambda block: not isinstance(block, NetFlows))
 
     def in_currency(self, currency: str) -> "NettedBook":
-        """Only what is paid in it."""
+        """Only the part that is paid in this currency."""
         parts = (part for part in self.book.layout.parts if part.currency == currency)
-        amounts = {key: own for key, own in self.amounts.items() if key.currency == currency}
+        amounts = {key: paid for key, paid in self.amounts.items() if key.currency == currency}
         return NettedBook(with_parts(self.book, parts), amounts)
 
     def gains(self, scenarios: MarketState) -> np.ndarray:
-        """By scenario, over today's value. Each is revalued in full."""
+        """The P&L in each scenario, by full revaluation."""
         self._require_only_curves(scenarios)
         now = self.book.state.discounts
         linear = sum((scenarios.discounts[key] - now[key]) @ amounts for key, amounts in self.amounts.items())
@@ -144,24 +144,32 @@ class NettedBook(NamedTuple):
         return EquivalentFlows(self.equivalent_flows(today(self.book)).by_curve[0])
 
     def gains_from_each(self, starts: MarketState, scenarios: MarketState) -> Array:
-        """[start, scenario], for a kernel: the gain if the curves move from each start as they do from today's."""
+        """P&L [start, scenario] if the curves move from each start as they do from today's. It can be traced.
+
+        For linear blocks: gain = sum over nodes of amounts start_discount (scenario_discount / todays_discount - 1).
+        """
         layout = self.book.layout
         growth = {key: table / self.book.state.discounts[key][None] for key, table in scenarios.discounts.items()}
         gains = jnp.zeros((len(starts.fx), len(scenarios.fx)))
         for key, amounts in self.amounts.items():
             gains += (amounts[None] * starts.discounts[key]) @ (growth[key] - 1).T
         for part in self.nonlinear.layout.parts:
-            own_growth = growth[part.key][:, part.nodes]
-            gains += _pair_by_pair(part.block, layout.seen_by(part, starts), own_growth)
+            block_growth = growth[part.key][:, part.nodes]
+            gains += _pair_by_pair(part.block, layout.seen_by(part, starts), block_growth)
         return gains
 
     def _require_only_curves(self, scenarios: MarketState) -> None:
-        if any((np.asarray(moved) != own).any() for moved, own in zip(scenarios[1:], self.book.state[1:], strict=True)):
+        if any(
+            (np.asarray(moved) != todays).any()
+            for moved, todays in zip(scenarios[1:], self.book.state[1:], strict=True)
+        ):
             raise ValueError("A netted book holds spreads, volatility and exchange rates at today's.")
 
 
 @kernel
 def _value_and_gradient(states: BlockState, block: Block) -> tuple[Array, Array]:
+    """By scenario, the block's total value and its gradient in the discount factors."""
+
     def value(discount: Array, state: BlockState) -> Array:
         return block.values(state._replace(discount=discount)).sum()
 
@@ -169,6 +177,8 @@ def _value_and_gradient(states: BlockState, block: Block) -> tuple[Array, Array]
 
 
 def _pair_by_pair(block: Block, starts: BlockState, growth: Array) -> Array:
+    """[start, scenario]: value(start.discount * growth[scenario]) - value(start.discount)."""
+
     def from_start(start: BlockState) -> Array:
         moved = jax.vmap(lambda factors: block.values(start._replace(discount=start.discount * factors)))(growth)
         return moved.sum(axis=1) - block.values(start).sum()
@@ -187,13 +197,13 @@ def net(
         years_ahead: Collapse the spreads as they will be then, for a book that is about to be aged that far.
     """
     payments = defaultdict(list)
-    others = []
+    nonlinear = []
     for block, positions, currency in blocks:
         if not isinstance(block, Flows):
-            others.append(Placed(block, np.zeros_like(positions), currency))
+            nonlinear.append(Placed(block, np.zeros_like(positions), currency))
             continue
-        then = block.run_down(years_ahead) if years_ahead else block
-        amounts = then.matrix(positions, book.layout.slots).by_node()
+        aged_block = block.run_down(years_ahead) if years_ahead else block
+        amounts = aged_block.matrix(positions, book.layout.slots).by_node()
         key = CurveKey(currency, block.curve)
         if grid is not None and currency in book.layout.flat and block.curve == GOVERNMENT:
             amounts = amounts * market.of(currency).government(block.times) / market.government(block.times)
@@ -208,24 +218,24 @@ def net(
             nodes = node_times([below / grid[0], (below + 1) / grid[0]])
         shared = padded_snugly(share_out(times, amounts, nodes), LEAST_NODES)[None]
         linear.append(Placed(NetFlows(padded_nodes(nodes), shared, curve), np.zeros(1, int), currency))
-    whole = reassembled(book, [*linear, *others], 1, market)
+    netted = reassembled(book, [*linear, *nonlinear], 1, market)
     by_curve = {
-        part.key: np.bincount(part.nodes, part.block.amounts[0], len(whole.times))
-        for part in whole.layout.parts
+        part.key: np.bincount(part.nodes, part.block.amounts[0], len(netted.times))
+        for part in netted.layout.parts
         if isinstance(part.block, NetFlows)
     }
-    return NettedBook(whole, by_curve)
+    return NettedBook(netted, by_curve)
 
 
 def collapsed_by_position(book: Book, market: Market, count: int) -> Book:
     """A book of a few positions, with each linear block as a matrix."""
 
-    def collapsed(one: Placed) -> Placed:
-        block = one.block
+    def collapsed(entry: Placed) -> Placed:
+        block = entry.block
         if not isinstance(block, Flows):
-            return one
-        amounts = block.matrix(one.positions, count).values(np.eye(len(block.times))).T
-        return Placed(NetFlows(block.times, amounts, block.curve), np.arange(count), one.currency)
+            return entry
+        amounts = block.matrix(entry.positions, count).values(np.eye(len(block.times))).T
+        return Placed(NetFlows(block.times, amounts, block.curve), np.arange(count), entry.currency)
 
     return reassembled(book, [collapsed(placed(part)) for part in book.layout.parts], count, market)
 
@@ -236,5 +246,5 @@ def size_of(present: Any) -> Any:
 
 
 def per_value(value: Any, size: Any) -> Any:
-    """One over the value; NaN where long and short all but cancel."""
+    """One over the value; NaN where it is negligible beside the size."""
     return 1 / np.where(np.abs(value) > NEGLIGIBLE_NET * size, value, np.nan)

@@ -1,20 +1,27 @@
-"""Work that several parts of one report need, done for the first of them."""
+"""A cache for work that several parts of one report share."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from jaxrates.errors import Issued, recording, warn
 
 Value = TypeVar("Value")
-_DONE: ContextVar[dict[Hashable, tuple[Any, list[Issued]]]] = ContextVar("done")
+
+
+class _Cached(NamedTuple):
+    value: Any
+    warnings: list[Issued]
+
+
+_DONE: ContextVar[dict[Hashable, _Cached]] = ContextVar("done")
 
 
 @contextmanager
 def sharing_work(done: Mapping[Any, Any] | None = None) -> Iterator[None]:
-    """Within it the market and the date stay the same, so `once` may reuse results. Some may be `done` already."""
-    token = _DONE.set({key: (value, []) for key, value in (done or {}).items()})
+    """A scope in which the market and date are fixed, so `once` may reuse results. `done` seeds the cache."""
+    token = _DONE.set({key: _Cached(value, []) for key, value in (done or {}).items()})
     try:
         yield
     finally:
@@ -22,12 +29,12 @@ def sharing_work(done: Mapping[Any, Any] | None = None) -> Iterator[None]:
 
 
 def once(key: Hashable, work: Callable[[], Value]) -> Value:
-    """What `work` gives. Each caller gets its warnings too, since the first one's result may be thrown away."""
+    """The result of `work`, cached by `key`. Its warnings are replayed, as the first result may be discarded."""
     done = _DONE.get({})
     if key in done:
-        for kind, message in done[key][1]:
+        for kind, message in done[key].warnings:
             warn(kind, message)
     else:
         with recording() as issued:
-            done[key] = (work(), issued)
-    return done[key][0]
+            done[key] = _Cached(work(), issued)
+    return done[key].value

@@ -80,7 +80,7 @@ def key_rate_table(resolved: ResolvedBook, keys: np.ndarray) -> pd.DataFrame:
 
 
 def _table(resolved: ResolvedBook, rises: np.ndarray, names: list[str], only_in: str | None = None) -> pd.DataFrame:
-    """What is lost in a rise is what is gained in the same fall. The `rises` may be `only_in` one currency."""
+    """Value and DV01s by position: the first-order gain in a fall. The `rises` may apply `only_in` one currency."""
     falls = -np.concatenate([np.full_like(rises[:1], BASIS_POINT), rises])
     changes = first_order(resolved.book, falls)
     for key, table in changes.discounts.items():

@@ -118,14 +118,14 @@ def resolve_portfolio(
 
 def resolve_terms(
     portfolio: Portfolio,
-    known: MarketData,
+    data: MarketData,
     market: Market,
     terms: pd.DataFrame,
     indices: pd.Series,
     credit: pd.DataFrame | None = None,
 ) -> ResolvedBook:
     """`credit` has the columns `CREDIT`, if they are not to come from these terms."""
-    terms, market, of_rates = with_currencies(terms, portfolio.currency, known, market)
+    terms, market, fx_warnings = with_currencies(terms, portfolio.currency, data, market)
     rows = _Rows(terms, market)
     for kind, numbers in _groups(terms):
         rows.model(kind, numbers)
@@ -139,33 +139,39 @@ def resolve_terms(
     book = assemble_book(
         # Padding is worth nothing, so it may go to any slot.
         blocks=[
-            Placed(with_loadings(one, levels, indices), by_position(one.facts.index.to_numpy()), str(one.currency))
-            for one in rows.modelled
+            Placed(
+                with_loadings(modelled, levels, indices),
+                by_position(modelled.facts.index.to_numpy()),
+                str(modelled.currency),
+            )
+            for modelled in rows.modelled
         ],
         slots=len(by_position(rows.treatment)),
         market=market,
-        volatilities={code: own.level for code, own in volatilities.items()},
+        volatilities={code: volatility.level for code, volatility in volatilities.items()},
         indices=len(indices),
     )
     assumed: list[tuple[str | None, str]] = [
-        (code, doubt) for code, own in volatilities.items() for doubt in own.warnings
+        (code, message) for code, volatility in volatilities.items() for message in volatility.warnings
     ]
-    assumed += [(one.currency, doubt) for one in rows.modelled for doubt in one.assumed]
-    suspicions = [(one.currency, doubt) for one in rows.modelled for doubt in one.suspicions]
+    assumed += [(modelled.currency, message) for modelled in rows.modelled for message in modelled.assumed]
+    suspicions = [(modelled.currency, message) for modelled in rows.modelled for message in modelled.suspicions]
     treatment = pd.Categorical.from_codes(rows.treatment, TREATMENTS)
     return ResolvedBook(
         book=book,
         portfolio=portfolio,
-        data=known,
+        data=data,
         market=market,
         volatility=next(iter(volatilities.values()), None),
         terms=terms,
         facts=pd.DataFrame(rows.facts, copy=False).assign(treatment=treatment, is_flat=rows.is_flat, **credit),
         indices=indices,
         problems=pd.Series(dict.fromkeys(rows.matured, MATURED) | rows.problems, dtype=object),
-        assumed=(*said_once(assumed, market), *too_few_swap_dates(known, book)),
-        suspicions=(*of_rates, *said_once(suspicions, market)),
-        redrawn={number: one.redrawn for number, one in enumerate(rows.modelled) if one.redrawn is not None},
+        assumed=(*said_once(assumed, market), *too_few_swap_dates(data, book)),
+        suspicions=(*fx_warnings, *said_once(suspicions, market)),
+        redrawn={
+            number: modelled.redrawn for number, modelled in enumerate(rows.modelled) if modelled.redrawn is not None
+        },
         earners=tuple(rows.earners),
     )
 
@@ -176,24 +182,24 @@ def resolve_on_curve(portfolio: Portfolio, curve: Curve) -> ResolvedBook:
 
 
 def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
-    """Each model that some rows call for, as the first kind that has it; and those rows.
+    """Each pricer that some rows need, as the first kind that has it, with those rows.
 
-    A model may learn from its rows' prices, as it does the mortgage rate. So that books add up, each is on its own.
+    A pricer may calibrate to its rows' prices, as for the mortgage rate. So that books add up, each is priced alone.
     """
-    held = set(terms["kind"].unique())
+    kinds_held = set(terms["kind"].unique())
     models: dict[Callable[..., Sequence[Modelled]], list[Kind]] = {}
     for kind in kinds().values():
-        if kind.resolve is not None and kind.name in held:
+        if kind.resolve is not None and kind.name in kinds_held:
             models.setdefault(kind.resolve, []).append(kind)
     books = pd.factorize(terms["priced_in"])[0]
-    for sharing in models.values():
-        rows = np.flatnonzero(terms["kind"].isin([kind.name for kind in sharing]))
+    for kinds_of_model in models.values():
+        rows = np.flatnonzero(terms["kind"].isin([kind.name for kind in kinds_of_model]))
         for book in np.flatnonzero(np.bincount(books[rows])):
-            yield sharing[0], rows[books[rows] == book]
+            yield kinds_of_model[0], rows[books[rows] == book]
 
 
 class _Rows:
-    """What has become of each row so far."""
+    """The treatment, facts and blocks of the rows, accumulated as each kind is resolved."""
 
     def __init__(self, terms: pd.DataFrame, market: Market) -> None:
         self._terms = terms
@@ -216,14 +222,14 @@ class _Rows:
     def model(self, kind: Kind, rows: np.ndarray) -> None:
         rows = rows[self._has_rate[rows]]
         groups = [(self._market, rows)] if "fx" in kind.market_data else self._in_each_market(rows)
-        for market, own in groups:
-            if len(own):
-                self._model(kind, own, market)
+        for market, in_market in groups:
+            if len(in_market):
+                self._model(kind, in_market, market)
 
     def _model(self, kind: Kind, rows: np.ndarray, market: Market) -> None:
-        is_over = kind.matured(self._only(rows), market)
-        self.matured.extend(rows[is_over])
-        rows = rows[~is_over]
+        has_matured = kind.matured(self._only(rows), market)
+        self.matured.extend(rows[has_matured])
+        rows = rows[~has_matured]
         if len(rows):
             problems = unhonoured_terms(self._only(rows)).combine_first(kind.problems(self._only(rows), market))
             self.problems |= problems.to_dict()
@@ -236,23 +242,26 @@ class _Rows:
             self.is_flat[rows] = is_flat & (self.treatment[rows] == TREATMENTS.index(PROXY))
 
     def proxy_the_rest(self) -> None:
-        rest = np.setdiff1d(
+        unmodelled = np.setdiff1d(
             np.flatnonzero((self.treatment == TREATMENTS.index(LEFT_OUT)) & self._has_rate), self.matured
         )
         proxy = Kind(PROXY, resolve_proxies, income=proxy_income, repricing=proxy_repricing)
-        for market, rows in self._in_each_market(rest[can_be_proxied(self._only(rest))] if len(rest) else rest):
+        for market, rows in self._in_each_market(
+            unmodelled[can_be_proxied(self._only(unmodelled))] if len(unmodelled) else unmodelled
+        ):
             self._add(proxy, rows, PROXY, market)
 
     def credit(self) -> pd.DataFrame:
-        is_modelled, is_proxy = (self.treatment == TREATMENTS.index(treatment) for treatment in (MODELLED, PROXY))
+        is_modelled = self.treatment == TREATMENTS.index(MODELLED)
+        is_proxy = self.treatment == TREATMENTS.index(PROXY)
         spreads = self.facts["spread"]
         return credit_levels(self._terms, spreads, is_modelled | self.is_flat, is_proxy & ~self.is_flat, self._market)
 
     def _in_each_market(self, rows: np.ndarray) -> list[tuple[Market, np.ndarray]]:
-        places = self._currency[rows]
+        currency_numbers = self._currency[rows]
         currencies = self._market.currencies
-        held = np.flatnonzero(np.bincount(places))
-        return [(self._market.of(currencies[place]), rows[places == place]) for place in held]
+        in_use = np.flatnonzero(np.bincount(currency_numbers))
+        return [(self._market.of(currencies[number]), rows[currency_numbers == number]) for number in in_use]
 
     def _add(self, kind: Kind, rows: np.ndarray, treatment: str, market: Market) -> None:
         assert kind.resolve is not None
@@ -273,7 +282,7 @@ class _Rows:
 
 
 def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
-    """A portfolio that was not read from a file may still have terms in its names."""
+    """The complete terms. A portfolio that was not read from a file may still have some in its names."""
     unsolved = dict.fromkeys(("mortgage_spread", *WORKOUT_TERMS), np.nan)
     terms = with_named_terms(complete_terms(portfolio.positions, unsolved))
     to_maturity = bool(portfolio.assumptions.to_maturity)
@@ -289,7 +298,7 @@ def _terms(portfolio: Portfolio, market: Market) -> pd.DataFrame:
 
 
 def _as_priced(terms: pd.DataFrame, date: pd.Timestamp, to_maturity: bool) -> pd.DataFrame:
-    """With what the file's yields and durations imply, on the date that they are of."""
+    """The terms with the prices and workouts that the file's yields and durations imply on its own date."""
     today = int(day_numbers(date))
     terms = priced_by_yields(terms, today)
     if to_maturity or not is_priced(terms).any():
@@ -300,17 +309,18 @@ def _as_priced(terms: pd.DataFrame, date: pd.Timestamp, to_maturity: bool) -> pd
     return terms.assign(**workouts[~is_treasury])
 
 
-def held_terms(known: ResolvedBook) -> pd.DataFrame:
-    """With faces and spreads in place of prices. A position that had a problem keeps its price, and so has it again.
+def held_terms(resolved: ResolvedBook) -> pd.DataFrame:
+    """The terms with faces and spreads in place of prices, for valuing the same positions on another date.
 
-    So does one on a flat curve, whose level another book would choose otherwise.
+    A position that had a problem keeps its price, and so has the problem again. So does one on a flat curve, whose
+    level would differ in another book.
     """
-    has_spread = known.facts["spread"].notna() & ~known.facts["is_flat"]
-    return known.terms.assign(
-        spread=known.facts["spread"].mask(known.facts["is_flat"], known.terms["spread"]),
-        mortgage_spread=known.facts["mortgage_spread"],
-        face=known.terms["face"].mask(has_spread, known.facts["face"]),
-        index_ratio=known.terms["index_ratio"].mask(has_spread, 1.0),
-        price=known.terms["price"].mask(has_spread),
-        market_value=known.terms["market_value"].mask(has_spread),
+    has_spread = resolved.facts["spread"].notna() & ~resolved.facts["is_flat"]
+    return resolved.terms.assign(
+        spread=resolved.facts["spread"].mask(resolved.facts["is_flat"], resolved.terms["spread"]),
+        mortgage_spread=resolved.facts["mortgage_spread"],
+        face=resolved.terms["face"].mask(has_spread, resolved.facts["face"]),
+        index_ratio=resolved.terms["index_ratio"].mask(has_spread, 1.0),
+        price=resolved.terms["price"].mask(has_spread),
+        market_value=resolved.terms["market_value"].mask(has_spread),
     )

@@ -42,7 +42,7 @@ LIABILITIES = "the liabilities"
 _FAR_YEARS = 0.5
 _FAR_SHARE = 0.15
 _REDRAWS = 8
-_SMALL_CHANGE = 1e-4  # of the gross value
+_TRIVIAL_CASH = 1e-4  # of the gross value
 _MUCH_OWED = 0.5
 _MOST_LEVERED = 2.0
 
@@ -93,12 +93,12 @@ class ResolvedBook:
 
     @property
     def curve(self) -> Curve:
-        """The government's."""
+        """The home government's curve."""
         return self.market.curves[GOVERNMENT]
 
     @property
     def has_swap_curve(self) -> bool:
-        """Whether anything is valued on one."""
+        """Whether any position is valued on the home swap curve."""
         return uses_curve(self.book, SWAP)
 
     @cached_property
@@ -135,8 +135,8 @@ class ResolvedBook:
         for rows, number, kind, treatment, market in self.earners:
             part = layout.parts[number]
             state = layout.seen_by(part, self.book.state)
-            held = Held(self.terms.iloc[rows], facts.iloc[rows], part.block, state, market)
-            yield kind, held, (held.facts["treatment"] == treatment).to_numpy()
+            positions = Held(self.terms.iloc[rows], facts.iloc[rows], part.block, state, market)
+            yield kind, positions, (positions.facts["treatment"] == treatment).to_numpy()
 
     @cached_property
     def effective_durations(self) -> pd.Series:
@@ -151,25 +151,28 @@ class ResolvedBook:
 
     @cached_property
     def side_durations(self) -> tuple[float, float] | None:
-        """Of what is held and of what is owed, if the value is a surplus and so no base for a duration. Otherwise None.
+        """The assets' and the liabilities' durations if the book is a surplus, whose own duration means little.
 
         It is one if liabilities were given, or if much is owed and the net duration is negative or far beyond both.
+        Otherwise this is None.
         """
         values = self.measures["value"]
         dv01 = self.measures["effective_dv01"] / BASIS_POINT
-        is_owed = self.is_owed if self.is_owed.any() else (values < 0) & ~self.is_derivative
-        held = values[~is_owed].sum()
-        owed = values[is_owed].sum()
-        if not (held and owed):
-            return (np.nan, dv01[is_owed].sum() / owed) if owed and self.is_owed.any() else None
-        sides = (dv01[~is_owed].sum() / held, dv01[is_owed].sum() / owed)
-        net = dv01.sum() / (held + owed) if held + owed else np.inf
-        is_levered = -owed > _MUCH_OWED * held > 0 and not 0 <= net <= _MOST_LEVERED * np.abs(sides).max()
+        is_liability = self.is_owed if self.is_owed.any() else (values < 0) & ~self.is_derivative
+        assets = values[~is_liability].sum()
+        liabilities = values[is_liability].sum()
+        if not (assets and liabilities):
+            return (np.nan, dv01[is_liability].sum() / liabilities) if liabilities and self.is_owed.any() else None
+        sides = (dv01[~is_liability].sum() / assets, dv01[is_liability].sum() / liabilities)
+        net_duration = dv01.sum() / (assets + liabilities) if assets + liabilities else np.inf
+        is_levered = (
+            -liabilities > _MUCH_OWED * assets > 0 and not 0 <= net_duration <= _MOST_LEVERED * np.abs(sides).max()
+        )
         return sides if self.is_owed.any() or is_levered else None
 
     @cached_property
     def total(self) -> NettedBook:
-        """On its own payment dates, with nothing tabulated."""
+        """The book netted on its exact payment dates, with nothing tabulated."""
         return self.netted()
 
     def netted(self, grid: tuple[int, int] | None = None, years_ahead: float = 0.0) -> NettedBook:
@@ -241,12 +244,12 @@ class ResolvedBook:
         """By row, its value in each currency that anything is valued in. A forward has one in two."""
         parts = self.book.layout.parts
         values = self.measures["value"]
-        held = [code for code in self.book.currencies if any(part.currency == code for part in parts)]
-        table = pd.DataFrame(index=values.index, columns=held, dtype=float)
-        for code in held[1:]:
-            own = with_parts(self.book, (part for part in parts if part.currency == code))
-            table[code] = revalue(own, today(own))[0, : len(values)]
-        return table.assign(**dict.fromkeys(held[:1], values - table[held[1:]].sum(axis=1)))
+        currencies = [code for code in self.book.currencies if any(part.currency == code for part in parts)]
+        table = pd.DataFrame(index=values.index, columns=currencies, dtype=float)
+        for code in currencies[1:]:
+            in_currency = with_parts(self.book, (part for part in parts if part.currency == code))
+            table[code] = revalue(in_currency, today(in_currency))[0, : len(values)]
+        return table.assign(**dict.fromkeys(currencies[:1], values - table[currencies[1:]].sum(axis=1)))
 
     @cached_property
     def currencies_at_risk(self) -> list[str]:
@@ -259,7 +262,7 @@ class ResolvedBook:
             return []
         gross = self.currency_values.abs().sum()
         has_payments = {part.currency for part in self.book.layout.parts if np.any(part.block.times)}
-        is_held = gross.index.isin(has_payments) | (gross > _SMALL_CHANGE * gross.sum())
+        is_held = gross.index.isin(has_payments) | (gross > _TRIVIAL_CASH * gross.sum())
         return [code for code in gross.index[is_held] if code != self.market.base_currency]
 
     @cached_property
@@ -279,16 +282,16 @@ class ResolvedBook:
 
     @cached_property
     def flows(self) -> EquivalentFlows:
-        """By node of `total`."""
+        """Today's equivalent cash flows, by node of `total`."""
         return self.total.on_quoted_curves(self.nominal_flows)
 
     @cached_property
     def nominal_flows(self) -> dict[CurveKey, np.ndarray]:
-        """The same by nominal curve, with each currency's apart."""
+        """`flows` by nominal curve, with each currency kept apart."""
         return {key: table[0] for key, table in self.total.nominal_flows(today(self.total.book)).items()}
 
     def flows_in(self, currency: str) -> np.ndarray:
-        """By node of `total`, on all of that currency's curves."""
+        """The equivalent cash flows in one currency, by node of `total`."""
         return np.sum([flows for key, flows in self.nominal_flows.items() if key.currency == currency], axis=0)
 
     @property
@@ -296,7 +299,7 @@ class ResolvedBook:
         return float(self.flows.size)
 
     def key_rate_dv01(self, keys: np.ndarray, swap_spread: bool = False) -> pd.Series:
-        """For a rise in every curve; or in the swap curve alone."""
+        """Key-rate DV01s for a rise in every curve; or, with `swap_spread`, in the swap curve alone."""
         times = self.total.times
         present = self.flows.by_curve[1] if swap_spread else self.flows.present
         return pd.Series(

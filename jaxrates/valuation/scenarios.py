@@ -24,22 +24,24 @@ def quoted_curves(book: Book) -> list[CurveKey]:
 
 
 def leading_curve(book: Book, key: CurveKey) -> int:
-    """The place among `quoted_curves` of this one, or of the one that it follows."""
+    """The index in `quoted_curves` of this curve, or of the one that it follows."""
     quoted = quoted_curves(book)
-    return next((quoted.index(one) for one in (key, key._replace(curve=GOVERNMENT)) if one in quoted), 0)
+    return next(
+        (quoted.index(candidate) for candidate in (key, key._replace(curve=GOVERNMENT)) if candidate in quoted), 0
+    )
 
 
 def _by_key(book: Book, table: Any) -> dict[CurveKey, Any]:
-    return {key: table[..., place, :] for place, key in enumerate(quoted_curves(book)[: table.shape[-2]])}
+    return {key: table[..., row, :] for row, key in enumerate(quoted_curves(book)[: table.shape[-2]])}
 
 
 def after_moves(book: Book, moves: Any) -> MarketState:
-    """Within a kernel, `moves` are one scenario's."""
+    """The state after these moves in zero yields. Within a kernel, `moves` are one scenario's."""
     return after_falls(book, _by_key(book, moves * book.times[None]))
 
 
 def on_discounts(book: Book, discounts: Any) -> MarketState:
-    """The same from [..., curve, node] discount factors."""
+    """The state with these discount factors [..., curve, node] on the quoted curves."""
     arrays = namespace(discounts)
     falls = {key: arrays.log(book.state.discounts[key] / table) for key, table in _by_key(book, discounts).items()}
     return after_falls(book, falls)
@@ -53,7 +55,7 @@ def first_order(book: Book, moves: np.ndarray) -> MarketState:
 
 
 def only_discounts(book: Book, changes: dict[Any, np.ndarray]) -> MarketState:
-    """Changes in the state, of which these are in the discount factors and the rest are zero."""
+    """A change of state in which only the discount factors move."""
     count = len(changes[book.layout.key(GOVERNMENT)])
     return MarketState(changes, *(np.zeros((count, *np.shape(part))) for part in book.state[1:]))
 
@@ -69,5 +71,5 @@ def todays_yields(book: Book) -> np.ndarray:
 
 
 def key_rate_moves(book: Book, keys: np.ndarray) -> np.ndarray:
-    """Each key rate rises by 1, on every curve."""
+    """A scenario for each key rate, in which it rises by 1 on every curve."""
     return triangles(book.times, keys).T[:, None]

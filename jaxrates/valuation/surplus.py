@@ -39,11 +39,13 @@ def less_liabilities(assets: Portfolio, liabilities: Portfolio | None) -> Portfo
     if not isinstance(assets, Portfolio) or not isinstance(liabilities, Portfolio):
         raise InputError("The assets come from read_portfolio, and the liabilities from read_liabilities.")
     currency = common_currency([assets, liabilities])
-    owed = complete_terms(liabilities.positions).assign(book=LIABILITIES, priced_in=LIABILITIES)
-    owed["currency"] = owed["currency"].astype(str).replace("", liabilities.currency or own_currency(assets) or "")
+    liability_terms = complete_terms(liabilities.positions).assign(book=LIABILITIES, priced_in=LIABILITIES)
+    liability_terms["currency"] = (
+        liability_terms["currency"].astype(str).replace("", liabilities.currency or own_currency(assets) or "")
+    )
     return replace(
         assets,
-        positions=pd.concat([complete_terms(assets.positions), owed], ignore_index=True),
+        positions=pd.concat([complete_terms(assets.positions), liability_terms], ignore_index=True),
         source=f"{assets.source} less {liabilities.source}",
         notes=(*assets.notes, *liabilities.notes),
         warnings=tuple(dict.fromkeys([*assets.warnings, *liabilities.warnings])),
@@ -64,8 +66,8 @@ def resolve_surplus(
     surplus = resolve_portfolio(less_liabilities(assets, liabilities), market, date)
     values = surplus.measures["value"]
     day = surplus.market.date
-    held = values[~surplus.is_owed].sum()
-    owed = -values[surplus.is_owed].sum()
+    asset_value = values[~surplus.is_owed].sum()
+    liability_value = -values[surplus.is_owed].sum()
     if (surplus.problems.reindex(surplus.terms.index)[surplus.is_owed] == NO_RATE).any():
         raise InputError(
             f"{liabilities.source} is in {liabilities.currency}, and there is no exchange rate to "
@@ -75,25 +77,26 @@ def resolve_surplus(
         raise InputError(
             f"Nothing in {liabilities.source} is owed after {iso(day)}. Choose an earlier {keyword('date')}."
         )
-    if owed <= 0:
+    if liability_value <= 0:
         raise InputError(
-            f"{liabilities.source} is worth {money(-owed)} to its holder, and so is not owed. Read it with "
+            f"{liabilities.source} is worth {money(-liability_value)} to its holder, and so is not owed. Read it with "
             "read_liabilities, which takes either sign."
         )
-    if not owed / _MOST_FUNDED < held < owed * _MOST_FUNDED:
+    if not liability_value / _MOST_FUNDED < asset_value < liability_value * _MOST_FUNDED:
         warn(
             DataWarning,
-            f"The assets are worth {money(held)} and the liabilities {money(owed)}. If one file is in thousands or "
-            f"millions and does not say, use {either('`units=` in read_liabilities', '--liability-units')}.",
+            f"The assets are worth {money(asset_value)} and the liabilities {money(liability_value)}. If one file is "
+            f"in thousands or millions and does not say, use "
+            f"{either('`units=` in read_liabilities', '--liability-units')}.",
         )
     is_short = (values < 0) & ~surplus.is_owed & ~surplus.terms["kind"].isin(derivatives())
-    if -values[is_short].sum() > _MOST_SHORT * owed:
+    if -values[is_short].sum() > _MOST_SHORT * liability_value:
         warn(
             DataWarning,
             f"The assets are net of {money(-values[is_short].sum())} that {assets.source} itself owes: "
             f"{some(surplus.terms['name'][is_short])}. If those are the same payments, they are counted twice.",
         )
-    _warn_of_unmodelled_assets(surplus, held, owed)
+    _warn_of_unmodelled_assets(surplus, asset_value, liability_value)
     _warn_of_other_currencies(surplus, liabilities)
     if liabilities.date is not None and abs((liabilities.date - day).days) > LONG_WEEKEND_DAYS:
         warn(
@@ -104,16 +107,16 @@ def resolve_surplus(
     return surplus
 
 
-def _warn_of_unmodelled_assets(surplus: ResolvedBook, held: float, owed: float) -> None:
+def _warn_of_unmodelled_assets(surplus: ResolvedBook, asset_value: float, liability_value: float) -> None:
     terms = surplus.terms[~surplus.is_owed]
     treatment = surplus.facts["treatment"][~surplus.is_owed]
     left_out = stated_values(terms)[treatment == LEFT_OUT].dropna()
-    if abs(left_out.sum()) > _LEAST_SHARE * owed:
+    if abs(left_out.sum()) > _LEAST_SHARE * liability_value:
         warn(
             DataWarning,
-            f"The funding ratio of {held / owed:.1%} would be {(held + left_out.sum()) / owed:.1%} with the assets "
-            f"that are left out, at the file's values: {some(terms['name'][left_out.index])}. Give each a duration, "
-            "or the kind equity.",
+            f"The funding ratio of {asset_value / liability_value:.1%} would be "
+            f"{(asset_value + left_out.sum()) / liability_value:.1%} with the assets that are left out, at the file's "
+            f"values: {some(terms['name'][left_out.index])}. Give each a duration, or the kind equity.",
         )
     may_be_indexed = (treatment == PROXY) & (surplus.facts["credit_level"][terms.index] == 0) & (terms["duration"] > 0)
     may_be_indexed &= terms["kind"] != LINKER.name
@@ -134,19 +137,19 @@ def _warn_of_other_currencies(surplus: ResolvedBook, liabilities: Portfolio) -> 
             f"{liabilities.source} names no currency, and is taken to be in {currencies[surplus.is_owed].iloc[0]}. To "
             "say otherwise, put one in its header.",
         )
-    is_abroad = ~currencies.isin(currencies[surplus.is_owed]) & bool(surplus.market.foreign)
-    owed = -dv01[surplus.is_owed].sum()
-    at_home = dv01[~surplus.is_owed & ~is_abroad].sum()
-    if abs(dv01[is_abroad].sum()) > _LEAST_SHARE * owed > 0:
+    is_foreign = ~currencies.isin(currencies[surplus.is_owed]) & bool(surplus.market.foreign)
+    liability_dv01 = -dv01[surplus.is_owed].sum()
+    domestic_dv01 = dv01[~surplus.is_owed & ~is_foreign].sum()
+    if abs(dv01[is_foreign].sum()) > _LEAST_SHARE * liability_dv01 > 0:
         warn(
             AssumptionWarning,
-            f"The hedge ratio counts DV01 in {some(currencies[is_abroad].unique())}, which hedges the liabilities only "
-            f"if yields there move as theirs do. Without it the ratio is {at_home / owed:.1%}.",
+            f"The hedge ratio counts DV01 in {some(currencies[is_foreign].unique())}, which hedges the liabilities "
+            f"only if yields there move as theirs do. Without it the ratio is {domestic_dv01 / liability_dv01:.1%}.",
         )
 
 
 def liabilities_of(surplus: ResolvedBook) -> ResolvedBook:
-    """Alone, and so with a negative value."""
+    """The liabilities as a book of their own, whose value is negative."""
     rows = surplus.is_owed
     return _with_terms(surplus, surplus.terms[rows].reset_index(drop=True), surplus.facts.loc[rows, CREDIT])
 
@@ -159,7 +162,7 @@ def with_share_owed(surplus: ResolvedBook, share: float) -> ResolvedBook:
 
 
 def hedge_ratio_pct(assets: pd.Series, liabilities: pd.Series) -> pd.Series:
-    """From DV01s by key rate. NaN where the liabilities have next to none."""
+    """The assets' DV01 over the liabilities' by key rate, in percent. NaN where the liabilities have next to none."""
     return 100 * assets / liabilities.where(liabilities.abs() > _LEAST_SHARE * liabilities.abs().sum()) + 0.0
 
 

@@ -1,11 +1,11 @@
-"""A stand-in for a costly block, for the consumers that run thousands of scenarios.
+"""A lookup table in place of a costly block, for consumers that run thousands of scenarios.
 
-The block is revalued in full at each of a row of parallel shifts, with its equivalent cash flows there. A scenario is
-the nearest parallel shift, which carries the options' convexity, plus a rest that those cash flows value.
+The block is revalued in full on a grid of parallel shifts, with its equivalent cash flows at each. A scenario is split
+into its nearest parallel shift, which carries the options' convexity, and a remainder that those cash flows value.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,7 +33,7 @@ class Tabulated:
     Attributes:
         base: The discount factors, at the horizon, that the shifts are from.
         direction: Weights on the falls in log discount factors, which give the nearest shift.
-        worth, slope, cash, earned: By shift: the value, cash included, and its derivative; that cash; and the
+        value, slope, cash, earned: By shift: the value, cash included, and its derivative; that cash; and the
             integrated short rate that it was rolled at.
         present: The present values of the equivalent cash flows.
         path_integral: The integrated short rate of the path that it was aged along.
@@ -43,7 +43,7 @@ class Tabulated:
     shifts: Float[AnyArray, " shift"]
     base: Float[AnyArray, " knot"]
     direction: Float[AnyArray, " knot"]
-    worth: Float[AnyArray, " shift"]
+    value: Float[AnyArray, " shift"]
     slope: Float[AnyArray, " shift"]
     cash: Float[AnyArray, " shift"]
     earned: Float[AnyArray, " shift"]
@@ -53,26 +53,34 @@ class Tabulated:
     is_costly: ClassVar[bool] = False
 
     def values(self, state: BlockState) -> Array:
+        """Cubic Hermite interpolation in the parallel shift, plus the equivalent flows' gain in the remainder.
+
+        shift = direction @ falls, where falls = log(base / discount)
+        value = hermite(shift) + present(shift) @ (exp(shift times - falls) - 1) + interest on the cash
+        """
         falls = jnp.log(self.base / state.discount)
         shifts = jnp.asarray(self.shifts)
         shift = jnp.clip(self.direction @ falls, shifts[0], shifts[-1])
         below = (shifts[1:-1] <= shift).sum()
-        gap = shifts[below + 1] - shifts[below]
-        share = (shift - shifts[below]) / gap
+        width = shifts[below + 1] - shifts[below]
+        share = (shift - shifts[below]) / width
 
         def ends(table: Any) -> tuple[Array, Array]:
             return jnp.asarray(table)[below], jnp.asarray(table)[below + 1]
 
         def blend(table: Any) -> Array:
-            return (1 - share) * ends(table)[0] + share * ends(table)[1]
+            lower, upper = ends(table)
+            return (1 - share) * lower + share * upper
 
-        (first, last) = ends(self.worth)
-        (opening, closing) = ends(self.slope)
-        bend = (1 - share) * (gap * opening - (last - first)) - share * (gap * closing - (last - first))
-        rest = blend(self.present) @ jnp.expm1(shift * self.times - falls)
+        lower_value, upper_value = ends(self.value)
+        lower_slope, upper_slope = ends(self.slope)
+        hermite = (1 - share) * (width * lower_slope - (upper_value - lower_value)) - share * (
+            width * upper_slope - (upper_value - lower_value)
+        )
+        non_parallel = blend(self.present) @ jnp.expm1(shift * self.times - falls)
         # On average the cash came in halfway to the horizon.
         rolled = blend(self.cash) * jnp.expm1((self.path_integral - blend(self.earned)) / 2)
-        return (blend(self.worth) + share * (1 - share) * bend + rest + rolled)[None]
+        return (blend(self.value) + share * (1 - share) * hermite + non_parallel + rolled)[None]
 
     def shifted(self, yields: ArrayLike, spreads: ArrayLike) -> "Tabulated":
         return self
@@ -82,6 +90,16 @@ class Tabulated:
         return later, jnp.zeros_like(self.times[:1])
 
 
+class _Revaluations(NamedTuple):
+    """By shift, as in `Tabulated`."""
+
+    value: Float[AnyArray, " shift"]
+    slope: Float[AnyArray, " shift"]
+    cash: Float[AnyArray, " shift"]
+    earned: Float[AnyArray, " shift"]
+    present: Float[AnyArray, "shift knot"]
+
+
 def tabulated(block: Block, today: BlockState, curve: DiscountCurve, horizon: float = 0.0) -> Tabulated:
     """For a `horizon` in years, each shift builds up evenly on the way there, and cash earns the short rate."""
     times = np.linspace(0, horizon, _PATH_STEPS + 1)
@@ -89,19 +107,21 @@ def tabulated(block: Block, today: BlockState, curve: DiscountCurve, horizon: fl
     forwards = RatePath(times, -np.log(curve(times)), unmoved, reinvested=1.0) if horizon else None
     shared = jax.device_put((block, today, forwards))
     revalued = kernel(_revalued, effort=effort_for(block, least="usual"))
-    worth, slope, cash, earned, present = map_rows(revalued, _SHIFTS, *shared, chunk=1, threads=True)
+    table = map_rows(revalued, _SHIFTS, *shared, chunk=1, threads=True)
 
     # Each forward counts by how much the exposure to it changes from shift to shift, beyond what discounting explains.
-    flows = present * np.exp(np.outer(_SHIFTS, _KNOTS))
+    flows = table.present * np.exp(np.outer(_SHIFTS, _KNOTS))
     beyond = np.cumsum(np.diff(flows, axis=0)[:, :0:-1], axis=1)[:, ::-1]
-    weights = np.abs(beyond[2:-3]).sum(axis=0) + 1e-9 * np.abs(present).sum() + 1e-300
+    weights = np.abs(beyond[2:-3]).sum(axis=0) + 1e-9 * np.abs(table.present).sum() + 1e-300
     direction = -np.diff(weights, prepend=0.0, append=0.0) / (weights @ np.diff(_KNOTS))
     base = curve(horizon + _KNOTS) / curve(np.array([horizon]))
-    return Tabulated(horizon + _KNOTS, _SHIFTS, base, direction, worth, slope, cash, earned, present, 0.0)
+    return Tabulated(horizon + _KNOTS, _SHIFTS, base, direction, **table._asdict(), path_integral=0.0)
 
 
-def _revalued(shifts: Array, block: Block, today: BlockState, forwards: RatePath | None) -> tuple[Array, ...]:
-    def worth(shift: Array, falls: Array) -> tuple[Array, tuple[Array, Array]]:
+def _revalued(shifts: Array, block: Block, today: BlockState, forwards: RatePath | None) -> _Revaluations:
+    """The table's row for one shift. `present` is minus the value's gradient in the falls in log discount factors."""
+
+    def total_value(shift: Array, falls: Array) -> tuple[Array, tuple[Array, Array]]:
         later = block
         discount = today.discount
         cash = jnp.zeros(())
@@ -119,5 +139,7 @@ def _revalued(shifts: Array, block: Block, today: BlockState, forwards: RatePath
         moved = discount * jnp.exp(-shift * later.times - jnp.interp(later.times, _KNOTS, falls))
         return later.values(today._replace(discount=moved)).sum() + cash, (cash, earned)
 
-    (value, (cash, earned)), (slope, by_knot) = jax.value_and_grad(worth, (0, 1), has_aux=True)(shifts[0], 0 * _KNOTS)
-    return tuple(part[None] for part in (value, slope, cash, earned, -by_knot))
+    (value, (cash, earned)), (slope, by_knot) = jax.value_and_grad(total_value, (0, 1), has_aux=True)(
+        shifts[0], 0 * _KNOTS
+    )
+    return _Revaluations(value[None], slope[None], cash[None], earned[None], -by_knot[None])

@@ -121,11 +121,11 @@ class Valuation(Result):
         where the file gives them. With options, also `vega`, the `std_error` of the simulation, the 10-year rate's
         `normal_vol_bp`, and the `mortgage_rate_pct`.
         """
-        whole = self._grouped(np.zeros(len(self.positions))).iloc[0]
+        book = self._grouped(np.zeros(len(self.positions))).iloc[0]
         scale = self._resolved.per_value
         total = self._resolved.measures.sum()
         rows = {
-            **whole[["value", "dv01"]],
+            **book[["value", "dv01"]],
             "effective_duration": total["effective_dv01"] / BASIS_POINT * scale,
             "convexity": total["money_convexity"] * scale,
             "spread_dv01": total["spread_dv01"],
@@ -133,7 +133,7 @@ class Valuation(Result):
             "inflation_dv01": self._resolved.inflation_dv01.sum(),
             **self._option_totals(),
             **self._resolved.coverage.add_suffix("_pct"),
-            **whole[["positions", "file_value", "file_duration"]].dropna(),
+            **book[["positions", "file_value", "file_duration"]].dropna(),
         }
         return pd.Series(rows, name="value", dtype=float).rename_axis("measure")
 
@@ -250,8 +250,8 @@ class Valuation(Result):
     @property
     def has_figures_to_match(self) -> bool:
         """Whether the file gives values or durations, or some of it is not modelled."""
-        own = self.positions[["file_value", "file_duration"]].notna().any(axis=None)
-        return bool(own or (self.positions["treatment"] != MODELLED).any())
+        has_file_figures = self.positions[["file_value", "file_duration"]].notna().any(axis=None)
+        return bool(has_file_figures or (self.positions["treatment"] != MODELLED).any())
 
     def __repr__(self) -> str:
         return f"Positions in {self.portfolio.source} on {iso(self.date)}, valued on {self.source}"
@@ -315,7 +315,7 @@ def readable_name(name: str) -> str:
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """For people: without empty columns, and with spaces in the headers."""
+    """The table for display: without empty columns, and with spaces in the headings."""
     return table.dropna(axis=1, how="all").rename(columns=readable_name)
 
 

@@ -13,18 +13,18 @@ from jaxrates.instruments.mortgage.model import Pools
 from jaxrates.market.coupons import coupon_periods
 from jaxrates.market.terms import has_matured
 from jaxrates.numerics.kernels import kernel
-from jaxrates.risk.change.resolve import Pair, quotient
-from jaxrates.risk.curve_move import SHAPES
-from jaxrates.risk.passage import (
-    after_paths,
+from jaxrates.risk.ageing import (
     after_shapes,
-    gains_in_turn,
+    age_book,
+    carry_and_roll_down,
     has_swap_curves,
-    on_quoted,
     paths_since,
     quoted_discounts,
-    time_value,
+    sequential_gains,
+    state_from_discounts,
 )
+from jaxrates.risk.change.pair import Pair, safe_divide
+from jaxrates.risk.curve_move import SHAPES
 from jaxrates.valuation.book import Book, only_parts, real_curves
 from jaxrates.valuation.layout import Part
 from jaxrates.valuation.measures import revalue
@@ -33,8 +33,8 @@ from jaxrates.valuation.state import MarketState
 _outstanding = kernel(Pools.outstanding)
 
 
-class Aged(NamedTuple):
-    """What the models make of the earlier holdings.
+class AgedHoldings(NamedTuple):
+    """The earlier holdings aged to the later date.
 
     Attributes:
         gains: By source. They add up to `value` and `cash`, less the model's value at the start.
@@ -51,13 +51,13 @@ class Aged(NamedTuple):
     is_overdue: np.ndarray
 
 
-def age_holdings(pair: Pair) -> Aged:
+def age_holdings(pair: Pair) -> AgedHoldings:
     earlier = pair.earlier
     start = pair.earlier.resolved.market
     end = pair.end
     paths = paths_since(earlier.resolved.book, start, pair.later.resolved.data)
-    book, cash = after_paths(_without_unused_rights(pair, paths), paths)
-    gains = time_value(start, earlier.model_values, book, cash)
+    book, cash = age_book(_without_unused_rights(pair, paths), paths)
+    gains = carry_and_roll_down(start, earlier.model_values, book, cash)
     value = earlier.model_values + sum(gains.values()) - cash
 
     # A file's spread is over semiannual yields, so it is those that it is held over as they move.
@@ -65,30 +65,30 @@ def age_holdings(pair: Pair) -> Aged:
     book = with_blocks(book, lambda part: part.block.shifted(parallel.get(part.currency, 0.0), 0.0))
     at_end = quoted_discounts(book, end)
     steps = after_shapes(book, pair.moves, quoted_discounts(book, start), at_end)
-    states = {shape: on_quoted(book, step) for shape, step in zip(SHAPES, steps, strict=True)}
-    state = on_quoted(book, at_end)
+    states = {shape: state_from_discounts(book, step) for shape, step in zip(SHAPES, steps, strict=True)}
+    state = state_from_discounts(book, at_end)
     if has_swap_curves(book):
         states["swap_spread"] = state
     if indexed := [key for key in real_curves(book) if key.currency in pair.moves]:
         real = {key: end.of(key.currency).real(np.asarray(book.times))[None] for key in indexed}
         states["inflation"] = state = state._replace(discounts=state.discounts | real)
-    moved = gains_in_turn(book, value, states)
+    moved = sequential_gains(book, value, states)
     gains |= moved
     value = value + sum(moved.values())
     if earlier.resolved.volatility is not None:
         gains["volatility"] = _at_later_volatilities(pair, book, state) - value
         value = value + gains["volatility"]
 
-    rows = len(earlier.terms)
-    owed, left = (part[:rows] for part in _pools_at_month_end(pair, cash))
-    owed += _ex_dividend(pair)
-    is_running = (value[:rows] != 0) | (earlier.terms["kind"] == "future")
+    row_count = len(earlier.terms)
+    pool_payments, outstanding = _pools_at_month_end(pair, cash)
+    receivable = pool_payments[:row_count] + _ex_dividend(pair)
+    is_running = (value[:row_count] != 0) | (earlier.terms["kind"] == "future")
     face = earlier.facts["face"].abs()
-    return Aged(
+    return AgedHoldings(
         gains={source: earlier.total(gain) for source, gain in gains.items()},
-        value=earlier.total(value[:rows] - owed),
-        cash=earlier.total(cash[:rows] + owed),
-        left=quotient(earlier.total(face * left * is_running), earlier.total(face), 1.0),
+        value=earlier.total(value[:row_count] - receivable),
+        cash=earlier.total(cash[:row_count] + receivable),
+        left=safe_divide(earlier.total(face * outstanding[:row_count] * is_running), earlier.total(face), 1.0),
         is_overdue=_is_exercised(pair, paths) & pair.later.is_held,
     )
 
@@ -99,7 +99,7 @@ def with_blocks(book: Book, changed: Callable[[Part], Block]) -> Book:
 
 
 def _at_later_volatilities(pair: Pair, book: Book, state: MarketState) -> np.ndarray:
-    """By slot, with each currency's options at its own."""
+    """Values by slot, with each currency's options at that currency's later volatility."""
     earners = pair.earlier.resolved.earners
     with_options = {earner.market.currency for earner in earners if earner.kind.name in kinds_using("volatility")}
     levels = [pair.end.of(code).volatility.level if code in with_options else 0.0 for code in book.currencies]
@@ -108,7 +108,7 @@ def _at_later_volatilities(pair: Pair, book: Book, state: MarketState) -> np.nda
 
 
 def _without_unused_rights(pair: Pair, paths: dict[str, RatePath]) -> Book:
-    """A bond that the later file still holds was not called or put, whatever the model would have done."""
+    """The earlier book without the period's calls and puts on bonds that the later file still holds."""
     is_still_held = pair.later.is_held[pair.earlier.position]
 
     def changed(part: Part) -> Block:
@@ -126,7 +126,7 @@ def _is_exercised(pair: Pair, paths: dict[str, RatePath]) -> np.ndarray:
     earlier = pair.earlier
     callables = only_parts(earlier.resolved.book, lambda block: isinstance(block, Callables))
     faces = np.zeros(callables.layout.slots)
-    for part in after_paths(callables, paths)[0].layout.parts if callables.layout.parts else ():
+    for part in age_book(callables, paths)[0].layout.parts if callables.layout.parts else ():
         np.add.at(faces, part.positions, np.abs(part.block.face))  # type: ignore[attr-defined]
     return earlier.of_kind("callable") & (earlier.total(faces) == 0)
 
@@ -136,22 +136,22 @@ def _pools_at_month_end(pair: Pair, cash: np.ndarray) -> tuple[np.ndarray, np.nd
 
     From the first of a month, a pool's price leaves out that month's payment.
     """
-    owed = np.zeros(len(cash))
-    left = np.ones(len(cash))
+    receivable = np.zeros(len(cash))
+    outstanding = np.ones(len(cash))
     pools = only_parts(pair.earlier.resolved.book, lambda block: isinstance(block, Pools))
     if not pools.layout.parts:
-        return owed, left
+        return receivable, outstanding
     later = pair.later.resolved
     days = later.market.date.days_in_month - later.market.date.day
     paths = paths_since(pools, pair.earlier.resolved.market, later.data, days + 0.5)
-    by_month_end = after_paths(pools, paths)[1]
+    by_month_end = age_book(pools, paths)[1]
     for part in pools.layout.parts:
-        is_real = part.block.face != 0  # type: ignore[attr-defined]
-        slots = part.positions[is_real]
-        owed[slots] = (by_month_end - cash)[slots]
+        is_position = part.block.face != 0  # type: ignore[attr-defined]
+        slots = part.positions[is_position]
+        receivable[slots] = (by_month_end - cash)[slots]
         today = pools.layout.seen_by(part, pools.state)
-        left[slots] = np.asarray(_outstanding(part.block, paths[part.currency], today))[-1, is_real]
-    return owed, left
+        outstanding[slots] = np.asarray(_outstanding(part.block, paths[part.currency], today))[-1, is_position]
+    return receivable, outstanding
 
 
 def _ex_dividend(pair: Pair) -> np.ndarray:
@@ -159,12 +159,12 @@ def _ex_dividend(pair: Pair) -> np.ndarray:
     earlier = pair.earlier
     end = pair.later.resolved.market.today
     rows = np.flatnonzero((earlier.terms["ex_dividend"] > 0) & ~has_matured(earlier.terms, end) & earlier.is_valued)
-    owed = np.zeros(len(earlier.terms))
+    receivable = np.zeros(len(earlier.terms))
     if len(rows):
         terms = earlier.terms.iloc[rows]
         before = coupon_periods(terms, earlier.resolved.market.today)
         after = coupon_periods(terms, end)
-        already = np.bincount(before.bond, before.forgone * (before.paid > pair.years + 1e-9), len(rows))
-        forgone = np.bincount(after.bond, np.broadcast_to(after.forgone, len(after.bond)), len(rows)) - already
-        owed[rows] = forgone * terms["coupon"] * earlier.facts["face"].iloc[rows]
-    return owed
+        forgone_at_start = np.bincount(before.bond, before.forgone * (before.paid > pair.years + 1e-9), len(rows))
+        forgone = np.bincount(after.bond, np.broadcast_to(after.forgone, len(after.bond)), len(rows)) - forgone_at_start
+        receivable[rows] = forgone * terms["coupon"] * earlier.facts["face"].iloc[rows]
+    return receivable

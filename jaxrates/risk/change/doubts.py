@@ -1,4 +1,4 @@
-"""What two files cannot show, and when they do not look like one fund."""
+"""Warnings about what two files cannot show, and a check that they are of one fund."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from jaxrates.keywords import assumption
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import has_matured
-from jaxrates.risk.change.resolve import Pair, Side
+from jaxrates.risk.change.pair import Pair, Side
 from jaxrates.risk.change.split import Split
 from jaxrates.risk.curve_move import curve_move
 from jaxrates.risk.translation import on_flat_curves, spot_rates
@@ -29,7 +29,7 @@ _SAME_RATE = 1e-9
 
 
 def check_same_fund(pair: Pair) -> None:
-    """Cash, and what was due to mature, say nothing either way."""
+    """Refuse or warn if the files have little in common. Cash and maturing positions are no evidence either way."""
     earlier = pair.earlier
     later = pair.later
     has_ended = earlier.has(has_matured(earlier.terms, later.resolved.market.today))
@@ -41,14 +41,14 @@ def check_same_fund(pair: Pair) -> None:
     advice = "Check that they are of one fund, and give both the same identifiers or names."
     if not stayed.any() and min(could_stay.sum(), invested.sum()) >= _FEW:
         raise InputError(f"{first} and {second} have no position in common. {advice}")
-    kept = _share(earlier, stayed, could_stay)
+    retained_share = _share(earlier, stayed, could_stay)
     # What matured may have been put into anything.
-    old = _share(later, stayed, invested) + _share(earlier, has_ended)
-    if could_stay.any() and invested.any() and min(kept, old) < _LEAST_IN_COMMON:
+    preexisting_share = _share(later, stayed, invested) + _share(earlier, has_ended)
+    if could_stay.any() and invested.any() and min(retained_share, preexisting_share) < _LEAST_IN_COMMON:
         warn(
             DataWarning,
-            f"The positions that both files hold are only {kept:.0%} of the {_basis(earlier)} in {first}, and "
-            f"{_share(later, stayed, invested):.0%} of the {_basis(later)} in {second}. The rest counts as "
+            f"The positions that both files hold are only {retained_share:.0%} of the {_basis(earlier)} in {first}, "
+            f"and {_share(later, stayed, invested):.0%} of the {_basis(later)} in {second}. The rest counts as "
             f"trading. {advice}",
         )
 
@@ -134,14 +134,15 @@ def warn_of_doubts(pair: Pair, split: Split, positions: pd.DataFrame) -> None:
 
 
 def _warn_of_rates(pair: Pair) -> None:
-    """Of the currencies in the earlier file whose move cannot be seen."""
+    """Warn of the earlier file's currencies whose exchange-rate move is unknown or exactly zero."""
     earlier = pair.earlier
     start = pair.earlier.stated.market
     if start.currencies == (start.base_currency,):
         return
     named = earlier.terms[["currency", "counter_currency"]][earlier.is_valued].to_numpy().ravel()
-    held = sorted({*pd.unique(named)} - {"", start.base_currency})
-    before, after = (spot_rates(market)[held] for market in (start, pair.end))
+    currencies = sorted({*pd.unique(named)} - {"", start.base_currency})
+    before = spot_rates(start)[currencies]
+    after = spot_rates(pair.end)[currencies]
     lacking = [
         f"{some(spots.index[spots.isna()], 8)} on {iso(market.date)}"
         for spots, market in ((before, start), (after, pair.end))
@@ -154,16 +155,16 @@ def _warn_of_rates(pair: Pair) -> None:
             f"There is no exchange rate for {', or for '.join(lacking)}, so `currency` LEAVES OUT the move. Whatever "
             f"the files' values show of it is in the trading or the spread. {remedy}",
         )
-    if still := list(before.index[np.isclose(before, after, rtol=_SAME_RATE, atol=0.0)]):
+    if unchanged := list(before.index[np.isclose(before, after, rtol=_SAME_RATE, atol=0.0)]):
         warn(
             DataWarning,
-            f"The exchange rate of {some(still, 8)} is the same on both dates. Unless it is pegged, `currency` LEAVES "
-            f"OUT its move. {remedy}",
+            f"The exchange rate of {some(unchanged, 8)} is the same on both dates. Unless it is pegged, `currency` "
+            f"LEAVES OUT its move. {remedy}",
         )
 
 
-def _whose(pair: Pair, currency: str) -> str:
-    """To lead a warning about one currency's curve."""
+def _prefix(pair: Pair, currency: str) -> str:
+    """The opening of a warning about one currency's curve."""
     return "" if len(pair.moves) == 1 else f"In {currency}: "
 
 
@@ -176,7 +177,7 @@ def _warn_of_pricing_time(pair: Pair, split: Split, currency: str) -> None:
     if abs(widening) > _APART_FROM_THE_CURVE:
         warn(
             DataWarning,
-            f"{_whose(pair, currency)}The government's own bonds {'rose' if widening > 0 else 'fell'} "
+            f"{_prefix(pair, currency)}The government's own bonds {'rose' if widening > 0 else 'fell'} "
             f"{abs(widening) / BASIS_POINT:.1f} bp in yield against the curve, which is "
             f"{split.gains['spread'][is_government].sum():,.0f} of the spread's "
             "part. That is not credit: most often the files are priced at another hour or on another day than the "
@@ -186,14 +187,15 @@ def _warn_of_pricing_time(pair: Pair, split: Split, currency: str) -> None:
 
 def _warn_of_tenors(pair: Pair, currency: str) -> None:
     """When a tenor comes or goes, the fitted curve jumps although the market has not."""
-    before, after = (market.of(currency).curves[GOVERNMENT] for market in (pair.earlier.stated.market, pair.end))
-    own = pair.moves[currency]
-    alike = curve_move(*comparable(before, after))
-    jump = np.abs(own.rises - np.interp(own.years, alike.years, alike.rises)).max()
+    before = pair.earlier.stated.market.of(currency).curves[GOVERNMENT]
+    after = pair.end.of(currency).curves[GOVERNMENT]
+    move = pair.moves[currency]
+    like_for_like = curve_move(*comparable(before, after))
+    jump = np.abs(move.rises - np.interp(move.years, like_for_like.years, like_for_like.rises)).max()
     if jump > BASIS_POINT:
         warn(
             DataWarning,
-            f"{_whose(pair, currency)}The curves of {iso(before.date)} and {iso(after.date)} are fitted to different "
+            f"{_prefix(pair, currency)}The curves of {iso(before.date)} and {iso(after.date)} are fitted to different "
             f"tenors, which alone moves yields by up to {jump / BASIS_POINT:.0f} bp. That is in the curve's part, and "
             "the spread offsets it.",
         )

@@ -1,4 +1,4 @@
-"""What became of each position's face without a trade: paydowns, run-off and indexation."""
+"""How each position's face changed without a trade: paydowns, run-off and indexation."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from jaxrates.instruments.block import REAL, half_year_growth
 from jaxrates.instruments.loan.schedule import loan_periods, loan_rates
 from jaxrates.market.coupons import years_to_maturity
-from jaxrates.risk.change.resolve import Pair, quotient
+from jaxrates.risk.change.pair import Pair, safe_divide
 
 # Faces that changed in the same proportion to within this were scaled together.
 SAME_FACE = 1e-4
@@ -37,37 +37,42 @@ class Faces(NamedTuple):
 
 
 def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
-    """Where a file gives original faces, their factors say it. Otherwise the change in the face does, if credible."""
+    """From pool factors or index ratios, if the files give original faces; or else from a credible change in face."""
     earlier = pair.earlier
     later = pair.later
-    before, after = (quotient(side.face, side.total(side.terms["face"])) for side in (earlier, later))
-    has_factors = np.array([~np.isclose(before, 1), ~np.isclose(after, 1)])
+    earlier_factor = safe_divide(earlier.face, earlier.total(earlier.terms["face"]))
+    later_factor = safe_divide(later.face, later.total(later.terms["face"]))
+    has_factors = np.array([~np.isclose(earlier_factor, 1), ~np.isclose(later_factor, 1)])
     # A factor near 1 may go unnoticed in one file. Otherwise a lone one means that the files count faces differently.
-    has_factor = has_factors.all(axis=0) | (has_factors.any(axis=0) & (np.abs(after / before - 1) < _UNNOTICED))
-    by_face = quotient(later.face, earlier.face) / _common_scale(pair)
-    shown = np.where(pair.is_priced_twice, np.where(has_factor, after / before, by_face), np.nan)
+    has_factor = has_factors.all(axis=0) | (
+        has_factors.any(axis=0) & (np.abs(later_factor / earlier_factor - 1) < _UNNOTICED)
+    )
+    by_face = safe_divide(later.face, earlier.face) / _common_scale(pair)
+    observed = np.where(pair.is_priced_twice, np.where(has_factor, later_factor / earlier_factor, by_face), np.nan)
     years = max(pair.years, 1 / 12)
 
     is_pool = earlier.of_kind("mortgage", "loan")
     expected = expected * _loans_left(pair)
-    least = np.minimum((1 - _FASTEST_PAYDOWN) ** years, expected**_TIMES_THE_MODEL)
-    is_paydown = is_pool & (shown <= 1 + SAME_FACE) & ((shown >= least) | has_factor)
+    lowest_credible = np.minimum((1 - _FASTEST_PAYDOWN) ** years, expected**_TIMES_THE_MODEL)
+    is_paydown = is_pool & (observed <= 1 + SAME_FACE) & ((observed >= lowest_credible) | has_factor)
     runoff = earlier.mean(earlier.terms["runoff"])
-    remains = np.where(earlier.of_kind("deposit"), (1 - np.nan_to_num(runoff)) ** (np.floor(12 * pair.years) / 12), 1.0)
-    expected = expected * remains
+    after_runoff = np.where(
+        earlier.of_kind("deposit"), (1 - np.nan_to_num(runoff)) ** (np.floor(12 * pair.years) / 12), 1.0
+    )
+    expected = expected * after_runoff
 
     is_linker = earlier.of_kind("linker")
-    implied = np.where(is_linker, _implied_growth(pair), 1.0) if is_linker.any() else np.ones(len(shown))
+    implied = np.where(is_linker, _implied_growth(pair), 1.0) if is_linker.any() else np.ones(len(observed))
     slowest, fastest = (1 + np.array(_INFLATION)) ** years
     # An index never stands quite still, so a face that does is the original one.
-    is_credible = (shown > slowest) & (shown < fastest) & (np.abs(shown - 1) > 1e-9)
-    is_indexed = is_linker & (is_credible | (has_factor & (shown > 0)))
-    is_unindexed = is_linker & ~is_indexed & (np.abs(shown - 1) <= 1e-9)
+    is_credible = (observed > slowest) & (observed < fastest) & (np.abs(observed - 1) > 1e-9)
+    is_indexed = is_linker & (is_credible | (has_factor & (observed > 0)))
+    is_unindexed = is_linker & ~is_indexed & (np.abs(observed - 1) <= 1e-9)
     return Faces(
         expected=expected,
-        left=np.where(is_paydown, shown, expected),
+        left=np.where(is_paydown, observed, expected),
         implied_growth=implied,
-        growth=np.select([is_indexed, is_unindexed], [shown, 1.0], implied),
+        growth=np.select([is_indexed, is_unindexed], [observed, 1.0], implied),
         is_guessed=((is_pool & ~is_paydown) | (is_linker & ~is_indexed & ~is_unindexed)) & pair.is_priced_twice,
     )
 
@@ -75,16 +80,16 @@ def untraded_faces(pair: Pair, expected: np.ndarray) -> Faces:
 def _loans_left(pair: Pair) -> np.ndarray:
     """By position: the share of a loan that its schedule leaves by the later date, and 1 for anything else."""
     earlier = pair.earlier
-    left = np.ones(len(earlier.terms))
+    outstanding = np.ones(len(earlier.terms))
     for market, loans in earlier.by_market((earlier.terms["kind"] == "loan") & earlier.is_on_terms):
         periods = loan_periods(loans, loan_rates(loans, market).current, market.today)
         is_paid = periods.paid <= pair.years + 1e-9
-        np.minimum.at(left, loans.index.to_numpy()[periods.loan[is_paid]], periods.closing[is_paid])
-    return np.where(earlier.of_kind("loan"), earlier.mean(left, earlier.facts["face"]), 1.0)
+        np.minimum.at(outstanding, loans.index.to_numpy()[periods.loan[is_paid]], periods.closing[is_paid])
+    return np.where(earlier.of_kind("loan"), earlier.mean(outstanding, earlier.facts["face"]), 1.0)
 
 
 def _common_scale(pair: Pair) -> float:
-    """By how much the fund grew, if most of its bonds changed alike; NaN if they did not, and 1 if it has none."""
+    """The factor by which the fund grew, if most of its bonds scaled alike; NaN if not, and 1 if it has no bonds."""
     is_bond = pair.is_priced_twice & pair.earlier.of_kind("bond", "callable", "floater")
     ratios = pair.later.face[is_bond] / pair.earlier.face[is_bond]
     if not len(ratios):
@@ -96,7 +101,10 @@ def _common_scale(pair: Pair) -> float:
 
 
 def _implied_growth(pair: Pair) -> np.ndarray:
-    """By the later date or by maturity: from the real curve, or else from each linker's spread to the nominal one."""
+    """Each linker's implied index growth to the later date or its maturity.
+
+    It comes from the real curve, or else from the linker's spread to the nominal one.
+    """
     earlier = pair.earlier
     maturity = np.nan_to_num(earlier.mean(years_to_maturity(earlier.terms, earlier.resolved.market.today))).clip(0.0)
     years = np.minimum(maturity, pair.years)
@@ -107,6 +115,6 @@ def _implied_growth(pair: Pair) -> np.ndarray:
         else:
             growth = half_year_growth(market.government(maturity), maturity)
             index = (1 + np.nan_to_num(earlier.spread) / (2 * growth)) ** (-2 * years)
-        own = earlier.position[linkers.index]
-        implied[own] = index[own]
+        positions = earlier.position[linkers.index]
+        implied[positions] = index[positions]
     return implied

@@ -13,7 +13,8 @@ from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.risk.change.doubts import check_same_fund, warn_of_doubts
 from jaxrates.risk.change.faces import SAME_FACE
-from jaxrates.risk.change.resolve import Pair, quotient, resolve_pair
+from jaxrates.risk.change.pair import Pair, safe_divide
+from jaxrates.risk.change.resolve import resolve_pair
 from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.change.split import Split, split_change
 from jaxrates.risk.translation import currency_labels, spot_rates
@@ -61,9 +62,9 @@ def explain_change(
     now = pair.later.stated
     check_same_fund(pair)
     now.issue_warnings(also_needed=needs_of(earlier))
-    # Once it is at the later exchange rates, it no longer shows what was in doubt about its own.
-    doubted = pair.earlier.stated if pair.earlier.translation.any() else then
-    doubted.issue_warnings(f"On {iso(then.market.date)}: ")
+    # Restated at the later exchange rates, the earlier book would lose the warnings about its own.
+    to_warn_of = pair.earlier.stated if pair.earlier.translation.any() else then
+    to_warn_of.issue_warnings(f"On {iso(then.market.date)}: ")
     split = split_change(pair)
     positions = _positions(pair, split)
     warn_of_doubts(pair, split, positions)
@@ -80,14 +81,14 @@ def explain_change(
 
 
 def _spots(pair: Pair) -> pd.DataFrame:
-    """Of each other currency than the base that the earlier file holds, on each date."""
+    """Each date's spot rates, for the earlier file's currencies other than the base."""
     start = pair.earlier.stated.market
     table = pd.DataFrame({"earlier": spot_rates(start), "later": spot_rates(pair.end)})
     return table.drop(start.base_currency)
 
 
 def _positions(pair: Pair, split: Split) -> pd.DataFrame:
-    """Each is described by its first row in the later file, or else in the earlier."""
+    """`ValueChange.positions`. Each is described by its first row in the later file, or else in the earlier."""
     earlier = pair.earlier
     later = pair.later
     rows = pd.concat(
@@ -103,12 +104,12 @@ def _positions(pair: Pair, split: Split) -> pd.DataFrame:
         status=_statuses(pair, split),
         earlier_face=earlier.face,
         later_face=later.face,
-        earlier_value=earlier.own_value,
+        earlier_value=earlier.value_at_own_fx,
         later_value=later.value,
         earlier_spread_bp=np.where(earlier.is_quoted, earlier.spread / BASIS_POINT, np.nan),
         later_spread_bp=np.where(later.is_quoted, later.spread / BASIS_POINT, np.nan),
     )
-    return table.join(split.gains).assign(total=later.value - earlier.own_value).set_index("name")
+    return table.join(split.gains).assign(total=later.value - earlier.value_at_own_fx).set_index("name")
 
 
 def _statuses(pair: Pair, split: Split) -> np.ndarray:
@@ -117,7 +118,7 @@ def _statuses(pair: Pair, split: Split) -> np.ndarray:
     is_cash = earlier.of_kind("cash") | later.of_kind("cash")
     is_repaid = earlier.is_held & (split.faces.left == 0) & ~later.is_held
     is_early = earlier.has(years_to_maturity(earlier.terms, earlier.resolved.market.today) > pair.years + 1e-9)
-    growth = quotient(later.face, split.untraded_face, 1.0)
+    growth = safe_divide(later.face, split.untraded_face, 1.0)
     cases = {
         "left out": earlier.is_left_out | later.is_left_out,
         "cash": is_cash,

@@ -1,4 +1,4 @@
-"""What the user holds."""
+"""The result of `explain_change`."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -176,6 +176,7 @@ class ValueChange(Result):
 
     @property
     def _base(self) -> float:
+        """The absolute earlier value; NaN if it is too small to be the base of a return."""
         values = self.positions["earlier_value"]
         has_assets = values[~self.positions["kind"].isin(derivatives())].any()
         net = abs(values.sum())
@@ -192,10 +193,11 @@ class ValueChange(Result):
         return {"Exchange rates": text.some(moves, _LISTED)} if moves else {}
 
     def _steps(self) -> pd.Series:
-        """`total` in a reader's order and words, with the gain as a subtotal."""
+        """`total` ordered and labelled for display, with the gain as a subtotal."""
         flows = self.total[self.total.index.isin(FLOWS)]
-        ends = pd.Series({"gain without trading": self.gain}), pd.Series({"change in value": self.total["total"]})
-        steps = pd.concat([self.total[self._earned], ends[0], flows, ends[1]])
+        subtotal = pd.Series({"gain without trading": self.gain})
+        total = pd.Series({"change in value": self.total["total"]})
+        steps = pd.concat([self.total[self._earned], subtotal, flows, total])
         return steps.rename(lambda source: source.replace("roll_", "roll-").replace("_", " ").capitalize())
 
     def _largest(self, column: Grouping) -> str | None:
@@ -209,7 +211,7 @@ class ValueChange(Result):
 
 
 def main_sources(rows: pd.DataFrame) -> pd.DataFrame:
-    """From a column for each source, to the few that a reader looks for, the `other` ones and the `gain`."""
+    """Collapse a column for each source into the main ones, `other` and the total `gain`."""
     table = pd.DataFrame(
         {
             "carry and roll": rows["carry"] + rows["roll_down"],

@@ -15,9 +15,9 @@ from jaxrates.instruments.contracts import contract_face, contracts_of
 from jaxrates.instruments.kind import derivatives
 from jaxrates.instruments.spreads import faces_and_prices
 from jaxrates.market.coupons import years_to_maturity
-from jaxrates.risk.change.ageing import Aged, age_holdings, with_blocks
+from jaxrates.risk.change.ageing import AgedHoldings, age_holdings, with_blocks
 from jaxrates.risk.change.faces import SAME_FACE, Faces, untraded_faces
-from jaxrates.risk.change.resolve import Pair, Side, quotient
+from jaxrates.risk.change.pair import Pair, Side, safe_divide
 from jaxrates.risk.curve_move import SHAPES
 from jaxrates.risk.translation import spot_rates
 from jaxrates.valuation.layout import Part
@@ -71,24 +71,24 @@ def split_change(pair: Pair) -> Split:
     # The share of the later holding that was there all along. With no later price, it left at the model's value.
     untraded_face = earlier.face * faces.left * faces.growth
     is_known = pair.is_priced_twice | (faces.left == 0)
-    share = np.where(pair.is_priced_twice, quotient(untraded_face, later.face, 0.0), 0.0)
+    retained = np.where(pair.is_priced_twice, safe_divide(untraded_face, later.face, 0.0), 0.0)
     at_own_spread = later.total(later.model_values)
     at_earlier_spread = _at_earlier_spreads(pair)
     # A derivative's value in its file may differ from the model's.
-    gap = earlier.value - earlier.total(earlier.model_values)
-    traded = later.value - np.where(is_known, share * later.value, value + gap)
-    gap_change = np.where(is_known, share * (later.value - at_own_spread) - gap, 0.0)
-    unexplained = np.where(is_known, share * at_earlier_spread - value, 0.0)
-    interest = _fall_in_accrued(pair, share, is_known)
+    model_gap = earlier.value - earlier.total(earlier.model_values)
+    traded = later.value - np.where(is_known, retained * later.value, value + model_gap)
+    model_gap_change = np.where(is_known, retained * (later.value - at_own_spread) - model_gap, 0.0)
+    unexplained = np.where(is_known, retained * at_earlier_spread - value, 0.0)
+    interest = _fall_in_accrued(pair, retained, is_known)
 
     is_future = earlier.of_kind("future")
     has_tenor = earlier.has((earlier.terms["years"] > 0) & earlier.terms["start"].isna())
     is_renewed = pair.is_priced_twice & has_tenor & ~is_future
-    trading = np.where(earlier.is_left_out | later.is_left_out, "left_out", "trading")
+    trade_source = np.where(earlier.is_left_out | later.is_left_out, "left_out", "trading")
     has_own_price = earlier.is_proxy | later.is_proxy | earlier.of_kind("equity") | earlier.lacks_curve
     # Forwards that differ only in their rates may be one position, and a new one changes its average rate.
-    is_rolled = is_renewed | (earlier.of_kind("forward") & pair.is_priced_twice & (np.abs(share - 1) > SAME_FACE))
-    residual = np.select(
+    is_rolled = is_renewed | (earlier.of_kind("forward") & pair.is_priced_twice & (np.abs(retained - 1) > SAME_FACE))
+    residual_source = np.select(
         [is_rolled & ~(earlier.is_proxy | later.is_proxy), has_own_price, aged.is_overdue],
         ["trading", "unmodelled", "carry"],
         "residual",
@@ -97,13 +97,13 @@ def split_change(pair: Pair) -> Split:
         *aged.gains.items(),
         *by_faces.items(),
         ("currency", earlier.total(earlier.translation)),
-        (np.where(pair.is_breakeven, "inflation", "spread"), share * (at_own_spread - at_earlier_spread) + basis),
+        (np.where(pair.is_breakeven, "inflation", "spread"), retained * (at_own_spread - at_earlier_spread) + basis),
         ("margin_paid", -margin - basis),
-        (np.where(is_future, "margin_paid", residual), gap_change),
+        (np.where(is_future, "margin_paid", residual_source), model_gap_change),
         ("coupons_paid", -interest),
         ("unmodelled", interest),
-        (trading, traded),
-        (residual, unexplained),
+        (trade_source, traded),
+        (residual_source, unexplained),
     ]
     for sources, amounts in entries:
         for source in np.unique(sources):
@@ -113,11 +113,11 @@ def split_change(pair: Pair) -> Split:
     return Split(gains.loc[:, applies], faces, untraded_face, is_renewed)
 
 
-def _at_files_faces(pair: Pair, aged: Aged, faces: Faces) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The aged value with the paydowns and indexation that the files show, what those gain, and what was paid."""
+def _at_files_faces(pair: Pair, aged: AgedHoldings, faces: Faces) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The aged value after the paydowns and indexation that the files show, and the gains and payments from those."""
     earlier = pair.earlier
     indexed = aged.value * faces.growth / np.where(pair.is_breakeven, faces.implied_growth, 1.0)
-    value = indexed * quotient(faces.left, faces.expected, 1.0)
+    value = indexed * safe_divide(faces.left, faces.expected, 1.0)
     per_face = faces.implied_growth * np.nan_to_num(earlier.mean(earlier.terms["redemption"]), nan=1.0)
     principal = np.where(earlier.has(earlier.terms["kind"].isin(derivatives())), 0.0, earlier.face * per_face)
     settled = np.where(earlier.of_kind("forward"), aged.cash, 0.0)
@@ -130,7 +130,7 @@ def _at_files_faces(pair: Pair, aged: Aged, faces: Faces) -> tuple[np.ndarray, d
 
 
 def _at_earlier_spreads(pair: Pair) -> np.ndarray:
-    """The later positions' values. A spread counts only if both files give a price for it."""
+    """The later positions' values at their earlier spreads, where both files' prices imply one."""
     later = pair.later
     rises = (pair.earlier.spread[later.position] - later.facts["spread"]).where(pair.has_two_spreads[later.position])
     by_slot = rises.reindex(range(later.resolved.book.layout.slots)).fillna(0.0).to_numpy()
@@ -139,9 +139,9 @@ def _at_earlier_spreads(pair: Pair) -> np.ndarray:
         block: Any = part.block
         if not hasattr(block, "spread"):
             return block
-        is_real = block.face != 0
+        is_position = block.face != 0
         by_schedule = np.zeros(len(block.spread))
-        by_schedule[block.schedule[is_real]] = by_slot[part.positions[is_real]]
+        by_schedule[block.schedule[is_position]] = by_slot[part.positions[is_position]]
         return block.shifted(0.0, by_schedule)
 
     book = with_blocks(later.resolved.book, changed)
@@ -155,21 +155,21 @@ def _futures(pair: Pair, modelled_gain: np.ndarray) -> tuple[np.ndarray, np.ndar
     is_future = earlier.of_kind("future")
     is_held = is_future & later.of_kind("future") & pair.is_priced_twice
     contracts = contracts_of(earlier.terms[earlier.terms["kind"] == "future"], earlier.resolved.market).dropna()
-    each = pd.Series([contract_face(contract.root) for contract in contracts], contracts.index, float)
+    contract_faces = pd.Series([contract_face(contract.root) for contract in contracts], contracts.index, float)
     spots = earlier.terms["currency"].astype(str).map(spot_rates(earlier.resolved.market)).fillna(1.0)
-    per_point = earlier.total(earlier.facts["face"] * each * spots) / 100
+    per_point = earlier.total(earlier.facts["face"] * contract_faces * spots) / 100
 
-    def over_the_model(side: Side) -> np.ndarray:
+    def price_over_model(side: Side) -> np.ndarray:
         gap = side.terms["price"] - side.facts["price"]
         return side.mean(gap.where(gap.abs() < _FAR_FROM_THE_MODEL))
 
     rise = later.mean(later.facts["price"]) - earlier.mean(earlier.facts["price"])
-    basis = np.nan_to_num(per_point * (over_the_model(later) - over_the_model(earlier)))
+    basis = np.nan_to_num(per_point * (price_over_model(later) - price_over_model(earlier)))
     return np.select([is_held, is_future], [per_point * rise, modelled_gain]), np.where(is_held, basis, 0.0)
 
 
-def _with_proxies(pair: Pair, aged: Aged) -> Aged:
-    """A proxy's stand-in has its duration and none of its payments. So it earns its coupon, and is paid that evenly."""
+def _with_proxies(pair: Pair, aged: AgedHoldings) -> AgedHoldings:
+    """Give proxies their income. A proxy has a duration and no cash flows, so its coupon is earned and paid evenly."""
     earlier = pair.earlier
     if not earlier.is_proxy.any():
         return aged
@@ -190,7 +190,7 @@ def _with_proxies(pair: Pair, aged: Aged) -> Aged:
 
 
 def _fall_in_accrued(pair: Pair, share: np.ndarray, is_known: np.ndarray) -> np.ndarray:
-    """What a proxy paid beyond its even interest, where the files' values and prices show what it has accrued."""
+    """The coupons that a proxy paid beyond that even income: the fall in the accrued interest that the files imply."""
 
     def accrued(side: Side) -> np.ndarray:
         terms = side.terms

@@ -1,4 +1,4 @@
-"""Real and predicted returns over the same spans, and how well they agree."""
+"""Realised and predicted returns over the same periods, and how well they agree."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ _INTERVAL = 0.9
 
 
 class Spans(NamedTuple):
-    """Each runs from step `first` of the history up to step `stop`, and has a `realised` return."""
+    """Return periods. Each runs from step `first` of the history up to step `stop`, and has a `realised` return."""
 
     dates: pd.DatetimeIndex
     first: np.ndarray
@@ -39,7 +39,7 @@ class Spans(NamedTuple):
         return np.expm1(self.sums(np.log1p(by_step)))
 
     def joined(self, count: int) -> "Spans":
-        """Every run of that many in a row, so they overlap."""
+        """Overlapping periods, each of `count` consecutive ones."""
         ends = np.arange(count - 1, len(self.dates))
         starts = ends - (count - 1)
         gaps = np.append(0, np.cumsum(self.first[1:] != self.stop[:-1]))
@@ -49,20 +49,20 @@ class Spans(NamedTuple):
 
 
 def shared_spans(returns: pd.Series, steps: Steps) -> Spans:
-    """From each date that the returns and the curves both have to the next, unless either has a hole between them."""
+    """The periods between consecutive dates that the returns and the curves share, but for those with a gap."""
     days = steps.before.dates.union(steps.dates)
     slack = pd.Timedelta(days=LONG_WEEKEND_DAYS if typical_spacing(returns.index) > LONG_WEEKEND_DAYS else 0)
-    places = days.get_indexer(returns.index.as_unit(days.unit), "ffill", tolerance=slack)
-    rows = np.flatnonzero(places >= 0)
-    starts = days[places[rows[:-1]]]
-    ends = days[places[rows[1:]]]
+    day_rows = days.get_indexer(returns.index.as_unit(days.unit), "ffill", tolerance=slack)
+    rows = np.flatnonzero(day_rows >= 0)
+    starts = days[day_rows[rows[:-1]]]
+    ends = days[day_rows[rows[1:]]]
     first = steps.before.dates.get_indexer(starts)
     last = steps.dates.get_indexer(ends)
     breaks = np.append(0, np.cumsum(steps.before.dates[1:] != steps.dates[:-1]))
     growth = np.log1p(returns.fillna(0.0)).cumsum().to_numpy()
-    unknown = returns.isna().cumsum().to_numpy()
-    is_whole = (first >= 0) & (last >= first) & (breaks[first] == breaks[last]) & (np.diff(unknown[rows]) == 0)
-    spans = Spans(ends, first, last + 1, np.expm1(np.diff(growth[rows]))).only(is_whole)
+    missing_count = returns.isna().cumsum().to_numpy()
+    is_complete = (first >= 0) & (last >= first) & (breaks[first] == breaks[last]) & (np.diff(missing_count[rows]) == 0)
+    spans = Spans(ends, first, last + 1, np.expm1(np.diff(growth[rows]))).only(is_complete)
     lengths = spans.stop - spans.first
     return spans.only(lengths <= 1.5 * np.median(lengths) + 2) if len(lengths) else spans
 
@@ -83,7 +83,8 @@ def _scores(
 ) -> dict[str, float]:
     realised = spans.realised
     hedge = spans.sums(predicted.hedge)
-    total, rates = (spans.compounded(by_step) for by_step in (predicted.total, predicted.rates))
+    total = spans.compounded(predicted.total)
+    rates = spans.compounded(predicted.rates)
     expected, residual_variance = _assumed(resolved, predicted, spans, days, days_per_step)
 
     def deviation(returns: np.ndarray, more_variance: float = 0.0) -> float:
@@ -102,7 +103,7 @@ def _scores(
 def _assumed(
     resolved: ResolvedBook, predicted: Predicted, spans: Spans, days: float, days_per_step: float
 ) -> tuple[np.ndarray, float]:
-    """Of the factors with no history: the return that rates imply in each span, and the variance of the rest."""
+    """For the factors with no history: their expected return in each period given rates, and the residual variance."""
     moves = predicted.moves
     exposures = predicted.exposures
     if moves is None or exposures is None:
@@ -116,19 +117,25 @@ def _assumed(
 
 
 def durations(
-    resolved: ResolvedBook, predicted: Predicted, spans: Spans, ours: float, days_per_step: float
+    resolved: ResolvedBook, predicted: Predicted, spans: Spans, model_duration: float, days_per_step: float
 ) -> pd.DataFrame:
-    """As in `Check.durations`. The regressor is the holdings' return from rates, for each year of their duration."""
-    rates, total = (spans.compounded(by_step) for by_step in (predicted.rates, predicted.total))
+    """As in `Check.durations`: implied duration = model duration * the slope of realised on predicted rate returns."""
+    rates = spans.compounded(predicted.rates)
+    total = spans.compounded(predicted.total)
     rows = {}
-    if np.isfinite(ours) and rates.std() > 1e-9:
+    if np.isfinite(model_duration) and rates.std() > 1e-9:
         period = days_per_step * np.median(spans.stop - spans.first)
-        in_all = total + _assumed(resolved, predicted, spans, period, days_per_step)[0]
-        controls = {"others moving": (np.zeros(len(rates)), np.cov(in_all, rates)[0, 1] / rates.var(ddof=1))}
+        expected_total = total + _assumed(resolved, predicted, spans, period, days_per_step)[0]
+        controls = {"others moving": (np.zeros(len(rates)), np.cov(expected_total, rates)[0, 1] / rates.var(ddof=1))}
         if predicted.moves is None or (total != rates).any():
             controls = {"others held": (total - rates, 1.0)} | ({} if predicted.moves is None else controls)
-        for name, (control, own_gamma) in controls.items():
+        for name, (control, model_gamma) in controls.items():
             gamma, error = np.asarray(kernel(robust_gamma, effort="low")(np.array([spans.realised, rates, control])))
-            reach = ndtri((1 + _INTERVAL) / 2) * error * abs(ours)
-            rows[name] = (own_gamma * ours, gamma * ours, gamma * ours - reach, gamma * ours + reach)
+            half_width = ndtri((1 + _INTERVAL) / 2) * error * abs(model_duration)
+            rows[name] = (
+                model_gamma * model_duration,
+                gamma * model_duration,
+                gamma * model_duration - half_width,
+                gamma * model_duration + half_width,
+            )
     return pd.DataFrame.from_dict(rows, "index", float, ["ours", "implied", "low", "high"]).rename_axis("duration")

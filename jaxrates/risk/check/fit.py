@@ -1,4 +1,4 @@
-"""From holdings, a market and a fund's real returns to how well the first two predict the last."""
+"""Validate the holdings' predicted returns against a fund's realised ones."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,7 +21,7 @@ from jaxrates.market.dates import DateLike, iso, span_text
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.risk.backtest import breach_tests
 from jaxrates.risk.check.compare import FEWEST_PERIODS, Spans, agreement, durations, shared_spans
-from jaxrates.risk.check.predict import Predicted, predict, walked_var
+from jaxrates.risk.check.predict import Predicted, predict, rolling_var
 from jaxrates.risk.check.result import HELD_FIXED, Check
 from jaxrates.risk.losses import Losses, check_level
 from jaxrates.valuation.exposures import behind
@@ -35,7 +35,7 @@ from jaxrates.valuation.resolved import ResolvedBook
 DAYS = 500
 _FAR_OFF = 1.5
 _NOISE_BP = 5.0
-_WILD = 20
+_OUTLIER_MULTIPLE = 20
 _MUCH_OF_THE_VARIANCE = 0.1
 # Percent and decimals differ by a hundred times, so a size within this of the predicted one tells them apart.
 _SAME_UNIT = 8.0
@@ -81,7 +81,7 @@ def check_returns(
     check_level(level)
     if days < FEWEST_PERIODS:
         raise InputError(f"{keyword('days')} must be {FEWEST_PERIODS} or more; got {days}.")
-    real = fund_returns(portfolio, returns)
+    realised = fund_returns(portfolio, returns)
     if hedge is None:
         with quietly():
             hedge = fit_hedge(portfolio, curves, date)
@@ -92,7 +92,7 @@ def check_returns(
         raise InputError(f"`hedge` takes the result of `fit_hedge` on the same date, {iso(resolved.market.date)}.")
     resolved.issue_warnings()
     losses = Losses(resolved, resolved.data.curves, level=level, seed=seed)
-    return check_of(losses, market_data_for(portfolio, curves), real, hedge, days)
+    return check_of(losses, market_data_for(portfolio, curves), realised, hedge, days)
 
 
 def fund_returns(portfolio: Portfolio, given: Any = None) -> FundReturns:
@@ -109,7 +109,7 @@ def fund_returns(portfolio: Portfolio, given: Any = None) -> FundReturns:
 
 
 @carries_warnings
-def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, days: int = DAYS) -> Check:
+def check_of(losses: Losses, data: MarketData, realised: FundReturns, hedge: Hedge, days: int = DAYS) -> Check:
     """For a book that is already resolved. `data` are the whole histories, which may go beyond its date."""
     resolved = losses.resolved
     value = resolved.measures["value"].sum()
@@ -120,11 +120,11 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
     steps = usable_steps(data.curves)
     first = max(int((steps.dates <= date).sum()) - round(days / days_per_step), 0)
     since = steps.before.dates[first]
-    _spans(real, steps, since)  # so that a fault is found before the work of predicting
-    stop = int((steps.dates <= max(date, real.returns.index[-1])).sum())
+    _spans(realised, steps, since)  # so that a fault is found before the work of predicting
+    stop = int((steps.dates <= max(date, realised.returns.index[-1])).sum())
     predicted = predict(losses, data, steps.only(slice(max(first - losses.window, 0), stop)), hedge)
-    real = _in_decimals(real, predicted, since)
-    spans = _spans(real, predicted.steps, since)
+    realised = _in_decimals(realised, predicted, since)
+    spans = _spans(realised, predicted.steps, since)
 
     by_day = pd.DataFrame(
         {
@@ -137,65 +137,66 @@ def check_of(losses: Losses, data: MarketData, real: FundReturns, hedge: Hedge, 
         spans.dates.rename("date"),
     )
     is_one_step = spans.stop - spans.first == 1
-    by_day.loc[is_one_step, "var"] = walked_var(
+    by_day.loc[is_one_step, "var"] = rolling_var(
         predicted, spans.first[is_one_step], losses.window, losses.level, losses.seed
     )
     later = spans.only(spans.dates > date)
-    ours = resolved.measures["effective_dv01"].sum() / BASIS_POINT / value
-    notes = _about_others(losses), _about_currencies(resolved)
+    duration = resolved.measures["effective_dv01"].sum() / BASIS_POINT / value
+    notes = _nonrate_note(losses), _currency_note(resolved)
     check = Check(
         date=date,
         table=agreement(resolved, predicted, spans, days_per_step),
         after=agreement(resolved, predicted, later, days_per_step) if len(later.dates) >= FEWEST_PERIODS else None,
         days=by_day,
         breaches=_breaches(by_day[is_one_step], losses, value),
-        durations=durations(resolved, predicted, spans, ours, days_per_step),
+        durations=durations(resolved, predicted, spans, duration, days_per_step),
         level=losses.level,
         hedge=hedge_name(hedge) + ("" if hedge.target is None else f" to {hedge.target}"),
-        notes=(f"Real returns are from {real.how}.", HELD_FIXED, *filter(None, notes)),
-        source=f"{resolved.portfolio.source} on {iso(date)} against {real.source}",
+        notes=(f"Real returns are from {realised.how}.", HELD_FIXED, *filter(None, notes)),
+        source=f"{resolved.portfolio.source} on {iso(date)} against {realised.source}",
     )
     _warn_of_gaps(losses, predicted, spans)
-    warn(ModelWarning, *_doubts(check))
+    warn(ModelWarning, *_mismatches(check))
     return check
 
 
-def _spans(real: FundReturns, steps: Steps, since: pd.Timestamp) -> Spans:
+def _spans(realised: FundReturns, steps: Steps, since: pd.Timestamp) -> Spans:
     # Percent would not compound as decimals, and only the dates matter until the unit is known.
-    returns = real.returns / 1e4 if real.unstated else real.returns
+    returns = realised.returns / 1e4 if realised.unstated else realised.returns
     spans = shared_spans(returns, steps) if len(returns) > 1 and len(steps.dates) else None
     spans = spans and spans.only(spans.dates > since)
     if spans is None or len(spans.dates) < FEWEST_PERIODS:
         raise InputError(
             f"A check needs {FEWEST_PERIODS} returns on the curves' dates since {iso(since)}. The returns from "
-            f"{real.source} cover {span_text(real.returns.index)}, and the curves end on {iso(steps.dates[-1])}. For "
-            f"earlier ones, raise {keyword('days')}."
+            f"{realised.source} cover {span_text(realised.returns.index)}, and the curves end on "
+            f"{iso(steps.dates[-1])}. For earlier ones, raise {keyword('days')}."
         )
     if not spans.realised.std() > 0:
-        raise InputError(f"The returns from {real.source} do not vary.")
+        raise InputError(f"The returns from {realised.source} do not vary.")
     return spans
 
 
-def _in_decimals(real: FundReturns, predicted: Predicted, since: pd.Timestamp) -> FundReturns:
-    if not real.unstated:
-        return real
-    spans = _spans(real, predicted.steps, since)
+def _in_decimals(realised: FundReturns, predicted: Predicted, since: pd.Timestamp) -> FundReturns:
+    """Returns with no stated unit are taken as decimals or percent, whichever matches the predicted volatility."""
+    if not realised.unstated:
+        return realised
+    spans = _spans(realised, predicted.steps, since)
     variance = spans.compounded(predicted.total).var()
     if predicted.moves is not None and predicted.exposures is not None:
         variance += spans.sums((predicted.moves.residual_gains(predicted.exposures) ** 2).sum(axis=1)).mean()
     ratio = 1e4 * spans.realised.std() / max(np.sqrt(variance), 1e-12)
     for unit, size in (("decimals", 1), ("percent", 100)):
         if 1 / _SAME_UNIT < ratio / size < _SAME_UNIT:
-            return FundReturns(real.returns / size, real.source, f"{real.how}, in {unit} by their size")
+            return FundReturns(realised.returns / size, realised.source, f"{realised.how}, in {unit} by their size")
     raise InputError(
-        f"The returns in {real.source} are {ratio:.3g} times the size that the holdings predict, so their unit is "
+        f"The returns in {realised.source} are {ratio:.3g} times the size that the holdings predict, so their unit is "
         "unclear. Give them in percent, with % in the header."
     )
 
 
 def _breaches(days: pd.DataFrame, losses: Losses, value: float) -> pd.DataFrame:
     limits = {"walked forward": days["var"]}
-    if loss := losses.by_method(["filtered"])[0].get("filtered"):
+    if loss := losses.loss("filtered"):
         limits["today's"] = pd.Series(loss.at(losses.level)[0] / value, days.index)
     rows = {
         name: breach_tests((days["realised"] < -var)[var.notna()].to_numpy(), losses.level)
@@ -207,14 +208,14 @@ def _breaches(days: pd.DataFrame, losses: Losses, value: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").reindex(columns=columns).rename_axis("var")
 
 
-def _about_others(losses: Losses) -> str | None:
+def _nonrate_note(losses: Losses) -> str | None:
     if losses.exposure is None:
         return held_constant(losses.resolved)
-    others = in_words(losses.exposure.market_sources)
-    return f"The duration with others moving includes how {others} move with rates."
+    sources = in_words(losses.exposure.market_sources)
+    return f"The duration with others moving includes how {sources} move with rates."
 
 
-def _about_currencies(resolved: ResolvedBook) -> str | None:
+def _currency_note(resolved: ResolvedBook) -> str | None:
     if not resolved.currencies_at_risk:
         return None
     return (
@@ -236,29 +237,33 @@ def _warn_of_gaps(losses: Losses, predicted: Predicted, spans: Spans) -> None:
         )
 
 
-def _doubts(check: Check) -> Iterator[str]:
+def _mismatches(check: Check) -> Iterator[str]:
     days = check.days
     last = check.table.iloc[-1]
     misses = (days["realised"] - days["predicted"]).abs()
-    is_wild = (misses > _WILD * misses.median()) & (misses**2 > _MUCH_OF_THE_VARIANCE * (days["realised"] ** 2).sum())
-    if is_wild.any():
-        listed = some(f"{gain:+.1%} on {iso(day)}" for day, gain in days["realised"][is_wild].items())
+    is_outlier = (misses > _OUTLIER_MULTIPLE * misses.median()) & (
+        misses**2 > _MUCH_OF_THE_VARIANCE * (days["realised"] ** 2).sum()
+    )
+    if is_outlier.any():
+        listed = some(f"{gain:+.1%} on {iso(day)}" for day, gain in days["realised"][is_outlier].items())
         yield (
             f"Much of the real variance is in moves that the holdings do not predict: {listed}. If that is a split, a "
             "payout or a bad tick, correct it."
         )
     if days["predicted"].std() > 0:
-        same, *shifted = (days["realised"].corr(days["predicted"].shift(lag)) for lag in (0, 1, -1))
-        if max(shifted) > max(same, 5 / np.sqrt(len(days))):
+        correlation, *shifted = (days["realised"].corr(days["predicted"].shift(lag)) for lag in (0, 1, -1))
+        if max(shifted) > max(correlation, 5 / np.sqrt(len(days))):
             yield "The real returns seem a period out of step with the curves. Check their dates."
     for what, prefix in (("risk", ""), ("risk after the hedge", "hedged_")):
         realised = last[f"{prefix}realised_bp"]
-        ours = last[f"{prefix}predicted_bp"]
-        if not ours / _FAR_OFF <= realised <= ours * _FAR_OFF and abs(realised - ours) > _NOISE_BP:
+        predicted = last[f"{prefix}predicted_bp"]
+        if not predicted / _FAR_OFF <= realised <= predicted * _FAR_OFF and abs(realised - predicted) > _NOISE_BP:
             yield (
                 f"The real returns do not bear out our {what}: {realised:.0f} bp over {check.table.index[-1]} days, "
-                f"against {ours:.0f}. The fund may have held other things then, or have risks that are not modelled."
+                f"against {predicted:.0f}. The fund may have held other things then, or have risks that are not "
+                "modelled."
             )
-    for _, walked in check.breaches.iloc[:1].iterrows():
+    if len(check.breaches):
+        walked = check.breaches.iloc[0]
         if walked["kupiec_p"] < 0.01 and walked["breach_pct"] > 100 * (1 - check.level):
             yield f"The real returns breached the {100 * check.level:g}% VaR on {walked['breach_pct']:.1f}% of days."

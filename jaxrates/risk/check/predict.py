@@ -24,7 +24,7 @@ class Predicted(NamedTuple):
         rates: With only the curves moving, in every currency.
         total: With every factor that has a history moving too.
         hedge: What the hedge's trades gain, to first order.
-        moves, exposures: Of the factors beside the curves, for what is assumed of them. None if only rates move.
+        moves, exposures: Of the non-rate factors, for the part that is assumed. None if only rates move.
     """
 
     steps: Steps
@@ -46,7 +46,8 @@ def predict(losses: Losses, data: MarketData, steps: Steps, traded: Hedge) -> Pr
     steps = history.government
     value = resolved.measures["value"].sum()
     to_start, changes = history.moves(netted.book)
-    before, after = (value + netted.gains(after_moves(netted.book, to)) for to in (to_start, to_start + changes))
+    before = value + netted.gains(after_moves(netted.book, to_start))
+    after = value + netted.gains(after_moves(netted.book, to_start + changes))
     rates = after / before - 1
     hedge = trade_gains(traded, data, history) / value
     if (responses := losses.responses) is None:
@@ -62,7 +63,7 @@ def predict(losses: Losses, data: MarketData, steps: Steps, traded: Hedge) -> Pr
     return Predicted(steps, rates, total, hedge, moves, responses.exposure.total / value)
 
 
-def walked_var(predicted: Predicted, steps: np.ndarray, window: int, level: float, seed: int) -> np.ndarray:
+def rolling_var(predicted: Predicted, steps: np.ndarray, window: int, level: float, seed: int) -> np.ndarray:
     """The filtered VaR from the `window` before each of these steps, as a share of the value; NaN with fewer."""
     moves = predicted.moves
     exposures = predicted.exposures
@@ -73,9 +74,9 @@ def walked_var(predicted: Predicted, steps: np.ndarray, window: int, level: floa
         gains = predicted.total[rows, None]
         unscaled = 0.0
         if moves is not None and residuals is not None:
-            rescaled, added = moves.only(rows).for_filtering()
+            rescaled, unscaled_size = moves.only(rows).for_filtering()
             expected = (rescaled.known * moves.only(rows).is_assumed) @ exposures
             gains = gains + expected[:, None] + (residuals[rows] @ rescaled.residual_size[:, :, None])[..., 0]
-            unscaled = residuals[rows] @ added
+            unscaled = residuals[rows] @ unscaled_size
         var[place] = tail_losses(scale_to_today(gains) * gains + unscaled)(level)[0]
     return var

@@ -113,7 +113,7 @@ class Check(Result):
 
 
 def shown_tables(check: Check) -> dict[str, pd.DataFrame]:
-    """By title, for people."""
+    """The tables by title, with headings for display."""
     tables = {
         "Variance explained, and standard deviations": check.table,
         f"The same after {iso(check.date)} alone": check.after,
@@ -128,7 +128,10 @@ def shown_tables(check: Check) -> dict[str, pd.DataFrame]:
 
 
 def verdict(check: Check) -> str:
-    (shortest, first), (longest, last) = ((check.table.index[row], check.table.iloc[row]) for row in (0, -1))
+    shortest = check.table.index[0]
+    longest = check.table.index[-1]
+    first = check.table.iloc[0]
+    last = check.table.iloc[-1]
     explained, by_rates = (f"{share:.0%}" if share > 0 else "none" for share in first[["r2", "r2_rates_only"]])
     by_rates = "" if first["r2"] == first["r2_rates_only"] else f" (rates alone: {by_rates})"
     sentences = [

@@ -1,1 +1,1 @@
-"""What moves a book beside the curves: credit spreads, its issuers, breakeven inflation and volatility."""
+"""The non-rate risk factors: credit spreads, issuers, breakeven inflation, volatility, growth assets and currencies."""

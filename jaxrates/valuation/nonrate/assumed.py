@@ -53,7 +53,7 @@ def assumed_source() -> str:
 
 
 def usual_levels() -> pd.Series:
-    """By index, its median spread."""
+    """Each shipped index's median spread."""
     return pd.Series(_shipped()["indices"])
 
 
@@ -62,22 +62,29 @@ def breakeven_years() -> np.ndarray:
 
 
 def statistics(days: float) -> Statistics:
-    """Over this many trading days. Beyond the longest horizon that was estimated, variance grows with time."""
+    """The statistics over this many trading days, interpolated in log time.
+
+    Beyond the longest horizon that was estimated, variance grows in proportion to time.
+    """
     horizons = _shipped()["horizons"]
-    known = np.array([one["days"] for one in horizons], float)
+    known = np.array([horizon["days"] for horizon in horizons], float)
     [weights] = triangles(np.log([days]), np.log(known))
 
-    def between(values: list[Any]) -> Any:
+    def interpolated(values: list[Any]) -> Any:
         return np.tensordot(weights, values, 1)
 
-    per_root_day = np.exp(between([np.log(one["deviation"]) - np.log(one["days"]) / 2 for one in horizons]))
-    dof = {source: float(between([one["dof"][source] for one in horizons])) for source in horizons[0]["dof"]}
-    correlation = between([one["correlation"] for one in horizons])
+    per_root_day = np.exp(
+        interpolated([np.log(horizon["deviation"]) - np.log(horizon["days"]) / 2 for horizon in horizons])
+    )
+    dof = {
+        source: float(interpolated([horizon["dof"][source] for horizon in horizons])) for source in horizons[0]["dof"]
+    }
+    correlation = interpolated([horizon["correlation"] for horizon in horizons])
     return Statistics(np.sqrt(days) * per_root_day, correlation, dof | {ISSUERS: dof[SPREADS], CURRENCY: fx_dof()})
 
 
 def elasticities() -> dict[str, float]:
-    """By source: the power of the 10-year yield's recent volatility that its own has gone with."""
+    """By source, the elasticity of its volatility to the recent volatility of the 10-year yield."""
     by_source = _shipped()["turbulence"]
     # Growth assets and currencies keep the volatility that they are assumed to have.
     return dict(by_source) | {ISSUERS: by_source[SPREADS], GROWTH: 0.0, CURRENCY: 0.0}
@@ -87,11 +94,11 @@ def episodes() -> dict[str, Episode]:
     return {
         name: Episode(
             name=name,
-            start=pd.Timestamp(one["start"]),
-            end=pd.Timestamp(one["end"]),
-            zero_yields=pd.Series(one["zero_yields"], _shipped()["curve_years"]),
-            moves=np.array(one["moves"]),
-            equities=one["equities"],
+            start=pd.Timestamp(episode["start"]),
+            end=pd.Timestamp(episode["end"]),
+            zero_yields=pd.Series(episode["zero_yields"], _shipped()["curve_years"]),
+            moves=np.array(episode["moves"]),
+            equities=episode["equities"],
         )
-        for name, one in _shipped()["episodes"].items()
+        for name, episode in _shipped()["episodes"].items()
     }

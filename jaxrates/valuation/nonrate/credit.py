@@ -48,12 +48,12 @@ def index_levels(spreads: Spreads | None, day: pd.Timestamp) -> pd.Series:
 
 
 def index_weights(levels: Any, indices: pd.Series) -> np.ndarray:
-    """[level, index], linear in the log of the level. A row sums to 1."""
+    """Interpolation weights [level, index], linear in the log of the level. Each row sums to 1."""
     return triangles(np.log(np.maximum(np.asarray(levels, float), 1e-9)), np.log(indices.to_numpy(float)))
 
 
 def may_bear_credit(positions: pd.DataFrame) -> bool:
-    """Before they are valued: whether any could turn out to."""
+    """Whether any position could turn out to bear a credit spread, judged before valuation."""
     terms = complete_terms(positions)
     has_spread = (
         is_priced(terms)
@@ -90,11 +90,11 @@ def _levels(
     if is_proxy.any():
         is_at_risk[is_proxy] = spread_durations(terms[is_proxy], market.today) > 0
     for currency, rows in terms.groupby("currency", observed=True).indices.items():
-        own = market.of(str(currency))
-        if own.is_flat:  # a spread over a flat curve says nothing of credit
+        local = market.of(str(currency))
+        if local.is_flat:  # a spread over a flat curve says nothing of credit
             spreads[rows] = np.nan
         elif len(proxies := rows[is_proxy[rows]]):
-            spreads[proxies] = implied_spreads(terms.iloc[proxies], own)
+            spreads[proxies] = implied_spreads(terms.iloc[proxies], local)
     issuer = issuer_types(terms)
     discount = spreads * years_to_maturity(terms, market.today)
     is_far = (spreads > FAR_FROM_THE_CURVE) & ~(discount < _MOST_ACCRUED)
@@ -111,17 +111,17 @@ def _levels(
         FILE_YIELD: is_proxy,
     }
     basis = np.select(list(cases.values()), list(map(BASES.index, cases)), BASES.index(OWN_PRICE))
-    least = np.array([(LEAST_LEVELS | {USUAL_LEVEL: usual_levels().iloc[0]}).get(name, 0.0) for name in BASES])[basis]
-    return np.where(least > 0, np.minimum(np.fmax(spreads, least), WIDEST), 0.0), basis
+    floors = np.array([(LEAST_LEVELS | {USUAL_LEVEL: usual_levels().iloc[0]}).get(name, 0.0) for name in BASES])[basis]
+    return np.where(floors > 0, np.minimum(np.fmax(spreads, floors), WIDEST), 0.0), basis
 
 
 def with_loadings(modelled: Modelled, levels: np.ndarray, indices: pd.Series) -> Any:
-    """Its block, with each spread following the indices. `levels` are by row of the whole portfolio."""
+    """The block, with each spread's loadings on the indices. `levels` are by row of the whole portfolio."""
     block: Any = modelled.block
     if not hasattr(block, "loadings"):
         return block
-    own = levels[modelled.facts.index]
+    block_levels = levels[modelled.facts.index]
     loadings = np.zeros((len(block.spread), len(indices)))
-    rows = np.flatnonzero(own)
-    loadings[block.schedule[rows]] = own[rows, None] * index_weights(own[rows], indices)
+    rows = np.flatnonzero(block_levels)
+    loadings[block.schedule[rows]] = block_levels[rows, None] * index_weights(block_levels[rows], indices)
     return replace(block, loadings=loadings)

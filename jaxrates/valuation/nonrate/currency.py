@@ -33,7 +33,7 @@ def assumed_fx_source() -> str:
 
 
 def fx_dof() -> float:
-    """Of Student's t."""
+    """The degrees of freedom of the Student's t that assumed moves are drawn from."""
     return float(_shipped()["dof"])
 
 
@@ -42,7 +42,7 @@ def unshipped(currencies: Sequence[str]) -> list[str]:
 
 
 def fx_loadings(currencies: Sequence[str], base: str) -> np.ndarray:
-    """[currency, shock]: of a year's move on independent shocks of unit variance, one for each currency."""
+    """[currency, shock]: a square root of the annual covariance of the log exchange rates against `base`."""
     if not currencies:
         return np.zeros((0, 0))
     shipped = _shipped()["loadings"]
@@ -54,22 +54,22 @@ def fx_loadings(currencies: Sequence[str], base: str) -> np.ndarray:
 
 
 def fx_in_episode(currencies: Sequence[str], base: str, episode: str) -> np.ndarray:
-    """By currency, as shipped. One with no figure moves as the dollar did."""
+    """Each currency's shipped log move against `base`. One with no figure moves as the dollar did."""
     moves = _shipped()["episodes"][episode]
     in_euros = np.array([moves.get(code, moves[_FOLLOWED]) for code in (base, *currencies)])
     return in_euros[1:] - in_euros[0]
 
 
 def log_worth(fx: ExchangeRates | None, currencies: Sequence[str], base: str) -> pd.DataFrame:
-    """By date and currency; empty for rates with no dates."""
+    """The log value of each currency in `base`, by date; empty for rates with no dates."""
     if fx is None or fx.table.index.hasnans:
         return pd.DataFrame(index=pd.DatetimeIndex([]), columns=list(currencies), dtype=float)
     logs = np.log(fx.table.reindex(columns=[base, *currencies]))
     return logs[list(currencies)].rsub(logs[base], axis=0)
 
 
-def _as_fixed(levels: pd.Series) -> pd.Series:
-    """Without the repeats, if they are most of it and it is no peg: a ledger carries each month's rate forward."""
+def _without_stale_repeats(levels: pd.Series) -> pd.Series:
+    """Drop repeated rates if they are most of the series and it is no peg: ledgers carry a monthly rate forward."""
     changes = levels.dropna().diff()
     is_repeat = changes.abs() < 1e-12
     is_carried = is_repeat.mean() > _MOST_REPEATS and changes[~is_repeat].abs().median() > _LARGEST_PEGGED_MOVE
@@ -78,5 +78,7 @@ def _as_fixed(levels: pd.Series) -> pd.Series:
 
 def measured_fx(fx: ExchangeRates | None, currencies: Sequence[str], base: str, steps: Steps) -> np.ndarray:
     """[step, currency], NaN where the history does not cover the step."""
-    changes = [aligned_changes(_as_fixed(levels), steps) for _, levels in log_worth(fx, currencies, base).items()]
+    changes = [
+        aligned_changes(_without_stale_repeats(levels), steps) for _, levels in log_worth(fx, currencies, base).items()
+    ]
     return np.reshape(changes, (len(currencies), len(steps.dates))).T

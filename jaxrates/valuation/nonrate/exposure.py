@@ -1,4 +1,4 @@
-"""A book's first-order exposure to each factor beside the curves."""
+"""A book's first-order exposure to each non-rate factor."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -24,16 +24,16 @@ if TYPE_CHECKING:
 
 
 class Exposure(NamedTuple):
-    """The factors are each index's log spread, each breakeven in decimals, log volatility, the log price of growth
-    assets, the issuers, and then the log worth of each of the book's `currencies_at_risk`.
+    """The factors, in order: each index's log spread, each breakeven in decimals, log volatility, the log price of
+    growth assets, the issuers, and the log exchange rate of each of the book's `currencies_at_risk`.
 
-    Issuers move independently, so one factor stands for them all. The book's exposure to it is the root of the sum
-    of the squares of theirs, and a position's is its share of that.
+    Issuers move independently, so one factor stands for them all. The book's exposure to it is the root sum of squares
+    of its exposures to each, and a position's is its Euler share of that.
 
     Attributes:
         by_position: [position, factor]: the gain for a rise of 1.
-        issuers: By number, of each position that has one.
-        sources: Of each factor.
+        issuers: By row number, for the positions that have one.
+        sources: The source of each factor.
     """
 
     by_position: np.ndarray
@@ -104,13 +104,13 @@ def measure_exposure(resolved: "ResolvedBook") -> Exposure:
 
 
 def moving_exposure(resolved: "ResolvedBook") -> Exposure | None:
-    """None if only rates move this book, or only they are to be measured."""
+    """The exposure; None if only rates move this book, or only they are to be measured."""
     exposure = None if resolved.portfolio.assumptions.rates_only else exposure_of(resolved)
     return exposure if exposure is not None and exposure.at_risk else None
 
 
 def _issuers(resolved: "ResolvedBook") -> pd.Series:
-    """A pool, a book of loans or a fund, which has no maturity, has too many borrowers for one to matter."""
+    """Each row's issuer. Pools, loan books and funds (which have no maturity) are too diversified to have one."""
     terms = resolved.terms[~resolved.facts["credit_basis"].isin([NO_CREDIT, POOL])]
     terms = terms[(issuer_types(terms) != MANY) & (terms["date"].notna() | terms["years"].notna())]
     return pd.Series(issuers(terms), terms.index, object)

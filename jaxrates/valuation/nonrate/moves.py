@@ -1,4 +1,4 @@
-"""How the factors beside the curves moved over past steps: measured where there is a history, and otherwise assumed.
+"""The non-rate factors' moves over historical steps: measured where there is a history, and otherwise assumed.
 
 An assumed move is its regression on that step's change in the 10-year yield, plus a residual from Student's t. It has
 its long-run size, or more while rates are more volatile than usual, and always its long-run correlation with them.
@@ -42,7 +42,7 @@ from jaxrates.valuation.nonrate.exposure import factor_sources
 from jaxrates.valuation.resolved import ResolvedBook
 
 TRADING_DAYS_A_YEAR = 252
-_MOST_EXPLAINED = 0.99
+_MAX_CORRELATION = 0.99
 
 
 class AssumedModel(NamedTuple):
@@ -54,7 +54,7 @@ class AssumedModel(NamedTuple):
         loadings: [factor, shock]: of its residual on independent shocks of unit variance.
         dof: Of its residual.
         elasticity: Of its size to the volatility of rates.
-        own_shocks: How many shocks, the last ones, are those of the growth assets and the currencies.
+        separate_shocks: How many shocks, the last ones, are those of the growth assets and the currencies.
     """
 
     deviation: np.ndarray
@@ -62,16 +62,16 @@ class AssumedModel(NamedTuple):
     loadings: np.ndarray
     dof: np.ndarray
     elasticity: np.ndarray
-    own_shocks: int
+    separate_shocks: int
 
     def residuals(self, count: int, seed: int) -> np.ndarray:
         """[draw, factor], from a multivariate t. Its scale is stratified, which steadies the tail from seed to seed."""
         random = np.random.default_rng(seed)
         half = (count + 1) // 2
-        shared = random.standard_normal((half, self.loadings.shape[1] - self.own_shocks))
+        common = random.standard_normal((half, self.loadings.shape[1] - self.separate_shocks))
         # With a stream to themselves, they change no other factor's draws.
-        own = np.random.default_rng([seed, 1]).standard_normal((self.own_shocks, half)).T
-        normal = np.hstack([shared, own]) @ self.loadings.T
+        separate = np.random.default_rng([seed, 1]).standard_normal((self.separate_shocks, half)).T
+        normal = np.hstack([common, separate]) @ self.loadings.T
         ranks = (np.arange(half) + 0.5) / half
         scales = {dof: np.sqrt((dof - 2) / chdtri(dof, ranks)) for dof in set(self.dof)}
         draws = normal * np.column_stack([scales[dof] for dof in self.dof])
@@ -79,15 +79,17 @@ class AssumedModel(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """[step, factor]. `known` is what was measured; where `is_assumed`, it is what the 10-year yield's change implies.
+    """The factors' moves [step, factor].
 
-    `residual_size` is a multiple of the `model`'s, and zero where the move was measured. `turbulence` is, by step, the
-    recent volatility of rates over their usual one, and at least 1.
+    Attributes:
+        known: The measured move; or, where `is_assumed`, its expectation given the 10-year yield's change.
+        residual_size: The residual's scale, as a multiple of the `model`'s. Zero where the move was measured.
+        volatility_ratio: By step, the EWMA volatility of rates over their long-run one, and at least 1.
     """
 
     known: np.ndarray
     residual_size: np.ndarray
-    turbulence: np.ndarray
+    volatility_ratio: np.ndarray
     model: AssumedModel
 
     @property
@@ -95,14 +97,14 @@ class Moves(NamedTuple):
         return self.residual_size > 0
 
     def only(self, steps: slice) -> "Moves":
-        return Moves(self.known[steps], self.residual_size[steps], self.turbulence[steps], self.model)
+        return Moves(self.known[steps], self.residual_size[steps], self.volatility_ratio[steps], self.model)
 
-    def residuals(self, each: int, seed: int) -> np.ndarray:
-        """[step, draw, factor], of the model's own size."""
-        return self.model.residuals(len(self.known) * each, seed).reshape(len(self.known), each, -1)
+    def residuals(self, draws_per_step: int, seed: int) -> np.ndarray:
+        """Residuals [step, draw, factor] at the model's long-run size."""
+        return self.model.residuals(len(self.known) * draws_per_step, seed).reshape(len(self.known), draws_per_step, -1)
 
     def drawn(self, residuals: np.ndarray) -> np.ndarray:
-        """[step, draw, factor]"""
+        """Moves [step, draw, factor] = known + residual_size residuals."""
         return self.known[:, None] + self.residual_size[:, None] * residuals
 
     def for_filtering(self) -> tuple["Moves", np.ndarray]:
@@ -111,7 +113,9 @@ class Moves(NamedTuple):
         A factor with no history has no volatility of its own to filter by, so it takes the size that it has today.
         """
         has_none = self.is_assumed.all(axis=0)
-        to_today = (self.turbulence[-1] / self.turbulence)[:, None] ** (has_none * (self.model.elasticity - 1))
+        to_today = (self.volatility_ratio[-1] / self.volatility_ratio)[:, None] ** (
+            has_none * (self.model.elasticity - 1)
+        )
         rescaled = self._replace(known=self.known * to_today, residual_size=self.residual_size * ~has_none)
         return rescaled, self.residual_size[-1] * has_none
 
@@ -128,7 +132,7 @@ class Moves(NamedTuple):
 
 
 def trading_days(spacing: float) -> float:
-    """In a step of this many calendar days."""
+    """The trading days in a step of this many calendar days."""
     return 1.0 if spacing <= 4 else spacing * TRADING_DAYS_A_YEAR / DAYS_PER_YEAR
 
 
@@ -142,86 +146,91 @@ def from_shipped(resolved: ResolvedBook) -> np.ndarray:
 
 
 def assumed_model(resolved: ResolvedBook, days: float) -> AssumedModel:
-    """Over this many trading days."""
+    """The assumed model of the book's factors over this many trading days."""
     shipped = statistics(days)
     sources = factor_sources(resolved)
     mapping = from_shipped(resolved)
-    root = np.linalg.cholesky(shipped.correlation) * shipped.deviation[:, None]
-    slope = mapping @ root[1:, 0] / root[0, 0]
+    cholesky = np.linalg.cholesky(shipped.correlation) * shipped.deviation[:, None]
+    slope = mapping @ cholesky[1:, 0] / cholesky[0, 0]
     if not isinstance(resolved.market.choices.real_beta, Default):
         slope[sources == INFLATION] = 0.0  # the user has said how real yields follow nominal ones
     of_issuers = ISSUER_DEVIATION * np.sqrt(days / TRADING_DAYS_A_MONTH) * (sources == ISSUERS)
     growth = resolved.portfolio.assumptions.growth
     of_growth = growth.volatility * np.sqrt(days / TRADING_DAYS_A_YEAR) * (sources == GROWTH)
-    on_rates, on_spreads, own = growth_loadings(growth, shipped.correlation[0, 1])
+    on_rates, on_spreads, idiosyncratic = growth_loadings(growth, shipped.correlation[0, 1])
     of_currencies = np.zeros((len(sources), len(resolved.currencies_at_risk)))
-    a_year = fx_loadings(resolved.currencies_at_risk, resolved.market.base_currency)
-    of_currencies[sources == CURRENCY] = np.sqrt(days / TRADING_DAYS_A_YEAR) * a_year
-    loadings = np.column_stack([mapping @ root[1:, 1:], of_issuers, own * of_growth, of_currencies])
+    annual_fx = fx_loadings(resolved.currencies_at_risk, resolved.market.base_currency)
+    of_currencies[sources == CURRENCY] = np.sqrt(days / TRADING_DAYS_A_YEAR) * annual_fx
+    loadings = np.column_stack([mapping @ cholesky[1:, 1:], of_issuers, idiosyncratic * of_growth, of_currencies])
     loadings[:, 0] += on_spreads * of_growth
     return AssumedModel(
         deviation=mapping @ shipped.deviation[1:] + of_issuers + of_growth + np.linalg.norm(of_currencies, axis=1),
-        slope=slope + on_rates * of_growth / root[0, 0],
+        slope=slope + on_rates * of_growth / cholesky[0, 0],
         loadings=loadings,
         dof=np.array([shipped.dof[source] for source in sources]),
         elasticity=np.array([elasticities()[source] for source in sources]),
-        own_shocks=1 + of_currencies.shape[1],
+        separate_shocks=1 + of_currencies.shape[1],
     )
 
 
-def growth_loadings(growth: GrowthAssumptions, rates_and_spreads: Any) -> tuple[float, Any, Any]:
-    """Their row of the Cholesky factor: on the 10-year yield, on the rest of spreads' move, and on their own shock.
+def growth_loadings(growth: GrowthAssumptions, rate_spread_correlation: Any) -> tuple[float, Any, Any]:
+    """Growth assets' row of the Cholesky factor: on the 10-year yield, on spreads given that, and on their own shock.
 
-    Not every three correlations can hold together. Then that with spreads gives way.
+    If the three correlations are not positive definite together, the one with spreads is clipped.
     """
-    room = np.sqrt(1 - growth.correlation**2)
-    wanted = (growth.spread_correlation - growth.correlation * rates_and_spreads) / np.sqrt(1 - rates_and_spreads**2)
-    on_spreads = np.clip(wanted, -_MOST_EXPLAINED * room, _MOST_EXPLAINED * room)
-    return growth.correlation, on_spreads, np.sqrt(room**2 - on_spreads**2)
+    residual_deviation = np.sqrt(1 - growth.correlation**2)
+    wanted = (growth.spread_correlation - growth.correlation * rate_spread_correlation) / np.sqrt(
+        1 - rate_spread_correlation**2
+    )
+    on_spreads = np.clip(wanted, -_MAX_CORRELATION * residual_deviation, _MAX_CORRELATION * residual_deviation)
+    return growth.correlation, on_spreads, np.sqrt(residual_deviation**2 - on_spreads**2)
 
 
 def completed(
     resolved: ResolvedBook, measured: np.ndarray, ten_year: np.ndarray, days: float, horizon: int = 1
 ) -> Moves:
-    """From `measured_moves` and the changes in the 10-year yield, for steps of this many trading days in order.
+    """Fill the gaps in `measured_moves` from the assumed model, given the 10-year yield's changes.
 
     The result is over a `horizon` of such steps, with rates scaled by its root.
     """
     model = assumed_model(resolved, horizon * days)
     is_assumed = np.isnan(measured)
     variance = pd.Series(np.append(1.0, (ten_year / statistics(days).deviation[0]) ** 2))
-    turbulence = np.sqrt(np.maximum(variance.ewm(alpha=1 - DECAY, adjust=False).mean().to_numpy()[1:], 1.0))
-    sizes = turbulence[:, None] ** model.elasticity
-    expected = np.sqrt(horizon) * np.outer(ten_year / turbulence, model.slope) * sizes
+    volatility_ratio = np.sqrt(np.maximum(variance.ewm(alpha=1 - DECAY, adjust=False).mean().to_numpy()[1:], 1.0))
+    sizes = volatility_ratio[:, None] ** model.elasticity
+    expected = np.sqrt(horizon) * np.outer(ten_year / volatility_ratio, model.slope) * sizes
     known = np.where(is_assumed, expected, to_the_horizon(resolved, days, horizon) * measured)
-    moves = Moves(known, is_assumed * sizes, turbulence, model)
+    moves = Moves(known, is_assumed * sizes, volatility_ratio, model)
     growth = resolved.portfolio.assumptions.growth
-    return _given_spreads(moves, ten_year, growth, factor_sources(resolved) == GROWTH)
+    return _growth_given_spreads(moves, ten_year, growth, factor_sources(resolved) == GROWTH)
 
 
-def _given_spreads(moves: Moves, ten_year: np.ndarray, growth: GrowthAssumptions, is_growth: np.ndarray) -> Moves:
-    """Where the first index was measured, growth assets are regressed on what rates leave of its move.
+def _growth_given_spreads(
+    moves: Moves, ten_year: np.ndarray, growth: GrowthAssumptions, is_growth: np.ndarray
+) -> Moves:
+    """Condition growth assets on the first index's residual after rates, in the steps where it was measured.
 
-    That is taken in units of its own recent size, so that a calm spell does not lower the assumed volatility.
+    The residual is standardised by its EWMA volatility, so that a calm spell does not lower the assumed volatility.
     """
     steps = np.flatnonzero(~moves.is_assumed[:, 0])
     spreads = moves.known[steps, 0]
     rates = ten_year[steps]
     products = np.cumsum(spreads * rates)
-    rate_squares, spread_squares = (np.cumsum(series**2) + 1e-100 for series in (rates, spreads))
-    surprises = spreads - rates * products / rate_squares
-    variance = pd.Series(surprises**2).ewm(alpha=1 - DECAY).mean().to_numpy() + 1e-100
-    between = np.clip(products / np.sqrt(rate_squares * spread_squares), -_MOST_EXPLAINED, _MOST_EXPLAINED)
-    _, on_spreads, own = growth_loadings(growth, between)
+    rate_squares = np.cumsum(rates**2) + 1e-100
+    spread_squares = np.cumsum(spreads**2) + 1e-100
+    spread_residuals = spreads - rates * products / rate_squares
+    variance = pd.Series(spread_residuals**2).ewm(alpha=1 - DECAY).mean().to_numpy() + 1e-100
+    correlation = np.clip(products / np.sqrt(rate_squares * spread_squares), -_MAX_CORRELATION, _MAX_CORRELATION)
+    _, on_spreads, idiosyncratic = growth_loadings(growth, correlation)
     known = moves.known.copy()
     sizes = moves.residual_size.copy()
-    known[steps, is_growth] += moves.model.deviation[is_growth] * on_spreads * surprises / np.sqrt(variance)
-    sizes[steps, is_growth] *= own / np.hypot(on_spreads, own)
+    known[steps, is_growth] += moves.model.deviation[is_growth] * on_spreads * spread_residuals / np.sqrt(variance)
+    sizes[steps, is_growth] *= idiosyncratic / np.hypot(on_spreads, idiosyncratic)
     return moves._replace(known=known, residual_size=sizes)
 
 
 def to_the_horizon(resolved: ResolvedBook, days: float, horizon: int) -> np.ndarray:
-    """By factor, what a step is multiplied by. Spreads trend and volatility reverts, so it is not the root of time."""
+    """Each factor's scale from one step to the horizon. It is not sqrt(time): spreads trend and volatility reverts."""
     return assumed_model(resolved, horizon * days).deviation / assumed_model(resolved, days).deviation
 
 
@@ -241,11 +250,13 @@ def measured_moves(resolved: ResolvedBook, steps: Steps, data: MarketData | None
         return moves
     if data.spreads is not None:
         logs = np.log(data.spreads.table.reindex(columns=resolved.indices.index))
-        moves[:, sources == SPREADS] = _filled_across(_changes(logs, steps), np.log(resolved.indices.to_numpy()))
+        moves[:, sources == SPREADS] = _fill_from_neighbours(_changes(logs, steps), np.log(resolved.indices.to_numpy()))
     if data.real is not None:
         years = breakeven_years()
         implied = resolved.market.choices.real_beta * steps.zero(years)[1]
-        moves[:, sources == INFLATION] = _filled_across(implied - _changes(_real_yields(data.real), steps), years)
+        moves[:, sources == INFLATION] = _fill_from_neighbours(
+            implied - _changes(_real_yields(data.real), steps), years
+        )
     if isinstance(data.volatility, SwaptionVols) and not data.volatility.table.index.hasnans:
         moves[:, sources == VOLATILITY] = _changes(np.log(_benchmark_volatility(data.volatility)), steps)
     if currencies := resolved.currencies_at_risk:
@@ -271,13 +282,13 @@ def _changes(levels: pd.DataFrame, steps: Steps) -> np.ndarray:
     return np.column_stack([change(series.dropna()) for _, series in levels.items()])
 
 
-def _filled_across(moves: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """A series that lacks a step moves as its neighbours that have it."""
+def _fill_from_neighbours(moves: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Where a series lacks a step, interpolate its move from the series that have it."""
     filled = moves.copy()
     is_known = ~np.isnan(moves)
     for pattern in np.unique(is_known[is_known.any(axis=1) & ~is_known.all(axis=1)], axis=0):
         rows = (is_known == pattern).all(axis=1)
-        from_neighbours = moves[rows][:, pattern] @ triangles(places, places[pattern]).T
+        from_neighbours = moves[rows][:, pattern] @ triangles(coordinates, coordinates[pattern]).T
         filled[rows] = np.where(pattern, moves[rows], from_neighbours)
     return filled
 

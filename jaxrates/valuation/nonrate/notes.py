@@ -70,7 +70,7 @@ def listed(names: list[str]) -> str:
 
 
 def how_to_give(sources: list[str]) -> str:
-    """Sentences that follow the lack of a history."""
+    """Advice on how to supply these sources' histories."""
     with_flag = {VOLATILITY: either(assumption("volatility"), "--vols")}
     options = " and ".join(
         with_flag.get(source) or assumption(_GIVEN_BY[source]) for source in sources if source != GROWTH
@@ -129,15 +129,17 @@ def held_constant(resolved: ResolvedBook) -> str | None:
         GROWTH: ("growth assets a tenth lower", -0.1),
         CURRENCY: (f"other currencies a tenth lower against {resolved.market.base_currency}", -0.1),
     }
-    held = [source for source in moves if source in exposure.at_risk]
-    sizes = "; ".join(f"{money(moves[source][1] * totals[source])} with {moves[source][0]}" for source in held)
-    return f"Only rates move here, and not {in_words(held)}. The value would change by {sizes}." if held else None
+    constant = [source for source in moves if source in exposure.at_risk]
+    sizes = "; ".join(f"{money(moves[source][1] * totals[source])} with {moves[source][0]}" for source in constant)
+    return (
+        f"Only rates move here, and not {in_words(constant)}. The value would change by {sizes}." if constant else None
+    )
 
 
 def credit_notes(resolved: ResolvedBook, exposure: Exposure | None) -> list[str]:
     """What is assumed of each sort of position, and which have no spread risk here though they may have some."""
-    found = [] if exposure is None else [*_growth(resolved), *_issuers(exposure), *_assumed_levels(resolved)]
-    return [*found, *_below_the_curve(resolved), *_absent(resolved)]
+    notes = [] if exposure is None else [*_growth(resolved), *_issuers(exposure), *_assumed_levels(resolved)]
+    return [*notes, *_below_the_curve(resolved), *_absent(resolved)]
 
 
 def _described(resolved: ResolvedBook, rows: pd.Series) -> str:
@@ -156,30 +158,30 @@ def _growth(resolved: ResolvedBook) -> list[str]:
     growth = resolved.portfolio.assumptions.growth
     if not rows.any():
         return []
-    between = statistics(TRADING_DAYS_A_MONTH).correlation[0, 1]
-    on_rates, on_spreads, _ = growth_loadings(growth, between)
-    possible = on_rates * between + on_spreads * np.sqrt(1 - between**2)
-    gives_way = f" Both cannot hold, so the second is taken as {possible:.2f}."
+    rate_spread_correlation = statistics(TRADING_DAYS_A_MONTH).correlation[0, 1]
+    on_rates, on_spreads, _ = growth_loadings(growth, rate_spread_correlation)
+    feasible = on_rates * rate_spread_correlation + on_spreads * np.sqrt(1 - rate_spread_correlation**2)
+    clipped_note = f" Both cannot hold, so the second is taken as {feasible:.2f}."
     return [
         f"Growth assets are assumed to move as one, with {growth}."
-        f"{'' if np.isclose(possible, growth.spread_correlation) else gives_way} Set these with "
+        f"{'' if np.isclose(feasible, growth.spread_correlation) else clipped_note} Set these with "
         f"{assumption('growth_volatility')} and the like. They are worth {money(resolved.growth_values.sum())}: "
         f"{some(resolved.terms['name'][rows].unique())}."
     ]
 
 
 def _assumed_currencies(resolved: ResolvedBook, exposure: Exposure, is_assumed: np.ndarray) -> list[str]:
-    """Of those that matter, as a few coins of cash do not."""
+    """A warning for the currencies whose moves are assumed, unless they are a trivial part of the book."""
     of_currencies = exposure.sources == CURRENCY
-    held = pd.Series(np.abs(exposure.by_position[:, of_currencies]).sum(axis=0), resolved.currencies_at_risk)
-    assumed = held[is_assumed[:, of_currencies].mean(axis=0) > 1 - NEARLY_ALL].sort_values(ascending=False)
+    gross = pd.Series(np.abs(exposure.by_position[:, of_currencies]).sum(axis=0), resolved.currencies_at_risk)
+    assumed = gross[is_assumed[:, of_currencies].mean(axis=0) > 1 - NEARLY_ALL].sort_values(ascending=False)
     if assumed.sum() < _LEAST_CURRENCY * resolved.measures["value"].abs().sum() or assumed.empty:
         return []
-    strays = unshipped([resolved.market.base_currency, *assumed.index])
-    of_strays = f" Those lack {some(strays, 6)}, taken to stray from the dollar by {STRAY_VOLATILITY:.0%} a year."
+    unknown = unshipped([resolved.market.base_currency, *assumed.index])
+    unknown_note = f" Those lack {some(unknown, 6)}, taken to stray from the dollar by {STRAY_VOLATILITY:.0%} a year."
     return [
         f"Moves in the exchange rates of {some(assumed.index, 8)} are assumed where the window has no fresh rate: "
-        f"independent of yields, and as in {assumed_fx_source()}.{of_strays if strays else ''} "
+        f"independent of yields, and as in {assumed_fx_source()}.{unknown_note if unknown else ''} "
         f"{how_to_give([CURRENCY])}"
     ]
 
@@ -276,13 +278,15 @@ def _like_yields(resolved: ResolvedBook, moves: Moves, ten_year: np.ndarray) -> 
     if rows.sum() < _FEWEST_CHANGES:
         return []
     changes = pd.DataFrame(moves.known[rows, : len(resolved.indices)], columns=resolved.indices.index)
-    still = changes.columns[changes.std() == 0]
-    alike = changes.drop(columns=still).corrwith(pd.Series(ten_year[rows])) if ten_year[rows].std() else pd.Series()
+    constant = changes.columns[changes.std() == 0]
+    correlations = (
+        changes.drop(columns=constant).corrwith(pd.Series(ten_year[rows])) if ten_year[rows].std() else pd.Series()
+    )
     return [
-        *(f"{name} never moves in the window, so it gives no spread risk." for name in still),
+        *(f"{name} never moves in the window, so it gives no spread risk." for name in constant),
         *(
             f"{name} moves with the 10-year yield (a correlation of {correlation:.2f}), as a yield does and a spread "
             "does not. If it is a yield, rate risk is counted twice."
-            for name, correlation in alike[alike > _LIKE_A_YIELD].items()
+            for name, correlation in correlations[correlations > _LIKE_A_YIELD].items()
         ),
     ]

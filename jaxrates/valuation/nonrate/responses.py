@@ -1,4 +1,4 @@
-"""A book's gain in any number of moves of the factors beside the curves, from a few full revaluations.
+"""A book's P&L under any number of non-rate moves, interpolated from a few full revaluations.
 
 The book is revalued at a row of moves in each source. What is interpolated is the gain per unit of the move, which
 changes slowly and is the exact derivative at zero. A position that follows two factors is split between them.
@@ -45,9 +45,9 @@ _KNOTS = np.array([0, 0.5, 1, 2, 3, 4, 5, 7, 10, 12, 15, 20, 25, 30, 40, 50, 65,
 
 
 class _Response(NamedTuple):
-    """To one factor. `slopes` [rise, knot] are the present values of the gain per unit of each of `rises`.
+    """The response to one factor: `slopes` [rise, knot] is the present value of the gain per unit of each of `rises`.
 
-    They move with the quoted `curve` of that number, times the `rate_beta`.
+    It is discounted on the quoted `curve` of that number, whose moves count times the `rate_beta`.
     """
 
     rises: np.ndarray
@@ -64,31 +64,32 @@ class Responses:
     by_factor: dict[int, _Response]
 
     def gains(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> dict[str, np.ndarray]:
-        """By source, [step, draw]: what `moves` [step, draw, factor] add to the gain from each step's
-        `curve_moves` [step, curve, time].
+        """By source, the P&L [step, draw] that `moves` [step, draw, factor] add to `curve_moves` [step, curve, time].
+
+        gain = rise * sum over knots of slopes(rise) exp(-rate_beta curve_move knot)
         """
         falls = curve_moves @ triangles(_KNOTS, times).T * _KNOTS
         rises = self.rises(moves)
         gains = {source: np.zeros(moves.shape[:2]) for source in self.exposure.at_risk}
         for factor, response in self.by_factor.items():
             rise = rises[..., factor]
-            own = falls[:, response.curve if response.curve < falls.shape[1] else 0]
-            slopes = np.exp(-response.rate_beta * own) @ response.slopes.T
+            curve_falls = falls[:, response.curve if response.curve < falls.shape[1] else 0]
+            slopes = np.exp(-response.rate_beta * curve_falls) @ response.slopes.T
             weights = triangles(rise.ravel(), response.rises).reshape(*rise.shape, -1)
             gains[self.exposure.sources[factor]] += rise * np.einsum("sdr,sr->sd", weights, slopes)
         return gains
 
     def total(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> np.ndarray:
-        """The same from all sources together, by step, for one draw [step, factor]."""
+        """`gains` summed over the sources, by step, for one draw of `moves` [step, factor]."""
         return np.sum(list(self.gains(moves[:, None], times, curve_moves).values()), axis=0)[:, 0]
 
     def rises(self, moves: np.ndarray) -> np.ndarray:
         """The moves in the units that a gain is most nearly linear in."""
         rises = np.array(moves)
         for source, grid in _RISES.items():
-            own = rises[..., self.exposure.sources == source]
-            own = own if source == INFLATION else np.expm1(np.minimum(own, 10.0))
-            rises[..., self.exposure.sources == source] = np.clip(own, grid[0], grid[-1])
+            of_source = rises[..., self.exposure.sources == source]
+            of_source = of_source if source == INFLATION else np.expm1(np.minimum(of_source, 10.0))
+            rises[..., self.exposure.sources == source] = np.clip(of_source, grid[0], grid[-1])
         return rises
 
 
@@ -109,7 +110,7 @@ def responses_of(resolved: ResolvedBook, exposure: Exposure) -> Responses:
 
 
 def _slopes(book: Book, field: str, rises: np.ndarray, at_zero: np.ndarray) -> np.ndarray:
-    """[rise, position], with that field of the state higher by these proportions."""
+    """The gain per unit rise [rise, position], with that field of the state higher by each proportion."""
     scenarios = jax.tree.map(lambda part: np.repeat(np.asarray(part)[None], len(rises), axis=0), book.state)
     moved = np.multiply.outer(1 + rises, getattr(book.state, field))
     values = revalue(book, scenarios._replace(**{field: moved}))[:, : len(at_zero)]
@@ -126,7 +127,7 @@ def _to_spreads(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Response
 
 
 def _years_to_spread_gains(measures: pd.DataFrame) -> np.ndarray:
-    """A spread takes most from a bond's later payments, at convexity over duration, and evenly from a floater's."""
+    """When each position's spread P&L falls due: at convexity over duration for a bond, and halfway for a floater."""
     value = BASIS_POINT * measures["value"].where(measures["value"] != 0)
     duration = (measures["dv01"] / value).clip(lower=0)
     later = (BASIS_POINT * measures["money_convexity"] / measures["dv01"].where(duration > 0)).clip(
@@ -144,7 +145,7 @@ def _to_inflation(resolved: ResolvedBook, exposures: np.ndarray) -> list[_Respon
     return [
         _Response(
             rises,
-            np.array([share_out(times, weight * present * one, _KNOTS) for one in growth]),
+            np.array([share_out(times, weight * present * per_unit, _KNOTS) for per_unit in growth]),
             resolved.market.choices.real_beta,
         )
         for weight in triangles(times, breakeven_years()).T

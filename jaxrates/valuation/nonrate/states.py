@@ -1,4 +1,4 @@
-"""A few scenarios of every source, revalued in full."""
+"""Full revaluation under a few scenarios that move the non-rate factors too."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,19 +15,19 @@ from jaxrates.valuation.state import MarketState
 
 
 def with_breakevens(book: Book, scenarios: MarketState, rises: np.ndarray) -> MarketState:
-    """With real yields lower by `rises` [scenario, node]."""
+    """The scenarios with real yields lower by `rises` [scenario, node]."""
     real = {key: scenarios.discounts[key] * np.exp(rises * np.asarray(book.times)) for key in real_curves(book)}
     return scenarios._replace(discounts=scenarios.discounts | real)
 
 
 def with_exchange_rates(resolved: ResolvedBook, scenarios: MarketState, moves: np.ndarray) -> MarketState:
-    """With the log worth of each of its `currencies_at_risk` higher by `moves` [scenario, currency]."""
+    """The scenarios with the log rate of each of the `currencies_at_risk` higher by `moves` [scenario, currency]."""
     is_moved = np.equal.outer(resolved.currencies_at_risk, resolved.book.currencies)
     return scenarios._replace(fx=scenarios.fx * np.exp(moves @ is_moved))
 
 
 def after_source(book: Book, scenarios: MarketState, source: str, moves: np.ndarray) -> MarketState:
-    """With that source's factors moved too, by `moves` [scenario, factor]."""
+    """The scenarios with that source's factors moved too, by `moves` [scenario, factor]."""
     if source == SPREADS:
         return scenarios._replace(spreads=scenarios.spreads * np.exp(moves))
     if source == VOLATILITY:
@@ -59,10 +59,10 @@ def added_by_source(
 def widening_alike(book: Book) -> Book:
     """The same book, in which a multiple of 1 + x adds x to every credit spread, whatever its level."""
 
-    def alike(block: Any) -> Any:
+    def with_unit_loadings(block: Any) -> Any:
         if not hasattr(block, "loadings"):
             return block
         levels = block.loadings.sum(axis=1, keepdims=True)
         return replace(block, loadings=block.loadings / np.where(levels > 0, levels, 1.0))
 
-    return with_parts(book, (replace(part, block=alike(part.block)) for part in book.layout.parts))
+    return with_parts(book, (replace(part, block=with_unit_loadings(part.block)) for part in book.layout.parts))

@@ -1,4 +1,4 @@
-"""Scenarios of the factors beside the curves, paired with those of the curves."""
+"""Scenarios of the non-rate factors (spreads, inflation and the like), paired with the curves' scenarios."""
 
 from typing import NamedTuple
 
@@ -22,72 +22,73 @@ RATES = "rates"
 _SCENARIOS = 40_000
 
 
-class OtherMoves(NamedTuple):
-    """Over the horizon, with the change in the 10-year yield in each step."""
+class NonRateMoves(NamedTuple):
+    """The factors' moves over the horizon, and the 10-year yield's change in each step."""
 
     moves: Moves
     ten_year: np.ndarray
 
 
-def other_moves(resolved: ResolvedBook, past: PastMoves) -> OtherMoves:
+def nonrate_moves(resolved: ResolvedBook, past: PastMoves) -> NonRateMoves:
     steps = past.history.government
     ten_year = ten_year_changes(steps)
     moves = completed(resolved, measured_moves(resolved, steps), ten_year, past.days_per_step, past.horizon)
-    return OtherMoves(moves, np.sqrt(past.horizon) * ten_year)
+    return NonRateMoves(moves, np.sqrt(past.horizon) * ten_year)
 
 
-class Drawn(NamedTuple):
-    """For each scenario of the curves, some draws: `gains` [scenario, draw] by source, and the `rises` behind them.
+class NonRateDraws(NamedTuple):
+    """Draws for each curve scenario: the `gains` [scenario, draw] by source, and the factors' `rises`.
 
-    For a filtered VaR, `unscaled` is what is added to them once they have been rescaled.
+    For a filtered VaR, `unscaled` is the part that is added after the rescaling.
     """
 
     gains: dict[str, np.ndarray]
     rises: np.ndarray
     exposure: Exposure
-    unscaled: "Drawn | None" = None
+    unscaled: "NonRateDraws | None" = None
 
 
-class Others(NamedTuple):
-    """Its methods take the curves' moves [scenario, curve, time] at these `times`."""
+class NonRateModel(NamedTuple):
+    """Draws the non-rate factors. Its methods take the curves' moves [scenario, curve, time] at `times`."""
 
     responses: Responses
     moves: Moves
     ten_year: np.ndarray
     seed: int
 
-    def beside_history(self, times: np.ndarray, curve_moves: np.ndarray, filtered: bool) -> Drawn:
-        """Each of the window's steps keeps its own moves, with many draws of what is assumed."""
+    def draw_with_history(self, times: np.ndarray, curve_moves: np.ndarray, filtered: bool) -> NonRateDraws:
+        """Each historical step keeps its measured moves, with many draws of the assumed ones."""
         exposure = self.responses.exposure
         is_random = self.moves.is_assumed[:, exposure.by_position.any(axis=0)].any()
-        each = -(-_SCENARIOS // len(curve_moves)) if is_random else 1
-        residuals = self.moves.residuals(each, self.seed)
+        draws_per_step = -(-_SCENARIOS // len(curve_moves)) if is_random else 1
+        residuals = self.moves.residuals(draws_per_step, self.seed)
         if not filtered:
             return self._valued(self.moves.drawn(residuals), times, curve_moves)
-        moves, added = self.moves.for_filtering()
+        moves, unscaled_size = self.moves.for_filtering()
         drawn = moves.drawn(residuals)
-        part, whole = (self._valued(one, times, curve_moves) for one in (drawn, drawn + added * residuals))
-        rest = {source: gains - part.gains[source] for source, gains in whole.gains.items()}
-        return part._replace(unscaled=Drawn(rest, whole.rises - part.rises, exposure))
+        to_rescale = self._valued(drawn, times, curve_moves)
+        total = self._valued(drawn + unscaled_size * residuals, times, curve_moves)
+        unscaled = {source: gains - to_rescale.gains[source] for source, gains in total.gains.items()}
+        return to_rescale._replace(unscaled=NonRateDraws(unscaled, total.rises - to_rescale.rises, exposure))
 
-    def beside_model(self, times: np.ndarray, curve_moves: np.ndarray) -> Drawn:
-        """For curves that a model drew: the window's regression on the 10-year yield, and its residuals in turn."""
+    def draw_with_model(self, times: np.ndarray, curve_moves: np.ndarray) -> NonRateDraws:
+        """For simulated curves: the window's regression on the 10-year yield, plus its residuals in rotation."""
         centred = self.ten_year - self.ten_year.mean()
         slope = centred @ self.moves.known / (centred @ centred or 1.0)
-        each = -(-len(curve_moves) // len(centred))
+        draws_per_step = -(-len(curve_moves) // len(centred))
         fitted = self.moves.known.mean(axis=0) + np.outer(centred, slope)
-        residuals = self.moves.drawn(self.moves.residuals(each, self.seed)) - fitted[:, None]
+        residuals = self.moves.drawn(self.moves.residuals(draws_per_step, self.seed)) - fitted[:, None]
         residuals = residuals.swapaxes(0, 1).reshape(-1, len(slope))[: len(curve_moves)]
         ten_year = curve_moves[:, 0] @ triangles(np.array([LONG_RATE_YEARS]), times)[0]
         return self._valued((np.outer(ten_year, slope) + residuals)[:, None], times, curve_moves)
 
-    def _valued(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> Drawn:
+    def _valued(self, moves: np.ndarray, times: np.ndarray, curve_moves: np.ndarray) -> NonRateDraws:
         gains = self.responses.gains(moves, times, curve_moves)
-        return Drawn(gains, self.responses.rises(moves), self.responses.exposure)
+        return NonRateDraws(gains, self.responses.rises(moves), self.responses.exposure)
 
 
-class Observed(NamedTuple):
-    """`moves` [step, factor] as they happened, and zero where that is not known. `scale` takes one to the horizon."""
+class NonRateHistory(NamedTuple):
+    """Historical `moves` [step, factor], zero where unknown. `scale` takes a step's move to the horizon."""
 
     responses: Responses
     moves: np.ndarray
@@ -96,8 +97,8 @@ class Observed(NamedTuple):
 
 def observed_history(
     resolved: ResolvedBook, responses: Responses, past: PastMoves, needed: int
-) -> tuple[PastMoves, Observed]:
-    """For a backtest: the sources whose histories have the `needed` steps, and the stretch that they all cover."""
+) -> tuple[PastMoves, NonRateHistory]:
+    """For a backtest: the sources with at least `needed` steps of history, on the period that they all cover."""
     exposure = responses.exposure
     measured = measured_moves(resolved, past.history.government)
     first = 0
@@ -108,7 +109,8 @@ def observed_history(
     for name in pd.unique(names[np.isin(exposure.sources, exposure.at_risk)]):
         is_covered = ~np.isnan(measured[first:stop, names == name]).any(axis=1)
         if (stretch := covered_stretch(is_covered, needed)) is not None:
-            first, stop = first + stretch.start, first + stretch.stop
+            stop = first + stretch.stop
+            first += stretch.start
         else:
             measured[:, names == name] = 0.0
             untested += [name] if name != NAMES[ISSUERS] or _issuers_matter(exposure) else []
@@ -119,11 +121,12 @@ def observed_history(
             f"of history. To test the whole VaR on real returns, use {either('`check_returns`', 'the check command')}.",
         )
     scale = to_the_horizon(resolved, past.days_per_step, past.horizon)
-    observed = Observed(responses, np.nan_to_num(measured[first:stop]), scale)
+    observed = NonRateHistory(responses, np.nan_to_num(measured[first:stop]), scale)
     return past._replace(history=past.history.only(slice(first, stop))), observed
 
 
 def _issuers_matter(exposure: Exposure) -> bool:
-    """They never have a history, and in a fund of hundreds they add under a hundredth to the risk."""
-    issuers, spreads = (exposure.total[exposure.sources == source].sum() for source in (ISSUERS, SPREADS))
+    """Whether issuer risk adds over 1% to spread risk: sqrt(1 + 0.14^2) = 1.01. In a broad fund it does not."""
+    issuers = exposure.total[exposure.sources == ISSUERS].sum()
+    spreads = exposure.total[exposure.sources == SPREADS].sum()
     return bool(abs(issuers) > 0.14 * abs(spreads))
