@@ -193,7 +193,8 @@ def test_the_files_own_rates_serve(market):
     euro = change.positions.loc["Euro zero"]
     assert (euro["status"], euro["trading"]) == ("held", pytest.approx(0, abs=1e-6))
     assert euro[["currency", "total"]].tolist() == pytest.approx([8e5 / 0.9 - 8e5 / 0.92, 8.3e5 / 0.9 - 8e5 / 0.92])
-    assert abs(euro["residual"]) < 50 and change.warnings == ()
+    assert abs(euro["residual"]) < 50
+    assert change.warnings == ("Not used to value fund, which has no need of it: JPY curves.",)
     assert "EUR +2.2%" in change.summary() and "EUR yields fell" in change.curve_move
 
 

@@ -60,7 +60,7 @@ def test_the_correlation_with_yields_offsets_a_bond(curves):
 def test_the_moves_have_the_size_and_the_correlations_that_were_asked_for(curves, measured):
     held = book(SHARES).assuming(growth_volatility=0.1, growth_correlation=0.3, growth_spread_correlation=-0.5)
     resolved = resolve_portfolio(held, jr.MarketData(curves, spreads=indices(curves) if measured else None))
-    moves, ten_year = Losses(resolved, curves, asked_window=1000).other_moves
+    moves, ten_year = Losses(resolved, curves, asked_window=1000).nonrate_moves
     root = moves.covariance_root()
     growth = root[:, factor_sources(resolved) == "growth"][:, 0]
     rates = np.pad(ten_year - ten_year.mean(), (0, len(root) - len(ten_year)))
