@@ -1,5 +1,5 @@
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +20,7 @@ from jaxrates.cli.inputs import (
     described,
     flag,
 )
-from jaxrates.cli.liabilities import LiabilitiesFile, kinds_of
+from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, OtherFile, PortfolioFile
 from jaxrates.cli.terminal import finish
 from jaxrates.errors import InputError
@@ -76,11 +76,16 @@ class HedgeChoice:
     seed: Seed = 0
 
     @property
-    def kinds(self) -> tuple[str, ...]:
-        """Those beside plain bonds that it may trade."""
+    def needs(self) -> set[str]:
+        """The market data that its swaps or futures use."""
+        from jaxrates.valuation.needs import needs_of_contracts, needs_of_kinds
+
         if self.instrument.lower() == "swap":
-            return ("swap",)
-        return ("future",) if self.using and re.search("[A-Za-z]{2}", self.using) else ()
+            return needs_of_kinds(["swap"])
+        # Two letters, since 3Y is a tenor here, although a contract has that name too.
+        return needs_of_contracts(
+            [word for word in re.split("[,;]", self.using or "") if re.search("[A-Za-z]{2}", word)]
+        )
 
     def read(
         self,
@@ -91,8 +96,10 @@ class HedgeChoice:
     ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
         """The book; and by name, any `benchmark` and the `others`."""
         others = {"benchmark": (self.benchmark, self.benchmark_sheet, self.date), **others}
-        kinds = [*self.kinds, *kinds_of(liabilities), *["swap"] * (liabilities is not None and not self.instrument)]
-        return positions.read_beside(spelling, self.date, [*kinds, SWAPS_ABROAD], others)
+        needs = self.needs | {SWAPS_ABROAD}
+        if liabilities is not None and not self.instrument:  # they are hedged with swaps by default
+            needs |= replace(self, instrument="swap").needs
+        return positions.read_beside(spelling, self.date, others, liabilities, needs)
 
     def fit(
         self,
@@ -146,7 +153,7 @@ def hedge(
     yields: YieldFiles,
     spelling: Spelling,
     positions: PortfolioFile,
-    owed: LiabilitiesFile,
+    liabilities_file: LiabilitiesFile,
     choice: HedgeChoice,
     backtest: Annotated[
         bool, typer.Option("--backtest", help="Insist on the backtest, and write its every month too.")
@@ -157,27 +164,27 @@ def hedge(
     """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
     from jaxrates.hedge.orders import cash_table, order_table
 
-    liabilities = owed.read(spelling)
-    book, beside = choice.read(positions, spelling, {}, liabilities)
-    benchmark = beside.get("benchmark")
+    liabilities = liabilities_file.read(spelling)
+    book, other_books = choice.read(positions, spelling, {}, liabilities)
+    benchmark = other_books.get("benchmark")
     book, curves = yields.fit_for(book, spelling, curve, choice.date)
-    found = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark, liabilities)
-    if backtest and found.backtest is None:
-        raise InputError(found.backtest_note)
+    result = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark, liabilities)
+    if backtest and result.backtest is None:
+        raise InputError(result.backtest_note)
     finish(
-        found.summary(),
+        result.summary(),
         out,
         lambda: {
-            "exposures.csv": found.exposures.measures,
-            "hedge.csv": order_table(found),
-            "hedge_cash.csv": cash_table(found),
-            "hedge_currencies.csv": found.currencies,
-            "target.csv": found.before_after,
-            "alternatives.csv": found.alternatives.assign(coupon=100 * found.alternatives["coupon"]),
-            "risk_left.csv": found.comparison.filter(like="risk") if found.risk.notna().any() else None,
-            "marginal.csv": found.marginal,
-            "backtest.csv": found.backtest,
-            "backtest_errors_bp.csv": found.errors if backtest else None,
-            "source.txt": f"{found.exposures!r}\n",
+            "exposures.csv": result.exposures.measures,
+            "hedge.csv": order_table(result),
+            "hedge_cash.csv": cash_table(result),
+            "hedge_currencies.csv": result.currencies,
+            "target.csv": result.before_after,
+            "alternatives.csv": result.alternatives.assign(coupon=100 * result.alternatives["coupon"]),
+            "risk_left.csv": result.comparison.filter(like="risk") if result.risk.notna().any() else None,
+            "marginal.csv": result.marginal,
+            "backtest.csv": result.backtest,
+            "backtest_errors_bp.csv": result.errors if backtest else None,
+            "source.txt": f"{result.exposures!r}\n",
         },
     )

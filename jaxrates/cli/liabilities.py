@@ -48,7 +48,7 @@ class LiabilitiesFile:
     liability_sheet: Annotated[str | None, flag("Their sheet of a workbook.", "NAME", _PANEL)] = None
 
     def read(self, spelling: Spelling) -> "Portfolio | None":
-        """None without --liabilities. Read it first, and give `kinds_of` it to `PortfolioFile.read` as `traded`."""
+        """None without --liabilities. Pass it to `PortfolioFile.read`, since it needs market data too."""
         from jaxrates.holdings.liabilities import read_liabilities
 
         if self.liabilities == "":
@@ -59,7 +59,7 @@ class LiabilitiesFile:
         refuse_flags("earlier", "benchmark", because="with --liabilities every figure is of the surplus")
         choices: dict[str, Any] = {"timing": self.liability_timing, "units": self.liability_units}
         with as_flags(_FLAGS):
-            owed = read_liabilities(
+            liabilities = read_liabilities(
                 self.liabilities,
                 spread=(self.liability_spread or 0.0) / 1e4,
                 indexed=self.indexed,
@@ -68,11 +68,6 @@ class LiabilitiesFile:
                 **choices,
                 **asdict(spelling),
             )
-        for note in owed.notes:
+        for note in liabilities.notes:
             tell(note, "Read")
-        return owed
-
-
-def kinds_of(liabilities: "Portfolio | None") -> list[str]:
-    """So that flags such as --real-yields apply though only the liabilities need them."""
-    return [] if liabilities is None else list(liabilities.positions["kind"].unique())
+        return liabilities

@@ -1,5 +1,6 @@
-"""What a portfolio is worth on one curve, and what moves that."""
+"""A portfolio's value and rate sensitivities on one curve."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -26,7 +27,6 @@ from jaxrates.valuation.by_currency import (
     home_only,
     shown_currencies,
 )
-from jaxrates.valuation.netted import per_value
 from jaxrates.valuation.resolve import resolve_on_curve
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -94,7 +94,10 @@ class Exposures(Result):
 
     @property
     def coverage(self) -> pd.Series:
-        """Percent of gross value that is `modelled`, carried as a `proxy`, and `left_out`."""
+        """Percent of gross value that is `modelled`, carried as a `proxy`, and `left_out`.
+
+        For a book of derivatives alone, it is of the number of positions.
+        """
         return self._resolved.coverage
 
     @property
@@ -135,14 +138,14 @@ class Exposures(Result):
         flows = _payments_on(self._resolved, GOVERNMENT)
         if refit is None:
             return None
-        found = quote_dv01(refit, flows)
-        if refit.method in ("svensson", "nelson-siegel") and is_unstable(refit, flows, found):
+        dv01 = quote_dv01(refit, flows)
+        if refit.method in ("svensson", "nelson-siegel") and is_unstable(refit, flows, dv01):
             warn(
                 ModelWarning,
                 f"Risk by quote is unstable on {iso(self.date)}: moving a quote by 1 bp changes the "
                 f"{refit.method.title()} fit in a way that its derivative does not foresee. Use the par risk.",
             )
-        return found
+        return dv01
 
     @cached_property
     def swap_quote_dv01(self) -> pd.Series | None:
@@ -227,11 +230,11 @@ class Exposures(Result):
 
     @property
     def _per_value(self) -> float:
-        return float(per_value(self.value, self.size))
+        return self._resolved.per_value
 
 
 def behind(risk: Exposures) -> ResolvedBook:
-    """For the report, which is handed a finished hedge and shows the same valuation."""
+    """The resolved book behind these exposures, so that a report or a hedge reuses the same valuation."""
     return risk._resolved
 
 
@@ -245,16 +248,17 @@ def _payments_on(resolved: ResolvedBook, curve: str) -> CashFlows:
 def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     """What every summary of a portfolio opens with."""
     total = resolved.measures.sum()
-    duration = total["effective_dv01"] / BASIS_POINT * per_value(total["value"], resolved.size)
+    duration = total["effective_dv01"] / BASIS_POINT * resolved.per_value
     facts = {
         "Coverage": resolved.coverage_text,
         "Value": text.money(total["value"]) + base_code(resolved),
         "DV01": f"{text.money(total['dv01'])} lost if rates rise 1 bp",
     }
     if resolved.has_spreads:
-        credit, whole = (text.money(dv01) for dv01 in (resolved.credit_dv01.sum(), total["spread_dv01"]))
-        part = "" if credit == whole else f"; {credit} of it is in credit"
-        facts["Spread DV01"] = f"{whole} lost if spreads rise 1 bp{part}"
+        credit = text.money(resolved.credit_dv01.sum())
+        spread_dv01 = text.money(total["spread_dv01"])
+        part = "" if credit == spread_dv01 else f"; {credit} of it is in credit"
+        facts["Spread DV01"] = f"{spread_dv01} lost if spreads rise 1 bp{part}"
     if resolved.inflation_dv01.notna().any():
         facts["Inflation DV01"] = f"{text.money(resolved.inflation_dv01.sum())} lost if breakevens rise 1 bp"
     if resolved.has_swap_curve:
@@ -263,11 +267,13 @@ def headline_facts(resolved: ResolvedBook) -> dict[str, str]:
     if resolved.volatility is not None:
         facts["Volatility"] = str(resolved.volatility)
         facts["Vega"] = f"{text.money(resolved.vegas.sum())} if it rises 1 bp"
-    cancelled = "none, since long and short all but cancel: read the money figures"
-    facts["Effective duration"] = cancelled if np.isnan(duration) else f"{duration:.2f} years"
+    reason = "the value is no measure of the size" if resolved.is_counted else "long and short all but cancel"
+    facts["Effective duration"] = (
+        f"none, since {reason}: read the money figures" if np.isnan(duration) else f"{duration:.2f} years"
+    )
     if (sides := resolved.side_durations) is not None:
-        held, owed = (f"{years:z.2f} years" if np.isfinite(years) else "none" for years in sides)
-        facts["Effective duration"] = f"{held} for the assets and {owed} for the liabilities"
+        assets, liabilities = (f"{years:z.2f} years" if np.isfinite(years) else "none" for years in sides)
+        facts["Effective duration"] = f"{assets} for the assets and {liabilities} for the liabilities"
     return facts | foreign_sources(resolved)
 
 
@@ -292,14 +298,16 @@ def exposures_on(curve: Curve, portfolio: Portfolio, key_rates: Tenors | None) -
 
 
 def chosen_key_rates(curve: Curve, key_rates: Tenors | None) -> np.ndarray:
-    """By default, the usual ones that the curve reaches."""
+    """The key rates in years: by default, the standard ones up to the curve's longest quote."""
     return key_maturities(0, curve.quotes.index[-1]) if key_rates is None else np.unique(to_years(key_rates))
 
 
 @carries_warnings
-def measure_exposures(resolved: ResolvedBook, key_rates: Tenors | None = None) -> Exposures:
-    """It also issues the valuation's warnings."""
-    resolved.issue_warnings()
+def measure_exposures(
+    resolved: ResolvedBook, key_rates: Tenors | None = None, also_needed: Collection[str] = ()
+) -> Exposures:
+    """Also issues the valuation's warnings. For `also_needed`, see `unused_inputs`."""
+    resolved.issue_warnings(also_needed=also_needed)
     total = resolved.measures.sum()
     gross = np.abs(resolved.flows.by_curve).sum(axis=0)
     longest_quote = resolved.curve.quotes.index[-1]

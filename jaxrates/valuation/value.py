@@ -14,7 +14,7 @@ from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import carries_warnings, one_of
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.instruments.kind import derivatives, kinds
+from jaxrates.instruments.kind import kinds
 from jaxrates.instruments.proxy import stated_values
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DateLike, iso
@@ -121,11 +121,11 @@ class Valuation(Result):
         where the file gives them. With options, also `vega`, the `std_error` of the simulation, the 10-year rate's
         `normal_vol_bp`, and the `mortgage_rate_pct`.
         """
-        whole = self._grouped(np.zeros(len(self.positions))).iloc[0]
-        scale = per_value(whole["value"], self._resolved.size)
+        book = self._grouped(np.zeros(len(self.positions))).iloc[0]
+        scale = self._resolved.per_value
         total = self._resolved.measures.sum()
         rows = {
-            **whole[["value", "dv01"]],
+            **book[["value", "dv01"]],
             "effective_duration": total["effective_dv01"] / BASIS_POINT * scale,
             "convexity": total["money_convexity"] * scale,
             "spread_dv01": total["spread_dv01"],
@@ -133,7 +133,7 @@ class Valuation(Result):
             "inflation_dv01": self._resolved.inflation_dv01.sum(),
             **self._option_totals(),
             **self._resolved.coverage.add_suffix("_pct"),
-            **whole[["positions", "file_value", "file_duration"]].dropna(),
+            **book[["positions", "file_value", "file_duration"]].dropna(),
         }
         return pd.Series(rows, name="value", dtype=float).rename_axis("measure")
 
@@ -250,8 +250,8 @@ class Valuation(Result):
     @property
     def has_figures_to_match(self) -> bool:
         """Whether the file gives values or durations, or some of it is not modelled."""
-        own = self.positions[["file_value", "file_duration"]].notna().any(axis=None)
-        return bool(own or (self.positions["treatment"] != MODELLED).any())
+        has_file_figures = self.positions[["file_value", "file_duration"]].notna().any(axis=None)
+        return bool(has_file_figures or (self.positions["treatment"] != MODELLED).any())
 
     def __repr__(self) -> str:
         return f"Positions in {self.portfolio.source} on {iso(self.date)}, valued on {self.source}"
@@ -278,12 +278,12 @@ class Valuation(Result):
         measures = self._resolved.measures
         # The file's duration for a derivative is of its notional, which is what its proxy was given.
         file_dv01 = (rows["file_value"] * rows["file_duration"] * BASIS_POINT).mask(
-            rows["kind"].isin(derivatives()) & rows["file_duration"].notna(), measures["effective_dv01"]
+            self._resolved.is_derivative & rows["file_duration"].notna(), measures["effective_dv01"]
         )
         parts = {
             "positions": 1.0,
             "gross": rows["value"].abs(),
-            "assets": ~rows["kind"].isin(derivatives()),
+            "assets": ~self._resolved.is_derivative,
             "difference": (rows["value"] - rows["file_value"]).round(2),
             "effective_dv01": measures["effective_dv01"],
             "file_dv01": file_dv01,
@@ -297,7 +297,9 @@ class Valuation(Result):
             effective_duration=sums["effective_dv01"].where(sums["assets"] > 0)
             / BASIS_POINT
             * per_value(sums["value"], sums["gross"] / 2),
-            file_duration=sums["file_dv01"] / BASIS_POINT * per_value(sums["file_value"], sums["gross"] / 2),
+            file_duration=sums["file_dv01"].where(sums["assets"] > 0)
+            / BASIS_POINT
+            * per_value(sums["file_value"], sums["gross"] / 2),
             spread_bp=sums["weighted_spread"] / sums["spread_weight"].where(sums["spread_weight"] > 0),
         )
 
@@ -313,7 +315,7 @@ def readable_name(name: str) -> str:
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """For people: without empty columns, and with spaces in the headers."""
+    """The table for display: without empty columns, and with spaces in the headings."""
     return table.dropna(axis=1, how="all").rename(columns=readable_name)
 
 

@@ -1,6 +1,6 @@
-"""A book's first-order exposure to each factor beside the curves."""
+"""A book's first-order exposure to each non-rate factor."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,20 +18,22 @@ from jaxrates.valuation.nonrate.assumed import (
     breakeven_years,
 )
 from jaxrates.valuation.nonrate.credit import NO_CREDIT, POOL, index_weights
-from jaxrates.valuation.resolved import ResolvedBook
+
+if TYPE_CHECKING:
+    from jaxrates.valuation.resolved import ResolvedBook
 
 
 class Exposure(NamedTuple):
-    """The factors are each index's log spread, each breakeven in decimals, log volatility, the log price of growth
-    assets, the issuers, and then the log worth of each of the book's `currencies_at_risk`.
+    """The factors, in order: each index's log spread, each breakeven in decimals, log volatility, the log price of
+    growth assets, the issuers, and the log exchange rate of each of the book's `currencies_at_risk`.
 
-    Issuers move independently, so one factor stands for them all. The book's exposure to it is the root of the sum
-    of the squares of theirs, and a position's is its share of that.
+    Issuers move independently, so one factor stands for them all. The book's exposure to it is the root sum of squares
+    of its exposures to each, and a position's is its Euler share of that.
 
     Attributes:
         by_position: [position, factor]: the gain for a rise of 1.
-        issuers: By number, of each position that has one.
-        sources: Of each factor.
+        issuers: By row number, for the positions that have one.
+        sources: The source of each factor.
     """
 
     by_position: np.ndarray
@@ -62,7 +64,7 @@ class Exposure(NamedTuple):
         return [source for source in self.at_risk if source != ISSUERS]
 
 
-def factor_sources(resolved: ResolvedBook) -> np.ndarray:
+def factor_sources(resolved: "ResolvedBook") -> np.ndarray:
     counts = {
         SPREADS: len(resolved.indices),
         INFLATION: len(breakeven_years()),
@@ -74,8 +76,13 @@ def factor_sources(resolved: ResolvedBook) -> np.ndarray:
     return np.repeat(list(counts), list(counts.values()))
 
 
-def exposure_of(resolved: ResolvedBook) -> Exposure:
-    """Whether or not the portfolio is to be measured on rates alone."""
+def exposure_of(resolved: "ResolvedBook") -> Exposure:
+    """Its exposure, even if the portfolio is to be measured on rates alone."""
+    return resolved.exposure
+
+
+def measure_exposure(resolved: "ResolvedBook") -> Exposure:
+    """For `ResolvedBook.exposure`, which keeps it."""
     levels = resolved.facts["credit_level"].to_numpy()
     to_own_spread = -resolved.measures["spread_dv01"].to_numpy() / BASIS_POINT * levels
     by_position = np.column_stack(
@@ -96,14 +103,14 @@ def exposure_of(resolved: ResolvedBook) -> Exposure:
     return exposure
 
 
-def moving_exposure(resolved: ResolvedBook) -> Exposure | None:
-    """None if only rates move this book, or only they are to be measured."""
+def moving_exposure(resolved: "ResolvedBook") -> Exposure | None:
+    """The exposure; None if only rates move this book, or only they are to be measured."""
     exposure = None if resolved.portfolio.assumptions.rates_only else exposure_of(resolved)
     return exposure if exposure is not None and exposure.at_risk else None
 
 
-def _issuers(resolved: ResolvedBook) -> pd.Series:
-    """A pool, a book of loans or a fund, which has no maturity, has too many borrowers for one to matter."""
+def _issuers(resolved: "ResolvedBook") -> pd.Series:
+    """Each row's issuer. Pools, loan books and funds (which have no maturity) are too diversified to have one."""
     terms = resolved.terms[~resolved.facts["credit_basis"].isin([NO_CREDIT, POOL])]
     terms = terms[(issuer_types(terms) != MANY) & (terms["date"].notna() | terms["years"].notna())]
     return pd.Series(issuers(terms), terms.index, object)
