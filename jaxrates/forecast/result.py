@@ -130,7 +130,7 @@ def backtest_verdict(scores: pd.DataFrame) -> str:
     is_clear = scores["diebold_mariano_p"] < 0.05
     is_better = scores["rmse_bp"] < scores["random_walk_bp"]
     return (
-        f"Of all {text.count(len(scores), 'forecast')}, {is_better.sum()} erred less than a random walk. By Diebold "
+        f"Of {text.count(len(scores), 'forecast')}, {is_better.sum()} erred less than a random walk. By Diebold "
         f"and Mariano's test at 5%, {(is_clear & is_better).sum()} did better and {(is_clear & ~is_better).sum()} "
         "worse."
     )

@@ -1,5 +1,6 @@
 """Choose a hedge on one date, and walk the same rule forward through the history before it."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,6 +29,7 @@ from jaxrates.market.dates import DateLike, is_curve_for, iso
 from jaxrates.market.tenors import Tenors
 from jaxrates.valuation.exposures import Exposures, behind, measure_exposures
 from jaxrates.valuation.market_data import MarketData, market_data_for
+from jaxrates.valuation.needs import needs_of, needs_of_contracts, needs_of_kinds
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.surplus import resolve_surplus
 
@@ -115,7 +117,11 @@ def fit_hedge(
     holdings = resolve_surplus(portfolio, liabilities, curves, date)
     if date is None and isinstance(using, Portfolio):
         _require_one_date(using, holdings)
-    exposures = measure_exposures(holdings)
+    # The hedge's instruments and the benchmark may need market data that the book does not.
+    needs = needs_of_kinds(["swap"]) if str(instrument).lower() == "swap" or liabilities is not None else set()
+    needs |= needs_of_contracts(re.split("[,;]", using) if isinstance(using, str) else ())
+    needs = needs.union(*(needs_of(other) for other in (using, benchmark) if isinstance(other, Portfolio)))
+    exposures = measure_exposures(holdings, also_needed=needs)
     target = choose_target(holdings, target_duration, hedge_ratio, benchmark, market_data_for(portfolio, curves))
     choices = Choices(
         using=using,

@@ -21,16 +21,18 @@ def grave_doubts(resolved: ResolvedBook) -> list[str]:
     portfolio = resolved.portfolio
     market = resolved.market
     coverage = resolved.coverage
+    basis = "the positions are" if resolved.is_counted else f"the {resolved.coverage_basis} is"
+    whose = "their" if resolved.is_counted else "its"
     doubts = []
     if coverage[LEFT_OUT] >= _MUCH_LEFT_OUT:
-        doubts.append(f"{coverage[LEFT_OUT]:.1f}% of the value is left out of every figure.")
+        doubts.append(f"{coverage[LEFT_OUT]:.1f}% of {basis} left out of every figure.")
     if resolved.curve.panel.currency not in (None, market.currency):
         doubts.append(f"{market.currency} positions are valued on a {resolved.curve.panel.currency} curve.")
     dates = sorted(set(filter(None, portfolio.books.values() or [portfolio.date])))
     if stale := [iso(date) for date in dates if abs((date - market.date).days) > LONG_WEEKEND_DAYS]:
         doubts.append(f"Holdings of {some(stale)} are valued on {iso(market.date)}.")
     if coverage[PROXY] >= _MUCH_PROXIED:
-        doubts.append(f"{coverage[PROXY]:.1f}% of the value is only proxied by its duration.")
+        doubts.append(f"{coverage[PROXY]:.1f}% of {basis} only proxied by {whose} duration.")
     return doubts
 
 

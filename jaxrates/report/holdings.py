@@ -37,8 +37,9 @@ def reconciliation_section(valuation: Valuation, book: Measures) -> Section:
     by_treatment = valuation.reconciliation.rename(_WORDS)
     if pd.isna(book.per_value):
         by_treatment = by_treatment.drop(columns=["effective_duration", "file_duration"])
+    basis = "positions" if resolved.is_counted else f"gross {resolved.coverage_basis}"
     tiles = [
-        Tile(_WORDS[treatment], f"{share:.1f}%", f"of gross value, {_REMARKS[treatment]}")
+        Tile(_WORDS[treatment], f"{share:.1f}%", f"of {basis}, {_REMARKS[treatment]}")
         for treatment, share in resolved.coverage.items()
     ]
     elements = [

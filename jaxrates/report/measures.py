@@ -23,7 +23,7 @@ _ALL_IN_ONE = 0.99
 def per_net_value(exposures: Exposures) -> float:
     """One over the value; NaN for a book whose long and short sides mostly cancel, and for a surplus."""
     is_base = abs(exposures.value) > _LEAST_NET * exposures.size and behind(exposures).side_durations is None
-    return 1 / exposures.value if is_base else np.nan
+    return behind(exposures).per_value if is_base else np.nan
 
 
 def rounded_like(amounts: pd.Series) -> Callable[[float], str]:

@@ -1,6 +1,8 @@
 """A flag is used or refused, and the command's settings stay in its own process."""
 
 import os
+import select
+import socket
 import subprocess
 import sys
 
@@ -24,10 +26,10 @@ FILES = {
         ("curves treasury.csv", "--tenor-unit months"),
         ("curves treasury.csv", "--columns bund"),
         ("curves treasury.csv", "--compounding simple"),
-        ("curves treasury.csv", "--base-url http://127.0.0.1:1"),
+        ("curves treasury.csv", "--base-url {server}"),
         ("curves parameters.csv", "--kind par"),
         ("curves parameters.csv", "--columns beta"),
-        ("curves --latest --base-url http://127.0.0.1:1", "--units bp"),
+        ("curves --latest --base-url {server}", "--units bp"),
         ("curves bonds.csv --method fama-bliss", "--kind zero"),
         ("value treasury.csv --portfolio bonds.csv", "--portfolio-sheet data"),
         ("value treasury.csv --portfolio bonds.csv", "--real-yields treasury.csv"),
@@ -44,14 +46,17 @@ FILES = {
         ("gamma", "--window 100"),
         ("gamma --asset daily.csv --market daily.csv --treasury daily.csv", "--stamps end"),
         ("gamma --asset daily.csv --market daily.csv --treasury daily.csv", "--timezone other.csv=UTC"),
-        ("download jgb --base-url http://127.0.0.1:1", "--start 2020"),
+        ("download jgb --base-url {server}", "--start 2020"),
     ],
 )
 def test_a_flag_that_does_not_apply_is_refused(run, write, tmp_path, monkeypatch, command, flag):
     for name, text in FILES.items():
         write(text, name)
     monkeypatch.chdir(tmp_path)
-    assert flag.split()[0] in run(*command.split(), *flag.split(), code=2).stderr.rpartition("Error")[2]
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        words = f"{command} {flag}".format(server=f"http://127.0.0.1:{server.getsockname()[1]}").split()
+        assert flag.split()[0] in run(*words, code=2).stderr.rpartition("Error")[2]
+        assert not select.select([server], [], [], 0)[0], "it is refused before anything is fetched"
 
 
 @pytest.mark.parametrize("hint", [{"date_order": "dmy"}, {"decimal": "comma"}, {"encoding": "cp1251"}])

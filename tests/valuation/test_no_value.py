@@ -57,3 +57,13 @@ def test_derivatives_beside_cash_are_counted_too(curves):
 def test_a_notional_is_not_called_a_value(curves):
     book = read("name,kind,face,market value\nCDX,swap,300,\nCash,cash,,100\n")
     assert "25.0% of value or notional modelled" in jr.value_portfolio(book, curves).summary()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["hedge", "report"])
+def test_a_swaption_that_expires_tomorrow_shows_no_nan(run, write, tmp_path, command):
+    printed = run(command, "--portfolio", write(BOOKS["far option"]), "--out", tmp_path / "out").output
+    if command == "report":
+        page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+        printed += re.sub(r"<(script|style).*?</\1>", "", page, flags=re.DOTALL)
+    assert not re.search(r"\b(nan|inf)\b", printed)
