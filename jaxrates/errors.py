@@ -4,12 +4,12 @@ import contextlib
 import functools
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import is_dataclass, replace
-from typing import Any, ParamSpec, TypeVar
+from types import NoneType, UnionType
+from typing import Any, ParamSpec, TypeVar, get_args, get_origin
 
-from jaxrates.arguments import wrong_argument
 from jaxrates.keywords import keyword
 from jaxrates.twins import traced_call
 
@@ -85,7 +85,7 @@ def _keep(messages: Iterable[str]) -> None:
 
 
 def names_wrong_types(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
-    """If `function` fails on an argument of the wrong type, the error says which, and what it takes.
+    """If `function` fails on something else in place of a `Portfolio`, `Curves` or the like, the error says so.
 
     If it fails on one that JAX is tracing, the error names its pure twin.
     """
@@ -97,11 +97,25 @@ def names_wrong_types(function: Callable[Arguments, Made]) -> Callable[Arguments
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             if message := traced_call(function.__qualname__, (arguments, keywords), error):
                 raise InputError(message) from error
-            if isinstance(error, JaxratesError) or not (message := wrong_argument(function, arguments, keywords)):
+            if isinstance(error, JaxratesError) or not (message := _wrong_object(function, arguments, keywords)):
                 raise
             raise InputError(message) from error
 
     return explained
+
+
+def _wrong_object(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> str | None:
+    parameters = inspect.signature(function).parameters
+    given = dict(zip(parameters, arguments, strict=False)) | keywords
+    for name in (name for name in given if name in parameters):
+        hint = parameters[name].annotation
+        choices = get_args(hint) if isinstance(hint, UnionType) else [hint]
+        classes = tuple(get_origin(choice) or choice for choice in choices)
+        ours = [kind for kind in classes if isinstance(kind, type) and is_dataclass(kind)]
+        if ours and {*classes} <= {*ours, NoneType, Sequence} and not isinstance(given[name], classes):
+            wanted = " or ".join(f"`{kind.__name__}`" for kind in ours)
+            return f"`{name}` takes {wanted}; got `{type(given[name]).__name__}`."
+    return None
 
 
 def carries_warnings(make: Callable[Arguments, Made]) -> Callable[Arguments, Made]:

@@ -20,16 +20,12 @@ def model_on(curves):
 
 
 REFUSED = {
-    "`portfolio` takes `Portfolio`; got 'ladder'": lambda _, curves: jr.value_portfolio("ladder", curves),
+    "`portfolio` takes `Portfolio`; got `str`": lambda _, curves: jr.value_portfolio("ladder", curves),
     "`portfolio` takes `Portfolio`; got `Curves`": lambda book, curves: jr.fit_hedge(curves, book),
     "`curves` takes `Curves`; got `Curve`.*fit_curves": lambda book, curves: jr.value_portfolio(book, curves.last),
-    "`curve` takes `Curve` or `MarketData`; got `Curves`.*curves.last": lambda book, curves: jr.position_risk(
-        book, curves
-    ),
+    "`curve` takes `Curve` or `MarketData`; got `Curves`": lambda book, curves: jr.position_risk(book, curves),
     "`model` takes `HjmModel`.*got `Curves`": lambda _, curves: jr.simulate_hjm(curves),
-    "`years` takes a number; got '5Y'": lambda _, curves: jr.simulate_hjm(model_on(curves), 100, "5Y"),
-    "`window` takes a whole number": lambda book, curves: jr.fit_hedge(book, curves, window="5Y"),
-    "`level` takes a number; got '99%'.*in decimals": lambda book, curves: jr.measure_risk(book, curves, level="99%"),
+    "`curves` takes `Curves`; got `YieldPanel`": lambda _, curves: jr.fit_affine(curves.panel),
     "like `level=0.99`": lambda book, curves: jr.measure_risk(book, curves, level=99),
     "write `volatility=0.009`": lambda book, _: book.assuming(volatility=90),
     "in decimals, like 0.05": lambda *_: jr.pool_flows(5, 5.9),
@@ -44,13 +40,13 @@ def test_the_error_names_the_argument_and_the_remedy(message, book, treasury):
         REFUSED[message](book, treasury)
 
 
-def test_a_failure_with_sound_arguments_is_not_blamed_on_them():
+def test_a_failure_with_sound_arguments_is_not_blamed_on_them(book):
     @names_wrong_types
-    def faulty(count: int, size: float | None, names: list[str]):
+    def faulty(portfolio: jr.Portfolio, benchmark: jr.Portfolio | None, size: float):
         raise KeyError("our own bug")
 
     with pytest.raises(KeyError, match="our own bug"):
-        faulty(np.int64(3), 2, ["a"])
+        faulty(book, None, size=2)
 
 
 def test_sizes_in_the_wrong_unit_are_warned_of(book, treasury):

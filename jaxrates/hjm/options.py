@@ -6,28 +6,23 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float
 
 from jaxrates.curves.curve import key_maturities
 from jaxrates.display import text
 from jaxrates.display.progress import progress
 from jaxrates.display.result import Result
 from jaxrates.errors import carries_warnings
-from jaxrates.hjm.model import antithetic_shocks
 from jaxrates.hjm.option_terms import OptionKind, Terms, option_terms
 from jaxrates.hjm.parameters import HjmModel, as_models, lengthened
 from jaxrates.hjm.paths import path_chunks
-from jaxrates.hjm.payoffs import BondOption, Cap, discounted_payoffs, forward_value
+from jaxrates.hjm.pathwise import pathwise_sums
 from jaxrates.hjm.stored import QuoteSensitivity
-from jaxrates.hjm.volatility import scaled, step_of
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import random_key, run_chunks
 from jaxrates.numerics.interpolation import triangles
-from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.precision import require_float64
 
 _PAIRS = 128
@@ -103,52 +98,6 @@ class OptionPrice(Result):
 
     def __repr__(self) -> str:
         return self.name
-
-
-class _Sums(NamedTuple):
-    """Over antithetic pairs: the payoffs and their squares, and the payoffs' pathwise derivatives."""
-
-    payoffs: Float[Array, ""]
-    squares: Float[Array, ""]
-    by_key_rate: Float[Array, " key"]
-    by_scale: Float[Array, ""]
-    by_field: dict[str, Array]
-
-
-@kernel(static=("steps", "factors", "calibrated"))
-def _chunk(
-    pairs: Array,
-    is_counted: Array,
-    key: Array,
-    volatility: Any,
-    forwards: Array,
-    key_triangles: Array,
-    option: Cap | BondOption,
-    by_parity: Array,
-    steps: int,
-    factors: int,
-    calibrated: tuple[str, ...],
-) -> _Sums:
-    """One chunk's sums, with derivatives in the key rates, a scale on the volatility and its `calibrated` fields.
-
-    With `by_parity` the option is a put, and the call that is wanted is that plus `forward_value`.
-    """
-    step = step_of(volatility)
-    shocks = antithetic_shocks(key, pairs, steps, factors, forwards.dtype)
-    years = step * jnp.arange(len(forwards) + 1.0)
-
-    def total(shifts: Array, scale: Array, fields: dict[str, Array]) -> tuple[Array, Array]:
-        moved = forwards + jnp.diff(key_triangles @ shifts * years) / step
-        trial = scaled(volatility._replace(**fields) if fields else volatility, scale)
-        payoffs = discounted_payoffs(trial, moved, option, shocks)
-        if isinstance(option, BondOption):
-            payoffs += by_parity * forward_value(moved, step, steps, option)
-        by_pair = payoffs.reshape(2, -1).mean(axis=0) * is_counted
-        return by_pair.sum(), by_pair
-
-    base_case = (jnp.zeros_like(key_triangles[0]), 1.0, {name: getattr(volatility, name) for name in calibrated})
-    slopes, by_pair = jax.grad(total, (0, 1, 2), has_aux=True)(*base_case)
-    return _Sums(by_pair.sum(), (by_pair**2).sum(), *slopes)
 
 
 @progress("Pricing")
@@ -233,7 +182,7 @@ def _simulated(model: HjmModel, terms: Terms, paths: int, seed: int) -> _Figures
     count = chunks[-1][-1] + 1
     quotes = model.by_quote
     calibrated = ("weights", "scales") if quotes else ()
-    compute = partial(_chunk, steps=terms.steps, factors=len(model.prices_of_risk), calibrated=calibrated)
+    compute = partial(pathwise_sums, steps=terms.steps, factors=len(model.prices_of_risk), calibrated=calibrated)
     sums = run_chunks(compute, arguments, chunks, threads=True)
     means = jax.tree.map(lambda *parts: np.sum(parts, axis=0) / count, *sums)
     return _Figures(
