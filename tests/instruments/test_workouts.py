@@ -38,11 +38,14 @@ def test_the_call_is_found_from_the_yield_to_worst(flat, shown):
 
 
 def test_a_duration_alone_keeps_the_spread_and_is_no_evidence(flat):
-    short, whole = (valued(flat, to_maturity, duration=4) for to_maturity in (None, True))
-    assert short.totals["effective_duration"] == pytest.approx(4, rel=1e-3) and whole.positions["workout"].isna().all()
-    assert short.positions["spread_bp"].iloc[0] == pytest.approx(whole.positions["spread_bp"].iloc[0])
+    short, to_maturity_only = (valued(flat, to_maturity, duration=4) for to_maturity in (None, True))
+    assert (
+        short.totals["effective_duration"] == pytest.approx(4, rel=1e-3)
+        and to_maturity_only.positions["workout"].isna().all()
+    )
+    assert short.positions["spread_bp"].iloc[0] == pytest.approx(to_maturity_only.positions["spread_bp"].iloc[0])
     evidence = short.evidence.loc["duration, years"]
-    assert [evidence["ours"], evidence["file"]] == pytest.approx([whole.totals["effective_duration"], 4])
+    assert [evidence["ours"], evidence["file"]] == pytest.approx([to_maturity_only.totals["effective_duration"], 4])
     summary = short.summary()
     assert summary.index("From their terms alone") < summary.index("is no check")
 
@@ -68,6 +71,12 @@ def test_a_faulty_cell_or_a_treasury_is_not_called(flat):
     rows = rows.assign(maturity="40Y", coupon=8, face=100, price=to_call(4)[0])
     for table in (rows, rows.assign(duration=0.125, kind="bond")):
         assert jr.value_portfolio(jr.read_portfolio(table), flat).positions["workout"].isna().all()
+
+
+@pytest.mark.parametrize("maturity", ["60Y", "100Y"])
+def test_the_call_is_found_where_the_coupons_to_maturity_exceed_the_price(flat, maturity):
+    row = valued(flat, maturity=maturity, YTW=6, duration=to_call(4)[1]).positions.iloc[0]
+    assert abs((row["workout"] - pd.Timestamp("2024-01-01")).days) <= 1
 
 
 def test_a_price_is_checked_against_the_market_value(flat):
