@@ -20,7 +20,7 @@ from jaxrates.market.panel import YieldPanel
 from jaxrates.numerics.batching import map_rows, padded
 from jaxrates.numerics.kernels import kernel
 
-_OUT_OF_LINE = 0.002
+_OUTLIER_GAP = 0.002
 _NEIGHBOURS = 3
 _SHORTEST_DAYS = 7  # over fewer, the last digit of a price moves the yield by many basis points
 _DATES_AT_ONCE = 256
@@ -38,9 +38,10 @@ def _bootstraps(dates: tuple[Array, Array, Array]) -> FlatForwardCurve:
 
 @kernel
 def _model_yields(bonds: tuple[FlatForwardCurve, Array, Array]) -> Array:
-    return jax.vmap(lambda curve, times, amounts: flat_rate(times, amounts, amounts @ discount_factor(curve, times)))(
-        *bonds
-    )
+    def model_yield(curve: FlatForwardCurve, times: Array, amounts: Array) -> Array:
+        return flat_rate(times, amounts, amounts @ discount_factor(curve, times))
+
+    return jax.vmap(model_yield)(*bonds)
 
 
 def fit_bond_prices(prices: BondPrices) -> Curves:
@@ -57,12 +58,13 @@ def fit_bond_prices(prices: BondPrices) -> Curves:
         raise InputError(f"No date in {prices.source} has a usable bond: {some(bonds['status'].unique())}.")
     years = np.unique(np.append(min(1 / 12, longest[ok].min()), quarterly_grid(longest[ok].max())))
     zero = np.where(years <= longest[:, None], zero_table(shapes, years), np.nan)
+    tally = "; ".join(f"{number:,} {reason}" for reason, number in bonds["status"].value_counts().items())
     panel = YieldPanel(
         quotes=pd.DataFrame(zero, pd.DatetimeIndex(dates, name="date"), pd.Index(years, name="maturity")),
         kind="zero",
         compounding="continuous",
         source=prices.source,
-        notes=(*prices.notes, "; ".join(f"{number:,} {why}" for why, number in bonds["status"].value_counts().items())),
+        notes=(*prices.notes, tally),
     )
     # Each used bond's error is filed under the nearest maturity of the grid.
     used = (bonds["status"] == "used").to_numpy()
@@ -77,7 +79,9 @@ def fit_bond_prices(prices: BondPrices) -> Curves:
 
 
 def _fit_dates(issues: pd.DataFrame, width: int) -> tuple[Any, pd.DataFrame]:
-    times, amounts = (padded(part, 64, axis=1) for part in coupon_schedule(issues)[:2])
+    times, amounts, *_ = coupon_schedule(issues)
+    times = padded(times, 64, axis=1)
+    amounts = padded(amounts, 64, axis=1)
     bonds = (times, amounts, (issues["price"] + issues["accrued"]).to_numpy())
     yields = map_rows(_yields, bonds, chunk=512)
     day = pd.factorize(issues["date"], sort=True)[0]
@@ -94,14 +98,14 @@ def _fit_dates(issues: pd.DataFrame, width: int) -> tuple[Any, pd.DataFrame]:
             [np.pad(rows, (0, width - len(rows)), "edge") if len(rows) else np.zeros(width, int) for rows in chosen]
         )
         shapes = map_rows(_bootstraps, tuple(part[slots] for part in bonds), chunk=8)
-        spoilers = {
-            rows[place]: why
+        rejected = {
+            rows[position]: reason
             for rows, knots, integrals in zip(chosen, *shapes, strict=True)
-            for place, why in _spoilers(integrals[1 : len(rows) + 1] / knots[1 : len(rows) + 1]).items()
+            for position, reason in _rejected_bonds(integrals[1 : len(rows) + 1] / knots[1 : len(rows) + 1]).items()
         }
-        if not spoilers:
+        if not rejected:
             break
-        status[list(spoilers)] = list(spoilers.values())
+        status[list(rejected)] = list(rejected.values())
     shapes.integrals[[not len(rows) for rows in chosen]] = np.nan
     fitted = map_rows(_model_yields, (jax.tree.map(lambda leaf: leaf[day], shapes), times, amounts), chunk=512)
     return shapes, issues.assign(
@@ -119,7 +123,7 @@ def _screen(issues: pd.DataFrame, yields: np.ndarray, status: np.ndarray) -> np.
     if len(bills) >= _NEIGHBOURS:
         status[(status == "") & ~is_bill & (days <= bills.max())] = "a note where bills are used"
     rows = np.flatnonzero(status == "")
-    status[rows[_out_of_line(days[rows], yields[rows])]] = "yield out of line with its neighbours"
+    status[rows[_yield_outliers(days[rows], yields[rows])]] = "yield out of line with its neighbours"
     # Of the issues that mature together, the one nearest par has the least tax and coupon effect.
     rows = np.flatnonzero(status == "")
     rows = rows[np.lexsort((np.abs(issues["price"].to_numpy()[rows] - 100), days[rows]))]
@@ -127,8 +131,8 @@ def _screen(issues: pd.DataFrame, yields: np.ndarray, status: np.ndarray) -> np.
     return status
 
 
-def _out_of_line(days: np.ndarray, yields: np.ndarray) -> np.ndarray:
-    """Beyond both the shorter and the longer neighbours' median yield, on the same side and by over 20 bp.
+def _yield_outliers(days: np.ndarray, yields: np.ndarray) -> np.ndarray:
+    """Flag the yields over 20 bp above, or below, the medians of both their shorter and their longer neighbours.
 
     Neighbours count only if they are near enough for the curve's own shape not to explain the gap.
     """
@@ -138,17 +142,17 @@ def _out_of_line(days: np.ndarray, yields: np.ndarray) -> np.ndarray:
         sides = [yields[:row][near[:row]][-_NEIGHBOURS:], yields[row + 1 :][near[row + 1 :]][:_NEIGHBOURS]]
         gaps = [yields[row] - np.median(side) for side in sides if len(side)]
         # With neighbours on one side only, a slope is no evidence, so it takes a much larger gap.
-        limit = _OUT_OF_LINE * (1 if len(gaps) == 2 else 5)
+        limit = _OUTLIER_GAP * (1 if len(gaps) == 2 else 5)
         flagged[row] = sum(map(len, sides)) >= 2 and (min(gaps) > limit or max(gaps) < -limit)
     return flagged
 
 
-def _spoilers(zero: np.ndarray) -> dict[int, str]:
+def _rejected_bonds(zero: np.ndarray) -> dict[int, str]:
     """The first bond that no forward rate prices; failing that, the worst whose zero yield jumps and reverses."""
     if np.isnan(zero).any():
         return {int(np.isnan(zero).argmax()): "no forward rate gives its price"}
     moves = np.diff(zero)
     reversal = np.where(moves[:-1] * moves[1:] < 0, np.minimum(np.abs(moves[:-1]), np.abs(moves[1:])), 0.0)
-    if len(zero) < 20 or reversal.max() <= _OUT_OF_LINE:  # among few bonds, a reversal is the curve's hump
+    if len(zero) < 20 or reversal.max() <= _OUTLIER_GAP:  # among few bonds, a reversal is the curve's hump
         return {}
     return {int(reversal.argmax()) + 1: "its zero yield jumps and reverses"}

@@ -74,7 +74,7 @@ class Curve(Result):
         Returns:
             Continuously compounded decimals: a number for one maturity, an array for several.
         """
-        return _like(maturities, zero_table(take(self.shape, None), to_years(maturities))[0])
+        return _scalar_or_array(maturities, zero_table(take(self.shape, None), to_years(maturities))[0])
 
     @names_wrong_types
     def forward(self, maturities: Tenors) -> Any:
@@ -86,7 +86,7 @@ class Curve(Result):
         Returns:
             Continuously compounded decimals: a number for one maturity, an array for several.
         """
-        return _like(maturities, forward_table(take(self.shape, None), to_years(maturities), 0.25)[0])
+        return _scalar_or_array(maturities, forward_table(take(self.shape, None), to_years(maturities), 0.25)[0])
 
     @names_wrong_types
     def discount(self, maturities: Tenors) -> Any:
@@ -99,7 +99,7 @@ class Curve(Result):
             The value of 1: a number for one maturity, an array for several.
         """
         years = to_years(maturities)
-        return _like(maturities, np.exp(-self.zero(years) * years))
+        return _scalar_or_array(maturities, np.exp(-self.zero(years) * years))
 
     def from_quotes(self, quotes: Any) -> Shape:
         """Fit the curve again to other quotes. It is pure JAX: differentiate it for risk by quote.
@@ -184,7 +184,7 @@ class Curve(Result):
 
 
 def par_schedule(curve: Curve) -> tuple[Schedule, np.ndarray]:
-    """At the quoted tenors, or at the key rates if there are too many of those to read."""
+    """Par instruments and their tenors: the quoted ones, or the key rates if too many are quoted to read."""
     quoted = curve.quotes.index.to_numpy()
     tenors = quoted if len(quoted) <= 16 else key_maturities(quoted[0], quoted[-1])
     if curve.panel.index is not None:
@@ -215,5 +215,5 @@ def key_maturities(shortest: float, longest: float) -> np.ndarray:
     return inside if len(inside) else np.array([longest])
 
 
-def _like(maturities: Tenors, values: np.ndarray) -> Any:
+def _scalar_or_array(maturities: Tenors, values: np.ndarray) -> Any:
     return float(values[0]) if len(values) == 1 and np.ndim(maturities) == 0 else values  # type: ignore[arg-type]

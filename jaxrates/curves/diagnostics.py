@@ -33,7 +33,7 @@ def count_humps(rates: np.ndarray, swing: float = 1e-10) -> np.ndarray:
 
 
 def _turning_points(rates: np.ndarray) -> np.ndarray:
-    """Each row without the points that it passes straight through, and filled up with NaN."""
+    """Keep each row's ends and local extremes, and pad it with NaN."""
     moves = np.diff(rates, axis=1)
     is_kept = ~np.isnan(rates)
     is_kept[:, 0] = True
@@ -48,11 +48,11 @@ def wiggle_warnings(forwards: np.ndarray, dates: pd.DatetimeIndex, years: np.nda
     """Closely spaced quotes from someone else's curve fit force an exact curve to swing between them."""
     if years[-1] <= 1:
         return []
-    often = [
-        count_humps(forwards[:, (years >= 1) & (years <= end)], _VISIBLE_SWING) >= most
-        for end, most in _TOO_MANY_TURNS.items()
+    turns_too_often = [
+        count_humps(forwards[:, (years >= 1) & (years <= end)], _VISIBLE_SWING) >= limit
+        for end, limit in _TOO_MANY_TURNS.items()
     ]
-    wiggly = np.any(often, axis=0)
+    wiggly = np.any(turns_too_often, axis=0)
     if wiggly.mean() < _WORRYING_SHARE:
         return []
     return [

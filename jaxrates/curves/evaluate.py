@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrates.curves.shapes import discount_factor, zero_rate
-from jaxrates.curves.splines import Spline, spline_integrals
+from jaxrates.curves.shapes import Spline, discount_factor, zero_rate
+from jaxrates.curves.splines import spline_values
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.precision import require_float64
@@ -32,8 +32,14 @@ def zero_table(shapes: Any, years: np.ndarray) -> np.ndarray:
         date, block = np.divmod(rows, len(blocks))
         return take(shapes, date), blocks[block]
 
-    found = map_rows(_zero_rates, np.arange(dates * len(blocks)), chunk=512, threads=True, prepare=curves_and_times)
-    return np.ascontiguousarray(found.reshape(dates, -1)[:, : len(years)])
+    zero = map_rows(_zero_rates, np.arange(dates * len(blocks)), chunk=512, threads=True, prepare=curves_and_times)
+    return np.ascontiguousarray(zero.reshape(dates, -1)[:, : len(years)])
+
+
+def _spline_integrals(curves: Spline, years: np.ndarray) -> np.ndarray:
+    """[..., time]: `integral` of one curve or of a stack of them, in NumPy."""
+    knots, *derivatives = map(np.asarray, curves)
+    return spline_values(knots, derivatives, years)
 
 
 @kernel
@@ -45,18 +51,18 @@ def discounts_at(shape: Any, years: np.ndarray) -> np.ndarray:
     """One curve's discount factors, at any number of times."""
     require_float64()
     if isinstance(shape, Spline):
-        return np.exp(-spline_integrals(shape, years))
+        return np.exp(-_spline_integrals(shape, years))
     return map_rows(_discounts, years.astype(float), shape, chunk=4096)
 
 
 @kernel
-def _own_discounts(rows: tuple[Any, Array]) -> Array:
+def _discounts_by_date(rows: tuple[Any, Array]) -> Array:
     return jax.vmap(discount_factor)(*rows)
 
 
-def own_discounts(shapes: Any, years: np.ndarray) -> np.ndarray:
+def discounts_by_date(shapes: Any, years: np.ndarray) -> np.ndarray:
     """Discount factors [date, time], where each date has times of its own."""
-    return map_rows(_own_discounts, (shapes, years), chunk=128)
+    return map_rows(_discounts_by_date, (shapes, years), chunk=128)
 
 
 def quarterly_grid(longest: float) -> np.ndarray:
@@ -68,7 +74,7 @@ def sample_forwards(shapes: Any, years: np.ndarray) -> np.ndarray:
     """`forward_table` on a `quarterly_grid`, for a few hundred curves."""
     if not isinstance(shapes, Spline):
         return forward_table(shapes, years, 0.25)
-    return np.diff(spline_integrals(shapes, years), prepend=0.0) / np.diff(years, prepend=0.0)
+    return np.diff(_spline_integrals(shapes, years), prepend=0.0) / np.diff(years, prepend=0.0)
 
 
 def forward_table(shapes: Any, years: np.ndarray, period: float) -> np.ndarray:
@@ -76,6 +82,6 @@ def forward_table(shapes: Any, years: np.ndarray, period: float) -> np.ndarray:
     starts = np.maximum(years - period, 0.0)
     # At time zero there is no period behind, so the first instant stands in for it.
     ends = np.maximum(years, 1e-9)
-    times, slot = np.unique(np.concatenate([starts, ends]), return_inverse=True)
-    at_start, at_end = np.split((zero_table(shapes, times) * times)[:, slot], 2, axis=1)
+    times, columns = np.unique(np.concatenate([starts, ends]), return_inverse=True)
+    at_start, at_end = np.split((zero_table(shapes, times) * times)[:, columns], 2, axis=1)
     return (at_end - at_start) / (ends - starts)

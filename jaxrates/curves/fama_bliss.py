@@ -13,12 +13,12 @@ from jaxrates.numerics.solvers import newton
 def flat_rate(
     years: Float[Array, " flow"], amounts: Float[Array, " flow"], price: Float[Array, ""]
 ) -> Float[Array, ""]:
-    """The continuously compounded rate at which the amounts are worth `price`; NaN if there is none."""
+    """The continuously compounded rate at which sum(amounts exp(-rate years)) = price; NaN if there is none."""
 
     def error(rate: Array) -> Array:
         return jnp.log(jnp.sum(amounts * jnp.exp(-rate[0, 0] * years)) / price)[None, None]
 
-    rate = newton(error, jnp.zeros((1, 1)), tolerance=by_precision(price, 1e-14, 1e-7), longest_step=1.0, max_steps=20)
+    rate = newton(error, jnp.zeros((1, 1)), tolerance=by_precision(price, 1e-9, 1e-5), longest_step=1.0, max_steps=20)
     return nan_unless(jnp.abs(error(rate)) < by_precision(price, 1e-11, 1e-6), rate)[0, 0]
 
 
@@ -28,7 +28,11 @@ def fama_bliss_curve(
 ) -> FlatForwardCurve:
     """The curve that prices bonds of ascending maturity exactly.
 
-    A bond that matures with the one before it is passed over, so repeating the last is the way to pad.
+    Each bond's forward solves, with I the integrated forward so far (Fama and Bliss, 1987):
+
+        price = sum of amounts exp(-I(min(times, last knot)) - forward max(times - last knot, 0))
+
+    A bond that matures with the one before it is skipped, so repeating the last is the way to pad.
 
     Args:
         times: [bond, payment], in years.
@@ -43,13 +47,15 @@ def fama_bliss_curve(
     start = flat_forward_through(maturities, jnp.zeros_like(maturities))
 
     def extend(bond: Array, integrals: Array) -> Array:
-        known_to = start.knots[bond]
-        so_far = start._replace(integrals=integrals).integral(jnp.minimum(times[bond], known_to))
-        width = maturities[bond] - known_to
-        beyond = jnp.maximum(times[bond] - known_to, 0.0)
-        worth = amounts[bond] * jnp.exp(-so_far)
+        last_knot = start.knots[bond]
+        known_integrals = start._replace(integrals=integrals).integral(jnp.minimum(times[bond], last_knot))
+        width = maturities[bond] - last_knot
+        years_past_knot = jnp.maximum(times[bond] - last_knot, 0.0)
+        discounted = amounts[bond] * jnp.exp(-known_integrals)
         # Padding solves a harmless equation, so that no NaN reaches a gradient.
-        forward = flat_rate(jnp.where(width > 0, beyond, 1.0), worth, jnp.where(width > 0, prices[bond], worth.sum()))
+        years = jnp.where(width > 0, years_past_knot, 1.0)
+        price = jnp.where(width > 0, prices[bond], discounted.sum())
+        forward = flat_rate(years, discounted, price)
         return integrals.at[bond + 1].set(integrals[bond] + forward * width)
 
     return start._replace(integrals=jax.lax.fori_loop(0, len(prices), extend, start.integrals))

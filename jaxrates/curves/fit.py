@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +16,7 @@ from jaxrates.curves.methods import EXACT_METHODS, FEWEST_QUOTES, OWN, Fitted, S
 from jaxrates.curves.own_shape import checked_shape, parameter_count
 from jaxrates.curves.quotes import Schedule, on_dates, schedule_of
 from jaxrates.curves.shapes import Shape, SvenssonCurve
-from jaxrates.curves.smith_wilson import FASTEST
+from jaxrates.curves.smith_wilson import MAX_ALPHA
 from jaxrates.curves.smoothing_point import SMOOTHING_POINT
 from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
@@ -32,13 +32,22 @@ from jaxrates.numerics.batching import take
 CurveMethod = Literal[
     "smooth", "flat-forward", "svensson", "nelson-siegel", "smith-wilson", "smoothing-point", "fama-bliss"
 ]
-_EXACT = 1e-10  # a millionth of a basis point
+_REPRICING_TOLERANCE = 1e-10  # a millionth of a basis point
 _SAME_DECAY = 0.02
-_NO_BETTER = 1e-8
-_POOR_FIT = 0.005
+_NEGLIGIBLE_RMSE = 1e-8
+_POOR_FIT_RMSE = 0.005
 _WIGGLE_SAMPLE = 256
 _THROUGH_QUOTES = (*EXACT_METHODS, "smith-wilson", SMOOTHING_POINT)
-_OFF_PUBLISHED = 3e-4  # more than the rounding of a workbook's rates can explain
+_PUBLISHED_TOLERANCE = 3e-4  # more than the rounding of a workbook's rates can explain
+
+
+class _DateFits(NamedTuple):
+    """By date, as `assemble` takes them."""
+
+    shapes: Any
+    errors: np.ndarray
+    status: np.ndarray
+    models: np.ndarray
 
 
 @progress("Fitting curves")
@@ -85,7 +94,9 @@ def fit_curves(
         0.0431
     """
     shape = None if method is None or isinstance(method, str) else checked_shape(method)
-    name = (method if isinstance(method, str) else "" if shape is None else OWN).lower()
+    name = method.lower() if isinstance(method, str) else ""
+    if shape is not None:
+        name = OWN
     long_end = LongEnd(ufr, last_liquid, convergence_point, smoothing_point, llfr_weights, alpha)
     name = chosen_method(name, long_end)
     if isinstance(yields, BondPrices):
@@ -95,7 +106,9 @@ def fit_curves(
         if isinstance(yields, YieldPanel):
             raise InputError("The Fama-Bliss method needs bond prices, not yields. Use read_bond_prices.")
         return fit_bond_prices(read_bond_prices([] if yields is None else yields))
-    panel = yields if isinstance(yields, YieldPanel) else read_yields() if yields is None else read_yields(yields)
+    if yields is None:
+        yields = read_yields()
+    panel = yields if isinstance(yields, YieldPanel) else read_yields(yields)
     if panel.parameters is not None and name in ("", "svensson"):
         return _published(panel, panel.parameters.to_numpy())
     if shape is None:
@@ -106,11 +119,11 @@ def fit_curves(
     setting: Setting = shape
     if name == SMOOTHING_POINT:
         panel, setting = smoothing_setting(panel, long_end)
-    return _checked(fit_panel(panel, name, setting))
+    return _with_warnings(fit_panel(panel, name, setting))
 
 
-def _checked(curves: Curves) -> Curves:
-    """With a warning for dates that failed or took a simpler model, and for forwards that swing between the quotes."""
+def _with_warnings(curves: Curves) -> Curves:
+    """Warn of dates that failed or took a simpler model, and of forwards that swing between the quotes."""
     panel = curves.panel
     method = curves.method
     status = curves.status.to_numpy()
@@ -140,17 +153,17 @@ def _checked(curves: Curves) -> Curves:
 
 
 def fit_panel(panel: YieldPanel, method: str, setting: Setting) -> Curves:
-    """Every date by one of the methods for quotes, with no warnings or errors about how it went."""
+    """Fit every date's quotes. Failures show only in the status, with no warning or error."""
     quotes = bills_as_par(panel).quotes.to_numpy()
     schedule = schedule_of(panel)
     if method in _THROUGH_QUOTES:
-        found = _fit_exactly(quotes, schedule, panel.maturities, method, setting)
-        _judge_long_end(*found[:3], panel, method, setting)
+        fits = _fit_exactly(quotes, schedule, panel.maturities, method, setting)
+        _flag_long_end_failures(fits, panel, method, setting)
     elif method == OWN:
-        found = _fit_own(quotes, schedule, setting)
+        fits = _fit_user_shape(quotes, schedule, setting)
     else:
-        found = _fit_parameters(quotes, schedule, method)
-    return replace(assemble(panel, method, *found), setting=setting)
+        fits = _fit_parameters(quotes, schedule, method)
+    return replace(assemble(panel, method, *fits), setting=setting)
 
 
 def _fit_smith_wilson(panel: YieldPanel, given: LongEnd) -> Curves:
@@ -158,26 +171,26 @@ def _fit_smith_wilson(panel: YieldPanel, given: LongEnd) -> Curves:
     if liquid.index is not None:  # paid late, a swap is no fixed set of payments, so its zero yields stand in for it
         zero = fit_panel(liquid, "flat-forward", None).zero(liquid.maturities).where(liquid.quotes.notna())
         liquid = replace(liquid, quotes=zero, kind="zero", compounding="continuous", index=None).select()
-    curves = _checked(fit_panel(liquid, "smith-wilson", ultimate))
+    curves = _with_warnings(fit_panel(liquid, "smith-wilson", ultimate))
     if panel.extrapolation is not None and all(option is None for option in given):
         # With the workbook's own parameters, its long rates are a check.
-        miss = (np.expm1(curves.zero(panel.maturities)) - panel.quotes).abs().max(axis=None)
-        if miss > _OFF_PUBLISHED:
+        gap = (np.expm1(curves.zero(panel.maturities)) - panel.quotes).abs().max(axis=None)
+        if gap > _PUBLISHED_TOLERANCE:
             warn(
                 DataWarning,
-                f"Refitted by Smith-Wilson, the long rates are up to {1e4 * miss:.0f} bp from those in {panel.source}. "
+                f"Refitted by Smith-Wilson, the long rates are up to {1e4 * gap:.0f} bp from those in {panel.source}. "
                 "EIOPA's shocked curves are not Smith-Wilson curves. To keep the published rates, choose no method.",
             )
     return curves
 
 
-def _judge_long_end(
-    shapes: Any, errors: np.ndarray, status: np.ndarray, panel: YieldPanel, method: str, setting: Setting
-) -> None:
-    """Marks the dates whose quotes reprice, and yet cannot be extrapolated as asked."""
+def _flag_long_end_failures(fits: _DateFits, panel: YieldPanel, method: str, setting: Setting) -> None:
+    """Set the status, in place, of dates whose quotes reprice but cannot be extrapolated as asked."""
+    shapes, errors, status, _ = fits
     if method == "smith-wilson":
-        status[(status == "ok") & (shapes.speed >= FASTEST)] = (
-            f"no alpha up to {FASTEST:g} brings the forward within 1 bp of the ultimate rate by year {setting.years:g}"
+        status[(status == "ok") & (shapes.speed >= MAX_ALPHA)] = (
+            f"no alpha up to {MAX_ALPHA:g} brings the forward within 1 bp of the ultimate rate by year "
+            f"{setting.years:g}"
         )
     if method == SMOOTHING_POINT:
         longest = setting.maturities[-1]
@@ -194,27 +207,29 @@ def _published(panel: YieldPanel, parameters: np.ndarray) -> Curves:
     return assemble(panel, "published", shapes, panel.quotes.to_numpy() * 0, np.full(len(betas), "ok"), models)
 
 
-def _misfit(errors: np.ndarray, quotes: np.ndarray) -> np.ndarray:
-    return (~(np.abs(errors) < _EXACT) & ~np.isnan(quotes)).any(axis=1)
+def _fails_to_reprice(errors: np.ndarray, quotes: np.ndarray) -> np.ndarray:
+    return (~(np.abs(errors) < _REPRICING_TOLERANCE) & ~np.isnan(quotes)).any(axis=1)
 
 
 def _fit_exactly(
     quotes: np.ndarray, schedule: Schedule, tenors: np.ndarray, method: str, setting: Setting
-) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+) -> _DateFits:
     shapes, errors, _ = fit_rows(quotes, schedule, method, setting)
     status = _repeated("ok", len(quotes))
     # The tenor to blame is the first whose arrival leaves no solution.
-    unexplained = np.flatnonzero(_misfit(errors, quotes))
+    unexplained = np.flatnonzero(_fails_to_reprice(errors, quotes))
     for column, maturity in enumerate(tenors if len(unexplained) else ()):
         rows = unexplained[~np.isnan(quotes[unexplained, column])]
         if len(rows):
             shorter = np.where(np.arange(quotes.shape[1]) <= column, quotes[rows], np.nan)
-            blamed = rows[_misfit(fit_rows(shorter, on_dates(schedule, rows), method, setting).errors, shorter)]
-            status[blamed] = (
+            failing = rows[
+                _fails_to_reprice(fit_rows(shorter, on_dates(schedule, rows), method, setting).errors, shorter)
+            ]
+            status[failing] = (
                 f"no {method} curve with positive discount factors reprices the {tenor_label(maturity)} quote"
             )
-            unexplained = np.setdiff1d(unexplained, blamed)
-    return shapes, errors, status, _repeated(method, len(quotes))
+            unexplained = np.setdiff1d(unexplained, failing)
+    return _DateFits(shapes, errors, status, _repeated(method, len(quotes)))
 
 
 def _repeated(word: str, dates: int) -> np.ndarray:
@@ -222,55 +237,54 @@ def _repeated(word: str, dates: int) -> np.ndarray:
     return np.array([word], object).repeat(dates)
 
 
-def _fit_parameters(
-    quotes: np.ndarray, schedule: Schedule, method: str
-) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+def _fit_parameters(quotes: np.ndarray, schedule: Schedule, method: str) -> _DateFits:
     counts = (~np.isnan(quotes)).sum(axis=1)
-    shapes = SvenssonCurve(*(np.full((len(quotes), *size), np.nan) for size in ((4,), (2,), ())))  # type: ignore[arg-type]
+    dates = len(quotes)
+    shapes: Any = SvenssonCurve(np.full((dates, 4), np.nan), np.full((dates, 2), np.nan), np.full(dates, np.nan))  # type: ignore[arg-type]
     errors = np.full_like(quotes, np.nan)
-    converged = np.zeros(len(quotes), bool)
-    models = np.full(len(quotes), method, object)
+    converged = np.zeros(dates, bool)
+    models = np.full(dates, method, object)
 
-    def keep(rows: np.ndarray, fitted: Fitted, chosen: np.ndarray) -> None:
-        for whole, part in zip(jax.tree.leaves((shapes, errors, converged)), jax.tree.leaves(fitted), strict=True):
-            whole[rows[chosen]] = part[chosen]
+    def store(rows: np.ndarray, fitted: Fitted, chosen: np.ndarray) -> None:
+        for stored, fresh in zip(jax.tree.leaves((shapes, errors, converged)), jax.tree.leaves(fitted), strict=True):
+            stored[rows[chosen]] = fresh[chosen]
 
     def rmse(table: np.ndarray, rows: Any) -> np.ndarray:
         return np.sqrt(np.nansum(table**2, axis=1) / counts[rows])
 
     rows = np.flatnonzero(counts >= FEWEST_QUOTES[method])
     if len(rows):
-        keep(rows, fit_rows(quotes[rows], on_dates(schedule, rows), method), np.ones(len(rows), bool))
+        store(rows, fit_rows(quotes[rows], on_dates(schedule, rows), method), np.ones(len(rows), bool))
     if method == "svensson":
         fitted = ~np.isnan(shapes.decays[:, 0])
         same_decay = np.abs(np.log(shapes.decays[:, 0] / shapes.decays[:, 1])) < _SAME_DECAY
-        miss = rmse(errors, slice(None))
-        one_hump = same_decay | (miss < _NO_BETTER) | (miss > _POOR_FIT)
+        svensson_rmse = rmse(errors, slice(None))
+        one_hump = same_decay | (svensson_rmse < _NEGLIGIBLE_RMSE) | (svensson_rmse > _POOR_FIT_RMSE)
         rows = np.flatnonzero((counts >= FEWEST_QUOTES["nelson-siegel"]) & (one_hump | ~fitted))
         if len(rows):
             simpler = fit_rows(quotes[rows], on_dates(schedule, rows), "nelson-siegel")
-            as_good = ~fitted[rows] | (rmse(simpler.errors, rows) <= rmse(errors[rows], rows) + _NO_BETTER)
-            keep(rows, simpler, as_good)
+            as_good = ~fitted[rows] | (rmse(simpler.errors, rows) <= rmse(errors[rows], rows) + _NEGLIGIBLE_RMSE)
+            store(rows, simpler, as_good)
             models[rows[as_good]] = "nelson-siegel"
 
     status = _least_squares_status(Fitted(shapes, errors, converged), counts)
     status[counts < FEWEST_QUOTES["nelson-siegel"]] = "fewer than the four quotes that Nelson-Siegel needs"
-    return shapes, errors, status, models
+    return _DateFits(shapes, errors, status, models)
 
 
-def _fit_own(quotes: np.ndarray, schedule: Schedule, start: Shape) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
-    found = fit_rows(quotes, schedule, OWN, start)
+def _fit_user_shape(quotes: np.ndarray, schedule: Schedule, start: Shape) -> _DateFits:
+    fitted = fit_rows(quotes, schedule, OWN, start)
     counts = (~np.isnan(quotes)).sum(axis=1)
-    status = _least_squares_status(found, counts)
+    status = _least_squares_status(fitted, counts)
     status[counts < parameter_count(start)] = f"fewer quotes than the shape's {parameter_count(start)} parameters"
-    return found.shapes, found.errors, status, np.full(len(quotes), OWN)
+    return _DateFits(fitted.shapes, fitted.errors, status, np.full(len(quotes), OWN))
 
 
-def _least_squares_status(found: Fitted, counts: np.ndarray) -> np.ndarray:
+def _least_squares_status(fitted: Fitted, counts: np.ndarray) -> np.ndarray:
     status = np.full(len(counts), "ok", object)
-    status[~found.converged] = f"{POOR_FIT}: the search did not converge"
-    miss = np.sqrt(np.nansum(found.errors**2, axis=1) / counts)
-    for row in np.flatnonzero(miss > _POOR_FIT):
-        status[row] = f"{POOR_FIT}: it misses the quotes by {1e4 * miss[row]:.0f} bp (RMSE)"
-    status[np.isfinite(found.errors).sum(axis=1) != counts] = "the least-squares search found no finite fit"
+    status[~fitted.converged] = f"{POOR_FIT}: the search did not converge"
+    rmse = np.sqrt(np.nansum(fitted.errors**2, axis=1) / counts)
+    for row in np.flatnonzero(rmse > _POOR_FIT_RMSE):
+        status[row] = f"{POOR_FIT}: it misses the quotes by {1e4 * rmse[row]:.0f} bp (RMSE)"
+    status[np.isfinite(fitted.errors).sum(axis=1) != counts] = "the least-squares search found no finite fit"
     return status

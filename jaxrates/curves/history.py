@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrates.curves.curve import Curve
 from jaxrates.curves.diagnostics import count_humps, smoothness
-from jaxrates.curves.evaluate import forward_table, own_discounts, quarterly_grid, zero_table
+from jaxrates.curves.evaluate import discounts_by_date, forward_table, quarterly_grid, zero_table
 from jaxrates.curves.methods import OWN, Setting
 from jaxrates.curves.quotes import schedule_of, swap_ends
 from jaxrates.curves.shapes import Shape, SmithWilsonCurve, SmoothingPointCurve, SvenssonCurve
@@ -26,7 +26,7 @@ from jaxrates.market.tenors import Tenors, tenor_label, to_years
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.calibration_result import parameter_table
 
-POOR_FIT = "poor fit"  # such a curve is there to be looked at, and nothing uses it
+POOR_FIT = "poor fit"  # such a curve is kept for inspection, and nothing uses it
 METHOD_NAMES = {
     "smooth": "maximum-smoothness forwards",
     "flat-forward": "flat forwards",
@@ -188,14 +188,14 @@ class Curves(Result):
         """By date: status, model, yield errors in bp, smoothness, and humps of the zero and forward curves."""
         errors = self.errors.abs() * 1e4
         forwards = self.forward().to_numpy()
-        figures = {
+        statistics = {
             "max_error_bp": errors.max(axis=1),
             "rmse_bp": (errors**2).mean(axis=1) ** 0.5,
             "smoothness": smoothness(forwards),
             "humps": count_humps(self.zero().to_numpy()),
             "forward_humps": count_humps(forwards),
         }
-        table = pd.DataFrame(figures, self.dates).where(errors.notna().any(axis=1))
+        table = pd.DataFrame(statistics, self.dates).where(errors.notna().any(axis=1))
         return pd.concat([self.status, table, self.models], axis=1)
 
     @property
@@ -223,7 +223,7 @@ class Curves(Result):
         row, column = np.nonzero(self.errors.notna().to_numpy())
         days = np.round(times[row, column] * DAYS_PER_YEAR).astype("timedelta64[D]")
         table = {"date": self.dates[row], "tenor": self.panel.maturities[column], "end": self.dates[row] + days}
-        return pd.DataFrame(table).assign(discount=own_discounts(self.shapes, times)[row, column])
+        return pd.DataFrame(table).assign(discount=discounts_by_date(self.shapes, times)[row, column])
 
     def summary(self) -> str:
         """How well the dates were fitted, and the last curve, as text."""
@@ -289,6 +289,7 @@ class Curves(Result):
 def assemble(
     panel: YieldPanel, method: str, shapes: Any, errors: np.ndarray, status: np.ndarray, models: np.ndarray
 ) -> Curves:
+    """Build the result. Failed dates' shapes and errors are set to NaN in place, unless they are only poor fits."""
     failed = [row for row in np.flatnonzero(status != "ok") if not status[row].startswith(POOR_FIT)]
     for leaf in jax.tree.leaves((shapes, errors)):
         leaf[failed] = np.nan
@@ -303,20 +304,20 @@ def assemble(
 
 
 def with_breaks(history: pd.DataFrame) -> pd.DataFrame:
-    """An empty row in each long hole, so that a plotted line does not bridge it."""
+    """Add an empty row in each long gap, so that a plotted line does not bridge it."""
     days = history.index.to_series().diff().dt.days
-    after_hole = history.index[days > 30 + 2 * typical_spacing(history.index)]
-    return history.reindex(history.index.union(after_hole - pd.Timedelta(days=1)))
+    after_gap = history.index[days > 30 + 2 * typical_spacing(history.index)]
+    return history.reindex(history.index.union(after_gap - pd.Timedelta(days=1)))
 
 
 def history_of(curve: Curve) -> Curves:
-    """That which it was taken from; failing that, its own date alone."""
+    """The history that the curve was taken from, or else one of its date alone."""
     if curve.history is not None:
         return curve.history
     shapes = jax.tree.map(lambda leaf: np.array(leaf)[None], curve.shape)
     errors = np.full(curve.panel.quotes.shape, np.nan)
-    alone = assemble(curve.panel, curve.method, shapes, errors, np.array(["ok"]), np.array([curve.method]))
-    return replace(alone, setting=curve.setting)
+    single_date = assemble(curve.panel, curve.method, shapes, errors, np.array(["ok"]), np.array([curve.method]))
+    return replace(single_date, setting=curve.setting)
 
 
 def implied_curve(

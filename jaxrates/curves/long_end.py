@@ -14,17 +14,17 @@ from jaxrates.keywords import either, keyword
 from jaxrates.market.panel import YieldPanel
 from jaxrates.market.tenors import tenor_label, tenor_list, to_years
 
-_OWN_OPTIONS = {
+_METHOD_OPTIONS = {
     "smith-wilson": ("last_liquid", "convergence_point"),
     SMOOTHING_POINT: ("smoothing_point", "llfr_weights", "alpha"),
 }
 _ALPHA = 0.11
 _KRONA_ALPHA = 0.4
-_FURTHEST = 200  # years
+_MAX_CONVERGENCE_POINT = 200  # years
 
 
 class LongEnd(NamedTuple):
-    """As given to `fit_curves`."""
+    """The extrapolation options, as given to `fit_curves`."""
 
     ufr: float | None
     last_liquid: float | None
@@ -38,7 +38,7 @@ def chosen_method(name: str, given: LongEnd) -> str:
     """An option of one of the two methods chooses it. The ultimate rate alone chooses Smith-Wilson."""
     chosen_by = {
         method: option
-        for method, options in _OWN_OPTIONS.items()
+        for method, options in _METHOD_OPTIONS.items()
         for option in options
         if getattr(given, option) is not None
     }
@@ -50,11 +50,11 @@ def chosen_method(name: str, given: LongEnd) -> str:
         return one_of("method", name or method, [method], f"With {keyword(option)}")
     if given.ufr is None:
         return name
-    return one_of("method", name or "smith-wilson", _OWN_OPTIONS, "With an ultimate forward rate")
+    return one_of("method", name or "smith-wilson", _METHOD_OPTIONS, "With an ultimate forward rate")
 
 
 def smith_wilson_setting(panel: YieldPanel, given: LongEnd) -> tuple[YieldPanel, Ultimate]:
-    """The liquid quotes, and where to go from them."""
+    """The liquid quotes, and the parameters that extrapolate them."""
     rate = _ultimate_rate(panel, given.ufr, "Smith-Wilson")
     last_liquid = given.last_liquid
     if last_liquid is None:
@@ -63,19 +63,19 @@ def smith_wilson_setting(panel: YieldPanel, given: LongEnd) -> tuple[YieldPanel,
     point = given.convergence_point
     if point is None:
         point = _convergence_point(panel, last_liquid)
-    if not last_liquid < point <= _FURTHEST:
+    if not last_liquid < point <= _MAX_CONVERGENCE_POINT:
         raise InputError(
             f"{keyword('convergence_point')} is in years from today, so it must be after the last liquid point, "
-            f"{last_liquid:g}, and at most {_FURTHEST}; got {point:g}. EIOPA's workbook gives the years between the "
-            "two: add them."
+            f"{last_liquid:g}, and at most {_MAX_CONVERGENCE_POINT}; got {point:g}. EIOPA's workbook gives the years "
+            "between the two: add them."
         )
     return _up_to(panel, last_liquid), Ultimate(rate, float(point))
 
 
 def smoothing_setting(panel: YieldPanel, given: LongEnd) -> tuple[YieldPanel, Smoothing]:
-    """The quotes that count, and where to go from them."""
+    """The quotes that the method uses, and the parameters that extrapolate them."""
     rate = _ultimate_rate(panel, given.ufr, "The smoothing-point method")
-    weights = _all_on_the_point(panel, given) if given.llfr_weights is None else _checked_weights(given)
+    weights = _default_weights(panel, given) if given.llfr_weights is None else _checked_weights(given)
     maturities = weights.index.to_numpy(float)
     for years in maturities:
         if years < 1 or np.abs(panel.maturities - years).min() > 1e-3:
@@ -89,7 +89,7 @@ def smoothing_setting(panel: YieldPanel, given: LongEnd) -> tuple[YieldPanel, Sm
             f"Beyond {liquid:g} years, the rates in {panel.source} are Smith-Wilson's and not the market's. So this is "
             "not the last liquid forward rate that EIOPA would find. Give swap rates for that.",
         )
-    return _up_to(panel, maturities[-1] + 1e-3), Smoothing(maturities, weights.to_numpy(), _speed(panel, given), rate)
+    return _up_to(panel, maturities[-1] + 1e-3), Smoothing(maturities, weights.to_numpy(), _alpha(panel, given), rate)
 
 
 def _published(panel: YieldPanel, name: str, option: str | None = None) -> Any:
@@ -132,8 +132,8 @@ def _up_to(panel: YieldPanel, years: float) -> YieldPanel:
     return panel.select(tenors=panel.maturities[panel.maturities <= years + 1e-9])
 
 
-def _all_on_the_point(panel: YieldPanel, given: LongEnd) -> pd.Series:
-    """EIOPA's weights where no later maturity is liquid."""
+def _default_weights(panel: YieldPanel, given: LongEnd) -> pd.Series:
+    """All the weight on the first smoothing point, as EIOPA has it where no later maturity is liquid."""
     point = given.smoothing_point
     if point is None:
         point = _published(panel, "last_liquid", "smoothing_point")
@@ -178,7 +178,7 @@ def _checked_weights(given: LongEnd) -> pd.Series:
     return weights
 
 
-def _speed(panel: YieldPanel, given: LongEnd) -> float:
+def _alpha(panel: YieldPanel, given: LongEnd) -> float:
     if given.alpha is not None:
         if not 0 < given.alpha <= 1:
             raise InputError(f"{keyword('alpha')} must be above 0 and at most 1, like 0.11; got {given.alpha:g}.")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.bootstrap import (
@@ -32,6 +32,7 @@ from jaxrates.numerics.batching import equal_rows, map_groups, map_rows, take
 from jaxrates.numerics.failures import nan_derivative_unless, nan_unless
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.precision import require_float64
+from jaxrates.numerics.pytrees import AnyArray
 
 OWN = "own"
 FEWEST_QUOTES = {
@@ -48,10 +49,10 @@ Setting = Any
 
 
 class Fitted(NamedTuple):
-    """By date. `errors` are fitted less quoted yields. `converged` is None for exact methods, where they show it."""
+    """By date. `errors` are fitted less quoted yields. `converged` is None for the exact methods."""
 
     shapes: Any
-    errors: Any
+    errors: Float[AnyArray, "date quote"]
     converged: Any
 
 
@@ -102,8 +103,8 @@ def _with_maps(columns: Array, schedule: Schedule, unknowns: Unknowns, through: 
 def _exact_chunk(quotes: Array, columns: Array, schedule: Schedule, maps: KnotMaps, unknowns: Unknowns) -> Fitted:
     """The schedule is that of the `columns`. The quotes and the errors have their gaps in place."""
     curves, errors = bootstrap(quotes[:, columns], schedule, maps, unknowns)
-    places = (columns[None] < jnp.arange(len(columns))[:, None]).sum(axis=1)
-    return Fitted(curves, errors[:, places] + 0 * quotes, None)
+    positions = (columns[None] < jnp.arange(len(columns))[:, None]).sum(axis=1)
+    return Fitted(curves, errors[:, positions] + 0 * quotes, None)
 
 
 @kernel(static="method")
@@ -145,7 +146,7 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
 
     Dates with the same gaps are fitted together. Gaps move to the end of the row, so all share a compilation.
     """
-    if method == SMOOTHING_POINT:  # the errors are those of the market's curve, from which it parts at the point
+    if method == SMOOTHING_POINT:  # the errors are those of the market's curve, which it leaves at that point
         market = fit_rows(quotes, schedule, "flat-forward")
         return market._replace(shapes=map_rows(_smoothed_chunk, market.shapes, setting, chunk=512))
     present = ~np.isnan(quotes)
@@ -160,14 +161,14 @@ def fit_rows(quotes: np.ndarray, schedule: Schedule, method: str, setting: Setti
     packed = np.take_along_axis(quotes, order, axis=1)
     if schedule.maturities.ndim == 2:
         dates = (packed, order, schedule.maturities, schedule.times)
-        found = map_rows(partial(_fit_swaps, method=method), dates, on_dates(schedule, 0), setting, chunk=8)
+        fitted = map_rows(partial(_fit_swaps, method=method), dates, on_dates(schedule, 0), setting, chunk=8)
     else:
-        kept = [(rows, keep_quotes(schedule, columns)) for rows, columns in patterns]
-        found = _fit_patterns(packed, kept, method, setting)
+        schedules = [(rows, keep_quotes(schedule, columns)) for rows, columns in patterns]
+        fitted = _fit_patterns(packed, schedules, method, setting)
 
     errors = np.full_like(quotes, np.nan)
-    errors[present] = found.errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
-    return found._replace(errors=errors)
+    errors[present] = fitted.errors[np.arange(quotes.shape[1]) < present.sum(axis=1, keepdims=True)]
+    return fitted._replace(errors=errors)
 
 
 def _fit_swaps_exactly(quotes: np.ndarray, order: np.ndarray, schedule: Schedule) -> Fitted:
@@ -182,16 +183,21 @@ def _fit_swaps_exactly(quotes: np.ndarray, order: np.ndarray, schedule: Schedule
 
 
 def _fit_exact_patterns(
-    quotes: np.ndarray, patterns: list[tuple[np.ndarray, np.ndarray]], whole: Schedule, through: Interpolation
+    quotes: np.ndarray, patterns: list[tuple[np.ndarray, np.ndarray]], full: Schedule, through: Interpolation
 ) -> Fitted:
     """Each pattern is its rows and its `quoted_first`."""
 
     def shared(columns: np.ndarray) -> tuple[Any, ...]:
-        own = keep_quotes(whole, columns)
-        return _with_maps(columns, own, without_bills(whole, own), through)
+        subset = keep_quotes(full, columns)
+        return _with_maps(columns, subset, without_bills(full, subset), through)
 
-    bonds = np.count_nonzero(~is_bill(whole))
-    chunk = 512 if bonds <= 16 or whole.kind == "zero" else 128 if bonds <= 40 else 16
+    bonds = np.count_nonzero(~is_bill(full))
+    if bonds <= 16 or full.kind == "zero":
+        chunk = 512
+    elif bonds <= 40:
+        chunk = 128
+    else:
+        chunk = 16
     groups = [(rows, shared(columns)) for rows, columns in patterns]
     return map_groups(_exact_chunk, quotes, groups, chunk=chunk, threads=True)
 
@@ -202,5 +208,5 @@ def _fit_patterns(
     """Each pattern is its rows, and the schedule of the quotes that they have."""
     compute = partial(_searched_chunk, method=method)
     threads = setting is None  # the others call LAPACK on a batch
-    searches = [(rows, (own, setting)) for rows, own in patterns]
+    searches = [(rows, (schedule, setting)) for rows, schedule in patterns]
     return map_groups(compute, packed, searches, chunk=32 if threads else 16, threads=threads)

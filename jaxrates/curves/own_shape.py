@@ -15,24 +15,24 @@ from jaxrates.numerics.calibration_result import has_least_loss
 
 
 def checked_shape(start: Any) -> Shape:
-    """With its leaves as arrays."""
+    """Check that it is a usable `Shape`, and convert its leaves to arrays."""
     if isinstance(start, type) or not isinstance(start, Shape):
         raise InputError(
             "method must be a name, or a curve of your own at its starting values, with a method integral(years); got "
             f"{start!r}."
         )
     start = as_parameters(start, "A curve of your own")
-    found = np.asarray(start.integral(jnp.array([0.0, 0.25, 30.0])))
-    if found.shape != (3,) or not np.isfinite(found).all() or abs(found[0]) > 1e-9:
+    integrals = np.asarray(start.integral(jnp.array([0.0, 0.25, 30.0])))
+    if integrals.shape != (3,) or not np.isfinite(integrals).all() or abs(integrals[0]) > 1e-9:
         raise InputError(
             f"{type(start).__name__}.integral must give a finite number for each of an array of years, and 0 at 0; at "
-            f"0, 0.25 and 30 it gives {found}."
+            f"0, 0.25 and 30 it gives {integrals}."
         )
     return start
 
 
 def own_fit(quotes: Array, schedule: Schedule, start: Shape) -> tuple[Shape, Array]:
-    """With whether no curve nearby fits better."""
+    """The least-squares curve, and whether the search reached a minimum."""
     fit = calibrate(lambda curve: quote_errors(curve, quotes, schedule), start)
     return fit.parameters, has_least_loss(fit)
 

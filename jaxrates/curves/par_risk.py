@@ -33,14 +33,14 @@ class QuoteMap(NamedTuple):
 
 
 def par_dv01(shape: Shape, schedule: Schedule, tenors: np.ndarray, times: np.ndarray, present: np.ndarray) -> pd.Series:
-    """Of payments with these present values, if the curve moved as flat forwards through its own par yields would."""
+    """DV01 by par yield of payments with these present values, on flat forwards through the curve's par yields."""
     par = pd.Series(np.asarray(kernel(quoted_yields, effort="low")(shape, schedule)), tenors)
     return _by_maturity(present @ quote_losses(QuoteMap(par, schedule, "flat-forward"), times), tenors)
 
 
 def quote_dv01(refit: QuoteMap, flows: CashFlows) -> pd.Series:
     times = np.asarray(flows.times)
-    (shape, slopes) = _refitted(refit)
+    shape, slopes = _refitted(refit)
     present = np.asarray(flows.amounts) * discounts_at(shape, times)
     return _by_maturity(present @ _losses(times, shape, slopes), refit.quotes.index)
 
@@ -71,15 +71,19 @@ def _quotes_by_knot(integrals: Array, quotes: Array, schedule: Schedule) -> tupl
 
 @kernel(static="method", effort="low")
 def _shape_by_quote(quotes: Array, schedule: Schedule, setting: Setting, method: str) -> tuple[Shape, Shape]:
-    slopes, shape = jax.jacfwd(lambda moved: (curve_from_quotes(moved, schedule, method, setting),) * 2, has_aux=True)(
-        quotes
-    )
+    def refit(bumped: Array) -> tuple[Shape, Shape]:
+        return (curve_from_quotes(bumped, schedule, method, setting),) * 2
+
+    slopes, shape = jax.jacfwd(refit, has_aux=True)(quotes)
     return shape, slopes
 
 
 @kernel(effort="low")
 def _integrals_by_quote(times: Array, shape: Shape, slopes: Shape) -> Array:
-    return jax.vmap(lambda slope: jax.jvp(lambda curve: curve.integral(times), (shape,), (slope,))[1], -1, 1)(slopes)
+    def by_one_quote(slope: Shape) -> Array:
+        return jax.jvp(lambda curve: curve.integral(times), (shape,), (slope,))[1]
+
+    return jax.vmap(by_one_quote, in_axes=-1, out_axes=1)(slopes)
 
 
 def quote_losses(refit: QuoteMap, times: np.ndarray) -> np.ndarray:
@@ -94,16 +98,15 @@ def _losses(times: np.ndarray, shape: Shape, slopes: Shape) -> np.ndarray:
 
 
 def is_unstable(refit: QuoteMap, flows: CashFlows, dv01: pd.Series) -> bool:
-    """Whether refitting with each quote a basis point higher, or lower, tells another story than the derivative."""
+    """Whether refitting with each quote a basis point higher, or lower, disagrees with the derivative."""
     bumps = BASIS_POINT * np.eye(len(refit.quotes))
-    shapes = fit_rows(
-        refit.quotes.to_numpy() + np.vstack([0 * bumps[:1], bumps, -bumps]), refit.schedule, refit.method, refit.setting
-    ).shapes
+    bumped = refit.quotes.to_numpy() + np.vstack([0 * bumps[:1], bumps, -bumps])
+    shapes = fit_rows(bumped, refit.schedule, refit.method, refit.setting).shapes
     times = np.asarray(flows.times)
     present = np.exp(-zero_table(shapes, times) * times) * flows.amounts
     up, down = np.split(present[1:].sum(axis=1) - present[0].sum(), 2)
-    miss = max(np.abs(dv01 + up).sum(skipna=False), np.abs(dv01 - down).sum(skipna=False))
-    return not miss <= _UNSTABLE * BASIS_POINT * np.abs(present[0]) @ times + 1e-12
+    gap = max(np.abs(dv01 + up).sum(skipna=False), np.abs(dv01 - down).sum(skipna=False))
+    return not gap <= _UNSTABLE * BASIS_POINT * np.abs(present[0]) @ times + 1e-12
 
 
 def _by_maturity(dv01: np.ndarray, tenors: Any) -> pd.Series:

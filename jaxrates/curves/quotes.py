@@ -109,15 +109,15 @@ def _swap_schedules(years: np.ndarray, dates: pd.DatetimeIndex, index: str) -> S
     """Periods run back from maturity a year at a time, so swaps share those that end at the same tenor."""
     convention = CONVENTIONS[index]
     days = dates.to_numpy("datetime64[D]")[:, None]
-    own = [payment_times(tenor, 1) for tenor in years]
-    ends, period = np.unique(np.concatenate(own).round(9), return_inverse=True)
+    payments = [payment_times(tenor, 1) for tenor in years]
+    ends, period = np.unique(np.concatenate(payments).round(9), return_inverse=True)
     spot = convention.later(days, convention.spot_lag)
     edges = np.hstack([spot, convention.adjusted(convention.ends(spot, ends))])
     starts = edges[:, np.searchsorted(np.append(0, ends), np.maximum(ends - 1, 0) - 1e-6)]
     paid = convention.later(edges[:, 1:], convention.payment_lag)
     times = (np.hstack([starts, edges[:, 1:], paid]).view(np.int64) - days.view(np.int64)) / DAYS_PER_YEAR
     accrual = np.zeros((len(years), len(ends)))
-    accrual[np.repeat(np.arange(len(years)), list(map(len, own))), period] = DAYS_PER_YEAR / convention.basis
+    accrual[np.repeat(np.arange(len(years)), list(map(len, payments))), period] = DAYS_PER_YEAR / convention.basis
     return Schedule(times[:, 2 * len(ends) + np.searchsorted(ends, years - 1e-6)], times, accrual, "ois", "annual")
 
 
@@ -128,7 +128,7 @@ def swap_ends(schedule: Schedule) -> np.ndarray:
 
 
 def on_dates(schedule: Schedule, rows: Any) -> Schedule:
-    """For some dates of a history. Only swaps' schedules differ by date."""
+    """The schedule for some dates of a history. Only swaps' schedules differ by date."""
     if schedule.maturities.ndim == 1:
         return schedule
     return replace(schedule, maturities=schedule.maturities[rows], times=schedule.times[rows])
@@ -163,7 +163,13 @@ def is_bill(schedule: Schedule) -> Any:
 def yields_from_integrals(
     schedule: Schedule, at_maturities: Float[Array, "quote *batch"], at_times: Float[Array, "time *batch"]
 ) -> Float[Array, "quote *batch"]:
-    """The quoted yields, given the integrated forward at each maturity and at each coupon time."""
+    """The quoted yields, given the integrated forward at each maturity and at each coupon time.
+
+    With D = exp(-integral), and sums over an instrument's periods:
+
+        par yield = (1 - D(maturity)) / sum accrual D(paid)
+        swap rate = sum (D(start) / D(end) - 1) D(paid) / sum accrual (end - start) D(paid)
+    """
     if schedule.kind == "par":
         return par_coupon(at_maturities, schedule.accrual @ jnp.exp(-at_times))
     if schedule.kind == "ois":

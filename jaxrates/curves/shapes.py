@@ -7,20 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrates.curves.splines import ROUGHNESS, spline_values
 from jaxrates.market.rates import svensson_yield
-
-# Value, first and second derivative at both ends of [0, 1], from the coefficients of a quintic; and back.
-_END_VALUES = np.array(
-    [
-        [np.polynomial.Polynomial.basis(power).deriv(order)(end) for power in range(6)]
-        for end in (0, 1)
-        for order in range(3)
-    ]
-)
-_HERMITE = np.linalg.inv(_END_VALUES).round(12)
-_THIRD_DERIVATIVE = np.array([6, 24, 60])[:, None] * _HERMITE[3:]
-# The integral over [0, 1] of the squared third derivative, as a quadratic form in the six end values.
-_ROUGHNESS = _THIRD_DERIVATIVE.T @ (1 / (1 + np.add.outer(range(3), range(3)))) @ _THIRD_DERIVATIVE
 
 
 class SmoothCurve(NamedTuple):
@@ -47,13 +35,7 @@ class SmoothCurve(NamedTuple):
         Returns:
             An array of the same shape.
         """
-        left, width, fraction, beyond = _locate(self.knots, years)
-        ends = [
-            jnp.asarray(values)[knot] * width**order
-            for knot in (left, left + 1)
-            for order, values in enumerate((self.integrals, self.forwards, self.slopes))
-        ]
-        return quintic_integral(ends, width, fraction, beyond)
+        return _spline_integral(self, years)
 
 
 class FlatForwardCurve(NamedTuple):
@@ -76,9 +58,10 @@ class FlatForwardCurve(NamedTuple):
         Returns:
             An array of the same shape.
         """
-        left, width, fraction, beyond = _locate(self.knots, years)
-        start, end = (jnp.asarray(self.integrals)[knot] for knot in (left, left + 1))
-        return start + (end - start) * (fraction + beyond / width)
+        return _spline_integral(self, years)
+
+
+Spline = SmoothCurve | FlatForwardCurve
 
 
 class SvenssonCurve(NamedTuple):
@@ -138,8 +121,8 @@ class SmithWilsonCurve(NamedTuple):
             An array of the same shape.
         """
         years = jnp.asarray(years, float)
-        kernels = wilson(jnp.asarray(self.speed), years.reshape(-1, 1), jnp.asarray(self.times)[None])
-        return self.ultimate * years - jnp.log1p(kernels @ self.weights).reshape(years.shape)
+        wilsons = wilson(jnp.asarray(self.speed), years.reshape(-1, 1), jnp.asarray(self.times)[None])
+        return self.ultimate * years - jnp.log1p(wilsons @ self.weights).reshape(years.shape)
 
 
 class SmoothingPointCurve(NamedTuple):
@@ -179,7 +162,12 @@ class SmoothingPointCurve(NamedTuple):
 
 
 def wilson(speed: Array, years: Array, times: Array) -> Array:
-    """Written with each exponential of one time alone, so that a table of them costs only multiplications."""
+    """Wilson's function, without its discount factors. `early` is the lesser of the two times, and `late` the greater.
+
+        speed early - exp(-speed late) sinh(speed early)
+
+    Each exponential is of one time alone, so that a table of them costs only multiplications.
+    """
 
     def ordered(early: Array, late: Array) -> Array:
         return speed * early - jnp.exp(-speed * late) * jnp.sinh(speed * early)
@@ -244,23 +232,9 @@ def zero_rate(curve: Shape, years: ArrayLike) -> Array:
     return curve.integral(safe) / safe
 
 
-def quintic_integral(ends: list[Any], width: Any, fraction: Any, beyond: Any) -> Any:
-    """From the integral and its first two derivatives, per width, at both ends of a segment. In NumPy or JAX."""
-    inside = 0.0
-    for row in _HERMITE[::-1]:
-        inside = inside * fraction + sum(float(weight) * end for weight, end in zip(row, ends, strict=True) if weight)
-    # The forward at the last knot swings with every quote. The segment's mean does not.
-    return inside + (ends[3] - ends[0]) / width * beyond
-
-
-def _locate(knots: ArrayLike, years: ArrayLike) -> tuple[Array, Array, Array, Array]:
-    """The segment holding each time: its left knot, its width, how far along, and the time past the last knot."""
-    knots = jnp.asarray(knots)
-    years = jnp.asarray(years, float)
-    inside = jnp.where(years > knots[-1], knots[-1], years)
-    left = jnp.searchsorted(knots[1:], inside, method="compare_all" if len(knots) <= 32 else "scan")
-    width = knots[left + 1] - knots[left]
-    return left, width, (inside - knots[left]) / width, years - inside
+def _spline_integral(curve: Spline, years: ArrayLike) -> Array:
+    knots, *derivatives = map(jnp.asarray, curve)
+    return spline_values(knots, derivatives, jnp.asarray(years, float))
 
 
 def flat_forward_through(maturities: Float[Array, " quote"], integrals: Float[Array, " quote"]) -> FlatForwardCurve:
@@ -270,23 +244,25 @@ def flat_forward_through(maturities: Float[Array, " quote"], integrals: Float[Ar
 def smoothest_through(maturities: Float[Array, " quote"], integrals: Float[Array, " quote"]) -> SmoothCurve:
     """The forward curve with these integrals, and a flat end, that has the least squared second derivative.
 
+        minimise the integral of forward''(t)^2    (Adams and van Deventer, 1994; van Deventer and Imai, 1996)
+
     The minimiser's integral is a quintic spline, so only the forward and its slope at each knot are unknown.
     Roughness is quadratic in them, which leaves one symmetric system. It is linear in `integrals`.
     """
     knots, integrals = flat_forward_through(maturities, integrals)
     size = len(knots)
-    real = jnp.diff(knots) > 0
-    width = jnp.where(real, jnp.diff(knots), 1.0)[:, None]
-    scale = width ** (np.array([[0, 1, 2, 0, 1, 2]]) - 2.5) * real[:, None].astype(float)
-    blocks = scale[:, :, None] * _ROUGHNESS[None] * scale[:, None, :]
-    slots = 3 * np.arange(size - 1)[:, None] + np.arange(6)
-    roughness = jnp.zeros((3 * size, 3 * size)).at[slots[:, :, None], slots[:, None, :]].add(blocks)
+    is_segment = jnp.diff(knots) > 0
+    width = jnp.where(is_segment, jnp.diff(knots), 1.0)[:, None]
+    scale = width ** (np.array([[0, 1, 2, 0, 1, 2]]) - 2.5) * is_segment[:, None].astype(float)
+    blocks = scale[:, :, None] * ROUGHNESS[None] * scale[:, None, :]
+    positions = 3 * np.arange(size - 1)[:, None] + np.arange(6)
+    roughness = jnp.zeros((3 * size, 3 * size)).at[positions[:, :, None], positions[:, None, :]].add(blocks)
     roughness = roughness.reshape(size, 3, size, 3)[:, 1:]
 
     knot = jnp.arange(size)
-    last = real.sum()
-    free = jnp.stack([knot <= last, knot < last], axis=1).ravel()
-    system = jnp.where(free[:, None] & free[None, :], roughness[..., 1:].reshape(2 * size, -1), jnp.eye(2 * size))
-    pull = jnp.where(free, roughness[..., 0].reshape(2 * size, -1) @ integrals, 0.0)
-    forwards, slopes = jax.scipy.linalg.cho_solve(jax.scipy.linalg.cho_factor(system), -pull).reshape(size, 2).T
+    last = is_segment.sum()
+    is_free = jnp.stack([knot <= last, knot < last], axis=1).ravel()
+    system = jnp.where(is_free[:, None] & is_free[None, :], roughness[..., 1:].reshape(2 * size, -1), jnp.eye(2 * size))
+    linear_term = jnp.where(is_free, roughness[..., 0].reshape(2 * size, -1) @ integrals, 0.0)
+    forwards, slopes = jax.scipy.linalg.cho_solve(jax.scipy.linalg.cho_factor(system), -linear_term).reshape(size, 2).T
     return SmoothCurve(knots, integrals, forwards, slopes)

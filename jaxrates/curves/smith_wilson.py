@@ -9,10 +9,11 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrates.curves.quotes import Schedule
 from jaxrates.curves.shapes import SmithWilsonCurve, forward_rate, wilson
 from jaxrates.market.rates import BASIS_POINT, to_continuous
+from jaxrates.numerics.iteration import bisect
 from jaxrates.numerics.solvers import with_implicit_gradient
 
-FASTEST = 1.05
-_SPEEDS = (0.05, FASTEST)
+MAX_ALPHA = 1.05
+_MIN_ALPHA = 0.05
 _BISECTIONS = 30
 
 
@@ -24,34 +25,39 @@ class Ultimate(NamedTuple):
 
 
 def smith_wilson_curve(quotes: Float[Array, " quote"], schedule: Schedule, ultimate: Ultimate) -> SmithWilsonCurve:
-    """The curve through one date's quotes with the least speed, from 0.05 up, that converges in time."""
+    """The curve through one date's quotes with the least alpha, from 0.05 up, that converges in time.
+
+    With Q the payments [quote, time] discounted at the ultimate rate, and W the Wilson functions of their times
+    (Smith and Wilson, 2001):
+
+        weights = Q' (Q W Q')^-1 (prices - Q 1)
+    """
     times, payments, prices = _instruments(quotes, schedule)
-    at_ultimate = jnp.where(schedule.quoted[:, None], payments * jnp.exp(-times * ultimate.rate)[None], 0.0)
-    shortfall = jnp.where(schedule.quoted, prices - at_ultimate.sum(axis=1), 0.0)
+    discounted = jnp.where(schedule.quoted[:, None], payments * jnp.exp(-times * ultimate.rate)[None], 0.0)
+    price_gaps = jnp.where(schedule.quoted, prices - discounted.sum(axis=1), 0.0)
     padding = jnp.diag(jnp.where(schedule.quoted, 0.0, 1.0))
 
-    def curve(speed: Array) -> SmithWilsonCurve:
-        system = at_ultimate @ wilson(speed, times[:, None], times[None]) @ at_ultimate.T + padding
-        return SmithWilsonCurve(times, jnp.linalg.solve(system, shortfall) @ at_ultimate, speed, ultimate.rate)
+    def curve(alpha: Array) -> SmithWilsonCurve:
+        system = discounted @ wilson(alpha, times[:, None], times[None]) @ discounted.T + padding
+        return SmithWilsonCurve(times, jnp.linalg.solve(system, price_gaps) @ discounted, alpha, ultimate.rate)
 
-    def gap(speed: Array) -> Array:
-        return jnp.abs(forward_rate(curve(speed), ultimate.years) - ultimate.rate) - BASIS_POINT
+    def excess_gap(alpha: Array) -> Array:
+        return jnp.abs(forward_rate(curve(alpha), ultimate.years) - ultimate.rate) - BASIS_POINT
 
-    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (ends[0] + ends[1]) / 2
-        converges = jax.lax.stop_gradient(gap(middle)) <= 0
-        return jnp.where(converges, ends[0], middle), jnp.where(converges, middle, ends[1])
+    low, high = bisect(lambda alpha: jax.lax.stop_gradient(excess_gap(alpha)) <= 0, _MIN_ALPHA, MAX_ALPHA, _BISECTIONS)
+    root = jnp.where(low == _MIN_ALPHA, low, high)
+    at_bound = (low == _MIN_ALPHA) | (high == MAX_ALPHA)
 
-    low, high = jax.lax.fori_loop(0, _BISECTIONS, halve, tuple(map(jnp.asarray, _SPEEDS)))
-    found = jnp.where(low == _SPEEDS[0], low, high)
-    at_bound = (low == _SPEEDS[0]) | (high == _SPEEDS[1])
-    return curve(
-        with_implicit_gradient(lambda speed: jnp.where(at_bound, speed - found, gap(speed[0])), found[None])[0]
-    )
+    def condition(alpha: Float[Array, "1"]) -> Float[Array, "1"]:
+        return jnp.where(at_bound, alpha - root, excess_gap(alpha[0]))
+
+    return curve(with_implicit_gradient(condition, root[None])[0])
 
 
-def _instruments(quotes: Array, schedule: Schedule) -> tuple[Array, Array, Array]:
-    """Payment times, each quote's payments at them, and its price."""
+def _instruments(
+    quotes: Float[Array, " quote"], schedule: Schedule
+) -> tuple[Float[Array, " time"], Float[Array, "quote time"], Float[Array, " quote"]]:
+    """Payment times, each instrument's payments at them, and its price."""
     maturities = jnp.asarray(schedule.maturities)
     if schedule.kind == "zero":
         prices = jnp.exp(-maturities * to_continuous(quotes, maturities, schedule.compounding))

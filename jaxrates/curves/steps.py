@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.curves.curve import Curve
-from jaxrates.curves.evaluate import own_discounts, zero_table
+from jaxrates.curves.evaluate import discounts_by_date, zero_table
 from jaxrates.curves.fit import fit_panel
 from jaxrates.curves.history import Curves, good_rows, quoted_range, take_curves
 from jaxrates.errors import InputError
@@ -27,7 +27,7 @@ class Steps(NamedTuple):
 
     @property
     def dates(self) -> pd.DatetimeIndex:
-        """When each ends."""
+        """The date on which each step ends."""
         return self.after.dates
 
     @property
@@ -47,30 +47,31 @@ class Steps(NamedTuple):
         return before, zero_table(self.after.shapes, years) - before
 
     def with_carry(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Like `zero`, with the change that gives each payment's whole gain over the step: it also draws nearer, and
-        is paid for at the curve's rate for that long.
+        """Like `zero`, with the change that gives each payment's excess return over the step. That includes its carry
+        and roll-down, less the cost of funding it at the first curve's rate.
         """
         before, _ = self.zero(years)
         if not len(self.dates):
             return before, before
-        passed = (self.after.dates - self.before.dates).days.to_numpy()[:, None] / DAYS_PER_YEAR
-        later = own_discounts(self.after.shapes, np.maximum(years - passed, 0.0)) * own_discounts(
-            self.before.shapes, passed
-        )
-        return before, np.where(years > passed, -np.log(later) / np.maximum(years, passed) - before, 0.0)
+        elapsed = (self.after.dates - self.before.dates).days.to_numpy()[:, None] / DAYS_PER_YEAR
+        end_discounts = discounts_by_date(self.after.shapes, np.maximum(years - elapsed, 0.0))
+        funding_discounts = discounts_by_date(self.before.shapes, elapsed)
+        implied_zero = -np.log(end_discounts * funding_discounts) / np.maximum(years, elapsed)
+        return before, np.where(years > elapsed, implied_zero - before, 0.0)
 
 
 def like_for_like(curves: Curves, starts: np.ndarray, ends: np.ndarray) -> Steps:
-    """Between these fitted rows. A pair is dropped if its shared tenors are too few to fit."""
+    """The steps between these fitted rows. A pair is dropped if its shared tenors are too few to fit."""
     quoted = curves.panel.quotes.notna().to_numpy()
     shared = quoted[starts] & quoted[ends]
-    comparable = shared.any(axis=1)
-    before, after = (_on_tenors(take_curves(curves, rows[comparable]), shared[comparable]) for rows in (starts, ends))
+    overlaps = shared.any(axis=1)
+    before = _on_tenors(take_curves(curves, starts[overlaps]), shared[overlaps])
+    after = _on_tenors(take_curves(curves, ends[overlaps]), shared[overlaps])
     return Steps(before, after).only((before.status.to_numpy() == "ok") & (after.status.to_numpy() == "ok"))
 
 
 def usable_steps(curves: Curves, spacing: float | None = None) -> Steps:
-    """From each fitted curve to the next, where they are about `spacing` days apart; by default, the usual spacing."""
+    """The steps between consecutive fitted curves that are about `spacing` days apart; by default, the usual gap."""
     rows = good_rows(curves)
     regular = regular_steps(curves.dates[rows], spacing or typical_spacing(curves.dates[rows]))
     return like_for_like(curves, rows[:-1][regular], rows[1:][regular])
@@ -97,7 +98,7 @@ def _refitting_method(method: str) -> str:
 
 
 def _on_tenors(curves: Curves, wanted: np.ndarray) -> Curves:
-    """Refitted on the dates that have more quotes than are `wanted`."""
+    """Keep only the `wanted` quotes, and refit the dates that had others."""
     rows = np.flatnonzero((curves.panel.quotes.notna().to_numpy() != wanted).any(axis=1))
     trimmed = replace(curves, panel=replace(curves.panel, quotes=curves.panel.quotes.where(wanted)))
     if not len(rows) or curves.method == "published":  # a published formula does not depend on our tenors
@@ -110,16 +111,16 @@ def _on_tenors(curves: Curves, wanted: np.ndarray) -> Curves:
     if method == curves.method:
         models.iloc[rows] = refitted.models.to_numpy()
 
-    def merged(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
-        whole, part = _equally_wide(whole, part)
-        whole[rows] = part
-        return whole
+    def merged(table: np.ndarray, refitted_rows: np.ndarray) -> np.ndarray:
+        table, refitted_rows = _equally_wide(table, refitted_rows)
+        table[rows] = refitted_rows
+        return table
 
     return replace(trimmed, shapes=jax.tree.map(merged, curves.shapes, refitted.shapes), status=status, models=models)
 
 
 def _equally_wide(*tables: np.ndarray) -> list[Any]:
-    """Copies, in which the one with fewer knots repeats its last."""
+    """Copy the tables, padding the one with fewer knots by repeating its last."""
     if tables[0].shape[1:] == tables[1].shape[1:]:
         return [table.copy() for table in tables]
     width = max(table.shape[1] for table in tables)

@@ -51,25 +51,26 @@ def _name(path: Any) -> str:
 def search_from(
     start: DynamicModel, bounds: Mapping[str, tuple[Any, Any]] | None = None, fixed: tuple[str, ...] = ()
 ) -> Search:
-    """A bound of None is no bound."""
+    """A search over the noise and every field that is not `fixed`. A bound of None is no bound."""
     start = jax.tree.map(lambda leaf: np.asarray(leaf, float), start)
     free = {name: leaf for name, leaf in fields_of(start).items() if name not in fixed} | {NOISE: np.zeros(())}
-    limits = {NOISE: (LEAST_NOISE, None), **(bounds or {})}
-
-    def side(place: int, unbounded: float) -> dict[str, np.ndarray]:
-        given = {name: limits.get(name, (None, None))[place] for name in free}
-        return {name: np.full(free[name].shape, unbounded if at is None else at, float) for name, at in given.items()}
-
-    return Search(start, side(0, -np.inf), side(1, np.inf))
+    bounds = {NOISE: (LEAST_NOISE, None), **(bounds or {})}
+    lower = {}
+    upper = {}
+    for name, leaf in free.items():
+        low, high = bounds.get(name, (None, None))
+        lower[name] = np.full(leaf.shape, -np.inf if low is None else low, float)
+        upper[name] = np.full(leaf.shape, np.inf if high is None else high, float)
+    return Search(start, lower, upper)
 
 
 def positive_diagonal(size: int) -> tuple[np.ndarray, None]:
-    """Bounds on the entries of a lower triangle. A shock and its opposite would otherwise be two answers."""
+    """Bounds that keep a Cholesky factor's diagonal positive, since each shock's sign is otherwise not identified."""
     return np.where(np.equal(*np.tril_indices(size)), LEAST_NOISE, -np.inf), None
 
 
 def best_estimate(searches: Sequence[Search], series: np.ndarray, observed: Observed) -> Estimate:
-    """The likeliest. Of two that tie, the one that ended better."""
+    """Run every search, and keep the highest likelihood. A tie goes to the better status."""
     runs = [jax.tree.map(np.asarray, maximise(search, series, observed)) for search in searches]
     return min(runs, key=lambda run: (-np.nan_to_num(run.log_likelihood, nan=-1e300).round(2), int(run.status)))
 
@@ -80,7 +81,7 @@ def maximise(search: Search, series: Array, observed: Observed) -> Estimate:
         return -filter_observed(with_fields(search.start, trial), trial[NOISE], series, observed).log_densities.sum()
 
     fields = fields_of(search.start) | {NOISE: _FIRST_NOISE}
-    first = {name: fields[name] for name in search.lower}
-    fit = calibrate(loss, first, lower=search.lower, upper=search.upper, max_steps=1000, tolerance=1e-10)
+    start = {name: fields[name] for name in search.lower}
+    fit = calibrate(loss, start, lower=search.lower, upper=search.upper, max_steps=1000, tolerance=1e-10)
     model = with_fields(search.start, fit.parameters)
     return Estimate(model, fit.parameters[NOISE], fit.std_errors, -fit.loss, fit._code)

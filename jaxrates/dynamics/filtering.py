@@ -46,91 +46,105 @@ def filter_states(
 
 
 def filter_observed(model: DynamicModel, noise: ArrayLike, series: Any, observed: Observed) -> Filtered:
-    rates, moves = _slopes(model, observed)
-    first = jnp.asarray(model.first_state()[0], float)
-    if _has_constant_slopes(rates, first) and _has_constant_slopes(moves, jnp.tile(first, 2)):
-        return kalman_filter(_state_space(model, noise, rates, moves), series)
-    return _extended_filter(model, noise, series, rates, moves)
+    measurement, dynamics = _linearisations(model, observed)
+    state = _prior(model).mean
+    if _is_affine(measurement, state) and _is_affine(dynamics, jnp.tile(state, 2)):
+        return kalman_filter(_state_space(model, noise, measurement, dynamics), series)
+    return _extended_filter(model, noise, series, measurement, dynamics)
 
 
 def linearised(model: DynamicModel, noise: ArrayLike, observed: Observed) -> StateSpace:
-    """At a state of zero. For a linear model it is exact."""
-    return _state_space(model, noise, *_slopes(model, observed))
+    """The model linearised at a state of zero, which is exact for a linear one."""
+    return _state_space(model, noise, *_linearisations(model, observed))
 
 
 def prediction_errors(
     model: DynamicModel, noise: ArrayLike, series: Any, filtered: Filtered, observed: Observed
 ) -> Float[Array, "later maturity"]:
-    """From the second month on, each rate's error of prediction over its predicted deviation."""
-    rates, moves = _slopes(model, observed)
+    """The standardised innovations from the second month on: each rate's prediction error over its deviation."""
+    measurement, dynamics = _linearisations(model, observed)
 
-    def one_month(mean: Array, covariance: Array, seen: Array) -> Array:
-        mean, covariance = _predicted(moves, mean, covariance)
-        loadings, expected = rates(mean)
-        return (seen - expected) / jnp.sqrt((product(loadings, covariance) * loadings).sum(axis=1) + noise**2)
+    def one_month(last_filtered: Moments, rates: Array) -> Array:
+        predicted = _predict(dynamics, last_filtered)
+        loadings, expected = measurement(predicted.mean)
+        variances = (product(loadings, predicted.covariance) * loadings).sum(axis=1) + noise**2
+        return (rates - expected) / jnp.sqrt(variances)
 
-    return jax.vmap(one_month)(filtered.means[:-1], filtered.covariances[:-1], series[1:])
+    return jax.vmap(one_month)(Moments(filtered.means[:-1], filtered.covariances[:-1]), series[1:])
 
 
 # From a point to a function's Jacobian and value there.
-Slopes = Callable[[Array], tuple[Array, Array]]
+Linearisation = Callable[[Array], tuple[Array, Array]]
 
 
-def _slopes(model: DynamicModel, observed: Observed) -> tuple[Slopes, Slopes]:
-    """Of the rates in the state; and of the step in the state and the shocks, end to end. Each is traced once."""
-    rates = jax.jacfwd(lambda state: (observed.rates(model, state),) * 2, has_aux=True)
-    moves = jax.jacfwd(lambda both: (model.step(*jnp.split(both, 2)),) * 2, has_aux=True)
-    return jax.jit(rates), jax.jit(moves)
+def _linearisations(model: DynamicModel, observed: Observed) -> tuple[Linearisation, Linearisation]:
+    """Linearise the rates in the state, and the step in the state and shocks concatenated. Each is traced once."""
+    measurement = jax.jacfwd(lambda state: (observed.rates(model, state),) * 2, has_aux=True)
+    dynamics = jax.jacfwd(lambda state_and_shocks: (model.step(*jnp.split(state_and_shocks, 2)),) * 2, has_aux=True)
+    return jax.jit(measurement), jax.jit(dynamics)
 
 
-def _has_constant_slopes(slopes: Slopes, point: Array) -> bool:
-    """Judged from the code, not from a few values: `vmap` knows whether a result depends on its argument."""
+def _is_affine(linearisation: Linearisation, point: Array) -> bool:
+    """Whether the Jacobian is constant. `vmap` can tell from the code, where a few sample values could mislead."""
     points = jax.ShapeDtypeStruct((2, *point.shape), point.dtype)
-    jax.eval_shape(jax.vmap(slopes), points)  # so that a fault of the model's own is not caught below
+    jax.eval_shape(jax.vmap(linearisation), points)  # so that a fault of the model's own is not caught below
     try:
-        jax.eval_shape(jax.vmap(slopes, out_axes=(None, 0)), points)
+        jax.eval_shape(jax.vmap(linearisation, out_axes=(None, 0)), points)
     except ValueError:
         return False
     return True
 
 
-def _state_space(model: DynamicModel, noise: Any, rates: Slopes, moves: Slopes) -> StateSpace:
-    mean, covariance = (jnp.asarray(part, float) for part in model.first_state())
-    loadings, offset = rates(jnp.zeros_like(mean))
-    slopes, drift = moves(jnp.zeros_like(jnp.tile(mean, 2)))
-    transition, impact = jnp.split(slopes, 2, axis=1)
-    variance = jnp.broadcast_to(noise**2, offset.shape)
-    return StateSpace(drift, transition, impact @ impact.T, offset, loadings, variance, mean, covariance)
+def _prior(model: DynamicModel) -> Moments:
+    mean, covariance = model.first_state()
+    return Moments(jnp.asarray(mean, float), jnp.asarray(covariance, float))
 
 
-def _predicted(moves: Slopes, mean: Array, covariance: Array) -> tuple[Array, Array]:
-    slopes, ahead = moves(jnp.concatenate([mean, jnp.zeros_like(mean)]))
-    transition, impact = jnp.split(slopes, 2, axis=1)
-    return ahead, sandwich(transition, covariance) + product(impact, impact.T)
+def _state_space(model: DynamicModel, noise: Any, measurement: Linearisation, dynamics: Linearisation) -> StateSpace:
+    prior = _prior(model)
+    loadings, offset = measurement(jnp.zeros_like(prior.mean))
+    jacobian, drift = dynamics(jnp.zeros_like(jnp.tile(prior.mean, 2)))
+    transition, impact = jnp.split(jacobian, 2, axis=1)
+    noise_variance = jnp.broadcast_to(noise**2, offset.shape)
+    return StateSpace(drift, transition, impact @ impact.T, offset, loadings, noise_variance, *prior)
 
 
-def _extended_filter(model: DynamicModel, noise: Any, series: Any, rates: Slopes, moves: Slopes) -> Filtered:
-    """The rates are taken one at a time, so that no matrix is inverted."""
-    noise_variance = jnp.broadcast_to(noise**2, series.shape[1:])
+def _predict(dynamics: Linearisation, filtered: Moments) -> Moments:
+    """mean = step(mean, 0), and covariance = transition covariance transition' + impact impact'."""
+    jacobian, mean = dynamics(jnp.concatenate([filtered.mean, jnp.zeros_like(filtered.mean)]))
+    transition, impact = jnp.split(jacobian, 2, axis=1)
+    return Moments(mean, sandwich(transition, filtered.covariance) + product(impact, impact.T))
 
-    def observe(moments: Moments, rate: tuple[Array, ...]) -> tuple[Moments, tuple[Array, Array]]:
-        shift, covariance = moments
-        loading, error, is_present, own_variance = rate
-        with_state = (covariance * loading[None]).sum(axis=1)
-        variance = (with_state * loading).sum() + own_variance
-        innovation = error - (loading * shift).sum()
-        gain = is_present * with_state / variance
-        return (shift + gain * innovation, covariance - gain[:, None] * with_state[None]), (innovation, variance)
 
-    def step(prediction: Moments, month: tuple[Array, Array]) -> tuple[Moments, Filtered]:
-        mean, covariance = prediction
-        seen, present = month
-        loadings, expected = rates(mean)
-        by_rate = (loadings, seen - expected, present, noise_variance)
-        (shift, covariance), (innovations, variances) = jax.lax.scan(observe, (0 * mean, covariance), by_rate)
-        density = -(present * (innovations**2 / variances + jnp.log(2 * np.pi * variances))).sum() / 2
-        return _predicted(moves, mean + shift, covariance), Filtered(density, mean + shift, covariance)
+def _extended_filter(
+    model: DynamicModel, noise: Any, series: Any, measurement: Linearisation, dynamics: Linearisation
+) -> Filtered:
+    """The rates are taken one at a time (Koopman and Durbin, 2000), so that no matrix is inverted. For each:
 
-    mean, covariance = (jnp.asarray(part, float) for part in model.first_state())
+    variance = loading' covariance loading + noise^2,    gain = covariance loading / variance,
+    mean += gain innovation,    covariance -= gain loading' covariance
+    """
+    noise_variances = jnp.broadcast_to(noise**2, series.shape[1:])
+
+    def observe(correction: Moments, rate: tuple[Array, Array, Array, Array]) -> tuple[Moments, tuple[Array, Array]]:
+        """The `correction`'s mean is relative to the predicted one."""
+        loading, error, is_present, noise_variance = rate
+        cross_covariance = (correction.covariance * loading[None]).sum(axis=1)
+        variance = (cross_covariance * loading).sum() + noise_variance
+        innovation = error - (loading * correction.mean).sum()
+        gain = is_present * cross_covariance / variance
+        covariance = correction.covariance - gain[:, None] * cross_covariance[None]
+        return Moments(correction.mean + gain * innovation, covariance), (innovation, variance)
+
+    def step(predicted: Moments, month: tuple[Array, Array]) -> tuple[Moments, Filtered]:
+        rates, present = month
+        loadings, expected = measurement(predicted.mean)
+        by_rate = (loadings, rates - expected, present, noise_variances)
+        no_correction = Moments(0 * predicted.mean, predicted.covariance)
+        correction, (innovations, variances) = jax.lax.scan(observe, no_correction, by_rate)
+        filtered = Moments(predicted.mean + correction.mean, correction.covariance)
+        log_density = -(present * (innovations**2 / variances + jnp.log(2 * np.pi * variances))).sum() / 2
+        return _predict(dynamics, filtered), Filtered(log_density, *filtered)
+
     is_gap = jnp.isnan(series)
-    return jax.lax.scan(step, (mean, covariance), (jnp.where(is_gap, 0.0, series), (~is_gap).astype(float)))[1]
+    return jax.lax.scan(step, _prior(model), (jnp.where(is_gap, 0.0, series), (~is_gap).astype(float)))[1]

@@ -44,7 +44,7 @@ class DynamicModel(Protocol):
 
 
 class Observed(NamedTuple):
-    """Static: the maturities that are fitted, and which of the model's methods gives the rates there."""
+    """A static argument: the maturities that are fitted, and which of the model's methods gives the rates there."""
 
     years: tuple[float, ...]
     method: str = "yields"

@@ -21,7 +21,10 @@ _WEIGHTS = _WEIGHTS / 2
 
 
 def nelson_siegel_loadings(decay: Any, years: np.ndarray) -> Any:
-    """[*years, factor]"""
+    """Nelson and Siegel's (1987) loadings [*years, factor].
+
+    level = 1,    slope = (1 - exp(-decay years)) / (decay years),    curvature = slope - exp(-decay years)
+    """
     arrays = namespace(decay)
     scaled = decay * years.astype(arrays.result_type(decay))
     slope = -arrays.expm1(-scaled) / scaled
@@ -44,7 +47,7 @@ class NelsonSiegel(NamedTuple):
     volatility: Any
 
     def first_state(self) -> tuple[Array, Array]:
-        """Vague: a flat curve at 5%, give or take 5."""
+        """A diffuse prior: a flat curve at 5%, with a deviation of 5 points in each factor."""
         return jnp.array([0.05, 0.0, 0.0]), 0.05**2 * jnp.eye(3)
 
     def step(self, state: Array, shocks: Array) -> Array:
@@ -57,8 +60,9 @@ class NelsonSiegel(NamedTuple):
         Returns:
             The factors a month later.
         """
-        kept = jnp.exp(-self.reversion * MONTH / 2)
-        return kept * (kept * state + self.drift * MONTH + lower_triangle(self.volatility, 3) @ shocks * MONTH**0.5)
+        half_month_decay = jnp.exp(-self.reversion * MONTH / 2)
+        diffusion = lower_triangle(self.volatility, 3) @ shocks * MONTH**0.5
+        return half_month_decay * (half_month_decay * state + self.drift * MONTH + diffusion)
 
     def yields(self, state: Array, years: np.ndarray) -> Array:
         """Zero yields.
@@ -96,7 +100,9 @@ class ArbitrageFreeNelsonSiegel(NelsonSiegel):
         Returns:
             A continuously compounded decimal for each maturity.
         """
-        lives = np.outer(years, _NODES)
-        exposures = nelson_siegel_loadings(jnp.asarray(self.decay), lives) @ lower_triangle(self.volatility, 3)
-        weights = (lives**2 * _WEIGHTS).astype(exposures.dtype)
+        remaining_years = np.outer(years, _NODES)
+        exposures = nelson_siegel_loadings(jnp.asarray(self.decay), remaining_years) @ lower_triangle(
+            self.volatility, 3
+        )
+        weights = (remaining_years**2 * _WEIGHTS).astype(exposures.dtype)
         return super().yields(state, years) - ((exposures**2).sum(axis=2) * weights).sum(axis=1) / 2

@@ -39,7 +39,7 @@ class ShadowRate(NamedTuple):
     sigma: Any
 
     def first_state(self) -> tuple[Array, Array]:
-        """Vague: a shadow rate of 5%, with the paper's variances."""
+        """A diffuse prior: a shadow rate of 5%, with the paper's variances."""
         return jnp.array([0.05, 0.0, 0.0]), jnp.diag(jnp.array([0.1, 0.1, 0.1 * MONTH]) ** 2)
 
     def step(self, state: Array, shocks: Array) -> Array:
@@ -82,8 +82,8 @@ class ShadowRate(NamedTuple):
         convexity = MONTH * ((is_earlier @ exposures) ** 2).sum(axis=1) / 2
         deviations = jnp.sqrt(is_earlier @ (exposures**2).sum(axis=1) + 1e-24)
         drift = self.pricing_drift * (is_earlier @ loadings[:, 0])
-        unbounded = drift + (loadings[months] * state[None]).sum(axis=1) - convexity
-        return self.lower_bound + bachelier(unbounded - self.lower_bound, deviations)
+        shadow_forwards = drift + (loadings[months] * state[None]).sum(axis=1) - convexity
+        return self.lower_bound + bachelier(shadow_forwards - self.lower_bound, deviations)
 
     def yields(self, state: Array, years: np.ndarray) -> Array:
         """Zero yields: the mean of the forwards up to each maturity.
@@ -102,5 +102,8 @@ class ShadowRate(NamedTuple):
 
 
 def forward_loadings(eigenvalues: Any, months: np.ndarray) -> Array:
-    slow, fast = (jnp.exp(jnp.log(eigenvalues[place]) * months.astype(eigenvalues.dtype)) for place in (0, 1))
-    return jnp.stack([slow, fast, months.astype(fast.dtype) * fast / eigenvalues[1]], axis=1)
+    """[month, factor]: with eigenvalues a and b, the shadow forward n months ahead loads a^n, b^n and n b^(n - 1)."""
+    months = months.astype(eigenvalues.dtype)
+    slow = jnp.exp(jnp.log(eigenvalues[0]) * months)
+    fast = jnp.exp(jnp.log(eigenvalues[1]) * months)
+    return jnp.stack([slow, fast, months * fast / eigenvalues[1]], axis=1)

@@ -24,32 +24,41 @@ def fit_var(
     """Weighted least squares. A period of weight zero is left out, and so are those whose lags reach it."""
     length = len(series)
     weights = weights.astype(series.dtype)
-    spans = [slice(lags - lag, length - lag) for lag in range(lags + 1)]
-    weights = jnp.where(jnp.stack([weights[span] > 0 for span in spans]).all(axis=0), weights[spans[0]], 0.0)
-    design = jnp.concatenate([jnp.ones((length - lags, 1)), *(series[span] for span in spans[1:])], axis=1)
-    coefficients, noise, inverse_gram = ols(design, series[spans[0]], weights)
-    degrees = weights.sum() - design.shape[1]
-    return Var(coefficients, (weights[:, None] * noise).T @ noise / degrees, inverse_gram, degrees)
+    lag_rows = [slice(lags - lag, length - lag) for lag in range(lags + 1)]
+    has_every_lag = jnp.stack([weights[rows] > 0 for rows in lag_rows]).all(axis=0)
+    weights = jnp.where(has_every_lag, weights[lag_rows[0]], 0.0)
+    design = jnp.concatenate([jnp.ones((length - lags, 1)), *(series[rows] for rows in lag_rows[1:])], axis=1)
+    coefficients, residuals, inverse_gram = ols(design, series[lag_rows[0]], weights)
+    degrees_of_freedom = weights.sum() - design.shape[1]
+    noise_covariance = (weights[:, None] * residuals).T @ residuals / degrees_of_freedom
+    return Var(coefficients, noise_covariance, inverse_gram, degrees_of_freedom)
 
 
 def impulse_responses(var: Var, horizon: int) -> Float[Array, "step series series"]:
-    """Responses [step, response, shock] to one-standard-deviation shocks, orthogonalised in column order."""
+    """Responses [step, response, shock] to one-standard-deviation shocks, orthogonalised in column order.
+
+    response[0] = chol(noise_covariance),    response[t] = slopes [response[t - 1], ..., response[t - lags]]
+    """
     size = len(var.noise_covariance)
     slopes = var.coefficients[1:].T
     impact = jnp.linalg.cholesky(var.noise_covariance)
 
-    def step(recent: Array, _: None) -> tuple[Array, Array]:
-        return jnp.concatenate([slopes @ recent, recent[:-size]]), recent[:size]
+    def step(lagged_responses: Array, _: None) -> tuple[Array, Array]:
+        return jnp.concatenate([slopes @ lagged_responses, lagged_responses[:-size]]), lagged_responses[:size]
 
     start = jnp.zeros((slopes.shape[1], size)).at[:size].set(impact)
     return jax.lax.scan(step, start, length=horizon + 1)[1]
 
 
 def draw_var(key: PRNGKeyArray, var: Var) -> Var:
-    """One draw from the normal-inverse-Wishart posterior under a flat prior (Sims and Zha)."""
+    """One draw from the normal-inverse-Wishart posterior under a flat prior (Sims and Zha).
+
+    covariance ~ inverse Wishart(degrees_of_freedom noise_covariance, degrees_of_freedom)
+    coefficients ~ N(their estimate, covariance (x) inverse_gram)
+    """
     size = len(var.noise_covariance)
     diagonal_key, lower_key, slope_key = jax.random.split(key, 3)
-    # Bartlett's triangle: triangle @ triangle.T is standard Wishart.
+    # Bartlett's decomposition: triangle @ triangle.T is standard Wishart.
     diagonal = jnp.sqrt(jax.random.chisquare(diagonal_key, var.degrees_of_freedom - jnp.arange(float(size))))
     triangle = jnp.diag(diagonal) + jnp.tril(jax.random.normal(lower_key, (size, size)), -1)
     root = jnp.linalg.cholesky(var.noise_covariance * var.degrees_of_freedom) @ jnp.linalg.inv(triangle).T

@@ -49,7 +49,10 @@ def padded_snugly(values: np.ndarray, least: int, fill: float = 0) -> np.ndarray
 
 
 def padded_coarsely(values: np.ndarray, least: int, fill: float = 0) -> np.ndarray:
-    """To `least`, or 4 or 16 times it, since a small array takes far longer to compile for than to run. Then snugly."""
+    """Pad to `least`, or 4 or 16 times it, since a small array takes far longer to compile for than to run.
+
+    A longer array is padded as by `padded_snugly`.
+    """
     length = next((size for size in (least, 4 * least, 16 * least) if size >= len(values)), least)
     return padded_snugly(values, length, fill)
 
@@ -99,16 +102,19 @@ def map_groups(
     ]
 
     def arguments(job: Group) -> tuple[Any, ...]:
-        return prepare(take(rows, _as_slice(job[0]) if len(job[0]) == chunk else np.resize(job[0], chunk))), *job[1]
+        members, shared = job
+        chosen = _as_slice(members) if len(members) == chunk else np.resize(members, chunk)
+        return prepare(take(rows, chosen)), *shared
 
     count = len(jax.tree.leaves(rows)[0])
     gathered = None
     results = run_chunks(kernel, arguments, jobs, threads=threads, finish=finish)
     with progress("Computing") as advance:
         for done, ((members, _), result) in enumerate(zip(jobs, results, strict=True), 1):
-            gathered = jax.tree.map(lambda leaf: _blank(count, leaf), result) if gathered is None else gathered
-            for whole, part in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
-                whole[_as_slice(members)] = part[: len(members)]
+            if gathered is None:
+                gathered = jax.tree.map(lambda leaf: _unfilled(count, leaf), result)
+            for table, chunk_table in zip(jax.tree.leaves(gathered), jax.tree.leaves(result), strict=True):
+                table[_as_slice(members)] = chunk_table[: len(members)]
             advance(done, len(jobs))
     return gathered
 
@@ -134,11 +140,11 @@ def run_chunks(
 
 
 def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) -> Iterator[Any]:
-    """Only a few results are held at a time."""
+    """Map `work` over the jobs in order, holding only a few results at a time."""
     if not threads or len(jobs) < 2:
         yield from map(work, jobs)
         return
-    in_thread = _as_here(work)
+    in_thread = _with_callers_context(work)
     workers = min(os.cpu_count() or 1, 8)
     with ThreadPoolExecutor(workers) as pool:
         waiting: deque[Future[Any]] = deque()
@@ -157,14 +163,15 @@ def meanwhile(work: Callable[[], Any]) -> Callable[[], Any]:
     if jax.device_count() > 1:
         return work
     pool = ThreadPoolExecutor(1)
-    pending = pool.submit(_as_here(work))
+    pending = pool.submit(_with_callers_context(work))
     pool.shutdown(wait=False)
     return pending.result
 
 
-def _as_here(work: Callable[..., Any]) -> Callable[..., Any]:
+def _with_callers_context(work: Callable[..., Any]) -> Callable[..., Any]:
     """New threads inherit neither the caller's context nor its `with jax.enable_x64()` or `jax.default_device()`."""
-    x64, device = (jax.config.values[name] for name in ("jax_enable_x64", "jax_default_device"))
+    x64 = jax.config.values["jax_enable_x64"]
+    device = jax.config.values["jax_default_device"]
     context = contextvars.copy_context()
 
     def in_thread(*arguments: Any) -> Any:
@@ -175,9 +182,9 @@ def _as_here(work: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _as_slice(rows: np.ndarray) -> slice | np.ndarray:
-    """Of ascending rows, if they have no gap. That spares a copy."""
+    """Ascending rows as a slice if they have no gap, which saves a copy."""
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
 
 
-def _blank(count: int, like: np.ndarray) -> np.ndarray:
+def _unfilled(count: int, like: np.ndarray) -> np.ndarray:
     return np.full((count, *like.shape[1:]), np.nan if like.dtype.kind == "f" else 0, like.dtype)

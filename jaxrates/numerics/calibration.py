@@ -91,7 +91,7 @@ def calibrate(
 
 
 def as_parameters(tree: Any, name: str) -> Any:
-    """Every leaf as an array of floats."""
+    """Convert every leaf to an array of floats. `name` is for the error message."""
     try:
         if jax.tree.leaves(tree):
             return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), tree)
@@ -101,13 +101,14 @@ def as_parameters(tree: Any, name: str) -> Any:
 
 
 def _flat_bounds(bounds: Any, start: Any, unbounded: float) -> Array:
-    def filled(bound: Any, part: Any) -> Any:
+    def broadcast(bound: Any, subtree: Any) -> Any:
         return jax.tree.map(
-            lambda leaf: jnp.broadcast_to(jnp.asarray(unbounded if bound is None else bound, float), leaf.shape), part
+            lambda leaf: jnp.broadcast_to(jnp.asarray(unbounded if bound is None else bound, float), leaf.shape),
+            subtree,
         )
 
     try:
-        return ravel_pytree(jax.tree.map(filled, bounds, start, is_leaf=lambda bound: bound is None))[0]
+        return ravel_pytree(jax.tree.map(broadcast, bounds, start, is_leaf=lambda bound: bound is None))[0]
     except ValueError as problem:
         raise InputError(f"Bounds must be one number, or have the structure and shapes of start: {problem}") from None
 
@@ -134,23 +135,24 @@ def _fit_dates(objective: Any, solver: Any, traced: bool, data: Any, *shared: An
 def _fit_once(
     objective: Any, solver: Any, traced: bool, start: Any, lower: Array, upper: Array, max_steps: Any, tolerance: Any
 ) -> Calibration:
-    first, unflatten = ravel_pytree(start)
+    flat_start, unflatten = ravel_pytree(start)
 
     @jax.jit  # traced once, though it is called in many places
     def function(point: Array) -> Array:
         value = as_numbers(objective(unflatten(point)), "The objective's result")
-        if value.dtype != first.dtype:
+        if value.dtype != flat_start.dtype:
             raise InputError(
                 f"The objective returns {value.dtype}, which is too coarse to find a minimum. Use float64."
             )
         return value.ravel() if value.ndim else value
 
-    has_residuals = jax.eval_shape(function, first).ndim > 0
+    has_residuals = jax.eval_shape(function, flat_start).ndim > 0
     if solver == "levenberg-marquardt" and not has_residuals:
         raise InputError("Levenberg-Marquardt needs an array of residuals, and the objective returns one number.")
     solver = solver or ("levenberg-marquardt" if has_residuals else "l-bfgs")
     minimise = differentiable_minimum if traced else find_minimum
-    found = minimise(Objective(function, has_residuals, lower, upper, unflatten), first, solver, max_steps, tolerance)
-    converged = found.status <= Status.NOT_IDENTIFIED
-    fit = Calibration(unflatten(found.point), unflatten(found.std_errors), found.loss, found.steps, converged)
-    return fit._with_code(found.status)
+    flat_objective = Objective(function, has_residuals, lower, upper, unflatten)
+    minimum = minimise(flat_objective, flat_start, solver, max_steps, tolerance)
+    converged = minimum.status <= Status.NOT_IDENTIFIED
+    fit = Calibration(unflatten(minimum.point), unflatten(minimum.std_errors), minimum.loss, minimum.steps, converged)
+    return fit._with_code(minimum.status)

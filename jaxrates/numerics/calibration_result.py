@@ -13,7 +13,7 @@ from jaxrates.display.result import as_html
 from jaxrates.numerics.status import NAMES_AND_MESSAGES, Status
 
 
-class _Figures(NamedTuple):
+class _Fields(NamedTuple):
     parameters: Any
     std_errors: Any
     loss: Any
@@ -21,7 +21,7 @@ class _Figures(NamedTuple):
     converged: Any
 
 
-class Calibration(_Figures):
+class Calibration(_Fields):
     """The result of `calibrate`, as a named tuple and a pytree. With data, everything has a leading axis of dates.
 
     Attributes:
@@ -29,7 +29,7 @@ class Calibration(_Figures):
         std_errors: The same structure. They are infinite for a parameter that is not identified, and NaN for one that
             ends on a bound, or if the search failed.
         loss: The loss, or half the sum of squared residuals.
-        steps: That the solver took.
+        steps: How many the solver took.
         converged: Whether it is a minimum, by our own test and not the solver's. `status` says more.
     """
 
@@ -43,22 +43,23 @@ class Calibration(_Figures):
     def _replace(self, **changes: Any) -> Self:
         return super()._replace(**changes)._with_code(self._code)
 
-    def _described(self, part: int) -> np.ndarray:
+    def _look_up(self, texts: list[str]) -> np.ndarray:
+        """Each fit's text, from a list in the order of `Status`."""
         code = self._code
         if code is None:
             code = np.select([self.converged, np.isfinite(self.loss)], [Status.OK, Status.OUT_OF_STEPS], Status.NO_LOSS)
-        return np.asarray(np.array([NAMES_AND_MESSAGES[status][part] for status in Status])[np.asarray(code, int)])
+        return np.asarray(np.array(texts)[np.asarray(code, int)])
 
     @property
     def status(self) -> np.ndarray:
         """`ok`, `not identified`, `no minimum`, `not a minimum`, `stalled`, `not converged`, `no finite derivative` or
         `no finite loss`."""
-        return self._described(0)
+        return self._look_up([NAMES_AND_MESSAGES[status].name for status in Status])
 
     @property
     def message(self) -> np.ndarray:
         """What the status means, and what to do about it."""
-        return self._described(1)
+        return self._look_up([NAMES_AND_MESSAGES[status].message for status in Status])
 
     @property
     def source(self) -> str:
@@ -68,10 +69,10 @@ class Calibration(_Figures):
     @property
     def warnings(self) -> tuple[str, ...]:
         """One for each way in which fits failed. They are never issued, since `calibrate` may run inside `jit`."""
-        endings = Counter(zip(self.status.ravel(), self.message.ravel(), strict=True))
+        outcomes = Counter(zip(self.status.ravel(), self.message.ravel(), strict=True))
         return tuple(
             f"{text.count(number, 'fit')} ended as `{status}`. {message}"
-            for (status, message), number in endings.items()
+            for (status, message), number in outcomes.items()
             if status != "ok"
         )
 
@@ -108,7 +109,7 @@ jax.tree_util.register_pytree_with_keys(Calibration, _flatten, _unflatten)
 
 
 def has_least_loss(fit: Calibration) -> Any:
-    """Converged, or levelled off: which is as good where a parameter's limit is allowed, as a variance of zero is."""
+    """Whether it converged or levelled off. That will do where a parameter's limit is allowed, like a zero variance."""
     return jnp.asarray(fit._code) <= Status.LEVELS_OFF
 
 
@@ -118,12 +119,14 @@ def parameter_table(tree: Any, dates: int) -> pd.DataFrame:
     for path, leaf in jax.tree.leaves_with_path(tree):
         name = jax.tree_util.keystr(path, simple=True, separator=".")
         values = np.reshape(leaf, (dates, -1)).T
-        for place, column in enumerate(values):
-            columns[name if name and len(values) == 1 else f"{name}[{place}]"] = np.asarray(column)
+        for index, column in enumerate(values):
+            columns[name if name and len(values) == 1 else f"{name}[{index}]"] = np.asarray(column)
     return pd.DataFrame(columns)
 
 
 def _elements(tree: Any, date_axes: int) -> list[str]:
-    """Each number's place in its array, in words, since labels here count from 0 and a posterior's from 1."""
+    """Each number's position in its array as an ordinal, since labels here count from 0 and a posterior's from 1."""
     shapes = [np.shape(leaf)[date_axes:] for leaf in jax.tree.leaves(tree)]
-    return [", ".join(text.ordinal(at + 1) for at in place) for shape in shapes for place in np.ndindex(shape)]
+    return [
+        ", ".join(text.ordinal(position + 1) for position in index) for shape in shapes for index in np.ndindex(shape)
+    ]

@@ -37,7 +37,7 @@ def _or_else_jvp(primals: tuple[Array, Array, Array], tangents: tuple[Array, Arr
     ok = primals[0]
     # Multiplying by NaN would also spoil a cotangent of zero. Solving the identity lets us choose the transpose.
     tangent = jax.lax.custom_linear_solve(
-        lambda same: same,
+        lambda x: x,
         tangents[1],
         solve=lambda _, tangent: jnp.where(ok, tangent, jnp.nan),
         transpose_solve=lambda _, cotangent: jnp.where(ok | (cotangent == 0), cotangent, jnp.nan),

@@ -20,7 +20,8 @@ def decaying_sum(values: Float[Array, "*series time"], decay: Float[ArrayLike, "
     return jnp.moveaxis(jax.lax.scan(lambda y, row: (row + decay * y,) * 2, jnp.zeros_like(rows[0]), rows)[1], 0, -1)
 
 
-def lagged(values: Array) -> Array:
+def lagged(values: Float[Array, "*series time"]) -> Float[Array, "*series time"]:
+    """y[t] = values[t - 1], and y[0] = 0."""
     return jnp.concatenate([jnp.zeros_like(values[..., :1]), values[..., :-1]], axis=-1)
 
 
@@ -28,6 +29,8 @@ def garch_variance(
     parameters: Float[ArrayLike, "4"], returns: Float[ArrayLike, " time"], weights: Float[ArrayLike, " time"]
 ) -> Float[Array, " time"]:
     """The GARCH(1,1) recursion. Before the sample, the variance is the mean squared residual.
+
+        variance[t] = omega + alpha (returns[t - 1] - mu)^2 + beta variance[t - 1]    (Bollerslev, 1986)
 
     Args:
         parameters: mu, omega, alpha and beta.
@@ -39,14 +42,16 @@ def garch_variance(
     """
     mu, omega, alpha, beta = jnp.asarray(parameters)
     squares = weights * (returns - mu) ** 2
-    opening = jnp.where(jnp.arange(len(squares)) == 0, (alpha + beta) * squares.sum() / jnp.sum(weights), 0.0)
-    return decaying_sum(omega + alpha * lagged(squares) + opening, beta)
+    presample = jnp.where(jnp.arange(len(squares)) == 0, (alpha + beta) * squares.sum() / jnp.sum(weights), 0.0)
+    return decaying_sum(omega + alpha * lagged(squares) + presample, beta)
 
 
 def garch_log_densities(
     parameters: Float[ArrayLike, "4"], returns: Float[ArrayLike, " time"], weights: Float[ArrayLike, " time"]
 ) -> Float[Array, " time"]:
     """The Gaussian likelihood of a GARCH(1,1).
+
+        -(log(2 pi variance[t]) + (returns[t] - mu)^2 / variance[t]) / 2
 
     Args:
         parameters: mu, omega, alpha and beta.
@@ -66,16 +71,16 @@ def _pairs(size: int) -> list[tuple[int, int]]:
     return [(i, j) for j in range(size) for i in range(j + 1)]
 
 
-def dcc_surprises(
+def dcc_innovations(
     shocks: Float[Array, "series time"], target: Float[Array, "series series"]
 ) -> Float[Array, "pair time"]:
-    """The day before's product of each pair of shocks, less its long-run mean."""
+    """shocks[i, t - 1] shocks[j, t - 1] - target[i, j], for each pair i <= j."""
     return lagged(jnp.stack([shocks[i] * shocks[j] - target[i, j] for i, j in _pairs(len(shocks))]))
 
 
-def correlations_from(moves: Float[Array, "pair time"], target: Float[Array, "series series"]) -> Correlations:
-    """`moves` are how far Engle's Q is from its target."""
-    q = {pair: target[pair] + move for pair, move in zip(_pairs(len(target)), moves, strict=True)}
+def correlations_from(deviations: Float[Array, "pair time"], target: Float[Array, "series series"]) -> Correlations:
+    """R[i, j] = Q[i, j] / sqrt(Q[i, i] Q[j, j]), where Q = target + deviations."""
+    q = {pair: target[pair] + deviation for pair, deviation in zip(_pairs(len(target)), deviations, strict=True)}
     scales = [jax.lax.rsqrt(q[i, i]) for i in range(len(target))]
     return {(i, j): value * scales[i] * scales[j] if i < j else jnp.ones_like(value) for (i, j), value in q.items()}
 
@@ -83,9 +88,12 @@ def correlations_from(moves: Float[Array, "pair time"], target: Float[Array, "se
 def dcc_correlations(
     dynamics: Float[ArrayLike, "2"], shocks: Float[Array, "series time"], target: Float[Array, "series series"]
 ) -> Correlations:
-    """From a and b and the standardised residuals."""
+    """The DCC(1,1) recursion (Engle, 2002), from `dynamics`, which are a and b, and the standardised residuals.
+
+    Q[t] - target = a (shocks[t - 1] shocks[t - 1]' - target) + b (Q[t - 1] - target)
+    """
     a, b = jnp.asarray(dynamics)
-    return correlations_from(a * decaying_sum(dcc_surprises(shocks, target), b), target)
+    return correlations_from(a * decaying_sum(dcc_innovations(shocks, target), b), target)
 
 
 def dcc_log_densities(
@@ -110,17 +118,21 @@ def dcc_log_densities(
 
 
 def correlation_log_densities(
-    moments: Correlations, shocks: Float[Array, "series time"], weights: Float[ArrayLike, " time"]
+    correlations: Correlations, shocks: Float[Array, "series time"], weights: Float[ArrayLike, " time"]
 ) -> Float[Array, " time"]:
-    left = list(shocks)
-    total = (shocks**2).sum(axis=0)
+    """(z'z - z' R^-1 z - log det R) / 2, for shocks z and correlations R. It conditions on one series at a time."""
+    covariances = correlations
+    residuals = list(shocks)
+    quadratic_terms = (shocks**2).sum(axis=0)
     determinant = jnp.ones(shocks.shape[1])
     for last in reversed(range(len(shocks))):
-        variance = moments[last, last]
-        shock = left.pop()
-        total = total - shock**2 / variance
+        variance = covariances[last, last]
+        residual = residuals.pop()
+        quadratic_terms = quadratic_terms - residual**2 / variance
         determinant = determinant * variance
-        slopes = [moments[i, last] / variance for i in range(last)]
-        left = [other - slope * shock for other, slope in zip(left, slopes, strict=True)]
-        moments = {(i, j): value - slopes[i] * moments[j, last] for (i, j), value in moments.items() if j < last}
-    return nan_unless(determinant > 0, weights * (total - jnp.log(determinant)) / 2)
+        slopes = [covariances[i, last] / variance for i in range(last)]
+        residuals = [other - slope * residual for other, slope in zip(residuals, slopes, strict=True)]
+        covariances = {
+            (i, j): value - slopes[i] * covariances[j, last] for (i, j), value in covariances.items() if j < last
+        }
+    return nan_unless(determinant > 0, weights * (quadratic_terms - jnp.log(determinant)) / 2)

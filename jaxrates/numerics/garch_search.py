@@ -1,7 +1,7 @@
 """Maximum likelihood for GARCH(1,1) and DCC(1,1).
 
-Most likelihoods have a clear peak within the bounds, which Newton's method reaches in a few steps. Where it confirms
-none, the caller asks for the `thorough` search, by `calibrate`, which also judges ridges and limits.
+Most likelihoods have a well-defined interior maximum, which `damped_newton` reaches in a few steps. Where it confirms
+none, the caller asks for the `thorough` search, by `calibrate`, which also handles ridges and maxima on the boundary.
 """
 
 import math
@@ -18,29 +18,32 @@ from jaxrates.numerics.calibration_result import has_least_loss
 from jaxrates.numerics.garch import (
     correlation_log_densities,
     correlations_from,
+    dcc_innovations,
     dcc_log_densities,
-    dcc_surprises,
     decaying_sum,
     garch_log_densities,
     garch_variance,
     lagged,
 )
-from jaxrates.numerics.iteration import either
+from jaxrates.numerics.solvers import damped_newton
 
 GARCH_STARTS = np.array([[0.08, 0.905], [0.11, 0.84], [0.17, 0.45]])
-_DCC_STARTS = np.array([[4.6, -3.9], [3.0, -3.5], [1.4, -4.0], [1.4, -2.0]])  # as `_stationary` takes them
+_DCC_STARTS = np.array([[4.6, -3.9], [3.0, -3.5], [1.4, -4.0], [1.4, -2.0]])  # as `_stationary_pair` takes them
 _TOLERANCE = 1e-10
 _FOLDS = 8  # a padded series is cut into so many equal parts
 _NEWTON_STEPS = 20
-_LONGEST_MOVE = 1.0
-# Parameters are logs and logits. One with a standard error above 1 may be near a limit, or near another peak.
-_LEAST_CURVATURE = 1.0
-_NEWTON_GAIN = 1e-6  # in log likelihood; one more step is then taken
+_NEWTON_TOLERANCE = 1e-6  # in log likelihood; one more step is then taken
+# Parameters are logs and logits. One with a standard error above 1 may be near the boundary, or another maximum.
+_MIN_CURVATURE = 1.0
 
-# The parameters, the log likelihood, and whether the search converged.
-Estimate = tuple[Float[Array, " parameter"], Float[Array, ""], Bool[Array, ""]]
 # A loss, its gradient and its Hessian.
 LocalModel = tuple[Array, Array, Array]
+
+
+class Estimate(NamedTuple):
+    parameters: Float[Array, " parameter"]
+    log_likelihood: Float[Array, ""]
+    converged: Bool[Array, ""]
 
 
 def garch_estimate(
@@ -51,40 +54,46 @@ def garch_estimate(
     *,
     thorough: bool,
 ) -> Estimate:
-    """It begins from the likeliest of `starts`, which are pairs of alpha and beta."""
+    """Estimate mu, omega, alpha and beta, from the likeliest of `starts`, which are pairs of alpha and beta."""
     mean = jnp.sum(weights * returns) / jnp.sum(weights)
-    scale = jnp.sqrt(jnp.sum(weights * (returns - mean) ** 2) / jnp.sum(weights))
+    deviation = jnp.sqrt(jnp.sum(weights * (returns - mean) ** 2) / jnp.sum(weights))
 
-    def natural(free: Array) -> Array:
-        level = jnp.stack([mean + scale * free[0], scale**2 * jnp.exp(free[1])])
-        return jnp.concatenate([level, _stationary(free[2:], max_persistence)])
+    def constrained(free: Array) -> Array:
+        mu_and_omega = jnp.stack([mean + deviation * free[0], deviation**2 * jnp.exp(free[1])])
+        return jnp.concatenate([mu_and_omega, _stationary_pair(free[2:], max_persistence)])
 
     def loss(free: Array) -> Array:
-        return -garch_log_densities(natural(free), returns, weights).sum()
+        return -garch_log_densities(constrained(free), returns, weights).sum()
 
     def local_model(free: Array) -> LocalModel:
-        value, gradient, hessian = garch_local_model(natural(free), returns, weights)
-        slopes = jax.jacfwd(natural)(free)
-        bend = jax.hessian(lambda moved: gradient @ natural(moved))(free)
-        return value, gradient @ slopes, slopes.T @ hessian @ slopes + bend
+        value, gradient, hessian = garch_local_model(constrained(free), returns, weights)
+        jacobian = jax.jacfwd(constrained)(free)
+        transform_curvature = jax.hessian(lambda trial: gradient @ constrained(trial))(free)
+        return value, gradient @ jacobian, jacobian.T @ hessian @ jacobian + transform_curvature
 
-    total = starts.sum(axis=1)
+    def starting_loss(free: Array) -> Array:
+        return _garch_loss(weights * (returns - mean), garch_variance(constrained(free), returns, weights), weights)
+
+    persistence = starts.sum(axis=1)
     logit = jax.scipy.special.logit
-    free = jnp.column_stack([0 * total, jnp.log(1 - total), logit(total), logit(starts[:, 0] / total)])
-    errors = weights * (returns - mean)
-    losses = jax.lax.map(lambda one: _garch_loss(errors, garch_variance(natural(one), returns, weights), weights), free)
-    start = free[jnp.argmin(losses)]
-    best, likelihood, converged = _calibrated(loss, start) if thorough else _clear_peak(local_model, start)
-    return natural(best), likelihood, converged
+    candidates = jnp.column_stack(
+        [0 * persistence, jnp.log(1 - persistence), logit(persistence), logit(starts[:, 0] / persistence)]
+    )
+    start = candidates[jnp.argmin(jax.lax.map(starting_loss, candidates))]
+    estimate = _by_calibrate(loss, start) if thorough else _by_newton(local_model, start)
+    return estimate._replace(parameters=constrained(estimate.parameters))
 
 
 def garch_local_model(
     parameters: Float[Array, "4"], returns: Float[Array, " time"], weights: Float[Array, " time"]
 ) -> LocalModel:
-    """Of minus the log likelihood. Autodiff takes over twice as long.
+    """Minus the log likelihood, with its gradient and Hessian in closed form. Autodiff takes over twice as long.
 
-    The variance is h[t] = x[t] + beta h[t - 1], so its slopes follow the same recursion. Its second derivatives are
-    needed only in one weighted sum, which a single pass backward gives.
+        variance[t] = omega + alpha errors[t - 1]^2 + beta variance[t - 1]
+        jacobian[t] = direct_effects[t] + beta jacobian[t - 1]
+        adjoint[t] = by_variance[t] + beta adjoint[t + 1]
+
+    The variance's second derivatives are needed only in a sum weighted by `by_variance`, which the adjoint gives.
     """
     mu, _, alpha, beta = parameters
     variance = garch_variance(parameters, returns, weights)
@@ -95,35 +104,37 @@ def garch_local_model(
     mean_square = jnp.where(is_first, errors @ errors / weights.sum(), 0.0)
     last_error = lagged(errors) + mean_error
     by_mu = -2 * (alpha * last_error + beta * mean_error)
-    inputs = [by_mu, jnp.ones_like(errors), lagged(errors**2) + mean_square, lagged(variance) + mean_square]
-    slopes = decaying_sum(jnp.stack(inputs), beta)
+    direct_effects = [by_mu, jnp.ones_like(errors), lagged(errors**2) + mean_square, lagged(variance) + mean_square]
+    jacobian = decaying_sum(jnp.stack(direct_effects), beta)
 
     precision = weights / variance
-    surprise = errors**2 * precision
-    by_variance = precision * (1 - surprise) / 2
+    squared_shocks = errors**2 * precision
+    by_variance = precision * (1 - squared_shocks) / 2
     adjoint = decaying_sum(by_variance[::-1], beta)[::-1]
     next_adjoint = jnp.append(adjoint[1:], 0.0)
-    gradient = (slopes @ by_variance).at[0].add(-_total(errors * precision))
+    gradient = (jacobian @ by_variance).at[0].add(-_folded_sum(errors * precision))
 
-    # The Hessian's terms in mu's own row and in beta's, which are then mirrored.
-    with_mu = slopes @ (errors * precision**2)
-    with_mu = with_mu.at[0].add(_total(precision / 2 + alpha * adjoint) + beta * adjoint[0])
-    with_mu = with_mu.at[2].add(-2 * _total(adjoint * last_error))
-    with_mu = with_mu.at[3].add(-2 * adjoint[0] * mean_error[0])
-    cross = jnp.zeros((4, 4)).at[0].set(with_mu).at[3].set(slopes @ next_adjoint)
-    hessian = (slopes * (precision**2 * (surprise - 0.5))[None]) @ slopes.T + cross + cross.T
+    # The Hessian's terms in mu's row and in beta's, which are then mirrored.
+    mu_row = jacobian @ (errors * precision**2)
+    mu_row = mu_row.at[0].add(_folded_sum(precision / 2 + alpha * adjoint) + beta * adjoint[0])
+    mu_row = mu_row.at[2].add(-2 * _folded_sum(adjoint * last_error))
+    mu_row = mu_row.at[3].add(-2 * adjoint[0] * mean_error[0])
+    cross_terms = jnp.zeros((4, 4)).at[0].set(mu_row).at[3].set(jacobian @ next_adjoint)
+    hessian = (jacobian * (precision**2 * (squared_shocks - 0.5))[None]) @ jacobian.T + cross_terms + cross_terms.T
     return _garch_loss(errors, variance, weights), gradient, hessian
 
 
-def _garch_loss(errors: Array, variance: Array, weights: Array) -> Array:
+def _garch_loss(
+    errors: Float[Array, " time"], variance: Float[Array, " time"], weights: Float[Array, " time"]
+) -> Float[Array, ""]:
     """Minus the log likelihood. Logarithms would be most of its cost, so each is of a product of several days."""
-    relative = jnp.where(weights > 0, variance / variance[0], 1.0).reshape(_FOLDS, -1)
-    logarithms = jnp.log(math.prod(relative)).sum() + weights.sum() * jnp.log(2 * np.pi * variance[0])
-    return (logarithms + _total(errors**2 / variance)) / 2
+    relative_variance = jnp.where(weights > 0, variance / variance[0], 1.0).reshape(_FOLDS, -1)
+    log_terms = jnp.log(math.prod(relative_variance)).sum() + weights.sum() * jnp.log(2 * np.pi * variance[0])
+    return (log_terms + _folded_sum(errors**2 / variance)) / 2
 
 
-def _total(values: Float[Array, " time"]) -> Array:
-    """Folded first. XLA hands a long sum, with the arithmetic before it, to a library that is several times slower."""
+def _folded_sum(values: Float[Array, " time"]) -> Float[Array, ""]:
+    """A sum in two stages. XLA hands one long sum, with the arithmetic before it, to a much slower library."""
     return jnp.sum(sum(values.reshape(_FOLDS, -1)))
 
 
@@ -134,76 +145,56 @@ def dcc_estimate(
     *,
     thorough: bool,
 ) -> Estimate:
-    """It begins from the likeliest of a few usual values of a and b."""
+    """Estimate a and b, from the likeliest of a few typical values."""
+    innovations = dcc_innovations(shocks, target)
 
     def loss(free: Array) -> Array:
-        return -dcc_log_densities(_stationary(free), shocks, target, weights).sum()
+        return -dcc_log_densities(_stationary_pair(free), shocks, target, weights).sum()
 
     def local_model(free: Array) -> LocalModel:
-        # A Taylor series in b keeps the recursion out of what is differentiated.
-        b = _stationary(free)[1]
-        sums = decaying_sum(surprises, b)
-        slope = decaying_sum(lagged(sums), b)
-        half_bend = decaying_sum(lagged(slope), b)
+        # A second-order Taylor series in b keeps the recursion out of what is differentiated.
+        b = _stationary_pair(free)[1]
+        constant = decaying_sum(innovations, b)
+        linear = decaying_sum(lagged(constant), b)
+        quadratic = decaying_sum(lagged(linear), b)
 
-        def nearby_loss(moved: Array) -> Array:
-            a, moved_b = _stationary(moved)
-            moves = a * (sums + (moved_b - b) * (slope + (moved_b - b) * half_bend))
-            return -correlation_log_densities(correlations_from(moves, target), shocks, weights).sum()
+        def taylor_loss(trial: Array) -> Array:
+            a, trial_b = _stationary_pair(trial)
+            deviations = a * (constant + (trial_b - b) * (linear + (trial_b - b) * quadratic))
+            return -correlation_log_densities(correlations_from(deviations, target), shocks, weights).sum()
 
-        return _differentiated(nearby_loss, free)
+        return _forward_mode_model(taylor_loss, free)
 
-    surprises = dcc_surprises(shocks, target)
-    starts = jnp.asarray(_DCC_STARTS)
-    start = starts[jnp.argmin(jax.lax.map(loss, starts))]
-    best, likelihood, converged = _calibrated(loss, start) if thorough else _clear_peak(local_model, start)
-    return _stationary(best), likelihood, converged
+    candidates = jnp.asarray(_DCC_STARTS)
+    start = candidates[jnp.argmin(jax.lax.map(loss, candidates))]
+    estimate = _by_calibrate(loss, start) if thorough else _by_newton(local_model, start)
+    return estimate._replace(parameters=_stationary_pair(estimate.parameters))
 
 
-def _differentiated(loss: Callable[[Array], Array], point: Array) -> LocalModel:
-    def with_gradient(at: Array) -> tuple[Array, tuple[Array, Array]]:
-        gradient, value = jax.jacfwd(lambda moved: (loss(moved),) * 2, has_aux=True)(at)
+def _forward_mode_model(loss: Callable[[Array], Array], point: Float[Array, " n"]) -> LocalModel:
+    def gradient_with_aux(at: Array) -> tuple[Array, tuple[Array, Array]]:
+        gradient, value = jax.jacfwd(lambda trial: (loss(trial),) * 2, has_aux=True)(at)
         return gradient, (value, gradient)
 
-    hessian, (value, gradient) = jax.jacfwd(with_gradient, has_aux=True)(point)
+    hessian, (value, gradient) = jax.jacfwd(gradient_with_aux, has_aux=True)(point)
     return value, gradient, hessian
 
 
-def _stationary(free: Array, most: ArrayLike = 1.0) -> Array:
-    """Two positive numbers whose sum is under `most`."""
-    return most * jax.nn.sigmoid(free[0]) * jax.nn.sigmoid(jnp.stack([free[1], -free[1]]))
+def _stationary_pair(logits: Float[Array, "2"], max_persistence: ArrayLike = 1.0) -> Float[Array, "2"]:
+    """Two positive numbers, from the logits of their sum over `max_persistence` and of the first one's share."""
+    return max_persistence * jax.nn.sigmoid(logits[0]) * jax.nn.sigmoid(jnp.stack([logits[1], -logits[1]]))
 
 
-def _calibrated(loss: Callable[[Array], Array], start: Array) -> Estimate:
+def _by_calibrate(loss: Callable[[Array], Array], start: Float[Array, " n"]) -> Estimate:
     fit = calibrate(loss, start, tolerance=_TOLERANCE)
-    return fit.parameters, -fit.loss, has_least_loss(fit)
+    return Estimate(fit.parameters, -fit.loss, has_least_loss(fit))
 
 
-class _Newton(NamedTuple):
-    """`point` is the best so far, and `move` the next from it. `gain` is what its whole Newton step promises."""
-
-    point: Array
-    loss: Array
-    least_curvature: Array
-    gain: Array
-    move: Array
-    steps: Array
-
-
-def _clear_peak(local_model: Callable[[Array], LocalModel], start: Array) -> Estimate:
-    """Newton's method, with any negative curvature taken as positive, and a step halved until it gains."""
-
-    def step(last: _Newton) -> _Newton:
-        trial = last.point + last.move
-        loss, gradient, hessian = local_model(trial)
-        curvatures, axes = jnp.linalg.eigh(hessian)
-        move = -axes @ (gradient @ axes / jnp.abs(curvatures))
-        capped = move / jnp.maximum(jnp.abs(move).max() / _LONGEST_MOVE, 1.0)
-        moved = _Newton(trial, loss, curvatures[0], -gradient @ move / 2, capped, last.steps + 1)
-        return either(loss < last.loss, moved, last._replace(move=last.move / 2, steps=last.steps + 1))
-
-    infinity = jnp.full((), jnp.inf, float)
-    first = _Newton(start, infinity, infinity, infinity, 0 * start, jnp.zeros((), int))
-    last = jax.lax.while_loop(lambda state: (state.gain > _NEWTON_GAIN) & (state.steps < _NEWTON_STEPS), step, first)
-    is_clear = (last.gain <= _NEWTON_GAIN) & (last.least_curvature > _LEAST_CURVATURE)
-    return last.point + last.move, last.gain - last.loss, is_clear
+def _by_newton(local_model: Callable[[Array], LocalModel], start: Float[Array, " n"]) -> Estimate:
+    """It ends with an undamped step, and has converged only if the likelihood is well curved in every direction."""
+    best = damped_newton(local_model, start, tolerance=_NEWTON_TOLERANCE, max_steps=_NEWTON_STEPS)
+    curvatures, axes = jnp.linalg.eigh(best.hessian)
+    move = -axes @ (best.gradient @ axes / curvatures)
+    predicted_decrease = -best.gradient @ move / 2
+    converged = (predicted_decrease <= _NEWTON_TOLERANCE) & (curvatures[0] > _MIN_CURVATURE)
+    return Estimate(best.point + move, predicted_decrease - best.loss, converged)

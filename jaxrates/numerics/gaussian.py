@@ -33,7 +33,10 @@ def bond_loading(reversion: Any, years: Any) -> Any:
 
 
 def zero_yield_volatility(reversion: Any, expiries: np.ndarray, tenors: np.ndarray) -> np.ndarray:
-    """A zero yield's normal volatility until the expiry, as a multiple of the short rate's."""
+    """A zero yield's normal volatility until the expiry, as a multiple of the short rate's.
+
+    B(reversion, tenor) / tenor sqrt(B(2 reversion, expiry) / expiry)
+    """
     return bond_loading(reversion, tenors) / tenors * np.sqrt(bond_loading(2 * reversion, expiries) / expiries)
 
 
@@ -50,7 +53,10 @@ def shock_exposures(loadings: np.ndarray, expiry: int, tenors: np.ndarray) -> np
 
 
 def bachelier(gain: Array, deviation: Array) -> Array:
-    """The mean of a normal variable's positive part: m N(m / s) + s n(m / s)."""
+    """The mean of a normal variable's positive part (Bachelier, 1900).
+
+    gain N(z) + deviation n(z),    z = gain / deviation
+    """
     deviation = jnp.maximum(deviation, 1e-12)
-    distance = gain / deviation * 0.5**0.5
-    return gain * (1 + erf(distance)) / 2 + deviation * jnp.exp(-(distance**2)) * (2 * np.pi) ** -0.5
+    erf_argument = gain / deviation * 0.5**0.5
+    return gain * (1 + erf(erf_argument)) / 2 + deviation * jnp.exp(-(erf_argument**2)) * (2 * np.pi) ** -0.5

@@ -5,9 +5,9 @@ import numpy as np
 
 def _neighbours(times: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The knots either side of each time, and the weight of the later one."""
-    place = np.interp(times, knots, np.arange(len(knots)))
-    below = place.astype(int)
-    return below, np.minimum(below + 1, len(knots) - 1), place - below
+    position = np.interp(times, knots, np.arange(len(knots)))
+    below = position.astype(int)
+    return below, np.minimum(below + 1, len(knots) - 1), position - below
 
 
 def triangles(times: np.ndarray, knots: np.ndarray) -> np.ndarray:

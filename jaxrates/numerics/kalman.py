@@ -1,6 +1,6 @@
 """The Kalman filter and smoother for a few states seen through many series, any of which may be missing."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxrates.errors import InputError
-from jaxrates.numerics.kalman_recursion import Filtered, Moments, StateSpace, filter_with_gains, run_filter
+from jaxrates.numerics.kalman_recursion import Filtered, StateSpace, filter_with_gains, run_filter
 from jaxrates.numerics.kalman_update import product, sandwich
 from jaxrates.numerics.pytrees import as_numbers
 
@@ -50,7 +50,7 @@ def kalman_smoother(
 
 
 def _checked(system: StateSpace, series: Any) -> tuple[StateSpace, Array]:
-    """As arrays of one type, whose shapes agree."""
+    """Convert everything to arrays of one type, and check that their shapes agree."""
     parts = [as_numbers(part, f"`{name}`") for name, part in zip(StateSpace._fields, system, strict=True)]
     system = StateSpace(*parts)
     series = as_numbers(series.to_frame() if isinstance(series, pd.Series) else series, "`series`")
@@ -71,18 +71,18 @@ def _checked(system: StateSpace, series: Any) -> tuple[StateSpace, Array]:
 
 
 def _prepared(system: StateSpace, series: Array) -> tuple[StateSpace, Array, Array]:
-    """Symmetric covariances, NaN for a negative variance, and the series apart from their gaps."""
+    """Symmetrise the covariances, turn a negative variance to NaN, and split the series into values and a mask."""
 
-    def covariance(matrix: Array) -> Array:
-        return (matrix + matrix.T) / 2 * unless_negative(jnp.diagonal(matrix))
+    def symmetrised(matrix: Array) -> Array:
+        return (matrix + matrix.T) / 2 * nan_if_negative(jnp.diagonal(matrix))
 
-    def unless_negative(variances: Array) -> Array:
+    def nan_if_negative(variances: Array) -> Array:
         return jnp.where((variances < 0).any(), jnp.nan, 1.0).astype(variances.dtype)
 
     system = system._replace(
-        shock_covariance=covariance(system.shock_covariance),
-        noise_variance=system.noise_variance * unless_negative(system.noise_variance),
-        prior_covariance=covariance(system.prior_covariance),
+        shock_covariance=symmetrised(system.shock_covariance),
+        noise_variance=system.noise_variance * nan_if_negative(system.noise_variance),
+        prior_covariance=symmetrised(system.prior_covariance),
     )
     present = ~jnp.isnan(series)
     return system, jnp.where(present, series, 0.0), present
@@ -93,8 +93,15 @@ def _filter(system: StateSpace, series: Array) -> Filtered:
     return run_filter(*_prepared(system, series))
 
 
+class _Backward(NamedTuple):
+    """The smoother's r and N."""
+
+    score: Float[Array, "state 1"]
+    information: Float[Array, "state state"]
+
+
 @jax.jit
-def _smooth(system: StateSpace, series: Array) -> Moments:
+def _smooth(system: StateSpace, series: Array) -> tuple[Array, Array]:
     """Durbin and Koopman's smoother, which inverts no covariance. With (m, C) filtered, and r and N from later on:
 
     mean = m + C T' r,    covariance = C - C T' N T C
@@ -102,15 +109,19 @@ def _smooth(system: StateSpace, series: Array) -> Moments:
     system, series, present = _prepared(system, series)
     filtered, gains = filter_with_gains(system, series, present)
 
-    def step(later: Moments, period: tuple[Array, Array, Array]) -> tuple[Moments, Moments]:
-        kept, own_score, own_information = period
-        score = product(system.transition.T, later[0])
-        information = sandwich(system.transition.T, later[1])
-        earlier = (own_score + product(kept.T, score), own_information + sandwich(kept.T, information))
-        return earlier, (score, information)
+    def step(later: _Backward, period: tuple[Array, _Backward]) -> tuple[_Backward, _Backward]:
+        prior_weight, observed = period
+        propagated = _Backward(
+            product(system.transition.T, later.score), sandwich(system.transition.T, later.information)
+        )
+        earlier = _Backward(
+            observed.score + product(prior_weight.T, propagated.score),
+            observed.information + sandwich(prior_weight.T, propagated.information),
+        )
+        return earlier, propagated
 
-    nothing = (jnp.zeros_like(system.prior_mean[:, None]), jnp.zeros_like(system.prior_covariance))
-    periods = (gains.kept, gains.state_score[:, :, None], gains.information)
-    score, information = jax.lax.scan(step, nothing, periods, reverse=True)[1]
+    after_last = _Backward(jnp.zeros_like(system.prior_mean[:, None]), jnp.zeros_like(system.prior_covariance))
+    periods = (gains.prior_weight, _Backward(gains.state_score[:, :, None], gains.information))
+    score, information = jax.lax.scan(step, after_last, periods, reverse=True)[1]
     covariances = filtered.covariances
     return filtered.means + product(covariances, score)[:, :, 0], covariances - sandwich(covariances, information)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxrates.numerics.kalman_update import Update, log_density, measurement_update, product, sandwich
 
@@ -26,7 +26,7 @@ class StateSpace(NamedTuple):
         loadings: [series, state].
         noise_variance: By series.
         prior_mean: Of the first state, before anything is seen.
-        prior_covariance: Of the same.
+        prior_covariance: Of the first state.
     """
 
     drift: Float[Array, " state"]
@@ -50,64 +50,75 @@ class Filtered(NamedTuple):
 class Gains(NamedTuple):
     """By period, what the smoother and the derivative need. v is the prediction's error, and F its covariance."""
 
-    kept: Array  # A = I - K Z
-    gain: Array  # K
-    score: Array  # u = F^-1 v
-    precision: Array  # the diagonal of F^-1
-    state_score: Array  # r = Z' F^-1 v
-    information: Array  # N = Z' F^-1 Z
+    prior_weight: Float[Array, "time state state"]  # A = I - K Z
+    gain: Float[Array, "time state series"]  # K
+    score: Float[Array, "time series"]  # u = F^-1 v
+    precision: Float[Array, "time series"]  # the diagonal of F^-1
+    state_score: Float[Array, "time state"]  # r = Z' F^-1 v
+    information: Float[Array, "time state state"]  # N = Z' F^-1 Z
 
 
 class _Prediction(NamedTuple):
-    mean: Array
-    covariance: Array
-    # Of the period before, to tell whether the filter has reached its steady state.
-    last_covariance: Array
-    last_present: Array
+    mean: Float[Array, " state"]
+    covariance: Float[Array, "state state"]
+    # The previous period's, to tell whether the filter has reached its steady state.
+    last_covariance: Float[Array, "state state"]
+    last_present: Bool[Array, " series"]
     last_update: Update
 
 
-Moments = tuple[Array, Array]
+class Moments(NamedTuple):
+    """A state's mean and covariance, or their derivatives. The mean may be a column."""
+
+    mean: Float[Array, "state *column"]
+    covariance: Float[Array, "state state"]
+
+
 Inputs = tuple[StateSpace, Array, Array]
 
 
 def _recursion(system: StateSpace, series: Array, present: Array, *, holds_gain: bool) -> tuple[Filtered, Gains]:
-    """`series` is finite where it is not `present`. A gain that has stopped changing, to rounding, may be held."""
+    """Kalman's (1960) filter. With (a, P) predicted, and K and A from `measurement_update`:
+
+        m = a + K (y - offset - Z a),    next a = drift + T m,    next P = T (A P A' + K H K') T' + shock_covariance
+
+    `series` must be finite even where it is not `present`. With `holds_gain`, the steady-state gain is reused.
+    """
 
     def update_for(covariance: Array, is_present: Array) -> Update:
         return measurement_update(covariance, system.loadings, system.noise_variance, is_present)
 
     def step(state: _Prediction, period: tuple[Array, Array]) -> tuple[_Prediction, tuple[Filtered, Gains]]:
-        seen, is_present = period
-        fresh = partial(update_for, state.covariance, is_present)
+        observed, is_present = period
+        recompute = partial(update_for, state.covariance, is_present)
         if holds_gain:
-            update = jax.lax.cond(_is_steady(state, is_present), lambda: state.last_update, fresh)
+            update = jax.lax.cond(_is_steady(state, is_present), lambda: state.last_update, recompute)
         else:
-            update = fresh()
+            update = recompute()
         expected = system.offset + product(system.loadings, state.mean[:, None])[:, 0]
-        error = (seen - expected)[None]
+        error = (observed - expected)[None]
         innovations = (update.whitening * error).sum(axis=1)
         mean = state.mean + (update.gain * error).sum(axis=1)
         weighted = (update.precision * innovations)[:, None]
         filtered = Filtered(
-            log_density(update, innovations, jnp.abs(seen) + jnp.abs(expected)), mean, update.covariance
+            log_density(update, innovations, jnp.abs(observed) + jnp.abs(expected)), mean, update.covariance
         )
         gains = Gains(
-            kept=update.kept,
+            prior_weight=update.prior_weight,
             gain=update.gain,
             score=(weighted * update.whitening).sum(axis=0),
             precision=update.inverse_diagonal,
             state_score=(weighted * update.whitened_loadings).sum(axis=0),
             information=update.information,
         )
-        ahead = _Prediction(
+        next_prediction = _Prediction(
             mean=system.drift + product(system.transition, mean[:, None])[:, 0],
             covariance=sandwich(system.transition, update.covariance) + system.shock_covariance,
             last_covariance=state.covariance,
             last_present=is_present,
             last_update=update,
         )
-        return ahead, (filtered, gains)
+        return next_prediction, (filtered, gains)
 
     prior = system.prior_covariance
     none_present = jnp.zeros(present.shape[1], bool)
@@ -130,7 +141,8 @@ def filter_with_gains(system: StateSpace, series: Array, present: Array) -> tupl
 @filter_with_gains.defjvp
 def _filter_with_gains_jvp(primals: Inputs, tangents: Inputs) -> Any:
     """The gain's derivative may go on changing after the gain has stopped, so nothing is held."""
-    return jax.jvp(partial(_recursion, present=primals[2], holds_gain=False), primals[:2], tangents[:2])
+    system, series, present = primals
+    return jax.jvp(partial(_recursion, present=present, holds_gain=False), (system, series), tangents[:2])
 
 
 @jax.custom_jvp
@@ -148,7 +160,7 @@ def _run_filter_jvp(primals: Inputs, tangents: Inputs) -> tuple[Filtered, Filter
 
     Only da and dP need a recursion.
     """
-    system = primals[0]
+    system, _, _ = primals
     change, series_change, _ = tangents
     filtered, gains = filter_with_gains(*primals)
     means = filtered.means[:, :, None]
@@ -170,25 +182,29 @@ def _run_filter_jvp(primals: Inputs, tangents: Inputs) -> tuple[Filtered, Filter
         product(change.transition[None], product(filtered.covariances, transition.mT))
     )
 
-    def step(before: Moments, period: tuple[Array, ...]) -> tuple[Moments, tuple[Moments, Moments]]:
-        mean, covariance = before
-        kept, score, own_mean, own_covariance, next_mean, next_covariance = period
-        mean_after = product(kept, mean + product(covariance, score)) + own_mean
-        covariance_after = sandwich(kept, covariance) + own_covariance
-        ahead = (
-            product(system.transition, mean_after) + next_mean,
-            sandwich(system.transition, covariance_after) + next_covariance,
+    def step(
+        predicted: Moments, period: tuple[Array, Array, Moments, Moments]
+    ) -> tuple[Moments, tuple[Moments, Moments]]:
+        prior_weight, score, direct, added = period
+        updated = Moments(
+            product(prior_weight, predicted.mean + product(predicted.covariance, score)) + direct.mean,
+            sandwich(prior_weight, predicted.covariance) + direct.covariance,
         )
-        return ahead, (before, (mean_after, covariance_after))
+        next_predicted = Moments(
+            product(system.transition, updated.mean) + added.mean,
+            sandwich(system.transition, updated.covariance) + added.covariance,
+        )
+        return next_predicted, (predicted, updated)
 
-    first = (change.prior_mean[:, None], change.prior_covariance)
-    periods = (gains.kept, state_score, direct_mean, direct_covariance, added_mean, added_covariance)
-    (predicted_mean, predicted_covariance), (mean_change, covariance_change) = jax.lax.scan(step, first, periods)[1]
-    density_change = direct_density + (state_score * predicted_mean).sum(axis=(1, 2))
-    density_change += ((state_score * state_score.mT - gains.information) * predicted_covariance).sum(axis=(1, 2)) / 2
-    # Data that are impossible have no slope.
+    prior_change = Moments(change.prior_mean[:, None], change.prior_covariance)
+    direct = Moments(direct_mean, direct_covariance)
+    added = Moments(added_mean, added_covariance)
+    predicted, updated = jax.lax.scan(step, prior_change, (gains.prior_weight, state_score, direct, added))[1]
+    density_change = direct_density + (state_score * predicted.mean).sum(axis=(1, 2))
+    density_change += ((state_score * state_score.mT - gains.information) * predicted.covariance).sum(axis=(1, 2)) / 2
+    # Data of zero likelihood have no derivative.
     density_change *= jnp.where(jnp.isfinite(filtered.log_densities), 1.0, jnp.nan).astype(density_change.dtype)
-    return filtered, Filtered(density_change, mean_change[:, :, 0], covariance_change)
+    return filtered, Filtered(density_change, updated.mean[:, :, 0], updated.covariance)
 
 
 def _plus_transpose(matrices: Array) -> Array:

@@ -17,18 +17,18 @@ from jaxtyping import Array, Bool, Float
 
 
 class Update(NamedTuple):
-    """What does not depend on the values seen. F^-1 = W' diag(precision) W, where W is `whitening`."""
+    """The part of the update that does not depend on the observed values. F^-1 = W' diag(precision) W."""
 
-    kept: Array  # A [state, state]
-    gain: Array  # K [state, series]
-    covariance: Array  # [state, state], filtered
-    whitening: Array  # W [series, series]: each series' error, less what the earlier series predict of it
-    whitened_loadings: Array  # W Z [series, state]
-    precision: Array  # [series]: 0 for one that is missing or redundant
-    redundant: Array  # [series]: present, with no noise, and already known exactly
-    log_normaliser: Array  # -log det(2 pi F) / 2
-    inverse_diagonal: Array  # of F^-1
-    information: Array  # Z' F^-1 Z
+    prior_weight: Float[Array, "state state"]  # A
+    gain: Float[Array, "state series"]  # K
+    covariance: Float[Array, "state state"]  # filtered
+    whitening: Float[Array, "series series"]  # W: each series' error, less what the earlier series predict of it
+    whitened_loadings: Float[Array, "series state"]  # W Z
+    precision: Float[Array, " series"]  # 0 for a series that is missing or redundant
+    redundant: Bool[Array, " series"]  # present, with no noise, and already known exactly
+    log_normaliser: Float[Array, ""]  # -log det(2 pi F) / 2
+    inverse_diagonal: Float[Array, " series"]  # of F^-1
+    information: Float[Array, "state state"]  # Z' F^-1 Z
 
 
 def product(left: Array, right: Array) -> Array:
@@ -51,21 +51,21 @@ def measurement_update(
     count, size = loadings.shape
     epsilon = jnp.finfo(predicted.dtype).eps.item()
     sources = jnp.arange(size + count)
-    # Beside the series' own prior variance, less than this is rounding.
+    # Beside the series' own prior variance, a variance below this is rounding error.
     negligible = epsilon**1.5 * (loadings**2 * jnp.diagonal(predicted)[None]).sum(axis=1)
 
-    def with_sources(weights: Array) -> Array:
+    def source_covariances(weights: Array) -> Array:
         """Each row's covariance with each source."""
         return jnp.hstack([product(weights[:, :size], predicted), weights[:, size:] * noise_variance[None]])
 
     def observe(weights: Array, series: tuple[Array, ...]) -> tuple[Array, Any]:
-        place, loading, is_present, is_exact, least = series
-        innovation = product(loading[None], weights) - (sources == size + place).astype(weights.dtype)[None]
-        covariances = with_sources(innovation)
+        index, loading, is_present, is_exact, floor = series
+        innovation = product(loading[None], weights) - (sources == size + index).astype(weights.dtype)[None]
+        covariances = source_covariances(innovation)
         variance = (innovation * covariances).sum()
-        rounding = least + 100 * epsilon * (innovation[0, :size] ** 2 * jnp.diagonal(predicted)).sum()
-        counts = is_present & ~(is_exact & (jnp.abs(variance) <= rounding))
-        precision = jnp.where(counts, 1 / jnp.where(counts, variance, 1.0), 0.0)
+        rounding = floor + 100 * epsilon * (innovation[0, :size] ** 2 * jnp.diagonal(predicted)).sum()
+        is_informative = is_present & ~(is_exact & (jnp.abs(variance) <= rounding))
+        precision = jnp.where(is_informative, 1 / jnp.where(is_informative, variance, 1.0), 0.0)
         gain = (weights * covariances).sum(axis=1, keepdims=True) * precision
         return weights - gain * innovation, (innovation[0], precision)
 
@@ -75,9 +75,9 @@ def measurement_update(
     whitening = -innovations[:, size:]
     whitened_loadings = innovations[:, :size]
     return Update(
-        kept=weights[:, :size],
+        prior_weight=weights[:, :size],
         gain=weights[:, size:],
-        covariance=(with_sources(weights)[:, None] * weights[None]).sum(axis=2),
+        covariance=(source_covariances(weights)[:, None] * weights[None]).sum(axis=2),
         whitening=whitening,
         whitened_loadings=whitened_loadings,
         precision=precision,
@@ -89,7 +89,7 @@ def measurement_update(
 
 
 def log_density(update: Update, innovations: Array, sizes: Array) -> Array:
-    """Of whitened errors, which were computed from numbers of these `sizes`.
+    """log_normaliser - sum(precision innovations^2) / 2. `sizes` are those of the numbers behind the innovations.
 
     A redundant series adds nothing if it agrees with the others, and is impossible if not.
     """

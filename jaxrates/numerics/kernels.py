@@ -217,14 +217,17 @@ def _needs_jit(leaves: list[Any]) -> bool:
 
 def _compile(call: _Call) -> _Code:
     results: list[PyTreeDef] = []
-    inputs = [jax.ShapeDtypeStruct(one.shape, one.dtype, weak_type=one.weak_type) for one in call.types]
+    inputs = [
+        jax.ShapeDtypeStruct(leaf_type.shape, leaf_type.dtype, weak_type=leaf_type.weak_type)
+        for leaf_type in call.types
+    ]
 
     def flat(*leaves: jax.Array) -> list[jax.Array]:
         arguments, keywords = _with(dict(call.static), *call.structure.unflatten(leaves))
-        found, structure = jax.tree.flatten(call.function(*arguments, **keywords))
+        outputs, structure = jax.tree.flatten(call.function(*arguments, **keywords))
         results.append(structure)
         # A stored trace forgets which results were Python numbers, so a fresh one must too.
-        return [jax.numpy.asarray(leaf, jax.typeof(leaf).dtype) for leaf in found]
+        return [jax.numpy.asarray(leaf, jax.typeof(leaf).dtype) for leaf in outputs]
 
     def exported() -> tuple[Any, Any]:
         content = jax.export.export(jax.jit(flat))(*inputs).serialize()

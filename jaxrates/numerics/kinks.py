@@ -45,7 +45,7 @@ def _kink_curvature_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Arr
 
 def _smooth_step(distance: Array) -> Array:
     """The integral of the Gaussian kernel of fourth order, (3 - u^2) n(u) / 2, which has little bias for its width."""
-    # Measured from the first path, paths that have not yet parted have a deviation of exactly zero.
+    # Measured from the first path, paths that are still identical have a deviation of exactly zero.
     deviation = jnp.std(jax.lax.stop_gradient(distance - distance[..., :1]), axis=-1, keepdims=True)
     width = jnp.where(deviation > 0, deviation, jnp.inf) * _BANDWIDTH * distance.shape[-1] ** (-1 / 9)
     u = distance / width

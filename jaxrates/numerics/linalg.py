@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.precision import by_precision
+from jaxrates.numerics.pytrees import AnyArray, namespace
 
 
 def eliminate(
@@ -28,29 +29,40 @@ def eliminate(
     return jax.lax.fori_loop(0, size, clear_column, jnp.concatenate([columns, targets]))[size:]
 
 
-def sweep(matrix: Array) -> tuple[Array, Array]:
-    """The inverse and determinant of a small positive definite matrix, by sweeping. It adds no jitter."""
+def sweep(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
+    """The inverse and determinant of a small positive definite matrix, by the sweep operator, with no jitter."""
     index = jnp.arange(len(matrix))
     determinant = jnp.ones(())
     for k in range(len(matrix)):
         pivot = matrix[k, k]
         column = jnp.where(index == k, -1.0, matrix[k])
-        kept = jnp.where((index == k)[:, None] | (index == k)[None], 0.0, matrix)
-        matrix = kept - jnp.outer(column, column) / pivot
+        off_pivot = jnp.where((index == k)[:, None] | (index == k)[None], 0.0, matrix)
+        matrix = off_pivot - jnp.outer(column, column) / pivot
         determinant = determinant * pivot
     return -matrix, determinant
 
 
 @kernel(static="rtol")
 def rescaled_inverse(matrix: Float[ArrayLike, "n n"], rtol: float | None = None) -> Float[Array, "n n"]:
-    """Of a matrix whose rows and columns differ hugely in scale. A zero on the diagonal is taken as 1.
+    """The inverse of a badly scaled matrix, which is first scaled to a unit diagonal.
 
-    With `rtol` it is a pseudo-inverse, for a matrix that may be singular.
+    A zero on the diagonal is taken as 1. With `rtol` it is a pseudo-inverse, for a matrix that may be singular.
     """
     diagonal = jnp.diagonal(matrix)
     scale = jnp.sqrt(jnp.where(diagonal != 0, jnp.abs(diagonal), 1.0))
-    unit = matrix / jnp.outer(scale, scale) + jnp.diag(jnp.where(diagonal != 0, 0.0, 1.0))
-    return (jnp.linalg.inv(unit) if rtol is None else jnp.linalg.pinv(unit, rtol=rtol)) / jnp.outer(scale, scale)
+    scaled = matrix / jnp.outer(scale, scale) + jnp.diag(jnp.where(diagonal != 0, 0.0, 1.0))
+    inverse = jnp.linalg.inv(scaled) if rtol is None else jnp.linalg.pinv(scaled, rtol=rtol)
+    return inverse / jnp.outer(scale, scale)
+
+
+def covariance_root(covariances: Float[AnyArray, "*batch n n"]) -> Float[AnyArray, "*batch n n"]:
+    """The symmetric square root, V sqrt(eigenvalues) V', in NumPy or JAX.
+
+    Unlike Cholesky's it allows a singular covariance, and it does not depend on the eigenvectors' signs.
+    """
+    arrays = namespace(covariances)
+    eigenvalues, eigenvectors = arrays.linalg.eigh(covariances)
+    return (eigenvectors * arrays.sqrt(arrays.maximum(eigenvalues, 0))[..., None, :]) @ eigenvectors.swapaxes(-1, -2)
 
 
 def ridge_table(
@@ -58,7 +70,7 @@ def ridge_table(
 ) -> Float[Array, "column+1 row+column *batch"]:
     """The columns of a ridge regression and then its target, each made orthogonal to those before it.
 
-    Each column gains a row that holds its `ridge`. Modified Gram-Schmidt bears nearly parallel columns.
+    Each column gains a row that holds its `ridge`. Modified Gram-Schmidt is stable for nearly collinear columns.
     """
     size = len(design)
     batch = range(2, design.ndim)
@@ -78,7 +90,10 @@ def ridge_table(
 def ridge_residual(
     design: Float[Array, "column row *batch"], target: Float[Array, "row *batch"], ridge: float
 ) -> Float[Array, "row+column *batch"]:
-    """What the best coefficients leave of the target, followed by those coefficients times minus `ridge`."""
+    """The residuals of a ridge regression, and then those of its penalty.
+
+    [target - design b, -ridge b],    b = argmin |target - design b|^2 + ridge^2 |b|^2
+    """
     return ridge_table(design, target, ridge)[-1]
 
 
@@ -93,11 +108,11 @@ def _ridge_residual_jvp(
     basis = table[:-1]
     residual = table[-1]
     direct = target_change + (design_change * residual[rows:, None]).sum(axis=0) / ridge
-    turn = (design_change * residual[None, :rows]).sum(axis=1)
+    residual_term = (design_change * residual[None, :rows]).sum(axis=1)
     # In the added rows A is `ridge` times the identity, so one product with the basis gives both terms.
-    both = jnp.concatenate([direct, turn / ridge])
-    along = sum(column * ((column * both).sum(axis=0) / (column**2).sum(axis=0))[None] for column in basis)
-    return residual, jnp.concatenate([direct, jnp.zeros_like(turn)]) - along
+    stacked = jnp.concatenate([direct, residual_term / ridge])
+    projection = sum(column * ((column * stacked).sum(axis=0) / (column**2).sum(axis=0))[None] for column in basis)
+    return residual, jnp.concatenate([direct, jnp.zeros_like(residual_term)]) - projection
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -116,15 +131,16 @@ def leading_eigenpairs(
 def _leading_eigenpairs_jvp(
     count: int, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """First-order perturbation: d value[k] = v[k]' dA v[k], and dv[k] = sum of v[j] v[j]' dA v[k] / gap[j, k]."""
     (matrix,) = primals
     (change,) = tangents
     values, vectors = leading_eigenpairs(matrix, len(matrix))
     coupling = vectors.T @ (change + change.T) @ vectors[:, :count] / 2
     gap = values[None, :count] - values[:, None]
-    # Tied eigenvectors can turn freely within their space; not turning is as good a choice as any.
-    apart = jnp.abs(gap) > by_precision(values, 1e-12, 1e-6) * jnp.abs(values).max()
-    turn = jnp.where(apart, 1 / jnp.where(apart, gap, 1.0), 0.0) * coupling
-    return (values[:count], vectors[:, :count]), (jnp.diagonal(coupling), vectors @ turn)
+    # Tied eigenvectors can rotate freely within their eigenspace, so no rotation is as good a choice as any.
+    is_distinct = jnp.abs(gap) > by_precision(values, 1e-12, 1e-6) * jnp.abs(values).max()
+    rotation = jnp.where(is_distinct, 1 / jnp.where(is_distinct, gap, 1.0), 0.0) * coupling
+    return (values[:count], vectors[:, :count]), (jnp.diagonal(coupling), vectors @ rotation)
 
 
 def leading_of_many(matrix: Float[Array, "n n"], count: int) -> tuple[Float[Array, " count"], Float[Array, "n count"]]:
@@ -133,8 +149,8 @@ def leading_of_many(matrix: Float[Array, "n n"], count: int) -> tuple[Float[Arra
     Ten rounds of subspace iteration, with spare columns, take a quarter of the time of a full decomposition.
     """
     size = len(matrix)
-    waves = jnp.cos(jnp.pi * jnp.outer(jnp.arange(float(size)) + 0.5, jnp.arange(float(min(count + 7, size)))) / size)
-    basis = jax.lax.fori_loop(0, 10, lambda _, basis: jnp.linalg.qr(matrix @ basis)[0], waves)
+    cosines = jnp.cos(jnp.pi * jnp.outer(jnp.arange(float(size)) + 0.5, jnp.arange(float(min(count + 7, size)))) / size)
+    basis = jax.lax.fori_loop(0, 10, lambda _, basis: jnp.linalg.qr(matrix @ basis)[0], cosines)
     values, vectors = leading_eigenpairs(basis.T @ matrix @ basis, count)
     return values, basis @ vectors
 
@@ -142,8 +158,8 @@ def leading_of_many(matrix: Float[Array, "n n"], count: int) -> tuple[Float[Arra
 def linear_recursion(matrix: Array, inputs: Array) -> Array:
     """y[t] = inputs[t] + y[t - 1] @ matrix, for a small matrix. XLA fuses this sum, but not a matrix product."""
 
-    def step(before: Array, row: Array) -> tuple[Array, Array]:
-        now = row + (before[:, None] * matrix).sum(axis=0)
-        return now, now
+    def step(previous: Array, row: Array) -> tuple[Array, Array]:
+        current = row + (previous[:, None] * matrix).sum(axis=0)
+        return current, current
 
     return jax.lax.scan(step, jnp.zeros_like(inputs[0]), inputs)[1]

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike
 from jaxrates.errors import JaxratesError
 
 Arguments = ParamSpec("Arguments")
-Made = TypeVar("Made")
+Returned = TypeVar("Returned")
 
 
 def _is_double() -> bool:
@@ -33,15 +33,15 @@ def by_precision(values: ArrayLike, double: float, single: float) -> float:
 
 
 def positive_floor(values: ArrayLike) -> Array:
-    """With a tiny number in place of zero, for a divisor or a logarithm. In float32, 1e-300 would be zero too."""
+    """Floor the values at a tiny positive number, for a divisor or a logarithm. In float32, 1e-300 is zero."""
     return jnp.maximum(values, by_precision(values, 1e-300, 1e-30))
 
 
-def widened(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
-    """It works in the widest precision that JAX is set to, whatever that of its arguments."""
+def widened(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Decorate a function to work in the widest precision that JAX is set to, whatever that of its arguments."""
 
     @functools.wraps(function)
-    def on_wide_arguments(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:
+    def on_wide_arguments(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         if any(map(_is_narrow, jax.tree.leaves((arguments, keywords)))):
             arguments, keywords = jax.tree.map(_widen, (arguments, keywords))
         if _is_double():
@@ -53,12 +53,12 @@ def widened(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
     return on_wide_arguments
 
 
-def needs_float64(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
-    """It is `widened`, and refuses to run if that leaves it in float32."""
+def needs_float64(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Like `widened`, but the function refuses to run if JAX is set to float32."""
     wide = widened(function)
 
     @functools.wraps(function)
-    def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:
+    def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         require_float64(f"`{function.__name__}`")
         return wide(*arguments, **keywords)
 
@@ -66,13 +66,13 @@ def needs_float64(function: Callable[Arguments, Made]) -> Callable[Arguments, Ma
 
 
 def of_one_type(tree: Any) -> Any:
-    """Widened if its arrays differ in precision, since the state of a loop may not change type on the way."""
+    """Widen a pytree whose arrays differ in precision, since a loop's state may not change type."""
     is_mixed = len({_is_narrow(leaf) for leaf in jax.tree.leaves(tree) if _is_real(leaf)}) > 1
     return jax.tree.map(_widen, tree) if is_mixed else tree
 
 
 def _is_real(leaf: Any) -> bool:
-    """An array with a precision of its own. Python's numbers take that of whatever they meet."""
+    """Whether it is a floating-point array that is not weakly typed, as Python's numbers are."""
     is_array = isinstance(leaf, jax.Array | np.ndarray | np.generic) and not getattr(leaf, "weak_type", False)
     return is_array and jnp.issubdtype(leaf.dtype, jnp.floating)
 

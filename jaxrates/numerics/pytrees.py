@@ -26,11 +26,11 @@ def namespace(*values: Any) -> Any:
 def as_numbers(values: Any, name: str) -> jax.Array:
     """An array, a list or a pandas table as an array of floats, with NaN for pandas' gaps."""
     if isinstance(values, pd.DataFrame):
-        words = [
-            repr(column) for column, kind in values.dtypes.items() if kind.kind in "mM" or _is_text(values[column])
+        text_columns = [
+            repr(column) for column, dtype in values.dtypes.items() if dtype.kind in "mM" or _is_text(values[column])
         ]
-        if words:
-            raise InputError(f"{name} must hold only numbers. Drop {', '.join(words)}, or make it the index.")
+        if text_columns:
+            raise InputError(f"{name} must hold only numbers. Drop {', '.join(text_columns)}, or make it the index.")
     try:
         if isinstance(values, pd.DataFrame | pd.Series):
             values = values.astype("Float64").to_numpy(float, na_value=np.nan)
@@ -45,7 +45,7 @@ def _is_text(column: Any) -> bool:
 
 
 def static(default: Any = dataclasses.MISSING) -> Any:
-    """A field of a `pytree` that is no array."""
+    """A field of a `pytree` that is not an array."""
     return dataclasses.field(default=default, metadata={"static": True})
 
 
@@ -55,15 +55,17 @@ def pytree(record: type[Record]) -> type[Record]:
     JAX rebuilds it without `__init__`, where the tests check shapes, since it puts batches and markers in the leaves.
     """
     fields = dataclasses.fields(record)  # type: ignore[arg-type]
-    fixed = [field.name for field in fields if field.metadata.get("static")]
-    arrays = [field.name for field in fields if field.name not in fixed]
+    static_names = [field.name for field in fields if field.metadata.get("static")]
+    array_names = [field.name for field in fields if field.name not in static_names]
 
     def flatten(instance: Record) -> tuple[list[Any], tuple[Any, ...]]:
-        return [getattr(instance, name) for name in arrays], tuple(getattr(instance, name) for name in fixed)
+        return [getattr(instance, name) for name in array_names], tuple(
+            getattr(instance, name) for name in static_names
+        )
 
     def unflatten(constants: tuple[Any, ...], children: Any) -> Record:
         instance = object.__new__(record)
-        vars(instance).update(zip([*fixed, *arrays], [*constants, *children], strict=True))
+        vars(instance).update(zip([*static_names, *array_names], [*constants, *children], strict=True))
         return instance
 
     jax.tree_util.register_pytree_node(record, flatten, unflatten)

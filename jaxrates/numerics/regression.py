@@ -15,7 +15,7 @@ class Regression(NamedTuple):
     inverse_gram: Float[Array, "regressor regressor"]
 
 
-def running_total(values: Float[Array, "time *rest"]) -> Float[Array, "time *rest"]:
+def running_total(values: Float[Array, "time *batch"]) -> Float[Array, "time *batch"]:
     """`cumsum` down the rows. On a CPU this scan is several times faster."""
     return jax.lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(values[0]), values)[1]
 
@@ -25,7 +25,10 @@ def ols(
     target: Float[ArrayLike, "time *target"],
     weights: Float[ArrayLike, " time"] | None = None,
 ) -> Regression:
-    """Rows of weight zero are left out, with a residual of zero. So is a column of zeros, with a coefficient of 0."""
+    """Weighted least squares: coefficients = (X'W X)^-1 X'W y, for the design X, weights W and target y.
+
+    Rows of weight zero are left out, with a residual of zero. So is a column of zeros, with a coefficient of 0.
+    """
     design = jnp.asarray(design)
     target = jnp.asarray(target)
     weights = jnp.ones(len(design)) if weights is None else jnp.asarray(weights)
@@ -38,7 +41,9 @@ def ols(
 
 
 def long_run_covariance(scores: Float[Array, "time n"], lags: int) -> Float[Array, "n n"]:
-    """Newey and West's estimate of the covariance of the scores' sum; with no lags, White's.
+    """Newey and West's (1987) estimate of the covariance of the scores' sum; with no lags, White's (1980).
+
+        sum over s and t of max(1 - |s - t| / (lags + 1), 0) scores[s] scores[t]'
 
     Bartlett's weights are what squaring moving sums gives, so the cost does not grow with the lags.
     """
@@ -48,11 +53,16 @@ def long_run_covariance(scores: Float[Array, "time n"], lags: int) -> Float[Arra
 
 
 def sandwich(inverse_gram: Float[Array, "n n"], scores: Float[Array, "time n"], lags: int) -> Float[Array, "n n"]:
+    """The coefficients' covariance, robust to heteroskedasticity and to autocorrelation up to `lags`."""
     return inverse_gram @ long_run_covariance(scores, lags) @ inverse_gram
 
 
 def spectral_covariance(scores: Float[Array, "time n"]) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
-    """Andrews' (1991) estimate with the quadratic spectral kernel, and the bandwidth that his AR(1) rule chose."""
+    """Andrews' (1991) estimate with the quadratic spectral kernel, and the bandwidth that his AR(1) rule chose.
+
+    sum over s and t of kernel(|s - t|) scores[s] scores[t]',
+    kernel(lag) = 3 (sin(angle) / angle - cos(angle)) / angle^2,    angle = 6 pi lag / (5 bandwidth)
+    """
     length = len(scores)
     rho = jnp.minimum((scores[1:] * scores[:-1]).sum(axis=0) / (scores[:-1] ** 2).sum(axis=0), 0.995)
     weight = ((1 + rho) / (1 - rho)) ** 2  # of each score, scaled to unit variance

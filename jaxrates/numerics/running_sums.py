@@ -1,6 +1,7 @@
 """Running sums along chains, in which each row names the `earlier` one that it continues, or -1 if it is the first."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,15 +14,24 @@ from jaxrates.numerics.pytrees import AnyArray
 Level = tuple[np.ndarray, np.ndarray]
 
 
+class _PartialSums(NamedTuple):
+    """`link` is the first row in each chain that its sum does not yet include, or -1."""
+
+    sums: Float[AnyArray, " row"]
+    link: Int[Array, " row"]
+
+
 def running_sums(values: Float[AnyArray, " row"], earlier: Int[AnyArray, " row"]) -> Float[Array, " row"]:
-    """By pointer jumping: each round doubles the length of chain that a row has summed."""
+    """sums[row] = values[row] + sums[earlier[row]], by pointer jumping: each round doubles the length summed."""
 
-    def double(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        sums, link = state
-        is_linked = link >= 0
-        return sums + jnp.where(is_linked, sums[link], 0.0), jnp.where(is_linked, link[link], link)
+    def double(_: Array, state: _PartialSums) -> _PartialSums:
+        is_linked = state.link >= 0
+        return _PartialSums(
+            sums=state.sums + jnp.where(is_linked, state.sums[state.link], 0.0),
+            link=jnp.where(is_linked, state.link[state.link], state.link),
+        )
 
-    return jax.lax.fori_loop(0, len(earlier).bit_length(), double, (values, jnp.asarray(earlier)))[0]
+    return jax.lax.fori_loop(0, len(earlier).bit_length(), double, _PartialSums(values, jnp.asarray(earlier))).sums
 
 
 def chain_levels(earlier: np.ndarray) -> list[Level]:

@@ -63,14 +63,16 @@ def test_no_other_curve_through_the_quotes_is_smoother():
 
 
 def test_flat_forwards_match_quantlib():
-    today, basis = ql.Date(15, 1, 2020), ql.Thirty360(ql.Thirty360.BondBasis)
+    today = ql.Date(15, 1, 2020)
+    basis = ql.Thirty360(ql.Thirty360.BondBasis)
     ql.Settings.instance().evaluationDate = today
     helpers = []
     for years, coupon in zip(TENORS, PAR, strict=True):
         end = today + ql.Period(round(12 * years), ql.Months)
         dates = ql.MakeSchedule(today, end, ql.Period(6, ql.Months), backwards=True)
         helpers.append(ql.FixedRateBondHelper(ql.makeQuoteHandle(100.0), 0, 100.0, dates, [coupon], basis))
-    theirs, years = ql.PiecewiseFlatForward(today, helpers, basis), np.linspace(0.1, 30, 50)
+    theirs = ql.PiecewiseFlatForward(today, helpers, basis)
+    years = np.linspace(0.1, 30, 50)
     ours = discount_factor(flat_forward_curve(PAR, quote_schedule(TENORS)), years)
     np.testing.assert_allclose(ours, [theirs.discount(t) for t in years], atol=1e-10)
 
@@ -89,8 +91,10 @@ def test_every_bundled_quote_reprices_by_plain_arithmetic(treasury):
 def test_gaps_give_the_curve_of_the_quotes_that_are_there(method):
     random = np.random.default_rng(3)
     rows = np.where(random.random((40, len(TENORS))) < 0.4, np.nan, PAR)
-    rows[0], rows[1] = PAR, np.where(TENORS == 5, PAR, np.nan)
-    curves, years = jr.fit_curves(panel(rows), method), np.array([0, 0.1, 1.7, 12, 30, 45])
+    rows[0] = PAR
+    rows[1] = np.where(TENORS == 5, PAR, np.nan)
+    curves = jr.fit_curves(panel(rows), method)
+    years = np.array([0, 0.1, 1.7, 12, 30, 45])
     assert (curves.status == "ok").all()
     for row in (1, 7, 23):
         present = ~np.isnan(rows[row])

@@ -20,7 +20,8 @@ def simulated_prices():
     """Notes maturing every quarter for 12 years, priced by QuantLib on a known curve."""
     rows = []
     for quarter in range(1, 49):
-        maturity, coupon = ql.Date(15, 2, 2024) + ql.Period(3 * quarter, ql.Months), 1 + quarter % 5
+        maturity = ql.Date(15, 2, 2024) + ql.Period(3 * quarter, ql.Months)
+        coupon = 1 + quarter % 5
         schedule = ql.MakeSchedule(ql.Date(1, 1, 2020), maturity, ql.Period(6, ql.Months), backwards=True)
         bond = ql.FixedRateBond(0, 100, schedule, [coupon / 100], BASIS)
         due = [((flow.date() - TODAY) / 365.25, flow.amount()) for flow in bond.cashflows() if flow.date() > TODAY]
@@ -30,7 +31,8 @@ def simulated_prices():
 
 
 def test_two_bonds_by_hand():
-    times, amounts = jnp.array([[1.0, 0], [2, 1], [2, 1]]), jnp.array([[100.0, 0], [105, 5], [105, 5]])
+    times = jnp.array([[1.0, 0], [2, 1], [2, 1]])
+    amounts = jnp.array([[100.0, 0], [105, 5], [105, 5]])
 
     def factors(prices):
         return discount_factor(fama_bliss_curve(times, amounts, prices), np.array([1.0, 2.0]))

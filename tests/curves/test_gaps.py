@@ -34,12 +34,12 @@ def test_mapped_over_gaps_it_gives_the_curves_of_fit_curves(options):
         if "ufr" not in options and curve.method in ("smooth", "flat-forward")
         else np.nan * PAR
     )
-    found = jax.jit(jax.vmap(lambda quotes: zero_rate(curve.from_quotes(quotes), YEARS)))(np.vstack([QUOTES, unfit]))
+    zero = jax.jit(jax.vmap(lambda quotes: zero_rate(curve.from_quotes(quotes), YEARS)))(np.vstack([QUOTES, unfit]))
     # Our own shape's speed runs away on these quotes, which leaves its yields before the first of them undetermined.
     first = 1 if options.get("method") is START else 0
     expected = jax.vmap(zero_rate, (0, None))(curves.shapes, YEARS)
-    np.testing.assert_allclose(found[:-1, first:], expected[:, first:], atol=1e-7)
-    assert np.isnan(found[-1]).all()
+    np.testing.assert_allclose(zero[:-1, first:], expected[:, first:], atol=1e-7)
+    assert np.isnan(zero[-1]).all()
 
 
 def test_a_missing_quote_has_no_risk_and_the_others_have_that_of_a_curve_without_it():
@@ -55,10 +55,11 @@ def test_a_missing_quote_has_no_risk_and_the_others_have_that_of_a_curve_without
 @pytest.mark.parametrize("method", ["smooth", "flat-forward"])
 def test_every_treasury_curve_is_within_a_twentieth_of_a_basis_point_in_float32(treasury, method):
     curves = jr.fit_curves(treasury.panel, method)
-    curve, years = curves.last, np.array([0.1, 1.5, 8.0, 25.0])
+    curve = curves.last
+    years = np.array([0.1, 1.5, 8.0, 25.0])
     with jax.enable_x64(False):
-        found = jax.jit(jax.vmap(lambda quotes: zero_rate(curve.from_quotes(quotes), years)))(
+        zero = jax.jit(jax.vmap(lambda quotes: zero_rate(curve.from_quotes(quotes), years)))(
             curves.panel.quotes.to_numpy()
         )
-    assert found.dtype == np.float32
-    np.testing.assert_allclose(found, jax.vmap(zero_rate, (0, None))(curves.shapes, years), atol=5e-6, equal_nan=False)
+    assert zero.dtype == np.float32
+    np.testing.assert_allclose(zero, jax.vmap(zero_rate, (0, None))(curves.shapes, years), atol=5e-6, equal_nan=False)

@@ -42,7 +42,8 @@ def test_the_bundled_history_names_itself_and_raises_no_warning():
 
 def test_quarterly_forwards_compound_to_the_zero_yields(treasury):
     curves = treasury.monthly()
-    forward, zero = curves.forward(), curves.zero()
+    forward = curves.forward()
+    zero = curves.zero()
     np.testing.assert_allclose(forward.cumsum(axis=1) / (4 * forward.columns.to_numpy()), zero, atol=1e-13)
     assert zero.loc["2004", 20.25].isna().all()  # the 30-year bond was not issued then
     assert curves.zero("30Y").notna().all(axis=None)
@@ -65,7 +66,8 @@ def test_stacked_shapes_go_through_vmap(treasury):
 
 @pytest.mark.parametrize(("dates", "times"), [(1, 1000), (200, 300), (600, 1), (3, 0)])
 def test_a_table_of_any_shape_holds_each_curves_own_yields(treasury, dates, times):
-    shapes, years = jax.tree.map(lambda leaf: leaf[-dates:], treasury.shapes), np.linspace(0.1, 35, times)
+    shapes = jax.tree.map(lambda leaf: leaf[-dates:], treasury.shapes)
+    years = np.linspace(0.1, 35, times)
     expected = jax.jit(jax.vmap(zero_rate, (0, None)))(shapes, years)
     np.testing.assert_allclose(zero_table(shapes, years), expected, rtol=1e-12, strict=True)
 
@@ -103,7 +105,8 @@ def test_a_par_bond_is_exposed_to_its_own_quote_alone():
 
 
 def test_risk_by_quote_matches_bump_and_refit():
-    book, bumps = jr.read_portfolio("ladder"), 1e-6 * np.eye(len(TENORS))
+    book = jr.read_portfolio("ladder")
+    bumps = 1e-6 * np.eye(len(TENORS))
     curves = jr.fit_curves(panel(np.vstack([PAR, PAR + bumps, PAR - bumps])))
     up, down = np.split(np.array([curves.at(date).exposures(book).value for date in curves.dates[1:]]), 2)
     curve = curves.at(curves.dates[0])
@@ -118,8 +121,11 @@ def test_a_book_worth_nothing_gets_money_exposures(treasury):
     assert risk.dv01 == pytest.approx(0.08)
     assert np.isnan(risk.macaulay_duration)
     assert not np.isinf(risk.measures).any()
-    held, owed = (years * curve.discount(years) ** (1 / (2 * years)) for years in (10, 2))
-    assert f"{held:.2f} years for the assets and {owed:.2f} years for the liabilities" in risk.summary()
+    asset_duration, liability_duration = (years * curve.discount(years) ** (1 / (2 * years)) for years in (10, 2))
+    assert (
+        f"{asset_duration:.2f} years for the assets and {liability_duration:.2f} years for the liabilities"
+        in risk.summary()
+    )
 
 
 def test_matured_positions_are_named(treasury):

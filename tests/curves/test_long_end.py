@@ -38,10 +38,13 @@ def test_smith_wilson_gives_eiopas_euro_curve(data):
 
 def test_smith_wilson_by_plain_numpy():
     curve = jr.fit_curves(panel(PAR, kind="zero"), ufr=0.033).last
-    alpha, rate, years = float(curve.shape.speed), np.log(1.033), np.array([0.7, 12, 45, 120])
+    alpha = float(curve.shape.speed)
+    rate = np.log(1.033)
+    years = np.array([0.7, 12, 45, 120])
 
     def wilson(t, u):
-        early, late = np.minimum.outer(t, u), np.maximum.outer(t, u)
+        early = np.minimum.outer(t, u)
+        late = np.maximum.outer(t, u)
         return np.exp(-rate * (early + late)) * (alpha * early - np.exp(-alpha * late) * np.sinh(alpha * early))
 
     weights = np.linalg.solve(wilson(TENORS, TENORS), np.exp(-PAR * TENORS) - np.exp(-rate * TENORS))
@@ -79,9 +82,10 @@ def test_an_ultimate_rate_divided_by_100_twice_is_warned_of():
 def test_a_tenor_that_ends_is_no_move_of_the_market(treasury):
     """The 30-year quote ends on 2002-02-19, when the 20-year rose 3 bp."""
     bond = bonds(("30Y", 5.5, 100))
-    found = jr.measure_risk(bond, treasury, "2002-02-19")
-    replayed, split = found.replay("2002-02-15", "2002-02-19").iloc[-1], found.attribute("2002-02-15")
-    assert -0.01 * found.exposures.value < min(replayed, split["total"]) < 0
+    measured = jr.measure_risk(bond, treasury, "2002-02-19")
+    replayed = measured.replay("2002-02-15", "2002-02-19").iloc[-1]
+    split = measured.attribute("2002-02-15")
+    assert -0.01 * measured.exposures.value < min(replayed, split["total"]) < 0
     assert split.abs().max() < 2 * abs(replayed)
     months = jr.fit_hedge(bond, treasury, using="5Y,20Y").errors["unhedged"]
     same_tenors = jr.fit_curves(jr.read_yields(start="2002-01-31", end="2002-02-28", tenors="1M,3M,6M,1,2,3,5,7,10,20"))

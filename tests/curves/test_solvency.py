@@ -98,7 +98,9 @@ def test_the_2027_method_gives_eiopas_example():
 
 def test_the_2027_method_by_hand():
     curve = jr.fit_curves(panel(PAR, kind="zero"), ufr=0.033, llfr_weights={"10Y": 0.7, "30Y": 0.3}, alpha=0.2).last
-    zero, ufr, beyond = dict(zip(TENORS, PAR, strict=True)), np.log(1.033), np.array([0.5, 10, 90])
+    zero = dict(zip(TENORS, PAR, strict=True))
+    ufr = np.log(1.033)
+    beyond = np.array([0.5, 10, 90])
     llfr = 0.7 * (10 * zero[10] - 7 * zero[7]) / 3 + 0.3 * (30 * zero[30] - 10 * zero[10]) / 20
     forwards = ufr + (llfr - ufr) * (1 - np.exp(-0.2 * beyond)) / (0.2 * beyond)
     np.testing.assert_allclose(curve.zero(10 + beyond), (10 * zero[10] + beyond * forwards) / (10 + beyond))
@@ -157,7 +159,8 @@ def test_bad_parameters_are_refused(options, message):
 
 @pytest.mark.slow
 def test_the_commands_take_both_methods(run, tmp_path):
-    file, out = eiopa_file(tmp_path), tmp_path / "out"
+    file = eiopa_file(tmp_path)
+    out = tmp_path / "out"
     assert "by year 20;" in run("curves", file, "--columns", "Sweden", "--ufr", 3.45).output
     assert "by year 25;" in run("curves", file, "--columns", "Sweden", "--convergence-point", 25).output
     quotes = ("--start", "2024-09", "--ufr", 3.3, "--alpha", 0.2)

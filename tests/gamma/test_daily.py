@@ -31,9 +31,11 @@ def test_kernels():
     )
     shocks = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)))
     check_kernel(lambda p: garch_log_densities(p, shocks[0].to_numpy(), np.ones(30)), [0.1, 0.1, 0.2, 0.7])
-    z, target = jnp.asarray(shocks.T), jnp.asarray(shocks.cov())
+    z = jnp.asarray(shocks.T)
+    target = jnp.asarray(shocks.cov())
     check_kernel(lambda p: dcc_log_densities(p, z, target, np.ones(30)), [0.05, 0.9])
-    q, expected = shocks.cov().to_numpy(), []
+    q = shocks.cov().to_numpy()
+    expected = []
     for row in shocks.to_numpy():
         r = q / np.sqrt(np.outer(np.diag(q), np.diag(q)))
         expected.append((row @ row - row @ np.linalg.solve(r, row) - np.linalg.slogdet(r)[1]) / 2)
@@ -62,43 +64,43 @@ def test_newtons_method_finds_the_peak_that_calibrate_does(dow):
     series = padded_series(dow["AXP"].to_numpy())
     random = np.random.default_rng(0)
     common = 0.6 + 0.3 * np.sin(np.arange(2000) / 50)
-    first, own = random.normal(size=(2, 2000))
-    shocks = jnp.array([first, common * first + np.sqrt(1 - common**2) * own])
+    first, independent = random.normal(size=(2, 2000))
+    shocks = jnp.array([first, common * first + np.sqrt(1 - common**2) * independent])
     for estimate, arguments in (
         (garch_estimate, (*series, 1.0, GARCH_STARTS)),
         (dcc_estimate, (shocks, jnp.cov(shocks), jnp.ones(2000))),
     ):
         compiled = jax.jit(estimate, static_argnames="thorough")
         quick, thorough = (compiled(*arguments, thorough=choice) for choice in (False, True))
-        assert quick[2]
-        np.testing.assert_allclose(quick[0], thorough[0], rtol=1e-5)
-        np.testing.assert_allclose(quick[1], thorough[1], atol=1e-7)
+        assert quick.converged
+        np.testing.assert_allclose(quick.parameters, thorough.parameters, rtol=1e-5)
+        np.testing.assert_allclose(quick.log_likelihood, thorough.log_likelihood, atol=1e-7)
 
 
 @pytest.mark.slow
 def test_a_series_with_no_clear_peak_still_gets_its_best_fit(dow):
     growing = np.random.default_rng(0).normal(size=len(dow)) * np.exp(np.linspace(0, 5, len(dow)))
-    found = jr.fit_garch(pd.DataFrame({"usual": dow["AXP"], "growing": growing}), max_persistence=0.999).estimates
-    assert found["converged"].all()
-    assert found.loc["growing", ["alpha", "beta"]].sum() == pytest.approx(0.999, abs=1e-6)
-    assert found.loc["usual", ["alpha", "beta"]].sum() < 0.998
+    fit = jr.fit_garch(pd.DataFrame({"usual": dow["AXP"], "growing": growing}), max_persistence=0.999).estimates
+    assert fit["converged"].all()
+    assert fit.loc["growing", ["alpha", "beta"]].sum() == pytest.approx(0.999, abs=1e-6)
+    assert fit.loc["usual", ["alpha", "beta"]].sum() < 0.998
 
 
 def test_the_published_benchmark(data):
-    found = jr.fit_garch(pd.read_csv(data / "daily_prices/dem2gbp.csv.gz")).parameters
-    np.testing.assert_allclose(found["estimate"], [-0.00619041, 0.0107613, 0.153134, 0.805974], rtol=5e-5)
-    np.testing.assert_allclose(found["std_error"], [0.00846212, 0.00285271, 0.0265228, 0.0335527], rtol=5e-5)
+    fit = jr.fit_garch(pd.read_csv(data / "daily_prices/dem2gbp.csv.gz")).parameters
+    np.testing.assert_allclose(fit["estimate"], [-0.00619041, 0.0107613, 0.153134, 0.805974], rtol=5e-5)
+    np.testing.assert_allclose(fit["std_error"], [0.00846212, 0.00285271, 0.0265228, 0.0335527], rtol=5e-5)
 
 
 def test_garch_matches_arch_in_any_unit(dow):
     returns = dow["AXP"]
-    found = jr.fit_garch(pd.DataFrame({"percent": returns, "decimal": returns / 100, "short": returns[300:]}))
+    fit = jr.fit_garch(pd.DataFrame({"percent": returns, "decimal": returns / 100, "short": returns[300:]}))
     peer = arch.arch_model(returns).fit(disp="off", backcast=returns.var(ddof=0), tol=1e-12)
-    np.testing.assert_allclose(found.parameters.loc["percent"]["estimate"], peer.params, atol=2e-4)
-    np.testing.assert_allclose(found.parameters.loc["percent"]["robust_error"], peer.std_err, rtol=0.01)
-    percent, decimal = found.estimates.iloc[:2, :5].to_numpy(float)
+    np.testing.assert_allclose(fit.parameters.loc["percent"]["estimate"], peer.params, atol=2e-4)
+    np.testing.assert_allclose(fit.parameters.loc["percent"]["robust_error"], peer.std_err, rtol=0.01)
+    percent, decimal = fit.estimates.iloc[:2, :5].to_numpy(float)
     np.testing.assert_allclose(percent, decimal * [100, 1e4, 1, 1, 1] - [0, 0, 0, 0, 1000 * np.log(100)], rtol=1e-6)
-    np.testing.assert_allclose(found.volatility["short"][300:], jr.fit_garch(returns[300:]).volatility["AXP"])
+    np.testing.assert_allclose(fit.volatility["short"][300:], jr.fit_garch(returns[300:]).volatility["AXP"])
 
 
 @pytest.mark.slow
@@ -110,11 +112,11 @@ def test_dcc_matches_rmgarch_from_its_start_and_beats_it_from_ours(dow):
 
 
 def test_rolling_matches_statsmodels_and_uses_only_the_past(closes):
-    found = jr.fit_gamma(closes["asset"], closes["market"], closes["treasury"], level=0.95)
+    fit = jr.fit_gamma(closes["asset"], closes["market"], closes["treasury"], level=0.95)
     returns = np.log(closes.table).diff()[100:604]
     peer = sm.OLS(returns["asset"], sm.add_constant(returns[["treasury", "market"]])).fit(cov_type="HC0")
     np.testing.assert_allclose(
-        found.table().loc[returns.index[-1], ["gamma", "low", "high"]].astype(float),
+        fit.table().loc[returns.index[-1], ["gamma", "low", "high"]].astype(float),
         [peer.params["treasury"], *peer.conf_int().loc["treasury"]],
     )
 

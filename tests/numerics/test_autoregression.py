@@ -22,7 +22,8 @@ def fit(series, lags):
 
 def test_matches_statsmodels():
     series = simulate(200)
-    ours, theirs = fit(series, 3), VAR(np.asarray(series)).fit(3)
+    ours = fit(series, 3)
+    theirs = VAR(np.asarray(series)).fit(3)
     np.testing.assert_allclose(ours.coefficients, theirs.params, atol=1e-12)
     np.testing.assert_allclose(impulse_responses(ours, 8), theirs.irf(8).orth_irfs, atol=1e-12)
 
@@ -42,7 +43,8 @@ def test_posterior_draws_have_the_normal_inverse_wishart_moments():
 
 
 def test_no_lag_reaches_across_an_unusable_period():
-    series, usable = simulate(100), jnp.arange(100) < 60
+    series = simulate(100)
+    usable = jnp.arange(100) < 60
     np.testing.assert_allclose(fit_var(series, 2, usable).coefficients, fit(series[:60], 2).coefficients, atol=1e-12)
 
 

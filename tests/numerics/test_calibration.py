@@ -26,8 +26,8 @@ def residuals(parameters, yields):
     return shape(YEARS, **parameters) - yields
 
 
-def table(found):
-    return np.column_stack([found[name] for name in START])
+def table(by_name):
+    return np.column_stack([by_name[name] for name in START])
 
 
 @pytest.fixture(scope="module")

@@ -36,11 +36,12 @@ def assert_same(tmp_path_factory):
     finish(start(file))
 
     def check(other, devices):
-        found, alone = np.load(other), np.load(file)
-        assert found["used"][0] == devices
-        assert found["used"][1] >= 3, "the kernels were not sharded"
+        sharded = np.load(other)
+        alone = np.load(file)
+        assert sharded["used"][0] == devices
+        assert sharded["used"][1] >= 3, "the kernels were not sharded"
         for name in ("dates", "paths", "chains"):
-            np.testing.assert_allclose(found[name], alone[name], rtol=1e-9, atol=1e-12, err_msg=name)
+            np.testing.assert_allclose(sharded[name], alone[name], rtol=1e-9, atol=1e-12, err_msg=name)
 
     return check
 
@@ -66,14 +67,15 @@ def test_two_processes_agree_with_one(assert_same, tmp_path):
 @pytest.mark.slow
 def test_a_sampler_lowers_for_cuda(monkeypatch, standard_promotion):
     """Our other kernels are lowered whenever a test first calls them; see conftest.py."""
-    run, seen = batching.run_chunks, set()
+    run = batching.run_chunks
+    lowered_kernels = set()
 
     def lowered_first(kernel, arguments, jobs, **more):
-        seen.add(kernel.func)
+        lowered_kernels.add(kernel.func)
         lower_for_cuda(kernel, *arguments(jobs[0]))
         return run(kernel, arguments, jobs, **more)
 
     monkeypatch.setattr(batching, "run_chunks", lowered_first)
     problem = jr.bayes.Problem(model=lambda: numpyro.sample("x", numpyro.distributions.Normal()), data={})
     jr.bayes.sample(problem, draws=20, warmup=20, chains=1)
-    assert len(seen) >= 2
+    assert len(lowered_kernels) >= 2

@@ -44,12 +44,10 @@ def test_matches_a_dense_gaussian():
     spread = np.block([[np.linalg.matrix_power(transition, t - s) * (s <= t) for s in range(7)] for t in range(7)])
     means = spread @ np.concatenate([mean, *[drift] * 6])
     states = spread @ (np.kron(np.diag([1, *[0] * 6]), prior) + np.kron(np.diag([0, *[1] * 6]), shocks)) @ spread.T
-    seen = ~np.isnan(SERIES.ravel())
-    design = np.kron(np.eye(7), loadings)[seen]
-    gaps, covariance = (
-        (SERIES - offset).ravel()[seen] - design @ means,
-        design @ states @ design.T + np.diag(np.tile(noise, 7)[seen]),
-    )
+    observed = ~np.isnan(SERIES.ravel())
+    design = np.kron(np.eye(7), loadings)[observed]
+    gaps = (SERIES - offset).ravel()[observed] - design @ means
+    covariance = design @ states @ design.T + np.diag(np.tile(noise, 7)[observed])
     gain = states @ design.T @ np.linalg.inv(covariance)
     assert kalman_filter(SYSTEM, SERIES).log_densities.sum() == pytest.approx(
         multivariate_normal(cov=covariance).logpdf(gaps), rel=1e-12
@@ -79,9 +77,9 @@ def textbook_filter(system, series):
     """On arrays of `Decimal`, with so many digits that the plain formulae's cancellation does no harm."""
     drift, transition, shocks, offset, loadings, noise, mean, covariance = system
     total = Decimal(0)
-    for seen in series:
-        for place in np.flatnonzero(~np.isnan(seen)):
-            error = Decimal(seen[place]) - offset[place] - loadings[place] @ mean
+    for observed in series:
+        for place in np.flatnonzero(~np.isnan(observed)):
+            error = Decimal(observed[place]) - offset[place] - loadings[place] @ mean
             spread = covariance @ loadings[place]
             variance = loadings[place] @ spread + noise[place]
             total -= ((Decimal(2 * np.pi) * variance).ln() + error**2 / variance) / 2
@@ -120,7 +118,8 @@ def with_two_derivatives(system, series, direction):
 
 
 def walks(noise):
-    zeros, one = np.zeros(2), np.eye(2)
+    zeros = np.zeros(2)
+    one = np.eye(2)
     return StateSpace(zeros, one, 1e-5 * one, zeros, [[1, 1], [1, 0.5]], [noise, 1e-6], [0.05, 0], 1e-4 * one)
 
 
