@@ -1,7 +1,7 @@
 """Gamma from daily closes, by rolling regressions or by DCC."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +13,7 @@ from jaxrates.errors import DataWarning, InputError, warn
 from jaxrates.gamma.dcc import dynamic_gamma, fit_dcc
 from jaxrates.gamma.estimate import robust_gamma
 from jaxrates.gamma.garch import LEAST_RETURNS
-from jaxrates.gamma.resolve import (
-    Roles,
-)
+from jaxrates.gamma.resolve import Roles
 from jaxrates.gamma.result import Gamma, by_day
 from jaxrates.market.dates import iso, period_name, span_text, typical_spacing
 from jaxrates.numerics.batching import map_rows, padded
@@ -24,20 +22,22 @@ from jaxrates.numerics.kernels import kernel
 _LARGEST_USUAL_RETURN = 0.6  # in logs; a two-for-one split is 0.69
 
 
-def from_closes(roles: Roles, method: str, level: float, window: int, net: bool, tell: Any) -> Gamma:
+def from_closes(
+    roles: Roles, method: str, level: float, window: int, net: bool, report_progress: Callable[[int, int], None]
+) -> Gamma:
     if window < 20:
         raise InputError(f"The window must be 20 days or more; got {window}.")
     assets = roles.assets.daily()
-    others = pd.concat([part.daily() for part in roles.regressors], axis=1, sort=True).dropna()
-    dates = assets.index.intersection(others.index).rename("date")
+    regressors = pd.concat([part.daily() for part in roles.regressors], axis=1, sort=True).dropna()
+    dates = assets.index.intersection(regressors.index).rename("date")
     needed = LEAST_RETURNS if method == "dcc" else window
     estimates = np.full((assets.shape[1], len(dates), 3), np.nan)
     status = {}
     parameters = {}
     suspicions = []
-    for place, (name, prices) in enumerate(assets.items()):
+    for column, (name, prices) in enumerate(assets.items()):
         # Returns run between the dates that all the series have, so each spans the same time for all.
-        returns = np.log(pd.concat([prices, others], axis=1, join="inner").dropna()).diff().iloc[1:]
+        returns = np.log(pd.concat([prices, regressors], axis=1, join="inner").dropna()).diff().iloc[1:]
         status[name] = np.where(prices[dates].isna(), "no prices", "too little history").astype(object)
         if len(returns) >= needed:
             suspicions += _suspect_closes(returns)
@@ -48,9 +48,9 @@ def from_closes(roles: Roles, method: str, level: float, window: int, net: bool,
             else:
                 gamma, error = _rolling_gamma(returns, window)
             rows = dates.get_indexer(returns.index[-len(gamma) :])
-            estimates[place, rows] = gamma[:, None] + ndtri((1 + level) / 2) * np.outer(error, [0, -1, 1])
+            estimates[column, rows] = gamma[:, None] + ndtri((1 + level) / 2) * np.outer(error, [0, -1, 1])
             status[name][rows] = "ok"
-        tell(place + 1, assets.shape[1])
+        report_progress(column + 1, assets.shape[1])
     if not any((reasons == "ok").any() for reasons in status.values()):
         spans = "; ".join(f"{part.source}: {span_text(part.table.index)}" for part in roles.given)
         raise InputError(f"The {method} method needs {needed + 1} dates that all the series have ({spans}).")
@@ -85,12 +85,13 @@ def _suspect_closes(returns: pd.DataFrame) -> list[str]:
     messages = []
     market = returns.iloc[:, 2]
     for name, series in returns.items():
-        if (jump := series.abs()).max() > max(_LARGEST_USUAL_RETURN, 30 * jump.median()):
+        jump = series.abs()
+        if jump.max() > max(_LARGEST_USUAL_RETURN, 30 * jump.median()):
             messages.append(
                 f"{name} moves {np.expm1(series[jump.idxmax()]):+.0%} on {iso(jump.idxmax())}. If that is a split or "
                 "a bad tick, it distorts gamma: use adjusted closes, or correct it."
             )
-        same, *shifted = (abs(np.sign(series).corr(np.sign(market).shift(days))) for days in (0, 1, -1))
-        if max(shifted) > max(2 * same, 5 / np.sqrt(len(series))):
+        same_day, *shifted = (abs(np.sign(series).corr(np.sign(market).shift(days))) for days in (0, 1, -1))
+        if max(shifted) > max(2 * same_day, 5 / np.sqrt(len(series))):
             messages.append(f"{name} seems a day out of step with {market.name}. Check each file's dates.")
     return messages

@@ -21,11 +21,11 @@ from jaxrates.numerics.garch import dcc_correlations, dcc_log_densities, garch_l
 from jaxrates.numerics.garch_search import dcc_estimate
 from jaxrates.numerics.kernels import kernel
 
-_MOST_SERIES = 8
+_MAX_SERIES = 8
 
 
 def _split(joint: Array, size: int) -> tuple[Array, Array, Array]:
-    """Each series' GARCH parameters, then a and b, then the upper triangle of the target."""
+    """Unpack each series' GARCH parameters, then a and b, then the target from its upper triangle."""
     rows, columns = np.triu_indices(size)
     upper = jnp.zeros((size, size)).at[rows, columns].set(joint[4 * size + 2 :])
     return joint[: 4 * size].reshape(size, 4), joint[4 * size : 4 * size + 2], upper + jnp.triu(upper, 1).T
@@ -36,7 +36,7 @@ def _standardised(garch: Array, returns: Array, weights: Array) -> tuple[Array, 
     return weights[None] * (returns - garch[:, :1]) / volatility, volatility
 
 
-def _products(shocks: Array, weights: Array) -> Array:
+def _centred_products(shocks: Array, weights: Array) -> Array:
     rows, columns = np.triu_indices(len(shocks))
     centred = weights[None] * (shocks - shocks.sum(axis=1, keepdims=True) / weights.sum())
     return centred[rows] * centred[columns] * weights.sum() / (weights.sum() - 1)
@@ -45,7 +45,9 @@ def _products(shocks: Array, weights: Array) -> Array:
 @kernel(static="thorough")
 def _second_stage(garch: Array, returns: Array, weights: Array, thorough: bool) -> tuple[Array, Array, Array, Array]:
     shocks = _standardised(garch, returns, weights)[0]
-    joint = jnp.concatenate([garch.ravel(), jnp.zeros(2), _products(shocks, weights).sum(axis=1) / weights.sum()])
+    joint = jnp.concatenate(
+        [garch.ravel(), jnp.zeros(2), _centred_products(shocks, weights).sum(axis=1) / weights.sum()]
+    )
     target = _split(joint, len(garch))[2]
     dynamics, likelihood, converged = dcc_estimate(shocks, target, weights, thorough=thorough)
     correlations = [value for (i, j), value in sorted(dcc_correlations(dynamics, shocks, target).items()) if i < j]
@@ -53,34 +55,39 @@ def _second_stage(garch: Array, returns: Array, weights: Array, thorough: bool) 
 
 
 @kernel
-def _conditions(joint: Array, returns: Array, weights: Array) -> tuple[Array, Array]:
-    """The slope and the covariance of both stages' estimating equations, so that errors allow for the first."""
+def _estimating_equations(joint: Array, returns: Array, weights: Array) -> tuple[Array, Array]:
+    """The Jacobian J and the covariance S of both stages' estimating equations, stacked.
 
-    def by_day(moved: Array) -> Array:
-        garch, dynamics, target = _split(moved, len(returns))
-        own = jax.vmap(jax.jacfwd(garch_log_densities), (0, 0, None), 1)(garch, returns, weights)
+    The parameters' covariance is the sandwich J^-1 S J^-1', so the second stage's errors allow for the first's.
+    """
+
+    def daily_scores(trial: Array) -> Array:
+        garch, dynamics, target = _split(trial, len(returns))
+        garch_scores = jax.vmap(jax.jacfwd(garch_log_densities), (0, 0, None), 1)(garch, returns, weights)
         shocks = _standardised(garch, returns, weights)[0]
-        gaps = _products(shocks, weights).T - jnp.outer(weights, moved[garch.size + 2 :])
-        shared = jax.jacfwd(dcc_log_densities)(dynamics, shocks, target, weights)
-        return jnp.concatenate([own.reshape(len(weights), -1), shared, gaps], axis=1)
+        target_moments = _centred_products(shocks, weights).T - jnp.outer(weights, trial[garch.size + 2 :])
+        dcc_scores = jax.jacfwd(dcc_log_densities)(dynamics, shocks, target, weights)
+        return jnp.concatenate([garch_scores.reshape(len(weights), -1), dcc_scores, target_moments], axis=1)
 
-    def along(direction: Array) -> Array:
-        return jax.jvp(lambda moved: by_day(moved).sum(axis=0), (joint,), (direction,))[1]
+    def jacobian_column(direction: Array) -> Array:
+        return jax.jvp(lambda trial: daily_scores(trial).sum(axis=0), (joint,), (direction,))[1]
 
-    days = by_day(joint)
-    return jax.lax.map(along, jnp.eye(len(joint))).T, days.T @ days
+    scores = daily_scores(joint)
+    return jax.lax.map(jacobian_column, jnp.eye(len(joint))).T, scores.T @ scores
 
 
 @kernel(static="net")
 def _gamma(joint: Array, covariance: Array, returns: Array, weights: Array, net: bool) -> tuple[Array, Array]:
-    def path(moved: Array) -> Array:
-        garch, dynamics, target = _split(moved, len(returns))
+    """Each day's gamma, and its standard error by the delta method."""
+
+    def path(trial: Array) -> Array:
+        garch, dynamics, target = _split(trial, len(returns))
         shocks, volatility = _standardised(garch, returns, weights)
         correlations = dcc_correlations(dynamics, shocks, target)
         return volatility[0] / volatility[1] * (conditional_gamma(correlations) if net else correlations[0, 1])
 
-    slopes = jax.jacfwd(path)(joint)
-    return path(joint), jnp.sqrt(jnp.abs(((slopes @ covariance) * slopes).sum(axis=1)))
+    jacobian = jax.jacfwd(path)(joint)
+    return path(joint), jnp.sqrt(jnp.abs(((jacobian @ covariance) * jacobian).sum(axis=1)))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -109,8 +116,8 @@ class Dcc(Result):
 
     @cached_property
     def _covariance(self) -> np.ndarray:
-        slope, outer = map(np.asarray, _conditions(self._joint, *self._data))
-        return inverse(slope) @ outer @ inverse(slope).T
+        jacobian, score_covariance = map(np.asarray, _estimating_equations(self._joint, *self._data))
+        return inverse(jacobian) @ score_covariance @ inverse(jacobian).T
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -160,29 +167,29 @@ def fit_dcc(
         0.7
     """
     table = return_table(returns).dropna()
-    if not 2 <= table.shape[1] <= _MOST_SERIES:
-        raise InputError(f"DCC takes 2 to {_MOST_SERIES} series; got {table.shape[1]}.")
+    if not 2 <= table.shape[1] <= _MAX_SERIES:
+        raise InputError(f"DCC takes 2 to {_MAX_SERIES} series; got {table.shape[1]}.")
     check_search(max_persistence, start)
-    first = fit_each(table, max_persistence, start)
-    rows, weights = first.rows
+    first_stage = fit_each(table, max_persistence, start)
+    rows, weights = first_stage.rows
     if np.linalg.eigvalsh(np.corrcoef(rows[:, : len(table)]))[0] < 1e-8:
         raise InputError(f"One of {text.some(table.columns, 8)} is a copy or a combination of the others.")
     for thorough in (False, True):
-        joint, added, converged, correlations = map(
-            np.asarray, _second_stage(first.parameters, rows, weights[0], thorough)
+        joint, correlation_likelihood, converged, correlations = map(
+            np.asarray, _second_stage(first_stage.parameters, rows, weights[0], thorough)
         )
         if converged:
             break
     if not converged:
         warn(ConvergenceWarning, "The DCC fit did not converge.")
     a, b = joint[len(NAMES) * len(rows) :][:2].tolist()
-    pairs = [f"{one} and {other}" for one, other in combinations(table, 2)]
+    pairs = [f"{first} and {second}" for first, second in combinations(table, 2)]
     return Dcc(
         a=a,
         b=b,
-        log_likelihood=float(first.log_likelihood.sum() + added),
+        log_likelihood=float(first_stage.log_likelihood.sum() + correlation_likelihood),
         correlations=pd.DataFrame(correlations[: len(table)], table.index, pairs),
-        volatility=first.volatility,
+        volatility=first_stage.volatility,
         source=source_of(returns),
         _joint=joint,
         _data=(rows, weights[0]),

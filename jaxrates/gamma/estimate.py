@@ -4,6 +4,7 @@ The series come in the order asset, Treasury, market, then any other regressors.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from jaxrates.numerics.regression import running_total
 
 
 def _with_constant(returns: ArrayLike) -> list[Array]:
-    """Unknown rows become zeros. The constant is scaled to a basis point, like the returns."""
+    """Append a constant, scaled to a basis point like the returns. Rows with missing returns become zeros."""
     returns = jnp.asarray(returns)
     known = ~jnp.isnan(returns[0])
     return [*(jnp.where(known, series, 0.0) for series in returns), jnp.where(known, 1e-4, 0.0)]
@@ -28,6 +29,8 @@ def _moments(series: list[Array], add: Callable[[Array], Array]) -> Moments:
 
 def realized_gamma(returns: Float[ArrayLike, "series step *day"]) -> Float[Array, " *day"]:
     """The Treasury's coefficient in the regression of the asset's returns on all the others.
+
+        asset = alpha + beta market + gamma treasury + error    (Brunetti, Foley-Fisher and Verani, 2023, equation 1)
 
     Args:
         returns: [series, step, day], from `filtered_returns`. The day axis may be left out.
@@ -56,37 +59,48 @@ def block_gammas(
     constant = (len(series) - 1,) * 2
 
     def products(step: Array | int) -> Moments:
-        return _moments([jnp.where(step >= 0, one[step], 0.0) for one in series], lambda product: product)
+        return _moments([jnp.where(step >= 0, values[step], 0.0) for values in series], lambda product: product)
 
     def of_size(size: Array) -> Array:
         def slide(moments: Moments, last: Array) -> tuple[Moments, Array]:
             entering = products(last)
             leaving = products(last - size)
             moments = {pair: total + entering[pair] - leaving[pair] for pair, total in moments.items()}
-            whole = moments[constant] > 1e-8 * (size.astype(float) - 0.5)
-            return moments, nan_unless(whole, conditional_gamma(moments, 1e-16))
+            is_complete = moments[constant] > 1e-8 * (size.astype(float) - 0.5)
+            return moments, nan_unless(is_complete, conditional_gamma(moments, 1e-16))
 
-        by_last = jax.lax.scan(slide, products(-1), jnp.arange(steps))[1]
-        return jnp.roll(by_last, 1 - size, axis=0)
+        by_last_step = jax.lax.scan(slide, products(-1), jnp.arange(steps))[1]
+        return jnp.roll(by_last_step, 1 - size, axis=0)
 
     return jax.lax.map(of_size, jnp.asarray(sizes))
 
 
 def partial_out(series: list[Array]) -> tuple[Array, Array, Array]:
-    """Gamma, the Treasury's return net of the later series, and the regression's residual."""
+    """By Frisch-Waugh-Lovell: gamma, the Treasury's return net of the later series, and the residual."""
     while len(series) > 2:
         *series, last = series
-        length = (last**2).sum(axis=0, keepdims=True)
+        sum_of_squares = (last**2).sum(axis=0, keepdims=True)
         series = [
-            other - safe_ratio((other * last).sum(axis=0, keepdims=True), length, 1e-18) * last for other in series
+            other - safe_ratio((other * last).sum(axis=0, keepdims=True), sum_of_squares, 1e-18) * last
+            for other in series
         ]
     asset, treasury = series
     gamma = (asset * treasury).sum(axis=0) / (treasury**2).sum(axis=0)
     return gamma, treasury, asset - gamma[None] * treasury
 
 
+class _Cosines(NamedTuple):
+    """Consecutive terms of Chebyshev's recurrence, cos((k + 1) x) = 2 cos(x) cos(k x) - cos((k - 1) x)."""
+
+    previous: Float[Array, "step *day"]
+    current: Float[Array, "step *day"]
+
+
 def gamma_error(returns: Float[ArrayLike, "series step *day"], terms: int) -> Float[Array, " *day"]:
     """The equal-weighted-cosine standard error of `realized_gamma`.
+
+        projection[k] = sum of cos(pi k clock) treasury residual,    for k from 1 to `terms`
+        error = sqrt(2 mean(projection^2)) / sum(treasury^2),    with the Treasury net of the other regressors
 
     The cosines run on a clock that advances with the Treasury's squared returns. On the wall clock, a volatile open
     would leave fewer degrees of freedom than there are terms.
@@ -99,16 +113,16 @@ def gamma_error(returns: Float[ArrayLike, "series step *day"], terms: int) -> Fl
         Each day's error, for use with Student's t on `terms` degrees of freedom.
     """
     _, treasury, residual = partial_out(_with_constant(returns))
-    length = (treasury**2).sum(axis=0)
-    clock = (running_total(treasury**2) - treasury**2 / 2) / length[None]
+    sum_of_squares = (treasury**2).sum(axis=0)
+    clock = (running_total(treasury**2) - treasury**2 / 2) / sum_of_squares[None]
     first = jnp.cos(jnp.pi * clock)
 
-    def next_term(waves: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        earlier, wave = waves
-        return (wave, 2 * first * wave - earlier), (wave * treasury * residual).sum(axis=0)
+    def next_term(cosines: _Cosines, _: None) -> tuple[_Cosines, Array]:
+        projection = (cosines.current * treasury * residual).sum(axis=0)
+        return _Cosines(cosines.current, 2 * first * cosines.current - cosines.previous), projection
 
-    projections = jax.lax.scan(next_term, (jnp.ones_like(first), first), length=terms)[1]
-    return jnp.sqrt(2 * (projections**2).mean(axis=0)) / length
+    projections = jax.lax.scan(next_term, _Cosines(jnp.ones_like(first), first), length=terms)[1]
+    return jnp.sqrt(2 * (projections**2).mean(axis=0)) / sum_of_squares
 
 
 def noise_share(
@@ -118,11 +132,12 @@ def noise_share(
     changes = jnp.diff(log_prices, axis=0)
     bounce = -jnp.nansum(changes[1:] * changes[:-1], axis=0)
     # A filtered return holds four prices, two of them weighted by the autocorrelation that overlap creates.
-    filtered = 2 * (1 + (1 - 1 / MINUTES) ** 2) * bounce
-    return jnp.clip(filtered / (partial_out(_with_constant(returns))[1] ** 2).sum(axis=0), 0.0, 0.5)
+    bounce_variance = 2 * (1 + (1 - 1 / MINUTES) ** 2) * bounce
+    return jnp.clip(bounce_variance / (partial_out(_with_constant(returns))[1] ** 2).sum(axis=0), 0.0, 0.5)
 
 
 def robust_gamma(returns: Float[ArrayLike, "series step *window"]) -> Float[Array, "2 *window"]:
     """Gamma and White's standard error, for returns that do not overlap."""
     gamma, treasury, residual = partial_out(_with_constant(returns))
-    return jnp.stack([gamma, jnp.sqrt(((treasury * residual) ** 2).sum(axis=0)) / (treasury**2).sum(axis=0)])
+    error = jnp.sqrt(((treasury * residual) ** 2).sum(axis=0)) / (treasury**2).sum(axis=0)
+    return jnp.stack([gamma, error])

@@ -75,8 +75,11 @@ class GammaDrivers(Result):
 
 
 @kernel(static="lags")
-def _instrumented(design: Array, instruments: Array, target: Array, lags: int) -> Array:
-    """Two-stage least squares, which is ordinary least squares when the design is its own instrument."""
+def _two_stage_least_squares(design: Array, instruments: Array, target: Array, lags: int) -> Array:
+    """Two-stage least squares, which is ordinary least squares when the design is its own instrument.
+
+    The columns are the coefficients, and then White's, Andrews' and Newey and West's standard errors.
+    """
     fitted = design - ols(instruments, design).residuals
     coefficients, _, inverse = ols(fitted, target)
     scores = fitted * (target - design @ coefficients)[:, None]
@@ -89,16 +92,27 @@ def _instrumented(design: Array, instruments: Array, target: Array, lags: int) -
 
 
 def _regress(data: pd.DataFrame, target: str, design: list[str], instruments: list[str], lags: int) -> pd.DataFrame:
-    left, right = (data.assign(constant=1.0)[["constant", *names]].astype(float) for names in (design, instruments))
-    if np.linalg.matrix_rank(right / (right.abs().max() + 1e-300), tol=1e-8) < right.shape[1]:
+    data = data.assign(constant=1.0)
+    regressor_table = data[["constant", *design]].astype(float)
+    instrument_table = data[["constant", *instruments]].astype(float)
+    if (
+        np.linalg.matrix_rank(instrument_table / (instrument_table.abs().max() + 1e-300), tol=1e-8)
+        < instrument_table.shape[1]
+    ):
         raise InputError(f"One of {text.some(instruments, 8)} is constant, or a combination of the others.")
-    table = _instrumented(left.to_numpy(), right.to_numpy(), data[target].to_numpy(float), lags)
-    return pd.DataFrame(np.asarray(table), left.columns.rename("regressor"), ["coefficient", "hc", "hac", "newey_west"])
+    table = _two_stage_least_squares(
+        regressor_table.to_numpy(), instrument_table.to_numpy(), data[target].to_numpy(float), lags
+    )
+    return pd.DataFrame(
+        np.asarray(table), regressor_table.columns.rename("regressor"), ["coefficient", "hc", "hac", "newey_west"]
+    )
 
 
 def _effective_sample_size(first: pd.Series, second: pd.Series) -> float:
-    """Bartlett's (1935), for the correlation of two unrelated series: n over the sum of their autocorrelations'
-    products."""
+    """Bartlett's (1935) effective sample size for the correlation of two unrelated series.
+
+    n / sum over lags of first's autocorrelation times second's
+    """
     pair = np.array([first, second], float)
     spectra = np.abs(np.fft.rfft(pair - pair.mean(axis=1, keepdims=True), 2 * len(first))) ** 2
     covariances = np.fft.irfft(spectra)
@@ -117,7 +131,8 @@ def _warn_if_spurious(data: pd.DataFrame, names: list[str], asset: str) -> None:
         )
 
 
-def _paired(series: pd.Series, meetings: pd.DatetimeIndex, days: int, seed: int) -> dict[str, float]:
+def _paired_test(series: pd.Series, meetings: pd.DatetimeIndex, days: int, seed: int) -> dict[str, float]:
+    """The mean of the series on meeting days less `days` before, with an interval by subsampling the pairs."""
     earlier = series.reindex(meetings - pd.Timedelta(days=days)).to_numpy()
     gaps = (series.reindex(meetings) - earlier).dropna().to_numpy()
     if len(gaps) <= _PAIRS:
@@ -173,10 +188,10 @@ def explain_gamma(
     names = list(series.columns)
     if taken := {"constant", "significant", "fomc", _VOLATILITY} & set(names):
         raise InputError(f"Rename the regressor {text.some(taken)}: that name is in use.")
-    known = {
+    latest = {
         name: series[name].dropna().reindex(dates, method="ffill", tolerance=pd.Timedelta(days=35)) for name in names
     }
-    data = pd.DataFrame({"significant": smooth.significant[asset][dates], **known}).dropna()
+    data = pd.DataFrame({"significant": smooth.significant[asset][dates], **latest}).dropna()
     if len(data) < 10 * (len(names) + 1):
         raise InputError(f"The regressors cover only {len(data)} of the days that have a gamma.")
     if data["significant"].nunique() == 1:
@@ -192,12 +207,12 @@ def explain_gamma(
         data = data.assign(**{_VOLATILITY: 100 * gamma.treasury_volatility, "fomc": data.index.isin(scheduled)})
         covered = data[calendar.covers(data.index.to_numpy("datetime64[D]"))]
         instruments = [*names, "fomc"]
-        first = _regress(covered, _VOLATILITY, instruments, instruments, lags)
+        first_stage = _regress(covered, _VOLATILITY, instruments, instruments, lags)
         tested = {"gamma": gamma.gamma[asset], _VOLATILITY: 100 * gamma.treasury_volatility}
-        paired = {(name, days): _paired(tested[name], scheduled, days, seed) for name in tested for days in (1, 7)}
+        paired = {(name, days): _paired_test(tested[name], scheduled, days, seed) for name in tested for days in (1, 7)}
         parts |= {
-            "first_stage": first,
-            "first_stage_f": float(first.loc["fomc", "coefficient"] / first.loc["fomc", "hc"]) ** 2,
+            "first_stage": first_stage,
+            "first_stage_f": float(first_stage.loc["fomc", "coefficient"] / first_stage.loc["fomc", "hc"]) ** 2,
             "two_stage": _regress(covered, "significant", [*names, _VOLATILITY], instruments, lags),
             "paired": pd.DataFrame.from_dict(paired, orient="index").rename_axis(["series", "days_before"]),
         }

@@ -11,10 +11,7 @@ from jaxrates.display.text import some
 from jaxrates.errors import CoverageWarning, DataWarning, InputError, carries_warnings, one_of, warn
 from jaxrates.gamma.closes import from_closes
 from jaxrates.gamma.minutes import from_minutes
-from jaxrates.gamma.resolve import (
-    Roles,
-    trading_minutes,
-)
+from jaxrates.gamma.resolve import Roles, trading_minutes
 from jaxrates.gamma.result import Gamma
 from jaxrates.io.readers.prices import read_prices
 from jaxrates.keywords import keyword
@@ -76,16 +73,16 @@ def fit_gamma(
     interval = one_of("interval", interval, get_args(Interval))
     _check_options(method, interval, level, block_pct, net)
     if method != "realized":
-        found = from_closes(roles, method, level, window, net, progress or advance)
+        gamma = from_closes(roles, method, level, window, net, progress or advance)
     elif not daily:
-        found = from_minutes(roles, interval, level, trading_minutes(hours), block_pct, progress or advance)
+        gamma = from_minutes(roles, interval, level, trading_minutes(hours), block_pct, progress or advance)
     else:
         raise InputError(
             f"Realized gamma needs minute prices, and {daily[0].source} is daily. Use {keyword('method', 'rolling')} "
             f"or {keyword('method', 'dcc')}."
         )
-    _check_result(found.status, roles.treasury.table.iloc[:, 0])
-    return found
+    _check_result(gamma.status, roles.treasury.table.iloc[:, 0])
+    return gamma
 
 
 def _roles(assets: Any, treasury: Any, market: Any, controls: Any) -> Roles:
@@ -100,13 +97,13 @@ def _roles(assets: Any, treasury: Any, market: Any, controls: Any) -> Roles:
 
 
 def _check_options(method: str, interval: str, level: float, block_pct: float | None, net: bool) -> None:
-    papers = keyword("interval", "paper")
+    paper_option = keyword("interval", "paper")
     if not 0.5 <= level < 1:
         raise InputError(f"The level must be from 0.5 to under 1, like 0.9; got {level:g}.")
     if block_pct is not None and not (interval == "paper" and 5 <= block_pct <= 75):
-        raise InputError(f"The block size is for {papers}, and must be from 5 to 75 percent of the day.")
+        raise InputError(f"The block size is for {paper_option}, and must be from 5 to 75 percent of the day.")
     if (interval == "paper" and method != "realized") or (not net and method != "dcc"):
-        raise InputError(f"{papers} is for the realized method, and {keyword('net', False)} for dcc.")
+        raise InputError(f"{paper_option} is for the realized method, and {keyword('net', False)} for dcc.")
 
 
 def _check_result(status: pd.DataFrame, treasury: pd.Series) -> None:

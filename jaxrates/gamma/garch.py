@@ -32,7 +32,7 @@ def return_table(returns: Prices | pd.DataFrame | pd.Series) -> pd.DataFrame:
         closes = returns.daily()
         return np.log(closes / closes.ffill().shift()).iloc[1:]
     table = pd.DataFrame(returns)
-    if not all(kind.kind in "fiu" for kind in table.dtypes) or np.isinf(table.to_numpy(float)).any() or table.empty:
+    if not all(dtype.kind in "fiu" for dtype in table.dtypes) or np.isinf(table.to_numpy(float)).any() or table.empty:
         raise InputError("Returns must be a table of finite numbers, with a column per series.")
     return table
 
@@ -42,7 +42,7 @@ def source_of(returns: Any) -> str:
 
 
 def packed(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """[series, time]: each one's returns from the left, and weights of 1 under them."""
+    """[series, time]: the returns without their gaps, padded at the end; and weights that are 0 for the padding."""
     values = returns.to_numpy(float).T
     known = ~np.isnan(values)
     counts = known.sum(axis=1)
@@ -58,11 +58,11 @@ def packed(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel(static="thorough")
 def _estimates(rows: tuple[Array, Array], max_persistence: Array, starts: Array, thorough: bool) -> tuple[Array, ...]:
-    def one(series: tuple[Array, Array]) -> tuple[Array, ...]:
-        parameters, likelihood, converged = garch_estimate(*series, max_persistence, starts, thorough=thorough)
-        return parameters, likelihood, converged, garch_variance(parameters, *series)
+    def fit_series(series: tuple[Array, Array]) -> tuple[Array, ...]:
+        estimate = garch_estimate(*series, max_persistence, starts, thorough=thorough)
+        return *estimate, garch_variance(estimate.parameters, *series)
 
-    return jax.lax.map(one, rows)
+    return jax.lax.map(fit_series, rows)
 
 
 class SeriesFits(NamedTuple):
@@ -93,11 +93,11 @@ def fit_each(table: pd.DataFrame, max_persistence: float, start: tuple[float, fl
         )
 
     parameters, likelihood, converged, variance = search(rows, thorough=False)
-    unclear = np.flatnonzero(~converged)
-    if len(unclear):
-        again = search(take(rows, unclear), thorough=True)
-        for whole, part in zip((parameters, likelihood, converged, variance), again, strict=True):
-            whole[unclear] = part
+    unconverged = np.flatnonzero(~converged)
+    if len(unconverged):
+        retries = search(take(rows, unconverged), thorough=True)
+        for by_series, refitted in zip((parameters, likelihood, converged, variance), retries, strict=True):
+            by_series[unconverged] = refitted
     if not converged.all():
         warn(ConvergenceWarning, f"The GARCH fit did not converge for {text.some(table.columns[~converged])}.")
     volatility = np.full(table.shape[::-1], np.nan)
@@ -109,10 +109,10 @@ def fit_each(table: pd.DataFrame, max_persistence: float, start: tuple[float, fl
 
 @kernel
 @jax.vmap
-def _curvature(rows: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+def _hessian_and_outer_product(rows: tuple[Array, Array, Array]) -> tuple[Array, Array]:
     parameters, *series = rows
     scores = jax.jacfwd(garch_log_densities)(parameters, *series)
-    return -jax.hessian(lambda moved: jnp.sum(garch_log_densities(moved, *series)))(parameters), scores.T @ scores
+    return -jax.hessian(lambda trial: jnp.sum(garch_log_densities(trial, *series)))(parameters), scores.T @ scores
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
@@ -140,13 +140,19 @@ class Garch(Result):
     def parameters(self) -> pd.DataFrame:
         """Each `estimate`, its `std_error` from the Hessian, and a `robust_error` that allows for fat tails."""
         values = self.estimates[list(NAMES)]
-        hessians, outers = map_rows(_curvature, (values.to_numpy(), *self._rows), chunk=1, threads=True)
-        plain = np.array([inverse(hessian) for hessian in hessians])
-        errors = [
-            np.sqrt(np.abs(np.diagonal(part, axis1=1, axis2=2))).ravel() for part in (plain, plain @ outers @ plain)
-        ]
+        rows = (values.to_numpy(), *self._rows)
+        hessians, outer_products = map_rows(_hessian_and_outer_product, rows, chunk=1, threads=True)
+        covariances = np.array([inverse(hessian) for hessian in hessians])
+
+        def errors(by_series: np.ndarray) -> np.ndarray:
+            return np.sqrt(np.abs(np.diagonal(by_series, axis1=1, axis2=2))).ravel()
+
         return pd.DataFrame(
-            {"estimate": values.to_numpy().ravel(), "std_error": errors[0], "robust_error": errors[1]},
+            {
+                "estimate": values.to_numpy().ravel(),
+                "std_error": errors(covariances),
+                "robust_error": errors(covariances @ outer_products @ covariances),
+            },
             pd.MultiIndex.from_product([values.index, NAMES], names=["series", "parameter"]),
         )
 

@@ -17,7 +17,7 @@ from jaxrates.numerics.kernels import Kernel, kernel
 
 TERMS = 8
 BLOCK_PERCENTS = (15, 20, 25, 30, 35, 40, 45)
-_NUDGES = (-1, 0, 1)
+_SIZE_OFFSETS = (-1, 0, 1)
 _DAYS_IN_CACHE = 64  # 32 is a tenth faster where short loops compile whole, and a quarter slower elsewhere
 
 LogPrices = Sequence[np.ndarray]
@@ -50,34 +50,37 @@ def _cosine(groups: list[Array]) -> tuple[Array, Array, Array]:
 
 
 def calibrated(log_prices: LogPrices, level: float) -> np.ndarray:
-    """[day, 3]: gamma, low and high. Noise in the Treasury shrinks gamma, so the edge away from zero allows for it."""
+    """[day, 3]: gamma, low and high. Noise in the Treasury attenuates gamma, so the outer edge allows for that."""
     gamma, error, noise = _map_days(_cosine, log_prices)
     margin = stdtrit(TERMS, (1 + level) / 2) * error
-    unshrunk = gamma / (1 - noise)
-    return np.column_stack([gamma, np.minimum(gamma, unshrunk) - margin, np.maximum(gamma, unshrunk) + margin])
+    unattenuated = gamma / (1 - noise)
+    return np.column_stack([gamma, np.minimum(gamma, unattenuated) - margin, np.maximum(gamma, unattenuated) + margin])
 
 
 @kernel
 def _subsamples(groups: list[Array], sizes: Array) -> tuple[Array, Array, Array]:
     def estimates(series: Array) -> tuple[Array, Array, Array]:
         returns = filtered_returns(series)
-        known = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)
-        return realized_gamma(returns), jnp.moveaxis(block_gammas(returns, sizes), -1, 0), known
+        sample_sizes = jnp.where(jnp.isnan(returns[0]), 0.0, 1.0).sum(axis=0)
+        return realized_gamma(returns), jnp.moveaxis(block_gammas(returns, sizes), -1, 0), sample_sizes
 
     return _group_by_group(estimates, groups)
 
 
 def subsampled(log_prices: LogPrices, level: float, sizes: Sequence[int]) -> np.ndarray:
-    """[day, size, 3]: gamma, low and high, by Politis, Romano and Wolf's subsampling over all consecutive blocks."""
+    """[day, size, 3]: gamma, low and high, by Politis, Romano and Wolf's subsampling over all consecutive blocks.
+
+    edge = gamma - sqrt(size / sample size) (a quantile of the blocks' gammas - gamma)
+    """
     lengths = np.array(sizes)
     tails = np.array([1 + level, 1 - level]) / 2
 
-    def intervals(found: tuple[np.ndarray, ...]) -> np.ndarray:
-        gamma, blocks, known = found
+    def intervals(estimates: tuple[np.ndarray, ...]) -> np.ndarray:
+        gamma, blocks, sample_sizes = estimates
         blocks = np.sort(blocks)  # on the host, where it is ten times faster; NaN goes last
         ranks = np.ceil(np.isfinite(blocks).sum(axis=2, keepdims=True) * tails - 1e-9).astype(int) - 1
         centre = gamma[:, None, None]
-        shrink = np.sqrt(lengths / np.maximum(known, 1)[:, None])[..., None]
+        shrink = np.sqrt(lengths / np.maximum(sample_sizes, 1)[:, None])[..., None]
         edges = centre - shrink * (np.take_along_axis(blocks, ranks, axis=2) - centre)
         return np.concatenate([np.broadcast_to(centre, shrink.shape), edges], axis=2)
 
@@ -90,11 +93,15 @@ def block_size(log_prices: LogPrices, percent: float) -> int:
 
 def by_vote(log_prices: LogPrices, level: float) -> tuple[np.ndarray, pd.DataFrame]:
     """The intervals of the block size that is steadiest on most days, and those votes (the paper's Table 3)."""
-    sizes = [block_size(log_prices, percent) + nudge for percent in BLOCK_PERCENTS for nudge in _NUDGES]
-    found = subsampled(log_prices, level, sizes).reshape(len(log_prices[0]), len(BLOCK_PERCENTS), len(_NUDGES), 3)
-    edges = found[np.isfinite(found).all(axis=(1, 2, 3)), ..., 1:]
+    sizes = [block_size(log_prices, percent) + offset for percent in BLOCK_PERCENTS for offset in _SIZE_OFFSETS]
+    intervals = subsampled(log_prices, level, sizes).reshape(
+        len(log_prices[0]), len(BLOCK_PERCENTS), len(_SIZE_OFFSETS), 3
+    )
+    edges = intervals[np.isfinite(intervals).all(axis=(1, 2, 3)), ..., 1:]
     votes = {
-        name: np.bincount(spread(edges, axis=2).sum(axis=2).argmin(axis=1), minlength=len(BLOCK_PERCENTS))
-        for name, spread in (("by_deviation", np.std), ("by_range", np.ptp))
+        name: np.bincount(dispersion(edges, axis=2).sum(axis=2).argmin(axis=1), minlength=len(BLOCK_PERCENTS))
+        for name, dispersion in (("by_deviation", np.std), ("by_range", np.ptp))
     }
-    return found[:, votes["by_deviation"].argmax(), 1], pd.DataFrame(votes, pd.Index(BLOCK_PERCENTS, name="block_pct"))
+    return intervals[:, votes["by_deviation"].argmax(), 1], pd.DataFrame(
+        votes, pd.Index(BLOCK_PERCENTS, name="block_pct")
+    )

@@ -1,5 +1,6 @@
 """Realized gamma: each day's, from its own minute prices."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -25,52 +26,59 @@ from jaxrates.market.prices import Prices
 
 
 def from_minutes(
-    roles: Roles, interval: str, level: float, hours: tuple[int, int], block_pct: float | None, tell: Any
+    roles: Roles,
+    interval: str,
+    level: float,
+    hours: tuple[int, int],
+    block_pct: float | None,
+    report_progress: Callable[[int, int], None],
 ) -> Gamma:
     """One asset at a time, so that memory does not grow with their number."""
     assets = roles.assets.table
-    others = [series for part in roles.regressors for _, series in part.table.items()]
+    regressors = [series for part in roles.regressors for _, series in part.table.items()]
     days = days_of(assets.index)
     dates = pd.DatetimeIndex(days, name="date")
-    shared = [grid for part in roles.regressors for grid in on_grids(part.table, days, hours)]
-    (treasury, market, *_) = shared
-    shared_bar = max(map(bar_minutes, others))
+    regressor_grids = [grid for part in roles.regressors for grid in on_grids(part.table, days, hours)]
+    treasury, market, *_ = regressor_grids
+    regressor_bar = max(map(bar_minutes, regressors))
     estimates = np.full((assets.shape[1], len(days), 3), np.nan)
     status = {}
     votes = {}
     used = []
     bars = []
-    for place, ((name, prices), grid) in enumerate(zip(assets.items(), on_grids(assets, days, hours), strict=True)):
-        bars.append(max(shared_bar, bar_minutes(prices)))
-        good, logs = in_step([grid, *shared], bars[-1])
-        used.append(good)
+    for column, ((name, prices), grid) in enumerate(zip(assets.items(), on_grids(assets, days, hours), strict=True)):
+        bars.append(max(regressor_bar, bar_minutes(prices)))
+        is_usable, logs = in_step([grid, *regressor_grids], bars[-1])
+        used.append(is_usable)
         absent = np.isnan(grid.log_prices[:, -1])
-        status[name] = np.select([good, absent, market.half], ["ok", "no prices", "half day"], "thin")
-        if good.any():
-            own, _, of_market, *_ = logs
-            estimates[place, good], votes[name] = _estimates(logs, interval, level, block_pct)
-            _warn_of_lag(name, apparent_lag(own, of_market), roles.market)
-        tell(place + 1, assets.shape[1])
+        status[name] = np.select([is_usable, absent, market.is_half_day], ["ok", "no prices", "half day"], "thin")
+        if is_usable.any():
+            asset_logs, _, market_logs, *_ = logs
+            estimates[column, is_usable], votes[name] = _estimates(logs, interval, level, block_pct)
+            _warn_of_lag(name, apparent_lag(asset_logs, market_logs), roles.market)
+        report_progress(column + 1, assets.shape[1])
     if not np.any(used):
-        coverage = "; ".join(coverage_text(series) for series in (assets.iloc[:, 0], *others))
+        coverage = "; ".join(coverage_text(series) for series in (assets.iloc[:, 0], *regressors))
         raise InputError(
             f"No day has enough prices of all the series within trading hours: {coverage}. If the clocks are wrong, "
             f"set {keyword('timezone')} or {keyword('hours')}."
         )
-    usable = np.all([grid.whole for grid in shared], axis=0)
-    for series, grid in zip(others, shared, strict=True):
-        used.append(usable)
+    regressors_complete = np.all([grid.is_complete for grid in regressor_grids], axis=0)
+    for series, grid in zip(regressors, regressor_grids, strict=True):
+        used.append(regressors_complete)
         bars.append(1)
-        lag = apparent_lag(*(coarsened(part.log_prices[usable], shared_bar) for part in (grid, market)))
+        lag = apparent_lag(*(coarsened(part.log_prices[regressors_complete], regressor_bar) for part in (grid, market)))
         _warn_of_lag(series.name, lag, roles.market)
-    moves = np.diff(treasury.log_prices[:, ::MINUTES])
+    treasury_returns = np.diff(treasury.log_prices[:, ::MINUTES])
     tables = [part.table.copy(deep=False) for part in roles.given]
     return Gamma(
         **by_day(estimates, pd.DataFrame(status, dates)),
         method=f"realized, {'calibrated' if interval == 'calibrated' else 'subsampled'}",
         level=level,
         source=roles.source,
-        treasury_volatility=pd.Series(np.sqrt(np.nansum(moves**2, axis=1)), dates).where(usable),
+        treasury_volatility=pd.Series(np.sqrt(np.nansum(treasury_returns**2, axis=1)), dates).where(
+            regressors_complete
+        ),
         statistics=partial(_statistics, tables, days, hours, used, bars),
         votes=pd.concat(votes, names=["asset"]) if interval == "paper" and block_pct is None else None,
     )
@@ -100,13 +108,13 @@ def _warn_of_lag(name: object, minutes: int, market: Prices) -> None:
 def _statistics(
     tables: list[pd.DataFrame], days: np.ndarray, hours: tuple[int, int], used: list[np.ndarray], bars: list[int]
 ) -> pd.DataFrame:
-    """Of each column of the tables, on the days `used` for it. The grids are made again, to save keeping them all."""
+    """Describe each column's returns on the days `used` for it. The grids are rebuilt, to save keeping them all."""
     grids = (grid for table in tables for grid in on_grids(table, days, hours))
     names = [name for table in tables for name in table]
     rows = {
-        name: _describe(coarsened(grid.log_prices[good], bar), pd.DatetimeIndex(days[good]))
-        for name, grid, good, bar in zip(names, grids, used, bars, strict=True)
-        if good.any()
+        name: _describe(coarsened(grid.log_prices[is_used], bar), pd.DatetimeIndex(days[is_used]))
+        for name, grid, is_used, bar in zip(names, grids, used, bars, strict=True)
+        if is_used.any()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
 
@@ -119,6 +127,11 @@ def _describe(log_prices: np.ndarray, dates: pd.DatetimeIndex) -> dict[str, Any]
         "days": len(dates),
         "returns": len(returns),
         "zeros": int((returns == 0).sum()),
-        **{"mean_bp": returns.mean(), "median_bp": median, "sd_bp": returns.std(), "p25_bp": lower, "p75_bp": upper},
-        **{"skewness": returns.skew(), "kurtosis": returns.kurt() + 3},
+        "mean_bp": returns.mean(),
+        "median_bp": median,
+        "sd_bp": returns.std(),
+        "p25_bp": lower,
+        "p75_bp": upper,
+        "skewness": returns.skew(),
+        "kurtosis": returns.kurt() + 3,
     }

@@ -16,6 +16,8 @@ Moments = dict[tuple[int, int], Array]
 def filtered_returns(log_prices: Float[ArrayLike, "series minute *day"]) -> Float[Array, "series step *day"]:
     """Five-minute returns at every minute, less each series' own AR(1) fit.
 
+        return[t] = constant + slope return[t - 1] + filtered[t]    (Brunetti et al., 2023, section 2.1.1)
+
     Args:
         log_prices: [series, minute, day], from `minute_grid`: the asset, the Treasury, the market, then any controls.
 
@@ -31,7 +33,8 @@ def filtered_returns(log_prices: Float[ArrayLike, "series minute *day"]) -> Floa
         return (values.sum(axis=0) / size)[None]
 
     def filtered(series: Array) -> Array:
-        now, before = (jnp.where(known, part, 0.0) for part in (series[1:], series[:-1]))
+        now = jnp.where(known, series[1:], 0.0)
+        before = jnp.where(known, series[:-1], 0.0)
         # A steady drift leaves only rounding as variance, which counts as none.
         variance = mean(before**2) - mean(before) ** 2
         slope = safe_ratio(mean(now * before) - mean(now) * mean(before), variance, 1e-12 * mean(before**2))
@@ -41,21 +44,24 @@ def filtered_returns(log_prices: Float[ArrayLike, "series minute *day"]) -> Floa
     return jax.lax.map(filtered, returns)
 
 
-def safe_ratio(top: Array, bottom: Array, least: ArrayLike = 0.0) -> Array:
-    """Zero for a regressor that does not move, which leaves it out."""
-    return jnp.where(bottom > least, top / jnp.where(bottom > least, bottom, 1.0), 0.0)
+def safe_ratio(numerator: Array, denominator: Array, floor: ArrayLike = 0.0) -> Array:
+    """The ratio, or zero where the denominator is at most `floor`. That drops a regressor that does not move."""
+    return jnp.where(denominator > floor, numerator / jnp.where(denominator > floor, denominator, 1.0), 0.0)
 
 
-def net_of_last(moments: Moments, least: ArrayLike = 0.0) -> Moments:
+def net_of_last(moments: Moments, floor: ArrayLike = 0.0) -> Moments:
     """An upper triangle of covariances, conditional on its last variable."""
     last = max(j for _, j in moments)
-    slopes = [safe_ratio(moments[i, last], moments[last, last], least) for i in range(last)]
+    slopes = [safe_ratio(moments[i, last], moments[last, last], floor) for i in range(last)]
     return {(i, j): value - slopes[i] * moments[j, last] for (i, j), value in moments.items() if j < last}
 
 
-def conditional_gamma(moments: Moments, least: ArrayLike = 0.0) -> Array:
-    """The asset's covariance with the Treasury over the Treasury's variance, both given the other variables."""
+def conditional_gamma(moments: Moments, floor: ArrayLike = 0.0) -> Array:
+    """The asset's covariance with the Treasury over the Treasury's variance, both given the other variables.
+
+    This is equation 4 of Brunetti, Foley-Fisher and Verani (2023).
+    """
     while (2, 2) in moments:
-        moments = net_of_last(moments, least)
-    moves = moments[1, 1] > least
-    return nan_unless(moves, moments[0, 1] / jnp.where(moves, moments[1, 1], 1.0))
+        moments = net_of_last(moments, floor)
+    treasury_moves = moments[1, 1] > floor
+    return nan_unless(treasury_moves, moments[0, 1] / jnp.where(treasury_moves, moments[1, 1], 1.0))

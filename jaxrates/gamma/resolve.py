@@ -40,16 +40,17 @@ class Roles(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Log prices [day, minute] by the previous tick, NaN before a day's first; and which days are whole or half."""
+    """Log prices [day, minute] by the previous tick, NaN before a day's first; and which days are complete."""
 
     log_prices: np.ndarray
-    whole: np.ndarray
-    half: np.ndarray
+    is_complete: np.ndarray
+    is_half_day: np.ndarray
 
 
 def trading_minutes(hours: str) -> tuple[int, int]:
     match = re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", hours)
-    first, last = (60 * int(match[part]) + int(match[part + 1]) for part in (1, 3)) if match else (0, 0)
+    first = 60 * int(match[1]) + int(match[2]) if match else 0
+    last = 60 * int(match[3]) + int(match[4]) if match else 0
     if not first + 120 <= last < _DAY:
         raise InputError(
             f"{keyword('hours')} must span two hours or more within a day, like 09:30-16:00; got {hours!r}."
@@ -58,20 +59,17 @@ def trading_minutes(hours: str) -> tuple[int, int]:
 
 
 def _minutes(times: pd.DatetimeIndex) -> np.ndarray:
-    """Since 1970, rounded up: a tick is known at the next whole minute."""
+    """Minutes since 1970, rounded up: a tick is known at the next whole minute."""
     return -(-times.to_numpy("datetime64[ms]").view(np.int64) // 60_000)
 
 
 def bar_minutes(prices: pd.Series) -> int:
-    """1 or 5. Only those fit five-minute returns."""
+    """The length of the bars in minutes. It must be 1 or 5, since only those divide five-minute returns."""
     first = prices.iloc[:_BAR_SAMPLE]
     minutes = _distinct(_minutes((prices.dropna() if first.hasnans else first).index[:_BAR_SAMPLE]))
     gaps = np.diff(minutes)[np.diff(minutes // _DAY) == 0]
-    bar = next(
-        size
-        for size in (60, 30, 15, 10, 5, 3, 2, 1)
-        if size == 1 or (len(gaps) > 20 and np.mean(gaps % size == 0) > 0.98)
-    )
+    divisors = [size for size in (2, 3, 5, 10, 15, 30, 60) if len(gaps) > 20 and np.mean(gaps % size == 0) > 0.98]
+    bar = max(divisors, default=1)
     if MINUTES % bar:
         raise InputError(
             f"{prices.name} has {bar}-minute bars. Realized gamma needs bars of one or five minutes, or finer."
@@ -80,7 +78,7 @@ def bar_minutes(prices: pd.Series) -> int:
 
 
 def coarsened(log_prices: np.ndarray, bar: int) -> np.ndarray:
-    """As if all the series had the coarsest one's bars. Stale prices beside fresh ones would pull gamma to zero."""
+    """Resample the prices to bars of `bar` minutes. Stale prices beside fresh ones would pull gamma to zero."""
     return log_prices if bar == 1 else log_prices[..., np.arange(log_prices.shape[-1]) // bar * bar]
 
 
@@ -95,7 +93,7 @@ def _distinct(times: np.ndarray) -> np.ndarray:
 
 
 def on_grids(prices: pd.DataFrame, days: np.ndarray, hours: tuple[int, int]) -> Iterator[Grid]:
-    """Each column in turn. They share their times, which are placed on the grid only once."""
+    """Yield each column's grid. The columns share their times, which are placed on the grid only once."""
     width = hours[1] - hours[0] + 1
     size = len(days) * width
     cells = _cells(prices.index, days, hours)
@@ -122,7 +120,7 @@ def _cells(times: pd.DatetimeIndex, days: np.ndarray, hours: tuple[int, int]) ->
 
 
 def _filled(grid: np.ndarray) -> Grid:
-    """A day is whole if the series trades in half of its five-minute spans, and in its first and last half hour."""
+    """Fill forward. A complete day has trades in half its five-minute spans, and in its first and last half hour."""
     width = grid.shape[1]
     traded = ~np.isnan(grid)
     end = 1 + (width - 1) // MINUTES * MINUTES
@@ -131,17 +129,17 @@ def _filled(grid: np.ndarray) -> Grid:
     closes = traded[:, -_EDGE_MINUTES:].any(axis=1)
     morning = spans[:, : spans.shape[1] // 2].mean(axis=1)
     afternoon = spans[:, -spans.shape[1] // 3 :].mean(axis=1)
-    half = (morning > 0.9) & (afternoon < 0.4)
+    is_half_day = (morning > 0.9) & (afternoon < 0.4)
     gappy = np.flatnonzero(~traded.all(axis=1))
     latest = np.maximum.accumulate(np.where(traded[gappy], np.arange(width, dtype=np.int16), np.int16(0)), axis=1)
     grid[gappy] = grid.take(width * gappy[:, None] + latest)
-    return Grid(grid, opens & closes & (spans.mean(axis=1) >= 0.5) & ~half, half)
+    return Grid(grid, opens & closes & (spans.mean(axis=1) >= 0.5) & ~is_half_day, is_half_day)
 
 
 def in_step(grids: list[Grid], bar: int) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Which days are whole for every series, and each one's log prices [day, minute] on those."""
-    good = np.all([grid.whole for grid in grids], axis=0)
-    return good, [coarsened(grid.log_prices[good], bar) for grid in grids]
+    """Which days are complete for every series, and each one's log prices [day, minute] on those."""
+    is_complete = np.all([grid.is_complete for grid in grids], axis=0)
+    return is_complete, [coarsened(grid.log_prices[is_complete], bar) for grid in grids]
 
 
 def minute_grid(*prices: Prices, hours: str = "09:30-16:00") -> tuple[pd.DatetimeIndex, np.ndarray]:
@@ -160,8 +158,8 @@ def minute_grid(*prices: Prices, hours: str = "09:30-16:00") -> tuple[pd.Datetim
     series = [column for part in prices for _, column in part.table.items()]
     days = days_of(series[0].index)
     grids = [grid for part in prices for grid in on_grids(part.table, days, trading_minutes(hours))]
-    good, logs = in_step(grids, max(map(bar_minutes, series)))
-    return pd.DatetimeIndex(days[good], name="date"), np.stack(logs).swapaxes(1, 2)
+    is_complete, logs = in_step(grids, max(map(bar_minutes, series)))
+    return pd.DatetimeIndex(days[is_complete], name="date"), np.stack(logs).swapaxes(1, 2)
 
 
 def coverage_text(prices: pd.Series) -> str:
@@ -180,10 +178,13 @@ def coverage_text(prices: pd.Series) -> str:
 
 def apparent_lag(series: np.ndarray, market: np.ndarray) -> int:
     """By how many minutes one grid of log prices clearly trails another, or 0."""
-    changes = [np.nan_to_num(np.diff(grid[-250:], axis=1)) for grid in (series, market)]
     # Signs, so that one jump cannot decide it.
-    first, second = (np.fft.rfft(np.sign(part), 2 * part.shape[1]) for part in changes)
-    strength = np.abs(np.fft.irfft((first * second.conj()).sum(axis=0)))
-    best = int(strength.argmax())
-    clear = strength[best] > max(2 * strength[0], 5 * np.sqrt(np.count_nonzero(changes[0])))
-    return (best if best < len(strength) / 2 else best - len(strength)) if clear else 0
+    series_signs = np.sign(np.nan_to_num(np.diff(series[-250:], axis=1)))
+    market_signs = np.sign(np.nan_to_num(np.diff(market[-250:], axis=1)))
+    length = 2 * series_signs.shape[1]
+    cross_spectrum = (np.fft.rfft(series_signs, length) * np.fft.rfft(market_signs, length).conj()).sum(axis=0)
+    cross_correlation = np.abs(np.fft.irfft(cross_spectrum))
+    lag = int(cross_correlation.argmax())
+    if cross_correlation[lag] <= max(2 * cross_correlation[0], 5 * np.sqrt(np.count_nonzero(series_signs))):
+        return 0
+    return lag if lag < length / 2 else lag - length

@@ -13,7 +13,7 @@ from jaxrates.errors import InputError
 from jaxrates.market.dates import span_text
 
 SMOOTHING_DAYS = 42
-_MOST_CHARTS = 12
+_MAX_CHARTS = 12
 
 
 class _OnDemand:
@@ -126,7 +126,7 @@ class Gamma(Result):
     def plot(self) -> figures.Figure:
         """Gamma and its interval, for each of the first dozen assets."""
         charts = {}
-        for asset in self.gamma.columns[:_MOST_CHARTS]:
+        for asset in self.gamma.columns[:_MAX_CHARTS]:
             gamma, low, high = (part[asset][self.gamma[asset].notna()] for part in (self.gamma, self.low, self.high))
             charts[asset] = [
                 *figures.band(low, high, f"{100 * self.level:g}% interval"),

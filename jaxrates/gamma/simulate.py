@@ -9,7 +9,7 @@ from jaxrates.market.prices import Prices
 
 _MINUTES = 390
 # Assumed, after a bank fund, a Treasury fund and a market fund: daily volatilities, and prices quoted a cent wide.
-_OWN_VOLATILITY = np.array([0.008, 0.0035, 0.009])
+_DAILY_VOLATILITY = np.array([0.008, 0.0035, 0.009])
 _PRICES = np.array([60.0, 110.0, 320.0])
 _BETA = 1.1
 _CORRELATION = -0.35
@@ -49,7 +49,7 @@ def simulate_prices(
     if days < 1 or seed < 0:
         raise InputError("days must be positive, and the seed not negative.")
     random = np.random.default_rng(seed)
-    scale = np.broadcast_to(_OWN_VOLATILITY[:, None, None] / np.sqrt(_MINUTES), (3, days, _MINUTES))
+    scale = np.broadcast_to(_DAILY_VOLATILITY[:, None, None] / np.sqrt(_MINUTES), (3, days, _MINUTES))
     if u_shape:
         clock = (np.arange(_MINUTES) + 0.5) / _MINUTES
         scale = scale * (0.88929198 + 0.75 * np.exp(-10 * clock) + 0.25 * np.exp(-10 * (1 - clock)))
@@ -58,11 +58,11 @@ def simulate_prices(
         walks = np.cumsum(random.normal(0, 0.35 / np.sqrt(_MINUTES), (4, days, _MINUTES)), axis=2)
         walks += random.normal(0, 0.2, (4, days, 1))
         scale = scale * np.exp(walks[:3] + walks[3])
-    own, treasury, market = random.standard_normal((3, days, _MINUTES))
+    idiosyncratic, treasury, market = random.standard_normal((3, days, _MINUTES))
     treasury = scale[1] * (_CORRELATION * market + np.sqrt(1 - _CORRELATION**2) * treasury)
     treasury = treasury * np.reshape(treasury_scale, (-1, 1))
     market = market * scale[2]
-    asset = _BETA * market + np.reshape(gamma, (-1, 1)) * treasury + scale[0] * own
+    asset = _BETA * market + np.reshape(gamma, (-1, 1)) * treasury + scale[0] * idiosyncratic
     logs = np.cumsum(np.pad([asset, treasury, market], ((0, 0), (0, 0), (1, 0))).reshape(3, -1), axis=1)
     bounce = spread / 2 / _PRICES[:, None] * random.choice([-1.0, 1.0], logs.shape)
     opens = pd.bdate_range(start, periods=days).to_numpy("datetime64[ms]") + np.timedelta64(570, "m")

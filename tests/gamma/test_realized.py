@@ -36,8 +36,8 @@ def test_a_day_matches_statsmodels(prices):
     design = sm.add_constant(filtered[["treasury", "market"]])
     blocks = RollingOLS(filtered["asset"], design, 96).fit().params["treasury"].dropna()
     edges = gamma - np.sqrt(96 / 385) * np.quantile(blocks - gamma, [0.95, 0.05], method="inverted_cdf")
-    found = fit(prices, interval="paper", block_pct=25).table().iloc[0]
-    np.testing.assert_allclose(found[["gamma", "low", "high"]].astype(float), [gamma, *edges], rtol=1e-8)
+    estimate = fit(prices, interval="paper", block_pct=25).table().iloc[0]
+    np.testing.assert_allclose(estimate[["gamma", "low", "high"]].astype(float), [gamma, *edges], rtol=1e-8)
 
 
 @pytest.mark.slow
@@ -52,15 +52,15 @@ def test_kernels():
 
 @pytest.mark.parametrize("rough", [False, True])
 def test_the_calibrated_interval_covers(rough):
-    found = fit(jr.simulate_prices(3000, stochastic_volatility=rough, u_shape=rough, spread=0.01 * rough))
-    assert 0.87 <= ((found.low < -0.5) & (found.high > -0.5)).mean(axis=None) <= 0.93
+    estimate = fit(jr.simulate_prices(3000, stochastic_volatility=rough, u_shape=rough, spread=0.01 * rough))
+    assert 0.87 <= ((estimate.low < -0.5) & (estimate.high > -0.5)).mean(axis=None) <= 0.93
 
 
 def test_the_vote_counts_each_day_once(prices):
-    found = fit(prices, interval="paper")
-    assert list(found.votes.sum()) == [30, 30]
-    winner = found.votes["by_deviation"]["asset"].idxmax()
-    pd.testing.assert_frame_equal(found.low, fit(prices, interval="paper", block_pct=winner).low)
+    estimate = fit(prices, interval="paper")
+    assert list(estimate.votes.sum()) == [30, 30]
+    winner = estimate.votes["by_deviation"]["asset"].idxmax()
+    pd.testing.assert_frame_equal(estimate.low, fit(prices, interval="paper", block_pct=winner).low)
 
 
 def test_days_stand_alone_and_bad_ones_are_counted(prices):
@@ -70,26 +70,33 @@ def test_days_stand_alone_and_bad_ones_are_counted(prices):
     table.iloc[2 * 391 + 20 : 3 * 391 - 20, 0] = np.nan
     table.iloc[3 * 391 : 3 * 391 + 10, 0] = np.nan
     table.iloc[4 * 391 : 5 * 391, 1] = 110.0
-    found, clean = fit(replace(prices, table=table)), fit(prices)
-    assert list(found.status["asset"][:5]) == ["ok", "half day", "thin", "ok", "no separate Treasury move"]
-    np.testing.assert_allclose(found.gamma[5:], clean.gamma[5:], rtol=1e-8)
-    assert "half day 1" in found.summary()
+    estimate = fit(replace(prices, table=table))
+    clean = fit(prices)
+    assert list(estimate.status["asset"][:5]) == ["ok", "half day", "thin", "ok", "no separate Treasury move"]
+    np.testing.assert_allclose(estimate.gamma[5:], clean.gamma[5:], rtol=1e-8)
+    assert "half day 1" in estimate.summary()
 
 
 def test_a_late_start_leaves_out_only_the_blocks_that_it_touches(prices):
     logs = np.log(prices.table[:391]).to_numpy().T.copy()
     late = block_gammas(filtered_returns(logs[:, 20:]), np.array([96]))[0]
     logs[1, :20] = np.nan
-    found = block_gammas(filtered_returns(logs), np.array([96]))[0]
-    assert np.isnan(found[:20]).all()
-    assert np.isfinite(found).sum() == 365 - 95
-    np.testing.assert_allclose(found[20:], late, rtol=1e-9)
+    estimate = block_gammas(filtered_returns(logs), np.array([96]))[0]
+    assert np.isnan(estimate[:20]).all()
+    assert np.isfinite(estimate).sum() == 365 - 95
+    np.testing.assert_allclose(estimate[20:], late, rtol=1e-9)
 
 
 def test_a_days_interval_is_the_same_in_a_long_history_and_beside_other_firms():
-    prices, options = jr.simulate_prices(600), {"interval": "paper", "block_pct": 25}
-    own = prices.table["asset"]
-    firms = replace(prices, table=pd.DataFrame({"sparse": own.iloc[::5], "asset": own.iloc[-40 * 391 :], "all": own}))
+    prices = jr.simulate_prices(600)
+    options = {"interval": "paper", "block_pct": 25}
+    asset_prices = prices.table["asset"]
+    firms = replace(
+        prices,
+        table=pd.DataFrame(
+            {"sparse": asset_prices.iloc[::5], "asset": asset_prices.iloc[-40 * 391 :], "all": asset_prices}
+        ),
+    )
     together = jr.fit_gamma(firms, prices["market"], prices["treasury"], **options)
     alone = fit(replace(prices, table=prices.table[-40 * 391 :]), **options)
     assert together.low["asset"].count() == 40
@@ -119,32 +126,34 @@ def test_an_index_uses_yesterdays_values_as_members_come_and_go():
 
 
 def test_an_index_of_one_has_its_gamma(prices):
-    found = jr.fit_gamma(jr.price_index(prices["asset"]), prices["market"], prices["treasury"])
-    np.testing.assert_allclose(found.gamma, fit(prices).gamma, rtol=1e-8)
+    estimate = jr.fit_gamma(jr.price_index(prices["asset"]), prices["market"], prices["treasury"])
+    np.testing.assert_allclose(estimate.gamma, fit(prices).gamma, rtol=1e-8)
 
 
 def test_explanations_match_statsmodels_and_linearmodels():
     days = pd.bdate_range("2007-05-01", periods=900)
     premium = pd.Series(np.sin(np.arange(900) / 50), days, name="premium")
     loud = np.where(days.isin(jr.fomc_calendar().held()), 2.0, 1.0)
-    found = jr.explain_gamma(fit(jr.simulate_prices(900, 0.4 * premium - 0.4, treasury_scale=loud)), premium)
-    data = found.data.astype(float).assign(constant=1.0)
+    estimate = jr.explain_gamma(fit(jr.simulate_prices(900, 0.4 * premium - 0.4, treasury_scale=loud)), premium)
+    data = estimate.data.astype(float).assign(constant=1.0)
     model = sm.OLS(data["significant"], data[["constant", "premium"]])
-    np.testing.assert_allclose(found.probability["hc"], model.fit(cov_type="HC0").bse)
-    np.testing.assert_allclose(found.probability["newey_west"], model.fit(cov_type="HAC", cov_kwds={"maxlags": 84}).bse)
+    np.testing.assert_allclose(estimate.probability["hc"], model.fit(cov_type="HC0").bse)
+    np.testing.assert_allclose(
+        estimate.probability["newey_west"], model.fit(cov_type="HAC", cov_kwds={"maxlags": 84}).bse
+    )
     width = float(spectral_covariance(jnp.asarray(model.exog * model.fit().resid.to_numpy()[:, None]))[1])
     peer = IV2SLS(data["significant"], data[["constant", "premium"]], None, None)
     np.testing.assert_allclose(
-        found.probability["hac"], peer.fit(cov_type="kernel", kernel="qs", bandwidth=width).std_errors
+        estimate.probability["hac"], peer.fit(cov_type="kernel", kernel="qs", bandwidth=width).std_errors
     )
     peer = IV2SLS(
         data["significant"], data[["constant", "premium"]], data["treasury_volatility_pct"], data["fomc"]
     ).fit()
-    np.testing.assert_allclose(found.two_stage[["coefficient", "hc"]].T, [peer.params, peer.std_errors])
-    assert found.first_stage_f == pytest.approx(peer.first_stage.diagnostics["f.stat"].iloc[0])
-    assert found.probability.loc["premium", "coefficient"] < 0
-    assert (found.paired.loc["treasury_volatility_pct", "low"] > 0).all()
-    assert (found.paired.loc["gamma", "low"] * found.paired.loc["gamma", "high"] < 0).all()
+    np.testing.assert_allclose(estimate.two_stage[["coefficient", "hc"]].T, [peer.params, peer.std_errors])
+    assert estimate.first_stage_f == pytest.approx(peer.first_stage.diagnostics["f.stat"].iloc[0])
+    assert estimate.probability.loc["premium", "coefficient"] < 0
+    assert (estimate.paired.loc["treasury_volatility_pct", "low"] > 0).all()
+    assert (estimate.paired.loc["gamma", "low"] * estimate.paired.loc["gamma", "high"] < 0).all()
 
 
 def test_the_effective_sample_size_of_two_autoregressions():
@@ -196,11 +205,11 @@ def test_the_public_grid_gives_the_fitted_gammas(prices):
 def test_the_statistics_are_made_when_read_and_a_pickle_holds_no_prices():
     prices = jr.simulate_prices(60)
     asset = prices.table["asset"].where(prices.table.index >= "2007-05-03")
-    found = jr.fit_gamma(replace(prices, table=asset.to_frame()), prices["market"], prices["treasury"])
-    smoothed = found.smoothed()
-    assert callable(vars(found)["statistics"])
-    assert len(pickle.dumps(found)) < asset.nbytes / 5
+    estimate = jr.fit_gamma(replace(prices, table=asset.to_frame()), prices["market"], prices["treasury"])
+    smoothed = estimate.smoothed()
+    assert callable(vars(estimate)["statistics"])
+    assert len(pickle.dumps(estimate)) < asset.nbytes / 5
     returns = 1e4 * np.log(asset).groupby(asset.index.date).diff(5).dropna()
     row = smoothed.statistics.loc["asset", ["days", "returns", "median_bp", "sd_bp"]].astype(float)
     np.testing.assert_allclose(row, [58, len(returns), returns.median(), returns.std()])
-    assert found.statistics["days"].tolist() == [58, 60, 60]
+    assert estimate.statistics["days"].tolist() == [58, 60, 60]
