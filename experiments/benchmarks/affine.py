@@ -34,12 +34,18 @@ def with_numpy(yields: np.ndarray) -> np.ndarray:
         return np.linalg.solve(design.T @ design, design.T @ target)
 
     phi = regress(before[:-1], factors[1:])[1:].T
-    shocks, held = factors[1:] - factors[:-1] @ phi.T, RETURN_MONTHS
-    returns = (held * yields[:-1, held - 1] - (held - 1) * yields[1:, held - 2] - yields[:-1, :1]) / 12
+    shocks = factors[1:] - factors[:-1] @ phi.T
+    maturities = RETURN_MONTHS
+    returns = (
+        maturities * yields[:-1, maturities - 1] - (maturities - 1) * yields[1:, maturities - 2] - yields[:-1, :1]
+    ) / 12
     fitted = regress(design := np.hstack([before[:-1], shocks]), returns)
-    covariance, variance, betas = np.cov(shocks.T), np.mean((returns - design @ fitted) ** 2), fitted[6:].T
+    covariance = np.cov(shocks.T)
+    variance = np.mean((returns - design @ fitted) ** 2)
+    betas = fitted[6:].T
     fitted[0] += (((betas @ covariance) * betas).sum(axis=1) + variance) / 2
-    prices, short = regress(betas, fitted[:6].T), regress(before, yields[:, 0] / 12)
+    prices = regress(betas, fitted[:6].T)
+    short = regress(before, yields[:, 0] / 12)
 
     def log_prices(drift: np.ndarray, transition: np.ndarray) -> np.ndarray:
         loadings = np.zeros((MONTHS + 1, 5))
@@ -89,8 +95,10 @@ def acm(scale: int) -> Iterator[Row]:
 def real_time(scale: int) -> Iterator[Row]:
     """Each month refits all that came before it, so ten times the work is the square root of ten times the months."""
     curves = monthly_curves(round(scale**0.5))
-    yields, fit = _monthly_yields(curves), jr.fit_affine(curves)
-    values, ends = np.ascontiguousarray(yields), np.arange(120, len(yields), 10)
+    yields = _monthly_yields(curves)
+    fit = jr.fit_affine(curves)
+    values = np.ascontiguousarray(yields)
+    ends = np.arange(120, len(yields), 10)
 
     def check(ours: pd.DataFrame, theirs: list[float]) -> str:
         return _same_premia(ours[10.0].to_numpy()[ends - 120], theirs)

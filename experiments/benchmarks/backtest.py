@@ -30,7 +30,7 @@ def with_statsmodels(factors: np.ndarray, yields: np.ndarray, loadings: np.ndarr
     bands = []
     for ahead in HORIZONS:
         before = factors[: origin + 1 - ahead]
-        designs = (np.column_stack([np.ones(len(before)), one]) for one in before.T)
+        designs = (np.column_stack([np.ones(len(before)), factor]) for factor in before.T)
         fits = [
             sm.OLS(after, design).fit() for after, design in zip(factors[ahead : origin + 1].T, designs, strict=True)
         ]
@@ -45,11 +45,14 @@ def with_running_sums(factors: np.ndarray, yields: np.ndarray, loadings: np.ndar
     """[origin, horizon, maturity, 3]. Every regression and its errors follow from cumulative sums of products."""
     bands = []
     for ahead in HORIZONS:
-        x, after, y = factors[:-ahead], factors[ahead:], yields[ahead:]
+        x = factors[:-ahead]
+        after = factors[ahead:]
+        y = yields[ahead:]
         z = np.column_stack([np.ones(len(x)), x])
         products = (z[:, :, None] * z[:, None], y[:, :, None] * z[:, None], y * y, after, after * x)
         zz, yz, yy, total, cross = (np.cumsum(part, axis=0)[FIRST_ORIGIN - ahead :] for part in products)
-        count, sums = zz[:, :1, 0], zz[:, 0, 1:]
+        count = zz[:, :1, 0]
+        sums = zz[:, 0, 1:]
         slope = (count * cross - sums * total) / (count * np.diagonal(zz, 0, 1, 2)[:, 1:] - sums**2)
         intercept = (total - slope * sums) / count
         weights = np.dstack([intercept @ loadings.T, slope[:, None] * loadings])
@@ -64,7 +67,8 @@ def backtest(scale: int) -> Iterator[Row]:
     history = month_ends(curves, 0)
     quoted = curves.panel.maturities[(curves.panel.maturities > 0.24) & (curves.panel.maturities <= 10)]
     years = history.usual_maturities(10)
-    fitted_yields, yields = history.yields(quoted), history.yields(years)
+    fitted_yields = history.yields(quoted)
+    yields = history.yields(years)
     origins = np.arange(FIRST_ORIGIN, len(yields))
     sample = origins[::scale]
 
@@ -84,6 +88,8 @@ def backtest(scale: int) -> Iterator[Row]:
     yield from race(
         f"Diebold-Li backtest, {len(origins):,} months",
         lambda: jr.forecast_yields(curves, "diebold-li", backtest=True),
-        Peer("statsmodels OLS by month", by_origin, lambda *both: check(*both, sample), len(sample) / len(origins)),
-        Peer("NumPy cumulative sums", lambda: with_running_sums(*inputs()), lambda *both: check(*both, origins)),
+        Peer(
+            "statsmodels OLS by month", by_origin, lambda *answers: check(*answers, sample), len(sample) / len(origins)
+        ),
+        Peer("NumPy cumulative sums", lambda: with_running_sums(*inputs()), lambda *answers: check(*answers, origins)),
     )

@@ -15,7 +15,8 @@ from experiments.benchmarks.affine import monthly_curves
 from experiments.benchmarks.harness import Row, agree, peak_mb, timed
 from jaxrates import bayes
 
-_DRAWS, _PEER_WARMUP = 1000, 1000
+_DRAWS = 1000
+_PEER_WARMUP = 1000
 
 
 def compare(name: str, problem: bayes.Problem) -> Row:
@@ -24,7 +25,8 @@ def compare(name: str, problem: bayes.Problem) -> Row:
     first = timed(lambda: bayes.sample(problem, chains=1, draws=_DRAWS))[1]
     ours, seconds = timed(lambda: bayes.sample(problem, chains=1, draws=_DRAWS))
     start = init_to_value(values={site: value[0, -1] for site, value in ours.draws.items()})
-    kernel, inputs = NUTS(problem.model, dense_mass=True, init_strategy=start), {**problem.data, **problem.options}
+    kernel = NUTS(problem.model, dense_mass=True, init_strategy=start)
+    inputs = {**problem.data, **problem.options}
     state = kernel.init(jax.random.key(0), _PEER_WARMUP, model_kwargs=inputs)
 
     def step(state: object, _: None) -> tuple:
@@ -35,7 +37,9 @@ def compare(name: str, problem: bayes.Problem) -> Row:
     draws, peer_seconds = timed(lambda: jax.block_until_ready(run(state)))
     draws = {site: np.asarray(value)[None, _PEER_WARMUP:] for site, value in draws.items()}
     theirs = bayes.Posterior(name=name, method="nuts", source="", draws=draws, diverging=ours.diverging)
-    mine, other, drifts = ours.table["ess"].min(), theirs.table["ess"].min(), ours.draws["drift_bp"]
+    mine = ours.table["ess"].min()
+    other = theirs.table["ess"].min()
+    drifts = ours.draws["drift_bp"]
     gap = np.abs(draws["drift_bp"].mean(axis=1) - drifts.mean(axis=1)) / drifts.std(axis=1)
     check = f"least ESS {mine:.0f} and {other:.0f}; {agree(gap.max(), 0.5, 'gap in mean drifts, in deviations,')}"
     case = f"Posterior of {name}, per 100 effective draws"

@@ -11,7 +11,9 @@ import jaxrates as jr
 from experiments.benchmarks.harness import Peer, Row, agree, race
 from jaxrates.curves.curve import key_maturities
 
-_PEER_BONDS, _TREE_STEPS, _VOLATILITY = 10, 200, 0.009
+_PEER_BONDS = 10
+_TREE_STEPS = 200
+_VOLATILITY = 0.009
 
 
 def made_up_callables(count: int, today: pd.Timestamp) -> pd.DataFrame:
@@ -38,16 +40,20 @@ def _quantlib(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarr
         return ql.Date(date.day, date.month, date.year)
 
     ql.Settings.instance().evaluationDate = today = day(curve.date)
-    days, basis = np.arange(0, 11_400, 30), ql.Actual36525()
-    years, dates = days / 365.25, [today + int(ahead) for ahead in days]
+    days = np.arange(0, 11_400, 30)
+    basis = ql.Actual36525()
+    years = days / 365.25
+    dates = [today + int(ahead) for ahead in days]
     discounts = np.append(1.0, curve.discount(years[1:]))
     shifts = [0 * years, *(1e-4 * np.interp(years, keys, unit) for unit in np.eye(len(keys)))]
     curves = [ql.DiscountCurve(dates, discounts * np.exp(-shift * years), basis) for shift in shifts]
-    handle, found = ql.RelinkableYieldTermStructureHandle(curves[0]), []
+    handle = ql.RelinkableYieldTermStructureHandle(curves[0])
+    risk = []
     engine = ql.TreeCallableFixedRateBondEngine(ql.HullWhite(handle, 1e-6, _VOLATILITY), _TREE_STEPS)
     for row in rows.itertuples():
         coupons = ql.MakeSchedule(today - 200, day(row.maturity), ql.Period("6M"), backwards=True)
-        par, first = ql.BondPrice(100, ql.BondPrice.Clean), day(pd.Timestamp(row.calls[:10]))
+        par = ql.BondPrice(100, ql.BondPrice.Clean)
+        first = day(pd.Timestamp(row.calls[:10]))
         calls = [ql.Callability(par, ql.Callability.Call, date) for date in list(coupons)[:-1] if date >= first]
         thirty = ql.Thirty360(ql.Thirty360.BondBasis)
         bond = ql.CallableFixedRateBond(
@@ -56,12 +62,13 @@ def _quantlib(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarr
         bond.setPricingEngine(engine)
         handle.linkTo(curves[0])
         convention = (handle, basis, ql.Compounded, ql.Semiannual)
-        spread, dv01 = bond.OAS(row.price, *convention, today, 1e-7), 0.0
+        spread = bond.OAS(row.price, *convention, today, 1e-7)
+        dv01 = 0.0
         for bumped in curves[1:]:
             handle.linkTo(bumped)
             dv01 += row.price - bond.cleanPriceOAS(spread, *convention)
-        found.append((1e4 * spread, dv01))
-    return np.array(found)
+        risk.append((1e4 * spread, dv01))
+    return np.array(risk)
 
 
 @numba.njit(fastmath=True)
@@ -74,10 +81,12 @@ def _tree_price(present: np.ndarray, coupon: float, first_call: int, times: np.n
         # Values are deflated by the last zero, in whose measure each earlier zero is an exponential martingale.
         level = stub + per_coupon * period
         jump = _VOLATILITY * np.sqrt(times[period] / level) * (times[-1] - times[period])
-        zero, growth = present[period] * (np.exp(-jump) / np.cosh(jump)) ** level, np.exp(2 * jump)
+        zero = present[period] * (np.exp(-jump) / np.cosh(jump)) ** level
+        growth = np.exp(2 * jump)
         for node in range(level + 1):
-            held = zero if level == steps else min(values[node], zero) if period >= first_call else values[node]
-            values[node], zero = held + coupon * zero, zero * growth
+            continuation = zero if level == steps else min(values[node], zero) if period >= first_call else values[node]
+            values[node] = continuation + coupon * zero
+            zero = zero * growth
         for width in range(level, level - per_coupon if period else 0, -1):
             for node in range(width):
                 values[node] = (values[node] + values[node + 1]) / 2
@@ -86,28 +95,36 @@ def _tree_price(present: np.ndarray, coupon: float, first_call: int, times: np.n
 
 @numba.njit(parallel=True)
 def _trees(terms: np.ndarray, years: np.ndarray, discounts: np.ndarray) -> np.ndarray:
-    found = np.empty((len(terms), 2))
+    risk = np.empty((len(terms), 2))
     for bond in numba.prange(len(terms)):
         coupon, dirty, periods, first_call = terms[bond]
-        times, curves = years[bond, -int(periods) :], discounts[:, bond, -int(periods) :]
+        times = years[bond, -int(periods) :]
+        curves = discounts[:, bond, -int(periods) :]
         growth = curves[0] ** (-0.5 / times)
         tree = (coupon / 2, int(first_call), times, max(_TREE_STEPS // len(times), 1))
-        before, spread, miss = 0.0, 0.005, _tree_price(curves[0], *tree) - dirty
-        while abs(spread - before) > 1e-7:
-            now = _tree_price((growth + spread / 2) ** (-2 * times), *tree) - dirty
-            before, spread, miss = spread, spread - now * (spread - before) / (now - miss), now
-        ratio, dv01 = (growth + spread / 2) ** (-2 * times) / curves[0], 0.0
+        previous_spread = 0.0
+        spread = 0.005
+        previous_error = _tree_price(curves[0], *tree) - dirty
+        while abs(spread - previous_spread) > 1e-7:
+            error = _tree_price((growth + spread / 2) ** (-2 * times), *tree) - dirty
+            move = -error * (spread - previous_spread) / (error - previous_error)
+            previous_spread = spread
+            spread += move
+            previous_error = error
+        ratio = (growth + spread / 2) ** (-2 * times) / curves[0]
+        dv01 = 0.0
         for bumped in curves[1:]:
             dv01 += 100 * (dirty - _tree_price(bumped * ratio, *tree))
-        found[bond] = 1e4 * spread, dv01
-    return found
+        risk[bond] = 1e4 * spread, dv01
+    return risk
 
 
 def _numba(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarray:
     """The same, for bonds that pay on the 15th."""
     today = np.datetime64(curve.date, "D")
     paid = (rows["maturity"].to_numpy("datetime64[M]")[:, None] - 6 * np.arange(60)[::-1]).astype("datetime64[D]") + 14
-    years, periods = np.maximum((paid - today).astype(float), 1) / 365.25, (paid > today).sum(axis=1)
+    years = np.maximum((paid - today).astype(float), 1) / 365.25
+    periods = (paid > today).sum(axis=1)
     calls = (paid >= rows["calls"].str[:10].to_numpy("datetime64[D]")[:, None]).sum(axis=1)
     coming = pd.DatetimeIndex(paid[np.arange(len(rows)), -periods])
     left = (360 * (coming.year - curve.date.year) + 30 * (coming.month - curve.date.month) + 15 - curve.date.day) / 360
@@ -120,7 +137,8 @@ def _numba(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarray:
 
 def callables(scale: int) -> Iterator[Row]:
     curves = jr.fit_curves(jr.read_yields(start="2024-09"))
-    rows, keys = made_up_callables(1000 * scale, curves.last.date), key_maturities(0, 30)
+    rows = made_up_callables(1000 * scale, curves.last.date)
+    keys = key_maturities(0, 30)
     book = jr.read_portfolio(rows).assuming(volatility=_VOLATILITY)
     few = jr.read_portfolio(rows[:_PEER_BONDS]).assuming(volatility=_VOLATILITY)
 

@@ -35,9 +35,11 @@ def smooth(scale: int) -> Iterator[Row]:
     """Both sides build a curve that reprices the same par bonds. QuantLib's schedules are built once."""
     panel = history(scale)
     sample = np.arange(0, len(panel.dates), 20 * scale)
-    today, basis = ql.Date(15, 1, 2020), ql.Thirty360(ql.Thirty360.BondBasis)
+    today = ql.Date(15, 1, 2020)
+    basis = ql.Thirty360(ql.Thirty360.BondBasis)
     ql.Settings.instance().evaluationDate = today
-    par, half_year = ql.makeQuoteHandle(100.0), ql.Period(6, ql.Months)
+    par = ql.makeQuoteHandle(100.0)
+    half_year = ql.Period(6, ql.Months)
     ends = [today + ql.Period(round(12 * years), ql.Months) for years in panel.maturities]
     schedules = [ql.MakeSchedule(today, end, half_year, backwards=True) for end in ends]
 
@@ -56,12 +58,13 @@ def smooth(scale: int) -> Iterator[Row]:
         gaps = 1e4 * (ours.zero(10).to_numpy()[sample, 0] + np.log(theirs) / 10)
         return agree(gaps, 2, "largest gap in the 10-year zero, which they interpolate differently, in bp:")
 
-    quotes, splines = panel.quotes.to_numpy(), list(_splines(panel))
+    quotes = panel.quotes.to_numpy()
+    splines = list(_splines(panel))
 
     def same_knots(ours: jr.Curves, theirs: list[np.ndarray]) -> str:
         gaps = (
-            ours.shapes.integrals[rows, 1 : len(found.T) + 1] - found
-            for (rows, *_), found in zip(splines, theirs, strict=True)
+            ours.shapes.integrals[rows, 1 : len(integrals.T) + 1] - integrals
+            for (rows, *_), integrals in zip(splines, theirs, strict=True)
         )
         return agree([np.abs(gap).max() for gap in gaps], 1e-11)
 
@@ -70,7 +73,9 @@ def smooth(scale: int) -> Iterator[Row]:
         lambda: jr.fit_curves(panel),
         Peer("QuantLib PiecewiseLogCubicDiscount", quantlib, near_quantlib, len(sample) / len(panel.dates)),
         Peer(
-            "batched NumPy", lambda: [newton(quotes[rows][:, own], *rest) for rows, own, *rest in splines], same_knots
+            "batched NumPy",
+            lambda: [newton(quotes[rows][:, columns], *matrices) for rows, columns, *matrices in splines],
+            same_knots,
         ),
         rounds=9,
     )
@@ -90,17 +95,19 @@ def _splines(panel: jr.YieldPanel) -> Iterator[tuple[np.ndarray, ...]]:
 
 def newton(par: np.ndarray, years: np.ndarray, accrual: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Minus the log discount at each knot, on every date at once."""
-    size, found = len(years), 2 * np.log1p(par / 2) * years
+    size = len(years)
+    integrals = 2 * np.log1p(par / 2) * years
     through_coupons = (accrual.T[:, :, None] * weights[:, None]).reshape(-1, size**2)
     while True:
-        at_coupons, at_ends = np.exp(-found @ weights.T), np.exp(-found)
+        at_coupons = np.exp(-integrals @ weights.T)
+        at_ends = np.exp(-integrals)
         errors = par * (at_coupons @ accrual.T) + at_ends - 1
         if np.abs(errors).max() < 1e-13:
-            return found
+            return integrals
         slopes = (at_coupons @ through_coupons).reshape(-1, size, size)
         slopes *= par[:, :, None]
         slopes[:, range(size), range(size)] += at_ends
-        found += np.linalg.solve(slopes, errors[..., None])[..., 0]
+        integrals += np.linalg.solve(slopes, errors[..., None])[..., 0]
 
 
 @contextlib.contextmanager
@@ -123,7 +130,8 @@ def svensson(scale: int) -> Iterator[Row]:
     sample = np.arange(0, len(panel.dates), 8 * scale)
 
     def rmse_bp(percent: np.ndarray) -> float:
-        years, percent = panel.maturities[~np.isnan(percent)], percent[~np.isnan(percent)]
+        years = panel.maturities[~np.isnan(percent)]
+        percent = percent[~np.isnan(percent)]
         try:
             return 100 * np.sqrt(np.mean((calibrate_nss_ols(years, percent)[0](years) - percent) ** 2))
         except (np.linalg.LinAlgError, ValueError, AssertionError):
@@ -148,7 +156,8 @@ def svensson(scale: int) -> Iterator[Row]:
         shares = f"we are worse on {np.mean(mine > theirs + 0.001):.1%}, better on {np.mean(mine < theirs - 0.001):.1%}"
         return f"{agree(mine.mean() / theirs.mean(), 1.01, 'mean RMSE over the peer:')}; {shares}"
 
-    share, percent = len(sample) / len(panel.dates), 100 * panel.quotes.to_numpy()[sample]
+    share = len(sample) / len(panel.dates)
+    percent = 100 * panel.quotes.to_numpy()[sample]
     yield from race(
         f"Svensson fits, {len(panel.dates):,} dates",
         lambda: jr.fit_curves(panel, "svensson"),
@@ -163,10 +172,15 @@ def _squares(years: np.ndarray, rates: np.ndarray, first: float, second: float, 
     size = len(years)
     table[:] = 0.0
     for k in range(size):
-        one, two = years[k] * np.exp(-first), years[k] * np.exp(-second)
-        near, far = np.exp(-one), np.exp(-two)
-        table[0, k], table[1, k], table[4, k] = 1.0, (1 - near) / one, rates[k]
-        table[2, k], table[3, k] = table[1, k] - near, (1 - far) / two - far
+        first_scaled = years[k] * np.exp(-first)
+        second_scaled = years[k] * np.exp(-second)
+        near = np.exp(-first_scaled)
+        far = np.exp(-second_scaled)
+        table[0, k] = 1.0
+        table[1, k] = (1 - near) / first_scaled
+        table[4, k] = rates[k]
+        table[2, k] = table[1, k] - near
+        table[3, k] = (1 - far) / second_scaled - far
     for i in range(4):
         table[i, size + i] = RIDGE
     for i in range(4):
@@ -179,27 +193,39 @@ def _squares(years: np.ndarray, rates: np.ndarray, first: float, second: float, 
 
 
 @numba.njit(fastmath=True)
-def _dot(one: np.ndarray, other: np.ndarray) -> float:
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
     total = 0.0
-    for k in range(len(one)):
-        total += one[k] * other[k]
+    for k in range(len(left)):
+        total += left[k] * right[k]
     return total
 
 
 @numba.njit
 def _least_squares(years: np.ndarray, rates: np.ndarray) -> float:
     """A grid of decays within our bounds, then a pattern search from the best of them."""
-    low, high, table = np.log(years[0] / 3), np.log(5 * years[-1]), np.empty((5, len(years) + 4))
-    best, x, y, step, reach = np.inf, (low + high) / 2, (low + high) / 2, (high - low) / 24, 12
+    low = np.log(years[0] / 3)
+    high = np.log(5 * years[-1])
+    table = np.empty((5, len(years) + 4))
+    best = np.inf
+    x = (low + high) / 2
+    y = (low + high) / 2
+    step = (high - low) / 24
+    reach = 12
     for _ in range(100):
-        before, x0, y0 = best, x, y
+        before = best
+        x0 = x
+        y0 = y
         for i in range(-reach, reach + 1):
             for j in range(-reach, reach + 1):
-                one, two = min(max(x0 + i * step, low), high), min(max(y0 + j * step, low), high)
-                trial = _squares(years, rates, one, two, table)
+                trial_x = min(max(x0 + i * step, low), high)
+                trial_y = min(max(y0 + j * step, low), high)
+                trial = _squares(years, rates, trial_x, trial_y, table)
                 if trial < best:
-                    best, x, y = trial, one, two
-        step, reach = step / 2 if best == before else step, 1
+                    best = trial
+                    x = trial_x
+                    y = trial_y
+        step = step / 2 if best == before else step
+        reach = 1
         if step < 1e-3:
             break
     return best
@@ -207,8 +233,8 @@ def _least_squares(years: np.ndarray, rates: np.ndarray) -> float:
 
 @numba.njit(parallel=True)
 def svensson_rmse(quotes: np.ndarray, maturities: np.ndarray) -> np.ndarray:
-    found = np.empty(len(quotes))
+    rmse = np.empty(len(quotes))
     for date in numba.prange(len(quotes)):
         known = ~np.isnan(quotes[date])
-        found[date] = np.sqrt(_least_squares(maturities[known], quotes[date][known]) / known.sum())
-    return found
+        rmse[date] = np.sqrt(_least_squares(maturities[known], quotes[date][known]) / known.sum())
+    return rmse

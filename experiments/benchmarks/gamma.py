@@ -11,16 +11,20 @@ import jaxrates as jr
 from experiments.benchmarks.harness import Peer, Row, agree, race
 from jaxrates.gamma.intervals import subsampled
 
-DAYS, BLOCK = 3900, 96
-_ROLLING, _SUMS = "statsmodels RollingOLS by day", "NumPy cumulative sums"
+DAYS = 3900
+BLOCK = 96
+_ROLLING = "statsmodels RollingOLS by day"
+_SUMS = "NumPy cumulative sums"
 
 
 def one_day(log_prices: np.ndarray) -> np.ndarray:
     columns = []
     for returns in log_prices[:, 5:] - log_prices[:, :-5]:
-        now, before = returns[1:] - returns[1:].mean(), returns[:-1] - returns[:-1].mean()
+        now = returns[1:] - returns[1:].mean()
+        before = returns[:-1] - returns[:-1].mean()
         columns.append(now - now @ before / (before @ before) * before)
-    asset, design = columns[0], np.column_stack([*columns[1:], np.ones(len(columns[0]))])
+    asset = columns[0]
+    design = np.column_stack([*columns[1:], np.ones(len(columns[0]))])
     gamma = np.linalg.lstsq(design, asset)[0][0]
     blocks = RollingOLS(asset, design, BLOCK).fit(params_only=True).params[BLOCK - 1 :, 0]
     tails = np.quantile(blocks - gamma, [0.95, 0.05], method="inverted_cdf")
@@ -44,7 +48,8 @@ def by_running_sums(log_prices: np.ndarray) -> np.ndarray:
         yx, ym, xx, xm, mm = (total - a * b / size for total, (a, b) in zip(products, pairs, strict=True))
         return (yx * mm - ym * xm) / (xx * mm - xm * xm)
 
-    gamma, blocks = slope(y.shape[1], *sums[..., -1:]), np.sort(slope(BLOCK, *sums[..., BLOCK:] - sums[..., :-BLOCK]))
+    gamma = slope(y.shape[1], *sums[..., -1:])
+    blocks = np.sort(slope(BLOCK, *sums[..., BLOCK:] - sums[..., :-BLOCK]))
     tails = blocks[:, np.ceil(blocks.shape[1] * np.array([0.95, 0.05])).astype(int) - 1] - gamma
     return np.hstack([gamma, gamma - np.sqrt(BLOCK / y.shape[1]) * tails])
 
@@ -55,7 +60,8 @@ def with_numpy(logs: np.ndarray) -> np.ndarray:
 
 
 def gamma(scale: int) -> Iterator[Row]:
-    logs, step = np.tile(log_prices(jr.simulate_prices(DAYS).table), (scale, 1, 1)), 20 * scale
+    logs = np.tile(log_prices(jr.simulate_prices(DAYS).table), (scale, 1, 1))
+    step = 20 * scale
     yield from race(
         f"Realized gamma, subsampled, {len(logs):,} days",
         lambda: subsampled(list(logs.swapaxes(0, 1)), 0.9, [BLOCK])[:, 0],
@@ -67,7 +73,9 @@ def gamma(scale: int) -> Iterator[Row]:
 
 def firms(scale: int) -> Iterator[Row]:
     """The whole of `fit_gamma`, from prices to tables. The peers start from one firm's ready grid."""
-    prices, random, count = jr.simulate_prices(DAYS), np.random.default_rng(1), 10 * scale
+    prices = jr.simulate_prices(DAYS)
+    random = np.random.default_rng(1)
+    count = 10 * scale
     values = np.empty((count, len(prices.table)))
     for row in values:
         row[:] = prices.table["asset"] * np.exp(np.cumsum(random.normal(0, 3e-4, len(row))))

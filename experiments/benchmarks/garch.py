@@ -19,7 +19,8 @@ def garch_returns(series: int, days: int) -> pd.DataFrame:
     random = np.random.default_rng(0)
     common = (0.6 + 0.25 * np.sin(np.arange(days) / 150))[:, None]
     shocks = common * random.standard_t(6, (days, 1)) + np.sqrt(1 - common**2) * random.standard_t(6, (days, series))
-    variance, returns = np.full(series, 2.0), shocks / np.sqrt(1.5)
+    variance = np.full(series, 2.0)
+    returns = shocks / np.sqrt(1.5)
     for row in returns:
         row *= np.sqrt(variance)
         variance = 0.03 + 0.085 * row**2 + 0.9 * variance
@@ -31,13 +32,24 @@ def _garch_loss(point: np.ndarray, returns: np.ndarray, shocks: np.ndarray) -> t
     """With its gradient, which is exact but for the mean's effect on the first variance. It fills `shocks`."""
     mu, omega, alpha, beta = point
     square = variance = np.mean((returns - mu) ** 2)
-    loss, error, gradient, by_mu, by_omega, by_alpha, by_beta = 0.0, 0.0, np.zeros(4), 0.0, 0.0, 0.0, 0.0
+    loss = 0.0
+    error = 0.0
+    gradient = np.zeros(4)
+    by_mu = 0.0
+    by_omega = 0.0
+    by_alpha = 0.0
+    by_beta = 0.0
     for day in range(len(returns)):
-        by_mu, by_omega = beta * by_mu - 2 * alpha * error, beta * by_omega + 1
-        by_alpha, by_beta = beta * by_alpha + square, beta * by_beta + variance
-        variance, error = omega + alpha * square + beta * variance, returns[day] - mu
-        square, shocks[day] = error**2, error / np.sqrt(variance)
-        loss, weight = loss + np.log(variance) + square / variance, (1 - square / variance) / variance
+        by_mu = beta * by_mu - 2 * alpha * error
+        by_omega = beta * by_omega + 1
+        by_alpha = beta * by_alpha + square
+        by_beta = beta * by_beta + variance
+        variance = omega + alpha * square + beta * variance
+        error = returns[day] - mu
+        square = error**2
+        shocks[day] = error / np.sqrt(variance)
+        loss = loss + np.log(variance) + square / variance
+        weight = (1 - square / variance) / variance
         for k, slope in enumerate((by_mu, by_omega, by_alpha, by_beta)):
             gradient[k] += weight * slope
         gradient[0] -= 2 * error / variance
@@ -45,7 +57,8 @@ def _garch_loss(point: np.ndarray, returns: np.ndarray, shocks: np.ndarray) -> t
 
 
 def _one_garch(returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    start, shocks = [returns.mean(), 0.015 * returns.var(), 0.08, 0.905], np.empty_like(returns)
+    start = [returns.mean(), 0.015 * returns.var(), 0.08, 0.905]
+    shocks = np.empty_like(returns)
     bounds = [(None, None), (1e-8, None), (0, 1), (0, 1)]
     return minimize(_garch_loss, start, (returns, shocks), "SLSQP", True, bounds=bounds, tol=1e-10).x, shocks
 
@@ -57,8 +70,12 @@ def garch_with_numba(returns: pd.DataFrame) -> list[tuple[np.ndarray, np.ndarray
 
 @numba.njit(fastmath=True)
 def _dcc_loss(point: np.ndarray, shocks: np.ndarray, target: np.ndarray) -> float:
-    (a, b), size, loss = point, len(target), 0.0
-    q, root, solved = target.copy(), np.empty_like(target), np.empty(len(target))
+    (a, b) = point
+    size = len(target)
+    loss = 0.0
+    q = target.copy()
+    root = np.empty_like(target)
+    solved = np.empty(len(target))
     for today in shocks:
         determinant = 1.0
         for i in range(size):
@@ -69,7 +86,8 @@ def _dcc_loss(point: np.ndarray, shocks: np.ndarray, target: np.ndarray) -> floa
                     left -= root[i, k] * root[j, k]
                 root[i, j] = np.sqrt(abs(left)) if i == j else left / root[j, j]
                 solved[i] = solved[i] / root[i, i] if i == j else solved[i] - root[i, j] * solved[j]
-            determinant, loss = determinant * root[i, i] ** 2 / q[i, i], loss + solved[i] ** 2
+            determinant = determinant * root[i, i] ** 2 / q[i, i]
+            loss = loss + solved[i] ** 2
             for j in range(i + 1):
                 q[i, j] = (1 - a - b) * target[i, j] + a * today[i] * today[j] + b * q[i, j]
         loss += np.log(determinant)
@@ -88,7 +106,8 @@ def garch(scale: int) -> Iterator[Row]:
 
     def with_arch() -> list[pd.Series]:
         return [
-            arch.arch_model(one).fit(disp="off", backcast=one.var()).params for _, one in returns.iloc[:, :14].items()
+            arch.arch_model(series).fit(disp="off", backcast=series.var()).params
+            for _, series in returns.iloc[:, :14].items()
         ]
 
     def check(ours: jr.Garch, theirs: list[np.ndarray]) -> str:
@@ -98,7 +117,9 @@ def garch(scale: int) -> Iterator[Row]:
         f"GARCH, {returns.shape[1]} series of 9,000 days",
         lambda: jr.fit_garch(returns),
         Peer("arch", with_arch, check, 1 / scale, warm_up=True),
-        Peer("numba and scipy", lambda: [found for found, _ in garch_with_numba(returns)], check, warm_up=True),
+        Peer(
+            "numba and scipy", lambda: [parameters for parameters, _ in garch_with_numba(returns)], check, warm_up=True
+        ),
     )
 
 
@@ -106,8 +127,8 @@ def dcc(scale: int) -> Iterator[Row]:
     returns = garch_returns(3, 2000 * scale)
 
     def with_pymgarch() -> list[float]:
-        found = pymgarch.DCC().fit(returns, compute_se=False).params
-        return [found["alpha"], found["beta"]]
+        parameters = pymgarch.DCC().fit(returns, compute_se=False).params
+        return [parameters["alpha"], parameters["beta"]]
 
     def check(ours: jr.Dcc, theirs: np.ndarray) -> str:
         return agree(np.subtract([ours.a, ours.b], theirs), 2e-3, "gap in a or b:")

@@ -67,7 +67,8 @@ def race(case: str, ours: Callable[[], Any], *peers: Peer, rounds: int = 5, seco
             peer.run()
         times = []
         while len(times) < rounds and sum(spent for _, _, spent in times) < seconds:
-            mine, (answer, theirs) = first if first > 60 else _settled(ours)[1], _settled(peer.run)
+            mine = first if first > 60 else _settled(ours)[1]
+            (answer, theirs) = _settled(peer.run)
             answer, once = answer if isinstance(answer, WithSetUp) else (answer, 0.0)
             times.append((mine, once + (theirs - once) / peer.share, mine + theirs))
         warm, theirs, _ = map(statistics.median, zip(*times, strict=True))

@@ -19,8 +19,11 @@ def numpy_paths(model: jr.HjmModel, shocks: np.ndarray) -> np.ndarray:
     """Discount factors [time, path], from shocks [time, factor, path]. It works in place, on a block of paths."""
     coefficients, caps, pivots, step = model.volatility
     b0, b1, b2, b3 = np.ascontiguousarray(np.transpose(coefficients, (1, 2, 0))[:, None])
-    low, high, caps = np.where(b0 < 0, -np.inf, 0), np.where(b0 < 0, 0, np.inf), np.ascontiguousarray(caps.T)
-    forwards, short = np.tile(model.forwards, (shocks.shape[2], 1)), []
+    low = np.where(b0 < 0, -np.inf, 0)
+    high = np.where(b0 < 0, 0, np.inf)
+    caps = np.ascontiguousarray(caps.T)
+    forwards = np.tile(model.forwards, (shocks.shape[2], 1))
+    short = []
     for shock in shocks.transpose(0, 2, 1):
         level = np.minimum(np.maximum(forwards[:, pivots], 0)[:, :, None], caps)
         size = b3 * level
@@ -45,24 +48,32 @@ def numba_paths(
     coefficients, caps, pivots, step = table
     factors, paths = shocks.shape[1:]
     curve = np.outer(np.cumsum(forwards) * step, np.ones(paths))
-    accrued, levels, so_far = np.zeros(paths), np.empty((factors, paths)), np.empty((factors, paths))
+    accrued = np.zeros(paths)
+    levels = np.empty((factors, paths))
+    so_far = np.empty((factors, paths))
     for time in range(len(shocks)):
-        short, so_far[:] = curve[0].copy(), 0.0
+        short = curve[0].copy()
+        so_far[:] = 0.0
         for f in range(factors):
             levels[f] = np.maximum((curve[pivots[f]] - curve[pivots[f] - 1]) / step, 0.0)
         for k in range(len(caps)):
-            row, later = curve[k], curve[k + 1]
+            row = curve[k]
+            later = curve[k + 1]
             for p in range(paths):
                 row[p] = later[p] - short[p]
             for f in range(factors):
                 b0, b1, b2, b3 = coefficients[k, :, f] * step**1.5
-                cap, level, total, shock = caps[k, f], levels[f], so_far[f], shocks[time, f]
+                cap = caps[k, f]
+                level = levels[f]
+                total = so_far[f]
+                shock = shocks[time, f]
                 low, high = (-1e300, 0.0) if b0 < 0 else (0.0, 1e300)
                 for p in range(paths):
                     x = min(level[p], cap)
                     total[p] += b0 + min(max(x * (b1 + x * (b2 + x * b3)), low), high)
                     row[p] += total[p] * (shock[p] + total[p] / 2)
-        curve[-1], accrued = 2 * curve[-2] - curve[-3], accrued + short
+        curve[-1] = 2 * curve[-2] - curve[-3]
+        accrued = accrued + short
         discounts[time] = np.exp(-accrued)
         for place, quarters in enumerate((1, 8, 40)):
             yields[time, place] = curve[quarters - 1] / (quarters * step)
@@ -71,9 +82,11 @@ def numba_paths(
 @numba.njit(parallel=True)
 def numba_totals(table: tuple, forwards: np.ndarray, paths: int, cores: int) -> tuple[np.ndarray, np.ndarray]:
     """What we keep: the sums and squares of the pairs' discounts, and counts of three yields by basis point."""
-    sums, counts = np.zeros((cores, 2, 120)), np.zeros((cores, 120, 3, 30_000), np.int32)
+    sums = np.zeros((cores, 2, 120))
+    counts = np.zeros((cores, 120, 3, 30_000), np.int32)
     for core in numba.prange(cores):
-        discounts, yields = np.empty((120, 128)), np.empty((120, 3, 128))
+        discounts = np.empty((120, 128))
+        yields = np.empty((120, 3, 128))
         for _ in range(paths // 128 // cores):
             half = np.random.standard_normal((120, 8, 64))
             numba_paths(table, forwards, np.concatenate((half, -half), axis=2), discounts, yields)
@@ -91,9 +104,12 @@ def cubic_model() -> jr.HjmModel:
 
 def simulation(scale: int) -> Iterator[Row]:
     """NumPy keeps no totals, and works 64 paths at a time, which fit its cache. numba does all that we do."""
-    model, paths, random = cubic_model(), 100_000 * scale, np.random.default_rng(0)
+    model = cubic_model()
+    paths = 100_000 * scale
+    random = np.random.default_rng(0)
     table = (*map(np.ascontiguousarray, model.volatility[:3]), model.step)
-    shocks, by_numba = random.normal(size=(120, 8, 16)), np.empty((120, 16))
+    shocks = random.normal(size=(120, 8, 16))
+    by_numba = np.empty((120, 16))
     numba_paths(table, model.forwards, shocks, by_numba, np.empty((120, 3, 16)))
     ours = np.exp(-jax.jit(simulate_paths)(model.volatility, model.forwards, shocks)[0])
 
@@ -103,7 +119,7 @@ def simulation(scale: int) -> Iterator[Row]:
 
     def matches(discounts: np.ndarray) -> Callable[[jr.Scenarios, Any], str]:
         check = agree(ours / discounts - 1, 1e-8, "relative gap on the same shocks:")
-        return lambda found, _: f"{check}; martingale within {found.largest_miss:.1f} errors"
+        return lambda scenarios, _: f"{check}; martingale within {scenarios.largest_miss:.1f} errors"
 
     yield from race(
         f"HJM simulation, {paths:,} paths, 8 cubic factors, 160 forwards, 120 steps",
@@ -121,7 +137,8 @@ def simulation(scale: int) -> Iterator[Row]:
 
 def _gauss_newton(errors: Callable[..., np.ndarray], x: np.ndarray, jacobian: Callable[..., np.ndarray]) -> float:
     """Half the least sum of squares, by damped steps on the normal equations."""
-    miss, damping = errors(x), 1e-4
+    miss = errors(x)
+    damping = 1e-4
     for _ in range(12):
         slopes = jacobian(x)
         gram = slopes.T @ slopes
@@ -141,7 +158,8 @@ def calibration(scale: int) -> Iterator[Row]:
     """The peers get our shocks, the linear fit as a start and an exact Jacobian. Our time includes the shocks."""
     curves = jr.fit_curves(history(scale))
     fit = jr.fit_hjm(curves, volatility="cubic")._chosen
-    sample, coefficients = jax.tree.map(np.asarray, fit.sample), fit.volatility.coefficients
+    sample = jax.tree.map(np.asarray, fit.sample)
+    coefficients = fit.volatility.coefficients
     segments = np.arange(3, len(coefficients), 8)
 
     def sizes(b: np.ndarray, level: np.ndarray) -> np.ndarray:
@@ -154,27 +172,30 @@ def calibration(scale: int) -> Iterator[Row]:
     befores = {k: sum(sizes(coefficients[i], levels_of(i)) for i in range(k)) for k in segments}
 
     def one_segment(k: int, solve: Callable[..., float]) -> float:
-        rows, used = sample.rows[k], fit.free[k, 0]
+        rows = sample.rows[k]
+        used = fit.free[k, 0]
         shaped = fit.free[k, 1][used]
-        level, before = levels_of(k)[:rows, used], befores[k][:rows, used]
-        shocks, change = fit.padded_shocks[sample.regime[k]].T[:rows, used], sample.changes[k, :rows]
+        level = levels_of(k)[:rows, used]
+        before = befores[k][:rows, used]
+        shocks = fit.padded_shocks[sample.regime[k]].T[:rows, used]
+        change = sample.changes[k, :rows]
         powers = level[:, None] ** np.arange(4)[:, None] * ((np.arange(4) == 0)[:, None] | shaped)
 
         def errors(x: np.ndarray) -> np.ndarray:
-            own = sizes(x.reshape(4, -1), level)
-            return (own * (shocks / 2 + (before + own / 2) / 16)).sum(axis=1) - change
+            volatility = sizes(x.reshape(4, -1), level)
+            return (volatility * (shocks / 2 + (before + volatility / 2) / 16)).sum(axis=1) - change
 
         def jacobian(x: np.ndarray) -> np.ndarray:
-            own = sizes(x.reshape(4, -1), level)
-            above_floor = (np.abs(own) > np.abs(x[: used.sum()]))[:, None] | (np.arange(4) == 0)[:, None]
-            return (powers * above_floor * (shocks / 2 + (before + own) / 16)[:, None]).reshape(rows, -1)
+            volatility = sizes(x.reshape(4, -1), level)
+            above_floor = (np.abs(volatility) > np.abs(x[: used.sum()]))[:, None] | (np.arange(4) == 0)[:, None]
+            return (powers * above_floor * (shocks / 2 + (before + volatility) / 16)[:, None]).reshape(rows, -1)
 
         base = np.linalg.lstsq(shocks / 2, change)[0]
         start = np.concatenate([0.8 * base, 5 * base * shaped, 0 * base, 0 * base])
         return np.sqrt(2 * solve(errors, start, jacobian) / (rows - fit.free[k].sum()))
 
-    def check(_: jr.HjmFit, found: list[float]) -> str:
-        ours, theirs = (np.mean(rmse) * 1e4 for rmse in (fit.rmse[segments], found))
+    def check(_: jr.HjmFit, peer_rmse: list[float]) -> str:
+        ours, theirs = (np.mean(rmse) * 1e4 for rmse in (fit.rmse[segments], peer_rmse))
         return f"{agree(ours / theirs, 1.02, 'mean RMSE over the peer:')} ({ours:.2f} and {theirs:.2f} bp)"
 
     share = sample.rows[segments].sum() / sample.rows.sum()

@@ -16,7 +16,8 @@ from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.searches import observed
 from jaxrates.dynamics.filtering import filter_observed
 
-SIZE, MONTH = 3, 1 / 12
+SIZE = 3
+MONTH = 1 / 12
 
 
 @numba.njit
@@ -24,12 +25,16 @@ def system(point: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> tuple[np
     """Our model's matrices, for complex parameters, so that both peers can differentiate by complex steps."""
     size = len(anchors)
     dynamics = point[size + 1 :]
-    mu, phi, shocks = dynamics[:size] / 100, dynamics[size : size + size**2].copy(), dynamics[size + size**2 : -1]
-    sigma, spreads = np.diag(np.exp(shocks[:size])), np.eye(size, dtype=point.dtype)
+    mu = dynamics[:size] / 100
+    phi = dynamics[size : size + size**2].copy()
+    shocks = dynamics[size + size**2 : -1]
+    sigma = np.diag(np.exp(shocks[:size]))
+    spreads = np.eye(size, dtype=point.dtype)
     for place, (row, column) in enumerate(zip(*np.tril_indices(size, -1))):  # noqa: B905
         sigma[row, column] = shocks[size + place] / 100
     spreads[1:, 0] = -1
-    decay, loadings = np.exp(-point[:size] * MONTH), np.zeros((max(rows.max(), anchors.max()) + 2, size), point.dtype)
+    decay = np.exp(-point[:size] * MONTH)
+    loadings = np.zeros((max(rows.max(), anchors.max()) + 2, size), point.dtype)
     for step in range(len(loadings) - 1):
         for k in range(size):
             loadings[step + 1, k] = loadings[step, k] * decay[k] + MONTH * (loadings[step, k - 1] if k else -1)
@@ -38,7 +43,8 @@ def system(point: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> tuple[np
     back = np.linalg.inv(spreads @ slopes[anchors])
     exposures = loadings[:-1] @ (back @ sigma)
     increments = loadings[:-1, -1] * point[size] * MONTH / 100 + (exposures * exposures).sum(axis=1) / 2
-    design, offsets = slopes[rows] @ back, -np.cumsum(increments) / years
+    design = slopes[rows] @ back
+    offsets = -np.cumsum(increments) / years
     return design, offsets[rows] - design @ (spreads @ offsets[anchors]), phi.reshape(size, size), mu, sigma @ sigma.T
 
 
@@ -50,7 +56,8 @@ class AffineStateSpace(MLEModel):
     def __init__(self, yields: np.ndarray, anchoring: Anchoring, *, compiled: bool) -> None:
         size = len(anchoring.anchors)
         super().__init__(yields, k_states=size, k_posdef=size, tolerance=0)
-        self.system, self.layout = system if compiled else system.py_func, layout_of(anchoring)
+        self.system = system if compiled else system.py_func
+        self.layout = layout_of(anchoring)
         self["selection"] = np.eye(size)
         self.initialize_known(0.05 * np.eye(size)[0], 0.05**2 * np.eye(size))
 
@@ -66,29 +73,38 @@ class AffineStateSpace(MLEModel):
 def log_likelihood_with_numba(matrices: tuple[np.ndarray, ...], noise: complex, yields: np.ndarray) -> complex:
     """One yield at a time, which needs no inverse (Koopman and Durbin, 2000)."""
     design, intercept, phi, mu, shocks = matrices
-    mean, covariance = np.array([0.05 + 0j, 0, 0]), 0.05**2 * np.eye(SIZE, dtype=design.dtype)
-    total, gain, half = 0j, np.empty_like(mean), np.empty_like(covariance)
-    for seen in yields:
+    mean = np.array([0.05 + 0j, 0, 0])
+    covariance = 0.05**2 * np.eye(SIZE, dtype=design.dtype)
+    total = 0j
+    gain = np.empty_like(mean)
+    half = np.empty_like(covariance)
+    for observed_yields in yields:
         determinant = 1 + 0j
-        for k in range(len(seen)):
-            if np.isnan(seen[k]):
+        for k in range(len(observed_yields)):
+            if np.isnan(observed_yields[k]):
                 continue
-            error, variance, gain[:] = seen[k] - intercept[k], noise, 0
+            error = observed_yields[k] - intercept[k]
+            variance = noise
+            gain[:] = 0
             for i in range(SIZE):
                 for j in range(SIZE):
                     gain[i] += covariance[i, j] * design[k, j]
-                error, variance = error - design[k, i] * mean[i], variance + design[k, i] * gain[i]
+                error = error - design[k, i] * mean[i]
+                variance = variance + design[k, i] * gain[i]
             precision = 1 / variance
-            total, determinant = total + error * error * precision, determinant * 2 * np.pi * variance
+            total = total + error * error * precision
+            determinant = determinant * 2 * np.pi * variance
             for i in range(SIZE):
                 mean[i] += gain[i] * precision * error
                 for j in range(SIZE):
                     covariance[i, j] -= gain[i] * precision * gain[j]
         total += np.log(determinant)
-        gain[:], half[:] = mean, 0
+        gain[:] = mean
+        half[:] = 0
         for i, j, k in np.ndindex(SIZE, SIZE, SIZE):
             half[i, j] += phi[i, k] * covariance[k, j]
-        mean[:], covariance[:] = mu, shocks
+        mean[:] = mu
+        covariance[:] = shocks
         for i, j in np.ndindex(SIZE, SIZE):
             mean[i] += phi[i, j] * gain[j]
             for k in range(SIZE):
@@ -98,11 +114,12 @@ def log_likelihood_with_numba(matrices: tuple[np.ndarray, ...], noise: complex, 
 
 @numba.njit(parallel=True)
 def with_numba(point: np.ndarray, yields: np.ndarray, anchors: np.ndarray, rows: np.ndarray) -> tuple:
-    found, steps = np.empty(len(point), np.complex128), 1e-30j * np.eye(len(point))
+    likelihoods = np.empty(len(point), np.complex128)
+    steps = 1e-30j * np.eye(len(point))
     for k in numba.prange(len(point)):
         moved = point + steps[k]
-        found[k] = log_likelihood_with_numba(system(moved, anchors, rows), np.exp(2 * moved[-1]), yields)
-    return found[0].real, 1e30 * found.imag
+        likelihoods[k] = log_likelihood_with_numba(system(moved, anchors, rows), np.exp(2 * moved[-1]), yields)
+    return likelihoods[0].real, 1e30 * likelihoods.imag
 
 
 def pack(pricing: np.ndarray, model: AffineModel, noise: float) -> np.ndarray:
@@ -120,11 +137,10 @@ def kalman(scale: int) -> Iterator[Row]:
     anchoring, sample, factors, yields = anchored_sample(jr.fit_curves(), 1, SIZE, None)
     weights = np.ones(len(sample.slots))
     model, search = observed(factors.to_numpy(), yields.to_numpy(), weights, anchoring, starting_speeds(SIZE))
-    point, series = pack(search.point, model, 0.001), np.tile(yields.to_numpy(), (scale, 1)).copy()
-    ours, peer = (
-        jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2),
-        AffineStateSpace(series, anchoring, compiled=True),
-    )
+    point = pack(search.point, model, 0.001)
+    series = np.tile(yields.to_numpy(), (scale, 1)).copy()
+    ours = jax.jit(jax.value_and_grad(log_likelihood), static_argnums=2)
+    peer = AffineStateSpace(series, anchoring, compiled=True)
 
     def check(*answers: tuple[float, np.ndarray]) -> str:
         gaps = [np.abs(mine - theirs).max() / np.abs(theirs).max() for mine, theirs in zip(*answers, strict=True)]

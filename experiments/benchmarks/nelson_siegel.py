@@ -28,12 +28,18 @@ def system(point: np.ndarray, years: np.ndarray) -> tuple[np.ndarray, ...]:
     design = np.ones((len(years), SIZE), point.dtype)
     design[:, 1] = (1 - np.exp(-scaled)) / scaled
     design[:, 2] = design[:, 1] - np.exp(-scaled)
-    kept = np.exp(-point[1:4] * MONTH / 2)
+    half_month_decay = np.exp(-point[1:4] * MONTH / 2)
     impact = np.zeros((SIZE, SIZE), point.dtype)
     for row in range(SIZE):
         first = 7 + row * (row + 1) // 2
-        impact[row, : row + 1] = kept[row] * point[first : first + row + 1] / 100 * MONTH**0.5
-    return design, 0 * scaled, np.diag(kept**2), kept * point[4:7] / 100 * MONTH, impact @ impact.T
+        impact[row, : row + 1] = half_month_decay[row] * point[first : first + row + 1] / 100 * MONTH**0.5
+    return (
+        design,
+        0 * scaled,
+        np.diag(half_month_decay**2),
+        half_month_decay * point[4:7] / 100 * MONTH,
+        impact @ impact.T,
+    )
 
 
 class NelsonSiegelStateSpace(MLEModel):
@@ -54,12 +60,12 @@ class NelsonSiegelStateSpace(MLEModel):
 
 @numba.njit(parallel=True)
 def _loss_and_gradient(point: np.ndarray, yields: np.ndarray, years: np.ndarray) -> tuple[float, np.ndarray]:
-    found = np.empty(len(point), np.complex128)
+    losses = np.empty(len(point), np.complex128)
     steps = 1e-30j * np.eye(len(point))
     for k in numba.prange(len(point)):
         moved = point + steps[k]
-        found[k] = -log_likelihood_with_numba(system(moved, years), np.exp(2 * moved[-1]), yields) / len(yields)
-    return found[0].real, 1e30 * found.imag
+        losses[k] = -log_likelihood_with_numba(system(moved, years), np.exp(2 * moved[-1]), yields) / len(yields)
+    return losses[0].real, 1e30 * losses.imag
 
 
 def nelson_siegel(scale: int) -> Iterator[Row]:
@@ -77,8 +83,8 @@ def nelson_siegel(scale: int) -> Iterator[Row]:
         return point, model.loglike(point)
 
     def with_numba() -> tuple[np.ndarray, float]:
-        found = minimize(_loss_and_gradient, start, (yields, years), "SLSQP", True, bounds=BOUNDS, tol=1e-8)
-        return found.x, -found.fun * len(yields)
+        search = minimize(_loss_and_gradient, start, (yields, years), "SLSQP", True, bounds=BOUNDS, tol=1e-8)
+        return search.x, -search.fun * len(yields)
 
     def check(ours: jr.DynamicFit, theirs: tuple[np.ndarray, float]) -> str:
         likelihood = agree(ours.log_likelihood - theirs[1], 0.05 * scale, "gap in log likelihood:")

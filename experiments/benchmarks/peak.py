@@ -43,7 +43,8 @@ def operations(jaxpr: Any, solver_steps: float) -> float:
 
 
 def operations_of(job: Callable[[], Any], solver_steps: float) -> float:
-    call, counts = Kernel.__call__, []
+    call = Kernel.__call__
+    counts = []
     count = functools.cache(operations)
 
     def counted(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
@@ -67,7 +68,8 @@ def peak(scale: int) -> Iterator[Row]:
     """The peer's time is what the same operations would take at the peak rate. The share does not depend on size."""
     if scale > 1:
         return
-    model, panel = cubic_model(), jr.read_yields(start="2016")
+    model = cubic_model()
+    panel = jr.read_yields(start="2016")
     # With no prices there is no search, and with 48 coupons each no step of the lattice is skipped.
     curve = jr.fit_curves(panel).last
     terms = {"maturity": f"{curve.date.year + 24}-10-15", "coupon": np.linspace(3, 7, 512), "face": 100}

@@ -31,7 +31,9 @@ def simulated_market(dates: int) -> tuple[jr.Futures, jr.Fixings, jr.Meetings]:
 
 def policy(scale: int) -> Iterator[Row]:
     futures, fixings, meetings = simulated_market(2900 * scale)
-    sample, rates, decisions = futures.prices.index[:: 10 * scale], fixings.rates, meetings.kinds.index
+    sample = futures.prices.index[:: 10 * scale]
+    rates = fixings.rates
+    decisions = meetings.kinds.index
 
     def problem(date: pd.Timestamp) -> tuple[np.ndarray, np.ndarray]:
         months = pd.date_range(date.replace(day=1), periods=9, freq="MS")
@@ -54,7 +56,7 @@ def policy(scale: int) -> Iterator[Row]:
         return agree(1e4 * (mine - theirs[: len(sample)]), 0.01, "largest gap in a jump, in bp:")
 
     ready = [problem(date) for date in sample] * 10 * scale
-    bare = Peer("lstsq on ready-made matrices", lambda: [np.linalg.lstsq(*one)[0][:4] for one in ready], check)
+    bare = Peer("lstsq on ready-made matrices", lambda: [np.linalg.lstsq(*system)[0][:4] for system in ready], check)
     yield from race(
         f"Policy jumps, {len(futures.prices):,} dates",
         lambda: jr.fit_policy(futures, fixings, meetings=meetings).jumps,

@@ -22,7 +22,8 @@ _IMPORT = "import jax, pandas"
 
 
 def _made_up_bonds(count: int, folder: Path) -> str:
-    random, file = np.random.default_rng(count), folder / f"{count}.csv"
+    random = np.random.default_rng(count)
+    file = folder / f"{count}.csv"
     terms = {"maturity": random.integers(100, 10_900, count) / 365.25, "coupon": random.integers(8, 48, count) / 8}
     pd.DataFrame(terms).assign(face=1e6).round(4).to_csv(file, index=False)
     return str(file)
@@ -31,7 +32,8 @@ def _made_up_bonds(count: int, folder: Path) -> str:
 def report(scale: int) -> Iterator[Row]:
     """The first report starts from an empty cache. Each portfolio after it is one that the cache has not seen."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder, market = Path(scratch), []
+        folder = Path(scratch)
+        market = []
         if scale > 1:
             (100 * history(scale).quotes).round(2).to_csv(folder / "long.csv")
             market = [str(folder / "long.csv"), "--kind", "par"]
@@ -80,9 +82,12 @@ def _in_turn(runs: dict[str, list[list[str]]], size: str, folder: Path) -> Itera
 
     imports = [seconds("-c", _IMPORT)]
     for name, commands in runs.items():
-        times, imports = [], imports[-1:]
+        times = []
+        imports = imports[-1:]
         for arguments in commands:
             times.append(seconds("-m", "jaxrates", *arguments, "--out", str(folder / "out")))
             imports.append(seconds("-c", _IMPORT))
-        ours, theirs, memory = statistics.median(times), statistics.median(imports), peak_mb(resource.RUSAGE_CHILDREN)
+        ours = statistics.median(times)
+        theirs = statistics.median(imports)
+        memory = peak_mb(resource.RUSAGE_CHILDREN)
         yield Row(f"{name}, {size}", _IMPORT, ours, theirs, 0.0, memory, f"{ours / theirs:.1f} times the import")

@@ -28,21 +28,26 @@ def _by_position(positions: pd.DataFrame, which: np.ndarray, annuities: np.ndarr
 
 def with_quantlib(positions: pd.DataFrame, curve: jr.Curve) -> WithSetUp:
     """One leg of unit coupons for each maturity, priced on each bumped curve."""
-    today, days = ql.Date.from_date(curve.date), np.arange(0, 11100, 7)
+    today = ql.Date.from_date(curve.date)
+    days = np.arange(0, 11100, 7)
     ql.Settings.instance().evaluationDate = today
 
     def bumped_curves() -> list[ql.DiscountCurve]:
         dates = [today + int(day) for day in days]
-        return [ql.DiscountCurve(dates, one.tolist(), ql.Actual365Fixed()) for one in _bumped_discounts(curve, days).T]
+        return [
+            ql.DiscountCurve(dates, bumped.tolist(), ql.Actual365Fixed()) for bumped in _bumped_discounts(curve, days).T
+        ]
 
     curves, set_up = timed(bumped_curves)
     which, maturities = pd.factorize(positions["date"])
-    annuities, zeros, basis = [], [], ql.ActualActual(ql.ActualActual.ISMA)
+    annuities = []
+    zeros = []
+    basis = ql.ActualActual(ql.ActualActual.ISMA)
     for end in map(ql.Date.from_date, maturities):
         schedule = ql.MakeSchedule(today - 200, end, ql.Period("6M"), backwards=True, endOfMonth=True)
         leg = ql.Leg(ql.FixedRateLeg(schedule, basis, [1.0], [1.0], ql.Unadjusted))
-        annuities.append([ql.CashFlows.npv(leg, one, False) for one in curves])
-        zeros.append([one.discount(end) for one in curves])
+        annuities.append([ql.CashFlows.npv(leg, bumped, False) for bumped in curves])
+        zeros.append([bumped.discount(end) for bumped in curves])
     return WithSetUp(_by_position(positions, which, np.array(annuities), np.array(zeros)), set_up)
 
 
@@ -59,7 +64,9 @@ def with_numpy(positions: pd.DataFrame, curve: jr.Curve) -> np.ndarray:
 
 
 def bonds(scale: int) -> Iterator[Row]:
-    curve, random, count = jr.fit_curves().last, np.random.default_rng(0), 100_000 * scale
+    curve = jr.fit_curves().last
+    random = np.random.default_rng(0)
+    count = 100_000 * scale
     maturities = curve.date + pd.to_timedelta(random.integers(30, 10950, count), "D")
     positions = pd.DataFrame({"date": maturities, "years": np.nan, "coupon": random.integers(1, 64, count) / 800})
     book = jr.Portfolio(positions=positions.assign(name="bond", frequency=2, face=100.0), source="made-up bonds")

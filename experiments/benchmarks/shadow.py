@@ -30,7 +30,9 @@ def system(point: np.ndarray, months: np.ndarray) -> tuple:
     """From the fields of `ShadowRate` end to end, and then the noise."""
     bound, drift, slow, fast = point[:4]
     sigma = np.zeros((SIZE, SIZE))
-    sigma[0, :1], sigma[1, :2], sigma[2] = point[16:17], point[17:19], point[19:22]
+    sigma[0, :1] = point[16:17]
+    sigma[1, :2] = point[17:19]
+    sigma[2] = point[19:22]
     loadings = np.empty((months[-1] + 1, SIZE))
     loadings[0] = 1.0, 1.0, 0.0
     for month in range(months[-1]):
@@ -50,14 +52,16 @@ def system(point: np.ndarray, months: np.ndarray) -> tuple:
 def with_numpy(point: np.ndarray, forwards: np.ndarray, months: np.ndarray) -> tuple[float, np.ndarray]:
     """The log likelihood and the filtered states."""
     bound, offsets, loadings, deviations, mu, phi, shocks, noise = system(point, months)
-    mean, covariance = FIRST_MEAN, FIRST_COVARIANCE
-    total, means = 0.0, []
-    for seen in forwards:
-        known = ~np.isnan(seen)
+    mean = FIRST_MEAN
+    covariance = FIRST_COVARIANCE
+    total = 0.0
+    means = []
+    for rates in forwards:
+        known = ~np.isnan(rates)
         distance = (offsets + loadings @ mean) / deviations
         above = ndtr(distance)
         expected = bound + deviations * (distance * above + np.exp(-(distance**2) / 2) / np.sqrt(2 * np.pi))
-        error = (seen - expected)[known]
+        error = (rates - expected)[known]
         design = (above[:, None] * loadings)[known]
         variance = design @ covariance @ design.T + noise * np.eye(len(error))
         precision = np.linalg.inv(variance)
@@ -73,9 +77,12 @@ def with_numpy(point: np.ndarray, forwards: np.ndarray, months: np.ndarray) -> t
 def with_numba(point: np.ndarray, forwards: np.ndarray, months: np.ndarray) -> tuple[float, np.ndarray]:
     """The same, one rate at a time, which needs no inverse."""
     bound, offsets, loadings, deviations, mu, phi, shocks, noise = system(point, months)
-    mean, covariance = FIRST_MEAN.copy(), FIRST_COVARIANCE.copy()
-    total, means = 0.0, np.empty((len(forwards), SIZE))
-    gain, half = np.empty(SIZE), np.empty((SIZE, SIZE))
+    mean = FIRST_MEAN.copy()
+    covariance = FIRST_COVARIANCE.copy()
+    total = 0.0
+    means = np.empty((len(forwards), SIZE))
+    gain = np.empty(SIZE)
+    half = np.empty((SIZE, SIZE))
     for t in range(len(forwards)):
         determinant = 1.0
         for i in range(SIZE):
@@ -83,7 +90,9 @@ def with_numba(point: np.ndarray, forwards: np.ndarray, months: np.ndarray) -> t
         for k in range(len(months)):
             if np.isnan(forwards[t, k]):
                 continue
-            gap, shift, variance = offsets[k], 0.0, noise
+            gap = offsets[k]
+            shift = 0.0
+            variance = noise
             for i in range(SIZE):
                 gap += loadings[k, i] * mean[i]
                 shift += loadings[k, i] * (means[t, i] - mean[i])
@@ -116,10 +125,10 @@ def with_numba(point: np.ndarray, forwards: np.ndarray, months: np.ndarray) -> t
 
 @numba.njit(parallel=True)
 def _each_with_numba(points: np.ndarray, forwards: np.ndarray, months: np.ndarray) -> np.ndarray:
-    found = np.empty(len(points))
+    likelihoods = np.empty(len(points))
     for k in numba.prange(len(points)):
-        found[k] = with_numba(points[k], forwards, months)[0]
-    return found
+        likelihoods[k] = with_numba(points[k], forwards, months)[0]
+    return likelihoods
 
 
 def shadow(scale: int) -> Iterator[Row]:
@@ -159,6 +168,6 @@ def shadow(scale: int) -> Iterator[Row]:
     yield from race(
         f"Shadow-rate likelihood's gradient, {len(forwards):,} months",
         lambda: jax.block_until_ready(gradient(point, forwards)),
-        Peer("NumPy loop", lambda: [with_numpy(one, forwards, months)[0] for one in bumped], same_gradient),
+        Peer("NumPy loop", lambda: [with_numpy(trial, forwards, months)[0] for trial in bumped], same_gradient),
         Peer("numba", lambda: _each_with_numba(bumped, forwards, months), same_gradient, warm_up=True),
     )

@@ -16,7 +16,8 @@ from jaxrates.curves.quotes import Schedule, schedule_of, swap_schedule
 from jaxrates.market.holidays import is_business_day
 from jaxrates.market.swaps import CONVENTIONS
 
-DATES_SAMPLED, SWAPS_SAMPLED = 40, 100
+DATES_SAMPLED = 40
+SWAPS_SAMPLED = 100
 
 
 def quotes(scale: int = 1) -> jr.YieldPanel:
@@ -31,7 +32,8 @@ def quotes(scale: int = 1) -> jr.YieldPanel:
 def bootstrapped(day: pd.Series) -> tuple[ql.YieldTermStructure, list[ql.SimpleQuote]]:
     """With telescopic value dates, which is QuantLib's fast way."""
     today = ql.Settings.instance().evaluationDate = ql.Date.from_date(day.name)
-    rates, index = [ql.SimpleQuote(rate) for rate in day], ql.Sofr()
+    rates = [ql.SimpleQuote(rate) for rate in day]
+    index = ql.Sofr()
     helpers = [
         ql.OISRateHelper(
             2,
@@ -48,19 +50,23 @@ def bootstrapped(day: pd.Series) -> tuple[ql.YieldTermStructure, list[ql.SimpleQ
 
 def with_numpy(schedule: Schedule, rates: np.ndarray) -> np.ndarray:
     """Log discounts at the knots: one quote at a time by Newton's method, on every date at once, with our dates."""
-    knots, times = np.pad(schedule.maturities, ((0, 0), (1, 0))), schedule.times.reshape(len(rates), 3, -1)
-    integrals, at_times = np.zeros_like(knots), np.zeros_like(times)
+    knots = np.pad(schedule.maturities, ((0, 0), (1, 0)))
+    times = schedule.times.reshape(len(rates), 3, -1)
+    integrals = np.zeros_like(knots)
+    at_times = np.zeros_like(times)
     for quote, accrual in enumerate(schedule.accrual):
-        own = np.flatnonzero(accrual)
-        start, width = knots[:, quote, None, None], np.diff(knots)[:, quote, None, None]
-        share, fixed = (
-            np.clip((times - start) / width, 0, 1),
-            rates[:, quote, None] * accrual[own] * (times[:, 1] - times[:, 0])[:, own],
-        )
-        known, slope, rise = at_times[..., own], share[..., own], rates[:, quote] * width[:, 0, 0]
+        periods = np.flatnonzero(accrual)
+        start = knots[:, quote, None, None]
+        width = np.diff(knots)[:, quote, None, None]
+        share = np.clip((times - start) / width, 0, 1)
+        fixed = rates[:, quote, None] * accrual[periods] * (times[:, 1] - times[:, 0])[:, periods]
+        known = at_times[..., periods]
+        slope = share[..., periods]
+        rise = rates[:, quote] * width[:, 0, 0]
         for _ in range(4):
             begins, ends, paid = (known + slope * rise[:, None, None]).transpose(1, 0, 2)
-            growth, discount = np.exp(ends - begins), np.exp(-paid)
+            growth = np.exp(ends - begins)
+            discount = np.exp(-paid)
             net = (growth - 1 - fixed) * discount
             rise -= net.sum(axis=1) / (growth * discount * (slope[:, 1] - slope[:, 0]) - net * slope[:, 2]).sum(axis=1)
         at_times += share * rise[:, None, None]
@@ -100,19 +106,22 @@ def _value_and_losses(values: np.ndarray) -> np.ndarray:
 
 def swaps_with_numpy(positions: pd.DataFrame, day: pd.Series) -> np.ndarray:
     """Every bumped curve at once, and running sums that swaps with the same start share. The calendar is ours."""
-    sofr, today, size = CONVENTIONS["sofr"], np.datetime64(day.name, "D"), len(day) + 1
-    one = swap_schedule(day.index, day.name)
-    schedule = replace(one, maturities=np.tile(one.maturities, (size, 1)), times=np.tile(one.times, (size, 1)))
+    sofr = CONVENTIONS["sofr"]
+    today = np.datetime64(day.name, "D")
+    size = len(day) + 1
+    todays = swap_schedule(day.index, day.name)
+    schedule = replace(todays, maturities=np.tile(todays.maturities, (size, 1)), times=np.tile(todays.times, (size, 1)))
     integrals = with_numpy(schedule, day.to_numpy() + 1e-7 * np.eye(size)[:, 1:])
-    starts, lives = (
-        positions["start"].to_numpy("datetime64[D]"),
-        (positions["date"].dt.year - positions["start"].dt.year),
-    )
+    starts = positions["start"].to_numpy("datetime64[D]")
+    lives = positions["date"].dt.year - positions["start"].dt.year
     first, which = np.unique(starts, return_inverse=True)
     edges = sofr.adjusted(sofr.months_on(first[:, None], 12 * np.arange(lives.max() + 1)))
     at_edges, at_payments = (
         np.stack(
-            [np.interp((days - today).astype(float) / 365.25, np.append(0, one.maturities), row) for row in integrals],
+            [
+                np.interp((days - today).astype(float) / 365.25, np.append(0, todays.maturities), row)
+                for row in integrals
+            ],
             -1,
         )
         for days in (edges, sofr.later(edges[:, 1:], 2))
@@ -126,8 +135,12 @@ def swaps_with_numpy(positions: pd.DataFrame, day: pd.Series) -> np.ndarray:
 def bump_and_reprice(positions: pd.DataFrame, day: pd.Series) -> WithSetUp:
     """Each swap's value and its loss by quote."""
     curve, rates = bootstrapped(day)
-    handle, index = ql.YieldTermStructureHandle(curve), ql.Sofr(ql.YieldTermStructureHandle(curve))
-    engine, calendar, swaps, on_curves = ql.DiscountingSwapEngine(handle), index.fixingCalendar(), [], 0.0
+    handle = ql.YieldTermStructureHandle(curve)
+    index = ql.Sofr(ql.YieldTermStructureHandle(curve))
+    engine = ql.DiscountingSwapEngine(handle)
+    calendar = index.fixingCalendar()
+    swaps = []
+    on_curves = 0.0
     for row in positions.itertuples():
         ends = (ql.Date.from_date(end) for end in (row.start, row.date))
         schedule = ql.MakeSchedule(
@@ -159,7 +172,9 @@ def bump_and_reprice(positions: pd.DataFrame, day: pd.Series) -> WithSetUp:
 
 
 def swap_risk(scale: int) -> Iterator[Row]:
-    curve, random, count = jr.fit_curves(quotes()).last, np.random.default_rng(0), 10_000 * scale
+    curve = jr.fit_curves(quotes()).last
+    random = np.random.default_rng(0)
+    count = 10_000 * scale
     days = pd.bdate_range(curve.date + pd.Timedelta(days=7), periods=250)
     starts = (
         days[(days.day < 25) & is_business_day(days.to_numpy("datetime64[D]"), bond_market=True)]

@@ -28,13 +28,16 @@ def g2_helpers(curve: jr.Curve, vols: pd.Series) -> tuple[ql.G2, list[ql.Swaptio
     dates = [ql.Date(day.day, day.month, day.year) for day in days[::30]]
     ql.Settings.instance().evaluationDate = dates[0]
     handle = ql.YieldTermStructureHandle(ql.DiscountCurve(dates, discounts[::30], ql.Actual365Fixed()))
-    year, basis = ql.Period(1, ql.Years), ql.Actual360()
+    year = ql.Period(1, ql.Years)
+    basis = ql.Actual360()
     index = ql.IborIndex("annual", year, 0, ql.USDCurrency(), ql.NullCalendar(), ql.Unadjusted, False, basis, handle)
     model = ql.G2(handle, 0.3, 0.008, 0.02, 0.008, 0.0)  # the best of four starts tried
-    engine, helpers = ql.G2SwaptionEngine(model, 6.0, 16), []
+    engine = ql.G2SwaptionEngine(model, 6.0, 16)
+    helpers = []
     for (expiry, tenor), vol in vols.items():
         terms = (ql.Period(round(12 * years), ql.Months) for years in (expiry, tenor))
-        error, at_the_money = ql.BlackCalibrationHelper.RelativePriceError, ql.nullDouble()
+        error = ql.BlackCalibrationHelper.RelativePriceError
+        at_the_money = ql.nullDouble()
         quote = ql.QuoteHandle(ql.SimpleQuote(vol))
         helpers.append(
             ql.SwaptionHelper(*terms, quote, index, year, basis, basis, handle, error, at_the_money, 1.0, ql.Normal)
@@ -54,28 +57,26 @@ def g2_rmse_bp(curve: jr.Curve, vols: pd.Series) -> float:
 def with_scipy(curves: jr.Curves, quotes: pd.DataFrame) -> Callable[[], list[float]]:
     """MINPACK on our compiled residuals and Jacobian, from the day before's answer. It is handed each day's inputs."""
     terms = resolve_swaptions(*(quotes.columns.get_level_values(level) for level in ("expiry", "tenor")), "sofr")
-    shared, correlations = (
-        (terms, *np.unique(terms.expiries, return_inverse=True)),
-        past_correlations(curves, quotes.index)[0],
-    )
+    shared = (terms, *np.unique(terms.expiries, return_inverse=True))
+    correlations = past_correlations(curves, quotes.index)[0]
     rows = zip(quotes.to_numpy(), (curves.at(day).shape for day in quotes.index), correlations, strict=True)
-    days, (start, unflatten) = (
-        [jax.jit(resolved_day)(row, shared) for row in rows],
-        ravel_pytree(starting_parameters(3)),
-    )
+    days = [jax.jit(resolved_day)(row, shared) for row in rows]
+    (start, unflatten) = ravel_pytree(starting_parameters(3))
 
     def errors(point: np.ndarray, day: tuple) -> jax.Array:
         return jnp.nan_to_num(residuals(unflatten(point), *day, 3))
 
-    compiled, slopes = jax.jit(errors), jax.jit(jax.jacfwd(errors))
+    compiled = jax.jit(errors)
+    slopes = jax.jit(jax.jacfwd(errors))
 
     def run() -> list[float]:
-        point, found = np.array(start), []
+        point = np.array(start)
+        rmse = []
         for day, counted in zip(days, quotes.notna().to_numpy(), strict=True):
             fit = least_squares(compiled, point, slopes, method="lm", x_scale="jac", ftol=1e-10, args=(day,))
             point = fit.x
-            found.append(np.sqrt(np.mean(fit.fun[: len(counted)][counted] ** 2)))
-        return found
+            rmse.append(np.sqrt(np.mean(fit.fun[: len(counted)][counted] ** 2)))
+        return rmse
 
     return run
 
@@ -97,8 +98,9 @@ def swaptions(scale: int) -> Iterator[Row]:
     year = vols.table[: len(vols.table) // scale]
     days = year.index[len(year) // (2 * _PEER_DAYS) :: len(year) // _PEER_DAYS]
 
-    def no_worse(dates: pd.Index, ours: jr.HjmCalibration, found: list[float]) -> str:
-        mine, theirs = ours.fit["rmse_bp"][dates].mean(), np.mean(found)
+    def no_worse(dates: pd.Index, ours: jr.HjmCalibration, rmse: list[float]) -> str:
+        mine = ours.fit["rmse_bp"][dates].mean()
+        theirs = np.mean(rmse)
         return f"{agree(mine / theirs, 1.01, 'RMSE over the peer:')} ({mine:.2f} and {theirs:.2f} bp)"
 
     yield from race(
