@@ -141,7 +141,8 @@ def _extended_filter(
         loadings, expected = measurement(predicted.mean)
         by_rate = (loadings, rates - expected, present, noise_variances)
         no_correction = Moments(0 * predicted.mean, predicted.covariance)
-        correction, (innovations, variances) = jax.lax.scan(observe, no_correction, by_rate)
+        correction, outputs = jax.lax.scan(observe, no_correction, by_rate)
+        innovations, variances = outputs
         filtered = Moments(predicted.mean + correction.mean, correction.covariance)
         log_density = -(present * (innovations**2 / variances + jnp.log(2 * np.pi * variances))).sum() / 2
         return _predict(dynamics, filtered), Filtered(log_density, *filtered)

@@ -59,6 +59,9 @@ def newton(
         error, jacobian = _value_and_jacobian(function, point, identity)
         return error, newton_direction(jacobian, error)
 
+    def should_continue(state: _NewtonState) -> Array:
+        return state.is_unsolved.any() & (state.steps < max_steps)
+
     def solve(function: VectorMap, start: Array) -> Array:
         def advance(last: _NewtonState) -> _NewtonState:
             error, move = error_and_step(function, last.point)
@@ -69,9 +72,7 @@ def newton(
             return _NewtonState(point, last.is_unsolved & (largest_error > tolerance), last.steps + 1)
 
         first = _NewtonState(start, jnp.ones((1, batch), bool), jnp.asarray(0))
-        return jax.lax.while_loop(
-            lambda state: state.is_unsolved.any() & (state.steps < max_steps), advance, first
-        ).point
+        return jax.lax.while_loop(should_continue, advance, first).point
 
     def solve_tangent(linear: VectorMap, target: Array) -> Array:
         inverse_jacobian = eliminate(jax.vmap(linear)(identity), identity)

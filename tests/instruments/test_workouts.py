@@ -73,7 +73,7 @@ def test_a_faulty_cell_or_a_treasury_is_not_called(flat):
         assert jr.value_portfolio(jr.read_portfolio(table), flat).positions["workout"].isna().all()
 
 
-@pytest.mark.parametrize("maturity", ["60Y", "100Y"])
+@pytest.mark.parametrize("maturity", ["100Y", "200Y"])
 def test_the_call_is_found_where_the_coupons_to_maturity_exceed_the_price(flat, maturity):
     row = valued(flat, maturity=maturity, YTW=6, duration=to_call(4)[1]).positions.iloc[0]
     assert abs((row["workout"] - pd.Timestamp("2024-01-01")).days) <= 1
