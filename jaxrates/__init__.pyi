@@ -34,7 +34,7 @@ from .forecast.fitted import DynamicFit as DynamicFit
 from .forecast.result import Forecast as Forecast
 from .forecast.shadow import ShadowFit as ShadowFit
 from .forecast.shadow import fit_shadow_rate as fit_shadow_rate
-from .forecast.walk import forecast_yields as forecast_yields
+from .forecast.yields import forecast_yields as forecast_yields
 from .gamma.dcc import Dcc as Dcc
 from .gamma.dcc import fit_dcc as fit_dcc
 from .gamma.explain import GammaDrivers as GammaDrivers

@@ -70,7 +70,7 @@ def garch_with_numba(returns: pd.DataFrame) -> list[tuple[np.ndarray, np.ndarray
 
 @numba.njit(fastmath=True)
 def _dcc_loss(point: np.ndarray, shocks: np.ndarray, target: np.ndarray) -> float:
-    (a, b) = point
+    a, b = point
     size = len(target)
     loss = 0.0
     q = target.copy()

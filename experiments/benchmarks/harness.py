@@ -68,7 +68,7 @@ def race(case: str, ours: Callable[[], Any], *peers: Peer, rounds: int = 5, seco
         times = []
         while len(times) < rounds and sum(spent for _, _, spent in times) < seconds:
             mine = first if first > 60 else _settled(ours)[1]
-            (answer, theirs) = _settled(peer.run)
+            answer, theirs = _settled(peer.run)
             answer, once = answer if isinstance(answer, WithSetUp) else (answer, 0.0)
             times.append((mine, once + (theirs - once) / peer.share, mine + theirs))
         warm, theirs, _ = map(statistics.median, zip(*times, strict=True))

@@ -115,7 +115,7 @@ def swaps_with_numpy(positions: pd.DataFrame, day: pd.Series) -> np.ndarray:
     starts = positions["start"].to_numpy("datetime64[D]")
     lives = positions["date"].dt.year - positions["start"].dt.year
     first, which = np.unique(starts, return_inverse=True)
-    edges = sofr.adjusted(sofr.months_on(first[:, None], 12 * np.arange(lives.max() + 1)))
+    edges = sofr.adjusted(sofr.add_months(first[:, None], 12 * np.arange(lives.max() + 1)))
     at_edges, at_payments = (
         np.stack(
             [
@@ -124,7 +124,7 @@ def swaps_with_numpy(positions: pd.DataFrame, day: pd.Series) -> np.ndarray:
             ],
             -1,
         )
-        for days in (edges, sofr.later(edges[:, 1:], 2))
+        for days in (edges, sofr.add_business_days(edges[:, 1:], 2))
     )
     discount = np.exp(-at_payments)
     annuity = np.cumsum(np.diff(edges).astype(float)[..., None] / 360 * discount, axis=1)[which, lives - 1]

@@ -61,7 +61,7 @@ def with_scipy(curves: jr.Curves, quotes: pd.DataFrame) -> Callable[[], list[flo
     correlations = past_correlations(curves, quotes.index)[0]
     rows = zip(quotes.to_numpy(), (curves.at(day).shape for day in quotes.index), correlations, strict=True)
     days = [jax.jit(resolved_day)(row, shared) for row in rows]
-    (start, unflatten) = ravel_pytree(starting_parameters(3))
+    start, unflatten = ravel_pytree(starting_parameters(3))
 
     def errors(point: np.ndarray, day: tuple) -> jax.Array:
         return jnp.nan_to_num(residuals(unflatten(point), *day, 3))

@@ -17,7 +17,7 @@ from jaxrates.numerics.autoregression import fit_var
 from jaxrates.numerics.batching import take
 from jaxrates.numerics.kalman import kalman_filter
 from jaxrates.numerics.kernels import kernel
-from jaxrates.numerics.linalg import leading_of_many
+from jaxrates.numerics.linalg import subspace_eigenpairs
 from jaxrates.numerics.precision import needs_float64
 from jaxrates.numerics.regression import long_run_covariance, ols
 from jaxrates.numerics.solvers import Solution, levenberg_marquardt, with_implicit_gradient
@@ -149,7 +149,7 @@ def principal_components(
     mean = weights @ yields / weights.sum()
     centred = (yields - mean[None])[:, 2:]
     covariance = (weights[:, None] * centred).T @ centred / (weights.sum() - 1)
-    eigenvalues, eigenvectors = leading_of_many(covariance, count)
+    eigenvalues, eigenvectors = subspace_eigenpairs(covariance, count)
     scales = jnp.sign(eigenvectors.mean(axis=0)) / jnp.sqrt(eigenvalues)
     return mean, jnp.pad(eigenvectors * scales[None], ((2, 0), (0, 0)))
 

@@ -104,7 +104,7 @@ def fit_affine(
     else:
         fit, refit = fit_observed(curves, count, maturities, monthly=surveys is not None)
     if surveys is None:
-        warn(ModelWarning, *sample_doubts(fit.yields.index, fit.model))
+        warn(ModelWarning, *sample_warnings(fit.yields.index, fit.model))
         return fit
     fit = anchor(fit, surveys, refit)
     warn(ModelWarning, *_nonstationarity_warnings(fit.model))
@@ -112,7 +112,7 @@ def fit_affine(
 
 
 def _check_pricing_errors(fit: AffineFit, count: int) -> None:
-    if (worst := worst_miss_bp(fit)) <= POOR_FIT_BP:
+    if (worst := largest_rmse_bp(fit)) <= POOR_FIT_BP:
         return
     problem = (
         f"The model misses some yields by {worst:.3g} bp (RMSE): its last factor follows noise in these curves. "
@@ -123,7 +123,7 @@ def _check_pricing_errors(fit: AffineFit, count: int) -> None:
     warn(ModelWarning, problem if count > 1 else f"One factor misses some yields by {worst:.0f} bp (RMSE).")
 
 
-def sample_doubts(dates: pd.DatetimeIndex, model: AffineModel) -> list[str]:
+def sample_warnings(dates: pd.DatetimeIndex, model: AffineModel) -> list[str]:
     messages = []
     if (years := (dates[-1] - dates[0]).days / 365.25) < _SHORT_SAMPLE_YEARS:
         messages.append(
@@ -143,6 +143,6 @@ def _nonstationarity_warnings(model: AffineModel) -> list[str]:
     ]
 
 
-def worst_miss_bp(fit: AffineFit) -> float:
+def largest_rmse_bp(fit: AffineFit) -> float:
     """The largest RMSE from a year out. ACM's regressions price returns, and do not aim at the shortest yields."""
     return float(fit.fit["rmse_bp"].loc[1.0:].max(skipna=False))

@@ -159,7 +159,7 @@ class Spanning(Result):
             resolved = self._resolved(portfolio)
             title = f"{portfolio.source} on {iso(resolved.market.date)}"
             parts.insert(1, f"{title}: {resolved.coverage_text}")
-            parts.append(text.table(title, held_as_bonds(self, resolved), text.money))
+            parts.append(text.table(title, spanning_holdings(self, resolved), text.money))
         try:
             tracking = pd.concat([self.tracking(), *([] if portfolio is None else [self.tracking(portfolio)])])
             parts.append(
@@ -284,7 +284,7 @@ def tracking_errors(spanning: Spanning, resolved: ResolvedBook | None) -> pd.Dat
     return pd.DataFrame(table, pd.Index(names, name="target")).assign(quarters=len(weights))
 
 
-def held_as_bonds(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:
+def spanning_holdings(spanning: Spanning, resolved: ResolvedBook) -> pd.DataFrame:
     """By bond, the `value` and `face` that stand for what a portfolio is paid in the home currency."""
     value = resolved.flows_in(resolved.market.currency) @ _interpolated(spanning._table, resolved.total.times)
     return pd.DataFrame({"value": value, "face": value / resolved.market.government(spanning.bonds)}, spanning._names)

@@ -18,7 +18,7 @@ from jaxrates.affine.estimate import influence_covariance
 from jaxrates.affine.model import ESTIMATED, AffineModel, flatten, risk_neutral, with_risk_neutral, yield_coefficients
 from jaxrates.numerics.autoregression import fit_var
 from jaxrates.numerics.calibration import calibrate
-from jaxrates.numerics.calibration_result import has_least_loss
+from jaxrates.numerics.calibration_result import reached_minimum
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.linalg import linear_recursion
 from jaxrates.numerics.solvers import with_implicit_gradient
@@ -117,7 +117,7 @@ def anchor_dynamics(
     dynamics, loss = _likelihood(model, factors, present, forecasts)
     size = factors.shape[1]
     fit = calibrate(lambda shift: loss(shift, present), jnp.zeros(size * (size + 1)), max_steps=2000, tolerance=1e-12)
-    return Anchored(with_real_world(model, *dynamics(fit.parameters)), fit.parameters, has_least_loss(fit))
+    return Anchored(with_real_world(model, *dynamics(fit.parameters)), fit.parameters, reached_minimum(fit))
 
 
 @kernel(effort="low")

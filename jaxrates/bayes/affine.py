@@ -15,7 +15,7 @@ from jaxtyping import Array
 
 from jaxrates.affine.anchored import Anchoring
 from jaxrates.affine.estimate import starting_speeds, unpack
-from jaxrates.affine.fit import sample_doubts
+from jaxrates.affine.fit import sample_warnings
 from jaxrates.affine.model import AffineModel, spanning_weights, term_premia
 from jaxrates.affine.resolve import anchored_sample
 from jaxrates.affine.searches import observed
@@ -203,7 +203,7 @@ def affine_problem(
     starts, point = affine_starts(months.spread(states.to_numpy()), series, months.weights, layout, priors)
     series = series[: months.slots[-1] + 1]
     calendar = pd.period_range(yields.index[0], periods=len(series), freq="M")
-    warn(ModelWarning, *sample_doubts(yields.index, point))
+    warn(ModelWarning, *sample_warnings(yields.index, point))
     problem = Problem(
         model=affine_posterior_model,
         data={"yields": series, "priors": priors},

@@ -32,7 +32,7 @@ from jaxrates.hjm.suite import PAPER_FORMS
 from jaxrates.hjm.volatility import STEP, Volatility, VolatilityFunction, loading
 from jaxrates.market.dates import iso
 from jaxrates.market.tenors import tenor_label
-from jaxrates.numerics.linalg import sweep
+from jaxrates.numerics.linalg import inverse_and_det
 from jaxrates.numerics.pytrees import AnyArray
 
 _FEWEST_QUARTERS = 20
@@ -161,7 +161,7 @@ def hjm_posterior_model(
         present = jnp.where(jnp.isnan(history), 0.0, 1.0)
         residuals = present * (jnp.nan_to_num(history) - mean) / noise[None]
         scaled = (present / noise[None])[..., None] * sizes
-        posterior_covariance, determinant = jax.vmap(sweep)(
+        posterior_covariance, determinant = jax.vmap(inverse_and_det)(
             jnp.eye(sizes.shape[2])[None] + (scaled[..., None] * scaled[:, :, None]).sum(axis=1)
         )
         projection = (scaled * residuals[..., None]).sum(axis=1)

@@ -13,7 +13,7 @@ from jaxtyping import Array
 from jaxrates.bayes.observations import Likelihood, observe
 from jaxrates.bayes.tails import draw_errors, log_density, sample_persistence
 from jaxrates.numerics.garch import decaying_sum
-from jaxrates.numerics.linalg import sweep
+from jaxrates.numerics.linalg import inverse_and_det
 
 
 def observe_moving(changes: Array, drift: Array, loadings: Array, noise: Array, dof: Array | None, priors: Any) -> None:
@@ -25,7 +25,7 @@ def observe_moving(changes: Array, drift: Array, loadings: Array, noise: Array, 
     response = numpyro.deterministic("response", persistence * share)
     size, count = loadings.shape
     scaled_loadings = loadings / noise[:, None]
-    score_covariance, precision_determinant = sweep(scaled_loadings.T @ scaled_loadings)
+    score_covariance, precision_determinant = inverse_and_det(scaled_loadings.T @ scaled_loadings)
 
     def project(deviations: Array) -> tuple[Array, Array]:
         """The factors' scores by generalised least squares, and the residual sum of squares."""
@@ -50,7 +50,7 @@ def observe_moving(changes: Array, drift: Array, loadings: Array, noise: Array, 
         of_noise = multiples[:-1, count]
 
         # The scores and the residuals are independent, so only the scores' small covariance is inverted.
-        inverse, determinant = jax.vmap(sweep)(
+        inverse, determinant = jax.vmap(inverse_and_det)(
             of_factors[:, None] * jnp.eye(count)[None] + of_noise[:, None, None] * score_covariance[None]
         )
         distance = (scores[:, :, None] * inverse * scores[:, None]).sum(axis=(1, 2)) + residual_squares / of_noise

@@ -15,9 +15,9 @@ from jaxrates.bayes.problem import Problem
 from jaxrates.bayes.tails import draw_changes
 from jaxrates.curves.history import Curves
 from jaxrates.errors import InputError
-from jaxrates.hjm.likelihood import LEAST_NOISE, BucketSample, bucket_sample, explain, spaced_rows
+from jaxrates.hjm.likelihood import LEAST_NOISE, BucketSample, bucket_likelihood, bucket_sample, spaced_rows
 from jaxrates.hjm.model import curve_change
-from jaxrates.hjm.own import own_start
+from jaxrates.hjm.own import checked_user_volatility
 from jaxrates.hjm.resolve import forward_changes
 from jaxrates.hjm.volatility import STEP, VolatilityFunction, loadings_on
 from jaxrates.market.rates import BASIS_POINT
@@ -44,7 +44,7 @@ def _own_model(sample: BucketSample, start: VolatilityFunction, priors: Any, fac
     noise = LEAST_NOISE + BASIS_POINT * numpyro.sample("noise_bp", noise_prior)
 
     def likelihood(changes: Array) -> Likelihood:
-        explained = explain(volatility, sample._replace(changes=BASIS_POINT * changes), noise, prices)
+        explained = bucket_likelihood(volatility, sample._replace(changes=BASIS_POINT * changes), noise, prices)
         counts = jnp.where(jnp.isnan(changes), 0.0, 1.0).sum(axis=1)
         return Likelihood(explained.log_densities + np.log(BASIS_POINT) * counts, explained.errors)
 
@@ -62,7 +62,7 @@ def _own_model(sample: BucketSample, start: VolatilityFunction, priors: Any, fac
 def own_problem(curves: Curves, volatility: Any, priors: Any) -> Problem:
     history = forward_changes(curves)
     sample = bucket_sample(history, _DAYS_APART)
-    start, factors = own_start(volatility, sample)
+    start, factors = checked_user_volatility(volatility, sample)
     values = dict(zip(_names(start), jax.tree.leaves(start), strict=True))
     if at_zero := [name for name, value in values.items() if not np.all(value)]:
         raise InputError(

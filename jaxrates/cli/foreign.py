@@ -136,7 +136,7 @@ def _as_settings() -> dict[str, str]:
 def _read(code: str, files: list[_File], spelling: Spelling, date: Any) -> dict[str, "YieldPanel"]:
     """By sort: the currency's `curves`, and its `swaps` and `real` ones."""
     from jaxrates.io.tables.options import ReadOptions
-    from jaxrates.io.yields.read import read_by_sort
+    from jaxrates.io.yields.read import read_by_curve_type
 
     tenors = {file.settings.pop("tenors") for file in files if "tenors" in file.settings}
     if len(tenors) > 1:
@@ -144,7 +144,7 @@ def _read(code: str, files: list[_File], spelling: Spelling, date: Any) -> dict[
     try:
         with as_flags(_as_settings()):
             shared = {"currency": code, "date": date, "if_open": shared_flags(), **asdict(spelling)}
-            panels = read_by_sort([(file.path, ReadOptions(**file.settings, **shared)) for file in files])
+            panels = read_by_curve_type([(file.path, ReadOptions(**file.settings, **shared)) for file in files])
             if tenors and (first := _sorts(panels)[:1]):
                 panels[first[0]] = panels[first[0]].select(tenors=tenors.pop())
     except InputError as problem:

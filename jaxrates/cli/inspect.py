@@ -26,13 +26,13 @@ def inspect(
     out: Out = None,
 ) -> None:
     """Show what each column and row of a holdings file is taken to be, and write the plain table."""
-    from jaxrates.holdings.inspection import of_payments, shown_columns
+    from jaxrates.holdings.inspection import inspect_payments, shown_columns
 
     if (file is None) == (liabilities_file.liabilities is None):
         raise InputError("Name one file to inspect: holdings as FILE, or payments owed as --liabilities FILE.")
     if (liabilities := liabilities_file.read(spelling)) is not None:
         refuse_flags("sheet", "mapping", "ignore", "currency", "date", because="it is for holdings")
-        _show(of_payments(liabilities), out)
+        _show(inspect_payments(liabilities), out)
         return
     try:
         inspection = jr.inspect_portfolio(

@@ -57,7 +57,7 @@ def risk(
     from jaxrates.report.risk_page import risk_page
     from jaxrates.risk.attribution import gain_since
     from jaxrates.valuation.by_currency import with_tenors
-    from jaxrates.valuation.exposures import behind
+    from jaxrates.valuation.exposures import resolved_book_of
 
     if replay is not None and replay.count(":") != 1:
         raise InputError(f"--replay takes two dates, like 2022-01-03:2022-10-24; got {replay!r}.")
@@ -94,7 +94,7 @@ def risk(
         )
         note_unused("surprise_bp", unless=result.surprises is not None, because=result.surprise_basis.rstrip("."))
         path = result.replay(*replay.split(":")) if replay else None
-        gain = gain_since(behind(result.exposures), since) if since else None
+        gain = gain_since(resolved_book_of(result.exposures), since) if since else None
         split = gain.total("shape") if gain else None
         by_currency = change.by("currency") if change else gain.by_currency("shape") if gain else None
         tests = result.backtest if backtest else None

@@ -11,7 +11,7 @@ from jaxrates.curves.quotes import Schedule, quote_errors
 from jaxrates.curves.shapes import Shape
 from jaxrates.errors import InputError
 from jaxrates.numerics.calibration import as_parameters, calibrate
-from jaxrates.numerics.calibration_result import has_least_loss
+from jaxrates.numerics.calibration_result import reached_minimum
 
 
 def checked_shape(start: Any) -> Shape:
@@ -34,7 +34,7 @@ def checked_shape(start: Any) -> Shape:
 def own_fit(quotes: Array, schedule: Schedule, start: Shape) -> tuple[Shape, Array]:
     """The least-squares curve, and whether the search reached a minimum."""
     fit = calibrate(lambda curve: quote_errors(curve, quotes, schedule), start)
-    return fit.parameters, has_least_loss(fit)
+    return fit.parameters, reached_minimum(fit)
 
 
 def parameter_count(start: Shape) -> int:

@@ -111,10 +111,10 @@ def _swap_schedules(years: np.ndarray, dates: pd.DatetimeIndex, index: str) -> S
     days = dates.to_numpy("datetime64[D]")[:, None]
     payments = [payment_times(tenor, 1) for tenor in years]
     ends, period = np.unique(np.concatenate(payments).round(9), return_inverse=True)
-    spot = convention.later(days, convention.spot_lag)
+    spot = convention.add_business_days(days, convention.spot_lag)
     edges = np.hstack([spot, convention.adjusted(convention.ends(spot, ends))])
     starts = edges[:, np.searchsorted(np.append(0, ends), np.maximum(ends - 1, 0) - 1e-6)]
-    paid = convention.later(edges[:, 1:], convention.payment_lag)
+    paid = convention.add_business_days(edges[:, 1:], convention.payment_lag)
     times = (np.hstack([starts, edges[:, 1:], paid]).view(np.int64) - days.view(np.int64)) / DAYS_PER_YEAR
     accrual = np.zeros((len(years), len(ends)))
     accrual[np.repeat(np.arange(len(years)), list(map(len, payments))), period] = DAYS_PER_YEAR / convention.basis

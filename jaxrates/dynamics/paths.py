@@ -17,7 +17,6 @@ from jaxrates.numerics.batching import checked_seed
 from jaxrates.numerics.linalg import covariance_root
 
 _MAX_PATHS = 10**6
-root_of = covariance_root
 
 
 class Origin(NamedTuple):

@@ -9,11 +9,12 @@ from jaxtyping import Array, ArrayLike
 
 from jaxrates.dynamics.filtering import filter_observed
 from jaxrates.dynamics.model import Observed
-from jaxrates.dynamics.paths import Draws, Origin, antithetic_draws, misfit_dynamics, root_of, simulated_yields
+from jaxrates.dynamics.paths import Draws, Origin, antithetic_draws, misfit_dynamics, simulated_yields
 from jaxrates.forecast.resolve import Months
 from jaxrates.forecast.shrinkage import MISS_RATE
 from jaxrates.numerics.batching import map_rows
 from jaxrates.numerics.kernels import kernel
+from jaxrates.numerics.linalg import covariance_root
 
 LEVELS = np.array([MISS_RATE / 2, 0.5, 1 - MISS_RATE / 2])
 NOT_FINITE = (
@@ -65,7 +66,7 @@ def origins_of(model: Any, noise: ArrayLike, sample: Sample, months: np.ndarray,
         return jax.tree.map(lambda leaf: np.repeat(np.asarray(leaf)[None], len(months), axis=0), shared)
 
     today = np.where(np.isnan(yields[months]), fitted[months], yields[months])
-    roots = root_of(np.nan_to_num(covariances[months]))
+    roots = covariance_root(np.nan_to_num(covariances[months]))
     return Origin(repeated(model), means[months], roots, today, repeated(persistence), repeated(root))
 
 

@@ -45,7 +45,7 @@ class Outlook(NamedTuple):
 
 
 def instant_scenarios(outlook: Outlook, book: Book, months: int, paths: int, seed: int) -> MarketState:
-    gap_to(book, outlook)
+    curve_gap(book, outlook)
     moves = outlook.moves(draws_for(outlook.origin, paths, months, seed), (months,))
     return after_moves(jax.tree.map(np.asarray, book), moves @ triangles(np.asarray(book.times), outlook.years).T)
 
@@ -61,12 +61,12 @@ def unexpected_moves(outlook: Outlook, months: float, paths: int, seed: int) -> 
 
 
 def horizon_values(outlook: Outlook, book: Book, months: int, paths: int, seed: int) -> np.ndarray:
-    gap = gap_to(book, outlook)
+    gap = curve_gap(book, outlook)
     moves = outlook.moves(draws_for(outlook.origin, paths, months, seed), tuple(range(1, months + 1)))
     return np.asarray(_horizon_values(book, outlook.curve.shape, gap, outlook.years, moves))
 
 
-def gap_to(book: Any, outlook: Outlook) -> np.ndarray:
+def curve_gap(book: Any, outlook: Outlook) -> np.ndarray:
     """By node: the book's zero yield less the model's own curve's. A wide gap draws a warning."""
     if not isinstance(book, Book):
         raise InputError(f"`book` takes the result of `resolve_book`; got `{type(book).__name__}`.")

@@ -18,7 +18,7 @@ from jaxrates.hedge.shortfall import before_and_after, warn_if_short
 from jaxrates.hedge.target import Target
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.exposures import Exposures, resolved_book_of
 from jaxrates.valuation.netted import size_of
 from jaxrates.valuation.nonrate.notes import basis_of
 
@@ -81,7 +81,7 @@ def with_target(
     """It warns if the trades fall short."""
     chosen = positions[hedge.method]
     table = before_and_after(target, hedge.exposures, instruments, chosen)
-    warn_if_short(target, table, chosen, behind(hedge.exposures).size)
+    warn_if_short(target, table, chosen, resolved_book_of(hedge.exposures).size)
     off_target = None
     if hedge.risk.notna().all() and target.is_relative:
         annual_risk = hedge.risk[["unhedged", hedge.method]] * np.sqrt(periods_a_year)
@@ -113,7 +113,7 @@ def warn_about(hedge: Hedge, curvature_unmatched: bool) -> None:
     messages = []
     is_funded = trades["value"].any()
     # The size nets payments that fall together, so the positions themselves may be larger.
-    size = max(hedge.exposures.size, size_of(behind(hedge.exposures).measures["value"].to_numpy()))
+    size = max(hedge.exposures.size, size_of(resolved_book_of(hedge.exposures).measures["value"].to_numpy()))
     if is_funded and hedge.gross * hedge.exposures.size > _HEAVY_GROSS * size:
         messages.append(
             f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."

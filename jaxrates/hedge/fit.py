@@ -27,7 +27,7 @@ from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import DateLike, is_curve_for, iso
 from jaxrates.market.tenors import Tenors
-from jaxrates.valuation.exposures import Exposures, behind, measure_exposures
+from jaxrates.valuation.exposures import Exposures, measure_exposures, resolved_book_of
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.needs import needs_of, needs_of_contracts, needs_of_kinds
 from jaxrates.valuation.resolved import ResolvedBook
@@ -145,7 +145,7 @@ def fit_hedge(
 
 
 def _in_one_currency(exposures: Exposures, target: Target | None, choices: Choices) -> Hedge:
-    solution = solve(behind(exposures), target, choices, exposures.key_rate_dv01.index.to_numpy())
+    solution = solve(resolved_book_of(exposures), target, choices, exposures.key_rate_dv01.index.to_numpy())
     methods = solution.methods
     positions = solution.positions
     sample = solution.sample

@@ -28,7 +28,7 @@ from jaxrates.keywords import either, keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
 from jaxrates.valuation.by_currency import currency_key_rates
-from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.exposures import Exposures, resolved_book_of
 from jaxrates.valuation.followers import warn_of_followers
 from jaxrates.valuation.history import History, beside, swap_history
 from jaxrates.valuation.market_data import MarketData
@@ -58,7 +58,7 @@ def _reported(holdings: ResolvedBook, target: Target | None) -> ResolvedBook:
 
 def hedge_by_currency(exposures: Exposures, target: Target | None, choices: Choices, share: float | None) -> Hedge:
     """`share` is that of each currency's net exposure to sell forward."""
-    holdings = behind(exposures)
+    holdings = resolved_book_of(exposures)
     book = _reported(holdings, target)
     check_share(share, book)
     legs = solve_legs(holdings, target, choices, exposures.key_rate_dv01.index.to_numpy())

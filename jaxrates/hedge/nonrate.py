@@ -16,7 +16,7 @@ from jaxrates.market.rates import BASIS_POINT
 from jaxrates.numerics.interpolation import share_out
 from jaxrates.valuation.nonrate.assumed import CURRENCY, ISSUERS
 from jaxrates.valuation.nonrate.exposure import Exposure, exposure_of
-from jaxrates.valuation.nonrate.moves import completed, measured_moves, ten_year_changes, trading_days
+from jaxrates.valuation.nonrate.moves import fill_assumed_moves, measured_moves, ten_year_changes, trading_days
 from jaxrates.valuation.nonrate.notes import measured_shares, warn_of_moves
 from jaxrates.valuation.resolved import ResolvedBook
 
@@ -69,7 +69,9 @@ def nonrate_gains(
     if not joint.at_risk:
         return None
     ten_year = ten_year_changes(steps)
-    moves = completed(holdings, measured_moves(holdings, steps), ten_year, trading_days(typical_spacing(steps.dates)))
+    moves = fill_assumed_moves(
+        holdings, measured_moves(holdings, steps), ten_year, trading_days(typical_spacing(steps.dates))
+    )
     window = moves.only(slice(-sample.changes, None))
     if not is_quiet:
         warn_of_moves(holdings, joint, window, ten_year[-sample.changes :])

@@ -6,7 +6,7 @@ from jaxrates.hedge.bonds import HedgeInstruments
 from jaxrates.hedge.result import Hedge, cash_spent, instruments_of
 from jaxrates.holdings.reader.plain import plain_table
 from jaxrates.instruments.forward import FORWARD
-from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.exposures import resolved_book_of
 
 _COLUMNS = ["maturity", "coupon", "face", "value", "dv01", "method", "contracts", "face_low", "face_high"]
 # The trades' own columns stand for these.
@@ -50,7 +50,7 @@ def _with_terms(table: pd.DataFrame, instruments: HedgeInstruments, method: str,
 def cash_table(hedge: Hedge) -> pd.DataFrame | None:
     """The cash that the trades spend or raise, where it counts: in a target's duration, or a currency's exposure."""
     spent = cash_spent(hedge)
-    is_abroad = ~spent.index.isin(["", behind(hedge.exposures).market.base_currency])
+    is_abroad = ~spent.index.isin(["", resolved_book_of(hedge.exposures).market.base_currency])
     if spent.empty or (hedge.target is None and not is_abroad.any()):
         return None
     table = pd.DataFrame({"name": "Cash for the trades", "kind": "cash", "market value": -spent.to_numpy()})

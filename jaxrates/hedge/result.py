@@ -14,7 +14,7 @@ from jaxrates.errors import InputError, one_of
 from jaxrates.hedge.bonds import HedgeInstruments
 from jaxrates.market.dates import iso
 from jaxrates.market.rates import BASIS_POINT
-from jaxrates.valuation.exposures import Exposures, behind, key_rate_figure
+from jaxrates.valuation.exposures import Exposures, key_rate_figure, resolved_book_of
 from jaxrates.valuation.history import History
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.nonrate.notes import ASSUMED, NAMES, held_constant, in_words, listed
@@ -253,7 +253,7 @@ class Hedge(Result):
 def what_risk_covers(hedge: Hedge) -> str | None:
     """A sentence on which sources the risk includes. None if the portfolio has rate risk alone."""
     if not hedge.other_sources:
-        return held_constant(behind(hedge.exposures))
+        return held_constant(resolved_book_of(hedge.exposures))
     sources = ", ".join(f"{NAMES[source]} ({basis})" for source, basis in hedge.other_sources.items())
     return f"{hedge.risk_name.capitalize()} is from rates, {sources}."
 
@@ -284,7 +284,7 @@ def shown_currencies(hedge: Hedge) -> tuple[str, pd.DataFrame, dict[str, text.Fo
     table = hedge.currencies.rename(columns=names)
     formats: dict[str, text.Format] = dict.fromkeys(table.filter(like="DV01"), text.money_in(table.filter(like="DV01")))
     formats |= dict.fromkeys(table.filter(like=net), text.money_in(table.filter(like=net)))
-    return f"The hedge by currency, in {behind(hedge.exposures).market.base_currency}", table, formats
+    return f"The hedge by currency, in {resolved_book_of(hedge.exposures).market.base_currency}", table, formats
 
 
 def trade_gains(hedge: Hedge, data: MarketData, history: History) -> np.ndarray:

@@ -243,7 +243,7 @@ def _tabulated_by_position(book: Book, market: Market) -> Book:
         if not block.is_costly:
             blocks.append(placed(part))
             continue
-        today = book.layout.seen_by(part, book.state)
+        today = book.layout.block_state(part, book.state)
         for slot in np.unique(positions[np.asarray(block.face) != 0]):
             alone = replace(block, face=np.where(positions == slot, block.face, 0.0))
             table = tabulated(alone, today, market.of(part.currency).government)

@@ -12,7 +12,7 @@ from jaxrates.hedge.target import Target
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.tenors import tenor_label
-from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.exposures import Exposures, resolved_book_of
 from jaxrates.valuation.netted import per_value
 
 # The miss that is worth a warning, as a share of the gap's DV01: from limits, and from whole lots or a free method.
@@ -25,7 +25,7 @@ def before_and_after(
     target: Target, exposures: Exposures, instruments: HedgeInstruments, position: Position
 ) -> pd.DataFrame:
     """`Hedge.before_after`, as yet without the risk. The trades are paid for from cash, so the value stays."""
-    holdings = behind(exposures)
+    holdings = resolved_book_of(exposures)
     keys = exposures.key_rate_dv01.index
     gap = target.measures
     key_names = [f"key_rate_dv01_{tenor_label(years)}" for years in keys]

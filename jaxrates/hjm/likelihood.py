@@ -16,7 +16,7 @@ from jaxrates.hjm.resolve import ForwardChanges
 from jaxrates.hjm.volatility import STEP, VolatilityFunction, loadings_on
 from jaxrates.market.dates import day_numbers
 from jaxrates.numerics.kernels import kernel
-from jaxrates.numerics.linalg import sweep
+from jaxrates.numerics.linalg import inverse_and_det
 from jaxrates.numerics.pytrees import AnyArray
 
 _EDGES = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30, 40])
@@ -65,7 +65,7 @@ def spaced_rows(history: ForwardChanges, days_apart: int) -> list[int]:
     return rows
 
 
-class Explained(NamedTuple):
+class BucketLikelihood(NamedTuple):
     """By date: the log density of the changes, the shocks' posterior mean, and the standardised errors."""
 
     log_densities: Float[Array, " date"]
@@ -74,7 +74,9 @@ class Explained(NamedTuple):
 
 
 @kernel
-def explain(volatility: VolatilityFunction, sample: BucketSample, noise: Array, prices_of_risk: Array) -> Explained:
+def bucket_likelihood(
+    volatility: VolatilityFunction, sample: BucketSample, noise: Array, prices_of_risk: Array
+) -> BucketLikelihood:
     """The buckets' changes as a Gaussian factor model, with the mean from `curve_change` at the prices of risk.
 
         changes ~ N(mean, exposures exposures' + diag(noise^2)),   exposures = sqrt(STEP) shares' loadings
@@ -82,17 +84,19 @@ def explain(volatility: VolatilityFunction, sample: BucketSample, noise: Array, 
     By Woodbury's identity only a matrix of the factors' size is inverted. Van Deventer (2017) has no likelihood.
     """
 
-    def one_date(forwards: Array, changes: Array) -> Explained:
+    def one_date(forwards: Array, changes: Array) -> BucketLikelihood:
         loadings = loadings_on(volatility, forwards)
         is_observed = jnp.where(jnp.isnan(changes), 0.0, 1.0)
         exposures = np.sqrt(STEP) * sample.shares.T @ loadings
         errors = changes - curve_change(loadings, prices_of_risk) @ sample.shares
         scaled_errors = jnp.nan_to_num(errors) / noise
         scaled_exposures = (is_observed / noise)[:, None] * exposures
-        shock_covariance, determinant = sweep(jnp.eye(len(prices_of_risk)) + scaled_exposures.T @ scaled_exposures)
+        shock_covariance, determinant = inverse_and_det(
+            jnp.eye(len(prices_of_risk)) + scaled_exposures.T @ scaled_exposures
+        )
         score = scaled_errors @ scaled_exposures
         mahalanobis = scaled_errors @ scaled_errors - score @ shock_covariance @ score
-        return Explained(
+        return BucketLikelihood(
             log_densities=-(mahalanobis + jnp.log(determinant) + is_observed @ jnp.log(2 * np.pi * noise**2)) / 2,
             shocks=prices_of_risk + shock_covariance @ score,
             errors=errors / jnp.sqrt((exposures**2).sum(axis=1) + noise**2),
@@ -118,4 +122,4 @@ def hjm_loss(
     factors = jax.eval_shape(loadings_on, volatility, sample.forwards[0]).shape[1:]
     noise = jnp.broadcast_to(noise, sample.changes.shape[1:])
     prices_of_risk = jnp.broadcast_to(prices_of_risk, factors)
-    return -explain(volatility, sample, noise, prices_of_risk).log_densities.sum()
+    return -bucket_likelihood(volatility, sample, noise, prices_of_risk).log_densities.sum()

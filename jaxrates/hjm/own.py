@@ -14,7 +14,7 @@ from jaxrates.numerics.calibration import calibrate
 from jaxrates.numerics.calibration_result import Calibration
 
 
-def own_start(given: Any, sample: BucketSample) -> tuple[VolatilityFunction, int]:
+def checked_user_volatility(given: Any, sample: BucketSample) -> tuple[VolatilityFunction, int]:
     """A user's starting volatility, checked, and its number of factors."""
     start = checked_volatility(given, sample.forwards[-1])
     if isinstance(start, Volatility):
@@ -26,7 +26,7 @@ def own_start(given: Any, sample: BucketSample) -> tuple[VolatilityFunction, int
 
 def fit_own(given: Any, sample: BucketSample, overlap: float) -> tuple[Calibration, np.ndarray]:
     """The search, and each bucket's residual deviation. Overlapping dates count as one in the standard errors."""
-    start, factors = own_start(given, sample)
+    start, factors = checked_user_volatility(given, sample)
     rms_change = np.sqrt(np.mean(np.nan_to_num(sample.changes) ** 2, axis=0))
     guess = {
         "volatility": start,

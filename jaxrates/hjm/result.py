@@ -12,7 +12,7 @@ from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import one_of
 from jaxrates.hjm.estimate import segment_covariances
-from jaxrates.hjm.likelihood import bucket_sample, explain
+from jaxrates.hjm.likelihood import bucket_likelihood, bucket_sample
 from jaxrates.hjm.parameters import HjmModel, pivot_names
 from jaxrates.hjm.real_world import level_of
 from jaxrates.hjm.resolve import ForwardChanges, forward_changes
@@ -62,7 +62,7 @@ class HjmFit(Result):
         else:
             no_price = np.zeros(len(self.model.factor_names))
             values = np.asarray(
-                explain(self.model.volatility, bucket_sample(self._data, 1), self._noise, no_price).shocks
+                bucket_likelihood(self.model.volatility, bucket_sample(self._data, 1), self._noise, no_price).shocks
             )
         return pd.DataFrame(values, self._data.dates, self.model.factor_names)
 

@@ -80,7 +80,7 @@ class Inspection(Result):
         return f"{self.source}: {text.count(len(self._holdings.positions), 'position')}"
 
 
-def of_payments(payments: Portfolio) -> Inspection:
+def inspect_payments(payments: Portfolio) -> Inspection:
     words = dict.fromkeys(payments.positions.select_dtypes("category"), object)
     plain = replace(payments, positions=payments.positions.astype(words).assign(currency=payments.currency or ""))
     return Inspection(source=payments.source, notes=payments.notes, warnings=payments.warnings, _holdings=plain)

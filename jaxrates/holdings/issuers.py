@@ -13,7 +13,7 @@ TREASURY = "treasury"
 GOVERNMENT = "government"
 STATES = (US_TREASURY, TREASURY, GOVERNMENT)
 MUNICIPAL = "municipal"
-MANY = "many borrowers"
+MANY_BORROWERS = "many borrowers"
 
 # By type: its words in a sector, and in a name. The first that matches wins.
 _WORDS = {
@@ -36,7 +36,7 @@ _WORDS = {
         r"govern|\bgovt\b|treasur|\b(?:republic|kingdom|gilts?|ukt|bund\w*|dbr|bobl|schatz|oat|btp|jgb|strips?)\b"
         r"|^[tb] \d|\b(?:ldi|liability.driven)\b",
     ),
-    MANY: (r"^loans$", r"\b(?:loans|mortgages)\b(?!.*\b(?:inc|corp|llc|lp|ltd|plc)\b)"),
+    MANY_BORROWERS: (r"^loans$", r"\b(?:loans|mortgages)\b(?!.*\b(?:inc|corp|llc|lp|ltd|plc)\b)"),
 }
 _PATTERNS = {kind: [re.compile(words, re.IGNORECASE) for words in patterns] for kind, patterns in _WORDS.items()}
 _CODE = re.compile(r"(?:US|CA)?(\d{3}[0-9A-Z]{3})[0-9A-Z]{2}\d{1,2}")

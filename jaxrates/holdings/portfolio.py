@@ -181,7 +181,7 @@ class Portfolio(Result):
         benefits = terms[is_benefit & ~has_matured(terms, today)]
         if bonds.empty and benefits.empty and not len(cash):
             raise (
-                nothing_left(self, to_date(date))
+                all_matured_error(self, to_date(date))
                 if others.empty
                 else InputError(f"{self.source} has no fixed payments.")
             )
@@ -201,7 +201,7 @@ class Portfolio(Result):
         )
 
 
-def nothing_left(portfolio: Portfolio, date: pd.Timestamp) -> InputError:
+def all_matured_error(portfolio: Portfolio, date: pd.Timestamp) -> InputError:
     return InputError(
         f"Every position in {portfolio.source} has matured by {iso(date)}. Value it on an earlier {keyword('date')}."
     )

@@ -15,7 +15,7 @@ from jaxrates.display.progress import progress
 from jaxrates.display.text import count, some
 from jaxrates.errors import DataWarning, InputError, carries_warnings, quietly, warn
 from jaxrates.holdings.currency import in_currency
-from jaxrates.holdings.inspection import Inspection, columns_table, of_payments
+from jaxrates.holdings.inspection import Inspection, columns_table, inspect_payments
 from jaxrates.holdings.liabilities import yearly_payments
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.holdings.reader.columns import UNREAD
@@ -186,7 +186,7 @@ def inspect_portfolio(
     options = ReadOptions(sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
     read = _read_any(source, options, column_map(mapping, ignore), date)
     if isinstance(read, Portfolio):
-        return of_payments(read)
+        return inspect_payments(read)
     holdings = read.holdings
     if currency is not None:
         kept = in_currency(holdings, currency)[0]

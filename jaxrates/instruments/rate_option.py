@@ -277,7 +277,7 @@ def _periods(terms: pd.DataFrame, is_swaption: np.ndarray, today: int, conventio
     """A swaption's swap starts spot from its expiry."""
     start = terms["start"].to_numpy("datetime64[D]", copy=True)
     dated = is_swaption & ~np.isnat(start)
-    start[dated] = convention.later(start[dated], convention.spot_lag)
+    start[dated] = convention.add_business_days(start[dated], convention.spot_lag)
     return swap_periods(terms.assign(start=start.astype("datetime64[s]")), today, convention)
 
 

@@ -25,7 +25,7 @@ from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_start
 from jaxrates.market.dates import DAYS_PER_YEAR
 from jaxrates.market.daycount import DAY_COUNTS
-from jaxrates.market.grouping import examples
+from jaxrates.market.grouping import representative_rows
 from jaxrates.market.swaps import assumed_conventions
 from jaxrates.market.terms import PLAIN
 from jaxrates.numerics.running_sums import accumulate, chain_levels
@@ -59,7 +59,7 @@ def is_paid_off(terms: pd.DataFrame, market: Market) -> np.ndarray:
     end = start_and_end(terms, market.today, convention)[1]
     today = np.datetime64(market.today, "D")
     is_paid = has_end(terms) & (end <= today + _LONGEST_ADJUSTMENT)
-    is_paid[is_paid] = convention.later(convention.adjusted(end[is_paid]), convention.payment_lag) <= today
+    is_paid[is_paid] = convention.add_business_days(convention.adjusted(end[is_paid]), convention.payment_lag) <= today
     return is_paid
 
 
@@ -77,7 +77,7 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     convention = market.swap_convention
     margins = _margins(terms)
     periods, schedule, earlier, end, is_running = swap_schedules(terms, margins, market.today, convention)
-    example = examples(schedule)
+    example = representative_rows(schedule)
     times = np.maximum([periods.start, periods.end, periods.paid], 0.0)
     distinct, place = pd.factorize(times.ravel())[::-1]
     at_start, at_end, at_payment = market.swap(distinct)[place].reshape(3, -1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.market.dates import DAYS_PER_YEAR, day_in_month, month_and_day
 from jaxrates.market.daycount import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, day_count_codes, year_fraction
-from jaxrates.market.grouping import WORTH_CHAINING, alike, examples
+from jaxrates.market.grouping import WORTH_CHAINING, group_ids, representative_rows
 from jaxrates.market.swaps import Convention, in_months
 
 
@@ -75,9 +75,9 @@ def swap_schedules(terms: pd.DataFrame, margins: np.ndarray, today: int, convent
     rolls = _unpaid(_rolls(terms, today, convention), today, convention)
     day_count = fixed_leg_day_counts(terms, convention)
     odd_end = np.where(rolls.end == rolls.roll_date(rolls.count - 1, convention), -1, rolls.end)
-    chain = alike(rolls.start, rolls.month, rolls.day, rolls.months, odd_end, day_count, margins)
+    chain = group_ids(rolls.start, rolls.month, rolls.day, rolls.months, odd_end, day_count, margins)
     schedule = pd.factorize(chain * (rolls.count.max() + 1) + rolls.count, sort=True)[0]
-    swap = examples(schedule)
+    swap = representative_rows(schedule)
     continues = np.diff(chain[swap], prepend=-1) == 0
     first = np.where(continues, np.roll(rolls.count[swap], 1), 0)
     earlier = None
@@ -95,7 +95,7 @@ def start_and_end(terms: pd.DataFrame, today: int, convention: Convention) -> tu
     """A swap with no start is a spot one. A start given as a tenor counts from spot, and a maturity from the start."""
     start, end = (terms[name].to_numpy("datetime64[D]", copy=True) for name in ("start", "date"))
     if (rows := np.isnat(start)).any():
-        spot = convention.later(np.array([today], "datetime64[D]"), convention.spot_lag)
+        spot = convention.add_business_days(np.array([today], "datetime64[D]"), convention.spot_lag)
         start[rows] = convention.adjusted(convention.ends(spot, _tenors(terms["start_years"])[rows]))
     if (rows := np.isnat(end)).any():
         end[rows] = convention.ends(start[rows], _tenors(terms["years"])[rows])
@@ -149,7 +149,7 @@ def _unpaid(rolls: _Rolls, today: int, convention: Convention) -> _Rolls:
 
 
 def _payment(closes: np.ndarray, convention: Convention) -> np.ndarray:
-    return convention.later(closes.view("datetime64[D]"), convention.payment_lag).view(np.int64)
+    return convention.add_business_days(closes.view("datetime64[D]"), convention.payment_lag).view(np.int64)
 
 
 def _periods(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.market.dates import DAYS_PER_YEAR, add_months, day_in_month, month_and_day
 from jaxrates.market.daycount import ACTUAL_360, ACTUAL_ACTUAL, day_count_codes, year_fraction
-from jaxrates.market.grouping import WORTH_CHAINING, alike, examples
+from jaxrates.market.grouping import WORTH_CHAINING, group_ids, representative_rows
 from jaxrates.market.holidays import business_calendar
 
 _INSTANT = 1e-7  # days
@@ -187,7 +187,7 @@ def fixed_payments(
     years, principal = repayments or (maturity, np.ones(len(terms)))
     date_terms = [terms[name].to_numpy() for name in ("frequency", "start", "first_coupon", "ex_dividend")]
     unshared_key = np.where(alone, np.arange(len(terms)), -1)
-    schedule = alike(
+    schedule = group_ids(
         maturity,
         pd.isna(terms["date"].to_numpy()),
         coupon == 0,
@@ -195,7 +195,7 @@ def fixed_payments(
         day_count_codes(terms["day_count"]),
         *date_terms,
     )
-    representative = examples(schedule)
+    representative = representative_rows(schedule)
     paying = np.flatnonzero(coupon[representative] != 0)
     bonds = representative[paying]
     dates = pd.DataFrame({name: terms[name].array.take(bonds) for name in _DATE_TERMS}, copy=False)
@@ -249,7 +249,7 @@ def _coupon_chains(bonds: pd.DataFrame, today: int, may_share: np.ndarray) -> np
     # An issue date matters only until the first period is over.
     recent_issue = np.where(issued > today - 31 * months, issued, -np.inf)
     unshared_key = np.where(may_share, -1, np.arange(len(bonds)))
-    chain = alike(day, month % months, months, recent_issue, unshared_key, day_count_codes(bonds["day_count"]))
+    chain = group_ids(day, month % months, months, recent_issue, unshared_key, day_count_codes(bonds["day_count"]))
     longest = np.zeros(chain.max() + 1)
     np.maximum.at(longest, chain, coupons)
     return chain if coupons.sum() - longest.sum() >= WORTH_CHAINING else None

@@ -11,7 +11,7 @@ _WIDEST_SPAN = 2**24
 _MOST_KEYS = 2**62
 
 
-def alike(*columns: np.ndarray) -> np.ndarray:
+def group_ids(*columns: np.ndarray) -> np.ndarray:
     """A number for each row, shared by the rows that agree in every column. They count up in order of appearance."""
     key = np.zeros(len(columns[0]), np.int64)
     keys = 1
@@ -38,7 +38,7 @@ def _factorized(column: np.ndarray) -> tuple[np.ndarray, int]:
     return codes, len(distinct)
 
 
-def examples(group: np.ndarray) -> np.ndarray:
+def representative_rows(group: np.ndarray) -> np.ndarray:
     """A row of each group."""
     rows = np.zeros(group.max(initial=-1) + 1, int)
     rows[group] = np.arange(len(group))

@@ -41,7 +41,7 @@ class Convention(NamedTuple):
     basis: int
     assumed: str = ""
 
-    def later(self, days: np.ndarray, business_days: int) -> np.ndarray:
+    def add_business_days(self, days: np.ndarray, business_days: int) -> np.ndarray:
         """The dates so many business days later."""
         return by_day(_offset, days, self.currency, business_days, "backward" if business_days else "forward")
 
@@ -54,14 +54,14 @@ class Convention(NamedTuple):
 
         return by_day(_to_month_end, days, self.currency)
 
-    def months_on(self, days: np.ndarray, months: np.ndarray) -> np.ndarray:
+    def add_months(self, days: np.ndarray, months: np.ndarray) -> np.ndarray:
         """Unadjusted dates so many months later, by the end-of-month rule."""
         return add_months(self.at_month_end(days), months)
 
     def ends(self, starts: np.ndarray, years: np.ndarray) -> np.ndarray:
         """Unadjusted end dates, for tenors of whole months or else of days. The arguments broadcast."""
         by_days = starts + np.round(365 * years).astype("timedelta64[D]")
-        return np.where(in_months(years), self.months_on(starts, np.round(12 * years).astype(int)), by_days)
+        return np.where(in_months(years), self.add_months(starts, np.round(12 * years).astype(int)), by_days)
 
 
 def _offset(days: np.ndarray, currency: str | None, business_days: int, roll: Any) -> np.ndarray:

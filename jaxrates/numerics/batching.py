@@ -155,7 +155,7 @@ def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any], threads: bool) 
         yield from (future.result() for future in waiting)
 
 
-def meanwhile(work: Callable[[], Any]) -> Callable[[], Any]:
+def in_background(work: Callable[[], Any]) -> Callable[[], Any]:
     """Start `work` on another thread, so that its compiling overlaps the caller's. Call the result to wait for it.
 
     Several devices must get their work in a fixed order, so there it starts late.

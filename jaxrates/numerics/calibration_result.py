@@ -108,7 +108,7 @@ def _unflatten(_: None, children: Any) -> Calibration:
 jax.tree_util.register_pytree_with_keys(Calibration, _flatten, _unflatten)
 
 
-def has_least_loss(fit: Calibration) -> Any:
+def reached_minimum(fit: Calibration) -> Any:
     """Whether it converged or levelled off. That will do where a parameter's limit is allowed, like a zero variance."""
     return jnp.asarray(fit._code) <= Status.LEVELS_OFF
 

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrates.numerics.calibration import calibrate
-from jaxrates.numerics.calibration_result import has_least_loss
+from jaxrates.numerics.calibration_result import reached_minimum
 from jaxrates.numerics.garch import (
     correlation_log_densities,
     correlations_from,
@@ -187,7 +187,7 @@ def _stationary_pair(logits: Float[Array, "2"], max_persistence: ArrayLike = 1.0
 
 def _by_calibrate(loss: Callable[[Array], Array], start: Float[Array, " n"]) -> Estimate:
     fit = calibrate(loss, start, tolerance=_TOLERANCE)
-    return Estimate(fit.parameters, -fit.loss, has_least_loss(fit))
+    return Estimate(fit.parameters, -fit.loss, reached_minimum(fit))
 
 
 def _by_newton(local_model: Callable[[Array], LocalModel], start: Float[Array, " n"]) -> Estimate:

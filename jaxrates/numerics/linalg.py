@@ -29,7 +29,7 @@ def eliminate(
     return jax.lax.fori_loop(0, size, clear_column, jnp.concatenate([columns, targets]))[size:]
 
 
-def sweep(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
+def inverse_and_det(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
     """The inverse and determinant of a small positive definite matrix, by the sweep operator, with no jitter."""
     index = jnp.arange(len(matrix))
     determinant = jnp.ones(())
@@ -143,7 +143,9 @@ def _leading_eigenpairs_jvp(
     return (values[:count], vectors[:, :count]), (jnp.diagonal(coupling), vectors @ rotation)
 
 
-def leading_of_many(matrix: Float[Array, "n n"], count: int) -> tuple[Float[Array, " count"], Float[Array, "n count"]]:
+def subspace_eigenpairs(
+    matrix: Float[Array, "n n"], count: int
+) -> tuple[Float[Array, " count"], Float[Array, "n count"]]:
     """`leading_eigenpairs` of a large covariance matrix whose eigenvalues fall fast, as those of smooth curves do.
 
     Ten rounds of subspace iteration, with spare columns, take a quarter of the time of a full decomposition.

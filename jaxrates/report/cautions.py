@@ -7,7 +7,7 @@ from jaxrates.display.text import money, some
 from jaxrates.market.dates import LONG_WEEKEND_DAYS, iso
 from jaxrates.report.elements import Element, Section, cautions
 from jaxrates.risk.result import Risk
-from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.exposures import resolved_book_of
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.treatments import LEFT_OUT, PROXY
 
@@ -60,7 +60,7 @@ def without(said: Iterable[str], sections: Iterable[Section]) -> list[Section]:
 
 def warnings_section(warnings: Sequence[str], risk: Risk) -> list[Section]:
     """None if there is nothing to say."""
-    resolved = behind(risk.exposures)
+    resolved = resolved_book_of(risk.exposures)
     notes = [note for note in risk.assumed if note not in warnings]
     if resolved.volatility is not None:
         notes.append(

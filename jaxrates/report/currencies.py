@@ -9,7 +9,7 @@ from jaxrates.report.elements import Element, in_words, table
 from jaxrates.report.panels import panel
 from jaxrates.risk.shocks import BY_CURRENCY, largest_currencies
 from jaxrates.valuation.by_currency import CURRENCY_FORMATS, readable_currencies, readable_key_rates
-from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.exposures import Exposures, resolved_book_of
 
 # Of the gross figure. With less abroad, the first screen has more telling things to show.
 _WORTH_A_PANEL = 0.02
@@ -18,7 +18,7 @@ _WORTH_A_PANEL = 0.02
 def currency_panels(exposures: Exposures) -> Iterator[Element]:
     if exposures.currencies is None:
         return
-    market = behind(exposures).market
+    market = resolved_book_of(exposures).market
     currencies = exposures.currencies.rename_axis("Currency")
     net = currencies["net"].drop(market.base_currency, errors="ignore")
     if net.abs().sum() > _WORTH_A_PANEL * currencies["net"].abs().sum():
@@ -31,7 +31,7 @@ def currency_panels(exposures: Exposures) -> Iterator[Element]:
 def currency_elements(exposures: Exposures) -> Iterator[Element]:
     if exposures.currencies is None or exposures.currency_key_rates is None:
         return
-    base = behind(exposures).market.base_currency
+    base = resolved_book_of(exposures).market.base_currency
     shown = readable_currencies(exposures.currencies).rename(columns=in_words).rename_axis("Currency")
     formats = {in_words(name): style for name, style in CURRENCY_FORMATS.items()}
     yield table(f"By currency, in {base}, at rates per {base}", shown, formats, wide=True, bars=shown["Net"])

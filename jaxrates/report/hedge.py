@@ -12,7 +12,7 @@ from jaxrates.keywords import keyword
 from jaxrates.report.elements import Element, Section, Tile, chart, in_words, table
 from jaxrates.report.measures import brief, per_net_value
 from jaxrates.report.tradable import Hedges
-from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.exposures import resolved_book_of
 
 _ORDERS_SHOWN = 5
 _FUTURES = {"ZT": "2-year", "ZF": "5-year", "ZN": "10-year", "TN": "ultra 10-year", "ZB": "bond", "UB": "ultra bond"}
@@ -92,7 +92,7 @@ def _effects(hedge: Hedge) -> Iterator[str]:
                 f"{keyword('method', 'total-risk')} leaves {brief(hedge.risk['total-risk'])}."
             )
     if hedge.currencies is not None:
-        foreign = hedge.currencies.drop(behind(hedge.exposures).market.base_currency, errors="ignore")
+        foreign = hedge.currencies.drop(resolved_book_of(hedge.exposures).market.base_currency, errors="ignore")
         before, after = foreign[["net", "net_after"]].abs().sum()
         moved = f"goes from {brief(before)} to {brief(round(after, 2))} with forwards" if after != before else ""
         yield f"The exposure to other currencies {moved or f'stays at {brief(before)}'}."

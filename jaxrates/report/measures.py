@@ -11,7 +11,7 @@ from jaxrates.display.text import money, short_money
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.risk.contributors import NONE_GIVEN, group_labels, maturity_labels, position_labels
 from jaxrates.risk.result import Risk
-from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.exposures import Exposures, resolved_book_of
 from jaxrates.valuation.resolved import ResolvedBook
 
 # Of its size: a net value below this is what long and short happen to leave, and no base for a percentage.
@@ -22,8 +22,8 @@ _ALL_IN_ONE = 0.99
 
 def per_net_value(exposures: Exposures) -> float:
     """One over the value; NaN for a book whose long and short sides mostly cancel, and for a surplus."""
-    is_base = abs(exposures.value) > _LEAST_NET * exposures.size and behind(exposures).side_durations is None
-    return behind(exposures).per_value if is_base else np.nan
+    is_base = abs(exposures.value) > _LEAST_NET * exposures.size and resolved_book_of(exposures).side_durations is None
+    return resolved_book_of(exposures).per_value if is_base else np.nan
 
 
 def rounded_like(amounts: pd.Series) -> Callable[[float], str]:
@@ -48,7 +48,7 @@ class Measures:
 
     @property
     def resolved(self) -> ResolvedBook:
-        return behind(self.risk.exposures)
+        return resolved_book_of(self.risk.exposures)
 
     @property
     def per_value(self) -> float:

@@ -14,7 +14,7 @@ from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, carries_warnings, quietly
 from jaxrates.hedge.result import Hedge
 from jaxrates.holdings.portfolio import Portfolio
-from jaxrates.numerics.batching import meanwhile
+from jaxrates.numerics.batching import in_background
 from jaxrates.policy.result import PolicyPath
 from jaxrates.report.book_page import book_page, risk_sections
 from jaxrates.report.change import change_section
@@ -36,7 +36,7 @@ from jaxrates.risk.change.result import ValueChange
 from jaxrates.risk.income import check_tier1
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.measure import risk_of
-from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.exposures import resolved_book_of
 from jaxrates.valuation.market_data import MarketData, as_market_data
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.value import valuation_of
@@ -107,13 +107,15 @@ def report_page(
 ) -> Report:
     """For hedges that are already chosen. The `curves` may go on to the date of the benchmark's prices."""
     hedge = hedges.lead
-    resolved = behind(hedges.lead.exposures)
+    resolved = resolved_book_of(hedges.lead.exposures)
     known = curves.between(end=hedge.exposures.date)
     losses = Losses(resolved, known, seed=seed)
     tests = {"tier1": tier1, "basel": basel, "eu_floor": eu_floor}
     measure = partial(_measured, losses, posterior, benchmark, replace(resolved.data, curves=curves), **tests)
-    pending_book = measure if posterior else meanwhile(measure)  # NumPyro keeps one stack of handlers for all threads
-    pending_spanning = meanwhile(quietly()(lambda: fit_spanning(known.monthly())))
+    pending_book = (
+        measure if posterior else in_background(measure)
+    )  # NumPyro keeps one stack of handlers for all threads
+    pending_spanning = in_background(quietly()(lambda: fit_spanning(known.monthly())))
     valuation = valuation_of(resolved)
     has_figures_to_match = valuation.has_figures_to_match
     trading = hedge_section(hedges)

@@ -2,9 +2,9 @@
 
 import contextlib
 
-from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, worst_miss_bp
+from jaxrates.affine.fit import POOR_FIT_BP, fit_affine, largest_rmse_bp
 from jaxrates.affine.result import AffineFit
-from jaxrates.affine.spanning import Spanning, held_as_bonds, tracking_errors
+from jaxrates.affine.spanning import Spanning, spanning_holdings, tracking_errors
 from jaxrates.cache.entries import remembered
 from jaxrates.curves.history import Curves
 from jaxrates.display.text import money
@@ -17,7 +17,7 @@ from jaxrates.valuation.resolved import ResolvedBook
 def _richest_good_fit(curves: Curves) -> AffineFit:
     for count in (5, 4):
         with contextlib.suppress(InputError):
-            if worst_miss_bp(fit := fit_affine(curves, factors=count)) <= POOR_FIT_BP:
+            if largest_rmse_bp(fit := fit_affine(curves, factors=count)) <= POOR_FIT_BP:
                 return fit
     return fit_affine(curves, factors=3)
 
@@ -46,7 +46,7 @@ def premium_elements(curves: Curves) -> list[Element]:
 
 
 def spanning_elements(spanning: Spanning, resolved: ResolvedBook) -> list[Element]:
-    held = held_as_bonds(spanning, resolved).set_axis(["Market value", "Face"], axis=1)
+    held = spanning_holdings(spanning, resolved).set_axis(["Market value", "Face"], axis=1)
     lead = (
         "In a two-factor model, after Piazzesi and Schneider (2010), these three zero-coupon bonds have the "
         "portfolio's value and its exposure to both factors. The real curve moves in more ways than two."

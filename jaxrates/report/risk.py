@@ -18,7 +18,7 @@ from jaxrates.risk.episodes import shown_episodes
 from jaxrates.risk.result import Risk
 from jaxrates.risk.surprises import shown_surprises
 from jaxrates.valuation.by_currency import home_only
-from jaxrates.valuation.exposures import Exposures, behind
+from jaxrates.valuation.exposures import Exposures, resolved_book_of
 
 METHODS = {
     "filtered": "Past moves, at today's volatility",
@@ -106,7 +106,7 @@ def key_rate_rows(exposures: Exposures) -> pd.DataFrame:
     columns = {
         "Key-rate DV01": exposures.key_rate_dv01,
         "Duration": exposures.key_rate_durations if np.isfinite(per_net_value(exposures)) else None,
-        f"Par DV01{home_only(behind(exposures))}": exposures.par_dv01,
+        f"Par DV01{home_only(resolved_book_of(exposures))}": exposures.par_dv01,
         "Swap spread DV01": exposures.swap_spread_dv01,
     }
     rows = pd.concat(columns, axis=1).sort_index()

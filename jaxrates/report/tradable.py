@@ -15,7 +15,7 @@ from jaxrates.hedge.tenors import suited_tenors
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.market.bond_futures import BOND_FUTURES
 from jaxrates.market.tenors import tenor_label
-from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.exposures import resolved_book_of
 from jaxrates.valuation.market_data import valuation_curve
 from jaxrates.valuation.once import sharing_work
 
@@ -58,7 +58,7 @@ def around(hedge: Hedge, curves: Curves, seed: int) -> Hedges:
     """For a finished hedge, which does not keep its target or limits in a form that other instruments could take."""
     if hedge.target is not None or is_limited(hedge):
         return Hedges(hedge)
-    resolved = behind(hedge.exposures)
+    resolved = resolved_book_of(hedge.exposures)
     fit = partial(
         fit_hedge,
         resolved.portfolio,
@@ -83,7 +83,7 @@ def _on_its_date(hedge: Hedge) -> Portfolio:
 
 def _is_default(hedge: Hedge) -> bool:
     """Whether it has the method and the zeros that `fit_hedge` chooses by itself."""
-    resolved = behind(hedge.exposures)
+    resolved = resolved_book_of(hedge.exposures)
     if hedge.currencies is not None:
         resolved = part_in(resolved.market.currency, resolved, resolved)
     tenors = suited_tenors(resolved.total.times, resolved.flows.present, resolved.curve.quotes.index.to_numpy())

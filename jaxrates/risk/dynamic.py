@@ -7,7 +7,7 @@ from jaxrates.errors import AssumptionWarning, InputError, warn
 from jaxrates.forecast.catalogue import model_name
 from jaxrates.forecast.fit import fit_dynamics
 from jaxrates.forecast.fitted import DynamicFit
-from jaxrates.forecast.scenarios import gap_to, unexpected_moves
+from jaxrates.forecast.scenarios import curve_gap, unexpected_moves
 from jaxrates.keywords import keyword
 from jaxrates.market.dates import iso
 from jaxrates.numerics.interpolation import triangles
@@ -29,7 +29,7 @@ def dynamic_loss(losses: Losses, model: Any) -> Loss:
             f"The fit given as {keyword('dynamics')} ends on {iso(fit.states.index[-1])}, and the valuation is on "
             f"{iso(curves.last.date)}. Give the model itself, and it is fitted to the curves up to then."
         )
-    gap_to(losses.resolved.book, fit._outlook)
+    curve_gap(losses.resolved.book, fit._outlook)
     if past.history.swaps is not None or past.sparse_swaps is not None:
         warn(AssumptionWarning, "The dynamic model's VaR holds the swap spread constant.")
     key_rate_moves = unexpected_moves(fit._outlook, past.horizon * past.years_per_step / MONTH, _PATHS, losses.seed)

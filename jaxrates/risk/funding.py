@@ -17,7 +17,7 @@ from jaxrates.risk.episodes import episode_table
 from jaxrates.risk.losses import Losses
 from jaxrates.risk.shocks import Shifts, shock_changes
 from jaxrates.risk.year import monte_carlo_loss, over_a_year
-from jaxrates.valuation.exposures import Exposures, behind, key_rate_figure
+from jaxrates.valuation.exposures import Exposures, key_rate_figure, resolved_book_of
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.surplus import hedge_ratio_pct, liabilities_of
 
@@ -73,7 +73,7 @@ class Funding(Result):
 
         The surplus has no duration.
         """
-        surplus = behind(self._exposures)
+        surplus = resolved_book_of(self._exposures)
         rows = surplus.measures[["value", "effective_dv01", "dv01"]].assign(inflation_dv01=surplus.inflation_dv01)
         sums = [rows[~surplus.is_owed].sum(), -rows[surplus.is_owed].sum(), rows.sum()]
         table = pd.DataFrame(sums, pd.Index(_SIDES, name="side")) + 0.0
@@ -122,7 +122,7 @@ class Funding(Result):
             return pd.concat([shock_changes(book, self._shifts), episodes]).rename_axis("scenario")
 
         with quietly():
-            table = _by_side(changes(behind(self._exposures)), changes(self._liabilities))
+            table = _by_side(changes(resolved_book_of(self._exposures)), changes(self._liabilities))
         after = table + self.sides["value"]
         return table.assign(funding_ratio_pct=100 * after["assets"] / after["liabilities"])
 
@@ -156,7 +156,7 @@ class Funding(Result):
         rows |= dict(sides.loc["surplus", ["dv01", "inflation_dv01"]])
         for side in ("assets", "liabilities"):
             rows |= dict(sides.loc[side].drop("value").add_prefix(f"{side}_"))
-        rows["growth_assets"] = behind(self._exposures).growth_values.sum()
+        rows["growth_assets"] = resolved_book_of(self._exposures).growth_values.sum()
         rows["level_pct"] = 100 * self.level
         rows["surplus_at_risk"] = totals.get(self._losses.span, np.nan)
         rows["surplus_at_risk_1y"] = totals.get(YEAR, np.nan)
@@ -205,7 +205,7 @@ class Funding(Result):
 
     @cached_property
     def _liabilities(self) -> ResolvedBook:
-        return liabilities_of(behind(self._exposures))
+        return liabilities_of(resolved_book_of(self._exposures))
 
     @property
     def _totals(self) -> pd.Series:

@@ -13,7 +13,7 @@ from jaxrates.risk.past import PastMoves
 from jaxrates.valuation.history import covered_stretch
 from jaxrates.valuation.nonrate.assumed import CURRENCY, ISSUERS, SPREADS
 from jaxrates.valuation.nonrate.exposure import Exposure
-from jaxrates.valuation.nonrate.moves import Moves, completed, measured_moves, ten_year_changes, to_the_horizon
+from jaxrates.valuation.nonrate.moves import Moves, fill_assumed_moves, measured_moves, ten_year_changes, to_the_horizon
 from jaxrates.valuation.nonrate.notes import NAMES, listed
 from jaxrates.valuation.nonrate.responses import Responses
 from jaxrates.valuation.resolved import ResolvedBook
@@ -32,7 +32,7 @@ class NonRateMoves(NamedTuple):
 def nonrate_moves(resolved: ResolvedBook, past: PastMoves) -> NonRateMoves:
     steps = past.history.government
     ten_year = ten_year_changes(steps)
-    moves = completed(resolved, measured_moves(resolved, steps), ten_year, past.days_per_step, past.horizon)
+    moves = fill_assumed_moves(resolved, measured_moves(resolved, steps), ten_year, past.days_per_step, past.horizon)
     return NonRateMoves(moves, np.sqrt(past.horizon) * ten_year)
 
 

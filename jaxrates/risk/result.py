@@ -11,7 +11,7 @@ from jaxrates.display import figures, text
 from jaxrates.display.result import Result
 from jaxrates.errors import one_of, quietly
 from jaxrates.market.dates import DateLike
-from jaxrates.numerics.batching import meanwhile
+from jaxrates.numerics.batching import in_background
 from jaxrates.risk.active import ActiveRisk, active_risk
 from jaxrates.risk.attribution import CurveSplit, carry_and_roll, gain_since
 from jaxrates.risk.backtest import breach_tests, steps_needed, walk_forward
@@ -337,7 +337,7 @@ class Risk(Result):
             The tables, as text.
         """
         # These are nearly all compiled code, so a thread runs them beside the Python of the VaR.
-        wait_for_revaluations = meanwhile(lambda: (self.episodes, self.surprises, self.carry))
+        wait_for_revaluations = in_background(lambda: (self.episodes, self.surprises, self.carry))
         views, view_notes = self._views if models else self._exposure_views(fitted=False)
         methods = [method for method in self._methods if models or method in (self.method, *_UNFITTED)]
         losses, var_notes = self._by_method(methods)

@@ -14,7 +14,7 @@ from jaxrates.risk.surprises import shown_surprises
 from jaxrates.risk.views import PER_BASIS_POINT
 from jaxrates.risk.what_if import shown_what_if
 from jaxrates.valuation.by_currency import base_code, shown_currencies
-from jaxrates.valuation.exposures import behind, headline_facts
+from jaxrates.valuation.exposures import headline_facts, resolved_book_of
 from jaxrates.valuation.resolved import LIABILITIES
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _MOST_SHOWN = 16
 
 def risk_summary(risk: "Risk", var: pd.DataFrame, views: pd.DataFrame, notes: list[str]) -> str:
     """`var` and `views` are the rows to show, which may leave out those that need a fitted model."""
-    resolved = behind(risk.exposures)
+    resolved = resolved_book_of(risk.exposures)
     return text.sections(
         None if risk.funding is None else risk.funding.summary(),
         text.facts(repr(risk), headline_facts(resolved)),
@@ -58,7 +58,7 @@ def _shown_scenarios(risk: "Risk") -> Iterator[str]:
     if risk.currency_shocks is not None:
         yield text.table(BY_CURRENCY, largest_currencies(risk.currency_shocks), text.money)
     if risk.tier1 is not None:
-        capital = text.money(risk.tier1) + base_code(behind(risk.exposures))
+        capital = text.money(risk.tier1) + base_code(resolved_book_of(risk.exposures))
         yield text.table(f"Outlier tests, on Tier 1 capital of {capital}", risk.outliers, _OUTLIER_FORMATS)
     if risk.surprises is not None:
         title = f"If the Fed surprised by {risk.surprises['size_bp'].max():g} bp"

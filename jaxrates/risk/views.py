@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxrates.affine.spanning import fit_spanning, held_as_bonds
+from jaxrates.affine.spanning import fit_spanning, spanning_holdings
 from jaxrates.errors import InputError, quietly
 from jaxrates.factors.fit import fit_factors
 from jaxrates.hjm.parameters import HjmModel
@@ -71,7 +71,7 @@ def exposure_views(
         return pd.Series(0.0025 * gradient @ np.asarray(shares), [iso(date) for date in dates])
 
     def spanning_bonds() -> pd.Series:
-        return held_as_bonds(fit_spanning(curves.monthly()), resolved)["value"]
+        return spanning_holdings(fit_spanning(curves.monthly()), resolved)["value"]
 
     views: dict[tuple[str, str], Callable[[], pd.Series]] = {
         ("key rate", PER_BASIS_POINT): lambda: -risk.key_rate_dv01.rename(tenor_label),

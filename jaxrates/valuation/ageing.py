@@ -46,7 +46,7 @@ def aged(book: Book, path: RatePath, foreign: Mapping[str, RatePath] | None = No
         part_path = followed._replace(integrals=followed.integrals + short_spread * followed.times)
         if part.block.curve == REAL:
             part_path = part_path._replace(price_index=price_indices[part.key][part.nodes])
-        block, paid = part.block.aged(part_path, layout.seen_by(part, book.state))
+        block, paid = part.block.aged(part_path, layout.block_state(part, book.state))
         parts.append(replace(part, block=block))
         cash.append(paid)
     later = Book(years_left, book.state._replace(discounts=discounts), replace(layout, parts=tuple(parts)))

@@ -16,7 +16,7 @@ from jaxrates.market.dates import iso
 from jaxrates.market.terms import SIZES, complete_terms
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.once import once
-from jaxrates.valuation.resolve import CREDIT, held_terms, resolve_portfolio, resolve_terms
+from jaxrates.valuation.resolve import CREDIT, resolve_portfolio, resolve_terms, terms_at_spreads
 from jaxrates.valuation.resolved import ResolvedBook
 
 BENCHMARK = "the benchmark"
@@ -35,7 +35,7 @@ def _less_benchmark(book: ResolvedBook, benchmark: Portfolio, histories: MarketD
     benchmark = _with_prices(benchmark, book)
     index = _on_the_same_date(benchmark, book, histories or book.data)
     scale = _positive_value(book) / _positive_value(index)
-    short_index = held_terms(index).assign(book=BENCHMARK, priced_in=BENCHMARK)
+    short_index = terms_at_spreads(index).assign(book=BENCHMARK, priced_in=BENCHMARK)
     short_index[list(SIZES)] *= -scale
     terms = pd.concat(_with_common_labels(book.terms, short_index), ignore_index=True)
     credit = pd.concat([book.facts[CREDIT], index.facts[CREDIT]], ignore_index=True)

@@ -233,7 +233,7 @@ class Exposures(Result):
         return self._resolved.per_value
 
 
-def behind(risk: Exposures) -> ResolvedBook:
+def resolved_book_of(risk: Exposures) -> ResolvedBook:
     """The resolved book behind these exposures, so that a report or a hedge reuses the same valuation."""
     return risk._resolved
 

@@ -54,7 +54,7 @@ class Layout:
         """In the home currency."""
         return CurveKey(self.currencies[0], curve)
 
-    def seen_by(self, part: Part, state: MarketState) -> Any:
+    def block_state(self, part: Part, state: MarketState) -> Any:
         """The part's `BlockState`, with any leading axis of scenarios."""
         discounts = state.discounts[part.key]
         at_nodes = namespace(discounts, part.nodes).take(discounts, part.nodes, axis=-1)
@@ -73,4 +73,4 @@ class Layout:
         return total
 
     def values(self, state: MarketState) -> Array:
-        return self.in_slots([part.block.values(self.seen_by(part, state)) for part in self.parts], state)
+        return self.in_slots([part.block.values(self.block_state(part, state)) for part in self.parts], state)

@@ -28,7 +28,7 @@ def revalue(book: Book, scenarios: MarketState, weights: np.ndarray | None = Non
     """Full revaluation. With `weights` [row, scenario] it returns weighted sums, which is faster for linear blocks."""
 
     def of_part(part: Part) -> np.ndarray:
-        states = book.layout.seen_by(part, scenarios)
+        states = book.layout.block_state(part, scenarios)
         fx = book.layout.fx_of(part, scenarios)
 
         def summed(table: np.ndarray) -> np.ndarray:
@@ -52,8 +52,8 @@ def differentiate(book: Book, changes: MarketState) -> np.ndarray:
     layout = book.layout
 
     def at_todays_rates(part: Part) -> np.ndarray:
-        today = layout.seen_by(part, book.state)
-        block_changes = layout.seen_by(part, changes)
+        today = layout.block_state(part, book.state)
+        block_changes = layout.block_state(part, changes)
         if isinstance(part.block, Flows) and not block_changes.spread_multiples.any():
             return part.block.matrix(part.positions, layout.slots).values(
                 np.vstack([today.discount, block_changes.discount])
@@ -123,7 +123,7 @@ def sensitivities(book: Book) -> Sensitivities:
         rate_beta = layout.real_beta if part.block.curve == REAL else 1.0
         relative_volatility = layout.relative_volatilities[layout.currencies.index(part.currency)]
         table = kernel(_block_sensitivities, effort=effort_for(part.block))(
-            part.block, layout.seen_by(part, book.state), np.asarray([rate_beta, relative_volatility], float)
+            part.block, layout.block_state(part, book.state), np.asarray([rate_beta, relative_volatility], float)
         )
         return _in_slots(book, part, np.asarray(table) * layout.fx_of(part, book.state))
 

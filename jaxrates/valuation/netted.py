@@ -120,7 +120,7 @@ class NettedBook(NamedTuple):
         layout = self.book.layout
         present = {key: table * self.amounts.get(key, 0.0) for key, table in scenarios.discounts.items()}
         for part in self.nonlinear.layout.parts:
-            states = layout.seen_by(part, scenarios)
+            states = layout.block_state(part, scenarios)
             value, gradient = over_scenarios(_value_and_gradient, part.block, states, chunk=64)
             np.add.at(present[part.key].T, part.nodes, (gradient * states.discount).T)
             cash = value - (gradient * states.discount).sum(axis=1)
@@ -155,7 +155,7 @@ class NettedBook(NamedTuple):
             gains += (amounts[None] * starts.discounts[key]) @ (growth[key] - 1).T
         for part in self.nonlinear.layout.parts:
             block_growth = growth[part.key][:, part.nodes]
-            gains += _pair_by_pair(part.block, layout.seen_by(part, starts), block_growth)
+            gains += _pair_by_pair(part.block, layout.block_state(part, starts), block_growth)
         return gains
 
     def _require_only_curves(self, scenarios: MarketState) -> None:

@@ -13,7 +13,7 @@ from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, carries_warnings
 from jaxrates.holdings.issuers import TREASURY, US_TREASURY, issuer_types
 from jaxrates.holdings.named_terms import with_named_terms
-from jaxrates.holdings.portfolio import Portfolio, nothing_left
+from jaxrates.holdings.portfolio import Portfolio, all_matured_error
 from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.honoured import unhonoured_terms
 from jaxrates.instruments.kind import Kind, Modelled, kinds, kinds_using
@@ -110,7 +110,7 @@ def resolve_portfolio(
         indices = index_levels(known.spreads, market.date)
         resolved = resolve_terms(portfolio, known, market, _terms(portfolio, market), indices)
     else:
-        resolved = resolve_terms(portfolio, known, market, held_terms(like), like.indices, like.facts[CREDIT])
+        resolved = resolve_terms(portfolio, known, market, terms_at_spreads(like), like.indices, like.facts[CREDIT])
     if not may_be_empty and (resolved.facts["treatment"] == LEFT_OUT).all():
         raise InputError(f"Nothing in {portfolio.source} can be valued. {' '.join(omissions(resolved))}")
     return resolved
@@ -130,7 +130,7 @@ def resolve_terms(
     for kind, numbers in _groups(terms):
         rows.model(kind, numbers)
     if len(rows.matured) == len(terms):
-        raise nothing_left(portfolio, market.date)
+        raise all_matured_error(portfolio, market.date)
     rows.proxy_the_rest()
 
     credit = rows.credit() if credit is None else credit
@@ -309,7 +309,7 @@ def _as_priced(terms: pd.DataFrame, date: pd.Timestamp, to_maturity: bool) -> pd
     return terms.assign(**workouts[~is_treasury])
 
 
-def held_terms(resolved: ResolvedBook) -> pd.DataFrame:
+def terms_at_spreads(resolved: ResolvedBook) -> pd.DataFrame:
     """The terms with faces and spreads in place of prices, for valuing the same positions on another date.
 
     A position that had a problem keeps its price, and so has the problem again. So does one on a flat curve, whose

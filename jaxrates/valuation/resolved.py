@@ -134,7 +134,7 @@ class ResolvedBook:
         facts = self.facts.assign(value=self.measures["value"])
         for rows, number, kind, treatment, market in self.earners:
             part = layout.parts[number]
-            state = layout.seen_by(part, self.book.state)
+            state = layout.block_state(part, self.book.state)
             positions = Held(self.terms.iloc[rows], facts.iloc[rows], part.block, state, market)
             yield kind, positions, (positions.facts["treatment"] == treatment).to_numpy()
 
@@ -185,7 +185,7 @@ class ResolvedBook:
 
     def _with_tables(self, years_ahead: float) -> list[Placed]:
         def as_a_table(part: Part) -> Placed:
-            state = self.book.layout.seen_by(part, self.book.state)
+            state = self.book.layout.block_state(part, self.book.state)
             curve = self.market.of(part.currency).government
             return Placed(tabulated(part.block, state, curve, years_ahead), np.zeros(1, int), part.currency)
 

@@ -20,7 +20,7 @@ from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.dates import DateLike, iso
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.market.terms import IDENTIFIERS
-from jaxrates.numerics.batching import meanwhile
+from jaxrates.numerics.batching import in_background
 from jaxrates.valuation.by_currency import currency_table, has_currencies, shown_currencies
 from jaxrates.valuation.evidence import evidence_table, evidence_text
 from jaxrates.valuation.exposures import chosen_key_rates, headline_facts
@@ -200,7 +200,7 @@ class Valuation(Result):
         def shown(title: str, table: pd.DataFrame) -> str:
             return text.table(title, readable(table), {readable_name(name): FORMATS[name] for name in FORMATS})
 
-        pending = meanwhile(lambda: self.positions)
+        pending = in_background(lambda: self.positions)
         facts = headline_facts(self._resolved)
         pending()
         if self._resolved.redrawn:

@@ -102,7 +102,7 @@ def test_the_affine_model_has_the_same_likelihood_through_the_protocol():
 def test_the_arbitrage_free_adjustment_is_the_published_closed_form():
     """Christensen, Diebold and Rudebusch (2011), for independent factors."""
     decay = 0.5975
-    (level, slope, curvature) = (0.0051, 0.0110, 0.0264)
+    level, slope, curvature = (0.0051, 0.0110, 0.0264)
     years = np.array([0.25, 1, 5, 15, 30])
     once = np.exp(-decay * years)
     twice = np.exp(-2 * decay * years)

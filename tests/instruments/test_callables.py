@@ -166,7 +166,7 @@ def crowd(curves):
     rows += [KNOWN, KNOWN | {"calls": "2025-04-15@100", "call type": "European"}]
     table = pd.DataFrame(rows).assign(face=100)
     book = jr.resolve_book(jr.read_portfolio(table).assuming(volatility=0.0089), curves)
-    return rows, book.layout.parts[0].block, book.layout.seen_by(book.layout.parts[0], book.state)
+    return rows, book.layout.parts[0].block, book.layout.block_state(book.layout.parts[0], book.state)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from jaxrates.instruments import swap_periods
 from jaxrates.instruments.block import PATH_TENORS, RatePath
 from jaxrates.market import coupons
 from jaxrates.market.dates import add_months
-from jaxrates.market.grouping import alike
+from jaxrates.market.grouping import group_ids
 from jaxrates.market.holidays import business_calendar
 from jaxrates.market.swaps import CONVENTIONS
 from jaxrates.numerics.running_sums import accumulate, accumulate_back, chain_levels, running_sums
@@ -93,7 +93,7 @@ def test_rows_are_alike_as_pandas_groups_them():
     dates = sometimes(random, 0.5, NO_DATE, np.datetime64("2024-01-01"))
     columns = [*wide, dates, np.isnat(dates), random.choice([np.nan, 0.1, -3.0], COUNT), np.full(COUNT, np.nan)]
     groups = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns))), sort=False, dropna=False)
-    assert alike(*columns).tolist() == pd.factorize(groups.ngroup())[0].tolist()
+    assert group_ids(*columns).tolist() == pd.factorize(groups.ngroup())[0].tolist()
 
 
 def test_running_sums_follow_chains_that_branch():
@@ -111,7 +111,7 @@ def test_many_dates_move_as_each_does_alone(span):
     sofr = CONVENTIONS["sofr"]
     days = np.tile(np.arange(*span, dtype="datetime64[D]"), 2)
     calendar = business_calendar("USD")
-    assert (sofr.later(days, 2) == np.busday_offset(days, 2, "backward", busdaycal=calendar)).all()
+    assert (sofr.add_business_days(days, 2) == np.busday_offset(days, 2, "backward", busdaycal=calendar)).all()
     assert (sofr.adjusted(days) == np.busday_offset(days, 0, "modifiedfollowing", busdaycal=calendar)).all()
     index = pd.DatetimeIndex(days)
     later = index + pd.DateOffset(months=7)

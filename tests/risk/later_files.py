@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrates.valuation.market_data import as_market_data, market_on
 from jaxrates.valuation.measures import revalue
-from jaxrates.valuation.resolve import held_terms, resolve_portfolio, resolve_terms
+from jaxrates.valuation.resolve import resolve_portfolio, resolve_terms, terms_at_spreads
 from jaxrates.valuation.scenarios import today
 
 
@@ -19,7 +19,7 @@ def repriced(portfolio, curves, date, widening=0.0):
     then = resolve_portfolio(portfolio, curves)
     data = as_market_data(curves)
     market = market_on(data, data.curves.at(date), portfolio.assumptions.choices)
-    terms = held_terms(then)
+    terms = terms_at_spreads(then)
     terms["spread"] += widening
     now = resolve_terms(portfolio, data, market, terms, then.indices)
     has_spread = now.facts["spread"].notna()

@@ -41,7 +41,7 @@ from jaxrates.market.swaption_vols import SwaptionVols
 from jaxrates.market.tenors import tenor_label
 from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.calibration import calibrate
-from jaxrates.numerics.calibration_result import has_least_loss
+from jaxrates.numerics.calibration_result import reached_minimum
 from jaxrates.numerics.kernels import kernel
 from jaxrates.numerics.pytrees import AnyArray
 from jaxrates.numerics.solvers import with_implicit_gradient
@@ -203,7 +203,7 @@ def _fit_day(row: MarketRow, shared: Shared, factors: int) -> _DayFit:
         parameters=search.parameters,
         steps=search.steps,
         # The prices are what is used, and they are settled even where a factor's size is best at zero.
-        status=jnp.where(has_least_loss(search), 0, search._code),
+        status=jnp.where(reached_minimum(search), 0, search._code),
         volatility=volatility_of(search.parameters, factors),
         vols=model_vols(search.parameters, day, grid, factors),
         correlations=correlation_errors(search.parameters, day, factors),

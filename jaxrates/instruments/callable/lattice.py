@@ -105,7 +105,7 @@ def roll_back(steps: Steps, lanes: Lanes) -> tuple[Array, Array]:
     """
 
     @jax.checkpoint
-    def take(later: Array, row: tuple[Steps, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def one_step(later: Array, row: tuple[Steps, Array]) -> tuple[Array, tuple[Array, Array]]:
         step, is_last = row
         unscaled_zero = jnp.exp(-step.exposure[None] * grid().nodes[:, None])
         zero = unscaled_zero * (step.present / (grid().weights @ unscaled_zero))[None]

@@ -70,7 +70,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
 
 
 def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
-    (age, left) = _ages(terms, market)
+    age, left = _ages(terms, market)
     coupon = terms["coupon"].to_numpy(float)
     wac = terms["wac"].fillna(terms["coupon"] + _SERVICING).to_numpy()
     accrued = coupon * (market.date.day - 1) / 360

@@ -117,10 +117,10 @@ def by_end_date(table: Table, column: int, quote: tuple[int, ...], dates: np.nda
 def _swap_tenors(dates: np.ndarray, ends: np.ndarray, index: OvernightIndex) -> np.ndarray:
     """Swaps' tenors in years, from their end dates. A swap runs from spot, and its end is rolled to a business day."""
     convention = CONVENTIONS[index]
-    starts = convention.later(dates, convention.spot_lag)
+    starts = convention.add_business_days(dates, convention.spot_lag)
     days = np.maximum((ends - starts).astype(float), 1)
     months = np.round(12 * days / DAYS_PER_YEAR).astype(int)
-    days_off = np.abs((ends - convention.adjusted(convention.months_on(starts, months))).astype(float))
+    days_off = np.abs((ends - convention.adjusted(convention.add_months(starts, months))).astype(float))
     return np.where((months > 0) & (days_off <= _DAYS_TO_TENOR), months / 12, days / 365)
 
 

@@ -119,7 +119,7 @@ def read_panel(sources: Sequence[Any], options: ReadOptions, **selection: Any) -
 
 
 @progress("Reading yields")
-def read_by_sort(sources: Sequence[tuple[str, ReadOptions]]) -> dict[str, YieldPanel]:
+def read_by_curve_type(sources: Sequence[tuple[str, ReadOptions]]) -> dict[str, YieldPanel]:
     """One currency's files, each with its own options, as its nominal `curves`, its `swaps` and its `real` yields."""
     by_sort: dict[str, list[Reading]] = {}
     for source, options in sources:

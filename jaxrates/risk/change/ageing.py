@@ -149,7 +149,7 @@ def _pools_at_month_end(pair: Pair, cash: np.ndarray) -> tuple[np.ndarray, np.nd
         is_position = part.block.face != 0  # type: ignore[attr-defined]
         slots = part.positions[is_position]
         receivable[slots] = (by_month_end - cash)[slots]
-        today = pools.layout.seen_by(part, pools.state)
+        today = pools.layout.block_state(part, pools.state)
         outstanding[slots] = np.asarray(_outstanding(part.block, paths[part.currency], today))[-1, is_position]
     return receivable, outstanding
 

@@ -24,7 +24,7 @@ from jaxrates.risk.check.compare import FEWEST_PERIODS, Spans, agreement, durati
 from jaxrates.risk.check.predict import Predicted, predict, rolling_var
 from jaxrates.risk.check.result import HELD_FIXED, Check
 from jaxrates.risk.losses import Losses, check_level
-from jaxrates.valuation.exposures import behind
+from jaxrates.valuation.exposures import resolved_book_of
 from jaxrates.valuation.history import NEARLY_ALL
 from jaxrates.valuation.market_data import MarketData, market_data_for
 from jaxrates.valuation.nonrate.assumed import ISSUERS
@@ -85,7 +85,7 @@ def check_returns(
     if hedge is None:
         with quietly():
             hedge = fit_hedge(portfolio, curves, date)
-        resolved = behind(hedge.exposures)
+        resolved = resolved_book_of(hedge.exposures)
     else:
         resolved = resolve_portfolio(portfolio, curves, date)
     if not isinstance(hedge, Hedge) or hedge.exposures.date != resolved.market.date:

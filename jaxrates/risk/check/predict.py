@@ -11,7 +11,7 @@ from jaxrates.risk.var import scale_to_today, tail_losses
 from jaxrates.valuation.followers import warn_of_followers
 from jaxrates.valuation.history import NEARLY_ALL, History, beside, swap_history
 from jaxrates.valuation.market_data import MarketData
-from jaxrates.valuation.nonrate.moves import Moves, completed, measured_moves, ten_year_changes
+from jaxrates.valuation.nonrate.moves import Moves, fill_assumed_moves, measured_moves, ten_year_changes
 from jaxrates.valuation.scenarios import after_moves
 
 _DRAWS = 16
@@ -58,7 +58,7 @@ def predict(losses: Losses, data: MarketData, steps: Steps, traded: Hedge) -> Pr
     at_end = known.cumsum(axis=0) - known[steps.dates <= resolved.market.date].sum(axis=0)
     closing = after + responses.total(at_end, netted.times, to_start + changes)
     total = closing / (before + responses.total(at_end - known, netted.times, to_start)) - 1
-    moves = completed(resolved, measured, ten_year_changes(steps), losses.past.days_per_step)
+    moves = fill_assumed_moves(resolved, measured, ten_year_changes(steps), losses.past.days_per_step)
     total = total if known[:, responses.exposure.by_position.any(axis=0)].any() else rates
     return Predicted(steps, rates, total, hedge, moves, responses.exposure.total / value)
 

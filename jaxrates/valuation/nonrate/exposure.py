@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.holdings.issuers import MANY, issuer_types, issuers
+from jaxrates.holdings.issuers import MANY_BORROWERS, issuer_types, issuers
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.nonrate.assumed import (
     CURRENCY,
@@ -112,5 +112,5 @@ def moving_exposure(resolved: "ResolvedBook") -> Exposure | None:
 def _issuers(resolved: "ResolvedBook") -> pd.Series:
     """Each row's issuer. Pools, loan books and funds (which have no maturity) are too diversified to have one."""
     terms = resolved.terms[~resolved.facts["credit_basis"].isin([NO_CREDIT, POOL])]
-    terms = terms[(issuer_types(terms) != MANY) & (terms["date"].notna() | terms["years"].notna())]
+    terms = terms[(issuer_types(terms) != MANY_BORROWERS) & (terms["date"].notna() | terms["years"].notna())]
     return pd.Series(issuers(terms), terms.index, object)

@@ -186,7 +186,7 @@ def growth_loadings(growth: GrowthAssumptions, rate_spread_correlation: Any) -> 
     return growth.correlation, on_spreads, np.sqrt(residual_deviation**2 - on_spreads**2)
 
 
-def completed(
+def fill_assumed_moves(
     resolved: ResolvedBook, measured: np.ndarray, ten_year: np.ndarray, days: float, horizon: int = 1
 ) -> Moves:
     """Fill the gaps in `measured_moves` from the assumed model, given the 10-year yield's changes.
