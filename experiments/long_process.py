@@ -36,7 +36,7 @@ class Books:
     def row(name: str, random: np.random.Generator) -> dict[str, object]:
         row = {"face": 100, "maturity": "", "coupon": "", **ROWS[name]}
         if "-" in row["maturity"]:
-            row["maturity"] = str(np.datetime64(row["maturity"]) + random.integers(0, 700))
+            row["maturity"] = str(np.datetime64(row["maturity"]) + np.timedelta64(random.integers(0, 700), "D"))
         return row
 
 

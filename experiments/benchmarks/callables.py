@@ -122,7 +122,8 @@ def _trees(terms: np.ndarray, years: np.ndarray, discounts: np.ndarray) -> np.nd
 def _numba(rows: pd.DataFrame, curve: jr.Curve, keys: np.ndarray) -> np.ndarray:
     """The same, for bonds that pay on the 15th."""
     today = np.datetime64(curve.date, "D")
-    paid = (rows["maturity"].to_numpy("datetime64[M]")[:, None] - 6 * np.arange(60)[::-1]).astype("datetime64[D]") + 14
+    months = rows["maturity"].to_numpy("datetime64[M]")[:, None] - np.timedelta64(6, "M") * np.arange(60)[::-1]
+    paid = months + np.timedelta64(14, "D")
     years = np.maximum((paid - today).astype(float), 1) / 365.25
     periods = (paid > today).sum(axis=1)
     calls = (paid >= rows["calls"].str[:10].to_numpy("datetime64[D]")[:, None]).sum(axis=1)

@@ -95,6 +95,6 @@ def agree(gap: Any, limit: float, what: str = "largest gap:") -> str:
 
 def repeated(table: pd.DataFrame, scale: int) -> pd.DataFrame:
     """A history of US market days made longer, by repeating it on the days that follow."""
-    later = np.arange(table.index[-1].to_datetime64().astype("datetime64[D]") + 1, np.datetime64("2099"))
+    later = pd.date_range(table.index[-1], "2099", inclusive="neither").to_numpy("datetime64[D]")
     later = pd.DatetimeIndex(later[is_business_day(later, bond_market=True)][: (scale - 1) * len(table)])
     return pd.concat([table] * scale).set_axis(table.index.append(later).rename("date"))

@@ -54,9 +54,9 @@ def with_quantlib(positions: pd.DataFrame, curve: jr.Curve) -> WithSetUp:
 def with_numpy(positions: pd.DataFrame, curve: jr.Curve) -> np.ndarray:
     """A table of each maturity's coupon days, looked up in a table of discounts by day."""
     which, maturities = pd.factorize(positions["date"])
-    months = maturities.to_numpy("datetime64[M]")[:, None] - 6 * np.arange(61)
-    day = np.where(maturities.is_month_end, 31, maturities.day)[:, None]
-    paid = np.minimum(months.astype("datetime64[D]") + day, (months + 1).astype("datetime64[D]")) - 1
+    months = maturities.to_numpy("datetime64[M]")[:, None] - np.timedelta64(6, "M") * np.arange(61)
+    day = np.where(maturities.is_month_end, 31, maturities.day).astype("timedelta64[D]")[:, None]
+    paid = np.minimum(months + day, months + np.timedelta64(1, "M")) - np.timedelta64(1, "D")
     days = np.maximum((paid - np.datetime64(curve.date, "D")).astype(int), 0)
     discounts = _bumped_discounts(curve, np.arange(days.max() + 1))
     discounts[0] = 0
