@@ -5,6 +5,7 @@ first use, so that the command can show its help without JAX or pandas.
 """
 
 import os
+import pkgutil
 import sys
 
 import lazy_loader
@@ -23,5 +24,5 @@ if "JAX_ENABLE_X64" not in os.environ:
         os.unsetenv("JAX_ENABLE_X64")
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
-_PACKAGES = {"affine", "bayes", "curves", "dynamics", "factors", "gamma", "hjm", "policy", "risk"}
-__all__ = sorted(set(_names) - _PACKAGES)
+_PACKAGES = sorted(set(_names) & {module.name for module in pkgutil.iter_modules(__path__)})
+__all__ = sorted(set(_names) - set(_PACKAGES))

@@ -37,6 +37,8 @@ ROWS = {
 }
 # Their scenarios come from a table.
 TABULATED = ("callable", "pool")
+WITHOUT_INCOME = ("bond future", "rate future", "swaption", "forward", "equity")
+WITH_VEGA = ("callable", "pool", "loan", "adjustable loan", "deposit", "cap", "floor", "swaption")
 REAL_BETA = 0.7
 
 

@@ -8,6 +8,8 @@ import nbformat
 import pytest
 
 import jaxrates as jr
+from jaxrates.forecast.catalogue import NAMES
+from jaxrates.instruments.kind import kinds
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -105,6 +107,23 @@ def test_the_api_page_lists_exactly_the_public_names():
         module = importlib.import_module(name)
         assert set(re.findall(r"`(\w+)`", section)) == set(module.__all__)
         assert all(getattr(module, public) for public in module.__all__)
+
+
+def test_every_public_package_has_its_list_and_its_page():
+    listed = re.findall(r"^#+ `jaxrates\.(\w+)`", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    pages = re.findall(r"reference/jaxrates\.(\w+)\.md", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"))
+    assert sorted(listed) == sorted(pages) == jr._PACKAGES
+
+
+def test_the_manual_names_every_kind():
+    [row] = re.findall(r"^\| `kind` .*", (ROOT / "docs/reading.md").read_text(encoding="utf-8"), re.MULTILINE)
+    # Benefits come only from a schedule of liabilities.
+    assert set(re.findall(r"`(\w+)`", row)[1:]) == set(kinds()) - {"benefit", "indexed benefit"}
+
+
+@pytest.mark.parametrize("command", ["forecast", "risk"])
+def test_the_help_names_every_dynamic_model(run, command):
+    assert set(NAMES) <= set(re.findall(r"[\w-]+", run(command, "--help").stdout))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -112,7 +112,7 @@ def test_every_public_pure_function_is_called():
     assert pure_names(FUNCTIONS) - ON_THE_HOST <= CALLS.keys()
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_every_public_pytree_is_an_argument():
     def kinds(tree):
         node = tree.node_data()

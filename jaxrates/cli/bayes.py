@@ -7,7 +7,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.gamma import PriceSpelling
+from jaxrates.cli.gamma import PriceOptions
 from jaxrates.cli.inputs import (
     BaseUrl,
     Choice,
@@ -16,15 +16,15 @@ from jaxrates.cli.inputs import (
     End,
     Latest,
     Out,
+    ParseOptions,
     Seed,
-    Spelling,
     Start,
     YieldFiles,
     flag,
 )
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import PortfolioFile
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.terminal import finish, source_text
 from jaxrates.errors import InputError, one_of
 
 _PANEL = "Sampling"
@@ -67,13 +67,14 @@ class Sampling:
                 "posterior.json": posterior.to_json(),
                 **{f"{name}.csv": table for name, table in posterior.tables.items()},
                 "posterior.html": posterior_page(posterior).html,
+                "source.txt": source_text(repr(posterior)),
             },
         )
 
 
 def factors(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     sampling: Sampling,
     using: Annotated[str | None, flag("Tenors of the hedge bonds.", "1Y,5Y,10Y,20Y")] = None,
@@ -87,8 +88,8 @@ def factors(
     """Level, slope and curvature, with intervals on a portfolio's exposures and hedge."""
     from jaxrates.valuation.market_data import valuation_curve
 
-    book = positions.read(spelling, date)
-    curves = yields.fit(spelling, curve)
+    book = positions.read(parsing, date)
+    curves = yields.fit(parsing, curve)
     # The history ends on the valuation date, so that its last month-end is that day.
     day = book.assumptions.date or book.date
     curves = curves if day is None else curves.between(end=valuation_curve(curves, book).date)
@@ -98,7 +99,7 @@ def factors(
 
 def hjm(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     sampling: Sampling,
     factors: Factors = 3,
     volatility: Annotated[Choice, flag("cubic, shrunk toward constant; or constant.", "NAME")] = "cubic",
@@ -106,24 +107,24 @@ def hjm(
     out: Out = None,
 ) -> None:
     """HJM volatilities. `hjm simulate` takes the posterior.json."""
-    sampling.run(jr.bayes.sample_hjm, out, yields.fit(spelling, curve), factors, volatility=volatility)
+    sampling.run(jr.bayes.sample_hjm, out, yields.fit(parsing, curve), factors, volatility=volatility)
 
 
 def affine(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     sampling: Sampling,
     factors: Factors = 3,
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
     """Bands on the term premium and on spanning weights."""
-    sampling.run(jr.bayes.sample_affine, out, yields.fit(spelling, curve), factors)
+    sampling.run(jr.bayes.sample_affine, out, yields.fit(parsing, curve), factors)
 
 
 def policy(
     files: FuturesFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     sampling: Sampling,
     yields: Annotated[
         list[str] | None, flag("1, 3 and 6-month Treasury yields; by default the bundled history. Repeatable.", "FILE")
@@ -135,14 +136,14 @@ def policy(
     out: Out = None,
 ) -> None:
     """Fat-tailed target-rate risk, with a hazard of an unscheduled decision."""
-    panel = YieldFiles(yields, latest=latest, base_url=base_url).read_if_given(spelling)
-    study = jr.study_policy(files.fit(spelling, None, start=start, end=end), panel)
+    panel = YieldFiles(yields, latest=latest, base_url=base_url).read_if_given(parsing)
+    study = jr.study_policy(files.fit(parsing, None, start=start, end=end), panel)
     sampling.run(jr.bayes.sample_policy, out, study)
 
 
 def garch(
-    spelling: Spelling,
-    clocks: PriceSpelling,
+    parsing: ParseOptions,
+    clocks: PriceOptions,
     sampling: Sampling,
     file: Annotated[str | None, typer.Argument(help="The same as --asset.", show_default=False)] = None,
     asset: Annotated[str | None, flag("One series of prices.", "FILE")] = None,
@@ -157,8 +158,8 @@ def garch(
         raise InputError("Give one file: prices with --asset FILE, or returns with --returns FILE.")
     refuse_flags("timezone", "exchange", "stamps", unless=not returns, because="it describes a file of prices")
     series = (
-        read_column(returns, sheet=clocks.sheet, **asdict(spelling))
+        read_column(returns, sheet=clocks.sheet, **asdict(parsing))
         if returns
-        else clocks.read(spelling, file or asset)[0]
+        else clocks.read(parsing, file or asset)[0]
     )
     sampling.run(jr.bayes.sample_garch, out, series, errors=errors)

@@ -4,16 +4,16 @@ from typing import Annotated
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
 from jaxrates.cli.hedge import HedgeChoice
-from jaxrates.cli.inputs import Choice, CurveMethod, Out, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import Choice, CurveMethod, Out, ParseOptions, YieldFiles, flag
 from jaxrates.cli.portfolio import PortfolioFile
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.terminal import finish, source_text
 from jaxrates.errors import InputError, quietly
 from jaxrates.keywords import as_flags
 
 
 def check(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     choice: HedgeChoice,
     returns: Annotated[
@@ -39,13 +39,13 @@ def check(
     refuse_flags(
         "benchmark", "benchmark_sheet", because="the check is of the fund's own returns, and has none of a benchmark's"
     )
-    book, _ = positions.read_beside(spelling, choice.date, {}, hedge_needs=choice.needs)
+    book, _ = positions.read_beside(parsing, choice.date, {}, hedge_needs=choice.needs)
     with as_flags({"sheet": "--returns-sheet"}):
-        options = ReadOptions(sheet=returns_sheet, **asdict(spelling))
+        options = ReadOptions(sheet=returns_sheet, **asdict(parsing))
         realised = fund_returns(book) if returns is None else read_returns(returns, options)
-    book, curves = yields.fit_for(yields.with_spreads(book), spelling, curve, choice.date)
+    book, curves = yields.fit_for(yields.with_spreads(book), parsing, curve, choice.date)
     with quietly():  # they are about its own window and backtest
-        hedge = replace(choice.fit(book, curves, spelling), warnings=())
+        hedge = replace(choice.fit(book, curves, parsing), warnings=())
     result = jr.check_returns(book, curves, realised, hedge=hedge, days=days, level=level / 100)
     charts: list[Choice] = ["returns", "scatter", "var"]
     finish(
@@ -62,6 +62,6 @@ def check(
                 title=repr(result),
                 warnings=(*result.warnings, *result.notes),
             ).html,
-            "source.txt": "".join(f"{line}\n" for line in (repr(result), *result.notes, *result.warnings)),
+            "source.txt": source_text(repr(result), *result.notes),
         },
     )

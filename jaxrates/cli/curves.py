@@ -1,7 +1,7 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
-from jaxrates.cli.inputs import CURVE_METHODS, Choice, Out, Spelling, YieldFiles, flag
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.inputs import CURVE_METHODS, Choice, Out, ParseOptions, YieldFiles, flag
+from jaxrates.cli.terminal import finish, source_text
 from jaxrates.errors import InputError
 
 if TYPE_CHECKING:
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 def curves(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     method: Annotated[Choice | None, flag(CURVE_METHODS, "NAME")] = None,
     date: Annotated[str | None, flag("The one date wanted, or the date of a file that has none.", "YYYY-MM-DD")] = None,
     to: Annotated[
@@ -21,7 +21,7 @@ def curves(
     """Fit a zero and forward curve to every date."""
     if to is not None and not 0.25 <= to <= 200:
         raise InputError(f"--to must be from 0.25 to 200 years; got {to:g}.")
-    fitted = yields.fit(spelling, method, date, named="--method")
+    fitted = yields.fit(parsing, method, date, named="--method")
     if date is not None:
         day = fitted.at(date).date if len(fitted.dates) > 1 else date
         fitted = fitted.between(day, day)
@@ -47,5 +47,5 @@ def _tables(fitted: "Curves", to: float | None) -> dict[str, Any]:
         "parameters.csv": parameters,
         "bonds.csv": bonds,
         "discount.csv": fitted.swap_discounts,
-        "source.txt": f"{fitted!r}\n{fitted.panel.summary()}\n",
+        "source.txt": source_text(repr(fitted), fitted.panel.summary()),
     }

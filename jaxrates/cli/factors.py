@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Matrix, Out, Seed, Spelling, YieldFiles, flag
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.inputs import CurveMethod, Matrix, Out, ParseOptions, Seed, YieldFiles, flag
+from jaxrates.cli.terminal import finish, source_text
 from jaxrates.errors import one_of
 
 _WINDOW = 24
@@ -12,7 +12,7 @@ _WINDOW = 24
 
 def factors(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     freq: Annotated[
         str, flag("Changes between month-ends (monthly) or between all dates (daily).", "NAME")
     ] = "monthly",
@@ -28,7 +28,7 @@ def factors(
 ) -> None:
     """Find the level, slope and curvature in a history of curves."""
     monthly = one_of("freq", freq, ("daily", "monthly")) == "monthly"
-    curves = yields.fit(spelling, curve)
+    curves = yields.fit(parsing, curve)
     fit = jr.fit_factors(curves.monthly() if monthly else curves, count=count, matrix=matrix, maturities=maturities)
     dynamics = fit.responses(seed=seed) if responses else None
     finish(
@@ -41,6 +41,6 @@ def factors(
             "scores.csv": fit.scores,
             "rolling.csv": fit.rolling(_WINDOW) if count < _WINDOW <= len(fit.changes.dropna()) else None,
             "responses.csv": dynamics.table if dynamics else None,
-            "source.txt": f"{fit!r}\n",
+            "source.txt": source_text(repr(fit)),
         },
     )

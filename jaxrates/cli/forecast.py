@@ -3,13 +3,13 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import Choice, CurveMethod, Out, Seed, Spelling, YieldFiles, flag
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.inputs import Choice, CurveMethod, Out, ParseOptions, Seed, YieldFiles, flag
+from jaxrates.cli.terminal import finish, source_text
 
 
 def forecast(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     model: Annotated[
         Choice, flag("shrinkage, random-walk, diebold-li, nelson-siegel, afns, shadow, affine or hjm.", "NAME")
     ] = "shrinkage",
@@ -30,7 +30,7 @@ def forecast(
     from jaxrates.report.forecast import forecast_page
 
     result = jr.forecast_yields(
-        yields.fit(spelling, curve),
+        yields.fit(parsing, curve),
         model,
         horizons=horizons,
         maturities=maturities,
@@ -48,6 +48,6 @@ def forecast(
             "backtest_months.csv": None if result.walk is None else 100 * result.walk,
             "parameters.csv": None if result.fit is None else result.fit.parameters,
             "forecast.html": forecast_page(result),
-            "source.txt": "".join(f"{line}\n" for line in (repr(result), *result.warnings)),
+            "source.txt": source_text(repr(result)),
         },
     )

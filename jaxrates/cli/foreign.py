@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 import jaxrates as jr
 from jaxrates.cli.command import flag_value, note_unused
-from jaxrates.cli.inputs import SHARED, Spelling, described, flag, shared_flags
+from jaxrates.cli.inputs import SHARED, ParseOptions, described, flag, shared_flags
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import AssumptionWarning, DownloadError, InputError, ModelWarning, quietly, warn
 from jaxrates.keywords import as_flags
@@ -52,7 +52,7 @@ class Currencies:
         holdings: Sequence["Portfolio"],
         further: Sequence["Portfolio"],
         hedge_needs: Collection[str],
-        spelling: Spelling,
+        parsing: ParseOptions,
         date: Any,
     ) -> dict[str, Any]:
         """For `Portfolio.assuming`. `further` are the liabilities and the hedge's bonds. `date` dates a lone curve."""
@@ -65,7 +65,7 @@ class Currencies:
         foreign = {}
         given = _files_by_currency(self.foreign or ())
         for code, files in given.items():
-            panels = _read(code, files, spelling, date)
+            panels = _read(code, files, parsing, date)
             if code in kinds or code == base:
                 # A file that names no currency may turn out to be in this one.
                 unnamed = [kind for book in further if not book.currency for kind in book.positions["kind"].unique()]
@@ -73,7 +73,7 @@ class Currencies:
                 foreign[code] = _fitted(code, panels, needs)
             else:
                 tell(f"no position is in {code}, so its curves are not used", "Note")
-        fx = described(jr.read_fx(self.fx, **asdict(spelling))) if self.fx else None
+        fx = described(jr.read_fx(self.fx, **asdict(parsing))) if self.fx else None
         currencies = {*kinds, *(book.currency for book in holdings), *([base] if base else [])}
         note_unused("fx", unless=len(currencies) > 1, because="everything is in one currency")
         if flag_value("latest"):
@@ -133,7 +133,7 @@ def _as_settings() -> dict[str, str]:
     return settings | {"real=False": "`,nominal`", "real=True": "`,real`"}
 
 
-def _read(code: str, files: list[_File], spelling: Spelling, date: Any) -> dict[str, "YieldPanel"]:
+def _read(code: str, files: list[_File], parsing: ParseOptions, date: Any) -> dict[str, "YieldPanel"]:
     """By sort: the currency's `curves`, and its `swaps` and `real` ones."""
     from jaxrates.io.tables.options import ReadOptions
     from jaxrates.io.yields.read import read_by_curve_type
@@ -143,7 +143,7 @@ def _read(code: str, files: list[_File], spelling: Spelling, date: Any) -> dict[
         raise InputError(f"--foreign {code} has several lists of tenors. Give one, which serves its nominal curve.")
     try:
         with as_flags(_as_settings()):
-            shared = {"currency": code, "date": date, "if_open": shared_flags(), **asdict(spelling)}
+            shared = {"currency": code, "date": date, "if_open": shared_flags(), **asdict(parsing)}
             panels = read_by_curve_type([(file.path, ReadOptions(**file.settings, **shared)) for file in files])
             if tenors and (first := _sorts(panels)[:1]):
                 panels[first[0]] = panels[first[0]].select(tenors=tenors.pop())

@@ -5,8 +5,8 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import Choice, Out, Seed, Spelling, described, flag
-from jaxrates.cli.terminal import finish, tell
+from jaxrates.cli.inputs import Choice, Out, ParseOptions, Seed, described, flag
+from jaxrates.cli.terminal import finish, source_text, tell
 from jaxrates.errors import InputError
 
 _CLOCKS = "For minute prices"
@@ -14,7 +14,7 @@ _EXPLAIN = "What explains it"
 
 
 @dataclass(frozen=True)
-class PriceSpelling:
+class PriceOptions:
     timezone: Annotated[
         list[str] | None,
         flag("Of times with no offset; by default the exchange's. FILE=ZONE for one file.", "ZONE", _CLOCKS),
@@ -28,12 +28,12 @@ class PriceSpelling:
     ] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME", "For a file that does not say")] = None
 
-    def read(self, spelling: Spelling, *groups: Any) -> "list[jr.Prices]":
+    def read(self, parsing: ParseOptions, *groups: Any) -> "list[jr.Prices]":
         """Each group of files as one table."""
         from jaxrates.io.readers.prices import setting_for
         from jaxrates.io.tables.source import expand
 
-        options = asdict(self) | asdict(spelling)
+        options = asdict(self) | asdict(parsing)
         for name in ("timezone", "stamps"):
             parts = [setting.rpartition("=") for setting in options[name] or ()]
             options[name] = {file or None: value for file, _, value in parts}
@@ -47,8 +47,8 @@ class PriceSpelling:
 
 
 def gamma(
-    spelling: Spelling,
-    clocks: PriceSpelling,
+    parsing: ParseOptions,
+    clocks: PriceOptions,
     asset: Annotated[list[str] | None, flag("The firm's prices. Repeatable.", "FILE")] = None,
     market: Annotated[str | None, flag("A market index or fund.", "FILE")] = None,
     treasury: Annotated[str | None, flag("The price of a Treasury bond, fund or future.", "FILE")] = None,
@@ -84,10 +84,10 @@ def gamma(
     elif not (asset and market and treasury):
         raise InputError("Gamma needs all three of --asset, --market and --treasury.")
     elif prices:
-        [table] = clocks.read(spelling, prices)
+        [table] = clocks.read(parsing, prices)
         series = [table[name] for name in names if name]
     else:
-        series = clocks.read(spelling, *names)
+        series = clocks.read(parsing, *names)
     assets = series[0]
     benchmarks = (series[1], series[2])
     controls = series[3] if control else None
@@ -95,7 +95,7 @@ def gamma(
     for method_name, flags in {"realized": ("interval", "hours"), "rolling": ("window",), "dcc": ("ratio",)}.items():
         refuse_flags(*flags, unless=chosen == method_name, because=f"it is for --method {method_name}")
     if index or market_values:
-        assets = jr.price_index(assets, jr.read_series(market_values, **asdict(spelling)) if market_values else None)
+        assets = jr.price_index(assets, jr.read_series(market_values, **asdict(parsing)) if market_values else None)
     fit = jr.fit_gamma(
         assets,
         *benchmarks,
@@ -107,9 +107,9 @@ def gamma(
         window=window,
         net=not ratio,
     )
-    explaining = [jr.read_series(regressors, **asdict(spelling))] if regressors else []
+    explaining = [jr.read_series(regressors, **asdict(parsing))] if regressors else []
     if premium:
-        yields = described(jr.read_yields(premium, **asdict(spelling)))
+        yields = described(jr.read_yields(premium, **asdict(parsing)))
         explaining.append(
             100 * jr.fit_affine(jr.fit_curves(yields), factors=4).term_premium(10).set_axis(["premium"], axis=1)
         )
@@ -138,5 +138,5 @@ def _files(fit: "jr.Gamma", drivers: "list[jr.GammaDrivers]") -> dict[str, Any]:
             *(chart.update_layout(height=chart.layout.height or 420) for chart in charts),
             title="Rate exposure from share prices",
         ).html,
-        "source.txt": f"{fit!r}\n",
+        "source.txt": source_text(repr(fit)),
     }

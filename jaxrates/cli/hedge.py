@@ -14,15 +14,15 @@ from jaxrates.cli.inputs import (
     Date,
     Matrix,
     Out,
+    ParseOptions,
     Seed,
-    Spelling,
     YieldFiles,
     described,
     flag,
 )
 from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, OtherFile, PortfolioFile
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.terminal import finish, source_text
 from jaxrates.errors import InputError
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class HedgeChoice:
     def read(
         self,
         positions: PortfolioFile,
-        spelling: Spelling,
+        parsing: ParseOptions,
         others: dict[str, OtherFile],
         liabilities: "Portfolio | None",
     ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
@@ -99,13 +99,13 @@ class HedgeChoice:
         needs = self.needs | {SWAPS_ABROAD}
         if liabilities is not None and not self.instrument:  # they are hedged with swaps by default
             needs |= replace(self, instrument="swap").needs
-        return positions.read_beside(spelling, self.date, others, liabilities, needs)
+        return positions.read_beside(parsing, self.date, others, liabilities, needs)
 
     def fit(
         self,
         book: "Portfolio",
         curves: "Curves",
-        spelling: Spelling,
+        parsing: ParseOptions,
         benchmark: "Portfolio | None" = None,
         liabilities: "Portfolio | None" = None,
     ) -> "jr.Hedge":
@@ -123,11 +123,11 @@ class HedgeChoice:
         options["cost_bp"], options["cap"] = (_by_name(name, options.pop(name)) for name in ("cost", "cap"))
         options["gross_penalty_bp"] = options.pop("gross_penalty")
         if self.futures_prices:
-            options["futures_prices"] = described(jr.read_futures(self.futures_prices, **asdict(spelling)))
+            options["futures_prices"] = described(jr.read_futures(self.futures_prices, **asdict(parsing)))
         if self.using and (Path(self.using).is_file() or Path(self.using).suffix.lower() in (".csv", ".xlsx")):
             refuse_flags("instrument", because="--using lists the bonds themselves")
             is_benchmark = benchmark is not None and Path(self.using).resolve() == Path(self.benchmark or "").resolve()
-            options["using"] = benchmark if is_benchmark else jr.read_portfolio(self.using, **asdict(spelling))
+            options["using"] = benchmark if is_benchmark else jr.read_portfolio(self.using, **asdict(parsing))
         return jr.fit_hedge(book, curves, liabilities=liabilities, **options)
 
 
@@ -151,7 +151,7 @@ def _by_name(option: str, written: str | None) -> float | dict[str, float] | Non
 
 def hedge(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     liabilities_file: LiabilitiesFile,
     choice: HedgeChoice,
@@ -164,11 +164,11 @@ def hedge(
     """Measure a portfolio's rate risk, and hedge it or trade it to a target, with a backtest if history allows."""
     from jaxrates.hedge.orders import cash_table, order_table
 
-    liabilities = liabilities_file.read(spelling)
-    book, other_books = choice.read(positions, spelling, {}, liabilities)
+    liabilities = liabilities_file.read(parsing)
+    book, other_books = choice.read(positions, parsing, {}, liabilities)
     benchmark = other_books.get("benchmark")
-    book, curves = yields.fit_for(book, spelling, curve, choice.date)
-    result = choice.fit(yields.with_spreads(book, benchmark), curves, spelling, benchmark, liabilities)
+    book, curves = yields.fit_for(book, parsing, curve, choice.date)
+    result = choice.fit(yields.with_spreads(book, benchmark), curves, parsing, benchmark, liabilities)
     if backtest and result.backtest is None:
         raise InputError(result.backtest_note)
     finish(
@@ -185,6 +185,6 @@ def hedge(
             "marginal.csv": result.marginal,
             "backtest.csv": result.backtest,
             "backtest_errors_bp.csv": result.errors if backtest else None,
-            "source.txt": f"{result.exposures!r}\n",
+            "source.txt": source_text(repr(result.exposures)),
         },
     )

@@ -15,15 +15,15 @@ from jaxrates.cli.inputs import (
     Latest,
     LongEnd,
     Out,
+    ParseOptions,
     Seed,
-    Spelling,
     YieldFiles,
     flag,
     read_vols,
 )
 from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.portfolio import PortfolioFile
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.terminal import finish, source_text
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError, one_of
 
@@ -48,7 +48,7 @@ class StartingCurve(LongEnd):
 
 def fit(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     factors: Annotated[
         int | None, flag("How many factors; by default all that the curves support, up to eight.", "N")
     ] = None,
@@ -66,7 +66,7 @@ def fit(
     """Audit a history, and fit a multi-factor HJM model to it."""
     from jaxrates.display.text import table
 
-    curves = yields.fit(spelling, curve)
+    curves = yields.fit(parsing, curve)
     with progress("Fitting the models"):
         long_run = None if long_run_rate is None else long_run_rate / 100
         model = partial(jr.fit_hjm, factors=factors, volatility=volatility, order=order, long_run_rate=long_run)
@@ -74,7 +74,11 @@ def fit(
         audit = jr.audit_curves(curves)
         test = model(curves.between(end=holdout)).validate(curves) if holdout else None
         parts = [audit.summary(), fitted.summary(), *([] if test is None else [table(f"After {holdout}", test, ".3f")])]
-        finish("\n\n".join(parts), out, lambda: {**_fit_tables(fitted, audit), "holdout.csv": test})
+        finish(
+            "\n\n".join(parts),
+            out,
+            lambda: {**_fit_tables(fitted, audit), "holdout.csv": test, "source.txt": source_text(repr(fitted))},
+        )
 
 
 def _fit_tables(fitted: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
@@ -106,7 +110,7 @@ def _fit_tables(fitted: "jr.HjmFit", audit: "jr.CurveAudit") -> dict[str, Any]:
 
 def calibrate(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     vols: Annotated[str, flag("At-the-money normal volatilities: a matrix, or a table over dates.", "FILE")],
     date: Annotated[str | None, flag("The only date to fit. It also dates a file that has none.", "YYYY-MM-DD")] = None,
     factors: Annotated[int, flag("How many factors, 1 to 5.", "N")] = 3,
@@ -118,9 +122,9 @@ def calibrate(
     out: Out = None,
 ) -> None:
     """Calibrate an HJM model to swaptions, on one date or on all."""
-    quotes = read_vols(vols, spelling, vols_units, vols_sheet)
+    quotes = read_vols(vols, parsing, vols_units, vols_sheet)
     only_date = quotes.table.index[0] if len(quotes.table) == 1 and not quotes.table.index.hasnans else None
-    curves = yields.fit(spelling, curve, date or only_date)
+    curves = yields.fit(parsing, curve, date or only_date)
     with progress("Calibrating"):
         calibration = jr.calibrate_hjm(curves, quotes, factors, date=date)
         finish(
@@ -136,6 +140,7 @@ def calibrate(
                     title="HJM calibrated to swaptions",
                     warnings=calibration.warnings,
                 ).html,
+                "source.txt": source_text(repr(calibration)),
             },
         )
 
@@ -144,7 +149,7 @@ def _load(
     model: Path,
     start: StartingCurve,
     date: str | None,
-    spelling: Spelling,
+    parsing: ParseOptions,
     portfolio: "jr.Portfolio | None" = None,
     liabilities: "jr.Portfolio | None" = None,
 ) -> "list[jr.HjmModel]":
@@ -170,7 +175,7 @@ def _load(
         return loaded
     if not (yields.files or yields.latest) and loaded[0].publisher != "US Treasury":
         raise InputError("The model is not of the Treasury's yields, so name those to start from with --from FILE.")
-    curves = yields.fit(spelling, None, date)
+    curves = yields.fit(parsing, None, date)
     if portfolio is None:
         return [draw.starting_from(curves.last if date is None else curves.at(date)) for draw in loaded]
     surplus = less_liabilities(portfolio, liabilities)
@@ -181,7 +186,7 @@ def _load(
 
 def simulate(
     model: Model,
-    spelling: Spelling,
+    parsing: ParseOptions,
     start: StartingCurve,
     positions: PortfolioFile,
     liabilities_file: LiabilitiesFile,
@@ -202,12 +207,12 @@ def simulate(
         raise InputError("--scenarios writes a file, so it needs --out DIR.")
     refuse_flags("horizon", unless=positions.portfolio, because="there is no --portfolio to value then")
     refuse_flags("liabilities", unless=positions.portfolio, because="there is no --portfolio to pay them from")
-    liabilities = liabilities_file.read(spelling)
+    liabilities = liabilities_file.read(parsing)
     if liabilities is None:
-        portfolio = positions.read_if_given(spelling, date)
+        portfolio = positions.read_if_given(parsing, date)
     else:
-        portfolio = positions.read(spelling, date, liabilities)
-    loaded = _load(model, start, date, spelling, portfolio, liabilities)
+        portfolio = positions.read(parsing, date, liabilities)
+    loaded = _load(model, start, date, parsing, portfolio, liabilities)
     scenario_file = None
     if out and scenarios:
         scenario_file = out / f"scenarios.{one_of('scenarios', scenarios, ('parquet', 'csv'))}"
@@ -241,6 +246,7 @@ def simulate(
                 title="Where funding and rates may go" if is_fund else "Where rates may go",
                 warnings=simulation.warnings,
             ).html,
+            "source.txt": source_text(repr(simulation)),
         },
     )
 
@@ -250,7 +256,7 @@ def price(
     option: Annotated[
         Choice, typer.Argument(help="cap, floor, call or put (on a bond), payer or receiver.", show_default=False)
     ],
-    spelling: Spelling,
+    parsing: ParseOptions,
     start: StartingCurve,
     expiry: Annotated[str, flag("Years to a cap's end, or to the option's date; or like 6M.", "N")],
     strike: Annotated[
@@ -268,7 +274,7 @@ def price(
     on_bond = option.lower() in ("call", "put")
     refuse_flags("maturity", "coupon", unless=on_bond, because="it describes a bond")
     refuse_flags("tenor", unless=option.lower() in ("payer", "receiver"), because="it describes a swap")
-    loaded = _load(model, start, date, spelling)
+    loaded = _load(model, start, date, parsing)
     level = strike if strike is None or on_bond else strike / 100
     priced = jr.price_option(
         loaded[:_PRICED_DRAWS],
@@ -284,5 +290,10 @@ def price(
     finish(
         priced.summary(),
         out,
-        lambda: {"price.csv": priced.measures, "key_rates.csv": priced.key_rate_dv01, "vega.csv": priced.quote_vega},
+        lambda: {
+            "price.csv": priced.measures,
+            "key_rates.csv": priced.key_rate_dv01,
+            "vega.csv": priced.quote_vega,
+            "source.txt": source_text(repr(priced)),
+        },
     )

@@ -75,7 +75,7 @@ def _about_curves() -> list[str]:
 
 
 @dataclass(frozen=True)
-class Spelling:
+class ParseOptions:
     """Settles what any of the command's files leaves open."""
 
     date_order: Annotated[Choice | None, flag("For dates like 01/02/2024: dmy, mdy or ymd.", "ORDER", UNSAID)] = None
@@ -84,10 +84,10 @@ class Spelling:
 
 
 def read_vols(
-    file: str, spelling: Spelling, units: Choice | None = None, sheet: str | None = None
+    file: str, parsing: ParseOptions, units: Choice | None = None, sheet: str | None = None
 ) -> "jr.SwaptionVols":
     with as_flags({"units": "--vols-units", "sheet": "--vols-sheet"}):
-        return described(jr.read_swaption_vols(file, units=units, sheet=sheet, **asdict(spelling)))
+        return described(jr.read_swaption_vols(file, units=units, sheet=sheet, **asdict(parsing)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,7 +159,7 @@ class YieldFiles(LongEnd):
     latest: Latest = False
     base_url: BaseUrl = None
 
-    def read(self, spelling: Spelling, date: str | None = None) -> "YieldPanel":
+    def read(self, parsing: ParseOptions, date: str | None = None) -> "YieldPanel":
         """`date` is for a file that has none."""
         from jaxrates.io.tables.options import ReadOptions
         from jaxrates.io.yields.read import read_panel
@@ -169,7 +169,7 @@ class YieldFiles(LongEnd):
         refuse_flags("base_url", unless=self.latest, because="it says where --latest downloads from")
         if not self.latest:
             file_options = {name: getattr(self, name) for name in _about_curves()}
-            options = ReadOptions(**file_options, **asdict(spelling), date=date, if_open=shared_flags())
+            options = ReadOptions(**file_options, **asdict(parsing), date=date, if_open=shared_flags())
             return described(read_panel(files or (), options, **selection))
         refuse_flags(*_about_curves(), because="--latest reads the Treasury's own files")
         if files:
@@ -182,27 +182,27 @@ class YieldFiles(LongEnd):
         panel = latest_treasury(base_url=self.base_url, **selection)
         return described(panel)
 
-    def read_if_given(self, spelling: Spelling) -> "YieldPanel | None":
+    def read_if_given(self, parsing: ParseOptions) -> "YieldPanel | None":
         if self.files or self.latest:
-            return self.read(spelling)
+            return self.read(parsing)
         refuse_flags("base_url", *_about_curves(), because="no yields are read without --yields or --latest")
         return None
 
     def fit(
-        self, spelling: Spelling, method: Choice | None, date: str | None = None, named: str = "--curve"
+        self, parsing: ParseOptions, method: Choice | None, date: str | None = None, named: str = "--curve"
     ) -> "Curves":
         """`named` is the flag that gave the `method`."""
         with as_flags({"method": named}):
-            return jr.fit_curves(self._quotes(spelling, method, date), method, **self.long_end())
+            return jr.fit_curves(self._quotes(parsing, method, date), method, **self.long_end())
 
     def fit_for(
-        self, book: "Portfolio", spelling: Spelling, method: Choice | None, date: str | None
+        self, book: "Portfolio", parsing: ParseOptions, method: Choice | None, date: str | None
     ) -> tuple["Portfolio", "Curves"]:
         """With no CURVES, the fund's own currency leads if --foreign gives it. The bundled ones are the dollar's."""
         from jaxrates.holdings.books import own_currency
         from jaxrates.valuation.market_data import as_market_data
 
-        curves = self.fit(spelling, method, date)
+        curves = self.fit(parsing, method, date)
         assumed = book.assumptions
         foreign = dict(assumed.foreign or {})
         dollar_data = [assumed.swap_curves, assumed.real_yields, assumed.fixings, assumed.basket]
@@ -231,10 +231,10 @@ class YieldFiles(LongEnd):
             warn(AssumptionWarning, f"The credit indices could not be fetched, so their moves are assumed. {problem}")
             return book
 
-    def _quotes(self, spelling: Spelling, method: str | None, date: str | None) -> Any:
+    def _quotes(self, parsing: ParseOptions, method: str | None, date: str | None) -> Any:
         if (method or "").lower() != "fama-bliss":
-            return self.read(spelling, date)
+            return self.read(parsing, date)
         for_yields = {"tenors", "latest", "base_url", *_about_curves()} - {"sheet", "units"}
         refuse_flags(*sorted(for_yields), because="it is for yield quotes, and Fama-Bliss uses bond prices")
         options = {name: getattr(self, name) for name in ("sheet", "start", "end", "units")}
-        return described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(spelling)))
+        return described(jr.read_bond_prices(*self.files or (), **options, date=date, **asdict(parsing)))

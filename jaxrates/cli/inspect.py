@@ -5,7 +5,7 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import Out, Spelling, flag
+from jaxrates.cli.inputs import Out, ParseOptions, flag
 from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.portfolio import Currency, Ignore, Map
 from jaxrates.cli.terminal import finish, record, tell
@@ -13,7 +13,7 @@ from jaxrates.errors import InputError
 
 
 def inspect(
-    spelling: Spelling,
+    parsing: ParseOptions,
     liabilities_file: LiabilitiesFile,
     file: Annotated[
         str | None, typer.Argument(metavar="FILE", help="Holdings, a blotter or a Form N-PORT; or an example.")
@@ -30,13 +30,13 @@ def inspect(
 
     if (file is None) == (liabilities_file.liabilities is None):
         raise InputError("Name one file to inspect: holdings as FILE, or payments owed as --liabilities FILE.")
-    if (liabilities := liabilities_file.read(spelling)) is not None:
+    if (liabilities := liabilities_file.read(parsing)) is not None:
         refuse_flags("sheet", "mapping", "ignore", "currency", "date", because="it is for holdings")
         _show(inspect_payments(liabilities), out)
         return
     try:
         inspection = jr.inspect_portfolio(
-            file, sheet=sheet, currency=currency, mapping=mapping, ignore=ignore, date=date, **asdict(spelling)
+            file, sheet=sheet, currency=currency, mapping=mapping, ignore=ignore, date=date, **asdict(parsing)
         )
     except InputError as problem:
         # What is known so far is the start of the map that will settle it.

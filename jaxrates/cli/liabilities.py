@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import Choice, Spelling, flag
+from jaxrates.cli.inputs import Choice, ParseOptions, flag
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import InputError
 from jaxrates.keywords import as_flags
@@ -47,7 +47,7 @@ class LiabilitiesFile:
     ] = None
     liability_sheet: Annotated[str | None, flag("Their sheet of a workbook.", "NAME", _PANEL)] = None
 
-    def read(self, spelling: Spelling) -> "Portfolio | None":
+    def read(self, parsing: ParseOptions) -> "Portfolio | None":
         """None without --liabilities. Pass it to `PortfolioFile.read`, since it needs market data too."""
         from jaxrates.holdings.liabilities import read_liabilities
 
@@ -66,7 +66,7 @@ class LiabilitiesFile:
                 columns=self.liability_column,
                 sheet=self.liability_sheet,
                 **choices,
-                **asdict(spelling),
+                **asdict(parsing),
             )
         for note in liabilities.notes:
             tell(note, "Read")

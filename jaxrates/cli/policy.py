@@ -12,14 +12,14 @@ from jaxrates.cli.inputs import (
     End,
     Latest,
     Out,
-    Spelling,
+    ParseOptions,
     Start,
     YieldFiles,
     described,
     flag,
 )
 from jaxrates.cli.portfolio import PortfolioFile
-from jaxrates.cli.terminal import finish, tell
+from jaxrates.cli.terminal import finish, source_text, tell
 from jaxrates.errors import InputError
 
 _PANEL = "Fed funds futures"
@@ -45,15 +45,15 @@ class FuturesFiles:
         ),
     ] = True
 
-    def fit(self, spelling: Spelling, date: str | None, **span: str | None) -> "jr.PolicyPath":
+    def fit(self, parsing: ParseOptions, date: str | None, **span: str | None) -> "jr.PolicyPath":
         if not self.futures:
             raise InputError("Give the prices of Fed funds futures with --futures PATH. docs/policy.md has an example.")
-        futures = jr.read_futures(self.futures, date=date, **asdict(spelling))
+        futures = jr.read_futures(self.futures, date=date, **asdict(parsing))
         return jr.fit_policy(
             described(futures),
-            described(jr.read_fixings(self.effr, **asdict(spelling))) if self.effr else None,
+            described(jr.read_fixings(self.effr, **asdict(parsing))) if self.effr else None,
             target=self.target,
-            meetings=jr.fomc_calendar(self.meetings, known_through=self.known_through, date_order=spelling.date_order),
+            meetings=jr.fomc_calendar(self.meetings, known_through=self.known_through, date_order=parsing.date_order),
             clean_month_ends=self.clean_month_ends,
             **span,
         )
@@ -61,7 +61,7 @@ class FuturesFiles:
 
 def policy(
     files: FuturesFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     yields: Annotated[
         list[str] | None, flag("Daily Treasury yields; by default the bundled history. Repeatable.", "FILE")
@@ -77,9 +77,9 @@ def policy(
     out: Out = None,
 ) -> None:
     """The policy path and meeting odds from Fed funds futures; with a history, FOMC surprises and short-rate risk."""
-    path = files.fit(spelling, date, start=start, end=end)
-    book = positions.read_if_given(spelling)
-    panel = YieldFiles(yields, kind=kind, units=units, latest=latest, base_url=base_url).read_if_given(spelling)
+    path = files.fit(parsing, date, start=start, end=end)
+    book = positions.read_if_given(parsing)
+    panel = YieldFiles(yields, kind=kind, units=units, latest=latest, base_url=base_url).read_if_given(parsing)
     surprises = path.surprises(panel)
     parts = [path.summary(date)]
     study = None
@@ -124,5 +124,5 @@ def _tables(path: "jr.PolicyPath", surprises: Any, study: Any, risk: Any, book_r
         "explained.csv": study and study.explained,
         "risk.csv": risk and (1e4 * risk.table).add_suffix("_bp").assign(date=risk.date, horizon_days=risk.horizon),
         "portfolio_risk.csv": book_risk and book_risk.table,
-        "source.txt": "".join(f"{line}\n" for line in (*sources, *surprises.notes, *surprises.warnings)),
+        "source.txt": source_text(*sources, *surprises.notes),
     }

@@ -11,7 +11,7 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.command import flag_value, note_unused, refuse_flags
 from jaxrates.cli.foreign import Currencies
-from jaxrates.cli.inputs import UNSAID, Spelling, described, flag, read_vols
+from jaxrates.cli.inputs import UNSAID, ParseOptions, described, flag, read_vols
 from jaxrates.cli.terminal import tell
 from jaxrates.errors import AmbiguousInputError, AssumptionWarning, InputError, quietly, warn
 from jaxrates.keywords import as_flags
@@ -107,12 +107,14 @@ class PortfolioFile(Currencies):
         None
     )
 
-    def read(self, spelling: Spelling, date: str | None = None, liabilities: "Portfolio | None" = None) -> "Portfolio":
-        return self.read_beside(spelling, date, {}, liabilities)[0]
+    def read(
+        self, parsing: ParseOptions, date: str | None = None, liabilities: "Portfolio | None" = None
+    ) -> "Portfolio":
+        return self.read_beside(parsing, date, {}, liabilities)[0]
 
     def read_beside(
         self,
-        spelling: Spelling,
+        parsing: ParseOptions,
         date: str | None,
         others: Mapping[str, OtherFile],
         liabilities: "Portfolio | None" = None,
@@ -126,25 +128,25 @@ class PortfolioFile(Currencies):
         from jaxrates.holdings.assumptions import check_arguments
         from jaxrates.valuation.needs import needs_of_rows
 
-        book, other_books = self._holdings(spelling, date, others)
+        book, other_books = self._holdings(parsing, date, others)
         refuse_flags("swap_index", unless=self.swap_curve, because="there is no --swap-curve FILE")
         if self.psa is not None and not 0 <= self.psa < 1666:
             raise InputError(f"--psa must be from 0 to under 1666, at which all is repaid at once; got {self.psa:g}.")
         holdings = [book, *other_books.values()]
-        further = [other for other in (liabilities, self._hedge_universe(spelling)) if other is not None]
+        further = [other for other in (liabilities, self._hedge_universe(parsing)) if other is not None]
         needs = set(hedge_needs).union(*(needs_of_rows(other.positions) for other in (*holdings, *further)))
 
-        swap_rates = self._swap_rates(spelling, date or book.date) if self.swap_curve else None
-        real_yields = self._real_yields(spelling) if self.real_yields else None
+        swap_rates = self._swap_rates(parsing, date or book.date) if self.swap_curve else None
+        real_yields = self._real_yields(parsing) if self.real_yields else None
         index = (swap_rates and swap_rates.index) or "sofr"
         inputs: dict[str, Any] = {
-            "basket": jr.read_basket(self.basket, **asdict(spelling)) if self.basket else None,
-            "fixings": described(jr.read_fixings(self.fixings, prefer=index, **asdict(spelling)))
+            "basket": jr.read_basket(self.basket, **asdict(parsing)) if self.basket else None,
+            "fixings": described(jr.read_fixings(self.fixings, prefer=index, **asdict(parsing)))
             if self.fixings
             else None,
             "real_beta": self.real_beta,
             "breakeven": _from_percent(self.breakeven),
-            "volatility": self._volatility(spelling),
+            "volatility": self._volatility(parsing),
             "prepayment": None if self.psa is None else jr.Psa(self.psa),
             "mortgage_rate": _from_percent(self.mortgage_rate),
         }
@@ -170,14 +172,14 @@ class PortfolioFile(Currencies):
         book = book.assuming(
             **inputs,
             date=date,
-            spreads=described(jr.read_spreads(self.spreads, **asdict(spelling))) if self.spreads else None,
+            spreads=described(jr.read_spreads(self.spreads, **asdict(parsing))) if self.spreads else None,
             rates_only=self.rates_only or None,
             to_maturity=self.to_maturity or None,
-            **self.currency_data(holdings, further, hedge_needs, spelling, date or book.date),
+            **self.currency_data(holdings, further, hedge_needs, parsing, date or book.date),
         )
         return book, other_books
 
-    def _hedge_universe(self, spelling: Spelling) -> "Portfolio | None":
+    def _hedge_universe(self, parsing: ParseOptions) -> "Portfolio | None":
         """The file that --using names, if there is market data that it might need."""
         using = flag_value("using") or ""
         if not (Path(using).is_file() and any(flag_value(name) is not None for name in (*_GIVES, "foreign", "fx"))):
@@ -187,17 +189,17 @@ class PortfolioFile(Currencies):
         ):  # already read, with flags of its own
             return None
         with quietly():  # the hedge reads it too, and gives its warnings
-            return jr.read_portfolio(using, **asdict(spelling))
+            return jr.read_portfolio(using, **asdict(parsing))
 
-    def read_if_given(self, spelling: Spelling, date: str | None = None) -> "Portfolio | None":
+    def read_if_given(self, parsing: ParseOptions, date: str | None = None) -> "Portfolio | None":
         """For a command that has no use for an example."""
         if self.portfolio:
-            return self.read(spelling, date)
+            return self.read(parsing, date)
         refuse_flags(*asdict(self), because="it describes a portfolio, and there is no --portfolio FILE")
         return None
 
     def _holdings(
-        self, spelling: Spelling, date: str | None, others: Mapping[str, OtherFile]
+        self, parsing: ParseOptions, date: str | None, others: Mapping[str, OtherFile]
     ) -> tuple["Portfolio", dict[str, "Portfolio"]]:
         from jaxrates.holdings.read import HoldingsFile, read_portfolios
 
@@ -216,9 +218,7 @@ class PortfolioFile(Currencies):
         given = {name: HoldingsFile(*file, by_weight=name == "benchmark") for name, file in others.items() if file[0]}
         files = [HoldingsFile(path, sheet, date) for path, sheet in zip_longest(paths, sheets)]
         with as_flags({"sheet": " or ".join(f"--{name}-sheet" for name in ("portfolio", *given))}):
-            read = read_portfolios(
-                [*files, *given.values()], asdict(spelling), self.currency, self.mapping, self.ignore
-            )
+            read = read_portfolios([*files, *given.values()], asdict(parsing), self.currency, self.mapping, self.ignore)
         books = read[: len(files)]
         other_books = dict(zip(given, read[len(files) :], strict=True))
         notes = (
@@ -229,29 +229,29 @@ class PortfolioFile(Currencies):
         is_one_workbook = len(set(paths)) == 1 < len(set(sheets)) == len(paths)
         return jr.combine_portfolios(*books, names=sheets if is_one_workbook else None), other_books
 
-    def _volatility(self, spelling: Spelling) -> Any:
+    def _volatility(self, parsing: ParseOptions) -> Any:
         given = [name for name in _VOLATILITIES if getattr(self, name) is not None]
         refuse_flags(*given[1:], because="the volatility comes from just one of --vols, --model and --normal-vol")
         if self.vols is not None:
-            return read_vols(self.vols, spelling)
+            return read_vols(self.vols, parsing)
         if self.model_ is not None:
             return jr.HjmModel.load(self.model_)
         return None if self.normal_vol is None else self.normal_vol / 1e4
 
-    def _swap_rates(self, spelling: Spelling, date: Any) -> "YieldPanel":
+    def _swap_rates(self, parsing: ParseOptions, date: Any) -> "YieldPanel":
         from jaxrates.io.tables.options import ReadOptions
         from jaxrates.io.yields.read import read_panel
 
-        options = ReadOptions(kind="ois", index=self.swap_index, date=date, **asdict(spelling))
+        options = ReadOptions(kind="ois", index=self.swap_index, date=date, **asdict(parsing))
         with as_flags({"index": "--swap-index"}):
             return described(read_panel(self.swap_curve or (), options))
 
-    def _real_yields(self, spelling: Spelling) -> "YieldPanel":
+    def _real_yields(self, parsing: ParseOptions) -> "YieldPanel":
         try:
-            quotes = jr.read_yields(self.real_yields, **asdict(spelling))
+            quotes = jr.read_yields(self.real_yields, **asdict(parsing))
         except AmbiguousInputError:
             try:
-                quotes = jr.read_yields(self.real_yields, kind="par", **asdict(spelling))
+                quotes = jr.read_yields(self.real_yields, kind="par", **asdict(parsing))
             except AmbiguousInputError as problem:
                 raise InputError(f"{problem} For --real-yields, state the units in the file's title.") from None
             warn(

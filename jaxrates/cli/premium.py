@@ -4,13 +4,13 @@ from typing import Annotated
 import typer
 
 import jaxrates as jr
-from jaxrates.cli.inputs import Choice, CurveMethod, Out, Spelling, YieldFiles, described, flag
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.inputs import Choice, CurveMethod, Out, ParseOptions, YieldFiles, described, flag
+from jaxrates.cli.terminal import finish, source_text
 
 
 def premium(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     fed_funds: Annotated[
         str | None, flag("The Fed funds rate, to stand in for the 1-month yield before 1982.", "FILE")
     ] = None,
@@ -31,9 +31,9 @@ def premium(
     out: Out = None,
 ) -> None:
     """Split yields into expected short rates and a term premium."""
-    curves = yields.fit(spelling, curve)
-    funds = described(jr.read_fixings(fed_funds, **asdict(spelling))) if fed_funds else None
-    forecasts = described(jr.read_surveys(surveys, **asdict(spelling))) if surveys else None
+    curves = yields.fit(parsing, curve)
+    funds = described(jr.read_fixings(fed_funds, **asdict(parsing))) if fed_funds else None
+    forecasts = described(jr.read_surveys(surveys, **asdict(parsing))) if surveys else None
     named = {} if method is None else {"method": method}
     fit = jr.fit_affine(curves, **named, factors=factors, fed_funds=funds, long_sample=long_sample, surveys=forecasts)
     known_then = 100 * fit.real_time() if real_time else None
@@ -48,6 +48,6 @@ def premium(
             "fit.csv": fit.fit,
             "survey_fit.csv": fit.survey_fit,
             "parameters.csv": fit.parameters,
-            "source.txt": f"{fit!r}\n",
+            "source.txt": source_text(repr(fit)),
         },
     )

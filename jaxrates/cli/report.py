@@ -7,7 +7,7 @@ import jaxrates as jr
 from jaxrates.cli.command import note_unused, refuse_flags
 from jaxrates.cli.earlier import EarlierFile
 from jaxrates.cli.hedge import HedgeChoice
-from jaxrates.cli.inputs import CurveMethod, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import CurveMethod, ParseOptions, YieldFiles, flag
 from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import PortfolioFile
@@ -36,14 +36,14 @@ class TradeChoice(HedgeChoice):
         self,
         book: "jr.Portfolio",
         curves: "jr.Curves",
-        spelling: Spelling,
+        parsing: ParseOptions,
         benchmark: "jr.Portfolio | None",
         liabilities: "jr.Portfolio | None",
     ) -> "Hedges":
         from jaxrates.report.tradable import Hedges, beside_futures, tradable
 
         if liabilities is not None:  # futures are too short for them
-            return Hedges(self.fit(book, curves, spelling, benchmark, liabilities))
+            return Hedges(self.fit(book, curves, parsing, benchmark, liabilities))
 
         def fit(**chosen: Any) -> "jr.Hedge":
             if "cap" in chosen:
@@ -51,7 +51,7 @@ class TradeChoice(HedgeChoice):
             if self.using and "using" in chosen:
                 chosen["max_bonds"] = None  # it is for the bonds that were listed
             return replace(self, **{"instrument": self.instrument or "zero", **chosen}).fit(
-                book, curves, spelling, benchmark
+                book, curves, parsing, benchmark
             )
 
         cap = None
@@ -64,7 +64,7 @@ class TradeChoice(HedgeChoice):
 
 def report(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     liabilities_file: LiabilitiesFile,
     choice: TradeChoice,
@@ -83,15 +83,15 @@ def report(
 
     check_tier1(tier1)
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
-    liabilities = liabilities_file.read(spelling)
-    book, other_books = choice.read(positions, spelling, start_file.beside(positions), liabilities)
+    liabilities = liabilities_file.read(parsing)
+    book, other_books = choice.read(positions, parsing, start_file.beside(positions), liabilities)
     benchmark = other_books.get("benchmark")
-    book, curves = yields.fit_for(book, spelling, curve, choice.date)
+    book, curves = yields.fit_for(book, parsing, curve, choice.date)
     book = yields.with_spreads(book, benchmark)
-    path = futures.fit(spelling, choice.date) if futures.futures else None
+    path = futures.fit(parsing, choice.date) if futures.futures else None
     change = start_file.change(other_books, book, curves, choice.date)
     with sharing_work():
-        hedges = choice.hedges(book, curves, spelling, benchmark, liabilities)
+        hedges = choice.hedges(book, curves, parsing, benchmark, liabilities)
         trades_futures = hedges.futures is not None or hedges.lead.trades["contracts"].notna().any()
         holds_futures = any(other.positions["kind"].eq("future").any() for other in (book, *other_books.values()))
         note_unused("basket", unless=trades_futures or holds_futures, because="no future is held or traded")

@@ -6,11 +6,11 @@ import typer
 import jaxrates as jr
 from jaxrates.cli.command import note_unused, refuse_flags
 from jaxrates.cli.earlier import EarlierFile
-from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, Seed, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import Choice, CurveMethod, Date, Out, ParseOptions, Seed, YieldFiles, flag
 from jaxrates.cli.liabilities import LiabilitiesFile
 from jaxrates.cli.policy import FuturesFiles
 from jaxrates.cli.portfolio import Benchmark, BenchmarkSheet, PortfolioFile
-from jaxrates.cli.terminal import finish, running
+from jaxrates.cli.terminal import finish, running, source_text
 from jaxrates.display.progress import progress
 from jaxrates.errors import InputError
 
@@ -21,7 +21,7 @@ EuFloor = Annotated[bool, typer.Option("--eu-floor", help="Floor shocked rates a
 
 def risk(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     liabilities_file: LiabilitiesFile,
     futures: FuturesFiles,
@@ -64,11 +64,11 @@ def risk(
     refuse_flags(*asdict(futures), unless=futures.futures, because="there is no --futures PATH")
     refuse_flags("since", unless=start_file.earlier is None, because="--earlier gives the period's start")
     others = {"benchmark": (benchmark, benchmark_sheet, date), **start_file.beside(positions)}
-    liabilities = liabilities_file.read(spelling)
-    book, other_books = positions.read_beside(spelling, date, others, liabilities)
-    book, curves = yields.fit_for(book, spelling, curve, date)
+    liabilities = liabilities_file.read(parsing)
+    book, other_books = positions.read_beside(parsing, date, others, liabilities)
+    book, curves = yields.fit_for(book, parsing, curve, date)
     book = yields.with_spreads(book, other_books.get("benchmark"))
-    policy = futures.fit(spelling, date) if futures.futures else None
+    policy = futures.fit(parsing, date) if futures.futures else None
     change = start_file.change(other_books, book, curves, date)
     with progress("Measuring risk"):
         result = jr.measure_risk(
@@ -160,10 +160,7 @@ def risk(
                 change=change,
                 warnings=[text for label, text in running.get().said if label == "Warning"],
             ).html,
-            "source.txt": "".join(
-                f"{line}\n"
-                for line in (repr(result), *result.assumed, *income_notes, result.surprise_basis, *result.warnings)
-            ),
+            "source.txt": source_text(repr(result), *result.assumed, *income_notes, result.surprise_basis),
         },
     )
 

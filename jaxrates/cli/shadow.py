@@ -4,13 +4,13 @@ import typer
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import CurveMethod, Out, Seed, Spelling, YieldFiles, flag
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.inputs import CurveMethod, Out, ParseOptions, Seed, YieldFiles, flag
+from jaxrates.cli.terminal import finish, source_text
 
 
 def shadow(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     lower_bound: Annotated[
         float | None, flag("On the short rate; Wu and Xia's is 0.25. By default it is estimated.", "PCT")
     ] = None,
@@ -26,7 +26,7 @@ def shadow(
 
     refuse_flags("draws", "seed", unless=posterior, because="nothing is drawn without --posterior")
     bound = None if lower_bound is None else lower_bound / 100
-    fit = jr.fit_shadow_rate(yields.fit(spelling, curve), bound, fit_until=fit_until)
+    fit = jr.fit_shadow_rate(yields.fit(parsing, curve), bound, fit_until=fit_until)
     table = 100 * fit.shadow_rate.to_frame()
     parts = [fit.summary()]
     sampled = jr.bayes.sample_dynamics(fit, draws=draws, seed=seed) if posterior else None
@@ -35,7 +35,6 @@ def shadow(
         parts += [sampled.details["lead"], sampled.verdict]
     else:
         parts.append("For its 90% band, add --posterior.")
-    warnings = (sampled or fit).warnings
     finish(
         "\n\n".join(parts),
         out,
@@ -45,6 +44,6 @@ def shadow(
             "fit.csv": fit.fit,
             "posterior.csv": sampled and sampled.parameters,
             "shadow.html": shadow_page(fit, sampled),
-            "source.txt": "".join(f"{line}\n" for line in (repr(fit), *warnings)),
+            "source.txt": source_text(repr(fit)),
         },
     )

@@ -3,9 +3,9 @@ from typing import Annotated, Any
 
 import jaxrates as jr
 from jaxrates.cli.command import refuse_flags
-from jaxrates.cli.inputs import CurveMethod, Date, Out, Spelling, YieldFiles, flag
+from jaxrates.cli.inputs import CurveMethod, Date, Out, ParseOptions, YieldFiles, flag
 from jaxrates.cli.portfolio import PortfolioFile
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.terminal import finish, source_text
 from jaxrates.errors import InputError
 
 _PANEL = "A balance sheet"
@@ -13,7 +13,7 @@ _PANEL = "A balance sheet"
 
 def span(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     bonds: Annotated[str, flag("The spanning bonds.", "3M,2Y,10Y")] = "3M,2Y,10Y",
     accounts: Annotated[
@@ -35,13 +35,13 @@ def span(
     )
     if date and positions.portfolio is None:
         raise InputError("--date is when the portfolio is valued. Add --portfolio FILE, or end the history with --end.")
-    book = positions.read_if_given(spelling, date)
-    curves = yields.fit(spelling, curve)
+    book = positions.read_if_given(parsing, date)
+    curves = yields.fit(parsing, curve)
     sheet = None
     spanning = jr.fit_spanning(curves, bonds)
     if accounts:
-        quoted = jr.read_series(rates, **asdict(spelling)) if rates else None
-        sheet = jr.span_balance_sheet(spanning, jr.read_series(accounts, **asdict(spelling)), classes, rates=quoted)
+        quoted = jr.read_series(rates, **asdict(parsing)) if rates else None
+        sheet = jr.span_balance_sheet(spanning, jr.read_series(accounts, **asdict(parsing)), classes, rates=quoted)
     summary = spanning.summary(book) + (f"\n\n{sheet.summary()}" if sheet else "")
     finish(
         summary,
@@ -52,7 +52,7 @@ def span(
             "values.csv": book and spanning.values(book),
             "units.csv": book and spanning.units(book),
             "balance_sheet.csv": sheet and sheet.positions,
-            "source.txt": f"{spanning!r}\n",
+            "source.txt": source_text(repr(spanning)),
         },
     )
 

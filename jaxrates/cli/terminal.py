@@ -42,6 +42,12 @@ def tell(message: str, label: str) -> None:
     )
 
 
+def source_text(*lines: str) -> str:
+    """What `source.txt` holds: these lines on where the figures came from, and every warning of the run."""
+    warnings = [text for label, text in running.get().said if label == "Warning"]
+    return "".join(f"{line}\n" for line in dict.fromkeys([*lines, *warnings]))
+
+
 def finish(
     summary: str,
     out: Path | None,

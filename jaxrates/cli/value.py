@@ -1,21 +1,21 @@
 from typing import Any
 
 import jaxrates as jr
-from jaxrates.cli.inputs import CurveMethod, Date, Out, Spelling, YieldFiles
+from jaxrates.cli.inputs import CurveMethod, Date, Out, ParseOptions, YieldFiles
 from jaxrates.cli.portfolio import PortfolioFile
-from jaxrates.cli.terminal import finish
+from jaxrates.cli.terminal import finish, source_text
 
 
 def value(
     yields: YieldFiles,
-    spelling: Spelling,
+    parsing: ParseOptions,
     positions: PortfolioFile,
     date: Date = None,
     curve: CurveMethod = None,
     out: Out = None,
 ) -> None:
     """Value every position, solve its spread, and reconcile the whole to the file."""
-    book, curves = yields.fit_for(positions.read(spelling, date), spelling, curve, date)
+    book, curves = yields.fit_for(positions.read(parsing, date), parsing, curve, date)
     valuation = jr.value_portfolio(book, curves, date)
     finish(
         valuation.summary(),
@@ -30,7 +30,7 @@ def value(
             "currencies.csv": valuation.currencies,
             "books.csv": valuation.by("book") if book.books else None,
             "duration_gaps.csv": _in_percent(valuation.duration_gaps) if len(valuation.duration_gaps) else None,
-            "source.txt": "".join(f"{line}\n" for line in (repr(valuation), *valuation.assumed, *valuation.warnings)),
+            "source.txt": source_text(repr(valuation), *valuation.assumed),
         },
     )
 

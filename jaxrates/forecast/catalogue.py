@@ -21,7 +21,6 @@ from jaxrates.market.tenors import Tenors, tenor_label
 ModelName = Literal["nelson-siegel", "afns", "shadow", "affine"]
 NAMES: tuple[ModelName, ...] = get_args(ModelName)
 SYNONYMS = {"dns": "nelson-siegel", "arbitrage-free": "afns", "wu-xia": "shadow"}
-_FACTORS = 3
 # The arbitrage-free models price a few decades of convexity poorly, and their papers stop here.
 _LONGEST_PRICED = 10
 _WU_XIA_YEARS = np.array([0.25, 0.5, 1, 2, 5, 7, 10])
@@ -62,35 +61,47 @@ def specify(
         raise InputError(
             "`bounds` and `fixed` are for a model that you start yourself, such as an earlier `fit.model`."
         )
-    name = model_name(model)
-    if name == "shadow":
-        return shadow_specification(history, None, chosen)
-    usual = history.usual_maturities(np.inf if name == "nelson-siegel" else _LONGEST_PRICED)
-    years = _enough(usual if chosen is None else chosen)
-    if name == "affine":
-        anchoring = Anchoring(MONTH, _ANCHOR_MONTHS, tuple(map(int, _in_months(years))))
-        states = ("short_rate", "spread_5Y", "spread_2Y")
-        return Specification("affine model", anchoring.observed, partial(_affine_searches, anchoring), states)
-    kind = NelsonSiegel if name == "nelson-siegel" else ArbitrageFreeNelsonSiegel
-    words = "dynamic" if name == "nelson-siegel" else "arbitrage-free"
-    searches = partial(_nelson_siegel_searches, kind, years)
-    return Specification(
-        f"{words} Nelson-Siegel model", Observed(tuple(years)), searches, ("level", "slope", "curvature")
-    )
+    return _SPECIFIERS[model_name(model)](history, chosen)
 
 
-def shadow_specification(history: Months, lower_bound: float | None, years: np.ndarray | None = None) -> Specification:
+def shadow_specification(history: Months, years: np.ndarray | None, lower_bound: float | None = None) -> Specification:
     if years is None:
         years = np.intersect1d(_WU_XIA_YEARS, history.usual_maturities())
-    months = _in_months(_enough(years))
+    months = _in_months(_enough(years, factors=3))
     searches = partial(_shadow_searches, months, lower_bound)
     return Specification("shadow-rate model", Observed(tuple(months * MONTH), "forwards"), searches)
 
 
-def _enough(years: np.ndarray) -> np.ndarray:
-    if len(years) <= _FACTORS:
+def _nelson_siegel_specification(
+    name: str, kind: type[NelsonSiegel], longest: float, history: Months, years: np.ndarray | None
+) -> Specification:
+    states = ("level", "slope", "curvature")
+    years = _enough(history.usual_maturities(longest) if years is None else years, len(states))
+    return Specification(name, Observed(tuple(years)), partial(_nelson_siegel_searches, kind, years), states)
+
+
+def _affine_specification(history: Months, years: np.ndarray | None) -> Specification:
+    states = ("short_rate", "spread_5Y", "spread_2Y")
+    years = _enough(history.usual_maturities(_LONGEST_PRICED) if years is None else years, len(states))
+    anchoring = Anchoring(MONTH, _ANCHOR_MONTHS, tuple(map(int, _in_months(years))))
+    return Specification("affine model", anchoring.observed, partial(_affine_searches, anchoring), states)
+
+
+# Each takes the history, and the maturities that were chosen or None.
+_SPECIFIERS: dict[str, Callable[[Months, np.ndarray | None], Specification]] = {
+    "nelson-siegel": partial(_nelson_siegel_specification, "dynamic Nelson-Siegel model", NelsonSiegel, np.inf),
+    "afns": partial(
+        _nelson_siegel_specification, "arbitrage-free Nelson-Siegel model", ArbitrageFreeNelsonSiegel, _LONGEST_PRICED
+    ),
+    "shadow": shadow_specification,
+    "affine": _affine_specification,
+}
+
+
+def _enough(years: np.ndarray, factors: int) -> np.ndarray:
+    if len(years) <= factors:
         raise InputError(
-            f"A model of {_FACTORS} factors needs more maturities than that, and has only "
+            f"A model of {factors} factors needs more maturities than that, and has only "
             f"{', '.join(map(tenor_label, years))}. Give curves with more, or name them in {keyword('maturities')}."
         )
     return years
@@ -110,16 +121,17 @@ def _as_given(search: Search, rates: np.ndarray) -> list[Search]:
 def _autoregression(factors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A VAR's intercept, its transition, and the entries of its shocks' lower triangle.
 
-    `fit_var` inverts the normal equations, which are singular for curves that move in fewer than three ways. `lstsq`
-    still gives those a finite start.
+    `fit_var` inverts the normal equations, which are singular for curves that move in fewer ways than there are
+    factors. `lstsq` still gives those a finite start.
     """
+    count = factors.shape[1]
     is_pair = np.isfinite(factors[:-1] + factors[1:]).all(axis=1)
     if is_pair.sum() < _FEWEST_PAIRS:
-        raise InputError(f"Only {is_pair.sum()} pairs of months have {_FACTORS} of this model's maturities.")
+        raise InputError(f"Only {is_pair.sum()} pairs of months have {count} of this model's maturities.")
     design = np.column_stack([np.ones(is_pair.sum()), factors[:-1][is_pair]])
     coefficients = np.linalg.lstsq(design, factors[1:][is_pair])[0]
-    covariance = np.cov((factors[1:][is_pair] - design @ coefficients).T) + 1e-12 * np.eye(_FACTORS)
-    return coefficients[0], coefficients[1:].T, np.linalg.cholesky(covariance)[np.tril_indices(_FACTORS)]
+    covariance = np.cov((factors[1:][is_pair] - design @ coefficients).T) + 1e-12 * np.eye(count)
+    return coefficients[0], coefficients[1:].T, np.linalg.cholesky(covariance)[np.tril_indices(count)]
 
 
 def _nelson_siegel_searches(kind: type[NelsonSiegel], years: np.ndarray, rates: np.ndarray) -> list[Search]:

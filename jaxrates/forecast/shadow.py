@@ -118,7 +118,7 @@ def fit_shadow_rate(
             f"{either('`lower_bound=0.0025`', '--lower-bound 0.25')} for a quarter of a percent."
         )
     history = month_ends(curves, FEWEST_MONTHS)
-    fit = fit_specified(history, shadow_specification(history, lower_bound), _last_month(history, fit_until))
+    fit = fit_specified(history, shadow_specification(history, None, lower_bound), _last_month(history, fit_until))
     shadow = ShadowFit(**{field.name: getattr(fit, field.name) for field in fields(fit)})
     _warn_of_the_bound(shadow, lower_bound is None)
     return shadow

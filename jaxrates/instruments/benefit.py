@@ -8,9 +8,10 @@ import pandas as pd
 from jaxrates.display.text import some
 from jaxrates.instruments.block import GOVERNMENT, REAL, half_year_growth
 from jaxrates.instruments.flows import build_flows, by_position
-from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_once
-from jaxrates.instruments.kind import Kind, Modelled, first_problems
+from jaxrates.instruments.income import HeldRows, RateOutlook
+from jaxrates.instruments.kind import Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.repricing import Repricing, all_at_once
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.terms import is_priced
@@ -31,11 +32,11 @@ def still_due(terms: pd.DataFrame, today: int) -> tuple[np.ndarray, np.ndarray]:
     return (first + end) / 2, np.divide(end - first, end - start, out=np.ones(len(terms)), where=is_spread_out)
 
 
-def resolve_benefits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_benefits(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     return [_on_curve(terms, market, GOVERNMENT, 0.0)]
 
 
-def resolve_indexed_benefits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_indexed_benefits(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """Without real yields they grow at the breakeven, just as a linker with no price does."""
     breakeven = 0.0 if REAL in market.curves else market.choices.breakeven
     basis = (
@@ -52,7 +53,7 @@ def resolve_indexed_benefits(terms: pd.DataFrame, market: Market) -> list[Modell
     return [modelled._replace(assumed=(*modelled.assumed, message))]
 
 
-def _on_curve(terms: pd.DataFrame, market: Market, curve: str, inflation: float) -> Modelled:
+def _on_curve(terms: pd.DataFrame, market: Market, curve: str, inflation: float) -> ResolvedRows:
     years, share = still_due(terms, market.today)
     growth = half_year_growth(market.government(years), years)
     rows = np.arange(len(terms))
@@ -78,7 +79,7 @@ def _on_curve(terms: pd.DataFrame, market: Market, curve: str, inflation: float)
         f"A year that has begun counts in proportion to what is left of it, {share.min():.0%}: "
         f"{some(terms['name'][is_begun])}."
     )
-    return Modelled(replace(block, spread=by_position(spread)), facts, (begun,) if is_begun.any() else ())
+    return ResolvedRows(replace(block, spread=by_position(spread)), facts, (begun,) if is_begun.any() else ())
 
 
 def _prices(terms: pd.DataFrame) -> pd.Series:
@@ -98,14 +99,14 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     )
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     """The unwinding of the discount over a year, at the payment's own yield."""
     years = np.maximum(still_due(held.terms, outlook.market.today)[0], 1e-6)
     rates = -np.log(outlook.market.government(years)) / years + held.facts["spread"]
     return (held.facts["value"] * rates).to_numpy()
 
 
-def _repricing(held: Held, market: Market) -> Repricing:
+def _repricing(held: HeldRows, market: Market) -> Repricing:
     return all_at_once(held.facts["value"], still_due(held.terms, market.today)[0])
 
 

@@ -8,30 +8,29 @@ import pandas as pd
 from jaxrates.instruments.block import GOVERNMENT, BlockState
 from jaxrates.instruments.flows import build_flows, by_position
 from jaxrates.instruments.income import (
-    Held,
+    HeldRows,
     RateOutlook,
-    Repricing,
     accrual_in_a_year,
-    all_at_once,
     interest,
     months_before,
     original_terms,
 )
-from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled
+from jaxrates.instruments.kind import BOND_TERMS, Kind, ResolvedRows
 from jaxrates.instruments.market import DiscountCurve, Market
+from jaxrates.instruments.repricing import Repricing, all_at_once
 from jaxrates.instruments.spreads import at_file_prices, solve_spreads
 from jaxrates.instruments.workout import repayments
 from jaxrates.market.coupons import coupon_periods, fixed_payments, years_to_maturity
 from jaxrates.market.terms import is_priced
 
 
-def resolve_bonds(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_bonds(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     return [fixed_coupon_bonds(terms, market.today, GOVERNMENT, market.government)]
 
 
 def fixed_coupon_bonds(
     terms: pd.DataFrame, today: int, name: str, curve: DiscountCurve, assumed_spread: float = 0.0
-) -> Modelled:
+) -> ResolvedRows:
     """Valued on `curve`, which the book knows by `name`."""
     alone = is_priced(terms) | terms["spread"].notna().to_numpy()
     paid = fixed_payments(terms, today, alone, repayments(terms, today), chained=True)
@@ -93,7 +92,7 @@ def bullet_yields(terms: pd.DataFrame, today: int, dirty: np.ndarray) -> tuple[n
     return to_maturity, to_maturity if early is None else yields_to_maturity(terms, today, dirty, *early)
 
 
-def coupon_income(held: Held, outlook: RateOutlook, zero_yields: Any = None, left: Any = 1.0) -> np.ndarray:
+def coupon_income(held: HeldRows, outlook: RateOutlook, zero_yields: Any = None, left: Any = 1.0) -> np.ndarray:
     """The coupon on the face until maturity, on the share that is `left`; then the market's rate plus the spread.
 
     A zero-coupon bond earns its yield on its value. By default that is the yield at which its value grows to its face.
@@ -121,17 +120,17 @@ def _years_to_repayment(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return years_to_maturity(terms, market.today) if early is None else early[0]
 
 
-def earning_balances(held: Held) -> pd.Series:
+def earning_balances(held: HeldRows) -> pd.Series:
     """The face; or the value, if there is no coupon."""
     return held.facts["value"].where(held.terms["coupon"] == 0, held.facts["face"])
 
 
-def bullet_repricing(held: Held, market: Market) -> Repricing:
+def bullet_repricing(held: HeldRows, market: Market) -> Repricing:
     at_maturity = all_at_once(earning_balances(held), _years_to_repayment(held.terms, market))
     return at_maturity._replace(is_term_assumed=held.terms["start"].isna().to_numpy())
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     years = np.maximum(years_to_maturity(held.terms, outlook.market.today), 1e-6)
     return coupon_income(held, outlook, -np.log(outlook.market.government(years)) / years + held.facts["spread"])
 

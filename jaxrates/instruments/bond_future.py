@@ -15,7 +15,7 @@ from jaxrates.instruments.basket import assumed_issues
 from jaxrates.instruments.block import GOVERNMENT, BlockState, RatePath
 from jaxrates.instruments.contracts import contracts_held, contracts_of
 from jaxrates.instruments.flows import LEAST_NODES, by_position
-from jaxrates.instruments.kind import Modelled
+from jaxrates.instruments.kind import ResolvedRows
 from jaxrates.instruments.market import Market
 from jaxrates.keywords import assumption
 from jaxrates.market.bond_futures import BOND_FUTURES, conversion_factors, is_deliverable
@@ -160,7 +160,7 @@ def _likeliest(candidates: Delivery, discount: np.ndarray) -> Delivery:
     )
 
 
-def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
+def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> ResolvedRows:
     number, contracts = pd.factorize(contracts_of(terms, market))
     baskets = deliveries(list(contracts), market)
     times = np.unique(np.concatenate([delivery.times for delivery in baskets]))
@@ -186,7 +186,7 @@ def resolve_bond_futures(terms: pd.DataFrame, market: Market) -> Modelled:
         offset=by_position(terms["market_value"].fillna(0.0).to_numpy() - quantity * contract_size * price),
     )
     facts = pd.DataFrame({"face": quantity, "price": 100 * price, "lot": contract_size, "life": life}, terms.index)
-    return Modelled(block, facts, _doubts(terms, 100 * price, market))
+    return ResolvedRows(block, facts, _doubts(terms, 100 * price, market))
 
 
 def _doubts(terms: pd.DataFrame, price: np.ndarray, market: Market) -> tuple[str, ...]:

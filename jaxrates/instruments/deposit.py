@@ -7,9 +7,10 @@ from jaxrates.display.text import some
 from jaxrates.instruments.block import GOVERNMENT
 from jaxrates.instruments.deposit_floor import build_floors
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_once, as_it_runs_off, joined
-from jaxrates.instruments.kind import Kind, Modelled, first_problems
+from jaxrates.instruments.income import HeldRows, RateOutlook
+from jaxrates.instruments.kind import Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.repricing import Repricing, all_at_once, as_it_runs_off, joined
 from jaxrates.market.coupons import years_to_maturity
 
 _LONGEST_YEARS = 30
@@ -20,7 +21,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     return first_problems({"where a deposit has no beta or runoff": terms["beta"].isna() | terms["runoff"].isna()})
 
 
-def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """Interest is paid monthly, at the coupon plus beta times the one-month rate's rise from today's, or at the floor.
 
     The payments without the floor are linear, and the floors are a block of their own.
@@ -49,7 +50,7 @@ def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     doubt = f"These deposits are valued as assets: {some(held)}. If they are owed to customers, make them negative."
     unpaid = terms["name"][terms["coupon"].isna() & (beta != 0)]
     at_no_rate = f"With no rate given, these deposits are assumed to pay nothing today: {some(unpaid)}."
-    unfloored = Modelled(block, facts, (at_no_rate,) if len(unpaid) else (), (doubt,) if len(held) else ())
+    unfloored = ResolvedRows(block, facts, (at_no_rate,) if len(unpaid) else (), (doubt,) if len(held) else ())
     binds = (beta != 0) | (floor > coupon)
     if not binds.any():
         return [unfloored]
@@ -59,7 +60,7 @@ def resolve_deposits(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         f"Deposit rates are assumed not to fall below zero, or any further if they are negative: {some(unstated)}. "
         "A floor column overrules this."
     )
-    return [unfloored, Modelled(floors, facts[binds], (assumed,) if len(unstated) else ())]
+    return [unfloored, ResolvedRows(floors, facts[binds], (assumed,) if len(unstated) else ())]
 
 
 def _rate_terms(terms: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -76,14 +77,14 @@ def _left(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return (1 - terms["runoff"].to_numpy(float)[:, None]) ** _MONTH_ENDS * is_open
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     """What runs off is replaced by a like deposit, so the balance stays."""
     coupon, beta, floor = (term[:, None] for term in _rate_terms(held.terms))
     rise = outlook.monthly_rates(GOVERNMENT) - outlook.todays_rate(GOVERNMENT)
     return held.facts["face"].to_numpy() * np.maximum(coupon + beta * rise, floor).mean(axis=1)
 
 
-def _repricing(held: Held, market: Market) -> Repricing:
+def _repricing(held: HeldRows, market: Market) -> Repricing:
     """The share `beta` follows the market at once. The rest keeps its rate until it runs off."""
     face = held.facts["face"]
     beta = held.terms["beta"]

@@ -12,18 +12,11 @@ import pandas as pd
 from jaxrates.display.text import count
 from jaxrates.instruments.block import GOVERNMENT, SWAP
 from jaxrates.instruments.flows import Flows, build_flows
-from jaxrates.instruments.income import (
-    Held,
-    RateOutlook,
-    Repricing,
-    accrual_in_a_year,
-    all_at_once,
-    interest,
-    months_before,
-)
-from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
+from jaxrates.instruments.income import HeldRows, RateOutlook, accrual_in_a_year, interest, months_before
+from jaxrates.instruments.kind import BOND_TERMS, Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import compounded, short_rate
+from jaxrates.instruments.repricing import Repricing, all_at_once
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import coupon_periods
@@ -38,7 +31,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     return first_problems({"where a floater's coupon is fixed beyond its current period": is_late})
 
 
-def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """A term rate's current coupon is known. An overnight rate's has accrued so far, and floats from today.
 
     A note on the swap curve is a bond that pays today's projected coupons, and a strip of forward rate agreements that
@@ -99,7 +92,7 @@ def resolve_floaters(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     if agreements is None:
         return [notes]
     assert isinstance(notes.block, Flows)
-    return [notes, Modelled(replace(agreements, spread=notes.block.spread, face=notes.block.face), notes.facts)]
+    return [notes, ResolvedRows(replace(agreements, spread=notes.block.spread, face=notes.block.face), notes.facts)]
 
 
 def _resets_daily(terms: pd.DataFrame) -> np.ndarray:
@@ -153,7 +146,7 @@ def _next_resets(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return np.where(_resets_daily(terms), 0.0, pd.Series(periods.end).groupby(periods.bond).min())
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     terms = held.terms
     market = outlook.market
     on_swap_curve = follows_swaps(terms, market)
@@ -171,7 +164,7 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     return np.where(on_swap_curve, earned(curve=SWAP), earned(curve=GOVERNMENT))
 
 
-def _repricing(held: Held, market: Market) -> Repricing:
+def _repricing(held: HeldRows, market: Market) -> Repricing:
     return all_at_once(held.facts["face"], _next_resets(held.terms, market))
 
 

@@ -141,9 +141,19 @@ def build_flows(
     curve: str = GOVERNMENT,
     earlier: np.ndarray | None = None,
 ) -> Flows:
-    """A padded block with no spreads yet. `spread_over` gives the discount factors of the curve that they are over.
+    """A padded block with no spreads yet. Positions with the same dates share a schedule, which has two legs.
 
-    Without it, the positions can have none.
+    Args:
+        times: By payment: when it is discounted from, in years.
+        leg: By payment: `2 * schedule` if it is per unit of coupon rate and face, and the next if per unit of face.
+        amount: By payment, in those units.
+        schedule: By position, from zero.
+        face: By position, in money.
+        coupon: By position, in decimals. By default zero.
+        paid: By payment: when its cash comes in, if not at `times`.
+        spread_over: From years to the discount factors of the curve that spreads are over. Without it there are none.
+        curve: The name of the curve that discounts it.
+        earlier: By leg: the one whose payments it also makes, or -1.
     """
     node, nodes = pd.factorize(times.round(10))
 

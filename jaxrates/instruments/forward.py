@@ -5,9 +5,10 @@ import pandas as pd
 
 from jaxrates.display.text import some
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.income import Held, Repricing, all_at_once
-from jaxrates.instruments.kind import Kind, Modelled, first_problems
+from jaxrates.instruments.income import HeldRows
+from jaxrates.instruments.kind import Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.repricing import Repricing, all_at_once
 from jaxrates.market.coupons import years_to_maturity
 
 # Of its size. The cross-currency basis and the hour of the fixing explain less than this.
@@ -39,7 +40,7 @@ def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return years_to_maturity(terms, market.today) < 0
 
 
-def resolve_forwards(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_forwards(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """A market value is kept. It gives the second leg if that is missing, and otherwise what is left over is cash."""
     own, counter = _currencies(terms, market)
     years = pd.Series(years_to_maturity(terms, market.today), terms.index)
@@ -73,7 +74,7 @@ def resolve_forwards(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     ]
 
 
-def _in_one_currency(legs: pd.DataFrame, market: Market, face: pd.Series) -> Modelled:
+def _in_one_currency(legs: pd.DataFrame, market: Market, face: pd.Series) -> ResolvedRows:
     position, rows = pd.factorize(legs.index, sort=True)
     block = build_flows(
         legs["years"].to_numpy(),
@@ -83,7 +84,7 @@ def _in_one_currency(legs: pd.DataFrame, market: Market, face: pd.Series) -> Mod
         face=np.ones(len(rows)),
         curve=market.curve_for_swaps,
     )
-    return Modelled(block, face[rows].to_frame("face"), currency=market.currency)
+    return ResolvedRows(block, face[rows].to_frame("face"), currency=market.currency)
 
 
 def _struck_today(terms: pd.DataFrame) -> tuple[str, ...]:
@@ -105,7 +106,7 @@ def _far_from_the_market(names: pd.Series) -> tuple[str, ...]:
     return (doubt,) if len(names) else ()
 
 
-def _repricing(held: Held, market: Market) -> Repricing:
+def _repricing(held: HeldRows, market: Market) -> Repricing:
     """Its legs fall due together, and so cancel in a table of all currencies."""
     return all_at_once(np.zeros(len(held.terms)), years_to_maturity(held.terms, market.today))
 

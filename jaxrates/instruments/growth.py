@@ -9,13 +9,13 @@ import pandas as pd
 
 from jaxrates.display.text import some
 from jaxrates.instruments.cash import CASH, resolve_cash
-from jaxrates.instruments.income import all_at_once
-from jaxrates.instruments.kind import Kind, Modelled, first_problems
+from jaxrates.instruments.kind import Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.repricing import all_at_once
 from jaxrates.market.terms import NOT_PLAIN
 
 
-def resolve_growth(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_growth(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     [modelled] = resolve_cash(terms, market)
     names = terms["name"][terms["market_value"].isna()]
     assumed = (f"With no market value, these are taken to be worth their face: {some(names)}.",) if len(names) else ()

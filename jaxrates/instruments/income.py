@@ -1,4 +1,4 @@
-"""The terms in which each kind says how it earns interest over twelve months, and when its principal reprices.
+"""Interest earned over twelve months: the parts from which each kind builds its `income`.
 
 Rates follow the forwards of a shocked curve. The balance sheet is constant: what is repaid is lent or borrowed again
 for the same repricing term, as Article 4(4) of Regulation (EU) 2024/856 has it.
@@ -23,7 +23,7 @@ MONTHS = np.arange(13) / 12
 _LONGEST_MONTHS = 1200
 
 
-class Held(NamedTuple):
+class HeldRows(NamedTuple):
     """The rows of one kind as they were resolved. `facts` has their `value` too, and `block` is the first of theirs."""
 
     terms: pd.DataFrame
@@ -31,44 +31,6 @@ class Held(NamedTuple):
     block: Block
     today: BlockState
     market: Market
-
-
-class Repricing(NamedTuple):
-    """Principal, by when it is repaid or has its rate set again. The first three have an entry for each amount.
-
-    Attributes:
-        row: Its place among the rows held, from zero.
-        years: From today; infinite if it never reprices.
-        amount: In money, and negative if it is owed. A row's add up to its balance, and a derivative's to zero.
-        is_term_assumed: By row: whether its income rests on the rule of `original_terms` for a term that is not known.
-    """
-
-    row: np.ndarray
-    years: np.ndarray
-    amount: np.ndarray
-    is_term_assumed: np.ndarray | bool = False
-
-
-def all_at_once(balance: Any, years: Any) -> Repricing:
-    """Each row's whole balance reprices at one time."""
-    amount = np.asarray(balance, float)
-    return Repricing(np.arange(len(amount)), np.broadcast_to(np.asarray(years, float), amount.shape), amount)
-
-
-def as_it_runs_off(balance: Any, years: np.ndarray, left: np.ndarray) -> Repricing:
-    """`left` [row, time] is the share still at today's rate just after each of `years`, which are [time] or the same.
-
-    Anything left at the last time reprices then.
-    """
-    shares = -np.diff(left[:, :-1], axis=1, prepend=1.0, append=0.0)
-    row = np.repeat(np.arange(len(left)), left.shape[1])
-    return Repricing(row, np.broadcast_to(years, left.shape).ravel(), (_column(balance) * shares).ravel())
-
-
-def joined(*parts: Repricing) -> Repricing:
-    """Parts of the same rows, such as a swap's two legs."""
-    row, years, amount = (np.concatenate(field) for field in zip(*(part[:3] for part in parts), strict=True))
-    return Repricing(row, years, amount)
 
 
 class RateOutlook(NamedTuple):
@@ -161,7 +123,7 @@ def accrual_in_a_year(day_counts: Any) -> np.ndarray:
     return np.where(np.asarray(day_counts) == DAY_COUNTS[ACTUAL_360], 365 / 360, 1.0)
 
 
-def outstanding(held: Held, outlook: RateOutlook, times: np.ndarray = MONTHS) -> np.ndarray:
+def outstanding(held: HeldRows, outlook: RateOutlook, times: np.ndarray = MONTHS) -> np.ndarray:
     """[row, time]: the share not yet called or prepaid, for a block that has a method of this name."""
     return np.asarray(_outstanding(held.block, outlook.path(held.block.curve, times), held.today)).T[: len(held.terms)]
 

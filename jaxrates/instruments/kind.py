@@ -11,8 +11,9 @@ import pandas as pd
 
 from jaxrates import instruments
 from jaxrates.instruments.block import Block
-from jaxrates.instruments.income import Held, RateOutlook, Repricing
+from jaxrates.instruments.income import HeldRows, RateOutlook
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.repricing import Repricing
 from jaxrates.market.terms import has_matured
 
 # The terms of any bond that pays coupons, and those of a swap's fixed leg.
@@ -20,7 +21,7 @@ BOND_TERMS = ("coupon", "frequency", "day_count", "start", "first_coupon", "ex_d
 SWAP_TERMS = ("coupon", "frequency", "day_count", "start", "start_years")
 
 
-class Modelled(NamedTuple):
+class ResolvedRows(NamedTuple):
     """A block, and what was found out on the way to it.
 
     Attributes:
@@ -51,7 +52,7 @@ def past_maturity(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return has_matured(terms, market.today)
 
 
-def no_income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def no_income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     return np.zeros(len(held.terms))
 
 
@@ -75,15 +76,15 @@ class Kind(NamedTuple):
     """
 
     name: str
-    resolve: Callable[[pd.DataFrame, Market], Sequence[Modelled]] | None = None
+    resolve: Callable[[pd.DataFrame, Market], Sequence[ResolvedRows]] | None = None
     terms: tuple[str, ...] = ()
     market_data: tuple[str, ...] = ()
     is_derivative: bool = False
     usual_frequency: int | None = None
     problems: Callable[[pd.DataFrame, Market], pd.Series] = no_problems
     matured: Callable[[pd.DataFrame, Market], np.ndarray] = past_maturity
-    income: Callable[[Held, RateOutlook], np.ndarray] = no_income
-    repricing: Callable[[Held, Market], Repricing] | None = None
+    income: Callable[[HeldRows, RateOutlook], np.ndarray] = no_income
+    repricing: Callable[[HeldRows, Market], Repricing] | None = None
     yields: Callable[[pd.DataFrame, int, np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
 
 

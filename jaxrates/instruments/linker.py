@@ -8,13 +8,13 @@ from jaxrates.display.text import count
 from jaxrates.instruments.block import REAL
 from jaxrates.instruments.bond import bullet_repricing, bullet_yields, coupon_income, fixed_coupon_bonds
 from jaxrates.instruments.flows import Flows
-from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
+from jaxrates.instruments.kind import BOND_TERMS, Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.keywords import assumption
 from jaxrates.market.terms import is_priced
 
 
-def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_linkers(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """Without real yields they go on the nominal curve, where their spread is minus breakeven inflation."""
     beta = market.choices.real_beta
     breakeven = market.choices.breakeven

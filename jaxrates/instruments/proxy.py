@@ -8,10 +8,11 @@ import pandas as pd
 from jaxrates.instruments.block import GOVERNMENT, REAL, half_year_growth
 from jaxrates.instruments.flows import build_flows
 from jaxrates.instruments.growth import EQUITY
-from jaxrates.instruments.income import Held, RateOutlook, Repricing, all_at_once, interest, joined, months_before
-from jaxrates.instruments.kind import Modelled, derivatives, kinds_using
+from jaxrates.instruments.income import HeldRows, RateOutlook, interest, months_before
+from jaxrates.instruments.kind import ResolvedRows, derivatives, kinds_using
 from jaxrates.instruments.linker import LINKER
 from jaxrates.instruments.market import SHORT_YEARS, Market
+from jaxrates.instruments.repricing import Repricing, all_at_once, joined
 from jaxrates.instruments.unmodelled import OTHER
 from jaxrates.market.coupons import years_to_maturity
 
@@ -41,13 +42,13 @@ def can_be_proxied(terms: pd.DataFrame) -> pd.Series:
     return terms["duration"].notna() & (proxy_sizes(terms)[1].notna() | (terms["duration"] == 0))
 
 
-def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_proxies(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """That of a linker is indexed."""
     curves = np.where(terms["kind"] == LINKER.name, REAL, GOVERNMENT)
     return [_on_curve(rows, market, str(curve)) for curve, rows in terms.groupby(curves)]
 
 
-def _on_curve(terms: pd.DataFrame, market: Market, curve: str) -> Modelled:
+def _on_curve(terms: pd.DataFrame, market: Market, curve: str) -> ResolvedRows:
     value, size = (column.fillna(0.0).to_numpy(float) for column in proxy_sizes(terms))
     duration = terms["duration"].to_numpy(float)
     rows = np.arange(len(terms))
@@ -75,7 +76,7 @@ def _on_curve(terms: pd.DataFrame, market: Market, curve: str) -> Modelled:
     )
     bears_spread = np.arange(len(block.amount)) < len(terms)
     block = replace(block, spread_years=np.where(bears_spread, block.spread_years, 0.0))
-    return Modelled(block, pd.DataFrame(index=terms.index))
+    return ResolvedRows(block, pd.DataFrame(index=terms.index))
 
 
 def spread_durations(terms: pd.DataFrame, today: int) -> np.ndarray:
@@ -100,7 +101,7 @@ def implied_spreads(terms: pd.DataFrame, market: Market) -> pd.Series:
     return stated.where(stated > 0, from_price) - 2 * (half_year_growth(market.government(years), years) - 1)
 
 
-def proxy_income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def proxy_income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     """The yield of the zero of its duration, on its value. A derivative earns nothing."""
     years = np.maximum(held.terms["duration"].abs().to_numpy(float), 1e-6)
     return interest(
@@ -112,7 +113,7 @@ def proxy_income(held: Held, outlook: RateOutlook) -> np.ndarray:
     )
 
 
-def proxy_repricing(held: Held, market: Market) -> Repricing:
+def proxy_repricing(held: HeldRows, market: Market) -> Repricing:
     """At its duration. A derivative has its notional then, and the opposite today."""
     duration = held.terms["duration"].to_numpy(float)
     size = proxy_sizes(held.terms)[1].fillna(0.0).to_numpy(float)

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from jaxrates.instruments.block import BlockState, RatePath
 from jaxrates.instruments.contracts import contract_face, contracts_held, contracts_of
 from jaxrates.instruments.flows import by_position
-from jaxrates.instruments.kind import Modelled
+from jaxrates.instruments.kind import ResolvedRows
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers
@@ -50,7 +50,7 @@ class RateFutures:
         return replace(self, times=left, so_far=self.so_far + at_end - at_start), jnp.zeros_like(self.size)
 
 
-def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> Modelled:
+def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> ResolvedRows:
     contracts = contracts_of(terms, market)
     first, after_last = (day_numbers([contract.period for contract in contracts]) - market.today).T
     start = first / DAYS_PER_YEAR
@@ -71,7 +71,7 @@ def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> Modelled:
         offset=by_position(terms["market_value"].fillna(0.0).to_numpy() + size * interest),
         curve=market.curve_for_swaps,
     )
-    return Modelled(
+    return ResolvedRows(
         block,
         pd.DataFrame(
             {"face": quantity, "price": 100 * (1 - interest / years), "lot": contract_size / years, "life": end},

@@ -12,11 +12,11 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxrates.instruments.block import BlockState, RatePath
 from jaxrates.instruments.flows import by_position
-from jaxrates.instruments.income import Held, RateOutlook
-from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems
+from jaxrates.instruments.income import HeldRows, RateOutlook
+from jaxrates.instruments.kind import SWAP_TERMS, Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
-from jaxrates.instruments.swap import has_end, is_paid_off, swap_doubts
+from jaxrates.instruments.swap import has_end, is_paid_off, swap_assumptions
 from jaxrates.instruments.swap_periods import SwapPeriods, swap_periods
 from jaxrates.market.coupons import years_to_start
 from jaxrates.market.indices import is_term_rate
@@ -240,7 +240,7 @@ def option_block(
     return replace(block, relative=filled(relative), strike=strike), annuity, rate
 
 
-def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """A swaption with no strike is at the money. A caplet is on the overnight rate, unless `index` is a term rate."""
     is_swaption = (terms["kind"] == "swaption").to_numpy()
     periods = _periods(terms, is_swaption, market.today, market.swap_convention)
@@ -270,7 +270,7 @@ def resolve_rate_options(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         "life": pd.Series(periods.end).groupby(periods.swap).max().clip(lower=0.0).to_numpy(),
     }
     running = len(np.unique(periods.swap[periods.start < 0]))
-    return [Modelled(block, pd.DataFrame(facts, terms.index), swap_doubts(market, running))]
+    return [ResolvedRows(block, pd.DataFrame(facts, terms.index), swap_assumptions(market, running))]
 
 
 def _periods(terms: pd.DataFrame, is_swaption: np.ndarray, today: int, convention: Convention) -> SwapPeriods:
@@ -281,7 +281,7 @@ def _periods(terms: pd.DataFrame, is_swaption: np.ndarray, today: int, conventio
     return swap_periods(terms.assign(start=start.astype("datetime64[s]")), today, convention)
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     """What caps and floors pay. A swaption earns nothing."""
     paid = kernel(RateOptions.caplet_payments)(held.block, outlook.path(held.block.curve), held.today)
     return np.asarray(paid)[: len(held.terms)]

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from jaxrates.display.text import count, some
 from jaxrates.instruments.block import BlockState, effort_for
 from jaxrates.instruments.flows import by_position
-from jaxrates.instruments.kind import Modelled
+from jaxrates.instruments.kind import ResolvedRows
 from jaxrates.instruments.market import DiscountCurve
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.street import accrued_interest, prices_at_yields
@@ -66,7 +66,7 @@ def at_file_prices(
     curve: DiscountCurve,
     assumed: float = 0.0,
     volatility: float = 0.0,
-) -> Modelled:
+) -> ResolvedRows:
     """Size a block of unit faces, and give each position the spread that its price implies.
 
     A position with no price has the `spread` in its terms, if there is one, and otherwise the `assumed` one.
@@ -79,7 +79,7 @@ def at_file_prices(
         spread[schedule] = stated_spread
         face = _indexed_faces(terms)
         facts = pd.DataFrame({"face": face, "accrued": accrued, "spread": stated_spread}, terms.index)
-        return Modelled(replace(unit, spread=spread, face=by_position(face)), facts)
+        return ResolvedRows(replace(unit, spread=spread, face=by_position(face)), facts)
 
     face, dirty, resized = faces_and_prices(terms, accrued)
     has_price = ~np.isnan(dirty)
@@ -96,7 +96,7 @@ def at_file_prices(
     if not credible.all():
         facts["problem"] = pd.Series(NO_SPREAD, terms.index[~credible])
     block = replace(unit, spread=spread, face=by_position(np.where(credible, face, 0.0)))
-    return Modelled(block, facts, suspicions=_suspicions(terms, facts, resized))
+    return ResolvedRows(block, facts, suspicions=_suspicions(terms, facts, resized))
 
 
 def priced_by_yields(terms: pd.DataFrame, today: int) -> pd.DataFrame:

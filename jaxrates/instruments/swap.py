@@ -7,19 +7,11 @@ import pandas as pd
 
 from jaxrates.display.text import count, some
 from jaxrates.instruments.flows import build_flows
-from jaxrates.instruments.income import (
-    Held,
-    RateOutlook,
-    Repricing,
-    accrual_in_a_year,
-    all_at_once,
-    interest,
-    joined,
-    months_before,
-)
-from jaxrates.instruments.kind import SWAP_TERMS, Kind, Modelled, first_problems
+from jaxrates.instruments.income import HeldRows, RateOutlook, accrual_in_a_year, interest, months_before
+from jaxrates.instruments.kind import SWAP_TERMS, Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
+from jaxrates.instruments.repricing import Repricing, all_at_once, joined
 from jaxrates.instruments.swap_periods import fixed_leg_day_counts, start_and_end, swap_schedules
 from jaxrates.keywords import assumption
 from jaxrates.market.coupons import years_to_start
@@ -73,7 +65,7 @@ def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return is_past & ~terms.index.isin(_problems(terms[is_past], market).index) if is_past.any() else is_past
 
 
-def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     convention = market.swap_convention
     margins = _margins(terms)
     periods, schedule, earlier, end, is_running = swap_schedules(terms, margins, market.today, convention)
@@ -127,15 +119,15 @@ def resolve_swaps(terms: pd.DataFrame, market: Market) -> list[Modelled]:
         earlier=earlier,
     )
     facts = {"face": face, "par_rate": floating / np.where(annuity > 0, annuity, np.nan), "life": np.maximum(end, 0.0)}
-    assumed = (*swap_doubts(market, int(is_running.sum())), *_doubts(terms))
-    return [Modelled(block, pd.DataFrame(facts, terms.index, copy=False), assumed)]
+    assumed = (*swap_assumptions(market, int(is_running.sum())), *_doubts(terms))
+    return [ResolvedRows(block, pd.DataFrame(facts, terms.index, copy=False), assumed)]
 
 
 def _margins(terms: pd.DataFrame) -> np.ndarray:
     return np.nan_to_num(terms["margin"].to_numpy(float))
 
 
-def swap_doubts(market: Market, seasoned: int) -> tuple[str, ...]:
+def swap_assumptions(market: Market, seasoned: int) -> tuple[str, ...]:
     """What the market data leaves to be assumed, for swaps and options on them."""
     doubts = list(assumed_conventions(market.swap_index, market.currency))
     if not market.has_swap_rates:
@@ -162,7 +154,7 @@ def _doubts(terms: pd.DataFrame) -> tuple[str, ...]:
     )
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     """Its net payments from its start. One that ends is replaced by another of the same term, at the market's rate."""
     terms = held.terms
     market = outlook.market
@@ -180,7 +172,7 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     return fixed_leg - face * (waiting * rate[:, None] + (1 - waiting) * outlook.monthly_rates(curve)).mean(axis=1)
 
 
-def _repricing(held: Held, market: Market) -> Repricing:
+def _repricing(held: HeldRows, market: Market) -> Repricing:
     """The fixed leg at its end. The floating leg resets daily once it has started."""
     face = held.facts["face"]
     start = years_to_start(held.terms, market.today)

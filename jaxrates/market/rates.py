@@ -70,13 +70,13 @@ def bond_equivalent_yield(price: ArrayLike, days: ArrayLike) -> Array:
     return 2 * gain / (years + jnp.sqrt(years**2 + 2 * reinvested * gain))
 
 
-def svensson_loadings(decay: ArrayLike, years: ArrayLike) -> tuple[Array, Array]:
+def svensson_loadings(time_constant: ArrayLike, years: ArrayLike) -> tuple[Array, Array]:
     """The zero yield's loadings on the slope and the hump (Nelson and Siegel, 1987).
 
-    slope = (1 - exp(-years / decay)) / (years / decay)
-    hump = slope - exp(-years / decay)
+    slope = (1 - exp(-years / time_constant)) / (years / time_constant)
+    hump = slope - exp(-years / time_constant)
     """
-    scaled = jnp.divide(years, decay)
+    scaled = jnp.divide(years, time_constant)
     safe = jnp.where(scaled > 0, scaled, 1.0)
     slope = jnp.where(scaled > 0, -jnp.expm1(-safe) / safe, 1 - scaled / 2)
     return slope, slope - jnp.exp(-scaled)

@@ -15,11 +15,11 @@ from jaxrates.holdings.issuers import TREASURY, US_TREASURY, issuer_types
 from jaxrates.holdings.named_terms import with_named_terms
 from jaxrates.holdings.portfolio import Portfolio, all_matured_error
 from jaxrates.instruments.flows import by_position
-from jaxrates.instruments.honoured import unhonoured_terms
-from jaxrates.instruments.kind import Kind, Modelled, kinds, kinds_using
+from jaxrates.instruments.kind import Kind, ResolvedRows, kinds, kinds_using
 from jaxrates.instruments.market import Market, PrepaymentModel
 from jaxrates.instruments.proxy import can_be_proxied, proxy_income, proxy_repricing, resolve_proxies
 from jaxrates.instruments.spreads import priced_by_yields
+from jaxrates.instruments.unsupported_terms import unsupported_terms
 from jaxrates.instruments.workout import WORKOUT_TERMS, implied_workouts
 from jaxrates.market.dates import DateLike, day_numbers, iso
 from jaxrates.market.terms import CURRENCY_FREE, complete_terms, is_priced
@@ -187,7 +187,7 @@ def _groups(terms: pd.DataFrame) -> Iterator[tuple[Kind, np.ndarray]]:
     A pricer may calibrate to its rows' prices, as for the mortgage rate. So that books add up, each is priced alone.
     """
     kinds_held = set(terms["kind"].unique())
-    models: dict[Callable[..., Sequence[Modelled]], list[Kind]] = {}
+    models: dict[Callable[..., Sequence[ResolvedRows]], list[Kind]] = {}
     for kind in kinds().values():
         if kind.resolve is not None and kind.name in kinds_held:
             models.setdefault(kind.resolve, []).append(kind)
@@ -215,7 +215,7 @@ class _Rows:
         self.treatment = np.full(len(terms), TREATMENTS.index(LEFT_OUT), np.int8)
         self.matured: list[int] = []
         self.problems: dict[int, str] = dict.fromkeys(np.flatnonzero(~self._has_rate), NO_RATE)
-        self.modelled: list[Modelled] = []
+        self.modelled: list[ResolvedRows] = []
         self.earners: list[Earner] = []
         self.with_options: set[str] = set()
 
@@ -231,7 +231,7 @@ class _Rows:
         self.matured.extend(rows[has_matured])
         rows = rows[~has_matured]
         if len(rows):
-            problems = unhonoured_terms(self._only(rows)).combine_first(kind.problems(self._only(rows), market))
+            problems = unsupported_terms(self._only(rows)).combine_first(kind.problems(self._only(rows), market))
             self.problems |= problems.to_dict()
             rows = np.delete(rows, np.searchsorted(rows, problems.index.to_numpy(int)))
         if len(rows):

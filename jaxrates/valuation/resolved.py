@@ -14,7 +14,7 @@ from jaxrates.display.text import count
 from jaxrates.errors import DataWarning, JaxratesWarning, warn
 from jaxrates.holdings.portfolio import Portfolio
 from jaxrates.instruments.block import GOVERNMENT, REAL, SWAP, Block
-from jaxrates.instruments.income import Held
+from jaxrates.instruments.income import HeldRows
 from jaxrates.instruments.kind import Kind, derivatives, kinds_using
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.proxy import stated_values
@@ -74,7 +74,7 @@ class ResolvedBook:
         problems: For each row that is of a modelled kind and yet is not modelled, why.
         assumed: What the kinds had to assume.
         suspicions: What looked wrong to them in the file.
-        redrawn: For each simulated part of the book, by number: as in `Modelled`.
+        redrawn: For each simulated part of the book, by number: as in `ResolvedRows`.
     """
 
     book: Book
@@ -128,14 +128,14 @@ class ResolvedBook:
             size = max(size, (self.facts["face"] * self.facts["lot"].fillna(1.0)).abs().sum())
         return float(per_value(values.sum(), size))
 
-    def held(self) -> Iterator[tuple[Kind, Held, np.ndarray]]:
+    def held(self) -> Iterator[tuple[Kind, HeldRows, np.ndarray]]:
         """For income and repricing: each kind, its rows, and which of those count as that kind."""
         layout = self.book.layout
         facts = self.facts.assign(value=self.measures["value"])
         for rows, number, kind, treatment, market in self.earners:
             part = layout.parts[number]
             state = layout.block_state(part, self.book.state)
-            positions = Held(self.terms.iloc[rows], facts.iloc[rows], part.block, state, market)
+            positions = HeldRows(self.terms.iloc[rows], facts.iloc[rows], part.block, state, market)
             yield kind, positions, (positions.facts["treatment"] == treatment).to_numpy()
 
     @cached_property

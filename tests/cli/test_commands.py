@@ -57,6 +57,14 @@ def test_its_own_output_reads_back(run, write, tmp_path):
     assert "bundled" in (tmp_path / "a/source.txt").read_text()
 
 
+def test_the_files_keep_the_runs_warnings(run, write, tmp_path):
+    swap = write("kind,maturity,coupon,notional,side\nswap,5Y,4,1000000,pay\n")
+    result = run("hedge", "--start", "2024-09", "--portfolio", swap, "--out", tmp_path)
+    warned = [line.removeprefix("Warning: ") for line in result.stderr.splitlines() if line.startswith("Warning: ")]
+    assert any("government curve" in line for line in warned)
+    assert set(warned) <= set((tmp_path / "source.txt").read_text().splitlines())
+
+
 def test_factors(run, tmp_path):
     result = run("factors", "--start", "2015", "--matrix", "covariance", "--responses", "--out", tmp_path)
     assert "bundled US Treasury history (ends 2024-09-24)" in result.stdout

@@ -9,7 +9,7 @@ import pytest
 
 import jaxrates as jr
 from jaxrates.instruments.kind import kinds
-from tests.every_kind import REAL_BETA, ROWS, TABULATED, portfolio, whole_market
+from tests.every_kind import REAL_BETA, ROWS, TABULATED, WITH_VEGA, WITHOUT_INCOME, portfolio, whole_market
 from tests.helpers import panel
 
 slow = pytest.mark.slow
@@ -86,7 +86,8 @@ def test_values_and_sensitivities_are_those_of_the_book(everything, market, book
 
     vega = 50 * (with_volatility(1e-6) - with_volatility(-1e-6))
     np.testing.assert_allclose(table["vega"].fillna(0), vega, rtol=1e-5, atol=1e-12)
-    assert table["vega"].count() == 8 and table["vega"]["callable"] < 0 < table["vega"]["swaption"]
+    assert set(table["vega"].dropna().index) == set(WITH_VEGA)
+    assert table["vega"]["callable"] < 0 < table["vega"]["swaption"]
 
 
 def test_shocks_and_income_take_every_kind(everything, market, book):
@@ -243,8 +244,7 @@ def test_each_kind_earns_income_and_its_gain_is_attributed(name, market):
     assert split["total"] - split["carry"] - split["roll_down"] == pytest.approx(from_market, rel=0.1, abs=0.012)
 
     income = risk.income["income"]
-    earns_nothing = name in ("bond future", "rate future", "swaption", "forward", "equity")
-    assert np.isfinite(income).all() and income.any() != earns_nothing
+    assert np.isfinite(income).all() and income.any() != (name in WITHOUT_INCOME)
 
 
 @slow

@@ -7,7 +7,9 @@ import json
 
 import typer
 
-MODULES = ("", ".affine", ".bayes", ".curves", ".dynamics", ".factors", ".gamma", ".hjm", ".policy", ".risk")
+import jaxrates
+
+MODULES = ("", *(f".{name}" for name in jaxrates._PACKAGES))
 
 
 def arguments(function):

@@ -8,17 +8,10 @@ from jaxrates.instruments.bond import coupon_income, earning_balances, resolve_b
 from jaxrates.instruments.callable.lanes import lanes_for
 from jaxrates.instruments.callable.model import Callables, zero_exposure
 from jaxrates.instruments.flows import by_position, no_loadings
-from jaxrates.instruments.income import (
-    Held,
-    RateOutlook,
-    Repricing,
-    as_it_runs_off,
-    monthly_means,
-    months_until,
-    outstanding,
-)
-from jaxrates.instruments.kind import BOND_TERMS, Kind, Modelled, first_problems
+from jaxrates.instruments.income import HeldRows, RateOutlook, monthly_means, months_until, outstanding
+from jaxrates.instruments.kind import BOND_TERMS, Kind, ResolvedRows, first_problems
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.repricing import Repricing, as_it_runs_off
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.instruments.volatility import LONGEST_YEARS, RateVolatility
 from jaxrates.market.coupons import coupon_periods, years_to_maturity
@@ -46,7 +39,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     )
 
 
-def resolve_callables(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_callables(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     straight = resolve_bonds(terms, market)[0].facts
     volatility = market.volatility
     steps = _steps(terms, market.today)
@@ -188,11 +181,11 @@ def _numeraires(maturity: np.ndarray, volatility: np.ndarray, reversion: float) 
     return np.where(volatility * largest[bond, 0] > _HARMLESS_EXPOSURE, best, 0.0)
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     return coupon_income(held, outlook, left=monthly_means(outstanding(held, outlook)))
 
 
-def _repricing(held: Held, market: Market) -> Repricing:
+def _repricing(held: HeldRows, market: Market) -> Repricing:
     """At the call or put that would be used if rates followed today's forwards, or else at maturity."""
     maturity = years_to_maturity(held.terms, market.today)
     times = months_until(maturity)

@@ -8,9 +8,8 @@ import pandas as pd
 
 from jaxrates.instruments.block import GOVERNMENT, SWAP, Block
 from jaxrates.instruments.income import (
-    Held,
+    HeldRows,
     RateOutlook,
-    Repricing,
     accrual_in_a_year,
     interest,
     months_before,
@@ -19,6 +18,7 @@ from jaxrates.instruments.income import (
 from jaxrates.instruments.loan.payments import batches, limits, runs
 from jaxrates.instruments.loan.schedule import FEW_DAYS, Rates, loan_periods, loan_rates
 from jaxrates.instruments.market import Market
+from jaxrates.instruments.repricing import Repricing
 from jaxrates.market.coupons import years_to_maturity
 from jaxrates.market.terms import is_priced
 
@@ -41,13 +41,13 @@ class _Earning(NamedTuple):
 _EARNINGS: WeakKeyDictionary[Block, _Earning] = WeakKeyDictionary()
 
 
-def loan_repricing(held: Held, market: Market) -> Repricing:
+def loan_repricing(held: HeldRows, market: Market) -> Repricing:
     """As it is repaid and prepaid, and what is left at the next reset."""
     shares = _earning(held, market).repricing
     return shares._replace(amount=shares.amount * held.facts["face"].to_numpy()[shares.row])
 
 
-def loan_income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def loan_income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     """A loan that resets within the year earns its index and margin from then, within its limits.
 
     What any other repays is lent again for as long as its own rate was fixed. The new loan keeps the old one's spread;
@@ -63,7 +63,7 @@ def loan_income(held: Held, outlook: RateOutlook) -> np.ndarray:
     return held.facts["face"].to_numpy() * earned
 
 
-def _earning(held: Held, market: Market) -> _Earning:
+def _earning(held: HeldRows, market: Market) -> _Earning:
     if held.block in _EARNINGS:
         return _EARNINGS[held.block]
     terms = held.terms

@@ -10,7 +10,7 @@ from jaxrates.instruments.balances import payments_to_repay
 from jaxrates.instruments.block import GOVERNMENT, SWAP, BlockState, half_year_growth, spread_discount
 from jaxrates.instruments.floater import assumed_of_indices
 from jaxrates.instruments.flows import Flows, build_flows
-from jaxrates.instruments.kind import Kind, Modelled, first_problems
+from jaxrates.instruments.kind import Kind, ResolvedRows, first_problems
 from jaxrates.instruments.loan.earnings import loan_income, loan_repricing
 from jaxrates.instruments.loan.payments import batches, discount_once, loan_payments
 from jaxrates.instruments.loan.schedule import FEW_DAYS, Rates, floats, loan_rates, years_until
@@ -45,7 +45,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     )
 
 
-def resolve_loans(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_loans(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     """The projected payments; and for each curve that an index follows, its agreements and its options."""
     rates = loan_rates(terms, market)
     loans, cash, agreements, caplets = loan_payments(terms, rates, market)
@@ -63,9 +63,9 @@ def resolve_loans(terms: pd.DataFrame, market: Market) -> list[Modelled]:
     strips = [_strip(own, curve, block, len(terms), market) for curve, own in _by_curve(agreements, rates).items()]
     limits = [_over_spreads(one, block, market) for one in options.values()]
     return [
-        Modelled(block, facts, _assumed(terms, market), (*priced.suspicions, *_repaid_early(terms, rates, market))),
-        *(Modelled(strip, facts) for strip in strips),
-        *(Modelled(limit, facts) for limit in limits),
+        ResolvedRows(block, facts, _assumed(terms, market), (*priced.suspicions, *_repaid_early(terms, rates, market))),
+        *(ResolvedRows(strip, facts) for strip in strips),
+        *(ResolvedRows(limit, facts) for limit in limits),
     ]
 
 

@@ -13,23 +13,22 @@ from jaxrates.instruments.balances import scheduled_balance
 from jaxrates.instruments.block import GOVERNMENT, BlockState, half_year_growth
 from jaxrates.instruments.flows import build_flows, by_position, no_loadings
 from jaxrates.instruments.income import (
-    Held,
+    HeldRows,
     RateOutlook,
-    Repricing,
     accrual_in_a_year,
-    as_it_runs_off,
     interest,
     monthly_means,
     months_until,
     outstanding,
 )
-from jaxrates.instruments.kind import Kind, Modelled, first_problems, past_maturity
+from jaxrates.instruments.kind import Kind, ResolvedRows, first_problems, past_maturity
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.mortgage.cohorts import cohorts_of
 from jaxrates.instruments.mortgage.model import COHORTS_AT_ONCE, MONTHS_BEYOND, Pools, early_growth
 from jaxrates.instruments.mortgage.paths import draw_paths
 from jaxrates.instruments.mortgage.prepayment import Prepayment
 from jaxrates.instruments.proxy import stated_values
+from jaxrates.instruments.repricing import Repricing, as_it_runs_off
 from jaxrates.instruments.spreads import at_file_prices
 from jaxrates.instruments.volatility import RateVolatility
 from jaxrates.keywords import assumption
@@ -69,7 +68,7 @@ def _problems(terms: pd.DataFrame, market: Market) -> pd.Series:
     )
 
 
-def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
+def resolve_pools(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     age, left = _ages(terms, market)
     coupon = terms["coupon"].to_numpy(float)
     wac = terms["wac"].fillna(terms["coupon"] + _SERVICING).to_numpy()
@@ -137,7 +136,7 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[Modelled]:
             "These mortgages mature years before their term ends, so they are taken to have a balloon and not to "
             f"prepay: {some(terms['name'][has_balloon])}. For a rate of prepayment, make each a loan with a cpr."
         )
-    return [Modelled(block, facts, tuple(assumed), priced.suspicions, partial(_redrawn, volatility))]
+    return [ResolvedRows(block, facts, tuple(assumed), priced.suspicions, partial(_redrawn, volatility))]
 
 
 def _payment_days(terms: pd.DataFrame) -> np.ndarray:
@@ -198,7 +197,7 @@ def _matured(terms: pd.DataFrame, market: Market) -> np.ndarray:
     return past_maturity(terms, market) & ~is_priced(terms)
 
 
-def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
+def _income(held: HeldRows, outlook: RateOutlook) -> np.ndarray:
     """What is repaid buys a new pool of the same term at par. Its coupon keeps today's margin over the curve."""
     market = outlook.market
     months = np.maximum(np.add(*_ages(held.terms, market)), 1).astype(int)
@@ -213,7 +212,7 @@ def _income(held: Held, outlook: RateOutlook) -> np.ndarray:
     )
 
 
-def _repricing(held: Held, market: Market) -> Repricing:
+def _repricing(held: HeldRows, market: Market) -> Repricing:
     """As it would amortise and prepay if rates followed today's forwards."""
     times = months_until(held.facts["life"])
     return as_it_runs_off(held.facts["face"], times, outstanding(held, RateOutlook(market), times))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.holdings.issuers import GOVERNMENT, MUNICIPAL, TREASURY, US_TREASURY, issuer_types
-from jaxrates.instruments.kind import Modelled, kinds_using
+from jaxrates.instruments.kind import ResolvedRows, kinds_using
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.mortgage.resolve import MORTGAGE
 from jaxrates.instruments.proxy import implied_spreads, spread_durations
@@ -115,7 +115,7 @@ def _levels(
     return np.where(floors > 0, np.minimum(np.fmax(spreads, floors), WIDEST), 0.0), basis
 
 
-def with_loadings(modelled: Modelled, levels: np.ndarray, indices: pd.Series) -> Any:
+def with_loadings(modelled: ResolvedRows, levels: np.ndarray, indices: pd.Series) -> Any:
     """The block, with each spread's loadings on the indices. `levels` are by row of the whole portfolio."""
     block: Any = modelled.block
     if not hasattr(block, "loadings"):

@@ -1,4 +1,4 @@
-"""Every term is honoured, or the row is not called modelled."""
+"""A row with a feature that its kind does not price, such as a call or a cap, is not called modelled."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ _BINDING = {
 }
 
 
-def unhonoured_terms(terms: pd.DataFrame) -> pd.Series:
+def unsupported_terms(terms: pd.DataFrame) -> pd.Series:
     """For each row with a term that its kind does not use, that term, in words that follow a count."""
     lacking = {}
     for term, (words, nothing) in _BINDING.items():
