@@ -20,6 +20,7 @@ from jaxrates.numerics.objective import Objective
 from jaxrates.numerics.optimisers import SOLVERS
 from jaxrates.numerics.precision import require_float64
 from jaxrates.numerics.pytrees import as_numbers
+from jaxrates.numerics.snapshot import snapshot
 from jaxrates.numerics.status import Status
 
 _CHUNK = 32
@@ -77,12 +78,13 @@ def calibrate(
         solver = one_of("solver", solver, SOLVERS, "Unless it is an optax optimiser, such as optax.adam(0.01)")
     shared = (start, lower, upper, max_steps, tolerance)
     if data is None:
-        return _compiled(_fit_once, objective, solver, traced)(*shared)
+        return _compiled(_fit_once, snapshot(objective, start), solver, traced)(*shared)
     data = jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else np.asarray(leaf), data)
     lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(data)}
     if len(lengths) != 1 or lengths & {(), (0,)}:
         raise InputError(f"Every array in data needs the same leading axis of dates; got lengths {sorted(lengths)}.")
-    fit = _compiled(_fit_dates, objective, solver, traced)
+    first_date = jax.tree.map(lambda leaf: leaf[0], data)
+    fit = _compiled(_fit_dates, snapshot(objective, start, first_date), solver, traced)
     # Chunks are gathered on the host, which is out of reach while the caller is being traced.
     if traced:
         return fit(data, *shared)

@@ -125,3 +125,30 @@ def test_a_loop_over_new_functions_does_not_keep_them_all():
     first, *_ = [traced(target) for target in range(18)]
     gc.collect()
     assert first() is None
+
+
+@pytest.mark.parametrize("under", [lambda fit: fit, jax.jit], ids=["plain", "jit"])
+def test_a_change_in_what_the_objective_reads_is_noticed(under):
+    read = {}
+
+    def gaps(point):
+        return point - read["scale"] * read["target"]
+
+    for scale, target in [(1.0, [1.0, 2.0]), (1.0, [1.0, 3.0]), (1 + 1e-7, [1.0, 3.0])]:
+        read.update(scale=scale, target=np.array(target))
+        fitted = under(lambda start: jr.calibrate(gaps, start).parameters)(np.zeros(2))
+        np.testing.assert_allclose(fitted, scale * np.array(target), rtol=1e-9)
+
+
+def test_an_unchanged_objective_is_not_compiled_again():
+    traces = []
+
+    def gaps(point, observed):
+        traces.append(None)
+        return point - observed * YEARS[:2]
+
+    jr.calibrate(gaps, np.zeros(2), np.ones((1, 2)))
+    traces.clear()
+    fit = jr.calibrate(gaps, np.ones(2), np.full((1, 2), 2.0))
+    np.testing.assert_allclose(fit.parameters, [[1, 2]])
+    assert len(traces) == 1  # to see that it is the same
