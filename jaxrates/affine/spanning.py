@@ -31,7 +31,7 @@ from jaxrates.numerics.batching import map_rows, take
 from jaxrates.numerics.kernels import kernel
 from jaxrates.valuation.followers import warn_of_one_curve
 from jaxrates.valuation.market_data import MarketData, as_market_data
-from jaxrates.valuation.netted import per_value, size_of
+from jaxrates.valuation.netted import per_value, size_of, sizes_for_errors
 from jaxrates.valuation.resolve import resolve_portfolio
 from jaxrates.valuation.resolved import ResolvedBook
 from jaxrates.valuation.scenarios import on_discounts
@@ -257,13 +257,12 @@ def tracking_errors(spanning: Spanning, resolved: ResolvedBook | None) -> pd.Dat
         names = ["portfolio"]
         flows = netted.equivalent_flows(on_discounts(netted.book, discount[:, None]))
         present_values = flows.present[:, None]
-        size = flows.size[:, None]
         # The curve's move beyond what cash earns is taken at once, and the whole then earns what cash does.
         later = on_discounts(netted.book, (discount * gross_return(times) / cash_return)[:, None])
         end_value = (netted.todays_flows.present.sum() + netted.gains(later))[:, None] * cash_return
+        size = sizes_for_errors(flows.size[:, None], end_value - present_values.sum(axis=2))
     value = present_values.sum(axis=2)
     dollar_duration = present_values @ times
-    size = size + 1e-300
     upper = np.clip(
         np.searchsorted(spanning.bonds, dollar_duration * per_value(value, size)),
         1,

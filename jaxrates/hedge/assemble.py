@@ -107,7 +107,7 @@ def _risks(variance: Callable[[Position], np.ndarray], positions: dict[str, Posi
     return pd.Series({method: float(np.sqrt(variance(position))) for method, position in positions.items()})
 
 
-def warn_about(hedge: Hedge, curvature_unmatched: bool) -> None:
+def warn_about(hedge: Hedge, curvature_unmatched: bool, option_risk: float) -> None:
     name = hedge_name(hedge)
     trades = hedge.trades
     messages = []
@@ -157,6 +157,11 @@ def warn_about(hedge: Hedge, curvature_unmatched: bool) -> None:
         messages.append(
             f"{name} raises the {hedge.risk_name}, from {money(before)} to {money(after)} a {hedge.period}, "
             f"{cause if hedge.target is None else f'in reaching {hedge.target}'}."
+        )
+    if option_risk > after:
+        messages.append(
+            f"The risk that is left, {money(after)} a {hedge.period}, is to first order. Revalued in full on the same "
+            f"moves, the book's options add about {money(option_risk)}, which bonds, swaps and futures do not hedge."
         )
     if not trades["face"].any() and dv01:
         what = "portfolio" if hedge.target is None else "gap to the target"

@@ -23,7 +23,7 @@ from jaxrates.market.dates import span_text
 from jaxrates.market.futures import Futures
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.history import NEARLY_ALL
-from jaxrates.valuation.netted import NEGLIGIBLE_NET
+from jaxrates.valuation.netted import sizes_for_errors
 from jaxrates.valuation.nonrate.notes import in_words
 
 FEWEST_BACKTEST_MONTHS = 12
@@ -105,9 +105,7 @@ def backtest_record(
     note = _note(plan, sample, window)
     if not len(tested):
         return Record(None, None, note, plan.scored_on, sample.period)
-    # An option far out of the money has next to no size in some months, and that is no base for its error.
-    least_size = NEGLIGIBLE_NET * max(sizes.max(), np.abs(gains).max())
-    sizes = np.maximum(sizes, least_size or 1.0)
+    sizes = sizes_for_errors(sizes, gains)
 
     def per_size(by_method: Iterable[np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame(np.column_stack(list(by_method)) / sizes[:, None], tested, list(walks))

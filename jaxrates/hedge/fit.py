@@ -183,7 +183,7 @@ def _in_one_currency(exposures: Exposures, target: Target | None, choices: Choic
         hedge = with_target(
             hedge, target, solution.instruments, positions, solution.gap_model, sample.periods_a_year, note
         )
-    warn_about(hedge, solution.outcome.curvature_unmatched)
+    warn_about(hedge, solution.outcome.curvature_unmatched, solution.option_risk)
     return hedge
 
 

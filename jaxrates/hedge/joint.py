@@ -118,7 +118,8 @@ def hedge_by_currency(exposures: Exposures, target: Target | None, choices: Choi
         hedge = with_target(hedge, target, instruments, positions, gap_model, sample.periods_a_year, note or None)
     if choices.posterior:
         warn(CoverageWarning, "In several currencies the trades have intervals, and the risk that they leave has none.")
-    warn_about(hedge, any(leg.solution.outcome.curvature_unmatched for leg in legs))
+    curvature_unmatched = any(leg.solution.outcome.curvature_unmatched for leg in legs)
+    warn_about(hedge, curvature_unmatched, max(leg.solution.option_risk for leg in legs))
     return hedge
 
 

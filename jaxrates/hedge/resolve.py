@@ -54,6 +54,16 @@ class HedgeHistory(NamedTuple):
         scenarios = self._scenarios(times, _flat(changes))
         return scenarios.risks(values, later - values, -_flat(flows.by_curve) * times), flows.size
 
+    def option_risk(self, holdings: ResolvedBook, swaps: Curves | None) -> float:
+        """Over the window's moves, the standard deviation of the book's gain less that of its equivalent flows."""
+        if not len(self.steps.dates) or not holdings.measures["vega"].any():
+            return 0.0
+        netted = holdings.netted(_GRID)
+        changes = beside(self.steps, swaps).moves(netted.book)[1][self.latest]
+        flows = netted.todays_flows.by_curve
+        of_flows = (flows * np.expm1(-changes * netted.times)).sum(axis=(1, 2))
+        return float(np.std(netted.gains(after_moves(netted.book, changes)) - of_flows))
+
     def zeros(self, curve: Curve) -> Zeros:
         tested = self.backtest.tested
         starts, changes = self.steps.zero(HALF_YEARS)

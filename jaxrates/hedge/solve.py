@@ -83,6 +83,7 @@ class Solution(NamedTuple):
         nonrate: The gap's.
         risk_model: Of the book whose risk is reported.
         gap_model: Of the gap.
+        option_risk: What the options in that book add a period, beyond first order.
         factors: The book's `factor_exposures` and their `factor_basis`, if the history gives them.
     """
 
@@ -102,6 +103,7 @@ class Solution(NamedTuple):
     nonrate: NonRateGains | None
     risk_model: RiskModel
     gap_model: RiskModel
+    option_risk: float
     factors: tuple[pd.Series, str] | None
 
     def with_factors(self, exposures: Exposures, whose: str = "") -> Exposures:
@@ -126,6 +128,8 @@ def solve(
     curve = holdings.curve
     base = holdings if target is None else target.base
     fx = holdings.market.fx if is_part else 1.0
+    # Against liabilities the surplus's risk is reported, which no multiple of the gap gives.
+    is_surplus = bool(holdings.is_owed.any()) and not is_part
     if holdings.is_owed.any() and method is None and not choices.is_limited and not isinstance(using, Portfolio):
         method = "key-rate"  # liabilities are matched tenor by tenor, which a regression would not do
     sampling = sample_bonds(using, holdings, target, choices.max_bonds, choices.long_only)
@@ -154,7 +158,7 @@ def solve(
     has_factors = min(len(factors), len(curve.quotes)) >= (3 if loadings is None else 1)
     plan = plan_backtest(sample, instruments, curves, choices.futures_prices)
     steps = steps_used(sample, plan)
-    base_nonrate = nonrate_gains(base, instruments, steps, sample, is_quiet=is_part)
+    base_nonrate = nonrate_gains(base, instruments, steps, sample, is_quiet=is_part or is_surplus)
     offered = choose_methods(method, sample, fewest, has_factors, base_nonrate is not None, curve.date)
     trades_credit = instruments.exposure is not None and instruments.exposure.to_own_spread.any()
     is_relative = target is not None and target.is_relative
@@ -179,7 +183,7 @@ def solve(
     if base is not holdings:
         sizes = np.full(len(sizes), holdings.size or base.size)
         by_key = -holdings.key_rate_dv01(keys).to_numpy() / BASIS_POINT
-    if holdings.is_owed.any() and not is_part:  # the surplus's risk is reported, which no multiple of the gap gives
+    if is_surplus:
         surplus_risks, _ = history.portfolio_risks(holdings, swaps)
         reported = risk_model(surplus_risks, nonrate_gains(holdings, instruments, steps, sample))
 
@@ -231,6 +235,7 @@ def solve(
         nonrate=gap_nonrate,
         risk_model=reported,
         gap_model=risk_model(gap_risks, gap_nonrate),
+        option_risk=history.option_risk(holdings if is_surplus else base, swaps),
         factors=factor_exposures,
     )
 

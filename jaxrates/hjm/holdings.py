@@ -56,7 +56,8 @@ def resolved_on_model(
         )
     knots = model.step * np.arange(len(model.forwards) + 1)
     shape = FlatForwardCurve(knots, np.append(0.0, model.step * np.cumsum(model.forwards)))  # type: ignore[arg-type]
-    curve = implied_curve(shape, date, knots[1:], model.source, CURRENCIES.get(model.publisher or ""), model.real)
+    currency = model.currency or CURRENCIES.get(model.publisher or "")
+    curve = implied_curve(shape, date, knots[1:], model.source, currency, model.real)
     data = market_data_for(surplus, market or history_of(curve))
     data = replace(data, volatility=model) if data.volatility is None else data
     resolved = resolve_surplus(portfolio, liabilities, data, curve)

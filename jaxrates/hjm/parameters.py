@@ -36,6 +36,7 @@ class HjmModel(Result):
         date: Of the starting curve.
         source: Where the data came from.
         publisher: Of the starting curve, if known.
+        currency: Of that curve, if known.
         real: Whether that curve is of real yields.
         index: The overnight rate whose conventions swaptions follow.
         reversion: How those means move with the curve and with past shocks, if they do.
@@ -49,6 +50,7 @@ class HjmModel(Result):
     date: pd.Timestamp
     source: str
     publisher: str | None = None
+    currency: str | None = None
     real: bool = False
     index: OvernightIndex = "sofr"
     reversion: Reversion | None = None
@@ -226,7 +228,8 @@ def pivot_names(volatility: Volatility) -> list[str]:
 
 def curve_facts(curve: Curve) -> dict[str, Any]:
     panel = curve.panel
-    return {"publisher": panel.publisher, "real": panel.real, "index": panel.index or index_of(panel.currency)}
+    index = panel.index or index_of(panel.currency)
+    return {"publisher": panel.publisher, "currency": panel.currency, "real": panel.real, "index": index}
 
 
 def lengthened(model: HjmModel, maturities: int) -> HjmModel:

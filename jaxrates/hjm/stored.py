@@ -61,7 +61,8 @@ def write_model(model: Mapping[str, Any]) -> str:
             "A volatility of your own is code, which a model file cannot hold. Keep its numbers, and rebuild the model "
             "with HjmModel.assuming."
         )
-    content = {name: model[name] for name in ("source", "publisher", "real", "index", "prices_of_risk", "forwards")}
+    names = ("source", "publisher", "currency", "real", "index", "prices_of_risk", "forwards")
+    content = {name: model[name] for name in names}
     parts = [model[name] for name in _OPTIONAL if model[name] is not None]
     for part in (model["volatility"], *parts):
         content |= part._asdict()
@@ -120,5 +121,6 @@ def _checked(arrays: dict[str, Any]) -> dict[str, Any]:
 def saved_facts(content: Mapping[str, Any], source: str) -> dict[str, Any]:
     """The first files to be saved have none of these, and only their source tells of the bundled history."""
     publisher = content.get("publisher", "US Treasury" if "bundled" in source else None)
-    index = index_name(str(content.get("index") or index_of(CURRENCIES.get(publisher or ""))))
-    return {"publisher": publisher, "real": bool(content.get("real")), "index": index}
+    currency = content.get("currency") or CURRENCIES.get(publisher or "")
+    index = index_name(str(content.get("index") or index_of(currency)))
+    return {"publisher": publisher, "currency": currency, "real": bool(content.get("real")), "index": index}

@@ -14,6 +14,7 @@ from jaxrates.instruments.flows import by_position
 from jaxrates.instruments.kind import ResolvedRows
 from jaxrates.instruments.market import Market
 from jaxrates.instruments.overnight import growth_so_far
+from jaxrates.keywords import assumption
 from jaxrates.market.dates import DAYS_PER_YEAR, day_numbers
 from jaxrates.numerics.pytrees import AnyArray, pytree, static
 
@@ -71,10 +72,14 @@ def resolve_rate_futures(terms: pd.DataFrame, market: Market) -> ResolvedRows:
         offset=by_position(terms["market_value"].fillna(0.0).to_numpy() + size * interest),
         curve=market.curve_for_swaps,
     )
-    return ResolvedRows(
-        block,
-        pd.DataFrame(
-            {"face": quantity, "price": 100 * (1 - interest / years), "lot": contract_size / years, "life": end},
-            terms.index,
-        ),
+    facts = {"face": quantity, "price": 100 * (1 - interest / years), "lot": contract_size / years, "life": end}
+    return ResolvedRows(block, pd.DataFrame(facts, terms.index), _assumed(market))
+
+
+def _assumed(market: Market) -> tuple[str, ...]:
+    if market.has_swap_rates:
+        return ()
+    return (
+        "Short-rate futures are valued on the government curve. Its forwards carry the noise of the bill quotes, so "
+        f"their daily risk may be overstated, even twice over. Give swap rates with {assumption('swap_curves')}.",
     )

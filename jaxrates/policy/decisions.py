@@ -66,7 +66,7 @@ class _Window:
         if lacking := [iso(day) for day in (before, after) if day not in rates.index or rates.loc[day].isna().all()]:
             raise _UnmeasuredError(f"no prices on {' or '.join(lacking)}")
         self._date = date
-        self._months = np.datetime64(date, "M") + np.arange(_MONTHS + 1)
+        self._months = np.datetime64(date, "M") + np.arange(_MONTHS + 1).astype("timedelta64[M]")
         history = rates.loc[:after].reindex(columns=self._months[:-1].astype(np.int64))
         if repeat := repeated_strip(rates, history, before, after):
             raise _UnmeasuredError(f"stale prices, since those of {iso(repeat)} repeat the day before's")

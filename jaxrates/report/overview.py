@@ -23,6 +23,7 @@ from jaxrates.report.panels import by_key_rate, panel
 from jaxrates.report.risk import METHODS, episode_name
 from jaxrates.risk.change.result import ValueChange
 from jaxrates.valuation.by_currency import base_code
+from jaxrates.valuation.netted import size_of
 from jaxrates.valuation.nonrate.notes import MEASURED
 
 _PANELS = 4
@@ -93,8 +94,11 @@ def overview_of(
 def _value(book: Measures) -> Tile:
     exposures = book.risk.exposures
     remark = "with accrued interest"
-    if np.isnan(book.per_value):
-        remark = f"net: long and short mostly cancel, in a book of {brief(exposures.size)}"
+    if book.resolved.is_counted:
+        remark = "of derivatives, whose value says little of their risk"
+    elif np.isnan(book.per_value):
+        size = max(exposures.size, size_of(book.resolved.measures["value"].to_numpy()))
+        remark = f"net: long and short mostly cancel, in a book of {brief(size)}"
     return Tile(
         "Value",
         brief(exposures.value) + base_code(book.resolved),

@@ -245,6 +245,15 @@ def size_of(present: Any) -> Any:
     return (abs(present).sum(axis=-1) + abs(present.sum(axis=-1))) / 2
 
 
+def sizes_for_errors(sizes: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """What a backtest's errors are shares of: the book's size at each step.
+
+    An option has next to none while it is far out of the money. A book like that is given its largest at every step.
+    """
+    largest = max(sizes.max(), np.abs(gains).max()) or 1.0
+    return sizes if sizes.min() > NEGLIGIBLE_NET * largest else np.full_like(sizes, largest)
+
+
 def per_value(value: Any, size: Any) -> Any:
     """One over the value; NaN where it is negligible beside the size."""
     return 1 / np.where(np.abs(value) > NEGLIGIBLE_NET * size, value, np.nan)

@@ -341,7 +341,8 @@ class ResolvedBook:
             return "positions"
         left_out = self.is_derivative & (self.facts["treatment"] == LEFT_OUT)
         is_notional = left_out & self.terms["market_value"].isna() & (self.gross > 0)
-        return "value or notional" if is_notional.any() else "value"
+        basis = "value or notional" if is_notional.any() else "value"
+        return f"{basis} of assets and liabilities" if self.is_owed.any() else basis
 
     @property
     def coverage_text(self) -> str:

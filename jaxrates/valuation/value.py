@@ -33,7 +33,7 @@ from jaxrates.valuation.treatments import MODELLED
 Grouping = Literal["sector", "kind", "treatment", "book", "currency"]
 _LISTED = 10
 FORMATS: dict[str, text.Format] = {
-    **dict.fromkeys(("value", "file_value", "difference", "dv01", "spread_dv01", "face"), text.money),
+    **dict.fromkeys(("value", "unpriced", "file_value", "difference", "dv01", "spread_dv01", "face"), text.money),
     **dict.fromkeys(("effective_duration", "file_duration", "maturity", "ours", "file", "mean_gap"), ".2f"),
     **dict.fromkeys(("value_pct", "dv01_pct"), ".1f"),
     "spread_bp": ",.0f",
@@ -156,11 +156,15 @@ class Valuation(Result):
         """By treatment and in `total`: our value and effective duration beside the file's.
 
         It shows what is left out. The values agree by construction, as do the durations of proxies and workouts.
+        `unpriced` is there if the file gives some positions no value. It is ours for those, and in no `difference`.
         """
         treatment = self.positions["treatment"].to_numpy()
         parts = self._grouped(treatment).reindex(self._resolved.coverage.index).dropna(how="all")
         table = pd.concat([parts, self._grouped(np.full(len(treatment), "total"))]).rename_axis("treatment")
-        return table[["positions", "value", "file_value", "difference", "effective_duration", "file_duration"]]
+        unpriced = ["unpriced"] if table["unpriced"].any() and table["file_value"].any() else []
+        return table[
+            ["positions", "value", *unpriced, "file_value", "difference", "effective_duration", "file_duration"]
+        ]
 
     def by(self, column: Grouping = "sector") -> pd.DataFrame:
         """Value and risk by group, with the largest DV01 first.
@@ -284,6 +288,7 @@ class Valuation(Result):
             "positions": 1.0,
             "gross": rows["value"].abs(),
             "assets": ~self._resolved.is_derivative,
+            "unpriced": rows["value"].where(rows["file_value"].isna(), 0.0),
             "difference": (rows["value"] - rows["file_value"]).round(2),
             "effective_dv01": measures["effective_dv01"],
             "file_dv01": file_dv01,

@@ -103,3 +103,11 @@ def test_a_large_funds_report(run, write, tmp_path):
     assert open_page(searched.join(html.rsplit("</body>", 1)), tmp_path)["injected"] == sum(
         n % 9 == 0 and n % 20 == 1 for n in range(3000)
     )
+
+
+def test_the_reconciliation_adds_up_when_some_rows_have_no_price(write, treasury):
+    book = write("Bill,maturity,coupon,face,price\nPriced,2030-05-15,4,1000,98\nOpen,2030-05-15,4,500,\n")
+    valuation = jr.value_portfolio(jr.read_portfolio(book), treasury)
+    total = valuation.reconciliation.loc["total"]
+    assert total["unpriced"] == pytest.approx(valuation.positions.loc["Open", "value"])
+    assert total["value"] == pytest.approx(total["unpriced"] + total["file_value"] + total["difference"])

@@ -144,3 +144,13 @@ def test_a_version_1_file_opens(write):
     saved = """{"format": "jaxrates.hjm", "version": 1, "source": "a test", "date": "2024-01-02", "step": 0.25, "pivots": [1],
         "coefficients": [[[0.01], [0.1], [0], [0]], [[0.02], [0], [0], [0]]], "caps": [[0.05], [0.05]], "prices_of_risk": [0.1], "forwards": [0.03, 0.04, 0.05]}"""
     assert jr.HjmModel.load(write(saved)).loadings["6M"].tolist() == pytest.approx([0.014, 0.02])
+
+
+def test_a_saved_model_keeps_its_currency_and_warns_of_another(write, tmp_path):
+    yen = write("JGB par yields in percent (JPY)\ndate,1Y,2Y,5Y,10Y\n2024-12-30,0.43,0.6,0.74,1.11\n")
+    jr.HjmModel.constant(np.full((39, 1), 0.003), jr.fit_curves(yen).last).save(tmp_path / "model.json")
+    model = jr.HjmModel.load(tmp_path / "model.json")
+    dollars = jr.read_portfolio(pd.DataFrame({"maturity": ["5Y"], "coupon": 4, "face": 100, "currency": "USD"}))
+    simulation = jr.simulate_hjm(model, 100, 1, portfolio=dollars)
+    assert model.currency == "JPY"
+    assert any("in USD but the curve is in JPY" in text for text in simulation.warnings)

@@ -124,3 +124,11 @@ def test_futures_beside_bonds_fill_columns_of_their_own(write):
         write("name,maturity,coupon,face,contract,quantity\nnote,10Y,4,1000,,\nshort,,,,ZNZ24,-3\n")
     )
     assert book.positions[["kind", "face"]].to_numpy().tolist() == [["bond", 1000], ["future", -3]]
+
+
+def test_a_rate_future_warns_until_it_has_swap_rates():
+    swaps = jr.fit_curves(panel(np.full(10, 0.04), kind="ois"))
+    alone = jr.value_portfolio(futures("SR3H21"), flat(0.04))
+    given = jr.value_portfolio(futures("SR3H21").assuming(swap_curves=swaps), flat(0.04))
+    assert any("Short-rate futures" in text for text in alone.warnings)
+    assert not any("Short-rate futures" in text for text in given.warnings)

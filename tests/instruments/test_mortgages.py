@@ -160,3 +160,8 @@ def test_ages_that_are_interpolated_agree_with_ages_that_are_simulated(treasury)
     assert cohorts[0] < len(rows) / 3 and cohorts[1] == len(rows)
     for column in ("value", "effective_duration", "average_life"):
         np.testing.assert_allclose(few.positions[column], every.positions[column], rtol=0, atol=5e-4)
+
+
+@pytest.mark.parametrize(("given", "warns"), [({}, True), ({"price": 97}, False), ({"z spread": 60}, False)])
+def test_a_pool_with_no_price_says_that_it_has_no_spread(treasury, given, warns):
+    assert any("no price or spread" in text for text in valued([POOL | given], treasury).warnings) == warns

@@ -67,3 +67,24 @@ def test_a_swaption_that_expires_tomorrow_shows_no_nan(run, write, tmp_path, com
         page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
         printed += re.sub(r"<(script|style).*?</\1>", "", page, flags=re.DOTALL)
     assert not re.search(r"\b(nan|inf)\b", printed)
+
+
+@pytest.mark.slow
+def test_a_hedge_says_what_an_option_adds_beyond_first_order(treasury):
+    """At expiry a payer is worth max(swap, 0), so what its delta misses is known from the swap's own gains."""
+    monthly = treasury.monthly()
+    terms = "name,kind,start,maturity,coupon,face,option\nPayer,{},2024-09-25,2029-09-25,3.43,{}\n"
+    hedge = jr.fit_hedge(read(terms.format("swaption", "1000000,payer")), monthly)
+    [warning] = [text for text in hedge.warnings if "first order" in text]
+    swap = jr.value_portfolio(read(terms.format("swap", "-1000000,")), monthly).totals
+    moves = 1e4 * monthly.zero([5.0]).diff().to_numpy()[-60:]
+    missed = np.maximum(swap["value"] - swap["dv01"] * moves, 0) + hedge.exposures.dv01 * moves
+    assert float(re.search(r"add about ([\d,]+),", warning)[1].replace(",", "")) == pytest.approx(missed.std(), rel=0.1)
+    assert hedge.backtest.loc[hedge.method, "rmse_bp"] < 0.6 * hedge.backtest.loc[hedge.method, "unhedged_bp"]
+    assert not any("first order" in text for text in jr.fit_hedge(jr.read_portfolio("ladder"), monthly).warnings)
+
+
+@pytest.mark.slow
+def test_an_options_tracking_error_is_less_than_its_size(treasury):
+    errors = jr.fit_spanning(treasury.monthly()).tracking(read(BOOKS["near option"])).filter(like="_bp")
+    assert errors.gt(10).all(axis=None) and errors.lt(1000).all(axis=None)

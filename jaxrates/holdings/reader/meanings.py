@@ -104,7 +104,7 @@ _DATE_HEADERS = {
 }
 _TEXT_HEADERS = {
     "name": """name, holding name, security name, issue name, long name, security description, investment name,
-        holdings, holding, description, security, bond, instrument, investment, title, short name, issue,
+        holdings, holding, description, security, bond, bill, instrument, investment, title, short name, issue,
         bezeichnung""",
     "issuer": "issuer, issuer name, obligor, company, company name, borrower, emittent",
     "kind": "",

@@ -131,6 +131,11 @@ def resolve_pools(terms: pd.DataFrame, market: Market) -> list[ResolvedRows]:
     average_life = balances @ np.diff(times[:months], prepend=0.0) - early
     facts = priced.facts.assign(life=left / 12, average_life=average_life, mortgage_spread=over_treasury)
     assumed = [_assumed(terms, market, over_treasury + market.ten_year_yield, basis)]
+    if (is_unpriced := ~is_priced(terms) & terms["spread"].isna()).any():
+        assumed.append(
+            "With no price or spread, these mortgages are discounted on the government curve, which overstates their "
+            f"value: {some(terms['name'][is_unpriced])}. Give a price or a z spread."
+        )
     if has_balloon.any():
         assumed.append(
             "These mortgages mature years before their term ends, so they are taken to have a balloon and not to "

@@ -143,7 +143,6 @@ def verdict(check: Check) -> str:
     ]
     if len(check.breaches):
         walked = check.breaches.iloc[0]
-        sentences.append(
-            f"The {100 * check.level:g}% VaR was breached {walked['breaches']:.0f} times in {walked['days']:,.0f}."
-        )
+        times = text.count(int(walked["breaches"]), "time")
+        sentences.append(f"The {100 * check.level:g}% VaR was breached {times} in {walked['days']:,.0f}.")
     return " ".join(sentences)
