@@ -144,3 +144,9 @@ def test_japans_whole_history_fits(data):
     assert (curves.status == "ok").all()
     assert curves.fit["max_error_bp"].max() < 1e-6
     assert curves.at("2016-07-06").discount("10Y") > 1
+
+
+@BUILDERS
+def test_flat_par_yields_with_continuous_coupons_are_the_zero_yields(build):
+    curve = build(np.full(3, 0.05), quote_schedule("9M,5Y,30Y", compounding="continuous"))
+    np.testing.assert_allclose(zero_rate(curve, np.array([0.5, 3, 20])), 0.05, atol=1e-9)

@@ -6,6 +6,7 @@ from statsmodels.multivariate.pca import PCA
 
 import jaxrates as jr
 from jaxrates.factors import factor_model, factor_scores
+from jaxrates.factors.weights import weighted_covariance
 from tests.helpers import PAR, check_kernel, panel
 
 LABELS = ["3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y"]
@@ -155,3 +156,9 @@ def test_changes_do_not_bridge_a_hole(treasury):
 def test_data_that_cannot_have_three_factors(make, message):
     with pytest.raises(jr.InputError, match=message):
         jr.fit_factors(make())
+
+
+def test_the_weighted_covariance_is_numpys():
+    gains = np.random.default_rng(0).normal(size=(6, 3))
+    weights = np.array([1, 0, 2, 1, 1, 3])
+    np.testing.assert_allclose(weighted_covariance(gains, weights.astype(float)), np.cov(gains.T, fweights=weights))

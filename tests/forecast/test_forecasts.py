@@ -168,3 +168,15 @@ def test_the_command_writes_the_contracts_tables(run, tmp_path, monthly):
     naive = scores.set_index(["horizon", "maturity"]).loc[(1, 10), "random_walk_bp"]
     assert naive == pytest.approx(np.sqrt(np.mean(changes**2)), rel=1e-6)
     assert "Diebold and Mariano" in printed and (tmp_path / "forecast.html").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "limit_bp"), [("nelson-siegel", 12), ("afns", 12), ("affine", 12), ("shadow", 20)])
+def test_each_named_model_is_its_own_and_follows_the_yields(monthly, name, limit_bp):
+    curves = monthly.between("2005")
+    fit = jr.fit_dynamics(curves, name)
+    kinds = {"nelson-siegel": "NelsonSiegel", "afns": "ArbitrageFreeNelsonSiegel", "affine": "LatentAffine"}
+    assert type(fit.model).__name__ == kinds.get(name, "ShadowRate")
+    fitted = fit.fitted("2Y,4Y,10Y")
+    errors = fitted - curves.zero("2Y,4Y,10Y").loc[fitted.index]
+    assert 1e4 * np.sqrt((errors**2).mean()).max() < limit_bp

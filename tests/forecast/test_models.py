@@ -10,6 +10,7 @@ from scipy import stats
 
 from jaxrates.affine import affine_loss
 from jaxrates.affine.anchored import Anchoring, LatentAffine
+from jaxrates.bayes.filtered import delta_method
 from jaxrates.dynamics import ArbitrageFreeNelsonSiegel, NelsonSiegel, filter_states, filtering, simulate_states
 from jaxrates.forecast.catalogue import _autoregression
 from tests.helpers import central_differences
@@ -158,3 +159,11 @@ def test_the_starting_autoregression_bears_curves_that_only_shift_in_parallel():
     _, transition, sigma = _autoregression(factors)
     assert transition[0, 0] == pytest.approx(np.polyfit(level[:-1], level[1:], 1)[0])
     assert sigma[0] == pytest.approx(0.002, rel=0.1)
+
+
+def test_the_delta_method_is_exact_for_a_linear_function():
+    covariance = np.array([[[4.0, 1.0], [1.0, 9.0]]])
+    value, deviation = delta_method(
+        lambda state: state[0] - 2 * state[1], jnp.array([[5.0, 1.0]]), jnp.asarray(covariance)
+    )
+    assert (value[0], deviation[0]) == pytest.approx((3, np.sqrt(4 - 2 * 2 * 1 + 4 * 9)))

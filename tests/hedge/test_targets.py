@@ -9,6 +9,7 @@ import jaxrates as jr
 from jaxrates.hedge.constrained import Terms, constrained_weights
 from jaxrates.hedge.estimate import Limits
 from jaxrates.hedge.orders import cash_table, order_table
+from jaxrates.hedge.trades import in_whole_lots
 from tests.helpers import bonds
 
 FIVE = "ZT,ZF,ZN,ZB,UB"
@@ -228,3 +229,11 @@ def test_the_macaulay_hedges_risk_is_that_of_its_own_zeros(curves, book, years):
     hedge = jr.fit_hedge(book, curves, using=FOUR, method="macaulay", target_duration=years)
     traded = jr.combine_portfolios(book, jr.read_portfolio(order_table(hedge).reset_index()))
     assert hedge.risk["macaulay"] == pytest.approx(jr.fit_hedge(traded, curves, using=FOUR).risk["unhedged"], rel=1e-3)
+
+
+def test_rounding_meets_the_dv01_before_it_cuts_the_risk():
+    """Selling 2 and 3 leaves no risk but a DV01 of 24. Only 2 and 4 leave under half a lot of that."""
+    risk = np.array([8.0, 1.0, 2.0])
+    arguments = (np.array([-2.3, -3.5]), np.ones(2), None, np.outer(risk, risk))
+    assert in_whole_lots(*arguments, None).tolist() == [-2, -3]
+    assert in_whole_lots(*arguments, np.array([110.0, 10.0, 22.0])).tolist() == [-2, -4]

@@ -45,6 +45,9 @@ def test_the_default_trades_hedge_rates_and_every_figure_is_of_the_whole(curves,
     assert hedge.rate_risk[alone.risk.index].tolist() == pytest.approx(alone.risk.tolist(), abs=0.01)
     assert hedge.risk["min-variance"] > 0.7 * hedge.risk["unhedged"] and hedge.risk.idxmin() == "total-risk"
     assert hedge.marginal["risk"].iloc[-1] == pytest.approx(hedge.risk["min-variance"])
+    assert hedge.marginal["left_pct"].iloc[-1] == pytest.approx(
+        100 * hedge.risk["min-variance"] / hedge.risk["unhedged"]
+    )
     assert "total risk goes from" in repr(hedge) and "credit spreads (assumed)" in hedge.summary()
     assert "which is not tested" in hedge.backtest_note and np.isnan(hedge.backtest.loc["min-variance", "worst_bp"])
     assert "total-risk" not in alone.risk and "Only rates move here" in alone.summary()

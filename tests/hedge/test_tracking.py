@@ -116,3 +116,22 @@ def test_fifty_bonds_track_the_aggregate(data, run, write, tmp_path):
     market = jr.fit_curves(jr.read_yields(*curves))
     written = jr.value_portfolio(jr.read_portfolio(tmp_path / "hedge.csv").assuming(mortgage_rate=0.065), market)
     assert written.positions["dv01"].sum() == pytest.approx(table.loc["dv01", "target"], rel=0.005)
+
+
+def test_a_bond_is_dropped_when_a_later_one_would_make_it_short():
+    """The third column is the best alone. Beside the other two, the exact fit sells it."""
+    design = np.array([[1, 0, 1], [0, 1, 1], [0, 0, 0.3]])
+    response = np.array([1, 0.9, -0.05])
+    assert set(forward_selection(sparse.csc_array(design), response, 3, non_negative=False)) == {0, 1, 2}
+    assert set(forward_selection(sparse.csc_array(design), response, 3, non_negative=True)) == {0, 1}
+
+
+@pytest.mark.slow
+def test_from_a_long_list_only_each_sectors_larger_holdings_are_bought(curves):
+    table = made_up(150).iloc[:150].assign(name=lambda rows: rows["name"] + " " + rows.index.astype(str))
+    index = jr.read_portfolio(table)
+    hedge = jr.fit_hedge(cash(1e7), curves, using=index, benchmark=index, long_only=True, max_bonds=12)
+    ranked = table.set_index("name").sort_values("face", ascending=False)
+    by_sector = ranked.groupby("sector")["face"]
+    share_above = (by_sector.cumsum() - ranked["face"]) / by_sector.transform("sum")
+    assert len(hedge.trades) == 12 and share_above[hedge.trades.index].max() <= 0.8

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import jaxrates as jr
+from jaxrates.instruments.block import PATH_TENORS, RatePath
 from jaxrates.numerics.kernels import kernel
+from jaxrates.valuation.tabulated import tabulated
 from tests.every_kind import ROWS, portfolio, whole_market
 from tests.helpers import bonds, panel
 
@@ -114,3 +116,22 @@ def test_arguments_that_do_not_fit_are_refused(treasury, message, changes):
     sound = {"book": book, "volatility": model.volatility, "forwards": model.forwards, "shocks": mirrored(1)}
     with pytest.raises(jr.InputError, match=message):
         jr.hjm.horizon_values(**sound | changes)
+
+
+def test_a_table_rolls_its_cash_at_the_paths_own_short_rate():
+    """The short rate is 3 points over the forwards all year, and the curve then ends where they led."""
+    flat = jr.fit_curves(panel(np.full((1, 10), 0.04), kind="zero"))
+    monthly = pd.DataFrame({"maturity": ["10Y"], "coupon": 12, "face": 100, "frequency": 12})
+    book = jr.resolve_book(jr.read_portfolio(monthly), flat)
+    [part] = book.layout.parts
+    today = book.layout.block_state(part, book.state)
+    times = np.linspace(0, 1, 13)
+
+    def after_a_year(block, short_rate):
+        later, cash = block.aged(RatePath(times, short_rate * times, np.zeros((13, len(PATH_TENORS))), 1.0), today)
+        return float((later.values(today._replace(discount=jnp.exp(-0.04 * later.times))) + cash).sum())
+
+    table = tabulated(part.block, today, lambda years: np.exp(-0.04 * years), horizon=1.0)
+    in_full = after_a_year(part.block, 0.07) - after_a_year(part.block, 0.04)
+    assert in_full == pytest.approx(12 * 0.03 / 2, rel=0.1)
+    assert after_a_year(table, 0.07) - after_a_year(table, 0.04) == pytest.approx(in_full, rel=0.1)

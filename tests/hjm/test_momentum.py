@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import jaxrates as jr
 from jaxrates.hjm import Reversion, simulate_paths
 from jaxrates.hjm.momentum import DECAY, Momentum, fit_response, trends
+from jaxrates.hjm.real_world import _half_life
 from tests.helpers import check_kernel
 
 
@@ -93,3 +95,11 @@ def test_version_2_stays_version_2_with_the_real_world_paths_that_it_had():
     shocks = np.random.default_rng(0).normal(size=(8, len(old.prices_of_risk), 2))
     accrued = simulate_paths(old.volatility, old.forwards, shocks, reversion=old.reversion)[0]
     np.testing.assert_allclose(accrued[-1], [0.05402740891497723, 0.0683932487737955], rtol=1e-12)
+
+
+def test_the_half_life_is_recovered_without_the_bias_of_a_short_sample():
+    """Forty simulated years with a half-life of one. Uncorrected, a year's persistence would come out at 0.44."""
+    months = pd.date_range("1980-01-31", periods=480, freq="ME")
+    paths = lfilter([1], [1, -(0.5 ** (1 / 12))], np.random.default_rng(0).normal(size=(200, 600)))[:, -480:]
+    half_lives = np.array([_half_life(pd.Series(path, months)) for path in paths])
+    assert np.mean(0.5 ** (1 / half_lives)) == pytest.approx(0.5, abs=0.025)

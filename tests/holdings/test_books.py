@@ -54,6 +54,8 @@ def test_a_sale_cancels_the_holding(curves, sale):
     risk = jr.measure_risk(jr.combine_portfolios(read(FUND), read(sale), names=["fund", "sale"]), curves)
     after, before = risk.what_if["after"], risk.what_if["before"]
     assert after["value"] == pytest.approx(kept.exposures.value)
+    assert after["duration"] == pytest.approx(kept.exposures.effective_duration)
+    assert after["spread_duration"] == pytest.approx(1e4 * kept.exposures.credit_dv01 / kept.exposures.value)
     assert after["var"] == pytest.approx(kept.var["var"].iloc[0], rel=1e-3)
     assert after["covid-2020"] == pytest.approx(kept.episodes.loc["covid-2020", "change"])
     assert before["var"] == pytest.approx(jr.measure_risk(read(FUND), curves).var["var"].iloc[0])

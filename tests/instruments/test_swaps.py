@@ -289,3 +289,25 @@ def test_the_swap_spread_is_shown_and_is_in_the_var(history, treasury):
     assert 0.5 < two.backtest.loc["filtered", "breach_pct"] < 2
     split = two.attribute("2024-03-15")
     assert split["swap_spread"] == pytest.approx(-1e4 * spread["2024-03-16":].sum() * spread_dv01, rel=0.15)
+
+
+def test_an_end_that_was_moved_off_a_weekend_adds_no_period():
+    """20 March 2027 is a Saturday."""
+    book = swaps(("2024-03-20", "3Y", 4, 1e6), ("2024-03-20", "2027-03-22", 4, 1e6))
+    by_tenor, by_date = jr.value_portfolio(book, swap_curves("2023-12-21")).positions["value"]
+    assert by_date == pytest.approx(by_tenor, abs=1e-6)
+
+
+def test_a_par_swap_on_a_swap_curve_has_par_risk_at_its_own_tenor_alone():
+    curves = swap_curves("2023-12-21")
+    book = swaps((None, "5Y", 4.1, 1e6))
+    dv01 = curves.last.exposures(book).par_dv01
+    assert dv01[5.0] == pytest.approx(440, rel=0.03)
+    assert dv01.drop(5.0).abs().max() < 1e-3
+
+
+def test_smith_wilson_keeps_a_swap_curves_zero_yields_to_the_last_liquid_point():
+    swaps = swap_curves("2023-12-21")
+    extended = jr.fit_curves(swaps.panel, "smith-wilson", ufr=0.033, last_liquid=10)
+    np.testing.assert_allclose(extended.zero("1Y,2Y,5Y,10Y"), swaps.zero("1Y,2Y,5Y,10Y"), atol=1e-9)
+    assert extended.forward([120]).iloc[0, 0] == pytest.approx(np.log1p(0.033), abs=1e-5)

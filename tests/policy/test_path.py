@@ -208,3 +208,15 @@ def test_before_december_2008_the_target_is_one_rate(target):
     np.testing.assert_allclose(path.probabilities[["low", "high"]], 0.0525)
     with pytest.raises(jr.InputError, match="was one rate"):
         strip("2007-07-02", [5.25] * 9, target="5.25-5.50")
+
+
+def test_a_meetings_month_starts_at_the_final_price_of_the_month_before():
+    """August and October 2024 have no meeting. September's own price, which is off, then plays no part."""
+    rows = [("2024-08-30", "2024-08", 5.33), ("2024-08-30", "2024-09", 5.2), ("2024-08-30", "2024-10", 5.0)]
+    rows += [("2024-09-10", "2024-09", 5.2), ("2024-09-10", "2024-10", 5.33 - 0.30)]
+    table = pd.DataFrame(
+        [(date, month, 100 - rate) for date, month, rate in rows], columns=["date", "contract", "price"]
+    )
+    odds = jr.fit_policy(table, target="5.25-5.50").probabilities.reset_index()
+    september = odds[(odds["date"] == "2024-09-10") & (odds["meeting"] == "2024-09-18")]
+    assert september["probability"].tolist() == pytest.approx([0.2, 0.8])

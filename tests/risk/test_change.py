@@ -371,3 +371,10 @@ def test_known_moves_and_trades_in_a_real_fund(data, curves, name, end):
     trades = change.by("kind").loc["bond", "trading"]
     assert trades == pytest.approx(value(traded) - value(wider), abs=1e-5 * change.earlier_value)
     assert abs(change.bp["residual"]) < 1.5
+
+
+def test_a_proxys_coupons_are_its_income_plus_the_fall_in_its_accrued_interest(curves):
+    clo = {"name": "CLO", "kind": "securitised", "maturity": "2035-01-15", "coupon": 6, "face": 1e6, "price": 100}
+    earlier, later = (clo | {"market value": value, "duration": 0.1} for value in (1_020_000, 1_007_500))
+    change = explained([earlier], [later], curves)
+    assert change.total["coupons_paid"] == pytest.approx(-(60_000 * 107 / 365.25 + 12_500))

@@ -332,3 +332,10 @@ def test_the_command_gives_each_currency_a_row(run, write, tmp_path, flag):
     whole = pd.read_csv(tmp_path / "out/attribution.csv", index_col="source")["gain"]
     assert table["total"].sum() == pytest.approx(whole["total"])
     assert table["currency"].to_dict() == pytest.approx({"USD": 0, "EUR": 0.02 * 9e5}, rel=0.02)
+
+
+def test_a_risk_results_attribution_by_currency(market, alone):
+    table = jr.measure_risk(book(EVERYTHING), market).attribute_by_currency(START, "shape")
+    pd.testing.assert_frame_equal(
+        table[["carry", "currency", "total"]], alone[["carry", "currency", "total"]], check_names=False, check_like=True
+    )
