@@ -4,7 +4,7 @@ import typer
 from typer.testing import CliRunner
 
 from jaxrates.cli.command import command
-from jaxrates.cli.inputs import CurveMethod, Out, Spelling, YieldFiles
+from jaxrates.cli.inputs import CurveMethod, Out, ParseOptions, YieldFiles
 from jaxrates.cli.portfolio import PortfolioFile
 
 BONDS = """name,kind,maturity,coupon,face,currency
@@ -20,10 +20,10 @@ def loaded(*arguments, code=0, with_yields=False):
     found = []
 
     def load(
-        yields: YieldFiles, spelling: Spelling, positions: PortfolioFile, curve: CurveMethod = None, out: Out = None
+        yields: YieldFiles, parsing: ParseOptions, positions: PortfolioFile, curve: CurveMethod = None, out: Out = None
     ):
-        book = positions.read(spelling)
-        found.append((book, yields.read(spelling)) if with_yields else book)
+        book = positions.read(parsing)
+        found.append((book, yields.read(parsing)) if with_yields else book)
 
     app = typer.Typer()
     app.command()(command(load, "load", False))

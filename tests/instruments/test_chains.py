@@ -47,7 +47,7 @@ def odd_bonds(random, today):
     return {
         "kind": "bond",
         "start": start,
-        "first_coupon": sometimes(random, 0.2, np.minimum(start + 200, end), NO_DATE),
+        "first_coupon": sometimes(random, 0.2, np.minimum(start + np.timedelta64(200, "D"), end), NO_DATE),
         "date": sometimes(random, 0.05, NO_DATE, end),
         "years": random.uniform(0, 30, COUNT),
         "ex_dividend": sometimes(random, 0.05, 7.0, 0.0),

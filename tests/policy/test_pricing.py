@@ -74,7 +74,7 @@ def test_thursdays_sofr_runs_over_good_friday():
 def test_business_days_are_the_days_that_were_published(data):
     for file, bond_market in (("SOFR.csv", True), ("EFFR.xlsx", False)):
         published = jr.read_fixings(data / "policy" / file).rates.index.to_numpy("datetime64[D]")
-        days = np.arange(published[0], published[-1] + 1)
+        days = np.arange(published[0], published[-1] + np.timedelta64(1, "D"))
         wrong = np.setxor1d(days[is_business_day(days, bond_market=bond_market)], published)
         assert set(wrong.astype(str)) <= {"2025-01-09"}  # a day of mourning on which only the exchange closed
 
