@@ -149,7 +149,7 @@ class Curve(Result):
         last = np.ceil((self.quotes.index[-1] if years is None else to_years(years)[0]) * DAYS_PER_YEAR)
         days = np.arange(int(last) + 2)
         factors = np.exp(-zero_table(take(self.shape, None), days / DAYS_PER_YEAR)[0] * days / DAYS_PER_YEAR)
-        return (np.datetime64(self.date, "D") + days).tolist(), factors.tolist()
+        return (np.datetime64(self.date, "D") + days.astype("timedelta64[D]")).tolist(), factors.tolist()
 
     def summary(self) -> str:
         """Quotes, zero yields, forwards and discount factors by tenor, as text."""
