@@ -18,6 +18,7 @@ from jaxrates.valuation.resolve import resolve_on_curve
 from tests.helpers import check_kernel
 
 COUNT = 3000
+DAY = np.timedelta64(1, "D")
 NO_DATE = np.datetime64("NaT", "D")
 
 
@@ -27,9 +28,9 @@ def sometimes(random, share, values, otherwise):
 
 def odd_swaps(random, today):
     """Seasoned and forward, with stubs, tenors, margins and market values."""
-    start = add_months(today + random.integers(-20, 20, COUNT), 12 * random.integers(-5, 2, COUNT))
+    start = add_months(today + DAY * random.integers(-20, 20, COUNT), 12 * random.integers(-5, 2, COUNT))
     years = random.integers(1, 25, COUNT)
-    end = add_months(start, 12 * years) + sometimes(random, 0.1, random.integers(-100, 100, COUNT), 0)
+    end = add_months(start, 12 * years) + DAY * sometimes(random, 0.1, random.integers(-100, 100, COUNT), 0)
     return {
         "kind": "swap",
         "start": sometimes(random, 0.05, NO_DATE, start),
@@ -42,12 +43,12 @@ def odd_swaps(random, today):
 
 def odd_bonds(random, today):
     """Old and new issues, with odd first coupons, tenors, prices and spreads."""
-    end = add_months(today + random.integers(1, 40, COUNT), 12 * random.integers(0, 30, COUNT))
-    start = sometimes(random, 0.3, today + random.integers(-900, 1, COUNT), NO_DATE)
+    end = add_months(today + DAY * random.integers(1, 40, COUNT), 12 * random.integers(0, 30, COUNT))
+    start = sometimes(random, 0.3, today + DAY * random.integers(-900, 1, COUNT), NO_DATE)
     return {
         "kind": "bond",
         "start": start,
-        "first_coupon": sometimes(random, 0.2, np.minimum(start + np.timedelta64(200, "D"), end), NO_DATE),
+        "first_coupon": sometimes(random, 0.2, np.minimum(start + 200 * DAY, end), NO_DATE),
         "date": sometimes(random, 0.05, NO_DATE, end),
         "years": random.uniform(0, 30, COUNT),
         "ex_dividend": sometimes(random, 0.05, 7.0, 0.0),
