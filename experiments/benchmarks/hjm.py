@@ -157,7 +157,7 @@ def _scipy(errors: Callable[..., np.ndarray], x: np.ndarray, jacobian: Callable[
 def calibration(scale: int) -> Iterator[Row]:
     """The peers get our shocks, the linear fit as a start and an exact Jacobian. Our time includes the shocks."""
     curves = jr.fit_curves(history(scale))
-    fit = jr.fit_hjm(curves, volatility="cubic")._chosen
+    fit = jr.fit_hjm(curves, volatility="cubic")._paper
     sample = jax.tree.map(np.asarray, fit.sample)
     coefficients = fit.volatility.coefficients
     segments = np.arange(3, len(coefficients), 8)
