@@ -173,8 +173,8 @@ def calibration(scale: int) -> Iterator[Row]:
 
     def one_segment(k: int, solve: Callable[..., float]) -> float:
         rows = sample.rows[k]
-        used = fit.free[k, 0]
-        shaped = fit.free[k, 1][used]
+        used = fit.is_free[k, 0]
+        shaped = fit.is_free[k, 1][used]
         level = levels_of(k)[:rows, used]
         before = befores[k][:rows, used]
         shocks = fit.padded_shocks[sample.regime[k]].T[:rows, used]
@@ -192,7 +192,7 @@ def calibration(scale: int) -> Iterator[Row]:
 
         base = np.linalg.lstsq(shocks / 2, change)[0]
         start = np.concatenate([0.8 * base, 5 * base * shaped, 0 * base, 0 * base])
-        return np.sqrt(2 * solve(errors, start, jacobian) / (rows - fit.free[k].sum()))
+        return np.sqrt(2 * solve(errors, start, jacobian) / (rows - fit.is_free[k].sum()))
 
     def check(_: jr.HjmFit, peer_rmse: list[float]) -> str:
         ours, theirs = (np.mean(rmse) * 1e4 for rmse in (fit.rmse[segments], peer_rmse))
