@@ -12,7 +12,7 @@ from jaxrates.hedge.backtest import Record
 from jaxrates.hedge.bonds import HedgeInstruments
 from jaxrates.hedge.nonrate import NonRateGains
 from jaxrates.hedge.position import Position, RiskModel
-from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name, is_limited
+from jaxrates.hedge.result import METHOD_NAMES, Hedge, hedge_name, is_limited, what_options_add
 from jaxrates.hedge.sample import Methods
 from jaxrates.hedge.shortfall import before_and_after, warn_if_short
 from jaxrates.hedge.target import Target
@@ -38,6 +38,7 @@ def assemble_hedge(
     nonrate: NonRateGains | None,
     record: Record,
     has_limits: bool,
+    option_risk: float,
 ) -> Hedge:
     """`positions` are by method, from `unhedged`."""
 
@@ -66,6 +67,7 @@ def assemble_hedge(
         _gross=pd.Series({method: position.gross for method, position in positions.items()}),
         _instruments=instruments,
         _is_limited=has_limits,
+        _option_risk=option_risk,
     )
 
 
@@ -107,7 +109,7 @@ def _risks(variance: Callable[[Position], np.ndarray], positions: dict[str, Posi
     return pd.Series({method: float(np.sqrt(variance(position))) for method, position in positions.items()})
 
 
-def warn_about(hedge: Hedge, curvature_unmatched: bool, option_risk: float) -> None:
+def warn_about(hedge: Hedge, curvature_unmatched: bool) -> None:
     name = hedge_name(hedge)
     trades = hedge.trades
     messages = []
@@ -158,11 +160,8 @@ def warn_about(hedge: Hedge, curvature_unmatched: bool, option_risk: float) -> N
             f"{name} raises the {hedge.risk_name}, from {money(before)} to {money(after)} a {hedge.period}, "
             f"{cause if hedge.target is None else f'in reaching {hedge.target}'}."
         )
-    if option_risk > after:
-        messages.append(
-            f"The risk that is left, {money(after)} a {hedge.period}, is to first order. Revalued in full on the same "
-            f"moves, the book's options add about {money(option_risk)}, which bonds, swaps and futures do not hedge."
-        )
+    if options := what_options_add(hedge):
+        messages.append(f"{name} leaves a risk of {money(after)} a {hedge.period}. {options}")
     if not trades["face"].any() and dv01:
         what = "portfolio" if hedge.target is None else "gap to the target"
         why = "the limits allow none that helps" if is_limited(hedge) else f"the {what} is smaller than one lot"

@@ -172,6 +172,7 @@ def _in_one_currency(exposures: Exposures, target: Target | None, choices: Choic
         nonrate=solution.nonrate,
         record=record,
         has_limits=solution.limits is not None,
+        option_risk=solution.option_risk,
     )
     if intervals:
         ends = [interval.risk for interval in intervals.values()]
@@ -183,7 +184,7 @@ def _in_one_currency(exposures: Exposures, target: Target | None, choices: Choic
         hedge = with_target(
             hedge, target, solution.instruments, positions, solution.gap_model, sample.periods_a_year, note
         )
-    warn_about(hedge, solution.outcome.curvature_unmatched, solution.option_risk)
+    warn_about(hedge, solution.outcome.curvature_unmatched)
     return hedge
 
 

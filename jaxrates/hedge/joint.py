@@ -102,6 +102,7 @@ def hedge_by_currency(exposures: Exposures, target: Target | None, choices: Choi
         nonrate=nonrate,
         record=joint_record(legs, forwards, holdings, target, history, choices.window, gap_nonrate),
         has_limits=any(leg.solution.limits is not None for leg in legs),
+        option_risk=max(leg.solution.option_risk for leg in legs),
     )
     units = positions[methods.chosen].instrument_units
     currencies = _currency_table(holdings, target, legs, forwards, hedge.trades, methods.chosen)
@@ -118,8 +119,7 @@ def hedge_by_currency(exposures: Exposures, target: Target | None, choices: Choi
         hedge = with_target(hedge, target, instruments, positions, gap_model, sample.periods_a_year, note or None)
     if choices.posterior:
         warn(CoverageWarning, "In several currencies the trades have intervals, and the risk that they leave has none.")
-    curvature_unmatched = any(leg.solution.outcome.curvature_unmatched for leg in legs)
-    warn_about(hedge, curvature_unmatched, max(leg.solution.option_risk for leg in legs))
+    warn_about(hedge, any(leg.solution.outcome.curvature_unmatched for leg in legs))
     return hedge
 
 

@@ -85,6 +85,7 @@ class Hedge(Result):
     _gross: pd.Series = field(repr=False)
     _instruments: HedgeInstruments = field(repr=False)
     _is_limited: bool = field(repr=False)
+    _option_risk: float = field(repr=False)
     _marginal: Callable[[], pd.DataFrame] | None = field(default=None, repr=False)
     _is_relative: bool = field(default=False, repr=False)
     _off_target: pd.Series | None = field(default=None, repr=False)
@@ -256,6 +257,16 @@ def what_risk_covers(hedge: Hedge) -> str | None:
         return held_constant(resolved_book_of(hedge.exposures))
     sources = ", ".join(f"{NAMES[source]} ({basis})" for source, basis in hedge.other_sources.items())
     return f"{hedge.risk_name.capitalize()} is from rates, {sources}."
+
+
+def what_options_add(hedge: Hedge) -> str | None:
+    """A sentence on the book's options, if first order misses more of their risk than it says the hedge leaves."""
+    if not hedge._option_risk > hedge.risk[hedge.method]:
+        return None
+    return (
+        "That is to first order. Revalued in full on the same moves, the book's options add about "
+        f"{text.money(hedge._option_risk)}, which bonds, swaps and futures do not hedge."
+    )
 
 
 def is_limited(hedge: Hedge) -> bool:

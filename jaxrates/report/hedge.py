@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.display.text import Format, count, formatted, money
-from jaxrates.hedge.result import METHOD_NAMES, Hedge, currency_note, hedge_name, shown_currencies, what_risk_covers
+from jaxrates.hedge.result import (
+    METHOD_NAMES,
+    Hedge,
+    currency_note,
+    hedge_name,
+    shown_currencies,
+    what_options_add,
+    what_risk_covers,
+)
 from jaxrates.keywords import keyword
 from jaxrates.report.elements import Element, Section, Tile, chart, in_words, table
 from jaxrates.report.measures import brief, per_net_value
@@ -91,6 +99,8 @@ def _effects(hedge: Hedge) -> Iterator[str]:
                 "So it adds to the total, since rates have been offsetting the other sources: "
                 f"{keyword('method', 'total-risk')} leaves {brief(hedge.risk['total-risk'])}."
             )
+    if options := what_options_add(hedge):
+        yield options
     if hedge.currencies is not None:
         foreign = hedge.currencies.drop(resolved_book_of(hedge.exposures).market.base_currency, errors="ignore")
         before, after = foreign[["net", "net_after"]].abs().sum()
@@ -154,8 +164,13 @@ def _other_elements(hedges: Hedges) -> Iterator[Element]:
     for title, other in (("The same with Treasury futures", hedges.futures), ("The same with zeros", hedges.given)):
         if other is not None and other.trades["face"].any():
             yield _orders(title, other, wide=True)
-            own = (message for message in other.warnings if message not in hedges.lead.warnings)
-            yield Element("note", " ".join([*_effects(other), *own]))
+            effects = list(_effects(other))
+            own = (
+                message
+                for message in other.warnings
+                if message not in hedges.lead.warnings and not message.endswith(tuple(effects))
+            )
+            yield Element("note", " ".join([*effects, *own]))
 
 
 def _marginal_elements(hedge: Hedge) -> list[Element]:

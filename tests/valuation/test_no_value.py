@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxrates as jr
+from tests.report.pages import section
 
 OPTION = "name,kind,start,maturity,coupon,face,option\nPayer,swaption,2024-09-25,2029-09-25,{},1000000,payer\n"
 FUTURES = "name,kind,contract,face,market value\n" + "Note,future,ZNZ24,10,\n" * 14 + "Euro-Bund,future,,5,\n" * 2
@@ -80,6 +81,7 @@ def test_a_hedge_says_what_an_option_adds_beyond_first_order(treasury):
     moves = 1e4 * monthly.zero([5.0]).diff().to_numpy()[-60:]
     missed = np.maximum(swap["value"] - swap["dv01"] * moves, 0) + hedge.exposures.dv01 * moves
     assert float(re.search(r"add about ([\d,]+),", warning)[1].replace(",", "")) == pytest.approx(missed.std(), rel=0.1)
+    assert "options add about" in section(jr.build_report(monthly, hedge).html, "overview")
     assert hedge.backtest.loc[hedge.method, "rmse_bp"] < 0.6 * hedge.backtest.loc[hedge.method, "unhedged_bp"]
     assert not any("first order" in text for text in jr.fit_hedge(jr.read_portfolio("ladder"), monthly).warnings)
 
