@@ -158,7 +158,7 @@ def risk(
                 backtest=backtest,
                 income=income,
                 change=change,
-                warnings=[text for label, text in running.get().said if label == "Warning"],
+                warnings=running.get().warnings,
             ).html,
             "source.txt": source_text(repr(result), *result.assumed, *income_notes, result.surprise_basis),
         },

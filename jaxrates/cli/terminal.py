@@ -24,6 +24,10 @@ class Run:
     destination: Destination
     said: list[tuple[str, str]] = field(default_factory=list)
 
+    @property
+    def warnings(self) -> list[str]:
+        return [text for label, text in self.said if label == "Warning"]
+
 
 running: ContextVar[Run] = ContextVar("running")
 
@@ -44,8 +48,7 @@ def tell(message: str, label: str) -> None:
 
 def source_text(*lines: str) -> str:
     """What `source.txt` holds: these lines on where the figures came from, and every warning of the run."""
-    warnings = [text for label, text in running.get().said if label == "Warning"]
-    return "".join(f"{line}\n" for line in dict.fromkeys([*lines, *warnings]))
+    return "".join(f"{line}\n" for line in dict.fromkeys([*lines, *running.get().warnings]))
 
 
 def finish(

@@ -19,7 +19,6 @@ from jaxrates.hedge.target import Target
 from jaxrates.keywords import keyword
 from jaxrates.market.rates import BASIS_POINT
 from jaxrates.valuation.exposures import Exposures, resolved_book_of
-from jaxrates.valuation.netted import size_of
 from jaxrates.valuation.nonrate.notes import basis_of
 
 _HEAVY_GROSS = 3.0
@@ -114,8 +113,7 @@ def warn_about(hedge: Hedge, curvature_unmatched: bool) -> None:
     trades = hedge.trades
     messages = []
     is_funded = trades["value"].any()
-    # The size nets payments that fall together, so the positions themselves may be larger.
-    size = max(hedge.exposures.size, size_of(resolved_book_of(hedge.exposures).measures["value"].to_numpy()))
+    size = resolved_book_of(hedge.exposures).gross_size
     if is_funded and hedge.gross * hedge.exposures.size > _HEAVY_GROSS * size:
         messages.append(
             f"{name} trades {hedge.gross:.1f} times the portfolio's size. Fewer or wider-spaced bonds trade less."

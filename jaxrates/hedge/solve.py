@@ -83,7 +83,7 @@ class Solution(NamedTuple):
         nonrate: The gap's.
         risk_model: Of the book whose risk is reported.
         gap_model: Of the gap.
-        option_risk: What the options in that book add a period, beyond first order.
+        option_risk: What the options in `risk_model`'s book add a period, beyond first order.
         factors: The book's `factor_exposures` and their `factor_basis`, if the history gives them.
     """
 

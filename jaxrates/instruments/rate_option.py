@@ -28,7 +28,8 @@ from jaxrates.numerics.pytrees import AnyArray, pytree, static
 
 _FEW_PERIODS = 64
 _MANY_PERIODS = 512
-_INSTANT, _LONGEST_SWAP_PERIOD = 1e-6, 1.5  # years
+_INSTANT = 1e-6  # years
+_LONGEST_SWAP_PERIOD = 1.5  # years
 
 
 @pytree

@@ -165,6 +165,7 @@ def _other_elements(hedges: Hedges) -> Iterator[Element]:
         if other is not None and other.trades["face"].any():
             yield _orders(title, other, wide=True)
             effects = list(_effects(other))
+            # A warning may end by repeating one of the effects.
             own = (
                 message
                 for message in other.warnings

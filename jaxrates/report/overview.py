@@ -23,7 +23,6 @@ from jaxrates.report.panels import by_key_rate, panel
 from jaxrates.report.risk import METHODS, episode_name
 from jaxrates.risk.change.result import ValueChange
 from jaxrates.valuation.by_currency import base_code
-from jaxrates.valuation.netted import size_of
 from jaxrates.valuation.nonrate.notes import MEASURED
 
 _PANELS = 4
@@ -97,8 +96,7 @@ def _value(book: Measures) -> Tile:
     if book.resolved.is_counted:
         remark = "of derivatives, whose value says little of their risk"
     elif np.isnan(book.per_value):
-        size = max(exposures.size, size_of(book.resolved.measures["value"].to_numpy()))
-        remark = f"net: long and short mostly cancel, in a book of {brief(size)}"
+        remark = f"net: long and short mostly cancel, in a book of {brief(book.resolved.gross_size)}"
     return Tile(
         "Value",
         brief(exposures.value) + base_code(book.resolved),

@@ -28,7 +28,7 @@ from jaxrates.valuation.layout import Part
 from jaxrates.valuation.market_data import MarketData
 from jaxrates.valuation.measures import differentiate, revalue, sensitivities
 from jaxrates.valuation.needs import unused_inputs
-from jaxrates.valuation.netted import EquivalentFlows, NettedBook, net, per_value
+from jaxrates.valuation.netted import EquivalentFlows, NettedBook, net, per_value, size_of
 from jaxrates.valuation.nonrate.assumed import breakeven_years
 from jaxrates.valuation.nonrate.exposure import Exposure, measure_exposure
 from jaxrates.valuation.scenarios import only_discounts, today
@@ -297,6 +297,11 @@ class ResolvedBook:
     @property
     def size(self) -> float:
         return float(self.flows.size)
+
+    @property
+    def gross_size(self) -> float:
+        """`size` nets payments that fall together, so this is that of the positions themselves where it is larger."""
+        return max(self.size, float(size_of(self.measures["value"].to_numpy())))
 
     def key_rate_dv01(self, keys: np.ndarray, swap_spread: bool = False) -> pd.Series:
         """Key-rate DV01s for a rise in every curve; or, with `swap_spread`, in the swap curve alone."""

@@ -1,5 +1,6 @@
 """Below the first screen, each table and sentence holds the figures that the library gives for the same book."""
 
+import io
 import re
 
 import pytest
@@ -17,10 +18,8 @@ def curves(treasury):
 
 
 @pytest.fixture(scope="module")
-def fund(tmp_path_factory):
-    file = tmp_path_factory.mktemp("fund") / "fund.csv"
-    file.write_text(FUND)
-    return jr.read_portfolio(file)
+def fund():
+    return jr.read_portfolio(io.StringIO(FUND))
 
 
 @pytest.fixture(scope="module")
